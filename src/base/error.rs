@@ -1,0 +1,151 @@
+//! The one error type: a kind, a cause with its remedy, and a place when there is one.
+
+use std::{fmt, io};
+
+/// The result of anything in this crate that can fail.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// What sort of trouble an [`Error`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Options or a path that make no sense.
+    Usage,
+    /// Reading or writing failed.
+    Io,
+    /// The input is not well-formed XML.
+    Malformed,
+    /// A limit on depth, size, expansion or memory was reached.
+    Limit,
+    /// A DTD or an entity that is needed cannot be used.
+    Dtd,
+    /// The reader of the output went away.
+    ClosedPipe,
+}
+
+/// A position in an input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The name of the input.
+    pub file: String,
+    /// The line, from 1.
+    pub line: u64,
+    /// The column in characters, from 1.
+    pub column: u64,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+/// A failure. It prints as `file:line:column: cause; remedy`.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    place: Option<Place>,
+}
+
+impl Error {
+    /// An error with no place yet. The reader adds one to errors that concern the input.
+    #[cold]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), place: None }))
+    }
+
+    /// What sort of trouble this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The cause and its remedy, without the place.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Where in the input it happened.
+    pub fn place(&self) -> Option<&Place> {
+        self.0.place.as_ref()
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn malformed(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Malformed, message)
+    }
+
+    pub(crate) fn limit(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Limit, message)
+    }
+
+    pub(crate) fn dtd(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Dtd, message)
+    }
+
+    /// The limit error for something that must be whole in memory.
+    pub(crate) fn over_budget(what: &str) -> Self {
+        Self::limit(format!("{what} does not fit the memory budget; raise -m"))
+    }
+
+    pub(crate) fn io(subject: impl fmt::Display, cause: &io::Error) -> Self {
+        let text = cause.to_string();
+        let plain = text.split(" (os error").next().unwrap_or(&text);
+        Self::new(ErrorKind::Io, format!("{subject}: {plain}"))
+    }
+
+    pub(crate) fn needs_place(&self) -> bool {
+        self.0.place.is_none() && !matches!(self.0.kind, ErrorKind::Io | ErrorKind::ClosedPipe)
+    }
+
+    pub(crate) fn at(mut self, place: Place) -> Self {
+        self.0.place.get_or_insert(place);
+        self
+    }
+
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub(crate) fn with_remedy(mut self, remedy: &str) -> Self {
+        self.0.message = format!("{}; {remedy}", self.0.message);
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.0.place {
+            Some(place) => write!(f, "{place}: {}", self.0.message),
+            None => f.write_str(&self.0.message),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A user's text made fit for a one-line message: shortened, with controls escaped.
+pub(crate) fn shown(bytes: &[u8]) -> String {
+    const LONGEST: usize = 80;
+    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(4 * LONGEST + 4)]);
+    let mut line = String::new();
+    for (count, character) in text.chars().enumerate() {
+        if count == LONGEST {
+            return line + "...";
+        }
+        if character.is_control() {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
+    }
+    line
+}

@@ -1,0 +1,116 @@
+//! Between values and the XML that spells them.
+
+use super::error::{Error, Result, shown};
+use super::lexical::{Reference, is_char, legal_char, push_char, reference};
+
+/// Where a value is written, which decides how its white space is read back.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Position {
+    Text,
+    Attribute,
+}
+
+/// Appends XML that reads back as `value`. Attribute values suit either kind of quote.
+pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) {
+    let in_attribute = position == Position::Attribute;
+    for &byte in value {
+        match byte {
+            b'&' => out.extend_from_slice(b"&amp;"),
+            b'<' => out.extend_from_slice(b"&lt;"),
+            b'>' => out.extend_from_slice(b"&gt;"),
+            b'\r' => out.extend_from_slice(b"&#13;"),
+            b'"' if in_attribute => out.extend_from_slice(b"&quot;"),
+            b'\'' if in_attribute => out.extend_from_slice(b"&apos;"),
+            b'\n' if in_attribute => out.extend_from_slice(b"&#10;"),
+            b'\t' if in_attribute => out.extend_from_slice(b"&#9;"),
+            _ => out.push(byte),
+        }
+    }
+}
+
+/// Appends ` name="value"`.
+pub(crate) fn push_attribute(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
+    out.push(b' ');
+    out.extend_from_slice(name);
+    out.extend_from_slice(b"=\"");
+    escape(value, Position::Attribute, out);
+    out.push(b'"');
+}
+
+/// Appends `<name>value</name>`.
+pub(crate) fn push_element(name: &str, value: &[u8], out: &mut Vec<u8>) {
+    out.extend([b"<", name.as_bytes(), b">"].into_iter().flatten());
+    escape(value, Position::Text, out);
+    out.extend([b"</", name.as_bytes(), b">"].into_iter().flatten());
+}
+
+/// Text from outside XML, with U+FFFD for whatever XML cannot hold.
+pub(crate) fn legalized(bytes: &[u8]) -> String {
+    let legal = |character| if is_char(character as u32) { character } else { char::REPLACEMENT_CHARACTER };
+    String::from_utf8_lossy(bytes).chars().map(legal).collect()
+}
+
+/// Appends `raw` with CRLF and CR made LF.
+pub(crate) fn normalize_line_ends(mut raw: &[u8], out: &mut Vec<u8>) {
+    while let Some(at) = memchr::memchr(b'\r', raw) {
+        out.extend_from_slice(&raw[..at]);
+        out.push(b'\n');
+        raw = &raw[at + 1 + usize::from(raw.get(at + 1) == Some(&b'\n'))..];
+    }
+    out.extend_from_slice(raw);
+}
+
+/// Whether `raw` is its own value.
+#[inline]
+pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
+    match position {
+        Position::Text => memchr::memchr2(b'&', b'\r', raw).is_none(),
+        Position::Attribute => !raw.iter().fold(false, |found, &byte| found | (byte == b'&') | (byte < b' ')),
+    }
+}
+
+/// Appends the value of checked XML. It fails on an entity that the reader could not expand.
+pub(crate) fn unescape(mut raw: &[u8], position: Position, out: &mut Vec<u8>) -> Result<()> {
+    loop {
+        let special = match position {
+            Position::Text => memchr::memchr2(b'&', b'\r', raw),
+            Position::Attribute => raw.iter().position(|&byte| byte == b'&' || byte < b' '),
+        };
+        let Some(at) = special else {
+            out.extend_from_slice(raw);
+            return Ok(());
+        };
+        out.extend_from_slice(&raw[..at]);
+        raw = &raw[at..];
+        let length = if raw[0] == b'&' {
+            push_reference(raw, out)?
+        } else {
+            out.push(if position == Position::Text { b'\n' } else { b' ' });
+            1 + usize::from(raw.starts_with(b"\r\n"))
+        };
+        raw = &raw[length..];
+    }
+}
+
+fn push_reference(raw: &[u8], out: &mut Vec<u8>) -> Result<usize> {
+    match reference(raw) {
+        Reference::Predefined { byte, length } => {
+            out.push(byte);
+            Ok(length)
+        }
+        Reference::Numeric { code, length } => {
+            push_char(legal_char(code).unwrap_or(char::REPLACEMENT_CHARACTER), out);
+            Ok(length)
+        }
+        Reference::Entity { name, .. } => Err(unknown_entity(name)),
+        Reference::Incomplete | Reference::Bare => Err(Error::malformed("a bare '&' in a value")),
+    }
+}
+
+pub(crate) fn unknown_entity(name: &[u8]) -> Error {
+    Error::dtd(format!(
+        "the value of &{}; is needed but not known; name the DTD that declares it with --dtd, \
+         or allow an external entity with --external-entities",
+        shown(name)
+    ))
+}

@@ -1,0 +1,149 @@
+//! Buffered output to a stream, or to a file that appears only when it is whole.
+
+use super::compress::{Compression, Encoder};
+use super::replace::{self, Replacement};
+use super::source::widen_pipe;
+use crate::base::error::{Error, ErrorKind, Result};
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+const CAPACITY: usize = 128 << 10;
+
+/// Where a tool writes. Nothing is certain to be written before [`Output::finish`].
+pub struct Output<'a> {
+    name: String,
+    buffer: Vec<u8>,
+    target: Target<'a>,
+    copy: Option<Box<dyn Write + 'a>>,
+    /// The last bytes that left the buffer; zeros at first.
+    sent_last: [u8; 2],
+}
+
+enum Target<'a> {
+    Stream(Box<dyn Write + 'a>),
+    File(Box<Encoder>, Option<Replacement>),
+}
+
+impl<'a> Output<'a> {
+    fn new(name: impl Into<String>, target: Target<'a>) -> Self {
+        Self { name: name.into(), buffer: Vec::with_capacity(CAPACITY), target, copy: None, sent_last: [0; 2] }
+    }
+
+    /// Standard output.
+    pub fn stdout() -> Result<Self> {
+        let name = "standard output";
+        let file = File::from(io::stdout().as_fd().try_clone_to_owned().map_err(|error| Error::io(name, &error))?);
+        widen_pipe(&file);
+        Ok(Self::new(name, Target::Stream(Box::new(file))))
+    }
+
+    /// Any writer, such as `&mut Vec<u8>`.
+    pub fn writer(writer: impl Write + 'a) -> Self {
+        Self::new("output", Target::Stream(Box::new(writer)))
+    }
+
+    /// A file that [`Output::finish`] replaces in one step. `.gz`, `.bz2`, `.xz` and `.zst` compress.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let failed = |error| Error::io(format_args!("cannot write {}", path.display()), &error);
+        let (file, replacement) = replace::begin(path).map_err(failed)?;
+        let encoder = Encoder::new(file, Compression::of_name(path)).map_err(failed)?;
+        Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement)))
+    }
+
+    /// Sends everything written to `copy` as well, for as long as it accepts it.
+    pub(crate) fn tee(&mut self, copy: impl Write + 'a) {
+        self.copy = Some(Box::new(copy));
+    }
+
+    /// Appends bytes.
+    #[inline]
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        if bytes.len() > self.buffer.capacity() - self.buffer.len() {
+            return self.write_past_buffer(bytes);
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    pub(crate) fn write_all(&mut self, parts: &[&[u8]]) -> Result<()> {
+        parts.iter().try_for_each(|part| self.write(part))
+    }
+
+    #[inline]
+    pub(crate) fn last_bytes(&self) -> [u8; 2] {
+        last_two(self.sent_last, &self.buffer)
+    }
+
+    pub(crate) fn is_begun(&self) -> bool {
+        self.last_bytes() != [0; 2]
+    }
+
+    #[cold]
+    fn write_past_buffer(&mut self, bytes: &[u8]) -> Result<()> {
+        self.drain()?;
+        if bytes.len() >= CAPACITY / 2 {
+            return self.send(bytes);
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        self.sent_last = last_two(self.sent_last, bytes);
+        self.copy.take_if(|copy| copy.write_all(bytes).is_err());
+        let writer = match &mut self.target {
+            Target::Stream(writer) => writer,
+            Target::File(encoder, _) => encoder.writer(),
+        };
+        writer.write_all(bytes).map_err(|error| failure(&self.name, &error))
+    }
+
+    fn drain(&mut self) -> Result<()> {
+        let mut buffer = std::mem::take(&mut self.buffer);
+        let result = self.send(&buffer);
+        buffer.clear();
+        self.buffer = buffer;
+        result
+    }
+
+    /// Passes on what is buffered, if anybody can see it before the end.
+    pub fn flush(&mut self) -> Result<()> {
+        if matches!(self.target, Target::File(_, Some(_))) {
+            return Ok(());
+        }
+        self.drain()?;
+        match &mut self.target {
+            Target::Stream(writer) => writer.flush().map_err(|error| failure(&self.name, &error)),
+            Target::File(..) => Ok(()),
+        }
+    }
+
+    /// Completes the output. Dropping it instead leaves an existing file as it was.
+    pub fn finish(mut self) -> Result<()> {
+        self.drain()?;
+        let result = match self.target {
+            Target::Stream(mut writer) => writer.flush(),
+            Target::File(encoder, replacement) => {
+                encoder.finish().and_then(|file| replacement.map_or(Ok(()), |replacement| replacement.commit(file)))
+            }
+        };
+        result.map_err(|error| failure(&self.name, &error))
+    }
+}
+
+fn failure(name: &str, error: &io::Error) -> Error {
+    let failure = Error::io(format_args!("cannot write {name}"), error);
+    if error.kind() == io::ErrorKind::BrokenPipe { failure.with_kind(ErrorKind::ClosedPipe) } else { failure }
+}
+
+#[inline]
+fn last_two(before: [u8; 2], bytes: &[u8]) -> [u8; 2] {
+    match *bytes {
+        [] => before,
+        [last] => [before[1], last],
+        [.., next_to_last, last] => [next_to_last, last],
+    }
+}
