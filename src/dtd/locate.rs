@@ -1,0 +1,148 @@
+//! Finds and reads the files that a document names, and decides which of them it may have.
+
+use super::catalog::{Catalogs, local_path};
+use super::meter::{LARGEST_TOKEN, Meter, too_large};
+use super::model::{ExternalId, Origin, Source};
+use crate::base::declaration::{self, starts_declaration};
+use crate::base::error::{Error, Place, Result, shown};
+use crate::base::escape::normalize_line_ends;
+use crate::base::lexical::first_illegal;
+use crate::base::report::Report;
+use crate::io::Input;
+use foldhash::HashSet;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    /// The external subset.
+    Subset,
+    /// A parameter entity that holds declarations.
+    Module,
+    /// Text that becomes part of a value.
+    Content,
+}
+
+#[derive(Default)]
+pub(crate) struct Locator {
+    /// `--external-entities`.
+    pub(crate) unrestricted: bool,
+    /// The document's version is above 1.0, so its entities' may be.
+    pub(crate) later_version: bool,
+    pub(crate) meter: Meter,
+    /// A file counts as input once, however often it is read.
+    metered: HashSet<PathBuf>,
+    document_directory: PathBuf,
+    /// Modules may lie below these.
+    trusted: Vec<PathBuf>,
+    catalogs: Catalogs,
+}
+
+fn directory_of(file: Option<&Path>) -> PathBuf {
+    file.and_then(Path::parent).filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new(".")).to_owned()
+}
+
+impl Locator {
+    pub(crate) fn begin_file(&mut self, document: Option<&Path>) {
+        // /dev/stdin and the like stand for standard input.
+        let document = document.filter(|path| !path.starts_with("/dev/fd") && *path != Path::new("/dev/stdin"));
+        self.document_directory = directory_of(document);
+        self.trusted = self.document_directory.canonicalize().into_iter().collect();
+        (self.meter, self.metered) = Default::default();
+    }
+
+    pub(crate) fn document_directory(&self) -> &Path {
+        &self.document_directory
+    }
+
+    /// Allows the modules below the directory of a DTD.
+    pub(crate) fn trust(&mut self, dtd: &Path) {
+        let directories = [Some(dtd.to_owned()), dtd.canonicalize().ok()].map(|file| directory_of(file.as_deref()));
+        for directory in directories.iter().filter_map(|directory| directory.canonicalize().ok()) {
+            if !self.trusted.contains(&directory) {
+                self.trusted.push(directory);
+            }
+        }
+    }
+
+    /// The file for `id`, or the reason why there is none.
+    pub(crate) fn find(&mut self, id: &ExternalId, purpose: Purpose) -> std::result::Result<PathBuf, String> {
+        let name = shown(id.system.as_bytes());
+        if purpose == Purpose::Content && !self.unrestricted {
+            return Err(format!("\"{name}\" is an external entity; allow it with --external-entities"));
+        }
+        if let Some(path) = self.catalogs.resolve(id.public.as_deref(), &id.system).filter(|path| path.is_file()) {
+            self.trust(&path);
+            return Ok(path);
+        }
+        let base_name = id.system.rsplit(['/', '\\']).next().unwrap_or_default();
+        let candidates = [
+            local_path(&id.system.replace('\\', "/"), &id.directory),
+            Some(id.directory.join(base_name)),
+            Some(self.document_directory.join(base_name)),
+        ];
+        let existing: Vec<_> = candidates.into_iter().flatten().filter(|path| path.is_file()).collect();
+        let is_relative = !id.system.starts_with(['/', '\\']) && !id.system.contains(':');
+        let allowed = |path: &&PathBuf| {
+            path.canonicalize().is_ok_and(|real| {
+                let is_dtd =
+                    purpose == Purpose::Subset && is_relative && real.extension().is_some_and(|end| end == "dtd");
+                self.unrestricted || is_dtd || self.trusted.iter().any(|directory| real.starts_with(directory))
+            })
+        };
+        match existing.iter().find(allowed) {
+            Some(path) if purpose == Purpose::Subset => {
+                self.trust(path);
+                Ok(path.clone())
+            }
+            Some(path) => Ok(path.clone()),
+            None if existing.is_empty() => Err(format!("\"{name}\" was not found; name the DTD with --dtd")),
+            None => Err(format!(
+                "\"{name}\" lies outside the directories of the document and its DTD; \
+                 name the DTD with --dtd, or allow any file with --external-entities"
+            )),
+        }
+    }
+
+    /// Reads an external entity, and says where its text starts after any text declaration.
+    pub(crate) fn load(&mut self, path: &Path) -> Result<(Arc<Source>, usize)> {
+        let opened = Input::file(path).open(None, &Report::default())?;
+        let (mut raw, mut text) = (Vec::new(), Vec::new());
+        let reader = opened.body.into_reader();
+        reader.take(LARGEST_TOKEN as u64 + 1).read_to_end(&mut raw).map_err(|error| Error::io(&opened.name, &error))?;
+        if raw.len() > LARGEST_TOKEN {
+            return Err(too_large(&opened.name));
+        }
+        if self.metered.insert(path.canonicalize().unwrap_or_default()) {
+            self.meter.external += raw.len() as u64;
+        }
+        normalize_line_ends(&raw, &mut text);
+        let start = Place { file: opened.name, line: 1, column: 1 };
+        let source = Arc::new(Source { text: text.into(), start, directory: directory_of(Some(path)) });
+        let fail = |offset, cause: &str| Error::malformed(cause).at(Origin { source: source.clone(), offset }.place());
+        if let Some(conflict) = opened.decoding.conflict {
+            return Err(fail(0, &conflict));
+        }
+        if let Some(offset) = first_illegal(&source.text) {
+            return Err(fail(offset, "a byte or character that XML does not allow"));
+        }
+        let start = self.after_text_declaration(&source.text).map_err(|cause| fail(0, cause))?;
+        Ok((source, start))
+    }
+
+    fn after_text_declaration(&self, text: &[u8]) -> std::result::Result<usize, &'static str> {
+        if !starts_declaration(text) {
+            return Ok(0);
+        }
+        let end = memchr::memmem::find(text, b"?>").ok_or("the text declaration is not closed")? + 2;
+        let parts = declaration::parse(&text[..end])?;
+        if parts.encoding.is_none() || parts.standalone.is_some() {
+            return Err("the declaration of an external entity must have an encoding, and no standalone");
+        }
+        if !self.later_version && parts.version.is_some_and(|version| text[version] == *b"1.1") {
+            return Err("an XML 1.0 document cannot use an XML 1.1 entity");
+        }
+        Ok(end)
+    }
+}

@@ -1,0 +1,36 @@
+//! The limits that keep a small input from costing much.
+
+use crate::base::error::{Error, Result};
+
+/// The largest tag, comment, processing instruction, DTD or external entity.
+pub(crate) const LARGEST_TOKEN: usize = 64 << 20;
+
+const FREE_EXPANSION: u64 = 8 << 20;
+const EXPANSION_RATIO: u64 = 100;
+
+pub(crate) fn too_large(what: &str) -> Error {
+    Error::limit(format!("{what} is larger than the size limit of 64 MB"))
+}
+
+/// Compares what entities produce with what was read.
+#[derive(Default)]
+pub(crate) struct Meter {
+    /// How far the document has been read.
+    pub(crate) document: u64,
+    /// Bytes of DTD files and external entities.
+    pub(crate) external: u64,
+    expanded: u64,
+}
+
+impl Meter {
+    pub(crate) fn charge(&mut self, length: usize) -> Result<()> {
+        // An empty entity costs time too.
+        self.expanded += length as u64 + 8;
+        if self.expanded > FREE_EXPANSION.max(EXPANSION_RATIO * (self.document + self.external)) {
+            return Err(Error::limit(
+                "entity expansion exceeds the limit of 100 times the input; --no-dtd leaves entities unexpanded",
+            ));
+        }
+        Ok(())
+    }
+}

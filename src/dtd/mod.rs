@@ -1,0 +1,19 @@
+//! Document type definitions: their syntax, their entities, and finding their files.
+
+mod attribute_value;
+mod catalog;
+mod content;
+mod declarations;
+mod doctype;
+mod lexer;
+mod locate;
+mod meter;
+mod model;
+mod subset;
+
+pub(crate) use attribute_value::{Entities, expand_entity_in_attribute};
+pub(crate) use doctype::{Doctype, doctype_length};
+pub(crate) use locate::{Locator, Purpose};
+pub(crate) use meter::{LARGEST_TOKEN, Meter, too_large};
+pub(crate) use model::*;
+pub(crate) use subset::DtdReader;

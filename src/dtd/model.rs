@@ -1,0 +1,176 @@
+//! What a DTD declares.
+
+use crate::base::error::{Error, Place, Result, shown};
+use crate::base::escape::{Position, unescape};
+use crate::base::lexical::{collapse, count_characters};
+use foldhash::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub(crate) type Bytes = Box<[u8]>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Dtd {
+    pub(crate) entities: HashMap<Bytes, Entity>,
+    pub(super) parameters: HashMap<Bytes, Entity>,
+    pub(crate) elements: Vec<ElementDeclaration>,
+    pub(crate) attributes: Vec<AttributeDeclaration>,
+    pub(crate) notations: HashSet<Bytes>,
+    /// Validity constraints that only the parser can see broken.
+    pub(crate) problems: Vec<(Origin, String)>,
+    pub(crate) standalone: bool,
+    /// There is an external subset or a parameter entity reference.
+    pub(crate) has_external_markup: bool,
+    /// Why a part of the DTD was not read.
+    pub(crate) unread: Option<String>,
+}
+
+pub(crate) fn undeclared(name: &[u8]) -> Error {
+    Error::malformed(format!(
+        "the entity &{}; is not declared; name its DTD with --dtd, or let --lenient resolve HTML names",
+        shown(name)
+    ))
+}
+
+impl Dtd {
+    pub(crate) fn new(standalone: bool) -> Self {
+        Self { standalone, ..Self::default() }
+    }
+
+    /// The general entity `name`. `None` means that it may be declared where we have not looked.
+    pub(crate) fn entity(&self, name: &[u8]) -> Result<Option<&Entity>> {
+        let refuse = |why: &str| Err(Error::malformed(format!("the entity &{}; {why}", shown(name))));
+        match self.entities.get(name) {
+            Some(entity) if self.standalone && entity.external_markup => {
+                refuse("is declared externally, but the document says standalone=\"yes\"")
+            }
+            Some(Entity { notation: Some(_), .. }) => refuse("is unparsed and cannot be referred to"),
+            None if self.standalone || !self.has_external_markup => Err(undeclared(name)),
+            found => Ok(found),
+        }
+    }
+}
+
+/// The text of one file of a DTD, with its line ends normalised.
+pub(crate) struct Source {
+    pub(crate) text: Arc<[u8]>,
+    pub(crate) start: Place,
+    pub(crate) directory: PathBuf,
+}
+
+/// Where something is written.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    pub(super) source: Arc<Source>,
+    pub(super) offset: usize,
+}
+
+impl Origin {
+    pub(crate) fn place(&self) -> Place {
+        let (before, start) = (&self.source.text[..self.offset], &self.source.start);
+        let column = match memchr::memrchr(b'\n', before) {
+            Some(line_end) => count_characters(&before[line_end..]),
+            None => start.column + count_characters(before),
+        };
+        Place { file: start.file.clone(), line: start.line + memchr::memchr_iter(b'\n', before).count() as u64, column }
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct ExternalId {
+    pub(crate) public: Option<String>,
+    pub(crate) system: String,
+    /// What a relative system identifier is relative to.
+    pub(crate) directory: PathBuf,
+}
+
+#[derive(Clone)]
+pub(crate) enum EntityBody {
+    Internal(Arc<[u8]>),
+    External(ExternalId),
+}
+
+#[derive(Clone)]
+pub(crate) struct Entity {
+    pub(crate) body: EntityBody,
+    pub(crate) notation: Option<Bytes>,
+    /// Declared in the external subset or in a parameter entity.
+    pub(crate) external_markup: bool,
+    pub(crate) origin: Origin,
+}
+
+#[derive(Clone)]
+pub(crate) struct ElementDeclaration {
+    pub(crate) name: Bytes,
+    pub(crate) content: Content,
+    pub(crate) external_markup: bool,
+    pub(crate) origin: Origin,
+}
+
+#[derive(Clone)]
+pub(crate) enum Content {
+    Empty,
+    Any,
+    Mixed(Vec<Bytes>),
+    /// In postfix order, so that nothing recurses on its nesting.
+    Children(Vec<Particle>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Particle {
+    pub(crate) term: Term,
+    pub(crate) optional: bool,
+    pub(crate) repeated: bool,
+}
+
+#[derive(Clone)]
+pub(crate) enum Term {
+    Name(Bytes),
+    /// Of this many preceding particles.
+    Sequence(usize),
+    Choice(usize),
+}
+
+#[derive(Clone)]
+pub(crate) struct AttributeDeclaration {
+    pub(crate) element: Bytes,
+    pub(crate) name: Bytes,
+    pub(crate) kind: AttributeType,
+    pub(crate) presence: Presence,
+    /// As XML, with its entities expanded.
+    pub(crate) default: Option<Bytes>,
+    pub(crate) external_markup: bool,
+    pub(crate) origin: Origin,
+}
+
+impl AttributeDeclaration {
+    /// The default as a value, normalised for its type.
+    pub(crate) fn default_value(&self) -> Option<Result<Vec<u8>>> {
+        let (mut value, mut collapsed) = (Vec::new(), Vec::new());
+        Some(unescape(self.default.as_ref()?, Position::Attribute, &mut value).map(|()| {
+            collapse(&value, |byte| byte == b' ', &mut collapsed);
+            if self.kind == AttributeType::Cdata { value } else { collapsed }
+        }))
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum AttributeType {
+    Cdata,
+    Id,
+    IdRef,
+    IdRefs,
+    Entity,
+    Entities,
+    NmToken,
+    NmTokens,
+    Notation(Vec<Bytes>),
+    Enumeration(Vec<Bytes>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Presence {
+    Required,
+    Optional,
+    Fixed,
+}
