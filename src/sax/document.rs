@@ -1,0 +1,195 @@
+//! The state that both lanes share: what is open, and what the handler asked to be spared.
+
+use super::event::{Event, Flow, Handler, Kind};
+use super::prolog::Prolog;
+use super::reader::Mode;
+use super::settings::Settings;
+use super::stack::NameStack;
+use crate::base::error::{Error, Result, shown};
+
+/// What is left out until an element ends.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mute {
+    Off,
+    Copy,
+    /// Everything, up to the end tag.
+    Skip,
+    /// Everything, with the end tag.
+    Ignore,
+    /// The handler has finished with this input.
+    Stopped,
+}
+
+pub(super) struct Document<'a> {
+    pub(super) prolog: Prolog<'a>,
+    pub(super) depth: usize,
+    pub(super) max_depth: usize,
+    /// `None` when tags are not matched, so that any depth fits.
+    names: Option<NameStack>,
+    pub(super) mute: Mute,
+    /// The depth of the element whose end ends the mute.
+    pub(super) mute_depth: usize,
+    /// The reader should look at `stop` or at the index before the next token.
+    pub(super) interrupted: bool,
+    pub(super) stop: Option<Flow>,
+    /// Where each open element starts, kept only for an index.
+    pub(super) starts: Option<Vec<u64>>,
+}
+
+impl<'a> Document<'a> {
+    pub(super) fn new(prolog: Prolog<'a>, settings: &Settings, mode: Mode) -> Self {
+        Self {
+            prolog,
+            depth: 0,
+            max_depth: if mode.stackless { usize::MAX / 2 } else { settings.max_depth },
+            names: (!mode.stackless).then(NameStack::default),
+            mute: Mute::Off,
+            mute_depth: 0,
+            interrupted: false,
+            stop: None,
+            starts: None,
+        }
+    }
+
+    pub(super) fn matches_tags(&self) -> bool {
+        self.names.is_some()
+    }
+
+    pub(super) fn name_at(&self, depth: usize, name: &mut Vec<u8>) {
+        self.names.iter().for_each(|names| names.name_at(depth, name));
+    }
+
+    pub(super) fn innermost(&self) -> String {
+        let mut name = Vec::new();
+        self.name_at(self.depth, &mut name);
+        shown(&name)
+    }
+
+    /// Forgets the elements inside the one at `depth`, after a jump to its end.
+    pub(super) fn unwind(&mut self, depth: usize) {
+        while self.depth > depth {
+            self.pop();
+        }
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) {
+        self.depth = self.depth.saturating_sub(1);
+        if let Some(names) = &mut self.names {
+            names.pop();
+        }
+        if let Some(starts) = &mut self.starts {
+            starts.pop();
+        }
+    }
+
+    /// Hands over an event unless it is muted. Only the flow of a start tag is left to the caller.
+    #[inline(always)]
+    pub(super) fn emit<H: Handler + ?Sized>(&mut self, handler: &mut H, event: &Event) -> Result<()> {
+        let flow = if self.mute == Mute::Off { handler.event(event)? } else { self.emit_muted(handler, event.raw)? };
+        if flow != Flow::Continue {
+            self.steer(flow);
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn emit_muted<H: Handler + ?Sized>(&mut self, handler: &mut H, raw: &[u8]) -> Result<Flow> {
+        if self.mute != Mute::Copy || raw.is_empty() {
+            return Ok(Flow::Continue);
+        }
+        handler.event(&Event::new(Kind::Raw, raw))
+    }
+
+    #[cold]
+    pub(super) fn steer(&mut self, flow: Flow) {
+        match flow {
+            Flow::Skip(levels) if self.depth > 0 => {
+                self.silence(Mute::Skip, self.depth.saturating_sub(levels as usize).max(1))
+            }
+            Flow::NextInput | Flow::Stop => {
+                (self.mute, self.stop, self.interrupted) = (Mute::Stopped, Some(flow), true)
+            }
+            _ => {}
+        }
+    }
+
+    fn silence(&mut self, mute: Mute, depth: usize) {
+        (self.mute, self.mute_depth) = (mute, depth);
+        self.interrupted |= mute != Mute::Copy && self.starts.is_some();
+    }
+
+    /// Hands over a start tag. The element is then either opened or jumped over.
+    #[inline(always)]
+    pub(super) fn announce<H: Handler + ?Sized>(&mut self, handler: &mut H, tag: &Event) -> Result<Flow> {
+        if self.depth >= self.max_depth {
+            return Err(self.too_deep());
+        }
+        if self.mute == Mute::Off { handler.event(tag) } else { self.emit_muted(handler, tag.raw) }
+    }
+
+    #[cold]
+    fn too_deep(&self) -> Error {
+        Error::limit(format!(
+            "elements nest deeper than the depth limit of {}; raise it with --max-depth",
+            self.max_depth
+        ))
+    }
+
+    #[inline(always)]
+    pub(super) fn open(&mut self, tag: &Event, flow: Flow) -> Result<()> {
+        self.depth += 1;
+        if let Some(names) = &mut self.names {
+            names.push(tag.name)?;
+        }
+        if let Some(starts) = &mut self.starts {
+            starts.push(if tag.is_from_entity() { u64::MAX } else { tag.offset });
+        }
+        match flow {
+            Flow::Continue => {}
+            Flow::Copy | Flow::Ignore if self.mute != Mute::Off => {}
+            Flow::Copy => self.silence(Mute::Copy, self.depth),
+            Flow::Ignore => self.silence(Mute::Ignore, self.depth),
+            other => self.steer(other),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn close<H: Handler + ?Sized>(&mut self, handler: &mut H, tag: &Event) -> Result<()> {
+        if self.names.as_ref().is_some_and(|names| !names.top_is(tag.name)) {
+            return Err(self.mismatch(tag.name()));
+        }
+        let was = self.mute;
+        if was != Mute::Off && was != Mute::Stopped && self.depth == self.mute_depth {
+            self.mute = Mute::Off;
+        }
+        self.pop();
+        if was == Mute::Ignore { Ok(()) } else { self.emit(handler, tag) }
+    }
+
+    #[cold]
+    fn mismatch(&self, name: &[u8]) -> Error {
+        Error::malformed(match self.depth {
+            0 => format!("the end tag </{}> closes nothing", shown(name)),
+            _ => format!("expected </{}> but found </{}>", self.innermost(), shown(name)),
+        })
+    }
+
+    /// The obvious way through a start tag, which the tape takes shortcuts from.
+    pub(super) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
+        if self.depth == 0 {
+            handler.document(self.prolog.begin_root()?)?;
+        }
+        let (mut attributes, mut tag) = (Vec::new(), *tag);
+        if self.mute == Mute::Off && self.prolog.defaults.apply(&tag, &mut attributes) {
+            tag = tag.respelt(tag.raw, &attributes);
+        }
+        let flow = self.announce(handler, &tag)?;
+        self.open(&tag, flow)?;
+        if tag.is_empty_tag() {
+            self.close(handler, &Event { flags: tag.flags, offset: tag.offset, ..Event::end(tag.name, &[]) })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,320 @@
+//! Events, and the interface of whatever receives them.
+
+use crate::base::error::{Place, Result};
+use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
+use crate::base::lexical::{is_blank, is_space, skip_space};
+use crate::base::name_map::Name;
+use crate::dtd::Dtd;
+use std::sync::Arc;
+
+/// What an [`Event`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A start tag, or an empty-element tag.
+    Start,
+    /// An end tag. After an empty-element tag it has no bytes.
+    End,
+    /// A piece of text. One text node may come in any number of pieces.
+    Text,
+    /// A piece of a CDATA section.
+    CData,
+    /// A comment.
+    Comment,
+    /// A processing instruction.
+    Instruction,
+    /// An XML declaration, which never names an encoding but UTF-8.
+    Declaration,
+    /// A DOCTYPE declaration.
+    Doctype,
+    /// A reference to an entity, with no bytes. The events of its content follow.
+    Reference,
+    /// Content that was asked for by [`Flow::Copy`].
+    Raw,
+}
+
+impl Kind {
+    pub(super) const ALL: [Self; 10] = {
+        use Kind::*;
+        [Start, End, Text, CData, Comment, Instruction, Declaration, Doctype, Reference, Raw]
+    };
+}
+
+pub(super) mod flag {
+    pub(crate) const EMPTY_TAG: u8 = 1;
+    /// The tag may declare a namespace.
+    pub(crate) const XMLNS: u8 = 2;
+    pub(crate) const OPENS_CDATA: u8 = 4;
+    pub(crate) const CLOSES_CDATA: u8 = 8;
+    pub(crate) const FROM_ENTITY: u8 = 16;
+    /// White space, though written with references.
+    pub(crate) const BLANK: u8 = 32;
+    /// It holds a reference to an entity that could not be expanded.
+    pub(crate) const UNRESOLVED: u8 = 64;
+}
+
+/// One piece of a document. Its bytes are checked UTF-8, and written in order they give the document.
+#[derive(Clone, Copy)]
+pub struct Event<'a> {
+    pub(super) kind: Kind,
+    pub(super) flags: u8,
+    pub(super) name: Name<'a>,
+    pub(super) raw: &'a [u8],
+    /// What follows the name in a start tag, or a version of that with the DTD's defaults.
+    pub(super) attributes: &'a [u8],
+    pub(super) offset: u64,
+}
+
+impl<'a> Event<'a> {
+    #[inline(always)]
+    pub(crate) fn new(kind: Kind, raw: &'a [u8]) -> Self {
+        Self { kind, flags: 0, name: Name::default(), raw, attributes: &[], offset: 0 }
+    }
+
+    #[inline(always)]
+    pub(crate) fn end(name: Name<'a>, raw: &'a [u8]) -> Self {
+        Self { name, ..Self::new(Kind::End, raw) }
+    }
+
+    /// The same start tag, spelt as `raw` and with these attributes.
+    pub(crate) fn respelt<'b>(&self, raw: &'b [u8], attributes: &'b [u8]) -> Event<'b>
+    where
+        'a: 'b,
+    {
+        Event { raw, attributes, flags: self.flags | flag::XMLNS, ..*self }
+    }
+
+    /// What sort of event this is.
+    #[inline(always)]
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The bytes as they were written, except that entities from a DTD are expanded.
+    #[inline(always)]
+    pub fn raw(&self) -> &'a [u8] {
+        self.raw
+    }
+
+    /// The name of a tag or an entity, or the target of a processing instruction.
+    #[inline(always)]
+    pub fn name(&self) -> &'a [u8] {
+        self.name.bytes
+    }
+
+    /// The value of text, CDATA, a comment or a processing instruction; empty for other events.
+    pub fn text(&self) -> Result<String> {
+        Ok(String::from_utf8_lossy(self.value(&mut Vec::new())?).into_owned())
+    }
+
+    /// The names and values of a start tag's attributes, namespace declarations and defaults included.
+    pub fn attribute_values(&self) -> Result<Vec<(String, String)>> {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        self.attributes()
+            .map(|attribute| Ok((text(attribute.name.bytes), text(attribute.value(&mut Vec::new())?))))
+            .collect()
+    }
+
+    #[inline(always)]
+    pub(crate) fn key(&self) -> Name<'a> {
+        self.name
+    }
+
+    /// Where a tag starts in the input's UTF-8 text.
+    pub(crate) fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_empty_tag(&self) -> bool {
+        self.flags & flag::EMPTY_TAG != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_declare_namespace(&self) -> bool {
+        self.flags & flag::XMLNS != 0
+    }
+
+    pub(crate) fn is_from_entity(&self) -> bool {
+        self.flags & flag::FROM_ENTITY != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_unresolved(&self) -> bool {
+        self.flags & flag::UNRESOLVED != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_character_data(&self) -> bool {
+        matches!(self.kind, Kind::Text | Kind::CData)
+    }
+
+    /// Whether this is plain white space.
+    #[inline(always)]
+    pub(crate) fn is_blank(&self) -> bool {
+        self.kind == Kind::Text && (is_blank(self.raw) || self.flags & flag::BLANK != 0)
+    }
+
+    /// The attributes that paths see.
+    #[inline(always)]
+    pub(crate) fn attributes(&self) -> Attributes<'a> {
+        Attributes(self.attributes)
+    }
+
+    /// The attributes that are in the tag.
+    #[inline(always)]
+    pub(crate) fn written_attributes(&self) -> Attributes<'a> {
+        Attributes(&self.raw[1 + self.name.bytes.len()..])
+    }
+
+    /// The bytes without their delimiters.
+    #[inline(always)]
+    pub(crate) fn content(&self) -> &'a [u8] {
+        let has = |flag| usize::from(self.flags & flag != 0);
+        let (before, after) = match self.kind {
+            Kind::Text => (0, 0),
+            Kind::CData => (9 * has(flag::OPENS_CDATA), 3 * has(flag::CLOSES_CDATA)),
+            Kind::Comment => (4, 3),
+            Kind::Instruction => (skip_space(self.raw, 2 + self.name.bytes.len()), 2),
+            _ => return &[],
+        };
+        &self.raw[before..self.raw.len() - after]
+    }
+
+    #[inline]
+    pub(crate) fn append_value(&self, out: &mut Vec<u8>) -> Result<()> {
+        if self.kind == Kind::Text {
+            return unescape(self.raw, Position::Text, out);
+        }
+        normalize_line_ends(self.content(), out);
+        Ok(())
+    }
+
+    /// The value, made in `scratch` only if it differs from the bytes.
+    #[inline]
+    pub(crate) fn value<'b>(&self, scratch: &'b mut Vec<u8>) -> Result<&'b [u8]>
+    where
+        'a: 'b,
+    {
+        if is_literal(self.content(), Position::Text) {
+            return Ok(self.content());
+        }
+        scratch.clear();
+        self.append_value(scratch)?;
+        Ok(scratch)
+    }
+}
+
+/// One attribute of a checked tag.
+#[derive(Clone, Copy)]
+pub(crate) struct Attribute<'a> {
+    pub(crate) name: Name<'a>,
+    /// What is between the quotes.
+    pub(crate) quoted: &'a [u8],
+    /// All of it, with the white space before it.
+    pub(crate) raw: &'a [u8],
+}
+
+impl<'a> Attribute<'a> {
+    #[inline]
+    pub(crate) fn value<'b>(&self, scratch: &'b mut Vec<u8>) -> Result<&'b [u8]>
+    where
+        'a: 'b,
+    {
+        if is_literal(self.quoted, Position::Attribute) {
+            return Ok(self.quoted);
+        }
+        scratch.clear();
+        unescape(self.quoted, Position::Attribute, scratch)?;
+        Ok(scratch)
+    }
+
+    /// The prefix that this declares, which is empty for the default namespace.
+    #[inline]
+    pub(crate) fn declared_prefix(&self) -> Option<&'a [u8]> {
+        match self.name.bytes.strip_prefix(b"xmlns")? {
+            [] => Some(&[]),
+            rest => rest.strip_prefix(b":"),
+        }
+    }
+}
+
+/// Walks the checked bytes that follow a tag's name.
+#[derive(Clone)]
+pub(crate) struct Attributes<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Iterator for Attributes<'a> {
+    type Item = Attribute<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Attribute<'a>> {
+        let bytes = self.0;
+        if bytes.len() < " a=''".len() {
+            return None;
+        }
+        let start = skip_space(bytes, 0);
+        let length = bytes[start..].iter().position(|&byte| byte == b'=' || is_space(byte))?;
+        let open = skip_space(bytes, skip_space(bytes, start + length) + 1);
+        let close = open + 1 + memchr::memchr(*bytes.get(open)?, &bytes[open + 1..])?;
+        self.0 = &bytes[close + 1..];
+        Some(Attribute {
+            name: Name::leading(&bytes[start..], length),
+            quoted: &bytes[open + 1..close],
+            raw: &bytes[..=close],
+        })
+    }
+}
+
+/// What the receiver of an event wants next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Flow {
+    /// The next event.
+    Continue,
+    /// After a start tag: the element's content as [`Kind::Raw`] pieces, then its end.
+    Copy,
+    /// After a start tag: nothing more of this element, not even its end.
+    Ignore,
+    /// The paper's `skip(k)`: the end tag of the innermost open element for 0, of its parent for 1,
+    /// and so on. A stream index lets the reader seek there.
+    Skip(u32),
+    /// The first event of the next input.
+    NextInput,
+    /// Nothing more.
+    Stop,
+}
+
+/// The declarations in force for a document.
+#[derive(Clone, Default)]
+pub(crate) struct DocumentType {
+    /// The name in the DOCTYPE.
+    pub(crate) root: Option<Box<[u8]>>,
+    pub(crate) dtd: Option<Arc<Dtd>>,
+    /// When only a shard is read: how many elements are open between two records.
+    pub(crate) shard_depth: Option<usize>,
+}
+
+/// Receives what the reader finds.
+pub(crate) trait Handler {
+    fn event(&mut self, event: &Event) -> Result<Flow>;
+
+    /// The input would block.
+    fn idle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Comes just before each top-level start tag.
+    fn document(&mut self, _: &DocumentType) -> Result<()> {
+        Ok(())
+    }
+
+    /// Asked after each token; if so, `located` gets the token's place.
+    #[inline(always)]
+    fn wants_place(&self) -> bool {
+        false
+    }
+
+    fn located(&mut self, _: Place) -> Result<Flow> {
+        Ok(Flow::Continue)
+    }
+}

@@ -1,0 +1,79 @@
+//! Under `--lenient`, holds each child of the root back until it is known to be complete.
+
+use super::event::{DocumentType, Event, Flow, Handler, Kind, flag};
+use super::queue::{EventQueue, Relay};
+use crate::base::error::{Place, Result};
+use crate::base::name_map::Name;
+use crate::io::Budget;
+
+pub(super) struct Holdback<'a> {
+    handler: &'a mut dyn Handler,
+    queue: EventQueue,
+    relay: Relay,
+    depth: usize,
+    root: Vec<u8>,
+    /// A CDATA section directly in the root has been passed on in part.
+    in_cdata: bool,
+}
+
+impl<'a> Holdback<'a> {
+    pub(super) fn new(handler: &'a mut dyn Handler, budget: Budget) -> Self {
+        Self {
+            handler,
+            queue: EventQueue::new(budget),
+            relay: Relay::default(),
+            depth: 0,
+            root: Vec::new(),
+            in_cdata: false,
+        }
+    }
+
+    /// Ends an input that may have been cut off: drops the incomplete child and closes the root.
+    pub(super) fn close(mut self) -> Result<Option<Flow>> {
+        self.queue.clear();
+        self.depth = self.depth.min(1);
+        if self.in_cdata {
+            self.event(&Event { flags: flag::CLOSES_CDATA, ..Event::new(Kind::CData, b"]]>") })?;
+        }
+        if self.depth > 0 {
+            let root = std::mem::take(&mut self.root);
+            self.event(&Event::end(Name::new(&root), &[b"</", &root[..], b">"].concat()))?;
+        }
+        Ok(self.relay.stop)
+    }
+}
+
+impl Handler for Holdback<'_> {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match event.kind {
+            Kind::Start if self.depth == 0 => event.name().clone_into(&mut self.root),
+            Kind::CData if self.depth == 1 => self.in_cdata = event.flags & flag::CLOSES_CDATA == 0,
+            _ => {}
+        }
+        self.depth =
+            (self.depth + usize::from(event.kind == Kind::Start)).saturating_sub(usize::from(event.kind == Kind::End));
+        if self.depth > 1 {
+            return self.queue.push(event, &[]).map(|_| Flow::Continue);
+        }
+        let mut pass = |event: &Event| self.relay.pass(event, |event| self.handler.event(event));
+        self.queue.drain(|event, _| pass(event))?;
+        pass(event)?;
+        Ok(self.relay.stop.unwrap_or(Flow::Continue))
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.handler.idle()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.handler.document(declared)
+    }
+
+    fn wants_place(&self) -> bool {
+        self.handler.wants_place()
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        self.handler.located(place)
+    }
+}

@@ -1,0 +1,186 @@
+//! Uses a stream index to skip elements and to read one shard, and distrusts it at every step.
+
+use super::document::Document;
+use super::settings::{IndexChoice, Settings};
+use super::window::Window;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::lexical::is_space;
+use crate::base::report::Report;
+use crate::io::{Body, Opened, Store};
+use crate::six::{Fingerprint, HEAD_BYTES, Index, index_path};
+use std::io::{self, Cursor, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+/// While workers scan ahead, a shorter jump saves less than throwing their work away costs.
+const WORTH_A_RESTART: u64 = 4096;
+
+#[derive(Default)]
+pub(super) struct Guide {
+    index: Option<(Index, PathBuf)>,
+    pub(super) may_skip: bool,
+    /// The parts of the text that are still to be read after the current one, last first.
+    ranges: Vec<Range<u64>>,
+    range_end: u64,
+    record_depth: usize,
+    skipped: u64,
+    name: Vec<u8>,
+}
+
+fn stale(path: &Path, why: &str) -> Error {
+    Error::new(
+        ErrorKind::Io,
+        format!("{} cannot be used: {why}; rebuild it with xsix, or use --no-six", path.display()),
+    )
+}
+
+impl Guide {
+    pub(super) fn find(opened: &mut Opened, settings: &Settings) -> Result<Self> {
+        let path = match (&settings.index, &opened.path) {
+            (IndexChoice::File(path), _) => Some(path)
+                .map(|path| path.metadata().map(|_| path.clone()).map_err(|error| Error::io(path.display(), &error)))
+                .transpose()?,
+            (IndexChoice::Beside, Some(file)) => Some(index_path(file)).filter(|path| path.exists()),
+            _ => None,
+        };
+        let mut guide = Self::default();
+        if let Some(path) = path {
+            match Index::open(&path).and_then(|index| belongs_to(index, opened)) {
+                Ok(index) => guide.index = Some((index, path)),
+                Err(why) if settings.shard.is_some() => return Err(stale(&path, &why.to_string())),
+                Err(why) => {
+                    settings.report.warn(format!("ignoring the index {}: {why}; rebuild it with xsix", path.display()))
+                }
+            }
+        }
+        if let Some(shard) = settings.shard {
+            guide.plan_shard(shard, opened)?;
+        }
+        // Skipping must not hide an element that breaks the depth limit.
+        guide.index.take_if(|(index, _)| index.header.max_depth > settings.max_depth as u64);
+        Ok(guide)
+    }
+
+    fn plan_shard(&mut self, (part, parts): (u64, u64), opened: &Opened) -> Result<()> {
+        let (Some((index, _)), Body::Seekable { .. }, true) = (&self.index, &opened.body, (1..=parts).contains(&part))
+        else {
+            return Err(Error::usage(format!(
+                "{}: --shard K/N needs an uncompressed UTF-8 file with an index from xsix",
+                opened.name
+            )));
+        };
+        let records = &index.header.records;
+        let share = records.share_start(part - 1, parts)..records.share_start(part, parts);
+        self.ranges = vec![records.end..index.header.text_length, share, 0..records.start];
+        self.record_depth = records.depth as usize;
+        Ok(())
+    }
+
+    pub(super) fn is_skipping(&self) -> bool {
+        self.may_skip && self.index.is_some()
+    }
+
+    pub(super) fn begin(&mut self, window: &mut Window, document: &mut Document) {
+        document.starts = self.is_skipping().then(Vec::new);
+        document.prolog.shard_depth = (!self.ranges.is_empty()).then_some(self.record_depth);
+        self.range_end = self.ranges.pop().map_or(u64::MAX / 2, |range| range.end);
+        window.feed.stop_at(self.range_end);
+    }
+
+    /// At the end of one part of a shard, moves to the next; false if there is none.
+    pub(super) fn next_range(&mut self, window: &mut Window, document: &Document) -> Result<bool> {
+        let Some(range) = self.ranges.pop() else { return Ok(false) };
+        if !window.rest().is_empty() || document.depth != self.record_depth {
+            return Err(stale(&index_path(Path::new(window.name())), "a shard does not end between two records"));
+        }
+        self.range_end = range.end;
+        window.feed.stop_at(range.end);
+        window.jump(range.start).map(|()| true)
+    }
+
+    /// Jumps to the end tag of the muted element if the index knows it; true if it did.
+    pub(super) fn skip(&mut self, window: &mut Window, document: &mut Document, settings: &Settings) -> Result<bool> {
+        let start = document.starts.as_ref().and_then(|starts| starts.get(document.mute_depth - 1));
+        let (Some((index, path)), Some(&start)) = (&mut self.index, start.filter(|&&start| start != u64::MAX)) else {
+            return Ok(false);
+        };
+        let from = window.offset();
+        let end = index.end_of(start).map_err(|error| Error::io(path.display(), &error))?;
+        let Some(end) = end.filter(|end| (from + 1..self.range_end).contains(end)) else { return Ok(false) };
+        if window.feed.is_reading_ahead() && end - from < WORTH_A_RESTART {
+            return Ok(false);
+        }
+        document.name_at(document.mute_depth, &mut self.name);
+        window.jump(end)?;
+        while window.rest().len() < self.name.len() + 3 && !window.ended {
+            window.refill()?;
+        }
+        let after_name = window.rest().strip_prefix(b"</").and_then(|rest| rest.strip_prefix(&self.name[..]));
+        if after_name.and_then(<[u8]>::first).is_some_and(|&byte| byte == b'>' || is_space(byte)) {
+            self.skipped += end - from;
+            document.unwind(document.mute_depth);
+            return Ok(true);
+        }
+        let why = "it is stale: an element does not end where it says";
+        if window.feed.store().is_none() || settings.shard.is_some() {
+            return Err(stale(path, why));
+        }
+        settings.report.warn(format!("ignoring the index {}: {why}; rebuild it with xsix", path.display()));
+        self.index = None;
+        window.jump(from).map(|()| false)
+    }
+
+    /// The length of a stream is known only at its end.
+    pub(super) fn check_length(&self, window: &Window) -> Result<()> {
+        match &self.index {
+            Some((index, path))
+                if self.skipped > 0 && window.feed.store().is_none() && window.offset() != index.header.text_length =>
+            {
+                Err(stale(path, "it is stale: it was made for input of another length"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn report(&self, report: &Report) {
+        if self.index.is_some() {
+            report.add("skipped-bytes", self.skipped);
+        }
+    }
+}
+
+/// Checks whatever can be known before reading.
+fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<Index> {
+    let header = &index.header;
+    let mut head = vec![0; header.text_length.min(HEAD_BYTES as u64) as usize];
+    let (count, file) = match &mut opened.body {
+        Body::Seekable { store, start } => {
+            let file = if let Store::File(file) = &**store { Some(Fingerprint::of(file)?) } else { None };
+            let is_as_long = store.len().saturating_sub(*start) == header.text_length;
+            (if is_as_long { store.read_at(&mut head, *start)? } else { usize::MAX }, file)
+        }
+        Body::Stream(stream) => {
+            let mut taken = Vec::new();
+            // An error is met again by the reader, which can place it.
+            let failure = stream.take(head.len() as u64).read_to_end(&mut taken).err();
+            head[..taken.len()].copy_from_slice(&taken);
+            let (count, rest) = (taken.len(), std::mem::replace(stream, Box::new(io::empty())));
+            *stream = Box::new(Cursor::new(taken).chain(Failing(failure)).chain(rest));
+            let stored = opened.path.as_ref().filter(|path| path.is_file());
+            (count, stored.map(|path| Fingerprint::of(&std::fs::File::open(path)?)).transpose()?)
+        }
+    };
+    let is_fresh = count == head.len()
+        && u64::from(crc32fast::hash(&head)) == header.head_checksum
+        && file.is_none_or(|file| file == header.file);
+    if is_fresh { Ok(index) } else { Err(io::Error::other("it is stale, or was made for another file")) }
+}
+
+/// Repeats an error that was read too early.
+struct Failing(Option<io::Error>);
+
+impl Read for Failing {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        self.0.take().map_or(Ok(0), Err)
+    }
+}

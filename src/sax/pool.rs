@@ -1,0 +1,206 @@
+//! Threads that read and scan chunks ahead of the reader, which takes them in order.
+//!
+//! The reader's own thread scans too whenever its next chunk is not ready, so N threads means N - 1
+//! workers. A stream has one more thread, which only reads, decompresses and transcodes.
+
+use super::scan::{Lane, PADDING, Scanner, Tape};
+use crate::base::report::lock;
+use crate::io::Store;
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+
+/// Room before a chunk's data for the unfinished token of the chunk before it.
+pub(super) const HEADROOM: usize = 4096;
+
+/// `length` bytes of input at `HEADROOM`. No bytes mean the end.
+#[derive(Default)]
+pub(super) struct Chunk {
+    pub(super) bytes: Vec<u8>,
+    pub(super) length: usize,
+    pub(super) tape: Tape,
+}
+
+impl Chunk {
+    pub(super) fn fill(&mut self, size: usize, read: impl FnOnce(&mut [u8]) -> io::Result<usize>) -> io::Result<()> {
+        if self.bytes.len() < HEADROOM + size + PADDING {
+            self.bytes = vec![0; HEADROOM + size + PADDING];
+        }
+        self.tape.clear();
+        self.length = read(&mut self.bytes[HEADROOM..HEADROOM + size])?;
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub(super) chunk_size: usize,
+    pub(super) workers: usize,
+    pub(super) lane: Option<Lane>,
+}
+
+enum Slot {
+    Unscanned(Chunk),
+    Busy,
+    Ready(io::Result<Chunk>),
+}
+
+#[derive(Default)]
+struct State {
+    slots: VecDeque<Slot>,
+    /// How many slots have left the front.
+    taken: usize,
+    spare: Vec<Chunk>,
+    /// The part of the store that nobody has claimed.
+    unclaimed: Range<u64>,
+    closed: bool,
+    sleepers: usize,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+    store: Option<Arc<Store>>,
+    plan: Plan,
+}
+
+type Guard<'a> = MutexGuard<'a, State>;
+
+pub(super) struct Pool(Arc<Shared>);
+
+impl Pool {
+    fn new(store: Option<Arc<Store>>, unclaimed: Range<u64>, plan: Plan) -> Self {
+        let state = Mutex::new(State { unclaimed, ..State::default() });
+        let shared = Arc::new(Shared { state, changed: Condvar::new(), store, plan });
+        for _ in 0..plan.workers {
+            let shared = shared.clone();
+            // Without a worker the reader does its share.
+            _ = std::thread::Builder::new().spawn(move || shared.work());
+        }
+        Self(shared)
+    }
+
+    pub(super) fn over_store(store: Arc<Store>, range: Range<u64>, plan: Plan) -> Self {
+        Self::new(Some(store), range, plan)
+    }
+
+    pub(super) fn over_stream(stream: Box<dyn Read + Send>, plan: Plan) -> io::Result<Self> {
+        let pool = Self::new(None, 0..0, plan);
+        let shared = pool.0.clone();
+        std::thread::Builder::new().spawn(move || shared.pump(stream))?;
+        Ok(pool)
+    }
+
+    /// Whether the next chunk has yet to arrive from a stream.
+    pub(super) fn is_starved(&self) -> bool {
+        self.0.store.is_none() && lock(&self.0.state).slots.is_empty()
+    }
+
+    /// Swaps a used chunk for the next one.
+    pub(super) fn next(&self, used: Chunk, scanner: &mut Option<Scanner>) -> io::Result<Chunk> {
+        let shared = &*self.0;
+        let mut state = lock(&shared.state);
+        state.spare.push(used);
+        loop {
+            let chunk = match state.slots.pop_front() {
+                Some(Slot::Unscanned(chunk)) => Ok(chunk),
+                Some(Slot::Ready(chunk)) => chunk,
+                None if shared.store.is_some() && state.unclaimed.is_empty() => return Ok(Chunk::default()),
+                busy => {
+                    busy.into_iter().for_each(|slot| state.slots.push_front(slot));
+                    state = shared.work_or_sleep(state, scanner);
+                    continue;
+                }
+            };
+            state.taken += 1;
+            shared.wake(&state);
+            return chunk;
+        }
+    }
+}
+
+impl Drop for Pool {
+    fn drop(&mut self) {
+        lock(&self.0.state).closed = true;
+        self.0.changed.notify_all();
+    }
+}
+
+impl Shared {
+    fn has_room(&self, state: &State) -> bool {
+        state.slots.len() < 3 * self.plan.workers + 4
+    }
+
+    fn wake(&self, state: &State) {
+        if state.sleepers > 0 {
+            self.changed.notify_all();
+        }
+    }
+
+    fn sleep<'a>(&self, mut state: Guard<'a>) -> Guard<'a> {
+        state.sleepers += 1;
+        state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+        state.sleepers -= 1;
+        state
+    }
+
+    fn work(&self) {
+        let mut scanner = self.plan.lane.map(Scanner::new);
+        let mut state = lock(&self.state);
+        while !state.closed {
+            state = self.work_or_sleep(state, &mut scanner);
+        }
+    }
+
+    fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, scanner: &mut Option<Scanner>) -> Guard<'a> {
+        let unscanned = state.slots.iter().position(|slot| matches!(slot, Slot::Unscanned(_)));
+        let (index, range) = match unscanned {
+            Some(index) => (index, 0..0),
+            None if !state.unclaimed.is_empty() && self.has_room(&state) => {
+                let start = state.unclaimed.start;
+                state.unclaimed.start = state.unclaimed.end.min(start + self.plan.chunk_size as u64);
+                state.slots.push_back(Slot::Busy);
+                (state.slots.len() - 1, start..state.unclaimed.start)
+            }
+            None => return self.sleep(state),
+        };
+        let mut chunk = match std::mem::replace(&mut state.slots[index], Slot::Busy) {
+            Slot::Unscanned(chunk) => chunk,
+            _ => state.spare.pop().unwrap_or_default(),
+        };
+        let number = state.taken + index;
+        drop(state);
+        let read = self.store.as_ref().map_or(Ok(()), |store| {
+            chunk.fill((range.end - range.start) as usize, |buffer| store.read_at(buffer, range.start))
+        });
+        if let (Ok(()), Some(scanner)) = (&read, scanner) {
+            scanner.scan(&mut chunk.bytes, HEADROOM..HEADROOM + chunk.length, &mut chunk.tape);
+        }
+        let mut state = lock(&self.state);
+        let index = number - state.taken;
+        state.slots[index] = Slot::Ready(read.map(|()| chunk));
+        self.wake(&state);
+        state
+    }
+
+    fn pump(&self, mut stream: Box<dyn Read + Send>) {
+        let mut state = lock(&self.state);
+        while !state.closed {
+            if !self.has_room(&state) {
+                state = self.sleep(state);
+                continue;
+            }
+            let mut chunk = state.spare.pop().unwrap_or_default();
+            drop(state);
+            let read = chunk.fill(self.plan.chunk_size, |buffer| stream.read(buffer));
+            let is_last = read.is_err() || chunk.length == 0;
+            state = lock(&self.state);
+            state.slots.push_back(if is_last { Slot::Ready(read.map(|()| chunk)) } else { Slot::Unscanned(chunk) });
+            self.wake(&state);
+            if is_last {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The kinds of damage that `--lenient` repairs, and their counts.
+
+use crate::base::error::{Error, Result};
+use crate::base::lexical::{Decoded, Reference, decode, first_illegal, legal_char, reference};
+use crate::base::report::{Report, counted};
+
+pub(super) const REPLACEMENT: &[u8] = "\u{FFFD}".as_bytes();
+
+#[derive(Clone, Copy)]
+pub(super) enum Damage {
+    CutOff,
+    BadBytes,
+    Forbidden,
+    SurrogatePair,
+    BareAmpersand,
+    HtmlEntity,
+    StrayText,
+}
+
+/// What each kind is called, and what is done about it, in the order of `Damage`.
+const DESCRIPTIONS: [(&str, &str); 7] = [
+    ("cut-off end", "incomplete child dropped and open tags closed"),
+    ("bad byte sequence", "replaced by U+FFFD"),
+    ("forbidden character", "replaced by U+FFFD"),
+    ("surrogate pair", "references joined"),
+    ("bare ampersand", "kept as text"),
+    ("HTML entity name", "resolved"),
+    ("byte", "text between top-level elements passed over"),
+];
+
+pub(super) struct Repairs {
+    pub(super) lenient: bool,
+    counts: [u64; 7],
+}
+
+impl Repairs {
+    pub(super) fn new(lenient: bool) -> Self {
+        Self { lenient, counts: [0; 7] }
+    }
+
+    /// Counts the damage if it may be repaired, and otherwise fails with `cause`.
+    pub(super) fn allow(&mut self, damage: Damage, cause: impl FnOnce() -> String) -> Result<()> {
+        if !self.lenient {
+            return Err(Error::malformed(cause()));
+        }
+        self.counts[damage as usize] += 1;
+        Ok(())
+    }
+
+    pub(super) fn report(&self, file: &str, report: &Report) {
+        for (&count, (what, done)) in self.counts.iter().zip(DESCRIPTIONS).filter(|&(&count, _)| count > 0) {
+            report.warn(format!("{file}: repaired {}: {done}", counted(count, what)));
+        }
+    }
+
+    /// The length of the illegal character at the front, which U+FFFD replaces.
+    pub(super) fn illegal(&mut self, bytes: &[u8]) -> Result<usize> {
+        let length = match decode(bytes) {
+            Decoded::Character(character) => {
+                self.allow(Damage::Forbidden, || forbidden(character as u32))?;
+                return Ok(character.len_utf8());
+            }
+            Decoded::Invalid(length) => length,
+            Decoded::Incomplete => bytes.len(),
+        };
+        self.allow(Damage::BadBytes, || {
+            "a byte that is not valid in this encoding; name the right one with --encoding, or replace it with --lenient".into()
+        })?;
+        Ok(length)
+    }
+
+    /// A copy of `bytes` without illegal characters.
+    pub(super) fn cleaned(&mut self, mut bytes: &[u8]) -> Result<Vec<u8>> {
+        let mut clean = Vec::new();
+        while let Some(at) = first_illegal(bytes) {
+            clean.extend_from_slice(&bytes[..at]);
+            clean.extend_from_slice(REPLACEMENT);
+            bytes = &bytes[at + self.illegal(&bytes[at..])?..];
+        }
+        clean.extend_from_slice(bytes);
+        Ok(clean)
+    }
+
+    /// Mends a reference to the illegal `code`, given what follows it. Also says how much of that it used.
+    pub(super) fn numeric(&mut self, code: u32, following: &[u8]) -> Result<(char, usize)> {
+        if let (0xD800..0xDC00, [b'&', ..]) = (code, following)
+            && let Reference::Numeric { code: low @ 0xDC00..0xE000, length } = reference(following)
+            && let Some(joined) = legal_char(0x1_0000 + ((code - 0xD800) << 10) + (low - 0xDC00))
+        {
+            self.allow(Damage::SurrogatePair, || {
+                "a character is written as two surrogates; --lenient joins them".into()
+            })?;
+            return Ok((joined, length));
+        }
+        self.allow(Damage::Forbidden, || forbidden(code))?;
+        Ok((char::REPLACEMENT_CHARACTER, 0))
+    }
+
+    pub(super) fn bare_ampersand(&mut self) -> Result<()> {
+        self.allow(Damage::BareAmpersand, || {
+            "'&' does not start a reference; write &amp; or keep it as text with --lenient".into()
+        })
+    }
+
+    /// The text of an HTML entity, if that is what `&name;` should be taken for.
+    pub(super) fn html_entity(&mut self, name: &[u8]) -> Option<&'static [u8]> {
+        let text = htmlize::ENTITIES.get([b"&", name, b";"].concat().as_slice()).filter(|_| self.lenient)?;
+        self.counts[Damage::HtmlEntity as usize] += 1;
+        Some(text)
+    }
+}
+
+fn forbidden(code: u32) -> String {
+    format!("XML forbids the character U+{code:04X}; --lenient replaces it")
+}

@@ -1,0 +1,93 @@
+//! The vector lane: from a range of bytes to a tape of tokens, with no knowledge of what came before.
+//!
+//! `classify` finds the few bytes that matter, 64 at a time; `walk` visits only those. The range is
+//! taken to start in text, which may be wrong. That does no harm, for a tape states only facts of
+//! the form "read as content from here, these bytes are this well-formed token", and the reader
+//! uses a fact only on arriving at its place. Whatever is unusual or wrong becomes an `Odd` token.
+//!
+//! All `unsafe` code of the crate is in this module.
+#![allow(unsafe_code)]
+
+mod classify;
+mod names;
+mod walk;
+
+pub(crate) use classify::Lane;
+pub(super) use walk::unsettled_tail;
+
+use crate::base::lexical::is_continuation;
+use std::ops::Range;
+
+/// How many bytes a buffer must have after the range to scan. Their content does not matter.
+pub(super) const PADDING: usize = 128;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum TokenKind {
+    Start,
+    End,
+    Comment,
+    CData,
+    /// The general lane must take over at `start`.
+    Odd,
+}
+
+/// A piece of markup. What lies between two tokens is proven text.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(super) struct Token {
+    pub(super) start: u32,
+    pub(super) end: u32,
+    /// For a start tag, the index after the element's last token if the whole element is ordinary; else 0.
+    pub(super) after: u32,
+    pub(super) name_length: u16,
+    pub(super) kind: TokenKind,
+    pub(super) flags: u8,
+}
+
+#[derive(Default)]
+pub(super) struct Tape {
+    /// The last one is always `Odd`.
+    pub(super) tokens: Vec<Token>,
+    /// Where the text before the first token starts.
+    pub(super) start: usize,
+    /// Scanning again before this offset would find nothing new.
+    pub(super) covered: usize,
+    /// No linked element nests deeper.
+    pub(super) depth: usize,
+}
+
+impl Tape {
+    pub(super) fn clear(&mut self) {
+        self.tokens.clear();
+        self.covered = 0;
+    }
+}
+
+pub(super) struct Scanner {
+    lane: Lane,
+    positions: Vec<u32>,
+    open: Vec<walk::Open>,
+}
+
+impl Scanner {
+    pub(super) fn new(lane: Lane) -> Self {
+        Self { lane, positions: Vec::new(), open: Vec::new() }
+    }
+
+    /// Scans `range`, and leaves `bytes` as they were.
+    pub(super) fn scan(&mut self, bytes: &mut [u8], range: Range<usize>, tape: &mut Tape) {
+        assert!(range.end + PADDING <= bytes.len() && bytes.len() < u32::MAX as usize);
+        let start = range.start + bytes[range.clone()].iter().take_while(|&&byte| is_continuation(byte)).count();
+        let valid =
+            simdutf8::compat::from_utf8(&bytes[start..range.end]).map_or_else(|error| error.valid_up_to(), str::len);
+        let end = start + valid;
+        // A zero stops every loop of the walk, so none has to look out for the end.
+        let displaced = std::mem::replace(&mut bytes[end], 0);
+        self.lane.classify(bytes, start..end, &mut self.positions);
+        tape.tokens.clear();
+        tape.start = start;
+        tape.covered = (end + 1).min(range.end);
+        walk::walk(bytes, &self.positions, end, &mut self.open, tape);
+        bytes[end] = displaced;
+    }
+}

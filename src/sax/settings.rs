@@ -1,0 +1,133 @@
+//! The options that every tool shares.
+
+use super::scan::Lane;
+use crate::base::error::{Error, Result};
+use crate::base::report::Report;
+use crate::io::Budget;
+use std::path::PathBuf;
+
+/// Where declarations come from.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum DtdChoice {
+    /// What the DOCTYPE says.
+    #[default]
+    Declared,
+    /// This file in place of the external subset (`--dtd`).
+    File(PathBuf),
+    /// Nowhere (`--no-dtd`).
+    Ignored,
+}
+
+/// Which stream index to skip by.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum IndexChoice {
+    /// `FILE.six`, if it exists.
+    #[default]
+    Beside,
+    /// This one (`--six`).
+    File(PathBuf),
+    /// None (`--no-six`).
+    Ignored,
+}
+
+/// How to read, and what resources to use. Start from `Settings::default()` and set fields.
+#[derive(Clone)]
+pub struct Settings {
+    /// The memory budget in bytes (`-m`).
+    pub memory: usize,
+    /// Where to spill past the budget (`-T`).
+    pub temp_dir: PathBuf,
+    /// Threads to compute on (`-j`).
+    pub threads: usize,
+    /// Prefixes in paths that match by namespace, each with its URI (`-N`).
+    pub namespaces: Vec<(String, String)>,
+    /// Where declarations come from.
+    pub dtd: DtdChoice,
+    /// The encoding to read in, whatever the input says (`--encoding`).
+    pub encoding: Option<String>,
+    /// Repair ordinary damage (`--lenient`).
+    pub lenient: bool,
+    /// Let a document name any local file (`--external-entities`).
+    pub external_entities: bool,
+    /// The nesting limit (`--max-depth`).
+    pub max_depth: usize,
+    /// Which stream index to skip by.
+    pub index: IndexChoice,
+    /// Skip elements in which, by the DTD, no path can match (`--prune`).
+    pub prune: bool,
+    /// Read only share K of N of the records, with K from 1 (`--shard`).
+    pub shard: Option<(u64, u64)>,
+    /// Where warnings and statistics go.
+    pub report: Report,
+    /// The vector lane; `None` leaves everything to the general one.
+    pub(super) lane: Option<Lane>,
+    pub(super) chunk_size: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            memory: 256 << 20,
+            temp_dir: std::env::temp_dir(),
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+            namespaces: Vec::new(),
+            dtd: DtdChoice::default(),
+            encoding: None,
+            lenient: false,
+            external_entities: false,
+            max_depth: 100_000,
+            index: IndexChoice::default(),
+            prune: false,
+            shard: None,
+            report: Report::default(),
+            lane: Some(Lane::fastest()),
+            chunk_size: 128 << 10,
+        }
+    }
+}
+
+impl Settings {
+    /// The defaults, changed by the variables `XMLTK_SCANNER` and `XMLTK_CHUNK_SIZE`.
+    pub fn from_environment() -> Result<Self> {
+        let mut settings = Self::default();
+        let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        if let Some(name) = variable("XMLTK_SCANNER") {
+            settings.use_scanner(&name)?;
+        }
+        if let Some(size) = variable("XMLTK_CHUNK_SIZE") {
+            settings
+                .use_chunk_size(size.parse().map_err(|_| Error::usage("XMLTK_CHUNK_SIZE must be a number of bytes"))?);
+        }
+        Ok(settings)
+    }
+
+    /// Forces a lane, as `XMLTK_SCANNER` does. Results are the same on all of them.
+    pub fn use_scanner(&mut self, name: &str) -> Result<()> {
+        let lanes = Lane::available();
+        self.lane = lanes.iter().copied().find(|lane| lane.name() == name);
+        if self.lane.is_none() && name != "general" {
+            let names: Vec<_> = lanes.iter().map(|lane| lane.name()).collect();
+            return Err(Error::usage(format!(
+                "XMLTK_SCANNER: this machine has general, {}; not {name}",
+                names.join(", ")
+            )));
+        }
+        Ok(())
+    }
+
+    /// Sets how many bytes are read at a time, as `XMLTK_CHUNK_SIZE` does. Results do not depend on it.
+    pub fn use_chunk_size(&mut self, bytes: usize) {
+        self.chunk_size = bytes.clamp(1, 16 << 20);
+    }
+
+    /// The most memory for values that must be whole. Even the smallest budget has room for ordinary ones.
+    pub(crate) fn value_limit(&self) -> usize {
+        (self.memory / 2).max(4 << 20)
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        Budget { bytes: self.memory, directory: self.temp_dir.as_path().into(), report: self.report.clone() }
+    }
+}
