@@ -1,0 +1,244 @@
+//! The lazy DFA: a cache of the subset construction, filled only where the input leads.
+
+use super::alphabet::{ANY_ELEMENT, Alphabet, Symbol};
+use super::guard::{GuardId, UNGUARDED};
+use super::nfa::{NONE, Nfa, Role, sees};
+use super::receiver::{Matches, Reads};
+use foldhash::HashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::rc::Rc;
+
+pub(super) type StateId = u32;
+
+/// All that a state is: its flags, two lengths, then its NFA states, its variables and its guards.
+/// It outlives a clearing of the cache.
+pub(super) type Key = Rc<[u32]>;
+
+const KEY_HEADER: usize = 3;
+
+/// What the hot path needs to know of a state.
+#[derive(Clone, Copy)]
+pub(super) struct Traits {
+    pub(super) sees: u8,
+    pub(super) reads: Reads,
+    pub(super) binds: bool,
+    pub(super) is_guarded: bool,
+}
+
+impl Traits {
+    #[inline(always)]
+    pub(super) fn sees(self, kinds: u8) -> bool {
+        self.sees & kinds != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_dead(self) -> bool {
+        self.sees == 0 && !self.binds && !self.is_guarded
+    }
+}
+
+pub(super) struct Dfa {
+    pub(super) nfa: Rc<Nfa>,
+    keys: Vec<Key>,
+    traits: Vec<Traits>,
+    ids: HashMap<Key, StateId>,
+    /// A row of `width` targets for each state, for the symbols that were seen first.
+    table: Vec<StateId>,
+    width: usize,
+    /// By state, symbol and failed guards.
+    other_edges: HashMap<Box<[u32]>, StateId>,
+    edge: Vec<u32>,
+    bytes: usize,
+    pub(super) limit: usize,
+    /// How often the cache was cleared.
+    pub(super) epoch: u64,
+    /// How many states were made for the root and for elements, which is what the paper counts.
+    pub(super) element_states: u64,
+    pub(super) has_matched: Vec<bool>,
+}
+
+impl Dfa {
+    pub(super) fn new(nfa: Rc<Nfa>, tests: usize, limit: usize) -> Self {
+        let (keys, traits, ids, table, other_edges, edge) = Default::default();
+        let (has_matched, width) = (vec![false; nfa.bindings.len()], (tests + 4).min(256));
+        Self {
+            nfa,
+            keys,
+            traits,
+            ids,
+            table,
+            width,
+            other_edges,
+            edge,
+            bytes: 0,
+            limit,
+            epoch: 0,
+            element_states: 0,
+            has_matched,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn traits(&self, state: StateId) -> Traits {
+        self.traits[state as usize]
+    }
+
+    pub(super) fn key(&self, state: StateId) -> &Key {
+        &self.keys[state as usize]
+    }
+
+    /// The NFA states, the variables and the guards.
+    #[inline(always)]
+    fn parts(&self, state: StateId) -> (&[u32], &[u32], &[GuardId]) {
+        let key = &self.keys[state as usize];
+        let (members, rest) = key[KEY_HEADER..].split_at(key[1] as usize);
+        let (variables, guards) = rest.split_at(key[2] as usize);
+        (members, variables, guards)
+    }
+
+    pub(super) fn members(&self, state: StateId) -> &[u32] {
+        self.parts(state).0
+    }
+
+    #[inline(always)]
+    pub(super) fn matches(&self, state: StateId) -> Matches<'_> {
+        Matches { variables: self.parts(state).1, slot: state as usize, epoch: self.epoch }
+    }
+
+    /// The guards that were taken to hold on the way into `state`.
+    pub(super) fn guards(&self, state: StateId) -> &[GuardId] {
+        self.parts(state).2
+    }
+
+    #[inline(always)]
+    pub(super) fn is_full(&self) -> bool {
+        self.bytes > self.limit
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// Makes every `StateId` void.
+    pub(super) fn clear(&mut self) {
+        (self.keys, self.traits, self.ids, self.table, self.other_edges) = Default::default();
+        (self.bytes, self.epoch) = (0, self.epoch + 1);
+    }
+
+    pub(super) fn start(&mut self, roots: &[u32]) -> StateId {
+        self.element_states += 1;
+        self.close(Vec::new(), roots.to_vec())
+    }
+
+    /// The state of a child with `symbol`, for which the guards `failed`, in ascending order, do not hold.
+    #[inline(always)]
+    pub(super) fn step(&mut self, from: StateId, symbol: Symbol, failed: &[GuardId], alphabet: &Alphabet) -> StateId {
+        if failed.is_empty() && (symbol as usize) < self.width {
+            let target = self.table[from as usize * self.width + symbol as usize];
+            if target != NONE {
+                return target;
+            }
+        }
+        self.step_slowly(from, symbol, failed, alphabet)
+    }
+
+    #[inline(never)]
+    fn step_slowly(&mut self, from: StateId, symbol: Symbol, failed: &[GuardId], alphabet: &Alphabet) -> StateId {
+        self.edge.clear();
+        self.edge.extend([from, symbol].iter().chain(failed));
+        if let Some(&target) = self.other_edges.get(&self.edge[..]) {
+            return target;
+        }
+        let (nfa, tests) = (&self.nfa, alphabet.passed(symbol));
+        let (is_element, mut kept, mut entered) = (tests[0] == ANY_ELEMENT, Vec::new(), Vec::new());
+        for &member in self.members(from) {
+            let role = nfa.states[member as usize].role;
+            if role == Role::Marker || (role == Role::Loop && is_element) {
+                kept.push(member);
+            }
+            let holds = |&target: &u32| failed.binary_search(&nfa.states[target as usize].guard).is_err();
+            entered.extend(nfa.targets(member, tests).filter(holds));
+        }
+        let known = self.keys.len();
+        let target = self.close(kept, entered);
+        self.element_states += u64::from(is_element && self.keys.len() > known);
+        if failed.is_empty() && (symbol as usize) < self.width {
+            self.table[from as usize * self.width + symbol as usize] = target;
+        } else {
+            self.bytes += 64 + 4 * self.edge.len();
+            self.other_edges.insert(self.edge[..].into(), target);
+        }
+        target
+    }
+
+    /// Binds the variables that the `entered` states accept, parents first, and starts their children.
+    fn close(&mut self, mut members: Vec<u32>, mut entered: Vec<u32>) -> StateId {
+        let nfa = &*self.nfa;
+        let (mut candidates, mut variables, mut guards, mut won) =
+            (BinaryHeap::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut reads = Reads::NOTHING;
+        loop {
+            for id in entered.drain(..).filter(|&id| id != NONE) {
+                let state = &nfa.states[id as usize];
+                members.extend((state.sees != 0 || state.role == Role::Marker).then_some(id));
+                members.extend((state.below != NONE).then_some(state.below));
+                guards.extend((state.guard != UNGUARDED).then_some(state.guard));
+                reads = reads.and(state.reads);
+                candidates.extend(nfa.accepts(id).map(Reverse));
+            }
+            let Some(Reverse(accept)) = candidates.pop() else { break };
+            let binding = &nfa.bindings[accept.variable as usize];
+            let is_outermost = binding.group != NONE;
+            // An absolute path counts only inside its parent's match, and an item only strictly inside.
+            let is_outside = || {
+                !members.contains(&nfa.bindings[binding.parent as usize].marker)
+                    || (is_outermost && variables.contains(&binding.parent))
+            };
+            if variables.last() == Some(&accept.variable)
+                || won.contains(&binding.group)
+                || (accept.is_absolute && is_outside())
+            {
+                continue;
+            }
+            won.extend(is_outermost.then_some(binding.group));
+            variables.push(accept.variable);
+            self.has_matched[accept.variable as usize] = true;
+            reads = reads.and(binding.reads);
+            entered.extend(binding.starts.into_iter().chain([binding.marker]));
+        }
+        members.retain(|&member| !won.contains(&nfa.states[member as usize].group));
+        for set in [&mut members, &mut guards] {
+            set.sort();
+            set.dedup();
+        }
+        let seen = members.iter().fold(0, |seen, &member| seen | nfa.states[member as usize].sees);
+        let header = [u32::from(seen) | u32::from(reads.0) << 8, members.len() as u32, variables.len() as u32];
+        self.intern(&[&header[..], &members, &variables, &guards].concat())
+    }
+
+    pub(super) fn intern(&mut self, key: &[u32]) -> StateId {
+        if let Some(&known) = self.ids.get(key) {
+            return known;
+        }
+        let (key, id) = (Key::from(key), self.keys.len() as StateId);
+        let is_guarded = key.len() > KEY_HEADER + (key[1] + key[2]) as usize;
+        self.traits.push(Traits {
+            sees: key[0] as u8,
+            reads: Reads((key[0] >> 8) as u8),
+            binds: key[2] > 0,
+            is_guarded,
+        });
+        self.table.resize(self.table.len() + self.width, NONE);
+        self.bytes += 4 * (key.len() + self.width) + 128;
+        self.keys.push(key.clone());
+        self.ids.insert(key, id);
+        id
+    }
+
+    /// Whether anything inside the current element can match.
+    #[inline(always)]
+    pub(super) fn is_alive(&self, state: StateId) -> bool {
+        self.traits(state).sees(sees::CONTENT)
+    }
+}

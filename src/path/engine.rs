@@ -1,0 +1,191 @@
+//! Puts a query's stages together, and runs them over the inputs.
+
+use super::alphabet::Alphabet;
+use super::dfa::Dfa;
+use super::hint;
+use super::judge::Judge;
+use super::matcher::Matcher;
+use super::nfa::{Nfa, Reading};
+use super::prune::Pruner;
+use super::query::Query;
+use super::receiver::{Reads, Receiver};
+use super::resolver::Resolver;
+use super::track::Track;
+use crate::base::error::Result;
+use crate::io::Input;
+use crate::sax::{DocumentType, Event, Flow, Handler, Mode, Reader, Settings};
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub(crate) struct Engine<'a, R> {
+    settings: &'a Settings,
+    /// Innermost level first.
+    resolvers: Vec<Resolver>,
+    matcher: Matcher<R>,
+    /// Each variable that wants a hint, with its parent.
+    labels: Vec<(usize, usize, Box<str>)>,
+    may_skip: bool,
+    may_prune: bool,
+    has_separate_roots: bool,
+}
+
+impl<'a, R: Receiver> Engine<'a, R> {
+    pub(crate) fn new(query: Query, settings: &'a Settings, receiver: R) -> Self {
+        Self::with_cache(query, settings, receiver, (settings.memory / 16).min(8 << 20))
+    }
+
+    /// `cache` is the size in bytes at which the states of a DFA are thrown away.
+    pub(crate) fn with_cache(mut query: Query, settings: &'a Settings, receiver: R, cache: usize) -> Self {
+        let (budget, tests) = (settings.budget(), Rc::new(query.guards.tests.clone()));
+        let dfa = |nfa| Dfa::new(nfa, tests.len(), cache);
+        let track = |nfa| Track::new(dfa(nfa), budget.sequential());
+        let matcher =
+            Matcher::new(receiver, track(Rc::new(Nfa::of_query(&query, Reading::Exact))), Alphabet::new(tests.clone()));
+        let mut resolvers = Vec::new();
+        if let Some(deepest) = query.guards.guards.iter().map(|guard| guard.level).max() {
+            let (hopeful, atoms) =
+                (Rc::new(Nfa::of_query(&query, Reading::Hopeful)), Rc::new(Nfa::of_atoms(&query.guards)));
+            let guards = Rc::new(std::mem::take(&mut query.guards));
+            resolvers.extend((0..=deepest).map(|level| {
+                let judge = Judge::new(guards.clone(), dfa(atoms.clone()), settings.value_limit());
+                Resolver::new(
+                    level,
+                    guards.clone(),
+                    track(hopeful.clone()),
+                    Alphabet::new(tests.clone()),
+                    judge,
+                    budget.sequential(),
+                )
+            }));
+        }
+        let may_skip = query.variables[0].reads == Reads::NOTHING;
+        let labelled = query.variables.into_iter().enumerate();
+        let labels =
+            labelled.filter_map(|(index, declared)| Some((index, declared.parent.index(), declared.label?))).collect();
+        Self {
+            settings,
+            resolvers,
+            matcher,
+            labels,
+            may_skip,
+            may_prune: settings.prune && !tests.uses_namespaces,
+            has_separate_roots: false,
+        }
+    }
+
+    pub(crate) fn receiver(&mut self) -> &mut R {
+        &mut self.matcher.receiver
+    }
+
+    /// How many elements the receiver has seen the start of, but not the end.
+    pub(crate) fn depth(&self) -> usize {
+        self.matcher.site.depth
+    }
+
+    /// Reads all inputs as one stream. `next_input` comes after each that the receiver left early.
+    pub(crate) fn run_with(&mut self, inputs: Vec<Input>, mut next_input: impl FnMut(&mut R)) -> Result<()> {
+        let mode = Mode { may_skip: self.may_skip, whole_dtd: self.may_prune, ..Mode::default() };
+        let (mut reader, mut is_whole) = (Reader::new(self.settings, mode), true);
+        self.begin_stream()?;
+        for input in inputs {
+            let Some(flow) = reader.read(input, self)? else { continue };
+            is_whole = false;
+            self.resolvers.iter_mut().try_for_each(Resolver::abandon)?;
+            self.matcher.abandon()?;
+            if flow == Flow::Stop {
+                break;
+            }
+            next_input(self.receiver());
+        }
+        self.end_stream()?;
+        self.report_cache();
+        if is_whole {
+            self.hint();
+        }
+        Ok(())
+    }
+
+    pub(crate) fn run(&mut self, inputs: Vec<Input>) -> Result<()> {
+        self.run_with(inputs, |_| ())
+    }
+
+    pub(crate) fn begin_stream(&mut self) -> Result<()> {
+        self.matcher.begin_stream()
+    }
+
+    pub(crate) fn end_stream(&mut self) -> Result<()> {
+        self.matcher.end_stream()
+    }
+
+    /// Makes each top-level element a document of its own, which is at position 1.
+    pub(crate) fn with_separate_roots(self) -> Self {
+        Self { has_separate_roots: true, ..self }
+    }
+
+    pub(crate) fn report_cache(&self) {
+        let dfa = &self.matcher.track.dfa;
+        self.settings.report.peak("dfa-states", dfa.element_states);
+        self.settings.report.add("dfa-clears", dfa.epoch);
+    }
+
+    fn hint(&self) {
+        let has_matched = &self.matcher.track.dfa.has_matched;
+        let mut unmatched = self
+            .labels
+            .iter()
+            .filter(|(variable, parent, _)| !has_matched[*variable] && has_matched[*parent])
+            .peekable();
+        if unmatched.peek().is_some() {
+            let alphabets = self.resolvers.iter().map(|resolver| &resolver.alphabet).chain([&self.matcher.alphabet]);
+            let seen: BTreeSet<_> = alphabets.flat_map(Alphabet::names_seen).collect();
+            unmatched.for_each(|(.., path)| self.settings.report.warn(hint::never_matched(path, &seen)));
+        }
+    }
+}
+
+#[inline(never)]
+fn resolve<R: Receiver>(
+    resolvers: &mut [Resolver],
+    matcher: &mut Matcher<R>,
+    event: &Event,
+    note: &[u8],
+) -> Result<Flow> {
+    match resolvers {
+        [first, rest @ ..] => first.event(event, note, &mut |event, note| resolve(rest, matcher, event, note)),
+        [] => matcher.event(event, note),
+    }
+}
+
+impl<R: Receiver> Handler for Engine<'_, R> {
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        if self.resolvers.is_empty() {
+            self.matcher.event(event, &[])
+        } else {
+            resolve(&mut self.resolvers, &mut self.matcher, &{ *event }, &[])
+        }
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.matcher.receiver.idle()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        for resolver in &mut self.resolvers {
+            resolver.shard_depth = declared.shard_depth.filter(|_| !self.has_separate_roots);
+            if self.has_separate_roots {
+                resolver.forget_positions();
+            }
+        }
+        let usable = declared.dtd.as_ref().filter(|dtd| self.may_prune && dtd.unread.is_none());
+        if usable.map(Arc::as_ptr) != self.matcher.pruner.as_ref().map(|pruner| Arc::as_ptr(&pruner.dtd)) {
+            self.matcher.pruner = usable.cloned().map(Pruner::new);
+        }
+        if self.may_prune && usable.is_none() {
+            self.may_prune = false;
+            self.settings.report.warn("--prune has no complete DTD to go by; name one with --dtd");
+        }
+        self.matcher.receiver.document(declared)
+    }
+}

@@ -1,0 +1,197 @@
+//! Runs the DFA over events whose verdicts are known, and tells a receiver what matches.
+
+use super::alphabet::{ANY_ELEMENT, Alphabet, Symbol, TEXT};
+use super::dfa::StateId;
+use super::guard::GuardId;
+use super::nfa::sees;
+use super::note;
+use super::prune::Pruner;
+use super::receiver::{Node, NodeKind, Reads, Receiver, Site};
+use super::track::Track;
+use crate::base::error::Result;
+use crate::sax::{Event, Flow, Kind};
+
+pub(super) struct Matcher<R> {
+    pub(super) receiver: R,
+    pub(super) track: Track,
+    pub(super) alphabet: Alphabet,
+    pub(super) pruner: Option<Pruner>,
+    pub(super) site: Site,
+    /// The state of the text node that is being read, if a path looks at text here.
+    text: Option<StateId>,
+    failed: Vec<GuardId>,
+}
+
+impl<R: Receiver> Matcher<R> {
+    pub(super) fn new(receiver: R, track: Track, alphabet: Alphabet) -> Self {
+        Self { receiver, track, alphabet, pruner: None, site: Site::default(), text: None, failed: Vec::new() }
+    }
+
+    pub(super) fn begin_stream(&mut self) -> Result<()> {
+        let mut matches = self.track.dfa.matches(self.track.state);
+        matches.variables = &matches.variables[1..];
+        let node = Node { kind: NodeKind::Root, event: &Event::new(Kind::Raw, &[]), attribute: None, site: &self.site };
+        self.receiver.enter_all(matches, &node)
+    }
+
+    pub(super) fn end_stream(&mut self) -> Result<()> {
+        let mut matches = self.track.dfa.matches(self.track.state);
+        matches.variables = &matches.variables[1..];
+        self.receiver.leave_all(matches)
+    }
+
+    /// Forgets the open elements of an input that was left early.
+    pub(super) fn abandon(&mut self) -> Result<()> {
+        self.text = None;
+        while self.site.depth > 0 {
+            self.site.scope.close(self.site.depth);
+            self.site.depth -= 1;
+            self.track.pop()?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn event(&mut self, event: &Event, note: &[u8]) -> Result<Flow> {
+        let flow = match event.kind() {
+            Kind::Start => self.start(event, note)?,
+            Kind::End => self.end(event).map(|()| Flow::Continue)?,
+            Kind::Text | Kind::CData => self.character_data(event, note).map(|()| Flow::Continue)?,
+            Kind::Raw => self.forward(event).map(|()| Flow::Continue)?,
+            _ => self.other(event, note).map(|()| Flow::Continue)?,
+        };
+        Ok(self.receiver.stop().unwrap_or(flow))
+    }
+
+    #[inline(always)]
+    fn forward(&mut self, event: &Event) -> Result<()> {
+        if self.receiver.reads().has_markup() { self.receiver.event(event, &self.site) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn step(&mut self, from: StateId, symbol: Symbol, note: &mut &[u8], slot: u32) -> StateId {
+        note::take(note, slot, &mut self.failed);
+        self.track.dfa.step(from, symbol, &self.failed, &self.alphabet)
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, state: StateId, kind: NodeKind, event: &Event) -> Result<()> {
+        if !self.track.dfa.traits(state).binds {
+            return Ok(());
+        }
+        self.receiver.enter_all(self.track.dfa.matches(state), &Node { kind, event, attribute: None, site: &self.site })
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, state: StateId) -> Result<()> {
+        if self.track.dfa.traits(state).binds { self.receiver.leave_all(self.track.dfa.matches(state)) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn end_text(&mut self) -> Result<()> {
+        if self.text.is_some() { self.leave_text() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn leave_text(&mut self) -> Result<()> {
+        self.text.take().map_or(Ok(()), |state| self.leave(state))
+    }
+
+    #[inline(always)]
+    fn start(&mut self, tag: &Event, mut note: &[u8]) -> Result<Flow> {
+        self.end_text()?;
+        self.track.make_room()?;
+        self.site.depth += 1;
+        self.site.scope.open(tag, self.site.depth)?;
+        let is_named = self.track.traits().sees(sees::NAMES);
+        let symbol = if is_named { self.alphabet.of_name(false, tag.key(), &self.site.scope) } else { ANY_ELEMENT };
+        let state = self.step(self.track.state, symbol, &mut note, 0);
+        let traits = self.track.dfa.traits(state);
+        self.enter(state, NodeKind::Element, tag)?;
+        if traits.sees(sees::ATTRIBUTES) {
+            self.attributes(state, tag, note)?;
+        }
+        self.forward(tag)?;
+        let is_alive = traits.sees(sees::CONTENT)
+            && self
+                .pruner
+                .as_mut()
+                .is_none_or(|pruner| pruner.may_match(tag.key(), state, &self.track.dfa, &mut self.alphabet));
+        let reads = self.receiver.reads();
+        if !is_alive && reads == Reads::NOTHING {
+            self.leave(state)?;
+            self.site.scope.close(self.site.depth);
+            self.site.depth -= 1;
+            return Ok(Flow::Ignore);
+        }
+        self.track.push(state);
+        Ok(if !is_alive && reads == Reads::MARKUP { Flow::Copy } else { Flow::Continue })
+    }
+
+    #[inline(never)]
+    fn attributes(&mut self, element: StateId, tag: &Event, mut note: &[u8]) -> Result<()> {
+        for (attribute, slot) in
+            tag.attributes().zip(1..).filter(|(attribute, _)| attribute.declared_prefix().is_none())
+        {
+            let symbol = self.alphabet.of_name(true, attribute.name, &self.site.scope);
+            let state = self.step(element, symbol, &mut note, slot);
+            if self.track.dfa.traits(state).binds {
+                let node = Node { kind: NodeKind::Attribute, event: tag, attribute: Some(attribute), site: &self.site };
+                let matches = self.track.dfa.matches(state);
+                self.receiver.enter_all(matches, &node)?;
+                self.receiver.leave_all(matches)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn end(&mut self, tag: &Event) -> Result<()> {
+        self.end_text()?;
+        self.forward(tag)?;
+        self.leave(self.track.state)?;
+        self.site.scope.close(self.site.depth);
+        self.site.depth -= 1;
+        self.track.pop()
+    }
+
+    #[inline(always)]
+    fn character_data(&mut self, piece: &Event, note: &[u8]) -> Result<()> {
+        if self.track.traits().sees(sees::TEXT) && self.text.is_none() {
+            self.begin_text(piece, note)?;
+        }
+        let reads = self.receiver.reads();
+        // White space between top-level elements is markup, but no part of any value.
+        let is_wanted = reads.has_markup() || (reads == Reads::VALUES && self.site.depth > 0);
+        if is_wanted { self.receiver.event(piece, &self.site) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn begin_text(&mut self, piece: &Event, mut note: &[u8]) -> Result<()> {
+        if self.site.depth == 0 || piece.content().is_empty() {
+            return Ok(());
+        }
+        let state = self.step(self.track.state, TEXT, &mut note, 0);
+        self.text = Some(state);
+        self.enter(state, NodeKind::Text, piece)
+    }
+
+    #[inline(never)]
+    fn other(&mut self, event: &Event, mut note: &[u8]) -> Result<()> {
+        let kind = match event.kind() {
+            Kind::Comment => NodeKind::Comment,
+            Kind::Instruction => NodeKind::Instruction,
+            Kind::Declaration => return self.receiver.event(event, &self.site),
+            Kind::Reference => return Ok(()),
+            _ => return self.forward(event),
+        };
+        self.end_text()?;
+        if !self.track.traits().sees(sees::OTHERS) {
+            return self.forward(event);
+        }
+        let state = self.step(self.track.state, Alphabet::of_leaf(event), &mut note, 0);
+        self.enter(state, kind, event)?;
+        self.forward(event)?;
+        self.leave(state)
+    }
+}

@@ -1,0 +1,84 @@
+//! `--prune`: tells from the DTD that nothing inside an element can match. It trusts the document to be valid.
+
+use super::alphabet::Alphabet;
+use super::dfa::{Dfa, StateId};
+use super::nfa::{NONE, Role, sees};
+use crate::base::name_map::{Name, NameMap};
+use crate::dtd::{Content, Dtd, Term};
+use crate::sax::Scope;
+use foldhash::{HashMap, HashSet};
+use std::sync::Arc;
+
+pub(super) struct Pruner {
+    pub(super) dtd: Arc<Dtd>,
+    elements: NameMap<usize>,
+    /// The elements that each may hold; `None` if that is not known.
+    children: Vec<Option<Vec<usize>>>,
+    answers: HashMap<(StateId, usize), bool>,
+    epoch: u64,
+}
+
+impl Pruner {
+    pub(super) fn new(dtd: Arc<Dtd>) -> Self {
+        let mut elements = NameMap::default();
+        for (index, element) in dtd.elements.iter().enumerate() {
+            elements.get_or_insert_with(Name::new(&element.name), || index);
+        }
+        let index_of = |name: &[u8]| elements.get(Name::new(name)).copied();
+        let children = dtd.elements.iter().map(|element| match &element.content {
+            Content::Empty => Some(Vec::new()),
+            Content::Any => None,
+            Content::Mixed(names) => names.iter().map(|name| index_of(name)).collect(),
+            Content::Children(particles) => particles
+                .iter()
+                .filter_map(|particle| if let Term::Name(name) = &particle.term { Some(index_of(name)) } else { None })
+                .collect(),
+        });
+        Self { children: children.collect(), elements, dtd, answers: HashMap::default(), epoch: 0 }
+    }
+
+    #[inline(never)]
+    pub(super) fn may_match(&mut self, name: Name, state: StateId, dfa: &Dfa, alphabet: &mut Alphabet) -> bool {
+        let Some(&element) = self.elements.get(name) else { return true };
+        if std::mem::replace(&mut self.epoch, dfa.epoch) != dfa.epoch {
+            self.answers.clear();
+        }
+        if let Some(&known) = self.answers.get(&(state, element)) {
+            return known;
+        }
+        let answer = self.search(element, state, dfa, alphabet);
+        *self.answers.entry((state, element)).or_insert(answer)
+    }
+
+    /// Searches the product of the NFA and the DTD's graph for a state that accepts or looks at leaves.
+    fn search(&self, element: usize, state: StateId, dfa: &Dfa, alphabet: &mut Alphabet) -> bool {
+        let nfa = &dfa.nfa;
+        let mut pending: Vec<_> = dfa.members(state).iter().map(|&member| (member, element)).collect();
+        let mut visited = HashSet::default();
+        while let Some((member, element)) = pending.pop() {
+            if member == NONE || !visited.insert((member, element)) {
+                continue;
+            }
+            let source = &nfa.states[member as usize];
+            let Some(children) = &self.children[element] else { return true };
+            let finds_attributes =
+                source.role == Role::Loop && source.sees & sees::ATTRIBUTES != 0 && !children.is_empty();
+            if finds_attributes || source.sees & (sees::TEXT | sees::OTHERS) != 0 {
+                return true;
+            }
+            for &child in children {
+                let symbol = alphabet.of_name(false, Name::new(&self.dtd.elements[child].name), &Scope::default());
+                for target in nfa.targets(member, alphabet.passed(symbol)) {
+                    let below = nfa.states[target as usize].below;
+                    let sees_attributes = |id: u32| id != NONE && nfa.states[id as usize].sees & sees::ATTRIBUTES != 0;
+                    if nfa.accepts(target).next().is_some() || sees_attributes(target) || sees_attributes(below) {
+                        return true;
+                    }
+                    pending.extend([(target, child), (below, child)]);
+                }
+                pending.extend((source.role == Role::Loop).then_some((member, child)));
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,112 @@
+//! Records in memory.
+
+use std::cmp::Ordering;
+
+/// A record lies in the arena as its payload, then its key.
+#[derive(Clone, Copy)]
+struct Entry {
+    /// The first 16 bytes of the key, which settle most comparisons without a look at the arena.
+    prefix: [u64; 2],
+    key_start: usize,
+    key_length: u32,
+    payload_length: u32,
+}
+
+/// Fewer records than this are sorted sooner than a thread starts.
+const WORTH_A_THREAD: usize = 1 << 14;
+
+#[derive(Default)]
+pub(super) struct Batch {
+    pub(super) arena: Vec<u8>,
+    entries: Vec<Entry>,
+}
+
+#[inline]
+pub(super) fn prefix_of(key: &[u8]) -> [u64; 2] {
+    let word = key.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 16];
+        padded[..key.len()].copy_from_slice(key);
+        padded
+    });
+    let number = u128::from_be_bytes(word);
+    [(number >> 64) as u64, number as u64]
+}
+
+impl Batch {
+    #[inline]
+    pub(super) fn bytes(&self) -> usize {
+        self.arena.len() + self.entries.len() * size_of::<Entry>()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        self.arena.clear();
+        self.entries.clear();
+    }
+
+    /// Makes a record of the arena from `payload_start` on.
+    #[inline]
+    pub(super) fn commit(&mut self, payload_start: usize, key: &[u8]) {
+        let key_start = self.arena.len();
+        self.arena.extend_from_slice(key);
+        let (key_length, payload_length) = (key.len() as u32, (key_start - payload_start) as u32);
+        self.entries.push(Entry { prefix: prefix_of(key), key_start, key_length, payload_length });
+    }
+
+    #[inline]
+    pub(super) fn sort(&mut self, threads: usize) {
+        sort_entries(&mut self.entries, &self.arena, threads);
+    }
+
+    /// Each key and payload.
+    #[inline]
+    pub(super) fn records(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.entries.chunks(16).flat_map(|group| {
+            // Touching a group first lets its cache misses overlap.
+            let touch = |entry: &Entry| {
+                self.arena[entry.key_start - entry.payload_length as usize] ^ self.arena[entry.key_start - 1]
+            };
+            std::hint::black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
+            group.iter().map(|entry| {
+                (entry.key(&self.arena), &self.arena[entry.key_start - entry.payload_length as usize..entry.key_start])
+            })
+        })
+    }
+}
+
+impl Entry {
+    #[inline]
+    fn key<'a>(&self, arena: &'a [u8]) -> &'a [u8] {
+        &arena[self.key_start..][..self.key_length as usize]
+    }
+}
+
+/// Equal keys go by their place in the arena, which makes the sort stable.
+fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
+    let order = |left: &Entry, right: &Entry| {
+        let rest = || -> Ordering {
+            if left.key_length.max(right.key_length) <= 16 {
+                left.key_length.cmp(&right.key_length)
+            } else {
+                left.key(arena).cmp(right.key(arena))
+            }
+        };
+        left.prefix.cmp(&right.prefix).then_with(rest).then(left.key_start.cmp(&right.key_start))
+    };
+    if threads < 2 || entries.len() < WORTH_A_THREAD {
+        return entries.sort_unstable_by(order);
+    }
+    let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, order);
+    let has_thread = std::thread::scope(|scope| {
+        let spawned = std::thread::Builder::new().spawn_scoped(scope, || sort_entries(low, arena, threads / 2));
+        sort_entries(high, arena, threads - threads / 2);
+        spawned.is_ok()
+    });
+    if !has_thread {
+        sort_entries(low, arena, 1);
+    }
+}
