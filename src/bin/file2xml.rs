@@ -1,0 +1,35 @@
+//! file2xml: describe a directory tree in XML.
+
+use std::process::ExitCode;
+use xmltk::cli::{Reading, Tool, option};
+use xmltk::tools::directory;
+
+const TOOL: Tool = Tool {
+    name: "file2xml",
+    summary: "describe a directory tree in XML",
+    usage: "[OPTIONS] -s DIR",
+    description: "\
+Writes a <directory> with its <name> for each directory, and a <file> for everything else, with its
+name, filelink, path, size, permissions, type, userid, groupid, lastAccess and lastModification. Entries
+are sorted by name, times are ISO 8601 in UTC, and symbolic links are not followed.
+
+A byte of a name that XML cannot hold becomes U+FFFD; the xlink:href keeps it, percent-encoded. What
+cannot be read is named in a warning, and the status is then 2.",
+    examples: "\
+The largest file of a tree:
+
+$ mkdir -p tree/sub && seq 10 > tree/small && seq 1000 > tree/sub/large
+$ file2xml -s tree | xsort -r -e //file -k size:%i | xhead -n 1 | xtable -e file -f name -f size
+name,size
+large,3893",
+    reading: Reading::Nothing,
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    TOOL.run([option("s", "DIR", "The directory to describe").required(true)], |invocation| {
+        let mut options = directory::Options::default();
+        options.directory = invocation.arguments.path("s").unwrap_or_default();
+        directory::run(&options, &mut invocation.output, &invocation.settings).map(|()| true)
+    })
+}

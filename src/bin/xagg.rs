@@ -1,0 +1,101 @@
+//! xagg: count, sum and group the values in XML of any size.
+
+use std::process::ExitCode;
+use xmltk::Result;
+use xmltk::cli::{
+    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, repeated, switch, table_format,
+};
+use xmltk::tools::agg;
+
+const TOOL: Tool = Tool {
+    name: "xagg",
+    summary: "count, sum and group the values in XML of any size",
+    usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH)* (-a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
+    description: "\
+Computes aggregates for each context, and writes only the results. With -e, the paths of -g and -a are
+relative to each item. With -g there is one group for each key, in code point order; a missing key is
+the empty one. Groups and values that do not fit -m go to disk.
+
+FUNC takes every match of its path, in document order:
+
+  count        how many                   first, last   the first or the last value
+  sum          the total; text is joined  choice#N      value N, from 1, or 0 if there is none
+  avg          the mean                   distinct      how many different values
+  min, max     the least or the greatest  median, pNN   by nearest rank, such as p99 or p99.9
+
+TYPE says what a match's value is: text, int, float, length (in characters), or depth (1 for a root).
+A value that is no int or float is left out, and counted in a warning. Sums and means are worked out
+exactly from the decimal text, and rounded once. Without values a result is empty, or null in JSON.
+
+--partial writes a state in place of results, and --combine finishes from several, in order. The
+contexts / and a root are joined across states; deeper ones follow one another. A state that is cut off,
+comes from another query, or lacks a fellow shard is refused. --combine needs no query.",
+    examples: r#"Count the books, and average their length:
+
+$ xagg -a count text book -a avg int book/pages library.xml
+<xagg>
+<context path="/*">
+<agg type="count" path="book">4</agg>
+<agg type="avg" path="book/pages">606.5</agg>
+</context>
+</xagg>
+
+A table by author:
+
+$ xagg -e book -g author -a count text . -t books -a min int year -t since --format csv library.xml
+author,books,since
+George Eliot,1,1871
+Jane Austen,1,1815
+Émile Zola,2,1880
+
+In two steps:
+
+$ xagg -a median int //year --partial library.xml > state
+$ xagg --combine --format jsonl state
+{"median(//year)":1871}"#,
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        repeated("g", "PATH", "Group the items by this key"),
+        repeated("a", "FUNC", "Compute an aggregate").num_args(3).value_names(["FUNC", "TYPE", "PATH"]),
+        repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
+        choice("format", &["xml", "csv", "tsv", "jsonl"], "How to write the results [default: xml]"),
+        formula_flag(),
+        switch("partial", "Write a state for --combine in place of results"),
+        switch("combine", "Read states, not XML"),
+    ];
+    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
+        let run = if invocation.arguments.has("combine") { agg::combine } else { agg::run };
+        invocation.call(run, &options(&invocation.arguments)?).map(|()| true)
+    })
+}
+
+fn options(arguments: &Arguments) -> Result<agg::Options> {
+    let (mut options, mut previous) = (agg::Options::default(), "");
+    for flag in arguments.in_order(&["c", "e", "g", "a", "t"]) {
+        if flag.flag == "t" && options.contexts.is_empty() {
+            options.tag = Some(flag.value());
+            continue;
+        }
+        if flag.flag == "c" {
+            options.contexts.push(agg::Context::default());
+        }
+        let context = last_or_default(&mut options.contexts);
+        match (flag.flag, &flag.values[..], context.aggregates.last_mut()) {
+            ("c", ..) => context.path = Some(flag.value()),
+            ("e", ..) if context.item.is_some() => return Err(flag.misplaced("a -c of its own; join paths with |")),
+            ("e", ..) => context.item = Some(flag.value()),
+            ("g", ..) => context.keys.push(flag.value()),
+            ("a", [function, kind, path], _) => context.aggregates.push(agg::Aggregate::new(function, kind, path)?),
+            (_, _, Some(aggregate)) if previous == "a" => aggregate.tag = Some(flag.value()),
+            _ if previous == "g" => context.group_tag = Some(flag.value()),
+            _ => context.tag = Some(flag.value()),
+        }
+        previous = flag.flag;
+    }
+    (options.format, options.exact, options.partial) =
+        (table_format(arguments), arguments.has("exact"), arguments.has("partial"));
+    Ok(options)
+}

@@ -1,0 +1,32 @@
+//! xdelete: remove elements, attributes, text or comments.
+
+use std::process::ExitCode;
+use xmltk::cli::{Tool, repeated};
+use xmltk::tools::delete;
+
+const TOOL: Tool = Tool {
+    name: "xdelete",
+    summary: "remove elements, attributes, text or comments",
+    usage: "[OPTIONS] (-e PATH)+ [FILE...]",
+    description: "\
+Copies the input without the nodes that the paths select. Every other byte stays as it is, the white
+space around a deleted element too.",
+    examples: r#"Remove two fields and an attribute:
+
+$ xdelete -e 'author | pages' -e @lang library.xml | xselect -n 1 book
+<book id="b1"><title>Middlemarch</title><year>1871</year></book>
+
+Remove records by a condition:
+
+$ xdelete -e 'book[year > 1850]' library.xml | xselect --text title
+Emma"#,
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    TOOL.run([repeated("e", "PATH", "The nodes to delete").required(true)], |invocation| {
+        let mut options = delete::Options::default();
+        options.paths = invocation.arguments.texts("e");
+        invocation.call(delete::run, &options).map(|()| true)
+    })
+}

@@ -1,0 +1,42 @@
+//! xhead: keep the first items of XML.
+
+use std::process::ExitCode;
+use xmltk::cli::{Tool, context_flags, keep_flag, quota_contexts, repeated, switch};
+use xmltk::tools::head;
+
+const TOOL: Tool = Tool {
+    name: "xhead",
+    summary: "keep the first items of XML",
+    usage: "[OPTIONS] (-c PATH (-e PATH [-n N])*)* [FILE...]",
+    description: "\
+Keeps the first N matches of each -e in each context, in document order. An -n before any -c or -e
+is the count for all that have none. What lies outside every context is copied; what lies in a context
+but in no item is dropped, unless --keep is given.
+
+Once a context that is a root, or /, has all its items, xhead closes the tags itself and leaves the
+file unread and unchecked from there on, so it answers at once on a huge or endless input. --all and
+--keep make it read on.",
+    examples: "\
+The first two books:
+
+$ xhead -n 2 library.xml | xselect --text //title
+Middlemarch
+Germinal
+
+The first event of a log that has no root:
+
+$ xhead -c / -n 1 app.log | xselect //@level
+INFO",
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        repeated("n", "N", "How many of the items before it to keep [default: 10]"),
+        keep_flag(),
+        switch("all", "Read and check the input to its end"),
+    ];
+    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
+        invocation.call(head::run, &quota_contexts(&invocation.arguments)?).map(|()| true)
+    })
+}

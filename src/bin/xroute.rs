@@ -1,0 +1,56 @@
+//! xroute: match each packet of a stream against many paths.
+
+use std::process::ExitCode;
+use xmltk::Input;
+use xmltk::cli::{Tool, option, switch};
+use xmltk::tools::route;
+
+const TOOL: Tool = Tool {
+    name: "xroute",
+    summary: "match each packet of a stream against many paths",
+    usage: "[OPTIONS] -q FILE [-e PATH] [FILE...]",
+    description: r#"The subscription file has lines of an ID, a tab and a path. Blank lines, and lines that start with # and
+have no tab, are passed over. Lines that share an ID are a union. A packet is each top-level element, or
+each outermost match of -e, and is the root for those paths.
+
+For each packet that matches, xroute prints its number from 1, a tab, and its IDs in the file's order.
+--out-dir also appends the packet to ID.xml, where the ID is made safe as xsplit makes a key; the files
+of these IDs from an earlier run are emptied first.
+
+All paths share one lazy DFA, so a node costs the same for a million paths as for one. A final
+text()="s" is one hash look-up. Any other predicate is tried on each node that reaches its step, so those
+cost time in proportion to how many different ones meet at a node. When the DFA outgrows half of -m it
+is cleared and rebuilt, which is slower but changes no result."#,
+    examples: r#"Which packets go where, and how many nodes each path matches:
+
+$ xroute -q subscriptions.tsv app.log | tr '\t' ' '
+1 web-1
+2 errors
+3 errors,disk,web-1
+4 errors
+$ xroute -q subscriptions.tsv --count --out-dir routed app.log | tr '\t' ' '
+errors 3
+disk 1
+web-1 2
+$ xselect --text //log4j:message routed/disk.xml
+disk full"#,
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        option("q", "FILE", "The subscriptions").required(true),
+        option("e", "PATH", "The packets [default: each top-level element]"),
+        option("out-dir", "DIR", "Forward each packet to the files of its IDs"),
+        switch("count", "Print every ID with its number of matching nodes, not the packets"),
+    ];
+    TOOL.run(flags, |invocation| {
+        let (arguments, mut options) = (&invocation.arguments, route::Options::default());
+        (options.packet, options.out_dir, options.count) =
+            (arguments.text("e"), arguments.path("out-dir"), arguments.has("count"));
+        let subscriptions =
+            arguments.path("q").filter(|file| file.as_os_str() != "-").map_or_else(Input::stdin, Input::file);
+        route::run(&options, subscriptions, invocation.inputs()?, &mut invocation.output, &invocation.settings)
+            .map(|()| true)
+    })
+}

@@ -1,0 +1,62 @@
+//! xselect: print what a path matches, like grep.
+
+use std::process::ExitCode;
+use xmltk::cli::{Tool, option, repeated, switch};
+use xmltk::tools::select::{self, Show};
+use xmltk::{Error, ErrorKind};
+
+const TOOL: Tool = Tool {
+    name: "xselect",
+    summary: "print what a path matches, like grep",
+    usage: "[OPTIONS] PATH [FILE...]\n[OPTIONS] (-e PATH)+ [FILE...]",
+    description: "\
+Prints each match in document order, nested ones too, with a line end after each. Elements are printed
+as they are written, with the namespace declarations that they need; other nodes as their values. The
+output is flushed whenever the input would block, so it can follow a growing log.",
+    examples: r#"Elements, values and a count:
+
+$ xselect 'book[year < 1850]/title' library.xml
+<title>Emma</title>
+$ xselect --text 'book[@lang="fr"]/title' library.xml
+Germinal
+Nana
+$ xselect --count '/*[@level="ERROR"]' app.log
+3
+
+As a test in a script:
+
+$ xselect -q 'book[matches(author, "^Jane")]' library.xml && echo found
+found"#,
+    verdict: Some("if -q finds no match"),
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        repeated("e", "PATH", "A path; a node that several match is printed once"),
+        switch("text", "Print the values of elements, not their XML"),
+        switch("0,null", "End each match with NUL, not with a line end"),
+        switch("count", "Print only the number of matches"),
+        option("n", "N", "Stop after N matches"),
+        switch("q,quiet", "Print nothing, and stop at the first match"),
+        option("wrap", "NAME", "Put the matches in one element"),
+    ];
+    TOOL.run(flags, |invocation| {
+        let (arguments, mut options) = (&invocation.arguments, select::Options::default());
+        options.paths = arguments.texts("e");
+        if options.paths.is_empty() {
+            let first =
+                (!invocation.files.is_empty()).then(|| invocation.files.remove(0).into_os_string().into_string().ok());
+            options.paths.push(
+                first
+                    .flatten()
+                    .ok_or_else(|| Error::new(ErrorKind::Usage, "give a path, such as //title; see --help"))?,
+            );
+        }
+        let shows = [("quiet", Show::Nothing), ("count", Show::Count), ("text", Show::Values)];
+        options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
+        (options.null, options.limit, options.wrap) =
+            (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));
+        Ok(invocation.call(select::run, &options)? > 0 || options.show != Show::Nothing)
+    })
+}

@@ -1,0 +1,91 @@
+//! xsort: sort the items of XML of any size.
+
+use std::process::ExitCode;
+use xmltk::cli::{Arguments, Tool, context_flags, keep_flag, last_or_default, marker, repeated, switch};
+use xmltk::tools::{Context, sort};
+use xmltk::{Output, Result};
+
+const TOOL: Tool = Tool {
+    name: "xsort",
+    summary: "sort the items of XML of any size",
+    usage: "[OPTIONS] (-c PATH (-e PATH (-k PATH[:%T] [--desc])*)*)* [FILE...]",
+    description: "\
+Sorts the items of each context by their keys. Items come out in the order of their -e flags; equal
+keys keep their input order, also under -r. What does not fit -m is sorted on disk.
+
+What lies outside every context is copied. What lies in a context but in no item is DROPPED, unless
+--keep is given; then it stays where it is, and the sorted items fill the places of the items.
+
+A key is the value of the first match of its path in the item. :%T says how it compares:
+
+  s  by code point (default)    i  as an integer      v  naturally: v2 before v10
+  l  with case folded           f  as a float         d  as an instant: ISO 8601 or RFC 2822
+
+A date without an offset is in UTC. A key that is missing or cannot be parsed is less than any other;
+the latter are counted in a warning. For -u such keys are equal, and items without -k are all kept.",
+    examples: r#"Sort books by year, newest first:
+
+$ xsort -k year:%i --desc library.xml | xselect --text //title
+Germinal
+Nana
+Middlemarch
+Emma
+
+Sort a log that has no root:
+
+$ xsort -c / -k @timestamp:%i app.log | xselect --text //log4j:message
+started
+disk full
+no reply from <db>
+timeout
+
+Reorder the fields of each record, and drop the others:
+
+$ xsort -c //book -e year -e title library.xml | xselect -n 1 //book
+<book id="b1" lang="en"><year>1871</year><title>Middlemarch</title></book>"#,
+    verdict: Some("if --check finds an item out of order"),
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        repeated("k", "PATH[:%T]", "A key of the items before it"),
+        marker("desc", "Reverse the key before it"),
+        switch("r,reverse", "Reverse every key"),
+        switch("u,unique", "Keep only the first of items with equal keys"),
+        keep_flag(),
+        switch("check", "Write nothing; tell whether the items are in order"),
+        switch("merge", "Join the items of all files under the first file's root"),
+    ];
+    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
+        let options = options(&invocation.arguments)?;
+        if invocation.arguments.has("check") {
+            invocation.output = Output::stdout()?;
+            return sort::check(&options, invocation.inputs()?, &invocation.settings);
+        }
+        invocation.call(sort::run, &options).map(|()| true)
+    })
+}
+
+fn options(arguments: &Arguments) -> Result<sort::Options> {
+    let mut options = sort::Options::default();
+    for flag in arguments.in_order(&["c", "e", "k", "desc"]) {
+        if flag.flag == "c" {
+            options.contexts.push(Context::new(Some(flag.value()), Vec::new()));
+            continue;
+        }
+        let items = &mut last_or_default(&mut options.contexts).items;
+        if flag.flag == "e" {
+            items.push(sort::Item::default());
+        }
+        let item = last_or_default(items);
+        match flag.flag {
+            "e" => item.path = Some(flag.value()),
+            "k" => item.keys.push(flag.value().parse()?),
+            _ => item.keys.last_mut().ok_or_else(|| flag.misplaced("a -k"))?.descending = true,
+        }
+    }
+    (options.reverse, options.unique) = (arguments.has("reverse"), arguments.has("unique"));
+    (options.keep, options.merge) = (arguments.has("keep"), arguments.has("merge"));
+    Ok(options)
+}

@@ -1,0 +1,64 @@
+//! The progress bar, and the one way to standard error that does not garble it.
+
+use crate::base::report::{Report, lock};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use std::io::Write;
+use std::sync::Mutex;
+use std::time::Duration;
+
+enum Bar {
+    NotYet,
+    Shown(ProgressBar),
+    Finished,
+}
+
+static BAR: Mutex<Bar> = Mutex::new(Bar::NotYet);
+
+/// Writes a line to standard error. If that fails, there is nobody to tell.
+pub(super) fn say(line: &str) {
+    let write = || _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+    match &*lock(&BAR) {
+        Bar::Shown(bar) => bar.suspend(write),
+        _ => write(),
+    }
+}
+
+fn show(total: Option<u64>) {
+    let template = if total.is_some() {
+        "{bar:30} {percent}% {bytes} {bytes_per_sec} {eta} left"
+    } else {
+        "{bytes} {bytes_per_sec}"
+    };
+    let target = ProgressDrawTarget::term_like_with_hz(Box::new(console::Term::stderr()), 5);
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    if let bar @ Bar::NotYet = &mut *lock(&BAR) {
+        *bar = Bar::Shown(ProgressBar::with_draw_target(total, target).with_style(style));
+    }
+}
+
+/// Shows how much of `total` bytes has been read: at once if `is_forced`, else after a while.
+pub(super) fn start(report: Report, total: Option<u64>, is_forced: bool) {
+    if is_forced {
+        show(total);
+    }
+    _ = std::thread::Builder::new().spawn(move || {
+        if !is_forced {
+            std::thread::sleep(Duration::from_secs(2));
+            show(total);
+        }
+        loop {
+            match &*lock(&BAR) {
+                Bar::Shown(bar) => bar.set_position(report.bytes_read()),
+                _ => return,
+            }
+            std::thread::sleep(Duration::from_millis(200));
+        }
+    });
+}
+
+pub(super) fn finish(report: &Report) {
+    if let Bar::Shown(bar) = std::mem::replace(&mut *lock(&BAR), Bar::Finished) {
+        bar.set_position(report.bytes_read().min(bar.length().unwrap_or(u64::MAX)));
+        bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,159 @@
+//! The flags that several tools have, and what they mean.
+
+use super::arguments::{Arguments, choice, option, parse_size, repeated, switch};
+use super::tool::Reading;
+use crate::base::error::{Error, Result};
+use crate::sax::{DtdChoice, IndexChoice, Settings};
+use crate::tools::{Context, Format, head};
+use clap::Arg;
+
+pub(super) const HEADING: &str = "Shared options";
+
+pub(super) fn flags(reading: Reading) -> Vec<Arg> {
+    let mut flags = vec![
+        option("o,output", "FILE", "Write FILE, replacing it only on success; .gz, .bz2, .xz and .zst compress"),
+        option("m,memory", "SIZE", "Memory budget, such as 32M or 2G; a bare number is MB [default: 256M]"),
+        option("T,temp-dir", "DIR", "Where to spill past the budget [default: $TMPDIR, or /tmp]"),
+        option("j,threads", "N", "Threads; the output is the same for every N [default: all]"),
+        repeated("N,namespace", "PREFIX=URI", "Make a prefix in paths match by namespace URI"),
+        option("dtd", "FILE", "Use this external DTD"),
+        switch("no-dtd", "Pass over the DOCTYPE, even a broken one").conflicts_with("dtd"),
+        option("encoding", "NAME", "Read the input in this encoding, whatever it declares"),
+        switch("lenient", "Repair ordinary damage, and report each kind with its count"),
+        switch("external-entities", "Let the document name any local file"),
+        option("max-depth", "N", "Refuse deeper nesting [default: 100000]"),
+        option("six", "FILE", "Use this stream index, not FILE.six"),
+        switch("no-six", "Use no stream index").conflicts_with("six"),
+        switch("write-six", "With -o, index the output while writing it").requires("output"),
+        switch("prune", "Skip elements in which, by the DTD, no path can match; trusts the input to be valid"),
+        option("shard", "K/N", "Read only share K of N of an indexed file's records, with K from 1"),
+        switch("stats", "Print name: value lines on standard error at the end"),
+        switch("progress", "Show a progress bar [default: on long runs, if standard error is a terminal]"),
+        choice("generate", &["man", "bash", "zsh", "fish"], "Print the man page or a completion script")
+            .exclusive(true),
+    ];
+    // Every tool accepts every shared flag, but lists only those that do something in it.
+    let idle: &[&str] = match reading {
+        Reading::Stream => &[],
+        Reading::EachFile => &["namespace", "six", "no-six", "prune", "shard"],
+        Reading::Nothing => &[
+            "memory",
+            "temp-dir",
+            "threads",
+            "namespace",
+            "dtd",
+            "no-dtd",
+            "encoding",
+            "lenient",
+            "external-entities",
+            "max-depth",
+            "six",
+            "no-six",
+            "prune",
+            "shard",
+            "progress",
+        ],
+    };
+    for flag in &mut flags {
+        *flag = flag.clone().help_heading(HEADING).hide(idle.contains(&flag.get_id().as_str()));
+    }
+    flags
+}
+
+pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
+    let mut settings = Settings::from_environment()?;
+    if let Some(size) = arguments.text("memory") {
+        settings.memory = usize::try_from(parse_size("-m", &size, 1 << 20)?).unwrap_or(usize::MAX / 16);
+    }
+    if let Some(directory) = arguments.path("temp-dir") {
+        // Better now than hours later, when the first spill is due.
+        tempfile::tempfile_in(&directory)
+            .map_err(|error| Error::io(format_args!("-T {}", directory.display()), &error))?;
+        settings.temp_dir = directory;
+    }
+    settings.threads = arguments.number("threads")?.filter(|&threads| threads > 0).unwrap_or(settings.threads).min(256);
+    settings.max_depth = arguments.number("max-depth")?.unwrap_or(settings.max_depth);
+    for binding in arguments.texts("namespace") {
+        let parts = binding.split_once('=').filter(|(prefix, _)| !prefix.is_empty());
+        let (prefix, uri) = parts.ok_or_else(|| Error::usage(format!("-N {binding}: expected PREFIX=URI")))?;
+        settings.namespaces.push((prefix.into(), uri.into()));
+    }
+    settings.dtd = match arguments.path("dtd") {
+        Some(file) => file
+            .metadata()
+            .map(|_| DtdChoice::File(file.clone()))
+            .map_err(|error| Error::io(format_args!("--dtd {}", file.display()), &error))?,
+        None if arguments.has("no-dtd") => DtdChoice::Ignored,
+        None => DtdChoice::Declared,
+    };
+    settings.index = arguments
+        .path("six")
+        .map_or(if arguments.has("no-six") { IndexChoice::Ignored } else { IndexChoice::Beside }, IndexChoice::File);
+    settings.shard = arguments.text("shard").map(|text| parse_shard(&text)).transpose()?;
+    settings.encoding = arguments.text("encoding");
+    (settings.lenient, settings.prune) = (arguments.has("lenient"), arguments.has("prune"));
+    settings.external_entities = arguments.has("external-entities");
+    Ok(settings)
+}
+
+fn parse_shard(text: &str) -> Result<(u64, u64)> {
+    let numbers = text.split_once('/').and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
+    numbers
+        .filter(|(part, parts)| (1..=*parts).contains(part))
+        .ok_or_else(|| Error::usage(format!("--shard {text}: expected K/N, with K from 1 to N")))
+}
+
+/// `-c`, `-e` and `-b`.
+pub fn context_flags() -> [Arg; 3] {
+    [
+        repeated("c", "PATH", "Start a context; / is the whole stream [default: /*]"),
+        repeated("e", "PATH", "Items of the context before it [default: *]"),
+        switch("b", "Ignored; the XMLTK paper's command lines have it"),
+    ]
+}
+
+/// `--keep`.
+pub fn keep_flag() -> Arg {
+    switch("keep", "Keep what is in a context but in no item, where it is")
+}
+
+/// `--exact`.
+pub fn formula_flag() -> Arg {
+    switch("exact", "In CSV, put no ' before text that a spreadsheet would take for a formula")
+}
+
+/// The table format that `--format` names, if it names one.
+pub fn table_format(arguments: &Arguments) -> Option<Format> {
+    match arguments.text("format")?.as_str() {
+        "csv" => Some(Format::Csv),
+        "tsv" => Some(Format::Tsv),
+        "jsonl" => Some(Format::JsonLines),
+        _ => None,
+    }
+}
+
+/// The options of xhead and xtail. An `-n` before any `-c` or `-e` is the count for all that have none.
+pub fn quota_contexts(arguments: &Arguments) -> Result<head::Options> {
+    let mut occurrences = arguments.in_order(&["c", "e", "n"]).into_iter().peekable();
+    let (mut default, mut contexts) = (head::Item::default(), Vec::<Context<head::Item>>::new());
+    while let Some(leading) = occurrences.next_if(|occurrence| occurrence.flag == "n") {
+        default.count = leading.number()?;
+    }
+    if occurrences.peek().is_none_or(|first| first.flag != "c") {
+        contexts.push(Context::new(None, vec![default.clone()]));
+    }
+    for occurrence in occurrences {
+        let last = contexts.last_mut().map(|context| &mut context.items).filter(|_| occurrence.flag != "c");
+        match (last, occurrence.flag) {
+            (None, _) => contexts.push(Context::new(Some(occurrence.value()), vec![default.clone()])),
+            (Some(items), "e") => {
+                let count = items.pop_if(|item| item.path.is_none()).map_or(default.count, |item| item.count);
+                items.push(head::Item { path: Some(occurrence.value()), count });
+            }
+            (Some(items), _) => {
+                items.last_mut().map_or(Ok(()), |item| occurrence.number().map(|count| item.count = count))?
+            }
+        }
+    }
+    Ok(head::Options { contexts, keep: arguments.has("keep"), all: arguments.has("all") })
+}

@@ -1,0 +1,23 @@
+//! grep, sort, head and cut for XML too big to load.
+//!
+//! The library under the xmltk commands. There are three ways in, each with an example:
+//!
+//! - [`tools`]: every command as a function from [`Input`]s to an [`Output`].
+//! - [`path`]: a tree of paths, matched in one pass.
+//! - [`sax`]: the events themselves.
+
+mod base;
+#[doc(hidden)]
+pub mod cli;
+mod dtd;
+mod io;
+pub mod path;
+pub mod sax;
+mod six;
+mod sort;
+pub mod tools;
+
+pub use base::error::{Error, ErrorKind, Place, Result};
+pub use base::report::Report;
+pub use io::{Input, Output};
+pub use sax::Settings;

@@ -1,0 +1,141 @@
+//! Makes one row of results from the sorted records of each group.
+
+use super::function::{Aggregate, Function, State, Type};
+use super::results::Results;
+use super::{Context, Destination, Options};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::io::Output;
+use crate::sax::Settings;
+use crate::sort::key;
+
+/// How far the values of an aggregate that needs them all have been read.
+#[derive(Clone, Default)]
+struct Scan {
+    seen: u64,
+    distinct: u64,
+    /// The one that is wanted, the last one, or all of them joined.
+    value: Vec<u8>,
+}
+
+pub(super) struct Finisher<'a, 'o> {
+    contexts: &'a [Context],
+    context: &'a Context,
+    results: Results<'a, 'o>,
+    group: Option<Vec<u8>>,
+    states: Vec<State>,
+    scans: Vec<Scan>,
+    later: State,
+    limit: usize,
+}
+
+fn damaged() -> Error {
+    Error::new(ErrorKind::Io, "a partial state is damaged; make it again")
+}
+
+/// The rank from 1 of the wanted value among `count`.
+fn rank(function: Function, count: u64) -> u64 {
+    match function {
+        Function::Percentile(millionths) => {
+            ((u128::from(count) * u128::from(millionths)).div_ceil(1_000_000) as u64).max(1)
+        }
+        Function::Choice(rank) => rank,
+        _ => 0,
+    }
+}
+
+fn result(aggregate: &Aggregate, state: &State, scan: &Scan) -> Option<Vec<u8>> {
+    Some(match aggregate.function {
+        Function::Count => state.count.to_string().into(),
+        Function::Distinct => scan.distinct.to_string().into(),
+        Function::Sum if aggregate.kind == Type::Float => state.sum.quotient_text(1).into(),
+        Function::Sum => state.sum.integer_text().into(),
+        Function::Concatenate => scan.value.clone(),
+        Function::Choice(rank) if !(1..=state.count).contains(&rank) => b"0".into(),
+        _ if state.count == 0 => return None,
+        Function::Average => state.sum.quotient_text(state.count).into(),
+        Function::Choice(_) | Function::Percentile(_) => aggregate.text_of(&scan.value),
+        Function::Min | Function::Max | Function::First | Function::Last => aggregate.text_of(&state.value),
+    })
+}
+
+impl<'a, 'o> Finisher<'a, 'o> {
+    pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, settings: &'a Settings) -> Result<Self> {
+        let (results, contexts) = (Results::new(options, output, &settings.report)?, &options.contexts);
+        let (states, scans, later) = Default::default();
+        Ok(Self {
+            contexts,
+            context: &contexts[0],
+            results,
+            group: None,
+            states,
+            scans,
+            later,
+            limit: settings.value_limit(),
+        })
+    }
+
+    fn end_group(&mut self) -> Result<()> {
+        let Some(group) = self.group.take() else { return Ok(()) };
+        let values = self.context.aggregates.iter().zip(&self.states).zip(&self.scans);
+        self.results.row(&group, &mut values.map(|((aggregate, state), scan)| result(aggregate, state, scan)))
+    }
+
+    fn value(&mut self, number: usize, value: &[u8]) -> Result<()> {
+        let function = self.context.aggregates.get(number).ok_or_else(damaged)?.function;
+        let scan = &mut self.scans[number];
+        scan.seen += 1;
+        let is_new = function == Function::Distinct && (scan.seen == 1 || scan.value != value);
+        scan.distinct += u64::from(is_new);
+        if is_new || scan.seen == rank(function, self.states[number].count) {
+            value.clone_into(&mut scan.value);
+        } else if function == Function::Concatenate {
+            scan.value.extend_from_slice(value);
+        }
+        if scan.value.len() > self.limit { Err(Error::over_budget("the result of sum text")) } else { Ok(()) }
+    }
+}
+
+impl Destination for Finisher<'_, '_> {
+    fn begin_context(&mut self, context: usize, _: usize) -> Result<()> {
+        self.context = &self.contexts[context];
+        self.results.begin_context(context);
+        Ok(())
+    }
+
+    fn record(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
+        let length = key.split_inclusive(|&byte| byte == 0).take(self.context.keys.len()).map(<[u8]>::len).sum();
+        let (group, mut rest) = key.split_at(length);
+        if self.group.as_deref() != Some(group) {
+            self.end_group()?;
+            self.group = Some(group.to_vec());
+            self.states = vec![State::default(); self.context.aggregates.len()];
+            self.scans = vec![Scan::default(); self.context.aggregates.len()];
+        }
+        if let Some(number) = key::take_number(&mut rest).ok_or_else(damaged)?.checked_sub(1) {
+            return self.value(number as usize, if payload.is_empty() { rest } else { payload });
+        }
+        for (aggregate, state) in self.context.aggregates.iter().zip(&mut self.states) {
+            self.later.read(&mut payload).ok_or_else(damaged)?;
+            aggregate.merge(state, &self.later);
+        }
+        Ok(())
+    }
+
+    fn only_states(&mut self, states: &[State]) -> Result<()> {
+        let values = self.context.aggregates.iter().zip(states);
+        self.results.row(&[], &mut values.map(|(aggregate, state)| result(aggregate, state, &Scan::default())))
+    }
+
+    fn end_context(&mut self) -> Result<()> {
+        self.end_group()?;
+        self.results.end_context()
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.results.flush()
+    }
+
+    fn finish(&mut self, result: Result<()>) -> Result<()> {
+        self.results.finish(result)
+    }
+}

@@ -1,0 +1,96 @@
+//! The groups of one context: a hash table that empties into the external sort when it is full.
+//!
+//! A record's key is its group's key, then the aggregate's number from 1, or 0 for the states of all
+//! aggregates. So a group's counts are known before its values come.
+
+use super::Destination;
+use super::function::{Aggregate, State};
+use crate::base::error::Result;
+use crate::sax::Settings;
+use crate::sort::{Sorter, key};
+use foldhash::HashMap;
+
+pub(super) struct Groups {
+    table: HashMap<Box<[u8]>, Box<[State]>>,
+    bytes: usize,
+    limit: usize,
+    sorter: Sorter,
+    has_records: bool,
+    record: Vec<u8>,
+}
+
+impl Groups {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let sorter = Sorter::new(settings.budget().share(2), settings.threads);
+        Self {
+            table: HashMap::default(),
+            bytes: 0,
+            limit: settings.memory / 4,
+            sorter,
+            has_records: false,
+            record: Vec::new(),
+        }
+    }
+
+    /// Adds the states of an item to its group.
+    #[inline]
+    pub(super) fn add(&mut self, group: &[u8], aggregates: &[Aggregate], item: &[State]) -> Result<()> {
+        let states = match self.table.get_mut(group) {
+            Some(states) => states,
+            None => {
+                self.bytes += 128 + group.len() + size_of_val(item);
+                self.table.entry(group.into()).or_insert(vec![State::default(); item.len()].into())
+            }
+        };
+        for ((aggregate, state), later) in aggregates.iter().zip(states).zip(item) {
+            let before = state.value.capacity();
+            aggregate.merge(state, later);
+            self.bytes += state.value.capacity() - before;
+        }
+        if self.bytes > self.limit { self.empty_table() } else { Ok(()) }
+    }
+
+    /// Stores one value of an aggregate that needs them all.
+    pub(super) fn add_value(&mut self, group: &[u8], number: usize, aggregate: &Aggregate, value: &[u8]) -> Result<()> {
+        group.clone_into(&mut self.record);
+        key::push_number(number as u64 + 1, &mut self.record);
+        self.has_records = true;
+        if aggregate.depends_on_order() {
+            return self.sorter.push(&self.record, value);
+        }
+        self.record.extend_from_slice(value);
+        self.sorter.commit(&self.record)
+    }
+
+    fn empty_table(&mut self) -> Result<()> {
+        for (group, states) in self.table.drain() {
+            self.record.clear();
+            states.iter().for_each(|state| state.write(&mut self.record));
+            self.sorter.append(&self.record)?;
+            group[..].clone_into(&mut self.record);
+            key::push_number(0, &mut self.record);
+            self.sorter.commit(&self.record)?;
+        }
+        // Draining costs its capacity, which the next context may not need.
+        self.table.shrink_to(16);
+        (self.bytes, self.has_records) = (0, true);
+        Ok(())
+    }
+
+    /// Ends a context. `ungrouped` are its states if it has no keys.
+    #[inline]
+    pub(super) fn finish(
+        &mut self,
+        ungrouped: Option<(&[Aggregate], &[State])>,
+        destination: &mut dyn Destination,
+    ) -> Result<()> {
+        match ungrouped {
+            Some((_, states)) if !self.has_records => return destination.only_states(states),
+            Some((aggregates, states)) => self.add(&[], aggregates, states)?,
+            None => {}
+        }
+        self.empty_table()?;
+        self.has_records = false;
+        self.sorter.drain(|key, payload| destination.record(key, payload.whole(&mut self.record)?))
+    }
+}

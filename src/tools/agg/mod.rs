@@ -1,0 +1,108 @@
+//! xagg: counts, sums and other aggregates for each context, and for each group in it.
+//!
+//! `collect` turns matches into states, in a table of groups. Whatever outgrows that, and the values
+//! that a median or a distinct count needs, become records of the external sort. `finish` makes rows
+//! of sorted records, and `partial` stores them instead, so that spilling and combining are one path.
+
+mod collect;
+mod finish;
+mod function;
+mod groups;
+mod partial;
+mod results;
+mod sum;
+
+pub use function::Aggregate;
+
+use super::Format;
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output};
+use crate::sax::Settings;
+use finish::Finisher;
+
+/// A `-c` and what follows it.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Context {
+    /// `None` is the default, `/*`.
+    pub path: Option<String>,
+    /// What keys and aggregates are relative to (`-e`); with keys, `*` by default.
+    pub item: Option<String>,
+    /// The paths to group by (`-g`).
+    pub keys: Vec<String>,
+    /// What to compute (`-a`).
+    pub aggregates: Vec<Aggregate>,
+    /// The name in place of `context`.
+    pub tag: Option<String>,
+    /// The name in place of `group`.
+    pub group_tag: Option<String>,
+}
+
+/// What to compute, and how to write it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// For [`combine`], none at all means those of the states.
+    pub contexts: Vec<Context>,
+    /// The name in place of `xagg`.
+    pub tag: Option<String>,
+    /// `None` is XML.
+    pub format: Option<Format>,
+    /// Leave CSV cells that look like formulas as they are (`--exact`).
+    pub exact: bool,
+    /// Write a state for [`combine`] in place of results (`--partial`).
+    pub partial: bool,
+}
+
+/// Takes the records of one context after another, each context's in key order.
+trait Destination {
+    /// `depth` is that of the context's element, and 0 for `/`.
+    fn begin_context(&mut self, context: usize, depth: usize) -> Result<()>;
+    fn record(&mut self, key: &[u8], payload: &[u8]) -> Result<()>;
+    fn end_context(&mut self) -> Result<()>;
+
+    /// A shortcut for a context whose only record would be these states.
+    fn only_states(&mut self, states: &[function::State]) -> Result<()> {
+        let mut payload = Vec::new();
+        states.iter().for_each(|state| state.write(&mut payload));
+        self.record(&[0], &payload)
+    }
+
+    fn idle(&mut self) -> Result<()>;
+
+    /// Completes the output if `result` is good, and makes sure that it looks incomplete if not.
+    fn finish(&mut self, result: Result<()>) -> Result<()>;
+}
+
+fn destination<'a>(
+    options: &'a Options,
+    shard: Option<(u64, u64)>,
+    output: &'a mut Output,
+    settings: &'a Settings,
+) -> Result<Box<dyn Destination + 'a>> {
+    if options.contexts.is_empty()
+        || options.contexts.iter().any(|context| context.aggregates.is_empty() && context.keys.is_empty())
+    {
+        return Err(Error::usage("each context needs something to compute, such as -a count text '*'"));
+    }
+    Ok(match options.partial {
+        true => Box::new(partial::StateWriter::new(options, shard, settings, output)),
+        false => Box::new(Finisher::new(options, output, settings)?),
+    })
+}
+
+/// Aggregates XML inputs.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let mut destination = destination(options, settings.shard, output, settings)?;
+    let result = collect::run(options, inputs, &mut *destination, settings);
+    destination.finish(result)
+}
+
+/// Finishes from states that [`Options::partial`] wrote, as if their inputs had been one (`--combine`).
+pub fn combine(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let states = partial::States::read(options, inputs, settings)?;
+    let options = states.options.clone();
+    let mut destination = destination(&options, None, output, settings)?;
+    let result = states.replay(&mut *destination, settings);
+    destination.finish(result)
+}

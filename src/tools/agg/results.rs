@@ -1,0 +1,180 @@
+//! Writes rows of results as the paper's XML, or as a table.
+
+use super::{Context, Options};
+use crate::base::error::Result;
+use crate::base::escape::{Position, escape, legalized, push_attribute, push_element};
+use crate::base::report::Report;
+use crate::io::Output;
+use crate::tools::common::rows::{Cell, Rows};
+use crate::tools::common::tag_name;
+
+/// A start tag and an end tag.
+type Tags = (Vec<u8>, Vec<u8>);
+
+/// How one context's results are written.
+struct Shape {
+    context: Tags,
+    group: Tags,
+    aggregates: Vec<Tags>,
+    /// The column of its first key or aggregate.
+    first_column: usize,
+}
+
+pub(super) struct Results<'a, 'o> {
+    output: &'a mut Output<'o>,
+    report: &'a Report,
+    contexts: &'a [Context],
+    shapes: Vec<Shape>,
+    root: Tags,
+    /// With the names of its columns.
+    table: Option<(Rows, Vec<String>)>,
+    context: usize,
+    is_begun: bool,
+    is_in_context: bool,
+    xml: Vec<u8>,
+}
+
+fn tags(name: &str, attributes: &[(&str, &str)], line_end: &str) -> Tags {
+    let mut start = format!("<{name}").into_bytes();
+    for (name, value) in attributes {
+        push_attribute(name.as_bytes(), legalized(value.as_bytes()).as_bytes(), &mut start);
+    }
+    start.extend_from_slice(format!(">{line_end}").as_bytes());
+    (start, format!("</{name}>\n").into_bytes())
+}
+
+fn path_of(context: &Context) -> &str {
+    context.path.as_deref().unwrap_or("/*")
+}
+
+impl<'a, 'o> Results<'a, 'o> {
+    pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, report: &'a Report) -> Result<Self> {
+        let name =
+            |tag: &'a Option<String>, default| tag_name(tag.as_deref().filter(|_| options.format.is_none()), default);
+        let (mut shapes, mut columns) = (Vec::new(), Vec::new());
+        columns.extend((options.contexts.len() > 1).then(|| "context".to_owned()));
+        for context in &options.contexts {
+            let (first_column, mut aggregates) = (columns.len(), Vec::new());
+            let mut add_column = |name: String| {
+                let repeats = (2..).map(|number| format!("{name}#{number}"));
+                columns.extend([name.clone()].into_iter().chain(repeats).find(|name| !columns.contains(name)));
+            };
+            context.keys.iter().cloned().for_each(&mut add_column);
+            for aggregate in &context.aggregates {
+                add_column(aggregate.tag.clone().unwrap_or_else(|| format!("{}({})", aggregate.name, aggregate.path)));
+                aggregates.push(tags(
+                    name(&aggregate.tag, "agg")?,
+                    &[("type", &aggregate.name), ("path", &aggregate.path)],
+                    "",
+                ));
+            }
+            let group = tags(name(&context.group_tag, "group")?, &[], "\n");
+            shapes.push(Shape {
+                context: tags(name(&context.tag, "context")?, &[("path", path_of(context))], "\n"),
+                group,
+                aggregates,
+                first_column,
+            });
+        }
+        let table = options
+            .format
+            .map(|format| Rows::new(format, &columns, options.exact))
+            .transpose()?
+            .map(|rows| (rows, columns));
+        let (root, contexts) = (tags(name(&options.tag, "xagg")?, &[], "\n"), &options.contexts);
+        Ok(Self {
+            output,
+            report,
+            contexts,
+            shapes,
+            root,
+            table,
+            context: 0,
+            is_begun: false,
+            is_in_context: false,
+            xml: Vec::new(),
+        })
+    }
+
+    /// Nothing is written before there is a result, so that a failed run leaves as little as it can.
+    fn begin(&mut self) -> Result<()> {
+        match &mut self.table {
+            _ if std::mem::replace(&mut self.is_begun, true) => Ok(()),
+            Some((rows, columns)) => rows.header(columns, self.output),
+            None => self.output.write(&self.root.0),
+        }
+    }
+
+    pub(super) fn begin_context(&mut self, context: usize) {
+        self.context = context;
+    }
+
+    fn open_context(&mut self) -> Result<()> {
+        self.begin()?;
+        if std::mem::replace(&mut self.is_in_context, true) || self.table.is_some() {
+            return Ok(());
+        }
+        self.output.write(&self.shapes[self.context].context.0)
+    }
+
+    /// `group` has a zero after each key.
+    pub(super) fn row(&mut self, group: &[u8], values: &mut dyn Iterator<Item = Option<Vec<u8>>>) -> Result<()> {
+        self.open_context()?;
+        let (context, shape) = (&self.contexts[self.context], &self.shapes[self.context]);
+        let keys = group.split(|&byte| byte == 0).chain(std::iter::repeat(&[][..])).take(context.keys.len());
+        if let Some((rows, columns)) = &mut self.table {
+            (0..shape.first_column).for_each(|column| {
+                rows.cell(if column == 0 { Cell::Text(path_of(context).as_bytes()) } else { Cell::Missing })
+            });
+            keys.for_each(|key| rows.cell(Cell::Text(key)));
+            for (aggregate, value) in context.aggregates.iter().zip(values) {
+                rows.cell(
+                    value
+                        .as_deref()
+                        .map_or(Cell::Missing, if aggregate.is_numeric() { Cell::Number } else { Cell::Text }),
+                );
+            }
+            (shape.first_column + context.keys.len() + context.aggregates.len()..columns.len())
+                .for_each(|_| rows.cell(Cell::Missing));
+            return rows.end_row(self.output);
+        }
+        self.xml.clear();
+        for key in keys {
+            push_element("key", key, &mut self.xml);
+            self.xml.push(b'\n');
+        }
+        for ((start, end), value) in shape.aggregates.iter().zip(values) {
+            self.xml.extend_from_slice(start);
+            escape(&value.unwrap_or_default(), Position::Text, &mut self.xml);
+            self.xml.extend_from_slice(end);
+        }
+        if context.keys.is_empty() {
+            self.output.write(&self.xml)
+        } else {
+            self.output.write_all(&[&shape.group.0, &self.xml, &shape.group.1])
+        }
+    }
+
+    pub(super) fn end_context(&mut self) -> Result<()> {
+        self.open_context()?;
+        self.is_in_context = false;
+        if self.table.is_some() { Ok(()) } else { self.output.write(&self.shapes[self.context].context.1) }
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.output.flush()
+    }
+
+    pub(super) fn finish(&mut self, result: Result<()>) -> Result<()> {
+        if result.as_ref().is_err_and(|error| error.place().is_some()) && self.table.is_none() {
+            // An open root makes the next stage fail too.
+            _ = self.begin();
+        }
+        result.and_then(|()| self.begin())?;
+        match &self.table {
+            Some((rows, _)) => rows.warn(self.report),
+            None => self.output.write(&self.root.1)?,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,80 @@
+//! `xcat --indent`.
+//!
+//! An element with any text of its own must be left alone, and that may show only at its end. So
+//! each top-level element is queued whole, with a note on each start tag, before it is written.
+
+use crate::base::error::Result;
+use crate::io::{Budget, Output};
+use crate::sax::{Event, EventQueue, Kind};
+
+const LEAVE_ALONE: u8 = 1;
+
+/// An open element while it is being queued.
+struct Open {
+    note: u64,
+    has_markup: bool,
+    is_left_alone: bool,
+}
+
+pub(super) struct Indenter {
+    queue: EventQueue,
+    open: Vec<Open>,
+    layout: Layout,
+}
+
+struct Layout {
+    width: usize,
+    depth: usize,
+    /// The depth of the element that is being copied as it is.
+    verbatim: Option<usize>,
+}
+
+impl Indenter {
+    pub(super) fn new(width: usize, budget: Budget) -> Self {
+        Self { queue: EventQueue::new(budget), open: Vec::new(), layout: Layout { width, depth: 0, verbatim: None } }
+    }
+
+    /// A tag of the new root, which is known to hold no text.
+    pub(super) fn wrapper(&mut self, kind: Kind, tag: &[u8], output: &mut Output) -> Result<()> {
+        self.layout.write(&Event::new(kind, tag), false, output)
+    }
+
+    pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
+        let note = self.queue.push(event, if event.kind() == Kind::Start { &[0] } else { &[] })?;
+        if let Some(parent) = self.open.last_mut() {
+            parent.has_markup |= matches!(event.kind(), Kind::Start | Kind::Comment | Kind::Instruction);
+            parent.is_left_alone |= event.is_character_data() && !event.is_blank();
+        }
+        if event.kind() == Kind::Start {
+            let is_left_alone = event
+                .attributes()
+                .any(|attribute| attribute.name.bytes == b"xml:space" && attribute.quoted != b"default");
+            self.open.push(Open { note, has_markup: false, is_left_alone });
+        } else if let Some(element) = self.open.pop_if(|_| event.kind() == Kind::End)
+            && (element.is_left_alone || !element.has_markup)
+        {
+            self.queue.amend(element.note, LEAVE_ALONE)?;
+        }
+        if !self.open.is_empty() {
+            return Ok(());
+        }
+        self.queue.drain(|event, note| self.layout.write(event, note == [LEAVE_ALONE], output))
+    }
+}
+
+impl Layout {
+    fn write(&mut self, event: &Event, is_left_alone: bool, output: &mut Output) -> Result<()> {
+        self.depth -= usize::from(event.kind() == Kind::End);
+        if self.verbatim.is_none() {
+            if event.is_character_data() || event.raw().is_empty() {
+                return Ok(());
+            }
+            (0..self.depth * self.width).try_for_each(|_| output.write(b" "))?;
+            self.verbatim = is_left_alone.then_some(self.depth);
+        }
+        output.write(event.raw())?;
+        self.verbatim.take_if(|depth| *depth == self.depth && event.kind() == Kind::End);
+        self.depth += usize::from(event.kind() == Kind::Start);
+        if self.verbatim.is_none() { output.write(b"\n") } else { Ok(()) }
+    }
+}

@@ -1,0 +1,43 @@
+//! What several tools share.
+
+pub(super) mod contexts;
+pub(super) mod file_name;
+pub(super) mod keys;
+mod merge;
+pub(super) mod number;
+pub(super) mod path_tree;
+pub(super) mod reshape;
+pub(super) mod rows;
+
+use crate::base::error::{Error, Result};
+use crate::base::lexical::is_name;
+use crate::path::{Path, Query, Reads, Variable};
+
+/// Parses a path that may select only elements. `flag` names it in the message.
+pub(super) fn element_path(flag: &str, text: &str) -> Result<Path> {
+    let path = Path::parse(text)?;
+    if path.may_select_attributes() || path.may_select_leaves() || path.may_select_its_start() {
+        return Err(Error::usage(format!("{flag} {text}: this path must select elements")));
+    }
+    Ok(path)
+}
+
+/// Adds a top-level variable for the outermost elements that `-e text` selects.
+pub(super) fn add_elements(query: &mut Query, text: &str, reads: Reads) -> Result<Variable> {
+    let variable = query.add_outermost(Variable::ROOT, &element_path("-e", text)?, reads);
+    Ok(query.label(variable, text))
+}
+
+/// Adds a variable for every match of `text`.
+pub(super) fn add_labelled(query: &mut Query, parent: Variable, text: &str, reads: Reads) -> Result<Variable> {
+    let variable = query.add(parent, &Path::parse(text)?, reads);
+    Ok(query.label(variable, text))
+}
+
+/// The name that the user gave an element, or else `default`.
+pub(super) fn tag_name<'a>(name: Option<&'a str>, default: &'a str) -> Result<&'a str> {
+    let name = name.unwrap_or(default);
+    if is_name(name.as_bytes()) { Ok(name) } else { Err(Error::usage(format!("'{name}' is not an XML name"))) }
+}
+
+pub(super) const DECLARATION: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";

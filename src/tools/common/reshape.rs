@@ -1,0 +1,359 @@
+//! The frame of xsort, xhead and xtail: copies what lies outside contexts, and hands the items of
+//! each context, with the white space before them, to an `Arranger`.
+
+use super::contexts::{StreamWarning, add_context, add_item};
+use super::merge::Merge;
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output, SpillBuffer};
+use crate::path::{Engine, Node, NodeKind, Path, Query, Reads, Receiver, Site, Variable};
+use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Luggage, Settings, Sink, Writer};
+
+/// Decides what becomes of the items of one context at a time.
+pub(in crate::tools) trait Arranger {
+    /// Whether items leave their places, even when the rest is kept.
+    const MOVES_ITEMS: bool;
+
+    fn begin_context(&mut self, context: usize, is_stream: bool);
+
+    /// `item` counts the `-e` flags of all contexts. Returns whether its bytes are wanted.
+    fn begin_item(&mut self, item: usize) -> Result<bool>;
+    fn item_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
+    fn end_item(&mut self) -> Result<()>;
+
+    /// Under `--keep`: bytes in the context but in no item.
+    fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
+    fn end_context(&mut self, writer: &mut Writer) -> Result<()>;
+
+    /// No further item of this context can be wanted.
+    fn is_full(&self) -> bool {
+        false
+    }
+
+    /// For the variables that the arranger added under items.
+    fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+        Ok(())
+    }
+
+    fn leave(&mut self, _: Variable) -> Result<()> {
+        Ok(())
+    }
+
+    fn reads(&self) -> Reads {
+        Reads::NOTHING
+    }
+
+    fn event(&mut self, _: &Event) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Role {
+    Context(usize),
+    Item(usize),
+    Arranger,
+}
+
+/// The query of contexts and items.
+pub(in crate::tools) struct Layout {
+    pub(in crate::tools) query: Query,
+    roles: Vec<Role>,
+    contexts: usize,
+    items: usize,
+    has_default_context: bool,
+    pub(in crate::tools) keep: bool,
+    /// All contexts count as the first one, whose surroundings alone are copied.
+    pub(in crate::tools) merge: bool,
+}
+
+impl Layout {
+    pub(in crate::tools) fn new(settings: &Settings, keep: bool) -> Self {
+        let mut query = Query::new(settings);
+        query.set_reads(Variable::ROOT, Reads::MARKUP);
+        Self { query, roles: Vec::new(), contexts: 0, items: 0, has_default_context: false, keep, merge: false }
+    }
+
+    fn assign(&mut self, variable: Variable, role: Role) -> Variable {
+        self.roles.resize(variable.index(), Role::Arranger);
+        self.roles.push(role);
+        variable
+    }
+
+    pub(in crate::tools) fn context(&mut self, path: Option<&str>) -> Result<Variable> {
+        let variable = add_context(&mut self.query, path, Reads::MARKUP)?;
+        (self.contexts, self.has_default_context) = (self.contexts + 1, self.has_default_context || path.is_none());
+        Ok(self.assign(variable, Role::Context(self.contexts - 1)))
+    }
+
+    pub(in crate::tools) fn item(&mut self, context: Variable, text: Option<&str>) -> Result<Variable> {
+        let path = Path::parse(text.unwrap_or("*"))?;
+        if path.may_select_attributes() || path.may_select_its_start() {
+            return Err(Error::usage(format!(
+                "-e {}: an item must lie inside its context, and be no attribute",
+                text.unwrap_or_default()
+            )));
+        }
+        let variable = add_item(&mut self.query, context, text, Reads::MARKUP)?;
+        self.items += 1;
+        Ok(self.assign(variable, Role::Item(self.items - 1)))
+    }
+
+    pub(in crate::tools) fn run<A: Arranger>(
+        self,
+        arranger: &mut A,
+        inputs: Vec<Input>,
+        output: &mut Output,
+        settings: &Settings,
+    ) -> Result<()> {
+        let buffer = || SpillBuffer::new(settings.budget().sequential());
+        let reshaper = Reshaper {
+            arranger,
+            writer: Writer::new(output),
+            roles: self.roles,
+            keep: self.keep,
+            state: State::Outside,
+            context_depth: 0,
+            context_name: Vec::new(),
+            open_elements: 0,
+            blank: buffer(),
+            is_in_text: false,
+            line_end: b"",
+            lift: Lift::default(),
+            stop: None,
+            warning: StreamWarning::new(self.has_default_context && !self.merge, &settings.report),
+            merge: self.merge.then(|| Merge::new(inputs.len(), buffer())),
+        };
+        let mut engine = Engine::new(self.query, settings, reshaper);
+        let result =
+            engine.run_with(inputs, |reshaper| reshaper.stop = None).and_then(|()| engine.receiver().finish_merge());
+        let reshaper = engine.receiver();
+        reshaper.writer.conclude(result, reshaper.open_elements == 0)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Outside,
+    /// The context has begun, but its start tag, or the prolog of `/`, is still to be copied.
+    Opening,
+    Between,
+    Item,
+    UnwantedItem,
+}
+
+struct Reshaper<'a, 'o, A> {
+    arranger: &'a mut A,
+    writer: Writer<'a, 'o>,
+    roles: Vec<Role>,
+    keep: bool,
+    state: State,
+    context_depth: usize,
+    context_name: Vec<u8>,
+    /// How many start tags have been copied without their end tags.
+    open_elements: usize,
+    /// White space whose fate depends on what follows.
+    blank: SpillBuffer,
+    /// The current run of text is more than white space.
+    is_in_text: bool,
+    /// How the last item's white space ended its lines.
+    line_end: &'static [u8],
+    lift: Lift,
+    stop: Option<Flow>,
+    warning: StreamWarning,
+    merge: Option<Merge>,
+}
+
+/// Sends bytes to the current item.
+struct ItemSink<'s, 'a, 'o, A>(&'s mut A, &'s mut Writer<'a, 'o>);
+
+impl<A: Arranger> Sink for ItemSink<'_, '_, '_, A> {
+    #[inline(always)]
+    fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.item_bytes(bytes, self.1)
+    }
+}
+
+impl<A: Arranger> Reshaper<'_, '_, A> {
+    fn role(&self, variable: Variable) -> Role {
+        self.roles.get(variable.index()).copied().unwrap_or(Role::Arranger)
+    }
+
+    /// Copies an event that is in no context, or is a context's own tag.
+    fn copy(&mut self, event: &Event, depth: usize) -> Result<()> {
+        if let Some(merge) = self.merge.as_mut().filter(|merge| merge.has_ended_a_context()) {
+            return merge.outside(event, depth);
+        }
+        self.open_elements =
+            self.open_elements + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
+        self.writer.put(event.raw())
+    }
+
+    fn begin_context(&mut self, context: usize, node: &Node) -> Result<()> {
+        (self.state, self.is_in_text, self.line_end) = (State::Opening, false, b"");
+        // The context `/` spans all inputs anyway.
+        self.merge.take_if(|_| node.kind == NodeKind::Root);
+        if let Some(merge) = &mut self.merge
+            && !merge.begin_context(context, node)?
+        {
+            return Ok(());
+        }
+        self.context_depth = node.depth();
+        node.name().clone_into(&mut self.context_name);
+        self.arranger.begin_context(context, node.kind == NodeKind::Root);
+        Ok(())
+    }
+
+    fn begin_item(&mut self, item: usize, node: &Node) -> Result<()> {
+        self.is_in_text = false;
+        if !self.arranger.begin_item(item)? {
+            self.state = State::UnwantedItem;
+            self.writer.cut();
+            self.blank.clear();
+            return Ok(());
+        }
+        self.state = State::Item;
+        if let Some(blank) = self.blank.in_memory().filter(|_| !A::MOVES_ITEMS) {
+            self.line_end =
+                [&b"\r\n"[..], b"\n", b"\r"].into_iter().find(|end| blank.starts_with(end)).unwrap_or(self.line_end);
+        }
+        self.blank.drain(|bytes| self.arranger.item_bytes(bytes, &mut self.writer))?;
+        if node.kind != NodeKind::Element || (self.keep && !A::MOVES_ITEMS) {
+            return Ok(());
+        }
+        let scope = &node.site.scope;
+        if self.keep && scope.is_rebound_between(self.context_depth, node.depth()) {
+            return Err(Error::usage("--keep would move items into other namespaces; make their parent the context"));
+        }
+        match self.merge.as_ref().and_then(Merge::foreign_scope) {
+            Some(first) => self.lift.land(&Luggage::of(node.event, scope), first, self.context_depth),
+            _ => self.lift.begin(node.event, scope, self.context_depth),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn event_in_no_item(&mut self, event: &Event, site: &Site) -> Result<()> {
+        match self.state {
+            State::Outside if self.stop.is_none() => self.copy(event, site.depth),
+            State::Opening => {
+                self.copy(event, site.depth)?;
+                if event.kind() == Kind::Start {
+                    self.state = State::Between;
+                    return if event.is_empty_tag() { Ok(()) } else { self.stop_if_full() };
+                }
+                Ok(())
+            }
+            State::Between => self.between(event, site),
+            _ => Ok(()),
+        }
+    }
+
+    /// An event in a context but in no item.
+    fn between(&mut self, event: &Event, site: &Site) -> Result<()> {
+        if event.kind() == Kind::End && site.depth == self.context_depth {
+            self.end_context()?;
+            return self.copy(event, site.depth);
+        }
+        if !self.is_in_text && event.is_blank() {
+            return self.blank.append(event.raw());
+        }
+        self.is_in_text = event.is_character_data();
+        if !self.keep {
+            self.blank.clear();
+            return Ok(());
+        }
+        self.blank.drain(|bytes| self.arranger.kept_bytes(bytes, &mut self.writer))?;
+        self.arranger.kept_bytes(event.raw(), &mut self.writer)
+    }
+
+    fn end_context(&mut self) -> Result<()> {
+        self.state = State::Outside;
+        match &mut self.merge {
+            Some(merge) => merge.end_context(&mut self.blank),
+            None => {
+                self.arranger.end_context(&mut self.writer)?;
+                self.blank.drain(|bytes| self.writer.put(bytes))
+            }
+        }
+    }
+
+    fn finish_merge(&mut self) -> Result<()> {
+        let Some(merge) = &mut self.merge else { return Ok(()) };
+        merge.finish(&mut self.writer, |writer| self.arranger.end_context(writer))
+    }
+
+    /// Leaves the input once a context that spans it is full, and closes that context.
+    fn stop_if_full(&mut self) -> Result<()> {
+        if self.context_depth > 1 || self.keep || !self.arranger.is_full() {
+            return Ok(());
+        }
+        self.state = State::Outside;
+        if self.context_depth == 0 {
+            self.stop = Some(Flow::Stop);
+            return self.writer.put(if self.line_end.is_empty() { b"\n" } else { self.line_end });
+        }
+        (self.stop, self.open_elements) = (Some(Flow::NextInput), 0);
+        let last = if self.line_end.is_empty() { b"\n" } else { self.line_end };
+        self.writer.output.write_all(&[self.line_end, b"</", &self.context_name, b">", last])
+    }
+}
+
+impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
+    #[inline]
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        match self.role(variable) {
+            Role::Context(context) => self.begin_context(context, node),
+            Role::Item(item) => self.begin_item(item, node),
+            Role::Arranger => self.arranger.enter(variable, node),
+        }
+    }
+
+    #[inline]
+    fn leave(&mut self, variable: Variable) -> Result<()> {
+        match self.role(variable) {
+            Role::Context(_) if self.state == State::Outside => Ok(()),
+            Role::Context(_) => self.end_context(),
+            Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
+            Role::Item(_) => {
+                self.lift.end(&mut ItemSink(self.arranger, &mut self.writer))?;
+                self.arranger.end_item()?;
+                self.writer.cut();
+                self.stop_if_full()
+            }
+            Role::Arranger => self.arranger.leave(variable),
+        }
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        Reads::MARKUP.when(self.state != State::UnwantedItem).and(self.arranger.reads())
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+        if self.state == State::Item {
+            self.arranger.event(event)?;
+            return self.lift.write(event.raw(), &mut ItemSink(self.arranger, &mut self.writer));
+        }
+        self.event_in_no_item(event, site)
+    }
+
+    #[inline(always)]
+    fn stop(&self) -> Option<Flow> {
+        self.stop
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.writer.output.flush()
+    }
+
+    fn document(&mut self, _: &DocumentType) -> Result<()> {
+        self.warning.root();
+        self.merge.iter_mut().try_for_each(Merge::root)?;
+        if self.state == State::Opening && self.context_depth == 0 {
+            self.state = State::Between;
+            self.stop_if_full()?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,162 @@
+//! Writes rows as CSV, TSV or JSON Lines.
+
+use super::number::parse_float;
+use crate::base::error::{Error, Result};
+use crate::base::report::{Report, counted};
+use crate::io::Output;
+
+/// How a table is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// RFC 4180 with LF line ends.
+    #[default]
+    Csv,
+    /// Tabs between cells, and backslash escapes in them.
+    Tsv,
+    /// One JSON object a line.
+    JsonLines,
+}
+
+pub(in crate::tools) enum Cell<'a> {
+    Missing,
+    Text(&'a [u8]),
+    Number(&'a [u8]),
+}
+
+pub(in crate::tools) struct Rows {
+    pub(in crate::tools) format: Format,
+    /// What comes before each column's cell.
+    leads: Vec<Vec<u8>>,
+    column: usize,
+    line: Vec<u8>,
+    csv: csv_core::Writer,
+    /// Leave cells that a spreadsheet would take for formulas as they are.
+    is_exact: bool,
+    guarded: u64,
+}
+
+fn push_json(text: &[u8], line: &mut Vec<u8>) {
+    // Neither writing to a vector nor checked text can fail.
+    _ = serde_json::to_writer(line, simdutf8::basic::from_utf8(text).unwrap_or_default());
+}
+
+impl Rows {
+    pub(in crate::tools) fn new(format: Format, names: &[String], is_exact: bool) -> Result<Self> {
+        let mut seen = foldhash::HashSet::default();
+        if let Some(name) = names.iter().find(|name| format == Format::JsonLines && !seen.insert(*name)) {
+            return Err(Error::usage(format!(
+                "two columns are called {name}, and JSON would keep only one; rename one"
+            )));
+        }
+        let lead = |(index, name): (usize, &String)| {
+            let mut lead = if index == 0 { Vec::new() } else { vec![if format == Format::Tsv { b'\t' } else { b',' }] };
+            if format == Format::JsonLines {
+                push_json(name.as_bytes(), &mut lead);
+                lead.push(b':');
+            }
+            lead
+        };
+        let leads = names.iter().enumerate().map(lead).collect();
+        Ok(Self { format, leads, column: 0, line: Vec::new(), csv: csv_core::Writer::new(), is_exact, guarded: 0 })
+    }
+
+    /// Column names are written as they are: `@id` is no formula.
+    pub(in crate::tools) fn header(&mut self, names: &[String], output: &mut Output) -> Result<()> {
+        if self.format == Format::JsonLines || names.is_empty() {
+            return Ok(());
+        }
+        let is_exact = std::mem::replace(&mut self.is_exact, true);
+        names.iter().for_each(|name| self.cell(Cell::Text(name.as_bytes())));
+        self.is_exact = is_exact;
+        self.end_row(output)
+    }
+
+    #[inline]
+    fn next_column(&mut self) {
+        self.line.extend_from_slice(&self.leads[self.column]);
+        self.column += 1;
+    }
+
+    #[inline]
+    pub(in crate::tools) fn cell(&mut self, cell: Cell) {
+        self.next_column();
+        match (cell, self.format) {
+            (Cell::Missing, Format::JsonLines) => self.line.extend_from_slice(b"null"),
+            (Cell::Missing, _) => {}
+            (Cell::Number(text), _) => self.line.extend_from_slice(text),
+            (Cell::Text(text), Format::JsonLines) => push_json(text, &mut self.line),
+            (Cell::Text(text), Format::Csv) => self.push_csv(text),
+            (Cell::Text(text), Format::Tsv) => self.push_tsv(text),
+        }
+    }
+
+    /// A JSON array of strings.
+    pub(in crate::tools) fn array<'v>(&mut self, values: impl Iterator<Item = &'v [u8]>) {
+        self.next_column();
+        self.line.push(b'[');
+        for (index, value) in values.enumerate() {
+            self.line.extend((index > 0).then_some(b','));
+            push_json(value, &mut self.line);
+        }
+        self.line.push(b']');
+    }
+
+    #[inline]
+    fn push_csv(&mut self, text: &[u8]) {
+        let is_formula =
+            !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !is_number(text);
+        let needs_quotes = self.csv.should_quote(text);
+        self.guarded += u64::from(is_formula);
+        self.line.extend(needs_quotes.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
+        if !needs_quotes {
+            return self.line.extend_from_slice(text);
+        }
+        let start = self.line.len();
+        self.line.resize(start + 2 * text.len(), 0);
+        let (_, _, written) = csv_core::quote(text, &mut self.line[start..], b'"', b'"', true);
+        self.line.truncate(start + written);
+        self.line.push(b'"');
+    }
+
+    fn push_tsv(&mut self, text: &[u8]) {
+        if !text.iter().fold(false, |found, &byte| found | (byte < b' ') | (byte == b'\\')) {
+            return self.line.extend_from_slice(text);
+        }
+        for &byte in text {
+            match b"\t\n\r\\".iter().position(|&special| special == byte) {
+                Some(index) => self.line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
+                None => self.line.push(byte),
+            }
+        }
+    }
+
+    #[inline]
+    pub(in crate::tools) fn end_row(&mut self, output: &mut Output) -> Result<()> {
+        match self.format {
+            Format::JsonLines => output.write_all(&[b"{", &self.line, b"}\n"])?,
+            // CSV readers pass over an empty line.
+            Format::Csv if self.line.is_empty() => output.write(b"\"\"\n")?,
+            _ => {
+                self.line.push(b'\n');
+                output.write(&self.line)?;
+            }
+        }
+        self.line.clear();
+        self.column = 0;
+        Ok(())
+    }
+
+    pub(in crate::tools) fn warn(&self, report: &Report) {
+        if self.guarded > 0 {
+            let cells = counted(self.guarded, "cell");
+            report.warn(format!(
+                "put ' before {cells} that a spreadsheet would take for a formula; --exact turns that off"
+            ));
+        }
+    }
+}
+
+fn is_number(text: &[u8]) -> bool {
+    text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
+}

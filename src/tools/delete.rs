@@ -1,0 +1,92 @@
+//! xdelete: copies everything but the nodes that paths select.
+
+use crate::base::error::Result;
+use crate::io::{Input, Output, varint};
+use crate::path::{Engine, Node, Path, Query, Reads, Receiver, Site, Variable};
+use crate::sax::{Event, Kind, Settings, Sink, Writer};
+
+/// What to delete.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Paths to elements, attributes, text or comments.
+    pub paths: Vec<String>,
+}
+
+/// Writes the inputs without the selected nodes.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let mut query = Query::new(settings);
+    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    for path in &options.paths {
+        let variable = query.add_outermost(Variable::ROOT, &Path::parse(path)?, Reads::NOTHING);
+        query.label(variable, path);
+    }
+    let mut engine = Engine::new(
+        query,
+        settings,
+        Deleter { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() },
+    );
+    let result = engine.run(inputs);
+    let is_closed = engine.depth() == 0;
+    engine.receiver().writer.conclude(result, is_closed)
+}
+
+struct Deleter<'a, 'o> {
+    writer: Writer<'a, 'o>,
+    is_deleting: bool,
+    /// The names to take out of the coming start tag, in its order.
+    attributes: Vec<u8>,
+}
+
+impl Deleter<'_, '_> {
+    #[inline(never)]
+    fn write_without_attributes(&mut self, tag: &Event) -> Result<()> {
+        let (mut names, mut written) = (&self.attributes[..], 1 + tag.name().len());
+        let mut doomed = varint::take_bytes(&mut names);
+        self.writer.put(&tag.raw()[..written])?;
+        for attribute in tag.written_attributes() {
+            written += attribute.raw.len();
+            if doomed == Some(attribute.name.bytes) {
+                doomed = varint::take_bytes(&mut names);
+            } else {
+                self.writer.put(attribute.raw)?;
+            }
+        }
+        self.attributes.clear();
+        self.writer.put(&tag.raw()[written..])
+    }
+}
+
+impl Receiver for Deleter<'_, '_> {
+    #[inline]
+    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+        self.is_deleting = true;
+        node.attribute.inspect(|attribute| varint::push_bytes(attribute.name.bytes, &mut self.attributes));
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, _: Variable) -> Result<()> {
+        self.is_deleting = false;
+        self.writer.cut();
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        Reads::MARKUP.when(!self.is_deleting)
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+        if event.kind() == Kind::Start && !self.attributes.is_empty() {
+            self.write_without_attributes(event)
+        } else {
+            self.writer.put(event.raw())
+        }
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.writer.output.flush()
+    }
+}

@@ -1,0 +1,104 @@
+//! xflatten: drops the tags of elements, and keeps their content.
+
+use super::common::element_path;
+use crate::base::error::Result;
+use crate::io::{Input, Output};
+use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
+use crate::sax::{Event, Kind, Lift, Settings, Sink, Writer};
+
+/// What to flatten.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Paths to elements.
+    pub paths: Vec<String>,
+    /// Flatten matches inside matches too (`-r`).
+    pub recursive: bool,
+}
+
+/// Writes the inputs without the tags of the selected elements.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let mut query = Query::new(settings);
+    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    for text in &options.paths {
+        let add = if options.recursive { Query::add } else { Query::add_outermost };
+        let variable = add(&mut query, Variable::ROOT, &element_path("-e", text)?, Reads::EVENTS);
+        query.label(variable, text);
+    }
+    let flattener = Flattener { writer: Writer::new(output), dropped: Vec::new(), depth: 0, has_stray_text: false };
+    let mut engine = Engine::new(query, settings, flattener);
+    let result = engine.run(inputs);
+    let (depth, flattener) = (engine.depth(), engine.receiver());
+    if flattener.has_stray_text {
+        settings.report.warn("the output has text outside every element, so it is no longer XML");
+    }
+    flattener.writer.conclude(result, depth == flattener.dropped.len())
+}
+
+struct Flattener<'a, 'o> {
+    writer: Writer<'a, 'o>,
+    /// The depth of each open element that loses its tags, and that of its nearest ancestor that does not.
+    dropped: Vec<(usize, usize)>,
+    /// The depth of the innermost open element.
+    depth: usize,
+    has_stray_text: bool,
+}
+
+impl Flattener<'_, '_> {
+    /// If the element at `depth` is dropped, the depth of the ancestor that gets its content.
+    #[inline]
+    fn heir_of(&self, depth: usize) -> Option<usize> {
+        self.dropped.last().filter(|(dropped, _)| *dropped == depth).map(|&(_, heir)| heir)
+    }
+}
+
+impl Receiver for Flattener<'_, '_> {
+    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+        let parent = node.depth() - 1;
+        self.dropped.push((node.depth(), self.heir_of(parent).unwrap_or(parent)));
+        Ok(())
+    }
+
+    fn leave(&mut self, _: Variable) -> Result<()> {
+        self.dropped.pop();
+        Ok(())
+    }
+
+    /// Two paths to one element drop it once.
+    fn enter_all(&mut self, _: Matches, node: &Node) -> Result<()> {
+        if node.depth() > 0 { self.enter(Variable::ROOT, node) } else { Ok(()) }
+    }
+
+    fn leave_all(&mut self, _: Matches) -> Result<()> {
+        self.leave(Variable::ROOT)
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        // The children of a dropped element may need its namespaces.
+        if self.heir_of(self.depth).is_some() { Reads::EVENTS } else { Reads::MARKUP }
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+        self.depth = site.depth - usize::from(event.kind() == Kind::End);
+        match (event.kind(), self.heir_of(site.depth)) {
+            (Kind::Start | Kind::End, Some(_)) => {
+                self.writer.cut();
+                return Ok(());
+            }
+            (Kind::Text | Kind::CData, Some(0)) => self.has_stray_text |= !event.is_blank(),
+            (Kind::Start, None) => {
+                if let Some(heir) = self.heir_of(site.depth - 1).filter(|&heir| site.scope.has_any_below(heir)) {
+                    return self.writer.put(&Lift::with_all_declarations(event, &site.scope, heir));
+                }
+            }
+            _ => {}
+        }
+        self.writer.put(event.raw())
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.writer.output.flush()
+    }
+}

@@ -1,0 +1,111 @@
+//! xhead: the first items of each context.
+
+use super::Context;
+use super::common::reshape::{Arranger, Layout};
+use crate::base::error::Result;
+use crate::io::{Input, Output};
+use crate::sax::{Settings, Sink, Writer};
+use std::ops::Range;
+
+/// An `-e` and its `-n`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Item {
+    /// `None` is the default, `*`.
+    pub path: Option<String>,
+    /// How many to keep in each context; 10 by default.
+    pub count: u64,
+}
+
+impl Default for Item {
+    fn default() -> Self {
+        Self { path: None, count: 10 }
+    }
+}
+
+/// What to keep. xtail takes the same options.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The contexts and their items.
+    pub contexts: Vec<Context<Item>>,
+    /// Keep what is in a context but in no item (`--keep`).
+    pub keep: bool,
+    /// Read to the end even when nothing more can be kept (`--all`). xtail always does.
+    pub all: bool,
+}
+
+/// The count of every item, and which items each context has.
+pub(super) struct Quotas {
+    pub(super) counts: Vec<u64>,
+    pub(super) contexts: Vec<Range<usize>>,
+}
+
+impl Options {
+    pub(super) fn layout(&self, settings: &Settings) -> Result<(Layout, Quotas)> {
+        let (mut layout, mut quotas) =
+            (Layout::new(settings, self.keep), Quotas { counts: Vec::new(), contexts: Vec::new() });
+        for context in Context::completed(&self.contexts) {
+            let (parent, first) = (layout.context(context.path.as_deref())?, quotas.counts.len());
+            for item in &context.items {
+                layout.item(parent, item.path.as_deref())?;
+                quotas.counts.push(item.count);
+            }
+            quotas.contexts.push(first..quotas.counts.len());
+        }
+        Ok((layout, quotas))
+    }
+}
+
+/// Writes the inputs with only the first items of each context.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let (layout, quotas) = options.layout(settings)?;
+    layout.run(
+        &mut Head { left: quotas.counts.clone(), quotas, items: 0..0, reads_on: options.all },
+        inputs,
+        output,
+        settings,
+    )
+}
+
+struct Head {
+    quotas: Quotas,
+    left: Vec<u64>,
+    items: Range<usize>,
+    reads_on: bool,
+}
+
+impl Arranger for Head {
+    const MOVES_ITEMS: bool = false;
+
+    fn begin_context(&mut self, context: usize, _: bool) {
+        self.items = self.quotas.contexts[context].clone();
+        self.left.copy_from_slice(&self.quotas.counts);
+    }
+
+    fn begin_item(&mut self, item: usize) -> Result<bool> {
+        let left = self.left[item];
+        self.left[item] = left.saturating_sub(1);
+        Ok(left > 0)
+    }
+
+    fn item_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()> {
+        writer.put(bytes)
+    }
+
+    fn end_item(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()> {
+        writer.put(bytes)
+    }
+
+    fn end_context(&mut self, _: &mut Writer) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_full(&self) -> bool {
+        !self.reads_on && self.left[self.items.clone()].iter().all(|&left| left == 0)
+    }
+}

@@ -1,0 +1,39 @@
+//! The tools as functions. Each module has an `Options` struct, made with `default()`, and a `run`.
+//!
+//! ```
+//! use xmltk::tools::{Context, sort};
+//! use xmltk::{Input, Output, Settings};
+//!
+//! let mut item = sort::Item::default();
+//! item.keys.push(".:%i".parse()?);
+//! let mut options = sort::Options::default();
+//! options.contexts.push(Context::new(None, vec![item]));
+//!
+//! let mut sorted = Vec::new();
+//! let mut output = Output::writer(&mut sorted);
+//! sort::run(&options, vec![Input::bytes("<r><n>10</n><n>9</n></r>")], &mut output, &Settings::default())?;
+//! output.finish()?;
+//! assert_eq!(sorted, b"<r><n>9</n><n>10</n></r>");
+//! # Ok::<(), xmltk::Error>(())
+//! ```
+
+pub mod agg;
+pub mod cat;
+mod common;
+pub mod delete;
+pub mod directory;
+pub mod flatten;
+pub mod head;
+pub mod index;
+pub mod nest;
+pub mod pair;
+pub mod route;
+pub mod select;
+pub mod sort;
+pub mod split;
+pub mod stat;
+pub mod table;
+pub mod tail;
+
+pub use common::contexts::Context;
+pub use common::rows::Format;

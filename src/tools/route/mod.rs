@@ -1,0 +1,159 @@
+//! xroute: matches each packet of a stream against many paths at once.
+
+mod forward;
+mod packets;
+mod subscriptions;
+mod tally;
+
+use super::common::file_name::OutDir;
+use crate::base::error::Result;
+use crate::io::{Input, Output, SpillBuffer};
+use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
+use crate::sax::{Event, Settings};
+use forward::Forwarder;
+use std::path::PathBuf;
+use subscriptions::{PACKET, Subscriptions};
+use tally::Tally;
+
+/// What a packet is, and what to do with those that match.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The packets, in place of the top-level elements (`-e`).
+    pub packet: Option<String>,
+    /// Forward each packet to `ID.xml` here (`--out-dir`).
+    pub out_dir: Option<PathBuf>,
+    /// Print each ID's number of matching nodes, not each packet's IDs (`--count`).
+    pub count: bool,
+}
+
+/// Routes the inputs by `subscriptions`, which has lines of an ID, a tab and a path.
+pub fn run(
+    options: &Options,
+    subscriptions: Input,
+    inputs: Vec<Input>,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
+    let (mut query, forwards) = (Query::new(settings), options.out_dir.is_some());
+    let subscriptions = Subscriptions::read(subscriptions, &mut query, Reads::MARKUP.when(forwards), settings)?;
+    let outer = options.packet.as_deref().map(|path| packets::query(path, settings)).transpose()?;
+    let forwarder = |path: &PathBuf| {
+        Forwarder::new(OutDir::create(path, &inputs)?, subscriptions.ids.clone(), (settings.memory / 8).min(8 << 20))
+    };
+    let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
+    let tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 8);
+    let (packet, (ids, text, scratch)) = (SpillBuffer::new(settings.budget().sequential()), Default::default());
+    let router = Router {
+        output,
+        prints: !options.count,
+        tally,
+        forwarder,
+        packet,
+        is_in_packet: false,
+        ids,
+        text,
+        is_in_text: false,
+        scratch,
+    };
+    let mut engine = Engine::with_cache(query, settings, router, settings.memory / 2).with_separate_roots();
+    let result = match outer {
+        Some(outer) => packets::run(outer, &mut engine, inputs, settings),
+        None => engine.run(inputs),
+    };
+    let router = engine.receiver();
+    result.and(router.forwarder.iter_mut().try_for_each(Forwarder::flush))?;
+    router
+        .tally
+        .totals()
+        .filter(|_| options.count)
+        .try_for_each(|(id, count)| router.output.write(format!("{id}\t{count}\n").as_bytes()))
+}
+
+struct Router<'a, 'o> {
+    output: &'a mut Output<'o>,
+    prints: bool,
+    tally: Tally,
+    forwarder: Option<Forwarder>,
+    packet: SpillBuffer,
+    is_in_packet: bool,
+    ids: Vec<u32>,
+    /// The start of a text node that may equal a constant.
+    text: Vec<u8>,
+    is_in_text: bool,
+    scratch: Vec<u8>,
+}
+
+#[inline(always)]
+fn is_packet(matches: Matches) -> bool {
+    matches.variables().next().is_some_and(|first| first.index() == PACKET)
+}
+
+impl Router<'_, '_> {
+    fn end_packet(&mut self) -> Result<()> {
+        self.is_in_packet = false;
+        let number = self.tally.end_packet(&mut self.ids);
+        if self.prints && !self.ids.is_empty() {
+            self.output.write(number.to_string().as_bytes())?;
+            for (index, &id) in self.ids.iter().enumerate() {
+                self.output.write_all(&[
+                    if index == 0 { b"\t" } else { b"," },
+                    self.tally.subscriptions.ids[id as usize].as_bytes(),
+                ])?;
+            }
+            self.output.write(b"\n")?;
+        }
+        if let Some(forwarder) = &mut self.forwarder {
+            self.packet.append(b"\n")?;
+            self.ids.iter().try_for_each(|&id| forwarder.send(id, &self.packet))?;
+            self.packet.clear();
+        }
+        Ok(())
+    }
+}
+
+impl Receiver for Router<'_, '_> {
+    fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+        Ok(())
+    }
+
+    fn leave(&mut self, _: Variable) -> Result<()> {
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn enter_all(&mut self, matches: Matches, _: &Node) -> Result<()> {
+        self.is_in_packet = self.is_in_packet || is_packet(matches);
+        self.is_in_text = self.is_in_packet && self.tally.node(matches);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn leave_all(&mut self, matches: Matches) -> Result<()> {
+        if std::mem::take(&mut self.is_in_text) {
+            self.tally.text(matches, &self.text);
+            self.text.clear();
+        }
+        if is_packet(matches) { self.end_packet() } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        Reads::VALUES.when(self.is_in_text).and(Reads::MARKUP.when(self.is_in_packet && self.forwarder.is_some()))
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+        if self.is_in_text {
+            let (value, room) =
+                (event.value(&mut self.scratch)?, self.tally.subscriptions.longest_constant + 1 - self.text.len());
+            self.text.extend_from_slice(&value[..value.len().min(room)]);
+        }
+        if self.is_in_packet && self.forwarder.is_some() { self.packet.append(event.raw()) } else { Ok(()) }
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.forwarder.iter_mut().try_for_each(Forwarder::flush)?;
+        self.output.flush()
+    }
+}

@@ -1,0 +1,85 @@
+//! Reads the file of `ID<TAB>PATH` lines into one query.
+
+use crate::base::error::{Error, Place, Result};
+use crate::io::Input;
+use crate::path::{Path, Query, Reads, Variable};
+use crate::sax::Settings;
+use foldhash::HashMap;
+use std::io::{BufRead, BufReader};
+use std::rc::Rc;
+
+/// The variable of `/*`, which every packet binds first.
+pub(super) const PACKET: usize = 1;
+
+#[derive(Clone, Copy)]
+pub(super) struct Subscription {
+    /// An index into `Subscriptions::ids`.
+    pub(super) id: u32,
+    /// It counts only if the text equals a constant.
+    pub(super) has_constant: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Subscriptions {
+    /// In order of first mention. Several lines may share one.
+    pub(super) ids: Vec<Rc<str>>,
+    /// By variable, from `PACKET + 1` on.
+    lines: Vec<Subscription>,
+    /// The second tier: each text constant's number, and the variables that ask for it.
+    pub(super) constants: HashMap<Box<[u8]>, (u32, Vec<Variable>)>,
+    pub(super) longest_constant: usize,
+}
+
+impl Subscriptions {
+    #[inline]
+    pub(super) fn of(&self, variable: Variable) -> Option<Subscription> {
+        Some(self.lines[variable.index().checked_sub(PACKET + 1)?])
+    }
+
+    pub(super) fn read(input: Input, query: &mut Query, packet_reads: Reads, settings: &Settings) -> Result<Self> {
+        query.add(Variable::ROOT, &Path::parse("/*")?, packet_reads);
+        let opened = input.open(None, &settings.report)?;
+        let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
+        let (mut line, mut numbers) = (Vec::new(), HashMap::default());
+        for number in 1.. {
+            line.clear();
+            if source.read_until(b'\n', &mut line).map_err(|error| Error::io(&opened.name, &error))? == 0 {
+                break;
+            }
+            let place = || Place { file: opened.name.clone(), line: number, column: 1 };
+            subscriptions.add(&line, query, &mut numbers).map_err(|error| error.at(place()))?;
+        }
+        Ok(subscriptions)
+    }
+
+    fn add(&mut self, line: &[u8], query: &mut Query, numbers: &mut HashMap<Rc<str>, u32>) -> Result<()> {
+        let line =
+            str::from_utf8(line).map_err(|_| Error::usage("the line is not UTF-8"))?.trim_end_matches(['\n', '\r']);
+        let (id, text) = match line.split_once('\t') {
+            _ if line.trim().is_empty() => return Ok(()),
+            None if line.starts_with('#') => return Ok(()),
+            None => return Err(Error::usage("expected an ID, a tab and a path")),
+            Some(parts) => parts,
+        };
+        if id.is_empty() || id.contains(|character: char| character == ',' || character.is_control()) {
+            return Err(Error::usage("an ID must not be empty, nor hold a comma or a control character"));
+        }
+        let mut path = Path::parse(text)?;
+        if path.may_select_its_start() {
+            return Err(Error::usage("the path selects nothing in a packet; for every packet, write /*"));
+        }
+        let constant = path.take_text_constant();
+        let variable = query.add(Variable::ROOT, &path, Reads::VALUES.when(constant.is_some()));
+        let id = *numbers.entry(id.into()).or_insert_with_key(|id| {
+            self.ids.push(id.clone());
+            self.ids.len() as u32 - 1
+        });
+        self.lines.push(Subscription { id, has_constant: constant.is_some() });
+        if let Some(constant) = constant {
+            let number = self.constants.len() as u32;
+            self.longest_constant = self.longest_constant.max(constant.len());
+            self.constants.entry(constant.into_bytes().into()).or_insert((number, Vec::new())).1.push(variable);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Counts matches by DFA state, not by path, so that a node costs the same however many paths match it.
+
+use super::subscriptions::Subscriptions;
+use crate::path::{Matches, Variable};
+use foldhash::HashMap;
+
+/// The IDs that all nodes of one state match, or that they match besides with one text.
+struct Class {
+    ids: Box<[u32]>,
+    nodes: u64,
+    last_packet: u64,
+    has_constants: bool,
+}
+
+const UNKNOWN: u32 = u32::MAX;
+
+pub(super) struct Tally {
+    pub(super) subscriptions: Subscriptions,
+    classes: Vec<Class>,
+    by_state: Vec<u32>,
+    by_constant: HashMap<(u32, u32), u32>,
+    epoch: u64,
+    bytes: usize,
+    limit: usize,
+    packet: u64,
+    /// The classes that the current packet has hit, and the IDs of those that are gone.
+    hit: Vec<u32>,
+    ids: Vec<u32>,
+    counts: Vec<u64>,
+    lists_packets: bool,
+}
+
+impl Tally {
+    pub(super) fn new(subscriptions: Subscriptions, lists_packets: bool, limit: usize) -> Self {
+        let (classes, by_state, by_constant, hit, ids) = Default::default();
+        let counts = vec![0; subscriptions.ids.len()];
+        Self {
+            subscriptions,
+            classes,
+            by_state,
+            by_constant,
+            epoch: 0,
+            bytes: 0,
+            limit,
+            packet: 1,
+            hit,
+            ids,
+            counts,
+            lists_packets,
+        }
+    }
+
+    /// Counts a node, and says whether its text may match more.
+    #[inline(always)]
+    pub(super) fn node(&mut self, matches: Matches) -> bool {
+        let class = self.class_of(matches);
+        self.count(class);
+        self.classes[class as usize].has_constants
+    }
+
+    #[inline(always)]
+    fn class_of(&mut self, matches: Matches) -> u32 {
+        match self.by_state.get(matches.slot) {
+            Some(&class) if class != UNKNOWN && matches.epoch == self.epoch => class,
+            _ => self.classify(matches),
+        }
+    }
+
+    #[inline(always)]
+    fn count(&mut self, index: u32) {
+        let class = &mut self.classes[index as usize];
+        class.nodes += 1;
+        if self.lists_packets && std::mem::replace(&mut class.last_packet, self.packet) != self.packet {
+            self.hit.push(index);
+        }
+    }
+
+    #[cold]
+    fn classify(&mut self, matches: Matches) -> u32 {
+        if std::mem::replace(&mut self.epoch, matches.epoch) != matches.epoch || self.bytes > self.limit {
+            self.settle();
+        }
+        let subscriptions = || matches.variables().filter_map(|variable| self.subscriptions.of(variable));
+        let has_constants = subscriptions().any(|subscription| subscription.has_constant);
+        let class = self
+            .add_class(subscriptions().filter(|each| !each.has_constant).map(|each| each.id).collect(), has_constants);
+        self.by_state.resize(self.by_state.len().max(matches.slot + 1), UNKNOWN);
+        self.by_state[matches.slot] = class;
+        class
+    }
+
+    fn add_class(&mut self, mut ids: Vec<u32>, has_constants: bool) -> u32 {
+        ids.sort_unstable();
+        ids.dedup();
+        self.bytes += 96 + 4 * ids.len();
+        self.classes.push(Class { ids: ids.into(), nodes: 0, last_packet: 0, has_constants });
+        self.classes.len() as u32 - 1
+    }
+
+    /// Counts a text node again, for the paths that ask for its value.
+    #[inline]
+    pub(super) fn text(&mut self, matches: Matches, text: &[u8]) {
+        let Some(&(constant, _)) = self.subscriptions.constants.get(text) else { return };
+        if self.bytes > self.limit {
+            self.settle();
+        }
+        let plain = self.class_of(matches);
+        let class = self.by_constant.get(&(plain, constant)).copied().unwrap_or_else(|| {
+            let asking =
+                self.subscriptions.constants[text].1.iter().filter(|&&variable: &&Variable| matches.contains(variable));
+            let ids =
+                asking.filter_map(|&variable| self.subscriptions.of(variable)).map(|subscription| subscription.id);
+            let class = self.add_class(
+                ids.filter(|id| self.classes[plain as usize].ids.binary_search(id).is_err()).collect(),
+                false,
+            );
+            *self.by_constant.entry((plain, constant)).or_insert(class)
+        });
+        self.count(class);
+    }
+
+    fn gather_ids(&mut self) {
+        self.hit.drain(..).for_each(|class| self.ids.extend_from_slice(&self.classes[class as usize].ids));
+        self.ids.sort_unstable();
+        self.ids.dedup();
+    }
+
+    /// Credits every class's nodes to its IDs, and forgets the classes.
+    fn settle(&mut self) {
+        self.gather_ids();
+        for class in self.classes.drain(..) {
+            class.ids.iter().for_each(|&id| self.counts[id as usize] += class.nodes);
+        }
+        self.by_state.clear();
+        self.by_constant.clear();
+        self.bytes = 0;
+    }
+
+    /// Ends a packet: returns its number from 1, and swaps in the IDs that it matched, in order.
+    pub(super) fn end_packet(&mut self, ids: &mut Vec<u32>) -> u64 {
+        self.gather_ids();
+        std::mem::swap(&mut self.ids, ids);
+        self.ids.clear();
+        self.packet += 1;
+        self.packet - 1
+    }
+
+    /// Each ID with its number of matching nodes.
+    pub(super) fn totals(&mut self) -> impl Iterator<Item = (&str, u64)> {
+        self.settle();
+        self.subscriptions.ids.iter().map(|id| &**id).zip(self.counts.iter().copied())
+    }
+}

@@ -1,0 +1,233 @@
+//! xselect: prints what paths match.
+
+mod nested;
+
+use super::common::{DECLARATION, add_labelled, tag_name};
+use crate::base::error::{Error, Result};
+use crate::base::escape::{Position, escape};
+use crate::io::{Input, Output};
+use crate::path::{Engine, Matches, Node, NodeKind, Path, Query, Reads, Receiver, Site, Variable};
+use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Settings, Sink, Writer};
+use nested::Nested;
+
+/// What is printed of the matches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Show {
+    /// Elements as XML, and other nodes as values.
+    #[default]
+    Nodes,
+    /// Values (`--text`).
+    Values,
+    /// Their number (`--count`).
+    Count,
+    /// Nothing; reading stops at the first (`-q`).
+    Nothing,
+}
+
+/// What to select.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// A node that several match is printed once.
+    pub paths: Vec<String>,
+    /// What is printed of each match.
+    pub show: Show,
+    /// End each with NUL rather than LF (`-0`).
+    pub null: bool,
+    /// Stop after this many (`-n`).
+    pub limit: Option<u64>,
+    /// Put them all in an element of this name (`--wrap`).
+    pub wrap: Option<String>,
+}
+
+/// Prints the matches in document order, and returns their number.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<u64> {
+    let prints = matches!(options.show, Show::Nodes | Show::Values);
+    let wrap = options.wrap.as_deref().map(|name| tag_name(Some(name), "")).transpose()?;
+    if wrap.is_some() && (options.null || !prints) {
+        return Err(Error::usage("--wrap writes XML, so it does not go with -0, --count or -q"));
+    }
+    let (mut query, mut is_xml) = (Query::new(settings), options.show == Show::Nodes);
+    for text in &options.paths {
+        let path = Path::parse(text)?;
+        let gives_values = options.show == Show::Values || path.may_select_leaves();
+        is_xml &= !gives_values && !path.may_select_attributes();
+        let reads = Reads::VALUES.when(gives_values).and(Reads::MARKUP.when(options.show == Show::Nodes)).when(prints);
+        if options.show == Show::Nothing {
+            query.add(Variable::ROOT, &path, reads);
+        } else {
+            add_labelled(&mut query, Variable::ROOT, text, reads)?;
+        }
+    }
+    let printer = Printer {
+        writer: Writer::new(output),
+        separator: if options.null { 0 } else { b'\n' },
+        wrap,
+        is_opened: false,
+        escaped: Vec::new(),
+    };
+    let limit = if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) };
+    let (nested, lift, scratch) = (Nested::new(settings.budget()), Lift::default(), Vec::new());
+    let selector = Selector {
+        printer,
+        show: options.show,
+        limit,
+        count: 0,
+        open: 0,
+        surplus: 0,
+        outermost: Reads::NOTHING,
+        nested,
+        lift,
+        scratch,
+    };
+    let mut engine = Engine::new(query, settings, selector);
+    let result = engine.run(inputs);
+    let Selector { printer, count, open, .. } = engine.receiver();
+    printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { is_xml && *open == 0 })?;
+    match wrap {
+        Some(name) => {
+            printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?
+        }
+        None if options.show == Show::Count => printer.writer.put(format!("{count}\n").as_bytes())?,
+        None => {}
+    }
+    Ok(*count)
+}
+
+struct Printer<'a, 'o> {
+    writer: Writer<'a, 'o>,
+    separator: u8,
+    wrap: Option<&'a str>,
+    is_opened: bool,
+    escaped: Vec<u8>,
+}
+
+impl Printer<'_, '_> {
+    fn open_wrapper(&mut self) -> Result<()> {
+        match self.wrap.filter(|_| !std::mem::replace(&mut self.is_opened, true)) {
+            Some(name) => self.writer.output.write_all(&[b"<", name.as_bytes(), b">\n"]),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn value(&mut self, piece: &[u8]) -> Result<()> {
+        if self.wrap.is_none() {
+            return self.writer.put(piece);
+        }
+        self.escaped.clear();
+        escape(piece, Position::Text, &mut self.escaped);
+        self.writer.put(&self.escaped)
+    }
+
+    #[inline]
+    fn end_match(&mut self) -> Result<()> {
+        self.writer.put(&[self.separator])
+    }
+}
+
+/// Prints the outermost match as it comes, and those inside it when it ends.
+struct Selector<'a, 'o> {
+    printer: Printer<'a, 'o>,
+    show: Show,
+    limit: u64,
+    count: u64,
+    open: usize,
+    /// Open matches past the limit.
+    surplus: usize,
+    outermost: Reads,
+    nested: Nested,
+    lift: Lift,
+    scratch: Vec<u8>,
+}
+
+impl Receiver for Selector<'_, '_> {
+    #[inline]
+    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+        if self.count == self.limit {
+            self.surplus += 1;
+            return Ok(());
+        }
+        self.count += 1;
+        if matches!(self.show, Show::Count | Show::Nothing) {
+            return Ok(());
+        }
+        let is_markup = self.show == Show::Nodes && matches!(node.kind, NodeKind::Element | NodeKind::Root);
+        self.open += 1;
+        if self.open > 1 {
+            return self.nested.begin(node, is_markup);
+        }
+        self.printer.open_wrapper()?;
+        if let Some(value) = node.own_value(&mut self.scratch)? {
+            return self.printer.value(value);
+        }
+        self.outermost = if is_markup { Reads::MARKUP } else { Reads::VALUES };
+        if is_markup && node.kind == NodeKind::Element {
+            self.lift.begin(node.event, &node.site.scope, 0);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, _: Variable) -> Result<()> {
+        if self.surplus > 0 || self.open == 0 {
+            self.surplus = self.surplus.saturating_sub(1);
+            return Ok(());
+        }
+        self.open -= 1;
+        if self.open > 0 {
+            return self.nested.end();
+        }
+        self.outermost = Reads::NOTHING;
+        self.lift.end(&mut self.printer.writer)?;
+        self.printer.end_match()?;
+        self.nested.print(&mut self.printer)
+    }
+
+    #[inline(always)]
+    fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.enter(variable, node))
+    }
+
+    #[inline(always)]
+    fn leave_all(&mut self, matches: Matches) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable))
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        self.outermost.and(self.nested.reads())
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+        if matches!(event.kind(), Kind::Declaration | Kind::Doctype) && self.printer.wrap.is_some() {
+            let is_first = event.kind() == Kind::Declaration && !self.printer.writer.output.is_begun();
+            return if is_first { self.printer.writer.put(DECLARATION) } else { Ok(()) };
+        }
+        if self.open > 1 {
+            self.nested.event(event)?;
+        }
+        if self.outermost == Reads::MARKUP {
+            self.lift.write(event.raw(), &mut self.printer.writer)
+        } else if self.outermost == Reads::VALUES && event.is_character_data() {
+            self.printer.value(event.value(&mut self.scratch)?)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[inline(always)]
+    fn stop(&self) -> Option<Flow> {
+        (self.count == self.limit && self.open == 0).then_some(Flow::Stop)
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.printer.writer.output.flush()
+    }
+
+    fn document(&mut self, _: &DocumentType) -> Result<()> {
+        self.printer.open_wrapper()
+    }
+}

@@ -1,0 +1,218 @@
+//! Passes the items of a context through the external sort.
+
+use super::{Key, Options, Order};
+use crate::base::error::{Error, Result, shown};
+use crate::base::lexical::skip_space;
+use crate::base::report::{Report, counted};
+use crate::io::SpillBuffer;
+use crate::path::{Node, Reads, Variable};
+use crate::sax::{Event, Settings, Sink, Writer};
+use crate::sort::{Payload, Sorter, key};
+use crate::tools::common::keys::Keys;
+use crate::tools::common::reshape::Arranger;
+
+/// A key, its number among `Keys`, and its values that could not be parsed.
+struct Column {
+    number: usize,
+    key: Key,
+    unparsable: u64,
+    example: String,
+}
+
+pub(super) struct Sorting {
+    items: Vec<Vec<Column>>,
+    keys: Keys,
+    sorter: Sorter,
+    item: usize,
+    key: Vec<u8>,
+    previous: Vec<u8>,
+    is_unique: bool,
+    is_check: bool,
+    pub(super) has_disorder: bool,
+    /// Under `--keep`: what is in no item, and the offset in it of each item's place.
+    rest: Option<(SpillBuffer, SpillBuffer)>,
+    is_stream: bool,
+    count: u64,
+}
+
+impl Sorting {
+    pub(super) fn new(
+        options: &Options,
+        items: Vec<Vec<(usize, Key)>>,
+        keys: Keys,
+        is_check: bool,
+        settings: &Settings,
+    ) -> Self {
+        let column = |(number, mut key): (usize, Key)| {
+            key.descending ^= options.reverse;
+            Column { number, key, unparsable: 0, example: String::new() }
+        };
+        let buffer = || SpillBuffer::new(settings.budget().sequential());
+        Self {
+            items: items.into_iter().map(|keys| keys.into_iter().map(column).collect()).collect(),
+            keys,
+            sorter: Sorter::new(settings.budget(), settings.threads),
+            item: 0,
+            key: Vec::new(),
+            previous: Vec::new(),
+            is_unique: options.unique,
+            is_check,
+            has_disorder: false,
+            rest: (options.keep && !is_check).then(|| (buffer(), buffer())),
+            is_stream: false,
+            count: 0,
+        }
+    }
+
+    #[inline]
+    fn build_key(&mut self) {
+        self.key.clear();
+        if self.items.len() > 1 {
+            key::push_number(self.item as u64, &mut self.key);
+        }
+        let columns = &mut self.items[self.item];
+        if columns.is_empty() && self.is_unique {
+            // Items without keys are not duplicates of each other.
+            key::push_number(self.count, &mut self.key);
+        }
+        for column in columns {
+            let (start, value) = (self.key.len(), self.keys.take(column.number));
+            self.key.push(1);
+            if value.and_then(|value| column.key.order.push_key(value, &mut self.key)).is_none() {
+                self.key[start] = 0;
+                column.unparsable += u64::from(value.is_some());
+                value.filter(|_| column.unparsable == 1).inspect(|value| column.example = shown(value));
+            } else if self.is_unique && column.key.order == Order::Natural {
+                // Nor are v07 and v7.
+                key::push_text(value.unwrap_or_default(), &mut self.key);
+            }
+            if column.key.descending {
+                key::invert(&mut self.key[start..]);
+            }
+        }
+    }
+
+    pub(super) fn report(&self, report: &Report) {
+        report.add("items", self.count);
+        for Column { key, unparsable, example, .. } in
+            self.items.iter().flatten().filter(|column| column.unparsable > 0)
+        {
+            let (values, noun) = (counted(*unparsable, "value"), key.order.noun());
+            report.warn(format!(
+                "-k {}: {values} could not be read as {noun} and sorted as missing, such as \"{example}\"",
+                key.path
+            ));
+        }
+    }
+}
+
+/// In a stream the first item has no white space before it. It gets that of the item that takes its place.
+#[derive(Default)]
+struct Spacing {
+    spare: Option<Vec<u8>>,
+}
+
+impl Spacing {
+    fn write(&mut self, payload: Payload, writer: &mut Writer) -> Result<()> {
+        let mut is_start = true;
+        payload.copy(|piece| {
+            let (blank, rest) = piece.split_at(skip_space(piece, 0));
+            match &self.spare {
+                _ if !std::mem::take(&mut is_start) => writer.put(piece),
+                None => writer.put(rest).map(|()| self.spare = Some(blank.to_vec())),
+                Some(spare) if blank.is_empty() => [spare, rest].iter().try_for_each(|part| writer.put(part)),
+                Some(_) => writer.put(piece),
+            }
+        })
+    }
+}
+
+impl Arranger for Sorting {
+    const MOVES_ITEMS: bool = true;
+
+    fn begin_context(&mut self, _: usize, is_stream: bool) {
+        self.is_stream = is_stream;
+        self.previous.clear();
+    }
+
+    #[inline]
+    fn begin_item(&mut self, item: usize) -> Result<bool> {
+        self.item = item;
+        if let Some((rest, places)) = &mut self.rest {
+            places.append(&rest.len().to_le_bytes())?;
+        }
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn item_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
+        if self.is_check { Ok(()) } else { self.sorter.append(bytes) }
+    }
+
+    #[inline]
+    fn end_item(&mut self) -> Result<()> {
+        self.count += 1;
+        self.build_key();
+        if !self.is_check {
+            return self.sorter.commit(&self.key);
+        }
+        self.has_disorder = self.key < self.previous || (self.is_unique && self.key == self.previous);
+        std::mem::swap(&mut self.key, &mut self.previous);
+        if self.has_disorder {
+            Err(Error::usage(format!("disorder: item {} is out of order", self.count)))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
+        self.rest.iter_mut().try_for_each(|(rest, _)| rest.append(bytes))
+    }
+
+    fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
+        let (mut spacing, mut copied) = (Spacing::default(), 0);
+        let mut kept = self.rest.as_ref().map(|(rest, places)| (rest, places.reader(0..places.len())));
+        self.sorter.drain(|key, payload| {
+            if let Some((rest, places)) = &mut kept {
+                let place = u64::from_le_bytes(places.take(8)?.try_into().unwrap_or_default());
+                writer.cut();
+                rest.copy(std::mem::replace(&mut copied, place)..place, |bytes| writer.put(bytes))?;
+            }
+            if self.is_unique {
+                if *key == *self.previous {
+                    return Ok(());
+                }
+                key.clone_into(&mut self.previous);
+            }
+            writer.cut();
+            if self.is_stream { spacing.write(payload, writer) } else { payload.copy(|bytes| writer.put(bytes)) }
+        })?;
+        if let Some((rest, places)) = &mut self.rest {
+            writer.cut();
+            rest.copy(copied..rest.len(), |bytes| writer.put(bytes))?;
+            rest.clear();
+            places.clear();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        self.keys.enter(variable, node)
+    }
+
+    #[inline]
+    fn leave(&mut self, variable: Variable) -> Result<()> {
+        self.keys.leave(variable)
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        self.keys.reads()
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<()> {
+        self.keys.event(event)
+    }
+}

@@ -1,0 +1,99 @@
+//! xstat: every distinct path of the input, with its count and a sample.
+
+mod survey;
+
+use super::Format;
+use super::common::rows::{Cell, Rows};
+use crate::base::error::Result;
+use crate::base::escape::{Position, escape, push_attribute};
+use crate::io::{Input, Output};
+use crate::sax::{Mode, Reader, Settings, Writer};
+use survey::Survey;
+
+/// How the paths are listed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Listing {
+    /// In columns for people to read, with totals at the end.
+    #[default]
+    Text,
+    /// As `<path>` elements.
+    Xml,
+    /// As a table of path, count, sample, bytes and depth.
+    Table(Format),
+}
+
+/// How to write the survey.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// `--format`.
+    pub listing: Listing,
+    /// Leave CSV cells that look like formulas as they are (`--exact`).
+    pub exact: bool,
+}
+
+/// Lists the paths of the inputs in tree order.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let mut survey = Survey::new(settings);
+    let result = Reader::new(settings, Mode::default()).read_all(inputs, &mut survey);
+    Writer::new(output).conclude(result, options.listing == Listing::Xml)?;
+    match options.listing {
+        Listing::Text => write_text(&mut survey, output),
+        Listing::Xml => write_xml(&mut survey, output),
+        Listing::Table(format) => {
+            let names = ["path", "count", "sample", "bytes", "depth"].map(String::from);
+            let mut rows = Rows::new(format, &names, options.exact)?;
+            rows.header(&names, output)?;
+            survey.finish(|path, depth, tally| {
+                let [count, bytes, depth] =
+                    [tally.count, tally.bytes, depth as u64].map(|number| number.to_string().into_bytes());
+                let cells = [
+                    Cell::Text(path),
+                    Cell::Number(&count),
+                    Cell::Text(&tally.sample),
+                    Cell::Number(&bytes),
+                    Cell::Number(&depth),
+                ];
+                cells.into_iter().for_each(|cell| rows.cell(cell));
+                rows.end_row(output)
+            })?;
+            rows.warn(&settings.report);
+            Ok(())
+        }
+    }
+}
+
+fn write_text(survey: &mut Survey, output: &mut Output) -> Result<()> {
+    let line = |path: &str, count: &str, bytes: &str, sample: &str| {
+        format!("{path:<44} {count:>10} {bytes:>13}  {sample}").trim_end().to_owned() + "\n"
+    };
+    output.write(line("path", "count", "bytes", "sample").as_bytes())?;
+    let (mut paths, mut elements) = (0u64, 0);
+    survey.finish(|path, _, tally| {
+        (paths, elements) = (paths + 1, elements + if path.contains(&b'@') { 0 } else { tally.count });
+        let sample = String::from_utf8_lossy(&tally.sample).replace(char::is_control, " ");
+        output.write(
+            line(&String::from_utf8_lossy(path), &tally.count.to_string(), &tally.bytes.to_string(), &sample)
+                .as_bytes(),
+        )
+    })?;
+    output.write(
+        format!("\nsize: {} bytes\ndepth: {}\nelements: {elements}\npaths: {paths}\n", survey.bytes, survey.depth)
+            .as_bytes(),
+    )
+}
+
+fn write_xml(survey: &mut Survey, output: &mut Output) -> Result<()> {
+    output.write(format!("<xstat bytes=\"{}\" depth=\"{}\">\n", survey.bytes, survey.depth).as_bytes())?;
+    survey.finish(|path, depth, tally| {
+        let mut element = b"<path".to_vec();
+        push_attribute(b"name", path, &mut element);
+        element.extend_from_slice(
+            format!(" count=\"{}\" bytes=\"{}\" depth=\"{depth}\">", tally.count, tally.bytes).as_bytes(),
+        );
+        escape(&tally.sample, Position::Text, &mut element);
+        output.write_all(&[&element, b"</path>\n"])
+    })?;
+    output.write(b"</xstat>\n")
+}
