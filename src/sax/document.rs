@@ -176,11 +176,14 @@ impl<'a> Document<'a> {
         })
     }
 
+    /// Comes before each start tag.
+    #[inline(always)]
+    pub(super) fn prepare<H: Handler + ?Sized>(&mut self, handler: &mut H) -> Result<()> {
+        if self.depth == 0 { handler.document(self.prolog.begin_root()?) } else { Ok(()) }
+    }
+
     /// The obvious way through a start tag, which the tape takes shortcuts from.
     pub(super) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
-        if self.depth == 0 {
-            handler.document(self.prolog.begin_root()?)?;
-        }
         let (mut attributes, mut tag) = (Vec::new(), *tag);
         if self.mute == Mute::Off && self.prolog.defaults.apply(&tag, &mut attributes) {
             tag = tag.respelt(tag.raw, &attributes);

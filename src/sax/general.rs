@@ -73,7 +73,11 @@ impl General<'_> {
     }
 
     fn top_level_text(&mut self, bytes: &[u8], ended: bool, handler: &mut dyn Handler) -> Result<Step> {
+        if bytes == b"\r" && !ended {
+            return Ok(Step::Unfinished("a character"));
+        }
         let blank = skip_space(bytes, 0);
+        let blank = blank - usize::from(blank == bytes.len() && !ended && bytes.ends_with(b"\r"));
         if blank > 0 {
             return self.emit(handler, Event::new(Kind::Text, &bytes[..blank])).map(|()| Step::Took(blank));
         }

@@ -26,8 +26,6 @@ mod settings;
 mod stack;
 mod tag;
 mod tape;
-#[cfg(test)]
-mod tests;
 mod window;
 mod writer;
 

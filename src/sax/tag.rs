@@ -39,6 +39,7 @@ impl General<'_> {
         if length == 0 {
             return self.fail(1, "expected a name after '<'; as text it must be written &lt;");
         }
+        self.document.prepare(handler)?;
         let (mut at, mut flags) = (1 + length, self.expansion.flag());
         let (mut seen, mut respelling) = (HashSet::default(), Respelling::default());
         loop {

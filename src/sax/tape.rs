@@ -114,11 +114,9 @@ impl<'a> Cursor<'a> {
             attributes: &raw[1 + name.bytes.len()..],
             offset,
         };
+        document.prepare(handler)?;
         if document.prolog.defaults.concern(name) {
-            return document.start(handler, &tag).map(|()| None);
-        }
-        if document.depth == 0 {
-            handler.document(document.prolog.begin_root()?)?;
+            return document.start(handler, &{ tag }).map(|()| None);
         }
         let flow = document.announce(handler, &tag)?;
         if can_jump && flow == Flow::Ignore {

@@ -132,12 +132,12 @@ impl Window {
     /// Moves to `offset` without parsing. A stream can only move forward.
     pub(super) fn jump(&mut self, offset: u64) -> Result<()> {
         self.scan_size = FIRST_READ_AFTER_SEEK.min(self.chunk_size);
-        if offset < self.offset() {
+        if offset < self.offset() || !self.holds(offset) {
             self.tape.clear();
+            self.token = 0;
         }
         if self.feed.store().is_some() && !self.holds(offset) {
             self.feed.seek(offset);
-            self.tape.clear();
             (self.start, self.at, self.end, self.origin, self.ended) = (0, 0, 0, offset, false);
             return Ok(());
         }

@@ -1,0 +1,181 @@
+//! The engine against the tree walk, through the tools and through the library.
+
+use crate::tree::{Path, Sort, Tree};
+use fastrand::Rng;
+use xmltk::path::{Consumer, Node, Query, Variable};
+use xmltk::sax::Event;
+use xmltk::tools::{Format, delete, flatten, nest, select, table};
+use xmltk::{Input, Output, Result, Settings};
+
+pub fn output_of<T>(run: impl FnOnce(&mut Output) -> Result<T>) -> String {
+    let mut bytes = Vec::new();
+    let mut output = Output::writer(&mut bytes);
+    run(&mut output).and_then(|_| output.finish()).unwrap();
+    String::from_utf8(bytes).unwrap()
+}
+
+/// Every third seed has no memory at all: the DFA is cleared at each step, and every queue spills.
+pub fn settings_for(seed: u64) -> Settings {
+    let mut settings = Settings::default();
+    settings.threads = 1;
+    settings.use_chunk_size(if seed.is_multiple_of(2) { 4096 } else { 7 });
+    if seed.is_multiple_of(3) {
+        settings.memory = 0;
+    }
+    settings
+}
+
+pub fn selected(input: Input, path: &str, show: select::Show, settings: &Settings) -> String {
+    let mut options = select::Options::default();
+    (options.paths, options.show) = (vec![path.into()], show);
+    output_of(|output| select::run(&options, vec![input], output, settings))
+}
+
+fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
+    let mut matching = 0;
+    for seed in 0..seeds {
+        let mut random = Rng::with_seed(seed);
+        let (tree, path) =
+            (Tree::random(&mut random, 1 + seed as usize % 2), Path::random(&mut random, 1, seed as usize / 6 % 4));
+        println!("seed {seed}: {}\n{}", path.text(""), tree.0[0].xml);
+        matching += u64::from(!tree.select(&path, 0).is_empty());
+        check(&tree, &path, &mut random, &settings_for(seed));
+    }
+    assert!(matching > seeds / 4);
+}
+
+fn input(tree: &Tree) -> Input {
+    Input::bytes(tree.0[0].xml.clone())
+}
+
+#[test]
+fn selecting_equals_a_tree_walk() {
+    cases(3000, |tree, path, random, settings| {
+        let show = random.choice([select::Show::Nodes, select::Show::Values, select::Show::Count]).unwrap();
+        let nodes: Vec<_> = tree.select(path, 0).into_iter().map(|node| &tree.0[node]).collect();
+        let expected = match show {
+            select::Show::Count => format!("{}\n", nodes.len()),
+            _ => nodes
+                .iter()
+                .map(|node| {
+                    format!(
+                        "{}\n",
+                        if show == select::Show::Nodes && node.sort == Sort::Element { &node.xml } else { &node.value }
+                    )
+                })
+                .collect(),
+        };
+        assert_eq!(selected(input(tree), &path.text(""), show, settings), expected);
+    });
+}
+
+fn without(tree: &Tree, node: usize, doomed: &std::collections::BTreeSet<usize>) -> String {
+    let own = &tree.0[node];
+    let parts = |attributes: bool| {
+        let children = own.children.iter().filter(|&&child| (tree.0[child].sort == Sort::Attribute) == attributes);
+        children.map(|&child| without(tree, child, doomed)).collect::<String>()
+    };
+    match own.sort {
+        _ if doomed.contains(&node) => String::new(),
+        Sort::Root => parts(false),
+        Sort::Element => format!("<{0}{1}>{2}</{0}>", own.name, parts(true), parts(false)),
+        _ => own.xml.clone(),
+    }
+}
+
+#[test]
+fn deleting_equals_a_tree_walk() {
+    cases(1000, |tree, path, _, settings| {
+        let mut options = delete::Options::default();
+        options.paths.push(path.text(""));
+        assert_eq!(
+            output_of(|output| delete::run(&options, vec![input(tree)], output, settings)),
+            without(tree, 0, &tree.select(path, 0))
+        );
+    });
+}
+
+fn outermost(tree: &Tree, node: usize, matches: &std::collections::BTreeSet<usize>) -> Vec<usize> {
+    if matches.contains(&node) {
+        vec![node]
+    } else {
+        tree.0[node].children.iter().flat_map(|&child| outermost(tree, child, matches)).collect()
+    }
+}
+
+#[test]
+fn fields_of_outermost_items_equal_a_tree_walk() {
+    cases(1500, |tree, item, random, settings| {
+        let (field, mut options) = (Path::random(random, 0, 1), table::Options::default());
+        println!("{}", field.text("."));
+        (options.item, options.format, options.no_header) = (item.text(""), Format::Tsv, true);
+        options.fields.push(format!("f={}", field.text(".")).parse().unwrap());
+        let cell = |item| {
+            tree.select(&field, item).into_iter().map(|node| tree.0[node].value.as_str()).collect::<Vec<_>>().join("|")
+                + "\n"
+        };
+        let expected: String = outermost(tree, 0, &tree.select(item, 0)).into_iter().map(cell).collect();
+        assert_eq!(output_of(|output| table::run(&options, vec![input(tree)], output, settings)), expected);
+    });
+}
+
+#[test]
+fn flattening_undoes_nesting() {
+    cases(300, |tree, _, random, settings| {
+        let (mut nesting, mut item, mut flattening) =
+            (nest::Options::default(), nest::Item::default(), flatten::Options::default());
+        item.path = random.choice(["/*/*", "//b", "/*", "a[@k]"]).unwrap().into();
+        (item.keys, item.count) =
+            random.choice([(vec!["@k".into()], None), (vec![], Some(2)), (vec![], None)]).unwrap();
+        nesting.items.push(item);
+        flattening.paths.push("group".into());
+        let nested = output_of(|output| nest::run(&nesting, vec![input(tree)], output, settings));
+        let mut keys = delete::Options::default();
+        keys.paths.push("group/key".into());
+        let nested = output_of(|output| delete::run(&keys, vec![Input::bytes(nested)], output, settings));
+        assert_eq!(
+            output_of(|output| flatten::run(&flattening, vec![Input::bytes(nested)], output, settings)),
+            tree.0[0].xml
+        );
+    });
+}
+
+struct Log(String);
+
+impl Consumer for Log {
+    fn start_variable(&mut self, variable: Variable, _: &Node) -> Result<()> {
+        self.0 += &format!("({}", ["R", "D", "H", "T", "TH", "N", "F", "V"][variable.index()]);
+        Ok(())
+    }
+
+    fn end_variable(&mut self, _: Variable) -> Result<()> {
+        self.0 += ")";
+        Ok(())
+    }
+
+    fn event(&mut self, event: &Event) -> Result<()> {
+        self.0 += str::from_utf8(event.raw()).unwrap();
+        Ok(())
+    }
+}
+
+#[test]
+fn the_query_tree_of_the_papers_example() -> Result<()> {
+    let settings = Settings::default();
+    let mut query = Query::new(&settings);
+    let dataset = query.variable(Variable::ROOT, "/datasets/dataset")?;
+    let [_, title, head, any] =
+        ["history", "title", "tableHead", "//tableHead//*"].map(|path| query.variable(dataset, path).unwrap());
+    query.variable(head, "field")?;
+    query.variable(any, "text()=\"Galaxy\"")?;
+    query.forward_events(title);
+    query.forward_events(head);
+    let xml = "<datasets><dataset><history><date>1</date></history><title>T</title><tableHead><field>Galaxy</field><x>Star</x></tableHead></dataset></datasets>";
+    let mut log = Log(String::new());
+    query.run(vec![Input::bytes(xml)], &settings, &mut log)?;
+    assert_eq!(
+        log.0,
+        "(D(H)(T<title>T</title>)(TH<tableHead>(N(F<field>(VGalaxy)</field>))(N<x>Star</x>)</tableHead>))"
+    );
+    Ok(())
+}

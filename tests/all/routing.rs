@@ -1,0 +1,162 @@
+//! Routing against each path alone, and reading with an index against reading without.
+
+use crate::paths::{output_of, selected, settings_for};
+use crate::tree::{Path, Sort, Tree};
+use fastrand::Rng;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+use xmltk::sax::{self, Flow, IndexChoice, Kind};
+use xmltk::tools::select::Show;
+use xmltk::tools::{index, route};
+use xmltk::{Input, Output, Report, Settings};
+
+fn statistic(settings: &Settings, name: &str) -> u64 {
+    settings.report.statistics().iter().find(|(known, _)| *known == name).map_or(0, |(_, value)| *value)
+}
+
+fn routed(subscriptions: &str, xml: &str, packet: Option<&str>, count: bool, settings: &Settings) -> String {
+    let mut options = route::Options::default();
+    (options.packet, options.count) = (packet.map(String::from), count);
+    output_of(|output| route::run(&options, Input::bytes(subscriptions), vec![Input::bytes(xml)], output, settings))
+}
+
+#[test]
+fn routing_equals_each_path_alone() {
+    for seed in 0..200 {
+        let mut random = Rng::with_seed(seed);
+        let packets: Vec<_> = (0..4).map(|_| Tree::random(&mut random, 1)).collect();
+        // Each line is an ID, a path, and perhaps a text that the match must equal.
+        let mut lines: Vec<_> =
+            (0..30).map(|line| (line % 20, Path::random(&mut random, 1, seed as usize % 3), None)).collect();
+        for (_, path, constant) in
+            lines.iter_mut().filter(|(_, path, _)| path.text("").ends_with("text()") && !path.text("").contains('|'))
+        {
+            *constant = Some(["1", "12", "x"][path.text("").len() % 3]);
+        }
+        let file: String = lines
+            .iter()
+            .map(|(id, path, constant)| {
+                format!("q{id}\t{}{}\n", path.text(""), constant.map_or(String::new(), |text| format!("=\"{text}\"")))
+            })
+            .collect();
+        let count = |packet: &Tree, id| {
+            let matches = lines.iter().filter(|line| line.0 == id).flat_map(|(_, path, constant)| {
+                packet
+                    .select(path, 0)
+                    .into_iter()
+                    .filter(move |&node| constant.is_none_or(|text| packet.0[node].value == text))
+            });
+            matches.collect::<BTreeSet<_>>().len()
+        };
+        let ids = |packet| {
+            (0..20).filter(|&id| count(packet, id) > 0).map(|id| format!("q{id}")).collect::<Vec<_>>().join(",")
+        };
+        let listing: String = packets
+            .iter()
+            .map(ids)
+            .zip(1..)
+            .filter(|(ids, _)| !ids.is_empty())
+            .map(|(ids, number)| format!("{number}\t{ids}\n"))
+            .collect();
+        let counts: String = (0..20)
+            .map(|id| format!("q{id}\t{}\n", packets.iter().map(|packet| count(packet, id)).sum::<usize>()))
+            .collect();
+        let stream: String = packets.iter().map(|packet| packet.0[0].xml.clone() + "\n").collect();
+        for (xml, packet) in [(stream.clone(), None), (format!("<all xmlns:p='urn:p'>{stream}</all>"), Some("/all/*"))]
+        {
+            assert_eq!(routed(&file, &xml, packet, false, &settings_for(seed)), listing, "seed {seed}");
+            assert_eq!(routed(&file, &xml, packet, true, &settings_for(seed)), counts, "seed {seed}");
+        }
+    }
+}
+
+fn label_paths(tree: &Tree, node: usize, prefix: String, guide: &mut BTreeSet<String>) {
+    for &child in tree.0[node].children.iter().filter(|&&child| tree.0[child].sort == Sort::Element) {
+        label_paths(tree, child, format!("{prefix}/{}", tree.0[child].name), guide);
+    }
+    guide.insert(prefix);
+}
+
+#[test]
+fn the_lazy_dfa_is_no_larger_than_the_data_guide() {
+    for seed in 0..50 {
+        let (mut random, mut guide, settings) = (Rng::with_seed(seed), BTreeSet::new(), Settings::default());
+        let tree = Tree::random(&mut random, 6);
+        let file: String = (0..500).map(|id| format!("{id}\t{}\n", Path::random(&mut random, 2, 0).text(""))).collect();
+        routed(&file, &tree.0[0].xml, None, true, &settings);
+        label_paths(&tree, 0, String::new(), &mut guide);
+        assert!((2..=guide.len() as u64).contains(&statistic(&settings, "dfa-states")));
+    }
+}
+
+fn build_index(file: &std::path::Path, min_size: u64) {
+    let (mut options, mut output) = (index::Options::default(), Output::file(index::path_beside(file)).unwrap());
+    options.min_size = min_size;
+    index::run(&options, Input::file(file), &mut output, &Settings::default()).unwrap();
+    output.finish().unwrap();
+}
+
+#[test]
+fn an_index_never_changes_an_answer() {
+    let (directory, warnings, mut skipped) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Vec::new())), 0);
+    for seed in 0..300 {
+        let (mut random, file) = (Rng::with_seed(seed), directory.path().join(format!("{seed}.xml")));
+        let (xml, path) = (
+            Tree::random(&mut random, 3).0[0].xml.clone(),
+            Path::random(&mut random, 1, 1).text("").replace("//", "/"),
+        );
+        std::fs::write(&file, &xml).unwrap();
+        build_index(&file, random.choice([0, 40, 200]).unwrap());
+        let (mut settings, heard) = (settings_for(seed), warnings.clone());
+        settings.report = Report::new(move |warning| heard.lock().unwrap().push(warning.to_owned()));
+        settings.threads = random.usize(1..3);
+        let tags = |input, settings: &Settings| {
+            let (mut tags, mut random) = (Vec::<u8>::new(), Rng::with_seed(seed));
+            let mut steer = |kind| {
+                if kind == Kind::Start && random.u8(..4) == 0 { Flow::Skip(random.u32(..3)) } else { Flow::Continue }
+            };
+            sax::read(vec![input], settings, |event| Ok((tags.extend(event.raw()), steer(event.kind())).1))
+                .map(|()| tags)
+                .unwrap()
+        };
+        let expected = (
+            selected(Input::bytes(xml.clone()), &path, Show::Nodes, &settings),
+            tags(Input::bytes(xml.clone()), &settings),
+        );
+        assert_eq!(
+            (selected(Input::file(&file), &path, Show::Nodes, &settings), tags(Input::file(&file), &settings)),
+            expected,
+            "seed {seed}"
+        );
+        settings.index = IndexChoice::File(index::path_beside(&file));
+        let pipe = || Input::reader("pipe", std::io::Cursor::new(xml.clone()));
+        assert_eq!((selected(pipe(), &path, Show::Nodes, &settings), tags(pipe(), &settings)), expected, "seed {seed}");
+        skipped += statistic(&settings, "skipped-bytes");
+    }
+    assert!(skipped > 10_000, "{skipped}");
+    assert!(warnings.lock().unwrap().iter().all(|warning| warning.contains("never matched")));
+}
+
+#[test]
+fn shards_hold_each_record_once() {
+    let directory = tempfile::tempdir().unwrap();
+    for seed in 0..60 {
+        let (mut random, file, mut settings) =
+            (Rng::with_seed(seed), directory.path().join(format!("{seed}.xml")), settings_for(seed));
+        let roots = random.usize(2..9);
+        let records = Tree::random(&mut random, roots).0[0].xml.clone();
+        let (xml, path) = if random.bool() {
+            (records, "/*")
+        } else {
+            (format!("<?xml version='1.0'?><r>\n{records}<e/> </r><!---->"), "/r/*")
+        };
+        std::fs::write(&file, &xml).unwrap();
+        build_index(&file, 30);
+        let (whole, parts) = (selected(Input::file(&file), path, Show::Nodes, &settings), random.u64(1..12));
+        let shard = |part| {
+            settings.shard = Some((part, parts));
+            selected(Input::file(&file), path, Show::Nodes, &settings)
+        };
+        assert_eq!((1..=parts).map(shard).collect::<String>(), whole, "seed {seed}");
+    }
+}
