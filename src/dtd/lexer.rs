@@ -7,6 +7,7 @@ use super::meter::{LARGEST_TOKEN, too_large};
 use super::model::{Bytes, Dtd, EntityBody, ExternalId, Origin, Source};
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{self, Reference, is_space, legal_char, name_length, push_char, token_length};
+use crate::io::Input;
 use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -219,7 +220,7 @@ impl<'a> Lexer<'a> {
         }
         match self.locator.find(id, purpose) {
             Ok(path) => {
-                let loaded = self.locator.load(&path)?;
+                let loaded = self.locator.load(Input::file(path))?;
                 self.modules.insert(entity.clone(), loaded.clone());
                 Ok(Some(loaded))
             }

@@ -106,20 +106,21 @@ impl Locator {
     }
 
     /// Reads an external entity, and says where its text starts after any text declaration.
-    pub(crate) fn load(&mut self, path: &Path) -> Result<(Arc<Source>, usize)> {
-        let opened = Input::file(path).open(None, &Report::default())?;
+    pub(crate) fn load(&mut self, input: Input) -> Result<(Arc<Source>, usize)> {
+        let opened = input.open(None, &Report::default())?;
+        let path = opened.path.as_deref();
         let (mut raw, mut text) = (Vec::new(), Vec::new());
         let reader = opened.body.into_reader();
         reader.take(LARGEST_TOKEN as u64 + 1).read_to_end(&mut raw).map_err(|error| Error::io(&opened.name, &error))?;
         if raw.len() > LARGEST_TOKEN {
             return Err(too_large(&opened.name));
         }
-        if self.metered.insert(path.canonicalize().unwrap_or_default()) {
+        if self.metered.insert(path.and_then(|path| path.canonicalize().ok()).unwrap_or_default()) {
             self.meter.external += raw.len() as u64;
         }
         normalize_line_ends(&raw, &mut text);
         let start = Place { file: opened.name, line: 1, column: 1 };
-        let source = Arc::new(Source { text: text.into(), start, directory: directory_of(Some(path)) });
+        let source = Arc::new(Source { text: text.into(), start, directory: directory_of(path) });
         let fail = |offset, cause: &str| Error::malformed(cause).at(Origin { source: source.clone(), offset }.place());
         if let Some(conflict) = opened.decoding.conflict {
             return Err(fail(0, &conflict));

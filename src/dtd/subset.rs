@@ -5,8 +5,8 @@ use super::locate::Locator;
 use super::model::{Dtd, Origin};
 use crate::base::error::Result;
 use crate::base::lexical::is_space;
+use crate::io::Input;
 use memchr::memmem;
-use std::path::Path;
 
 /// Adds declarations to a DTD. Those of the internal subset must come first, since the first one binds.
 pub(crate) struct DtdReader<'a> {
@@ -24,9 +24,9 @@ impl DtdReader<'_> {
         lexer.expect(">")
     }
 
-    pub(crate) fn external_subset(&mut self, path: &Path) -> Result<()> {
+    pub(crate) fn external_subset(&mut self, input: Input) -> Result<()> {
         self.dtd.has_external_markup = true;
-        let (source, offset) = self.locator.load(path)?;
+        let (source, offset) = self.locator.load(input)?;
         let mut lexer = Lexer::new(self.dtd, self.locator, Origin { source, offset }, true);
         lexer.declarations()?;
         if lexer.rest().is_empty() { Ok(()) } else { Err(lexer.expected("a declaration")) }

@@ -38,6 +38,11 @@ impl Peek {
         Ok(self.head.starts_with(magic))
     }
 
+    pub(super) fn first_after_space(&mut self) -> io::Result<Option<u8>> {
+        while skip_space(&self.head, 0) == self.head.len() && self.head.len() < FARTHEST && self.more()? {}
+        Ok(self.head.get(skip_space(&self.head, 0)).copied())
+    }
+
     /// The whole stream from byte `skip` of the head.
     pub(super) fn into_reader(mut self, skip: usize) -> Box<dyn Read + Send> {
         let head = Cursor::new(self.head.split_off(skip));

@@ -196,6 +196,21 @@ impl Input {
     }
 }
 
+impl Opened {
+    /// Whether the first thing after any white space is a `<`.
+    pub(crate) fn starts_with_markup(&mut self) -> Result<bool> {
+        let mut peek = Peek::new(match &mut self.body {
+            Body::Seekable { store, start } => Box::new(StoreReader { store: store.clone(), offset: *start }),
+            Body::Stream(stream) => std::mem::replace(stream, Box::new(io::empty())),
+        });
+        let first = peek.first_after_space().map_err(|error| Error::io(&self.name, &error))?;
+        if let Body::Stream(stream) = &mut self.body {
+            *stream = peek.into_reader(0);
+        }
+        Ok(first == Some(b'<'))
+    }
+}
+
 impl Body {
     pub(crate) fn into_reader(self) -> Box<dyn Read + Send> {
         match self {

@@ -35,6 +35,11 @@ impl Budget {
         self.share(8).at_most(4 << 20)
     }
 
+    /// The buffer of an auxiliary stream, whose content is meant to lie on disk.
+    pub(crate) fn stream(&self) -> Self {
+        self.at_most(4 * BLOCK)
+    }
+
     fn failure(&self, error: &io::Error) -> Error {
         Error::io(format_args!("cannot spill to {}", self.directory.display()), error)
             .with_remedy("name another directory with -T")
@@ -166,6 +171,21 @@ impl SpillBuffer {
     pub(crate) fn drain(&mut self, take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.copy(0..self.len(), take)?;
         self.clear();
+        Ok(())
+    }
+
+    /// Hands over records of one size, from the last to the first.
+    pub(crate) fn read_backwards<const SIZE: usize>(
+        &self,
+        mut take: impl FnMut([u8; SIZE]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut block, mut end) = (Vec::new(), self.len());
+        while end > 0 {
+            block.resize(end.min((BLOCK / SIZE * SIZE) as u64) as usize, 0);
+            end -= block.len() as u64;
+            self.read_at(end, &mut block)?;
+            block.as_chunks().0.iter().rev().try_for_each(|record| take(*record))?;
+        }
         Ok(())
     }
 

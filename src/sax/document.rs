@@ -1,6 +1,7 @@
 //! The state that both lanes share: what is open, and what the handler asked to be spared.
 
-use super::event::{Event, Flow, Handler, Kind};
+use super::event::{Event, Kind};
+use super::handler::{Flow, Handler};
 use super::prolog::Prolog;
 use super::reader::Mode;
 use super::settings::Settings;

@@ -1,12 +1,14 @@
 //! References in the general lane, and the expansion of entities without recursion.
 
-use super::event::{Event, Handler, Kind, flag};
+use super::event::{Event, Kind, flag};
 use super::general::{General, Step};
+use super::handler::Handler;
 use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, escape};
 use crate::base::lexical::{Reference, is_char, push_char, reference};
 use crate::base::name_map::Name;
 use crate::dtd::{Entities, EntityBody, Meter, Purpose, expand_entity_in_attribute};
+use crate::io::Input;
 use foldhash::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -74,15 +76,12 @@ impl General<'_> {
         let locator = &mut self.document.prolog.library.locator;
         let path = match locator.find(&id, Purpose::Content) {
             Ok(path) => path,
-            Err(reason) if self.mode.validating => {
-                return Err(Error::dtd(format!("cannot check &{};: {reason}", shown(name))));
-            }
             Err(_) => return Ok(Resolved::Unknown),
         };
         if let Some((_, text)) = self.expansion.last_file.as_ref().filter(|(last, _)| *last == path) {
             return Ok(Resolved::Text(text.clone()));
         }
-        let (source, start) = locator.load(&path)?;
+        let (source, start) = locator.load(Input::file(&path))?;
         let text: Arc<[u8]> = source.text[start..].into();
         self.expansion.last_file = Some((path, text.clone()));
         Ok(Resolved::Text(text))
@@ -99,7 +98,11 @@ impl General<'_> {
             Reference::Entity { name, length } => match self.resolve(name, Position::Text)? {
                 Resolved::Text(text) => return self.expand(name, text, handler).map(|()| Step::Took(length)),
                 Resolved::Unknown => {
-                    let event = Event { flags: flag::UNRESOLVED, ..Event::new(Kind::Text, &bytes[..length]) };
+                    let event = Event {
+                        flags: flag::UNRESOLVED,
+                        name: Name::new(name),
+                        ..Event::new(Kind::Text, &bytes[..length])
+                    };
                     return self.emit(handler, event).map(|()| Step::Took(length));
                 }
                 other => respell(other, length, Position::Text, &mut written),

@@ -1,11 +1,9 @@
-//! Events, and the interface of whatever receives them.
+//! Events, and the attributes of start tags.
 
-use crate::base::error::{Place, Result};
+use crate::base::error::Result;
 use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
 use crate::base::lexical::{is_blank, is_space, skip_space};
 use crate::base::name_map::Name;
-use crate::dtd::Dtd;
-use std::sync::Arc;
 
 /// What an [`Event`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +27,7 @@ pub enum Kind {
     Doctype,
     /// A reference to an entity, with no bytes. The events of its content follow.
     Reference,
-    /// Content that was asked for by [`Flow::Copy`].
+    /// Content that was asked for by [`Flow::Copy`](super::Flow::Copy).
     Raw,
 }
 
@@ -262,59 +260,5 @@ impl<'a> Iterator for Attributes<'a> {
             quoted: &bytes[open + 1..close],
             raw: &bytes[..=close],
         })
-    }
-}
-
-/// What the receiver of an event wants next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Flow {
-    /// The next event.
-    Continue,
-    /// After a start tag: the element's content as [`Kind::Raw`] pieces, then its end.
-    Copy,
-    /// After a start tag: nothing more of this element, not even its end.
-    Ignore,
-    /// The paper's `skip(k)`: the end tag of the innermost open element for 0, of its parent for 1,
-    /// and so on. A stream index lets the reader seek there.
-    Skip(u32),
-    /// The first event of the next input.
-    NextInput,
-    /// Nothing more.
-    Stop,
-}
-
-/// The declarations in force for a document.
-#[derive(Clone, Default)]
-pub(crate) struct DocumentType {
-    /// The name in the DOCTYPE.
-    pub(crate) root: Option<Box<[u8]>>,
-    pub(crate) dtd: Option<Arc<Dtd>>,
-    /// When only a shard is read: how many elements are open between two records.
-    pub(crate) shard_depth: Option<usize>,
-}
-
-/// Receives what the reader finds.
-pub(crate) trait Handler {
-    fn event(&mut self, event: &Event) -> Result<Flow>;
-
-    /// The input would block.
-    fn idle(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// Comes just before each top-level start tag.
-    fn document(&mut self, _: &DocumentType) -> Result<()> {
-        Ok(())
-    }
-
-    /// Asked after each token; if so, `located` gets the token's place.
-    #[inline(always)]
-    fn wants_place(&self) -> bool {
-        false
-    }
-
-    fn located(&mut self, _: Place) -> Result<Flow> {
-        Ok(Flow::Continue)
     }
 }

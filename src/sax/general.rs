@@ -5,7 +5,8 @@
 
 use super::document::Document;
 use super::entities::Expansion;
-use super::event::{Event, Handler, Kind, flag};
+use super::event::{Event, Kind, flag};
+use super::handler::Handler;
 use super::reader::Mode;
 use super::repair::{Damage, REPLACEMENT, Repairs};
 use super::scan::unsettled_tail;

@@ -1,6 +1,7 @@
 //! Under `--lenient`, holds each child of the root back until it is known to be complete.
 
-use super::event::{DocumentType, Event, Flow, Handler, Kind, flag};
+use super::event::{Event, Kind, flag};
+use super::handler::{DocumentType, Flow, Handler};
 use super::queue::{EventQueue, Relay};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
@@ -28,8 +29,12 @@ impl<'a> Holdback<'a> {
         }
     }
 
+    pub(super) fn stop(&self) -> Option<Flow> {
+        self.relay.stop
+    }
+
     /// Ends an input that may have been cut off: drops the incomplete child and closes the root.
-    pub(super) fn close(mut self) -> Result<Option<Flow>> {
+    fn close(&mut self) -> Result<()> {
         self.queue.clear();
         self.depth = self.depth.min(1);
         if self.in_cdata {
@@ -39,7 +44,7 @@ impl<'a> Holdback<'a> {
             let root = std::mem::take(&mut self.root);
             self.event(&Event::end(Name::new(&root), &[b"</", &root[..], b">"].concat()))?;
         }
-        Ok(self.relay.stop)
+        Ok(())
     }
 }
 
@@ -67,6 +72,10 @@ impl Handler for Holdback<'_> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.handler.document(declared)
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.close().and_then(|()| self.handler.end_of_input())
     }
 
     fn wants_place(&self) -> bool {

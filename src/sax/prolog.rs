@@ -1,13 +1,13 @@
 //! What may stand where at the top level of an input, and the DTD that each document gets.
 
 use super::defaults::Defaults;
-use super::event::DocumentType;
+use super::handler::DocumentType;
 use super::reader::Mode;
 use super::settings::{DtdChoice, Settings};
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
 use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Purpose};
-use crate::io::Charset;
+use crate::io::{Charset, Input};
 use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -135,9 +135,9 @@ impl<'a> Prolog<'a> {
             self.ignored = true;
             return Ok(());
         }
-        let validating = self.mode.validating;
+        let is_strict = self.mode.strict;
         let passable = |error: Error| match error.kind() {
-            ErrorKind::Malformed if !validating => error.with_remedy("--no-dtd passes over the DOCTYPE"),
+            ErrorKind::Malformed if !is_strict => error.with_remedy("--no-dtd passes over the DOCTYPE"),
             _ => error,
         };
         let doctype = Doctype::parse(raw, place, &mut self.library.locator).map_err(passable)?;
@@ -176,9 +176,10 @@ impl<'a> Prolog<'a> {
         if let Some(path) = &key.external {
             read_external(&mut dtd, locator, path, self.settings)?;
         }
-        let all_visible = self.settings.dtd != DtdChoice::Declared;
+        let all_visible = self.settings.dtd != DtdChoice::Declared || self.mode.strict;
         let declarations = if all_visible { &dtd.attributes } else { &dtd.attributes[..visible] };
-        self.defaults = Arc::new(if self.mode.validating { Defaults::default() } else { Defaults::new(declarations) });
+        self.defaults =
+            Arc::new(if self.mode.without_defaults { Defaults::default() } else { Defaults::new(declarations) });
         let dtd = self.current.dtd.insert(Arc::new(dtd));
         // Problems carry the name of the file that the subset was first seen in.
         if is_complete && (key.internal.is_none() || dtd.problems.is_empty()) {
@@ -203,7 +204,7 @@ impl<'a> Prolog<'a> {
 
     /// Whether the input ends where it owes a root element.
     pub(super) fn lacks_root(&self) -> bool {
-        matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.validating && !self.has_had_root)
+        matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.strict && !self.has_had_root)
     }
 
     /// The general entity `name`, or `None` if its declaration is out of reach.
@@ -239,7 +240,7 @@ impl<'a> Prolog<'a> {
 fn read_external(dtd: &mut Dtd, locator: &mut Locator, path: &std::path::Path, settings: &Settings) -> Result<()> {
     let is_part_of_document = settings.external_entities && settings.dtd == DtdChoice::Declared;
     settings.report.add("dtds-loaded", 1);
-    DtdReader { dtd, locator }.external_subset(path).map_err(|error| match error.kind() {
+    DtdReader { dtd, locator }.external_subset(Input::file(path)).map_err(|error| match error.kind() {
         ErrorKind::Malformed if !is_part_of_document => error.with_kind(ErrorKind::Dtd),
         _ => error,
     })

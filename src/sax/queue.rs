@@ -1,6 +1,7 @@
 //! Holds events back and replays them later.
 
-use super::event::{Event, Flow, Kind};
+use super::event::{Event, Kind};
+use super::handler::Flow;
 use crate::base::error::Result;
 use crate::base::name_map::Name;
 use crate::io::{Budget, SpillBuffer};

@@ -2,9 +2,10 @@
 
 use super::document::{Document, Mute};
 use super::entities::Expansion;
-use super::event::{Event, Flow, Handler, Kind};
+use super::event::{Event, Kind};
 use super::feed::Feed;
 use super::general::{General, Step};
+use super::handler::{Flow, Handler};
 use super::holdback::Holdback;
 use super::index::Guide;
 use super::pool::Plan;
@@ -14,7 +15,7 @@ use super::settings::Settings;
 use super::tape::{self, Pause};
 use super::window::Window;
 use crate::base::error::{Error, Place, Result};
-use crate::io::{Body, Charset, Input};
+use crate::io::{Body, Charset, Input, Opened};
 
 /// More workers than this only wait for the one thread that follows their tapes.
 const MOST_WORKERS: usize = 11;
@@ -52,14 +53,27 @@ impl Handler for Closure<'_> {
 pub(crate) struct Mode {
     /// Exactly one document, to the letter of the standard.
     pub(crate) one_document: bool,
-    /// Every entity must be read, and attributes are passed on as they are written.
-    pub(crate) validating: bool,
+    /// What a tool forgives is an error: no root, or a declaration that contradicts the bytes. No index is used.
+    pub(crate) strict: bool,
+    /// Pass attributes on as they are written.
+    pub(crate) without_defaults: bool,
     /// Read the external subset even if no reference needs it.
     pub(crate) whole_dtd: bool,
     /// Leave it to the handler to match tags, so that any depth takes no memory.
     pub(crate) stackless: bool,
     /// The handler may pass over elements, so an index can help.
     pub(crate) may_skip: bool,
+}
+
+impl Mode {
+    pub(crate) const STACKLESS: Self = Self {
+        one_document: false,
+        strict: false,
+        without_defaults: true,
+        whole_dtd: false,
+        stackless: true,
+        may_skip: false,
+    };
 }
 
 pub(crate) struct Reader<'a> {
@@ -88,32 +102,44 @@ impl<'a> Reader<'a> {
     pub(crate) fn read<H: Handler>(&mut self, input: Input, handler: &mut H) -> Result<Option<Flow>> {
         // Opening may block.
         handler.idle()?;
+        self.read_opened(self.open_text(input)?, handler)
+    }
+
+    /// For handlers whose speed does not pay for a copy of the reader each.
+    pub(crate) fn read_dynamic(&mut self, input: Input, mut handler: &mut dyn Handler) -> Result<Option<Flow>> {
+        self.read(input, &mut handler)
+    }
+
+    pub(crate) fn read_opened<H: Handler>(&mut self, opened: Opened, handler: &mut H) -> Result<Option<Flow>> {
         let settings = self.settings;
-        let mut pass = self.open(input)?;
+        let mut pass = self.begin(opened)?;
         if !settings.lenient {
             return pass.run(handler);
         }
         let mut holdback = Holdback::new(handler, settings.budget().sequential());
         pass.run(&mut holdback)?;
-        holdback.close()
+        Ok(holdback.stop())
     }
 
     /// Reads one input, and returns the length of its text and the checksum of its start.
     pub(crate) fn read_measured<H: Handler>(&mut self, input: Input, handler: &mut H) -> Result<(u64, u32)> {
-        let mut pass = self.open(input)?;
+        let mut pass = self.begin(self.open_text(input)?)?;
         pass.run(handler)?;
         Ok((pass.window.offset(), crc32fast::hash(&pass.window.feed.head)))
     }
 
-    fn open(&mut self, input: Input) -> Result<Pass<'_>> {
-        let (settings, mode) = (self.settings, self.mode);
+    /// Opens an input as UTF-8, in the encoding that the settings force or that it declares.
+    pub(crate) fn open_text(&self, input: Input) -> Result<Opened> {
         let known = |name: &String| {
             Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")))
         };
-        let forced = settings.encoding.as_ref().map(known).transpose()?;
-        let mut opened = input.open(forced.as_ref(), &settings.report)?;
+        input.open(self.settings.encoding.as_ref().map(known).transpose()?.as_ref(), &self.settings.report)
+    }
+
+    fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {
+        let (settings, mode) = (self.settings, self.mode);
         if let Some(conflict) = &opened.decoding.conflict {
-            if mode.validating {
+            if mode.strict {
                 let place = Place { file: opened.name, line: 1, column: 1 };
                 return Err(Error::malformed(format!("{conflict}; --encoding settles it")).at(place));
             }
@@ -121,7 +147,7 @@ impl<'a> Reader<'a> {
         }
         self.library.locator.begin_file(opened.path.as_deref());
         let mut guide =
-            if mode.validating || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings)? };
+            if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings)? };
         guide.may_skip = mode.may_skip && !settings.lenient;
         // Scanning ahead would parse what an index is there to discard.
         let is_discarding = guide.is_skipping() && matches!(opened.body, Body::Stream(_));
@@ -134,8 +160,12 @@ impl<'a> Reader<'a> {
         let feed =
             Feed::new(opened.body, plan, settings.report.clone()).map_err(|error| Error::io(&opened.name, &error))?;
         let mut window = Window::new(opened.name, feed, plan);
-        let prolog =
-            Prolog::new(settings, mode, &mut self.library, forced.is_none().then_some(opened.decoding.charset));
+        let prolog = Prolog::new(
+            settings,
+            mode,
+            &mut self.library,
+            settings.encoding.is_none().then_some(opened.decoding.charset),
+        );
         let mut document = Document::new(prolog, settings, mode);
         guide.begin(&mut window, &mut document);
         let (repairs, expansion) = (Repairs::new(settings.lenient), Expansion::default());
@@ -184,7 +214,7 @@ impl Pass<'_> {
                 Pause::Odd => {
                     let offset = self.window.offset();
                     if !self.general_token(handler)? {
-                        break;
+                        return handler.end_of_input();
                     }
                     offset
                 }

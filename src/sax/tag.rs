@@ -1,7 +1,8 @@
 //! Start and end tags in the general lane.
 
-use super::event::{Event, Handler, Kind, flag};
+use super::event::{Event, Kind, flag};
 use super::general::General;
+use super::handler::Handler;
 use crate::base::error::{Result, shown};
 use crate::base::lexical::{name_length, skip_space};
 use crate::base::name_map::Name;

@@ -1,7 +1,8 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
-use super::event::{Event, Flow, Handler, Kind};
+use super::event::{Event, Kind};
+use super::handler::{Flow, Handler};
 use super::scan::{Token, TokenKind};
 use super::window::Window;
 use crate::base::error::Result;

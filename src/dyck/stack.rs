@@ -1,0 +1,46 @@
+//! The exact algorithm, which the others are judged by.
+
+use super::{Cost, Fault, Matcher};
+use crate::base::error::Result;
+use crate::io::{Budget, SpillStack};
+
+pub(super) struct Stack {
+    /// Each a name and a line.
+    open: SpillStack,
+    top: Vec<u8>,
+    peak: u64,
+}
+
+impl Stack {
+    pub(super) fn new(budget: Budget) -> Self {
+        Self { open: SpillStack::new(budget), top: Vec::new(), peak: 0 }
+    }
+
+    fn popped(&self) -> Option<(&[u8], u64)> {
+        self.top.split_last_chunk().map(|(name, line)| (name, u64::from_le_bytes(*line)))
+    }
+}
+
+impl Matcher for Stack {
+    fn open(&mut self, name: &[u8], line: u64) -> Result<()> {
+        self.peak = self.peak.max(self.open.height() + 1);
+        self.open.push(&[name, &line.to_le_bytes()])
+    }
+
+    fn close(&mut self, name: &[u8]) -> Result<Option<Fault>> {
+        self.open.pop(&mut self.top)?;
+        Ok(self
+            .popped()
+            .filter(|(opener, _)| *opener != name)
+            .map(|(opener, line)| Fault::Mismatch(Some((opener.into(), line)))))
+    }
+
+    fn innermost(&mut self) -> Result<Option<(Vec<u8>, u64)>> {
+        self.open.pop(&mut self.top)?;
+        Ok(self.popped().map(|(name, line)| (name.into(), line)))
+    }
+
+    fn cost(&self) -> Cost {
+        Cost::one_pass(self.peak as usize)
+    }
+}

@@ -1,0 +1,229 @@
+//! Puts the closing tags in their encoded order by a merge sort on three streams (section 5.1).
+//!
+//! A list of siblings closes in reverse, when a separator says that it is over. So a sorted block
+//! is the lists that ended in it, then the tags of those that did not, latest first. Merging needs
+//! only depths: a separator of the later block draws in the earlier block's tags of its depth.
+//! Start and end tags are both sorted, which puts each pair side by side to be compared.
+
+use super::format::Side;
+use crate::base::error::{Error, Result, shown};
+use crate::dyck::{Cost, Fault};
+use crate::io::{Budget, SpillBuffer, SpillReader, varint};
+
+/// The first blocks are sorted in memory. Their size is a constant, and so is their space.
+const FIRST_BLOCK: usize = 64;
+
+/// An entry is a depth, and a side's byte and a name; a separator has neither.
+struct Entry {
+    depth: u64,
+    bytes: Vec<u8>,
+}
+
+pub(crate) struct CloserSort {
+    /// Blocks, each after its numbers of entries and of separators.
+    streams: [SpillBuffer; 3],
+    blocks: u64,
+    block_size: usize,
+    ended: Vec<u8>,
+    unended: Vec<(u64, usize)>,
+    unended_bytes: Vec<u8>,
+    entries: usize,
+    separators: u64,
+    depth: u64,
+    after_end_tag: bool,
+}
+
+fn push_entry(depth: u64, bytes: &[u8], out: &mut Vec<u8>) {
+    varint::push(depth, out);
+    varint::push_bytes(bytes, out);
+}
+
+impl CloserSort {
+    pub(crate) fn new(budget: &Budget, block_size: Option<usize>) -> Self {
+        let (streams, (ended, unended, unended_bytes)) =
+            (std::array::from_fn(|_| SpillBuffer::new(budget.stream())), Default::default());
+        let block_size = block_size.unwrap_or(FIRST_BLOCK);
+        Self {
+            streams,
+            blocks: 0,
+            block_size,
+            ended,
+            unended,
+            unended_bytes,
+            entries: 0,
+            separators: 0,
+            depth: 0,
+            after_end_tag: false,
+        }
+    }
+
+    pub(crate) fn start_tag(&mut self, name: &[u8]) -> Result<()> {
+        let is_right = std::mem::take(&mut self.after_end_tag) && self.depth > 0;
+        self.depth += 1;
+        self.tag(u8::from(is_right), name)
+    }
+
+    pub(crate) fn end_tag(&mut self, name: &[u8]) -> Result<()> {
+        if self.depth == 0 {
+            return Err(Fault::ExtraCloser.of_tags(name));
+        }
+        if std::mem::replace(&mut self.after_end_tag, true) {
+            self.separator(self.depth + 1)?;
+        }
+        self.tag(0, name)?;
+        self.depth -= 1;
+        if self.depth == 0 { self.separator(1) } else { Ok(()) }
+    }
+
+    fn tag(&mut self, side: u8, name: &[u8]) -> Result<()> {
+        self.unended.push((self.depth, self.unended_bytes.len()));
+        self.unended_bytes.push(side);
+        self.unended_bytes.extend_from_slice(name);
+        self.count_entry()
+    }
+
+    fn end_lists(&mut self, least_depth: u64) {
+        while let Some((depth, start)) = self.unended.pop_if(|(depth, _)| *depth >= least_depth) {
+            push_entry(depth, &self.unended_bytes[start..], &mut self.ended);
+            self.unended_bytes.truncate(start);
+        }
+    }
+
+    fn separator(&mut self, depth: u64) -> Result<()> {
+        self.end_lists(depth);
+        push_entry(depth, &[], &mut self.ended);
+        self.separators += 1;
+        self.count_entry()
+    }
+
+    fn count_entry(&mut self) -> Result<()> {
+        self.entries += 1;
+        if self.entries >= self.block_size { self.end_block() } else { Ok(()) }
+    }
+
+    fn end_block(&mut self) -> Result<()> {
+        self.end_lists(0);
+        write_header(
+            (std::mem::take(&mut self.entries) as u64, std::mem::take(&mut self.separators)),
+            &mut self.streams[0],
+        )?;
+        self.blocks += 1;
+        self.streams[0].append(&self.ended).map(|()| self.ended.clear())
+    }
+
+    pub(crate) fn check_closed(&self) -> Result<()> {
+        if self.depth > 0 { Err(Fault::Unclosed(None).of_tags(&[])) } else { Ok(()) }
+    }
+
+    /// Sorts, and returns the closers with what that cost.
+    pub(crate) fn finish(&mut self) -> Result<(SortedClosers<'_>, Cost)> {
+        self.end_block()?;
+        let mut cost = Cost { passes: 2, streams: 3, cells: self.block_size as u64 };
+        while self.blocks > 1 {
+            self.merge_pairs()?;
+            (self.blocks, cost.passes) = (self.blocks.div_ceil(2), cost.passes + 2);
+        }
+        let mut reader = self.streams[0].reader(0..self.streams[0].len());
+        read_header(&mut reader)?;
+        Ok((SortedClosers { reader, end_name: Vec::new() }, cost))
+    }
+
+    /// Deals the blocks to two streams, and merges them back in pairs.
+    fn merge_pairs(&mut self) -> Result<()> {
+        let [all, halves @ ..] = &mut self.streams;
+        let mut reader = all.reader(0..all.len());
+        for number in 0..self.blocks {
+            let (header, half) = (read_header(&mut reader)?, &mut halves[number as usize % 2]);
+            write_header(header, half)?;
+            for _ in 0..header.0 {
+                let (depth, bytes) = (reader.number()?, reader.bytes()?);
+                half.append_with(|out| push_entry(depth, bytes, out))?;
+            }
+        }
+        all.clear();
+        let [mut earlier, mut later] = halves.each_ref().map(|half| Block {
+            reader: half.reader(0..half.len()),
+            left: 0,
+            head: Entry { depth: 0, bytes: Vec::new() },
+        });
+        while !earlier.reader.is_empty() {
+            let (first, second) = (earlier.begin()?, later.begin()?);
+            write_header((first.0 + second.0, first.1 + second.1), all)?;
+            let mut separators = first.1;
+            while earlier.left + later.left > 0 {
+                let is_drawn_in = later.head.bytes.is_empty() && earlier.head.depth >= later.head.depth;
+                let takes_earlier = earlier.left > 0 && (separators > 0 || later.left == 0 || is_drawn_in);
+                separators -= u64::from(takes_earlier && earlier.head.bytes.is_empty());
+                if takes_earlier { &mut earlier } else { &mut later }.move_head(all)?;
+            }
+        }
+        halves.iter_mut().for_each(SpillBuffer::clear);
+        Ok(())
+    }
+}
+
+fn write_header((entries, separators): (u64, u64), stream: &mut SpillBuffer) -> Result<()> {
+    stream.append_with(|out| [entries, separators].into_iter().for_each(|number| varint::push(number, out)))
+}
+
+fn read_header(reader: &mut SpillReader) -> Result<(u64, u64)> {
+    if reader.is_empty() { Ok((0, 0)) } else { Ok((reader.number()?, reader.number()?)) }
+}
+
+/// A block that is being merged.
+struct Block<'a> {
+    reader: SpillReader<'a>,
+    left: u64,
+    head: Entry,
+}
+
+impl Block<'_> {
+    fn begin(&mut self) -> Result<(u64, u64)> {
+        let header = read_header(&mut self.reader)?;
+        self.left = header.0;
+        self.read_head().map(|()| header)
+    }
+
+    #[inline]
+    fn read_head(&mut self) -> Result<()> {
+        if self.left > 0 {
+            self.head.depth = self.reader.number()?;
+            self.reader.bytes()?.clone_into(&mut self.head.bytes);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn move_head(&mut self, stream: &mut SpillBuffer) -> Result<()> {
+        stream.append_with(|out| push_entry(self.head.depth, &self.head.bytes, out))?;
+        self.left -= 1;
+        self.read_head()
+    }
+}
+
+pub(crate) struct SortedClosers<'a> {
+    reader: SpillReader<'a>,
+    end_name: Vec<u8>,
+}
+
+impl SortedClosers<'_> {
+    /// Hands over the next list of siblings, last first.
+    pub(crate) fn next_list(&mut self, mut take: impl FnMut(&[u8], Side) -> Result<()>) -> Result<()> {
+        loop {
+            let Some((_, end_name)) = self.reader.number().and_then(|_| self.reader.bytes())?.split_first() else {
+                return Ok(());
+            };
+            end_name.clone_into(&mut self.end_name);
+            let (&side, name) =
+                self.reader.number().and_then(|_| self.reader.bytes())?.split_first().unwrap_or((&0, &[]));
+            if *name != self.end_name {
+                return Err(Error::malformed(format!(
+                    "an element <{}> ends with </{}>",
+                    shown(name),
+                    shown(&self.end_name)
+                )));
+            }
+            take(name, if side == 0 { Side::Left } else { Side::Right })?;
+        }
+    }
+}

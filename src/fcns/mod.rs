@@ -1,0 +1,19 @@
+//! The first-child-next-sibling encoding of Konrad and Magniez, and their algorithms on binary trees.
+//!
+//! The format is specified in docs/formats.md. Nothing here keeps a stack of open elements in memory.
+
+pub(crate) mod binary;
+mod closers;
+mod decode;
+mod encode;
+mod format;
+mod parents;
+mod parser;
+
+pub(crate) use closers::CloserSort;
+pub(crate) use decode::decode;
+pub(crate) use encode::encode;
+pub use format::Form;
+pub(crate) use format::Side;
+pub use parents::Method;
+pub(crate) use parser::{Filler, Parser, Step};

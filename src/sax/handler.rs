@@ -1,0 +1,91 @@
+//! The interface between the reader and whatever receives its events.
+
+use super::event::Event;
+use crate::base::error::{Place, Result};
+use crate::dtd::Dtd;
+use std::sync::Arc;
+
+/// What the receiver of an event wants next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Flow {
+    /// The next event.
+    Continue,
+    /// After a start tag: the element's content as [`Kind::Raw`](super::Kind::Raw) pieces, then its end.
+    Copy,
+    /// After a start tag: nothing more of this element, not even its end.
+    Ignore,
+    /// The paper's `skip(k)`: the end tag of the innermost open element for 0, of its parent for 1,
+    /// and so on. A stream index lets the reader seek there.
+    Skip(u32),
+    /// The first event of the next input.
+    NextInput,
+    /// Nothing more.
+    Stop,
+}
+
+/// The declarations in force for a document.
+#[derive(Clone, Default)]
+pub(crate) struct DocumentType {
+    /// The name in the DOCTYPE.
+    pub(crate) root: Option<Box<[u8]>>,
+    pub(crate) dtd: Option<Arc<Dtd>>,
+    /// When only a shard is read: how many elements are open between two records.
+    pub(crate) shard_depth: Option<usize>,
+}
+
+/// Receives what the reader finds.
+pub(crate) trait Handler {
+    fn event(&mut self, event: &Event) -> Result<Flow>;
+
+    /// The input would block.
+    fn idle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Comes just before each top-level start tag.
+    fn document(&mut self, _: &DocumentType) -> Result<()> {
+        Ok(())
+    }
+
+    /// One input has been read to its end. An error gets that place.
+    fn end_of_input(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Asked after each token; if so, `located` gets the token's place.
+    #[inline(always)]
+    fn wants_place(&self) -> bool {
+        false
+    }
+
+    fn located(&mut self, _: Place) -> Result<Flow> {
+        Ok(Flow::Continue)
+    }
+}
+
+impl Handler for &mut dyn Handler {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        (**self).event(event)
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        (**self).idle()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        (**self).document(declared)
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        (**self).end_of_input()
+    }
+
+    fn wants_place(&self) -> bool {
+        (**self).wants_place()
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        (**self).located(place)
+    }
+}
