@@ -9,5 +9,5 @@ mod shared;
 mod tool;
 
 pub use arguments::{Arguments, Occurrence, choice, last_or_default, marker, option, parse_size, repeated, switch};
-pub use shared::{context_flags, formula_flag, keep_flag, quota_contexts, table_format};
+pub use shared::{block_size_flag, context_flags, formula_flag, keep_flag, quota_contexts, table_format};
 pub use tool::{Invocation, Reading, Tool};

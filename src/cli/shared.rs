@@ -117,6 +117,11 @@ pub fn keep_flag() -> Arg {
     switch("keep", "Keep what is in a context but in no item, where it is")
 }
 
+/// `--block-size`.
+pub fn block_size_flag() -> Arg {
+    option("block-size", "N", "Force the size of the algorithm's blocks, in tags [default: it grows with the input]")
+}
+
 /// `--exact`.
 pub fn formula_flag() -> Arg {
     switch("exact", "In CSV, put no ' before text that a spreadsheet would take for a formula")

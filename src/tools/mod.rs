@@ -22,6 +22,8 @@ pub mod cat;
 mod common;
 pub mod delete;
 pub mod directory;
+pub mod dyck;
+pub mod fcns;
 pub mod flatten;
 pub mod head;
 pub mod index;
@@ -34,6 +36,8 @@ pub mod split;
 pub mod stat;
 pub mod table;
 pub mod tail;
+pub mod validate;
+pub mod vpl;
 
 pub use common::contexts::Context;
 pub use common::rows::Format;

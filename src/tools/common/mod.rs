@@ -8,6 +8,7 @@ pub(super) mod number;
 pub(super) mod path_tree;
 pub(super) mod reshape;
 pub(super) mod rows;
+pub(super) mod verdicts;
 
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;

@@ -1,0 +1,98 @@
+//! xvalidate: check XML against its DTD, at any size.
+
+use std::process::ExitCode;
+use xmltk::Result;
+use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, option, switch};
+use xmltk::tools::validate::{self, Strategy};
+use xmltk::tools::vpl::Approximation;
+
+const TOOL: Tool = Tool {
+    name: "xvalidate",
+    summary: "check XML against its DTD, at any size",
+    usage: "[OPTIONS] [FILE...]",
+    description: "\
+Checks every well-formedness and validity constraint of XML 1.0, fifth edition, against the DOCTYPE or
+--dtd. Each error gets its place, the path of its element, what was found and what the DTD allows there,
+and checking goes on. Repeated IDs and dangling IDREFs are reported at the end. With several files, a
+DTD is loaded once, and each file gets a line with its verdict.
+
+A document without a DOCTYPE is invalid. A DTD that is missing or broken is trouble, not a verdict,
+except that with --external-entities a document answers for the syntax of every file that it names.
+
+Other strategies need no stack, so they have no depth limit, and report only the first error. They check
+element structure and where text stands, and leave attributes, IDs and standalone to the default:
+
+  block, one-pass  one pass in sqrt(N log N) cells, for a pipe when there is no room on disk
+  two-pass         log N cells, with a copy of the tags on disk
+  external         log N cells and log N passes on disk; the only one for any document
+
+The first three take a binary tree, in which each element has no child elements or two, or with --fcns
+the output of xfcns encode; there they do not check text that follows an element.
+
+--potential asks whether adding tags alone can make the element structure valid, and names the first
+token that cannot be rescued. --complete writes such a document, with few new tags, and lists the
+required attributes that it could not know.
+
+--approx is the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document.",
+    examples: r#"A valid file, and two faults:
+
+$ xvalidate library.xml && echo valid
+valid
+$ sed 's|<year>1815</year>||; s|lang="en"|lang="de"|; 4d' library.xml | xvalidate 2>&1
+xvalidate: -:5:3: in /library/book: found lang="de", expected one of en | fr
+xvalidate: -:5:74: in /library/book: found <pages>, expected <author> or <year>
+
+A draft that only lacks tags:
+
+$ echo '<book id="b5"><title>Kim</title>Rudyard Kipling<year>1901</year></book>' > draft.xml
+$ xvalidate --dtd library.dtd --potential --complete draft.xml
+<book id="b5"><title>Kim</title><author>Rudyard Kipling</author><year>1901</year></book>
+
+In little memory:
+
+$ xfcns encode library.xml | xvalidate --fcns --strategy two-pass && echo valid
+valid"#,
+    verdict: Some("if a document is malformed or invalid"),
+    reading: Reading::EachFile,
+};
+
+fn main() -> ExitCode {
+    let strategies = &["stack", "block", "one-pass", "two-pass", "external"];
+    let flags = [
+        switch("well-formed", "Check only that").conflicts_with("complete").group("question"),
+        switch("namespaces", "Check Namespaces in XML 1.0 too"),
+        switch("stream", "Take many documents in one input"),
+        option("max-errors", "N", "Leave a file after N errors [default: no limit]"),
+        choice("format", &["text", "jsonl"], "Errors as messages, or as JSON Lines on standard output [default: text]"),
+        choice("strategy", strategies, "How to validate [default: stack]").conflicts_with("complete").group("question"),
+        switch("fcns", "The input is an FCNS encoding of the document to check"),
+        block_size_flag(),
+        switch("potential", "Can adding tags alone make it valid?").group("question"),
+        switch("complete", "Write the document with such tags"),
+        option("approx", "EPS", "Test in little memory; miss only faults in less than this fraction")
+            .conflicts_with("complete")
+            .group("question"),
+        option("seed", "N", "For --approx [default: random]"),
+    ];
+    TOOL.run(flags, |invocation| invocation.call(validate::run, &options(&invocation.arguments)?))
+}
+
+fn options(arguments: &Arguments) -> Result<validate::Options> {
+    let mut options = validate::Options::default();
+    options.strategy = match (arguments.text("strategy").as_deref(), arguments.number("approx")?) {
+        _ if arguments.has("complete") => Strategy::Complete,
+        _ if arguments.has("potential") => Strategy::Potential,
+        _ if arguments.has("well-formed") => Strategy::WellFormed,
+        (_, Some(epsilon)) => Strategy::Approximate(Approximation::new(epsilon, arguments.number("seed")?)?),
+        (Some("block"), _) => Strategy::Block,
+        (Some("one-pass"), _) => Strategy::OnePass,
+        (Some("two-pass"), _) => Strategy::TwoPass,
+        (Some("external"), _) => Strategy::External,
+        _ => Strategy::Stack,
+    };
+    (options.namespaces, options.stream, options.fcns) =
+        (arguments.has("namespaces"), arguments.has("stream"), arguments.has("fcns"));
+    (options.max_errors, options.block_size) = (arguments.number("max-errors")?, arguments.number("block-size")?);
+    options.json = arguments.text("format").as_deref() == Some("jsonl");
+    Ok(options)
+}

@@ -1,0 +1,61 @@
+//! xvpl: check XML or a call trace against a visibly pushdown automaton.
+
+use std::process::ExitCode;
+use xmltk::Input;
+use xmltk::cli::{Reading, Tool, option};
+use xmltk::tools::vpl::{self, Approximation};
+
+const TOOL: Tool = Tool {
+    name: "xvpl",
+    summary: "check XML or a call trace against a visibly pushdown automaton",
+    usage: "[OPTIONS] -a AUTOMATON [--approx EPS] [FILE...]",
+    description: "\
+Decides whether a nondeterministic visibly pushdown automaton accepts each input. The automaton is
+lines of these forms, in which the symbol * matches what no other rule of that kind and state names,
+and a line that starts with # is a comment:
+
+  initial STATE...
+  final STATE...
+  call STATE SYMBOL -> STATE push MARK
+  return STATE SYMBOL pop MARK -> STATE
+  internal STATE SYMBOL -> STATE
+
+Input that starts with < is XML: a start tag is a call, an end tag a return, and text that is not blank
+the internal symbol #text. Other input is a trace, with lines call SYMBOL, return SYMBOL and internal
+SYMBOL. Only balanced input is accepted. The exact decision takes 32 bytes of -m for each open call.
+
+--approx keeps only a sample of the open calls: 16/EPS runs of 2/EPS for every suffix of the input, or
+fewer if -m is small. It never rejects a member, and is meant to reject input of which more than the
+fraction EPS must change. The theorem that guarantees this needs more than 2 to the power of twice the
+squared number of states samples, which no machine holds, so these sizes are far below it and there is
+NO GUARANTEE; --stats gives both, and docs/algorithms.md the measured rates of detection.",
+    examples: r#"No write may happen, however deep, under a call of sandbox:
+
+$ printf 'call main\ncall sandbox\nreturn sandbox\ninternal write\nreturn main\n' | xvpl -a sandbox.vpa && echo accepted
+accepted
+$ printf 'call sandbox\ncall f\ninternal write\nreturn f\nreturn sandbox\n' | xvpl -a sandbox.vpa 2>&1
+xvpl: -:5:1: rejected: no run of the automaton gets past 'return sandbox'
+
+Two sets that must be disjoint, tested approximately:
+
+$ (yes 'call 1' | head -n 50000; yes 'return 0' | head -n 50000) | xvpl -a disj.vpa --approx 0.05 && echo accepted
+accepted"#,
+    verdict: Some("if an input is rejected"),
+    reading: Reading::EachFile,
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        option("a,automaton", "FILE", "The automaton").required(true),
+        option("approx", "EPS", "Test in little memory; miss only faults in less than this fraction"),
+        option("seed", "N", "For --approx [default: random]"),
+    ];
+    TOOL.run(flags, |invocation| {
+        let (arguments, mut options) = (&invocation.arguments, vpl::Options::default());
+        let seed = arguments.number("seed")?;
+        options.approximation =
+            arguments.number("approx")?.map(|epsilon| Approximation::new(epsilon, seed)).transpose()?;
+        let automaton = Input::file(arguments.path("automaton").unwrap_or_default());
+        vpl::run(&options, automaton, invocation.inputs()?, &mut invocation.output, &invocation.settings)
+    })
+}

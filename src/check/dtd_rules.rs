@@ -1,0 +1,133 @@
+//! The validity constraints on declarations, and the lexical rules of attribute types.
+
+use super::findings::Finding;
+use super::model::{Node, NodeId};
+use super::schema::{AttributeRule, Compiled, ContentKind, ElementType, mentioned};
+use crate::base::error::shown;
+use crate::base::lexical::{is_name, token_length};
+use crate::base::name_map::Name;
+use crate::dtd::{AttributeType, Content, Origin};
+use foldhash::HashSet;
+
+/// More faults than this in a DTD tell the user nothing new, and each costs a count of lines.
+const MOST_FAULTS: usize = 1000;
+
+/// Looking for ambiguity is quadratic, and only gives a warning, so larger models are not searched.
+const LARGEST_SEARCHED_MODEL: usize = 2000;
+
+/// The first of `words` that comes twice.
+fn repeated<'a>(words: impl IntoIterator<Item = &'a [u8]>) -> Option<&'a [u8]> {
+    let mut seen = HashSet::default();
+    words.into_iter().find(|word| !seen.insert(*word))
+}
+
+/// What a normalised value should have been, if it does not suit its type.
+#[inline]
+pub(super) fn unmet_type(kind: &AttributeType, value: &[u8]) -> Option<String> {
+    let is_token = |word: &[u8]| !word.is_empty() && token_length(word) == word.len();
+    let mut words = value.split(|&byte| byte == b' ');
+    let (suits, wanted) = match kind {
+        AttributeType::Cdata => return None,
+        AttributeType::Id | AttributeType::IdRef | AttributeType::Entity => (is_name(value), "a name"),
+        AttributeType::IdRefs | AttributeType::Entities => (words.all(is_name), "a list of names"),
+        AttributeType::NmToken => (is_token(value), "a name token"),
+        AttributeType::NmTokens => (words.all(is_token), "a list of name tokens"),
+        AttributeType::Notation(allowed) | AttributeType::Enumeration(allowed) => {
+            let listed =
+                || format!("one of {}", allowed.iter().map(|word| shown(word)).collect::<Vec<_>>().join(" | "));
+            return allowed.iter().all(|word| **word != *value).then(listed);
+        }
+    };
+    (!suits).then(|| wanted.into())
+}
+
+pub(super) fn faults(schema: &Compiled) -> Vec<Finding> {
+    let (dtd, mut declared) = (&schema.dtd, HashSet::default());
+    let mut faults: Vec<(&Origin, String)> =
+        dtd.problems.iter().map(|(origin, cause)| (origin, cause.clone())).collect();
+    for element in &dtd.elements {
+        let name = shown(&element.name);
+        faults.extend(
+            (!declared.insert(&element.name)).then(|| (&element.origin, format!("<{name}> is declared twice"))),
+        );
+        let twice = repeated(mentioned(&element.content)).filter(|_| matches!(element.content, Content::Mixed(_)));
+        faults.extend(
+            twice.map(|twice| (&element.origin, format!("the mixed content of <{name}> names {} twice", shown(twice)))),
+        );
+    }
+    for element in &schema.elements {
+        let mut kinds_seen = [false; 2];
+        for rule in &element.attributes {
+            let subject = || format!("the attribute {} of <{}>", shown(&rule.declaration.name), shown(&element.name));
+            let fault = attribute_fault(schema, element, rule, &mut kinds_seen);
+            faults.extend(fault.map(|fault| (&rule.declaration.origin, format!("{} {fault}", subject()))));
+        }
+    }
+    let mut entities: Vec<_> = dtd.entities.iter().collect();
+    entities.sort_by_key(|(name, _)| *name);
+    for (name, entity) in entities {
+        let unknown = entity.notation.as_ref().filter(|notation| !dtd.notations.contains(*notation));
+        faults.extend(unknown.map(|notation| {
+            (&entity.origin, format!("the entity {} has the undeclared notation {}", shown(name), shown(notation)))
+        }));
+    }
+    let finding = |(origin, cause): (&Origin, String)| Finding {
+        place: Some(origin.place()),
+        ..Finding::new(format!("in the DTD: {cause}"))
+    };
+    faults.into_iter().take(MOST_FAULTS).map(finding).collect()
+}
+
+/// `kinds_seen` says whether the element already has an ID, and a NOTATION.
+fn attribute_fault(
+    schema: &Compiled,
+    element: &ElementType,
+    rule: &AttributeRule,
+    kinds_seen: &mut [bool; 2],
+) -> Option<String> {
+    let kind = &rule.declaration.kind;
+    let fault = match kind {
+        AttributeType::Id if std::mem::replace(&mut kinds_seen[0], true) => Some("is its second ID".into()),
+        AttributeType::Id if rule.declaration.default.is_some() => Some("is an ID, and so may have no default".into()),
+        AttributeType::Notation(_) if std::mem::replace(&mut kinds_seen[1], true) => {
+            Some("is its second NOTATION".into())
+        }
+        AttributeType::Notation(_) if element.content == ContentKind::Empty => {
+            Some("is a NOTATION on an EMPTY element".into())
+        }
+        AttributeType::Notation(words) | AttributeType::Enumeration(words) => {
+            let unknown = words
+                .iter()
+                .find(|word| matches!(kind, AttributeType::Notation(_)) && !schema.dtd.notations.contains(*word));
+            let twice = repeated(words.iter().map(|word| &**word)).map(|word| format!("lists {} twice", shown(word)));
+            twice.or(unknown.map(|word| format!("names the undeclared notation {}", shown(word))))
+        }
+        _ => None,
+    };
+    fault.or_else(|| {
+        unmet_type(kind, rule.default.as_ref()?).map(|wanted| format!("has a default that is not {wanted}"))
+    })
+}
+
+/// A warning for each content model that is not deterministic.
+pub(super) fn ambiguities(schema: &Compiled) -> impl Iterator<Item = String> {
+    schema.dtd.elements.iter().filter_map(|element| {
+        let names = mentioned(&element.content);
+        let is_suspect = matches!(element.content, Content::Children(_)) && names.len() <= LARGEST_SEARCHED_MODEL;
+        repeated(names).filter(|_| is_suspect)?;
+        let start = schema.models.starts[schema.symbol(Name::new(&element.name)) as usize]?;
+        let (mut pending, mut visited): (Vec<NodeId>, _) = (vec![start], HashSet::default());
+        while let Some(from) = pending.pop() {
+            let mut symbols = HashSet::default();
+            for node in schema.models.closure(vec![from]) {
+                let Node::Read(symbol, next) = schema.models.nodes[node as usize] else { continue };
+                if !symbols.insert(symbol) {
+                    let (place, name, child) = (element.origin.place(), shown(&element.name), schema.spell(symbol));
+                    return Some(format!("{place}: warning: the content model of <{name}> is not deterministic at {child}; other validators may refuse it"));
+                }
+                pending.extend(visited.insert(next).then_some(next));
+            }
+        }
+        None
+    })
+}

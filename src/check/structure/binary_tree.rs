@@ -1,0 +1,128 @@
+//! Documents in which every element has no child elements, or two (section 4).
+
+use super::{Case, Setup, Walk};
+use crate::base::error::{Error, Result};
+use crate::check::automaton::Automaton;
+use crate::check::model::{Symbol, TEXT};
+use crate::check::valid::cache_size;
+use crate::dyck::{Balance, Fault};
+use crate::fcns::binary::{Pair, Tag, Walker};
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind};
+
+/// In a left child's note: text follows it.
+const THEN_TEXT: u64 = 1 << 32;
+
+pub(crate) struct BinaryTree<'a> {
+    setup: Setup<'a>,
+    walk: Walk,
+    run: Option<Run>,
+}
+
+struct Run {
+    case: Case,
+    automaton: Automaton,
+    walker: Box<dyn Walker>,
+    names: Balance,
+    /// A node opens as a first child or not, and closes as a last child or not. The tree is binary
+    /// just if these differ for every node, which is a question of matching brackets too.
+    shape: Balance,
+    is_binary: bool,
+    /// The last tag, which is sent once the text after it is known.
+    last: Option<Tag>,
+    depth: u64,
+}
+
+impl<'a> BinaryTree<'a> {
+    pub(crate) fn new(setup: Setup<'a>, walk: Walk) -> Self {
+        Self { setup, walk, run: None }
+    }
+}
+
+fn judge(case: &mut Case, automaton: &mut Automaton, parent: Symbol, children: &[Symbol]) {
+    if automaton.is_full() {
+        automaton.compact(&mut std::iter::empty());
+    }
+    let start = automaton.start(parent);
+    let end = children.iter().fold(start, |state, &child| automaton.step(state, child));
+    if !automaton.accepts(end, parent) {
+        case.wrong_children(parent);
+    }
+}
+
+fn meet(case: &mut Case, automaton: &mut Automaton, parent: u64, (left, right): Pair) -> Result<()> {
+    let children = [left as Symbol, TEXT, right as Symbol];
+    let elements = [children[0], children[2]];
+    judge(case, automaton, parent as Symbol, if left & THEN_TEXT == 0 { &elements } else { &children });
+    Ok(())
+}
+
+impl Run {
+    fn tag(&mut self, event: &Event) -> Result<()> {
+        let opens = event.kind() == Kind::Start;
+        let symbol = self.case.element(event.key(), opens && self.depth == 0);
+        if opens {
+            self.names.open(event.name(), 0)?;
+        } else if let Some(fault) = self.names.close(event.name())? {
+            return Err(fault.of_tags(event.name()));
+        }
+        if let Some(last) = self.last.replace(Tag { opens, label: symbol.into(), note: symbol.into() }) {
+            match (last.opens, opens) {
+                (true, false) => judge(&mut self.case, &mut self.automaton, symbol, &[]),
+                (false, false) if last.note & THEN_TEXT != 0 => self.case.content_of(symbol, true),
+                _ => {}
+            }
+            self.is_binary &= last.opens || self.shape.close(if opens { b"L" } else { b"R" })?.is_none();
+            if opens {
+                self.shape.open(if last.opens { b"L" } else { b"R" }, 0)?;
+            }
+            self.walker.tag(last, &mut |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair))?;
+        }
+        self.depth = if opens { self.depth + 1 } else { self.depth - 1 };
+        Ok(())
+    }
+
+    fn finish(mut self, setup: &mut Setup) -> Result<()> {
+        let mut meet = |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair);
+        self.last.map_or(Ok(()), |last| self.walker.tag(last, &mut meet))?;
+        let cost = self.walker.finish(&mut meet)?;
+        self.names.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))?;
+        if !self.is_binary || self.shape.finish()?.is_some() {
+            return Err(Error::usage(
+                "this strategy needs a binary tree, in which each element has no child elements or two; \
+                 use --strategy external, or --fcns on the output of xfcns encode",
+            ));
+        }
+        cost.beside(self.names.cost()).beside(self.shape.cost()).report(&setup.settings.report);
+        self.case.conclude(&mut setup.findings)
+    }
+}
+
+impl Handler for BinaryTree<'_> {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match (&mut self.run, event.kind()) {
+            (Some(run), Kind::Start | Kind::End) => run.tag(event)?,
+            (None, Kind::End) => return Err(Fault::ExtraCloser.of_tags(event.name())),
+            (Some(Run { case, last: Some(last), .. }), _) => match (last.opens, case.is_text(event)?) {
+                (true, is_text) => case.content_of(last.label as Symbol, is_text),
+                (false, is_text) => last.note |= if is_text { THEN_TEXT } else { 0 },
+            },
+            _ => {}
+        }
+        self.run
+            .take_if(|run| run.depth == 0)
+            .map_or(Ok(()), |run| run.finish(&mut self.setup))
+            .map(|()| Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let (case, setup) = (self.setup.case(declared)?, &self.setup);
+        let automaton = Automaton::new(case.schema.0.models.clone(), cache_size(setup.settings));
+        let (walker, names, shape) = (setup.walker(self.walk), setup.balance(self.walk), setup.balance(self.walk));
+        self.run = Some(Run { case, automaton, walker, names, shape, is_binary: true, last: None, depth: 0 });
+        Ok(())
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.run.take().map_or(Ok(()), |run| run.finish(&mut self.setup))
+    }
+}

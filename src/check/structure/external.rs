@@ -1,0 +1,124 @@
+//! Corollary 2: encodes the tags of any document by merge sort, and validates that in two passes.
+//! A run of text counts as a leaf, so that its place is checked too.
+
+use super::siblings::Siblings;
+use super::{Case, Setup, Walk};
+use crate::base::error::Result;
+use crate::base::name_map::Name;
+use crate::check::model::{Symbol, TEXT};
+use crate::dyck::Fault;
+use crate::fcns::{CloserSort, Side};
+use crate::io::{SpillBuffer, varint};
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind};
+
+/// No element has this name.
+const TEXT_NAME: &[u8] = b"#";
+
+pub(crate) struct External<'a> {
+    setup: Setup<'a>,
+    run: Option<Run>,
+}
+
+struct Run {
+    case: Case,
+    /// 0 for an end tag, and a symbol plus 1 for a start tag.
+    tags: SpillBuffer,
+    sort: CloserSort,
+    opened_last: Option<Symbol>,
+    is_in_text: bool,
+    depth: u64,
+}
+
+impl<'a> External<'a> {
+    pub(crate) fn new(setup: Setup<'a>) -> Self {
+        Self { setup, run: None }
+    }
+}
+
+impl Run {
+    fn open(&mut self, name: &[u8], symbol: Symbol) -> Result<()> {
+        (self.depth, self.opened_last, self.is_in_text) = (self.depth + 1, Some(symbol), false);
+        self.sort.start_tag(name).and_then(|()| self.tags.append_with(|out| varint::push(u64::from(symbol) + 1, out)))
+    }
+
+    fn close(&mut self, name: &[u8]) -> Result<()> {
+        (self.depth, self.opened_last, self.is_in_text) = (self.depth - 1, None, name == TEXT_NAME);
+        self.sort.end_tag(name).and_then(|()| self.tags.append(&[0]))
+    }
+
+    fn event(&mut self, event: &Event) -> Result<()> {
+        match event.kind() {
+            Kind::Start => {
+                let symbol = self.case.element(event.key(), self.depth == 0);
+                self.open(event.name(), symbol)
+            }
+            Kind::End => self.close(event.name()),
+            _ => {
+                let is_text = self.case.is_text(event)?;
+                self.opened_last.into_iter().for_each(|parent| self.case.content_of(parent, is_text));
+                if is_text && !self.is_in_text {
+                    self.open(TEXT_NAME, TEXT).and_then(|()| self.close(TEXT_NAME))
+                } else {
+                    Ok(())
+                }
+            }
+        }
+    }
+
+    fn finish(mut self, setup: &mut Setup) -> Result<()> {
+        self.sort.check_closed()?;
+        let ((mut closers, mut cost), schema) = (self.sort.finish()?, self.case.schema.clone());
+        let mut siblings = Siblings::new(self.case, setup.walker(Walk::TwoPass), setup.settings);
+        let mut close_list = |siblings: &mut Siblings| {
+            closers.next_list(|name, side| {
+                siblings.close(if name == TEXT_NAME { TEXT } else { schema.0.symbol(Name::new(name)) }, side)
+            })
+        };
+        let (mut tags, mut after_end_tag) = (self.tags.reader(0..self.tags.len()), false);
+        while !tags.is_empty() {
+            let symbol = tags.number()?.checked_sub(1);
+            match (symbol, std::mem::replace(&mut after_end_tag, symbol.is_none())) {
+                (Some(symbol), is_right) => {
+                    siblings.open(symbol as Symbol, if is_right { Side::Right } else { Side::Left })?
+                }
+                (None, true) => close_list(&mut siblings)?,
+                (None, false) => {}
+            }
+        }
+        close_list(&mut siblings)?;
+        // The forward pass is the sort's last, and two of the sort's streams are free by then.
+        let walk = siblings.finish()?;
+        (cost.passes, cost.cells) = (cost.passes + walk.passes - 1, cost.cells.max(walk.cells));
+        cost.report(&setup.settings.report);
+        siblings.case.conclude(&mut setup.findings)
+    }
+}
+
+impl Handler for External<'_> {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match &mut self.run {
+            Some(run) => run.event(event)?,
+            None if event.kind() == Kind::End => return Err(Fault::ExtraCloser.of_tags(event.name())),
+            None => {}
+        }
+        self.run
+            .take_if(|run| run.depth == 0)
+            .map_or(Ok(()), |run| run.finish(&mut self.setup))
+            .map(|()| Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let budget = self.setup.settings.budget();
+        let (case, tags, sort) = (
+            self.setup.case(declared)?,
+            SpillBuffer::new(budget.stream()),
+            CloserSort::new(&budget, self.setup.block_size),
+        );
+        self.run = Some(Run { case, tags, sort, opened_last: None, is_in_text: false, depth: 0 });
+        Ok(())
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.run.take().map_or(Ok(()), |run| run.finish(&mut self.setup))
+    }
+}

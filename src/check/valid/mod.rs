@@ -1,0 +1,287 @@
+//! The `stack` strategy: every validity constraint of XML 1.0, with a stack of the open elements.
+
+mod attributes;
+mod ids;
+mod namespaces;
+mod well_formed;
+
+pub(crate) use namespaces::WithNamespaces;
+pub(crate) use well_formed::WellFormed;
+
+use super::automaton::{Automaton, DEAD, State};
+use super::findings::{Finding, Findings};
+use super::model::{ANY, Symbol, TEXT};
+use super::schema::{ContentKind, Schema, Schemas};
+use crate::base::error::{Error, Place, Result, shown};
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings};
+use ids::Ids;
+use std::sync::Arc;
+
+/// A handler that has findings to report.
+pub(crate) trait Checker<'a>: Handler {
+    fn findings(&mut self) -> &mut Findings<'a>;
+}
+
+/// The open elements, for the path in a message.
+#[derive(Default)]
+pub(super) struct Trail {
+    /// The name of each that the DTD never mentions, with its depth.
+    strangers: Vec<(usize, String)>,
+}
+
+impl Trail {
+    /// A path with more steps is shortened in the middle.
+    const MOST_STEPS: usize = 24;
+
+    pub(super) fn path(&self, schema: &Schema, symbol_at: impl Fn(usize) -> Symbol, depth: usize) -> String {
+        let step = |level: usize| match self.strangers.binary_search_by_key(&level, |&(depth, _)| depth) {
+            Ok(index) => format!("/{}", self.strangers[index].1),
+            Err(_) => format!("/{}", shown(&schema.0.element(symbol_at(level)).name)),
+        };
+        let (head, tail) = if depth > Self::MOST_STEPS {
+            (Self::MOST_STEPS / 2, depth - Self::MOST_STEPS / 2)
+        } else {
+            (depth, depth)
+        };
+        (0..head).map(step).chain((head < tail).then(|| "/...".into())).chain((tail..depth).map(step)).collect()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    symbol: Symbol,
+    state: State,
+    /// What text is checked against. After a complaint, the rest of that text gets no other.
+    content: ContentKind,
+    has_complained: bool,
+}
+
+pub(crate) struct Validator<'a> {
+    settings: &'a Settings,
+    schemas: &'a mut Schemas,
+    findings: Findings<'a>,
+    schema: Schema,
+    automaton: Automaton,
+    root: Option<Box<[u8]>>,
+    is_standalone: bool,
+    open: Vec<Frame>,
+    trail: Trail,
+    ids: Ids,
+    /// For each attribute of the current tag's type, the number of the last tag that had it.
+    stamps: Vec<u64>,
+    tags: u64,
+    scratch: [Vec<u8>; 2],
+}
+
+pub(super) fn cache_size(settings: &Settings) -> usize {
+    (settings.memory / 8).min(8 << 20)
+}
+
+/// The fault of a reference to an entity that has no text. If that is for want of a file, nothing can be said.
+pub(super) fn unresolved(schema: &Schema, name: &[u8]) -> Result<Finding> {
+    if schema.0.dtd.entities.contains_key(name) {
+        return Err(Error::dtd(format!(
+            "cannot check the external entity &{};: it is missing, or needs --external-entities",
+            shown(name)
+        )));
+    }
+    Ok(Finding::new(format!("the entity &{}; is not declared", shown(name))))
+}
+
+/// The fault of a root that is not what the DOCTYPE says.
+pub(super) fn wrong_root(declared: Option<&[u8]>, found: &[u8]) -> Option<Finding> {
+    let spell = |name| format!("<{}>", shown(name));
+    let mut finding = declared
+        .filter(|&declared| declared != found)
+        .map(|declared| Finding::unexpected(spell(found), vec![spell(declared)]))?;
+    finding.message += ", which the DOCTYPE names as the root";
+    Some(finding)
+}
+
+impl<'a> Validator<'a> {
+    pub(crate) fn new(findings: Findings<'a>, schemas: &'a mut Schemas, settings: &'a Settings) -> Result<Self> {
+        let (schema, (open, trail, stamps, scratch)) = (Schema::parse("")?, Default::default());
+        let (automaton, ids) = (Automaton::new(schema.0.models.clone(), 0), Ids::new(settings));
+        Ok(Self {
+            settings,
+            schemas,
+            findings,
+            schema,
+            automaton,
+            root: None,
+            is_standalone: false,
+            open,
+            trail,
+            ids,
+            stamps,
+            tags: 0,
+            scratch,
+        })
+    }
+
+    fn path(&self) -> String {
+        self.trail.path(&self.schema, |level| self.open[level].symbol, self.open.len())
+    }
+
+    #[cold]
+    fn report(&mut self, finding: Finding) {
+        self.findings.push(Finding { path: self.path(), ..finding });
+    }
+
+    /// Reports what came in the innermost element, with what could have.
+    #[cold]
+    fn unexpected(&mut self, found: String) {
+        let Some(&Frame { symbol, state, .. }) = self.open.last() else { return };
+        let (schema, mut seen) = (&self.schema.0, foldhash::HashSet::default());
+        let mut expected: Vec<_> =
+            self.automaton.expected(state).filter(|&next| seen.insert(next)).map(|next| schema.spell(next)).collect();
+        expected.extend(
+            self.automaton.accepts(state, symbol).then(|| format!("</{}>", shown(&schema.element(symbol).name))),
+        );
+        self.report(Finding::unexpected(found, expected));
+    }
+
+    #[inline(always)]
+    fn start(&mut self, tag: &Event) -> Result<()> {
+        if self.automaton.is_full() {
+            self.automaton.compact(&mut self.open.iter_mut().map(|frame| &mut frame.state));
+        }
+        let (symbol, mut is_placed) = (self.schema.0.symbol(tag.key()), true);
+        match self.open.last_mut() {
+            Some(parent) => {
+                let next = self.automaton.step(parent.state, symbol);
+                parent.has_complained = false;
+                if next == DEAD { is_placed = self.misplaced(symbol, tag.name()) } else { parent.state = next }
+            }
+            None => wrong_root(self.root.as_deref(), tag.name()).into_iter().for_each(|finding| self.report(finding)),
+        }
+        let element = self.schema.0.element(symbol);
+        self.open.push(Frame {
+            symbol,
+            state: self.automaton.start(symbol),
+            content: element.content,
+            has_complained: false,
+        });
+        if element.content == ContentKind::Undeclared {
+            self.undeclared(symbol, tag.name(), is_placed);
+        } else if tag.raw().len() > tag.name().len() + 3 || !element.watched.is_empty() {
+            self.attributes(symbol, tag)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the child is to be let off, as its parent is not declared.
+    #[cold]
+    fn misplaced(&mut self, symbol: Symbol, name: &[u8]) -> bool {
+        let parent = self.open.len() - 1;
+        if self.open[parent].content == ContentKind::Undeclared {
+            return true;
+        }
+        let remark = if self.schema.0.element(symbol).content == ContentKind::Undeclared {
+            ", which is not declared"
+        } else {
+            ""
+        };
+        self.unexpected(format!("<{}>{remark}", shown(name)));
+        self.open[parent].state = self.automaton.recover(self.open[parent].state, symbol);
+        false
+    }
+
+    #[cold]
+    fn undeclared(&mut self, symbol: Symbol, name: &[u8], is_news: bool) {
+        self.trail.strangers.extend((symbol == ANY).then(|| (self.open.len() - 1, shown(name))));
+        if is_news {
+            self.report(Finding {
+                found: Some(format!("<{}>", shown(name))),
+                ..Finding::new(format!("<{}> is not declared", shown(name)))
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn end(&mut self, tag: &Event) {
+        let Some(&frame) = self.open.last() else { return };
+        if frame.content == ContentKind::Elements && !self.automaton.accepts(frame.state, frame.symbol) {
+            self.unexpected(format!("</{}>", shown(tag.name())));
+        }
+        if frame.symbol == ANY {
+            self.trail.strangers.pop();
+        }
+        self.open.pop();
+        self.ids.is_due |= self.open.is_empty();
+    }
+
+    #[inline(always)]
+    fn other_content(&mut self, event: &Event) -> Result<()> {
+        let is_allowed = match self.open.last().map(|frame| frame.content) {
+            Some(ContentKind::Elements) if event.is_character_data() => event.is_blank() && !self.is_standalone,
+            content => content != Some(ContentKind::Empty),
+        };
+        if is_allowed && !event.is_unresolved() { Ok(()) } else { self.suspect_content(&{ *event }) }
+    }
+
+    #[cold]
+    fn suspect_content(&mut self, event: &Event) -> Result<()> {
+        if event.is_unresolved() {
+            return unresolved(&self.schema, event.name()).map(|finding| self.report(finding));
+        }
+        let Some(frame) = self.open.last_mut() else { return Ok(()) };
+        let is_blank = frame.content == ContentKind::Elements && event.is_blank();
+        if (is_blank && !self.schema.0.element(frame.symbol).external_markup)
+            || std::mem::replace(&mut frame.has_complained, true)
+        {
+            return Ok(());
+        }
+        match event.kind() {
+            _ if is_blank => self.report(Finding::new(
+                "white space in externally declared element content, but the document says standalone=\"yes\"",
+            )),
+            Kind::Text | Kind::CData => self.unexpected(self.schema.0.spell(TEXT)),
+            Kind::Reference => self.unexpected("an entity reference".into()),
+            _ => self.unexpected("a comment or a processing instruction".into()),
+        }
+        Ok(())
+    }
+}
+
+impl Handler for Validator<'_> {
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match event.kind() {
+            Kind::Start => self.start(event)?,
+            Kind::End => self.end(event),
+            _ => self.other_content(event)?,
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let schema = self.schemas.of(declared, &self.settings.report)?;
+        if !Arc::ptr_eq(&schema.0, &self.schema.0) {
+            self.automaton = Automaton::new(schema.0.models.clone(), cache_size(self.settings));
+            self.stamps = vec![0; schema.0.elements.iter().map(|element| element.attributes.len()).max().unwrap_or(0)];
+            schema.0.faults.iter().for_each(|fault| self.findings.push(fault.clone()));
+        }
+        (self.is_standalone, self.root, self.schema) = (schema.0.dtd.standalone, declared.root.clone(), schema);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn wants_place(&self) -> bool {
+        self.findings.is_waiting() | self.ids.is_due
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        self.ids.store(&place)?;
+        if self.findings.release(Some(&place))? == Flow::Continue && self.open.is_empty() {
+            self.ids.check(&place.file, &mut self.findings)?;
+        }
+        self.findings.release(None)
+    }
+}
+
+impl<'a> Checker<'a> for Validator<'a> {
+    fn findings(&mut self) -> &mut Findings<'a> {
+        &mut self.findings
+    }
+}

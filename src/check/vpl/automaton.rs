@@ -1,0 +1,101 @@
+//! A nondeterministic visibly pushdown automaton, and its text format (docs/formats.md).
+
+use crate::base::error::{Error, Place, Result};
+use crate::base::name_map::{Name, NameMap};
+use crate::io::Input;
+use crate::sax::Settings;
+use std::io::{BufRead, BufReader};
+
+/// In a rule it is `*`, and matches what no rule of that kind and state names. In the input it is a
+/// symbol that no rule names at all.
+pub(super) const ANY_SYMBOL: u32 = 0;
+
+/// A relation takes the square of this in bits.
+const MOST_STATES: usize = 2048;
+
+#[derive(Clone, Copy)]
+pub(super) struct Transition {
+    pub(super) from: usize,
+    pub(super) symbol: u32,
+    /// The stack symbol that is pushed or popped.
+    pub(super) mark: u32,
+    pub(super) to: usize,
+}
+
+#[derive(Default)]
+pub(crate) struct Vpa {
+    states: NameMap<u32>,
+    symbols: NameMap<u32>,
+    marks: NameMap<u32>,
+    pub(super) initial: Vec<usize>,
+    pub(super) accepting: Vec<usize>,
+    pub(super) calls: Vec<Transition>,
+    pub(super) returns: Vec<Transition>,
+    pub(super) internals: Vec<Transition>,
+}
+
+fn number(names: &mut NameMap<u32>, name: &str) -> u32 {
+    let next = names.len() as u32;
+    *names.get_or_insert_with(Name::new(name.as_bytes()), || next)
+}
+
+impl Vpa {
+    pub(crate) fn read(input: Input, settings: &Settings) -> Result<Self> {
+        let (opened, mut vpa) = (input.open(None, &settings.report)?, Self::default());
+        number(&mut vpa.symbols, "*");
+        for (line, index) in BufReader::new(opened.body.into_reader()).lines().zip(1..) {
+            let line = line.map_err(|error| Error::io(&opened.name, &error))?;
+            vpa.add(&line).map_err(|error| error.at(Place { file: opened.name.clone(), line: index, column: 1 }))?;
+        }
+        if vpa.initial.is_empty() {
+            Err(Error::usage(format!("{}: the automaton has no initial state", opened.name)))
+        } else {
+            Ok(vpa)
+        }
+    }
+
+    fn add(&mut self, line: &str) -> Result<()> {
+        let mut state = |name: &str| number(&mut self.states, name) as usize;
+        let (list, from, symbol, mark, to) = match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [] => return Ok(()),
+            [first, ..] if first.starts_with('#') => return Ok(()),
+            [kind @ ("initial" | "final"), ref names @ ..] => {
+                if kind == "initial" { &mut self.initial } else { &mut self.accepting }
+                    .extend(names.iter().map(|name| state(name)));
+                return self.check_size();
+            }
+            ["call", from, symbol, "->", to, "push", mark] => (&mut self.calls, from, symbol, mark, to),
+            ["return", from, symbol, "pop", mark, "->", to] => (&mut self.returns, from, symbol, mark, to),
+            ["internal", from, symbol, "->", to] => (&mut self.internals, from, symbol, "", to),
+            _ => {
+                return Err(Error::usage(
+                    "expected 'initial Q...', 'final Q...', 'call P A -> Q push G', 'return P A pop G -> Q' or 'internal P A -> Q'",
+                ));
+            }
+        };
+        list.push(Transition {
+            from: state(from),
+            symbol: number(&mut self.symbols, symbol),
+            mark: number(&mut self.marks, mark),
+            to: state(to),
+        });
+        self.check_size()
+    }
+
+    fn check_size(&self) -> Result<()> {
+        if self.states() > MOST_STATES {
+            Err(Error::limit(format!("the automaton has more than the limit of {MOST_STATES} states")))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn states(&self) -> usize {
+        self.states.len()
+    }
+
+    #[inline]
+    pub(super) fn symbol(&self, name: &[u8]) -> u32 {
+        self.symbols.get(Name::new(name)).copied().filter(|_| !name.contains(&0)).unwrap_or(ANY_SYMBOL)
+    }
+}

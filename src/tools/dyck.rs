@@ -1,0 +1,113 @@
+//! xdyck: do the tags, or the brackets, balance?
+
+pub use crate::dyck::Algorithm;
+
+use super::common::verdicts::{Verdicts, verdict_of};
+use crate::base::error::{Error, Place, Result, shown};
+use crate::base::lexical::is_continuation;
+use crate::dyck::{Balance, Fault};
+use crate::io::{Input, Opened, Output};
+use crate::sax::{Event, Flow, Handler, Kind, Mode, Reader, Settings};
+use std::io::{BufReader, Read};
+
+/// What to check, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How balance is checked.
+    pub algorithm: Algorithm,
+    /// For the fingerprints; random by default.
+    pub seed: Option<u64>,
+    /// Check these brackets in plain text: an opener, its closer, and so on (`--pairs`).
+    pub pairs: Option<String>,
+    /// Forces the size of blocks and groups.
+    pub block_size: Option<usize>,
+}
+
+/// Whether every input balances.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
+    let brackets = options.pairs.as_deref().map(brackets).transpose()?;
+    let mut reader = Reader::new(settings, Mode::STACKLESS);
+    Verdicts::plain("balanced", "unbalanced").each(inputs, output, &settings.report, |input, _| {
+        let seed = options.seed.unwrap_or_else(|| fastrand::u64(..));
+        let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget());
+        let result = match &brackets {
+            Some(brackets) => read_text(reader.open_text(input)?, brackets, &mut balance),
+            None => reader
+                .read(
+                    input,
+                    &mut Tags { balance: &mut balance, line: 1, counts_lines: options.algorithm == Algorithm::Stack },
+                )
+                .map(drop),
+        };
+        balance.cost().report(&settings.report);
+        verdict_of(result, &settings.report)
+    })
+}
+
+struct Tags<'a> {
+    balance: &'a mut Balance,
+    line: u64,
+    counts_lines: bool,
+}
+
+impl Handler for Tags<'_> {
+    #[inline]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match event.kind() {
+            Kind::Start => self.balance.open(event.name(), self.line)?,
+            Kind::End => self.balance.close(event.name())?.map_or(Ok(()), |fault| Err(fault.of_tags(event.name())))?,
+            _ => {}
+        }
+        if self.counts_lines && !event.is_from_entity() {
+            self.line += memchr::memchr_iter(b'\n', event.raw()).count() as u64;
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.balance.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))
+    }
+}
+
+/// Openers at even places, each followed by its closer.
+fn brackets(pairs: &str) -> Result<Vec<Vec<u8>>> {
+    let characters: Vec<_> = pairs.chars().map(|character| character.to_string().into_bytes()).collect();
+    let are_distinct = characters.iter().collect::<foldhash::HashSet<_>>().len() == characters.len();
+    if characters.is_empty() || characters.len() % 2 == 1 || !are_distinct {
+        return Err(Error::usage(
+            "--pairs takes different characters, each opener followed by its closer, such as '()[]'",
+        ));
+    }
+    Ok(characters)
+}
+
+fn read_text(opened: Opened, brackets: &[Vec<u8>], balance: &mut Balance) -> Result<()> {
+    let (mut place, mut character) = (Place { file: opened.name, line: 1, column: 0 }, Vec::new());
+    let is_last_byte: [bool; 256] =
+        std::array::from_fn(|byte| brackets.iter().any(|bracket| bracket.last() == Some(&(byte as u8))));
+    let failure = |fault: Fault, closer: &[u8], place: &Place| {
+        Error::malformed(fault.describe(closer, |name, _| format!("'{}'", shown(name)))).at(place.clone())
+    };
+    for byte in BufReader::new(opened.body.into_reader()).bytes() {
+        let byte = byte.map_err(|error| Error::io(&place.file, &error))?;
+        if !is_continuation(byte) || character.len() == 4 {
+            character.clear();
+            place.column += 1;
+        }
+        character.push(byte);
+        match is_last_byte[usize::from(byte)]
+            .then(|| brackets.iter().position(|bracket| *bracket == character))
+            .flatten()
+        {
+            Some(index) if index % 2 == 0 => balance.open(&character, place.line)?,
+            Some(index) => {
+                balance.close(&brackets[index - 1])?.map_or(Ok(()), |fault| Err(failure(fault, &character, &place)))?
+            }
+            None if byte == b'\n' => (place.line, place.column) = (place.line + 1, 0),
+            None => {}
+        }
+    }
+    place.column += 1;
+    balance.finish()?.map_or(Ok(()), |fault| Err(failure(fault, &[], &place)))
+}

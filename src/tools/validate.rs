@@ -1,0 +1,198 @@
+//! xvalidate: checks documents against their DTDs.
+
+use super::common::verdicts::{Verdicts, write_line};
+use super::vpl::Approximation;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::report::counted;
+use crate::check::potential::{Completer, PotentialChecker};
+use crate::check::structure::{BinaryTree, Encoded, External, Setup, Walk};
+use crate::check::valid::{Checker, Validator, WellFormed, WithNamespaces};
+use crate::check::vpl::DtdTester;
+use crate::check::{Finding, Findings, Schemas};
+use crate::io::{Input, Output};
+use crate::sax::{DtdChoice, Handler, Mode, Reader, Settings};
+use serde_json::json;
+
+/// What is checked, and how.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Every validity constraint.
+    #[default]
+    Stack,
+    /// Only well-formedness (`--well-formed`).
+    WellFormed,
+    /// The element structure of a binary tree, by blocks.
+    Block,
+    /// The element structure of a binary tree, with a short stack.
+    OnePass,
+    /// The element structure of a binary tree, forwards and backwards.
+    TwoPass,
+    /// The element structure of any document, by merge sort.
+    External,
+    /// Whether adding tags can make the structure valid (`--potential`).
+    Potential,
+    /// The same, and the output is the document with such tags (`--complete`).
+    Complete,
+    /// Whether the structure is valid, or far from it (`--approx`).
+    Approximate(Approximation),
+}
+
+/// What to check.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// What is checked, and how.
+    pub strategy: Strategy,
+    /// Check Namespaces in XML 1.0 too.
+    pub namespaces: bool,
+    /// An input may hold many documents.
+    pub stream: bool,
+    /// The inputs are FCNS encodings of the documents to check.
+    pub fcns: bool,
+    /// Leave an input after this many errors.
+    pub max_errors: Option<u64>,
+    /// Write errors to the output as JSON Lines, not to the report as warnings.
+    pub json: bool,
+    /// Forces the size of the blocks of the strategies that have them, in tags.
+    pub block_size: Option<usize>,
+}
+
+impl Options {
+    fn walk(&self) -> Option<Walk> {
+        match self.strategy {
+            Strategy::Block => Some(Walk::Block),
+            Strategy::OnePass => Some(Walk::OnePass),
+            Strategy::TwoPass => Some(Walk::TwoPass),
+            Strategy::Stack | Strategy::External if self.fcns => Some(Walk::TwoPass),
+            _ => None,
+        }
+    }
+
+    fn is_stackless(&self) -> bool {
+        self.walk().is_some() || matches!(self.strategy, Strategy::External | Strategy::Approximate(_))
+    }
+
+    fn refusal(&self, settings: &Settings) -> Option<&'static str> {
+        match () {
+            () if self.fcns && self.walk().is_none() => Some("--fcns goes with --strategy block, one-pass or two-pass"),
+            () if self.namespaces && self.is_stackless() => {
+                Some("--namespaces needs a stack, so it goes only with --strategy stack")
+            }
+            () if self.json && self.strategy == Strategy::Complete => {
+                Some("--complete writes the document, so it does not go with --format jsonl")
+            }
+            () if settings.dtd == DtdChoice::Ignored && self.strategy != Strategy::WellFormed => {
+                Some("--no-dtd leaves nothing to validate against; add --well-formed")
+            }
+            () if settings.shard.is_some() => Some("a shard cannot be validated alone; leave out --shard"),
+            () => None,
+        }
+    }
+}
+
+/// Whether every input passes. With several, each also gets a line with its verdict.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
+    options.refusal(settings).map_or(Ok(()), |refusal| Err(Error::usage(refusal)))?;
+    let (stackless, without_defaults) = (options.is_stackless(), !options.namespaces);
+    let mode = Mode {
+        one_document: !options.stream,
+        strict: true,
+        without_defaults,
+        whole_dtd: true,
+        stackless,
+        may_skip: false,
+    };
+    let mut session = Session { options, settings, reader: Reader::new(settings, mode), schemas: Schemas::default() };
+    let words = match options.strategy {
+        Strategy::WellFormed => ["well-formed", "not well-formed"],
+        Strategy::Potential | Strategy::Complete => ["potentially valid", "not potentially valid"],
+        _ => ["valid", "invalid"],
+    };
+    let verdicts = Verdicts { words, as_json: options.json, as_warnings: options.strategy == Strategy::Complete };
+    verdicts.each(inputs, output, &settings.report, |input, output| session.judge(input, output))
+}
+
+/// What all inputs share, so that a DTD is loaded and compiled once.
+struct Session<'a> {
+    options: &'a Options,
+    settings: &'a Settings,
+    reader: Reader<'a>,
+    schemas: Schemas,
+}
+
+fn tell(finding: &Finding, file: &str, json: Option<&mut Output>, settings: &Settings) -> Result<()> {
+    let Finding { place, path, message, found, expected } = finding;
+    let Some(output) = json else {
+        let place = place.as_ref().map_or(file.to_owned(), ToString::to_string);
+        settings.report.warn(if path.is_empty() {
+            format!("{place}: {message}")
+        } else {
+            format!("{place}: in {path}: {message}")
+        });
+        return Ok(());
+    };
+    let (file, line, column) =
+        place.as_ref().map_or((file, None, None), |place| (&place.file, Some(place.line), Some(place.column)));
+    let object = json!({"file": file, "line": line, "column": column, "path": path, "message": message, "found": found, "expected": expected});
+    write_line(&object.to_string(), output)
+}
+
+impl Session<'_> {
+    fn judge(&mut self, input: Input, output: &mut Output) -> Result<bool> {
+        let (file, settings, mut count) = (input.name().to_owned(), self.settings, 0);
+        let (mut json, document) = if self.options.json { (Some(output), None) } else { (None, Some(output)) };
+        let mut report = |finding: &Finding| {
+            count += 1;
+            tell(finding, &file, json.as_deref_mut(), settings)
+        };
+        let limit = self.options.max_errors.filter(|&limit| limit > 0).unwrap_or(u64::MAX);
+        match self.check(input, Findings::new(limit, &mut report), document) {
+            Err(fault) if fault.kind() == ErrorKind::Malformed => report(&fault.into())?,
+            other => other?,
+        }
+        if count >= limit {
+            settings.report.warn(format!("{file}: stopped after {}, as --max-errors asks", counted(count, "error")));
+        }
+        settings.report.add("errors", count);
+        Ok(count == 0)
+    }
+
+    fn check<'a>(&'a mut self, input: Input, findings: Findings<'a>, document: Option<&'a mut Output>) -> Result<()> {
+        let Self { options, settings, reader, schemas } = self;
+        if options.is_stackless() {
+            let setup = Setup { settings, schemas, findings, block_size: options.block_size };
+            let mut handler: Box<dyn Handler> = match (options.walk(), options.strategy) {
+                (Some(walk), _) if options.fcns => Box::new(Encoded::new(setup, walk)),
+                (Some(walk), _) => Box::new(BinaryTree::new(setup, walk)),
+                (None, Strategy::Approximate(approximation)) => {
+                    Box::new(DtdTester::new(setup, approximation.sampling(settings)))
+                }
+                (None, _) => Box::new(External::new(setup)),
+            };
+            return reader.read_dynamic(input, &mut *handler).map(drop);
+        }
+        match (options.strategy, document) {
+            (Strategy::WellFormed, _) => read(reader, input, WellFormed::new(findings, &settings.report), options),
+            (Strategy::Complete, Some(output)) => read(
+                reader,
+                input,
+                Completer::new(PotentialChecker::new(findings, schemas, settings)?, output, settings),
+                options,
+            ),
+            (Strategy::Potential, _) => {
+                read(reader, input, PotentialChecker::new(findings, schemas, settings)?, options)
+            }
+            _ => read(reader, input, Validator::new(findings, schemas, settings)?, options),
+        }
+    }
+}
+
+fn read<'a>(reader: &mut Reader, input: Input, mut checker: impl Checker<'a>, options: &Options) -> Result<()> {
+    let result = match options.namespaces {
+        true => reader.read_dynamic(input, &mut WithNamespaces::new(&mut checker, options.strategy == Strategy::Stack)),
+        false => reader.read(input, &mut checker),
+    };
+    checker.findings().release(result.as_ref().err().and_then(Error::place))?;
+    result.map(drop)
+}
