@@ -190,7 +190,7 @@ impl Parser {
             }
             (State::Nothing, _) if words == b"empty" => (Step::Empty, State::LeafEnd),
             (State::Nothing | State::Content, Some(space)) => (Step::End { is_leaf: true, space }, State::LeafEnd),
-            (State::LeftChild, Some(space)) => (Step::End { is_leaf: false, space }, State::ParentEnd),
+            (State::LeftChild, Some(space @ [_, ..])) => (Step::End { is_leaf: false, space }, State::ParentEnd),
             _ => return Err(refusal("an instruction <?fcns ...?> is out of place")),
         };
         self.state = state;

@@ -10,7 +10,7 @@ use xmltk::tools::select::Show;
 use xmltk::tools::{index, route};
 use xmltk::{Input, Output, Report, Settings};
 
-fn statistic(settings: &Settings, name: &str) -> u64 {
+pub fn statistic(settings: &Settings, name: &str) -> u64 {
     settings.report.statistics().iter().find(|(known, _)| *known == name).map_or(0, |(_, value)| *value)
 }
 

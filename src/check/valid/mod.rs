@@ -146,12 +146,12 @@ impl<'a> Validator<'a> {
         if self.automaton.is_full() {
             self.automaton.compact(&mut self.open.iter_mut().map(|frame| &mut frame.state));
         }
-        let (symbol, mut is_placed) = (self.schema.0.symbol(tag.key()), true);
+        let (symbol, mut is_unreported) = (self.schema.0.symbol(tag.key()), true);
         match self.open.last_mut() {
             Some(parent) => {
                 let next = self.automaton.step(parent.state, symbol);
                 parent.has_complained = false;
-                if next == DEAD { is_placed = self.misplaced(symbol, tag.name()) } else { parent.state = next }
+                if next == DEAD { is_unreported = self.misplaced(symbol, tag.name()) } else { parent.state = next }
             }
             None => wrong_root(self.root.as_deref(), tag.name()).into_iter().for_each(|finding| self.report(finding)),
         }
@@ -163,26 +163,21 @@ impl<'a> Validator<'a> {
             has_complained: false,
         });
         if element.content == ContentKind::Undeclared {
-            self.undeclared(symbol, tag.name(), is_placed);
+            self.undeclared(symbol, tag.name(), is_unreported);
         } else if tag.raw().len() > tag.name().len() + 3 || !element.watched.is_empty() {
             self.attributes(symbol, tag)?;
         }
         Ok(())
     }
 
-    /// Whether the child is to be let off, as its parent is not declared.
+    /// Reports a child that its parent may not have here; true if there was nothing to report.
     #[cold]
     fn misplaced(&mut self, symbol: Symbol, name: &[u8]) -> bool {
         let parent = self.open.len() - 1;
         if self.open[parent].content == ContentKind::Undeclared {
             return true;
         }
-        let remark = if self.schema.0.element(symbol).content == ContentKind::Undeclared {
-            ", which is not declared"
-        } else {
-            ""
-        };
-        self.unexpected(format!("<{}>{remark}", shown(name)));
+        self.unexpected(format!("<{}>", shown(name)));
         self.open[parent].state = self.automaton.recover(self.open[parent].state, symbol);
         false
     }

@@ -22,7 +22,7 @@ impl Sampling {
     /// Sizes from ε, cut down to what `memory` holds.
     pub(crate) fn new(epsilon: f64, seed: u64, memory: usize) -> Self {
         let room = (memory / super::peaks::LEVEL_BYTES / 2) as f64 / LOGARITHM;
-        let factor = (2.0 / epsilon).min(room.sqrt()).ceil().max(1.0);
+        let factor = (2.0 / epsilon).min((room / 8.0).sqrt()).ceil().max(1.0);
         Self { epsilon, samples: (16.0 / epsilon).min(room / factor).ceil().max(1.0), factor: factor as u64, seed }
     }
 
