@@ -1,6 +1,5 @@
 //! A hash map for XML names, which compares a short name as one 128-bit word.
 
-use hashbrown::HashTable;
 use std::hash::BuildHasher;
 
 /// The first 16 bytes of a name, padded with zeros. No name holds a zero, so it tells short names apart.
@@ -24,14 +23,14 @@ impl Head {
     #[inline(always)]
     pub(crate) fn load(bytes: &[u8], length: usize) -> Self {
         match bytes.first_chunk() {
-            Some(word) => Self::of_word(*word, length),
-            None => Self(bytes[..length].iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte))),
+            Some(word) => Self(u128::from_le_bytes(*word) & Self::MASKS[length.min(Self::BYTES)]),
+            None => Self::of_short(&bytes[..length]),
         }
     }
 
-    #[inline(always)]
-    pub(crate) fn of_word(word: [u8; 16], length: usize) -> Self {
-        Self(u128::from_le_bytes(word) & Self::MASKS[length.min(Self::BYTES)])
+    #[inline(never)]
+    fn of_short(name: &[u8]) -> Self {
+        Self(name.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)))
     }
 
     pub(crate) fn to_bytes(self) -> [u8; 16] {
@@ -39,7 +38,7 @@ impl Head {
     }
 
     #[inline(always)]
-    pub(crate) fn hash(self) -> u64 {
+    fn hash(self) -> u64 {
         let (low, high) = (self.0 as u64 ^ 0x9E37_79B9_7F4A_7C15, (self.0 >> 64) as u64 ^ 0xD1B5_4A32_D192_ED03);
         let product = u128::from(low) * u128::from(high);
         product as u64 ^ (product >> 64) as u64
@@ -83,45 +82,66 @@ struct Entry<V> {
     value: V,
 }
 
+/// Open addressing, at most half full. A general map costs twice as much on the path of every tag.
 #[derive(Clone)]
-pub(crate) struct NameMap<V>(HashTable<Entry<V>>);
+pub(crate) struct NameMap<V> {
+    slots: Vec<Option<Entry<V>>>,
+    length: usize,
+}
 
 impl<V> Default for NameMap<V> {
     fn default() -> Self {
-        Self(HashTable::new())
+        Self { slots: Vec::new(), length: 0 }
     }
 }
 
 impl<V> NameMap<V> {
+    /// The slot that holds `name`, or the empty one where it belongs.
+    #[inline(always)]
+    fn slot_of(&self, name: Name) -> usize {
+        let mask = self.slots.len().wrapping_sub(1);
+        let mut slot = name.hash() as usize & mask;
+        while let Some(Some(entry)) = self.slots.get(slot) {
+            if entry.head == name.head && (name.bytes.len() < Head::BYTES || *entry.name == *name.bytes) {
+                break;
+            }
+            slot = (slot + 1) & mask;
+        }
+        slot
+    }
+
     #[inline(always)]
     pub(crate) fn get(&self, name: Name) -> Option<&V> {
-        self.0.find(name.hash(), |entry| entry.holds(name)).map(|entry| &entry.value)
+        Some(&self.slots.get(self.slot_of(name))?.as_ref()?.value)
     }
 
     /// The value for `name`, made first if it is new.
     pub(crate) fn get_or_insert_with(&mut self, name: Name, make: impl FnOnce() -> V) -> &mut V {
-        let rehash = |entry: &Entry<V>| Name { head: entry.head, bytes: &entry.name }.hash();
-        let slot = self.0.entry(name.hash(), |entry| entry.holds(name), rehash);
-        &mut slot.or_insert_with(|| Entry { head: name.head, name: name.bytes.into(), value: make() }).into_mut().value
+        // A small map is kept emptier still, as a second probe is a mispredicted branch.
+        if self.length * if (2..64).contains(&self.length) { 6 } else { 2 } >= self.slots.len() {
+            let larger = std::iter::repeat_with(|| None).take((2 * self.slots.len()).max(2)).collect();
+            for entry in std::mem::replace(&mut self.slots, larger).into_iter().flatten() {
+                let slot = self.slot_of(Name { head: entry.head, bytes: &entry.name });
+                self.slots[slot] = Some(entry);
+            }
+        }
+        let slot = self.slot_of(name);
+        self.length += usize::from(self.slots[slot].is_none());
+        &mut self.slots[slot]
+            .get_or_insert_with(|| Entry { head: name.head, name: name.bytes.into(), value: make() })
+            .value
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.len()
+        self.length
     }
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.length == 0
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &[u8]> {
-        self.0.iter().map(|entry| &*entry.name)
-    }
-}
-
-impl<V> Entry<V> {
-    #[inline(always)]
-    fn holds(&self, name: Name) -> bool {
-        self.head == name.head && (name.bytes.len() < Head::BYTES || *self.name == *name.bytes)
+        self.slots.iter().flatten().map(|entry| &*entry.name)
     }
 }

@@ -59,7 +59,7 @@ impl<'a> Output<'a> {
     }
 
     /// Appends bytes.
-    #[inline]
+    #[inline(always)]
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() > self.buffer.capacity() - self.buffer.len() {
             return self.write_past_buffer(bytes);

@@ -33,6 +33,8 @@ pub(super) struct Tests {
     /// `-N`.
     pub(super) namespaces: Vec<(String, String)>,
     pub(super) uses_namespaces: bool,
+    /// A bit for each length, modulo 64, that the name of an element must have to pass a test.
+    lengths: u64,
 }
 
 /// The key of a name test. `space` is `*`, `:` and a prefix, or `{` and a URI.
@@ -57,6 +59,13 @@ impl Tests {
             (Some((_, uri)), _) => [b"{", uri.as_bytes()],
             (None, Some(prefix)) => [b":", prefix.as_bytes()],
             (None, None) => [b"*", b""],
+        };
+        self.lengths |= match (bound, prefix, local) {
+            _ if attribute => 0,
+            (None, Some(prefix), Some(local)) => {
+                1 << ((prefix.len() + usize::from(!prefix.is_empty()) + local.len()) % 64)
+            }
+            _ => u64::MAX,
         };
         let key = key(attribute, space, local.as_deref().unwrap_or("*").as_bytes());
         *self.ids.entry(key.into()).or_insert_with(|| {
@@ -99,6 +108,12 @@ impl Alphabet {
 
     pub(super) fn passed(&self, symbol: Symbol) -> &[TestId] {
         &self.passed[symbol as usize]
+    }
+
+    /// Whether an element's name passes no test, as its length alone shows. The name is not noted as seen.
+    #[inline(always)]
+    pub(super) fn rules_out(&self, length: usize) -> bool {
+        self.tests.lengths >> (length % 64) & 1 == 0
     }
 
     /// The symbol of a comment or a processing instruction.

@@ -56,6 +56,8 @@ pub(super) struct Dfa {
     /// How many states were made for the root and for elements, which is what the paper counts.
     pub(super) element_states: u64,
     pub(super) has_matched: Vec<bool>,
+    /// How many variables could match, but have not.
+    pub(super) unmatched: usize,
 }
 
 impl Dfa {
@@ -63,6 +65,7 @@ impl Dfa {
         let (keys, traits, ids, table, other_edges, edge) = Default::default();
         let (has_matched, width) = (vec![false; nfa.bindings.len()], (tests + 4).min(256));
         Self {
+            unmatched: nfa.reachable,
             nfa,
             keys,
             traits,
@@ -203,7 +206,7 @@ impl Dfa {
             }
             won.extend(is_outermost.then_some(binding.group));
             variables.push(accept.variable);
-            self.has_matched[accept.variable as usize] = true;
+            self.unmatched -= usize::from(!std::mem::replace(&mut self.has_matched[accept.variable as usize], true));
             reads = reads.and(binding.reads);
             entered.extend(binding.starts.into_iter().chain([binding.marker]));
         }

@@ -12,8 +12,9 @@ use super::receiver::{Reads, Receiver};
 use super::resolver::Resolver;
 use super::track::Track;
 use crate::base::error::Result;
+use crate::base::name_map::Name;
 use crate::io::Input;
-use crate::sax::{DocumentType, Event, Flow, Handler, Mode, Reader, Settings};
+use crate::sax::{DocumentType, Event, Flow, Handler, Mode, Reader, Runs, Settings};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -165,6 +166,16 @@ impl<R: Receiver> Handler for Engine<'_, R> {
         } else {
             resolve(&mut self.resolvers, &mut self.matcher, &{ *event }, &[])
         }
+    }
+
+    #[inline(always)]
+    fn runs(&self) -> Runs {
+        if self.resolvers.is_empty() { self.matcher.runs() } else { Runs::Never }
+    }
+
+    #[inline(always)]
+    fn passes_over(&mut self, name: Name) -> bool {
+        self.matcher.passes_over(name)
     }
 
     fn idle(&mut self) -> Result<()> {

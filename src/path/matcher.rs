@@ -9,7 +9,8 @@ use super::prune::Pruner;
 use super::receiver::{Node, NodeKind, Reads, Receiver, Site};
 use super::track::Track;
 use crate::base::error::Result;
-use crate::sax::{Event, Flow, Kind};
+use crate::base::name_map::Name;
+use crate::sax::{Event, Flow, Kind, Runs};
 
 pub(super) struct Matcher<R> {
     pub(super) receiver: R,
@@ -61,6 +62,31 @@ impl<R: Receiver> Matcher<R> {
             _ => self.other(event, note).map(|()| Flow::Continue)?,
         };
         Ok(self.receiver.stop().unwrap_or(flow))
+    }
+
+    #[inline(always)]
+    pub(super) fn runs(&self) -> Runs {
+        match self.receiver.reads() {
+            _ if self.track.traits().sees(sees::TEXT | sees::OTHERS) => Runs::Never,
+            Reads::NOTHING => Runs::Ignore,
+            Reads::MARKUP if self.receiver.takes_runs() => Runs::Copy,
+            _ => Runs::Never,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn passes_over(&mut self, name: Name) -> bool {
+        let traits = self.track.traits();
+        if traits.sees(sees::EVERY_ELEMENT) {
+            return false;
+        }
+        // Until every path has matched, the names are wanted for a hint.
+        if !traits.sees(sees::NAMES) || (self.track.dfa.unmatched == 0 && self.alphabet.rules_out(name.bytes.len())) {
+            return true;
+        }
+        let symbol = self.alphabet.of_name(false, name, &self.site.scope);
+        let state = self.track.dfa.step(self.track.state, symbol, &[], &self.alphabet);
+        self.track.dfa.traits(state).is_dead()
     }
 
     #[inline(always)]

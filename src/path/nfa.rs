@@ -19,6 +19,8 @@ pub(super) mod sees {
     pub(crate) const NAMES: u8 = 16;
     /// A predicate asks about the node that led here.
     pub(crate) const ITSELF: u8 = 32;
+    /// No child element leads to a dead state.
+    pub(crate) const EVERY_ELEMENT: u8 = 64;
     pub(crate) const CONTENT: u8 = ELEMENTS | TEXT | OTHERS;
 }
 
@@ -76,6 +78,8 @@ pub(super) struct Nfa {
     pub(super) bindings: Vec<Binding>,
     /// For a query, the states at the root; for atoms, the start of each.
     pub(super) roots: Vec<u32>,
+    /// How many variables have a path at all.
+    pub(super) reachable: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -107,6 +111,7 @@ impl Nfa {
                 nfa.add_accept(end, index, route.absolute);
             }
         }
+        nfa.reachable = 1 + query.variables.iter().filter(|declared| !declared.routes.is_empty()).count();
         let root = nfa.add_root(NONE);
         nfa.add_accept(root, Variable::ROOT.0, false);
         nfa
@@ -114,7 +119,7 @@ impl Nfa {
 
     /// Each atom is a variable with a root of its own.
     pub(super) fn of_atoms(guards: &Guards) -> Self {
-        let mut nfa = Self::default();
+        let mut nfa = Self { reachable: guards.atoms.len(), ..Self::default() };
         for (atom, index) in guards.atoms.iter().zip(0..) {
             nfa.bindings.push(Binding {
                 parent: NONE,
@@ -133,7 +138,7 @@ impl Nfa {
     }
 
     fn add_state(&mut self, group: u32, role: Role) -> u32 {
-        let sees = if role == Role::Loop { sees::ELEMENTS } else { 0 };
+        let sees = if role == Role::Loop { sees::ELEMENTS | sees::EVERY_ELEMENT } else { 0 };
         let (below, alternative, guard, accept) = (NONE, NONE, UNGUARDED, NONE);
         self.states.push(State {
             tests: 0,
@@ -219,7 +224,7 @@ impl Nfa {
         let source = &mut self.states[from as usize];
         source.tests |= 1 << (hop.test % 64);
         source.sees |= match (hop.test, tests.named(hop.test)) {
-            (ANY_ELEMENT, _) => sees::ELEMENTS,
+            (ANY_ELEMENT, _) => sees::ELEMENTS | sees::EVERY_ELEMENT,
             (TEXT, _) => sees::TEXT,
             (COMMENT, _) => sees::OTHERS,
             (NODE, _) => sees::CONTENT,

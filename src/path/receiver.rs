@@ -138,14 +138,26 @@ pub(crate) trait Receiver {
     /// An event that `reads` asked for, or an XML declaration.
     fn event(&mut self, event: &Event, site: &Site) -> Result<()>;
 
+    /// Whether, just now, markup may come in raw runs that hold whole children and the text between them.
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        false
+    }
+
     #[inline(always)]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        matches.variables().try_for_each(|variable| self.enter(variable, node))
+        for variable in matches.variables() {
+            self.enter(variable, node)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
     fn leave_all(&mut self, matches: Matches) -> Result<()> {
-        matches.variables().rev().try_for_each(|variable| self.leave(variable))
+        for variable in matches.variables().rev() {
+            self.leave(variable)?;
+        }
+        Ok(())
     }
 
     /// `Flow::Stop` or `Flow::NextInput`, to end the reading early.

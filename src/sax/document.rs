@@ -7,6 +7,7 @@ use super::reader::Mode;
 use super::settings::Settings;
 use super::stack::NameStack;
 use crate::base::error::{Error, Result, shown};
+use crate::base::name_map::Name;
 
 /// What is left out until an element ends.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,6 +28,8 @@ pub(super) struct Document<'a> {
     pub(super) max_depth: usize,
     /// `None` when tags are not matched, so that any depth fits.
     names: Option<NameStack>,
+    /// How many of the innermost open elements the tape has matched already, so that they need no names.
+    unnamed: usize,
     pub(super) mute: Mute,
     /// The depth of the element whose end ends the mute.
     pub(super) mute_depth: usize,
@@ -42,8 +45,9 @@ impl<'a> Document<'a> {
         Self {
             prolog,
             depth: 0,
-            max_depth: if mode.stackless { usize::MAX / 2 } else { settings.max_depth },
+            max_depth: if mode.stackless { usize::MAX / 2 } else { settings.max_depth.min(usize::MAX / 2) },
             names: (!mode.stackless).then(NameStack::default),
+            unnamed: 0,
             mute: Mute::Off,
             mute_depth: 0,
             interrupted: false,
@@ -73,7 +77,21 @@ impl<'a> Document<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
+    fn push(&mut self, name: Name, offset: u64) -> Result<()> {
+        self.starts.iter_mut().for_each(|starts| starts.push(offset));
+        self.names.iter_mut().try_for_each(|names| names.push(name))
+    }
+
+    #[inline(never)]
+    fn pop_matching(&mut self, name: &[u8]) -> Result<()> {
+        if self.names.as_ref().is_some_and(|names| !names.top_is(Name::new(name))) {
+            return Err(self.mismatch(name));
+        }
+        self.pop();
+        Ok(())
+    }
+
     fn pop(&mut self) {
         self.depth = self.depth.saturating_sub(1);
         if let Some(names) = &mut self.names {
@@ -137,14 +155,14 @@ impl<'a> Document<'a> {
         ))
     }
 
+    /// `is_linked` says that the tape holds the whole element.
     #[inline(always)]
-    pub(super) fn open(&mut self, tag: &Event, flow: Flow) -> Result<()> {
+    pub(super) fn open(&mut self, tag: &Event, flow: Flow, is_linked: bool) -> Result<()> {
         self.depth += 1;
-        if let Some(names) = &mut self.names {
-            names.push(tag.name)?;
-        }
-        if let Some(starts) = &mut self.starts {
-            starts.push(if tag.is_from_entity() { u64::MAX } else { tag.offset });
+        if self.unnamed > 0 || (is_linked && self.starts.is_none()) {
+            self.unnamed += 1;
+        } else {
+            self.push(tag.name, if tag.is_from_entity() { u64::MAX } else { tag.offset })?;
         }
         match flow {
             Flow::Continue => {}
@@ -158,14 +176,15 @@ impl<'a> Document<'a> {
 
     #[inline(always)]
     pub(super) fn close<H: Handler + ?Sized>(&mut self, handler: &mut H, tag: &Event) -> Result<()> {
-        if self.names.as_ref().is_some_and(|names| !names.top_is(tag.name)) {
-            return Err(self.mismatch(tag.name()));
-        }
         let was = self.mute;
         if was != Mute::Off && was != Mute::Stopped && self.depth == self.mute_depth {
             self.mute = Mute::Off;
         }
-        self.pop();
+        if self.unnamed > 0 {
+            (self.unnamed, self.depth) = (self.unnamed - 1, self.depth - 1);
+        } else {
+            self.pop_matching(tag.name())?;
+        }
         if was == Mute::Ignore { Ok(()) } else { self.emit(handler, tag) }
     }
 
@@ -190,7 +209,7 @@ impl<'a> Document<'a> {
             tag = tag.respelt(tag.raw, &attributes);
         }
         let flow = self.announce(handler, &tag)?;
-        self.open(&tag, flow)?;
+        self.open(&tag, flow, false)?;
         if tag.is_empty_tag() {
             self.close(handler, &Event { flags: tag.flags, offset: tag.offset, ..Event::end(tag.name, &[]) })?;
         }

@@ -1,8 +1,9 @@
 //! Events, and the attributes of start tags.
 
+use super::scan::words;
 use crate::base::error::Result;
 use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
-use crate::base::lexical::{is_blank, is_space, skip_space};
+use crate::base::lexical::{is_blank, skip_space};
 use crate::base::name_map::Name;
 
 /// What an [`Event`] is.
@@ -58,7 +59,7 @@ pub struct Event<'a> {
     pub(super) flags: u8,
     pub(super) name: Name<'a>,
     pub(super) raw: &'a [u8],
-    /// What follows the name in a start tag, or a version of that with the DTD's defaults.
+    /// What follows the name in a start tag, perhaps past its end, or a version with the DTD's defaults.
     pub(super) attributes: &'a [u8],
     pub(super) offset: u64,
 }
@@ -237,23 +238,38 @@ impl<'a> Attribute<'a> {
     }
 }
 
-/// Walks the checked bytes that follow a tag's name.
+/// Walks the checked bytes that follow a tag's name, up to its end. Bytes past that let it read whole words.
 #[derive(Clone)]
-pub(crate) struct Attributes<'a>(pub(crate) &'a [u8]);
+pub(crate) struct Attributes<'a>(&'a [u8]);
+
+/// Where `byte` first is, from `at` on.
+#[inline(always)]
+fn find(bytes: &[u8], mut at: usize, byte: u8) -> Option<usize> {
+    while let Some(word) = bytes.get(at..)?.first_chunk() {
+        let distance = words::find(*word, byte);
+        at += distance;
+        if distance < word.len() {
+            return Some(at);
+        }
+    }
+    bytes[at..].iter().position(|&other| other == byte).map(|distance| at + distance)
+}
 
 impl<'a> Iterator for Attributes<'a> {
     type Item = Attribute<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Attribute<'a>> {
         let bytes = self.0;
-        if bytes.len() < " a=''".len() {
+        let start = skip_space(bytes, usize::from(*bytes.first()? == b' '));
+        if matches!(bytes.get(start)?, b'/' | b'>') {
             return None;
         }
-        let start = skip_space(bytes, 0);
-        let length = bytes[start..].iter().position(|&byte| byte == b'=' || is_space(byte))?;
-        let open = skip_space(bytes, skip_space(bytes, start + length) + 1);
-        let close = open + 1 + memchr::memchr(*bytes.get(open)?, &bytes[open + 1..])?;
+        let equals = find(bytes, start, b'=')?;
+        let length =
+            if bytes[equals - 1] > b' ' { equals - start } else { bytes[start..equals].trim_ascii_end().len() };
+        let open = skip_space(bytes, equals + 1);
+        let close = find(bytes, open + 1, *bytes.get(open)?)?;
         self.0 = &bytes[close + 1..];
         Some(Attribute {
             name: Name::leading(&bytes[start..], length),

@@ -2,6 +2,7 @@
 
 use super::event::Event;
 use crate::base::error::{Place, Result};
+use crate::base::name_map::Name;
 use crate::dtd::Dtd;
 use std::sync::Arc;
 
@@ -34,9 +35,30 @@ pub(crate) struct DocumentType {
     pub(crate) shard_depth: Option<usize>,
 }
 
+/// A shortcut that the tape may take, and the general lane never does.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Runs {
+    Never,
+    Ignore,
+    /// As one raw piece.
+    Copy,
+}
+
 /// Receives what the reader finds.
 pub(crate) trait Handler {
     fn event(&mut self, event: &Event) -> Result<Flow>;
+
+    /// What to do with a run of text, comments and elements that `passes_over` allows, at this point.
+    #[inline(always)]
+    fn runs(&self) -> Runs {
+        Runs::Never
+    }
+
+    /// Whether the child of this name, which declares no namespace, may be part of a run.
+    #[inline(always)]
+    fn passes_over(&mut self, _: Name) -> bool {
+        false
+    }
 
     /// The input would block.
     fn idle(&mut self) -> Result<()> {

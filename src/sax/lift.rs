@@ -70,11 +70,16 @@ impl Lift {
     }
 
     /// Takes the next bytes of the element, from its start tag on.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(&mut self, bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
         if self.owed.is_empty() {
             return sink.put(bytes);
         }
+        self.hold(bytes, sink)
+    }
+
+    #[inline(never)]
+    fn hold(&mut self, bytes: &[u8], sink: &mut dyn Sink) -> Result<()> {
         self.held.extend_from_slice(bytes);
         if self.held.len() > LONGEST_WAIT { self.release(sink) } else { Ok(()) }
     }

@@ -114,7 +114,10 @@ impl Pool {
                 }
             };
             state.taken += 1;
-            shared.wake(&state);
+            // Waking a thread is dear, so it is done only when there is room for several chunks.
+            if 2 * state.slots.len() <= shared.capacity() {
+                shared.wake(&state);
+            }
             return chunk;
         }
     }
@@ -128,8 +131,12 @@ impl Drop for Pool {
 }
 
 impl Shared {
+    fn capacity(&self) -> usize {
+        (8 * self.plan.workers).clamp(4, 32)
+    }
+
     fn has_room(&self, state: &State) -> bool {
-        state.slots.len() < 3 * self.plan.workers + 4
+        state.slots.len() < self.capacity()
     }
 
     fn wake(&self, state: &State) {

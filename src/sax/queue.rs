@@ -29,7 +29,8 @@ impl EventQueue {
     #[inline]
     pub(crate) fn push(&mut self, event: &Event, note: &[u8]) -> Result<u64> {
         let note_at = self.0.len() + HEADER as u64;
-        let is_written = event.kind != Kind::Start || std::ptr::eq(event.attributes, event.written_attributes().0);
+        let is_written =
+            event.kind != Kind::Start || event.attributes.as_ptr() == event.raw[1 + event.name.bytes.len()..].as_ptr();
         let attributes = if is_written { &[] } else { event.attributes };
         let parts = [note, event.name.bytes, event.raw, attributes];
         self.0.append_with(|bytes| {
@@ -61,7 +62,7 @@ impl EventQueue {
             let (raw, attributes) = rest[name..].split_at(raw);
             let mut event = Event { kind, flags, name: Name::leading(rest, name), raw, attributes, offset: 0 };
             if kind == Kind::Start && attributes.is_empty() {
-                event.attributes = event.written_attributes().0;
+                event.attributes = &raw[1 + name..];
             }
             take(&event, note)?;
         }

@@ -154,7 +154,7 @@ impl<'a> Reader<'a> {
         let workers = if is_discarding {
             0
         } else {
-            settings.threads.saturating_sub(1).min(MOST_WORKERS).min(settings.memory >> 20)
+            settings.threads.saturating_sub(1).min(MOST_WORKERS).min(settings.memory >> 22)
         };
         let plan = Plan { chunk_size: settings.chunk_size, workers, lane: settings.lane };
         let feed =

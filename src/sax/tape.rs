@@ -1,8 +1,8 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
-use super::event::{Event, Kind};
-use super::handler::{Flow, Handler};
+use super::event::{Event, Kind, flag};
+use super::handler::{Flow, Handler, Runs};
 use super::scan::{Token, TokenKind};
 use super::window::Window;
 use crate::base::error::Result;
@@ -27,9 +27,7 @@ pub(super) fn follow<H: Handler>(window: &mut Window, document: &mut Document, h
         at: window.at,
         index: window.token,
     };
-    // A jump must not hide an element that breaks the depth limit.
-    let jump_below = document.max_depth.saturating_sub(window.tape.depth);
-    let pause = cursor.run(document, handler, jump_below);
+    let pause = cursor.run(document, handler);
     (window.at, window.token) = (cursor.at, cursor.index);
     pause
 }
@@ -42,100 +40,118 @@ struct Cursor<'a> {
     index: usize,
 }
 
+/// Whether the start tag at `index` is linked to its end, and too few tokens lie between to hide a
+/// breach of the depth limit.
+#[inline(always)]
+fn can_jump(token: Token, index: usize, document: &Document) -> bool {
+    (token.after as usize).wrapping_sub(index + 1) < document.max_depth - document.depth
+}
+
 impl<'a> Cursor<'a> {
     #[inline(always)]
-    fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H, jump_below: usize) -> Result<Pause> {
+    fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H) -> Result<Pause> {
         loop {
-            let token = self.tokens[self.index];
+            let runs = match document.mute {
+                Mute::Off if document.depth > 0 => handler.runs(),
+                Mute::Off => Runs::Never,
+                Mute::Copy => Runs::Copy,
+                _ => Runs::Ignore,
+            };
+            let token = if runs == Runs::Never { self.tokens[self.index] } else { self.end_of_run(document, handler) };
             let (start, end) = (token.start as usize, token.end as usize);
-            if self.at < start {
-                let (text_start, text) = (self.at, &self.bytes[self.at..start]);
-                if document.depth == 0 && !is_blank(text) {
-                    return Ok(Pause::Odd);
-                }
-                document.emit(handler, &Event::new(Kind::Text, text))?;
-                self.at = start;
-                if document.interrupted || handler.wants_place() {
-                    return Ok(Pause::After(text_start));
+            if self.at < start && runs != Runs::Ignore {
+                let (from, bytes) = (self.at, &self.bytes[self.at..start]);
+                let flow = match runs {
+                    Runs::Copy => handler.event(&Event::new(Kind::Raw, bytes))?,
+                    _ if document.depth == 0 && !is_blank(bytes) => return Ok(Pause::Odd),
+                    _ => handler.event(&Event::new(Kind::Text, bytes))?,
+                };
+                if flow != Flow::Continue || handler.wants_place() {
+                    self.at = start;
+                    document.steer(flow);
+                    return Ok(Pause::After(from));
                 }
             }
-            let mut next = (end, self.index + 1);
+            self.at = start;
+            let mut index = self.index + 1;
+            let mut at = end;
             match token.kind {
-                TokenKind::Start => next = self.element(token, document, handler, jump_below)?.unwrap_or(next),
-                TokenKind::End => document.close(handler, &self.end_tag(token))?,
-                TokenKind::Odd => return Ok(Pause::Odd),
-                _ if document.depth == 0 => return Ok(Pause::Odd),
-                kind => {
-                    let kind = if kind == TokenKind::Comment { Kind::Comment } else { Kind::CData };
-                    document.emit::<dyn Handler>(
+                TokenKind::Start => (at, index) = self.start_tag(token, document, handler)?,
+                TokenKind::End => {
+                    let name = Name::leading(&self.bytes[start + 2..], usize::from(token.name_length));
+                    document.close(
                         handler,
-                        &Event { flags: token.flags, ..Event::new(kind, &self.bytes[start..end]) },
+                        &Event {
+                            offset: self.origin.wrapping_add(start as u64),
+                            ..Event::end(name, &self.bytes[start..end])
+                        },
                     )?;
                 }
+                TokenKind::Odd => return Ok(Pause::Odd),
+                _ if document.depth == 0 => return Ok(Pause::Odd),
+                kind => section(kind, &self.bytes[start..end], document, handler)?,
             }
-            (self.at, self.index) = next;
+            (self.at, self.index) = (at, index);
             if document.interrupted || handler.wants_place() {
                 return Ok(Pause::After(start));
             }
         }
     }
 
+    /// Moves `index` past the children that are of no interest, and returns the token there.
     #[inline(always)]
-    fn end_tag(&self, token: Token) -> Event<'a> {
-        let (start, end) = (token.start as usize, token.end as usize);
-        let name = Name::leading(&self.bytes[start + 2..], usize::from(token.name_length));
-        Event { offset: self.origin.wrapping_add(start as u64), ..Event::end(name, &self.bytes[start..end]) }
+    fn end_of_run<H: Handler>(&mut self, document: &Document, handler: &mut H) -> Token {
+        loop {
+            let token = self.tokens[self.index];
+            let mut is_dull = || {
+                let name = self.name_of(token);
+                token.flags & flag::XMLNS == 0 && !document.prolog.defaults.concern(name) && handler.passes_over(name)
+            };
+            self.index = match token.kind {
+                TokenKind::Start
+                    if can_jump(token, self.index, document) && (document.mute != Mute::Off || is_dull()) =>
+                {
+                    token.after as usize
+                }
+                TokenKind::Comment | TokenKind::CData => self.index + 1,
+                _ => return token,
+            };
+        }
     }
 
-    /// Reads a start tag. If it jumps over the element, it says where to go on.
     #[inline(always)]
-    fn element<H: Handler>(
-        &self,
-        token: Token,
-        document: &mut Document,
-        handler: &mut H,
-        jump_below: usize,
-    ) -> Result<Option<(usize, usize)>> {
-        let (start, end, after) = (token.start as usize, token.end as usize, token.after as usize);
-        let can_jump = after != 0 && document.depth < jump_below;
-        if document.mute != Mute::Off && can_jump {
-            let element_end = self.tokens[after - 1].end as usize;
-            let flow = document.emit_muted(handler, &self.bytes[start..element_end])?;
-            document.steer(flow);
-            return Ok(Some((element_end, after)));
-        }
-        let name = Name::leading(&self.bytes[start + 1..], usize::from(token.name_length));
-        let raw = &self.bytes[start..end];
-        let offset = self.origin.wrapping_add(start as u64);
-        let tag = Event {
-            kind: Kind::Start,
-            flags: token.flags,
-            name,
-            raw,
-            attributes: &raw[1 + name.bytes.len()..],
-            offset,
-        };
+    fn name_of(&self, start_tag: Token) -> Name<'a> {
+        Name::leading(&self.bytes[start_tag.start as usize + 1..], usize::from(start_tag.name_length))
+    }
+
+    /// Returns the place in the bytes and on the tape at which to go on.
+    #[inline(always)]
+    fn start_tag<H: Handler>(&self, token: Token, document: &mut Document, handler: &mut H) -> Result<(usize, usize)> {
+        let (start, end, name) = (token.start as usize, token.end as usize, self.name_of(token));
+        let (raw, attributes, offset) = (
+            &self.bytes[start..end],
+            &self.bytes[start + 1 + name.bytes.len()..],
+            self.origin.wrapping_add(start as u64),
+        );
+        let tag = Event { kind: Kind::Start, flags: token.flags, name, raw, attributes, offset };
         document.prepare(handler)?;
         if document.prolog.defaults.concern(name) {
-            return document.start(handler, &{ tag }).map(|()| None);
+            return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
         let flow = document.announce(handler, &tag)?;
-        if can_jump && flow == Flow::Ignore {
-            return Ok(Some((self.tokens[after - 1].end as usize, after)));
+        if flow == Flow::Ignore && document.mute == Mute::Off && can_jump(token, self.index, document) {
+            return Ok((self.tokens[token.after as usize - 1].end as usize, token.after as usize));
         }
-        document.open(&tag, flow)?;
+        document.open(&tag, flow, token.after != 0)?;
         if tag.is_empty_tag() {
             document.close(handler, &Event { offset, ..Event::end(name, &[]) })?;
-        } else if can_jump && document.mute != Mute::Off {
-            let content_end = self.tokens[after - 1].start as usize;
-            if document.mute == Mute::Copy && end < content_end {
-                let flow = handler.event(&Event::new(Kind::Raw, &self.bytes[end..content_end]))?;
-                if flow != Flow::Continue {
-                    document.steer(flow);
-                }
-            }
-            return Ok(Some((content_end, after - 1)));
         }
-        Ok(None)
+        Ok((end, self.index + 1))
     }
+}
+
+#[inline(never)]
+fn section(kind: TokenKind, raw: &[u8], document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
+    let kind = if kind == TokenKind::Comment { Kind::Comment } else { Kind::CData };
+    document.emit(handler, &Event { flags: flag::OPENS_CDATA | flag::CLOSES_CDATA, ..Event::new(kind, raw) })
 }

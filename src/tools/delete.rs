@@ -73,6 +73,11 @@ impl Receiver for Deleter<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::MARKUP.when(!self.is_deleting)
     }

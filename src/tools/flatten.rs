@@ -74,6 +74,11 @@ impl Receiver for Flattener<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         // The children of a dropped element may need its namespaces.
         if self.heir_of(self.depth).is_some() { Reads::EVENTS } else { Reads::MARKUP }

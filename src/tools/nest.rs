@@ -145,6 +145,11 @@ impl Receiver for Nester<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        self.item.is_some()
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::MARKUP.and(self.keys.reads())
     }

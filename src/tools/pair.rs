@@ -104,6 +104,11 @@ impl Receiver for Pairer<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::MARKUP
     }

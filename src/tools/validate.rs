@@ -183,7 +183,7 @@ impl Session<'_> {
             (Strategy::Potential, _) => {
                 read(reader, input, PotentialChecker::new(findings, schemas, settings)?, options)
             }
-            _ => read(reader, input, Validator::new(findings, schemas, settings)?, options),
+            _ => read(reader, input, Validator::new(findings, schemas, options.namespaces, settings)?, options),
         }
     }
 }

@@ -51,7 +51,7 @@ fn compare(make: fn(&mut Rng) -> Vec<u8>, seeds: u64) -> usize {
         settings.use_scanner("general").unwrap();
         let expected = trace(Input::bytes(document.clone()), &settings, steer);
         failures += usize::from(expected.1.is_some() && settings.max_depth > 4);
-        for lane in ["general", "scalar", "sse2", "avx2", "neon"] {
+        for lane in ["general", "scalar", "sse2", "avx2", "avx512", "neon"] {
             for size in [1, random.usize(2..9), random.usize(9..300), 1 << 14] {
                 settings.use_chunk_size(size);
                 settings.threads = if size > 8 { random.usize(1..4) } else { 1 };

@@ -16,7 +16,7 @@ impl Validator<'_> {
         let element = self.schema.0.element(symbol);
         self.tags += 1;
         let mut is_plain = !tag.is_unresolved();
-        for attribute in tag.written_attributes() {
+        for attribute in if self.has_defaults { tag.written_attributes() } else { tag.attributes() } {
             let number = element.attribute_numbers.get(attribute.name);
             number.inspect(|&&number| self.stamps[number] = self.tags);
             is_plain &= number.is_some_and(|&number| element.attributes[number].is_free);

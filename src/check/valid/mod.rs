@@ -64,6 +64,8 @@ pub(crate) struct Validator<'a> {
     automaton: Automaton,
     root: Option<Box<[u8]>>,
     is_standalone: bool,
+    /// The reader adds defaults to tags, so the quick way to their attributes is not the right one.
+    has_defaults: bool,
     open: Vec<Frame>,
     trail: Trail,
     ids: Ids,
@@ -99,7 +101,12 @@ pub(super) fn wrong_root(declared: Option<&[u8]>, found: &[u8]) -> Option<Findin
 }
 
 impl<'a> Validator<'a> {
-    pub(crate) fn new(findings: Findings<'a>, schemas: &'a mut Schemas, settings: &'a Settings) -> Result<Self> {
+    pub(crate) fn new(
+        findings: Findings<'a>,
+        schemas: &'a mut Schemas,
+        has_defaults: bool,
+        settings: &'a Settings,
+    ) -> Result<Self> {
         let (schema, (open, trail, stamps, scratch)) = (Schema::parse("")?, Default::default());
         let (automaton, ids) = (Automaton::new(schema.0.models.clone(), 0), Ids::new(settings));
         Ok(Self {
@@ -110,6 +117,7 @@ impl<'a> Validator<'a> {
             automaton,
             root: None,
             is_standalone: false,
+            has_defaults,
             open,
             trail,
             ids,

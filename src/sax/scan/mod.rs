@@ -9,8 +9,9 @@
 #![allow(unsafe_code)]
 
 mod classify;
-mod names;
+mod text;
 mod walk;
+pub(super) mod words;
 
 pub(crate) use classify::Lane;
 pub(super) use walk::unsettled_tail;
@@ -52,8 +53,6 @@ pub(super) struct Tape {
     pub(super) start: usize,
     /// Scanning again before this offset would find nothing new.
     pub(super) covered: usize,
-    /// No linked element nests deeper.
-    pub(super) depth: usize,
 }
 
 impl Tape {
@@ -66,12 +65,11 @@ impl Tape {
 pub(super) struct Scanner {
     lane: Lane,
     positions: Vec<u32>,
-    open: Vec<walk::Open>,
 }
 
 impl Scanner {
     pub(super) fn new(lane: Lane) -> Self {
-        Self { lane, positions: Vec::new(), open: Vec::new() }
+        Self { lane, positions: Vec::new() }
     }
 
     /// Scans `range`, and leaves `bytes` as they were.
@@ -83,11 +81,9 @@ impl Scanner {
         let end = start + valid;
         // A zero stops every loop of the walk, so none has to look out for the end.
         let displaced = std::mem::replace(&mut bytes[end], 0);
-        self.lane.classify(bytes, start..end, &mut self.positions);
-        tape.tokens.clear();
         tape.start = start;
         tape.covered = (end + 1).min(range.end);
-        walk::walk(bytes, &self.positions, end, &mut self.open, tape);
+        self.lane.scan(bytes, start..end, &mut self.positions, tape);
         bytes[end] = displaced;
     }
 }

@@ -43,7 +43,7 @@ impl<T: Default> PathTree<T> {
             children: Default::default(),
             data: T::default(),
         });
-        self.bytes += 2 * (size_of::<PathNode<T>>() + name.bytes.len()) + 200;
+        self.bytes += 2 * (size_of::<PathNode<T>>() + name.bytes.len()) + 400;
         index
     }
 

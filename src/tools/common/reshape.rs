@@ -325,6 +325,11 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        self.state == State::Item
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::MARKUP.when(self.state != State::UnwantedItem).and(self.arranger.reads())
     }

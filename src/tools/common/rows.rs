@@ -30,7 +30,6 @@ pub(in crate::tools) struct Rows {
     leads: Vec<Vec<u8>>,
     column: usize,
     line: Vec<u8>,
-    csv: csv_core::Writer,
     /// Leave cells that a spreadsheet would take for formulas as they are.
     is_exact: bool,
     guarded: u64,
@@ -58,7 +57,7 @@ impl Rows {
             lead
         };
         let leads = names.iter().enumerate().map(lead).collect();
-        Ok(Self { format, leads, column: 0, line: Vec::new(), csv: csv_core::Writer::new(), is_exact, guarded: 0 })
+        Ok(Self { format, leads, column: 0, line: Vec::new(), is_exact, guarded: 0 })
     }
 
     /// Column names are written as they are: `@id` is no formula.
@@ -106,9 +105,13 @@ impl Rows {
     fn push_csv(&mut self, text: &[u8]) {
         let is_formula =
             !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !is_number(text);
-        let needs_quotes = self.csv.should_quote(text);
+        let needs_quotes = text
+            .iter()
+            .fold(false, |found, &byte| found | (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
         self.guarded += u64::from(is_formula);
-        self.line.extend(needs_quotes.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
+        if needs_quotes || is_formula {
+            self.line.extend(needs_quotes.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
+        }
         if !needs_quotes {
             return self.line.extend_from_slice(text);
         }

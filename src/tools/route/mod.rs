@@ -138,6 +138,11 @@ impl Receiver for Router<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::VALUES.when(self.is_in_text).and(Reads::MARKUP.when(self.is_in_packet && self.forwarder.is_some()))
     }

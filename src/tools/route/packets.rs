@@ -45,7 +45,8 @@ impl<H: Handler> Receiver for Cutter<'_, H> {
         if scope.has_any_below(0) {
             let raw = Lift::with_all_declarations(tag, scope, 0);
             let added = &raw[1 + tag.name().len()..][..raw.len() - tag.raw().len()];
-            let attributes: Vec<u8> = added.iter().chain(tag.attributes().0).copied().collect();
+            let attributes: Vec<u8> =
+                added.iter().chain(tag.attributes().flat_map(|attribute| attribute.raw)).copied().collect();
             self.relay.pass(&tag.respelt(&raw, &attributes), |event| self.router.event(event))?;
         } else {
             self.relay.pass(tag, |event| self.router.event(event))?;

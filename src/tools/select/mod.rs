@@ -196,6 +196,11 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         self.outermost.and(self.nested.reads())
     }

@@ -171,6 +171,11 @@ impl Receiver for Splitter<'_> {
     }
 
     #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        self.is_in_item
+    }
+
+    #[inline(always)]
     fn reads(&self) -> Reads {
         Reads::MARKUP.and(self.keys.reads())
     }
