@@ -6,7 +6,7 @@ from pathlib import Path
 
 # An element's children, each with the most times that it occurs. Others hold text.
 SCHEMA: dict[str, dict[str, int]] = {
-    "dataset": {"title": 1, "altname": 3, "reference": 6, "keywords": 2, "descriptions": 1, "tableHead": 1, "history": 1, "identifier": 1},
+    "dataset": {"title": 1, "altname": 3, "reference": 9, "keywords": 2, "descriptions": 1, "tableHead": 1, "history": 1, "identifier": 1},
     "reference": {"source": 1, "related": 2},
     "source": {"journal": 1, "other": 1},
     "journal": {"title": 1, "author": 5, "name": 1, "volume": 1, "pageno": 1, "date": 1, "bibcode": 1},
@@ -26,7 +26,7 @@ SCHEMA: dict[str, dict[str, int]] = {
     "tableHead": {"tableLinks": 1, "fields": 2},
     "tableLinks": {"tableLink": 4},
     "tableLink": {"title": 1, "description": 1},
-    "fields": {"field": 30},
+    "fields": {"field": 45},
     "field": {"name": 1, "definition": 1, "units": 1},
     "definition": {"footnote": 1, "label": 1},
     "footnote": {"para": 1},

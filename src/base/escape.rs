@@ -64,6 +64,9 @@ pub(crate) fn normalize_line_ends(mut raw: &[u8], out: &mut Vec<u8>) {
 #[inline]
 pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
     match position {
+        Position::Text if raw.len() < 16 => {
+            !raw.iter().fold(false, |found, &byte| found | (byte == b'&') | (byte == b'\r'))
+        }
         Position::Text => memchr::memchr2(b'&', b'\r', raw).is_none(),
         Position::Attribute => !raw.iter().fold(false, |found, &byte| found | (byte == b'&') | (byte < b' ')),
     }

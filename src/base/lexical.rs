@@ -52,8 +52,10 @@ pub(crate) fn is_name_start(character: char) -> bool {
 }
 
 pub(crate) fn is_name_char(character: char) -> bool {
-    is_name_start(character)
-        || matches!(character as u32, 0x2D | 0x2E | 0x30..=0x39 | 0xB7 | 0x300..=0x36F | 0x203F | 0x2040)
+    if character.is_ascii() {
+        return character.is_ascii_alphanumeric() || matches!(character, '-' | '.' | ':' | '_');
+    }
+    is_name_start(character) || matches!(character as u32, 0xB7 | 0x300..=0x36F | 0x203F | 0x2040)
 }
 
 /// What the bytes at the front of a slice are.
@@ -88,7 +90,7 @@ pub(crate) fn push_char(character: char, out: &mut Vec<u8>) {
 
 /// The length of the Nmtoken at the front, or 0.
 pub(crate) fn token_length(bytes: &[u8]) -> usize {
-    let mut at = 0;
+    let mut at = bytes.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
     while let Decoded::Character(character) = decode(&bytes[at..]) {
         if !is_name_char(character) {
             break;

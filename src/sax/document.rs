@@ -70,11 +70,13 @@ impl<'a> Document<'a> {
         shown(&name)
     }
 
-    /// Forgets the elements inside the one at `depth`, after a jump to its end.
-    pub(super) fn unwind(&mut self, depth: usize) {
-        while self.depth > depth {
+    /// Prepares for the end tag `name`, which after a jump ends the muted element or a later sibling.
+    pub(super) fn land(&mut self, name: Name) -> Result<()> {
+        while self.depth >= self.mute_depth {
             self.pop();
         }
+        self.depth += 1;
+        self.push(name, u64::MAX)
     }
 
     #[inline(never)]

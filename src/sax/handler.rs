@@ -91,6 +91,14 @@ impl Handler for &mut dyn Handler {
         (**self).event(event)
     }
 
+    fn runs(&self) -> Runs {
+        (**self).runs()
+    }
+
+    fn passes_over(&mut self, name: Name) -> bool {
+        (**self).passes_over(name)
+    }
+
     fn idle(&mut self) -> Result<()> {
         (**self).idle()
     }

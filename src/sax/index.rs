@@ -1,10 +1,12 @@
 //! Uses a stream index to skip elements and to read one shard, and distrusts it at every step.
 
-use super::document::Document;
+use super::document::{Document, Mute};
+use super::handler::{Handler, Runs};
 use super::settings::{IndexChoice, Settings};
 use super::window::Window;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::is_space;
+use crate::base::name_map::Name;
 use crate::base::report::Report;
 use crate::io::{Body, Opened, Store};
 use crate::six::{Fingerprint, HEAD_BYTES, Index, index_path};
@@ -19,6 +21,8 @@ const WORTH_A_RESTART: u64 = 4096;
 pub(super) struct Guide {
     index: Option<(Index, PathBuf)>,
     pub(super) may_skip: bool,
+    /// The file has not been touched since it was indexed, so the index is believed about names too.
+    is_untouched: bool,
     /// The parts of the text that are still to be read after the current one, last first.
     ranges: Vec<Range<u64>>,
     range_end: u64,
@@ -46,7 +50,7 @@ impl Guide {
         let mut guide = Self::default();
         if let Some(path) = path {
             match Index::open(&path).and_then(|index| belongs_to(index, opened)) {
-                Ok(index) => guide.index = Some((index, path)),
+                Ok((index, is_untouched)) => (guide.index, guide.is_untouched) = (Some((index, path)), is_untouched),
                 Err(why) if settings.shard.is_some() => return Err(stale(&path, &why.to_string())),
                 Err(why) => {
                     settings.report.warn(format!("ignoring the index {}: {why}; rebuild it with xsix", path.display()))
@@ -99,18 +103,39 @@ impl Guide {
     }
 
     /// Jumps to the end tag of the muted element if the index knows it; true if it did.
-    pub(super) fn skip(&mut self, window: &mut Window, document: &mut Document, settings: &Settings) -> Result<bool> {
+    pub(super) fn skip(
+        &mut self,
+        window: &mut Window,
+        document: &mut Document,
+        handler: &mut dyn Handler,
+        settings: &Settings,
+    ) -> Result<bool> {
         let start = document.starts.as_ref().and_then(|starts| starts.get(document.mute_depth - 1));
         let (Some((index, path)), Some(&start)) = (&mut self.index, start.filter(|&&start| start != u64::MAX)) else {
             return Ok(false);
         };
         let from = window.offset();
         let end = index.end_of(start).map_err(|error| Error::io(path.display(), &error))?;
-        let Some(end) = end.filter(|end| (from + 1..self.range_end).contains(end)) else { return Ok(false) };
-        if window.feed.is_reading_ahead() && end - from < WORTH_A_RESTART {
+        let Some(mut end) = end.filter(|end| (from..self.range_end).contains(end)) else { return Ok(false) };
+        document.name_at(document.mute_depth, &mut self.name);
+        // The siblings that are of no interest by their names alone need no landing.
+        if self.is_untouched
+            && document.mute == Mute::Ignore
+            && settings.namespaces.is_empty()
+            && handler.runs() == Runs::Ignore
+        {
+            while let Some((name, later)) =
+                index.sibling_after(end).map_err(|error| Error::io(path.display(), &error))?
+                && (end + 1..self.range_end).contains(&later)
+                && handler.passes_over(Name::new(name))
+            {
+                name.clone_into(&mut self.name);
+                end = later;
+            }
+        }
+        if end == from || (window.feed.is_reading_ahead() && end - from < WORTH_A_RESTART) {
             return Ok(false);
         }
-        document.name_at(document.mute_depth, &mut self.name);
         window.jump(end)?;
         while window.rest().len() < self.name.len() + 3 && !window.ended {
             window.refill()?;
@@ -118,8 +143,7 @@ impl Guide {
         let after_name = window.rest().strip_prefix(b"</").and_then(|rest| rest.strip_prefix(&self.name[..]));
         if after_name.and_then(<[u8]>::first).is_some_and(|&byte| byte == b'>' || is_space(byte)) {
             self.skipped += end - from;
-            document.unwind(document.mute_depth);
-            return Ok(true);
+            return document.land(Name::new(&self.name)).map(|()| true);
         }
         let why = "it is stale: an element does not end where it says";
         if window.feed.store().is_none() || settings.shard.is_some() {
@@ -149,8 +173,8 @@ impl Guide {
     }
 }
 
-/// Checks whatever can be known before reading.
-fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<Index> {
+/// Checks whatever can be known before reading, and says whether it is the very file, untouched.
+fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<(Index, bool)> {
     let header = &index.header;
     let mut head = vec![0; header.text_length.min(HEAD_BYTES as u64) as usize];
     let (count, file) = match &mut opened.body {
@@ -172,8 +196,13 @@ fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<Index> {
     };
     let is_fresh = count == head.len()
         && u64::from(crc32fast::hash(&head)) == header.head_checksum
-        && file.is_none_or(|file| file == header.file);
-    if is_fresh { Ok(index) } else { Err(io::Error::other("it is stale, or was made for another file")) }
+        && file.is_none_or(|file| file.resembles(header.file));
+    let is_untouched = file == Some(header.file);
+    if is_fresh {
+        Ok((index, is_untouched))
+    } else {
+        Err(io::Error::other("it is stale, or was made for another file"))
+    }
 }
 
 /// Repeats an error that was read too early.

@@ -17,6 +17,7 @@ mod index;
 mod lift;
 mod lines;
 mod pool;
+mod processor;
 mod prolog;
 mod queue;
 mod reader;

@@ -3,6 +3,7 @@
 //! The reader's own thread scans too whenever its next chunk is not ready, so N threads means N - 1
 //! workers. A stream has one more thread, which only reads, decompresses and transcodes.
 
+use super::processor::Processor;
 use super::scan::{Lane, PADDING, Scanner, Tape};
 use crate::base::report::lock;
 use crate::io::Store;
@@ -74,9 +75,12 @@ impl Pool {
         let state = Mutex::new(State { unclaimed, ..State::default() });
         let shared = Arc::new(Shared { state, changed: Condvar::new(), store, plan });
         for _ in 0..plan.workers {
-            let shared = shared.clone();
+            let (shared, parent) = (shared.clone(), Processor::current());
             // Without a worker the reader does its share.
-            _ = std::thread::Builder::new().spawn(move || shared.work());
+            _ = std::thread::Builder::new().spawn(move || {
+                parent.leave();
+                shared.work();
+            });
         }
         Self(shared)
     }

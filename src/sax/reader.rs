@@ -232,7 +232,7 @@ impl Pass<'_> {
             document.steer(flow);
         }
         if std::mem::take(&mut document.interrupted) && matches!(document.mute, Mute::Skip | Mute::Ignore) {
-            let jumped = self.guide.skip(&mut self.window, document, self.settings)?;
+            let jumped = self.guide.skip(&mut self.window, document, handler, self.settings)?;
             self.general.in_cdata &= !jumped;
         }
         Ok(())

@@ -139,7 +139,11 @@ impl<'a> Cursor<'a> {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
         let flow = document.announce(handler, &tag)?;
-        if flow == Flow::Ignore && document.mute == Mute::Off && can_jump(token, self.index, document) {
+        if flow == Flow::Ignore
+            && document.mute == Mute::Off
+            && document.starts.is_none()
+            && can_jump(token, self.index, document)
+        {
             return Ok((self.tokens[token.after as usize - 1].end as usize, token.after as usize));
         }
         document.open(&tag, flow, token.after != 0)?;

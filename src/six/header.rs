@@ -1,5 +1,6 @@
 //! The front of an index: which file it belongs to, and where that can be split.
 
+use crate::io::varint;
 use byteorder::{LittleEndian, ReadBytesExt};
 use std::fs::File;
 use std::io::{self, Read};
@@ -15,6 +16,10 @@ pub(crate) const HEAD_BYTES: usize = 1024;
 /// The most split points in an index.
 pub(super) const MOST_SPLITS: usize = 8192;
 
+/// Elements past these limits are indexed without their names.
+pub(super) const MOST_NAMES: usize = 4096;
+pub(super) const LONGEST_NAME: usize = 256;
+
 pub(crate) fn index_path(file: &Path) -> PathBuf {
     let mut name = file.as_os_str().to_owned();
     name.push(".six");
@@ -29,6 +34,8 @@ pub(crate) struct Fingerprint {
     pub(crate) modified: u64,
     /// CRC-32 of 17 evenly spaced blocks, which cover a small file whole.
     pub(crate) sample: u64,
+    /// When its inode last changed. A copy has another time, and no program can set it.
+    pub(crate) changed: u64,
 }
 
 impl Fingerprint {
@@ -40,8 +47,17 @@ impl Fingerprint {
             file.read_exact_at(&mut block, (length - length.min(4096)) * part / 16)?;
             checksum.update(&block);
         }
-        let modified = (metadata.mtime() as u64).wrapping_mul(1_000_000_000).wrapping_add(metadata.mtime_nsec() as u64);
-        Ok(Self { length, modified, sample: checksum.finalize().into() })
+        let time = |seconds: i64, nanoseconds: i64| {
+            (seconds as u64).wrapping_mul(1_000_000_000).wrapping_add(nanoseconds as u64)
+        };
+        let (modified, changed) =
+            (time(metadata.mtime(), metadata.mtime_nsec()), time(metadata.ctime(), metadata.ctime_nsec()));
+        Ok(Self { length, modified, sample: checksum.finalize().into(), changed })
+    }
+
+    /// Whether this looks like the same file or a faithful copy of it.
+    pub(crate) fn resembles(self, other: Self) -> bool {
+        self == Self { changed: self.changed, ..other }
     }
 }
 
@@ -86,19 +102,23 @@ pub(crate) struct Header {
     pub(crate) max_depth: u64,
     pub(crate) entries: u64,
     pub(crate) records: Records,
+    /// The names that entries refer to by number, from 1.
+    pub(crate) names: Vec<Box<[u8]>>,
 }
 
 impl Header {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let Self { file, text_length, head_checksum, max_depth, entries, records } = self;
+        let Self { file, text_length, head_checksum, max_depth, entries, records, names } = self;
         let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
-        let fixed = [file.length, file.modified, file.sample, *text_length, *head_checksum, *max_depth, *entries];
-        let layout = [records.depth, records.start, records.end, records.splits.len() as u64];
+        let fixed =
+            [file.length, file.modified, file.sample, file.changed, *text_length, *head_checksum, *max_depth, *entries];
+        let layout = [records.depth, records.start, records.end, records.splits.len() as u64, names.len() as u64];
         bytes.extend(fixed.iter().chain(&layout).flat_map(|field| field.to_le_bytes()));
         let mut last = 0;
         for &split in &records.splits {
-            crate::io::varint::push(split - std::mem::replace(&mut last, split), &mut bytes);
+            varint::push(split - std::mem::replace(&mut last, split), &mut bytes);
         }
+        names.iter().for_each(|name| varint::push_bytes(name, &mut bytes));
         bytes
     }
 
@@ -115,13 +135,32 @@ impl Header {
 
     pub(super) fn read(source: &mut impl Read) -> io::Result<Self> {
         Self::check_version(source)?;
-        let mut fields = [0; 11];
+        let mut fields = [0; 13];
         source.read_u64_into::<LittleEndian>(&mut fields)?;
-        let [length, modified, sample, text_length, head_checksum, max_depth, entries, depth, start, end, count] =
-            fields;
+        let [
+            length,
+            modified,
+            sample,
+            changed,
+            text_length,
+            head_checksum,
+            max_depth,
+            entries,
+            depth,
+            start,
+            end,
+            count,
+            named,
+        ] = fields;
         let mut splits = Vec::new();
         for _ in 0..count.min(MOST_SPLITS as u64) {
-            splits.push(splits.last().unwrap_or(&0u64).saturating_add(crate::io::varint::read(source)?));
+            splits.push(splits.last().unwrap_or(&0u64).saturating_add(varint::read(source)?));
+        }
+        let mut names = Vec::new();
+        for _ in 0..named.min(MOST_NAMES as u64) {
+            let mut name = vec![0; varint::read(source)?.min(LONGEST_NAME as u64) as usize];
+            source.read_exact(&mut name)?;
+            names.push(name.into());
         }
         if start > end
             || end > text_length
@@ -130,7 +169,8 @@ impl Header {
         {
             return Err(io::Error::other("it is damaged"));
         }
-        let (file, records) = (Fingerprint { length, modified, sample }, Records { depth, start, end, splits });
-        Ok(Self { file, text_length, head_checksum, max_depth, entries, records })
+        let (file, records) =
+            (Fingerprint { length, modified, sample, changed }, Records { depth, start, end, splits });
+        Ok(Self { file, text_length, head_checksum, max_depth, entries, records, names })
     }
 }

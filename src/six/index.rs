@@ -7,14 +7,24 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::Path;
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Entry {
+    /// The offsets of the start tag and of the end tag.
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+    name: usize,
+    /// How far back the end tag of an indexed sibling is, if only white space lies between; else 0.
+    gap: u64,
+}
+
 pub(crate) struct Index {
     pub(crate) header: Header,
     source: BufReader<File>,
     unread: u64,
     /// The entry that was read last.
-    current: (u64, u64),
+    current: Entry,
     /// The entries passed over that enclose `current`, outermost first.
-    enclosing: Vec<(u64, u64)>,
+    enclosing: Vec<Entry>,
 }
 
 impl Index {
@@ -29,7 +39,7 @@ impl Index {
             io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData => io::Error::other("it is damaged"),
             _ => error,
         })?;
-        Ok(Self { unread: header.entries, header, source, current: (0, 0), enclosing: Vec::new() })
+        Ok(Self { unread: header.entries, header, source, current: Entry::default(), enclosing: Vec::new() })
     }
 
     fn check(source: &mut BufReader<File>) -> io::Result<()> {
@@ -49,27 +59,49 @@ impl Index {
         }
     }
 
-    /// The next entry: the offsets of a start tag and of its end tag.
-    pub(crate) fn next_entry(&mut self) -> io::Result<Option<(u64, u64)>> {
+    #[inline]
+    pub(crate) fn next_entry(&mut self) -> io::Result<Option<Entry>> {
         if self.unread == 0 {
             return Ok(None);
         }
         self.unread -= 1;
-        let start = self.current.0.saturating_add(varint::read(&mut self.source)?);
-        self.current = (start, start.saturating_add(varint::read(&mut self.source)?));
+        let (mut fields, mut buffered) = ([0; 4], self.source.buffer());
+        if buffered.len() >= fields.len() * varint::LONGEST {
+            let before = buffered.len();
+            fields = fields.map(|_| varint::take(&mut buffered).unwrap_or(0));
+            self.source.consume(before - buffered.len());
+        } else {
+            fields.iter_mut().try_for_each(|field| varint::read(&mut self.source).map(|number| *field = number))?;
+        }
+        let [advance, length, name, gap] = fields;
+        let start = self.current.start.saturating_add(advance);
+        self.current = Entry { start, end: start.saturating_add(length), name: name as usize, gap };
         Ok(Some(self.current))
+    }
+
+    /// Moves to the first entry that starts at or after `offset`, or to the last one.
+    fn advance_to(&mut self, offset: u64) -> io::Result<()> {
+        while self.enclosing.is_empty() || self.current.start < offset {
+            let Some(entry) = self.next_entry()? else { break };
+            if entry.end >= offset {
+                while self.enclosing.pop_if(|outer| outer.end < entry.start.min(offset)).is_some() {}
+                self.enclosing.push(entry);
+            }
+        }
+        Ok(())
     }
 
     /// The end tag of the element at `start`, which is still open.
     pub(crate) fn end_of(&mut self, start: u64) -> io::Result<Option<u64>> {
-        while self.enclosing.is_empty() || self.current.0 < start {
-            let Some(entry) = self.next_entry()? else { break };
-            while self.enclosing.last().is_some_and(|&(_, end)| end < entry.0.min(start)) {
-                self.enclosing.pop();
-            }
-            self.enclosing.push(entry);
-        }
-        let found = self.enclosing.binary_search_by_key(&start, |&(start, _)| start);
-        Ok(found.ok().map(|index| self.enclosing[index].1))
+        self.advance_to(start)?;
+        Ok(self.enclosing.binary_search_by_key(&start, |entry| entry.start).ok().map(|index| self.enclosing[index].end))
+    }
+
+    /// The name and the end tag of the sibling that follows the end tag at `end` after only white space.
+    pub(crate) fn sibling_after(&mut self, end: u64) -> io::Result<Option<(&[u8], u64)>> {
+        self.advance_to(end)?;
+        let Entry { start, end: its_end, name, gap } = self.current;
+        let name = self.header.names.get(name.wrapping_sub(1)).filter(|_| gap > 0 && start.wrapping_sub(gap) == end);
+        Ok(name.map(|name| (&**name, its_end)))
     }
 }

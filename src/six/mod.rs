@@ -7,5 +7,5 @@ mod index;
 mod writer;
 
 pub(crate) use header::{Fingerprint, HEAD_BYTES, Header, Records, index_path};
-pub(crate) use index::Index;
+pub(crate) use index::{Entry, Index};
 pub(crate) use writer::IndexWriter;

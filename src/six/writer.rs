@@ -3,45 +3,80 @@
 //! Entries are ordered by start but known only at the end, so each start tag reserves a slot. If the
 //! element proves small, so were all inside it, and its slot is the last one.
 
-use super::header::Header;
+use super::header::{Header, LONGEST_NAME, MOST_NAMES};
 use crate::base::error::Result;
+use crate::base::name_map::{Name, NameMap};
 use crate::io::{Budget, Output, SpillBuffer, varint};
 use byteorder::{ByteOrder, LittleEndian};
+use std::ops::Range;
 
-const SLOT: usize = 16;
+const FIELDS: usize = 4;
+
+struct Open {
+    slot: u64,
+    start: u64,
+    gap: u64,
+}
 
 pub(crate) struct IndexWriter {
     slots: SpillBuffer,
-    /// The slot and the offset of each open element.
-    open: Vec<(u64, u64)>,
+    open: Vec<Open>,
     min_size: u64,
+    names: Vec<Box<[u8]>>,
+    numbers: NameMap<u64>,
+    /// The end tag of an indexed element, if only white space has come since.
+    last_end: Option<u64>,
 }
 
 impl IndexWriter {
     pub(crate) fn new(min_size: u64, budget: Budget) -> Self {
-        Self { slots: SpillBuffer::new(budget), open: Vec::new(), min_size }
+        Self {
+            slots: SpillBuffer::new(budget),
+            open: Vec::new(),
+            min_size,
+            names: Vec::new(),
+            numbers: NameMap::default(),
+            last_end: None,
+        }
     }
 
     pub(crate) fn open(&mut self, start: u64) -> Result<()> {
-        self.open.push((self.slots.len(), start));
-        self.slots.append(&[0; SLOT])
+        self.open.push(Open {
+            slot: self.slots.len(),
+            start,
+            gap: self.last_end.take().map_or(0, |end| start.saturating_sub(end)),
+        });
+        self.slots.append(&[0; 8 * FIELDS])
+    }
+
+    /// Notes something other than a tag or white space.
+    pub(crate) fn separate(&mut self) {
+        self.last_end = None;
     }
 
     /// Ends the innermost element, whose end tag covers `end_tag`.
-    pub(crate) fn close(&mut self, end_tag: std::ops::Range<u64>) -> Result<()> {
-        let Some((slot, start)) = self.open.pop() else { return Ok(()) };
-        if end_tag.is_empty() || end_tag.end - start < self.min_size {
+    pub(crate) fn close(&mut self, name: Name, end_tag: Range<u64>) -> Result<()> {
+        let Some(Open { slot, start, gap }) = self.open.pop() else { return Ok(()) };
+        self.last_end = Some(end_tag.start).filter(|_| !end_tag.is_empty() && end_tag.end - start >= self.min_size);
+        if self.last_end.is_none() {
             self.slots.truncate(slot);
             return Ok(());
         }
-        let mut entry = [0; SLOT];
-        LittleEndian::write_u64_into(&[start, end_tag.start], &mut entry);
+        if self.numbers.get(name).is_none() && self.names.len() < MOST_NAMES && name.bytes.len() <= LONGEST_NAME {
+            self.names.push(name.bytes.into());
+            self.numbers.get_or_insert_with(name, || self.names.len() as u64);
+        }
+        let mut entry = [0; 8 * FIELDS];
+        LittleEndian::write_u64_into(
+            &[start, end_tag.start - start, self.numbers.get(name).copied().unwrap_or(0), gap],
+            &mut entry,
+        );
         self.slots.write_at(slot, &entry)
     }
 
     /// Writes the index, and returns its number of entries.
     pub(crate) fn finish(self, mut header: Header, output: &mut Output) -> Result<u64> {
-        header.entries = self.slots.len() / SLOT as u64;
+        (header.entries, header.names) = (self.slots.len() / (8 * FIELDS) as u64, self.names);
         let (mut bytes, mut checksum, mut last) = (header.to_bytes(), crc32fast::Hasher::new(), 0);
         let mut slots = self.slots.reader(0..self.slots.len());
         loop {
@@ -50,11 +85,11 @@ impl IndexWriter {
             if slots.is_empty() {
                 return output.write(&checksum.finalize().to_le_bytes()).map(|()| header.entries);
             }
-            let mut entry = [0; 2];
-            LittleEndian::read_u64_into(slots.take(SLOT)?, &mut entry);
+            let mut entry = [0; FIELDS];
+            LittleEndian::read_u64_into(slots.take(8 * FIELDS)?, &mut entry);
+            (entry[0], last) = (entry[0] - last, entry[0]);
             bytes.clear();
-            varint::push(entry[0] - std::mem::replace(&mut last, entry[0]), &mut bytes);
-            varint::push(entry[1] - entry[0], &mut bytes);
+            entry.into_iter().for_each(|field| varint::push(field, &mut bytes));
         }
     }
 }

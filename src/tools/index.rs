@@ -3,7 +3,7 @@
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output};
 use crate::sax::{DtdChoice, Event, Flow, Handler, IndexChoice, Kind, Mode, Reader, Settings};
-use crate::six::{Fingerprint, Header, Index, IndexWriter, Records, index_path};
+use crate::six::{Entry, Fingerprint, Header, Index, IndexWriter, Records, index_path};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
@@ -51,7 +51,7 @@ pub fn run(options: &Options, input: Input, output: &mut Output, settings: &Sett
 pub fn dump(index: &Path, output: &mut Output) -> Result<()> {
     let failed = |error| Error::io(index.display(), &error);
     let mut entries = Index::open(index).map_err(failed)?;
-    while let Some((start, end)) = entries.next_entry().map_err(failed)? {
+    while let Some(Entry { start, end, .. }) = entries.next_entry().map_err(failed)? {
         output.write(format!("{start}\t{end}\n").as_bytes())?;
     }
     Ok(())
@@ -102,8 +102,12 @@ impl Handler for Builder {
                 self.writer.open(event.offset())?;
                 event.is_empty_tag()
             }
-            Kind::End => self.writer.close(event.offset()..end).map(|()| true)?,
-            _ => false,
+            Kind::End => self.writer.close(event.key(), event.offset()..end).map(|()| true)?,
+            _ if event.is_blank() => false,
+            _ => {
+                self.writer.separate();
+                false
+            }
         };
         if let Some(records) =
             self.records.get_mut(self.depth.wrapping_sub(1)).filter(|_| ends_element && end > event.offset())

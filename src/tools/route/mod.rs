@@ -7,6 +7,7 @@ mod tally;
 
 use super::common::file_name::OutDir;
 use crate::base::error::Result;
+use crate::base::name_map::Name;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
 use crate::sax::{Event, Settings};
@@ -131,7 +132,10 @@ impl Receiver for Router<'_, '_> {
     #[inline(always)]
     fn leave_all(&mut self, matches: Matches) -> Result<()> {
         if std::mem::take(&mut self.is_in_text) {
-            self.tally.text(matches, &self.text);
+            let length = self.text.len();
+            // Bytes to spare let a short text be looked up as one word.
+            self.text.extend_from_slice(&[0; 16]);
+            self.tally.text(matches, Name::leading(&self.text, length));
             self.text.clear();
         }
         if is_packet(matches) { self.end_packet() } else { Ok(()) }

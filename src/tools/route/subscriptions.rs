@@ -1,10 +1,10 @@
 //! Reads the file of `ID<TAB>PATH` lines into one query.
 
 use crate::base::error::{Error, Place, Result};
+use crate::base::name_map::{Name, NameMap};
 use crate::io::Input;
 use crate::path::{Path, Query, Reads, Variable};
 use crate::sax::Settings;
-use foldhash::HashMap;
 use std::io::{BufRead, BufReader};
 use std::rc::Rc;
 
@@ -25,8 +25,9 @@ pub(super) struct Subscriptions {
     pub(super) ids: Vec<Rc<str>>,
     /// By variable, from `PACKET + 1` on.
     lines: Vec<Subscription>,
-    /// The second tier: each text constant's number, and the variables that ask for it.
-    pub(super) constants: HashMap<Box<[u8]>, (u32, Vec<Variable>)>,
+    /// The second tier: each text constant's number, and by that the variables that ask for it.
+    pub(super) constants: NameMap<u32>,
+    pub(super) askers: Vec<Vec<Variable>>,
     pub(super) longest_constant: usize,
 }
 
@@ -40,7 +41,7 @@ impl Subscriptions {
         query.add(Variable::ROOT, &Path::parse("/*")?, packet_reads);
         let opened = input.open(None, &settings.report)?;
         let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
-        let (mut line, mut numbers) = (Vec::new(), HashMap::default());
+        let (mut line, mut numbers) = (Vec::new(), NameMap::default());
         for number in 1.. {
             line.clear();
             if source.read_until(b'\n', &mut line).map_err(|error| Error::io(&opened.name, &error))? == 0 {
@@ -52,7 +53,7 @@ impl Subscriptions {
         Ok(subscriptions)
     }
 
-    fn add(&mut self, line: &[u8], query: &mut Query, numbers: &mut HashMap<Rc<str>, u32>) -> Result<()> {
+    fn add(&mut self, line: &[u8], query: &mut Query, numbers: &mut NameMap<u32>) -> Result<()> {
         let line =
             str::from_utf8(line).map_err(|_| Error::usage("the line is not UTF-8"))?.trim_end_matches(['\n', '\r']);
         let (id, text) = match line.split_once('\t') {
@@ -70,15 +71,18 @@ impl Subscriptions {
         }
         let constant = path.take_text_constant();
         let variable = query.add(Variable::ROOT, &path, Reads::VALUES.when(constant.is_some()));
-        let id = *numbers.entry(id.into()).or_insert_with_key(|id| {
-            self.ids.push(id.clone());
+        let id = *numbers.get_or_insert_with(Name::new(id.as_bytes()), || {
+            self.ids.push(id.into());
             self.ids.len() as u32 - 1
         });
         self.lines.push(Subscription { id, has_constant: constant.is_some() });
-        if let Some(constant) = constant {
-            let number = self.constants.len() as u32;
+        // No text holds a zero, and no key of the map may.
+        if let Some(constant) = constant.filter(|constant| !constant.contains('\0')) {
+            let number =
+                *self.constants.get_or_insert_with(Name::new(constant.as_bytes()), || self.askers.len() as u32);
+            self.askers.resize_with(self.constants.len(), Vec::new);
+            self.askers[number as usize].push(variable);
             self.longest_constant = self.longest_constant.max(constant.len());
-            self.constants.entry(constant.into_bytes().into()).or_insert((number, Vec::new())).1.push(variable);
         }
         Ok(())
     }

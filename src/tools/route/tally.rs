@@ -1,7 +1,8 @@
 //! Counts matches by DFA state, not by path, so that a node costs the same however many paths match it.
 
 use super::subscriptions::Subscriptions;
-use crate::path::{Matches, Variable};
+use crate::base::name_map::Name;
+use crate::path::Matches;
 use foldhash::HashMap;
 
 /// The IDs that all nodes of one state match, or that they match besides with one text.
@@ -18,7 +19,8 @@ pub(super) struct Tally {
     pub(super) subscriptions: Subscriptions,
     classes: Vec<Class>,
     by_state: Vec<u32>,
-    by_constant: HashMap<(u32, u32), u32>,
+    /// By class and constant: a class, and nodes that are counted here to spare a cache miss.
+    by_constant: HashMap<(u32, u32), (u32, u64)>,
     epoch: u64,
     bytes: usize,
     limit: usize,
@@ -99,23 +101,27 @@ impl Tally {
 
     /// Counts a text node again, for the paths that ask for its value.
     #[inline]
-    pub(super) fn text(&mut self, matches: Matches, text: &[u8]) {
-        let Some(&(constant, _)) = self.subscriptions.constants.get(text) else { return };
+    pub(super) fn text(&mut self, matches: Matches, text: Name) {
+        let Some(&constant) = self.subscriptions.constants.get(text) else { return };
         if self.bytes > self.limit {
             self.settle();
         }
         let plain = self.class_of(matches);
-        let class = self.by_constant.get(&(plain, constant)).copied().unwrap_or_else(|| {
-            let asking =
-                self.subscriptions.constants[text].1.iter().filter(|&&variable: &&Variable| matches.contains(variable));
-            let ids =
-                asking.filter_map(|&variable| self.subscriptions.of(variable)).map(|subscription| subscription.id);
-            let class = self.add_class(
-                ids.filter(|id| self.classes[plain as usize].ids.binary_search(id).is_err()).collect(),
-                false,
-            );
-            *self.by_constant.entry((plain, constant)).or_insert(class)
-        });
+        match self.by_constant.get_mut(&(plain, constant)) {
+            Some((_, nodes)) if !self.lists_packets => *nodes += 1,
+            Some(&mut (class, _)) => self.count(class),
+            None => self.classify_text(matches, plain, constant),
+        }
+    }
+
+    #[cold]
+    fn classify_text(&mut self, matches: Matches, plain: u32, constant: u32) {
+        let asking =
+            self.subscriptions.askers[constant as usize].iter().filter(|&&variable| matches.contains(variable));
+        let ids = asking.filter_map(|&variable| self.subscriptions.of(variable)).map(|subscription| subscription.id);
+        let class = self
+            .add_class(ids.filter(|id| self.classes[plain as usize].ids.binary_search(id).is_err()).collect(), false);
+        self.by_constant.insert((plain, constant), (class, 0));
         self.count(class);
     }
 
@@ -128,11 +134,11 @@ impl Tally {
     /// Credits every class's nodes to its IDs, and forgets the classes.
     fn settle(&mut self) {
         self.gather_ids();
+        self.by_constant.drain().for_each(|(_, (class, nodes))| self.classes[class as usize].nodes += nodes);
         for class in self.classes.drain(..) {
             class.ids.iter().for_each(|&id| self.counts[id as usize] += class.nodes);
         }
         self.by_state.clear();
-        self.by_constant.clear();
         self.bytes = 0;
     }
 
