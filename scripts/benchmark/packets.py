@@ -6,7 +6,16 @@ from pathlib import Path
 
 # An element's children, each with the most times that it occurs. Others hold text.
 SCHEMA: dict[str, dict[str, int]] = {
-    "dataset": {"title": 1, "altname": 3, "reference": 9, "keywords": 2, "descriptions": 1, "tableHead": 1, "history": 1, "identifier": 1},
+    "dataset": {
+        "title": 1,
+        "altname": 3,
+        "reference": 9,
+        "keywords": 2,
+        "descriptions": 1,
+        "tableHead": 1,
+        "history": 1,
+        "identifier": 1,
+    },
     "reference": {"source": 1, "related": 2},
     "source": {"journal": 1, "other": 1},
     "journal": {"title": 1, "author": 5, "name": 1, "volume": 1, "pageno": 1, "date": 1, "bibcode": 1},
