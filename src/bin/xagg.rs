@@ -87,10 +87,10 @@ fn options(arguments: &Arguments) -> Result<agg::Options> {
             ("c", ..) => context.path = Some(flag.value()),
             ("e", ..) if context.item.is_some() => return Err(flag.misplaced("a -c of its own; join paths with |")),
             ("e", ..) => context.item = Some(flag.value()),
-            ("g", ..) => context.keys.push(flag.value()),
+            ("g", ..) => context.keys.push(agg::Key::new(flag.value())),
             ("a", [function, kind, path], _) => context.aggregates.push(agg::Aggregate::new(function, kind, path)?),
             (_, _, Some(aggregate)) if previous == "a" => aggregate.tag = Some(flag.value()),
-            _ if previous == "g" => context.group_tag = Some(flag.value()),
+            _ if previous == "g" => context.keys.last_mut().into_iter().for_each(|key| key.tag = Some(flag.value())),
             _ => context.tag = Some(flag.value()),
         }
         previous = flag.flag;

@@ -82,7 +82,7 @@ impl Catalogs {
 }
 
 fn attribute(tag: &BytesStart, names: &[&str]) -> Option<String> {
-    let found = names.iter().find_map(|name| tag.try_get_attribute(*name).ok().flatten())?;
+    let found = names.iter().find_map(|name| tag.try_get_attribute(name).ok().flatten())?;
     Some(found.normalized_value(quick_xml::XmlVersion::Implicit1_0).ok()?.into_owned())
 }
 

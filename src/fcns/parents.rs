@@ -157,10 +157,10 @@ impl Parents for Drafted {
         self.balance.close(&self.letter)?.map_or(Ok(()), |_| Err(Parser::mismatch()))?;
         let tag = Tag { opens: false, label, note: NO_BLANK };
         if side == Side::Left && self.filler.depth() > 0 {
-            Ok(self.unsent = Some(tag))
-        } else {
-            self.send(Some(tag)).map(drop)
+            self.unsent = Some(tag);
+            return Ok(());
         }
+        self.send(Some(tag)).map(drop)
     }
 
     fn write(&mut self, parts: &[&[u8]], _: &mut Output) -> Result<()> {

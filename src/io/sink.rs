@@ -23,7 +23,7 @@ pub struct Output<'a> {
 
 enum Target<'a> {
     Stream(Box<dyn Write + 'a>),
-    File(Box<Encoder>, Option<Replacement>),
+    File(Box<Encoder>, Option<Box<Replacement>>),
 }
 
 impl<'a> Output<'a> {
@@ -50,7 +50,7 @@ impl<'a> Output<'a> {
         let failed = |error| Error::io(format_args!("cannot write {}", path.display()), &error);
         let (file, replacement) = replace::begin(path).map_err(failed)?;
         let encoder = Encoder::new(file, Compression::of_name(path)).map_err(failed)?;
-        Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement)))
+        Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement.map(Box::new))))
     }
 
     /// Sends everything written to `copy` as well, for as long as it accepts it.

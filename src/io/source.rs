@@ -161,7 +161,7 @@ impl Input {
     }
 
     /// The decompressed bytes, and where they lie if they are stored plainly.
-    fn open_peeked(self, report: &Report) -> io::Result<(Peek, Option<(Arc<Store>, u64)>)> {
+    fn open_peeked(self, report: &Report) -> io::Result<(Peek, Option<Stored>)> {
         let (source, stored): (Box<dyn Read + Send>, _) = match self.open_raw()? {
             Body::Stream(source) => (source, None),
             Body::Seekable { store, start } => {
@@ -195,6 +195,9 @@ impl Input {
         Ok(Opened { name, path, body, decoding: Decoding { charset: sniffed.charset, conflict: sniffed.conflict } })
     }
 }
+
+/// A store, and where the input starts in it.
+type Stored = (Arc<Store>, u64);
 
 impl Opened {
     /// Whether the first thing after any white space is a `<`.

@@ -112,8 +112,11 @@ impl<'a> Parser<'a> {
             () => Anchor::Bare,
         };
         let mut steps = Vec::new();
-        let is_root_alone = anchor == Anchor::Root && (self.rest().is_empty() || self.rest().starts_with('|'));
-        while !is_root_alone {
+        if anchor == Anchor::Root && (self.rest().is_empty() || self.rest().starts_with('|')) {
+            branches.push(Branch { anchor, steps });
+            return Ok(());
+        }
+        loop {
             if self.rest().starts_with("..") {
                 return Err(self.error("'..' needs a second pass; only a field of xtable may start with ../"));
             }

@@ -194,13 +194,17 @@ impl General<'_> {
             return Err(too_large(what));
         }
         let raw = self.legal(&bytes[..length])?;
-        match bytes[1] {
-            b'!' => self.comment(&raw, handler)?,
-            b'?' => self.instruction(&raw, handler)?,
-            b'/' => self.end_tag(&raw, handler)?,
-            _ => self.start_tag(&raw, handler)?,
+        let result = match bytes[1] {
+            b'!' => self.comment(&raw, handler),
+            b'?' => self.instruction(&raw, handler),
+            b'/' => self.end_tag(&raw, handler),
+            _ => self.start_tag(&raw, handler),
+        };
+        if result.is_err() {
+            // A repair shifts what follows it, so a later fault is placed at the repair.
+            self.fault = self.fault.min(first_illegal(&bytes[..length]).unwrap_or(length));
         }
-        Ok(Step::Took(length))
+        result.map(|()| Step::Took(length))
     }
 
     /// A token with only legal characters.

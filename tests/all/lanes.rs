@@ -7,8 +7,11 @@ use xmltk::sax::{self, Flow, Kind};
 use xmltk::tools::cat;
 use xmltk::{Input, Output, Settings};
 
+/// An event's kind, bytes and value.
+type Seen = (Kind, Vec<u8>, String);
+
 /// The events, with pieces joined, and the error. `steer` decides the flow after start tag n.
-fn trace(input: Input, settings: &Settings, steer: u64) -> (Vec<(Kind, Vec<u8>, String)>, Option<String>) {
+fn trace(input: Input, settings: &Settings, steer: u64) -> (Vec<Seen>, Option<String>) {
     let (mut events, mut random): (Vec<(Kind, Vec<u8>, String)>, _) = (Vec::new(), Rng::with_seed(steer));
     let result = sax::read(vec![input], settings, |event| {
         let value = format!(

@@ -53,7 +53,7 @@ pub(super) fn run(
             parent = add_item(&mut query, parent, context.item.as_deref(), Reads::NOTHING)?;
             roles.push(Role::Item);
         }
-        key_numbers.push(keys.add(&mut query, parent, context.keys.iter().map(String::as_str))?);
+        key_numbers.push(keys.add(&mut query, parent, context.keys.iter().map(|key| key.path.as_str()))?);
         roles.extend(context.keys.iter().map(|_| Role::Key));
         for (number, aggregate) in context.aggregates.iter().enumerate() {
             let role = role_of(aggregate, number);

@@ -28,14 +28,29 @@ pub struct Context {
     pub path: Option<String>,
     /// What keys and aggregates are relative to (`-e`); with keys, `*` by default.
     pub item: Option<String>,
-    /// The paths to group by (`-g`).
-    pub keys: Vec<String>,
+    /// What to group by (`-g`).
+    pub keys: Vec<Key>,
     /// What to compute (`-a`).
     pub aggregates: Vec<Aggregate>,
     /// The name in place of `context`.
     pub tag: Option<String>,
-    /// The name in place of `group`.
-    pub group_tag: Option<String>,
+}
+
+/// A `-g`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Key {
+    /// Its first match in an item gives the key.
+    pub path: String,
+    /// The name of its column. In XML, the last such name stands in place of `group`.
+    pub tag: Option<String>,
+}
+
+impl Key {
+    /// A key without a name of its own.
+    pub fn new(path: impl Into<String>) -> Self {
+        Self { path: path.into(), tag: None }
+    }
 }
 
 /// What to compute, and how to write it.

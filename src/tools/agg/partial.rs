@@ -1,6 +1,6 @@
 //! The state that `--partial` writes and `--combine` reads. The format is specified in docs/formats.md.
 
-use super::{Aggregate, Context, Destination, Options};
+use super::{Aggregate, Context, Destination, Key, Options};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::sax::Settings;
@@ -17,7 +17,8 @@ fn question(options: &Options, settings: &Settings) -> Value {
     let contexts = options.contexts.iter().map(|context| {
         let aggregates: Vec<_> =
             context.aggregates.iter().map(|each| [&each.name, &each.type_name, &each.path]).collect();
-        json!({"path": context.path, "item": context.item, "keys": context.keys, "aggregates": aggregates})
+        let keys: Vec<_> = context.keys.iter().map(|key| &key.path).collect();
+        json!({"path": context.path, "item": context.item, "keys": keys, "aggregates": aggregates})
     });
     json!({"contexts": contexts.collect::<Vec<_>>(), "namespaces": settings.namespaces})
 }
@@ -25,8 +26,9 @@ fn question(options: &Options, settings: &Settings) -> Value {
 /// Every name that `-t` can give, in a fixed order.
 fn tags(options: &mut Options) -> impl Iterator<Item = &mut Option<String>> {
     let inner = options.contexts.iter_mut().flat_map(|context| {
-        [&mut context.tag, &mut context.group_tag]
+        [&mut context.tag]
             .into_iter()
+            .chain(context.keys.iter_mut().map(|key| &mut key.tag))
             .chain(context.aggregates.iter_mut().map(|aggregate| &mut aggregate.tag))
     });
     [&mut options.tag].into_iter().chain(inner)
@@ -36,7 +38,7 @@ fn contexts_of(question: &Value) -> Option<Vec<Context>> {
     let text = |value: &Value| value.as_str().map(String::from);
     let aggregate = |words: &Value| Aggregate::new(words[0].as_str()?, words[1].as_str()?, words[2].as_str()?).ok();
     let context = |context: &Value| {
-        let keys = context["keys"].as_array()?.iter().map(text).collect::<Option<_>>()?;
+        let keys = context["keys"].as_array()?.iter().map(|path| text(path).map(Key::new)).collect::<Option<_>>()?;
         let aggregates = context["aggregates"].as_array()?.iter().map(aggregate).collect::<Option<_>>()?;
         Some(Context {
             path: text(&context["path"]),

@@ -59,7 +59,7 @@ impl<'a, 'o> Results<'a, 'o> {
                 let repeats = (2..).map(|number| format!("{name}#{number}"));
                 columns.extend([name.clone()].into_iter().chain(repeats).find(|name| !columns.contains(name)));
             };
-            context.keys.iter().cloned().for_each(&mut add_column);
+            context.keys.iter().for_each(|key| add_column(key.tag.as_ref().unwrap_or(&key.path).clone()));
             for aggregate in &context.aggregates {
                 add_column(aggregate.tag.clone().unwrap_or_else(|| format!("{}({})", aggregate.name, aggregate.path)));
                 aggregates.push(tags(
@@ -68,7 +68,8 @@ impl<'a, 'o> Results<'a, 'o> {
                     "",
                 ));
             }
-            let group = tags(name(&context.group_tag, "group")?, &[], "\n");
+            let group_tag = context.keys.iter().map(|key| &key.tag).rfind(|tag| tag.is_some()).unwrap_or(&None);
+            let group = tags(name(group_tag, "group")?, &[], "\n");
             shapes.push(Shape {
                 context: tags(name(&context.tag, "context")?, &[("path", path_of(context))], "\n"),
                 group,
