@@ -1,55 +1,20 @@
 //! Storage that starts in memory and moves to a nameless temporary file when it outgrows its share.
 
-use super::varint;
-use crate::base::error::{Error, Result};
-use crate::base::report::Report;
+mod budget;
+mod reader;
+mod stack;
+
+pub(crate) use budget::Budget;
+pub(crate) use reader::SpillReader;
+pub(crate) use stack::SpillStack;
+
+use crate::base::error::Result;
 use std::fs::File;
-use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
-use std::sync::Arc;
 
 /// How much is moved to or from disk at a time.
 const BLOCK: usize = 64 << 10;
-
-/// A number of bytes to stay within, and where to put the rest.
-#[derive(Clone)]
-pub(crate) struct Budget {
-    pub(crate) bytes: usize,
-    pub(crate) directory: Arc<Path>,
-    pub(crate) report: Report,
-}
-
-impl Budget {
-    pub(crate) fn share(&self, divisor: usize) -> Self {
-        self.at_most(self.bytes / divisor)
-    }
-
-    pub(crate) fn at_most(&self, bytes: usize) -> Self {
-        Self { bytes: self.bytes.min(bytes), ..self.clone() }
-    }
-
-    /// The share of data that is written and read in order, where more memory buys next to nothing.
-    pub(crate) fn sequential(&self) -> Self {
-        self.share(8).at_most(4 << 20)
-    }
-
-    /// The buffer of an auxiliary stream, whose content is meant to lie on disk.
-    pub(crate) fn stream(&self) -> Self {
-        self.at_most(4 * BLOCK)
-    }
-
-    fn failure(&self, error: &io::Error) -> Error {
-        Error::io(format_args!("cannot spill to {}", self.directory.display()), error)
-            .with_remedy("name another directory with -T")
-    }
-
-    #[cfg(test)]
-    pub(crate) fn of(bytes: usize) -> Self {
-        Self { bytes, directory: std::env::temp_dir().into(), report: Report::default() }
-    }
-}
 
 /// A growable byte string. Its first `stored` bytes are on disk and the rest in `tail`.
 pub(crate) struct SpillBuffer {
@@ -188,146 +153,6 @@ impl SpillBuffer {
         }
         Ok(())
     }
-
-    pub(crate) fn reader(&self, range: Range<u64>) -> SpillReader<'_> {
-        SpillReader { source: self, range, block: Vec::new(), block_start: 0, block_size: BLOCK }
-    }
-}
-
-/// Reads a range of a [`SpillBuffer`] from front to back.
-pub(crate) struct SpillReader<'a> {
-    source: &'a SpillBuffer,
-    range: Range<u64>,
-    block: Vec<u8>,
-    block_start: u64,
-    block_size: usize,
-}
-
-impl SpillReader<'_> {
-    pub(crate) fn with_block_size(self, block_size: usize) -> Self {
-        Self { block_size, ..self }
-    }
-
-    #[inline]
-    pub(crate) fn is_empty(&self) -> bool {
-        self.range.is_empty()
-    }
-
-    #[inline]
-    pub(crate) fn position(&self) -> u64 {
-        self.range.start
-    }
-
-    /// The next `length` bytes, or all that remain, without taking them.
-    #[inline]
-    fn peek(&mut self, length: usize) -> Result<&[u8]> {
-        let Range { start, end } = self.range;
-        let length = length.min((end - start) as usize);
-        if start >= self.source.stored {
-            return Ok(&self.source.tail[(start - self.source.stored) as usize..][..length]);
-        }
-        if start + length as u64 > self.block_start + self.block.len() as u64 {
-            self.block.resize(length.max(self.block_size).min((end - start) as usize), 0);
-            self.source.read_at(start, &mut self.block)?;
-            self.block_start = start;
-        }
-        Ok(&self.block[(start - self.block_start) as usize..][..length])
-    }
-
-    /// The `length` bytes that were taken last.
-    #[inline]
-    pub(crate) fn last(&self, length: usize) -> &[u8] {
-        let start = self.range.start - length as u64;
-        match start.checked_sub(self.source.stored) {
-            Some(in_tail) => &self.source.tail[in_tail as usize..][..length],
-            None if length == 0 => &[],
-            None => &self.block[(start - self.block_start) as usize..][..length],
-        }
-    }
-
-    #[inline]
-    pub(crate) fn take(&mut self, length: usize) -> Result<&[u8]> {
-        if self.peek(length)?.len() < length {
-            return Err(self.cut_short());
-        }
-        self.range.start += length as u64;
-        Ok(self.last(length))
-    }
-
-    pub(crate) fn skip(&mut self, length: u64) {
-        self.range.start += length;
-    }
-
-    #[inline]
-    pub(crate) fn number(&mut self) -> Result<u64> {
-        let mut bytes = self.peek(varint::LONGEST)?;
-        let before = bytes.len();
-        let number = varint::take(&mut bytes);
-        self.range.start += (before - bytes.len()) as u64;
-        number.ok_or_else(|| self.cut_short())
-    }
-
-    /// What [`varint::push_bytes`] wrote.
-    #[inline]
-    pub(crate) fn bytes(&mut self) -> Result<&[u8]> {
-        let length = self.number()?;
-        self.take(length as usize)
-    }
-
-    fn cut_short(&self) -> Error {
-        self.source.budget.failure(&io::ErrorKind::UnexpectedEof.into())
-    }
-}
-
-/// A stack of byte strings, of any height.
-pub(crate) struct SpillStack {
-    bytes: SpillBuffer,
-    height: u64,
-}
-
-impl SpillStack {
-    pub(crate) fn new(budget: Budget) -> Self {
-        Self { bytes: SpillBuffer::new(budget), height: 0 }
-    }
-
-    pub(crate) fn height(&self) -> u64 {
-        self.height
-    }
-
-    /// Pushes the concatenation of `parts`.
-    #[inline]
-    pub(crate) fn push(&mut self, parts: &[&[u8]]) -> Result<()> {
-        self.height += 1;
-        self.bytes.append_with(|tail| {
-            let start = tail.len();
-            parts.iter().for_each(|part| tail.extend_from_slice(part));
-            let length = (tail.len() - start) as u32;
-            tail.extend_from_slice(&length.to_le_bytes());
-        })
-    }
-
-    /// Moves the top into `item`; false if there is none.
-    #[inline]
-    pub(crate) fn pop(&mut self, item: &mut Vec<u8>) -> Result<bool> {
-        if self.height == 0 {
-            return Ok(false);
-        }
-        if self.bytes.tail.is_empty() {
-            let mut block = vec![0; self.bytes.stored.min((self.bytes.budget.bytes / 2).min(BLOCK) as u64) as usize];
-            self.bytes.read_at(self.bytes.stored - block.len() as u64, &mut block)?;
-            self.bytes.stored -= block.len() as u64;
-            self.bytes.tail = block;
-        }
-        let mut length = [0; 4];
-        let end = self.bytes.len() - 4;
-        self.bytes.read_at(end, &mut length)?;
-        item.resize(u32::from_le_bytes(length) as usize, 0);
-        let start = end - item.len() as u64;
-        self.bytes.read_at(start, item)?;
-        self.bytes.truncate(start);
-        self.height -= 1;
-        Ok(true)
-    }
 }
 
 #[cfg(test)]
@@ -362,20 +187,6 @@ mod tests {
                 assert_eq!(reader.take(piece.len()).unwrap(), piece);
             }
             assert!(reader.take(1).is_err());
-        }
-    }
-
-    #[test]
-    fn a_spilling_stack_equals_a_vector() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let (mut stack, mut plain, mut item) = (SpillStack::new(Budget::of(64)), Vec::new(), Vec::new());
-        for step in 0..20_000 {
-            if random.u8(..10) < if step < 10_000 { 6 } else { 3 } {
-                plain.push(vec![random.u8(..); random.usize(..100)]);
-                stack.push(&[plain.last().unwrap()]).unwrap();
-            } else {
-                assert_eq!(stack.pop(&mut item).unwrap().then(|| item.clone()), plain.pop());
-            }
         }
     }
 }

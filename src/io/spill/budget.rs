@@ -1,0 +1,46 @@
+//! How much memory a part of the program may take.
+
+use super::BLOCK;
+use crate::base::error::Error;
+use crate::base::report::Report;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A number of bytes to stay within, and where to put the rest.
+#[derive(Clone)]
+pub(crate) struct Budget {
+    pub(crate) bytes: usize,
+    pub(crate) directory: Arc<Path>,
+    pub(crate) report: Report,
+}
+
+impl Budget {
+    pub(crate) fn share(&self, divisor: usize) -> Self {
+        self.at_most(self.bytes / divisor)
+    }
+
+    pub(crate) fn at_most(&self, bytes: usize) -> Self {
+        Self { bytes: self.bytes.min(bytes), ..self.clone() }
+    }
+
+    /// The share of data that is written and read in order, where more memory buys next to nothing.
+    pub(crate) fn sequential(&self) -> Self {
+        self.share(8).at_most(4 << 20)
+    }
+
+    /// The buffer of an auxiliary stream, whose content is meant to lie on disk.
+    pub(crate) fn stream(&self) -> Self {
+        self.at_most(4 * BLOCK)
+    }
+
+    pub(super) fn failure(&self, error: &io::Error) -> Error {
+        Error::io(format_args!("cannot spill to {}", self.directory.display()), error)
+            .with_remedy("name another directory with -T")
+    }
+
+    #[cfg(test)]
+    pub(crate) fn of(bytes: usize) -> Self {
+        Self { bytes, directory: std::env::temp_dir().into(), report: Report::default() }
+    }
+}

@@ -1,0 +1,83 @@
+//! The SSE2, AVX2 and AVX-512 lanes.
+
+use super::{BY_LOW_NIBBLE, MaybeUninit, Range, Tape, collect, spread, walk};
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+pub(super) fn has_avx2() -> bool {
+    is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("popcnt")
+}
+
+pub(super) fn has_avx512() -> bool {
+    has_avx2() && is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512vbmi2")
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+pub(super) fn walk_avx2(bytes: &[u8], positions: &[u32], end: usize, tape: &mut Tape) {
+    walk(bytes, positions, end, tape);
+}
+
+#[target_feature(enable = "sse2")]
+pub(super) fn sse2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+    let quarter = |mask: u64, &vector: &__m128i| {
+        let equals = |byte: u8| _mm_cmpeq_epi8(vector, _mm_set1_epi8(byte as i8));
+        let listed = b"<>\"'&\xEF\t\n\r".iter().fold(_mm_setzero_si128(), |any, &byte| _mm_or_si128(any, equals(byte)));
+        let control = _mm_cmpeq_epi8(_mm_min_epu8(vector, _mm_set1_epi8(0x1F)), vector);
+        mask << 16 | u64::from(_mm_movemask_epi8(_mm_xor_si128(listed, control)) as u16)
+    };
+    collect(bytes, range, positions, |block, base, slots| {
+        // SAFETY: both types are 64 plain bytes.
+        let quarters: [__m128i; 4] = unsafe { transmute(*block) };
+        spread(quarters.iter().rev().fold(0, quarter), base, slots)
+    });
+}
+
+#[target_feature(enable = "avx2,bmi1,popcnt")]
+pub(super) fn avx2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+    // SAFETY: both types are 32 plain bytes.
+    let table: __m256i = unsafe { transmute([BY_LOW_NIBBLE; 2]) };
+    let half = |vector| {
+        let listed = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(table, vector), vector);
+        let control = _mm256_cmpeq_epi8(_mm256_min_epu8(vector, _mm256_set1_epi8(0x1F)), vector);
+        let lead = _mm256_cmpeq_epi8(vector, _mm256_set1_epi8(0xEF_u8 as i8));
+        u64::from(_mm256_movemask_epi8(_mm256_or_si256(_mm256_xor_si256(listed, control), lead)) as u32)
+    };
+    collect(bytes, range, positions, |block, base, slots| {
+        // SAFETY: both types are 64 plain bytes.
+        let [low, high]: [__m256i; 2] = unsafe { transmute(*block) };
+        spread(half(low) | half(high) << 32, base, slots)
+    });
+}
+
+/// One instruction gathers the places of a block's marks, so no bit is visited alone.
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
+pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+    let places: [u8; 64] = std::array::from_fn(|place| place as u8);
+    // SAFETY: each is 64 plain bytes.
+    let (table, places) =
+        unsafe { (transmute::<[[u8; 16]; 4], __m512i>([BY_LOW_NIBBLE; 4]), transmute::<[u8; 64], __m512i>(places)) };
+    collect(bytes, range, positions, |block, base, slots| {
+        // SAFETY: both types are 64 plain bytes.
+        let vector = unsafe { transmute::<[u8; 64], __m512i>(*block) };
+        let listed = _mm512_cmpeq_epi8_mask(_mm512_shuffle_epi8(table, vector), vector);
+        let control = _mm512_cmplt_epu8_mask(vector, _mm512_set1_epi8(0x20));
+        let mask = (listed ^ control) | _mm512_cmpeq_epi8_mask(vector, _mm512_set1_epi8(0xEF_u8 as i8));
+        let (mut gathered, found) = (_mm512_maskz_compress_epi8(mask, places), mask.count_ones() as usize);
+        for (number, sixteen) in slots.as_chunks_mut::<16>().0.iter_mut().enumerate() {
+            let offsets = _mm512_add_epi32(
+                _mm512_cvtepu8_epi32(_mm512_castsi512_si128(gathered)),
+                _mm512_set1_epi32(base as i32),
+            );
+            // SAFETY: both types are 64 plain bytes.
+            *sixteen = unsafe { transmute::<__m512i, [MaybeUninit<u32>; 16]>(offsets) };
+            if found <= 16 * (number + 1) {
+                break;
+            }
+            gathered = _mm512_alignr_epi32::<4>(gathered, gathered);
+        }
+        found
+    });
+}
