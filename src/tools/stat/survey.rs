@@ -76,6 +76,9 @@ impl Survey {
         self.starts.push(self.bytes);
         self.depth = self.depth.max(self.starts.len());
         for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+            if self.tree.bytes > self.limit {
+                self.empty_tree()?;
+            }
             let node = self.tree.child(self.node, true, attribute.name);
             let tally = &mut self.tree.nodes[node].data;
             (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + attribute.raw.len() as u64);

@@ -93,6 +93,14 @@ impl Explorer {
         for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
             let column = self.tree.child(node, true, attribute.name);
             spool_value(&mut self.tree, &mut self.spool, column, attribute.value(&mut self.scratch)?)?;
+            self.check_columns()?;
+        }
+        self.check_columns()
+    }
+
+    fn check_columns(&self) -> Result<()> {
+        if self.tree.bytes > self.limit {
+            return Err(Error::over_budget("the set of columns").with_remedy("or name the columns with -f"));
         }
         Ok(())
     }
@@ -145,9 +153,6 @@ impl Receiver for Explorer {
                 open.has_text = open.has_text || !is_blank(&self.text[before..]);
             }
             _ => {}
-        }
-        if self.tree.bytes > self.limit {
-            return Err(Error::over_budget("the set of columns").with_remedy("or name the columns with -f"));
         }
         let row = self.text.len().max((self.spool.len() - self.row_start) as usize);
         if row > self.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
