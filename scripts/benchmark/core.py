@@ -150,7 +150,7 @@ def scaling(bench: Bench) -> Table:
     large = bench.made(f"{file}.tenfold", repeat)
     (WORK / "tiny.xml").write_text("<dblp><article><title>T</title></article></dblp>\n")
     table = [["Job on biblio", "Tiny file", f"{bench.megabytes} MB", "Memory", f"{10 * bench.megabytes} MB", "Memory"]]
-    for command in [COUNT, "xsort -k title -m 32M", "xtable -e '/dblp/*' -f title"]:
+    for command in [COUNT, "xagg -g year -a count text .", "xsort -k title -m 32M", "xsort -k title", "xsix -o index"]:
         tiny, one, ten = bench.time(f"{command} tiny.xml", f"{command} {file}", f"{command} {large}", rounds=3)
         table.append([f"`{command}`", f"{1000 * tiny.seconds:.1f} ms", str(one), one.memory, str(ten), ten.memory])
     endless = bench.time("bash -c \"(echo '<r>'; yes '<i/>') | xhead\"")[0]
