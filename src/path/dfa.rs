@@ -6,7 +6,7 @@ use super::nfa::{NONE, Nfa, Role, sees};
 use super::receiver::{Matches, Reads};
 use foldhash::HashMap;
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 use std::rc::Rc;
 
 pub(super) type StateId = u32;
@@ -58,6 +58,8 @@ pub(super) struct Dfa {
     pub(super) has_matched: Vec<bool>,
     /// How many variables could match, but have not.
     pub(super) unmatched: usize,
+    /// A step to which guards apply stops halfway, for `decide` to finish.
+    pub(super) awaits_verdicts: bool,
 }
 
 impl Dfa {
@@ -79,6 +81,7 @@ impl Dfa {
             epoch: 0,
             element_states: 0,
             has_matched,
+            awaits_verdicts: false,
         }
     }
 
@@ -153,6 +156,67 @@ impl Dfa {
         if let Some(&target) = self.other_edges.get(&self.edge[..]) {
             return target;
         }
+        let target = match self.halfway(from, symbol, alphabet) {
+            Some(halfway) => halfway,
+            None => self.successor(from, symbol, |guard| failed.binary_search(&guard).is_err(), alphabet),
+        };
+        self.remember(from, Some(symbol as usize).filter(|_| failed.is_empty()), target)
+    }
+
+    /// Stores an edge in the table if `column` is in it, and else under `self.edge`.
+    fn remember(&mut self, from: StateId, column: Option<usize>, target: StateId) -> StateId {
+        if let Some(column) = column.filter(|&column| column < self.width) {
+            self.table[from as usize * self.width + column] = target;
+        } else {
+            self.bytes += 64 + 4 * self.edge.len();
+            self.other_edges.insert(self.edge[..].into(), target);
+        }
+        target
+    }
+
+    /// A state of this edge alone that lists its guards, if it has any and they are awaited.
+    fn halfway(&mut self, from: StateId, symbol: Symbol, alphabet: &Alphabet) -> Option<StateId> {
+        let members = Some(self.members(from)).filter(|_| self.awaits_verdicts)?;
+        let targets = members.iter().flat_map(|&member| self.nfa.targets(member, alphabet.passed(symbol)));
+        let guards = targets.map(|target| self.nfa.states[target as usize].guard).filter(|&guard| guard != UNGUARDED);
+        let key: Key = [sees::VERDICTS.into(), 0, 0].into_iter().chain(guards.collect::<BTreeSet<_>>()).collect();
+        (key.len() > KEY_HEADER).then(|| self.add(key))
+    }
+
+    /// Finishes the step from `from` by `symbol`. `held` are indices into the guards of `halfway`.
+    #[inline]
+    pub(super) fn decide(
+        &mut self,
+        [from, halfway]: [StateId; 2],
+        symbol: Symbol,
+        held: &[u32],
+        alphabet: &Alphabet,
+    ) -> StateId {
+        let column = held.iter().try_fold(0, |bits, &index| Some(bits | 1usize.checked_shl(index)?));
+        let known = match column.filter(|&column| column < self.width) {
+            Some(column) => self.table[halfway as usize * self.width + column],
+            None => {
+                self.edge.clear();
+                self.edge.extend([halfway].iter().chain(held));
+                self.other_edges.get(&self.edge[..]).copied().unwrap_or(NONE)
+            }
+        };
+        if known != NONE {
+            return known;
+        }
+        let held: Vec<_> = held.iter().map(|&index| self.guards(halfway)[index as usize]).collect();
+        let target =
+            self.successor(from, symbol, |guard| guard == UNGUARDED || held.binary_search(&guard).is_ok(), alphabet);
+        self.remember(halfway, column, target)
+    }
+
+    fn successor(
+        &mut self,
+        from: StateId,
+        symbol: Symbol,
+        holds: impl Fn(GuardId) -> bool,
+        alphabet: &Alphabet,
+    ) -> StateId {
         let (nfa, tests) = (&self.nfa, alphabet.passed(symbol));
         let (is_element, mut kept, mut entered) = (tests[0] == ANY_ELEMENT, Vec::new(), Vec::new());
         for &member in self.members(from) {
@@ -160,18 +224,11 @@ impl Dfa {
             if role == Role::Marker || (role == Role::Loop && is_element) {
                 kept.push(member);
             }
-            let holds = |&target: &u32| failed.binary_search(&nfa.states[target as usize].guard).is_err();
-            entered.extend(nfa.targets(member, tests).filter(holds));
+            entered.extend(nfa.targets(member, tests).filter(|&target| holds(nfa.states[target as usize].guard)));
         }
         let known = self.keys.len();
         let target = self.close(kept, entered);
         self.element_states += u64::from(is_element && self.keys.len() > known);
-        if failed.is_empty() && (symbol as usize) < self.width {
-            self.table[from as usize * self.width + symbol as usize] = target;
-        } else {
-            self.bytes += 64 + 4 * self.edge.len();
-            self.other_edges.insert(self.edge[..].into(), target);
-        }
         target
     }
 
@@ -224,7 +281,12 @@ impl Dfa {
         if let Some(&known) = self.ids.get(key) {
             return known;
         }
-        let (key, id) = (Key::from(key), self.keys.len() as StateId);
+        let id = self.add(key.into());
+        self.ids.insert(self.keys[id as usize].clone(), id);
+        id
+    }
+
+    fn add(&mut self, key: Key) -> StateId {
         let is_guarded = key.len() > KEY_HEADER + (key[1] + key[2]) as usize;
         self.traits.push(Traits {
             sees: key[0] as u8,
@@ -234,9 +296,8 @@ impl Dfa {
         });
         self.table.resize(self.table.len() + self.width, NONE);
         self.bytes += 4 * (key.len() + self.width) + 128;
-        self.keys.push(key.clone());
-        self.ids.insert(key, id);
-        id
+        self.keys.push(key);
+        self.keys.len() as StateId - 1
     }
 
     /// Whether anything inside the current element can match.

@@ -10,11 +10,11 @@ use super::prune::Pruner;
 use super::query::Query;
 use super::receiver::{Reads, Receiver};
 use super::resolver::Resolver;
+use super::tag_judge::TagJudge;
 use super::track::Track;
 use crate::base::error::Result;
-use crate::base::name_map::Name;
 use crate::io::Input;
-use crate::sax::{DocumentType, Event, Flow, Handler, Mode, Reader, Runs, Settings};
+use crate::sax::{DocumentType, Event, Flow, Glimpse, Handler, Mode, Reader, Runs, Settings};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -41,10 +41,14 @@ impl<'a, R: Receiver> Engine<'a, R> {
         let (budget, tests) = (settings.budget(), Rc::new(query.guards.tests.clone()));
         let dfa = |nfa| Dfa::new(nfa, tests.len(), cache);
         let track = |nfa| Track::new(dfa(nfa), budget.sequential());
-        let matcher =
+        let mut matcher =
             Matcher::new(receiver, track(Rc::new(Nfa::of_query(&query, Reading::Exact))), Alphabet::new(tests.clone()));
         let mut resolvers = Vec::new();
-        if let Some(deepest) = query.guards.guards.iter().map(|guard| guard.level).max() {
+        let deepest = query.guards.guards.iter().map(|guard| guard.level).max();
+        if deepest.is_some() && query.guards.guards.iter().all(|guard| guard.needs_only_the_tag) {
+            matcher.track.dfa.awaits_verdicts = true;
+            matcher.tag_judge = Some(Box::new(TagJudge::new(std::mem::take(&mut query.guards))));
+        } else if let Some(deepest) = deepest {
             let (hopeful, atoms) =
                 (Rc::new(Nfa::of_query(&query, Reading::Hopeful)), Rc::new(Nfa::of_atoms(&query.guards)));
             let guards = Rc::new(std::mem::take(&mut query.guards));
@@ -170,12 +174,15 @@ impl<R: Receiver> Handler for Engine<'_, R> {
 
     #[inline(always)]
     fn runs(&self) -> Runs {
-        if self.resolvers.is_empty() { self.matcher.runs() } else { Runs::Never }
+        self.resolvers.first().map_or_else(|| self.matcher.runs(), |first| first.runs(R::ALWAYS_TAKES_RUNS))
     }
 
     #[inline(always)]
-    fn passes_over(&mut self, name: Name) -> bool {
-        self.matcher.passes_over(name)
+    fn passes_over(&mut self, child: Glimpse) -> bool {
+        match self.resolvers.first_mut() {
+            Some(first) => first.passes_over(child, self.matcher.wants_names()),
+            None => self.matcher.passes_over(child),
+        }
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -183,8 +190,13 @@ impl<R: Receiver> Handler for Engine<'_, R> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let shard_depth = declared.shard_depth.filter(|_| !self.has_separate_roots);
+        if let Some(judge) = &mut self.matcher.tag_judge {
+            judge.shard_depth = shard_depth;
+            judge.forget_below(usize::from(!self.has_separate_roots));
+        }
         for resolver in &mut self.resolvers {
-            resolver.shard_depth = declared.shard_depth.filter(|_| !self.has_separate_roots);
+            resolver.shard_depth = shard_depth;
             if self.has_separate_roots {
                 resolver.forget_positions();
             }

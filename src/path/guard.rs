@@ -3,8 +3,9 @@
 //! An atom is one path inside a predicate together with the little that the formula needs to know
 //! about its matches: whether there is one, how many, or something about the first.
 
-use super::alphabet::{TestId, Tests};
+use super::alphabet::{ANY_ATTRIBUTE, ANY_ELEMENT, TestId, Tests};
 use super::ast::{Anchor, Expr, Function, Operator, Path, Step, parse_number};
+use crate::base::error::Error;
 use foldhash::HashMap;
 use regex::bytes::Regex;
 
@@ -31,6 +32,13 @@ pub(super) struct Guard {
     /// Above that of every guard inside it.
     pub(super) level: usize,
     pub(super) is_positional: bool,
+    /// It stands on an element, whose start tag and position decide it.
+    pub(super) needs_only_the_tag: bool,
+}
+
+/// The refusal of a guard that one shard cannot decide.
+pub(super) fn needs_other_records() -> Error {
+    Error::usage("a predicate needs records outside this shard; leave out --shard")
 }
 
 pub(super) struct Atom {
@@ -115,6 +123,16 @@ impl Guards {
         Hop { descends: step.descends, test, guard }
     }
 
+    fn lies_in_the_tag(&self, atom: &Atom) -> bool {
+        atom.routes.iter().all(|route| match *route.hops {
+            [] => atom.summary.keeps().is_none(),
+            [Hop { descends: false, test, guard: UNGUARDED }] => {
+                test == ANY_ATTRIBUTE || self.tests.named(test) == Some(true)
+            }
+            _ => false,
+        })
+    }
+
     fn guard(&mut self, test: TestId, predicates: &[Expr]) -> GuardId {
         let key = (test, predicates.to_vec());
         if let Some(&known) = self.ids.get(&key) {
@@ -129,9 +147,17 @@ impl Guards {
             .flat_map(|route| &route.hops)
             .filter(|hop| hop.guard != UNGUARDED);
         let level = inner.map(|hop| self.guards[hop.guard as usize].level + 1).max().unwrap_or(0);
+        let is_element = test == ANY_ELEMENT || self.tests.named(test) == Some(false);
+        let needs_only_the_tag = is_element && atoms.iter().all(|atom| self.lies_in_the_tag(atom));
         let first = self.atoms.len();
         self.atoms.extend(atoms);
-        self.guards.push(Guard { predicates, atoms: first..self.atoms.len(), level, is_positional });
+        self.guards.push(Guard {
+            predicates,
+            atoms: first..self.atoms.len(),
+            level,
+            is_positional,
+            needs_only_the_tag,
+        });
         *self.ids.entry(key).or_insert(self.guards.len() as GuardId - 1)
     }
 }

@@ -7,16 +7,17 @@ use super::nfa::sees;
 use super::note;
 use super::prune::Pruner;
 use super::receiver::{Node, NodeKind, Reads, Receiver, Site};
+use super::tag_judge::TagJudge;
 use super::track::Track;
 use crate::base::error::Result;
-use crate::base::name_map::Name;
-use crate::sax::{Event, Flow, Kind, Runs};
+use crate::sax::{Event, Flow, Glimpse, Kind, Runs};
 
 pub(super) struct Matcher<R> {
     pub(super) receiver: R,
     pub(super) track: Track,
     pub(super) alphabet: Alphabet,
     pub(super) pruner: Option<Pruner>,
+    pub(super) tag_judge: Option<Box<TagJudge>>,
     pub(super) site: Site,
     /// The state of the text node that is being read, if a path looks at text here.
     text: Option<StateId>,
@@ -25,7 +26,16 @@ pub(super) struct Matcher<R> {
 
 impl<R: Receiver> Matcher<R> {
     pub(super) fn new(receiver: R, track: Track, alphabet: Alphabet) -> Self {
-        Self { receiver, track, alphabet, pruner: None, site: Site::default(), text: None, failed: Vec::new() }
+        Self {
+            receiver,
+            track,
+            alphabet,
+            pruner: None,
+            tag_judge: None,
+            site: Site::default(),
+            text: None,
+            failed: Vec::new(),
+        }
     }
 
     pub(super) fn begin_stream(&mut self) -> Result<()> {
@@ -45,9 +55,7 @@ impl<R: Receiver> Matcher<R> {
     pub(super) fn abandon(&mut self) -> Result<()> {
         self.text = None;
         while self.site.depth > 0 {
-            self.site.scope.close(self.site.depth);
-            self.site.depth -= 1;
-            self.track.pop()?;
+            self.pop()?;
         }
         Ok(())
     }
@@ -75,18 +83,14 @@ impl<R: Receiver> Matcher<R> {
     }
 
     #[inline(always)]
-    pub(super) fn passes_over(&mut self, name: Name) -> bool {
-        let traits = self.track.traits();
-        if traits.sees(sees::EVERY_ELEMENT) {
-            return false;
-        }
-        // Until every path has matched, the names are wanted for a hint.
-        if !traits.sees(sees::NAMES) || (self.track.dfa.unmatched == 0 && self.alphabet.rules_out(name.bytes.len())) {
-            return true;
-        }
-        let symbol = self.alphabet.of_name(false, name, &self.site.scope);
-        let state = self.track.dfa.step(self.track.state, symbol, &[], &self.alphabet);
-        self.track.dfa.traits(state).is_dead()
+    pub(super) fn passes_over(&mut self, child: Glimpse) -> bool {
+        self.track.is_dead_end(child, self.wants_names(), &mut self.alphabet, &self.site.scope)
+    }
+
+    /// Until every path has matched, the names are wanted for a hint.
+    #[inline(always)]
+    pub(super) fn wants_names(&self) -> bool {
+        self.track.dfa.unmatched > 0
     }
 
     #[inline(always)]
@@ -131,8 +135,12 @@ impl<R: Receiver> Matcher<R> {
         self.site.scope.open(tag, self.site.depth)?;
         let is_named = self.track.traits().sees(sees::NAMES);
         let symbol = if is_named { self.alphabet.of_name(false, tag.key(), &self.site.scope) } else { ANY_ELEMENT };
-        let state = self.step(self.track.state, symbol, &mut note, 0);
-        let traits = self.track.dfa.traits(state);
+        let mut state = self.step(self.track.state, symbol, &mut note, 0);
+        let mut traits = self.track.dfa.traits(state);
+        if traits.sees(sees::VERDICTS) {
+            state = self.decide(state, symbol, &{ *tag })?;
+            traits = self.track.dfa.traits(state);
+        }
         self.enter(state, NodeKind::Element, tag)?;
         if traits.sees(sees::ATTRIBUTES) {
             self.attributes(state, tag, note)?;
@@ -152,6 +160,24 @@ impl<R: Receiver> Matcher<R> {
         }
         self.track.push(state);
         Ok(if !is_alive && reads == Reads::MARKUP { Flow::Copy } else { Flow::Continue })
+    }
+
+    #[inline(never)]
+    fn decide(&mut self, halfway: StateId, symbol: Symbol, tag: &Event) -> Result<StateId> {
+        let Some(judge) = &mut self.tag_judge else { return Ok(halfway) };
+        let held = judge.held(self.track.dfa.guards(halfway), tag, &mut self.alphabet, &self.site)?;
+        Ok(self.track.dfa.decide([self.track.state, halfway], symbol, held, &self.alphabet))
+    }
+
+    /// Leaves the innermost element.
+    #[inline(always)]
+    fn pop(&mut self) -> Result<()> {
+        if let Some(judge) = &mut self.tag_judge {
+            judge.forget_below(self.site.depth);
+        }
+        self.site.scope.close(self.site.depth);
+        self.site.depth -= 1;
+        self.track.pop()
     }
 
     #[inline(never)]
@@ -176,9 +202,7 @@ impl<R: Receiver> Matcher<R> {
         self.end_text()?;
         self.forward(tag)?;
         self.leave(self.track.state)?;
-        self.site.scope.close(self.site.depth);
-        self.site.depth -= 1;
-        self.track.pop()
+        self.pop()
     }
 
     #[inline(always)]

@@ -41,7 +41,7 @@
 //!
 //! Predicates never reach that automaton undecided. A `resolver` before it holds events back until
 //! their verdicts are known, one resolver for each level of nesting, and the verdicts then count as
-//! part of a node's name.
+//! part of a node's name. If every predicate needs only a start tag, a `tag_judge` decides on the spot.
 
 mod alphabet;
 mod ast;
@@ -61,6 +61,7 @@ mod prune;
 mod query;
 mod receiver;
 mod resolver;
+mod tag_judge;
 mod tally;
 mod text_log;
 mod track;

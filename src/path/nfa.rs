@@ -21,6 +21,8 @@ pub(super) mod sees {
     pub(crate) const ITSELF: u8 = 32;
     /// No child element leads to a dead state.
     pub(crate) const EVERY_ELEMENT: u8 = 64;
+    /// The DFA's state is none yet: it only lists the guards to decide.
+    pub(crate) const VERDICTS: u8 = 128;
     pub(crate) const CONTENT: u8 = ELEMENTS | TEXT | OTHERS;
 }
 

@@ -126,6 +126,9 @@ impl Matches<'_> {
 }
 
 pub(crate) trait Receiver {
+    /// `takes_runs` is always true, so a run may be cut before it is known what it will be part of.
+    const ALWAYS_TAKES_RUNS: bool = false;
+
     /// Comes before the node's first event.
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()>;
 
@@ -141,7 +144,7 @@ pub(crate) trait Receiver {
     /// Whether, just now, markup may come in raw runs that hold whole children and the text between them.
     #[inline(always)]
     fn takes_runs(&self) -> bool {
-        false
+        Self::ALWAYS_TAKES_RUNS
     }
 
     #[inline(always)]

@@ -3,15 +3,15 @@
 
 use super::alphabet::{Alphabet, Symbol, TEXT};
 use super::dfa::StateId;
-use super::guard::{GuardId, Guards};
+use super::guard::{GuardId, Guards, needs_other_records};
 use super::judge::Judge;
 use super::nfa::sees;
 use super::note;
 use super::receiver::{Reads, Site};
 use super::track::Track;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::io::Budget;
-use crate::sax::{Event, EventQueue, Flow, Kind, Relay};
+use crate::sax::{Event, EventQueue, Flow, Glimpse, Kind, Relay, Runs};
 use std::rc::Rc;
 
 /// The next stage.
@@ -86,6 +86,21 @@ impl Resolver {
         Ok(self.relay.stop.unwrap_or(flow))
     }
 
+    #[inline(always)]
+    pub(super) fn runs(&self, may_copy: bool) -> Runs {
+        match self.reads {
+            _ if self.track.traits().sees(sees::TEXT | sees::OTHERS) => Runs::Never,
+            Reads::NOTHING => Runs::Ignore,
+            Reads::MARKUP if may_copy => Runs::Copy,
+            _ => Runs::Never,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn passes_over(&mut self, child: Glimpse, wants_names: bool) -> bool {
+        self.track.is_dead_end(child, wants_names, &mut self.alphabet, &self.site.scope)
+    }
+
     /// Forgets the open elements of an input that was left early.
     pub(super) fn abandon(&mut self) -> Result<()> {
         let mut discard = |_: &Event, _: &[u8]| Ok(Flow::Stop);
@@ -116,7 +131,7 @@ impl Resolver {
         if self.judge.undecided > 0 || self.queue.is_empty() {
             return Ok(());
         }
-        self.queue.drain(|event, note| self.relay.pass(event, |event| next(event, note)))
+        self.relay.pass_all(&mut self.queue, next)
     }
 
     /// Opens a node in the judge, with a trial for each guard of this level that led to `state`.
@@ -201,11 +216,7 @@ impl Resolver {
             true => self.tried.iter().any(|&guard| self.guards.guards[guard as usize].is_positional),
             false => !self.awaited.is_empty(),
         };
-        if is_unsound {
-            Err(Error::usage("a predicate needs records outside this shard; leave out --shard"))
-        } else {
-            Ok(())
-        }
+        if is_unsound { Err(needs_other_records()) } else { Ok(()) }
     }
 
     fn attributes(&mut self, element: StateId, tag: &Event, mut note: &[u8]) -> Result<()> {

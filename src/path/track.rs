@@ -3,9 +3,12 @@
 //! A pipe cannot be read again, so these must survive a clearing of the cache. Their keys then move
 //! to a spilling stack, and each comes back when its element is the innermost again.
 
+use super::alphabet::{ANY_ELEMENT, Alphabet};
 use super::dfa::{Dfa, StateId, Traits};
+use super::nfa::sees;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillStack};
+use crate::sax::{Glimpse, Scope};
 
 pub(super) struct Track {
     pub(super) dfa: Dfa,
@@ -23,6 +26,32 @@ impl Track {
     #[inline(always)]
     pub(super) fn traits(&self) -> Traits {
         self.dfa.traits(self.state)
+    }
+
+    /// Whether no path can match this child or anything in it. `wants_names` has its name noted as seen.
+    #[inline(always)]
+    pub(super) fn is_dead_end(
+        &mut self,
+        child: Glimpse,
+        wants_names: bool,
+        alphabet: &mut Alphabet,
+        scope: &Scope,
+    ) -> bool {
+        let traits = self.traits();
+        let is_named = traits.sees(sees::NAMES) && (wants_names || !alphabet.rules_out(child.name.bytes.len()));
+        if traits.sees(sees::EVERY_ELEMENT) {
+            if child.may_have_elements {
+                return false;
+            }
+        } else if !is_named {
+            return true;
+        }
+        let symbol = if is_named { alphabet.of_name(false, child.name, scope) } else { ANY_ELEMENT };
+        let state = self.dfa.step(self.state, symbol, &[], alphabet);
+        let lacking = if child.may_have_elements { 0 } else { sees::ELEMENTS | sees::NAMES | sees::EVERY_ELEMENT }
+            | if child.may_have_attributes { 0 } else { sees::ATTRIBUTES };
+        let traits = self.dfa.traits(state);
+        Traits { sees: traits.sees & !lacking, ..traits }.is_dead()
     }
 
     /// Keeps the cache within its limit. Call it only while no other `StateId` is held.

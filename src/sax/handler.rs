@@ -44,6 +44,14 @@ pub(crate) enum Runs {
     Copy,
 }
 
+/// What is known of an element, which declares no namespace, before it is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Glimpse<'a> {
+    pub(crate) name: Name<'a>,
+    pub(crate) may_have_elements: bool,
+    pub(crate) may_have_attributes: bool,
+}
+
 /// Receives what the reader finds.
 pub(crate) trait Handler {
     fn event(&mut self, event: &Event) -> Result<Flow>;
@@ -54,9 +62,9 @@ pub(crate) trait Handler {
         Runs::Never
     }
 
-    /// Whether the child of this name, which declares no namespace, may be part of a run.
+    /// Whether this child may be part of a run.
     #[inline(always)]
-    fn passes_over(&mut self, _: Name) -> bool {
+    fn passes_over(&mut self, _: Glimpse) -> bool {
         false
     }
 
@@ -95,8 +103,8 @@ impl Handler for &mut dyn Handler {
         (**self).runs()
     }
 
-    fn passes_over(&mut self, name: Name) -> bool {
-        (**self).passes_over(name)
+    fn passes_over(&mut self, child: Glimpse) -> bool {
+        (**self).passes_over(child)
     }
 
     fn idle(&mut self) -> Result<()> {

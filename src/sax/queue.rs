@@ -9,31 +9,37 @@ use crate::io::{Budget, SpillBuffer};
 const HEADER: usize = 18;
 
 /// Events in order, each with a note that can still be changed. It spills past its budget.
-pub(crate) struct EventQueue(SpillBuffer);
+pub(crate) struct EventQueue {
+    bytes: SpillBuffer,
+    /// Its start tags less its end tags.
+    balance: isize,
+}
 
 impl EventQueue {
     pub(crate) fn new(budget: Budget) -> Self {
-        Self(SpillBuffer::new(budget))
+        Self { bytes: SpillBuffer::new(budget), balance: 0 }
     }
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.bytes.is_empty()
     }
 
     pub(crate) fn clear(&mut self) {
-        self.0.clear();
+        self.bytes.clear();
+        self.balance = 0;
     }
 
     /// Appends an event, and returns where its note lies.
     #[inline]
     pub(crate) fn push(&mut self, event: &Event, note: &[u8]) -> Result<u64> {
-        let note_at = self.0.len() + HEADER as u64;
+        let note_at = self.bytes.len() + HEADER as u64;
+        self.balance += isize::from(event.kind == Kind::Start) - isize::from(event.kind == Kind::End);
         let is_written =
             event.kind != Kind::Start || event.attributes.as_ptr() == event.raw[1 + event.name.bytes.len()..].as_ptr();
         let attributes = if is_written { &[] } else { event.attributes };
         let parts = [note, event.name.bytes, event.raw, attributes];
-        self.0.append_with(|bytes| {
+        self.bytes.append_with(|bytes| {
             let mut header = [0; HEADER];
             (header[0], header[1]) = (event.kind as u8, event.flags);
             for (field, part) in header[2..].as_chunks_mut().0.iter_mut().zip(parts) {
@@ -47,13 +53,19 @@ impl EventQueue {
 
     #[inline]
     pub(crate) fn amend(&mut self, at: u64, byte: u8) -> Result<()> {
-        self.0.write_at(at, &[byte])
+        self.bytes.write_at(at, &[byte])
     }
 
     /// Replays and removes every event.
     #[inline]
     pub(crate) fn drain(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<()>) -> Result<()> {
-        let mut reader = self.0.reader(0..self.0.len());
+        self.drain_while(|event, note| take(event, note).map(|()| true))
+    }
+
+    /// Replays events until `take` returns false, and removes them all.
+    #[inline]
+    fn drain_while(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<bool>) -> Result<()> {
+        let mut reader = self.bytes.reader(0..self.bytes.len());
         while !reader.is_empty() {
             let header = reader.take(HEADER)?;
             let (kind, flags, fields) = (Kind::ALL[usize::from(header[0])], header[1], header[2..].as_chunks().0);
@@ -64,9 +76,11 @@ impl EventQueue {
             if kind == Kind::Start && attributes.is_empty() {
                 event.attributes = &raw[1 + name..];
             }
-            take(&event, note)?;
+            if !take(&event, note)? {
+                break;
+            }
         }
-        self.0.clear();
+        self.clear();
         Ok(())
     }
 }
@@ -104,6 +118,23 @@ impl Relay {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Passes on a queue. If that starts with a start tag, its element must still be open.
+    #[inline(always)]
+    pub(crate) fn pass_all(
+        &mut self,
+        queue: &mut EventQueue,
+        mut receive: impl FnMut(&Event, &[u8]) -> Result<Flow>,
+    ) -> Result<()> {
+        let (mut is_first, balance) = (true, queue.balance);
+        queue.drain_while(|event, note| {
+            self.pass(event, |event| receive(event, note))?;
+            let encloses_the_rest = std::mem::take(&mut is_first) && event.kind == Kind::Start;
+            let Some((Flow::Ignore, open)) = self.muted.as_mut().filter(|_| encloses_the_rest) else { return Ok(true) };
+            *open = open.saturating_add_signed(balance - 1);
+            Ok(false)
+        })
     }
 
     /// Whether the receiver ignores the element that was passed last, or one around it.

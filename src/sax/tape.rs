@@ -2,7 +2,7 @@
 
 use super::document::{Document, Mute};
 use super::event::{Event, Kind, flag};
-use super::handler::{Flow, Handler, Runs};
+use super::handler::{Flow, Glimpse, Handler, Runs};
 use super::scan::{Token, TokenKind};
 use super::window::Window;
 use crate::base::error::Result;
@@ -105,7 +105,11 @@ impl<'a> Cursor<'a> {
             let token = self.tokens[self.index];
             let mut is_dull = || {
                 let name = self.name_of(token);
-                token.flags & flag::XMLNS == 0 && !document.prolog.defaults.concern(name) && handler.passes_over(name)
+                let may_have_elements = token.after as usize > self.index + 2;
+                let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
+                token.flags & flag::XMLNS == 0
+                    && !document.prolog.defaults.concern(name)
+                    && handler.passes_over(Glimpse { name, may_have_elements, may_have_attributes })
             };
             self.index = match token.kind {
                 TokenKind::Start

@@ -58,6 +58,8 @@ impl Deleter<'_, '_> {
 }
 
 impl Receiver for Deleter<'_, '_> {
+    const ALWAYS_TAKES_RUNS: bool = true;
+
     #[inline]
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         self.is_deleting = true;
@@ -70,11 +72,6 @@ impl Receiver for Deleter<'_, '_> {
         self.is_deleting = false;
         self.writer.cut();
         Ok(())
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        true
     }
 
     #[inline(always)]

@@ -53,6 +53,8 @@ impl Flattener<'_, '_> {
 }
 
 impl Receiver for Flattener<'_, '_> {
+    const ALWAYS_TAKES_RUNS: bool = true;
+
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         let parent = node.depth() - 1;
         self.dropped.push((node.depth(), self.heir_of(parent).unwrap_or(parent)));
@@ -71,11 +73,6 @@ impl Receiver for Flattener<'_, '_> {
 
     fn leave_all(&mut self, _: Matches) -> Result<()> {
         self.leave(Variable::ROOT)
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        true
     }
 
     #[inline(always)]

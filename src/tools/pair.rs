@@ -63,6 +63,8 @@ fn role(variable: Variable) -> (usize, bool) {
 }
 
 impl Receiver for Pairer<'_, '_> {
+    const ALWAYS_TAKES_RUNS: bool = true;
+
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let (pair, is_source) = role(variable);
         let source = &mut self.sources[pair];
@@ -101,11 +103,6 @@ impl Receiver for Pairer<'_, '_> {
             }
         }
         Ok(())
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        true
     }
 
     #[inline(always)]

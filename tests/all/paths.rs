@@ -35,8 +35,11 @@ fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
     let mut matching = 0;
     for seed in 0..seeds {
         let mut random = Rng::with_seed(seed);
-        let (tree, path) =
-            (Tree::random(&mut random, 1 + seed as usize % 2), Path::random(&mut random, 1, seed as usize / 6 % 4));
+        let tree = Tree::random(&mut random, 1 + seed as usize % 2);
+        let path = match seed as usize / 6 % 5 {
+            4 => Path::on_tags(&mut random),
+            nesting => Path::random(&mut random, 1, nesting),
+        };
         println!("seed {seed}: {}\n{}", path.text(""), tree.0[0].xml);
         matching += u64::from(!tree.select(&path, 0).is_empty());
         check(&tree, &path, &mut random, &settings_for(seed));

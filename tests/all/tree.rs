@@ -246,12 +246,38 @@ impl Path {
                 Step {
                     descends: random.bool(),
                     test: pick(random, tests),
-                    predicates: (0..count).map(|_| Expr::random(random, nesting - 1, 2)).collect(),
+                    predicates: (0..count)
+                        .map(|_| Expr::random(random, &|random| Expr::Path(Self::random(random, 0, nesting - 1)), 2))
+                        .collect(),
                 }
             };
             (0..length).map(step).collect()
         };
         Self((0..branches).map(branch).collect())
+    }
+
+    /// A path whose predicates need only the start tag of their element.
+    pub fn on_tags(random: &mut Rng) -> Self {
+        fn step(test: &'static str, descends: bool) -> Step {
+            Step { descends, test, predicates: Vec::new() }
+        }
+        let attributes = |random: &mut Rng| {
+            let branches = (0..random.usize(1..3)).map(|_| vec![step(pick(random, &["@k", "@*", "@p:*"]), false)]);
+            Expr::Path(Self(branches.collect()))
+        };
+        let mut path = Self::random(random, 1, 0);
+        for step in path.0.iter_mut().flatten().filter(|step| !step.test.contains(['@', '('])) {
+            let count = random.usize(..3);
+            step.predicates.extend((0..count).map(|_| match random.u8(..8) {
+                0 => Expr::Binary(
+                    "=",
+                    Box::new(Expr::Call("name", vec![Expr::Path(Self(vec![vec![]]))])),
+                    Box::new(Expr::Literal("a")),
+                ),
+                _ => Expr::random(random, &attributes, 2),
+            }));
+        }
+        path
     }
 
     /// Each branch starts with `start`: nothing for an absolute path, and `.` for a relative one.
@@ -270,9 +296,8 @@ impl Path {
 }
 
 impl Expr {
-    fn random(random: &mut Rng, nesting: usize, size: usize) -> Self {
-        let part = |random: &mut Rng| Self::random(random, nesting, size.saturating_sub(1));
-        let path = |random: &mut Rng| Self::Path(Path::random(random, 0, nesting));
+    fn random(random: &mut Rng, path: &dyn Fn(&mut Rng) -> Self, size: usize) -> Self {
+        let part = |random: &mut Rng| Self::random(random, path, size.saturating_sub(1));
         match random.u8(..if size == 0 { 6 } else { 14 }) {
             0..=2 => path(random),
             3 => Self::Literal(pick(random, &["1", "12", "x", "", "a"])),

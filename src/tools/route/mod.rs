@@ -114,6 +114,8 @@ impl Router<'_, '_> {
 }
 
 impl Receiver for Router<'_, '_> {
+    const ALWAYS_TAKES_RUNS: bool = true;
+
     fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
         Ok(())
     }
@@ -139,11 +141,6 @@ impl Receiver for Router<'_, '_> {
             self.text.clear();
         }
         if is_packet(matches) { self.end_packet() } else { Ok(()) }
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        true
     }
 
     #[inline(always)]

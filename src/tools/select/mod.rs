@@ -143,6 +143,8 @@ struct Selector<'a, 'o> {
 }
 
 impl Receiver for Selector<'_, '_> {
+    const ALWAYS_TAKES_RUNS: bool = true;
+
     #[inline]
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         if self.count == self.limit {
@@ -193,11 +195,6 @@ impl Receiver for Selector<'_, '_> {
     #[inline(always)]
     fn leave_all(&mut self, matches: Matches) -> Result<()> {
         matches.variables().next().map_or(Ok(()), |variable| self.leave(variable))
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        true
     }
 
     #[inline(always)]
