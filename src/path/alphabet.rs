@@ -110,10 +110,10 @@ impl Alphabet {
         &self.passed[symbol as usize]
     }
 
-    /// Whether an element's name passes no test, as its length alone shows. The name is not noted as seen.
+    /// A bit for each length, modulo 64, that an element's name must have to pass a test.
     #[inline(always)]
-    pub(super) fn rules_out(&self, length: usize) -> bool {
-        self.tests.lengths >> (length % 64) & 1 == 0
+    pub(super) fn lengths(&self) -> u64 {
+        self.tests.lengths
     }
 
     /// The symbol of a comment or a processing instruction.

@@ -5,7 +5,7 @@ use super::dfa::Dfa;
 use super::hint;
 use super::judge::Judge;
 use super::matcher::Matcher;
-use super::nfa::{Nfa, Reading};
+use super::nfa::{Nfa, Reading, sees};
 use super::prune::Pruner;
 use super::query::Query;
 use super::receiver::{Reads, Receiver};
@@ -182,6 +182,16 @@ impl<R: Receiver> Handler for Engine<'_, R> {
         match self.resolvers.first_mut() {
             Some(first) => first.passes_over(child, self.matcher.wants_names()),
             None => self.matcher.passes_over(child),
+        }
+    }
+
+    #[inline(always)]
+    fn wanted_lengths(&self) -> u64 {
+        let traits = self.resolvers.first().map_or_else(|| self.matcher.track.traits(), Resolver::traits);
+        match traits.sees & (sees::EVERY_ELEMENT | sees::NAMES) {
+            0 => 0,
+            sees::NAMES if !self.matcher.wants_names() => self.matcher.alphabet.lengths(),
+            _ => u64::MAX,
         }
     }
 

@@ -2,7 +2,7 @@
 //! with the verdicts. A hopeful run of the DFA says where guards apply and what nobody will need.
 
 use super::alphabet::{Alphabet, Symbol, TEXT};
-use super::dfa::StateId;
+use super::dfa::{StateId, Traits};
 use super::guard::{GuardId, Guards, needs_other_records};
 use super::judge::Judge;
 use super::nfa::sees;
@@ -84,6 +84,11 @@ impl Resolver {
             _ => self.send(event, note, next)?,
         }
         Ok(self.relay.stop.unwrap_or(flow))
+    }
+
+    #[inline(always)]
+    pub(super) fn traits(&self) -> Traits {
+        self.track.traits()
     }
 
     #[inline(always)]

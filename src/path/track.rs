@@ -38,7 +38,8 @@ impl Track {
         scope: &Scope,
     ) -> bool {
         let traits = self.traits();
-        let is_named = traits.sees(sees::NAMES) && (wants_names || !alphabet.rules_out(child.name.bytes.len()));
+        let is_named =
+            traits.sees(sees::NAMES) && (wants_names || alphabet.lengths() >> (child.name.bytes.len() % 64) & 1 != 0);
         if traits.sees(sees::EVERY_ELEMENT) {
             if child.may_have_elements {
                 return false;

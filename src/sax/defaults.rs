@@ -51,6 +51,11 @@ impl Defaults {
     }
 
     #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline(always)]
     pub(super) fn concern(&self, element: Name) -> bool {
         !self.0.is_empty() && self.0.get(element).is_some()
     }

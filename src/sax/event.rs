@@ -50,6 +50,8 @@ pub(super) mod flag {
     pub(crate) const BLANK: u8 = 32;
     /// It holds a reference to an entity that could not be expanded.
     pub(crate) const UNRESOLVED: u8 = 64;
+    /// A start tag whose element is known to be complete.
+    pub(crate) const WHOLE: u8 = 128;
 }
 
 /// One piece of a document. Its bytes are checked UTF-8, and written in order they give the document.

@@ -68,6 +68,12 @@ pub(crate) trait Handler {
         false
     }
 
+    /// A bit for each length, modulo 64, of a child's name for which `passes_over` may be false.
+    #[inline(always)]
+    fn wanted_lengths(&self) -> u64 {
+        u64::MAX
+    }
+
     /// The input would block.
     fn idle(&mut self) -> Result<()> {
         Ok(())
@@ -105,6 +111,10 @@ impl Handler for &mut dyn Handler {
 
     fn passes_over(&mut self, child: Glimpse) -> bool {
         (**self).passes_over(child)
+    }
+
+    fn wanted_lengths(&self) -> u64 {
+        (**self).wanted_lengths()
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -137,6 +137,10 @@ impl Relay {
         })
     }
 
+    pub(crate) fn is_muted(&self) -> bool {
+        self.muted.is_some()
+    }
+
     /// Whether the receiver ignores the element that was passed last, or one around it.
     pub(crate) fn is_ignoring(&self) -> bool {
         matches!(self.muted, Some((Flow::Ignore, _)))

@@ -101,19 +101,26 @@ impl<'a> Cursor<'a> {
     /// Moves `index` past the children that are of no interest, and returns the token there.
     #[inline(always)]
     fn end_of_run<H: Handler>(&mut self, document: &Document, handler: &mut H) -> Token {
+        let wanted = match document.mute {
+            Mute::Off if document.prolog.defaults.is_empty() => handler.wanted_lengths(),
+            _ => u64::MAX,
+        };
         loop {
             let token = self.tokens[self.index];
             let mut is_dull = || {
+                if wanted >> (token.name_length % 64) & 1 == 0 {
+                    return true;
+                }
                 let name = self.name_of(token);
                 let may_have_elements = token.after as usize > self.index + 2;
                 let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
-                token.flags & flag::XMLNS == 0
-                    && !document.prolog.defaults.concern(name)
+                !document.prolog.defaults.concern(name)
                     && handler.passes_over(Glimpse { name, may_have_elements, may_have_attributes })
             };
             self.index = match token.kind {
                 TokenKind::Start
-                    if can_jump(token, self.index, document) && (document.mute != Mute::Off || is_dull()) =>
+                    if can_jump(token, self.index, document)
+                        && (document.mute != Mute::Off || (token.flags & flag::XMLNS == 0 && is_dull())) =>
                 {
                     token.after as usize
                 }
@@ -137,7 +144,8 @@ impl<'a> Cursor<'a> {
             &self.bytes[start + 1 + name.bytes.len()..],
             self.origin.wrapping_add(start as u64),
         );
-        let tag = Event { kind: Kind::Start, flags: token.flags, name, raw, attributes, offset };
+        let flags = token.flags | if token.after != 0 { flag::WHOLE } else { 0 };
+        let tag = Event { kind: Kind::Start, flags, name, raw, attributes, offset };
         document.prepare(handler)?;
         if document.prolog.defaults.concern(name) {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));

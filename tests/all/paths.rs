@@ -42,7 +42,9 @@ fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
         };
         println!("seed {seed}: {}\n{}", path.text(""), tree.0[0].xml);
         matching += u64::from(!tree.select(&path, 0).is_empty());
-        check(&tree, &path, &mut random, &settings_for(seed));
+        let mut settings = settings_for(seed);
+        settings.lenient = seed % 7 < 2;
+        check(&tree, &path, &mut random, &settings);
     }
     assert!(matching > seeds / 4);
 }

@@ -37,7 +37,7 @@ impl SpillReader<'_> {
     }
 
     /// The next `length` bytes, or all that remain, without taking them.
-    #[inline]
+    #[inline(always)]
     fn peek(&mut self, length: usize) -> Result<&[u8]> {
         let Range { start, end } = self.range;
         let length = length.min((end - start) as usize);
@@ -45,11 +45,17 @@ impl SpillReader<'_> {
             return Ok(&self.source.tail[(start - self.source.stored) as usize..][..length]);
         }
         if start + length as u64 > self.block_start + self.block.len() as u64 {
-            self.block.resize(length.max(self.block_size).min((end - start) as usize), 0);
-            self.source.read_at(start, &mut self.block)?;
-            self.block_start = start;
+            self.load(length)?;
         }
         Ok(&self.block[(start - self.block_start) as usize..][..length])
+    }
+
+    #[cold]
+    fn load(&mut self, length: usize) -> Result<()> {
+        let Range { start, end } = self.range;
+        self.block.resize(length.max(self.block_size).min((end - start) as usize), 0);
+        self.block_start = start;
+        self.source.read_at(start, &mut self.block)
     }
 
     /// The `length` bytes that were taken last.
@@ -63,7 +69,7 @@ impl SpillReader<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&mut self, length: usize) -> Result<&[u8]> {
         if self.peek(length)?.len() < length {
             return Err(self.cut_short());
