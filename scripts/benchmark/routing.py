@@ -26,8 +26,9 @@ def indexing(bench: Bench) -> Table:
     packets = bench.made(f"rare-{size}.xml", partial(write_packets, megabytes=size, rare=0.03))
     building = bench.time(f"xsix --min-size 1024 {packets}", rounds=1)[0]
     share = (WORK / f"{packets}.six").stat().st_size / (WORK / packets).stat().st_size
-    table = [["Job", "With the index", "Without", "Times as fast"]]
+    table = [["Job", "With the index", "× none, -j1", "× none, -j2"]]
     for path in ["/alert/title", "/alert", '/*[name()="alert"]/title']:
-        indexed, plain = bench.time(f"xselect '{path}' {packets}", f"xselect --no-six '{path}' {packets}")
-        table.append([f"`xselect '{path}'`", str(indexed), str(plain), indexed.against(plain)])
+        flags = ["-j1", "-j1 --no-six", "-j2", "-j2 --no-six"]
+        one, plain_one, two, plain_two = bench.time(*(f"xselect {flag} '{path}' {packets}" for flag in flags))
+        table.append([f"`xselect '{path}'`", str(one), one.against(plain_one), two.against(plain_two)])
     return [*table, [f"`xsix --min-size 1024`, whose index is {share:.2%} of the data", str(building), "", ""]]

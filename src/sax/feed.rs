@@ -24,6 +24,8 @@ pub(super) struct Feed {
     limit: u64,
     since_seek: u64,
     read_size: usize,
+    /// Reads start small again after this offset.
+    horizon: u64,
     ended: bool,
     report: Report,
     pub(super) delivered: u64,
@@ -46,6 +48,7 @@ impl Feed {
             limit,
             since_seek: 0,
             read_size,
+            horizon: 0,
             ended: false,
             report,
             delivered: 0,
@@ -72,6 +75,11 @@ impl Feed {
         self.read_size = FIRST_READ_AFTER_SEEK.min(self.plan.chunk_size);
     }
 
+    /// Says that the next seek may come just after `offset`, so that reading far past it would be a waste.
+    pub(super) fn expect_seek_at(&mut self, offset: u64) {
+        self.horizon = offset.saturating_add(FIRST_READ_AFTER_SEEK as u64);
+    }
+
     /// Makes a store end at `offset`.
     pub(super) fn stop_at(&mut self, offset: u64) {
         self.limit = offset;
@@ -79,6 +87,11 @@ impl Feed {
 
     /// Swaps a used chunk for the next one.
     pub(super) fn next(&mut self, mut chunk: Chunk, scanner: &mut Option<Scanner>) -> io::Result<Chunk> {
+        let to_horizon = self.horizon.saturating_sub(self.next);
+        let meets_horizon = self.pool.is_none() && (1..self.read_size as u64).contains(&to_horizon);
+        if meets_horizon {
+            self.read_size = to_horizon as usize;
+        }
         let size = (self.read_size as u64).min(self.limit.saturating_sub(self.next)) as usize;
         if self.ended || size == 0 {
             chunk.length = 0;
@@ -106,7 +119,8 @@ impl Feed {
         self.next += chunk.length as u64;
         self.since_seek += chunk.length as u64;
         self.delivered += chunk.length as u64;
-        self.read_size = (4 * self.read_size).min(self.plan.chunk_size);
+        self.read_size =
+            if meets_horizon { FIRST_READ_AFTER_SEEK } else { 4 * self.read_size }.min(self.plan.chunk_size);
         Ok(chunk)
     }
 }

@@ -141,6 +141,7 @@ impl Guide {
             return Ok(false);
         }
         window.jump(end)?;
+        window.feed.expect_seek_at(index.end_of_next(end).map_err(|error| Error::io(path.display(), &error))?);
         while window.rest().len() < self.name.len() + 3 && !window.ended {
             window.refill()?;
         }

@@ -59,29 +59,35 @@ impl Index {
         }
     }
 
-    #[inline]
     pub(crate) fn next_entry(&mut self) -> io::Result<Option<Entry>> {
         if self.unread == 0 {
             return Ok(None);
         }
         self.unread -= 1;
-        let (mut fields, mut buffered) = ([0; 4], self.source.buffer());
-        if buffered.len() >= fields.len() * varint::LONGEST {
-            let before = buffered.len();
-            fields = fields.map(|_| varint::take(&mut buffered).unwrap_or(0));
-            self.source.consume(before - buffered.len());
-        } else {
-            fields.iter_mut().try_for_each(|field| varint::read(&mut self.source).map(|number| *field = number))?;
-        }
-        let [advance, length, name, gap] = fields;
+        let mut read = || varint::read(&mut self.source);
+        let [advance, length, name, gap] = [read()?, read()?, read()?, read()?];
         let start = self.current.start.saturating_add(advance);
         self.current = Entry { start, end: start.saturating_add(length), name: name as usize, gap };
         Ok(Some(self.current))
     }
 
+    /// Passes over entries that end before `offset`, as far as that is quick, and never over the last.
+    fn hurry_to(&mut self, offset: u64) {
+        let (mut rest, mut start, mut unread) = (self.source.buffer(), self.current.start, self.unread);
+        let mut ahead = rest;
+        while let (2.., Some([advance, length, ..])) = (unread, varint::take_four(&mut ahead))
+            && start.saturating_add(advance + length) < offset
+        {
+            (rest, start, unread) = (ahead, start + advance, unread - 1);
+        }
+        self.source.consume(self.source.buffer().len() - rest.len());
+        (self.current.start, self.unread) = (start, unread);
+    }
+
     /// Moves to the first entry that starts at or after `offset`, or to the last one.
     fn advance_to(&mut self, offset: u64) -> io::Result<()> {
         while self.enclosing.is_empty() || self.current.start < offset {
+            self.hurry_to(offset);
             let Some(entry) = self.next_entry()? else { break };
             if entry.end >= offset {
                 while self.enclosing.pop_if(|outer| outer.end < entry.start.min(offset)).is_some() {}
@@ -95,6 +101,11 @@ impl Index {
     pub(crate) fn end_of(&mut self, start: u64) -> io::Result<Option<u64>> {
         self.advance_to(start)?;
         Ok(self.enclosing.binary_search_by_key(&start, |entry| entry.start).ok().map(|index| self.enclosing[index].end))
+    }
+
+    /// The end tag of the first entry after `offset`.
+    pub(crate) fn end_of_next(&mut self, offset: u64) -> io::Result<u64> {
+        self.advance_to(offset).map(|()| self.current.end)
     }
 
     /// The name and the end tag of the sibling that follows the end tag at `end` after only white space.
