@@ -55,6 +55,7 @@ fn main() -> ExitCode {
         }
         let shows = [("quiet", Show::Nothing), ("count", Show::Count), ("text", Show::Values)];
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
+        invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =
             (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));
         Ok(invocation.call(select::run, &options)? > 0 || options.show != Show::Nothing)

@@ -74,7 +74,10 @@ fn main() -> ExitCode {
             .group("question"),
         option("seed", "N", "For --approx [default: random]"),
     ];
-    TOOL.run(flags, |invocation| invocation.call(validate::run, &options(&invocation.arguments)?))
+    TOOL.run(flags, |invocation| {
+        invocation.is_report = !invocation.arguments.has("complete");
+        invocation.call(validate::run, &options(&invocation.arguments)?)
+    })
 }
 
 fn options(arguments: &Arguments) -> Result<validate::Options> {

@@ -1,7 +1,7 @@
 //! The flags that several tools have, and what they mean.
 
 use super::arguments::{Arguments, choice, option, parse_size, repeated, switch};
-use super::tool::Reading;
+use super::invocation::Reading;
 use crate::base::error::{Error, Result};
 use crate::sax::{DtdChoice, IndexChoice, Settings};
 use crate::tools::{Context, Format, head};

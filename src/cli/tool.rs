@@ -1,28 +1,16 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
 use super::arguments::Arguments;
+use super::invocation::{Invocation, Reading};
 use super::{manual, progress, shared};
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use crate::base::report::Report;
-use crate::io::{Input, Output};
-use crate::sax::Settings;
+use crate::io::Output;
 use crate::tools::index::Follower;
 use clap::{Arg, ArgAction, Command};
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
-
-/// What a tool does with the files on its command line.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
-    /// They are one stream.
-    Stream,
-    /// Each stands alone, and gets its own verdict.
-    EachFile,
-    /// It takes none.
-    Nothing,
-}
 
 /// The description of a tool, from which its help and its man page are made.
 pub struct Tool {
@@ -40,60 +28,6 @@ pub struct Tool {
     pub verdict: Option<&'static str>,
     /// What it does with files.
     pub reading: Reading,
-}
-
-/// What a tool's main function works with.
-pub struct Invocation {
-    /// The command line.
-    pub arguments: Arguments,
-    /// What the shared flags say.
-    pub settings: Settings,
-    /// The operands.
-    pub files: Vec<PathBuf>,
-    /// Standard output, or `-o`.
-    pub output: Output<'static>,
-    reading: Reading,
-}
-
-impl Invocation {
-    /// The operands as inputs. In a stream, one that cannot be read is reported before any is.
-    pub fn inputs(&self) -> Result<Vec<Input>> {
-        let mut total = Some(0).filter(|_| !self.files.is_empty());
-        let mut inputs = Vec::new();
-        for file in &self.files {
-            let is_stdin = file == Path::new("-");
-            let metadata = if is_stdin { None } else { Some(file.metadata()) };
-            match &metadata {
-                _ if self.reading == Reading::EachFile => {}
-                Some(Err(error)) => return Err(Error::io(file.display(), error)),
-                Some(Ok(found)) if found.is_dir() => {
-                    return Err(Error::new(ErrorKind::Io, format!("{}: Is a directory", file.display())));
-                }
-                _ => {}
-            }
-            total = total
-                .zip(metadata.and_then(|found| found.ok()).filter(|found| found.is_file()))
-                .map(|(total, found)| total + found.len());
-            inputs.push(if is_stdin { Input::stdin() } else { Input::file(file) });
-        }
-        let is_forced = self.arguments.has("progress");
-        let is_watched = std::io::stderr().is_terminal()
-            && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
-        // Of the stages of a pipeline, only one that reads files knows how far the job is.
-        if is_forced || (is_watched && total.is_some()) {
-            progress::start(self.settings.report.clone(), total, is_forced);
-        }
-        Ok(if inputs.is_empty() { vec![Input::stdin()] } else { inputs })
-    }
-
-    /// Calls a tool's library function.
-    pub fn call<O, T>(
-        &mut self,
-        run: fn(&O, Vec<Input>, &mut Output, &Settings) -> Result<T>,
-        options: &O,
-    ) -> Result<T> {
-        run(options, self.inputs()?, &mut self.output, &self.settings)
-    }
 }
 
 impl Tool {
@@ -115,9 +49,8 @@ impl Tool {
         Command::new(self.name)
             .version(env!("CARGO_PKG_VERSION"))
             .about(self.summary)
-            .long_about(format!("{}\n\n{}", self.summary, self.description))
+            .long_about(format!("{}\n\n{}", self.summary, unwrapped(self.description)))
             .override_usage(usage.join("\n       "))
-            .after_long_help(format!("Examples:\n\n{}", self.examples))
             .args_override_self(true)
             .max_term_width(110)
             .args(flags)
@@ -140,7 +73,16 @@ impl Tool {
                 progress::say(&format!("{name}: {}", error.to_string().trim_start_matches("error: ").trim_end()));
                 return ExitCode::from(2);
             }
-            Err(help) => help.exit(),
+            Err(help) => {
+                _ = help.print();
+                // clap would wrap the examples, which must stay fit to paste.
+                if help.kind() == clap::error::ErrorKind::DisplayHelp
+                    && std::env::args_os().any(|word| word == "--help")
+                {
+                    _ = print(format!("\nExamples:\n\n{}\n", self.examples).as_bytes());
+                }
+                return ExitCode::SUCCESS;
+            }
         };
         // Reaching the limit on file size should be an error like a full disk, not a silent death.
         _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
@@ -173,8 +115,13 @@ impl Tool {
         let follower =
             indexed.map(|file| Follower::start(&mut output, &settings).map(|follower| (follower, file))).transpose()?;
         let files = arguments.0.try_get_many("files").ok().flatten().into_iter().flatten().cloned().collect();
-        let mut invocation = Invocation { arguments, settings, files, output, reading: self.reading };
+        let is_report = self.reading == Reading::EachFile;
+        let mut invocation = Invocation { arguments, settings, files, output, is_report, reading: self.reading };
         let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
+        if !verdict && !invocation.is_report {
+            _ = invocation.output.flush();
+            return Ok(false);
+        }
         // A checker's verdict stands even if nobody read its report.
         invocation
             .output
@@ -182,6 +129,12 @@ impl Tool {
             .or_else(|error| if error.kind() == ErrorKind::ClosedPipe { Ok(()) } else { Err(error) })?;
         follower.map_or(Ok(()), |(follower, file)| follower.finish(&file)).map(|()| verdict)
     }
+}
+
+/// Joins the lines of each paragraph of prose, for clap to wrap to the terminal.
+fn unwrapped(text: &str) -> String {
+    let paragraph = |lines: &str| if lines.starts_with("  ") { lines.into() } else { lines.replace('\n', " ") };
+    text.split("\n\n").map(paragraph).collect::<Vec<_>>().join("\n\n")
 }
 
 fn print(bytes: &[u8]) -> Result<bool> {
