@@ -73,7 +73,7 @@ class Bench:
             f"{shape}-{size:g}.xml", lambda file: self.run(f"'{HERE}/make-data' {shape} {size} > '{file}'")
         )
 
-    def time(self, *commands: str, rounds: int = 7) -> list[Timing]:
+    def time(self, *commands: str, rounds: int = 7, status: int = 0) -> list[Timing]:
         """The best of several rounds. The commands take turns, so that a noisy machine is fair to all,
         and one that has used six seconds sits out the rest."""
         runs: list[list[Timing]] = [[] for _ in commands]
@@ -81,7 +81,7 @@ class Bench:
             for command, timings in zip(commands, runs, strict=True):
                 if len(timings) < 2 or sum(timing.seconds for timing in timings) < 6:
                     start = time.perf_counter()
-                    self.run(f"exec /usr/bin/time -f %M -o memory {command} > /dev/null")
+                    self.run(f"/usr/bin/time -q -f %M -o memory {command} > /dev/null; [ $? = {status} ]")
                     timings.append(Timing(time.perf_counter() - start, int((WORK / "memory").read_text()) / 1024))
         return [Timing(min(run.seconds for run in timings), max(run.megabytes for run in timings)) for timings in runs]
 

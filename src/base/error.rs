@@ -82,6 +82,10 @@ impl Error {
         Self::new(ErrorKind::Malformed, message)
     }
 
+    pub(crate) fn no_thread(error: std::io::Error) -> Self {
+        Self::io("cannot start a thread", &error).with_remedy("use -j 1")
+    }
+
     pub(crate) fn limit(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Limit, message)
     }

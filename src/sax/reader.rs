@@ -154,7 +154,12 @@ impl<'a> Reader<'a> {
         let workers = if is_discarding {
             0
         } else {
-            settings.threads.saturating_sub(1).min(MOST_WORKERS).min(settings.memory >> 22)
+            // Without a stack the handler is the slow part, and memory is the point.
+            settings
+                .threads
+                .saturating_sub(1)
+                .min(if mode.stackless { 1 } else { MOST_WORKERS })
+                .min(settings.memory >> 22)
         };
         let plan = Plan { chunk_size: settings.chunk_size, workers, lane: settings.lane };
         let feed =

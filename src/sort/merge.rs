@@ -36,7 +36,7 @@ impl Head<'_> {
     }
 }
 
-type Take<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
+pub(super) type Take<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
 
 /// Hands over all records in order. No record is longer than `longest`.
 pub(super) fn merge_all(mut runs: Runs, budget: &Budget, longest: usize, take: Take) -> Result<()> {

@@ -4,6 +4,7 @@
 //! on another thread if there is one, and runs are merged as many at a time as the budget has
 //! buffers for. However many runs there are, at most three files are open. This module knows no XML.
 
+mod ahead;
 mod batch;
 pub(crate) mod key;
 mod merge;

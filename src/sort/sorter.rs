@@ -1,7 +1,8 @@
 //! Takes records, and gives them back in order. It can be used again and again without allocating.
 
+use super::ahead;
 use super::batch::Batch;
-use super::merge::merge_all;
+use super::merge::{Take, merge_all};
 use super::record::{INLINE, LARGE, Payload};
 use super::runs::Runs;
 use crate::base::error::{Error, Result};
@@ -120,7 +121,7 @@ impl Sorter {
         }
         let (mut full, threads) = (std::mem::replace(&mut self.batch, spare), self.threads - 1);
         let writer = std::thread::Builder::new().spawn(move || runs.add(&mut full, threads).map(|()| (runs, full)));
-        self.writer = Some(writer.map_err(|error| Error::io("cannot start a thread", &error).with_remedy("use -j 1"))?);
+        self.writer = Some(writer.map_err(Error::no_thread)?);
         Ok(())
     }
 
@@ -145,9 +146,10 @@ impl Sorter {
         let (mut runs, _) = self.take_runs()?;
         runs.add(&mut std::mem::take(&mut self.batch), self.threads)?;
         self.batch_limit = self.budget.bytes;
-        merge_all(runs, &self.budget, self.longest, &mut |key, stored| {
-            take(key, Payload { stored, large: &self.large })
-        })
+        let (budget, longest) = (&self.budget, self.longest);
+        let merge = |take: Take| merge_all(runs, budget, longest, take);
+        let take: Take = &mut |key, stored| take(key, Payload { stored, large: &self.large });
+        if self.threads < 2 { merge(take) } else { ahead::relay((budget.bytes / 16).min(512 << 10), merge, take) }
     }
 }
 

@@ -55,6 +55,13 @@ impl SpillReader<'_> {
         let Range { start, end } = self.range;
         self.block.resize(length.max(self.block_size).min((end - start) as usize), 0);
         self.block_start = start;
+        // A merge reads at many places in turn, which the kernel cannot foresee. Failure changes nothing.
+        #[cfg(target_os = "linux")]
+        if let Some(file) = &self.source.file {
+            let next = start + self.block.len() as u64;
+            let length = std::num::NonZero::new((end - next).min(self.block_size as u64));
+            _ = length.map(|length| rustix::fs::fadvise(file, next, Some(length), rustix::fs::Advice::WillNeed));
+        }
         self.source.read_at(start, &mut self.block)
     }
 
