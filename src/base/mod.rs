@@ -5,4 +5,5 @@ pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod lexical;
 pub(crate) mod name_map;
+pub(crate) mod processor;
 pub(crate) mod report;

@@ -17,7 +17,6 @@ mod index;
 mod lift;
 mod lines;
 mod pool;
-mod processor;
 mod prolog;
 mod queue;
 mod reader;

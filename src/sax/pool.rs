@@ -3,8 +3,8 @@
 //! The reader's own thread scans too whenever its next chunk is not ready, so N threads means N - 1
 //! workers. A stream has one more thread, which only reads, decompresses and transcodes.
 
-use super::processor::Processor;
 use super::scan::{Lane, PADDING, Scanner, Tape};
+use crate::base::processor::elsewhere;
 use crate::base::report::lock;
 use crate::io::Store;
 use std::collections::VecDeque;
@@ -75,12 +75,9 @@ impl Pool {
         let state = Mutex::new(State { unclaimed, ..State::default() });
         let shared = Arc::new(Shared { state, changed: Condvar::new(), store, plan });
         for _ in 0..plan.workers {
-            let (shared, parent) = (shared.clone(), Processor::current());
+            let shared = shared.clone();
             // Without a worker the reader does its share.
-            _ = std::thread::Builder::new().spawn(move || {
-                parent.leave();
-                shared.work();
-            });
+            _ = std::thread::Builder::new().spawn(elsewhere(move || shared.work()));
         }
         Self(shared)
     }
@@ -92,7 +89,7 @@ impl Pool {
     pub(super) fn over_stream(stream: Box<dyn Read + Send>, plan: Plan) -> io::Result<Self> {
         let pool = Self::new(None, 0..0, plan);
         let shared = pool.0.clone();
-        std::thread::Builder::new().spawn(move || shared.pump(stream))?;
+        std::thread::Builder::new().spawn(elsewhere(move || shared.pump(stream)))?;
         Ok(pool)
     }
 

@@ -2,6 +2,7 @@
 
 use super::merge::Take;
 use crate::base::error::{Error, Result};
+use crate::base::processor::elsewhere;
 use crate::io::varint;
 use std::sync::mpsc;
 
@@ -23,7 +24,8 @@ pub(super) fn relay(size: usize, produce: impl FnOnce(Take) -> Result<()> + Send
         send(block)
     };
     std::thread::scope(|scope| {
-        let producer = std::thread::Builder::new().spawn_scoped(scope, producer).map_err(Error::no_thread)?;
+        let producer =
+            std::thread::Builder::new().spawn_scoped(scope, elsewhere(producer)).map_err(Error::no_thread)?;
         for mut block in arrived {
             let mut rest = &block[..];
             while let Some((key, payload)) = varint::take_bytes(&mut rest).zip(varint::take_bytes(&mut rest)) {

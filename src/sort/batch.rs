@@ -1,5 +1,6 @@
 //! Records in memory.
 
+use crate::base::processor::elsewhere;
 use std::cmp::Ordering;
 
 /// A record lies in the arena as its payload, then its key.
@@ -102,7 +103,8 @@ fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
     }
     let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, order);
     let has_thread = std::thread::scope(|scope| {
-        let spawned = std::thread::Builder::new().spawn_scoped(scope, || sort_entries(low, arena, threads / 2));
+        let spawned =
+            std::thread::Builder::new().spawn_scoped(scope, elsewhere(|| sort_entries(low, arena, threads / 2)));
         sort_entries(high, arena, threads - threads / 2);
         spawned.is_ok()
     });

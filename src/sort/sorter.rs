@@ -6,6 +6,7 @@ use super::merge::{Take, merge_all};
 use super::record::{INLINE, LARGE, Payload};
 use super::runs::Runs;
 use crate::base::error::{Error, Result};
+use crate::base::processor::elsewhere;
 use crate::io::{Budget, SpillBuffer, varint};
 use std::thread::JoinHandle;
 
@@ -120,7 +121,8 @@ impl Sorter {
             return Ok(());
         }
         let (mut full, threads) = (std::mem::replace(&mut self.batch, spare), self.threads - 1);
-        let writer = std::thread::Builder::new().spawn(move || runs.add(&mut full, threads).map(|()| (runs, full)));
+        let writer =
+            std::thread::Builder::new().spawn(elsewhere(move || runs.add(&mut full, threads).map(|()| (runs, full))));
         self.writer = Some(writer.map_err(Error::no_thread)?);
         Ok(())
     }

@@ -3,17 +3,26 @@
 //! Linux may start a thread beside its parent, and leave two that keep waking each other on one
 //! processor for seconds, which is longer than most runs.
 
+/// `work`, for a new thread, which first moves away from the calling one.
+pub(crate) fn elsewhere<T>(work: impl FnOnce() -> T) -> impl FnOnce() -> T {
+    let parent = Processor::current();
+    move || {
+        parent.leave();
+        work()
+    }
+}
+
 #[derive(Clone, Copy)]
-pub(super) struct Processor(usize);
+struct Processor(usize);
 
 #[cfg(target_os = "linux")]
 impl Processor {
-    pub(super) fn current() -> Self {
+    fn current() -> Self {
         Self(rustix::thread::sched_getcpu())
     }
 
     /// Moves the calling thread away, and then leaves it to the scheduler again.
-    pub(super) fn leave(self) {
+    fn leave(self) {
         use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
         if let (Ok(allowed), true) = (sched_getaffinity(None), self.0 < CpuSet::MAX_CPU) {
             let mut others = allowed;
@@ -25,9 +34,9 @@ impl Processor {
 
 #[cfg(not(target_os = "linux"))]
 impl Processor {
-    pub(super) fn current() -> Self {
+    fn current() -> Self {
         Self(0)
     }
 
-    pub(super) fn leave(self) {}
+    fn leave(self) {}
 }
