@@ -1,8 +1,10 @@
-"""Reading, sorting and reshaping."""
+"""Reading, sorting and reshaping, and the build itself."""
 
+import tempfile
+import time
 from pathlib import Path
 
-from .harness import HERE, WORK, Bench, Table
+from .harness import HERE, PROJECT, WORK, Bench, Table
 
 SHAPES = ["biblio", "log", "pages", "kanji"]
 COUNT = "xagg -a count text '*'"
@@ -123,6 +125,7 @@ def tools(bench: Bench) -> Table:
         "xstat",
         "xselect '/*/*/*'",
         "xselect '/*/*[*[2] != \"x\"]'",
+        "xselect '/*/*[@key or @level = \"WARN\"]'",
         "xtable --exact -e '/*/*' -f '*[1]'",
         "xtable --exact -e '/*/*'",
         "xdelete -e '/*/*/*/text()'",
@@ -133,7 +136,7 @@ def tools(bench: Bench) -> Table:
         "xtail",
         "xsplit -e '/*/*' --size 64M --out-dir parts",
     ]:
-        timings = bench.time(*(f"{command} {bench.shape(shape)}" for shape in SHAPES), rounds=1)
+        timings = bench.time(*(f"{command} {bench.shape(shape)}" for shape in SHAPES), rounds=2)
         slowest, shape = max(zip((timing.seconds for timing in timings), SHAPES, strict=True))
         largest = max(timings, key=lambda timing: timing.megabytes)
         table.append([f"`{command}`", f"{bench.megabytes / slowest:.0f} ({shape})", largest.memory, "", ""])
@@ -156,3 +159,16 @@ def scaling(bench: Bench) -> Table:
         table.append([f"`{command}`", f"{1000 * tiny.seconds:.1f} ms", str(one), one.memory, str(ten), ten.memory])
     endless = bench.time("bash -c \"(echo '<r>'; yes '<i/>') | xhead\"")[0]
     return [*table, ["`xhead` on an endless stream", f"{1000 * endless.seconds:.1f} ms", "", "", "", ""]]
+
+
+def building(bench: Bench) -> Table:
+    with tempfile.TemporaryDirectory(dir=WORK) as target:
+        command = f"cargo build --quiet --release --manifest-path '{PROJECT}/Cargo.toml' --target-dir '{target}'"
+        start = time.perf_counter()
+        bench.run(command)
+        seconds = time.perf_counter() - start
+        sizes = [Path(target, "release", source.stem).stat().st_size / 1e6 for source in PROJECT.glob("src/bin/*.rs")]
+    return [
+        ["Release build from nothing", "Smallest binary", "Largest", "All"],
+        [f"{seconds:.0f} s", f"{min(sizes):.1f} MB", f"{max(sizes):.1f} MB", f"{sum(sizes):.0f} MB"],
+    ]

@@ -115,6 +115,12 @@ impl<V> NameMap<V> {
         Some(&self.slots.get(self.slot_of(name))?.as_ref()?.value)
     }
 
+    #[inline(always)]
+    pub(crate) fn get_mut(&mut self, name: Name) -> Option<&mut V> {
+        let slot = self.slot_of(name);
+        self.slots.get_mut(slot)?.as_mut().map(|entry| &mut entry.value)
+    }
+
     /// The value for `name`, made first if it is new.
     pub(crate) fn get_or_insert_with(&mut self, name: Name, make: impl FnOnce() -> V) -> &mut V {
         // A small map is kept emptier still, as a second probe is a mispredicted branch.
@@ -139,6 +145,10 @@ impl<V> NameMap<V> {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.length == 0
+    }
+
+    pub(crate) fn into_values(self) -> impl Iterator<Item = V> {
+        self.slots.into_iter().flatten().map(|entry| entry.value)
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &[u8]> {

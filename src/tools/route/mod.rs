@@ -43,7 +43,7 @@ pub fn run(
         Forwarder::new(OutDir::create(path, &inputs)?, subscriptions.ids.clone(), (settings.memory / 8).min(8 << 20))
     };
     let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
-    let tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 8);
+    let tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 4);
     let (packet, (ids, text, scratch)) = (SpillBuffer::new(settings.budget().sequential()), Default::default());
     let router = Router {
         output,

@@ -1,9 +1,8 @@
 //! Counts matches by DFA state, not by path, so that a node costs the same however many paths match it.
 
 use super::subscriptions::Subscriptions;
-use crate::base::name_map::Name;
+use crate::base::name_map::{Name, NameMap};
 use crate::path::Matches;
-use foldhash::HashMap;
 
 /// The IDs that all nodes of one state match, or that they match besides with one text.
 struct Class {
@@ -19,8 +18,8 @@ pub(super) struct Tally {
     pub(super) subscriptions: Subscriptions,
     classes: Vec<Class>,
     by_state: Vec<u32>,
-    /// By class and constant: a class, and nodes that are counted here to spare a cache miss.
-    by_constant: HashMap<(u32, u32), (u32, u64)>,
+    /// For each state, the constants that it has met: a class, and nodes counted here to spare a cache miss.
+    by_text: Vec<NameMap<(u32, u64)>>,
     epoch: u64,
     bytes: usize,
     limit: usize,
@@ -34,13 +33,13 @@ pub(super) struct Tally {
 
 impl Tally {
     pub(super) fn new(subscriptions: Subscriptions, lists_packets: bool, limit: usize) -> Self {
-        let (classes, by_state, by_constant, hit, ids) = Default::default();
+        let (classes, by_state, by_text, hit, ids) = Default::default();
         let counts = vec![0; subscriptions.ids.len()];
         Self {
             subscriptions,
             classes,
             by_state,
-            by_constant,
+            by_text,
             epoch: 0,
             bytes: 0,
             limit,
@@ -102,26 +101,32 @@ impl Tally {
     /// Counts a text node again, for the paths that ask for its value.
     #[inline]
     pub(super) fn text(&mut self, matches: Matches, text: Name) {
-        let Some(&constant) = self.subscriptions.constants.get(text) else { return };
-        if self.bytes > self.limit {
-            self.settle();
-        }
-        let plain = self.class_of(matches);
-        match self.by_constant.get_mut(&(plain, constant)) {
+        let known = self.by_text.get_mut(matches.slot).filter(|_| matches.epoch == self.epoch);
+        match known.and_then(|texts| texts.get_mut(text)) {
             Some((_, nodes)) if !self.lists_packets => *nodes += 1,
             Some(&mut (class, _)) => self.count(class),
-            None => self.classify_text(matches, plain, constant),
+            None => {
+                if let Some(&constant) = self.subscriptions.constants.get(text) {
+                    self.classify_text(matches, text, constant);
+                }
+            }
         }
     }
 
     #[cold]
-    fn classify_text(&mut self, matches: Matches, plain: u32, constant: u32) {
+    fn classify_text(&mut self, matches: Matches, text: Name, constant: u32) {
+        if self.bytes > self.limit {
+            self.settle();
+        }
+        let plain = self.class_of(matches);
         let asking =
             self.subscriptions.askers[constant as usize].iter().filter(|&&variable| matches.contains(variable));
         let ids = asking.filter_map(|&variable| self.subscriptions.of(variable)).map(|subscription| subscription.id);
         let class = self
             .add_class(ids.filter(|id| self.classes[plain as usize].ids.binary_search(id).is_err()).collect(), false);
-        self.by_constant.insert((plain, constant), (class, 0));
+        self.by_text.resize_with(self.by_state.len(), NameMap::default);
+        self.by_text[matches.slot].get_or_insert_with(text, || (class, 0));
+        self.bytes += 192 + text.bytes.len();
         self.count(class);
     }
 
@@ -134,7 +139,9 @@ impl Tally {
     /// Credits every class's nodes to its IDs, and forgets the classes.
     fn settle(&mut self) {
         self.gather_ids();
-        self.by_constant.drain().for_each(|(_, (class, nodes))| self.classes[class as usize].nodes += nodes);
+        for (class, nodes) in self.by_text.drain(..).flat_map(NameMap::into_values) {
+            self.classes[class as usize].nodes += nodes;
+        }
         for class in self.classes.drain(..) {
             class.ids.iter().for_each(|&id| self.counts[id as usize] += class.nodes);
         }
