@@ -29,7 +29,7 @@ def parsing(bench: Bench) -> Table:
         file = bench.shape(shape)
         commands = [f"{COUNT} -j1", f"{COUNT} -j2", "xmlwf -r", "peer quick-xml", "sxq -c '/*/*'", "wc -l"]
         one, two, expat, quick, sxq, limit = timings = bench.time(
-            *(f"{command} {file}" for command in commands), rounds=15
+            *(f"{command} {file}" for command in commands), rounds=21
         )
         rates = [bench.megabytes / timing.seconds for timing in timings]
         speeds = [f"{rate:.0f}" for rate in rates]
@@ -125,7 +125,7 @@ def tools(bench: Bench) -> Table:
         "xstat",
         "xselect '/*/*/*'",
         "xselect '/*/*[*[2] != \"x\"]'",
-        "xselect '/*/*[@key or @level = \"WARN\"]'",
+        "xselect '/*/*[not(@level = \"WARN\")]'",
         "xtable --exact -e '/*/*' -f '*[1]'",
         "xtable --exact -e '/*/*'",
         "xdelete -e '/*/*/*/text()'",
@@ -136,7 +136,7 @@ def tools(bench: Bench) -> Table:
         "xtail",
         "xsplit -e '/*/*' --size 64M --out-dir parts",
     ]:
-        timings = bench.time(*(f"{command} {bench.shape(shape)}" for shape in SHAPES), rounds=2)
+        timings = bench.time(*(f"{command} {bench.shape(shape)}" for shape in SHAPES), rounds=3)
         slowest, shape = max(zip((timing.seconds for timing in timings), SHAPES, strict=True))
         largest = max(timings, key=lambda timing: timing.megabytes)
         table.append([f"`{command}`", f"{bench.megabytes / slowest:.0f} ({shape})", largest.memory, "", ""])
@@ -152,13 +152,17 @@ def scaling(bench: Bench) -> Table:
         )
 
     large = bench.made(f"{file}.tenfold", repeat)
-    (WORK / "tiny.xml").write_text("<dblp><article><title>T</title></article></dblp>\n")
+    (WORK / "tiny.xml").write_text("<dblp><article><title>T</title><year>2000</year></article></dblp>\n")
     table = [["Job on biblio", "Tiny file", f"{bench.megabytes} MB", "Memory", f"{10 * bench.megabytes} MB", "Memory"]]
     for command in [COUNT, "xagg -g year -a count text .", "xsort -k title -m 32M", "xsort -k title", "xsix -o index"]:
         tiny, one, ten = bench.time(f"{command} tiny.xml", f"{command} {file}", f"{command} {large}", rounds=3)
         table.append([f"`{command}`", f"{1000 * tiny.seconds:.1f} ms", str(one), one.memory, str(ten), ten.memory])
-    endless = bench.time("bash -c \"(echo '<r>'; yes '<i/>') | xhead\"")[0]
-    return [*table, ["`xhead` on an endless stream", f"{1000 * endless.seconds:.1f} ms", "", "", "", ""]]
+    for label, command in [
+        ("`xhead` on an endless stream", "bash -c \"(echo '<r>'; yes '<i/>') | xhead\""),
+        ("`true`, for the cost of measuring", "true"),
+    ]:
+        table.append([label, f"{1000 * bench.time(command)[0].seconds:.1f} ms", "", "", "", ""])
+    return table
 
 
 def building(bench: Bench) -> Table:

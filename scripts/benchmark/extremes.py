@@ -26,7 +26,7 @@ def extremes(bench: Bench) -> Table:
         for part in [size, size // 10]:
             file = bench.made("extreme.xml", partial(write, command.format(size=part)))
             status = 2 if "error" in label else 0
-            timing = bench.time(f"xselect --text '/r/* | //@*' {file} 2> messages", rounds=2, status=status)[0]
+            timing = bench.time(f"xselect --text '/r/* | //@*' {file} 2> messages", rounds=3, status=status)[0]
             row += [str(timing), timing.memory]
             (WORK / file).unlink()
         table.append(row)

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parent.parent
@@ -74,16 +75,18 @@ class Bench:
         )
 
     def time(self, *commands: str, rounds: int = 7, status: int = 0) -> list[Timing]:
-        """The best of several rounds. The commands take turns, so that a noisy machine is fair to all,
-        and one that has used six seconds sits out the rest."""
+        """The median of several rounds. The commands take turns, so that a noisy machine is fair to all,
+        and one that has used ten seconds sits out the rest."""
         runs: list[list[Timing]] = [[] for _ in commands]
         for _ in range(rounds):
             for command, timings in zip(commands, runs, strict=True):
-                if len(timings) < 2 or sum(timing.seconds for timing in timings) < 6:
+                if len(timings) < 3 or sum(timing.seconds for timing in timings) < 10:
                     start = time.perf_counter()
                     self.run(f"/usr/bin/time -q -f %M -o memory {command} > /dev/null; [ $? = {status} ]")
                     timings.append(Timing(time.perf_counter() - start, int((WORK / "memory").read_text()) / 1024))
-        return [Timing(min(run.seconds for run in timings), max(run.megabytes for run in timings)) for timings in runs]
+        return [
+            Timing(median(run.seconds for run in timings), max(run.megabytes for run in timings)) for timings in runs
+        ]
 
     def publish(self, group: str, table: Table) -> None:
         lines = [table[0], ["---"] * len(table[0]), *table[1:]]

@@ -11,6 +11,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::ThreadId;
 
 /// Room before a chunk's data for the unfinished token of the chunk before it.
 pub(super) const HEADROOM: usize = 4096;
@@ -21,6 +22,8 @@ pub(super) struct Chunk {
     pub(super) bytes: Vec<u8>,
     pub(super) length: usize,
     pub(super) tape: Tape,
+    /// The thread that filled it last, in whose cache it lies.
+    filler: Option<ThreadId>,
 }
 
 impl Chunk {
@@ -57,6 +60,16 @@ struct State {
     unclaimed: Range<u64>,
     closed: bool,
     sleepers: usize,
+}
+
+impl State {
+    /// Overwriting a chunk in another processor's cache is dear, so a few spare ones wait for their own thread.
+    fn take_spare(&mut self) -> Chunk {
+        let filler = Some(std::thread::current().id());
+        let own = self.spare.iter().rposition(|chunk| chunk.filler == filler);
+        let index = own.or((self.spare.len() > 4).then_some(0));
+        Chunk { filler, ..index.map(|index| self.spare.remove(index)).unwrap_or_default() }
+    }
 }
 
 struct Shared {
@@ -175,7 +188,7 @@ impl Shared {
         };
         let mut chunk = match std::mem::replace(&mut state.slots[index], Slot::Busy) {
             Slot::Unscanned(chunk) => chunk,
-            _ => state.spare.pop().unwrap_or_default(),
+            _ => state.take_spare(),
         };
         let number = state.taken + index;
         drop(state);
@@ -199,7 +212,7 @@ impl Shared {
                 state = self.sleep(state);
                 continue;
             }
-            let mut chunk = state.spare.pop().unwrap_or_default();
+            let mut chunk = state.take_spare();
             drop(state);
             let read = chunk.fill(self.plan.chunk_size, |buffer| stream.read(buffer));
             let is_last = read.is_err() || chunk.length == 0;
