@@ -1,6 +1,7 @@
 //! Supplies the chunks of one input: read on the spot while that is cheaper, else from a pool.
 
-use super::pool::{Chunk, HEADROOM, Plan, Pool};
+use super::chunk::{Chunk, HEADROOM};
+use super::pool::{Plan, Pool};
 use super::scan::Scanner;
 use crate::base::report::Report;
 use crate::io::{Body, Store};

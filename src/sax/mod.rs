@@ -5,6 +5,7 @@
 //! one token of any kind, and reports every error. `reader` follows the tape wherever there is one,
 //! and `document` holds the state that both lanes share.
 
+mod chunk;
 mod defaults;
 mod document;
 mod entities;

@@ -3,7 +3,8 @@
 //! The reader's own thread scans too whenever its next chunk is not ready, so N threads means N - 1
 //! workers. A stream has one more thread, which only reads, decompresses and transcodes.
 
-use super::scan::{Lane, PADDING, Scanner, Tape};
+use super::chunk::Chunk;
+use super::scan::{Lane, Scanner};
 use crate::base::processor::elsewhere;
 use crate::base::report::lock;
 use crate::io::Store;
@@ -11,37 +12,18 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::ThreadId;
-
-/// Room before a chunk's data for the unfinished token of the chunk before it.
-pub(super) const HEADROOM: usize = 4096;
-
-/// `length` bytes of input at `HEADROOM`. No bytes mean the end.
-#[derive(Default)]
-pub(super) struct Chunk {
-    pub(super) bytes: Vec<u8>,
-    pub(super) length: usize,
-    pub(super) tape: Tape,
-    /// The thread that filled it last, in whose cache it lies.
-    filler: Option<ThreadId>,
-}
-
-impl Chunk {
-    pub(super) fn fill(&mut self, size: usize, read: impl FnOnce(&mut [u8]) -> io::Result<usize>) -> io::Result<()> {
-        if self.bytes.len() < HEADROOM + size + PADDING {
-            self.bytes = vec![0; HEADROOM + size + PADDING];
-        }
-        self.tape.clear();
-        self.length = read(&mut self.bytes[HEADROOM..HEADROOM + size])?;
-        Ok(())
-    }
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     pub(super) chunk_size: usize,
     pub(super) workers: usize,
     pub(super) lane: Option<Lane>,
+}
+
+#[derive(PartialEq)]
+enum Role {
+    Reader,
+    Worker,
 }
 
 enum Slot {
@@ -68,7 +50,9 @@ impl State {
         let filler = Some(std::thread::current().id());
         let own = self.spare.iter().rposition(|chunk| chunk.filler == filler);
         let index = own.or((self.spare.len() > 4).then_some(0));
-        Chunk { filler, ..index.map(|index| self.spare.remove(index)).unwrap_or_default() }
+        let mut chunk = index.map(|index| self.spare.remove(index)).unwrap_or_default();
+        chunk.filler = filler;
+        chunk
     }
 }
 
@@ -123,7 +107,7 @@ impl Pool {
                 None if shared.store.is_some() && state.unclaimed.is_empty() => return Ok(Chunk::default()),
                 busy => {
                     busy.into_iter().for_each(|slot| state.slots.push_front(slot));
-                    state = shared.work_or_sleep(state, scanner);
+                    state = shared.work_or_sleep(state, scanner, Role::Reader);
                     continue;
                 }
             };
@@ -132,7 +116,8 @@ impl Pool {
             if 2 * state.slots.len() <= shared.capacity() {
                 shared.wake(&state);
             }
-            return chunk;
+            drop(state);
+            return chunk.inspect(Chunk::fetch);
         }
     }
 }
@@ -170,11 +155,11 @@ impl Shared {
         let mut scanner = self.plan.lane.map(Scanner::new);
         let mut state = lock(&self.state);
         while !state.closed {
-            state = self.work_or_sleep(state, &mut scanner);
+            state = self.work_or_sleep(state, &mut scanner, Role::Worker);
         }
     }
 
-    fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, scanner: &mut Option<Scanner>) -> Guard<'a> {
+    fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, scanner: &mut Option<Scanner>, role: Role) -> Guard<'a> {
         let unscanned = state.slots.iter().position(|slot| matches!(slot, Slot::Unscanned(_)));
         let (index, range) = match unscanned {
             Some(index) => (index, 0..0),
@@ -193,10 +178,14 @@ impl Shared {
         let number = state.taken + index;
         drop(state);
         let read = self.store.as_ref().map_or(Ok(()), |store| {
+            chunk.reclaim();
             chunk.fill((range.end - range.start) as usize, |buffer| store.read_at(buffer, range.start))
         });
         if let (Ok(()), Some(scanner)) = (&read, scanner) {
-            scanner.scan(&mut chunk.bytes, HEADROOM..HEADROOM + chunk.length, &mut chunk.tape);
+            chunk.scan(scanner);
+            if role == Role::Worker {
+                chunk.draw_outline();
+            }
         }
         let mut state = lock(&self.state);
         let index = number - state.taken;

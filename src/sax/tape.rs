@@ -21,8 +21,8 @@ pub(super) enum Pause {
 #[inline(never)]
 pub(super) fn follow<H: Handler>(window: &mut Window, document: &mut Document, handler: &mut H) -> Result<Pause> {
     let mut cursor = Cursor {
-        bytes: &window.bytes,
-        tokens: &window.tape.tokens,
+        bytes: &window.chunk.bytes,
+        tokens: &window.chunk.tape.tokens,
         origin: window.origin,
         at: window.at,
         index: window.token,

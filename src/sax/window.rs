@@ -1,9 +1,10 @@
 //! The part of an input that is in memory, with its tape.
 
+use super::chunk::{Chunk, HEADROOM};
 use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::Lines;
-use super::pool::{Chunk, HEADROOM, Plan};
-use super::scan::{PADDING, Scanner, Tape};
+use super::pool::Plan;
+use super::scan::{PADDING, Scanner};
 use crate::base::error::{Error, Place, Result};
 
 /// Above this size an unfinished token doubles the window, so that retrying it stays linear.
@@ -12,7 +13,7 @@ const LARGE_TOKEN: usize = 1 << 20;
 pub(super) struct Window {
     name: String,
     pub(super) feed: Feed,
-    pub(super) bytes: Vec<u8>,
+    pub(super) chunk: Chunk,
     /// `start..at` has been read, and `at..end` has not.
     start: usize,
     pub(super) at: usize,
@@ -20,7 +21,6 @@ pub(super) struct Window {
     /// The offset in the text that `bytes[0]` would have, modulo 2^64.
     pub(super) origin: u64,
     pub(super) ended: bool,
-    pub(super) tape: Tape,
     /// No token before this one starts at or after `at`.
     pub(super) token: usize,
     scanner: Option<Scanner>,
@@ -35,13 +35,12 @@ impl Window {
         Self {
             name,
             feed,
-            bytes: Vec::new(),
+            chunk: Chunk::default(),
             start: 0,
             at: 0,
             end: 0,
             origin: 0,
             ended: false,
-            tape: Tape::default(),
             token: 0,
             scanner: plan.lane.map(Scanner::new),
             scan_size: plan.chunk_size,
@@ -56,7 +55,7 @@ impl Window {
     }
 
     pub(super) fn rest(&self) -> &[u8] {
-        &self.bytes[self.at..self.end]
+        &self.chunk.bytes[self.at..self.end]
     }
 
     pub(super) fn offset(&self) -> u64 {
@@ -70,16 +69,16 @@ impl Window {
     /// Whether the tape knows what starts at `at`. It is made here unless a worker made it.
     pub(super) fn find_on_tape(&mut self) -> bool {
         let Some(scanner) = &mut self.scanner else { return false };
-        if self.at >= self.tape.covered && self.at < self.end {
-            scanner.scan(&mut self.bytes, self.at..self.end.min(self.at + self.scan_size), &mut self.tape);
+        if self.at >= self.chunk.tape.covered && self.at < self.end {
+            scanner.scan(&mut self.chunk.bytes, self.at..self.end.min(self.at + self.scan_size), &mut self.chunk.tape);
             self.scan_size = (4 * self.scan_size).min(self.chunk_size + HEADROOM);
             self.token = 0;
         }
-        let tokens = &self.tape.tokens;
+        let tokens = &self.chunk.tape.tokens;
         while tokens.get(self.token).is_some_and(|token| (token.start as usize) < self.at) {
             self.token += 1;
         }
-        let text_start = self.token.checked_sub(1).map_or(self.tape.start, |before| tokens[before].end as usize);
+        let text_start = self.token.checked_sub(1).map_or(self.chunk.tape.start, |before| tokens[before].end as usize);
         self.token < tokens.len() && text_start <= self.at
     }
 
@@ -108,17 +107,16 @@ impl Window {
         let (offset, unread) = (self.offset(), self.rest().len());
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
-            std::mem::swap(&mut self.bytes, &mut chunk.bytes);
-            std::mem::swap(&mut self.tape, &mut chunk.tape);
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
+            std::mem::swap(&mut self.chunk, &mut chunk);
             if chunk.bytes.len() > 2 * (HEADROOM + self.chunk_size) {
                 chunk.bytes = Vec::new();
             }
         } else {
-            self.bytes.truncate(self.end);
-            self.bytes.drain(..self.at);
-            self.bytes.extend_from_slice(&chunk.bytes[HEADROOM..HEADROOM + chunk.length + PADDING]);
-            self.tape.clear();
+            self.chunk.bytes.truncate(self.end);
+            self.chunk.bytes.drain(..self.at);
+            self.chunk.bytes.extend_from_slice(&chunk.bytes[HEADROOM..HEADROOM + chunk.length + PADDING]);
+            self.chunk.tape.clear();
             (self.at, self.end) = (0, unread + chunk.length);
         }
         (self.start, self.origin, self.token, self.spare) = (self.at, offset.wrapping_sub(self.at as u64), 0, chunk);
@@ -133,7 +131,7 @@ impl Window {
     pub(super) fn jump(&mut self, offset: u64) -> Result<()> {
         self.scan_size = FIRST_READ_AFTER_SEEK.min(self.chunk_size);
         if offset < self.offset() || !self.holds(offset) {
-            self.tape.clear();
+            self.chunk.tape.clear();
             self.token = 0;
         }
         if self.feed.store().is_some() && !self.holds(offset) {
@@ -166,7 +164,7 @@ impl Window {
         }
         let index = |offset: u64| offset.wrapping_sub(self.origin) as usize;
         if (in_memory..offset).contains(&self.lines.offset) {
-            self.lines.advance(&self.bytes[index(self.lines.offset)..index(offset).min(self.end)]);
+            self.lines.advance(&self.chunk.bytes[index(self.lines.offset)..index(offset).min(self.end)]);
         }
     }
 

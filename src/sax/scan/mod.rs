@@ -60,6 +60,13 @@ impl Tape {
         self.tokens.clear();
         self.covered = 0;
     }
+
+    /// Clears it by writing zeros over every token.
+    pub(super) fn wipe(&mut self) {
+        self.tokens.fill(Token { start: 0, end: 0, after: 0, name_length: 0, kind: TokenKind::Start, flags: 0 });
+        std::hint::black_box(&mut self.tokens);
+        self.clear();
+    }
 }
 
 pub(super) struct Scanner {
