@@ -1,7 +1,7 @@
 //! Between values and the XML that spells them.
 
 use super::error::{Error, Result, shown};
-use super::lexical::{Reference, is_char, legal_char, push_char, reference};
+use super::lexical::{Reference, has_any, is_char, legal_char, push_char, reference};
 
 /// Where a value is written, which decides how its white space is read back.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,11 +64,9 @@ pub(crate) fn normalize_line_ends(mut raw: &[u8], out: &mut Vec<u8>) {
 #[inline]
 pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
     match position {
-        Position::Text if raw.len() < 16 => {
-            !raw.iter().fold(false, |found, &byte| found | (byte == b'&') | (byte == b'\r'))
-        }
-        Position::Text => memchr::memchr2(b'&', b'\r', raw).is_none(),
-        Position::Attribute => !raw.iter().fold(false, |found, &byte| found | (byte == b'&') | (byte < b' ')),
+        Position::Text if raw.len() > 128 => memchr::memchr2(b'&', b'\r', raw).is_none(),
+        Position::Text => !has_any(raw, |byte| (byte == b'&') | (byte == b'\r')),
+        Position::Attribute => !has_any(raw, |byte| (byte == b'&') | (byte < b' ')),
     }
 }
 

@@ -194,6 +194,17 @@ pub(crate) fn legal_char(code: u32) -> Option<char> {
     char::from_u32(code).filter(|_| is_char(code))
 }
 
+/// `text.iter().any(..)` for short texts that mostly have no such byte. The last block overlaps the one
+/// before it, so that no loop takes single bytes.
+#[inline(always)]
+pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
+    let within = |block: &[u8]| block.iter().fold(false, |found, &byte| found | is_special(byte));
+    match text.last_chunk::<16>() {
+        Some(last) => within(last) || text.as_chunks::<16>().0.iter().any(|block| within(block)),
+        None => within(text),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -206,6 +217,14 @@ mod tests {
         assert_eq!(reference(b"&am"), Reference::Incomplete);
         assert_eq!(reference(b"&#;"), Reference::Bare);
         assert_eq!(reference(b"& b"), Reference::Bare);
+    }
+
+    #[test]
+    fn has_any_sees_every_place_and_nothing_else() {
+        let text: Vec<u8> = (0..70).collect();
+        for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
+            assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
+        }
     }
 
     #[test]

@@ -4,7 +4,7 @@
 use super::ast::Test;
 use crate::base::lexical::split_name;
 use crate::base::name_map::{Name, NameMap};
-use crate::sax::{Event, Kind, Scope};
+use crate::sax::{Event, Kind, Scope, Sieve};
 use foldhash::HashMap;
 use std::rc::Rc;
 
@@ -33,8 +33,8 @@ pub(super) struct Tests {
     /// `-N`.
     pub(super) namespaces: Vec<(String, String)>,
     pub(super) uses_namespaces: bool,
-    /// A bit for each length, modulo 64, that the name of an element must have to pass a test.
-    lengths: u64,
+    /// The names of the elements that pass a test.
+    sieve: Sieve,
 }
 
 /// The key of a name test. `space` is `*`, `:` and a prefix, or `{` and a URI.
@@ -60,13 +60,12 @@ impl Tests {
             (None, Some(prefix)) => [b":", prefix.as_bytes()],
             (None, None) => [b"*", b""],
         };
-        self.lengths |= match (bound, prefix, local) {
-            _ if attribute => 0,
-            (None, Some(prefix), Some(local)) => {
-                1 << ((prefix.len() + usize::from(!prefix.is_empty()) + local.len()) % 64)
-            }
-            _ => u64::MAX,
-        };
+        match (bound, prefix, local) {
+            _ if attribute => {}
+            (None, Some(prefix), Some(local)) if prefix.is_empty() => self.sieve.add(local.as_bytes()),
+            (None, Some(prefix), Some(local)) => self.sieve.add(format!("{prefix}:{local}").as_bytes()),
+            _ => self.sieve = Sieve::ALL,
+        }
         let key = key(attribute, space, local.as_deref().unwrap_or("*").as_bytes());
         *self.ids.entry(key.into()).or_insert_with(|| {
             self.is_attribute.push(attribute);
@@ -110,10 +109,10 @@ impl Alphabet {
         &self.passed[symbol as usize]
     }
 
-    /// A bit for each length, modulo 64, that an element's name must have to pass a test.
+    /// The names of the elements that pass a test.
     #[inline(always)]
-    pub(super) fn lengths(&self) -> u64 {
-        self.tests.lengths
+    pub(super) fn sieve(&self) -> Sieve {
+        self.tests.sieve
     }
 
     /// The symbol of a comment or a processing instruction.

@@ -14,7 +14,7 @@ use super::tag_judge::TagJudge;
 use super::track::Track;
 use crate::base::error::Result;
 use crate::io::Input;
-use crate::sax::{DocumentType, Event, Flow, Glimpse, Handler, Mode, Reader, Runs, Settings};
+use crate::sax::{DocumentType, Event, Flow, Glimpse, Handler, Mode, Reader, Runs, Settings, Sieve};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -186,12 +186,12 @@ impl<R: Receiver> Handler for Engine<'_, R> {
     }
 
     #[inline(always)]
-    fn wanted_lengths(&self) -> u64 {
+    fn wanted(&self) -> Sieve {
         let traits = self.resolvers.first().map_or_else(|| self.matcher.track.traits(), Resolver::traits);
         match traits.sees & (sees::EVERY_ELEMENT | sees::NAMES) {
-            0 => 0,
-            sees::NAMES if !self.matcher.wants_names() => self.matcher.alphabet.lengths(),
-            _ => u64::MAX,
+            0 => Sieve::default(),
+            sees::NAMES if !self.matcher.wants_names() => self.matcher.alphabet.sieve(),
+            _ => Sieve::ALL,
         }
     }
 

@@ -38,8 +38,8 @@ impl Track {
         scope: &Scope,
     ) -> bool {
         let traits = self.traits();
-        let is_named =
-            traits.sees(sees::NAMES) && (wants_names || alphabet.lengths() >> (child.name.bytes.len() % 64) & 1 != 0);
+        let name = child.name.bytes;
+        let is_named = traits.sees(sees::NAMES) && (wants_names || alphabet.sieve().may_hold(name.len(), || name[0]));
         if traits.sees(sees::EVERY_ELEMENT) {
             if child.may_have_elements {
                 return false;

@@ -184,10 +184,11 @@ impl<'a> Event<'a> {
 
     #[inline]
     pub(crate) fn append_value(&self, out: &mut Vec<u8>) -> Result<()> {
-        if self.kind == Kind::Text {
-            return unescape(self.raw, Position::Text, out);
+        match self.kind {
+            Kind::Text if is_literal(self.raw, Position::Text) => out.extend_from_slice(self.raw),
+            Kind::Text => unescape(self.raw, Position::Text, out)?,
+            _ => normalize_line_ends(self.content(), out),
         }
-        normalize_line_ends(self.content(), out);
         Ok(())
     }
 

@@ -52,6 +52,39 @@ pub(crate) struct Glimpse<'a> {
     pub(crate) may_have_attributes: bool,
 }
 
+/// Rules out most names that are not in a small set, by their length and their first byte, each modulo 64.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Sieve {
+    lengths: u64,
+    initials: u64,
+}
+
+impl Sieve {
+    pub(crate) const ALL: Self = Self { lengths: u64::MAX, initials: u64::MAX };
+
+    /// With more, too many other names get through.
+    const MOST_INITIALS: u32 = 8;
+
+    pub(crate) fn add(&mut self, name: &[u8]) {
+        self.lengths |= 1 << (name.len() % 64);
+        self.initials |= name.first().map_or(0, |initial| 1 << (initial % 64));
+        if self.initials.count_ones() > Self::MOST_INITIALS {
+            self.initials = u64::MAX;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_hold(self, length: usize, initial: impl FnOnce() -> u8) -> bool {
+        self.lengths >> (length % 64) & 1 != 0 && self.initials >> (initial() % 64) & 1 != 0
+    }
+
+    /// Whether a name that it may hold is likely to be in the set.
+    #[inline(always)]
+    pub(super) fn is_fine(self) -> bool {
+        self.initials != u64::MAX
+    }
+}
+
 /// Receives what the reader finds.
 pub(crate) trait Handler {
     fn event(&mut self, event: &Event) -> Result<Flow>;
@@ -68,10 +101,10 @@ pub(crate) trait Handler {
         false
     }
 
-    /// A bit for each length, modulo 64, of a child's name for which `passes_over` may be false.
+    /// The names of the children for which `passes_over` may be false.
     #[inline(always)]
-    fn wanted_lengths(&self) -> u64 {
-        u64::MAX
+    fn wanted(&self) -> Sieve {
+        Sieve::ALL
     }
 
     /// The input would block.
@@ -113,8 +146,8 @@ impl Handler for &mut dyn Handler {
         (**self).passes_over(child)
     }
 
-    fn wanted_lengths(&self) -> u64 {
-        (**self).wanted_lengths()
+    fn wanted(&self) -> Sieve {
+        (**self).wanted()
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Under `--lenient`, holds each child of the root back until it is known to be complete.
 
 use super::event::{Event, Kind, flag};
-use super::handler::{DocumentType, Flow, Glimpse, Handler, Runs};
+use super::handler::{DocumentType, Flow, Glimpse, Handler, Runs, Sieve};
 use super::queue::{EventQueue, Relay};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
@@ -91,8 +91,8 @@ impl Handler for Holdback<'_> {
         self.handler.passes_over(child)
     }
 
-    fn wanted_lengths(&self) -> u64 {
-        self.handler.wanted_lengths()
+    fn wanted(&self) -> Sieve {
+        self.handler.wanted()
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -34,7 +34,7 @@ mod writer;
 pub(crate) use event::Attribute;
 pub use event::{Event, Kind};
 pub use handler::Flow;
-pub(crate) use handler::{DocumentType, Glimpse, Handler, Runs};
+pub(crate) use handler::{DocumentType, Glimpse, Handler, Runs, Sieve};
 pub(crate) use lift::{Lift, Luggage};
 pub(crate) use queue::{EventQueue, Relay};
 pub use reader::read;

@@ -2,7 +2,7 @@
 
 use super::document::{Document, Mute};
 use super::event::{Event, Kind, flag};
-use super::handler::{Flow, Glimpse, Handler, Runs};
+use super::handler::{Flow, Glimpse, Handler, Runs, Sieve};
 use super::scan::{Token, TokenKind};
 use super::window::Window;
 use crate::base::error::Result;
@@ -40,8 +40,8 @@ struct Cursor<'a> {
     index: usize,
 }
 
-/// Whether the start tag at `index` is linked to its end, and too few tokens lie between to hide a
-/// breach of the depth limit.
+/// Whether the token at `index` is a start tag that is linked to its end, and too few tokens lie
+/// between to hide a breach of the depth limit.
 #[inline(always)]
 fn can_jump(token: Token, index: usize, document: &Document) -> bool {
     (token.after as usize).wrapping_sub(index + 1) < document.max_depth - document.depth
@@ -101,32 +101,40 @@ impl<'a> Cursor<'a> {
     /// Moves `index` past the children that are of no interest, and returns the token there.
     #[inline(always)]
     fn end_of_run<H: Handler>(&mut self, document: &Document, handler: &mut H) -> Token {
-        let wanted = match document.mute {
-            Mute::Off if document.prolog.defaults.is_empty() => handler.wanted_lengths(),
-            _ => u64::MAX,
-        };
+        if document.mute != Mute::Off {
+            return self.pass_while(document, |_, _, _| true);
+        }
+        let wanted = if document.prolog.defaults.is_empty() { handler.wanted() } else { Sieve::ALL };
+        if wanted.is_fine() {
+            // What is left is most likely wanted, and asking would look its name up twice.
+            return self.pass_while(document, |cursor, token, _| {
+                token.flags & flag::XMLNS == 0
+                    && !wanted.may_hold(token.name_length.into(), || cursor.bytes[token.start as usize + 1])
+            });
+        }
+        self.pass_while(document, |cursor, token, index| {
+            let name = cursor.name_of(token);
+            let may_have_elements = token.after as usize > index + 2;
+            let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
+            token.flags & flag::XMLNS == 0
+                && !document.prolog.defaults.concern(name)
+                && handler.passes_over(Glimpse { name, may_have_elements, may_have_attributes })
+        })
+    }
+
+    #[inline(always)]
+    fn pass_while(&mut self, document: &Document, mut is_dull: impl FnMut(&Self, Token, usize) -> bool) -> Token {
+        let mut index = self.index;
         loop {
-            let token = self.tokens[self.index];
-            let mut is_dull = || {
-                if wanted >> (token.name_length % 64) & 1 == 0 {
-                    return true;
-                }
-                let name = self.name_of(token);
-                let may_have_elements = token.after as usize > self.index + 2;
-                let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
-                !document.prolog.defaults.concern(name)
-                    && handler.passes_over(Glimpse { name, may_have_elements, may_have_attributes })
-            };
-            self.index = match token.kind {
-                TokenKind::Start
-                    if can_jump(token, self.index, document)
-                        && (document.mute != Mute::Off || (token.flags & flag::XMLNS == 0 && is_dull())) =>
-                {
-                    token.after as usize
-                }
-                TokenKind::Comment | TokenKind::CData => self.index + 1,
-                _ => return token,
-            };
+            let token = self.tokens[index];
+            if can_jump(token, index, document) && is_dull(self, token, index) {
+                index = token.after as usize;
+            } else if matches!(token.kind, TokenKind::Comment | TokenKind::CData) {
+                index += 1;
+            } else {
+                self.index = index;
+                return token;
+            }
         }
     }
 

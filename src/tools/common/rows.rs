@@ -2,6 +2,7 @@
 
 use super::number::parse_float;
 use crate::base::error::{Error, Result};
+use crate::base::lexical::has_any;
 use crate::base::report::{Report, counted};
 use crate::io::Output;
 
@@ -73,7 +74,11 @@ impl Rows {
 
     #[inline]
     fn next_column(&mut self) {
-        self.line.extend_from_slice(&self.leads[self.column]);
+        match self.leads[self.column][..] {
+            [] => {}
+            [separator] => self.line.push(separator),
+            ref lead => self.line.extend_from_slice(lead),
+        }
         self.column += 1;
     }
 
@@ -105,9 +110,7 @@ impl Rows {
     fn push_csv(&mut self, text: &[u8]) {
         let is_formula =
             !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !is_number(text);
-        let needs_quotes = text
-            .iter()
-            .fold(false, |found, &byte| found | (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
+        let needs_quotes = has_any(text, |byte| (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
         self.guarded += u64::from(is_formula);
         if needs_quotes || is_formula {
             self.line.extend(needs_quotes.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
@@ -123,7 +126,7 @@ impl Rows {
     }
 
     fn push_tsv(&mut self, text: &[u8]) {
-        if !text.iter().fold(false, |found, &byte| found | (byte < b' ') | (byte == b'\\')) {
+        if !has_any(text, |byte| (byte < b' ') | (byte == b'\\')) {
             return self.line.extend_from_slice(text);
         }
         for &byte in text {
