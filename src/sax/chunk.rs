@@ -10,6 +10,9 @@ use std::thread::ThreadId;
 /// Room before a chunk's data for the unfinished token of the chunk before it.
 pub(super) const HEADROOM: usize = 4096;
 
+/// Where jumps are shorter than this makes them, the processor fetches ahead by itself.
+const LONGEST_OUTLINE: usize = 2048;
+
 /// `length` bytes of input at `HEADROOM`. No bytes mean the end.
 #[derive(Default)]
 pub(super) struct Chunk {
@@ -37,9 +40,14 @@ impl Chunk {
         scanner.scan(&mut self.bytes, HEADROOM..HEADROOM + self.length, &mut self.tape);
     }
 
+    /// Whether its tape is so long that keeping it idle would waste memory.
+    pub(super) fn is_heavy(&self) -> bool {
+        size_of_val(&self.tape.tokens[..]) > 2 * self.bytes.len()
+    }
+
     pub(super) fn draw_outline(&mut self) {
         let mut index = 0;
-        while let Some(token) = self.tape.tokens.get(index as usize) {
+        while let Some(token) = self.tape.tokens.get(index as usize).filter(|_| self.outline.len() < LONGEST_OUTLINE) {
             self.outline.push((index, token.start));
             index = token.after.max(index + 1);
         }

@@ -49,7 +49,7 @@ impl State {
     fn take_spare(&mut self) -> Chunk {
         let filler = Some(std::thread::current().id());
         let own = self.spare.iter().rposition(|chunk| chunk.filler == filler);
-        let index = own.or((self.spare.len() > 4).then_some(0));
+        let index = own.or_else(|| self.spare.iter().position(|chunk| self.spare.len() > 4 || chunk.is_heavy()));
         let mut chunk = index.map(|index| self.spare.remove(index)).unwrap_or_default();
         chunk.filler = filler;
         chunk
