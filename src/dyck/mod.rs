@@ -131,6 +131,21 @@ impl Balance {
         Ok((!self.matcher.confirm()?).then_some(Fault::Mismatch(None)))
     }
 
+    /// `close`, with a fault as one of XML.
+    #[inline]
+    pub(crate) fn close_tag(&mut self, name: &[u8]) -> Result<()> {
+        self.close(name)?.map_or(Ok(()), |fault| Err(fault.of_tags(name)))
+    }
+
+    /// `finish`, with a fault as one of XML.
+    pub(crate) fn finish_tags(&mut self) -> Result<()> {
+        self.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))
+    }
+
+    pub(crate) fn height(&self) -> u64 {
+        self.height
+    }
+
     pub(crate) fn cost(&self) -> Cost {
         self.matcher.cost()
     }

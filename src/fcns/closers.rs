@@ -111,6 +111,10 @@ impl CloserSort {
         self.streams[0].append(&self.ended).map(|()| self.ended.clear())
     }
 
+    pub(crate) fn depth(&self) -> u64 {
+        self.depth
+    }
+
     pub(crate) fn check_closed(&self) -> Result<()> {
         if self.depth > 0 { Err(Fault::Unclosed(None).of_tags(&[])) } else { Ok(()) }
     }

@@ -7,6 +7,7 @@ mod closers;
 mod decode;
 mod encode;
 mod format;
+mod matching;
 mod parents;
 mod parser;
 
@@ -15,5 +16,6 @@ pub(crate) use decode::decode;
 pub(crate) use encode::encode;
 pub use format::Form;
 pub(crate) use format::Side;
+pub(crate) use matching::Matching;
 pub use parents::Method;
 pub(crate) use parser::{Filler, Parser, Step};

@@ -3,6 +3,7 @@
 
 use super::binary::{Blocks, Pair, Tag, TwoPass, Walker};
 use super::format::Side;
+use super::matching::Matching;
 use super::parser::{Filler, Parser};
 use crate::base::error::Result;
 use crate::dyck::{Algorithm, Balance, Cost};
@@ -88,9 +89,9 @@ pub(super) struct Drafted {
     unsent: Option<Tag>,
     /// With it, blanks are filled in by merging; without it, in place.
     sorter: Option<Sorter>,
-    balance: Balance,
+    matching: Matching,
     budget: Budget,
-    letter: Vec<u8>,
+    key: Vec<u8>,
 }
 
 impl Drafted {
@@ -108,9 +109,9 @@ impl Drafted {
             filler: Filler::default(),
             unsent: None,
             sorter,
-            balance,
+            matching: Matching::new(balance),
             budget: budget.clone(),
-            letter: Vec::new(),
+            key: Vec::new(),
         }
     }
 
@@ -119,9 +120,9 @@ impl Drafted {
             _ if blank == NO_BLANK => Ok(()),
             None => self.draft.write_at(blank, &parent.to_le_bytes()),
             Some(sorter) => {
-                self.letter.clear();
-                key::push_number(blank, &mut self.letter);
-                sorter.push(&self.letter, &parent.to_le_bytes())
+                self.key.clear();
+                key::push_number(blank, &mut self.key);
+                sorter.push(&self.key, &parent.to_le_bytes())
             }
         };
         self.unsent.take().map_or(Ok(()), |unsent| self.walker.tag(unsent, &mut meet))?;
@@ -132,13 +133,11 @@ impl Drafted {
     }
 
     /// Sends `bottoms` leaves, stores a name, and returns its label.
-    fn prepare(&mut self, bottoms: usize, name: &[u8], side: Side) -> Result<u64> {
+    fn prepare(&mut self, bottoms: usize, name: &[u8]) -> Result<u64> {
         for opens in [true, false].into_iter().cycle().take(2 * bottoms) {
             self.send(Some(Tag { opens, label: 0, note: NO_BLANK }))?;
         }
         let label = self.names.len();
-        self.letter.clear();
-        self.letter.extend(name.iter().chain([&(side as u8)]));
         self.names.append_with(|out| varint::push_bytes(name, out)).map(|()| label)
     }
 }
@@ -146,15 +145,15 @@ impl Drafted {
 impl Parents for Drafted {
     fn open(&mut self, name: &[u8], side: Side) -> Result<()> {
         let bottoms = self.filler.before_open(side);
-        let label = self.prepare(bottoms, name, side)?;
-        self.balance.open(&self.letter, 0)?;
+        let label = self.prepare(bottoms, name)?;
+        self.matching.open(name, side)?;
         self.send(Some(Tag { opens: true, label, note: NO_BLANK })).map(drop)
     }
 
     fn close(&mut self, name: &[u8], side: Side) -> Result<()> {
         let bottoms = self.filler.before_close(side);
-        let label = self.prepare(bottoms, name, side)?;
-        self.balance.close(&self.letter)?.map_or(Ok(()), |_| Err(Parser::mismatch()))?;
+        let label = self.prepare(bottoms, name)?;
+        self.matching.close(name, side)?;
         let tag = Tag { opens: false, label, note: NO_BLANK };
         if side == Side::Left && self.filler.depth() > 0 {
             self.unsent = Some(tag);
@@ -175,8 +174,8 @@ impl Parents for Drafted {
     }
 
     fn finish(&mut self, output: &mut Output) -> Result<Cost> {
-        self.balance.finish()?.map_or(Ok(()), |_| Err(Parser::mismatch()))?;
-        let mut cost = self.send(None)?.beside(self.balance.cost());
+        let matched = self.matching.finish()?;
+        let mut cost = self.send(None)?.beside(matched);
         if let Some(sorter) = &mut self.sorter {
             sorter.drain(|mut blank, label| {
                 label.copy(|label| self.draft.write_at(key::take_number(&mut blank).unwrap_or(0), label))

@@ -74,12 +74,7 @@ impl<R: Receiver> Matcher<R> {
 
     #[inline(always)]
     pub(super) fn runs(&self) -> Runs {
-        match self.receiver.reads() {
-            _ if self.track.traits().sees(sees::TEXT | sees::OTHERS) => Runs::Never,
-            Reads::NOTHING => Runs::Ignore,
-            Reads::MARKUP if self.receiver.takes_runs() => Runs::Copy,
-            _ => Runs::Never,
-        }
+        self.track.runs(self.receiver.reads(), self.receiver.takes_runs())
     }
 
     #[inline(always)]

@@ -93,12 +93,7 @@ impl Resolver {
 
     #[inline(always)]
     pub(super) fn runs(&self, may_copy: bool) -> Runs {
-        match self.reads {
-            _ if self.track.traits().sees(sees::TEXT | sees::OTHERS) => Runs::Never,
-            Reads::NOTHING => Runs::Ignore,
-            Reads::MARKUP if may_copy => Runs::Copy,
-            _ => Runs::Never,
-        }
+        self.track.runs(self.reads, may_copy)
     }
 
     #[inline(always)]

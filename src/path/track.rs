@@ -6,9 +6,10 @@
 use super::alphabet::{ANY_ELEMENT, Alphabet};
 use super::dfa::{Dfa, StateId, Traits};
 use super::nfa::sees;
+use super::receiver::Reads;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillStack};
-use crate::sax::{Glimpse, Scope};
+use crate::sax::{Glimpse, Runs, Scope};
 
 pub(super) struct Track {
     pub(super) dfa: Dfa,
@@ -26,6 +27,17 @@ impl Track {
     #[inline(always)]
     pub(super) fn traits(&self) -> Traits {
         self.dfa.traits(self.state)
+    }
+
+    /// What a receiver that `reads` so much needs of a run of children here.
+    #[inline(always)]
+    pub(super) fn runs(&self, reads: Reads, may_copy: bool) -> Runs {
+        match reads {
+            _ if self.traits().sees(sees::TEXT | sees::OTHERS) => Runs::Never,
+            Reads::NOTHING => Runs::Ignore,
+            Reads::MARKUP if may_copy => Runs::Copy,
+            _ => Runs::Never,
+        }
     }
 
     /// Whether no path can match this child or anything in it. `wants_names` has its name noted as seen.

@@ -156,6 +156,12 @@ impl<'a> Event<'a> {
         self.kind == Kind::Text && (is_blank(self.raw) || self.flags & flag::BLANK != 0)
     }
 
+    /// Whether this is character data other than plain white space.
+    #[inline(always)]
+    pub(crate) fn is_significant_text(&self) -> bool {
+        self.is_character_data() && !self.is_blank()
+    }
+
     /// The attributes that paths see.
     #[inline(always)]
     pub(crate) fn attributes(&self) -> Attributes<'a> {
@@ -184,11 +190,18 @@ impl<'a> Event<'a> {
 
     #[inline]
     pub(crate) fn append_value(&self, out: &mut Vec<u8>) -> Result<()> {
-        match self.kind {
-            Kind::Text if is_literal(self.raw, Position::Text) => out.extend_from_slice(self.raw),
-            Kind::Text => unescape(self.raw, Position::Text, out)?,
-            _ => normalize_line_ends(self.content(), out),
+        if !is_literal(self.content(), Position::Text) {
+            return self.append_decoded(out);
         }
+        out.extend_from_slice(self.content());
+        Ok(())
+    }
+
+    fn append_decoded(&self, out: &mut Vec<u8>) -> Result<()> {
+        if self.kind == Kind::Text {
+            return unescape(self.raw, Position::Text, out);
+        }
+        normalize_line_ends(self.content(), out);
         Ok(())
     }
 
@@ -202,7 +215,7 @@ impl<'a> Event<'a> {
             return Ok(self.content());
         }
         scratch.clear();
-        self.append_value(scratch)?;
+        self.append_decoded(scratch)?;
         Ok(scratch)
     }
 }

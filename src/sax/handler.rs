@@ -53,7 +53,7 @@ pub(crate) struct Glimpse<'a> {
 }
 
 /// Rules out most names that are not in a small set, by their length and their first byte, each modulo 64.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Sieve {
     lengths: u64,
     initials: u64,

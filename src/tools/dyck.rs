@@ -56,7 +56,7 @@ impl Handler for Tags<'_> {
     fn event(&mut self, event: &Event) -> Result<Flow> {
         match event.kind() {
             Kind::Start => self.balance.open(event.name(), self.line)?,
-            Kind::End => self.balance.close(event.name())?.map_or(Ok(()), |fault| Err(fault.of_tags(event.name())))?,
+            Kind::End => self.balance.close_tag(event.name())?,
             _ => {}
         }
         if self.counts_lines && !event.is_from_entity() {
@@ -66,7 +66,7 @@ impl Handler for Tags<'_> {
     }
 
     fn end_of_input(&mut self) -> Result<()> {
-        self.balance.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))
+        self.balance.finish_tags()
     }
 }
 

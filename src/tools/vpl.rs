@@ -2,6 +2,7 @@
 
 use super::common::verdicts::{Verdicts, verdict_of};
 use crate::base::error::{Error, Result};
+use crate::check::valid::cache_size;
 use crate::check::vpl::{Peaks, Relations, Sampling, TraceReader, Vpa, XmlReader};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings};
@@ -47,12 +48,8 @@ pub fn run(
     let (vpa, mut reader) = (Vpa::read(automaton, settings)?, Reader::new(settings, Mode::STACKLESS));
     Verdicts::plain("accepted", "rejected").each(inputs, output, &settings.report, |input, _| {
         let sampling = options.approximation.map(|approximation| approximation.sampling(settings));
-        let mut peaks = Peaks::new(
-            Relations::new(&vpa, (settings.memory / 8).min(8 << 20)),
-            Relations::START,
-            sampling,
-            settings.memory,
-        );
+        let mut peaks =
+            Peaks::new(Relations::new(&vpa, cache_size(settings)), Relations::START, sampling, settings.memory);
         let mut opened = reader.open_text(input)?;
         let result = if opened.starts_with_markup()? {
             reader

@@ -88,7 +88,7 @@ impl<'a> PotentialChecker<'a> {
             unresolved(&self.schema, event.name()).map(|finding| self.fail(finding))?;
         } else if self.schema.0.element(parent).content == ContentKind::Empty {
             self.hopeless("content".into(), "in an EMPTY element");
-        } else if !self.is_in_text && event.is_character_data() && !event.is_blank() {
+        } else if !self.is_in_text && event.is_significant_text() {
             self.is_in_text = true;
             self.child(TEXT)?;
         }

@@ -114,7 +114,7 @@ impl<'a, 'o> Completer<'a, 'o> {
             self.children.truncate(open.first_child);
             self.spans.truncate(open.first_child);
             self.spans[open.first_child - 1].end = self.events + 1;
-        } else if !self.open.is_empty() && !self.is_in_text && event.is_character_data() && !event.is_blank() {
+        } else if !self.open.is_empty() && !self.is_in_text && event.is_significant_text() {
             self.is_in_text = true;
             self.add_child(TEXT, self.after_last_tag)?;
         }

@@ -29,7 +29,6 @@ struct Run {
     is_binary: bool,
     /// The last tag, which is sent once the text after it is known.
     last: Option<Tag>,
-    depth: u64,
 }
 
 impl<'a> BinaryTree<'a> {
@@ -59,11 +58,11 @@ fn meet(case: &mut Case, automaton: &mut Automaton, parent: u64, (left, right): 
 impl Run {
     fn tag(&mut self, event: &Event) -> Result<()> {
         let opens = event.kind() == Kind::Start;
-        let symbol = self.case.element(event.key(), opens && self.depth == 0);
+        let symbol = self.case.element(event.key(), opens && self.names.height() == 0);
         if opens {
             self.names.open(event.name(), 0)?;
-        } else if let Some(fault) = self.names.close(event.name())? {
-            return Err(fault.of_tags(event.name()));
+        } else {
+            self.names.close_tag(event.name())?;
         }
         if let Some(last) = self.last.replace(Tag { opens, label: symbol.into(), note: symbol.into() }) {
             match (last.opens, opens) {
@@ -77,7 +76,6 @@ impl Run {
             }
             self.walker.tag(last, &mut |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair))?;
         }
-        self.depth = if opens { self.depth + 1 } else { self.depth - 1 };
         Ok(())
     }
 
@@ -85,7 +83,7 @@ impl Run {
         let mut meet = |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair);
         self.last.map_or(Ok(()), |last| self.walker.tag(last, &mut meet))?;
         let cost = self.walker.finish(&mut meet)?;
-        self.names.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))?;
+        self.names.finish_tags()?;
         if !self.is_binary || self.shape.finish()?.is_some() {
             return Err(Error::usage(
                 "this strategy needs a binary tree, in which each element has no child elements or two; \
@@ -109,7 +107,7 @@ impl Handler for BinaryTree<'_> {
             _ => {}
         }
         self.run
-            .take_if(|run| run.depth == 0)
+            .take_if(|run| run.names.height() == 0)
             .map_or(Ok(()), |run| run.finish(&mut self.setup))
             .map(|()| Flow::Continue)
     }
@@ -118,7 +116,7 @@ impl Handler for BinaryTree<'_> {
         let (case, setup) = (self.setup.case(declared)?, &self.setup);
         let automaton = Automaton::new(case.schema.0.models.clone(), cache_size(setup.settings));
         let (walker, names, shape) = (setup.walker(self.walk), setup.balance(self.walk), setup.balance(self.walk));
-        self.run = Some(Run { case, automaton, walker, names, shape, is_binary: true, last: None, depth: 0 });
+        self.run = Some(Run { case, automaton, walker, names, shape, is_binary: true, last: None });
         Ok(())
     }
 

@@ -5,8 +5,7 @@ use super::{Setup, Walk};
 use crate::base::error::Result;
 use crate::base::name_map::Name;
 use crate::check::model::Symbol;
-use crate::dyck::Balance;
-use crate::fcns::{Parser, Step};
+use crate::fcns::{Matching, Parser, Step};
 use crate::sax::{DocumentType, Event, Flow, Handler};
 
 pub(crate) struct Encoded<'a> {
@@ -18,9 +17,8 @@ pub(crate) struct Encoded<'a> {
 
 struct Run {
     siblings: Siblings,
-    balance: Balance,
+    matching: Matching,
     opened_last: Symbol,
-    letter: Vec<u8>,
 }
 
 impl<'a> Encoded<'a> {
@@ -31,20 +29,16 @@ impl<'a> Encoded<'a> {
 
 impl Run {
     fn step(&mut self, step: Step) -> Result<()> {
-        if let Step::Open { name, side, .. } | Step::Close { name, side } = step {
-            name.clone_into(&mut self.letter);
-            self.letter.push(side as u8);
-        }
         let is_root = self.siblings.depth() == 0;
         let case = &mut self.siblings.case;
         match step {
             Step::Open { name, side, .. } => {
                 self.opened_last = case.element(Name::new(name), is_root);
-                self.balance.open(&self.letter, 0)?;
+                self.matching.open(name, side)?;
                 self.siblings.open(self.opened_last, side)
             }
             Step::Close { name, side } => {
-                self.balance.close(&self.letter)?.map_or(Ok(()), |_| Err(Parser::mismatch()))?;
+                self.matching.close(name, side)?;
                 let symbol = case.element(Name::new(name), false);
                 self.siblings.close(symbol, side)
             }
@@ -56,8 +50,8 @@ impl Run {
     }
 
     fn finish(mut self, setup: &mut Setup) -> Result<()> {
-        self.balance.finish()?.map_or(Ok(()), |_| Err(Parser::mismatch()))?;
-        self.siblings.finish()?.beside(self.balance.cost()).report(&setup.settings.report);
+        let matched = self.matching.finish()?;
+        self.siblings.finish()?.beside(matched).report(&setup.settings.report);
         self.siblings.case.conclude(&mut setup.findings)
     }
 }
@@ -73,7 +67,7 @@ impl Handler for Encoded<'_> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         let siblings = Siblings::new(self.setup.case(declared)?, self.setup.walker(self.walk), self.setup.settings);
-        self.run = Some(Run { siblings, balance: self.setup.balance(self.walk), opened_last: 0, letter: Vec::new() });
+        self.run = Some(Run { siblings, matching: Matching::new(self.setup.balance(self.walk)), opened_last: 0 });
         Ok(())
     }
 

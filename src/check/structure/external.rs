@@ -26,7 +26,6 @@ struct Run {
     sort: CloserSort,
     opened_last: Option<Symbol>,
     is_in_text: bool,
-    depth: u64,
 }
 
 impl<'a> External<'a> {
@@ -37,19 +36,19 @@ impl<'a> External<'a> {
 
 impl Run {
     fn open(&mut self, name: &[u8], symbol: Symbol) -> Result<()> {
-        (self.depth, self.opened_last, self.is_in_text) = (self.depth + 1, Some(symbol), false);
+        (self.opened_last, self.is_in_text) = (Some(symbol), false);
         self.sort.start_tag(name).and_then(|()| self.tags.append_with(|out| varint::push(u64::from(symbol) + 1, out)))
     }
 
     fn close(&mut self, name: &[u8]) -> Result<()> {
-        (self.depth, self.opened_last, self.is_in_text) = (self.depth - 1, None, name == TEXT_NAME);
+        (self.opened_last, self.is_in_text) = (None, name == TEXT_NAME);
         self.sort.end_tag(name).and_then(|()| self.tags.append(&[0]))
     }
 
     fn event(&mut self, event: &Event) -> Result<()> {
         match event.kind() {
             Kind::Start => {
-                let symbol = self.case.element(event.key(), self.depth == 0);
+                let symbol = self.case.element(event.key(), self.sort.depth() == 0);
                 self.open(event.name(), symbol)
             }
             Kind::End => self.close(event.name()),
@@ -102,7 +101,7 @@ impl Handler for External<'_> {
             None => {}
         }
         self.run
-            .take_if(|run| run.depth == 0)
+            .take_if(|run| run.sort.depth() == 0)
             .map_or(Ok(()), |run| run.finish(&mut self.setup))
             .map(|()| Flow::Continue)
     }
@@ -114,7 +113,7 @@ impl Handler for External<'_> {
             SpillBuffer::new(budget.stream()),
             CloserSort::new(&budget, self.setup.block_size),
         );
-        self.run = Some(Run { case, tags, sort, opened_last: None, is_in_text: false, depth: 0 });
+        self.run = Some(Run { case, tags, sort, opened_last: None, is_in_text: false });
         Ok(())
     }
 

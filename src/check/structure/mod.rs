@@ -94,7 +94,7 @@ impl Case {
             let finding = unresolved(&self.schema, event.name())?;
             self.object(|_| finding);
         }
-        Ok(event.is_character_data() && !event.is_blank())
+        Ok(event.is_significant_text())
     }
 
     /// Judges content that is known to be directly in `parent`.

@@ -75,7 +75,7 @@ pub(crate) struct Validator<'a> {
     scratch: [Vec<u8>; 2],
 }
 
-pub(super) fn cache_size(settings: &Settings) -> usize {
+pub(crate) fn cache_size(settings: &Settings) -> usize {
     (settings.memory / 8).min(8 << 20)
 }
 

@@ -88,7 +88,7 @@ impl Run {
                 self.balance.open(name, 0).and_then(|()| self.peaks.call(symbol))?;
             }
             Kind::End => {
-                self.balance.close(name)?.map_or(Ok(()), |fault| Err(fault.of_tags(name)))?;
+                self.balance.close_tag(name)?;
                 let symbol = self.case.element(event.key(), false);
                 // Nothing is above the root to take it as a child.
                 let is_valid_root =

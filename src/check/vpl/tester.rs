@@ -48,12 +48,12 @@ impl Handler for XmlReader<'_, '_> {
         match event.kind() {
             Kind::Start => self.balance.open(name, 0).and_then(|()| self.peaks.call(vpa.symbol(name)))?,
             Kind::End => {
-                self.balance.close(name)?.map_or(Ok(()), |fault| Err(fault.of_tags(name)))?;
+                self.balance.close_tag(name)?;
                 self.peaks.ret(vpa.symbol(name));
                 check_alive(self.peaks, || format!("</{}>", shown(name)))?;
             }
             _ if event.is_unresolved() => return Err(unknown_entity(name)),
-            _ if !self.is_in_text && event.is_character_data() && !event.is_blank() => {
+            _ if !self.is_in_text && event.is_significant_text() => {
                 self.is_in_text = true;
                 self.peaks.internal(vpa.symbol(b"#text"));
                 check_alive(self.peaks, || "this text".into())?;

@@ -43,7 +43,7 @@ impl Indenter {
         let note = self.queue.push(event, if event.kind() == Kind::Start { &[0] } else { &[] })?;
         if let Some(parent) = self.open.last_mut() {
             parent.has_markup |= matches!(event.kind(), Kind::Start | Kind::Comment | Kind::Instruction);
-            parent.is_left_alone |= event.is_character_data() && !event.is_blank();
+            parent.is_left_alone |= event.is_significant_text();
         }
         if event.kind() == Kind::Start {
             let is_left_alone = event

@@ -1,0 +1,35 @@
+//! The check that `Parser` leaves to its receiver, made by fingerprints: each `Close` is its `Open`'s.
+
+use super::format::Side;
+use super::parser::Parser;
+use crate::base::error::Result;
+use crate::dyck::{Balance, Cost};
+
+pub(crate) struct Matching {
+    balance: Balance,
+    letter: Vec<u8>,
+}
+
+fn spell<'a>(name: &[u8], side: Side, letter: &'a mut Vec<u8>) -> &'a [u8] {
+    name.clone_into(letter);
+    letter.push(side as u8);
+    letter
+}
+
+impl Matching {
+    pub(crate) fn new(balance: Balance) -> Self {
+        Self { balance, letter: Vec::new() }
+    }
+
+    pub(crate) fn open(&mut self, name: &[u8], side: Side) -> Result<()> {
+        self.balance.open(spell(name, side, &mut self.letter), 0)
+    }
+
+    pub(crate) fn close(&mut self, name: &[u8], side: Side) -> Result<()> {
+        self.balance.close(spell(name, side, &mut self.letter))?.map_or(Ok(()), |_| Err(Parser::mismatch()))
+    }
+
+    pub(crate) fn finish(&mut self) -> Result<Cost> {
+        self.balance.finish()?.map_or(Ok(self.balance.cost()), |_| Err(Parser::mismatch()))
+    }
+}
