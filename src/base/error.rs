@@ -37,7 +37,7 @@ pub struct Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+        write!(f, "{}:{}:{}", printable(&self.file), self.line, self.column)
     }
 }
 
@@ -50,13 +50,15 @@ struct Details {
     kind: ErrorKind,
     message: String,
     place: Option<Place>,
+    /// Broken markup, after which `--lenient` can go on.
+    is_damage: bool,
 }
 
 impl Error {
     /// An error with no place yet. The reader adds one to errors that concern the input.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), place: None }))
+        Self(Box::new(Details { kind, message: message.into(), place: None, is_damage: false }))
     }
 
     /// What sort of trouble this is.
@@ -82,6 +84,17 @@ impl Error {
         Self::new(ErrorKind::Malformed, message)
     }
 
+    /// Malformed input that `--lenient` may read past.
+    pub(crate) fn damage(message: impl Into<String>) -> Self {
+        let mut error = Self::malformed(message);
+        error.0.is_damage = true;
+        error
+    }
+
+    pub(crate) fn is_damage(&self) -> bool {
+        self.0.is_damage
+    }
+
     pub(crate) fn no_thread(error: std::io::Error) -> Self {
         Self::io("cannot start a thread", &error).with_remedy("use -j 1")
     }
@@ -102,7 +115,7 @@ impl Error {
     pub(crate) fn io(subject: impl fmt::Display, cause: &io::Error) -> Self {
         let text = cause.to_string();
         let plain = text.split(" (os error").next().unwrap_or(&text);
-        Self::new(ErrorKind::Io, format!("{subject}: {plain}"))
+        Self::new(ErrorKind::Io, format!("{}: {plain}", printable(&subject.to_string())))
     }
 
     pub(crate) fn needs_place(&self) -> bool {
@@ -140,12 +153,23 @@ impl std::error::Error for Error {}
 pub(crate) fn shown(bytes: &[u8]) -> String {
     const LONGEST: usize = 80;
     let text = String::from_utf8_lossy(&bytes[..bytes.len().min(4 * LONGEST + 4)]);
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => printable(&text[..end]) + "...",
+        None => printable(&text),
+    }
+}
+
+/// Whether a terminal would obey this character rather than show it: a control, or a change of direction.
+pub(crate) fn steers_terminal(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{61C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` with an escape for each character that would steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
     let mut line = String::new();
-    for (count, character) in text.chars().enumerate() {
-        if count == LONGEST {
-            return line + "...";
-        }
-        if character.is_control() {
+    for character in text.chars() {
+        if steers_terminal(character) {
             line.extend(character.escape_default());
         } else {
             line.push(character);

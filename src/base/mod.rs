@@ -1,6 +1,7 @@
 //! What every layer needs: errors, warnings, and the lexical rules of XML.
 
 pub(crate) mod declaration;
+pub(crate) mod date;
 pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod lexical;

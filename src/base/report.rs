@@ -1,6 +1,6 @@
 //! Where warnings, counters and progress go while a tool runs.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 type WarningSink = Box<dyn Fn(&str) + Send + Sync>;
@@ -13,6 +13,7 @@ struct Shared {
     warn: WarningSink,
     figures: Mutex<Vec<(&'static str, u64)>>,
     bytes_read: AtomicU64,
+    has_loss: AtomicBool,
 }
 
 /// A report that drops its warnings.
@@ -25,7 +26,7 @@ impl Default for Report {
 impl Report {
     /// A report that hands each warning to `warn` as it arises.
     pub fn new(warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared { warn: Box::new(warn), figures: Mutex::default(), bytes_read: AtomicU64::new(0) }))
+        Self(Arc::new(Shared { warn: Box::new(warn), figures: Mutex::default(), bytes_read: AtomicU64::new(0), has_loss: AtomicBool::new(false) }))
     }
 
     /// The statistics so far, as `--stats` prints them.
@@ -35,6 +36,17 @@ impl Report {
 
     pub(crate) fn warn(&self, message: impl AsRef<str>) {
         (self.0.warn)(message.as_ref());
+    }
+
+    /// Warns that the output lacks or alters something of the input, which nobody asked for.
+    pub(crate) fn warn_of_loss(&self, message: impl AsRef<str>) {
+        self.0.has_loss.store(true, Ordering::Relaxed);
+        self.warn(message);
+    }
+
+    /// Whether there was such a warning, so that the input is worth keeping.
+    pub(crate) fn has_loss(&self) -> bool {
+        self.0.has_loss.load(Ordering::Relaxed)
     }
 
     /// Adds to a total.

@@ -1,17 +1,44 @@
-//! OASIS XML catalogs, which map public and system identifiers to local files.
+//! OASIS XML Catalogs 1.1, which map public and system identifiers to local files.
 //!
 //! A catalog that is missing or broken maps nothing, as the standard asks.
 
+use crate::io::{Budget, Input};
 use foldhash::{HashMap, HashSet};
 use quick_xml::events::{BytesStart, Event};
+use quick_xml::name::ResolveResult;
+use std::fmt::Write;
+use std::io::Read;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
+const NAMESPACE: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
+
 struct Entry {
+    /// The name of its element.
     kind: String,
+    /// The identifier, or the part of one, that it matches, normalised.
     key: String,
-    target: PathBuf,
+    /// `None` if it is no local file.
+    target: Option<PathBuf>,
+    /// Its public identifier counts even when there is a system identifier.
+    prefers_public: bool,
+}
+
+/// What is looked up. Delegation leaves only one of the two.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Identifiers {
+    public: Option<String>,
+    system: Option<String>,
+}
+
+/// What one catalog says.
+enum Answer {
+    Found(Option<PathBuf>),
+    /// Only these catalogs are to be asked from now on.
+    Delegated(Identifiers, Vec<PathBuf>),
+    /// Nothing, but these come next.
+    Next(Vec<PathBuf>),
 }
 
 /// The catalogs of `XML_CATALOG_FILES`, or else the system's.
@@ -42,43 +69,102 @@ fn percent_decoded(text: &str) -> OsString {
     OsString::from_vec(bytes)
 }
 
+/// Section 6.2.
+fn normalized_public(identifier: &str) -> String {
+    identifier.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// Section 6.3: what a URI may not hold is escaped, and so compares equal however it was written.
+fn normalized_system(identifier: &str) -> String {
+    let (mut normal, mut hex_digits_left) = (String::new(), 0u8);
+    for byte in identifier.bytes() {
+        if !byte.is_ascii_graphic() || b"\"<>\\^`{|}".contains(&byte) {
+            _ = write!(normal, "%{byte:02X}");
+        } else {
+            normal.push(char::from(if hex_digits_left > 0 { byte.to_ascii_uppercase() } else { byte }));
+        }
+        hex_digits_left = if byte == b'%' { 2 } else { hex_digits_left.saturating_sub(1) };
+    }
+    normal
+}
+
+/// Section 6.4: the public identifier that a `urn:publicid:` stands for.
+fn unwrapped(identifier: &str) -> Option<String> {
+    let (_, wrapped) = identifier.split_at_checked(13).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("urn:publicid:"))?;
+    let escaped = wrapped.replace('+', " ").replace(':', "//").replace(';', "::");
+    Some(percent_decoded(&escaped).to_string_lossy().into_owned())
+}
+
 impl Catalogs {
+    /// Section 7.1.
     pub(super) fn resolve(&mut self, public: Option<&str>, system: &str) -> Option<PathBuf> {
+        let (public, system_as_public) = (public.map(|public| unwrapped(public).unwrap_or(public.into())), unwrapped(system));
+        let mut wanted = Identifiers {
+            system: system_as_public.is_none().then(|| normalized_system(system)),
+            public: public.or(system_as_public).as_deref().map(normalized_public),
+        };
         let roots = std::env::var("XML_CATALOG_FILES").unwrap_or_else(|_| "/etc/xml/catalog".into());
         let mut pending: Vec<_> =
             roots.split_whitespace().rev().filter_map(|root| local_path(root, Path::new(""))).collect();
         let mut visited = HashSet::default();
         while let Some(file) = pending.pop() {
-            let Some(file) = file.canonicalize().ok().filter(|file| visited.insert(file.clone())) else { continue };
-            let entries = self.loaded.entry(file).or_insert_with_key(|file| load(file));
-            let direct = |entry: &Entry| match entry.kind.as_str() {
-                "system" if entry.key == system => Some((3, 0, entry.target.clone())),
-                "rewriteSystem" => system.strip_prefix(&entry.key).map(|rest| {
-                    let mut path = entry.target.clone().into_os_string();
-                    path.push(rest);
-                    (2, entry.key.len(), path.into())
-                }),
-                "systemSuffix" if system.ends_with(&entry.key) => Some((1, entry.key.len(), entry.target.clone())),
-                "public" if Some(entry.key.as_str()) == public => Some((0, 0, entry.target.clone())),
-                _ => None,
-            };
-            // A rewritten identifier must not climb out of the directory that the catalog gave it.
-            let climbs = system.split('/').any(|part| part == "..");
-            let found = entries.iter().rev().filter_map(direct).filter(|&(rank, ..)| !(rank == 2 && climbs));
-            if let Some((.., path)) = found.max_by_key(|&(rank, length, _)| (rank, length)) {
-                return Some(path);
+            let Ok(file) = file.canonicalize() else { continue };
+            if !visited.insert((file.clone(), wanted.clone())) {
+                continue;
             }
-            let leads_on = |entry: &&Entry| match entry.kind.as_str() {
-                "delegateSystem" => system.starts_with(&entry.key),
-                "delegatePublic" => public.is_some_and(|public| public.starts_with(&entry.key)),
-                kind => kind == "nextCatalog",
-            };
-            let mut next: Vec<_> = entries.iter().rev().filter(leads_on).collect();
-            next.sort_by_key(|entry| entry.key.len());
-            pending.extend(next.iter().map(|entry| entry.target.clone()));
+            match ask(self.loaded.entry(file).or_insert_with_key(|file| load(file)), &wanted) {
+                Answer::Found(path) => return path,
+                Answer::Delegated(narrowed, catalogs) => (wanted, pending) = (narrowed, catalogs.into_iter().rev().collect()),
+                Answer::Next(catalogs) => pending.extend(catalogs.into_iter().rev()),
+            }
         }
         None
     }
+}
+
+fn ask(entries: &[Entry], wanted: &Identifiers) -> Answer {
+    // The longest key comes first, and among equals the earliest.
+    let matching = |kind: &str, fits: &dyn Fn(&Entry) -> bool| {
+        let mut found: Vec<_> = entries.iter().filter(|entry| entry.kind == kind && fits(entry)).collect();
+        found.sort_by_key(|entry| std::cmp::Reverse(entry.key.len()));
+        found
+    };
+    let targets = |entries: Vec<&Entry>| entries.into_iter().filter_map(|entry| entry.target.clone()).collect();
+    if let Some(system) = &wanted.system {
+        let is_prefix = |entry: &Entry| system.starts_with(&entry.key);
+        if let Some(entry) = matching("system", &|entry| entry.key == *system).first() {
+            return Answer::Found(entry.target.clone());
+        }
+        if let Some(entry) = matching("rewriteSystem", &is_prefix).first() {
+            return Answer::Found(rewritten(entry, &system[entry.key.len()..]));
+        }
+        if let Some(entry) = matching("systemSuffix", &|entry| system.ends_with(&entry.key)).first() {
+            return Answer::Found(entry.target.clone());
+        }
+        let delegates = matching("delegateSystem", &is_prefix);
+        if !delegates.is_empty() {
+            return Answer::Delegated(Identifiers { public: None, ..wanted.clone() }, targets(delegates));
+        }
+    }
+    if let Some(public) = &wanted.public {
+        let applies = |entry: &Entry| entry.prefers_public || wanted.system.is_none();
+        if let Some(entry) = matching("public", &|entry| applies(entry) && entry.key == *public).first() {
+            return Answer::Found(entry.target.clone());
+        }
+        let delegates = matching("delegatePublic", &|entry| applies(entry) && public.starts_with(&entry.key));
+        if !delegates.is_empty() {
+            return Answer::Delegated(Identifiers { system: None, ..wanted.clone() }, targets(delegates));
+        }
+    }
+    Answer::Next(targets(matching("nextCatalog", &|_| true)))
+}
+
+/// A rewritten identifier must not climb out of the directory that the catalog gave it.
+fn rewritten(entry: &Entry, rest: &str) -> Option<PathBuf> {
+    let (mut path, rest) = (entry.target.clone()?.into_os_string(), percent_decoded(rest));
+    let climbs = rest.to_string_lossy().split('/').any(|part| part == "..");
+    path.push(rest);
+    (!climbs).then(|| path.into())
 }
 
 fn attribute(tag: &BytesStart, names: &[&str]) -> Option<String> {
@@ -86,31 +172,70 @@ fn attribute(tag: &BytesStart, names: &[&str]) -> Option<String> {
     Some(found.normalized_value(quick_xml::XmlVersion::Implicit1_0).ok()?.into_owned())
 }
 
+/// What an element of a catalog hands down to those inside it.
+#[derive(Clone)]
+struct Inherited {
+    /// What relative references start from; `None` if that is no local directory.
+    directory: Option<PathBuf>,
+    prefers_public: bool,
+    /// An element of another namespace is passed over with all that it holds.
+    is_foreign: bool,
+}
+
+impl Inherited {
+    fn locate(&self, reference: &str) -> Option<PathBuf> {
+        let is_absolute = reference.starts_with("file:");
+        local_path(reference, self.directory.as_deref().or(is_absolute.then_some(Path::new("/")))?)
+    }
+
+    fn inside(&self, tag: &BytesStart, is_foreign: bool) -> Self {
+        let directory = match attribute(tag, &["xml:base"]) {
+            // A base is a URI, whose last segment gives way to the reference.
+            Some(base) if base.ends_with("..") => self.locate(&base),
+            Some(base) => self.locate(&base[..base.rfind('/').map_or(0, |slash| slash + 1)]),
+            None => self.directory.clone(),
+        };
+        let prefers_public = attribute(tag, &["prefer"]).map_or(self.prefers_public, |choice| choice != "system");
+        Self { directory, prefers_public, is_foreign: self.is_foreign || is_foreign }
+    }
+
+    fn entry(&self, tag: &BytesStart) -> Option<Entry> {
+        let target = self.locate(&attribute(tag, &["uri", "rewritePrefix", "catalog"]).filter(|_| !self.is_foreign)?);
+        let kind = tag.local_name().as_ref().to_owned();
+        let key = match attribute(tag, &["publicId", "publicIdStartString"]) {
+            _ if kind == "nextCatalog" => String::new(),
+            Some(public) => normalized_public(&unwrapped(&public).unwrap_or(public)),
+            None => normalized_system(&attribute(tag, &["systemId", "systemIdStartString", "systemIdSuffix"])?),
+        };
+        Some(Entry { kind, key, target, prefers_public: self.prefers_public })
+    }
+}
+
 fn load(file: &Path) -> Vec<Entry> {
-    let text = std::fs::read(file).unwrap_or_default();
+    let mut text = Vec::new();
+    if let Ok(opened) = Input::file(file).open(None, &Budget::of(0)) {
+        _ = opened.body.into_reader().read_to_end(&mut text);
+    }
     let text = String::from_utf8_lossy(&text);
-    let mut reader = quick_xml::Reader::from_str(&text);
+    let mut reader = quick_xml::NsReader::from_str(&text);
     reader.config_mut().expand_empty_elements = true;
-    let mut bases = vec![file.parent().unwrap_or(file).to_owned()];
-    let mut entries = Vec::new();
+    let outermost = Inherited { directory: file.parent().map(Path::to_owned), prefers_public: true, is_foreign: false };
+    let (mut open, mut entries) = (Vec::<Inherited>::new(), Vec::new());
     loop {
-        match reader.read_event() {
-            Ok(Event::Start(tag)) => {
-                let outer = bases.last().cloned().unwrap_or_default();
-                let base = attribute(&tag, &["xml:base"]).and_then(|base| local_path(&base, &outer)).unwrap_or(outer);
-                let keys = ["publicId", "systemId", "systemIdStartString", "systemIdSuffix", "publicIdStartString"];
-                let target =
-                    attribute(&tag, &["uri", "rewritePrefix", "catalog"]).and_then(|uri| local_path(&uri, &base));
-                let kind = tag.local_name().as_ref().to_owned();
-                entries.extend(target.map(|target| Entry {
-                    kind,
-                    key: attribute(&tag, &keys).unwrap_or_default(),
-                    target,
-                }));
-                bases.push(base);
+        match reader.read_resolved_event() {
+            Ok((namespace, Event::Start(tag))) => {
+                // Catalogs that people write by hand often have no namespace at all.
+                let is_foreign = match namespace {
+                    ResolveResult::Bound(uri) => uri.as_ref() != NAMESPACE,
+                    other => other != ResolveResult::Unbound,
+                };
+                let inherited = open.last().unwrap_or(&outermost).inside(&tag, is_foreign);
+                entries.extend(inherited.entry(&tag));
+                open.push(inherited);
             }
-            Ok(Event::End(_)) => _ = bases.pop(),
-            Ok(Event::Eof) | Err(_) => return entries,
+            Ok((_, Event::End(_))) => _ = open.pop(),
+            Ok((_, Event::Eof)) => return entries,
+            Err(_) => return Vec::new(),
             Ok(_) => {}
         }
     }

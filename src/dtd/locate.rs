@@ -7,8 +7,7 @@ use crate::base::declaration::{self, starts_declaration};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::escape::normalize_line_ends;
 use crate::base::lexical::first_illegal;
-use crate::base::report::Report;
-use crate::io::Input;
+use crate::io::{Budget, Input};
 use foldhash::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -107,7 +106,7 @@ impl Locator {
 
     /// Reads an external entity, and says where its text starts after any text declaration.
     pub(crate) fn load(&mut self, input: Input) -> Result<(Arc<Source>, usize)> {
-        let opened = input.open(None, &Report::default())?;
+        let opened = input.open(None, &Budget::of(0))?;
         let path = opened.path.as_deref();
         let (mut raw, mut text) = (Vec::new(), Vec::new());
         let reader = opened.body.into_reader();

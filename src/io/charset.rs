@@ -15,29 +15,51 @@ pub(crate) enum Charset {
     Wide(&'static Encoding),
 }
 
+/// Labels that encoding_rs lacks, as Java and iconv spell them but bare, each with one that it has.
+#[rustfmt::skip]
+const ALIASES: [(&str, &str); 42] = [
+    ("utf16", "utf-16le"), ("utf16le", "utf-16le"), ("unicodelittle", "utf-16le"), ("ucs2", "utf-16le"),
+    ("unicodelittleunmarked", "utf-16le"), ("ucs2le", "utf-16le"), ("iso10646ucs2", "utf-16le"),
+    ("utf16be", "utf-16be"), ("unicodebig", "utf-16be"), ("unicodebigunmarked", "utf-16be"), ("ucs2be", "utf-16be"),
+    ("shiftjis", "shift_jis"), ("windows31j", "shift_jis"), ("mskanji", "shift_jis"), ("eucjp", "euc-jp"),
+    ("ujis", "euc-jp"), ("iso2022jp", "iso-2022-jp"), ("euckr", "euc-kr"), ("uhc", "euc-kr"), ("ksc56011987", "euc-kr"),
+    ("euccn", "gbk"), ("gb231280", "gbk"), ("mswin936", "gbk"), ("big5hkscs", "big5"), ("koi8r", "koi8-r"),
+    ("koi8u", "koi8-u"), ("koi8ru", "koi8-u"), ("tis620", "tis-620"), ("tis6200", "tis-620"), ("tis6202533", "tis-620"),
+    ("macroman", "macintosh"), ("maccyrillic", "x-mac-cyrillic"), ("macukraine", "x-mac-cyrillic"),
+    ("latin7", "iso-8859-13"), ("l7", "iso-8859-13"), ("latin8", "iso-8859-14"), ("l8", "iso-8859-14"),
+    ("latin9", "iso-8859-15"), ("latin0", "iso-8859-15"), ("iso885915fdis", "iso-8859-15"),
+    ("latin10", "iso-8859-16"), ("l10", "iso-8859-16"),
+];
+
 impl Charset {
+    /// Case and punctuation do not matter, for every platform has its own: EUC-JP, EUC_JP, eucJP.
     pub(crate) fn named(label: &str) -> Option<Self> {
-        let bare: String = label.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_lowercase();
-        let encoding = match bare.as_str() {
-            "utf8" => return Some(Self::Utf8),
-            "usascii" | "ascii" | "ansix341968" | "iso646us" | "us" => return Some(Self::from_page("", 256)),
-            "utf32" | "utf32le" | "ucs4" | "iso10646ucs4" => return Some(Self::Utf32 { big_endian: false }),
-            "utf32be" => return Some(Self::Utf32 { big_endian: true }),
-            "ibm437" | "cp437" => return Some(Self::from_page(code_pages::IBM437, 128)),
-            "ibm850" | "cp850" => return Some(Self::from_page(code_pages::IBM850, 128)),
-            "ibm037" | "cp037" | "ebcdiccpus" => return Some(Self::from_page(code_pages::IBM037, 0)),
-            "ibm500" | "cp500" | "ebcdiccpch" => return Some(Self::from_page(code_pages::IBM500, 0)),
-            "utf16" | "utf16le" => encoding_rs::UTF_16LE,
-            "utf16be" => encoding_rs::UTF_16BE,
-            "cp932" | "windows932" => encoding_rs::SHIFT_JIS,
-            "cp936" | "ms936" => encoding_rs::GBK,
-            "cp949" | "ms949" => encoding_rs::EUC_KR,
-            "cp950" | "ms950" => encoding_rs::BIG5,
-            "cp874" => encoding_rs::WINDOWS_874,
-            "macroman" => encoding_rs::MACINTOSH,
-            "latin9" => encoding_rs::ISO_8859_15,
-            _ => [label, &bare].iter().find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))?,
+        let lower = label.to_ascii_lowercase();
+        let bare: String = lower.strip_prefix("x-").unwrap_or(&lower).chars().filter(char::is_ascii_alphanumeric).collect();
+        let number = ["windows", "ibm", "cp", "ms"].iter().find_map(|maker| bare.strip_prefix(maker)?.parse::<u16>().ok());
+        let known = match (bare.as_str(), number) {
+            ("utf8", _) | (_, Some(65001)) => return Some(Self::Utf8),
+            ("usascii" | "ascii" | "ansix341968" | "iso646us" | "us", _) => return Some(Self::from_page("", 256)),
+            ("utf32" | "utf32le" | "ucs4" | "ucs4le" | "iso10646ucs4", _) => return Some(Self::Utf32 { big_endian: false }),
+            ("utf32be" | "ucs4be", _) => return Some(Self::Utf32 { big_endian: true }),
+            (_, Some(437)) => return Some(Self::from_page(code_pages::IBM437, 128)),
+            (_, Some(850)) => return Some(Self::from_page(code_pages::IBM850, 128)),
+            (_, Some(852)) => return Some(Self::from_page(code_pages::IBM852, 128)),
+            ("ebcdiccpus", _) | (_, Some(37)) => return Some(Self::from_page(code_pages::IBM037, 0)),
+            ("ebcdiccpch", _) | (_, Some(500)) => return Some(Self::from_page(code_pages::IBM500, 0)),
+            (_, Some(1047)) => return Some(Self::from_page(code_pages::IBM1047, 0)),
+            (_, Some(932)) => "shift_jis".into(),
+            (_, Some(936)) => "gbk".into(),
+            (_, Some(949)) => "euc-kr".into(),
+            (_, Some(950)) => "big5".into(),
+            (_, Some(page @ (874 | 1250..=1258))) => format!("windows-{page}"),
+            _ => match (ALIASES.iter().find(|(alias, _)| *alias == bare), bare.trim_start_matches("iso").strip_prefix("8859")) {
+                (Some((_, known)), _) => (*known).into(),
+                (None, Some(part)) => format!("iso-8859-{part}"),
+                (None, None) => bare.clone(),
+            },
         };
+        let encoding = [label, &known].iter().find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))?;
         Some(match encoding {
             _ if encoding == encoding_rs::UTF_8 => Self::Utf8,
             _ if encoding.is_single_byte() => {

@@ -2,7 +2,7 @@
 
 use super::sniff::Peek;
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 #[derive(Clone, Copy)]
@@ -13,19 +13,26 @@ pub(super) enum Compression {
     Zstd,
 }
 
+/// zstd's own limit on a frame's window, as a power of two, which holds whatever the budget.
+const USUAL_WINDOW_LOG: u32 = 27;
+
 impl Compression {
     pub(super) fn of_content(peek: &mut Peek) -> io::Result<Option<Self>> {
-        let magics: [(&[u8], Self); 5] = [
+        let magics: [(&[u8], Self); 4] = [
             (b"\x1F\x8B", Self::Gzip),
             (b"BZh", Self::Bzip2),
             (b"\xFD7zXZ\0", Self::Xz),
             (b"\x28\xB5\x2F\xFD", Self::Zstd),
-            // pzstd starts with a skippable frame.
-            (b"\x50\x2A\x4D\x18", Self::Zstd),
         ];
         for (magic, compression) in magics {
             if peek.starts_with(magic)? {
                 return Ok(Some(compression));
+            }
+        }
+        // zstd data may start with any of its sixteen skippable frames, as that of pzstd does.
+        for first in 0x50..=0x5F {
+            if peek.starts_with(&[first, 0x2A, 0x4D, 0x18])? {
+                return Ok(Some(Self::Zstd));
             }
         }
         Ok(None)
@@ -41,30 +48,74 @@ impl Compression {
         }
     }
 
-    /// A decoder that reads every member.
-    pub(super) fn decoder(self, source: Box<dyn Read + Send>) -> io::Result<Box<dyn Read + Send>> {
+    /// A decoder that reads every member. It may keep a window of `memory` bytes.
+    ///
+    /// Data that is cut off gives an error of the kind `UnexpectedEof`, after all that could be decoded.
+    pub(super) fn decoder(self, source: Box<dyn Read + Send>, memory: usize) -> io::Result<Box<dyn Read + Send>> {
+        use {bzip2::bufread::BzDecoder, flate2::bufread::GzDecoder};
         let source = BufReader::with_capacity(1 << 16, source);
         let (format, decoder): (_, Box<dyn Read + Send>) = match self {
-            Self::Gzip => ("gzip", Box::new(flate2::bufread::MultiGzDecoder::new(source))),
-            Self::Bzip2 => ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(source))),
+            Self::Gzip => ("gzip", Members::of(source, GzDecoder::new, GzDecoder::into_inner)),
+            Self::Bzip2 => ("bzip2", Members::of(source, BzDecoder::new, BzDecoder::into_inner)),
             Self::Xz => ("xz", Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(source))),
-            Self::Zstd => ("zstd", Box::new(zstd::Decoder::with_buffer(source)?)),
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(source)?;
+                decoder.window_log_max(memory.max(1).ilog2().clamp(USUAL_WINDOW_LOG, 31))?;
+                ("zstd", Box::new(decoder))
+            }
         };
-        Ok(Box::new(Archive { format, decoder }))
+        Ok(Box::new(Explained { format, decoder }))
     }
 }
 
-/// Says which archive a decoder's terse error is about.
-struct Archive {
+type Source = BufReader<Box<dyn Read + Send>>;
+
+/// Reads one member after another, and passes over the zeros with which tapes and `dd` pad them.
+struct Members<D> {
+    member: Option<D>,
+    begin: fn(Source) -> D,
+    end: fn(D) -> Source,
+}
+
+impl<D: Read + Send + 'static> Members<D> {
+    fn of(source: Source, begin: fn(Source) -> D, end: fn(D) -> Source) -> Box<dyn Read + Send> {
+        Box::new(Self { member: Some(begin(source)), begin, end })
+    }
+}
+
+impl<D: Read> Read for Members<D> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.member.as_mut().filter(|_| !buffer.is_empty()) {
+            let count = member.read(buffer)?;
+            let Some(mut source) = self.member.take_if(|_| count == 0).map(self.end) else { return Ok(count) };
+            while let zeros @ 1.. = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+                source.consume(zeros);
+            }
+            if !source.fill_buf()?.is_empty() {
+                self.member = Some((self.begin)(source));
+            }
+        }
+        Ok(0)
+    }
+}
+
+/// Says what a decoder's terse error is about.
+struct Explained {
     format: &'static str,
     decoder: Box<dyn Read + Send>,
 }
 
-impl Read for Archive {
+impl Read for Explained {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.decoder.read(buffer).map_err(|error| match error.raw_os_error() {
-            Some(_) => error,
-            None => io::Error::other(format!("the {} data is damaged or cut off ({error})", self.format)),
+        let format = self.format;
+        self.decoder.read(buffer).map_err(|error| match error.kind() {
+            _ if error.raw_os_error().is_some() => error,
+            kind @ io::ErrorKind::UnexpectedEof => io::Error::new(kind, format!("the {format} data is cut off")),
+            // zstd tells this case by its text alone.
+            _ if error.to_string().contains("too much memory") => io::Error::other(
+                "the zstd data needs a window larger than the memory budget; raise -m, to 2G for zstd --long=31",
+            ),
+            _ => io::Error::other(format!("the {format} data is damaged or cut off ({error})")),
         })
     }
 }

@@ -3,6 +3,8 @@
 mod charset;
 mod code_pages;
 mod compress;
+mod foreign;
+pub(crate) mod interrupt;
 mod replace;
 mod sink;
 mod sniff;

@@ -7,7 +7,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const CAPACITY: usize = 128 << 10;
 
@@ -122,12 +122,18 @@ impl<'a> Output<'a> {
     }
 
     /// Completes the output. Dropping it instead leaves an existing file as it was.
-    pub fn finish(mut self) -> Result<()> {
+    pub fn finish(self) -> Result<()> {
+        self.finish_with_backup(false).map(drop)
+    }
+
+    /// The same. With `keeps_old`, a file that is replaced stays under the name that is returned.
+    pub(crate) fn finish_with_backup(mut self, keeps_old: bool) -> Result<Option<PathBuf>> {
         self.drain()?;
         let result = match self.target {
-            Target::Stream(mut writer) => writer.flush(),
-            Target::File(encoder, replacement) => {
-                encoder.finish().and_then(|file| replacement.map_or(Ok(()), |replacement| replacement.commit(file)))
+            Target::Stream(mut writer) => writer.flush().map(|()| None),
+            Target::File(encoder, None) => encoder.finish().map(|_| None),
+            Target::File(encoder, Some(replacement)) => {
+                encoder.finish().and_then(|file| replacement.commit(file, keeps_old))
             }
         };
         result.map_err(|error| failure(&self.name, &error))

@@ -34,12 +34,17 @@ impl Peek {
     }
 
     pub(super) fn starts_with(&mut self, magic: &[u8]) -> io::Result<bool> {
-        while self.head.len() < magic.len() && magic.starts_with(&self.head) && self.more()? {}
+        self.read_while(|head| head.len() < magic.len() && magic.starts_with(head))?;
         Ok(self.head.starts_with(magic))
     }
 
+    pub(super) fn read_while(&mut self, wants_more: impl Fn(&[u8]) -> bool) -> io::Result<()> {
+        while wants_more(&self.head) && self.more()? {}
+        Ok(())
+    }
+
     pub(super) fn first_after_space(&mut self) -> io::Result<Option<u8>> {
-        while skip_space(&self.head, 0) == self.head.len() && self.head.len() < FARTHEST && self.more()? {}
+        self.read_while(|head| skip_space(head, 0) == head.len() && head.len() < FARTHEST)?;
         Ok(self.head.get(skip_space(&self.head, 0)).copied())
     }
 

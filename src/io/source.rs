@@ -2,11 +2,13 @@
 
 use super::charset::Charset;
 use super::compress::Compression;
+use super::foreign;
+use super::spill::Budget;
 use super::sniff::{Peek, read_some, sniff};
 use super::transcode::Transcoder;
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read, Seek};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
@@ -28,15 +30,16 @@ enum Origin {
 
 /// Bytes that can be read at any offset, by several threads.
 pub(crate) enum Store {
-    File(File),
+    /// With the length that it had when it was opened.
+    File(File, u64),
     Bytes(Vec<u8>),
 }
 
 impl Store {
     /// Fills `buffer`; a short count means the end.
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let file = match self {
-            Self::File(file) => file,
+        let (file, first_length) = match self {
+            Self::File(file, length) => (file, *length),
             Self::Bytes(bytes) => return bytes.get(offset as usize..).unwrap_or_default().read(buffer),
         };
         let mut filled = 0;
@@ -48,12 +51,17 @@ impl Store {
                 Err(error) => return Err(error),
             }
         }
+        // An end that comes early must not pass for the real one. Files of /sys always overstate their length.
+        let end = offset + filled as u64;
+        if filled < buffer.len() && end < first_length && self.len() != first_length {
+            return Err(io::Error::other("the file shrank while it was being read; read a copy, or wait until it is written"));
+        }
         Ok(filled)
     }
 
     pub(crate) fn len(&self) -> u64 {
         match self {
-            Self::File(file) => file.metadata().map_or(0, |metadata| metadata.len()),
+            Self::File(file, _) => file.metadata().map_or(0, |metadata| metadata.len()),
             Self::Bytes(bytes) => bytes.len() as u64,
         }
     }
@@ -142,6 +150,15 @@ impl Input {
         }
     }
 
+    /// The file behind it, if there is one.
+    pub(crate) fn metadata(&self) -> Option<Metadata> {
+        match &self.origin {
+            Origin::Path(path) => path.metadata().ok(),
+            Origin::Stdin => File::from(io::stdin().as_fd().try_clone_to_owned().ok()?).metadata().ok(),
+            Origin::Bytes(_) | Origin::Reader(_) => None,
+        }
+    }
+
     /// The stored bytes as they are.
     fn open_raw(self) -> io::Result<Body> {
         let mut file = match self.origin {
@@ -150,40 +167,43 @@ impl Input {
             Origin::Path(path) => File::open(path)?,
             Origin::Stdin => File::from(io::stdin().as_fd().try_clone_to_owned()?),
         };
-        if !file.metadata()?.is_file() {
+        let metadata = file.metadata()?;
+        if !metadata.is_file() {
             widen_pipe(&file);
             return Ok(Body::Stream(Box::new(file)));
         }
         let start = file.stream_position()?;
         // Leave a shared descriptor as a reader would: a second `-` must find nothing.
         _ = file.seek(io::SeekFrom::End(0));
-        Ok(Body::Seekable { store: Arc::new(Store::File(file)), start })
+        Ok(Body::Seekable { store: Arc::new(Store::File(file, metadata.len())), start })
     }
 
     /// The decompressed bytes, and where they lie if they are stored plainly.
-    fn open_peeked(self, report: &Report) -> io::Result<(Peek, Option<Stored>)> {
+    fn open_peeked(self, budget: &Budget) -> io::Result<(Peek, Option<Stored>)> {
         let (source, stored): (Box<dyn Read + Send>, _) = match self.open_raw()? {
             Body::Stream(source) => (source, None),
             Body::Seekable { store, start } => {
                 (Box::new(StoreReader { store: store.clone(), offset: start }), Some((store, start)))
             }
         };
-        let mut peek = Peek::new(Box::new(Metered { source, report: report.clone() }));
-        Ok(match Compression::of_content(&mut peek)? {
-            Some(compression) => (Peek::new(compression.decoder(peek.into_reader(0))?), None),
+        let mut peek = Peek::new(Box::new(Metered { source, report: budget.report.clone() }));
+        let (mut peek, stored) = match Compression::of_content(&mut peek)? {
+            Some(compression) => (Peek::new(compression.decoder(peek.into_reader(0), budget.bytes)?), None),
             None => (peek, stored),
-        })
+        };
+        foreign::refuse(&mut peek)?;
+        Ok((peek, stored))
     }
 
     /// The decompressed bytes of a file that is not XML.
-    pub(crate) fn open_bytes(self, report: &Report) -> Result<Box<dyn Read + Send>> {
+    pub(crate) fn open_bytes(self, budget: &Budget) -> Result<Box<dyn Read + Send>> {
         let name = self.name.clone();
-        Ok(self.open_peeked(report).map_err(|error| Error::io(name, &error))?.0.into_reader(0))
+        Ok(self.open_peeked(budget).map_err(|error| Error::io(name, &error))?.0.into_reader(0))
     }
 
-    pub(crate) fn open(self, forced: Option<&Charset>, report: &Report) -> Result<Opened> {
+    pub(crate) fn open(self, forced: Option<&Charset>, budget: &Budget) -> Result<Opened> {
         let (name, path) = (self.name.clone(), self.path().map(Path::to_owned));
-        let (mut peek, stored) = self.open_peeked(report).map_err(|error| Error::io(&name, &error))?;
+        let (mut peek, stored) = self.open_peeked(budget).map_err(|error| Error::io(&name, &error))?;
         let sniffed = sniff(&mut peek, &name, forced)?;
         let body = match (&sniffed.charset, stored) {
             (Charset::Utf8, Some((store, start))) => {

@@ -89,10 +89,11 @@ impl Operator {
     }
 }
 
-/// XPath's `number()`: a decimal with no exponent and no plus sign, or else NaN.
+/// XPath's `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
 pub(super) fn parse_number(text: &[u8]) -> f64 {
     let text = text.trim_ascii();
-    let is_decimal = text.strip_prefix(b"-").unwrap_or(text).iter().all(|byte| byte.is_ascii_digit() || *byte == b'.');
+    // That rules out the words that Rust reads as numbers, such as `inf`.
+    let is_decimal = matches!(text.strip_prefix(b"-").unwrap_or(text), [b'0'..=b'9' | b'.', ..]);
     str::from_utf8(text).ok().filter(|_| is_decimal).and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
 }
 

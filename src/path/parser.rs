@@ -232,7 +232,11 @@ impl<'a> Parser<'a> {
     fn operand(&mut self) -> Result<Expr> {
         let rest = self.rest();
         let unsigned = rest.strip_prefix('-').unwrap_or(rest);
-        let digits = unsigned.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
+        let mut digits = unsigned.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
+        if let Some(exponent) = unsigned[digits..].strip_prefix(['e', 'E']) {
+            let after = exponent.strip_prefix(['+', '-']).unwrap_or(exponent).trim_start_matches(|digit: char| digit.is_ascii_digit());
+            digits = unsigned.len() - after.len();
+        }
         if let Ok(number) = rest[..rest.len() - unsigned.len() + digits].parse::<f64>() {
             self.at += rest.len() - unsigned.len() + digits;
             return Ok(Expr::Number(number.to_bits()));

@@ -184,7 +184,7 @@ fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<(Index, bool)> {
     let mut head = vec![0; header.text_length.min(HEAD_BYTES as u64) as usize];
     let (count, file) = match &mut opened.body {
         Body::Seekable { store, start } => {
-            let file = if let Store::File(file) = &**store { Some(Fingerprint::of(file)?) } else { None };
+            let file = if let Store::File(file, _) = &**store { Some(Fingerprint::of(file)?) } else { None };
             let is_as_long = store.len().saturating_sub(*start) == header.text_length;
             (if is_as_long { store.read_at(&mut head, *start)? } else { usize::MAX }, file)
         }

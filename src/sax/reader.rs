@@ -133,7 +133,7 @@ impl<'a> Reader<'a> {
         let known = |name: &String| {
             Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")))
         };
-        input.open(self.settings.encoding.as_ref().map(known).transpose()?.as_ref(), &self.settings.report)
+        input.open(self.settings.encoding.as_ref().map(known).transpose()?.as_ref(), &self.settings.budget())
     }
 
     fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {

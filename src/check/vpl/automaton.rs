@@ -41,7 +41,7 @@ fn number(names: &mut NameMap<u32>, name: &str) -> u32 {
 
 impl Vpa {
     pub(crate) fn read(input: Input, settings: &Settings) -> Result<Self> {
-        let (opened, mut vpa) = (input.open(None, &settings.report)?, Self::default());
+        let (opened, mut vpa) = (input.open(None, &settings.budget())?, Self::default());
         number(&mut vpa.symbols, "*");
         for (line, index) in BufReader::new(opened.body.into_reader()).lines().zip(1..) {
             let line = line.map_err(|error| Error::io(&opened.name, &error))?;

@@ -39,7 +39,7 @@ impl Budget {
             .with_remedy("name another directory with -T")
     }
 
-    #[cfg(test)]
+    /// A budget whose use nobody is told of.
     pub(crate) fn of(bytes: usize) -> Self {
         Self { bytes, directory: std::env::temp_dir().into(), report: Report::default() }
     }

@@ -160,7 +160,7 @@ impl States {
 
     fn read_file(&mut self, input: Input, settings: &Settings) -> Result<()> {
         let name = input.name().to_owned();
-        let mut source = BufReader::new(input.open_bytes(&settings.report)?);
+        let mut source = BufReader::new(input.open_bytes(&settings.budget())?);
         let refuse = |why: &str| Error::new(ErrorKind::Io, format!("{name}: {why}"));
         let (mut line, mut entry, mut reading, mut whole_states) = (Vec::new(), Vec::new(), None, 0);
         let longest = 8 * settings.value_limit() as u64;

@@ -1,11 +1,9 @@
 //! Sort keys: how they are written on the command line, and how their values become comparable bytes.
 
+use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
 use crate::sort::key;
 use crate::tools::common::number::{Integer, parse_float};
-use jiff::civil::DateTime;
-use jiff::fmt::rfc2822::DateTimeParser;
-use jiff::{Timestamp, tz::Offset};
 use std::str::FromStr;
 
 /// A `-k`. It is parsed from `PATH` or `PATH:%T`.
@@ -38,6 +36,13 @@ pub enum Order {
     Date,
 }
 
+/// How much of a value was understood.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Parsed {
+    Whole,
+    WithoutZone,
+}
+
 impl FromStr for Key {
     type Err = Error;
 
@@ -60,7 +65,7 @@ impl FromStr for Key {
 impl Order {
     /// Appends bytes that compare as `value` does; `None` if it cannot be parsed.
     #[inline]
-    pub(super) fn push_key(self, value: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    pub(super) fn push_key(self, value: &[u8], out: &mut Vec<u8>) -> Option<Parsed> {
         match self {
             Self::Text => key::push_text(value, out),
             Self::Folded if value.is_ascii() => out.extend(value.iter().map(u8::to_ascii_lowercase).chain([0])),
@@ -73,9 +78,15 @@ impl Order {
             Self::Integer => Integer::parse(value)?.push_key(out),
             Self::Float => key::push_float(parse_float(value)?, out),
             Self::Natural => push_natural(value, out),
-            Self::Date => out.extend_from_slice(&(instant(value)?.as_nanosecond() + (1 << 79)).to_be_bytes()[6..]),
+            Self::Date => {
+                let instant = Instant::parse(value)?;
+                out.extend_from_slice(&(instant.nanoseconds + (1 << 79)).to_be_bytes()[6..]);
+                if instant.has_unknown_zone {
+                    return Some(Parsed::WithoutZone);
+                }
+            }
         }
-        Some(())
+        Some(Parsed::Whole)
     }
 
     pub(super) fn noun(self) -> &'static str {
@@ -98,24 +109,4 @@ fn push_natural(value: &[u8], out: &mut Vec<u8>) {
         }
     }
     out.push(0);
-}
-
-/// A date or time without an offset is taken as UTC.
-fn instant(value: &[u8]) -> Option<Timestamp> {
-    let text = str::from_utf8(value.trim_ascii()).ok()?;
-    let in_utc = |text: &str| Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    let shortened = || match (text.len(), text.split_at_checked(10)) {
-        (4, _) => in_utc(&format!("{text}-01-01")),
-        (7, _) => in_utc(&format!("{text}-01")),
-        // XML Schema lets a date have an offset.
-        (_, Some((date, offset))) if offset.starts_with(['Z', '+', '-']) => {
-            format!("{date}T00:00{offset}").parse().ok()
-        }
-        // A space before the offset, as in 2024-05-01 08:00:00 -0700.
-        _ => text
-            .rsplit_once(' ')
-            .and_then(|(time, offset)| format!("{time}{}", offset.replace("UTC", "Z")).parse().ok()),
-    };
-    let mail = || DateTimeParser::new().relaxed_weekday(true).parse_timestamp(text).ok();
-    text.parse().ok().or_else(|| in_utc(text)).or_else(mail).or_else(shortened)
 }

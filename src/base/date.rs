@@ -1,0 +1,265 @@
+//! Dates and times as people write them, read as instants.
+
+use jiff::civil::{Date, DateTime, ISOWeekDate, Time, Weekday};
+use jiff::tz::{AmbiguousOffset, TimeZone};
+
+/// A point in time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Instant {
+    /// Since 1970 began in UTC. A `jiff::Timestamp` cannot hold 9999-12-31, the usual "no end".
+    pub(crate) nanoseconds: i128,
+    /// The zone was unknown or ambiguous, and UTC stands in for it.
+    pub(crate) has_unknown_zone: bool,
+}
+
+const SECOND: i128 = 1_000_000_000;
+
+/// Names that mean one offset wherever they are used, in minutes east. IST, BST and CST mean several.
+#[rustfmt::skip]
+const ZONES: [(&str, i32); 49] = [
+    ("Z", 0), ("UT", 0), ("UTC", 0), ("GMT", 0), ("WET", 0), ("WEST", 60), ("CET", 60), ("CEST", 120), ("MET", 60),
+    ("MEST", 120), ("MEZ", 60), ("MESZ", 120), ("EET", 120), ("EEST", 180), ("MSK", 180), ("WAT", 60), ("CAT", 120),
+    ("SAST", 120), ("EAT", 180), ("PKT", 300), ("ICT", 420), ("WIB", 420), ("HKT", 480), ("SGT", 480), ("PHT", 480),
+    ("AWST", 480), ("JST", 540), ("KST", 540), ("ACST", 570), ("ACDT", 630), ("AEST", 600), ("AEDT", 660),
+    ("NZST", 720), ("NZDT", 780), ("NST", -210), ("NDT", -150), ("BRT", -180), ("ART", -180), ("ADT", -180),
+    ("EST", -300), ("EDT", -240), ("CDT", -300), ("MST", -420), ("MDT", -360), ("PST", -480), ("PDT", -420),
+    ("AKST", -540), ("AKDT", -480), ("HST", -600),
+];
+
+const MONTHS: [&str; 12] = [
+    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+impl Instant {
+    /// Reads ISO 8601 in its calendar, week and ordinal forms, or RFC 2822. Without a zone it is UTC.
+    pub(crate) fn parse(text: &[u8]) -> Option<Self> {
+        let text = str::from_utf8(text.trim_ascii()).ok()?;
+        Cursor(text).iso().or_else(|| Cursor(text).mail())
+    }
+}
+
+/// The text that is still to be read.
+struct Cursor<'a>(&'a str);
+
+impl<'a> Cursor<'a> {
+    fn eat(&mut self, choices: &[char]) -> bool {
+        self.0.strip_prefix(choices).map(|rest| self.0 = rest).is_some()
+    }
+
+    fn skip_space(&mut self) {
+        self.0 = self.0.trim_ascii_start();
+    }
+
+    fn digits_ahead(&self) -> usize {
+        self.0.bytes().take_while(u8::is_ascii_digit).count()
+    }
+
+    fn take(&mut self, length: usize) -> &'a str {
+        let (taken, rest) = self.0.split_at(length);
+        self.0 = rest;
+        taken
+    }
+
+    /// A number of exactly this many digits.
+    fn number<T: std::str::FromStr>(&mut self, digits: usize) -> Option<T> {
+        (self.digits_ahead() >= digits).then(|| self.take(digits))?.parse().ok()
+    }
+
+    fn word(&mut self) -> &'a str {
+        self.take(self.0.bytes().take_while(u8::is_ascii_alphabetic).count())
+    }
+
+    /// The index of the name that comes next, whole or cut to three letters or more.
+    fn one_of(&mut self, names: &[&str]) -> Option<usize> {
+        let word = self.word().to_ascii_lowercase();
+        names.iter().position(|name| word.len() >= 3 && name.starts_with(&word))
+    }
+
+    fn iso(mut self) -> Option<Instant> {
+        let date = self.iso_date()?;
+        // A compact time may follow its date at once, as in 20240302093000.
+        let has_time = self.eat(&['T', 't']) || {
+            self.skip_space();
+            self.digits_ahead() > 0
+        };
+        let time = if has_time { self.time()? } else { 0 };
+        self.in_zone(date, time, false)
+    }
+
+    fn iso_date(&mut self) -> Option<Date> {
+        let year: i16 = if self.eat(&['-']) {
+            -self.number(6)?
+        } else {
+            let digits = if self.eat(&['+']) { 6 } else { 4 };
+            self.number(digits)?
+        };
+        if self.0.is_empty() {
+            return Date::new(year, 1, 1).ok();
+        }
+        let is_extended = self.eat(&['-']);
+        if self.eat(&['W']) {
+            let week = self.number(2)?;
+            let has_day = if is_extended { self.eat(&['-']) } else { self.digits_ahead() > 0 };
+            let day = Weekday::from_monday_one_offset(if has_day { self.number(1)? } else { 1 }).ok()?;
+            return Some(ISOWeekDate::new(year, week, day).ok()?.date());
+        }
+        if self.digits_ahead() == 3 {
+            return Date::new(year, 1, 1).ok()?.with().day_of_year(self.number(3)?).build().ok();
+        }
+        let month = self.number(2)?;
+        let day = if !is_extended || self.eat(&['-']) { self.number(2)? } else { self.0.is_empty().then_some(1)? };
+        Date::new(year, month, day).ok()
+    }
+
+    /// Nanoseconds since midnight. 24:00:00 is the next midnight.
+    fn time(&mut self) -> Option<i128> {
+        let hour_digits = self.digits_ahead().clamp(1, 2);
+        let mut fields = [self.number::<i128>(hour_digits)?, 0, 0];
+        for field in &mut fields[1..] {
+            if self.eat(&[':']) || self.digits_ahead() > 0 {
+                *field = self.number(2)?;
+            }
+        }
+        let mut fraction = 0;
+        if self.eat(&['.', ',']) {
+            let digits = self.take(Some(self.digits_ahead()).filter(|&digits| digits > 0)?);
+            fraction = format!("{digits:0<9.9}").parse().ok()?;
+        }
+        let [hour, minute, second] = fields;
+        // A leap second counts as the one before it.
+        let time = ((hour * 60 + minute) * 60 + second.min(59)) * SECOND + fraction;
+        (minute < 60 && second <= 60 && time <= 86_400 * SECOND).then_some(time)
+    }
+
+    fn mail(mut self) -> Option<Instant> {
+        if self.digits_ahead() == 0 {
+            self.one_of(&WEEKDAYS)?;
+            self.skip_space();
+            self.eat(&[',']);
+            self.skip_space();
+        }
+        let day_digits = self.digits_ahead().clamp(1, 2);
+        let day = self.number(day_digits)?;
+        self.skip_space();
+        let month = self.one_of(&MONTHS)? as i8 + 1;
+        self.skip_space();
+        let year = match self.digits_ahead() {
+            2 => self.number::<i16>(2).map(|year| year + if year < 50 { 2000 } else { 1900 })?,
+            3 => self.number::<i16>(3)? + 1900,
+            _ => self.number(4)?,
+        };
+        self.skip_space();
+        let time = if self.digits_ahead() > 0 { self.time()? } else { 0 };
+        self.in_zone(Date::new(year, month, day).ok()?, time, true)
+    }
+
+    /// Seconds east, if a signed offset comes next.
+    fn offset(&mut self) -> Option<i128> {
+        let sign = if self.eat(&['-']) { -1 } else { self.eat(&['+']).then_some(1)? };
+        Some(sign * self.time()? / SECOND)
+    }
+
+    /// Reads the rest as a zone: a name, an offset, a region in brackets, or several of them.
+    fn in_zone(mut self, date: Date, time: i128, is_mail: bool) -> Option<Instant> {
+        self.skip_space();
+        let name = self.word();
+        // That is the half of the day, and no zone.
+        if ["am", "pm"].iter().any(|half| name.eq_ignore_ascii_case(half)) {
+            return None;
+        }
+        let mut region = None;
+        let mut offset = match ZONES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+            Some(&(_, minutes)) => Some(60 * i128::from(minutes)),
+            // RFC 2822 says which of the three it means.
+            None if is_mail && name.eq_ignore_ascii_case("CST") => Some(-6 * 3600),
+            None => None,
+        };
+        if self.0.starts_with('/') {
+            region = Some(format!("{name}{}", self.take(self.0.len())));
+        } else if self.0.starts_with(['+', '-']) {
+            offset = Some(self.offset()?);
+            self.skip_space();
+            // A name after an offset only repeats it, as in +0100 CET.
+            self.word();
+        }
+        self.skip_space();
+        if self.eat(&['[']) {
+            let (inside, _) = self.0.split_once(']')?;
+            region = Some(inside.trim_start_matches('!').to_owned()).filter(|inside| !inside.contains('='));
+        } else if !self.0.is_empty() && !self.0.starts_with('(') {
+            return None;
+        }
+        let is_named = !name.is_empty() || region.is_some();
+        let midnight = date.to_datetime(Time::midnight());
+        let offset = offset.or_else(|| offset_in(&region?, midnight, time));
+        let local = midnight.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_nanos() + time;
+        let nanoseconds = local - offset.unwrap_or(0) * SECOND;
+        Some(Instant { nanoseconds, has_unknown_zone: is_named && offset.is_none() })
+    }
+}
+
+/// The offset of a region such as Europe/Paris at a local time. Where clocks change, it is the earlier offset.
+fn offset_in(region: &str, midnight: DateTime, time: i128) -> Option<i128> {
+    if region.starts_with(['+', '-']) {
+        return Cursor(region).offset();
+    }
+    let local = midnight.saturating_add(jiff::SignedDuration::from_nanos(time as i64));
+    let (AmbiguousOffset::Unambiguous { offset }
+    | AmbiguousOffset::Gap { before: offset, .. }
+    | AmbiguousOffset::Fold { before: offset, .. }) = TimeZone::get(region).ok()?.to_ambiguous_timestamp(local).offset();
+    Some(offset.seconds().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn instant(text: &str) -> Option<Instant> {
+        Instant::parse(text.as_bytes())
+    }
+
+    #[test]
+    fn every_spelling_of_an_instant_is_equal() {
+        let midnight = ["2024-03-02", "20240302", "2024-W09-6", "2024W096", "2024-062", "2024062", "2024-03-01T24:00:00"];
+        let others = [
+            "20240302010000 +0100",
+            "2024-03-02 00:00:00 GMT",
+            "2024-03-02T09:00 JST",
+            "2024-03-02T01:00[Europe/Paris]",
+            "2024-03-02 01:00 Europe/Paris",
+            "2024-03-02T02:00:00+02:00[Asia/Tokyo]",
+            "Sat, 02 Mar 2024 01:00:00 CET",
+            "1 Mar 24 18:00 CST",
+            "2 March 2024 01:00:00 +0100 (CET)",
+        ];
+        for text in midnight.iter().chain(&others) {
+            let expected = Instant { nanoseconds: 1_709_337_600 * SECOND, has_unknown_zone: false };
+            assert_eq!(instant(text), Some(expected), "{text}");
+        }
+    }
+
+    #[test]
+    fn doubtful_zones_are_marked_and_non_dates_refused() {
+        for text in ["2024-03-02 10:00 IST", "2024-03-02 10:00 CST", "2 Mar 2024 10:00 XYZ", "2024-03-02T10:00[A/B]"] {
+            assert!(instant(text).unwrap().has_unknown_zone, "{text}");
+        }
+        for text in ["", "2024-02-30", "2024-03-02T24:01", "2023-366", "12345", "2024-03-02 3:00 PM", "é", "2024-é"] {
+            assert_eq!(instant(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn it_equals_jiff_on_what_jiff_writes() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let time = jiff::Timestamp::new(random.i64(0..250_000_000_000), 0).unwrap();
+            let offset = jiff::tz::Offset::from_seconds(900 * random.i32(-48..56)).unwrap();
+            let mail = jiff::fmt::rfc2822::to_string(&time.to_zoned(TimeZone::fixed(offset))).unwrap();
+            for text in [time.display_with_offset(offset).to_string(), mail] {
+                assert_eq!(instant(&text).unwrap().nanoseconds, time.as_nanosecond(), "{text}");
+            }
+        }
+    }
+}
