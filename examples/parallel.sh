@@ -10,14 +10,17 @@ group=${4:-year} key=${5:-title}
 mkdir -p "$out"
 work=$(mktemp -d "$out/shards.XXXXXX")
 trap 'rm -rf "$work"' EXIT
-xsix "$file"
+xsix -- "$file"
 
 # A task's file appears only if it succeeds, and each is then asked for by name, so none can go missing unnoticed.
-each_shard() {
-    seq "$shards" | parallel --will-cite --halt now,fail=1 -I %shard% --quote "$@" -j 1 --shard "%shard%/$shards" "$file"
-}
-each_shard xagg -g "$group" -a count text . -t count --partial -o "$work/%shard%.state"
-each_shard xsort -k "$key" -o "$work/%shard%.xml"
+# The names travel in the environment, because parallel would expand a {.} or a {#} in its arguments.
+aggregate() { xagg -g "$group" -a count text . -t count --partial -o "$work/$1.state" -j 1 --shard "$1/$shards" -- "$file"; }
+sort_run() { xsort -k "$key" -o "$work/$1.xml" -j 1 --shard "$1/$shards" -- "$file"; }
+export -f aggregate sort_run
+export file shards group key work PARALLEL_SHELL=bash
+for task in aggregate sort_run; do
+    seq "$shards" | parallel --will-cite --halt now,fail=1 --env "$task,file,shards,group,key,work" "$task"
+done
 
 states=() runs=()
 for shard in $(seq "$shards"); do

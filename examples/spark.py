@@ -38,7 +38,11 @@ def main() -> None:
     out.mkdir(parents=True, exist_ok=True)
     run(tool("xsix"), file)
 
-    with SparkContext(conf=SparkConf().setAppName("xmltk")) as spark, tempfile.TemporaryDirectory(dir=out) as work:
+    with SparkContext(conf=SparkConf().setAppName("xmltk")) as spark, tempfile.TemporaryDirectory(dir=out) as top:
+        # Executors may run as another user. Anyone may write here who knows the name, which nobody can list.
+        work = Path(tempfile.mkdtemp(dir=top))
+        Path(top).chmod(0o711)
+        work.chmod(0o777)
 
         def shard(number: int) -> list[str]:
             return ["-j", "1", "--shard", f"{number}/{job.shards}", str(file)]

@@ -27,7 +27,17 @@ const ZONES: [(&str, i32); 49] = [
 ];
 
 const MONTHS: [&str; 12] = [
-    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
     "december",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
@@ -208,7 +218,8 @@ fn offset_in(region: &str, midnight: DateTime, time: i128) -> Option<i128> {
     let local = midnight.saturating_add(jiff::SignedDuration::from_nanos(time as i64));
     let (AmbiguousOffset::Unambiguous { offset }
     | AmbiguousOffset::Gap { before: offset, .. }
-    | AmbiguousOffset::Fold { before: offset, .. }) = TimeZone::get(region).ok()?.to_ambiguous_timestamp(local).offset();
+    | AmbiguousOffset::Fold { before: offset, .. }) =
+        TimeZone::get(region).ok()?.to_ambiguous_timestamp(local).offset();
     Some(offset.seconds().into())
 }
 
@@ -222,7 +233,8 @@ mod tests {
 
     #[test]
     fn every_spelling_of_an_instant_is_equal() {
-        let midnight = ["2024-03-02", "20240302", "2024-W09-6", "2024W096", "2024-062", "2024062", "2024-03-01T24:00:00"];
+        let midnight =
+            ["2024-03-02", "20240302", "2024-W09-6", "2024W096", "2024-062", "2024062", "2024-03-01T24:00:00"];
         let others = [
             "20240302010000 +0100",
             "2024-03-02 00:00:00 GMT",
@@ -256,7 +268,7 @@ mod tests {
         for _ in 0..2000 {
             let time = jiff::Timestamp::new(random.i64(0..250_000_000_000), 0).unwrap();
             let offset = jiff::tz::Offset::from_seconds(900 * random.i32(-48..56)).unwrap();
-            let mail = jiff::fmt::rfc2822::to_string(&time.to_zoned(TimeZone::fixed(offset))).unwrap();
+            let mail = jiff::fmt::rfc2822::to_string(&jiff::Zoned::new(time, TimeZone::fixed(offset))).unwrap();
             for text in [time.display_with_offset(offset).to_string(), mail] {
                 assert_eq!(instant(&text).unwrap().nanoseconds, time.as_nanosecond(), "{text}");
             }

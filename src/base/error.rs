@@ -177,3 +177,13 @@ pub(crate) fn printable(text: &str) -> String {
     }
     line
 }
+
+/// `text` as one word of a shell command, for a hint that is meant to be pasted.
+pub(crate) fn quoted(text: &str) -> String {
+    let is_plain = |character: char| character.is_alphanumeric() || "/@:._-".contains(character);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        text.into()
+    } else {
+        format!("'{}'", text.replace('\'', "'\\''"))
+    }
+}

@@ -1,6 +1,6 @@
 //! Between values and the XML that spells them.
 
-use super::error::{Error, Result, shown};
+use super::error::{Error, Result, shown, steers_terminal};
 use super::lexical::{Reference, has_any, is_char, legal_char, push_char, reference};
 
 /// Where a value is written, which decides how its white space is read back.
@@ -24,6 +24,16 @@ pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) {
             b'\n' if in_attribute => out.extend_from_slice(b"&#10;"),
             b'\t' if in_attribute => out.extend_from_slice(b"&#9;"),
             _ => out.push(byte),
+        }
+    }
+}
+
+/// Appends text that reads back as `value`, with references for what would steer a terminal.
+pub(crate) fn escape_for_display(value: &str, out: &mut Vec<u8>) {
+    for character in value.chars() {
+        match steers_terminal(character) {
+            true => out.extend_from_slice(format!("&#{};", u32::from(character)).as_bytes()),
+            false => escape(character.encode_utf8(&mut [0; 4]).as_bytes(), Position::Text, out),
         }
     }
 }

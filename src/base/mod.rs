@@ -1,10 +1,11 @@
 //! What every layer needs: errors, warnings, and the lexical rules of XML.
 
-pub(crate) mod declaration;
 pub(crate) mod date;
+pub(crate) mod declaration;
 pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod lexical;
 pub(crate) mod name_map;
+pub(crate) mod path_tree;
 pub(crate) mod processor;
 pub(crate) mod report;

@@ -53,6 +53,8 @@ pub(crate) struct Name<'a> {
 }
 
 impl<'a> Name<'a> {
+    pub(crate) const EMPTY: Self = Self { head: Head(0), bytes: &[] };
+
     #[inline]
     pub(crate) fn new(bytes: &'a [u8]) -> Self {
         Self::leading(bytes, bytes.len())

@@ -1,5 +1,6 @@
 //! Where warnings, counters and progress go while a tool runs.
 
+use super::error::shown;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -26,7 +27,12 @@ impl Default for Report {
 impl Report {
     /// A report that hands each warning to `warn` as it arises.
     pub fn new(warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared { warn: Box::new(warn), figures: Mutex::default(), bytes_read: AtomicU64::new(0), has_loss: AtomicBool::new(false) }))
+        Self(Arc::new(Shared {
+            warn: Box::new(warn),
+            figures: Mutex::default(),
+            bytes_read: AtomicU64::new(0),
+            has_loss: AtomicBool::new(false),
+        }))
     }
 
     /// The statistics so far, as `--stats` prints them.
@@ -85,4 +91,26 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// `1 key` or `3 keys`.
 pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A count of values for a warning, with the first of them.
+#[derive(Clone, Default)]
+pub(crate) struct Examples {
+    count: u64,
+    first: String,
+}
+
+impl Examples {
+    #[cold]
+    pub(crate) fn add(&mut self, value: &[u8]) {
+        if self.count == 0 {
+            self.first = shown(value);
+        }
+        self.count += 1;
+    }
+
+    /// The count with its noun, and the example in quotes; `None` if there were none.
+    pub(crate) fn summary(&self, noun: &str) -> Option<(String, String)> {
+        (self.count > 0).then(|| (counted(self.count, noun), format!("\"{}\"", self.first)))
+    }
 }

@@ -3,18 +3,20 @@
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, repeated, switch, table_format,
+    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, marker, repeated, switch, table_format,
+    with_lone_context_first,
 };
 use xmltk::tools::agg;
 
 const TOOL: Tool = Tool {
     name: "xagg",
     summary: "count, sum and group the values in XML of any size",
-    usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH)* (-a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
+    usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (-a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
     description: "\
 Computes aggregates for each context, and writes only the results. With -e, the paths of -g and -a are
 relative to each item. With -g there is one group for each key, in code point order; a missing key is
-the empty one. Groups and values that do not fit -m go to disk.
+the empty one. Of several values the first is the key, with a warning; with --each the item counts under
+every distinct one. Groups and values that do not fit -m go to disk.
 
 FUNC takes every match of its path, in document order:
 
@@ -25,7 +27,8 @@ FUNC takes every match of its path, in document order:
 
 TYPE says what a match's value is: text, int, float, length (in characters), or depth (1 for a root).
 A value that is no int or float is left out, and counted in a warning. Sums and means are worked out
-exactly from the decimal text, and rounded once. Without values a result is empty, or null in JSON.
+exactly from the decimal text, and rounded once. Without values a count, a sum or a choice is 0, joined
+text is empty, and any other result is missing: empty, or null in JSON.
 
 --partial writes a state in place of results, and --combine finishes from several, in order. The
 contexts / and a root are joined across states; deeper ones follow one another. A state that is cut off,
@@ -59,9 +62,14 @@ $ xagg --combine --format jsonl state
 fn main() -> ExitCode {
     let flags = [
         repeated("g", "PATH", "Group the items by this key"),
+        marker("each", "Put an item under each distinct value of the -g before it"),
         repeated("a", "FUNC", "Compute an aggregate").num_args(3).value_names(["FUNC", "TYPE", "PATH"]),
         repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
-        choice("format", &["xml", "csv", "tsv", "jsonl"], "How to write the results [default: xml]"),
+        choice(
+            "format",
+            &["xml", "csv", "tsv", "jsonl"],
+            "How to write the results [default: as the name after -o says, or xml]",
+        ),
         formula_flag(),
         switch("partial", "Write a state for --combine in place of results"),
         switch("combine", "Read states, not XML"),
@@ -74,7 +82,7 @@ fn main() -> ExitCode {
 
 fn options(arguments: &Arguments) -> Result<agg::Options> {
     let (mut options, mut previous) = (agg::Options::default(), "");
-    for flag in arguments.in_order(&["c", "e", "g", "a", "t"]) {
+    for flag in with_lone_context_first(arguments.in_order(&["c", "e", "g", "each", "a", "t"])) {
         if flag.flag == "t" && options.contexts.is_empty() {
             options.tag = Some(flag.value());
             continue;
@@ -88,6 +96,10 @@ fn options(arguments: &Arguments) -> Result<agg::Options> {
             ("e", ..) if context.item.is_some() => return Err(flag.misplaced("a -c of its own; join paths with |")),
             ("e", ..) => context.item = Some(flag.value()),
             ("g", ..) => context.keys.push(agg::Key::new(flag.value())),
+            ("each", ..) => {
+                context.keys.last_mut().ok_or_else(|| flag.misplaced("a -g"))?.each = true;
+                continue;
+            }
             ("a", [function, kind, path], _) => context.aggregates.push(agg::Aggregate::new(function, kind, path)?),
             (_, _, Some(aggregate)) if previous == "a" => aggregate.tag = Some(flag.value()),
             _ if previous == "g" => context.keys.last_mut().into_iter().for_each(|key| key.tag = Some(flag.value())),

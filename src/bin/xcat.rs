@@ -13,9 +13,12 @@ Copies its inputs, checking that they are well-formed. The output is decompresse
 byte-order mark, and has the entities of a DTD expanded; no other byte changes.
 
 --wrap puts one root around a stream, and leaves out the DOCTYPEs and all declarations but the first.
---indent puts each element on a line of its own. An element with text of its own, or with xml:space,
-is left alone with all that is inside it. As that may show only at its end, each top-level element
-waits, on disk if it is large, until it is complete.",
+Attribute defaults are then written out. If the first DTD is absent, the output waits until it is known
+whether one of its entities needs a DOCTYPE.
+--indent puts each element on a line of its own. It leaves an element alone, with all that is inside it,
+if that has text of its own or xml:space, is declared mixed, or is undeclared and has two child elements
+with only spaces between them. As that may show only at its end, each top-level element waits, on disk
+if it is large, until it is complete.",
     examples: "\
 Make one document of a log:
 

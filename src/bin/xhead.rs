@@ -1,7 +1,7 @@
 //! xhead: keep the first items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, keep_flag, quota_contexts, repeated, switch};
+use xmltk::cli::{Tool, context_flags, keep_flags, quota_contexts, repeated, switch};
 use xmltk::tools::head;
 
 const TOOL: Tool = Tool {
@@ -11,7 +11,7 @@ const TOOL: Tool = Tool {
     description: "\
 Keeps the first N matches of each -e in each context, in document order. An -n before any -c or -e
 is the count for all that have none. What lies outside every context is copied; what lies in a context
-but in no item is dropped, unless --keep is given.
+but in no item is dropped and counted in a warning, unless --keep is given.
 
 Once a context that is a root, or /, has all its items, xhead closes the tags itself and leaves the
 file unread and unchecked from there on, so it answers at once on a huge or endless input. --all and
@@ -33,10 +33,12 @@ INFO",
 fn main() -> ExitCode {
     let flags = [
         repeated("n", "N", "How many of the items before it to keep [default: 10]"),
-        keep_flag(),
         switch("all", "Read and check the input to its end"),
     ];
-    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
-        invocation.call(head::run, &quota_contexts(&invocation.arguments)?).map(|()| true)
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
+        let mut options = quota_contexts(&invocation.arguments)?;
+        // What else the only copy holds must be counted before it is replaced.
+        options.all |= invocation.replaces_input();
+        invocation.call(head::run, &options).map(|()| true)
     })
 }

@@ -1,7 +1,7 @@
 //! xnest: group adjacent elements under a new one.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, last_or_default, option, repeated};
+use xmltk::cli::{Tool, last_or_default, option, repeated, with_items_first};
 use xmltk::tools::nest;
 
 const TOOL: Tool = Tool {
@@ -33,7 +33,7 @@ fn main() -> ExitCode {
     ];
     TOOL.run(flags, |invocation| {
         let (arguments, mut options) = (&invocation.arguments, nest::Options::default());
-        for flag in arguments.in_order(&["e", "k", "n"]) {
+        for flag in with_items_first(arguments.in_order(&["e", "k", "n"])) {
             if flag.flag == "e" {
                 options.items.push(nest::Item::default());
             }

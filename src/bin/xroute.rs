@@ -15,7 +15,9 @@ each outermost match of -e, and is the root for those paths.
 
 For each packet that matches, xroute prints its number from 1, a tab, and its IDs in the file's order.
 --out-dir also appends the packet to ID.xml, where the ID is made safe as xsplit makes a key; the files
-of these IDs from an earlier run are emptied first.
+of these IDs from an earlier run are emptied first, and other XML files there are named in a warning.
+Forwarding goes on when standard output closes. After an error or a signal each file ends in an unclosed
+comment, so that no parser takes it for whole; if the inputs are files, it does so until the run ends.
 
 All paths share one lazy DFA, so a node costs the same for a million paths as for one. A final
 text()="s" is one hash look-up. Any other predicate is tried on each node that reaches its step, so those
@@ -48,6 +50,8 @@ fn main() -> ExitCode {
         let (arguments, mut options) = (&invocation.arguments, route::Options::default());
         (options.packet, options.out_dir, options.count) =
             (arguments.text("e"), arguments.path("out-dir"), arguments.has("count"));
+        invocation.is_report = true;
+        invocation.also_reads.extend(arguments.path("q"));
         let subscriptions =
             arguments.path("q").filter(|file| file.as_os_str() != "-").map_or_else(Input::stdin, Input::file);
         route::run(&options, subscriptions, invocation.inputs()?, &mut invocation.output, &invocation.settings)

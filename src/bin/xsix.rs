@@ -53,6 +53,9 @@ fn dump(invocation: &mut Invocation) -> Result<()> {
     if indexes.is_empty() {
         return Err(Error::new(ErrorKind::Usage, "--dump needs a file"));
     }
+    invocation.is_report = true;
+    invocation.also_reads.clone_from(&indexes);
+    invocation.spare_inputs()?;
     indexes.iter().try_for_each(|index| index::dump(index, &mut invocation.output))
 }
 

@@ -1,7 +1,9 @@
 //! xsort: sort the items of XML of any size.
 
 use std::process::ExitCode;
-use xmltk::cli::{Arguments, Tool, context_flags, keep_flag, last_or_default, marker, repeated, switch};
+use xmltk::cli::{
+    Arguments, Tool, context_flags, keep_flags, last_or_default, marker, repeated, switch, with_items_first,
+};
 use xmltk::tools::{Context, sort};
 use xmltk::{Output, Result};
 
@@ -13,16 +15,20 @@ const TOOL: Tool = Tool {
 Sorts the items of each context by their keys. Items come out in the order of their -e flags; equal
 keys keep their input order, also under -r. What does not fit -m is sorted on disk.
 
-What lies outside every context is copied. What lies in a context but in no item is DROPPED, unless
---keep is given; then it stays where it is, and the sorted items fill the places of the items.
+What lies outside every context is copied. What lies in a context but in no item is dropped and counted
+in a warning. With --keep it stays where it is, and the sorted items fill the places of the items.
 
 A key is the value of the first match of its path in the item. :%T says how it compares:
 
   s  by code point (default)    i  as an integer      v  naturally: v2 before v10
-  l  with case folded           f  as a float         d  as an instant: ISO 8601 or RFC 2822
+  l  with case folded           f  as a float         d  as an instant
 
-A date without an offset is in UTC. A key that is missing or cannot be parsed is less than any other;
-the latter are counted in a warning. For -u such keys are equal, and items without -k are all kept.",
+An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Its zone is an
+offset, a common name such as CET, or [Europe/Paris]. Without one it is in UTC, and so it is with an
+unknown or ambiguous one, which is counted in a warning.
+
+A key that is missing or cannot be parsed is less than any other; the latter are counted in a warning.
+For -u such keys are equal, and a warning counts what that drops. Items without -k are all kept.",
     examples: r#"Sort books by year, newest first:
 
 $ xsort -k year:%i --desc library.xml | xselect --text //title
@@ -41,7 +47,7 @@ timeout
 
 Reorder the fields of each record, and drop the others:
 
-$ xsort -c //book -e year -e title library.xml | xselect -n 1 //book
+$ xsort -c //book -e year -e title --drop library.xml | xselect -n 1 //book
 <book id="b1" lang="en"><year>1871</year><title>Middlemarch</title></book>"#,
     verdict: Some("if --check finds an item out of order"),
     ..Tool::FILTER
@@ -53,11 +59,10 @@ fn main() -> ExitCode {
         marker("desc", "Reverse the key before it"),
         switch("r,reverse", "Reverse every key"),
         switch("u,unique", "Keep only the first of items with equal keys"),
-        keep_flag(),
         switch("check", "Write nothing; tell whether the items are in order"),
         switch("merge", "Join the items of all files under the first file's root"),
     ];
-    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
         let options = options(&invocation.arguments)?;
         if invocation.arguments.has("check") {
             invocation.output = Output::stdout()?;
@@ -69,7 +74,7 @@ fn main() -> ExitCode {
 
 fn options(arguments: &Arguments) -> Result<sort::Options> {
     let mut options = sort::Options::default();
-    for flag in arguments.in_order(&["c", "e", "k", "desc"]) {
+    for flag in with_items_first(arguments.in_order(&["c", "e", "k", "desc"])) {
         if flag.flag == "c" {
             options.contexts.push(Context::new(Some(flag.value()), Vec::new()));
             continue;
@@ -86,6 +91,7 @@ fn options(arguments: &Arguments) -> Result<sort::Options> {
         }
     }
     (options.reverse, options.unique) = (arguments.has("reverse"), arguments.has("unique"));
-    (options.keep, options.merge) = (arguments.has("keep"), arguments.has("merge"));
+    (options.keep, options.drop, options.merge) =
+        (arguments.has("keep"), arguments.has("drop"), arguments.has("merge"));
     Ok(options)
 }

@@ -1,7 +1,7 @@
 //! xstat: list the paths of unknown XML, with counts and samples.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, formula_flag, table_format};
+use xmltk::cli::{Tool, choice, format_name, formula_flag, table_format};
 use xmltk::tools::stat::{self, Listing};
 
 const TOOL: Tool = Tool {
@@ -25,11 +25,17 @@ $ xstat --format csv library.xml | cut -d , -f 1-3 | tail -n 4
 
 fn main() -> ExitCode {
     let formats = &["text", "xml", "csv", "tsv", "jsonl"];
-    TOOL.run([choice("format", formats, "How to write the list [default: text]"), formula_flag()], |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, stat::Options::default());
-        let plain = if arguments.text("format").as_deref() == Some("xml") { Listing::Xml } else { Listing::Text };
-        (options.listing, options.exact) =
-            (table_format(arguments).map_or(plain, Listing::Table), arguments.has("exact"));
-        invocation.call(stat::run, &options).map(|()| true)
-    })
+    TOOL.run(
+        [
+            choice("format", formats, "How to write the list [default: as the name after -o says, or text]"),
+            formula_flag(),
+        ],
+        |invocation| {
+            let (arguments, mut options) = (&invocation.arguments, stat::Options::default());
+            let plain = if format_name(arguments).as_deref() == Some("xml") { Listing::Xml } else { Listing::Text };
+            (options.listing, options.exact) =
+                (table_format(arguments).map_or(plain, Listing::Table), arguments.has("exact"));
+            invocation.call(stat::run, &options).map(|()| true)
+        },
+    )
 }

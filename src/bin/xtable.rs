@@ -42,7 +42,11 @@ fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The items; several are a union").required(true),
         repeated("f", "[NAME=]PATH", "A column"),
-        choice("format", &["csv", "tsv", "jsonl"], "How to write the table [default: csv]"),
+        choice(
+            "format",
+            &["csv", "tsv", "jsonl"],
+            "How to write the table [default: as the name after -o says, or csv]",
+        ),
         switch("no-header", "Leave out the line of column names"),
         option("join", "TEXT", "What stands between several matches in one cell [default: |]")
             .allow_hyphen_values(true),

@@ -1,7 +1,7 @@
 //! xtail: keep the last items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, keep_flag, quota_contexts, repeated};
+use xmltk::cli::{Tool, context_flags, keep_flags, quota_contexts, repeated};
 use xmltk::tools::tail;
 
 const TOOL: Tool = Tool {
@@ -11,7 +11,7 @@ const TOOL: Tool = Tool {
     description: "\
 Keeps the last N matches of each -e in each context, in document order. An -n before any -c or -e
 is the count for all that have none. What lies outside every context is copied; what lies in a context
-but in no item is dropped, unless --keep is given.
+but in no item is dropped and counted in a warning, unless --keep is given.
 
 Items that do not fit -m wait on disk.",
     examples: "\
@@ -24,8 +24,8 @@ Nana",
 };
 
 fn main() -> ExitCode {
-    let flags = [repeated("n", "N", "How many of the items before it to keep [default: 10]"), keep_flag()];
-    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
+    let flags = [repeated("n", "N", "How many of the items before it to keep [default: 10]")];
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
         invocation.call(tail::run, &quota_contexts(&invocation.arguments)?).map(|()| true)
     })
 }

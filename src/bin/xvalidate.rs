@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, option, switch};
+use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name, option, switch};
 use xmltk::tools::validate::{self, Strategy};
 use xmltk::tools::vpl::Approximation;
 
@@ -96,6 +96,7 @@ fn options(arguments: &Arguments) -> Result<validate::Options> {
     (options.namespaces, options.stream, options.fcns) =
         (arguments.has("namespaces"), arguments.has("stream"), arguments.has("fcns"));
     (options.max_errors, options.block_size) = (arguments.number("max-errors")?, arguments.number("block-size")?);
-    options.json = arguments.text("format").as_deref() == Some("jsonl");
+    let format = if arguments.has("complete") { arguments.text("format") } else { format_name(arguments) };
+    options.json = format.as_deref() == Some("jsonl");
     Ok(options)
 }

@@ -55,6 +55,7 @@ fn main() -> ExitCode {
         let seed = arguments.number("seed")?;
         options.approximation =
             arguments.number("approx")?.map(|epsilon| Approximation::new(epsilon, seed)).transpose()?;
+        invocation.also_reads.extend(arguments.path("automaton"));
         let automaton = Input::file(arguments.path("automaton").unwrap_or_default());
         vpl::run(&options, automaton, invocation.inputs()?, &mut invocation.output, &invocation.settings)
     })

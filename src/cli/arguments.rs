@@ -70,6 +70,42 @@ pub fn last_or_default<T: Default>(groups: &mut Vec<T>) -> &mut T {
     &mut groups[last]
 }
 
+/// A `-c` at the very end would be a context without items beside the default one. It is meant for all.
+pub fn with_lone_context_first(mut flags: Vec<Occurrence>) -> Vec<Occurrence> {
+    if flags.iter().position(|flag| flag.flag == "c").is_some_and(|first| first + 1 == flags.len()) {
+        // A name for the root of xagg, or a count for all items, stays in front.
+        let leading = flags.iter().take_while(|flag| matches!(flag.flag, "t" | "n")).count();
+        flags[leading..].rotate_right(1);
+    }
+    flags
+}
+
+/// Moves the keys and counts that come before the first `-e` of their context to just after it.
+pub fn with_items_first(flags: Vec<Occurrence>) -> Vec<Occurrence> {
+    let (mut ordered, mut early, mut has_item) = (Vec::new(), Vec::new(), false);
+    for flag in with_lone_context_first(flags) {
+        match flag.flag {
+            "c" => {
+                // Before any `-c` or `-e`, they wait for the first context too.
+                if !ordered.is_empty() {
+                    ordered.append(&mut early);
+                }
+                has_item = false;
+                ordered.push(flag);
+            }
+            "e" => {
+                has_item = true;
+                ordered.push(flag);
+                ordered.append(&mut early);
+            }
+            _ if has_item => ordered.push(flag),
+            _ => early.push(flag),
+        }
+    }
+    ordered.append(&mut early);
+    ordered
+}
+
 fn spelt(id: &str) -> String {
     format!("{}{id}", if id.len() == 1 { "-" } else { "--" })
 }

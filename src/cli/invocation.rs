@@ -34,6 +34,8 @@ pub struct Invocation {
     pub output: Output<'static>,
     /// The output is a report on the inputs: it stands after a negative verdict, and may replace none of them.
     pub is_report: bool,
+    /// Files that it reads besides its operands, and that a report must not replace either.
+    pub also_reads: Vec<PathBuf>,
     pub(super) reading: Reading,
 }
 
@@ -46,23 +48,35 @@ fn identity_of(descriptor: impl AsFd) -> Option<(u64, u64)> {
 }
 
 impl Invocation {
+    /// The input that is the file with this identity.
+    fn input_at(&self, file: Option<(u64, u64)>, others: &[PathBuf]) -> Option<PathBuf> {
+        let stdin = self.files.is_empty().then(|| PathBuf::from("-"));
+        let identify = |input: &PathBuf| {
+            if input == Path::new("-") { identity_of(std::io::stdin()) } else { identity(input.metadata()) }
+        };
+        self.files.iter().chain(others).cloned().chain(stdin).find(|input| file.is_some() && identify(input) == file)
+    }
+
+    fn output_file(&self) -> Option<PathBuf> {
+        self.arguments.path("output").filter(|path| path != Path::new("-"))
+    }
+
+    /// Whether `-o` names one of the inputs.
+    pub fn replaces_input(&self) -> bool {
+        self.output_file().is_some_and(|path| self.input_at(identity(path.metadata()), &[]).is_some())
+    }
+
     /// Refuses an output that would destroy an input, or feed it without end.
-    fn spare_inputs(&self) -> Result<()> {
-        let (output, cause) = match self.arguments.path("output").filter(|path| path != Path::new("-")) {
+    pub fn spare_inputs(&self) -> Result<()> {
+        let (output, cause) = match self.output_file() {
             Some(path) if self.is_report => {
                 (identity(path.metadata()), "-o would replace this input with a report on it")
             }
             Some(_) => return Ok(()),
             None => (identity_of(std::io::stdout()), "this input is also standard output; to replace it, use -o"),
         };
-        let stdin = self.files.is_empty().then_some(Path::new("-"));
-        let is_output = |file: &&Path| {
-            output.is_some()
-                && output
-                    == if *file == Path::new("-") { identity_of(std::io::stdin()) } else { identity(file.metadata()) }
-        };
-        let clash = self.files.iter().map(PathBuf::as_path).chain(stdin).find(is_output);
-        clash.map_or(Ok(()), |file| Err(Error::usage(format!("{}: {cause}", file.display()))))
+        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.arguments.path("dtd")).collect();
+        self.input_at(output, &others).map_or(Ok(()), |file| Err(Error::usage(format!("{}: {cause}", file.display()))))
     }
 
     /// The operands as inputs. In a stream, one that cannot be read is reported before any is.

@@ -1,5 +1,6 @@
 //! `--generate`: the man page and the completions, from the same description as `--help`.
 
+use super::completion;
 use super::shared::HEADING;
 use super::tool::Tool;
 use clap::Command;
@@ -9,11 +10,11 @@ use clap_mangen::roff::{Inline, Roff, bold, italic, roman};
 /// The date that the pages bear, which must not depend on when they are built.
 const DATE: &str = "2026-12-21";
 
-pub(super) fn generate(what: &str, tool: &Tool, mut command: Command) -> Vec<u8> {
-    let Ok(shell) = what.parse::<Shell>() else { return page(tool, command).into_bytes() };
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut command, tool.name, &mut script);
-    script
+pub(super) fn generate(what: &str, tool: &Tool, command: Command) -> Vec<u8> {
+    match what.parse::<Shell>() {
+        Ok(shell) => completion::script(shell, tool.name, command),
+        Err(_) => page(tool, command).into_bytes(),
+    }
 }
 
 /// Each source line stays one, since mandoc wants them short.

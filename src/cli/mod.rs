@@ -3,13 +3,17 @@
 //! It is public only because each binary is a crate of its own, and is no part of the stable API.
 
 mod arguments;
+mod completion;
 mod invocation;
 mod manual;
 mod progress;
 mod shared;
 mod tool;
 
-pub use arguments::{Arguments, Occurrence, choice, last_or_default, marker, option, parse_size, repeated, switch};
+pub use arguments::{
+    Arguments, Occurrence, choice, last_or_default, marker, option, parse_size, repeated, switch, with_items_first,
+    with_lone_context_first,
+};
 pub use invocation::{Invocation, Reading};
-pub use shared::{block_size_flag, context_flags, formula_flag, keep_flag, quota_contexts, table_format};
+pub use shared::{block_size_flag, context_flags, format_name, formula_flag, keep_flags, quota_contexts, table_format};
 pub use tool::Tool;

@@ -1,5 +1,6 @@
 //! The progress bar, and the one way to standard error that does not garble it.
 
+use crate::base::error::printable;
 use crate::base::report::{Report, lock};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::io::Write;
@@ -16,7 +17,9 @@ static BAR: Mutex<Bar> = Mutex::new(Bar::NotYet);
 
 /// Writes a line to standard error. If that fails, there is nobody to tell.
 pub(super) fn say(line: &str) {
-    let write = || _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+    // Whatever a message quotes, it must not steer the terminal.
+    let text: String = line.split('\n').map(|line| printable(line) + "\n").collect();
+    let write = || _ = std::io::stderr().write_all(text.as_bytes());
     match &*lock(&BAR) {
         Bar::Shown(bar) => bar.suspend(write),
         _ => write(),

@@ -1,6 +1,6 @@
 //! The flags that several tools have, and what they mean.
 
-use super::arguments::{Arguments, choice, option, parse_size, repeated, switch};
+use super::arguments::{Arguments, choice, option, parse_size, repeated, switch, with_lone_context_first};
 use super::invocation::Reading;
 use crate::base::error::{Error, Result};
 use crate::sax::{DtdChoice, IndexChoice, Settings};
@@ -112,9 +112,12 @@ pub fn context_flags() -> [Arg; 3] {
     ]
 }
 
-/// `--keep`.
-pub fn keep_flag() -> Arg {
-    switch("keep", "Keep what is in a context but in no item, where it is")
+/// `--keep` and `--drop`.
+pub fn keep_flags() -> [Arg; 2] {
+    [
+        switch("keep", "Keep what is in no item, where it is"),
+        switch("drop", "Leave out what is in no item, without a warning").conflicts_with("keep"),
+    ]
 }
 
 /// `--block-size`.
@@ -127,9 +130,21 @@ pub fn formula_flag() -> Arg {
     switch("exact", "In CSV, put no ' before text that a spreadsheet would take for a formula")
 }
 
-/// The table format that `--format` names, if it names one.
+/// The value of `--format`, or else the format that the name after `-o` stands for.
+pub fn format_name(arguments: &Arguments) -> Option<String> {
+    arguments.text("format").or_else(|| {
+        let name = arguments.path("output")?.file_name()?.to_string_lossy().to_lowercase();
+        let suffix = name
+            .rsplit('.')
+            .take(name.matches('.').count())
+            .find(|suffix| !["gz", "bz2", "xz", "zst"].contains(suffix))?;
+        Some(if matches!(suffix, "json" | "ndjson") { "jsonl" } else { suffix }.into())
+    })
+}
+
+/// The table format that `format_name` gives, if it gives one.
 pub fn table_format(arguments: &Arguments) -> Option<Format> {
-    match arguments.text("format")?.as_str() {
+    match format_name(arguments)?.as_str() {
         "csv" => Some(Format::Csv),
         "tsv" => Some(Format::Tsv),
         "jsonl" => Some(Format::JsonLines),
@@ -139,7 +154,7 @@ pub fn table_format(arguments: &Arguments) -> Option<Format> {
 
 /// The options of xhead and xtail. An `-n` before any `-c` or `-e` is the count for all that have none.
 pub fn quota_contexts(arguments: &Arguments) -> Result<head::Options> {
-    let mut occurrences = arguments.in_order(&["c", "e", "n"]).into_iter().peekable();
+    let mut occurrences = with_lone_context_first(arguments.in_order(&["c", "e", "n"])).into_iter().peekable();
     let (mut default, mut contexts) = (head::Item::default(), Vec::<Context<head::Item>>::new());
     while let Some(leading) = occurrences.next_if(|occurrence| occurrence.flag == "n") {
         default.count = leading.number()?;
@@ -160,5 +175,5 @@ pub fn quota_contexts(arguments: &Arguments) -> Result<head::Options> {
             }
         }
     }
-    Ok(head::Options { contexts, keep: arguments.has("keep"), all: arguments.has("all") })
+    Ok(head::Options { contexts, keep: arguments.has("keep"), drop: arguments.has("drop"), all: arguments.has("all") })
 }

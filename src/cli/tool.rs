@@ -5,7 +5,7 @@ use super::invocation::{Invocation, Reading};
 use super::{manual, progress, shared};
 use crate::base::error::{ErrorKind, Result};
 use crate::base::report::Report;
-use crate::io::Output;
+use crate::io::{Output, interrupt};
 use crate::tools::index::Follower;
 use clap::{Arg, ArgAction, Command};
 use std::path::{Path, PathBuf};
@@ -86,6 +86,7 @@ impl Tool {
         };
         // Reaching the limit on file size should be an error like a full disk, not a silent death.
         _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
+        interrupt::allow();
         let (report, has_stats) =
             (Report::new(move |warning| progress::say(&format!("{name}: {warning}"))), arguments.has("stats"));
         let result = match arguments.text("generate") {
@@ -116,17 +117,23 @@ impl Tool {
             indexed.map(|file| Follower::start(&mut output, &settings).map(|follower| (follower, file))).transpose()?;
         let files = arguments.0.try_get_many("files").ok().flatten().into_iter().flatten().cloned().collect();
         let is_report = self.reading == Reading::EachFile;
-        let mut invocation = Invocation { arguments, settings, files, output, is_report, reading: self.reading };
+        let mut invocation =
+            Invocation { arguments, settings, files, output, is_report, also_reads: Vec::new(), reading: self.reading };
         let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
         if !verdict && !invocation.is_report {
             _ = invocation.output.flush();
             return Ok(false);
         }
-        // A checker's verdict stands even if nobody read its report.
-        invocation
-            .output
-            .finish()
-            .or_else(|error| if error.kind() == ErrorKind::ClosedPipe { Ok(()) } else { Err(error) })?;
+        let keeps_old = report.has_loss() && invocation.replaces_input();
+        match invocation.output.finish_with_backup(keeps_old) {
+            Ok(Some(backup)) => report.warn(format!(
+                "the output lacks some of the input that it replaced, which stays as {}",
+                backup.display()
+            )),
+            // A checker's verdict stands even if nobody read its report.
+            Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
+            _ => {}
+        }
         follower.map_or(Ok(()), |(follower, file)| follower.finish(&file)).map(|()| verdict)
     }
 }

@@ -6,9 +6,9 @@ use crate::io::{Budget, Input};
 use foldhash::{HashMap, HashSet};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::name::ResolveResult;
+use std::ffi::OsString;
 use std::fmt::Write;
 use std::io::Read;
-use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
@@ -90,7 +90,8 @@ fn normalized_system(identifier: &str) -> String {
 
 /// Section 6.4: the public identifier that a `urn:publicid:` stands for.
 fn unwrapped(identifier: &str) -> Option<String> {
-    let (_, wrapped) = identifier.split_at_checked(13).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("urn:publicid:"))?;
+    let (_, wrapped) =
+        identifier.split_at_checked(13).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("urn:publicid:"))?;
     let escaped = wrapped.replace('+', " ").replace(':', "//").replace(';', "::");
     Some(percent_decoded(&escaped).to_string_lossy().into_owned())
 }
@@ -98,7 +99,8 @@ fn unwrapped(identifier: &str) -> Option<String> {
 impl Catalogs {
     /// Section 7.1.
     pub(super) fn resolve(&mut self, public: Option<&str>, system: &str) -> Option<PathBuf> {
-        let (public, system_as_public) = (public.map(|public| unwrapped(public).unwrap_or(public.into())), unwrapped(system));
+        let (public, system_as_public) =
+            (public.map(|public| unwrapped(public).unwrap_or(public.into())), unwrapped(system));
         let mut wanted = Identifiers {
             system: system_as_public.is_none().then(|| normalized_system(system)),
             public: public.or(system_as_public).as_deref().map(normalized_public),
@@ -114,7 +116,9 @@ impl Catalogs {
             }
             match ask(self.loaded.entry(file).or_insert_with_key(|file| load(file)), &wanted) {
                 Answer::Found(path) => return path,
-                Answer::Delegated(narrowed, catalogs) => (wanted, pending) = (narrowed, catalogs.into_iter().rev().collect()),
+                Answer::Delegated(narrowed, catalogs) => {
+                    (wanted, pending) = (narrowed, catalogs.into_iter().rev().collect())
+                }
                 Answer::Next(catalogs) => pending.extend(catalogs.into_iter().rev()),
             }
         }

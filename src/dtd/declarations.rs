@@ -136,6 +136,8 @@ impl Lexer<'_> {
             notation = Some(self.name()?);
         }
         if !self.muted && !self.incomplete {
+            self.dtd.has_external_entities |=
+                matches!(body, EntityBody::External(_)) && !is_parameter && notation.is_none();
             let table = if is_parameter { &mut self.dtd.parameters } else { &mut self.dtd.entities };
             table.entry(name).or_insert(Entity { body, notation, external_markup, origin });
         }

@@ -21,6 +21,8 @@ pub(crate) struct Dtd {
     pub(crate) standalone: bool,
     /// There is an external subset or a parameter entity reference.
     pub(crate) has_external_markup: bool,
+    /// A general entity has its text in another file.
+    pub(crate) has_external_entities: bool,
     /// Why a part of the DTD was not read.
     pub(crate) unread: Option<String>,
 }

@@ -35,12 +35,16 @@ impl Charset {
     /// Case and punctuation do not matter, for every platform has its own: EUC-JP, EUC_JP, eucJP.
     pub(crate) fn named(label: &str) -> Option<Self> {
         let lower = label.to_ascii_lowercase();
-        let bare: String = lower.strip_prefix("x-").unwrap_or(&lower).chars().filter(char::is_ascii_alphanumeric).collect();
-        let number = ["windows", "ibm", "cp", "ms"].iter().find_map(|maker| bare.strip_prefix(maker)?.parse::<u16>().ok());
+        let bare: String =
+            lower.strip_prefix("x-").unwrap_or(&lower).chars().filter(char::is_ascii_alphanumeric).collect();
+        let number =
+            ["windows", "ibm", "cp", "ms"].iter().find_map(|maker| bare.strip_prefix(maker)?.parse::<u16>().ok());
         let known = match (bare.as_str(), number) {
             ("utf8", _) | (_, Some(65001)) => return Some(Self::Utf8),
             ("usascii" | "ascii" | "ansix341968" | "iso646us" | "us", _) => return Some(Self::from_page("", 256)),
-            ("utf32" | "utf32le" | "ucs4" | "ucs4le" | "iso10646ucs4", _) => return Some(Self::Utf32 { big_endian: false }),
+            ("utf32" | "utf32le" | "ucs4" | "ucs4le" | "iso10646ucs4", _) => {
+                return Some(Self::Utf32 { big_endian: false });
+            }
             ("utf32be" | "ucs4be", _) => return Some(Self::Utf32 { big_endian: true }),
             (_, Some(437)) => return Some(Self::from_page(code_pages::IBM437, 128)),
             (_, Some(850)) => return Some(Self::from_page(code_pages::IBM850, 128)),
@@ -53,7 +57,10 @@ impl Charset {
             (_, Some(949)) => "euc-kr".into(),
             (_, Some(950)) => "big5".into(),
             (_, Some(page @ (874 | 1250..=1258))) => format!("windows-{page}"),
-            _ => match (ALIASES.iter().find(|(alias, _)| *alias == bare), bare.trim_start_matches("iso").strip_prefix("8859")) {
+            _ => match (
+                ALIASES.iter().find(|(alias, _)| *alias == bare),
+                bare.trim_start_matches("iso").strip_prefix("8859"),
+            ) {
                 (Some((_, known)), _) => (*known).into(),
                 (None, Some(part)) => format!("iso-8859-{part}"),
                 (None, None) => bare.clone(),

@@ -26,7 +26,9 @@ const TAR_MAGIC_AT: usize = 257;
 pub(super) fn refuse(peek: &mut Peek) -> io::Result<()> {
     for (magic, what, command) in FORMATS {
         if peek.starts_with(magic)? {
-            return Err(io::Error::other(format!("this is {what}, which xmltk does not read; pipe it from {command} FILE")));
+            return Err(io::Error::other(format!(
+                "this is {what}, which xmltk does not read; pipe it from {command} FILE"
+            )));
         }
     }
     if Compression::of_content(peek)?.is_some() {
@@ -34,7 +36,9 @@ pub(super) fn refuse(peek: &mut Peek) -> io::Result<()> {
     }
     // A tar header starts with a file name. Text that cannot be one is not kept waiting for the rest.
     peek.read_while(|head| head.len() < TAR_MAGIC_AT + 5 && !head.iter().take(100).any(|byte| b"<\n".contains(byte)))?;
-    if peek.head.get(TAR_MAGIC_AT..).is_some_and(|rest| rest.starts_with(b"ustar")) && peek.head[156..TAR_MAGIC_AT].ends_with(&[0, 0, 0, 0]) {
+    if peek.head.get(TAR_MAGIC_AT..).is_some_and(|rest| rest.starts_with(b"ustar"))
+        && peek.head[156..TAR_MAGIC_AT].ends_with(&[0, 0, 0, 0])
+    {
         return Err(io::Error::other("this is a tar archive, which xmltk does not read; pipe it from tar -xOf FILE"));
     }
     Ok(())

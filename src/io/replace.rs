@@ -132,7 +132,10 @@ fn back_up(path: &Path, old: &Metadata) -> io::Result<PathBuf> {
 fn copy_anew(path: &Path, old: &Metadata, backup: &Path) -> io::Result<()> {
     let mut copy = OpenOptions::new().write(true).create_new(true).mode(old.mode() & 0o700).open(backup)?;
     let copied = File::open(path).and_then(|mut source| io::copy(&mut source, &mut copy));
-    copied.and_then(|_| copy_attributes(path, old, &copy)).and_then(|()| copy.sync_data()).inspect_err(|_| _ = fs::remove_file(backup))
+    copied
+        .and_then(|_| copy_attributes(path, old, &copy))
+        .and_then(|()| copy.sync_data())
+        .inspect_err(|_| _ = fs::remove_file(backup))
 }
 
 #[cfg(target_os = "linux")]

@@ -3,6 +3,7 @@
 use super::compress::{Compression, Encoder};
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
+use super::spill::{Budget, SpillBuffer};
 use crate::base::error::{Error, ErrorKind, Result};
 use std::fs::File;
 use std::io::{self, Write};
@@ -19,6 +20,15 @@ pub struct Output<'a> {
     copy: Option<Box<dyn Write + 'a>>,
     /// The last bytes that left the buffer; zeros at first.
     sent_last: [u8; 2],
+    gap: Option<Gap>,
+}
+
+/// A place at which bytes may yet be inserted.
+struct Gap {
+    /// The bytes of the buffer from here on come after it.
+    at: usize,
+    /// So do these, which have left the buffer.
+    held: SpillBuffer,
 }
 
 enum Target<'a> {
@@ -28,7 +38,14 @@ enum Target<'a> {
 
 impl<'a> Output<'a> {
     fn new(name: impl Into<String>, target: Target<'a>) -> Self {
-        Self { name: name.into(), buffer: Vec::with_capacity(CAPACITY), target, copy: None, sent_last: [0; 2] }
+        Self {
+            name: name.into(),
+            buffer: Vec::with_capacity(CAPACITY),
+            target,
+            copy: None,
+            sent_last: [0; 2],
+            gap: None,
+        }
     }
 
     /// Standard output.
@@ -91,8 +108,47 @@ impl<'a> Output<'a> {
         Ok(())
     }
 
-    fn send(&mut self, bytes: &[u8]) -> Result<()> {
+    /// Holds back what is written from now on, until `fill_gap`.
+    pub(crate) fn leave_gap(&mut self, budget: &Budget) {
+        self.gap = Some(Gap { at: self.buffer.len(), held: SpillBuffer::new(budget.clone()) });
+    }
+
+    pub(crate) fn has_gap(&self) -> bool {
+        self.gap.is_some()
+    }
+
+    /// Puts `bytes` into the gap, if there is one, and closes it.
+    #[inline]
+    pub(crate) fn fill_gap(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.has_gap() { self.close_gap(bytes) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn close_gap(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.gap.take() {
+            Some(Gap { mut held, .. }) if !held.is_empty() => {
+                self.transmit(bytes).and_then(|()| held.drain(|piece| self.transmit(piece)))
+            }
+            Some(Gap { at, .. }) => {
+                self.buffer.splice(at..at, bytes.iter().copied());
+                Ok(())
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Takes bytes that leave the buffer, or that pass it by.
+    fn send(&mut self, mut bytes: &[u8]) -> Result<()> {
         self.sent_last = last_two(self.sent_last, bytes);
+        if let Some(gap) = &mut self.gap {
+            let (before, after) = bytes.split_at(std::mem::take(&mut gap.at));
+            gap.held.append(after)?;
+            bytes = before;
+        }
+        self.transmit(bytes)
+    }
+
+    fn transmit(&mut self, bytes: &[u8]) -> Result<()> {
         self.copy.take_if(|copy| copy.write_all(bytes).is_err());
         let writer = match &mut self.target {
             Target::Stream(writer) => writer,
@@ -128,7 +184,7 @@ impl<'a> Output<'a> {
 
     /// The same. With `keeps_old`, a file that is replaced stays under the name that is returned.
     pub(crate) fn finish_with_backup(mut self, keeps_old: bool) -> Result<Option<PathBuf>> {
-        self.drain()?;
+        self.fill_gap(b"").and_then(|()| self.drain())?;
         let result = match self.target {
             Target::Stream(mut writer) => writer.flush().map(|()| None),
             Target::File(encoder, None) => encoder.finish().map(|_| None),

@@ -3,8 +3,8 @@
 use super::charset::Charset;
 use super::compress::Compression;
 use super::foreign;
-use super::spill::Budget;
 use super::sniff::{Peek, read_some, sniff};
+use super::spill::Budget;
 use super::transcode::Transcoder;
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
@@ -54,7 +54,9 @@ impl Store {
         // An end that comes early must not pass for the real one. Files of /sys always overstate their length.
         let end = offset + filled as u64;
         if filled < buffer.len() && end < first_length && self.len() != first_length {
-            return Err(io::Error::other("the file shrank while it was being read; read a copy, or wait until it is written"));
+            return Err(io::Error::other(
+                "the file shrank while it was being read; read a copy, or wait until it is written",
+            ));
         }
         Ok(filled)
     }

@@ -138,6 +138,10 @@ impl Path {
         self.last_tests().any(|test| matches!(test, Some(Test::Name { attribute: true, .. })))
     }
 
+    pub(crate) fn may_select_elements(&self) -> bool {
+        self.last_tests().any(|test| matches!(test, Some(Test::Name { attribute: false, .. } | Test::Node)))
+    }
+
     /// Whether it may select text or comments.
     pub(crate) fn may_select_leaves(&self) -> bool {
         self.last_tests().any(|test| matches!(test, Some(Test::Text | Test::Comment | Test::Node)))

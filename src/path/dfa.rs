@@ -85,6 +85,10 @@ impl Dfa {
         }
     }
 
+    pub(super) fn unused_copy(&self) -> Self {
+        Self::new(self.nfa.clone(), self.width, self.limit)
+    }
+
     #[inline(always)]
     pub(super) fn traits(&self, state: StateId) -> Traits {
         self.traits[state as usize]
@@ -134,7 +138,7 @@ impl Dfa {
 
     pub(super) fn start(&mut self, roots: &[u32]) -> StateId {
         self.element_states += 1;
-        self.close(Vec::new(), roots.to_vec())
+        self.close(Vec::new(), roots.to_vec(), true)
     }
 
     /// The state of a child with `symbol`, for which the guards `failed`, in ascending order, do not hold.
@@ -158,7 +162,7 @@ impl Dfa {
         }
         let target = match self.halfway(from, symbol, alphabet) {
             Some(halfway) => halfway,
-            None => self.successor(from, symbol, |guard| failed.binary_search(&guard).is_err(), alphabet),
+            None => self.successor(from, symbol, |guard| failed.binary_search(&guard).is_err(), true, alphabet),
         };
         self.remember(from, Some(symbol as usize).filter(|_| failed.is_empty()), target)
     }
@@ -175,7 +179,7 @@ impl Dfa {
     }
 
     /// A state of this edge alone that lists its guards, if it has any and they are awaited.
-    fn halfway(&mut self, from: StateId, symbol: Symbol, alphabet: &Alphabet) -> Option<StateId> {
+    pub(super) fn halfway(&mut self, from: StateId, symbol: Symbol, alphabet: &Alphabet) -> Option<StateId> {
         let members = Some(self.members(from)).filter(|_| self.awaits_verdicts)?;
         let targets = members.iter().flat_map(|&member| self.nfa.targets(member, alphabet.passed(symbol)));
         let guards = targets.map(|target| self.nfa.states[target as usize].guard).filter(|&guard| guard != UNGUARDED);
@@ -205,16 +209,23 @@ impl Dfa {
             return known;
         }
         let held: Vec<_> = held.iter().map(|&index| self.guards(halfway)[index as usize]).collect();
-        let target =
-            self.successor(from, symbol, |guard| guard == UNGUARDED || held.binary_search(&guard).is_ok(), alphabet);
+        let target = self.successor(
+            from,
+            symbol,
+            |guard| guard == UNGUARDED || held.binary_search(&guard).is_ok(),
+            true,
+            alphabet,
+        );
         self.remember(halfway, column, target)
     }
 
-    fn successor(
+    /// Without `may_bind`, paths lead through the child but none ends in it.
+    pub(super) fn successor(
         &mut self,
         from: StateId,
         symbol: Symbol,
         holds: impl Fn(GuardId) -> bool,
+        may_bind: bool,
         alphabet: &Alphabet,
     ) -> StateId {
         let (nfa, tests) = (&self.nfa, alphabet.passed(symbol));
@@ -227,13 +238,13 @@ impl Dfa {
             entered.extend(nfa.targets(member, tests).filter(|&target| holds(nfa.states[target as usize].guard)));
         }
         let known = self.keys.len();
-        let target = self.close(kept, entered);
+        let target = self.close(kept, entered, may_bind);
         self.element_states += u64::from(is_element && self.keys.len() > known);
         target
     }
 
     /// Binds the variables that the `entered` states accept, parents first, and starts their children.
-    fn close(&mut self, mut members: Vec<u32>, mut entered: Vec<u32>) -> StateId {
+    fn close(&mut self, mut members: Vec<u32>, mut entered: Vec<u32>, may_bind: bool) -> StateId {
         let nfa = &*self.nfa;
         let (mut candidates, mut variables, mut guards, mut won) =
             (BinaryHeap::new(), Vec::new(), Vec::new(), Vec::new());
@@ -247,7 +258,7 @@ impl Dfa {
                 reads = reads.and(state.reads);
                 candidates.extend(nfa.accepts(id).map(Reverse));
             }
-            let Some(Reverse(accept)) = candidates.pop() else { break };
+            let Some(Reverse(accept)) = candidates.pop().filter(|_| may_bind) else { break };
             let binding = &nfa.bindings[accept.variable as usize];
             let is_outermost = binding.group != NONE;
             // An absolute path counts only inside its parent's match, and an item only strictly inside.

@@ -2,7 +2,7 @@
 
 use super::alphabet::Alphabet;
 use super::dfa::Dfa;
-use super::hint;
+use super::hint::{Hints, Label};
 use super::judge::Judge;
 use super::matcher::Matcher;
 use super::nfa::{Nfa, Reading, sees};
@@ -10,11 +10,15 @@ use super::prune::Pruner;
 use super::query::Query;
 use super::receiver::{Reads, Receiver};
 use super::resolver::Resolver;
+use super::roles::RecordPaths;
+use super::sample::Sample;
 use super::tag_judge::TagJudge;
 use super::track::Track;
 use crate::base::error::Result;
 use crate::io::Input;
-use crate::sax::{DocumentType, Event, Flow, Glimpse, Handler, Mode, Reader, Runs, Settings, Sieve};
+use crate::sax::{
+    DocumentType, Event, Flow, Glimpse, Handler, Mode, Prologs, Reader, Relay, Roles, Runs, Settings, Sieve,
+};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -24,8 +28,13 @@ pub(crate) struct Engine<'a, R> {
     /// Innermost level first.
     resolvers: Vec<Resolver>,
     matcher: Matcher<R>,
-    /// Each variable that wants a hint, with its parent.
-    labels: Vec<(usize, usize, Box<str>)>,
+    /// The variables that want a hint.
+    labels: Vec<Label>,
+    sample: Sample,
+    /// While the sample grows, the reader spares the engine nothing, and this spares the stages instead.
+    sampling: Option<Relay>,
+    record_paths: Option<RecordPaths>,
+    prologs: Prologs,
     may_skip: bool,
     may_prune: bool,
     has_separate_roots: bool,
@@ -43,6 +52,7 @@ impl<'a, R: Receiver> Engine<'a, R> {
         let track = |nfa| Track::new(dfa(nfa), budget.sequential());
         let mut matcher =
             Matcher::new(receiver, track(Rc::new(Nfa::of_query(&query, Reading::Exact))), Alphabet::new(tests.clone()));
+        let record_paths = settings.lenient.then(|| RecordPaths::of(&query)).flatten();
         let mut resolvers = Vec::new();
         let deepest = query.guards.guards.iter().map(|guard| guard.level).max();
         if deepest.is_some() && query.guards.guards.iter().all(|guard| guard.needs_only_the_tag) {
@@ -65,14 +75,17 @@ impl<'a, R: Receiver> Engine<'a, R> {
             }));
         }
         let may_skip = query.variables[0].reads == Reads::NOTHING;
-        let labelled = query.variables.into_iter().enumerate();
-        let labels =
-            labelled.filter_map(|(index, declared)| Some((index, declared.parent.index(), declared.label?))).collect();
+        let labels: Vec<_> = query.variables.into_iter().filter_map(|declared| declared.label).collect();
         Self {
             settings,
             resolvers,
             matcher,
+            // The sample knows names only as they are written.
+            sampling: (!labels.is_empty() && !tests.uses_namespaces).then(Relay::default),
             labels,
+            sample: Sample::new(),
+            record_paths,
+            prologs: query.prologs,
             may_skip,
             may_prune: settings.prune && !tests.uses_namespaces,
             has_separate_roots: false,
@@ -90,7 +103,8 @@ impl<'a, R: Receiver> Engine<'a, R> {
 
     /// Reads all inputs as one stream. `next_input` comes after each that the receiver left early.
     pub(crate) fn run_with(&mut self, inputs: Vec<Input>, mut next_input: impl FnMut(&mut R)) -> Result<()> {
-        let mode = Mode { may_skip: self.may_skip, whole_dtd: self.may_prune, ..Mode::default() };
+        let mode =
+            Mode { may_skip: self.may_skip, whole_dtd: self.may_prune, prologs: self.prologs, ..Mode::default() };
         let (mut reader, mut is_whole) = (Reader::new(self.settings, mode), true);
         self.begin_stream()?;
         for input in inputs {
@@ -98,6 +112,8 @@ impl<'a, R: Receiver> Engine<'a, R> {
             is_whole = false;
             self.resolvers.iter_mut().try_for_each(Resolver::abandon)?;
             self.matcher.abandon()?;
+            self.sample.abandon();
+            self.sampling = self.sampling.take().map(|_| Relay::default());
             if flow == Flow::Stop {
                 break;
             }
@@ -134,18 +150,36 @@ impl<'a, R: Receiver> Engine<'a, R> {
         self.settings.report.add("dfa-clears", dfa.epoch);
     }
 
-    fn hint(&self) {
-        let has_matched = &self.matcher.track.dfa.has_matched;
-        let mut unmatched = self
-            .labels
-            .iter()
-            .filter(|(variable, parent, _)| !has_matched[*variable] && has_matched[*parent])
-            .peekable();
-        if unmatched.peek().is_some() {
-            let alphabets = self.resolvers.iter().map(|resolver| &resolver.alphabet).chain([&self.matcher.alphabet]);
-            let seen: BTreeSet<_> = alphabets.flat_map(Alphabet::names_seen).collect();
-            unmatched.for_each(|(.., path)| self.settings.report.warn(hint::never_matched(path, &seen)));
+    #[inline(never)]
+    fn sample_event(&mut self, event: &Event) -> Result<Flow> {
+        let Some(relay) = &mut self.sampling else { return Ok(Flow::Continue) };
+        self.sample.event(event);
+        relay.pass(event, |event| resolve(&mut self.resolvers, &mut self.matcher, event, &[]))?;
+        let (flow, has_matched) = (relay.stop.unwrap_or(Flow::Continue), &self.matcher.track.dfa.has_matched);
+        let is_enough = self.sample.is_full() || self.labels.iter().all(|label| has_matched[label.variable.index()]);
+        if !is_enough || flow != Flow::Continue {
+            return Ok(flow);
         }
+        // Inside an element that the stages are spared, only the relay knows where that ends.
+        if !relay.is_muted() {
+            self.sampling = None;
+            return Ok(flow);
+        }
+        Ok(relay.delegate(event))
+    }
+
+    fn hint(&mut self) {
+        let dfa = &self.matcher.track.dfa;
+        let has_failed =
+            |label: &&Label| !dfa.has_matched[label.variable.index()] && dfa.has_matched[label.parent.index()];
+        let mut unmatched = self.labels.iter().filter(has_failed).peekable();
+        if unmatched.peek().is_none() {
+            return;
+        }
+        let alphabets = self.resolvers.iter().map(|resolver| &resolver.alphabet).chain([&self.matcher.alphabet]);
+        let names: BTreeSet<_> = alphabets.flat_map(Alphabet::names_seen).collect();
+        let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
+        unmatched.for_each(|label| self.settings.report.warn(hints.never_matched(label)));
     }
 }
 
@@ -165,7 +199,9 @@ fn resolve<R: Receiver>(
 impl<R: Receiver> Handler for Engine<'_, R> {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
-        if self.resolvers.is_empty() {
+        if self.sampling.is_some() {
+            self.sample_event(&{ *event })
+        } else if self.resolvers.is_empty() {
             self.matcher.event(event, &[])
         } else {
             resolve(&mut self.resolvers, &mut self.matcher, &{ *event }, &[])
@@ -174,6 +210,9 @@ impl<R: Receiver> Handler for Engine<'_, R> {
 
     #[inline(always)]
     fn runs(&self) -> Runs {
+        if self.sampling.is_some() {
+            return Runs::Never;
+        }
         self.resolvers.first().map_or_else(|| self.matcher.runs(), |first| first.runs(R::ALWAYS_TAKES_RUNS))
     }
 
@@ -199,7 +238,17 @@ impl<R: Receiver> Handler for Engine<'_, R> {
         self.matcher.receiver.idle()
     }
 
+    fn stalled(&mut self) -> Result<()> {
+        self.matcher.receiver.stalled()
+    }
+
+    fn roles(&self) -> Option<Box<dyn Roles>> {
+        self.record_paths.as_ref().map(|paths| paths.follower(self.settings.budget().sequential()))
+    }
+
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        // A sample would read what the index is there to skip.
+        self.sampling.take_if(|_| declared.is_indexed);
         let shard_depth = declared.shard_depth.filter(|_| !self.has_separate_roots);
         if let Some(judge) = &mut self.matcher.tag_judge {
             judge.shard_depth = shard_depth;

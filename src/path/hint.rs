@@ -1,10 +1,56 @@
 //! The line that a path gets when it never matched.
 
-use crate::base::error::shown;
+use super::alphabet::Alphabet;
+use super::dfa::{Dfa, StateId};
+use super::query::Variable;
+use crate::base::error::{quoted, shown};
 use crate::base::lexical::is_name_char;
+use crate::base::name_map::Name;
+use crate::base::path_tree::PathTree;
+use crate::sax::Scope;
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 const MOST_NAMES: usize = 3;
+
+/// What a path is for, which decides the flags that a hint names.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Path,
+    /// An `-e` under a `-c`. The tool may have `--keep` too.
+    Item {
+        can_keep: bool,
+    },
+}
+
+/// A path as the user wrote it.
+pub(super) struct Label {
+    pub(super) variable: Variable,
+    pub(super) parent: Variable,
+    pub(super) text: Box<str>,
+    pub(super) purpose: Purpose,
+}
+
+/// Splits a path where `separator` stands outside brackets and quotes.
+fn split_outside(path: &str, separator: char) -> Vec<&str> {
+    let (mut depth, mut quote) = (0, None);
+    let is_separator = |character: char| {
+        match (quote, character) {
+            (Some(open), _) => quote = (character != open).then_some(open),
+            (None, '"' | '\'') => quote = Some(character),
+            (None, '[' | '(') => depth += 1,
+            (None, ']' | ')') => depth -= 1,
+            _ => return depth == 0 && character == separator,
+        }
+        false
+    };
+    path.split(is_separator).map(str::trim).collect()
+}
+
+/// The parts of a union.
+pub(crate) fn branches_of(path: &str) -> Vec<&str> {
+    split_outside(path, '|')
+}
 
 /// The names in a path, with `@` before an attribute's.
 fn names_in(path: &str) -> Vec<&str> {
@@ -26,12 +72,123 @@ fn distance(wanted: &str, seen: &str) -> usize {
     2 * strsim::damerau_levenshtein(&bare(wanted), &bare(seen)) + usize::from(wanted != seen)
 }
 
-pub(super) fn never_matched(path: &str, seen: &BTreeSet<String>) -> String {
-    let names = names_in(path);
-    let suspect = names.iter().find(|name| !seen.contains(**name)).or(names.last()).copied().unwrap_or_default();
-    let mut nearest: Vec<_> = seen.iter().map(String::as_str).collect();
-    nearest.sort_by_cached_key(|name| distance(&shown(suspect.as_bytes()), name));
-    nearest.truncate(MOST_NAMES);
-    let line = format!("the path {} never matched", shown(path.as_bytes()));
-    if nearest.is_empty() { line } else { format!("{line}; the nearest names that occur are {}", nearest.join(", ")) }
+/// What was seen of the input.
+pub(super) struct Hints<'a> {
+    names: BTreeSet<String>,
+    sample: &'a PathTree<u32>,
+    /// It has followed the sample as if every predicate held.
+    dfa: Dfa,
+    /// By node of the sample.
+    states: Vec<StateId>,
+}
+
+impl<'a> Hints<'a> {
+    /// `dfa` must be unused. `names` are those that were seen after the sample too.
+    pub(super) fn new(
+        mut names: BTreeSet<String>,
+        sample: &'a PathTree<u32>,
+        mut dfa: Dfa,
+        alphabet: &mut Alphabet,
+    ) -> Self {
+        let mut states = vec![dfa.start(&dfa.nfa.clone().roots)];
+        for node in &sample.nodes[1..] {
+            let attribute = node.step.strip_prefix(b"@");
+            let name = Name::new(attribute.unwrap_or(&node.step));
+            let symbol = alphabet.of_name(attribute.is_some(), name, &Scope::default());
+            states.push(dfa.step(states[node.parent], symbol, &[], alphabet));
+            names.insert(String::from_utf8_lossy(&node.step).into_owned());
+        }
+        Self { names, sample, dfa, states }
+    }
+
+    pub(super) fn never_matched(&self, label: &Label) -> String {
+        let (line, names) = (format!("the path {} never matched", shown(label.text.as_bytes())), names_in(&label.text));
+        let unseen = names.iter().find(|name| !self.names.contains(**name));
+        let advice = match unseen {
+            _ if self.dfa.has_matched[label.variable.index()]
+                && unseen.is_none()
+                && label.text.contains(['[', '=']) =>
+            {
+                Some("its names occur, but its predicate never held".into())
+            }
+            _ if self.dfa.has_matched[label.variable.index()] => unseen.and_then(|name| self.nearest(name)),
+            Some(name) => self.elsewhere(label).or_else(|| self.nearest(name)),
+            None if names.is_empty() => None,
+            None => self.elsewhere(label).or_else(|| Some("its names occur in other places, which xstat lists".into())),
+        };
+        advice.map_or(line.clone(), |advice| format!("{line}; {advice}"))
+    }
+
+    fn nearest(&self, wanted: &str) -> Option<String> {
+        let mut nearest: Vec<_> = self.names.iter().map(String::as_str).collect();
+        nearest.sort_by_cached_key(|name| distance(&shown(wanted.as_bytes()), name));
+        nearest.truncate(MOST_NAMES);
+        (!nearest.is_empty()).then(|| format!("the nearest names that occur are {}", nearest.join(", ")))
+    }
+
+    fn spelt(&self, node: usize) -> String {
+        format!("/{}", String::from_utf8_lossy(&self.sample.steps(node).join(&b'/')))
+    }
+
+    fn upwards(&self, node: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(node), |&node| (node != 0).then(|| self.sample.nodes[node].parent))
+    }
+
+    /// The node from which `steps` lead to `node`, if there is one.
+    fn origin(&self, node: usize, steps: &[&str]) -> Option<usize> {
+        steps.iter().rev().try_fold(node, |node, step| {
+            let (node, name) = (&self.sample.nodes[node], step.split('[').next()?.trim());
+            let is_element = node.step.first().is_some_and(|&first| first != b'@');
+            (*node.step == *name.as_bytes() && !name.is_empty() || name == "*" && is_element).then_some(node.parent)
+        })
+    }
+
+    /// The flags or the path that find the end of this path where it does occur.
+    fn elsewhere(&self, label: &Label) -> Option<String> {
+        let [path] = branches_of(&label.text)[..] else { return None };
+        let steps = split_outside(path, '/');
+        let named = steps.iter().rposition(|step| !step.starts_with("text()") && !step.starts_with("comment()"))?;
+        // A step that is left out must not take a predicate with it.
+        let firsts = (0..=named).take_while(|&first| first == 0 || !steps[first - 1].contains('['));
+        let (first, mut found) = firsts
+            .filter(|&first| !steps[first..=named].iter().all(|step| step.starts_with('*')))
+            .find_map(|first| {
+                let origin = |node: usize| {
+                    Some((Reverse(self.sample.nodes[node].data), self.origin(node, &steps[first..=named])?))
+                };
+                let found: Vec<_> = (1..self.sample.nodes.len()).filter_map(origin).collect();
+                (!found.is_empty()).then_some((first, found))
+            })?;
+        found.sort_unstable();
+        let (rest, origins) = (steps[first..].join("/"), found.into_iter().map(|(_, origin)| origin));
+        let Purpose::Item { can_keep } = label.purpose else {
+            let paths: Vec<_> = origins
+                .filter_map(|origin| self.way(label.parent, origin))
+                .take(MOST_NAMES)
+                .map(|way| way + &rest)
+                .collect();
+            return (!paths.is_empty()).then(|| format!("it lies elsewhere, so use {}", quoted(&paths.join(" | "))));
+        };
+        // A context hides those inside it.
+        let mut contexts: Vec<usize> = Vec::new();
+        for origin in origins {
+            let nests = |&other: &usize| {
+                self.upwards(origin).any(|node| node == other) || self.upwards(other).any(|node| node == origin)
+            };
+            if contexts.len() < MOST_NAMES && !contexts.iter().any(nests) {
+                contexts.push(origin);
+            }
+        }
+        let context = contexts.iter().map(|&origin| self.spelt(origin)).collect::<Vec<_>>().join(" | ");
+        let keep = if can_keep { " --keep" } else { "" };
+        Some(format!("it lies elsewhere, so use -c {} -e {}{keep}", quoted(&context), quoted(&rest)))
+    }
+
+    /// The steps down to `node` from the match of `parent` that holds it, each with a `/` after it.
+    fn way(&self, parent: Variable, node: usize) -> Option<String> {
+        let start = self.upwards(node).find(|&node| self.dfa.matches(self.states[node]).contains(parent))?;
+        let steps = self.sample.steps(node).split_off(self.sample.steps(start).len());
+        let way: String = steps.iter().map(|step| format!("{}/", String::from_utf8_lossy(step))).collect();
+        Some(if parent == Variable::ROOT { format!("/{way}") } else { way })
+    }
 }

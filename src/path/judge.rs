@@ -251,6 +251,17 @@ impl Judge {
         Ok(())
     }
 
+    /// The innermost node is torn. What it lacks might have decided otherwise, so its open trials fail.
+    #[cold]
+    pub(super) fn give_up(&mut self) {
+        self.threads[self.frame.threads..].iter_mut().for_each(|thread| thread.awaits_value = false);
+        for trial in self.trials[self.frame.trials..].iter_mut().filter(|trial| trial.verdict.is_none()) {
+            trial.verdict = Some(false);
+            self.failures.extend(trial.address);
+            self.undecided -= 1;
+        }
+    }
+
     /// Leaves the innermost node, and hands its tallies up.
     pub(super) fn close(&mut self) -> Result<()> {
         let closed = std::mem::replace(&mut self.frame, self.outer.pop().unwrap_or_default());

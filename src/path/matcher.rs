@@ -2,7 +2,7 @@
 
 use super::alphabet::{ANY_ELEMENT, Alphabet, Symbol, TEXT};
 use super::dfa::StateId;
-use super::guard::GuardId;
+use super::guard::{GuardId, UNGUARDED};
 use super::nfa::sees;
 use super::note;
 use super::prune::Pruner;
@@ -130,7 +130,11 @@ impl<R: Receiver> Matcher<R> {
         self.site.scope.open(tag, self.site.depth)?;
         let is_named = self.track.traits().sees(sees::NAMES);
         let symbol = if is_named { self.alphabet.of_name(false, tag.key(), &self.site.scope) } else { ANY_ELEMENT };
-        let mut state = self.step(self.track.state, symbol, &mut note, 0);
+        let mut state = if tag.is_torn() {
+            self.step_into_torn(symbol, &{ *tag }, &mut note)?
+        } else {
+            self.step(self.track.state, symbol, &mut note, 0)
+        };
         let mut traits = self.track.dfa.traits(state);
         if traits.sees(sees::VERDICTS) {
             state = self.decide(state, symbol, &{ *tag })?;
@@ -155,6 +159,25 @@ impl<R: Receiver> Matcher<R> {
         }
         self.track.push(state);
         Ok(if !is_alive && reads == Reads::MARKUP { Flow::Copy } else { Flow::Continue })
+    }
+
+    /// A torn element matches nothing, but paths still lead to what is whole inside it.
+    #[cold]
+    fn step_into_torn(&mut self, symbol: Symbol, tag: &Event, note: &mut &[u8]) -> Result<StateId> {
+        note::take(note, 0, &mut self.failed);
+        let (from, dfa) = (self.track.state, &mut self.track.dfa);
+        if let (Some(judge), Some(halfway)) = (&mut self.tag_judge, dfa.halfway(from, symbol, &self.alphabet)) {
+            let (tried, site) = (dfa.guards(halfway), &self.site);
+            let held = judge.held(tried, tag, &mut self.alphabet, site)?;
+            self.failed.extend((0..).zip(tried).filter(|(index, _)| !held.contains(index)).map(|(_, guard)| guard));
+        }
+        Ok(dfa.successor(
+            from,
+            symbol,
+            |guard| guard == UNGUARDED || !self.failed.contains(&guard),
+            false,
+            &self.alphabet,
+        ))
     }
 
     #[inline(never)]

@@ -234,7 +234,10 @@ impl<'a> Parser<'a> {
         let unsigned = rest.strip_prefix('-').unwrap_or(rest);
         let mut digits = unsigned.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
         if let Some(exponent) = unsigned[digits..].strip_prefix(['e', 'E']) {
-            let after = exponent.strip_prefix(['+', '-']).unwrap_or(exponent).trim_start_matches(|digit: char| digit.is_ascii_digit());
+            let after = exponent
+                .strip_prefix(['+', '-'])
+                .unwrap_or(exponent)
+                .trim_start_matches(|digit: char| digit.is_ascii_digit());
             digits = unsigned.len() - after.len();
         }
         if let Ok(number) = rest[..rest.len() - unsigned.len() + digits].parse::<f64>() {

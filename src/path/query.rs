@@ -2,9 +2,10 @@
 
 use super::ast::Path;
 use super::guard::{Guards, Route};
+use super::hint::{Label, Purpose};
 use super::receiver::Reads;
 use crate::base::error::{Error, Result};
-use crate::sax::Settings;
+use crate::sax::{Prologs, Settings};
 
 /// A variable of a [`Query`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -28,13 +29,17 @@ pub(super) struct Declared {
     /// The most that is ever read inside a match.
     pub(super) reads: Reads,
     /// The path as the user wrote it, if it deserves a hint when it never matches.
-    pub(super) label: Option<Box<str>>,
+    pub(super) label: Option<Label>,
+    /// Its matches are what the tool works on, so that `--lenient` must not pass off a torn one.
+    pub(super) is_record: bool,
 }
 
 /// A tree of variables to match against a stream.
 pub struct Query {
     pub(super) variables: Vec<Declared>,
     pub(super) guards: Guards,
+    /// Which DOCTYPEs the output of the tool has.
+    pub(crate) prologs: Prologs,
 }
 
 impl Query {
@@ -46,10 +51,11 @@ impl Query {
             is_outermost: false,
             reads: Reads::NOTHING,
             label: None,
+            is_record: false,
         };
         let mut guards = Guards::default();
         guards.tests.namespaces.clone_from(&settings.namespaces);
-        Self { variables: vec![root], guards }
+        Self { variables: vec![root], guards, prologs: Prologs::Kept }
     }
 
     /// Adds a variable that every match of `path` under `parent` binds, nested matches too.
@@ -74,7 +80,7 @@ impl Query {
 
     pub(crate) fn add(&mut self, parent: Variable, path: &Path, reads: Reads) -> Variable {
         let routes = self.guards.routes(path, parent == Variable::ROOT);
-        self.variables.push(Declared { parent, routes, is_outermost: false, reads, label: None });
+        self.variables.push(Declared { parent, routes, is_outermost: false, reads, label: None, is_record: false });
         Variable(self.variables.len() as u32 - 1)
     }
 
@@ -87,7 +93,16 @@ impl Query {
 
     /// Asks for a hint in case the variable never matches.
     pub(crate) fn label(&mut self, variable: Variable, text: &str) -> Variable {
-        self.variables[variable.index()].label = Some(text.into());
+        self.label_as(variable, text, Purpose::Path)
+    }
+
+    pub(crate) fn label_as(&mut self, variable: Variable, text: &str, purpose: Purpose) -> Variable {
+        let declared = &mut self.variables[variable.index()];
+        declared.label = Some(Label { variable, parent: declared.parent, text: text.into(), purpose });
         variable
+    }
+
+    pub(crate) fn mark_record(&mut self, variable: Variable) {
+        self.variables[variable.index()].is_record = true;
     }
 }

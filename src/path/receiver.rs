@@ -174,6 +174,11 @@ pub(crate) trait Receiver {
         Ok(())
     }
 
+    /// The input has blocked for a second since `idle`.
+    fn stalled(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Comes before each top-level element.
     fn document(&mut self, _: &DocumentType) -> Result<()> {
         Ok(())

@@ -127,7 +127,7 @@ impl Resolver {
     /// Records new verdicts, and lets the queue go once none is open.
     #[inline]
     fn release(&mut self, next: Next) -> Result<()> {
-        self.judge.failures.drain(..).try_for_each(|address| self.queue.amend(address, 1))?;
+        self.judge.failures.drain(..).try_for_each(|address| self.queue.amend(address, &[1]))?;
         if self.judge.undecided > 0 || self.queue.is_empty() {
             return Ok(());
         }
@@ -250,6 +250,9 @@ impl Resolver {
 
     fn end(&mut self, tag: &Event, next: Next) -> Result<()> {
         self.end_text(next)?;
+        if tag.is_torn() {
+            self.judge.give_up();
+        }
         self.close_node(next)?;
         self.send(tag, &[], next)?;
         self.site.scope.close(self.site.depth);

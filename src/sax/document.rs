@@ -1,9 +1,9 @@
 //! The state that both lanes share: what is open, and what the handler asked to be spared.
 
-use super::event::{Event, Kind};
+use super::event::Event;
 use super::handler::{Flow, Handler};
+use super::mode::Mode;
 use super::prolog::Prolog;
-use super::reader::Mode;
 use super::settings::Settings;
 use super::stack::NameStack;
 use crate::base::error::{Error, Result, shown};
@@ -28,6 +28,8 @@ pub(super) struct Document<'a> {
     pub(super) max_depth: usize,
     /// `None` when tags are not matched, so that any depth fits.
     names: Option<NameStack>,
+    /// Tags below this depth are not matched either.
+    deepest_name: usize,
     /// How many of the innermost open elements the tape has matched already, so that they need no names.
     unnamed: usize,
     pub(super) mute: Mute,
@@ -46,7 +48,9 @@ impl<'a> Document<'a> {
             prolog,
             depth: 0,
             max_depth: if mode.stackless { usize::MAX / 2 } else { settings.max_depth.min(usize::MAX / 2) },
-            names: (!mode.stackless).then(NameStack::default),
+            // A rescue needs the names, though the tool does not.
+            names: (!mode.stackless || settings.lenient).then(NameStack::default),
+            deepest_name: settings.max_depth,
             unnamed: 0,
             mute: Mute::Off,
             mute_depth: 0,
@@ -57,7 +61,15 @@ impl<'a> Document<'a> {
     }
 
     pub(super) fn matches_tags(&self) -> bool {
-        self.names.is_some()
+        self.names.is_some() && self.depth <= self.deepest_name
+    }
+
+    /// The depth of the nearest open element of this name, the innermost aside. Only those near either
+    /// end are tried, so that many stray end tags stay cheap.
+    pub(super) fn depth_of_outer(&self, name: &[u8]) -> Option<usize> {
+        const TRIED: usize = 64;
+        let (names, name, inner) = (self.names.as_ref()?, Name::new(name), self.depth.saturating_sub(TRIED).max(1));
+        (inner..self.depth).rev().chain((1..inner.min(TRIED)).rev()).find(|&depth| names.is_at(depth, name))
     }
 
     pub(super) fn name_at(&self, depth: usize, name: &mut Vec<u8>) {
@@ -82,23 +94,23 @@ impl<'a> Document<'a> {
     #[inline(never)]
     fn push(&mut self, name: Name, offset: u64) -> Result<()> {
         self.starts.iter_mut().for_each(|starts| starts.push(offset));
-        self.names.iter_mut().try_for_each(|names| names.push(name))
+        self.names.iter_mut().filter(|_| self.depth <= self.deepest_name).try_for_each(|names| names.push(name))
     }
 
     #[inline(never)]
     fn pop_matching(&mut self, name: &[u8]) -> Result<()> {
-        if self.names.as_ref().is_some_and(|names| !names.top_is(Name::new(name))) {
+        if self.matches_tags() && self.names.as_ref().is_some_and(|names| !names.top_is(Name::new(name))) {
             return Err(self.mismatch(name));
         }
         self.pop();
         Ok(())
     }
 
-    fn pop(&mut self) {
-        self.depth = self.depth.saturating_sub(1);
-        if let Some(names) = &mut self.names {
+    pub(super) fn pop(&mut self) {
+        if let Some(names) = self.names.as_mut().filter(|_| self.depth <= self.deepest_name) {
             names.pop();
         }
+        self.depth = self.depth.saturating_sub(1);
         if let Some(starts) = &mut self.starts {
             starts.pop();
         }
@@ -107,7 +119,8 @@ impl<'a> Document<'a> {
     /// Hands over an event unless it is muted. Only the flow of a start tag is left to the caller.
     #[inline(always)]
     pub(super) fn emit<H: Handler + ?Sized>(&mut self, handler: &mut H, event: &Event) -> Result<()> {
-        let flow = if self.mute == Mute::Off { handler.event(event)? } else { self.emit_muted(handler, event.raw)? };
+        let flow =
+            if self.mute == Mute::Off { handler.event(event)? } else { self.emit_muted(handler, event.to_raw())? };
         if flow != Flow::Continue {
             self.steer(flow);
         }
@@ -115,11 +128,11 @@ impl<'a> Document<'a> {
     }
 
     #[inline(never)]
-    pub(super) fn emit_muted<H: Handler + ?Sized>(&mut self, handler: &mut H, raw: &[u8]) -> Result<Flow> {
-        if self.mute != Mute::Copy || raw.is_empty() {
+    pub(super) fn emit_muted<H: Handler + ?Sized>(&mut self, handler: &mut H, raw: Event) -> Result<Flow> {
+        if self.mute != Mute::Copy || raw.raw.is_empty() {
             return Ok(Flow::Continue);
         }
-        handler.event(&Event::new(Kind::Raw, raw))
+        handler.event(&raw)
     }
 
     #[cold]
@@ -146,7 +159,7 @@ impl<'a> Document<'a> {
         if self.depth >= self.max_depth {
             return Err(self.too_deep());
         }
-        if self.mute == Mute::Off { handler.event(tag) } else { self.emit_muted(handler, tag.raw) }
+        if self.mute == Mute::Off { handler.event(tag) } else { self.emit_muted(handler, tag.to_raw()) }
     }
 
     #[cold]
@@ -192,7 +205,7 @@ impl<'a> Document<'a> {
 
     #[cold]
     fn mismatch(&self, name: &[u8]) -> Error {
-        Error::malformed(match self.depth {
+        Error::damage(match self.depth {
             0 => format!("the end tag </{}> closes nothing", shown(name)),
             _ => format!("expected </{}> but found </{}>", self.innermost(), shown(name)),
         })
@@ -206,9 +219,15 @@ impl<'a> Document<'a> {
 
     /// The obvious way through a start tag, which the tape takes shortcuts from.
     pub(super) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
-        let (mut attributes, mut tag) = (Vec::new(), *tag);
-        if self.mute == Mute::Off && self.prolog.defaults.apply(&tag, &mut attributes) {
-            tag = tag.respelt(tag.raw, &attributes);
+        let (mut attributes, mut tag, raw) = (Vec::new(), *tag, &mut Vec::new());
+        let is_written = self.prolog.writes_defaults && matches!(self.mute, Mute::Off | Mute::Copy);
+        if (is_written || self.mute == Mute::Off) && self.prolog.defaults.apply(&tag, &mut attributes) {
+            if is_written {
+                let (name, rest) = tag.raw.split_at(1 + tag.name().len());
+                let end = &rest[tag.written_attributes().map(|attribute| attribute.raw.len()).sum()..];
+                *raw = [name, &attributes, end].concat();
+            }
+            tag = tag.respelt(if is_written { raw } else { tag.raw }, &attributes);
         }
         let flow = self.announce(handler, &tag)?;
         self.open(&tag, flow, false)?;

@@ -1,8 +1,10 @@
 //! References in the general lane, and the expansion of entities without recursion.
 
+use super::document::Mute;
 use super::event::{Event, Kind, flag};
 use super::general::{General, Step};
 use super::handler::Handler;
+use super::repair::Damage;
 use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, escape};
 use crate::base::lexical::{Reference, is_char, push_char, reference};
@@ -63,7 +65,10 @@ impl General<'_> {
             Err(_) => {
                 return match self.repairs.html_entity(name) {
                     Some(text) => Ok(Resolved::Html(text)),
-                    None => self.repairs.bare_ampersand().map(|()| Resolved::NoReference),
+                    None => {
+                        self.repairs.count(Damage::UnknownEntity);
+                        Ok(Resolved::NoReference)
+                    }
                 };
             }
         };
@@ -87,6 +92,17 @@ impl General<'_> {
         Ok(Resolved::Text(text))
     }
 
+    /// Counts a reference to an unknown entity, and says whether it must become text for the output to be readable.
+    pub(super) fn must_spell_out(&mut self) -> bool {
+        let must = !self.document.prolog.keeps_unknown_entities();
+        let is_seen = matches!(self.document.mute, Mute::Off | Mute::Copy);
+        // Which of them the handler leaves out depends on how the input was read, and the count must not.
+        if self.repairs.lenient || (must && is_seen) {
+            self.repairs.count(Damage::UnknownEntity);
+        }
+        must
+    }
+
     /// A reference in content.
     pub(super) fn reference(&mut self, bytes: &[u8], ended: bool, handler: &mut dyn Handler) -> Result<Step> {
         let mut written = Vec::new();
@@ -97,9 +113,12 @@ impl General<'_> {
             }
             Reference::Entity { name, length } => match self.resolve(name, Position::Text)? {
                 Resolved::Text(text) => return self.expand(name, text, handler).map(|()| Step::Took(length)),
+                Resolved::Unknown if self.must_spell_out() => {
+                    respell(Resolved::NoReference, 1, Position::Text, &mut written)
+                }
                 Resolved::Unknown => {
                     let event = Event {
-                        flags: flag::UNRESOLVED,
+                        flags: flag::UNRESOLVED | if self.repairs.lenient { flag::AS_WRITTEN } else { 0 },
                         name: Name::new(name),
                         ..Event::new(Kind::Text, &bytes[..length])
                     };

@@ -52,6 +52,10 @@ pub(super) mod flag {
     pub(crate) const UNRESOLVED: u8 = 64;
     /// A start tag whose element is known to be complete.
     pub(crate) const WHOLE: u8 = 128;
+    /// On a tag, which has no use for `OPENS_CDATA`: `--lenient` keeps only a part of its element.
+    pub(crate) const TORN: u8 = OPENS_CDATA;
+    /// On text, which has no use for `EMPTY_TAG`: a reference that `--lenient` takes for its own value.
+    pub(crate) const AS_WRITTEN: u8 = EMPTY_TAG;
 }
 
 /// One piece of a document. Its bytes are checked UTF-8, and written in order they give the document.
@@ -68,13 +72,19 @@ pub struct Event<'a> {
 
 impl<'a> Event<'a> {
     #[inline(always)]
-    pub(crate) fn new(kind: Kind, raw: &'a [u8]) -> Self {
-        Self { kind, flags: 0, name: Name::default(), raw, attributes: &[], offset: 0 }
+    pub(crate) const fn new(kind: Kind, raw: &'a [u8]) -> Self {
+        Self { kind, flags: 0, name: Name::EMPTY, raw, attributes: &[], offset: 0 }
     }
 
     #[inline(always)]
     pub(crate) fn end(name: Name<'a>, raw: &'a [u8]) -> Self {
         Self { name, ..Self::new(Kind::End, raw) }
+    }
+
+    /// Its bytes as a piece of copied content.
+    #[inline(always)]
+    pub(super) fn to_raw(self) -> Self {
+        Self { flags: self.flags & flag::UNRESOLVED, ..Self::new(Kind::Raw, self.raw) }
     }
 
     /// The same start tag, spelt as `raw` and with these attributes.
@@ -134,6 +144,12 @@ impl<'a> Event<'a> {
     #[inline(always)]
     pub(crate) fn may_declare_namespace(&self) -> bool {
         self.flags & flag::XMLNS != 0
+    }
+
+    /// Of a start tag: its element is torn and must match nothing. Of an end tag: a torn record ends here.
+    #[inline(always)]
+    pub(crate) fn is_torn(&self) -> bool {
+        self.flags & flag::TORN != 0
     }
 
     pub(crate) fn is_from_entity(&self) -> bool {
@@ -198,7 +214,7 @@ impl<'a> Event<'a> {
     }
 
     fn append_decoded(&self, out: &mut Vec<u8>) -> Result<()> {
-        if self.kind == Kind::Text {
+        if self.kind == Kind::Text && self.flags & flag::AS_WRITTEN == 0 {
             return unescape(self.raw, Position::Text, out);
         }
         normalize_line_ends(self.content(), out);

@@ -69,6 +69,11 @@ impl Feed {
         !self.ended && self.pool.as_ref().is_some_and(Pool::is_starved)
     }
 
+    /// Once it would block: whether it does so for longer than a pipe from a busy program would.
+    pub(super) fn stalls(&self) -> bool {
+        self.pool.as_ref().is_some_and(|pool| pool.stays_starved(std::time::Duration::from_secs(1)))
+    }
+
     /// Goes on from `offset` of a store.
     pub(super) fn seek(&mut self, offset: u64) {
         self.report.advance(offset.saturating_sub(self.next));

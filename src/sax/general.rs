@@ -7,7 +7,7 @@ use super::document::Document;
 use super::entities::Expansion;
 use super::event::{Event, Kind, flag};
 use super::handler::Handler;
-use super::reader::Mode;
+use super::mode::Mode;
 use super::repair::{Damage, REPLACEMENT, Repairs};
 use super::scan::unsettled_tail;
 use crate::base::declaration::starts_declaration;
@@ -22,6 +22,9 @@ use std::borrow::Cow;
 
 /// Text stops after this many bytes, to see whether the tape can take over.
 const TEXT_PIECE: usize = 64;
+
+/// Under `--lenient`, a CDATA section waits whole up to this size, in case it has no end.
+const LONGEST_TORN_SECTION: usize = 8 << 20;
 
 const BYTE_ORDER_MARK: char = '\u{FEFF}';
 
@@ -39,6 +42,8 @@ pub(super) struct General<'a> {
     pub(super) repairs: Repairs,
     pub(super) expansion: Expansion,
     pub(super) in_cdata: bool,
+    /// The rest of the input is known to have no `?>`, and no `]]>`.
+    pub(super) lacks_closers: [bool; 2],
     /// Where the current token starts in the text.
     pub(super) offset: u64,
     /// How far into the token an error lies.
@@ -48,7 +53,8 @@ pub(super) struct General<'a> {
 impl General<'_> {
     pub(super) fn fail<T>(&mut self, at: usize, cause: impl Into<String>) -> Result<T> {
         self.fault = at;
-        Err(Error::malformed(cause))
+        // Reading cannot go on in the middle of an entity.
+        Err(if self.expansion.is_active() { Error::malformed(cause) } else { Error::damage(cause) })
     }
 
     pub(super) fn emit(&mut self, handler: &mut dyn Handler, mut event: Event) -> Result<()> {
@@ -109,7 +115,11 @@ impl General<'_> {
         if length > 0 {
             self.literal_text(&bytes[..length], handler)?;
         } else if bytes.starts_with(b"]]>") {
-            return self.fail(0, "']]>' in text must be written ]]&gt;");
+            self.repairs.allow(Damage::SectionEnd, || {
+                "']]>' in text must be written ]]&gt; unless --lenient is given".into()
+            })?;
+            length = 3;
+            self.emit(handler, Event::new(Kind::Text, b"]]&gt;"))?;
         } else if matches!(bytes[0], b']' | b'\r') || matches!(decode(bytes), Decoded::Incomplete) {
             return Ok(Step::Unfinished("a character"));
         } else {
@@ -184,6 +194,9 @@ impl General<'_> {
 
     fn markup(&mut self, bytes: &[u8], ended: bool, handler: &mut dyn Handler) -> Result<Step> {
         let (what, length) = match bytes {
+            [_, b'!' | b'?', ..] if self.repairs.lenient && self.is_torn(bytes, ended) => {
+                return self.fail(0, "this markup is not closed");
+            }
             [_, b'!', b'-', b'-', rest @ ..] => ("a comment", CommentParser::default().feed(rest).map(|end| end + 4)),
             [_, b'?', rest @ ..] => ("a processing instruction", PiParser::default().feed(rest).map(|at| at + 3)),
             [_, b'!', ..] => return self.section(bytes, ended, handler),
@@ -207,6 +220,48 @@ impl General<'_> {
         result.map(|()| Step::Took(length))
     }
 
+    /// Under `--lenient`: whether a comment, an instruction or a CDATA section has lost its end.
+    fn is_torn(&mut self, bytes: &[u8], ended: bool) -> bool {
+        let find = |bytes: &[u8], needle: &[u8]| memmem::find(bytes, needle);
+        let (has_no_end, closer): (_, &[u8]) = match bytes {
+            [_, _, b'-', b'-', rest @ ..] => {
+                // The end of a later comment must not make one comment of the records between them.
+                let is_delimiter = |&at: &usize| rest[at..].starts_with(b"-->") || rest[..at].ends_with(b"<!");
+                return match memchr::memchr_iter(b'-', rest)
+                    .filter(|&at| rest[at..].starts_with(b"--"))
+                    .find(is_delimiter)
+                {
+                    Some(at) => {
+                        rest[..at].ends_with(b"<!")
+                            && rest[..at - 2].contains(&b'<')
+                            && rest.get(at + 2).is_some_and(|&next| next != b'>')
+                    }
+                    None => bytes.len() > LARGEST_TOKEN,
+                };
+            }
+            [_, b'?', rest @ ..] => {
+                let after = rest.get(name_length(rest)).filter(|byte| byte.is_ascii());
+                let is_declaration_torn = || {
+                    starts_declaration(bytes) && memchr::memchr2(b'<', b'>', rest).is_some_and(|at| rest[at] == b'<')
+                };
+                if after.is_some_and(|&byte| name_length(rest) == 0 || !(is_space(byte) || byte == b'?'))
+                    || is_declaration_torn()
+                {
+                    return true;
+                }
+                (&mut self.lacks_closers[0], b"?>")
+            }
+            _ if bytes.starts_with(b"<![CDATA[") && bytes.len() <= LONGEST_TORN_SECTION => {
+                (&mut self.lacks_closers[1], b"]]>")
+            }
+            _ => return false,
+        };
+        // Searching the same rest for each of many openers would take quadratic time.
+        let is_final = ended && !self.expansion.is_active();
+        *has_no_end = *has_no_end || (is_final && find(&bytes[2..], closer).is_none());
+        is_final && *has_no_end
+    }
+
     /// A token with only legal characters.
     pub(super) fn legal<'r>(&mut self, raw: &'r [u8]) -> Result<Cow<'r, [u8]>> {
         let Some(at) = first_illegal(raw) else { return Ok(raw.into()) };
@@ -219,7 +274,11 @@ impl General<'_> {
     fn section(&mut self, bytes: &[u8], ended: bool, handler: &mut dyn Handler) -> Result<Step> {
         let is_inside = self.document.depth > 0;
         if bytes.starts_with(b"<![CDATA[") {
-            return if is_inside {
+            // The records that follow a tear can be told from its text only while they are still unread.
+            let may_be_torn = || bytes.len() <= LONGEST_TORN_SECTION && memmem::find(bytes, b"]]>").is_none();
+            return if self.repairs.lenient && !ended && may_be_torn() {
+                Ok(Step::Unfinished("a CDATA section"))
+            } else if is_inside {
                 self.cdata(bytes, 9, ended, handler)
             } else {
                 self.fail(0, "CDATA outside every element")
@@ -244,11 +303,19 @@ impl General<'_> {
     }
 
     fn comment(&mut self, raw: &[u8], handler: &mut dyn Handler) -> Result<()> {
+        let mut mended = Vec::new();
         if let Some(at) = memmem::find(&raw[4..raw.len() - 2], b"--") {
-            return self.fail(4 + at, "'--' inside a comment");
+            self.fault = 4 + at;
+            self.repairs
+                .allow(Damage::CommentDashes, || "'--' inside a comment; --lenient puts a space between them".into())?;
+            mended.extend_from_slice(b"<!--");
+            for pair in raw[4..raw.len() - 2].windows(2) {
+                mended.extend_from_slice(if pair == b"--" { b"- " } else { &pair[..1] });
+            }
+            mended.extend_from_slice(b"-->");
         }
         self.document.prolog.miscellany();
-        self.emit(handler, Event::new(Kind::Comment, raw))
+        self.emit(handler, Event::new(Kind::Comment, if mended.is_empty() { raw } else { &mended }))
     }
 
     fn instruction(&mut self, raw: &[u8], handler: &mut dyn Handler) -> Result<()> {
@@ -273,7 +340,7 @@ impl General<'_> {
 }
 
 /// Where a tag ends. It ends early at a `<`, so that a stray quote is reported at once.
-fn tag_length(bytes: &[u8]) -> Option<usize> {
+pub(super) fn tag_length(bytes: &[u8]) -> Option<usize> {
     let next_tag = memchr::memchr(b'<', &bytes[1..]).map(|at| at + 2);
     ElementParser::default().feed(&bytes[..next_tag.unwrap_or(bytes.len())]).map(|at| at + 1).or(next_tag)
 }

@@ -33,6 +33,42 @@ pub(crate) struct DocumentType {
     pub(crate) dtd: Option<Arc<Dtd>>,
     /// When only a shard is read: how many elements are open between two records.
     pub(crate) shard_depth: Option<usize>,
+    /// If entities may stay unexpanded, because their DTD is absent: a DOCTYPE under which they can be read.
+    pub(crate) absent: Option<Arc<[u8]>>,
+    /// The DTD gives some attributes a default, or normalises them.
+    pub(crate) has_defaults: bool,
+    /// It is the first top-level element of its input.
+    pub(crate) begins_input: bool,
+    /// An index lets the reader seek past what is ignored.
+    pub(crate) is_indexed: bool,
+}
+
+/// What an element is to the tool, which tells `--lenient` what to do with a torn one.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    None,
+    /// It may be a match, or have text that is one. A root can be that and still wrap the records.
+    Match,
+    /// It is an item, and so a record for sure.
+    Item,
+}
+
+impl Role {
+    pub(super) fn is_record(self) -> bool {
+        self != Self::None
+    }
+}
+
+/// Tells the roles of elements before the handler gets them. It follows their tags on its own, in order,
+/// but may be spared any whole element.
+pub(crate) trait Roles {
+    fn open(&mut self, tag: &Event) -> Result<Role>;
+
+    /// Ends the element that was opened last.
+    fn close(&mut self) -> Result<()>;
+
+    /// Whether this text or comment of the innermost element, or an attribute of its start tag, may be a match.
+    fn may_match_inside(&mut self, event: &Event) -> bool;
 }
 
 /// A shortcut that the tape may take, and the general lane never does.
@@ -112,6 +148,16 @@ pub(crate) trait Handler {
         Ok(())
     }
 
+    /// The input has blocked for a second since `idle`, and so is a live one.
+    fn stalled(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Asked before each input under `--lenient`. Without roles, the shape of the input decides alone.
+    fn roles(&self) -> Option<Box<dyn Roles>> {
+        None
+    }
+
     /// Comes just before each top-level start tag.
     fn document(&mut self, _: &DocumentType) -> Result<()> {
         Ok(())
@@ -152,6 +198,14 @@ impl Handler for &mut dyn Handler {
 
     fn idle(&mut self) -> Result<()> {
         (**self).idle()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        (**self).stalled()
+    }
+
+    fn roles(&self) -> Option<Box<dyn Roles>> {
+        (**self).roles()
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {

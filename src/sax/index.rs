@@ -86,6 +86,7 @@ impl Guide {
 
     pub(super) fn begin(&mut self, window: &mut Window, document: &mut Document) {
         document.starts = self.is_skipping().then(Vec::new);
+        document.prolog.is_indexed = self.is_skipping();
         document.prolog.shard_depth = (!self.ranges.is_empty()).then_some(self.record_depth);
         self.range_end = self.ranges.pop().map_or(u64::MAX / 2, |range| range.end);
         window.feed.stop_at(self.range_end);

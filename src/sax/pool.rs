@@ -12,6 +12,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
@@ -93,6 +94,16 @@ impl Pool {
     /// Whether the next chunk has yet to arrive from a stream.
     pub(super) fn is_starved(&self) -> bool {
         self.0.store.is_none() && lock(&self.0.state).slots.is_empty()
+    }
+
+    /// Waits for a stream's next chunk, but not past `patience`; true if it has still not come.
+    pub(super) fn stays_starved(&self, patience: Duration) -> bool {
+        let mut state = lock(&self.0.state);
+        state.sleepers += 1;
+        let waited = self.0.changed.wait_timeout_while(state, patience, |state| state.slots.is_empty());
+        (state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        state.sleepers -= 1;
+        state.slots.is_empty()
     }
 
     /// Swaps a used chunk for the next one.

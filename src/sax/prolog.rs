@@ -2,7 +2,7 @@
 
 use super::defaults::Defaults;
 use super::handler::DocumentType;
-use super::reader::Mode;
+use super::mode::{Mode, Prologs};
 use super::settings::{DtdChoice, Settings};
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
@@ -30,6 +30,8 @@ pub(super) struct Library {
     recent: Vec<(DtdKey, Arc<Dtd>, Arc<Defaults>)>,
     /// The last postponed subset that was read, with the DTD before and after it.
     completed: Option<(PathBuf, Arc<Dtd>, Arc<Dtd>)>,
+    /// Of the first document: its defaults, and whether its DTD is absent.
+    first: Option<(Arc<Defaults>, bool)>,
 }
 
 /// All that a parsed DTD depends on.
@@ -57,7 +59,10 @@ pub(super) struct Prolog<'a> {
     /// An external subset that nothing has needed yet.
     postponed: Option<ExternalId>,
     pub(super) defaults: Arc<Defaults>,
+    /// Tags are to be spelt with their defaults, since the output lacks this DOCTYPE.
+    pub(super) writes_defaults: bool,
     pub(super) shard_depth: Option<usize>,
+    pub(super) is_indexed: bool,
 }
 
 impl<'a> Prolog<'a> {
@@ -76,7 +81,9 @@ impl<'a> Prolog<'a> {
             ignored: false,
             postponed,
             defaults,
+            writes_defaults: false,
             shard_depth: None,
+            is_indexed: false,
         }
     }
 
@@ -87,6 +94,31 @@ impl<'a> Prolog<'a> {
         (self.standalone, self.ignored, self.postponed) = (false, false, None);
         (self.current, self.defaults) = Default::default();
         Ok(())
+    }
+
+    /// Lets a new prolog begin after one that got no root; false if there is none.
+    pub(super) fn restart(&mut self) -> bool {
+        let is_begun = !matches!(self.phase, Phase::Nothing | Phase::Root) && !self.mode.one_document;
+        if is_begun {
+            self.phase = Phase::Root;
+        }
+        is_begun
+    }
+
+    /// Whether a reference to an unknown entity can be read in the output.
+    pub(super) fn keeps_unknown_entities(&self) -> bool {
+        let is_first_absent = self.library.first.as_ref().is_some_and(|&(_, is_absent)| is_absent);
+        match self.mode.prologs {
+            Prologs::Kept => true,
+            Prologs::FirstOnly => is_first_absent || !self.is_foreign(),
+            Prologs::Wrapped => is_first_absent,
+            Prologs::Lifted => self.current.absent.is_some(),
+        }
+    }
+
+    /// Whether the current document has another DTD than the first. Equal DOCTYPEs share their defaults.
+    fn is_foreign(&self) -> bool {
+        self.library.first.as_ref().is_some_and(|(defaults, _)| !Arc::ptr_eq(defaults, &self.defaults))
     }
 
     pub(super) fn miscellany(&mut self) {
@@ -100,7 +132,8 @@ impl<'a> Prolog<'a> {
         if !matches!(self.phase, Phase::Nothing | Phase::Root)
             || (self.mode.one_document && self.phase == Phase::Nothing && offset > 0)
         {
-            return Err(Error::malformed("the XML declaration must be the first thing in a document"));
+            let cause = "the XML declaration must be the first thing in a document";
+            return Err(if self.mode.one_document { Error::malformed(cause) } else { Error::damage(cause) });
         }
         let parts = declaration::parse(raw).map_err(Error::malformed)?;
         let version = parts.version.ok_or_else(|| Error::malformed("the XML declaration has no version"))?;
@@ -126,13 +159,13 @@ impl<'a> Prolog<'a> {
 
     pub(super) fn doctype(&mut self, raw: &[u8], place: Place) -> Result<()> {
         match self.phase {
-            Phase::Typed => return Err(Error::malformed("a second DOCTYPE")),
+            Phase::Typed => return Err(Error::damage("a second DOCTYPE")),
             Phase::Root => self.begin_document()?,
             _ => {}
         }
         self.phase = Phase::Typed;
         if self.settings.dtd == DtdChoice::Ignored {
-            self.ignored = true;
+            (self.ignored, self.current.absent) = (true, Some(without_subset(raw)));
             return Ok(());
         }
         let is_strict = self.mode.strict;
@@ -143,6 +176,22 @@ impl<'a> Prolog<'a> {
         let doctype = Doctype::parse(raw, place, &mut self.library.locator).map_err(passable)?;
         self.load(Some((&doctype, raw))).map_err(passable)?;
         self.current.root = Some(doctype.root);
+        let is_unread =
+            |dtd: &Arc<Dtd>| dtd.unread.is_some() || (dtd.has_external_entities && !self.settings.external_entities);
+        let locator = &mut self.library.locator;
+        if self.current.dtd.as_ref().is_some_and(is_unread)
+            || (self.mode.prologs != Prologs::Kept
+                && self.postponed.as_ref().is_some_and(|id| locator.find(id, Purpose::Subset).is_err()))
+        {
+            self.current.absent = Some(without_subset(raw));
+        }
+        if self.mode.wants_declarations {
+            // Only a reference makes it an error that the external subset is broken.
+            let postponed = self.postponed.clone();
+            if self.read_postponed().is_err() {
+                self.postponed = postponed;
+            }
+        }
         Ok(())
     }
 
@@ -198,7 +247,16 @@ impl<'a> Prolog<'a> {
         } else if self.current.dtd.is_none() && matches!(self.settings.dtd, DtdChoice::File(_)) {
             self.load(None)?;
         }
+        self.current.begins_input = !self.has_had_root;
         (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
+        (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
+        self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
+        self.writes_defaults = self.current.has_defaults
+            && match self.mode.prologs {
+                Prologs::Kept => false,
+                Prologs::FirstOnly => self.is_foreign(),
+                Prologs::Wrapped | Prologs::Lifted => true,
+            };
         Ok(&self.current)
     }
 
@@ -209,31 +267,51 @@ impl<'a> Prolog<'a> {
 
     /// The general entity `name`, or `None` if its declaration is out of reach.
     pub(super) fn entity(&mut self, name: &[u8]) -> Result<Option<&Entity>> {
-        let Some(dtd) = &mut self.current.dtd else {
-            return if self.ignored { Ok(None) } else { Err(crate::dtd::undeclared(name)) };
-        };
-        if self.postponed.is_some()
-            && !dtd.entities.contains_key(name)
-            && let Some(id) = self.postponed.take()
-        {
-            let locator = &mut self.library.locator;
-            if let Ok(path) = locator.find(&id, Purpose::Subset) {
-                let outer = dtd.clone();
-                *dtd = match self.library.completed.take() {
-                    Some((known, before, after)) if known == path && Arc::ptr_eq(&before, &outer) => after,
-                    _ => {
-                        let mut whole = Dtd::clone(dtd);
-                        read_external(&mut whole, locator, &path, self.settings).map_err(|error| {
-                            error.with_remedy(&format!("it was read for &{};, and --dtd names another", shown(name)))
-                        })?;
-                        Arc::new(whole)
-                    }
-                };
-                self.library.completed = Some((path, outer, dtd.clone()));
-            }
+        if self.postponed.is_some() && self.current.dtd.as_ref().is_some_and(|dtd| !dtd.entities.contains_key(name)) {
+            self.read_postponed().map_err(|error| {
+                error.with_remedy(&format!("it was read for &{};, and --dtd names another", shown(name)))
+            })?;
         }
-        dtd.entity(name)
+        match &self.current.dtd {
+            Some(dtd) => dtd.entity(name),
+            None if self.ignored => Ok(None),
+            None => Err(crate::dtd::undeclared(name)),
+        }
     }
+
+    /// Adds the external subset to the DTD, if it can be found.
+    fn read_postponed(&mut self) -> Result<()> {
+        let (Some(id), Some(dtd)) = (&self.postponed, &mut self.current.dtd) else { return Ok(()) };
+        let locator = &mut self.library.locator;
+        let found = locator.find(id, Purpose::Subset);
+        self.postponed = None;
+        let (Ok(path), outer) = (found, dtd.clone()) else { return Ok(()) };
+        *dtd = match self.library.completed.take() {
+            Some((known, before, after)) if known == path && Arc::ptr_eq(&before, &outer) => after,
+            _ => {
+                let mut whole = Dtd::clone(dtd);
+                read_external(&mut whole, locator, &path, self.settings)?;
+                Arc::new(whole)
+            }
+        };
+        self.library.completed = Some((path, outer, dtd.clone()));
+        Ok(())
+    }
+}
+
+/// A DOCTYPE that only names its external subset, or all of it if it names none.
+fn without_subset(doctype: &[u8]) -> Arc<[u8]> {
+    let (mut quote, mut has_identifier) = (None, false);
+    for (at, &byte) in doctype.iter().enumerate() {
+        match quote {
+            Some(open) => quote = (byte != open).then_some(open),
+            None if matches!(byte, b'"' | b'\'') => (quote, has_identifier) = (Some(byte), true),
+            None if byte == b'[' && has_identifier => return [doctype[..at].trim_ascii_end(), b">"].concat().into(),
+            None if byte == b'[' => break,
+            None => {}
+        }
+    }
+    doctype.into()
 }
 
 /// A broken external DTD is no fault of the document, unless that answers for every file that it names.

@@ -52,8 +52,17 @@ impl EventQueue {
     }
 
     #[inline]
-    pub(crate) fn amend(&mut self, at: u64, byte: u8) -> Result<()> {
-        self.bytes.write_at(at, &[byte])
+    pub(crate) fn amend(&mut self, at: u64, bytes: &[u8]) -> Result<()> {
+        self.bytes.write_at(at, bytes)
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.bytes.len()
+    }
+
+    /// Removes what came after it had this length, among which there must be no tag.
+    pub(super) fn truncate(&mut self, length: u64) {
+        self.bytes.truncate(length);
     }
 
     /// Replays and removes every event.
@@ -97,7 +106,7 @@ impl Relay {
     /// Passes on an event as far as it is wanted.
     #[inline(always)]
     pub(crate) fn pass(&mut self, event: &Event, mut receive: impl FnMut(&Event) -> Result<Flow>) -> Result<()> {
-        let raw = Event::new(Kind::Raw, event.raw);
+        let raw = event.to_raw();
         let passed = match &mut self.muted {
             _ if self.stop.is_some() => return Ok(()),
             None => event,
@@ -137,8 +146,24 @@ impl Relay {
         })
     }
 
+    /// The flow that leaves it to the reader to spare an element which was just passed, and is muted.
+    pub(crate) fn delegate(&mut self, event: &Event) -> Flow {
+        match &mut self.muted {
+            Some((Flow::Ignore, open @ 2..)) if event.kind == Kind::Start => {
+                *open -= 1;
+                Flow::Ignore
+            }
+            Some((Flow::Copy, _)) if event.kind == Kind::Start => Flow::Copy,
+            _ => Flow::Continue,
+        }
+    }
+
     pub(crate) fn is_muted(&self) -> bool {
         self.muted.is_some()
+    }
+
+    pub(super) fn is_copying(&self) -> bool {
+        matches!(self.muted, Some((Flow::Copy, _)))
     }
 
     /// Whether the receiver ignores the element that was passed last, or one around it.

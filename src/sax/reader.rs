@@ -6,15 +6,17 @@ use super::event::{Event, Kind};
 use super::feed::Feed;
 use super::general::{General, Step};
 use super::handler::{Flow, Handler};
-use super::holdback::Holdback;
 use super::index::Guide;
+use super::mode::Mode;
 use super::pool::Plan;
 use super::prolog::{Library, Prolog};
+use super::recover::Recovery;
 use super::repair::{Damage, Repairs};
+use super::rescue::Rescue;
 use super::settings::Settings;
 use super::tape::{self, Pause};
 use super::window::Window;
-use crate::base::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result, printable};
 use crate::io::{Body, Charset, Input, Opened};
 
 /// More workers than this only wait for the one thread that follows their tapes.
@@ -46,34 +48,6 @@ impl Handler for Closure<'_> {
     fn event(&mut self, event: &Event) -> Result<Flow> {
         (self.0)(event)
     }
-}
-
-/// What a tool needs of the reader, beyond the user's settings.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Mode {
-    /// Exactly one document, to the letter of the standard.
-    pub(crate) one_document: bool,
-    /// What a tool forgives is an error: no root, or a declaration that contradicts the bytes. No index is used.
-    pub(crate) strict: bool,
-    /// Pass attributes on as they are written.
-    pub(crate) without_defaults: bool,
-    /// Read the external subset even if no reference needs it.
-    pub(crate) whole_dtd: bool,
-    /// Leave it to the handler to match tags, so that any depth takes no memory.
-    pub(crate) stackless: bool,
-    /// The handler may pass over elements, so an index can help.
-    pub(crate) may_skip: bool,
-}
-
-impl Mode {
-    pub(crate) const STACKLESS: Self = Self {
-        one_document: false,
-        strict: false,
-        without_defaults: true,
-        whole_dtd: false,
-        stackless: true,
-        may_skip: false,
-    };
 }
 
 pub(crate) struct Reader<'a> {
@@ -116,9 +90,7 @@ impl<'a> Reader<'a> {
         if !settings.lenient {
             return pass.run(handler);
         }
-        let mut holdback = Holdback::new(handler, settings.budget().sequential());
-        pass.run(&mut holdback)?;
-        Ok(holdback.stop())
+        pass.run_leniently(handler)
     }
 
     /// Reads one input, and returns the length of its text and the checksum of its start.
@@ -143,7 +115,8 @@ impl<'a> Reader<'a> {
                 let place = Place { file: opened.name, line: 1, column: 1 };
                 return Err(Error::malformed(format!("{conflict}; --encoding settles it")).at(place));
             }
-            settings.report.warn(format!("{}: {conflict}, so it is read as that; --encoding settles it", opened.name));
+            let name = printable(&opened.name);
+            settings.report.warn(format!("{name}: {conflict}, so it is read as that; --encoding settles it"));
         }
         self.library.locator.begin_file(opened.path.as_deref());
         let mut guide =
@@ -164,7 +137,7 @@ impl<'a> Reader<'a> {
         let plan = Plan { chunk_size: settings.chunk_size, workers, lane: settings.lane };
         let feed =
             Feed::new(opened.body, plan, settings.report.clone()).map_err(|error| Error::io(&opened.name, &error))?;
-        let mut window = Window::new(opened.name, feed, plan);
+        let mut window = Window::new(opened.name, feed, plan, settings.lenient);
         let prolog = Prolog::new(
             settings,
             mode,
@@ -174,7 +147,16 @@ impl<'a> Reader<'a> {
         let mut document = Document::new(prolog, settings, mode);
         guide.begin(&mut window, &mut document);
         let (repairs, expansion) = (Repairs::new(settings.lenient), Expansion::default());
-        let general = General { document, mode, repairs, expansion, in_cdata: false, offset: 0, fault: 0 };
+        let general = General {
+            document,
+            mode,
+            repairs,
+            expansion,
+            in_cdata: false,
+            lacks_closers: [false; 2],
+            offset: 0,
+            fault: 0,
+        };
         Ok(Pass { settings, window, general, guide })
     }
 }
@@ -193,6 +175,27 @@ impl Pass<'_> {
         self.conclude(result)
     }
 
+    fn run_leniently(&mut self, handler: &mut dyn Handler) -> Result<Option<Flow>> {
+        let mut rescue = Rescue::new(handler, self.window.name(), self.settings);
+        let result = loop {
+            match self.tokens(&mut rescue) {
+                Err(error) if error.is_damage() => {}
+                result => break result,
+            }
+            match (Recovery { window: &mut self.window, general: &mut self.general, rescue: &mut rescue }).run() {
+                Ok(_) if rescue.stop().is_some() => break Ok(()),
+                Ok(true) => {}
+                Ok(false) => break rescue.end_of_input(),
+                Err(error) => break Err(error),
+            }
+        };
+        rescue.report();
+        if self.window.is_cut_off {
+            self.general.repairs.count(Damage::CutOffCompression);
+        }
+        self.conclude(result).map(|_| rescue.stop())
+    }
+
     fn conclude(&mut self, result: Result<()>) -> Result<Option<Flow>> {
         let report = &self.settings.report;
         report.add("bytes", self.window.feed.delivered);
@@ -200,7 +203,12 @@ impl Pass<'_> {
         self.guide.report(report);
         match result {
             Ok(()) => Ok(self.general.document.stop),
-            Err(error) if error.needs_place() => {
+            Err(mut error) if error.needs_place() => {
+                // A checker is asked for the fault, and not for a way around it.
+                let mode = self.general.mode;
+                if error.is_damage() && !mode.strict && !mode.stackless && !error.message().contains("--lenient") {
+                    error = error.with_remedy("--lenient keeps the records that are whole");
+                }
                 let fault = self.general.fault.min(self.window.rest().len());
                 Err(error.at(self.window.place(self.window.offset() + fault as u64)))
             }
@@ -267,6 +275,9 @@ impl Pass<'_> {
             Step::Unfinished(_) => {
                 if window.feed.would_block() {
                     handler.idle()?;
+                    if window.feed.stalls() {
+                        handler.stalled()?;
+                    }
                 }
                 window.refill()?;
             }
@@ -285,6 +296,6 @@ impl Pass<'_> {
         } else {
             return self.guide.check_length(&self.window);
         };
-        self.general.repairs.allow(Damage::CutOff, || cause + "; if it was cut off, --lenient keeps what is complete")
+        Err(Error::damage(cause + "; if it was cut off, --lenient keeps what is complete"))
     }
 }

@@ -1,6 +1,6 @@
 //! The kinds of damage that `--lenient` repairs, and their counts.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, printable};
 use crate::base::lexical::{Decoded, Reference, decode, first_illegal, legal_char, reference};
 use crate::base::report::{Report, counted};
 
@@ -15,27 +15,39 @@ pub(super) enum Damage {
     BareAmpersand,
     HtmlEntity,
     StrayText,
+    CutOffCompression,
+    BareLessThan,
+    SectionEnd,
+    CommentDashes,
+    RepeatedAttribute,
+    UnknownEntity,
 }
 
 /// What each kind is called, and what is done about it, in the order of `Damage`.
-const DESCRIPTIONS: [(&str, &str); 7] = [
-    ("cut-off end", "incomplete child dropped and open tags closed"),
+const DESCRIPTIONS: [(&str, &str); 13] = [
+    ("cut-off end", "kept what is complete"),
     ("bad byte sequence", "replaced by U+FFFD"),
     ("forbidden character", "replaced by U+FFFD"),
     ("surrogate pair", "references joined"),
     ("bare ampersand", "kept as text"),
     ("HTML entity name", "resolved"),
     ("byte", "text between top-level elements passed over"),
+    ("cut-off compressed file", "read as far as it goes"),
+    ("bare '<' character", "kept as text"),
+    ("']]>' sequence", "kept as text"),
+    ("comment", "a space put into '--'"),
+    ("repeated attribute", "the first value kept"),
+    ("unknown entity name", "kept as text"),
 ];
 
 pub(super) struct Repairs {
     pub(super) lenient: bool,
-    counts: [u64; 7],
+    counts: [u64; DESCRIPTIONS.len()],
 }
 
 impl Repairs {
     pub(super) fn new(lenient: bool) -> Self {
-        Self { lenient, counts: [0; 7] }
+        Self { lenient, counts: [0; DESCRIPTIONS.len()] }
     }
 
     /// Counts the damage if it may be repaired, and otherwise fails with `cause`.
@@ -43,13 +55,17 @@ impl Repairs {
         if !self.lenient {
             return Err(Error::malformed(cause()));
         }
-        self.counts[damage as usize] += 1;
+        self.count(damage);
         Ok(())
+    }
+
+    pub(super) fn count(&mut self, damage: Damage) {
+        self.counts[damage as usize] += 1;
     }
 
     pub(super) fn report(&self, file: &str, report: &Report) {
         for (&count, (what, done)) in self.counts.iter().zip(DESCRIPTIONS).filter(|&(&count, _)| count > 0) {
-            report.warn(format!("{file}: repaired {}: {done}", counted(count, what)));
+            report.warn_of_loss(format!("{}: repaired {}: {done}", printable(file), counted(count, what)));
         }
     }
 
@@ -92,7 +108,12 @@ impl Repairs {
             })?;
             return Ok((joined, length));
         }
-        self.allow(Damage::Forbidden, || forbidden(code))?;
+        self.allow(Damage::Forbidden, || match code {
+            1..0x20 => format!(
+                "only XML 1.1 allows the character U+{code:04X}, and xmltk reads XML 1.0; --lenient replaces it"
+            ),
+            _ => forbidden(code),
+        })?;
         Ok((char::REPLACEMENT_CHARACTER, 0))
     }
 

@@ -4,17 +4,23 @@ use crate::base::error::Result;
 use crate::base::name_map::{Head, Name};
 use crate::dtd::{LARGEST_TOKEN, too_large};
 
+struct Open {
+    head: Head,
+    length: usize,
+    /// Where the rest of a long name starts in `tails`.
+    tail: usize,
+}
+
 #[derive(Default)]
 pub(super) struct NameStack {
-    open: Vec<(Head, usize)>,
-    /// What follows the head of each long name.
+    open: Vec<Open>,
     tails: Vec<u8>,
 }
 
 impl NameStack {
     #[inline(always)]
     pub(super) fn push(&mut self, name: Name) -> Result<()> {
-        self.open.push((name.head, name.bytes.len()));
+        self.open.push(Open { head: name.head, length: name.bytes.len(), tail: self.tails.len() });
         if name.bytes.len() > Head::BYTES {
             self.tails.extend_from_slice(&name.bytes[Head::BYTES..]);
             if self.tails.len() > LARGEST_TOKEN {
@@ -26,24 +32,30 @@ impl NameStack {
 
     #[inline(always)]
     pub(super) fn top_is(&self, name: Name) -> bool {
-        self.open.last() == Some(&(name.head, name.bytes.len()))
-            && (name.bytes.len() <= Head::BYTES || self.tails.ends_with(&name.bytes[Head::BYTES..]))
+        self.is_at(self.open.len(), name)
+    }
+
+    /// Whether the open element at `depth`, from 1, has this name.
+    #[inline(always)]
+    pub(super) fn is_at(&self, depth: usize, name: Name) -> bool {
+        self.open.get(depth.wrapping_sub(1)).is_some_and(|open| {
+            (open.head, open.length) == (name.head, name.bytes.len())
+                && (open.length <= Head::BYTES || self.tails[open.tail..].starts_with(&name.bytes[Head::BYTES..]))
+        })
     }
 
     #[inline(always)]
     pub(super) fn pop(&mut self) {
-        if let Some((_, length @ 17..)) = self.open.pop() {
-            self.tails.truncate(self.tails.len() + Head::BYTES - length);
+        if let Some(open) = self.open.pop() {
+            self.tails.truncate(open.tail);
         }
     }
 
     /// The name of the open element at `depth`, from 1.
     pub(super) fn name_at(&self, depth: usize, name: &mut Vec<u8>) {
         name.clear();
-        let Some(&(head, length)) = self.open.get(depth.wrapping_sub(1)) else { return };
-        let tail_of = |length: usize| length.saturating_sub(Head::BYTES);
-        let end = self.tails.len() - self.open[depth..].iter().map(|&(_, length)| tail_of(length)).sum::<usize>();
-        name.extend_from_slice(&head.to_bytes()[..length.min(Head::BYTES)]);
-        name.extend_from_slice(&self.tails[end - tail_of(length)..end]);
+        let Some(open) = self.open.get(depth.wrapping_sub(1)) else { return };
+        name.extend_from_slice(&open.head.to_bytes()[..open.length.min(Head::BYTES)]);
+        name.extend_from_slice(&self.tails[open.tail..][..open.length.saturating_sub(Head::BYTES)]);
     }
 }

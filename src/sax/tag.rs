@@ -3,8 +3,9 @@
 use super::event::{Event, Kind, flag};
 use super::general::General;
 use super::handler::Handler;
+use super::repair::Damage;
 use crate::base::error::{Result, shown};
-use crate::base::lexical::{name_length, skip_space};
+use crate::base::lexical::{Reference, name_length, reference, skip_space};
 use crate::base::name_map::Name;
 use crate::dtd::{LARGEST_TOKEN, too_large};
 use foldhash::HashSet;
@@ -16,6 +17,18 @@ struct Respelling {
     written: Vec<u8>,
     /// How much of the original is in `written`.
     copied: usize,
+}
+
+/// A tag with `&amp;name;` for each `&name;` that is not predefined.
+fn with_entities_as_text(raw: &[u8]) -> Vec<u8> {
+    let mut tag = Vec::new();
+    for (at, &byte) in raw.iter().enumerate() {
+        tag.push(byte);
+        if byte == b'&' && matches!(reference(&raw[at..]), Reference::Entity { .. }) {
+            tag.extend_from_slice(b"amp;");
+        }
+    }
+    tag
 }
 
 impl General<'_> {
@@ -57,10 +70,19 @@ impl General<'_> {
             if name.is_empty() || start == at {
                 return self.fail(start, "expected white space and an attribute, or the end of the tag");
             }
-            if !seen.insert(name) {
-                return self.fail(start, format!("the attribute {} is given twice", shown(name)));
+            let is_repeated = !seen.insert(name);
+            if is_repeated {
+                self.fault = start;
+                self.repairs.allow(Damage::RepeatedAttribute, || {
+                    format!("the attribute {} is given twice; --lenient keeps the first", shown(name))
+                })?;
             }
             let value = self.quoted_value(raw, start + name.len())?;
+            if is_repeated {
+                respelling.written.extend_from_slice(&raw[respelling.copied..at]);
+                (at, respelling.copied) = (value.end + 1, value.end + 1);
+                continue;
+            }
             flags |= if name.starts_with(b"xmlns") { flag::XMLNS } else { 0 };
             flags |= self.references_in(raw, value.clone(), &mut respelling)?;
             at = value.end + 1;
@@ -73,11 +95,19 @@ impl General<'_> {
             // In an entity CR LF is two characters, and so two spaces.
             written.iter_mut().filter(|byte| has_own_cr && **byte == b'\r').for_each(|byte| *byte = b' ');
         }
-        let raw = if written.is_empty() { raw } else { &written };
+        let mut raw = if written.is_empty() { raw } else { &written };
+        // What paths see of the tag, which may differ from what is copied.
+        let (mut seen, as_text) =
+            (raw, if flags & flag::UNRESOLVED != 0 { with_entities_as_text(raw) } else { Vec::new() });
+        if !as_text.is_empty() && self.must_spell_out() {
+            (raw, seen, flags) = (&as_text, &as_text, flags & !flag::UNRESOLVED);
+        } else if !as_text.is_empty() && self.repairs.lenient {
+            seen = &as_text;
+        }
         let name = Name::leading(&raw[1..], length);
         self.document.start(
             handler,
-            &Event { kind: Kind::Start, flags, name, raw, attributes: &raw[1 + length..], offset: self.offset },
+            &Event { kind: Kind::Start, flags, name, raw, attributes: &seen[1 + length..], offset: self.offset },
         )
     }
 

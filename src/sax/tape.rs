@@ -57,7 +57,9 @@ impl<'a> Cursor<'a> {
                 Mute::Copy => Runs::Copy,
                 _ => Runs::Ignore,
             };
-            let token = if runs == Runs::Never { self.tokens[self.index] } else { self.end_of_run(document, handler) };
+            // A tag anywhere in a run might need its defaults written.
+            let is_single = runs == Runs::Never || (runs == Runs::Copy && document.prolog.writes_defaults);
+            let token = if is_single { self.tokens[self.index] } else { self.end_of_run(document, handler) };
             let (start, end) = (token.start as usize, token.end as usize);
             if self.at < start && runs != Runs::Ignore {
                 let (from, bytes) = (self.at, &self.bytes[self.at..start]);

@@ -28,10 +28,13 @@ pub(super) struct Window {
     chunk_size: usize,
     spare: Chunk,
     lines: Lines,
+    /// `--lenient`: places are asked for often, and compressed data may end early.
+    is_lenient: bool,
+    pub(super) is_cut_off: bool,
 }
 
 impl Window {
-    pub(super) fn new(name: String, feed: Feed, plan: Plan) -> Self {
+    pub(super) fn new(name: String, feed: Feed, plan: Plan, is_lenient: bool) -> Self {
         Self {
             name,
             feed,
@@ -47,6 +50,8 @@ impl Window {
             chunk_size: plan.chunk_size,
             spare: Chunk::default(),
             lines: Lines::default(),
+            is_lenient,
+            is_cut_off: false,
         }
     }
 
@@ -95,13 +100,22 @@ impl Window {
 
     fn add_chunk(&mut self) -> Result<()> {
         let spare = std::mem::take(&mut self.spare);
-        let mut chunk = self.feed.next(spare, &mut self.scanner).map_err(|error| Error::io(&self.name, &error))?;
+        let mut chunk = match self.feed.next(spare, &mut self.scanner) {
+            Err(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                if !self.is_lenient {
+                    return Err(Error::io(&self.name, &error).with_remedy("--lenient keeps what is complete"));
+                }
+                self.is_cut_off = true;
+                Chunk::default()
+            }
+            chunk => chunk.map_err(|error| Error::io(&self.name, &error))?,
+        };
         if chunk.length == 0 {
             (self.ended, self.spare) = (true, chunk);
             return Ok(());
         }
-        if self.feed.store().is_none() {
-            // A stream cannot be read again to count its lines.
+        if self.feed.store().is_none() || self.is_lenient {
+            // A stream cannot be read again to count its lines, and a file should not be all the time.
             self.count_lines_to(self.offset());
         }
         let (offset, unread) = (self.offset(), self.rest().len());

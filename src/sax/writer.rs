@@ -3,6 +3,9 @@
 use crate::base::error::Result;
 use crate::io::{Output, SpillBuffer};
 
+/// Ends the output of a run that failed, so that no parser takes it for whole.
+pub(crate) const INCOMPLETE: &[u8] = b"<!-- incomplete";
+
 /// Anything that bytes can be appended to.
 pub(crate) trait Sink {
     fn put(&mut self, bytes: &[u8]) -> Result<()>;
@@ -68,8 +71,10 @@ impl<'a, 'o> Writer<'a, 'o> {
     /// Passes on the result of a run. A failure must not leave output that looks whole, so if
     /// `is_closed` it gets a comment that never ends.
     pub(crate) fn conclude<T>(&mut self, result: Result<T>, is_closed: bool) -> Result<T> {
+        let filled = self.output.fill_gap(b"");
+        let result = result.and_then(|value| filled.map(|()| value));
         if is_closed && result.as_ref().is_err_and(|error| error.place().is_some() || self.output.is_begun()) {
-            _ = self.output.write(b"<!-- incomplete");
+            _ = self.output.write(INCOMPLETE);
         }
         result
     }

@@ -2,7 +2,7 @@
 
 use super::common::DECLARATION;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::escape::{legalized, push_element};
+use crate::base::escape::{escape_for_display, legalized};
 use crate::base::report::{Report, counted};
 use crate::io::Output;
 use crate::sax::Settings;
@@ -72,8 +72,9 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn field(&mut self, name: &str, value: impl AsRef<[u8]>) {
-        push_element(name, legalized(value.as_ref()).as_bytes(), &mut self.xml);
-        self.xml.push(b'\n');
+        self.xml.extend_from_slice(format!("<{name}>").as_bytes());
+        escape_for_display(&legalized(value.as_ref()), &mut self.xml);
+        self.xml.extend_from_slice(format!("</{name}>\n").as_bytes());
     }
 
     fn readable<T>(&mut self, path: &Path, result: std::io::Result<T>) -> Option<T> {

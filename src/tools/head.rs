@@ -31,6 +31,8 @@ pub struct Options {
     pub contexts: Vec<Context<Item>>,
     /// Keep what is in a context but in no item (`--keep`).
     pub keep: bool,
+    /// Leave that out without a warning (`--drop`).
+    pub drop: bool,
     /// Read to the end even when nothing more can be kept (`--all`). xtail always does.
     pub all: bool,
 }
@@ -44,7 +46,7 @@ pub(super) struct Quotas {
 impl Options {
     pub(super) fn layout(&self, settings: &Settings) -> Result<(Layout, Quotas)> {
         let (mut layout, mut quotas) =
-            (Layout::new(settings, self.keep), Quotas { counts: Vec::new(), contexts: Vec::new() });
+            (Layout::new(settings, self.keep, self.drop), Quotas { counts: Vec::new(), contexts: Vec::new() });
         for context in Context::completed(&self.contexts) {
             let (parent, first) = (layout.context(context.path.as_deref())?, quotas.counts.len());
             for item in &context.items {

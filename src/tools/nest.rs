@@ -1,6 +1,6 @@
 //! xnest: puts adjacent items under a new element.
 
-use super::common::keys::Keys;
+use super::common::keys::{Keys, Later};
 use super::common::{add_elements, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
@@ -48,7 +48,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             return Err(Error::usage("each -e takes either keys with -k, or a count above 0 with -n"));
         }
         let variable = add_elements(&mut query, &item.path, Reads::MARKUP)?;
-        let keys = keys.add(&mut query, variable, item.keys.iter().map(String::as_str))?;
+        let keys = keys.add(&mut query, variable, item.keys.iter().map(|key| (key.as_str(), Later::Ignored)))?;
         rules.push(Rule { variable, keys, most: item.count.unwrap_or(u64::MAX) });
     }
     let buffer = || SpillBuffer::new(settings.budget().sequential());

@@ -101,7 +101,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         without_defaults,
         whole_dtd: true,
         stackless,
-        may_skip: false,
+        ..Mode::default()
     };
     let mut session = Session { options, settings, reader: Reader::new(settings, mode), schemas: Schemas::default() };
     let words = match options.strategy {

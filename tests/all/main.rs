@@ -9,6 +9,7 @@ mod lanes;
 mod paths;
 mod routing;
 mod shell;
+mod tears;
 mod transcripts;
 mod tree;
 mod validity;

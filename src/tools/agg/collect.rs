@@ -3,16 +3,16 @@
 use super::function::{Aggregate, Function, State, Type};
 use super::groups::Groups;
 use super::{Context, Destination, Options};
-use crate::base::error::{Error, Result, shown};
+use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
-use crate::base::report::counted;
+use crate::base::report::Examples;
 use crate::io::{Input, SpillBuffer, varint};
-use crate::path::{Capture, Engine, Node, NodeKind, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Capture, Engine, Node, NodeKind, Purpose, Query, Reads, Receiver, Site, Variable};
 use crate::sax::{DocumentType, Event, Settings};
 use crate::sort::key;
 use crate::tools::common::add_labelled;
-use crate::tools::common::contexts::{StreamWarning, add_context, add_item};
-use crate::tools::common::keys::Keys;
+use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
+use crate::tools::common::keys::{Keys, Later};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -49,27 +49,45 @@ pub(super) fn run(
     for (index, context) in options.contexts.iter().enumerate() {
         let mut parent = add_context(&mut query, context.path.as_deref(), Reads::NOTHING)?;
         roles.push(Role::Context(index));
-        if context.item.is_some() || !context.keys.is_empty() {
-            parent = add_item(&mut query, parent, context.item.as_deref(), Reads::NOTHING)?;
+        let has_items = context.item.is_some() || !context.keys.is_empty();
+        if has_items {
+            parent = add_item(
+                &mut query,
+                parent,
+                context.item.as_deref(),
+                Reads::NOTHING,
+                Purpose::Item { can_keep: false },
+            )?;
             roles.push(Role::Item);
         }
-        key_numbers.push(keys.add(&mut query, parent, context.keys.iter().map(|key| key.path.as_str()))?);
+        let paths =
+            context.keys.iter().map(|key| (key.path.as_str(), if key.each { Later::Kept } else { Later::Noticed }));
+        key_numbers.push(keys.add(&mut query, parent, paths)?);
         roles.extend(context.keys.iter().map(|_| Role::Key));
         for (number, aggregate) in context.aggregates.iter().enumerate() {
             let role = role_of(aggregate, number);
-            add_labelled(
+            let variable = add_labelled(
                 &mut query,
                 parent,
                 &aggregate.path,
                 Reads::VALUES.when(matches!(role, Role::Measured(_) | Role::Captured(_))),
             )?;
+            if !has_items {
+                query.mark_record(variable);
+            }
             roles.push(role);
         }
     }
     let (states, one, group, left_out) = Default::default();
     let (groups, waiting) = (Groups::new(settings), SpillBuffer::new(settings.budget().sequential()));
     let totals = Totals { contexts: &options.contexts, context: 0, states, one, groups, waiting, group, left_out };
-    let warning = StreamWarning::new(options.contexts.iter().any(|context| context.path.is_none()), &settings.report);
+    let default_items =
+        options.contexts.iter().find(|context| context.path.is_none()).map(|context| match &context.item {
+            Some(path) => Items::Paths(vec![path.clone()]),
+            None if context.keys.is_empty() => Items::None,
+            None => Items::Children,
+        });
+    let warning = StreamWarning::new(default_items, &settings.report);
     let (capture, shard) = (
         Capture::new(settings),
         Shard { is_first: settings.shard.is_none_or(|(part, _)| part == 1), ..Shard::default() },
@@ -87,10 +105,20 @@ pub(super) fn run(
     };
     let mut engine = Engine::new(query, settings, collector);
     engine.run(inputs)?;
-    for (&(context, number), (count, example)) in &engine.receiver().totals.left_out {
+    let Collector { totals, keys, key_numbers, .. } = engine.receiver();
+    for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
-        let values = counted(*count, "value");
-        settings.report.warn(format!("-a {name} {type_name} {path}: left out {values} that could not be read as {type_name}, such as \"{example}\""));
+        let (values, example) = left_out.summary("value").unwrap_or_default();
+        settings.report.warn_of_loss(format!(
+            "-a {name} {type_name} {path}: left out {values} that could not be read as {type_name}, such as {example}"
+        ));
+    }
+    for (context, numbers) in options.contexts.iter().zip(key_numbers) {
+        context
+            .keys
+            .iter()
+            .zip(numbers)
+            .for_each(|(key, number)| keys.report(number, "-g", &key.path, &settings.report));
     }
     Ok(())
 }
@@ -107,7 +135,7 @@ struct Totals<'a> {
     waiting: SpillBuffer,
     group: Vec<u8>,
     /// By context and aggregate: how many values were no numbers, and the first.
-    left_out: BTreeMap<(usize, usize), (u64, String)>,
+    left_out: BTreeMap<(usize, usize), Examples>,
 }
 
 impl Totals<'_> {
@@ -116,7 +144,7 @@ impl Totals<'_> {
         if self.contexts[self.context].aggregates[number].state_of(text, &mut self.one).is_some() {
             return self.add_one(number);
         }
-        self.left_out.entry((self.context, number)).or_insert_with(|| (0, shown(text))).0 += 1;
+        self.left_out.entry((self.context, number)).or_default().add(text);
         Ok(())
     }
 
@@ -142,17 +170,40 @@ impl Totals<'_> {
     }
 
     fn end_item(&mut self, keys: &mut Keys, numbers: Range<usize>) -> Result<()> {
-        self.group.clear();
-        numbers.for_each(|number| key::push_text(keys.take(number).unwrap_or_default(), &mut self.group));
+        if numbers.clone().any(|number| keys.has_several(number)) {
+            self.add_to_each_group(&numbers.map(|number| keys.take_each(number)).collect::<Vec<_>>())?;
+        } else {
+            self.group.clear();
+            numbers.for_each(|number| key::push_text(keys.take(number).unwrap_or_default(), &mut self.group));
+            self.add_to_group()?;
+        }
+        self.states.iter_mut().for_each(State::clear);
+        self.waiting.clear();
+        Ok(())
+    }
+
+    /// Goes through the combinations of the keys' values, as an odometer does.
+    fn add_to_each_group(&mut self, keys: &[Vec<Vec<u8>>]) -> Result<()> {
+        let mut choice = vec![0; keys.len()];
+        loop {
+            self.group.clear();
+            keys.iter().zip(&choice).for_each(|(values, &index)| key::push_text(&values[index], &mut self.group));
+            self.add_to_group()?;
+            let Some(turning) = (0..keys.len()).rfind(|&key| choice[key] + 1 < keys[key].len()) else { return Ok(()) };
+            choice[turning] += 1;
+            choice[turning + 1..].fill(0);
+        }
+    }
+
+    #[inline]
+    fn add_to_group(&mut self) -> Result<()> {
         let aggregates = &self.contexts[self.context].aggregates;
         self.groups.add(&self.group, aggregates, &self.states)?;
-        self.states.iter_mut().for_each(State::clear);
         let mut waiting = self.waiting.reader(0..self.waiting.len());
         while !waiting.is_empty() {
             let number = waiting.number()? as usize;
             self.groups.add_value(&self.group, number, &aggregates[number], waiting.bytes()?)?;
         }
-        self.waiting.clear();
         Ok(())
     }
 }
@@ -230,7 +281,7 @@ impl Receiver for Collector<'_> {
             _ if self.shard.excludes(role, node)? => {}
             Role::Counted(number) => self.totals.states[number].count += 1,
             Role::Context(index) => self.begin_context(index, node)?,
-            Role::Item => {}
+            Role::Item => self.warning.has_item = true,
             Role::Key => self.keys.enter(variable, node)?,
             Role::Depth(number) => self.totals.add_number(number, node.depth() as u64)?,
             Role::Captured(number) => self.capture.begin(node, number)?,
@@ -279,7 +330,7 @@ impl Receiver for Collector<'_> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.shard.depth = declared.shard_depth;
-        self.warning.root();
+        self.warning.root(declared);
         Ok(())
     }
 }

@@ -44,12 +44,14 @@ pub struct Key {
     pub path: String,
     /// The name of its column. In XML, the last such name stands in place of `group`.
     pub tag: Option<String>,
+    /// The item counts under each distinct value of the path (`--each`).
+    pub each: bool,
 }
 
 impl Key {
     /// A key without a name of its own.
     pub fn new(path: impl Into<String>) -> Self {
-        Self { path: path.into(), tag: None }
+        Self { path: path.into(), tag: None, each: false }
     }
 }
 

@@ -18,7 +18,11 @@ fn question(options: &Options, settings: &Settings) -> Value {
         let aggregates: Vec<_> =
             context.aggregates.iter().map(|each| [&each.name, &each.type_name, &each.path]).collect();
         let keys: Vec<_> = context.keys.iter().map(|key| &key.path).collect();
-        json!({"path": context.path, "item": context.item, "keys": keys, "aggregates": aggregates})
+        let mut fields = json!({"path": context.path, "item": context.item, "keys": keys, "aggregates": aggregates});
+        if context.keys.iter().any(|key| key.each) {
+            fields["each"] = context.keys.iter().map(|key| key.each).collect();
+        }
+        fields
     });
     json!({"contexts": contexts.collect::<Vec<_>>(), "namespaces": settings.namespaces})
 }
@@ -38,7 +42,8 @@ fn contexts_of(question: &Value) -> Option<Vec<Context>> {
     let text = |value: &Value| value.as_str().map(String::from);
     let aggregate = |words: &Value| Aggregate::new(words[0].as_str()?, words[1].as_str()?, words[2].as_str()?).ok();
     let context = |context: &Value| {
-        let keys = context["keys"].as_array()?.iter().map(|path| text(path).map(Key::new)).collect::<Option<_>>()?;
+        let key = |(index, path)| Some(Key { each: context["each"][index] == true, ..Key::new(text(path)?) });
+        let keys = context["keys"].as_array()?.iter().enumerate().map(key).collect::<Option<_>>()?;
         let aggregates = context["aggregates"].as_array()?.iter().map(aggregate).collect::<Option<_>>()?;
         Some(Context {
             path: text(&context["path"]),

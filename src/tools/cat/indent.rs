@@ -4,8 +4,11 @@
 //! each top-level element is queued whole, with a note on each start tag, before it is written.
 
 use crate::base::error::Result;
+use crate::base::name_map::{Name, NameMap};
+use crate::dtd::{Content, Dtd};
 use crate::io::{Budget, Output};
-use crate::sax::{Event, EventQueue, Kind};
+use crate::sax::{DocumentType, Event, EventQueue, Kind};
+use std::sync::Arc;
 
 const LEAVE_ALONE: u8 = 1;
 
@@ -14,11 +17,26 @@ struct Open {
     note: u64,
     has_markup: bool,
     is_left_alone: bool,
+    since_child: SinceChild,
+    /// Two child elements have only spaces between them.
+    has_words: bool,
+}
+
+/// What has come since an element's last child element.
+#[derive(Clone, Copy, PartialEq)]
+enum SinceChild {
+    NoChild,
+    Nothing,
+    Spaces,
+    LineEnd,
 }
 
 pub(super) struct Indenter {
     queue: EventQueue,
     open: Vec<Open>,
+    dtd: Option<Arc<Dtd>>,
+    /// The elements that it declares, and whether each has mixed content.
+    is_mixed: NameMap<bool>,
     layout: Layout,
 }
 
@@ -31,7 +49,25 @@ struct Layout {
 
 impl Indenter {
     pub(super) fn new(width: usize, budget: Budget) -> Self {
-        Self { queue: EventQueue::new(budget), open: Vec::new(), layout: Layout { width, depth: 0, verbatim: None } }
+        Self {
+            queue: EventQueue::new(budget),
+            open: Vec::new(),
+            dtd: None,
+            is_mixed: NameMap::default(),
+            layout: Layout { width, depth: 0, verbatim: None },
+        }
+    }
+
+    pub(super) fn document(&mut self, declared: &DocumentType) {
+        if declared.dtd.as_ref().map(Arc::as_ptr) == self.dtd.as_ref().map(Arc::as_ptr) {
+            return;
+        }
+        (self.dtd, self.is_mixed) = (declared.dtd.clone(), NameMap::default());
+        for element in
+            self.dtd.iter().flat_map(|dtd| &dtd.elements).filter(|element| !matches!(element.content, Content::Any))
+        {
+            self.is_mixed.get_or_insert_with(Name::new(&element.name), || matches!(element.content, Content::Mixed(_)));
+        }
     }
 
     /// A tag of the new root, which is known to hold no text.
@@ -44,16 +80,35 @@ impl Indenter {
         if let Some(parent) = self.open.last_mut() {
             parent.has_markup |= matches!(event.kind(), Kind::Start | Kind::Comment | Kind::Instruction);
             parent.is_left_alone |= event.is_significant_text();
+            parent.has_words |= event.kind() == Kind::Start && parent.since_child == SinceChild::Spaces;
+            parent.since_child = match (event.kind(), parent.since_child) {
+                (Kind::Start, _) => SinceChild::Nothing,
+                (Kind::Text, SinceChild::Nothing | SinceChild::Spaces) => {
+                    if memchr::memchr2(b'\n', b'\r', event.raw()).is_some() {
+                        SinceChild::LineEnd
+                    } else {
+                        SinceChild::Spaces
+                    }
+                }
+                (_, unchanged) => unchanged,
+            };
         }
         if event.kind() == Kind::Start {
             let is_left_alone = event
                 .attributes()
                 .any(|attribute| attribute.name.bytes == b"xml:space" && attribute.quoted != b"default");
-            self.open.push(Open { note, has_markup: false, is_left_alone });
+            self.open.push(Open {
+                note,
+                has_markup: false,
+                is_left_alone,
+                since_child: SinceChild::NoChild,
+                has_words: false,
+            });
         } else if let Some(element) = self.open.pop_if(|_| event.kind() == Kind::End)
-            && (element.is_left_alone || !element.has_markup)
+            // Without a declaration, a space between two elements may be one between words.
+ && (element.is_left_alone || !element.has_markup || self.is_mixed.get(event.key()).copied().unwrap_or(element.has_words))
         {
-            self.queue.amend(element.note, LEAVE_ALONE)?;
+            self.queue.amend(element.note, &[LEAVE_ALONE])?;
         }
         if !self.open.is_empty() {
             return Ok(());

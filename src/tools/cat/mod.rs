@@ -5,7 +5,7 @@ mod indent;
 use super::common::{DECLARATION, tag_name};
 use crate::base::error::Result;
 use crate::io::{Input, Output};
-use crate::sax::{Event, Flow, Handler, Kind, Mode, Reader, Settings, Sink, Writer};
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Mode, Preface, Prologs, Reader, Settings, Sink, Writer};
 use indent::Indenter;
 
 /// What to change while copying.
@@ -22,8 +22,11 @@ pub struct Options {
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let wrap = options.wrap.as_deref().map(|name| tag_name(Some(name), "")).transpose()?;
     let indenter = options.indent.map(|width| Indenter::new(width, settings.budget().sequential()));
-    let mut copier = Copier { writer: Writer::new(output), indenter, wrap, is_wrapping: false, depth: 0 };
-    let result = Reader::new(settings, Mode::default()).read_all(inputs, &mut copier).and_then(|()| copier.finish());
+    let preface = Preface::new(wrap, settings.budget().sequential());
+    let prologs = if wrap.is_some() { Prologs::Wrapped } else { Prologs::Kept };
+    let mode = Mode { prologs, wants_declarations: indenter.is_some(), ..Mode::default() };
+    let mut copier = Copier { writer: Writer::new(output), indenter, wrap, preface, is_wrapping: false, depth: 0 };
+    let result = Reader::new(settings, mode).read_all(inputs, &mut copier).and_then(|()| copier.finish());
     let is_closed = copier.indenter.is_some() || (copier.depth == 0 && !copier.is_wrapping);
     copier.writer.conclude(result, is_closed)
 }
@@ -32,6 +35,7 @@ struct Copier<'a, 'o> {
     writer: Writer<'a, 'o>,
     indenter: Option<Indenter>,
     wrap: Option<&'a str>,
+    preface: Preface,
     is_wrapping: bool,
     depth: usize,
 }
@@ -57,6 +61,7 @@ impl Copier<'_, '_> {
         match self.wrap.filter(|_| !self.is_wrapping) {
             Some(name) => {
                 self.is_wrapping = true;
+                self.preface.begin(self.writer.output);
                 self.write_wrapper(name, Kind::Start)
             }
             None => Ok(()),
@@ -79,12 +84,27 @@ impl Handler for Copier<'_, '_> {
             Kind::Declaration if !self.writer.output.is_begun() && !self.is_wrapping => self.writer.put(DECLARATION)?,
             Kind::Declaration | Kind::Doctype => {}
             Kind::Text if !self.is_wrapping => {}
-            _ => self.open_wrapper().and_then(|()| self.write(event))?,
+            _ => {
+                self.open_wrapper()?;
+                if event.is_unresolved() {
+                    self.preface.write(self.writer.output)?;
+                }
+                self.write(event)?;
+            }
         }
         Ok(if self.indenter.is_some() { Flow::Continue } else { Flow::Copy })
     }
 
     fn idle(&mut self) -> Result<()> {
         self.writer.output.flush()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.preface.write(self.writer.output).and_then(|()| self.idle())
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.indenter.iter_mut().for_each(|indenter| indenter.document(declared));
+        self.preface.document(declared, self.writer.output)
     }
 }

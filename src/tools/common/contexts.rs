@@ -1,8 +1,9 @@
 //! The `-c` and `-e` of xsort, xagg, xhead and xtail.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, quoted};
 use crate::base::report::Report;
-use crate::path::{Path, Query, Reads, Variable};
+use crate::path::{Path, Purpose, Query, Reads, Variable, branches_of};
+use crate::sax::DocumentType;
 
 /// A `-c` and the items that follow it.
 #[derive(Clone, Debug, Default)]
@@ -47,26 +48,60 @@ pub(in crate::tools) fn add_item(
     context: Variable,
     text: Option<&str>,
     reads: Reads,
+    purpose: Purpose,
 ) -> Result<Variable> {
     let variable = query.add_outermost(context, &Path::parse(text.unwrap_or("*"))?, reads);
-    Ok(text.map_or(variable, |text| query.label(variable, text)))
+    query.mark_record(variable);
+    Ok(text.map_or(variable, |text| query.label_as(variable, text, purpose)))
 }
 
-/// Notices when the default context meets a stream.
+/// Notices when the default context meets several roots, and names the flags that take them together.
 pub(in crate::tools) struct StreamWarning {
+    /// `None` if there is no default context, or the warning is out.
     report: Option<Report>,
-    roots: u64,
+    items: Items,
+    has_root: bool,
+    pub(in crate::tools) has_item: bool,
+    /// The tool has `--merge`.
+    pub(in crate::tools) can_merge: bool,
+}
+
+/// The items of the default context.
+pub(in crate::tools) enum Items {
+    None,
+    Children,
+    Paths(Vec<String>),
 }
 
 impl StreamWarning {
-    pub(in crate::tools) fn new(has_default_context: bool, report: &Report) -> Self {
-        Self { report: has_default_context.then(|| report.clone()), roots: 0 }
+    /// `items` is `None` if there is no default context.
+    pub(in crate::tools) fn new(items: Option<Items>, report: &Report) -> Self {
+        let report = items.is_some().then(|| report.clone());
+        Self { report, items: items.unwrap_or(Items::None), has_root: false, has_item: false, can_merge: false }
     }
 
-    pub(in crate::tools) fn root(&mut self) {
-        self.roots += 1;
-        if let (2, Some(report)) = (self.roots, &self.report) {
-            report.warn("the input has several top-level elements, and each is a context of its own; to take them as the items, use -c /");
-        }
+    pub(in crate::tools) fn root(&mut self, declared: &DocumentType) {
+        let is_later = std::mem::replace(&mut self.has_root, true);
+        let Some(report) = self.report.take_if(|_| is_later) else { return };
+        let below_roots = |path: &String| {
+            let lowered = |branch: &str| if branch.starts_with('/') { branch.into() } else { format!("/*/{branch}") };
+            format!("-e {}", quoted(&branches_of(path).into_iter().map(lowered).collect::<Vec<_>>().join(" | ")))
+        };
+        let (aim, flags) = match &self.items {
+            Items::None if declared.begins_input => ("them together", "-c / -e '/*'".into()),
+            Items::None => ("them as the items", "-c / -e '/*'".into()),
+            _ if declared.begins_input && self.has_item && self.can_merge => ("their items together", "--merge".into()),
+            Items::Paths(paths) if self.has_item => (
+                "their items together",
+                format!("-c / {}", paths.iter().map(below_roots).collect::<Vec<_>>().join(" ")),
+            ),
+            Items::Children if declared.begins_input && self.has_item => {
+                ("their items together", "-c / -e '/*/*'".into())
+            }
+            _ => ("them as the items", "-c /".to_owned()),
+        };
+        report.warn(format!(
+            "the input has several top-level elements, and each is a context of its own; to take {aim}, use {flags}"
+        ));
     }
 }

@@ -1,8 +1,10 @@
 //! Files that are named after users' text.
 
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::io::Input;
+use crate::base::report::{Report, counted};
+use std::collections::BTreeSet;
 use std::fmt::Write;
+use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -13,6 +15,8 @@ pub(in crate::tools) struct OutDir {
     path: PathBuf,
     /// The device and inode of each input.
     inputs: Vec<(u64, u64)>,
+    /// The XML files that were there before, and have not been written since.
+    old: BTreeSet<String>,
 }
 
 /// `text` as a file name that stays in its directory, is not hidden, is no option, and is no other text's.
@@ -36,19 +40,43 @@ pub(in crate::tools) fn file_name(text: &[u8]) -> String {
 }
 
 impl OutDir {
-    pub(in crate::tools) fn create(path: &Path, inputs: &[Input]) -> Result<Self> {
+    pub(in crate::tools) fn create(path: &Path, inputs: impl IntoIterator<Item = Metadata>) -> Result<Self> {
         std::fs::create_dir_all(path)
             .map_err(|error| Error::io(format_args!("cannot create {}", path.display()), &error))?;
-        let files = inputs.iter().filter_map(|input| input.path().unwrap_or(Path::new("/dev/stdin")).metadata().ok());
-        Ok(Self { path: path.to_owned(), inputs: files.map(|file| (file.dev(), file.ino())).collect() })
+        let inputs = inputs.into_iter().map(|file| (file.dev(), file.ino())).collect();
+        // A directory may take files and yet refuse a listing.
+        let names =
+            path.read_dir().into_iter().flatten().filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+        let old = names.filter(|name| name.ends_with(".xml") && !name.starts_with('.')).collect();
+        Ok(Self { path: path.to_owned(), inputs, old })
     }
 
-    pub(in crate::tools) fn path(&self) -> &Path {
-        &self.path
+    pub(in crate::tools) fn has_old(&self, name: impl FnOnce() -> String) -> bool {
+        !self.old.is_empty() && self.old.contains(&name())
+    }
+
+    /// Names the files of earlier runs that would pass for this one's.
+    pub(in crate::tools) fn report_stale(&self, looks_like_ours: impl Fn(&str) -> bool, report: &Report) {
+        const MOST_LISTED: usize = 3;
+        let is_input = |name: &str| {
+            self.path.join(name).metadata().is_ok_and(|file| self.inputs.contains(&(file.dev(), file.ino())))
+        };
+        let stale: Vec<_> =
+            self.old.iter().map(String::as_str).filter(|name| looks_like_ours(name) && !is_input(name)).collect();
+        if !stale.is_empty() {
+            let (files, more) =
+                (counted(stale.len() as u64, "file"), if stale.len() > MOST_LISTED { ", ..." } else { "" });
+            report.warn(format!(
+                "{} also has {files} that this run did not write: {}{more}; remove what an earlier run left, or name another --out-dir",
+                self.path.display(),
+                stale[..stale.len().min(MOST_LISTED)].join(", ")
+            ));
+        }
     }
 
     /// The path of a file that may be overwritten.
-    pub(in crate::tools) fn file(&self, name: &str) -> Result<PathBuf> {
+    pub(in crate::tools) fn file(&mut self, name: &str) -> Result<PathBuf> {
+        self.old.remove(name);
         let path = self.path.join(name);
         let refuse =
             |why| Err(Error::new(ErrorKind::Io, format!("{} is {why}; name another --out-dir", path.display())));

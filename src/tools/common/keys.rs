@@ -1,28 +1,63 @@
-//! The keys of an item: for each path, the value of its first match.
+//! The keys of an item: for each path, the value of its first match, or of all.
 
 use super::add_labelled;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::report::{Report, counted};
 use crate::path::{Capture, Node, Query, Reads, Variable};
 use crate::sax::{Event, Settings};
+use std::collections::BTreeSet;
 use std::ops::Range;
+
+/// What becomes of a key's matches after the first.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::tools) enum Later {
+    #[default]
+    Ignored,
+    /// An item in which they differ from the first is counted.
+    Noticed,
+    /// Each distinct value is a key of the item (`--each`).
+    Kept,
+}
 
 #[derive(Default)]
 struct Slot {
+    later: Later,
     value: Vec<u8>,
+    has_value: bool,
+    /// The values that differ from the first; only one, unless they are kept.
+    others: BTreeSet<Vec<u8>>,
+    others_bytes: usize,
+    /// How many items had others that were only noticed.
+    ambiguous: u64,
     is_found: bool,
     /// How many of its matches are open, counted from the one being captured.
     open: usize,
+}
+
+impl Slot {
+    #[inline]
+    fn add(&mut self, value: &[u8], limit: usize) -> Result<()> {
+        if !std::mem::replace(&mut self.has_value, true) {
+            value.clone_into(&mut self.value);
+            (self.others, self.others_bytes) = Default::default();
+        } else if self.value != value && (self.later == Later::Kept || self.others.is_empty()) {
+            self.ambiguous += u64::from(self.later == Later::Noticed);
+            self.others_bytes += if self.others.insert(value.to_vec()) { value.len() + 64 } else { 0 };
+        }
+        if self.others_bytes > limit { Err(Error::over_budget("the set of one item's keys")) } else { Ok(()) }
+    }
 }
 
 pub(in crate::tools) struct Keys {
     /// By variable.
     slots: Vec<Slot>,
     capture: Capture,
+    limit: usize,
 }
 
 impl Keys {
     pub(in crate::tools) fn new(settings: &Settings) -> Self {
-        Self { slots: Vec::new(), capture: Capture::new(settings) }
+        Self { slots: Vec::new(), capture: Capture::new(settings), limit: settings.value_limit() }
     }
 
     /// Adds the keys of one item, and returns their numbers.
@@ -30,13 +65,14 @@ impl Keys {
         &mut self,
         query: &mut Query,
         item: Variable,
-        paths: impl Iterator<Item = &'p str>,
+        paths: impl Iterator<Item = (&'p str, Later)>,
     ) -> Result<Range<usize>> {
         let mut numbers = 0..0;
-        for path in paths {
+        for (path, later) in paths {
             let index = add_labelled(query, item, path, Reads::VALUES)?.index();
             numbers = if numbers.is_empty() { index } else { numbers.start }..index + 1;
             self.slots.resize_with(index + 1, Slot::default);
+            self.slots[index].later = later;
         }
         Ok(numbers)
     }
@@ -44,7 +80,7 @@ impl Keys {
     #[inline]
     pub(in crate::tools) fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let slot = &mut self.slots[variable.index()];
-        if std::mem::replace(&mut slot.is_found, true) {
+        if std::mem::replace(&mut slot.is_found, true) && slot.later == Later::Ignored {
             slot.open += usize::from(slot.open > 0);
             return Ok(());
         }
@@ -57,13 +93,10 @@ impl Keys {
         let slot = &mut self.slots[variable.index()];
         let was_open = slot.open;
         slot.open = was_open.saturating_sub(1);
-        if was_open != 1 {
+        if was_open != 1 && slot.later == Later::Ignored {
             return Ok(());
         }
-        self.capture.end(|key, value| {
-            value.clone_into(&mut self.slots[key].value);
-            Ok(())
-        })
+        self.capture.end(|key, value| self.slots[key].add(value, self.limit))
     }
 
     #[inline(always)]
@@ -76,10 +109,34 @@ impl Keys {
         self.capture.event(event)
     }
 
-    /// The value of a key at the end of an item. It is then missing again.
+    /// The first value of a key at the end of an item. It is then missing again.
     #[inline]
     pub(in crate::tools) fn take(&mut self, key: usize) -> Option<&[u8]> {
         let slot = &mut self.slots[key];
-        std::mem::take(&mut slot.is_found).then_some(&slot.value)
+        slot.is_found = false;
+        std::mem::take(&mut slot.has_value).then_some(&slot.value)
+    }
+
+    /// Whether this item has several values that are kept.
+    #[inline]
+    pub(in crate::tools) fn has_several(&self, key: usize) -> bool {
+        let slot = &self.slots[key];
+        slot.later == Later::Kept && slot.has_value && !slot.others.is_empty()
+    }
+
+    /// Like `take`, but with all the values that are kept. A missing key is the empty one.
+    pub(in crate::tools) fn take_each(&mut self, key: usize) -> Vec<Vec<u8>> {
+        let others = if self.has_several(key) { std::mem::take(&mut self.slots[key].others) } else { BTreeSet::new() };
+        [self.take(key).unwrap_or_default().to_vec()].into_iter().chain(others).collect()
+    }
+
+    /// Warns if items had several values of a key that `flag` gave as `path`.
+    pub(in crate::tools) fn report(&self, key: usize, flag: &str, path: &str, report: &Report) {
+        if let count @ 1.. = self.slots[key].ambiguous {
+            let items = counted(count, "item");
+            report.warn_of_loss(format!(
+                "{flag} {path}: used only the first of several values in {items}; --each after it uses each, and [1] says that the first is meant"
+            ));
+        }
     }
 }

@@ -67,10 +67,14 @@ impl Merge {
         blank.drain(|bytes| if self.ended == 1 { self.ending.append(bytes) } else { Ok(()) })
     }
 
-    /// Takes an event that is in no context.
-    pub(super) fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
+    /// Takes an event that is in no context, and says whether it is kept.
+    pub(super) fn outside(&mut self, event: &Event, depth: usize) -> Result<bool> {
         self.has_ending |= depth == 0 && event.kind() != Kind::Text;
-        if self.has_ending || self.ended == 0 { Ok(()) } else { self.ending.append(event.raw()) }
+        if self.has_ending || self.ended == 0 {
+            Ok(!self.has_ending)
+        } else {
+            self.ending.append(event.raw()).map(|()| true)
+        }
     }
 
     pub(super) fn finish(

@@ -1,11 +1,11 @@
 //! What several tools share.
 
 pub(super) mod contexts;
+pub(super) mod dropped;
 pub(super) mod file_name;
 pub(super) mod keys;
 mod merge;
 pub(super) mod number;
-pub(super) mod path_tree;
 pub(super) mod reshape;
 pub(super) mod rows;
 pub(super) mod verdicts;
@@ -26,6 +26,7 @@ pub(super) fn element_path(flag: &str, text: &str) -> Result<Path> {
 /// Adds a top-level variable for the outermost elements that `-e text` selects.
 pub(super) fn add_elements(query: &mut Query, text: &str, reads: Reads) -> Result<Variable> {
     let variable = query.add_outermost(Variable::ROOT, &element_path("-e", text)?, reads);
+    query.mark_record(variable);
     Ok(query.label(variable, text))
 }
 

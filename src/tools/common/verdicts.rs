@@ -1,6 +1,6 @@
 //! Gives each input of a checker its own verdict.
 
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::base::report::{Report, counted};
 use crate::io::{Input, Output};
 
@@ -60,7 +60,7 @@ impl Verdicts {
             match (self.as_warnings, self.as_json) {
                 (true, _) => report.warn(format!("{file}: {verdict}")),
                 (_, true) => write_line(&serde_json::json!({"file": file, "verdict": verdict}).to_string(), output)?,
-                _ => write_line(&format!("{file}: {verdict}"), output)?,
+                _ => write_line(&format!("{}: {verdict}", printable(&file)), output)?,
             }
         }
         if unchecked > 0 {

@@ -6,13 +6,14 @@ mod subscriptions;
 mod tally;
 
 use super::common::file_name::OutDir;
-use crate::base::error::Result;
+use crate::base::error::{ErrorKind, Result};
 use crate::base::name_map::Name;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
-use crate::sax::{Event, Settings};
+use crate::sax::{DocumentType, Event, Prologs, Settings};
 use forward::Forwarder;
 use std::path::PathBuf;
+use std::sync::Arc;
 use subscriptions::{PACKET, Subscriptions};
 use tally::Tally;
 
@@ -37,10 +38,18 @@ pub fn run(
     settings: &Settings,
 ) -> Result<()> {
     let (mut query, forwards) = (Query::new(settings), options.out_dir.is_some());
+    let sources: Vec<_> = inputs.iter().chain([&subscriptions]).filter_map(Input::metadata).collect();
+    let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
+    query.prologs = if forwards { Prologs::Lifted } else { Prologs::Kept };
     let subscriptions = Subscriptions::read(subscriptions, &mut query, Reads::MARKUP.when(forwards), settings)?;
-    let outer = options.packet.as_deref().map(|path| packets::query(path, settings)).transpose()?;
+    let outer = options.packet.as_deref().map(|path| packets::query(path, query.prologs, settings)).transpose()?;
     let forwarder = |path: &PathBuf| {
-        Forwarder::new(OutDir::create(path, &inputs)?, subscriptions.ids.clone(), (settings.memory / 8).min(8 << 20))
+        Forwarder::new(
+            OutDir::create(path, sources)?,
+            subscriptions.ids.clone(),
+            is_batch,
+            (settings.memory / 8).min(8 << 20),
+        )
     };
     let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
     let tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 4);
@@ -48,10 +57,13 @@ pub fn run(
     let router = Router {
         output,
         prints: !options.count,
+        is_output_closed: false,
         tally,
         forwarder,
         packet,
         is_in_packet: false,
+        doctype: None,
+        needs_doctype: false,
         ids,
         text,
         is_in_text: false,
@@ -63,7 +75,10 @@ pub fn run(
         None => engine.run(inputs),
     };
     let router = engine.receiver();
-    result.and(router.forwarder.iter_mut().try_for_each(Forwarder::flush))?;
+    match router.forwarder.take() {
+        Some(forwarder) => forwarder.finish(result, &settings.report)?,
+        None => result?,
+    }
     router
         .tally
         .totals()
@@ -74,10 +89,14 @@ pub fn run(
 struct Router<'a, 'o> {
     output: &'a mut Output<'o>,
     prints: bool,
+    is_output_closed: bool,
     tally: Tally,
     forwarder: Option<Forwarder>,
     packet: SpillBuffer,
     is_in_packet: bool,
+    /// The DOCTYPE of an absent DTD, and whether the packet has one of its entities.
+    doctype: Option<Arc<[u8]>>,
+    needs_doctype: bool,
     ids: Vec<u32>,
     /// The start of a text node that may equal a constant.
     text: Vec<u8>,
@@ -94,20 +113,36 @@ impl Router<'_, '_> {
     fn end_packet(&mut self) -> Result<()> {
         self.is_in_packet = false;
         let number = self.tally.end_packet(&mut self.ids);
-        if self.prints && !self.ids.is_empty() {
-            self.output.write(number.to_string().as_bytes())?;
-            for (index, &id) in self.ids.iter().enumerate() {
-                self.output.write_all(&[
-                    if index == 0 { b"\t" } else { b"," },
-                    self.tally.subscriptions.ids[id as usize].as_bytes(),
-                ])?;
-            }
-            self.output.write(b"\n")?;
+        if self.prints && !self.is_output_closed && !self.ids.is_empty() {
+            let printed = self.print(number);
+            self.outlive_reader(printed)?;
         }
         if let Some(forwarder) = &mut self.forwarder {
+            let needed = self.doctype.as_ref().filter(|_| std::mem::take(&mut self.needs_doctype));
+            let doctype = needed.map(|doctype| [doctype, &b"\n"[..]].concat()).unwrap_or_default();
             self.packet.append(b"\n")?;
-            self.ids.iter().try_for_each(|&id| forwarder.send(id, &self.packet))?;
+            self.ids.iter().try_for_each(|&id| forwarder.send(id, &doctype, &self.packet))?;
             self.packet.clear();
+        }
+        Ok(())
+    }
+
+    fn print(&mut self, number: u64) -> Result<()> {
+        self.output.write(number.to_string().as_bytes())?;
+        for (index, &id) in self.ids.iter().enumerate() {
+            let id = self.tally.subscriptions.ids[id as usize].as_bytes();
+            self.output.write_all(&[if index == 0 { b"\t" } else { b"," }, id])?;
+        }
+        self.output.write(b"\n")
+    }
+
+    /// Forwarding is the job, so it goes on when nobody reads the report.
+    fn outlive_reader(&mut self, printed: Result<()>) -> Result<()> {
+        match printed {
+            Err(error) if error.kind() == ErrorKind::ClosedPipe && self.forwarder.is_some() => {
+                self.is_output_closed = true
+            }
+            other => other?,
         }
         Ok(())
     }
@@ -155,11 +190,21 @@ impl Receiver for Router<'_, '_> {
                 (event.value(&mut self.scratch)?, self.tally.subscriptions.longest_constant + 1 - self.text.len());
             self.text.extend_from_slice(&value[..value.len().min(room)]);
         }
-        if self.is_in_packet && self.forwarder.is_some() { self.packet.append(event.raw()) } else { Ok(()) }
+        if !self.is_in_packet || self.forwarder.is_none() {
+            return Ok(());
+        }
+        self.needs_doctype |= event.is_unresolved();
+        self.packet.append(event.raw())
     }
 
     fn idle(&mut self) -> Result<()> {
         self.forwarder.iter_mut().try_for_each(Forwarder::flush)?;
-        self.output.flush()
+        let flushed = if self.is_output_closed { Ok(()) } else { self.output.flush() };
+        self.outlive_reader(flushed)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.doctype.clone_from(&declared.absent);
+        Ok(())
     }
 }

@@ -3,11 +3,12 @@
 use crate::base::error::Result;
 use crate::io::Input;
 use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
-use crate::sax::{DocumentType, Event, Handler, Lift, Relay, Settings};
+use crate::sax::{DocumentType, Event, Handler, Lift, Prologs, Relay, Settings};
 use crate::tools::common::add_elements;
 
-pub(super) fn query(path: &str, settings: &Settings) -> Result<Query> {
+pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);
+    query.prologs = prologs;
     add_elements(&mut query, path, Reads::EVENTS).map(|_| query)
 }
 

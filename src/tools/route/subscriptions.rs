@@ -38,7 +38,8 @@ impl Subscriptions {
     }
 
     pub(super) fn read(input: Input, query: &mut Query, packet_reads: Reads, settings: &Settings) -> Result<Self> {
-        query.add(Variable::ROOT, &Path::parse("/*")?, packet_reads);
+        let packet = query.add(Variable::ROOT, &Path::parse("/*")?, packet_reads);
+        query.mark_record(packet);
         let opened = input.open(None, &settings.budget())?;
         let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
         let (mut line, mut numbers) = (Vec::new(), NameMap::default());

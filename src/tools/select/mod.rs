@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, escape};
 use crate::io::{Input, Output};
 use crate::path::{Engine, Matches, Node, NodeKind, Path, Query, Reads, Receiver, Site, Variable};
-use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Settings, Sink, Writer};
+use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Prologs, Settings, Sink, Writer};
 use nested::Nested;
 
 /// What is printed of the matches.
@@ -49,22 +49,31 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         return Err(Error::usage("--wrap writes XML, so it does not go with -0, --count or -q"));
     }
     let (mut query, mut is_xml) = (Query::new(settings), options.show == Show::Nodes);
+    let (mut lifts, mut prints_all) = (false, false);
     for text in &options.paths {
         let path = Path::parse(text)?;
         let gives_values = options.show == Show::Values || path.may_select_leaves();
         is_xml &= !gives_values && !path.may_select_attributes();
         let reads = Reads::VALUES.when(gives_values).and(Reads::MARKUP.when(options.show == Show::Nodes)).when(prints);
-        if options.show == Show::Nothing {
-            query.add(Variable::ROOT, &path, reads);
-        } else {
-            add_labelled(&mut query, Variable::ROOT, text, reads)?;
-        }
+        let variable = match options.show {
+            Show::Nothing => query.add(Variable::ROOT, &path, reads),
+            _ => add_labelled(&mut query, Variable::ROOT, text, reads)?,
+        };
+        query.mark_record(variable);
+        lifts |= options.show == Show::Nodes && path.may_select_elements();
+        prints_all |= options.show == Show::Nodes && path.may_select_its_start();
     }
+    query.prologs = match wrap {
+        Some(_) if lifts || prints_all => Prologs::Wrapped,
+        None if lifts && !prints_all => Prologs::Lifted,
+        _ => Prologs::Kept,
+    };
     let printer = Printer {
         writer: Writer::new(output),
         separator: if options.null { 0 } else { b'\n' },
         wrap,
         is_opened: false,
+        preface: (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential())),
         escaped: Vec::new(),
     };
     let limit = if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) };
@@ -87,7 +96,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { is_xml && *open == 0 })?;
     match wrap {
         Some(name) => {
-            printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?
+            printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?;
+            printer.writer.output.fill_gap(b"")?;
         }
         None if options.show == Show::Count => printer.writer.put(format!("{count}\n").as_bytes())?,
         None => {}
@@ -100,13 +110,18 @@ struct Printer<'a, 'o> {
     separator: u8,
     wrap: Option<&'a str>,
     is_opened: bool,
+    /// For markup that leaves its DOCTYPE behind.
+    preface: Option<Preface>,
     escaped: Vec<u8>,
 }
 
 impl Printer<'_, '_> {
     fn open_wrapper(&mut self) -> Result<()> {
         match self.wrap.filter(|_| !std::mem::replace(&mut self.is_opened, true)) {
-            Some(name) => self.writer.output.write_all(&[b"<", name.as_bytes(), b">\n"]),
+            Some(name) => {
+                self.preface.iter_mut().for_each(|preface| preface.begin(self.writer.output));
+                self.writer.output.write_all(&[b"<", name.as_bytes(), b">\n"])
+            }
             None => Ok(()),
         }
     }
@@ -119,6 +134,11 @@ impl Printer<'_, '_> {
         self.escaped.clear();
         escape(piece, Position::Text, &mut self.escaped);
         self.writer.put(&self.escaped)
+    }
+
+    #[cold]
+    fn write_preface(&mut self) -> Result<()> {
+        self.preface.iter_mut().try_for_each(|preface| preface.write(self.writer.output))
     }
 
     #[inline]
@@ -167,6 +187,9 @@ impl Receiver for Selector<'_, '_> {
         self.outermost = if is_markup { Reads::MARKUP } else { Reads::VALUES };
         if is_markup && node.kind == NodeKind::Element {
             self.lift.begin(node.event, &node.site.scope, 0);
+            if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
+                preface.begin(self.printer.writer.output);
+            }
         }
         Ok(())
     }
@@ -184,6 +207,9 @@ impl Receiver for Selector<'_, '_> {
         self.outermost = Reads::NOTHING;
         self.lift.end(&mut self.printer.writer)?;
         self.printer.end_match()?;
+        if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
+            preface.end(self.printer.writer.output)?;
+        }
         self.nested.print(&mut self.printer)
     }
 
@@ -212,6 +238,9 @@ impl Receiver for Selector<'_, '_> {
             self.nested.event(event)?;
         }
         if self.outermost == Reads::MARKUP {
+            if event.is_unresolved() {
+                self.printer.write_preface()?;
+            }
             self.lift.write(event.raw(), &mut self.printer.writer)
         } else if self.outermost == Reads::VALUES && event.is_character_data() {
             self.printer.value(event.value(&mut self.scratch)?)
@@ -229,7 +258,16 @@ impl Receiver for Selector<'_, '_> {
         self.printer.writer.output.flush()
     }
 
-    fn document(&mut self, _: &DocumentType) -> Result<()> {
+    fn stalled(&mut self) -> Result<()> {
+        // All of a wrapper's output waits for the DOCTYPE, which a live input cannot afford.
+        if self.printer.wrap.is_some() { self.printer.write_preface().and_then(|()| self.idle()) } else { Ok(()) }
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.printer
+            .preface
+            .iter_mut()
+            .try_for_each(|preface| preface.document(declared, self.printer.writer.output))?;
         self.printer.open_wrapper()
     }
 }

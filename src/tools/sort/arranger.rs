@@ -1,9 +1,10 @@
 //! Passes the items of a context through the external sort.
 
+use super::key::Parsed;
 use super::{Key, Options, Order};
-use crate::base::error::{Error, Result, shown};
+use crate::base::error::{Error, Result};
 use crate::base::lexical::skip_space;
-use crate::base::report::{Report, counted};
+use crate::base::report::{Examples, Report, counted};
 use crate::io::SpillBuffer;
 use crate::path::{Node, Reads, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
@@ -11,12 +12,12 @@ use crate::sort::{Payload, Sorter, key};
 use crate::tools::common::keys::Keys;
 use crate::tools::common::reshape::Arranger;
 
-/// A key, its number among `Keys`, and its values that could not be parsed.
+/// A key, its number among `Keys`, and its values that were not understood.
 struct Column {
     number: usize,
     key: Key,
-    unparsable: u64,
-    example: String,
+    unparsable: Examples,
+    without_zone: Examples,
 }
 
 pub(super) struct Sorting {
@@ -33,6 +34,9 @@ pub(super) struct Sorting {
     rest: Option<(SpillBuffer, SpillBuffer)>,
     is_stream: bool,
     count: u64,
+    /// Under `-u`: for each `-e`, the key of its items that have none, and how many of those were merged.
+    keyless: Vec<Vec<u8>>,
+    merged_keyless: u64,
 }
 
 impl Sorting {
@@ -45,7 +49,7 @@ impl Sorting {
     ) -> Self {
         let column = |(number, mut key): (usize, Key)| {
             key.descending ^= options.reverse;
-            Column { number, key, unparsable: 0, example: String::new() }
+            Column { number, key, unparsable: Examples::default(), without_zone: Examples::default() }
         };
         let buffer = || SpillBuffer::new(settings.budget().sequential());
         Self {
@@ -61,6 +65,8 @@ impl Sorting {
             rest: (options.keep && !is_check).then(|| (buffer(), buffer())),
             is_stream: false,
             count: 0,
+            keyless: Vec::new(),
+            merged_keyless: 0,
         }
     }
 
@@ -75,13 +81,17 @@ impl Sorting {
             // Items without keys are not duplicates of each other.
             key::push_number(self.count, &mut self.key);
         }
+        let mut is_keyless = !columns.is_empty();
         for column in columns {
             let (start, value) = (self.key.len(), self.keys.take(column.number));
             self.key.push(1);
-            if value.and_then(|value| column.key.order.push_key(value, &mut self.key)).is_none() {
+            let parsed = value.and_then(|value| column.key.order.push_key(value, &mut self.key));
+            is_keyless &= parsed.is_none();
+            if parsed.is_none() {
                 self.key[start] = 0;
-                column.unparsable += u64::from(value.is_some());
-                value.filter(|_| column.unparsable == 1).inspect(|value| column.example = shown(value));
+                value.inspect(|value| column.unparsable.add(value));
+            } else if parsed == Some(Parsed::WithoutZone) {
+                column.without_zone.add(value.unwrap_or_default());
             } else if self.is_unique && column.key.order == Order::Natural {
                 // Nor are v07 and v7.
                 key::push_text(value.unwrap_or_default(), &mut self.key);
@@ -90,17 +100,30 @@ impl Sorting {
                 key::invert(&mut self.key[start..]);
             }
         }
+        if is_keyless && self.is_unique && !self.keyless.contains(&self.key) {
+            self.keyless.push(self.key.clone());
+        }
     }
 
     pub(super) fn report(&self, report: &Report) {
         report.add("items", self.count);
-        for Column { key, unparsable, example, .. } in
-            self.items.iter().flatten().filter(|column| column.unparsable > 0)
-        {
-            let (values, noun) = (counted(*unparsable, "value"), key.order.noun());
-            report.warn(format!(
-                "-k {}: {values} could not be read as {noun} and sorted as missing, such as \"{example}\"",
-                key.path
+        for Column { key: Key { path, order, .. }, unparsable, without_zone, .. } in self.items.iter().flatten() {
+            if let Some((values, example)) = unparsable.summary("value") {
+                let noun = order.noun();
+                report.warn(format!(
+                    "-k {path}: {values} could not be read as {noun} and sorted as missing, such as {example}"
+                ));
+            }
+            if let Some((dates, example)) = without_zone.summary("date") {
+                report.warn(format!(
+                    "-k {path}: took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"
+                ));
+            }
+        }
+        if self.merged_keyless > 0 {
+            let items = counted(self.merged_keyless, "item");
+            report.warn_of_loss(format!(
+                "-u dropped {items} for having no key, like an earlier one; add -k . to tell such items apart"
             ));
         }
     }
@@ -180,6 +203,7 @@ impl Arranger for Sorting {
             }
             if self.is_unique {
                 if *key == *self.previous {
+                    self.merged_keyless += u64::from(self.keyless.contains(&self.previous));
                     return Ok(());
                 }
                 key.clone_into(&mut self.previous);

@@ -6,7 +6,7 @@ mod key;
 pub use key::{Key, Order};
 
 use super::Context;
-use super::common::keys::Keys;
+use super::common::keys::{Keys, Later};
 use super::common::reshape::Layout;
 use crate::base::error::Result;
 use crate::io::{Input, Output};
@@ -35,19 +35,25 @@ pub struct Options {
     pub unique: bool,
     /// Keep what is in a context but in no item (`--keep`).
     pub keep: bool,
+    /// Leave that out without a warning (`--drop`).
+    pub drop: bool,
     /// Put the items of all inputs under the first one's root (`--merge`).
     pub merge: bool,
 }
 
 fn prepare(options: &Options, settings: &Settings, is_check: bool) -> Result<(Layout, Sorting)> {
     let (mut layout, mut keys, mut items) =
-        (Layout::new(settings, options.keep && !is_check), Keys::new(settings), Vec::new());
-    layout.merge = options.merge;
+        (Layout::new(settings, options.keep && !is_check, options.drop || is_check), Keys::new(settings), Vec::new());
+    layout.can_merge = true;
+    if options.merge {
+        layout.merge_inputs();
+    }
     for context in Context::completed(&options.contexts) {
         let parent = layout.context(context.path.as_deref())?;
         for item in context.items {
             let variable = layout.item(parent, item.path.as_deref())?;
-            let numbers = keys.add(&mut layout.query, variable, item.keys.iter().map(|key| key.path.as_str()))?;
+            let numbers =
+                keys.add(&mut layout.query, variable, item.keys.iter().map(|key| (key.path.as_str(), Later::Ignored)))?;
             items.push(numbers.zip(item.keys).collect());
         }
     }

@@ -1,63 +1,80 @@
 //! Writes parts one after another, opening and closing copies of ancestors as the items need.
 
+use super::ancestry::Level;
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::base::report::Report;
-use crate::io::{Output, varint};
+use crate::io::{Output, SpillBuffer};
+use crate::tools::common::DECLARATION;
 use crate::tools::common::file_name::OutDir;
+use std::ops::Range;
 
 pub(super) struct Parts {
     directory: OutDir,
     output: Option<Output<'static>>,
-    /// The ancestors of the last item.
-    chain: Vec<u8>,
+    /// What the last item stands in; empty in a new part.
+    levels: Vec<Level>,
+    pub(super) headers: SpillBuffer,
     count: u64,
     size: u64,
     pub(super) items: u64,
 }
 
-/// The prolog, and the serial number and start tag of each ancestor.
-fn parse(mut chain: &[u8]) -> (&[u8], Vec<(u64, &[u8])>) {
-    let prolog = varint::take_bytes(&mut chain).unwrap_or_default();
-    (prolog, std::iter::from_fn(|| Some((varint::take(&mut chain)?, varint::take_bytes(&mut chain)?))).collect())
+/// What must be written between an item in `from` and one in `to`: markup, each piece with a header after it.
+fn transition(from: &[Level], to: &[Level]) -> Vec<(Vec<u8>, Range<u64>)> {
+    let is_same_root = from.len() > 1 && from.get(1) == to.get(1);
+    let shared = match is_same_root && (from[0] == to[0] || to[0].markup.is_empty()) {
+        true => 1 + from[1..].iter().zip(&to[1..]).take_while(|(old, new)| old == new).count(),
+        false => usize::from(from.len() == 1 && to.len() == 1 && from[0] == to[0]),
+    };
+    let mut closing = Vec::new();
+    for Level { markup, .. } in from.iter().skip(shared.max(1)).rev() {
+        closing.extend([b"\n</", &markup[1..=name_length(&markup[1..])], b">"].concat());
+    }
+    if shared <= 1 && !from.is_empty() {
+        closing.push(b'\n');
+    }
+    // A DOCTYPE holds until the next prolog.
+    if let ([old], [new]) = (from, to)
+        && new.markup.is_empty()
+        && !old.markup.is_empty()
+    {
+        closing.extend_from_slice(DECLARATION);
+    }
+    let opening = to.iter().enumerate().skip(shared).map(|(depth, level)| {
+        ([if depth <= 1 { &b""[..] } else { b"\n" }, &level.markup].concat(), level.header.clone())
+    });
+    [(closing, 0..0)].into_iter().chain(opening).collect()
 }
 
-/// What must be written between an item under `from` and one under `to`.
-fn transition(from: &[u8], to: &[u8]) -> Vec<u8> {
-    let ((_, old), (prolog, new)) = (parse(from), parse(to));
-    let shared = old.iter().zip(&new).take_while(|(old, new)| old == new).count();
-    let mut bytes = Vec::new();
-    for (_, tag) in old[shared..].iter().rev() {
-        bytes.extend([b"\n</", &tag[1..=name_length(&tag[1..])], b">"].concat());
-    }
-    if shared == 0 {
-        bytes.extend([if old.is_empty() { &b""[..] } else { b"\n" }, prolog].concat());
-    }
-    for (depth, (_, tag)) in new.iter().enumerate().skip(shared) {
-        bytes.extend([if depth == 0 { &b""[..] } else { b"\n" }, tag].concat());
-    }
-    bytes
+fn size_of_transition(from: &[Level], to: &[Level]) -> u64 {
+    transition(from, to).iter().map(|(markup, header)| markup.len() as u64 + header.end - header.start).sum()
 }
 
-fn numbered(number: u64) -> String {
-    format!("part-{number:08}.xml")
+fn is_numbered(name: &str) -> bool {
+    let digits = name.strip_prefix("part-").and_then(|rest| rest.strip_suffix(".xml"));
+    digits.is_some_and(|digits| digits.len() >= 8 && digits.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
 impl Parts {
-    pub(super) fn new(directory: OutDir) -> Self {
-        Self { directory, output: None, chain: Vec::new(), count: 0, size: 0, items: 0 }
+    pub(super) fn new(directory: OutDir, headers: SpillBuffer) -> Self {
+        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, items: 0 }
     }
 
-    /// Whether an item under `chain` leaves the open part with one root, or with top-level items only.
-    pub(super) fn can_hold(&self, chain: &[u8]) -> bool {
-        self.output.is_some() && (chain == self.chain || parse(chain).1.first() == parse(&self.chain).1.first())
+    pub(super) fn is_open(&self) -> bool {
+        self.output.is_some()
     }
 
-    /// The size that the part would end with after an empty item under `chain`.
-    pub(super) fn size_with(&self, chain: &[u8]) -> u64 {
-        self.size
-            + (transition(&self.chain, chain).len() + transition(chain, &[]).len() + 2 * usize::from(chain.is_empty()))
-                as u64
+    /// Whether an item in `levels` leaves the open part with one root under its own prolog, or with top-level items only.
+    pub(super) fn can_hold(&self, levels: &[Level]) -> bool {
+        let has_own_prolog =
+            || levels.len() > 1 && !levels[0].markup.is_empty() && self.levels.first() != levels.first();
+        self.is_open() && levels.get(1) == self.levels.get(1) && !has_own_prolog()
+    }
+
+    /// The size that the part would end with after an empty item in `levels`.
+    pub(super) fn size_with(&self, levels: &[Level]) -> u64 {
+        self.size + size_of_transition(&self.levels, levels) + size_of_transition(levels, &[])
     }
 
     pub(super) fn begin(&mut self, name: &str) -> Result<()> {
@@ -68,19 +85,25 @@ impl Parts {
     }
 
     pub(super) fn begin_numbered(&mut self) -> Result<()> {
-        self.begin(&numbered(self.count + 1))
+        self.begin(&format!("part-{:08}.xml", self.count + 1))
     }
 
-    /// Prepares for an item under `chain`.
-    pub(super) fn move_to(&mut self, chain: &[u8]) -> Result<()> {
-        if self.chain.is_empty() && self.items > 0 {
-            self.write(b"\n")?;
+    /// Prepares for an item, or other content, in `levels`.
+    pub(super) fn move_to(&mut self, levels: &[Level]) -> Result<()> {
+        if levels.len() > 1 && levels == self.levels {
+            return Ok(());
         }
-        self.items += 1;
-        if chain != self.chain {
-            self.write(&transition(&self.chain, chain))?;
-            chain.clone_into(&mut self.chain);
+        for (markup, header) in transition(&self.levels, levels) {
+            self.write(&markup)?;
+            self.size += header.end - header.start;
+            self.output
+                .iter_mut()
+                .try_for_each(|output| self.headers.copy(header.clone(), |bytes| output.write(bytes)))?;
         }
+        // The prolog that the root was written under still holds.
+        let kept = usize::from(levels.len() > 1 && levels.get(1) == self.levels.get(1) && levels[0].markup.is_empty());
+        self.levels.truncate(kept);
+        self.levels.extend_from_slice(&levels[kept..]);
         Ok(())
     }
 
@@ -94,13 +117,10 @@ impl Parts {
         self.output.take().map_or(Ok(()), Output::finish)
     }
 
-    pub(super) fn finish(&mut self, is_numbered: bool, report: &Report) -> Result<()> {
+    pub(super) fn finish(&mut self, are_numbered: bool, report: &Report) -> Result<()> {
         self.close()?;
         report.add("parts", self.count);
-        let next = self.directory.path().join(numbered(self.count + 1));
-        if is_numbered && next.exists() {
-            report.warn(format!("{} and any later parts are left from an earlier run; remove them", next.display()));
-        }
+        self.directory.report_stale(|name| !are_numbered || is_numbered(name), report);
         Ok(())
     }
 }

@@ -4,8 +4,8 @@ mod survey;
 
 use super::Format;
 use super::common::rows::{Cell, Rows};
-use crate::base::error::Result;
-use crate::base::escape::{Position, escape, push_attribute};
+use crate::base::error::{Result, printable, steers_terminal};
+use crate::base::escape::{escape_for_display, push_attribute};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings, Writer};
 use survey::Survey;
@@ -72,10 +72,15 @@ fn write_text(survey: &mut Survey, output: &mut Output) -> Result<()> {
     let (mut paths, mut elements) = (0u64, 0);
     survey.finish(|path, _, tally| {
         (paths, elements) = (paths + 1, elements + if path.contains(&b'@') { 0 } else { tally.count });
-        let sample = String::from_utf8_lossy(&tally.sample).replace(char::is_control, " ");
+        let sample = String::from_utf8_lossy(&tally.sample).replace(steers_terminal, " ");
         output.write(
-            line(&String::from_utf8_lossy(path), &tally.count.to_string(), &tally.bytes.to_string(), &sample)
-                .as_bytes(),
+            line(
+                &printable(&String::from_utf8_lossy(path)),
+                &tally.count.to_string(),
+                &tally.bytes.to_string(),
+                &sample,
+            )
+            .as_bytes(),
         )
     })?;
     output.write(
@@ -92,7 +97,7 @@ fn write_xml(survey: &mut Survey, output: &mut Output) -> Result<()> {
         element.extend_from_slice(
             format!(" count=\"{}\" bytes=\"{}\" depth=\"{depth}\">", tally.count, tally.bytes).as_bytes(),
         );
-        escape(&tally.sample, Position::Text, &mut element);
+        escape_for_display(&String::from_utf8_lossy(&tally.sample), &mut element);
         output.write_all(&[&element, b"</path>\n"])
     })?;
     output.write(b"</xstat>\n")

@@ -3,10 +3,10 @@
 use crate::base::error::Result;
 use crate::base::lexical::{collapse, is_continuation, is_space};
 use crate::base::name_map::Name;
+use crate::base::path_tree::PathTree;
 use crate::io::varint;
 use crate::sax::{Event, Flow, Handler, Kind, Settings};
 use crate::sort::Sorter;
-use crate::tools::common::path_tree::PathTree;
 
 const SAMPLE_BYTES: usize = 60;
 

@@ -5,10 +5,10 @@
 use super::{ANY_ITEM, Counts, Options, Values};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
+use crate::base::path_tree::PathTree;
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
 use crate::sax::{Event, Kind, Settings};
-use crate::tools::common::path_tree::PathTree;
 
 pub(super) fn run(
     options: &Options,

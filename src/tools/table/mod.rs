@@ -9,7 +9,7 @@ use super::common::rows::{Cell, Rows};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::path::{Path, Query, Reads, Variable};
+use crate::path::{Path, Purpose, Query, Reads, Variable};
 use crate::sax::Settings;
 use std::str::FromStr;
 
@@ -73,8 +73,13 @@ const ANY_ITEM: usize = 2;
 /// Writes the table.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (mut query, path) = (Query::new(settings), Path::parse(&options.item)?);
-    let item =
-        add_item(&mut query, Variable::ROOT, Some(&options.item), Reads::EVENTS.when(options.fields.is_empty()))?;
+    let item = add_item(
+        &mut query,
+        Variable::ROOT,
+        Some(&options.item),
+        Reads::EVENTS.when(options.fields.is_empty()),
+        Purpose::Path,
+    )?;
     // Counting all matches as well tells whether some got no row.
     query.add(Variable::ROOT, &if path.may_nest() { path } else { Path::nothing() }, Reads::NOTHING);
     let counts = match options.fields.is_empty() {
@@ -84,9 +89,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     settings.report.add("rows", counts.rows);
     if counts.matches > counts.rows {
         let nested = counted(counts.matches - counts.rows, "item");
-        settings
-            .report
-            .warn(format!("{nested} inside other items got no row; to get them, run xselect with this path first"));
+        settings.report.warn_of_loss(format!(
+            "{nested} inside other items got no row; to get them, run xselect with this path first"
+        ));
     }
     Ok(())
 }

@@ -3,10 +3,10 @@
 
 mod reshaper;
 
-use super::contexts::{add_context, add_item};
+use super::contexts::{Items, add_context, add_item};
 use crate::base::error::{Error, Result};
-use crate::path::{Node, Path, Query, Reads, Variable};
-use crate::sax::{Event, Settings, Writer};
+use crate::path::{Node, Path, Purpose, Query, Reads, Variable};
+use crate::sax::{Event, Prologs, Settings, Writer};
 
 /// Decides what becomes of the items of one context at a time.
 pub(in crate::tools) trait Arranger {
@@ -60,17 +60,35 @@ pub(in crate::tools) struct Layout {
     roles: Vec<Role>,
     contexts: usize,
     items: usize,
-    has_default_context: bool,
-    pub(in crate::tools) keep: bool,
+    /// The default context with its items, if there is one.
+    default_context: Option<(Variable, Items)>,
+    keep: bool,
+    /// What is in no item is meant to go, and so is not counted.
+    drop: bool,
+    pub(in crate::tools) can_merge: bool,
     /// All contexts count as the first one, whose surroundings alone are copied.
-    pub(in crate::tools) merge: bool,
+    merge: bool,
 }
 
 impl Layout {
-    pub(in crate::tools) fn new(settings: &Settings, keep: bool) -> Self {
+    pub(in crate::tools) fn new(settings: &Settings, keep: bool, drop: bool) -> Self {
         let mut query = Query::new(settings);
         query.set_reads(Variable::ROOT, Reads::MARKUP);
-        Self { query, roles: Vec::new(), contexts: 0, items: 0, has_default_context: false, keep, merge: false }
+        Self {
+            query,
+            roles: Vec::new(),
+            contexts: 0,
+            items: 0,
+            default_context: None,
+            keep,
+            drop,
+            can_merge: false,
+            merge: false,
+        }
+    }
+
+    pub(in crate::tools) fn merge_inputs(&mut self) {
+        (self.merge, self.query.prologs) = (true, Prologs::FirstOnly);
     }
 
     fn assign(&mut self, variable: Variable, role: Role) -> Variable {
@@ -81,7 +99,12 @@ impl Layout {
 
     pub(in crate::tools) fn context(&mut self, path: Option<&str>) -> Result<Variable> {
         let variable = add_context(&mut self.query, path, Reads::MARKUP)?;
-        (self.contexts, self.has_default_context) = (self.contexts + 1, self.has_default_context || path.is_none());
+        self.contexts += 1;
+        match path {
+            None => self.default_context = Some((variable, Items::Children)),
+            Some(path) if Path::parse(path)?.may_select_its_start() => self.query.prologs = Prologs::FirstOnly,
+            Some(_) => {}
+        }
         Ok(self.assign(variable, Role::Context(self.contexts - 1)))
     }
 
@@ -93,8 +116,13 @@ impl Layout {
                 text.unwrap_or_default()
             )));
         }
-        let variable = add_item(&mut self.query, context, text, Reads::MARKUP)?;
+        let variable = add_item(&mut self.query, context, text, Reads::MARKUP, Purpose::Item { can_keep: !self.drop })?;
         self.items += 1;
+        match (self.default_context.as_mut().filter(|(default, _)| *default == context), text) {
+            (Some((_, Items::Paths(paths))), Some(text)) => paths.push(text.into()),
+            (Some((_, items)), Some(text)) => *items = Items::Paths(vec![text.into()]),
+            _ => {}
+        }
         Ok(self.assign(variable, Role::Item(self.items - 1)))
     }
 }

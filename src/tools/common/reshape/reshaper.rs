@@ -6,6 +6,7 @@ use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Engine, Node, NodeKind, Reads, Receiver, Site, Variable};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Luggage, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
+use crate::tools::common::dropped::Dropped;
 use crate::tools::common::merge::Merge;
 
 impl Layout {
@@ -17,6 +18,9 @@ impl Layout {
         settings: &Settings,
     ) -> Result<()> {
         let buffer = || SpillBuffer::new(settings.budget().sequential());
+        let mut warning =
+            StreamWarning::new(self.default_context.filter(|_| !self.merge).map(|(_, items)| items), &settings.report);
+        warning.can_merge = self.can_merge;
         let reshaper = Reshaper {
             arranger,
             writer: Writer::new(output),
@@ -31,13 +35,21 @@ impl Layout {
             line_end: b"",
             lift: Lift::default(),
             stop: None,
-            warning: StreamWarning::new(self.has_default_context && !self.merge, &settings.report),
+            warning,
+            dropped: Dropped::default(),
+            unmerged: Dropped::default(),
             merge: self.merge.then(|| Merge::new(inputs.len(), buffer())),
         };
         let mut engine = Engine::new(self.query, settings, reshaper);
         let result =
             engine.run_with(inputs, |reshaper| reshaper.stop = None).and_then(|()| engine.receiver().finish_merge());
         let reshaper = engine.receiver();
+        if result.is_ok() && !self.drop {
+            reshaper.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
+            reshaper
+                .unmerged
+                .report("outside the contexts of later inputs; --drop says that this is meant", &settings.report);
+        }
         reshaper.writer.conclude(result, reshaper.open_elements == 0)
     }
 }
@@ -71,6 +83,9 @@ struct Reshaper<'a, 'o, A> {
     lift: Lift,
     stop: Option<Flow>,
     warning: StreamWarning,
+    dropped: Dropped,
+    /// What `--merge` leaves out around the contexts of later inputs.
+    unmerged: Dropped,
     merge: Option<Merge>,
 }
 
@@ -92,7 +107,10 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
     /// Copies an event that is in no context, or is a context's own tag.
     fn copy(&mut self, event: &Event, depth: usize) -> Result<()> {
         if let Some(merge) = self.merge.as_mut().filter(|merge| merge.has_ended_a_context()) {
-            return merge.outside(event, depth);
+            if !merge.outside(event, depth)? {
+                self.unmerged.event(event, depth);
+            }
+            return Ok(());
         }
         self.open_elements =
             self.open_elements + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
@@ -101,6 +119,8 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
 
     fn begin_context(&mut self, context: usize, node: &Node) -> Result<()> {
         (self.state, self.is_in_text, self.line_end) = (State::Opening, false, b"");
+        self.dropped.keep_down_to(node.depth());
+        self.unmerged.keep_down_to(node.depth());
         // The context `/` spans all inputs anyway.
         self.merge.take_if(|_| node.kind == NodeKind::Root);
         if let Some(merge) = &mut self.merge
@@ -115,7 +135,8 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
     }
 
     fn begin_item(&mut self, item: usize, node: &Node) -> Result<()> {
-        self.is_in_text = false;
+        (self.is_in_text, self.warning.has_item) = (false, true);
+        self.dropped.keep_down_to(self.context_depth);
         if !self.arranger.begin_item(item)? {
             self.state = State::UnwantedItem;
             self.writer.cut();
@@ -170,6 +191,7 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
         }
         self.is_in_text = event.is_character_data();
         if !self.keep {
+            self.dropped.event(event, site.depth);
             self.blank.clear();
             return Ok(());
         }
@@ -263,8 +285,8 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
         self.writer.output.flush()
     }
 
-    fn document(&mut self, _: &DocumentType) -> Result<()> {
-        self.warning.root();
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.warning.root(declared);
         self.merge.iter_mut().try_for_each(Merge::root)?;
         if self.state == State::Opening && self.context_depth == 0 {
             self.state = State::Between;

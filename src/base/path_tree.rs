@@ -1,24 +1,24 @@
 //! The distinct paths of a document, as a tree of names.
 
-use crate::base::name_map::{Name, NameMap};
+use super::name_map::{Name, NameMap};
 
-pub(in crate::tools) struct PathNode<T> {
-    pub(in crate::tools) parent: usize,
+pub(crate) struct PathNode<T> {
+    pub(crate) parent: usize,
     /// With `@` before an attribute's.
-    step: Box<[u8]>,
+    pub(crate) step: Box<[u8]>,
     /// Elements, then attributes.
     children: [NameMap<usize>; 2],
-    pub(in crate::tools) data: T,
+    pub(crate) data: T,
 }
 
 /// Node 0 is the root, and the others are numbered in order of first sight.
-pub(in crate::tools) struct PathTree<T> {
-    pub(in crate::tools) nodes: Vec<PathNode<T>>,
-    pub(in crate::tools) bytes: usize,
+pub(crate) struct PathTree<T> {
+    pub(crate) nodes: Vec<PathNode<T>>,
+    pub(crate) bytes: usize,
 }
 
 impl<T: Default> PathTree<T> {
-    pub(in crate::tools) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             nodes: vec![PathNode { parent: 0, step: Box::default(), children: Default::default(), data: T::default() }],
             bytes: 0,
@@ -26,7 +26,7 @@ impl<T: Default> PathTree<T> {
     }
 
     #[inline(always)]
-    pub(in crate::tools) fn child(&mut self, parent: usize, is_attribute: bool, name: Name) -> usize {
+    pub(crate) fn child(&mut self, parent: usize, is_attribute: bool, name: Name) -> usize {
         match self.nodes[parent].children[usize::from(is_attribute)].get(name) {
             Some(&known) => known,
             None => self.add(parent, is_attribute, name),
@@ -48,7 +48,7 @@ impl<T: Default> PathTree<T> {
     }
 
     /// The steps from the root to `node`.
-    pub(in crate::tools) fn steps(&self, node: usize) -> Vec<&[u8]> {
+    pub(crate) fn steps(&self, node: usize) -> Vec<&[u8]> {
         let upward =
             std::iter::successors(Some(node), |&node| Some(self.nodes[node].parent)).take_while(|&node| node != 0);
         let mut steps: Vec<_> = upward.map(|node| &*self.nodes[node].step).collect();

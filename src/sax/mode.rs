@@ -1,0 +1,49 @@
+//! What a tool asks of the reader.
+
+/// What a tool needs of the reader, beyond the user's settings.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mode {
+    /// Exactly one document, to the letter of the standard.
+    pub(crate) one_document: bool,
+    /// What a tool forgives is an error: no root, or a declaration that contradicts the bytes. No index is used.
+    pub(crate) strict: bool,
+    /// Pass attributes on as they are written.
+    pub(crate) without_defaults: bool,
+    /// Read the external subset even if no reference needs it.
+    pub(crate) whole_dtd: bool,
+    /// Leave it to the handler to match tags, so that any depth takes no memory.
+    pub(crate) stackless: bool,
+    /// The handler may pass over elements, so an index can help.
+    pub(crate) may_skip: bool,
+    /// Read the external subset for its element declarations, if it can be read.
+    pub(crate) wants_declarations: bool,
+    pub(crate) prologs: Prologs,
+}
+
+impl Mode {
+    pub(crate) const STACKLESS: Self = Self {
+        one_document: false,
+        strict: false,
+        without_defaults: true,
+        whole_dtd: false,
+        stackless: true,
+        may_skip: false,
+        wants_declarations: false,
+        prologs: Prologs::Kept,
+    };
+}
+
+/// Which DOCTYPEs the tool's output has. Markup that loses its own must mean the same without it, so
+/// its tags get their attribute defaults, and an entity that nothing could declare becomes text.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Prologs {
+    /// All of them, or the output is no XML.
+    #[default]
+    Kept,
+    /// That of the first document.
+    FirstOnly,
+    /// Only a [`Preface`](super::Preface) from the first document, before a new root.
+    Wrapped,
+    /// Only a preface before each element that needs one.
+    Lifted,
+}

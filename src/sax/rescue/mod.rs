@@ -1,0 +1,159 @@
+//! `--lenient`: turns the events of a damaged input into those of a well-formed one.
+//!
+//! The reader mends small faults in place, and `recover` gets it past the others. What is left is to
+//! decide what the damage cost. That takes three stages, of which the first two may hold events back:
+//!
+//! 1. `nesting` finds where a torn element ends. What was written after the tear seems to lie inside it,
+//!    and only a missing end tag, much later, proves that it does not.
+//! 2. `records` gives each torn element its fate by the rules of `outline`: a record is dropped, and a
+//!    wrapper is closed.
+//! 3. `outlet` carries that out, and reports it.
+//!
+//! For `<e>1</e><e>2<e>3</e>`, stage 1 holds `<e>3</e>` until the input ends, and then passes on an end
+//! for the second `<e>` before it. Stage 2 has held that `<e>`, knows it for a record by its earlier
+//! namesake, and has stage 3 drop it. An element that the tape has proved whole skips the first two.
+
+mod nesting;
+mod outlet;
+mod outline;
+mod records;
+
+use super::event::{Event, Kind, flag};
+use super::handler::{DocumentType, Flow, Glimpse, Handler, Runs, Sieve};
+use super::settings::Settings;
+use crate::base::error::{Error, Place, Result};
+use nesting::Nesting;
+use outlet::Outlet;
+use records::Records;
+
+/// Stands between the reader and the handler of one input.
+pub(super) struct Rescue<'a> {
+    nesting: Nesting<'a>,
+    /// How many elements are open that are known to be whole, and whose events go straight through.
+    whole_depth: usize,
+    /// The last event was a start tag, whose line may be needed for a message.
+    wants_line: bool,
+    resumption: Option<usize>,
+}
+
+impl<'a> Rescue<'a> {
+    pub(super) fn new(handler: &'a mut dyn Handler, file: &str, settings: &Settings) -> Self {
+        let (roles, budget) = (handler.roles(), settings.budget().sequential());
+        let records = Records::new(Outlet::new(handler, file, budget.clone()), roles, budget.clone());
+        Self {
+            nesting: Nesting::new(records, settings.max_depth, budget),
+            whole_depth: 0,
+            wants_line: false,
+            resumption: None,
+        }
+    }
+
+    fn outlet(&mut self) -> &mut Outlet<'a> {
+        &mut self.nesting.records.outlet
+    }
+
+    fn handler(&self) -> &dyn Handler {
+        self.nesting.records.outlet.handler
+    }
+
+    /// The flow with which the handler has ended the reading, if it has.
+    pub(super) fn stop(&self) -> Option<Flow> {
+        self.nesting.records.outlet.stop()
+    }
+
+    /// After an error: the depth at which its start tag must be read again, if it begins the next record.
+    pub(super) fn take_resumption(&mut self) -> Option<usize> {
+        self.resumption.take()
+    }
+
+    /// Whether an element of this name would be taken for the record after a torn one.
+    pub(super) fn resumes_at(&self, name: &[u8]) -> bool {
+        self.nesting.records.outline.succeeded_by(name, |_| true).is_some()
+    }
+
+    /// The reader has passed over `size` bytes of broken markup.
+    pub(super) fn fault(&mut self, line: u64, size: usize) -> Result<()> {
+        self.set_line(line)?;
+        self.nesting.fault(line, size as u64)
+    }
+
+    /// The line of the token that was read last.
+    pub(super) fn set_line(&mut self, line: u64) -> Result<()> {
+        if std::mem::take(&mut self.wants_line) { self.nesting.set_line(line) } else { Ok(()) }
+    }
+
+    /// The innermost open element will get no end tag.
+    pub(super) fn abandon(&mut self) -> Result<()> {
+        self.nesting.abandon()
+    }
+
+    /// Says what was dropped in all.
+    pub(super) fn report(&mut self) {
+        self.outlet().report();
+    }
+}
+
+impl Handler for Rescue<'_> {
+    #[inline]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        self.wants_line = false;
+        if self.whole_depth == 0 {
+            let is_start = event.kind == Kind::Start;
+            if is_start && let Some(depth) = self.nesting.resumption(event) {
+                self.resumption = Some(depth);
+                return Err(Error::damage("a record starts inside a torn one"));
+            }
+            if !(is_start && event.flags & flag::WHOLE != 0 && self.nesting.lets_pass(event)) {
+                self.wants_line = is_start;
+                self.nesting.event(event)?;
+                return Ok(self.stop().unwrap_or(Flow::Continue));
+            }
+        }
+        let flow = self.outlet().pass_whole(event)?;
+        self.whole_depth += usize::from(event.kind == Kind::Start && flow != Flow::Ignore);
+        self.whole_depth -= usize::from(event.kind == Kind::End);
+        Ok(flow)
+    }
+
+    #[inline]
+    fn runs(&self) -> Runs {
+        // Elsewhere, the name of every child is evidence.
+        if self.whole_depth > 0 { self.nesting.records.outlet.runs() } else { Runs::Never }
+    }
+
+    fn passes_over(&mut self, child: Glimpse) -> bool {
+        self.outlet().handler.passes_over(child)
+    }
+
+    fn wanted(&self) -> Sieve {
+        self.handler().wanted()
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.outlet().handler.idle()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.nesting.explain_wait();
+        self.outlet().handler.stalled()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.outlet().declared.clone_from(declared);
+        Ok(())
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.outlet().handler.end_of_input()
+    }
+
+    #[inline]
+    fn wants_place(&self) -> bool {
+        self.wants_line || self.handler().wants_place()
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        self.set_line(place.line)?;
+        if self.handler().wants_place() { self.outlet().handler.located(place) } else { Ok(Flow::Continue) }
+    }
+}

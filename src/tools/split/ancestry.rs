@@ -1,0 +1,32 @@
+//! What stands around an item in a part: a prolog, the start tags of its ancestors, and their headers.
+
+use crate::io::varint;
+use std::ops::Range;
+
+/// The top level, or one ancestor.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Level {
+    /// Tells equal tags of different elements apart.
+    pub(super) serial: u64,
+    /// The start tag, or for the top level the prolog.
+    pub(super) markup: Vec<u8>,
+    /// Under `--keep`: where the bytes lie that follow it in every part.
+    pub(super) header: Range<u64>,
+}
+
+/// The top level, then each ancestor.
+pub(super) fn encode(levels: &[Level], out: &mut Vec<u8>) {
+    out.clear();
+    for level in levels {
+        [level.serial, level.header.start, level.header.end].into_iter().for_each(|number| varint::push(number, out));
+        varint::push_bytes(&level.markup, out);
+    }
+}
+
+pub(super) fn decode(mut bytes: &[u8]) -> Vec<Level> {
+    let next = || {
+        let (serial, header) = (varint::take(&mut bytes)?, varint::take(&mut bytes)?..varint::take(&mut bytes)?);
+        Some(Level { serial, header, markup: varint::take_bytes(&mut bytes)?.to_vec() })
+    };
+    std::iter::from_fn(next).collect()
+}

@@ -1,0 +1,89 @@
+//! Decides which part gets each item, and what `--keep` retains.
+
+use super::Rule;
+use super::ancestry::{self, Level};
+use super::parts::Parts;
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::io::SpillBuffer;
+use crate::sort::Sorter;
+use crate::tools::common::file_name::file_name;
+use std::ops::Range;
+
+/// Bytes that stand in the `depth` outermost levels.
+pub(super) struct Piece {
+    pub(super) depth: usize,
+    pub(super) bytes: Range<u64>,
+}
+
+pub(super) struct Dealer<'a> {
+    rule: &'a Rule,
+    pub(super) parts: Parts,
+    /// Under `-k`, each piece is two records: its levels, and its bytes.
+    sorter: Sorter,
+    last_key: Vec<u8>,
+    scratch: Vec<u8>,
+}
+
+impl<'a> Dealer<'a> {
+    pub(super) fn new(rule: &'a Rule, parts: Parts, sorter: Sorter) -> Self {
+        Self { rule, parts, sorter, last_key: Vec::new(), scratch: Vec::new() }
+    }
+
+    /// Deals an item, which is the last of `pieces`, with what leads up to it.
+    pub(super) fn item(&mut self, key: &[u8], levels: &[Level], pieces: &[Piece], bytes: &SpillBuffer) -> Result<()> {
+        let fits = match *self.rule {
+            Rule::Size(size) => self.parts.size_with(levels) + bytes.len() <= size,
+            Rule::Count(count) => self.parts.items < count,
+            Rule::Key(_) => {
+                key.clone_into(&mut self.last_key);
+                return pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes));
+            }
+        };
+        if !fits || !self.parts.can_hold(levels) {
+            self.parts.begin_numbered()?;
+        }
+        self.parts.items += 1;
+        pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes))
+    }
+
+    /// Adds what is in no item to the part of the last item.
+    pub(super) fn tail(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
+        if !matches!(self.rule, Rule::Key(_)) && !self.parts.is_open() {
+            self.parts.begin_numbered()?;
+        }
+        self.put(levels, piece, bytes)
+    }
+
+    fn put(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
+        let levels = &levels[..piece.depth];
+        if !matches!(self.rule, Rule::Key(_)) {
+            self.parts.move_to(levels)?;
+            return bytes.copy(piece.bytes.clone(), |bytes| self.parts.write(bytes));
+        }
+        ancestry::encode(levels, &mut self.scratch);
+        self.sorter.push(&self.last_key, &self.scratch)?;
+        bytes.copy(piece.bytes.clone(), |bytes| self.sorter.append(bytes))?;
+        self.sorter.commit(&self.last_key)
+    }
+
+    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
+        let (mut last, mut are_levels, parts) = (None, false, &mut self.parts);
+        let (mut encoded, mut levels) = (Vec::new(), Vec::new());
+        self.sorter.drain(|key, payload| {
+            if last.as_deref() != Some(key) {
+                parts.begin(&file_name(last.insert(key.to_vec())))?;
+            }
+            are_levels = !are_levels;
+            if !are_levels {
+                return payload.copy(|bytes| parts.write(bytes));
+            }
+            let bytes = payload.whole(&mut self.scratch)?;
+            if *bytes != encoded {
+                (encoded, levels) = (bytes.to_vec(), ancestry::decode(bytes));
+            }
+            parts.move_to(&levels)
+        })?;
+        parts.finish(!matches!(self.rule, Rule::Key(_)), report)
+    }
+}

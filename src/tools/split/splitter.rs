@@ -1,0 +1,268 @@
+//! Follows the input, and hands each item to the dealer with what stands around it.
+
+use super::ancestry::Level;
+use super::dealer::{Dealer, Piece};
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::io::SpillBuffer;
+use crate::path::{Node, Reads, Receiver, Site, Variable};
+use crate::sax::{DocumentType, Event, Kind};
+use crate::tools::common::dropped::Dropped;
+use crate::tools::common::keys::Keys;
+
+/// More white space than this is not worth copying before an item.
+const LONGEST_INDENT: usize = 64 << 10;
+
+/// What stands before the root of the current document.
+#[derive(Default)]
+struct Prolog {
+    /// What has come since the last top-level element.
+    fresh: Vec<u8>,
+    doctype: Vec<u8>,
+    /// Its elements would mean something else, or nothing, without the DOCTYPE.
+    is_needed: bool,
+    may_be_needed: bool,
+}
+
+pub(super) struct Splitter<'a> {
+    item: Variable,
+    pub(super) keys: Keys,
+    key: Option<usize>,
+    keeps: bool,
+    pub(super) dropped: Dropped,
+    dealer: Dealer<'a>,
+    /// The top level and the open elements outside items.
+    levels: Vec<Level>,
+    serial: u64,
+    prolog: Prolog,
+    /// The top level and the root of the first item, whose headers an equal root shares.
+    first: Option<Vec<Level>>,
+    /// What is kept since the last item, and then the current one.
+    bytes: SpillBuffer,
+    /// For each open element that holds no item yet: where its start tag and its content start in `bytes`.
+    unproven: Vec<(u64, u64)>,
+    /// Where `bytes` ends if the white space at its end is left out.
+    solid_end: u64,
+    pieces: Vec<Piece>,
+    /// The white space just read, unless other text came with it.
+    blank: Option<Vec<u8>>,
+    is_in_item: bool,
+}
+
+impl<'a> Splitter<'a> {
+    pub(super) fn new(
+        item: Variable,
+        keys: Keys,
+        key: Option<usize>,
+        keeps: bool,
+        dealer: Dealer<'a>,
+        bytes: SpillBuffer,
+    ) -> Self {
+        let (dropped, prolog, unproven, pieces) = Default::default();
+        let levels = vec![Level::default()];
+        Self {
+            item,
+            keys,
+            key,
+            keeps,
+            dropped,
+            dealer,
+            levels,
+            serial: 0,
+            prolog,
+            first: None,
+            bytes,
+            unproven,
+            solid_end: 0,
+            pieces,
+            blank: None,
+            is_in_item: false,
+        }
+    }
+
+    /// Follows what is in no item.
+    #[inline(never)]
+    fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
+        if event.is_character_data() {
+            self.blank.take_if(|blank| !event.is_blank() || blank.len() + event.raw().len() > LONGEST_INDENT);
+            self.blank.iter_mut().for_each(|blank| blank.extend_from_slice(event.raw()));
+        } else {
+            self.blank.get_or_insert_default().clear();
+        }
+        match event.kind() {
+            Kind::Declaration => self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() },
+            Kind::Doctype => {
+                (self.prolog.doctype, self.prolog.is_needed) = ([event.raw(), b"\n"].concat(), false);
+                self.prolog.fresh.extend_from_slice(&self.prolog.doctype);
+            }
+            Kind::Start => self.open(event, depth)?,
+            Kind::End if self.unproven.pop().is_none() => {
+                self.hand_over_tail()?;
+                self.levels.pop();
+            }
+            Kind::End => {
+                self.levels.pop();
+                self.retain(event)?;
+            }
+            _ => self.retain(event)?,
+        }
+        if !self.keeps {
+            self.dropped.event(event, depth);
+        }
+        Ok(())
+    }
+
+    fn retain(&mut self, event: &Event) -> Result<()> {
+        let is_spacing = event.is_blank() && self.blank.is_some();
+        // The parts have line ends of their own between top-level elements.
+        if self.keeps && !(is_spacing && self.levels.len() == 1 && self.bytes.is_empty()) {
+            self.bytes.append(event.raw())?;
+            self.solid_end = if is_spacing { self.solid_end } else { self.bytes.len() };
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, tag: &Event, depth: usize) -> Result<()> {
+        self.serial += 1;
+        // Equal roots of several inputs count as one.
+        let mut level =
+            Level { serial: if depth == 1 { 0 } else { self.serial }, markup: tag.raw().to_vec(), header: 0..0 };
+        if depth == 1 {
+            let Prolog { fresh, doctype, may_be_needed, .. } = &mut self.prolog;
+            let markup = if fresh.is_empty() && *may_be_needed { doctype.clone() } else { std::mem::take(fresh) };
+            self.levels[0] = Level { markup, ..Level::default() };
+            if let Some([top, root, ..]) =
+                self.first.as_deref().filter(|first| first.get(1).is_some_and(|root| root.markup == level.markup))
+            {
+                // Only a DOCTYPE can set two prologs apart.
+                if top.markup == self.levels[0].markup || !self.prolog.may_be_needed {
+                    (self.levels[0], level.header) = (top.clone(), root.header.clone());
+                }
+            }
+        }
+        let start = self.solid_end;
+        self.retain(tag)?;
+        self.unproven.push((start, self.bytes.len()));
+        self.levels.push(level);
+        Ok(())
+    }
+
+    /// Hands over what is kept at the end of an element that held items, or of the input.
+    fn hand_over_tail(&mut self) -> Result<()> {
+        if self.solid_end > 0 {
+            self.dealer.tail(
+                &self.levels,
+                &Piece { depth: self.levels.len(), bytes: 0..self.solid_end },
+                &self.bytes,
+            )?;
+        }
+        self.bytes.clear();
+        self.solid_end = 0;
+        Ok(())
+    }
+
+    fn begin_item(&mut self, depth: usize) -> Result<()> {
+        self.is_in_item = true;
+        self.dropped.keep_down_to(depth - 1);
+        // What was kept falls into one piece for each level that it stands in.
+        let (mut level, mut start) = (self.levels.len() - self.unproven.len(), 0);
+        for (end, next) in self.unproven.drain(..).chain([(self.solid_end, 0)]) {
+            if end > start {
+                self.pieces.push(Piece { depth: level, bytes: start..end });
+            }
+            (level, start) = (level + 1, next);
+        }
+        if self.first.is_none() {
+            self.make_headers()?;
+        }
+        self.bytes.truncate(self.solid_end);
+        self.pieces.push(Piece { depth, bytes: self.solid_end..self.solid_end });
+        self.bytes.append(self.blank.as_deref().filter(|_| depth > 1).unwrap_or_default())
+    }
+
+    /// Makes what leads up to the first item a part of its levels.
+    fn make_headers(&mut self) -> Result<()> {
+        let headers = &mut self.dealer.parts.headers;
+        for piece in self.pieces.drain(..) {
+            let start = headers.len();
+            self.bytes.copy(piece.bytes, |bytes| headers.append(bytes))?;
+            headers.append(if piece.depth == 1 { b"\n" } else { b"" })?;
+            self.levels[piece.depth - 1].header = start..headers.len();
+        }
+        self.solid_end = 0;
+        self.first = Some(self.levels.iter().take(2).cloned().collect());
+        Ok(())
+    }
+
+    fn end_item(&mut self) -> Result<()> {
+        self.is_in_item = false;
+        self.blank.get_or_insert_default().clear();
+        if let [top] = &mut self.levels[..] {
+            self.prolog.fresh.clear();
+            top.markup.clear();
+            top.markup.extend_from_slice(if self.prolog.is_needed { &self.prolog.doctype } else { b"" });
+        }
+        self.pieces.last_mut().into_iter().for_each(|item| item.bytes.end = self.bytes.len());
+        let (levels, pieces, bytes) = (&self.levels, &self.pieces, &self.bytes);
+        match self.key {
+            Some(key) if self.keys.has_several(key) => {
+                for (index, value) in self.keys.take_each(key).iter().enumerate() {
+                    self.dealer.item(value, levels, &pieces[if index == 0 { 0 } else { pieces.len() - 1 }..], bytes)?;
+                }
+            }
+            key => {
+                self.dealer.item(key.and_then(|key| self.keys.take(key)).unwrap_or_default(), levels, pieces, bytes)?
+            }
+        }
+        self.pieces.clear();
+        self.bytes.clear();
+        self.solid_end = 0;
+        Ok(())
+    }
+
+    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
+        if self.first.is_some() {
+            // A prolog that has been written must not come again.
+            self.levels[0] = Level::default();
+        }
+        self.hand_over_tail()?;
+        self.dealer.finish(report)
+    }
+}
+
+impl Receiver for Splitter<'_> {
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        if variable == self.item { self.begin_item(node.depth()) } else { self.keys.enter(variable, node) }
+    }
+
+    fn leave(&mut self, variable: Variable) -> Result<()> {
+        if variable == self.item { self.end_item() } else { self.keys.leave(variable) }
+    }
+
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        self.is_in_item
+    }
+
+    #[inline(always)]
+    fn reads(&self) -> Reads {
+        Reads::MARKUP.and(self.keys.reads())
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+        self.prolog.is_needed |= event.is_unresolved();
+        if !self.is_in_item {
+            return self.outside(event, site.depth);
+        }
+        self.keys.event(event)?;
+        self.bytes.append(event.raw())
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let has_external_markup = declared.dtd.as_ref().is_some_and(|dtd| dtd.has_external_markup);
+        self.prolog.may_be_needed = declared.has_defaults || declared.absent.is_some() || has_external_markup;
+        self.prolog.is_needed = self.prolog.may_be_needed && (self.prolog.is_needed || declared.has_defaults);
+        Ok(())
+    }
+}
