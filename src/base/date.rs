@@ -268,7 +268,14 @@ mod tests {
         for _ in 0..2000 {
             let time = jiff::Timestamp::new(random.i64(0..250_000_000_000), 0).unwrap();
             let offset = jiff::tz::Offset::from_seconds(900 * random.i32(-48..56)).unwrap();
-            let mail = jiff::fmt::rfc2822::to_string(&jiff::Zoned::new(time, TimeZone::fixed(offset))).unwrap();
+            let mail = offset.to_datetime(time).strftime("%a, %d %b %Y %H:%M:%S ").to_string();
+            let minutes = offset.seconds() / 60;
+            let mail = format!(
+                "{mail}{}{:02}{:02}",
+                if minutes < 0 { '-' } else { '+' },
+                minutes.abs() / 60,
+                minutes.abs() % 60
+            );
             for text in [time.display_with_offset(offset).to_string(), mail] {
                 assert_eq!(instant(&text).unwrap().nanoseconds, time.as_nanosecond(), "{text}");
             }

@@ -106,7 +106,15 @@ impl<'a> Document<'a> {
         Ok(())
     }
 
-    pub(super) fn pop(&mut self) {
+    /// Leaves the innermost element without its end tag.
+    pub(super) fn abandon(&mut self) {
+        if self.unnamed == 0 {
+            return self.pop();
+        }
+        (self.unnamed, self.depth) = (self.unnamed - 1, self.depth - 1);
+    }
+
+    fn pop(&mut self) {
         if let Some(names) = self.names.as_mut().filter(|_| self.depth <= self.deepest_name) {
             names.pop();
         }

@@ -119,7 +119,7 @@ impl Recovery<'_, '_, '_> {
 
     fn abandon_to(&mut self, depth: usize) -> Result<()> {
         while self.general.document.depth > depth {
-            self.general.document.pop();
+            self.general.document.abandon();
             self.rescue.abandon()?;
         }
         Ok(())

@@ -59,7 +59,7 @@ struct Element {
     is_declared: bool,
     /// It is torn, and its successor has started.
     has_successor: bool,
-    /// The longest list in its damaged descendants.
+    /// The longest list of records in its descendants.
     inner_list: u64,
 }
 
@@ -162,13 +162,15 @@ impl Outline {
 
     /// Leaves the innermost element, which has this fate if it is damaged.
     pub(super) fn close(&mut self, fate: Option<Fate>) {
-        let list = if fate.is_some() { self.list_inside() } else { 0 };
+        let list = self.list_inside();
         let Some(element) = self.open.pop() else { return };
         let depth = self.depth();
         if let Some(entry) = element.entry.filter(|_| fate == Some(Fate::Kept) && depth == 0) {
             self.siblings[entry].was_wrapper = true;
         }
-        if let Some(parent) = self.open.last_mut() {
+        // A short list in a whole element is more likely the authors of a record, unless it is all that there is.
+        let shows_wrapper = |parent: &&mut Element| fate.is_some() || list >= SHORT_LIST || parent.child_count == 1;
+        if let Some(parent) = self.open.last_mut().filter(shows_wrapper) {
             parent.inner_list = parent.inner_list.max(list);
         }
         // A torn item that has a successor shows where the items lie, as a whole one does.
@@ -236,7 +238,7 @@ impl Outline {
         namesake.or_else(|| fellows().max_by_key(|&level| self.most_at(level)))
     }
 
-    /// The length of the longest list of records in the innermost element, or in what is damaged inside it.
+    /// The length of the longest list of records in the innermost element, or further inside it.
     fn list_inside(&self) -> u64 {
         let Some(element) = self.open.last() else { return 0 };
         let children = &self.siblings[element.children..];

@@ -287,6 +287,7 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.warning.root(declared);
+        self.unmerged.keep_down_to(0);
         self.merge.iter_mut().try_for_each(Merge::root)?;
         if self.state == State::Opening && self.context_depth == 0 {
             self.state = State::Between;
