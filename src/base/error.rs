@@ -103,6 +103,11 @@ impl Error {
         Self::new(ErrorKind::Limit, message)
     }
 
+    #[cold]
+    pub(crate) fn too_deep(limit: usize) -> Self {
+        Self::limit(format!("elements nest deeper than the depth limit of {limit}; raise it with --max-depth"))
+    }
+
     pub(crate) fn dtd(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Dtd, message)
     }

@@ -1,11 +1,19 @@
 //! The distinct paths of a document, as a tree of names.
 
+use super::error::{Error, Result};
 use super::name_map::{Name, NameMap};
+
+/// Every path is written whole, so without a limit deep nesting would cost the square of its size.
+const MOST_STEPS: usize = 1000;
+const LONGEST_PATH: usize = 64 << 10;
 
 pub(crate) struct PathNode<T> {
     pub(crate) parent: usize,
     /// With `@` before an attribute's.
     pub(crate) step: Box<[u8]>,
+    /// The size of its path, in steps and in bytes.
+    steps: usize,
+    pub(crate) length: usize,
     /// Elements, then attributes.
     children: [NameMap<usize>; 2],
     pub(crate) data: T,
@@ -15,13 +23,22 @@ pub(crate) struct PathNode<T> {
 pub(crate) struct PathTree<T> {
     pub(crate) nodes: Vec<PathNode<T>>,
     pub(crate) bytes: usize,
+    has_overlong_path: bool,
 }
 
 impl<T: Default> PathTree<T> {
     pub(crate) fn new() -> Self {
         Self {
-            nodes: vec![PathNode { parent: 0, step: Box::default(), children: Default::default(), data: T::default() }],
+            nodes: vec![PathNode {
+                parent: 0,
+                step: Box::default(),
+                children: Default::default(),
+                data: T::default(),
+                steps: 0,
+                length: 0,
+            }],
             bytes: 0,
+            has_overlong_path: false,
         }
     }
 
@@ -37,14 +54,29 @@ impl<T: Default> PathTree<T> {
     fn add(&mut self, parent: usize, is_attribute: bool, name: Name) -> usize {
         let (index, mark): (_, &[u8]) = (self.nodes.len(), if is_attribute { b"@" } else { b"" });
         self.nodes[parent].children[usize::from(is_attribute)].get_or_insert_with(name, || index);
+        let (steps, length) = (self.nodes[parent].steps + 1, self.nodes[parent].length + 1 + name.bytes.len());
+        self.has_overlong_path |= steps > MOST_STEPS || (steps > 1 && self.nodes[parent].length > LONGEST_PATH);
         self.nodes.push(PathNode {
             parent,
+            steps,
+            length,
             step: [mark, name.bytes].concat().into(),
             children: Default::default(),
             data: T::default(),
         });
         self.bytes += 2 * (size_of::<PathNode<T>>() + name.bytes.len()) + 400;
         index
+    }
+
+    /// Fails once a path is too long to be listed.
+    #[inline(always)]
+    pub(crate) fn check_lengths(&self) -> Result<()> {
+        if self.has_overlong_path {
+            return Err(Error::limit(format!(
+                "a path is longer than the limit of {MOST_STEPS} steps or 64 KB for those that are discovered"
+            )));
+        }
+        Ok(())
     }
 
     /// The steps from the root to `node`.

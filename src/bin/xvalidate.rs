@@ -26,14 +26,16 @@ element structure and where text stands, and leave attributes, IDs and standalon
   two-pass         log N cells, with a copy of the tags on disk
   external         log N cells and log N passes on disk; the only one for any document
 
-The first three take a binary tree, in which each element has no child elements or two, or with --fcns
-the output of xfcns encode; there they do not check text that follows an element.
+The first three take a binary tree, in which each element has no child elements or two. With --fcns, every
+strategy takes the output of xfcns encode. There two-pass may have no room to check a text that follows an
+element more than 64 levels deep; it then says so.
 
 --potential asks whether adding tags alone can make the element structure valid, and names the first
 token that cannot be rescued. --complete writes such a document, with few new tags, and lists the
 required attributes that it could not know.
 
---approx is the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document.",
+--approx is the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document,
+and may accept an invalid one.",
     examples: r#"A valid file, and two faults:
 
 $ xvalidate library.xml && echo valid
@@ -64,12 +66,14 @@ fn main() -> ExitCode {
         switch("stream", "Take many documents in one input"),
         option("max-errors", "N", "Leave a file after N errors [default: no limit]"),
         choice("format", &["text", "jsonl"], "Errors as messages, or as JSON Lines on standard output [default: text]"),
-        choice("strategy", strategies, "How to validate [default: stack]").conflicts_with("complete").group("question"),
+        choice("strategy", strategies, "How to validate [default: stack; with --fcns, two-pass]")
+            .conflicts_with("complete")
+            .group("question"),
         switch("fcns", "The input is an FCNS encoding of the document to check"),
         block_size_flag(),
         switch("potential", "Can adding tags alone make it valid?").group("question"),
         switch("complete", "Write the document with such tags"),
-        option("approx", "EPS", "Test in little memory; miss only faults in less than this fraction")
+        option("approx", "EPS", "Test in little memory, aiming to reject input of which this fraction must change")
             .conflicts_with("complete")
             .group("question"),
         option("seed", "N", "For --approx [default: random]"),
@@ -91,6 +95,7 @@ fn options(arguments: &Arguments) -> Result<validate::Options> {
         (Some("one-pass"), _) => Strategy::OnePass,
         (Some("two-pass"), _) => Strategy::TwoPass,
         (Some("external"), _) => Strategy::External,
+        (None, _) if arguments.has("fcns") => Strategy::TwoPass,
         _ => Strategy::Stack,
     };
     (options.namespaces, options.stream, options.fcns) =

@@ -22,19 +22,20 @@ and a line that starts with # is a comment:
 
 Input that starts with < is XML: a start tag is a call, an end tag a return, and text that is not blank
 the internal symbol #text. Other input is a trace, with lines call SYMBOL, return SYMBOL and internal
-SYMBOL. Only balanced input is accepted. The exact decision takes 32 bytes of -m for each open call.
+SYMBOL. Only balanced input is accepted. The exact decision takes 32 bytes of -m for each open call, and
+names the first symbol that no run gets past.
 
---approx keeps only a sample of the open calls: 16/EPS runs of 2/EPS for every suffix of the input, or
-fewer if -m is small. It never rejects a member, and is meant to reject input of which more than the
-fraction EPS must change. The theorem that guarantees this needs more than 2 to the power of twice the
-squared number of states samples, which no machine holds, so these sizes are far below it and there is
-NO GUARANTEE; --stats gives both, and docs/algorithms.md the measured rates of detection.",
+--approx keeps only a sample of the open calls: 16/EPS runs for every suffix of the input. A run is longer
+for an automaton with more states, and with longer words between them. If -m is too small for that, it keeps
+all that fits, and says so when it then accepts. It never rejects a member, and aims to reject input of which
+more than the fraction EPS must change. The theorem that guarantees this needs more samples than any machine
+holds, so there is NO GUARANTEE; --stats gives both sizes, and docs/algorithms.md measured rates of detection.",
     examples: r#"No write may happen, however deep, under a call of sandbox:
 
 $ printf 'call main\ncall sandbox\nreturn sandbox\ninternal write\nreturn main\n' | xvpl -a sandbox.vpa && echo accepted
 accepted
 $ printf 'call sandbox\ncall f\ninternal write\nreturn f\nreturn sandbox\n' | xvpl -a sandbox.vpa 2>&1
-xvpl: -:5:1: rejected: no run of the automaton gets past 'return sandbox'
+xvpl: -:4:1: rejected: no run of the automaton gets past 'return f'
 
 Two sets that must be disjoint, tested approximately:
 
@@ -47,7 +48,7 @@ accepted"#,
 fn main() -> ExitCode {
     let flags = [
         option("a,automaton", "FILE", "The automaton").required(true),
-        option("approx", "EPS", "Test in little memory; miss only faults in less than this fraction"),
+        option("approx", "EPS", "Test in little memory, aiming to reject input of which this fraction must change"),
         option("seed", "N", "For --approx [default: random]"),
     ];
     TOOL.run(flags, |invocation| {

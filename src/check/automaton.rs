@@ -11,6 +11,10 @@ pub(super) type State = u32;
 /// No continuation is valid.
 pub(super) const DEAD: State = 0;
 const UNKNOWN: State = State::MAX;
+/// Later symbols have no column in the table, or its size would be the square of the DTD's.
+const WIDEST_ROW: usize = 1024;
+/// A larger set of nodes is searched by symbol, not from end to end.
+const LARGEST_SCANNED_SET: usize = 32;
 
 pub(super) struct Automaton {
     models: Arc<Models>,
@@ -18,7 +22,13 @@ pub(super) struct Automaton {
     /// For each state, the element types whose content may end there, in order.
     accepted: Vec<Box<[Symbol]>>,
     ids: HashMap<Rc<[NodeId]>, State>,
+    /// States by the nodes that they are the closure of, since many ways lead into a large choice.
+    by_targets: HashMap<Box<[NodeId]>, State>,
+    /// For a large state: its edges, by symbol.
+    edges: HashMap<State, Box<[(Symbol, NodeId)]>>,
     table: Vec<State>,
+    width: usize,
+    other_steps: HashMap<(State, Symbol), State>,
     starts: Vec<State>,
     bytes: usize,
     limit: usize,
@@ -27,7 +37,9 @@ pub(super) struct Automaton {
 impl Automaton {
     pub(super) fn new(models: Arc<Models>, limit: usize) -> Self {
         let (starts, (sets, accepted, ids, table)) = (vec![UNKNOWN; models.starts.len()], Default::default());
-        let mut automaton = Self { models, sets, accepted, ids, table, starts, bytes: 0, limit };
+        let (width, (by_targets, edges, other_steps)) = (starts.len().min(WIDEST_ROW), Default::default());
+        let mut automaton =
+            Self { models, sets, accepted, ids, by_targets, edges, table, width, other_steps, starts, bytes: 0, limit };
         automaton.intern(&[]);
         automaton
     }
@@ -42,14 +54,20 @@ impl Automaton {
         let mut accepted: Box<[Symbol]> = ends.collect();
         accepted.sort_unstable();
         self.accepted.push(accepted);
-        self.table.resize(self.table.len() + self.starts.len(), UNKNOWN);
-        self.bytes += 4 * (set.len() + self.starts.len()) + 100;
+        self.table.resize(self.table.len() + self.width, UNKNOWN);
+        self.bytes += 4 * (set.len() + self.width) + 100;
         self.sets.push(set.into());
         *self.ids.entry(self.sets[self.sets.len() - 1].clone()).or_insert(self.sets.len() as State - 1)
     }
 
-    fn state_of(&mut self, nodes: Vec<NodeId>) -> State {
-        self.intern(&self.models.closure(nodes))
+    fn state_of(&mut self, mut nodes: Vec<NodeId>) -> State {
+        nodes.iter_mut().for_each(|node| *node = self.models.past_links(*node));
+        if let Some(&known) = self.by_targets.get(&nodes[..]) {
+            return known;
+        }
+        let state = self.intern(&self.models.closure(nodes.clone()));
+        self.bytes += 4 * nodes.len() + 48;
+        *self.by_targets.entry(nodes.into()).or_insert(state)
     }
 
     /// Before the first child of `element`.
@@ -73,11 +91,49 @@ impl Automaton {
 
     #[inline(always)]
     pub(super) fn step(&mut self, state: State, symbol: Symbol) -> State {
-        let index = state as usize * self.starts.len() + symbol as usize;
-        if self.table[index] == UNKNOWN {
-            self.table[index] = self.read(&self.sets[state as usize].clone(), symbol);
+        match (symbol as usize) < self.width {
+            true if self.table[state as usize * self.width + symbol as usize] != UNKNOWN => {
+                self.table[state as usize * self.width + symbol as usize]
+            }
+            _ => self.step_slowly(state, symbol),
         }
-        self.table[index]
+    }
+
+    #[inline(never)]
+    fn step_slowly(&mut self, state: State, symbol: Symbol) -> State {
+        if let Some(&known) = self.other_steps.get(&(state, symbol)) {
+            return known;
+        }
+        let set = self.sets[state as usize].clone();
+        let next =
+            if set.len() > LARGEST_SCANNED_SET { self.read_large(state, symbol) } else { self.read(&set, symbol) };
+        if (symbol as usize) < self.width {
+            self.table[state as usize * self.width + symbol as usize] = next;
+        } else {
+            self.bytes += 32;
+            self.other_steps.insert((state, symbol), next);
+        }
+        next
+    }
+
+    fn read_large(&mut self, state: State, symbol: Symbol) -> State {
+        let edges = self.edges.entry(state).or_insert_with(|| {
+            let edge = |&node: &NodeId| match self.models.nodes[node as usize] {
+                Node::Read(label, next) => Some((label, next)),
+                _ => None,
+            };
+            let mut edges: Box<[_]> = self.sets[state as usize].iter().filter_map(edge).collect();
+            edges.sort_unstable();
+            self.bytes += size_of_val(&*edges);
+            edges
+        });
+        let labelled = |wanted| {
+            edges[edges.partition_point(|&(label, _)| label < wanted)..]
+                .iter()
+                .take_while(move |&&(label, _)| label == wanted)
+        };
+        let targets = labelled(symbol).chain(labelled(ANY)).map(|&(_, next)| next).collect();
+        self.state_of(targets)
     }
 
     #[cold]

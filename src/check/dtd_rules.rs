@@ -63,13 +63,10 @@ pub(super) fn faults(schema: &Compiled) -> Vec<Finding> {
             faults.extend(fault.map(|fault| (&rule.declaration.origin, format!("{} {fault}", subject()))));
         }
     }
-    let mut entities: Vec<_> = dtd.entities.iter().collect();
-    entities.sort_by_key(|(name, _)| *name);
-    for (name, entity) in entities {
-        let unknown = entity.notation.as_ref().filter(|notation| !dtd.notations.contains(*notation));
-        faults.extend(unknown.map(|notation| {
-            (&entity.origin, format!("the entity {} has the undeclared notation {}", shown(name), shown(notation)))
-        }));
+    for (name, notation, origin) in
+        dtd.entities.unparsed().filter(|(_, notation, _)| !dtd.notations.contains(*notation))
+    {
+        faults.push((origin, format!("the entity {} has the undeclared notation {}", shown(name), shown(notation))));
     }
     let finding = |(origin, cause): (&Origin, String)| Finding {
         place: Some(origin.place()),

@@ -103,6 +103,17 @@ impl Models {
         piece
     }
 
+    /// The node that a few forks without a choice lead to.
+    pub(super) fn past_links(&self, mut node: NodeId) -> NodeId {
+        for _ in 0..8 {
+            match &self.nodes[node as usize] {
+                Node::Fork(targets) if targets.len() == 1 => node = targets[0],
+                _ => break,
+            }
+        }
+        node
+    }
+
     /// The reading and accepting nodes that `from` leads to without reading, in order.
     pub(super) fn closure(&self, mut from: Vec<NodeId>) -> Vec<NodeId> {
         let (mut seen, mut found) = (foldhash::HashSet::default(), Vec::new());

@@ -26,6 +26,8 @@ pub(super) struct AttributeRule {
     pub(super) default: Option<Vec<u8>>,
     /// Its value needs no look.
     pub(super) is_free: bool,
+    /// The values of a long enumeration.
+    pub(super) allowed: foldhash::HashSet<Box<[u8]>>,
 }
 
 pub(super) struct ElementType {
@@ -82,7 +84,13 @@ impl ElementType {
             self.watched.push(number);
         }
         let is_free = declaration.kind == AttributeType::Cdata && declaration.presence != Presence::Fixed;
-        self.attributes.push(AttributeRule { declaration: declaration.clone(), default, is_free });
+        let allowed = match &declaration.kind {
+            AttributeType::Enumeration(words) | AttributeType::Notation(words) if words.len() > 16 => {
+                words.iter().cloned().collect()
+            }
+            _ => foldhash::HashSet::default(),
+        };
+        self.attributes.push(AttributeRule { declaration: declaration.clone(), default, is_free, allowed });
     }
 }
 

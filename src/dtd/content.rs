@@ -1,6 +1,6 @@
 //! The syntax of content models.
 
-use super::lexer::Lexer;
+use super::lexer::{Lexer, NAME_BYTES};
 use super::model::{Content, Particle, Term};
 use crate::base::error::Result;
 
@@ -34,6 +34,7 @@ impl Lexer<'_> {
                 break;
             }
             self.space()?;
+            self.charge(NAME_BYTES)?;
             names.push(self.name()?);
         }
         self.expect(")")?;
@@ -56,6 +57,7 @@ impl Lexer<'_> {
             }
             let mut term = Term::Name(self.name()?);
             loop {
+                self.charge(NAME_BYTES)?;
                 particles.push(self.with_repetition(term));
                 group.members += 1;
                 self.space()?;

@@ -1,9 +1,11 @@
 //! ELEMENT, ATTLIST, ENTITY and NOTATION. Each is read from after its keyword to before its `>`.
 
 use super::attribute_value::{Entities, expand_entity_in_attribute};
-use super::lexer::Lexer;
+use super::entity_table::{Entity, EntityBody};
+use super::lexer::{DECLARATION_BYTES, Lexer, NAME_BYTES};
 use super::meter::Meter;
-use super::model::{AttributeDeclaration, AttributeType, Bytes, ElementDeclaration, Entity, EntityBody, Presence};
+use super::model::{AttributeDeclaration, AttributeType, ElementDeclaration, Presence};
+use super::source::Bytes;
 use crate::base::error::{Result, shown};
 use crate::base::lexical::{Reference, is_char, reference};
 use std::sync::Arc;
@@ -15,6 +17,7 @@ impl Lexer<'_> {
         let name = self.name()?;
         self.required_space()?;
         let content = self.content()?;
+        self.charge(DECLARATION_BYTES)?;
         self.dtd.elements.push(ElementDeclaration { name, content, external_markup, origin });
         Ok(())
     }
@@ -27,6 +30,7 @@ impl Lexer<'_> {
             let (origin, name) = (self.origin(), self.name()?);
             self.required_space()?;
             let kind = self.attribute_type()?;
+            self.charge(DECLARATION_BYTES)?;
             self.required_space()?;
             let (presence, default) = self.attribute_default()?;
             if !self.muted {
@@ -71,6 +75,7 @@ impl Lexer<'_> {
         let mut words = Vec::new();
         loop {
             self.space()?;
+            self.charge(NAME_BYTES)?;
             words.push(word(self)?);
             self.space()?;
             if !self.eat("|") {
@@ -126,22 +131,25 @@ impl Lexer<'_> {
         }
         let name = self.name()?;
         self.required_space()?;
-        let body = match self.rest().first() {
-            Some(b'"' | b'\'') => EntityBody::Internal(self.entity_value()?),
-            _ => EntityBody::External(self.external_id(false)?),
+        let (text, id, mut notation);
+        let body = if matches!(self.rest(), [b'"' | b'\'', ..]) {
+            text = self.entity_value()?;
+            EntityBody::Internal(&text)
+        } else {
+            (id, notation) = (self.external_id(false)?, None);
+            if !is_parameter && self.space()? && self.eat("NDATA") {
+                self.required_space()?;
+                notation = Some(self.name()?);
+            }
+            self.charge(DECLARATION_BYTES)?;
+            EntityBody::External(&id, notation.as_deref())
         };
-        let mut notation = None;
-        if matches!(body, EntityBody::External(_)) && !is_parameter && self.space()? && self.eat("NDATA") {
-            self.required_space()?;
-            notation = Some(self.name()?);
+        if self.muted || self.incomplete {
+            return Ok(());
         }
-        if !self.muted && !self.incomplete {
-            self.dtd.has_external_entities |=
-                matches!(body, EntityBody::External(_)) && !is_parameter && notation.is_none();
-            let table = if is_parameter { &mut self.dtd.parameters } else { &mut self.dtd.entities };
-            table.entry(name).or_insert(Entity { body, notation, external_markup, origin });
-        }
-        Ok(())
+        self.dtd.has_external_entities |= matches!(body, EntityBody::External(_, None)) && !is_parameter;
+        let table = if is_parameter { &mut self.dtd.parameters } else { &mut self.dtd.entities };
+        table.declare(&name, Entity { body, external_markup }, origin)
     }
 
     pub(super) fn notation_declaration(&mut self) -> Result<()> {
@@ -149,6 +157,7 @@ impl Lexer<'_> {
         let name = self.name()?;
         self.required_space()?;
         self.external_id(true)?;
+        self.charge(NAME_BYTES)?;
         if !self.dtd.notations.insert(name.clone()) {
             self.problem(format!("the notation {} is declared twice", shown(&name)));
         }
@@ -160,9 +169,9 @@ impl Lexer<'_> {
 impl Entities for Lexer<'_> {
     fn in_attribute(&mut self, name: &[u8]) -> Result<Option<Arc<[u8]>>> {
         let entity = if self.in_external_markup() { self.dtd.entities.get(name) } else { self.dtd.entity(name)? };
-        match entity.map(|entity| &entity.body) {
-            Some(EntityBody::Internal(text)) => Ok(Some(text.clone())),
-            Some(EntityBody::External(_)) => Err(self.error("the default of an attribute names an external entity")),
+        match entity.map(|entity| entity.body) {
+            Some(EntityBody::Internal(text)) => Ok(Some(text.into())),
+            Some(EntityBody::External(..)) => Err(self.error("the default of an attribute names an external entity")),
             None => {
                 self.problem(format!("the entity &{}; is not declared before the default that uses it", shown(name)));
                 Ok(None)

@@ -2,7 +2,8 @@
 
 use super::lexer::Lexer;
 use super::locate::Locator;
-use super::model::{Bytes, Dtd, ExternalId, Origin, Source};
+use super::model::Dtd;
+use super::source::{Bytes, ExternalId, Origin, Source};
 use crate::base::error::{Place, Result};
 use crate::base::escape::normalize_line_ends;
 use crate::base::lexical::skip_space;
@@ -18,9 +19,12 @@ pub(crate) struct Doctype {
 
 impl Doctype {
     pub(crate) fn parse(raw: &[u8], start: Place, locator: &mut Locator) -> Result<Self> {
-        let mut text = Vec::new();
-        normalize_line_ends(raw, &mut text);
-        let source = Arc::new(Source { text: text.into(), start, directory: locator.document_directory().to_owned() });
+        let mut normal = Vec::new();
+        if raw.contains(&b'\r') {
+            normalize_line_ends(raw, &mut normal);
+        }
+        let text = if normal.is_empty() { raw.into() } else { normal.into() };
+        let source = Arc::new(Source { text, start, directory: locator.document_directory().to_owned() });
         let mut nothing = Dtd::default();
         let mut lexer = Lexer::new(&mut nothing, locator, Origin { source, offset: 0 }, false);
         lexer.expect("<!DOCTYPE")?;

@@ -2,9 +2,11 @@
 //!
 //! An entity's text counts as having a space at each end, so no token spans two of them.
 
+use super::entity_table::EntityBody;
 use super::locate::{Locator, Purpose};
 use super::meter::{LARGEST_TOKEN, too_large};
-use super::model::{Bytes, Dtd, EntityBody, ExternalId, Origin, Source};
+use super::model::Dtd;
+use super::source::{Bytes, ExternalId, Origin, Source};
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{self, Reference, is_space, legal_char, name_length, push_char, token_length};
 use crate::io::Input;
@@ -13,6 +15,9 @@ use std::sync::Arc;
 
 /// More than this many validity problems in a DTD tell the user nothing new.
 const MOST_PROBLEMS: usize = 1000;
+/// Roughly what a declaration takes once it is compiled, and what a name in a list does.
+pub(super) const DECLARATION_BYTES: usize = 400;
+pub(super) const NAME_BYTES: usize = 100;
 
 /// Where a parameter entity was referred to, which decides where it may end.
 #[derive(Clone, Copy, PartialEq)]
@@ -99,6 +104,15 @@ impl<'a> Lexer<'a> {
         self.error(format!("expected {what}"))
     }
 
+    /// Keeps the declarations within the memory budget.
+    pub(super) fn charge(&mut self, bytes: usize) -> Result<()> {
+        self.dtd.bytes += bytes;
+        if self.dtd.bytes > self.locator.memory.max(48 << 20) {
+            return Err(Error::over_budget("the DTD").with_remedy("or pass over it with --no-dtd"));
+        }
+        Ok(())
+    }
+
     /// Notes a broken validity constraint.
     pub(super) fn problem(&mut self, cause: impl Into<String>) {
         if self.dtd.problems.len() < MOST_PROBLEMS {
@@ -177,9 +191,9 @@ impl<'a> Lexer<'a> {
         let entity = self.name()?;
         self.expect(";")?;
         self.dtd.has_external_markup = true;
-        let (text, at, file) = match self.dtd.parameters.get(&entity).map(|declared| declared.body.clone()) {
-            Some(EntityBody::Internal(text)) => (text, 0, None),
-            Some(EntityBody::External(id)) => match self.module(&entity, &id, inclusion)? {
+        let (text, at, file) = match self.dtd.parameters.get(&entity).map(|declared| declared.body) {
+            Some(EntityBody::Internal(text)) => (text.into(), 0, None),
+            Some(EntityBody::External(id, _)) => match self.module(&entity, &id.clone(), inclusion)? {
                 Some((source, start)) => (source.text.clone(), start, Some(source)),
                 None => return Ok(()),
             },
@@ -243,7 +257,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// The replacement text that the literal here gives an entity (section 4.5).
-    pub(super) fn entity_value(&mut self) -> Result<Arc<[u8]>> {
+    pub(super) fn entity_value(&mut self) -> Result<Vec<u8>> {
         let (quote, level) = (self.rest().first().copied(), self.outer.len());
         let mut value = Vec::new();
         self.advance(1);
@@ -262,7 +276,7 @@ impl<'a> Lexer<'a> {
             }
         }
         self.advance(1);
-        Ok(value.into())
+        Ok(value)
     }
 
     fn reference_in_value(&mut self, value: &mut Vec<u8>) -> Result<()> {

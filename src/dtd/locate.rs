@@ -2,7 +2,7 @@
 
 use super::catalog::{Catalogs, local_path};
 use super::meter::{LARGEST_TOKEN, Meter, too_large};
-use super::model::{ExternalId, Origin, Source};
+use super::source::{ExternalId, Origin, Source};
 use crate::base::declaration::{self, starts_declaration};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::escape::normalize_line_ends;
@@ -30,6 +30,8 @@ pub(crate) struct Locator {
     /// The document's version is above 1.0, so its entities' may be.
     pub(crate) later_version: bool,
     pub(crate) meter: Meter,
+    /// `-m`, which declarations may always exceed up to a size that no real DTD has.
+    pub(crate) memory: usize,
     /// A file counts as input once, however often it is read.
     metered: HashSet<PathBuf>,
     document_directory: PathBuf,

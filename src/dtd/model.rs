@@ -1,18 +1,16 @@
 //! What a DTD declares.
 
-use crate::base::error::{Error, Place, Result, shown};
+use super::entity_table::{Entity, EntityTable};
+use super::source::{Bytes, Origin};
+use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, unescape};
-use crate::base::lexical::{collapse, count_characters};
-use foldhash::{HashMap, HashSet};
-use std::path::PathBuf;
-use std::sync::Arc;
-
-pub(crate) type Bytes = Box<[u8]>;
+use crate::base::lexical::collapse;
+use foldhash::HashSet;
 
 #[derive(Clone, Default)]
 pub(crate) struct Dtd {
-    pub(crate) entities: HashMap<Bytes, Entity>,
-    pub(super) parameters: HashMap<Bytes, Entity>,
+    pub(crate) entities: EntityTable,
+    pub(super) parameters: EntityTable,
     pub(crate) elements: Vec<ElementDeclaration>,
     pub(crate) attributes: Vec<AttributeDeclaration>,
     pub(crate) notations: HashSet<Bytes>,
@@ -23,6 +21,8 @@ pub(crate) struct Dtd {
     pub(crate) has_external_markup: bool,
     /// A general entity has its text in another file.
     pub(crate) has_external_entities: bool,
+    /// Roughly the memory that the declarations take, once compiled, beyond their text.
+    pub(super) bytes: usize,
     /// Why a part of the DTD was not read.
     pub(crate) unread: Option<String>,
 }
@@ -40,65 +40,17 @@ impl Dtd {
     }
 
     /// The general entity `name`. `None` means that it may be declared where we have not looked.
-    pub(crate) fn entity(&self, name: &[u8]) -> Result<Option<&Entity>> {
+    pub(crate) fn entity(&self, name: &[u8]) -> Result<Option<Entity<'_>>> {
         let refuse = |why: &str| Err(Error::malformed(format!("the entity &{}; {why}", shown(name))));
         match self.entities.get(name) {
             Some(entity) if self.standalone && entity.external_markup => {
                 refuse("is declared externally, but the document says standalone=\"yes\"")
             }
-            Some(Entity { notation: Some(_), .. }) => refuse("is unparsed and cannot be referred to"),
+            Some(entity) if entity.notation().is_some() => refuse("is unparsed and cannot be referred to"),
             None if self.standalone || !self.has_external_markup => Err(undeclared(name)),
             found => Ok(found),
         }
     }
-}
-
-/// The text of one file of a DTD, with its line ends normalised.
-pub(crate) struct Source {
-    pub(crate) text: Arc<[u8]>,
-    pub(crate) start: Place,
-    pub(crate) directory: PathBuf,
-}
-
-/// Where something is written.
-#[derive(Clone)]
-pub(crate) struct Origin {
-    pub(super) source: Arc<Source>,
-    pub(super) offset: usize,
-}
-
-impl Origin {
-    pub(crate) fn place(&self) -> Place {
-        let (before, start) = (&self.source.text[..self.offset], &self.source.start);
-        let column = match memchr::memrchr(b'\n', before) {
-            Some(line_end) => count_characters(&before[line_end..]),
-            None => start.column + count_characters(before),
-        };
-        Place { file: start.file.clone(), line: start.line + memchr::memchr_iter(b'\n', before).count() as u64, column }
-    }
-}
-
-#[derive(Clone, PartialEq)]
-pub(crate) struct ExternalId {
-    pub(crate) public: Option<String>,
-    pub(crate) system: String,
-    /// What a relative system identifier is relative to.
-    pub(crate) directory: PathBuf,
-}
-
-#[derive(Clone)]
-pub(crate) enum EntityBody {
-    Internal(Arc<[u8]>),
-    External(ExternalId),
-}
-
-#[derive(Clone)]
-pub(crate) struct Entity {
-    pub(crate) body: EntityBody,
-    pub(crate) notation: Option<Bytes>,
-    /// Declared in the external subset or in a parameter entity.
-    pub(crate) external_markup: bool,
-    pub(crate) origin: Origin,
 }
 
 #[derive(Clone)]

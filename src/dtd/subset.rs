@@ -2,7 +2,8 @@
 
 use super::lexer::{Inclusion, Lexer};
 use super::locate::Locator;
-use super::model::{Dtd, Origin};
+use super::model::Dtd;
+use super::source::Origin;
 use crate::base::error::Result;
 use crate::base::lexical::is_space;
 use crate::io::Input;

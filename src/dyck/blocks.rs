@@ -6,8 +6,9 @@
 //! some openers and the blocks above it, so the third stack merges only blocks that have lost none.
 
 use super::field::{Hasher, add, subtract};
-use super::{Cost, Fault, Matcher, block_size};
+use super::{Fault, Matcher, block_size};
 use crate::base::error::Result;
+use crate::io::{Budget, Cells};
 
 pub(super) struct Block {
     sum: u128,
@@ -34,33 +35,32 @@ impl Block {
 
 pub(super) struct Blocks {
     hasher: Hasher,
-    recent: Vec<u128>,
-    blocks: Vec<Block>,
+    recent: Cells<Vec<u128>>,
+    blocks: Cells<Vec<Block>>,
     /// The third stack, which lies below `blocks`.
-    groups: Option<Vec<Block>>,
+    groups: Option<Cells<Vec<Block>>>,
     forced_size: Option<usize>,
     size: usize,
     letters: u64,
-    peak: usize,
 }
 
 impl Blocks {
-    pub(super) fn new(hasher: Hasher, forced_size: Option<usize>, has_groups: bool) -> Self {
-        let (groups, size) = (has_groups.then(Vec::new), forced_size.unwrap_or(4));
-        Self { hasher, recent: Vec::new(), blocks: Vec::new(), groups, forced_size, size, letters: 0, peak: 0 }
+    pub(super) fn new(hasher: Hasher, forced_size: Option<usize>, has_groups: bool, budget: &Budget) -> Self {
+        let (groups, size) = (has_groups.then(|| Cells::new(budget)), forced_size.unwrap_or(4));
+        Self { hasher, recent: Cells::new(budget), blocks: Cells::new(budget), groups, forced_size, size, letters: 0 }
     }
 
     #[cold]
     fn compress(&mut self) {
         self.blocks.push(Block::of(self.recent.iter().copied().fold(0, add), self.recent.len() as u64));
-        self.recent.clear();
+        self.recent.edit(Vec::clear);
         let grown = if self.groups.is_some() { self.letters.isqrt().max(4) as usize } else { block_size(self.letters) };
         self.size = self.forced_size.unwrap_or(grown);
         let group_size = self.forced_size.unwrap_or(self.letters.max(4).ilog2() as usize);
         let Some(groups) = self.groups.as_mut().filter(|_| self.blocks.len() >= group_size) else { return };
         let first = groups.len();
-        for block in self.blocks.drain(..) {
-            match groups[first..].last_mut().filter(|group| group.is_untouched && block.is_untouched) {
+        for block in self.blocks.edit(std::mem::take) {
+            match groups.items_mut()[first..].last_mut().filter(|group| group.is_untouched && block.is_untouched) {
                 Some(group) => group.merge(&block),
                 None => groups.push(block),
             }
@@ -72,7 +72,7 @@ impl Matcher for Blocks {
     fn open(&mut self, name: &[u8], _: u64) -> Result<()> {
         self.letters += 2;
         self.recent.push(self.hasher.open(name));
-        self.peak = self.peak.max(self.recent.len() + self.blocks.len() + self.groups.as_ref().map_or(0, Vec::len));
+
         if self.recent.len() >= self.size {
             self.compress();
         }
@@ -87,12 +87,8 @@ impl Matcher for Blocks {
         };
         let verdict = match self.recent.pop() {
             Some(opener) => Some(opener == term),
-            None => stack.last_mut().and_then(|block| block.close(term)).inspect(|_| _ = stack.pop()),
+            None => stack.items_mut().last_mut().and_then(|block| block.close(term)).inspect(|_| _ = stack.pop()),
         };
         Ok((verdict == Some(false)).then_some(Fault::Mismatch(None)))
-    }
-
-    fn cost(&self) -> Cost {
-        Cost::one_pass(self.peak)
     }
 }

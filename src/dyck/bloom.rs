@@ -1,15 +1,16 @@
 //! The thesis's counting Bloom filter of the open names, each with its height.
 
 use super::field::Hasher;
-use super::{Cost, Fault, Matcher};
+use super::{Fault, Matcher};
 use crate::base::error::Result;
+use crate::io::{Budget, Cells};
 
 const COUNTER_BITS: u32 = 18;
 const HASHES: u32 = 7;
 
 pub(super) struct Bloom {
     hasher: Hasher,
-    counters: Vec<u64>,
+    counters: Cells<Vec<u64>>,
 }
 
 /// A term is close to uniform, and its 126 low bits are seven indices.
@@ -18,24 +19,23 @@ fn indices(term: u128) -> impl Iterator<Item = usize> {
 }
 
 impl Bloom {
-    pub(super) fn new(hasher: Hasher) -> Self {
-        Self { hasher, counters: vec![0; 1 << COUNTER_BITS] }
+    pub(super) fn new(hasher: Hasher, budget: &Budget) -> Self {
+        let mut counters = Cells::<Vec<u64>>::new(budget);
+        counters.edit(|counters| *counters = vec![0; 1 << COUNTER_BITS]);
+        Self { hasher, counters }
     }
 }
 
 impl Matcher for Bloom {
     fn open(&mut self, name: &[u8], _: u64) -> Result<()> {
-        indices(self.hasher.open(name)).for_each(|index| self.counters[index] += 1);
+        indices(self.hasher.open(name)).for_each(|index| self.counters.items_mut()[index] += 1);
         Ok(())
     }
 
     /// No counter goes below zero, so at height 0 all are zero, and the thesis's last check is needless.
     fn close(&mut self, name: &[u8]) -> Result<Option<Fault>> {
-        let take = |index: usize| self.counters[index].checked_sub(1).map(|less| self.counters[index] = less);
+        let take =
+            |index: usize| self.counters[index].checked_sub(1).map(|less| self.counters.items_mut()[index] = less);
         Ok(indices(self.hasher.close(name)).try_for_each(take).is_none().then_some(Fault::Mismatch(None)))
-    }
-
-    fn cost(&self) -> Cost {
-        Cost::one_pass(self.counters.len())
     }
 }

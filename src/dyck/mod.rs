@@ -9,7 +9,6 @@ mod field;
 mod stack;
 
 use crate::base::error::{Error, Result, shown};
-use crate::base::report::Report;
 use crate::io::Budget;
 
 /// How balance is checked.
@@ -27,36 +26,6 @@ pub enum Algorithm {
     ThreeStack,
     /// A counting Bloom filter of names at their heights.
     Bloom,
-}
-
-/// What the theorems about streaming algorithms count.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Cost {
-    pub(crate) passes: u64,
-    pub(crate) streams: u64,
-    /// The most tags, hashes or counters in memory at once.
-    pub(crate) cells: u64,
-}
-
-impl Cost {
-    pub(crate) fn one_pass(cells: usize) -> Self {
-        Self { passes: 1, streams: 0, cells: cells as u64 }
-    }
-
-    /// The cost with another algorithm that runs during the same passes.
-    pub(crate) fn beside(self, other: Self) -> Self {
-        Self {
-            passes: self.passes.max(other.passes),
-            streams: self.streams + other.streams,
-            cells: self.cells + other.cells,
-        }
-    }
-
-    pub(crate) fn report(self, report: &Report) {
-        report.peak("passes", self.passes);
-        report.peak("auxiliary-streams", self.streams);
-        report.peak("peak-cells", self.cells);
-    }
 }
 
 /// The block size √(n log n) for the `n` letters so far, since their total is not known.
@@ -87,8 +56,6 @@ trait Matcher {
     fn confirm(&mut self) -> Result<bool> {
         Ok(true)
     }
-
-    fn cost(&self) -> Cost;
 }
 
 /// Checks one word, letter by letter.
@@ -103,10 +70,10 @@ impl Balance {
         let hasher = || field::Hasher::new(seed);
         let matcher: Box<dyn Matcher> = match algorithm {
             Algorithm::Stack => Box::new(stack::Stack::new(budget.sequential())),
-            Algorithm::OnePass => Box::new(blocks::Blocks::new(hasher(), block, false)),
-            Algorithm::ThreeStack => Box::new(blocks::Blocks::new(hasher(), block, true)),
-            Algorithm::TwoPass => Box::new(bidirectional::Bidirectional::new(hasher(), budget.stream())),
-            Algorithm::Bloom => Box::new(bloom::Bloom::new(hasher())),
+            Algorithm::OnePass => Box::new(blocks::Blocks::new(hasher(), block, false, budget)),
+            Algorithm::ThreeStack => Box::new(blocks::Blocks::new(hasher(), block, true, budget)),
+            Algorithm::TwoPass => Box::new(bidirectional::Bidirectional::new(hasher(), budget)),
+            Algorithm::Bloom => Box::new(bloom::Bloom::new(hasher(), budget)),
         };
         Self { matcher, height: 0 }
     }
@@ -145,10 +112,6 @@ impl Balance {
     pub(crate) fn height(&self) -> u64 {
         self.height
     }
-
-    pub(crate) fn cost(&self) -> Cost {
-        self.matcher.cost()
-    }
 }
 
 impl Fault {
@@ -179,16 +142,26 @@ impl Fault {
 mod tests {
     use super::*;
 
+    struct Cost {
+        passes: u64,
+        streams: u64,
+        cells: u64,
+    }
+
     const RANDOMISED: [Algorithm; 4] =
         [Algorithm::OnePass, Algorithm::TwoPass, Algorithm::ThreeStack, Algorithm::Bloom];
 
     fn run(word: &[u8], algorithm: Algorithm, seed: u64, block: Option<usize>) -> (bool, Cost) {
-        let mut balance = Balance::new(algorithm, seed, block, &Budget::of(1 << 20));
+        let budget = Budget::of(1 << 20);
+        let mut balance = Balance::new(algorithm, seed, block, &budget.metered());
         let is_sound = word.iter().all(|&letter| match letter {
             b'(' | b'[' => balance.open(&[letter], 0).is_ok(),
             _ => balance.close(if letter == b')' { b"(" } else { b"[" }).unwrap().is_none(),
         });
-        (is_sound && balance.finish().unwrap().is_none(), balance.cost())
+        let is_sound = is_sound && balance.finish().unwrap().is_none();
+        drop(balance);
+        let figure = |wanted| budget.report.statistics().iter().find(|(name, _)| *name == wanted).unwrap().1;
+        (is_sound, Cost { passes: figure("passes"), streams: figure("auxiliary-streams"), cells: figure("peak-cells") })
     }
 
     fn is_balanced(word: &[u8]) -> bool {

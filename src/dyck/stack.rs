@@ -1,6 +1,6 @@
 //! The exact algorithm, which the others are judged by.
 
-use super::{Cost, Fault, Matcher};
+use super::{Fault, Matcher};
 use crate::base::error::Result;
 use crate::io::{Budget, SpillStack};
 
@@ -8,12 +8,11 @@ pub(super) struct Stack {
     /// Each a name and a line.
     open: SpillStack,
     top: Vec<u8>,
-    peak: u64,
 }
 
 impl Stack {
     pub(super) fn new(budget: Budget) -> Self {
-        Self { open: SpillStack::new(budget), top: Vec::new(), peak: 0 }
+        Self { open: SpillStack::new(budget), top: Vec::new() }
     }
 
     fn popped(&self) -> Option<(&[u8], u64)> {
@@ -23,7 +22,6 @@ impl Stack {
 
 impl Matcher for Stack {
     fn open(&mut self, name: &[u8], line: u64) -> Result<()> {
-        self.peak = self.peak.max(self.open.height() + 1);
         self.open.push(&[name, &line.to_le_bytes()])
     }
 
@@ -38,9 +36,5 @@ impl Matcher for Stack {
     fn innermost(&mut self) -> Result<Option<(Vec<u8>, u64)>> {
         self.open.pop(&mut self.top)?;
         Ok(self.popped().map(|(name, line)| (name.into(), line)))
-    }
-
-    fn cost(&self) -> Cost {
-        Cost::one_pass(self.peak as usize)
     }
 }

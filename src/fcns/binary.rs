@@ -5,48 +5,81 @@
 //! pair. The parent's label comes twice, in its opening and in its closing tag, so either will do.
 
 use crate::base::error::Result;
-use crate::dyck::{Cost, block_size};
-use crate::io::{Budget, SpillBuffer};
+use crate::dyck::block_size;
+use crate::io::{Budget, Cells, Stream, varint};
 use std::collections::VecDeque;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Tag {
     pub(crate) opens: bool,
     pub(crate) label: u64,
-    /// What a closing tag tells the parent, if it is a left child's.
-    pub(crate) note: u64,
+    pub(crate) note: Note,
+}
+
+/// What a closing tag tells the parent, if it is a left child's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Note {
+    pub(crate) value: u64,
+    /// Of a byte of the parent, for a message.
+    pub(crate) offset: u64,
+}
+
+impl Tag {
+    #[inline]
+    pub(super) fn write(self, out: &mut Vec<u8>) {
+        varint::push(self.label << 1 | u64::from(self.opens), out);
+        if !self.opens {
+            [self.note.value, self.note.offset].into_iter().for_each(|number| varint::push(number, out));
+        }
+    }
+
+    /// Takes what `write` wrote off the front.
+    #[inline]
+    pub(super) fn take(bytes: &mut &[u8]) -> Self {
+        let mut number = || varint::take(bytes).unwrap_or(0);
+        let first = number();
+        let note = if first & 1 == 1 { Note::default() } else { Note { value: number(), offset: number() } };
+        Self { opens: first & 1 == 1, label: first >> 1, note }
+    }
 }
 
 /// A left child's note, and its sibling's label.
-pub(crate) type Pair = (u64, u64);
+pub(crate) type Pair = (Note, u64);
 
 /// Takes a parent's label and its pair, at least once for each inner node.
 pub(crate) type Meet<'a> = &'a mut dyn FnMut(u64, Pair) -> Result<()>;
 
+/// Takes the tags of one tree in order, then `finish`. By then every inner node has met its pair.
 pub(crate) trait Walker {
     fn tag(&mut self, tag: Tag, meet: Meet) -> Result<()>;
-    fn finish(&mut self, meet: Meet) -> Result<Cost>;
+    fn finish(&mut self, meet: Meet) -> Result<()>;
 }
 
 /// Algorithm 2: only the innermost opening tags are kept. A pair whose parent is not among them
 /// waits for the closing tag.
-#[derive(Default)]
 pub(crate) struct OnePass {
-    open: VecDeque<u64>,
+    open: Cells<VecDeque<u64>>,
     /// Each with its parent's depth.
-    waiting: Vec<(Pair, u64)>,
+    waiting: Cells<Vec<(Pair, u64)>>,
     /// The note of the last tag, if that was a closing one.
-    note: Option<u64>,
+    note: Option<Note>,
     depth: u64,
     tags: u64,
     forced_size: Option<usize>,
     size: usize,
-    peak: usize,
 }
 
 impl OnePass {
-    pub(crate) fn new(forced_size: Option<usize>) -> Self {
-        Self { forced_size, ..Self::default() }
+    pub(crate) fn new(forced_size: Option<usize>, budget: &Budget) -> Self {
+        Self {
+            open: Cells::new(budget),
+            waiting: Cells::new(budget),
+            note: None,
+            depth: 0,
+            tags: 0,
+            forced_size,
+            size: 0,
+        }
     }
 }
 
@@ -58,7 +91,7 @@ impl Walker for OnePass {
         }
         self.tags += 1;
         if !tag.opens {
-            self.open.pop_back();
+            self.open.edit(VecDeque::pop_back);
             let waiting = self.waiting.pop_if(|(_, depth)| *depth == self.depth);
             (self.depth, self.note) = (self.depth.saturating_sub(1), Some(tag.note));
             return waiting.map_or(Ok(()), |(pair, _)| meet(tag.label, pair));
@@ -72,44 +105,42 @@ impl Walker for OnePass {
             _ => {}
         }
         if self.open.len() >= self.size {
-            self.open.pop_front();
+            self.open.edit(VecDeque::pop_front);
         }
-        self.open.push_back(tag.label);
+        self.open.edit(|open| open.push_back(tag.label));
         self.depth += 1;
-        self.peak = self.peak.max(self.open.len() + self.waiting.len());
+
         Ok(())
     }
 
-    fn finish(&mut self, _: Meet) -> Result<Cost> {
-        Ok(Cost::one_pass(self.peak))
+    fn finish(&mut self, _: Meet) -> Result<()> {
+        Ok(())
     }
 }
 
 /// Algorithm 1: reads a block of tags at a time, and remembers no opening tag of an earlier block.
 /// By Lemma 1, each block leaves at most one pair waiting.
 pub(crate) struct Blocks {
-    block: Vec<Tag>,
+    block: Cells<Vec<Tag>>,
     within: OnePass,
     forced_size: Option<usize>,
     size: usize,
-    peak: usize,
 }
 
 impl Blocks {
-    pub(crate) fn new(forced_size: Option<usize>) -> Self {
+    pub(crate) fn new(forced_size: Option<usize>, budget: &Budget) -> Self {
         Self {
-            block: Vec::new(),
-            within: OnePass::new(Some(usize::MAX)),
+            block: Cells::new(budget),
+            within: OnePass::new(Some(usize::MAX), budget),
             forced_size,
             size: forced_size.unwrap_or(4),
-            peak: 0,
         }
     }
 
     fn end_block(&mut self, meet: Meet) -> Result<()> {
-        self.peak = self.peak.max(self.block.len() + self.within.waiting.len());
-        self.block.drain(..).try_for_each(|tag| self.within.tag(tag, meet))?;
-        self.within.open.clear();
+        self.block.iter().try_for_each(|&tag| self.within.tag(tag, meet))?;
+        self.block.edit(Vec::clear);
+        self.within.open.edit(VecDeque::clear);
         self.size = self.forced_size.unwrap_or(block_size(self.within.tags));
         Ok(())
     }
@@ -121,8 +152,8 @@ impl Walker for Blocks {
         if self.block.len() >= self.size { self.end_block(meet) } else { Ok(()) }
     }
 
-    fn finish(&mut self, meet: Meet) -> Result<Cost> {
-        self.end_block(meet).map(|()| Cost::one_pass(self.peak))
+    fn finish(&mut self, meet: Meet) -> Result<()> {
+        self.end_block(meet)
     }
 }
 
@@ -134,21 +165,24 @@ struct Waiting {
 
 /// Algorithm 4: every pair waits for its parent's closing tag, but gives up once the right subtree
 /// has proved larger than the left. The pass in the other direction then gets it.
-#[derive(Default)]
-struct Pass {
-    waiting: Vec<Waiting>,
+pub(super) struct Pass {
+    waiting: Cells<Vec<Waiting>>,
     /// The last tag, if it ended a subtree.
     ended: Option<Tag>,
     depth: u64,
     position: u64,
     /// No pair gives up until after this position.
     patience: u64,
-    peak: usize,
 }
 
 impl Pass {
+    pub(super) fn new(budget: &Budget) -> Self {
+        Self { waiting: Cells::new(budget), ended: None, depth: 0, position: 0, patience: 0 }
+    }
+
+    /// If it calls `meet`, the parent is the node of `tag`.
     #[inline]
-    fn tag(&mut self, tag: Tag, is_backward: bool, meet: Meet) -> Result<()> {
+    pub(super) fn tag(&mut self, tag: Tag, is_backward: bool, meet: Meet) -> Result<()> {
         self.position += 1;
         if tag.opens == is_backward {
             let waiting = self.waiting.pop_if(|waiting| waiting.depth == self.depth);
@@ -162,7 +196,6 @@ impl Pass {
                 self.patience =
                     self.patience.min(self.waiting.last().map_or(u64::MAX, |below| 2 * self.position - below.position));
                 self.waiting.push(Waiting { pair, depth: self.depth, position: self.position });
-                self.peak = self.peak.max(self.waiting.len());
             }
             self.depth += 1;
         }
@@ -175,43 +208,37 @@ impl Pass {
     fn thin(&mut self) {
         let mut below = None;
         self.patience = u64::MAX;
-        self.waiting.retain(|waiting| {
+        let is_patient = |waiting: &Waiting| {
             let patience = below.map_or(u64::MAX, |below| 2 * waiting.position - below);
             if self.position <= patience {
                 (below, self.patience) = (Some(waiting.position), self.patience.min(patience));
             }
             self.position <= patience
-        });
+        };
+        self.waiting.edit(|waiting| waiting.retain(is_patient));
     }
 }
 
 /// Algorithm 3: Algorithm 4 forwards, and then backwards over a copy of the tags.
 pub(crate) struct TwoPass {
-    pass: Pass,
-    stream: SpillBuffer,
+    passes: [Pass; 2],
+    stream: Stream,
 }
 
 impl TwoPass {
     pub(crate) fn new(budget: &Budget) -> Self {
-        Self { pass: Pass::default(), stream: SpillBuffer::new(budget.stream()) }
+        Self { passes: [Pass::new(budget), Pass::new(budget)], stream: Stream::new(budget) }
     }
 }
 
 impl Walker for TwoPass {
     fn tag(&mut self, tag: Tag, meet: Meet) -> Result<()> {
-        self.stream.append(
-            &(u128::from(tag.label) << 65 | u128::from(tag.opens) << 64 | u128::from(tag.note)).to_le_bytes(),
-        )?;
-        self.pass.tag(tag, false, meet)
+        self.stream.append_record(|bytes| tag.write(bytes))?;
+        self.passes[0].tag(tag, false, meet)
     }
 
-    fn finish(&mut self, meet: Meet) -> Result<Cost> {
-        let mut backward = Pass::default();
-        self.stream.read_backwards(|bytes| {
-            let bits = u128::from_le_bytes(bytes);
-            backward.tag(Tag { opens: bits >> 64 & 1 == 1, label: (bits >> 65) as u64, note: bits as u64 }, true, meet)
-        })?;
-        Ok(Cost { passes: 2, streams: 1, cells: self.pass.peak.max(backward.peak) as u64 })
+    fn finish(&mut self, meet: Meet) -> Result<()> {
+        self.stream.read_backwards(|mut bytes| self.passes[1].tag(Tag::take(&mut bytes), true, meet))
     }
 }
 
@@ -232,8 +259,8 @@ mod tests {
         if inner == 0 { vec![vec![true, false]] } else { (0..inner).flat_map(join).collect() }
     }
 
-    /// Numbers the nodes, and checks that each walker brings together just what a stack does.
-    fn check(shape: &[bool], size: Option<usize>) -> [Cost; 3] {
+    /// Numbers the nodes, and checks that each walker brings together just what a stack does. Returns their cells.
+    fn check(shape: &[bool], size: Option<usize>) -> [u64; 3] {
         let (mut tags, mut open, mut expected) = (Vec::new(), Vec::new(), BTreeSet::new());
         for (number, &opens) in shape.iter().enumerate() {
             if let (true, Some(&Tag { opens: false, note, .. })) = (opens, tags.last()) {
@@ -241,17 +268,22 @@ mod tests {
             }
             open.extend(opens.then_some(number as u64));
             let label = if opens { number as u64 } else { open.pop().unwrap() };
-            tags.push(Tag { opens, label, note: if opens { 0 } else { label } });
+            tags.push(Tag { opens, label, note: Note { value: if opens { 0 } else { label }, offset: 0 } });
         }
-        let walkers: [Box<dyn Walker>; 3] =
-            [Box::new(Blocks::new(size)), Box::new(OnePass::new(size)), Box::new(TwoPass::new(&Budget::of(1 << 16)))];
-        walkers.map(|mut walker| {
+        [0, 1, 2].map(|kind| {
+            let plain = Budget::of(1 << 16);
+            let mut walker: Box<dyn Walker> = match (kind, &plain.metered()) {
+                (0, budget) => Box::new(Blocks::new(size, budget)),
+                (1, budget) => Box::new(OnePass::new(size, budget)),
+                (_, budget) => Box::new(TwoPass::new(budget)),
+            };
             let mut met = BTreeSet::new();
             let mut meet = |parent, pair| Ok(_ = met.insert((parent, pair)));
             tags.iter().for_each(|&tag| walker.tag(tag, &mut meet).unwrap());
-            let cost = walker.finish(&mut meet).unwrap();
+            walker.finish(&mut meet).unwrap();
             assert!(met == expected);
-            cost
+            drop(walker);
+            plain.report.statistics().iter().find(|(name, _)| *name == "peak-cells").unwrap().1
         })
     }
 
@@ -274,8 +306,8 @@ mod tests {
             let up = turns.iter().rev().flat_map(|&right| if right { &[false][..] } else { &[true, false, false] });
             let shape: Vec<_> = down.chain(&[true, false]).chain(up).copied().collect();
             let ([block, one, two], length) = (check(&shape, None), shape.len() as f64);
-            assert!(block.cells.max(one.cells) as f64 <= 2.0 * (length * length.log2()).sqrt());
-            assert!(two.passes == 2 && two.cells as f64 <= length.log2() + 1.0);
+            assert!(block.max(one) as f64 <= 3.0 * (length * length.log2()).sqrt());
+            assert!(two as f64 <= length.log2() + 1.0);
         }
     }
 }

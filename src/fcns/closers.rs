@@ -7,8 +7,8 @@
 
 use super::format::Side;
 use crate::base::error::{Error, Result, shown};
-use crate::dyck::{Cost, Fault};
-use crate::io::{Budget, SpillBuffer, SpillReader, varint};
+use crate::dyck::Fault;
+use crate::io::{Budget, Cells, SpillReader, Stream, StreamReader, varint};
 
 /// The first blocks are sorted in memory. Their size is a constant, and so is their space.
 const FIRST_BLOCK: usize = 64;
@@ -21,13 +21,14 @@ struct Entry {
 
 pub(crate) struct CloserSort {
     /// Blocks, each after its numbers of entries and of separators.
-    streams: [SpillBuffer; 3],
+    streams: [Stream; 3],
     blocks: u64,
     block_size: usize,
     ended: Vec<u8>,
     unended: Vec<(u64, usize)>,
     unended_bytes: Vec<u8>,
-    entries: usize,
+    /// How many entries the block in memory has.
+    entries: Cells<u64>,
     separators: u64,
     depth: u64,
     after_end_tag: bool,
@@ -41,7 +42,7 @@ fn push_entry(depth: u64, bytes: &[u8], out: &mut Vec<u8>) {
 impl CloserSort {
     pub(crate) fn new(budget: &Budget, block_size: Option<usize>) -> Self {
         let (streams, (ended, unended, unended_bytes)) =
-            (std::array::from_fn(|_| SpillBuffer::new(budget.stream())), Default::default());
+            (std::array::from_fn(|_| Stream::new(budget)), Default::default());
         let block_size = block_size.unwrap_or(FIRST_BLOCK);
         Self {
             streams,
@@ -50,7 +51,7 @@ impl CloserSort {
             ended,
             unended,
             unended_bytes,
-            entries: 0,
+            entries: Cells::new(budget),
             separators: 0,
             depth: 0,
             after_end_tag: false,
@@ -97,18 +98,15 @@ impl CloserSort {
     }
 
     fn count_entry(&mut self) -> Result<()> {
-        self.entries += 1;
-        if self.entries >= self.block_size { self.end_block() } else { Ok(()) }
+        self.entries.edit(|entries| *entries += 1);
+        if *self.entries >= self.block_size as u64 { self.end_block() } else { Ok(()) }
     }
 
     fn end_block(&mut self) -> Result<()> {
         self.end_lists(0);
-        write_header(
-            (std::mem::take(&mut self.entries) as u64, std::mem::take(&mut self.separators)),
-            &mut self.streams[0],
-        )?;
+        write_header((self.entries.edit(std::mem::take), std::mem::take(&mut self.separators)), &mut self.streams[0])?;
         self.blocks += 1;
-        self.streams[0].append(&self.ended).map(|()| self.ended.clear())
+        self.streams[0].append_with(|out| out.append(&mut self.ended))
     }
 
     pub(crate) fn depth(&self) -> u64 {
@@ -119,23 +117,21 @@ impl CloserSort {
         if self.depth > 0 { Err(Fault::Unclosed(None).of_tags(&[])) } else { Ok(()) }
     }
 
-    /// Sorts, and returns the closers with what that cost.
-    pub(crate) fn finish(&mut self) -> Result<(SortedClosers<'_>, Cost)> {
+    /// Sorts, and returns the one stream that is left, for `SortedClosers`.
+    pub(crate) fn finish(mut self) -> Result<Stream> {
         self.end_block()?;
-        let mut cost = Cost { passes: 2, streams: 3, cells: self.block_size as u64 };
         while self.blocks > 1 {
             self.merge_pairs()?;
-            (self.blocks, cost.passes) = (self.blocks.div_ceil(2), cost.passes + 2);
+            self.blocks = self.blocks.div_ceil(2);
         }
-        let mut reader = self.streams[0].reader(0..self.streams[0].len());
-        read_header(&mut reader)?;
-        Ok((SortedClosers { reader, end_name: Vec::new() }, cost))
+        let [sorted, ..] = self.streams;
+        Ok(sorted)
     }
 
     /// Deals the blocks to two streams, and merges them back in pairs.
     fn merge_pairs(&mut self) -> Result<()> {
         let [all, halves @ ..] = &mut self.streams;
-        let mut reader = all.reader(0..all.len());
+        let mut reader = all.read();
         for number in 0..self.blocks {
             let (header, half) = (read_header(&mut reader)?, &mut halves[number as usize % 2]);
             write_header(header, half)?;
@@ -144,9 +140,10 @@ impl CloserSort {
                 half.append_with(|out| push_entry(depth, bytes, out))?;
             }
         }
+        drop(reader);
         all.clear();
         let [mut earlier, mut later] = halves.each_ref().map(|half| Block {
-            reader: half.reader(0..half.len()),
+            reader: half.read(),
             left: 0,
             head: Entry { depth: 0, bytes: Vec::new() },
         });
@@ -161,12 +158,13 @@ impl CloserSort {
                 if takes_earlier { &mut earlier } else { &mut later }.move_head(all)?;
             }
         }
-        halves.iter_mut().for_each(SpillBuffer::clear);
+        drop((earlier, later));
+        halves.iter_mut().for_each(Stream::clear);
         Ok(())
     }
 }
 
-fn write_header((entries, separators): (u64, u64), stream: &mut SpillBuffer) -> Result<()> {
+fn write_header((entries, separators): (u64, u64), stream: &mut Stream) -> Result<()> {
     stream.append_with(|out| [entries, separators].into_iter().for_each(|number| varint::push(number, out)))
 }
 
@@ -176,7 +174,7 @@ fn read_header(reader: &mut SpillReader) -> Result<(u64, u64)> {
 
 /// A block that is being merged.
 struct Block<'a> {
-    reader: SpillReader<'a>,
+    reader: StreamReader<'a>,
     left: u64,
     head: Entry,
 }
@@ -198,7 +196,7 @@ impl Block<'_> {
     }
 
     #[inline]
-    fn move_head(&mut self, stream: &mut SpillBuffer) -> Result<()> {
+    fn move_head(&mut self, stream: &mut Stream) -> Result<()> {
         stream.append_with(|out| push_entry(self.head.depth, &self.head.bytes, out))?;
         self.left -= 1;
         self.read_head()
@@ -206,11 +204,16 @@ impl Block<'_> {
 }
 
 pub(crate) struct SortedClosers<'a> {
-    reader: SpillReader<'a>,
+    reader: StreamReader<'a>,
     end_name: Vec<u8>,
 }
 
-impl SortedClosers<'_> {
+impl<'a> SortedClosers<'a> {
+    pub(crate) fn new(sorted: &'a Stream) -> Result<Self> {
+        let mut reader = sorted.read();
+        read_header(&mut reader).map(|_| Self { reader, end_name: Vec::new() })
+    }
+
     /// Hands over the next list of siblings, last first.
     pub(crate) fn next_list(&mut self, mut take: impl FnMut(&[u8], Side) -> Result<()>) -> Result<()> {
         loop {

@@ -1,6 +1,8 @@
 //! Decodes, by Algorithm 9.
 
-use super::parents::{Drafted, Method, Parents, Stacked};
+use super::by_blocks::ByBlocks;
+use super::by_sorting::BySorting;
+use super::parents::{Method, Parents, Stacked};
 use super::parser::{Parser, Step};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
@@ -13,9 +15,11 @@ pub(crate) fn decode(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
+    let budget = settings.budget().metered();
     let parents: Box<dyn Parents> = match method {
-        Method::Stack => Box::new(Stacked::new(&settings.budget())),
-        Method::Blocks | Method::LogPasses => Box::new(Drafted::new(method, block, &settings.budget())),
+        Method::Stack => Box::new(Stacked::new(&budget)),
+        Method::Blocks => Box::new(ByBlocks::new(block, &budget)),
+        Method::LogPasses => Box::new(BySorting::new(block, &budget)),
         Method::MergeSort => return Err(Error::usage("decode has the methods stack, blocks and log-passes")),
     };
     let mut decoder = Decoder { parser: Parser::new(), parents, output, leaf: Vec::new(), is_tag_open: false };
@@ -23,7 +27,7 @@ pub(crate) fn decode(
         .read_all(inputs, &mut decoder)
         .and_then(|()| decoder.parents.finish(decoder.output));
     // A fault may show only after the root's end tag has been written.
-    Writer::new(decoder.output).conclude(result, true).map(|cost| cost.report(&settings.report))
+    Writer::new(decoder.output).conclude(result, true)
 }
 
 struct Decoder<'a, 'o> {

@@ -4,7 +4,7 @@ use super::closers::{CloserSort, SortedClosers};
 use super::format::{BOTTOM, ESCAPE, Form, Side, TARGET};
 use super::parents::Method;
 use crate::base::error::{Error, Result, shown};
-use crate::dyck::{Cost, Fault};
+use crate::dyck::Fault;
 use crate::io::{Input, Output, SpillStack};
 use crate::sax::{Event, EventQueue, Flow, Handler, Kind, Mode, Reader, Settings, Writer};
 
@@ -16,7 +16,8 @@ pub(crate) fn encode(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
-    let (mut reader, budget) = (Reader::new(settings, Mode::STACKLESS), settings.budget());
+    let (mut reader, budget) = (Reader::new(settings, Mode::STACKLESS), settings.budget().metered());
+    let sorted;
     let mut encoder = Encoder {
         form,
         output,
@@ -25,20 +26,22 @@ pub(crate) fn encode(
         last: Last::Outside,
         owed: None,
         name: Vec::new(),
-        peak: 0,
     };
-    let mut sorting = Sorting { events: EventQueue::new(budget.stream()), sort: CloserSort::new(&budget, block) };
+
     let result = match method {
-        Method::Stack => reader.read_all(inputs, &mut encoder).map(|()| Cost::one_pass(encoder.peak as usize)),
+        Method::Stack => reader.read_all(inputs, &mut encoder),
         Method::MergeSort => {
-            reader.read_all(inputs, &mut sorting).and_then(|()| sorting.sort.finish()).and_then(|(closers, cost)| {
+            let mut sorting =
+                Sorting { events: EventQueue::new(budget.stream()), sort: CloserSort::new(&budget, block) };
+            sorted = reader.read_all(inputs, &mut sorting).and_then(|()| sorting.sort.finish());
+            sorted.as_ref().map_err(Error::clone).and_then(SortedClosers::new).and_then(|closers| {
                 encoder.closers = Closers::Sorted(closers);
-                sorting.events.drain(|event, _| encoder.event(event).map(drop)).map(|()| cost)
+                sorting.events.drain(|event, _| encoder.event(event).map(drop))
             })
         }
         _ => Err(Error::usage("encode has the methods stack and merge-sort")),
     };
-    Writer::new(encoder.output).conclude(result, encoder.depth == 0).map(|cost| cost.report(&settings.report))
+    Writer::new(encoder.output).conclude(result, encoder.depth == 0)
 }
 
 /// The first pass of the merge sort method. A pipe cannot be read again, so it keeps the events.
@@ -84,7 +87,6 @@ struct Encoder<'a, 'o> {
     /// The mark of where a childless element ended, which is needed only if content follows.
     owed: Option<&'static [u8]>,
     name: Vec<u8>,
-    peak: u64,
 }
 
 impl Encoder<'_, '_> {
@@ -104,7 +106,6 @@ impl Encoder<'_, '_> {
         self.bottom_if(self.last == Last::End { had_children: false })?;
         if let Closers::Stack(stack) = &mut self.closers {
             stack.push(&[tag.name(), &[side as u8]])?;
-            self.peak = self.peak.max(stack.height());
         }
         (self.depth, self.last, self.owed) = (self.depth + 1, Last::Start { has_content: false }, None);
         let (name, rest) =

@@ -3,7 +3,7 @@
 use super::format::Side;
 use super::parser::Parser;
 use crate::base::error::Result;
-use crate::dyck::{Balance, Cost};
+use crate::dyck::Balance;
 
 pub(crate) struct Matching {
     balance: Balance,
@@ -29,7 +29,7 @@ impl Matching {
         self.balance.close(spell(name, side, &mut self.letter))?.map_or(Ok(()), |_| Err(Parser::mismatch()))
     }
 
-    pub(crate) fn finish(&mut self) -> Result<Cost> {
-        self.balance.finish()?.map_or(Ok(self.balance.cost()), |_| Err(Parser::mismatch()))
+    pub(crate) fn finish(&mut self) -> Result<()> {
+        self.balance.finish()?.map_or(Ok(()), |_| Err(Parser::mismatch()))
     }
 }

@@ -25,11 +25,10 @@ pub(crate) enum Step<'a> {
     },
     /// The node opened last was an empty-element tag.
     Empty,
-    /// `is_first` says that nothing but content lies between the last start tag and this.
+    /// `escape` is the length of what the encoding put before the target of an instruction.
     Content {
         event: &'a Event<'a>,
         escape: usize,
-        is_first: bool,
     },
 }
 
@@ -209,11 +208,7 @@ impl Parser {
         }
         let is_escaped = event.kind() == Kind::Instruction
             && event.name().strip_prefix(ESCAPE).is_some_and(|rest| rest.starts_with(TARGET));
-        take(Step::Content {
-            event,
-            escape: if is_escaped { ESCAPE.len() } else { 0 },
-            is_first: self.state == State::Content,
-        })
+        take(Step::Content { event, escape: if is_escaped { ESCAPE.len() } else { 0 } })
     }
 
     pub(crate) fn end_of_input(&self) -> Result<()> {

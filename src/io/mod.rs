@@ -17,4 +17,4 @@ pub(crate) use charset::Charset;
 pub use sink::Output;
 pub use source::Input;
 pub(crate) use source::{Body, Opened, Store};
-pub(crate) use spill::{Budget, SpillBuffer, SpillReader, SpillStack};
+pub(crate) use spill::{Budget, Cells, LARGE, SpillBuffer, SpillReader, SpillStack, Stream, StreamReader, recycle};

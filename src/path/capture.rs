@@ -2,6 +2,7 @@
 
 use super::receiver::{Node, Reads};
 use crate::base::error::{Error, Result};
+use crate::io::recycle;
 use crate::sax::{Event, Settings};
 use std::ops::Range;
 
@@ -71,8 +72,8 @@ impl Capture {
             for value in self.values.drain(..) {
                 take(value.label, &(if value.is_own { &self.own } else { &self.text })[value.range])?;
             }
-            self.text.clear();
-            self.own.clear();
+            recycle(&mut self.text);
+            recycle(&mut self.own);
         }
         Ok(())
     }

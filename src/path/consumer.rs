@@ -36,7 +36,7 @@ impl Receiver for Adapter<'_> {
         self.consumer.start_variable(variable, node)
     }
 
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         self.forwarding -= usize::from(self.forwards[variable.index()]);
         self.consumer.end_variable(variable)
     }

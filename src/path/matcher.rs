@@ -48,7 +48,7 @@ impl<R: Receiver> Matcher<R> {
     pub(super) fn end_stream(&mut self) -> Result<()> {
         let mut matches = self.track.dfa.matches(self.track.state);
         matches.variables = &matches.variables[1..];
-        self.receiver.leave_all(matches)
+        self.receiver.leave_all(matches, &self.site)
     }
 
     /// Forgets the open elements of an input that was left early.
@@ -109,7 +109,11 @@ impl<R: Receiver> Matcher<R> {
 
     #[inline(always)]
     fn leave(&mut self, state: StateId) -> Result<()> {
-        if self.track.dfa.traits(state).binds { self.receiver.leave_all(self.track.dfa.matches(state)) } else { Ok(()) }
+        if self.track.dfa.traits(state).binds {
+            self.receiver.leave_all(self.track.dfa.matches(state), &self.site)
+        } else {
+            Ok(())
+        }
     }
 
     #[inline(always)]
@@ -209,7 +213,7 @@ impl<R: Receiver> Matcher<R> {
                 let node = Node { kind: NodeKind::Attribute, event: tag, attribute: Some(attribute), site: &self.site };
                 let matches = self.track.dfa.matches(state);
                 self.receiver.enter_all(matches, &node)?;
-                self.receiver.leave_all(matches)?;
+                self.receiver.leave_all(matches, &self.site)?;
             }
         }
         Ok(())

@@ -133,7 +133,7 @@ pub(crate) trait Receiver {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()>;
 
     /// Comes after the node's last event.
-    fn leave(&mut self, variable: Variable) -> Result<()>;
+    fn leave(&mut self, variable: Variable, site: &Site) -> Result<()>;
 
     /// What is needed just now. It is never more than the query was told for the open variables.
     fn reads(&self) -> Reads;
@@ -156,9 +156,9 @@ pub(crate) trait Receiver {
     }
 
     #[inline(always)]
-    fn leave_all(&mut self, matches: Matches) -> Result<()> {
+    fn leave_all(&mut self, matches: Matches, site: &Site) -> Result<()> {
         for variable in matches.variables().rev() {
-            self.leave(variable)?;
+            self.leave(variable, site)?;
         }
         Ok(())
     }

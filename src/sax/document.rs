@@ -165,17 +165,9 @@ impl<'a> Document<'a> {
     #[inline(always)]
     pub(super) fn announce<H: Handler + ?Sized>(&mut self, handler: &mut H, tag: &Event) -> Result<Flow> {
         if self.depth >= self.max_depth {
-            return Err(self.too_deep());
+            return Err(Error::too_deep(self.max_depth));
         }
         if self.mute == Mute::Off { handler.event(tag) } else { self.emit_muted(handler, tag.to_raw()) }
-    }
-
-    #[cold]
-    fn too_deep(&self) -> Error {
-        Error::limit(format!(
-            "elements nest deeper than the depth limit of {}; raise it with --max-depth",
-            self.max_depth
-        ))
     }
 
     /// `is_linked` says that the tape holds the whole element.

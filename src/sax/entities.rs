@@ -57,9 +57,9 @@ enum Resolved {
 
 impl General<'_> {
     fn resolve(&mut self, name: &[u8], position: Position) -> Result<Resolved> {
-        let id = match self.document.prolog.entity(name).map(|entity| entity.map(|entity| &entity.body)) {
-            Ok(Some(EntityBody::Internal(text))) => return Ok(Resolved::Text(text.clone())),
-            Ok(Some(EntityBody::External(id))) => id.clone(),
+        let id = match self.document.prolog.entity(name).map(|entity| entity.map(|entity| entity.body)) {
+            Ok(Some(EntityBody::Internal(text))) => return Ok(Resolved::Text(text.into())),
+            Ok(Some(EntityBody::External(id, _))) => id.clone(),
             Ok(None) => return Ok(self.repairs.html_entity(name).map_or(Resolved::Unknown, Resolved::Html)),
             Err(error) if !self.repairs.lenient || error.place().is_some() => return Err(error),
             Err(_) => {

@@ -95,6 +95,20 @@ impl<'a> Event<'a> {
         Event { raw, attributes, flags: self.flags | flag::XMLNS, ..*self }
     }
 
+    /// The same start tag under another name. `raw` gets its bytes.
+    pub(crate) fn renamed<'b>(&self, name: &[u8], raw: &'b mut Vec<u8>) -> Event<'b>
+    where
+        'a: 'b,
+    {
+        raw.clear();
+        [b"<", name, &self.raw[1 + self.name.bytes.len()..]].iter().for_each(|part| raw.extend_from_slice(part));
+        Event { name: Name::leading(&raw[1..], name.len()), raw, ..*self }
+    }
+
+    pub(crate) fn at(self, offset: u64) -> Self {
+        Self { offset, ..self }
+    }
+
     /// What sort of event this is.
     #[inline(always)]
     pub fn kind(&self) -> Kind {

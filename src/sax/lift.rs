@@ -8,6 +8,7 @@ use super::scope::{Binding, Scope};
 use super::writer::Sink;
 use crate::base::error::Result;
 use crate::base::escape::push_attribute;
+use std::collections::BTreeMap;
 
 const LONGEST_WAIT: usize = 64 << 10;
 
@@ -36,95 +37,138 @@ impl Luggage {
     }
 }
 
+/// The declarations that an element may need.
+#[derive(Default)]
+enum Owed {
+    #[default]
+    Nothing,
+    /// Those of its ancestors deeper than `kept`. They are looked up at its end, since there may be very many.
+    Inherited {
+        kept: usize,
+        depth: usize,
+    },
+    Listed(Vec<Binding>),
+}
+
 #[derive(Default)]
 pub(crate) struct Lift {
-    /// The declarations that the element may need; when there are none, bytes pass straight through.
-    owed: Vec<Binding>,
+    owed: Owed,
     held: Vec<u8>,
     name_end: usize,
 }
 
+fn declarations<'a>(bindings: impl Iterator<Item = &'a Binding>) -> Vec<u8> {
+    let mut declarations = Vec::new();
+    for Binding { prefix, uri, .. } in bindings {
+        let colon: &[u8] = if prefix.is_empty() { b"" } else { b":" };
+        push_attribute(&[b"xmlns", colon, prefix].concat(), uri, &mut declarations);
+    }
+    declarations
+}
+
+/// Whatever stands before a colon in `bytes` and could be a prefix no longer than `longest`, and the empty prefix.
+fn possible_prefixes(bytes: &[u8], longest: usize) -> impl Iterator<Item = &[u8]> {
+    let before = move |colon: usize| {
+        let is_in_name = |&&byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.' | 0x80..);
+        let length = bytes[..colon].iter().rev().take(longest).take_while(is_in_name).count();
+        (1..=length).map(move |length| &bytes[colon - length..colon])
+    };
+    memchr::memchr_iter(b':', bytes).flat_map(before).chain([&b""[..]])
+}
+
 impl Lift {
-    /// Prepares for the element of `tag`, which loses its ancestors deeper than `kept`. `scope`
-    /// includes the tag's own declarations.
+    /// Prepares for the element of `tag` at `depth`, which loses its ancestors deeper than `kept`.
     #[inline]
-    pub(crate) fn begin(&mut self, tag: &Event, scope: &Scope, kept: usize) {
-        if scope.has_any_below(kept) {
-            self.land(&Luggage::below(tag, scope, kept), scope, kept);
+    pub(crate) fn begin(&mut self, tag: &Event, scope: &Scope, kept: usize, depth: usize) {
+        if scope.has_any_below(kept) && depth > kept + 1 {
+            (self.owed, self.name_end) = (Owed::Inherited { kept, depth }, 1 + tag.name().len());
         }
     }
 
     /// Prepares for an element that lands in the ancestor at `depth` of another scope.
     pub(crate) fn land(&mut self, luggage: &Luggage, scope: &Scope, depth: usize) {
         let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, depth);
-        self.owed.extend(luggage.bindings.iter().filter(differs).cloned());
-        self.name_end = luggage.name_end;
+        let bindings: Vec<_> = luggage.bindings.iter().filter(differs).cloned().collect();
+        (self.owed, self.name_end) =
+            (if bindings.is_empty() { Owed::Nothing } else { Owed::Listed(bindings) }, luggage.name_end);
     }
 
     pub(crate) fn name_end(&self) -> usize {
         self.name_end
     }
 
+    #[inline(always)]
     pub(crate) fn owes(&self) -> bool {
-        !self.owed.is_empty()
+        !matches!(self.owed, Owed::Nothing)
     }
 
-    /// Takes the next bytes of the element, from its start tag on.
+    /// Takes the next bytes of the element, from its start tag on. `scope` is that of those bytes.
     #[inline(always)]
-    pub(crate) fn write(&mut self, bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
-        if self.owed.is_empty() {
-            return sink.put(bytes);
-        }
-        self.hold(bytes, sink)
+    pub(crate) fn write(&mut self, bytes: &[u8], scope: &Scope, sink: &mut impl Sink) -> Result<()> {
+        if self.owes() { self.hold(bytes, scope, sink) } else { sink.put(bytes) }
     }
 
     #[inline(never)]
-    fn hold(&mut self, bytes: &[u8], sink: &mut dyn Sink) -> Result<()> {
+    fn hold(&mut self, bytes: &[u8], scope: &Scope, sink: &mut dyn Sink) -> Result<()> {
         self.held.extend_from_slice(bytes);
-        if self.held.len() > LONGEST_WAIT { self.release(sink) } else { Ok(()) }
+        if self.held.len() > LONGEST_WAIT { self.release(scope, sink) } else { Ok(()) }
     }
 
+    /// Comes after the element's last bytes, while its declarations are still in `scope`.
     #[inline]
-    pub(crate) fn end(&mut self, sink: &mut impl Sink) -> Result<()> {
-        if self.owed.is_empty() { Ok(()) } else { self.release(sink) }
+    pub(crate) fn end(&mut self, scope: &Scope, sink: &mut impl Sink) -> Result<()> {
+        if self.owes() { self.release(scope, sink) } else { Ok(()) }
     }
 
     /// A start tag with every declaration of its ancestors deeper than `kept`, for a caller that cannot wait.
     pub(crate) fn with_all_declarations(tag: &Event, scope: &Scope, kept: usize) -> Vec<u8> {
-        let mut lift = Self::default();
-        lift.begin(tag, scope, kept);
-        let (name, rest) = tag.raw().split_at(1 + tag.name().len());
-        [name, &lift.take_declarations(), rest].concat()
-    }
-
-    fn take_declarations(&mut self) -> Vec<u8> {
-        let mut declarations = Vec::new();
-        for Binding { prefix, uri, .. } in self.owed.drain(..) {
-            let colon: &[u8] = if prefix.is_empty() { b"" } else { b":" };
-            push_attribute(&[b"xmlns", colon, &prefix].concat(), &uri, &mut declarations);
-        }
-        declarations
+        let (luggage, (name, rest)) = (Luggage::below(tag, scope, kept), tag.raw().split_at(1 + tag.name().len()));
+        let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, kept);
+        [name, &declarations(luggage.bindings.iter().filter(differs)), rest].concat()
     }
 
     /// The declarations that the element of `length` bytes needs. `read` is asked for them if it is small.
-    pub(crate) fn needed_by(&mut self, length: u64, read: impl FnOnce() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
-        if length <= LONGEST_WAIT as u64 && self.owed.iter().any(|binding| !binding.prefix.is_empty()) {
-            let bytes = read()?;
-            let is_used =
-                |prefix: &[u8]| memchr::memchr_iter(b':', &bytes).any(|colon| bytes[..colon].ends_with(prefix));
-            self.owed.retain(|binding| binding.prefix.is_empty() || is_used(&binding.prefix));
+    pub(crate) fn needed_by(
+        &mut self,
+        length: u64,
+        scope: &Scope,
+        read: impl FnOnce() -> Result<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
+        let bytes = (length <= LONGEST_WAIT as u64).then(read).transpose()?;
+        Ok(self.take_declarations(bytes.as_deref(), scope))
+    }
+
+    /// Without `bytes`, all that are owed.
+    fn take_declarations(&mut self, bytes: Option<&[u8]>, scope: &Scope) -> Vec<u8> {
+        match std::mem::take(&mut self.owed) {
+            Owed::Nothing => Vec::new(),
+            Owed::Listed(bindings) => {
+                let is_used = |prefix: &[u8], bytes: &[u8]| {
+                    memchr::memchr_iter(b':', bytes).any(|colon| bytes[..colon].ends_with(prefix))
+                };
+                declarations(bindings.iter().filter(|Binding { prefix, .. }| {
+                    prefix.is_empty() || bytes.is_none_or(|bytes| is_used(prefix, bytes))
+                }))
+            }
+            Owed::Inherited { kept, depth } => {
+                let ((all, longest), inherited) = (scope.prefixes(), |prefix| scope.inherited(prefix, kept, depth));
+                let needed: BTreeMap<_, _> = match bytes {
+                    Some(bytes) => possible_prefixes(bytes, longest).filter_map(inherited).collect(),
+                    None => all.filter_map(inherited).collect(),
+                };
+                declarations(needed.into_values())
+            }
         }
-        Ok(self.take_declarations())
     }
 
     #[inline(never)]
-    fn release(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let held = std::mem::take(&mut self.held);
-        let declarations = self.needed_by(held.len() as u64, || Ok(held.clone()))?;
+    fn release(&mut self, scope: &Scope, sink: &mut dyn Sink) -> Result<()> {
+        let mut held = std::mem::take(&mut self.held);
+        let declarations = self.take_declarations((held.len() <= LONGEST_WAIT).then_some(&held), scope);
         let (name, rest) = held.split_at(self.name_end);
         [name, &declarations, rest].iter().try_for_each(|part| sink.put(part))?;
+        held.clear();
         self.held = held;
-        self.held.clear();
         Ok(())
     }
 }

@@ -18,6 +18,8 @@ use std::time::Duration;
 pub(super) struct Plan {
     pub(super) chunk_size: usize,
     pub(super) workers: usize,
+    /// The most chunks that may wait for the reader.
+    pub(super) most_ahead: usize,
     pub(super) lane: Option<Lane>,
 }
 
@@ -142,7 +144,7 @@ impl Drop for Pool {
 
 impl Shared {
     fn capacity(&self) -> usize {
-        (8 * self.plan.workers).clamp(4, 32)
+        (8 * self.plan.workers).min(self.plan.most_ahead).max(4)
     }
 
     fn has_room(&self, state: &State) -> bool {

@@ -38,7 +38,7 @@ pub(super) struct Library {
 #[derive(PartialEq)]
 struct DtdKey {
     /// A DOCTYPE with an internal subset, and its directory.
-    internal: Option<(Vec<u8>, PathBuf)>,
+    internal: Option<(Arc<[u8]>, PathBuf)>,
     external: Option<PathBuf>,
     names_external: bool,
     standalone: bool,
@@ -174,7 +174,7 @@ impl<'a> Prolog<'a> {
             _ => error,
         };
         let doctype = Doctype::parse(raw, place, &mut self.library.locator).map_err(passable)?;
-        self.load(Some((&doctype, raw))).map_err(passable)?;
+        self.load(Some(&doctype)).map_err(passable)?;
         self.current.root = Some(doctype.root);
         let is_unread =
             |dtd: &Arc<Dtd>| dtd.unread.is_some() || (dtd.has_external_entities && !self.settings.external_entities);
@@ -195,10 +195,10 @@ impl<'a> Prolog<'a> {
         Ok(())
     }
 
-    fn load(&mut self, doctype: Option<(&Doctype, &[u8])>) -> Result<()> {
+    fn load(&mut self, doctype: Option<&Doctype>) -> Result<()> {
         let locator = &mut self.library.locator;
         let mut dtd = Dtd::new(self.standalone);
-        let id = doctype.and_then(|(doctype, _)| doctype.external.as_ref());
+        let id = doctype.and_then(|doctype| doctype.external.as_ref());
         dtd.has_external_markup = id.is_some();
         let external = match (&self.settings.dtd, id) {
             (DtdChoice::File(path), _) => Some(path.clone()).inspect(|path| locator.trust(path)),
@@ -210,15 +210,15 @@ impl<'a> Prolog<'a> {
                 None
             }
         };
-        let subset = doctype.and_then(|(doctype, raw)| Some((doctype.internal.clone()?, raw)));
-        let internal = subset.as_ref().map(|(_, raw)| (raw.to_vec(), locator.document_directory().to_owned()));
+        let subset = doctype.and_then(|doctype| doctype.internal.clone());
+        let internal = subset.as_ref().map(|start| (start.text(), locator.document_directory().to_owned()));
         let key = DtdKey { internal, external, names_external: id.is_some(), standalone: self.standalone };
         let is_complete = dtd.unread.is_none();
         if let Some((_, dtd, defaults)) = self.library.recent.iter().find(|(known, ..)| is_complete && *known == key) {
             (self.current.dtd, self.defaults) = (Some(dtd.clone()), defaults.clone());
             return Ok(());
         }
-        if let Some((start, _)) = subset {
+        if let Some(start) = subset {
             DtdReader { dtd: &mut dtd, locator }.internal_subset(start)?;
         }
         let visible = dtd.attributes.len();
@@ -266,8 +266,8 @@ impl<'a> Prolog<'a> {
     }
 
     /// The general entity `name`, or `None` if its declaration is out of reach.
-    pub(super) fn entity(&mut self, name: &[u8]) -> Result<Option<&Entity>> {
-        if self.postponed.is_some() && self.current.dtd.as_ref().is_some_and(|dtd| !dtd.entities.contains_key(name)) {
+    pub(super) fn entity(&mut self, name: &[u8]) -> Result<Option<Entity<'_>>> {
+        if self.postponed.is_some() && self.current.dtd.as_ref().is_some_and(|dtd| dtd.entities.get(name).is_none()) {
             self.read_postponed().map_err(|error| {
                 error.with_remedy(&format!("it was read for &{};, and --dtd names another", shown(name)))
             })?;

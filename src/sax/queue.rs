@@ -4,7 +4,7 @@ use super::event::{Event, Kind};
 use super::handler::Flow;
 use crate::base::error::Result;
 use crate::base::name_map::Name;
-use crate::io::{Budget, SpillBuffer};
+use crate::io::{Budget, LARGE, SpillBuffer};
 
 const HEADER: usize = 18;
 
@@ -39,12 +39,19 @@ impl EventQueue {
             event.kind != Kind::Start || event.attributes.as_ptr() == event.raw[1 + event.name.bytes.len()..].as_ptr();
         let attributes = if is_written { &[] } else { event.attributes };
         let parts = [note, event.name.bytes, event.raw, attributes];
+        let mut header = [0; HEADER];
+        (header[0], header[1]) = (event.kind as u8, event.flags);
+        for (field, part) in header[2..].as_chunks_mut().0.iter_mut().zip(parts) {
+            *field = (part.len() as u32).to_le_bytes();
+        }
+        if event.raw.len() > LARGE {
+            return [&header[..]]
+                .into_iter()
+                .chain(parts)
+                .try_for_each(|part| self.bytes.append(part))
+                .map(|()| note_at);
+        }
         self.bytes.append_with(|bytes| {
-            let mut header = [0; HEADER];
-            (header[0], header[1]) = (event.kind as u8, event.flags);
-            for (field, part) in header[2..].as_chunks_mut().0.iter_mut().zip(parts) {
-                *field = (part.len() as u32).to_le_bytes();
-            }
             bytes.extend_from_slice(&header);
             parts.iter().filter(|part| !part.is_empty()).for_each(|part| bytes.extend_from_slice(part));
         })?;

@@ -59,7 +59,7 @@ pub(crate) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub(crate) fn new(settings: &'a Settings, mode: Mode) -> Self {
         let mut library = Library::default();
-        library.locator.unrestricted = settings.external_entities;
+        (library.locator.unrestricted, library.locator.memory) = (settings.external_entities, settings.memory);
         Self { settings, mode, library }
     }
 
@@ -134,7 +134,12 @@ impl<'a> Reader<'a> {
                 .min(if mode.stackless { 1 } else { MOST_WORKERS })
                 .min(settings.memory >> 22)
         };
-        let plan = Plan { chunk_size: settings.chunk_size, workers, lane: settings.lane };
+        let plan = Plan {
+            chunk_size: settings.chunk_size,
+            workers,
+            most_ahead: (settings.memory >> 22).clamp(8, 32),
+            lane: settings.lane,
+        };
         let feed =
             Feed::new(opened.body, plan, settings.report.clone()).map_err(|error| Error::io(&opened.name, &error))?;
         let mut window = Window::new(opened.name, feed, plan, settings.lenient);

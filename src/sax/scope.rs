@@ -32,6 +32,7 @@ pub(crate) struct Scope {
     /// The depth of the last binding.
     deepest: usize,
     bytes: usize,
+    longest_prefix: usize,
 }
 
 impl Scope {
@@ -56,6 +57,7 @@ impl Scope {
         let binding = Binding { prefix: prefix.into(), uri: uri.into(), depth };
         let hidden = self.visible.insert(binding.prefix.clone(), self.bindings.len());
         self.bindings.push((binding, hidden));
+        self.longest_prefix = self.longest_prefix.max(prefix.len());
         (self.deepest, self.bytes) = (depth, self.bytes + prefix.len() + uri.len());
         if self.bytes > LARGEST_TOKEN { Err(too_large("the set of namespace declarations in force")) } else { Ok(()) }
     }
@@ -110,6 +112,21 @@ impl Scope {
             let before = self.uri_at(&binding.prefix, outer);
             *binding.uri != *before && (binding.prefix.is_empty() || !before.is_empty())
         })
+    }
+
+    /// The binding that `prefix` has in the element at `depth` and in its parent, but not in the ancestor at `kept`.
+    /// It comes with its number in document order.
+    pub(super) fn inherited(&self, prefix: &[u8], kept: usize, depth: usize) -> Option<(usize, &Binding)> {
+        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
+        let index = chain.find(|&index| self.bindings[index].0.depth <= depth)?;
+        let binding = &self.bindings[index].0;
+        ((kept + 1..depth).contains(&binding.depth) && *binding.uri != *self.uri_at(prefix, kept))
+            .then_some((index, binding))
+    }
+
+    /// Every prefix in force, and the length that none exceeds.
+    pub(super) fn prefixes(&self) -> (impl ExactSizeIterator<Item = &[u8]>, usize) {
+        (self.visible.keys().map(|prefix| &**prefix), self.longest_prefix)
     }
 
     /// The visible bindings from ancestors deeper than `depth`, in document order.

@@ -128,6 +128,6 @@ impl Settings {
     }
 
     pub(crate) fn budget(&self) -> Budget {
-        Budget { bytes: self.memory, directory: self.temp_dir.as_path().into(), report: self.report.clone() }
+        Budget::new(self.memory, &self.temp_dir, self.report.clone())
     }
 }

@@ -11,6 +11,8 @@ mod merge;
 mod record;
 mod runs;
 mod sorter;
+mod tapes;
 
 pub(crate) use record::Payload;
 pub(crate) use sorter::Sorter;
+pub(crate) use tapes::TapeSort;

@@ -2,18 +2,18 @@
 
 use super::batch::Batch;
 use crate::base::error::Result;
-use crate::io::{Budget, SpillBuffer, varint};
+use crate::io::{Budget, LARGE, SpillBuffer, varint};
 use std::ops::Range;
 
 pub(super) struct Runs {
     pub(super) bytes: SpillBuffer,
     pub(super) ranges: Vec<Range<u64>>,
-    last_key: Vec<u8>,
+    last_key: Option<Vec<u8>>,
 }
 
 impl Runs {
     pub(super) fn new(budget: &Budget) -> Self {
-        Self { bytes: SpillBuffer::new(budget.share(16).at_most(512 << 10)), ranges: Vec::new(), last_key: Vec::new() }
+        Self { bytes: SpillBuffer::new(budget.share(16).at_most(512 << 10)), ranges: Vec::new(), last_key: None }
     }
 
     pub(super) fn begin_run(&mut self) {
@@ -25,9 +25,9 @@ impl Runs {
         self.bytes.append_with(|bytes| {
             varint::push(key.len() as u64, bytes);
             varint::push(payload.len() as u64, bytes);
-            bytes.extend_from_slice(key);
-            bytes.extend_from_slice(payload);
         })?;
+        self.bytes.append(key)?;
+        self.bytes.append(payload)?;
         if let Some(run) = self.ranges.last_mut() {
             run.end = self.bytes.len();
         }
@@ -39,12 +39,13 @@ impl Runs {
         batch.sort(threads);
         let mut last = None;
         for (key, payload) in batch.records() {
-            if last.replace(key).is_none() && (self.ranges.is_empty() || *key < *self.last_key) {
+            if last.replace(key).is_none() && self.last_key.as_deref().is_none_or(|last| key < last) {
                 self.begin_run();
             }
             self.push(key, payload)?;
         }
-        last.inspect(|&key| key.clone_into(&mut self.last_key));
+        // A large key is not worth its memory here, and without it the next batch just starts a run.
+        self.last_key = last.filter(|key| key.len() <= LARGE).map(<[u8]>::to_vec);
         batch.clear();
         Ok(())
     }

@@ -151,7 +151,12 @@ impl Sorter {
         let (budget, longest) = (&self.budget, self.longest);
         let merge = |take: Take| merge_all(runs, budget, longest, take);
         let take: Take = &mut |key, stored| take(key, Payload { stored, large: &self.large });
-        if self.threads < 2 { merge(take) } else { ahead::relay((budget.bytes / 16).min(512 << 10), merge, take) }
+        // Handing a record to another thread copies it.
+        if self.threads < 2 || longest > crate::io::LARGE {
+            merge(take)
+        } else {
+            ahead::relay((budget.bytes / 16).min(512 << 10), merge, take)
+        }
     }
 }
 

@@ -68,7 +68,7 @@ impl Receiver for Deleter<'_, '_> {
     }
 
     #[inline]
-    fn leave(&mut self, _: Variable) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
         self.is_deleting = false;
         self.writer.cut();
         Ok(())

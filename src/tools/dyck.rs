@@ -30,7 +30,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let mut reader = Reader::new(settings, Mode::STACKLESS);
     Verdicts::plain("balanced", "unbalanced").each(inputs, output, &settings.report, |input, _| {
         let seed = options.seed.unwrap_or_else(|| fastrand::u64(..));
-        let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget());
+        let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget().metered());
         let result = match &brackets {
             Some(brackets) => read_text(reader.open_text(input)?, brackets, &mut balance),
             None => reader
@@ -40,7 +40,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
                 )
                 .map(drop),
         };
-        balance.cost().report(&settings.report);
+
         verdict_of(result, &settings.report)
     })
 }

@@ -61,7 +61,7 @@ impl Receiver for Flattener<'_, '_> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
         self.dropped.pop();
         Ok(())
     }
@@ -71,8 +71,8 @@ impl Receiver for Flattener<'_, '_> {
         if node.depth() > 0 { self.enter(Variable::ROOT, node) } else { Ok(()) }
     }
 
-    fn leave_all(&mut self, _: Matches) -> Result<()> {
-        self.leave(Variable::ROOT)
+    fn leave_all(&mut self, _: Matches, site: &Site) -> Result<()> {
+        self.leave(Variable::ROOT, site)
     }
 
     #[inline(always)]

@@ -134,7 +134,7 @@ impl Receiver for Nester<'_, '_> {
         if self.rules[rule].keys.is_empty() { self.place_item(rule) } else { Ok(()) }
     }
 
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         let Some(rule) = self.rule_of(variable) else { return self.keys.leave(variable) };
         self.item = None;
         if !self.rules[rule].keys.is_empty() {

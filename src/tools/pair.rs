@@ -80,13 +80,16 @@ impl Receiver for Pairer<'_, '_> {
             let mut lift = Lift::default();
             lift.land(&source.last.luggage, &node.site.scope, node.depth() - 1);
             self.writer.put(b"<pair>")?;
-            source.last.bytes.copy(0..source.last.bytes.len(), |bytes| lift.write(bytes, &mut self.writer))?;
-            lift.end(&mut self.writer)?;
+            source
+                .last
+                .bytes
+                .copy(0..source.last.bytes.len(), |bytes| lift.write(bytes, &node.site.scope, &mut self.writer))?;
+            lift.end(&node.site.scope, &mut self.writer)?;
         }
         Ok(())
     }
 
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         let (pair, is_source) = role(variable);
         let source = &mut self.sources[pair];
         if is_source {

@@ -1,13 +1,12 @@
 //! xvalidate: checks documents against their DTDs.
 
 use super::common::verdicts::{Verdicts, write_line};
-use super::vpl::Approximation;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::counted;
 use crate::check::potential::{Completer, PotentialChecker};
-use crate::check::structure::{BinaryTree, Encoded, External, Setup, Walk};
+use crate::check::structure::{BinaryTree, Decoded, Encoded, External, Setup, Walk};
 use crate::check::valid::{Checker, Validator, WellFormed, WithNamespaces};
-use crate::check::vpl::DtdTester;
+use crate::check::vpl::{Approximation, DtdTester};
 use crate::check::{Finding, Findings, Schemas};
 use crate::io::{Input, Output};
 use crate::sax::{DtdChoice, Handler, Mode, Reader, Settings};
@@ -64,20 +63,25 @@ impl Options {
             Strategy::Block => Some(Walk::Block),
             Strategy::OnePass => Some(Walk::OnePass),
             Strategy::TwoPass => Some(Walk::TwoPass),
-            Strategy::Stack | Strategy::External if self.fcns => Some(Walk::TwoPass),
+
             _ => None,
         }
     }
 
     fn is_stackless(&self) -> bool {
-        self.walk().is_some() || matches!(self.strategy, Strategy::External | Strategy::Approximate(_))
+        self.fcns || self.walk().is_some() || matches!(self.strategy, Strategy::External | Strategy::Approximate(_))
     }
 
     fn refusal(&self, settings: &Settings) -> Option<&'static str> {
         match () {
-            () if self.fcns && self.walk().is_none() => Some("--fcns goes with --strategy block, one-pass or two-pass"),
+            () if self.fcns
+                && self.walk().is_none()
+                && !matches!(self.strategy, Strategy::Stack | Strategy::External) =>
+            {
+                Some("--fcns goes only with --strategy")
+            }
             () if self.namespaces && self.is_stackless() => {
-                Some("--namespaces needs a stack, so it goes only with --strategy stack")
+                Some("--namespaces needs a stack, so it goes only with --strategy stack and without --fcns")
             }
             () if self.json && self.strategy == Strategy::Complete => {
                 Some("--complete writes the document, so it does not go with --format jsonl")
@@ -160,13 +164,24 @@ impl Session<'_> {
 
     fn check<'a>(&'a mut self, input: Input, findings: Findings<'a>, document: Option<&'a mut Output>) -> Result<()> {
         let Self { options, settings, reader, schemas } = self;
+        if options.fcns && options.strategy == Strategy::Stack {
+            let mut validator = Validator::new(findings, schemas, false, settings)?;
+            return read(
+                reader,
+                input,
+                Decoded::new(&mut validator, settings.max_depth, &settings.budget().metered()),
+                options,
+            );
+        }
         if options.is_stackless() {
-            let setup = Setup { settings, schemas, findings, block_size: options.block_size };
+            let budget = settings.budget().metered();
+            let setup = Setup { settings, schemas, findings, block_size: options.block_size, budget: budget.clone() };
             let mut handler: Box<dyn Handler> = match (options.walk(), options.strategy) {
                 (Some(walk), _) if options.fcns => Box::new(Encoded::new(setup, walk)),
                 (Some(walk), _) => Box::new(BinaryTree::new(setup, walk)),
-                (None, Strategy::Approximate(approximation)) => {
-                    Box::new(DtdTester::new(setup, approximation.sampling(settings)))
+                (None, Strategy::Approximate(approximation)) => Box::new(DtdTester::new(setup, approximation)),
+                (None, _) if options.fcns => {
+                    return read(reader, input, Decoded::new(&mut External::new(setup), usize::MAX, &budget), options);
                 }
                 (None, _) => Box::new(External::new(setup)),
             };

@@ -1,33 +1,14 @@
 //! xvpl: membership in a visibly pushdown language.
 
 use super::common::verdicts::{Verdicts, verdict_of};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::check::valid::cache_size;
-use crate::check::vpl::{Peaks, Relations, Sampling, TraceReader, Vpa, XmlReader};
+use crate::check::vpl::{Peaks, Relations, TraceReader, Vpa, XmlReader};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings};
 use std::io::BufReader;
 
-/// The parameters of the streaming tester (`--approx`, `--seed`).
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Approximation {
-    epsilon: f64,
-    seed: u64,
-}
-
-impl Approximation {
-    /// Input that needs more than the fraction `epsilon` changed should be rejected. No seed means a random one.
-    pub fn new(epsilon: f64, seed: Option<u64>) -> Result<Self> {
-        match epsilon > 0.0 && epsilon <= 1.0 {
-            true => Ok(Self { epsilon, seed: seed.unwrap_or_else(|| fastrand::u64(..)) }),
-            false => Err(Error::usage("--approx takes a fraction above 0 and up to 1, such as 0.05")),
-        }
-    }
-
-    pub(super) fn sampling(self, settings: &Settings) -> Sampling {
-        Sampling::new(self.epsilon, self.seed, settings.memory / 2)
-    }
-}
+pub use crate::check::vpl::Approximation;
 
 /// How to decide.
 #[derive(Clone, Debug, Default)]
@@ -46,10 +27,13 @@ pub fn run(
     settings: &Settings,
 ) -> Result<bool> {
     let (vpa, mut reader) = (Vpa::read(automaton, settings)?, Reader::new(settings, Mode::STACKLESS));
+    let sampling = options
+        .approximation
+        .map(|approximation| approximation.sampling(vpa.states(), vpa.diameter(), settings.memory));
     Verdicts::plain("accepted", "rejected").each(inputs, output, &settings.report, |input, _| {
-        let sampling = options.approximation.map(|approximation| approximation.sampling(settings));
-        let mut peaks =
-            Peaks::new(Relations::new(&vpa, cache_size(settings)), Relations::START, sampling, settings.memory);
+        let (mut relations, budget) = (Relations::new(&vpa, cache_size(settings)), settings.budget().metered());
+        let start = relations.start();
+        let mut peaks = Peaks::new(relations, start, sampling, &budget);
         let mut opened = reader.open_text(input)?;
         let result = if opened.starts_with_markup()? {
             reader
@@ -57,15 +41,15 @@ pub fn run(
                     opened,
                     &mut XmlReader::new(
                         &mut peaks,
-                        options.approximation.map(|approximation| approximation.seed),
-                        settings,
+                        options.approximation.map(|approximation| approximation.seed()),
+                        &budget,
                     ),
                 )
                 .map(drop)
         } else {
             TraceReader(&mut peaks).read(&mut BufReader::new(opened.body.into_reader()), &opened.name)
         };
-        peaks.report(&settings.report);
+        peaks.report(result.is_ok(), &settings.report);
         verdict_of(result, &settings.report)
     })
 }

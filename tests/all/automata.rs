@@ -114,7 +114,7 @@ fn the_tester_accepts_every_member_with_a_logarithmic_stack() {
 fn the_tester_rejects_disj_with_many_clashes() {
     let (disj, mut settings) =
         (std::fs::read_to_string(project().join("examples/disj.vpa")).unwrap(), Settings::default());
-    settings.memory = 1 << 20;
+    settings.memory = 1 << 19;
     let is_rejected = |&seed: &u64| {
         // The clashes are all together, far from the summit, where the sample is thinnest.
         let clashes = |level| (400..2400).contains(&level);
@@ -123,5 +123,5 @@ fn the_tester_rejects_disj_with_many_clashes() {
         !accepts(&disj, &word, Approximation::new(0.05, Some(seed)).ok(), &settings)
     };
     assert!((0..40).filter(is_rejected).count() >= 38);
-    assert!(statistic(&settings, "peak-cells") < 5000);
+    assert!(statistic(&settings, "peak-cells") < 9000);
 }

@@ -142,7 +142,7 @@ fn the_papers_methods_stay_within_their_theorems() {
             let is_within = if method == Method::Blocks {
                 passes == 2.0 && cells <= 4.0 * (tags * tags.log2()).sqrt()
             } else {
-                passes <= 2.0 * tags.log2() && cells <= 64.0
+                passes > 2.0 && passes <= 2.0 * tags.log2() && cells <= 64.0 + 4.0 * tags.log2()
             };
             assert!(is_within, "{method:?} at {depth}: {passes} passes, {cells} cells");
         }

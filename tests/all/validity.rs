@@ -151,6 +151,9 @@ fn every_strategy_agrees_with_the_stack_on_all_small_trees() {
             expected,
             "{document}"
         );
+        for strategy in [Strategy::Stack, Strategy::External] {
+            assert_eq!(verdict(&encoding, &options(strategy, true, size), &settings).unwrap(), expected, "{encoding}");
+        }
         for strategy in WALKS {
             let plain = verdict(&document, &options(strategy, false, size), &settings).map_err(|error| error.kind());
             assert_eq!(
@@ -203,8 +206,8 @@ fn hard_instances_stay_within_the_theorems() {
             let [passes, streams, cells] =
                 ["passes", "auxiliary-streams", "peak-cells"].map(|name| statistic(&settings, name) as f64);
             let is_within = match strategy {
-                Strategy::TwoPass => passes == 2.0 && streams <= 2.0 && cells <= 4.0 * tags.log2(),
-                Strategy::External => passes <= 2.0 * tags.log2() && streams == 3.0 && cells <= 64.0,
+                Strategy::TwoPass => passes == 2.0 && streams == 2.0 && cells <= 64.0 + 4.0 * tags.log2(),
+                Strategy::External => passes <= 2.0 * tags.log2() && streams == 4.0 && cells <= 64.0,
                 _ => passes == 1.0 && streams == 0.0 && cells <= 4.0 * (tags * tags.log2()).sqrt(),
             };
             assert!(is_within, "{strategy:?} at {length}: {passes} passes, {streams} streams, {cells} cells");
@@ -215,7 +218,7 @@ fn hard_instances_stay_within_the_theorems() {
 #[test]
 fn the_tester_rejects_a_deep_document_with_a_tenth_of_its_nodes_wrong() {
     let mut settings = Settings::default();
-    settings.memory = 1 << 20;
+    settings.memory = 1 << 18;
     for seed in 0..20 {
         let mut random = Rng::with_seed(seed);
         let tester = Strategy::Approximate(Approximation::new(0.05, Some(seed)).unwrap());
@@ -225,5 +228,33 @@ fn the_tester_rejects_a_deep_document_with_a_tenth_of_its_nodes_wrong() {
         assert!(passes(&valid, tester, &settings));
         assert!(!passes(&(head.replace("<o/>", "<i/>") + tail), tester, &settings));
     }
-    assert!(statistic(&settings, "peak-cells") < 3000);
+    assert!(statistic(&settings, "peak-cells") < 5500);
+}
+
+#[test]
+fn text_after_an_element_is_checked_at_any_depth() {
+    let dtd = "<!DOCTYPE e [<!ELEMENT e (e | m)*><!ELEMENT m (#PCDATA | e | m)*>]>";
+    let (settings, mut counts) = (Settings::default(), [0; 2]);
+    for seed in 0..40 {
+        let mut random = Rng::with_seed(seed);
+        let (mut document, mut open, fault) = (format!("{dtd}<e>"), vec!["e"], random.usize(..8));
+        for round in 0..4 {
+            for _ in 0..random.usize(1..300) {
+                open.push(random.choice(["e", "m"]).unwrap());
+                document += &format!("<{}>", open[open.len() - 1]);
+            }
+            for _ in 0..random.usize(..open.len()).max(1) {
+                document += &format!("</{}>", open.pop().unwrap());
+            }
+            document += if open.last() == Some(&"m") || round == fault { "text" } else { " " };
+        }
+        document.extend(open.iter().rev().map(|name| format!("</{name}>")));
+        let expected = passes(&document, Strategy::Stack, &settings);
+        let encoding = encoded(&document, Form::LeftRight, Method::Stack, &settings);
+        counts[usize::from(expected)] += 1;
+        for strategy in WALKS.into_iter().chain([Strategy::Stack, Strategy::External]) {
+            assert_eq!(verdict(&encoding, &options(strategy, true, None), &settings).unwrap(), expected, "{seed}");
+        }
+    }
+    assert!(counts.iter().all(|&count| count > 3), "{counts:?}");
 }

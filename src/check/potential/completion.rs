@@ -4,8 +4,9 @@
 //! external sort, by the number of the event that they come before.
 
 use super::checker::PotentialChecker;
+use super::children::{Child, Children};
 use super::repair::{Edit, Repair, finish};
-use crate::base::error::{Error, Place, Result, shown};
+use crate::base::error::{Place, Result, shown};
 use crate::base::report::counted;
 use crate::check::automaton::{Automaton, State};
 use crate::check::findings::Findings;
@@ -16,12 +17,11 @@ use crate::io::{Output, SpillBuffer, SpillReader, varint};
 use crate::sax::{DocumentType, Event, EventQueue, Flow, Handler, Kind, Settings};
 use crate::sort::{Sorter, key};
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 struct Open {
     symbol: Symbol,
     state: State,
-    first_child: usize,
+    first_child: u64,
     /// The number of the event after its start tag.
     content_start: u64,
 }
@@ -34,9 +34,9 @@ pub(crate) struct Completer<'a, 'o> {
     queue: EventQueue,
     tags: Sorter,
     open: Vec<Open>,
-    /// The children of all open elements, and the numbers of the events of each.
-    children: Vec<Symbol>,
-    spans: Vec<Range<u64>>,
+    children: Children,
+    /// The first event of the text that is being read.
+    text_start: u64,
     events: u64,
     after_last_tag: u64,
     is_in_text: bool,
@@ -50,7 +50,7 @@ impl<'a, 'o> Completer<'a, 'o> {
             EventQueue::new(settings.budget().sequential()),
             Sorter::new(settings.budget().share(4), settings.threads),
         );
-        let (open, children, spans, lacking) = Default::default();
+        let (children, (open, lacking)) = (Children::new(settings.budget().sequential()), Default::default());
         Self {
             checker,
             output,
@@ -60,7 +60,7 @@ impl<'a, 'o> Completer<'a, 'o> {
             tags,
             open,
             children,
-            spans,
+            text_start: 0,
             events: 0,
             after_last_tag: 0,
             is_in_text: false,
@@ -68,20 +68,14 @@ impl<'a, 'o> Completer<'a, 'o> {
         }
     }
 
-    fn add_child(&mut self, symbol: Symbol, start: u64) -> Result<()> {
+    fn add_child(&mut self, symbol: Symbol, start: u64, end: u64) -> Result<()> {
         if let (Some(automaton), Some(parent)) = (&mut self.automaton, self.open.last_mut()) {
             parent.state = automaton.step(parent.state, symbol);
             if automaton.is_full() {
                 automaton.compact(&mut self.open.iter_mut().map(|open| &mut open.state));
             }
         }
-        self.children.push(symbol);
-        self.spans.push(start..start);
-        if 20 * self.children.len() > self.settings.value_limit() {
-            Err(Error::over_budget("the list of an element's children"))
-        } else {
-            Ok(())
-        }
+        self.children.push(Child { symbol, start, end })
     }
 
     fn note_lacking(&mut self, symbol: Symbol, tag: Option<&Event>) {
@@ -100,23 +94,21 @@ impl<'a, 'o> Completer<'a, 'o> {
 
     fn follow(&mut self, event: &Event) -> Result<()> {
         let is_tag = matches!(event.kind(), Kind::Start | Kind::End);
-        if let (true, Some(span)) = (is_tag && std::mem::take(&mut self.is_in_text), self.spans.last_mut()) {
-            span.end = self.events;
+        if is_tag && std::mem::take(&mut self.is_in_text) {
+            self.add_child(TEXT, self.text_start, self.events)?;
         }
         if event.kind() == Kind::Start {
             let symbol = self.checker.schema.0.symbol(event.key());
             self.note_lacking(symbol, Some(event));
-            self.add_child(symbol, self.events)?;
             let state = self.automaton.as_mut().map_or(0, |automaton| automaton.start(symbol));
             self.open.push(Open { symbol, state, first_child: self.children.len(), content_start: self.events + 1 });
         } else if let Some(open) = self.open.pop_if(|_| event.kind() == Kind::End) {
             self.complete(&open)?;
             self.children.truncate(open.first_child);
-            self.spans.truncate(open.first_child);
-            self.spans[open.first_child - 1].end = self.events + 1;
+            self.add_child(open.symbol, open.content_start - 1, self.events + 1)?;
         } else if !self.open.is_empty() && !self.is_in_text && event.is_significant_text() {
             self.is_in_text = true;
-            self.add_child(TEXT, self.after_last_tag)?;
+            self.text_start = self.after_last_tag;
         }
         self.events += 1;
         self.after_last_tag = if is_tag { self.events } else { self.after_last_tag };
@@ -128,12 +120,13 @@ impl<'a, 'o> Completer<'a, 'o> {
         let schema = self.checker.schema.clone();
         let is_valid = self.automaton.as_ref().is_some_and(|automaton| automaton.accepts(open.state, open.symbol));
         let Some(start) = schema.0.models.starts[open.symbol as usize].filter(|_| !is_valid) else { return Ok(()) };
-        let edits =
-            Repair::run(&schema.0, &self.checker.recognizer.grammar, start, &self.children[open.first_child..])?;
+        let children = self.children.load(open.first_child, self.settings.value_limit())?;
+        let symbols: Vec<_> = children.iter().map(|child| child.symbol).collect();
+        let edits = Repair::run(&schema.0, &self.checker.recognizer.grammar, start, &symbols)?;
         for group in edits.chunk_by(|left, right| left.0 == right.0) {
-            let child = open.first_child + group[0].0;
-            let after_previous = if group[0].0 == 0 { open.content_start } else { self.spans[child - 1].end };
-            let before_next = self.spans.get(child).map_or(after_previous, |span| span.start);
+            let child = group[0].0;
+            let after_previous = if child == 0 { open.content_start } else { children[child - 1].end };
+            let before_next = children.get(child).map_or(after_previous, |next| next.start);
             let closing = group.iter().rposition(|(_, edit)| matches!(edit, Edit::Close(_))).map_or(0, |last| last + 1);
             for (edits, event) in [(&group[..closing], after_previous), (&group[closing..], before_next)] {
                 edits.iter().try_for_each(|&(_, edit)| self.spell(edit))?;
@@ -226,9 +219,8 @@ impl Handler for Completer<'_, '_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        if !self.children.is_empty() {
-            self.children.clear();
-            self.spans.clear();
+        if self.children.len() > 0 {
+            self.children.truncate(0);
             self.write()?;
         }
         self.checker.document(declared)?;

@@ -103,16 +103,21 @@ fn rules_of(schema: &Compiled) -> Vec<Vec<Rule>> {
 
 impl Grammar {
     pub(super) fn new(schema: &Compiled) -> Result<Self> {
-        let (mut rules, nodes) = (rules_of(schema), schema.models.nodes.len());
-        let (costs, cheapest) = (vec![UNUSABLE; rules.len()], vec![0; rules.len()]);
-        let mut grammar =
-            Self { expressions: Vec::new(), expression_of: vec![usize::MAX; rules.len()], costs, cheapest, nodes };
-        grammar.find_costs(schema, &rules);
+        let mut rules = rules_of(schema);
+        let mut grammar = Self::with_costs(schema, &rules);
         for (variable, rules) in rules.iter_mut().enumerate() {
             rules.retain(|rule| rule.parts().chain([variable]).all(|part| grammar.costs[part] != UNUSABLE));
         }
         components(&rules).iter().try_for_each(|component| grammar.add_component(component, &rules))?;
         Ok(grammar)
+    }
+
+    fn with_costs(schema: &Compiled, rules: &[Vec<Rule>]) -> Self {
+        let (costs, cheapest, nodes) = (vec![UNUSABLE; rules.len()], vec![0; rules.len()], schema.models.nodes.len());
+        let mut grammar =
+            Self { expressions: Vec::new(), expression_of: vec![usize::MAX; rules.len()], costs, cheapest, nodes };
+        grammar.find_costs(schema, rules);
+        grammar
     }
 
     /// Knuth's form of Dijkstra's algorithm. What it never reaches is unusable.
@@ -209,6 +214,12 @@ impl Grammar {
     pub(super) fn cheapest_branch(&self, fork: NodeId) -> NodeId {
         self.cheapest[fork as usize] as NodeId
     }
+}
+
+/// By symbol: how many elements the smallest valid one of that type is made of.
+pub(in crate::check) fn smallest_elements(schema: &Compiled) -> Vec<Option<u64>> {
+    let grammar = Grammar::with_costs(schema, &rules_of(schema));
+    grammar.costs[grammar.nodes..].iter().map(|&cost| (cost != UNUSABLE).then_some(cost)).collect()
 }
 
 /// The strongly connected components, each after all that it leads to (Tarjan's algorithm).

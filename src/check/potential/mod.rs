@@ -6,6 +6,7 @@
 //! and `repair` finds the tags to add.
 
 mod checker;
+mod children;
 mod completion;
 mod grammar;
 mod recognizer;
@@ -13,6 +14,7 @@ mod repair;
 
 pub(crate) use checker::PotentialChecker;
 pub(crate) use completion::Completer;
+pub(super) use grammar::smallest_elements;
 
 use super::model::{Symbol, TEXT};
 use super::schema::Schema;

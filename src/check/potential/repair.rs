@@ -1,19 +1,24 @@
 //! Finds few tags that make one element's children valid.
 //!
-//! It goes from child to child, each time by the cheapest way of opening, closing and adding
-//! elements after which the remaining children can still be taken. That test is exact, so the search
-//! never has to go back; but the total is not always the least possible.
+//! It goes from child to child by opening, closing and adding elements, in ways after which the remaining
+//! children can still be taken. That test is exact, so the search never has to go back. It keeps the few
+//! cheapest positions after each child, so the total is nearly always, but not surely, the least possible.
 
-use super::grammar::{ExprId, Grammar, Letters, Rule, UNUSABLE};
+use super::grammar::{ExprId, Grammar, Rule, UNUSABLE};
 use crate::base::error::{Error, Result};
 use crate::check::model::{ANY, Node, NodeId, Symbol, TEXT};
 use crate::check::schema::Compiled;
 use foldhash::{HashMap, HashSet};
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 
 /// A DTD can demand exponentially many elements. Adding more than this at one place helps nobody.
 const MOST_ADDED: u64 = 1 << 20;
+/// How many positions are kept after each child, and how much dearer than the best they may be.
+const BEAM: usize = 12;
+const SLACK: u64 = 8;
+/// The beam narrows for more children than this, since each position has a history to keep.
+const MOST_CHILDREN: usize = 1 << 16;
 
 #[derive(Clone, Copy)]
 pub(super) enum Edit {
@@ -33,14 +38,32 @@ struct Added {
     cost_to_close: u64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Position {
     node: NodeId,
     stack: usize,
 }
 
+/// One way of taking the children so far.
+#[derive(Clone, Copy)]
+struct Candidate {
+    at: Position,
+    cost: u64,
+    /// Its last edit, in `Repair::history`.
+    last_edit: Option<u32>,
+}
+
+/// An edit before a child, and the edit before that.
+struct Step {
+    previous: Option<u32>,
+    child: u32,
+    edit: Edit,
+}
+
+#[derive(Clone, Copy)]
 struct Visit {
     at: Position,
+    /// The visit before it. The first ones are the candidates, and come from themselves.
     from: usize,
     edit: Option<Edit>,
     has_read: bool,
@@ -51,7 +74,12 @@ pub(super) struct Repair<'a> {
     grammar: &'a Grammar,
     children: &'a [Symbol],
     stacks: Vec<Added>,
+    /// The numbers of the stacks that candidates have had, by the stack below and where to resume.
+    stack_numbers: HashMap<(usize, NodeId), usize>,
+    history: Vec<Step>,
     reaches: HashMap<(ExprId, usize), usize>,
+    /// For the left and the right letters of an expression: the runs of them found so far, as ends by starts.
+    runs: HashMap<(ExprId, bool), BTreeMap<usize, usize>>,
 }
 
 impl<'a> Repair<'a> {
@@ -63,13 +91,21 @@ impl<'a> Repair<'a> {
         children: &'a [Symbol],
     ) -> Result<Vec<(usize, Edit)>> {
         let bottom = Added { below: 0, resume: start, rest_from: children.len(), cost_to_close: 0 };
-        let mut repair = Self { schema, grammar, children, stacks: vec![bottom], reaches: HashMap::default() };
-        let (mut at, mut edits) = (Position { node: start, stack: 0 }, Vec::new());
+        let (stack_numbers, history, reaches, runs) = Default::default();
+        let mut repair =
+            Self { schema, grammar, children, stacks: vec![bottom], stack_numbers, history, reaches, runs };
+        let mut candidates = vec![Candidate { at: Position { node: start, stack: 0 }, cost: 0, last_edit: None }];
         for child in 0..children.len() {
-            let way;
-            (at, way) = repair.take_child(at, child)?;
-            edits.extend(way.into_iter().map(|edit| (child, edit)));
+            candidates = repair.take_child(&candidates, child);
         }
+        let best = candidates
+            .into_iter()
+            .min_by_key(|candidate| candidate.cost.saturating_add(repair.cost_to_close(candidate.at)));
+        let Candidate { mut at, last_edit, .. } = best.ok_or_else(|| Error::limit("no completion was found"))?;
+        let step = |number: Option<u32>| number.map(|number| &repair.history[number as usize]);
+        let steps = std::iter::successors(step(last_edit), |later| step(later.previous));
+        let mut edits: Vec<_> = steps.map(|step| (step.child as usize, step.edit)).collect();
+        edits.reverse();
         loop {
             edits.extend(finish(schema, grammar, at.node).map(|edit| (children.len(), edit)));
             if at.stack == 0 {
@@ -96,10 +132,7 @@ impl<'a> Repair<'a> {
             return known;
         }
         let children = self.children;
-        let run = |letters: &Letters, end: usize| {
-            end - children[..end].iter().rev().take_while(|&&child| letters.has(child)).count()
-        };
-        let middle_end = run(&expr.right, end);
+        let middle_end = self.run_start(id, false, end);
         let middle = expr.middle.iter().map(|&rule| match rule {
             Rule::Letter(letter) => middle_end - usize::from(children[..middle_end].last() == Some(&letter)),
             Rule::One(only) => self.reach(only, middle_end),
@@ -108,8 +141,31 @@ impl<'a> Repair<'a> {
                 self.reach(first, between)
             }
         });
-        let start = run(&expr.left, middle.min().unwrap_or(middle_end));
+        let middle_start = middle.min().unwrap_or(middle_end);
+        let start = self.run_start(id, true, middle_start);
         *self.reaches.entry((id, end)).or_insert(start)
+    }
+
+    /// Where the run of an expression's left or right letters starts that reaches to `end`. No child is looked at twice.
+    fn run_start(&mut self, id: ExprId, is_left: bool, end: usize) -> usize {
+        let expr = &self.grammar.expressions[id];
+        let letters = if is_left { &expr.left } else { &expr.right };
+        if end == 0 || !letters.has(self.children[end - 1]) {
+            return end;
+        }
+        let runs = self.runs.entry((id, is_left)).or_default();
+        let (known_start, known_end) = runs.range(..end).next_back().map_or((0, 0), |(&start, &end)| (start, end));
+        if end <= known_end {
+            return known_start;
+        }
+        let length = self.children[known_end..end].iter().rev().take_while(|&&child| letters.has(child)).count();
+        let start = if end - length == known_end { known_start } else { end - length };
+        runs.insert(start, end);
+        start
+    }
+
+    fn cost_to_close(&self, at: Position) -> u64 {
+        self.grammar.cost_from(at.node).saturating_add(self.stacks[at.stack].cost_to_close)
     }
 
     /// The first child from which all the rest can be taken at a position.
@@ -117,38 +173,56 @@ impl<'a> Repair<'a> {
         self.reach(self.grammar.from(at.node), self.stacks[at.stack].rest_from)
     }
 
-    /// Dijkstra's search. Ties go to the position from which closing everything is cheapest.
-    fn take_child(&mut self, from: Position, child: usize) -> Result<(Position, Vec<Edit>)> {
-        let (mut visits, mut heap) =
-            (vec![Visit { at: from, from: 0, edit: None, has_read: false }], BinaryHeap::from([Reverse((0, 0, 0))]));
-        let (mut seen, kept_stacks) = (HashSet::default(), self.stacks.len());
+    /// Dijkstra's search from all candidates. Ties go to the position from which closing everything is cheapest.
+    fn take_child(&mut self, candidates: &[Candidate], child: usize) -> Vec<Candidate> {
+        let first =
+            |(from, candidate): (usize, &Candidate)| Visit { at: candidate.at, from, edit: None, has_read: false };
+        let mut visits: Vec<_> = candidates.iter().enumerate().map(first).collect();
+        let mut heap: BinaryHeap<_> =
+            candidates.iter().enumerate().map(|(index, candidate)| Reverse((candidate.cost, 0, index))).collect();
+        let (mut seen, kept_stacks, mut found) = (HashSet::default(), self.stacks.len(), Vec::<(u64, usize)>::new());
+        let beam = (BEAM * MOST_CHILDREN / self.children.len()).clamp(1, BEAM);
         while let Some(Reverse((cost, _, index))) = heap.pop() {
-            let Visit { at, has_read, .. } = visits[index];
-            if has_read {
-                let trail = std::iter::successors(Some(index), |&index| (index > 0).then(|| visits[index].from));
-                let mut way: Vec<_> = trail.filter_map(|index| visits[index].edit).collect();
-                way.reverse();
-                return Ok((Position { stack: self.keep_only(at.stack, kept_stacks), ..at }, way));
+            if found.len() == beam || found.first().is_some_and(|&(least, _)| cost > least.saturating_add(SLACK)) {
+                break;
             }
+            let Visit { at, has_read, .. } = visits[index];
             // Positions that agree in all this have the same future, as far as this child goes.
-            if !seen.insert((at.node, self.stacks[at.stack].rest_from, at.stack.min(kept_stacks))) {
+            if !seen.insert((at.node, self.stacks[at.stack].rest_from, at.stack.min(kept_stacks), has_read)) {
+                continue;
+            }
+            if has_read {
+                found.push((cost, index));
                 continue;
             }
             for (next, added, edit, has_read) in self.moves(at, child) {
                 if self.grammar.cost_from(next.node) != UNUSABLE
                     && self.rest_from(next) <= child + usize::from(has_read)
                 {
-                    let to_close = if has_read {
-                        self.grammar.cost_from(next.node).saturating_add(self.stacks[next.stack].cost_to_close)
-                    } else {
-                        0
-                    };
+                    let to_close = if has_read { self.cost_to_close(next) } else { 0 };
                     heap.push(Reverse((added.saturating_add(cost), to_close, visits.len())));
                     visits.push(Visit { at: next, from: index, edit, has_read });
                 }
             }
         }
-        Err(Error::limit("no completion was found"))
+        // Only the stacks that survive get lasting numbers.
+        let (tried, mut next) = (self.stacks.split_off(kept_stacks), Vec::<Candidate>::new());
+        for (cost, index) in found {
+            let at = Position { stack: self.keep(visits[index].at.stack, kept_stacks, &tried), ..visits[index].at };
+            if next.iter().any(|cheaper| cheaper.at == at) {
+                continue;
+            }
+            let trail: Vec<_> =
+                std::iter::successors(Some(index), |&index| (index >= candidates.len()).then(|| visits[index].from))
+                    .collect();
+            let mut last_edit = candidates[trail[trail.len() - 1]].last_edit;
+            for edit in trail.iter().rev().filter_map(|&index| visits[index].edit) {
+                self.history.push(Step { previous: last_edit, child: child as u32, edit });
+                last_edit = Some(self.history.len() as u32 - 1);
+            }
+            next.push(Candidate { at, cost, last_edit });
+        }
+        next
     }
 
     /// Each next position, with the elements that it adds, its edit, and whether it has read the child.
@@ -177,18 +251,19 @@ impl<'a> Repair<'a> {
         moves
     }
 
-    /// Drops the stacks that a search tried in vain, and returns the new number of `stack`.
-    fn keep_only(&mut self, mut stack: usize, older: usize) -> usize {
+    /// The lasting number of a stack. Those from `first_tried` on lie in `tried`.
+    fn keep(&mut self, mut stack: usize, first_tried: usize, tried: &[Added]) -> usize {
         let mut new = Vec::new();
-        while stack >= older {
-            new.push(self.stacks[stack]);
-            stack = self.stacks[stack].below;
+        while let Some(index) = stack.checked_sub(first_tried) {
+            new.push(tried[index]);
+            stack = tried[index].below;
         }
-        self.stacks.truncate(stack + 1);
-        for added in new.into_iter().rev() {
-            self.stacks.push(Added { below: self.stacks.len() - 1, ..added });
-        }
-        self.stacks.len() - 1
+        new.into_iter().rev().fold(stack, |below, added| {
+            *self.stack_numbers.entry((below, added.resume)).or_insert_with(|| {
+                self.stacks.push(Added { below, ..added });
+                self.stacks.len() - 1
+            })
+        })
     }
 }
 

@@ -6,7 +6,7 @@ use crate::check::automaton::Automaton;
 use crate::check::model::{Symbol, TEXT};
 use crate::check::valid::cache_size;
 use crate::dyck::{Balance, Fault};
-use crate::fcns::binary::{Pair, Tag, Walker};
+use crate::fcns::binary::{Note, Pair, Tag, Walker};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind};
 
 /// In a left child's note: text follows it.
@@ -37,21 +37,27 @@ impl<'a> BinaryTree<'a> {
     }
 }
 
-fn judge(case: &mut Case, automaton: &mut Automaton, parent: Symbol, children: &[Symbol]) {
+fn judge(case: &mut Case, automaton: &mut Automaton, parent: Symbol, children: &[Symbol], offset: u64) {
     if automaton.is_full() {
         automaton.compact(&mut std::iter::empty());
     }
     let start = automaton.start(parent);
     let end = children.iter().fold(start, |state, &child| automaton.step(state, child));
     if !automaton.accepts(end, parent) {
-        case.wrong_children(parent);
+        case.wrong_children(parent, offset);
     }
 }
 
 fn meet(case: &mut Case, automaton: &mut Automaton, parent: u64, (left, right): Pair) -> Result<()> {
-    let children = [left as Symbol, TEXT, right as Symbol];
+    let children = [left.value as Symbol, TEXT, right as Symbol];
     let elements = [children[0], children[2]];
-    judge(case, automaton, parent as Symbol, if left & THEN_TEXT == 0 { &elements } else { &children });
+    judge(
+        case,
+        automaton,
+        parent as Symbol,
+        if left.value & THEN_TEXT == 0 { &elements } else { &children },
+        left.offset,
+    );
     Ok(())
 }
 
@@ -64,10 +70,14 @@ impl Run {
         } else {
             self.names.close_tag(event.name())?;
         }
-        if let Some(last) = self.last.replace(Tag { opens, label: symbol.into(), note: symbol.into() }) {
+        if let Some(last) = self.last.replace(Tag {
+            opens,
+            label: symbol.into(),
+            note: Note { value: symbol.into(), offset: event.offset() },
+        }) {
             match (last.opens, opens) {
-                (true, false) => judge(&mut self.case, &mut self.automaton, symbol, &[]),
-                (false, false) if last.note & THEN_TEXT != 0 => self.case.content_of(symbol, true),
+                (true, false) => judge(&mut self.case, &mut self.automaton, symbol, &[], event.offset()),
+                (false, false) if last.note.value & THEN_TEXT != 0 => self.case.content_of(symbol, true),
                 _ => {}
             }
             self.is_binary &= last.opens || self.shape.close(if opens { b"L" } else { b"R" })?.is_none();
@@ -82,7 +92,7 @@ impl Run {
     fn finish(mut self, setup: &mut Setup) -> Result<()> {
         let mut meet = |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair);
         self.last.map_or(Ok(()), |last| self.walker.tag(last, &mut meet))?;
-        let cost = self.walker.finish(&mut meet)?;
+        self.walker.finish(&mut meet)?;
         self.names.finish_tags()?;
         if !self.is_binary || self.shape.finish()?.is_some() {
             return Err(Error::usage(
@@ -90,7 +100,7 @@ impl Run {
                  use --strategy external, or --fcns on the output of xfcns encode",
             ));
         }
-        cost.beside(self.names.cost()).beside(self.shape.cost()).report(&setup.settings.report);
+
         self.case.conclude(&mut setup.findings)
     }
 }
@@ -102,7 +112,7 @@ impl Handler for BinaryTree<'_> {
             (None, Kind::End) => return Err(Fault::ExtraCloser.of_tags(event.name())),
             (Some(Run { case, last: Some(last), .. }), _) => match (last.opens, case.is_text(event)?) {
                 (true, is_text) => case.content_of(last.label as Symbol, is_text),
-                (false, is_text) => last.note |= if is_text { THEN_TEXT } else { 0 },
+                (false, is_text) => last.note.value |= if is_text { THEN_TEXT } else { 0 },
             },
             _ => {}
         }

@@ -1,12 +1,13 @@
 //! `--fcns`: the input is the output of `xfcns encode`.
 
 use super::siblings::Siblings;
+use super::text_parents::TextParents;
 use super::{Setup, Walk};
 use crate::base::error::Result;
 use crate::base::name_map::Name;
-use crate::check::model::Symbol;
-use crate::fcns::{Matching, Parser, Step};
-use crate::sax::{DocumentType, Event, Flow, Handler};
+use crate::base::report::counted;
+use crate::fcns::{Matching, Parser, Side, Step};
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind};
 
 pub(crate) struct Encoded<'a> {
     setup: Setup<'a>,
@@ -18,7 +19,8 @@ pub(crate) struct Encoded<'a> {
 struct Run {
     siblings: Siblings,
     matching: Matching,
-    opened_last: Symbol,
+    parents: TextParents,
+    is_in_text: bool,
 }
 
 impl<'a> Encoded<'a> {
@@ -31,33 +33,52 @@ impl Run {
     fn step(&mut self, step: Step) -> Result<()> {
         let is_root = self.siblings.depth() == 0;
         let case = &mut self.siblings.case;
+        let was_in_text = std::mem::take(&mut self.is_in_text);
         match step {
-            Step::Open { name, side, .. } => {
-                self.opened_last = case.element(Name::new(name), is_root);
+            Step::Open { name, side, tag } => {
+                let symbol = case.element(Name::new(name), is_root);
+                self.parents.open(symbol);
                 self.matching.open(name, side)?;
-                self.siblings.open(self.opened_last, side)
+                self.siblings.open(symbol, side)?;
+                self.siblings.leaf_offset = tag.offset();
             }
             Step::Close { name, side } => {
                 self.matching.close(name, side)?;
                 let symbol = case.element(Name::new(name), false);
-                self.siblings.close(symbol, side)
+                self.siblings.close(symbol, side, side == Side::Left && self.parents.take_postponed())?;
             }
-            Step::Content { event, is_first: true, .. } => {
-                case.is_text(event).map(|is_text| case.content_of(self.opened_last, is_text))
+            Step::End { .. } | Step::Empty => self.parents.close(),
+            Step::Content { event, .. } => {
+                let is_text = case.is_text(event)?;
+                self.is_in_text = is_text || was_in_text;
+                match self.parents.innermost() {
+                    Some(parent) => case.content_of(parent, is_text),
+                    None if is_text && !was_in_text => self.parents.postpone(),
+                    None => {}
+                }
             }
-            _ => Ok(()),
         }
+        Ok(())
     }
 
     fn finish(mut self, setup: &mut Setup) -> Result<()> {
-        let matched = self.matching.finish()?;
-        self.siblings.finish()?.beside(matched).report(&setup.settings.report);
+        self.matching.finish()?;
+        self.siblings.finish()?;
+        if self.parents.unchecked > 0 {
+            setup.settings.report.warn(format!(
+                "did not check {} after deep elements, for which two-pass has no room; --strategy one-pass checks all",
+                counted(self.parents.unchecked, "text")
+            ));
+        }
         self.siblings.case.conclude(&mut setup.findings)
     }
 }
 
 impl Handler for Encoded<'_> {
     fn event(&mut self, event: &Event) -> Result<Flow> {
+        if let (Some(run), Kind::End) = (&mut self.run, event.kind()) {
+            run.siblings.offset = event.offset();
+        }
         self.parser.event(event, &mut |step| self.run.as_mut().map_or(Ok(()), |run| run.step(step)))?;
         self.run
             .take_if(|run| run.siblings.depth() == 0)
@@ -67,7 +88,12 @@ impl Handler for Encoded<'_> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         let siblings = Siblings::new(self.setup.case(declared)?, self.setup.walker(self.walk), self.setup.settings);
-        self.run = Some(Run { siblings, matching: Matching::new(self.setup.balance(self.walk)), opened_last: 0 });
+        self.run = Some(Run {
+            siblings,
+            matching: Matching::new(self.setup.balance(self.walk)),
+            parents: TextParents::new(self.walk == Walk::TwoPass, &self.setup.budget),
+            is_in_text: false,
+        });
         Ok(())
     }
 

@@ -5,10 +5,12 @@ use super::siblings::Siblings;
 use super::{Case, Setup, Walk};
 use crate::base::error::Result;
 use crate::base::name_map::Name;
+use crate::check::findings::Findings;
 use crate::check::model::{Symbol, TEXT};
+use crate::check::valid::Checker;
 use crate::dyck::Fault;
-use crate::fcns::{CloserSort, Side};
-use crate::io::{SpillBuffer, varint};
+use crate::fcns::{CloserSort, Side, SortedClosers};
+use crate::io::{Stream, varint};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind};
 
 /// No element has this name.
@@ -21,8 +23,8 @@ pub(crate) struct External<'a> {
 
 struct Run {
     case: Case,
-    /// 0 for an end tag, and a symbol plus 1 for a start tag.
-    tags: SpillBuffer,
+    /// For a start tag its symbol plus 1; for an end tag 0, and its offset.
+    tags: Stream,
     sort: CloserSort,
     opened_last: Option<Symbol>,
     is_in_text: bool,
@@ -40,9 +42,11 @@ impl Run {
         self.sort.start_tag(name).and_then(|()| self.tags.append_with(|out| varint::push(u64::from(symbol) + 1, out)))
     }
 
-    fn close(&mut self, name: &[u8]) -> Result<()> {
+    fn close(&mut self, name: &[u8], offset: u64) -> Result<()> {
         (self.opened_last, self.is_in_text) = (None, name == TEXT_NAME);
-        self.sort.end_tag(name).and_then(|()| self.tags.append(&[0]))
+        self.sort.end_tag(name).and_then(|()| {
+            self.tags.append_with(|out| [0, offset].into_iter().for_each(|number| varint::push(number, out)))
+        })
     }
 
     fn event(&mut self, event: &Event) -> Result<()> {
@@ -51,12 +55,12 @@ impl Run {
                 let symbol = self.case.element(event.key(), self.sort.depth() == 0);
                 self.open(event.name(), symbol)
             }
-            Kind::End => self.close(event.name()),
+            Kind::End => self.close(event.name(), event.offset()),
             _ => {
                 let is_text = self.case.is_text(event)?;
                 self.opened_last.into_iter().for_each(|parent| self.case.content_of(parent, is_text));
                 if is_text && !self.is_in_text {
-                    self.open(TEXT_NAME, TEXT).and_then(|()| self.close(TEXT_NAME))
+                    self.open(TEXT_NAME, TEXT).and_then(|()| self.close(TEXT_NAME, 0))
                 } else {
                     Ok(())
                 }
@@ -64,18 +68,23 @@ impl Run {
         }
     }
 
-    fn finish(mut self, setup: &mut Setup) -> Result<()> {
+    fn finish(self, setup: &mut Setup) -> Result<()> {
         self.sort.check_closed()?;
-        let ((mut closers, mut cost), schema) = (self.sort.finish()?, self.case.schema.clone());
+        let (sorted, schema) = (self.sort.finish()?, self.case.schema.clone());
+        let mut closers = SortedClosers::new(&sorted)?;
         let mut siblings = Siblings::new(self.case, setup.walker(Walk::TwoPass), setup.settings);
         let mut close_list = |siblings: &mut Siblings| {
             closers.next_list(|name, side| {
-                siblings.close(if name == TEXT_NAME { TEXT } else { schema.0.symbol(Name::new(name)) }, side)
+                siblings.close(if name == TEXT_NAME { TEXT } else { schema.0.symbol(Name::new(name)) }, side, false)
             })
         };
-        let (mut tags, mut after_end_tag) = (self.tags.reader(0..self.tags.len()), false);
+        let (mut tags, mut after_end_tag) = (self.tags.read(), false);
         while !tags.is_empty() {
             let symbol = tags.number()?.checked_sub(1);
+            if symbol.is_none() {
+                siblings.offset = tags.number()?;
+                siblings.leaf_offset = if after_end_tag { siblings.leaf_offset } else { siblings.offset };
+            }
             match (symbol, std::mem::replace(&mut after_end_tag, symbol.is_none())) {
                 (Some(symbol), is_right) => {
                     siblings.open(symbol as Symbol, if is_right { Side::Right } else { Side::Left })?
@@ -85,10 +94,7 @@ impl Run {
             }
         }
         close_list(&mut siblings)?;
-        // The forward pass is the sort's last, and two of the sort's streams are free by then.
-        let walk = siblings.finish()?;
-        (cost.passes, cost.cells) = (cost.passes + walk.passes - 1, cost.cells.max(walk.cells));
-        cost.report(&setup.settings.report);
+        siblings.finish()?;
         siblings.case.conclude(&mut setup.findings)
     }
 }
@@ -107,17 +113,20 @@ impl Handler for External<'_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        let budget = self.setup.settings.budget();
-        let (case, tags, sort) = (
-            self.setup.case(declared)?,
-            SpillBuffer::new(budget.stream()),
-            CloserSort::new(&budget, self.setup.block_size),
-        );
+        let budget = self.setup.budget.clone();
+        let (case, tags, sort) =
+            (self.setup.case(declared)?, Stream::new(&budget), CloserSort::new(&budget, self.setup.block_size));
         self.run = Some(Run { case, tags, sort, opened_last: None, is_in_text: false });
         Ok(())
     }
 
     fn end_of_input(&mut self) -> Result<()> {
         self.run.take().map_or(Ok(()), |run| run.finish(&mut self.setup))
+    }
+}
+
+impl<'a> Checker<'a> for External<'a> {
+    fn findings(&mut self) -> &mut Findings<'a> {
+        &mut self.setup.findings
     }
 }

@@ -4,11 +4,14 @@
 //! runs one of `fcns::binary`'s algorithms on it. No stack matches the tags, so fingerprints do.
 
 mod binary_tree;
+mod decoded;
 mod encoded;
 mod external;
 mod siblings;
+mod text_parents;
 
 pub(crate) use binary_tree::BinaryTree;
+pub(crate) use decoded::Decoded;
 pub(crate) use encoded::Encoded;
 pub(crate) use external::External;
 
@@ -20,6 +23,7 @@ use crate::base::error::{Result, shown};
 use crate::base::name_map::Name;
 use crate::dyck::{Algorithm, Balance};
 use crate::fcns::binary::{Blocks, OnePass, TwoPass, Walker};
+use crate::io::Budget;
 use crate::sax::{DocumentType, Event, Kind, Settings};
 
 /// An algorithm for binary trees.
@@ -36,6 +40,8 @@ pub(crate) struct Setup<'a> {
     pub(crate) schemas: &'a mut Schemas,
     pub(crate) findings: Findings<'a>,
     pub(crate) block_size: Option<usize>,
+    /// It is metered.
+    pub(crate) budget: Budget,
 }
 
 /// One document under one DTD.
@@ -54,16 +60,16 @@ impl Setup<'_> {
 
     fn walker(&self, walk: Walk) -> Box<dyn Walker> {
         match walk {
-            Walk::Block => Box::new(Blocks::new(self.block_size)),
-            Walk::OnePass => Box::new(OnePass::new(self.block_size)),
-            Walk::TwoPass => Box::new(TwoPass::new(&self.settings.budget())),
+            Walk::Block => Box::new(Blocks::new(self.block_size, &self.budget)),
+            Walk::OnePass => Box::new(OnePass::new(self.block_size, &self.budget)),
+            Walk::TwoPass => Box::new(TwoPass::new(&self.budget)),
         }
     }
 
     /// The check of matching tags that fits in the passes and the space of `walk`.
     pub(super) fn balance(&self, walk: Walk) -> Balance {
         let algorithm = if walk == Walk::TwoPass { Algorithm::TwoPass } else { Algorithm::OnePass };
-        Balance::new(algorithm, fastrand::u64(..), self.block_size, &self.settings.budget())
+        Balance::new(algorithm, fastrand::u64(..), self.block_size, &self.budget)
     }
 }
 
@@ -111,10 +117,11 @@ impl Case {
         }
     }
 
-    pub(super) fn wrong_children(&mut self, parent: Symbol) {
+    /// `offset` is that of a byte in the element, or in its tags.
+    pub(super) fn wrong_children(&mut self, parent: Symbol, offset: u64) {
         self.object(|schema| {
             Finding::new(format!(
-                "the children of some {} do not match its declaration; --strategy stack finds the place",
+                "the children of the {} around byte offset {offset} do not match its declaration; --strategy stack says more",
                 schema.0.spell(parent)
             ))
         });

@@ -77,7 +77,7 @@ impl Validator<'_> {
             value = collapsed;
         }
         let fixed = rule.default.as_deref().filter(|&fixed| declaration.presence == Presence::Fixed && fixed != value);
-        match unmet_type(&declaration.kind, value)
+        match (if rule.allowed.contains(value) { None } else { unmet_type(&declaration.kind, value) })
             .or(fixed.map(|fixed| format!("the fixed value \"{}\"", shown(fixed))))
         {
             Some(wanted) => self.report(Finding::unexpected(format!("{}=\"{}\"", name(), shown(value)), vec![wanted])),
@@ -108,7 +108,7 @@ impl Validator<'_> {
                 AttributeType::Id => self.ids.note(word, false, self.path()),
                 AttributeType::IdRef | AttributeType::IdRefs => self.ids.note(word, true, self.path()),
                 AttributeType::Entity | AttributeType::Entities
-                    if schema.dtd.entities.get(word).is_none_or(|entity| entity.notation.is_none()) =>
+                    if schema.dtd.entities.get(word).is_none_or(|entity| entity.notation().is_none()) =>
                 {
                     let found = format!("{}=\"{}\"", shown(&rule.declaration.name), shown(word));
                     self.report(Finding::unexpected(found, vec!["the name of an unparsed entity".into()]));

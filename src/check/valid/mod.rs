@@ -81,7 +81,7 @@ pub(crate) fn cache_size(settings: &Settings) -> usize {
 
 /// The fault of a reference to an entity that has no text. If that is for want of a file, nothing can be said.
 pub(super) fn unresolved(schema: &Schema, name: &[u8]) -> Result<Finding> {
-    if schema.0.dtd.entities.contains_key(name) {
+    if schema.0.dtd.entities.get(name).is_some() {
         return Err(Error::dtd(format!(
             "cannot check the external entity &{};: it is missing, or needs --external-entities",
             shown(name)

@@ -4,6 +4,8 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::name_map::{Name, NameMap};
 use crate::io::Input;
 use crate::sax::Settings;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::io::{BufRead, BufReader};
 
 /// In a rule it is `*`, and matches what no rule of that kind and state names. In the input it is a
@@ -90,7 +92,40 @@ impl Vpa {
         }
     }
 
-    pub(super) fn states(&self) -> usize {
+    /// The length of the longest among the shortest balanced words that lead from one state to another.
+    pub(crate) fn diameter(&self) -> u64 {
+        // The work is cubic, and a larger automaton gets all the memory in any case.
+        const LARGEST: usize = 128;
+        let states = self.states();
+        if states > LARGEST || self.calls.len() * self.returns.len() > 1 << 24 {
+            return u64::MAX;
+        }
+        // Knuth's form of Dijkstra's algorithm, over pairs of states.
+        let mut lengths = vec![None; states * states];
+        let steps = self.internals.iter().map(|step| (1, step.from, step.to));
+        let mut heap: BinaryHeap<_> = (0..states).map(|state| (0u64, state, state)).chain(steps).map(Reverse).collect();
+        while let Some(Reverse((length, from, to))) = heap.pop() {
+            if lengths[from * states + to].is_some() {
+                continue;
+            }
+            lengths[from * states + to] = Some(length);
+            for other in 0..states {
+                heap.extend(
+                    lengths[to * states + other].map(|more| Reverse((length.saturating_add(more), from, other))),
+                );
+                heap.extend(
+                    lengths[other * states + from].map(|more| Reverse((length.saturating_add(more), other, to))),
+                );
+            }
+            for call in self.calls.iter().filter(|call| call.to == from) {
+                let returns = self.returns.iter().filter(|back| back.from == to && back.mark == call.mark);
+                heap.extend(returns.map(|back| Reverse((length.saturating_add(2), call.from, back.to))));
+            }
+        }
+        lengths.into_iter().flatten().max().unwrap_or(0)
+    }
+
+    pub(crate) fn states(&self) -> usize {
         self.states.len()
     }
 

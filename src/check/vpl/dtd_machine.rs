@@ -5,12 +5,15 @@
 //! set of places that the children so far may have led to says all that it does.
 
 use super::peaks::Peaks;
-use super::sampling::Sampling;
+use super::sampling::Approximation;
 use super::{Machine, Summary};
 use crate::base::error::{Place, Result, shown};
+use crate::base::name_map::Name;
 use crate::check::automaton::{Automaton, DEAD};
 use crate::check::findings::Finding;
 use crate::check::model::{Symbol, TEXT};
+use crate::check::potential::smallest_elements;
+use crate::check::schema::{Compiled, mentioned};
 use crate::check::structure::{Case, Setup};
 use crate::check::valid::cache_size;
 use crate::dyck::{Algorithm, Balance, Fault};
@@ -23,7 +26,7 @@ struct Places {
 }
 
 impl Machine for Places {
-    fn enter(&mut self, call: u32) -> Summary {
+    fn enter(&mut self, _: Summary, call: u32) -> Summary {
         self.automaton.start(call)
     }
 
@@ -58,9 +61,21 @@ impl Machine for Places {
     }
 }
 
+/// The automaton's number of states, and a bound on its diameter: a shortest way through a content model
+/// takes each place once at most, with the smallest element that fits there.
+fn measure(schema: &Compiled) -> (usize, u64) {
+    let sizes = smallest_elements(schema);
+    let size_of = |name| sizes[schema.symbol(Name::new(name)) as usize].unwrap_or(0);
+    let models = schema.dtd.elements.iter().map(|element| mentioned(&element.content));
+    let (places, elements) = models.fold((1, 1), |(places, longest), names| {
+        (places + names.len(), names.into_iter().map(size_of).fold(0, u64::saturating_add).max(longest))
+    });
+    (places, elements.saturating_mul(2))
+}
+
 pub(crate) struct DtdTester<'a> {
     setup: Setup<'a>,
-    sampling: Sampling,
+    approximation: Approximation,
     run: Option<Run>,
 }
 
@@ -73,8 +88,8 @@ struct Run {
 }
 
 impl<'a> DtdTester<'a> {
-    pub(crate) fn new(setup: Setup<'a>, sampling: Sampling) -> Self {
-        Self { setup, sampling, run: None }
+    pub(crate) fn new(setup: Setup<'a>, approximation: Approximation) -> Self {
+        Self { setup, approximation, run: None }
     }
 }
 
@@ -127,7 +142,7 @@ impl Handler for DtdTester<'_> {
         run.event(event)?;
         let fault = run.case.fault.take();
         if let Some(run) = self.run.take_if(|run| run.peaks.height == 0 || fault.is_some()) {
-            run.peaks.report(&self.setup.settings.report);
+            run.peaks.report(fault.is_none(), &self.setup.settings.report);
         }
         fault.into_iter().for_each(|fault| self.setup.findings.push(fault));
         Ok(Flow::Continue)
@@ -137,8 +152,10 @@ impl Handler for DtdTester<'_> {
         let (case, settings) = (self.setup.case(declared)?, self.setup.settings);
         let mut automaton = Automaton::new(case.schema.0.models.clone(), cache_size(settings));
         let (anywhere, states) = (automaton.anywhere(), case.schema.0.models.nodes.len());
-        let peaks = Peaks::new(Places { automaton, anywhere, states }, anywhere, Some(self.sampling), settings.memory);
-        let balance = Balance::new(Algorithm::OnePass, self.sampling.seed, None, &settings.budget());
+        let (places, diameter) = measure(&case.schema.0);
+        let sampling = self.approximation.sampling(places, diameter, settings.memory);
+        let peaks = Peaks::new(Places { automaton, anywhere, states }, anywhere, Some(sampling), &self.setup.budget);
+        let balance = Balance::new(Algorithm::OnePass, sampling.seed, None, &self.setup.budget);
         self.run = Some(Run { case, peaks, balance, opened_last: None, is_in_text: false });
         Ok(())
     }

@@ -14,7 +14,7 @@ mod tester;
 pub(crate) use automaton::Vpa;
 pub(crate) use dtd_machine::DtdTester;
 pub(crate) use relations::Relations;
-pub(crate) use sampling::Sampling;
+pub use sampling::Approximation;
 pub(crate) use tester::{TraceReader, XmlReader};
 
 pub(crate) use peaks::Peaks;
@@ -25,8 +25,8 @@ pub(crate) type Summary = u32;
 
 /// An automaton, in the terms of its slicing: a peak is read from the summit down, a call and its return at once.
 pub(crate) trait Machine {
-    /// Of the empty word after `call`.
-    fn enter(&mut self, call: u32) -> Summary;
+    /// Of the empty word after a word and `call`.
+    fn enter(&mut self, before: Summary, call: u32) -> Summary;
     fn internal(&mut self, before: Summary, symbol: u32) -> Summary;
 
     /// Of a word, a call, `inner` and a return. `rising` has the first two, unless they were dropped.

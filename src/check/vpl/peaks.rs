@@ -3,10 +3,11 @@
 //! A peak is its rising side. Its falling side is compressed as it arrives, into `current`, rather
 //! than stored until line 14 or 20 would compress it; the relation is the same.
 
-use super::sampling::Sampling;
+use super::sampling::{LEVEL_BYTES, Sampling};
 use super::{Machine, Summary};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
+use crate::io::{Budget, Cells};
 
 /// A call that has not returned, and the neutral letters and relations before it.
 #[derive(Clone, Copy)]
@@ -21,11 +22,10 @@ struct Level {
     weight: u64,
 }
 
-pub(super) const LEVEL_BYTES: usize = size_of::<Level>();
+const _: () = assert!(size_of::<Level>() == LEVEL_BYTES);
 
-#[derive(Default)]
 struct Peak {
-    levels: Vec<Level>,
+    levels: Cells<Vec<Level>>,
     /// The number of its first letter, and of the first and last of its longest balanced suffix.
     start: u64,
     suffix: std::ops::Range<u64>,
@@ -49,14 +49,14 @@ pub(crate) struct Peaks<M> {
     levels: usize,
     limit: usize,
     most_peaks: usize,
-    most_levels: usize,
+    has_dropped: bool,
 }
 
 impl<M: Machine> Peaks<M> {
-    pub(crate) fn new(machine: M, start: Summary, sampling: Option<Sampling>, memory: usize) -> Self {
-        let (sampler, (stack, peak)) =
-            (sampling.map(|sampling| (sampling, fastrand::Rng::with_seed(sampling.seed))), Default::default());
-        let limit = if sampler.is_some() { usize::MAX } else { memory / LEVEL_BYTES };
+    pub(crate) fn new(machine: M, start: Summary, sampling: Option<Sampling>, budget: &Budget) -> Self {
+        let sampler = sampling.map(|sampling| (sampling, fastrand::Rng::with_seed(sampling.seed)));
+        let (stack, peak) = (Vec::new(), Peak::new(Cells::new(budget)));
+        let limit = if sampler.is_some() { usize::MAX } else { budget.bytes / LEVEL_BYTES };
         Self {
             machine,
             stack,
@@ -71,7 +71,7 @@ impl<M: Machine> Peaks<M> {
             levels: 0,
             limit,
             most_peaks: 0,
-            most_levels: 0,
+            has_dropped: false,
         }
     }
 
@@ -82,7 +82,8 @@ impl<M: Machine> Peaks<M> {
     pub(crate) fn call(&mut self, symbol: u32) -> Result<()> {
         if std::mem::take(&mut self.is_falling) && !self.peak.levels.is_empty() {
             self.peak.suffix = self.level_start..self.letters;
-            self.stack.push(std::mem::take(&mut self.peak));
+            let next = Peak::new(self.peak.levels.sibling());
+            self.stack.push(std::mem::replace(&mut self.peak, next));
             self.most_peaks = self.most_peaks.max(self.stack.len());
         }
         if self.peak.levels.is_empty() {
@@ -105,8 +106,8 @@ impl<M: Machine> Peaks<M> {
             weight,
         });
         (self.current, self.height, self.levels, self.level_start) =
-            (self.machine.enter(symbol), self.height + 1, self.levels + 1, self.letters + 1);
-        self.most_levels = self.most_levels.max(self.levels);
+            (self.machine.enter(self.current, symbol), self.height + 1, self.levels + 1, self.letters + 1);
+
         if self.levels > self.limit {
             return Err(
                 Error::over_budget("the stack of open calls").with_remedy("or test approximately with --approx")
@@ -123,7 +124,7 @@ impl<M: Machine> Peaks<M> {
 
     /// False if no call is open.
     pub(crate) fn ret(&mut self, symbol: u32) -> bool {
-        let Some(top) = self.peak.levels.last_mut() else { return false };
+        let Some(top) = self.peak.levels.items_mut().last_mut() else { return false };
         let level = (top.dropped_above == 0).then_some(*top);
         top.dropped_above = top.dropped_above.saturating_sub(1);
         if let Some(level) = level {
@@ -133,9 +134,9 @@ impl<M: Machine> Peaks<M> {
         }
         self.current = self.machine.leave(level.map(|level| (level.before, level.call)), self.current, symbol);
         (self.height, self.is_falling) = (self.height - 1, true);
-        if self.peak.levels.is_empty() {
+        if let Some(below) = self.stack.pop_if(|_| self.peak.levels.is_empty()) {
             // Line 17: the peak is one neutral letter of the one below.
-            self.peak = self.stack.pop().unwrap_or_else(|| std::mem::take(&mut self.peak));
+            self.peak = below;
         }
         self.advance();
         true
@@ -148,40 +149,51 @@ impl<M: Machine> Peaks<M> {
         while let Some(mut below) =
             self.stack.pop_if(|below| 2 * (self.letters - self.peak.start) >= below.suffix.end - below.suffix.start)
         {
-            below.levels.append(&mut self.peak.levels);
+            let above = self.peak.levels.edit(std::mem::take);
+            below.levels.edit(|levels| levels.extend(above));
             self.peak = below;
         }
         if let Some((sampling, _)) = self
             .sampler
             .as_ref()
             .filter(|(sampling, _)| self.peak.levels.len() > 2 * self.peak.thinned + sampling.factor as usize)
+            && (self.has_dropped || sampling.kept_whole.is_none_or(|most| self.levels > most))
         {
-            self.levels -= self.peak.thin(sampling, self.letters);
+            let dropped = self.peak.thin(sampling, self.letters);
+            (self.levels, self.has_dropped) = (self.levels - dropped, self.has_dropped || dropped > 0);
         }
         if self.machine.is_full() {
-            let levels = self.stack.iter_mut().chain([&mut self.peak]).flat_map(|peak| &mut peak.levels);
+            let levels = self.stack.iter_mut().chain([&mut self.peak]).flat_map(|peak| peak.levels.items_mut());
             self.machine.compact(&mut levels.map(|level| &mut level.before).chain([&mut self.current]));
         }
     }
 
-    pub(crate) fn report(&self, report: &Report) {
+    pub(crate) fn report(&self, is_accepted: bool, report: &Report) {
         report.add("letters", self.letters);
         report.peak("stack-items", self.most_peaks as u64);
-        report.peak("peak-cells", self.most_levels as u64);
+        self.sampler
+            .iter()
+            .filter(|_| is_accepted && self.has_dropped)
+            .for_each(|(sampling, _)| sampling.warn_if_short(report));
         self.sampler.iter().for_each(|(sampling, _)| sampling.report(self.machine.states(), self.letters, report));
     }
 }
 
 impl Peak {
+    fn new(levels: Cells<Vec<Level>>) -> Self {
+        Self { levels, start: 0, suffix: 0..0, thinned: 0 }
+    }
+
     /// Drops the levels that are no longer in the sample, and returns their number. The first always stays.
     #[cold]
     fn thin(&mut self, sampling: &Sampling, letters: u64) -> usize {
         let before = self.levels.len();
-        self.levels.dedup_by(|level, kept| {
+        let is_dropped = |level: &mut Level, kept: &mut Level| {
             let dropped = kept.dropped_above.checked_add(level.dropped_above).and_then(|sum| sum.checked_add(1));
             let is_sampled = sampling.keeps(level.priority, level.weight, letters - level.position + level.weight);
             dropped.filter(|_| !is_sampled).map(|dropped| kept.dropped_above = dropped).is_some()
-        });
+        };
+        self.levels.edit(|levels| levels.dedup_by(is_dropped));
         self.thinned = self.levels.len();
         before - self.levels.len()
     }

@@ -9,7 +9,6 @@ use std::rc::Rc;
 /// A row of bits for each state.
 type Matrix = Rc<[u64]>;
 
-const IDENTITY: Summary = 1;
 const EMPTY: Summary = 0;
 /// Every pair that some balanced word joins.
 const ANY_WORD: Summary = 2;
@@ -35,8 +34,6 @@ fn reading(transitions: &[Transition], symbol: u32) -> impl Iterator<Item = &Tra
 }
 
 impl<'a> Relations<'a> {
-    pub(crate) const START: Summary = IDENTITY;
-
     pub(crate) fn new(vpa: &'a Vpa, limit: usize) -> Self {
         let mut relations = Self {
             vpa,
@@ -60,6 +57,11 @@ impl<'a> Relations<'a> {
         relations.matrices = [vec![0; identity.len()], identity, any].map(Matrix::from).into();
         relations.ids = relations.matrices.iter().cloned().zip(0..3).rev().collect();
         relations
+    }
+
+    /// Of the empty word at the start of the input.
+    pub(crate) fn start(&mut self) -> Summary {
+        self.intern(self.of_pairs(self.vpa.initial.iter().map(|&state| (state, state))).into())
     }
 
     fn has(&self, matrix: &[u64], from: usize, to: usize) -> bool {
@@ -125,8 +127,17 @@ impl<'a> Relations<'a> {
 }
 
 impl Machine for Relations<'_> {
-    fn enter(&mut self, _: u32) -> Summary {
-        IDENTITY
+    /// Only the states that some run is in are paired with themselves, so a summary is empty as soon as no run is left.
+    fn enter(&mut self, before: Summary, call: u32) -> Summary {
+        let key = [before, call, UNKNOWN, UNKNOWN];
+        if let Some(&known) = self.steps.get(&key) {
+            return known;
+        }
+        let is_reached =
+            |state| (0..self.vpa.states()).any(|from| self.has(&self.matrices[before as usize], from, state));
+        let entered = reading(&self.vpa.calls, call).filter(|call| is_reached(call.from));
+        let summary = self.intern(self.of_pairs(entered.map(|call| (call.to, call.to))).into());
+        *self.steps.entry(key).or_insert(summary)
     }
 
     fn internal(&mut self, before: Summary, symbol: u32) -> Summary {

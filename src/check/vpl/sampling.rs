@@ -5,30 +5,85 @@
 //! `samples` factors chosen by weight, which is what a suffix sampling must give, and the total
 //! grows with the logarithm of the length.
 
+use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 
 /// The logarithm of the length, for any length that will be met.
 const LOGARITHM: f64 = 24.0;
+/// The memory that one open call takes.
+pub(super) const LEVEL_BYTES: usize = 32;
+
+/// The parameters of the streaming tester (`--approx`, `--seed`).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Approximation {
+    epsilon: f64,
+    seed: u64,
+}
+
+impl Approximation {
+    /// Input that needs more than the fraction `epsilon` changed should be rejected. No seed means a random one.
+    pub fn new(epsilon: f64, seed: Option<u64>) -> Result<Self> {
+        match epsilon > 0.0 && epsilon <= 1.0 {
+            true => Ok(Self { epsilon, seed: seed.unwrap_or_else(|| fastrand::u64(..)) }),
+            false => Err(Error::usage("--approx takes a fraction above 0 and up to 1, such as 0.05")),
+        }
+    }
+
+    pub(crate) fn seed(self) -> u64 {
+        self.seed
+    }
+
+    /// Sizes for an automaton of this diameter, cut down to what `memory` holds.
+    pub(crate) fn sampling(self, states: usize, diameter: u64, memory: usize) -> Sampling {
+        let Self { epsilon, seed } = self;
+        // Theorem 16 has 4dm/ε. Its constant is for the worst case of every step of the proof.
+        let (wanted_factor, wanted_samples) =
+            (((diameter as f64 * states as f64 / 4.0).max(2.0) / epsilon).ceil(), (16.0 / epsilon).ceil());
+        let levels = memory / 2 / LEVEL_BYTES;
+        // Between two thinnings the sample may double.
+        let room = levels as f64 / 2.0 / LOGARITHM;
+        let factor = wanted_factor.min((room / wanted_samples).max((room / 8.0).sqrt())).ceil().max(1.0);
+        let samples = wanted_samples.min(room / factor).ceil().max(1.0);
+        let is_short = factor < wanted_factor || samples < wanted_samples;
+        Sampling {
+            epsilon,
+            samples,
+            factor: factor as u64,
+            wanted_factor,
+            kept_whole: is_short.then_some(levels),
+            seed,
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Sampling {
     epsilon: f64,
-    pub(super) samples: f64,
+    samples: f64,
     pub(super) factor: u64,
+    wanted_factor: f64,
+    /// If the sizes fall short of what the automaton needs: how many levels are kept before any is dropped.
+    pub(super) kept_whole: Option<usize>,
     pub(super) seed: u64,
 }
 
 impl Sampling {
-    /// Sizes from ε, cut down to what `memory` holds.
-    pub(crate) fn new(epsilon: f64, seed: u64, memory: usize) -> Self {
-        let room = (memory / super::peaks::LEVEL_BYTES / 2) as f64 / LOGARITHM;
-        let factor = (2.0 / epsilon).min((room / 8.0).sqrt()).ceil().max(1.0);
-        Self { epsilon, samples: (16.0 / epsilon).min(room / factor).ceil().max(1.0), factor: factor as u64, seed }
-    }
-
     #[inline]
     pub(super) fn keeps(&self, priority: f32, weight: u64, suffix_weight: u64) -> bool {
         f64::from(priority) * suffix_weight as f64 <= self.samples * (self.factor - 1 + weight) as f64
+    }
+
+    /// For an input that was accepted after levels had been dropped.
+    pub(super) fn warn_if_short(&self, report: &Report) {
+        if self.kept_whole.is_some() {
+            report.warn(format!(
+                "--approx: -m has room for {} runs of {} levels, and this automaton calls for {} of {}, so a large fault may have been missed; raise -m",
+                self.samples,
+                self.factor,
+                (16.0 / self.epsilon).ceil(),
+                self.wanted_factor
+            ));
+        }
     }
 
     /// The sizes in use beside Theorem 20's, as binary logarithms, for an error of 1/3.

@@ -6,7 +6,8 @@ use crate::base::error::{Error, Place, Result, shown};
 use crate::base::escape::unknown_entity;
 use crate::base::lexical::{is_space, skip_space};
 use crate::dyck::{Algorithm, Balance};
-use crate::sax::{Event, Flow, Handler, Kind, Settings};
+use crate::io::Budget;
+use crate::sax::{Event, Flow, Handler, Kind};
 use std::io::{BufRead, Read};
 
 const LONGEST_LINE: u64 = 1 << 20;
@@ -36,9 +37,9 @@ pub(crate) struct XmlReader<'a, 'v> {
 }
 
 impl<'a, 'v> XmlReader<'a, 'v> {
-    pub(crate) fn new(peaks: &'a mut Peaks<Relations<'v>>, seed: Option<u64>, settings: &Settings) -> Self {
+    pub(crate) fn new(peaks: &'a mut Peaks<Relations<'v>>, seed: Option<u64>, budget: &Budget) -> Self {
         let algorithm = if seed.is_some() { Algorithm::OnePass } else { Algorithm::Stack };
-        Self { peaks, balance: Balance::new(algorithm, seed.unwrap_or(0), None, &settings.budget()), is_in_text: false }
+        Self { peaks, balance: Balance::new(algorithm, seed.unwrap_or(0), None, budget), is_in_text: false }
     }
 }
 
@@ -46,7 +47,10 @@ impl Handler for XmlReader<'_, '_> {
     fn event(&mut self, event: &Event) -> Result<Flow> {
         let (vpa, name) = (self.peaks.machine.vpa, event.name());
         match event.kind() {
-            Kind::Start => self.balance.open(name, 0).and_then(|()| self.peaks.call(vpa.symbol(name)))?,
+            Kind::Start => {
+                self.balance.open(name, 0).and_then(|()| self.peaks.call(vpa.symbol(name)))?;
+                check_alive(self.peaks, || format!("<{}>", shown(name)))?;
+            }
             Kind::End => {
                 self.balance.close_tag(name)?;
                 self.peaks.ret(vpa.symbol(name));

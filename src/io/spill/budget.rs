@@ -1,6 +1,7 @@
 //! How much memory a part of the program may take.
 
 use super::BLOCK;
+use super::ledger::Ledger;
 use crate::base::error::Error;
 use crate::base::report::Report;
 use std::io;
@@ -13,9 +14,19 @@ pub(crate) struct Budget {
     pub(crate) bytes: usize,
     pub(crate) directory: Arc<Path>,
     pub(crate) report: Report,
+    pub(super) ledger: Option<Arc<Ledger>>,
 }
 
 impl Budget {
+    pub(crate) fn new(bytes: usize, directory: &Path, report: Report) -> Self {
+        Self { bytes, directory: directory.into(), report, ledger: None }
+    }
+
+    /// The same, with the passes, streams and cells of all that is made from it counted for `--stats`.
+    pub(crate) fn metered(&self) -> Self {
+        Self { ledger: Some(Arc::new(Ledger::new(self.report.clone()))), ..self.clone() }
+    }
+
     pub(crate) fn share(&self, divisor: usize) -> Self {
         self.at_most(self.bytes / divisor)
     }
@@ -41,6 +52,6 @@ impl Budget {
 
     /// A budget whose use nobody is told of.
     pub(crate) fn of(bytes: usize) -> Self {
-        Self { bytes, directory: std::env::temp_dir().into(), report: Report::default() }
+        Self::new(bytes, &std::env::temp_dir(), Report::default())
     }
 }

@@ -1,32 +1,49 @@
 //! Storage that starts in memory and moves to a nameless temporary file when it outgrows its share.
 
 mod budget;
+mod ledger;
 mod reader;
 mod stack;
+mod stream;
 
 pub(crate) use budget::Budget;
+pub(crate) use ledger::Cells;
 pub(crate) use reader::SpillReader;
 pub(crate) use stack::SpillStack;
+pub(crate) use stream::{Stream, StreamReader};
 
 use crate::base::error::Result;
+use ledger::StreamUse;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 /// How much is moved to or from disk at a time.
 const BLOCK: usize = 64 << 10;
+/// A value of this size is worth the trouble of not copying it, and of giving its memory back.
+pub(crate) const LARGE: usize = 1 << 20;
+
+/// Empties a buffer that is used again and again, and frees it if one large value has blown it up.
+#[inline(always)]
+pub(crate) fn recycle(buffer: &mut Vec<u8>) {
+    buffer.clear();
+    if buffer.capacity() > LARGE {
+        *buffer = Vec::new();
+    }
+}
 
 /// A growable byte string. Its first `stored` bytes are on disk and the rest in `tail`.
 pub(crate) struct SpillBuffer {
     budget: Budget,
     file: Option<File>,
+    in_use: Option<StreamUse>,
     stored: u64,
     tail: Vec<u8>,
 }
 
 impl SpillBuffer {
     pub(crate) fn new(budget: Budget) -> Self {
-        Self { budget, file: None, stored: 0, tail: Vec::new() }
+        Self { budget, file: None, in_use: None, stored: 0, tail: Vec::new() }
     }
 
     #[inline]
@@ -47,7 +64,16 @@ impl SpillBuffer {
 
     #[inline]
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        if bytes.len() > LARGE {
+            return self.append_large(bytes);
+        }
         self.append_with(|tail| tail.extend_from_slice(bytes))
+    }
+
+    /// Piece by piece, so that it is never in memory twice.
+    #[cold]
+    fn append_large(&mut self, bytes: &[u8]) -> Result<()> {
+        bytes.chunks(LARGE).try_for_each(|piece| self.append_with(|tail| tail.extend_from_slice(piece)))
     }
 
     /// Appends what `write` adds to the vector that it is given.
@@ -59,6 +85,7 @@ impl SpillBuffer {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
+        self.in_use = self.in_use.take().or_else(|| StreamUse::begin(&self.budget));
         let failed = |error| self.budget.failure(&error);
         let file = match &self.file {
             Some(file) => file,
@@ -136,21 +163,6 @@ impl SpillBuffer {
     pub(crate) fn drain(&mut self, take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.copy(0..self.len(), take)?;
         self.clear();
-        Ok(())
-    }
-
-    /// Hands over records of one size, from the last to the first.
-    pub(crate) fn read_backwards<const SIZE: usize>(
-        &self,
-        mut take: impl FnMut([u8; SIZE]) -> Result<()>,
-    ) -> Result<()> {
-        let (mut block, mut end) = (Vec::new(), self.len());
-        while end > 0 {
-            block.resize(end.min((BLOCK / SIZE * SIZE) as u64) as usize, 0);
-            end -= block.len() as u64;
-            self.read_at(end, &mut block)?;
-            block.as_chunks().0.iter().rev().try_for_each(|record| take(*record))?;
-        }
         Ok(())
     }
 }

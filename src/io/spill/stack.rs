@@ -1,27 +1,23 @@
 //! A stack whose bottom lies on disk.
 
-use super::{BLOCK, Budget, SpillBuffer};
+use super::{BLOCK, Budget, Cells, SpillBuffer};
 use crate::base::error::Result;
 
 /// A stack of byte strings, of any height.
 pub(crate) struct SpillStack {
     bytes: SpillBuffer,
-    height: u64,
+    height: Cells<u64>,
 }
 
 impl SpillStack {
     pub(crate) fn new(budget: Budget) -> Self {
-        Self { bytes: SpillBuffer::new(budget), height: 0 }
-    }
-
-    pub(crate) fn height(&self) -> u64 {
-        self.height
+        Self { height: Cells::new(&budget), bytes: SpillBuffer::new(budget) }
     }
 
     /// Pushes the concatenation of `parts`.
     #[inline]
     pub(crate) fn push(&mut self, parts: &[&[u8]]) -> Result<()> {
-        self.height += 1;
+        self.height.edit(|height| *height += 1);
         self.bytes.append_with(|tail| {
             let start = tail.len();
             parts.iter().for_each(|part| tail.extend_from_slice(part));
@@ -33,7 +29,7 @@ impl SpillStack {
     /// Moves the top into `item`; false if there is none.
     #[inline]
     pub(crate) fn pop(&mut self, item: &mut Vec<u8>) -> Result<bool> {
-        if self.height == 0 {
+        if *self.height == 0 {
             return Ok(false);
         }
         if self.bytes.tail.is_empty() {
@@ -49,7 +45,7 @@ impl SpillStack {
         let start = end - item.len() as u64;
         self.bytes.read_at(start, item)?;
         self.bytes.truncate(start);
-        self.height -= 1;
+        self.height.edit(|height| *height -= 1);
         Ok(true)
     }
 }

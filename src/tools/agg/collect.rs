@@ -6,7 +6,7 @@ use super::{Context, Destination, Options};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
 use crate::base::report::Examples;
-use crate::io::{Input, SpillBuffer, varint};
+use crate::io::{Input, SpillBuffer, recycle, varint};
 use crate::path::{Capture, Engine, Node, NodeKind, Purpose, Query, Reads, Receiver, Site, Variable};
 use crate::sax::{DocumentType, Event, Settings};
 use crate::sort::key;
@@ -142,7 +142,7 @@ impl Totals<'_> {
     #[inline]
     fn add_text(&mut self, number: usize, text: &[u8]) -> Result<()> {
         if self.contexts[self.context].aggregates[number].state_of(text, &mut self.one).is_some() {
-            return self.add_one(number);
+            return self.add_one(number).map(|()| recycle(&mut self.one.value));
         }
         self.left_out.entry((self.context, number)).or_default().add(text);
         Ok(())
@@ -174,10 +174,13 @@ impl Totals<'_> {
             self.add_to_each_group(&numbers.map(|number| keys.take_each(number)).collect::<Vec<_>>())?;
         } else {
             self.group.clear();
-            numbers.for_each(|number| key::push_text(keys.take(number).unwrap_or_default(), &mut self.group));
+            numbers.clone().for_each(|number| key::push_text(keys.take(number).unwrap_or_default(), &mut self.group));
+            numbers.for_each(|number| keys.recycle(number));
             self.add_to_group()?;
         }
         self.states.iter_mut().for_each(State::clear);
+        recycle(&mut self.group);
+        self.groups.stay_within_budget()?;
         self.waiting.clear();
         Ok(())
     }
@@ -190,6 +193,7 @@ impl Totals<'_> {
             keys.iter().zip(&choice).for_each(|(values, &index)| key::push_text(&values[index], &mut self.group));
             self.add_to_group()?;
             let Some(turning) = (0..keys.len()).rfind(|&key| choice[key] + 1 < keys[key].len()) else { return Ok(()) };
+            self.groups.stay_within_budget()?;
             choice[turning] += 1;
             choice[turning + 1..].fill(0);
         }
@@ -294,7 +298,7 @@ impl Receiver for Collector<'_> {
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         match self.roles[variable.index()] {
             Role::Context(_) => self.end_context(),
             Role::Item if !self.key_numbers[self.totals.context].is_empty() => {

@@ -117,6 +117,7 @@ impl Destination for Finisher<'_, '_> {
         for (aggregate, state) in self.context.aggregates.iter().zip(&mut self.states) {
             self.later.read(&mut payload).ok_or_else(damaged)?;
             aggregate.merge(state, &self.later);
+            self.later.clear();
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::sum::Sum;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
-use crate::io::varint;
+use crate::io::{recycle, varint};
 use crate::sort::key;
 use crate::tools::common::number::{Integer, format_float, parse_float};
 
@@ -175,7 +175,7 @@ impl State {
     #[inline]
     pub(super) fn clear(&mut self) {
         (self.count, self.sum) = (0, Sum::default());
-        self.value.clear();
+        recycle(&mut self.value);
     }
 
     pub(super) fn write(&self, out: &mut Vec<u8>) {

@@ -6,6 +6,7 @@
 use super::Destination;
 use super::function::{Aggregate, State};
 use crate::base::error::Result;
+use crate::io::recycle;
 use crate::sax::Settings;
 use crate::sort::{Sorter, key};
 use foldhash::HashMap;
@@ -47,6 +48,12 @@ impl Groups {
             aggregate.merge(state, later);
             self.bytes += state.value.capacity() - before;
         }
+        Ok(())
+    }
+
+    /// Comes after `add`, once the caller has let go of its own copies of the values.
+    #[inline]
+    pub(super) fn stay_within_budget(&mut self) -> Result<()> {
         if self.bytes > self.limit { self.empty_table() } else { Ok(()) }
     }
 
@@ -65,11 +72,12 @@ impl Groups {
     fn empty_table(&mut self) -> Result<()> {
         for (group, states) in self.table.drain() {
             self.record.clear();
-            states.iter().for_each(|state| state.write(&mut self.record));
+            states.into_iter().for_each(|state| state.write(&mut self.record));
             self.sorter.append(&self.record)?;
-            group[..].clone_into(&mut self.record);
-            key::push_number(0, &mut self.record);
-            self.sorter.commit(&self.record)?;
+            recycle(&mut self.record);
+            let mut group = Vec::from(group);
+            key::push_number(0, &mut group);
+            self.sorter.commit(&group)?;
         }
         // Draining costs its capacity, which the next context may not need.
         self.table.shrink_to(16);

@@ -2,9 +2,9 @@
 
 use super::{Context, Options};
 use crate::base::error::Result;
-use crate::base::escape::{Position, escape, legalized, push_attribute, push_element};
+use crate::base::escape::{Position, escape, legalized, push_attribute};
 use crate::base::report::Report;
-use crate::io::Output;
+use crate::io::{LARGE, Output};
 use crate::tools::common::rows::{Cell, Rows};
 use crate::tools::common::tag_name;
 
@@ -41,6 +41,17 @@ fn tags(name: &str, attributes: &[(&str, &str)], line_end: &str) -> Tags {
     }
     start.extend_from_slice(format!(">{line_end}").as_bytes());
     (start, format!("</{name}>\n").into_bytes())
+}
+
+/// Appends text to `xml`, which moves on to `output` if it grows large.
+fn push_text(text: &[u8], xml: &mut Vec<u8>, output: &mut Output) -> Result<()> {
+    for piece in text.chunks(LARGE) {
+        escape(piece, Position::Text, xml);
+        if xml.len() >= LARGE {
+            output.write(&std::mem::take(xml))?;
+        }
+    }
+    Ok(())
 }
 
 fn path_of(context: &Context) -> &str {
@@ -140,20 +151,18 @@ impl<'a, 'o> Results<'a, 'o> {
             return rows.end_row(self.output);
         }
         self.xml.clear();
+        self.xml.extend_from_slice(if context.keys.is_empty() { b"" } else { &shape.group.0 });
         for key in keys {
-            push_element("key", key, &mut self.xml);
-            self.xml.push(b'\n');
+            self.xml.extend_from_slice(b"<key>");
+            push_text(key, &mut self.xml, self.output)?;
+            self.xml.extend_from_slice(b"</key>\n");
         }
         for ((start, end), value) in shape.aggregates.iter().zip(values) {
             self.xml.extend_from_slice(start);
-            escape(&value.unwrap_or_default(), Position::Text, &mut self.xml);
+            push_text(&value.unwrap_or_default(), &mut self.xml, self.output)?;
             self.xml.extend_from_slice(end);
         }
-        if context.keys.is_empty() {
-            self.output.write(&self.xml)
-        } else {
-            self.output.write_all(&[&shape.group.0, &self.xml, &shape.group.1])
-        }
+        self.output.write_all(&[&self.xml, if context.keys.is_empty() { b"" } else { &shape.group.1 }])
     }
 
     pub(super) fn end_context(&mut self) -> Result<()> {

@@ -117,6 +117,12 @@ impl Keys {
         std::mem::take(&mut slot.has_value).then_some(&slot.value)
     }
 
+    /// Frees a value that has been taken, if it is large.
+    #[inline]
+    pub(in crate::tools) fn recycle(&mut self, key: usize) {
+        crate::io::recycle(&mut self.slots[key].value);
+    }
+
     /// Whether this item has several values that are kept.
     #[inline]
     pub(in crate::tools) fn has_several(&self, key: usize) -> bool {

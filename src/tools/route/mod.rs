@@ -155,7 +155,7 @@ impl Receiver for Router<'_, '_> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
         Ok(())
     }
 
@@ -167,7 +167,7 @@ impl Receiver for Router<'_, '_> {
     }
 
     #[inline(always)]
-    fn leave_all(&mut self, matches: Matches) -> Result<()> {
+    fn leave_all(&mut self, matches: Matches, _: &Site) -> Result<()> {
         if std::mem::take(&mut self.is_in_text) {
             let length = self.text.len();
             // Bytes to spare let a short text be looked up as one word.

@@ -61,7 +61,7 @@ impl<H: Handler> Receiver for Cutter<'_, H> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
         self.is_open = false;
         Ok(())
     }

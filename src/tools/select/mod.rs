@@ -186,7 +186,7 @@ impl Receiver for Selector<'_, '_> {
         }
         self.outermost = if is_markup { Reads::MARKUP } else { Reads::VALUES };
         if is_markup && node.kind == NodeKind::Element {
-            self.lift.begin(node.event, &node.site.scope, 0);
+            self.lift.begin(node.event, &node.site.scope, 0, node.depth());
             if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
                 preface.begin(self.printer.writer.output);
             }
@@ -195,17 +195,17 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline]
-    fn leave(&mut self, _: Variable) -> Result<()> {
+    fn leave(&mut self, _: Variable, site: &Site) -> Result<()> {
         if self.surplus > 0 || self.open == 0 {
             self.surplus = self.surplus.saturating_sub(1);
             return Ok(());
         }
         self.open -= 1;
         if self.open > 0 {
-            return self.nested.end();
+            return self.nested.end(&site.scope);
         }
         self.outermost = Reads::NOTHING;
-        self.lift.end(&mut self.printer.writer)?;
+        self.lift.end(&site.scope, &mut self.printer.writer)?;
         self.printer.end_match()?;
         if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
             preface.end(self.printer.writer.output)?;
@@ -219,8 +219,8 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline(always)]
-    fn leave_all(&mut self, matches: Matches) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable))
+    fn leave_all(&mut self, matches: Matches, site: &Site) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable, site))
     }
 
     #[inline(always)]
@@ -229,7 +229,7 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
         if matches!(event.kind(), Kind::Declaration | Kind::Doctype) && self.printer.wrap.is_some() {
             let is_first = event.kind() == Kind::Declaration && !self.printer.writer.output.is_begun();
             return if is_first { self.printer.writer.put(DECLARATION) } else { Ok(()) };
@@ -241,7 +241,7 @@ impl Receiver for Selector<'_, '_> {
             if event.is_unresolved() {
                 self.printer.write_preface()?;
             }
-            self.lift.write(event.raw(), &mut self.printer.writer)
+            self.lift.write(event.raw(), &site.scope, &mut self.printer.writer)
         } else if self.outermost == Reads::VALUES && event.is_character_data() {
             self.printer.value(event.value(&mut self.scratch)?)
         } else {

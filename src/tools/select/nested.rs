@@ -6,7 +6,7 @@ use super::Printer;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillBuffer};
 use crate::path::{Node, Reads};
-use crate::sax::{Event, Lift, Sink};
+use crate::sax::{Event, Lift, Scope, Sink};
 use byteorder::{ByteOrder, LittleEndian};
 
 const MARKUP: usize = 0;
@@ -59,7 +59,7 @@ impl Nested {
         };
         let mut open = Open { slot: self.slots.len(), log, start: self.logs[log].len(), lift: Lift::default() };
         if is_markup {
-            open.lift.begin(node.event, &node.site.scope, 0);
+            open.lift.begin(node.event, &node.site.scope, 0, node.depth());
         }
         self.logs[EXTRAS].append(node.own_value(&mut self.scratch)?.unwrap_or_default())?;
         self.users[log] += 1;
@@ -77,12 +77,12 @@ impl Nested {
         Ok(())
     }
 
-    pub(super) fn end(&mut self) -> Result<()> {
+    pub(super) fn end(&mut self, scope: &Scope) -> Result<()> {
         let Some(Open { slot, log, start, mut lift }) = self.open.pop() else { return Ok(()) };
         let (end, extras_start) = (self.logs[log].len(), self.logs[EXTRAS].len());
         self.users[log] -= 1;
         if lift.owes() {
-            let declarations = lift.needed_by(end - start, || {
+            let declarations = lift.needed_by(end - start, scope, || {
                 let mut bytes = vec![0; (end - start) as usize];
                 self.logs[log].read_at(start, &mut bytes).map(|()| bytes)
             })?;

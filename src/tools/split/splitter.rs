@@ -235,7 +235,7 @@ impl Receiver for Splitter<'_> {
         if variable == self.item { self.begin_item(node.depth()) } else { self.keys.enter(variable, node) }
     }
 
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         if variable == self.item { self.end_item() } else { self.keys.leave(variable) }
     }
 

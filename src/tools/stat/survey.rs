@@ -73,6 +73,9 @@ impl Survey {
             self.empty_tree()?;
         }
         self.node = self.tree.child(self.node, false, tag.key());
+        self.tree
+            .check_lengths()
+            .map_err(|error| error.with_remedy("xagg -a max depth '//*' measures such nesting"))?;
         self.starts.push(self.bytes);
         self.depth = self.depth.max(self.starts.len());
         for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {

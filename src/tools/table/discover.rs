@@ -74,7 +74,10 @@ struct Explorer {
 }
 
 fn spool_value(tree: &mut PathTree<bool>, spool: &mut SpillBuffer, node: usize, value: &[u8]) -> Result<()> {
-    tree.nodes[node].data = true;
+    if !std::mem::replace(&mut tree.nodes[node].data, true) {
+        // Its name will be in memory as a column's, and again in the header.
+        tree.bytes += 2 * tree.nodes[node].length;
+    }
     spool.append_with(|bytes| {
         varint::push(node as u64 + 1, bytes);
         varint::push_bytes(value, bytes);
@@ -99,6 +102,7 @@ impl Explorer {
     }
 
     fn check_columns(&self) -> Result<()> {
+        self.tree.check_lengths().map_err(|error| error.with_remedy("name the columns with -f"))?;
         if self.tree.bytes > self.limit {
             return Err(Error::over_budget("the set of columns").with_remedy("or name the columns with -f"));
         }
@@ -128,7 +132,7 @@ impl Receiver for Explorer {
         Ok(())
     }
 
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         if variable.index() == ANY_ITEM {
             return Ok(());
         }

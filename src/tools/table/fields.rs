@@ -177,7 +177,7 @@ impl Receiver for Tabulator<'_, '_> {
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
         match self.roles[variable.index()] {
             Role::Own(_) => {
                 self.capture.end(|column, value| add(&mut self.cells[column], value, self.options, self.limit))?

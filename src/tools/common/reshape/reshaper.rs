@@ -158,7 +158,7 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
         }
         match self.merge.as_ref().and_then(Merge::foreign_scope) {
             Some(first) => self.lift.land(&Luggage::of(node.event, scope), first, self.context_depth),
-            _ => self.lift.begin(node.event, scope, self.context_depth),
+            _ => self.lift.begin(node.event, scope, self.context_depth, node.depth()),
         }
         Ok(())
     }
@@ -242,13 +242,13 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable) -> Result<()> {
+    fn leave(&mut self, variable: Variable, site: &Site) -> Result<()> {
         match self.role(variable) {
             Role::Context(_) if self.state == State::Outside => Ok(()),
             Role::Context(_) => self.end_context(),
             Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
             Role::Item(_) => {
-                self.lift.end(&mut ItemSink(self.arranger, &mut self.writer))?;
+                self.lift.end(&site.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
                 self.arranger.end_item()?;
                 self.writer.cut();
                 self.stop_if_full()
@@ -271,7 +271,7 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
     fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
         if self.state == State::Item {
             self.arranger.event(event)?;
-            return self.lift.write(event.raw(), &mut ItemSink(self.arranger, &mut self.writer));
+            return self.lift.write(event.raw(), &site.scope, &mut ItemSink(self.arranger, &mut self.writer));
         }
         self.event_in_no_item(event, site)
     }
