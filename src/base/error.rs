@@ -21,6 +21,8 @@ pub enum ErrorKind {
     Dtd,
     /// The reader of the output went away.
     ClosedPipe,
+    /// No fault: [`Settings::explain`](crate::Settings::explain) ended the run, and the message is the explanation.
+    Explained,
 }
 
 /// A position in an input.

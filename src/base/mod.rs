@@ -5,6 +5,7 @@ pub(crate) mod declaration;
 pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod lexical;
+pub(crate) mod line_set;
 pub(crate) mod name_map;
 pub(crate) mod path_tree;
 pub(crate) mod processor;

@@ -23,6 +23,8 @@ $ file2xml -s tree | xsort -r -e //file -k size:%i | xhead -n 1 | xtable -e file
 name,size
 large,3893",
     reading: Reading::Nothing,
+    holds: "file2xml holds the names in each open directory.",
+    has_paths: false,
     ..Tool::FILTER
 };
 

@@ -56,6 +56,7 @@ In two steps:
 $ xagg -a median int //year --partial library.xml > state
 $ xagg --combine --format jsonl state
 {"median(//year)":1871}"#,
+    holds: "xagg holds its groups, and the values for a median or a distinct count, on disk past -m.",
     ..Tool::FILTER
 };
 

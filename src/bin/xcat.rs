@@ -39,6 +39,8 @@ Repair a file that was cut off:
 
 $ printf '<r><a>1</a><a>2' | xcat --lenient 2> /dev/null; echo
 <r><a>1</a></r>",
+    holds: "xcat streams, but with --indent holds each top-level element, on disk if it is large.",
+    has_paths: false,
     ..Tool::FILTER
 };
 

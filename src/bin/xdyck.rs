@@ -31,6 +31,8 @@ xdyck: -:3:1: </a> does not match <b> of line 2
 $ echo 'f(x[1]) + (y)' | xdyck --pairs '()[]' --algorithm two-pass && echo balanced
 balanced"#,
     verdict: Some("if an input does not balance, or is malformed"),
+    holds: "xdyck holds the open tags or their fingerprints, as --algorithm says.",
+    has_paths: false,
     reading: Reading::EachFile,
 };
 

@@ -30,6 +30,8 @@ $ echo '<r><a>1</a><b/></r>' | xfcns encode --form bottom
 <?fcns version="1" form="bottom"?><r><a>1<_/><b></b></a><_/></r>
 $ echo '<r><a>1</a><b/></r>' | xfcns encode | xfcns decode
 <r><a>1</a><b/></r>"#,
+    holds: "xfcns holds the open elements and their earlier siblings, on disk if they are many.",
+    has_paths: false,
     ..Tool::FILTER
 };
 

@@ -20,6 +20,7 @@ $ xsort -k @lang library.xml | xnest -e book -k @lang | xtable -e group -f key -
 key,book/title
 en,Middlemarch|Emma
 fr,Germinal|Nana",
+    holds: "With -k, xnest holds one item, on disk if it is large.",
     ..Tool::FILTER
 };
 

@@ -18,6 +18,7 @@ Give each line its heading:
 
 $ echo '<r><h>A</h><li>1</li><li>2</li></r>' | xpair -e h -g li
 <r><h>A</h><pair><h>A</h><li>1</li></pair><pair><h>A</h><li>2</li></pair></r>",
+    holds: "xpair holds the last match of each -e, on disk if it is large.",
     ..Tool::FILTER
 };
 

@@ -36,6 +36,7 @@ disk 1
 web-1 2
 $ xselect --text //log4j:message routed/disk.xml
 disk full"#,
+    holds: "xroute holds its subscriptions, and with --out-dir one packet.",
     ..Tool::FILTER
 };
 

@@ -29,6 +29,8 @@ $ xsix --min-size 100 library.xml && xsix --dump library.xml | wc -l
 5
 $ xselect --text '/library/book[@id="b3"]/title' library.xml
 Emma"#,
+    holds: "xsix holds the entries of the index, on disk if they are many.",
+    has_paths: false,
     ..Tool::FILTER
 };
 

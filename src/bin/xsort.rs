@@ -50,6 +50,7 @@ Reorder the fields of each record, and drop the others:
 $ xsort -c //book -e year -e title --drop library.xml | xselect -n 1 //book
 <book id="b1" lang="en"><year>1871</year><title>Middlemarch</title></book>"#,
     verdict: Some("if --check finds an item out of order"),
+    holds: "xsort holds all items of a context, on disk past -m.",
     ..Tool::FILTER
 };
 

@@ -34,6 +34,7 @@ $ xsplit -e book -k @lang --out-dir by-language library.xml
 $ xselect --text /library/book/title by-language/fr.xml
 Germinal
 Nana",
+    holds: "xsplit holds one item, or with -k all items, on disk past -m.",
     ..Tool::FILTER
 };
 

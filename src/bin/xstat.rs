@@ -20,6 +20,8 @@ $ xstat --format csv library.xml | cut -d , -f 1-3 | tail -n 4
 /library/book/pages,4,880
 /library/book/title,4,Middlemarch
 /library/book/year,4,1871",
+    holds: "xstat holds the distinct paths, on disk if they are many.",
+    has_paths: false,
     ..Tool::FILTER
 };
 

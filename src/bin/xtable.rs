@@ -35,6 +35,7 @@ A row for each child, with fields of its parent:
 $ xtable -e 'book[year < 1850]/author' -f book=../title -f author=. library.xml
 book,author
 Emma,Jane Austen"#,
+    holds: "xtable holds one row, or without -f all rows on disk.",
     ..Tool::FILTER
 };
 

@@ -20,6 +20,7 @@ The last two books:
 $ xtail -n 2 library.xml | xselect --text //title
 Emma
 Nana",
+    holds: "xtail holds the last items, on disk if they are large.",
     ..Tool::FILTER
 };
 

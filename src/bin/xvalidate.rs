@@ -55,6 +55,8 @@ In little memory:
 $ xfcns encode library.xml | xvalidate --fcns --strategy two-pass && echo valid
 valid"#,
     verdict: Some("if a document is malformed or invalid"),
+    holds: "xvalidate holds the DTD, a state for each open element, and the IDs, on disk past -m.",
+    has_paths: false,
     reading: Reading::EachFile,
 };
 

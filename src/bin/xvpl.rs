@@ -42,6 +42,8 @@ Two sets that must be disjoint, tested approximately:
 $ (yes 'call 1' | head -n 50000; yes 'return 0' | head -n 50000) | xvpl -a disj.vpa --approx 0.05 && echo accepted
 accepted"#,
     verdict: Some("if an input is rejected"),
+    holds: "xvpl holds the open calls, or with --approx a sample of them.",
+    has_paths: false,
     reading: Reading::EachFile,
 };
 

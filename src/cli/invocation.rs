@@ -81,6 +81,9 @@ impl Invocation {
 
     /// The operands as inputs. In a stream, one that cannot be read is reported before any is.
     pub fn inputs(&self) -> Result<Vec<Input>> {
+        if self.settings.explain {
+            return Ok(Vec::new());
+        }
         self.spare_inputs()?;
         let mut total = Some(0).filter(|_| !self.files.is_empty());
         let mut inputs = Vec::new();

@@ -3,9 +3,13 @@
 use super::arguments::{Arguments, choice, option, parse_size, repeated, switch, with_lone_context_first};
 use super::invocation::Reading;
 use crate::base::error::{Error, Result};
-use crate::sax::{DtdChoice, IndexChoice, Settings};
+use crate::base::escape::legalized;
+use crate::base::lexical::is_name;
+use crate::io::Input;
+use crate::sax::{Argument, DtdChoice, IndexChoice, LineSet, Settings};
 use crate::tools::{Context, Format, head};
 use clap::Arg;
+use std::io::Read;
 
 pub(super) const HEADING: &str = "Shared options";
 
@@ -16,6 +20,14 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
         option("T,temp-dir", "DIR", "Where to spill past the budget [default: $TMPDIR, or /tmp]"),
         option("j,threads", "N", "Threads; the output is the same for every N [default: all]"),
         repeated("N,namespace", "PREFIX=URI", "Make a prefix in paths match by namespace URI"),
+        repeated("arg", "NAME", "Make $NAME in paths this text")
+            .num_args(2)
+            .value_names(["NAME", "VALUE"])
+            .allow_hyphen_values(true),
+        repeated("arg-lines", "NAME", "Make $NAME in paths the set of this file's lines")
+            .num_args(2)
+            .value_names(["NAME", "FILE"]),
+        switch("explain", "Read no input; say what the command would hold in memory or on disk"),
         option("dtd", "FILE", "Use this external DTD"),
         switch("no-dtd", "Pass over the DOCTYPE, even a broken one").conflicts_with("dtd"),
         option("encoding", "NAME", "Read the input in this encoding, whatever it declares"),
@@ -35,12 +47,15 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
     // Every tool accepts every shared flag, but lists only those that do something in it.
     let idle: &[&str] = match reading {
         Reading::Stream => &[],
-        Reading::EachFile => &["namespace", "six", "no-six", "prune", "shard"],
+        Reading::EachFile => &["namespace", "arg", "arg-lines", "six", "no-six", "prune", "shard"],
         Reading::Nothing => &[
             "memory",
             "temp-dir",
             "threads",
             "namespace",
+            "arg",
+            "arg-lines",
+            "explain",
             "dtd",
             "no-dtd",
             "encoding",
@@ -62,6 +77,7 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
 
 pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
     let mut settings = Settings::from_environment()?;
+    settings.explain = arguments.has("explain");
     if let Some(size) = arguments.text("memory") {
         settings.memory = usize::try_from(parse_size("-m", &size, 1 << 20)?).unwrap_or(usize::MAX / 16);
     }
@@ -77,6 +93,18 @@ pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
         let parts = binding.split_once('=').filter(|(prefix, _)| !prefix.is_empty());
         let (prefix, uri) = parts.ok_or_else(|| Error::usage(format!("-N {binding}: expected PREFIX=URI")))?;
         settings.namespaces.push((prefix.into(), uri.into()));
+    }
+    for flag in arguments.in_order(&["arg", "arg-lines"]) {
+        let [name, value] = &flag.values[..] else { continue };
+        if !is_name(name.as_bytes()) {
+            return Err(Error::usage(format!("--{} {name}: expected a name, without the $", flag.flag)));
+        }
+        let argument = if flag.flag == "arg" {
+            Argument::Text(legalized(value.as_bytes()))
+        } else {
+            Argument::Lines(read_lines(value, &settings)?)
+        };
+        settings.arguments.push((name.clone(), argument));
     }
     settings.dtd = match arguments.path("dtd") {
         Some(file) => file
@@ -94,6 +122,21 @@ pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
     (settings.lenient, settings.prune) = (arguments.has("lenient"), arguments.has("prune"));
     settings.external_entities = arguments.has("external-entities");
     Ok(settings)
+}
+
+fn read_lines(file: &str, settings: &Settings) -> Result<LineSet> {
+    let (input, mut bytes) = (if file == "-" { Input::stdin() } else { Input::file(file) }, Vec::new());
+    if !settings.explain {
+        input
+            .open(None, &settings.budget())?
+            .body
+            .into_reader()
+            .read_to_end(&mut bytes)
+            .map_err(|error| Error::io(file, &error))?;
+    }
+    let text = str::from_utf8(&bytes)
+        .map_err(|_| Error::usage(format!("--arg-lines {file}: it is not UTF-8; convert it with iconv")))?;
+    Ok(LineSet::new(text))
 }
 
 fn parse_shard(text: &str) -> Result<(u64, u64)> {

@@ -3,7 +3,7 @@
 use super::arguments::Arguments;
 use super::invocation::{Invocation, Reading};
 use super::{manual, progress, shared};
-use crate::base::error::{ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::Report;
 use crate::io::{Output, interrupt};
 use crate::tools::index::Follower;
@@ -26,6 +26,10 @@ pub struct Tool {
     pub examples: &'static str,
     /// When it exits with status 1.
     pub verdict: Option<&'static str>,
+    /// For `--explain`: a sentence on what it holds besides what its paths do.
+    pub holds: &'static str,
+    /// Whether it runs a query.
+    pub has_paths: bool,
     /// What it does with files.
     pub reading: Reading,
 }
@@ -39,6 +43,8 @@ impl Tool {
         description: "",
         examples: "",
         verdict: None,
+        holds: "",
+        has_paths: true,
         reading: Reading::Stream,
     };
 
@@ -91,7 +97,13 @@ impl Tool {
             (Report::new(move |warning| progress::say(&format!("{name}: {warning}"))), arguments.has("stats"));
         let result = match arguments.text("generate") {
             Some(what) => print(&manual::generate(&what, self, command)),
-            None => self.invoke(arguments, &report, main),
+            None => self.invoke(arguments, &report, main).or_else(|error| match error.kind() {
+                ErrorKind::Explained => {
+                    let lines = [error.message(), self.holds].into_iter().filter(|line| !line.is_empty());
+                    print(lines.map(|line| format!("{line}\n")).collect::<String>().as_bytes())
+                }
+                _ => Err(error),
+            }),
         };
         progress::finish(&report);
         if has_stats {
@@ -110,7 +122,10 @@ impl Tool {
     fn invoke(&self, arguments: Arguments, report: &Report, main: fn(&mut Invocation) -> Result<bool>) -> Result<bool> {
         let mut settings = shared::settings(&arguments)?;
         settings.report = report.clone();
-        let target = arguments.path("output").filter(|path| path != Path::new("-"));
+        if settings.explain && !self.has_paths {
+            return Err(Error::new(ErrorKind::Explained, ""));
+        }
+        let target = arguments.path("output").filter(|path| path != Path::new("-") && !settings.explain);
         let mut output = target.as_ref().map_or_else(Output::stdout, Output::file)?;
         let indexed = target.filter(|_| arguments.has("write-six"));
         let follower =

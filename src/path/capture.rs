@@ -1,6 +1,6 @@
 //! Collects the string values of matches, and gives them out in document order even when they nest.
 
-use super::receiver::{Node, Reads};
+use super::visitor::{Interest, Node};
 use crate::base::error::{Error, Result};
 use crate::io::recycle;
 use crate::sax::{Event, Settings};
@@ -29,8 +29,8 @@ impl Capture {
     }
 
     #[inline(always)]
-    pub(crate) fn reads(&self) -> Reads {
-        Reads::VALUES.when(!self.open.is_empty())
+    pub(crate) fn interest(&self) -> Interest {
+        Interest::VALUES.when(!self.open.is_empty())
     }
 
     /// Starts the value of `node`. `label` comes back with it.

@@ -1,13 +1,12 @@
-//! The public face of the engine: the paper's variable events and its sax flag.
+//! The paper's own interface, on top of a visitor: variable events, and a sax flag for each variable.
 
-use super::engine::Engine;
-use super::query::{Query, Variable};
-use super::receiver::{Node, Reads, Receiver, Site};
+use super::query::Query;
+use super::visitor::{Ancestry, Interest, Node, Variable, Visitor};
 use crate::base::error::Result;
 use crate::io::Input;
 use crate::sax::{Event, Settings};
 
-/// Follows a [`Query`] through a stream.
+/// A [`Visitor`] in short, for [`Query::run`]. It cannot skip or stop, and the query says which events it gets.
 pub trait Consumer {
     /// A match starts. A node that binds several variables starts them in the order they were added.
     fn start_variable(&mut self, variable: Variable, node: &Node) -> Result<()>;
@@ -30,22 +29,22 @@ struct Adapter<'a> {
     forwarding: usize,
 }
 
-impl Receiver for Adapter<'_> {
+impl Visitor for Adapter<'_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         self.forwarding += usize::from(self.forwards[variable.index()]);
         self.consumer.start_variable(variable, node)
     }
 
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         self.forwarding -= usize::from(self.forwards[variable.index()]);
         self.consumer.end_variable(variable)
     }
 
-    fn reads(&self) -> Reads {
-        Reads::EVENTS.when(self.forwarding > 0)
+    fn interest(&self) -> Interest {
+        Interest::EVENTS.when(self.forwarding > 0)
     }
 
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if self.forwarding > 0 { self.consumer.event(event) } else { Ok(()) }
     }
 }
@@ -53,8 +52,9 @@ impl Receiver for Adapter<'_> {
 impl Query {
     /// Reads `inputs` as one stream, and tells `consumer` what matches.
     pub fn run(self, inputs: Vec<Input>, settings: &Settings, consumer: &mut dyn Consumer) -> Result<()> {
-        let forwards: Vec<_> = self.variables.iter().map(|declared| declared.reads == Reads::EVENTS).collect();
-        let adapter = Adapter { consumer, forwarding: usize::from(forwards[0]), forwards };
-        Engine::new(self, settings, adapter).run(inputs)
+        let forwards: Vec<_> = (0..self.plan.bindings.len())
+            .map(|index| self.forwarded.iter().any(|known| known.index() == index))
+            .collect();
+        self.compile(settings)?.run(inputs, &mut Adapter { consumer, forwarding: usize::from(forwards[0]), forwards })
     }
 }

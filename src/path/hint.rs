@@ -1,8 +1,7 @@
 //! The line that a path gets when it never matched.
 
-use super::alphabet::Alphabet;
-use super::dfa::{Dfa, StateId};
-use super::query::Variable;
+use super::automaton::{Alphabet, Dfa, StateId};
+use super::visitor::Variable;
 use crate::base::error::{quoted, shown};
 use crate::base::lexical::is_name_char;
 use crate::base::name_map::Name;
@@ -59,10 +58,12 @@ fn names_in(path: &str) -> Vec<&str> {
         unquoted.flat_map(|part| part.split_inclusive(|character| !is_name_char(character) && character != '@'));
     let names = words
         .filter(|word| !word.ends_with('('))
+        .map(|word| word.rsplit("::").next().unwrap_or(word))
         .map(|word| word.trim_end_matches(|character| !is_name_char(character)));
     names
         .filter(|name| {
-            name.starts_with(|first: char| first == '@' || first.is_alphabetic()) && !["and", "or"].contains(name)
+            name.starts_with(|first: char| first == '@' || first.is_alphabetic())
+                && !["and", "or", "div", "mod"].contains(name)
         })
         .collect()
 }
@@ -90,12 +91,12 @@ impl<'a> Hints<'a> {
         mut dfa: Dfa,
         alphabet: &mut Alphabet,
     ) -> Self {
-        let mut states = vec![dfa.start(&dfa.nfa.clone().roots)];
+        let mut states = vec![dfa.start(&[])];
         for node in &sample.nodes[1..] {
             let attribute = node.step.strip_prefix(b"@");
             let name = Name::new(attribute.unwrap_or(&node.step));
             let symbol = alphabet.of_name(attribute.is_some(), name, &Scope::default());
-            states.push(dfa.step(states[node.parent], symbol, &[], alphabet));
+            states.push(dfa.step_hopefully(states[node.parent], symbol, alphabet));
             names.insert(String::from_utf8_lossy(&node.step).into_owned());
         }
         Self { names, sample, dfa, states }
@@ -104,7 +105,15 @@ impl<'a> Hints<'a> {
     pub(super) fn never_matched(&self, label: &Label) -> String {
         let (line, names) = (format!("the path {} never matched", shown(label.text.as_bytes())), names_in(&label.text));
         let unseen = names.iter().find(|name| !self.names.contains(**name));
+        // The sample says nothing of where the other axes lead, nor of the values of variables.
+        let is_plain = !label.text.contains("::")
+            && !label.text.contains("..")
+            && !label.text.contains('$')
+            && !label.text.trim_start().starts_with('(');
         let advice = match unseen {
+            _ if !is_plain => {
+                unseen.filter(|name| !label.text.contains(&format!("${name}"))).and_then(|name| self.nearest(name))
+            }
             _ if self.dfa.has_matched[label.variable.index()]
                 && unseen.is_none()
                 && label.text.contains(['[', '=']) =>

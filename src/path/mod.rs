@@ -1,78 +1,79 @@
-//! Paths, matched in one pass.
+//! XPath 1.0 over a stream of any size.
 //!
-//! A [`Query`] is a tree of variables, each bound by a path from its parent. All its paths go into
-//! one automaton that shares their prefixes, and that is made deterministic only as far as the
-//! input leads it. A [`Consumer`] is told when each variable's match starts and ends.
+//! A [`Query`] is a tree of variables, each bound by an expression from its parent. It compiles to an
+//! [`Engine`], which tells a [`Visitor`] when each match starts and ends, and gives it the events that it asks for.
 //!
 //! ```
-//! use xmltk::path::{Consumer, Node, Query, Variable};
+//! use xmltk::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
 //! use xmltk::sax::Event;
 //! use xmltk::{Input, Result, Settings};
 //!
-//! struct Titles(Vec<String>);
+//! #[derive(Default)]
+//! struct Titles {
+//!     found: Vec<String>,
+//!     is_inside: bool,
+//! }
 //!
-//! impl Consumer for Titles {
-//!     fn start_variable(&mut self, _: Variable, node: &Node) -> Result<()> {
-//!         if node.name() == b"title" {
-//!             self.0.push(String::new());
-//!         }
+//! impl Visitor for Titles {
+//!     fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+//!         self.found.push(String::new());
+//!         self.is_inside = true;
 //!         Ok(())
 //!     }
 //!
-//!     fn event(&mut self, event: &Event) -> Result<()> {
-//!         self.0.last_mut().unwrap().push_str(&event.text()?);
+//!     fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
+//!         self.is_inside = false;
+//!         Ok(())
+//!     }
+//!
+//!     fn interest(&self) -> Interest {
+//!         Interest::VALUES.when(self.is_inside)
+//!     }
+//!
+//!     fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+//!         self.found.last_mut().unwrap().push_str(&event.text()?);
 //!         Ok(())
 //!     }
 //! }
 //!
 //! let settings = Settings::default();
 //! let mut query = Query::new(&settings);
-//! let book = query.variable(Variable::ROOT, "/shelf/book[year > 1900]")?;
-//! let title = query.variable(book, "title")?;
-//! query.forward_events(title);
-//!
-//! let shelf = "<shelf><book><title>Emma</title><year>1815</year></book>\
-//!              <book><title>Ulysses</title><year>1922</year></book></shelf>";
-//! let mut titles = Titles(Vec::new());
-//! query.run(vec![Input::bytes(shelf)], &settings, &mut titles)?;
-//! assert_eq!(titles.0, ["Ulysses"]);
+//! query.variable(Variable::ROOT, "/book[year > 1900]/title")?;
+//! let (mut engine, mut titles) = (query.compile(&settings)?, Titles::default());
+//! for message in [
+//!     "<book><title>Emma</title><year>1815</year></book>",
+//!     "<book><title>Ulysses</title><year>1922</year></book>",
+//! ] {
+//!     engine.run(vec![Input::bytes(message)], &mut titles)?;
+//! }
+//! assert_eq!(titles.found, ["Ulysses"]);
 //! # Ok::<(), xmltk::Error>(())
 //! ```
-//!
-//! Predicates never reach that automaton undecided. A `resolver` before it holds events back until
-//! their verdicts are known, one resolver for each level of nesting, and the verdicts then count as
-//! part of a node's name. If every predicate needs only a start tag, a `tag_judge` decides on the spot.
 
-mod alphabet;
-mod ast;
+// The stages are syntax, plan, automaton, tree, eval and run, and each imports only from those before it.
+// docs/architecture.md has their glossary.
+
+mod automaton;
+mod eval;
+mod plan;
+mod run;
+mod syntax;
+mod tree;
+
 mod capture;
 mod consumer;
-mod dfa;
-mod engine;
-mod evaluate;
-mod guard;
+mod expression;
 mod hint;
-mod judge;
-mod matcher;
-mod nfa;
-mod note;
-mod parser;
-mod prune;
 mod query;
-mod receiver;
-mod resolver;
-mod roles;
-mod sample;
-mod tag_judge;
-mod tally;
-mod text_log;
-mod track;
+mod summary;
+mod visitor;
 
-pub(crate) use ast::Path;
 pub(crate) use capture::Capture;
 pub use consumer::Consumer;
-pub(crate) use engine::Engine;
+pub(crate) use expression::Expression;
 pub(crate) use hint::{Purpose, branches_of};
-pub use query::{Query, Variable};
-pub(crate) use receiver::{Matches, Reads, Receiver, Site};
-pub use receiver::{Node, NodeKind};
+pub use query::Query;
+pub use run::Engine;
+pub(crate) use run::Session;
+pub(crate) use summary::Summary;
+pub use visitor::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};

@@ -1,94 +1,92 @@
-//! The query tree: variables, each bound by a path from its parent.
+//! The query tree: variables, each bound by an expression from its parent.
 
-use super::ast::Path;
-use super::guard::{Guards, Route};
+use super::expression::Expression;
 use super::hint::{Label, Purpose};
-use super::receiver::Reads;
-use crate::base::error::{Error, Result};
+use super::plan::Plan;
+use super::syntax::Under;
+use super::visitor::Variable;
+use crate::base::error::{Error, Result, shown};
 use crate::sax::{Prologs, Settings};
-
-/// A variable of a [`Query`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Variable(pub(super) u32);
-
-impl Variable {
-    /// The whole stream, above every other variable.
-    pub const ROOT: Self = Self(0);
-
-    /// 0 for the root; then 1, 2, and so on, in the order in which they were added.
-    #[inline]
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-pub(super) struct Declared {
-    pub(super) parent: Variable,
-    pub(super) routes: Vec<Route>,
-    pub(super) is_outermost: bool,
-    /// The most that is ever read inside a match.
-    pub(super) reads: Reads,
-    /// The path as the user wrote it, if it deserves a hint when it never matches.
-    pub(super) label: Option<Label>,
-    /// Its matches are what the tool works on, so that `--lenient` must not pass off a torn one.
-    pub(super) is_record: bool,
-}
 
 /// A tree of variables to match against a stream.
 pub struct Query {
-    pub(super) variables: Vec<Declared>,
-    pub(super) guards: Guards,
+    pub(super) plan: Plan,
+    /// For the prefixes and the variables in its expressions.
+    settings: Settings,
+    pub(super) labels: Vec<Label>,
+    /// The variables whose events a `Consumer` gets.
+    pub(super) forwarded: Vec<Variable>,
     /// Which DOCTYPEs the output of the tool has.
     pub(crate) prologs: Prologs,
+    /// The visitor wants the bytes outside all matches too, so an index has nothing to skip.
+    pub(crate) copies_input: bool,
+    /// Each top-level element is a document of its own.
+    pub(crate) has_separate_roots: bool,
 }
 
 impl Query {
-    /// A query with only [`Variable::ROOT`]. Its paths will use the namespaces of `settings`.
+    /// A query with only [`Variable::ROOT`]. Its expressions will use the namespaces and the arguments of `settings`.
     pub fn new(settings: &Settings) -> Self {
-        let root = Declared {
-            parent: Variable::ROOT,
-            routes: Vec::new(),
-            is_outermost: false,
-            reads: Reads::NOTHING,
-            label: None,
-            is_record: false,
-        };
-        let mut guards = Guards::default();
-        guards.tests.namespaces.clone_from(&settings.namespaces);
-        Self { variables: vec![root], guards, prologs: Prologs::Kept }
+        let (plan, settings, (labels, forwarded, prologs)) = (Plan::new(), settings.clone(), Default::default());
+        Self { plan, settings, labels, forwarded, prologs, copies_input: false, has_separate_roots: false }
     }
 
-    /// Adds a variable that every match of `path` under `parent` binds, nested matches too.
+    /// Adds a variable that every node of `path` in a match of `parent` binds, nested ones too.
     pub fn variable(&mut self, parent: Variable, path: &str) -> Result<Variable> {
-        if parent.index() >= self.variables.len() {
-            return Err(Error::usage("the parent variable belongs to another query"));
-        }
-        let variable = self.add(parent, &Path::parse(path)?, Reads::NOTHING);
+        let variable = self.add(parent, self.parse(parent, path)?)?;
         Ok(self.label(variable, path))
     }
 
-    /// Sets the paper's sax flag: the events inside this variable's matches reach the consumer.
+    /// Like `variable`, but of all such variables of one parent a node binds only the first, and nothing inside it binds any.
+    pub fn outermost(&mut self, parent: Variable, path: &str) -> Result<Variable> {
+        let variable = self.add_outermost(parent, self.parse(parent, path)?)?;
+        Ok(self.label(variable, path))
+    }
+
+    /// Adds a variable for what any expression gives for each match of `parent`. A string, a number, a boolean
+    /// and nodes that may lie outside that match come as [`NodeKind::Value`](super::NodeKind::Value).
+    pub fn value(&mut self, parent: Variable, expression: &str) -> Result<Variable> {
+        self.add_values(parent, expression, true)
+    }
+
+    /// What a run will hold, in a sentence.
+    pub fn explain(&self) -> String {
+        self.plan.explain()
+    }
+
+    /// Sets the paper's sax flag: the events inside this variable's matches reach a [`Consumer`](super::Consumer).
     pub fn forward_events(&mut self, variable: Variable) {
-        self.set_reads(variable, Reads::EVENTS);
+        self.forwarded.push(variable);
+        self.copies_input |= variable == Variable::ROOT;
     }
 
-    pub(crate) fn set_reads(&mut self, variable: Variable, reads: Reads) {
-        if let Some(declared) = self.variables.get_mut(variable.index()) {
-            declared.reads = reads;
+    pub(crate) fn parse<'t>(&self, parent: Variable, text: &'t str) -> Result<Expression<'t>> {
+        if parent.index() >= self.plan.bindings.len() {
+            return Err(Error::usage("the parent variable belongs to another query"));
         }
+        Expression::parse(text, if parent == Variable::ROOT { Under::Stream } else { Under::Item }, &self.settings)
     }
 
-    pub(crate) fn add(&mut self, parent: Variable, path: &Path, reads: Reads) -> Variable {
-        let routes = self.guards.routes(path, parent == Variable::ROOT);
-        self.variables.push(Declared { parent, routes, is_outermost: false, reads, label: None, is_record: false });
-        Variable(self.variables.len() as u32 - 1)
+    pub(crate) fn add(&mut self, parent: Variable, nodes: Expression) -> Result<Variable> {
+        if !nodes.gives_nodes() {
+            let text = shown(nodes.text.as_bytes());
+            return Err(Error::usage(format!(
+                "{text} gives a value, and nodes are needed here; a condition goes in brackets, as in a[b = 1]"
+            )));
+        }
+        Ok(self.plan.add_nodes(parent, nodes.expr))
     }
 
-    /// Among such variables of one parent, a node binds only the first, and nothing inside it binds any.
-    pub(crate) fn add_outermost(&mut self, parent: Variable, path: &Path, reads: Reads) -> Variable {
-        let variable = self.add(parent, path, reads);
-        self.variables[variable.index()].is_outermost = true;
-        variable
+    pub(crate) fn add_outermost(&mut self, parent: Variable, nodes: Expression) -> Result<Variable> {
+        self.add(parent, nodes).inspect(|variable| self.plan.bindings[variable.index()].is_outermost = true)
+    }
+
+    /// Without `reads_values`, only the nodes themselves are wanted.
+    pub(crate) fn add_values(&mut self, parent: Variable, text: &str, reads_values: bool) -> Result<Variable> {
+        let expression = self.parse(parent, text)?;
+        let gives_nodes = expression.gives_nodes();
+        let variable = self.plan.add_values(parent, expression.expr, reads_values);
+        Ok(if gives_nodes { self.label(variable, text) } else { variable })
     }
 
     /// Asks for a hint in case the variable never matches.
@@ -97,12 +95,16 @@ impl Query {
     }
 
     pub(crate) fn label_as(&mut self, variable: Variable, text: &str, purpose: Purpose) -> Variable {
-        let declared = &mut self.variables[variable.index()];
-        declared.label = Some(Label { variable, parent: declared.parent, text: text.into(), purpose });
+        self.labels.push(Label {
+            variable,
+            parent: self.plan.bindings[variable.index()].parent,
+            text: text.into(),
+            purpose,
+        });
         variable
     }
 
     pub(crate) fn mark_record(&mut self, variable: Variable) {
-        self.variables[variable.index()].is_record = true;
+        self.plan.bindings[variable.index()].is_record = true;
     }
 }

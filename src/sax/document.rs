@@ -6,6 +6,7 @@ use super::mode::Mode;
 use super::prolog::Prolog;
 use super::settings::Settings;
 use super::stack::NameStack;
+use super::subtree::Subtree;
 use crate::base::error::{Error, Result, shown};
 use crate::base::name_map::Name;
 
@@ -163,11 +164,16 @@ impl<'a> Document<'a> {
 
     /// Hands over a start tag. The element is then either opened or jumped over.
     #[inline(always)]
-    pub(super) fn announce<H: Handler + ?Sized>(&mut self, handler: &mut H, tag: &Event) -> Result<Flow> {
+    pub(super) fn announce<H: Handler + ?Sized>(
+        &mut self,
+        handler: &mut H,
+        tag: &Event,
+        subtree: Option<&Subtree>,
+    ) -> Result<Flow> {
         if self.depth >= self.max_depth {
             return Err(Error::too_deep(self.max_depth));
         }
-        if self.mute == Mute::Off { handler.event(tag) } else { self.emit_muted(handler, tag.to_raw()) }
+        if self.mute == Mute::Off { handler.start_tag(tag, subtree) } else { self.emit_muted(handler, tag.to_raw()) }
     }
 
     /// `is_linked` says that the tape holds the whole element.
@@ -229,7 +235,7 @@ impl<'a> Document<'a> {
             }
             tag = tag.respelt(if is_written { raw } else { tag.raw }, &attributes);
         }
-        let flow = self.announce(handler, &tag)?;
+        let flow = self.announce(handler, &tag, None)?;
         self.open(&tag, flow, false)?;
         if tag.is_empty_tag() {
             self.close(handler, &Event { flags: tag.flags, offset: tag.offset, ..Event::end(tag.name, &[]) })?;

@@ -5,6 +5,7 @@ use crate::base::error::Result;
 use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
 use crate::base::lexical::{is_blank, skip_space};
 use crate::base::name_map::Name;
+use std::borrow::Cow;
 
 /// What an [`Event`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,6 +139,12 @@ impl<'a> Event<'a> {
         self.attributes()
             .map(|attribute| Ok((text(attribute.name.bytes), text(attribute.value(&mut Vec::new())?))))
             .collect()
+    }
+
+    /// The value of one attribute of a start tag, by its name as it is written.
+    pub fn attribute(&self, name: &str) -> Result<Option<String>> {
+        let found = self.attributes().find(|attribute| attribute.name.bytes == name.as_bytes());
+        found.map(|attribute| Ok(String::from_utf8_lossy(&attribute.decoded()?).into_owned())).transpose()
     }
 
     #[inline(always)]
@@ -274,6 +281,15 @@ impl<'a> Attribute<'a> {
         Ok(scratch)
     }
 
+    #[inline]
+    pub(crate) fn decoded(&self) -> Result<Cow<'a, [u8]>> {
+        if is_literal(self.quoted, Position::Attribute) {
+            return Ok(self.quoted.into());
+        }
+        let mut value = Vec::new();
+        unescape(self.quoted, Position::Attribute, &mut value).map(|()| value.into())
+    }
+
     /// The prefix that this declares, which is empty for the default namespace.
     #[inline]
     pub(crate) fn declared_prefix(&self) -> Option<&'a [u8]> {
@@ -287,6 +303,29 @@ impl<'a> Attribute<'a> {
 /// Walks the checked bytes that follow a tag's name, up to its end. Bytes past that let it read whole words.
 #[derive(Clone)]
 pub(crate) struct Attributes<'a>(&'a [u8]);
+
+impl<'a> Attributes<'a> {
+    #[inline(always)]
+    pub(crate) fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.0
+    }
+
+    /// Each with the offset at which `at` finds it again.
+    #[inline(always)]
+    pub(crate) fn with_offsets(self) -> impl Iterator<Item = (u32, Attribute<'a>)> {
+        self.scan(0, |next, attribute| Some((std::mem::replace(next, *next + attribute.raw.len() as u32), attribute)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(self, offset: u32) -> Option<Attribute<'a>> {
+        Self(&self.0[offset as usize..]).next()
+    }
+}
 
 /// Where `byte` first is, from `at` on.
 #[inline(always)]

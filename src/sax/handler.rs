@@ -1,6 +1,7 @@
 //! The interface between the reader and whatever receives its events.
 
 use super::event::Event;
+use super::subtree::Subtree;
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
 use crate::dtd::Dtd;
@@ -27,7 +28,7 @@ pub enum Flow {
 
 /// The declarations in force for a document.
 #[derive(Clone, Default)]
-pub(crate) struct DocumentType {
+pub struct DocumentType {
     /// The name in the DOCTYPE.
     pub(crate) root: Option<Box<[u8]>>,
     pub(crate) dtd: Option<Arc<Dtd>>,
@@ -41,6 +42,20 @@ pub(crate) struct DocumentType {
     pub(crate) begins_input: bool,
     /// An index lets the reader seek past what is ignored.
     pub(crate) is_indexed: bool,
+}
+
+impl DocumentType {
+    /// The name in the DOCTYPE, if there is one.
+    pub fn root_name(&self) -> Option<&[u8]> {
+        self.root.as_deref()
+    }
+
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        let facts = |of: &Self| {
+            (of.dtd.as_ref().map(Arc::as_ptr), of.shard_depth, of.has_defaults, of.begins_input, of.is_indexed)
+        };
+        facts(self) == facts(other) && self.root == other.root && self.absent == other.absent
+    }
 }
 
 /// What an element is to the tool, which tells `--lenient` what to do with a torn one.
@@ -82,7 +97,7 @@ pub(crate) enum Runs {
 
 /// What is known of an element, which declares no namespace, before it is read.
 #[derive(Clone, Copy)]
-pub(crate) struct Glimpse<'a> {
+pub(crate) struct ChildPreview<'a> {
     pub(crate) name: Name<'a>,
     pub(crate) may_have_elements: bool,
     pub(crate) may_have_attributes: bool,
@@ -90,12 +105,12 @@ pub(crate) struct Glimpse<'a> {
 
 /// Rules out most names that are not in a small set, by their length and their first byte, each modulo 64.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Sieve {
+pub(crate) struct NameFilter {
     lengths: u64,
     initials: u64,
 }
 
-impl Sieve {
+impl NameFilter {
     pub(crate) const ALL: Self = Self { lengths: u64::MAX, initials: u64::MAX };
 
     /// With more, too many other names get through.
@@ -116,14 +131,24 @@ impl Sieve {
 
     /// Whether a name that it may hold is likely to be in the set.
     #[inline(always)]
-    pub(super) fn is_fine(self) -> bool {
+    pub(super) fn is_selective(self) -> bool {
         self.initials != u64::MAX
     }
 }
 
-/// Receives what the reader finds.
+/// Receives what the reader finds. This is the reader's own interface, for the path engine and for the
+/// checkers, which need every event and no path. Tools implement `path::Visitor`.
+///
+/// For each input: `document` comes before each top-level start tag, `event` with each event that the
+/// last flow lets through, and `end_of_input` at the end. Nothing comes after an error or a stop.
 pub(crate) trait Handler {
     fn event(&mut self, event: &Event) -> Result<Flow>;
+
+    /// In place of `event`: a start tag from the tape, with all of its element if that lies there too.
+    #[inline(always)]
+    fn start_tag(&mut self, tag: &Event, _: Option<&Subtree>) -> Result<Flow> {
+        self.event(tag)
+    }
 
     /// What to do with a run of text, comments and elements that `passes_over` allows, at this point.
     #[inline(always)]
@@ -133,14 +158,14 @@ pub(crate) trait Handler {
 
     /// Whether this child may be part of a run.
     #[inline(always)]
-    fn passes_over(&mut self, _: Glimpse) -> bool {
+    fn passes_over(&mut self, _: ChildPreview) -> bool {
         false
     }
 
     /// The names of the children for which `passes_over` may be false.
     #[inline(always)]
-    fn wanted(&self) -> Sieve {
-        Sieve::ALL
+    fn wanted(&self) -> NameFilter {
+        NameFilter::ALL
     }
 
     /// The input would block.
@@ -151,6 +176,11 @@ pub(crate) trait Handler {
     /// The input has blocked for a second since `idle`, and so is a live one.
     fn stalled(&mut self) -> Result<()> {
         Ok(())
+    }
+
+    /// Asked after `idle` and `stalled`, in which a handler may have seen enough.
+    fn has_stopped(&self) -> Option<Flow> {
+        None
     }
 
     /// Asked before each input under `--lenient`. Without roles, the shape of the input decides alone.
@@ -188,11 +218,11 @@ impl Handler for &mut dyn Handler {
         (**self).runs()
     }
 
-    fn passes_over(&mut self, child: Glimpse) -> bool {
+    fn passes_over(&mut self, child: ChildPreview) -> bool {
         (**self).passes_over(child)
     }
 
-    fn wanted(&self) -> Sieve {
+    fn wanted(&self) -> NameFilter {
         (**self).wanted()
     }
 

@@ -1,7 +1,7 @@
 //! Uses a stream index to skip elements and to read one shard, and distrusts it at every step.
 
 use super::document::{Document, Mute};
-use super::handler::{Glimpse, Handler, Runs};
+use super::handler::{ChildPreview, Handler, Runs};
 use super::settings::{IndexChoice, Settings};
 use super::window::Window;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -128,7 +128,7 @@ impl Guide {
             while let Some((name, later)) =
                 index.sibling_after(end).map_err(|error| Error::io(path.display(), &error))?
                 && (end + 1..self.range_end).contains(&later)
-                && handler.passes_over(Glimpse {
+                && handler.passes_over(ChildPreview {
                     name: Name::new(name),
                     may_have_elements: true,
                     may_have_attributes: true,

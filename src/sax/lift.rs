@@ -14,17 +14,17 @@ const LONGEST_WAIT: usize = 64 << 10;
 
 /// The bindings that an element has from its ancestors.
 #[derive(Default)]
-pub(crate) struct Luggage {
+pub(crate) struct InheritedNamespaces {
     bindings: Vec<Binding>,
     name_end: usize,
 }
 
-impl Luggage {
+impl InheritedNamespaces {
     /// All of them, with the lack of a default namespace as one.
     pub(crate) fn of(tag: &Event, scope: &Scope) -> Self {
-        let mut luggage = Self::below(tag, scope, 0);
-        luggage.bindings.extend((!scope.declares(b"")).then(Binding::no_default));
-        luggage
+        let mut inherited = Self::below(tag, scope, 0);
+        inherited.bindings.extend((!scope.declares(b"")).then(Binding::no_default));
+        inherited
     }
 
     fn below(tag: &Event, scope: &Scope, depth: usize) -> Self {
@@ -86,11 +86,11 @@ impl Lift {
     }
 
     /// Prepares for an element that lands in the ancestor at `depth` of another scope.
-    pub(crate) fn land(&mut self, luggage: &Luggage, scope: &Scope, depth: usize) {
+    pub(crate) fn begin_elsewhere(&mut self, inherited: &InheritedNamespaces, scope: &Scope, depth: usize) {
         let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, depth);
-        let bindings: Vec<_> = luggage.bindings.iter().filter(differs).cloned().collect();
+        let bindings: Vec<_> = inherited.bindings.iter().filter(differs).cloned().collect();
         (self.owed, self.name_end) =
-            (if bindings.is_empty() { Owed::Nothing } else { Owed::Listed(bindings) }, luggage.name_end);
+            (if bindings.is_empty() { Owed::Nothing } else { Owed::Listed(bindings) }, inherited.name_end);
     }
 
     pub(crate) fn name_end(&self) -> usize {
@@ -122,9 +122,10 @@ impl Lift {
 
     /// A start tag with every declaration of its ancestors deeper than `kept`, for a caller that cannot wait.
     pub(crate) fn with_all_declarations(tag: &Event, scope: &Scope, kept: usize) -> Vec<u8> {
-        let (luggage, (name, rest)) = (Luggage::below(tag, scope, kept), tag.raw().split_at(1 + tag.name().len()));
+        let (inherited, (name, rest)) =
+            (InheritedNamespaces::below(tag, scope, kept), tag.raw().split_at(1 + tag.name().len()));
         let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, kept);
-        [name, &declarations(luggage.bindings.iter().filter(differs)), rest].concat()
+        [name, &declarations(inherited.bindings.iter().filter(differs)), rest].concat()
     }
 
     /// The declarations that the element of `length` bytes needs. `read` is asked for them if it is small.

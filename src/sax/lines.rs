@@ -4,14 +4,14 @@ use crate::base::lexical::count_characters;
 
 /// The line and column, both from 0, of `offset`.
 #[derive(Default)]
-pub(super) struct Lines {
+pub(super) struct LineCounter {
     pub(super) offset: u64,
     pub(super) line: u64,
     pub(super) column: u64,
     after_cr: bool,
 }
 
-impl Lines {
+impl LineCounter {
     pub(super) fn advance(&mut self, bytes: &[u8]) {
         let Some(&last) = bytes.last() else { return };
         let count = |byte| memchr::memchr_iter(byte, bytes).count() as u64;

@@ -11,13 +11,11 @@ const HEADER: usize = 18;
 /// Events in order, each with a note that can still be changed. It spills past its budget.
 pub(crate) struct EventQueue {
     bytes: SpillBuffer,
-    /// Its start tags less its end tags.
-    balance: isize,
 }
 
 impl EventQueue {
     pub(crate) fn new(budget: Budget) -> Self {
-        Self { bytes: SpillBuffer::new(budget), balance: 0 }
+        Self { bytes: SpillBuffer::new(budget) }
     }
 
     #[inline]
@@ -27,14 +25,13 @@ impl EventQueue {
 
     pub(crate) fn clear(&mut self) {
         self.bytes.clear();
-        self.balance = 0;
     }
 
     /// Appends an event, and returns where its note lies.
     #[inline]
     pub(crate) fn push(&mut self, event: &Event, note: &[u8]) -> Result<u64> {
         let note_at = self.bytes.len() + HEADER as u64;
-        self.balance += isize::from(event.kind == Kind::Start) - isize::from(event.kind == Kind::End);
+
         let is_written =
             event.kind != Kind::Start || event.attributes.as_ptr() == event.raw[1 + event.name.bytes.len()..].as_ptr();
         let attributes = if is_written { &[] } else { event.attributes };
@@ -75,12 +72,6 @@ impl EventQueue {
     /// Replays and removes every event.
     #[inline]
     pub(crate) fn drain(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<()>) -> Result<()> {
-        self.drain_while(|event, note| take(event, note).map(|()| true))
-    }
-
-    /// Replays events until `take` returns false, and removes them all.
-    #[inline]
-    fn drain_while(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<bool>) -> Result<()> {
         let mut reader = self.bytes.reader(0..self.bytes.len());
         while !reader.is_empty() {
             let header = reader.take(HEADER)?;
@@ -92,9 +83,7 @@ impl EventQueue {
             if kind == Kind::Start && attributes.is_empty() {
                 event.attributes = &raw[1 + name..];
             }
-            if !take(&event, note)? {
-                break;
-            }
+            take(&event, note)?;
         }
         self.clear();
         Ok(())
@@ -134,35 +123,6 @@ impl Relay {
             _ => {}
         }
         Ok(())
-    }
-
-    /// Passes on a queue. If that starts with a start tag, its element must still be open.
-    #[inline(always)]
-    pub(crate) fn pass_all(
-        &mut self,
-        queue: &mut EventQueue,
-        mut receive: impl FnMut(&Event, &[u8]) -> Result<Flow>,
-    ) -> Result<()> {
-        let (mut is_first, balance) = (true, queue.balance);
-        queue.drain_while(|event, note| {
-            self.pass(event, |event| receive(event, note))?;
-            let encloses_the_rest = std::mem::take(&mut is_first) && event.kind == Kind::Start;
-            let Some((Flow::Ignore, open)) = self.muted.as_mut().filter(|_| encloses_the_rest) else { return Ok(true) };
-            *open = open.saturating_add_signed(balance - 1);
-            Ok(false)
-        })
-    }
-
-    /// The flow that leaves it to the reader to spare an element which was just passed, and is muted.
-    pub(crate) fn delegate(&mut self, event: &Event) -> Flow {
-        match &mut self.muted {
-            Some((Flow::Ignore, open @ 2..)) if event.kind == Kind::Start => {
-                *open -= 1;
-                Flow::Ignore
-            }
-            Some((Flow::Copy, _)) if event.kind == Kind::Start => Flow::Copy,
-            _ => Flow::Continue,
-        }
     }
 
     pub(crate) fn is_muted(&self) -> bool {

@@ -280,8 +280,12 @@ impl Pass<'_> {
             Step::Unfinished(_) => {
                 if window.feed.would_block() {
                     handler.idle()?;
-                    if window.feed.stalls() {
+                    if handler.has_stopped().is_none() && window.feed.stalls() {
                         handler.stalled()?;
+                    }
+                    if let Some(flow) = handler.has_stopped() {
+                        general.document.steer(flow);
+                        return Ok(true);
                     }
                 }
                 window.refill()?;

@@ -2,6 +2,7 @@
 
 use super::scan::Lane;
 use crate::base::error::{Error, Result};
+use crate::base::line_set::LineSet;
 use crate::base::report::Report;
 use crate::io::Budget;
 use std::path::PathBuf;
@@ -32,6 +33,16 @@ pub enum IndexChoice {
     Ignored,
 }
 
+/// The value of a variable in paths.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Argument {
+    /// A string (`--arg`).
+    Text(String),
+    /// A set of strings (`--arg-lines`).
+    Lines(LineSet),
+}
+
 /// How to read, and what resources to use. Start from `Settings::default()` and set fields.
 #[derive(Clone)]
 pub struct Settings {
@@ -43,6 +54,10 @@ pub struct Settings {
     pub threads: usize,
     /// Prefixes in paths that match by namespace, each with its URI (`-N`).
     pub namespaces: Vec<(String, String)>,
+    /// The variables of paths, each by its name without the `$`.
+    pub arguments: Vec<(String, Argument)>,
+    /// Read nothing, and say what a query would hold (`--explain`).
+    pub explain: bool,
     /// Where declarations come from.
     pub dtd: DtdChoice,
     /// The encoding to read in, whatever the input says (`--encoding`).
@@ -73,6 +88,8 @@ impl Default for Settings {
             temp_dir: std::env::temp_dir(),
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             namespaces: Vec::new(),
+            arguments: Vec::new(),
+            explain: false,
             dtd: DtdChoice::default(),
             encoding: None,
             lenient: false,

@@ -2,8 +2,9 @@
 
 use super::document::{Document, Mute};
 use super::event::{Event, Kind, flag};
-use super::handler::{Flow, Glimpse, Handler, Runs, Sieve};
+use super::handler::{ChildPreview, Flow, Handler, NameFilter, Runs};
 use super::scan::{Token, TokenKind};
+use super::subtree::Subtree;
 use super::window::Window;
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
@@ -106,8 +107,8 @@ impl<'a> Cursor<'a> {
         if document.mute != Mute::Off {
             return self.pass_while(document, |_, _, _| true);
         }
-        let wanted = if document.prolog.defaults.is_empty() { handler.wanted() } else { Sieve::ALL };
-        if wanted.is_fine() {
+        let wanted = if document.prolog.defaults.is_empty() { handler.wanted() } else { NameFilter::ALL };
+        if wanted.is_selective() {
             // What is left is most likely wanted, and asking would look its name up twice.
             return self.pass_while(document, |cursor, token, _| {
                 token.flags & flag::XMLNS == 0
@@ -120,7 +121,7 @@ impl<'a> Cursor<'a> {
             let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
             token.flags & flag::XMLNS == 0
                 && !document.prolog.defaults.concern(name)
-                && handler.passes_over(Glimpse { name, may_have_elements, may_have_attributes })
+                && handler.passes_over(ChildPreview { name, may_have_elements, may_have_attributes })
         })
     }
 
@@ -160,7 +161,13 @@ impl<'a> Cursor<'a> {
         if document.prolog.defaults.concern(name) {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
-        let flow = document.announce(handler, &tag)?;
+        let subtree = Subtree { bytes: self.bytes, tokens: &self.tokens[self.index..], first: self.index };
+        // The tape lacks the defaults of a DTD.
+        let flow = document.announce(
+            handler,
+            &tag,
+            (token.after != 0 && document.prolog.defaults.is_empty()).then_some(&subtree),
+        )?;
         if flow == Flow::Ignore
             && document.mute == Mute::Off
             && document.starts.is_none()

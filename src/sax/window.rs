@@ -2,7 +2,7 @@
 
 use super::chunk::{Chunk, HEADROOM};
 use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
-use super::lines::Lines;
+use super::lines::LineCounter;
 use super::pool::Plan;
 use super::scan::{PADDING, Scanner};
 use crate::base::error::{Error, Place, Result};
@@ -27,7 +27,7 @@ pub(super) struct Window {
     scan_size: usize,
     chunk_size: usize,
     spare: Chunk,
-    lines: Lines,
+    lines: LineCounter,
     /// `--lenient`: places are asked for often, and compressed data may end early.
     is_lenient: bool,
     pub(super) is_cut_off: bool,
@@ -49,7 +49,7 @@ impl Window {
             scan_size: plan.chunk_size,
             chunk_size: plan.chunk_size,
             spare: Chunk::default(),
-            lines: Lines::default(),
+            lines: LineCounter::default(),
             is_lenient,
             is_cut_off: false,
         }

@@ -1,6 +1,9 @@
 //! Writes XML by copying the bytes of events.
 
-use crate::base::error::Result;
+use super::event::Event;
+use crate::base::error::{Error, Result};
+use crate::base::escape::{Position, escape, legalized, push_attribute};
+use crate::base::lexical::is_name;
 use crate::io::{Output, SpillBuffer};
 
 /// Ends the output of a run that failed, so that no parser takes it for whole.
@@ -25,8 +28,8 @@ impl Sink for SpillBuffer {
     }
 }
 
-/// An output of XML from which parts may be cut.
-pub(crate) struct Writer<'a, 'o> {
+/// Writes XML: events as they came, and new markup and text.
+pub struct Writer<'a, 'o> {
     pub(crate) output: &'a mut Output<'o>,
     /// After a cut: the bytes before it that the next ones could combine with.
     seam: Option<Seam>,
@@ -38,9 +41,47 @@ enum Seam {
     CarriageReturn,
 }
 
+fn checked_name(name: &str) -> Result<&[u8]> {
+    if is_name(name.as_bytes()) {
+        Ok(name.as_bytes())
+    } else {
+        Err(Error::usage(format!("'{name}' is not an XML name")))
+    }
+}
+
 impl<'a, 'o> Writer<'a, 'o> {
-    pub(crate) fn new(output: &'a mut Output<'o>) -> Self {
+    /// It adds to what `output` has.
+    pub fn new(output: &'a mut Output<'o>) -> Self {
         Self { output, seam: None }
+    }
+
+    /// Copies an event.
+    pub fn event(&mut self, event: &Event) -> Result<()> {
+        self.put(event.raw())
+    }
+
+    /// Writes a start tag. A name that XML does not allow, or two attributes of one name, is an error.
+    pub fn start_tag(&mut self, name: &str, attributes: &[(&str, &str)]) -> Result<()> {
+        let mut tag = [b"<", checked_name(name)?].concat();
+        for (index, (name, value)) in attributes.iter().enumerate() {
+            if attributes[..index].iter().any(|(earlier, _)| earlier == name) {
+                return Err(Error::usage(format!("the attribute {name} is given twice")));
+            }
+            push_attribute(checked_name(name)?, legalized(value.as_bytes()).as_bytes(), &mut tag);
+        }
+        self.put(&tag).and_then(|()| self.put(b">"))
+    }
+
+    /// Writes an end tag.
+    pub fn end_tag(&mut self, name: &str) -> Result<()> {
+        self.put(&[b"</", checked_name(name)?, b">"].concat())
+    }
+
+    /// Writes text that reads back as `text`. A character that XML forbids becomes U+FFFD.
+    pub fn text(&mut self, text: &str) -> Result<()> {
+        let mut escaped = Vec::new();
+        escape(legalized(text.as_bytes()).as_bytes(), Position::Text, &mut escaped);
+        self.put(&escaped)
     }
 
     /// Notes that what is written next did not follow the last bytes in the input.

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::io::{Input, Output, varint};
-use crate::path::{Engine, Node, Path, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
 use crate::sax::{Event, Kind, Settings, Sink, Writer};
 
 /// What to delete.
@@ -16,19 +16,14 @@ pub struct Options {
 /// Writes the inputs without the selected nodes.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let mut query = Query::new(settings);
-    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    query.copies_input = true;
     for path in &options.paths {
-        let variable = query.add_outermost(Variable::ROOT, &Path::parse(path)?, Reads::NOTHING);
-        query.label(variable, path);
+        query.outermost(Variable::ROOT, path)?;
     }
-    let mut engine = Engine::new(
-        query,
-        settings,
-        Deleter { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() },
-    );
-    let result = engine.run(inputs);
-    let is_closed = engine.depth() == 0;
-    engine.receiver().writer.conclude(result, is_closed)
+    let mut engine = query.compile(settings)?;
+    let mut deleter = Deleter { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() };
+    let result = engine.run(inputs, &mut deleter);
+    deleter.writer.conclude(result, engine.depth() == 0)
 }
 
 struct Deleter<'a, 'o> {
@@ -57,8 +52,11 @@ impl Deleter<'_, '_> {
     }
 }
 
-impl Receiver for Deleter<'_, '_> {
-    const ALWAYS_TAKES_RUNS: bool = true;
+impl Visitor for Deleter<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
 
     #[inline]
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
@@ -68,19 +66,19 @@ impl Receiver for Deleter<'_, '_> {
     }
 
     #[inline]
-    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
         self.is_deleting = false;
         self.writer.cut();
         Ok(())
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::MARKUP.when(!self.is_deleting)
+    fn interest(&self) -> Interest {
+        Interest::MARKUP.when(!self.is_deleting)
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if event.kind() == Kind::Start && !self.attributes.is_empty() {
             self.write_without_attributes(event)
         } else {

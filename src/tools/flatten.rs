@@ -3,7 +3,7 @@
 use super::common::element_path;
 use crate::base::error::Result;
 use crate::io::{Input, Output};
-use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Matches, Node, Query, Variable, Visitor};
 use crate::sax::{Event, Kind, Lift, Settings, Sink, Writer};
 
 /// What to flatten.
@@ -19,20 +19,20 @@ pub struct Options {
 /// Writes the inputs without the tags of the selected elements.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let mut query = Query::new(settings);
-    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    query.copies_input = true;
     for text in &options.paths {
         let add = if options.recursive { Query::add } else { Query::add_outermost };
-        let variable = add(&mut query, Variable::ROOT, &element_path("-e", text)?, Reads::EVENTS);
+        let path = element_path(&query, "-e", text)?;
+        let variable = add(&mut query, Variable::ROOT, path)?;
         query.label(variable, text);
     }
-    let flattener = Flattener { writer: Writer::new(output), dropped: Vec::new(), depth: 0, has_stray_text: false };
-    let mut engine = Engine::new(query, settings, flattener);
-    let result = engine.run(inputs);
-    let (depth, flattener) = (engine.depth(), engine.receiver());
+    let mut flattener = Flattener { writer: Writer::new(output), dropped: Vec::new(), depth: 0, has_stray_text: false };
+    let mut engine = query.compile(settings)?;
+    let result = engine.run(inputs, &mut flattener);
     if flattener.has_stray_text {
         settings.report.warn("the output has text outside every element, so it is no longer XML");
     }
-    flattener.writer.conclude(result, depth == flattener.dropped.len())
+    flattener.writer.conclude(result, engine.depth() == flattener.dropped.len())
 }
 
 struct Flattener<'a, 'o> {
@@ -52,8 +52,11 @@ impl Flattener<'_, '_> {
     }
 }
 
-impl Receiver for Flattener<'_, '_> {
-    const ALWAYS_TAKES_RUNS: bool = true;
+impl Visitor for Flattener<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
 
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         let parent = node.depth() - 1;
@@ -61,7 +64,7 @@ impl Receiver for Flattener<'_, '_> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
         self.dropped.pop();
         Ok(())
     }
@@ -71,28 +74,29 @@ impl Receiver for Flattener<'_, '_> {
         if node.depth() > 0 { self.enter(Variable::ROOT, node) } else { Ok(()) }
     }
 
-    fn leave_all(&mut self, _: Matches, site: &Site) -> Result<()> {
-        self.leave(Variable::ROOT, site)
+    fn leave_all(&mut self, _: Matches, ancestry: &Ancestry) -> Result<()> {
+        self.leave(Variable::ROOT, ancestry)
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
+    fn interest(&self) -> Interest {
         // The children of a dropped element may need its namespaces.
-        if self.heir_of(self.depth).is_some() { Reads::EVENTS } else { Reads::MARKUP }
+        if self.heir_of(self.depth).is_some() { Interest::EVENTS } else { Interest::MARKUP }
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
-        self.depth = site.depth - usize::from(event.kind() == Kind::End);
-        match (event.kind(), self.heir_of(site.depth)) {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        self.depth = ancestry.depth - usize::from(event.kind() == Kind::End);
+        match (event.kind(), self.heir_of(ancestry.depth)) {
             (Kind::Start | Kind::End, Some(_)) => {
                 self.writer.cut();
                 return Ok(());
             }
             (Kind::Text | Kind::CData, Some(0)) => self.has_stray_text |= !event.is_blank(),
             (Kind::Start, None) => {
-                if let Some(heir) = self.heir_of(site.depth - 1).filter(|&heir| site.scope.has_any_below(heir)) {
-                    return self.writer.put(&Lift::with_all_declarations(event, &site.scope, heir));
+                if let Some(heir) = self.heir_of(ancestry.depth - 1).filter(|&heir| ancestry.scope.has_any_below(heir))
+                {
+                    return self.writer.put(&Lift::with_all_declarations(event, &ancestry.scope, heir));
                 }
             }
             _ => {}

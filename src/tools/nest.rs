@@ -5,7 +5,7 @@ use super::common::{add_elements, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
 use crate::sax::{Event, Kind, Settings, Sink, Writer};
 use std::ops::Range;
 
@@ -42,17 +42,17 @@ pub struct Options {
 /// Writes the inputs with adjacent items grouped.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (mut query, mut keys, mut rules) = (Query::new(settings), Keys::new(settings), Vec::new());
-    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    query.copies_input = true;
     for item in &options.items {
         if item.count == Some(0) || (item.count.is_some() && !item.keys.is_empty()) {
             return Err(Error::usage("each -e takes either keys with -k, or a count above 0 with -n"));
         }
-        let variable = add_elements(&mut query, &item.path, Reads::MARKUP)?;
+        let variable = add_elements(&mut query, &item.path)?;
         let keys = keys.add(&mut query, variable, item.keys.iter().map(|key| (key.as_str(), Later::Ignored)))?;
         rules.push(Rule { variable, keys, most: item.count.unwrap_or(u64::MAX) });
     }
     let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let nester = Nester {
+    let mut nester = Nester {
         writer: Writer::new(output),
         rules,
         keys,
@@ -65,10 +65,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         held: buffer(),
         gap: buffer(),
     };
-    let mut engine = Engine::new(query, settings, nester);
-    let result = engine.run(inputs).and_then(|()| engine.receiver().close_group());
-    let (depth, nester) = (engine.depth(), engine.receiver());
-    nester.writer.conclude(result, depth <= usize::from(nester.item.is_some()) && nester.group.is_none())
+    let mut engine = query.compile(settings)?;
+    let result = engine.run(inputs, &mut nester).and_then(|()| nester.close_group());
+    nester.writer.conclude(result, engine.depth() <= usize::from(nester.item.is_some()) && nester.group.is_none())
 }
 
 struct Rule {
@@ -127,14 +126,14 @@ impl Nester<'_, '_> {
     }
 }
 
-impl Receiver for Nester<'_, '_> {
+impl Visitor for Nester<'_, '_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let Some(rule) = self.rule_of(variable) else { return self.keys.enter(variable, node) };
         self.item = Some(rule);
         if self.rules[rule].keys.is_empty() { self.place_item(rule) } else { Ok(()) }
     }
 
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         let Some(rule) = self.rule_of(variable) else { return self.keys.leave(variable) };
         self.item = None;
         if !self.rules[rule].keys.is_empty() {
@@ -150,12 +149,12 @@ impl Receiver for Nester<'_, '_> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::MARKUP.and(self.keys.reads())
+    fn interest(&self) -> Interest {
+        Interest::MARKUP | self.keys.interest()
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         match self.item {
             Some(rule) if !self.rules[rule].keys.is_empty() => {
                 self.keys.event(event)?;

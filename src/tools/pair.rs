@@ -3,8 +3,8 @@
 use super::common::element_path;
 use crate::base::error::Result;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
-use crate::sax::{Event, Lift, Luggage, Settings, Sink, Writer};
+use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
+use crate::sax::{Event, InheritedNamespaces, Lift, Settings, Sink, Writer};
 
 /// What to pair.
 #[derive(Clone, Debug, Default)]
@@ -17,29 +17,25 @@ pub struct Options {
 /// Writes the inputs with each `-g` match replaced by a `<pair>`.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let mut query = Query::new(settings);
-    query.set_reads(Variable::ROOT, Reads::MARKUP);
+    query.copies_input = true;
     for (element, group) in &options.pairs {
         for (flag, text) in [("-e", element), ("-g", group)] {
-            let variable = query.add(Variable::ROOT, &element_path(flag, text)?, Reads::MARKUP);
+            let variable = query.add(Variable::ROOT, element_path(&query, flag, text)?)?;
             query.label(variable, text);
         }
     }
     let budget = settings.budget().share(options.pairs.len().max(1)).sequential();
-    let copy = || Copied { bytes: SpillBuffer::new(budget.clone()), luggage: Luggage::default() };
+    let copy = || Copied { bytes: SpillBuffer::new(budget.clone()), inherited: InheritedNamespaces::default() };
     let sources = options.pairs.iter().map(|_| Source { last: copy(), next: copy(), open: 0 }).collect();
-    let mut engine = Engine::new(
-        query,
-        settings,
-        Pairer { writer: Writer::new(output), sources, open_targets: 0, is_paired: false },
-    );
-    let result = engine.run(inputs);
-    let is_closed = engine.depth() == 0;
-    engine.receiver().writer.conclude(result, is_closed)
+    let mut engine = query.compile(settings)?;
+    let mut pairer = Pairer { writer: Writer::new(output), sources, open_targets: 0, is_paired: false };
+    let result = engine.run(inputs, &mut pairer);
+    pairer.writer.conclude(result, engine.depth() == 0)
 }
 
 struct Copied {
     bytes: SpillBuffer,
-    luggage: Luggage,
+    inherited: InheritedNamespaces,
 }
 
 /// The matches of one `-e`.
@@ -62,8 +58,11 @@ fn role(variable: Variable) -> (usize, bool) {
     ((variable.index() - 1) / 2, variable.index() % 2 == 1)
 }
 
-impl Receiver for Pairer<'_, '_> {
-    const ALWAYS_TAKES_RUNS: bool = true;
+impl Visitor for Pairer<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
 
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let (pair, is_source) = role(variable);
@@ -71,25 +70,25 @@ impl Receiver for Pairer<'_, '_> {
         if is_source {
             source.open += 1;
             if source.open == 1 {
-                source.next.luggage = Luggage::of(node.event, &node.site.scope);
+                source.next.inherited = InheritedNamespaces::of(node.event, &node.ancestry.scope);
             }
         } else if self.is_paired {
             self.open_targets += 1;
         } else if !source.last.bytes.is_empty() {
             (self.is_paired, self.open_targets) = (true, 1);
             let mut lift = Lift::default();
-            lift.land(&source.last.luggage, &node.site.scope, node.depth() - 1);
+            lift.begin_elsewhere(&source.last.inherited, &node.ancestry.scope, node.depth() - 1);
             self.writer.put(b"<pair>")?;
             source
                 .last
                 .bytes
-                .copy(0..source.last.bytes.len(), |bytes| lift.write(bytes, &node.site.scope, &mut self.writer))?;
-            lift.end(&node.site.scope, &mut self.writer)?;
+                .copy(0..source.last.bytes.len(), |bytes| lift.write(bytes, &node.ancestry.scope, &mut self.writer))?;
+            lift.end(&node.ancestry.scope, &mut self.writer)?;
         }
         Ok(())
     }
 
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         let (pair, is_source) = role(variable);
         let source = &mut self.sources[pair];
         if is_source {
@@ -109,12 +108,12 @@ impl Receiver for Pairer<'_, '_> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::MARKUP
+    fn interest(&self) -> Interest {
+        Interest::MARKUP
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         self.sources
             .iter_mut()
             .filter(|source| source.open > 0)

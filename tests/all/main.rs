@@ -1,8 +1,10 @@
 //! All integration tests, in one binary so that they link once.
 
+mod api;
 mod automata;
 mod documents;
 mod encodings;
+mod expressions;
 mod faults;
 mod grammars;
 mod lanes;
@@ -13,3 +15,4 @@ mod tears;
 mod transcripts;
 mod tree;
 mod validity;
+mod walk;

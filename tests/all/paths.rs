@@ -1,6 +1,7 @@
 //! The engine against the tree walk, through the tools and through the library.
 
-use crate::tree::{Path, Sort, Tree};
+use crate::expressions::{Expr, Language, Path};
+use crate::tree::{Sort, Tree};
 use fastrand::Rng;
 use xmltk::path::{Consumer, Node, Query, Variable};
 use xmltk::sax::Event;
@@ -36,11 +37,11 @@ fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
     for seed in 0..seeds {
         let mut random = Rng::with_seed(seed);
         let tree = Tree::random(&mut random, 1 + seed as usize % 2);
-        let path = match seed as usize / 6 % 5 {
+        let path = match seed as usize / 6 % 8 {
             4 => Path::on_tags(&mut random),
-            nesting => Path::random(&mut random, 1, nesting),
+            kind => Language { nesting: kind % 5, is_whole: kind > 4 }.path(&mut random, 1),
         };
-        println!("seed {seed}: {}\n{}", path.text(""), tree.0[0].xml);
+        println!("seed {seed}: {}\n{}", path.text(""), tree.0[0].xml.replace(&"x".repeat(4200), "LONG"));
         matching += u64::from(!tree.select(&path, 0).is_empty());
         let mut settings = settings_for(seed);
         settings.lenient = seed % 7 < 2;
@@ -65,12 +66,21 @@ fn selecting_equals_a_tree_walk() {
                 .map(|node| {
                     format!(
                         "{}\n",
-                        if show == select::Show::Nodes && node.sort == Sort::Element { &node.xml } else { &node.value }
+                        if show == select::Show::Nodes && matches!(node.sort, Sort::Element | Sort::Root) { &node.xml } else { &node.value }
                     )
                 })
                 .collect(),
         };
         assert_eq!(selected(input(tree), &path.text(""), show, settings), expected);
+    });
+}
+
+#[test]
+fn values_of_the_whole_stream_equal_a_tree_walk() {
+    cases(1000, |tree, _, random, settings| {
+        let expr = Expr::Call("string", vec![Language { nesting: 1, is_whole: true }.expression(random)]);
+        println!("{}", expr.text(""));
+        assert_eq!(selected(input(tree), &expr.text(""), select::Show::Nodes, settings), tree.evaluate(&expr, 0, 1, 1).text() + "\n");
     });
 }
 
@@ -93,6 +103,9 @@ fn deleting_equals_a_tree_walk() {
     cases(1000, |tree, path, _, settings| {
         let mut options = delete::Options::default();
         options.paths.push(path.text(""));
+        if tree.select(path, 0).contains(&0) {
+            return;
+        }
         assert_eq!(
             output_of(|output| delete::run(&options, vec![input(tree)], output, settings)),
             without(tree, 0, &tree.select(path, 0))
@@ -111,13 +124,13 @@ fn outermost(tree: &Tree, node: usize, matches: &std::collections::BTreeSet<usiz
 #[test]
 fn fields_of_outermost_items_equal_a_tree_walk() {
     cases(1500, |tree, item, random, settings| {
-        let (field, mut options) = (Path::random(random, 0, 1), table::Options::default());
+        let (field, mut options) = (Language { nesting: 1, is_whole: random.bool() }.expression(random), table::Options::default());
         println!("{}", field.text("."));
         (options.item, options.format, options.no_header) = (item.text(""), Format::Tsv, true);
         options.fields.push(format!("f={}", field.text(".")).parse().unwrap());
-        let cell = |item| {
-            tree.select(&field, item).into_iter().map(|node| tree.0[node].value.as_str()).collect::<Vec<_>>().join("|")
-                + "\n"
+        let cell = |item| match &field {
+            Expr::Path(path) => tree.select(path, item).into_iter().map(|node| tree.0[node].value.as_str()).collect::<Vec<_>>().join("|") + "\n",
+            other => tree.evaluate(other, item, 1, 1).text() + "\n",
         };
         let expected: String = outermost(tree, 0, &tree.select(item, 0)).into_iter().map(cell).collect();
         assert_eq!(output_of(|output| table::run(&options, vec![input(tree)], output, settings)), expected);

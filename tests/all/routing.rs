@@ -1,7 +1,8 @@
 //! Routing against each path alone, and reading with an index against reading without.
 
 use crate::paths::{output_of, selected, settings_for};
-use crate::tree::{Path, Sort, Tree};
+use crate::expressions::Language;
+use crate::tree::{Sort, Tree};
 use fastrand::Rng;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -27,7 +28,7 @@ fn routing_equals_each_path_alone() {
         let packets: Vec<_> = (0..4).map(|_| Tree::random(&mut random, 1)).collect();
         // Each line is an ID, a path, and perhaps a text that the match must equal.
         let mut lines: Vec<_> =
-            (0..30).map(|line| (line % 20, Path::random(&mut random, 1, seed as usize % 3), None)).collect();
+            (0..30).map(|line| (line % 20, Language { nesting: seed as usize % 3, is_whole: false }.path(&mut random, 1), None)).collect();
         for (_, path, constant) in
             lines.iter_mut().filter(|(_, path, _)| path.text("").ends_with("text()") && !path.text("").contains('|'))
         {
@@ -82,7 +83,7 @@ fn the_lazy_dfa_is_no_larger_than_the_data_guide() {
     for seed in 0..50 {
         let (mut random, mut guide, settings) = (Rng::with_seed(seed), BTreeSet::new(), Settings::default());
         let tree = Tree::random(&mut random, 6);
-        let file: String = (0..500).map(|id| format!("{id}\t{}\n", Path::random(&mut random, 2, 0).text(""))).collect();
+        let file: String = (0..500).map(|id| format!("{id}\t{}\n", Language { nesting: 0, is_whole: false }.path(&mut random, 2).text(""))).collect();
         routed(&file, &tree.0[0].xml, None, true, &settings);
         label_paths(&tree, 0, String::new(), &mut guide);
         assert!((2..=guide.len() as u64).contains(&statistic(&settings, "dfa-states")));
@@ -103,7 +104,7 @@ fn an_index_never_changes_an_answer() {
         let (mut random, file) = (Rng::with_seed(seed), directory.path().join(format!("{seed}.xml")));
         let (xml, path) = (
             Tree::random(&mut random, 3).0[0].xml.clone(),
-            Path::random(&mut random, 1, 1).text("").replace("//", "/"),
+            Language { nesting: 1, is_whole: false }.path(&mut random, 1).text("").replace("//", "/"),
         );
         std::fs::write(&file, &xml).unwrap();
         build_index(&file, random.choice([0, 40, 200]).unwrap());

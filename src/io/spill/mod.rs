@@ -62,6 +62,12 @@ impl SpillBuffer {
         (self.stored == 0).then_some(&self.tail)
     }
 
+    /// The content from `offset` on, if none of that is on disk.
+    #[inline(always)]
+    pub(crate) fn tail_from(&self, offset: u64) -> Option<&[u8]> {
+        offset.checked_sub(self.stored).map(|start| &self.tail[start as usize..])
+    }
+
     #[inline]
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() > LARGE {

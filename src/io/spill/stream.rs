@@ -124,7 +124,12 @@ mod tests {
         let mut records: Vec<_> = (0..60).map(|number| vec![number; size()]).collect();
         let mut stream = Stream::new(&Budget::of(1000));
         records.iter().for_each(|record| stream.append_record(|bytes| bytes.extend(record)).unwrap());
-        stream.read_backwards(|record| Ok(assert!(records.pop().unwrap() == record))).unwrap();
+        stream
+            .read_backwards(|record| {
+                assert!(records.pop().unwrap() == record);
+                Ok(())
+            })
+            .unwrap();
         assert!(records.is_empty());
     }
 

@@ -19,7 +19,7 @@ mod outline;
 mod records;
 
 use super::event::{Event, Kind, flag};
-use super::handler::{DocumentType, Flow, Glimpse, Handler, Runs, Sieve};
+use super::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
 use super::settings::Settings;
 use crate::base::error::{Error, Place, Result};
 use nesting::Nesting;
@@ -121,11 +121,11 @@ impl Handler for Rescue<'_> {
         if self.whole_depth > 0 { self.nesting.records.outlet.runs() } else { Runs::Never }
     }
 
-    fn passes_over(&mut self, child: Glimpse) -> bool {
+    fn passes_over(&mut self, child: ChildPreview) -> bool {
         self.outlet().handler.passes_over(child)
     }
 
-    fn wanted(&self) -> Sieve {
+    fn wanted(&self) -> NameFilter {
         self.handler().wanted()
     }
 

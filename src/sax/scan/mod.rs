@@ -23,7 +23,7 @@ use std::ops::Range;
 pub(super) const PADDING: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum TokenKind {
+pub(crate) enum TokenKind {
     Start,
     End,
     Comment,

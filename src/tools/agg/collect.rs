@@ -7,10 +7,9 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
 use crate::base::report::Examples;
 use crate::io::{Input, SpillBuffer, recycle, varint};
-use crate::path::{Capture, Engine, Node, NodeKind, Purpose, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Capture, Interest, Node, NodeKind, Purpose, Query, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Settings};
 use crate::sort::key;
-use crate::tools::common::add_labelled;
 use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
 use crate::tools::common::keys::{Keys, Later};
 use std::collections::BTreeMap;
@@ -47,17 +46,11 @@ pub(super) fn run(
     let (mut query, mut keys, mut roles, mut key_numbers) =
         (Query::new(settings), Keys::new(settings), vec![Role::Key], Vec::new());
     for (index, context) in options.contexts.iter().enumerate() {
-        let mut parent = add_context(&mut query, context.path.as_deref(), Reads::NOTHING)?;
+        let mut parent = add_context(&mut query, context.path.as_deref())?;
         roles.push(Role::Context(index));
         let has_items = context.item.is_some() || !context.keys.is_empty();
         if has_items {
-            parent = add_item(
-                &mut query,
-                parent,
-                context.item.as_deref(),
-                Reads::NOTHING,
-                Purpose::Item { can_keep: false },
-            )?;
+            parent = add_item(&mut query, parent, context.item.as_deref(), Purpose::Item { can_keep: false })?;
             roles.push(Role::Item);
         }
         let paths =
@@ -66,12 +59,8 @@ pub(super) fn run(
         roles.extend(context.keys.iter().map(|_| Role::Key));
         for (number, aggregate) in context.aggregates.iter().enumerate() {
             let role = role_of(aggregate, number);
-            let variable = add_labelled(
-                &mut query,
-                parent,
-                &aggregate.path,
-                Reads::VALUES.when(matches!(role, Role::Measured(_) | Role::Captured(_))),
-            )?;
+            let variable =
+                query.add_values(parent, &aggregate.path, matches!(role, Role::Measured(_) | Role::Captured(_)))?;
             if !has_items {
                 query.mark_record(variable);
             }
@@ -92,7 +81,7 @@ pub(super) fn run(
         Capture::new(settings),
         Shard { is_first: settings.shard.is_none_or(|(part, _)| part == 1), ..Shard::default() },
     );
-    let collector = Collector {
+    let mut collector = Collector {
         roles,
         key_numbers,
         keys,
@@ -103,9 +92,8 @@ pub(super) fn run(
         warning,
         shard,
     };
-    let mut engine = Engine::new(query, settings, collector);
-    engine.run(inputs)?;
-    let Collector { totals, keys, key_numbers, .. } = engine.receiver();
+    query.compile(settings)?.run(inputs, &mut collector)?;
+    let Collector { totals, keys, key_numbers, .. } = &collector;
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
         let (values, example) = left_out.summary("value").unwrap_or_default();
@@ -117,7 +105,7 @@ pub(super) fn run(
         context
             .keys
             .iter()
-            .zip(numbers)
+            .zip(numbers.clone())
             .for_each(|(key, number)| keys.report(number, "-g", &key.path, &settings.report));
     }
     Ok(())
@@ -235,7 +223,8 @@ impl Shard {
         let Some(between) = self.depth else { return Ok(false) };
         let is_root = node.kind == NodeKind::Element && node.depth() <= between;
         let is_copied = is_root
-            || (between == 1 && (node.site.depth == 0 || (node.site.depth == 1 && node.kind == NodeKind::Attribute)));
+            || (between == 1
+                && (node.ancestry.depth == 0 || (node.ancestry.depth == 1 && node.kind == NodeKind::Attribute)));
         match role {
             Role::Context(_) => Ok(false),
             Role::Counted(_) | Role::Depth(_) => Ok(is_copied && !self.is_first),
@@ -277,7 +266,7 @@ impl Collector<'_> {
     }
 }
 
-impl Receiver for Collector<'_> {
+impl Visitor for Collector<'_> {
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let role = self.roles[variable.index()];
@@ -298,7 +287,7 @@ impl Receiver for Collector<'_> {
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         match self.roles[variable.index()] {
             Role::Context(_) => self.end_context(),
             Role::Item if !self.key_numbers[self.totals.context].is_empty() => {
@@ -315,12 +304,12 @@ impl Receiver for Collector<'_> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        self.keys.reads().and(self.capture.reads()).and(Reads::VALUES.when(!self.lengths.open.is_empty()))
+    fn interest(&self) -> Interest {
+        self.keys.interest() | self.capture.interest() | Interest::VALUES.when(!self.lengths.open.is_empty())
     }
 
     #[inline]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if !self.lengths.open.is_empty() && event.is_character_data() {
             self.lengths.characters += count_characters(event.value(&mut self.lengths.scratch)?);
         }

@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result, quoted};
 use crate::base::report::Report;
-use crate::path::{Path, Purpose, Query, Reads, Variable, branches_of};
+use crate::path::{Purpose, Query, Variable, branches_of};
 use crate::sax::DocumentType;
 
 /// A `-c` and the items that follow it.
@@ -34,12 +34,12 @@ impl<Item: Clone + Default> Context<Item> {
     }
 }
 
-pub(in crate::tools) fn add_context(query: &mut Query, text: Option<&str>, reads: Reads) -> Result<Variable> {
-    let path = Path::parse(text.unwrap_or("/*"))?;
-    if path.may_select_attributes() || path.may_select_leaves() {
+pub(in crate::tools) fn add_context(query: &mut Query, text: Option<&str>) -> Result<Variable> {
+    let path = query.parse(Variable::ROOT, text.unwrap_or("/*"))?;
+    if path.selects().attributes || path.selects().leaves {
         return Err(Error::usage(format!("-c {}: a context must be an element, or /", text.unwrap_or_default())));
     }
-    let variable = query.add_outermost(Variable::ROOT, &path, reads);
+    let variable = query.add_outermost(Variable::ROOT, path)?;
     Ok(text.map_or(variable, |text| query.label(variable, text)))
 }
 
@@ -47,10 +47,9 @@ pub(in crate::tools) fn add_item(
     query: &mut Query,
     context: Variable,
     text: Option<&str>,
-    reads: Reads,
     purpose: Purpose,
 ) -> Result<Variable> {
-    let variable = query.add_outermost(context, &Path::parse(text.unwrap_or("*"))?, reads);
+    let variable = query.add_outermost(context, query.parse(context, text.unwrap_or("*"))?)?;
     query.mark_record(variable);
     Ok(text.map_or(variable, |text| query.label_as(variable, text, purpose)))
 }

@@ -1,9 +1,8 @@
 //! The keys of an item: for each path, the value of its first match, or of all.
 
-use super::add_labelled;
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
-use crate::path::{Capture, Node, Query, Reads, Variable};
+use crate::path::{Capture, Interest, Node, Query, Variable};
 use crate::sax::{Event, Settings};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -69,7 +68,7 @@ impl Keys {
     ) -> Result<Range<usize>> {
         let mut numbers = 0..0;
         for (path, later) in paths {
-            let index = add_labelled(query, item, path, Reads::VALUES)?.index();
+            let index = query.value(item, path)?.index();
             numbers = if numbers.is_empty() { index } else { numbers.start }..index + 1;
             self.slots.resize_with(index + 1, Slot::default);
             self.slots[index].later = later;
@@ -100,8 +99,8 @@ impl Keys {
     }
 
     #[inline(always)]
-    pub(in crate::tools) fn reads(&self) -> Reads {
-        self.capture.reads()
+    pub(in crate::tools) fn interest(&self) -> Interest {
+        self.capture.interest()
     }
 
     #[inline(always)]

@@ -41,7 +41,7 @@ impl Merge {
     /// Whether this is the first context.
     pub(super) fn begin_context(&mut self, context: usize, node: &Node) -> Result<bool> {
         self.begun += 1;
-        let first = self.first.get_or_insert_with(|| (context, node.depth(), node.site.scope.clone()));
+        let first = self.first.get_or_insert_with(|| (context, node.depth(), node.ancestry.scope.clone()));
         if self.begun != self.roots || (first.0, first.1) != (context, node.depth()) {
             return Err(mismatch());
         }

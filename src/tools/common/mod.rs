@@ -12,27 +12,22 @@ pub(super) mod verdicts;
 
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
-use crate::path::{Path, Query, Reads, Variable};
+use crate::path::{Expression, Query, Variable};
 
-/// Parses a path that may select only elements. `flag` names it in the message.
-pub(super) fn element_path(flag: &str, text: &str) -> Result<Path> {
-    let path = Path::parse(text)?;
-    if path.may_select_attributes() || path.may_select_leaves() || path.may_select_its_start() {
+/// Parses a top-level path that may select only elements. `flag` names it in the message.
+pub(super) fn element_path<'t>(query: &Query, flag: &str, text: &'t str) -> Result<Expression<'t>> {
+    let path = query.parse(Variable::ROOT, text)?;
+    let selects = path.selects();
+    if selects.attributes || selects.leaves || selects.its_start {
         return Err(Error::usage(format!("{flag} {text}: this path must select elements")));
     }
     Ok(path)
 }
 
 /// Adds a top-level variable for the outermost elements that `-e text` selects.
-pub(super) fn add_elements(query: &mut Query, text: &str, reads: Reads) -> Result<Variable> {
-    let variable = query.add_outermost(Variable::ROOT, &element_path("-e", text)?, reads);
+pub(super) fn add_elements(query: &mut Query, text: &str) -> Result<Variable> {
+    let variable = query.add_outermost(Variable::ROOT, element_path(query, "-e", text)?)?;
     query.mark_record(variable);
-    Ok(query.label(variable, text))
-}
-
-/// Adds a variable for every match of `text`.
-pub(super) fn add_labelled(query: &mut Query, parent: Variable, text: &str, reads: Reads) -> Result<Variable> {
-    let variable = query.add(parent, &Path::parse(text)?, reads);
     Ok(query.label(variable, text))
 }
 

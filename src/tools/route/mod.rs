@@ -9,7 +9,7 @@ use super::common::file_name::OutDir;
 use crate::base::error::{ErrorKind, Result};
 use crate::base::name_map::Name;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Engine, Matches, Node, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Matches, Node, Query, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Prologs, Settings};
 use forward::Forwarder;
 use std::path::PathBuf;
@@ -41,8 +41,10 @@ pub fn run(
     let sources: Vec<_> = inputs.iter().chain([&subscriptions]).filter_map(Input::metadata).collect();
     let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
     query.prologs = if forwards { Prologs::Lifted } else { Prologs::Kept };
-    let subscriptions = Subscriptions::read(subscriptions, &mut query, Reads::MARKUP.when(forwards), settings)?;
+    let subscriptions = Subscriptions::read(subscriptions, &mut query, settings)?;
     let outer = options.packet.as_deref().map(|path| packets::query(path, query.prologs, settings)).transpose()?;
+    query.has_separate_roots = true;
+    let mut engine = query.compile_with_cache(settings, settings.memory / 2)?;
     let forwarder = |path: &PathBuf| {
         Forwarder::new(
             OutDir::create(path, sources)?,
@@ -54,7 +56,7 @@ pub fn run(
     let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
     let tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 4);
     let (packet, (ids, text, scratch)) = (SpillBuffer::new(settings.budget().sequential()), Default::default());
-    let router = Router {
+    let mut router = Router {
         output,
         prints: !options.count,
         is_output_closed: false,
@@ -69,12 +71,12 @@ pub fn run(
         is_in_text: false,
         scratch,
     };
-    let mut engine = Engine::with_cache(query, settings, router, settings.memory / 2).with_separate_roots();
+
     let result = match outer {
-        Some(outer) => packets::run(outer, &mut engine, inputs, settings),
-        None => engine.run(inputs),
+        Some(outer) => packets::run(outer, &mut engine, &mut router, inputs, settings),
+        None => engine.run(inputs, &mut router),
     };
-    let router = engine.receiver();
+
     match router.forwarder.take() {
         Some(forwarder) => forwarder.finish(result, &settings.report)?,
         None => result?,
@@ -148,14 +150,17 @@ impl Router<'_, '_> {
     }
 }
 
-impl Receiver for Router<'_, '_> {
-    const ALWAYS_TAKES_RUNS: bool = true;
+impl Visitor for Router<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
 
     fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
         Ok(())
     }
 
@@ -167,7 +172,7 @@ impl Receiver for Router<'_, '_> {
     }
 
     #[inline(always)]
-    fn leave_all(&mut self, matches: Matches, _: &Site) -> Result<()> {
+    fn leave_all(&mut self, matches: Matches, _: &Ancestry) -> Result<()> {
         if std::mem::take(&mut self.is_in_text) {
             let length = self.text.len();
             // Bytes to spare let a short text be looked up as one word.
@@ -179,12 +184,12 @@ impl Receiver for Router<'_, '_> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::VALUES.when(self.is_in_text).and(Reads::MARKUP.when(self.is_in_packet && self.forwarder.is_some()))
+    fn interest(&self) -> Interest {
+        Interest::VALUES.when(self.is_in_text) | Interest::MARKUP.when(self.is_in_packet && self.forwarder.is_some())
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if self.is_in_text {
             let (value, room) =
                 (event.value(&mut self.scratch)?, self.tally.subscriptions.longest_constant + 1 - self.text.len());

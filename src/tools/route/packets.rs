@@ -2,47 +2,43 @@
 
 use crate::base::error::Result;
 use crate::io::Input;
-use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Engine, Interest, Node, Query, Session, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Handler, Lift, Prologs, Relay, Settings};
 use crate::tools::common::add_elements;
 
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);
     query.prologs = prologs;
-    add_elements(&mut query, path, Reads::EVENTS).map(|_| query)
+    add_elements(&mut query, path).map(|_| query)
 }
 
-pub(super) fn run<R: Receiver>(
+pub(super) fn run(
     query: Query,
-    router: &mut Engine<R>,
+    engine: &mut Engine,
+    router: &mut impl Visitor,
     inputs: Vec<Input>,
     settings: &Settings,
 ) -> Result<()> {
-    router.begin_stream()?;
-    let cutter = Cutter {
-        router,
-        relay: Relay::default(),
-        is_open: false,
-        is_at_start: false,
-        declared: DocumentType::default(),
-    };
-    Engine::new(query, settings, cutter).run(inputs)?;
-    router.report_cache();
-    router.end_stream()
+    let (router, (relay, declared)) = (engine.begin(router)?, Default::default());
+    let mut cutter = Cutter { router, relay, is_open: false, is_at_start: false, declared };
+    query.compile(settings)?.run(inputs, &mut cutter)?;
+    cutter.router.end_root()?;
+    engine.report_cache();
+    Ok(())
 }
 
-struct Cutter<'a, H> {
-    router: &'a mut H,
+struct Cutter<'e, 's> {
+    router: Session<'e, 's>,
     relay: Relay,
     is_open: bool,
     is_at_start: bool,
     declared: DocumentType,
 }
 
-impl<H: Handler> Receiver for Cutter<'_, H> {
+impl Visitor for Cutter<'_, '_> {
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         self.router.document(&self.declared)?;
-        let (tag, scope) = (node.event, &node.site.scope);
+        let (tag, scope) = (node.event, &node.ancestry.scope);
         if scope.has_any_below(0) {
             let raw = Lift::with_all_declarations(tag, scope, 0);
             let added = &raw[1 + tag.name().len()..][..raw.len() - tag.raw().len()];
@@ -61,22 +57,26 @@ impl<H: Handler> Receiver for Cutter<'_, H> {
         Ok(())
     }
 
-    fn leave(&mut self, _: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
         self.is_open = false;
         Ok(())
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::EVENTS.when(self.is_open)
+    fn interest(&self) -> Interest {
+        Interest::EVENTS.when(self.is_open)
     }
 
     #[inline]
-    fn event(&mut self, event: &Event, _: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if !self.is_open || std::mem::take(&mut self.is_at_start) {
             return Ok(());
         }
         self.relay.pass(event, |event| self.router.event(event))
+    }
+
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        self.router.begin_input(name)
     }
 
     fn idle(&mut self) -> Result<()> {

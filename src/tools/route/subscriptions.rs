@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Place, Result};
 use crate::base::name_map::{Name, NameMap};
 use crate::io::Input;
-use crate::path::{Path, Query, Reads, Variable};
+use crate::path::{Query, Variable};
 use crate::sax::Settings;
 use std::io::{BufRead, BufReader};
 use std::rc::Rc;
@@ -37,8 +37,8 @@ impl Subscriptions {
         Some(self.lines[variable.index().checked_sub(PACKET + 1)?])
     }
 
-    pub(super) fn read(input: Input, query: &mut Query, packet_reads: Reads, settings: &Settings) -> Result<Self> {
-        let packet = query.add(Variable::ROOT, &Path::parse("/*")?, packet_reads);
+    pub(super) fn read(input: Input, query: &mut Query, settings: &Settings) -> Result<Self> {
+        let packet = query.add(Variable::ROOT, query.parse(Variable::ROOT, "/*")?)?;
         query.mark_record(packet);
         let opened = input.open(None, &settings.budget())?;
         let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
@@ -66,21 +66,20 @@ impl Subscriptions {
         if id.is_empty() || id.contains(|character: char| character == ',' || character.is_control()) {
             return Err(Error::usage("an ID must not be empty, nor hold a comma or a control character"));
         }
-        let mut path = Path::parse(text)?;
-        if path.may_select_its_start() {
+        let mut path = query.parse(Variable::ROOT, text)?;
+        if path.selects().its_start {
             return Err(Error::usage("the path selects nothing in a packet; for every packet, write /*"));
         }
         let constant = path.take_text_constant();
-        let variable = query.add(Variable::ROOT, &path, Reads::VALUES.when(constant.is_some()));
+        let variable = query.add(Variable::ROOT, path)?;
         let id = *numbers.get_or_insert_with(Name::new(id.as_bytes()), || {
             self.ids.push(id.into());
             self.ids.len() as u32 - 1
         });
         self.lines.push(Subscription { id, has_constant: constant.is_some() });
         // No text holds a zero, and no key of the map may.
-        if let Some(constant) = constant.filter(|constant| !constant.contains('\0')) {
-            let number =
-                *self.constants.get_or_insert_with(Name::new(constant.as_bytes()), || self.askers.len() as u32);
+        if let Some(constant) = constant.filter(|constant| !constant.contains(&0)) {
+            let number = *self.constants.get_or_insert_with(Name::new(&constant), || self.askers.len() as u32);
             self.askers.resize_with(self.constants.len(), Vec::new);
             self.askers[number as usize].push(variable);
             self.longest_constant = self.longest_constant.max(constant.len());

@@ -1,12 +1,13 @@
 //! xselect: prints what paths match.
 
 mod nested;
+mod values;
 
-use super::common::{DECLARATION, add_labelled, tag_name};
+use super::common::{DECLARATION, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, escape};
 use crate::io::{Input, Output};
-use crate::path::{Engine, Matches, Node, NodeKind, Path, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Matches, Node, NodeKind, Query, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Prologs, Settings, Sink, Writer};
 use nested::Nested;
 
@@ -41,7 +42,8 @@ pub struct Options {
     pub wrap: Option<String>,
 }
 
-/// Prints the matches in document order, and returns their number.
+/// Prints the matches in document order, and returns their number. For strings, numbers and booleans,
+/// it prints those, and returns how many are true.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<u64> {
     let prints = matches!(options.show, Show::Nodes | Show::Values);
     let wrap = options.wrap.as_deref().map(|name| tag_name(Some(name), "")).transpose()?;
@@ -49,19 +51,20 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         return Err(Error::usage("--wrap writes XML, so it does not go with -0, --count or -q"));
     }
     let (mut query, mut is_xml) = (Query::new(settings), options.show == Show::Nodes);
+    let paths = options.paths.iter().map(|text| query.parse(Variable::ROOT, text)).collect::<Result<Vec<_>>>()?;
+    if paths.iter().any(|path| !path.gives_nodes()) {
+        return values::run(options, paths, query, inputs, output, settings);
+    }
     let (mut lifts, mut prints_all) = (false, false);
-    for text in &options.paths {
-        let path = Path::parse(text)?;
-        let gives_values = options.show == Show::Values || path.may_select_leaves();
-        is_xml &= !gives_values && !path.may_select_attributes();
-        let reads = Reads::VALUES.when(gives_values).and(Reads::MARKUP.when(options.show == Show::Nodes)).when(prints);
-        let variable = match options.show {
-            Show::Nothing => query.add(Variable::ROOT, &path, reads),
-            _ => add_labelled(&mut query, Variable::ROOT, text, reads)?,
-        };
+    for (path, text) in paths.into_iter().zip(&options.paths) {
+        let (selects, variable) = (path.selects(), query.add(Variable::ROOT, path)?);
+        if options.show != Show::Nothing {
+            query.label(variable, text);
+        }
         query.mark_record(variable);
-        lifts |= options.show == Show::Nodes && path.may_select_elements();
-        prints_all |= options.show == Show::Nodes && path.may_select_its_start();
+        is_xml &= !selects.leaves && !selects.attributes;
+        lifts |= options.show == Show::Nodes && selects.elements;
+        prints_all |= options.show == Show::Nodes && selects.its_start;
     }
     query.prologs = match wrap {
         Some(_) if lifts || prints_all => Prologs::Wrapped,
@@ -78,21 +81,20 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     };
     let limit = if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) };
     let (nested, lift, scratch) = (Nested::new(settings.budget()), Lift::default(), Vec::new());
-    let selector = Selector {
+    let mut selector = Selector {
         printer,
         show: options.show,
         limit,
         count: 0,
         open: 0,
         surplus: 0,
-        outermost: Reads::NOTHING,
+        outermost: Interest::NOTHING,
         nested,
         lift,
         scratch,
     };
-    let mut engine = Engine::new(query, settings, selector);
-    let result = engine.run(inputs);
-    let Selector { printer, count, open, .. } = engine.receiver();
+    let result = query.compile(settings)?.run(inputs, &mut selector);
+    let Selector { printer, count, open, .. } = &mut selector;
     printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { is_xml && *open == 0 })?;
     match wrap {
         Some(name) => {
@@ -156,14 +158,17 @@ struct Selector<'a, 'o> {
     open: usize,
     /// Open matches past the limit.
     surplus: usize,
-    outermost: Reads,
+    outermost: Interest,
     nested: Nested,
     lift: Lift,
     scratch: Vec<u8>,
 }
 
-impl Receiver for Selector<'_, '_> {
-    const ALWAYS_TAKES_RUNS: bool = true;
+impl Visitor for Selector<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
 
     #[inline]
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
@@ -184,9 +189,9 @@ impl Receiver for Selector<'_, '_> {
         if let Some(value) = node.own_value(&mut self.scratch)? {
             return self.printer.value(value);
         }
-        self.outermost = if is_markup { Reads::MARKUP } else { Reads::VALUES };
+        self.outermost = if is_markup { Interest::MARKUP } else { Interest::VALUES };
         if is_markup && node.kind == NodeKind::Element {
-            self.lift.begin(node.event, &node.site.scope, 0, node.depth());
+            self.lift.begin(node.event, &node.ancestry.scope, 0, node.depth());
             if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
                 preface.begin(self.printer.writer.output);
             }
@@ -195,17 +200,17 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline]
-    fn leave(&mut self, _: Variable, site: &Site) -> Result<()> {
+    fn leave(&mut self, _: Variable, ancestry: &Ancestry) -> Result<()> {
         if self.surplus > 0 || self.open == 0 {
             self.surplus = self.surplus.saturating_sub(1);
             return Ok(());
         }
         self.open -= 1;
         if self.open > 0 {
-            return self.nested.end(&site.scope);
+            return self.nested.end(&ancestry.scope);
         }
-        self.outermost = Reads::NOTHING;
-        self.lift.end(&site.scope, &mut self.printer.writer)?;
+        self.outermost = Interest::NOTHING;
+        self.lift.end(&ancestry.scope, &mut self.printer.writer)?;
         self.printer.end_match()?;
         if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
             preface.end(self.printer.writer.output)?;
@@ -219,17 +224,17 @@ impl Receiver for Selector<'_, '_> {
     }
 
     #[inline(always)]
-    fn leave_all(&mut self, matches: Matches, site: &Site) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable, site))
+    fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable, ancestry))
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        self.outermost.and(self.nested.reads())
+    fn interest(&self) -> Interest {
+        self.outermost | self.nested.interest()
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         if matches!(event.kind(), Kind::Declaration | Kind::Doctype) && self.printer.wrap.is_some() {
             let is_first = event.kind() == Kind::Declaration && !self.printer.writer.output.is_begun();
             return if is_first { self.printer.writer.put(DECLARATION) } else { Ok(()) };
@@ -237,12 +242,12 @@ impl Receiver for Selector<'_, '_> {
         if self.open > 1 {
             self.nested.event(event)?;
         }
-        if self.outermost == Reads::MARKUP {
+        if self.outermost == Interest::MARKUP {
             if event.is_unresolved() {
                 self.printer.write_preface()?;
             }
-            self.lift.write(event.raw(), &site.scope, &mut self.printer.writer)
-        } else if self.outermost == Reads::VALUES && event.is_character_data() {
+            self.lift.write(event.raw(), &ancestry.scope, &mut self.printer.writer)
+        } else if self.outermost == Interest::VALUES && event.is_character_data() {
             self.printer.value(event.value(&mut self.scratch)?)
         } else {
             Ok(())

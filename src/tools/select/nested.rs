@@ -5,7 +5,7 @@
 use super::Printer;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillBuffer};
-use crate::path::{Node, Reads};
+use crate::path::{Interest, Node};
 use crate::sax::{Event, Lift, Scope, Sink};
 use byteorder::{ByteOrder, LittleEndian};
 
@@ -46,9 +46,9 @@ impl Nested {
     }
 
     #[inline(always)]
-    pub(super) fn reads(&self) -> Reads {
+    pub(super) fn interest(&self) -> Interest {
         // Markup is wanted for the match around them anyway.
-        Reads::VALUES.when(self.users[TEXT] > 0)
+        Interest::VALUES.when(self.users[TEXT] > 0)
     }
 
     pub(super) fn begin(&mut self, node: &Node, is_markup: bool) -> Result<()> {
@@ -59,7 +59,7 @@ impl Nested {
         };
         let mut open = Open { slot: self.slots.len(), log, start: self.logs[log].len(), lift: Lift::default() };
         if is_markup {
-            open.lift.begin(node.event, &node.site.scope, 0, node.depth());
+            open.lift.begin(node.event, &node.ancestry.scope, 0, node.depth());
         }
         self.logs[EXTRAS].append(node.own_value(&mut self.scratch)?.unwrap_or_default())?;
         self.users[log] += 1;

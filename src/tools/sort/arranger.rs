@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::skip_space;
 use crate::base::report::{Examples, Report, counted};
 use crate::io::SpillBuffer;
-use crate::path::{Node, Reads, Variable};
+use crate::path::{Interest, Node, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::{Payload, Sorter, key};
 use crate::tools::common::keys::Keys;
@@ -231,8 +231,8 @@ impl Arranger for Sorting {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        self.keys.reads()
+    fn interest(&self) -> Interest {
+        self.keys.interest()
     }
 
     #[inline(always)]

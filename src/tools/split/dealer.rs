@@ -1,7 +1,7 @@
 //! Decides which part gets each item, and what `--keep` retains.
 
 use super::Rule;
-use super::ancestry::{self, Level};
+use super::levels::{self, Level};
 use super::parts::Parts;
 use crate::base::error::Result;
 use crate::base::report::Report;
@@ -61,7 +61,7 @@ impl<'a> Dealer<'a> {
             self.parts.move_to(levels)?;
             return bytes.copy(piece.bytes.clone(), |bytes| self.parts.write(bytes));
         }
-        ancestry::encode(levels, &mut self.scratch);
+        levels::encode(levels, &mut self.scratch);
         self.sorter.push(&self.last_key, &self.scratch)?;
         bytes.copy(piece.bytes.clone(), |bytes| self.sorter.append(bytes))?;
         self.sorter.commit(&self.last_key)
@@ -80,7 +80,7 @@ impl<'a> Dealer<'a> {
             }
             let bytes = payload.whole(&mut self.scratch)?;
             if *bytes != encoded {
-                (encoded, levels) = (bytes.to_vec(), ancestry::decode(bytes));
+                (encoded, levels) = (bytes.to_vec(), levels::decode(bytes));
             }
             parts.move_to(&levels)
         })?;

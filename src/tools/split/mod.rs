@@ -1,7 +1,7 @@
 //! xsplit: cuts the items of a document into well-formed parts.
 
-mod ancestry;
 mod dealer;
+mod levels;
 mod parts;
 mod splitter;
 
@@ -11,7 +11,7 @@ use super::common::file_name::OutDir;
 use super::common::keys::{Keys, Later};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
-use crate::path::{Engine, Query, Reads, Variable};
+use crate::path::Query;
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use dealer::Dealer;
@@ -59,8 +59,8 @@ impl Options {
 /// Writes the parts. Each appears only when it is whole.
 pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<()> {
     let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-    query.set_reads(Variable::ROOT, Reads::MARKUP);
-    let item = add_elements(&mut query, &options.item, Reads::MARKUP)?;
+    query.copies_input = true;
+    let item = add_elements(&mut query, &options.item)?;
     let key = match &options.rule {
         Rule::Key(path) => {
             let later = if options.each { Later::Kept } else { Later::Noticed };
@@ -70,12 +70,12 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
         _ if options.each => return Err(Error::usage("--each goes with -k")),
         _ => None,
     };
+    let mut engine = query.compile(settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
     let parts = Parts::new(OutDir::create(&options.out_dir, inputs.iter().filter_map(Input::metadata))?, buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
-    let mut engine = Engine::new(query, settings, Splitter::new(item, keys, key, options.keep, dealer, buffer()));
-    engine.run(inputs)?;
-    let splitter = engine.receiver();
+    let mut splitter = Splitter::new(item, keys, key, options.keep, dealer, buffer());
+    engine.run(inputs, &mut splitter)?;
     splitter.finish(&settings.report)?;
     if let (Some(key), Rule::Key(path)) = (key, &options.rule) {
         splitter.keys.report(key, "-k", path, &settings.report);

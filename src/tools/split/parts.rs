@@ -1,6 +1,6 @@
 //! Writes parts one after another, opening and closing copies of ancestors as the items need.
 
-use super::ancestry::Level;
+use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::base::report::Report;

@@ -1,11 +1,11 @@
 //! Follows the input, and hands each item to the dealer with what stands around it.
 
-use super::ancestry::Level;
 use super::dealer::{Dealer, Piece};
+use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
-use crate::path::{Node, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Node, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Kind};
 use crate::tools::common::dropped::Dropped;
 use crate::tools::common::keys::Keys;
@@ -230,12 +230,12 @@ impl<'a> Splitter<'a> {
     }
 }
 
-impl Receiver for Splitter<'_> {
+impl Visitor for Splitter<'_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         if variable == self.item { self.begin_item(node.depth()) } else { self.keys.enter(variable, node) }
     }
 
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         if variable == self.item { self.end_item() } else { self.keys.leave(variable) }
     }
 
@@ -245,15 +245,15 @@ impl Receiver for Splitter<'_> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::MARKUP.and(self.keys.reads())
+    fn interest(&self) -> Interest {
+        Interest::MARKUP | self.keys.interest()
     }
 
     #[inline]
-    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         self.prolog.is_needed |= event.is_unresolved();
         if !self.is_in_item {
-            return self.outside(event, site.depth);
+            return self.outside(event, ancestry.depth);
         }
         self.keys.event(event)?;
         self.bytes.append(event.raw())

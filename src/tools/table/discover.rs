@@ -2,17 +2,18 @@
 //!
 //! A column is an attribute, an element without child elements, or one with text of its own.
 
-use super::{ANY_ITEM, Counts, Options, Values};
+use super::{Counts, Options, Values};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
 use crate::base::path_tree::PathTree;
 use crate::io::{Input, Output, SpillBuffer, varint};
-use crate::path::{Engine, Node, Query, Reads, Receiver, Site, Variable};
+use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
 use crate::sax::{Event, Kind, Settings};
 
 pub(super) fn run(
     options: &Options,
     query: Query,
+    any_item: Option<Variable>,
     inputs: Vec<Input>,
     output: &mut Output,
     settings: &Settings,
@@ -20,13 +21,10 @@ pub(super) fn run(
     let (open, text, scratch, counts) = Default::default();
     let (tree, spool, limit) =
         (PathTree::new(), SpillBuffer::new(settings.budget().sequential()), settings.value_limit());
-    let mut engine = Engine::new(
-        query,
-        settings,
-        Explorer { tree, spool, open, text, scratch, item_depth: 0, row_start: 0, limit, counts },
-    );
-    engine.run(inputs)?;
-    let Explorer { tree, spool, counts, .. } = engine.receiver();
+    let mut explorer =
+        Explorer { any_item, tree, spool, open, text, scratch, item_depth: 0, row_start: 0, limit, counts };
+    query.compile(settings)?.run(inputs, &mut explorer)?;
+    let Explorer { tree, spool, counts, .. } = &explorer;
     let columns: Vec<_> = (0..tree.nodes.len()).filter(|&node| tree.nodes[node].data).collect();
     let name = |&node: &usize| {
         if node == 0 { ".".into() } else { String::from_utf8_lossy(&tree.steps(node).join(&b'/')).into_owned() }
@@ -60,6 +58,7 @@ struct Open {
 }
 
 struct Explorer {
+    any_item: Option<Variable>,
     /// Whether each path is a column.
     tree: PathTree<bool>,
     /// For each value its node plus 1, and its bytes; 0 ends a row.
@@ -119,9 +118,9 @@ impl Explorer {
     }
 }
 
-impl Receiver for Explorer {
+impl Visitor for Explorer {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        if variable.index() == ANY_ITEM {
+        if Some(variable) == self.any_item {
             self.counts.matches += 1;
             return Ok(());
         }
@@ -132,8 +131,8 @@ impl Receiver for Explorer {
         Ok(())
     }
 
-    fn leave(&mut self, variable: Variable, _: &Site) -> Result<()> {
-        if variable.index() == ANY_ITEM {
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
+        if Some(variable) == self.any_item {
             return Ok(());
         }
         self.end()?;
@@ -143,14 +142,14 @@ impl Receiver for Explorer {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::EVENTS.when(!self.open.is_empty())
+    fn interest(&self) -> Interest {
+        Interest::EVENTS.when(!self.open.is_empty())
     }
 
-    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         match (event.kind(), self.open.last_mut()) {
-            (Kind::Start, _) => self.start(event, site.depth == self.item_depth)?,
-            (Kind::End, _) if site.depth > self.item_depth => self.end()?,
+            (Kind::Start, _) => self.start(event, ancestry.depth == self.item_depth)?,
+            (Kind::End, _) if ancestry.depth > self.item_depth => self.end()?,
             (Kind::Text | Kind::CData, Some(open)) => {
                 let before = self.text.len();
                 event.append_value(&mut self.text)?;

@@ -9,7 +9,7 @@ use super::common::rows::{Cell, Rows};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::path::{Path, Purpose, Query, Reads, Variable};
+use crate::path::{Purpose, Query, Variable};
 use crate::sax::Settings;
 use std::str::FromStr;
 
@@ -19,7 +19,7 @@ use std::str::FromStr;
 pub struct Field {
     /// The name of its column.
     pub name: String,
-    /// Relative to the item; it may start with `../`.
+    /// Any expression, relative to the item.
     pub path: String,
     /// In JSON it is always an array.
     pub is_array: bool,
@@ -31,6 +31,9 @@ impl FromStr for Field {
     fn from_str(text: &str) -> Result<Self> {
         let is_name = |name: &str| {
             !name.trim_end_matches("[]").contains(['[', '"', '\'']) && !name.trim_end().ends_with("text()")
+                // The = of a comparison, as in `a >= 1` or `boolean(a = 1)`.
+                && !name.ends_with(['<', '>', '!'])
+                && name.matches('(').count() == name.matches(')').count()
         };
         let (name, path) = text.split_once('=').filter(|(name, _)| is_name(name)).unwrap_or((text, text));
         let array = name.strip_suffix("[]");
@@ -66,25 +69,16 @@ impl Options {
     }
 }
 
-/// The first variables of the query.
-const ITEM: usize = 1;
-const ANY_ITEM: usize = 2;
-
 /// Writes the table.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (mut query, path) = (Query::new(settings), Path::parse(&options.item)?);
-    let item = add_item(
-        &mut query,
-        Variable::ROOT,
-        Some(&options.item),
-        Reads::EVENTS.when(options.fields.is_empty()),
-        Purpose::Path,
-    )?;
+    let mut query = Query::new(settings);
+    let path = query.parse(Variable::ROOT, &options.item)?;
+    let item = add_item(&mut query, Variable::ROOT, Some(&options.item), Purpose::Path)?;
     // Counting all matches as well tells whether some got no row.
-    query.add(Variable::ROOT, &if path.may_nest() { path } else { Path::nothing() }, Reads::NOTHING);
+    let any_item = path.may_nest().then(|| query.add(Variable::ROOT, path)).transpose()?;
     let counts = match options.fields.is_empty() {
-        true => discover::run(options, query, inputs, output, settings)?,
-        false => fields::run(options, query, item, inputs, output, settings)?,
+        true => discover::run(options, query, any_item, inputs, output, settings)?,
+        false => fields::run(options, query, item, any_item, inputs, output, settings)?,
     };
     settings.report.add("rows", counts.rows);
     if counts.matches > counts.rows {

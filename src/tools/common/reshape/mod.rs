@@ -5,7 +5,7 @@ mod reshaper;
 
 use super::contexts::{Items, add_context, add_item};
 use crate::base::error::{Error, Result};
-use crate::path::{Node, Path, Purpose, Query, Reads, Variable};
+use crate::path::{Interest, Node, Purpose, Query, Variable};
 use crate::sax::{Event, Prologs, Settings, Writer};
 
 /// Decides what becomes of the items of one context at a time.
@@ -38,8 +38,8 @@ pub(in crate::tools) trait Arranger {
         Ok(())
     }
 
-    fn reads(&self) -> Reads {
-        Reads::NOTHING
+    fn interest(&self) -> Interest {
+        Interest::NOTHING
     }
 
     fn event(&mut self, _: &Event) -> Result<()> {
@@ -73,7 +73,7 @@ pub(in crate::tools) struct Layout {
 impl Layout {
     pub(in crate::tools) fn new(settings: &Settings, keep: bool, drop: bool) -> Self {
         let mut query = Query::new(settings);
-        query.set_reads(Variable::ROOT, Reads::MARKUP);
+        query.copies_input = true;
         Self {
             query,
             roles: Vec::new(),
@@ -98,25 +98,27 @@ impl Layout {
     }
 
     pub(in crate::tools) fn context(&mut self, path: Option<&str>) -> Result<Variable> {
-        let variable = add_context(&mut self.query, path, Reads::MARKUP)?;
+        let variable = add_context(&mut self.query, path)?;
         self.contexts += 1;
         match path {
             None => self.default_context = Some((variable, Items::Children)),
-            Some(path) if Path::parse(path)?.may_select_its_start() => self.query.prologs = Prologs::FirstOnly,
+            Some(path) if self.query.parse(Variable::ROOT, path)?.selects().its_start => {
+                self.query.prologs = Prologs::FirstOnly
+            }
             Some(_) => {}
         }
         Ok(self.assign(variable, Role::Context(self.contexts - 1)))
     }
 
     pub(in crate::tools) fn item(&mut self, context: Variable, text: Option<&str>) -> Result<Variable> {
-        let path = Path::parse(text.unwrap_or("*"))?;
-        if path.may_select_attributes() || path.may_select_its_start() {
+        let selects = self.query.parse(context, text.unwrap_or("*"))?.selects();
+        if selects.attributes || selects.its_start {
             return Err(Error::usage(format!(
                 "-e {}: an item must lie inside its context, and be no attribute",
                 text.unwrap_or_default()
             )));
         }
-        let variable = add_item(&mut self.query, context, text, Reads::MARKUP, Purpose::Item { can_keep: !self.drop })?;
+        let variable = add_item(&mut self.query, context, text, Purpose::Item { can_keep: !self.drop })?;
         self.items += 1;
         match (self.default_context.as_mut().filter(|(default, _)| *default == context), text) {
             (Some((_, Items::Paths(paths))), Some(text)) => paths.push(text.into()),

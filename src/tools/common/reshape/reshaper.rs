@@ -3,8 +3,8 @@
 use super::{Arranger, Layout, Role};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Engine, Node, NodeKind, Reads, Receiver, Site, Variable};
-use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Luggage, Settings, Sink, Writer};
+use crate::path::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
 use crate::tools::common::merge::Merge;
@@ -21,7 +21,8 @@ impl Layout {
         let mut warning =
             StreamWarning::new(self.default_context.filter(|_| !self.merge).map(|(_, items)| items), &settings.report);
         warning.can_merge = self.can_merge;
-        let reshaper = Reshaper {
+        let mut engine = self.query.compile(settings)?;
+        let mut reshaper = Reshaper {
             arranger,
             writer: Writer::new(output),
             roles: self.roles,
@@ -40,10 +41,7 @@ impl Layout {
             unmerged: Dropped::default(),
             merge: self.merge.then(|| Merge::new(inputs.len(), buffer())),
         };
-        let mut engine = Engine::new(self.query, settings, reshaper);
-        let result =
-            engine.run_with(inputs, |reshaper| reshaper.stop = None).and_then(|()| engine.receiver().finish_merge());
-        let reshaper = engine.receiver();
+        let result = engine.run(inputs, &mut reshaper).and_then(|()| reshaper.finish_merge());
         if result.is_ok() && !self.drop {
             reshaper.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
             reshaper
@@ -152,46 +150,48 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
         if node.kind != NodeKind::Element || (self.keep && !A::MOVES_ITEMS) {
             return Ok(());
         }
-        let scope = &node.site.scope;
+        let scope = &node.ancestry.scope;
         if self.keep && scope.is_rebound_between(self.context_depth, node.depth()) {
             return Err(Error::usage("--keep would move items into other namespaces; make their parent the context"));
         }
         match self.merge.as_ref().and_then(Merge::foreign_scope) {
-            Some(first) => self.lift.land(&Luggage::of(node.event, scope), first, self.context_depth),
+            Some(first) => {
+                self.lift.begin_elsewhere(&InheritedNamespaces::of(node.event, scope), first, self.context_depth)
+            }
             _ => self.lift.begin(node.event, scope, self.context_depth, node.depth()),
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn event_in_no_item(&mut self, event: &Event, site: &Site) -> Result<()> {
+    fn event_in_no_item(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         match self.state {
-            State::Outside if self.stop.is_none() => self.copy(event, site.depth),
+            State::Outside if self.stop.is_none() => self.copy(event, ancestry.depth),
             State::Opening => {
-                self.copy(event, site.depth)?;
+                self.copy(event, ancestry.depth)?;
                 if event.kind() == Kind::Start {
                     self.state = State::Between;
                     return if event.is_empty_tag() { Ok(()) } else { self.stop_if_full() };
                 }
                 Ok(())
             }
-            State::Between => self.between(event, site),
+            State::Between => self.between(event, ancestry),
             _ => Ok(()),
         }
     }
 
     /// An event in a context but in no item.
-    fn between(&mut self, event: &Event, site: &Site) -> Result<()> {
-        if event.kind() == Kind::End && site.depth == self.context_depth {
+    fn between(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if event.kind() == Kind::End && ancestry.depth == self.context_depth {
             self.end_context()?;
-            return self.copy(event, site.depth);
+            return self.copy(event, ancestry.depth);
         }
         if !self.is_in_text && event.is_blank() {
             return self.blank.append(event.raw());
         }
         self.is_in_text = event.is_character_data();
         if !self.keep {
-            self.dropped.event(event, site.depth);
+            self.dropped.event(event, ancestry.depth);
             self.blank.clear();
             return Ok(());
         }
@@ -231,7 +231,7 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
     }
 }
 
-impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
+impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         match self.role(variable) {
@@ -242,13 +242,13 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable, site: &Site) -> Result<()> {
+    fn leave(&mut self, variable: Variable, ancestry: &Ancestry) -> Result<()> {
         match self.role(variable) {
             Role::Context(_) if self.state == State::Outside => Ok(()),
             Role::Context(_) => self.end_context(),
             Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
             Role::Item(_) => {
-                self.lift.end(&site.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
+                self.lift.end(&ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
                 self.arranger.end_item()?;
                 self.writer.cut();
                 self.stop_if_full()
@@ -263,22 +263,27 @@ impl<A: Arranger> Receiver for Reshaper<'_, '_, A> {
     }
 
     #[inline(always)]
-    fn reads(&self) -> Reads {
-        Reads::MARKUP.when(self.state != State::UnwantedItem).and(self.arranger.reads())
+    fn interest(&self) -> Interest {
+        Interest::MARKUP.when(self.state != State::UnwantedItem) | self.arranger.interest()
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, site: &Site) -> Result<()> {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         if self.state == State::Item {
             self.arranger.event(event)?;
-            return self.lift.write(event.raw(), &site.scope, &mut ItemSink(self.arranger, &mut self.writer));
+            return self.lift.write(event.raw(), &ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer));
         }
-        self.event_in_no_item(event, site)
+        self.event_in_no_item(event, ancestry)
     }
 
     #[inline(always)]
     fn stop(&self) -> Option<Flow> {
         self.stop
+    }
+
+    fn begin_input(&mut self, _: &str) -> Result<()> {
+        self.stop = None;
+        Ok(())
     }
 
     fn idle(&mut self) -> Result<()> {

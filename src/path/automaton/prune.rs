@@ -2,15 +2,15 @@
 
 use super::alphabet::Alphabet;
 use super::dfa::{Dfa, StateId};
-use super::nfa::{NONE, Role, sees};
+use super::nfa::{Stay, Traits};
 use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{Content, Dtd, Term};
 use crate::sax::Scope;
 use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
 
-pub(super) struct Pruner {
-    pub(super) dtd: Arc<Dtd>,
+pub(in crate::path) struct Pruner {
+    pub(in crate::path) dtd: Arc<Dtd>,
     elements: NameMap<usize>,
     /// The elements that each may hold; `None` if that is not known.
     children: Vec<Option<Vec<usize>>>,
@@ -19,7 +19,7 @@ pub(super) struct Pruner {
 }
 
 impl Pruner {
-    pub(super) fn new(dtd: Arc<Dtd>) -> Self {
+    pub(in crate::path) fn new(dtd: Arc<Dtd>) -> Self {
         let mut elements = NameMap::default();
         for (index, element) in dtd.elements.iter().enumerate() {
             elements.get_or_insert_with(Name::new(&element.name), || index);
@@ -38,7 +38,13 @@ impl Pruner {
     }
 
     #[inline(never)]
-    pub(super) fn may_match(&mut self, name: Name, state: StateId, dfa: &Dfa, alphabet: &mut Alphabet) -> bool {
+    pub(in crate::path) fn may_match(
+        &mut self,
+        name: Name,
+        state: StateId,
+        dfa: &Dfa,
+        alphabet: &mut Alphabet,
+    ) -> bool {
         let Some(&element) = self.elements.get(name) else { return true };
         if std::mem::replace(&mut self.epoch, dfa.epoch) != dfa.epoch {
             self.answers.clear();
@@ -53,30 +59,36 @@ impl Pruner {
     /// Searches the product of the NFA and the DTD's graph for a state that accepts or looks at leaves.
     fn search(&self, element: usize, state: StateId, dfa: &Dfa, alphabet: &mut Alphabet) -> bool {
         let nfa = &dfa.nfa;
-        let mut pending: Vec<_> = dfa.members(state).iter().map(|&member| (member, element)).collect();
+        let mut pending: Vec<_> = dfa.members(state).map(|member| (member, element)).collect();
         let mut visited = HashSet::default();
         while let Some((member, element)) = pending.pop() {
-            if member == NONE || !visited.insert((member, element)) {
+            if !visited.insert((member, element)) {
                 continue;
             }
-            let source = &nfa.states[member as usize];
+            let source = nfa.state(member);
             let Some(children) = &self.children[element] else { return true };
             let finds_attributes =
-                source.role == Role::Loop && source.sees & sees::ATTRIBUTES != 0 && !children.is_empty();
-            if finds_attributes || source.sees & (sees::TEXT | sees::OTHERS) != 0 {
+                source.stay == Stay::Loop && source.traits.has_any(Traits::ATTRIBUTES) && !children.is_empty();
+            if finds_attributes || source.traits.has_any(Traits::TEXT | Traits::OTHERS) {
                 return true;
             }
             for &child in children {
                 let symbol = alphabet.of_name(false, Name::new(&self.dtd.elements[child].name), &Scope::default());
                 for target in nfa.targets(member, alphabet.passed(symbol)) {
-                    let below = nfa.states[target as usize].below;
-                    let sees_attributes = |id: u32| id != NONE && nfa.states[id as usize].sees & sees::ATTRIBUTES != 0;
-                    if nfa.accepts(target).next().is_some() || sees_attributes(target) || sees_attributes(below) {
+                    let entered = [target].into_iter().chain(nfa.state(target).below);
+                    let is_wanted = nfa.accepts(target).next().is_some() || nfa.search_marker(target).is_some();
+                    if is_wanted
+                        || entered
+                            .clone()
+                            .any(|state| nfa.state(state).traits.has_any(Traits::ATTRIBUTES | Traits::KEPT))
+                    {
                         return true;
                     }
-                    pending.extend([(target, child), (below, child)]);
+                    pending.extend(entered.map(|state| (state, child)));
                 }
-                pending.extend((source.role == Role::Loop).then_some((member, child)));
+                if source.stay == Stay::Loop {
+                    pending.push((member, child));
+                }
             }
         }
         false

@@ -1,0 +1,119 @@
+//! The automaton's input symbols. A node's symbol stands for the set of tests that it passes, so
+//! their number depends on the query alone, however many names the input has.
+
+use crate::base::lexical::split_name;
+use crate::base::name_map::{Name, NameMap};
+use crate::path::plan::{Plan, TestId};
+use crate::path::syntax::{Space, Test};
+use crate::sax::{Event, Kind, NameFilter, Scope};
+use foldhash::HashMap;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(in crate::path) struct Symbol(pub(super) u32);
+
+impl Symbol {
+    /// An element whose name no test asks for.
+    pub(in crate::path) const ELEMENT: Self = Self(0);
+    const ATTRIBUTE: Self = Self(1);
+    pub(in crate::path) const TEXT: Self = Self(2);
+    const COMMENT: Self = Self(3);
+    const INSTRUCTION: Self = Self(4);
+    /// No test passes it; only a search finds one.
+    pub(in crate::path) const NAMESPACE: Self = Self(5);
+
+    /// The symbol of a comment or a processing instruction.
+    pub(in crate::path) fn of_leaf(event: &Event) -> Self {
+        if event.kind() == Kind::Comment { Self::COMMENT } else { Self::INSTRUCTION }
+    }
+}
+
+/// The tests that those symbols pass.
+const FIXED: [&[TestId]; 6] = [
+    &[TestId::ANY_ELEMENT, TestId::NODE],
+    &[TestId::ANY_ATTRIBUTE],
+    &[TestId::TEXT, TestId::NODE],
+    &[TestId::COMMENT, TestId::NODE],
+    &[TestId::NODE],
+    &[],
+];
+/// Past this many names, or this length, a name is classified afresh each time.
+const MOST_NAMES: usize = 8192;
+const LONGEST_NAME: usize = 256;
+
+struct Known {
+    symbol: Symbol,
+    /// The namespace that the name had then.
+    uri: Box<[u8]>,
+}
+
+pub(in crate::path) struct Alphabet {
+    plan: Arc<Plan>,
+    uses_namespaces: bool,
+    /// The names of the elements that pass a test.
+    pub(in crate::path) element_names: NameFilter,
+    /// The tests that each symbol passes, in ascending order.
+    passed: Vec<Box<[TestId]>>,
+    symbols: HashMap<Box<[TestId]>, Symbol>,
+    /// Elements, then attributes.
+    known: [NameMap<Known>; 2],
+}
+
+impl Alphabet {
+    pub(in crate::path) fn new(plan: Arc<Plan>) -> Self {
+        let passed: Vec<Box<[TestId]>> = FIXED.map(Box::from).into();
+        let symbols = passed.iter().cloned().zip((0..).map(Symbol)).collect();
+        let (uses_namespaces, element_names) = (plan.tests.uses_namespaces, plan.tests.element_names);
+        Self { plan, uses_namespaces, element_names, symbols, passed, known: Default::default() }
+    }
+
+    pub(super) fn passed(&self, symbol: Symbol) -> &[TestId] {
+        &self.passed[symbol.0 as usize]
+    }
+
+    #[inline(always)]
+    pub(in crate::path) fn of_name(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
+        match self.known[usize::from(is_attribute)].get(name) {
+            Some(known) if !self.uses_namespaces => known.symbol,
+            _ => self.classify(is_attribute, name, scope),
+        }
+    }
+
+    #[inline(never)]
+    fn classify(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
+        let (prefix, local) = split_name(name.bytes);
+        let uri = if is_attribute && prefix.is_empty() { &[] } else { scope.uri(prefix) };
+        let (known, ids) =
+            (&mut self.known[usize::from(is_attribute)], &self.plan.tests.ids[usize::from(is_attribute)]);
+        if let Some(known) = known.get(name).filter(|known| *known.uri == *uri) {
+            return known.symbol;
+        }
+        let tests = [
+            Test::Name(name.bytes.into()),
+            Test::Parts(Space::Any, Some(local.into())),
+            Test::Parts(Space::Prefix(prefix.into()), None),
+            Test::Parts(Space::Uri(uri.into()), None),
+            Test::Parts(Space::Uri(uri.into()), Some(local.into())),
+        ];
+        let unnamed = if is_attribute { Symbol::ATTRIBUTE } else { Symbol::ELEMENT };
+        let mut passed: Vec<_> =
+            FIXED[unnamed.0 as usize].iter().chain(tests.iter().filter_map(|test| ids.get(test))).copied().collect();
+        passed.sort_unstable();
+        let symbol = *self.symbols.entry(passed.into()).or_insert_with_key(|passed| {
+            self.passed.push(passed.clone());
+            Symbol(self.passed.len() as u32 - 1)
+        });
+        if known.len() < MOST_NAMES + ids.len() && name.bytes.len().max(uri.len()) <= LONGEST_NAME {
+            *known.get_or_insert_with(name, || Known { symbol, uri: Box::default() }) =
+                Known { symbol, uri: uri.into() };
+        }
+        symbol
+    }
+
+    /// Names that have occurred, with `@` before an attribute's.
+    pub(in crate::path) fn names_seen(&self) -> impl Iterator<Item = String> {
+        let spelt = ["", "@"].into_iter().zip(&self.known);
+        spelt
+            .flat_map(|(mark, known)| known.names().map(move |name| format!("{mark}{}", String::from_utf8_lossy(name))))
+    }
+}

@@ -1,0 +1,382 @@
+//! One nondeterministic automaton for many routes, in which common prefixes are stored once.
+
+use crate::path::plan::{Hop, Plan, ProbeId, TestId, Tests};
+use crate::path::visitor::Variable;
+use foldhash::HashMap;
+use std::num::NonZeroU32;
+use std::ops::BitOr;
+
+/// Its number from 1, so that an `Option` of it takes no more room.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::path) struct NfaState(NonZeroU32);
+
+impl NfaState {
+    #[inline(always)]
+    pub(super) fn from_number(number: u32) -> Self {
+        Self(NonZeroU32::new(number).unwrap_or(NonZeroU32::MIN))
+    }
+
+    #[inline(always)]
+    pub(super) fn number(self) -> u32 {
+        self.0.get()
+    }
+}
+
+/// What the hot path needs to know of a state: mostly, the kinds of node that it has edges for.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::path) struct Traits(pub(super) u16);
+
+impl Traits {
+    pub(in crate::path) const NONE: Self = Self(0);
+    pub(in crate::path) const ELEMENTS: Self = Self(1);
+    pub(in crate::path) const TEXT: Self = Self(2);
+    /// Comments and processing instructions.
+    pub(in crate::path) const OTHERS: Self = Self(4);
+    pub(in crate::path) const CONTENT: Self = Self(7);
+    pub(in crate::path) const ATTRIBUTES: Self = Self(8);
+    /// It matters what a child element is called.
+    pub(in crate::path) const NAMES: Self = Self(16);
+    /// No child element leads to a dead state.
+    pub(in crate::path) const EVERY_ELEMENT: Self = Self(32);
+    /// The node binds a variable.
+    pub(in crate::path) const BINDS: Self = Self(64);
+    /// The DFA's state is none yet: it only lists the NFA states whose filters must be decided.
+    pub(in crate::path) const UNDECIDED: Self = Self(128);
+    /// A search or a value is to be evaluated for the node.
+    pub(in crate::path) const PROBES: Self = Self(256);
+    /// The node must stay in the spool when it has passed.
+    pub(in crate::path) const KEPT: Self = Self(512);
+
+    #[inline(always)]
+    pub(in crate::path) fn has_any(self, others: Self) -> bool {
+        self.0 & others.0 != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn without(self, others: Self) -> Self {
+        Self(self.0 & !others.0)
+    }
+}
+
+impl BitOr for Traits {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// How long a state stays in the set.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stay {
+    /// For one node.
+    Step,
+    /// In every element below: the state of a `//`.
+    Loop,
+    /// In every node below. It says that something is open.
+    Marker,
+}
+
+/// What a state works for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Owner {
+    Variables,
+    /// The outermost variables of this parent. It is dropped once one of them matches.
+    Outermost(Variable),
+    /// The past that the plan keeps.
+    Keeping,
+}
+
+#[derive(Clone)]
+pub(super) struct State {
+    /// A bit for each test, modulo 32, that has an edge. It spares most look-ups.
+    tests: u32,
+    /// The loop or the marker that comes with this one.
+    pub(super) below: Option<NfaState>,
+    /// Another target of the same source and test, under another filter.
+    alternative: Option<NfaState>,
+    /// What must hold for a node to get here.
+    pub(super) filter: Option<ProbeId>,
+    /// The last of its entries in `Nfa::accepts`, from 1.
+    accept: Option<NonZeroU32>,
+    pub(super) owner: Owner,
+    pub(super) traits: Traits,
+    pub(super) stay: Stay,
+    has_searches: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Accept {
+    pub(super) variable: Variable,
+    /// Its route did not come through the parent's match, so it counts only if that is open.
+    pub(super) needs_parent: bool,
+    next: Option<NonZeroU32>,
+}
+
+/// What happens when a variable that has others under it is bound.
+#[derive(Clone, Default)]
+pub(super) struct Children {
+    /// Where their routes start: the ordinary ones, and the outermost ones.
+    pub(super) starts: [Option<NfaState>; 2],
+    /// The marker that says that this variable is open.
+    pub(super) open: Option<NfaState>,
+    /// The marker that says that an outermost one is open, for those that a search finds.
+    pub(super) taken: Option<NfaState>,
+    pub(super) values: Vec<(Variable, ProbeId)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::path) enum Purpose {
+    Matching,
+    /// Only the routes to records, of which none is outermost, so that a whole one in a torn one counts.
+    FindingRecords,
+}
+
+#[derive(Default)]
+pub(in crate::path) struct Nfa {
+    states: Vec<State>,
+    edges: HashMap<(NfaState, TestId), NfaState>,
+    filtered_edges: HashMap<(NfaState, TestId, ProbeId), NfaState>,
+    accepts: Vec<Accept>,
+    search_markers: HashMap<NfaState, NfaState>,
+    /// The searches of each of those, each with the state that its nodes enter.
+    searches: HashMap<NfaState, Vec<(ProbeId, NfaState)>>,
+    pub(super) children: HashMap<Variable, Children>,
+    pub(super) roots: Vec<NfaState>,
+    /// How many variables have a route at all.
+    pub(super) reachable: usize,
+    pub(super) has_outermost: bool,
+    /// A probe may have to be evaluated for an attribute.
+    pub(in crate::path) probes_attributes: bool,
+}
+
+impl Nfa {
+    pub(in crate::path) fn new(plan: &Plan, purpose: Purpose) -> Self {
+        let (mut nfa, mut roots) =
+            (Self { has_outermost: purpose == Purpose::Matching, ..Self::default() }, HashMap::default());
+        let mut is_needed: Vec<_> =
+            plan.bindings.iter().map(|binding| binding.is_record || purpose == Purpose::Matching).collect();
+        for (index, binding) in plan.bindings.iter().enumerate().rev() {
+            is_needed[binding.parent.index()] |= is_needed[index];
+        }
+        for (binding, variable) in
+            plan.bindings.iter().zip((0..).map(Variable)).filter(|(_, variable)| is_needed[variable.index()])
+        {
+            let parent = binding.parent;
+            let owner = if binding.is_outermost && purpose == Purpose::Matching {
+                Owner::Outermost(parent)
+            } else {
+                Owner::Variables
+            };
+            if let Some(probe) = binding.value.filter(|_| purpose == Purpose::Matching) {
+                nfa.children.entry(parent).or_default().values.push((variable, probe));
+                let ends_in_element =
+                    |hops: &[Hop]| hops.last().is_some_and(|last| !plan.tests.is_for_attributes(last.test));
+                nfa.probes_attributes |= plan.bindings[parent.index()]
+                    .routes
+                    .iter()
+                    .any(|route| route.search.is_some() || !ends_in_element(&route.hops));
+            }
+            for route in &binding.routes {
+                let start = match route.is_absolute {
+                    true => *roots.entry(owner).or_insert_with(|| nfa.add_root(owner)),
+                    false => nfa.child_state(parent, owner, Stay::Step, |children| {
+                        &mut children.starts[usize::from(owner != Owner::Variables)]
+                    }),
+                };
+                let mut end = route.hops.iter().fold(start, |state, hop| nfa.add_hop(state, hop, &plan.tests));
+                if let Some(search) = route.search {
+                    nfa.probes_attributes |=
+                        route.hops.last().is_none_or(|last| plan.tests.is_for_attributes(last.test));
+                    end = nfa.add_search(end, search, parent);
+                }
+                let needs_parent = route.is_absolute || route.search.is_some();
+                if needs_parent {
+                    nfa.child_state(parent, Owner::Variables, Stay::Marker, |children| &mut children.open);
+                }
+                nfa.add_accept(end, variable, needs_parent);
+            }
+            nfa.reachable += usize::from(!binding.routes.is_empty() || variable == Variable::ROOT);
+        }
+        for (hops, kept) in plan.keeps.iter().filter(|_| purpose == Purpose::Matching) {
+            let root = *roots.entry(Owner::Keeping).or_insert_with(|| nfa.add_root(Owner::Keeping));
+            nfa.add_keep(root, hops, *kept, &plan.tests);
+        }
+        let root = nfa.add_root(Owner::Variables);
+        nfa.add_accept(root, Variable::ROOT, false);
+        nfa
+    }
+
+    #[inline]
+    pub(super) fn state(&self, id: NfaState) -> &State {
+        &self.states[id.number() as usize - 1]
+    }
+
+    fn state_mut(&mut self, id: NfaState) -> &mut State {
+        &mut self.states[id.number() as usize - 1]
+    }
+
+    fn add_state(&mut self, owner: Owner, stay: Stay) -> NfaState {
+        let traits = if stay == Stay::Loop { Traits::ELEMENTS | Traits::EVERY_ELEMENT } else { Traits::NONE };
+        self.states.push(State {
+            tests: 0,
+            below: None,
+            alternative: None,
+            filter: None,
+            accept: None,
+            owner,
+            traits,
+            stay,
+            has_searches: false,
+        });
+        NfaState::from_number(self.states.len() as u32)
+    }
+
+    fn add_root(&mut self, owner: Owner) -> NfaState {
+        let root = self.add_state(owner, Stay::Step);
+        self.roots.push(root);
+        root
+    }
+
+    /// The state in one field of a variable's `Children`, which is made if there is none.
+    fn child_state(
+        &mut self,
+        parent: Variable,
+        owner: Owner,
+        stay: Stay,
+        field: impl Fn(&mut Children) -> &mut Option<NfaState>,
+    ) -> NfaState {
+        if let Some(known) = *field(self.children.entry(parent).or_default()) {
+            return known;
+        }
+        let state = self.add_state(owner, stay);
+        *field(self.children.entry(parent).or_default()).insert(state)
+    }
+
+    fn add_accept(&mut self, state: NfaState, variable: Variable, needs_parent: bool) {
+        let number = NonZeroU32::new(self.accepts.len() as u32 + 1);
+        let next = std::mem::replace(&mut self.state_mut(state).accept, number);
+        self.accepts.push(Accept { variable, needs_parent, next });
+    }
+
+    /// Returns the state that the nodes which are found enter.
+    fn add_search(&mut self, from: NfaState, search: ProbeId, parent: Variable) -> NfaState {
+        let owner = self.state(from).owner;
+        if owner != Owner::Variables {
+            self.child_state(parent, Owner::Variables, Stay::Marker, |children| &mut children.taken);
+        }
+        let target = self.add_state(owner, Stay::Step);
+        // A state without edges stands for the searches, so that it can stay when the routes are dropped.
+        let marker = self.search_marker(from).unwrap_or_else(|| self.add_state(Owner::Variables, Stay::Step));
+        (self.state_mut(from).has_searches, self.state_mut(marker).traits) = (true, Traits::PROBES);
+        self.search_markers.insert(from, marker);
+        self.searches.entry(marker).or_default().push((search, target));
+        target
+    }
+
+    /// The nodes of the last `kept` hops stay, and all that lies in the very last.
+    fn add_keep(&mut self, mut state: NfaState, hops: &[Hop], kept: usize, tests: &Tests) {
+        for (index, hop) in hops.iter().enumerate() {
+            state = self.add_hop(state, hop, tests);
+            if index + kept >= hops.len() {
+                self.state_mut(state).traits = self.state(state).traits | Traits::KEPT;
+            }
+        }
+        // A marker sees no less than a loop that may be there already.
+        let inside = self.state(state).below.unwrap_or_else(|| self.add_state(Owner::Keeping, Stay::Marker));
+        self.state_mut(state).below = Some(inside);
+        let inside = self.state_mut(inside);
+        (inside.stay, inside.traits) =
+            (Stay::Marker, inside.traits | Traits::CONTENT | Traits::EVERY_ELEMENT | Traits::KEPT);
+    }
+
+    fn add_hop(&mut self, mut from: NfaState, hop: &Hop, tests: &Tests) -> NfaState {
+        let owner = self.state(from).owner;
+        if hop.descends {
+            let below = self.state(from).below.unwrap_or_else(|| self.add_state(owner, Stay::Loop));
+            self.state_mut(from).below = Some(below);
+            from = below;
+        }
+        // A target without a filter always comes first among its alternatives.
+        let unfiltered = self.first_target(from, hop.test).filter(|&first| self.state(first).filter.is_none());
+        if let Some(known) =
+            hop.filter.map_or(unfiltered, |filter| self.filtered_edges.get(&(from, hop.test, filter)).copied())
+        {
+            return known;
+        }
+        let target = self.add_state(owner, Stay::Step);
+        let alternative = match unfiltered {
+            Some(head) => self.state_mut(head).alternative.replace(target),
+            None => self.edges.insert((from, hop.test), target),
+        };
+        let state = self.state_mut(target);
+        (state.alternative, state.filter) = (alternative, hop.filter);
+        if let Some(filter) = hop.filter {
+            self.filtered_edges.insert((from, hop.test, filter), target);
+            self.probes_attributes |= tests.is_for_attributes(hop.test);
+        }
+        let source = self.state_mut(from);
+        source.tests |= 1 << (hop.test.0 % 32);
+        source.traits = source.traits
+            | match hop.test {
+                TestId::ANY_ELEMENT => Traits::ELEMENTS | Traits::EVERY_ELEMENT,
+                TestId::TEXT => Traits::TEXT,
+                TestId::COMMENT => Traits::OTHERS,
+                TestId::NODE => Traits::CONTENT,
+                test if tests.is_for_attributes(test) => Traits::ATTRIBUTES,
+                _ => Traits::ELEMENTS | Traits::NAMES,
+            };
+        target
+    }
+
+    #[inline]
+    fn first_target(&self, from: NfaState, test: TestId) -> Option<NfaState> {
+        if self.state(from).tests & 1 << (test.0 % 32) == 0 {
+            return None;
+        }
+        self.edges.get(&(from, test)).copied()
+    }
+
+    /// Where a node that passes `tests` leads from a state, whatever the filters say.
+    #[inline]
+    pub(super) fn targets(&self, from: NfaState, tests: &[TestId]) -> impl Iterator<Item = NfaState> {
+        tests.iter().flat_map(move |&test| {
+            std::iter::successors(self.first_target(from, test), |&state| self.state(state).alternative)
+        })
+    }
+
+    /// Those of them that have no filter.
+    #[inline]
+    pub(super) fn unfiltered_targets(&self, from: NfaState, tests: &[TestId]) -> impl Iterator<Item = NfaState> {
+        tests
+            .iter()
+            .filter_map(move |&test| self.first_target(from, test))
+            .filter(|&first| self.state(first).filter.is_none())
+    }
+
+    #[inline]
+    pub(in crate::path) fn filter(&self, state: NfaState) -> Option<ProbeId> {
+        self.state(state).filter
+    }
+
+    #[inline]
+    pub(super) fn search_marker(&self, from: NfaState) -> Option<NfaState> {
+        self.state(from).has_searches.then(|| self.search_markers[&from])
+    }
+
+    pub(in crate::path) fn searches(&self, from: NfaState) -> &[(ProbeId, NfaState)] {
+        if self.state(from).traits.has_any(Traits::PROBES) { &self.searches[&from] } else { &[] }
+    }
+
+    /// The variables that get their values when this one is bound.
+    pub(in crate::path) fn values(&self, parent: Variable) -> &[(Variable, ProbeId)] {
+        self.children.get(&parent).map_or(&[], |children| &children.values)
+    }
+
+    #[inline]
+    pub(super) fn accepts(&self, state: NfaState) -> impl Iterator<Item = Accept> {
+        let entry = |number: Option<NonZeroU32>| number.map(|number| self.accepts[number.get() as usize - 1]);
+        std::iter::successors(entry(self.state(state).accept), move |accept| entry(accept.next))
+    }
+}

@@ -1,0 +1,232 @@
+//! Comparisons. Two sets are compared through an index or their extremes, never pair by pair.
+
+use super::memory::{Cache, Index};
+use super::numbers::parse_number;
+use super::{Context, Evaluator, Order, Take};
+use crate::base::date::Instant;
+use crate::path::syntax::{Comparison, Expr, Type};
+use crate::path::tree::{Eval, NodeId, Tree};
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+/// `<` and its kin against a string that is no number: by instant if both are dates, else by code point.
+fn orders_as_text(comparison: Comparison, left: &[u8], right: &[u8]) -> bool {
+    match Instant::parse(right).and_then(|right| Some((Instant::parse(left)?, right))) {
+        Some((left, right)) => comparison.holds(left.nanoseconds, right.nanoseconds),
+        None => comparison.holds(left, right),
+    }
+}
+
+/// Whether a value of the document compares so with a string of the expression.
+fn compares_with_string(comparison: Comparison, value: &[u8], string: &[u8]) -> bool {
+    match parse_number(string) {
+        _ if comparison.is_equality() => comparison.holds(value, string),
+        number if number.is_nan() => orders_as_text(comparison, value, string),
+        number => comparison.holds(parse_number(value), number),
+    }
+}
+
+fn is_set(value_type: Type) -> bool {
+    matches!(value_type, Type::Nodes | Type::Lines)
+}
+
+/// The higher side goes to the right: there a set is looked up, while on the left it is gone through.
+fn rank(expr: &Expr) -> u8 {
+    match (expr.value_type(), expr) {
+        (Type::Nodes, Expr::Cached(..)) => 2,
+        (Type::Nodes, _) => 0,
+        (Type::Lines, _) => 3,
+        _ => 1,
+    }
+}
+
+impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    #[inline]
+    pub(super) fn compare(&self, comparison: Comparison, [left, right]: &'a [Expr; 2], context: Context) -> Eval<bool> {
+        match (left, right) {
+            (Expr::Path(_), Expr::Literal(string)) if comparison.is_equality() => {
+                self.any_equals(comparison, left, string, context)
+            }
+            (Expr::Path(_), Expr::Number(number)) => self.any_number(comparison, left, number.value(), context),
+            _ if rank(left) > rank(right) => self.compare_ranked(comparison.mirrored(), right, left, context),
+            _ => self.compare_ranked(comparison, left, right, context),
+        }
+    }
+
+    #[inline]
+    fn any_equals(&self, comparison: Comparison, nodes: &'a Expr, string: &[u8], context: Context) -> Eval<bool> {
+        let wanted = comparison == Comparison::Equal;
+        self.any(nodes, context, &mut |node| Ok((*self.start_of(node, string.len() + 1)? == *string) == wanted))
+    }
+
+    #[inline]
+    fn any_number(&self, comparison: Comparison, nodes: &'a Expr, number: f64, context: Context) -> Eval<bool> {
+        self.any(nodes, context, &mut |node| Ok(comparison.holds(self.number_of(node)?, number)))
+    }
+
+    fn compare_ranked(&self, comparison: Comparison, left: &'a Expr, right: &'a Expr, context: Context) -> Eval<bool> {
+        let (types, is_equality) = ([left.value_type(), right.value_type()], comparison.is_equality());
+        if types.contains(&Type::Boolean) && (is_equality || types.into_iter().any(is_set)) {
+            return Ok(comparison.holds(self.boolean(left, context)?, self.boolean(right, context)?));
+        }
+        match types {
+            [Type::Nodes, Type::Number] => self.any_number(comparison, left, self.number(right, context)?, context),
+            [Type::Nodes, Type::Text] if is_equality => {
+                self.any_equals(comparison, left, &self.text(right, context)?, context)
+            }
+            [Type::Nodes, Type::Text] => match self.text(right, context)? {
+                string if parse_number(&string).is_nan() => self.any(left, context, &mut |node| {
+                    Ok(orders_as_text(comparison, &self.start_of(node, string.len() + 256)?, &string))
+                }),
+                string => self.any_number(comparison, left, parse_number(&string), context),
+            },
+            [Type::Number, Type::Nodes | Type::Lines] if is_equality => {
+                let number = self.number(left, context)?;
+                self.any_value(right, context, &mut |value| Ok(comparison.holds(number, parse_number(value))))
+            }
+            [Type::Text, Type::Nodes] if !is_equality => {
+                let string = self.text(left, context)?;
+                match parse_number(&string) {
+                    number if number.is_nan() => self.any_value(right, context, &mut |value| {
+                        Ok(compares_with_string(comparison.mirrored(), value, &string))
+                    }),
+                    number => self
+                        .against_extreme(comparison, right, context)
+                        .map(|extreme| comparison.holds(number, extreme)),
+                }
+            }
+            [_, Type::Nodes | Type::Lines] => self.compare_with_set(comparison, left, right, context),
+            [Type::Text, Type::Text] => {
+                let (left, right) = (self.text(left, context)?, self.text(right, context)?);
+                let is_text = is_equality || (parse_number(&left).is_nan() && parse_number(&right).is_nan());
+                Ok(if is_text {
+                    compares_with_string(comparison, &left, &right)
+                } else {
+                    comparison.holds(parse_number(&left), parse_number(&right))
+                })
+            }
+            _ => Ok(comparison.holds(self.number(left, context)?, self.number(right, context)?)),
+        }
+    }
+
+    /// Whether any value of a set is wanted, or the one value of another expression.
+    pub(super) fn any_value(
+        &self,
+        expr: &'a Expr,
+        context: Context,
+        is_wanted: &mut dyn FnMut(&[u8]) -> Eval<bool>,
+    ) -> Eval<bool> {
+        match expr {
+            Expr::Lines(lines) => {
+                lines.iter().map(is_wanted).find(|wanted| !matches!(wanted, Ok(false))).unwrap_or(Ok(false))
+            }
+            _ if expr.value_type() == Type::Nodes => {
+                self.any(expr, context, &mut |node| is_wanted(&self.value_of(node)?))
+            }
+            _ => is_wanted(&self.text(expr, context)?),
+        }
+    }
+
+    /// `compute`, remembered if the set is one that many nodes share.
+    fn of_set<V: Clone>(
+        &self,
+        set: &'a Expr,
+        context: Context,
+        field: fn(&mut Cache) -> &mut Option<V>,
+        compute: impl FnOnce(&'a Expr) -> Eval<V>,
+    ) -> Eval<V> {
+        match set {
+            Expr::Cached(slot, base, inner) => self.remembered(*slot, *base, context, field, || compute(inner)),
+            _ => compute(set),
+        }
+    }
+
+    /// The number of a set that is the easiest to compare so with.
+    fn against_extreme(&self, comparison: Comparison, set: &'a Expr, context: Context) -> Eval<f64> {
+        let [least, greatest] = self.of_set(
+            set,
+            context,
+            |cache| &mut cache.extremes,
+            |set| {
+                let mut extremes = [f64::NAN; 2];
+                self.any_value(set, context, &mut |value| {
+                    extremes = [extremes[0].min(parse_number(value)), extremes[1].max(parse_number(value))];
+                    Ok(false)
+                })
+                .map(|_| extremes)
+            },
+        )?;
+        Ok(if matches!(comparison, Comparison::Less | Comparison::LessOrEqual) { greatest } else { least })
+    }
+
+    fn compare_with_set(&self, comparison: Comparison, left: &'a Expr, set: &'a Expr, context: Context) -> Eval<bool> {
+        match (comparison, set) {
+            (Comparison::Equal, Expr::Lines(lines)) => {
+                self.any_value(left, context, &mut |value| Ok(lines.contains(value)))
+            }
+            (Comparison::Equal, _) => {
+                // A node without any value on the left need not wait for the set.
+                let mut index = None;
+                self.any_value(left, context, &mut |value| {
+                    let index = match &index {
+                        Some(known) => known,
+                        None => index.insert(self.of_set(
+                            set,
+                            context,
+                            |cache| &mut cache.index,
+                            |set| self.index(&mut |take| self.each(set, context, Order::Any, take)),
+                        )?),
+                    };
+                    Ok(!self.look_up(index, value, &mut |_| Ok(false))?)
+                })
+            }
+            (Comparison::NotEqual, _) => {
+                let distinct = self.of_set(
+                    set,
+                    context,
+                    |cache| &mut cache.distinct,
+                    |set| {
+                        let mut distinct = Vec::new();
+                        self.any_value(set, context, &mut |value| {
+                            if distinct.first().is_none_or(|first| first != value) {
+                                distinct.push(value.to_vec());
+                            }
+                            Ok(distinct.len() == 2)
+                        })
+                        .map(|_| distinct.into())
+                    },
+                )?;
+                self.any_value(left, context, &mut |value| Ok(distinct.iter().any(|other| other != value)))
+            }
+            _ => {
+                let extreme = self.against_extreme(comparison, set, context)?;
+                self.any_value(left, context, &mut |value| Ok(comparison.holds(parse_number(value), extreme)))
+            }
+        }
+    }
+
+    /// The nodes of `source` by their values.
+    pub(super) fn index(&self, source: &mut dyn FnMut(Take) -> Eval<bool>) -> Eval<Rc<Index>> {
+        let (mut index, budget) = (Index::default(), &self.memory.budget);
+        source(&mut |node| {
+            Ok(index.push((self.memory.hasher.hash_one(&*self.value_of(node)?), node), budget).map(|()| true)?)
+        })?;
+        index.sort(budget)?;
+        Ok(Rc::new(index))
+    }
+
+    /// Hands over the nodes of an index that have this value.
+    pub(super) fn look_up(&self, index: &Index, value: &[u8], take: Take) -> Eval<bool> {
+        let hash = self.memory.hasher.hash_one(value);
+        for place in index.first_from((hash, NodeId::ROOT))?..index.len() {
+            let (found, node) = index.get(place)?;
+            if found != hash {
+                break;
+            }
+            if *self.value_of(node)? == *value && !take(node)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,148 @@
+//! What the evaluator remembers from one node to the next, so that a query over many stays linear.
+//!
+//! A *cache* holds the value of a part that is the same for many nodes, such as `/dblp/book/publisher`. A *scan*
+//! holds the nodes that a step has found in a stretch of the tree, such as the `<h>` among some siblings.
+
+use super::{Context, Evaluator};
+use crate::base::error::Result;
+use crate::io::Budget;
+use crate::path::plan::Slots;
+use crate::path::syntax::{Base, CacheSlot, Pattern, ScanSlot};
+use crate::path::tree::{Eval, List, NodeId, Tree};
+use crate::sax::Settings;
+use foldhash::quality::RandomState;
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+/// Nodes by the hashes of their values.
+pub(super) type Index = List<(u64, NodeId)>;
+
+#[derive(Default)]
+pub(super) struct Cache {
+    /// The ancestor that the values are for.
+    base: Option<NodeId>,
+    pub(super) truth: Option<bool>,
+    pub(super) number: Option<f64>,
+    pub(super) text: Option<Vec<u8>>,
+    pub(super) nodes: Option<Rc<List<NodeId>>>,
+    pub(super) index: Option<Rc<Index>>,
+    /// The least and the greatest number.
+    pub(super) extremes: Option<[f64; 2]>,
+    /// Up to two different values, which is all that `!=` needs.
+    pub(super) distinct: Option<Rc<[Vec<u8>]>>,
+}
+
+#[derive(Default)]
+pub(super) struct Scan {
+    /// The parent of the siblings; 0 also for a scan of all nodes.
+    pub(super) parent: u64,
+    /// The positions that have been searched.
+    pub(super) searched: Range<u64>,
+    /// The search goes on after the whole of the last node found, whose end may not be known yet.
+    pub(super) is_in_last: bool,
+    pub(super) found: List<NodeId>,
+}
+
+impl Scan {
+    fn forget_from(&mut self, position: u64) -> Result<()> {
+        if self.searched.end > position {
+            self.found.truncate(self.found.first_from(NodeId::at(position))?);
+            (self.searched, self.is_in_last) = (self.searched.start.min(position)..position, false);
+        }
+        if self.parent >= position || self.searched.is_empty() {
+            *self = Self::default();
+        }
+        Ok(())
+    }
+}
+
+/// Where `contains()` last looked for a string in a large element.
+pub(super) struct Sighting {
+    pub(super) needle: Vec<u8>,
+    /// Nodes whose content includes these positions have it, or those within these positions lack it.
+    pub(super) span: Range<u64>,
+    pub(super) is_found: bool,
+}
+
+pub(in crate::path) struct Memory {
+    caches: Vec<RefCell<Cache>>,
+    scans: Vec<RefCell<Scan>>,
+    /// Of the text nodes, for the values of large elements.
+    pub(super) texts: RefCell<Scan>,
+    pub(super) ids: RefCell<Option<Rc<Index>>>,
+    pub(super) sightings: RefCell<Vec<Sighting>>,
+    /// The last regular expression that was not literal, with its text and flags.
+    pub(super) pattern: RefCell<Option<([Vec<u8>; 2], Pattern)>>,
+    pub(super) hasher: RandomState,
+    pub(super) budget: Budget,
+    pub(super) value_limit: usize,
+    /// For `filename()`.
+    pub(in crate::path) file: Vec<u8>,
+}
+
+impl Memory {
+    pub(in crate::path) fn new(slots: Slots, settings: &Settings) -> Self {
+        let (texts, ids, sightings, pattern, hasher, file) = Default::default();
+        Self {
+            caches: (0..slots.caches).map(|_| RefCell::default()).collect(),
+            scans: (0..slots.scans).map(|_| RefCell::default()).collect(),
+            texts,
+            ids,
+            sightings,
+            pattern,
+            hasher,
+            budget: settings.budget().at_most(64 << 20),
+            value_limit: settings.value_limit(),
+            file,
+        }
+    }
+
+    pub(super) fn scan(&self, slot: ScanSlot) -> &RefCell<Scan> {
+        &self.scans[slot.0]
+    }
+
+    /// Forgets all that concerns the positions from this one on.
+    pub(in crate::path) fn forget_from(&mut self, position: u64) -> Result<()> {
+        for cache in self
+            .caches
+            .iter_mut()
+            .map(RefCell::get_mut)
+            .filter(|cache| cache.base.is_some_and(|base| base.at >= position))
+        {
+            *cache = Cache::default();
+        }
+        self.ids.get_mut().take_if(|_| position == 0);
+        self.sightings.get_mut().retain(|sighting| sighting.span.end < position);
+        self.scans.iter_mut().chain([&mut self.texts]).try_for_each(|scan| scan.get_mut().forget_from(position))
+    }
+}
+
+impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    /// A field of a cache, which `compute` fills if it is not known for this context.
+    pub(super) fn remembered<V: Clone>(
+        &self,
+        slot: CacheSlot,
+        base: Base,
+        context: Context,
+        field: fn(&mut Cache) -> &mut Option<V>,
+        compute: impl FnOnce() -> Eval<V>,
+    ) -> Eval<V> {
+        let mut ancestor = Some(if let Base::Ancestor(_) = base { context.node } else { NodeId::ROOT });
+        if let Base::Ancestor(levels) = base {
+            for _ in 0..levels {
+                ancestor = ancestor.map_or(Ok(None), |node| self.parent_of(node))?;
+            }
+        }
+        let cache = &self.memory.caches[slot.0];
+        if ancestor.is_none() || cache.borrow().base != ancestor {
+            *cache.borrow_mut() = Cache { base: ancestor, ..Cache::default() };
+        }
+        if let Some(known) = field(&mut cache.borrow_mut()) {
+            return Ok(known.clone());
+        }
+        let value = compute()?;
+        *field(&mut cache.borrow_mut()) = Some(value.clone());
+        Ok(value)
+    }
+}

@@ -1,0 +1,188 @@
+//! Evaluates expressions on a tree, by the rules of XPath 1.0.
+//!
+//! Every expression has one type, known from its text, so there is a method for each type and no value is
+//! boxed. Nodes are handed on one at a time, so that an answer comes as soon as it is sure. That is also what
+//! decides a probe on a tree that is still growing: it is `Halt::Incomplete` only if it had to look past the end.
+
+mod axes;
+mod compare;
+mod functions;
+mod memory;
+mod nodes;
+mod numbers;
+mod paths;
+mod strings;
+
+pub(super) use memory::Memory;
+pub(super) use numbers::{format_number, parse_number};
+
+use super::syntax::{Expr, Operator, Type};
+use super::tree::{Eval, Halt, List, NodeId, Tree};
+use std::borrow::Cow;
+
+/// The node, the position and the size of XPath's context.
+#[derive(Clone, Copy)]
+pub(super) struct Context {
+    pub(super) node: NodeId,
+    pub(super) position: u64,
+    /// It is set only for an expression that calls `last()`.
+    pub(super) size: u64,
+}
+
+impl Context {
+    #[inline]
+    pub(super) fn of(node: NodeId) -> Self {
+        Self { node, position: 1, size: 1 }
+    }
+}
+
+/// Takes a node, and says whether to go on. Whoever feeds it returns false if it was told to stop.
+pub(super) type Take<'t> = &'t mut dyn FnMut(NodeId) -> Eval<bool>;
+
+/// The order in which nodes are wanted. In either, none comes twice.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    Document,
+    Any,
+}
+
+pub(super) type Text<'a> = Cow<'a, [u8]>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Evaluator<'a, T> {
+    pub(super) tree: T,
+    pub(super) memory: &'a Memory,
+}
+
+impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    pub(super) fn boolean(&self, expr: &'a Expr, context: Context) -> Eval<bool> {
+        match expr {
+            Expr::Compare(comparison, operands) => self.compare(*comparison, operands, context),
+            Expr::Or(parts) => self.connect(parts, true, context),
+            Expr::And(parts) => self.connect(parts, false, context),
+            Expr::Cached(slot, base, inner)
+                if inner.value_type() == Type::Nodes || inner.value_type() == Type::Boolean =>
+            {
+                self.remembered(*slot, *base, context, |cache| &mut cache.truth, || self.boolean(inner, context))
+            }
+            Expr::Lines(lines) => Ok(lines.len() > 0),
+            _ => match (expr.value_type(), expr) {
+                (Type::Boolean, Expr::Call(function, arguments)) => {
+                    self.boolean_function(*function, arguments, context)
+                }
+                (Type::Nodes, _) => self.any(expr, context, &mut |_| Ok(true)),
+                (Type::Number, _) => self.number(expr, context).map(|number| number != 0.0 && !number.is_nan()),
+                _ => Ok(!self.text(expr, context)?.is_empty()),
+            },
+        }
+    }
+
+    /// `decisive` as soon as one part is, even if an earlier one cannot be told yet.
+    #[inline]
+    pub(super) fn connect(&self, parts: &'a [Expr], decisive: bool, context: Context) -> Eval<bool> {
+        let mut result = Ok(!decisive);
+        for part in parts {
+            match self.boolean(part, context) {
+                Ok(truth) if truth == decisive => return Ok(decisive),
+                Ok(_) => {}
+                Err(failure @ Halt::Failed(_)) => return Err(failure),
+                Err(unknown) if matches!(result, Ok(_) | Err(Halt::Torn)) => result = Err(unknown),
+                Err(_) => {}
+            }
+        }
+        result
+    }
+
+    pub(super) fn number(&self, expr: &'a Expr, context: Context) -> Eval<f64> {
+        match expr {
+            Expr::Number(number) => Ok(number.value()),
+            Expr::Arithmetic(operator, operands) => {
+                let (left, right) = (self.number(&operands[0], context)?, self.number(&operands[1], context)?);
+                Ok(match operator {
+                    Operator::Add => left + right,
+                    Operator::Subtract => left - right,
+                    Operator::Multiply => left * right,
+                    Operator::Divide => left / right,
+                    Operator::Modulo => left % right,
+                })
+            }
+            Expr::Cached(slot, base, inner) => {
+                self.remembered(*slot, *base, context, |cache| &mut cache.number, || self.number(inner, context))
+            }
+            _ => match (expr.value_type(), expr) {
+                (Type::Number, Expr::Call(function, arguments)) => self.number_function(*function, arguments, context),
+                (Type::Boolean, _) => self.boolean(expr, context).map(f64::from),
+                (Type::Nodes, _) => self.first(expr, context)?.map_or(Ok(f64::NAN), |node| self.number_of(node)),
+                _ => Ok(parse_number(&self.text(expr, context)?)),
+            },
+        }
+    }
+
+    pub(super) fn text(&self, expr: &'a Expr, context: Context) -> Eval<Text<'a>> {
+        match expr {
+            Expr::Literal(text) => Ok(Cow::Borrowed(text)),
+            Expr::Lines(lines) => Ok(Cow::Borrowed(lines.iter().next().unwrap_or_default())),
+            Expr::Cached(slot, base, inner) => self
+                .remembered(
+                    *slot,
+                    *base,
+                    context,
+                    |cache| &mut cache.text,
+                    || Ok(self.text(inner, context)?.into_owned()),
+                )
+                .map(Cow::Owned),
+            _ => match (expr.value_type(), expr) {
+                (Type::Text, Expr::Call(function, arguments)) => self.text_function(*function, arguments, context),
+                (Type::Boolean, _) => Ok(Cow::Borrowed(if self.boolean(expr, context)? { b"true" } else { b"false" })),
+                (Type::Number, _) => Ok(format_number(self.number(expr, context)?).into_bytes().into()),
+                _ => self.first(expr, context)?.map_or(Ok(Cow::Borrowed(&[])), |node| self.value_of(node)),
+            },
+        }
+    }
+
+    /// Hands over the nodes of an expression.
+    pub(super) fn each(&self, expr: &'a Expr, context: Context, order: Order, take: Take) -> Eval<bool> {
+        match expr {
+            Expr::Path(path) => self.path(path, context, order, take),
+            _ => feed(&*self.nodes(expr, context)?, 0..u64::MAX, take),
+        }
+    }
+
+    /// Like `each`, but a node may come twice, which lets a union answer before all of it is known.
+    pub(super) fn any(
+        &self,
+        expr: &'a Expr,
+        context: Context,
+        is_wanted: &mut dyn FnMut(NodeId) -> Eval<bool>,
+    ) -> Eval<bool> {
+        let Expr::Union(parts) = expr else {
+            return Ok(!self.each(expr, context, Order::Any, &mut |node| Ok(!is_wanted(node)?))?);
+        };
+        let mut result = Ok(false);
+        for part in parts {
+            match self.any(part, context, is_wanted) {
+                Ok(false) => {}
+                Err(Halt::Incomplete) => result = Err(Halt::Incomplete),
+                decided => return decided,
+            }
+        }
+        result
+    }
+
+    #[inline]
+    pub(super) fn first(&self, expr: &'a Expr, context: Context) -> Eval<Option<NodeId>> {
+        let mut first = None;
+        self.each(expr, context, Order::Document, &mut |node| Ok(first.replace(node).is_some()))?;
+        Ok(first)
+    }
+}
+
+/// Hands over the nodes of a list that have these indices.
+fn feed(list: &List<NodeId>, indices: std::ops::Range<u64>, take: Take) -> Eval<bool> {
+    for index in indices.start..indices.end.min(list.len()) {
+        if !take(list.get(index)?)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

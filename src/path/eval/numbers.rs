@@ -1,0 +1,46 @@
+//! Between numbers and text, as XPath has it.
+
+/// `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
+#[inline]
+pub(in crate::path) fn parse_number(text: &[u8]) -> f64 {
+    // Most numbers in data are short integers, which a double holds exactly.
+    if (1..16).contains(&text.len()) && text.iter().all(u8::is_ascii_digit) {
+        return text.iter().fold(0, |number, digit| 10 * number + i64::from(digit - b'0')) as f64;
+    }
+    parse_decimal(text)
+}
+
+fn parse_decimal(text: &[u8]) -> f64 {
+    let text = text.trim_ascii();
+    // That rules out the words that Rust reads as numbers, such as `inf`.
+    let is_decimal = matches!(text.strip_prefix(b"-").unwrap_or(text), [b'0'..=b'9' | b'.', ..]);
+    str::from_utf8(text).ok().filter(|_| is_decimal).and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
+}
+
+/// `string()`: the fewest digits that tell the number from all others, and never an exponent.
+pub(in crate::path) fn format_number(number: f64) -> String {
+    // Adding zero turns -0 into 0.
+    (number + 0.0).to_string().replace("inf", "Infinity")
+}
+
+/// `round()`: a half goes towards positive infinity.
+pub(super) fn round(number: f64) -> f64 {
+    let floor = number.floor();
+    (if number - floor >= 0.5 { floor + 1.0 } else { floor }).copysign(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortcut_for_integers_equals_the_general_way() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let text: Vec<_> = (0..random.usize(..20))
+                .map(|_| *random.choice(b"0123456789012345678901234567890.- e").unwrap())
+                .collect();
+            assert_eq!(parse_number(&text).to_bits(), parse_decimal(&text).to_bits());
+        }
+    }
+}

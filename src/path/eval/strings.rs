@@ -1,0 +1,83 @@
+//! The functions of strings that need no document.
+
+use super::numbers::round;
+use crate::base::lexical::is_continuation;
+use regex::bytes::{Captures, Regex};
+use std::ops::Range;
+
+/// Where `needle` first is.
+#[inline]
+pub(super) fn find(text: &[u8], needle: &[u8]) -> Option<usize> {
+    match needle {
+        [byte] => memchr::memchr(*byte, text),
+        _ => memchr::memmem::find(text, needle),
+    }
+}
+
+/// The bytes of `substring()`. Without a length it runs to the end.
+pub(super) fn substring(text: &[u8], start: f64, length: Option<f64>) -> Range<usize> {
+    let (first, end) = (round(start), length.map_or(f64::INFINITY, |length| round(start) + round(length)));
+    // That is false for NaN too.
+    if first < end && end > 1.0 {
+        let offset = |position: f64| {
+            (0..text.len())
+                .filter(|&at| !is_continuation(text[at]))
+                .nth((position - 1.0) as usize)
+                .unwrap_or(text.len())
+        };
+        return offset(first)..offset(end);
+    }
+    0..0
+}
+
+pub(super) fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
+    let [text, from, to] = [text, from, to].map(String::from_utf8_lossy);
+    let mapped = |character| {
+        from.chars().position(|known| known == character).map_or(Some(character), |index| to.chars().nth(index))
+    };
+    text.chars().filter_map(mapped).collect::<String>().into_bytes()
+}
+
+/// XPath 2's `replace()`: in the replacement `$1` is a group, and a backslash takes the next character as it is.
+/// `is_too_long` stops it.
+pub(super) fn replace(
+    text: &[u8],
+    pattern: &Regex,
+    replacement: &[u8],
+    is_too_long: impl Fn(&[u8]) -> bool,
+) -> Vec<u8> {
+    let (mut result, mut copied) = (Vec::new(), 0);
+    for groups in pattern.captures_iter(text) {
+        result.extend_from_slice(&text[copied..groups.get_match().start()]);
+        expand(replacement, &groups, &mut result);
+        copied = groups.get_match().end();
+        if is_too_long(&result) {
+            break;
+        }
+    }
+    result.extend_from_slice(&text[copied..]);
+    result
+}
+
+fn expand(mut replacement: &[u8], groups: &Captures, out: &mut Vec<u8>) {
+    loop {
+        replacement = match replacement {
+            [] => return,
+            [b'$', digit @ b'0'..=b'9', rest @ ..] => {
+                let (mut number, mut rest) = (usize::from(digit - b'0'), rest);
+                // Further digits belong to the number only while there is such a group.
+                while let [digit @ b'0'..=b'9', after @ ..] = rest
+                    && 10 * number + usize::from(digit - b'0') < groups.len()
+                {
+                    (number, rest) = (10 * number + usize::from(digit - b'0'), after);
+                }
+                out.extend_from_slice(groups.get(number).map_or(&[], |group| group.as_bytes()));
+                rest
+            }
+            [b'\\', byte @ (b'\\' | b'$'), rest @ ..] | [byte, rest @ ..] => {
+                out.push(*byte);
+                rest
+            }
+        };
+    }
+}

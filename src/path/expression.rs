@@ -1,0 +1,102 @@
+//! A parsed expression, and what tools need to know of it before they use it.
+
+use super::plan::simplify;
+use super::syntax::{Axis, Comparison, Expr, Path, Start, Step, Test, Type, Under, parse};
+use crate::base::error::Result;
+use crate::sax::Settings;
+
+#[derive(Clone)]
+pub(crate) struct Expression<'t> {
+    pub(super) expr: Expr,
+    pub(super) text: &'t str,
+}
+
+/// The kinds of node that an expression may select.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Selects {
+    pub(crate) elements: bool,
+    /// Or namespaces.
+    pub(crate) attributes: bool,
+    /// Text, comments or processing instructions.
+    pub(crate) leaves: bool,
+    /// A branch is `.` or `/`.
+    pub(crate) its_start: bool,
+}
+
+impl Selects {
+    fn of(expr: &Expr) -> Self {
+        match expr {
+            Expr::Path(Path { start, steps }) => {
+                let first = if let Start::Filter(inner, _) = start {
+                    Self::of(inner)
+                } else {
+                    Self { its_start: true, ..Self::default() }
+                };
+                steps.iter().fold(first, Self::after)
+            }
+            Expr::Union(parts) => parts.iter().map(Self::of).fold(Self::default(), Self::union),
+            other => Self { elements: other.value_type() == Type::Nodes, ..Self::default() },
+        }
+    }
+
+    fn union(self, other: Self) -> Self {
+        Self {
+            elements: self.elements || other.elements,
+            attributes: self.attributes || other.attributes,
+            leaves: self.leaves || other.leaves,
+            its_start: self.its_start || other.its_start,
+        }
+    }
+
+    fn after(self, step: &Step) -> Self {
+        let is_name = matches!(step.test, Test::Name(_) | Test::Any | Test::Parts(..));
+        let passing = Self { elements: is_name || step.test == Test::Node, leaves: !is_name, ..Self::default() };
+        let itself = if step.test == Test::Node { self } else { passing };
+        match step.axis {
+            Axis::Attribute | Axis::Namespace => Self { attributes: true, ..Self::default() },
+            Axis::Itself => itself,
+            Axis::DescendantOrSelf => itself.union(passing),
+            Axis::Parent | Axis::Ancestor => Self { leaves: false, ..passing },
+            Axis::AncestorOrSelf => itself.union(Self { leaves: false, ..passing }),
+            _ => passing,
+        }
+    }
+}
+
+impl<'t> Expression<'t> {
+    pub(super) fn parse(text: &'t str, under: Under, settings: &Settings) -> Result<Self> {
+        let mut expr = parse(text, under, settings)?;
+        simplify(&mut expr);
+        Ok(Self { expr, text })
+    }
+
+    /// Whether it gives nodes, and not a string, a number or a boolean.
+    pub(crate) fn gives_nodes(&self) -> bool {
+        self.expr.value_type() == Type::Nodes
+    }
+
+    pub(crate) fn selects(&self) -> Selects {
+        Selects::of(&self.expr)
+    }
+
+    /// Whether one match may lie inside another.
+    pub(crate) fn may_nest(&self) -> bool {
+        let is_level = |step: &Step| {
+            matches!(step.axis, Axis::Child | Axis::Attribute | Axis::FollowingSibling | Axis::PrecedingSibling)
+        };
+        !matches!(&self.expr, Expr::Path(Path { start: Start::Root | Start::Context, steps }) if steps.iter().all(is_level))
+    }
+
+    /// Splits `p/text()="s"` into `p/text()` and `s`, if it has that form.
+    pub(crate) fn take_text_constant(&mut self) -> Option<Box<[u8]>> {
+        let Expr::Path(Path { steps, .. }) = &mut self.expr else { return None };
+        let last = steps.last_mut().filter(|last| last.test == Test::Text)?;
+        let [Expr::Compare(Comparison::Equal, operands)] = &mut last.predicates[..] else { return None };
+        let [Expr::Path(Path { start: Start::Context, steps }), Expr::Literal(constant)] = &mut **operands else {
+            return None;
+        };
+        let constant = steps.is_empty().then(|| std::mem::take(constant))?;
+        last.predicates.clear();
+        Some(constant)
+    }
+}

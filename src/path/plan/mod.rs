@@ -1,0 +1,387 @@
+//! Splits each expression into a part that the automaton follows and *probes*, which need a tree.
+//!
+//! `/dblp/*[year > 2010]/author[last()]/following-sibling::title` becomes a *route* of three hops. The second
+//! and the third have a *filter*, a probe that says whether a node passes. At the route's end stands a
+//! *search*, a probe that gives the nodes to select: `following-sibling::title`. A field such as
+//! `count(author)` is the third kind of probe, a *value*.
+
+mod explain;
+mod reach;
+mod rewrite;
+
+pub(super) use reach::{ITSELF, Level, Reach};
+pub(super) use rewrite::{Slots, simplify};
+
+use super::syntax::{Axis, Expr, Function, Path, Space, Start, Step, Test, Type};
+use super::visitor::Variable;
+use crate::sax::NameFilter;
+use foldhash::HashMap;
+use reach::{Leaving, leaves_context};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct ProbeId(u32);
+
+/// A node test, with whether it is for attributes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct TestId(pub(super) u32);
+
+impl TestId {
+    pub(super) const ANY_ELEMENT: Self = Self(0);
+    pub(super) const ANY_ATTRIBUTE: Self = Self(1);
+    pub(super) const TEXT: Self = Self(2);
+    pub(super) const COMMENT: Self = Self(3);
+    pub(super) const NODE: Self = Self(4);
+    const FIRST_NAMED: u32 = 5;
+}
+
+/// The name tests of a query.
+#[derive(Clone, Default)]
+pub(super) struct Tests {
+    /// For elements, then for attributes.
+    pub(super) ids: [HashMap<Test, TestId>; 2],
+    is_attribute: Vec<bool>,
+    pub(super) uses_namespaces: bool,
+    /// The names of the elements that pass a test.
+    pub(super) element_names: NameFilter,
+}
+
+impl Tests {
+    fn intern(&mut self, test: &Test, is_attribute: bool) -> TestId {
+        match test {
+            Test::Any | Test::Node if is_attribute => return TestId::ANY_ATTRIBUTE,
+            Test::Any => return TestId::ANY_ELEMENT,
+            Test::Text => return TestId::TEXT,
+            Test::Comment => return TestId::COMMENT,
+            Test::Node | Test::Instruction(_) => return TestId::NODE,
+            Test::Name(_) | Test::Parts(..) => {}
+        }
+        if let Some(&known) = self.ids[usize::from(is_attribute)].get(test) {
+            return known;
+        }
+        self.uses_namespaces |= matches!(test, Test::Parts(Space::Uri(_), _));
+        match test {
+            _ if is_attribute => {}
+            Test::Name(name) => self.element_names.add(name),
+            _ => self.element_names = NameFilter::ALL,
+        }
+        let id = TestId(self.len() as u32);
+        self.is_attribute.push(is_attribute);
+        self.ids[usize::from(is_attribute)].insert(test.clone(), id);
+        id
+    }
+
+    pub(super) fn is_for_attributes(&self, test: TestId) -> bool {
+        test == TestId::ANY_ATTRIBUTE || self.named(test) == Some(true)
+    }
+
+    /// For a test of a name, whether that is an attribute's.
+    pub(super) fn named(&self, test: TestId) -> Option<bool> {
+        test.0.checked_sub(TestId::FIRST_NAMED).map(|index| self.is_attribute[index as usize])
+    }
+
+    pub(super) fn len(&self) -> usize {
+        TestId::FIRST_NAMED as usize + self.is_attribute.len()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Hop {
+    /// It follows `//`.
+    pub(super) descends: bool,
+    pub(super) test: TestId,
+    pub(super) filter: Option<ProbeId>,
+}
+
+/// A query may have a million filters, and a few tell what they hold.
+const MOST_EXPLAINED: usize = 64;
+const ANY_DESCENDANT: Hop = Hop { descends: true, test: TestId::ANY_ELEMENT, filter: None };
+
+pub(super) struct Route {
+    /// It starts at the root, not at its variable's parent.
+    pub(super) is_absolute: bool,
+    pub(super) hops: Box<[Hop]>,
+    pub(super) search: Option<ProbeId>,
+}
+
+pub(super) struct Probe {
+    /// The predicates of a filter; or the one expression of a search or a value.
+    pub(super) exprs: Vec<Expr>,
+    pub(super) reach: Reach,
+    pub(super) is_positional: bool,
+    /// Of a search: after one node, its later siblings would find nothing new.
+    pub(super) is_once_a_parent: bool,
+    /// Of a value: the values of its nodes are wanted, and not only the nodes.
+    pub(super) reads_values: bool,
+}
+
+/// How a variable is bound.
+pub(super) struct Binding {
+    pub(super) parent: Variable,
+    pub(super) routes: Vec<Route>,
+    /// In place of routes: what is evaluated for each match of the parent.
+    pub(super) value: Option<ProbeId>,
+    /// Among such variables of one parent, a node binds only the first, and nothing inside it binds any.
+    pub(super) is_outermost: bool,
+
+    /// Its matches are what the tool works on, so that `--lenient` must not pass off a torn one.
+    pub(super) is_record: bool,
+    /// Every node that its routes lead to is a match, whatever it holds.
+    pub(super) is_unfiltered: bool,
+}
+
+pub(super) struct Plan {
+    /// By variable.
+    pub(super) bindings: Vec<Binding>,
+    pub(super) tests: Tests,
+    probes: Vec<Probe>,
+    filters: HashMap<Vec<Expr>, ProbeId>,
+    /// Routes from the root to the nodes that must be kept after they have passed. Their last `usize` hops
+    /// lead from an open ancestor to them, so the elements on that way stay too.
+    pub(super) keeps: Vec<(Vec<Hop>, usize)>,
+    pub(super) slots: Slots,
+    pub(super) needs_ancestors: bool,
+    pub(super) needs_ids: bool,
+    /// What `--explain` says.
+    holdings: Vec<(Level, String)>,
+}
+
+/// Whether `step`, which may follow `//`, is one that the automaton can take.
+fn is_hop(step: &Step) -> bool {
+    let is_empty =
+        step.axis == Axis::Attribute && matches!(step.test, Test::Text | Test::Comment | Test::Instruction(_));
+    match step.axis {
+        Axis::Child | Axis::Attribute => {
+            !is_empty && !step.predicates.iter().any(|predicate| predicate.calls(Function::Last))
+        }
+        Axis::Descendant => !step.is_positional(),
+        _ => step.is_bare(Axis::DescendantOrSelf),
+    }
+}
+
+/// How many of the steps the automaton takes. A search from there must not have to go back.
+fn streamed_length(steps: &[Step]) -> usize {
+    let longest = steps.iter().take_while(|step| is_hop(step)).count();
+    let can_end = |&length: &usize| {
+        let (taken, rest) = steps.split_at(length);
+        // After `//` the automaton stops only at elements, which is all that such steps can start from.
+        let is_open = taken.last().is_some_and(|last| last.is_bare(Axis::DescendantOrSelf));
+        leaves_context(rest) != Leaving::Backwards
+            && (!is_open
+                || rest.first().is_none_or(|next| matches!(next.axis, Axis::Child | Axis::Attribute | Axis::Namespace)))
+    };
+    (0..=longest).rev().find(can_end).unwrap_or(0)
+}
+
+impl Plan {
+    pub(super) fn new() -> Self {
+        let root = Binding {
+            parent: Variable::ROOT,
+            routes: Vec::new(),
+            value: None,
+            is_outermost: false,
+            is_record: false,
+            is_unfiltered: true,
+        };
+        let (tests, probes, filters, keeps, slots, holdings) = Default::default();
+        Self {
+            bindings: vec![root],
+            tests,
+            probes,
+            filters,
+            keeps,
+            slots,
+            needs_ancestors: false,
+            needs_ids: false,
+            holdings,
+        }
+    }
+
+    #[inline]
+    pub(super) fn probe(&self, id: ProbeId) -> &Probe {
+        &self.probes[id.0 as usize]
+    }
+
+    /// Frees what only making an automaton needs.
+    pub(super) fn forget_routes(&mut self) {
+        self.bindings.iter_mut().for_each(|binding| binding.routes = Vec::new());
+        self.filters = HashMap::default();
+    }
+
+    fn bind(&mut self, parent: Variable, routes: Vec<Route>, value: Option<ProbeId>) -> Variable {
+        let is_unfiltered =
+            routes.iter().all(|route| route.search.is_none() && route.hops.iter().all(|hop| hop.filter.is_none()));
+        self.bindings.push(Binding { parent, routes, value, is_outermost: false, is_record: false, is_unfiltered });
+        Variable(self.bindings.len() as u32 - 1)
+    }
+
+    /// Adds a variable for the nodes that `expr` selects within each match of `parent`.
+    pub(super) fn add_nodes(&mut self, parent: Variable, expr: Expr) -> Variable {
+        let mut routes = Vec::with_capacity(1);
+        rewrite::branches(expr).into_iter().for_each(|path| self.add_routes(parent, path, &mut routes));
+        self.bind(parent, routes, None)
+    }
+
+    /// Adds a variable for the values that `expr` has for each match of `parent`, wherever they lie.
+    pub(super) fn add_values(&mut self, parent: Variable, expr: Expr, reads_values: bool) -> Variable {
+        let stays_inside = |path: &Path| match path.start {
+            Start::Root => self.spans_document(parent, path),
+            Start::Context => leaves_context(&path.steps) == Leaving::No,
+            Start::Filter(..) => false,
+        };
+        if expr.value_type() == Type::Nodes
+            && (parent == Variable::ROOT || rewrite::branches(expr.clone()).iter().all(stays_inside))
+        {
+            return self.add_nodes(parent, expr);
+        }
+        let mut reach = Reach::of([&expr], reads_values);
+        // Nodes are given with their depths.
+        reach.needs_ancestors |= expr.value_type() == Type::Nodes;
+        let probe = self.add_probe(vec![expr], reach);
+        self.probes[probe.0 as usize].reads_values = reads_values;
+        self.hold(probe, parent, false, &[]);
+        self.bind(parent, Vec::new(), Some(probe))
+    }
+
+    /// Whether `parent` is the stream, or a top-level element that the absolute `path` starts with. Then each
+    /// such element is a document of its own to that path, which keeps a log of them streaming.
+    fn spans_document(&self, parent: Variable, path: &Path) -> bool {
+        let first = path
+            .steps
+            .first()
+            .filter(|first| first.axis == Axis::Child && leaves_context(&path.steps[1..]) == Leaving::No);
+        self.places(parent).iter().all(|place| match (&place[..], first) {
+            ([], _) => true,
+            ([Hop { descends: false, test, .. }], Some(first)) => {
+                *test == TestId::ANY_ELEMENT
+                    || first.test == Test::Any
+                    || self.tests.ids[0].get(&first.test) == Some(test)
+            }
+            _ => false,
+        })
+    }
+
+    fn add_routes(&mut self, parent: Variable, mut path: Path, routes: &mut Vec<Route>) {
+        let is_absolute = path.start == Start::Root && parent != Variable::ROOT;
+        if let Start::Filter(..) = path.start {
+            let search = Some(self.add_search(Expr::Path(path), parent, false, &[]));
+            return routes.push(Route { is_absolute, hops: Box::default(), search });
+        }
+        rewrite::look_around(&mut path.steps);
+        let rest = path.steps.split_off(streamed_length(&path.steps));
+        let (mut hops, mut descends) = (Vec::with_capacity(path.steps.len()), false);
+        for step in path.steps {
+            if step.is_bare(Axis::DescendantOrSelf) {
+                descends = true;
+                continue;
+            }
+            let (test, is_descendant) =
+                (self.tests.intern(&step.test, step.axis == Axis::Attribute), step.axis == Axis::Descendant);
+            let filter = self.add_filter(step);
+            hops.push(Hop { descends: std::mem::take(&mut descends) || is_descendant, test, filter });
+            filter.inspect(|&filter| self.hold(filter, parent, is_absolute, &hops));
+        }
+        // A route that ends in `//` is that node, and those below it.
+        let below = Hop { test: if rest.is_empty() { TestId::NODE } else { TestId::ANY_ELEMENT }, ..ANY_DESCENDANT };
+        let deeper = descends.then(|| [&hops[..], &[below]].concat());
+        for hops in [hops].into_iter().chain(deeper) {
+            let search =
+                (!rest.is_empty()).then(|| self.add_search(Expr::relative(rest.clone()), parent, is_absolute, &hops));
+            routes.push(Route { is_absolute, hops: hops.into(), search });
+        }
+    }
+
+    fn add_filter(&mut self, Step { test, mut predicates, .. }: Step) -> Option<ProbeId> {
+        // The automaton has no test for instructions.
+        if let Test::Instruction(_) = test {
+            predicates.insert(0, Expr::relative(vec![Step::new(Axis::Itself, test)]));
+        }
+        if predicates.is_empty() {
+            return None;
+        }
+        if let Some(&known) = self.filters.get(&predicates) {
+            return Some(known);
+        }
+        let id = self.add_probe(predicates.clone(), Reach::of(&predicates, false));
+        // Sharing only saves work, and a second copy of very many would cost more.
+        if self.filters.len() < 4096 {
+            self.filters.insert(predicates, id);
+        }
+        Some(id)
+    }
+
+    fn add_search(&mut self, expr: Expr, parent: Variable, is_absolute: bool, hops: &[Hop]) -> ProbeId {
+        let is_once_a_parent = matches!(&expr, Expr::Path(Path { start: Start::Context, steps })
+            if steps[0].axis == Axis::FollowingSibling && !steps[0].is_positional())
+            && hops.last().is_some_and(|last| !self.tests.is_for_attributes(last.test));
+        let reach = Reach::of([&expr], false);
+        let id = self.add_probe(vec![expr], reach);
+        self.probes[id.0 as usize].is_once_a_parent = is_once_a_parent;
+        self.hold(id, parent, is_absolute, hops);
+        id
+    }
+
+    fn add_probe(&mut self, mut exprs: Vec<Expr>, reach: Reach) -> ProbeId {
+        let is_positional = exprs.iter().any(Expr::is_positional);
+        exprs.iter_mut().for_each(|expr| self.slots.prepare(expr));
+        self.needs_ancestors |= !reach.is_local();
+        self.needs_ids |= reach.past.contains(&(Level::Root, vec![Test::Node]));
+        self.probes.push(Probe { exprs, reach, is_positional, is_once_a_parent: false, reads_values: false });
+        ProbeId(self.probes.len() as u32 - 1)
+    }
+
+    /// Routes from the root, without filters, to at least the matches of a variable.
+    fn places(&self, variable: Variable) -> Vec<Vec<Hop>> {
+        const MOST_PLACES: usize = 64;
+        let (binding, anywhere) =
+            (&self.bindings[variable.index()], vec![Hop { test: TestId::NODE, ..ANY_DESCENDANT }]);
+        if variable == Variable::ROOT {
+            return vec![Vec::new()];
+        }
+        let of_route = |route: &Route| match route.search {
+            Some(_) => vec![anywhere.clone()],
+            None => self.places_under(binding.parent, route.is_absolute, &route.hops),
+        };
+        let places: Vec<_> = binding.routes.iter().flat_map(of_route).collect();
+        if places.len() > MOST_PLACES { vec![anywhere] } else { places }
+    }
+
+    fn places_under(&self, parent: Variable, is_absolute: bool, hops: &[Hop]) -> Vec<Vec<Hop>> {
+        let mut places = self.places(if is_absolute { Variable::ROOT } else { parent });
+        places.iter_mut().for_each(|place| place.extend(hops.iter().map(|hop| Hop { filter: None, ..*hop })));
+        places
+    }
+
+    /// Arranges for the past that a probe needs, at the nodes that `hops` lead to.
+    fn hold(&mut self, id: ProbeId, parent: Variable, is_absolute: bool, hops: &[Hop]) {
+        if !self.probe(id).reach.needs_content
+            || (self.probe(id).reach.is_local() && self.probes.len() > MOST_EXPLAINED)
+        {
+            return;
+        }
+        let Reach { top, past, .. } = self.probe(id).reach.clone();
+        for place in self.places_under(parent, is_absolute, hops) {
+            self.note_holding(top, &place);
+            for (level, tests) in &past {
+                let down: Vec<_> = tests
+                    .iter()
+                    .map(|test| Hop { descends: false, test: self.tests.intern(test, false), filter: None })
+                    .collect();
+                self.keeps.extend(
+                    ancestors(&place, *level).into_iter().map(|anchor| ([&anchor[..], &down].concat(), down.len())),
+                );
+            }
+        }
+    }
+}
+
+/// Routes to at least the ancestors at `level` of the nodes at `place`.
+fn ancestors(place: &[Hop], level: Level) -> Vec<Vec<Hop>> {
+    let above = match level {
+        Level::Root => return vec![Vec::new()],
+        Level::Up(levels) => {
+            Some(place.len().saturating_sub(levels)).filter(|&kept| place[kept..].iter().all(|hop| !hop.descends))
+        }
+        Level::Unknown => None,
+    };
+    above.map_or_else(|| vec![Vec::new(), vec![ANY_DESCENDANT]], |kept| vec![place[..kept].to_vec()])
+}

@@ -1,0 +1,118 @@
+//! A compiled query, with the caches that make its later runs faster than the first.
+
+use super::matcher::Matcher;
+use super::prober::Prober;
+use super::roles::RecordFinder;
+use super::sample::Sample;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
+use crate::path::hint::{Hints, Label};
+use crate::path::plan::Plan;
+use crate::path::query::Query;
+use crate::path::tree::Spool;
+use crate::sax::{Event, Mode, Roles, Settings};
+use std::sync::Arc;
+
+/// A compiled [`Query`]. It can run any number of times, on one input after another.
+pub struct Engine<'s> {
+    pub(super) matcher: Matcher,
+    pub(super) plan: Arc<Plan>,
+    pub(super) spool: Spool,
+    pub(super) settings: &'s Settings,
+    pub(super) mode: Mode,
+    /// The variables that want a hint.
+    labels: Vec<Label>,
+    pub(super) sample: Sample,
+    pub(super) is_sampling: bool,
+    /// For `--lenient`: the routes to records.
+    record_routes: Option<Arc<Nfa>>,
+    pub(super) may_prune: bool,
+    /// Each top-level element is a document of its own, which is at position 1.
+    pub(super) has_separate_roots: bool,
+    /// A probe may look beyond one top-level element.
+    pub(super) sees_past_roots: bool,
+}
+
+impl Query {
+    /// Compiles it, to be run under `settings`.
+    pub fn compile(self, settings: &Settings) -> Result<Engine<'_>> {
+        self.compile_with_cache(settings, (settings.memory / 16).min(8 << 20))
+    }
+
+    /// `cache` is the size in bytes at which the states of the DFA are thrown away.
+    pub(crate) fn compile_with_cache(self, settings: &Settings, cache: usize) -> Result<Engine<'_>> {
+        if settings.explain {
+            return Err(Error::new(ErrorKind::Explained, self.explain()));
+        }
+        let Self { mut plan, labels, prologs, copies_input, has_separate_roots, .. } = self;
+        let (nfa, budget) = (Arc::new(Nfa::new(&plan, Purpose::Matching)), settings.budget().sequential());
+        let has_records = settings.lenient && plan.bindings.iter().any(|binding| binding.is_record);
+        let record_routes = has_records.then(|| Arc::new(Nfa::new(&plan, Purpose::FindingRecords)));
+        let sees_past_roots = plan.needs_ancestors
+            || plan.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
+        plan.forget_routes();
+        let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
+        let stack = StateStack::new(Dfa::new(plan.clone(), nfa, cache), budget.clone());
+        Ok(Engine {
+            matcher: Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings)),
+            spool: Spool::new(budget)?,
+            settings,
+            mode: Mode {
+                may_skip: !copies_input,
+                whole_dtd: may_prune,
+                wants_declarations: plan.needs_ids,
+                prologs,
+                ..Mode::default()
+            },
+            // The sample knows names only as they are written.
+            is_sampling: !labels.is_empty() && !plan.tests.uses_namespaces,
+            labels,
+            sample: Sample::new(),
+            record_routes,
+            may_prune,
+            has_separate_roots,
+            sees_past_roots,
+            plan,
+        })
+    }
+}
+
+impl Engine<'_> {
+    /// How many elements the visitor has seen the start of, but not the end.
+    pub fn depth(&self) -> usize {
+        self.matcher.ancestry.depth
+    }
+
+    pub(super) fn roles(&self) -> Option<Box<dyn Roles>> {
+        let finder = |routes: &Arc<Nfa>| {
+            RecordFinder::new(self.plan.clone(), routes.clone(), self.settings.budget().sequential())
+        };
+        self.record_routes.as_ref().map(|routes| Box::new(finder(routes)) as Box<dyn Roles>)
+    }
+
+    pub(super) fn add_to_sample(&mut self, event: &Event) {
+        self.sample.event(event);
+        let has_matched = &self.matcher.stack.dfa.has_matched;
+        self.is_sampling =
+            !self.sample.is_full() && self.labels.iter().any(|label| !has_matched[label.variable.index()]);
+    }
+
+    pub(crate) fn report_cache(&self) {
+        let dfa = &self.matcher.stack.dfa;
+        self.settings.report.peak("dfa-states", dfa.element_states);
+        self.settings.report.peak("dfa-clears", dfa.epoch);
+    }
+
+    /// Warns of each path that has never matched, though its parent has.
+    pub(super) fn hint(&mut self) {
+        let dfa = &self.matcher.stack.dfa;
+        let has_failed =
+            |label: &&Label| !dfa.has_matched[label.variable.index()] && dfa.has_matched[label.parent.index()];
+        let mut unmatched = self.labels.iter().filter(has_failed).peekable();
+        if unmatched.peek().is_some() {
+            let names = self.matcher.alphabet.names_seen().collect();
+            let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
+            unmatched.for_each(|label| self.settings.report.warn(hints.never_matched(label)));
+        }
+    }
+}

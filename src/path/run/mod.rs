@@ -1,0 +1,16 @@
+//! Runs a plan over a stream.
+//!
+//! `session` takes the reader's events, and hands them to `matcher`, which steps the automaton and calls the
+//! visitor. Where a state has probes, `prober` evaluates them. If one cannot be decided yet, the matcher stays
+//! at that node while the session spools what follows, and it catches up from the spool once it can.
+
+mod caller;
+mod engine;
+mod matcher;
+mod prober;
+mod roles;
+mod sample;
+mod session;
+
+pub use engine::Engine;
+pub(crate) use session::Session;

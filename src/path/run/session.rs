@@ -1,0 +1,440 @@
+//! One run of an engine: takes the reader's events, and keeps them for the matcher while that has to wait.
+//!
+//! For `/r/a[b]/c` on `<r><a><c/><b/></a></r>`, read one token at a time:
+//!
+//! | Reader | Spool | Matcher |
+//! |---|---|---|
+//! | `<r>` | | steps |
+//! | `<a>` | `<a>` | waits: `b` may yet come |
+//! | `<c/><b/>` | `<a><c/><b/>` | |
+//! | `</a>` | `<a><c/><b/></a>` | tries again, passes the filter, and goes through the spool, where `<c/>` matches |
+//! | `</r>` | | has caught up, and steps |
+//!
+//! If all of `<a>` lies on the tape, as nearly every record does, the filter is decided there and nothing is spooled.
+
+use super::caller::{Caller, Dispatch};
+use super::engine::Engine;
+use super::matcher::Outcome;
+use super::prober::Trees;
+use crate::base::error::{ErrorKind, Result};
+use crate::io::Input;
+use crate::path::automaton::{Pruner, Traits};
+use crate::path::tree::{FIRST, Logged, NodeId};
+use crate::path::visitor::Visitor;
+use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, NameFilter, Reader, Roles, Runs, Subtree};
+use std::sync::Arc;
+
+/// A wait is tried again when the spool has doubled, and grown by this much at least.
+const LEAST_GROWTH: u64 = 64 << 10;
+
+/// The matcher stands at a node of the spool, and the reader has gone on.
+struct Wait {
+    position: u64,
+    /// It is worth trying again when an element at this depth or above ends, or a text ends, or at this length.
+    depth: usize,
+    is_for_text: bool,
+    length: u64,
+    /// How many elements the reader is in.
+    reader_depth: usize,
+}
+
+pub(crate) struct Session<'e, 's> {
+    engine: &'e mut Engine<'s>,
+    caller: Caller<'e>,
+    wait: Option<Wait>,
+    /// Events go straight to the matcher: nothing waits, nothing is kept, and the sample is complete.
+    is_direct: bool,
+    /// If the plan needs ancestors: where those of the matcher lie in the spool.
+    open: Vec<u64>,
+    /// The visitor has left an input whose events are still coming.
+    is_leaving_input: bool,
+}
+
+impl<'e, 's> Session<'e, 's> {
+    pub(super) fn begin(engine: &'e mut Engine<'s>, visitor: &'e mut dyn Dispatch) -> Result<Self> {
+        let mut session = Self {
+            engine,
+            caller: Caller::new(visitor),
+            wait: None,
+            is_direct: false,
+            open: Vec::new(),
+            is_leaving_input: false,
+        };
+        session.begin_root().map(|()| session)
+    }
+
+    fn begin_root(&mut self) -> Result<()> {
+        let Engine { matcher, spool, .. } = self.engine;
+        matcher.abandon()?;
+        matcher.prober.forget_searches();
+        matcher.prober.forget_below(0);
+        spool.restart();
+        self.open.clear();
+        self.wait = Some(Wait { position: NodeId::ROOT.at, depth: 0, is_for_text: false, length: 0, reader_depth: 0 });
+        self.catch_up()
+    }
+
+    /// Decides what was still waiting for more input, and leaves the root.
+    pub(crate) fn end_root(&mut self) -> Result<()> {
+        self.engine.spool.is_sealed = true;
+        self.catch_up()?;
+        self.engine.matcher.leave_root(&mut self.caller)
+    }
+
+    /// The flow with which the visitor has ended the reading, if it has.
+    pub(super) fn stop(&self) -> Option<Flow> {
+        self.caller.wishes.stop
+    }
+
+    pub(crate) fn begin_input(&mut self, name: &str) -> Result<()> {
+        self.engine.sample.abandon();
+        if self.wait.is_some() {
+            return self.engine.spool.push_input(name);
+        }
+        // An input that was left early has elements that will never end.
+        if let Some(&outermost) = self.open.first() {
+            self.engine.spool.truncate(outermost);
+        }
+        self.enter_input(name)
+    }
+
+    fn enter_input(&mut self, name: &str) -> Result<()> {
+        self.is_leaving_input = false;
+        self.open.clear();
+        self.engine.matcher.abandon()?;
+        name.as_bytes().clone_into(&mut self.engine.matcher.prober.memory.file);
+        self.caller.call(|visitor| visitor.begin_input(name))
+    }
+
+    fn enter_document(&mut self, declared: &DocumentType) -> Result<()> {
+        let Engine { matcher, may_prune, settings, has_separate_roots, .. } = self.engine;
+        matcher.prober.shard_depth = declared.shard_depth.filter(|_| !*has_separate_roots);
+        let usable = declared.dtd.as_ref().filter(|dtd| *may_prune && dtd.unread.is_none());
+        if usable.map(Arc::as_ptr) != matcher.pruner.as_ref().map(|pruner| Arc::as_ptr(&pruner.dtd)) {
+            matcher.pruner = usable.cloned().map(Pruner::new);
+        }
+        if *may_prune && usable.is_none() {
+            *may_prune = false;
+            settings.report.warn("--prune has no complete DTD to go by; name one with --dtd");
+        }
+        self.caller.call(|visitor| visitor.document(declared))
+    }
+
+    fn choose_way(&mut self) {
+        self.is_direct = self.wait.is_none() && !self.engine.plan.needs_ancestors && !self.engine.is_sampling;
+    }
+
+    /// Lets the reader act on the matcher's advice.
+    #[inline(always)]
+    fn follow(&mut self, flow: Flow) -> Result<Flow> {
+        if flow == Flow::Ignore {
+            self.engine.matcher.leave_element(&mut self.caller)?;
+        }
+        Ok(self.caller.wishes.stop.unwrap_or(flow))
+    }
+
+    #[inline(always)]
+    fn directly(&mut self, outcome: Outcome, event: &Event) -> Result<Flow> {
+        match outcome {
+            Outcome::Passed(flow) => self.follow(flow),
+            Outcome::Waits => self.begin_to_wait(&{ *event }),
+        }
+    }
+
+    #[inline(never)]
+    fn begin_to_wait(&mut self, event: &Event) -> Result<Flow> {
+        let depth = self.engine.matcher.ancestry.depth;
+        let position = self.engine.spool.push(event, depth)?;
+        self.wait_at(position, event.kind(), depth + usize::from(event.kind() == Kind::Start));
+        // A comment is all there already.
+        if matches!(event.kind(), Kind::Comment | Kind::Instruction) {
+            self.catch_up()?;
+        }
+        Ok(self.stop().unwrap_or(Flow::Continue))
+    }
+
+    fn wait_at(&mut self, position: u64, kind: Kind, reader_depth: usize) {
+        let (end, depth) =
+            (self.engine.spool.end(), self.engine.matcher.ancestry.depth + usize::from(kind == Kind::Start));
+        let (length, is_for_text) =
+            (end + (end - position).max(LEAST_GROWTH), matches!(kind, Kind::Text | Kind::CData));
+        self.wait = Some(Wait { position, depth: depth.min(reader_depth), is_for_text, length, reader_depth });
+        self.is_direct = false;
+    }
+
+    #[inline(never)]
+    fn indirectly(&mut self, event: &Event, tape: Option<&Subtree>) -> Result<Flow> {
+        if self.engine.is_sampling {
+            self.engine.add_to_sample(event);
+            self.choose_way();
+        }
+        let flow = match event.kind() {
+            Kind::Reference => Flow::Continue,
+            _ if self.wait.is_some() => return self.while_waiting(event),
+            Kind::Raw => self
+                .engine
+                .matcher
+                .event(event, Trees { tape, spool: None }, &mut self.caller)
+                .map(|_| Flow::Continue)?,
+            _ if self.engine.plan.needs_ancestors => self.with_ancestors(event, tape)?,
+            _ => match self.engine.matcher.event(event, Trees { tape, spool: None }, &mut self.caller)? {
+                Outcome::Passed(flow) => flow,
+                Outcome::Waits => return self.begin_to_wait(event),
+            },
+        };
+        // The sample needs every tag.
+        let flow = if self.engine.is_sampling { Flow::Continue } else { flow };
+        if flow == Flow::Ignore && self.engine.plan.needs_ancestors {
+            self.engine.spool.truncate(self.open.pop().unwrap_or(FIRST));
+        }
+        self.follow(flow)
+    }
+
+    /// Passes an event by way of the spool, where it stays if it is an open element's or the plan keeps it.
+    fn with_ancestors(&mut self, event: &Event, tape: Option<&Subtree>) -> Result<Flow> {
+        let Engine { matcher, spool, .. } = self.engine;
+        let (depth, keeps_element) = (matcher.ancestry.depth, matcher.stack.traits().has_any(Traits::KEPT));
+        let position = spool.push(event, depth)?;
+        if let Some(position) = spool.reused_from.take() {
+            matcher.prober.memory.forget_from(position)?;
+        }
+        let Outcome::Passed(flow) =
+            matcher.event(event, Trees { tape, spool: Some((spool, position)) }, &mut self.caller)?
+        else {
+            self.wait_at(position, event.kind(), depth + usize::from(event.kind() == Kind::Start));
+            return Ok(Flow::Continue);
+        };
+        let is_kept = matcher.stack.traits().has_any(Traits::KEPT);
+        self.discard(event.kind(), position, keeps_element, true);
+        // What is kept must come event by event.
+        Ok(if event.kind() == Kind::Start && is_kept { Flow::Continue } else { flow })
+    }
+
+    /// Follows the open elements after the matcher has passed the event at `position`. If that `is_last`
+    /// in the spool, drops what nothing will need again.
+    fn discard(&mut self, kind: Kind, position: u64, keeps_element: bool, is_last: bool) {
+        let Engine { matcher, spool, .. } = self.engine;
+        let (start, is_kept) = match kind {
+            Kind::Start => return self.open.push(position),
+            Kind::End => (self.open.pop().unwrap_or(position), keeps_element),
+            Kind::Text | Kind::CData => (position, matcher.keeps_text()),
+            _ => (position, matcher.keeps_leaf),
+        };
+        if is_last && !is_kept {
+            spool.truncate(start);
+        }
+    }
+
+    fn while_waiting(&mut self, event: &Event) -> Result<Flow> {
+        let Some(wait) = &mut self.wait else { return Ok(Flow::Continue) };
+        self.engine.spool.push(event, wait.reader_depth)?;
+        let is_news = (event.kind() == Kind::End && wait.reader_depth <= wait.depth)
+            || (wait.is_for_text && !event.is_character_data());
+        wait.reader_depth =
+            wait.reader_depth + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
+        if is_news || self.engine.spool.end() >= wait.length {
+            self.catch_up()?;
+        }
+        Ok(self.stop().filter(|&stop| stop == Flow::Stop || self.wait.is_none()).unwrap_or(Flow::Continue))
+    }
+
+    /// Takes the matcher through the spool, as far as its probes can be decided.
+    pub(super) fn catch_up(&mut self) -> Result<()> {
+        let Some(Wait { position: first, depth, reader_depth, .. }) = self.wait.take() else { return Ok(()) };
+        let Engine { matcher, spool, .. } = self.engine;
+        if let Some(position) = spool.reused_from.take() {
+            matcher.prober.memory.forget_from(position)?;
+        }
+        let mut position = first;
+        while (position < self.engine.spool.end() || position == NodeId::ROOT.at) && self.stop() != Some(Flow::Stop) {
+            match self.replay(position)? {
+                Ok(next) => position = next,
+                Err(kind) => {
+                    self.wait_at(position, kind, reader_depth);
+                    // The same node has seen these ends already.
+                    if let Some(wait) = self.wait.as_mut().filter(|_| position == first) {
+                        (wait.depth, wait.is_for_text) =
+                            (depth.min(reader_depth), wait.is_for_text && self.engine.spool.is_in_text());
+                    }
+                    return Ok(());
+                }
+            }
+        }
+        if !self.engine.plan.needs_ancestors {
+            self.engine.spool.clear();
+        }
+        self.choose_way();
+        Ok(())
+    }
+
+    /// Passes the entry at `position`, and returns the next position; or the kind of its event if that must wait.
+    fn replay(&mut self, position: u64) -> Result<std::result::Result<u64, Kind>> {
+        let Engine { matcher, spool, plan, .. } = self.engine;
+        if position == NodeId::ROOT.at {
+            return Ok(if matcher.enter_root(spool, &mut self.caller)? == Outcome::Waits {
+                Err(Kind::Raw)
+            } else {
+                Ok(FIRST)
+            });
+        }
+        self.is_leaving_input |= self.caller.wishes.stop == Some(Flow::NextInput);
+        let (trees, keeps_element) =
+            (Trees { tape: None, spool: Some((spool, position)) }, matcher.stack.traits().has_any(Traits::KEPT));
+        let (next, entry) = spool.read(position, |logged| match logged {
+            Logged::Input(name) => Ok(Entry::Input(String::from_utf8_lossy(name).into_owned())),
+            _ if self.is_leaving_input => Ok(Entry::Skipped),
+            Logged::Document(declared) => Ok(Entry::Document(declared.clone())),
+            Logged::Event(event) => {
+                matcher.event(event, trees, &mut self.caller).map(|outcome| Entry::Event(event.kind(), outcome))
+            }
+        })?;
+        match entry? {
+            Entry::Skipped => matcher.prober.pass(next)?,
+            Entry::Input(name) => self.enter_input(&name)?,
+            Entry::Document(declared) => self.enter_document(&declared)?,
+            Entry::Event(kind, Outcome::Waits) => return Ok(Err(kind)),
+            Entry::Event(kind, Outcome::Passed(flow)) => {
+                let end = if flow == Flow::Ignore { spool.end_of(position)? } else { None };
+                if let Some(end) = end.filter(|&end| matcher.prober.next_found().is_none_or(|node| node.at >= end)) {
+                    let is_kept = matcher.stack.traits().has_any(Traits::KEPT);
+                    matcher.leave_element(&mut self.caller)?;
+                    if end == spool.end() && !is_kept {
+                        spool.truncate(position);
+                    }
+                    return Ok(Ok(end));
+                }
+                if plan.needs_ancestors {
+                    let is_last = next == spool.end();
+                    self.discard(kind, position, keeps_element, is_last);
+                }
+            }
+        }
+        Ok(Ok(next))
+    }
+}
+
+/// An entry of the spool, once the spool is no longer borrowed.
+enum Entry {
+    Event(Kind, Outcome),
+    Input(String),
+    Document(DocumentType),
+    Skipped,
+}
+
+impl Handler for Session<'_, '_> {
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        if !self.is_direct {
+            return self.indirectly(&{ *event }, None);
+        }
+        let outcome = self.engine.matcher.event(event, Trees { tape: None, spool: None }, &mut self.caller)?;
+        self.directly(outcome, event)
+    }
+
+    #[inline(always)]
+    fn start_tag(&mut self, tag: &Event, tape: Option<&Subtree>) -> Result<Flow> {
+        if !self.is_direct {
+            return self.indirectly(&{ *tag }, tape);
+        }
+        let outcome = self.engine.matcher.start_tag(tag, Trees { tape, spool: None }, &mut self.caller)?;
+        self.directly(outcome, tag)
+    }
+
+    #[inline(always)]
+    fn runs(&self) -> Runs {
+        if self.is_direct || (self.wait.is_none() && !self.engine.is_sampling) {
+            self.engine.matcher.runs(&self.caller)
+        } else {
+            Runs::Never
+        }
+    }
+
+    #[inline(always)]
+    fn passes_over(&mut self, child: ChildPreview) -> bool {
+        self.engine.matcher.passes_over(child)
+    }
+
+    #[inline(always)]
+    fn wanted(&self) -> NameFilter {
+        self.engine.matcher.wanted()
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        // A busy pipe is idle all the time, and each try costs as much as there is to wait for.
+        if self.wait.as_ref().is_some_and(|wait| self.engine.spool.end() - wait.position < LEAST_GROWTH) {
+            self.catch_up()?;
+        }
+        self.caller.call(|visitor| visitor.idle())
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.catch_up()?;
+        self.caller.call(|visitor| visitor.idle().and_then(|()| visitor.stalled()))
+    }
+
+    fn has_stopped(&self) -> Option<Flow> {
+        self.stop().filter(|&stop| stop == Flow::Stop || self.wait.is_none())
+    }
+
+    fn roles(&self) -> Option<Box<dyn Roles>> {
+        self.engine.roles()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        if self.engine.has_separate_roots {
+            self.engine.matcher.prober.forget_below(0);
+            if self.engine.sees_past_roots {
+                self.end_root().and_then(|()| self.begin_root())?;
+            }
+        }
+        // A sample would read what the index is there to skip.
+        self.engine.is_sampling &= !declared.is_indexed;
+        self.choose_way();
+        if self.engine.plan.needs_ids {
+            self.engine.spool.note_ids(declared);
+        }
+        if self.wait.is_some() { self.engine.spool.push_document(declared) } else { self.enter_document(declared) }
+    }
+}
+
+impl<'s> Engine<'s> {
+    /// Reads `inputs` as one stream, and tells `visitor` what matches.
+    pub fn run(&mut self, inputs: Vec<Input>, visitor: &mut impl Visitor) -> Result<()> {
+        self.run_any(inputs, visitor)
+    }
+
+    /// Begins a run to which the caller feeds events itself.
+    pub(crate) fn begin<'e>(&'e mut self, visitor: &'e mut impl Visitor) -> Result<Session<'e, 's>> {
+        Session::begin(self, visitor)
+    }
+
+    fn run_any(&mut self, inputs: Vec<Input>, visitor: &mut dyn Dispatch) -> Result<()> {
+        let (mut reader, mut is_whole) = (Reader::new(self.settings, self.mode), true);
+        let mut session = Session::begin(self, visitor)?;
+        for input in inputs {
+            session.begin_input(input.name())?;
+            let result = reader.read(input, &mut session);
+            // What was decided before an error must not depend on when it was last tried.
+            if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Malformed) && session.wait.is_some() {
+                session.catch_up()?;
+                if session.stop() == Some(Flow::Stop) {
+                    is_whole = false;
+                    break;
+                }
+            }
+            let Some(flow) = result? else { continue };
+            is_whole = false;
+            session.engine.matcher.abandon()?;
+            if flow == Flow::Stop {
+                break;
+            }
+        }
+        session.end_root()?;
+        is_whole &= session.stop().is_none();
+        self.report_cache();
+        if is_whole {
+            self.hint();
+        }
+        Ok(())
+    }
+}

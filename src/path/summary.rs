@@ -1,0 +1,190 @@
+//! Strings, numbers and booleans of a whole stream, such as `count(//a) * 2`, worked out in one pass.
+//!
+//! Each set of nodes in such an expression is needed only for one fact: how many they are, their sum, the first
+//! value. A variable gathers that fact, which at the end takes the place of the set. A part that needs more
+//! becomes a value of the root, for which the engine may hold the input.
+
+use super::capture::Capture;
+use super::eval::{Context, Evaluator, Memory, parse_number};
+use super::expression::Expression;
+use super::plan::{Slots, simplify};
+use super::query::Query;
+use super::syntax::{Expr, Function, Path, Start, Type};
+use super::tree::{Halt, NodeId, Spool};
+use super::visitor::{Ancestry, Interest, Node, Variable, Visitor};
+use crate::base::error::{Error, Result};
+use crate::sax::{Event, Flow, Settings};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    Count,
+    Exists,
+    /// `sum`, `min` or `max`.
+    Fold(Function),
+    FirstValue,
+    /// The value of the whole part, which has this type.
+    Whole(Type),
+}
+
+struct Fact {
+    need: Need,
+    count: u64,
+    /// How many of its matches are open, counted from one that is being captured.
+    open: usize,
+    number: Option<f64>,
+    text: Vec<u8>,
+}
+
+pub(crate) struct Summary {
+    exprs: Vec<Expr>,
+    /// By variable, from 1.
+    facts: Vec<Fact>,
+    capture: Capture,
+    /// Reading ends once no fact can change.
+    pub(crate) stops_early: bool,
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    expr.value_type() != Type::Nodes
+        && !matches!(expr, Expr::Call(Function::Lang | Function::FileName, _))
+        && expr.operands().iter().all(is_constant)
+}
+
+/// Hands `replace` each part that needs the document, with the expression and the need that it comes down to.
+fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Need) -> Option<Expr>) {
+    let has_nodes = |expr: &Expr| expr.value_type() == Type::Nodes;
+    let (source, need) = match &*expr {
+        nodes if has_nodes(nodes) => (nodes.clone(), if as_boolean { Need::Exists } else { Need::FirstValue }),
+        Expr::Call(Function::Count, arguments) if has_nodes(&arguments[0]) => (arguments[0].clone(), Need::Count),
+        Expr::Call(function @ (Function::Sum | Function::Min | Function::Max), arguments)
+            if has_nodes(&arguments[0]) =>
+        {
+            (arguments[0].clone(), Need::Fold(*function))
+        }
+        Expr::Compare(comparison, operands) if operands.iter().any(has_nodes) => match &**operands {
+            [nodes, constant] if is_constant(constant) && constant.value_type() != Type::Boolean => {
+                let predicate = Expr::compare(*comparison, Expr::relative(Vec::new()), constant.clone());
+                let mut passing = Expr::Path(Path {
+                    start: Start::Filter(Box::new(nodes.clone()), vec![predicate]),
+                    steps: Vec::new(),
+                });
+                simplify(&mut passing);
+                (passing, Need::Exists)
+            }
+            _ => (expr.clone(), Need::Whole(Type::Boolean)),
+        },
+        Expr::Call(function, arguments)
+            if function.takes_a_node() || (*function == Function::StringJoin && has_nodes(&arguments[0])) =>
+        {
+            (expr.clone(), Need::Whole(Type::Text))
+        }
+        // The value of a node may be too large to hold, and the evaluator need not.
+        Expr::Call(Function::Contains | Function::StringLength, arguments) if has_nodes(&arguments[0]) => {
+            (expr.clone(), Need::Whole(expr.value_type()))
+        }
+        other => {
+            let as_boolean =
+                matches!(other, Expr::And(_) | Expr::Or(_) | Expr::Call(Function::Not | Function::Boolean, _));
+            return expr.operands_mut().iter_mut().for_each(|part| each_fact(part, as_boolean, replace));
+        }
+    };
+    if let Some(constant) = replace(source, need) {
+        *expr = constant;
+    }
+}
+
+impl Fact {
+    fn constant(&self) -> Expr {
+        let truth = |holds| Expr::Call(if holds { Function::True } else { Function::False }, Vec::new());
+        match self.need {
+            Need::Count => Expr::number(self.count as f64),
+            Need::Exists => truth(self.count > 0),
+            Need::Fold(function) => Expr::number(self.number.unwrap_or(function.of_nothing())),
+            Need::Whole(Type::Boolean) => truth(self.text == b"true"),
+            Need::Whole(Type::Number) => Expr::number(parse_number(&self.text)),
+            Need::FirstValue | Need::Whole(_) => Expr::Literal(self.text[..].into()),
+        }
+    }
+}
+
+impl Summary {
+    /// Adds what the expressions need to a query that has no variables yet.
+    pub(crate) fn new(expressions: Vec<Expression>, query: &mut Query, settings: &Settings) -> Self {
+        let (mut exprs, mut facts): (Vec<_>, _) =
+            (expressions.into_iter().map(|expression| expression.expr).collect(), Vec::new());
+        for expr in &mut exprs {
+            each_fact(expr, false, &mut |source, need| {
+                let variable = query.plan.add_values(Variable::ROOT, source, true);
+                query.mark_record(variable);
+                facts.push(Fact { need, count: 0, open: 0, number: None, text: Vec::new() });
+                None
+            });
+        }
+        Self { exprs, facts, capture: Capture::new(settings), stops_early: false }
+    }
+
+    /// After the run: each expression as a string and as a boolean.
+    pub(crate) fn results(&self, settings: &Settings) -> Result<Vec<(Vec<u8>, bool)>> {
+        let (mut facts, mut slots, mut exprs) = (self.facts.iter(), Slots::default(), self.exprs.clone());
+        for expr in &mut exprs {
+            each_fact(expr, false, &mut |_, _| facts.next().map(Fact::constant));
+            slots.prepare(expr);
+        }
+        let (spool, memory) = (Spool::new(settings.budget())?, Memory::new(slots, settings));
+        let (evaluator, root) = (Evaluator { tree: &spool, memory: &memory }, Context::of(NodeId::ROOT));
+        let results =
+            exprs.iter().map(|expr| Ok((evaluator.text(expr, root)?.into_owned(), evaluator.boolean(expr, root)?)));
+        results.collect::<std::result::Result<_, _>>().map_err(|halt| match halt {
+            Halt::Failed(error) => error,
+            _ => Error::usage("the expression needs more of the document than was gathered"),
+        })
+    }
+}
+
+impl Visitor for Summary {
+    #[inline]
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        let fact = &mut self.facts[variable.index() - 1];
+        fact.count += 1;
+        match fact.need {
+            Need::Count | Need::Exists => Ok(()),
+            Need::FirstValue if fact.count > 1 => Ok(fact.open += usize::from(fact.open > 0)),
+            _ => {
+                fact.open += 1;
+                self.capture.begin(node, variable.index() - 1)
+            }
+        }
+    }
+
+    #[inline]
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
+        let fact = &mut self.facts[variable.index() - 1];
+        let is_captured = fact.open == 1 || (fact.open > 1 && fact.need != Need::FirstValue);
+        fact.open = fact.open.saturating_sub(1);
+        if !is_captured {
+            return Ok(());
+        }
+        self.capture.end(|index, value| {
+            let fact = &mut self.facts[index];
+            match fact.need {
+                Need::Fold(function) => fact.number = Some(function.fold(fact.number, parse_number(value))),
+                _ => value.clone_into(&mut fact.text),
+            }
+            Ok(())
+        })
+    }
+
+    fn interest(&self) -> Interest {
+        self.capture.interest()
+    }
+
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+        self.capture.event(event)
+    }
+
+    fn stop(&self) -> Option<Flow> {
+        let is_final =
+            |fact: &Fact| fact.count > 0 && fact.open == 0 && !matches!(fact.need, Need::Count | Need::Fold(_));
+        (self.stops_early && self.facts.iter().all(is_final)).then_some(Flow::Stop)
+    }
+}

@@ -1,0 +1,143 @@
+//! The functions: their names, how many arguments they take, and what they give.
+
+use std::ops::RangeInclusive;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::path) enum Type {
+    Nodes,
+    Boolean,
+    Number,
+    Text,
+    /// The set of `--arg-lines`.
+    Lines,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(in crate::path) enum Function {
+    Last,
+    Position,
+    Count,
+    Id,
+    LocalName,
+    NamespaceUri,
+    Name,
+    String,
+    Concat,
+    StartsWith,
+    Contains,
+    SubstringBefore,
+    SubstringAfter,
+    Substring,
+    StringLength,
+    NormalizeSpace,
+    Translate,
+    Boolean,
+    Not,
+    True,
+    False,
+    Lang,
+    Number,
+    Sum,
+    Floor,
+    Ceiling,
+    Round,
+    EndsWith,
+    Matches,
+    LowerCase,
+    UpperCase,
+    Replace,
+    StringJoin,
+    Min,
+    Max,
+    FileName,
+}
+
+/// In the order of `Function`.
+const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 36] = [
+    (Function::Last, "last", Type::Number, 0..=0),
+    (Function::Position, "position", Type::Number, 0..=0),
+    (Function::Count, "count", Type::Number, 1..=1),
+    (Function::Id, "id", Type::Nodes, 1..=1),
+    (Function::LocalName, "local-name", Type::Text, 0..=1),
+    (Function::NamespaceUri, "namespace-uri", Type::Text, 0..=1),
+    (Function::Name, "name", Type::Text, 0..=1),
+    (Function::String, "string", Type::Text, 0..=1),
+    (Function::Concat, "concat", Type::Text, 2..=usize::MAX),
+    (Function::StartsWith, "starts-with", Type::Boolean, 2..=2),
+    (Function::Contains, "contains", Type::Boolean, 2..=2),
+    (Function::SubstringBefore, "substring-before", Type::Text, 2..=2),
+    (Function::SubstringAfter, "substring-after", Type::Text, 2..=2),
+    (Function::Substring, "substring", Type::Text, 2..=3),
+    (Function::StringLength, "string-length", Type::Number, 0..=1),
+    (Function::NormalizeSpace, "normalize-space", Type::Text, 0..=1),
+    (Function::Translate, "translate", Type::Text, 3..=3),
+    (Function::Boolean, "boolean", Type::Boolean, 1..=1),
+    (Function::Not, "not", Type::Boolean, 1..=1),
+    (Function::True, "true", Type::Boolean, 0..=0),
+    (Function::False, "false", Type::Boolean, 0..=0),
+    (Function::Lang, "lang", Type::Boolean, 1..=1),
+    (Function::Number, "number", Type::Number, 0..=1),
+    (Function::Sum, "sum", Type::Number, 1..=1),
+    (Function::Floor, "floor", Type::Number, 1..=1),
+    (Function::Ceiling, "ceiling", Type::Number, 1..=1),
+    (Function::Round, "round", Type::Number, 1..=1),
+    (Function::EndsWith, "ends-with", Type::Boolean, 2..=2),
+    (Function::Matches, "matches", Type::Boolean, 2..=3),
+    (Function::LowerCase, "lower-case", Type::Text, 1..=1),
+    (Function::UpperCase, "upper-case", Type::Text, 1..=1),
+    (Function::Replace, "replace", Type::Text, 3..=4),
+    (Function::StringJoin, "string-join", Type::Text, 1..=2),
+    (Function::Min, "min", Type::Number, 1..=1),
+    (Function::Max, "max", Type::Number, 1..=1),
+    (Function::FileName, "filename", Type::Text, 0..=0),
+];
+
+impl Function {
+    /// With the numbers of arguments that it takes.
+    pub(super) fn named(name: &str) -> Option<(Self, RangeInclusive<usize>)> {
+        SIGNATURES.iter().find(|signature| signature.1 == name).map(|signature| (signature.0, signature.3.clone()))
+    }
+
+    pub(super) fn nearest_name(name: &str) -> &'static str {
+        SIGNATURES
+            .iter()
+            .map(|signature| signature.1)
+            .min_by_key(|known| strsim::damerau_levenshtein(known, name))
+            .unwrap_or_default()
+    }
+
+    #[inline]
+    pub(super) fn value_type(self) -> Type {
+        SIGNATURES[self as usize].2
+    }
+
+    /// Whether its first argument must be nodes, or for some the lines of a variable.
+    pub(super) fn takes_a_set(self) -> bool {
+        matches!(self, Self::Count | Self::Sum | Self::Min | Self::Max) || self.takes_a_node()
+    }
+
+    pub(in crate::path) fn takes_a_node(self) -> bool {
+        matches!(self, Self::Name | Self::LocalName | Self::NamespaceUri)
+    }
+
+    /// For `sum`, `min` and `max`: the result so far with one more number. As in XPath 2, a NaN spoils it.
+    pub(in crate::path) fn fold(self, result: Option<f64>, number: f64) -> f64 {
+        match (result, self) {
+            (None, _) => number,
+            (Some(sum), Self::Sum) => sum + number,
+            (Some(extreme), _) if extreme.is_nan() || number.is_nan() => f64::NAN,
+            (Some(least), Self::Min) => least.min(number),
+            (Some(greatest), _) => greatest.max(number),
+        }
+    }
+
+    /// The result of one of those for no numbers.
+    pub(in crate::path) fn of_nothing(self) -> f64 {
+        if self == Self::Sum { 0.0 } else { f64::NAN }
+    }
+
+    /// Whether it looks at the values of nodes that it is given, and not only at the nodes.
+    pub(in crate::path) fn reads_values(self) -> bool {
+        !matches!(self, Self::Count | Self::Boolean | Self::Not) && !self.takes_a_node()
+    }
+}

@@ -1,0 +1,138 @@
+//! A list of small records, such as a set of nodes, that moves to disk when it grows long.
+
+use super::pages::Pages;
+use super::{NodeId, Part};
+use crate::base::error::Result;
+use crate::io::Budget;
+use crate::sort::Sorter;
+
+/// A value with a fixed size, whose bytes sort as it does.
+pub(in crate::path) trait Record: Copy + Ord {
+    const SIZE: usize;
+
+    fn write(self, out: &mut Vec<u8>);
+    fn read(bytes: &[u8]) -> Self;
+}
+
+fn number_at(bytes: &[u8], at: usize) -> u64 {
+    u64::from_be_bytes(bytes[at..].first_chunk().copied().unwrap_or_default())
+}
+
+impl Record for NodeId {
+    const SIZE: usize = 16;
+
+    fn write(self, out: &mut Vec<u8>) {
+        let part = match self.part {
+            Part::Whole => 0,
+            Part::Namespace(number) => 1 << 32 | u64::from(number),
+            Part::Attribute(offset) => 2 << 32 | u64::from(offset),
+        };
+        [self.at, part].iter().for_each(|number| out.extend_from_slice(&number.to_be_bytes()));
+    }
+
+    fn read(bytes: &[u8]) -> Self {
+        let part = match number_at(bytes, 8) {
+            0 => Part::Whole,
+            number if number >> 32 == 1 => Part::Namespace(number as u32),
+            offset => Part::Attribute(offset as u32),
+        };
+        Self { at: number_at(bytes, 0), part }
+    }
+}
+
+/// A node under the hash of its value.
+impl Record for (u64, NodeId) {
+    const SIZE: usize = 24;
+
+    fn write(self, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.0.to_be_bytes());
+        self.1.write(out);
+    }
+
+    fn read(bytes: &[u8]) -> Self {
+        (number_at(bytes, 0), NodeId::read(&bytes[8..]))
+    }
+}
+
+pub(in crate::path) struct List<T> {
+    /// All records, until they are too many.
+    few: Vec<T>,
+    many: Option<Box<Pages>>,
+}
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self { few: Vec::new(), many: None }
+    }
+}
+
+impl<T: Record> List<T> {
+    #[inline]
+    pub(in crate::path) fn len(&self) -> u64 {
+        self.many.as_ref().map_or(self.few.len() as u64, |pages| pages.buffer.len() / T::SIZE as u64)
+    }
+
+    #[inline]
+    pub(in crate::path) fn get(&self, index: u64) -> Result<T> {
+        match &self.many {
+            None => Ok(self.few[index as usize]),
+            Some(pages) => Ok(T::read(&pages.get(index * T::SIZE as u64, T::SIZE)?)),
+        }
+    }
+
+    /// The list takes a sixteenth of `budget`.
+    #[inline]
+    pub(in crate::path) fn push(&mut self, record: T, budget: &Budget) -> Result<()> {
+        if let Some(pages) = &mut self.many {
+            return pages.buffer.append_with(|out| record.write(out));
+        }
+        self.few.push(record);
+        if self.few.len() * T::SIZE > budget.bytes / 16 { self.spill(budget) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn spill(&mut self, budget: &Budget) -> Result<()> {
+        self.many = Some(Box::new(Pages::new(budget.share(32).at_most(1 << 20))));
+        std::mem::take(&mut self.few).into_iter().try_for_each(|record| self.push(record, budget))
+    }
+
+    pub(in crate::path) fn truncate(&mut self, length: u64) {
+        self.few.truncate(length as usize);
+        self.many.iter_mut().for_each(|pages| pages.truncate(length * T::SIZE as u64));
+    }
+
+    /// Sorts it, and keeps one of equal records.
+    pub(in crate::path) fn sort(&mut self, budget: &Budget) -> Result<()> {
+        if self.many.is_none() {
+            self.few.sort_unstable();
+            self.few.dedup();
+            return Ok(());
+        }
+        let (mut sorter, mut key) = (Sorter::new(budget.share(4), 1), Vec::new());
+        for index in 0..self.len() {
+            key.clear();
+            self.get(index)?.write(&mut key);
+            sorter.commit(&key)?;
+        }
+        self.truncate(0);
+        let mut last = None;
+        sorter.drain(|key, _| match T::read(key) {
+            record if last.replace(record) == Some(record) => Ok(()),
+            record => self.push(record, budget),
+        })
+    }
+
+    /// In a sorted list, the index of the first record that is not less than `bound`.
+    pub(in crate::path) fn first_from(&self, bound: T) -> Result<u64> {
+        // Most questions are about the end.
+        let (mut low, mut high) = (0, self.len());
+        if high > 0 && self.get(high - 1)? < bound {
+            return Ok(high);
+        }
+        while low < high {
+            let middle = low + (high - low) / 2;
+            if self.get(middle)? < bound { low = middle + 1 } else { high = middle }
+        }
+        Ok(low)
+    }
+}

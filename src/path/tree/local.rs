@@ -1,0 +1,155 @@
+//! One element as a tree, read where it lies: its start tag, and its piece of the tape if it has one.
+//!
+//! Token `i` of that piece has position `2i + 1`, and the text before it position `2i`.
+
+use super::{Eval, Halt, Span, Tree, may_pass};
+use crate::base::escape::{Position, is_literal};
+use crate::path::syntax::Test;
+use crate::path::visitor::NodeKind;
+use crate::sax::{Event, Kind, Subtree, TokenKind};
+use std::borrow::Cow;
+use std::ops::Range;
+
+#[derive(Clone, Copy)]
+pub(in crate::path) struct Local<'a> {
+    pub(in crate::path) tag: &'a Event<'a>,
+    /// Without it, only the tag is known.
+    pub(in crate::path) tape: Option<&'a Subtree<'a>>,
+}
+
+impl<'a> Local<'a> {
+    /// The position of the element.
+    pub(in crate::path) const ELEMENT: u64 = 1;
+
+    #[inline(always)]
+    fn tape(self) -> Eval<&'a Subtree<'a>> {
+        self.tape.ok_or(Halt::Incomplete)
+    }
+}
+
+/// The token after the text node that starts before token `index`, and whether that node is empty, and so none.
+fn end_of_text(tape: &Subtree, mut index: usize) -> (usize, bool) {
+    let mut is_empty = tape.text_before(index).is_empty();
+    while tape.kind(index) == TokenKind::CData {
+        is_empty &= tape.section(index).content().is_empty() && tape.text_before(index + 1).is_empty();
+        index += 1;
+    }
+    (index, is_empty)
+}
+
+impl<'a> Tree<'a> for Local<'a> {
+    const IS_LASTING: bool = false;
+    type Bytes = &'a [u8];
+
+    #[inline(always)]
+    fn keep(bytes: &&'a [u8], range: Range<usize>) -> Cow<'a, [u8]> {
+        Cow::Borrowed(&bytes[range])
+    }
+
+    #[inline(always)]
+    fn kind(self, node: u64) -> Eval<NodeKind> {
+        Ok(match node {
+            Self::ELEMENT => NodeKind::Element,
+            _ if node.is_multiple_of(2) => NodeKind::Text,
+            _ if self.tape()?.kind(node as usize / 2) == TokenKind::Comment => NodeKind::Comment,
+            _ => NodeKind::Element,
+        })
+    }
+
+    #[inline(always)]
+    fn name(self, node: u64) -> Eval<&'a [u8]> {
+        Ok(match node {
+            Self::ELEMENT => self.tag.name(),
+            _ if node.is_multiple_of(2) => &[],
+            _ => self.tape()?.name(node as usize / 2),
+        })
+    }
+
+    #[inline(always)]
+    fn attributes(self, element: u64) -> Eval<&'a [u8]> {
+        Ok(if element == Self::ELEMENT {
+            self.tag.attributes().bytes()
+        } else {
+            self.tape()?.attributes(element as usize / 2)
+        })
+    }
+
+    #[inline(always)]
+    fn span(self, node: u64) -> Eval<Span> {
+        let index = node as usize / 2;
+        let (start, end) = match self.tape {
+            None if self.tag.is_empty_tag() => (2, 2),
+            None => (2, Span::OPEN),
+            Some(tape) if node.is_multiple_of(2) => {
+                let end = 2 * end_of_text(tape, index).0 as u64 + 1;
+                (end, end)
+            }
+            Some(tape) => (node + 1, 2 * tape.after(index) as u64),
+        };
+        Ok(Span { start, end, is_torn: false })
+    }
+
+    /// The planner sends a probe that goes upwards to the spool.
+    fn parent(self, _: u64) -> Eval<Option<u64>> {
+        Err(Halt::Incomplete)
+    }
+
+    #[inline(always)]
+    fn seek(self, range: Range<u64>, is_deep: bool, test: &Test) -> Eval<Option<u64>> {
+        if range.is_empty() {
+            return Ok(None);
+        }
+        let (tape, mut index, end) = (self.tape()?, range.start as usize / 2, range.end as usize / 2);
+        if let Test::Name(name) = test {
+            return Ok(tape.find(index..end, is_deep, name).map(|index| 2 * index as u64 + 1));
+        }
+        let (wants_text, mut is_at_text) = (matches!(test, Test::Text | Test::Node), range.start.is_multiple_of(2));
+        while index < end {
+            if wants_text && is_at_text {
+                let (after, is_empty) = end_of_text(tape, index);
+                if !is_empty {
+                    return Ok(Some(2 * index as u64));
+                }
+                index = after;
+            }
+            let passes = match tape.kind(index) {
+                TokenKind::Start => may_pass(test, NodeKind::Element, |_| false),
+                TokenKind::Comment => may_pass(test, NodeKind::Comment, |_| false),
+                _ => false,
+            };
+            if passes {
+                return Ok(Some(2 * index as u64 + 1));
+            }
+            (index, is_at_text) = (if is_deep { index + 1 } else { tape.after(index) }, true);
+        }
+        Ok(None)
+    }
+
+    fn pieces(self, leaf: u64, take: &mut dyn FnMut(&Event) -> Eval<bool>) -> Eval<bool> {
+        let (tape, mut index) = (self.tape()?, leaf as usize / 2);
+        if leaf % 2 == 1 {
+            return take(&tape.section(index));
+        }
+        while take(&Event::new(Kind::Text, tape.text_before(index)))? {
+            if tape.kind(index) != TokenKind::CData {
+                return Ok(true);
+            }
+            if !take(&tape.section(index))? {
+                break;
+            }
+            index += 1;
+        }
+        Ok(false)
+    }
+
+    #[inline(always)]
+    fn plain_value(self, node: u64) -> Option<&'a [u8]> {
+        let (tape, index) = (self.tape?, node as usize / 2);
+        let text = match node % 2 {
+            1 if tape.after(index) == index + 2 => tape.text_before(index + 1),
+            0 if tape.kind(index) != TokenKind::CData => tape.text_before(index),
+            _ => return None,
+        };
+        is_literal(text, Position::Text).then_some(text)
+    }
+}

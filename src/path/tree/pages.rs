@@ -1,0 +1,100 @@
+//! Bytes that spill to disk, and can be read at any place through a small cache.
+
+use crate::base::error::Result;
+use crate::io::{Budget, SpillBuffer};
+use std::cell::RefCell;
+use std::ops::{Deref, Range};
+use std::rc::Rc;
+
+const PAGE: u64 = 16 << 10;
+
+pub(in crate::path) enum Bytes<'a> {
+    InMemory(&'a [u8]),
+    Paged(Rc<[u8]>, Range<usize>),
+}
+
+impl Deref for Bytes<'_> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::InMemory(bytes) => bytes,
+            Self::Paged(page, range) => &page[range.clone()],
+        }
+    }
+}
+
+/// A page's number and its bytes.
+type Page = (u64, Rc<[u8]>);
+
+pub(super) struct Pages {
+    pub(super) buffer: SpillBuffer,
+    /// Each page has one place, by its number. It is empty until something is read from disk.
+    cache: RefCell<Vec<Option<Page>>>,
+    places: usize,
+}
+
+impl Pages {
+    /// It takes `budget` for its newest bytes, and as much again for the cache.
+    pub(super) fn new(budget: Budget) -> Self {
+        Self {
+            places: (budget.bytes / PAGE as usize).max(4),
+            buffer: SpillBuffer::new(budget),
+            cache: RefCell::default(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
+        match self.buffer.tail_from(offset) {
+            Some(tail) => Ok(Bytes::InMemory(&tail[..length])),
+            None => self.get_from_disk(offset, length),
+        }
+    }
+
+    fn get_from_disk(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
+        let (number, start) = (offset / PAGE, (offset % PAGE) as usize);
+        let read = |offset, length| {
+            let mut bytes = vec![0; length];
+            self.buffer.read_at(offset, &mut bytes).map(|()| Rc::from(bytes))
+        };
+        if start + length > PAGE as usize {
+            return Ok(Bytes::Paged(read(offset, length)?, 0..length));
+        }
+        let mut cache = self.cache.borrow_mut();
+        cache.resize(self.places, None);
+        let page = match &mut cache[number as usize % self.places] {
+            // The last page may have been read when it was shorter.
+            Some((known, page)) if *known == number && page.len() >= start + length => page,
+            place => {
+                &mut place
+                    .insert((number, read(number * PAGE, (self.buffer.len() - number * PAGE).min(PAGE) as usize)?))
+                    .1
+            }
+        };
+        Ok(Bytes::Paged(page.clone(), start..start + length))
+    }
+
+    #[inline]
+    pub(super) fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.forget(offset..offset + bytes.len() as u64);
+        self.buffer.write_at(offset, bytes)
+    }
+
+    #[inline]
+    pub(super) fn truncate(&mut self, length: u64) {
+        self.forget(length..self.buffer.len());
+        self.buffer.truncate(length);
+    }
+
+    #[inline]
+    fn forget(&mut self, range: Range<u64>) {
+        let cache = self.cache.get_mut();
+        if !cache.is_empty() {
+            (range.start / PAGE..=range.end / PAGE)
+                .take(self.places)
+                .for_each(|number| cache[number as usize % self.places] = None);
+        }
+    }
+}
