@@ -43,6 +43,12 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 impl Instant {
+    /// As ISO 8601, in UTC. `None` past the year 9999.
+    pub(crate) fn to_text(&self) -> Option<String> {
+        let since = jiff::SignedDuration::from_nanos_i128(self.nanoseconds);
+        Some(format!("{}Z", jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()?))
+    }
+
     /// Reads ISO 8601 in its calendar, week and ordinal forms, or RFC 2822. Without a zone it is UTC.
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let text = str::from_utf8(text.trim_ascii()).ok()?;

@@ -97,6 +97,11 @@ impl Error {
         self.0.is_damage
     }
 
+    /// A helper has met what only the ordering thread can deal with. Nobody sees this error.
+    pub(crate) fn declined() -> Self {
+        Self::limit("a helper has left this to the ordering thread")
+    }
+
     pub(crate) fn no_thread(error: std::io::Error) -> Self {
         Self::io("cannot start a thread", &error).with_remedy("use -j 1")
     }

@@ -1,7 +1,7 @@
 //! Between values and the XML that spells them.
 
 use super::error::{Error, Result, shown, steers_terminal};
-use super::lexical::{Reference, has_any, is_char, legal_char, push_char, reference};
+use super::lexical::{Reference, copy_until, has_any, is_char, legal_char, push_char, reference};
 
 /// Where a value is written, which decides how its white space is read back.
 #[derive(Clone, Copy, PartialEq)]
@@ -83,22 +83,23 @@ pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
 /// Appends the value of checked XML. It fails on an entity that the reader could not expand.
 pub(crate) fn unescape(mut raw: &[u8], position: Position, out: &mut Vec<u8>) -> Result<()> {
     loop {
-        let special = match position {
-            Position::Text => memchr::memchr2(b'&', b'\r', raw),
-            Position::Attribute => raw.iter().position(|&byte| byte == b'&' || byte < b' '),
+        raw = match position {
+            Position::Text => copy_until(raw, |byte| (byte == b'&') | (byte == b'\r'), out),
+            Position::Attribute => copy_until(raw, |byte| (byte == b'&') | (byte < b' '), out),
         };
-        let Some(at) = special else {
-            out.extend_from_slice(raw);
-            return Ok(());
+        let (byte, length) = match raw {
+            [] => return Ok(()),
+            [b'&', b'l', b't', b';', ..] => (b'<', 4),
+            [b'&', b'g', b't', b';', ..] => (b'>', 4),
+            [b'&', b'q', b'u', b'o', b't', b';', ..] => (b'"', 6),
+            [b'&', b'#', b'x', b'A', b';', ..] => (b'\n', 5),
+            [b'&', ..] => {
+                raw = &raw[push_reference(raw, out)?..];
+                continue;
+            }
+            _ => (if position == Position::Text { b'\n' } else { b' ' }, 1 + usize::from(raw.starts_with(b"\r\n"))),
         };
-        out.extend_from_slice(&raw[..at]);
-        raw = &raw[at..];
-        let length = if raw[0] == b'&' {
-            push_reference(raw, out)?
-        } else {
-            out.push(if position == Position::Text { b'\n' } else { b' ' });
-            1 + usize::from(raw.starts_with(b"\r\n"))
-        };
+        out.push(byte);
         raw = &raw[length..];
     }
 }

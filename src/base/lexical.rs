@@ -205,6 +205,26 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     }
 }
 
+/// Appends `text` up to its first special byte, and returns the rest. With a test that has no branch,
+/// the compiler makes vector code of it.
+#[inline(always)]
+pub(crate) fn copy_until<'t>(mut text: &'t [u8], is_special: impl Fn(u8) -> bool, out: &mut Vec<u8>) -> &'t [u8] {
+    while let Some(block) = text.first_chunk::<16>() {
+        let marks = u128::from_le_bytes(block.map(|byte| 0u8.wrapping_sub(u8::from(is_special(byte)))));
+        // Copying too much costs less than copying a length that varies.
+        out.extend_from_slice(block);
+        if marks != 0 {
+            let plain = marks.trailing_zeros() as usize / 8;
+            out.truncate(out.len() - 16 + plain);
+            return &text[plain..];
+        }
+        text = &text[16..];
+    }
+    let (plain, rest) = text.split_at(text.iter().position(|&byte| is_special(byte)).unwrap_or(text.len()));
+    out.extend_from_slice(plain);
+    rest
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -224,6 +244,9 @@ mod tests {
         let text: Vec<u8> = (0..70).collect();
         for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
             assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
+            let mut copied = Vec::new();
+            let rest = copy_until(&text[..length], |byte| byte == wanted, &mut copied);
+            assert_eq!((&copied[..], rest), text[..length].split_at(length.min(wanted.into())));
         }
     }
 

@@ -1,5 +1,6 @@
 //! What every layer needs: errors, warnings, and the lexical rules of XML.
 
+pub(crate) mod crew;
 pub(crate) mod date;
 pub(crate) mod declaration;
 pub(crate) mod error;

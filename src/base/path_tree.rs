@@ -23,7 +23,6 @@ pub(crate) struct PathNode<T> {
 pub(crate) struct PathTree<T> {
     pub(crate) nodes: Vec<PathNode<T>>,
     pub(crate) bytes: usize,
-    has_overlong_path: bool,
 }
 
 impl<T: Default> PathTree<T> {
@@ -38,7 +37,6 @@ impl<T: Default> PathTree<T> {
                 length: 0,
             }],
             bytes: 0,
-            has_overlong_path: false,
         }
     }
 
@@ -55,7 +53,6 @@ impl<T: Default> PathTree<T> {
         let (index, mark): (_, &[u8]) = (self.nodes.len(), if is_attribute { b"@" } else { b"" });
         self.nodes[parent].children[usize::from(is_attribute)].get_or_insert_with(name, || index);
         let (steps, length) = (self.nodes[parent].steps + 1, self.nodes[parent].length + 1 + name.bytes.len());
-        self.has_overlong_path |= steps > MOST_STEPS || (steps > 1 && self.nodes[parent].length > LONGEST_PATH);
         self.nodes.push(PathNode {
             parent,
             steps,
@@ -68,10 +65,10 @@ impl<T: Default> PathTree<T> {
         index
     }
 
-    /// Fails once a path is too long to be listed.
-    #[inline(always)]
-    pub(crate) fn check_lengths(&self) -> Result<()> {
-        if self.has_overlong_path {
+    /// Fails if a path is too long to be listed.
+    pub(crate) fn check_length(&self, node: usize) -> Result<()> {
+        let PathNode { steps, parent, .. } = self.nodes[node];
+        if steps > MOST_STEPS || (steps > 1 && self.nodes[parent].length > LONGEST_PATH) {
             return Err(Error::limit(format!(
                 "a path is longer than the limit of {MOST_STEPS} steps or 64 KB for those that are discovered"
             )));

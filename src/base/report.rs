@@ -8,12 +8,19 @@ type WarningSink = Box<dyn Fn(&str) + Send + Sync>;
 
 /// Receives the warnings and statistics of a run. Clones share one report.
 #[derive(Clone)]
-pub struct Report(Arc<Shared>);
+pub struct Report(Arc<Shared>, Arc<Progress>);
+
+#[derive(Default)]
+struct Progress {
+    bytes: AtomicU64,
+    files: AtomicU64,
+}
 
 struct Shared {
     warn: WarningSink,
     figures: Mutex<Vec<(&'static str, u64)>>,
-    bytes_read: AtomicU64,
+    has_warned: AtomicBool,
+    failures: AtomicU64,
     has_loss: AtomicBool,
 }
 
@@ -27,12 +34,16 @@ impl Default for Report {
 impl Report {
     /// A report that hands each warning to `warn` as it arises.
     pub fn new(warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared {
-            warn: Box::new(warn),
-            figures: Mutex::default(),
-            bytes_read: AtomicU64::new(0),
-            has_loss: AtomicBool::new(false),
-        }))
+        Self(
+            Arc::new(Shared {
+                warn: Box::new(warn),
+                figures: Mutex::default(),
+                has_warned: AtomicBool::new(false),
+                failures: AtomicU64::new(0),
+                has_loss: AtomicBool::new(false),
+            }),
+            Arc::default(),
+        )
     }
 
     /// The statistics so far, as `--stats` prints them.
@@ -41,7 +52,48 @@ impl Report {
     }
 
     pub(crate) fn warn(&self, message: impl AsRef<str>) {
+        self.0.has_warned.store(true, Ordering::Relaxed);
         (self.0.warn)(message.as_ref());
+    }
+
+    pub(crate) fn has_warned(&self) -> bool {
+        self.0.has_warned.load(Ordering::Relaxed)
+    }
+
+    /// How many inputs [`Settings::keep_going`](crate::Settings::keep_going) has left out.
+    pub fn failures(&self) -> u64 {
+        self.0.failures.load(Ordering::Relaxed)
+    }
+
+    /// Warns of an input that is left out.
+    pub(crate) fn fail(&self, message: impl AsRef<str>) {
+        self.0.failures.fetch_add(1, Ordering::Relaxed);
+        self.warn_of_loss(message);
+    }
+
+    /// The same report, for what the progress bar counts in another way.
+    pub(crate) fn without_progress(&self) -> Self {
+        Self(self.0.clone(), Arc::default())
+    }
+
+    /// A report that drops all but the progress.
+    pub(crate) fn only_progress(&self) -> Self {
+        Self(Self::default().0, self.1.clone())
+    }
+
+    /// Removes a total.
+    pub(crate) fn take(&self, name: &'static str) -> u64 {
+        let mut total = 0;
+        self.update(name, |old| std::mem::replace(&mut total, old));
+        total
+    }
+
+    pub(crate) fn count_files(&self, files: usize) {
+        self.1.files.fetch_add(files as u64, Ordering::Relaxed);
+    }
+
+    pub(crate) fn files_read(&self) -> u64 {
+        self.1.files.load(Ordering::Relaxed)
     }
 
     /// Warns that the output lacks or alters something of the input, which nobody asked for.
@@ -75,11 +127,11 @@ impl Report {
 
     /// Counts input bytes as they are stored, so that progress compares with file sizes.
     pub(crate) fn advance(&self, bytes: u64) {
-        self.0.bytes_read.fetch_add(bytes, Ordering::Relaxed);
+        self.1.bytes.fetch_add(bytes, Ordering::Relaxed);
     }
 
     pub(crate) fn bytes_read(&self) -> u64 {
-        self.0.bytes_read.load(Ordering::Relaxed)
+        self.1.bytes.load(Ordering::Relaxed)
     }
 }
 
@@ -107,6 +159,12 @@ impl Examples {
             self.first = shown(value);
         }
         self.count += 1;
+    }
+
+    /// Adds those that came after these.
+    pub(crate) fn join(&mut self, later: Self) {
+        self.first = if self.count == 0 { later.first } else { std::mem::take(&mut self.first) };
+        self.count += later.count;
     }
 
     /// The count with its noun, and the example in quotes; `None` if there were none.

@@ -12,7 +12,9 @@ const TOOL: Tool = Tool {
     description: "\
 Prints each match in document order, nested ones too, with a line end after each. Elements are printed
 as they are written, with the namespace declarations that they need; other nodes as their values. The
-output is flushed whenever the input would block, so it can follow a growing log.",
+output is flushed whenever the input would block, so it can follow a growing log.
+
+PATH is any expression of XPath 1.0. One that gives a string, a number or a boolean prints that.",
     examples: r#"Elements, values and a count:
 
 $ xselect 'book[year < 1850]/title' library.xml
@@ -23,11 +25,21 @@ Nana
 $ xselect --count '/*[@level="ERROR"]' app.log
 3
 
+A value, and a variable from the shell:
+
+$ xselect --arg who 'Jane Austen' 'sum(//book[author = $who]/pages)' library.xml
+474
+
+In a directory:
+
+$ xselect -H --count book . --include '*y.xml'
+./library.xml:4
+
 As a test in a script:
 
 $ xselect -q 'book[matches(author, "^Jane")]' library.xml && echo found
 found"#,
-    verdict: Some("if -q finds no match"),
+    verdict: Some("if -q finds no match, or a value that is false"),
     ..Tool::FILTER
 };
 
@@ -39,6 +51,8 @@ fn main() -> ExitCode {
         switch("count", "Print only the number of matches"),
         option("n", "N", "Stop after N matches"),
         switch("q,quiet", "Print nothing, and stop at the first match"),
+        switch("H,with-filename", "Take each file by itself, and put its name and a colon before each match or value"),
+        switch("l,files-with-matches", "Print only the names of the files that match"),
         option("wrap", "NAME", "Put the matches in one element"),
     ];
     TOOL.run(flags, |invocation| {
@@ -53,8 +67,14 @@ fn main() -> ExitCode {
                     .ok_or_else(|| Error::new(ErrorKind::Usage, "give a path, such as //title; see --help"))?,
             );
         }
-        let shows = [("quiet", Show::Nothing), ("count", Show::Count), ("text", Show::Values)];
+        let shows = [
+            ("quiet", Show::Nothing),
+            ("files-with-matches", Show::Files),
+            ("count", Show::Count),
+            ("text", Show::Values),
+        ];
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
+        options.with_names = arguments.has("with-filename");
         invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =
             (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));

@@ -18,7 +18,7 @@ keys keep their input order, also under -r. What does not fit -m is sorted on di
 What lies outside every context is copied. What lies in a context but in no item is dropped and counted
 in a warning. With --keep it stays where it is, and the sorted items fill the places of the items.
 
-A key is the value of the first match of its path in the item. :%T says how it compares:
+A key is the value of any expression in the item; of a path, its first match. :%T says how it compares:
 
   s  by code point (default)    i  as an integer      v  naturally: v2 before v10
   l  with case folded           f  as a float         d  as an instant

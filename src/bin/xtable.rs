@@ -1,20 +1,31 @@
-//! xtable: turn XML records into CSV, TSV or JSON Lines.
+//! xtable: turn XML records into CSV, TSV, JSON Lines or Parquet.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, formula_flag, option, repeated, switch, table_format};
-use xmltk::tools::table;
+use xmltk::cli::{Tool, choice, format_name, formula_flag, option, repeated, switch, table_format};
+use xmltk::tools::{Format, table};
 
 const TOOL: Tool = Tool {
     name: "xtable",
-    summary: "turn XML records into CSV, TSV or JSON Lines",
-    usage: "[OPTIONS] -e PATH (-f [NAME=]PATH)* [FILE...]",
+    summary: "turn XML records into CSV, TSV, JSON Lines or Parquet",
+    usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]",
     description: r#"Writes a row for each outermost match of -e; matches inside those are counted in a warning. A cell is
-the value of its path in the item. Several matches are joined by |, and with NAME[]= they are a JSON
-array. A missing field is empty, or null. Values stay strings. A path may start with ../ to reach the
-attributes of an ancestor, and those of its children that come before the item.
+the value of its expression in the item. Several matches are joined by |, and with NAME[]= they are a JSON
+array. A missing field is empty, or null. A field may reach outside its item, as
+../title and /feed/title do; the row then waits until that is known.
 
 Without -f, the columns are every attribute, every element without child elements and every element
 with text of its own, in order of first sight. Rows then wait on disk until the input ends.
+
+--pivot makes a column of each distinct NAME that a match of PATH in an item has, and puts its VALUE
+there. A name that a field has already gets a _ after it. These rows wait on disk too.
+
+Values stay text unless :%T gives a type: i for an integer, f for a float, b for true, false, 1 or 0, and
+d for an instant as in xsort, which is written in UTC. An empty value is then null, and so are one that
+does not fit and several in one cell, which a warning counts. --infer-types types a column only if no
+value loses anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text.
+
+Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 64 bits, and its instants
+microseconds. Its rows wait on disk, and a row group takes a quarter of -m.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
 or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them."#,
@@ -25,27 +36,43 @@ id,title,year
 b2,Germinal,1885
 b4,Nana,1880
 
+Computed columns:
+
+$ xtable -e 'book[1]' -f 'title=upper-case(title)' -f 'century=floor(year div 100) + 1' library.xml
+title,century
+MIDDLEMARCH,19
+
 All columns, as JSON:
 
 $ xtable -e 'book[1]' --format jsonl library.xml
 {"@id":"b1","@lang":"en","title":"Middlemarch","author":"George Eliot","year":"1871","pages":"880"}
+
+Types, and a column for each key:
+
+$ xtable -e 'book[1]' -f pages:%i --format jsonl library.xml
+{"pages":880}
+$ echo '<t><r><f n="id">1</f><f n="city">Oslo</f></r></t>' | xtable -e r --pivot f @n .
+id,city
+1,Oslo
 
 A row for each child, with fields of its parent:
 
 $ xtable -e 'book[year < 1850]/author' -f book=../title -f author=. library.xml
 book,author
 Emma,Jane Austen"#,
-    holds: "xtable holds one row, or without -f all rows on disk.",
+    holds: "xtable holds one row, or all rows on disk if it must find columns or types, or writes Parquet.",
     ..Tool::FILTER
 };
 
 fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The items; several are a union").required(true),
-        repeated("f", "[NAME=]PATH", "A column"),
+        repeated("f", "[NAME=]EXPR[:%T]", "A column"),
+        repeated("pivot", "PATH", "A column for each distinct name").num_args(3).value_names(["PATH", "NAME", "VALUE"]),
+        switch("infer-types", "Give a column a type if no value loses anything by it"),
         choice(
             "format",
-            &["csv", "tsv", "jsonl"],
+            &["csv", "tsv", "jsonl", "parquet"],
             "How to write the table [default: as the name after -o says, or csv]",
         ),
         switch("no-header", "Leave out the line of column names"),
@@ -59,6 +86,12 @@ fn main() -> ExitCode {
         options.fields = arguments.texts("f").iter().map(|field| field.parse()).collect::<Result<_, _>>()?;
         (options.format, options.join) = (table_format(arguments).unwrap_or_default(), arguments.text("join"));
         (options.no_header, options.exact) = (arguments.has("no-header"), arguments.has("exact"));
+        let pivots = arguments.in_order(&["pivot"]).into_iter().map(|flag| flag.values);
+        options.pivots = pivots.map(|words| table::Pivot::new(&words[0], &words[1], &words[2])).collect();
+        options.infers_types = arguments.has("infer-types");
+        if format_name(arguments).as_deref() == Some("parquet") {
+            options.format = Format::Parquet;
+        }
         invocation.call(table::run, &options).map(|()| true)
     })
 }

@@ -105,9 +105,13 @@ impl Schema {
         Self::read(Input::bytes(text))
     }
 
+    pub(super) fn empty() -> Result<Self> {
+        Self::compile(Arc::default())
+    }
+
     fn read(input: Input) -> Result<Self> {
         let (mut dtd, mut locator) = (Dtd::default(), Locator::default());
-        input.path().inspect(|path| locator.begin_file(Some(path)));
+        input.path().inspect(|path| locator.begin_file(Some(path), None));
         DtdReader { dtd: &mut dtd, locator: &mut locator }.external_subset(input)?;
         Self::compile(Arc::new(dtd))
     }

@@ -2,12 +2,15 @@
 
 use super::arguments::Arguments;
 use super::progress;
-use crate::base::error::{Error, ErrorKind, Result};
-use crate::io::{Input, Output};
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output, Selection};
 use crate::sax::Settings;
+use std::cell::OnceCell;
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -37,24 +40,67 @@ pub struct Invocation {
     /// Files that it reads besides its operands, and that a report must not replace either.
     pub also_reads: Vec<PathBuf>,
     pub(super) reading: Reading,
+    pub(super) operands: OnceCell<Result<Vec<PathBuf>>>,
 }
 
 fn identity(metadata: std::io::Result<Metadata>) -> Option<(u64, u64)> {
     metadata.ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
 }
 
-fn identity_of(descriptor: impl AsFd) -> Option<(u64, u64)> {
+pub(super) fn identity_of(descriptor: impl AsFd) -> Option<(u64, u64)> {
     identity(descriptor.as_fd().try_clone_to_owned().and_then(|owned| File::from(owned).metadata()))
 }
 
 impl Invocation {
+    /// The operands, and then the files of `--files-from`. Without either, standard input.
+    pub(super) fn operands(&self) -> Result<&[PathBuf]> {
+        let read = |list: PathBuf| {
+            let mut bytes = Vec::new();
+            let input = if list == Path::new("-") { Input::stdin() } else { Input::file(&list) };
+            input.open_raw_bytes()?.read_to_end(&mut bytes).map_err(|error| Error::io(list.display(), &error))?;
+            let is_end =
+                if bytes.contains(&0) { |byte: &u8| *byte == 0 } else { |byte: &u8| matches!(byte, b'\n' | b'\r') };
+            Result::Ok(
+                bytes
+                    .split(is_end)
+                    .filter(|name| !name.is_empty())
+                    .map(|name| OsStr::from_bytes(name).into())
+                    .collect(),
+            )
+        };
+        let all = self.operands.get_or_init(|| match self.arguments.path("files-from") {
+            Some(list) => read(list).map(|listed| [self.files.clone(), listed].concat()),
+            None if self.files.is_empty() => Ok(vec!["-".into()]),
+            None => Ok(self.files.clone()),
+        });
+        all.as_deref().map_err(Error::clone)
+    }
+
     /// The input that is the file with this identity.
     fn input_at(&self, file: Option<(u64, u64)>, others: &[PathBuf]) -> Option<PathBuf> {
-        let stdin = self.files.is_empty().then(|| PathBuf::from("-"));
         let identify = |input: &PathBuf| {
             if input == Path::new("-") { identity_of(std::io::stdin()) } else { identity(input.metadata()) }
         };
-        self.files.iter().chain(others).cloned().chain(stdin).find(|input| file.is_some() && identify(input) == file)
+        self.operands()
+            .unwrap_or_default()
+            .iter()
+            .chain(others)
+            .find(|input| file.is_some() && identify(input) == file)
+            .cloned()
+    }
+
+    /// The same for a path, which may also be read as a file of a directory.
+    fn input_named(&self, path: &Path, others: &[PathBuf]) -> Option<PathBuf> {
+        let (real, selection) =
+            (path.canonicalize().ok()?, Selection::new(&self.settings.include, &self.settings.exclude).ok()?);
+        let holds = |directory: &PathBuf| {
+            directory.is_dir()
+                && directory.canonicalize().is_ok_and(|outer| {
+                    real.strip_prefix(outer).is_ok_and(|inner| selection.takes(&inner.to_string_lossy()))
+                })
+        };
+        self.input_at(identity(path.metadata()), others)
+            .or_else(|| self.operands().ok()?.iter().any(holds).then(|| path.into()))
     }
 
     fn output_file(&self) -> Option<PathBuf> {
@@ -63,20 +109,23 @@ impl Invocation {
 
     /// Whether `-o` names one of the inputs.
     pub fn replaces_input(&self) -> bool {
-        self.output_file().is_some_and(|path| self.input_at(identity(path.metadata()), &[]).is_some())
+        self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
     }
 
     /// Refuses an output that would destroy an input, or feed it without end.
     pub fn spare_inputs(&self) -> Result<()> {
-        let (output, cause) = match self.output_file() {
+        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.arguments.path("dtd")).collect();
+        let (input, cause) = match self.output_file() {
             Some(path) if self.is_report => {
-                (identity(path.metadata()), "-o would replace this input with a report on it")
+                (self.input_named(&path, &others), "-o would replace this input with a report on it")
             }
             Some(_) => return Ok(()),
-            None => (identity_of(std::io::stdout()), "this input is also standard output; to replace it, use -o"),
+            None => (
+                self.input_at(identity_of(std::io::stdout()), &others),
+                "this input is also standard output; to replace it, use -o",
+            ),
         };
-        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.arguments.path("dtd")).collect();
-        self.input_at(output, &others).map_or(Ok(()), |file| Err(Error::usage(format!("{}: {cause}", file.display()))))
+        input.map_or(Ok(()), |file| Err(Error::usage(format!("{}: {cause}", file.display()))))
     }
 
     /// The operands as inputs. In a stream, one that cannot be read is reported before any is.
@@ -85,32 +134,28 @@ impl Invocation {
             return Ok(Vec::new());
         }
         self.spare_inputs()?;
-        let mut total = Some(0).filter(|_| !self.files.is_empty());
-        let mut inputs = Vec::new();
-        for file in &self.files {
+        let (mut inputs, mut reads_files) = (Vec::new(), true);
+        for file in self.operands()? {
             let is_stdin = file == Path::new("-");
-            let metadata = if is_stdin { None } else { Some(file.metadata()) };
-            match &metadata {
-                _ if self.reading == Reading::EachFile => {}
-                Some(Err(error)) => return Err(Error::io(file.display(), error)),
-                Some(Ok(found)) if found.is_dir() => {
-                    return Err(Error::new(ErrorKind::Io, format!("{}: Is a directory", file.display())));
+            let mut input = if is_stdin { Input::stdin() } else { Input::file(file) };
+            match (!is_stdin).then(|| file.metadata()) {
+                Some(Ok(found)) if found.is_file() => input.length = Some(found.len()),
+                Some(Ok(found)) if found.is_dir() => {}
+                Some(Err(error)) if self.reading != Reading::EachFile && !self.settings.keep_going => {
+                    return Err(Error::io(file.display(), &error));
                 }
-                _ => {}
+                _ => reads_files = false,
             }
-            total = total
-                .zip(metadata.and_then(|found| found.ok()).filter(|found| found.is_file()))
-                .map(|(total, found)| total + found.len());
-            inputs.push(if is_stdin { Input::stdin() } else { Input::file(file) });
+            inputs.push(input);
         }
         let is_forced = self.arguments.has("progress");
         let is_watched = std::io::stderr().is_terminal()
             && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
-        if is_forced || (is_watched && total.is_some()) {
-            progress::start(self.settings.report.clone(), total, is_forced);
+        if is_forced || (is_watched && reads_files) {
+            progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
-        Ok(if inputs.is_empty() { vec![Input::stdin()] } else { inputs })
+        Ok(inputs)
     }
 
     /// Calls a tool's library function.

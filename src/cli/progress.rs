@@ -28,15 +28,22 @@ pub(super) fn say(line: &str) {
 
 fn show(total: Option<u64>) {
     let template = if total.is_some() {
-        "{bar:30} {percent}% {bytes} {bytes_per_sec} {eta} left"
+        "{bar:30} {percent}% {msg}{bytes} {bytes_per_sec} {eta} left"
     } else {
-        "{bytes} {bytes_per_sec}"
+        "{msg}{bytes} {bytes_per_sec}"
     };
     let target = ProgressDrawTarget::term_like_with_hz(Box::new(console::Term::stderr()), 5);
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     if let bar @ Bar::NotYet = &mut *lock(&BAR) {
         *bar = Bar::Shown(ProgressBar::with_draw_target(total, target).with_style(style));
     }
+}
+
+fn update(bar: &ProgressBar, report: &Report) {
+    if report.files_read() > 1 {
+        bar.set_message(format!("{} files ", report.files_read()));
+    }
+    bar.set_position(report.bytes_read().min(bar.length().unwrap_or(u64::MAX)));
 }
 
 /// Shows how much of `total` bytes has been read: at once if `is_forced`, else after a while.
@@ -51,7 +58,7 @@ pub(super) fn start(report: Report, total: Option<u64>, is_forced: bool) {
         }
         loop {
             match &*lock(&BAR) {
-                Bar::Shown(bar) => bar.set_position(report.bytes_read()),
+                Bar::Shown(bar) => update(bar, &report),
                 _ => return,
             }
             std::thread::sleep(Duration::from_millis(200));
@@ -61,7 +68,7 @@ pub(super) fn start(report: Report, total: Option<u64>, is_forced: bool) {
 
 pub(super) fn finish(report: &Report) {
     if let Bar::Shown(bar) = std::mem::replace(&mut *lock(&BAR), Bar::Finished) {
-        bar.set_position(report.bytes_read().min(bar.length().unwrap_or(u64::MAX)));
+        update(&bar, report);
         bar.finish_and_clear();
     }
 }

@@ -28,6 +28,10 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
             .num_args(2)
             .value_names(["NAME", "FILE"]),
         switch("explain", "Read no input; say what the command would hold in memory or on disk"),
+        repeated("include", "GLOB", "In directories and archives, read these files in place of *.xml"),
+        repeated("exclude", "GLOB", "But not these, nor what lies under them"),
+        option("files-from", "FILE", "Read the inputs that FILE names, between line ends or NULs"),
+        switch("keep-going", "Report and leave out an input that is unreadable or malformed; the status is then 2"),
         option("dtd", "FILE", "Use this external DTD"),
         switch("no-dtd", "Pass over the DOCTYPE, even a broken one").conflicts_with("dtd"),
         option("encoding", "NAME", "Read the input in this encoding, whatever it declares"),
@@ -56,6 +60,10 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
             "arg",
             "arg-lines",
             "explain",
+            "include",
+            "exclude",
+            "files-from",
+            "keep-going",
             "dtd",
             "no-dtd",
             "encoding",
@@ -118,6 +126,8 @@ pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
         .path("six")
         .map_or(if arguments.has("no-six") { IndexChoice::Ignored } else { IndexChoice::Beside }, IndexChoice::File);
     settings.shard = arguments.text("shard").map(|text| parse_shard(&text)).transpose()?;
+    (settings.include, settings.exclude, settings.keep_going) =
+        (arguments.texts("include"), arguments.texts("exclude"), arguments.has("keep-going"));
     settings.encoding = arguments.text("encoding");
     (settings.lenient, settings.prune) = (arguments.has("lenient"), arguments.has("prune"));
     settings.external_entities = arguments.has("external-entities");

@@ -1,11 +1,11 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
 use super::arguments::Arguments;
-use super::invocation::{Invocation, Reading};
+use super::invocation::{Invocation, Reading, identity_of};
 use super::{manual, progress, shared};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::report::Report;
-use crate::io::{Output, interrupt};
+use crate::base::report::{Report, counted};
+use crate::io::{Compression, Output, interrupt};
 use crate::tools::index::Follower;
 use clap::{Arg, ArgAction, Command};
 use std::path::{Path, PathBuf};
@@ -61,7 +61,8 @@ impl Tool {
             .max_term_width(110)
             .args(flags)
             .args(
-                (self.reading != Reading::Nothing).then(|| files.help("Inputs, in order; none or - is standard input")),
+                (self.reading != Reading::Nothing)
+                    .then(|| files.help("Files, directories and archives, in order; none or - is standard input")),
             )
             .args(shared::flags(self.reading))
     }
@@ -110,6 +111,10 @@ impl Tool {
             print_statistics(&report, started);
         }
         match result {
+            Ok(_) if report.failures() > 0 => {
+                report.warn(format!("left out {} that could not be read", counted(report.failures(), "file")));
+                ExitCode::from(2)
+            }
             Ok(verdict) => ExitCode::from(u8::from(!verdict)),
             Err(error) if error.kind() == ErrorKind::ClosedPipe => ExitCode::SUCCESS,
             Err(error) => {
@@ -126,14 +131,25 @@ impl Tool {
             return Err(Error::new(ErrorKind::Explained, ""));
         }
         let target = arguments.path("output").filter(|path| path != Path::new("-") && !settings.explain);
-        let mut output = target.as_ref().map_or_else(Output::stdout, Output::file)?;
+        let mut output = target.as_ref().map_or_else(Output::stdout, |path| {
+            Output::file_as(path, Compression::of_name(path), settings.budget().threads)
+        })?;
+        settings.own_output = identity_of(std::io::stdout());
         let indexed = target.filter(|_| arguments.has("write-six"));
         let follower =
             indexed.map(|file| Follower::start(&mut output, &settings).map(|follower| (follower, file))).transpose()?;
         let files = arguments.0.try_get_many("files").ok().flatten().into_iter().flatten().cloned().collect();
         let is_report = self.reading == Reading::EachFile;
-        let mut invocation =
-            Invocation { arguments, settings, files, output, is_report, also_reads: Vec::new(), reading: self.reading };
+        let mut invocation = Invocation {
+            arguments,
+            settings,
+            files,
+            output,
+            is_report,
+            also_reads: Vec::new(),
+            reading: self.reading,
+            operands: Default::default(),
+        };
         let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
         if !verdict && !invocation.is_report {
             _ = invocation.output.flush();

@@ -7,10 +7,10 @@ use crate::base::declaration::{self, starts_declaration};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::escape::normalize_line_ends;
 use crate::base::lexical::first_illegal;
-use crate::io::{Budget, Input};
+use crate::io::{Budget, Input, Member, Store};
 use foldhash::HashSet;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +35,9 @@ pub(crate) struct Locator {
     /// A file counts as input once, however often it is read.
     metered: HashSet<PathBuf>,
     document_directory: PathBuf,
-    /// Modules may lie below these.
+    /// Where the document lies in an archive. A file of that has the archive's name as its directory.
+    member: Option<Member>,
+    /// Modules may lie below these, and below the document's directory.
     trusted: Vec<PathBuf>,
     catalogs: Catalogs,
 }
@@ -45,12 +47,30 @@ fn directory_of(file: Option<&Path>) -> PathBuf {
 }
 
 impl Locator {
-    pub(crate) fn begin_file(&mut self, document: Option<&Path>) {
+    pub(crate) fn begin_file(&mut self, document: Option<&Path>, member: Option<Member>) {
         // /dev/stdin and the like stand for standard input.
         let document = document.filter(|path| !path.starts_with("/dev/fd") && *path != Path::new("/dev/stdin"));
-        self.document_directory = directory_of(document);
-        self.trusted = self.document_directory.canonicalize().into_iter().collect();
-        (self.meter, self.metered) = Default::default();
+        let in_archive = member.as_ref().map(|member| member.archive.name().join(&member.path));
+        (self.document_directory, self.member) = (directory_of(in_archive.as_deref().or(document)), member);
+        (self.meter, self.metered, self.trusted) = Default::default();
+    }
+
+    /// The content of the file at `path`, if that lies in the document's archive.
+    pub(crate) fn companion(&self, path: &Path) -> Option<Vec<u8>> {
+        let archive = &self.member.as_ref()?.archive;
+        archive.companion(path.strip_prefix(archive.name()).ok()?)
+    }
+
+    /// The same path without `..`, if it is that of a file in the document's archive.
+    fn in_archive(&self, path: &Path) -> Option<PathBuf> {
+        let (archive, mut inner) = (&self.member.as_ref()?.archive, PathBuf::new());
+        for step in path.strip_prefix(archive.name()).ok()?.components() {
+            match step {
+                Component::ParentDir => inner.pop().then_some(())?,
+                _ => inner.push(step),
+            }
+        }
+        archive.companion(&inner).map(|_| archive.name().join(inner))
     }
 
     pub(crate) fn document_directory(&self) -> &Path {
@@ -83,13 +103,22 @@ impl Locator {
             Some(id.directory.join(base_name)),
             Some(self.document_directory.join(base_name)),
         ];
-        let existing: Vec<_> = candidates.into_iter().flatten().filter(|path| path.is_file()).collect();
+        if let Some(path) = candidates.iter().flatten().find_map(|path| self.in_archive(path)) {
+            return Ok(path);
+        }
+        // For a member, that is the directory of its archive.
+        let home = self.document_directory.ancestors().find(|directory| directory.is_dir()).unwrap_or(Path::new("."));
+        let existing: Vec<_> =
+            candidates.into_iter().flatten().chain([home.join(base_name)]).filter(|path| path.is_file()).collect();
+        let home = home.canonicalize().ok();
         let is_relative = !id.system.starts_with(['/', '\\']) && !id.system.contains(':');
         let allowed = |path: &&PathBuf| {
             path.canonicalize().is_ok_and(|real| {
                 let is_dtd =
                     purpose == Purpose::Subset && is_relative && real.extension().is_some_and(|end| end == "dtd");
-                self.unrestricted || is_dtd || self.trusted.iter().any(|directory| real.starts_with(directory))
+                self.unrestricted
+                    || is_dtd
+                    || self.trusted.iter().chain(&home).any(|directory| real.starts_with(directory))
             })
         };
         match existing.iter().find(allowed) {
@@ -108,15 +137,19 @@ impl Locator {
 
     /// Reads an external entity, and says where its text starts after any text declaration.
     pub(crate) fn load(&mut self, input: Input) -> Result<(Arc<Source>, usize)> {
-        let opened = input.open(None, &Budget::of(0))?;
-        let path = opened.path.as_deref();
+        let path = input.path().map(Path::to_owned);
+        let companion = path
+            .as_ref()
+            .and_then(|path| self.companion(path))
+            .map(|bytes| Input::stored(input.name(), Store::Bytes(bytes)));
+        let (opened, path) = (companion.unwrap_or(input).open(None, &Budget::of(0))?, path.as_deref());
         let (mut raw, mut text) = (Vec::new(), Vec::new());
         let reader = opened.body.into_reader();
         reader.take(LARGEST_TOKEN as u64 + 1).read_to_end(&mut raw).map_err(|error| Error::io(&opened.name, &error))?;
         if raw.len() > LARGEST_TOKEN {
             return Err(too_large(&opened.name));
         }
-        if self.metered.insert(path.and_then(|path| path.canonicalize().ok()).unwrap_or_default()) {
+        if self.metered.insert(path.map(|path| path.canonicalize().unwrap_or(path.into())).unwrap_or_default()) {
             self.meter.external += raw.len() as u64;
         }
         normalize_line_ends(&raw, &mut text);

@@ -19,14 +19,18 @@ pub(crate) struct Meter {
     pub(crate) document: u64,
     /// Bytes of DTD files and external entities.
     pub(crate) external: u64,
-    expanded: u64,
+    pub(crate) expanded: u64,
 }
 
 impl Meter {
+    pub(crate) fn has_room_for(&self, more: u64) -> bool {
+        self.expanded + more <= FREE_EXPANSION.max(EXPANSION_RATIO * (self.document + self.external))
+    }
+
     pub(crate) fn charge(&mut self, length: usize) -> Result<()> {
         // An empty entity costs time too.
         self.expanded += length as u64 + 8;
-        if self.expanded > FREE_EXPANSION.max(EXPANSION_RATIO * (self.document + self.external)) {
+        if !self.has_room_for(0) {
             return Err(Error::limit(
                 "entity expansion exceeds the limit of 100 times the input; --no-dtd leaves entities unexpanded",
             ));

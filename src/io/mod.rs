@@ -3,6 +3,7 @@
 mod charset;
 mod code_pages;
 mod compress;
+mod corpus;
 mod foreign;
 pub(crate) mod interrupt;
 mod replace;
@@ -10,11 +11,17 @@ mod sink;
 mod sniff;
 mod source;
 mod spill;
+mod store;
 mod transcode;
 pub(crate) mod varint;
 
 pub(crate) use charset::Charset;
+pub(crate) use compress::Compression;
+pub(crate) use corpus::{Selection, Unpacked, Unpacker};
 pub use sink::Output;
+pub(crate) use sink::Spooled;
 pub use source::Input;
-pub(crate) use source::{Body, Opened, Store};
+pub(crate) use source::{Body, Decoding, Member, Opened, Pace};
 pub(crate) use spill::{Budget, Cells, LARGE, SpillBuffer, SpillReader, SpillStack, Stream, StreamReader, recycle};
+pub(crate) use store::Store;
+pub(crate) use transcode::decode_table;

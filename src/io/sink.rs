@@ -34,13 +34,34 @@ struct Gap {
 enum Target<'a> {
     Stream(Box<dyn Write + 'a>),
     File(Box<Encoder>, Option<Box<Replacement>>),
+    Spool(Box<SpillBuffer>),
+}
+
+/// What a helper has written, for the real output to take over.
+pub(crate) struct Spooled {
+    first: Option<Box<SpillBuffer>>,
+    last: Vec<u8>,
+}
+
+impl Spooled {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.last.is_empty() && self.first.as_ref().is_none_or(|first| first.is_empty())
+    }
+
+    /// Hands it over piece by piece.
+    pub(crate) fn copy(&self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.first.iter().try_for_each(|first| first.copy(0..first.len(), &mut take))?;
+        take(&self.last)
+    }
 }
 
 impl<'a> Output<'a> {
     fn new(name: impl Into<String>, target: Target<'a>) -> Self {
+        // A helper's output for one chunk should fit, or it is copied once more.
+        let capacity = if matches!(target, Target::Spool(_)) { 3 * CAPACITY } else { CAPACITY };
         Self {
             name: name.into(),
-            buffer: Vec::with_capacity(CAPACITY),
+            buffer: Vec::with_capacity(capacity),
             target,
             copy: None,
             sent_last: [0; 2],
@@ -63,10 +84,27 @@ impl<'a> Output<'a> {
 
     /// A file that [`Output::finish`] replaces in one step. `.gz`, `.bz2`, `.xz` and `.zst` compress.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        Self::file_as(path.as_ref(), Compression::of_name(path.as_ref()), 1)
+    }
+
+    /// Memory, or past a megabyte a file without a name, for `into_spooled`.
+    pub(crate) fn spool(budget: &Budget) -> Self {
+        Self::new(String::new(), Target::Spool(Box::new(SpillBuffer::new(budget.at_most(1 << 20)))))
+    }
+
+    pub(crate) fn into_spooled(self) -> Spooled {
+        Spooled { first: if let Target::Spool(first) = self.target { Some(first) } else { None }, last: self.buffer }
+    }
+
+    pub(crate) fn append(&mut self, spooled: &Spooled) -> Result<()> {
+        spooled
+            .copy(|bytes| if bytes.len() >= CAPACITY / 2 { self.write_past_buffer(bytes) } else { self.write(bytes) })
+    }
+
+    pub(crate) fn file_as(path: &Path, compression: Option<Compression>, threads: usize) -> Result<Self> {
         let failed = |error| Error::io(format_args!("cannot write {}", path.display()), &error);
         let (file, replacement) = replace::begin(path).map_err(failed)?;
-        let encoder = Encoder::new(file, Compression::of_name(path)).map_err(failed)?;
+        let encoder = Encoder::new(file, compression, threads).map_err(failed)?;
         Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement.map(Box::new))))
     }
 
@@ -153,6 +191,7 @@ impl<'a> Output<'a> {
         let writer = match &mut self.target {
             Target::Stream(writer) => writer,
             Target::File(encoder, _) => encoder.writer(),
+            Target::Spool(spool) => return spool.append(bytes),
         };
         writer.write_all(bytes).map_err(|error| failure(&self.name, &error))
     }
@@ -167,13 +206,13 @@ impl<'a> Output<'a> {
 
     /// Passes on what is buffered, if anybody can see it before the end.
     pub fn flush(&mut self) -> Result<()> {
-        if matches!(self.target, Target::File(_, Some(_))) {
+        if matches!(self.target, Target::File(_, Some(_)) | Target::Spool(_)) {
             return Ok(());
         }
         self.drain()?;
         match &mut self.target {
             Target::Stream(writer) => writer.flush().map_err(|error| failure(&self.name, &error)),
-            Target::File(..) => Ok(()),
+            _ => Ok(()),
         }
     }
 
@@ -187,6 +226,7 @@ impl<'a> Output<'a> {
         self.fill_gap(b"").and_then(|()| self.drain())?;
         let result = match self.target {
             Target::Stream(mut writer) => writer.flush().map(|()| None),
+            Target::Spool(_) => Ok(None),
             Target::File(encoder, None) => encoder.finish().map(|_| None),
             Target::File(encoder, Some(replacement)) => {
                 encoder.finish().and_then(|file| replacement.commit(file, keeps_old))

@@ -2,98 +2,87 @@
 
 use super::charset::Charset;
 use super::compress::Compression;
-use super::foreign;
+use super::foreign::{self, ArchiveFormat};
 use super::sniff::{Peek, read_some, sniff};
 use super::spill::Budget;
+use super::store::{Store, StoreReader};
 use super::transcode::Transcoder;
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use std::fs::{File, Metadata};
 use std::io::{self, Read, Seek};
 use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// Something to read. Nothing is opened until its turn comes.
+pub(super) type Bytes = Box<dyn Read + Send>;
+
+/// Something to read: a file, a directory, an archive or a stream. Nothing is opened until its turn comes.
 pub struct Input {
-    name: String,
-    origin: Origin,
+    pub(super) name: String,
+    pub(super) origin: Origin,
+    /// Its stored length, if that is known without opening it.
+    pub(crate) length: Option<u64>,
+    pub(super) member: Option<Member>,
 }
 
-enum Origin {
+pub(super) enum Origin {
     Path(PathBuf),
     Stdin,
-    Bytes(Vec<u8>),
-    Reader(Box<dyn Read + Send>),
+    Store(Arc<Store>),
+    Reader(Bytes),
+    /// What can be opened any number of times, and never blocks.
+    Opener(Arc<dyn Fn() -> io::Result<Bytes> + Send + Sync>),
+    /// Opened already, with the path that it had.
+    Peeked(Box<Peeked>, Option<PathBuf>),
 }
 
-/// Bytes that can be read at any offset, by several threads.
-pub(crate) enum Store {
-    /// With the length that it had when it was opened.
-    File(File, u64),
-    Bytes(Vec<u8>),
+/// Finds the other members of an archive.
+pub(crate) trait Archive: Send + Sync {
+    /// What messages call the archive.
+    fn name(&self) -> &Path;
+    /// The content of a DTD or of a like file, by its path in the archive.
+    fn companion(&self, path: &Path) -> Option<Vec<u8>>;
 }
 
-impl Store {
-    /// Fills `buffer`; a short count means the end.
-    pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let (file, first_length) = match self {
-            Self::File(file, length) => (file, *length),
-            Self::Bytes(bytes) => return bytes.get(offset as usize..).unwrap_or_default().read(buffer),
-        };
-        let mut filled = 0;
-        while filled < buffer.len() {
-            match file.read_at(&mut buffer[filled..], offset + filled as u64) {
-                Ok(0) => break,
-                Ok(count) => filled += count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        // An end that comes early must not pass for the real one. Files of /sys always overstate their length.
-        let end = offset + filled as u64;
-        if filled < buffer.len() && end < first_length && self.len() != first_length {
-            return Err(io::Error::other(
-                "the file shrank while it was being read; read a copy, or wait until it is written",
-            ));
-        }
-        Ok(filled)
-    }
-
-    pub(crate) fn len(&self) -> u64 {
-        match self {
-            Self::File(file, _) => file.metadata().map_or(0, |metadata| metadata.len()),
-            Self::Bytes(bytes) => bytes.len() as u64,
-        }
-    }
-}
-
-struct StoreReader {
-    store: Arc<Store>,
-    offset: u64,
-}
-
-impl Read for StoreReader {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.store.read_at(buffer, self.offset)?;
-        self.offset += count as u64;
-        Ok(count)
-    }
+/// Where in an archive an input lies.
+#[derive(Clone)]
+pub(crate) struct Member {
+    pub(crate) archive: Arc<dyn Archive>,
+    pub(crate) path: PathBuf,
 }
 
 /// Counts what passes, for the progress bar.
-struct Metered {
-    source: Box<dyn Read + Send>,
-    report: Report,
+pub(super) struct Metered<R> {
+    pub(super) source: R,
+    pub(super) report: Report,
 }
 
-impl Read for Metered {
+impl<R: Seek> Seek for Metered<R> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.source.seek(to)
+    }
+}
+
+impl<R: Read> Read for Metered<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = read_some(&mut self.source, buffer)?;
         self.report.advance(count as u64);
         Ok(count)
     }
+}
+
+/// A store, and where the input starts in it.
+pub(super) type Stored = (Arc<Store>, u64);
+
+/// An input whose first decompressed bytes have been looked at.
+pub(super) struct Peeked {
+    pub(super) peek: Peek,
+    /// Where its bytes lie as they came, unless it is a stream.
+    pub(super) stored: Option<Stored>,
+    pub(super) compression: Option<Compression>,
+    pub(super) archive: Option<ArchiveFormat>,
+    is_live: bool,
 }
 
 /// The UTF-8 text of an input, without a byte-order mark.
@@ -106,8 +95,22 @@ pub(crate) enum Body {
     Stream(Box<dyn Read + Send>),
 }
 
+/// How the text of a stream comes.
+pub(crate) enum Pace {
+    /// It may have to be waited for.
+    Live,
+    /// As fast as it can be decoded.
+    Steady,
+    /// It is a store in a charset of one byte a character, so any part can be transcoded by itself.
+    Bytewise(Arc<Store>, u64),
+}
+
+/// How a text is stored.
 pub(crate) struct Decoding {
+    pub(crate) compression: Option<Compression>,
     pub(crate) charset: Charset,
+    /// The byte-order mark.
+    pub(crate) mark: Vec<u8>,
     /// How the declaration contradicts the first bytes.
     pub(crate) conflict: Option<String>,
 }
@@ -115,30 +118,40 @@ pub(crate) struct Decoding {
 pub(crate) struct Opened {
     pub(crate) name: String,
     pub(crate) path: Option<PathBuf>,
+    pub(crate) member: Option<Member>,
     pub(crate) body: Body,
+    pub(crate) pace: Pace,
     pub(crate) decoding: Decoding,
 }
 
 impl Input {
-    /// A file, or anything else that has a path.
+    pub(super) fn new(name: impl Into<String>, origin: Origin) -> Self {
+        Self { name: name.into(), origin, length: None, member: None }
+    }
+
+    /// A file, a directory, or anything else that has a path.
     pub fn file(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
-        Self { name: path.display().to_string(), origin: Origin::Path(path) }
+        Self::new(path.to_string_lossy().into_owned(), Origin::Path(path))
     }
 
     /// Standard input.
     pub fn stdin() -> Self {
-        Self { name: "-".into(), origin: Origin::Stdin }
+        Self::new("-", Origin::Stdin)
     }
 
     /// Bytes in memory.
     pub fn bytes(bytes: impl Into<Vec<u8>>) -> Self {
-        Self { name: "(memory)".into(), origin: Origin::Bytes(bytes.into()) }
+        Self::stored("(memory)", Store::Bytes(bytes.into()))
     }
 
     /// Any reader, under the name that messages give it.
     pub fn reader(name: impl Into<String>, reader: impl Read + Send + 'static) -> Self {
-        Self { name: name.into(), origin: Origin::Reader(Box::new(reader)) }
+        Self::new(name, Origin::Reader(Box::new(reader)))
+    }
+
+    pub(crate) fn stored(name: impl Into<String>, store: Store) -> Self {
+        Self { length: Some(store.len()), ..Self::new(name, Origin::Store(Arc::new(store))) }
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -147,79 +160,136 @@ impl Input {
 
     pub(crate) fn path(&self) -> Option<&Path> {
         match &self.origin {
-            Origin::Path(path) => Some(path),
+            Origin::Path(path) | Origin::Peeked(_, Some(path)) => Some(path),
             _ => None,
         }
+    }
+
+    pub(crate) fn member(&self) -> Option<&Member> {
+        self.member.as_ref()
     }
 
     /// The file behind it, if there is one.
     pub(crate) fn metadata(&self) -> Option<Metadata> {
         match &self.origin {
-            Origin::Path(path) => path.metadata().ok(),
             Origin::Stdin => File::from(io::stdin().as_fd().try_clone_to_owned().ok()?).metadata().ok(),
-            Origin::Bytes(_) | Origin::Reader(_) => None,
+            _ => self.path()?.metadata().ok(),
         }
     }
 
+    pub(crate) fn can_repeat(&self) -> bool {
+        matches!((&self.origin, self.length), (Origin::Path(_), Some(_)) | (Origin::Store(_) | Origin::Opener(_), _))
+    }
+
+    /// The same input again, if it can be read twice.
+    pub(crate) fn again(&self) -> Option<Self> {
+        let origin = match &self.origin {
+            Origin::Path(path) if self.length.is_some() => Origin::Path(path.clone()),
+            Origin::Store(store) => Origin::Store(store.clone()),
+            Origin::Opener(open) => Origin::Opener(open.clone()),
+            _ => return None,
+        };
+        Some(Self { name: self.name.clone(), origin, length: self.length, member: self.member.clone() })
+    }
+
+    /// An input that `again` works for: this one, or else a copy of its decompressed bytes.
+    pub(crate) fn repeatable(mut self, budget: &Budget) -> Result<Self> {
+        if let Some(file) = self.path().and_then(|path| path.metadata().ok()).filter(Metadata::is_file) {
+            self.origin = Origin::Path(self.path().unwrap_or(Path::new("")).to_owned());
+            self.length = Some(file.len());
+        }
+        if self.can_repeat() {
+            return Ok(self);
+        }
+        let (name, member) = (self.name.clone(), self.member.clone());
+        let store =
+            Store::copy_of(self.open_bytes(budget)?, &budget.directory).map_err(|error| Error::io(&name, &error))?;
+        Ok(Self { member, ..Self::stored(name, store) })
+    }
+
+    /// Its bytes as they are.
+    pub(crate) fn open_raw_bytes(self) -> Result<Bytes> {
+        self.origin.open_raw().map(Body::into_reader).map_err(|error| Error::io(&self.name, &error))
+    }
+
+    /// The decompressed bytes of a file that is not XML.
+    pub(crate) fn open_bytes(self, budget: &Budget) -> Result<Bytes> {
+        Ok(self.origin.document(budget).map_err(|error| Error::io(&self.name, &error))?.peek.into_reader(0))
+    }
+
+    pub(crate) fn open(self, forced: Option<&Charset>, budget: &Budget) -> Result<Opened> {
+        let (path, Self { name, origin, member, .. }) = (self.path().map(Path::to_owned), self);
+        let Peeked { mut peek, stored, compression, is_live, .. } =
+            origin.document(budget).map_err(|error| Error::io(&name, &error))?;
+        let sniffed = sniff(&mut peek, &name, forced)?;
+        let stored =
+            stored.filter(|_| compression.is_none()).map(|(store, start)| (store, start + sniffed.mark_length as u64));
+        let pace = match (&sniffed.charset, &stored) {
+            (Charset::Table(_), Some((store, start))) => Pace::Bytewise(store.clone(), *start),
+            _ if is_live => Pace::Live,
+            _ => Pace::Steady,
+        };
+        let mark = peek.head[..sniffed.mark_length].to_vec();
+        let body = match (&sniffed.charset, stored) {
+            (Charset::Utf8, Some((store, start))) => Body::Seekable { store, start },
+            (Charset::Utf8, None) => Body::Stream(peek.into_reader(mark.len())),
+            (other, _) => Body::Stream(Box::new(Transcoder::new(peek.into_reader(mark.len()), other.clone()))),
+        };
+        Ok(Opened {
+            name,
+            path,
+            member,
+            body,
+            pace,
+            decoding: Decoding { compression, charset: sniffed.charset, mark, conflict: sniffed.conflict },
+        })
+    }
+}
+
+impl Origin {
     /// The stored bytes as they are.
     fn open_raw(self) -> io::Result<Body> {
-        let mut file = match self.origin {
-            Origin::Bytes(bytes) => return Ok(Body::Seekable { store: Arc::new(Store::Bytes(bytes)), start: 0 }),
-            Origin::Reader(reader) => return Ok(Body::Stream(reader)),
-            Origin::Path(path) => File::open(path)?,
-            Origin::Stdin => File::from(io::stdin().as_fd().try_clone_to_owned()?),
+        let (mut file, is_shared) = match self {
+            Self::Store(store) => return Ok(Body::Seekable { store, start: 0 }),
+            Self::Reader(reader) => return Ok(Body::Stream(reader)),
+            Self::Opener(open) => return open().map(Body::Stream),
+            Self::Peeked(peeked, _) => return Ok(Body::Stream(peeked.peek.into_reader(0))),
+            Self::Path(path) => (File::open(&path)?, path.starts_with("/dev")),
+            Self::Stdin => (File::from(io::stdin().as_fd().try_clone_to_owned()?), true),
         };
-        let metadata = file.metadata()?;
+        let (metadata, mut start) = (file.metadata()?, 0);
         if !metadata.is_file() {
             widen_pipe(&file);
             return Ok(Body::Stream(Box::new(file)));
         }
-        let start = file.stream_position()?;
-        // Leave a shared descriptor as a reader would: a second `-` must find nothing.
-        _ = file.seek(io::SeekFrom::End(0));
+        if is_shared {
+            start = file.stream_position()?;
+            // Leave a shared descriptor as a reader would: a second `-` must find nothing.
+            _ = file.seek(io::SeekFrom::End(0));
+        }
         Ok(Body::Seekable { store: Arc::new(Store::File(file, metadata.len())), start })
     }
 
-    /// The decompressed bytes, and where they lie if they are stored plainly.
-    fn open_peeked(self, budget: &Budget) -> io::Result<(Peek, Option<Stored>)> {
-        let (source, stored): (Box<dyn Read + Send>, _) = match self.open_raw()? {
-            Body::Stream(source) => (source, None),
-            Body::Seekable { store, start } => {
-                (Box::new(StoreReader { store: store.clone(), offset: start }), Some((store, start)))
-            }
-        };
-        let mut peek = Peek::new(Box::new(Metered { source, report: budget.report.clone() }));
-        let (mut peek, stored) = match Compression::of_content(&mut peek)? {
-            Some(compression) => (Peek::new(compression.decoder(peek.into_reader(0), budget.bytes)?), None),
-            None => (peek, stored),
-        };
-        foreign::refuse(&mut peek)?;
-        Ok((peek, stored))
+    pub(super) fn peek(self, budget: &Budget) -> io::Result<Peeked> {
+        if let Self::Peeked(peeked, _) = self {
+            return Ok(*peeked);
+        }
+        let (never_blocks, body) = (matches!(self, Self::Opener(_)), self.open_raw()?);
+        let stored = if let Body::Seekable { store, start } = &body { Some((store.clone(), *start)) } else { None };
+        let mut peek = Peek::new(Box::new(Metered { source: body.into_reader(), report: budget.report.clone() }));
+        let (compression, is_live) = (Compression::of_content(&mut peek)?, stored.is_none() && !never_blocks);
+        if let Some(compression) = compression {
+            peek = Peek::new(compression.decoder(peek.into_reader(0), is_live, budget)?);
+        }
+        Ok(Peeked { archive: foreign::recognise(&mut peek)?, peek, stored, compression, is_live })
     }
 
-    /// The decompressed bytes of a file that is not XML.
-    pub(crate) fn open_bytes(self, budget: &Budget) -> Result<Box<dyn Read + Send>> {
-        let name = self.name.clone();
-        Ok(self.open_peeked(budget).map_err(|error| Error::io(name, &error))?.0.into_reader(0))
-    }
-
-    pub(crate) fn open(self, forced: Option<&Charset>, budget: &Budget) -> Result<Opened> {
-        let (name, path) = (self.name.clone(), self.path().map(Path::to_owned));
-        let (mut peek, stored) = self.open_peeked(budget).map_err(|error| Error::io(&name, &error))?;
-        let sniffed = sniff(&mut peek, &name, forced)?;
-        let body = match (&sniffed.charset, stored) {
-            (Charset::Utf8, Some((store, start))) => {
-                Body::Seekable { store, start: start + sniffed.mark_length as u64 }
-            }
-            (Charset::Utf8, None) => Body::Stream(peek.into_reader(sniffed.mark_length)),
-            (other, _) => Body::Stream(Box::new(Transcoder::new(peek.into_reader(sniffed.mark_length), other.clone()))),
-        };
-        Ok(Opened { name, path, body, decoding: Decoding { charset: sniffed.charset, conflict: sniffed.conflict } })
+    fn document(self, budget: &Budget) -> io::Result<Peeked> {
+        Some(self.peek(budget)?)
+            .filter(|peeked| peeked.archive.is_none())
+            .ok_or_else(|| io::Error::other("this is an archive, and one file is needed here"))
     }
 }
-
-/// A store, and where the input starts in it.
-type Stored = (Arc<Store>, u64);
 
 impl Opened {
     /// Whether the first thing after any white space is a `<`.

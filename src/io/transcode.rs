@@ -75,7 +75,7 @@ fn push_or_mark(character: Option<char>, out: &mut Vec<u8>) {
     }
 }
 
-fn decode_table(table: &[Option<char>; 256], mut raw: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn decode_table(table: &[Option<char>; 256], mut raw: &[u8], out: &mut Vec<u8>) {
     let extends_ascii = table[usize::from(b'<')] == Some('<');
     loop {
         if extends_ascii {

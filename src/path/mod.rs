@@ -74,6 +74,6 @@ pub(crate) use expression::Expression;
 pub(crate) use hint::{Purpose, branches_of};
 pub use query::Query;
 pub use run::Engine;
-pub(crate) use run::Session;
+pub(crate) use run::{Helper, Parallel, Session, SessionPart, Share};
 pub(crate) use summary::Summary;
 pub use visitor::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};

@@ -22,13 +22,23 @@ pub struct Query {
     pub(crate) copies_input: bool,
     /// Each top-level element is a document of its own.
     pub(crate) has_separate_roots: bool,
+    pub(super) has_separate_inputs: bool,
 }
 
 impl Query {
     /// A query with only [`Variable::ROOT`]. Its expressions will use the namespaces and the arguments of `settings`.
     pub fn new(settings: &Settings) -> Self {
         let (plan, settings, (labels, forwarded, prologs)) = (Plan::new(), settings.clone(), Default::default());
-        Self { plan, settings, labels, forwarded, prologs, copies_input: false, has_separate_roots: false }
+        Self {
+            plan,
+            settings,
+            labels,
+            forwarded,
+            prologs,
+            copies_input: false,
+            has_separate_roots: false,
+            has_separate_inputs: false,
+        }
     }
 
     /// Adds a variable that every node of `path` in a match of `parent` binds, nested ones too.
@@ -47,6 +57,11 @@ impl Query {
     /// and nodes that may lie outside that match come as [`NodeKind::Value`](super::NodeKind::Value).
     pub fn value(&mut self, parent: Variable, expression: &str) -> Result<Variable> {
         self.add_values(parent, expression, true)
+    }
+
+    /// Makes each input a document of its own, where otherwise all are one.
+    pub fn separate_inputs(&mut self) {
+        self.has_separate_inputs = true;
     }
 
     /// What a run will hold, in a sentence.

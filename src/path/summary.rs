@@ -9,11 +9,13 @@ use super::eval::{Context, Evaluator, Memory, parse_number};
 use super::expression::Expression;
 use super::plan::{Slots, simplify};
 use super::query::Query;
+use super::run::{Helper, Parallel, Share};
 use super::syntax::{Expr, Function, Path, Start, Type};
 use super::tree::{Halt, NodeId, Spool};
 use super::visitor::{Ancestry, Interest, Node, Variable, Visitor};
 use crate::base::error::{Error, Result};
 use crate::sax::{Event, Flow, Settings};
+use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Need {
@@ -26,12 +28,15 @@ enum Need {
     Whole(Type),
 }
 
+#[derive(Clone)]
 struct Fact {
     need: Need,
     count: u64,
     /// How many of its matches are open, counted from one that is being captured.
     open: usize,
     number: Option<f64>,
+    /// In a helper, in place of `number`, since a sum of doubles depends on their order.
+    numbers: Option<Vec<f64>>,
     text: Vec<u8>,
 }
 
@@ -40,6 +45,8 @@ pub(crate) struct Summary {
     /// By variable, from 1.
     facts: Vec<Fact>,
     capture: Capture,
+    /// The name of the last input.
+    file: String,
     /// Reading ends once no fact can change.
     pub(crate) stops_early: bool,
 }
@@ -94,6 +101,10 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
 }
 
 impl Fact {
+    fn new(need: Need) -> Self {
+        Self { need, count: 0, open: 0, number: None, numbers: None, text: Vec::new() }
+    }
+
     fn constant(&self) -> Expr {
         let truth = |holds| Expr::Call(if holds { Function::True } else { Function::False }, Vec::new());
         match self.need {
@@ -116,11 +127,16 @@ impl Summary {
             each_fact(expr, false, &mut |source, need| {
                 let variable = query.plan.add_values(Variable::ROOT, source, true);
                 query.mark_record(variable);
-                facts.push(Fact { need, count: 0, open: 0, number: None, text: Vec::new() });
+                facts.push(Fact::new(need));
                 None
             });
         }
-        Self { exprs, facts, capture: Capture::new(settings), stops_early: false }
+        Self { exprs, facts, capture: Capture::new(settings), stops_early: false, file: String::new() }
+    }
+
+    /// Forgets what it has gathered.
+    pub(crate) fn reset(&mut self) {
+        self.facts.iter_mut().for_each(|fact| *fact = Fact::new(fact.need));
     }
 
     /// After the run: each expression as a string and as a boolean.
@@ -130,7 +146,8 @@ impl Summary {
             each_fact(expr, false, &mut |_, _| facts.next().map(Fact::constant));
             slots.prepare(expr);
         }
-        let (spool, memory) = (Spool::new(settings.budget())?, Memory::new(slots, settings));
+        let (spool, mut memory) = (Spool::new(settings.budget())?, Memory::new(slots, settings));
+        memory.file = self.file.clone().into();
         let (evaluator, root) = (Evaluator { tree: &spool, memory: &memory }, Context::of(NodeId::ROOT));
         let results =
             exprs.iter().map(|expr| Ok((evaluator.text(expr, root)?.into_owned(), evaluator.boolean(expr, root)?)));
@@ -148,7 +165,10 @@ impl Visitor for Summary {
         fact.count += 1;
         match fact.need {
             Need::Count | Need::Exists => Ok(()),
-            Need::FirstValue if fact.count > 1 => Ok(fact.open += usize::from(fact.open > 0)),
+            Need::FirstValue if fact.count > 1 => {
+                fact.open += usize::from(fact.open > 0);
+                Ok(())
+            }
             _ => {
                 fact.open += 1;
                 self.capture.begin(node, variable.index() - 1)
@@ -166,8 +186,10 @@ impl Visitor for Summary {
         }
         self.capture.end(|index, value| {
             let fact = &mut self.facts[index];
-            match fact.need {
-                Need::Fold(function) => fact.number = Some(function.fold(fact.number, parse_number(value))),
+            match (fact.need, &mut fact.numbers) {
+                (_, Some(numbers)) if numbers.len() > 1 << 18 => return Err(Error::declined()),
+                (Need::Fold(_), Some(numbers)) => numbers.push(parse_number(value)),
+                (Need::Fold(function), None) => fact.number = Some(function.fold(fact.number, parse_number(value))),
                 _ => value.clone_into(&mut fact.text),
             }
             Ok(())
@@ -182,9 +204,56 @@ impl Visitor for Summary {
         self.capture.event(event)
     }
 
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        name.clone_into(&mut self.file);
+        Ok(())
+    }
+
     fn stop(&self) -> Option<Flow> {
         let is_final =
             |fact: &Fact| fact.count > 0 && fact.open == 0 && !matches!(fact.need, Need::Count | Need::Fold(_));
         (self.stops_early && self.facts.iter().all(is_final)).then_some(Flow::Stop)
+    }
+}
+
+impl Parallel for Summary {
+    type Part = Self;
+
+    fn is_between(&self) -> bool {
+        self.facts.iter().all(|fact| fact.open == 0)
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
+        let facts: Vec<_> =
+            self.facts.iter().map(|fact| Fact { numbers: Some(Vec::new()), ..Fact::new(fact.need) }).collect();
+        Some(Arc::new(move |share: Share, _| {
+            let (exprs, file) = Default::default();
+            let mut summary =
+                Self { exprs, facts: facts.clone(), capture: Capture::new(share.settings), file, stops_early: false };
+            share.visit(&mut summary).map(|()| summary)
+        }))
+    }
+
+    fn join(&mut self, part: Self) -> Result<bool> {
+        // Reading must end at the very place at which it would with one thread.
+        if self.stops_early
+            && self.facts.iter().zip(&part.facts).any(|(fact, later)| fact.count == 0 && later.count > 0)
+        {
+            return Ok(false);
+        }
+        for (fact, later) in self.facts.iter_mut().zip(part.facts) {
+            if let Need::Fold(function) = fact.need {
+                fact.number = later
+                    .numbers
+                    .into_iter()
+                    .flatten()
+                    .fold(fact.number, |result, number| Some(function.fold(result, number)));
+            } else if fact.count == 0 {
+                fact.text = later.text;
+            }
+            fact.count += later.count;
+        }
+        self.file = if part.file.is_empty() { std::mem::take(&mut self.file) } else { part.file };
+        Ok(true)
     }
 }

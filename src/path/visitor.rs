@@ -248,6 +248,18 @@ pub trait Visitor {
         matches.variables().rev().try_for_each(|variable| self.leave(variable, ancestry))
     }
 
+    /// In place of those two for a node that has no events, such as an attribute.
+    #[inline(always)]
+    fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        self.enter_all(matches, node)?;
+        self.leave_all(matches, node.ancestry)
+    }
+
+    /// An input has ended, with all its matches. It is called only after [`Query::separate_inputs`](super::Query::separate_inputs).
+    fn end_input(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// The input of this name begins.
     fn begin_input(&mut self, _name: &str) -> Result<()> {
         Ok(())

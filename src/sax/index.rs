@@ -1,9 +1,9 @@
 //! Uses a stream index to skip elements and to read one shard, and distrusts it at every step.
 
-use super::document::{Document, Mute};
-use super::handler::{ChildPreview, Handler, Runs};
+use super::events::handler::{ChildPreview, Handler, Runs};
+use super::input::window::Window;
+use super::parse::document::{Document, Mute};
 use super::settings::{IndexChoice, Settings};
-use super::window::Window;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::is_space;
 use crate::base::name_map::Name;

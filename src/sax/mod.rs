@@ -5,53 +5,42 @@
 //! one token of any kind, and reports every error. `reader` follows the tape wherever there is one,
 //! and `document` holds the state that both lanes share.
 
-mod chunk;
-mod defaults;
-mod document;
-mod entities;
-mod event;
-mod feed;
-mod general;
-mod handler;
+// The stages are scan, events, input, parse, rescue, reader and parallel, and each imports only from those before it.
+// `write` needs only the events.
+
+mod corpus;
+mod events;
+mod flag;
 mod index;
-mod lift;
-mod lines;
+mod input;
 mod mode;
-mod pool;
-mod preface;
-mod prolog;
-mod queue;
+mod parallel;
+mod parse;
 mod reader;
-mod recover;
-mod repair;
 mod rescue;
 mod scan;
-mod scope;
 mod settings;
-mod shape;
-mod stack;
-mod subtree;
-mod tag;
-mod tape;
-mod window;
-mod writer;
+mod write;
 
 pub use crate::base::line_set::LineSet;
-pub(crate) use event::{Attribute, Attributes};
-pub use event::{Event, Kind};
-pub use handler::DocumentType;
-pub use handler::Flow;
-pub(crate) use handler::{ChildPreview, Handler, NameFilter, Role, Roles, Runs};
-pub(crate) use lift::{InheritedNamespaces, Lift};
+pub(crate) use corpus::{Documents, FileJob, FileWorker, each_document};
+pub(crate) use events::event::{Attribute, Attributes};
+pub use events::event::{Event, Kind};
+pub use events::handler::DocumentType;
+pub use events::handler::Flow;
+pub(crate) use events::handler::{ChildPreview, Handler, NameFilter, Role, Roles, Runs};
+pub(crate) use events::queue::{EventQueue, Relay};
+pub(crate) use events::scope::{Scope, XML_NAMESPACE};
+pub(crate) use events::shape::EventShape;
+pub(crate) use events::subtree::Subtree;
+pub(crate) use input::chunk::Part;
 pub(crate) use mode::{Mode, Prologs};
-pub(crate) use preface::Preface;
-pub(crate) use queue::{EventQueue, Relay};
+pub use parallel::read;
+pub(crate) use parallel::{Forking, Helper, Records, Scratch};
 pub(crate) use reader::Reader;
-pub use reader::read;
 pub(crate) use scan::TokenKind;
-pub(crate) use scope::{Scope, XML_NAMESPACE};
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
-pub(crate) use shape::EventShape;
-pub(crate) use subtree::Subtree;
-pub use writer::Writer;
-pub(crate) use writer::{INCOMPLETE, Sink};
+pub(crate) use write::lift::{InheritedNamespaces, Lift};
+pub(crate) use write::preface::Preface;
+pub use write::writer::Writer;
+pub(crate) use write::writer::{INCOMPLETE, Sink};

@@ -1,81 +1,61 @@
 //! Reads inputs from start to end, switching between the tape, the general lane and the index.
 
-use super::document::{Document, Mute};
-use super::entities::Expansion;
-use super::event::{Event, Kind};
-use super::feed::Feed;
-use super::general::{General, Step};
-use super::handler::{Flow, Handler};
+use super::events::event::{Event, Kind};
+use super::events::handler::{Flow, Handler};
 use super::index::Guide;
+use super::input::feed::Feed;
+use super::input::pool::Plan;
+use super::input::window::{Buffers, Window};
 use super::mode::Mode;
-use super::pool::Plan;
-use super::prolog::{Library, Prolog};
-use super::recover::Recovery;
-use super::repair::{Damage, Repairs};
+use super::parse::document::{Document, Mute};
+use super::parse::general::{General, Step};
+use super::parse::prolog::{Library, Prolog};
+use super::parse::repair::Damage;
+use super::parse::tape::{self, Pause};
 use super::rescue::Rescue;
+use super::rescue::recover::Recovery;
 use super::settings::Settings;
-use super::tape::{self, Pause};
-use super::window::Window;
 use crate::base::error::{Error, Place, Result, printable};
 use crate::io::{Body, Charset, Input, Opened};
+use std::time::Instant;
 
-/// More workers than this only wait for the one thread that follows their tapes.
-const MOST_WORKERS: usize = 11;
+/// Called where the records of a chunk seem to begin. It may move the window past them.
+pub(super) type AtRecords<'a, H> = &'a mut dyn FnMut(&mut Window, &mut General, &mut H) -> Result<()>;
 
-/// Reads `inputs` in order and hands each event to `receive`.
-///
-/// ```
-/// use xmltk::sax::{self, Flow, Kind};
-/// use xmltk::{Input, Settings};
-///
-/// let mut names = Vec::new();
-/// sax::read(vec![Input::bytes("<a><b><c/></b><d/></a>")], &Settings::default(), |event| {
-///     if event.kind() == Kind::Start {
-///         names.push(event.name().to_vec());
-///     }
-///     Ok(if event.raw() == b"<b>" { Flow::Skip(0) } else { Flow::Continue })
-/// })?;
-/// assert_eq!(names, [b"a", b"b", b"d"]);
-/// # Ok::<(), xmltk::Error>(())
-/// ```
-pub fn read(inputs: Vec<Input>, settings: &Settings, mut receive: impl FnMut(&Event) -> Result<Flow>) -> Result<()> {
-    Reader::new(settings, Mode { may_skip: true, ..Mode::default() }).read_all(inputs, &mut Closure(&mut receive))
-}
-
-struct Closure<'a>(&'a mut dyn FnMut(&Event) -> Result<Flow>);
-
-impl Handler for Closure<'_> {
-    fn event(&mut self, event: &Event) -> Result<Flow> {
-        (self.0)(event)
-    }
+/// What is worth keeping from one reader for the next.
+#[derive(Default)]
+pub(crate) struct Supplies {
+    pub(super) library: Library,
+    buffers: Buffers,
 }
 
 pub(crate) struct Reader<'a> {
-    settings: &'a Settings,
-    mode: Mode,
+    pub(super) settings: &'a Settings,
+    pub(super) mode: Mode,
     library: Library,
+    buffers: Buffers,
 }
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(settings: &'a Settings, mode: Mode) -> Self {
-        let mut library = Library::default();
-        (library.locator.unrestricted, library.locator.memory) = (settings.external_entities, settings.memory);
-        Self { settings, mode, library }
+        Self::with_supplies(settings, mode, Supplies::default())
     }
 
-    pub(crate) fn read_all<H: Handler>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
-        for input in inputs {
-            if self.read(input, handler)? == Some(Flow::Stop) {
-                break;
-            }
-        }
-        Ok(())
+    pub(crate) fn with_supplies(
+        settings: &'a Settings,
+        mode: Mode,
+        Supplies { mut library, buffers }: Supplies,
+    ) -> Self {
+        (library.locator.unrestricted, library.locator.memory) = (settings.external_entities, settings.memory);
+        Self { settings, mode, library, buffers }
+    }
+
+    pub(crate) fn into_supplies(self) -> Supplies {
+        Supplies { library: self.library, buffers: self.buffers }
     }
 
     /// Reads one input. If the handler ended it early, says with which flow.
     pub(crate) fn read<H: Handler>(&mut self, input: Input, handler: &mut H) -> Result<Option<Flow>> {
-        // Opening may block.
-        handler.idle()?;
         self.read_opened(self.open_text(input)?, handler)
     }
 
@@ -85,18 +65,26 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn read_opened<H: Handler>(&mut self, opened: Opened, handler: &mut H) -> Result<Option<Flow>> {
-        let settings = self.settings;
+        self.read_sharing(opened, handler, &mut |_, _, _| Ok(()))
+    }
+
+    pub(super) fn read_sharing<H: Handler>(
+        &mut self,
+        opened: Opened,
+        handler: &mut H,
+        at_records: AtRecords<H>,
+    ) -> Result<Option<Flow>> {
         let mut pass = self.begin(opened)?;
-        if !settings.lenient {
-            return pass.run(handler);
-        }
-        pass.run_leniently(handler)
+        let result = if pass.settings.lenient { pass.run_leniently(handler) } else { pass.run(handler, at_records) };
+        let Pass { window, .. } = pass;
+        self.buffers = window.into_buffers();
+        result
     }
 
     /// Reads one input, and returns the length of its text and the checksum of its start.
     pub(crate) fn read_measured<H: Handler>(&mut self, input: Input, handler: &mut H) -> Result<(u64, u32)> {
         let mut pass = self.begin(self.open_text(input)?)?;
-        pass.run(handler)?;
+        pass.run(handler, &mut |_, _, _| Ok(()))?;
         Ok((pass.window.offset(), crc32fast::hash(&pass.window.feed.head)))
     }
 
@@ -118,31 +106,26 @@ impl<'a> Reader<'a> {
             let name = printable(&opened.name);
             settings.report.warn(format!("{name}: {conflict}, so it is read as that; --encoding settles it"));
         }
-        self.library.locator.begin_file(opened.path.as_deref());
+        self.library.locator.begin_file(opened.path.as_deref(), opened.member.clone());
         let mut guide =
             if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings)? };
         guide.may_skip = mode.may_skip && !settings.lenient;
         // Scanning ahead would parse what an index is there to discard.
         let is_discarding = guide.is_skipping() && matches!(opened.body, Body::Stream(_));
-        let workers = if is_discarding {
+        // Without a stack the handler is the slow part, and memory is the point.
+        let workers = settings.workers().saturating_sub(1).min(if is_discarding {
             0
+        } else if mode.stackless {
+            1
         } else {
-            // Without a stack the handler is the slow part, and memory is the point.
-            settings
-                .threads
-                .saturating_sub(1)
-                .min(if mode.stackless { 1 } else { MOST_WORKERS })
-                .min(settings.memory >> 22)
-        };
-        let plan = Plan {
-            chunk_size: settings.chunk_size,
-            workers,
-            most_ahead: (settings.memory >> 22).clamp(8, 32),
-            lane: settings.lane,
-        };
-        let feed =
-            Feed::new(opened.body, plan, settings.report.clone()).map_err(|error| Error::io(&opened.name, &error))?;
-        let mut window = Window::new(opened.name, feed, plan, settings.lenient);
+            usize::MAX
+        });
+        let (most_ahead, may_pump) = ((settings.memory >> 22).clamp(8, 32.max(2 * workers)), !settings.is_for_helper);
+        let plan = Plan { chunk_size: settings.chunk_size, workers, most_ahead, lane: settings.lane, may_pump };
+        let report = if opened.member.is_some() { settings.report.without_progress() } else { settings.report.clone() };
+        let feed = Feed::new(opened.body, opened.pace, &opened.decoding.charset, plan, report)
+            .map_err(|error| Error::io(&opened.name, &error))?;
+        let mut window = Window::new(opened.name, feed, plan, settings.lenient, std::mem::take(&mut self.buffers));
         let prolog = Prolog::new(
             settings,
             mode,
@@ -151,18 +134,7 @@ impl<'a> Reader<'a> {
         );
         let mut document = Document::new(prolog, settings, mode);
         guide.begin(&mut window, &mut document);
-        let (repairs, expansion) = (Repairs::new(settings.lenient), Expansion::default());
-        let general = General {
-            document,
-            mode,
-            repairs,
-            expansion,
-            in_cdata: false,
-            lacks_closers: [false; 2],
-            offset: 0,
-            fault: 0,
-        };
-        Ok(Pass { settings, window, general, guide })
+        Ok(Pass { settings, window, general: General::new(document, mode, settings.lenient), guide })
     }
 }
 
@@ -175,15 +147,20 @@ struct Pass<'a> {
 }
 
 impl Pass<'_> {
-    fn run<H: Handler>(&mut self, handler: &mut H) -> Result<Option<Flow>> {
-        let result = self.tokens(handler);
+    fn run<H: Handler>(&mut self, handler: &mut H, at_records: AtRecords<H>) -> Result<Option<Flow>> {
+        let started = Instant::now();
+        let result = self.tokens(handler, at_records);
+        if !self.window.feed.time_in_pool.is_zero() {
+            let own_time = started.elapsed().saturating_sub(self.window.feed.time_in_pool);
+            self.settings.report.add("ordering-microseconds", own_time.as_micros() as u64);
+        }
         self.conclude(result)
     }
 
     fn run_leniently(&mut self, handler: &mut dyn Handler) -> Result<Option<Flow>> {
         let mut rescue = Rescue::new(handler, self.window.name(), self.settings);
         let result = loop {
-            match self.tokens(&mut rescue) {
+            match self.tokens(&mut rescue, &mut |_, _, _| Ok(())) {
                 Err(error) if error.is_damage() => {}
                 result => break result,
             }
@@ -221,13 +198,21 @@ impl Pass<'_> {
         }
     }
 
-    fn tokens<H: Handler>(&mut self, handler: &mut H) -> Result<()> {
+    fn tokens<H: Handler>(&mut self, handler: &mut H, at_records: AtRecords<H>) -> Result<()> {
         while self.general.document.stop.is_none() {
             self.general.fault = 0;
-            let on_tape = !self.general.in_cdata && self.window.find_on_tape();
-            let pause =
-                if on_tape { tape::follow(&mut self.window, &mut self.general.document, handler)? } else { Pause::Odd };
+            if self.window.is_at_records() {
+                at_records(&mut self.window, &mut self.general, handler)?;
+                self.window.chunk.records = None;
+            }
+            let pause = if !self.general.in_cdata && self.window.find_on_tape() {
+                let Window { chunk, origin, at, token, .. } = &mut self.window;
+                tape::follow(chunk, *origin, [at, token], &mut self.general.document, handler)?
+            } else {
+                Pause::Odd
+            };
             let token = match pause {
+                Pause::Odd if self.window.is_at_records() => continue,
                 Pause::After(index) => self.window.origin.wrapping_add(index as u64),
                 Pause::Odd => {
                     let offset = self.window.offset();

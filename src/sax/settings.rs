@@ -74,11 +74,23 @@ pub struct Settings {
     pub prune: bool,
     /// Read only share K of N of the records, with K from 1 (`--shard`).
     pub shard: Option<(u64, u64)>,
+    /// Of the files in a directory or an archive, read those that match one of these, and not `*.xml` (`--include`).
+    pub include: Vec<String>,
+    /// But none that match one of these (`--exclude`).
+    pub exclude: Vec<String>,
+    /// Leave out an input that cannot be read or is malformed, and count it in the report (`--keep-going`).
+    pub keep_going: bool,
     /// Where warnings and statistics go.
     pub report: Report,
     /// The vector lane; `None` leaves everything to the general one.
     pub(super) lane: Option<Lane>,
     pub(super) chunk_size: usize,
+    /// The device and inode of standard output, which is no file of a directory.
+    pub(crate) own_output: Option<(u64, u64)>,
+    /// They are those of one thread among several, which must start no more.
+    pub(super) is_for_helper: bool,
+    /// The output goes back into the input's file, so references and the declared encoding stay as they are.
+    pub(crate) keeps_spelling: bool,
 }
 
 impl Default for Settings {
@@ -98,6 +110,12 @@ impl Default for Settings {
             index: IndexChoice::default(),
             prune: false,
             shard: None,
+            include: Vec::new(),
+            exclude: Vec::new(),
+            keep_going: false,
+            own_output: None,
+            is_for_helper: false,
+            keeps_spelling: false,
             report: Report::default(),
             lane: Some(Lane::fastest()),
             chunk_size: 128 << 10,
@@ -144,7 +162,21 @@ impl Settings {
         (self.memory / 2).max(4 << 20)
     }
 
+    /// How many threads can run a tool, each with room for its chunks.
+    pub(crate) fn workers(&self) -> usize {
+        self.threads.min(1 + (self.memory >> 22))
+    }
+
+    /// Those of a thread that does a share of the work. Nobody hears its warnings.
+    pub(crate) fn for_helper(&self) -> Self {
+        let memory = self.memory / (2 * self.workers().max(1));
+        Self { memory, threads: 1, report: self.report.only_progress(), is_for_helper: true, ..self.clone() }
+    }
+
     pub(crate) fn budget(&self) -> Budget {
-        Budget::new(self.memory, &self.temp_dir, self.report.clone())
+        let mut budget = Budget::new(self.memory, &self.temp_dir, self.report.clone());
+        // Each thread that decodes needs some megabytes.
+        budget.threads = self.threads.min(1 + (self.memory >> 24));
+        budget
     }
 }

@@ -22,6 +22,8 @@ pub(crate) struct Sorter {
     large: SpillBuffer,
     large_start: Option<u64>,
     longest: usize,
+    /// It is a helper's, and only gathers records for `absorb`.
+    is_gathering: bool,
     runs: Option<Runs>,
     /// The thread that has the runs and the other batch.
     writer: Option<JoinHandle<Result<(Runs, Batch)>>>,
@@ -42,9 +44,25 @@ impl Sorter {
             large,
             large_start: None,
             longest: 0,
+            is_gathering: false,
             runs: None,
             writer: None,
         }
+    }
+
+    /// One that fails rather than sort, once its budget is full.
+    pub(crate) fn gathering(budget: Budget) -> Self {
+        let mut sorter = Self { is_gathering: true, ..Self::new(budget.at_most(8 << 20), 1) };
+        sorter.batch.arena.reserve(64 << 10);
+        sorter
+    }
+
+    /// Adds the records that `later` has gathered.
+    pub(crate) fn absorb(&mut self, later: &Self) -> Result<()> {
+        later.batch.records().try_for_each(|(key, stored)| {
+            Payload { stored, large: &later.large }.copy(|piece| self.append(piece))?;
+            self.commit(key)
+        })
     }
 
     /// Adds to the payload of the next record.
@@ -109,6 +127,9 @@ impl Sorter {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
+        if self.is_gathering {
+            return Err(Error::declined());
+        }
         let is_first = self.runs.is_none() && self.writer.is_none();
         let (mut runs, spare) = self.take_runs()?;
         if self.threads < 2 || is_first {

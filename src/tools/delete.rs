@@ -1,9 +1,10 @@
 //! xdelete: copies everything but the nodes that paths select.
 
 use crate::base::error::Result;
-use crate::io::{Input, Output, varint};
-use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
+use crate::io::{Input, Output, Spooled, varint};
+use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Query, Share, Variable, Visitor};
 use crate::sax::{Event, Kind, Settings, Sink, Writer};
+use std::sync::Arc;
 
 /// What to delete.
 #[derive(Clone, Debug, Default)]
@@ -21,8 +22,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         query.outermost(Variable::ROOT, path)?;
     }
     let mut engine = query.compile(settings)?;
-    let mut deleter = Deleter { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() };
-    let result = engine.run(inputs, &mut deleter);
+    let mut deleter = Deleter::new(output);
+    let result = engine.run_parallel(inputs, &mut deleter);
     deleter.writer.conclude(result, engine.depth() == 0)
 }
 
@@ -33,7 +34,11 @@ struct Deleter<'a, 'o> {
     attributes: Vec<u8>,
 }
 
-impl Deleter<'_, '_> {
+impl<'a, 'o> Deleter<'a, 'o> {
+    fn new(output: &'a mut Output<'o>) -> Self {
+        Self { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() }
+    }
+
     #[inline(never)]
     fn write_without_attributes(&mut self, tag: &Event) -> Result<()> {
         let (mut names, mut written) = (&self.attributes[..], 1 + tag.name().len());
@@ -88,5 +93,24 @@ impl Visitor for Deleter<'_, '_> {
 
     fn idle(&mut self) -> Result<()> {
         self.writer.output.flush()
+    }
+}
+
+impl Parallel for Deleter<'_, '_> {
+    type Part = Spooled;
+
+    fn is_between(&self) -> bool {
+        !self.is_deleting && self.writer.is_settled()
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Spooled>> {
+        Some(Arc::new(|share: Share, _| {
+            let mut output = Output::spool(&share.settings.budget());
+            share.visit(&mut Deleter::new(&mut output)).map(|()| output.into_spooled())
+        }))
+    }
+
+    fn join(&mut self, part: Spooled) -> Result<bool> {
+        self.writer.output.append(&part).map(|()| true)
     }
 }

@@ -28,7 +28,7 @@ pub struct Options {
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
     let brackets = options.pairs.as_deref().map(brackets).transpose()?;
     let mut reader = Reader::new(settings, Mode::STACKLESS);
-    Verdicts::plain("balanced", "unbalanced").each(inputs, output, &settings.report, |input, _| {
+    Verdicts::plain("balanced", "unbalanced").each(inputs, output, settings, None, |input, _| {
         let seed = options.seed.unwrap_or_else(|| fastrand::u64(..));
         let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget().metered());
         let result = match &brackets {

@@ -2,9 +2,10 @@
 
 use super::common::element_path;
 use crate::base::error::Result;
-use crate::io::{Input, Output};
-use crate::path::{Ancestry, Interest, Matches, Node, Query, Variable, Visitor};
+use crate::io::{Input, Output, Spooled};
+use crate::path::{Ancestry, Helper, Interest, Matches, Node, Parallel, Query, Share, Variable, Visitor};
 use crate::sax::{Event, Kind, Lift, Settings, Sink, Writer};
+use std::sync::Arc;
 
 /// What to flatten.
 #[derive(Clone, Debug, Default)]
@@ -28,7 +29,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let mut flattener = Flattener { writer: Writer::new(output), dropped: Vec::new(), depth: 0, has_stray_text: false };
     let mut engine = query.compile(settings)?;
-    let result = engine.run(inputs, &mut flattener);
+    let result = engine.run_parallel(inputs, &mut flattener);
     if flattener.has_stray_text {
         settings.report.warn("the output has text outside every element, so it is no longer XML");
     }
@@ -106,5 +107,34 @@ impl Visitor for Flattener<'_, '_> {
 
     fn idle(&mut self) -> Result<()> {
         self.writer.output.flush()
+    }
+}
+
+impl Parallel for Flattener<'_, '_> {
+    /// With whether it has stray text.
+    type Part = (Spooled, bool);
+
+    fn is_between(&self) -> bool {
+        self.writer.is_settled()
+    }
+
+    fn fork(&mut self, depth: usize) -> Option<Helper<Self::Part>> {
+        let innermost = self.dropped.last().copied();
+        Some(Arc::new(move |share: Share, _| {
+            let mut output = Output::spool(&share.settings.budget());
+            let mut flattener = Flattener {
+                writer: Writer::new(&mut output),
+                dropped: Vec::from_iter(innermost),
+                depth,
+                has_stray_text: false,
+            };
+            let has_stray_text = share.visit(&mut flattener).map(|()| flattener.has_stray_text)?;
+            Ok((output.into_spooled(), has_stray_text))
+        }))
+    }
+
+    fn join(&mut self, (written, has_stray_text): Self::Part) -> Result<bool> {
+        self.has_stray_text |= has_stray_text;
+        self.writer.output.append(&written).map(|()| true)
     }
 }

@@ -9,8 +9,9 @@ use crate::check::valid::{Checker, Validator, WellFormed, WithNamespaces};
 use crate::check::vpl::{Approximation, DtdTester};
 use crate::check::{Finding, Findings, Schemas};
 use crate::io::{Input, Output};
-use crate::sax::{DtdChoice, Handler, Mode, Reader, Settings};
+use crate::sax::{DtdChoice, FileJob, FileWorker, Flow, Handler, Mode, Part, Reader, Settings};
 use serde_json::json;
+use std::sync::Arc;
 
 /// What is checked, and how.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -114,7 +115,31 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         _ => ["valid", "invalid"],
     };
     let verdicts = Verdicts { words, as_json: options.json, as_warnings: options.strategy == Strategy::Complete };
-    verdicts.each(inputs, output, &settings.report, |input, output| session.judge(input, output))
+    let passes = matches!(options.strategy, Strategy::Stack | Strategy::WellFormed)
+        .then(|| silent_check(options.clone(), settings.for_helper(), mode));
+    verdicts.each(inputs, output, settings, passes, |input, output| session.judge(input, output))
+}
+
+/// Checks files on another thread, and declines them unless there is nothing to say.
+fn silent_check(options: Options, settings: Settings, mode: Mode) -> FileJob {
+    Arc::new(move || -> FileWorker {
+        let (options, settings, mut kept) = (options.clone(), settings.clone(), None);
+        Box::new(move |inputs| {
+            let mut settings = settings.clone();
+            settings.report = settings.report.only_progress();
+            let (supplies, schemas) = kept.take().unwrap_or_default();
+            let mut session = Session {
+                options: &options,
+                settings: &settings,
+                reader: Reader::with_supplies(&settings, mode, supplies),
+                schemas,
+            };
+            let mut output = Output::spool(&settings.budget());
+            let all_pass = inputs.into_iter().all(|input| session.judge(input, &mut output).unwrap_or(false));
+            kept = Some((session.reader.into_supplies(), session.schemas));
+            (all_pass && !settings.report.has_warned()).then(|| Box::new(()) as Part)
+        })
+    })
 }
 
 /// What all inputs share, so that a DTD is loaded and compiled once.
@@ -198,7 +223,11 @@ impl Session<'_> {
             (Strategy::Potential, _) => {
                 read(reader, input, PotentialChecker::new(findings, schemas, settings)?, options)
             }
-            _ => read(reader, input, Validator::new(findings, schemas, options.namespaces, settings)?, options),
+            _ if options.namespaces => read(reader, input, Validator::new(findings, schemas, true, settings)?, options),
+            _ => {
+                let mut validator = Validator::new(findings, schemas, false, settings)?;
+                conclude(reader.read_forking(input, &mut validator), &mut validator)
+            }
         }
     }
 }
@@ -208,6 +237,10 @@ fn read<'a>(reader: &mut Reader, input: Input, mut checker: impl Checker<'a>, op
         true => reader.read_dynamic(input, &mut WithNamespaces::new(&mut checker, options.strategy == Strategy::Stack)),
         false => reader.read(input, &mut checker),
     };
+    conclude(result, &mut checker)
+}
+
+fn conclude<'a>(result: Result<Option<Flow>>, checker: &mut impl Checker<'a>) -> Result<()> {
     checker.findings().release(result.as_ref().err().and_then(Error::place))?;
     result.map(drop)
 }

@@ -30,7 +30,7 @@ pub fn run(
     let sampling = options
         .approximation
         .map(|approximation| approximation.sampling(vpa.states(), vpa.diameter(), settings.memory));
-    Verdicts::plain("accepted", "rejected").each(inputs, output, &settings.report, |input, _| {
+    Verdicts::plain("accepted", "rejected").each(inputs, output, settings, None, |input, _| {
         let (mut relations, budget) = (Relations::new(&vpa, cache_size(settings)), settings.budget().metered());
         let start = relations.start();
         let mut peaks = Peaks::new(relations, start, sampling, &budget);

@@ -79,10 +79,21 @@ fn the_variants_of_the_enums() -> Result<()> {
     plain(&[select::Show::default(), select::Show::Values, select::Show::Count, select::Show::Nothing]);
     plain(&[Format::default(), Format::Tsv, Format::JsonLines]);
     plain(&[stat::Listing::default(), stat::Listing::Xml, stat::Listing::Table(Format::Csv)]);
-    let defaults = (A::Stack, fcns::Method::Stack, fcns::Form::LeftRight, select::Show::Nodes, stat::Listing::Text, S::Stack);
+    let defaults =
+        (A::Stack, fcns::Method::Stack, fcns::Form::LeftRight, select::Show::Nodes, stat::Listing::Text, S::Stack);
     assert_eq!(defaults, Default::default());
     let approximate = S::Approximate(vpl::Approximation::new(0.1, Some(1))?);
-    distinct(&[S::WellFormed, S::Block, S::OnePass, S::TwoPass, S::External, S::Potential, S::Complete, approximate, S::Stack]);
+    distinct(&[
+        S::WellFormed,
+        S::Block,
+        S::OnePass,
+        S::TwoPass,
+        S::External,
+        S::Potential,
+        S::Complete,
+        approximate,
+        S::Stack,
+    ]);
     {
         use sort::Order::*;
         plain(&[Text, Folded, Integer, Float, Natural, Date]);
@@ -96,7 +107,14 @@ fn the_variants_of_the_enums() -> Result<()> {
         plain(&[Root, Element, Attribute, Text, Comment, Instruction]);
     }
     plain(&[Flow::Continue, Flow::Copy, Flow::Ignore, Flow::Skip(0u32), Flow::NextInput, Flow::Stop]);
-    plain(&[ErrorKind::Usage, ErrorKind::Io, ErrorKind::Malformed, ErrorKind::Limit, ErrorKind::Dtd, ErrorKind::ClosedPipe]);
+    plain(&[
+        ErrorKind::Usage,
+        ErrorKind::Io,
+        ErrorKind::Malformed,
+        ErrorKind::Limit,
+        ErrorKind::Dtd,
+        ErrorKind::ClosedPipe,
+    ]);
     plain(&[Child::Text, Child::Element("a")]);
     distinct(&[DtdChoice::Declared, DtdChoice::File(PathBuf::new()), DtdChoice::Ignored]);
     distinct(&[IndexChoice::Beside, IndexChoice::File(PathBuf::new()), IndexChoice::Ignored]);
@@ -140,28 +158,39 @@ fn settings_inputs_outputs_and_errors() -> Result<()> {
     settings.use_scanner("general")?;
     settings.use_chunk_size(3);
     settings.report = Report::new(|_: &str| ());
-    let Settings { memory, temp_dir, threads, namespaces, dtd, encoding, lenient, external_entities, .. } = Settings::default();
+    let Settings { memory, temp_dir, threads, namespaces, dtd, encoding, lenient, external_entities, .. } =
+        Settings::default();
     let _: (usize, PathBuf, usize, Vec<(String, String)>) = (memory, temp_dir, threads, namespaces);
     let _: (DtdChoice, Option<String>, bool, bool) = (dtd, encoding, lenient, external_entities);
-    let _: (usize, &IndexChoice, bool, Option<(u64, u64)>) = (settings.max_depth, &settings.index, settings.prune, settings.shard);
+    let _: (usize, &IndexChoice, bool, Option<(u64, u64)>) =
+        (settings.max_depth, &settings.index, settings.prune, settings.shard);
     let _: Vec<(&'static str, u64)> = Report::default().statistics();
 
-    let (_, directory) = ((Input::stdin(), Output::stdout()?, Output::writer(Vec::new())), tempfile::tempdir().unwrap());
+    let (_, directory) =
+        ((Input::stdin(), Output::stdout()?, Output::writer(Vec::new())), tempfile::tempdir().unwrap());
     let mut output = Output::file(directory.path().join("a.xml"))?;
     output.write(b"<a k='v'>t")?;
     output.flush()?;
     output.finish()?;
     let mut seen = Vec::new();
-    let inputs = vec![Input::bytes("<b/>"), Input::reader("c", &b"<c/>"[..]), Input::file(directory.path().join("a.xml"))];
+    let inputs =
+        vec![Input::bytes("<b/>"), Input::reader("c", &b"<c/>"[..]), Input::file(directory.path().join("a.xml"))];
     let result = sax::read(inputs, &settings, |event: &Event| {
         let copy: Event = *event;
         seen.push((copy.kind(), copy.raw().to_vec(), copy.name().to_vec(), copy.text()?, copy.attribute_values()?));
         Ok(Flow::Continue)
     });
-    assert_eq!(seen[4], (Kind::Start, b"<a k='v'>".to_vec(), b"a".to_vec(), String::new(), vec![("k".into(), "v".into())]));
+    assert_eq!(
+        seen[4],
+        (Kind::Start, b"<a k='v'>".to_vec(), b"a".to_vec(), String::new(), vec![("k".into(), "v".into())])
+    );
     let error = result.unwrap_err();
     let place: &Place = error.place().unwrap();
-    assert!(place.file.ends_with("a.xml") && (place.line, place.column) == (1u64, 11u64) && place.to_string().ends_with(":1:11"));
+    assert!(
+        place.file.ends_with("a.xml")
+            && (place.line, place.column) == (1u64, 11u64)
+            && place.to_string().ends_with(":1:11")
+    );
     assert_eq!((error.kind(), Error::new(ErrorKind::Usage, "m").message()), (ErrorKind::Malformed, "m"));
     Ok(())
 }

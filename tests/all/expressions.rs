@@ -39,8 +39,19 @@ pub struct Language {
 }
 
 const AXES: &[&str] = &[
-    "self", "parent", "parent", "descendant", "descendant-or-self", "ancestor", "ancestor-or-self", "following-sibling",
-    "following-sibling", "preceding-sibling", "preceding-sibling", "following", "preceding",
+    "self",
+    "parent",
+    "parent",
+    "descendant",
+    "descendant-or-self",
+    "ancestor",
+    "ancestor-or-self",
+    "following-sibling",
+    "following-sibling",
+    "preceding-sibling",
+    "preceding-sibling",
+    "following",
+    "preceding",
 ];
 
 impl Language {
@@ -50,7 +61,9 @@ impl Language {
         let branch = |_| {
             let start = match random.u8(..16) {
                 0 | 1 if self.is_whole && least == 0 => Start::Root,
-                2 | 3 if self.is_whole && self.nesting > 0 => Start::Filter(self.inner().path(random, 1), self.predicates(random)),
+                2 | 3 if self.is_whole && self.nesting > 0 => {
+                    Start::Filter(self.inner().path(random, 1), self.predicates(random))
+                }
                 4 if self.is_whole => Start::Id(pick(random, &["1", "x 12", "2"])),
                 _ => Start::Context,
             };
@@ -65,7 +78,8 @@ impl Language {
     }
 
     fn step(self, random: &mut Rng, is_last: bool) -> Step {
-        let leaves: &[&str] = &["@k", "@*", "@p:*", "text()", "text()", "comment()", "node()", "processing-instruction()"];
+        let leaves: &[&str] =
+            &["@k", "@*", "@p:*", "text()", "text()", "comment()", "node()", "processing-instruction()"];
         let is_leaf = (is_last || self.is_whole) && random.u8(..if is_last { 3 } else { 8 }) == 0;
         let test = pick(random, if is_leaf { leaves } else { &["a", "a", "b", "*", "*", "*:b", "p:*", "node()"] });
         let other_axis = if self.is_whole && random.u8(..5) < 2 { pick(random, AXES) } else { "child" };
@@ -94,10 +108,19 @@ impl Path {
     pub fn on_tags(random: &mut Rng) -> Self {
         let attributes = |random: &mut Rng| {
             let step = |test| Step { descends: false, axis: "attribute", test, predicates: Vec::new() };
-            Expr::Path(Self((0..random.usize(1..3)).map(|_| (Start::Context, vec![step(pick(random, &["k", "*", "p:*"]))])).collect()))
+            Expr::Path(Self(
+                (0..random.usize(1..3))
+                    .map(|_| (Start::Context, vec![step(pick(random, &["k", "*", "p:*"]))]))
+                    .collect(),
+            ))
         };
         let mut path = Language { nesting: 0, is_whole: false }.path(random, 1);
-        for step in path.0.iter_mut().flat_map(|branch| &mut branch.1).filter(|step| step.axis == "child" && !step.test.contains('(')) {
+        for step in path
+            .0
+            .iter_mut()
+            .flat_map(|branch| &mut branch.1)
+            .filter(|step| step.axis == "child" && !step.test.contains('('))
+        {
             let count = random.usize(..3);
             step.predicates.extend((0..count).map(|_| Expr::random(random, &attributes, 2)));
         }
@@ -106,7 +129,9 @@ impl Path {
 
     /// `context` stands for the context node: nothing at the top, and `.` under an item.
     pub fn text(&self, context: &str) -> String {
-        let brackets = |predicates: &[Expr]| predicates.iter().map(|predicate| format!("[{}]", predicate.text("."))).collect::<String>();
+        let brackets = |predicates: &[Expr]| {
+            predicates.iter().map(|predicate| format!("[{}]", predicate.text("."))).collect::<String>()
+        };
         let step = |step: &Step| {
             let axis = match step.axis {
                 "child" => String::new(),
@@ -139,20 +164,32 @@ impl Expr {
             4 => Self::Number(random.u8(1..3)),
             5 => Self::Call(pick(random, &["position", "last"]), Vec::new()),
             6 => Self::Call(pick(random, &["count", "count", "name", "local-name", "sum", "max"]), vec![path(random)]),
-            7 => Self::Call(pick(random, &["not", "not", "number", "string", "string-length", "normalize-space"]), vec![part(random)]),
-            8 => Self::Call(pick(random, &["contains", "starts-with", "ends-with", "concat", "substring-after"]), vec![part(random), part(random)]),
+            7 => Self::Call(
+                pick(random, &["not", "not", "number", "string", "string-length", "normalize-space"]),
+                vec![part(random)],
+            ),
+            8 => Self::Call(
+                pick(random, &["contains", "starts-with", "ends-with", "concat", "substring-after"]),
+                vec![part(random), part(random)],
+            ),
             9 => Self::Call(
                 pick(random, &["contains", "contains", "starts-with", "matches", "string-join"]),
                 vec![path(random), Self::Literal(pick(random, &["1", "21", "1x", "121"]))],
             ),
             10 => Self::Binary(pick(random, &["+", "-", "*", "mod"]), Box::new(part(random)), Box::new(part(random))),
-            _ => Self::Binary(pick(random, &["and", "or", "=", "=", "!=", "<", "<=", ">", ">="]), Box::new(part(random)), Box::new(part(random))),
+            _ => Self::Binary(
+                pick(random, &["and", "or", "=", "=", "!=", "<", "<=", ">", ">="]),
+                Box::new(part(random)),
+                Box::new(part(random)),
+            ),
         }
     }
 
     fn is_positional(&self) -> bool {
         match self {
-            Self::Call(function, arguments) => matches!(*function, "position" | "last") || arguments.iter().any(Self::is_positional),
+            Self::Call(function, arguments) => {
+                matches!(*function, "position" | "last") || arguments.iter().any(Self::is_positional)
+            }
             Self::Binary(_, left, right) => left.is_positional() || right.is_positional(),
             _ => false,
         }
@@ -163,9 +200,14 @@ impl Expr {
             Self::Path(path) => path.text(context),
             Self::Literal(text) => format!("'{text}'"),
             Self::Number(number) => number.to_string(),
-            Self::Binary(operator, left, right) => format!("({} {operator} {})", left.text(context), right.text(context)),
+            Self::Binary(operator, left, right) => {
+                format!("({} {operator} {})", left.text(context), right.text(context))
+            }
             Self::Call(function, arguments) => {
-                format!("{function}({})", arguments.iter().map(|argument| argument.text(context)).collect::<Vec<_>>().join(", "))
+                format!(
+                    "{function}({})",
+                    arguments.iter().map(|argument| argument.text(context)).collect::<Vec<_>>().join(", ")
+                )
             }
         }
     }

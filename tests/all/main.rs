@@ -12,6 +12,7 @@ mod paths;
 mod routing;
 mod shell;
 mod tears;
+mod threads;
 mod transcripts;
 mod tree;
 mod validity;

@@ -66,7 +66,11 @@ fn selecting_equals_a_tree_walk() {
                 .map(|node| {
                     format!(
                         "{}\n",
-                        if show == select::Show::Nodes && matches!(node.sort, Sort::Element | Sort::Root) { &node.xml } else { &node.value }
+                        if show == select::Show::Nodes && matches!(node.sort, Sort::Element | Sort::Root) {
+                            &node.xml
+                        } else {
+                            &node.value
+                        }
                     )
                 })
                 .collect(),
@@ -80,7 +84,10 @@ fn values_of_the_whole_stream_equal_a_tree_walk() {
     cases(1000, |tree, _, random, settings| {
         let expr = Expr::Call("string", vec![Language { nesting: 1, is_whole: true }.expression(random)]);
         println!("{}", expr.text(""));
-        assert_eq!(selected(input(tree), &expr.text(""), select::Show::Nodes, settings), tree.evaluate(&expr, 0, 1, 1).text() + "\n");
+        assert_eq!(
+            selected(input(tree), &expr.text(""), select::Show::Nodes, settings),
+            tree.evaluate(&expr, 0, 1, 1).text() + "\n"
+        );
     });
 }
 
@@ -124,12 +131,20 @@ fn outermost(tree: &Tree, node: usize, matches: &std::collections::BTreeSet<usiz
 #[test]
 fn fields_of_outermost_items_equal_a_tree_walk() {
     cases(1500, |tree, item, random, settings| {
-        let (field, mut options) = (Language { nesting: 1, is_whole: random.bool() }.expression(random), table::Options::default());
+        let (field, mut options) =
+            (Language { nesting: 1, is_whole: random.bool() }.expression(random), table::Options::default());
         println!("{}", field.text("."));
         (options.item, options.format, options.no_header) = (item.text(""), Format::Tsv, true);
         options.fields.push(format!("f={}", field.text(".")).parse().unwrap());
         let cell = |item| match &field {
-            Expr::Path(path) => tree.select(path, item).into_iter().map(|node| tree.0[node].value.as_str()).collect::<Vec<_>>().join("|") + "\n",
+            Expr::Path(path) => {
+                tree.select(path, item)
+                    .into_iter()
+                    .map(|node| tree.0[node].value.as_str())
+                    .collect::<Vec<_>>()
+                    .join("|")
+                    + "\n"
+            }
             other => tree.evaluate(other, item, 1, 1).text() + "\n",
         };
         let expected: String = outermost(tree, 0, &tree.select(item, 0)).into_iter().map(cell).collect();

@@ -1,7 +1,8 @@
 //! Routing against each path alone, and reading with an index against reading without.
 
-use crate::paths::{output_of, selected, settings_for};
+use crate::documents::pick;
 use crate::expressions::Language;
+use crate::paths::{output_of, selected, settings_for};
 use crate::tree::{Sort, Tree};
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -27,8 +28,11 @@ fn routing_equals_each_path_alone() {
         let mut random = Rng::with_seed(seed);
         let packets: Vec<_> = (0..4).map(|_| Tree::random(&mut random, 1)).collect();
         // Each line is an ID, a path, and perhaps a text that the match must equal.
-        let mut lines: Vec<_> =
-            (0..30).map(|line| (line % 20, Language { nesting: seed as usize % 3, is_whole: false }.path(&mut random, 1), None)).collect();
+        let mut lines: Vec<_> = (0..30)
+            .map(|line| {
+                (line % 20, Language { nesting: seed as usize % 3, is_whole: false }.path(&mut random, 1), None)
+            })
+            .collect();
         for (_, path, constant) in
             lines.iter_mut().filter(|(_, path, _)| path.text("").ends_with("text()") && !path.text("").contains('|'))
         {
@@ -65,9 +69,49 @@ fn routing_equals_each_path_alone() {
         let stream: String = packets.iter().map(|packet| packet.0[0].xml.clone() + "\n").collect();
         for (xml, packet) in [(stream.clone(), None), (format!("<all xmlns:p='urn:p'>{stream}</all>"), Some("/all/*"))]
         {
-            assert_eq!(routed(&file, &xml, packet, false, &settings_for(seed)), listing, "seed {seed}");
+            assert_eq!(routed(&file, &xml, packet, false, &settings_for(seed)), listing, "seed {seed}\n{file}{xml}");
             assert_eq!(routed(&file, &xml, packet, true, &settings_for(seed)), counts, "seed {seed}");
         }
+    }
+}
+
+#[test]
+fn indexed_predicates_equal_each_path_alone() {
+    fn predicate(random: &mut Rng, size: usize) -> String {
+        if size > 0 {
+            return format!(
+                "({} {} {})",
+                predicate(random, size - 1),
+                pick(random, &["and", "and", "or"]),
+                predicate(random, size / 2)
+            );
+        }
+        let subject = pick(random, &["@k", "a", "*/@k", ".//b", "name()", "text()", "count(*)"]);
+        let (comparison, constant) = (
+            pick(random, &["=", "=", "=", "<", "<=", ">", ">=", "!="]),
+            pick(random, &["1", "2", "12", "'1'", "'x'", "'a'"]),
+        );
+        if random.u8(..5) == 0 {
+            format!("{constant} {comparison} {subject}")
+        } else {
+            format!("{subject} {comparison} {constant}")
+        }
+    }
+    for seed in 0..60 {
+        let (mut random, settings) = (Rng::with_seed(seed), settings_for(seed));
+        let xml = Tree::random(&mut random, 6).0[0].xml.clone();
+        let paths: Vec<_> = (0..40)
+            .map(|number| format!("//*[{}]{}", predicate(&mut random, number % 3), pick(&mut random, &["", "/a"])))
+            .collect();
+        let file: String = paths.iter().enumerate().map(|(id, path)| format!("{id}\t{path}\n")).collect();
+        let alone = |(id, path): (usize, &String)| {
+            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &settings))
+        };
+        assert_eq!(
+            routed(&file, &xml, None, true, &settings),
+            paths.iter().enumerate().map(alone).collect::<String>(),
+            "seed {seed}\n{file}"
+        );
     }
 }
 
@@ -83,7 +127,9 @@ fn the_lazy_dfa_is_no_larger_than_the_data_guide() {
     for seed in 0..50 {
         let (mut random, mut guide, settings) = (Rng::with_seed(seed), BTreeSet::new(), Settings::default());
         let tree = Tree::random(&mut random, 6);
-        let file: String = (0..500).map(|id| format!("{id}\t{}\n", Language { nesting: 0, is_whole: false }.path(&mut random, 2).text(""))).collect();
+        let file: String = (0..500)
+            .map(|id| format!("{id}\t{}\n", Language { nesting: 0, is_whole: false }.path(&mut random, 2).text("")))
+            .collect();
         routed(&file, &tree.0[0].xml, None, true, &settings);
         label_paths(&tree, 0, String::new(), &mut guide);
         assert!((2..=guide.len() as u64).contains(&statistic(&settings, "dfa-states")));

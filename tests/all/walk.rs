@@ -12,12 +12,20 @@ impl Tree {
     /// The nodes of an axis, nearest first.
     fn axis(&self, node: usize, axis: &str) -> Vec<usize> {
         let is_attribute = |node: usize| self.0[node].sort == Sort::Attribute;
-        let (later, earlier) = ((node + 1..self.0.len()).filter(|&other| !is_attribute(other)), (0..node).rev().filter(|&other| !is_attribute(other)));
+        let (later, earlier) = (
+            (node + 1..self.0.len()).filter(|&other| !is_attribute(other)),
+            (0..node).rev().filter(|&other| !is_attribute(other)),
+        );
         let is_sibling = |&other: &usize| !is_attribute(node) && self.0[other].parent == self.0[node].parent;
         let is_below = |&other: &usize| self.ancestors(other).contains(&node);
         match axis {
             "self" => vec![node],
-            "child" | "attribute" => self.0[node].children.iter().copied().filter(|&child| is_attribute(child) == (axis == "attribute")).collect(),
+            "child" | "attribute" => self.0[node]
+                .children
+                .iter()
+                .copied()
+                .filter(|&child| is_attribute(child) == (axis == "attribute"))
+                .collect(),
             "parent" => self.0[node].parent.into_iter().collect(),
             "ancestor" => self.ancestors(node),
             "descendant" => later.take_while(is_below).collect(),
@@ -31,14 +39,22 @@ impl Tree {
 
     pub fn select(&self, path: &Path, context: usize) -> BTreeSet<usize> {
         let step = |nodes: BTreeSet<usize>, step: &Step| {
-            let starts: BTreeSet<_> = nodes.into_iter().flat_map(|node| self.axis(node, if step.descends { "descendant-or-self" } else { "self" })).collect();
+            let starts: BTreeSet<_> = nodes
+                .into_iter()
+                .flat_map(|node| self.axis(node, if step.descends { "descendant-or-self" } else { "self" }))
+                .collect();
             starts.into_iter().flat_map(|start| self.step(start, step)).collect()
         };
         let start = |start: &Start| match start {
             Start::Context => BTreeSet::from([context]),
             Start::Root => BTreeSet::from([0]),
-            Start::Filter(inner, predicates) => self.filter(self.select(inner, context).into_iter().collect(), predicates).into_iter().collect(),
-            Start::Id(names) => names.split(' ').filter_map(|name| self.0.iter().find(|node| node.name == "xml:id" && node.value == name)?.parent).collect(),
+            Start::Filter(inner, predicates) => {
+                self.filter(self.select(inner, context).into_iter().collect(), predicates).into_iter().collect()
+            }
+            Start::Id(names) => names
+                .split(' ')
+                .filter_map(|name| self.0.iter().find(|node| node.name == "xml:id" && node.value == name)?.parent)
+                .collect(),
         };
         path.0.iter().flat_map(|(first, steps)| steps.iter().fold(start(first), step)).collect()
     }
@@ -75,7 +91,12 @@ impl Tree {
     pub fn evaluate(&self, expr: &Expr, node: usize, position: usize, size: usize) -> Value {
         let of = |expr| self.evaluate(expr, node, position, size);
         match expr {
-            Expr::Path(path) => Value::Nodes(self.select(path, node).iter().map(|&found| (self.0[found].name, self.0[found].value.clone())).collect()),
+            Expr::Path(path) => Value::Nodes(
+                self.select(path, node)
+                    .iter()
+                    .map(|&found| (self.0[found].name, self.0[found].value.clone()))
+                    .collect(),
+            ),
             Expr::Literal(text) => Value::Text(text.to_string()),
             Expr::Number(number) => Value::Number(f64::from(*number)),
             Expr::Binary(operator, left, right) => match *operator {
@@ -95,21 +116,30 @@ impl Tree {
 }
 
 fn call(function: &str, arguments: &[Value]) -> Value {
-    let numbers = |nodes: &[(&str, String)]| nodes.iter().map(|node| Value::Text(node.1.clone()).number()).collect::<Vec<_>>();
+    let numbers =
+        |nodes: &[(&str, String)]| nodes.iter().map(|node| Value::Text(node.1.clone()).number()).collect::<Vec<_>>();
     match (function, arguments) {
         ("not", [value]) => Value::Boolean(!value.truth()),
         ("count", [Value::Nodes(nodes)]) => Value::Number(nodes.len() as f64),
         ("sum", [Value::Nodes(nodes)]) => Value::Number(numbers(nodes).into_iter().sum()),
-        ("max", [Value::Nodes(nodes)]) => Value::Number(numbers(nodes).into_iter().max_by(f64::total_cmp).unwrap_or(f64::NAN)),
+        ("max", [Value::Nodes(nodes)]) => {
+            Value::Number(numbers(nodes).into_iter().max_by(f64::total_cmp).unwrap_or(f64::NAN))
+        }
         ("name", [Value::Nodes(nodes)]) => Value::Text(nodes.first().map_or("", |first| first.0).into()),
-        ("local-name", [Value::Nodes(nodes)]) => Value::Text(nodes.first().and_then(|first| first.0.rsplit(':').next()).unwrap_or("").into()),
-        ("string-join", [Value::Nodes(nodes), separator]) => Value::Text(nodes.iter().map(|node| &*node.1).collect::<Vec<_>>().join(&separator.text())),
+        ("local-name", [Value::Nodes(nodes)]) => {
+            Value::Text(nodes.first().and_then(|first| first.0.rsplit(':').next()).unwrap_or("").into())
+        }
+        ("string-join", [Value::Nodes(nodes), separator]) => {
+            Value::Text(nodes.iter().map(|node| &*node.1).collect::<Vec<_>>().join(&separator.text()))
+        }
         ("number", [value]) => Value::Number(value.number()),
         ("string", [value]) => Value::Text(value.text()),
         ("string-length", [value]) => Value::Number(value.text().chars().count() as f64),
         ("normalize-space", [value]) => Value::Text(value.text().split_whitespace().collect::<Vec<_>>().join(" ")),
         ("concat", [first, second]) => Value::Text(first.text() + &second.text()),
-        ("substring-after", [whole, mark]) => Value::Text(whole.text().split_once(&mark.text()).map_or("", |parts| parts.1).into()),
+        ("substring-after", [whole, mark]) => {
+            Value::Text(whole.text().split_once(&mark.text()).map_or("", |parts| parts.1).into())
+        }
         ("contains" | "matches", [whole, part]) => Value::Boolean(whole.text().contains(&part.text())),
         ("starts-with", [whole, part]) => Value::Boolean(whole.text().starts_with(&part.text())),
         ("ends-with", [whole, part]) => Value::Boolean(whole.text().ends_with(&part.text())),
@@ -159,9 +189,16 @@ fn compare(operator: &str, left: &Value, right: &Value) -> bool {
         Value::Number(number) => vec![Value::Number(*number)],
         other => vec![Value::Text(other.text())],
     };
-    let (has_nodes, is_equality) = ([left, right].iter().any(|side| matches!(side, Value::Nodes(_))), operator.ends_with('=') && !operator.starts_with(['<', '>']));
+    let (has_nodes, is_equality) = (
+        [left, right].iter().any(|side| matches!(side, Value::Nodes(_))),
+        operator.ends_with('=') && !operator.starts_with(['<', '>']),
+    );
     if [left, right].iter().any(|side| matches!(side, Value::Boolean(_))) {
-        return if has_nodes || is_equality { holds(operator, left.truth(), right.truth()) } else { holds(operator, left.number(), right.number()) };
+        return if has_nodes || is_equality {
+            holds(operator, left.truth(), right.truth())
+        } else {
+            holds(operator, left.number(), right.number())
+        };
     }
     // Our departure: order by code point against a string that is no number.
     let by_text = if has_nodes { left.is_word() || right.is_word() } else { left.is_word() && right.is_word() };

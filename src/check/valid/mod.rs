@@ -3,6 +3,7 @@
 mod attributes;
 mod ids;
 mod namespaces;
+mod parallel;
 mod well_formed;
 
 pub(crate) use namespaces::WithNamespaces;
@@ -73,6 +74,8 @@ pub(crate) struct Validator<'a> {
     stamps: Vec<u64>,
     tags: u64,
     scratch: [Vec<u8>; 2],
+    /// In a helper: the children of the outermost open element.
+    records: Option<Vec<Symbol>>,
 }
 
 pub(crate) fn cache_size(settings: &Settings) -> usize {
@@ -107,7 +110,7 @@ impl<'a> Validator<'a> {
         has_defaults: bool,
         settings: &'a Settings,
     ) -> Result<Self> {
-        let (schema, (open, trail, stamps, scratch)) = (Schema::parse("")?, Default::default());
+        let (schema, (open, trail, stamps, scratch)) = (Schema::empty()?, Default::default());
         let (automaton, ids) = (Automaton::new(schema.0.models.clone(), 0), Ids::new(settings));
         Ok(Self {
             settings,
@@ -124,6 +127,7 @@ impl<'a> Validator<'a> {
             stamps,
             tags: 0,
             scratch,
+            records: None,
         })
     }
 
@@ -182,6 +186,10 @@ impl<'a> Validator<'a> {
     #[cold]
     fn misplaced(&mut self, symbol: Symbol, name: &[u8]) -> bool {
         let parent = self.open.len() - 1;
+        if let Some(records) = self.records.as_mut().filter(|_| parent == 0) {
+            records.push(symbol);
+            return true;
+        }
         if self.open[parent].content == ContentKind::Undeclared {
             return true;
         }

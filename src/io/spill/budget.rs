@@ -14,12 +14,14 @@ pub(crate) struct Budget {
     pub(crate) bytes: usize,
     pub(crate) directory: Arc<Path>,
     pub(crate) report: Report,
+    /// For compression and decompression.
+    pub(crate) threads: usize,
     pub(super) ledger: Option<Arc<Ledger>>,
 }
 
 impl Budget {
     pub(crate) fn new(bytes: usize, directory: &Path, report: Report) -> Self {
-        Self { bytes, directory: directory.into(), report, ledger: None }
+        Self { bytes, directory: directory.into(), report, threads: 1, ledger: None }
     }
 
     /// The same, with the passes, streams and cells of all that is made from it counted for `--stats`.

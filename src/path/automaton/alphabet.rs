@@ -41,12 +41,14 @@ const FIXED: [&[TestId]; 6] = [
 const MOST_NAMES: usize = 8192;
 const LONGEST_NAME: usize = 256;
 
+#[derive(Clone)]
 struct Known {
     symbol: Symbol,
     /// The namespace that the name had then.
     uri: Box<[u8]>,
 }
 
+#[derive(Clone)]
 pub(in crate::path) struct Alphabet {
     plan: Arc<Plan>,
     uses_namespaces: bool,
@@ -108,6 +110,17 @@ impl Alphabet {
                 Known { symbol, uri: uri.into() };
         }
         symbol
+    }
+
+    pub(in crate::path) fn names_known(&self) -> usize {
+        self.known.iter().map(NameMap::len).sum()
+    }
+
+    /// Notes the names that a copy has seen.
+    pub(in crate::path) fn learn_from(&mut self, copy: &Self) {
+        for (is_attribute, known) in [false, true].into_iter().zip(&copy.known) {
+            known.names().for_each(|name| _ = self.of_name(is_attribute, Name::new(name), &Scope::default()));
+        }
     }
 
     /// Names that have occurred, with `@` before an attribute's.

@@ -26,10 +26,12 @@ pub(super) type Key = Rc<[u32]>;
 const KEY_HEADER: usize = 2;
 
 pub(in crate::path) struct Dfa {
-    plan: Arc<Plan>,
+    pub(super) plan: Arc<Plan>,
     pub(in crate::path) nfa: Arc<Nfa>,
     keys: Vec<Key>,
     traits: Vec<Traits>,
+    /// For each state, as in the NFA.
+    attribute_edges: Vec<u8>,
     ids: HashMap<Key, StateId>,
     /// A row of `width` targets for each state: by symbol, or for an undecided state by the set of filters that held.
     table: Vec<StateId>,
@@ -38,7 +40,7 @@ pub(in crate::path) struct Dfa {
     other_edges: HashMap<Box<[u32]>, StateId>,
     edge: Vec<u32>,
     bytes: usize,
-    limit: usize,
+    pub(super) limit: usize,
     /// How often the cache was cleared.
     pub(in crate::path) epoch: u64,
     /// How many states were made for the root and for elements, which is what the paper counts.
@@ -59,6 +61,7 @@ impl Dfa {
             nfa,
             keys,
             traits,
+            attribute_edges: Vec::new(),
             ids,
             table,
             width,
@@ -80,6 +83,12 @@ impl Dfa {
     #[inline(always)]
     pub(in crate::path) fn traits(&self, state: StateId) -> Traits {
         self.traits[state.0 as usize]
+    }
+
+    /// No more attributes of an element in this state can match.
+    #[inline(always)]
+    pub(in crate::path) fn most_attributes(&self, state: StateId) -> usize {
+        Some(self.attribute_edges[state.0 as usize]).filter(|&edges| edges < u8::MAX).map_or(usize::MAX, usize::from)
     }
 
     pub(super) fn key(&self, state: StateId) -> &Key {
@@ -105,7 +114,7 @@ impl Dfa {
     }
 
     pub(super) fn clear(&mut self) {
-        (self.keys, self.traits, self.ids, self.table, self.other_edges) = Default::default();
+        (self.keys, self.traits, self.attribute_edges, self.ids, self.table, self.other_edges) = Default::default();
         (self.bytes, self.epoch) = (0, self.epoch + 1);
     }
 
@@ -243,10 +252,10 @@ impl Dfa {
             let siblings = nfa.children.get(&binding.parent).filter(|_| binding.is_outermost || accept.needs_parent);
             let is_outermost = binding.is_outermost && nfa.has_outermost;
             let is_open = |marker: Option<NfaState>| marker.is_some_and(|marker| members.contains(&marker));
+            let is_context = binding.parent != Variable::ROOT && variables.contains(&binding.parent.0);
             let is_outside = |siblings: &Children| {
                 // An item must lie strictly inside its context, and inside no other item.
-                !is_open(siblings.open)
-                    || (is_outermost && (variables.contains(&binding.parent.0) || is_open(siblings.taken)))
+                !is_open(siblings.open) || (is_outermost && (is_context || is_open(siblings.taken)))
             };
             if variables.last() == Some(&variable.0)
                 || (is_outermost && taken.contains(&Owner::Outermost(binding.parent)))
@@ -305,11 +314,16 @@ impl Dfa {
         self.traits.push(Traits(key[0] as u16));
         self.table.resize(self.table.len() + self.width, UNKNOWN);
         self.bytes += 4 * (key.len() + self.width) + 128;
+        let edges = key[KEY_HEADER..][..key[1] as usize]
+            .iter()
+            .map(|&member| self.nfa.state(NfaState::from_number(member)).attribute_edges);
+        self.attribute_edges.push(edges.fold(0, u8::saturating_add));
         self.keys.push(key);
         StateId(self.keys.len() as u32 - 1)
     }
 
     pub(in crate::path) fn note_match(&mut self, variable: Variable) {
-        self.has_matched[variable.index()] = true;
+        let is_new = !std::mem::replace(&mut self.has_matched[variable.index()], true);
+        self.unmatched -= usize::from(is_new && self.plan.bindings[variable.index()].value.is_none());
     }
 }

@@ -10,4 +10,4 @@ pub(super) use alphabet::{Alphabet, Symbol};
 pub(super) use dfa::{Dfa, StateId};
 pub(super) use nfa::{Nfa, NfaState, Purpose, Traits};
 pub(super) use prune::Pruner;
-pub(super) use stack::StateStack;
+pub(super) use stack::{StackTop, StateStack};

@@ -1,5 +1,6 @@
 //! One nondeterministic automaton for many routes, in which common prefixes are stored once.
 
+use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{Hop, Plan, ProbeId, TestId, Tests};
 use crate::path::visitor::Variable;
 use foldhash::HashMap;
@@ -104,6 +105,10 @@ pub(super) struct State {
     pub(super) traits: Traits,
     pub(super) stay: Stay,
     has_searches: bool,
+    /// It stands for the states behind the filters of an index, and is never entered itself.
+    is_index: bool,
+    /// How many attributes of one tag may have an edge, if that is less than the greatest value.
+    pub(super) attribute_edges: u8,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -138,6 +143,7 @@ pub(in crate::path) struct Nfa {
     states: Vec<State>,
     edges: HashMap<(NfaState, TestId), NfaState>,
     filtered_edges: HashMap<(NfaState, TestId, ProbeId), NfaState>,
+    indexes: HashMap<NfaState, FilterIndex<NfaState>>,
     accepts: Vec<Accept>,
     search_markers: HashMap<NfaState, NfaState>,
     /// The searches of each of those, each with the state that its nodes enter.
@@ -208,6 +214,43 @@ impl Nfa {
         nfa
     }
 
+    /// Puts one state with an index in the place of the many filtered targets of an edge.
+    pub(in crate::path) fn index_filters(&mut self, plan: &Plan) {
+        const FEWEST_FILTERS: usize = 8;
+        let chain = |nfa: &Self, head| {
+            std::iter::successors(Some(head), |&state| nfa.state(state).alternative).collect::<Vec<_>>()
+        };
+        let has_filters = !std::mem::take(&mut self.filtered_edges).is_empty();
+        let heads: Vec<_> = self
+            .edges
+            .values()
+            .copied()
+            .filter(|&head| has_filters && self.state(head).alternative.is_some())
+            .collect();
+        for head in heads {
+            let (mut targets, mut index) = (chain(self, head), FilterIndex::new());
+            if targets.len() < FEWEST_FILTERS {
+                continue;
+            }
+            // The head stays, as the edge leads to it.
+            targets.retain(|&target| {
+                target == head || !self.filter(target).is_some_and(|id| index.add(target, id, plan.probe(id)))
+            });
+            let Some(&(_, filter)) = index.members.first() else { continue };
+            let state = self.add_state(Owner::Variables, Stay::Step);
+            (self.state_mut(state).filter, self.state_mut(state).is_index) = (Some(filter), true);
+            targets.push(state);
+            targets.windows(2).for_each(|pair| self.state_mut(pair[0]).alternative = Some(pair[1]));
+            index.finish();
+            self.indexes.insert(state, index);
+        }
+    }
+
+    #[inline]
+    pub(in crate::path) fn index(&self, state: NfaState) -> Option<&FilterIndex<NfaState>> {
+        self.state(state).is_index.then(|| &self.indexes[&state])
+    }
+
     #[inline]
     pub(super) fn state(&self, id: NfaState) -> &State {
         &self.states[id.number() as usize - 1]
@@ -229,6 +272,8 @@ impl Nfa {
             traits,
             stay,
             has_searches: false,
+            is_index: false,
+            attribute_edges: 0,
         });
         NfaState::from_number(self.states.len() as u32)
     }
@@ -318,6 +363,10 @@ impl Nfa {
         }
         let source = self.state_mut(from);
         source.tests |= 1 << (hop.test.0 % 32);
+        if tests.is_for_attributes(hop.test) {
+            let is_wide = hop.test == TestId::ANY_ATTRIBUTE || tests.has_wide_attribute_test;
+            source.attribute_edges = source.attribute_edges.saturating_add(if is_wide { u8::MAX } else { 1 });
+        }
         source.traits = source.traits
             | match hop.test {
                 TestId::ANY_ELEMENT => Traits::ELEMENTS | Traits::EVERY_ELEMENT,

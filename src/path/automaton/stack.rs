@@ -5,10 +5,12 @@
 
 use super::alphabet::{Alphabet, Symbol};
 use super::dfa::{Dfa, StateId};
-use super::nfa::Traits;
+use super::nfa::{Nfa, Traits};
 use crate::base::error::Result;
 use crate::io::{Budget, SpillStack};
+use crate::path::plan::Plan;
 use crate::sax::{ChildPreview, Scope};
+use std::sync::Arc;
 
 pub(in crate::path) struct StateStack {
     pub(in crate::path) dfa: Dfa,
@@ -18,7 +20,39 @@ pub(in crate::path) struct StateStack {
     evicted: SpillStack,
 }
 
+/// The innermost state, from which another thread can go on with a DFA of its own.
+pub(in crate::path) struct StackTop {
+    plan: Arc<Plan>,
+    nfa: Arc<Nfa>,
+    limit: usize,
+    key: Vec<u32>,
+    has_matched: Vec<bool>,
+    unmatched: usize,
+}
+
+impl StackTop {
+    /// Its cache is one of `caches`.
+    pub(in crate::path) fn stack(&self, caches: usize, budget: Budget) -> StateStack {
+        let mut stack = StateStack::new(Dfa::new(self.plan.clone(), self.nfa.clone(), self.limit / caches), budget);
+        (stack.top, stack.dfa.has_matched, stack.dfa.unmatched) =
+            (stack.dfa.intern(&self.key), self.has_matched.clone(), self.unmatched);
+        stack
+    }
+}
+
 impl StateStack {
+    pub(in crate::path) fn top(&self) -> StackTop {
+        let Dfa { plan, nfa, limit, has_matched, unmatched, .. } = &self.dfa;
+        StackTop {
+            plan: plan.clone(),
+            nfa: nfa.clone(),
+            limit: *limit,
+            key: self.dfa.key(self.top).to_vec(),
+            has_matched: has_matched.clone(),
+            unmatched: *unmatched,
+        }
+    }
+
     pub(in crate::path) fn new(mut dfa: Dfa, budget: Budget) -> Self {
         Self { top: dfa.start(&[]), dfa, outer: Vec::new(), evicted: SpillStack::new(budget) }
     }

@@ -201,13 +201,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 return self.parent_of(from)?.map_or(Ok(true), |parent| self.offer(step, parent, element, take));
             }
             Axis::Ancestor | Axis::AncestorOrSelf => {
-                let mut ancestors = Vec::new();
-                let mut next = if step.axis == Axis::Ancestor { self.parent_of(from)? } else { Some(from) };
-                while let Some(node) = next {
-                    ancestors.push(node);
-                    next = self.parent_of(node)?;
-                }
-                return all(ancestors.into_iter().rev(), |node| self.offer(step, node, element, take));
+                let goes_on = self.parent_of(from)?.map_or(Ok(true), |parent| self.ancestry(step, parent, take))?;
+                return if goes_on && step.axis == Axis::AncestorOrSelf {
+                    self.offer(step, from, element, take)
+                } else {
+                    Ok(goes_on)
+                };
             }
             Axis::Namespace if self.kind_of(from)? == element => {
                 let nodes = (0..self.namespaces(from.at)?.len() as u32)
@@ -233,6 +232,29 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             None => self
                 .walk(&step.test, &stretch, &mut |node| if self.admits(step, node)? { take(node) } else { Ok(true) }),
         }
+    }
+
+    /// Hands over what passes of an element or the root and its ancestors, from the top. The step's scan has those
+    /// of the last such node, so that deep nesting is not climbed again from each level.
+    fn ancestry(&self, step: &'a Step, innermost: NodeId, take: Take) -> Eval<bool> {
+        let unshared = Default::default();
+        let mut scan = step.scan.map_or(&unshared, |slot| self.memory.scan(slot)).borrow_mut();
+        let known = if innermost.at + 1 >= scan.searched.end { scan.searched.end } else { 0 };
+        let (mut new, mut next) = (Vec::new(), Some(innermost));
+        while let Some(node) = next.filter(|node| node.at >= known) {
+            new.push(node);
+            next = self.parent_of(node)?;
+        }
+        scan.searched = 0..next.map_or(0, |shared| shared.at + 1);
+        let kept = scan.found.first_from(NodeId::at(scan.searched.end))?;
+        scan.found.truncate(kept);
+        for node in new.into_iter().rev() {
+            self.offer(step, node, NodeKind::Element, &mut |node| {
+                Ok(scan.found.push(node, &self.memory.budget).map(|()| true)?)
+            })?;
+            scan.searched.end = node.at + 1;
+        }
+        feed(&scan.found, 0..u64::MAX, take)
     }
 
     /// Where the nodes of an axis lie, if it is one that runs along the tree and has any.

@@ -127,6 +127,32 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
+    /// Hands over at least the first `length` bytes of each value that a comparison would take of nodes or a string.
+    pub(in crate::path) fn each_start(
+        &self,
+        expr: &'a Expr,
+        context: Context,
+        length: usize,
+        take: &mut dyn FnMut(&[u8]),
+    ) -> Eval<()> {
+        match expr.value_type() {
+            Type::Nodes => self
+                .any(expr, context, &mut |node| self.start_of(node, length).map(|start| take(&start)).map(|()| false))
+                .map(drop),
+            _ => self.text(expr, context).map(|text| take(&text)),
+        }
+    }
+
+    /// The same for their numbers.
+    pub(in crate::path) fn each_number(&self, expr: &'a Expr, context: Context, take: &mut dyn FnMut(f64)) -> Eval<()> {
+        match expr.value_type() {
+            Type::Nodes => {
+                self.any(expr, context, &mut |node| self.number_of(node).map(&mut *take).map(|()| false)).map(drop)
+            }
+            _ => self.number(expr, context).map(take),
+        }
+    }
+
     /// `compute`, remembered if the set is one that many nodes share.
     fn of_set<V: Clone>(
         &self,

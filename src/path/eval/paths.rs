@@ -63,7 +63,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Start::Context => context.node,
             Start::Root => NodeId::ROOT,
             Start::Filter(inner, predicates) => {
-                return self.steps_from(&mut |take| self.filtered(inner, predicates, context, take), steps, worst, take);
+                return self.steps_from(
+                    &mut |take| self.filtered(inner, predicates, context, take),
+                    steps,
+                    worst,
+                    take,
+                );
             }
         };
         if steps.len() <= 1 || Shape::Single.chain_length(steps, worst) == steps.len() {

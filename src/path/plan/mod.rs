@@ -6,6 +6,7 @@
 //! `count(author)` is the third kind of probe, a *value*.
 
 mod explain;
+pub(super) mod index;
 mod reach;
 mod rewrite;
 
@@ -17,6 +18,7 @@ use super::visitor::Variable;
 use crate::sax::NameFilter;
 use foldhash::HashMap;
 use reach::{Leaving, leaves_context};
+use std::hash::BuildHasher;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct ProbeId(u32);
@@ -40,6 +42,8 @@ pub(super) struct Tests {
     /// For elements, then for attributes.
     pub(super) ids: [HashMap<Test, TestId>; 2],
     is_attribute: Vec<bool>,
+    /// A test may pass several attributes of one tag, and is not `@*`.
+    pub(super) has_wide_attribute_test: bool,
     pub(super) uses_namespaces: bool,
     /// The names of the elements that pass a test.
     pub(super) element_names: NameFilter,
@@ -60,7 +64,7 @@ impl Tests {
         }
         self.uses_namespaces |= matches!(test, Test::Parts(Space::Uri(_), _));
         match test {
-            _ if is_attribute => {}
+            _ if is_attribute => self.has_wide_attribute_test |= !matches!(test, Test::Name(_)),
             Test::Name(name) => self.element_names.add(name),
             _ => self.element_names = NameFilter::ALL,
         }
@@ -134,7 +138,8 @@ pub(super) struct Plan {
     pub(super) bindings: Vec<Binding>,
     pub(super) tests: Tests,
     probes: Vec<Probe>,
-    filters: HashMap<Vec<Expr>, ProbeId>,
+    /// By the hashes of their predicates.
+    filters: HashMap<u64, ProbeId>,
     /// Routes from the root to the nodes that must be kept after they have passed. Their last `usize` hops
     /// lead from an open ancestor to them, so the elements on that way stay too.
     pub(super) keeps: Vec<(Vec<Hop>, usize)>,
@@ -298,14 +303,21 @@ impl Plan {
         if predicates.is_empty() {
             return None;
         }
-        if let Some(&known) = self.filters.get(&predicates) {
+        let hash = self.filters.hasher().hash_one(&predicates);
+        let is_equal = |known: &&ProbeId| {
+            self.probe(**known)
+                .exprs
+                .iter()
+                .map(rewrite::without_slots)
+                .eq(predicates.iter().map(rewrite::without_slots))
+        };
+        if let Some(&known) = self.filters.get(&hash).filter(is_equal) {
             return Some(known);
         }
-        let id = self.add_probe(predicates.clone(), Reach::of(&predicates, false));
-        // Sharing only saves work, and a second copy of very many would cost more.
-        if self.filters.len() < 4096 {
-            self.filters.insert(predicates, id);
-        }
+        let reach = Reach::of(&predicates, false);
+        predicates.shrink_to_fit();
+        let id = self.add_probe(predicates, reach);
+        self.filters.insert(hash, id);
         Some(id)
     }
 

@@ -173,12 +173,25 @@ impl Slots {
         use Axis::*;
         step.filters = step.predicates.iter().take_while(|predicate| !predicate.is_positional()).count();
         step.predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
-        if matches!(
-            step.axis,
-            Descendant | DescendantOrSelf | FollowingSibling | PrecedingSibling | Following | Preceding
-        ) {
+        if !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent) {
             step.scan = Some(ScanSlot(self.scans));
             self.scans += 1;
         }
     }
+}
+
+/// An expression as it was before `Slots::prepare`, so that it can be compared.
+pub(super) fn without_slots(expr: &Expr) -> Expr {
+    fn strip(expr: &mut Expr) {
+        while let Expr::Cached(_, _, inner) = expr {
+            *expr = std::mem::replace(inner, Expr::Or(Vec::new()));
+        }
+        each_part(expr, strip);
+        if let Expr::Path(path) = expr {
+            path.steps.iter_mut().for_each(|step| (step.filters, step.scan) = (0, None));
+        }
+    }
+    let mut copy = expr.clone();
+    strip(&mut copy);
+    copy
 }

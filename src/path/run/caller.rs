@@ -2,7 +2,8 @@
 
 use crate::base::error::Result;
 use crate::path::visitor::{Ancestry, Interest, Matches, Node, Visitor};
-use crate::sax::{Event, Flow};
+use crate::sax::{Event, Flow, Part, Scratch, Settings};
+use std::sync::Arc;
 
 /// The answers of a visitor that can change with each call.
 #[derive(Clone, Copy)]
@@ -12,8 +13,12 @@ pub(in crate::path) struct Wishes {
     pub(super) stop: Option<Flow>,
 }
 
-/// Each method does a visitor's work and then renews its wishes, in one indirect call where there would be four.
-pub(in crate::path) trait Dispatch: Visitor {
+/// Each `on_` method does a visitor's work and then renews its wishes, in one indirect call where there would be four.
+pub(super) trait Dispatch {
+    fn visitor(&mut self) -> &mut dyn Visitor;
+    fn is_between(&self) -> bool;
+    fn fork(&mut self, depth: usize) -> Option<AnyHelper>;
+    fn join(&mut self, part: Part) -> Result<bool>;
     fn renew(&self, wishes: &mut Wishes);
     fn on_enter(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()>;
     fn on_leave(&mut self, matches: Matches, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()>;
@@ -22,37 +27,70 @@ pub(in crate::path) trait Dispatch: Visitor {
     fn on_event(&mut self, event: &Event, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()>;
 }
 
-impl<V: Visitor> Dispatch for V {
+/// Some records, for a helper's visitor.
+pub(crate) struct Share<'a> {
+    /// With the helper's share of the memory. A warning declines the records.
+    pub(crate) settings: &'a Settings,
+    pub(super) read: &'a mut dyn FnMut(Box<dyn Dispatch + '_>) -> Result<()>,
+}
+
+pub(super) type AnyHelper = Arc<dyn Fn(Share, &mut Scratch) -> Result<Part> + Send + Sync>;
+
+/// The methods of a visitor that is `Parallel`.
+pub(super) struct Hooks<V> {
+    pub(super) is_between: fn(&V) -> bool,
+    pub(super) fork: fn(&mut V, usize) -> Option<AnyHelper>,
+    pub(super) join: fn(&mut V, Part) -> Result<bool>,
+}
+
+pub(super) struct Visiting<'v, V>(pub(super) &'v mut V, pub(super) Option<Hooks<V>>);
+
+impl<V: Visitor> Dispatch for Visiting<'_, V> {
+    fn visitor(&mut self) -> &mut dyn Visitor {
+        self.0
+    }
+
+    fn is_between(&self) -> bool {
+        self.1.as_ref().is_some_and(|hooks| (hooks.is_between)(self.0))
+    }
+
+    fn fork(&mut self, depth: usize) -> Option<AnyHelper> {
+        (self.1.as_ref()?.fork)(self.0, depth)
+    }
+
+    fn join(&mut self, part: Part) -> Result<bool> {
+        self.1.as_ref().map_or(Ok(false), |hooks| (hooks.join)(self.0, part))
+    }
+
     #[inline(always)]
     fn renew(&self, wishes: &mut Wishes) {
-        *wishes = Wishes { interest: self.interest(), takes_runs: self.takes_runs(), stop: self.stop() };
+        *wishes = Wishes { interest: self.0.interest(), takes_runs: self.0.takes_runs(), stop: self.0.stop() };
     }
 
     fn on_enter(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()> {
-        self.enter_all(matches, node).map(|()| self.renew(wishes))
+        self.0.enter_all(matches, node).map(|()| self.renew(wishes))
     }
 
     fn on_leave(&mut self, matches: Matches, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()> {
-        self.leave_all(matches, ancestry).map(|()| self.renew(wishes))
+        self.0.leave_all(matches, ancestry).map(|()| self.renew(wishes))
     }
 
     fn on_visit(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()> {
-        self.enter_all(matches, node)?;
-        self.leave_all(matches, node.ancestry).map(|()| self.renew(wishes))
+        self.0.visit_all(matches, node).map(|()| self.renew(wishes))
     }
 
     fn on_event(&mut self, event: &Event, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()> {
-        self.event(event, ancestry).map(|()| self.renew(wishes))
+        self.0.event(event, ancestry).map(|()| self.renew(wishes))
     }
 }
 
 pub(super) struct Caller<'v> {
-    visitor: &'v mut dyn Dispatch,
+    pub(super) visitor: Box<dyn Dispatch + 'v>,
     pub(super) wishes: Wishes,
 }
 
 impl<'v> Caller<'v> {
-    pub(super) fn new(visitor: &'v mut dyn Dispatch) -> Self {
+    pub(super) fn new(visitor: Box<dyn Dispatch + 'v>) -> Self {
         let mut wishes = Wishes { interest: Interest::NOTHING, takes_runs: false, stop: None };
         visitor.renew(&mut wishes);
         Self { visitor, wishes }
@@ -79,7 +117,7 @@ impl<'v> Caller<'v> {
     }
 
     /// Any of the rarer calls.
-    pub(super) fn call(&mut self, call: impl FnOnce(&mut dyn Dispatch) -> Result<()>) -> Result<()> {
-        call(self.visitor).map(|()| self.visitor.renew(&mut self.wishes))
+    pub(super) fn call(&mut self, call: impl FnOnce(&mut dyn Visitor) -> Result<()>) -> Result<()> {
+        call(self.visitor.visitor()).map(|()| self.visitor.renew(&mut self.wishes))
     }
 }

@@ -14,49 +14,54 @@ use crate::sax::{Event, Mode, Roles, Settings};
 use std::sync::Arc;
 
 /// A compiled [`Query`]. It can run any number of times, on one input after another.
-pub struct Engine<'s> {
+pub struct Engine {
     pub(super) matcher: Matcher,
     pub(super) plan: Arc<Plan>,
     pub(super) spool: Spool,
-    pub(super) settings: &'s Settings,
+    pub(super) settings: Arc<Settings>,
     pub(super) mode: Mode,
     /// The variables that want a hint.
-    labels: Vec<Label>,
+    pub(super) labels: Vec<Label>,
     pub(super) sample: Sample,
     pub(super) is_sampling: bool,
     /// For `--lenient`: the routes to records.
-    record_routes: Option<Arc<Nfa>>,
+    pub(super) record_routes: Option<Arc<Nfa>>,
     pub(super) may_prune: bool,
     /// Each top-level element is a document of its own, which is at position 1.
     pub(super) has_separate_roots: bool,
     /// A probe may look beyond one top-level element.
     pub(super) sees_past_roots: bool,
+    pub(super) has_separate_inputs: bool,
 }
 
 impl Query {
     /// Compiles it, to be run under `settings`.
-    pub fn compile(self, settings: &Settings) -> Result<Engine<'_>> {
+    pub fn compile(self, settings: &Settings) -> Result<Engine> {
         self.compile_with_cache(settings, (settings.memory / 16).min(8 << 20))
     }
 
     /// `cache` is the size in bytes at which the states of the DFA are thrown away.
-    pub(crate) fn compile_with_cache(self, settings: &Settings, cache: usize) -> Result<Engine<'_>> {
+    pub(crate) fn compile_with_cache(self, settings: &Settings, cache: usize) -> Result<Engine> {
         if settings.explain {
             return Err(Error::new(ErrorKind::Explained, self.explain()));
         }
-        let Self { mut plan, labels, prologs, copies_input, has_separate_roots, .. } = self;
-        let (nfa, budget) = (Arc::new(Nfa::new(&plan, Purpose::Matching)), settings.budget().sequential());
+        let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
+        let (mut nfa, budget) = (Nfa::new(&plan, Purpose::Matching), settings.budget().sequential());
+        // Pruning follows every edge, and could not see through an index.
+        if !settings.prune {
+            nfa.index_filters(&plan);
+        }
         let has_records = settings.lenient && plan.bindings.iter().any(|binding| binding.is_record);
         let record_routes = has_records.then(|| Arc::new(Nfa::new(&plan, Purpose::FindingRecords)));
         let sees_past_roots = plan.needs_ancestors
             || plan.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
         plan.forget_routes();
         let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
-        let stack = StateStack::new(Dfa::new(plan.clone(), nfa, cache), budget.clone());
+        let stack = StateStack::new(Dfa::new(plan.clone(), Arc::new(nfa), cache), budget.clone());
         Ok(Engine {
             matcher: Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings)),
             spool: Spool::new(budget)?,
-            settings,
+            settings: Arc::new(settings.clone()),
             mode: Mode {
                 may_skip: !copies_input,
                 whole_dtd: may_prune,
@@ -72,12 +77,13 @@ impl Query {
             may_prune,
             has_separate_roots,
             sees_past_roots,
+            has_separate_inputs,
             plan,
         })
     }
 }
 
-impl Engine<'_> {
+impl Engine {
     /// How many elements the visitor has seen the start of, but not the end.
     pub fn depth(&self) -> usize {
         self.matcher.ancestry.depth
@@ -92,9 +98,11 @@ impl Engine<'_> {
 
     pub(super) fn add_to_sample(&mut self, event: &Event) {
         self.sample.event(event);
-        let has_matched = &self.matcher.stack.dfa.has_matched;
-        self.is_sampling =
-            !self.sample.is_full() && self.labels.iter().any(|label| !has_matched[label.variable.index()]);
+        self.is_sampling = !self.sample.is_full() && self.may_need_hints();
+    }
+
+    pub(super) fn may_need_hints(&self) -> bool {
+        self.labels.iter().any(|label| !self.matcher.stack.dfa.has_matched[label.variable.index()])
     }
 
     pub(crate) fn report_cache(&self) {

@@ -222,12 +222,17 @@ impl Matcher {
 
     #[inline(never)]
     fn visit_attributes(&mut self, element: StateId, tag: &Event, caller: &mut Caller) -> Result<()> {
+        let mut left = self.stack.dfa.most_attributes(element);
         for attribute in tag.attributes() {
             let symbol = self.alphabet.of_name(true, attribute.name, &self.ancestry.scope);
             let state = self.stack.dfa.step(element, symbol, &self.alphabet);
             if self.stack.dfa.traits(state).has_any(Traits::BINDS) && attribute.declared_prefix().is_none() {
                 let node = Node { attribute: Some(&attribute), ..Node::new(NodeKind::Attribute, tag, &self.ancestry) };
                 caller.visit(self.stack.dfa.matches(state), &node)?;
+                left -= 1;
+                if left == 0 && !self.wants_names() {
+                    break;
+                }
             }
         }
         Ok(())

@@ -6,11 +6,18 @@
 
 mod caller;
 mod engine;
+mod lookup;
 mod matcher;
+mod parallel;
 mod prober;
 mod roles;
+mod runner;
 mod sample;
+mod seed;
 mod session;
 
+pub(crate) use caller::Share;
 pub use engine::Engine;
+pub(crate) use parallel::{Helper, Parallel};
+pub(crate) use runner::SessionPart;
 pub(crate) use session::Session;

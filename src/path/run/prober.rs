@@ -1,11 +1,13 @@
 //! Evaluates the probes at a node, and keeps what they need from one node to the next.
 //!
 //! Any probe may turn out to need more input. So all those of a node, and of its attributes, are evaluated
-//! before anything is changed, and `commit` then makes their effects final.
+//! on trial, and then `commit` makes their effects final or `roll_back` undoes them.
 
+use super::lookup::Lookup;
 use crate::base::error::{Error, Result};
 use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory};
+use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{ITSELF, Level, Plan, Probe, ProbeId};
 use crate::path::syntax::Type;
 use crate::path::tree::{Eval, Halt, List, Local, NodeId, Part, Spool, Tree};
@@ -78,12 +80,15 @@ pub(super) struct Prober {
     ahead: BTreeMap<(NodeId, NfaState), Vec<Rest>>,
     /// When only a shard is read: how many elements are open between two records.
     pub(super) shard_depth: Option<usize>,
-    /// Not yet committed: indices into `counters`, and the results of searches.
+    /// The same for a helper's share.
+    pub(super) share_depth: Option<usize>,
+    /// Not yet committed: the `counters` that were raised, and the results of searches.
     counted: Vec<usize>,
     searched: Vec<(NfaState, Rc<List<NodeId>>)>,
     /// The values for the current node and its attributes, in order.
     pub(super) values: Vec<(Part, Variable, Found)>,
     admitted: Vec<NfaState>,
+    lookup: Lookup,
 }
 
 fn needs_other_records() -> Error {
@@ -100,7 +105,19 @@ impl Prober {
         let (counters, ahead, counted, searched, values, admitted) = Default::default();
         // Before the first document, it is only known that the root is not all there.
         let (memory, shard_depth) = (Memory::new(plan.slots, settings), settings.shard.map(|_| 0));
-        Self { plan, memory, counters, ahead, shard_depth, counted, searched, values, admitted }
+        Self {
+            plan,
+            memory,
+            counters,
+            ahead,
+            shard_depth,
+            share_depth: None,
+            counted,
+            searched,
+            values,
+            admitted,
+            lookup: Lookup::default(),
+        }
     }
 
     /// The next node that a search has found.
@@ -128,14 +145,14 @@ impl Prober {
     /// Drops what an attempt that had to wait has left.
     #[inline]
     pub(super) fn roll_back(&mut self) {
-        self.counted.clear();
+        self.counted.drain(..).for_each(|index| self.counters[index].count -= 1);
         self.searched.clear();
         self.values.clear();
     }
 
     #[inline]
     pub(super) fn commit(&mut self) {
-        self.counted.drain(..).for_each(|index| self.counters[index].count += 1);
+        self.counted.clear();
     }
 
     /// Makes the searches so far count, and forgets the nodes that they found before `position`.
@@ -215,6 +232,12 @@ impl Prober {
         let (mut bits, mut last) = (Some(0), None);
         for (state, index) in dfa.members(undecided).zip(0..) {
             let Some(id) = dfa.nfa.filter(state) else { continue };
+            if let Some(index) = dfa.nfa.index(state) {
+                let before = self.admitted.len();
+                self.look_up(index, subject)?;
+                bits = bits.filter(|_| self.admitted.len() == before);
+                continue;
+            }
             let holds = match last {
                 Some((known, holds)) if known == id && !self.plan.probe(id).is_positional => holds,
                 _ => or_if_torn(self.filter(id, state, subject), || false)?,
@@ -228,6 +251,34 @@ impl Prober {
         Ok(bits)
     }
 
+    #[inline(never)]
+    fn look_up(&mut self, index: &FilterIndex<NfaState>, subject: &Subject) -> Eval<()> {
+        let Self { plan, memory, lookup, admitted, .. } = self;
+        let on_tape = subject.trees.tape.is_some_and(|tape| tape.size() <= LARGEST_LOCAL);
+        let result = if subject.event.kind() == Kind::Start && (on_tape || subject.trees.spool.is_none()) {
+            let tree = Local { tag: subject.event, tape: subject.trees.tape.filter(|_| on_tape) };
+            lookup.run(
+                index,
+                plan,
+                Evaluator { tree, memory },
+                NodeId { at: Local::ELEMENT, part: subject.part },
+                admitted,
+            )
+        } else {
+            subject
+                .in_spool()
+                .and_then(|(tree, node)| lookup.run(index, plan, Evaluator { tree, memory }, node, admitted))
+        };
+        let Err(Halt::Torn) = result else { return result };
+        // Some filters may be decided by what there is.
+        for &(member, id) in &index.members {
+            if or_if_torn(self.filter(id, member, subject), || false)? {
+                self.admitted.push(member);
+            }
+        }
+        Ok(())
+    }
+
     #[inline]
     fn filter(&mut self, id: ProbeId, state: NfaState, subject: &Subject) -> Eval<bool> {
         let Self { plan, memory, counters, counted, shard_depth, .. } = self;
@@ -236,7 +287,8 @@ impl Prober {
         let mut position_at = |predicate| {
             let index = counter(counters, subject.depth, state, predicate);
             counted.push(index);
-            counters[index].count + 1
+            counters[index].count += 1;
+            counters[index].count
         };
         match subject.local(probe) {
             Some((tree, node)) => passes(Evaluator { tree, memory }, probe, node, &mut position_at),
@@ -293,7 +345,8 @@ impl Prober {
         if probe.is_once_a_parent {
             let index = counter(&mut self.counters, subject.depth, target, 0);
             self.counted.push(index);
-            if self.counters[index].count > 0 {
+            self.counters[index].count += 1;
+            if self.counters[index].count > 1 {
                 return Ok(());
             }
         }

@@ -17,11 +17,9 @@ use super::engine::Engine;
 use super::matcher::Outcome;
 use super::prober::Trees;
 use crate::base::error::{ErrorKind, Result};
-use crate::io::Input;
 use crate::path::automaton::{Pruner, Traits};
 use crate::path::tree::{FIRST, Logged, NodeId};
-use crate::path::visitor::Visitor;
-use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, NameFilter, Reader, Roles, Runs, Subtree};
+use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, NameFilter, Roles, Runs, Subtree};
 use std::sync::Arc;
 
 /// A wait is tried again when the spool has doubled, and grown by this much at least.
@@ -38,29 +36,42 @@ struct Wait {
     reader_depth: usize,
 }
 
-pub(crate) struct Session<'e, 's> {
-    engine: &'e mut Engine<'s>,
-    caller: Caller<'e>,
+pub(crate) struct Session<'e> {
+    pub(super) engine: &'e mut Engine,
+    pub(super) caller: Caller<'e>,
     wait: Option<Wait>,
     /// Events go straight to the matcher: nothing waits, nothing is kept, and the sample is complete.
     is_direct: bool,
     /// If the plan needs ancestors: where those of the matcher lie in the spool.
-    open: Vec<u64>,
+    pub(super) open: Vec<u64>,
     /// The visitor has left an input whose events are still coming.
     is_leaving_input: bool,
+    /// No input was left early, so a path that has not matched deserves a hint.
+    pub(super) is_whole: bool,
 }
 
-impl<'e, 's> Session<'e, 's> {
-    pub(super) fn begin(engine: &'e mut Engine<'s>, visitor: &'e mut dyn Dispatch) -> Result<Self> {
-        let mut session = Self {
-            engine,
-            caller: Caller::new(visitor),
-            wait: None,
-            is_direct: false,
-            open: Vec::new(),
-            is_leaving_input: false,
-        };
-        session.begin_root().map(|()| session)
+impl<'e> Session<'e> {
+    /// Goes on where the engine stands.
+    pub(super) fn resume(engine: &'e mut Engine, visitor: Box<dyn Dispatch + 'e>) -> Self {
+        let (caller, open) = (Caller::new(visitor), engine.spool.open().to_vec());
+        let mut session =
+            Self { engine, caller, wait: None, is_direct: false, open, is_leaving_input: false, is_whole: true };
+        session.choose_way();
+        session
+    }
+
+    pub(super) fn begin(engine: &'e mut Engine, visitor: Box<dyn Dispatch + 'e>) -> Result<Self> {
+        let mut session = Self::resume(engine, visitor);
+        if !session.engine.has_separate_inputs {
+            session.begin_root()?;
+        }
+        Ok(session)
+    }
+
+    /// Whether the engine needs nothing of what it has read but the open elements.
+    pub(super) fn is_settled(&self) -> bool {
+        let matcher = &self.engine.matcher;
+        self.wait.is_none() && !matcher.prober.has_found_any() && !matcher.stack.traits().has_any(Traits::KEPT)
     }
 
     fn begin_root(&mut self) -> Result<()> {
@@ -86,18 +97,6 @@ impl<'e, 's> Session<'e, 's> {
         self.caller.wishes.stop
     }
 
-    pub(crate) fn begin_input(&mut self, name: &str) -> Result<()> {
-        self.engine.sample.abandon();
-        if self.wait.is_some() {
-            return self.engine.spool.push_input(name);
-        }
-        // An input that was left early has elements that will never end.
-        if let Some(&outermost) = self.open.first() {
-            self.engine.spool.truncate(outermost);
-        }
-        self.enter_input(name)
-    }
-
     fn enter_input(&mut self, name: &str) -> Result<()> {
         self.is_leaving_input = false;
         self.open.clear();
@@ -108,7 +107,8 @@ impl<'e, 's> Session<'e, 's> {
 
     fn enter_document(&mut self, declared: &DocumentType) -> Result<()> {
         let Engine { matcher, may_prune, settings, has_separate_roots, .. } = self.engine;
-        matcher.prober.shard_depth = declared.shard_depth.filter(|_| !*has_separate_roots);
+        matcher.prober.shard_depth =
+            declared.shard_depth.filter(|_| !*has_separate_roots).max(matcher.prober.share_depth);
         let usable = declared.dtd.as_ref().filter(|dtd| *may_prune && dtd.unread.is_none());
         if usable.map(Arc::as_ptr) != matcher.pruner.as_ref().map(|pruner| Arc::as_ptr(&pruner.dtd)) {
             matcher.pruner = usable.cloned().map(Pruner::new);
@@ -321,7 +321,39 @@ enum Entry {
     Skipped,
 }
 
-impl Handler for Session<'_, '_> {
+impl Handler for Session<'_> {
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        self.engine.sample.abandon();
+        if self.wait.is_some() {
+            return self.engine.spool.push_input(name);
+        }
+        // An input that was left early has elements that will never end.
+        if let Some(&outermost) = self.open.first() {
+            self.engine.spool.truncate(outermost);
+        }
+        self.enter_input(name)?;
+        if self.engine.has_separate_inputs { self.begin_root() } else { Ok(()) }
+    }
+
+    fn end_input(&mut self, mut result: Result<Option<Flow>>) -> Result<Option<Flow>> {
+        // What was decided before an error must not depend on when it was last tried.
+        if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Malformed) && self.wait.is_some() {
+            self.catch_up()?;
+            result = if self.stop() == Some(Flow::Stop) { Ok(self.stop()) } else { result };
+        }
+        let flow = result?;
+        if flow.is_some() {
+            self.is_whole = false;
+            self.engine.matcher.abandon()?;
+        }
+        if !self.engine.has_separate_inputs {
+            return Ok(flow);
+        }
+        self.end_root()?;
+        let flow = self.stop().or(flow);
+        self.caller.call(|visitor| visitor.end_input()).map(|()| self.stop().or(flow))
+    }
+
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
         if !self.is_direct {
@@ -394,47 +426,5 @@ impl Handler for Session<'_, '_> {
             self.engine.spool.note_ids(declared);
         }
         if self.wait.is_some() { self.engine.spool.push_document(declared) } else { self.enter_document(declared) }
-    }
-}
-
-impl<'s> Engine<'s> {
-    /// Reads `inputs` as one stream, and tells `visitor` what matches.
-    pub fn run(&mut self, inputs: Vec<Input>, visitor: &mut impl Visitor) -> Result<()> {
-        self.run_any(inputs, visitor)
-    }
-
-    /// Begins a run to which the caller feeds events itself.
-    pub(crate) fn begin<'e>(&'e mut self, visitor: &'e mut impl Visitor) -> Result<Session<'e, 's>> {
-        Session::begin(self, visitor)
-    }
-
-    fn run_any(&mut self, inputs: Vec<Input>, visitor: &mut dyn Dispatch) -> Result<()> {
-        let (mut reader, mut is_whole) = (Reader::new(self.settings, self.mode), true);
-        let mut session = Session::begin(self, visitor)?;
-        for input in inputs {
-            session.begin_input(input.name())?;
-            let result = reader.read(input, &mut session);
-            // What was decided before an error must not depend on when it was last tried.
-            if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Malformed) && session.wait.is_some() {
-                session.catch_up()?;
-                if session.stop() == Some(Flow::Stop) {
-                    is_whole = false;
-                    break;
-                }
-            }
-            let Some(flow) = result? else { continue };
-            is_whole = false;
-            session.engine.matcher.abandon()?;
-            if flow == Flow::Stop {
-                break;
-            }
-        }
-        session.end_root()?;
-        is_whole &= session.stop().is_none();
-        self.report_cache();
-        if is_whole {
-            self.hint();
-        }
-        Ok(())
     }
 }

@@ -102,7 +102,7 @@ pub(in crate::path) enum Space {
     Uri(Box<[u8]>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(in crate::path) enum Comparison {
     Equal,
     NotEqual,

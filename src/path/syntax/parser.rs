@@ -343,7 +343,9 @@ impl<'a> Parser<'a> {
             "processing-instruction" if self.rest().starts_with(')') => Test::Instruction(None),
             "processing-instruction" => Test::Instruction(Some(self.literal()?)),
             _ => {
-                return Err(self.error_at(start, "a function cannot be a step; put the path inside it, as in name(a/b)"));
+                return Err(
+                    self.error_at(start, "a function cannot be a step; put the path inside it, as in name(a/b)")
+                );
             }
         };
         self.expect(")").map(|()| test)

@@ -80,6 +80,11 @@ impl Spool {
         Ok(Self { pages, open, is_in_text: false, is_sealed: false, documents, ids, reused_from: None })
     }
 
+    /// The positions of the open elements.
+    pub(in crate::path) fn open(&self) -> &[u64] {
+        &self.open
+    }
+
     /// The position of the next entry.
     #[inline]
     pub(in crate::path) fn end(&self) -> u64 {

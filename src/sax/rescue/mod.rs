@@ -17,11 +17,13 @@ mod nesting;
 mod outlet;
 mod outline;
 mod records;
+pub(super) mod recover;
 
-use super::event::{Event, Kind, flag};
-use super::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
+use super::flag;
 use super::settings::Settings;
 use crate::base::error::{Error, Place, Result};
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
 use nesting::Nesting;
 use outlet::Outlet;
 use records::Records;

@@ -8,8 +8,8 @@ use super::outlet::Note;
 use super::records::Records;
 use crate::base::error::{Error, Result};
 use crate::io::Budget;
-use crate::sax::event::{Event, Kind};
-use crate::sax::queue::EventQueue;
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::queue::EventQueue;
 
 /// An open element of the next stage.
 #[derive(Clone, Copy)]

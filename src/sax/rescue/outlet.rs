@@ -5,9 +5,10 @@ use crate::base::error::{Result, printable, shown};
 use crate::base::lexical::is_space;
 use crate::base::report::{Report, counted};
 use crate::io::Budget;
-use crate::sax::event::{Event, Kind, flag};
-use crate::sax::handler::{DocumentType, Flow, Handler, Runs};
-use crate::sax::queue::{EventQueue, Relay};
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::{DocumentType, Flow, Handler, Runs};
+use crate::sax::events::queue::{EventQueue, Relay};
+use crate::sax::flag;
 
 /// How many drops of one input get a line of their own.
 const MOST_LISTED: u64 = 5;

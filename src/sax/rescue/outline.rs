@@ -4,7 +4,7 @@
 //! kept. Otherwise the shape decides. A record is one of several siblings of its name, and a wrapper is
 //! the only one of its name and holds a list of records.
 
-use crate::sax::handler::Role;
+use crate::sax::events::handler::Role;
 use std::hash::BuildHasher;
 use std::ops::Range;
 

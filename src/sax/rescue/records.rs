@@ -5,9 +5,10 @@ use super::outline::{Fate, Outline};
 use crate::base::error::Result;
 use crate::base::name_map::Name;
 use crate::io::Budget;
-use crate::sax::event::{Event, Kind, flag};
-use crate::sax::handler::{Role, Roles};
-use crate::sax::queue::EventQueue;
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::{Role, Roles};
+use crate::sax::events::queue::EventQueue;
+use crate::sax::flag;
 
 pub(super) struct Records<'a> {
     pub(super) outlet: Outlet<'a>,

@@ -61,6 +61,16 @@ impl Tape {
         self.covered = 0;
     }
 
+    /// Whether it knows what starts at `at`. `token` moves on to the first that does not start before that.
+    #[inline]
+    pub(super) fn knows(&self, at: usize, token: &mut usize) -> bool {
+        while self.tokens.get(*token).is_some_and(|token| (token.start as usize) < at) {
+            *token += 1;
+        }
+        let text_start = token.checked_sub(1).map_or(self.start, |before| self.tokens[before].end as usize);
+        *token < self.tokens.len() && text_start <= at
+    }
+
     /// Clears it by writing zeros over every token.
     pub(super) fn wipe(&mut self) {
         self.tokens.fill(Token { start: 0, end: 0, after: 0, name_length: 0, kind: TokenKind::Start, flags: 0 });

@@ -2,7 +2,7 @@
 
 use super::text::{Positions, Text};
 use super::{Tape, Token, TokenKind};
-use crate::sax::event::flag;
+use crate::sax::flag;
 
 /// Past this many, comparing attribute names pair by pair stops being cheap.
 const MOST_ATTRIBUTES: usize = 48;

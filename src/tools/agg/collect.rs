@@ -1,19 +1,21 @@
 //! Follows the query, and turns matches into the states of items and groups.
 
-use super::function::{Aggregate, Function, State, Type};
+use super::function::{Aggregate, Function, Type};
 use super::groups::Groups;
-use super::{Context, Destination, Options};
+use super::recorder::Recorder;
+use super::totals::Totals;
+use super::{Destination, Options};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
-use crate::base::report::Examples;
-use crate::io::{Input, SpillBuffer, recycle, varint};
-use crate::path::{Ancestry, Capture, Interest, Node, NodeKind, Purpose, Query, Variable, Visitor};
+use crate::io::{Input, SpillBuffer};
+use crate::path::{
+    Ancestry, Capture, Helper, Interest, Node, NodeKind, Parallel, Purpose, Query, Share, Variable, Visitor,
+};
 use crate::sax::{DocumentType, Event, Settings};
-use crate::sort::key;
 use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
 use crate::tools::common::keys::{Keys, Later};
-use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// What a variable stands for. An aggregate has its number in its context.
 #[derive(Clone, Copy)]
@@ -67,9 +69,7 @@ pub(super) fn run(
             roles.push(role);
         }
     }
-    let (states, one, group, left_out) = Default::default();
-    let (groups, waiting) = (Groups::new(settings), SpillBuffer::new(settings.budget().sequential()));
-    let totals = Totals { contexts: &options.contexts, context: 0, states, one, groups, waiting, group, left_out };
+    let totals = Totals::new(options.contexts.clone().into(), Groups::new(settings), settings);
     let default_items =
         options.contexts.iter().find(|context| context.path.is_none()).map(|context| match &context.item {
             Some(path) => Items::Paths(vec![path.clone()]),
@@ -88,11 +88,15 @@ pub(super) fn run(
         capture,
         lengths: Lengths::default(),
         totals,
+        is_in_context: false,
+        is_in_item: false,
         destination,
         warning,
         shard,
     };
-    query.compile(settings)?.run(inputs, &mut collector)?;
+    let mut engine = query.compile(settings)?;
+    // The bytes of a state depend on when the table of groups was full, and so would on the threads.
+    if options.partial { engine.run(inputs, &mut collector) } else { engine.run_parallel(inputs, &mut collector) }?;
     let Collector { totals, keys, key_numbers, .. } = &collector;
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
@@ -111,95 +115,6 @@ pub(super) fn run(
     Ok(())
 }
 
-/// The states of the open item, or of the open context if that has no keys.
-struct Totals<'a> {
-    contexts: &'a [Context],
-    context: usize,
-    states: Vec<State>,
-    /// The state of the latest value alone.
-    one: State,
-    groups: Groups,
-    /// Values that wait for their item's keys.
-    waiting: SpillBuffer,
-    group: Vec<u8>,
-    /// By context and aggregate: how many values were no numbers, and the first.
-    left_out: BTreeMap<(usize, usize), Examples>,
-}
-
-impl Totals<'_> {
-    #[inline]
-    fn add_text(&mut self, number: usize, text: &[u8]) -> Result<()> {
-        if self.contexts[self.context].aggregates[number].state_of(text, &mut self.one).is_some() {
-            return self.add_one(number).map(|()| recycle(&mut self.one.value));
-        }
-        self.left_out.entry((self.context, number)).or_default().add(text);
-        Ok(())
-    }
-
-    fn add_number(&mut self, number: usize, value: u64) -> Result<()> {
-        self.contexts[self.context].aggregates[number].state_of_number(value, &mut self.one);
-        self.add_one(number)
-    }
-
-    #[inline]
-    fn add_one(&mut self, number: usize) -> Result<()> {
-        let context = &self.contexts[self.context];
-        let (aggregate, state) = (&context.aggregates[number], &mut self.states[number]);
-        aggregate.merge(state, &self.one);
-        match aggregate.function {
-            _ if !aggregate.needs_all_values() => Ok(()),
-            Function::Choice(wanted) if state.count > wanted => Ok(()),
-            _ if context.keys.is_empty() => self.groups.add_value(&[], number, aggregate, &self.one.value),
-            _ => self.waiting.append_with(|bytes| {
-                varint::push(number as u64, bytes);
-                varint::push_bytes(&self.one.value, bytes);
-            }),
-        }
-    }
-
-    fn end_item(&mut self, keys: &mut Keys, numbers: Range<usize>) -> Result<()> {
-        if numbers.clone().any(|number| keys.has_several(number)) {
-            self.add_to_each_group(&numbers.map(|number| keys.take_each(number)).collect::<Vec<_>>())?;
-        } else {
-            self.group.clear();
-            numbers.clone().for_each(|number| key::push_text(keys.take(number).unwrap_or_default(), &mut self.group));
-            numbers.for_each(|number| keys.recycle(number));
-            self.add_to_group()?;
-        }
-        self.states.iter_mut().for_each(State::clear);
-        recycle(&mut self.group);
-        self.groups.stay_within_budget()?;
-        self.waiting.clear();
-        Ok(())
-    }
-
-    /// Goes through the combinations of the keys' values, as an odometer does.
-    fn add_to_each_group(&mut self, keys: &[Vec<Vec<u8>>]) -> Result<()> {
-        let mut choice = vec![0; keys.len()];
-        loop {
-            self.group.clear();
-            keys.iter().zip(&choice).for_each(|(values, &index)| key::push_text(&values[index], &mut self.group));
-            self.add_to_group()?;
-            let Some(turning) = (0..keys.len()).rfind(|&key| choice[key] + 1 < keys[key].len()) else { return Ok(()) };
-            self.groups.stay_within_budget()?;
-            choice[turning] += 1;
-            choice[turning + 1..].fill(0);
-        }
-    }
-
-    #[inline]
-    fn add_to_group(&mut self) -> Result<()> {
-        let aggregates = &self.contexts[self.context].aggregates;
-        self.groups.add(&self.group, aggregates, &self.states)?;
-        let mut waiting = self.waiting.reader(0..self.waiting.len());
-        while !waiting.is_empty() {
-            let number = waiting.number()? as usize;
-            self.groups.add_value(&self.group, number, &aggregates[number], waiting.bytes()?)?;
-        }
-        Ok(())
-    }
-}
-
 /// Counts the characters of open matches.
 #[derive(Default)]
 struct Lengths {
@@ -210,7 +125,7 @@ struct Lengths {
 }
 
 /// Every shard has a copy of what surrounds the records, which only the first may count.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Shard {
     is_first: bool,
     depth: Option<usize>,
@@ -242,7 +157,9 @@ struct Collector<'a> {
     keys: Keys,
     capture: Capture,
     lengths: Lengths,
-    totals: Totals<'a>,
+    totals: Totals,
+    is_in_context: bool,
+    is_in_item: bool,
     destination: &'a mut dyn Destination,
     warning: StreamWarning,
     shard: Shard,
@@ -250,10 +167,8 @@ struct Collector<'a> {
 
 impl Collector<'_> {
     fn begin_context(&mut self, index: usize, node: &Node) -> Result<()> {
-        let totals = &mut self.totals;
-        totals.context = index;
-        totals.states.resize_with(totals.contexts[index].aggregates.len(), State::default);
-        totals.states.iter_mut().for_each(State::clear);
+        self.totals.begin_context(index);
+        self.is_in_context = true;
         // Top-level elements that are records are whole in their shard, like any deeper context.
         self.destination.begin_context(index, node.depth() + usize::from(self.shard.depth == Some(0)))
     }
@@ -261,6 +176,7 @@ impl Collector<'_> {
     fn end_context(&mut self) -> Result<()> {
         let Totals { contexts, context, states, groups, .. } = &mut self.totals;
         let context = &contexts[*context];
+        self.is_in_context = false;
         groups.finish(context.keys.is_empty().then_some((&context.aggregates, states)), self.destination)?;
         self.destination.end_context()
     }
@@ -274,7 +190,7 @@ impl Visitor for Collector<'_> {
             _ if self.shard.excludes(role, node)? => {}
             Role::Counted(number) => self.totals.states[number].count += 1,
             Role::Context(index) => self.begin_context(index, node)?,
-            Role::Item => self.warning.has_item = true,
+            Role::Item => (self.warning.has_item, self.is_in_item) = (true, true),
             Role::Key => self.keys.enter(variable, node)?,
             Role::Depth(number) => self.totals.add_number(number, node.depth() as u64)?,
             Role::Captured(number) => self.capture.begin(node, number)?,
@@ -290,8 +206,10 @@ impl Visitor for Collector<'_> {
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         match self.roles[variable.index()] {
             Role::Context(_) => self.end_context(),
-            Role::Item if !self.key_numbers[self.totals.context].is_empty() => {
-                self.totals.end_item(&mut self.keys, self.key_numbers[self.totals.context].clone())
+            Role::Item => {
+                let numbers = self.key_numbers[self.totals.context].clone();
+                self.is_in_item = false;
+                if numbers.is_empty() { Ok(()) } else { self.totals.end_item(&mut self.keys, numbers) }
             }
             Role::Key => self.keys.leave(variable),
             Role::Captured(_) => self.capture.end(|number, text| self.totals.add_text(number, text)),
@@ -299,7 +217,7 @@ impl Visitor for Collector<'_> {
                 let start = self.lengths.open.pop().unwrap_or_default();
                 self.totals.add_number(number, self.lengths.characters.wrapping_sub(start))
             }
-            Role::Item | Role::Counted(_) | Role::Depth(_) => Ok(()),
+            Role::Counted(_) | Role::Depth(_) => Ok(()),
         }
     }
 
@@ -325,5 +243,58 @@ impl Visitor for Collector<'_> {
         self.shard.depth = declared.shard_depth;
         self.warning.root(declared);
         Ok(())
+    }
+}
+
+struct Collected {
+    totals: Totals,
+    keys: Keys,
+    warning: StreamWarning,
+    /// The contexts that lie whole in the share.
+    recorded: Recorder,
+    /// The share lies in one that was open.
+    is_in_context: bool,
+}
+
+impl Parallel for Collector<'_> {
+    type Part = Collected;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item && self.interest() == Interest::NOTHING
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
+        let (roles, key_numbers, rules, contexts) =
+            (self.roles.clone(), self.key_numbers.clone(), self.keys.rules(), self.totals.contexts.clone());
+        let (context, is_in_context, shard) = (self.totals.context, self.is_in_context, self.shard);
+        Some(Arc::new(move |share: Share, _| {
+            let settings = share.settings;
+            let groups = if is_in_context { Groups::gathering(settings) } else { Groups::new(settings) };
+            let mut recorded = Recorder(SpillBuffer::new(settings.budget().sequential()));
+            let mut collector = Collector {
+                roles: roles.clone(),
+                key_numbers: key_numbers.clone(),
+                keys: Keys::with_rules(&rules, settings),
+                capture: Capture::new(settings),
+                lengths: Lengths::default(),
+                totals: Totals::new(contexts.clone(), groups, settings),
+                is_in_context,
+                is_in_item: false,
+                destination: &mut recorded,
+                warning: StreamWarning::for_helper(),
+                shard,
+            };
+            collector.totals.begin_context(context);
+            share.visit(&mut collector)?;
+            let Collector { totals, keys, warning, .. } = collector;
+            Ok(Collected { totals, keys, warning, recorded, is_in_context })
+        }))
+    }
+
+    fn join(&mut self, part: Collected) -> Result<bool> {
+        self.keys.join(&part.keys);
+        self.warning.join(&part.warning);
+        self.totals.join(part.totals, part.is_in_context)?;
+        part.recorded.replay(self.destination).map(|()| true)
     }
 }

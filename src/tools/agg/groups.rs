@@ -4,16 +4,20 @@
 //! aggregates. So a group's counts are known before its values come.
 
 use super::Destination;
-use super::function::{Aggregate, State};
+use super::function::{Aggregate, Function, State};
 use crate::base::error::Result;
 use crate::io::recycle;
 use crate::sax::Settings;
 use crate::sort::{Sorter, key};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 pub(super) struct Groups {
     table: HashMap<Box<[u8]>, Box<[State]>>,
+    /// The records of distinct counts, which wait here so that few are sorted twice.
+    distinct: HashSet<Box<[u8]>>,
     bytes: usize,
+    /// The table was emptied since the context began.
+    has_emptied: bool,
     limit: usize,
     sorter: Sorter,
     has_records: bool,
@@ -25,12 +29,34 @@ impl Groups {
         let sorter = Sorter::new(settings.budget().share(2), settings.threads);
         Self {
             table: HashMap::default(),
+            distinct: HashSet::default(),
+            has_emptied: false,
             bytes: 0,
             limit: settings.memory / 4,
             sorter,
             has_records: false,
             record: Vec::new(),
         }
+    }
+
+    /// A helper's, for `join`.
+    pub(super) fn gathering(settings: &Settings) -> Self {
+        Self { sorter: Sorter::gathering(settings.budget()), ..Self::new(settings) }
+    }
+
+    pub(super) fn join(&mut self, later: Self, aggregates: &[Aggregate]) -> Result<()> {
+        // The states of one group must reach the sorter in their order.
+        if later.has_emptied {
+            self.empty_table()?;
+        }
+        self.has_records |= later.has_records;
+        self.sorter.absorb(&later.sorter)?;
+        for record in later.distinct {
+            let length = record.len();
+            self.bytes += if self.distinct.insert(record) { 48 + length } else { 0 };
+        }
+        later.table.iter().try_for_each(|(group, states)| self.add(group, aggregates, states))?;
+        self.stay_within_budget()
     }
 
     /// Adds the states of an item to its group.
@@ -66,7 +92,14 @@ impl Groups {
             return self.sorter.push(&self.record, value);
         }
         self.record.extend_from_slice(value);
-        self.sorter.commit(&self.record)
+        if aggregate.function != Function::Distinct {
+            return self.sorter.commit(&self.record);
+        }
+        if !self.distinct.contains(&self.record[..]) {
+            self.distinct.insert(self.record[..].into());
+            self.bytes += 48 + self.record.len();
+        }
+        self.stay_within_budget()
     }
 
     fn empty_table(&mut self) -> Result<()> {
@@ -79,9 +112,11 @@ impl Groups {
             key::push_number(0, &mut group);
             self.sorter.commit(&group)?;
         }
+        self.distinct.drain().try_for_each(|record| self.sorter.commit(&record))?;
+        self.distinct.shrink_to(16);
         // Draining costs its capacity, which the next context may not need.
         self.table.shrink_to(16);
-        (self.bytes, self.has_records) = (0, true);
+        (self.bytes, self.has_records, self.has_emptied) = (0, true, true);
         Ok(())
     }
 
@@ -98,7 +133,7 @@ impl Groups {
             None => {}
         }
         self.empty_table()?;
-        self.has_records = false;
+        (self.has_records, self.has_emptied) = (false, false);
         self.sorter.drain(|key, payload| destination.record(key, payload.whole(&mut self.record)?))
     }
 }

@@ -9,8 +9,10 @@ mod finish;
 mod function;
 mod groups;
 mod partial;
+mod recorder;
 mod results;
 mod sum;
+mod totals;
 
 pub use function::Aggregate;
 

@@ -59,7 +59,8 @@ pub(in crate::tools) struct StreamWarning {
     /// `None` if there is no default context, or the warning is out.
     report: Option<Report>,
     items: Items,
-    has_root: bool,
+    /// Whether it began an input, and whether an item came before it.
+    first_root: Option<(bool, bool)>,
     pub(in crate::tools) has_item: bool,
     /// The tool has `--merge`.
     pub(in crate::tools) can_merge: bool,
@@ -76,11 +77,25 @@ impl StreamWarning {
     /// `items` is `None` if there is no default context.
     pub(in crate::tools) fn new(items: Option<Items>, report: &Report) -> Self {
         let report = items.is_some().then(|| report.clone());
-        Self { report, items: items.unwrap_or(Items::None), has_root: false, has_item: false, can_merge: false }
+        Self { report, items: items.unwrap_or(Items::None), first_root: None, has_item: false, can_merge: false }
+    }
+
+    /// A helper's, which only notes what `join` needs.
+    pub(in crate::tools) fn for_helper() -> Self {
+        Self::new(None, &Report::default())
+    }
+
+    pub(in crate::tools) fn join(&mut self, later: &Self) {
+        if let Some((begins_input, had_item)) = later.first_root {
+            self.has_item |= had_item;
+            self.root(&DocumentType { begins_input, ..DocumentType::default() });
+        }
+        self.has_item |= later.has_item;
     }
 
     pub(in crate::tools) fn root(&mut self, declared: &DocumentType) {
-        let is_later = std::mem::replace(&mut self.has_root, true);
+        let is_later = self.first_root.is_some();
+        self.first_root.get_or_insert((declared.begins_input, self.has_item));
         let Some(report) = self.report.take_if(|_| is_later) else { return };
         let below_roots = |path: &String| {
             let lowered = |branch: &str| if branch.starts_with('/') { branch.into() } else { format!("/*/{branch}") };

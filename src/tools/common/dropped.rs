@@ -45,6 +45,20 @@ impl Dropped {
         }
     }
 
+    /// Whether it has counted nothing, or with `has_names`, nothing without its name.
+    pub(in crate::tools) fn is_empty_or(&self, has_names: bool) -> bool {
+        self.counts.iter().all(|count| has_names && count.what != What::OtherElement)
+    }
+
+    /// Adds what a helper has counted among the children of an element that is kept.
+    pub(in crate::tools) fn join(&mut self, mut later: Self) {
+        if !later.counts.is_empty() {
+            self.settle();
+            self.counts.append(&mut later.counts);
+            self.settle();
+        }
+    }
+
     fn settle(&mut self) {
         for Count { what, count, .. } in self.counts.split_off(self.settled) {
             self.add(0, 0, what, count);

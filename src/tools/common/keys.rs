@@ -59,6 +59,20 @@ impl Keys {
         Self { slots: Vec::new(), capture: Capture::new(settings), limit: settings.value_limit() }
     }
 
+    /// What `with_rules` needs.
+    pub(in crate::tools) fn rules(&self) -> Vec<Later> {
+        self.slots.iter().map(|slot| slot.later).collect()
+    }
+
+    /// The same keys, for a helper.
+    pub(in crate::tools) fn with_rules(rules: &[Later], settings: &Settings) -> Self {
+        Self { slots: rules.iter().map(|&later| Slot { later, ..Slot::default() }).collect(), ..Self::new(settings) }
+    }
+
+    pub(in crate::tools) fn join(&mut self, later: &Self) {
+        self.slots.iter_mut().zip(&later.slots).for_each(|(slot, later)| slot.ambiguous += later.ambiguous);
+    }
+
     /// Adds the keys of one item, and returns their numbers.
     pub(in crate::tools) fn add<'p>(
         &mut self,

@@ -14,7 +14,6 @@ pub(super) struct Merge {
     has_ending: bool,
     /// The first context, if it is an empty-element tag that the items must open.
     empty_tag: Option<Vec<u8>>,
-    inputs: usize,
     roots: usize,
     begun: usize,
     ended: usize,
@@ -25,14 +24,14 @@ fn mismatch() -> Error {
 }
 
 impl Merge {
-    pub(super) fn new(inputs: usize, ending: SpillBuffer) -> Self {
-        Self { first: None, ending, has_ending: false, empty_tag: None, inputs, roots: 0, begun: 0, ended: 0 }
+    pub(super) fn new(ending: SpillBuffer) -> Self {
+        Self { first: None, ending, has_ending: false, empty_tag: None, roots: 0, begun: 0, ended: 0 }
     }
 
-    pub(super) fn root(&mut self) -> Result<()> {
+    pub(super) fn root(&mut self, begins_input: bool) -> Result<()> {
         self.roots += 1;
         self.has_ending |= self.roots > 1;
-        if self.roots > self.inputs {
+        if !begins_input {
             return Err(Error::usage("an input has several top-level elements; to merge those, use -c /"));
         }
         if self.begun + 1 == self.roots { Ok(()) } else { Err(mismatch()) }

@@ -1,5 +1,6 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
+use super::json;
 use super::number::parse_float;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::has_any;
@@ -17,14 +18,18 @@ pub enum Format {
     Tsv,
     /// One JSON object a line.
     JsonLines,
+    /// Apache Parquet, which only xtable writes.
+    Parquet,
 }
 
 pub(in crate::tools) enum Cell<'a> {
     Missing,
     Text(&'a [u8]),
+    /// Or a boolean.
     Number(&'a [u8]),
 }
 
+#[derive(Clone)]
 pub(in crate::tools) struct Rows {
     pub(in crate::tools) format: Format,
     /// What comes before each column's cell.
@@ -33,16 +38,14 @@ pub(in crate::tools) struct Rows {
     line: Vec<u8>,
     /// Leave cells that a spreadsheet would take for formulas as they are.
     is_exact: bool,
-    guarded: u64,
-}
-
-fn push_json(text: &[u8], line: &mut Vec<u8>) {
-    // Neither writing to a vector nor checked text can fail.
-    _ = serde_json::to_writer(line, simdutf8::basic::from_utf8(text).unwrap_or_default());
+    pub(in crate::tools) guarded: u64,
 }
 
 impl Rows {
     pub(in crate::tools) fn new(format: Format, names: &[String], is_exact: bool) -> Result<Self> {
+        if format == Format::Parquet {
+            return Err(Error::usage("only xtable writes Parquet"));
+        }
         let mut seen = foldhash::HashSet::default();
         if let Some(name) = names.iter().find(|name| format == Format::JsonLines && !seen.insert(*name)) {
             return Err(Error::usage(format!(
@@ -52,7 +55,7 @@ impl Rows {
         let lead = |(index, name): (usize, &String)| {
             let mut lead = if index == 0 { Vec::new() } else { vec![if format == Format::Tsv { b'\t' } else { b',' }] };
             if format == Format::JsonLines {
-                push_json(name.as_bytes(), &mut lead);
+                json::push_string(name.as_bytes(), &mut lead);
                 lead.push(b':');
             }
             lead
@@ -85,25 +88,29 @@ impl Rows {
     #[inline]
     pub(in crate::tools) fn cell(&mut self, cell: Cell) {
         self.next_column();
+        self.push(cell);
+    }
+
+    #[inline(always)]
+    fn push(&mut self, cell: Cell) {
         match (cell, self.format) {
             (Cell::Missing, Format::JsonLines) => self.line.extend_from_slice(b"null"),
             (Cell::Missing, _) => {}
             (Cell::Number(text), _) => self.line.extend_from_slice(text),
-            (Cell::Text(text), Format::JsonLines) => push_json(text, &mut self.line),
+            (Cell::Text(text), Format::JsonLines) => json::push_string(text, &mut self.line),
             (Cell::Text(text), Format::Csv) => self.push_csv(text),
-            (Cell::Text(text), Format::Tsv) => self.push_tsv(text),
+            (Cell::Text(text), _) => push_tsv(text, &mut self.line),
         }
     }
 
-    /// A JSON array of strings.
-    pub(in crate::tools) fn array<'v>(&mut self, values: impl Iterator<Item = &'v [u8]>) {
-        self.next_column();
-        self.line.push(b'[');
-        for (index, value) in values.enumerate() {
-            self.line.extend((index > 0).then_some(b','));
-            push_json(value, &mut self.line);
+    /// Begins a JSON array, or adds to it. With `is_last`, ends it.
+    pub(in crate::tools) fn element(&mut self, cell: Option<Cell>, is_first: bool, is_last: bool) {
+        if is_first {
+            self.next_column();
         }
-        self.line.push(b']');
+        self.line.push(if is_first { b'[' } else { b',' });
+        cell.into_iter().for_each(|cell| self.push(cell));
+        self.line.extend(is_last.then_some(b']'));
     }
 
     #[inline]
@@ -118,23 +125,13 @@ impl Rows {
         if !needs_quotes {
             return self.line.extend_from_slice(text);
         }
-        let start = self.line.len();
-        self.line.resize(start + 2 * text.len(), 0);
-        let (_, _, written) = csv_core::quote(text, &mut self.line[start..], b'"', b'"', true);
-        self.line.truncate(start + written);
+        let mut copied = 0;
+        for quote in memchr::memchr_iter(b'"', text) {
+            // Each piece ends in a quote, and the next begins with the same one.
+            self.line.extend_from_slice(&text[std::mem::replace(&mut copied, quote)..=quote]);
+        }
+        self.line.extend_from_slice(&text[copied..]);
         self.line.push(b'"');
-    }
-
-    fn push_tsv(&mut self, text: &[u8]) {
-        if !has_any(text, |byte| (byte < b' ') | (byte == b'\\')) {
-            return self.line.extend_from_slice(text);
-        }
-        for &byte in text {
-            match b"\t\n\r\\".iter().position(|&special| special == byte) {
-                Some(index) => self.line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
-                None => self.line.push(byte),
-            }
-        }
     }
 
     #[inline]
@@ -165,4 +162,17 @@ impl Rows {
 
 fn is_number(text: &[u8]) -> bool {
     text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
+}
+
+/// Appends text with the escapes of TSV.
+pub(in crate::tools) fn push_tsv(text: &[u8], line: &mut Vec<u8>) {
+    if !has_any(text, |byte| (byte < b' ') | (byte == b'\\')) {
+        return line.extend_from_slice(text);
+    }
+    for &byte in text {
+        match b"\t\n\r\\".iter().position(|&special| special == byte) {
+            Some(index) => line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
+            None => line.push(byte),
+        }
+    }
 }

@@ -13,7 +13,6 @@ use std::fs::{File, OpenOptions};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 /// A file of this run, and the length of the packets in it.
@@ -34,7 +33,7 @@ impl Written {
 
 pub(super) struct Forwarder {
     directory: OutDir,
-    ids: Vec<Rc<str>>,
+    ids: Vec<Arc<str>>,
     /// By ID. A signal's handler reads it too.
     files: Arc<Mutex<HashMap<u32, Written>>>,
     _on_signal: Registration,
@@ -48,7 +47,7 @@ pub(super) struct Forwarder {
 
 impl Forwarder {
     /// Empties the files of earlier runs, which would pass for this one's.
-    pub(super) fn new(mut directory: OutDir, ids: Vec<Rc<str>>, is_batch: bool, limit: usize) -> Result<Self> {
+    pub(super) fn new(mut directory: OutDir, ids: Vec<Arc<str>>, is_batch: bool, limit: usize) -> Result<Self> {
         let name = |id: u32| file_name(ids[id as usize].as_bytes());
         let old: Vec<_> = (0..ids.len() as u32).filter(|&id| directory.has_old(|| name(id))).collect();
         old.iter().try_for_each(|&id| directory.file(&name(id)).map(drop))?;

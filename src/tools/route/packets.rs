@@ -2,9 +2,12 @@
 
 use crate::base::error::Result;
 use crate::io::Input;
-use crate::path::{Ancestry, Engine, Interest, Node, Query, Session, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Handler, Lift, Prologs, Relay, Settings};
+use crate::path::{
+    Ancestry, Engine, Helper, Interest, Node, Parallel, Query, Session, SessionPart, Share, Variable, Visitor,
+};
+use crate::sax::{DocumentType, Event, Forking, Handler, Lift, Prologs, Relay, Scratch, Settings};
 use crate::tools::common::add_elements;
+use std::sync::Arc;
 
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);
@@ -15,24 +18,52 @@ pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result
 pub(super) fn run(
     query: Query,
     engine: &mut Engine,
-    router: &mut impl Visitor,
+    router: &mut impl Parallel,
     inputs: Vec<Input>,
     settings: &Settings,
 ) -> Result<()> {
-    let (router, (relay, declared)) = (engine.begin(router)?, Default::default());
-    let mut cutter = Cutter { router, relay, is_open: false, is_at_start: false, declared };
-    query.compile(settings)?.run(inputs, &mut cutter)?;
-    cutter.router.end_root()?;
+    let mut session = engine.begin(router)?;
+    query.compile(settings)?.run_parallel(inputs, &mut Cutter::new(&mut session, DocumentType::default()))?;
+    session.end_root()?;
+    drop(session);
     engine.report_cache();
     Ok(())
 }
 
-struct Cutter<'e, 's> {
-    router: Session<'e, 's>,
+struct Cutter<'a, 'e> {
+    router: &'a mut Session<'e>,
     relay: Relay,
     is_open: bool,
     is_at_start: bool,
     declared: DocumentType,
+}
+
+impl<'a, 'e> Cutter<'a, 'e> {
+    fn new(router: &'a mut Session<'e>, declared: DocumentType) -> Self {
+        Self { router, relay: Relay::default(), is_open: false, is_at_start: false, declared }
+    }
+}
+
+impl Parallel for Cutter<'_, '_> {
+    type Part = SessionPart;
+
+    fn is_between(&self) -> bool {
+        !self.is_open && self.router.is_between()
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<SessionPart>> {
+        let (fork, declared) = (self.router.begin_fork(false)?, self.declared.clone());
+        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
+            let (settings, mut share) = (share.settings, Some(share));
+            fork.run(settings, scratch, &mut |router| {
+                share.take().map_or(Ok(()), |share| share.visit(&mut Cutter::new(router, declared.clone())))
+            })
+        }))
+    }
+
+    fn join(&mut self, part: SessionPart) -> Result<bool> {
+        self.router.join(part)
+    }
 }
 
 impl Visitor for Cutter<'_, '_> {

@@ -6,7 +6,7 @@ use crate::io::Input;
 use crate::path::{Query, Variable};
 use crate::sax::Settings;
 use std::io::{BufRead, BufReader};
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// The variable of `/*`, which every packet binds first.
 pub(super) const PACKET: usize = 1;
@@ -22,7 +22,7 @@ pub(super) struct Subscription {
 #[derive(Default)]
 pub(super) struct Subscriptions {
     /// In order of first mention. Several lines may share one.
-    pub(super) ids: Vec<Rc<str>>,
+    pub(super) ids: Vec<Arc<str>>,
     /// By variable, from `PACKET + 1` on.
     lines: Vec<Subscription>,
     /// The second tier: each text constant's number, and by that the variables that ask for it.

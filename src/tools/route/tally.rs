@@ -3,19 +3,24 @@
 use super::subscriptions::Subscriptions;
 use crate::base::name_map::{Name, NameMap};
 use crate::path::Matches;
+use foldhash::HashMap;
+use std::sync::Arc;
 
 /// The IDs that all nodes of one state match, or that they match besides with one text.
 struct Class {
-    ids: Box<[u32]>,
+    ids: Arc<[u32]>,
     nodes: u64,
     last_packet: u64,
     has_constants: bool,
 }
 
+/// Numbers of nodes, each with the IDs that they match.
+pub(super) type Counts = Vec<(Arc<[u32]>, u64)>;
+
 const UNKNOWN: u32 = u32::MAX;
 
 pub(super) struct Tally {
-    pub(super) subscriptions: Subscriptions,
+    pub(super) subscriptions: Arc<Subscriptions>,
     classes: Vec<Class>,
     by_state: Vec<u32>,
     /// For each state, the constants that it has met: a class, and nodes counted here to spare a cache miss.
@@ -28,11 +33,15 @@ pub(super) struct Tally {
     hit: Vec<u32>,
     ids: Vec<u32>,
     counts: Vec<u64>,
-    lists_packets: bool,
+    pub(super) lists_packets: bool,
+    /// In a helper: the classes that have nodes, and the counts of those that are gone.
+    counted: Option<(Vec<u32>, Counts)>,
+    /// What helpers have counted, by the address of each class's IDs, so that adding it does not go through them.
+    joined: HashMap<usize, (Arc<[u32]>, u64)>,
 }
 
 impl Tally {
-    pub(super) fn new(subscriptions: Subscriptions, lists_packets: bool, limit: usize) -> Self {
+    pub(super) fn new(subscriptions: Arc<Subscriptions>, lists_packets: bool, limit: usize) -> Self {
         let (classes, by_state, by_text, hit, ids) = Default::default();
         let counts = vec![0; subscriptions.ids.len()];
         Self {
@@ -48,7 +57,48 @@ impl Tally {
             ids,
             counts,
             lists_packets,
+            counted: None,
+            joined: HashMap::default(),
         }
+    }
+
+    pub(super) fn for_helper(subscriptions: Arc<Subscriptions>, lists_packets: bool, limit: usize) -> Self {
+        Self { counts: Vec::new(), counted: Some(Default::default()), ..Self::new(subscriptions, lists_packets, limit) }
+    }
+
+    fn set_counts_aside(&mut self) {
+        if let Some((classes, counts)) = &mut self.counted {
+            let taken = |class: &mut Class| (class.ids.clone(), std::mem::take(&mut class.nodes));
+            counts.extend(classes.drain(..).map(|class| taken(&mut self.classes[class as usize])));
+        }
+    }
+
+    /// What a helper has counted since this was last called.
+    pub(super) fn take_counts(&mut self) -> Counts {
+        self.set_counts_aside();
+        self.counted.as_mut().map(|(_, counts)| std::mem::take(counts)).unwrap_or_default()
+    }
+
+    /// Adds that, and passes over the helper's packets.
+    pub(super) fn join(&mut self, counts: Counts, packets: u64) {
+        self.packet += packets;
+        for (ids, nodes) in counts {
+            self.joined
+                .entry(ids.as_ptr().addr())
+                .or_insert_with(|| {
+                    self.bytes += 96 + 4 * ids.len();
+                    (ids, 0)
+                })
+                .1 += nodes;
+        }
+        if self.bytes > self.limit {
+            self.settle();
+        }
+    }
+
+    /// The number of the next packet.
+    pub(super) fn packet(&self) -> u64 {
+        self.packet
     }
 
     /// Counts a node, and says whether its text may match more.
@@ -71,6 +121,9 @@ impl Tally {
     fn count(&mut self, index: u32) {
         let class = &mut self.classes[index as usize];
         class.nodes += 1;
+        if let Some((classes, _)) = self.counted.as_mut().filter(|_| class.nodes == 1 && !class.ids.is_empty()) {
+            classes.push(index);
+        }
         if self.lists_packets && std::mem::replace(&mut class.last_packet, self.packet) != self.packet {
             self.hit.push(index);
         }
@@ -103,7 +156,7 @@ impl Tally {
     pub(super) fn text(&mut self, matches: Matches, text: Name) {
         let known = self.by_text.get_mut(matches.slot).filter(|_| matches.epoch == self.epoch);
         match known.and_then(|texts| texts.get_mut(text)) {
-            Some((_, nodes)) if !self.lists_packets => *nodes += 1,
+            Some((_, nodes)) if !self.lists_packets && self.counted.is_none() => *nodes += 1,
             Some(&mut (class, _)) => self.count(class),
             None => {
                 if let Some(&constant) = self.subscriptions.constants.get(text) {
@@ -142,8 +195,14 @@ impl Tally {
         for (class, nodes) in self.by_text.drain(..).flat_map(NameMap::into_values) {
             self.classes[class as usize].nodes += nodes;
         }
-        for class in self.classes.drain(..) {
-            class.ids.iter().for_each(|&id| self.counts[id as usize] += class.nodes);
+        self.set_counts_aside();
+        let classes = self
+            .classes
+            .drain(..)
+            .map(|class| (class.ids, class.nodes))
+            .chain(self.joined.drain().map(|(_, class)| class));
+        for (ids, nodes) in classes.filter(|(_, nodes)| *nodes > 0) {
+            ids.iter().for_each(|&id| self.counts[id as usize] += nodes);
         }
         self.by_state.clear();
         self.bytes = 0;

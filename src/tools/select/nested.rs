@@ -2,7 +2,7 @@
 //!
 //! Their bytes are logged once however deeply they nest, and each match is a range of a log.
 
-use super::Printer;
+use super::printer::Printer;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillBuffer};
 use crate::path::{Interest, Node};
@@ -107,6 +107,7 @@ impl Nested {
             let mut fields = [0; FIELDS];
             LittleEndian::read_u64_into(slots.take(8 * FIELDS)?, &mut fields);
             let [log, start, end, middle, extras_start, extras_end] = fields;
+            printer.begin_match()?;
             let mut put =
                 |bytes: &[u8]| if log as usize == MARKUP { printer.writer.put(bytes) } else { printer.value(bytes) };
             self.logs[log as usize].copy(start..middle, &mut put)?;

@@ -11,6 +11,7 @@ use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::{Payload, Sorter, key};
 use crate::tools::common::keys::Keys;
 use crate::tools::common::reshape::Arranger;
+use std::sync::Arc;
 
 /// A key, its number among `Keys`, and its values that were not understood.
 struct Column {
@@ -152,6 +153,43 @@ impl Spacing {
 
 impl Arranger for Sorting {
     const MOVES_ITEMS: bool = true;
+
+    fn fork(&self, is_open: bool) -> Option<Arc<dyn Fn(&Settings) -> Self + Send + Sync>> {
+        // An item's number in the input, or the item before it, is known only here.
+        if self.is_check || (self.is_unique && self.items.iter().any(Vec::is_empty)) {
+            return None;
+        }
+        let options = Options { unique: self.is_unique, keep: self.rest.is_some(), ..Options::default() };
+        let keys_of =
+            |columns: &Vec<Column>| columns.iter().map(|column| (column.number, column.key.clone())).collect();
+        let (items, rules): (Vec<Vec<_>>, _) = (self.items.iter().map(keys_of).collect(), self.keys.rules());
+        Some(Arc::new(move |settings| {
+            let mut sorting = Self::new(&options, items.clone(), Keys::with_rules(&rules, settings), false, settings);
+            if is_open {
+                sorting.sorter = Sorter::gathering(settings.budget());
+            }
+            sorting
+        }))
+    }
+
+    fn join(&mut self, later: Self) -> Result<()> {
+        (self.count, self.merged_keyless) = (self.count + later.count, self.merged_keyless + later.merged_keyless);
+        for (column, later) in self.items.iter_mut().flatten().zip(later.items.into_iter().flatten()) {
+            column.unparsable.join(later.unparsable);
+            column.without_zone.join(later.without_zone);
+        }
+        let keyless: Vec<_> = later.keyless.into_iter().filter(|key| !self.keyless.contains(key)).collect();
+        self.keyless.extend(keyless);
+        if let Some(((rest, places), (later_rest, later_places))) = self.rest.as_mut().zip(later.rest) {
+            let mut reader = later_places.reader(0..later_places.len());
+            while !reader.is_empty() {
+                let place = u64::from_le_bytes(reader.take(8)?.try_into().unwrap_or_default());
+                places.append(&(rest.len() + place).to_le_bytes())?;
+            }
+            later_rest.copy(0..later_rest.len(), |bytes| rest.append(bytes))?;
+        }
+        self.sorter.absorb(&later.sorter)
+    }
 
     fn begin_context(&mut self, _: usize, is_stream: bool) {
         self.is_stream = is_stream;

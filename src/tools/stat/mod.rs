@@ -1,6 +1,6 @@
 //! xstat: every distinct path of the input, with its count and a sample.
 
-mod survey;
+mod census;
 
 use super::Format;
 use super::common::rows::{Cell, Rows};
@@ -8,7 +8,7 @@ use crate::base::error::{Result, printable, steers_terminal};
 use crate::base::escape::{escape_for_display, push_attribute};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings, Writer};
-use survey::Survey;
+use census::Census;
 
 /// How the paths are listed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub enum Listing {
     Table(Format),
 }
 
-/// How to write the survey.
+/// How to write the list.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -35,17 +35,17 @@ pub struct Options {
 
 /// Lists the paths of the inputs in tree order.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let mut survey = Survey::new(settings);
-    let result = Reader::new(settings, Mode::default()).read_all(inputs, &mut survey);
+    let mut census = Census::new(settings);
+    let result = Reader::new(settings, Mode::default()).read_all_forking(inputs, &mut census);
     Writer::new(output).conclude(result, options.listing == Listing::Xml)?;
     match options.listing {
-        Listing::Text => write_text(&mut survey, output),
-        Listing::Xml => write_xml(&mut survey, output),
+        Listing::Text => write_text(&mut census, output),
+        Listing::Xml => write_xml(&mut census, output),
         Listing::Table(format) => {
             let names = ["path", "count", "sample", "bytes", "depth"].map(String::from);
             let mut rows = Rows::new(format, &names, options.exact)?;
             rows.header(&names, output)?;
-            survey.finish(|path, depth, tally| {
+            census.finish(|path, depth, tally| {
                 let [count, bytes, depth] =
                     [tally.count, tally.bytes, depth as u64].map(|number| number.to_string().into_bytes());
                 let cells = [
@@ -64,13 +64,13 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
 }
 
-fn write_text(survey: &mut Survey, output: &mut Output) -> Result<()> {
+fn write_text(census: &mut Census, output: &mut Output) -> Result<()> {
     let line = |path: &str, count: &str, bytes: &str, sample: &str| {
         format!("{path:<44} {count:>10} {bytes:>13}  {sample}").trim_end().to_owned() + "\n"
     };
     output.write(line("path", "count", "bytes", "sample").as_bytes())?;
     let (mut paths, mut elements) = (0u64, 0);
-    survey.finish(|path, _, tally| {
+    census.finish(|path, _, tally| {
         (paths, elements) = (paths + 1, elements + if path.contains(&b'@') { 0 } else { tally.count });
         let sample = String::from_utf8_lossy(&tally.sample).replace(steers_terminal, " ");
         output.write(
@@ -84,14 +84,14 @@ fn write_text(survey: &mut Survey, output: &mut Output) -> Result<()> {
         )
     })?;
     output.write(
-        format!("\nsize: {} bytes\ndepth: {}\nelements: {elements}\npaths: {paths}\n", survey.bytes, survey.depth)
+        format!("\nsize: {} bytes\ndepth: {}\nelements: {elements}\npaths: {paths}\n", census.bytes, census.depth)
             .as_bytes(),
     )
 }
 
-fn write_xml(survey: &mut Survey, output: &mut Output) -> Result<()> {
-    output.write(format!("<xstat bytes=\"{}\" depth=\"{}\">\n", survey.bytes, survey.depth).as_bytes())?;
-    survey.finish(|path, depth, tally| {
+fn write_xml(census: &mut Census, output: &mut Output) -> Result<()> {
+    output.write(format!("<xstat bytes=\"{}\" depth=\"{}\">\n", census.bytes, census.depth).as_bytes())?;
+    census.finish(|path, depth, tally| {
         let mut element = b"<path".to_vec();
         push_attribute(b"name", path, &mut element);
         element.extend_from_slice(

@@ -1,85 +1,61 @@
-//! xtable: a row for each item, as CSV, TSV or JSON Lines.
+//! xtable: a row for each item, as CSV, TSV, JSON Lines or Parquet.
 
-mod discover;
-mod fields;
+mod collector;
+mod options;
+mod parquet;
+mod row;
+mod text;
+mod types;
+
+pub use options::{Field, Options, Pivot};
+pub use types::ColumnType;
 
 use super::Format;
 use super::common::contexts::add_item;
-use super::common::rows::{Cell, Rows};
-use crate::base::error::{Error, Result};
+use super::common::survey::{Survey, TOP};
+use crate::base::crew::Crew;
+use crate::base::error::Result;
 use crate::base::report::counted;
-use crate::io::{Input, Output};
+use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Purpose, Query, Variable};
 use crate::sax::Settings;
-use std::str::FromStr;
-
-/// An `-f`. It is parsed from `PATH`, `NAME=PATH` or `NAME[]=PATH`.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Field {
-    /// The name of its column.
-    pub name: String,
-    /// Any expression, relative to the item.
-    pub path: String,
-    /// In JSON it is always an array.
-    pub is_array: bool,
-}
-
-impl FromStr for Field {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let is_name = |name: &str| {
-            !name.trim_end_matches("[]").contains(['[', '"', '\'']) && !name.trim_end().ends_with("text()")
-                // The = of a comparison, as in `a >= 1` or `boolean(a = 1)`.
-                && !name.ends_with(['<', '>', '!'])
-                && name.matches('(').count() == name.matches(')').count()
-        };
-        let (name, path) = text.split_once('=').filter(|(name, _)| is_name(name)).unwrap_or((text, text));
-        let array = name.strip_suffix("[]");
-        Ok(Self { name: array.unwrap_or(name).into(), path: path.into(), is_array: array.is_some() })
-    }
-}
-
-/// What to tabulate.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// Its outermost matches are the rows (`-e`).
-    pub item: String,
-    /// With none, every leaf and attribute is a column.
-    pub fields: Vec<Field>,
-    /// How the table is written.
-    pub format: Format,
-    /// What stands between several matches in one cell, in place of `|`.
-    pub join: Option<String>,
-    /// Leave out the line of column names.
-    pub no_header: bool,
-    /// Leave CSV cells that look like formulas as they are (`--exact`).
-    pub exact: bool,
-}
-
-impl Options {
-    fn separator(&self) -> &[u8] {
-        self.join.as_deref().unwrap_or("|").as_bytes()
-    }
-
-    fn rows(&self, names: &[String]) -> Result<Rows> {
-        Rows::new(self.format, names, self.exact)
-    }
-}
+use collector::{Collector, Destination, Facts, Layout, Role};
+use parquet::ParquetTable;
+use row::{Column, take_row};
+use text::TextTable;
 
 /// Writes the table.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let mut query = Query::new(settings);
-    let path = query.parse(Variable::ROOT, &options.item)?;
-    let item = add_item(&mut query, Variable::ROOT, Some(&options.item), Purpose::Path)?;
-    // Counting all matches as well tells whether some got no row.
-    let any_item = path.may_nest().then(|| query.add(Variable::ROOT, path)).transpose()?;
-    let counts = match options.fields.is_empty() {
-        true => discover::run(options, query, any_item, inputs, output, settings)?,
-        false => fields::run(options, query, item, any_item, inputs, output, settings)?,
+    let (query, layout) = plan(options, settings)?;
+    let column_of = |field: &Field| Column {
+        name: field.name.clone(),
+        is_array: field.is_array,
+        column_type: field.column_type.unwrap_or(ColumnType::Text),
     };
+    let (mut columns, mut survey): (Vec<_>, _) = (options.fields.iter().map(column_of).collect(), Survey::new());
+    let mut store = SpillBuffer::new(settings.budget().at_most(256 << 10));
+    let destination = if layout.discovers
+        || options.infers_types
+        || !options.pivots.is_empty()
+        || options.format == Format::Parquet
+    {
+        Destination::Store(Vec::new(), &mut store)
+    } else {
+        Destination::Table(TextTable::new(columns.clone(), options)?, output)
+    };
+    let mut collector = Collector::new(layout.into(), destination, &mut survey, settings);
+    query.compile(settings)?.run_parallel(inputs, &mut collector)?;
+    let Collector { counts, mut destination, .. } = collector;
+    destination.end_block_past(0)?;
+    if let Destination::Table(table, output) = destination {
+        table.finish(output, &settings.report)?;
+    } else {
+        for ((column, field), evidence) in columns.iter_mut().zip(&options.fields).zip(counts.evidence) {
+            column.column_type = field.column_type.unwrap_or(evidence.verdict());
+        }
+        let places = add_found_columns(&survey, &mut columns);
+        write_stored(&store, columns, places, options, output, settings)?;
+    }
     settings.report.add("rows", counts.rows);
     if counts.matches > counts.rows {
         let nested = counted(counts.matches - counts.rows, "item");
@@ -87,51 +63,100 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             "{nested} inside other items got no row; to get them, run xselect with this path first"
         ));
     }
+    if counts.nameless > 0 {
+        settings.report.warn_of_loss(format!("--pivot: left out {} without a name", counted(counts.nameless, "value")));
+    }
     Ok(())
 }
 
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    rows: u64,
-    matches: u64,
+fn plan(options: &Options, settings: &Settings) -> Result<(Query, Layout)> {
+    let mut query = Query::new(settings);
+    let path = query.parse(Variable::ROOT, &options.item)?;
+    let (item, mut roles) =
+        (add_item(&mut query, Variable::ROOT, Some(&options.item), Purpose::Path)?, vec![Role::AnyItem, Role::Item]);
+    // Counting all matches as well tells whether some got no row.
+    if path.may_nest() {
+        roles.push(query.add(Variable::ROOT, path).map(|_| Role::AnyItem)?);
+    }
+    for (column, field) in options.fields.iter().enumerate() {
+        roles.push(query.value(item, &field.path).map(|_| Role::Field(column))?);
+    }
+    for Pivot { path, name, value } in &options.pivots {
+        let pivot = query.outermost(item, path)?;
+        query.value(pivot, name).and(query.value(pivot, value))?;
+        roles.extend([Role::Pivot, Role::PivotName, Role::PivotValue]);
+    }
+    let (arrays, discovers) = (
+        options.fields.iter().map(|field| field.is_array).collect(),
+        options.fields.is_empty() && options.pivots.is_empty(),
+    );
+    Ok((query, Layout { roles, arrays, discovers, infers_types: options.infers_types, limit: settings.value_limit() }))
 }
 
-/// The values of one cell.
-#[derive(Clone, Default)]
-struct Values {
-    /// With the separator between them.
-    joined: Vec<u8>,
-    ends: Vec<usize>,
-}
-
-impl Values {
-    #[inline]
-    fn push(&mut self, value: &[u8], separator: &[u8]) {
-        if !self.ends.is_empty() {
-            self.joined.extend_from_slice(separator);
+/// Returns the column for each number that a stored row may have.
+fn add_found_columns(survey: &Survey<Facts>, columns: &mut Vec<Column>) -> Vec<usize> {
+    let (tree, fields) = (survey.tree(), columns.len());
+    let mut places: Vec<_> = (0..fields + tree.nodes.len()).collect();
+    let mut names: foldhash::HashSet<_> = columns.iter().map(|column| column.name.clone()).collect();
+    for &path in [TOP].iter().chain(survey.seen()).filter(|&&path| survey[path].is_column) {
+        let mut name =
+            if path == TOP { ".".into() } else { String::from_utf8_lossy(&tree.steps(path).join(&b'/')).into_owned() };
+        // A pivot may find the name of a field.
+        while !names.insert(name.clone()) {
+            name.push('_');
         }
-        self.joined.extend_from_slice(value);
-        self.ends.push(self.joined.len());
+        places[fields + path] = columns.len();
+        columns.push(Column { name, is_array: false, column_type: survey[path].evidence.verdict() });
     }
+    places
+}
 
-    #[inline]
-    fn clear(&mut self) {
-        self.joined.clear();
-        self.ends.clear();
+fn write_stored(
+    store: &SpillBuffer,
+    columns: Vec<Column>,
+    places: Vec<usize>,
+    options: &Options,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
+    let (mut blocks, mut entries) = (store.reader(0..store.len()).with_block_size(16), Vec::new());
+    let mut next_block = || -> Result<Option<Vec<u8>>> {
+        let Some(length) = (!blocks.is_empty()).then(|| blocks.number()).transpose()? else { return Ok(None) };
+        let (mut block, start) = (vec![0; length as usize], blocks.position());
+        blocks.skip(length);
+        store.read_at(start, &mut block).map(|()| Some(block))
+    };
+    if options.format == Format::Parquet {
+        let mut table = ParquetTable::new(columns, options.separator(), settings)?;
+        while let Some(mut block) = next_block()?.as_deref() {
+            while let Some(bytes) = take_row(&mut block, &places, &mut entries) {
+                table.write_row(bytes, &mut entries, output)?;
+            }
+        }
+        return table.finish(output, settings);
     }
-
-    #[inline]
-    fn bytes(&self) -> usize {
-        self.joined.len() + size_of_val(&self.ends[..])
-    }
-
-    #[inline]
-    fn cell(&self) -> Cell<'_> {
-        if self.ends.is_empty() { Cell::Missing } else { Cell::Text(&self.joined) }
-    }
-
-    fn each(&self, separator: &[u8]) -> impl Iterator<Item = &[u8]> {
-        let starts = [0].into_iter().chain(self.ends.iter().map(|end| end + separator.len()));
-        starts.zip(&self.ends).map(|(start, &end)| &self.joined[start..end])
+    let mut table = TextTable::new(columns, options)?;
+    table.write_header(output)?;
+    let shared = std::sync::Arc::new((table.fork(), places, settings.budget()));
+    let mut crew = Crew::new(settings.workers(), move || {
+        let shared = shared.clone();
+        move |block: Vec<u8>| {
+            let ((table, places, budget), mut block, mut entries) = (&*shared, &block[..], Vec::new());
+            let (mut table, mut output) = (table.clone(), Output::spool(budget));
+            while let Some(bytes) = take_row(&mut block, places, &mut entries) {
+                table.write_row(bytes, &mut entries, &mut output)?;
+            }
+            Result::Ok((table, output.into_spooled()))
+        }
+    });
+    loop {
+        while let Some(block) =
+            (crew.pending() < 4 * settings.workers().max(1)).then(&mut next_block).transpose()?.flatten()
+        {
+            crew.push(block);
+        }
+        let Some((later, written)) = crew.pop().transpose()? else { return table.finish(output, &settings.report) };
+        table.join(later);
+        output.append(&written)?;
     }
 }

@@ -7,9 +7,10 @@ use super::contexts::{Items, add_context, add_item};
 use crate::base::error::{Error, Result};
 use crate::path::{Interest, Node, Purpose, Query, Variable};
 use crate::sax::{Event, Prologs, Settings, Writer};
+use std::sync::Arc;
 
 /// Decides what becomes of the items of one context at a time.
-pub(in crate::tools) trait Arranger {
+pub(in crate::tools) trait Arranger: Send + Sized + 'static {
     /// Whether items leave their places, even when the rest is kept.
     const MOVES_ITEMS: bool;
 
@@ -23,6 +24,17 @@ pub(in crate::tools) trait Arranger {
     /// Under `--keep`: bytes in the context but in no item.
     fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
     fn end_context(&mut self, writer: &mut Writer) -> Result<()>;
+
+    /// How to make an arranger for a helper, if items can be arranged on other threads.
+    /// `is_open` says that the helper's items belong to the current context.
+    fn fork(&self, _is_open: bool) -> Option<Arc<dyn Fn(&Settings) -> Self + Send + Sync>> {
+        None
+    }
+
+    /// Adds what such an arranger has taken since.
+    fn join(&mut self, _: Self) -> Result<()> {
+        Ok(())
+    }
 
     /// No further item of this context can be wanted.
     fn is_full(&self) -> bool {

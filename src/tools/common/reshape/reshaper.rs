@@ -2,12 +2,13 @@
 
 use super::{Arranger, Layout, Role};
 use crate::base::error::{Error, Result};
-use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
+use crate::io::{Input, Output, SpillBuffer, Spooled};
+use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
 use crate::tools::common::merge::Merge;
+use std::sync::Arc;
 
 impl Layout {
     pub(in crate::tools) fn run<A: Arranger>(
@@ -17,31 +18,14 @@ impl Layout {
         output: &mut Output,
         settings: &Settings,
     ) -> Result<()> {
-        let buffer = || SpillBuffer::new(settings.budget().sequential());
         let mut warning =
             StreamWarning::new(self.default_context.filter(|_| !self.merge).map(|(_, items)| items), &settings.report);
         warning.can_merge = self.can_merge;
         let mut engine = self.query.compile(settings)?;
-        let mut reshaper = Reshaper {
-            arranger,
-            writer: Writer::new(output),
-            roles: self.roles,
-            keep: self.keep,
-            state: State::Outside,
-            context_depth: 0,
-            context_name: Vec::new(),
-            open_elements: 0,
-            blank: buffer(),
-            is_in_text: false,
-            line_end: b"",
-            lift: Lift::default(),
-            stop: None,
-            warning,
-            dropped: Dropped::default(),
-            unmerged: Dropped::default(),
-            merge: self.merge.then(|| Merge::new(inputs.len(), buffer())),
-        };
-        let result = engine.run(inputs, &mut reshaper).and_then(|()| reshaper.finish_merge());
+        let mut reshaper = Reshaper::new(arranger, output, self.roles, self.keep || self.drop, warning, settings);
+        (reshaper.keep, reshaper.merge) =
+            (self.keep, self.merge.then(|| Merge::new(SpillBuffer::new(settings.budget().sequential()))));
+        let result = engine.run_parallel(inputs, &mut reshaper).and_then(|()| reshaper.finish_merge());
         if result.is_ok() && !self.drop {
             reshaper.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
             reshaper
@@ -53,7 +37,7 @@ impl Layout {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+pub(super) enum State {
     Outside,
     /// The context has begun, but its start tag, or the prolog of `/`, is still to be copied.
     Opening,
@@ -67,6 +51,8 @@ struct Reshaper<'a, 'o, A> {
     writer: Writer<'a, 'o>,
     roles: Vec<Role>,
     keep: bool,
+    /// What is in no item is kept, or is meant to go.
+    is_silent: bool,
     state: State,
     context_depth: usize,
     context_name: Vec<u8>,
@@ -97,7 +83,37 @@ impl<A: Arranger> Sink for ItemSink<'_, '_, '_, A> {
     }
 }
 
-impl<A: Arranger> Reshaper<'_, '_, A> {
+impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
+    fn new(
+        arranger: &'a mut A,
+        output: &'a mut Output<'o>,
+        roles: Vec<Role>,
+        is_silent: bool,
+        warning: StreamWarning,
+        settings: &Settings,
+    ) -> Self {
+        Self {
+            arranger,
+            writer: Writer::new(output),
+            roles,
+            keep: false,
+            is_silent,
+            state: State::Outside,
+            context_depth: 0,
+            context_name: Vec::new(),
+            open_elements: 0,
+            blank: SpillBuffer::new(settings.budget().sequential()),
+            is_in_text: false,
+            line_end: b"",
+            lift: Lift::default(),
+            stop: None,
+            warning,
+            dropped: Dropped::default(),
+            unmerged: Dropped::default(),
+            merge: None,
+        }
+    }
+
     fn role(&self, variable: Variable) -> Role {
         self.roles.get(variable.index()).copied().unwrap_or(Role::Arranger)
     }
@@ -191,7 +207,9 @@ impl<A: Arranger> Reshaper<'_, '_, A> {
         }
         self.is_in_text = event.is_character_data();
         if !self.keep {
-            self.dropped.event(event, ancestry.depth);
+            if !self.is_silent {
+                self.dropped.event(event, ancestry.depth);
+            }
             self.blank.clear();
             return Ok(());
         }
@@ -293,11 +311,69 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.warning.root(declared);
         self.unmerged.keep_down_to(0);
-        self.merge.iter_mut().try_for_each(Merge::root)?;
+        self.merge.iter_mut().try_for_each(|merge| merge.root(declared.begins_input))?;
         if self.state == State::Opening && self.context_depth == 0 {
             self.state = State::Between;
             self.stop_if_full()?;
         }
         Ok(())
+    }
+}
+
+pub(super) struct Reshaped<A> {
+    arranger: A,
+    written: Spooled,
+    dropped: Dropped,
+    warning: StreamWarning,
+    /// The state that the helper began in, which between two inputs may not be the present one.
+    state: State,
+}
+
+impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
+    type Part = Reshaped<A>;
+
+    fn is_between(&self) -> bool {
+        matches!(self.state, State::Outside | State::Between)
+            && self.blank.is_empty()
+            && self.merge.is_none()
+            && self.writer.is_settled()
+    }
+
+    fn fork(&mut self, depth: usize) -> Option<Helper<Reshaped<A>>> {
+        let Self { keep, is_silent, state, context_depth, .. } = *self;
+        let (make, roles) = (self.arranger.fork(state == State::Between)?, self.roles.clone());
+        Some(Arc::new(move |share: Share, _| {
+            let (mut arranger, mut output) = (make(share.settings), Output::spool(&share.settings.budget()));
+            let mut reshaper = Reshaper::new(
+                &mut arranger,
+                &mut output,
+                roles.clone(),
+                is_silent,
+                StreamWarning::for_helper(),
+                share.settings,
+            );
+            (reshaper.keep, reshaper.state, reshaper.context_depth) = (keep, state, context_depth);
+            reshaper.dropped.keep_down_to(context_depth);
+            share.visit(&mut reshaper)?;
+            let Reshaper { dropped, warning, .. } = reshaper;
+            // In a wrapper inside the context, what counts as dropped depends on whether that holds any item.
+            if !dropped.is_empty_or(state == State::Outside || depth == context_depth) {
+                return Err(Error::declined());
+            }
+            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, state })
+        }))
+    }
+
+    fn join(&mut self, part: Reshaped<A>) -> Result<bool> {
+        if part.state != self.state {
+            return Ok(false);
+        }
+        if part.warning.has_item && self.state == State::Between {
+            self.dropped.keep_down_to(self.context_depth);
+        }
+        self.dropped.join(part.dropped);
+        self.warning.join(&part.warning);
+        self.arranger.join(part.arranger)?;
+        self.writer.output.append(&part.written).map(|()| true)
     }
 }

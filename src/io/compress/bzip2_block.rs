@@ -1,0 +1,361 @@
+//! Decodes one block of bzip2: Huffman codes, move-to-front, the Burrows-Wheeler transform, and runs.
+//!
+//! The bzip2 crate, which is its twin in the tests, can start only at a stream's first block, and waits for memory
+//! at every byte of the transform.
+
+use std::io::Read;
+
+pub(super) const BLOCK_MARK: u64 = 0x3141_5926_5359;
+pub(super) const END_MARK: u64 = 0x1772_4538_5090;
+const LARGEST_BLOCK: usize = 900_000;
+const LONGEST_CODE: usize = 20;
+/// Codes up to this length take one look-up.
+const TABLE_BITS: usize = 10;
+const SYMBOLS_A_GROUP: usize = 50;
+
+pub(super) enum Fault {
+    CutOff,
+    Damaged(&'static str),
+}
+
+#[derive(Default)]
+pub(super) struct Block {
+    pub(super) text: Runs,
+    /// Before its runs are spelt out.
+    pub(super) size: usize,
+    pub(super) checksum: u32,
+    /// The bit after it.
+    pub(super) end: u64,
+}
+
+/// Up to 56 bits from `bit` on, the first one highest. Zeros follow the bytes.
+#[inline(always)]
+pub(super) fn bits_at(bytes: &[u8], bit: u64, count: usize) -> u64 {
+    let rest = bytes.get((bit / 8) as usize..).unwrap_or_default();
+    let word = rest
+        .first_chunk()
+        .copied()
+        .unwrap_or_else(|| std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0)));
+    u64::from_be_bytes(word) << (bit % 8) >> (64 - count)
+}
+
+struct Bits<'a> {
+    bytes: &'a [u8],
+    position: u64,
+}
+
+impl Bits<'_> {
+    fn take(&mut self, count: usize) -> usize {
+        self.position += count as u64;
+        bits_at(self.bytes, self.position - count as u64, count) as usize
+    }
+}
+
+/// A canonical Huffman code.
+struct Code {
+    /// A symbol times 32 plus its length; 0 for a longer code.
+    table: [u16; 1 << TABLE_BITS],
+    /// For each length: its first code, and the range of `symbols` that have it.
+    lengths: [(usize, usize, usize); LONGEST_CODE + 1],
+    symbols: Vec<u16>,
+}
+
+impl Code {
+    fn read(bits: &mut Bits, count: usize) -> Result<Self, &'static str> {
+        let (mut length, mut lengths) = (bits.take(5), Vec::with_capacity(count));
+        while lengths.len() < count {
+            match (length, bits.take(1)) {
+                (0 | 21.., _) => return Err("a bad code length"),
+                (_, 0) => lengths.push(length),
+                _ => length = length + 1 - 2 * bits.take(1),
+            }
+        }
+        let (mut code, mut next) = (Self { table: [0; _], lengths: [(0, 0, 0); _], symbols: Vec::new() }, 0);
+        for length in 1..=LONGEST_CODE {
+            let (first, start) = (next, code.symbols.len());
+            for symbol in (0..count as u16).filter(|&symbol| lengths[usize::from(symbol)] == length) {
+                let range = TABLE_BITS.checked_sub(length).map(|spare| next << spare..(next + 1) << spare);
+                range.and_then(|range| code.table.get_mut(range)).unwrap_or_default().fill(symbol << 5 | length as u16);
+                code.symbols.push(symbol);
+                next += 1;
+            }
+            (code.lengths[length], next) = ((first, start, code.symbols.len()), 2 * next);
+        }
+        Ok(code)
+    }
+
+    /// An entry like those of the table, for the bits of the longest code.
+    #[cold]
+    fn long_entry(&self, bits: usize) -> Option<u16> {
+        (TABLE_BITS + 1..=LONGEST_CODE).find_map(|length| {
+            let (first, start, end) = self.lengths[length];
+            Some(
+                self.symbols[start..end].get((bits >> (LONGEST_CODE - length)).checked_sub(first)?)? << 5
+                    | length as u16,
+            )
+        })
+    }
+}
+
+/// The transform is undone as many walks at once, whose cache misses overlap.
+const LANES: usize = 12;
+/// A walk starts at every row whose distance from the first is a multiple of this, and ends at the next such.
+const STRIDE: usize = 1024;
+
+#[derive(Default)]
+pub(super) struct BlockDecoder {
+    /// For each row: how often its last byte has occurred above, times 256, plus that byte.
+    rows: Vec<u32>,
+    lanes: [Vec<u8>; LANES],
+}
+
+impl BlockDecoder {
+    /// Decodes the block whose mark starts at `bit`, and checks it.
+    pub(super) fn decode(&mut self, bytes: &[u8], bit: u64) -> Result<Block, Fault> {
+        let mut bits = Bits { bytes, position: bit + 48 };
+        let (checksum, is_randomised, first_row) = (bits.take(32) as u32, bits.take(1) == 1, bits.take(24));
+        let counts = self.read_rows(&mut bits);
+        if bits.position > 8 * bytes.len() as u64 {
+            return Err(Fault::CutOff);
+        }
+        let (counts, size, end) = (counts.map_err(Fault::Damaged)?, self.rows.len(), bits.position);
+        if first_row >= size {
+            return Err(Fault::Damaged("a bad first row"));
+        }
+        let mut text = if is_randomised {
+            by_the_crate(bytes, bit..end, checksum)?
+        } else {
+            Runs::of(self.untransform(counts, first_row))
+        };
+        if text.checksum() == checksum {
+            Ok(Block { text, size, checksum, end })
+        } else {
+            Err(Fault::Damaged("a bad checksum"))
+        }
+    }
+
+    /// Fills `rows`, and returns how often each byte occurs.
+    fn read_rows(&mut self, bits: &mut Bits) -> Result<[u32; 256], &'static str> {
+        let (ranges, mut recent, mut used) = (bits.take(16), [0u8; 256], 0);
+        for range in (0..16).filter(|range| ranges << range & 0x8000 != 0) {
+            let present = bits.take(16);
+            for low in (0..16).filter(|low| present << low & 0x8000 != 0) {
+                (recent[used], used) = (16 * range + low, used + 1);
+            }
+        }
+        let (mut order, groups) = ((0..bits.take(3)).collect::<Vec<_>>(), bits.take(15));
+        if used == 0 || !(2..=6).contains(&order.len()) {
+            return Err("a bad block header");
+        }
+        let mut selectors = Vec::with_capacity(groups);
+        for _ in 0..groups {
+            let rank = (0..order.len()).find(|_| bits.take(1) == 0).ok_or("a bad selector")?;
+            order[..=rank].rotate_right(1);
+            selectors.push(order[0]);
+        }
+        let codes = order.iter().map(|_| Code::read(bits, used + 2)).collect::<Result<Vec<_>, _>>()?;
+        let (mut counts, mut run, mut weight) = ([0u32; 256], 0usize, 1);
+        self.rows.clear();
+        for code in selectors.into_iter().map(|selector| &codes[selector]) {
+            for _ in 0..SYMBOLS_A_GROUP {
+                let next = bits_at(bits.bytes, bits.position, LONGEST_CODE) as usize;
+                let entry = match code.table[next >> (LONGEST_CODE - TABLE_BITS)] {
+                    0 => code.long_entry(next).ok_or("a bad code")?,
+                    entry => entry,
+                };
+                bits.position += u64::from(entry & 31);
+                let symbol = usize::from(entry >> 5);
+                if self.rows.len() + run > LARGEST_BLOCK {
+                    return Err("a block is too large");
+                }
+                // The first two symbols are the digits of a run's length.
+                if symbol < 2 {
+                    (run, weight) = (run + (weight << symbol), 2 * weight);
+                    continue;
+                }
+                let (byte, count) = (u32::from(recent[0]), &mut counts[usize::from(recent[0])]);
+                self.rows.extend((*count..*count + run as u32).map(|rank| rank << 8 | byte));
+                *count += run as u32;
+                if symbol == used + 1 {
+                    return Ok(counts);
+                }
+                move_to_front(&mut recent, symbol - 1);
+                (run, weight) = (1, 1);
+            }
+        }
+        Err("a block has no end")
+    }
+
+    /// Each row leads to the one whose last byte comes just before its own in the text.
+    fn untransform(&mut self, counts: [u32; 256], first_row: usize) -> Vec<u8> {
+        let (rows, mut total) = (&self.rows[..], 0);
+        let starts = counts.map(|count| {
+            total += count;
+            total - count
+        });
+        let (phase, walks) = (first_row % STRIDE, (rows.len() - first_row % STRIDE).div_ceil(STRIDE));
+        // For each walk: its lane, its bytes there, and the walk that goes on from its end.
+        let mut segments = vec![(0, 0..0, 0); walks];
+        let (mut current, mut started): ([_; LANES], _) =
+            (std::array::from_fn(|walk| (walk, walk * STRIDE + phase)), LANES);
+        let mut unfinished = walks;
+        self.lanes.iter_mut().for_each(Vec::clear);
+        while unfinished > 0 {
+            for (lane, ((walk, row), bytes)) in current.iter_mut().zip(&mut self.lanes).enumerate() {
+                let Some(&entry) = rows.get(*row) else { continue };
+                bytes.push(entry as u8);
+                *row = (starts[entry as usize & 255] + (entry >> 8)) as usize;
+                if *row % STRIDE == phase {
+                    segments[*walk] = (lane, segments[*walk].1.start..bytes.len(), *row / STRIDE);
+                    (*walk, *row) = (started, started * STRIDE + phase);
+                    segments.get_mut(started).into_iter().for_each(|segment| segment.1.start = bytes.len());
+                    (started, unfinished) = (started + 1, unfinished - 1);
+                }
+            }
+        }
+        // In a text that repeats itself, the walks come round several times.
+        let (mut text, mut walk) = (Vec::with_capacity(rows.len()), first_row / STRIDE);
+        while text.len() < rows.len() {
+            let (lane, range, next) = segments[walk].clone();
+            text.extend_from_slice(&self.lanes[lane][range.clone()][..range.len().min(rows.len() - text.len())]);
+            walk = next;
+        }
+        text.reverse();
+        text
+    }
+}
+
+#[inline(always)]
+fn move_to_front(recent: &mut [u8; 256], rank: usize) {
+    let byte = recent[rank];
+    match recent.first_chunk_mut::<16>() {
+        Some(front) if rank < 16 => {
+            let (word, moved) = (u128::from_le_bytes(*front), u128::MAX >> (120 - 8 * rank));
+            *front = (word & !moved | word << 8 & moved | u128::from(byte)).to_le_bytes();
+        }
+        _ => {
+            recent.copy_within(..rank, 1);
+            recent[0] = byte;
+        }
+    }
+}
+
+/// Bits in the order in which bzip2 writes them.
+#[derive(Default)]
+pub(super) struct BitWriter {
+    /// The whole bytes.
+    pub(super) bytes: Vec<u8>,
+    pending: u64,
+    count: usize,
+}
+
+impl BitWriter {
+    pub(super) fn put(&mut self, bits: u64, count: usize) {
+        (self.pending, self.count) = (self.pending << count | bits, self.count + count);
+        while self.count >= 8 {
+            self.count -= 8;
+            self.bytes.push((self.pending >> self.count) as u8);
+        }
+    }
+
+    pub(super) fn copy(&mut self, bytes: &[u8], range: std::ops::Range<u64>) {
+        for bit in range.clone().step_by(48) {
+            let count = (range.end - bit).min(48) as usize;
+            self.put(bits_at(bytes, bit, count), count);
+        }
+    }
+
+    pub(super) fn end_stream(&mut self, checksum: u32) {
+        [(END_MARK, 48), (checksum.into(), 32), (0, 7)].into_iter().for_each(|(bits, count)| self.put(bits, count));
+    }
+}
+
+/// A block of the kind that bzip2 wrote before 1999 becomes a stream of its own, for the crate.
+#[cold]
+fn by_the_crate(bytes: &[u8], range: std::ops::Range<u64>, checksum: u32) -> Result<Runs, Fault> {
+    let (mut stream, mut spelt) = (BitWriter { bytes: b"BZh9".into(), ..BitWriter::default() }, Vec::new());
+    stream.copy(bytes, range);
+    stream.end_stream(checksum);
+    ::bzip2::read::BzDecoder::new(&stream.bytes[..])
+        .read_to_end(&mut spelt)
+        .map_err(|_| Fault::Damaged("a bad checksum"))?;
+    Ok(Runs { spelt, ..Runs::default() })
+}
+
+/// A text in which four equal bytes are followed by the number of further ones. That may make it fifty times as
+/// long, so it is spelt out a part at a time.
+#[derive(Default)]
+pub(super) struct Runs {
+    packed: Vec<u8>,
+    unpacked: usize,
+    spelt: Vec<u8>,
+    taken: usize,
+}
+
+const LONGEST_PART: usize = 3 << 19;
+
+/// Where the first four equal bytes start.
+fn find_run(bytes: &[u8]) -> Option<usize> {
+    let is_run = |four: &[u8]| (four[0] == four[1]) & (four[0] == four[2]) & (four[0] == four[3]);
+    let mut at = 0;
+    while bytes[at..]
+        .first_chunk::<35>()
+        .is_some_and(|block| !(0..32).fold(false, |found, index| found | is_run(&block[index..index + 4])))
+    {
+        at += 32;
+    }
+    bytes[at..].windows(4).position(is_run).map(|distance| at + distance)
+}
+
+/// Spells out a part of `packed` in place of what `part` had, and returns how many bytes that took.
+fn spell(packed: &[u8], part: &mut Vec<u8>) -> usize {
+    let mut at = 0;
+    part.clear();
+    part.reserve(packed.len() + packed.len() / 8);
+    while at < packed.len() && part.len() < LONGEST_PART {
+        let end = find_run(&packed[at..]).map_or(packed.len(), |run| at + run + 4);
+        part.extend_from_slice(&packed[at..end]);
+        part.resize(part.len() + packed.get(end).map_or(0, |&count| count.into()), packed[end - 1]);
+        at = packed.len().min(end + 1);
+    }
+    at
+}
+
+impl Runs {
+    fn of(packed: Vec<u8>) -> Self {
+        let mut spelt = Vec::new();
+        Self { unpacked: spell(&packed, &mut spelt), packed, spelt, taken: 0 }
+    }
+
+    /// bzip2's CRC is the mirror image of the usual one, which has the faster code.
+    fn checksum(&mut self) -> u32 {
+        let (mut hasher, mut mirrored) = (crc32fast::Hasher::new(), [0u8; 4096]);
+        let mut add = |part: &[u8]| {
+            for piece in part.chunks(mirrored.len()) {
+                mirrored.iter_mut().zip(piece).for_each(|(image, byte)| *image = byte.reverse_bits());
+                hasher.update(&mirrored[..piece.len()]);
+            }
+        };
+        add(&self.spelt);
+        let (mut at, mut part) = (self.unpacked, Vec::new());
+        while at < self.packed.len() {
+            at += spell(&self.packed[at..], &mut part);
+            add(&part);
+        }
+        if self.unpacked == self.packed.len() {
+            (self.packed, self.unpacked) = Default::default();
+        }
+        hasher.finalize().reverse_bits()
+    }
+
+    pub(super) fn read(&mut self, buffer: &mut [u8]) -> usize {
+        if self.taken == self.spelt.len() {
+            self.unpacked += spell(&self.packed[self.unpacked..], &mut self.spelt);
+            self.taken = 0;
+        }
+        let count = buffer.len().min(self.spelt.len() - self.taken);
+        buffer[..count].copy_from_slice(&self.spelt[self.taken..][..count]);
+        self.taken += count;
+        count
+    }
+}

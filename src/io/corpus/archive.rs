@@ -1,0 +1,198 @@
+//! The members of an archive as inputs. A thread goes through the archive, and hands them over one by one.
+
+use super::formats::{Content, Source, each_file};
+use super::selection::Selection;
+use crate::base::error::{Error, Result};
+use crate::base::report::lock;
+use crate::io::compress::Compression;
+use crate::io::foreign::ArchiveFormat;
+use crate::io::sniff::read_some;
+use crate::io::source::{Archive, Bytes, Input, Member, Origin, Peeked};
+use crate::io::spill::Budget;
+use crate::io::store::{Store, StoreReader};
+use foldhash::HashMap;
+use std::io::{self, Cursor, Read};
+use std::path::{Component, Path, PathBuf};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, Once};
+
+/// A member up to this length is read whole, so that the archive can go on to the next.
+const SMALL: u64 = 256 << 10;
+/// How much of a piped tar is kept, in which to look for a DTD that comes after its document.
+const KEPT_OF_A_PIPE: u64 = 32 << 20;
+const MOST_COMPANION_BYTES: usize = 16 << 20;
+
+/// The DTDs and schemas of an archive.
+struct Companions {
+    name: PathBuf,
+    format: ArchiveFormat,
+    /// The archive, or the start of a piped one.
+    store: Arc<Store>,
+    compression: Option<Compression>,
+    budget: Budget,
+    /// Those that have been seen, and their bytes in all.
+    known: Mutex<(HashMap<PathBuf, Vec<u8>>, usize)>,
+    search: Once,
+}
+
+/// A member's name as a relative path that stays inside.
+fn inner_path(name: &[u8]) -> PathBuf {
+    Path::new(&*String::from_utf8_lossy(name))
+        .components()
+        .filter(|step| matches!(step, Component::Normal(_)))
+        .collect()
+}
+
+impl Companions {
+    fn source(&self, budget: &Budget) -> io::Result<Source> {
+        let bytes = Box::new(StoreReader { store: self.store.clone(), offset: 0 });
+        Ok(match (self.format, self.compression) {
+            (ArchiveFormat::Tar, Some(compression)) => Source::Tar(compression.decoder(bytes, false, budget)?),
+            (ArchiveFormat::Tar, None) => Source::Tar(bytes),
+            (other, _) => Source::Stored(other, self.store.clone()),
+        })
+    }
+
+    /// Keeps a member if its name is that of a companion.
+    fn notice(&self, name: &[u8], length: u64, content: Content) -> io::Result<()> {
+        let (path, mut bytes) = (inner_path(name), Vec::new());
+        let suffix = path.extension().unwrap_or_default().to_ascii_lowercase();
+        let has_room = length <= MOST_COMPANION_BYTES.saturating_sub(lock(&self.known).1) as u64;
+        if has_room && ["dtd", "ent", "mod", "xsd"].iter().any(|known| suffix == *known) {
+            match content {
+                Content::Passing(source) => source.read_to_end(&mut bytes)?,
+                Content::Stored(open) => open()?.read_to_end(&mut bytes)?,
+            };
+            let (files, total) = &mut *lock(&self.known);
+            files.entry(path).or_insert_with(|| {
+                *total += bytes.len() + 256;
+                bytes
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Archive for Companions {
+    fn name(&self) -> &Path {
+        &self.name
+    }
+
+    fn companion(&self, path: &Path) -> Option<Vec<u8>> {
+        let known = || lock(&self.known).0.get(path).cloned();
+        known().or_else(|| {
+            // Whatever is wrong with the archive is reported when its members are read.
+            let budget = Budget::of(self.budget.bytes);
+            let mut notice = |name: &[u8], length, content: Content| self.notice(name, length, content).map(|()| true);
+            self.search
+                .call_once(|| _ = self.source(&budget).and_then(|source| each_file(source, &budget, &mut notice)));
+            known()
+        })
+    }
+}
+
+/// A large member, as the archive's thread sends it.
+struct Relayed {
+    pieces: Receiver<io::Result<Vec<u8>>>,
+    piece: Cursor<Vec<u8>>,
+}
+
+impl Read for Relayed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.piece.position() == self.piece.get_ref().len() as u64 {
+            self.piece = Cursor::new(self.pieces.recv().unwrap_or(Ok(Vec::new()))?);
+        }
+        self.piece.read(buffer)
+    }
+}
+
+/// Sends a member until it ends or nobody wants more.
+fn relay(source: &mut dyn Read, sender: &SyncSender<io::Result<Vec<u8>>>) {
+    loop {
+        let mut piece = vec![0; 128 << 10];
+        let result = read_some(source, &mut piece).map(|count| piece.truncate(count)).map(|()| piece);
+        let is_last = !result.as_ref().is_ok_and(|piece| !piece.is_empty());
+        if sender.send(result).is_err() || is_last {
+            return;
+        }
+    }
+}
+
+pub(super) enum Found {
+    Taken(Input),
+    PassedOver,
+}
+
+/// An input that `again` does not work for must be dropped before the next is asked for.
+pub(super) fn members(
+    name: String,
+    peeked: Peeked,
+    format: ArchiveFormat,
+    selection: Selection,
+    budget: &Budget,
+) -> io::Result<Receiver<Result<Found>>> {
+    let Peeked { peek, stored, compression, .. } = peeked;
+    let stored = stored.filter(|(_, start)| *start == 0 && (format == ArchiveFormat::Tar || compression.is_none()));
+    let mut bytes = peek.into_reader(0);
+    let (store, compression) = match stored {
+        Some((store, _)) => (store, compression),
+        None => {
+            let kept = if format == ArchiveFormat::Tar { KEPT_OF_A_PIPE } else { u64::MAX };
+            let store = Arc::new(Store::copy_of(bytes.by_ref().take(kept), &budget.directory)?);
+            bytes = Box::new(StoreReader { store: store.clone(), offset: 0 }.chain(bytes)) as Bytes;
+            (store, None)
+        }
+    };
+    let source = if format == ArchiveFormat::Tar { Source::Tar(bytes) } else { Source::Stored(format, store.clone()) };
+    let (known, search) = (Mutex::default(), Once::new());
+    let archive = Arc::new(Companions {
+        name: name.clone().into(),
+        format,
+        store,
+        compression,
+        budget: budget.clone(),
+        known,
+        search,
+    });
+    let (sender, receiver) = sync_channel(16);
+    std::thread::Builder::new().spawn(move || {
+        let result = each_file(source, &archive.budget, &mut |stored_name, length, content| {
+            let text = String::from_utf8_lossy(stored_name);
+            let text = text.trim_start_matches("./");
+            if !selection.takes(text) {
+                // A stored one can be read if it is ever needed.
+                if let Content::Passing(_) = content {
+                    archive.notice(stored_name, length, content)?;
+                }
+                return Ok(sender.send(Ok(Found::PassedOver)).is_ok());
+            }
+            let send = |origin| {
+                let member = Some(Member { archive: archive.clone(), path: inner_path(stored_name) });
+                sender
+                    .send(Ok(Found::Taken(Input {
+                        name: format!("{name}/{text}"),
+                        origin,
+                        length: Some(length),
+                        member,
+                    })))
+                    .is_ok()
+            };
+            Ok(match content {
+                Content::Stored(open) => send(Origin::Opener(open)),
+                Content::Passing(source) if length <= SMALL => {
+                    let mut bytes = Vec::with_capacity(length as usize);
+                    source.read_to_end(&mut bytes)?;
+                    send(Origin::Store(Arc::new(Store::Bytes(bytes))))
+                }
+                Content::Passing(source) => {
+                    let (pieces_in, pieces) = sync_channel(4);
+                    send(Origin::Reader(Box::new(Relayed { pieces, piece: Cursor::default() })))
+                        .then(|| relay(source, &pieces_in))
+                        .is_some()
+                }
+            })
+        });
+        _ = result.map_err(|error| sender.send(Err(Error::io(&name, &error))));
+    })?;
+    Ok(receiver)
+}

@@ -1,0 +1,137 @@
+//! Directories and archives as sequences of inputs.
+
+mod archive;
+mod formats;
+mod selection;
+
+pub(crate) use selection::Selection;
+
+use super::source::{Input, Origin};
+use super::spill::Budget;
+use crate::base::error::{Error, Result, printable};
+use crate::base::report::counted;
+use archive::Found;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+/// An archive may lie in this many others.
+const DEEPEST_ARCHIVE: usize = 4;
+
+/// The files of a directory or an archive that are selected.
+pub(crate) struct Collection {
+    name: String,
+    files: Box<dyn Iterator<Item = Result<Found>>>,
+    /// How many archives are around its files.
+    pub(crate) depth: usize,
+    budget: Budget,
+    has_any: bool,
+    passed_over: u64,
+}
+
+pub(crate) enum Unpacked {
+    Document(Input),
+    Collection(Collection),
+}
+
+/// What decides the files of a collection.
+pub(crate) struct Unpacker {
+    pub(crate) selection: Selection,
+    /// The device and inode of a file that is being written, and so must not be read.
+    pub(crate) own_output: Option<(u64, u64)>,
+    pub(crate) budget: Budget,
+}
+
+impl Unpacker {
+    /// Opens an input that lies in `depth` archives, to see what it is.
+    pub(crate) fn unpack(&self, input: Input, depth: usize) -> Result<Unpacked> {
+        let (path, Input { name, origin, length, member }) = (input.path().map(Path::to_owned), input);
+        let collection = |files, depth| {
+            Unpacked::Collection(Collection {
+                name: name.clone(),
+                files,
+                depth,
+                budget: self.budget.clone(),
+                has_any: false,
+                passed_over: 0,
+            })
+        };
+        if let Some(directory) = path.as_ref().filter(|path| length.is_none() && path.is_dir()) {
+            return Ok(collection(Box::new(self.walk(directory)), depth));
+        }
+        // The progress of a member is that of its archive.
+        let mut budget = self.budget.clone();
+        budget.report = if member.is_some() { budget.report.without_progress() } else { budget.report };
+        let peeked = origin.peek(&budget).map_err(|error| Error::io(&name, &error))?;
+        let Some(format) = peeked.archive else {
+            return Ok(Unpacked::Document(Input {
+                name,
+                origin: Origin::Peeked(Box::new(peeked), path),
+                length,
+                member,
+            }));
+        };
+        if depth > DEEPEST_ARCHIVE {
+            return Err(Error::limit(format!(
+                "{}: an archive may lie in at most {DEEPEST_ARCHIVE} others; unpack the outer ones",
+                printable(&name)
+            )));
+        }
+        let members = archive::members(name.clone(), peeked, format, self.selection.clone(), &budget);
+        Ok(collection(Box::new(members.map_err(|error| Error::io(&name, &error))?.into_iter()), depth + 1))
+    }
+
+    fn walk(&self, directory: &Path) -> impl Iterator<Item = Result<Found>> + 'static {
+        let (root, selection, own_output) = (directory.to_owned(), self.selection.clone(), self.own_output);
+        let failed = |error: walkdir::Error| {
+            let name = error.path().unwrap_or(Path::new("")).display().to_string();
+            Error::io(name, &error.into_io_error().unwrap_or_else(|| std::io::Error::other("it cannot be listed")))
+        };
+        // Siblings differ only in their names, and whole paths compare faster as bytes.
+        let entries = walkdir::WalkDir::new(directory)
+            .sort_by(|left, right| left.path().as_os_str().cmp(right.path().as_os_str()))
+            .into_iter();
+        entries.filter(|entry| !entry.as_ref().is_ok_and(|entry| entry.file_type().is_dir() || entry.depth() == 0)).map(
+            move |entry| {
+                let entry = entry.map_err(failed)?;
+                let inner =
+                    String::from_utf8_lossy(&entry.path().as_os_str().as_encoded_bytes()[root.as_os_str().len()..]);
+                if !entry.file_type().is_file() || !selection.takes(inner.trim_start_matches('/')) {
+                    return Ok(Found::PassedOver);
+                }
+                let file =
+                    entry.path().symlink_metadata().map_err(|error| Error::io(entry.path().display(), &error))?;
+                if own_output == Some((file.dev(), file.ino())) {
+                    return Ok(Found::PassedOver);
+                }
+                Ok(Found::Taken(Input { length: Some(file.len()), ..Input::file(entry.into_path()) }))
+            },
+        )
+    }
+}
+
+/// An input that `again` does not work for must be dropped before the next is asked for.
+impl Iterator for Collection {
+    type Item = Result<Input>;
+
+    fn next(&mut self) -> Option<Result<Input>> {
+        for found in &mut self.files {
+            let next = match found {
+                Ok(Found::PassedOver) => {
+                    self.passed_over += 1;
+                    continue;
+                }
+                Ok(Found::Taken(input)) => Ok(input),
+                Err(error) => Err(error),
+            };
+            self.has_any = true;
+            return Some(next);
+        }
+        if !std::mem::replace(&mut self.has_any, true) {
+            let (name, files) = (printable(&self.name), counted(self.passed_over, "file"));
+            self.budget.report.warn_of_loss(format!(
+                "{name}: read nothing, and passed over {files}; --include names what to read in place of '*.xml'"
+            ));
+        }
+        None
+    }
+}

@@ -1,0 +1,47 @@
+//! Which files of a directory or an archive are read.
+
+use crate::base::error::{Error, Result};
+use crate::io::compress::Compression;
+use glob::{MatchOptions, Pattern};
+use std::path::Path;
+
+#[derive(Clone)]
+pub(crate) struct Selection {
+    include: Vec<Pattern>,
+    exclude: Vec<Pattern>,
+}
+
+/// Whether a pattern matches the path, or its last steps.
+fn matches_end(patterns: &[Pattern], path: &str) -> bool {
+    let mut ends = [path].into_iter().chain(path.match_indices('/').map(|(at, _)| &path[at + 1..]));
+    let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
+    !patterns.is_empty() && ends.any(|end| patterns.iter().any(|pattern| pattern.matches_with(end, options)))
+}
+
+impl Selection {
+    pub(crate) fn new(include: &[String], exclude: &[String]) -> Result<Self> {
+        let compile = |flag: &str, globs: &[String]| {
+            let one = |glob: &String| {
+                Pattern::new(glob.trim_start_matches("./").trim_end_matches('/'))
+                    .map_err(|error| Error::usage(format!("{flag} {glob}: {}", error.msg)))
+            };
+            globs.iter().map(one).collect::<Result<_>>()
+        };
+        Ok(Self { include: compile("--include", include)?, exclude: compile("--exclude", exclude)? })
+    }
+
+    /// `path` is relative to the directory or the archive.
+    pub(crate) fn takes(&self, path: &str) -> bool {
+        let plain = Compression::of_name(Path::new(path)).and(path.rsplit_once('.')).map_or(path, |(plain, _)| plain);
+        let is_included = if self.include.is_empty() {
+            // macOS puts a ._a.xml that is no XML beside each a.xml that it archives.
+            let name = plain.rsplit('/').next().unwrap_or(plain);
+            name.rsplit_once('.').is_some_and(|(_, suffix)| suffix.eq_ignore_ascii_case("xml"))
+                && !name.starts_with("._")
+        } else {
+            matches_end(&self.include, path) || matches_end(&self.include, plain)
+        };
+        let directories = path.match_indices('/').map(|(at, _)| &path[..at]);
+        is_included && !directories.chain([path, plain]).any(|path| matches_end(&self.exclude, path))
+    }
+}

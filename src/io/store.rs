@@ -1,0 +1,85 @@
+//! Input that lies somewhere whole.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// Bytes that can be read at any offset, by several threads.
+pub(crate) enum Store {
+    /// With the length that it had when it was opened.
+    File(File, u64),
+    Bytes(Vec<u8>),
+}
+
+impl Store {
+    /// Fills `buffer`; a short count means the end.
+    pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let (file, first_length) = match self {
+            Self::File(file, length) => (file, *length),
+            Self::Bytes(bytes) => return bytes.get(offset as usize..).unwrap_or_default().read(buffer),
+        };
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match file.read_at(&mut buffer[filled..], offset + filled as u64) {
+                Ok(0) => break,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        // An end that comes early must not pass for the real one. Files of /sys always overstate their length.
+        let end = offset + filled as u64;
+        if filled < buffer.len() && end < first_length && self.len() != first_length {
+            return Err(io::Error::other(
+                "the file shrank while it was being read; read a copy, or wait until it is written",
+            ));
+        }
+        Ok(filled)
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        match self {
+            Self::File(file, _) => file.metadata().map_or(0, |metadata| metadata.len()),
+            Self::Bytes(bytes) => bytes.len() as u64,
+        }
+    }
+}
+
+pub(super) struct StoreReader {
+    pub(super) store: Arc<Store>,
+    pub(super) offset: u64,
+}
+
+impl Read for StoreReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.store.read_at(buffer, self.offset)?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for StoreReader {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(distance) => self.store.len().checked_add_signed(distance),
+            SeekFrom::Current(distance) => self.offset.checked_add_signed(distance),
+        };
+        offset.inspect(|&offset| self.offset = offset).ok_or(io::ErrorKind::UnexpectedEof.into())
+    }
+}
+
+impl Store {
+    /// A copy of a stream, in a file without a name unless it is short.
+    pub(super) fn copy_of(mut source: impl Read, directory: &Path) -> io::Result<Self> {
+        const SHORT: usize = 1 << 20;
+        let mut head = Vec::new();
+        if source.by_ref().take(SHORT as u64).read_to_end(&mut head)? < SHORT {
+            return Ok(Self::Bytes(head));
+        }
+        let mut file = tempfile::tempfile_in(directory)?;
+        io::copy(&mut head.chain(source), &mut file).map(|length| Self::File(file, length))
+    }
+}

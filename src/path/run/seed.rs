@@ -1,0 +1,103 @@
+//! What another thread needs to make an engine that stands where this one does.
+
+use super::engine::Engine;
+use super::matcher::Matcher;
+use super::prober::Prober;
+use super::sample::Sample;
+use crate::base::error::Result;
+use crate::dtd::Dtd;
+use crate::path::automaton::{Alphabet, Nfa, Pruner, StackTop};
+use crate::path::plan::Plan;
+use crate::path::tree::{Logged, Spool};
+use crate::sax::{EventShape, Mode, Scope, Settings};
+use std::sync::Arc;
+
+pub(crate) struct Seed {
+    plan: Arc<Plan>,
+    top: StackTop,
+    alphabet: Alphabet,
+    depth: usize,
+    scope: Scope,
+    /// The start tags of the open elements, if the plan needs them: each shape, body, and length as written.
+    ancestors: Vec<(EventShape, Vec<u8>, usize)>,
+    file: Vec<u8>,
+    pruned_by: Option<Arc<Dtd>>,
+    record_routes: Option<Arc<Nfa>>,
+    mode: Mode,
+    threads: usize,
+    may_prune: bool,
+    has_separate_roots: bool,
+    has_separate_inputs: bool,
+    sees_past_roots: bool,
+}
+
+impl Seed {
+    /// `open` has the positions of the open elements in the spool.
+    pub(super) fn of(engine: &Engine, open: &[u64]) -> Option<Self> {
+        let tag_at = |&position: &u64| {
+            let (_, tag) = engine
+                .spool
+                .read(position, |logged| {
+                    if let Logged::Event(tag) = logged {
+                        let (shape, body) = tag.taken_apart();
+                        Some((shape, body.concat(), body[0].len()))
+                    } else {
+                        None
+                    }
+                })
+                .ok()?;
+            tag
+        };
+        let Engine { matcher, mode, may_prune, has_separate_roots, has_separate_inputs, sees_past_roots, .. } = engine;
+        Some(Self {
+            plan: engine.plan.clone(),
+            top: matcher.stack.top(),
+            alphabet: matcher.alphabet.clone(),
+            depth: matcher.ancestry.depth,
+            scope: matcher.ancestry.scope.clone(),
+            ancestors: open.iter().map(tag_at).collect::<Option<_>>()?,
+            file: matcher.prober.memory.file.clone(),
+            pruned_by: matcher.pruner.as_ref().map(|pruner| pruner.dtd.clone()),
+            record_routes: engine.record_routes.clone(),
+            mode: *mode,
+            threads: engine.settings.workers().max(1),
+            may_prune: *may_prune,
+            has_separate_roots: *has_separate_roots,
+            has_separate_inputs: *has_separate_inputs,
+            sees_past_roots: *sees_past_roots,
+        })
+    }
+
+    /// An engine in which a probe that needs other records is an error, as it is in a shard.
+    /// `for_files` says that it gets whole inputs.
+    pub(crate) fn engine(&self, settings: &Settings, for_files: bool) -> Result<Engine> {
+        let (budget, mut prober) = (settings.budget().sequential(), Prober::new(self.plan.clone(), settings));
+        let stands_alone = self.depth == 0 && (self.has_separate_roots || (for_files && self.has_separate_inputs));
+        prober.share_depth = Some(self.depth).filter(|_| !stands_alone);
+        (prober.shard_depth, prober.memory.file) = (prober.share_depth, self.file.clone());
+        let (mut matcher, mut spool) = (
+            Matcher::new(self.top.stack(self.threads, budget.clone()), self.alphabet.clone(), prober),
+            Spool::new(budget)?,
+        );
+        (matcher.ancestry.depth, matcher.ancestry.scope) = (self.depth, self.scope.clone());
+        matcher.pruner = self.pruned_by.clone().map(Pruner::new);
+        for (depth, (shape, body, length)) in self.ancestors.iter().enumerate() {
+            spool.push(&shape.event(body, *length), depth)?;
+        }
+        Ok(Engine {
+            matcher,
+            plan: self.plan.clone(),
+            spool,
+            settings: Arc::new(settings.clone()),
+            mode: self.mode,
+            labels: Vec::new(),
+            sample: Sample::new(),
+            is_sampling: false,
+            record_routes: self.record_routes.clone(),
+            may_prune: self.may_prune,
+            has_separate_roots: self.has_separate_roots,
+            has_separate_inputs: self.has_separate_inputs,
+            sees_past_roots: self.sees_past_roots,
+        })
+    }
+}

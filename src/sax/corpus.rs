@@ -1,0 +1,158 @@
+//! Goes through inputs, the directories and archives among them, and shares out their files among threads.
+
+use super::input::chunk::Part;
+use super::settings::Settings;
+use crate::base::crew::Crew;
+use crate::base::error::{Error, Result};
+use crate::io::{Compression, Input, Selection, Unpacked, Unpacker};
+use crate::six::index_path;
+use std::collections::VecDeque;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A longer file is better shared out by chunks, unless one thread must decompress it.
+const SMALL_FILE: u64 = 1 << 20;
+/// Files are handed over in batches of this many bytes, counting a kilobyte for opening each.
+const BATCH: u64 = 256 << 10;
+
+/// Reads a batch of files, or declines it.
+pub(crate) type FileWorker = Box<dyn FnMut(Vec<Input>) -> Option<Part>>;
+/// Called on each thread that needs a worker.
+pub(crate) type FileJob = Arc<dyn Fn() -> FileWorker + Send + Sync>;
+
+/// Takes each document of a corpus, in order: by `read`, or by `join` after a worker has read it.
+pub(crate) trait Documents {
+    /// Returns whether to go on. `is_only` says that it is the one input, and lies in no directory or archive.
+    fn read(&mut self, input: Input, is_only: bool) -> Result<bool>;
+
+    /// Takes an error that concerns one file, directory or archive. Returning it ends the run.
+    fn trouble(&mut self, name: &str, error: Error, is_only: bool) -> Result<()>;
+
+    /// The next input may block.
+    fn idle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// A job for files that are still to come, if other threads can read them.
+    fn fork(&mut self) -> Option<FileJob> {
+        None
+    }
+
+    /// Takes what a worker made of these files. If it refuses, it is given them to `read`.
+    fn join(&mut self, _: Part, _: &[Input]) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+pub(crate) fn each_document(inputs: Vec<Input>, settings: &Settings, documents: &mut dyn Documents) -> Result<()> {
+    let selection = Selection::new(&settings.include, &settings.exclude)?;
+    let unpacker = Unpacker { selection, own_output: settings.own_output, budget: settings.budget() };
+    let mut walk =
+        Walk { documents, unpacker, threads: settings.workers(), is_only: inputs.len() == 1, has_begun: false };
+    walk.all("", &mut inputs.into_iter().map(Ok), 0).map(drop)
+}
+
+enum Turn {
+    Own(Result<Input>),
+    /// The crew has these too.
+    Shared(Vec<Input>),
+}
+
+struct Walk<'a> {
+    documents: &'a mut dyn Documents,
+    unpacker: Unpacker,
+    threads: usize,
+    is_only: bool,
+    has_begun: bool,
+}
+
+/// The length of an input that a worker can read.
+fn shareable_length(input: &Input) -> Option<u64> {
+    let is_serial = || Compression::of_name(Path::new(input.name())).is_some_and(|format| format != Compression::Bzip2);
+    input.length.filter(|&length| input.can_repeat() && (length <= SMALL_FILE || is_serial()))
+}
+
+fn worker() -> impl FnMut((FileJob, Vec<Input>)) -> Option<Part> {
+    let mut hired: Option<(FileJob, FileWorker)> = None;
+    move |(job, inputs)| {
+        hired.take_if(|(known, _)| !Arc::ptr_eq(known, &job));
+        // An index may deserve a warning.
+        let is_indexed = inputs.iter().filter_map(Input::path).any(|path| index_path(path).exists());
+        if is_indexed { None } else { hired.get_or_insert_with(|| (job.clone(), job())).1(inputs) }
+    }
+}
+
+impl Walk<'_> {
+    /// Returns whether to go on.
+    fn all(&mut self, name: &str, inputs: &mut dyn Iterator<Item = Result<Input>>, depth: usize) -> Result<bool> {
+        let (mut crew, mut job, mut turns, mut next) = (Crew::new(self.threads, worker), None, VecDeque::new(), None);
+        loop {
+            // What cannot be read twice may be a stream that the next input lies behind.
+            let is_barrier = |turn: &Turn| matches!(turn, Turn::Own(Ok(input)) if !input.can_repeat());
+            while turns.len() < 2 * self.threads && !turns.back().is_some_and(is_barrier) {
+                let (mut batch, mut bytes) = (Vec::new(), 0);
+                while bytes < BATCH {
+                    next = next.or_else(|| inputs.next());
+                    // The first is read here, so that a helper never has to begin the output.
+                    let may_share = self.threads > 1 && (self.has_begun || !turns.is_empty());
+                    let Some(length) = next.iter().flatten().find_map(shareable_length).filter(|_| may_share) else {
+                        break;
+                    };
+                    job = job.or_else(|| self.documents.fork());
+                    batch.extend(next.take_if(|_| job.is_some()).into_iter().flatten());
+                    bytes += if job.is_some() { length + 1024 } else { BATCH };
+                }
+                match job.as_ref().filter(|_| !batch.is_empty()) {
+                    Some(job) => {
+                        crew.push((job.clone(), batch.iter().filter_map(Input::again).collect()));
+                        turns.push_back(Turn::Shared(batch));
+                    }
+                    None if next.is_some() => turns.extend(next.take().map(Turn::Own)),
+                    None => break,
+                }
+            }
+            let own = match turns.pop_front() {
+                None => return Ok(true),
+                Some(Turn::Own(Ok(input))) => vec![input],
+                Some(Turn::Own(Err(error))) => self.documents.trouble(name, error, false).map(|()| Vec::new())?,
+                Some(Turn::Shared(batch)) => {
+                    match crew.pop().flatten().map(|part| self.documents.join(part, &batch)).transpose()? {
+                        Some(true) => {
+                            self.unpacker.budget.report.count_files(batch.len());
+                            continue;
+                        }
+                        joined => {
+                            job = job.filter(|_| joined.is_none());
+                            batch
+                        }
+                    }
+                }
+            };
+            for input in own {
+                if !self.one(input, depth)? {
+                    return Ok(false);
+                }
+            }
+        }
+    }
+
+    fn one(&mut self, input: Input, depth: usize) -> Result<bool> {
+        if !input.can_repeat() {
+            self.documents.idle()?;
+        }
+        let name = input.name().to_owned();
+        match self.unpacker.unpack(input, depth) {
+            Ok(Unpacked::Document(input)) => {
+                self.has_begun = true;
+                self.unpacker.budget.report.count_files(1);
+                self.documents.read(input, self.is_only)
+            }
+            Ok(Unpacked::Collection(mut files)) => {
+                self.is_only = false;
+                let depth = files.depth;
+                self.all(&name, &mut files, depth)
+            }
+            Err(error) => self.documents.trouble(&name, error, self.is_only).map(|()| true),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! The namespace declarations in force.
+
+use super::event::Event;
+use crate::base::error::Result;
+use crate::dtd::{LARGEST_TOKEN, too_large};
+use foldhash::HashMap;
+use std::sync::Arc;
+
+pub(crate) const XML_NAMESPACE: &[u8] = b"http://www.w3.org/XML/1998/namespace";
+
+#[derive(Clone)]
+pub(crate) struct Binding {
+    /// Empty for the default namespace.
+    pub(crate) prefix: Arc<[u8]>,
+    pub(crate) uri: Arc<[u8]>,
+    /// The depth of the element that declares it.
+    depth: usize,
+}
+
+impl Binding {
+    /// `xmlns=""`.
+    pub(in crate::sax) fn no_default() -> Self {
+        Self { prefix: Arc::default(), uri: Arc::default(), depth: 0 }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Scope {
+    /// In document order, each with the index of the binding that it hides.
+    bindings: Vec<(Binding, Option<usize>)>,
+    visible: HashMap<Arc<[u8]>, usize>,
+    /// The depth of the last binding.
+    deepest: usize,
+    bytes: usize,
+    longest_prefix: usize,
+}
+
+impl Scope {
+    /// Adds the declarations of a start tag at `depth`, from 1.
+    #[inline(always)]
+    pub(crate) fn open(&mut self, tag: &Event, depth: usize) -> Result<()> {
+        if tag.may_declare_namespace() { self.declare(tag, depth) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn declare(&mut self, tag: &Event, depth: usize) -> Result<()> {
+        let mut scratch = Vec::new();
+        for attribute in tag.attributes() {
+            if let Some(prefix) = attribute.declared_prefix() {
+                self.bind(prefix, attribute.value(&mut scratch)?, depth)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn bind(&mut self, prefix: &[u8], uri: &[u8], depth: usize) -> Result<()> {
+        let binding = Binding { prefix: prefix.into(), uri: uri.into(), depth };
+        let hidden = self.visible.insert(binding.prefix.clone(), self.bindings.len());
+        self.bindings.push((binding, hidden));
+        self.longest_prefix = self.longest_prefix.max(prefix.len());
+        (self.deepest, self.bytes) = (depth, self.bytes + prefix.len() + uri.len());
+        if self.bytes > LARGEST_TOKEN { Err(too_large("the set of namespace declarations in force")) } else { Ok(()) }
+    }
+
+    /// Removes the declarations of the element at `depth`.
+    #[inline(always)]
+    pub(crate) fn close(&mut self, depth: usize) {
+        while self.deepest == depth && self.pop() {}
+    }
+
+    #[inline(never)]
+    fn pop(&mut self) -> bool {
+        let Some((binding, hidden)) = self.bindings.pop() else { return false };
+        self.bytes -= binding.prefix.len() + binding.uri.len();
+        match hidden {
+            Some(index) => self.visible.insert(binding.prefix, index),
+            None => self.visible.remove(&binding.prefix),
+        };
+        self.deepest = self.bindings.last().map_or(0, |(binding, _)| binding.depth);
+        true
+    }
+
+    pub(in crate::sax) fn declares(&self, prefix: &[u8]) -> bool {
+        self.visible.contains_key(prefix)
+    }
+
+    /// The namespace of `prefix`; empty if it has none.
+    pub(crate) fn uri(&self, prefix: &[u8]) -> &[u8] {
+        match self.visible.get(prefix) {
+            Some(&index) => &self.bindings[index].0.uri,
+            None if prefix == b"xml" => XML_NAMESPACE,
+            None => &[],
+        }
+    }
+
+    /// The namespace that `prefix` has in the ancestor at `depth`.
+    pub(crate) fn uri_at(&self, prefix: &[u8], depth: usize) -> &[u8] {
+        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
+        chain.find(|&index| self.bindings[index].0.depth <= depth).map_or(&[], |index| &self.bindings[index].0.uri)
+    }
+
+    #[inline]
+    pub(crate) fn has_any_below(&self, depth: usize) -> bool {
+        self.deepest > depth
+    }
+
+    /// Whether the elements between depths `outer` and `inner` change what a name from `outer` means.
+    pub(crate) fn is_rebound_between(&self, outer: usize, inner: usize) -> bool {
+        let between =
+            self.bindings.iter().rev().map(|(binding, _)| binding).take_while(|binding| binding.depth > outer);
+        between.filter(|binding| binding.depth < inner).any(|binding| {
+            let before = self.uri_at(&binding.prefix, outer);
+            *binding.uri != *before && (binding.prefix.is_empty() || !before.is_empty())
+        })
+    }
+
+    /// The binding that `prefix` has in the element at `depth` and in its parent, but not in the ancestor at `kept`.
+    /// It comes with its number in document order.
+    pub(in crate::sax) fn inherited(&self, prefix: &[u8], kept: usize, depth: usize) -> Option<(usize, &Binding)> {
+        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
+        let index = chain.find(|&index| self.bindings[index].0.depth <= depth)?;
+        let binding = &self.bindings[index].0;
+        ((kept + 1..depth).contains(&binding.depth) && *binding.uri != *self.uri_at(prefix, kept))
+            .then_some((index, binding))
+    }
+
+    /// Every prefix in force, and the length that none exceeds.
+    pub(in crate::sax) fn prefixes(&self) -> (impl ExactSizeIterator<Item = &[u8]>, usize) {
+        (self.visible.keys().map(|prefix| &**prefix), self.longest_prefix)
+    }
+
+    /// The visible bindings from ancestors deeper than `depth`, in document order.
+    pub(crate) fn visible_below(&self, depth: usize) -> impl Iterator<Item = &Binding> {
+        let mut indices: Vec<_> =
+            self.visible.values().copied().filter(|&index| self.bindings[index].0.depth > depth).collect();
+        indices.sort_unstable();
+        indices.into_iter().map(|index| &self.bindings[index].0)
+    }
+}

@@ -1,0 +1,151 @@
+//! A piece of input with its tape, and what makes handing it to another thread cheap.
+//!
+//! Processors that share no cache take some 170 ns to pass a line, and a reader that jumps from record
+//! to record would wait that long for each. So a worker lists where those jumps land.
+
+use super::lines::LineCounter;
+use crate::io::decode_table;
+use crate::sax::scan::{PADDING, Scanner, Tape, Token, TokenKind};
+use std::any::Any;
+use std::io;
+use std::thread::ThreadId;
+
+/// Room before a chunk's data for the unfinished token of the chunk before it.
+pub(in crate::sax) const HEADROOM: usize = 32 << 10;
+
+/// Where jumps are shorter than this makes them, the processor fetches ahead by itself.
+const LONGEST_OUTLINE: usize = 2048;
+
+/// What a helper has made of some input.
+pub(crate) type Part = Box<dyn Any + Send>;
+
+/// The place just after an element.
+#[derive(Clone, Copy)]
+pub(in crate::sax) struct Boundary {
+    pub(in crate::sax) at: usize,
+    /// The index of the next token.
+    pub(in crate::sax) token: usize,
+}
+
+/// What became of a chunk's records under the job of this number.
+pub(in crate::sax) struct Outcome {
+    pub(in crate::sax) job: u64,
+    /// `None` if the helper has declined them.
+    pub(in crate::sax) part: Option<Part>,
+    /// Their lines, if they cannot be read again.
+    pub(in crate::sax) lines: Option<LineCounter>,
+}
+
+/// `length` bytes of input at `HEADROOM`. No bytes mean the end.
+#[derive(Default)]
+pub(in crate::sax) struct Chunk {
+    pub(in crate::sax) bytes: Vec<u8>,
+    pub(in crate::sax) length: usize,
+    pub(in crate::sax) tape: Tape,
+    /// The thread that filled it last, in whose cache it lies.
+    pub(in crate::sax) filler: Option<ThreadId>,
+    /// The index and the start of each outermost token, if a worker made the tape.
+    outline: Vec<(u32, u32)>,
+    /// How many stored bytes it was made from.
+    pub(super) stored_length: usize,
+    /// Where the outermost elements that seem to be whole in it begin and end.
+    pub(in crate::sax) records: Option<[Boundary; 2]>,
+    pub(in crate::sax) outcome: Option<Outcome>,
+}
+
+impl Chunk {
+    pub(in crate::sax) fn fill(
+        &mut self,
+        size: usize,
+        read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
+    ) -> io::Result<()> {
+        if self.bytes.len() < HEADROOM + size + PADDING {
+            self.bytes = vec![0; HEADROOM + size + PADDING];
+        }
+        self.outline.clear();
+        self.forget_tape();
+        self.length = read(&mut self.bytes[HEADROOM..HEADROOM + size])?;
+        self.stored_length = self.length;
+        Ok(())
+    }
+
+    pub(super) fn forget_tape(&mut self) {
+        self.tape.clear();
+        (self.records, self.outcome) = (None, None);
+    }
+
+    /// Turns its bytes into UTF-8 by the character of each.
+    pub(super) fn transcode(&mut self, table: &[Option<char>; 256]) {
+        let stored = &self.bytes[HEADROOM..HEADROOM + self.length];
+        if table[usize::from(b'<')] != Some('<') || encoding_rs::Encoding::ascii_valid_up_to(stored) < stored.len() {
+            let mut text = Vec::with_capacity(stored.len() + stored.len() / 8);
+            decode_table(table, stored, &mut text);
+            self.length = text.len();
+            self.bytes.resize(self.bytes.len().max(HEADROOM + text.len() + PADDING), 0);
+            self.bytes[HEADROOM..][..text.len()].copy_from_slice(&text);
+        }
+    }
+
+    /// Finds `records` on the tape. They are only a guess, since the chunk may lie inside one record or in a comment.
+    pub(super) fn guess_records(&mut self) {
+        let (tokens, mut index, mut depth, mut least) = (&self.tape.tokens, 0, 0isize, isize::MAX);
+        while let Some(token) = tokens.get(index) {
+            index = (token.after as usize).max(index + 1);
+            match token.kind {
+                TokenKind::End => depth -= 1,
+                TokenKind::Start if token.after != 0 => {}
+                kind => {
+                    depth += isize::from(kind == TokenKind::Start);
+                    continue;
+                }
+            }
+            if depth <= least {
+                let here = Boundary { at: tokens[index - 1].end as usize, token: index };
+                self.records = Some([self.records.filter(|_| depth == least).map_or(here, |[first, _]| first), here]);
+                least = depth;
+            }
+        }
+        self.records.take_if(|[first, last]| first.at == last.at);
+    }
+
+    /// Makes the tape stop at a boundary, and returns the token that must be put back there.
+    pub(in crate::sax) fn fence(&mut self, boundary: Boundary) -> Token {
+        let at = boundary.at as u32;
+        let fence = Token { start: at, end: at, after: 0, name_length: 0, kind: TokenKind::Odd, flags: 0 };
+        std::mem::replace(&mut self.tape.tokens[boundary.token], fence)
+    }
+
+    pub(in crate::sax) fn scan(&mut self, scanner: &mut Scanner) {
+        scanner.scan(&mut self.bytes, HEADROOM..HEADROOM + self.length, &mut self.tape);
+    }
+
+    /// Whether its tape is so long that keeping it idle would waste memory.
+    pub(in crate::sax) fn is_heavy(&self) -> bool {
+        size_of_val(&self.tape.tokens[..]) > 2 * self.bytes.len()
+    }
+
+    pub(in crate::sax) fn draw_outline(&mut self) {
+        let mut index = 0;
+        while let Some(token) = self.tape.tokens.get(index as usize).filter(|_| self.outline.len() < LONGEST_OUTLINE) {
+            self.outline.push((index, token.start));
+            index = token.after.max(index + 1);
+        }
+    }
+
+    /// Loads the outline's lines. No load waits for another, so their delays overlap; a mere prefetch is dropped.
+    pub(in crate::sax) fn fetch(&self) {
+        let (tokens, bytes) = (&self.tape.tokens, &self.bytes);
+        std::hint::black_box(self.outline.iter().fold(0, |sum, &(index, start)| {
+            let (index, start) = (index as usize, start as usize);
+            let name = bytes[start] ^ bytes[start + 16];
+            sum ^ tokens[index.saturating_sub(1)].end ^ tokens[index].start ^ u32::from(name)
+        }));
+    }
+
+    /// Takes a tape back from the reader's cache in one sweep, which is quicker than line by line.
+    pub(in crate::sax) fn reclaim(&mut self) {
+        if !self.outline.is_empty() {
+            self.tape.wipe();
+        }
+    }
+}

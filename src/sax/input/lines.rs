@@ -1,0 +1,36 @@
+//! Counts lines and columns.
+
+use crate::base::lexical::count_characters;
+
+/// The line and column, both from 0, of `offset`.
+#[derive(Default)]
+pub(in crate::sax) struct LineCounter {
+    pub(in crate::sax) offset: u64,
+    pub(in crate::sax) line: u64,
+    pub(in crate::sax) column: u64,
+    after_cr: bool,
+}
+
+impl LineCounter {
+    /// Advances by bytes that `later` has counted alone, and that follow a tag.
+    pub(super) fn append(&mut self, later: &Self) {
+        self.column = later.column + if later.line == 0 { self.column } else { 0 };
+        (self.offset, self.line, self.after_cr) = (self.offset + later.offset, self.line + later.line, later.after_cr);
+    }
+
+    pub(in crate::sax) fn advance(&mut self, bytes: &[u8]) {
+        let Some(&last) = bytes.last() else { return };
+        let count = |byte| memchr::memchr_iter(byte, bytes).count() as u64;
+        let mut ends = count(b'\n') - u64::from(self.after_cr && bytes[0] == b'\n');
+        if memchr::memchr(b'\r', bytes).is_some() {
+            ends += count(b'\r') - memchr::memmem::find_iter(bytes, b"\r\n").count() as u64;
+        }
+        self.column = match memchr::memrchr2(b'\n', b'\r', bytes) {
+            Some(end) => count_characters(&bytes[end + 1..]),
+            None => self.column + count_characters(bytes),
+        };
+        self.line += ends;
+        self.offset += bytes.len() as u64;
+        self.after_cr = last == b'\r';
+    }
+}

@@ -1,0 +1,222 @@
+//! The part of an input that is in memory, with its tape.
+
+use super::chunk::{Boundary, Chunk, HEADROOM};
+use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
+use super::lines::LineCounter;
+use super::pool::{Bench, Plan};
+use crate::base::error::{Error, Place, Result};
+use crate::sax::scan::{PADDING, Scanner, Token};
+
+/// Above this size an unfinished token doubles the window, so that retrying it stays linear.
+const LARGE_TOKEN: usize = 1 << 20;
+
+/// The buffers of a window, which serve one input after another.
+#[derive(Default)]
+pub(in crate::sax) struct Buffers([Chunk; 2], Option<Scanner>);
+
+pub(in crate::sax) struct Window {
+    name: String,
+    pub(in crate::sax) feed: Feed,
+    pub(in crate::sax) chunk: Chunk,
+    /// `start..at` has been read, and `at..end` has not.
+    start: usize,
+    pub(in crate::sax) at: usize,
+    end: usize,
+    /// The offset in the text that `bytes[0]` would have, modulo 2^64.
+    pub(in crate::sax) origin: u64,
+    pub(in crate::sax) ended: bool,
+    /// No token before this one starts at or after `at`.
+    pub(in crate::sax) token: usize,
+    bench: Bench,
+    /// The token that a fence has displaced where the chunk's records begin.
+    fenced: Option<Token>,
+    scan_size: usize,
+    chunk_size: usize,
+    spare: Chunk,
+    lines: LineCounter,
+    /// `--lenient`: places are asked for often, and compressed data may end early.
+    is_lenient: bool,
+    pub(in crate::sax) is_cut_off: bool,
+}
+
+impl Window {
+    pub(in crate::sax) fn new(name: String, feed: Feed, plan: Plan, is_lenient: bool, buffers: Buffers) -> Self {
+        let Buffers([mut chunk, spare], scanner) = buffers;
+        chunk.forget_tape();
+        Self {
+            name,
+            feed,
+            chunk,
+            start: 0,
+            at: 0,
+            end: 0,
+            origin: 0,
+            ended: false,
+            token: 0,
+            bench: Bench::of_reader(scanner.or_else(|| plan.lane.map(Scanner::new))),
+            fenced: None,
+            scan_size: plan.chunk_size,
+            chunk_size: plan.chunk_size,
+            spare,
+            lines: LineCounter::default(),
+            is_lenient,
+            is_cut_off: false,
+        }
+    }
+
+    pub(in crate::sax) fn into_buffers(self) -> Buffers {
+        let unless_large =
+            |chunk: Chunk| if chunk.bytes.len() > 2 * (HEADROOM + self.chunk_size) { Chunk::default() } else { chunk };
+        Buffers([self.chunk, self.spare].map(unless_large), self.bench.scanner)
+    }
+
+    /// Makes the tape stop where the chunk's records begin. True once, if the reader has arrived just there.
+    #[inline]
+    pub(in crate::sax) fn is_at_records(&mut self) -> bool {
+        let Some([first, _]) = self.chunk.records else { return false };
+        if self.at < first.at {
+            self.fenced = self.fenced.or_else(|| Some(self.chunk.fence(first)));
+            return false;
+        }
+        self.fenced.take().into_iter().for_each(|token| self.chunk.tape.tokens[first.token] = token);
+        self.chunk.records.take_if(|_| self.at > first.at).is_none()
+    }
+
+    /// Moves past records that a helper has read, and whose lines it may have counted.
+    pub(in crate::sax) fn pass_to(&mut self, end: Boundary, lines: Option<LineCounter>) {
+        if let Some(lines) = lines {
+            self.count_lines_to(self.offset());
+            self.lines.append(&lines);
+        }
+        (self.at, self.token) = (end.at, end.token);
+    }
+
+    pub(in crate::sax) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(in crate::sax) fn rest(&self) -> &[u8] {
+        &self.chunk.bytes[self.at..self.end]
+    }
+
+    pub(in crate::sax) fn offset(&self) -> u64 {
+        self.offset_of(self.at)
+    }
+
+    fn offset_of(&self, index: usize) -> u64 {
+        self.origin.wrapping_add(index as u64)
+    }
+
+    /// Whether the tape knows what starts at `at`. It is made here unless a worker made it.
+    pub(in crate::sax) fn find_on_tape(&mut self) -> bool {
+        let Some(scanner) = &mut self.bench.scanner else { return false };
+        if self.at >= self.chunk.tape.covered && self.at < self.end {
+            scanner.scan(&mut self.chunk.bytes, self.at..self.end.min(self.at + self.scan_size), &mut self.chunk.tape);
+            self.scan_size = (4 * self.scan_size).min(self.chunk_size + HEADROOM);
+            (self.token, self.chunk.records, self.fenced) = (0, None, None);
+        }
+        self.chunk.tape.knows(self.at, &mut self.token)
+    }
+
+    /// Adds input after what is unread, or sets `ended`.
+    pub(in crate::sax) fn refill(&mut self) -> Result<()> {
+        let wanted = if self.rest().len() > LARGE_TOKEN { 2 * self.rest().len() } else { 0 };
+        loop {
+            self.add_chunk()?;
+            if self.ended || self.rest().len() > wanted.min(crate::dtd::LARGEST_TOKEN) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn add_chunk(&mut self) -> Result<()> {
+        let spare = std::mem::take(&mut self.spare);
+        let mut chunk = match self.feed.next(spare, &mut self.bench) {
+            Err(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                if !self.is_lenient {
+                    return Err(Error::io(&self.name, &error).with_remedy("--lenient keeps what is complete"));
+                }
+                self.is_cut_off = true;
+                Chunk::default()
+            }
+            chunk => chunk.map_err(|error| Error::io(&self.name, &error))?,
+        };
+        if chunk.length == 0 {
+            (self.ended, self.spare) = (true, chunk);
+            return Ok(());
+        }
+        if self.feed.store().is_none() || self.is_lenient {
+            // A stream cannot be read again to count its lines, and a file should not be all the time.
+            self.count_lines_to(self.offset());
+        }
+        let (offset, unread) = (self.offset(), self.rest().len());
+        self.fenced = None;
+        if unread <= HEADROOM {
+            chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
+            (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
+            std::mem::swap(&mut self.chunk, &mut chunk);
+            if chunk.bytes.len() > 2 * (HEADROOM + self.chunk_size) {
+                chunk.bytes = Vec::new();
+            }
+        } else {
+            self.chunk.bytes.truncate(self.end);
+            self.chunk.bytes.drain(..self.at);
+            self.chunk.bytes.extend_from_slice(&chunk.bytes[HEADROOM..HEADROOM + chunk.length + PADDING]);
+            self.chunk.forget_tape();
+            (self.at, self.end) = (0, unread + chunk.length);
+        }
+        (self.start, self.origin, self.token, self.spare) = (self.at, offset.wrapping_sub(self.at as u64), 0, chunk);
+        Ok(())
+    }
+
+    pub(in crate::sax) fn holds(&self, offset: u64) -> bool {
+        (self.offset_of(self.start)..self.offset_of(self.end)).contains(&offset)
+    }
+
+    /// Moves to `offset` without parsing. A stream can only move forward.
+    pub(in crate::sax) fn jump(&mut self, offset: u64) -> Result<()> {
+        self.scan_size = FIRST_READ_AFTER_SEEK.min(self.chunk_size);
+        if offset < self.offset() || !self.holds(offset) {
+            self.chunk.forget_tape();
+            (self.token, self.fenced) = (0, None);
+        }
+        if self.feed.store().is_some() && !self.holds(offset) {
+            self.feed.seek(offset);
+            (self.start, self.at, self.end, self.origin, self.ended) = (0, 0, 0, offset, false);
+            return Ok(());
+        }
+        while !self.holds(offset) {
+            self.at = self.end;
+            if self.ended {
+                return Ok(());
+            }
+            self.add_chunk()?;
+        }
+        self.at = offset.wrapping_sub(self.origin) as usize;
+        Ok(())
+    }
+
+    fn count_lines_to(&mut self, offset: u64) {
+        let in_memory = self.offset_of(self.start);
+        if let Some((store, start)) = self.feed.store() {
+            let mut block = Vec::new();
+            while self.lines.offset < in_memory.min(offset) {
+                block.resize((in_memory.min(offset) - self.lines.offset).min(1 << 17) as usize, 0);
+                match store.read_at(&mut block, start + self.lines.offset) {
+                    Ok(count @ 1..) => self.lines.advance(&block[..count]),
+                    _ => return,
+                }
+            }
+        }
+        let index = |offset: u64| offset.wrapping_sub(self.origin) as usize;
+        if (in_memory..offset).contains(&self.lines.offset) {
+            self.lines.advance(&self.chunk.bytes[index(self.lines.offset)..index(offset).min(self.end)]);
+        }
+    }
+
+    /// The place of an offset in memory. Places must be asked for in order.
+    pub(in crate::sax) fn place(&mut self, offset: u64) -> Place {
+        self.count_lines_to(offset);
+        Place { file: self.name.clone(), line: self.lines.line + 1, column: self.lines.column + 1 }
+    }
+}

@@ -1,0 +1,102 @@
+//! The ordering thread's side within one input: when to fork, and which parts to join.
+
+use super::records::{Done, Forking, Share, Situation, worker};
+use crate::base::error::Result;
+use crate::io::Input;
+use crate::sax::events::handler::Flow;
+use crate::sax::input::chunk::{Chunk, Part};
+use crate::sax::input::pool::{ChunkWorker, Job};
+use crate::sax::input::window::Window;
+use crate::sax::parse::general::General;
+use crate::sax::reader::Reader;
+use crate::sax::settings::Settings;
+use std::sync::Arc;
+
+/// A job is withdrawn when this many shares in a row are declined.
+const MOST_DECLINED: u32 = 4;
+const LONGEST_PAUSE: u32 = 1024;
+
+struct Delegation<'a> {
+    settings: &'a Settings,
+    /// The number of the last job, and its situation while it is published.
+    number: u64,
+    published: Option<[u64; 2]>,
+    /// The situation at the last share.
+    previous: Option<[u64; 2]>,
+    declined: u32,
+    /// How many shares are to pass before the next fork, and how many after the next withdrawal.
+    pause: u32,
+    next_pause: u32,
+}
+
+impl Reader<'_> {
+    /// Like `read`, with helpers for the records of each chunk.
+    pub(crate) fn read_forking<H: Forking>(&mut self, input: Input, handler: &mut H) -> Result<Option<Flow>> {
+        let mut delegation = Delegation {
+            settings: self.settings,
+            number: 0,
+            published: None,
+            previous: None,
+            declined: 0,
+            pause: 0,
+            next_pause: 0,
+        };
+        self.read_sharing(self.open_text(input)?, handler, &mut |window, general, handler| {
+            delegation.at_records(window, general, handler)
+        })
+    }
+}
+
+impl Delegation<'_> {
+    fn at_records<H: Forking>(&mut self, window: &mut Window, general: &mut General, handler: &mut H) -> Result<()> {
+        let outcome = window.chunk.outcome.take().filter(|outcome| outcome.job == self.number);
+        let situation = general.document.situation().filter(|_| !general.in_cdata && handler.is_between());
+        let is_lasting = std::mem::replace(&mut self.previous, situation) == situation;
+        self.pause = self.pause.saturating_sub(1);
+        if situation.is_none() || situation != self.published {
+            if situation.is_some() && is_lasting && self.pause == 0 {
+                self.fork(window, general, handler);
+            }
+            return Ok(());
+        }
+        let Some((outcome, [_, end])) = outcome.zip(window.chunk.records) else { return Ok(()) };
+        let meter = &mut general.document.prolog.library.locator.meter;
+        meter.document = window.offset();
+        let Some(done) =
+            outcome.part.and_then(|part| part.downcast::<Done>().ok()).filter(|done| meter.has_room_for(done.expanded))
+        else {
+            self.declined += 1;
+            return Ok(if self.declined >= MOST_DECLINED {
+                self.withdraw(window)
+            });
+        };
+        if !done.part.downcast().map_or(Ok(false), |part| handler.join(*part))? {
+            return Ok(self.withdraw(window));
+        }
+        meter.expanded += done.expanded;
+        done.repairs.iter().for_each(|repairs| general.repairs.join(repairs));
+        self.settings.report.add("shared-bytes", (end.at - window.at) as u64);
+        window.pass_to(end, outcome.lines);
+        (self.declined, self.next_pause) = (0, 0);
+        Ok(())
+    }
+
+    fn fork<H: Forking>(&mut self, window: &mut Window, general: &General, handler: &mut H) {
+        let Some(helper) = handler.fork(false) else { return self.withdraw(window) };
+        let situation = Arc::new(Situation { prolog: general.document.prolog.freeze(), depth: general.document.depth });
+        let (settings, mode) = (self.settings.for_helper(), general.mode);
+        let hire = move || -> ChunkWorker {
+            let (mut work, situation) = (worker(helper.clone(), settings.clone(), mode), situation.clone());
+            Box::new(move |chunk: &mut Chunk| work(Share::Chunk(chunk, &situation)).map(|done| Box::new(done) as Part))
+        };
+        (self.number, self.published, self.declined) = (self.number + 1, self.previous, 0);
+        window.feed.publish(Some(Job { number: self.number, hire: Arc::new(hire) }));
+    }
+
+    /// Work that is thrown away must not go on for long, nor be tried again at once.
+    fn withdraw(&mut self, window: &mut Window) {
+        window.feed.publish(None);
+        (self.published, self.pause, self.next_pause) =
+            (None, self.next_pause, (2 * self.next_pause).clamp(4, LONGEST_PAUSE));
+    }
+}

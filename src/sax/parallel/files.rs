@@ -1,0 +1,129 @@
+//! Reads the documents of a corpus as one stream, with helpers for its files and for the chunks of each.
+
+use super::records::{Done, Forking, Share, worker};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::io::Input;
+use crate::sax::corpus::{Documents, FileJob, FileWorker, each_document};
+use crate::sax::events::event::Event;
+use crate::sax::events::handler::{Flow, Handler};
+use crate::sax::input::chunk::Part;
+use crate::sax::mode::{Mode, Prologs};
+use crate::sax::reader::Reader;
+use crate::sax::settings::Settings;
+use std::sync::Arc;
+
+/// Reads `inputs` in order and hands each event to `receive`.
+///
+/// ```
+/// use xmltk::sax::{self, Flow, Kind};
+/// use xmltk::{Input, Settings};
+///
+/// let mut names = Vec::new();
+/// sax::read(vec![Input::bytes("<a><b><c/></b><d/></a>")], &Settings::default(), |event| {
+///     if event.kind() == Kind::Start {
+///         names.push(event.name().to_vec());
+///     }
+///     Ok(if event.raw() == b"<b>" { Flow::Skip(0) } else { Flow::Continue })
+/// })?;
+/// assert_eq!(names, [b"a", b"b", b"d"]);
+/// # Ok::<(), xmltk::Error>(())
+/// ```
+pub fn read(inputs: Vec<Input>, settings: &Settings, mut receive: impl FnMut(&Event) -> Result<Flow>) -> Result<()> {
+    Reader::new(settings, Mode { may_skip: true, ..Mode::default() }).read_all(inputs, &mut Closure(&mut receive))
+}
+
+struct Closure<'a>(&'a mut dyn FnMut(&Event) -> Result<Flow>);
+
+impl Handler for Closure<'_> {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        (self.0)(event)
+    }
+}
+
+struct Stream<'a, 's, H> {
+    reader: &'a mut Reader<'s>,
+    handler: &'a mut H,
+    read: fn(&mut Reader<'s>, Input, &mut H) -> Result<Option<Flow>>,
+    fork: fn(&Reader, &mut H) -> Option<FileJob>,
+    join: fn(&mut H, Part) -> Result<bool>,
+}
+
+fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
+    // In the other modes, how a document is written depends on the first one.
+    let stands_alone =
+        matches!(reader.mode.prologs, Prologs::Kept | Prologs::Lifted) && reader.settings.shard.is_none();
+    let (helper, settings, mode) =
+        (stands_alone.then(|| handler.fork(true))??, reader.settings.for_helper(), reader.mode);
+    Some(Arc::new(move || -> FileWorker {
+        let mut work = worker(helper.clone(), settings.clone(), mode);
+        Box::new(move |inputs| work(Share::Files(inputs)).map(|done| Box::new(done) as Part))
+    }))
+}
+
+impl Reader<'_> {
+    pub(crate) fn read_all<H: Handler>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
+        let settings = self.settings;
+        each_document(
+            inputs,
+            settings,
+            &mut Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _| Ok(false) },
+        )
+    }
+
+    /// The same, on every core.
+    pub(crate) fn read_all_forking<H: Forking>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
+        let join = |handler: &mut H, part: Part| {
+            Ok(handler.is_between() && part.downcast().map_or(Ok(false), |part| handler.join(*part))?)
+        };
+        let (settings, fork) =
+            (self.settings, |reader: &Reader, handler: &mut H| handler.is_between().then(|| fork(reader, handler))?);
+        each_document(inputs, settings, &mut Stream { reader: self, handler, read: Self::read_forking, fork, join })
+    }
+
+    /// For `--keep-going`: reads an input through without a word, and returns it to be read again.
+    fn rehearse(&self, input: Input) -> Result<Input> {
+        let (input, settings) = (
+            input.repeatable(&self.settings.budget())?,
+            Settings { report: Default::default(), ..self.settings.clone() },
+        );
+        let (mut reader, mut ignore) = (Reader::new(&settings, self.mode), |_: &Event| Ok(Flow::Ignore));
+        input.again().map(|again| reader.read(again, &mut Closure(&mut ignore))).transpose().map(|_| input)
+    }
+}
+
+impl<H: Handler> Documents for Stream<'_, '_, H> {
+    fn read(&mut self, mut input: Input, is_only: bool) -> Result<bool> {
+        if self.reader.settings.keep_going {
+            match self.reader.rehearse(input) {
+                Ok(again) => input = again,
+                Err(error) => return self.trouble("", error, is_only).map(|()| true),
+            }
+        }
+        self.handler.begin_input(input.name())?;
+        let result = (self.read)(self.reader, input, self.handler);
+        Ok(self.handler.end_input(result)? != Some(Flow::Stop))
+    }
+
+    fn trouble(&mut self, _: &str, error: Error, _: bool) -> Result<()> {
+        if !self.reader.settings.keep_going || error.kind() == ErrorKind::Usage {
+            return Err(error);
+        }
+        self.reader.settings.report.fail(error.to_string());
+        Ok(())
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.handler.idle()
+    }
+
+    fn fork(&mut self) -> Option<FileJob> {
+        (self.fork)(self.reader, self.handler)
+    }
+
+    fn join(&mut self, done: Part, _: &[Input]) -> Result<bool> {
+        let Ok(done) = done.downcast::<Done>() else { return Ok(false) };
+        let is_joined = (self.join)(self.handler, done.part)?;
+        self.reader.settings.report.add("bytes", if is_joined { done.bytes } else { 0 });
+        Ok(is_joined)
+    }
+}

@@ -1,0 +1,83 @@
+//! What attribute declarations change in the values that paths see.
+
+use crate::base::escape::push_attribute;
+use crate::base::lexical::collapse;
+use crate::base::name_map::{Name, NameMap};
+use crate::dtd::{AttributeDeclaration, AttributeType};
+use crate::sax::events::event::Event;
+
+#[derive(Default)]
+struct Rules {
+    /// For each attribute: whether its spaces collapse, and its index in `defaults`.
+    attributes: NameMap<(bool, Option<usize>)>,
+    /// Each as ` name="value"`.
+    defaults: Vec<Vec<u8>>,
+}
+
+/// The rules of the elements that have any.
+#[derive(Default)]
+pub(in crate::sax) struct Defaults(NameMap<Rules>);
+
+/// Appends an attribute whose type is not CDATA, with its value normalised.
+fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
+    let mut collapsed = Vec::new();
+    collapse(value, |byte| byte == b' ', &mut collapsed);
+    push_attribute(name, &collapsed, out);
+}
+
+impl Defaults {
+    pub(in crate::sax) fn new(declarations: &[AttributeDeclaration]) -> Self {
+        let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
+        for declaration in
+            declarations.iter().filter(|declaration| seen.insert((&declaration.element, &declaration.name)))
+        {
+            let collapses = declaration.kind != AttributeType::Cdata;
+            if !collapses && declaration.default.is_none() {
+                continue;
+            }
+            let rules = elements.get_or_insert_with(Name::new(&declaration.element), Rules::default);
+            let index = declaration.default.as_ref().map(|quoted| {
+                let mut written = Vec::new();
+                match declaration.default_value() {
+                    Some(Ok(value)) => push_attribute(&declaration.name, &value, &mut written),
+                    _ => written = [b" ", &*declaration.name, b"=\"", quoted, b"\""].concat(),
+                }
+                rules.defaults.push(written);
+                rules.defaults.len() - 1
+            });
+            rules.attributes.get_or_insert_with(Name::new(&declaration.name), || (collapses, index));
+        }
+        Self(elements)
+    }
+
+    #[inline(always)]
+    pub(in crate::sax) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline(always)]
+    pub(in crate::sax) fn concern(&self, element: Name) -> bool {
+        !self.0.is_empty() && self.0.get(element).is_some()
+    }
+
+    /// Writes the attributes of `tag` as the DTD has them; false if it has no say.
+    pub(in crate::sax) fn apply(&self, tag: &Event, out: &mut Vec<u8>) -> bool {
+        let Some(rules) = self.0.get(tag.name) else { return false };
+        let (mut given, mut scratch) = (vec![false; rules.defaults.len()], Vec::new());
+        for attribute in tag.attributes() {
+            let (collapses, default) = rules.attributes.get(attribute.name).copied().unwrap_or_default();
+            default.into_iter().for_each(|index| given[index] = true);
+            match attribute.value(&mut scratch) {
+                Ok(value) if collapses && value.contains(&b' ') => push_collapsed(attribute.name.bytes, value, out),
+                _ => out.extend_from_slice(attribute.raw),
+            }
+        }
+        rules
+            .defaults
+            .iter()
+            .zip(given)
+            .filter(|(_, given)| !given)
+            .for_each(|(default, _)| out.extend_from_slice(default));
+        true
+    }
+}

@@ -1,0 +1,204 @@
+//! References in the general lane, and the expansion of entities without recursion.
+
+use super::document::Mute;
+use super::expansion::Frame;
+use super::general::{General, Step};
+use super::repair::Damage;
+use crate::base::error::{Error, Result, shown};
+use crate::base::escape::{Position, escape};
+use crate::base::lexical::{Reference, is_char, push_char, reference};
+use crate::base::name_map::Name;
+use crate::dtd::{Entities, EntityBody, Meter, Purpose, expand_entity_in_attribute};
+use crate::io::Input;
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::Handler;
+use crate::sax::flag;
+use std::sync::Arc;
+
+enum Resolved {
+    Text(Arc<[u8]>),
+    Html(&'static [u8]),
+    Unknown,
+    /// Under `--lenient`, `&name;` is just text.
+    NoReference,
+}
+
+impl General<'_> {
+    fn resolve(&mut self, name: &[u8], position: Position) -> Result<Resolved> {
+        let id = match self.document.prolog.entity(name).map(|entity| entity.map(|entity| entity.body)) {
+            Ok(Some(EntityBody::Internal(text))) => return Ok(Resolved::Text(text.into())),
+            Ok(Some(EntityBody::External(id, _))) => id.clone(),
+            Ok(None) => return Ok(self.repairs.html_entity(name).map_or(Resolved::Unknown, Resolved::Html)),
+            Err(error) if !self.repairs.lenient || error.place().is_some() => return Err(error),
+            Err(_) => {
+                return match self.repairs.html_entity(name) {
+                    Some(text) => Ok(Resolved::Html(text)),
+                    None => {
+                        self.repairs.count(Damage::UnknownEntity);
+                        Ok(Resolved::NoReference)
+                    }
+                };
+            }
+        };
+        if position == Position::Attribute {
+            return Err(Error::malformed(format!(
+                "the external entity &{}; cannot stand in an attribute value",
+                shown(name)
+            )));
+        }
+        let locator = &mut self.document.prolog.library.locator;
+        let path = match locator.find(&id, Purpose::Content) {
+            Ok(path) => path,
+            Err(_) => return Ok(Resolved::Unknown),
+        };
+        if let Some((_, text)) = self.expansion.last_file.as_ref().filter(|(last, _)| *last == path) {
+            return Ok(Resolved::Text(text.clone()));
+        }
+        let (source, start) = locator.load(Input::file(&path))?;
+        let text: Arc<[u8]> = source.text[start..].into();
+        self.expansion.last_file = Some((path, text.clone()));
+        Ok(Resolved::Text(text))
+    }
+
+    /// Counts a reference to an unknown entity, and says whether it must become text for the output to be readable.
+    pub(in crate::sax) fn must_spell_out(&mut self) -> bool {
+        let must = !self.document.prolog.keeps_unknown_entities();
+        let is_seen = matches!(self.document.mute, Mute::Off | Mute::Copy);
+        // Which of them the handler leaves out depends on how the input was read, and the count must not.
+        if self.repairs.lenient || (must && is_seen) {
+            self.repairs.count(Damage::UnknownEntity);
+        }
+        must
+    }
+
+    /// A reference in content.
+    pub(in crate::sax) fn reference(&mut self, bytes: &[u8], ended: bool, handler: &mut dyn Handler) -> Result<Step> {
+        let mut written = Vec::new();
+        let length = match reference(bytes) {
+            Reference::Incomplete => return Ok(Step::Unfinished("a reference")),
+            Reference::Numeric { code: 0xD800..0xDC00, length } if !ended && may_become_reference(&bytes[length..]) => {
+                return Ok(Step::Unfinished("a reference"));
+            }
+            Reference::Entity { name, length } => match self.resolve(name, Position::Text)? {
+                Resolved::Text(text) => return self.expand(name, text, handler).map(|()| Step::Took(length)),
+                Resolved::Unknown if self.must_spell_out() => {
+                    respell(Resolved::NoReference, 1, Position::Text, &mut written)
+                }
+                Resolved::Unknown => {
+                    let event = Event {
+                        flags: flag::UNRESOLVED | if self.repairs.lenient { flag::AS_WRITTEN } else { 0 },
+                        name: Name::new(name),
+                        ..Event::new(Kind::Text, &bytes[..length])
+                    };
+                    return self.emit(handler, event).map(|()| Step::Took(length));
+                }
+                other => respell(other, length, Position::Text, &mut written),
+            },
+            other => self.character(other, bytes, &mut written)?,
+        };
+        self.emit(handler, Event::new(Kind::Text, &written)).map(|()| Step::Took(length))
+    }
+
+    /// Writes what the reference that starts `bytes` becomes in a tag, and returns its length.
+    pub(in crate::sax) fn attribute_reference(&mut self, bytes: &[u8], written: &mut Vec<u8>) -> Result<usize> {
+        match reference(bytes) {
+            Reference::Entity { name, length } => match self.resolve(name, Position::Attribute)? {
+                Resolved::Text(_) | Resolved::Unknown => {
+                    expand_entity_in_attribute(name, self, written).map(|()| length)
+                }
+                other => Ok(respell(other, length, Position::Attribute, written)),
+            },
+            other => self.character(other, bytes, written),
+        }
+    }
+
+    /// Writes a reference that names no entity, mended if need be, and returns its length.
+    fn character(&mut self, found: Reference, bytes: &[u8], written: &mut Vec<u8>) -> Result<usize> {
+        match found {
+            Reference::Numeric { code, length } if !is_char(code) => {
+                let (character, more) = self.repairs.numeric(code, &bytes[length..])?;
+                push_char(character, written);
+                Ok(length + more)
+            }
+            Reference::Numeric { length, .. } | Reference::Predefined { length, .. } => {
+                written.extend_from_slice(&bytes[..length]);
+                Ok(length)
+            }
+            _ => self.repairs.bare_ampersand().map(|()| respell(Resolved::NoReference, 1, Position::Text, written)),
+        }
+    }
+
+    fn expand(&mut self, name: &[u8], text: Arc<[u8]>, handler: &mut dyn Handler) -> Result<()> {
+        self.meter().charge(text.len())?;
+        self.emit(handler, Event { name: Name::new(name), ..Event::new(Kind::Reference, &[]) })?;
+        if !text.iter().any(|byte| b"<>&]\r".contains(byte)) {
+            let event = Event { flags: flag::FROM_ENTITY, ..Event::new(Kind::Text, &text) };
+            return if text.is_empty() { Ok(()) } else { self.emit(handler, event) };
+        }
+        if !self.expansion.open.insert(name.into()) {
+            return Err(Error::malformed(format!("the entity &{}; refers to itself", shown(name))));
+        }
+        self.expansion.frames.push(Frame { name: name.into(), text, at: 0, depth: self.document.depth });
+        if self.expansion.frames.len() > 1 {
+            // The loop of the outermost entity reads this one too.
+            return Ok(());
+        }
+        let result = self.read_frames(handler);
+        self.fault = 0;
+        result.map_err(|error| match self.expansion.frames.last() {
+            Some(frame) if error.needs_place() => {
+                Error::new(error.kind(), format!("in the entity &{};: {}", shown(&frame.name), error.message()))
+            }
+            _ => error,
+        })
+    }
+
+    fn read_frames(&mut self, handler: &mut dyn Handler) -> Result<()> {
+        while let Some(frame) = self.expansion.frames.last() {
+            let (level, text, at) = (self.expansion.frames.len() - 1, frame.text.clone(), frame.at);
+            if at == text.len() && !self.in_cdata {
+                if frame.depth != self.document.depth {
+                    return Err(Error::malformed("it opens an element that it does not close"));
+                }
+                self.expansion.open.remove(&frame.name);
+                self.expansion.frames.pop();
+                continue;
+            }
+            match self.step(&text[at..], true, handler)? {
+                Step::Took(length) => self.expansion.frames[level].at += length,
+                Step::Unfinished(what) => return Err(Error::malformed(format!("it ends inside {what}"))),
+                Step::Doctype(_) => return Err(Error::malformed("it holds a DOCTYPE")),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn may_become_reference(bytes: &[u8]) -> bool {
+    bytes.is_empty() || (bytes[0] == b'&' && reference(bytes) == Reference::Incomplete)
+}
+
+/// Writes a repaired reference of `length` bytes, and returns how many of them it stands for.
+fn respell(resolved: Resolved, length: usize, position: Position, written: &mut Vec<u8>) -> usize {
+    let (text, length) = if let Resolved::Html(text) = resolved { (text, length) } else { (&b"&"[..], 1) };
+    escape(text, position, written);
+    length
+}
+
+impl Entities for General<'_> {
+    fn in_attribute(&mut self, name: &[u8]) -> Result<Option<Arc<[u8]>>> {
+        Ok(match self.resolve(name, Position::Attribute)? {
+            Resolved::Text(text) => Some(text),
+            _ => {
+                self.expansion.left_unresolved = true;
+                None
+            }
+        })
+    }
+
+    fn meter(&mut self) -> &mut Meter {
+        let meter = &mut self.document.prolog.library.locator.meter;
+        meter.document = self.offset;
+        meter
+    }
+}

@@ -1,0 +1,400 @@
+//! What may stand where at the top level of an input, and the DTD that each document gets.
+
+use super::defaults::Defaults;
+use crate::base::declaration;
+use crate::base::error::{Error, ErrorKind, Place, Result, shown};
+use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Purpose};
+use crate::io::{Charset, Input};
+use crate::sax::events::handler::DocumentType;
+use crate::sax::mode::{Mode, Prologs};
+use crate::sax::settings::{DtdChoice, Settings};
+use std::borrow::Cow;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// How far the current document has come.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Nothing,
+    /// Comments or processing instructions, which alone promise no root.
+    Miscellany,
+    Declared,
+    Typed,
+    Root,
+}
+
+/// What outlives one input, so that many files load a shared DTD once.
+#[derive(Default)]
+pub(in crate::sax) struct Library {
+    pub(in crate::sax) locator: Locator,
+    recent: Vec<(DtdKey, Arc<Dtd>, Arc<Defaults>)>,
+    /// The last postponed subset that was read, with the DTD before and after it.
+    completed: Option<(PathBuf, Arc<Dtd>, Arc<Dtd>)>,
+    /// Of the first document: its defaults, and whether its DTD is absent.
+    first: Option<(Arc<Defaults>, bool)>,
+}
+
+/// All that a parsed DTD depends on.
+#[derive(PartialEq)]
+struct DtdKey {
+    /// A DOCTYPE with an internal subset, and its directory.
+    internal: Option<(Arc<[u8]>, PathBuf)>,
+    external: Option<PathBuf>,
+    names_external: bool,
+    standalone: bool,
+}
+
+pub(in crate::sax) struct Prolog<'a> {
+    settings: &'a Settings,
+    mode: Mode,
+    pub(in crate::sax) library: &'a mut Library,
+    /// The charset in use, unless `--encoding` chose it.
+    charset: Option<Charset>,
+    phase: Phase,
+    has_had_root: bool,
+    standalone: bool,
+    current: DocumentType,
+    /// The DOCTYPE was passed over, so any entity may exist.
+    ignored: bool,
+    /// An external subset that nothing has needed yet.
+    postponed: Option<ExternalId>,
+    pub(in crate::sax) defaults: Arc<Defaults>,
+    /// Tags are to be spelt with their defaults, since the output lacks this DOCTYPE.
+    pub(in crate::sax) writes_defaults: bool,
+    pub(in crate::sax) shard_depth: Option<usize>,
+    pub(in crate::sax) is_indexed: bool,
+    /// How often the declarations have changed.
+    revision: u64,
+    /// It is a helper's, which must decline whatever would change them.
+    is_frozen: bool,
+}
+
+/// The declarations in force between two records, for a helper.
+pub(in crate::sax) struct Frozen {
+    current: DocumentType,
+    defaults: Arc<Defaults>,
+    first: Option<(Arc<Defaults>, bool)>,
+    postponed: Option<ExternalId>,
+    charset: Option<Charset>,
+    ignored: bool,
+    writes_defaults: bool,
+}
+
+impl<'a> Prolog<'a> {
+    pub(in crate::sax) fn new(
+        settings: &'a Settings,
+        mode: Mode,
+        library: &'a mut Library,
+        charset: Option<Charset>,
+    ) -> Self {
+        let (current, defaults) = Default::default();
+        let (phase, postponed) = (Phase::Nothing, None);
+        Self {
+            settings,
+            mode,
+            library,
+            charset,
+            phase,
+            has_had_root: false,
+            standalone: false,
+            current,
+            ignored: false,
+            postponed,
+            defaults,
+            writes_defaults: false,
+            shard_depth: None,
+            is_indexed: false,
+            revision: 0,
+            is_frozen: false,
+        }
+    }
+
+    /// `None` before a root, and where entities may lead to files.
+    pub(super) fn revision(&self) -> Option<u64> {
+        let reads_files =
+            self.settings.external_entities && self.current.dtd.as_ref().is_some_and(|dtd| dtd.has_external_entities);
+        (self.phase == Phase::Root && !reads_files).then_some(self.revision)
+    }
+
+    pub(in crate::sax) fn freeze(&self) -> Frozen {
+        let (current, defaults, first, postponed) =
+            (self.current.clone(), self.defaults.clone(), self.library.first.clone(), self.postponed.clone());
+        Frozen {
+            current,
+            defaults,
+            first,
+            postponed,
+            charset: self.charset.clone(),
+            ignored: self.ignored,
+            writes_defaults: self.writes_defaults,
+        }
+    }
+
+    pub(in crate::sax) fn thawed(
+        frozen: &Frozen,
+        settings: &'a Settings,
+        mode: Mode,
+        library: &'a mut Library,
+    ) -> Self {
+        library.first.clone_from(&frozen.first);
+        Self {
+            phase: Phase::Root,
+            has_had_root: true,
+            current: frozen.current.clone(),
+            defaults: frozen.defaults.clone(),
+            postponed: frozen.postponed.clone(),
+            ignored: frozen.ignored,
+            writes_defaults: frozen.writes_defaults,
+            shard_depth: frozen.current.shard_depth,
+            is_frozen: true,
+            ..Self::new(settings, mode, library, frozen.charset.clone())
+        }
+    }
+
+    fn revise(&mut self) -> Result<()> {
+        self.revision += 1;
+        if self.is_frozen { Err(Error::declined()) } else { Ok(()) }
+    }
+
+    fn begin_document(&mut self) -> Result<()> {
+        if self.mode.one_document && self.phase == Phase::Root {
+            return Err(Error::malformed("a second document or root element; --stream takes many"));
+        }
+        // Each record of a stream may be a document of its own, which changes nothing unless one has a DOCTYPE.
+        if self.current.dtd.is_some() || self.ignored {
+            self.revise()?;
+        }
+        (self.standalone, self.ignored, self.postponed) = (false, false, None);
+        (self.current, self.defaults) = Default::default();
+        Ok(())
+    }
+
+    /// Lets a new prolog begin after one that got no root; false if there is none.
+    pub(in crate::sax) fn restart(&mut self) -> bool {
+        let is_begun = !matches!(self.phase, Phase::Nothing | Phase::Root) && !self.mode.one_document;
+        if is_begun {
+            self.phase = Phase::Root;
+        }
+        is_begun
+    }
+
+    /// Whether a reference to an unknown entity can be read in the output.
+    pub(in crate::sax) fn keeps_unknown_entities(&self) -> bool {
+        let is_first_absent = self.library.first.as_ref().is_some_and(|&(_, is_absent)| is_absent);
+        match self.mode.prologs {
+            Prologs::Kept => true,
+            Prologs::FirstOnly => is_first_absent || !self.is_foreign(),
+            Prologs::Wrapped => is_first_absent,
+            Prologs::Lifted => self.current.absent.is_some(),
+        }
+    }
+
+    /// Whether the current document has another DTD than the first. Equal DOCTYPEs share their defaults.
+    fn is_foreign(&self) -> bool {
+        self.library.first.as_ref().is_some_and(|(defaults, _)| !Arc::ptr_eq(defaults, &self.defaults))
+    }
+
+    pub(in crate::sax) fn miscellany(&mut self) {
+        if self.phase == Phase::Nothing {
+            self.phase = Phase::Miscellany;
+        }
+    }
+
+    /// Checks an XML declaration, and returns it as it is to be written.
+    pub(in crate::sax) fn declaration<'r>(&mut self, raw: &'r [u8], offset: u64) -> Result<Cow<'r, [u8]>> {
+        if !matches!(self.phase, Phase::Nothing | Phase::Root)
+            || (self.mode.one_document && self.phase == Phase::Nothing && offset > 0)
+        {
+            let cause = "the XML declaration must be the first thing in a document";
+            return Err(if self.mode.one_document { Error::malformed(cause) } else { Error::damage(cause) });
+        }
+        let parts = declaration::parse(raw).map_err(Error::malformed)?;
+        let version = parts.version.ok_or_else(|| Error::malformed("the XML declaration has no version"))?;
+        let is_later = self.phase == Phase::Root;
+        self.begin_document()?;
+        (self.phase, self.standalone) = (Phase::Declared, parts.standalone == Some(true));
+        self.library.locator.later_version = raw[version] != *b"1.0";
+        let name = parts.encoding.clone().map_or("UTF-8".into(), |range| String::from_utf8_lossy(&raw[range]));
+        if let Some(charset) = self.charset.as_ref().filter(|charset| is_later && charset.unit() == 1)
+            && !Charset::named(&name).is_some_and(|declared| charset.reads(&declared) || declared.unit() > 1)
+        {
+            return Err(Error::malformed(format!(
+                "this document is in {name}, unlike the first one of the stream; give them as separate files, or use --encoding"
+            )));
+        }
+        Ok(match parts.encoding {
+            Some(range) if !name.eq_ignore_ascii_case("UTF-8") && !self.settings.keeps_spelling => {
+                [&raw[..range.start], b"UTF-8", &raw[range.end..]].concat().into()
+            }
+            _ => raw.into(),
+        })
+    }
+
+    pub(in crate::sax) fn doctype(&mut self, raw: &[u8], place: Place) -> Result<()> {
+        match self.phase {
+            Phase::Typed => return Err(Error::damage("a second DOCTYPE")),
+            Phase::Root => self.begin_document()?,
+            _ => {}
+        }
+        self.phase = Phase::Typed;
+        self.revise()?;
+        if self.settings.dtd == DtdChoice::Ignored {
+            (self.ignored, self.current.absent) = (true, Some(without_subset(raw)));
+            return Ok(());
+        }
+        let is_strict = self.mode.strict;
+        let passable = |error: Error| match error.kind() {
+            ErrorKind::Malformed if !is_strict => error.with_remedy("--no-dtd passes over the DOCTYPE"),
+            _ => error,
+        };
+        let doctype = Doctype::parse(raw, place, &mut self.library.locator).map_err(passable)?;
+        self.load(Some(&doctype)).map_err(passable)?;
+        self.current.root = Some(doctype.root);
+        let is_unread =
+            |dtd: &Arc<Dtd>| dtd.unread.is_some() || (dtd.has_external_entities && !self.settings.external_entities);
+        let locator = &mut self.library.locator;
+        if self.current.dtd.as_ref().is_some_and(is_unread)
+            || (self.mode.prologs != Prologs::Kept
+                && self.postponed.as_ref().is_some_and(|id| locator.find(id, Purpose::Subset).is_err()))
+        {
+            self.current.absent = Some(without_subset(raw));
+        }
+        if self.mode.wants_declarations {
+            // Only a reference makes it an error that the external subset is broken.
+            let postponed = self.postponed.clone();
+            if self.read_postponed().is_err() {
+                self.postponed = postponed;
+            }
+        }
+        Ok(())
+    }
+
+    fn load(&mut self, doctype: Option<&Doctype>) -> Result<()> {
+        let locator = &mut self.library.locator;
+        let mut dtd = Dtd::new(self.standalone);
+        let id = doctype.and_then(|doctype| doctype.external.as_ref());
+        dtd.has_external_markup = id.is_some();
+        let external = match (&self.settings.dtd, id) {
+            (DtdChoice::File(path), _) => Some(path.clone()).inspect(|path| locator.trust(path)),
+            (_, Some(id)) if self.mode.whole_dtd => {
+                locator.find(id, Purpose::Subset).map_err(|reason| dtd.unread = Some(reason)).ok()
+            }
+            (_, id) => {
+                self.postponed = id.cloned();
+                None
+            }
+        };
+        let subset = doctype.and_then(|doctype| doctype.internal.clone());
+        let internal = subset.as_ref().map(|start| (start.text(), locator.document_directory().to_owned()));
+        let key = DtdKey { internal, external, names_external: id.is_some(), standalone: self.standalone };
+        let is_complete = dtd.unread.is_none();
+        if let Some((_, dtd, defaults)) = self.library.recent.iter().find(|(known, ..)| is_complete && *known == key) {
+            (self.current.dtd, self.defaults) = (Some(dtd.clone()), defaults.clone());
+            return Ok(());
+        }
+        if let Some(start) = subset {
+            DtdReader { dtd: &mut dtd, locator }.internal_subset(start)?;
+        }
+        let visible = dtd.attributes.len();
+        if let Some(path) = &key.external {
+            read_external(&mut dtd, locator, path, self.settings)?;
+        }
+        let all_visible = self.settings.dtd != DtdChoice::Declared || self.mode.strict;
+        let declarations = if all_visible { &dtd.attributes } else { &dtd.attributes[..visible] };
+        self.defaults =
+            Arc::new(if self.mode.without_defaults { Defaults::default() } else { Defaults::new(declarations) });
+        let dtd = self.current.dtd.insert(Arc::new(dtd));
+        // Problems carry the name of the file that the subset was first seen in.
+        if is_complete && (key.internal.is_none() || dtd.problems.is_empty()) {
+            self.library.recent.truncate(3);
+            self.library.recent.insert(0, (key, dtd.clone(), self.defaults.clone()));
+        }
+        Ok(())
+    }
+
+    /// Comes before each top-level start tag.
+    pub(in crate::sax) fn begin_root(&mut self) -> Result<&DocumentType> {
+        if self.phase == Phase::Root {
+            if self.mode.one_document {
+                self.begin_document()?;
+            }
+        } else if self.current.dtd.is_none() && matches!(self.settings.dtd, DtdChoice::File(_)) {
+            self.load(None)?;
+        }
+        self.current.begins_input = !self.has_had_root;
+        (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
+        (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
+        self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
+        self.writes_defaults = self.current.has_defaults
+            && match self.mode.prologs {
+                Prologs::Kept => false,
+                Prologs::FirstOnly => self.is_foreign(),
+                Prologs::Wrapped | Prologs::Lifted => true,
+            };
+        Ok(&self.current)
+    }
+
+    /// Whether the input ends where it owes a root element.
+    pub(in crate::sax) fn lacks_root(&self) -> bool {
+        matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.strict && !self.has_had_root)
+    }
+
+    /// The general entity `name`, or `None` if its declaration is out of reach.
+    pub(in crate::sax) fn entity(&mut self, name: &[u8]) -> Result<Option<Entity<'_>>> {
+        if self.postponed.is_some() && self.current.dtd.as_ref().is_some_and(|dtd| dtd.entities.get(name).is_none()) {
+            self.read_postponed().map_err(|error| {
+                error.with_remedy(&format!("it was read for &{};, and --dtd names another", shown(name)))
+            })?;
+        }
+        match &self.current.dtd {
+            Some(dtd) => dtd.entity(name),
+            None if self.ignored => Ok(None),
+            None => Err(crate::dtd::undeclared(name)),
+        }
+    }
+
+    /// Adds the external subset to the DTD, if it can be found.
+    fn read_postponed(&mut self) -> Result<()> {
+        self.revise()?;
+        let (Some(id), Some(dtd)) = (&self.postponed, &mut self.current.dtd) else { return Ok(()) };
+        let locator = &mut self.library.locator;
+        let found = locator.find(id, Purpose::Subset);
+        self.postponed = None;
+        let (Ok(path), outer) = (found, dtd.clone()) else { return Ok(()) };
+        *dtd = match self.library.completed.take() {
+            Some((known, before, after)) if known == path && Arc::ptr_eq(&before, &outer) => after,
+            _ => {
+                let mut whole = Dtd::clone(dtd);
+                read_external(&mut whole, locator, &path, self.settings)?;
+                Arc::new(whole)
+            }
+        };
+        self.library.completed = Some((path, outer, dtd.clone()));
+        Ok(())
+    }
+}
+
+/// A DOCTYPE that only names its external subset, or all of it if it names none.
+fn without_subset(doctype: &[u8]) -> Arc<[u8]> {
+    let (mut quote, mut has_identifier) = (None, false);
+    for (at, &byte) in doctype.iter().enumerate() {
+        match quote {
+            Some(open) => quote = (byte != open).then_some(open),
+            None if matches!(byte, b'"' | b'\'') => (quote, has_identifier) = (Some(byte), true),
+            None if byte == b'[' && has_identifier => return [doctype[..at].trim_ascii_end(), b">"].concat().into(),
+            None if byte == b'[' => break,
+            None => {}
+        }
+    }
+    doctype.into()
+}
+
+/// A broken external DTD is no fault of the document, unless that answers for every file that it names.
+fn read_external(dtd: &mut Dtd, locator: &mut Locator, path: &std::path::Path, settings: &Settings) -> Result<()> {
+    let is_part_of_document = settings.external_entities && settings.dtd == DtdChoice::Declared;
+    settings.report.add("dtds-loaded", 1);
+    DtdReader { dtd, locator }.external_subset(Input::file(path)).map_err(|error| match error.kind() {
+        ErrorKind::Malformed if !is_part_of_document => error.with_kind(ErrorKind::Dtd),
+        _ => error,
+    })
+}

@@ -1,0 +1,192 @@
+//! Turns the tape into events, and jumps over the elements that the handler does not want.
+
+use super::document::{Document, Mute};
+use crate::base::error::Result;
+use crate::base::lexical::is_blank;
+use crate::base::name_map::Name;
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::{ChildPreview, Flow, Handler, NameFilter, Runs};
+use crate::sax::events::subtree::Subtree;
+use crate::sax::flag;
+use crate::sax::input::chunk::Chunk;
+use crate::sax::scan::{Token, TokenKind};
+
+/// Why following the tape stopped.
+pub(in crate::sax) enum Pause {
+    /// The general lane must read the next token.
+    Odd,
+    /// The document or the handler needs the reader, after the token at this index of the window.
+    After(usize),
+}
+
+/// Follows a chunk's tape from a place in its bytes and on its tape. After an error, that is the faulty token's.
+/// `origin` is the offset in the text that the chunk's first byte would have.
+#[inline(never)]
+pub(in crate::sax) fn follow<H: Handler>(
+    chunk: &Chunk,
+    origin: u64,
+    [at, token]: [&mut usize; 2],
+    document: &mut Document,
+    handler: &mut H,
+) -> Result<Pause> {
+    let mut cursor = Cursor { bytes: &chunk.bytes, tokens: &chunk.tape.tokens, origin, at: *at, index: *token };
+    let pause = cursor.run(document, handler);
+    (*at, *token) = (cursor.at, cursor.index);
+    pause
+}
+
+struct Cursor<'a> {
+    bytes: &'a [u8],
+    tokens: &'a [Token],
+    origin: u64,
+    at: usize,
+    index: usize,
+}
+
+/// Whether the token at `index` is a start tag that is linked to its end, and too few tokens lie
+/// between to hide a breach of the depth limit.
+#[inline(always)]
+fn can_jump(token: Token, index: usize, document: &Document) -> bool {
+    (token.after as usize).wrapping_sub(index + 1) < document.max_depth - document.depth
+}
+
+impl<'a> Cursor<'a> {
+    #[inline(always)]
+    fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H) -> Result<Pause> {
+        loop {
+            let runs = match document.mute {
+                Mute::Off if document.depth > 0 => handler.runs(),
+                Mute::Off => Runs::Never,
+                Mute::Copy => Runs::Copy,
+                _ => Runs::Ignore,
+            };
+            // A tag anywhere in a run might need its defaults written.
+            let is_single = runs == Runs::Never || (runs == Runs::Copy && document.prolog.writes_defaults);
+            let token = if is_single { self.tokens[self.index] } else { self.end_of_run(document, handler) };
+            let (start, end) = (token.start as usize, token.end as usize);
+            if self.at < start && runs != Runs::Ignore {
+                let (from, bytes) = (self.at, &self.bytes[self.at..start]);
+                let flow = match runs {
+                    Runs::Copy => handler.event(&Event::new(Kind::Raw, bytes))?,
+                    _ if document.depth == 0 && !is_blank(bytes) => return Ok(Pause::Odd),
+                    _ => handler.event(&Event::new(Kind::Text, bytes))?,
+                };
+                if flow != Flow::Continue || handler.wants_place() {
+                    self.at = start;
+                    document.steer(flow);
+                    return Ok(Pause::After(from));
+                }
+            }
+            self.at = start;
+            let mut index = self.index + 1;
+            let mut at = end;
+            match token.kind {
+                TokenKind::Start => (at, index) = self.start_tag(token, document, handler)?,
+                TokenKind::End => {
+                    let name = Name::leading(&self.bytes[start + 2..], usize::from(token.name_length));
+                    document.close(
+                        handler,
+                        &Event {
+                            offset: self.origin.wrapping_add(start as u64),
+                            ..Event::end(name, &self.bytes[start..end])
+                        },
+                    )?;
+                }
+                TokenKind::Odd => return Ok(Pause::Odd),
+                _ if document.depth == 0 => return Ok(Pause::Odd),
+                kind => section(kind, &self.bytes[start..end], document, handler)?,
+            }
+            (self.at, self.index) = (at, index);
+            if document.interrupted || handler.wants_place() {
+                return Ok(Pause::After(start));
+            }
+        }
+    }
+
+    /// Moves `index` past the children that are of no interest, and returns the token there.
+    #[inline(always)]
+    fn end_of_run<H: Handler>(&mut self, document: &Document, handler: &mut H) -> Token {
+        if document.mute != Mute::Off {
+            return self.pass_while(document, |_, _, _| true);
+        }
+        let wanted = if document.prolog.defaults.is_empty() { handler.wanted() } else { NameFilter::ALL };
+        if wanted.is_selective() {
+            // What is left is most likely wanted, and asking would look its name up twice.
+            return self.pass_while(document, |cursor, token, _| {
+                token.flags & flag::XMLNS == 0
+                    && !wanted.may_hold(token.name_length.into(), || cursor.bytes[token.start as usize + 1])
+            });
+        }
+        self.pass_while(document, |cursor, token, index| {
+            let name = cursor.name_of(token);
+            let may_have_elements = token.after as usize > index + 2;
+            let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
+            token.flags & flag::XMLNS == 0
+                && !document.prolog.defaults.concern(name)
+                && handler.passes_over(ChildPreview { name, may_have_elements, may_have_attributes })
+        })
+    }
+
+    #[inline(always)]
+    fn pass_while(&mut self, document: &Document, mut is_dull: impl FnMut(&Self, Token, usize) -> bool) -> Token {
+        let mut index = self.index;
+        loop {
+            let token = self.tokens[index];
+            if can_jump(token, index, document) && is_dull(self, token, index) {
+                index = token.after as usize;
+            } else if matches!(token.kind, TokenKind::Comment | TokenKind::CData) {
+                index += 1;
+            } else {
+                self.index = index;
+                return token;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn name_of(&self, start_tag: Token) -> Name<'a> {
+        Name::leading(&self.bytes[start_tag.start as usize + 1..], usize::from(start_tag.name_length))
+    }
+
+    /// Returns the place in the bytes and on the tape at which to go on.
+    #[inline(always)]
+    fn start_tag<H: Handler>(&self, token: Token, document: &mut Document, handler: &mut H) -> Result<(usize, usize)> {
+        let (start, end, name) = (token.start as usize, token.end as usize, self.name_of(token));
+        let (raw, attributes, offset) = (
+            &self.bytes[start..end],
+            &self.bytes[start + 1 + name.bytes.len()..],
+            self.origin.wrapping_add(start as u64),
+        );
+        let flags = token.flags | if token.after != 0 { flag::WHOLE } else { 0 };
+        let tag = Event { kind: Kind::Start, flags, name, raw, attributes, offset };
+        document.prepare(handler)?;
+        if document.prolog.defaults.concern(name) {
+            return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
+        }
+        let subtree = Subtree { bytes: self.bytes, tokens: &self.tokens[self.index..], first: self.index };
+        // The tape lacks the defaults of a DTD.
+        let flow = document.announce(
+            handler,
+            &tag,
+            (token.after != 0 && document.prolog.defaults.is_empty()).then_some(&subtree),
+        )?;
+        if flow == Flow::Ignore
+            && document.mute == Mute::Off
+            && document.starts.is_none()
+            && can_jump(token, self.index, document)
+        {
+            return Ok((self.tokens[token.after as usize - 1].end as usize, token.after as usize));
+        }
+        document.open(&tag, flow, token.after != 0)?;
+        if tag.is_empty_tag() {
+            document.close(handler, &Event { offset, ..Event::end(name, &[]) })?;
+        }
+        Ok((end, self.index + 1))
+    }
+}
+
+#[inline(never)]
+fn section(kind: TokenKind, raw: &[u8], document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
+    let kind = if kind == TokenKind::Comment { Kind::Comment } else { Kind::CData };
+    document.emit(handler, &Event { flags: flag::OPENS_CDATA | flag::CLOSES_CDATA, ..Event::new(kind, raw) })
+}

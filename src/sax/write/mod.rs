@@ -1,0 +1,5 @@
+//! From events back to XML.
+
+pub(super) mod lift;
+pub(super) mod preface;
+pub(super) mod writer;

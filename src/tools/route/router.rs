@@ -1,0 +1,239 @@
+//! Follows the matches in each packet, and at its end prints its IDs and forwards it.
+
+use super::forward::Forwarder;
+use super::subscriptions::PACKET;
+use super::tally::{Counts, Tally};
+use crate::base::error::{ErrorKind, Result};
+use crate::base::name_map::Name;
+use crate::io::{Output, SpillBuffer, varint};
+use crate::path::{Ancestry, Helper, Interest, Matches, Node, Parallel, Share, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Scratch, Settings};
+use std::sync::Arc;
+
+pub(super) struct Router<'a, 'o> {
+    output: &'a mut Output<'o>,
+    prints: bool,
+    is_output_closed: bool,
+    forwards: bool,
+    tally: &'a mut Tally,
+    pub(super) forwarder: Option<Forwarder>,
+    /// In a helper: the packets that are to be delivered.
+    log: Option<SpillBuffer>,
+    packet: SpillBuffer,
+    is_in_packet: bool,
+    /// The DOCTYPE of an absent DTD, and whether the packet has one of its entities.
+    doctype: Option<Arc<[u8]>>,
+    needs_doctype: bool,
+    ids: Vec<u32>,
+    /// Those as they are printed.
+    listing: Vec<u8>,
+    /// The start of a text node that may equal a constant.
+    text: Vec<u8>,
+    is_in_text: bool,
+    scratch: Vec<u8>,
+}
+
+#[inline(always)]
+fn is_packet(matches: Matches) -> bool {
+    matches.variables().next().is_some_and(|first| first.index() == PACKET)
+}
+
+impl<'a, 'o> Router<'a, 'o> {
+    pub(super) fn new(
+        output: &'a mut Output<'o>,
+        tally: &'a mut Tally,
+        prints: bool,
+        forwards: bool,
+        settings: &Settings,
+    ) -> Self {
+        let (packet, (ids, listing, text, scratch)) =
+            (SpillBuffer::new(settings.budget().sequential()), Default::default());
+        Self {
+            output,
+            prints,
+            forwards,
+            is_output_closed: false,
+            tally,
+            forwarder: None,
+            log: None,
+            packet,
+            is_in_packet: false,
+            doctype: None,
+            needs_doctype: false,
+            ids,
+            listing,
+            text,
+            is_in_text: false,
+            scratch,
+        }
+    }
+
+    fn end_packet(&mut self) -> Result<()> {
+        self.is_in_packet = false;
+        let (number, needs_doctype) = (self.tally.end_packet(&mut self.ids), std::mem::take(&mut self.needs_doctype));
+        if self.ids.is_empty() {
+            self.packet.clear();
+            return Ok(());
+        }
+        self.listing.clear();
+        for (index, &id) in self.ids.iter().enumerate().filter(|_| self.prints) {
+            self.listing.push(if index == 0 { b'\t' } else { b',' });
+            self.listing.extend_from_slice(self.tally.subscriptions.ids[id as usize].as_bytes());
+        }
+        let doctype = self
+            .doctype
+            .as_ref()
+            .filter(|_| needs_doctype)
+            .map(|doctype| [doctype, &b"\n"[..]].concat())
+            .unwrap_or_default();
+        let Some(log) = &mut self.log else { return self.deliver(number, &doctype) };
+        log.append_with(|bytes| {
+            let ids = if self.forwards { &self.ids[..] } else { &[] };
+            varint::push(number, bytes);
+            [&self.listing, &doctype].into_iter().for_each(|part| varint::push_bytes(part, bytes));
+            varint::push(ids.len() as u64, bytes);
+            ids.iter().for_each(|&id| varint::push(id.into(), bytes));
+            varint::push(self.packet.len(), bytes);
+        })?;
+        self.packet.drain(|bytes| log.append(bytes))
+    }
+
+    /// Prints and forwards a packet that has matched.
+    fn deliver(&mut self, number: u64, doctype: &[u8]) -> Result<()> {
+        if self.prints && !self.is_output_closed {
+            let printed = self.output.write_all(&[number.to_string().as_bytes(), &self.listing, b"\n"]);
+            self.outlive_reader(printed)?;
+        }
+        if let Some(forwarder) = &mut self.forwarder {
+            self.packet.append(b"\n")?;
+            self.ids.iter().try_for_each(|&id| forwarder.send(id, doctype, &self.packet))?;
+            self.packet.clear();
+        }
+        Ok(())
+    }
+
+    /// Forwarding is the job, so it goes on when nobody reads the report.
+    fn outlive_reader(&mut self, printed: Result<()>) -> Result<()> {
+        match printed {
+            Err(error) if error.kind() == ErrorKind::ClosedPipe && self.forwarder.is_some() => {
+                self.is_output_closed = true
+            }
+            other => other?,
+        }
+        Ok(())
+    }
+}
+
+impl Visitor for Router<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+        Ok(())
+    }
+
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn enter_all(&mut self, matches: Matches, _: &Node) -> Result<()> {
+        self.is_in_packet = self.is_in_packet || is_packet(matches);
+        self.is_in_text = self.is_in_packet && self.tally.node(matches);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn leave_all(&mut self, matches: Matches, _: &Ancestry) -> Result<()> {
+        if std::mem::take(&mut self.is_in_text) {
+            let length = self.text.len();
+            // Bytes to spare let a short text be looked up as one word.
+            self.text.extend_from_slice(&[0; 16]);
+            self.tally.text(matches, Name::leading(&self.text, length));
+            self.text.clear();
+        }
+        if is_packet(matches) { self.end_packet() } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        Interest::VALUES.when(self.is_in_text) | Interest::MARKUP.when(self.is_in_packet && self.forwards)
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+        if self.is_in_text {
+            let (value, room) =
+                (event.value(&mut self.scratch)?, self.tally.subscriptions.longest_constant + 1 - self.text.len());
+            self.text.extend_from_slice(&value[..value.len().min(room)]);
+        }
+        if !self.is_in_packet || !self.forwards {
+            return Ok(());
+        }
+        self.needs_doctype |= event.is_unresolved();
+        self.packet.append(event.raw())
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.forwarder.iter_mut().try_for_each(Forwarder::flush)?;
+        let flushed = if self.is_output_closed { Ok(()) } else { self.output.flush() };
+        self.outlive_reader(flushed)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.doctype.clone_from(&declared.absent);
+        Ok(())
+    }
+}
+
+pub(super) struct Routed {
+    log: SpillBuffer,
+    /// The helper's numbers for its packets.
+    numbers: std::ops::Range<u64>,
+    counts: Counts,
+}
+
+impl Parallel for Router<'_, '_> {
+    type Part = Routed;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_packet
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Routed>> {
+        let (subscriptions, lists_packets, doctype) =
+            (self.tally.subscriptions.clone(), self.tally.lists_packets, self.doctype.clone());
+        let Self { prints, forwards, .. } = *self;
+        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
+            let (budget, limit) = (share.settings.budget().at_most(1 << 20), share.settings.memory / 2);
+            let tally = scratch.get_or_make(|| Ok(Tally::for_helper(subscriptions.clone(), lists_packets, limit)))?;
+            let (first, mut output) = (tally.packet(), Output::spool(&budget));
+            let mut router = Router::new(&mut output, tally, prints, forwards, share.settings);
+            (router.log, router.doctype) = (Some(SpillBuffer::new(budget.clone())), doctype.clone());
+            share.visit(&mut router)?;
+            Ok(Routed {
+                log: router.log.unwrap_or_else(|| SpillBuffer::new(budget)),
+                numbers: first..tally.packet(),
+                counts: tally.take_counts(),
+            })
+        }))
+    }
+
+    fn join(&mut self, part: Routed) -> Result<bool> {
+        let (mut log, first) = (part.log.reader(0..part.log.len()), self.tally.packet());
+        self.tally.join(part.counts, part.numbers.end - part.numbers.start);
+        while !log.is_empty() {
+            let number = first + log.number()? - part.numbers.start;
+            log.bytes()?.clone_into(&mut self.listing);
+            let doctype = log.bytes()?.to_vec();
+            self.ids = (0..log.number()?).map(|_| Ok(log.number()? as u32)).collect::<Result<_>>()?;
+            let (length, start) = (log.number()?, log.position());
+            part.log.copy(start..start + length, |bytes| self.packet.append(bytes))?;
+            log.skip(length);
+            self.deliver(number, &doctype)?;
+        }
+        Ok(true)
+    }
+}

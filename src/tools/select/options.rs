@@ -1,0 +1,46 @@
+//! What xselect is asked for.
+
+/// What is printed of the matches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Show {
+    /// Elements as XML, and other nodes as values.
+    #[default]
+    Nodes,
+    /// Values (`--text`).
+    Values,
+    /// Their number (`--count`).
+    Count,
+    /// Nothing; reading stops at the first (`-q`).
+    Nothing,
+    /// The names of the inputs that have one (`-l`).
+    Files,
+}
+
+/// What to select.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// A node that several match is printed once.
+    pub paths: Vec<String>,
+    /// What is printed of each match.
+    pub show: Show,
+    /// End each with NUL rather than LF (`-0`).
+    pub null: bool,
+    /// Stop after this many (`-n`).
+    pub limit: Option<u64>,
+    /// Put them all in an element of this name (`--wrap`).
+    pub wrap: Option<String>,
+    /// Take each input by itself, and put its name before what is printed of it (`-H`).
+    pub with_names: bool,
+}
+
+impl Options {
+    pub(super) fn is_by_input(&self) -> bool {
+        self.with_names || self.show == Show::Files
+    }
+
+    pub(super) fn separator(&self) -> u8 {
+        if self.null { 0 } else { b'\n' }
+    }
+}

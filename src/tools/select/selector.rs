@@ -1,0 +1,227 @@
+//! Follows the matches of paths that give nodes.
+
+use super::nested::Nested;
+use super::options::{Options, Show};
+use super::printer::Printer;
+use crate::base::error::Result;
+use crate::io::{Output, Spooled};
+use crate::path::{Ancestry, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Settings, Sink, Writer};
+use crate::tools::common::DECLARATION;
+use std::sync::Arc;
+
+/// Prints the outermost match as it comes, and those inside it when it ends.
+pub(super) struct Selector<'a, 'o> {
+    options: &'a Options,
+    pub(super) printer: Printer<'a, 'o>,
+    show: Show,
+    limit: u64,
+    pub(super) count: u64,
+    count_in_input: u64,
+    pub(super) open: usize,
+    /// Open matches past the limit.
+    surplus: usize,
+    outermost: Interest,
+    nested: Nested,
+    lift: Lift,
+    scratch: Vec<u8>,
+}
+
+impl<'a, 'o> Selector<'a, 'o> {
+    pub(super) fn new(
+        options: &'a Options,
+        preface: Option<Preface>,
+        output: &'a mut Output<'o>,
+        settings: &Settings,
+    ) -> Self {
+        let (writer, separator, wrap, (escaped, prefix, lift, scratch)) =
+            (Writer::new(output), options.separator(), options.wrap.as_deref(), Default::default());
+        Self {
+            options,
+            printer: Printer { writer, separator, wrap, is_opened: false, preface, escaped, prefix },
+            show: options.show,
+            limit: if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) },
+            count: 0,
+            count_in_input: 0,
+            open: 0,
+            surplus: 0,
+            outermost: Interest::NOTHING,
+            nested: Nested::new(settings.budget()),
+            lift,
+            scratch,
+        }
+    }
+}
+
+impl Visitor for Selector<'_, '_> {
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+        if self.count == self.limit {
+            self.surplus += 1;
+            return Ok(());
+        }
+        (self.count, self.count_in_input) = (self.count + 1, self.count_in_input + 1);
+        if !matches!(self.show, Show::Nodes | Show::Values) {
+            return Ok(());
+        }
+        let is_markup = self.show == Show::Nodes && matches!(node.kind, NodeKind::Element | NodeKind::Root);
+        self.open += 1;
+        if self.open > 1 {
+            return self.nested.begin(node, is_markup);
+        }
+        self.printer.open_wrapper()?;
+        self.printer.begin_match()?;
+        if let Some(value) = node.own_value(&mut self.scratch)? {
+            return self.printer.value(value);
+        }
+        self.outermost = if is_markup { Interest::MARKUP } else { Interest::VALUES };
+        if is_markup && node.kind == NodeKind::Element {
+            self.lift.begin(node.event, &node.ancestry.scope, 0, node.depth());
+            if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
+                preface.begin(self.printer.writer.output);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, _: Variable, ancestry: &Ancestry) -> Result<()> {
+        if self.surplus > 0 || self.open == 0 {
+            self.surplus = self.surplus.saturating_sub(1);
+            return Ok(());
+        }
+        self.open -= 1;
+        if self.open > 0 {
+            return self.nested.end(&ancestry.scope);
+        }
+        self.outermost = Interest::NOTHING;
+        self.lift.end(&ancestry.scope, &mut self.printer.writer)?;
+        self.printer.end_match()?;
+        if let (Some(preface), None) = (&mut self.printer.preface, self.printer.wrap) {
+            preface.end(self.printer.writer.output)?;
+        }
+        self.nested.print(&mut self.printer)
+    }
+
+    #[inline(always)]
+    fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.enter(variable, node))
+    }
+
+    #[inline(always)]
+    fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable, ancestry))
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        self.outermost | self.nested.interest()
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if matches!(event.kind(), Kind::Declaration | Kind::Doctype) && self.printer.wrap.is_some() {
+            let is_first =
+                event.kind() == Kind::Declaration && !self.printer.is_opened && !self.printer.writer.output.is_begun();
+            return if is_first { self.printer.writer.put(DECLARATION) } else { Ok(()) };
+        }
+        if self.open > 1 {
+            self.nested.event(event)?;
+        }
+        if self.outermost == Interest::MARKUP {
+            if event.is_unresolved() {
+                self.printer.write_preface()?;
+            }
+            self.lift.write(event.raw(), &ancestry.scope, &mut self.printer.writer)
+        } else if self.outermost == Interest::VALUES && event.is_character_data() {
+            self.printer.value(event.value(&mut self.scratch)?)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[inline(always)]
+    fn stop(&self) -> Option<Flow> {
+        if self.count == self.limit && self.open == 0 {
+            return Some(Flow::Stop);
+        }
+        (self.show == Show::Files && self.count_in_input > 0).then_some(Flow::NextInput)
+    }
+
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        if self.options.is_by_input() {
+            self.printer.prefix = [name, if self.show == Show::Files { "" } else { ":" }].concat().into();
+        }
+        Ok(())
+    }
+
+    fn end_input(&mut self) -> Result<()> {
+        let rest = match (self.show, std::mem::take(&mut self.count_in_input)) {
+            (Show::Count, count) => count.to_string(),
+            (Show::Files, 1..) => String::new(),
+            _ => return Ok(()),
+        };
+        self.printer.writer.output.write_all(&[&self.printer.prefix, rest.as_bytes(), &[self.printer.separator]])
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.printer.writer.output.flush()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        // All of a wrapper's output waits for the DOCTYPE, which a live input cannot afford.
+        if self.printer.wrap.is_some() { self.printer.write_preface().and_then(|()| self.idle()) } else { Ok(()) }
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.printer
+            .preface
+            .iter_mut()
+            .try_for_each(|preface| preface.document(declared, self.printer.writer.output))?;
+        self.printer.open_wrapper()
+    }
+}
+
+/// What a helper has printed and counted.
+pub(super) struct Selected {
+    printed: Spooled,
+    count: u64,
+    count_in_input: u64,
+    preface: Option<Preface>,
+}
+
+impl Parallel for Selector<'_, '_> {
+    type Part = Selected;
+
+    fn is_between(&self) -> bool {
+        self.open == 0 && self.surplus == 0 && (self.printer.is_opened || self.printer.wrap.is_none())
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Selected>> {
+        let (options, prefix, preface) =
+            (self.options.clone(), self.printer.prefix.clone(), self.printer.preface.as_ref().map(Preface::fork));
+        Some(Arc::new(move |share: Share, _| {
+            let mut output = Output::spool(&share.settings.budget());
+            let mut selector = Selector::new(&options, preface.clone(), &mut output, share.settings);
+            (selector.printer.prefix, selector.printer.is_opened) = (prefix.clone(), true);
+            share.visit(&mut selector)?;
+            let Selector { count, count_in_input, .. } = selector;
+            Ok(Selected { printed: output.into_spooled(), count, count_in_input, preface: preface.clone() })
+        }))
+    }
+
+    fn join(&mut self, part: Selected) -> Result<bool> {
+        let is_admitted =
+            self.printer.preface.as_ref().zip(part.preface).is_none_or(|(preface, fork)| preface.admits(&fork));
+        if !is_admitted || part.count >= self.limit - self.count {
+            return Ok(false);
+        }
+        (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
+        self.printer.writer.output.append(&part.printed).map(|()| true)
+    }
+}

@@ -1,0 +1,197 @@
+//! Counts the distinct paths. When there are too many for memory, they go through the external sort.
+
+use crate::base::error::{Error, Result};
+use crate::base::lexical::{collapse, is_continuation, is_space};
+use crate::base::name_map::Name;
+use crate::io::varint;
+use crate::sax::{Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings};
+use crate::sort::Sorter;
+use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
+use std::sync::Arc;
+
+const SAMPLE_BYTES: usize = 60;
+
+/// Parts the steps of a key. It is below every byte of a name, so paths sort as a tree.
+const SEPARATOR: u8 = 1;
+
+/// What is known of one path.
+#[derive(Default)]
+pub(super) struct Tally {
+    pub(super) count: u64,
+    pub(super) bytes: u64,
+    /// The start of the first value that is not blank.
+    pub(super) sample: Vec<u8>,
+    is_sampled: bool,
+}
+
+impl Tally {
+    fn extend_sample(&mut self, piece: &[u8]) {
+        let piece = if self.sample.is_empty() { piece.trim_ascii_start() } else { piece };
+        self.sample.extend_from_slice(&piece[..piece.len().min(SAMPLE_BYTES + 4 - self.sample.len())]);
+    }
+
+    fn finished_sample(&self) -> Vec<u8> {
+        let is_boundary = |&length: &usize| self.sample.get(length).is_none_or(|&byte| !is_continuation(byte));
+        let (length, mut sample) =
+            ((0..=self.sample.len().min(SAMPLE_BYTES)).rev().find(is_boundary).unwrap_or(0), Vec::new());
+        collapse(&self.sample[..length], is_space, &mut sample);
+        sample
+    }
+}
+
+pub(super) struct Census {
+    survey: Survey<Tally>,
+    /// The innermost open element, and for each one its parent and how many bytes came before it.
+    path: PathId,
+    open: Vec<(PathId, u64)>,
+    pub(super) bytes: u64,
+    pub(super) depth: usize,
+    limit: usize,
+    /// A helper has none.
+    sorter: Option<Sorter>,
+    scratch: Vec<u8>,
+}
+
+impl Census {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let budget = settings.budget().share(2).at_most(8 << 20);
+        Self {
+            limit: budget.bytes,
+            sorter: Some(Sorter::new(budget, settings.threads)),
+            ..Self::of(Survey::new(), TOP, 0)
+        }
+    }
+
+    fn of(survey: Survey<Tally>, path: PathId, limit: usize) -> Self {
+        Self { survey, path, open: Vec::new(), bytes: 0, depth: 0, limit, sorter: None, scratch: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn child(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
+        self.survey.child(self.path, is_attribute, name, self.limit).or_else(|_| self.child_anew(is_attribute, name))
+    }
+
+    #[cold]
+    fn child_anew(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
+        self.empty_survey()?;
+        self.survey
+            .child(self.path, is_attribute, name, usize::MAX)
+            .map_err(|error| error.with_remedy("xagg -a max depth '//*' measures such nesting"))
+    }
+
+    #[inline(always)]
+    fn start(&mut self, tag: &Event) -> Result<()> {
+        let path = self.child(false, tag.key())?;
+        self.open.push((std::mem::replace(&mut self.path, path), self.bytes));
+        self.depth = self.depth.max(self.open.len());
+        for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+            let path = self.child(true, attribute.name)?;
+            let tally = &mut self.survey[path];
+            (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + attribute.raw.len() as u64);
+            if tally.sample.is_empty() {
+                // An entity without its DTD is as good a sample as any.
+                tally.extend_sample(attribute.value(&mut self.scratch).unwrap_or(attribute.quoted));
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves all tallies to the sorter, and starts a survey with only the open elements.
+    fn empty_survey(&mut self) -> Result<()> {
+        let (old, sorter) =
+            (std::mem::replace(&mut self.survey, Survey::new()), self.sorter.as_mut().ok_or_else(Error::declined)?);
+        let tree = old.tree();
+        for &path in old.seen() {
+            self.scratch.clear();
+            [old[path].count, old[path].bytes].into_iter().for_each(|number| varint::push(number, &mut self.scratch));
+            self.scratch.extend(old[path].finished_sample());
+            // A low byte in place of the @ puts attributes before child elements.
+            let steps = tree.steps(path).join(&SEPARATOR);
+            sorter.push(
+                &steps.iter().map(|&byte| if byte == b'@' { SEPARATOR + 1 } else { byte }).collect::<Vec<_>>(),
+                &self.scratch,
+            )?;
+        }
+        for ((parent, _), step) in self.open.iter_mut().zip(tree.steps(std::mem::replace(&mut self.path, TOP))) {
+            (*parent, self.path) = (self.path, self.survey.child(self.path, false, Name::new(step), usize::MAX)?);
+        }
+        self.limit = self.limit.max(4 * self.survey.tree().bytes);
+        Ok(())
+    }
+
+    /// Hands over each path, in tree order, with its depth and its tally.
+    pub(super) fn finish(&mut self, mut take: impl FnMut(&[u8], usize, &Tally) -> Result<()>) -> Result<()> {
+        self.empty_survey()?;
+        let (mut path, mut total) = (Vec::new(), Tally::default());
+        let mut flush = |key: &[u8], total: Tally| {
+            let spelt = key.iter().map(|&byte| *b"/@".get(usize::from(byte.wrapping_sub(SEPARATOR))).unwrap_or(&byte));
+            let path: Vec<_> = [b'/'].into_iter().chain(spelt).collect();
+            if key.is_empty() { Ok(()) } else { take(&path, key.split(|&byte| byte == SEPARATOR).count(), &total) }
+        };
+        self.sorter.as_mut().ok_or_else(Error::declined)?.drain(|key, payload| {
+            if key != path {
+                flush(&std::mem::replace(&mut path, key.to_vec()), std::mem::take(&mut total))?;
+            }
+            let mut rest = payload.whole(&mut self.scratch)?;
+            total.count += varint::take(&mut rest).unwrap_or(0);
+            total.bytes += varint::take(&mut rest).unwrap_or(0);
+            if total.sample.is_empty() {
+                total.sample = rest.to_vec();
+            }
+            Ok(())
+        })?;
+        flush(&path, total)
+    }
+}
+
+impl Handler for Census {
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        if event.kind() == Kind::Start {
+            self.start(event)?;
+        }
+        self.bytes += event.raw().len() as u64;
+        let tally = &mut self.survey[self.path];
+        if let Some((parent, start)) = self.open.pop_if(|_| event.kind() == Kind::End) {
+            (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + self.bytes - start);
+            (tally.is_sampled, self.path) = (!tally.sample.is_empty(), parent);
+        } else if event.is_character_data() && !tally.is_sampled && !(tally.sample.is_empty() && event.is_blank()) {
+            tally.extend_sample(event.value(&mut self.scratch).unwrap_or(event.raw()));
+        }
+        Ok(Flow::Continue)
+    }
+}
+
+impl Forking for Census {
+    /// With the size and the depth of the share.
+    type Part = (Findings<Tally>, u64, usize);
+
+    /// Text of the open element may be needed to go on with its sample.
+    fn is_between(&self) -> bool {
+        let tally = &self.survey[self.path];
+        tally.sample.is_empty() || tally.is_sampled || tally.sample.len() > SAMPLE_BYTES
+    }
+
+    fn fork(&mut self, _: bool) -> Option<Helper<Self::Part>> {
+        let (registry, top, limit) = (self.survey.registry(), self.path, self.limit);
+        Some(Arc::new(move |records: Records, scratch: &mut Scratch| {
+            let census = scratch.get_or_make(|| Ok(Self::of(Survey::fork(&registry), top, limit)))?;
+            census.survey.make_room(top);
+            records.read(census)?;
+            Ok((census.survey.take(top), std::mem::take(&mut census.bytes), std::mem::take(&mut census.depth)))
+        }))
+    }
+
+    fn join(&mut self, (findings, bytes, depth): Self::Part) -> Result<bool> {
+        let is_joined = self.survey.join(findings, |tally, later| {
+            (tally.count, tally.bytes) = (tally.count + later.count, tally.bytes + later.bytes);
+            if tally.sample.is_empty() {
+                (tally.sample, tally.is_sampled) = (later.sample, later.is_sampled);
+            }
+        });
+        if is_joined {
+            (self.bytes, self.depth) = (self.bytes + bytes, self.depth.max(self.open.len() + depth));
+        }
+        Ok(is_joined)
+    }
+}

@@ -1,0 +1,353 @@
+//! Gathers the values of each item into a row: those of fields and pivots, or all that it finds.
+//!
+//! A column that is found is an attribute, an element without child elements, or one with text of its own.
+
+use super::row::Row;
+use super::text::TextTable;
+use super::types::Evidence;
+use crate::base::error::{Error, Result};
+use crate::base::lexical::is_blank;
+use crate::base::name_map::Name;
+use crate::io::{Output, SpillBuffer, Spooled, varint};
+use crate::path::{Ancestry, Capture, Helper, Interest, Matches, Node, Parallel, Share, Variable, Visitor};
+use crate::sax::{Event, Kind, Scratch, Settings};
+use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
+use std::sync::Arc;
+
+/// Stored rows are handed on in blocks of about this size.
+const BLOCK: usize = 128 << 10;
+
+/// What a variable stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Item,
+    /// A match of the items' path, also inside an item.
+    AnyItem,
+    Field(usize),
+    Pivot,
+    PivotName,
+    PivotValue,
+}
+
+/// What the rows are made of. Stored rows have a number for each field, and after those for each path.
+pub(super) struct Layout {
+    pub(super) roles: Vec<Role>,
+    /// For each field, whether it is an array.
+    pub(super) arrays: Vec<bool>,
+    pub(super) discovers: bool,
+    pub(super) infers_types: bool,
+    pub(super) limit: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Facts {
+    pub(super) is_column: bool,
+    pub(super) evidence: Evidence,
+}
+
+#[derive(Default)]
+pub(super) struct Counts {
+    pub(super) rows: u64,
+    pub(super) matches: u64,
+    /// The values of pivots that had no name.
+    pub(super) nameless: u64,
+    /// By field.
+    pub(super) evidence: Vec<Evidence>,
+}
+
+pub(super) enum Destination<'a, 'o> {
+    Table(TextTable, &'a mut Output<'o>),
+    /// Until the last column and its type are known: blocks of rows, each after its length.
+    Store(Vec<u8>, &'a mut SpillBuffer),
+}
+
+struct Open {
+    path: PathId,
+    text_start: usize,
+    has_children: bool,
+    has_text: bool,
+}
+
+pub(super) struct Collector<'a, 'o> {
+    layout: Arc<Layout>,
+    pub(super) destination: Destination<'a, 'o>,
+    survey: &'a mut Survey<Facts>,
+    pub(super) counts: Counts,
+    row: Row,
+    /// 0 outside items, and else one more than the item's depth.
+    item_level: usize,
+    capture: Capture,
+    /// The names and then the values of the open pivot.
+    pivot: Row,
+    pivot_capture: Capture,
+    /// When discovering: the open elements, and their text.
+    open: Vec<Open>,
+    text: Vec<u8>,
+}
+
+fn too_many_columns(error: Error) -> Error {
+    Error::new(error.kind(), error.message().replace("distinct paths", "columns"))
+        .with_remedy("name the columns with -f")
+}
+
+impl<'a, 'o> Collector<'a, 'o> {
+    pub(super) fn new(
+        layout: Arc<Layout>,
+        destination: Destination<'a, 'o>,
+        survey: &'a mut Survey<Facts>,
+        settings: &Settings,
+    ) -> Self {
+        let counts = Counts { evidence: vec![Evidence::default(); layout.arrays.len()], ..Counts::default() };
+        let (row, pivot, open, text) = Default::default();
+        Self {
+            layout,
+            destination,
+            survey,
+            counts,
+            row,
+            item_level: 0,
+            capture: Capture::new(settings),
+            pivot_capture: Capture::new(settings),
+            pivot,
+            open,
+            text,
+        }
+    }
+
+    #[inline(always)]
+    fn check_size(&self) -> Result<()> {
+        if self.row.size().max(self.text.len()) > self.layout.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn column_of(&mut self, path: PathId) -> usize {
+        self.survey[path].is_column = true;
+        self.layout.arrays.len() + path
+    }
+
+    fn start(&mut self, tag: &Event, is_item: bool) -> Result<()> {
+        let (limit, Some(parent)) = (self.layout.limit, self.open.last_mut()) else { return Ok(()) };
+        let mut path = parent.path;
+        if !is_item {
+            parent.has_children = true;
+            path = self.survey.child(path, false, tag.key(), limit).map_err(too_many_columns)?;
+            self.open.push(Open { path, text_start: self.text.len(), has_children: false, has_text: false });
+        }
+        for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+            let path = self.survey.child(path, true, attribute.name, limit).map_err(too_many_columns)?;
+            let column = self.column_of(path);
+            self.row.add(column, |bytes| attribute.append_value(bytes))?;
+        }
+        Ok(())
+    }
+
+    fn end(&mut self) {
+        if let Some(open) = self.open.pop().filter(|open| open.has_text || (!open.has_children && open.path != TOP)) {
+            let column = self.column_of(open.path);
+            self.row.push(column, &self.text[open.text_start..]);
+        }
+    }
+
+    fn end_pivot(&mut self) -> Result<()> {
+        let pivot = std::mem::take(&mut self.pivot);
+        let of = |role: usize| {
+            pivot.entries.iter().filter(move |entry| entry.0 == role).map(|(_, range)| &pivot.bytes[range.clone()])
+        };
+        match of(0).next().filter(|name| !name.is_empty()) {
+            Some(name) => {
+                let path =
+                    self.survey.child(TOP, false, Name::new(name), self.layout.limit).map_err(too_many_columns)?;
+                let column = self.column_of(path);
+                of(1).for_each(|value| self.row.push(column, value));
+            }
+            None => self.counts.nameless += of(1).count() as u64,
+        }
+        self.pivot = pivot;
+        self.pivot.clear();
+        self.check_size()
+    }
+
+    fn gather_evidence(&mut self) {
+        let mut entries = self.row.entries.clone();
+        entries.sort_by_key(|(column, _)| *column);
+        for values in entries.chunk_by(|left, right| left.0 == right.0) {
+            let (column, arrays) = (values[0].0, &self.layout.arrays);
+            let evidence = self
+                .counts
+                .evidence
+                .get_mut(column)
+                .unwrap_or_else(|| &mut self.survey[column - arrays.len()].evidence);
+            if values.len() > 1 && arrays.get(column) != Some(&true) {
+                evidence.rule_out_all();
+            }
+            values.iter().for_each(|(_, range)| evidence.add(&self.row.bytes[range.clone()]));
+        }
+    }
+
+    fn end_row(&mut self) -> Result<()> {
+        self.end();
+        self.check_size()?;
+        if self.layout.infers_types {
+            self.gather_evidence();
+        }
+        match &mut self.destination {
+            Destination::Table(table, output) => table.write_row(&self.row.bytes, &mut self.row.entries, output)?,
+            Destination::Store(block, _) => self.row.store(block),
+        }
+        self.row.clear();
+        (self.item_level, self.counts.rows) = (0, self.counts.rows + 1);
+        self.destination.end_block_past(BLOCK)
+    }
+}
+
+impl Destination<'_, '_> {
+    #[inline]
+    pub(super) fn end_block_past(&mut self, size: usize) -> Result<()> {
+        if let Self::Store(block, store) = self
+            && block.len() > size
+        {
+            store.append_with(|bytes| varint::push(block.len() as u64, bytes))?;
+            store.append(block)?;
+            block.clear();
+        }
+        Ok(())
+    }
+}
+
+impl Visitor for Collector<'_, '_> {
+    #[inline]
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        match self.layout.roles[variable.index()] {
+            Role::Item if self.layout.discovers => {
+                self.text.extend_from_slice(node.own_value(&mut Vec::new())?.unwrap_or_default());
+                self.open.push(Open { path: TOP, text_start: 0, has_children: false, has_text: node.has_own_value() });
+                self.item_level = node.depth() + 1;
+            }
+            Role::Item => self.item_level = 1,
+            Role::AnyItem => self.counts.matches += 1,
+            Role::Pivot => {}
+            Role::Field(column) => self.capture.begin(node, column)?,
+            role => self.pivot_capture.begin(node, usize::from(role == Role::PivotValue))?,
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
+        match self.layout.roles[variable.index()] {
+            Role::Item => self.end_row().map(|()| self.text.clear()),
+            Role::AnyItem => Ok(()),
+            Role::Pivot => self.end_pivot(),
+            role => {
+                let (capture, row) = if let Role::Field(_) = role {
+                    (&mut self.capture, &mut self.row)
+                } else {
+                    (&mut self.pivot_capture, &mut self.pivot)
+                };
+                capture.end(|column, value| {
+                    row.push(column, value);
+                    // Nested values can be far more than the text that they share.
+                    if row.size() > self.layout.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
+                })
+            }
+        }
+    }
+
+    #[inline]
+    fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        let mut variables = matches.variables().map(|variable| self.layout.roles[variable.index()]);
+        if let (Some(Role::Field(column)), None, Some(attribute), true) =
+            (variables.next(), variables.next(), node.attribute, self.capture.interest() == Interest::NOTHING)
+        {
+            return self.row.add(column, |bytes| attribute.append_value(bytes)).and_then(|()| self.check_size());
+        }
+        self.enter_all(matches, node)?;
+        self.leave_all(matches, node.ancestry)
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        self.capture.interest() | self.pivot_capture.interest() | Interest::EVENTS.when(!self.open.is_empty())
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        match (event.kind(), self.open.last_mut()) {
+            (_, None) => return self.capture.event(event).and_then(|()| self.pivot_capture.event(event)),
+            (Kind::Start, _) => self.start(event, ancestry.depth + 1 == self.item_level)?,
+            (Kind::End, _) if ancestry.depth >= self.item_level => self.end(),
+            (Kind::Text | Kind::CData, Some(open)) => {
+                let before = self.text.len();
+                event.append_value(&mut self.text)?;
+                open.has_text = open.has_text || !is_blank(&self.text[before..]);
+            }
+            _ => {}
+        }
+        self.check_size()
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        if let Destination::Table(_, output) = &mut self.destination { output.flush() } else { Ok(()) }
+    }
+}
+
+pub(super) struct Collected {
+    counts: Counts,
+    findings: Findings<Facts>,
+    table: Option<(TextTable, Spooled)>,
+    store: SpillBuffer,
+}
+
+impl Parallel for Collector<'_, '_> {
+    type Part = Collected;
+
+    fn is_between(&self) -> bool {
+        self.item_level == 0
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
+        let table = if let Destination::Table(table, _) = &self.destination { Some(table.fork()) } else { None };
+        let (layout, registry) = (self.layout.clone(), self.survey.registry());
+        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
+            let (budget, survey) =
+                (share.settings.budget().at_most(1 << 20), scratch.get_or_make(|| Ok(Survey::fork(&registry)))?);
+            let (mut output, mut store) = (Output::spool(&budget), SpillBuffer::new(budget));
+            let destination = match &table {
+                Some(table) => Destination::Table(table.clone(), &mut output),
+                None => Destination::Store(Vec::with_capacity(2 * BLOCK), &mut store),
+            };
+            let mut collector = Collector::new(layout.clone(), destination, survey, share.settings);
+            share.visit(&mut collector)?;
+            let Collector { counts, mut destination, .. } = collector;
+            destination.end_block_past(0)?;
+            let table = if let Destination::Table(table, _) = destination { Some(table) } else { None };
+            Ok(Collected {
+                counts,
+                findings: survey.take(TOP),
+                table: table.map(|table| (table, output.into_spooled())),
+                store,
+            })
+        }))
+    }
+
+    fn join(&mut self, part: Collected) -> Result<bool> {
+        self.survey.join(part.findings, |facts, later| {
+            facts.is_column |= later.is_column;
+            facts.evidence.join(later.evidence);
+        });
+        let Counts { rows, matches, nameless, evidence } = &mut self.counts;
+        (*rows, *matches, *nameless) =
+            (*rows + part.counts.rows, *matches + part.counts.matches, *nameless + part.counts.nameless);
+        evidence.iter_mut().zip(part.counts.evidence).for_each(|(evidence, later)| evidence.join(later));
+        self.destination.end_block_past(0)?;
+        match (&mut self.destination, part.table) {
+            (Destination::Table(table, output), Some((later, written))) if !written.is_empty() => {
+                table.join(later);
+                table.write_header(output).and_then(|()| output.append(&written))?;
+            }
+            (Destination::Store(_, store), _) => part.store.copy(0..part.store.len(), |bytes| store.append(bytes))?,
+            _ => {}
+        }
+        Ok(true)
+    }
+}

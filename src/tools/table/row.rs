@@ -1,0 +1,135 @@
+//! A row as the values that an item has, and the columns that give them their places.
+
+use super::types::{ColumnType, Value};
+use crate::base::error::Result;
+use crate::base::report::{Examples, Report};
+use crate::io::varint;
+use std::ops::Range;
+
+#[derive(Clone)]
+pub(super) struct Column {
+    pub(super) name: String,
+    pub(super) is_array: bool,
+    pub(super) column_type: ColumnType,
+}
+
+/// A column, or before that is known a path, and where the value lies.
+pub(super) type Entry = (usize, Range<usize>);
+
+#[derive(Default)]
+pub(super) struct Row {
+    pub(super) bytes: Vec<u8>,
+    pub(super) entries: Vec<Entry>,
+}
+
+impl Row {
+    /// Adds the value that `write` appends.
+    #[inline(always)]
+    pub(super) fn add(&mut self, column: usize, write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
+        let start = self.bytes.len();
+        write(&mut self.bytes).map(|()| self.entries.push((column, start..self.bytes.len())))
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, column: usize, value: &[u8]) {
+        self.entries.push((column, self.bytes.len()..self.bytes.len() + value.len()));
+        self.bytes.extend_from_slice(value);
+    }
+
+    #[inline(always)]
+    pub(super) fn size(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.entries[..])
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.entries.clear();
+    }
+
+    /// Appends it to a block: for each value its column plus 1 and its length, then 0, then the values.
+    pub(super) fn store(&self, block: &mut Vec<u8>) {
+        self.entries.iter().for_each(|(column, range)| {
+            [column + 1, range.len()].into_iter().for_each(|number| varint::push(number as u64, block))
+        });
+        block.push(0);
+        block.extend_from_slice(&self.bytes);
+    }
+}
+
+/// Takes a stored row off the front of a block. It fills `entries`, with `columns` by path, and returns the values.
+pub(super) fn take_row<'b>(block: &mut &'b [u8], columns: &[usize], entries: &mut Vec<Entry>) -> Option<&'b [u8]> {
+    let mut end = 0;
+    entries.clear();
+    while let Some(path) = varint::take(block)?.checked_sub(1) {
+        let start = end;
+        end += varint::take(block)? as usize;
+        entries.push((columns[path as usize], start..end));
+    }
+    block.split_off(..end)
+}
+
+/// The entries of each column in turn.
+#[inline]
+pub(super) fn by_column(entries: &mut [Entry], columns: usize) -> impl Iterator<Item = &[Entry]> {
+    if !entries.is_sorted_by_key(|(column, _)| *column) {
+        entries.sort_by_key(|(column, _)| *column);
+    }
+    let mut rest = &*entries;
+    (0..columns).map(move |column| {
+        let own;
+        (own, rest) = rest.split_at(rest.iter().take_while(|entry| entry.0 == column).count());
+        own
+    })
+}
+
+/// The one value of a cell, or its several with `separator` between them.
+#[inline(always)]
+pub(super) fn joined<'a>(bytes: &'a [u8], entries: &[Entry], separator: &[u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
+    if let [(_, only)] = entries {
+        return &bytes[only.clone()];
+    }
+    scratch.clear();
+    for (index, (_, range)) in entries.iter().enumerate() {
+        scratch.extend_from_slice(if index == 0 { &[] } else { separator });
+        scratch.extend_from_slice(&bytes[range.clone()]);
+    }
+    scratch
+}
+
+/// For each column, the values that were not of its type.
+#[derive(Clone, Default)]
+pub(super) struct Misfits(std::collections::BTreeMap<usize, Examples>);
+
+impl Misfits {
+    /// `text` as `convert` makes it of a value of the column's type. An empty one is missing, and no misfit.
+    #[inline]
+    pub(super) fn read<'t, T>(
+        &mut self,
+        index: usize,
+        column: &Column,
+        text: &'t [u8],
+        convert: impl FnOnce(Value<'t>) -> Option<T>,
+    ) -> Option<T> {
+        let value = column.column_type.read(text).and_then(convert);
+        if value.is_none() && !text.trim_ascii().is_empty() {
+            self.0.entry(index).or_default().add(text);
+        }
+        value
+    }
+
+    pub(super) fn join(&mut self, later: Self) {
+        later.0.into_iter().for_each(|(column, examples)| self.0.entry(column).or_default().join(examples));
+    }
+
+    pub(super) fn warn(&self, columns: &[Column], report: &Report) {
+        for (&index, examples) in &self.0 {
+            let (Column { name, column_type, .. }, (values, example)) =
+                (&columns[index], examples.summary("value").unwrap_or_default());
+            report.warn_of_loss(format!(
+                "{name}: wrote null for {values} that could not be read as {}, such as {example}",
+                column_type.noun()
+            ));
+        }
+    }
+}

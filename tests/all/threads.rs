@@ -1,0 +1,113 @@
+//! Helpers against the one thread that is their twin: output, messages and status are the same for every `-j`.
+
+use crate::documents::pick;
+use crate::shell::Shell;
+use crate::tree::Tree;
+use fastrand::Rng;
+
+/// Helpers must take a share of each of these.
+const JOBS: &[&str] = &[
+    "xselect '//a[b or @k > 1]/*[last()]'",
+    "xselect --wrap w --text 'b | nothing'",
+    "xselect -n 700 '*[@k]/@*'",
+    "xselect 'sum(//b/@k[. > 0]) + count(//a)'",
+    "xtable -e '/r/*' -f @k -f 'n=count(.//b)' -f b -f ../@v",
+    "xtable -e '/r/*' --infer-types --format jsonl",
+    "xtable -e '/r/*' -f @k:%i --pivot '*' 'name()' @k",
+    "xagg -g @k -g b --each -a count text . -a distinct text '*' -a median length . -a first text c -a sum int @k",
+    "xagg -c '/r/*' -g @k -a last text .",
+    "xsort -e 'a | b' -k @k:%i -k . -u",
+    "xsort --keep -e a -k .",
+    "xsort -c '/r/*' -e b -e c",
+    "xdelete -e 'b/text() | @k'",
+    "xflatten -e '/r | //c'",
+    "xstat",
+    "xroute -q paths -e '/r/*'",
+    "xroute -q paths -e '/r/*' --count",
+];
+/// They need other records, so that helpers must decline.
+const SERIAL_JOBS: &[&str] = &[
+    "xselect '/r/a[500] | /r/b[preceding-sibling::*[1]/@k = 2]/@k'",
+    "xtable -e '/r/*' -f 'n=count(preceding-sibling::c)'",
+];
+
+fn records(random: &mut Rng, count: usize) -> String {
+    let between = ["\n", "\n", "", "<!-- </a><a>x</a><b/><b/> -->", "&e;", "<![CDATA[</r><c/><c/>]]>", "<?p <a/>?>"];
+    let record =
+        |_| Tree::random(random, 1).0[0].xml.replace(&"x".repeat(4200), "</a><b/><b>") + pick(random, &between);
+    (0..count).map(record).collect()
+}
+
+fn compare(shell: &Shell, command: &str, chunk_size: usize) -> String {
+    let run =
+        |flags: &str| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command} {flags}")).output().unwrap();
+    let (alone, shared) = (run("-j1"), run("-j3"));
+    assert!(
+        alone == shared,
+        "{command}, in chunks of {chunk_size}:\n{}{}",
+        String::from_utf8_lossy(&alone.stderr),
+        String::from_utf8_lossy(&shared.stderr)
+    );
+    String::from_utf8(run("-j3 --stats").stderr).unwrap()
+}
+
+fn shell() -> Shell {
+    let shell = Shell::new();
+    let paths: String =
+        (0..40).map(|id| format!("q{id}\t//{}[@k = {} or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
+    std::fs::write(shell.0.path().join("paths"), paths).unwrap();
+    shell
+}
+
+#[test]
+fn chunks() {
+    let shell = shell();
+    for (seed, command) in (0..).zip(JOBS.iter().chain(SERIAL_JOBS)) {
+        let mut random = Rng::with_seed(seed);
+        let xml =
+            format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 1200));
+        std::fs::write(shell.0.path().join("whole.xml"), &xml).unwrap();
+        std::fs::write(shell.0.path().join("broken.xml"), xml.replace("</r><c", "<c").replace("</r>", "<a></b></r>"))
+            .unwrap();
+        let statistics = compare(&shell, &format!("{command} whole.xml"), 4000);
+        assert!(
+            statistics.contains("shared-bytes") || !JOBS.contains(command) || command.contains("nothing"),
+            "{command}"
+        );
+        compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
+    }
+}
+
+#[test]
+fn files() {
+    let (shell, mut random) = (shell(), Rng::with_seed(1));
+    std::fs::create_dir(shell.0.path().join("corpus")).unwrap();
+    for number in 0..400 {
+        let xml =
+            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 300 { "x" } else { "r" });
+        std::fs::write(shell.0.path().join(format!("corpus/{number:03}.xml")), xml).unwrap();
+    }
+    for command in JOBS.iter().chain(&["xselect -H --count b", "xselect -l 'c/b'", "xvalidate --well-formed"]) {
+        compare(&shell, &format!("{command} corpus"), 4096);
+        compare(&shell, &format!("{command} --keep-going corpus"), 4096);
+    }
+}
+
+#[test]
+fn validation() {
+    let (shell, mut random) = (shell(), Rng::with_seed(1));
+    let dtd = "<!DOCTYPE r [<!ELEMENT r (a, b?)*><!ELEMENT a (b*)><!ELEMENT b EMPTY><!ATTLIST b k (x | y) #IMPLIED>]>";
+    let record = |_| {
+        if random.u16(..500) == 0 {
+            pick(&mut random, &["<b/><b/>", "<a><a/></a>", "text", "<b k='z'/>"])
+        } else {
+            "<a><b k='x'/></a>\n"
+        }
+    };
+    std::fs::write(
+        shell.0.path().join("r.xml"),
+        format!("{dtd}<r>{}</r>", (0..20_000).map(record).collect::<String>()),
+    )
+    .unwrap();
+    assert!(compare(&shell, "xvalidate r.xml", 500).contains("shared-bytes"));
+}
