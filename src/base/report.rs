@@ -102,9 +102,9 @@ impl Report {
         self.warn(message);
     }
 
-    /// Whether there was such a warning, so that the input is worth keeping.
-    pub(crate) fn has_loss(&self) -> bool {
-        self.0.has_loss.load(Ordering::Relaxed)
+    /// Whether there was such a warning since this was last asked, so that the input is worth keeping.
+    pub(crate) fn take_loss(&self) -> bool {
+        self.0.has_loss.swap(false, Ordering::Relaxed)
     }
 
     /// Adds to a total.

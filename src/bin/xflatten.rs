@@ -1,7 +1,7 @@
 //! xflatten: drop the tags of elements and keep their content.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, repeated, switch};
+use xmltk::cli::{in_place_flag, Tool, repeated, switch};
 use xmltk::tools::flatten;
 
 const TOOL: Tool = Tool {
@@ -26,7 +26,7 @@ fn main() -> ExitCode {
         repeated("e", "PATH", "The elements to flatten").required(true),
         switch("r,recursive", "Flatten matches inside matches too"),
     ];
-    TOOL.run(flags, |invocation| {
+    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
         let mut options = flatten::Options::default();
         (options.paths, options.recursive) = (invocation.arguments.texts("e"), invocation.arguments.has("recursive"));
         invocation.call(flatten::run, &options).map(|()| true)

@@ -1,7 +1,7 @@
 //! xhead: keep the first items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, keep_flags, quota_contexts, repeated, switch};
+use xmltk::cli::{in_place_flag, Tool, context_flags, keep_flags, quota_contexts, repeated, switch};
 use xmltk::tools::head;
 
 const TOOL: Tool = Tool {
@@ -35,7 +35,7 @@ fn main() -> ExitCode {
         repeated("n", "N", "How many of the items before it to keep [default: 10]"),
         switch("all", "Read and check the input to its end"),
     ];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
         let mut options = quota_contexts(&invocation.arguments)?;
         // What else the only copy holds must be counted before it is replaced.
         options.all |= invocation.replaces_input();

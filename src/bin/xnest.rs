@@ -1,7 +1,7 @@
 //! xnest: group adjacent elements under a new one.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, last_or_default, option, repeated, with_items_first};
+use xmltk::cli::{in_place_flag, Tool, last_or_default, option, repeated, with_items_first};
 use xmltk::tools::nest;
 
 const TOOL: Tool = Tool {
@@ -32,7 +32,7 @@ fn main() -> ExitCode {
         option("group-tag", "NAME", "The name in place of group"),
         option("key-tag", "NAME", "The name in place of key"),
     ];
-    TOOL.run(flags, |invocation| {
+    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
         let (arguments, mut options) = (&invocation.arguments, nest::Options::default());
         for flag in with_items_first(arguments.in_order(&["e", "k", "n"])) {
             if flag.flag == "e" {

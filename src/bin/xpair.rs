@@ -1,7 +1,7 @@
 //! xpair: pair elements with the last of another kind before them.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, repeated};
+use xmltk::cli::{in_place_flag, Tool, repeated};
 use xmltk::tools::pair;
 use xmltk::{Error, ErrorKind};
 
@@ -27,7 +27,7 @@ fn main() -> ExitCode {
         repeated("e", "PATH", "The elements to copy").required(true),
         repeated("g", "PATH", "The elements that get the copy").required(true),
     ];
-    TOOL.run(flags, |invocation| {
+    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
         let (elements, groups) = (invocation.arguments.texts("e"), invocation.arguments.texts("g"));
         if elements.len() != groups.len() {
             return Err(Error::new(ErrorKind::Usage, "each -e needs one -g"));

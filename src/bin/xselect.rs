@@ -1,7 +1,7 @@
 //! xselect: print what a path matches, like grep.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, option, repeated, switch};
+use xmltk::cli::{Tool, colour_flag, wants_colour, option, repeated, switch};
 use xmltk::tools::select::{self, Show};
 use xmltk::{Error, ErrorKind};
 
@@ -53,6 +53,7 @@ fn main() -> ExitCode {
         switch("q,quiet", "Print nothing, and stop at the first match"),
         switch("H,with-filename", "Take each file by itself, and put its name and a colon before each match or value"),
         switch("l,files-with-matches", "Print only the names of the files that match"),
+        colour_flag(),
         option("wrap", "NAME", "Put the matches in one element"),
     ];
     TOOL.run(flags, |invocation| {
@@ -74,7 +75,7 @@ fn main() -> ExitCode {
             ("text", Show::Values),
         ];
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
-        options.with_names = arguments.has("with-filename");
+        (options.with_names, options.colour) = (arguments.has("with-filename"), wants_colour(arguments));
         invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =
             (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));

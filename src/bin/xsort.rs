@@ -1,7 +1,7 @@
 //! xsort: sort the items of XML of any size.
 
 use std::process::ExitCode;
-use xmltk::cli::{
+use xmltk::cli::{in_place_flag, 
     Arguments, Tool, context_flags, keep_flags, last_or_default, marker, repeated, switch, with_items_first,
 };
 use xmltk::tools::{Context, sort};
@@ -60,10 +60,10 @@ fn main() -> ExitCode {
         marker("desc", "Reverse the key before it"),
         switch("r,reverse", "Reverse every key"),
         switch("u,unique", "Keep only the first of items with equal keys"),
-        switch("check", "Write nothing; tell whether the items are in order"),
+        switch("check", "Write nothing; tell whether the items are in order").conflicts_with("in-place"),
         switch("merge", "Join the items of all files under the first file's root"),
     ];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
         let options = options(&invocation.arguments)?;
         if invocation.arguments.has("check") {
             invocation.output = Output::stdout()?;

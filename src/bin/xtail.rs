@@ -1,7 +1,7 @@
 //! xtail: keep the last items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, keep_flags, quota_contexts, repeated};
+use xmltk::cli::{in_place_flag, Tool, context_flags, keep_flags, quota_contexts, repeated};
 use xmltk::tools::tail;
 
 const TOOL: Tool = Tool {
@@ -26,7 +26,7 @@ Nana",
 
 fn main() -> ExitCode {
     let flags = [repeated("n", "N", "How many of the items before it to keep [default: 10]")];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()), |invocation| {
+    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
         invocation.call(tail::run, &quota_contexts(&invocation.arguments)?).map(|()| true)
     })
 }

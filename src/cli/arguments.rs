@@ -140,6 +140,7 @@ impl Occurrence {
 }
 
 /// A parsed command line. A flag that the tool does not have counts as not given.
+#[derive(Clone)]
 pub struct Arguments(pub(super) ArgMatches);
 
 impl Arguments {

@@ -2,7 +2,7 @@
 
 use super::arguments::Arguments;
 use super::progress;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output, Selection};
 use crate::sax::Settings;
 use std::cell::OnceCell;
@@ -51,7 +51,29 @@ pub(super) fn identity_of(descriptor: impl AsFd) -> Option<(u64, u64)> {
     identity(descriptor.as_fd().try_clone_to_owned().and_then(|owned| File::from(owned).metadata()))
 }
 
+/// A tool's main function, which returns whether its verdict is positive.
+pub(super) type Main = fn(&mut Invocation) -> Result<bool>;
+
 impl Invocation {
+    pub(super) fn without_output(&self) -> Self {
+        let Self { arguments, settings, files, is_report, reading, .. } = self;
+        let (output, (also_reads, operands)) = (Output::writer(std::io::sink()), Default::default());
+        Self { arguments: arguments.clone(), settings: settings.clone(), files: files.iter().take(1).cloned().collect(), output, is_report: *is_report, also_reads, reading: *reading, operands }
+    }
+
+    /// Completes the output. An input that it replaces is kept if the run has lost anything.
+    pub(super) fn finish(self) -> Result<()> {
+        let report = &self.settings.report;
+        let keeps_old = report.take_loss() && self.replaces_input();
+        match self.output.finish_with_backup(keeps_old) {
+            Ok(Some(backup)) => report.warn(format!("the output lacks some of the input that it replaced, which stays as {}", backup.display())),
+            // A checker's verdict stands even if nobody read its report.
+            Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
+            _ => {}
+        }
+        Ok(())
+    }
+
     /// The operands, and then the files of `--files-from`. Without either, standard input.
     pub(super) fn operands(&self) -> Result<&[PathBuf]> {
         let read = |list: PathBuf| {
@@ -107,9 +129,9 @@ impl Invocation {
         self.arguments.path("output").filter(|path| path != Path::new("-"))
     }
 
-    /// Whether `-o` names one of the inputs.
+    /// Whether the output takes the place of an input.
     pub fn replaces_input(&self) -> bool {
-        self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
+        self.settings.keeps_spelling || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
     }
 
     /// Refuses an output that would destroy an input, or feed it without end.
@@ -152,7 +174,8 @@ impl Invocation {
         let is_watched = std::io::stderr().is_terminal()
             && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
-        if is_forced || (is_watched && reads_files) {
+        // Under `-i`, the bar for all files is there already.
+if (is_forced || (is_watched && reads_files)) && !self.settings.keeps_spelling {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)

@@ -9,7 +9,7 @@ use crate::io::Input;
 use crate::sax::{Argument, DtdChoice, IndexChoice, LineSet, Settings};
 use crate::tools::{Context, Format, head};
 use clap::Arg;
-use std::io::Read;
+use std::io::{IsTerminal, Read};
 
 pub(super) const HEADING: &str = "Shared options";
 
@@ -171,6 +171,28 @@ pub fn keep_flags() -> [Arg; 2] {
         switch("keep", "Keep what is in no item, where it is"),
         switch("drop", "Leave out what is in no item, without a warning").conflicts_with("keep"),
     ]
+}
+
+/// `-i`, for a tool that rewrites a document.
+pub fn in_place_flag() -> Arg {
+    switch("i,in-place", "Replace each FILE with its own result, in its own compression, encoding and line ends").conflicts_with_all(["output", "shard"])
+}
+
+/// `--color`.
+pub fn colour_flag() -> Arg {
+    choice("color", &["auto", "always", "never", "ansi"], "Colour XML [default: auto, on a terminal unless NO_COLOR is set]")
+}
+
+/// What `--color` and the environment come to.
+pub fn wants_colour(arguments: &Arguments) -> bool {
+    let variable = |name| std::env::var_os(name).unwrap_or_default();
+    match arguments.text("color").as_deref() {
+        _ if arguments.has("in-place") => false,
+        Some("auto") | None => {
+            std::io::stdout().is_terminal() && arguments.path("output").is_none() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb"
+        }
+        Some(choice) => choice != "never",
+    }
 }
 
 /// `--block-size`.

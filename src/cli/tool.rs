@@ -2,7 +2,7 @@
 
 use super::arguments::Arguments;
 use super::invocation::{Invocation, Reading, identity_of};
-use super::{manual, progress, shared};
+use super::{in_place, manual, progress, shared};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::io::{Compression, Output, interrupt};
@@ -150,21 +150,15 @@ impl Tool {
             reading: self.reading,
             operands: Default::default(),
         };
+        if invocation.arguments.has("in-place") && !invocation.settings.explain {
+            return in_place::edit_each(&invocation, main);
+        }
         let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
         if !verdict && !invocation.is_report {
             _ = invocation.output.flush();
             return Ok(false);
         }
-        let keeps_old = report.has_loss() && invocation.replaces_input();
-        match invocation.output.finish_with_backup(keeps_old) {
-            Ok(Some(backup)) => report.warn(format!(
-                "the output lacks some of the input that it replaced, which stays as {}",
-                backup.display()
-            )),
-            // A checker's verdict stands even if nobody read its report.
-            Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
-            _ => {}
-        }
+        invocation.finish()?;
         follower.map_or(Ok(()), |(follower, file)| follower.finish(&file)).map(|()| verdict)
     }
 }

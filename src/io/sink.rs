@@ -1,6 +1,8 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
 use super::compress::{Compression, Encoder};
+use super::charset::Charset;
+use super::filter::{Colours, Filter, Restorer};
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
 use super::spill::{Budget, SpillBuffer};
@@ -21,6 +23,7 @@ pub struct Output<'a> {
     /// The last bytes that left the buffer; zeros at first.
     sent_last: [u8; 2],
     gap: Option<Gap>,
+    filter: Option<Box<dyn Filter>>,
 }
 
 /// A place at which bytes may yet be inserted.
@@ -65,7 +68,7 @@ impl<'a> Output<'a> {
             target,
             copy: None,
             sent_last: [0; 2],
-            gap: None,
+            gap: None, filter: None,
         }
     }
 
@@ -106,6 +109,17 @@ impl<'a> Output<'a> {
         let (file, replacement) = replace::begin(path).map_err(failed)?;
         let encoder = Encoder::new(file, compression, threads).map_err(failed)?;
         Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement.map(Box::new))))
+    }
+
+    /// `-i`: replaces a file, in its own compression and spelling, unless that changes nothing.
+    pub(crate) fn in_place_of(path: &Path, forced: Option<&Charset>, budget: &Budget) -> Result<Self> {
+        let (restorer, compression) = Restorer::of(path, forced, budget)?;
+        Ok(Self { filter: Some(Box::new(restorer)), ..Self::file_as(path, compression, budget.threads)? })
+    }
+
+    /// Colours what is written from now on, which must be XML.
+    pub(crate) fn colour(&mut self) {
+        self.filter.get_or_insert_with(|| Box::new(Colours::default()));
     }
 
     /// Sends everything written to `copy` as well, for as long as it accepts it.
@@ -187,6 +201,12 @@ impl<'a> Output<'a> {
     }
 
     fn transmit(&mut self, bytes: &[u8]) -> Result<()> {
+        let (Some(filter), mut filtered) = (&mut self.filter, Vec::new()) else { return self.transmit_as_is(bytes) };
+        filter.push(bytes, &mut filtered).map_err(|error| failure(&self.name, &error))?;
+        self.transmit_as_is(&filtered)
+    }
+
+    fn transmit_as_is(&mut self, bytes: &[u8]) -> Result<()> {
         self.copy.take_if(|copy| copy.write_all(bytes).is_err());
         let writer = match &mut self.target {
             Target::Stream(writer) => writer,
@@ -224,6 +244,11 @@ impl<'a> Output<'a> {
     /// The same. With `keeps_old`, a file that is replaced stays under the name that is returned.
     pub(crate) fn finish_with_backup(mut self, keeps_old: bool) -> Result<Option<PathBuf>> {
         self.fill_gap(b"").and_then(|()| self.drain())?;
+        let mut last = Vec::new();
+        if !self.filter.take().map_or(Ok(true), |mut filter| filter.finish(&mut last)).map_err(|error| failure(&self.name, &error))? {
+            return Ok(None);
+        }
+        self.transmit_as_is(&last)?;
         let result = match self.target {
             Target::Stream(mut writer) => writer.flush().map(|()| None),
             Target::Spool(_) => Ok(None),

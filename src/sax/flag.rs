@@ -14,5 +14,7 @@ pub(crate) const UNRESOLVED: u8 = 64;
 pub(crate) const WHOLE: u8 = 128;
 /// On a tag, which has no use for `OPENS_CDATA`: `--lenient` keeps only a part of its element.
 pub(crate) const TORN: u8 = OPENS_CDATA;
+/// On text, which has no use for `XMLNS`: it has no value, and only marks an end of an entity for `-i`.
+pub(crate) const MARK: u8 = XMLNS;
 /// On text, which has no use for `EMPTY_TAG`: a reference that `--lenient` takes for its own value.
 pub(crate) const AS_WRITTEN: u8 = EMPTY_TAG;

@@ -16,7 +16,7 @@ use super::rescue::Rescue;
 use super::rescue::recover::Recovery;
 use super::settings::Settings;
 use crate::base::error::{Error, Place, Result, printable};
-use crate::io::{Body, Charset, Input, Opened};
+use crate::io::{Body, Input, Opened};
 use std::time::Instant;
 
 /// Called where the records of a chunk seem to begin. It may move the window past them.
@@ -90,10 +90,7 @@ impl<'a> Reader<'a> {
 
     /// Opens an input as UTF-8, in the encoding that the settings force or that it declares.
     pub(crate) fn open_text(&self, input: Input) -> Result<Opened> {
-        let known = |name: &String| {
-            Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")))
-        };
-        input.open(self.settings.encoding.as_ref().map(known).transpose()?.as_ref(), &self.settings.budget())
+input.open(self.settings.charset()?.as_ref(), &self.settings.budget())
     }
 
     fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {

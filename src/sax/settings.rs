@@ -1,10 +1,10 @@
 //! The options that every tool shares.
 
 use super::scan::Lane;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
-use crate::io::Budget;
+use crate::io::{Budget, Charset};
 use std::path::PathBuf;
 
 /// Where declarations come from.
@@ -160,6 +160,21 @@ impl Settings {
     /// The most memory for values that must be whole. Even the smallest budget has room for ordinary ones.
     pub(crate) fn value_limit(&self) -> usize {
         (self.memory / 2).max(4 << 20)
+    }
+
+    /// Under `--keep-going`, counts an input's error in the report. Otherwise returns it.
+    pub(crate) fn pass_over(&self, error: Error) -> Result<()> {
+        if !self.keep_going || (error.kind() == ErrorKind::Usage && error.place().is_none()) {
+            return Err(error);
+        }
+        self.report.fail(error.to_string());
+        Ok(())
+    }
+
+    /// The one that `--encoding` forces.
+    pub(crate) fn charset(&self) -> Result<Option<Charset>> {
+        let known = |name: &String| Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")));
+        self.encoding.as_ref().map(known).transpose()
     }
 
     /// How many threads can run a tool, each with room for its chunks.

@@ -30,6 +30,7 @@ pub mod index;
 pub mod nest;
 pub mod pair;
 pub mod route;
+pub mod sed;
 pub mod select;
 pub mod sort;
 pub mod split;

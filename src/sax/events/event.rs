@@ -54,6 +54,17 @@ pub struct Event<'a> {
 }
 
 impl<'a> Event<'a> {
+    /// The same tag spelt as `raw`, whose name is `name_length` bytes long.
+    pub(crate) fn rewritten<'b>(&self, raw: &'b [u8], name_length: usize) -> Event<'b> {
+        let start = if self.kind == Kind::End { 2 } else { 1 };
+        Event {
+            name: Name::leading(&raw[start..], name_length),
+            raw,
+            attributes: &raw[start + name_length..],
+            ..*self
+        }
+    }
+
     #[inline(always)]
     pub(crate) const fn new(kind: Kind, raw: &'a [u8]) -> Self {
         Self { kind, flags: 0, name: Name::EMPTY, raw, attributes: &[], offset: 0 }
@@ -198,6 +209,7 @@ impl<'a> Event<'a> {
     pub(crate) fn content(&self) -> &'a [u8] {
         let has = |flag| usize::from(self.flags & flag != 0);
         let (before, after) = match self.kind {
+            Kind::Text if self.flags & flag::MARK != 0 => return &[],
             Kind::Text => (0, 0),
             Kind::CData => (9 * has(flag::OPENS_CDATA), 3 * has(flag::CLOSES_CDATA)),
             Kind::Comment => (4, 3),

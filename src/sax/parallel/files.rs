@@ -1,7 +1,7 @@
 //! Reads the documents of a corpus as one stream, with helpers for its files and for the chunks of each.
 
 use super::records::{Done, Forking, Share, worker};
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, Result};
 use crate::io::Input;
 use crate::sax::corpus::{Documents, FileJob, FileWorker, each_document};
 use crate::sax::events::event::Event;
@@ -105,11 +105,7 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
     }
 
     fn trouble(&mut self, _: &str, error: Error, _: bool) -> Result<()> {
-        if !self.reader.settings.keep_going || error.kind() == ErrorKind::Usage {
-            return Err(error);
-        }
-        self.reader.settings.report.fail(error.to_string());
-        Ok(())
+        self.reader.settings.pass_over(error)
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::base::escape::{Position, escape};
 use crate::base::lexical::{Reference, is_char, push_char, reference};
 use crate::base::name_map::Name;
 use crate::dtd::{Entities, EntityBody, Meter, Purpose, expand_entity_in_attribute};
-use crate::io::Input;
+use crate::io::{Input, closing_mark, opening_mark};
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::Handler;
 use crate::sax::flag;
@@ -129,6 +129,20 @@ impl General<'_> {
     }
 
     fn expand(&mut self, name: &[u8], text: Arc<[u8]>, handler: &mut dyn Handler) -> Result<()> {
+        if !self.document.prolog.keeps_references() || self.expansion.is_active() {
+            return self.expand_unmarked(name, text, handler);
+        }
+        let mark = |general: &mut Self, handler: &mut dyn Handler, raw: Vec<u8>| {
+            general.emit(handler, Event { flags: flag::MARK | flag::BLANK, ..Event::new(Kind::Text, &raw) })
+        };
+        mark(self, handler, opening_mark(name))?;
+        self.expansion.checksum = Some(crc32fast::Hasher::new());
+        let result = self.expand_unmarked(name, text, handler);
+        let checksum = self.expansion.checksum.take().unwrap_or_default().finalize();
+        result.and_then(|()| mark(self, handler, closing_mark(checksum)))
+    }
+
+    fn expand_unmarked(&mut self, name: &[u8], text: Arc<[u8]>, handler: &mut dyn Handler) -> Result<()> {
         self.meter().charge(text.len())?;
         self.emit(handler, Event { name: Name::new(name), ..Event::new(Kind::Reference, &[]) })?;
         if !text.iter().any(|byte| b"<>&]\r".contains(byte)) {

@@ -20,9 +20,15 @@ pub(in crate::sax) struct Expansion {
     /// The external entity that was read last.
     pub(in crate::sax) last_file: Option<(PathBuf, Arc<[u8]>)>,
     pub(in crate::sax) left_unresolved: bool,
+    /// Under `-i`: of the bytes of the outermost entity's events.
+    pub(super) checksum: Option<crc32fast::Hasher>,
 }
 
 impl Expansion {
+    pub(super) fn note(&mut self, raw: &[u8]) {
+        self.checksum.iter_mut().for_each(|checksum| checksum.update(raw));
+    }
+
     pub(in crate::sax) fn is_active(&self) -> bool {
         !self.frames.is_empty()
     }

@@ -67,6 +67,7 @@ impl General<'_> {
 
     pub(in crate::sax) fn emit(&mut self, handler: &mut dyn Handler, mut event: Event) -> Result<()> {
         event.flags |= self.expansion.flag();
+        self.expansion.note(event.raw);
         self.document.emit(handler, &event)
     }
 

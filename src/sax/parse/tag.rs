@@ -45,6 +45,7 @@ impl General<'_> {
         if self.expansion.floor() == Some(self.document.depth) {
             return self.fail(0, "an entity closes an element that it did not open");
         }
+        self.expansion.note(raw);
         self.document
             .close(handler, &Event { flags: self.expansion.flag(), offset: self.offset, ..Event::end(name, raw) })
     }
@@ -96,6 +97,7 @@ impl General<'_> {
             // In an entity CR LF is two characters, and so two spaces.
             written.iter_mut().filter(|byte| has_own_cr && **byte == b'\r').for_each(|byte| *byte = b' ');
         }
+        let original = raw;
         let mut raw = if written.is_empty() { raw } else { &written };
         // What paths see of the tag, which may differ from what is copied.
         let (mut seen, as_text) =
@@ -105,6 +107,10 @@ impl General<'_> {
         } else if !as_text.is_empty() && self.repairs.lenient {
             seen = &as_text;
         }
+        if self.document.prolog.keeps_references() && !self.repairs.lenient && !self.expansion.is_active() {
+            raw = original;
+        }
+        self.expansion.note(raw);
         let name = Name::leading(&raw[1..], length);
         self.document.start(
             handler,

@@ -1,4 +1,4 @@
-//! `xcat --indent`.
+//! `xcat --indent` and `--minify`.
 //!
 //! An element with any text of its own must be left alone, and that may show only at its end. So
 //! each top-level element is queued whole, with a note on each start tag, before it is written.
@@ -41,14 +41,15 @@ pub(super) struct Indenter {
 }
 
 struct Layout {
-    width: usize,
+    /// `None` puts each top-level element on one line.
+    width: Option<usize>,
     depth: usize,
     /// The depth of the element that is being copied as it is.
     verbatim: Option<usize>,
 }
 
 impl Indenter {
-    pub(super) fn new(width: usize, budget: Budget) -> Self {
+    pub(super) fn new(width: Option<usize>, budget: Budget) -> Self {
         Self {
             queue: EventQueue::new(budget),
             open: Vec::new(),
@@ -124,12 +125,13 @@ impl Layout {
             if event.is_character_data() || event.raw().is_empty() {
                 return Ok(());
             }
-            (0..self.depth * self.width).try_for_each(|_| output.write(b" "))?;
+            (0..self.depth * self.width.unwrap_or(0)).try_for_each(|_| output.write(b" "))?;
             self.verbatim = is_left_alone.then_some(self.depth);
         }
         output.write(event.raw())?;
         self.verbatim.take_if(|depth| *depth == self.depth && event.kind() == Kind::End);
         self.depth += usize::from(event.kind() == Kind::Start);
-        if self.verbatim.is_none() { output.write(b"\n") } else { Ok(()) }
+        let ends_line = self.width.is_some() || (self.depth == 0 && event.kind() == Kind::End);
+if self.verbatim.is_none() && ends_line { output.write(b"\n") } else { Ok(()) }
     }
 }

@@ -1,11 +1,14 @@
-//! xcat: checks and copies, and can add a root or indent.
+//! xcat: checks and copies, and can add a root, lay out anew, or strip namespaces.
 
+mod canonical;
 mod indent;
+mod strip;
 
 use super::common::{DECLARATION, tag_name};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Mode, Preface, Prologs, Reader, Settings, Sink, Writer};
+use canonical::Canonicaliser;
 use indent::Indenter;
 
 /// What to change while copying.
@@ -16,16 +19,32 @@ pub struct Options {
     pub wrap: Option<String>,
     /// Indent by this many spaces a level (`--indent`).
     pub indent: Option<usize>,
+    /// Drop the white space that indenting would be free to change (`--minify`).
+    pub minify: bool,
+    /// Drop prefixes and namespace declarations (`--strip-ns`).
+    pub strip_namespaces: bool,
+    /// Write Canonical XML 1.0, with comments (`--c14n`).
+    pub canonical: bool,
+    /// Colour the output for a terminal (`--color`).
+    pub colour: bool,
 }
 
 /// Copies the inputs.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let wrap = options.wrap.as_deref().map(|name| tag_name(Some(name), "")).transpose()?;
-    let indenter = options.indent.map(|width| Indenter::new(width, settings.budget().sequential()));
+    if options.canonical && (wrap.is_some() || options.indent.is_some() || options.minify) {
+        return Err(Error::usage("--c14n fixes every byte, so pipe into it what --wrap, --indent or --minify give"));
+    }
+    if options.colour {
+        output.colour();
+    }
+    let indenter = (options.indent.is_some() || options.minify).then(|| Indenter::new(options.indent, settings.budget().sequential()));
     let preface = Preface::new(wrap, settings.budget().sequential());
     let prologs = if wrap.is_some() { Prologs::Wrapped } else { Prologs::Kept };
-    let mode = Mode { prologs, wants_declarations: indenter.is_some(), ..Mode::default() };
-    let mut copier = Copier { writer: Writer::new(output), indenter, wrap, preface, is_wrapping: false, depth: 0 };
+    // The canonical form has the attribute defaults of the whole DTD.
+    let mode = Mode { prologs, wants_declarations: indenter.is_some(), strict: options.canonical, whole_dtd: options.canonical, ..Mode::default() };
+    let (canonicaliser, stripped) = (options.canonical.then(Canonicaliser::default), options.strip_namespaces.then(Vec::new));
+    let mut copier = Copier { writer: Writer::new(output), indenter, canonicaliser, stripped, wrap, preface, is_wrapping: false, depth: 0 };
     let result = Reader::new(settings, mode).read_all(inputs, &mut copier).and_then(|()| copier.finish());
     let is_closed = copier.indenter.is_some() || (copier.depth == 0 && !copier.is_wrapping);
     copier.writer.conclude(result, is_closed)
@@ -34,6 +53,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
 struct Copier<'a, 'o> {
     writer: Writer<'a, 'o>,
     indenter: Option<Indenter>,
+    canonicaliser: Option<Canonicaliser>,
+    /// Under `--strip-ns`: room for a tag.
+    stripped: Option<Vec<u8>>,
     wrap: Option<&'a str>,
     preface: Preface,
     is_wrapping: bool,
@@ -43,9 +65,12 @@ struct Copier<'a, 'o> {
 impl Copier<'_, '_> {
     #[inline]
     fn write(&mut self, event: &Event) -> Result<()> {
-        match &mut self.indenter {
-            Some(indenter) => indenter.event(event, self.writer.output),
-            None => self.writer.put(event.raw()),
+        let stripped = self.stripped.as_mut().map(|raw| strip::strip(event, raw)).transpose()?;
+        let event = stripped.as_ref().unwrap_or(event);
+        match (&mut self.indenter, &mut self.canonicaliser) {
+            (Some(indenter), _) => indenter.event(event, self.writer.output),
+            (_, Some(canonicaliser)) => canonicaliser.event(event, self.writer.output),
+            _ => self.writer.put(event.raw()),
         }
     }
 
@@ -92,7 +117,7 @@ impl Handler for Copier<'_, '_> {
                 self.write(event)?;
             }
         }
-        Ok(if self.indenter.is_some() { Flow::Continue } else { Flow::Copy })
+        Ok(if self.indenter.is_some() || self.canonicaliser.is_some() || self.stripped.is_some() { Flow::Continue } else { Flow::Copy })
     }
 
     fn idle(&mut self) -> Result<()> {

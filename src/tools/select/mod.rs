@@ -23,7 +23,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if wrap.is_some() && (options.null || !prints || options.with_names) {
         return Err(Error::usage("--wrap writes XML, so it does not go with -0, -H, -l, --count or -q"));
     }
-    let (mut query, mut is_xml) = (Query::new(settings), options.show == Show::Nodes && !options.with_names);
+    let (mut query, mut are_elements) = (Query::new(settings), options.show == Show::Nodes);
     if options.is_by_input() {
         query.separate_inputs();
     }
@@ -38,7 +38,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             query.label(variable, text);
         }
         query.mark_record(variable);
-        is_xml &= !selects.leaves && !selects.attributes;
+        are_elements &= !selects.leaves && !selects.attributes;
         lifts |= options.show == Show::Nodes && selects.elements;
         prints_all |= options.show == Show::Nodes && selects.its_start;
     }
@@ -47,11 +47,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         None if lifts && !prints_all => Prologs::Lifted,
         _ => Prologs::Kept,
     };
+    if options.colour && (are_elements || wrap.is_some()) {
+        output.colour();
+    }
     let preface = (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential()));
     let mut selector = Selector::new(options, preface, output, settings);
     let result = query.compile(settings)?.run_parallel(inputs, &mut selector);
     let Selector { printer, count, open, .. } = &mut selector;
-    printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { is_xml && *open == 0 })?;
+    printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { are_elements && !options.with_names && *open == 0 })?;
     match wrap {
         Some(name) => {
             printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?;

@@ -33,6 +33,8 @@ pub struct Options {
     pub wrap: Option<String>,
     /// Take each input by itself, and put its name before what is printed of it (`-H`).
     pub with_names: bool,
+    /// Colour the output for a terminal, if all of it is XML (`--color`).
+    pub colour: bool,
 }
 
 impl Options {

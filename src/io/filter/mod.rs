@@ -1,0 +1,21 @@
+//! What an output may do to its bytes last of all.
+
+mod colour;
+mod markup;
+mod restore;
+
+pub(super) use colour::Colours;
+pub(super) use restore::Restorer;
+pub(crate) use restore::{closing_mark, opening_mark};
+
+use std::io;
+
+/// It gets the bytes of an output in order, cut anywhere, and appends what is to be written to `out`.
+pub(super) trait Filter {
+    fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()>;
+
+    /// Comes last. False if the file that the output replaces is better left alone.
+    fn finish(&mut self, _out: &mut Vec<u8>) -> io::Result<bool> {
+        Ok(true)
+    }
+}

@@ -1,0 +1,79 @@
+//! `xcat --c14n`: Canonical XML 1.0, with comments.
+
+use crate::base::error::Result;
+use crate::base::lexical::{copy_until, split_name};
+use crate::io::Output;
+use crate::sax::{Event, Kind, Scope};
+
+#[derive(Default)]
+pub(super) struct Canonicaliser {
+    scope: Scope,
+    depth: usize,
+    has_root: bool,
+    written: Vec<u8>,
+}
+
+fn escape(mut value: &[u8], is_special: impl Fn(u8) -> bool + Copy, out: &mut Vec<u8>) {
+    while let [special, rest @ ..] = copy_until(value, is_special, out) {
+        match special {
+            b'&' => out.extend_from_slice(b"&amp;"),
+            b'<' => out.extend_from_slice(b"&lt;"),
+            b'>' => out.extend_from_slice(b"&gt;"),
+            b'"' => out.extend_from_slice(b"&quot;"),
+            space => out.extend_from_slice(format!("&#x{space:X};").as_bytes()),
+        }
+        value = rest;
+    }
+}
+
+impl Canonicaliser {
+    fn start(&mut self, tag: &Event) -> Result<()> {
+        (self.depth, self.has_root) = (self.depth + 1, true);
+        self.scope.open(tag, self.depth)?;
+        let mut attributes = Vec::new();
+        for attribute in tag.attributes() {
+            let (name, value, (prefix, local)) = (attribute.name.bytes, attribute.decoded()?, split_name(attribute.name.bytes));
+            let uri = if prefix.is_empty() { &[] } else { self.scope.uri(prefix) };
+            // Declarations come first, and only those that change anything.
+            let order = match attribute.declared_prefix() {
+                Some(prefix) if prefix == b"xml" || *value == *self.scope.uri_at(prefix, self.depth - 1) => continue,
+                Some(prefix) => (None, prefix),
+                None => (Some(uri), if uri.is_empty() { name } else { local }),
+            };
+            attributes.push((order, name, value));
+        }
+        attributes.sort_unstable();
+        self.written.extend([b"<", tag.name()].into_iter().flatten());
+        for (_, name, value) in attributes {
+            self.written.extend([b" ", name, b"=\""].into_iter().flatten());
+            escape(&value, |byte| (byte == b'&') | (byte == b'<') | (byte == b'"') | (byte < b' '), &mut self.written);
+            self.written.push(b'"');
+        }
+        self.written.push(b'>');
+        Ok(())
+    }
+
+    pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
+        let mut scratch = Vec::new();
+        let (value, name) = (event.value(&mut scratch)?, event.name());
+        let parts: &[&[u8]] = match event.kind() {
+            Kind::Start => self.start(event).map(|()| &[])?,
+            Kind::End => {
+                self.scope.close(self.depth);
+                self.depth -= 1;
+                return output.write_all(&[b"</", name, b">"]);
+            }
+            Kind::Text | Kind::CData if self.depth > 0 => {
+                escape(value, |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'\r'), &mut self.written);
+                &[]
+            }
+            Kind::Comment => &[b"<!--", value, b"-->"],
+            Kind::Instruction => &[b"<?", name, if value.is_empty() { b"" } else { b" " }, value, b"?>"],
+            _ => return Ok(()),
+        };
+        let line_end = |is_after_root: bool| if self.depth == 0 && self.has_root == is_after_root { &b"\n"[..] } else { b"" };
+        output.write_all(&[&self.written, line_end(true)])?;
+        self.written.clear();
+        output.write_all(parts).and_then(|()| output.write(line_end(false)))
+    }
+}

@@ -1,0 +1,122 @@
+//! What the actions on one node come to, and the start tag that results.
+
+use super::action::{Action, Fragment, Spot};
+use crate::base::error::{Error, Result, shown};
+use crate::base::escape::{Position, escape};
+use crate::base::lexical::skip_space;
+use crate::path::NodeKind;
+use crate::sax::Event;
+
+/// An action that has been checked.
+pub(super) struct Step {
+    pub(super) action: Action,
+    pub(super) fragment: Fragment,
+    /// For `--set-expr`, the index of the variable that has its value.
+    pub(super) variable: usize,
+}
+
+pub(super) struct Edit<'a> {
+    pub(super) kind: NodeKind,
+    /// In the order of the command line.
+    pub(super) steps: Vec<&'a Step>,
+    /// The value of the last `--set-expr`.
+    pub(super) computed: Vec<u8>,
+}
+
+impl Action {
+    pub(super) fn suits(&self, kind: NodeKind) -> bool {
+        match self {
+            _ if matches!(kind, NodeKind::Root | NodeKind::Namespace) => false,
+            Self::Attribute(..) | Self::Insert(Spot::First | Spot::Last, _) => kind == NodeKind::Element,
+            Self::Rename(_) => matches!(kind, NodeKind::Element | NodeKind::Attribute),
+            Self::Insert(..) => kind != NodeKind::Attribute,
+            _ => true,
+        }
+    }
+}
+
+impl<'a> Edit<'a> {
+    fn last(&self, is_wanted: impl Fn(&Action) -> bool) -> Option<&'a Step> {
+        self.steps.iter().rfind(|step| is_wanted(&step.action)).copied()
+    }
+
+    pub(super) fn setter(&self) -> Option<&'a Step> {
+        self.last(|action| matches!(action, Action::Set(_) | Action::SetExpression(_)))
+    }
+
+    pub(super) fn value(&self) -> Option<&[u8]> {
+        self.setter().map(|step| if let Action::Set(text) = &step.action { text.as_bytes() } else { &self.computed })
+    }
+
+    pub(super) fn name(&self) -> Option<&'a [u8]> {
+        self.steps.iter().rev().find_map(|step| if let Action::Rename(name) = &step.action { Some(name.as_bytes()) } else { None })
+    }
+
+    /// The last `--delete` or `--replace`.
+    pub(super) fn remover(&self) -> Option<&'a Step> {
+        self.last(|action| matches!(action, Action::Delete | Action::Insert(Spot::Instead, _)))
+    }
+
+    pub(super) fn fragments(&self, spot: Spot) -> impl Iterator<Item = &'a Fragment> {
+        self.steps.iter().filter(move |step| matches!(step.action, Action::Insert(own, _) if own == spot)).map(|step| &step.fragment)
+    }
+
+    pub(super) fn has_fragments_inside(&self) -> bool {
+        self.last(|action| matches!(action, Action::Insert(Spot::First | Spot::Last, _))).is_some()
+    }
+
+    /// Whether an element that was empty gets content.
+    pub(super) fn fills(&self) -> bool {
+        self.has_fragments_inside() || self.value().is_some_and(|value| !value.is_empty())
+    }
+
+    fn attributes(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        self.steps.iter().filter_map(|step| if let Action::Attribute(name, value) = &step.action { Some((name.as_bytes(), value.as_bytes())) } else { None })
+    }
+}
+
+/// Appends a value and its closing quote, with no more references than that quote needs.
+fn push_quoted(value: &[u8], quote: u8, tag: &mut Vec<u8>) {
+    for &byte in value {
+        if matches!(byte, b'"' | b'\'') && byte != quote { tag.push(byte) } else { escape(&[byte], Position::Attribute, tag) }
+    }
+    tag.push(quote);
+}
+
+/// Appends a start tag with the edits of its element and of the attributes of these names.
+pub(super) fn rewrite_tag(tag: &Event, element: Option<&Edit>, edits: &[(Vec<u8>, Edit)], out: &mut Vec<u8>) -> Result<()> {
+    out.push(b'<');
+    out.extend_from_slice(element.and_then(Edit::name).unwrap_or(tag.name()));
+    let (mut rest, mut settings) = (&tag.raw()[1 + tag.name().len()..], element.into_iter().flat_map(Edit::attributes).collect::<Vec<_>>());
+    if edits.is_empty() && settings.is_empty() {
+        out.extend_from_slice(rest);
+        return Ok(());
+    }
+    let (mut names, mut edits, mut written, mut quote) = (Vec::new(), edits.iter().peekable(), tag.written_attributes(), b'"');
+    // Paths see the written attributes, and after them the defaults of the DTD.
+    for seen in tag.attributes() {
+        let (edit, own) = (edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit), written.next());
+        rest = &rest[own.map_or(0, |own| own.raw.len())..];
+        if edit.map_or(own.is_none(), |edit| edit.remover().is_some()) {
+            continue;
+        }
+        let (own, name) = (own.unwrap_or(seen), edit.and_then(Edit::name).unwrap_or(seen.name.bytes));
+        let setting = settings.extract_if(.., |(wanted, _)| *wanted == name).last().map(|(_, value)| value);
+        let (start, opened) = (skip_space(own.raw, 0), own.raw.len() - own.quoted.len() - 1);
+        quote = own.raw[opened - 1];
+        out.extend([&own.raw[..start], name, &own.raw[start + own.name.bytes.len()..opened]].into_iter().flatten());
+        match setting.or(edit.and_then(Edit::value)).filter(|value| !seen.decoded().is_ok_and(|old| *old == **value)) {
+            Some(value) => push_quoted(value, quote, out),
+            None => out.extend_from_slice(&own.raw[opened..]),
+        }
+        names.push(name);
+    }
+    while let Some(&(name, _)) = settings.first() {
+        out.extend([b" ", name, b"=", &[quote]].into_iter().flatten());
+        settings.extract_if(.., |(other, _)| *other == name).last().into_iter().for_each(|(_, value)| push_quoted(value, quote, out));
+    }
+    out.extend_from_slice(rest);
+    names.sort_unstable();
+    let twice = names.windows(2).find(|pair| pair[0] == pair[1]);
+    twice.map_or(Ok(()), |pair| Err(Error::usage(format!("<{}> would have two attributes called {}; delete the other one too", shown(tag.name()), shown(pair[0])))))
+}

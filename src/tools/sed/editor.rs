@@ -1,0 +1,278 @@
+//! Copies the input, and applies the edit of each node as that goes by.
+
+use super::action::{Action, Fragment, Spot};
+use super::edit::{Edit, Step, rewrite_tag};
+use super::page::Page;
+use crate::base::error::{Error, Result};
+use crate::base::escape::{Position, escape};
+use crate::io::{Output, Spooled};
+use crate::path::{Ancestry, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::sax::{Event, Kind};
+use std::sync::Arc;
+
+/// By variable: the steps of an `-e`. Other variables have none.
+pub(super) type Script = Arc<[Vec<Step>]>;
+
+/// A node whose edit has begun.
+struct Open<'a> {
+    edit: Edit<'a>,
+    depth: usize,
+    /// How its own line starts, and that of its last child.
+    indent: Vec<u8>,
+    child_indent: Vec<u8>,
+    owes_first: bool,
+    /// Its content is left out.
+    is_muted: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Counts {
+    /// By variable.
+    pub(super) matches: Vec<u64>,
+    /// Top-level elements in the input, and in the output.
+    pub(super) roots: [u64; 2],
+    /// A top-level node was removed, or got a neighbour.
+    touches_top: bool,
+}
+
+pub(super) struct Editor<'a, 'o> {
+    script: &'a Script,
+    pub(super) page: Page<'a, 'o>,
+    pub(super) counts: Counts,
+    /// The node whose first event comes next, and its attributes by name.
+    coming: Option<Edit<'a>>,
+    attributes: Vec<(Vec<u8>, Edit<'a>)>,
+    open: Vec<Open<'a>>,
+    /// The kinds of the matches that have been entered.
+    entered: Vec<NodeKind>,
+    depth: usize,
+    scratch: Vec<u8>,
+}
+
+impl<'a, 'o> Editor<'a, 'o> {
+    pub(super) fn new(script: &'a Script, output: &'a mut Output<'o>) -> Self {
+        let (counts, (attributes, open, entered, scratch)) = (Counts { matches: vec![0; script.len()], ..Counts::default() }, Default::default());
+        Self { script, page: Page::new(output), counts, coming: None, attributes, open, entered, depth: 0, scratch }
+    }
+
+    fn is_muted(&self) -> bool {
+        self.open.last().is_some_and(|open| open.is_muted)
+    }
+
+    /// Whether the innermost element gets children, which must be indented like its own.
+    fn watches_children(&self) -> bool {
+        self.open.last().is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.has_fragments_inside())
+    }
+
+    /// Counts a fragment that goes beside a node which lies in `depth` elements.
+    fn admit<'f>(&mut self, fragment: &'f Fragment, depth: usize) -> Result<&'f Fragment> {
+        self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
+        if depth == 0 && fragment.has_text { Err(Error::usage("the fragment has text, which cannot stand outside every element")) } else { Ok(fragment) }
+    }
+
+    /// Comes before any child that is not white space.
+    fn before_child(&mut self) -> Result<()> {
+        let Some(open) = self.open.last_mut() else { return Ok(()) };
+        open.child_indent.clone_from(&self.page.indent);
+        if std::mem::take(&mut open.owes_first) {
+            open.edit.fragments(Spot::First).try_for_each(|fragment| self.page.line(fragment, &open.child_indent))?;
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, edit: Edit<'a>, event: &Event) -> Result<()> {
+        let (outer, is_element) = (self.depth - usize::from(event.kind() == Kind::Start), edit.kind == NodeKind::Element);
+        let is_placed = edit.steps.iter().any(|step| matches!(step.action, Action::Insert(..)));
+        self.counts.touches_top |= outer == 0 && (is_placed || edit.remover().is_some());
+        let indent = if is_placed { self.page.indent.clone() } else { Vec::new() };
+        for fragment in edit.fragments(Spot::Before) {
+            self.admit(fragment, outer).and_then(|fragment| self.page.line(fragment, &indent))?;
+        }
+        match (edit.remover(), edit.value()) {
+            (Some(Step { action: Action::Delete, .. }), _) => self.page.delete(),
+            (Some(step), _) => self.page.flush().and_then(|()| self.admit(&step.fragment, outer)).and_then(|fragment| self.page.fragment(fragment, &indent))?,
+            (None, _) if is_element => self.start_element(&edit, event, &indent)?,
+            (None, Some(value)) => self.set_leaf(event, value)?,
+            (None, None) => self.page.copy(event.raw())?,
+        }
+        self.counts.roots[1] -= u64::from(is_element && outer == 0 && edit.remover().is_some());
+        let is_muted = edit.remover().is_some() || edit.setter().is_some();
+        self.open.push(Open { depth: outer + 1, indent, child_indent: Vec::new(), owes_first: !is_muted, is_muted, edit });
+        Ok(())
+    }
+
+    fn write_tag(&mut self, edit: Option<&Edit>, tag: &Event, opens: bool) -> Result<()> {
+        self.scratch.clear();
+        rewrite_tag(tag, edit, &self.attributes, &mut self.scratch)?;
+        if opens && tag.is_empty_tag() {
+            self.scratch.remove(self.scratch.len() - 2);
+        }
+        self.page.markup(&self.scratch)
+    }
+
+    fn start_element(&mut self, edit: &Edit, tag: &Event, indent: &[u8]) -> Result<()> {
+        self.write_tag(Some(edit), tag, edit.fills())?;
+        let Some(value) = edit.value() else { return Ok(()) };
+        edit.fragments(Spot::First).try_for_each(|fragment| self.page.fragment(fragment, indent))?;
+        self.scratch.clear();
+        escape(value, Position::Text, &mut self.scratch);
+        self.page.markup(&self.scratch)
+    }
+
+    fn set_leaf(&mut self, event: &Event, value: &[u8]) -> Result<()> {
+        let holds = |part: &[u8]| memchr::memmem::find(value, part).is_some();
+        self.scratch = match event.kind() {
+            Kind::Comment if holds(b"--") || value.ends_with(b"-") => return Err(Error::usage("a comment can neither hold '--' nor end in '-'")),
+            Kind::Instruction if holds(b"?>") => return Err(Error::usage("a processing instruction cannot hold '?>'")),
+            Kind::Comment => [b"<!--", value, b"-->"].concat(),
+            Kind::Instruction => [b"<?", event.name(), b" ", value, b"?>"].concat(),
+            _ => Vec::new(),
+        };
+        if event.is_character_data() {
+            escape(value, Position::Text, &mut self.scratch);
+        }
+        self.page.markup(&self.scratch)
+    }
+
+    fn end_element(&mut self, open: &Open, tag: &Event) -> Result<()> {
+        let edit = &open.edit;
+        if edit.has_fragments_inside() {
+            let (closing, first) = (&self.page.indent, edit.fragments(Spot::First).filter(|_| open.owes_first));
+            // An element that has only a line end for content shows no more than that it is indented.
+            let deeper = if open.owes_first && !closing.is_empty() { [&closing[..], if closing.ends_with(b"\t") { &b"\t"[..] } else { b"  " }].concat() } else { Vec::new() };
+            let indent = if open.owes_first { &deeper } else { &open.child_indent };
+            first.chain(edit.fragments(Spot::Last)).try_for_each(|fragment| self.page.line(fragment, indent))?;
+        }
+        let rest = tag.raw().get(2 + tag.name().len()..).or(edit.fills().then_some(b">"));
+        rest.iter().flat_map(|&rest| [b"</", edit.name().unwrap_or(tag.name()), rest]).try_for_each(|part| self.page.markup(part))
+    }
+
+    /// Ends the innermost edit. An element's comes with its end tag.
+    fn end(&mut self, tag: Option<&Event>) -> Result<()> {
+        let Some(open) = self.open.pop() else { return Ok(()) };
+        tag.filter(|_| open.edit.remover().is_none()).map_or(Ok(()), |tag| self.end_element(&open, tag))?;
+        for fragment in open.edit.fragments(Spot::After) {
+            // After a deleted node it takes that one's place.
+            let is_in_place = !self.page.indent.is_empty() || !self.page.is_settled();
+            self.admit(fragment, open.depth - 1)?;
+            self.page.flush()?;
+            if is_in_place { self.page.fragment(fragment, &open.indent) } else { self.page.line(fragment, &open.indent) }?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn edit(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        let is_own_end = event.kind() == Kind::End && self.open.last().is_some_and(|open| open.depth == ancestry.depth);
+        if self.watches_children() && !is_own_end && (!event.is_blank() || self.coming.is_some()) {
+            self.before_child()?;
+        }
+        self.depth = ancestry.depth - usize::from(event.kind() == Kind::End);
+        let result = match self.coming.take() {
+            Some(edit) => self.begin(edit, event),
+            None if is_own_end => self.end(Some(event)),
+            None if self.is_muted() => Ok(()),
+            None if !self.attributes.is_empty() => self.write_tag(None, event, false),
+            None => self.page.copy(event.raw()),
+        };
+        self.attributes.clear();
+        result
+    }
+}
+
+impl Visitor for Editor<'_, '_> {
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        let edit = if self.entered.last() == Some(&NodeKind::Attribute) { self.attributes.last_mut().map(|(_, edit)| edit) } else { self.coming.as_mut() };
+        if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable.index())) {
+            node.own_value(&mut self.scratch)?.unwrap_or_default().clone_into(&mut edit.computed);
+        }
+        Ok(())
+    }
+
+    fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        if node.kind == NodeKind::Value {
+            return matches.variables().try_for_each(|variable| self.enter(variable, node));
+        }
+        self.enter_all(matches, node).and_then(|()| self.leave_all(matches, node.ancestry))
+    }
+
+    fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        matches.variables().for_each(|variable| self.counts.matches[variable.index()] += 1);
+        // What lies in content that is left out counts as no kind of node.
+        self.entered.push(if self.is_muted() { NodeKind::Value } else { node.kind });
+        if self.is_muted() {
+            return Ok(());
+        }
+        let steps: Vec<_> = matches.variables().flat_map(|variable| &self.script[variable.index()]).collect();
+        if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
+            return Err(Error::usage(format!("{} cannot be applied to this kind of node; narrow its path", step.action.flag())));
+        }
+        let edit = Edit { kind: node.kind, steps, computed: Vec::new() };
+        if node.kind == NodeKind::Attribute { self.attributes.push((node.name().into(), edit)) } else { self.coming = Some(edit) }
+        Ok(())
+    }
+
+    fn leave_all(&mut self, _: Matches, _: &Ancestry) -> Result<()> {
+        if matches!(self.entered.pop(), Some(NodeKind::Text | NodeKind::Comment | NodeKind::Instruction)) { self.end(None) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        if self.watches_children() { Interest::EVENTS } else { Interest::MARKUP }
+    }
+
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if ancestry.depth == 1 && event.kind() == Kind::Start {
+            self.counts.roots = self.counts.roots.map(|count| count + 1);
+        }
+        if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() { self.page.copy(event.raw()) } else { self.edit(event, ancestry) }
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.page.writer.output.flush()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        // The line of a log's last record is whole, and its reader must see that.
+        if self.entered.is_empty() && self.page.is_settled() { self.page.flush().and_then(|()| self.idle()) } else { Ok(()) }
+    }
+}
+
+impl Parallel for Editor<'_, '_> {
+    /// With the start of the line that it ends in.
+    type Part = (Spooled, Counts, Vec<u8>);
+
+    fn is_between(&self) -> bool {
+        !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
+        let script = self.script.clone();
+        Some(Arc::new(move |share: Share, _| {
+            let mut output = Output::spool(&share.settings.budget());
+            let mut editor = Editor::new(&script, &mut output);
+            editor.page.is_at_start = false;
+            share.visit(&mut editor)?;
+            let Editor { counts, page: Page { indent, .. }, .. } = editor;
+            Ok((output.into_spooled(), counts, indent))
+        }))
+    }
+
+    fn join(&mut self, (written, counts, indent): Self::Part) -> Result<bool> {
+        // Between two files a line end is held back, which an edit of the next one's first node would need.
+        if !self.page.indent.is_empty() && counts.touches_top {
+            return Ok(false);
+        }
+        self.page.flush().and_then(|()| self.page.writer.output.append(&written))?;
+        self.page.indent = indent;
+        let own = self.counts.matches.iter_mut().chain(&mut self.counts.roots);
+        own.zip(counts.matches.into_iter().chain(counts.roots)).for_each(|(count, more)| *count += more);
+        Ok(true)
+    }
+}

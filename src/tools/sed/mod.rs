@@ -1,0 +1,79 @@
+//! xsed: edits the nodes that paths select, and changes no other byte.
+
+mod action;
+mod edit;
+mod editor;
+mod page;
+
+pub use action::{Action, Spot};
+
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output};
+use crate::path::{NodeKind, Query, Variable};
+use crate::sax::Settings;
+use edit::Step;
+use editor::{Editor, Script};
+
+/// An `-e` and its actions.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Rule {
+    /// Every match is edited, nested ones too.
+    pub path: String,
+    /// In order.
+    pub actions: Vec<Action>,
+}
+
+impl Rule {
+    /// A path with its actions.
+    pub fn new(path: impl Into<String>, actions: Vec<Action>) -> Self {
+        Self { path: path.into(), actions }
+    }
+}
+
+/// What to edit.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// All see the input as it was.
+    pub rules: Vec<Rule>,
+}
+
+/// Writes the edited inputs, and says whether every path has matched.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
+    let (mut query, mut script) = (Query::new(settings), vec![Vec::new()]);
+    query.copies_input = true;
+    for rule in &options.rules {
+        let steps = add(rule, &mut query)?;
+        let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
+        script.extend([steps].into_iter().chain(values));
+    }
+    let (script, mut engine): (Script, _) = (script.into(), query.compile(settings)?);
+    let mut editor = Editor::new(&script, output);
+    let result = engine.run_parallel(inputs, &mut editor).and_then(|()| editor.page.flush()).and_then(|()| match editor.counts.roots {
+        [1, roots] if roots != 1 => Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root"))),
+        _ => Ok(()),
+    });
+    editor.page.writer.conclude(result, engine.depth() == 0)?;
+    Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
+}
+
+fn add(Rule { path, actions }: &Rule, query: &mut Query) -> Result<Vec<Step>> {
+    if actions.is_empty() {
+        return Err(Error::usage(format!("-e {path}: an action must follow, such as --set TEXT or --delete")));
+    }
+    let (selects, node) = (query.parse(Variable::ROOT, path)?.selects(), query.variable(Variable::ROOT, path)?);
+    let kinds = [(selects.elements, NodeKind::Element), (selects.attributes, NodeKind::Attribute), (selects.leaves, NodeKind::Text)];
+    let step = |action: &Action| {
+        if !kinds.iter().any(|&(is_selected, kind)| is_selected && action.suits(kind)) {
+            return Err(Error::usage(format!("{} cannot be applied to the kind of node that {path} selects", action.flag())));
+        }
+        let variable = match action {
+            // It is parsed alone first, so that a caret points into what was typed.
+            Action::SetExpression(text) => query.parse(node, text).and_then(|_| query.value(node, &format!("string({text})")))?.index(),
+            _ => 0,
+        };
+        Ok(Step { action: action.clone(), fragment: action.check()?, variable })
+    };
+    actions.iter().map(step).collect()
+}

@@ -1,0 +1,110 @@
+//! Writes the output of xsed. It holds back the start of each line, which a deleted node takes along
+//! and an inserted one copies.
+
+use super::action::Fragment;
+use crate::base::error::Result;
+use crate::io::Output;
+use crate::sax::{Sink, Writer};
+
+const LONGEST_INDENT: usize = 64 << 10;
+
+pub(super) struct Page<'a, 'o> {
+    pub(super) writer: Writer<'a, 'o>,
+    /// A line end and the spaces after it, if those were the last bytes.
+    pub(super) indent: Vec<u8>,
+    /// A node was deleted after `indent`, or at the very start, and these spaces have followed it.
+    after_deleted: Option<Vec<u8>>,
+    pub(super) is_at_start: bool,
+}
+
+fn is_horizontal(byte: &&u8) -> bool {
+    matches!(byte, b' ' | b'\t')
+}
+
+impl<'a, 'o> Page<'a, 'o> {
+    pub(super) fn new(output: &'a mut Output<'o>) -> Self {
+        Self { writer: Writer::new(output), indent: Vec::new(), after_deleted: None, is_at_start: true }
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        self.after_deleted.is_none() && self.writer.is_settled()
+    }
+
+    #[inline]
+    pub(super) fn flush(&mut self) -> Result<()> {
+        if !self.indent.is_empty() {
+            self.writer.put(&self.indent)?;
+            self.indent.clear();
+        }
+        self.is_at_start = false;
+        self.after_deleted.take().map_or(Ok(()), |spaces| self.writer.put(&spaces))
+    }
+
+    /// Writes bytes that end in no line's start.
+    #[inline]
+    pub(super) fn markup(&mut self, bytes: &[u8]) -> Result<()> {
+        self.flush().and_then(|()| self.writer.put(bytes))
+    }
+
+    #[inline]
+    pub(super) fn copy(&mut self, mut bytes: &[u8]) -> Result<()> {
+        if self.after_deleted.is_some() {
+            bytes = self.close_gap(bytes);
+        }
+        let (start, spaces) = bytes.split_at(bytes.len() - bytes.iter().rev().take_while(is_horizontal).count());
+        let line_end = match start {
+            _ if bytes.is_empty() => return Ok(()),
+            [] if (1..LONGEST_INDENT).contains(&self.indent.len()) && self.after_deleted.is_none() => {
+                self.indent.extend_from_slice(spaces);
+                return Ok(());
+            }
+            [.., b'\r', b'\n'] => 2,
+            [.., b'\r' | b'\n'] => 1,
+            _ => return self.markup(bytes),
+        };
+        let (text, indent) = bytes.split_at(start.len() - line_end);
+        self.markup(text).map(|()| self.indent.extend_from_slice(indent))
+    }
+
+    /// Drops the line of a deleted node once that turns out to end. Returns the rest of `bytes`.
+    #[cold]
+    fn close_gap<'b>(&mut self, bytes: &'b [u8]) -> &'b [u8] {
+        let rest = &bytes[bytes.iter().take_while(is_horizontal).count()..];
+        match (rest, &mut self.after_deleted) {
+            ([], Some(spaces)) if spaces.len() < LONGEST_INDENT => spaces.extend_from_slice(bytes),
+            ([b'\r', b'\n', after @ ..] | [b'\r' | b'\n', after @ ..], _) => {
+                self.after_deleted = None;
+                self.indent.clear();
+                // The first line has no line end before it, so the one after it goes.
+                return if self.is_at_start { after } else { rest };
+            }
+            _ => return bytes,
+        }
+        rest
+    }
+
+    /// A node is left out here.
+    pub(super) fn delete(&mut self) {
+        if !self.indent.is_empty() || self.is_at_start {
+            self.after_deleted.get_or_insert_default();
+        }
+        self.writer.cut();
+    }
+
+    /// Writes a fragment whose later lines begin with `indent`. What is held back stays so.
+    pub(super) fn fragment(&mut self, fragment: &Fragment, indent: &[u8]) -> Result<()> {
+        self.writer.cut();
+        for (index, line) in fragment.lines.iter().enumerate() {
+            let start: &[u8] = if index == 0 { b"" } else if indent.is_empty() { b"\n" } else { indent };
+            self.writer.put(start).and_then(|()| self.writer.put(line))?;
+        }
+        self.is_at_start = false;
+        self.writer.cut();
+        Ok(())
+    }
+
+    /// The same on a line of its own, if there is an `indent`.
+    pub(super) fn line(&mut self, fragment: &Fragment, indent: &[u8]) -> Result<()> {
+        self.writer.put(indent).and_then(|()| self.fragment(fragment, indent))
+    }
+}
