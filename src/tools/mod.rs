@@ -27,6 +27,7 @@ pub mod fcns;
 pub mod flatten;
 pub mod head;
 pub mod index;
+pub mod json;
 pub mod nest;
 pub mod pair;
 pub mod route;

@@ -207,6 +207,10 @@ impl Visitor for Editor<'_, '_> {
         if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
             return Err(Error::usage(format!("{} cannot be applied to this kind of node; narrow its path", step.action.flag())));
         }
+        // The root node is entered also when no path selects it.
+        if steps.is_empty() {
+            return Ok(());
+        }
         let edit = Edit { kind: node.kind, steps, computed: Vec::new() };
         if node.kind == NodeKind::Attribute { self.attributes.push((node.name().into(), edit)) } else { self.coming = Some(edit) }
         Ok(())

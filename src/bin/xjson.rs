@@ -1,0 +1,69 @@
+//! xjson: turn XML into nested JSON, and back.
+
+use std::process::ExitCode;
+use xmltk::cli::{Tool, choice, option, repeated, switch};
+use xmltk::tools::json;
+
+const TOOL: Tool = Tool {
+    name: "xjson",
+    summary: "turn XML into nested JSON, and back",
+    usage: "[OPTIONS] [-e PATH] [FILE...]",
+    description: r#"Writes a line of JSON for each outermost match of -e, or without -e for each input. The keys are @name
+for attributes, then the children in order of first appearance, then #text. Names are as written, values
+are strings, an empty element is null, and what is absent is left out. White space between elements is
+no text. Comments and processing instructions in an item are dropped, and counted in a warning.
+
+A path has one shape in all items: an array if it repeats anywhere, and an object if it has attributes or
+children anywhere. A path that has text beside elements anywhere gives its whole text in reading order,
+and a warning counts the tags that are dropped; --mixed xml gives its content as XML instead.
+
+--stream decides the shapes for each item by itself, and writes it at once, as a live log needs. Without
+-e it writes a line for each top-level element.
+
+--to-xml reads JSON or JSON Lines in the same form. Each top-level value, or each member of a top-level
+array, becomes the element that -e names; without -e its keys do. A key that is no XML name, an array in
+an array, a character that XML forbids and nesting past 10,000 are errors."#,
+    examples: r##"One shape for all records:
+
+$ echo '<r><b id="1"><au>Ann</au></b><b><au>Bo</au><au>Cy</au></b></r>' | xjson -e b
+{"@id":"1","au":["Ann"]}
+{"au":["Bo","Cy"]}
+
+Inline markup:
+
+$ echo '<t l="en">On <i>E. coli</i></t>' | xjson --mixed xml
+{"t":{"@l":"en","#text":"On <i>E. coli</i>"}}
+
+Back to XML:
+
+$ echo '{"@id":1,"au":["Ann","Bo"]}' | xjson --to-xml -e b --wrap r
+<r>
+<b id="1"><au>Ann</au><au>Bo</au></b>
+</r>"##,
+    holds: "xjson holds all items on disk until the input ends; with --stream or --to-xml, one at a time.",
+    ..Tool::FILTER
+};
+
+fn main() -> ExitCode {
+    let flags = [
+        repeated("e", "PATH", "The items; several are a union. With --to-xml, their name"),
+        choice("mixed", &["text", "xml"], "What mixed content becomes [default: text]"),
+        switch("stream", "Take one pass, and decide shapes item by item"),
+        repeated("array", "NAME", "Always put elements of this name in an array"),
+        switch("to-xml", "Read JSON or JSON Lines, and write XML").conflicts_with_all(["mixed", "stream", "array"]),
+        option("wrap", "NAME", "With --to-xml, put one root around the output").requires("to-xml"),
+    ];
+    TOOL.run(flags, |invocation| {
+        let arguments = &invocation.arguments;
+        let item = Some(arguments.texts("e").join(" | ")).filter(|item| !item.is_empty());
+        if arguments.has("to-xml") {
+            let mut options = json::XmlOptions::default();
+            (options.item, options.wrap) = (item, arguments.text("wrap"));
+            return invocation.call(json::to_xml, &options).map(|()| true);
+        }
+        let mut options = json::Options::default();
+        (options.item, options.streams, options.arrays) = (item, arguments.has("stream"), arguments.texts("array"));
+        options.keeps_markup = arguments.text("mixed").as_deref() == Some("xml");
+        invocation.call(json::run, &options).map(|()| true)
+    })
+}

@@ -1,0 +1,214 @@
+//! Stores each item as tokens, and surveys the shapes of its paths on the way.
+
+use super::render::{LeftOut, Renderer, Shape};
+use super::tokens::{self, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Window};
+use crate::base::error::Result;
+use crate::base::lexical::is_blank;
+use crate::io::{Output, SpillBuffer, Spooled};
+use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::sax::{Event, Kind, Scratch, Settings};
+use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
+use std::sync::Arc;
+
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub(super) item: Variable,
+    /// Items are the top-level elements, and each is a member of the document's object.
+    pub(super) is_whole: bool,
+    /// Each item is written as it ends, in shapes of its own.
+    pub(super) streams: bool,
+}
+
+struct Open {
+    path: PathId,
+    start: u64,
+    flags: u8,
+}
+
+pub(super) struct Recorder<'a, 'o> {
+    layout: Layout,
+    survey: &'a mut Survey<Shape>,
+    output: &'a mut Output<'o>,
+    pub(super) renderer: Renderer,
+    pub(super) store: SpillBuffer,
+    pub(super) items: u64,
+    /// Of the items' path, also inside items.
+    pub(super) matches: u64,
+    limit: usize,
+    is_in_item: bool,
+    open: Vec<Open>,
+    /// By path, where its last element starts. That is a sibling if it lies after the start of the parent.
+    last: Vec<u64>,
+    /// The item's own start tag has yet to come.
+    awaits_tag: bool,
+    scratch: Vec<u8>,
+}
+
+impl<'a, 'o> Recorder<'a, 'o> {
+    pub(super) fn new(layout: Layout, renderer: Renderer, survey: &'a mut Survey<Shape>, output: &'a mut Output<'o>, settings: &Settings) -> Self {
+        let (store, limit) = (SpillBuffer::new(settings.budget().at_most(1 << 20)), settings.value_limit());
+        let (items, matches, is_in_item, open, last, awaits_tag, scratch) = Default::default();
+        Self { layout, survey, output, renderer, store, items, matches, limit, is_in_item, open, last, awaits_tag, scratch }
+    }
+
+    #[inline(always)]
+    fn begin(&mut self, path: PathId, flags: u8) -> Result<()> {
+        self.open.push(Open { path, start: self.store.len(), flags });
+        tokens::begin_element(&mut self.store, path)
+    }
+
+    #[inline(always)]
+    fn end(&mut self) -> Result<()> {
+        let Some(Open { path, start, flags }) = self.open.pop() else { return Ok(()) };
+        if flags & HAS_CHILDREN != 0 {
+            self.survey[path].has_children = true;
+            self.survey[path].is_mixed |= flags & HAS_TEXT != 0;
+        }
+        tokens::end_element(&mut self.store, start, flags)
+    }
+
+    fn start_tag(&mut self, tag: &Event) -> Result<()> {
+        let mut path = TOP;
+        if let (false, Some(parent)) = (std::mem::take(&mut self.awaits_tag), self.open.last_mut()) {
+            parent.flags |= HAS_CHILDREN;
+            path = self.survey.child(parent.path, false, tag.key(), self.limit)?;
+            let parent_start = parent.start;
+            self.keep_raw(tag)?;
+            if self.last.len() <= path {
+                self.last.resize(path + 1, 0);
+            }
+            let earlier = std::mem::replace(&mut self.last[path], self.store.len());
+            if earlier > parent_start {
+                self.survey[path].repeats = true;
+                tokens::link(&mut self.store, earlier, self.last[path])?;
+            }
+            self.begin(path, if earlier > parent_start { 0 } else { IS_FIRST })?;
+        }
+        for attribute in tag.attributes() {
+            self.survey[path].has_attributes = true;
+            let path = self.survey.child(path, true, attribute.name, self.limit)?;
+            tokens::push(&mut self.store, Tag::Attribute, path, attribute.value(&mut self.scratch)?)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn keep_raw(&mut self, event: &Event) -> Result<()> {
+        if !self.renderer.keeps_markup || event.raw().is_empty() {
+            return Ok(());
+        }
+        tokens::push(&mut self.store, Tag::Raw, TOP, event.raw())
+    }
+
+    fn end_line(&mut self) -> Result<()> {
+        self.end()?;
+        if self.layout.streams {
+            self.renderer.learn(self.survey);
+            self.renderer.write_items(&mut Window::on(&self.store), 0..self.store.len(), self.output)?;
+            for &path in self.survey.seen() { if let Some(last) = self.last.get_mut(path) { *last = 0; } }
+            self.survey.take(TOP);
+            self.store.clear();
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn add_text(store: &mut SpillBuffer, open: &mut [Open], text: &[u8]) -> Result<()> {
+    let Some(element) = open.last_mut().filter(|_| !text.is_empty()) else { return Ok(()) };
+    if element.flags & HAS_TEXT == 0 && !is_blank(text) {
+        element.flags |= HAS_TEXT;
+    }
+    tokens::push(store, Tag::Text, TOP, text)
+}
+
+impl Visitor for Recorder<'_, '_> {
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        if variable != self.layout.item {
+            self.matches += 1;
+            return Ok(());
+        }
+        (self.is_in_item, self.items) = (true, self.items + 1);
+        if self.open.is_empty() {
+            self.begin(TOP, 0)?;
+        }
+        self.awaits_tag = !self.layout.is_whole && node.kind() == NodeKind::Element;
+        add_text(&mut self.store, &mut self.open, node.own_value(&mut self.scratch)?.unwrap_or_default())
+    }
+
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
+        if variable != self.layout.item {
+            return Ok(());
+        }
+        self.is_in_item = false;
+        if self.layout.is_whole && !self.layout.streams { Ok(()) } else { self.end_line() }
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        Interest::EVENTS.when(self.is_in_item)
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+        match event.kind() {
+            _ if !self.is_in_item => return Ok(()),
+            Kind::Start => return self.start_tag(event),
+            Kind::End if self.open.len() == 1 => return Ok(()),
+            Kind::End => self.end()?,
+            Kind::Text | Kind::CData => add_text(&mut self.store, &mut self.open, event.value(&mut self.scratch)?)?,
+            _ => tokens::push(&mut self.store, Tag::Remark, TOP, b"")?,
+        }
+        self.keep_raw(event)
+    }
+
+    fn end_input(&mut self) -> Result<()> {
+        if self.open.is_empty() || self.is_in_item { Ok(()) } else { self.end_line() }
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.output.flush()
+    }
+}
+
+pub(super) struct Recorded {
+    items: u64,
+    matches: u64,
+    left_out: LeftOut,
+    findings: Findings<Shape>,
+    store: SpillBuffer,
+    written: Spooled,
+}
+
+impl Parallel for Recorder<'_, '_> {
+    type Part = Recorded;
+
+    fn is_between(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Recorded>> {
+        if self.layout.is_whole && !self.layout.streams {
+            return None;
+        }
+        let (layout, registry, mut renderer) = (self.layout, self.survey.registry(), self.renderer.clone());
+        renderer.left_out = LeftOut::default();
+        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
+            let survey = scratch.get_or_make(|| Ok(Survey::fork(&registry)))?;
+            let mut output = Output::spool(&share.settings.budget().at_most(1 << 20));
+            let mut recorder = Recorder::new(layout, renderer.clone(), survey, &mut output, share.settings);
+            let visited = share.visit(&mut recorder);
+            let Recorder { items, matches, renderer: Renderer { left_out, .. }, store, .. } = recorder;
+            let findings = survey.take(TOP);
+            visited.map(|_| Recorded { items, matches, left_out, findings, store, written: output.into_spooled() })
+        }))
+    }
+
+    fn join(&mut self, part: Recorded) -> Result<bool> {
+        self.survey.join(part.findings, Shape::join);
+        (self.items, self.matches) = (self.items + part.items, self.matches + part.matches);
+        self.renderer.left_out.join(part.left_out);
+        part.store.copy(0..part.store.len(), |bytes| self.store.append(bytes))?;
+        self.output.append(&part.written).map(|()| true)
+    }
+}
