@@ -16,6 +16,7 @@ PROJECT = HERE.parent.parent
 WORK = PROJECT / "target" / "bench"
 DEBIAN_PEERS = {
     "xmlwf": "expat",
+    "lbzip2": "lbzip2",
     "xsltproc": "xsltproc",
     "xmllint": "libxml2-utils",
     "xmlstarlet": "xmlstarlet",

@@ -44,7 +44,7 @@ const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "frid
 
 impl Instant {
     /// As ISO 8601, in UTC. `None` past the year 9999.
-    pub(crate) fn to_text(&self) -> Option<String> {
+    pub(crate) fn to_text(self) -> Option<String> {
         let since = jiff::SignedDuration::from_nanos_i128(self.nanoseconds);
         Some(format!("{}Z", jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()?))
     }

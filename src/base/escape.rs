@@ -84,8 +84,8 @@ pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
 pub(crate) fn unescape(mut raw: &[u8], position: Position, out: &mut Vec<u8>) -> Result<()> {
     loop {
         raw = match position {
-            Position::Text => copy_until(raw, |byte| (byte == b'&') | (byte == b'\r'), out),
-            Position::Attribute => copy_until(raw, |byte| (byte == b'&') | (byte < b' '), out),
+            Position::Text => copy_until(raw, 0, *b"&\r", out),
+            Position::Attribute => copy_until(raw, b' ', *b"&", out),
         };
         let (byte, length) = match raw {
             [] => return Ok(()),

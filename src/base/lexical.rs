@@ -205,12 +205,23 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     }
 }
 
-/// Appends `text` up to its first special byte, and returns the rest. With a test that has no branch,
-/// the compiler makes vector code of it.
+/// Appends `text` up to its first byte that is `below` a bound of at most 128 or is `one_of` some, and returns the rest.
 #[inline(always)]
-pub(crate) fn copy_until<'t>(mut text: &'t [u8], is_special: impl Fn(u8) -> bool, out: &mut Vec<u8>) -> &'t [u8] {
+pub(crate) fn copy_until<'t, const N: usize>(
+    mut text: &'t [u8],
+    below: u8,
+    one_of: [u8; N],
+    out: &mut Vec<u8>,
+) -> &'t [u8] {
+    const ONES: u64 = u64::MAX / 255;
+    // The high bit of each byte that is under the bound. A borrow may mark more, but only after the first.
+    let under = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word & ONES << 7;
+    let marks = |word: u64| {
+        one_of.iter().fold(under(word, below), |marks, &byte| marks | under(word ^ (ONES * u64::from(byte)), 1))
+    };
     while let Some(block) = text.first_chunk::<16>() {
-        let marks = u128::from_le_bytes(block.map(|byte| 0u8.wrapping_sub(u8::from(is_special(byte)))));
+        let words = u128::from_le_bytes(*block);
+        let marks = u128::from(marks(words as u64)) | u128::from(marks((words >> 64) as u64)) << 64;
         // Copying too much costs less than copying a length that varies.
         out.extend_from_slice(block);
         if marks != 0 {
@@ -220,7 +231,8 @@ pub(crate) fn copy_until<'t>(mut text: &'t [u8], is_special: impl Fn(u8) -> bool
         }
         text = &text[16..];
     }
-    let (plain, rest) = text.split_at(text.iter().position(|&byte| is_special(byte)).unwrap_or(text.len()));
+    let (plain, rest) =
+        text.split_at(text.iter().position(|byte| *byte < below || one_of.contains(byte)).unwrap_or(text.len()));
     out.extend_from_slice(plain);
     rest
 }
@@ -245,7 +257,7 @@ mod tests {
         for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
             assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
             let mut copied = Vec::new();
-            let rest = copy_until(&text[..length], |byte| byte == wanted, &mut copied);
+            let rest = copy_until(&text[..length], 0, [wanted], &mut copied);
             assert_eq!((&copied[..], rest), text[..length].split_at(length.min(wanted.into())));
         }
     }

@@ -1,7 +1,7 @@
 //! xcat: check and copy XML, as UTF-8.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, colour_flag, switch, wants_colour, option};
+use xmltk::cli::{Tool, colour_flag, in_place_flag, option, switch, wants_colour};
 use xmltk::tools::cat;
 
 const TOOL: Tool = Tool {
@@ -53,10 +53,14 @@ $ printf '<r><a>1</a><a>2' | xcat --lenient 2> /dev/null; echo
 };
 
 fn main() -> ExitCode {
-    let flags =
-        [option("wrap", "NAME", "Put one root around everything"), option("indent", "N", "Indent by N spaces a level"),
- switch("minify", "Drop the white space between elements").conflicts_with("indent"), switch("strip-ns", "Drop prefixes and namespace declarations"),
- switch("c14n", "Write Canonical XML 1.0, with comments"), colour_flag()];
+    let flags = [
+        option("wrap", "NAME", "Put one root around everything"),
+        option("indent", "N", "Indent by N spaces a level"),
+        switch("minify", "Drop the white space between elements").conflicts_with("indent"),
+        switch("strip-ns", "Drop prefixes and namespace declarations"),
+        switch("c14n", "Write Canonical XML 1.0, with comments"),
+        colour_flag(),
+    ];
     TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
         let (arguments, mut options) = (&invocation.arguments, cat::Options::default());
         (options.wrap, options.indent) = (arguments.text("wrap"), arguments.number::<u16>("indent")?.map(usize::from));

@@ -1,7 +1,7 @@
 //! xdelete: remove elements, attributes, text or comments.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, repeated};
+use xmltk::cli::{Tool, in_place_flag, repeated};
 use xmltk::tools::delete;
 
 const TOOL: Tool = Tool {
@@ -24,9 +24,12 @@ Emma"#,
 };
 
 fn main() -> ExitCode {
-    TOOL.run([repeated("e", "PATH", "The nodes to delete").required(true)].into_iter().chain([in_place_flag()]), |invocation| {
-        let mut options = delete::Options::default();
-        options.paths = invocation.arguments.texts("e");
-        invocation.call(delete::run, &options).map(|()| true)
-    })
+    TOOL.run(
+        [repeated("e", "PATH", "The nodes to delete").required(true)].into_iter().chain([in_place_flag()]),
+        |invocation| {
+            let mut options = delete::Options::default();
+            options.paths = invocation.arguments.texts("e");
+            invocation.call(delete::run, &options).map(|()| true)
+        },
+    )
 }

@@ -1,7 +1,7 @@
 //! xflatten: drop the tags of elements and keep their content.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, repeated, switch};
+use xmltk::cli::{Tool, in_place_flag, repeated, switch};
 use xmltk::tools::flatten;
 
 const TOOL: Tool = Tool {

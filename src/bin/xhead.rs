@@ -1,7 +1,7 @@
 //! xhead: keep the first items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, context_flags, keep_flags, quota_contexts, repeated, switch};
+use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, quota_contexts, repeated, switch};
 use xmltk::tools::head;
 
 const TOOL: Tool = Tool {

@@ -1,7 +1,7 @@
 //! xnest: group adjacent elements under a new one.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, last_or_default, option, repeated, with_items_first};
+use xmltk::cli::{Tool, in_place_flag, last_or_default, option, repeated, with_items_first};
 use xmltk::tools::nest;
 
 const TOOL: Tool = Tool {

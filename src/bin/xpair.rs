@@ -1,7 +1,7 @@
 //! xpair: pair elements with the last of another kind before them.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, repeated};
+use xmltk::cli::{Tool, in_place_flag, repeated};
 use xmltk::tools::pair;
 use xmltk::{Error, ErrorKind};
 

@@ -53,21 +53,32 @@ fn main() -> ExitCode {
         repeated("attr", "NAME=TEXT", "Set an attribute, or add it after the others"),
         repeated("rename", "NAME", "Rename an element or an attribute"),
     ];
-    let actions = actions.into_iter().chain(SPOTS.map(|(flag, _, help)| repeated(flag, "XML", help))).map(|flag| flag.allow_hyphen_values(true));
+    let actions = actions
+        .into_iter()
+        .chain(SPOTS.map(|(flag, _, help)| repeated(flag, "XML", help)))
+        .map(|flag| flag.allow_hyphen_values(true));
     let others = [
         marker("delete", "Remove the node, with the line that it stood alone on or an attribute's space"),
         switch("must-match", "If some path matches nothing in a file, leave that file alone and exit with 1"),
         in_place_flag(),
     ];
-    TOOL.run([repeated("e", "PATH", "The nodes for the actions after it").required(true)].into_iter().chain(actions).chain(others), |invocation| {
-        let all_match = invocation.call(sed::run, &options(&invocation.arguments)?)?;
-        Ok(all_match || !invocation.arguments.has("must-match"))
-    })
+    TOOL.run(
+        [repeated("e", "PATH", "The nodes for the actions after it").required(true)]
+            .into_iter()
+            .chain(actions)
+            .chain(others),
+        |invocation| {
+            let all_match = invocation.call(sed::run, &options(&invocation.arguments)?)?;
+            Ok(all_match || !invocation.arguments.has("must-match"))
+        },
+    )
 }
 
 fn options(arguments: &Arguments) -> Result<sed::Options> {
     let mut options = sed::Options::default();
-    for flag in arguments.in_order(&[&["e", "set", "set-expr", "attr", "rename", "delete"][..], &SPOTS.map(|spot| spot.0)].concat()) {
+    for flag in arguments
+        .in_order(&[&["e", "set", "set-expr", "attr", "rename", "delete"][..], &SPOTS.map(|spot| spot.0)].concat())
+    {
         let value = flag.value();
         let action = match flag.flag {
             "e" => {
@@ -81,7 +92,9 @@ fn options(arguments: &Arguments) -> Result<sed::Options> {
                 Some((name, text)) => Action::Attribute(name.into(), text.into()),
                 None => return Err(Error::new(ErrorKind::Usage, format!("--attr {value}: expected NAME=TEXT"))),
             },
-            other => SPOTS.iter().find(|spot| spot.0 == other).map_or(Action::Delete, |spot| Action::Insert(spot.1, value)),
+            other => {
+                SPOTS.iter().find(|spot| spot.0 == other).map_or(Action::Delete, |spot| Action::Insert(spot.1, value))
+            }
         };
         options.rules.last_mut().ok_or_else(|| flag.misplaced("an -e"))?.actions.push(action);
     }

@@ -1,7 +1,7 @@
 //! xselect: print what a path matches, like grep.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, colour_flag, wants_colour, option, repeated, switch};
+use xmltk::cli::{Tool, colour_flag, option, repeated, switch, wants_colour};
 use xmltk::tools::select::{self, Show};
 use xmltk::{Error, ErrorKind};
 

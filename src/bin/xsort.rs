@@ -1,8 +1,9 @@
 //! xsort: sort the items of XML of any size.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, 
-    Arguments, Tool, context_flags, keep_flags, last_or_default, marker, repeated, switch, with_items_first,
+use xmltk::cli::{
+    Arguments, Tool, context_flags, in_place_flag, keep_flags, last_or_default, marker, repeated, switch,
+    with_items_first,
 };
 use xmltk::tools::{Context, sort};
 use xmltk::{Output, Result};

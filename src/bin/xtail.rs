@@ -1,7 +1,7 @@
 //! xtail: keep the last items of XML.
 
 use std::process::ExitCode;
-use xmltk::cli::{in_place_flag, Tool, context_flags, keep_flags, quota_contexts, repeated};
+use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, quota_contexts, repeated};
 use xmltk::tools::tail;
 
 const TOOL: Tool = Tool {

@@ -32,7 +32,8 @@ impl Editor<'_> {
         let mut budget = settings.budget();
         budget.report = budget.report.without_progress();
         let output = Output::in_place_of(&path, settings.charset()?.as_ref(), &budget)?;
-        let mut invocation = Invocation { output, settings, operands: Ok(vec![path]).into(), ..self.whole.without_output() };
+        let mut invocation =
+            Invocation { output, settings, operands: Ok(vec![path]).into(), ..self.whole.without_output() };
         invocation.settings.report.take_loss();
         Ok((self.main)(&mut invocation)? && invocation.finish().map(|()| true)?)
     }

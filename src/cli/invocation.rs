@@ -58,7 +58,16 @@ impl Invocation {
     pub(super) fn without_output(&self) -> Self {
         let Self { arguments, settings, files, is_report, reading, .. } = self;
         let (output, (also_reads, operands)) = (Output::writer(std::io::sink()), Default::default());
-        Self { arguments: arguments.clone(), settings: settings.clone(), files: files.iter().take(1).cloned().collect(), output, is_report: *is_report, also_reads, reading: *reading, operands }
+        Self {
+            arguments: arguments.clone(),
+            settings: settings.clone(),
+            files: files.iter().take(1).cloned().collect(),
+            output,
+            is_report: *is_report,
+            also_reads,
+            reading: *reading,
+            operands,
+        }
     }
 
     /// Completes the output. An input that it replaces is kept if the run has lost anything.
@@ -66,7 +75,10 @@ impl Invocation {
         let report = &self.settings.report;
         let keeps_old = report.take_loss() && self.replaces_input();
         match self.output.finish_with_backup(keeps_old) {
-            Ok(Some(backup)) => report.warn(format!("the output lacks some of the input that it replaced, which stays as {}", backup.display())),
+            Ok(Some(backup)) => report.warn(format!(
+                "the output lacks some of the input that it replaced, which stays as {}",
+                backup.display()
+            )),
             // A checker's verdict stands even if nobody read its report.
             Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
             _ => {}
@@ -175,7 +187,7 @@ impl Invocation {
             && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
         // Under `-i`, the bar for all files is there already.
-if (is_forced || (is_watched && reads_files)) && !self.settings.keeps_spelling {
+        if (is_forced || (is_watched && reads_files)) && !self.settings.keeps_spelling {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)

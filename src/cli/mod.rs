@@ -16,5 +16,8 @@ pub use arguments::{
     with_lone_context_first,
 };
 pub use invocation::{Invocation, Reading};
-pub use shared::{block_size_flag, colour_flag, in_place_flag, wants_colour, context_flags, format_name, formula_flag, keep_flags, quota_contexts, table_format};
+pub use shared::{
+    block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag, keep_flags, quota_contexts,
+    table_format, wants_colour,
+};
 pub use tool::Tool;

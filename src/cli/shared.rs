@@ -175,12 +175,17 @@ pub fn keep_flags() -> [Arg; 2] {
 
 /// `-i`, for a tool that rewrites a document.
 pub fn in_place_flag() -> Arg {
-    switch("i,in-place", "Replace each FILE with its own result, in its own compression, encoding and line ends").conflicts_with_all(["output", "shard"])
+    switch("i,in-place", "Replace each FILE with its own result, in its own compression, encoding and line ends")
+        .conflicts_with_all(["output", "shard"])
 }
 
 /// `--color`.
 pub fn colour_flag() -> Arg {
-    choice("color", &["auto", "always", "never", "ansi"], "Colour XML [default: auto, on a terminal unless NO_COLOR is set]")
+    choice(
+        "color",
+        &["auto", "always", "never", "ansi"],
+        "Colour XML [default: auto, on a terminal unless NO_COLOR is set]",
+    )
 }
 
 /// What `--color` and the environment come to.
@@ -189,7 +194,10 @@ pub fn wants_colour(arguments: &Arguments) -> bool {
     match arguments.text("color").as_deref() {
         _ if arguments.has("in-place") => false,
         Some("auto") | None => {
-            std::io::stdout().is_terminal() && arguments.path("output").is_none() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb"
+            std::io::stdout().is_terminal()
+                && arguments.path("output").is_none()
+                && variable("NO_COLOR").is_empty()
+                && variable("TERM") != "dumb"
         }
         Some(choice) => choice != "never",
     }

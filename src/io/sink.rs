@@ -1,7 +1,7 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
-use super::compress::{Compression, Encoder};
 use super::charset::Charset;
+use super::compress::{Compression, Encoder};
 use super::filter::{Colours, Filter, Restorer};
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
@@ -68,7 +68,8 @@ impl<'a> Output<'a> {
             target,
             copy: None,
             sent_last: [0; 2],
-            gap: None, filter: None,
+            gap: None,
+            filter: None,
         }
     }
 
@@ -245,7 +246,12 @@ impl<'a> Output<'a> {
     pub(crate) fn finish_with_backup(mut self, keeps_old: bool) -> Result<Option<PathBuf>> {
         self.fill_gap(b"").and_then(|()| self.drain())?;
         let mut last = Vec::new();
-        if !self.filter.take().map_or(Ok(true), |mut filter| filter.finish(&mut last)).map_err(|error| failure(&self.name, &error))? {
+        if !self
+            .filter
+            .take()
+            .map_or(Ok(true), |mut filter| filter.finish(&mut last))
+            .map_err(|error| failure(&self.name, &error))?
+        {
             return Ok(None);
         }
         self.transmit_as_is(&last)?;

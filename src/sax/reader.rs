@@ -90,7 +90,7 @@ impl<'a> Reader<'a> {
 
     /// Opens an input as UTF-8, in the encoding that the settings force or that it declares.
     pub(crate) fn open_text(&self, input: Input) -> Result<Opened> {
-input.open(self.settings.charset()?.as_ref(), &self.settings.budget())
+        input.open(self.settings.charset()?.as_ref(), &self.settings.budget())
     }
 
     fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {

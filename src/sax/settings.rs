@@ -173,7 +173,9 @@ impl Settings {
 
     /// The one that `--encoding` forces.
     pub(crate) fn charset(&self) -> Result<Option<Charset>> {
-        let known = |name: &String| Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")));
+        let known = |name: &String| {
+            Charset::named(name).ok_or_else(|| Error::usage(format!("--encoding: {name} is not known")))
+        };
         self.encoding.as_ref().map(known).transpose()
     }
 

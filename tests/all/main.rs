@@ -7,6 +7,7 @@ mod encodings;
 mod expressions;
 mod faults;
 mod grammars;
+mod json;
 mod lanes;
 mod paths;
 mod routing;

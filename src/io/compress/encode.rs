@@ -60,13 +60,14 @@ const GZIP_HEADER: &[u8] = b"\x1F\x8B\x08\0\0\0\0\0\0\xFF";
 const EMPTY_LAST_BLOCK: &[u8] = b"\x03\0";
 
 type Packed = io::Result<Vec<u8>>;
+type Packer = fn(Vec<u8>) -> Packed;
 
 /// gzip and bzip2, whose libraries have no threads: pieces are compressed alone, and joined into one stream.
 pub(in crate::io) struct Pieces {
     file: File,
     is_gzip: bool,
     threads: usize,
-    crew: Crew<Vec<u8>, Packed, fn(Vec<u8>) -> Packed>,
+    crew: Crew<Vec<u8>, Packed, Packer>,
     piece: Vec<u8>,
     joined: BitWriter,
     gzip_checksum: flate2::Crc,

@@ -34,6 +34,8 @@ pub(super) fn each_file(source: Source, budget: &Budget, take: Take) -> io::Resu
 fn explained(format: &str, error: io::Error) -> io::Error {
     match error.raw_os_error() {
         Some(_) => error,
+        // It has come up through a member.
+        None if error.to_string().contains("archive is cut off") => error,
         None => io::Error::other(format!("the {format} archive is cut off or damaged ({error})")),
     }
 }
@@ -145,6 +147,22 @@ fn zip(store: &Arc<Store>, budget: &Budget, take: Take) -> io::Result<()> {
     }
 }
 
+/// The 7z crate takes a directory or an empty file between the members of a block for one of them, and then
+/// leaves out the block's last members without a word.
+fn put_empty_entries_last(archive: &mut sevenz_rust2::Archive) {
+    let map = &mut archive.stream_map;
+    let mut entries: Vec<_> = archive.files.drain(..).zip(map.file_block_index.drain(..)).collect();
+    entries.sort_by_key(|(entry, _)| !entry.has_stream);
+    for (entry, block) in entries {
+        let block = block.filter(|_| entry.has_stream);
+        if let Some(first) = block.filter(|_| map.file_block_index.last() != Some(&block)) {
+            map.block_first_file_index[first] = archive.files.len();
+        }
+        map.file_block_index.push(block);
+        archive.files.push(entry);
+    }
+}
+
 fn seven_zip(store: Arc<Store>, budget: &Budget, take: Take) -> io::Result<()> {
     use sevenz_rust2::{ArchiveReader, Error, Password};
     let encrypted = || io::Error::other("the 7z archive is encrypted; unpack it with its password");
@@ -158,8 +176,10 @@ fn seven_zip(store: Arc<Store>, budget: &Budget, take: Take) -> io::Result<()> {
         other => explained("7z", io::Error::other(other.to_string())),
     };
     let source = Metered { source: StoreReader { store, offset: 0 }, report: budget.report.clone() };
-    let mut archive =
-        ArchiveReader::new(BufReader::with_capacity(1 << 16, source), Password::empty()).map_err(failed)?;
+    let mut source = BufReader::with_capacity(1 << 16, source);
+    let mut listing = sevenz_rust2::Archive::read(&mut source, &Password::empty()).map_err(failed)?;
+    put_empty_entries_last(&mut listing);
+    let mut archive = ArchiveReader::from_archive(listing, source, Password::empty());
     // Its threads would each hold a whole block.
     archive.set_thread_count(1);
     let mut goes_on = true;

@@ -30,7 +30,9 @@ impl Lexer {
         let (own, next) = match (self.syntax, byte, self.recent.to_be_bytes()) {
             // A DOCTYPE has tags inside it.
             (Text | Tag | Attribute, b'<', _) => (Tag, Tag),
-            (Tag | Attribute, b'>', _) | (Comment, _, [.., b'-', b'-', b'>']) => (if self.syntax == Comment { Comment } else { Tag }, Text),
+            (Tag | Attribute, b'>', _) | (Comment, _, [.., b'-', b'-', b'>']) => {
+                (if self.syntax == Comment { Comment } else { Tag }, Text)
+            }
             (CData, _, [.., b']', b']', b'>']) | (Instruction, _, [.., b'?', b'>']) => (self.syntax, Text),
             (Tag, _, [.., b'<', b'?']) => (Instruction, Instruction),
             (Tag, _, [.., b'<', b'!', b'[']) => (CData, CData),

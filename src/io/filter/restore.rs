@@ -55,7 +55,9 @@ impl References {
             self.mark.extend_from_slice(part);
             if self.mark.ends_with(&[MARK_END]) {
                 let mark = std::mem::take(&mut self.mark);
-                if let Some((name, _)) = self.open.take_if(|(_, expansion)| closing_mark(crc32fast::hash(expansion)) == mark) {
+                if let Some((name, _)) =
+                    self.open.take_if(|(_, expansion)| closing_mark(crc32fast::hash(expansion)) == mark)
+                {
                     out.extend([b"&", &name[..], b";"].concat());
                 }
                 self.give_up(out);
@@ -98,14 +100,27 @@ impl Encoding {
             Self::Table(_, true) if character.is_ascii() => out.push(character as u8),
             Self::Table(bytes, _) => return bytes.get(&character).map(|&byte| out.push(byte)).is_some(),
             Self::Unicode(2, is_big) => {
-                out.extend(character.encode_utf16(&mut [0; 2]).iter().flat_map(|unit| if *is_big { unit.to_be_bytes() } else { unit.to_le_bytes() }));
+                out.extend(
+                    character
+                        .encode_utf16(&mut [0; 2])
+                        .iter()
+                        .flat_map(|unit| if *is_big { unit.to_be_bytes() } else { unit.to_le_bytes() }),
+                );
             }
-            Self::Unicode(_, is_big) => out.extend(if *is_big { u32::to_be_bytes } else { u32::to_le_bytes }(character.into())),
+            Self::Unicode(_, is_big) => {
+                out.extend(if *is_big { u32::to_be_bytes } else { u32::to_le_bytes }(character.into()))
+            }
             // The web writes these three as other characters that look alike.
-            Self::Legacy(encoder) if matches!(character, '¥' | '‾' | '−') && ["Shift_JIS", "EUC-JP"].contains(&encoder.encoding().name()) => return false,
+            Self::Legacy(encoder)
+                if matches!(character, '¥' | '‾' | '−')
+                    && ["Shift_JIS", "EUC-JP"].contains(&encoder.encoding().name()) =>
+            {
+                return false;
+            }
             Self::Legacy(encoder) => {
                 let mut bytes = [0; 16];
-                let (result, _, length) = encoder.encode_from_utf8_without_replacement(character.encode_utf8(&mut [0; 4]), &mut bytes, false);
+                let (result, _, length) =
+                    encoder.encode_from_utf8_without_replacement(character.encode_utf8(&mut [0; 4]), &mut bytes, false);
                 out.extend_from_slice(&bytes[..length]);
                 return result == EncoderResult::InputEmpty;
             }
@@ -136,7 +151,8 @@ fn only_line_end(text: &mut BufReader<Bytes>) -> io::Result<Option<&'static [u8]
     let (mut feeds, mut returns, mut pairs, mut last) = (0, 0, 0, 0);
     while let bytes @ [first, ..] = text.fill_buf()? {
         pairs += memchr::memmem::find_iter(bytes, b"\r\n").count() + usize::from([last, *first] == *b"\r\n");
-        (feeds, returns) = (feeds + memchr::memchr_iter(b'\n', bytes).count(), returns + memchr::memchr_iter(b'\r', bytes).count());
+        (feeds, returns) =
+            (feeds + memchr::memchr_iter(b'\n', bytes).count(), returns + memchr::memchr_iter(b'\r', bytes).count());
         if feeds > pairs {
             return Ok(None);
         }
@@ -149,33 +165,60 @@ fn only_line_end(text: &mut BufReader<Bytes>) -> io::Result<Option<&'static [u8]
 
 impl Restorer {
     /// With the compression that the file has.
-    pub(in crate::io) fn of(path: &Path, forced: Option<&Charset>, budget: &Budget) -> Result<(Self, Option<Compression>)> {
+    pub(in crate::io) fn of(
+        path: &Path,
+        forced: Option<&Charset>,
+        budget: &Budget,
+    ) -> Result<(Self, Option<Compression>)> {
         let (opened, failed) = (Input::file(path).open(forced, budget)?, |error| Error::io(path.display(), &error));
         let (decoding, mut text, mut head) = (opened.decoding, BufReader::new(opened.body.into_reader()), Vec::new());
         text.by_ref().take(1024).read_to_end(&mut head).map_err(failed)?;
         let is_declared = decoding.charset != Charset::Utf8 && head.starts_with(b"<?xml");
         let declaration = head[..memchr::memmem::find(&head, b"?>").filter(|_| is_declared).unwrap_or(0)].to_vec();
-        let line_end = only_line_end(&mut BufReader::new(Box::new(io::Cursor::new(head).chain(text)))).map_err(failed)?;
-        let (original, (references, text, lexer)) = (Some(BufReader::new(Input::file(path).open_bytes(budget)?)), Default::default());
+        let line_end =
+            only_line_end(&mut BufReader::new(Box::new(io::Cursor::new(head).chain(text)))).map_err(failed)?;
+        let (original, (references, text, lexer)) =
+            (Some(BufReader::new(Input::file(path).open_bytes(budget)?)), Default::default());
         let encoding = Encoding::of(&decoding.charset);
-        Ok((Self { references, line_end, is_after_cr: false, text, lexer, encoding, mark: decoding.mark, declaration, original }, decoding.compression))
+        Ok((
+            Self {
+                references,
+                line_end,
+                is_after_cr: false,
+                text,
+                lexer,
+                encoding,
+                mark: decoding.mark,
+                declaration,
+                original,
+            },
+            decoding.compression,
+        ))
     }
 
     /// Takes bytes without marks.
     fn write(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
         let shared = self.declaration.len().min(bytes.len());
         if !self.declaration.drain(..shared).eq(bytes[..shared].iter().copied()) {
-            return Err(io::Error::other("the result lacks the declaration of the file's encoding; use -o, which writes UTF-8"));
+            return Err(io::Error::other(
+                "the result lacks the declaration of the file's encoding; use -o, which writes UTF-8",
+            ));
         }
         for line in bytes.split_inclusive(|&byte| byte == b'\n' && self.line_end.is_some()) {
             let is_after_cr = std::mem::replace(&mut self.is_after_cr, line.ends_with(b"\r"));
             match (line, self.line_end) {
-                ([start @ .., b'\n'], Some(end)) if start.last().map_or(!is_after_cr, |&last| last != b'\r') => self.text.extend([start, end].concat()),
+                ([start @ .., b'\n'], Some(end)) if start.last().map_or(!is_after_cr, |&last| last != b'\r') => {
+                    self.text.extend([start, end].concat())
+                }
                 _ => self.text.extend_from_slice(line),
             }
         }
         out.append(&mut self.mark);
-        if let Encoding::Utf8 = self.encoding { out.append(&mut self.text) } else { self.encode(out)? }
+        if let Encoding::Utf8 = self.encoding {
+            out.append(&mut self.text)
+        } else {
+            self.encode(out)?
+        }
         let (mut rest, mut is_equal) = (&out[..], true);
         while let Some(original) = self.original.as_mut().filter(|_| is_equal && !rest.is_empty()) {
             let known = original.fill_buf()?;
@@ -197,7 +240,11 @@ impl Restorer {
             let reference = match syntax {
                 Syntax::Text | Syntax::Value(_) => format!("&#{};", u32::from(character)),
                 Syntax::CData => format!("]]>&#{};<![CDATA[", u32::from(character)),
-                _ => return Err(io::Error::other(format!("its encoding lacks {character}, and a name or a comment cannot hold a reference; use -o, which writes UTF-8"))),
+                _ => {
+                    return Err(io::Error::other(format!(
+                        "its encoding lacks {character}, and a name or a comment cannot hold a reference; use -o, which writes UTF-8"
+                    )));
+                }
             };
             reference.chars().for_each(|character| _ = self.encoding.push(character, out));
         }

@@ -64,7 +64,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Sum | Function::Min | Function::Max => {
                 let mut result = None;
                 self.each_value(&arguments[0], context, &mut |value| {
-                    Ok(result = Some(function.fold(result, parse_number(value))))
+                    result = Some(function.fold(result, parse_number(value)));
+                    Ok(())
                 })?;
                 Ok(result.unwrap_or(function.of_nothing()))
             }

@@ -53,6 +53,16 @@ impl Pages {
         }
     }
 
+    /// Like `get`, but cheaper, as nothing has to be dropped.
+    #[inline(always)]
+    pub(super) fn array<const N: usize>(&self, offset: u64) -> Result<[u8; N]> {
+        match self.buffer.tail_from(offset).and_then(<[u8]>::first_chunk) {
+            Some(bytes) => Ok(*bytes),
+            None => Ok(self.get_from_disk(offset, N)?.first_chunk().copied().unwrap_or([0; N])),
+        }
+    }
+
+    #[cold]
     fn get_from_disk(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
         let (number, start) = (offset / PAGE, (offset % PAGE) as usize);
         let read = |offset, length| {

@@ -54,6 +54,8 @@ struct Header {
     next: u64,
 }
 
+type AttributeOfElement = (Box<[u8]>, Box<[u8]>);
+
 pub(in crate::path) struct Spool {
     pages: Pages,
     /// The positions of the open elements.
@@ -63,7 +65,7 @@ pub(in crate::path) struct Spool {
     pub(in crate::path) is_sealed: bool,
     /// The distinct declarations that entries refer to, each with the position of the first.
     documents: Vec<(u64, DocumentType)>,
-    ids: HashSet<(Box<[u8]>, Box<[u8]>)>,
+    ids: HashSet<AttributeOfElement>,
     /// The least length that it has had since this was last taken. Positions from there on mean something new.
     pub(in crate::path) reused_from: Option<u64>,
 }
@@ -100,10 +102,17 @@ impl Spool {
         header[HEADER - 4..HEADER].copy_from_slice(&((body[0].len() + body[1].len()) as u32).to_le_bytes());
         header[HEADER..NODE_HEADER].copy_from_slice(&parent.to_le_bytes());
         header[ELEMENT_HEADER - 4..].copy_from_slice(&(body[0].len() as u32).to_le_bytes());
-        [&header[..header_size(role)], body[0], body[1]]
-            .iter()
-            .try_for_each(|part| self.pages.buffer.append(part))
-            .map(|()| at)
+        if body[0].len() + body[1].len() > 4096 {
+            let parts = [&header[..header_size(role)], body[0], body[1]];
+            return parts.iter().try_for_each(|part| self.pages.buffer.append(part)).map(|()| at);
+        }
+        let append = |bytes: &mut Vec<u8>| {
+            // Copying too much costs less than copying a length that varies.
+            bytes.extend_from_slice(&header);
+            bytes.truncate(bytes.len() - ELEMENT_HEADER + header_size(role));
+            body.iter().filter(|part| !part.is_empty()).for_each(|part| bytes.extend_from_slice(part));
+        };
+        self.pages.buffer.append_with(append).map(|()| at)
     }
 
     /// Adds an event that lies in `depth` elements, and returns its position.
@@ -172,7 +181,7 @@ impl Spool {
 
     #[inline(always)]
     fn header(&self, at: u64) -> Result<Header> {
-        let bytes = self.pages.get(at, HEADER)?;
+        let bytes = self.pages.array::<HEADER>(at)?;
         let role = ROLES[usize::from(bytes[EventShape::SIZE])];
         let body = at + header_size(role) as u64;
         let next = body + u64::from(u32::from_le_bytes(number(&bytes[HEADER - 4..])));
@@ -181,14 +190,14 @@ impl Spool {
 
     #[inline(always)]
     fn field(&self, at: u64, offset: usize) -> Result<u64> {
-        Ok(u64::from_le_bytes(number(&self.pages.get(at + offset as u64, 8)?)))
+        Ok(u64::from_le_bytes(self.pages.array(at + offset as u64)?))
     }
 
     /// How many bytes of an entry's body are the event's own.
     #[inline(always)]
     fn raw_length(&self, header: Header) -> Result<usize> {
         match header.role {
-            Role::Element => Ok(u32::from_le_bytes(number(&self.pages.get(header.body - 4, 4)?)) as usize),
+            Role::Element => Ok(u32::from_le_bytes(self.pages.array(header.body - 4)?) as usize),
             _ => Ok((header.next - header.body) as usize),
         }
     }
@@ -197,11 +206,15 @@ impl Spool {
     #[inline]
     pub(in crate::path) fn read<T>(&self, at: u64, take: impl FnOnce(Logged) -> T) -> Result<(u64, T)> {
         let header = self.header(at)?;
-        let body = self.pages.get(header.body, (header.next - header.body) as usize)?;
+        let (length, paged) = ((header.next - header.body) as usize, &mut None);
+        let body: &[u8] = match self.pages.buffer.tail_from(header.body) {
+            Some(tail) => &tail[..length],
+            None => paged.insert(self.pages.get(header.body, length)?),
+        };
         let result = match header.role {
-            Role::Input => take(Logged::Input(&body)),
-            Role::Document => take(Logged::Document(&self.documents[u64::from_le_bytes(number(&body)) as usize].1)),
-            _ => take(Logged::Event(&header.shape.event(&body, self.raw_length(header)?))),
+            Role::Input => take(Logged::Input(body)),
+            Role::Document => take(Logged::Document(&self.documents[u64::from_le_bytes(number(body)) as usize].1)),
+            _ => take(Logged::Event(&header.shape.event(body, self.raw_length(header)?))),
         };
         Ok((header.next, result))
     }

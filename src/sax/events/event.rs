@@ -57,12 +57,7 @@ impl<'a> Event<'a> {
     /// The same tag spelt as `raw`, whose name is `name_length` bytes long.
     pub(crate) fn rewritten<'b>(&self, raw: &'b [u8], name_length: usize) -> Event<'b> {
         let start = if self.kind == Kind::End { 2 } else { 1 };
-        Event {
-            name: Name::leading(&raw[start..], name_length),
-            raw,
-            attributes: &raw[start + name_length..],
-            ..*self
-        }
+        Event { name: Name::leading(&raw[start..], name_length), raw, attributes: &raw[start + name_length..], ..*self }
     }
 
     #[inline(always)]

@@ -66,12 +66,14 @@ impl Delegation<'_> {
             outcome.part.and_then(|part| part.downcast::<Done>().ok()).filter(|done| meter.has_room_for(done.expanded))
         else {
             self.declined += 1;
-            return Ok(if self.declined >= MOST_DECLINED {
-                self.withdraw(window)
-            });
+            if self.declined >= MOST_DECLINED {
+                self.withdraw(window);
+            }
+            return Ok(());
         };
         if !done.part.downcast().map_or(Ok(false), |part| handler.join(*part))? {
-            return Ok(self.withdraw(window));
+            self.withdraw(window);
+            return Ok(());
         }
         meter.expanded += done.expanded;
         done.repairs.iter().for_each(|repairs| general.repairs.join(repairs));

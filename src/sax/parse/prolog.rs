@@ -191,7 +191,8 @@ impl<'a> Prolog<'a> {
 
     /// Whether the output will get the references back that are expanded, which it can only under their DOCTYPE.
     pub(super) fn keeps_references(&self) -> bool {
-        self.settings.keeps_spelling && (self.mode.prologs == Prologs::Kept || (self.mode.prologs == Prologs::FirstOnly && !self.is_foreign()))
+        self.settings.keeps_spelling
+            && (self.mode.prologs == Prologs::Kept || (self.mode.prologs == Prologs::FirstOnly && !self.is_foreign()))
     }
 
     /// Whether the current document has another DTD than the first. Equal DOCTYPEs share their defaults.

@@ -13,8 +13,8 @@ pub(super) struct Canonicaliser {
     written: Vec<u8>,
 }
 
-fn escape(mut value: &[u8], is_special: impl Fn(u8) -> bool + Copy, out: &mut Vec<u8>) {
-    while let [special, rest @ ..] = copy_until(value, is_special, out) {
+fn escape<const N: usize>(mut value: &[u8], specials: [u8; N], out: &mut Vec<u8>) {
+    while let [special, rest @ ..] = copy_until(value, 0, specials, out) {
         match special {
             b'&' => out.extend_from_slice(b"&amp;"),
             b'<' => out.extend_from_slice(b"&lt;"),
@@ -32,7 +32,8 @@ impl Canonicaliser {
         self.scope.open(tag, self.depth)?;
         let mut attributes = Vec::new();
         for attribute in tag.attributes() {
-            let (name, value, (prefix, local)) = (attribute.name.bytes, attribute.decoded()?, split_name(attribute.name.bytes));
+            let (name, value, (prefix, local)) =
+                (attribute.name.bytes, attribute.decoded()?, split_name(attribute.name.bytes));
             let uri = if prefix.is_empty() { &[] } else { self.scope.uri(prefix) };
             // Declarations come first, and only those that change anything.
             let order = match attribute.declared_prefix() {
@@ -46,7 +47,7 @@ impl Canonicaliser {
         self.written.extend([b"<", tag.name()].into_iter().flatten());
         for (_, name, value) in attributes {
             self.written.extend([b" ", name, b"=\""].into_iter().flatten());
-            escape(&value, |byte| (byte == b'&') | (byte == b'<') | (byte == b'"') | (byte < b' '), &mut self.written);
+            escape(&value, *b"&<\"\t\n\r", &mut self.written);
             self.written.push(b'"');
         }
         self.written.push(b'>');
@@ -64,14 +65,15 @@ impl Canonicaliser {
                 return output.write_all(&[b"</", name, b">"]);
             }
             Kind::Text | Kind::CData if self.depth > 0 => {
-                escape(value, |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'\r'), &mut self.written);
+                escape(value, *b"&<>\r", &mut self.written);
                 &[]
             }
             Kind::Comment => &[b"<!--", value, b"-->"],
             Kind::Instruction => &[b"<?", name, if value.is_empty() { b"" } else { b" " }, value, b"?>"],
             _ => return Ok(()),
         };
-        let line_end = |is_after_root: bool| if self.depth == 0 && self.has_root == is_after_root { &b"\n"[..] } else { b"" };
+        let line_end =
+            |is_after_root: bool| if self.depth == 0 && self.has_root == is_after_root { &b"\n"[..] } else { b"" };
         output.write_all(&[&self.written, line_end(true)])?;
         self.written.clear();
         output.write_all(parts).and_then(|()| output.write(line_end(false)))

@@ -132,6 +132,6 @@ impl Layout {
         self.verbatim.take_if(|depth| *depth == self.depth && event.kind() == Kind::End);
         self.depth += usize::from(event.kind() == Kind::Start);
         let ends_line = self.width.is_some() || (self.depth == 0 && event.kind() == Kind::End);
-if self.verbatim.is_none() && ends_line { output.write(b"\n") } else { Ok(()) }
+        if self.verbatim.is_none() && ends_line { output.write(b"\n") } else { Ok(()) }
     }
 }

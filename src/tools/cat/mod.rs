@@ -38,13 +38,30 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if options.colour {
         output.colour();
     }
-    let indenter = (options.indent.is_some() || options.minify).then(|| Indenter::new(options.indent, settings.budget().sequential()));
+    let indenter = (options.indent.is_some() || options.minify)
+        .then(|| Indenter::new(options.indent, settings.budget().sequential()));
     let preface = Preface::new(wrap, settings.budget().sequential());
     let prologs = if wrap.is_some() { Prologs::Wrapped } else { Prologs::Kept };
     // The canonical form has the attribute defaults of the whole DTD.
-    let mode = Mode { prologs, wants_declarations: indenter.is_some(), strict: options.canonical, whole_dtd: options.canonical, ..Mode::default() };
-    let (canonicaliser, stripped) = (options.canonical.then(Canonicaliser::default), options.strip_namespaces.then(Vec::new));
-    let mut copier = Copier { writer: Writer::new(output), indenter, canonicaliser, stripped, wrap, preface, is_wrapping: false, depth: 0 };
+    let mode = Mode {
+        prologs,
+        wants_declarations: indenter.is_some(),
+        strict: options.canonical,
+        whole_dtd: options.canonical,
+        ..Mode::default()
+    };
+    let (canonicaliser, stripped) =
+        (options.canonical.then(Canonicaliser::default), options.strip_namespaces.then(Vec::new));
+    let mut copier = Copier {
+        writer: Writer::new(output),
+        indenter,
+        canonicaliser,
+        stripped,
+        wrap,
+        preface,
+        is_wrapping: false,
+        depth: 0,
+    };
     let result = Reader::new(settings, mode).read_all(inputs, &mut copier).and_then(|()| copier.finish());
     let is_closed = copier.indenter.is_some() || (copier.depth == 0 && !copier.is_wrapping);
     copier.writer.conclude(result, is_closed)
@@ -117,7 +134,11 @@ impl Handler for Copier<'_, '_> {
                 self.write(event)?;
             }
         }
-        Ok(if self.indenter.is_some() || self.canonicaliser.is_some() || self.stripped.is_some() { Flow::Continue } else { Flow::Copy })
+        Ok(if self.indenter.is_some() || self.canonicaliser.is_some() || self.stripped.is_some() {
+            Flow::Continue
+        } else {
+            Flow::Copy
+        })
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -21,7 +21,8 @@ pub(super) fn strip<'a>(event: &Event<'a>, raw: &'a mut Vec<u8>) -> Result<Event
         Kind::End => return Ok(Event::end(crate::base::name_map::Name::new(stripped(event.name())), &[])),
         _ => return Ok(*event),
     };
-    let (name, mut rest, mut seen) = (stripped(event.name()), &event.raw()[opener.len() + event.name().len()..], HashSet::default());
+    let (name, mut rest, mut seen) =
+        (stripped(event.name()), &event.raw()[opener.len() + event.name().len()..], HashSet::default());
     raw.clear();
     raw.extend([opener, name].into_iter().flatten());
     for attribute in (opener == b"<").then(|| event.written_attributes()).into_iter().flatten() {
@@ -31,9 +32,15 @@ pub(super) fn strip<'a>(event: &Event<'a>, raw: &'a mut Vec<u8>) -> Result<Event
             continue;
         }
         if !seen.insert(own) {
-            return Err(Error::usage(format!("<{}> would have two attributes called {}; rename or delete one with xsed first", shown(name), shown(own))));
+            return Err(Error::usage(format!(
+                "<{}> would have two attributes called {}; rename or delete one with xsed first",
+                shown(name),
+                shown(own)
+            )));
         }
-        raw.extend([&attribute.raw[..start], own, &attribute.raw[start + attribute.name.bytes.len()..]].into_iter().flatten());
+        raw.extend(
+            [&attribute.raw[..start], own, &attribute.raw[start + attribute.name.bytes.len()..]].into_iter().flatten(),
+        );
     }
     raw.extend_from_slice(rest);
     Ok(event.rewritten(raw, name.len()))

@@ -21,7 +21,7 @@ pub(in crate::tools) fn push_escaped(text: &[u8], out: &mut Vec<u8>) {
 }
 
 fn push_long(mut text: &[u8], out: &mut Vec<u8>) {
-    while let [special, rest @ ..] = copy_until(text, is_special, out) {
+    while let [special, rest @ ..] = copy_until(text, b' ', *b"\"\\", out) {
         match b"\n\"\\\t\r\x08\x0C".iter().position(|known| known == special) {
             Some(index) => out.extend_from_slice(&[b'\\', b"n\"\\trbf"[index]]),
             None => out.extend_from_slice(format!("\\u{special:04x}").as_bytes()),

@@ -39,7 +39,8 @@ pub struct Options {
 /// Writes a line of JSON for each item.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (mut query, text) = (Query::new(settings), options.item.as_deref().unwrap_or("/*"));
-    let (path, item) = (query.parse(Variable::ROOT, text)?, add_item(&mut query, Variable::ROOT, Some(text), Purpose::Path)?);
+    let (path, item) =
+        (query.parse(Variable::ROOT, text)?, add_item(&mut query, Variable::ROOT, Some(text), Purpose::Path)?);
     // Counting all matches as well tells whether some got no line.
     if path.may_nest() {
         query.add(Variable::ROOT, path)?;
@@ -48,6 +49,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let (mut survey, renderer) = (Survey::new(), Renderer::new(&options.arrays, options.keeps_markup));
     let mut recorder = Recorder::new(layout, renderer, &mut survey, output, settings);
     query.compile(settings)?.run_parallel(inputs, &mut recorder)?;
+    recorder.end_document()?;
     let Recorder { mut renderer, store, items, matches, .. } = recorder;
     renderer.learn(&survey);
     let LeftOut { inline_elements, remarks } = write_stored(&store, renderer, output, settings)?;
@@ -61,12 +63,19 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         report.warn_of_loss(format!("dropped the tags of {elements} in mixed content; --mixed xml keeps them"));
     }
     if remarks > 0 {
-        report.warn_of_loss(format!("dropped {remarks} comments or processing instructions, for which JSON has no place"));
+        report.warn_of_loss(format!(
+            "dropped {remarks} comments or processing instructions, for which JSON has no place"
+        ));
     }
     Ok(())
 }
 
-fn write_stored(store: &SpillBuffer, mut renderer: Renderer, output: &mut Output, settings: &Settings) -> Result<LeftOut> {
+fn write_stored(
+    store: &SpillBuffer,
+    mut renderer: Renderer,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<LeftOut> {
     let mut left_out = std::mem::take(&mut renderer.left_out);
     let (model, budget) = (renderer.clone(), settings.budget());
     let mut crew = Crew::new(settings.workers(), move || {

@@ -45,10 +45,30 @@ pub(super) struct Recorder<'a, 'o> {
 }
 
 impl<'a, 'o> Recorder<'a, 'o> {
-    pub(super) fn new(layout: Layout, renderer: Renderer, survey: &'a mut Survey<Shape>, output: &'a mut Output<'o>, settings: &Settings) -> Self {
+    pub(super) fn new(
+        layout: Layout,
+        renderer: Renderer,
+        survey: &'a mut Survey<Shape>,
+        output: &'a mut Output<'o>,
+        settings: &Settings,
+    ) -> Self {
         let (store, limit) = (SpillBuffer::new(settings.budget().at_most(1 << 20)), settings.value_limit());
         let (items, matches, is_in_item, open, last, awaits_tag, scratch) = Default::default();
-        Self { layout, survey, output, renderer, store, items, matches, limit, is_in_item, open, last, awaits_tag, scratch }
+        Self {
+            layout,
+            survey,
+            output,
+            renderer,
+            store,
+            items,
+            matches,
+            limit,
+            is_in_item,
+            open,
+            last,
+            awaits_tag,
+            scratch,
+        }
     }
 
     #[inline(always)]
@@ -100,12 +120,21 @@ impl<'a, 'o> Recorder<'a, 'o> {
         tokens::push(&mut self.store, Tag::Raw, TOP, event.raw())
     }
 
+    /// Closes the object of a whole input, if one is open.
+    pub(super) fn end_document(&mut self) -> Result<()> {
+        if self.open.is_empty() || self.is_in_item { Ok(()) } else { self.end_line() }
+    }
+
     fn end_line(&mut self) -> Result<()> {
         self.end()?;
         if self.layout.streams {
             self.renderer.learn(self.survey);
             self.renderer.write_items(&mut Window::on(&self.store), 0..self.store.len(), self.output)?;
-            for &path in self.survey.seen() { if let Some(last) = self.last.get_mut(path) { *last = 0; } }
+            for &path in self.survey.seen() {
+                if let Some(last) = self.last.get_mut(path) {
+                    *last = 0;
+                }
+            }
             self.survey.take(TOP);
             self.store.clear();
         }
@@ -162,8 +191,8 @@ impl Visitor for Recorder<'_, '_> {
         self.keep_raw(event)
     }
 
-    fn end_input(&mut self) -> Result<()> {
-        if self.open.is_empty() || self.is_in_item { Ok(()) } else { self.end_line() }
+    fn begin_input(&mut self, _: &str) -> Result<()> {
+        self.end_document()
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -88,7 +88,12 @@ impl Renderer {
     }
 
     /// Writes a line for each item in the range.
-    pub(super) fn write_items(&mut self, window: &mut Window, mut items: Range<u64>, output: &mut Output) -> Result<()> {
+    pub(super) fn write_items(
+        &mut self,
+        window: &mut Window,
+        mut items: Range<u64>,
+        output: &mut Output,
+    ) -> Result<()> {
         while !items.is_empty() {
             let item = window.token(items.start)?;
             self.begin_value(window, &item, output)?;
@@ -133,7 +138,8 @@ impl Renderer {
                 let member = &self.members[child.path];
                 self.json.push(if std::mem::replace(&mut frame.has_members, true) { b',' } else { b'{' });
                 self.json.extend_from_slice(&member.key);
-                (frame.is_in_array, frame.next_in_array) = (member.shape.repeats || member.is_forced_array, child.next_of_name);
+                (frame.is_in_array, frame.next_in_array) =
+                    (member.shape.repeats || member.is_forced_array, child.next_of_name);
                 if frame.is_in_array {
                     self.json.push(b'[');
                 }
@@ -148,7 +154,8 @@ impl Renderer {
     /// Writes all of an element but its children, for which it leaves a frame.
     fn begin_value(&mut self, window: &mut Window, element: &Token, output: &mut Output) -> Result<()> {
         self.flush_past(64 << 10, output)?;
-        let (shape, mut rest, mut has_members) = (self.members[element.path].shape, element.content..element.end, false);
+        let (shape, mut rest, mut has_members) =
+            (self.members[element.path].shape, element.content..element.end, false);
         while shape.has_attributes && !rest.is_empty() {
             let attribute = window.token(rest.start)?;
             if attribute.tag != Tag::Attribute {

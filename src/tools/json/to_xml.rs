@@ -28,7 +28,8 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
     }
     options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
     for input in inputs {
-        let (name, is_live, budget) = (input.name().to_owned(), !input.can_repeat(), settings.budget().at_most(1 << 20));
+        let (name, is_live, budget) =
+            (input.name().to_owned(), !input.can_repeat(), settings.budget().at_most(1 << 20));
         let named = |error: &dyn std::fmt::Display| Error::new(ErrorKind::Malformed, format!("{name}: {error}"));
         let mut bytes = BufReader::new(input.open_bytes(&budget)?);
         if bytes.fill_buf().map_err(|error| named(&error))?.starts_with("\u{feff}".as_bytes()) {
@@ -37,9 +38,21 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
         if bytes.fill_buf().map_err(|error| named(&error))?.is_empty() {
             continue;
         }
-        let syntax = ReaderSettings { allow_multiple_top_level: true, track_path: false, max_nesting_depth: Some(10_000), restrict_number_values: false, ..ReaderSettings::default() };
+        let syntax = ReaderSettings {
+            allow_multiple_top_level: true,
+            track_path: false,
+            max_nesting_depth: Some(10_000),
+            restrict_number_values: false,
+            ..ReaderSettings::default()
+        };
         let draft = Draft { content: SpillBuffer::new(budget.clone()), attributes: SpillBuffer::new(budget) };
-        let mut converter = Converter { json: JsonStreamReader::new_custom(bytes, syntax), draft, open: Vec::new(), elements: 0, limit: settings.value_limit() };
+        let mut converter = Converter {
+            json: JsonStreamReader::new_custom(bytes, syntax),
+            draft,
+            open: Vec::new(),
+            elements: 0,
+            limit: settings.value_limit(),
+        };
         converter.convert(options.item.as_deref(), is_live, output).map_err(|fault| match fault {
             Fault::Syntax(error) => named(&error).with_remedy("--to-xml reads JSON or JSON Lines"),
             Fault::Unfit(cause) => {
@@ -121,7 +134,12 @@ impl Draft {
 }
 
 enum Open {
-    Element { name: String, slot: u64, names: foldhash::HashSet<String>, attributes: Vec<u8> },
+    Element {
+        name: String,
+        slot: u64,
+        names: foldhash::HashSet<String>,
+        attributes: Vec<u8>,
+    },
     /// An object that stands for no element: its keys are top-level elements.
     Document,
     /// With the element that each member becomes.
@@ -138,7 +156,11 @@ struct Converter<R: Read> {
 }
 
 fn checked(name: &str) -> std::result::Result<&str, Fault> {
-    if is_name(name.as_bytes()) { Ok(name) } else { Err(Fault::Unfit(format!("the key {name:?} is no XML name; rename it first, as with jq's with_entries"))) }
+    if is_name(name.as_bytes()) {
+        Ok(name)
+    } else {
+        Err(Fault::Unfit(format!("the key {name:?} is no XML name; rename it first, as with jq's with_entries")))
+    }
 }
 
 impl<R: Read> Converter<R> {
@@ -173,7 +195,9 @@ impl<R: Read> Converter<R> {
         match (key.strip_prefix('@'), value) {
             (_, None) => {}
             (None, Some(text)) => self.push_text(&text)?,
-            (Some(name), _) if !names.insert(name.into()) => return Err(Fault::Unfit(format!("an object has {key:?} twice"))),
+            (Some(name), _) if !names.insert(name.into()) => {
+                return Err(Fault::Unfit(format!("an object has {key:?} twice")));
+            }
             _ if attributes.len() > self.limit => return Err(Error::over_budget("a start tag").into()),
             (Some(name), Some(value)) => push_attribute(checked(name)?.as_bytes(), &value, attributes),
         }
@@ -248,7 +272,9 @@ impl<R: Read> Converter<R> {
             return Err(Error::over_budget("a string").into());
         }
         if first_illegal(&text).is_some() {
-            return Err(Fault::Unfit("a string has a character that XML forbids; remove it first, as with jq's gsub".into()));
+            return Err(Fault::Unfit(
+                "a string has a character that XML forbids; remove it first, as with jq's gsub".into(),
+            ));
         }
         Ok(Some(text))
     }

@@ -130,7 +130,14 @@ impl<'a> Window<'a> {
             _ => (HEADER, 0),
         };
         let content = at + size as u64;
-        Ok(Token { tag, path, flags, content, end: content + length, next_of_name: (distance > 0).then_some(at + distance) })
+        Ok(Token {
+            tag,
+            path,
+            flags,
+            content,
+            end: content + length,
+            next_of_name: (distance > 0).then_some(at + distance),
+        })
     }
 
     /// The content of a token that is no element.

@@ -54,7 +54,9 @@ impl Action {
 
     /// Fails if it could make the result malformed wherever it is applied. Returns its fragment, if it has one.
     pub(super) fn check(&self) -> Result<Fragment> {
-        let failed = |error: Error| Error::usage(format!("{}: {}", self.flag(), error.message().split("; ").next().unwrap_or_default()));
+        let failed = |error: Error| {
+            Error::usage(format!("{}: {}", self.flag(), error.message().split("; ").next().unwrap_or_default()))
+        };
         if let Self::Attribute(name, _) | Self::Rename(name) = self {
             tag_name(Some(name), "").map_err(failed)?;
         }
@@ -79,7 +81,8 @@ pub(super) struct Fragment {
 
 impl Fragment {
     fn parse(xml: &str) -> Result<Self> {
-        let (mut fragment, mut depth, mut text, mut is_closed) = (Self { lines: vec![Vec::new()], ..Self::default() }, 0, Vec::new(), false);
+        let (mut fragment, mut depth, mut text, mut is_closed) =
+            (Self { lines: vec![Vec::new()], ..Self::default() }, 0, Vec::new(), false);
         sax::read(vec![Input::bytes(format!("<fragment>{xml}</fragment>"))], &Settings::default(), |event| {
             if is_closed {
                 return Err(Error::usage("the end tag </fragment> closes nothing"));

@@ -49,7 +49,10 @@ impl<'a> Edit<'a> {
     }
 
     pub(super) fn name(&self) -> Option<&'a [u8]> {
-        self.steps.iter().rev().find_map(|step| if let Action::Rename(name) = &step.action { Some(name.as_bytes()) } else { None })
+        self.steps
+            .iter()
+            .rev()
+            .find_map(|step| if let Action::Rename(name) = &step.action { Some(name.as_bytes()) } else { None })
     }
 
     /// The last `--delete` or `--replace`.
@@ -58,7 +61,10 @@ impl<'a> Edit<'a> {
     }
 
     pub(super) fn fragments(&self, spot: Spot) -> impl Iterator<Item = &'a Fragment> {
-        self.steps.iter().filter(move |step| matches!(step.action, Action::Insert(own, _) if own == spot)).map(|step| &step.fragment)
+        self.steps
+            .iter()
+            .filter(move |step| matches!(step.action, Action::Insert(own, _) if own == spot))
+            .map(|step| &step.fragment)
     }
 
     pub(super) fn has_fragments_inside(&self) -> bool {
@@ -71,28 +77,45 @@ impl<'a> Edit<'a> {
     }
 
     fn attributes(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
-        self.steps.iter().filter_map(|step| if let Action::Attribute(name, value) = &step.action { Some((name.as_bytes(), value.as_bytes())) } else { None })
+        self.steps.iter().filter_map(|step| {
+            if let Action::Attribute(name, value) = &step.action {
+                Some((name.as_bytes(), value.as_bytes()))
+            } else {
+                None
+            }
+        })
     }
 }
 
 /// Appends a value and its closing quote, with no more references than that quote needs.
 fn push_quoted(value: &[u8], quote: u8, tag: &mut Vec<u8>) {
     for &byte in value {
-        if matches!(byte, b'"' | b'\'') && byte != quote { tag.push(byte) } else { escape(&[byte], Position::Attribute, tag) }
+        if matches!(byte, b'"' | b'\'') && byte != quote {
+            tag.push(byte)
+        } else {
+            escape(&[byte], Position::Attribute, tag)
+        }
     }
     tag.push(quote);
 }
 
 /// Appends a start tag with the edits of its element and of the attributes of these names.
-pub(super) fn rewrite_tag(tag: &Event, element: Option<&Edit>, edits: &[(Vec<u8>, Edit)], out: &mut Vec<u8>) -> Result<()> {
+pub(super) fn rewrite_tag(
+    tag: &Event,
+    element: Option<&Edit>,
+    edits: &[(Vec<u8>, Edit)],
+    out: &mut Vec<u8>,
+) -> Result<()> {
     out.push(b'<');
     out.extend_from_slice(element.and_then(Edit::name).unwrap_or(tag.name()));
-    let (mut rest, mut settings) = (&tag.raw()[1 + tag.name().len()..], element.into_iter().flat_map(Edit::attributes).collect::<Vec<_>>());
+    let (mut rest, mut settings) =
+        (&tag.raw()[1 + tag.name().len()..], element.into_iter().flat_map(Edit::attributes).collect::<Vec<_>>());
     if edits.is_empty() && settings.is_empty() {
         out.extend_from_slice(rest);
         return Ok(());
     }
-    let (mut names, mut edits, mut written, mut quote) = (Vec::new(), edits.iter().peekable(), tag.written_attributes(), b'"');
+    let (mut names, mut edits, mut written, mut quote) =
+        (Vec::new(), edits.iter().peekable(), tag.written_attributes(), b'"');
     // Paths see the written attributes, and after them the defaults of the DTD.
     for seen in tag.attributes() {
         let (edit, own) = (edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit), written.next());
@@ -113,10 +136,20 @@ pub(super) fn rewrite_tag(tag: &Event, element: Option<&Edit>, edits: &[(Vec<u8>
     }
     while let Some(&(name, _)) = settings.first() {
         out.extend([b" ", name, b"=", &[quote]].into_iter().flatten());
-        settings.extract_if(.., |(other, _)| *other == name).last().into_iter().for_each(|(_, value)| push_quoted(value, quote, out));
+        settings
+            .extract_if(.., |(other, _)| *other == name)
+            .last()
+            .into_iter()
+            .for_each(|(_, value)| push_quoted(value, quote, out));
     }
     out.extend_from_slice(rest);
     names.sort_unstable();
     let twice = names.windows(2).find(|pair| pair[0] == pair[1]);
-    twice.map_or(Ok(()), |pair| Err(Error::usage(format!("<{}> would have two attributes called {}; delete the other one too", shown(tag.name()), shown(pair[0])))))
+    twice.map_or(Ok(()), |pair| {
+        Err(Error::usage(format!(
+            "<{}> would have two attributes called {}; delete the other one too",
+            shown(tag.name()),
+            shown(pair[0])
+        )))
+    })
 }

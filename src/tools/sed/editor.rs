@@ -51,7 +51,8 @@ pub(super) struct Editor<'a, 'o> {
 
 impl<'a, 'o> Editor<'a, 'o> {
     pub(super) fn new(script: &'a Script, output: &'a mut Output<'o>) -> Self {
-        let (counts, (attributes, open, entered, scratch)) = (Counts { matches: vec![0; script.len()], ..Counts::default() }, Default::default());
+        let (counts, (attributes, open, entered, scratch)) =
+            (Counts { matches: vec![0; script.len()], ..Counts::default() }, Default::default());
         Self { script, page: Page::new(output), counts, coming: None, attributes, open, entered, depth: 0, scratch }
     }
 
@@ -61,13 +62,19 @@ impl<'a, 'o> Editor<'a, 'o> {
 
     /// Whether the innermost element gets children, which must be indented like its own.
     fn watches_children(&self) -> bool {
-        self.open.last().is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.has_fragments_inside())
+        self.open
+            .last()
+            .is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.has_fragments_inside())
     }
 
     /// Counts a fragment that goes beside a node which lies in `depth` elements.
     fn admit<'f>(&mut self, fragment: &'f Fragment, depth: usize) -> Result<&'f Fragment> {
         self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
-        if depth == 0 && fragment.has_text { Err(Error::usage("the fragment has text, which cannot stand outside every element")) } else { Ok(fragment) }
+        if depth == 0 && fragment.has_text {
+            Err(Error::usage("the fragment has text, which cannot stand outside every element"))
+        } else {
+            Ok(fragment)
+        }
     }
 
     /// Comes before any child that is not white space.
@@ -81,7 +88,8 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     fn begin(&mut self, edit: Edit<'a>, event: &Event) -> Result<()> {
-        let (outer, is_element) = (self.depth - usize::from(event.kind() == Kind::Start), edit.kind == NodeKind::Element);
+        let (outer, is_element) =
+            (self.depth - usize::from(event.kind() == Kind::Start), edit.kind == NodeKind::Element);
         let is_placed = edit.steps.iter().any(|step| matches!(step.action, Action::Insert(..)));
         self.counts.touches_top |= outer == 0 && (is_placed || edit.remover().is_some());
         let indent = if is_placed { self.page.indent.clone() } else { Vec::new() };
@@ -90,14 +98,25 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         match (edit.remover(), edit.value()) {
             (Some(Step { action: Action::Delete, .. }), _) => self.page.delete(),
-            (Some(step), _) => self.page.flush().and_then(|()| self.admit(&step.fragment, outer)).and_then(|fragment| self.page.fragment(fragment, &indent))?,
+            (Some(step), _) => self
+                .page
+                .flush()
+                .and_then(|()| self.admit(&step.fragment, outer))
+                .and_then(|fragment| self.page.fragment(fragment, &indent))?,
             (None, _) if is_element => self.start_element(&edit, event, &indent)?,
             (None, Some(value)) => self.set_leaf(event, value)?,
             (None, None) => self.page.copy(event.raw())?,
         }
         self.counts.roots[1] -= u64::from(is_element && outer == 0 && edit.remover().is_some());
         let is_muted = edit.remover().is_some() || edit.setter().is_some();
-        self.open.push(Open { depth: outer + 1, indent, child_indent: Vec::new(), owes_first: !is_muted, is_muted, edit });
+        self.open.push(Open {
+            depth: outer + 1,
+            indent,
+            child_indent: Vec::new(),
+            owes_first: !is_muted,
+            is_muted,
+            edit,
+        });
         Ok(())
     }
 
@@ -122,7 +141,9 @@ impl<'a, 'o> Editor<'a, 'o> {
     fn set_leaf(&mut self, event: &Event, value: &[u8]) -> Result<()> {
         let holds = |part: &[u8]| memchr::memmem::find(value, part).is_some();
         self.scratch = match event.kind() {
-            Kind::Comment if holds(b"--") || value.ends_with(b"-") => return Err(Error::usage("a comment can neither hold '--' nor end in '-'")),
+            Kind::Comment if holds(b"--") || value.ends_with(b"-") => {
+                return Err(Error::usage("a comment can neither hold '--' nor end in '-'"));
+            }
             Kind::Instruction if holds(b"?>") => return Err(Error::usage("a processing instruction cannot hold '?>'")),
             Kind::Comment => [b"<!--", value, b"-->"].concat(),
             Kind::Instruction => [b"<?", event.name(), b" ", value, b"?>"].concat(),
@@ -139,12 +160,18 @@ impl<'a, 'o> Editor<'a, 'o> {
         if edit.has_fragments_inside() {
             let (closing, first) = (&self.page.indent, edit.fragments(Spot::First).filter(|_| open.owes_first));
             // An element that has only a line end for content shows no more than that it is indented.
-            let deeper = if open.owes_first && !closing.is_empty() { [&closing[..], if closing.ends_with(b"\t") { &b"\t"[..] } else { b"  " }].concat() } else { Vec::new() };
+            let deeper = if open.owes_first && !closing.is_empty() {
+                [&closing[..], if closing.ends_with(b"\t") { &b"\t"[..] } else { b"  " }].concat()
+            } else {
+                Vec::new()
+            };
             let indent = if open.owes_first { &deeper } else { &open.child_indent };
             first.chain(edit.fragments(Spot::Last)).try_for_each(|fragment| self.page.line(fragment, indent))?;
         }
         let rest = tag.raw().get(2 + tag.name().len()..).or(edit.fills().then_some(b">"));
-        rest.iter().flat_map(|&rest| [b"</", edit.name().unwrap_or(tag.name()), rest]).try_for_each(|part| self.page.markup(part))
+        rest.iter()
+            .flat_map(|&rest| [b"</", edit.name().unwrap_or(tag.name()), rest])
+            .try_for_each(|part| self.page.markup(part))
     }
 
     /// Ends the innermost edit. An element's comes with its end tag.
@@ -156,7 +183,11 @@ impl<'a, 'o> Editor<'a, 'o> {
             let is_in_place = !self.page.indent.is_empty() || !self.page.is_settled();
             self.admit(fragment, open.depth - 1)?;
             self.page.flush()?;
-            if is_in_place { self.page.fragment(fragment, &open.indent) } else { self.page.line(fragment, &open.indent) }?;
+            if is_in_place {
+                self.page.fragment(fragment, &open.indent)
+            } else {
+                self.page.line(fragment, &open.indent)
+            }?;
         }
         Ok(())
     }
@@ -182,7 +213,11 @@ impl<'a, 'o> Editor<'a, 'o> {
 
 impl Visitor for Editor<'_, '_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        let edit = if self.entered.last() == Some(&NodeKind::Attribute) { self.attributes.last_mut().map(|(_, edit)| edit) } else { self.coming.as_mut() };
+        let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
+            self.attributes.last_mut().map(|(_, edit)| edit)
+        } else {
+            self.coming.as_mut()
+        };
         if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable.index())) {
             node.own_value(&mut self.scratch)?.unwrap_or_default().clone_into(&mut edit.computed);
         }
@@ -205,19 +240,30 @@ impl Visitor for Editor<'_, '_> {
         }
         let steps: Vec<_> = matches.variables().flat_map(|variable| &self.script[variable.index()]).collect();
         if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
-            return Err(Error::usage(format!("{} cannot be applied to this kind of node; narrow its path", step.action.flag())));
+            return Err(Error::usage(format!(
+                "{} cannot be applied to this kind of node; narrow its path",
+                step.action.flag()
+            )));
         }
         // The root node is entered also when no path selects it.
         if steps.is_empty() {
             return Ok(());
         }
         let edit = Edit { kind: node.kind, steps, computed: Vec::new() };
-        if node.kind == NodeKind::Attribute { self.attributes.push((node.name().into(), edit)) } else { self.coming = Some(edit) }
+        if node.kind == NodeKind::Attribute {
+            self.attributes.push((node.name().into(), edit))
+        } else {
+            self.coming = Some(edit)
+        }
         Ok(())
     }
 
     fn leave_all(&mut self, _: Matches, _: &Ancestry) -> Result<()> {
-        if matches!(self.entered.pop(), Some(NodeKind::Text | NodeKind::Comment | NodeKind::Instruction)) { self.end(None) } else { Ok(()) }
+        if matches!(self.entered.pop(), Some(NodeKind::Text | NodeKind::Comment | NodeKind::Instruction)) {
+            self.end(None)
+        } else {
+            Ok(())
+        }
     }
 
     #[inline(always)]
@@ -235,7 +281,11 @@ impl Visitor for Editor<'_, '_> {
         if ancestry.depth == 1 && event.kind() == Kind::Start {
             self.counts.roots = self.counts.roots.map(|count| count + 1);
         }
-        if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() { self.page.copy(event.raw()) } else { self.edit(event, ancestry) }
+        if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() {
+            self.page.copy(event.raw())
+        } else {
+            self.edit(event, ancestry)
+        }
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -244,7 +294,11 @@ impl Visitor for Editor<'_, '_> {
 
     fn stalled(&mut self) -> Result<()> {
         // The line of a log's last record is whole, and its reader must see that.
-        if self.entered.is_empty() && self.page.is_settled() { self.page.flush().and_then(|()| self.idle()) } else { Ok(()) }
+        if self.entered.is_empty() && self.page.is_settled() {
+            self.page.flush().and_then(|()| self.idle())
+        } else {
+            Ok(())
+        }
     }
 }
 

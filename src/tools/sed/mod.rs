@@ -50,10 +50,15 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let (script, mut engine): (Script, _) = (script.into(), query.compile(settings)?);
     let mut editor = Editor::new(&script, output);
-    let result = engine.run_parallel(inputs, &mut editor).and_then(|()| editor.page.flush()).and_then(|()| match editor.counts.roots {
-        [1, roots] if roots != 1 => Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root"))),
-        _ => Ok(()),
-    });
+    let result =
+        engine.run_parallel(inputs, &mut editor).and_then(|()| editor.page.flush()).and_then(|()| {
+            match editor.counts.roots {
+                [1, roots] if roots != 1 => {
+                    Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root")))
+                }
+                _ => Ok(()),
+            }
+        });
     editor.page.writer.conclude(result, engine.depth() == 0)?;
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
@@ -63,14 +68,23 @@ fn add(Rule { path, actions }: &Rule, query: &mut Query) -> Result<Vec<Step>> {
         return Err(Error::usage(format!("-e {path}: an action must follow, such as --set TEXT or --delete")));
     }
     let (selects, node) = (query.parse(Variable::ROOT, path)?.selects(), query.variable(Variable::ROOT, path)?);
-    let kinds = [(selects.elements, NodeKind::Element), (selects.attributes, NodeKind::Attribute), (selects.leaves, NodeKind::Text)];
+    let kinds = [
+        (selects.elements, NodeKind::Element),
+        (selects.attributes, NodeKind::Attribute),
+        (selects.leaves, NodeKind::Text),
+    ];
     let step = |action: &Action| {
         if !kinds.iter().any(|&(is_selected, kind)| is_selected && action.suits(kind)) {
-            return Err(Error::usage(format!("{} cannot be applied to the kind of node that {path} selects", action.flag())));
+            return Err(Error::usage(format!(
+                "{} cannot be applied to the kind of node that {path} selects",
+                action.flag()
+            )));
         }
         let variable = match action {
             // It is parsed alone first, so that a caret points into what was typed.
-            Action::SetExpression(text) => query.parse(node, text).and_then(|_| query.value(node, &format!("string({text})")))?.index(),
+            Action::SetExpression(text) => {
+                query.parse(node, text).and_then(|_| query.value(node, &format!("string({text})")))?.index()
+            }
             _ => 0,
         };
         Ok(Step { action: action.clone(), fragment: action.check()?, variable })

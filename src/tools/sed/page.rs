@@ -95,7 +95,13 @@ impl<'a, 'o> Page<'a, 'o> {
     pub(super) fn fragment(&mut self, fragment: &Fragment, indent: &[u8]) -> Result<()> {
         self.writer.cut();
         for (index, line) in fragment.lines.iter().enumerate() {
-            let start: &[u8] = if index == 0 { b"" } else if indent.is_empty() { b"\n" } else { indent };
+            let start: &[u8] = if index == 0 {
+                b""
+            } else if indent.is_empty() {
+                b"\n"
+            } else {
+                indent
+            };
             self.writer.put(start).and_then(|()| self.writer.put(line))?;
         }
         self.is_at_start = false;

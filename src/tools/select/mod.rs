@@ -54,7 +54,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let mut selector = Selector::new(options, preface, output, settings);
     let result = query.compile(settings)?.run_parallel(inputs, &mut selector);
     let Selector { printer, count, open, .. } = &mut selector;
-    printer.writer.conclude(result, if wrap.is_some() { !printer.is_opened } else { are_elements && !options.with_names && *open == 0 })?;
+    printer.writer.conclude(
+        result,
+        if wrap.is_some() { !printer.is_opened } else { are_elements && !options.with_names && *open == 0 },
+    )?;
     match wrap {
         Some(name) => {
             printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?;

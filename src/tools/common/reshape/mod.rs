@@ -9,6 +9,9 @@ use crate::path::{Interest, Node, Purpose, Query, Variable};
 use crate::sax::{Event, Prologs, Settings, Writer};
 use std::sync::Arc;
 
+/// Makes an arranger on a helper's thread.
+type Maker<A> = Arc<dyn Fn(&Settings) -> A + Send + Sync>;
+
 /// Decides what becomes of the items of one context at a time.
 pub(in crate::tools) trait Arranger: Send + Sized + 'static {
     /// Whether items leave their places, even when the rest is kept.
@@ -27,7 +30,7 @@ pub(in crate::tools) trait Arranger: Send + Sized + 'static {
 
     /// How to make an arranger for a helper, if items can be arranged on other threads.
     /// `is_open` says that the helper's items belong to the current context.
-    fn fork(&self, _is_open: bool) -> Option<Arc<dyn Fn(&Settings) -> Self + Send + Sync>> {
+    fn fork(&self, _is_open: bool) -> Option<Maker<Self>> {
         None
     }
 

@@ -1,0 +1,84 @@
+"""Whole jobs on real records, on corpora and on compressed input. XMLTK_SHARED names the folder of public files."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from .harness import PROJECT, WORK, Bench, Table
+
+SHARED = Path(os.environ.get("XMLTK_SHARED", PROJECT.parent / "shared"))
+RECORDS = {
+    "OpenStreetMap": ("osm/WaterlooCityCentre.osm", "node"),
+    "Stack Exchange": ("stackexchange/coffee/Posts.xml", "row"),
+    "DBLP": ("dblp/dblp-sample.xml", "incollection"),
+    "UniProt": ("uniprot/multi_ex.xml", "entry"),
+    "MediaWiki": ("mediawiki/enwiki-pages-articles-shortened.xml.bz2", "page"),
+}
+JOBS = {
+    "OpenStreetMap": [
+        "xtable -e node -f @id -f @lat -f @lon",
+        """xtable -e 'node[tag/@k="amenity"]' -f @lat -f 'tag[@k="name"]/@v'""",
+    ],
+    "Stack Exchange": ["xtable -e row", "xjson -e row"],
+    "DBLP": [
+        "xselect '/dblp/*[year>2010]'",
+        "xagg -g year -a count text . -a distinct text booktitle",
+        "xsort -k title",
+        "xstat",
+        "xjson -e '/dblp/*'",
+    ],
+    "UniProt": ["""xselect 'entry[.//name[contains(.,"A")]]/accession'"""],
+    "MediaWiki": ["xtable -e 'page[ns=0]' -f title -f revision/text --format jsonl"],
+}
+
+
+def real(bench: Bench, name: str) -> str:
+    source, record = RECORDS[name]
+    if not SHARED.is_dir():
+        sys.exit("this group needs the public files: set XMLTK_SHARED")
+    shutil.copy(SHARED / "data/real/dblp/dblp.dtd", WORK)
+    repeat = f"'{SHARED}/bench/repeat' '{SHARED}/data/real/{source}' {record} {bench.megabytes}"
+    return bench.made(f"{record}-{bench.megabytes}.xml", lambda file: bench.run(f"{repeat} > '{file}'"))
+
+
+def jobs(bench: Bench) -> Table:
+    table = [["Records", "Job", "× `xmlwf -r`", "With -j1", "-j2, of two -j1", "Shared", "Memory"]]
+    for name, commands in JOBS.items():
+        file = real(bench, name)
+        (WORK / "twice").write_text('"$@" & "$@"; wait\n')
+        variants = [variant for job in commands for variant in (f"{job} -j2", f"{job} -j1", f"bash twice {job} -j1")]
+        expat, *timings = bench.time(*(f"{job} {file} 2> /dev/null" for job in ["xmlwf -r", *variants]), rounds=3)
+        for index, job in enumerate(commands):
+            two, one, pair = timings[3 * index : 3 * index + 3]
+            shared = bench.run(f"{job} -j2 --stats {file} 2>&1 > /dev/null | sed -n 's/^shared-bytes: //p'")
+            figures = [two.against(expat), one.against(expat), f"{pair.seconds / 2 / two.seconds:.2f}"]
+            share = f"{int(shared or 0) / (WORK / file).stat().st_size:.0%}"
+            table.append([name, f"`{job}`", *figures, share, two.memory])
+    rows = table[1:]
+    labels = [f"{row[0]}: {row[1].strip('`')[:32]}" for row in rows]
+    bench.chart("jobs", labels, [float(row[2]) for row in rows], "times as fast as xmlwf -r")
+    return table
+
+
+def peers(bench: Bench) -> Table:
+    quarter, small = bench.shape("biblio", 0.25), bench.shape("biblio", 0.006 / bench.megabytes)
+
+    def fill(folder: Path) -> None:
+        folder.mkdir()
+        shutil.copy(WORK / "biblio.dtd", folder)
+        for number in range(20_000):
+            shutil.copy(WORK / small, folder / f"{number}.xml")
+
+    corpus = bench.made("corpus", fill)
+    packed = bench.made(f"{quarter}.bz2", lambda file: bench.run(f"lbzip2 < {quarter} > '{file}'"))
+    pairs = [
+        ("xsed -e '/dblp/*/year' --set 2000", "xmlstarlet ed -u '/dblp/*/year' -v 2000", quarter, quarter, "50 MB"),
+        ("xselect --count title", "xmlwf", corpus, f"{corpus}/*.xml", "20,000 files of 6 KB"),
+        ("xselect --count title", "lbzip2 -dc", packed, packed, "50 MB as bzip2"),
+    ]
+    table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
+    for job, peer, ours, theirs, what in pairs:
+        own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=3)
+        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer}`", own.against(other)])
+    return table
