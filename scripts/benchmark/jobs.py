@@ -72,10 +72,21 @@ def peers(bench: Bench) -> Table:
 
     corpus = bench.made("corpus", fill)
     packed = bench.made(f"{quarter}.bz2", lambda file: bench.run(f"lbzip2 < {quarter} > '{file}'"))
+    whole, zipped = (
+        bench.shape("biblio"),
+        bench.made(f"{quarter}.gz", lambda file: bench.run(f"gzip -1 < {quarter} > '{file}'")),
+    )
+    lines = (f'q{n}\t/*[year={1990 + n % 30} and author="A{n}"]/title\n' for n in range(100_000))
+    paths = bench.made("predicates", lambda file: file.write_text("".join(lines)))
+    four = " ".join([zipped] * 4)
+    (WORK / "four").write_text(four)
     pairs = [
         ("xsed -e '/dblp/*/year' --set 2000", "xmlstarlet ed -u '/dblp/*/year' -v 2000", quarter, quarter, "50 MB"),
         ("xselect --count title", "xmlwf", corpus, f"{corpus}/*.xml", "20,000 files of 6 KB"),
         ("xselect --count title", "lbzip2 -dc", packed, packed, "50 MB as bzip2"),
+        ("xselect --count title", "xargs -a four -P2 -n1 xselect -j1 --count title", four, "", "four gzip files"),
+        (f"xroute -q {paths} -e '/dblp/*' --count", "xmlwf -r", whole, whole, "200 MB, 100,000 paths with two tests"),
+        ("xvalidate", "xmllint --stream --valid", whole, whole, "200 MB"),
     ]
     table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
     for job, peer, ours, theirs, what in pairs:

@@ -71,7 +71,9 @@ fn chunks() {
             .unwrap();
         let statistics = compare(&shell, &format!("{command} whole.xml"), 4000);
         assert!(
-            statistics.contains("shared-bytes") || !JOBS.contains(command) || command.contains("nothing"),
+            statistics.contains("shared-bytes")
+                || !JOBS.contains(command)
+                || ["nothing", "-n "].iter().any(|early| command.contains(early)),
             "{command}"
         );
         compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
