@@ -88,8 +88,13 @@ def peers(bench: Bench) -> Table:
         (f"xroute -q {paths} -e '/dblp/*' --count", "xmlwf -r", whole, whole, "200 MB, 100,000 paths with two tests"),
         ("xvalidate", "xmllint --stream --valid", whole, whole, "200 MB"),
     ]
+    posts = real(bench, "Stack Exchange")
+    schema = bench.made("posts.xsd", lambda file: bench.run(f"xstat --infer xsd {posts} > '{file}'"))
+    for mode in ["--stream", "--sax --noout"]:
+        peer = f"xmllint {mode} --schema {schema} 2> /dev/null"
+        pairs.append((f"xvalidate --xsd {schema}", peer, posts, posts, "Stack Exchange, by its inferred schema"))
     table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
     for job, peer, ours, theirs, what in pairs:
         own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=3)
-        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer}`", own.against(other)])
+        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0]}`", own.against(other)])
     return table

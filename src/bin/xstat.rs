@@ -11,8 +11,20 @@ const TOOL: Tool = Tool {
     description: "\
 Lists every distinct path to an element or an attribute, in tree order, with how often it occurs, how
 many bytes those take, and the start of its first value. The size and depth of the input follow. Tables
-have the columns path, count, sample, bytes and depth.",
+have the columns path, count, sample, bytes and depth.
+
+--infer writes a schema that the input is valid against, with one declaration for each name: the order and
+the counts of its children, its required attributes and mixed content. An XSD has the narrowest of integer,
+decimal, boolean, date and dateTime that all values share. It declares the root's namespace, and lets
+elements of others and the siblings of one with xsi:type pass unchecked. A DTD repeats the input's entities.",
     examples: "\
+A schema:
+
+$ echo '<r><a/><a/><b>x</b></r>' | xstat --infer dtd
+<!ELEMENT r (a+, b)>
+<!ELEMENT a EMPTY>
+<!ELEMENT b (#PCDATA)>
+
 A first look:
 
 $ xstat --format csv library.xml | cut -d , -f 1-3 | tail -n 4
@@ -30,6 +42,7 @@ fn main() -> ExitCode {
     TOOL.run(
         [
             choice("format", formats, "How to write the list [default: as the name after -o says, or text]"),
+            choice("infer", &["xsd", "dtd"], "Write a schema for the input instead").conflicts_with("format"),
             formula_flag(),
         ],
         |invocation| {
@@ -37,6 +50,9 @@ fn main() -> ExitCode {
             let plain = if format_name(arguments).as_deref() == Some("xml") { Listing::Xml } else { Listing::Text };
             (options.listing, options.exact) =
                 (table_format(arguments).map_or(plain, Listing::Table), arguments.has("exact"));
+            options.infer = arguments
+                .text("infer")
+                .map(|name| if name == "xsd" { stat::SchemaLanguage::Xsd } else { stat::SchemaLanguage::Dtd });
             invocation.call(stat::run, &options).map(|()| true)
         },
     )

@@ -1,14 +1,14 @@
-//! xvalidate: check XML against its DTD, at any size.
+//! xvalidate: check XML against its DTD or an XML Schema, at any size.
 
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name, option, switch};
+use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name, option, repeated, switch};
 use xmltk::tools::validate::{self, Strategy};
 use xmltk::tools::vpl::Approximation;
 
 const TOOL: Tool = Tool {
     name: "xvalidate",
-    summary: "check XML against its DTD, at any size",
+    summary: "check XML against its DTD or an XML Schema, at any size",
     usage: "[OPTIONS] [FILE...]",
     description: "\
 Checks every well-formedness and validity constraint of XML 1.0, fifth edition, against the DOCTYPE or
@@ -18,6 +18,12 @@ DTD is loaded once, and each file gets a line with its verdict.
 
 A document without a DOCTYPE is invalid. A DTD that is missing or broken is trouble, not a verdict,
 except that with --external-entities a document answers for the syntax of every file that it names.
+
+--xsd checks against XML Schema 1.0 instead, with the same kind of messages; repeated keys and dangling
+keyrefs come at the end. Imports are found through a catalog, by their path, or by their base name
+beside the schema, and xml.xsd is built in. --xsd auto follows the xsi:schemaLocation of the root, to
+files below the document's directory. A schema that cannot be used, as one that needs XSD 1.1, is
+trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
 
 Other strategies need no stack, so they have no depth limit, and report only the first error. They check
 element structure and where text stands, and leave attributes, IDs and standalone to the default:
@@ -44,6 +50,12 @@ $ sed 's|<year>1815</year>||; s|lang="en"|lang="de"|; 4d' library.xml | xvalidat
 xvalidate: -:5:3: in /library/book: found lang="de", expected one of en | fr
 xvalidate: -:5:74: in /library/book: found <pages>, expected <author> or <year>
 
+Against the shape of an earlier file:
+
+$ xstat --infer xsd library.xml > library.xsd
+$ sed 's|>1815<|>soon<|' library.xml | xvalidate --xsd library.xsd 2>&1 | cut -d ' ' -f 3-
+in /library/book/year: found "soon", expected a value of integer
+
 A draft that only lacks tags:
 
 $ echo '<book id="b5"><title>Kim</title>Rudyard Kipling<year>1901</year></book>' > draft.xml
@@ -55,7 +67,7 @@ In little memory:
 $ xfcns encode library.xml | xvalidate --fcns --strategy two-pass && echo valid
 valid"#,
     verdict: Some("if a document is malformed or invalid"),
-    holds: "xvalidate holds the DTD, a state for each open element, and the IDs, on disk past -m.",
+    holds: "xvalidate holds the DTD or schema, a state for each open element, and the IDs and keys, on disk past -m.",
     has_paths: false,
     reading: Reading::EachFile,
 };
@@ -64,6 +76,9 @@ fn main() -> ExitCode {
     let strategies = &["stack", "block", "one-pass", "two-pass", "external"];
     let flags = [
         switch("well-formed", "Check only that").conflicts_with("complete").group("question"),
+        repeated("xsd", "XSD", "Validate against the XML Schema in this file; auto follows xsi:schemaLocation")
+            .visible_alias("schema"),
+        switch("check-schema", "Read no document; check the schema of --xsd, or the FILEs as a schema"),
         switch("namespaces", "Check Namespaces in XML 1.0 too"),
         switch("stream", "Take many documents in one input"),
         option("max-errors", "N", "Leave a file after N errors [default: no limit]"),
@@ -82,7 +97,12 @@ fn main() -> ExitCode {
     ];
     TOOL.run(flags, |invocation| {
         invocation.is_report = !invocation.arguments.has("complete");
-        invocation.call(validate::run, &options(&invocation.arguments)?)
+        let options = options(&invocation.arguments)?;
+        if invocation.arguments.has("check-schema") {
+            let files = if options.schemas.is_empty() { invocation.operands()? } else { &options.schemas };
+            return validate::check_schema(files, &invocation.settings);
+        }
+        invocation.call(validate::run, &options)
     })
 }
 
@@ -103,6 +123,8 @@ fn options(arguments: &Arguments) -> Result<validate::Options> {
     (options.namespaces, options.stream, options.fcns) =
         (arguments.has("namespaces"), arguments.has("stream"), arguments.has("fcns"));
     (options.max_errors, options.block_size) = (arguments.number("max-errors")?, arguments.number("block-size")?);
+    let (hints, files): (Vec<_>, _) = arguments.texts("xsd").into_iter().partition(|file| file == "auto");
+    (options.follows_hints, options.schemas) = (!hints.is_empty(), files.into_iter().map(Into::into).collect());
     let format = if arguments.has("complete") { arguments.text("format") } else { format_name(arguments) };
     options.json = format.as_deref() == Some("jsonl");
     Ok(options)

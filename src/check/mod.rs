@@ -22,6 +22,7 @@ mod schema;
 pub(crate) mod structure;
 pub(crate) mod valid;
 pub(crate) mod vpl;
+pub(crate) mod xsd;
 
 pub(crate) use findings::{Finding, Findings};
 pub use potential::{Child, Potential};

@@ -216,4 +216,4 @@ impl Schemas {
     }
 }
 
-const NO_DTD: &str = "the document has no DOCTYPE, so it cannot be valid; name a DTD with --dtd, or use --well-formed";
+const NO_DTD: &str = "the document has no DOCTYPE, so it cannot be valid; name a DTD with --dtd, or use --well-formed, or name an XML Schema with --xsd";

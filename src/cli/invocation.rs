@@ -87,7 +87,7 @@ impl Invocation {
     }
 
     /// The operands, and then the files of `--files-from`. Without either, standard input.
-    pub(super) fn operands(&self) -> Result<&[PathBuf]> {
+    pub fn operands(&self) -> Result<&[PathBuf]> {
         let read = |list: PathBuf| {
             let mut bytes = Vec::new();
             let input = if list == Path::new("-") { Input::stdin() } else { Input::file(&list) };

@@ -1,4 +1,4 @@
-//! xvalidate: checks documents against their DTDs.
+//! xvalidate: checks documents against their DTDs, or against XML Schema.
 
 use super::common::verdicts::{Verdicts, write_line};
 use crate::base::error::{Error, ErrorKind, Result};
@@ -7,10 +7,12 @@ use crate::check::potential::{Completer, PotentialChecker};
 use crate::check::structure::{BinaryTree, Decoded, Encoded, External, Setup, Walk};
 use crate::check::valid::{Checker, Validator, WellFormed, WithNamespaces};
 use crate::check::vpl::{Approximation, DtdTester};
+use crate::check::xsd::{SchemaSource, SchemaValidator};
 use crate::check::{Finding, Findings, Schemas};
 use crate::io::{Input, Output};
 use crate::sax::{DtdChoice, FileJob, FileWorker, Flow, Handler, Mode, Part, Reader, Settings};
 use serde_json::json;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 /// What is checked, and how.
@@ -56,6 +58,10 @@ pub struct Options {
     pub json: bool,
     /// Forces the size of the blocks of the strategies that have them, in tags.
     pub block_size: Option<usize>,
+    /// Validate against these files of XML Schema 1.0, not against a DTD.
+    pub schemas: Vec<PathBuf>,
+    /// And against those that the root's `xsi:schemaLocation` names (`--xsd auto`).
+    pub follows_hints: bool,
 }
 
 impl Options {
@@ -69,12 +75,19 @@ impl Options {
         }
     }
 
+    fn has_schema(&self) -> bool {
+        self.follows_hints || !self.schemas.is_empty()
+    }
+
     fn is_stackless(&self) -> bool {
         self.fcns || self.walk().is_some() || matches!(self.strategy, Strategy::External | Strategy::Approximate(_))
     }
 
     fn refusal(&self, settings: &Settings) -> Option<&'static str> {
         match () {
+            () if self.has_schema() && (self.fcns || self.strategy != Strategy::Stack) => {
+                Some("--xsd goes only with --strategy stack and without --fcns")
+            }
             () if self.fcns
                 && self.walk().is_none()
                 && !matches!(self.strategy, Strategy::Stack | Strategy::External) =>
@@ -87,12 +100,23 @@ impl Options {
             () if self.json && self.strategy == Strategy::Complete => {
                 Some("--complete writes the document, so it does not go with --format jsonl")
             }
-            () if settings.dtd == DtdChoice::Ignored && self.strategy != Strategy::WellFormed => {
+            () if settings.dtd == DtdChoice::Ignored && self.strategy != Strategy::WellFormed && !self.has_schema() => {
                 Some("--no-dtd leaves nothing to validate against; add --well-formed")
             }
             () if settings.shard.is_some() => Some("a shard cannot be validated alone; leave out --shard"),
             () => None,
         }
+    }
+}
+
+/// Whether these files make a schema that can be used. If not, the report is told why.
+pub fn check_schema(files: &[PathBuf], settings: &Settings) -> Result<bool> {
+    match SchemaSource::new(files, false, settings) {
+        Err(fault) if fault.kind() == ErrorKind::Dtd => {
+            settings.report.warn(fault.to_string());
+            Ok(false)
+        }
+        other => other.map(|_| true),
     }
 }
 
@@ -108,7 +132,19 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         stackless,
         ..Mode::default()
     };
-    let mut session = Session { options, settings, reader: Reader::new(settings, mode), schemas: Schemas::default() };
+    let xsd = options
+        .has_schema()
+        .then(|| SchemaSource::new(&options.schemas, options.follows_hints, settings))
+        .transpose()?
+        .map(Arc::new);
+    let mode = if xsd.is_some() { Mode { one_document: !options.stream, ..Mode::default() } } else { mode };
+    let mut session = Session {
+        options,
+        settings,
+        xsd: xsd.clone(),
+        reader: Reader::new(settings, mode),
+        schemas: Schemas::default(),
+    };
     let words = match options.strategy {
         Strategy::WellFormed => ["well-formed", "not well-formed"],
         Strategy::Potential | Strategy::Complete => ["potentially valid", "not potentially valid"],
@@ -116,14 +152,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     };
     let verdicts = Verdicts { words, as_json: options.json, as_warnings: options.strategy == Strategy::Complete };
     let passes = matches!(options.strategy, Strategy::Stack | Strategy::WellFormed)
-        .then(|| silent_check(options.clone(), settings.for_helper(), mode));
+        .then(|| silent_check(options.clone(), settings.for_helper(), mode, xsd));
     verdicts.each(inputs, output, settings, passes, |input, output| session.judge(input, output))
 }
 
 /// Checks files on another thread, and declines them unless there is nothing to say.
-fn silent_check(options: Options, settings: Settings, mode: Mode) -> FileJob {
+fn silent_check(options: Options, settings: Settings, mode: Mode, xsd: Option<Arc<SchemaSource>>) -> FileJob {
     Arc::new(move || -> FileWorker {
-        let (options, settings, mut kept) = (options.clone(), settings.clone(), None);
+        let (options, settings, xsd, mut kept) = (options.clone(), settings.clone(), xsd.clone(), None);
         Box::new(move |inputs| {
             let mut settings = settings.clone();
             settings.report = settings.report.only_progress();
@@ -133,6 +169,7 @@ fn silent_check(options: Options, settings: Settings, mode: Mode) -> FileJob {
                 settings: &settings,
                 reader: Reader::with_supplies(&settings, mode, supplies),
                 schemas,
+                xsd: xsd.clone(),
             };
             let mut output = Output::spool(&settings.budget());
             let all_pass = inputs.into_iter().all(|input| session.judge(input, &mut output).unwrap_or(false));
@@ -148,6 +185,7 @@ struct Session<'a> {
     settings: &'a Settings,
     reader: Reader<'a>,
     schemas: Schemas,
+    xsd: Option<Arc<SchemaSource>>,
 }
 
 fn tell(finding: &Finding, file: &str, json: Option<&mut Output>, settings: &Settings) -> Result<()> {
@@ -188,7 +226,15 @@ impl Session<'_> {
     }
 
     fn check<'a>(&'a mut self, input: Input, findings: Findings<'a>, document: Option<&'a mut Output>) -> Result<()> {
-        let Self { options, settings, reader, schemas } = self;
+        let Self { options, settings, reader, schemas, xsd } = self;
+        if let Some(source) = xsd {
+            let chooser = source.chooser(&input, settings).map(|chooser| Box::new(chooser) as _);
+            let mut validator = SchemaValidator::new(source.given.clone(), chooser, findings, settings);
+            if options.namespaces {
+                return read(reader, input, validator, options);
+            }
+            return conclude(reader.read_forking(input, &mut validator), &mut validator);
+        }
         if options.fcns && options.strategy == Strategy::Stack {
             let mut validator = Validator::new(findings, schemas, false, settings)?;
             return read(

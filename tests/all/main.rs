@@ -2,6 +2,7 @@
 
 mod api;
 mod automata;
+mod content_models;
 mod documents;
 mod encodings;
 mod expressions;

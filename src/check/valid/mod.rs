@@ -6,6 +6,7 @@ mod namespaces;
 mod parallel;
 mod well_formed;
 
+pub(super) use ids::{Ids, Use};
 pub(crate) use namespaces::WithNamespaces;
 pub(crate) use well_formed::WellFormed;
 
@@ -15,7 +16,6 @@ use super::model::{ANY, Symbol, TEXT};
 use super::schema::{ContentKind, Schema, Schemas};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings};
-use ids::Ids;
 use std::sync::Arc;
 
 /// A handler that has findings to report.

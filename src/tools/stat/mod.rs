@@ -1,6 +1,9 @@
 //! xstat: every distinct path of the input, with its count and a sample.
 
 mod census;
+mod infer;
+
+pub use infer::SchemaLanguage;
 
 use super::Format;
 use super::common::rows::{Cell, Rows};
@@ -31,10 +34,15 @@ pub struct Options {
     pub listing: Listing,
     /// Leave CSV cells that look like formulas as they are (`--exact`).
     pub exact: bool,
+    /// Write a schema for the inputs instead (`--infer`).
+    pub infer: Option<SchemaLanguage>,
 }
 
 /// Lists the paths of the inputs in tree order.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    if let Some(language) = options.infer {
+        return infer::run(language, inputs, output, settings);
+    }
     let mut census = Census::new(settings);
     let result = Reader::new(settings, Mode::default()).read_all_forking(inputs, &mut census);
     Writer::new(output).conclude(result, options.listing == Listing::Xml)?;

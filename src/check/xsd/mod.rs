@@ -1,0 +1,27 @@
+//! XML Schema 1.0. Documents are read (`document`, `syntax`, `load`), made into `components` (`build`), checked
+//! (`restriction`, `content`) and numbered (`schema`). The `validator` then follows a stream with them.
+
+mod build;
+mod built_in;
+mod children;
+mod common_type;
+mod components;
+mod content;
+mod document;
+mod identity;
+mod key_path;
+mod load;
+mod pattern;
+mod restriction;
+mod schema;
+mod simple;
+mod source;
+mod syntax;
+mod time;
+mod validator;
+mod value;
+
+pub(crate) use common_type::CommonType;
+pub(crate) use components::XSI;
+pub(crate) use source::SchemaSource;
+pub(crate) use validator::SchemaValidator;

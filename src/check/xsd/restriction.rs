@@ -1,0 +1,117 @@
+//! Whether a content model or a set of attributes restricts another, by the rules of section 3.9.6.
+
+use super::components::*;
+
+/// A particle without the groups that change nothing, and with each substitution group as a choice.
+fn reduced(particle: &Particle, all: &Components) -> Particle {
+    let term = match &particle.term {
+        &Term::Element(id) if !all.elements[id].substitutes.is_empty() => {
+            let mut ids: Vec<_> = all.with_substitutes(id).collect();
+            ids.sort_unstable();
+            Term::Group(Compositor::Choice, ids.into_iter().map(|id| Particle::once(Term::Element(id))).collect())
+        }
+        Term::Group(compositor, members) => {
+            let mut flat = Vec::new();
+            for member in members.iter().map(|member| reduced(member, all)) {
+                match &member.term {
+                    Term::Group(inner, members)
+                        if members.is_empty() && (*inner != Compositor::Choice || member.least == 0) => {}
+                    Term::Group(inner, members) if inner == compositor && (member.least, member.most) == (1, 1) => {
+                        flat.extend(members.iter().cloned())
+                    }
+                    _ => flat.push(member),
+                }
+            }
+            if let ([one], 1, 1) = (&flat[..], particle.least, particle.most) {
+                return one.clone();
+            }
+            Term::Group(*compositor, flat.into())
+        }
+        other => other.clone(),
+    };
+    Particle { term, ..*particle }
+}
+
+pub(super) fn particle_restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
+    let derived = reduced(derived, all);
+    if derived.range().1 == 0 { base.is_emptiable() } else { restricts(&derived, &reduced(base, all), all) }
+}
+
+fn restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
+    let fits = |(least, most): (u64, u64)| least >= base.least && most <= base.most;
+    let occurs = (derived.least, derived.most);
+    match (&derived.term, &base.term) {
+        (&Term::Element(own), &Term::Element(other)) => {
+            fits(occurs) && (own == other || element_restricts(&all.elements[own], &all.elements[other], all))
+        }
+        (&Term::Element(own), Term::Any(wildcard)) => fits(occurs) && wildcard.allows_name(&all.elements[own].name),
+        (Term::Element(_), &Term::Group(compositor, _)) => {
+            restricts(&Particle::once(Term::Group(compositor, [derived.clone()].into())), base, all)
+        }
+        (Term::Any(own), Term::Any(other)) => fits(occurs) && own.is_within(other) && own.process >= other.process,
+        (Term::Group(_, members), Term::Any(_)) => {
+            let each = Particle { least: 0, most: UNBOUNDED, term: base.term.clone() };
+            fits(derived.range()) && members.iter().all(|member| restricts(member, &each, all))
+        }
+        (Term::Group(own, members), Term::Group(other, bases)) if own == other => {
+            fits(occurs) && maps_in_order(members, bases, *own == Compositor::Choice, all)
+        }
+        (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::All, bases)) => {
+            let mut rest: Vec<_> = bases.iter().collect();
+            let mut take =
+                |member| rest.iter().position(|base| restricts(member, base, all)).map(|at| rest.remove(at)).is_some();
+            fits(occurs) && members.iter().all(&mut take) && rest.iter().all(|base| base.is_emptiable())
+        }
+        (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::Choice, bases)) => {
+            let count = members.len() as u64;
+            fits((derived.least.saturating_mul(count), derived.most.saturating_mul(count)))
+                && members.iter().all(|member| bases.iter().any(|base| restricts(member, base, all)))
+        }
+        _ => false,
+    }
+}
+
+/// Unless `is_lax`, the members of the base that are passed over must be emptiable.
+fn maps_in_order(members: &[Particle], bases: &[Particle], is_lax: bool, all: &Components) -> bool {
+    let mut rest = bases.iter();
+    let mut maps = |member| {
+        rest.by_ref()
+            .map(|base| (restricts(member, base, all), base))
+            .find(|(fits, base)| *fits || !(is_lax || base.is_emptiable()))
+            .is_some_and(|(fits, _)| fits)
+    };
+    members.iter().all(&mut maps) && rest.all(|base| is_lax || base.is_emptiable())
+}
+
+fn element_restricts(own: &Element, base: &Element, all: &Components) -> bool {
+    own.name == base.name
+        && (base.is_nillable || !own.is_nillable)
+        && keeps_fixed(&own.preset, &base.preset)
+        && own.constraints.is_empty()
+        && base.blocks & !own.blocks == 0
+        && all.derives(own.type_id, base.type_id, EXTENSION)
+}
+
+/// What keeps attributes and their wildcard from restricting those of a base, if anything does.
+pub(super) fn attribute_fault(
+    own: (&[Attribute], &Option<Wildcard>),
+    base: (&[Attribute], &Option<Wildcard>),
+    all: &Components,
+) -> Option<String> {
+    let is_allowed = |own: &&Attribute| match base.0.iter().find(|base| base.name == own.name) {
+        Some(base) => {
+            (own.is_required || !base.is_required)
+                && all.derives(own.type_id, base.type_id, 0)
+                && keeps_fixed(&own.preset, &base.preset)
+        }
+        None => base.1.iter().any(|wildcard| wildcard.allows_name(&own.name)),
+    };
+    let lost = base.0.iter().find(|base| base.is_required && !own.0.iter().any(|own| own.name == base.name));
+    let wildcard_fits =
+        own.1.iter().all(|own| base.1.iter().any(|base| own.is_within(base) && own.process >= base.process));
+    let attribute =
+        own.0.iter().find(|own| !is_allowed(own)).or(lost).map(|attribute| format!("the attribute {}", attribute.name));
+    attribute
+        .or((!wildcard_fits).then(|| "anyAttribute".into()))
+        .map(|what| format!("{what} does not restrict the base"))
+}

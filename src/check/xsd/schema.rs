@@ -1,0 +1,151 @@
+//! A schema that has been loaded, built and found sound, in the form that validation needs.
+
+use super::build::Builder;
+use super::components::{ANY_TYPE, Components, Particle, RESTRICTION, SUBSTITUTION, Term, Type, XSI};
+use super::content::Model;
+use super::document::Node;
+use super::load::Loader;
+use super::restriction::{attribute_fault, particle_restricts};
+use super::value::{expanded, namespace_of};
+use crate::base::error::Result;
+use crate::dtd::Locator;
+use crate::sax::Settings;
+use foldhash::HashMap;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+/// The number of a name that the schema has. All others in a namespace share one, as do all other namespaces.
+pub(super) type Symbol = u32;
+const FOREIGN: Symbol = 0;
+
+pub(crate) struct XmlSchema {
+    pub(super) all: Components,
+    /// By type.
+    pub(super) models: Vec<Model>,
+    pub(super) attribute_symbols: Vec<Vec<Symbol>>,
+    pub(super) names: Vec<String>,
+    symbols: HashMap<String, Symbol>,
+}
+
+impl XmlSchema {
+    pub(crate) fn load(files: &[PathBuf], locator: &mut Locator, settings: &Settings) -> Result<Self> {
+        let mut loader = Loader::new(locator, settings);
+        files.iter().try_for_each(|file| loader.add(file))?;
+        loader.finish()?;
+        let mut builder = Builder::build(&loader.definitions)?;
+        add_substitutes(&mut builder.made);
+        let mut models: Vec<_> = builder.made.types.iter().map(|_| Model::default()).collect();
+        models[ANY_TYPE] = Model::new(builder.made.types[ANY_TYPE].particle.as_ref()).unwrap_or_default();
+        for (id, node) in &builder.type_nodes {
+            models[*id] = Model::new(builder.made.types[*id].particle.as_ref()).map_err(|reason| node.fault(reason))?;
+            let fault =
+                models[*id].fault(&builder.made).or_else(|| restriction_fault(&builder.made.types[*id], &builder.made));
+            fault.map_or(Ok(()), |reason| Err(node.fault(reason)))?;
+        }
+        for (node, original) in &loader.restrictions {
+            check_redefinition(node, &loader.definitions[&(node.name.clone(), original.clone())], &mut builder)?;
+        }
+        let (names, symbols) = (vec!["{ }".into()], HashMap::default());
+        let mut schema = Self { all: Components::default(), models, attribute_symbols: Vec::new(), names, symbols };
+        schema.add_symbols(&builder.made);
+        Ok(Self { all: builder.made, ..schema })
+    }
+
+    fn add_symbols(&mut self, all: &Components) {
+        let terms = self.models.iter().flat_map(|model| model.positions().map(|position| model.term(position)));
+        let wildcards = terms
+            .filter_map(|term| if let Term::Any(any) = term { Some(&**any) } else { None })
+            .chain(all.types.iter().flat_map(|own| &own.wildcard));
+        let namespaces: Vec<_> =
+            wildcards.flat_map(|wildcard| &wildcard.listed).map(|namespace| expanded(namespace, "")).collect();
+        let paths = all
+            .constraints
+            .iter()
+            .flat_map(|constraint| constraint.fields.iter().flatten().chain(&constraint.selector));
+        let tests = paths.flat_map(|path| path.steps.iter().chain(&path.attribute));
+        for name in namespaces
+            .iter()
+            .chain(tests)
+            .chain(all.elements.iter().map(|element| &element.name))
+            .chain(all.global_attributes.keys())
+        {
+            self.intern(name);
+        }
+        self.attribute_symbols = all
+            .types
+            .iter()
+            .map(|own| own.attributes.iter().map(|attribute| self.intern(&attribute.name)).collect())
+            .collect();
+    }
+
+    fn intern(&mut self, name: &str) -> Symbol {
+        let mut add = |name: String| {
+            *self.symbols.entry(name).or_insert_with_key(|name| {
+                self.names.push(name.clone());
+                self.names.len() as Symbol - 1
+            })
+        };
+        add(expanded(namespace_of(name), ""));
+        add(name.into())
+    }
+
+    pub(super) fn symbol(&self, namespace: &str, local: &str) -> Symbol {
+        self.symbols
+            .get(&expanded(namespace, local))
+            .or_else(|| self.symbols.get(&expanded(namespace, "")))
+            .copied()
+            .unwrap_or(FOREIGN)
+    }
+
+    pub(super) fn name(&self, symbol: Symbol) -> &str {
+        &self.names[symbol as usize]
+    }
+
+    /// The symbols of `type`, `nil`, `schemaLocation` and `noNamespaceSchemaLocation`.
+    pub(super) fn instance_symbols(&self) -> [Symbol; 4] {
+        ["type", "nil", "schemaLocation", "noNamespaceSchemaLocation"].map(|local| self.symbol(XSI, local))
+    }
+}
+
+fn add_substitutes(all: &mut Components) {
+    for member in 0..all.elements.len() {
+        let heads: Vec<_> = std::iter::successors(all.elements[member].head, |&head| all.elements[head].head).collect();
+        for head in heads {
+            let (own, base) = (all.elements[member].type_id, all.elements[head].type_id);
+            let between =
+                std::iter::successors(Some(own), |&at| (at != base && at != ANY_TYPE).then(|| all.types[at].base))
+                    .skip(1);
+            let blocked = between.fold(all.elements[head].blocks, |blocked, at| blocked | all.types[at].blocks);
+            if blocked & SUBSTITUTION == 0 && all.derives(own, base, blocked) {
+                all.elements[head].substitutes.push(member);
+            }
+        }
+    }
+}
+
+fn restriction_fault(own: &Type, all: &Components) -> Option<String> {
+    let base = Some(&all.types[own.base]).filter(|_| own.derivation == RESTRICTION && own.base != ANY_TYPE)?;
+    let fits = match (&own.particle, &base.particle) {
+        _ if own.simple.is_some() => true,
+        (None, particle) => base.simple.is_none() && particle.iter().all(Particle::is_emptiable),
+        (Some(derived), Some(particle)) => {
+            (base.is_mixed || !own.is_mixed) && particle_restricts(derived, particle, all)
+        }
+        (Some(derived), None) => base.simple.is_none() && !own.is_mixed && derived.range().1 == 0,
+    };
+    let content = (!fits).then(|| format!("this content does not restrict that of {}", base.name));
+    content.or_else(|| attribute_fault((&own.attributes, &own.wildcard), (&base.attributes, &base.wildcard), all))
+}
+
+fn check_redefinition(node: &Rc<Node>, original: &Rc<Node>, builder: &mut Builder) -> Result<()> {
+    if node.name == "group" {
+        let (own, base) = (Particle::once(builder.group(node)?), Particle::once(builder.group(original)?));
+        return node.require(
+            particle_restricts(&own, &base, &builder.made),
+            "this group does not restrict the one that it redefines",
+        );
+    }
+    let (own, base) = (builder.attribute_group(node)?, builder.attribute_group(original)?);
+    attribute_fault((&own.uses, &own.wildcard), (&base.uses, &base.wildcard), &builder.made)
+        .map_or(Ok(()), |reason| Err(node.fault(reason)))
+}

@@ -1,0 +1,252 @@
+//! Notes how the elements of each name are used: their attributes, their text, and the order of their children.
+
+use crate::base::error::{Error, Result, shown};
+use crate::base::lexical::split_name;
+use crate::check::xsd::{CommonType, XSI};
+use crate::dtd::Dtd;
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope};
+use foldhash::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+/// With more kinds of children than this, their order is not worked out.
+const MOST_ORDERED: usize = 300;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Values {
+    pub(super) count: u64,
+    pub(super) common: CommonType,
+}
+
+#[derive(Default)]
+pub(super) struct Usage {
+    pub(super) namespace: String,
+    /// Empty for all the elements of a namespace that the schema cannot declare.
+    pub(super) name: String,
+    pub(super) count: u64,
+    nils: u64,
+    pub(super) attributes: BTreeMap<String, Values>,
+    pub(super) has_foreign_attributes: bool,
+    pub(super) common: CommonType,
+    pub(super) has_content: bool,
+    pub(super) has_text: bool,
+    pub(super) is_nillable: bool,
+    /// A child names a type of a schema that is not at hand, so none can be checked.
+    pub(super) is_opaque: bool,
+    /// How many runs of each child there were.
+    pub(super) children: BTreeMap<usize, u64>,
+    /// The children that have stood side by side.
+    neighbours: BTreeSet<(usize, usize)>,
+}
+
+/// Children that come in any order if they are several.
+pub(super) struct Group {
+    pub(super) members: Vec<usize>,
+    pub(super) is_optional: bool,
+    pub(super) repeats: bool,
+}
+
+impl Usage {
+    /// A sequence that all its contents have. Children that have come before each other, even through others, share a group.
+    pub(super) fn sequence(&self) -> Vec<Group> {
+        let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        let mut before: HashMap<usize, Vec<usize>> = HashMap::default();
+        self.neighbours
+            .iter()
+            .filter(|_| self.children.len() <= MOST_ORDERED)
+            .for_each(|&(earlier, later)| before.entry(later).or_default().push(earlier));
+        for &child in self.children.keys() {
+            let (mut earlier, mut next) = (BTreeSet::new(), vec![child]);
+            while let Some(at) = next.pop().filter(|_| self.children.len() <= MOST_ORDERED) {
+                if earlier.insert(at) {
+                    next.extend(before.get(&at).into_iter().flatten());
+                }
+            }
+            groups.entry((earlier.len(), earlier)).or_default().push(child);
+        }
+        let group = |members: Vec<usize>| Group {
+            is_optional: members.len() > 1 || self.children[&members[0]] < self.count - self.nils,
+            repeats: members.len() > 1 || self.neighbours.contains(&(members[0], members[0])),
+            members,
+        };
+        groups.into_values().map(group).collect()
+    }
+}
+
+struct Open {
+    /// None if it is not looked into.
+    usage: Option<usize>,
+    last_child: Option<usize>,
+    is_nil: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Observer {
+    /// A DTD knows names only as they are written.
+    has_namespaces: bool,
+    room: usize,
+    pub(super) usages: Vec<Usage>,
+    pub(super) roots: BTreeSet<usize>,
+    pub(super) dtd: Option<Arc<Dtd>>,
+    by_name: HashMap<Vec<u8>, usize>,
+    scope: Scope,
+    open: Vec<Open>,
+    text: Vec<u8>,
+    scratch: Vec<u8>,
+}
+
+fn spend(room: &mut usize, bytes: usize) -> Result<()> {
+    room.checked_sub(bytes).map(|rest| *room = rest).ok_or_else(|| Error::over_budget("the inferred schema"))
+}
+
+impl Observer {
+    pub(super) fn new(has_namespaces: bool, room: usize) -> Self {
+        Self { has_namespaces, room, ..Self::default() }
+    }
+
+    fn expand<'a>(scope: &'a Scope, name: &'a [u8], is_attribute: bool) -> Result<(&'a [u8], &'a [u8])> {
+        match split_name(name) {
+            ([], local) if is_attribute => Ok((b"", local)),
+            (prefix, local) if prefix.is_empty() || !scope.uri(prefix).is_empty() => Ok((scope.uri(prefix), local)),
+            _ => Err(Error::usage(format!(
+                "the prefix of {} is not declared, so no XML Schema fits; try --infer dtd",
+                shown(name)
+            ))),
+        }
+    }
+
+    fn usage_of(&mut self, tag: &Event) -> Result<usize> {
+        let (namespace, mut name) =
+            if self.has_namespaces { Self::expand(&self.scope, tag.name(), false)? } else { (&b""[..], tag.name()) };
+        let is_target = self.usages.first().is_none_or(|root| root.namespace.as_bytes() == namespace);
+        if self.open.is_empty() && !is_target {
+            return Err(Error::usage(
+                "the roots have several namespaces, and one schema file can have only one; infer each by itself",
+            ));
+        }
+        if !is_target && !namespace.is_empty() {
+            name = b"";
+        }
+        self.scratch.clear();
+        [name, b" ", namespace].iter().for_each(|part| self.scratch.extend_from_slice(part));
+        if let Some(&known) = self.by_name.get(&self.scratch) {
+            return Ok(known);
+        }
+        spend(&mut self.room, 400 + 2 * self.scratch.len())?;
+        self.by_name.insert(self.scratch.clone(), self.usages.len());
+        self.usages.push(Usage {
+            namespace: String::from_utf8_lossy(namespace).into(),
+            name: String::from_utf8_lossy(name).into(),
+            ..Usage::default()
+        });
+        Ok(self.usages.len() - 1)
+    }
+
+    fn start(&mut self, tag: &Event) -> Result<Open> {
+        let mut open = Open { usage: None, last_child: None, is_nil: false };
+        if self.open.last().is_some_and(|parent| parent.usage.is_none()) {
+            return Ok(open);
+        }
+        let id = self.usage_of(tag)?;
+        if let Some(Open { usage: Some(parent), last_child, .. }) = self.open.last_mut() {
+            let (parent, previous) = (&mut self.usages[*parent], last_child.replace(id));
+            *parent.children.entry(id).or_default() += u64::from(previous != Some(id));
+            if previous.is_some_and(|previous| parent.neighbours.insert((previous, id))) {
+                spend(&mut self.room, 80)?;
+            }
+        } else {
+            self.roots.insert(id);
+        }
+        if !self.usages[id].name.is_empty() {
+            (open.usage, open.is_nil) = (Some(id), self.note_attributes(tag, id)?);
+        }
+        Ok(open)
+    }
+
+    /// Returns whether the element is nil.
+    fn note_attributes(&mut self, tag: &Event, id: usize) -> Result<bool> {
+        let (written, has_namespaces, mut is_nil) = (tag.written_attributes().count(), self.has_namespaces, false);
+        for (index, attribute) in
+            tag.attributes().enumerate().filter(|(_, own)| !has_namespaces || own.declared_prefix().is_none())
+        {
+            let (namespace, name) = if self.has_namespaces {
+                Self::expand(&self.scope, attribute.name.bytes, true)?
+            } else {
+                (&b""[..], attribute.name.bytes)
+            };
+            let (usage, value) = (&mut self.usages[id], attribute.value(&mut self.scratch).unwrap_or(b"?"));
+            match (name, value.trim_ascii()) {
+                _ if namespace.is_empty() => {
+                    let name = String::from_utf8_lossy(name);
+                    if !usage.attributes.contains_key(&*name) {
+                        spend(&mut self.room, 100 + name.len())?;
+                        usage.attributes.insert(name.to_string(), Values::default());
+                    }
+                    if let Some(values) = usage.attributes.get_mut(&*name) {
+                        // Another DTD will not give the defaults of this one.
+                        values.count += u64::from(index < written);
+                        values.common.add(value);
+                    }
+                }
+                _ if namespace != XSI.as_bytes() => usage.has_foreign_attributes = true,
+                (b"schemaLocation" | b"noNamespaceSchemaLocation", _) => {}
+                (b"nil", value @ (b"true" | b"1" | b"false" | b"0")) => {
+                    (usage.is_nillable, is_nil) = (true, matches!(value, b"true" | b"1"))
+                }
+                _ => self.give_up_on_child()?,
+            }
+        }
+        self.usages[id].count += 1;
+        self.usages[id].nils += u64::from(is_nil);
+        Ok(is_nil)
+    }
+
+    fn give_up_on_child(&mut self) -> Result<()> {
+        let parent = self.open.last().and_then(|parent| parent.usage);
+        parent
+            .map(|parent| self.usages[parent].is_opaque = true)
+            .ok_or_else(|| Error::usage("the root's xsi attributes fit only its own schema; try --infer dtd"))
+    }
+
+    fn end(&mut self) -> Result<()> {
+        match self.open.pop() {
+            Some(Open { is_nil: true, last_child, .. }) if last_child.is_some() || !self.text.is_empty() => {
+                self.give_up_on_child()?
+            }
+            Some(Open { usage: Some(id), is_nil: false, .. }) => self.usages[id].common.add(&self.text),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Handler for Observer {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match (event.kind(), self.open.last().and_then(|open| open.usage)) {
+            (Kind::Start, _) => {
+                self.scope.open(event, self.open.len() + 1)?;
+                self.text.clear();
+                self.start(event).map(|open| self.open.push(open))?;
+            }
+            (Kind::End, _) => {
+                self.scope.close(self.open.len());
+                self.end()?;
+            }
+            (kind, Some(id)) => {
+                self.usages[id].has_content = true;
+                self.usages[id].has_text |= kind == Kind::CData || event.is_significant_text();
+                if event.is_character_data() && self.text.len() <= CommonType::LONGEST {
+                    let value = event.value(&mut self.scratch).unwrap_or(b"?");
+                    self.text.extend_from_slice(&value[..value.len().min(CommonType::LONGEST + 1)]);
+                }
+            }
+            _ => {}
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.dtd = self.dtd.take().or(declared.dtd.clone());
+        Ok(())
+    }
+}
