@@ -6,7 +6,7 @@
 use super::components::{Components, Compositor, ElementId, Particle, Process, Term, UNBOUNDED, Wildcard};
 use foldhash::HashMap;
 
-const MOST_NODES: usize = 200_000;
+pub(super) const MOST_NODES: usize = 200_000;
 const DEEPEST: usize = 400;
 /// The position before the first element.
 pub(super) const START: usize = usize::MAX;

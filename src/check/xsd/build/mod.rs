@@ -4,6 +4,7 @@ mod declarations;
 mod types;
 
 use super::components::*;
+use super::content::MOST_NODES;
 use super::document::{DEEPEST, Node};
 use super::load::Definitions;
 use super::simple::{Form, count, words};
@@ -12,6 +13,7 @@ use super::value::namespace_of;
 use crate::base::error::Result;
 use foldhash::HashMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 /// The attributes that a type or a group lists.
 #[derive(Clone, Default)]
@@ -31,6 +33,8 @@ pub(super) struct Builder<'a> {
     elements: HashMap<*const Node, ElementId>,
     groups: HashMap<*const Node, Term>,
     attribute_groups: HashMap<*const Node, AttributeSet>,
+    /// The size and the depth of each group, by its members, once all references are written out.
+    extents: HashMap<*const Particle, (usize, usize)>,
     /// The definitions that are being built. To need one of them again is to go in a circle.
     pending: Vec<*const Node>,
 }
@@ -79,6 +83,7 @@ impl<'a> Builder<'a> {
         let mut builder = Self {
             definitions,
             made: Components::built_in(),
+            extents: HashMap::default(),
             type_nodes,
             element_nodes,
             types,
@@ -178,6 +183,18 @@ impl<'a> Builder<'a> {
         Ok(self.groups[&Rc::as_ptr(node)].clone())
     }
 
+    /// Groups that refer to each other can make a model of any size from a few lines.
+    fn measured(&mut self, compositor: Compositor, members: Arc<[Particle]>, node: &Node) -> Result<Term> {
+        let extent = |member: &Particle| match &member.term {
+            Term::Group(_, inner) => self.extents.get(&inner.as_ptr()).copied().unwrap_or((1, 1)),
+            _ => (1, 1),
+        };
+        let (size, depth) = members.iter().map(extent).fold((1, 1), |all, one| (all.0 + one.0, all.1.max(one.1 + 1)));
+        node.require(size <= MOST_NODES && depth <= DEEPEST, "this content model is too large")?;
+        self.extents.insert(members.as_ptr(), (size, depth));
+        Ok(Term::Group(compositor, members))
+    }
+
     pub(super) fn particle(&mut self, node: &Rc<Node>) -> Result<Particle> {
         let [least, most] =
             ["minOccurs", "maxOccurs"].map(|bound| node.get(bound).map_or(1, |text| count(text).unwrap_or(UNBOUNDED)));
@@ -205,7 +222,7 @@ impl<'a> Builder<'a> {
                     )?;
                     members.extend((member.most > 0).then_some(member));
                 }
-                Term::Group(compositor, members.into())
+                self.measured(compositor, members.into(), node)?
             }
         };
         node.require(most == 1 || !matches!(term, Term::Group(Compositor::All, _)), "all must have maxOccurs=\"1\"")?;

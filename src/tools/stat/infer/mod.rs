@@ -26,7 +26,8 @@ pub(super) fn run(
     settings: &Settings,
 ) -> Result<()> {
     let mut observer = Observer::new(language == SchemaLanguage::Xsd, settings.value_limit());
-    Reader::new(settings, Mode::default()).read_all(inputs, &mut observer)?;
+    Reader::new(settings, Mode { whole_dtd: language == SchemaLanguage::Dtd, ..Mode::default() })
+        .read_all(inputs, &mut observer)?;
     let lines = if language == SchemaLanguage::Xsd { xsd(&observer) } else { dtd(&observer) };
     lines.iter().try_for_each(|line| output.write_all(&[line.as_bytes(), b"\n"]))
 }
