@@ -15,12 +15,13 @@ pub(crate) trait Entities {
 
 /// Appends what `&name;` stands for, as XML that suits either kind of quote.
 pub(crate) fn expand_entity_in_attribute(name: &[u8], entities: &mut dyn Entities, out: &mut Vec<u8>) -> Result<()> {
-    let mut stack: Vec<(Arc<[u8]>, usize)> = vec![([b"&", name, b";"].concat().into(), 0)];
+    // Each text with how far it has been read, and with the reference that it stands for.
+    let mut stack: Vec<(Arc<[u8]>, usize, Vec<u8>)> = vec![([b"&", name, b";"].concat().into(), 0, Vec::new())];
     let mut open = HashSet::default();
     let refuse = |why: &str| Error::malformed(format!("the entity &{}; in an attribute value {why}", shown(name)));
-    while let Some((text, at)) = stack.last_mut() {
+    while let Some((text, at, own)) = stack.last_mut() {
         let Some(&byte) = text.get(*at) else {
-            open.remove(&text.as_ptr());
+            open.remove(own);
             stack.pop();
             continue;
         };
@@ -44,13 +45,14 @@ pub(crate) fn expand_entity_in_attribute(name: &[u8], entities: &mut dyn Entitie
                     continue;
                 };
                 entities.meter().charge(replacement.len())?;
-                if !open.insert(replacement.as_ptr()) {
+                let inner = text[start..*at].to_vec();
+                if !open.insert(inner.clone()) {
                     return Err(refuse("refers to itself"));
                 }
                 if out.len() > LARGEST_TOKEN {
                     return Err(too_large("a tag with its entities expanded"));
                 }
-                stack.push((replacement, 0));
+                stack.push((replacement, 0, inner));
             }
             _ => out.push(byte),
         }
