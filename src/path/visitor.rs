@@ -1,7 +1,7 @@
 //! The interface between the engine and a program that follows a query.
 
 use crate::base::error::Result;
-use crate::sax::{Attribute, DocumentType, Event, Flow, Scope};
+use crate::sax::{Attribute, DocumentType, Event, Flow, Scope, Subtree};
 use std::cell::Cell;
 use std::ops::BitOr;
 
@@ -109,12 +109,14 @@ pub struct Node<'a> {
     pub(crate) attribute: Option<&'a Attribute<'a>>,
     pub(super) detached: Option<&'a Detached<'a>>,
     pub(crate) ancestry: &'a Ancestry,
+    /// All of an element, if it lies on the tape.
+    pub(crate) tape: Option<&'a Subtree<'a>>,
 }
 
 impl<'a> Node<'a> {
     #[inline(always)]
     pub(super) fn new(kind: NodeKind, event: &'a Event<'a>, ancestry: &'a Ancestry) -> Self {
-        Self { kind, event, attribute: None, detached: None, ancestry }
+        Self { kind, event, attribute: None, detached: None, ancestry, tape: None }
     }
 }
 

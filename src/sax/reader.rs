@@ -118,7 +118,8 @@ impl<'a> Reader<'a> {
             usize::MAX
         });
         let (most_ahead, may_pump) = ((settings.memory >> 22).clamp(8, 32.max(2 * workers)), !settings.is_for_helper);
-        let plan = Plan { chunk_size: settings.chunk_size, workers, most_ahead, lane: settings.lane, may_pump };
+        let reach = (6 * settings.chunk_size).min(settings.memory / 64);
+        let plan = Plan { chunk_size: settings.chunk_size, reach, workers, most_ahead, lane: settings.lane, may_pump };
         let report = if opened.member.is_some() { settings.report.without_progress() } else { settings.report.clone() };
         let feed = Feed::new(opened.body, opened.pace, &opened.decoding.charset, plan, report)
             .map_err(|error| Error::io(&opened.name, &error))?;
@@ -269,6 +270,14 @@ impl Pass<'_> {
                         general.document.steer(flow);
                         return Ok(true);
                     }
+                }
+                let (offset, sizes) = (window.offset(), window.feed.cutter.record_sizes());
+                // Early on the root would pass for a record, and with an index reads are meant to be short.
+                if offset > 2 * sizes.end()
+                    && !self.guide.is_skipping()
+                    && let Some(name) = general.document.outermost_of_length(offset, sizes)
+                {
+                    window.feed.cutter.aim_at(&name);
                 }
                 window.refill()?;
             }

@@ -1,11 +1,12 @@
 //! xhead: the first items of each context.
 
 use super::Context;
-use super::common::reshape::{Arranger, Layout};
+use super::common::reshape::{Arranger, Layout, Maker};
 use crate::base::error::Result;
 use crate::io::{Input, Output};
 use crate::sax::{Settings, Sink, Writer};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// An `-e` and its `-n`.
 #[derive(Clone, Debug)]
@@ -38,6 +39,7 @@ pub struct Options {
 }
 
 /// The count of every item, and which items each context has.
+#[derive(Clone)]
 pub(super) struct Quotas {
     pub(super) counts: Vec<u64>,
     pub(super) contexts: Vec<Range<usize>>,
@@ -63,18 +65,21 @@ impl Options {
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (layout, quotas) = options.layout(settings)?;
     layout.run(
-        &mut Head { left: quotas.counts.clone(), quotas, items: 0..0, reads_on: options.all },
+        &mut Head { left: quotas.counts.clone(), quotas, items: 0..0, reads_on: options.all, is_continuing: false },
         inputs,
         output,
         settings,
     )
 }
 
+#[derive(Clone)]
 struct Head {
     quotas: Quotas,
     left: Vec<u64>,
     items: Range<usize>,
     reads_on: bool,
+    /// It is a helper's in a context that began before, and counts down from `u64::MAX` what is still wanted.
+    is_continuing: bool,
 }
 
 impl Arranger for Head {
@@ -104,6 +109,28 @@ impl Arranger for Head {
     }
 
     fn end_context(&mut self, _: &mut Writer) -> Result<()> {
+        Ok(())
+    }
+
+    fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
+        let mut head = self.clone();
+        if is_open {
+            (head.is_continuing, head.reads_on) = (true, true);
+            head.left.iter_mut().filter(|left| **left > 0).for_each(|left| *left = u64::MAX);
+        }
+        Some(Arc::new(move |_| head.clone()))
+    }
+
+    /// The share in which a quota is met is read here.
+    fn accepts(&self, later: &Self) -> bool {
+        let holds = |(&left, &later): (&u64, &u64)| if later == 0 { left == 0 } else { u64::MAX - later < left };
+        !later.is_continuing || self.left.iter().zip(&later.left).all(holds)
+    }
+
+    fn join(&mut self, later: Self) -> Result<()> {
+        for (left, rest) in self.left.iter_mut().zip(later.left).filter(|(_, rest)| later.is_continuing && *rest > 0) {
+            *left -= u64::MAX - rest;
+        }
         Ok(())
     }
 

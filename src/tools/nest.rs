@@ -1,11 +1,12 @@
 //! xnest: puts adjacent items under a new element.
 
+use super::common::follower::{Follower, ItemStart, ItemTaker};
 use super::common::keys::{Keys, Later};
 use super::common::{add_elements, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
+use crate::path::{Query, Variable};
 use crate::sax::{Event, Kind, Settings, Sink, Writer};
 use std::ops::Range;
 
@@ -52,10 +53,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         rules.push(Rule { variable, keys, most: item.count.unwrap_or(u64::MAX) });
     }
     let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let mut nester = Nester {
+    let items: Vec<_> = rules.iter().map(|rule| rule.variable).collect();
+    let nester = Nester {
         writer: Writer::new(output),
         rules,
-        keys,
         group_tag: tag_name(options.group_tag.as_deref(), "group")?,
         key_tag: tag_name(options.key_tag.as_deref(), "key")?,
         group: None,
@@ -66,7 +67,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         gap: buffer(),
     };
     let mut engine = query.compile(settings)?;
-    let result = engine.run(inputs, &mut nester).and_then(|()| nester.close_group());
+    let mut follower = Follower::new(nester, items, keys);
+    let (result, nester) = (engine.run_parallel(inputs, &mut follower), &mut follower.taker);
+    let result = result.and_then(|()| nester.close_group());
     nester.writer.conclude(result, engine.depth() <= usize::from(nester.item.is_some()) && nester.group.is_none())
 }
 
@@ -79,7 +82,6 @@ struct Rule {
 struct Nester<'a, 'o> {
     writer: Writer<'a, 'o>,
     rules: Vec<Rule>,
-    keys: Keys,
     group_tag: &'a str,
     key_tag: &'a str,
     /// The open group's rule and size.
@@ -103,12 +105,8 @@ impl Nester<'_, '_> {
         self.gap.drain(|bytes| self.writer.put(bytes))
     }
 
-    /// Makes the open group one that the item belongs in.
+    /// Makes the open group one that the item with `item_keys` belongs in.
     fn place_item(&mut self, rule: usize) -> Result<()> {
-        self.item_keys.clear();
-        for key in self.rules[rule].keys.clone() {
-            push_element(self.key_tag, self.keys.take(key).unwrap_or_default(), &mut self.item_keys);
-        }
         if let Some((_, size)) =
             self.group.as_mut().filter(|(open, _)| *open == rule && self.group_keys == self.item_keys)
         {
@@ -120,55 +118,44 @@ impl Nester<'_, '_> {
         std::mem::swap(&mut self.group_keys, &mut self.item_keys);
         self.writer.output.write_all(&[b"<", self.group_tag.as_bytes(), b">", &self.group_keys])
     }
-
-    fn rule_of(&self, variable: Variable) -> Option<usize> {
-        self.rules.iter().position(|rule| rule.variable == variable)
-    }
 }
 
-impl Visitor for Nester<'_, '_> {
-    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        let Some(rule) = self.rule_of(variable) else { return self.keys.enter(variable, node) };
+impl ItemTaker for Nester<'_, '_> {
+    fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
+        if self.group.is_some() {
+            if event.is_blank() || matches!(event.kind(), Kind::Comment | Kind::Instruction) {
+                return self.gap.append(event.raw());
+            }
+            self.close_group()?;
+        }
+        self.writer.put(event.raw())
+    }
+
+    fn begin_item(&mut self, ItemStart { path: rule, .. }: ItemStart) -> Result<()> {
         self.item = Some(rule);
+        self.item_keys.clear();
         if self.rules[rule].keys.is_empty() { self.place_item(rule) } else { Ok(()) }
     }
 
-    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
-        let Some(rule) = self.rule_of(variable) else { return self.keys.leave(variable) };
-        self.item = None;
+    #[inline]
+    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.item.is_some_and(|rule| self.rules[rule].keys.is_empty()) {
+            self.writer.put(bytes)
+        } else {
+            self.held.append(bytes)
+        }
+    }
+
+    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
+        let Some(rule) = self.item.take() else { return Ok(()) };
         if !self.rules[rule].keys.is_empty() {
+            for key in self.rules[rule].keys.clone() {
+                push_element(self.key_tag, keys.take(key).unwrap_or_default(), &mut self.item_keys);
+            }
             self.place_item(rule)?;
             self.held.drain(|bytes| self.writer.put(bytes))?;
         }
         if self.group == Some((rule, self.rules[rule].most)) { self.close_group() } else { Ok(()) }
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        self.item.is_some()
-    }
-
-    #[inline(always)]
-    fn interest(&self) -> Interest {
-        Interest::MARKUP | self.keys.interest()
-    }
-
-    #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
-        match self.item {
-            Some(rule) if !self.rules[rule].keys.is_empty() => {
-                self.keys.event(event)?;
-                return self.held.append(event.raw());
-            }
-            None if self.group.is_some() => {
-                if event.is_blank() || matches!(event.kind(), Kind::Comment | Kind::Instruction) {
-                    return self.gap.append(event.raw());
-                }
-                self.close_group()?;
-            }
-            _ => {}
-        }
-        self.writer.put(event.raw())
     }
 
     fn idle(&mut self) -> Result<()> {

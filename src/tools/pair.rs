@@ -1,10 +1,14 @@
 //! xpair: pairs elements with a copy of the last of some other kind before them.
 
 use super::common::element_path;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
-use crate::sax::{Event, InheritedNamespaces, Lift, Settings, Sink, Writer};
+use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Query, Share, Variable, Visitor};
+use crate::sax::{Event, InheritedNamespaces, Lift, Scope, Settings, Sink, Writer};
+use std::sync::Arc;
+
+/// More than a chunk can have. A larger share, which is a compressed file, would need memory for each.
+const MOST_HOLES: usize = 1 << 16;
 
 /// What to pair.
 #[derive(Clone, Debug, Default)]
@@ -24,13 +28,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             query.label(variable, text);
         }
     }
-    let budget = settings.budget().share(options.pairs.len().max(1)).sequential();
-    let copy = || Copied { bytes: SpillBuffer::new(budget.clone()), inherited: InheritedNamespaces::default() };
-    let sources = options.pairs.iter().map(|_| Source { last: copy(), next: copy(), open: 0 }).collect();
     let mut engine = query.compile(settings)?;
-    let mut pairer = Pairer { writer: Writer::new(output), sources, open_targets: 0, is_paired: false };
-    let result = engine.run(inputs, &mut pairer);
-    pairer.writer.conclude(result, engine.depth() == 0)
+    let mut pairer = Pairer::new(Writer::new(output), options.pairs.len(), settings);
+    let result = engine.run_parallel(inputs, &mut pairer);
+    pairer.sink.conclude(result, engine.depth() == 0)
 }
 
 struct Copied {
@@ -38,19 +39,79 @@ struct Copied {
     inherited: InheritedNamespaces,
 }
 
+impl Copied {
+    /// Writes it as a child of the element at `depth`.
+    fn write(&self, scope: &Scope, depth: usize, sink: &mut impl Sink) -> Result<()> {
+        let mut lift = Lift::default();
+        lift.begin_elsewhere(&self.inherited, scope, depth);
+        self.bytes.copy(0..self.bytes.len(), |bytes| lift.write(bytes, scope, sink))?;
+        lift.end(scope, sink)
+    }
+}
+
+/// A place in a helper's output for a copy of what came before its share.
+struct Hole {
+    at: u64,
+    pair: usize,
+    depth: usize,
+    /// Neighbours share it while nothing is declared between them.
+    scope: Arc<Scope>,
+}
+
 /// The matches of one `-e`.
 struct Source {
     last: Copied,
     next: Copied,
     open: usize,
+    /// In a helper: there was a match before its share.
+    has_earlier: bool,
 }
 
-struct Pairer<'a, 'o> {
-    writer: Writer<'a, 'o>,
+/// Where a pairer writes.
+trait Outlet: Sink {
+    /// How many bytes a helper has written.
+    fn position(&self) -> u64 {
+        0
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Outlet for Writer<'_, '_> {
+    fn flush(&mut self) -> Result<()> {
+        self.output.flush()
+    }
+}
+
+impl Outlet for SpillBuffer {
+    fn position(&self) -> u64 {
+        self.len()
+    }
+}
+
+struct Pairer<S> {
+    sink: S,
+    holes: Vec<Hole>,
     sources: Vec<Source>,
     /// How many matches of any `-g` are open. Only the outermost pair counts.
     open_targets: usize,
     is_paired: bool,
+}
+
+impl<S> Pairer<S> {
+    fn new(sink: S, pairs: usize, settings: &Settings) -> Self {
+        let budget = settings.budget().share(pairs.max(1)).sequential();
+        let copy = || Copied { bytes: SpillBuffer::new(budget.clone()), inherited: InheritedNamespaces::default() };
+        let sources = (0..pairs).map(|_| Source { last: copy(), next: copy(), open: 0, has_earlier: false }).collect();
+        Self { sink, holes: Vec::new(), sources, open_targets: 0, is_paired: false }
+    }
+
+    /// For each `-e`, whether it has matched.
+    fn have_matched(&self) -> Vec<bool> {
+        self.sources.iter().map(|source| !source.last.bytes.is_empty()).collect()
+    }
 }
 
 /// The pair that a variable belongs to, and whether it is the `-e`.
@@ -58,7 +119,7 @@ fn role(variable: Variable) -> (usize, bool) {
     ((variable.index() - 1) / 2, variable.index() % 2 == 1)
 }
 
-impl Visitor for Pairer<'_, '_> {
+impl<S: Outlet> Visitor for Pairer<S> {
     #[inline(always)]
     fn takes_runs(&self) -> bool {
         true
@@ -74,16 +135,19 @@ impl Visitor for Pairer<'_, '_> {
             }
         } else if self.is_paired {
             self.open_targets += 1;
-        } else if !source.last.bytes.is_empty() {
+        } else if source.has_earlier || !source.last.bytes.is_empty() {
             (self.is_paired, self.open_targets) = (true, 1);
-            let mut lift = Lift::default();
-            lift.begin_elsewhere(&source.last.inherited, &node.ancestry.scope, node.depth() - 1);
-            self.writer.put(b"<pair>")?;
-            source
-                .last
-                .bytes
-                .copy(0..source.last.bytes.len(), |bytes| lift.write(bytes, &node.ancestry.scope, &mut self.writer))?;
-            lift.end(&node.ancestry.scope, &mut self.writer)?;
+            let (scope, depth) = (&node.ancestry.scope, node.depth() - 1);
+            self.sink.put(b"<pair>")?;
+            if !source.last.bytes.is_empty() {
+                return source.last.write(scope, depth, &mut self.sink);
+            }
+            if self.holes.len() >= MOST_HOLES {
+                return Err(Error::declined());
+            }
+            let known = self.holes.last().map(|hole| hole.scope.clone()).filter(|known| known.is_same(scope));
+            let scope = known.unwrap_or_else(|| Arc::new(scope.clone()));
+            self.holes.push(Hole { at: self.sink.position(), pair, depth, scope });
         }
         Ok(())
     }
@@ -101,7 +165,7 @@ impl Visitor for Pairer<'_, '_> {
             self.open_targets -= 1;
             self.is_paired = self.open_targets > 0;
             if !self.is_paired {
-                self.writer.put(b"</pair>")?;
+                self.sink.put(b"</pair>")?;
             }
         }
         Ok(())
@@ -118,10 +182,46 @@ impl Visitor for Pairer<'_, '_> {
             .iter_mut()
             .filter(|source| source.open > 0)
             .try_for_each(|source| source.next.bytes.append(event.raw()))?;
-        self.writer.put(event.raw())
+        self.sink.put(event.raw())
     }
 
     fn idle(&mut self) -> Result<()> {
-        self.writer.output.flush()
+        self.sink.flush()
     }
+}
+
+impl<S: Outlet> Parallel for Pairer<S> {
+    type Part = Pairer<SpillBuffer>;
+
+    fn is_between(&self) -> bool {
+        !self.is_paired && self.sources.iter().all(|source| source.open == 0)
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
+        Some(helper(self.have_matched()))
+    }
+
+    fn join(&mut self, part: Self::Part) -> Result<bool> {
+        if !part.sources.iter().map(|source| source.has_earlier).eq(self.have_matched()) {
+            return Ok(false);
+        }
+        let mut copied = 0;
+        for hole in &part.holes {
+            part.sink.copy(std::mem::replace(&mut copied, hole.at)..hole.at, |bytes| self.sink.put(bytes))?;
+            self.sources[hole.pair].last.write(&hole.scope, hole.depth, &mut self.sink)?;
+        }
+        part.sink.copy(copied..part.sink.len(), |bytes| self.sink.put(bytes))?;
+        let later = self.sources.iter_mut().zip(part.sources).filter(|(_, later)| !later.last.bytes.is_empty());
+        later.for_each(|(source, later)| source.last = later.last);
+        Ok(true)
+    }
+}
+
+fn helper(have_matched: Vec<bool>) -> Helper<Pairer<SpillBuffer>> {
+    Arc::new(move |share: Share, _| {
+        let sink = SpillBuffer::new(share.settings.budget().sequential());
+        let mut pairer = Pairer::new(sink, have_matched.len(), share.settings);
+        pairer.sources.iter_mut().zip(&have_matched).for_each(|(source, &has)| source.has_earlier = has);
+        share.visit(&mut pairer).map(|()| pairer)
+    })
 }

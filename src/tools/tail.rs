@@ -2,11 +2,13 @@
 
 pub use super::head::{Item, Options};
 
-use super::common::reshape::Arranger;
+use super::common::reshape::{Arranger, Maker};
 use crate::base::error::Result;
 use crate::io::{Input, Output, SpillBuffer, SpillReader};
 use crate::sax::{Settings, Sink, Writer};
 use byteorder::{ByteOrder, LittleEndian};
+use std::ops::Range;
+use std::sync::Arc;
 
 /// A record is its number in document order, its length, and its bytes.
 const HEADER: usize = 16;
@@ -14,16 +16,9 @@ const HEADER: usize = 16;
 /// Writes the inputs with only the last items of each context.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (layout, quotas) = options.layout(settings)?;
-    let budget = settings.budget().share(2 * quotas.counts.len() + 2).at_most(4 << 20);
-    let lane = |quota| Lane {
-        quota,
-        older: SpillBuffer::new(budget.clone()),
-        newer: SpillBuffer::new(budget.clone()),
-        count: 0,
-    };
     // The last lane is for what `--keep` retains.
-    let lanes = quotas.counts.into_iter().chain([u64::MAX]).map(lane).collect();
-    layout.run(&mut Tail { lanes, open: None, number: 0 }, inputs, output, settings)
+    let quotas: Vec<_> = quotas.counts.into_iter().chain([u64::MAX]).collect();
+    layout.run(&mut Tail::new(&quotas, settings), inputs, output, settings)
 }
 
 /// The recent items of one `-e`. When `newer` has its quota, it replaces `older`, which has had as many.
@@ -43,6 +38,40 @@ struct Tail {
 }
 
 impl Tail {
+    fn new(quotas: &[u64], settings: &Settings) -> Self {
+        let buffer = || SpillBuffer::new(settings.budget().share(2 * quotas.len()).at_most(4 << 20));
+        let lanes = quotas.iter().map(|&quota| Lane { quota, older: buffer(), newer: buffer(), count: 0 }).collect();
+        Self { lanes, open: None, number: 0 }
+    }
+
+    /// Hands over the records that are kept, in document order and each with its lane, and starts empty again.
+    fn drain(&mut self, mut take: impl FnMut(usize, &SpillBuffer, Range<u64>) -> Result<()>) -> Result<()> {
+        self.close_record()?;
+        let mut cursors = Vec::new();
+        for (index, lane) in self.lanes.iter().enumerate() {
+            for (buffer, superseded) in
+                [(&lane.older, lane.count), (&lane.newer, 0)].into_iter().filter(|(buffer, _)| !buffer.is_empty())
+            {
+                let mut cursor = Cursor { lane: index, buffer, reader: buffer.reader(0..buffer.len()), next: None };
+                (0..=superseded).try_for_each(|_| cursor.advance())?;
+                cursors.push(cursor);
+            }
+        }
+        while let Some(cursor) =
+            cursors.iter_mut().filter(|cursor| cursor.next.is_some()).min_by_key(|cursor| cursor.next)
+        {
+            let start = cursor.reader.position();
+            take(cursor.lane, cursor.buffer, start..start + cursor.next.map_or(0, |(_, length)| length))?;
+            cursor.advance()?;
+        }
+        for lane in &mut self.lanes {
+            lane.older.clear();
+            lane.newer.clear();
+            lane.count = 0;
+        }
+        Ok(())
+    }
+
     fn open_record(&mut self, index: usize) -> Result<()> {
         self.close_record()?;
         let lane = &mut self.lanes[index];
@@ -71,6 +100,7 @@ impl Tail {
 
 /// The records of one buffer, standing at the bytes of the next.
 struct Cursor<'a> {
+    lane: usize,
     buffer: &'a SpillBuffer,
     reader: SpillReader<'a>,
     /// Its number and length.
@@ -117,32 +147,22 @@ impl Arranger for Tail {
     }
 
     fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
-        self.close_record()?;
-        let mut cursors = Vec::new();
-        for lane in &self.lanes {
-            for (buffer, superseded) in
-                [(&lane.older, lane.count), (&lane.newer, 0)].into_iter().filter(|(buffer, _)| !buffer.is_empty())
-            {
-                let mut cursor = Cursor { buffer, reader: buffer.reader(0..buffer.len()), next: None };
-                (0..=superseded).try_for_each(|_| cursor.advance())?;
-                cursors.push(cursor);
-            }
-        }
-        while let Some(cursor) =
-            cursors.iter_mut().filter(|cursor| cursor.next.is_some()).min_by_key(|cursor| cursor.next)
-        {
-            let start = cursor.reader.position();
+        self.drain(|_, buffer, range| {
             writer.cut();
-            cursor
-                .buffer
-                .copy(start..start + cursor.next.map_or(0, |(_, length)| length), |bytes| writer.put(bytes))?;
-            cursor.advance()?;
-        }
-        for lane in &mut self.lanes {
-            lane.older.clear();
-            lane.newer.clear();
-            lane.count = 0;
-        }
-        Ok(())
+            buffer.copy(range, |bytes| writer.put(bytes))
+        })
+    }
+
+    fn fork(&self, _: bool) -> Option<Maker<Self>> {
+        let quotas: Vec<_> = self.lanes.iter().map(|lane| lane.quota).collect();
+        Some(Arc::new(move |settings| Self::new(&quotas, settings)))
+    }
+
+    fn join(&mut self, mut later: Self) -> Result<()> {
+        later.drain(|lane, buffer, range| {
+            self.open_record(lane)?;
+            buffer.copy(range, |bytes| self.append(bytes))?;
+            self.close_record()
+        })
     }
 }

@@ -22,6 +22,14 @@ const JOBS: &[&str] = &[
     "xdelete -e 'b/text() | @k'",
     "xflatten -e '/r | //c'",
     "xstat",
+    "xhead --all -e a -n 150 -e b -n 0 -e c -n 300",
+    "xhead -c '/r/*' -e '*' -n 1",
+    "xtail -e a -n 150 -e b -n 2 --keep",
+    "xtail -c '/r/*' -e '*' -n 1",
+    "xnest -e /r/a -k @k -k b -e /r/b -n 3",
+    "xpair -e '/r/a[@k = 1]' -g /r/b -e c/b -g /r/c",
+    "bash split.sh -e '/r/*' -k b --each --keep",
+    "bash split.sh -e /r/a --size 20K",
     "xroute -q paths -e '/r/*'",
     "xroute -q paths -e '/r/*' --count",
 ];
@@ -56,6 +64,8 @@ fn shell() -> Shell {
     let paths: String =
         (0..40).map(|id| format!("q{id}\t//{}[@k = {} or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
     std::fs::write(shell.0.path().join("paths"), paths).unwrap();
+    let split = "rm -rf parts; xsplit --out-dir parts \"$@\" && tail -n +1 parts/*";
+    std::fs::write(shell.0.path().join("split.sh"), split).unwrap();
     shell
 }
 
@@ -77,6 +87,24 @@ fn chunks() {
             "{command}"
         );
         compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
+    }
+}
+
+#[test]
+fn records_larger_than_a_chunk() {
+    let (shell, mut random) = (shell(), Rng::with_seed(1));
+    let page = |number| {
+        let count = random.choice([1, 5, 20, 40]).unwrap() + if number % 90 == 89 { 400 } else { 0 };
+        format!("<page n='{number}'>{}<!-- </page> --></page>\n", records(&mut random, count).replace("&e;", "é"))
+    };
+    let xml = format!("<r>{}</r>", (0..300).map(page).collect::<String>());
+    std::fs::write(shell.0.path().join("r.xml"), &xml).unwrap();
+    shell.command("gzip -k r.xml; head -c -3000 r.xml.gz > cut.xml.gz").assert().success();
+    for file in ["r.xml", "r.xml.gz", "cut.xml.gz", "--encoding latin1 r.xml"] {
+        let command = format!("xselect 'page[a/b]' {file}");
+        let output = |chunk_size| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command}")).output().unwrap();
+        assert!(output(1000) == output(1 << 22), "{file}");
+        assert!(compare(&shell, &command, 1000).contains("shared-bytes"), "{file}");
     }
 }
 

@@ -137,11 +137,12 @@ impl Matcher {
     }
 
     #[inline(always)]
-    fn enter(&self, state: StateId, kind: NodeKind, event: &Event, caller: &mut Caller) -> Result<()> {
+    fn enter(&self, state: StateId, kind: NodeKind, event: &Event, trees: Trees, caller: &mut Caller) -> Result<()> {
         if !self.stack.dfa.traits(state).has_any(Traits::BINDS) {
             return Ok(());
         }
-        caller.enter(self.stack.dfa.matches(state), &Node::new(kind, event, &self.ancestry))
+        caller
+            .enter(self.stack.dfa.matches(state), &Node { tape: trees.tape, ..Node::new(kind, event, &self.ancestry) })
     }
 
     #[inline(always)]
@@ -188,7 +189,7 @@ impl Matcher {
             };
             (state, traits) = (decided, self.stack.dfa.traits(decided));
         } else {
-            self.enter(state, NodeKind::Element, tag, caller)?;
+            self.enter(state, NodeKind::Element, tag, trees, caller)?;
             if traits.has_any(Traits::ATTRIBUTES) {
                 self.visit_attributes(state, tag, caller)?;
             }
@@ -270,7 +271,7 @@ impl Matcher {
             decided = self.decide_parts(state, &subject).map(|()| state);
         }
         let Some(state) = self.conclude(decided, &subject)? else { return Ok(None) };
-        self.enter(state, NodeKind::Element, tag, caller)?;
+        self.enter(state, NodeKind::Element, tag, trees, caller)?;
         if !self.prober.values.is_empty() {
             self.give_values(&subject, caller)?;
         }
@@ -459,7 +460,7 @@ impl Matcher {
             state = decided;
         }
         self.keeps_leaf = self.stack.dfa.traits(state).has_any(Traits::KEPT);
-        self.enter(state, kind, event, caller)?;
+        self.enter(state, kind, event, trees, caller)?;
         if !self.prober.values.is_empty() {
             self.give_values(&subject, caller)?;
         }

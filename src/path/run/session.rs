@@ -19,7 +19,7 @@ use super::prober::Trees;
 use crate::base::error::{ErrorKind, Result};
 use crate::path::automaton::{Pruner, Traits};
 use crate::path::tree::{FIRST, Logged, NodeId};
-use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, NameFilter, Roles, Runs, Subtree};
+use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, Lookahead, NameFilter, Roles, Runs, Subtree};
 use std::sync::Arc;
 
 /// A wait is tried again when the spool has doubled, and grown by this much at least.
@@ -369,6 +369,19 @@ impl Handler for Session<'_> {
             return self.indirectly(&{ *tag }, tape);
         }
         let outcome = self.engine.matcher.start_tag(tag, Trees { tape, spool: None }, &mut self.caller)?;
+        self.directly(outcome, tag)
+    }
+
+    fn unlinked_start_tag(&mut self, tag: &Event, element: &mut dyn Lookahead) -> Result<Flow> {
+        if !self.is_direct {
+            return self.indirectly(tag, None);
+        }
+        let mut outcome = self.engine.matcher.start_tag(tag, Trees { tape: None, spool: None }, &mut self.caller)?;
+        if outcome == Outcome::Waits
+            && let Some(subtree) = element.subtree()
+        {
+            outcome = self.engine.matcher.event(tag, Trees { tape: Some(&subtree), spool: None }, &mut self.caller)?;
+        }
         self.directly(outcome, tag)
     }
 

@@ -224,7 +224,7 @@ impl<'a> Parser<'a> {
     }
 
     fn location_path(&mut self) -> Result<Expr> {
-        let (mut start, mut steps) = (Start::Context, Vec::with_capacity(6));
+        let (mut start, mut steps) = (Start::Context, Vec::new());
         if self.eat("//") {
             start = if self.under == Some(Under::Item) { Start::Context } else { Start::Root };
             steps.extend([any_descendant(), self.step()?]);

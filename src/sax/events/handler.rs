@@ -1,7 +1,7 @@
 //! The interface between the reader and whatever receives its events.
 
 use super::event::Event;
-use super::subtree::Subtree;
+use super::subtree::{Lookahead, Subtree};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
 use crate::dtd::Dtd;
@@ -147,6 +147,11 @@ pub(crate) trait Handler {
     /// In place of `event`: a start tag from the tape, with all of its element if that lies there too.
     #[inline(always)]
     fn start_tag(&mut self, tag: &Event, _: Option<&Subtree>) -> Result<Flow> {
+        self.event(tag)
+    }
+
+    /// In place of that: a start tag from the tape, whose element may be had on request.
+    fn unlinked_start_tag(&mut self, tag: &Event, _: &mut dyn Lookahead) -> Result<Flow> {
         self.event(tag)
     }
 

@@ -80,6 +80,12 @@ impl Scope {
         true
     }
 
+    /// Whether one is a copy of the other that has come to no other declarations.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        let last = |scope: &Self| scope.bindings.last().map(|(binding, _)| Arc::as_ptr(&binding.prefix));
+        last(self) == last(other)
+    }
+
     pub(in crate::sax) fn declares(&self, prefix: &[u8]) -> bool {
         self.visible.contains_key(prefix)
     }

@@ -12,6 +12,12 @@ pub(crate) struct Subtree<'a> {
     pub(in crate::sax) first: usize,
 }
 
+/// An element that the tape has not linked, and of which a tree may yet be made at some cost.
+pub(crate) trait Lookahead {
+    /// A tree with the names and values that the element's events will have, or `None`.
+    fn subtree(&mut self) -> Option<Subtree<'_>>;
+}
+
 impl<'a> Subtree<'a> {
     /// How many tokens it has.
     #[inline(always)]

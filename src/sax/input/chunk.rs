@@ -48,6 +48,8 @@ pub(in crate::sax) struct Chunk {
     outline: Vec<(u32, u32)>,
     /// How many stored bytes it was made from.
     pub(super) stored_length: usize,
+    /// The chunk before it was made to end in what seemed a record's end tag.
+    pub(super) begins_at_cut: bool,
     /// Where the outermost elements that seem to be whole in it begin and end.
     pub(in crate::sax) records: Option<[Boundary; 2]>,
     pub(in crate::sax) outcome: Option<Outcome>,
@@ -59,14 +61,20 @@ impl Chunk {
         size: usize,
         read: impl FnOnce(&mut [u8]) -> io::Result<usize>,
     ) -> io::Result<()> {
-        if self.bytes.len() < HEADROOM + size + PADDING {
-            self.bytes = vec![0; HEADROOM + size + PADDING];
-        }
+        self.make_room(size);
         self.outline.clear();
         self.forget_tape();
         self.length = read(&mut self.bytes[HEADROOM..HEADROOM + size])?;
         self.stored_length = self.length;
         Ok(())
+    }
+
+    pub(super) fn make_room(&mut self, length: usize) {
+        match HEADROOM + length + PADDING {
+            // Fresh zeros cost nothing until they are touched.
+            size if self.bytes.is_empty() => self.bytes = vec![0; size],
+            size => self.bytes.resize(size.max(self.bytes.len()), 0),
+        }
     }
 
     pub(super) fn forget_tape(&mut self) {
@@ -77,11 +85,11 @@ impl Chunk {
     /// Turns its bytes into UTF-8 by the character of each.
     pub(super) fn transcode(&mut self, table: &[Option<char>; 256]) {
         let stored = &self.bytes[HEADROOM..HEADROOM + self.length];
-        if table[usize::from(b'<')] != Some('<') || encoding_rs::Encoding::ascii_valid_up_to(stored) < stored.len() {
+        if table[usize::from(b'<')] != Some('<') || !stored.is_ascii() {
             let mut text = Vec::with_capacity(stored.len() + stored.len() / 8);
             decode_table(table, stored, &mut text);
             self.length = text.len();
-            self.bytes.resize(self.bytes.len().max(HEADROOM + text.len() + PADDING), 0);
+            self.make_room(text.len());
             self.bytes[HEADROOM..][..text.len()].copy_from_slice(&text);
         }
     }
@@ -89,6 +97,9 @@ impl Chunk {
     /// Finds `records` on the tape. They are only a guess, since the chunk may lie inside one record or in a comment.
     pub(super) fn guess_records(&mut self) {
         let (tokens, mut index, mut depth, mut least) = (&self.tape.tokens, 0, 0isize, isize::MAX);
+        if self.begins_at_cut {
+            (self.records, least) = (Some([Boundary { at: HEADROOM, token: 0 }; 2]), 0);
+        }
         while let Some(token) = tokens.get(index) {
             index = (token.after as usize).max(index + 1);
             match token.kind {

@@ -1,11 +1,13 @@
 //! Supplies the chunks of one input: read on the spot while that is cheaper, else from a pool.
 
 use super::chunk::{Chunk, HEADROOM};
-use super::pool::{Bench, Job, Plan, Pool, Stored};
+use super::cutter::{CutStream, Cutter};
+use super::pool::{Bench, Job, Plan, Pool};
+use super::stored::Stored;
 use crate::base::report::Report;
 use crate::io::{Body, Charset, Pace, Store};
 use crate::six::HEAD_BYTES;
-use std::io::{self, Read};
+use std::io;
 use std::time::{Duration, Instant};
 
 /// Threads are worth starting after this many chunks without a seek.
@@ -17,7 +19,8 @@ pub(in crate::sax) const FIRST_READ_AFTER_SEEK: usize = 256;
 pub(in crate::sax) struct Feed {
     store: Option<Stored>,
     /// A stream that cannot block, until a pool takes it over.
-    stream: Option<Box<dyn Read + Send>>,
+    stream: Option<CutStream>,
+    pub(in crate::sax) cutter: Cutter,
     job: Option<Job>,
     /// How long the reader has waited for the pool, or worked for it.
     pub(in crate::sax) time_in_pool: Duration,
@@ -45,18 +48,23 @@ impl Feed {
         plan: Plan,
         report: Report,
     ) -> io::Result<Self> {
+        let cutter = Cutter::new(plan.chunk_size, plan.reach);
+        let stored = |store, start, table| Some(Stored { store, start, table, cutter: cutter.clone() });
         let (store, stream, pool) = match (body, pace, charset) {
-            (Body::Seekable { store, start }, ..) => (Some(Stored { store, start, table: None }), None, None),
+            (Body::Seekable { store, start }, ..) => (stored(store, start, None), None, None),
             (_, Pace::Bytewise(store, start), Charset::Table(table)) => {
-                (Some(Stored { store, start, table: Some(table.clone()) }), None, None)
+                (stored(store, start, Some(table.clone())), None, None)
             }
-            (Body::Stream(stream), Pace::Live, _) => (None, None, Some(Pool::over_stream(stream, plan)?)),
-            (Body::Stream(stream), ..) => (None, Some(stream), None),
+            (Body::Stream(stream), Pace::Live, _) => {
+                (None, None, Some(Pool::over_stream(CutStream::new(stream, None), plan)?))
+            }
+            (Body::Stream(stream), ..) => (None, Some(CutStream::new(stream, Some(cutter.clone()))), None),
         };
         let (limit, read_size) = (u64::MAX / 2, plan.chunk_size);
         Ok(Self {
             store,
             stream,
+            cutter,
             job: None,
             time_in_pool: Duration::ZERO,
             pool,
@@ -144,8 +152,12 @@ impl Feed {
                 chunk = pool.next(chunk, bench)?;
                 self.time_in_pool += started.elapsed();
             }
-            (_, Some(store), _) => store.fill(&mut chunk, self.next..self.next + size as u64)?,
-            (.., stream) => chunk.fill(size, |buffer| stream.as_mut().map_or(Ok(0), |stream| stream.read(buffer)))?,
+            (_, Some(store), _) => {
+                let claim = store.claim(&mut chunk, size, &mut (self.next..self.limit));
+                store.fill(&mut chunk, claim)?
+            }
+            (.., Some(stream)) => stream.fill(&mut chunk, size)?,
+            (.., None) => chunk.fill(size, |_| Ok(0))?,
         }
         // If a file grows after a short read, the chunks behind it would leave a gap.
         self.ended = chunk.stored_length < if self.store.is_some() { size } else { 1 };

@@ -5,13 +5,14 @@
 //! has published a job, whoever scans a chunk also runs that on the chunk's records.
 
 use super::chunk::{Chunk, Outcome, Part};
+use super::cutter::CutStream;
 use super::lines::LineCounter;
+use super::stored::Stored;
 use crate::base::processor::elsewhere;
 use crate::base::report::lock;
-use crate::io::Store;
 use crate::sax::scan::{Lane, Scanner};
 use std::collections::VecDeque;
-use std::io::{self, Read};
+use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -19,6 +20,8 @@ use std::time::Duration;
 #[derive(Clone, Copy)]
 pub(in crate::sax) struct Plan {
     pub(in crate::sax) chunk_size: usize,
+    /// The most that a chunk may grow by, to end with a record.
+    pub(in crate::sax) reach: usize,
     pub(in crate::sax) workers: usize,
     /// The most chunks that may wait for the reader.
     pub(in crate::sax) most_ahead: usize,
@@ -35,23 +38,6 @@ pub(in crate::sax) struct Job {
     pub(in crate::sax) number: u64,
     /// Called on each thread that needs a worker.
     pub(in crate::sax) hire: Arc<dyn Fn() -> ChunkWorker + Send + Sync>,
-}
-
-/// A store, with the character of each byte unless it is UTF-8.
-#[derive(Clone)]
-pub(super) struct Stored {
-    pub(super) store: Arc<Store>,
-    pub(super) start: u64,
-    pub(super) table: Option<Box<[Option<char>; 256]>>,
-}
-
-impl Stored {
-    pub(super) fn fill(&self, chunk: &mut Chunk, range: Range<u64>) -> io::Result<()> {
-        chunk
-            .fill((range.end - range.start) as usize, |buffer| self.store.read_at(buffer, self.start + range.start))?;
-        self.table.iter().for_each(|table| chunk.transcode(table));
-        Ok(())
-    }
 }
 
 /// What one thread works with.
@@ -142,7 +128,7 @@ impl Pool {
         Self::new(Some(store), range, plan)
     }
 
-    pub(super) fn over_stream(stream: Box<dyn Read + Send>, plan: Plan) -> io::Result<Self> {
+    pub(super) fn over_stream(stream: CutStream, plan: Plan) -> io::Result<Self> {
         let pool = Self::new(None, 0..0, plan);
         let shared = pool.0.clone();
         std::thread::Builder::new().spawn(elsewhere(move || shared.pump(stream)))?;
@@ -234,13 +220,11 @@ impl Shared {
 
     fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, bench: &mut Bench) -> Guard<'a> {
         let unscanned = state.slots.iter().position(|slot| matches!(slot, Slot::Unscanned(_)));
-        let (index, range) = match unscanned {
-            Some(index) => (index, 0..0),
+        let index = match unscanned {
+            Some(index) => index,
             None if !state.unclaimed.is_empty() && self.has_room(&state) => {
-                let start = state.unclaimed.start;
-                state.unclaimed.start = state.unclaimed.end.min(start + self.plan.chunk_size as u64);
                 state.slots.push_back(Slot::Busy);
-                (state.slots.len() - 1, start..state.unclaimed.start)
+                state.slots.len() - 1
             }
             None => return self.sleep(state),
         };
@@ -248,11 +232,15 @@ impl Shared {
             Slot::Unscanned(chunk) => chunk,
             _ => state.take_spare(),
         };
+        let claim = self
+            .store
+            .as_ref()
+            .map(|store| (store, store.claim(&mut chunk, self.plan.chunk_size, &mut state.unclaimed)));
         let (number, job) = (state.taken + index, state.job.clone());
         drop(state);
-        let read = self.store.as_ref().map_or(Ok(()), |store| {
+        let read = claim.map_or(Ok(()), |(store, claim)| {
             chunk.reclaim();
-            store.fill(&mut chunk, range)
+            store.fill(&mut chunk, claim)
         });
         if read.is_ok() {
             bench.prepare(&mut chunk, job, self.store.as_ref().is_none_or(|store| store.table.is_some()));
@@ -264,7 +252,7 @@ impl Shared {
         state
     }
 
-    fn pump(&self, mut stream: Box<dyn Read + Send>) {
+    fn pump(&self, mut stream: CutStream) {
         let mut state = lock(&self.state);
         while !state.closed {
             if !self.has_room(&state) {
@@ -273,7 +261,7 @@ impl Shared {
             }
             let mut chunk = state.take_spare();
             drop(state);
-            let read = chunk.fill(self.plan.chunk_size, |buffer| stream.read(buffer));
+            let read = stream.fill(&mut chunk, self.plan.chunk_size);
             let is_last = read.is_err() || chunk.length == 0;
             state = lock(&self.state);
             state.slots.push_back(if is_last { Slot::Ready(read.map(|()| chunk)) } else { Slot::Unscanned(chunk) });

@@ -31,7 +31,8 @@ pub(in crate::sax) struct Window {
     /// The token that a fence has displaced where the chunk's records begin.
     fenced: Option<Token>,
     scan_size: usize,
-    chunk_size: usize,
+    /// The size of a chunk that is extended as far as can be.
+    largest_chunk: usize,
     spare: Chunk,
     lines: LineCounter,
     /// `--lenient`: places are asked for often, and compressed data may end early.
@@ -56,7 +57,7 @@ impl Window {
             bench: Bench::of_reader(scanner.or_else(|| plan.lane.map(Scanner::new))),
             fenced: None,
             scan_size: plan.chunk_size,
-            chunk_size: plan.chunk_size,
+            largest_chunk: plan.chunk_size + plan.reach,
             spare,
             lines: LineCounter::default(),
             is_lenient,
@@ -65,8 +66,9 @@ impl Window {
     }
 
     pub(in crate::sax) fn into_buffers(self) -> Buffers {
-        let unless_large =
-            |chunk: Chunk| if chunk.bytes.len() > 2 * (HEADROOM + self.chunk_size) { Chunk::default() } else { chunk };
+        let unless_large = |chunk: Chunk| {
+            if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) { Chunk::default() } else { chunk }
+        };
         Buffers([self.chunk, self.spare].map(unless_large), self.bench.scanner)
     }
 
@@ -112,7 +114,7 @@ impl Window {
         let Some(scanner) = &mut self.bench.scanner else { return false };
         if self.at >= self.chunk.tape.covered && self.at < self.end {
             scanner.scan(&mut self.chunk.bytes, self.at..self.end.min(self.at + self.scan_size), &mut self.chunk.tape);
-            self.scan_size = (4 * self.scan_size).min(self.chunk_size + HEADROOM);
+            self.scan_size = (4 * self.scan_size).min(self.largest_chunk + HEADROOM);
             (self.token, self.chunk.records, self.fenced) = (0, None, None);
         }
         self.chunk.tape.knows(self.at, &mut self.token)
@@ -155,7 +157,7 @@ impl Window {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
             std::mem::swap(&mut self.chunk, &mut chunk);
-            if chunk.bytes.len() > 2 * (HEADROOM + self.chunk_size) {
+            if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) {
                 chunk.bytes = Vec::new();
             }
         } else {
@@ -175,7 +177,7 @@ impl Window {
 
     /// Moves to `offset` without parsing. A stream can only move forward.
     pub(in crate::sax) fn jump(&mut self, offset: u64) -> Result<()> {
-        self.scan_size = FIRST_READ_AFTER_SEEK.min(self.chunk_size);
+        self.scan_size = FIRST_READ_AFTER_SEEK.min(self.largest_chunk);
         if offset < self.offset() || !self.holds(offset) {
             self.chunk.forget_tape();
             (self.token, self.fenced) = (0, None);

@@ -1,5 +1,6 @@
 //! The state that both lanes share: what is open, and what the handler asked to be spared.
 
+use super::inlining::Inliner;
 use super::prolog::Prolog;
 use super::stack::NameStack;
 use crate::base::error::{Error, Result, shown};
@@ -9,6 +10,7 @@ use crate::sax::events::handler::{Flow, Handler};
 use crate::sax::events::subtree::Subtree;
 use crate::sax::mode::Mode;
 use crate::sax::settings::Settings;
+use std::ops::RangeInclusive;
 
 /// What is left out until an element ends.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +43,7 @@ pub(in crate::sax) struct Document<'a> {
     pub(in crate::sax) stop: Option<Flow>,
     /// Where each open element starts, kept only for an index.
     pub(in crate::sax) starts: Option<Vec<u64>>,
+    pub(super) inliner: Inliner,
 }
 
 impl<'a> Document<'a> {
@@ -58,6 +61,7 @@ impl<'a> Document<'a> {
             interrupted: false,
             stop: None,
             starts: None,
+            inliner: Inliner::new(settings.lane),
         }
     }
 
@@ -88,6 +92,14 @@ impl<'a> Document<'a> {
         self.names.iter().for_each(|names| names.name_at(depth, name));
     }
 
+    /// The name of the outermost open element of which one of these lengths has been read by `offset`.
+    pub(in crate::sax) fn outermost_of_length(&self, offset: u64, lengths: RangeInclusive<u64>) -> Option<Vec<u8>> {
+        let is_wanted = |start| offset.checked_sub(start).is_some_and(|length| lengths.contains(&length));
+        let (depth, mut name) = (self.names.as_ref()?.outermost_from(is_wanted)?, Vec::new());
+        self.name_at(depth, &mut name);
+        Some(name)
+    }
+
     pub(in crate::sax) fn innermost(&self) -> String {
         let mut name = Vec::new();
         self.name_at(self.depth, &mut name);
@@ -106,7 +118,7 @@ impl<'a> Document<'a> {
     #[inline(never)]
     fn push(&mut self, name: Name, offset: u64) -> Result<()> {
         self.starts.iter_mut().for_each(|starts| starts.push(offset));
-        self.names.iter_mut().filter(|_| self.depth <= self.deepest_name).try_for_each(|names| names.push(name))
+        self.names.iter_mut().filter(|_| self.depth <= self.deepest_name).try_for_each(|names| names.push(name, offset))
     }
 
     #[inline(never)]

@@ -3,6 +3,7 @@
 use super::document::Mute;
 use super::expansion::Frame;
 use super::general::{General, Step};
+use super::inlining::is_plain;
 use super::repair::Damage;
 use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, escape};
@@ -145,7 +146,7 @@ impl General<'_> {
     fn expand_unmarked(&mut self, name: &[u8], text: Arc<[u8]>, handler: &mut dyn Handler) -> Result<()> {
         self.meter().charge(text.len())?;
         self.emit(handler, Event { name: Name::new(name), ..Event::new(Kind::Reference, &[]) })?;
-        if !text.iter().any(|byte| b"<>&]\r".contains(byte)) {
+        if is_plain(&text) {
             let event = Event { flags: flag::FROM_ENTITY, ..Event::new(Kind::Text, &text) };
             return if text.is_empty() { Ok(()) } else { self.emit(handler, event) };
         }

@@ -5,6 +5,7 @@ pub(super) mod document;
 mod entities;
 pub(super) mod expansion;
 pub(super) mod general;
+mod inlining;
 pub(super) mod prolog;
 pub(super) mod repair;
 mod stack;

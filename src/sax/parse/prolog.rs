@@ -345,6 +345,11 @@ impl<'a> Prolog<'a> {
         matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.strict && !self.has_had_root)
     }
 
+    /// The declarations that have been read so far.
+    pub(super) fn dtd(&self) -> Option<&Dtd> {
+        self.current.dtd.as_deref()
+    }
+
     /// The general entity `name`, or `None` if its declaration is out of reach.
     pub(in crate::sax) fn entity(&mut self, name: &[u8]) -> Result<Option<Entity<'_>>> {
         if self.postponed.is_some() && self.current.dtd.as_ref().is_some_and(|dtd| dtd.entities.get(name).is_none()) {

@@ -10,6 +10,8 @@ struct Open {
     /// Where the rest of a long name starts in `tails`.
     tail: usize,
     serial: u64,
+    /// Where its start tag lies in the text.
+    offset: u64,
 }
 
 #[derive(Default)]
@@ -26,9 +28,15 @@ impl NameStack {
     }
 
     #[inline(always)]
-    pub(in crate::sax) fn push(&mut self, name: Name) -> Result<()> {
+    pub(in crate::sax) fn push(&mut self, name: Name, offset: u64) -> Result<()> {
         self.pushed += 1;
-        self.open.push(Open { head: name.head, length: name.bytes.len(), tail: self.tails.len(), serial: self.pushed });
+        self.open.push(Open {
+            head: name.head,
+            length: name.bytes.len(),
+            tail: self.tails.len(),
+            serial: self.pushed,
+            offset,
+        });
         if name.bytes.len() > Head::BYTES {
             self.tails.extend_from_slice(&name.bytes[Head::BYTES..]);
             if self.tails.len() > LARGEST_TOKEN {
@@ -57,6 +65,11 @@ impl NameStack {
         if let Some(open) = self.open.pop() {
             self.tails.truncate(open.tail);
         }
+    }
+
+    /// The depth of the outermost open element that starts at one of these offsets. Records are never far down.
+    pub(super) fn outermost_from(&self, is_wanted: impl Fn(u64) -> bool) -> Option<usize> {
+        self.open.iter().take(32).position(|open| is_wanted(open.offset)).map(|index| index + 1)
     }
 
     /// The name of the open element at `depth`, from 1.

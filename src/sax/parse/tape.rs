@@ -1,6 +1,7 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
+use super::inlining::Unlinked;
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
@@ -165,11 +166,12 @@ impl<'a> Cursor<'a> {
         }
         let subtree = Subtree { bytes: self.bytes, tokens: &self.tokens[self.index..], first: self.index };
         // The tape lacks the defaults of a DTD.
-        let flow = document.announce(
-            handler,
-            &tag,
-            (token.after != 0 && document.prolog.defaults.is_empty()).then_some(&subtree),
-        )?;
+        let is_complete = document.prolog.defaults.is_empty();
+        let flow = if token.after != 0 {
+            document.announce(handler, &tag, is_complete.then_some(&subtree))?
+        } else {
+            announce_unlinked(self.bytes, self.tokens, self.index, document, handler, &{ tag })?
+        };
         if flow == Flow::Ignore
             && document.mute == Mute::Off
             && document.starts.is_none()
@@ -182,6 +184,25 @@ impl<'a> Cursor<'a> {
             document.close(handler, &Event { offset, ..Event::end(name, &[]) })?;
         }
         Ok((end, self.index + 1))
+    }
+}
+
+#[inline(never)]
+fn announce_unlinked(
+    bytes: &[u8],
+    tokens: &[Token],
+    index: usize,
+    document: &mut Document,
+    handler: &mut dyn Handler,
+    tag: &Event,
+) -> Result<Flow> {
+    let is_plain =
+        document.mute == Mute::Off && document.depth < document.max_depth && document.prolog.defaults.is_empty();
+    match document.prolog.dtd().filter(|_| is_plain) {
+        Some(dtd) => {
+            handler.unlinked_start_tag(tag, &mut Unlinked { inliner: &mut document.inliner, dtd, bytes, tokens, index })
+        }
+        None => document.announce(handler, tag, None),
     }
 }
 

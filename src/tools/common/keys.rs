@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
+use crate::io::varint;
 use crate::path::{Capture, Interest, Node, Query, Variable};
 use crate::sax::{Event, Settings};
 use std::collections::BTreeSet;
@@ -128,6 +129,27 @@ impl Keys {
         let slot = &mut self.slots[key];
         slot.is_found = false;
         std::mem::take(&mut slot.has_value).then_some(&slot.value)
+    }
+
+    /// Takes all keys at the end of an item, and appends them for `load`.
+    pub(super) fn save(&mut self, out: &mut Vec<u8>) {
+        for (key, slot) in self.slots.iter_mut().enumerate() {
+            slot.is_found = false;
+            if std::mem::take(&mut slot.has_value) {
+                for value in [&slot.value].into_iter().chain(slot.others.iter().filter(|_| slot.later == Later::Kept)) {
+                    varint::push(key as u64, out);
+                    varint::push_bytes(value, out);
+                }
+            }
+        }
+    }
+
+    /// Makes those the keys of the current item.
+    pub(super) fn load(&mut self, mut saved: &[u8]) -> Result<()> {
+        while let Some((key, value)) = varint::take(&mut saved).zip(varint::take_bytes(&mut saved)) {
+            self.slots[key as usize].add(value, self.limit)?;
+        }
+        Ok(())
     }
 
     /// Frees a value that has been taken, if it is large.

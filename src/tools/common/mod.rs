@@ -3,6 +3,7 @@
 pub(super) mod contexts;
 pub(super) mod dropped;
 pub(super) mod file_name;
+pub(super) mod follower;
 pub(super) mod json;
 pub(super) mod keys;
 mod merge;

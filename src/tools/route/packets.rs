@@ -77,7 +77,7 @@ impl Visitor for Cutter<'_, '_> {
                 added.iter().chain(tag.attributes().flat_map(|attribute| attribute.raw)).copied().collect();
             self.relay.pass(&tag.respelt(&raw, &attributes), |event| self.router.event(event))?;
         } else {
-            self.relay.pass(tag, |event| self.router.event(event))?;
+            self.relay.pass(tag, |tag| self.router.start_tag(tag, node.tape))?;
         }
         // A packet that no path wants is passed over unread.
         self.is_open = !self.relay.is_ignoring();

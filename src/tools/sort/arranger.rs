@@ -10,7 +10,7 @@ use crate::path::{Interest, Node, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::{Payload, Sorter, key};
 use crate::tools::common::keys::Keys;
-use crate::tools::common::reshape::Arranger;
+use crate::tools::common::reshape::{Arranger, Maker};
 use std::sync::Arc;
 
 /// A key, its number among `Keys`, and its values that were not understood.
@@ -154,7 +154,7 @@ impl Spacing {
 impl Arranger for Sorting {
     const MOVES_ITEMS: bool = true;
 
-    fn fork(&self, is_open: bool) -> Option<Arc<dyn Fn(&Settings) -> Self + Send + Sync>> {
+    fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
         // An item's number in the input, or the item before it, is known only here.
         if self.is_check || (self.is_unique && self.items.iter().any(Vec::is_empty)) {
             return None;

@@ -8,6 +8,7 @@ mod splitter;
 use super::common::add_elements;
 use super::common::dropped::Dropped;
 use super::common::file_name::OutDir;
+use super::common::follower::Follower;
 use super::common::keys::{Keys, Later};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
@@ -74,11 +75,12 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     let buffer = || SpillBuffer::new(settings.budget().sequential());
     let parts = Parts::new(OutDir::create(&options.out_dir, inputs.iter().filter_map(Input::metadata))?, buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
-    let mut splitter = Splitter::new(item, keys, key, options.keep, dealer, buffer());
-    engine.run(inputs, &mut splitter)?;
+    let mut follower = Follower::new(Splitter::new(key, options.keep, dealer, buffer()), [item], keys);
+    engine.run_parallel(inputs, &mut follower)?;
+    let Follower { taker: splitter, keys, .. } = &mut follower;
     splitter.finish(&settings.report)?;
     if let (Some(key), Rule::Key(path)) = (key, &options.rule) {
-        splitter.keys.report(key, "-k", path, &settings.report);
+        keys.report(key, "-k", path, &settings.report);
     }
     if !options.drop {
         splitter.dropped.report(Dropped::IN_NO_ITEM, &settings.report);

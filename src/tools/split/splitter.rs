@@ -5,9 +5,9 @@ use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
-use crate::path::{Ancestry, Interest, Node, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Kind};
 use crate::tools::common::dropped::Dropped;
+use crate::tools::common::follower::{ItemStart, ItemTaker};
 use crate::tools::common::keys::Keys;
 
 /// More white space than this is not worth copying before an item.
@@ -25,8 +25,6 @@ struct Prolog {
 }
 
 pub(super) struct Splitter<'a> {
-    item: Variable,
-    pub(super) keys: Keys,
     key: Option<usize>,
     keeps: bool,
     pub(super) dropped: Dropped,
@@ -46,23 +44,13 @@ pub(super) struct Splitter<'a> {
     pieces: Vec<Piece>,
     /// The white space just read, unless other text came with it.
     blank: Option<Vec<u8>>,
-    is_in_item: bool,
 }
 
 impl<'a> Splitter<'a> {
-    pub(super) fn new(
-        item: Variable,
-        keys: Keys,
-        key: Option<usize>,
-        keeps: bool,
-        dealer: Dealer<'a>,
-        bytes: SpillBuffer,
-    ) -> Self {
+    pub(super) fn new(key: Option<usize>, keeps: bool, dealer: Dealer<'a>, bytes: SpillBuffer) -> Self {
         let (dropped, prolog, unproven, pieces) = Default::default();
         let levels = vec![Level::default()];
         Self {
-            item,
-            keys,
             key,
             keeps,
             dropped,
@@ -76,40 +64,7 @@ impl<'a> Splitter<'a> {
             solid_end: 0,
             pieces,
             blank: None,
-            is_in_item: false,
         }
-    }
-
-    /// Follows what is in no item.
-    #[inline(never)]
-    fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
-        if event.is_character_data() {
-            self.blank.take_if(|blank| !event.is_blank() || blank.len() + event.raw().len() > LONGEST_INDENT);
-            self.blank.iter_mut().for_each(|blank| blank.extend_from_slice(event.raw()));
-        } else {
-            self.blank.get_or_insert_default().clear();
-        }
-        match event.kind() {
-            Kind::Declaration => self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() },
-            Kind::Doctype => {
-                (self.prolog.doctype, self.prolog.is_needed) = ([event.raw(), b"\n"].concat(), false);
-                self.prolog.fresh.extend_from_slice(&self.prolog.doctype);
-            }
-            Kind::Start => self.open(event, depth)?,
-            Kind::End if self.unproven.pop().is_none() => {
-                self.hand_over_tail()?;
-                self.levels.pop();
-            }
-            Kind::End => {
-                self.levels.pop();
-                self.retain(event)?;
-            }
-            _ => self.retain(event)?,
-        }
-        if !self.keeps {
-            self.dropped.event(event, depth);
-        }
-        Ok(())
     }
 
     fn retain(&mut self, event: &Event) -> Result<()> {
@@ -161,8 +116,63 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    fn begin_item(&mut self, depth: usize) -> Result<()> {
-        self.is_in_item = true;
+    /// Makes what leads up to the first item a part of its levels.
+    fn make_headers(&mut self) -> Result<()> {
+        let headers = &mut self.dealer.parts.headers;
+        for piece in self.pieces.drain(..) {
+            let start = headers.len();
+            self.bytes.copy(piece.bytes, |bytes| headers.append(bytes))?;
+            headers.append(if piece.depth == 1 { b"\n" } else { b"" })?;
+            self.levels[piece.depth - 1].header = start..headers.len();
+        }
+        self.solid_end = 0;
+        self.first = Some(self.levels.iter().take(2).cloned().collect());
+        Ok(())
+    }
+
+    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
+        if self.first.is_some() {
+            // A prolog that has been written must not come again.
+            self.levels[0] = Level::default();
+        }
+        self.hand_over_tail()?;
+        self.dealer.finish(report)
+    }
+}
+
+impl ItemTaker for Splitter<'_> {
+    fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
+        self.prolog.is_needed |= event.is_unresolved();
+        if event.is_character_data() {
+            self.blank.take_if(|blank| !event.is_blank() || blank.len() + event.raw().len() > LONGEST_INDENT);
+            self.blank.iter_mut().for_each(|blank| blank.extend_from_slice(event.raw()));
+        } else {
+            self.blank.get_or_insert_default().clear();
+        }
+        match event.kind() {
+            Kind::Declaration => self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() },
+            Kind::Doctype => {
+                (self.prolog.doctype, self.prolog.is_needed) = ([event.raw(), b"\n"].concat(), false);
+                self.prolog.fresh.extend_from_slice(&self.prolog.doctype);
+            }
+            Kind::Start => self.open(event, depth)?,
+            Kind::End if self.unproven.pop().is_none() => {
+                self.hand_over_tail()?;
+                self.levels.pop();
+            }
+            Kind::End => {
+                self.levels.pop();
+                self.retain(event)?;
+            }
+            _ => self.retain(event)?,
+        }
+        if !self.keeps {
+            self.dropped.event(event, depth);
+        }
+        Ok(())
+    }
+
+    fn begin_item(&mut self, ItemStart { depth, .. }: ItemStart) -> Result<()> {
         self.dropped.keep_down_to(depth - 1);
         // What was kept falls into one piece for each level that it stands in.
         let (mut level, mut start) = (self.levels.len() - self.unproven.len(), 0);
@@ -180,22 +190,12 @@ impl<'a> Splitter<'a> {
         self.bytes.append(self.blank.as_deref().filter(|_| depth > 1).unwrap_or_default())
     }
 
-    /// Makes what leads up to the first item a part of its levels.
-    fn make_headers(&mut self) -> Result<()> {
-        let headers = &mut self.dealer.parts.headers;
-        for piece in self.pieces.drain(..) {
-            let start = headers.len();
-            self.bytes.copy(piece.bytes, |bytes| headers.append(bytes))?;
-            headers.append(if piece.depth == 1 { b"\n" } else { b"" })?;
-            self.levels[piece.depth - 1].header = start..headers.len();
-        }
-        self.solid_end = 0;
-        self.first = Some(self.levels.iter().take(2).cloned().collect());
-        Ok(())
+    #[inline]
+    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.bytes.append(bytes)
     }
 
-    fn end_item(&mut self) -> Result<()> {
-        self.is_in_item = false;
+    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
         self.blank.get_or_insert_default().clear();
         if let [top] = &mut self.levels[..] {
             self.prolog.fresh.clear();
@@ -205,14 +205,12 @@ impl<'a> Splitter<'a> {
         self.pieces.last_mut().into_iter().for_each(|item| item.bytes.end = self.bytes.len());
         let (levels, pieces, bytes) = (&self.levels, &self.pieces, &self.bytes);
         match self.key {
-            Some(key) if self.keys.has_several(key) => {
-                for (index, value) in self.keys.take_each(key).iter().enumerate() {
+            Some(key) if keys.has_several(key) => {
+                for (index, value) in keys.take_each(key).iter().enumerate() {
                     self.dealer.item(value, levels, &pieces[if index == 0 { 0 } else { pieces.len() - 1 }..], bytes)?;
                 }
             }
-            key => {
-                self.dealer.item(key.and_then(|key| self.keys.take(key)).unwrap_or_default(), levels, pieces, bytes)?
-            }
+            key => self.dealer.item(key.and_then(|key| keys.take(key)).unwrap_or_default(), levels, pieces, bytes)?,
         }
         self.pieces.clear();
         self.bytes.clear();
@@ -220,43 +218,8 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
-        if self.first.is_some() {
-            // A prolog that has been written must not come again.
-            self.levels[0] = Level::default();
-        }
-        self.hand_over_tail()?;
-        self.dealer.finish(report)
-    }
-}
-
-impl Visitor for Splitter<'_> {
-    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        if variable == self.item { self.begin_item(node.depth()) } else { self.keys.enter(variable, node) }
-    }
-
-    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
-        if variable == self.item { self.end_item() } else { self.keys.leave(variable) }
-    }
-
-    #[inline(always)]
-    fn takes_runs(&self) -> bool {
-        self.is_in_item
-    }
-
-    #[inline(always)]
-    fn interest(&self) -> Interest {
-        Interest::MARKUP | self.keys.interest()
-    }
-
-    #[inline]
-    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
-        self.prolog.is_needed |= event.is_unresolved();
-        if !self.is_in_item {
-            return self.outside(event, ancestry.depth);
-        }
-        self.keys.event(event)?;
-        self.bytes.append(event.raw())
+    fn unresolved(&mut self) {
+        self.prolog.is_needed = true;
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {

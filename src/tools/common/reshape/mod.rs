@@ -10,7 +10,7 @@ use crate::sax::{Event, Prologs, Settings, Writer};
 use std::sync::Arc;
 
 /// Makes an arranger on a helper's thread.
-type Maker<A> = Arc<dyn Fn(&Settings) -> A + Send + Sync>;
+pub(in crate::tools) type Maker<A> = Arc<dyn Fn(&Settings) -> A + Send + Sync>;
 
 /// Decides what becomes of the items of one context at a time.
 pub(in crate::tools) trait Arranger: Send + Sized + 'static {
@@ -32,6 +32,11 @@ pub(in crate::tools) trait Arranger: Send + Sized + 'static {
     /// `is_open` says that the helper's items belong to the current context.
     fn fork(&self, _is_open: bool) -> Option<Maker<Self>> {
         None
+    }
+
+    /// Whether what such an arranger has decided holds here too.
+    fn accepts(&self, _: &Self) -> bool {
+        true
     }
 
     /// Adds what such an arranger has taken since.

@@ -325,6 +325,7 @@ pub(super) struct Reshaped<A> {
     written: Spooled,
     dropped: Dropped,
     warning: StreamWarning,
+    line_end: &'static [u8],
     /// The state that the helper began in, which between two inputs may not be the present one.
     state: State,
 }
@@ -355,21 +356,24 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
             (reshaper.keep, reshaper.state, reshaper.context_depth) = (keep, state, context_depth);
             reshaper.dropped.keep_down_to(context_depth);
             share.visit(&mut reshaper)?;
-            let Reshaper { dropped, warning, .. } = reshaper;
+            let Reshaper { dropped, warning, line_end, .. } = reshaper;
             // In a wrapper inside the context, what counts as dropped depends on whether that holds any item.
             if !dropped.is_empty_or(state == State::Outside || depth == context_depth) {
                 return Err(Error::declined());
             }
-            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, state })
+            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, line_end, state })
         }))
     }
 
     fn join(&mut self, part: Reshaped<A>) -> Result<bool> {
-        if part.state != self.state {
+        if part.state != self.state || !self.arranger.accepts(&part.arranger) {
             return Ok(false);
         }
         if part.warning.has_item && self.state == State::Between {
             self.dropped.keep_down_to(self.context_depth);
+        }
+        if !part.line_end.is_empty() {
+            self.line_end = part.line_end;
         }
         self.dropped.join(part.dropped);
         self.warning.join(&part.warning);
