@@ -21,6 +21,17 @@ def routing(bench: Bench) -> Table:
     ]
 
 
+def compiling(bench: Bench) -> Table:
+    lines = (f'q{n}\t/dataset/reference/source/journal/title/text()="title {n}"\n' for n in range(1_000_000))
+    files = {
+        "that differ in their constants": bench.made("constants.tsv", lambda file: file.write_text("".join(lines))),
+        "as above": bench.made("paths-1000000.tsv", partial(write_subscriptions, count=1_000_000)),
+    }
+    timings = bench.time(*(f"xroute --count -q {file} /dev/null" for file in files.values()), rounds=3)
+    rows = zip(files, timings, strict=True)
+    return [["A million paths", "Time", "Memory"], *([what, str(timing), timing.memory] for what, timing in rows)]
+
+
 def indexing(bench: Bench) -> Table:
     size = 5 * bench.megabytes
     packets = bench.made(f"rare-{size}.xml", partial(write_packets, megabytes=size, rare=0.03))

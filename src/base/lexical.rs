@@ -201,7 +201,10 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     let within = |block: &[u8]| block.iter().fold(false, |found, &byte| found | is_special(byte));
     match text.last_chunk::<16>() {
         Some(last) => within(last) || text.as_chunks::<16>().0.iter().any(|block| within(block)),
-        None => within(text),
+        None => match text.first_chunk::<8>().zip(text.last_chunk::<8>()) {
+            Some((first, last)) => within([*first, *last].as_flattened()),
+            None => within(text),
+        },
     }
 }
 

@@ -1,51 +1,32 @@
 //! The lines of a file as a set.
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-use std::hash::{BuildHasher, Hash, Hasher};
+use super::string_set::StringSet;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 /// The distinct lines of a text that are not empty. Clones share them, and only clones are equal.
 #[derive(Clone)]
-pub struct LineSet(Arc<Lines>);
-
-struct Lines {
-    /// Each line ends in LF.
-    text: Vec<u8>,
-    starts: HashTable<usize>,
-    hasher: RandomState,
-}
-
-fn line_at(text: &[u8], start: usize) -> &[u8] {
-    &text[start..][..memchr::memchr(b'\n', &text[start..]).unwrap_or(0)]
-}
+pub struct LineSet(Arc<StringSet>);
 
 impl LineSet {
     /// Lines may end in LF, CR LF or CR.
     pub fn new(source: &str) -> Self {
-        let (mut text, mut starts, hasher) =
-            (Vec::with_capacity(source.len() + 1), HashTable::new(), RandomState::default());
-        for line in source.split(['\n', '\r']).filter(|line| !line.is_empty()).map(str::as_bytes) {
-            let (hash, start) = (hasher.hash_one(line), text.len());
-            if starts.find(hash, |&known| line_at(&text, known) == line).is_none() {
-                text.extend(line.iter().chain(b"\n"));
-                starts.insert_unique(hash, start, |&known| hasher.hash_one(line_at(&text, known)));
-            }
-        }
-        Self(Arc::new(Lines { text, starts, hasher }))
+        let mut lines = StringSet::default();
+        source.split(['\n', '\r']).filter(|line| !line.is_empty()).for_each(|line| _ = lines.insert(line.as_bytes()));
+        Self(Arc::new(lines))
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.starts.len()
+        self.0.len()
     }
 
     pub(crate) fn contains(&self, line: &[u8]) -> bool {
-        self.0.starts.find(self.0.hasher.hash_one(line), |&known| line_at(&self.0.text, known) == line).is_some()
+        self.0.find(line).is_some()
     }
 
     /// In the order of the text.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
-        self.0.text.split(|&byte| byte == b'\n').filter(|line| !line.is_empty())
+        self.0.iter()
     }
 }
 

@@ -11,3 +11,4 @@ pub(crate) mod name_map;
 pub(crate) mod path_tree;
 pub(crate) mod processor;
 pub(crate) mod report;
+pub(crate) mod string_set;

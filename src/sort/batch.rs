@@ -58,6 +58,12 @@ impl Batch {
         self.entries.push(Entry { prefix: prefix_of(key), key_start, key_length, payload_length });
     }
 
+    pub(super) fn extend(&mut self, later: &Self) {
+        let moved = |entry: &Entry| Entry { key_start: entry.key_start + self.arena.len(), ..*entry };
+        self.entries.extend(later.entries.iter().map(moved));
+        self.arena.extend_from_slice(&later.arena);
+    }
+
     #[inline]
     pub(super) fn sort(&mut self, threads: usize) {
         sort_entries(&mut self.entries, &self.arena, threads);

@@ -59,6 +59,17 @@ impl Sorter {
 
     /// Adds the records that `later` has gathered.
     pub(crate) fn absorb(&mut self, later: &Self) -> Result<()> {
+        if later.large.is_empty()
+            && later.longest <= self.largest_inline
+            && self.batch.bytes() + later.batch.bytes() <= self.batch_limit
+        {
+            // Each arena ends in the tag of a record that has not begun.
+            self.batch.arena.truncate(self.payload_start);
+            self.payload_start += later.payload_start;
+            self.longest = self.longest.max(later.longest);
+            self.batch.extend(&later.batch);
+            return Ok(());
+        }
         later.batch.records().try_for_each(|(key, stored)| {
             Payload { stored, large: &later.large }.copy(|piece| self.append(piece))?;
             self.commit(key)

@@ -344,6 +344,16 @@ impl<'a> Iterator for Attributes<'a> {
     #[inline(always)]
     fn next(&mut self) -> Option<Attribute<'a>> {
         let bytes = self.0;
+        // The usual spelling, with a short name: both of its ends are found in one word each.
+        if let Some([b' ', word @ .., _, _]) = bytes.first_chunk::<19>() {
+            let length = words::name_run(*word);
+            if let [b'=', quote @ (b'"' | b'\'')] = bytes[length + 1..length + 3] {
+                let close = find(bytes, length + 3, quote)?;
+                self.0 = &bytes[close + 1..];
+                let (name, quoted) = (Name::leading(&bytes[1..], length), &bytes[length + 3..close]);
+                return Some(Attribute { name, quoted, raw: &bytes[..=close] });
+            }
+        }
         let start = skip_space(bytes, usize::from(*bytes.first()? == b' '));
         if matches!(bytes.get(start)?, b'/' | b'>') {
             return None;

@@ -161,7 +161,14 @@ impl Rows {
 }
 
 fn is_number(text: &[u8]) -> bool {
-    text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
+    // Most are coordinates, which need no parsing.
+    let is_plain = |digits: &[u8]| {
+        digits[0].is_ascii_digit()
+            && !has_any(digits, |byte| !byte.is_ascii_digit() & (byte != b'.'))
+            && digits.iter().filter(|&&byte| byte == b'.').count() < 2
+    };
+    matches!(text, [b'-', digits @ ..] if !digits.is_empty() && is_plain(digits))
+        || text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
 }
 
 /// Appends text with the escapes of TSV.

@@ -2,6 +2,7 @@
 //!
 //! The files of a run that failed end in a comment that is never closed, so that no parser takes them for whole.
 
+use super::subscriptions::Subscriptions;
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, lock};
 use crate::io::SpillBuffer;
@@ -33,7 +34,7 @@ impl Written {
 
 pub(super) struct Forwarder {
     directory: OutDir,
-    ids: Vec<Arc<str>>,
+    subscriptions: Arc<Subscriptions>,
     /// By ID. A signal's handler reads it too.
     files: Arc<Mutex<HashMap<u32, Written>>>,
     _on_signal: Registration,
@@ -47,15 +48,28 @@ pub(super) struct Forwarder {
 
 impl Forwarder {
     /// Empties the files of earlier runs, which would pass for this one's.
-    pub(super) fn new(mut directory: OutDir, ids: Vec<Arc<str>>, is_batch: bool, limit: usize) -> Result<Self> {
-        let name = |id: u32| file_name(ids[id as usize].as_bytes());
-        let old: Vec<_> = (0..ids.len() as u32).filter(|&id| directory.has_old(|| name(id))).collect();
+    pub(super) fn new(
+        mut directory: OutDir,
+        subscriptions: Arc<Subscriptions>,
+        is_batch: bool,
+        limit: usize,
+    ) -> Result<Self> {
+        let name = |id: u32| file_name(subscriptions.ids.get(id));
+        let old: Vec<_> = (0..subscriptions.ids.len() as u32).filter(|&id| directory.has_old(|| name(id))).collect();
         old.iter().try_for_each(|&id| directory.file(&name(id)).map(drop))?;
         let files = Arc::<Mutex<HashMap<u32, Written>>>::default();
         let seen = files.clone();
         let _on_signal = interrupt::defer().on_signal(move || lock(&seen).values().for_each(Written::mark_incomplete));
-        let mut forwarder =
-            Self { directory, ids, files, _on_signal, is_batch, waiting: HashMap::default(), bytes: 0, limit };
+        let mut forwarder = Self {
+            directory,
+            subscriptions,
+            files,
+            _on_signal,
+            is_batch,
+            waiting: HashMap::default(),
+            bytes: 0,
+            limit,
+        };
         old.into_iter().try_for_each(|id| forwarder.append(id, b""))?;
         Ok(forwarder)
     }
@@ -68,7 +82,7 @@ impl Forwarder {
                 (written, opened)
             }
             None => {
-                let path = self.directory.file(&file_name(self.ids[id as usize].as_bytes()))?;
+                let path = self.directory.file(&file_name(self.subscriptions.ids.get(id)))?;
                 let opened = File::create(&path);
                 (files.entry(id).or_insert(Written { path, length: 0 }), opened)
             }

@@ -14,6 +14,7 @@ use crate::sax::{Prologs, Settings};
 use forward::Forwarder;
 use router::Router;
 use std::path::PathBuf;
+use std::sync::Arc;
 use subscriptions::Subscriptions;
 use tally::Tally;
 
@@ -41,20 +42,20 @@ pub fn run(
     let sources: Vec<_> = inputs.iter().chain([&subscriptions]).filter_map(Input::metadata).collect();
     let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
     query.prologs = if forwards { Prologs::Lifted } else { Prologs::Kept };
-    let subscriptions = Subscriptions::read(subscriptions, &mut query, settings)?;
+    let subscriptions = Arc::new(Subscriptions::read(subscriptions, &mut query, settings)?);
     let outer = options.packet.as_deref().map(|path| packets::query(path, query.prologs, settings)).transpose()?;
     query.has_separate_roots = true;
     let mut engine = query.compile_with_cache(settings, settings.memory / 2)?;
     let forwarder = |path: &PathBuf| {
         Forwarder::new(
             OutDir::create(path, sources)?,
-            subscriptions.ids.clone(),
+            subscriptions.clone(),
             is_batch,
             (settings.memory / 8).min(8 << 20),
         )
     };
     let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
-    let mut tally = Tally::new(subscriptions.into(), forwards || !options.count, settings.memory / 4);
+    let mut tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 4);
     let mut router = Router::new(output, &mut tally, !options.count, forwards, settings);
     router.forwarder = forwarder;
     let result = match outer {
@@ -69,5 +70,5 @@ pub fn run(
     tally
         .totals()
         .filter(|_| options.count)
-        .try_for_each(|(id, count)| output.write(format!("{id}\t{count}\n").as_bytes()))
+        .try_for_each(|(id, count)| output.write_all(&[id, b"\t", count.to_string().as_bytes(), b"\n"]))
 }

@@ -78,7 +78,7 @@ impl<'a, 'o> Router<'a, 'o> {
         self.listing.clear();
         for (index, &id) in self.ids.iter().enumerate().filter(|_| self.prints) {
             self.listing.push(if index == 0 { b'\t' } else { b',' });
-            self.listing.extend_from_slice(self.tally.subscriptions.ids[id as usize].as_bytes());
+            self.listing.extend_from_slice(self.tally.subscriptions.ids.get(id));
         }
         let doctype = self
             .doctype

@@ -1,40 +1,70 @@
 //! Reads the file of `ID<TAB>PATH` lines into one query.
 
 use crate::base::error::{Error, Place, Result};
-use crate::base::name_map::{Name, NameMap};
+use crate::base::string_set::StringSet;
 use crate::io::Input;
 use crate::path::{Query, Variable};
 use crate::sax::Settings;
 use std::io::{BufRead, BufReader};
-use std::sync::Arc;
 
 /// The variable of `/*`, which every packet binds first.
 pub(super) const PACKET: usize = 1;
 
-#[derive(Clone, Copy)]
-pub(super) struct Subscription {
-    /// An index into `Subscriptions::ids`.
-    pub(super) id: u32,
-    /// It counts only if the text equals a constant.
-    pub(super) has_constant: bool,
+/// What the nodes of a variable count for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Subscription {
+    /// This number in `Subscriptions::ids`.
+    Plain(u32),
+    /// Those IDs that ask for the node's text.
+    ByText,
+}
+
+/// A line that asks for a text constant.
+struct Asker {
+    variable: Variable,
+    id: u32,
+    /// The one before it with the same constant.
+    previous: Option<u32>,
 }
 
 #[derive(Default)]
 pub(super) struct Subscriptions {
     /// In order of first mention. Several lines may share one.
-    pub(super) ids: Vec<Arc<str>>,
+    pub(super) ids: StringSet,
     /// By variable, from `PACKET + 1` on.
-    lines: Vec<Subscription>,
-    /// The second tier: each text constant's number, and by that the variables that ask for it.
-    pub(super) constants: NameMap<u32>,
-    pub(super) askers: Vec<Vec<Variable>>,
+    variables: Vec<Subscription>,
+    /// The second tier: each text constant's number, and by that the last line that asks for it.
+    pub(super) constants: StringSet,
+    last_askers: Vec<Option<u32>>,
+    askers: Vec<Asker>,
     pub(super) longest_constant: usize,
+}
+
+/// The paths before the text constants so far, each with the variable that all its lines share.
+#[derive(Default)]
+struct Stems {
+    texts: StringSet,
+    variables: Vec<Variable>,
+}
+
+/// Splits `p/text()="s"` or `p/text()[.="s"]` at its constant, by its spelling alone.
+fn split_at_constant(path: &str) -> Option<(&str, &str)> {
+    let (path, test) = path.strip_suffix(']').map_or((path, "text()="), |open| (open, "text()[.="));
+    let quote = path.chars().next_back().filter(|last| matches!(last, '"' | '\''))?;
+    path[..path.len() - 1].rsplit_once(quote).filter(|(stem, _)| stem.ends_with(test))
 }
 
 impl Subscriptions {
     #[inline]
     pub(super) fn of(&self, variable: Variable) -> Option<Subscription> {
-        Some(self.lines[variable.index().checked_sub(PACKET + 1)?])
+        Some(self.variables[variable.index().checked_sub(PACKET + 1)?])
+    }
+
+    /// The variable and the ID of each line that asks for this constant.
+    pub(super) fn askers(&self, constant: u32) -> impl Iterator<Item = (Variable, u32)> {
+        let at = |index: Option<u32>| index.map(|index| &self.askers[index as usize]);
+        std::iter::successors(at(self.last_askers[constant as usize]), move |asker| at(asker.previous))
+            .map(|asker| (asker.variable, asker.id))
     }
 
     pub(super) fn read(input: Input, query: &mut Query, settings: &Settings) -> Result<Self> {
@@ -42,19 +72,19 @@ impl Subscriptions {
         query.mark_record(packet);
         let opened = input.open(None, &settings.budget())?;
         let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
-        let (mut line, mut numbers) = (Vec::new(), NameMap::default());
+        let (mut line, mut stems) = (Vec::new(), Stems::default());
         for number in 1.. {
             line.clear();
             if source.read_until(b'\n', &mut line).map_err(|error| Error::io(&opened.name, &error))? == 0 {
                 break;
             }
             let place = || Place { file: opened.name.clone(), line: number, column: 1 };
-            subscriptions.add(&line, query, &mut numbers).map_err(|error| error.at(place()))?;
+            subscriptions.add(&line, query, &mut stems).map_err(|error| error.at(place()))?;
         }
         Ok(subscriptions)
     }
 
-    fn add(&mut self, line: &[u8], query: &mut Query, numbers: &mut NameMap<u32>) -> Result<()> {
+    fn add(&mut self, line: &[u8], query: &mut Query, stems: &mut Stems) -> Result<()> {
         let line =
             str::from_utf8(line).map_err(|_| Error::usage("the line is not UTF-8"))?.trim_end_matches(['\n', '\r']);
         let (id, text) = match line.split_once('\t') {
@@ -66,24 +96,35 @@ impl Subscriptions {
         if id.is_empty() || id.contains(|character: char| character == ',' || character.is_control()) {
             return Err(Error::usage("an ID must not be empty, nor hold a comma or a control character"));
         }
+        let (id, spelling) = (self.ids.insert(id.as_bytes()), split_at_constant(text));
+        // Lines that differ only in their constants need one parse, and one route through the automaton.
+        if let Some((stem, constant)) = spelling
+            && let Some(known) = stems.texts.find(stem.as_bytes())
+        {
+            self.ask(stems.variables[known as usize], id, constant.as_bytes());
+            return Ok(());
+        }
         let mut path = query.parse(Variable::ROOT, text)?;
         if path.selects().its_start {
             return Err(Error::usage("the path selects nothing in a packet; for every packet, write /*"));
         }
         let constant = path.take_text_constant();
         let variable = query.add(Variable::ROOT, path)?;
-        let id = *numbers.get_or_insert_with(Name::new(id.as_bytes()), || {
-            self.ids.push(id.into());
-            self.ids.len() as u32 - 1
-        });
-        self.lines.push(Subscription { id, has_constant: constant.is_some() });
-        // No text holds a zero, and no key of the map may.
-        if let Some(constant) = constant.filter(|constant| !constant.contains(&0)) {
-            let number = *self.constants.get_or_insert_with(Name::new(&constant), || self.askers.len() as u32);
-            self.askers.resize_with(self.constants.len(), Vec::new);
-            self.askers[number as usize].push(variable);
-            self.longest_constant = self.longest_constant.max(constant.len());
+        self.variables.push(if constant.is_some() { Subscription::ByText } else { Subscription::Plain(id) });
+        let Some(constant) = constant else { return Ok(()) };
+        if let Some((stem, _)) = spelling.filter(|(_, spelt)| *spelt.as_bytes() == *constant) {
+            stems.texts.insert(stem.as_bytes());
+            stems.variables.push(variable);
         }
+        self.ask(variable, id, &constant);
         Ok(())
+    }
+
+    fn ask(&mut self, variable: Variable, id: u32, constant: &[u8]) {
+        let number = self.constants.insert(constant) as usize;
+        self.last_askers.resize(self.constants.len(), None);
+        let previous = self.last_askers[number].replace(self.askers.len() as u32);
+        self.askers.push(Asker { variable, id, previous });
+        self.longest_constant = self.longest_constant.max(constant.len());
     }
 }

@@ -1,6 +1,6 @@
 //! Counts matches by DFA state, not by path, so that a node costs the same however many paths match it.
 
-use super::subscriptions::Subscriptions;
+use super::subscriptions::{Subscription, Subscriptions};
 use crate::base::name_map::{Name, NameMap};
 use crate::path::Matches;
 use foldhash::HashMap;
@@ -135,9 +135,9 @@ impl Tally {
             self.settle();
         }
         let subscriptions = || matches.variables().filter_map(|variable| self.subscriptions.of(variable));
-        let has_constants = subscriptions().any(|subscription| subscription.has_constant);
-        let class = self
-            .add_class(subscriptions().filter(|each| !each.has_constant).map(|each| each.id).collect(), has_constants);
+        let has_constants = subscriptions().any(|subscription| subscription == Subscription::ByText);
+        let plain = |subscription| if let Subscription::Plain(id) = subscription { Some(id) } else { None };
+        let class = self.add_class(subscriptions().filter_map(plain).collect(), has_constants);
         self.by_state.resize(self.by_state.len().max(matches.slot + 1), UNKNOWN);
         self.by_state[matches.slot] = class;
         class
@@ -159,7 +159,7 @@ impl Tally {
             Some((_, nodes)) if !self.lists_packets && self.counted.is_none() => *nodes += 1,
             Some(&mut (class, _)) => self.count(class),
             None => {
-                if let Some(&constant) = self.subscriptions.constants.get(text) {
+                if let Some(constant) = self.subscriptions.constants.find(text.bytes) {
                     self.classify_text(matches, text, constant);
                 }
             }
@@ -172,9 +172,8 @@ impl Tally {
             self.settle();
         }
         let plain = self.class_of(matches);
-        let asking =
-            self.subscriptions.askers[constant as usize].iter().filter(|&&variable| matches.contains(variable));
-        let ids = asking.filter_map(|&variable| self.subscriptions.of(variable)).map(|subscription| subscription.id);
+        let ids =
+            self.subscriptions.askers(constant).filter(|&(variable, _)| matches.contains(variable)).map(|(_, id)| id);
         let class = self
             .add_class(ids.filter(|id| self.classes[plain as usize].ids.binary_search(id).is_err()).collect(), false);
         self.by_text.resize_with(self.by_state.len(), NameMap::default);
@@ -218,8 +217,8 @@ impl Tally {
     }
 
     /// Each ID with its number of matching nodes.
-    pub(super) fn totals(&mut self) -> impl Iterator<Item = (&str, u64)> {
+    pub(super) fn totals(&mut self) -> impl Iterator<Item = (&[u8], u64)> {
         self.settle();
-        self.subscriptions.ids.iter().map(|id| &**id).zip(self.counts.iter().copied())
+        self.subscriptions.ids.iter().zip(self.counts.iter().copied())
     }
 }
