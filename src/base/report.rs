@@ -81,6 +81,21 @@ impl Report {
         Self(Self::default().0, self.1.clone())
     }
 
+    /// A report for work on another thread, and a function that adds its figures to these and returns its warnings.
+    pub(crate) fn deferred(&self) -> (Self, impl Fn() -> Vec<String> + Send + use<>) {
+        let warnings = Arc::<Mutex<Vec<String>>>::default();
+        let heard = warnings.clone();
+        let inner = Self(Self::new(move |warning| lock(&heard).push(warning.into())).0, self.1.clone());
+        let (from, to) = (inner.clone(), self.clone());
+        let pass_on = move || {
+            std::mem::take(&mut *lock(&from.0.figures)).into_iter().for_each(|(name, amount)| to.add(name, amount));
+            to.0.failures.fetch_add(from.0.failures.swap(0, Ordering::Relaxed), Ordering::Relaxed);
+            to.0.has_loss.fetch_or(from.take_loss(), Ordering::Relaxed);
+            std::mem::take(&mut *lock(&warnings))
+        };
+        (inner, pass_on)
+    }
+
     /// Removes a total.
     pub(crate) fn take(&self, name: &'static str) -> u64 {
         let mut total = 0;

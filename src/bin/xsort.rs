@@ -2,11 +2,11 @@
 
 use std::process::ExitCode;
 use xmltk::cli::{
-    Arguments, Tool, context_flags, in_place_flag, keep_flags, last_or_default, marker, repeated, switch,
+    Arguments, Tool, context_flags, in_place_flag, keep_flags, last_or_default, marker, option, repeated, switch,
     with_items_first,
 };
 use xmltk::tools::{Context, sort};
-use xmltk::{Output, Result};
+use xmltk::{Input, Output, Result};
 
 const TOOL: Tool = Tool {
     name: "xsort",
@@ -29,7 +29,15 @@ offset, a common name such as CET, or [Europe/Paris]. Without one it is in UTC, 
 unknown or ambiguous one, which is counted in a warning.
 
 A key that is missing or cannot be parsed is less than any other; the latter are counted in a warning.
-For -u such keys are equal, and a warning counts what that drops. Items without -k are all kept.",
+For -u such keys are equal, and a warning counts what that drops. Items without -k are all kept.
+
+--merge --sorted takes inputs that are each in order, and merges them in one pass with no disk. All are
+open at once. An item that is out of order ends the run with status 2.
+
+--ranges-from is the first half of a sort on many machines. It cuts the sorted items of all inputs into
+DIR/part-00000001.xml and so on, at keys that divide SAMPLE evenly; equal keys stay together. Runs with
+the same SAMPLE, a file or a directory, cut at the same keys. So merging the first parts of all runs,
+then the second ones and so on, gives files that are in order among themselves.",
     examples: r#"Sort books by year, newest first:
 
 $ xsort -k year:%i --desc library.xml | xselect --text //title
@@ -49,9 +57,17 @@ timeout
 Reorder the fields of each record, and drop the others:
 
 $ xsort -c //book -e year -e title --drop library.xml | xselect -n 1 //book
-<book id="b1" lang="en"><year>1871</year><title>Middlemarch</title></book>"#,
+<book id="b1" lang="en"><year>1871</year><title>Middlemarch</title></book>
+
+Sort in two shares, cut each into two ranges, and merge the later range:
+
+$ xhead --sample library.xml > sample.xml
+$ for k in 1 2; do xsort -k title --ranges-from sample.xml --parts 2 --out-dir $k --shard $k/2 library.xml; done
+$ xsort -k title --merge --sorted [12]/part-00000002.xml | xselect --text //title
+Middlemarch
+Nana"#,
     verdict: Some("if --check finds an item out of order"),
-    holds: "xsort holds all items of a context, on disk past -m.",
+    holds: "xsort holds all items of a context, on disk past -m; with --sorted, a few of each input.",
     ..Tool::FILTER
 };
 
@@ -63,12 +79,27 @@ fn main() -> ExitCode {
         switch("u,unique", "Keep only the first of items with equal keys"),
         switch("check", "Write nothing; tell whether the items are in order").conflicts_with("in-place"),
         switch("merge", "Join the items of all files under the first file's root"),
+        switch("sorted", "With --merge: each file is in order already, so one pass will do")
+            .requires("merge")
+            .conflicts_with_all(["check", "in-place"]),
+        option("ranges-from", "FILE", "Cut the result into ranges of keys that divide this sample evenly")
+            .value_name("SAMPLE")
+            .requires_all(["parts", "out-dir"])
+            .conflicts_with_all(["check", "sorted", "in-place", "output"]),
+        option("parts", "N", "How many ranges").requires("ranges-from"),
+        option("out-dir", "DIR", "Where the parts go").requires("ranges-from"),
     ];
     TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
         let options = options(&invocation.arguments)?;
         if invocation.arguments.has("check") {
             invocation.output = Output::stdout()?;
             return sort::check(&options, invocation.inputs()?, &invocation.settings);
+        }
+        let arguments = &invocation.arguments;
+        if let Some((sample, directory)) = arguments.path("ranges-from").zip(arguments.path("out-dir")) {
+            let (parts, inputs) = (arguments.number("parts")?.unwrap_or(1), invocation.inputs()?);
+            return sort::partition(&options, Input::file(sample), parts, &directory, inputs, &invocation.settings)
+                .map(|()| true);
         }
         invocation.call(sort::run, &options).map(|()| true)
     })
@@ -92,7 +123,8 @@ fn options(arguments: &Arguments) -> Result<sort::Options> {
             _ => item.keys.last_mut().ok_or_else(|| flag.misplaced("a -k"))?.descending = true,
         }
     }
-    (options.reverse, options.unique) = (arguments.has("reverse"), arguments.has("unique"));
+    (options.reverse, options.unique, options.sorted) =
+        (arguments.has("reverse"), arguments.has("unique"), arguments.has("sorted"));
     (options.keep, options.drop, options.merge) =
         (arguments.has("keep"), arguments.has("drop"), arguments.has("merge"));
     Ok(options)

@@ -171,6 +171,18 @@ impl Arguments {
 
     /// The uses of these flags, from left to right.
     pub fn in_order(&self, ids: &[&'static str]) -> Vec<Occurrence> {
+        self.placed(ids).into_iter().map(|(_, occurrence)| occurrence).collect()
+    }
+
+    /// The same, as those before the flag `divider` and those after it, which must come only once.
+    pub fn around(&self, ids: &[&'static str], divider: &str) -> Result<[Vec<Occurrence>; 2]> {
+        let mut places = self.0.indices_of(divider).into_iter().flatten();
+        let (place, mut halves) = (places.next(), [Vec::new(), Vec::new()]);
+        self.placed(ids).into_iter().for_each(|(index, flag)| halves[usize::from(index > place)].push(flag));
+        places.next().map_or(Ok(halves), |_| Err(Error::usage(format!("{} can be given only once", spelt(divider)))))
+    }
+
+    fn placed(&self, ids: &[&'static str]) -> Vec<(Option<usize>, Occurrence)> {
         let mut found = Vec::new();
         for &flag in ids {
             let mut indices = self.0.indices_of(flag).into_iter().flatten();
@@ -180,6 +192,6 @@ impl Arguments {
             }
         }
         found.sort_by_key(|(index, _)| *index);
-        found.into_iter().map(|(_, occurrence)| occurrence).collect()
+        found
     }
 }

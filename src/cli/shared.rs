@@ -42,7 +42,7 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
         switch("no-six", "Use no stream index").conflicts_with("six"),
         switch("write-six", "With -o, index the output while writing it").requires("output"),
         switch("prune", "Skip elements in which, by the DTD, no path can match; trusts the input to be valid"),
-        option("shard", "K/N", "Read only share K of N of an indexed file's records, with K from 1"),
+        option("shard", "K/N", "Read only share K of N, with K from 1: of one file's records, or of many files"),
         switch("stats", "Print name: value lines on standard error at the end"),
         switch("progress", "Show a progress bar [default: on long runs, if standard error is a terminal]"),
         choice("generate", &["man", "bash", "zsh", "fish"], "Print the man page or a completion script")
@@ -258,5 +258,12 @@ pub fn quota_contexts(arguments: &Arguments) -> Result<head::Options> {
             }
         }
     }
-    Ok(head::Options { contexts, keep: arguments.has("keep"), drop: arguments.has("drop"), all: arguments.has("all") })
+    let sample = arguments.has("sample").then_some(arguments.number("seed")?.unwrap_or_else(|| fastrand::u64(..)));
+    Ok(head::Options {
+        contexts,
+        keep: arguments.has("keep"),
+        drop: arguments.has("drop"),
+        all: arguments.has("all"),
+        sample,
+    })
 }

@@ -119,6 +119,10 @@ impl Query {
         variable
     }
 
+    pub(crate) fn forget_labels(&mut self) {
+        self.labels.clear();
+    }
+
     pub(crate) fn mark_record(&mut self, variable: Variable) {
         self.plan.bindings[variable.index()].is_record = true;
     }

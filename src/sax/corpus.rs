@@ -4,7 +4,7 @@ use super::input::chunk::Part;
 use super::settings::Settings;
 use crate::base::crew::Crew;
 use crate::base::error::{Error, Result};
-use crate::io::{Compression, Input, Selection, Unpacked, Unpacker};
+use crate::io::{Compression, Input, Unpacked, Unpacker};
 use crate::six::index_path;
 use std::collections::VecDeque;
 use std::path::Path;
@@ -45,11 +45,19 @@ pub(crate) trait Documents {
 }
 
 pub(crate) fn each_document(inputs: Vec<Input>, settings: &Settings, documents: &mut dyn Documents) -> Result<()> {
-    let selection = Selection::new(&settings.include, &settings.exclude)?;
-    let unpacker = Unpacker { selection, own_output: settings.own_output, budget: settings.budget() };
+    let is_only = inputs.len() == 1;
+    each_of(&mut inputs.into_iter().map(Ok), is_only, settings, documents)
+}
+
+pub(super) fn each_of(
+    inputs: &mut dyn Iterator<Item = Result<Input>>,
+    is_only: bool,
+    settings: &Settings,
+    documents: &mut dyn Documents,
+) -> Result<()> {
     let mut walk =
-        Walk { documents, unpacker, threads: settings.workers(), is_only: inputs.len() == 1, has_begun: false };
-    walk.all("", &mut inputs.into_iter().map(Ok), 0).map(drop)
+        Walk { documents, unpacker: settings.unpacker()?, threads: settings.workers(), is_only, has_begun: false };
+    walk.all("", inputs, 0).map(drop)
 }
 
 enum Turn {

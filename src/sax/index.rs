@@ -1,9 +1,11 @@
-//! Uses a stream index to skip elements and to read one shard, and distrusts it at every step.
+//! Uses a stream index to skip elements, and distrusts it at every step.
 
 use super::events::handler::{ChildPreview, Handler, Runs};
 use super::input::window::Window;
+use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::settings::{IndexChoice, Settings};
+use super::shard::Course;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::is_space;
 use crate::base::name_map::Name;
@@ -11,7 +13,6 @@ use crate::base::report::Report;
 use crate::io::{Body, Opened, Store};
 use crate::six::{Fingerprint, HEAD_BYTES, Index, index_path};
 use std::io::{self, Cursor, Read};
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// While workers scan ahead, a shorter jump saves less than throwing their work away costs.
@@ -23,10 +24,7 @@ pub(super) struct Guide {
     pub(super) may_skip: bool,
     /// The file has not been touched since it was indexed, so the index is believed about names too.
     is_untouched: bool,
-    /// The parts of the text that are still to be read after the current one, last first.
-    ranges: Vec<Range<u64>>,
-    range_end: u64,
-    record_depth: usize,
+    pub(super) course: Course,
     skipped: u64,
     name: Vec<u8>,
 }
@@ -39,7 +37,7 @@ fn stale(path: &Path, why: &str) -> Error {
 }
 
 impl Guide {
-    pub(super) fn find(opened: &mut Opened, settings: &Settings) -> Result<Self> {
+    pub(super) fn find(opened: &mut Opened, settings: &Settings, mode: Mode) -> Result<Self> {
         let path = match (&settings.index, &opened.path) {
             (IndexChoice::File(path), _) => Some(path)
                 .map(|path| path.metadata().map(|_| path.clone()).map_err(|error| Error::io(path.display(), &error)))
@@ -57,27 +55,10 @@ impl Guide {
                 }
             }
         }
-        if let Some(shard) = settings.shard {
-            guide.plan_shard(shard, opened)?;
-        }
+        guide.course = Course::plan(opened, guide.index.as_ref().map(|(index, _)| &index.header), settings, mode)?;
         // Skipping must not hide an element that breaks the depth limit.
         guide.index.take_if(|(index, _)| index.header.max_depth > settings.max_depth as u64);
         Ok(guide)
-    }
-
-    fn plan_shard(&mut self, (part, parts): (u64, u64), opened: &Opened) -> Result<()> {
-        let (Some((index, _)), Body::Seekable { .. }, true) = (&self.index, &opened.body, (1..=parts).contains(&part))
-        else {
-            return Err(Error::usage(format!(
-                "{}: --shard K/N needs an uncompressed UTF-8 file with an index from xsix",
-                opened.name
-            )));
-        };
-        let records = &index.header.records;
-        let share = records.share_start(part - 1, parts)..records.share_start(part, parts);
-        self.ranges = vec![records.end..index.header.text_length, share, 0..records.start];
-        self.record_depth = records.depth as usize;
-        Ok(())
     }
 
     pub(super) fn is_skipping(&self) -> bool {
@@ -87,20 +68,7 @@ impl Guide {
     pub(super) fn begin(&mut self, window: &mut Window, document: &mut Document) {
         document.starts = self.is_skipping().then(Vec::new);
         document.prolog.is_indexed = self.is_skipping();
-        document.prolog.shard_depth = (!self.ranges.is_empty()).then_some(self.record_depth);
-        self.range_end = self.ranges.pop().map_or(u64::MAX / 2, |range| range.end);
-        window.feed.stop_at(self.range_end);
-    }
-
-    /// At the end of one part of a shard, moves to the next; false if there is none.
-    pub(super) fn next_range(&mut self, window: &mut Window, document: &Document) -> Result<bool> {
-        let Some(range) = self.ranges.pop() else { return Ok(false) };
-        if !window.rest().is_empty() || document.depth != self.record_depth {
-            return Err(stale(&index_path(Path::new(window.name())), "a shard does not end between two records"));
-        }
-        self.range_end = range.end;
-        window.feed.stop_at(range.end);
-        window.jump(range.start).map(|()| true)
+        self.course.begin(window, document);
     }
 
     /// Jumps to the end tag of the muted element if the index knows it; true if it did.
@@ -117,7 +85,7 @@ impl Guide {
         };
         let from = window.offset();
         let end = index.end_of(start).map_err(|error| Error::io(path.display(), &error))?;
-        let Some(mut end) = end.filter(|end| (from..self.range_end).contains(end)) else { return Ok(false) };
+        let Some(mut end) = end.filter(|end| (from..self.course.range_end).contains(end)) else { return Ok(false) };
         document.name_at(document.mute_depth, &mut self.name);
         // The siblings that are of no interest by their names alone need no landing.
         if self.is_untouched
@@ -127,7 +95,7 @@ impl Guide {
         {
             while let Some((name, later)) =
                 index.sibling_after(end).map_err(|error| Error::io(path.display(), &error))?
-                && (end + 1..self.range_end).contains(&later)
+                && (end + 1..self.course.range_end).contains(&later)
                 && handler.passes_over(ChildPreview {
                     name: Name::new(name),
                     may_have_elements: true,

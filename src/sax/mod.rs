@@ -5,7 +5,7 @@
 //! one token of any kind, and reports every error. `reader` follows the tape wherever there is one,
 //! and `document` holds the state that both lanes share.
 
-// The stages are scan, events, input, parse, rescue, reader and parallel, and each imports only from those before it.
+// The stages are scan, events, input, parse, rescue, shard, reader and parallel, and each imports only from those before it.
 // `write` needs only the events.
 
 mod corpus;
@@ -20,6 +20,7 @@ mod reader;
 mod rescue;
 mod scan;
 mod settings;
+mod shard;
 mod write;
 
 pub use crate::base::line_set::LineSet;
@@ -40,6 +41,7 @@ pub(crate) use parallel::{Forking, Helper, Records, Scratch};
 pub(crate) use reader::Reader;
 pub(crate) use scan::TokenKind;
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
+pub(crate) use shard::{SPAN, files_of};
 pub(crate) use write::lift::{InheritedNamespaces, Lift};
 pub(crate) use write::preface::Preface;
 pub use write::writer::Writer;

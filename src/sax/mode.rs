@@ -18,6 +18,8 @@ pub(crate) struct Mode {
     /// Read the external subset for its element declarations, if it can be read.
     pub(crate) wants_declarations: bool,
     pub(crate) prologs: Prologs,
+    /// `--shard` has chosen whole files, so that one without an index is not to be cut again.
+    pub(crate) shards_by_files: bool,
 }
 
 impl Mode {
@@ -30,6 +32,7 @@ impl Mode {
         may_skip: false,
         wants_declarations: false,
         prologs: Prologs::Kept,
+        shards_by_files: false,
     };
 }
 

@@ -105,7 +105,7 @@ impl<'a> Reader<'a> {
         }
         self.library.locator.begin_file(opened.path.as_deref(), opened.member.clone());
         let mut guide =
-            if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings)? };
+            if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings, mode)? };
         guide.may_skip = mode.may_skip && !settings.lenient;
         // Scanning ahead would parse what an index is there to discard.
         let is_discarding = guide.is_skipping() && matches!(opened.body, Body::Stream(_));
@@ -190,7 +190,7 @@ impl Pass<'_> {
                     error = error.with_remedy("--lenient keeps the records that are whole");
                 }
                 let fault = self.general.fault.min(self.window.rest().len());
-                Err(error.at(self.window.place(self.window.offset() + fault as u64)))
+                Err(self.guide.course.explain(error).at(self.window.place(self.window.offset() + fault as u64)))
             }
             Err(error) => Err(error),
         }
@@ -254,7 +254,7 @@ impl Pass<'_> {
                 window.at += length;
             }
             Step::Unfinished(what) if window.ended => {
-                return if self.guide.next_range(window, &general.document)? {
+                return if self.guide.course.next_range(window, &general.document, general.in_cdata)? {
                     Ok(true)
                 } else {
                     self.end(what).map(|()| false)

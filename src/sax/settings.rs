@@ -1,10 +1,11 @@
 //! The options that every tool shares.
 
+use super::events::handler::DocumentType;
 use super::scan::Lane;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
-use crate::io::{Budget, Charset};
+use crate::io::{Budget, Charset, Selection, Unpacker};
 use std::path::PathBuf;
 
 /// Where declarations come from.
@@ -72,7 +73,7 @@ pub struct Settings {
     pub index: IndexChoice,
     /// Skip elements in which, by the DTD, no path can match (`--prune`).
     pub prune: bool,
-    /// Read only share K of N of the records, with K from 1 (`--shard`).
+    /// Read only share K of N of the records or files, with K from 1 (`--shard`).
     pub shard: Option<(u64, u64)>,
     /// Of the files in a directory or an archive, read those that match one of these, and not `*.xml` (`--include`).
     pub include: Vec<String>,
@@ -91,6 +92,8 @@ pub struct Settings {
     pub(super) is_for_helper: bool,
     /// The output goes back into the input's file, so references and the declared encoding stay as they are.
     pub(crate) keeps_spelling: bool,
+    /// What is read goes into a document that is read elsewhere, and has these declarations.
+    pub(crate) host: Option<DocumentType>,
 }
 
 impl Default for Settings {
@@ -116,6 +119,7 @@ impl Default for Settings {
             own_output: None,
             is_for_helper: false,
             keeps_spelling: false,
+            host: None,
             report: Report::default(),
             lane: Some(Lane::fastest()),
             chunk_size: 128 << 10,
@@ -188,6 +192,24 @@ impl Settings {
     pub(crate) fn for_helper(&self) -> Self {
         let memory = self.memory / (2 * self.workers().max(1));
         Self { memory, threads: 1, report: self.report.only_progress(), is_for_helper: true, ..self.clone() }
+    }
+
+    /// Those for one of `count` inputs that are open together, each on one thread.
+    pub(crate) fn for_one_of(&self, count: usize) -> Self {
+        let memory = self.memory / (count + 1);
+        let chunk_size = self.chunk_size.min((memory / 32).max(4 << 10));
+        Self { memory, chunk_size, threads: 1, is_for_helper: true, ..self.clone() }
+    }
+
+    /// Those for a second input, which is read whole, and whose elements leave their DOCTYPE behind.
+    pub(crate) fn for_side_input(&self) -> Self {
+        let index = if self.index == IndexChoice::Ignored { IndexChoice::Ignored } else { IndexChoice::Beside };
+        Self { shard: None, index, keeps_spelling: false, host: Some(DocumentType::default()), ..self.clone() }
+    }
+
+    pub(super) fn unpacker(&self) -> Result<Unpacker> {
+        let selection = Selection::new(&self.include, &self.exclude)?;
+        Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget() })
     }
 
     pub(crate) fn budget(&self) -> Budget {

@@ -69,6 +69,12 @@ impl Batch {
         sort_entries(&mut self.entries, &self.arena, threads);
     }
 
+    /// The key and the payload at a place in the present order.
+    #[inline]
+    pub(super) fn get(&self, index: usize) -> Option<(&[u8], &[u8])> {
+        self.entries.get(index).map(|entry| entry.record(&self.arena))
+    }
+
     /// Each key and payload.
     #[inline]
     pub(super) fn records(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
@@ -78,14 +84,17 @@ impl Batch {
                 self.arena[entry.key_start - entry.payload_length as usize] ^ self.arena[entry.key_start - 1]
             };
             std::hint::black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
-            group.iter().map(|entry| {
-                (entry.key(&self.arena), &self.arena[entry.key_start - entry.payload_length as usize..entry.key_start])
-            })
+            group.iter().map(|entry| entry.record(&self.arena))
         })
     }
 }
 
 impl Entry {
+    #[inline]
+    fn record<'a>(&self, arena: &'a [u8]) -> (&'a [u8], &'a [u8]) {
+        (self.key(arena), &arena[self.key_start - self.payload_length as usize..self.key_start])
+    }
+
     #[inline]
     fn key<'a>(&self, arena: &'a [u8]) -> &'a [u8] {
         &arena[self.key_start..][..self.key_length as usize]

@@ -11,8 +11,10 @@ mod merge;
 mod record;
 mod runs;
 mod sorter;
+mod table;
 mod tapes;
 
 pub(crate) use record::Payload;
 pub(crate) use sorter::Sorter;
+pub(crate) use table::KeyIndex;
 pub(crate) use tapes::TapeSort;

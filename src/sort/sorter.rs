@@ -57,6 +57,39 @@ impl Sorter {
         sorter
     }
 
+    /// One that only lists its records for `get`. Its owner must keep `bytes` within the budget.
+    pub(crate) fn listing(budget: Budget) -> Self {
+        Self { batch_limit: usize::MAX, ..Self::new(budget, 1) }
+    }
+
+    /// The size of the records that are in no run yet.
+    #[inline]
+    pub(crate) fn bytes(&self) -> u64 {
+        self.batch.bytes() as u64 + self.large.len()
+    }
+
+    /// One of those, by its number from 0.
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> Option<(&[u8], Payload<'_>)> {
+        self.batch.get(index).map(|(key, stored)| (key, Payload { stored, large: &self.large }))
+    }
+
+    /// Puts the records in order for `get`, unless they have outgrown memory.
+    pub(super) fn sort_in_place(&mut self) -> bool {
+        let fits = self.runs.is_none() && self.writer.is_none();
+        if fits {
+            self.batch.sort(self.threads);
+        }
+        fits
+    }
+
+    /// Forgets the payload that has been appended since the last record.
+    pub(crate) fn discard(&mut self) {
+        self.large_start.take().into_iter().for_each(|start| self.large.truncate(start));
+        self.batch.arena.truncate(self.payload_start);
+        self.begin_record();
+    }
+
     /// Adds the records that `later` has gathered.
     pub(crate) fn absorb(&mut self, later: &Self) -> Result<()> {
         if later.large.is_empty()

@@ -135,7 +135,7 @@ impl Arranger for Tail {
         self.append(bytes)
     }
 
-    fn end_item(&mut self) -> Result<()> {
+    fn end_item(&mut self, _: &mut Writer) -> Result<()> {
         self.close_record()
     }
 

@@ -85,6 +85,17 @@ impl SpillReader<'_> {
         Ok(self.last(length))
     }
 
+    /// Hands over the next `length` bytes piece by piece.
+    #[inline]
+    pub(crate) fn copy(&mut self, mut length: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        while length > 0 {
+            let piece = length.min(self.block_size as u64);
+            take(self.take(piece as usize)?)?;
+            length -= piece;
+        }
+        Ok(())
+    }
+
     pub(crate) fn skip(&mut self, length: u64) {
         self.range.start += length;
     }

@@ -32,6 +32,8 @@ pub struct Engine {
     /// A probe may look beyond one top-level element.
     pub(super) sees_past_roots: bool,
     pub(super) has_separate_inputs: bool,
+    /// Another run will follow, in which a path may still match.
+    pub(crate) defers_hints: bool,
 }
 
 impl Query {
@@ -78,6 +80,7 @@ impl Query {
             has_separate_roots,
             sees_past_roots,
             has_separate_inputs,
+            defers_hints: false,
             plan,
         })
     }

@@ -36,7 +36,7 @@ impl Engine {
             session.end_root()?;
         }
         session.engine.report_cache();
-        if session.is_whole && session.stop().is_none() {
+        if session.is_whole && session.stop().is_none() && !session.engine.defers_hints {
             session.engine.hint();
         }
         Ok(())

@@ -85,6 +85,7 @@ impl Seed {
             spool.push(&shape.event(body, *length), depth)?;
         }
         Ok(Engine {
+            defers_hints: false,
             matcher,
             plan: self.plan.clone(),
             spool,

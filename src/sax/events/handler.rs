@@ -31,6 +31,8 @@ pub enum Flow {
 pub struct DocumentType {
     /// The name in the DOCTYPE.
     pub(crate) root: Option<Box<[u8]>>,
+    /// The whole DOCTYPE as it is written.
+    pub(crate) doctype: Option<Arc<[u8]>>,
     pub(crate) dtd: Option<Arc<Dtd>>,
     /// When only a shard is read: how many elements are open between two records.
     pub(crate) shard_depth: Option<usize>,

@@ -85,6 +85,11 @@ impl Feed {
         self.store.as_ref().filter(|stored| stored.table.is_none()).map(|stored| (&*stored.store, stored.start))
     }
 
+    /// The same for a store that is transcoded, whose offsets are not those of the text.
+    pub(super) fn transcoded_store(&self) -> Option<(&Store, u64)> {
+        self.store.as_ref().filter(|stored| stored.table.is_some()).map(|stored| (&*stored.store, stored.start))
+    }
+
     /// Gives the workers a job for the chunks that they have yet to scan, or takes it away.
     pub(in crate::sax) fn publish(&mut self, job: Option<Job>) {
         self.pool.iter().for_each(|pool| pool.publish(job.clone()));

@@ -6,6 +6,7 @@ use super::lines::LineCounter;
 use super::pool::{Bench, Plan};
 use crate::base::error::{Error, Place, Result};
 use crate::sax::scan::{PADDING, Scanner, Token};
+use std::ops::Range;
 
 /// Above this size an unfinished token doubles the window, so that retrying it stays linear.
 const LARGE_TOKEN: usize = 1 << 20;
@@ -35,6 +36,8 @@ pub(in crate::sax) struct Window {
     largest_chunk: usize,
     spare: Chunk,
     lines: LineCounter,
+    /// The gaps in a transcoded store, each with the lines before it. They are counted only for a message.
+    gaps: Vec<(LineCounter, Range<u64>)>,
     /// `--lenient`: places are asked for often, and compressed data may end early.
     is_lenient: bool,
     pub(in crate::sax) is_cut_off: bool,
@@ -60,6 +63,7 @@ impl Window {
             largest_chunk: plan.chunk_size + plan.reach,
             spare,
             lines: LineCounter::default(),
+            gaps: Vec::new(),
             is_lenient,
             is_cut_off: false,
         }
@@ -198,6 +202,35 @@ impl Window {
         Ok(())
     }
 
+    /// At the end of what has been read, leaves out `gap`, whose offsets are those of the store.
+    pub(in crate::sax) fn pass_over(&mut self, gap: Range<u64>) -> Result<()> {
+        if self.feed.transcoded_store().is_none() {
+            return self.jump(gap.end);
+        }
+        self.count_lines_to(self.offset());
+        self.feed.seek(gap.end);
+        let mut after = LineCounter::default();
+        (after.offset, self.ended) = (self.lines.offset, false);
+        self.gaps.push((std::mem::replace(&mut self.lines, after), gap));
+        Ok(())
+    }
+
+    fn count_gaps(&mut self) {
+        let Some((store, start)) = self.feed.transcoded_store() else { return };
+        while let Some((mut lines, gap)) = self.gaps.pop() {
+            let mut block = vec![0; 1 << 17];
+            for from in gap.clone().step_by(block.len()) {
+                block.truncate((gap.end - from).min(1 << 17) as usize);
+                _ = store.read_at(&mut block, start + from);
+                // Each byte is a character.
+                block.iter_mut().for_each(|byte| *byte = (*byte).min(0x7F));
+                lines.advance(&block);
+            }
+            lines.append(&self.lines);
+            (self.lines.line, self.lines.column) = (lines.line, lines.column);
+        }
+    }
+
     fn count_lines_to(&mut self, offset: u64) {
         let in_memory = self.offset_of(self.start);
         if let Some((store, start)) = self.feed.store() {
@@ -219,6 +252,7 @@ impl Window {
     /// The place of an offset in memory. Places must be asked for in order.
     pub(in crate::sax) fn place(&mut self, offset: u64) -> Place {
         self.count_lines_to(offset);
+        self.count_gaps();
         Place { file: self.name.clone(), line: self.lines.line + 1, column: self.lines.column + 1 }
     }
 }

@@ -3,13 +3,14 @@
 use super::records::{Done, Forking, Share, worker};
 use crate::base::error::{Error, Result};
 use crate::io::Input;
-use crate::sax::corpus::{Documents, FileJob, FileWorker, each_document};
+use crate::sax::corpus::{Documents, FileJob, FileWorker, each_document, each_of};
 use crate::sax::events::event::Event;
 use crate::sax::events::handler::{Flow, Handler};
 use crate::sax::input::chunk::Part;
 use crate::sax::mode::{Mode, Prologs};
 use crate::sax::reader::Reader;
 use crate::sax::settings::Settings;
+use crate::sax::shard::share_of_corpus;
 use std::sync::Arc;
 
 /// Reads `inputs` in order and hands each event to `receive`.
@@ -50,8 +51,9 @@ struct Stream<'a, 's, H> {
 
 fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
     // In the other modes, how a document is written depends on the first one.
-    let stands_alone =
-        matches!(reader.mode.prologs, Prologs::Kept | Prologs::Lifted) && reader.settings.shard.is_none();
+    let stands_alone = (matches!(reader.mode.prologs, Prologs::Kept | Prologs::Lifted)
+        || reader.settings.host.is_some())
+        && (reader.settings.shard.is_none() || reader.mode.shards_by_files);
     let (helper, settings, mode) =
         (stands_alone.then(|| handler.fork(true))??, reader.settings.for_helper(), reader.mode);
     Some(Arc::new(move || -> FileWorker {
@@ -62,12 +64,7 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
 
 impl Reader<'_> {
     pub(crate) fn read_all<H: Handler>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
-        let settings = self.settings;
-        each_document(
-            inputs,
-            settings,
-            &mut Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _| Ok(false) },
-        )
+        Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _| Ok(false) }.run(inputs)
     }
 
     /// The same, on every core.
@@ -75,9 +72,8 @@ impl Reader<'_> {
         let join = |handler: &mut H, part: Part| {
             Ok(handler.is_between() && part.downcast().map_or(Ok(false), |part| handler.join(*part))?)
         };
-        let (settings, fork) =
-            (self.settings, |reader: &Reader, handler: &mut H| handler.is_between().then(|| fork(reader, handler))?);
-        each_document(inputs, settings, &mut Stream { reader: self, handler, read: Self::read_forking, fork, join })
+        let fork = |reader: &Reader, handler: &mut H| handler.is_between().then(|| fork(reader, handler))?;
+        Stream { reader: self, handler, read: Self::read_forking, fork, join }.run(inputs)
     }
 
     /// For `--keep-going`: reads an input through without a word, and returns it to be read again.
@@ -88,6 +84,18 @@ impl Reader<'_> {
         );
         let (mut reader, mut ignore) = (Reader::new(&settings, self.mode), |_: &Event| Ok(Flow::Ignore));
         input.again().map(|again| reader.read(again, &mut Closure(&mut ignore))).transpose().map(|_| input)
+    }
+}
+
+impl<H: Handler> Stream<'_, '_, H> {
+    fn run(mut self, inputs: Vec<Input>) -> Result<()> {
+        let settings = self.reader.settings;
+        let share = share_of_corpus(&inputs, settings)?;
+        self.reader.mode.shards_by_files = share.is_some();
+        match share {
+            Some(mut files) => each_of(&mut files, false, settings, &mut self),
+            None => each_document(inputs, settings, &mut self),
+        }
     }
 }
 

@@ -180,7 +180,10 @@ impl<'a> Prolog<'a> {
 
     /// Whether a reference to an unknown entity can be read in the output.
     pub(in crate::sax) fn keeps_unknown_entities(&self) -> bool {
-        let is_first_absent = self.library.first.as_ref().is_some_and(|&(_, is_absent)| is_absent);
+        let is_first_absent = match &self.settings.host {
+            Some(host) => host.absent.is_some(),
+            None => self.library.first.as_ref().is_some_and(|&(_, is_absent)| is_absent),
+        };
         match self.mode.prologs {
             Prologs::Kept => true,
             Prologs::FirstOnly => is_first_absent || !self.is_foreign(),
@@ -197,7 +200,10 @@ impl<'a> Prolog<'a> {
 
     /// Whether the current document has another DTD than the first. Equal DOCTYPEs share their defaults.
     fn is_foreign(&self) -> bool {
-        self.library.first.as_ref().is_some_and(|(defaults, _)| !Arc::ptr_eq(defaults, &self.defaults))
+        match &self.settings.host {
+            Some(host) => host.doctype != self.current.doctype,
+            None => self.library.first.as_ref().is_some_and(|(defaults, _)| !Arc::ptr_eq(defaults, &self.defaults)),
+        }
     }
 
     pub(in crate::sax) fn miscellany(&mut self) {
@@ -242,7 +248,7 @@ impl<'a> Prolog<'a> {
             Phase::Root => self.begin_document()?,
             _ => {}
         }
-        self.phase = Phase::Typed;
+        (self.phase, self.current.doctype) = (Phase::Typed, Some(raw.into()));
         self.revise()?;
         if self.settings.dtd == DtdChoice::Ignored {
             (self.ignored, self.current.absent) = (true, Some(without_subset(raw)));
@@ -343,6 +349,10 @@ impl<'a> Prolog<'a> {
     /// Whether the input ends where it owes a root element.
     pub(in crate::sax) fn lacks_root(&self) -> bool {
         matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.strict && !self.has_had_root)
+    }
+
+    pub(in crate::sax) fn declared(&self) -> &DocumentType {
+        &self.current
     }
 
     /// The declarations that have been read so far.

@@ -110,7 +110,7 @@ pub(super) fn run(
             .keys
             .iter()
             .zip(numbers.clone())
-            .for_each(|(key, number)| keys.report(number, "-g", &key.path, &settings.report));
+            .for_each(|(key, number)| keys.report(number, "-g", &key.path, true, &settings.report));
     }
     Ok(())
 }

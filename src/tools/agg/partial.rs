@@ -2,8 +2,9 @@
 
 use super::{Aggregate, Context, Destination, Key, Options};
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::report::Report;
 use crate::io::{Input, Output, SpillBuffer, varint};
-use crate::sax::Settings;
+use crate::sax::{SPAN, Settings};
 use crate::sort::{Sorter, key};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -58,6 +59,8 @@ fn contexts_of(question: &Value) -> Option<Vec<Context>> {
 
 pub(super) struct StateWriter<'a, 'o> {
     output: &'a mut Output<'o>,
+    /// It waits for the span of the shard, which is known once the input is open.
+    header: Option<(Value, Report)>,
     line: Vec<u8>,
     checksum: crc32fast::Hasher,
 }
@@ -71,10 +74,25 @@ impl<'a, 'o> StateWriter<'a, 'o> {
     ) -> Self {
         let names: Vec<_> = tags(&mut options.clone()).map(Option::take).collect();
         let header = json!({"question": question(options, settings), "names": names, "shard": shard});
-        Self { output, line: format!("{MAGIC} {VERSION} {header}\n").into_bytes(), checksum: crc32fast::Hasher::new() }
+        Self {
+            output,
+            header: Some((header, settings.report.clone())),
+            line: Vec::new(),
+            checksum: crc32fast::Hasher::new(),
+        }
     }
 
     fn send(&mut self) -> Result<()> {
+        if let Some((mut header, report)) = self.header.take() {
+            let figures = report.statistics();
+            let figure = |name| figures.iter().find(|(known, _)| known == name).map(|&(_, value)| value);
+            if let Some(span) =
+                SPAN.iter().map(figure).collect::<Option<Vec<_>>>().filter(|_| !header["shard"].is_null())
+            {
+                header["span"] = span.into();
+            }
+            self.line.splice(..0, format!("{MAGIC} {VERSION} {header}\n").into_bytes());
+        }
         self.checksum.update(&self.line);
         self.output.write(&self.line).map(|()| self.line.clear())
     }
@@ -123,6 +141,8 @@ pub(super) struct States {
     has_stream: bool,
     /// How often each shard came.
     shards: BTreeMap<(u64, u64), u64>,
+    /// By shard, offset and total: how many more shards end there than next ones start.
+    seams: BTreeMap<((u64, u64), u64, u64), i64>,
 }
 
 /// The state that is being read.
@@ -148,8 +168,14 @@ impl States {
             (!options.contexts.is_empty()).then(|| question(options, settings)),
             SpillBuffer::new(settings.budget().sequential()),
         );
-        let mut states =
-            Self { options: options.clone(), question, entries, has_stream: false, shards: BTreeMap::new() };
+        let mut states = Self {
+            options: options.clone(),
+            question,
+            entries,
+            has_stream: false,
+            shards: BTreeMap::new(),
+            seams: BTreeMap::new(),
+        };
         inputs.into_iter().try_for_each(|input| states.read_file(input, settings))?;
         for (&(_, parts), count) in states.shards.iter().filter(|_| !options.partial) {
             if let Some(part) =
@@ -159,6 +185,11 @@ impl States {
                     "the state of shard {part}/{parts} is missing, or another shard's is given twice"
                 )));
             }
+        }
+        if let Some((((part, parts), ..), _)) = states.seams.iter().find(|(_, open)| **open != 0 && !options.partial) {
+            return Err(Error::usage(format!(
+                "shard {part}/{parts} does not end where the next starts: the input or its index changed between them; run all again"
+            )));
         }
         Ok(states)
     }
@@ -207,6 +238,12 @@ impl States {
         }
         if let Some(shard) = header["shard"][0].as_u64().zip(header["shard"][1].as_u64()) {
             *self.shards.entry(shard).or_default() += 1;
+            if let ((part @ 1.., parts), [Some(start), Some(end), Some(total)]) =
+                (shard, [0, 1, 2].map(|at| header["span"][at].as_u64()))
+            {
+                *self.seams.entry(((part - 1, parts), start, total)).or_default() -= i64::from(part > 1);
+                *self.seams.entry((shard, end, total)).or_default() += i64::from(part < parts);
+            }
         }
         Ok(Reading { checksum: crc32fast::Hasher::new(), contexts: 0, roots: 0 })
     }

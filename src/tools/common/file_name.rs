@@ -39,6 +39,16 @@ pub(in crate::tools) fn file_name(text: &[u8]) -> String {
     format!("{}.xml", if name.is_empty() { "%" } else { &name })
 }
 
+/// The name of a part, counted from 1.
+pub(in crate::tools) fn numbered(part: u64) -> String {
+    format!("part-{part:08}.xml")
+}
+
+pub(in crate::tools) fn is_numbered(name: &str) -> bool {
+    let digits = name.strip_prefix("part-").and_then(|rest| rest.strip_suffix(".xml"));
+    digits.is_some_and(|digits| digits.len() >= 8 && digits.bytes().all(|byte| byte.is_ascii_digit()))
+}
+
 impl OutDir {
     pub(in crate::tools) fn create(path: &Path, inputs: impl IntoIterator<Item = Metadata>) -> Result<Self> {
         std::fs::create_dir_all(path)

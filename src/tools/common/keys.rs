@@ -171,12 +171,12 @@ impl Keys {
         [self.take(key).unwrap_or_default().to_vec()].into_iter().chain(others).collect()
     }
 
-    /// Warns if items had several values of a key that `flag` gave as `path`.
-    pub(in crate::tools) fn report(&self, key: usize, flag: &str, path: &str, report: &Report) {
+    /// Warns if items had several values of a key that `flag` gave as `path`. `has_each` says that the tool has `--each`.
+    pub(in crate::tools) fn report(&self, key: usize, flag: &str, path: &str, has_each: bool, report: &Report) {
         if let count @ 1.. = self.slots[key].ambiguous {
-            let items = counted(count, "item");
+            let (items, each) = (counted(count, "item"), if has_each { "--each after it uses each, and " } else { "" });
             report.warn_of_loss(format!(
-                "{flag} {path}: used only the first of several values in {items}; --each after it uses each, and [1] says that the first is meant"
+                "{flag} {path}: used only the first of several values in {items}; {each}[1] says that the first is meant"
             ));
         }
     }

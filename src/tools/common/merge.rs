@@ -3,11 +3,24 @@
 use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
 use crate::path::Node;
-use crate::sax::{Event, Kind, Scope, Sink, Writer};
+use crate::sax::{DocumentType, Event, Kind, Scope, Sink, Writer};
+
+/// The first input's context, in which the items of all inputs land.
+#[derive(Clone, Default)]
+pub(in crate::tools) struct Host {
+    /// Which `-c` it has matched.
+    pub(super) context: usize,
+    pub(super) depth: usize,
+    pub(super) scope: Scope,
+    pub(in crate::tools) declared: DocumentType,
+}
 
 pub(super) struct Merge {
-    /// The first context: its flag, its depth and its namespaces.
-    first: Option<(usize, usize, Scope)>,
+    pub(super) first: Option<Host>,
+    /// Those of the current root.
+    declared: DocumentType,
+    /// The current context is the first, or neither has any namespace.
+    pub(super) is_like_first: bool,
     /// What follows the items in the first input.
     ending: SpillBuffer,
     /// That is complete: anything further is the prolog of the next input.
@@ -25,13 +38,30 @@ fn mismatch() -> Error {
 
 impl Merge {
     pub(super) fn new(ending: SpillBuffer) -> Self {
-        Self { first: None, ending, has_ending: false, empty_tag: None, roots: 0, begun: 0, ended: 0 }
+        let (first, declared) = Default::default();
+        Self {
+            first,
+            declared,
+            is_like_first: true,
+            ending,
+            has_ending: false,
+            empty_tag: None,
+            roots: 0,
+            begun: 0,
+            ended: 0,
+        }
     }
 
-    pub(super) fn root(&mut self, begins_input: bool) -> Result<()> {
+    /// For inputs that follow one which is read elsewhere.
+    pub(super) fn after(host: Host, ending: SpillBuffer) -> Self {
+        Self { first: Some(host), has_ending: true, roots: 1, begun: 1, ended: 1, ..Self::new(ending) }
+    }
+
+    pub(super) fn root(&mut self, declared: &DocumentType) -> Result<()> {
+        self.declared.clone_from(declared);
         self.roots += 1;
         self.has_ending |= self.roots > 1;
-        if !begins_input {
+        if !declared.begins_input {
             return Err(Error::usage("an input has several top-level elements; to merge those, use -c /"));
         }
         if self.begun + 1 == self.roots { Ok(()) } else { Err(mismatch()) }
@@ -40,10 +70,13 @@ impl Merge {
     /// Whether this is the first context.
     pub(super) fn begin_context(&mut self, context: usize, node: &Node) -> Result<bool> {
         self.begun += 1;
-        let first = self.first.get_or_insert_with(|| (context, node.depth(), node.ancestry.scope.clone()));
-        if self.begun != self.roots || (first.0, first.1) != (context, node.depth()) {
+        let (depth, scope) = (node.depth(), &node.ancestry.scope);
+        let host = || Host { context, depth, scope: scope.clone(), declared: self.declared.clone() };
+        let first = self.first.get_or_insert_with(host);
+        if self.begun != self.roots || (first.context, first.depth) != (context, depth) {
             return Err(mismatch());
         }
+        self.is_like_first = self.begun == 1 || !(first.scope.has_any_below(0) || scope.has_any_below(0));
         if self.begun == 1 && node.event.is_empty_tag() {
             self.empty_tag = Some(node.event.raw().to_vec());
             self.ending.append(&[b"</", node.name(), b">"].concat())?;
@@ -58,7 +91,7 @@ impl Merge {
 
     /// The namespaces that an item of a later input lands in.
     pub(super) fn foreign_scope(&self) -> Option<&Scope> {
-        self.first.as_ref().filter(|_| self.begun > 1).map(|(.., scope)| scope)
+        self.first.as_ref().filter(|_| self.begun > 1).map(|host| &host.scope)
     }
 
     pub(super) fn end_context(&mut self, blank: &mut SpillBuffer) -> Result<()> {

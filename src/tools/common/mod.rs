@@ -4,13 +4,15 @@ pub(super) mod contexts;
 pub(super) mod dropped;
 pub(super) mod file_name;
 pub(super) mod follower;
+pub(super) mod gatherer;
 pub(super) mod json;
 pub(super) mod keys;
-mod merge;
+pub(super) mod merge;
 pub(super) mod number;
 pub(super) mod reshape;
 pub(super) mod rows;
 pub(super) mod survey;
+pub(super) mod typed_key;
 pub(super) mod verdicts;
 
 use crate::base::error::{Error, Result};

@@ -1,153 +1,92 @@
-//! Passes the items of a context through the external sort.
+//! Passes the items of a context through the external sort, or checks their order and merges them.
 
-use super::key::Parsed;
-use super::{Key, Options, Order};
+use super::emitter::Emitter;
+use super::keys::SortKeys;
+use super::streams::{Block, Later};
 use crate::base::error::{Error, Result};
-use crate::base::lexical::skip_space;
-use crate::base::report::{Examples, Report, counted};
 use crate::io::SpillBuffer;
 use crate::path::{Interest, Node, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
-use crate::sort::{Payload, Sorter, key};
-use crate::tools::common::keys::Keys;
+use crate::sort::Sorter;
+use crate::tools::common::merge::Host;
 use crate::tools::common::reshape::{Arranger, Maker};
 use std::sync::Arc;
 
-/// A key, its number among `Keys`, and its values that were not understood.
-struct Column {
-    number: usize,
-    key: Key,
-    unparsable: Examples,
-    without_zone: Examples,
+/// Stands in the output where the items of `Task::Hold` belong. No XML has this byte.
+pub(super) const PLACE_OF_ITEMS: u8 = 0;
+
+/// What becomes of the items.
+pub(super) enum Task {
+    /// They are sorted and written.
+    Sort(Sorter),
+    /// They stay in the sorter for the caller.
+    Hold(Sorter),
+    /// They must be in order.
+    Check,
+    /// The same, and those of later inputs are merged with them.
+    Lead(Block, Later),
+    /// The same, and they are sent to that merge.
+    Follow(Block),
 }
 
 pub(super) struct Sorting {
-    items: Vec<Vec<Column>>,
-    keys: Keys,
-    sorter: Sorter,
+    pub(super) task: Task,
+    pub(super) keys: SortKeys,
+    pub(super) emitter: Emitter,
     item: usize,
-    key: Vec<u8>,
+    /// The last key, where the order is checked.
     previous: Vec<u8>,
-    is_unique: bool,
-    is_check: bool,
     pub(super) has_disorder: bool,
     /// Under `--keep`: what is in no item, and the offset in it of each item's place.
     rest: Option<(SpillBuffer, SpillBuffer)>,
-    is_stream: bool,
-    count: u64,
-    /// Under `-u`: for each `-e`, the key of its items that have none, and how many of those were merged.
-    keyless: Vec<Vec<u8>>,
-    merged_keyless: u64,
 }
 
 impl Sorting {
-    pub(super) fn new(
-        options: &Options,
-        items: Vec<Vec<(usize, Key)>>,
-        keys: Keys,
-        is_check: bool,
-        settings: &Settings,
-    ) -> Self {
-        let column = |(number, mut key): (usize, Key)| {
-            key.descending ^= options.reverse;
-            Column { number, key, unparsable: Examples::default(), without_zone: Examples::default() }
-        };
+    pub(super) fn new(task: Task, keys: SortKeys, keep: bool, settings: &Settings) -> Self {
         let buffer = || SpillBuffer::new(settings.budget().sequential());
-        Self {
-            items: items.into_iter().map(|keys| keys.into_iter().map(column).collect()).collect(),
-            keys,
-            sorter: Sorter::new(settings.budget(), settings.threads),
-            item: 0,
-            key: Vec::new(),
-            previous: Vec::new(),
-            is_unique: options.unique,
-            is_check,
-            has_disorder: false,
-            rest: (options.keep && !is_check).then(|| (buffer(), buffer())),
-            is_stream: false,
-            count: 0,
-            keyless: Vec::new(),
-            merged_keyless: 0,
+        let (emitter, previous, rest) = (Emitter::default(), Vec::new(), keep.then(|| (buffer(), buffer())));
+        Self { task, keys, emitter, item: 0, previous, has_disorder: false, rest }
+    }
+
+    #[inline(always)]
+    fn sorter(&mut self) -> Option<&mut Sorter> {
+        match &mut self.task {
+            Task::Sort(sorter) | Task::Hold(sorter) => Some(sorter),
+            Task::Lead(block, _) | Task::Follow(block) => Some(&mut block.items),
+            Task::Check => None,
         }
     }
 
-    #[inline]
-    fn build_key(&mut self) {
-        self.key.clear();
-        if self.items.len() > 1 {
-            key::push_number(self.item as u64, &mut self.key);
+    fn check_order(&mut self) -> Result<()> {
+        let (key, is_check) = (&self.keys.key, matches!(self.task, Task::Check));
+        self.has_disorder = *key < self.previous || (is_check && self.keys.is_unique && *key == self.previous);
+        self.previous.clone_from(key);
+        if !self.has_disorder {
+            return Ok(());
         }
-        let columns = &mut self.items[self.item];
-        if columns.is_empty() && self.is_unique {
-            // Items without keys are not duplicates of each other.
-            key::push_number(self.count, &mut self.key);
-        }
-        let mut is_keyless = !columns.is_empty();
-        for column in columns {
-            let (start, value) = (self.key.len(), self.keys.take(column.number));
-            self.key.push(1);
-            let parsed = value.and_then(|value| column.key.order.push_key(value, &mut self.key));
-            is_keyless &= parsed.is_none();
-            if parsed.is_none() {
-                self.key[start] = 0;
-                value.inspect(|value| column.unparsable.add(value));
-            } else if parsed == Some(Parsed::WithoutZone) {
-                column.without_zone.add(value.unwrap_or_default());
-            } else if self.is_unique && column.key.order == Order::Natural {
-                // Nor are v07 and v7.
-                key::push_text(value.unwrap_or_default(), &mut self.key);
-            }
-            if column.key.descending {
-                key::invert(&mut self.key[start..]);
-            }
-        }
-        if is_keyless && self.is_unique && !self.keyless.contains(&self.key) {
-            self.keyless.push(self.key.clone());
-        }
+        let error = Error::usage(format!("disorder: item {} is out of order", self.keys.count));
+        Err(if is_check { error } else { error.with_remedy("without --sorted, --merge sorts it") })
     }
 
-    pub(super) fn report(&self, report: &Report) {
-        report.add("items", self.count);
-        for Column { key: Key { path, order, .. }, unparsable, without_zone, .. } in self.items.iter().flatten() {
-            if let Some((values, example)) = unparsable.summary("value") {
-                let noun = order.noun();
-                report.warn(format!(
-                    "-k {path}: {values} could not be read as {noun} and sorted as missing, such as {example}"
-                ));
+    /// Passes on the items that wait in a block. With `is_last`, the merge ends.
+    fn pass_on(&mut self, is_last: bool, writer: &mut Writer) -> Result<()> {
+        let Self { task, keys, emitter, .. } = self;
+        match task {
+            Task::Lead(block, later) => {
+                let own = block.take();
+                for (key, item) in (0..).map_while(|index| own.get(index)) {
+                    later.take_below(Some(key), |key, item| emitter.write(key, item, keys, writer))?;
+                    emitter.write(key, item, keys, writer)?;
+                }
+                if is_last {
+                    later.take_below(None, |key, item| emitter.write(key, item, keys, writer))
+                } else {
+                    Ok(())
+                }
             }
-            if let Some((dates, example)) = without_zone.summary("date") {
-                report.warn(format!(
-                    "-k {path}: took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"
-                ));
-            }
+            Task::Follow(block) => block.send(),
+            _ => Ok(()),
         }
-        if self.merged_keyless > 0 {
-            let items = counted(self.merged_keyless, "item");
-            report.warn_of_loss(format!(
-                "-u dropped {items} for having no key, like an earlier one; add -k . to tell such items apart"
-            ));
-        }
-    }
-}
-
-/// In a stream the first item has no white space before it. It gets that of the item that takes its place.
-#[derive(Default)]
-struct Spacing {
-    spare: Option<Vec<u8>>,
-}
-
-impl Spacing {
-    fn write(&mut self, payload: Payload, writer: &mut Writer) -> Result<()> {
-        let mut is_start = true;
-        payload.copy(|piece| {
-            let (blank, rest) = piece.split_at(skip_space(piece, 0));
-            match &self.spare {
-                _ if !std::mem::take(&mut is_start) => writer.put(piece),
-                None => writer.put(rest).map(|()| self.spare = Some(blank.to_vec())),
-                Some(spare) if blank.is_empty() => [spare, rest].iter().try_for_each(|part| writer.put(part)),
-                Some(_) => writer.put(piece),
-            }
-        })
     }
 }
 
@@ -155,32 +94,17 @@ impl Arranger for Sorting {
     const MOVES_ITEMS: bool = true;
 
     fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
-        // An item's number in the input, or the item before it, is known only here.
-        if self.is_check || (self.is_unique && self.items.iter().any(Vec::is_empty)) {
-            return None;
-        }
-        let options = Options { unique: self.is_unique, keep: self.rest.is_some(), ..Options::default() };
-        let keys_of =
-            |columns: &Vec<Column>| columns.iter().map(|column| (column.number, column.key.clone())).collect();
-        let (items, rules): (Vec<Vec<_>>, _) = (self.items.iter().map(keys_of).collect(), self.keys.rules());
+        // The item before a share is known only here.
+        matches!(self.task, Task::Sort(_) | Task::Hold(_)).then_some(())?;
+        let (make_keys, keep) = (self.keys.fork()?, self.rest.is_some());
         Some(Arc::new(move |settings| {
-            let mut sorting = Self::new(&options, items.clone(), Keys::with_rules(&rules, settings), false, settings);
-            if is_open {
-                sorting.sorter = Sorter::gathering(settings.budget());
-            }
-            sorting
+            let sorter = if is_open { Sorter::gathering(settings.budget()) } else { Sorter::new(settings.budget(), 1) };
+            Self::new(Task::Sort(sorter), make_keys(settings), keep, settings)
         }))
     }
 
-    fn join(&mut self, later: Self) -> Result<()> {
-        (self.count, self.merged_keyless) = (self.count + later.count, self.merged_keyless + later.merged_keyless);
-        for (column, later) in self.items.iter_mut().flatten().zip(later.items.into_iter().flatten()) {
-            column.unparsable.join(later.unparsable);
-            column.without_zone.join(later.without_zone);
-        }
-        let keyless: Vec<_> = later.keyless.into_iter().filter(|key| !self.keyless.contains(key)).collect();
-        self.keyless.extend(keyless);
-        if let Some(((rest, places), (later_rest, later_places))) = self.rest.as_mut().zip(later.rest) {
+    fn join(&mut self, mut later: Self) -> Result<()> {
+        if let Some(((rest, places), (later_rest, later_places))) = self.rest.as_mut().zip(later.rest.take()) {
             let mut reader = later_places.reader(0..later_places.len());
             while !reader.is_empty() {
                 let place = u64::from_le_bytes(reader.take(8)?.try_into().unwrap_or_default());
@@ -188,12 +112,18 @@ impl Arranger for Sorting {
             }
             later_rest.copy(0..later_rest.len(), |bytes| rest.append(bytes))?;
         }
-        self.sorter.absorb(&later.sorter)
+        self.sorter().zip(later.sorter()).map_or(Ok(()), |(own, later)| own.absorb(later))?;
+        self.keys.join(later.keys);
+        Ok(())
     }
 
     fn begin_context(&mut self, _: usize, is_stream: bool) {
-        self.is_stream = is_stream;
+        self.emitter.begin(is_stream);
         self.previous.clear();
+    }
+
+    fn begin_merge(&mut self, host: &Host) -> Result<()> {
+        if let Task::Lead(_, later) = &mut self.task { later.start(host) } else { Ok(()) }
     }
 
     #[inline]
@@ -207,23 +137,21 @@ impl Arranger for Sorting {
 
     #[inline(always)]
     fn item_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        if self.is_check { Ok(()) } else { self.sorter.append(bytes) }
+        self.sorter().map_or(Ok(()), |sorter| sorter.append(bytes))
     }
 
     #[inline]
-    fn end_item(&mut self) -> Result<()> {
-        self.count += 1;
-        self.build_key();
-        if !self.is_check {
-            return self.sorter.commit(&self.key);
-        }
-        self.has_disorder = self.key < self.previous || (self.is_unique && self.key == self.previous);
-        std::mem::swap(&mut self.key, &mut self.previous);
-        if self.has_disorder {
-            Err(Error::usage(format!("disorder: item {} is out of order", self.count)))
-        } else {
-            Ok(())
-        }
+    fn end_item(&mut self, writer: &mut Writer) -> Result<()> {
+        self.keys.build(self.item);
+        let is_full = match &mut self.task {
+            Task::Sort(sorter) | Task::Hold(sorter) => return sorter.commit(&self.keys.key),
+            Task::Lead(block, _) | Task::Follow(block) => {
+                block.items.commit(&self.keys.key).map(|()| block.is_full())?
+            }
+            Task::Check => false,
+        };
+        self.check_order()?;
+        if is_full { self.pass_on(false, writer) } else { Ok(()) }
     }
 
     fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
@@ -231,23 +159,20 @@ impl Arranger for Sorting {
     }
 
     fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
-        let (mut spacing, mut copied) = (Spacing::default(), 0);
-        let mut kept = self.rest.as_ref().map(|(rest, places)| (rest, places.reader(0..places.len())));
-        self.sorter.drain(|key, payload| {
+        let sorter = match &mut self.task {
+            Task::Sort(sorter) => sorter,
+            Task::Hold(_) => return writer.put(&[PLACE_OF_ITEMS]),
+            _ => return self.pass_on(true, writer),
+        };
+        let (mut kept, mut copied) =
+            (self.rest.as_ref().map(|(rest, places)| (rest, places.reader(0..places.len()))), 0);
+        sorter.drain(|key, item| {
             if let Some((rest, places)) = &mut kept {
                 let place = u64::from_le_bytes(places.take(8)?.try_into().unwrap_or_default());
                 writer.cut();
                 rest.copy(std::mem::replace(&mut copied, place)..place, |bytes| writer.put(bytes))?;
             }
-            if self.is_unique {
-                if *key == *self.previous {
-                    self.merged_keyless += u64::from(self.keyless.contains(&self.previous));
-                    return Ok(());
-                }
-                key.clone_into(&mut self.previous);
-            }
-            writer.cut();
-            if self.is_stream { spacing.write(payload, writer) } else { payload.copy(|bytes| writer.put(bytes)) }
+            self.emitter.write(key, item, &mut self.keys, writer)
         })?;
         if let Some((rest, places)) = &mut self.rest {
             writer.cut();
@@ -260,21 +185,21 @@ impl Arranger for Sorting {
 
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        self.keys.enter(variable, node)
+        self.keys.values.enter(variable, node)
     }
 
     #[inline]
     fn leave(&mut self, variable: Variable) -> Result<()> {
-        self.keys.leave(variable)
+        self.keys.values.leave(variable)
     }
 
     #[inline(always)]
     fn interest(&self) -> Interest {
-        self.keys.interest()
+        self.keys.values.interest()
     }
 
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<()> {
-        self.keys.event(event)
+        self.keys.values.event(event)
     }
 }

@@ -1,17 +1,28 @@
 //! xsort: sorts the items of each context.
 
 mod arranger;
-mod key;
+mod emitter;
+mod keys;
+mod ranges;
+mod streams;
 
-pub use key::{Key, Order};
+pub use super::common::typed_key::{Key, Order};
 
 use super::Context;
-use super::common::keys::{Keys, Later};
+use super::common::file_name::OutDir;
+use super::common::keys::{self as values, Keys};
 use super::common::reshape::Layout;
-use crate::base::error::Result;
+use super::common::typed_key::add_columns;
+use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
-use crate::sax::Settings;
-use arranger::Sorting;
+use crate::sax::{Settings, files_of};
+use crate::sort::Sorter;
+use arranger::{Sorting, Task};
+use keys::SortKeys;
+use std::collections::VecDeque;
+use std::path::Path;
+use std::sync::Arc;
+use streams::{Block, Later, ReadLater};
 
 /// An `-e` and its keys.
 #[derive(Clone, Debug, Default)]
@@ -39,40 +50,117 @@ pub struct Options {
     pub drop: bool,
     /// Put the items of all inputs under the first one's root (`--merge`).
     pub merge: bool,
+    /// The same in one pass, for inputs that are each in order (`--sorted`). One that is not is an error.
+    pub sorted: bool,
 }
 
-fn prepare(options: &Options, settings: &Settings, is_check: bool) -> Result<(Layout, Sorting)> {
+/// More files than this are more likely a slip than a wish.
+const MOST_PARTS: u64 = 100_000;
+
+fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout, Sorting)> {
+    let is_check = matches!(task, Task::Check);
+    if options.keep && !is_check && !matches!(task, Task::Sort(_)) {
+        return Err(Error::usage("--keep needs all items in one place; leave it out, or use --merge alone"));
+    }
+    let keep = options.keep && !is_check;
     let (mut layout, mut keys, mut items) =
-        (Layout::new(settings, options.keep && !is_check, options.drop || is_check), Keys::new(settings), Vec::new());
+        (Layout::new(settings, keep, options.drop || is_check), Keys::new(settings), Vec::new());
     layout.can_merge = true;
-    if options.merge {
+    if options.merge || !matches!(task, Task::Sort(_) | Task::Check) {
         layout.merge_inputs();
     }
     for context in Context::completed(&options.contexts) {
         let parent = layout.context(context.path.as_deref())?;
         for item in context.items {
             let variable = layout.item(parent, item.path.as_deref())?;
-            let numbers =
-                keys.add(&mut layout.query, variable, item.keys.iter().map(|key| (key.path.as_str(), Later::Ignored)))?;
-            items.push(numbers.zip(item.keys).collect());
+            items.push(add_columns(&mut layout.query, variable, &item.keys, values::Later::Ignored, &mut keys)?);
         }
     }
-    Ok((layout, Sorting::new(options, items, keys, is_check, settings)))
+    Ok((layout, Sorting::new(task, SortKeys::new(options, items, keys), keep, settings)))
+}
+
+fn sorter(settings: &Settings) -> Sorter {
+    Sorter::new(settings.budget(), settings.threads)
 }
 
 /// Writes the inputs with their items sorted.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (layout, mut sorting) = prepare(options, settings, false)?;
+    if options.sorted {
+        return merge_sorted(options, inputs, output, settings);
+    }
+    let (layout, mut sorting) = prepare(options, Task::Sort(sorter(settings)), settings)?;
     layout.run(&mut sorting, inputs, output, settings)?;
-    sorting.report(&settings.report);
+    sorting.keys.report(&settings.report);
+    Ok(())
+}
+
+fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    if settings.shard.is_some() {
+        return Err(Error::usage("--sorted merges whole inputs; leave out --shard"));
+    }
+    let later_options = options.clone();
+    let read: ReadLater = Arc::new(move |input, number, host, block, settings| {
+        let (mut layout, mut sorting) = prepare(&later_options, Task::Follow(block), settings)?;
+        layout.follow(host);
+        sorting.keys.input = number;
+        layout.run(&mut sorting, vec![input], &mut Output::writer(std::io::sink()), settings)?;
+        sorting.keys.report(&settings.report);
+        Ok(())
+    });
+    let mut waiting: VecDeque<_> = files_of(inputs, settings)?.collect::<Result<_>>()?;
+    // An input without a root starts no merge, and leaves the lead to the next.
+    loop {
+        let first = waiting.pop_front();
+        let task = Task::Lead(Block::new(settings, None), Later::new(waiting, read.clone(), settings));
+        let (layout, mut sorting) = prepare(options, task, settings)?;
+        layout.run(&mut sorting, first.into_iter().collect(), output, settings)?;
+        sorting.keys.report(&settings.report);
+        let Task::Lead(_, later) = sorting.task else { return Ok(()) };
+        later.report(&settings.report);
+        if later.waiting.is_empty() {
+            return Ok(());
+        }
+        waiting = later.waiting;
+    }
+}
+
+/// Sorts the items of all inputs into `parts` files in `directory`, each for one range of keys (`--ranges-from`).
+/// The ranges have equal shares of the items of `sample`, and depend on nothing else.
+pub fn partition(
+    options: &Options,
+    sample: Input,
+    parts: u64,
+    directory: &Path,
+    inputs: Vec<Input>,
+    settings: &Settings,
+) -> Result<()> {
+    if !(1..=MOST_PARTS).contains(&parts) {
+        return Err(Error::usage(format!("--parts {parts}: expected a number from 1 to {MOST_PARTS}")));
+    }
+    if Context::completed(&options.contexts).iter().flat_map(|context| &context.items).any(|item| item.keys.is_empty())
+    {
+        return Err(Error::usage("--ranges-from needs a -k for each -e"));
+    }
+    let sources: Vec<_> = inputs.iter().chain([&sample]).filter_map(Input::metadata).collect();
+    let (whole, quiet) = (settings.for_side_input(), Options { drop: true, ..options.clone() });
+    let (mut layout, mut sampled) = prepare(&quiet, Task::Hold(sorter(&whole)), &whole)?;
+    layout.query.forget_labels();
+    layout.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
+    let (bounds, directory) = (ranges::bounds(sampled, parts)?, OutDir::create(directory, sources)?);
+
+    let (layout, mut sorting) = prepare(options, Task::Hold(sorter(settings)), settings)?;
+    let mut frame = Output::spool(&settings.budget());
+    layout.run(&mut sorting, inputs, &mut frame, settings)?;
+    ranges::write(&mut sorting, &frame.into_spooled(), &bounds, directory, settings)?;
+    sorting.keys.report(&settings.report);
     Ok(())
 }
 
 /// Whether the items are in order (`--check`). The first that is not gets a warning.
 pub fn check(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<bool> {
-    let (layout, mut sorting) = prepare(options, settings, true)?;
+    let (layout, mut sorting) = prepare(options, Task::Check, settings)?;
     let result = layout.run(&mut sorting, inputs, &mut Output::writer(std::io::sink()), settings);
-    sorting.report(&settings.report);
+    sorting.keys.report(&settings.report);
     match result {
         Err(disorder) if sorting.has_disorder => settings.report.warn(disorder.to_string()),
         other => other?,

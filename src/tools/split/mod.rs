@@ -80,7 +80,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     let Follower { taker: splitter, keys, .. } = &mut follower;
     splitter.finish(&settings.report)?;
     if let (Some(key), Rule::Key(path)) = (key, &options.rule) {
-        keys.report(key, "-k", path, &settings.report);
+        keys.report(key, "-k", path, true, &settings.report);
     }
     if !options.drop {
         splitter.dropped.report(Dropped::IN_NO_ITEM, &settings.report);

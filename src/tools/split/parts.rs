@@ -6,7 +6,7 @@ use crate::base::lexical::name_length;
 use crate::base::report::Report;
 use crate::io::{Output, SpillBuffer};
 use crate::tools::common::DECLARATION;
-use crate::tools::common::file_name::OutDir;
+use crate::tools::common::file_name::{OutDir, is_numbered, numbered};
 use std::ops::Range;
 
 pub(super) struct Parts {
@@ -51,11 +51,6 @@ fn size_of_transition(from: &[Level], to: &[Level]) -> u64 {
     transition(from, to).iter().map(|(markup, header)| markup.len() as u64 + header.end - header.start).sum()
 }
 
-fn is_numbered(name: &str) -> bool {
-    let digits = name.strip_prefix("part-").and_then(|rest| rest.strip_suffix(".xml"));
-    digits.is_some_and(|digits| digits.len() >= 8 && digits.bytes().all(|byte| byte.is_ascii_digit()))
-}
-
 impl Parts {
     pub(super) fn new(directory: OutDir, headers: SpillBuffer) -> Self {
         Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, items: 0 }
@@ -85,7 +80,7 @@ impl Parts {
     }
 
     pub(super) fn begin_numbered(&mut self) -> Result<()> {
-        self.begin(&format!("part-{:08}.xml", self.count + 1))
+        self.begin(&numbered(self.count + 1))
     }
 
     /// Prepares for an item, or other content, in `levels`.

@@ -4,6 +4,7 @@
 mod reshaper;
 
 use super::contexts::{Items, add_context, add_item};
+use super::merge::Host;
 use crate::base::error::{Error, Result};
 use crate::path::{Interest, Node, Purpose, Query, Variable};
 use crate::sax::{Event, Prologs, Settings, Writer};
@@ -19,10 +20,15 @@ pub(in crate::tools) trait Arranger: Send + Sized + 'static {
 
     fn begin_context(&mut self, context: usize, is_stream: bool);
 
+    /// Comes once before the first item, if the context spans all inputs.
+    fn begin_merge(&mut self, _: &Host) -> Result<()> {
+        Ok(())
+    }
+
     /// `item` counts the `-e` flags of all contexts. Returns whether its bytes are wanted.
     fn begin_item(&mut self, item: usize) -> Result<bool>;
     fn item_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
-    fn end_item(&mut self) -> Result<()>;
+    fn end_item(&mut self, writer: &mut Writer) -> Result<()>;
 
     /// Under `--keep`: bytes in the context but in no item.
     fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
@@ -88,6 +94,8 @@ pub(in crate::tools) struct Layout {
     pub(in crate::tools) can_merge: bool,
     /// All contexts count as the first one, whose surroundings alone are copied.
     merge: bool,
+    /// That first context is read elsewhere.
+    host: Option<Host>,
 }
 
 impl Layout {
@@ -104,11 +112,18 @@ impl Layout {
             drop,
             can_merge: false,
             merge: false,
+            host: None,
         }
     }
 
     pub(in crate::tools) fn merge_inputs(&mut self) {
         (self.merge, self.query.prologs) = (true, Prologs::FirstOnly);
+    }
+
+    /// Makes the inputs continue `host`. Hints are left to whoever reads that.
+    pub(in crate::tools) fn follow(&mut self, host: Host) {
+        self.query.forget_labels();
+        self.host = Some(host);
     }
 
     fn assign(&mut self, variable: Variable, role: Role) -> Variable {

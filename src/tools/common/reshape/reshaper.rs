@@ -7,7 +7,7 @@ use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, V
 use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
-use crate::tools::common::merge::Merge;
+use crate::tools::common::merge::{Host, Merge};
 use std::sync::Arc;
 
 impl Layout {
@@ -23,8 +23,12 @@ impl Layout {
         warning.can_merge = self.can_merge;
         let mut engine = self.query.compile(settings)?;
         let mut reshaper = Reshaper::new(arranger, output, self.roles, self.keep || self.drop, warning, settings);
-        (reshaper.keep, reshaper.merge) =
-            (self.keep, self.merge.then(|| Merge::new(SpillBuffer::new(settings.budget().sequential()))));
+        let ending = SpillBuffer::new(settings.budget().sequential());
+        (reshaper.keep, reshaper.has_host) = (self.keep, self.host.is_some());
+        reshaper.merge = match self.host {
+            Some(host) => Some(Merge::after(host, ending)),
+            None => self.merge.then(|| Merge::new(ending)),
+        };
         let result = engine.run_parallel(inputs, &mut reshaper).and_then(|()| reshaper.finish_merge());
         if result.is_ok() && !self.drop {
             reshaper.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
@@ -71,6 +75,8 @@ struct Reshaper<'a, 'o, A> {
     /// What `--merge` leaves out around the contexts of later inputs.
     unmerged: Dropped,
     merge: Option<Merge>,
+    /// The context began in an input that is read elsewhere.
+    has_host: bool,
 }
 
 /// Sends bytes to the current item.
@@ -111,6 +117,7 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
             dropped: Dropped::default(),
             unmerged: Dropped::default(),
             merge: None,
+            has_host: false,
         }
     }
 
@@ -137,15 +144,18 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
         self.unmerged.keep_down_to(node.depth());
         // The context `/` spans all inputs anyway.
         self.merge.take_if(|_| node.kind == NodeKind::Root);
+        self.context_depth = node.depth();
         if let Some(merge) = &mut self.merge
             && !merge.begin_context(context, node)?
         {
             return Ok(());
         }
-        self.context_depth = node.depth();
         node.name().clone_into(&mut self.context_name);
         self.arranger.begin_context(context, node.kind == NodeKind::Root);
-        Ok(())
+        if self.has_host {
+            self.state = State::Between;
+        }
+        self.merge.iter().flat_map(|merge| &merge.first).try_for_each(|host| self.arranger.begin_merge(host))
     }
 
     fn begin_item(&mut self, item: usize, node: &Node) -> Result<()> {
@@ -267,7 +277,7 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
             Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
             Role::Item(_) => {
                 self.lift.end(&ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
-                self.arranger.end_item()?;
+                self.arranger.end_item(&mut self.writer)?;
                 self.writer.cut();
                 self.stop_if_full()
             }
@@ -311,9 +321,10 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.warning.root(declared);
         self.unmerged.keep_down_to(0);
-        self.merge.iter_mut().try_for_each(|merge| merge.root(declared.begins_input))?;
+        self.merge.iter_mut().try_for_each(|merge| merge.root(declared))?;
         if self.state == State::Opening && self.context_depth == 0 {
             self.state = State::Between;
+            self.arranger.begin_merge(&Host { declared: declared.clone(), ..Host::default() })?;
             self.stop_if_full()?;
         }
         Ok(())
@@ -336,7 +347,7 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
     fn is_between(&self) -> bool {
         matches!(self.state, State::Outside | State::Between)
             && self.blank.is_empty()
-            && self.merge.is_none()
+            && self.merge.as_ref().is_none_or(|merge| merge.is_like_first && self.state == State::Between)
             && self.writer.is_settled()
     }
 

@@ -1,9 +1,12 @@
-//! Sort keys: how they are written on the command line, and how their values become comparable bytes.
+//! The keys of xsort, xjoin and xdiff: how they are written on the command line, and how their values become comparable bytes.
 
+use super::keys::{Keys, Later};
+use super::number::{Integer, parse_float};
 use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
+use crate::base::report::{Examples, Report};
+use crate::path::{Query, Variable};
 use crate::sort::key;
-use crate::tools::common::number::{Integer, parse_float};
 use std::str::FromStr;
 
 /// A `-k`. It is parsed from `PATH` or `PATH:%T`.
@@ -38,7 +41,7 @@ pub enum Order {
 
 /// How much of a value was understood.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Parsed {
+enum Parsed {
     Whole,
     WithoutZone,
 }
@@ -65,7 +68,7 @@ impl FromStr for Key {
 impl Order {
     /// Appends bytes that compare as `value` does; `None` if it cannot be parsed.
     #[inline]
-    pub(super) fn push_key(self, value: &[u8], out: &mut Vec<u8>) -> Option<Parsed> {
+    fn push_key(self, value: &[u8], out: &mut Vec<u8>) -> Option<Parsed> {
         match self {
             Self::Text => key::push_text(value, out),
             Self::Folded if value.is_ascii() => out.extend(value.iter().map(u8::to_ascii_lowercase).chain([0])),
@@ -89,11 +92,89 @@ impl Order {
         Some(Parsed::Whole)
     }
 
-    pub(super) fn noun(self) -> &'static str {
+    fn noun(self) -> &'static str {
         match self {
             Self::Integer => "an integer",
             Self::Date => "a date",
             _ => "a number",
+        }
+    }
+}
+
+/// A key in use: its number among `Keys`, and its values that were not understood.
+#[derive(Clone)]
+pub(in crate::tools) struct Column {
+    pub(in crate::tools) number: usize,
+    pub(in crate::tools) key: Key,
+    unparsable: Examples,
+    without_zone: Examples,
+}
+
+/// Adds the keys of the matches of `item`.
+pub(in crate::tools) fn add_columns(
+    query: &mut Query,
+    item: Variable,
+    typed: &[Key],
+    later: Later,
+    keys: &mut Keys,
+) -> Result<Vec<Column>> {
+    let numbers = keys.add(query, item, typed.iter().map(|key| (key.path.as_str(), later)))?;
+    Ok(numbers.zip(typed).map(|(number, key)| Column::new(number, key)).collect())
+}
+
+/// What an item has for a key.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::tools) enum Found<'a> {
+    Nothing,
+    Unparsable(&'a [u8]),
+    Value(&'a [u8]),
+}
+
+impl Column {
+    fn new(number: usize, key: &Key) -> Self {
+        Self { number, key: key.clone(), unparsable: Examples::default(), without_zone: Examples::default() }
+    }
+
+    /// The same key, with nothing counted.
+    pub(in crate::tools) fn fresh(&self) -> Self {
+        Self::new(self.number, &self.key)
+    }
+
+    /// Takes the item's value, and appends 1 and bytes that compare as it does, or else 0.
+    /// With `is_strict`, v07 and v7 differ.
+    #[inline]
+    pub(in crate::tools) fn push<'k>(&mut self, keys: &'k mut Keys, is_strict: bool, out: &mut Vec<u8>) -> Found<'k> {
+        let start = out.len();
+        out.push(0);
+        let Some(value) = keys.take(self.number) else { return Found::Nothing };
+        match self.key.order.push_key(value, out) {
+            None => {
+                self.unparsable.add(value);
+                return Found::Unparsable(value);
+            }
+            Some(Parsed::WithoutZone) => self.without_zone.add(value),
+            Some(Parsed::Whole) if is_strict && self.key.order == Order::Natural => key::push_text(value, out),
+            Some(Parsed::Whole) => {}
+        }
+        out[start] = 1;
+        Found::Value(value)
+    }
+
+    pub(in crate::tools) fn join(&mut self, later: Self) {
+        self.unparsable.join(later.unparsable);
+        self.without_zone.join(later.without_zone);
+    }
+
+    /// `fate` says what became of a value that could not be parsed.
+    pub(in crate::tools) fn report(&self, fate: &str, report: &Report) {
+        let (path, noun) = (&self.key.path, self.key.order.noun());
+        if let Some((values, example)) = self.unparsable.summary("value") {
+            report.warn(format!("-k {path}: {values} could not be read as {noun} and {fate}, such as {example}"));
+        }
+        if let Some((dates, example)) = self.without_zone.summary("date") {
+            report.warn(format!(
+                "-k {path}: took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"
+            ));
         }
     }
 }

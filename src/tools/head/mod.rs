@@ -1,4 +1,6 @@
-//! xhead: the first items of each context.
+//! xhead: the first items of each context, or a sample of them.
+
+mod sample;
 
 use super::Context;
 use super::common::reshape::{Arranger, Layout, Maker};
@@ -36,6 +38,8 @@ pub struct Options {
     pub drop: bool,
     /// Read to the end even when nothing more can be kept (`--all`). xtail always does.
     pub all: bool,
+    /// Keep a uniform sample, drawn with this seed, in place of the first items (`--sample`). xtail ignores it.
+    pub sample: Option<u64>,
 }
 
 /// The count of every item, and which items each context has.
@@ -64,6 +68,14 @@ impl Options {
 /// Writes the inputs with only the first items of each context.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let (layout, quotas) = options.layout(settings)?;
+    if let Some(seed) = options.sample {
+        return layout.run(
+            &mut sample::Reservoir::new(quotas.counts, seed, options.keep, settings),
+            inputs,
+            output,
+            settings,
+        );
+    }
     layout.run(
         &mut Head { left: quotas.counts.clone(), quotas, items: 0..0, reads_on: options.all, is_continuing: false },
         inputs,
@@ -100,7 +112,7 @@ impl Arranger for Head {
         writer.put(bytes)
     }
 
-    fn end_item(&mut self) -> Result<()> {
+    fn end_item(&mut self, _: &mut Writer) -> Result<()> {
         Ok(())
     }
 

@@ -1,0 +1,134 @@
+//! Leads the reader through the three parts of a file that make a shard, and proves each cut on arriving at it.
+
+use super::guess::{Cut, guess};
+use super::span::report_span;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::lexical::skip_space;
+use crate::io::{Body, Opened, Pace, Store};
+use crate::sax::input::window::Window;
+use crate::sax::mode::Mode;
+use crate::sax::parse::document::Document;
+use crate::sax::settings::Settings;
+use crate::six::Header;
+use std::ops::Range;
+
+const BY_INDEX: &str = "index the file with xsix, or cut it with xsplit";
+
+#[derive(Default)]
+pub(in crate::sax) struct Course {
+    /// The parts of the text that are still to be read after the current one, last first.
+    ranges: Vec<Range<u64>>,
+    pub(in crate::sax) range_end: u64,
+    /// Under `--shard`: how many elements are open between two records.
+    depth: Option<usize>,
+    is_guessed: bool,
+    /// The share starts at a place that only the shard before it can prove.
+    starts_unproved: bool,
+    /// A DOCTYPE in force at the end of the share would hold for records after it.
+    leaves_doctype_open: bool,
+}
+
+fn begins_document(store: &Store, offset: u64) -> bool {
+    let mut next = [0; 256];
+    let count = store.read_at(&mut next, offset).unwrap_or(0);
+    let rest = &next[skip_space(&next, 0).min(count)..count];
+    rest.is_empty() || rest.starts_with(b"<?xml ") || rest.starts_with(b"<!DOCTYPE")
+}
+
+impl Course {
+    pub(in crate::sax) fn plan(
+        opened: &Opened,
+        index: Option<&Header>,
+        settings: &Settings,
+        mode: Mode,
+    ) -> Result<Self> {
+        let refuse = |why: &str| Err(Error::usage(format!("{}: --shard {why}", opened.name)));
+        let Some((part, parts)) = settings.shard else { return Ok(Self::default()) };
+        let (store, origin) = match (&opened.body, &opened.pace, index) {
+            _ if !(1..=parts).contains(&part) => return refuse("K/N needs K from 1 to N"),
+            (.., None) if mode.shards_by_files => return Ok(Self { depth: Some(0), ..Self::default() }),
+            (Body::Seekable { store, start }, ..) | (_, Pace::Bytewise(store, start), None) => (&**store, *start),
+            (_, Pace::Bytewise(..), _) => return refuse("can use an index only for UTF-8; add --no-six"),
+            _ => {
+                return refuse(
+                    "can cut only an uncompressed file in UTF-8 or one byte a character; cut this with xsplit",
+                );
+            }
+        };
+        let cut = match index {
+            Some(Header { records, text_length, .. }) => Cut {
+                depth: records.depth as usize,
+                records: records.start..records.end,
+                share: records.share_start(part - 1, parts)..records.share_start(part, parts),
+                length: *text_length,
+            },
+            None if settings.lenient => {
+                return refuse("cannot tell damage from a wrong cut; repair the file first, with xcat --lenient");
+            }
+            None => guess(store, origin, (part, parts)).map_err(|error| Error::io(&opened.name, &error))?,
+        };
+        if cut.share.start > cut.share.end {
+            return refuse(&format!("guessed wrong where a record ends; {BY_INDEX}"));
+        }
+        if index.is_none() && opened.member.is_none() {
+            report_span(&cut.share, cut.length, &settings.report);
+        }
+        Ok(Self {
+            depth: Some(cut.depth),
+            is_guessed: index.is_none(),
+            starts_unproved: index.is_none() && part > 1,
+            leaves_doctype_open: cut.depth == 0
+                && cut.share.end < cut.records.end
+                && !begins_document(store, origin + cut.share.end),
+            ranges: vec![cut.records.end..cut.length, cut.share, 0..cut.records.start],
+            range_end: 0,
+        })
+    }
+
+    pub(in crate::sax) fn begin(&mut self, window: &mut Window, document: &mut Document) {
+        document.prolog.shard_depth = self.depth;
+        self.range_end = self.ranges.pop().map_or(u64::MAX / 2, |range| range.end);
+        window.feed.stop_at(self.range_end);
+    }
+
+    /// At the end of one part, moves to the next; false if there is none.
+    pub(in crate::sax) fn next_range(
+        &mut self,
+        window: &mut Window,
+        document: &Document,
+        in_cdata: bool,
+    ) -> Result<bool> {
+        let Some(range) = self.ranges.pop() else { return Ok(false) };
+        let declared = document.prolog.declared();
+        // Under a root, it must still be the first one, whose start tag the next shard has.
+        let is_in_place = Some(document.depth) == self.depth && (document.depth == 0 || declared.begins_input);
+        if !window.rest().is_empty() || in_cdata || !is_in_place {
+            return Err(match self.is_guessed {
+                true => Error::usage(format!("--shard guessed wrong that a record ends here; {BY_INDEX}")),
+                false => Error::new(
+                    ErrorKind::Io,
+                    format!(
+                        "{}: its index is stale, for a shard does not end between two records; rebuild it with xsix",
+                        window.name()
+                    ),
+                ),
+            });
+        }
+        if self.leaves_doctype_open && declared.has_defaults {
+            return Err(Error::usage(
+                "later shards would lack the attribute defaults of this DOCTYPE; cut the file with xsplit",
+            ));
+        }
+        let gap = std::mem::replace(&mut self.range_end, range.end)..range.start;
+        window.feed.stop_at(range.end);
+        window.pass_over(gap).map(|()| true)
+    }
+
+    /// Adds to an error in the text that the fault may be the guess's.
+    pub(in crate::sax) fn explain(&self, error: Error) -> Error {
+        if self.starts_unproved && error.kind() == ErrorKind::Malformed {
+            return error.with_remedy(&format!("or --shard guessed wrong where a record starts: {BY_INDEX}"));
+        }
+        error
+    }
+}

@@ -1,0 +1,82 @@
+//! Shares out a corpus by whole files: consecutive ones, of about the same weight for each shard.
+
+use super::span::report_span;
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Unpacked, Unpacker};
+use crate::sax::settings::{IndexChoice, Settings};
+use crate::six::index_path;
+use std::path::Path;
+
+pub(crate) type Files = Box<dyn Iterator<Item = Result<Input>>>;
+
+/// Opening a file costs as much as reading this many bytes.
+const WEIGHT_OF_OPENING: u64 = 1024;
+
+fn unpacked(input: Input, unpacker: &Unpacker) -> Files {
+    match unpacker.unpack(input, 0) {
+        Ok(Unpacked::Collection(files)) => Box::new(files),
+        Ok(Unpacked::Document(input)) => Box::new(std::iter::once(Ok(input))),
+        Err(error) => Box::new(std::iter::once(Err(error))),
+    }
+}
+
+/// The inputs, with the files of each directory in its place.
+pub(crate) fn files_of(inputs: Vec<Input>, settings: &Settings) -> Result<Files> {
+    let unpacker = settings.unpacker()?;
+    Ok(Box::new(inputs.into_iter().flat_map(move |input| match input.path().is_some_and(Path::is_dir) {
+        true => unpacked(input, &unpacker),
+        false => Box::new(std::iter::once(Ok(input))),
+    })))
+}
+
+/// Another input for the same file or directory.
+fn twin(input: &Input) -> Option<Input> {
+    input.again().or_else(|| {
+        let (mut twin, found) = (Input::file(input.path()?), input.metadata()?);
+        twin.length = found.is_file().then_some(found.len());
+        (found.is_file() || found.is_dir()).then_some(twin)
+    })
+}
+
+/// The files of this shard; `None` if there is no `--shard`, or only one document.
+pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> Result<Option<Files>> {
+    let Some((part, parts)) = settings.shard else { return Ok(None) };
+    let list = |settings: &Settings| match inputs {
+        [only] => match twin(only).map(|only| settings.unpacker()?.unpack(only, 0)) {
+            Some(Ok(Unpacked::Collection(files))) => Ok(Some(Box::new(files) as Files)),
+            _ => Ok(None),
+        },
+        _ => {
+            let refusal = |input: &Input| {
+                Error::usage(format!(
+                    "{}: --shard shares out files that every worker can open, and this is none",
+                    input.name()
+                ))
+            };
+            files_of(
+                inputs.iter().map(|input| twin(input).ok_or_else(|| refusal(input))).collect::<Result<_>>()?,
+                settings,
+            )
+            .map(Some)
+        }
+    };
+    // A file with an index weighs nothing, since every shard takes its part of that.
+    let index = settings.index.clone();
+    let weight = move |file: &Result<Input>| match file {
+        Ok(input) if index == IndexChoice::Beside && input.path().is_some_and(|path| index_path(path).exists()) => 0,
+        Ok(input) => input.length.unwrap_or(0) + WEIGHT_OF_OPENING,
+        // Every shard reports what cannot be listed.
+        Err(_) => 0,
+    };
+    let Some(files) = list(&Settings { report: Default::default(), ..settings.clone() })? else { return Ok(None) };
+    let total: u64 = files.map(|file| weight(&file)).sum();
+    let share_start = |part: u64| (u128::from(total) * u128::from(part) / u128::from(parts.max(1))) as u64;
+    let (share, mut before) = (share_start(part.saturating_sub(1))..share_start(part), 0);
+    report_span(&share, total, &settings.report);
+    let is_ours = move |file: &Result<Input>| {
+        let weight = weight(file);
+        before += weight;
+        weight == 0 || share.contains(&(before - weight.div_ceil(2)))
+    };
+    Ok(list(settings)?.map(|files| Box::new(files.filter(is_ours)) as Files))
+}

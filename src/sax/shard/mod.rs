@@ -1,0 +1,12 @@
+//! `--shard K/N`: which part of the input is this worker's, found with no pass over the rest.
+
+mod course;
+mod files;
+mod guess;
+mod skim;
+mod span;
+
+pub(super) use course::Course;
+pub(crate) use files::files_of;
+pub(super) use files::share_of_corpus;
+pub(crate) use span::SPAN;

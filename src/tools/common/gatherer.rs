@@ -1,0 +1,171 @@
+//! The frame of the tools that put the items of an input into a sorter, away from their document: xjoin and xdiff.
+
+use super::keys::Keys;
+use super::reshape::Maker;
+use crate::base::error::Result;
+use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
+use crate::sax::{Event, Lift, Sink};
+use crate::sort::Sorter;
+use std::sync::Arc;
+
+/// Follows the name of a copied item that is in no default namespace, where a host may need `xmlns=""`.
+/// No XML has this byte.
+pub(in crate::tools) const NO_NAMESPACE: u8 = 0;
+
+/// Makes the sort key of each item. It gets the calls of a `Visitor` for what lies in items, but for their `-k`.
+pub(in crate::tools) trait KeyMaker: Send + Sized + 'static {
+    /// It must take each of the item's keys. Without a result the item is left out.
+    fn end_item(&mut self, keys: &mut Keys) -> Option<&[u8]>;
+
+    /// How to make one for a helper.
+    fn fork(&self) -> Maker<Self>;
+
+    /// Adds what that one has counted.
+    fn join(&mut self, later: Self);
+
+    fn enter(&mut self, _: &Node) {}
+
+    fn leave(&mut self) {}
+
+    fn interest(&self) -> Interest {
+        Interest::NOTHING
+    }
+
+    fn event(&mut self, _: &Event, _: &Ancestry) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// What the payload of an item is.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::tools) enum Copying {
+    Nothing,
+    /// The item with the declarations that it needs.
+    Lifted,
+    /// The same, with `NO_NAMESPACE`.
+    Marked,
+}
+
+/// The variables of a query: one for the items, those of `Keys`, and last those of the `KeyMaker`.
+#[derive(Clone, Copy)]
+pub(in crate::tools) struct Variables {
+    pub(in crate::tools) item: Variable,
+    pub(in crate::tools) keys_end: usize,
+}
+
+pub(in crate::tools) struct Gatherer<M> {
+    pub(in crate::tools) maker: M,
+    pub(in crate::tools) keys: Keys,
+    pub(in crate::tools) sorter: Sorter,
+    variables: Variables,
+    copying: Copying,
+    lift: Lift,
+    is_in_item: bool,
+    /// Where in the next event `NO_NAMESPACE` belongs.
+    mark_at: Option<usize>,
+}
+
+impl Sink for Sorter {
+    #[inline]
+    fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        self.append(bytes)
+    }
+}
+
+impl<M> Gatherer<M> {
+    pub(in crate::tools) fn new(maker: M, keys: Keys, sorter: Sorter, variables: Variables, copying: Copying) -> Self {
+        Self { maker, keys, sorter, variables, copying, lift: Lift::default(), is_in_item: false, mark_at: None }
+    }
+}
+
+impl<M: KeyMaker> Visitor for Gatherer<M> {
+    #[inline]
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        if variable.index() >= self.variables.keys_end {
+            self.maker.enter(node);
+            return Ok(());
+        }
+        if variable != self.variables.item {
+            return self.keys.enter(variable, node);
+        }
+        self.is_in_item = true;
+        let scope = &node.ancestry.scope;
+        if self.copying != Copying::Nothing {
+            self.lift.begin(node.event, scope, 0, node.depth());
+        }
+        if self.copying == Copying::Marked && (!scope.has_any_below(0) || scope.uri(b"").is_empty()) {
+            let says_so = node.event.may_declare_namespace()
+                && node.event.attributes().any(|attribute| attribute.name.bytes == b"xmlns");
+            self.mark_at = (!says_so).then_some(1 + node.name().len());
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, variable: Variable, ancestry: &Ancestry) -> Result<()> {
+        if variable.index() >= self.variables.keys_end {
+            self.maker.leave();
+            return Ok(());
+        }
+        if variable != self.variables.item {
+            return self.keys.leave(variable);
+        }
+        self.is_in_item = false;
+        self.lift.end(&ancestry.scope, &mut self.sorter)?;
+        match self.maker.end_item(&mut self.keys) {
+            Some(key) => self.sorter.commit(key)?,
+            None => self.sorter.discard(),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn takes_runs(&self) -> bool {
+        self.is_in_item && self.maker.interest() == Interest::NOTHING
+    }
+
+    #[inline(always)]
+    fn interest(&self) -> Interest {
+        let copies = Interest::MARKUP.when(self.copying != Copying::Nothing);
+        (copies | self.keys.interest() | self.maker.interest()).when(self.is_in_item)
+    }
+
+    #[inline(always)]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if !self.is_in_item {
+            return Ok(());
+        }
+        self.keys.event(event)?;
+        self.maker.event(event, ancestry)?;
+        let mut write = |bytes| self.lift.write(bytes, &ancestry.scope, &mut self.sorter);
+        match self.mark_at.take() {
+            Some(at) => [&event.raw()[..at], &[NO_NAMESPACE], &event.raw()[at..]].into_iter().try_for_each(write),
+            None if self.copying == Copying::Nothing => Ok(()),
+            None => write(event.raw()),
+        }
+    }
+}
+
+impl<M: KeyMaker> Parallel for Gatherer<M> {
+    type Part = Self;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item
+    }
+
+    fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
+        let (make, rules, Self { variables, copying, .. }) = (self.maker.fork(), self.keys.rules(), &*self);
+        let (variables, copying) = (*variables, *copying);
+        Some(Arc::new(move |share: Share, _| {
+            let (keys, sorter) = (Keys::with_rules(&rules, share.settings), Sorter::gathering(share.settings.budget()));
+            let mut gatherer = Self::new(make(share.settings), keys, sorter, variables, copying);
+            share.visit(&mut gatherer).map(|()| gatherer)
+        }))
+    }
+
+    fn join(&mut self, part: Self) -> Result<bool> {
+        self.keys.join(&part.keys);
+        self.maker.join(part.maker);
+        self.sorter.absorb(&part.sorter).map(|()| true)
+    }
+}

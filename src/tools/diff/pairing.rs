@@ -1,0 +1,83 @@
+//! Compares the records of one key at a time as multisets. Equal ones cancel; of the rest, each old one that
+//! finds a new one has changed.
+
+use super::printer::{Printer, Version};
+use super::summary::Summary;
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::io::{SpillBuffer, SpillReader, varint};
+use crate::sax::Settings;
+use crate::sort::Payload;
+
+pub(super) struct Pairing<'a, 'o> {
+    printer: Printer<'a, 'o>,
+    key: Vec<u8>,
+    digest: Vec<u8>,
+    /// How many more old records than new ones have this digest, and one of the side that has more.
+    surplus: i64,
+    notes: Vec<u8>,
+    record: SpillBuffer,
+    /// For each side, the records of this key that nothing cancels: their notes, their length and their bytes.
+    unmatched: [SpillBuffer; 2],
+}
+
+fn next<'r, 'b>(list: &'r mut SpillReader<'b>) -> Result<Option<Version<'r, 'b>>> {
+    if list.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(Version { notes: list.bytes()?.to_vec(), length: list.number()?, bytes: list }))
+}
+
+impl<'a, 'o> Pairing<'a, 'o> {
+    pub(super) fn new(printer: Printer<'a, 'o>, settings: &Settings) -> Self {
+        let (buffer, (key, digest, notes)) =
+            (|| SpillBuffer::new(settings.budget().sequential().share(4)), Default::default());
+        Self { printer, key, digest, surplus: 0, notes, record: buffer(), unmatched: [buffer(), buffer()] }
+    }
+
+    /// Takes the records in the order of their summaries.
+    pub(super) fn take(&mut self, summary: &[u8], record: Payload) -> Result<()> {
+        let Some(Summary { key, digest, is_new, notes }) = Summary::read(summary) else { return Ok(()) };
+        if *key != *self.key {
+            self.end_key()?;
+            key.clone_into(&mut self.key);
+        } else if *digest != *self.digest {
+            self.end_digest()?;
+        }
+        digest.clone_into(&mut self.digest);
+        if self.surplus == 0 {
+            notes.clone_into(&mut self.notes);
+            self.record.clear();
+            record.copy(|bytes| self.record.append(bytes))?;
+        }
+        self.surplus += if is_new { -1 } else { 1 };
+        Ok(())
+    }
+
+    fn end_digest(&mut self) -> Result<()> {
+        let (list, record) = (&mut self.unmatched[usize::from(self.surplus < 0)], &self.record);
+        for _ in 0..std::mem::take(&mut self.surplus).abs() {
+            list.append_with(|bytes| {
+                varint::push_bytes(&self.notes, bytes);
+                varint::push(record.len(), bytes);
+            })?;
+            record.copy(0..record.len(), |bytes| list.append(bytes))?;
+        }
+        Ok(())
+    }
+
+    fn end_key(&mut self) -> Result<()> {
+        self.end_digest()?;
+        let [mut old, mut new] = self.unmatched.each_ref().map(|list| list.reader(0..list.len()));
+        while !old.is_empty() || !new.is_empty() {
+            self.printer.difference(next(&mut old)?, next(&mut new)?)?;
+        }
+        self.unmatched.iter_mut().for_each(SpillBuffer::clear);
+        Ok(())
+    }
+
+    /// Returns the number of differences.
+    pub(super) fn finish(mut self, report: &Report) -> Result<u64> {
+        self.end_key().and_then(|()| self.printer.finish(report))
+    }
+}

@@ -1,0 +1,82 @@
+//! `--ranges-from`: cuts the sorted items into files at keys that a sample has given.
+
+use super::arranger::{PLACE_OF_ITEMS, Sorting, Task};
+use crate::base::error::{Error, Result};
+use crate::io::{Output, SpillBuffer, Spooled};
+use crate::sax::{Settings, Sink, Writer};
+use crate::tools::common::file_name::{OutDir, is_numbered, numbered};
+
+/// The least key of each part after the first, such that the parts get equal shares of the items in `sample`.
+pub(super) fn bounds(sample: Sorting, parts: u64) -> Result<Vec<Vec<u8>>> {
+    let (Task::Hold(mut sorter), count @ 1..) = (sample.task, sample.keys.count) else {
+        return Err(Error::usage("--ranges-from: the sample has no item; make one with xhead --sample"));
+    };
+    let (mut bounds, mut seen) = (Vec::new(), 0);
+    sorter.drain(|key, _| {
+        seen += 1;
+        let is_due = |part: u64| part < parts && u128::from(count) * u128::from(part) < seen * u128::from(parts);
+        while is_due(bounds.len() as u64 + 1) {
+            bounds.push(key.to_vec());
+        }
+        Ok(())
+    })?;
+    Ok(bounds)
+}
+
+/// Writes one file after another, each with a copy of what surrounds the items.
+struct Parts {
+    directory: OutDir,
+    frame: SpillBuffer,
+    /// Where the items belong in it. An input without a root has no such place.
+    place: Option<u64>,
+    begun: u64,
+}
+
+impl Parts {
+    fn begin(&mut self) -> Result<Output<'static>> {
+        self.begun += 1;
+        let mut output = Output::file(self.directory.file(&numbered(self.begun))?)?;
+        self.frame.copy(0..self.place.unwrap_or(0), |bytes| output.put(bytes)).map(|()| output)
+    }
+
+    fn end(&self, mut output: Output) -> Result<()> {
+        self.frame.copy(self.place.map_or(0, |place| place + 1)..self.frame.len(), |bytes| output.put(bytes))?;
+        output.finish()
+    }
+}
+
+pub(super) fn write(
+    sorting: &mut Sorting,
+    frame: &Spooled,
+    bounds: &[Vec<u8>],
+    directory: OutDir,
+    settings: &Settings,
+) -> Result<()> {
+    let mut parts = Parts { directory, frame: SpillBuffer::new(settings.budget().sequential()), place: None, begun: 0 };
+    frame.copy(|bytes| {
+        parts.place = parts.place.or(memchr::memchr(PLACE_OF_ITEMS, bytes).map(|at| parts.frame.len() + at as u64));
+        parts.frame.append(bytes)
+    })?;
+    let mut output = parts.begin()?;
+    // Ends the parts that lie below `key`, or without one all but the last.
+    let mut advance = |key: Option<&[u8]>, output: &mut Output<'static>| {
+        let first = parts.begun;
+        while bounds.get(parts.begun as usize - 1).is_some_and(|bound| key.is_none_or(|key| **bound <= *key)) {
+            let next = parts.begin()?;
+            parts.end(std::mem::replace(output, next))?;
+        }
+        Result::Ok(parts.begun > first)
+    };
+    if let Task::Hold(sorter) = &mut sorting.task {
+        sorter.drain(|key, item| {
+            if advance(Some(key), &mut output)? {
+                sorting.emitter.begin_again();
+            }
+            sorting.emitter.write(key, item, &mut sorting.keys, &mut Writer::new(&mut output))
+        })?;
+    }
+    advance(None, &mut output)?;
+    parts.end(output)?;
+    parts.directory.report_stale(is_numbered, &settings.report);
+    Ok(())
+}

@@ -1,0 +1,134 @@
+//! `--merge --sorted`: each input is read on a thread of its own, and its items travel to the merge in blocks.
+
+use crate::base::error::{Error, Result};
+use crate::base::report::Report;
+use crate::io::{Budget, Input};
+use crate::sax::Settings;
+use crate::sort::{Payload, Sorter};
+use crate::tools::common::merge::Host;
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+/// Some items in order; `None` after the last.
+pub(super) type Message = Result<Option<Sorter>>;
+
+/// Reads the input of this number as one that continues the host, and sends its items.
+pub(super) type ReadLater = Arc<dyn Fn(Input, u64, Host, Block, &Settings) -> Result<()> + Send + Sync>;
+
+/// The items of one input that have not been passed on.
+pub(super) struct Block {
+    pub(super) items: Sorter,
+    budget: Budget,
+    /// `None` in the first input, whose thread merges.
+    sender: Option<SyncSender<Message>>,
+}
+
+impl Block {
+    pub(super) fn new(settings: &Settings, sender: Option<SyncSender<Message>>) -> Self {
+        Self { items: Sorter::listing(settings.budget()), budget: settings.budget(), sender }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.items.bytes() > (self.budget.bytes as u64 / 16).min(256 << 10)
+    }
+
+    pub(super) fn take(&mut self) -> Sorter {
+        std::mem::replace(&mut self.items, Sorter::listing(self.budget.clone()))
+    }
+
+    pub(super) fn send(&mut self) -> Result<()> {
+        let items = Ok(Some(self.take()));
+        // Sending fails only after the merge has, whose error is the one reported.
+        self.sender.as_ref().and_then(|sender| sender.send(items).ok()).ok_or_else(Error::declined)
+    }
+}
+
+struct Source {
+    receiver: Receiver<Message>,
+    block: Option<Sorter>,
+    /// The place in `block` of the current item.
+    at: usize,
+    take_warnings: Box<dyn Fn() -> Vec<String> + Send>,
+}
+
+impl Source {
+    /// Copies the key of the current item, for which it may have to wait. False if there are no more.
+    fn load(&mut self, key: &mut Vec<u8>) -> Result<bool> {
+        loop {
+            if let Some((next, _)) = self.block.as_ref().and_then(|block| block.get(self.at)) {
+                next.clone_into(key);
+                return Ok(true);
+            }
+            let message = self.receiver.recv().map_err(|_| Error::usage("the reading of an input broke off"))?;
+            (self.block, self.at) = (message?, 0);
+            if self.block.is_none() {
+                return Ok(false);
+            }
+        }
+    }
+}
+
+/// The inputs after the first.
+pub(super) struct Later {
+    pub(super) waiting: VecDeque<Input>,
+    read: ReadLater,
+    settings: Settings,
+    sources: Vec<Source>,
+    /// The current key of each source that has one, with the source's number.
+    heads: BinaryHeap<Reverse<(Vec<u8>, usize)>>,
+}
+
+impl Later {
+    pub(super) fn new(waiting: VecDeque<Input>, read: ReadLater, settings: &Settings) -> Self {
+        Self { waiting, read, settings: settings.clone(), sources: Vec::new(), heads: BinaryHeap::new() }
+    }
+
+    pub(super) fn start(&mut self, host: &Host) -> Result<()> {
+        let mut shared = self.settings.for_one_of(self.waiting.len());
+        shared.host = Some(host.declared.clone());
+        for (input, number) in self.waiting.drain(..).zip(1..) {
+            let ((sender, receiver), (report, take_warnings)) = (sync_channel(1), shared.report.deferred());
+            let (read, host, mut settings) = (self.read.clone(), host.clone(), shared.clone());
+            settings.report = report;
+            let work = move || {
+                let result = read(input, number, host, Block::new(&settings, Some(sender.clone())), &settings);
+                _ = sender.send(result.map(|()| None));
+            };
+            // Nobody waits for it, since after an error it may be stuck in a pipe.
+            std::thread::Builder::new().spawn(work).map_err(Error::no_thread)?;
+            self.sources.push(Source { receiver, block: None, at: 0, take_warnings: Box::new(take_warnings) });
+        }
+        for (number, source) in self.sources.iter_mut().enumerate() {
+            let mut key = Vec::new();
+            if source.load(&mut key)? {
+                self.heads.push(Reverse((key, number)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Hands over the items whose keys are less than `bound`, or without one all. Equal keys go by input.
+    pub(super) fn take_below(
+        &mut self,
+        bound: Option<&[u8]>,
+        mut take: impl FnMut(&[u8], Payload) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(mut head) = self.heads.peek_mut().filter(|head| bound.is_none_or(|bound| *head.0.0 < *bound)) {
+            let source = &mut self.sources[head.0.1];
+            source.block.iter().filter_map(|block| block.get(source.at)).try_for_each(|(key, item)| take(key, item))?;
+            source.at += 1;
+            if !source.load(&mut head.0.0)? {
+                PeekMut::pop(head);
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes on their warnings, in the order of the inputs.
+    pub(super) fn report(&self, report: &Report) {
+        self.sources.iter().flat_map(|source| (source.take_warnings)()).for_each(|warning| report.warn(warning));
+    }
+}
