@@ -24,7 +24,7 @@ pub(super) enum Task {
     /// They must be in order.
     Check,
     /// The same, and those of later inputs are merged with them.
-    Lead(Block, Later),
+    Lead(Block, Box<Later>),
     /// The same, and they are sent to that merge.
     Follow(Block),
 }

@@ -111,7 +111,7 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
     // An input without a root starts no merge, and leaves the lead to the next.
     loop {
         let first = waiting.pop_front();
-        let task = Task::Lead(Block::new(settings, None), Later::new(waiting, read.clone(), settings));
+        let task = Task::Lead(Block::new(settings, None), Box::new(Later::new(waiting, read.clone(), settings)));
         let (layout, mut sorting) = prepare(options, task, settings)?;
         layout.run(&mut sorting, first.into_iter().collect(), output, settings)?;
         sorting.keys.report(&settings.report);
