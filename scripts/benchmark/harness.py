@@ -52,7 +52,7 @@ class Bench:
         if missing := [name for file, name in DEBIAN_PEERS.items() if not shutil.which(file, os.F_OK)]:
             sudo = "" if os.geteuid() == 0 else "sudo "
             self.run(f"{sudo}apt-get update -qq && {sudo}apt-get install -y -qq {' '.join(missing)} >&2")
-        for binary, source in [("sxq", "simdxml-cli"), ("peer", f"--path '{HERE}/peer'")]:
+        for binary, source in [("sxq", "simdxml-cli"), ("peer", f"--path '{HERE}/peer' --example peer")]:
             if not shutil.which(binary):
                 self.run(f"cargo install --quiet --root . --target-dir build {source}")
         subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
