@@ -13,7 +13,7 @@ const TOOL: Tool = Tool {
     description: "\
 Checks FILE and writes FILE.six, which says where its larger elements end. Every tool that takes paths
 then seeks past the elements in which none can match, without reading or checking them, and --shard
-can find a share of the records. -o names another file for the index, and is needed for standard input.
+need not guess where records end. -o names another file for the index, and is needed for standard input.
 
 An index never changes an answer. One that is damaged, or whose file has another length, time or sample
 of its content, gets a warning and is ignored; so does one that leads anywhere but to the right end tag.

@@ -184,9 +184,10 @@ impl Pass<'_> {
         match result {
             Ok(()) => Ok(self.general.document.stop),
             Err(mut error) if error.needs_place() => {
-                // A checker is asked for the fault, and not for a way around it.
+                // A checker is asked for the fault, and not for a way around it. Nor is a schema repaired.
                 let mode = self.general.mode;
-                if error.is_damage() && !mode.strict && !mode.stackless && !error.message().contains("--lenient") {
+                let may_repair = !(mode.strict || mode.stackless || mode.one_document || self.guide.course.is_guessed);
+                if error.is_damage() && may_repair && !error.message().contains("--lenient") {
                     error = error.with_remedy("--lenient keeps the records that are whole");
                 }
                 let fault = self.general.fault.min(self.window.rest().len());

@@ -66,6 +66,11 @@ fn the_options_of_the_tools() -> Result<()> {
     fields!(dyck::Options::default() => algorithm: dyck::Algorithm, seed: Option<u64>, pairs: Text, block_size: Option<usize>);
     fields!(tail::Item::default() => path: Text, count: u64);
     fields!(tail::Options::default() => contexts: Vec<Context<head::Item>>, keep: bool, all: bool);
+    fields!(head::Options::default() => sample: Option<u64>);
+    fields!(sort::Options::default() => sorted: bool);
+    fields!(diff::Options::default() => path: Text, keys: Vec<sort::Key>, ignore: Vec<String>, format: diff::Format);
+    fields!(join::Side::default() => path: Text, keys: Vec<sort::Key>);
+    fields!(join::Options::default() => items: join::Side, partners: join::Side, keep: join::Keep);
     Ok(())
 }
 
@@ -77,6 +82,8 @@ fn the_variants_of_the_enums() -> Result<()> {
     plain(&[fcns::Method::default(), fcns::Method::MergeSort, fcns::Method::Blocks, fcns::Method::LogPasses]);
     plain(&[fcns::Form::default(), fcns::Form::Bottom]);
     plain(&[select::Show::default(), select::Show::Values, select::Show::Count, select::Show::Nothing]);
+    plain(&[diff::Format::default(), diff::Format::Xml, diff::Format::JsonLines]);
+    plain(&[join::Keep::default(), join::Keep::Matched, join::Keep::Unmatched]);
     plain(&[Format::default(), Format::Tsv, Format::JsonLines]);
     plain(&[stat::Listing::default(), stat::Listing::Xml, stat::Listing::Table(Format::Csv)]);
     let defaults =
@@ -133,6 +140,9 @@ fn the_functions_of_the_tools() {
     let _: [Run<head::Options>; 2] = [head::run, tail::run];
     let _: RunWith<route::Options, ()> = route::run;
     let _: RunWith<vpl::Options, bool> = vpl::run;
+    let _: RunWith<join::Options, ()> = join::run;
+    let _: fn(&diff::Options, Input, Input, &mut Output, &Settings) -> Result<u64> = diff::run;
+    let _: fn(&sort::Options, Input, u64, &Path, Vec<Input>, &Settings) -> Result<()> = sort::partition;
     let _: Run<nest::Options> = nest::run;
     let _: Run<sort::Options> = sort::run;
     let _: Run<select::Options, u64> = select::run;

@@ -35,6 +35,15 @@ impl Shell {
         bash
     }
 
+    pub fn write(&self, name: &str, content: String) {
+        std::fs::write(self.0.path().join(name), content).unwrap();
+    }
+
+    /// What a script prints. It must succeed.
+    pub fn printed(&self, script: &str) -> String {
+        String::from_utf8(self.command(script).assert().success().get_output().stdout.clone()).unwrap()
+    }
+
     /// Runs each `$ command` of a transcript, and compares its output with the lines under it.
     /// A line that starts with `> ` continues the command, and a blank line ends the output. A command
     /// that prints nothing must succeed.

@@ -30,6 +30,10 @@ const JOBS: &[&str] = &[
     "xpair -e '/r/a[@k = 1]' -g /r/b -e c/b -g /r/c",
     "bash split.sh -e '/r/*' -k b --each --keep",
     "bash split.sh -e /r/a --size 20K",
+    "xhead --sample --seed 1 -e a -n 20 -e b -n 300",
+    "xjoin -e /r/a -k @k --with partners -e u",
+    "xdiff -k @k -k 'name()' --ignore c --format jsonl partners",
+    "xselect '/r/*[b/@k = 2 or contains(., \"x y\")]/@k'",
     "xroute -q paths -e '/r/*'",
     "xroute -q paths -e '/r/*' --count",
 ];
@@ -64,6 +68,7 @@ fn shell() -> Shell {
     let paths: String =
         (0..40).map(|id| format!("q{id}\t//{}[@k = {} or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
     std::fs::write(shell.0.path().join("paths"), paths).unwrap();
+    shell.write("partners", "<r><u k='1'/><u k='12'>x</u><u k='1'>y</u></r>".into());
     let split = "rm -rf parts; xsplit --out-dir parts \"$@\" && tail -n +1 parts/*";
     std::fs::write(shell.0.path().join("split.sh"), split).unwrap();
     shell

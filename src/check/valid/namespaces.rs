@@ -28,7 +28,7 @@ fn is_qualified(name: &[u8]) -> bool {
 fn declaration_fault(prefix: &[u8], uri: &[u8]) -> Option<&'static str> {
     match prefix {
         b"xmlns" => Some("the prefix xmlns may not be declared"),
-        _ if (prefix == b"xml") != (uri == XML_NAMESPACE) => {
+        _ if (prefix == b"xml") != (uri == XML_NAMESPACE.as_bytes()) => {
             Some("the prefix xml and its namespace may be bound only to each other")
         }
         _ if uri == XMLNS_NAMESPACE => Some("the namespace of xmlns may not be bound"),

@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 pub(super) const XSD: &str = "http://www.w3.org/2001/XMLSchema";
 pub(crate) const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
-pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 
 pub(super) type TypeId = usize;
 pub(super) type ElementId = usize;

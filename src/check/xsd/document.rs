@@ -1,11 +1,11 @@
 //! One schema document as a tree, with the place of each element.
 
-use super::components::{XML, XSD};
+use super::components::XSD;
 use super::simple::WhiteSpace;
 use super::value::{expanded, namespace_of, resolve};
 use crate::base::error::{Error, ErrorKind, Place, Result};
 use crate::io::Input;
-use crate::sax::{Event, Flow, Handler, Kind, Mode, Reader, Settings};
+use crate::sax::{Event, Flow, Handler, Kind, Mode, Reader, Settings, XML_NAMESPACE};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -121,8 +121,8 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn start(&mut self, tag: &Event) -> Result<()> {
         let parent = self.open.last();
-        let mut prefixes =
-            parent.map_or_else(|| Rc::new([("xml".into(), XML.into())].into()), |parent| parent.prefixes.clone());
+        let mut prefixes = parent
+            .map_or_else(|| Rc::new([("xml".into(), XML_NAMESPACE.into())].into()), |parent| parent.prefixes.clone());
         let (declarations, others): (Vec<_>, Vec<_>) =
             tag.attribute_values()?.into_iter().partition(|(name, _)| name == "xmlns" || name.starts_with("xmlns:"));
         for (name, uri) in declarations {

@@ -1,13 +1,13 @@
 //! Follows include, import and redefine, and gathers the global definitions of all documents.
 
 use super::built_in::XML_SCHEMA;
-use super::components::{XML, XSD};
+use super::components::XSD;
 use super::document::{self, DEEPEST, Node};
 use super::syntax::Syntax;
 use crate::base::error::Result;
 use crate::dtd::{ExternalId, Locator, Purpose};
 use crate::io::Input;
-use crate::sax::Settings;
+use crate::sax::{Settings, XML_NAMESPACE};
 use foldhash::HashSet;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -60,7 +60,7 @@ impl<'a> Loader<'a> {
 
     /// Adds the attributes of `xml` if a document has imported them and none has defined them.
     pub(super) fn finish(&mut self) -> Result<()> {
-        if !self.wants_xml || self.read.iter().any(|(_, namespace)| namespace == XML) {
+        if !self.wants_xml || self.read.iter().any(|(_, namespace)| namespace == XML_NAMESPACE) {
             return Ok(());
         }
         let root = document::read(Input::bytes(XML_SCHEMA), None, &self.settings)?;
@@ -109,7 +109,7 @@ impl<'a> Loader<'a> {
                 namespace != link.document.defaults.get("targetNamespace").map(String::as_str),
                 "a schema cannot import its own namespace; use include",
             )?;
-            self.wants_xml |= namespace == Some(XML);
+            self.wants_xml |= namespace == Some(XML_NAMESPACE);
         }
         let Some(location) = link.get("schemaLocation").or(namespace).filter(|_| namespace != Some(XSD)) else {
             return Ok(());
@@ -126,7 +126,7 @@ impl<'a> Loader<'a> {
                 self.follow(&path, Some(link), depth + 1)?
             }
             // The standard makes it an error only to use what such a file would define.
-            Err(_) if has_location && namespace != Some(XML) => {
+            Err(_) if has_location && namespace != Some(XML_NAMESPACE) => {
                 self.settings.report.warn(
                     link.fault(format!(
                         "\"{location}\" was not found, or may not be read; put a copy beside the schema"

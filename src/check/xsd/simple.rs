@@ -75,7 +75,7 @@ pub(super) struct Facet<'a> {
 pub(super) type Names = Vec<(Form, String)>;
 
 fn is_space(character: char) -> bool {
-    matches!(character, ' ' | '\t' | '\n' | '\r')
+    u8::try_from(character).is_ok_and(crate::base::lexical::is_space)
 }
 
 pub(super) fn words(text: &str) -> impl Iterator<Item = &str> {

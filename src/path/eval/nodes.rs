@@ -93,7 +93,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// The namespaces in scope, by prefix.
     pub(super) fn namespaces(&self, element: u64) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
-        let (mut uris, mut current) = (BTreeMap::from([(b"xml".to_vec(), XML_NAMESPACE.to_vec())]), element);
+        let (mut uris, mut current) = (BTreeMap::from([(b"xml".to_vec(), XML_NAMESPACE.into())]), element);
         while self.tree.kind(current)? == NodeKind::Element {
             for attribute in Attributes::new(&self.tree.attributes(current)?) {
                 if let Some(prefix) = attribute.declared_prefix().filter(|prefix| !uris.contains_key(*prefix)) {
@@ -109,7 +109,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(super) fn uri_of(&self, node: NodeId) -> Eval<Vec<u8>> {
         let (name, kind) = (self.name_of(node)?, self.kind_of(node)?);
         let declaration = match (split_name(&name).0, kind) {
-            (b"xml", NodeKind::Element | NodeKind::Attribute) => return Ok(XML_NAMESPACE.to_vec()),
+            (b"xml", NodeKind::Element | NodeKind::Attribute) => return Ok(XML_NAMESPACE.into()),
             ([], NodeKind::Element) => b"xmlns".to_vec(),
             (prefix @ [_, ..], NodeKind::Element | NodeKind::Attribute) => [b"xmlns:", prefix].concat(),
             _ => return Ok(Vec::new()),

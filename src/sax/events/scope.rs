@@ -6,7 +6,7 @@ use crate::dtd::{LARGEST_TOKEN, too_large};
 use foldhash::HashMap;
 use std::sync::Arc;
 
-pub(crate) const XML_NAMESPACE: &[u8] = b"http://www.w3.org/XML/1998/namespace";
+pub(crate) const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
 
 #[derive(Clone)]
 pub(crate) struct Binding {
@@ -94,7 +94,7 @@ impl Scope {
     pub(crate) fn uri(&self, prefix: &[u8]) -> &[u8] {
         match self.visible.get(prefix) {
             Some(&index) => &self.bindings[index].0.uri,
-            None if prefix == b"xml" => XML_NAMESPACE,
+            None if prefix == b"xml" => XML_NAMESPACE.as_bytes(),
             None => &[],
         }
     }

@@ -21,7 +21,7 @@ pub(in crate::sax) struct Course {
     pub(in crate::sax) range_end: u64,
     /// Under `--shard`: how many elements are open between two records.
     depth: Option<usize>,
-    is_guessed: bool,
+    pub(in crate::sax) is_guessed: bool,
     /// The share starts at a place that only the shard before it can prove.
     starts_unproved: bool,
     /// A DOCTYPE in force at the end of the share would hold for records after it.

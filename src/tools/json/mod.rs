@@ -63,9 +63,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         report.warn_of_loss(format!("dropped the tags of {elements} in mixed content; --mixed xml keeps them"));
     }
     if remarks > 0 {
-        report.warn_of_loss(format!(
-            "dropped {remarks} comments or processing instructions, for which JSON has no place"
-        ));
+        let what =
+            if remarks == 1 { "comment or processing instruction" } else { "comments or processing instructions" };
+        report.warn_of_loss(format!("dropped {remarks} {what}, for which JSON has no place"));
     }
     Ok(())
 }

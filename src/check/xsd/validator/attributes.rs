@@ -1,0 +1,107 @@
+//! Checks the attributes of a start tag, and follows `xsi:type` and `xsi:nil`.
+
+use super::state::{Frame, State, namespace, text_of};
+use crate::base::error::{Result, shown};
+use crate::check::findings::Finding;
+use crate::check::xsd::components::{Attribute, Process, SUBSTITUTION, TypeId};
+use crate::check::xsd::schema::{Symbol, XmlSchema};
+use crate::check::xsd::simple::Form;
+use crate::check::xsd::value::resolve;
+use crate::sax::Event;
+
+impl State<'_> {
+    #[inline(never)]
+    pub(super) fn follow_instance_attributes(
+        &mut self,
+        tag: &Event,
+        frame: &mut Frame,
+        schema: &XmlSchema,
+    ) -> Result<()> {
+        let declared = frame.element.map(|id| &schema.all.elements[id]);
+        for (index, attribute) in tag.attributes().enumerate() {
+            let value = attribute.decoded()?;
+            let text = text_of(&value).trim_ascii();
+            if self.symbols[index] == self.instance_symbols[0] {
+                let blocked = (declared.map_or(0, |element| element.blocks) | schema.all.types[frame.type_id].blocks)
+                    & !SUBSTITUTION;
+                match resolve(text, &|prefix| namespace(&self.scope, prefix))
+                    .and_then(|name| schema.all.global_types.get(&name))
+                {
+                    Some(&id) if schema.all.derives(id, frame.type_id, blocked) => frame.type_id = id,
+                    Some(_) => {
+                        self.complain(format!("xsi:type=\"{}\" may not stand for the declared type", shown(&value)))
+                    }
+                    None => self.complain(format!("xsi:type=\"{}\" names no type of the schema", shown(&value))),
+                }
+            } else if let (true, Some(element)) = (self.symbols[index] == self.instance_symbols[1], declared) {
+                frame.is_nil = element.is_nillable && matches!(text, "true" | "1");
+                if !element.is_nillable || (frame.is_nil && element.preset.iter().any(|preset| preset.is_fixed)) {
+                    self.complain("found xsi:nil, but this element is not nillable or has a fixed value");
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn attributes(&mut self, tag: &Event, type_id: TypeId, schema: &XmlSchema) -> Result<()> {
+        let (own, known, mut scratch) =
+            (&schema.all.types[type_id], &schema.attribute_symbols[type_id], std::mem::take(&mut self.scratch));
+        let (symbols, mut ids) = (std::mem::take(&mut self.symbols), 0);
+        for (attribute, &symbol) in tag.attributes().zip(&symbols).filter(|(_, symbol)| **symbol != Symbol::MAX) {
+            let declared = match known.iter().position(|&known| known == symbol) {
+                Some(index) => Some(&own.attributes[index]),
+                None => self.by_wildcard(symbol, attribute.name.bytes, type_id, schema),
+            };
+            let is_field = self.identities.wants(Some(symbol), schema);
+            if let Some(Attribute { simple, preset, .. }) =
+                declared.filter(|own| is_field || own.preset.is_some() || !own.simple.allows_all())
+            {
+                ids += usize::from(simple.form == Form::Id);
+                let text = text_of(attribute.value(&mut scratch)?);
+                if let Some(value) = self.check_value(text, simple, preset, attribute.name.bytes, is_field) {
+                    self.identities.give(Some(symbol), &value, schema);
+                }
+            }
+        }
+        if ids > 1 {
+            self.complain("only one attribute may be an ID");
+        }
+        for (attribute, symbol) in own
+            .attributes
+            .iter()
+            .zip(known)
+            .filter(|(own, symbol)| (own.is_required || own.preset.is_some()) && !symbols.contains(symbol))
+        {
+            match &attribute.preset {
+                _ if attribute.is_required => self.complain(format!("the attribute {} is required", attribute.name)),
+                Some(preset) => self.use_preset(Some(*symbol), preset, &attribute.simple, false, schema),
+                None => {}
+            }
+        }
+        (self.scratch, self.symbols) = (scratch, symbols);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn by_wildcard<'s>(
+        &mut self,
+        symbol: Symbol,
+        written: &[u8],
+        type_id: TypeId,
+        schema: &'s XmlSchema,
+    ) -> Option<&'s Attribute> {
+        let (name, own) = (schema.name(symbol), &schema.all.types[type_id]);
+        let global = schema.all.global_attributes.get(name);
+        match own.wildcard.as_ref().filter(|wildcard| wildcard.allows_name(name)).map(|wildcard| wildcard.process) {
+            _ if self.instance_symbols.contains(&symbol) => return global,
+            Some(Process::Skip) => {}
+            Some(process) if global.is_some() || process == Process::Lax => return global,
+            _ => {
+                let mut expected: Vec<_> = own.attributes.iter().map(|attribute| attribute.name.clone()).collect();
+                expected.extend(expected.is_empty().then(|| "none".into()));
+                self.report(Finding::unexpected(format!("the attribute {}", shown(written)), expected));
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,116 @@
+//! Takes the reader's events, and chooses the schema at each root.
+
+use super::state::{Caches, State};
+use crate::base::error::{Place, Result};
+use crate::check::findings::Findings;
+use crate::check::valid::{Checker, Ids};
+use crate::check::xsd::components::XSI;
+use crate::check::xsd::schema::XmlSchema;
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope, Settings};
+use std::sync::Arc;
+
+/// Finds the schema for a document by its root's hints.
+pub(crate) type Chooser<'a> = Box<dyn FnMut(Vec<String>) -> Result<Arc<XmlSchema>> + 'a>;
+
+pub(crate) struct SchemaValidator<'a> {
+    pub(super) schema: Arc<XmlSchema>,
+    chooser: Option<Chooser<'a>>,
+    pub(super) state: State<'a>,
+}
+
+impl<'a> SchemaValidator<'a> {
+    pub(crate) fn new(
+        schema: Arc<XmlSchema>,
+        chooser: Option<Chooser<'a>>,
+        findings: Findings<'a>,
+        settings: &Settings,
+    ) -> Self {
+        let (dtd, caches, scope, open, path, text, scratch, symbols, names, identities, records) = Default::default();
+        let (limit, ids, instance_symbols) = (settings.value_limit(), Ids::new(settings), schema.instance_symbols());
+        Self {
+            schema,
+            chooser,
+            state: State {
+                findings,
+                limit,
+                dtd,
+                caches,
+                instance_symbols,
+                scope,
+                open,
+                path,
+                text,
+                scratch,
+                symbols,
+                names,
+                ids,
+                identities,
+                records,
+            },
+        }
+    }
+
+    #[cold]
+    fn choose_schema(&mut self, root: &Event) -> Result<()> {
+        let (Some(chooser), mut scope, mut locations) = (&mut self.chooser, Scope::default(), Vec::new()) else {
+            return Ok(());
+        };
+        scope.open(root, 1)?;
+        for (name, value) in root.attribute_values()? {
+            match name.split_once(':').filter(|(prefix, _)| scope.uri(prefix.as_bytes()) == XSI.as_bytes()) {
+                Some((_, "schemaLocation")) => {
+                    locations.extend(value.split_ascii_whitespace().skip(1).step_by(2).map(String::from))
+                }
+                Some((_, "noNamespaceSchemaLocation")) => locations.push(value.trim().into()),
+                _ => {}
+            }
+        }
+        self.schema = chooser(locations)?;
+        (self.state.caches, self.state.instance_symbols) = (Caches::default(), self.schema.instance_symbols());
+        Ok(())
+    }
+}
+
+impl Handler for SchemaValidator<'_> {
+    #[inline]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        match event.kind() {
+            Kind::Start => {
+                if self.state.open.is_empty() {
+                    self.choose_schema(event)?;
+                }
+                self.state.start(event, &self.schema)?;
+            }
+            Kind::End => self.state.end(&self.schema),
+            _ if event.is_unresolved() => drop(event.text()?),
+            Kind::Text | Kind::CData => self.state.characters(event, &self.schema)?,
+            _ => {}
+        }
+        Ok(Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.state.dtd.clone_from(&declared.dtd);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn wants_place(&self) -> bool {
+        self.state.findings.is_waiting() | self.state.ids.is_due
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        let State { ids, findings, open, .. } = &mut self.state;
+        ids.store(&place)?;
+        if findings.release(Some(&place))? == Flow::Continue && open.is_empty() {
+            ids.check(&place.file, findings)?;
+        }
+        findings.release(None)
+    }
+}
+
+impl<'a> Checker<'a> for SchemaValidator<'a> {
+    fn findings(&mut self) -> &mut Findings<'a> {
+        &mut self.state.findings
+    }
+}
