@@ -274,11 +274,8 @@ impl Pass<'_> {
                 }
                 let (offset, sizes) = (window.offset(), window.feed.cutter.record_sizes());
                 // Early on the root would pass for a record, and with an index reads are meant to be short.
-                if offset > 2 * sizes.end()
-                    && !self.guide.is_skipping()
-                    && let Some(name) = general.document.outermost_of_length(offset, sizes)
-                {
-                    window.feed.cutter.aim_at(&name);
+                if offset > 2 * sizes.end() && !self.guide.is_skipping() {
+                    window.feed.cutter.sight(general.document.outermost_of_length(offset, sizes).as_deref());
                 }
                 window.refill()?;
             }

@@ -20,6 +20,8 @@ const WORTH_A_THREAD: usize = 1 << 14;
 pub(super) struct Batch {
     pub(super) arena: Vec<u8>,
     entries: Vec<Entry>,
+    /// The greatest lengths that these two have had. That much of them is in memory, though they are cleared.
+    touched: (usize, usize),
 }
 
 #[inline]
@@ -45,8 +47,26 @@ impl Batch {
 
     #[inline]
     pub(super) fn clear(&mut self) {
+        self.touched = self.lengths_touched();
         self.arena.clear();
         self.entries.clear();
+    }
+
+    #[inline]
+    fn lengths_touched(&self) -> (usize, usize) {
+        (self.arena.len().max(self.touched.0), self.entries.len().max(self.touched.1))
+    }
+
+    /// Gives back what earlier records used, once it all exceeds `limit`. Large records fill the arena, and small
+    /// ones the entries, so one sort after the other would hold twice the limit.
+    #[inline]
+    pub(super) fn keep_near(&mut self, limit: usize) {
+        let (arena, entries) = self.lengths_touched();
+        if (arena + entries * size_of::<Entry>()) / 9 > limit / 8 {
+            self.arena.shrink_to_fit();
+            self.entries.shrink_to_fit();
+            self.touched = (0, 0);
+        }
     }
 
     /// Makes a record of the arena from `payload_start` on.

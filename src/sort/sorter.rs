@@ -101,6 +101,7 @@ impl Sorter {
             self.payload_start += later.payload_start;
             self.longest = self.longest.max(later.longest);
             self.batch.extend(&later.batch);
+            self.batch.keep_near(self.batch_limit);
             return Ok(());
         }
         later.batch.records().try_for_each(|(key, stored)| {
@@ -144,6 +145,8 @@ impl Sorter {
         self.longest = self.longest.max(self.batch.arena.len() - self.payload_start);
         if self.batch.bytes() > self.batch_limit {
             self.spill()?;
+        } else {
+            self.batch.keep_near(self.batch_limit);
         }
         self.begin_record();
         Ok(())

@@ -82,7 +82,7 @@ fn differences_equal_those_of_multisets() {
             }
         }
         let signs =
-            "xselect --text '/diff/*/concat(translate(substring(name(), 1, 1), \"arc\", \"+-~\"), \"\t\", key)'";
+            r#"xtable -e '/diff/*' -f 'name()' -f key --format tsv | sed '1d; s/added/+/; s/removed/-/; s/changed/~/'"#;
         for rest in ["-j1 | cat", "-m 64K | cat", &format!("-m 64K --format xml | {signs}")] {
             let command = format!("XMLTK_CHUNK_SIZE=4000 xdiff -e a -k @id:%i --ignore @seen old.xml new.xml {rest}");
             assert!(shell.printed(&command) == expected, "seed {seed}: {rest}");

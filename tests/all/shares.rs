@@ -9,7 +9,7 @@ use fastrand::Rng;
 fn guessed_shards_hold_every_record_once_or_one_of_them_fails() {
     let (shell, mut outcomes) = (Shell::new(), [0, 0]);
     let misleading =
-        ["<!-- <? </a><a/><a/> -->", "<?p <!-- <a/><a/><a/><a/><a/>?>", "<a><![CDATA[<![CDATA[</a><a/>]]></a>"];
+        ["<!-- </a><a/><a/> -->", "<?p <a/><a/><a/><a/><a/> <? ?>", "<a><![CDATA[</a></a><a/><![CDATA[]]></a>"];
     for seed in 0..60 {
         let mut random = Rng::with_seed(seed);
         let record = |_| {

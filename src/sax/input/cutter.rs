@@ -9,11 +9,16 @@ use std::io::{self, Read};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 
+/// Among small records a large one is not worth the search, which would make large chunks of the small ones too.
+const SIGHTINGS_BEFORE_AIMING: usize = 3;
+
 #[derive(Default)]
 struct Aim {
     end_tag: Option<Arc<Finder<'static>>>,
     /// How many chunks are to pass before it is aimed again, after a search in vain.
     rest: usize,
+    /// How many chunks in a row have ended inside a large record.
+    sightings: usize,
     /// The last chunk ended in the end tag.
     has_cut: bool,
 }
@@ -45,9 +50,13 @@ impl Cutter {
         self.chunk_size as u64 / 64..=self.reach as u64
     }
 
-    pub(in crate::sax) fn aim_at(&self, name: &[u8]) {
-        let (mut aim, end_tag) = (lock(&self.aim), [b"</", name, b">"].concat());
-        if aim.rest == 0 && aim.end_tag.as_ref().is_none_or(|known| known.needle() != end_tag) {
+    /// Takes the name of the large record inside which a chunk has ended, if it has.
+    pub(in crate::sax) fn sight(&self, name: Option<&[u8]>) {
+        let mut aim = lock(&self.aim);
+        aim.sightings = if name.is_some() { aim.sightings + 1 } else { 0 };
+        let Some(name) = name.filter(|_| aim.sightings >= SIGHTINGS_BEFORE_AIMING && aim.rest == 0) else { return };
+        let end_tag = [b"</", name, b">"].concat();
+        if aim.end_tag.as_ref().is_none_or(|known| known.needle() != end_tag) {
             aim.end_tag = Some(Arc::new(Finder::new(&end_tag).into_owned()));
         }
     }
