@@ -17,6 +17,9 @@ WORK = PROJECT / "target" / "bench"
 DEBIAN_PEERS = {
     "xmlwf": "expat",
     "lbzip2": "lbzip2",
+    "pigz": "pigz",
+    "xz": "xz-utils",
+    "zstd": "zstd",
     "xsltproc": "xsltproc",
     "xmllint": "libxml2-utils",
     "xmlstarlet": "xmlstarlet",

@@ -1,9 +1,10 @@
-"""Whole jobs on real records, on corpora and on compressed input. XMLTK_SHARED names the folder of public files."""
+"""Whole jobs on real records and on corpora. XMLTK_SHARED names the folder of public files."""
 
 import os
 import shutil
 import sys
 from pathlib import Path
+from statistics import median
 
 from .harness import PROJECT, WORK, Bench, Table
 
@@ -43,17 +44,17 @@ def real(bench: Bench, name: str) -> str:
 
 
 def jobs(bench: Bench) -> Table:
-    table = [["Records", "Job", "× `xmlwf -r`", "With -j1", "-j2, of two -j1", "Shared", "Memory"]]
+    table = [["Records", "Job", "× `xmlwf -r`", "With -j1", "-j2, of two -j1", "Ordering", "Memory"]]
     for name, commands in JOBS.items():
         file = real(bench, name)
         (WORK / "twice").write_text('"$@" & "$@"; wait\n')
         variants = [variant for job in commands for variant in (f"{job} -j2", f"{job} -j1", f"bash twice {job} -j1")]
-        expat, *timings = bench.time(*(f"{job} {file} 2> /dev/null" for job in ["xmlwf -r", *variants]), rounds=3)
+        expat, *timings = bench.time(*(f"{job} {file} 2> /dev/null" for job in ["xmlwf -r", *variants]), rounds=5)
         for index, job in enumerate(commands):
             two, one, pair = timings[3 * index : 3 * index + 3]
-            shared = bench.run(f"{job} -j2 --stats {file} 2>&1 > /dev/null | sed -n 's/^shared-bytes: //p'")
+            ordering = f"{job} -j2 --stats {file} 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
             figures = [two.against(expat), one.against(expat), f"{pair.seconds / 2 / two.seconds:.2f}"]
-            share = f"{int(shared or 0) / (WORK / file).stat().st_size:.0%}"
+            share = f"{median(int(bench.run(ordering)) for _ in range(3)) / 1e6 / one.seconds:.0%}"
             table.append([name, f"`{job}`", *figures, share, two.memory])
     rows = table[1:]
     labels = [f"{row[0]}: {row[1].strip('`')[:32]}" for row in rows]
@@ -71,20 +72,12 @@ def peers(bench: Bench) -> Table:
             shutil.copy(WORK / small, folder / f"{number}.xml")
 
     corpus = bench.made("corpus", fill)
-    packed = bench.made(f"{quarter}.bz2", lambda file: bench.run(f"lbzip2 < {quarter} > '{file}'"))
-    whole, zipped = (
-        bench.shape("biblio"),
-        bench.made(f"{quarter}.gz", lambda file: bench.run(f"gzip -1 < {quarter} > '{file}'")),
-    )
+    whole = bench.shape("biblio")
     lines = (f'q{n}\t/*[year={1990 + n % 30} and author="A{n}"]/title\n' for n in range(100_000))
     paths = bench.made("predicates", lambda file: file.write_text("".join(lines)))
-    four = " ".join([zipped] * 4)
-    (WORK / "four").write_text(four)
     pairs = [
         ("xsed -e '/dblp/*/year' --set 2000", "xmlstarlet ed -u '/dblp/*/year' -v 2000", quarter, quarter, "50 MB"),
         ("xselect --count title", "xmlwf", corpus, f"{corpus}/*.xml", "20,000 files of 6 KB"),
-        ("xselect --count title", "lbzip2 -dc", packed, packed, "50 MB as bzip2"),
-        ("xselect --count title", "xargs -a four -P2 -n1 xselect -j1 --count title", four, "", "four gzip files"),
         (f"xroute -q {paths} -e '/dblp/*' --count", "xmlwf -r", whole, whole, "200 MB, 100,000 paths with two tests"),
         ("xvalidate", "xmllint --stream --valid", whole, whole, "200 MB"),
     ]

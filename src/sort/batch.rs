@@ -16,6 +16,8 @@ struct Entry {
 /// Fewer records than this are sorted sooner than a thread starts.
 const WORTH_A_THREAD: usize = 1 << 14;
 
+const LARGEST_ON_HEAP: usize = 2 << 20;
+
 #[derive(Default)]
 pub(super) struct Batch {
     pub(super) arena: Vec<u8>,
@@ -106,6 +108,18 @@ impl Batch {
             std::hint::black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
             group.iter().map(|entry| entry.record(&self.arena))
         })
+    }
+}
+
+/// Once glibc has freed a large block, it takes all blocks up to that size from its heap, where they stay in memory
+/// long after their use. A block that has shrunk first does not have that effect.
+impl Drop for Batch {
+    fn drop(&mut self) {
+        if self.arena.capacity() + self.entries.capacity() * size_of::<Entry>() > LARGEST_ON_HEAP {
+            self.clear();
+            self.arena.shrink_to(1);
+            self.entries.shrink_to(1);
+        }
     }
 }
 

@@ -25,21 +25,36 @@ const BLANKS: u8 = 7;
 /// So much of the form is gathered before it is hashed.
 const BLOCK: usize = 32 << 10;
 
+/// What an element has had so far. They are bits of one number, since separate bytes are slow to copy at each tag.
+const HAS_BLANK: u32 = 1;
+const HAS_LINE_BREAK: u32 = 2;
+const HAS_CHILD: u32 = 4;
+const HAS_TEXT: u32 = 8;
+/// By `xml:space`.
+const PRESERVES: u32 = 16;
+
 /// An open element.
 #[derive(Clone, Copy, Default)]
 struct Level {
     blanks: u64,
-    has_blank: bool,
-    has_line_break: bool,
-    has_child: bool,
-    has_text: bool,
-    /// By `xml:space`.
-    preserves: bool,
+    facts: u32,
 }
 
 impl Level {
+    fn has_any(self, facts: u32) -> bool {
+        self.facts & facts != 0
+    }
+
     fn blanks_count(self) -> bool {
-        self.has_blank && (self.has_text || self.preserves || !(self.has_child || self.has_line_break))
+        self.has_any(HAS_BLANK) && (self.has_any(HAS_TEXT | PRESERVES) || !self.has_any(HAS_CHILD | HAS_LINE_BREAK))
+    }
+
+    #[inline(always)]
+    fn add_blank(&mut self, blank: &[u8]) {
+        for &byte in blank {
+            self.blanks = fold(self.blanks, &[byte]);
+            self.facts |= if byte == b'\n' { HAS_BLANK | HAS_LINE_BREAK } else { HAS_BLANK };
+        }
     }
 }
 
@@ -59,7 +74,7 @@ pub(super) struct Canonical {
 }
 
 /// The default namespace is not that of attributes.
-#[inline]
+#[inline(always)]
 fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
     if scope.has_any_below(0) {
         let (prefix, local) = split_name(name);
@@ -72,19 +87,13 @@ fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
 }
 
 impl Canonical {
-    #[inline]
+    #[inline(always)]
     pub(super) fn event(&mut self, event: &Event, scope: &Scope) -> Result<()> {
         match event.kind() {
             Kind::Start => self.start(event, scope)?,
             Kind::End => self.end(),
             Kind::Text | Kind::CData => self.text(event)?,
-            Kind::Instruction => {
-                self.begin_child();
-                let from = self.form.len();
-                [&[INSTRUCTION], event.name(), &[VALUE]].iter().for_each(|part| self.form.extend_from_slice(part));
-                event.append_value(&mut self.form)?;
-                self.outline.iter_mut().for_each(|outline| outline.add(&self.form[from..]));
-            }
+            Kind::Instruction => self.instruction(event)?,
             _ => {}
         }
         if self.form.len() > BLOCK {
@@ -94,14 +103,25 @@ impl Canonical {
         Ok(())
     }
 
+    #[inline(never)]
+    fn instruction(&mut self, event: &Event) -> Result<()> {
+        self.begin_child();
+        let from = self.form.len();
+        [&[INSTRUCTION], event.name(), &[VALUE]].iter().for_each(|part| self.form.extend_from_slice(part));
+        event.append_value(&mut self.form)?;
+        self.outline.iter_mut().for_each(|outline| outline.add(&self.form[from..]));
+        Ok(())
+    }
+
     /// An element is left out. The white space around it is still indentation.
     pub(super) fn pass_over_element(&mut self) {
-        self.level.has_child = true;
+        self.level.facts |= HAS_CHILD;
     }
 
     #[inline]
     fn begin_child(&mut self) {
-        (self.is_in_text, self.level.has_child) = (false, true);
+        self.is_in_text = false;
+        self.level.facts |= HAS_CHILD;
         self.level.blanks = fold(self.level.blanks, &[START]);
     }
 
@@ -109,11 +129,16 @@ impl Canonical {
     fn start(&mut self, tag: &Event, scope: &Scope) -> Result<()> {
         self.begin_child();
         self.outer.push(self.level);
-        self.level = Level { preserves: self.level.preserves, ..Level::default() };
+        self.level = Level { blanks: 0, facts: self.level.facts & PRESERVES };
         let from = self.form.len();
         self.form.push(START);
         push_name(tag.name(), true, scope, &mut self.form);
         self.outline.iter_mut().for_each(|outline| outline.open(tag.name(), &self.form[from..]));
+        if tag.attributes().next().is_some() { self.attributes(tag, scope) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn attributes(&mut self, tag: &Event, scope: &Scope) -> Result<()> {
         self.attributes.clear();
         for attribute in tag.attributes() {
             let (name, from) = (attribute.name.bytes, self.form.len());
@@ -125,7 +150,7 @@ impl Canonical {
             self.form.push(VALUE);
             attribute.append_value(&mut self.form)?;
             if name == b"xml:space" {
-                self.level.preserves = self.form.ends_with(b"preserve");
+                self.level.facts = if self.form.ends_with(b"preserve") { PRESERVES } else { 0 };
             }
             self.outline.iter_mut().for_each(|outline| outline.attribute(name, &self.form[from..]));
             self.attributes.push(from..self.form.len());
@@ -161,24 +186,42 @@ impl Canonical {
         (self.level, self.is_in_text) = (self.outer.pop().unwrap_or_default(), false);
     }
 
-    #[inline]
+    #[inline(always)]
     fn text(&mut self, event: &Event) -> Result<()> {
-        let mut value = event.value(&mut self.scratch)?;
-        let from = self.form.len();
-        if !self.is_in_text {
-            let blank;
-            (blank, value) = value.split_at(skip_space(value, 0));
-            self.level.blanks = fold(self.level.blanks, blank);
-            self.level.has_blank |= !blank.is_empty();
-            self.level.has_line_break |= blank.contains(&b'\n');
-            if value.is_empty() {
-                return Ok(());
-            }
-            (self.is_in_text, self.level.has_text) = (true, true);
-            self.form.push(TEXT);
+        let (raw, from) = (event.raw(), self.form.len());
+        if self.is_in_text {
+            event.append_value(&mut self.form)?;
+        } else if event.kind() == Kind::Text && raw.first().is_some_and(|&first| first > b'&') {
+            // It starts with neither white space nor a reference.
+            self.begin_text();
+            event.append_value(&mut self.form)?;
+        } else if raw.iter().all(|byte| matches!(byte, b' ' | b'\t' | b'\n')) {
+            self.level.add_blank(raw);
+        } else {
+            self.text_after_blank(event)?;
         }
-        self.form.extend_from_slice(value);
         self.outline.iter_mut().for_each(|outline| outline.add(&self.form[from..]));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn begin_text(&mut self) {
+        self.is_in_text = true;
+        self.level.facts |= HAS_TEXT;
+        self.form.push(TEXT);
+    }
+
+    #[inline(never)]
+    fn text_after_blank(&mut self, event: &Event) -> Result<()> {
+        let mut scratch = std::mem::take(&mut self.scratch);
+        let value = event.value(&mut scratch)?;
+        let (blank, text) = value.split_at(skip_space(value, 0));
+        self.level.add_blank(blank);
+        if !text.is_empty() {
+            self.begin_text();
+            self.form.extend_from_slice(text);
+        }
+        self.scratch = scratch;
         Ok(())
     }
 
