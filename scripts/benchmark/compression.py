@@ -14,7 +14,8 @@ PACKINGS = {
     "gzip, in members of 1 MB": ("members.gz", "split -b 1M --filter gzip", "pigz -dc"),
     "zstd, in frames of 1 MB": ("frames.zst", "split -b 1M --filter 'zstd -q'", "zstd -dc"),
 }
-PACKERS = {"gz": "pigz", "bz2": "lbzip2", "xz": "xz -T2", "zst": "zstd -T2"}
+# Each at the level that the tools write.
+PACKERS = {"gz": "pigz", "bz2": "lbzip2", "xz": "xz -2 -T2 --block-size=2MiB", "zst": "zstd -T2"}
 
 
 def compression(bench: Bench) -> Table:
