@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Query, Variable};
-use crate::sax::{Event, Kind, Settings, Sink, Writer};
+use crate::sax::{Event, Settings, Sink, Writer};
 use std::ops::Range;
 
 /// An `-e`, with its keys or its count.
@@ -121,9 +121,11 @@ impl Nester<'_, '_> {
 }
 
 impl ItemTaker for Nester<'_, '_> {
+    const COPIES_OUTSIDE: bool = true;
+
     fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
         if self.group.is_some() {
-            if event.is_blank() || matches!(event.kind(), Kind::Comment | Kind::Instruction) {
+            if event.is_filler() {
                 return self.gap.append(event.raw());
             }
             self.close_group()?;

@@ -27,6 +27,7 @@ const JOBS: &[&str] = &[
     "xtail -e a -n 150 -e b -n 2 --keep",
     "xtail -c '/r/*' -e '*' -n 1",
     "xnest -e /r/a -k @k -k b -e /r/b -n 3",
+    "xnest -e '/r/*/b' -k @k -e /r/c -n 2",
     "xpair -e '/r/a[@k = 1]' -g /r/b -e c/b -g /r/c",
     "bash split.sh -e '/r/*' -k b --each --keep",
     "bash split.sh -e /r/a --size 20K",

@@ -22,6 +22,13 @@ pub(super) enum Format {
     Zstd,
 }
 
+impl Format {
+    /// How many threads one decoder keeps busy. For so few, handing pieces over would cost more than it gains.
+    fn threads_fed(self) -> usize {
+        if matches!(self, Self::Zstd) { 2 } else { 1 }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Setup {
     format: Format,
@@ -155,7 +162,7 @@ impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Members<Worker> {
         if self.pieces.is_empty() && !skip_padding(&mut source)? {
             return Ok(());
         }
-        if self.setup.threads > 1 && self.last_length < self.longest {
+        if self.setup.threads > self.setup.format.threads_fed() && self.last_length < self.longest {
             self.cut_pieces(&mut source);
         }
         if let Some((text, length)) = self.crew.pop().flatten().zip(self.pieces.pop_front()) {

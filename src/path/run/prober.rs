@@ -9,7 +9,7 @@ use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory};
 use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{ITSELF, Level, Plan, Probe, ProbeId};
-use crate::path::syntax::Type;
+use crate::path::syntax::{Expr, Type};
 use crate::path::tree::{Eval, Halt, List, Local, NodeId, Part, Spool, Tree};
 use crate::path::visitor::Variable;
 use crate::sax::{Event, Kind, Settings, Subtree};
@@ -421,7 +421,12 @@ fn passes<'a, T: Tree<'a>>(
         return evaluator.connect(&filter.exprs, false, Context::of(node));
     }
     for (index, predicate) in filter.exprs.iter().enumerate() {
-        if !evaluator.boolean(predicate, Context { node, position: position_at(index), size: 0 })? {
+        let position = position_at(index);
+        let holds = match predicate.wanted_position() {
+            Some(Expr::Number(wanted)) => wanted.value() == position as f64,
+            _ => evaluator.boolean(predicate, Context { node, position, size: 0 })?,
+        };
+        if !holds {
             return Ok(false);
         }
     }

@@ -181,6 +181,12 @@ impl<'a> Event<'a> {
         self.kind == Kind::Text && (is_blank(self.raw) || self.flags & flag::BLANK != 0)
     }
 
+    /// Whether this is plain white space, a comment or a processing instruction.
+    #[inline(always)]
+    pub(crate) fn is_filler(&self) -> bool {
+        self.is_blank() || matches!(self.kind, Kind::Comment | Kind::Instruction)
+    }
+
     /// Whether this is character data other than plain white space.
     #[inline(always)]
     pub(crate) fn is_significant_text(&self) -> bool {

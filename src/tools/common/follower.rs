@@ -3,7 +3,7 @@
 
 use super::keys::Keys;
 use crate::base::error::{Error, Result};
-use crate::io::varint;
+use crate::io::{LARGE, varint};
 use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, EventQueue, Kind};
 use std::sync::Arc;
@@ -21,6 +21,10 @@ pub(in crate::tools) struct ItemStart<'a> {
 /// Takes the whole input in order: each item by `begin_item`, any number of `item_bytes` and `end_item`,
 /// and each event between them by `outside`.
 pub(in crate::tools) trait ItemTaker {
+    /// Whether it only copies what lies between the first tag or text after an item and the next item.
+    /// That then comes by `copy`, in long runs.
+    const COPIES_OUTSIDE: bool = false;
+
     /// `depth` counts the element of a tag too.
     fn outside(&mut self, event: &Event, depth: usize) -> Result<()>;
     fn begin_item(&mut self, start: ItemStart) -> Result<()>;
@@ -28,6 +32,10 @@ pub(in crate::tools) trait ItemTaker {
 
     /// It must take each of the item's keys.
     fn end_item(&mut self, keys: &mut Keys) -> Result<()>;
+
+    fn copy(&mut self, bytes: &[u8]) -> Result<()> {
+        self.outside(&Event::new(Kind::Raw, bytes), 0)
+    }
 
     /// The current item has a reference to an entity that is not known.
     fn unresolved(&mut self) {}
@@ -47,11 +55,21 @@ pub(in crate::tools) struct Follower<T> {
     pub(in crate::tools) keys: Keys,
     items: Arc<[Variable]>,
     is_in_item: bool,
+    /// In a helper, this is the ordering thread's `COPIES_OUTSIDE`.
+    copies_outside: bool,
+    is_copying: bool,
 }
 
-impl<T> Follower<T> {
+impl<T: ItemTaker> Follower<T> {
     pub(in crate::tools) fn new(taker: T, items: impl Into<Arc<[Variable]>>, keys: Keys) -> Self {
-        Self { taker, keys, items: items.into(), is_in_item: false }
+        Self {
+            taker,
+            keys,
+            items: items.into(),
+            is_in_item: false,
+            copies_outside: T::COPIES_OUTSIDE,
+            is_copying: false,
+        }
     }
 }
 
@@ -60,7 +78,7 @@ impl<T: ItemTaker> Visitor for Follower<T> {
         let Some(path) = self.items.iter().position(|&item| item == variable) else {
             return self.keys.enter(variable, node);
         };
-        self.is_in_item = true;
+        (self.is_in_item, self.is_copying) = (true, false);
         let scope = &node.ancestry.scope;
         let namespace = if scope.has_any_below(0) { scope.uri(b"") } else { &[] };
         self.taker.begin_item(ItemStart { path, depth: node.depth(), namespace })
@@ -76,7 +94,7 @@ impl<T: ItemTaker> Visitor for Follower<T> {
 
     #[inline(always)]
     fn takes_runs(&self) -> bool {
-        self.is_in_item
+        self.is_in_item || self.is_copying
     }
 
     #[inline(always)]
@@ -86,7 +104,11 @@ impl<T: ItemTaker> Visitor for Follower<T> {
 
     #[inline]
     fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if self.is_copying {
+            return self.taker.copy(event.raw());
+        }
         if !self.is_in_item {
+            self.is_copying = self.copies_outside && !event.is_filler();
             return self.taker.outside(event, ancestry.depth);
         }
         if event.is_unresolved() {
@@ -117,6 +139,8 @@ pub(in crate::tools) struct Log {
     documents: Vec<DocumentType>,
     note: Vec<u8>,
     item: Vec<u8>,
+    /// Bytes to copy that are not in the queue yet.
+    run: Vec<u8>,
     limit: usize,
 }
 
@@ -125,6 +149,15 @@ impl Log {
         self.note.clear();
         self.note.push(sort);
         varint::push(number as u64, &mut self.note);
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        if !self.run.is_empty() {
+            self.begin_note(OUTSIDE, 0);
+            self.queue.push(&Event::new(Kind::Raw, &self.run), &self.note)?;
+            self.run.clear();
+        }
+        Ok(())
     }
 
     fn replay(&mut self, taker: &mut impl ItemTaker, keys: &mut Keys) -> Result<()> {
@@ -155,6 +188,7 @@ impl ItemTaker for Log {
     }
 
     fn begin_item(&mut self, start: ItemStart) -> Result<()> {
+        self.end_run()?;
         self.begin_note(ITEM, start.depth);
         varint::push(start.path as u64, &mut self.note);
         varint::push_bytes(start.namespace, &mut self.note);
@@ -173,11 +207,18 @@ impl ItemTaker for Log {
         self.queue.push(&Event::new(Kind::Raw, &self.item), &self.note).map(drop)
     }
 
+    #[inline]
+    fn copy(&mut self, bytes: &[u8]) -> Result<()> {
+        self.run.extend_from_slice(bytes);
+        if self.run.len() > LARGE { self.end_run() } else { Ok(()) }
+    }
+
     fn unresolved(&mut self) {
         self.note[0] = UNRESOLVED_ITEM;
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.end_run()?;
         if self.documents.last().is_none_or(|last| !last.is_same(declared)) {
             self.documents.push(declared.clone());
         }
@@ -194,21 +235,24 @@ impl<T: ItemTaker> Parallel for Follower<T> {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Follower<Log>>> {
-        Some(helper(self.items.clone(), &self.keys))
+        Some(helper(self.items.clone(), &self.keys, self.copies_outside))
     }
 
     fn join(&mut self, mut part: Follower<Log>) -> Result<bool> {
+        self.is_copying = part.is_copying;
         self.keys.join(&part.keys);
         part.taker.replay(&mut self.taker, &mut self.keys).map(|()| true)
     }
 }
 
-fn helper(items: Arc<[Variable]>, keys: &Keys) -> Helper<Follower<Log>> {
+fn helper(items: Arc<[Variable]>, keys: &Keys, copies_outside: bool) -> Helper<Follower<Log>> {
     let rules = keys.rules();
     Arc::new(move |share: Share, _| {
-        let (budget, (documents, note, item)) = (share.settings.budget().sequential(), Default::default());
-        let log = Log { limit: budget.bytes, queue: EventQueue::new(budget), documents, note, item };
+        let (budget, (documents, note, item, run)) = (share.settings.budget().sequential(), Default::default());
+        let log = Log { limit: budget.bytes, queue: EventQueue::new(budget), documents, note, item, run };
         let mut follower = Follower::new(log, items.clone(), Keys::with_rules(&rules, share.settings));
-        share.visit(&mut follower).map(|()| follower)
+        follower.copies_outside = copies_outside;
+        share.visit(&mut follower)?;
+        follower.taker.end_run().map(|()| follower)
     })
 }
