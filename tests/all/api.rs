@@ -142,7 +142,8 @@ fn the_functions_of_the_tools() {
     let _: RunWith<vpl::Options, bool> = vpl::run;
     let _: RunWith<join::Options, ()> = join::run;
     let _: fn(&diff::Options, Input, Input, &mut Output, &Settings) -> Result<u64> = diff::run;
-    let _: fn(&sort::Options, Input, u64, &Path, Vec<Input>, &Settings) -> Result<()> = sort::partition;
+    type Partition = fn(&sort::Options, Input, u64, &Path, Vec<Input>, &Settings) -> Result<()>;
+    let _: Partition = sort::partition;
     let _: Run<nest::Options> = nest::run;
     let _: Run<sort::Options> = sort::run;
     let _: Run<select::Options, u64> = select::run;
