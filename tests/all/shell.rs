@@ -35,7 +35,7 @@ impl Shell {
         bash
     }
 
-    pub fn write(&self, name: &str, content: String) {
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::write(self.0.path().join(name), content).unwrap();
     }
 

@@ -68,10 +68,10 @@ fn shell() -> Shell {
     let shell = Shell::new();
     let paths: String =
         (0..40).map(|id| format!("q{id}\t//{}[@k = {} or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
-    std::fs::write(shell.0.path().join("paths"), paths).unwrap();
-    shell.write("partners", "<r><u k='1'/><u k='12'>x</u><u k='1'>y</u></r>".into());
+    shell.write("paths", paths);
+    shell.write("partners", "<r><u k='1'/><u k='12'>x</u><u k='1'>y</u></r>");
     let split = "rm -rf parts; xsplit --out-dir parts \"$@\" && tail -n +1 parts/*";
-    std::fs::write(shell.0.path().join("split.sh"), split).unwrap();
+    shell.write("split.sh", split);
     shell
 }
 
@@ -82,9 +82,8 @@ fn chunks() {
         let mut random = Rng::with_seed(seed);
         let xml =
             format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 1200));
-        std::fs::write(shell.0.path().join("whole.xml"), &xml).unwrap();
-        std::fs::write(shell.0.path().join("broken.xml"), xml.replace("</r><c", "<c").replace("</r>", "<a></b></r>"))
-            .unwrap();
+        shell.write("whole.xml", &xml);
+        shell.write("broken.xml", xml.replace("</r><c", "<c").replace("</r>", "<a></b></r>"));
         let statistics = compare(&shell, &format!("{command} whole.xml"), 4000);
         assert!(
             statistics.contains("shared-bytes")
@@ -104,7 +103,7 @@ fn records_larger_than_a_chunk() {
         format!("<page n='{number}'>{}<!-- </page> --></page>\n", records(&mut random, count).replace("&e;", "é"))
     };
     let xml = format!("<r>{}</r>", (0..300).map(page).collect::<String>());
-    std::fs::write(shell.0.path().join("r.xml"), &xml).unwrap();
+    shell.write("r.xml", &xml);
     shell.command("gzip -k r.xml; head -c -3000 r.xml.gz > cut.xml.gz").assert().success();
     for file in ["r.xml", "r.xml.gz", "cut.xml.gz", "--encoding latin1 r.xml"] {
         let command = format!("xselect 'page[a/b]' {file}");
@@ -121,7 +120,7 @@ fn files() {
     for number in 0..400 {
         let xml =
             format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 300 { "x" } else { "r" });
-        std::fs::write(shell.0.path().join(format!("corpus/{number:03}.xml")), xml).unwrap();
+        shell.write(&format!("corpus/{number:03}.xml"), xml);
     }
     for command in JOBS.iter().chain(&["xselect -H --count b", "xselect -l 'c/b'", "xvalidate --well-formed"]) {
         compare(&shell, &format!("{command} corpus"), 4096);
