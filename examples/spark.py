@@ -96,6 +96,7 @@ def main() -> None:
         if None in states:
             run(tool("xsix"), file)
             states = numbers.map(survey).collect()
+        # A shard that still has no state makes --combine fail.
         run(xagg, "--combine", "--format", "csv", "-o", work / "groups.csv", states=[state or b"" for state in states])
         for number in range(1, job.shards + 1):
             open_folder(work / str(number))

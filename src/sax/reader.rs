@@ -184,7 +184,8 @@ impl Pass<'_> {
         match result {
             Ok(()) => Ok(self.general.document.stop),
             Err(mut error) if error.needs_place() => {
-                // A checker is asked for the fault, and not for a way around it. Nor is a schema repaired.
+                // A checker is asked for the fault, and not for a way around it. Nor is a schema repaired,
+                // and a guessed shard refuses --lenient.
                 let mode = self.general.mode;
                 let may_repair = !(mode.strict || mode.stackless || mode.one_document || self.guide.course.is_guessed);
                 if error.is_damage() && may_repair && !error.message().contains("--lenient") {

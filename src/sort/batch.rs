@@ -16,6 +16,7 @@ struct Entry {
 /// Fewer records than this are sorted sooner than a thread starts.
 const WORTH_A_THREAD: usize = 1 << 14;
 
+/// A larger batch shrinks before it is freed; its `Drop` says why.
 const LARGEST_ON_HEAP: usize = 2 << 20;
 
 #[derive(Default)]
@@ -59,11 +60,12 @@ impl Batch {
         (self.arena.len().max(self.touched.0), self.entries.len().max(self.touched.1))
     }
 
-    /// Gives back what earlier records used, once it all exceeds `limit`. Large records fill the arena, and small
-    /// ones the entries, so one sort after the other would hold twice the limit.
+    /// Gives back what earlier records used, once it all exceeds `limit` by an eighth. Large records fill the arena,
+    /// and small ones the entries, so one sort after the other would hold twice the limit.
     #[inline]
     pub(super) fn keep_near(&mut self, limit: usize) {
         let (arena, entries) = self.lengths_touched();
+        // Both sides divide, so that no limit can overflow.
         if (arena + entries * size_of::<Entry>()) / 9 > limit / 8 {
             self.arena.shrink_to_fit();
             self.entries.shrink_to_fit();

@@ -422,6 +422,7 @@ fn passes<'a, T: Tree<'a>>(
     }
     for (index, predicate) in filter.exprs.iter().enumerate() {
         let position = position_at(index);
+        // `[2]` is tested on every sibling, and the evaluator would cost more than the test.
         let holds = match predicate.wanted_position() {
             Some(Expr::Number(wanted)) => wanted.value() == position as f64,
             _ => evaluator.boolean(predicate, Context { node, position, size: 0 })?,

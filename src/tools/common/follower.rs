@@ -33,6 +33,8 @@ pub(in crate::tools) trait ItemTaker {
     /// It must take each of the item's keys.
     fn end_item(&mut self, keys: &mut Keys) -> Result<()>;
 
+    /// Called only under `COPIES_OUTSIDE`. The bytes may span tags, so they have no depth.
+    /// No `outside` follows before the next item.
     fn copy(&mut self, bytes: &[u8]) -> Result<()> {
         self.outside(&Event::new(Kind::Raw, bytes), 0)
     }
@@ -57,6 +59,7 @@ pub(in crate::tools) struct Follower<T> {
     is_in_item: bool,
     /// In a helper, this is the ordering thread's `COPIES_OUTSIDE`.
     copies_outside: bool,
+    /// Everything up to the next item goes to `copy`.
     is_copying: bool,
 }
 

@@ -150,6 +150,7 @@ impl Canonical {
             self.form.push(VALUE);
             attribute.append_value(&mut self.form)?;
             if name == b"xml:space" {
+                // In its start tag, an element has no other facts yet.
                 self.level.facts = if self.form.ends_with(b"preserve") { PRESERVES } else { 0 };
             }
             self.outline.iter_mut().for_each(|outline| outline.attribute(name, &self.form[from..]));
