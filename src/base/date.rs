@@ -49,9 +49,14 @@ impl Instant {
         Some(format!("{}Z", jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()?))
     }
 
-    /// Reads ISO 8601 in its calendar, week and ordinal forms, or RFC 2822. Without a zone it is UTC.
+    /// Reads ISO 8601 in its calendar, week and ordinal forms, RFC 2822, or Unix time. Without a zone it is UTC.
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let text = str::from_utf8(text.trim_ascii()).ok()?;
+        if Cursor(text).digits_ahead() == 10 {
+            // 2024030210 is an hour, and 1701011200 is not one of the year 1701.
+            let is_recent = text.starts_with("19") || text.starts_with("20");
+            return is_recent.then(|| Cursor(text).iso()).flatten().or_else(|| Cursor(text).unix());
+        }
         Cursor(text).iso().or_else(|| Cursor(text).mail())
     }
 }
@@ -104,6 +109,25 @@ impl<'a> Cursor<'a> {
         self.in_zone(date, time, false)
     }
 
+    /// Ten digits of seconds, perhaps with a fraction. An offset after them, as git writes one, changes nothing.
+    fn unix(mut self) -> Option<Instant> {
+        let nanoseconds = self.number::<i128>(10)? * SECOND + self.fraction()?;
+        self.skip_space();
+        if self.0.starts_with(['+', '-']) {
+            self.offset()?;
+        }
+        self.0.is_empty().then_some(Instant { nanoseconds, has_unknown_zone: false })
+    }
+
+    /// In billionths; 0 if none comes next.
+    fn fraction(&mut self) -> Option<i128> {
+        if !self.eat(&['.', ',']) {
+            return Some(0);
+        }
+        let digits = self.take(Some(self.digits_ahead()).filter(|&digits| digits > 0)?);
+        format!("{digits:0<9.9}").parse().ok()
+    }
+
     fn iso_date(&mut self) -> Option<Date> {
         let year: i16 = if self.eat(&['-']) {
             -self.number(6)?
@@ -133,16 +157,14 @@ impl<'a> Cursor<'a> {
     fn time(&mut self) -> Option<i128> {
         let hour_digits = self.digits_ahead().clamp(1, 2);
         let mut fields = [self.number::<i128>(hour_digits)?, 0, 0];
+        let mut seconds_in_last = 3600;
         for field in &mut fields[1..] {
             if self.eat(&[':']) || self.digits_ahead() > 0 {
                 *field = self.number(2)?;
+                seconds_in_last /= 60;
             }
         }
-        let mut fraction = 0;
-        if self.eat(&['.', ',']) {
-            let digits = self.take(Some(self.digits_ahead()).filter(|&digits| digits > 0)?);
-            fraction = format!("{digits:0<9.9}").parse().ok()?;
-        }
+        let fraction = self.fraction()? * seconds_in_last;
         let [hour, minute, second] = fields;
         // A leap second counts as the one before it.
         let time = ((hour * 60 + minute) * 60 + second.min(59)) * SECOND + fraction;

@@ -1,7 +1,7 @@
 //! Between values and the XML that spells them.
 
 use super::error::{Error, Result, shown, steers_terminal};
-use super::lexical::{Reference, copy_until, has_any, is_char, legal_char, push_char, reference};
+use super::lexical::{Reference, copy_until, first_illegal, has_any, is_char, legal_char, push_char, reference};
 
 /// Where a value is written, which decides how its white space is read back.
 #[derive(Clone, Copy, PartialEq)]
@@ -10,8 +10,25 @@ pub(crate) enum Position {
     Attribute,
 }
 
-/// Appends XML that reads back as `value`. Attribute values suit either kind of quote.
-pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) {
+/// Fails unless XML can hold this text. All text that a tool computes passes here on its way into XML.
+pub(crate) fn check_text(value: &[u8]) -> Result<()> {
+    let Some(at) = first_illegal(value) else { return Ok(()) };
+    let what = match value[at..].utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next()) {
+        Some(character) => format!("U+{:04X}, which XML forbids; translate() can remove it", u32::from(character)),
+        None => "bytes that are not UTF-8".into(),
+    };
+    Err(Error::usage(format!("the value \"{}\" has {what}", shown(value))))
+}
+
+/// Appends XML that reads back as `value`, which may come from anywhere. Attribute values suit either kind of quote.
+pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) -> Result<()> {
+    check_text(value)?;
+    escape_checked(value, position, out);
+    Ok(())
+}
+
+/// The same for any part of a value that the reader or `check_text` has checked.
+pub(crate) fn escape_checked(value: &[u8], position: Position, out: &mut Vec<u8>) {
     let in_attribute = position == Position::Attribute;
     for &byte in value {
         match byte {
@@ -33,25 +50,26 @@ pub(crate) fn escape_for_display(value: &str, out: &mut Vec<u8>) {
     for character in value.chars() {
         match steers_terminal(character) {
             true => out.extend_from_slice(format!("&#{};", u32::from(character)).as_bytes()),
-            false => escape(character.encode_utf8(&mut [0; 4]).as_bytes(), Position::Text, out),
+            false => escape_checked(character.encode_utf8(&mut [0; 4]).as_bytes(), Position::Text, out),
         }
     }
 }
 
-/// Appends ` name="value"`.
+/// Appends ` name="value"`, of a value that has been checked.
 pub(crate) fn push_attribute(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
     out.push(b' ');
     out.extend_from_slice(name);
     out.extend_from_slice(b"=\"");
-    escape(value, Position::Attribute, out);
+    escape_checked(value, Position::Attribute, out);
     out.push(b'"');
 }
 
 /// Appends `<name>value</name>`.
-pub(crate) fn push_element(name: &str, value: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn push_element(name: &str, value: &[u8], out: &mut Vec<u8>) -> Result<()> {
     out.extend([b"<", name.as_bytes(), b">"].into_iter().flatten());
-    escape(value, Position::Text, out);
+    escape(value, Position::Text, out)?;
     out.extend([b"</", name.as_bytes(), b">"].into_iter().flatten());
+    Ok(())
 }
 
 /// Text from outside XML, with U+FFFD for whatever XML cannot hold.

@@ -128,7 +128,10 @@ pub(crate) fn first_illegal(bytes: &[u8]) -> Option<usize> {
         0xEF => bytes[at + 1] == 0xBF && bytes[at + 2] >= 0xBE,
         _ => false,
     };
-    (0..valid).find(forbidden).or((valid < bytes.len()).then_some(valid))
+    // Whole blocks are ruled out without a branch for each byte.
+    let is_suspect = |byte: u8| (byte < 0x20) & !is_space(byte) | (byte == 0xEF);
+    let clean = bytes[..valid].chunks(64).take_while(|block| !has_any(block, is_suspect)).count();
+    (64 * clean..valid).find(forbidden).or((valid < bytes.len()).then_some(valid))
 }
 
 /// What follows an `&`. Each length includes the `&` and the `;`.

@@ -8,7 +8,12 @@ type WarningSink = Box<dyn Fn(&str) + Send + Sync>;
 
 /// Receives the warnings and statistics of a run. Clones share one report.
 #[derive(Clone)]
-pub struct Report(Arc<Shared>, Arc<Progress>);
+pub struct Report {
+    shared: Arc<Shared>,
+    progress: Arc<Progress>,
+    /// Whether any thread has met an element, or a value of JSON, in the tool's main input.
+    has_content: Arc<AtomicBool>,
+}
 
 #[derive(Default)]
 struct Progress {
@@ -19,9 +24,8 @@ struct Progress {
 struct Shared {
     warn: WarningSink,
     figures: Mutex<Vec<(&'static str, u64)>>,
-    has_warned: AtomicBool,
+    warnings: AtomicU64,
     failures: AtomicU64,
-    has_loss: AtomicBool,
 }
 
 /// A report that drops its warnings.
@@ -34,63 +38,72 @@ impl Default for Report {
 impl Report {
     /// A report that hands each warning to `warn` as it arises.
     pub fn new(warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self(
-            Arc::new(Shared {
-                warn: Box::new(warn),
-                figures: Mutex::default(),
-                has_warned: AtomicBool::new(false),
-                failures: AtomicU64::new(0),
-                has_loss: AtomicBool::new(false),
-            }),
-            Arc::default(),
-        )
+        let (figures, warnings, failures) = Default::default();
+        let shared = Arc::new(Shared { warn: Box::new(warn), figures, warnings, failures });
+        Self { shared, progress: Arc::default(), has_content: Arc::default() }
     }
 
     /// The statistics so far, as `--stats` prints them.
     pub fn statistics(&self) -> Vec<(&'static str, u64)> {
-        lock(&self.0.figures).clone()
+        lock(&self.shared.figures).clone()
     }
 
     pub(crate) fn warn(&self, message: impl AsRef<str>) {
-        self.0.has_warned.store(true, Ordering::Relaxed);
-        (self.0.warn)(message.as_ref());
+        self.shared.warnings.fetch_add(1, Ordering::Relaxed);
+        (self.shared.warn)(message.as_ref());
     }
 
     pub(crate) fn has_warned(&self) -> bool {
-        self.0.has_warned.load(Ordering::Relaxed)
+        self.warnings() > 0
+    }
+
+    /// How many warnings there have been.
+    pub(crate) fn warnings(&self) -> u64 {
+        self.shared.warnings.load(Ordering::Relaxed)
+    }
+
+    /// Notes that the main input is not empty.
+    pub(crate) fn note_content(&self) {
+        self.has_content.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn has_content(&self) -> bool {
+        self.has_content.load(Ordering::Relaxed)
     }
 
     /// How many inputs [`Settings::keep_going`](crate::Settings::keep_going) has left out.
     pub fn failures(&self) -> u64 {
-        self.0.failures.load(Ordering::Relaxed)
+        self.shared.failures.load(Ordering::Relaxed)
     }
 
     /// Warns of an input that is left out.
     pub(crate) fn fail(&self, message: impl AsRef<str>) {
-        self.0.failures.fetch_add(1, Ordering::Relaxed);
-        self.warn_of_loss(message);
+        self.shared.failures.fetch_add(1, Ordering::Relaxed);
+        self.warn(message);
     }
 
     /// The same report, for what the progress bar counts in another way.
     pub(crate) fn without_progress(&self) -> Self {
-        Self(self.0.clone(), Arc::default())
+        Self { progress: Arc::default(), ..self.clone() }
     }
 
     /// A report that drops all but the progress.
     pub(crate) fn only_progress(&self) -> Self {
-        Self(Self::default().0, self.1.clone())
+        Self { shared: Self::default().shared, ..self.clone() }
     }
 
     /// A report for work on another thread, and a function that adds its figures to these and returns its warnings.
     pub(crate) fn deferred(&self) -> (Self, impl Fn() -> Vec<String> + Send + use<>) {
         let warnings = Arc::<Mutex<Vec<String>>>::default();
         let heard = warnings.clone();
-        let inner = Self(Self::new(move |warning| lock(&heard).push(warning.into())).0, self.1.clone());
+        let shared = Self::new(move |warning| lock(&heard).push(warning.into())).shared;
+        let inner = Self { shared, ..self.clone() };
         let (from, to) = (inner.clone(), self.clone());
         let pass_on = move || {
-            std::mem::take(&mut *lock(&from.0.figures)).into_iter().for_each(|(name, amount)| to.add(name, amount));
-            to.0.failures.fetch_add(from.0.failures.swap(0, Ordering::Relaxed), Ordering::Relaxed);
-            to.0.has_loss.fetch_or(from.take_loss(), Ordering::Relaxed);
+            std::mem::take(&mut *lock(&from.shared.figures))
+                .into_iter()
+                .for_each(|(name, amount)| to.add(name, amount));
+            to.shared.failures.fetch_add(from.shared.failures.swap(0, Ordering::Relaxed), Ordering::Relaxed);
             std::mem::take(&mut *lock(&warnings))
         };
         (inner, pass_on)
@@ -104,22 +117,11 @@ impl Report {
     }
 
     pub(crate) fn count_files(&self, files: usize) {
-        self.1.files.fetch_add(files as u64, Ordering::Relaxed);
+        self.progress.files.fetch_add(files as u64, Ordering::Relaxed);
     }
 
     pub(crate) fn files_read(&self) -> u64 {
-        self.1.files.load(Ordering::Relaxed)
-    }
-
-    /// Warns that the output lacks or alters something of the input, which nobody asked for.
-    pub(crate) fn warn_of_loss(&self, message: impl AsRef<str>) {
-        self.0.has_loss.store(true, Ordering::Relaxed);
-        self.warn(message);
-    }
-
-    /// Whether there was such a warning since this was last asked, so that the input is worth keeping.
-    pub(crate) fn take_loss(&self) -> bool {
-        self.0.has_loss.swap(false, Ordering::Relaxed)
+        self.progress.files.load(Ordering::Relaxed)
     }
 
     /// Adds to a total.
@@ -133,7 +135,7 @@ impl Report {
     }
 
     fn update(&self, name: &'static str, change: impl FnOnce(u64) -> u64) {
-        let mut figures = lock(&self.0.figures);
+        let mut figures = lock(&self.shared.figures);
         match figures.iter_mut().find(|(known, _)| *known == name) {
             Some((_, value)) => *value = change(*value),
             None => figures.push((name, change(0))),
@@ -142,11 +144,11 @@ impl Report {
 
     /// Counts input bytes as they are stored, so that progress compares with file sizes.
     pub(crate) fn advance(&self, bytes: u64) {
-        self.1.bytes.fetch_add(bytes, Ordering::Relaxed);
+        self.progress.bytes.fetch_add(bytes, Ordering::Relaxed);
     }
 
     pub(crate) fn bytes_read(&self) -> u64 {
-        self.1.bytes.load(Ordering::Relaxed)
+        self.progress.bytes.load(Ordering::Relaxed)
     }
 }
 
@@ -180,6 +182,11 @@ impl Examples {
     pub(crate) fn join(&mut self, later: Self) {
         self.first = if self.count == 0 { later.first } else { std::mem::take(&mut self.first) };
         self.count += later.count;
+    }
+
+    /// The first of them alone.
+    pub(crate) fn only_first(&self) -> Self {
+        Self { count: self.count.min(1), first: self.first.clone() }
     }
 
     /// The count with its noun, and the example in quotes; `None` if there were none.

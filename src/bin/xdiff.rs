@@ -13,10 +13,11 @@ const TOOL: Tool = Tool {
 Prints a line for each record that was added (+), removed (-) or changed (~): that sign, and each key
 after a tab, escaped as in TSV. The lines are in the order of the keys, which may have the types of
 xsort, as in @id:%i. OLD and NEW may be of any size and in any order, and either may be a directory or an
-archive. What lies outside the records is not compared.
+archive. What lies outside the records is not compared. If neither input has a record, the status is 2,
+unless both are bare roots.
 
-The order of records and of attributes, quotes, prefixes, comments, encodings, references and CDATA make
-no difference. Nor does indentation: white space counts only beside text, under xml:space=\"preserve\", and
+The order of records and of attributes, quotes, prefixes (in xsi:type too), comments, encodings, references
+and CDATA make no difference. Nor does indentation: white space counts only beside text, under xml:space=\"preserve\", and
 as an element's whole content on one line. The order of children counts.
 
 Records that share a key are compared as a multiset. Equal ones cancel; of the rest, as many as both

@@ -17,6 +17,8 @@ Once a context that is a root, or /, has all its items, xhead closes the tags it
 file unread and unchecked from there on, so it answers at once on a huge or endless input. --all and
 --keep make it read on.
 
+If nothing was cut because the records lie deeper, as in RSS, a warning names the flags that cut them.
+
 --sample keeps N items drawn from the whole context, each as likely as any other, still in document
 order. With the same --seed the same input gives the same sample.",
     examples: "\

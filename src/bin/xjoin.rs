@@ -19,7 +19,8 @@ A key is the value of any expression in the item. Keys are equal as text, or wit
 that: @id:%i makes 07 equal to 7, and name:%l ignores case. A missing key matches nothing. Of several
 values the first is the key, with a warning.
 
-Partners take along the namespaces and the attribute defaults that they need. While they fit -m, items
+Partners take along the namespaces and the attribute defaults that they need. One that would gain a
+default of the other file is an error. While they fit -m, items
 are written as they are read. Otherwise both sides go through the disk, and the output is the same.",
     examples: "\
 Each book with its loans:

@@ -11,7 +11,8 @@ const TOOL: Tool = Tool {
     description: r#"Writes a line of JSON for each outermost match of -e, or without -e for each input. The keys are @name
 for attributes, then the children in order of first appearance, then #text. Names are as written, values
 are strings, an empty element is null, and what is absent is left out. White space between elements is
-no text. Comments and processing instructions in an item are dropped, and counted in a warning.
+no text. Comments and processing instructions in an item are dropped, and counted in a warning. So are
+the elements whose children lose their order, because those of one name have others between them.
 
 A path has one shape in all items: an array if it repeats anywhere, and an object if it has attributes or
 children anywhere. A path that has text beside elements anywhere gives its whole text in reading order,

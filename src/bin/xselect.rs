@@ -14,6 +14,9 @@ Prints each match in document order, nested ones too, with a line end after each
 as they are written, with the namespace declarations that they need; other nodes as their values. The
 output is flushed whenever the input would block, so it can follow a growing log.
 
+--outermost leaves out the matches inside another. Without it, a warning counts those that --wrap has
+written twice.
+
 PATH is any expression of XPath 1.0. One that gives a string, a number or a boolean prints that.",
     examples: r#"Elements, values and a count:
 
@@ -55,6 +58,7 @@ fn main() -> ExitCode {
         switch("l,files-with-matches", "Print only the names of the files that match"),
         colour_flag(),
         option("wrap", "NAME", "Put the matches in one element"),
+        switch("outermost", "Leave out the matches that lie inside another"),
     ];
     TOOL.run(flags, |invocation| {
         let (arguments, mut options) = (&invocation.arguments, select::Options::default());
@@ -76,6 +80,7 @@ fn main() -> ExitCode {
         ];
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
         (options.with_names, options.colour) = (arguments.has("with-filename"), wants_colour(arguments));
+        options.outermost = arguments.has("outermost");
         invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =
             (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));

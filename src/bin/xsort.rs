@@ -19,12 +19,17 @@ keys keep their input order, also under -r. What does not fit -m is sorted on di
 What lies outside every context is copied. What lies in a context but in no item is dropped and counted
 in a warning. With --keep it stays where it is, and the sorted items fill the places of the items.
 
+--with-comments moves with each item the comments above it, and one after it on its line. In a file
+without line ends, a comment between two items goes with the second if the first has one before it.
+Without the flag, a warning counts the comments that --keep leaves beside another item.
+
 A key is the value of any expression in the item; of a path, its first match. :%T says how it compares:
 
   s  by code point (default)    i  as an integer      v  naturally: v2 before v10
   l  with case folded           f  as a float         d  as an instant
 
-An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Its zone is an
+An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Ten digits are
+Unix seconds, unless they spell an hour of the years 1900 to 2099. The zone of an instant is an
 offset, a common name such as CET, or [Europe/Paris]. Without one it is in UTC, and so it is with an
 unknown or ambiguous one, which is counted in a warning.
 
@@ -77,6 +82,7 @@ fn main() -> ExitCode {
         marker("desc", "Reverse the key before it"),
         switch("r,reverse", "Reverse every key"),
         switch("u,unique", "Keep only the first of items with equal keys"),
+        switch("with-comments", "Move with each item the comments above it, and one after it on its line"),
         switch("check", "Write nothing; tell whether the items are in order").conflicts_with("in-place"),
         switch("merge", "Join the items of all files under the first file's root"),
         switch("sorted", "With --merge: each file is in order already, so one pass will do")
@@ -127,5 +133,6 @@ fn options(arguments: &Arguments) -> Result<sort::Options> {
         (arguments.has("reverse"), arguments.has("unique"), arguments.has("sorted"));
     (options.keep, options.drop, options.merge) =
         (arguments.has("keep"), arguments.has("drop"), arguments.has("merge"));
+    options.with_comments = arguments.has("with-comments");
     Ok(options)
 }

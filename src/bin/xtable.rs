@@ -10,7 +10,7 @@ const TOOL: Tool = Tool {
     usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]",
     description: r#"Writes a row for each outermost match of -e; matches inside those are counted in a warning. A cell is
 the value of its expression in the item. Several matches are joined by |, and with NAME[]= they are a JSON
-array. A missing field is empty, or null. A field may reach outside its item, as
+array. A missing field is empty, or null, and so is an element with xsi:nil. A field may reach outside its item, as
 ../title and /feed/title do; the row then waits until that is known.
 
 Without -f, the columns are every attribute, every element without child elements and every element
@@ -28,7 +28,8 @@ Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 6
 microseconds. Its rows wait on disk, and a row group takes a quarter of -m.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
-or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them."#,
+or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.
+The names that --pivot finds are such cells too."#,
     examples: r#"Chosen columns:
 
 $ xtable -e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml

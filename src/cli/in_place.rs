@@ -1,8 +1,9 @@
 //! `-i`: runs a tool on each file by itself, with the output in that file's place.
 
+use super::gate::Gate;
 use super::invocation::{Invocation, Main};
 use crate::base::error::{Error, ErrorKind, Result, printable};
-use crate::io::{Input, Output};
+use crate::io::{Input, Output, Spelling};
 use crate::sax::{Documents, each_document};
 
 struct Editor<'a> {
@@ -27,14 +28,19 @@ impl Editor<'_> {
             return Err(Error::new(ErrorKind::Io, format!("{}: -i cannot edit {what}", printable(input.name()))));
         };
         drop(input);
+        // The canonical form is UTF-8 with LF, and has no references, whatever the file had.
+        let is_canonical = self.whole.arguments.has("c14n");
         let mut settings = self.whole.settings.clone();
-        (settings.keeps_spelling, settings.keep_going) = (true, false);
+        settings.keeps_spelling = !is_canonical;
+        settings.keep_going = false;
         let mut budget = settings.budget();
         budget.report = budget.report.without_progress();
-        let output = Output::in_place_of(&path, settings.charset()?.as_ref(), &budget)?;
-        let mut invocation =
-            Invocation { output, settings, operands: Ok(vec![path]).into(), ..self.whole.without_output() };
-        invocation.settings.report.take_loss();
+        let charset = settings.charset()?;
+        let spelling = if is_canonical { Spelling::Canonical } else { Spelling::Own(charset.as_ref()) };
+        let gate = Some(Gate::before(path.clone(), &settings.report));
+        let output = Output::in_place_of(&path, spelling, &budget)?;
+        let operands = Ok(vec![path]).into();
+        let mut invocation = Invocation { output, settings, operands, gate, ..self.whole.without_output() };
         Ok((self.main)(&mut invocation)? && invocation.finish().map(|()| true)?)
     }
 }

@@ -1,17 +1,18 @@
 //! One run of a tool: its settings, its inputs and its output.
 
 use super::arguments::Arguments;
+use super::gate::{Gate, Run};
 use super::progress;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::io::watch::{Identity, identity};
 use crate::io::{Input, Output, Selection};
 use crate::sax::Settings;
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::ffi::OsStr;
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 /// What a tool does with the files on its command line.
@@ -41,14 +42,20 @@ pub struct Invocation {
     pub also_reads: Vec<PathBuf>,
     pub(super) reading: Reading,
     pub(super) operands: OnceCell<Result<Vec<PathBuf>>>,
+    /// Before the file of `-o`, or the one that `-i` has come to.
+    pub(super) gate: Option<Gate>,
+    /// The tool has `-i`: its output is its input, changed as it was asked.
+    pub(super) rewrites: bool,
+    /// Whether the tool has asked for its inputs, and if so, whether all of them are files.
+    pub(super) reads_files: Cell<Option<bool>>,
 }
 
-fn identity(metadata: std::io::Result<Metadata>) -> Option<(u64, u64)> {
-    metadata.ok().filter(Metadata::is_file).map(|file| (file.dev(), file.ino()))
-}
-
-pub(super) fn identity_of(descriptor: impl AsFd) -> Option<(u64, u64)> {
+pub(super) fn identity_of(descriptor: impl AsFd) -> Option<Identity> {
     identity(descriptor.as_fd().try_clone_to_owned().and_then(|owned| File::from(owned).metadata()))
+}
+
+fn identity_of_operand(operand: &Path) -> Option<Identity> {
+    if operand == Path::new("-") { identity_of(std::io::stdin()) } else { identity(operand.metadata()) }
 }
 
 /// A tool's main function, which returns whether its verdict is positive.
@@ -67,23 +74,30 @@ impl Invocation {
             also_reads,
             reading: *reading,
             operands,
+            gate: None,
+            rewrites: self.rewrites,
+            reads_files: Cell::default(),
         }
     }
 
-    /// Completes the output. An input that it replaces is kept if the run has lost anything.
+    /// Completes the output.
     pub(super) fn finish(self) -> Result<()> {
         let report = &self.settings.report;
-        let keeps_old = report.take_loss() && self.replaces_input();
-        match self.output.finish_with_backup(keeps_old) {
-            Ok(Some(backup)) => report.warn(format!(
-                "the output lacks some of the input that it replaced, which stays as {}",
-                backup.display()
-            )),
-            // A checker's verdict stands even if nobody read its report.
-            Err(error) if error.kind() != ErrorKind::ClosedPipe => return Err(error),
-            _ => {}
-        }
-        Ok(())
+        let first = self.operands.get().and_then(|operands| operands.as_ref().ok()?.first());
+        let target = self.gate.as_ref().and_then(|gate| identity(gate.path.metadata()));
+        let is_whole = first.is_some_and(|first| target.is_some() && identity_of_operand(first) == target);
+        let is_checker = self.reading == Reading::EachFile;
+        let run = Run {
+            is_rewrite: self.rewrites && is_whole && self.settings.shard.is_none(),
+            has_empty_input: self.reads_files.get().is_some() && !is_checker && !report.has_content(),
+            reads_pipe: self.reads_files.get() == Some(false),
+        };
+        let result = match self.gate {
+            Some(gate) => gate.pass(self.output, &run, report),
+            None => self.output.finish(),
+        };
+        // A checker's verdict stands even if nobody read its report.
+        result.or_else(|error| if error.kind() == ErrorKind::ClosedPipe { Ok(()) } else { Err(error) })
     }
 
     /// The operands, and then the files of `--files-from`. Without either, standard input.
@@ -111,15 +125,12 @@ impl Invocation {
     }
 
     /// The input that is the file with this identity.
-    fn input_at(&self, file: Option<(u64, u64)>, others: &[PathBuf]) -> Option<PathBuf> {
-        let identify = |input: &PathBuf| {
-            if input == Path::new("-") { identity_of(std::io::stdin()) } else { identity(input.metadata()) }
-        };
+    fn input_at(&self, file: Option<Identity>, others: &[PathBuf]) -> Option<PathBuf> {
         self.operands()
             .unwrap_or_default()
             .iter()
             .chain(others)
-            .find(|input| file.is_some() && identify(input) == file)
+            .find(|input| file.is_some() && identity_of_operand(input) == file)
             .cloned()
     }
 
@@ -143,7 +154,7 @@ impl Invocation {
 
     /// Whether the output takes the place of an input.
     pub fn replaces_input(&self) -> bool {
-        self.settings.keeps_spelling || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
+        self.arguments.has("in-place") || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
     }
 
     /// Refuses an output that would destroy an input, or feed it without end.
@@ -182,12 +193,14 @@ impl Invocation {
             }
             inputs.push(input);
         }
+        let is_stored = |operand: &PathBuf| identity_of_operand(operand).is_some() || operand.is_dir();
+        self.reads_files.set(Some(reads_files || self.operands()?.iter().all(is_stored)));
         let is_forced = self.arguments.has("progress");
         let is_watched = std::io::stderr().is_terminal()
             && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
         // Under `-i`, the bar for all files is there already.
-        if (is_forced || (is_watched && reads_files)) && !self.settings.keeps_spelling {
+        if (is_forced || (is_watched && reads_files)) && !(self.arguments.has("in-place") && self.gate.is_some()) {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)

@@ -4,6 +4,7 @@
 
 mod arguments;
 mod completion;
+mod gate;
 mod in_place;
 mod invocation;
 mod manual;

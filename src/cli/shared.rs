@@ -3,7 +3,6 @@
 use super::arguments::{Arguments, choice, option, parse_size, repeated, switch, with_lone_context_first};
 use super::invocation::Reading;
 use crate::base::error::{Error, Result};
-use crate::base::escape::legalized;
 use crate::base::lexical::is_name;
 use crate::io::Input;
 use crate::sax::{Argument, DtdChoice, IndexChoice, LineSet, Settings};
@@ -108,7 +107,7 @@ pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
             return Err(Error::usage(format!("--{} {name}: expected a name, without the $", flag.flag)));
         }
         let argument = if flag.flag == "arg" {
-            Argument::Text(legalized(value.as_bytes()))
+            Argument::Text(value.clone())
         } else {
             Argument::Lines(read_lines(value, &settings)?)
         };
@@ -213,16 +212,17 @@ pub fn formula_flag() -> Arg {
     switch("exact", "In CSV, put no ' before text that a spreadsheet would take for a formula")
 }
 
+/// The suffix of the name after `-o`, before that of a compression, in lower case.
+pub(super) fn output_suffix(arguments: &Arguments) -> Option<String> {
+    let name = arguments.path("output")?.file_name()?.to_string_lossy().to_lowercase();
+    let mut suffixes = name.rsplit('.').take(name.matches('.').count());
+    suffixes.find(|suffix| !["gz", "bz2", "xz", "zst"].contains(suffix)).map(Into::into)
+}
+
 /// The value of `--format`, or else the format that the name after `-o` stands for.
 pub fn format_name(arguments: &Arguments) -> Option<String> {
-    arguments.text("format").or_else(|| {
-        let name = arguments.path("output")?.file_name()?.to_string_lossy().to_lowercase();
-        let suffix = name
-            .rsplit('.')
-            .take(name.matches('.').count())
-            .find(|suffix| !["gz", "bz2", "xz", "zst"].contains(suffix))?;
-        Some(if matches!(suffix, "json" | "ndjson") { "jsonl" } else { suffix }.into())
-    })
+    let format_of = |suffix: String| if matches!(&suffix[..], "json" | "ndjson") { "jsonl".into() } else { suffix };
+    arguments.text("format").or_else(|| output_suffix(arguments).map(format_of))
 }
 
 /// The table format that `format_name` gives, if it gives one.

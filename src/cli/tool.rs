@@ -1,7 +1,8 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
 use super::arguments::Arguments;
-use super::invocation::{Invocation, Reading, identity_of};
+use super::gate::{self, Gate};
+use super::invocation::{Invocation, Main, Reading, identity_of};
 use super::{in_place, manual, progress, shared};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
@@ -98,7 +99,7 @@ impl Tool {
             (Report::new(move |warning| progress::say(&format!("{name}: {warning}"))), arguments.has("stats"));
         let result = match arguments.text("generate") {
             Some(what) => print(&manual::generate(&what, self, command)),
-            None => self.invoke(arguments, &report, main).or_else(|error| match error.kind() {
+            None => self.invoke(arguments, &command, &report, main).or_else(|error| match error.kind() {
                 ErrorKind::Explained => {
                     let lines = [error.message(), self.holds].into_iter().filter(|line| !line.is_empty());
                     print(lines.map(|line| format!("{line}\n")).collect::<String>().as_bytes())
@@ -124,13 +125,20 @@ impl Tool {
         }
     }
 
-    fn invoke(&self, arguments: Arguments, report: &Report, main: fn(&mut Invocation) -> Result<bool>) -> Result<bool> {
+    fn invoke(&self, arguments: Arguments, command: &Command, report: &Report, main: Main) -> Result<bool> {
+        let flag = |id: &str| command.get_arguments().find(|flag| flag.get_id() == id);
+        let formats = flag("format").map(Arg::get_possible_values).unwrap_or_default();
+        let written =
+            shared::format_name(&arguments).filter(|name| formats.iter().any(|known| known.get_name() == name));
+        gate::check_name(&arguments, shared::output_suffix(&arguments).as_deref(), written.as_deref())?;
+        let target = arguments.path("output").filter(|path| path != Path::new("-") && !arguments.has("explain"));
+        // The settings may read files already.
+        let gate = target.clone().map(|path| Gate::before(path, report));
         let mut settings = shared::settings(&arguments)?;
         settings.report = report.clone();
         if settings.explain && !self.has_paths {
             return Err(Error::new(ErrorKind::Explained, ""));
         }
-        let target = arguments.path("output").filter(|path| path != Path::new("-") && !settings.explain);
         let mut output = target.as_ref().map_or_else(Output::stdout, |path| {
             Output::file_as(path, Compression::of_name(path), settings.budget().threads)
         })?;
@@ -149,6 +157,9 @@ impl Tool {
             also_reads: Vec::new(),
             reading: self.reading,
             operands: Default::default(),
+            gate,
+            rewrites: flag("in-place").is_some(),
+            reads_files: Default::default(),
         };
         if invocation.arguments.has("in-place") && !invocation.settings.explain {
             return in_place::edit_each(&invocation, main);

@@ -1,8 +1,8 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
-use super::charset::Charset;
 use super::compress::{Compression, Encoder};
-use super::filter::{Colours, Filter, Restorer};
+use super::filter::{Colours, Filter, Restorer, Spelling};
+use super::opening::Opening;
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
 use super::spill::{Budget, SpillBuffer};
@@ -24,6 +24,7 @@ pub struct Output<'a> {
     sent_last: [u8; 2],
     gap: Option<Gap>,
     filter: Option<Box<dyn Filter>>,
+    opening: Opening,
 }
 
 /// A place at which bytes may yet be inserted.
@@ -70,6 +71,7 @@ impl<'a> Output<'a> {
             sent_last: [0; 2],
             gap: None,
             filter: None,
+            opening: Opening::default(),
         }
     }
 
@@ -106,16 +108,29 @@ impl<'a> Output<'a> {
     }
 
     pub(crate) fn file_as(path: &Path, compression: Option<Compression>, threads: usize) -> Result<Self> {
-        let failed = |error| Error::io(format_args!("cannot write {}", path.display()), &error);
-        let (file, replacement) = replace::begin(path).map_err(failed)?;
-        let encoder = Encoder::new(file, compression, threads).map_err(failed)?;
-        Ok(Self::new(path.display().to_string(), Target::File(Box::new(encoder), replacement.map(Box::new))))
+        let (file, replacement) = replace::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
+        Self::encoded(path, file, replacement, compression, threads)
     }
 
-    /// `-i`: replaces a file, in its own compression and spelling, unless that changes nothing.
-    pub(crate) fn in_place_of(path: &Path, forced: Option<&Charset>, budget: &Budget) -> Result<Self> {
-        let (restorer, compression) = Restorer::of(path, forced, budget)?;
-        Ok(Self { filter: Some(Box::new(restorer)), ..Self::file_as(path, compression, budget.threads)? })
+    fn encoded(
+        path: &Path,
+        file: File,
+        replacement: Option<Replacement>,
+        compression: Option<Compression>,
+        threads: usize,
+    ) -> Result<Self> {
+        let name = path.display().to_string();
+        let encoder = Encoder::new(file, compression, threads).map_err(|error| failure(&name, &error))?;
+        Ok(Self::new(name, Target::File(Box::new(encoder), replacement.map(Box::new))))
+    }
+
+    /// `-i`: replaces a file, in its own compression, unless that changes nothing.
+    pub(crate) fn in_place_of(path: &Path, spelling: Spelling, budget: &Budget) -> Result<Self> {
+        // What is learnt of the file must not be older than the version that may be replaced.
+        let (file, replacement) = replace::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
+        let (restorer, compression) = Restorer::of(path, spelling, budget)?;
+        let output = Self::encoded(path, file, replacement, compression, budget.threads)?;
+        Ok(Self { filter: Some(Box::new(restorer)), ..output })
     }
 
     /// Colours what is written from now on, which must be XML.
@@ -202,6 +217,7 @@ impl<'a> Output<'a> {
     }
 
     fn transmit(&mut self, bytes: &[u8]) -> Result<()> {
+        self.opening.push(bytes);
         let (Some(filter), mut filtered) = (&mut self.filter, Vec::new()) else { return self.transmit_as_is(bytes) };
         filter.push(bytes, &mut filtered).map_err(|error| failure(&self.name, &error))?;
         self.transmit_as_is(&filtered)
@@ -239,27 +255,31 @@ impl<'a> Output<'a> {
 
     /// Completes the output. Dropping it instead leaves an existing file as it was.
     pub fn finish(self) -> Result<()> {
-        self.finish_with_backup(false).map(drop)
+        self.finish_with_backup(|_| Ok(false)).map(drop)
     }
 
-    /// The same. With `keeps_old`, a file that is replaced stays under the name that is returned.
-    pub(crate) fn finish_with_backup(mut self, keeps_old: bool) -> Result<Option<PathBuf>> {
-        self.fill_gap(b"").and_then(|()| self.drain())?;
-        let mut last = Vec::new();
-        if !self
-            .filter
-            .take()
-            .map_or(Ok(true), |mut filter| filter.finish(&mut last))
-            .map_err(|error| failure(&self.name, &error))?
-        {
-            return Ok(None);
+    /// The same, but `keeps_old` is asked last before a file is replaced, and told how the new one opens.
+    /// If it says so, the old file stays under the name that is returned.
+    pub(crate) fn finish_with_backup(
+        mut self,
+        keeps_old: impl FnOnce(Opening) -> Result<bool>,
+    ) -> Result<Option<PathBuf>> {
+        self.fill_gap(b"")?;
+        self.drain()?;
+        if let Some(mut filter) = self.filter.take() {
+            let mut last = Vec::new();
+            let differs = filter.finish(&mut last).map_err(|error| failure(&self.name, &error))?;
+            if !differs {
+                return Ok(None);
+            }
+            self.transmit_as_is(&last)?;
         }
-        self.transmit_as_is(&last)?;
         let result = match self.target {
             Target::Stream(mut writer) => writer.flush().map(|()| None),
             Target::Spool(_) => Ok(None),
             Target::File(encoder, None) => encoder.finish().map(|_| None),
             Target::File(encoder, Some(replacement)) => {
+                let keeps_old = keeps_old(self.opening)?;
                 encoder.finish().and_then(|file| replacement.commit(file, keeps_old))
             }
         };

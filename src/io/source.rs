@@ -7,6 +7,7 @@ use super::sniff::{Peek, read_some, sniff};
 use super::spill::Budget;
 use super::store::{Store, StoreReader};
 use super::transcode::Transcoder;
+use super::watch;
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use std::fs::{File, Metadata};
@@ -207,6 +208,27 @@ impl Input {
         Ok(Self { member, ..Self::stored(name, store) })
     }
 
+    /// Another input with the same content, unless this is a stream. What is missing is reported in its turn.
+    pub(crate) fn twin(&self) -> Option<Self> {
+        self.again().or_else(|| {
+            let path = self.path().filter(|path| !path.starts_with("/dev/stdin"))?;
+            let Ok(found) = path.metadata() else { return Some(Self::file(path)) };
+            (found.is_file() || found.is_dir())
+                .then(|| Self { length: found.is_file().then_some(found.len()), ..Self::file(path) })
+        })
+    }
+
+    /// Two inputs with the same content. A stream is copied for that, as it is.
+    pub(crate) fn twice(self, budget: &Budget) -> Result<(Self, Self)> {
+        if let Some(twin) = self.twin() {
+            return Ok((twin, self));
+        }
+        let (name, member) = (self.name.clone(), self.member.clone());
+        let store =
+            Store::copy_of(self.open_raw_bytes()?, &budget.directory).map_err(|error| Error::io(&name, &error))?;
+        Self { member, ..Self::stored(name, store) }.twice(budget)
+    }
+
     /// Its bytes as they are.
     pub(crate) fn open_raw_bytes(self) -> Result<Bytes> {
         self.origin.open_raw().map(Body::into_reader).map_err(|error| Error::io(&self.name, &error))
@@ -254,7 +276,7 @@ impl Origin {
             Self::Reader(reader) => return Ok(Body::Stream(reader)),
             Self::Opener(open) => return open().map(Body::Stream),
             Self::Peeked(peeked, _) => return Ok(Body::Stream(peeked.peek.into_reader(0))),
-            Self::Path(path) => (File::open(&path)?, path.starts_with("/dev")),
+            Self::Path(path) => (watch::open(&path)?, path.starts_with("/dev")),
             Self::Stdin => (File::from(io::stdin().as_fd().try_clone_to_owned()?), true),
         };
         let (metadata, mut start) = (file.metadata()?, 0);
@@ -263,6 +285,7 @@ impl Origin {
             return Ok(Body::Stream(Box::new(file)));
         }
         if is_shared {
+            watch::note(&file);
             start = file.stream_position()?;
             // Leave a shared descriptor as a reader would: a second `-` must find nothing.
             _ = file.seek(io::SeekFrom::End(0));
@@ -321,4 +344,9 @@ pub(super) fn widen_pipe(file: &File) {
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
     #[cfg(not(target_os = "linux"))]
     let _ = file;
+}
+
+/// Whether a file is a zip, a tar or a 7z archive, compressed or not.
+pub(super) fn is_archive(file: File) -> bool {
+    Origin::Reader(Box::new(file)).peek(&Budget::of(0)).is_ok_and(|peeked| peeked.archive.is_some())
 }

@@ -1,7 +1,7 @@
 //! A parsed expression, and what tools need to know of it before they use it.
 
 use super::plan::simplify;
-use super::syntax::{Axis, Comparison, Expr, Path, Start, Step, Test, Type, Under, parse};
+use super::syntax::{Axis, Comparison, Expr, Parsed, Path, Start, Step, Test, Type, Under, parse};
 use crate::base::error::Result;
 use crate::sax::Settings;
 
@@ -9,6 +9,8 @@ use crate::sax::Settings;
 pub(crate) struct Expression<'t> {
     pub(super) expr: Expr,
     pub(super) text: &'t str,
+    /// Its paths that start with `//` and stay under their item, if it makes a value of them.
+    pub(super) descents: Vec<String>,
 }
 
 /// The kinds of node that an expression may select.
@@ -64,10 +66,11 @@ impl Selects {
 }
 
 impl<'t> Expression<'t> {
-    pub(super) fn parse(text: &'t str, under: Under, settings: &Settings) -> Result<Self> {
-        let mut expr = parse(text, under, settings)?;
+    pub(super) fn parse(text: &'t str, under: Under, watches: bool, settings: &Settings) -> Result<Self> {
+        let Parsed { mut expr, mut descents } = parse(text, under, watches, settings)?;
         simplify(&mut expr);
-        Ok(Self { expr, text })
+        descents.retain(|_| expr.value_type() != Type::Nodes);
+        Ok(Self { expr, text, descents })
     }
 
     /// Whether it gives nodes, and not a string, a number or a boolean.

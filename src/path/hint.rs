@@ -20,6 +20,8 @@ pub(crate) enum Purpose {
     Item {
         can_keep: bool,
     },
+    /// The same, for a tool whose results are totals over a context.
+    Totalled,
 }
 
 /// A path as the user wrote it.
@@ -128,6 +130,22 @@ impl<'a> Hints<'a> {
         advice.map_or(line.clone(), |advice| format!("{line}; {advice}"))
     }
 
+    /// The line for a path inside an expression, if it deserves one.
+    pub(super) fn part_never_matched(&self, path: &str) -> Option<String> {
+        let line = format!("the path {} never matched", shown(path.as_bytes()));
+        let is_unseen = |name: &&str| !self.names.contains(*name) && !path.contains(&format!("${name}"));
+        let advice = match names_in(path).into_iter().find(is_unseen) {
+            // Without a sample, nothing is known of the names.
+            _ if self.sample.nodes.len() == 1 => None,
+            Some(name) => self.nearest(name),
+            // That no neighbour is like a node is an answer, and no slip.
+            None if path.contains("::") => return None,
+            None if path.contains('[') => Some("its names occur, but its predicate never held".into()),
+            None => Some("its names occur in other places, which xstat lists".into()),
+        };
+        Some(advice.map_or(line.clone(), |advice| format!("{line}; {advice}")))
+    }
+
     fn nearest(&self, wanted: &str) -> Option<String> {
         let mut nearest: Vec<_> = self.names.iter().map(String::as_str).collect();
         nearest.sort_by_cached_key(|name| distance(&shown(wanted.as_bytes()), name));
@@ -170,14 +188,20 @@ impl<'a> Hints<'a> {
             })?;
         found.sort_unstable();
         let (rest, origins) = (steps[first..].join("/"), found.into_iter().map(|(_, origin)| origin));
-        let Purpose::Item { can_keep } = label.purpose else {
+        if label.purpose == Purpose::Totalled && origins.clone().any(|origin| origin != 0) {
+            // A context for each parent would give a result for each.
+            let is_inside = origins.clone().all(|origin| self.way(label.parent, origin).is_some());
+            let context = if is_inside { "" } else { "-c / " };
+            return Some(format!("it lies elsewhere, so use {context}-e {}", quoted(&format!("//{rest}"))));
+        }
+        if label.purpose == Purpose::Path {
             let paths: Vec<_> = origins
                 .filter_map(|origin| self.way(label.parent, origin))
                 .take(MOST_NAMES)
                 .map(|way| way + &rest)
                 .collect();
             return (!paths.is_empty()).then(|| format!("it lies elsewhere, so use {}", quoted(&paths.join(" | "))));
-        };
+        }
         // A context hides those inside it.
         let mut contexts: Vec<usize> = Vec::new();
         for origin in origins {
@@ -189,7 +213,7 @@ impl<'a> Hints<'a> {
             }
         }
         let context = contexts.iter().map(|&origin| self.spelt(origin)).collect::<Vec<_>>().join(" | ");
-        let keep = if can_keep { " --keep" } else { "" };
+        let keep = if label.purpose == (Purpose::Item { can_keep: true }) { " --keep" } else { "" };
         Some(format!("it lies elsewhere, so use -c {} -e {}{keep}", quoted(&context), quoted(&rest)))
     }
 

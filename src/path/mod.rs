@@ -62,6 +62,7 @@ mod tree;
 
 mod capture;
 mod consumer;
+mod doubts;
 mod expression;
 mod hint;
 mod query;

@@ -23,6 +23,12 @@ pub struct Query {
     /// Each top-level element is a document of its own.
     pub(crate) has_separate_roots: bool,
     pub(super) has_separate_inputs: bool,
+    /// Paths that never match get a warning.
+    pub(super) watches_paths: bool,
+    /// The tool will look at [`Engine::sample`](super::Engine::sample).
+    pub(crate) wants_sample: bool,
+    /// What the text of its expressions deserves, whatever the input.
+    pub(super) warnings: Vec<String>,
 }
 
 impl Query {
@@ -38,6 +44,9 @@ impl Query {
             copies_input: false,
             has_separate_roots: false,
             has_separate_inputs: false,
+            watches_paths: true,
+            wants_sample: false,
+            warnings: Vec::new(),
         }
     }
 
@@ -79,7 +88,8 @@ impl Query {
         if parent.index() >= self.plan.bindings.len() {
             return Err(Error::usage("the parent variable belongs to another query"));
         }
-        Expression::parse(text, if parent == Variable::ROOT { Under::Stream } else { Under::Item }, &self.settings)
+        let under = if parent == Variable::ROOT { Under::Stream } else { Under::Item };
+        Expression::parse(text, under, self.watches_paths, &self.settings)
     }
 
     pub(crate) fn add(&mut self, parent: Variable, nodes: Expression) -> Result<Variable> {
@@ -99,9 +109,34 @@ impl Query {
     /// Without `reads_values`, only the nodes themselves are wanted.
     pub(crate) fn add_values(&mut self, parent: Variable, text: &str, reads_values: bool) -> Result<Variable> {
         let expression = self.parse(parent, text)?;
+        self.note_descents(&expression);
         let gives_nodes = expression.gives_nodes();
         let variable = self.plan.add_values(parent, expression.expr, reads_values);
         Ok(if gives_nodes { self.label(variable, text) } else { variable })
+    }
+
+    /// Adds a variable for the string of an expression, which will take the place of markup.
+    pub(crate) fn add_replacement(&mut self, parent: Variable, text: &str) -> Result<Variable> {
+        let expression = self.parse(parent, text)?;
+        self.note_descents(&expression);
+        Ok(self.plan.add_replacement(parent, expression.expr))
+    }
+
+    fn note_descents(&mut self, expression: &Expression) {
+        for path in &expression.descents {
+            let (whole, path) = (shown(expression.text.as_bytes()), shown(path.as_bytes()));
+            let warning = format!(
+                "in {whole}, {path} looks only inside each item; write .{path} to say so, or /*{path} for the whole document"
+            );
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    /// Lets `@xmlns` and `@xmlns:p` select namespace declarations, which to XPath are no attributes.
+    pub(crate) fn see_declarations(&mut self) {
+        self.plan.tests.sees_declarations = true;
     }
 
     /// Asks for a hint in case the variable never matches.
@@ -119,8 +154,11 @@ impl Query {
         variable
     }
 
+    /// No path gets a warning if it never matches, and later ones do not keep their text for one.
     pub(crate) fn forget_labels(&mut self) {
         self.labels.clear();
+        self.warnings.clear();
+        self.watches_paths = false;
     }
 
     pub(crate) fn mark_record(&mut self, variable: Variable) {

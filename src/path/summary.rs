@@ -5,14 +5,15 @@
 //! becomes a value of the root, for which the engine may hold the input.
 
 use super::capture::Capture;
-use super::eval::{Context, Evaluator, Memory, parse_number};
+use super::doubts::{Doubt, Doubts};
+use super::eval::{Context, Evaluator, Fold, Memory, parse_number};
 use super::expression::Expression;
 use super::plan::{Slots, simplify};
 use super::query::Query;
 use super::run::{Helper, Parallel, Share};
 use super::syntax::{Expr, Function, Path, Start, Type};
 use super::tree::{Halt, NodeId, Spool};
-use super::visitor::{Ancestry, Interest, Node, Variable, Visitor};
+use super::visitor::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
 use crate::base::error::{Error, Result};
 use crate::sax::{Event, Flow, Settings};
 use std::sync::Arc;
@@ -34,9 +35,7 @@ struct Fact {
     count: u64,
     /// How many of its matches are open, counted from one that is being captured.
     open: usize,
-    number: Option<f64>,
-    /// In a helper, in place of `number`, since a sum of doubles depends on their order.
-    numbers: Option<Vec<f64>>,
+    fold: Fold,
     text: Vec<u8>,
 }
 
@@ -45,6 +44,7 @@ pub(crate) struct Summary {
     /// By variable, from 1.
     facts: Vec<Fact>,
     capture: Capture,
+    doubts: Doubts,
     /// The name of the last input.
     file: String,
     /// Reading ends once no fact can change.
@@ -57,8 +57,10 @@ fn is_constant(expr: &Expr) -> bool {
         && expr.operands().iter().all(is_constant)
 }
 
-/// Hands `replace` each part that needs the document, with the expression and the need that it comes down to.
-fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Need) -> Option<Expr>) {
+/// Hands `replace` each part that needs the document, with the expression and the need that it comes down to,
+/// and with its nodes if it is a comparison that has become their predicate.
+fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Need, Option<&Expr>) -> Option<Expr>) {
+    let mut compared = None;
     let has_nodes = |expr: &Expr| expr.value_type() == Type::Nodes;
     let (source, need) = match &*expr {
         nodes if has_nodes(nodes) => (nodes.clone(), if as_boolean { Need::Exists } else { Need::FirstValue }),
@@ -76,6 +78,7 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
                     steps: Vec::new(),
                 });
                 simplify(&mut passing);
+                compared = Some(nodes);
                 (passing, Need::Exists)
             }
             _ => (expr.clone(), Need::Whole(Type::Boolean)),
@@ -95,14 +98,15 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
             return expr.operands_mut().iter_mut().for_each(|part| each_fact(part, as_boolean, replace));
         }
     };
-    if let Some(constant) = replace(source, need) {
+    if let Some(constant) = replace(source, need, compared) {
         *expr = constant;
     }
 }
 
 impl Fact {
     fn new(need: Need) -> Self {
-        Self { need, count: 0, open: 0, number: None, numbers: None, text: Vec::new() }
+        let fold = Fold::new(if let Need::Fold(function) = need { function } else { Function::Sum });
+        Self { need, count: 0, open: 0, fold, text: Vec::new() }
     }
 
     fn constant(&self) -> Expr {
@@ -110,7 +114,7 @@ impl Fact {
         match self.need {
             Need::Count => Expr::number(self.count as f64),
             Need::Exists => truth(self.count > 0),
-            Need::Fold(function) => Expr::number(self.number.unwrap_or(function.of_nothing())),
+            Need::Fold(_) => Expr::number(self.fold.result()),
             Need::Whole(Type::Boolean) => truth(self.text == b"true"),
             Need::Whole(Type::Number) => Expr::number(parse_number(&self.text)),
             Need::FirstValue | Need::Whole(_) => Expr::Literal(self.text[..].into()),
@@ -123,35 +127,61 @@ impl Summary {
     pub(crate) fn new(expressions: Vec<Expression>, query: &mut Query, settings: &Settings) -> Self {
         let (mut exprs, mut facts): (Vec<_>, _) =
             (expressions.into_iter().map(|expression| expression.expr).collect(), Vec::new());
+        let mut add = |source: Expr, need, is_written| {
+            let text = if let Expr::Path(path) = &source { path.watch().map(|watch| watch.text.clone()) } else { None };
+            let variable = query.plan.add_values(Variable::ROOT, source, true);
+            query.mark_record(variable);
+            if let Some(text) = text.filter(|_| is_written) {
+                query.label(variable, &text);
+            }
+            facts.push(Fact::new(need));
+        };
+        let mut compared = Vec::new();
         for expr in &mut exprs {
-            each_fact(expr, false, &mut |source, need| {
-                let variable = query.plan.add_values(Variable::ROOT, source, true);
-                query.mark_record(variable);
-                facts.push(Fact::new(need));
+            each_fact(expr, false, &mut |source, need, original| {
+                add(source, need, original.is_none());
+                compared.extend(original.cloned());
                 None
             });
         }
-        Self { exprs, facts, capture: Capture::new(settings), stops_early: false, file: String::new() }
+        // That a comparison never holds is an answer. Only its path is to get a hint.
+        compared.into_iter().for_each(|nodes| add(nodes, Need::Exists, true));
+        Self::of(exprs, facts, settings)
+    }
+
+    fn of(exprs: Vec<Expr>, facts: Vec<Fact>, settings: &Settings) -> Self {
+        let (doubts, file) = Default::default();
+        Self { exprs, facts, capture: Capture::new(settings), doubts, stops_early: false, file }
     }
 
     /// Forgets what it has gathered.
     pub(crate) fn reset(&mut self) {
         self.facts.iter_mut().for_each(|fact| *fact = Fact::new(fact.need));
+        self.doubts = Doubts::default();
     }
 
     /// After the run: each expression as a string and as a boolean.
     pub(crate) fn results(&self, settings: &Settings) -> Result<Vec<(Vec<u8>, bool)>> {
         let (mut facts, mut slots, mut exprs) = (self.facts.iter(), Slots::default(), self.exprs.clone());
         for expr in &mut exprs {
-            each_fact(expr, false, &mut |_, _| facts.next().map(Fact::constant));
+            each_fact(expr, false, &mut |_, _, _| facts.next().map(Fact::constant));
             slots.prepare(expr);
         }
-        let (spool, mut memory) = (Spool::new(settings.budget())?, Memory::new(slots, settings));
+        let (spool, mut memory) = (Spool::new(settings.budget())?, Memory::new(slots, 0, settings));
         memory.file = self.file.clone().into();
         let (evaluator, root) = (Evaluator { tree: &spool, memory: &memory }, Context::of(NodeId::ROOT));
-        let results =
-            exprs.iter().map(|expr| Ok((evaluator.text(expr, root)?.into_owned(), evaluator.boolean(expr, root)?)));
-        results.collect::<std::result::Result<_, _>>().map_err(|halt| match halt {
+        let results = exprs.iter().map(|expr| {
+            let truth = evaluator.boolean(expr, root)?;
+            memory.observer.roll_back();
+            let text = evaluator.text(expr, root)?.into_owned();
+            memory.observer.commit();
+            Ok((text, truth))
+        });
+        let results = results.collect::<std::result::Result<_, _>>();
+        let mut doubts = self.doubts.clone();
+        doubts.join(memory.observer.take_doubts());
+        doubts.report(&settings.report);
+        results.map_err(|halt| match halt {
             Halt::Failed(error) => error,
             _ => Error::usage("the expression needs more of the document than was gathered"),
         })
@@ -162,6 +192,12 @@ impl Visitor for Summary {
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let fact = &mut self.facts[variable.index() - 1];
+        if let (Need::Fold(_), NodeKind::Element) = (fact.need, node.kind) {
+            node.check_is_in_one_shard()?;
+        }
+        if matches!(fact.need, Need::Count | Need::Fold(_)) && node.is_of_other_shard() {
+            return Ok(());
+        }
         fact.count += 1;
         match fact.need {
             Need::Count | Need::Exists => Ok(()),
@@ -186,11 +222,14 @@ impl Visitor for Summary {
         }
         self.capture.end(|index, value| {
             let fact = &mut self.facts[index];
-            match (fact.need, &mut fact.numbers) {
-                (_, Some(numbers)) if numbers.len() > 1 << 18 => return Err(Error::declined()),
-                (Need::Fold(_), Some(numbers)) => numbers.push(parse_number(value)),
-                (Need::Fold(function), None) => fact.number = Some(function.fold(fact.number, parse_number(value))),
-                _ => value.clone_into(&mut fact.text),
+            if let Need::Fold(_) = fact.need {
+                let number = parse_number(value);
+                if number.is_nan() {
+                    self.doubts.add(Doubt::NoNumber, value);
+                }
+                fact.fold.add(value, number);
+            } else {
+                value.clone_into(&mut fact.text);
             }
             Ok(())
         })
@@ -224,12 +263,9 @@ impl Parallel for Summary {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
-        let facts: Vec<_> =
-            self.facts.iter().map(|fact| Fact { numbers: Some(Vec::new()), ..Fact::new(fact.need) }).collect();
+        let facts: Vec<_> = self.facts.iter().map(|fact| Fact::new(fact.need)).collect();
         Some(Arc::new(move |share: Share, _| {
-            let (exprs, file) = Default::default();
-            let mut summary =
-                Self { exprs, facts: facts.clone(), capture: Capture::new(share.settings), file, stops_early: false };
+            let mut summary = Self::of(Vec::new(), facts.clone(), share.settings);
             share.visit(&mut summary).map(|()| summary)
         }))
     }
@@ -242,17 +278,13 @@ impl Parallel for Summary {
             return Ok(false);
         }
         for (fact, later) in self.facts.iter_mut().zip(part.facts) {
-            if let Need::Fold(function) = fact.need {
-                fact.number = later
-                    .numbers
-                    .into_iter()
-                    .flatten()
-                    .fold(fact.number, |result, number| Some(function.fold(result, number)));
-            } else if fact.count == 0 {
+            fact.fold.join(&later.fold);
+            if fact.count == 0 {
                 fact.text = later.text;
             }
             fact.count += later.count;
         }
+        self.doubts.join(part.doubts);
         self.file = if part.file.is_empty() { std::mem::take(&mut self.file) } else { part.file };
         Ok(true)
     }

@@ -1,6 +1,6 @@
 //! The interface between the engine and a program that follows a query.
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::sax::{Attribute, DocumentType, Event, Flow, Scope, Subtree};
 use std::cell::Cell;
 use std::ops::BitOr;
@@ -83,6 +83,8 @@ pub struct Ancestry {
     pub(crate) depth: usize,
     pub(crate) scope: Scope,
     pub(super) skips_content: Cell<bool>,
+    /// Under `--shard`, if this shard has a copy of the file's root: whether it is the first.
+    pub(super) shares_root: Option<bool>,
 }
 
 impl Ancestry {
@@ -99,6 +101,7 @@ pub(super) struct Detached<'a> {
     pub(super) name: &'a [u8],
     pub(super) value: &'a [u8],
     pub(super) depth: usize,
+    pub(super) is_nil: bool,
 }
 
 /// The node that a variable is bound to.
@@ -157,6 +160,36 @@ impl Node<'_> {
         self.ancestry.skips_content.set(self.kind == NodeKind::Element);
     }
 
+    /// Whether it is an element with `xsi:nil`, or stands for one.
+    #[inline]
+    pub(crate) fn is_nil(&self) -> bool {
+        match self.detached {
+            Some(detached) => detached.is_nil,
+            None => self.kind == NodeKind::Element && self.event.is_nil(&self.ancestry.scope),
+        }
+    }
+
+    /// Whether every shard has a copy of it: the root element, one of its attributes, or what stands beside it.
+    #[inline]
+    pub(crate) fn is_in_every_shard(&self) -> bool {
+        let is_of_tag = matches!(self.kind, NodeKind::Element | NodeKind::Attribute | NodeKind::Namespace);
+        self.ancestry.shares_root.is_some()
+            && !matches!(self.kind, NodeKind::Root | NodeKind::Value)
+            && self.ancestry.depth == usize::from(is_of_tag)
+    }
+
+    /// Whether it is such a node, and the first shard has counted it.
+    #[inline]
+    pub(crate) fn is_of_other_shard(&self) -> bool {
+        self.ancestry.shares_root == Some(false) && self.is_in_every_shard()
+    }
+
+    /// Fails for such a node, which as a record would be repeated, and have only a share of its content.
+    #[inline]
+    pub(crate) fn check_is_in_one_shard(&self) -> Result<()> {
+        if self.is_in_every_shard() { Err(shared_root()) } else { Ok(()) }
+    }
+
     #[inline]
     pub(crate) fn has_own_value(&self) -> bool {
         !matches!(self.kind, NodeKind::Root | NodeKind::Element | NodeKind::Text)
@@ -171,6 +204,11 @@ impl Node<'_> {
             _ => Ok(None),
         }
     }
+}
+
+#[cold]
+fn shared_root() -> Error {
+    Error::usage("every shard has a copy of the root, so it cannot be an item or give a value; leave out --shard")
 }
 
 /// The variables that one node binds.

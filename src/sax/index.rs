@@ -165,7 +165,7 @@ fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<(Index, bool)> {
             let (count, rest) = (taken.len(), std::mem::replace(stream, Box::new(io::empty())));
             *stream = Box::new(Cursor::new(taken).chain(Failing(failure)).chain(rest));
             let stored = opened.path.as_ref().filter(|path| path.is_file());
-            (count, stored.map(|path| Fingerprint::of(&std::fs::File::open(path)?)).transpose()?)
+            (count, stored.map(|path| Fingerprint::of(&crate::io::watch::open(path)?)).transpose()?)
         }
     };
     let is_fresh = count == head.len()

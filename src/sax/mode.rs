@@ -7,6 +7,8 @@ pub(crate) struct Mode {
     pub(crate) one_document: bool,
     /// What a tool forgives is an error: no root, or a declaration that contradicts the bytes. No index is used.
     pub(crate) strict: bool,
+    /// An input without an element is an error, as it is if `strict`.
+    pub(crate) needs_root: bool,
     /// Pass attributes on as they are written.
     pub(crate) without_defaults: bool,
     /// Read the external subset even if no reference needs it.
@@ -26,6 +28,7 @@ impl Mode {
     pub(crate) const STACKLESS: Self = Self {
         one_document: false,
         strict: false,
+        needs_root: false,
         without_defaults: true,
         whole_dtd: false,
         stackless: true,

@@ -179,6 +179,9 @@ impl Pass<'_> {
     fn conclude(&mut self, result: Result<()>) -> Result<Option<Flow>> {
         let report = &self.settings.report;
         report.add("bytes", self.window.feed.delivered);
+        if self.general.document.prolog.has_had_root && !self.settings.is_side_input {
+            report.note_content();
+        }
         self.general.repairs.report(self.window.name(), report);
         self.guide.report(report);
         match result {

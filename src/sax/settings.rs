@@ -92,6 +92,8 @@ pub struct Settings {
     pub(super) is_for_helper: bool,
     /// The output goes back into the input's file, so references and the declared encoding stay as they are.
     pub(crate) keeps_spelling: bool,
+    /// What is read serves the tool's main input, as a schema or the partners of a join do.
+    pub(crate) is_side_input: bool,
     /// What is read goes into a document that is read elsewhere, and has these declarations.
     pub(crate) host: Option<DocumentType>,
 }
@@ -119,6 +121,7 @@ impl Default for Settings {
             own_output: None,
             is_for_helper: false,
             keeps_spelling: false,
+            is_side_input: false,
             host: None,
             report: Report::default(),
             lane: Some(Lane::fastest()),
@@ -204,7 +207,8 @@ impl Settings {
     /// Those for a second input, which is read whole, and whose elements leave their DOCTYPE behind.
     pub(crate) fn for_side_input(&self) -> Self {
         let index = if self.index == IndexChoice::Ignored { IndexChoice::Ignored } else { IndexChoice::Beside };
-        Self { shard: None, index, keeps_spelling: false, host: Some(DocumentType::default()), ..self.clone() }
+        let host = Some(DocumentType::default());
+        Self { shard: None, index, keeps_spelling: false, is_side_input: true, host, ..self.clone() }
     }
 
     pub(super) fn unpacker(&self) -> Result<Unpacker> {

@@ -2,6 +2,7 @@
 
 use super::header::Header;
 use crate::io::varint;
+use crate::io::watch;
 use byteorder::{LittleEndian, ReadBytesExt};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
@@ -33,7 +34,7 @@ impl Index {
         if !path.metadata()?.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
-        let mut source = BufReader::with_capacity(1 << 16, File::open(path)?);
+        let mut source = BufReader::with_capacity(1 << 16, watch::open(path)?);
         let checked = Self::check(&mut source).and_then(|()| source.rewind()).and_then(|()| Header::read(&mut source));
         let header = checked.map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData => io::Error::other("it is damaged"),

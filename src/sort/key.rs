@@ -1,5 +1,7 @@
 //! Builds keys whose bytes compare as their parts do, one after another.
 
+use crate::base::number::Integer;
+
 /// Appends a string part. It must hold no zero, which XML text never does.
 #[inline]
 pub(crate) fn push_text(text: &[u8], key: &mut Vec<u8>) {
@@ -38,4 +40,26 @@ pub(crate) fn float_of(key: &[u8]) -> f64 {
 #[inline]
 pub(crate) fn invert(bytes: &mut [u8]) {
     bytes.iter_mut().for_each(|byte| *byte = !*byte);
+}
+
+#[inline]
+pub(crate) fn push_integer(number: Integer, out: &mut Vec<u8>) {
+    out.push(u8::from(!number.is_negative));
+    let start = out.len();
+    push_number(number.digits.len() as u64, out);
+    out.extend_from_slice(number.digits);
+    if number.is_negative {
+        invert(&mut out[start..]);
+    }
+}
+
+/// The decimal text of what `push_integer` wrote.
+pub(crate) fn text_of_integer(encoded: &[u8]) -> Vec<u8> {
+    let (is_negative, mut body) = (encoded.first() == Some(&0), encoded.get(1..).unwrap_or_default().to_vec());
+    if is_negative {
+        invert(&mut body);
+    }
+    let mut digits = &body[..];
+    take_number(&mut digits);
+    [if is_negative { &b"-"[..] } else { b"" }, if digits.is_empty() { b"0" } else { digits }].concat()
 }

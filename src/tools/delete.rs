@@ -1,5 +1,6 @@
 //! xdelete: copies everything but the nodes that paths select.
 
+use super::common::prefixes::Prefixes;
 use crate::base::error::Result;
 use crate::io::{Input, Output, Spooled, varint};
 use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Query, Share, Variable, Visitor};
@@ -18,13 +19,16 @@ pub struct Options {
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let mut query = Query::new(settings);
     query.copies_input = true;
+    query.see_declarations();
     for path in &options.paths {
         query.outermost(Variable::ROOT, path)?;
     }
     let mut engine = query.compile(settings)?;
-    let mut deleter = Deleter::new(output);
+    let mut deleter = Deleter::new(output, Prefixes::new(settings));
     let result = engine.run_parallel(inputs, &mut deleter);
-    deleter.writer.conclude(result, engine.depth() == 0)
+    deleter.writer.conclude(result, engine.depth() == 0)?;
+    deleter.prefixes.report(&settings.report);
+    Ok(())
 }
 
 struct Deleter<'a, 'o> {
@@ -32,28 +36,43 @@ struct Deleter<'a, 'o> {
     is_deleting: bool,
     /// The names to take out of the coming start tag, in its order.
     attributes: Vec<u8>,
+    prefixes: Prefixes,
+    tag: Vec<u8>,
 }
 
 impl<'a, 'o> Deleter<'a, 'o> {
-    fn new(output: &'a mut Output<'o>) -> Self {
-        Self { writer: Writer::new(output), is_deleting: false, attributes: Vec::new() }
+    fn new(output: &'a mut Output<'o>, prefixes: Prefixes) -> Self {
+        Self { writer: Writer::new(output), is_deleting: false, attributes: Vec::new(), prefixes, tag: Vec::new() }
     }
 
     #[inline(never)]
-    fn write_without_attributes(&mut self, tag: &Event) -> Result<()> {
+    fn write_without_attributes(&mut self, tag: &Event, ancestry: &Ancestry) -> Result<()> {
         let (mut names, mut written) = (&self.attributes[..], 1 + tag.name().len());
         let mut doomed = varint::take_bytes(&mut names);
-        self.writer.put(&tag.raw()[..written])?;
+        tag.raw()[..written].clone_into(&mut self.tag);
         for attribute in tag.written_attributes() {
             written += attribute.raw.len();
             if doomed == Some(attribute.name.bytes) {
                 doomed = varint::take_bytes(&mut names);
             } else {
-                self.writer.put(attribute.raw)?;
+                self.tag.extend_from_slice(attribute.raw);
             }
         }
         self.attributes.clear();
-        self.writer.put(&tag.raw()[written..])
+        self.tag.extend_from_slice(&tag.raw()[written..]);
+        if tag.may_declare_namespace() || self.prefixes.has_changes() {
+            self.prefixes.rewritten(tag, &mut self.tag, &ancestry.scope, ancestry.depth);
+        }
+        self.writer.put(&self.tag)
+    }
+
+    #[inline(never)]
+    fn follow_prefixes(&mut self, event: &Event, ancestry: &Ancestry) {
+        match event.kind() {
+            Kind::Start => self.prefixes.copied(event, &ancestry.scope, ancestry.depth),
+            Kind::End => self.prefixes.end(ancestry.depth),
+            _ => {}
+        }
     }
 }
 
@@ -79,16 +98,18 @@ impl Visitor for Deleter<'_, '_> {
 
     #[inline(always)]
     fn interest(&self) -> Interest {
-        Interest::MARKUP.when(!self.is_deleting)
+        (Interest::MARKUP | Interest::EVENTS.when(self.prefixes.wants_tags())).when(!self.is_deleting)
     }
 
     #[inline(always)]
-    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         if event.kind() == Kind::Start && !self.attributes.is_empty() {
-            self.write_without_attributes(event)
-        } else {
-            self.writer.put(event.raw())
+            return self.write_without_attributes(event, ancestry);
         }
+        if self.prefixes.has_changes() {
+            self.follow_prefixes(event, ancestry);
+        }
+        self.writer.put(event.raw())
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -97,20 +118,25 @@ impl Visitor for Deleter<'_, '_> {
 }
 
 impl Parallel for Deleter<'_, '_> {
-    type Part = Spooled;
+    type Part = (Spooled, Prefixes);
 
     fn is_between(&self) -> bool {
         !self.is_deleting && self.writer.is_settled()
     }
 
-    fn fork(&mut self, _: usize) -> Option<Helper<Spooled>> {
-        Some(Arc::new(|share: Share, _| {
+    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
+        let prefixes = self.prefixes.fork();
+        Some(Arc::new(move |share: Share, _| {
             let mut output = Output::spool(&share.settings.budget());
-            share.visit(&mut Deleter::new(&mut output)).map(|()| output.into_spooled())
+            let mut deleter = Deleter::new(&mut output, prefixes.clone());
+            share.visit(&mut deleter)?;
+            let prefixes = deleter.prefixes;
+            Ok((output.into_spooled(), prefixes))
         }))
     }
 
-    fn join(&mut self, part: Spooled) -> Result<bool> {
-        self.writer.output.append(&part).map(|()| true)
+    fn join(&mut self, (written, prefixes): Self::Part) -> Result<bool> {
+        self.prefixes.join(prefixes);
+        self.writer.output.append(&written).map(|()| true)
     }
 }

@@ -4,7 +4,6 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output};
 use crate::sax::{DtdChoice, Event, Flow, Handler, IndexChoice, Kind, Mode, Reader, Settings};
 use crate::six::{Entry, Fingerprint, Header, Index, IndexWriter, Records, index_path};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
@@ -29,7 +28,9 @@ pub fn path_beside(file: &Path) -> PathBuf {
 
 fn fingerprint(file: Option<&Path>) -> Result<Fingerprint> {
     let Some(file) = file.filter(|file| file.is_file()) else { return Ok(Fingerprint::default()) };
-    File::open(file).and_then(|opened| Fingerprint::of(&opened)).map_err(|error| Error::io(file.display(), &error))
+    crate::io::watch::open(file)
+        .and_then(|opened| Fingerprint::of(&opened))
+        .map_err(|error| Error::io(file.display(), &error))
 }
 
 /// Writes the index of `input`.

@@ -152,7 +152,7 @@ impl ItemTaker for Nester<'_, '_> {
         let Some(rule) = self.item.take() else { return Ok(()) };
         if !self.rules[rule].keys.is_empty() {
             for key in self.rules[rule].keys.clone() {
-                push_element(self.key_tag, keys.take(key).unwrap_or_default(), &mut self.item_keys);
+                push_element(self.key_tag, keys.take(key).unwrap_or_default(), &mut self.item_keys)?;
             }
             self.place_item(rule)?;
             self.held.drain(|bytes| self.writer.put(bytes))?;

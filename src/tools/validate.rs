@@ -137,7 +137,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         .then(|| SchemaSource::new(&options.schemas, options.follows_hints, settings))
         .transpose()?
         .map(Arc::new);
-    let mode = if xsd.is_some() { Mode { one_document: !options.stream, ..Mode::default() } } else { mode };
+    let mode =
+        if xsd.is_some() { Mode { one_document: !options.stream, needs_root: true, ..Mode::default() } } else { mode };
     let mut session = Session {
         options,
         settings,

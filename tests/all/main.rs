@@ -7,6 +7,7 @@ mod documents;
 mod encodings;
 mod expressions;
 mod faults;
+mod gate;
 mod grammars;
 mod json;
 mod keyed;

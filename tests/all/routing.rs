@@ -181,7 +181,9 @@ fn an_index_never_changes_an_answer() {
         skipped += statistic(&settings, "skipped-bytes");
     }
     assert!(skipped > 10_000, "{skipped}");
-    assert!(warnings.lock().unwrap().iter().all(|warning| warning.contains("never matched")));
+    assert!(
+        warnings.lock().unwrap().iter().all(|warning| warning.contains("never matched") || warning.contains("NaN"))
+    );
 }
 
 #[test]

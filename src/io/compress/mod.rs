@@ -46,7 +46,7 @@ impl Compression {
     }
 
     pub(crate) fn of_name(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()? {
+        match path.extension()?.to_ascii_lowercase().to_str()? {
             "gz" => Some(Self::Gzip),
             "bz2" => Some(Self::Bzip2),
             "xz" => Some(Self::Xz),

@@ -1,9 +1,10 @@
 //! The members of an archive as inputs. A thread goes through the archive, and hands them over one by one.
 
 use super::formats::{Content, Source, each_file};
+use super::links::Links;
 use super::selection::Selection;
-use crate::base::error::{Error, Result};
-use crate::base::report::lock;
+use crate::base::error::{Error, Result, printable};
+use crate::base::report::{Report, lock};
 use crate::io::compress::Compression;
 use crate::io::foreign::ArchiveFormat;
 use crate::io::sniff::read_some;
@@ -30,8 +31,8 @@ struct Companions {
     store: Arc<Store>,
     compression: Option<Compression>,
     budget: Budget,
-    /// Those that have been seen, and their bytes in all.
-    known: Mutex<(HashMap<PathBuf, Vec<u8>>, usize)>,
+    /// Those that have been seen, each with its number among the files, and their bytes in all.
+    known: Mutex<(HashMap<PathBuf, (u64, Vec<u8>)>, usize)>,
     search: Once,
 }
 
@@ -53,23 +54,45 @@ impl Companions {
         })
     }
 
-    /// Keeps a member if its name is that of a companion.
-    fn notice(&self, name: &[u8], length: u64, content: Content) -> io::Result<()> {
+    /// Keeps a member if its name is that of a companion. Of two with one name the later counts, as after
+    /// unpacking. Returns whether it has taken the place of another.
+    fn notice(&self, name: &[u8], number: u64, length: u64, content: Content) -> io::Result<bool> {
         let (path, mut bytes) = (inner_path(name), Vec::new());
         let suffix = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let has_room = length <= MOST_COMPANION_BYTES.saturating_sub(lock(&self.known).1) as u64;
-        if has_room && ["dtd", "ent", "mod", "xsd"].iter().any(|known| suffix == *known) {
-            match content {
-                Content::Passing(source) => source.read_to_end(&mut bytes)?,
-                Content::Stored(open) => open()?.read_to_end(&mut bytes)?,
-            };
-            let (files, total) = &mut *lock(&self.known);
-            files.entry(path).or_insert_with(|| {
-                *total += bytes.len() + 256;
-                bytes
-            });
+        if !["dtd", "ent", "mod", "xsd"].iter().any(|known| suffix == *known) {
+            return Ok(false);
         }
-        Ok(())
+        let is_known = |files: &HashMap<_, (u64, _)>| files.get(&path).is_some_and(|(known, _)| *known >= number);
+        let room = MOST_COMPANION_BYTES.saturating_sub(lock(&self.known).1) as u64;
+        if is_known(&lock(&self.known).0) {
+            return Ok(false);
+        }
+        if length > room {
+            // The earlier one must not pass for it.
+            return Ok(lock(&self.known).0.remove(&path).is_some());
+        }
+        match content {
+            Content::Passing(source) => _ = source.read_to_end(&mut bytes)?,
+            Content::Stored(open) => _ = open()?.read_to_end(&mut bytes)?,
+            Content::Link(target) => match lock(&self.known).0.get(&inner_path(target)) {
+                Some((_, linked)) => bytes.clone_from(linked),
+                None => return Ok(false),
+            },
+        }
+        let (files, total) = &mut *lock(&self.known);
+        // The search runs beside the archive's own thread.
+        if is_known(files) {
+            return Ok(false);
+        }
+        *total += bytes.len() + 256;
+        let earlier = files.insert(path.clone(), (number, bytes.clone()));
+        *total -= earlier.as_ref().map_or(0, |(_, earlier)| earlier.len() + 256);
+        Ok(earlier.is_some_and(|(_, earlier)| earlier != bytes))
+    }
+
+    /// A budget for reading the archive once more, on one thread and unheard.
+    fn quiet_budget(&self) -> Budget {
+        Budget::new(self.budget.bytes, &self.budget.directory, Report::default())
     }
 }
 
@@ -79,15 +102,17 @@ impl Archive for Companions {
     }
 
     fn companion(&self, path: &Path) -> Option<Vec<u8>> {
-        let known = || lock(&self.known).0.get(path).cloned();
-        known().or_else(|| {
+        // One that has been seen will not do, for a later one may have its name.
+        self.search.call_once(|| {
+            let (budget, mut number) = (self.quiet_budget(), 0);
+            let mut notice = |name: &[u8], length, content: Content| {
+                number += 1;
+                self.notice(name, number, length, content).map(|_| true)
+            };
             // Whatever is wrong with the archive is reported when its members are read.
-            let budget = Budget::of(self.budget.bytes);
-            let mut notice = |name: &[u8], length, content: Content| self.notice(name, length, content).map(|()| true);
-            self.search
-                .call_once(|| _ = self.source(&budget).and_then(|source| each_file(source, &budget, &mut notice)));
-            known()
-        })
+            _ = self.source(&budget).and_then(|source| each_file(source, &budget, &mut notice));
+        });
+        lock(&self.known).0.get(path).map(|(_, bytes)| bytes.clone())
     }
 }
 
@@ -156,16 +181,31 @@ pub(super) fn members(
     });
     let (sender, receiver) = sync_channel(16);
     std::thread::Builder::new().spawn(move || {
+        let warn = |warning: &str| archive.budget.report.warn(format!("{}: {warning}", printable(&name)));
+        let (mut number, mut links) = (0, None);
         let result = each_file(source, &archive.budget, &mut |stored_name, length, content| {
+            number += 1;
             let text = String::from_utf8_lossy(stored_name);
             let text = text.trim_start_matches("./");
             if !selection.takes(text) {
                 // A stored one can be read if it is ever needed.
-                if let Content::Passing(_) = content {
-                    archive.notice(stored_name, length, content)?;
+                let is_passing = !matches!(content, Content::Stored(_));
+                // Only in a pipe can the search have missed it.
+                if is_passing && archive.notice(stored_name, number, length, content)? && archive.search.is_completed()
+                {
+                    warn(&format!("{} comes again, after members were read with the earlier one", printable(text)));
                 }
                 return Ok(sender.send(Ok(Found::PassedOver)).is_ok());
             }
+            let (length, content) = match content {
+                Content::Link(_) => {
+                    let budget = archive.quiet_budget();
+                    let gathered =
+                        links.take().map_or_else(|| Links::gather(|| archive.source(&budget), &budget), Ok)?;
+                    links.insert(gathered).content(number)
+                }
+                content => (length, content),
+            };
             let send = |origin| {
                 let member = Some(Member { archive: archive.clone(), path: inner_path(stored_name) });
                 sender
@@ -178,6 +218,7 @@ pub(super) fn members(
                     .is_ok()
             };
             Ok(match content {
+                Content::Link(_) => unreachable!("a link has been given its content"),
                 Content::Stored(open) => send(Origin::Opener(open)),
                 Content::Passing(source) if length <= SMALL => {
                     let mut bytes = Vec::with_capacity(length as usize);
@@ -192,7 +233,10 @@ pub(super) fn members(
                 }
             })
         });
-        _ = result.map_err(|error| sender.send(Err(Error::io(&name, &error))));
+        match result {
+            Ok(warnings) => warnings.iter().for_each(|warning| warn(warning)),
+            Err(error) => _ = sender.send(Err(Error::io(&name, &error))),
+        }
     })?;
     Ok(receiver)
 }

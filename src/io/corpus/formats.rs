@@ -1,6 +1,7 @@
 //! Lists the files of a zip, a tar or a 7z archive, in its own order.
 
-use crate::io::compress::Compression;
+use crate::base::report::{Examples, counted};
+use crate::io::compress::{Compression, skip_padding};
 use crate::io::foreign::ArchiveFormat;
 use crate::io::source::{Bytes, Metered};
 use crate::io::spill::Budget;
@@ -12,6 +13,8 @@ pub(super) enum Content<'a> {
     /// It must be read now or never.
     Passing(&'a mut dyn Read),
     Stored(Arc<dyn Fn() -> io::Result<Bytes> + Send + Sync>),
+    /// A hard link to the latest earlier file of this name.
+    Link(&'a [u8]),
 }
 
 /// Takes the name, the length and the content of a file, and says whether to go on.
@@ -23,12 +26,46 @@ pub(super) enum Source {
     Stored(ArchiveFormat, Arc<Store>),
 }
 
-pub(super) fn each_file(source: Source, budget: &Budget, take: Take) -> io::Result<()> {
+/// Returns warnings of what the archive holds besides the files that it lists.
+pub(super) fn each_file(source: Source, budget: &Budget, take: Take) -> io::Result<Vec<String>> {
     match source {
-        Source::Tar(bytes) => tar(bytes, take).map_err(|error| explained("tar", error)),
+        Source::Tar(bytes) => tar(bytes, take).map(|()| Vec::new()).map_err(|error| explained("tar", error)),
         Source::Stored(ArchiveFormat::Zip, store) => zip(&store, budget, take),
-        Source::Stored(_, store) => seven_zip(store, budget, take),
+        Source::Stored(_, store) => {
+            let end = end_of_7z(&store)?;
+            seven_zip(store.clone(), budget, take)?;
+            unread_end(&store, end).map(Vec::from_iter)
+        }
     }
+}
+
+fn unread(bytes: u64, side: &str) -> String {
+    let bytes = counted(bytes, "byte");
+    format!("passed over {bytes} {side} the archive; if archives were joined, name each as a file of its own")
+}
+
+/// A warning, unless only zeros follow `end`.
+fn unread_end(store: &Arc<Store>, end: u64) -> io::Result<Option<String>> {
+    let has_more = skip_padding(&mut BufReader::new(StoreReader { store: store.clone(), offset: end }))?;
+    Ok(has_more.then(|| unread(store.len().saturating_sub(end), "after")))
+}
+
+/// The start header says where the list of files is, and that comes last.
+fn end_of_7z(store: &Store) -> io::Result<u64> {
+    let (mut offset, mut length) = ([0; 8], [0; 8]);
+    store.read_at(&mut offset, 12)?;
+    store.read_at(&mut length, 20)?;
+    Ok(u64::from_le_bytes(offset).saturating_add(u64::from_le_bytes(length)).saturating_add(32))
+}
+
+/// Whether the header before a member's data gives it this name too.
+fn has_local_name(store: &Store, header: u64, name: &[u8]) -> io::Result<bool> {
+    const FIXED_PART: usize = 30;
+    let mut local = vec![0; FIXED_PART + name.len()];
+    store.read_at(&mut local, header)?;
+    let forward = |&byte: &u8| if byte == b'\\' { b'/' } else { byte };
+    let length = usize::from(u16::from_le_bytes([local[26], local[27]]));
+    Ok(length == name.len() && local[FIXED_PART..].iter().map(forward).eq(name.iter().map(forward)))
 }
 
 fn explained(format: &str, error: io::Error) -> io::Error {
@@ -81,10 +118,18 @@ fn tar(bytes: Bytes, take: Take) -> io::Result<()> {
         for entry in tar::Archive::new(&mut source).entries()? {
             let entry = entry?;
             let (name, left, kind) = (entry.path_bytes().into_owned(), entry.size(), entry.header().entry_type());
-            let mut content = Checked { source: entry, format: "tar", left, checksum: None };
-            if (kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse())
-                && !take(&name, left, Content::Passing(&mut content))?
-            {
+            let goes_on = if kind.is_hard_link() {
+                take(&name, 0, Content::Link(&entry.link_name_bytes().unwrap_or_default()))?
+            } else if kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse() {
+                take(
+                    &name,
+                    left,
+                    Content::Passing(&mut Checked { source: entry, format: "tar", left, checksum: None }),
+                )?
+            } else {
+                true
+            };
+            if !goes_on {
                 return Ok(());
             }
         }
@@ -93,20 +138,25 @@ fn tar(bytes: Bytes, take: Take) -> io::Result<()> {
             return Err(io::Error::other("it has no end mark"));
         }
         // Reading on checks the compression's checksum, and finds an archive that cat has joined to this one.
-        if !crate::io::compress::skip_padding(&mut source.0)? {
+        if !skip_padding(&mut source.0)? {
             return Ok(());
         }
     }
 }
 
-fn zip(store: &Arc<Store>, budget: &Budget, take: Take) -> io::Result<()> {
+fn zip(store: &Arc<Store>, budget: &Budget, take: Take) -> io::Result<Vec<String>> {
     let failed = |error: rawzip::Error| explained("zip", io::Error::other(error.to_string()));
     let mut buffer = vec![0; 4 * rawzip::RECOMMENDED_BUFFER_SIZE];
     let archive = rawzip::ZipArchive::from_seekable(StoreReader { store: store.clone(), offset: 0 }, &mut buffer)
         .map_err(failed)?;
     let (mut entries, mut count) = (archive.entries(&mut buffer), 0);
+    let (mut first_header, mut misnamed) = (archive.directory_offset(), Examples::default());
     while let Some(entry) = entries.next_entry().map_err(failed)? {
         count += 1;
+        first_header = first_header.min(entry.local_header_offset());
+        if !has_local_name(store, entry.local_header_offset(), entry.file_path().as_ref())? {
+            misnamed.add(entry.file_path().as_ref());
+        }
         if entry.is_dir() || entry.mode().is_symlink() {
             continue;
         }
@@ -136,15 +186,19 @@ fn zip(store: &Arc<Store>, budget: &Budget, take: Take) -> io::Result<()> {
                 as Bytes)
         };
         if !take(entry.file_path().as_ref(), left, Content::Stored(Arc::new(open)))? {
-            return Ok(());
+            return Ok(Vec::new());
         }
     }
     // Without Zip64 the count has 16 bits.
-    if count as u16 == archive.entries_hint() as u16 {
-        Ok(())
-    } else {
-        Err(explained("zip", io::Error::other("its list is incomplete")))
+    if count as u16 != archive.entries_hint() as u16 {
+        return Err(explained("zip", io::Error::other("its list is incomplete")));
     }
+    // A zip that was meant to span disks starts with a mark of four bytes.
+    let before = (first_header > 4).then(|| unread(first_header, "before"));
+    let misnamed = misnamed.summary("member").map(|(members, example)| {
+        format!("the list of the zip disagrees with the header of {members}, such as {example}; it may be damaged")
+    });
+    Ok([before, misnamed, unread_end(store, archive.end_offset())?].into_iter().flatten().collect())
 }
 
 /// The 7z crate takes a directory or an empty file between the members of a block for one of them, and then

@@ -2,6 +2,7 @@
 
 mod archive;
 mod formats;
+mod links;
 mod selection;
 
 pub(crate) use selection::Selection;
@@ -128,7 +129,7 @@ impl Iterator for Collection {
         }
         if !std::mem::replace(&mut self.has_any, true) {
             let (name, files) = (printable(&self.name), counted(self.passed_over, "file"));
-            self.budget.report.warn_of_loss(format!(
+            self.budget.report.warn(format!(
                 "{name}: read nothing, and passed over {files}; --include names what to read in place of '*.xml'"
             ));
         }

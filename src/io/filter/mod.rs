@@ -1,12 +1,15 @@
 //! What an output may do to its bytes last of all.
 
 mod colour;
+mod encoding;
 mod markup;
+mod references;
 mod restore;
 
 pub(super) use colour::Colours;
+pub(crate) use references::{closing_mark, opening_mark};
 pub(super) use restore::Restorer;
-pub(crate) use restore::{closing_mark, opening_mark};
+pub(crate) use restore::Spelling;
 
 use std::io;
 
@@ -14,7 +17,7 @@ use std::io;
 pub(super) trait Filter {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()>;
 
-    /// Comes last. False if the file that the output replaces is better left alone.
+    /// Comes last, and fails if any byte has not been passed on. False if the file that the output replaces is better left alone.
     fn finish(&mut self, _out: &mut Vec<u8>) -> io::Result<bool> {
         Ok(true)
     }

@@ -1,132 +1,28 @@
 //! `-i`: turns a tool's UTF-8 back into the spelling of the file that it replaces.
 //!
-//! Paths must see what an entity stands for, so the reader expands it as ever, but between two *marks* made of
-//! bytes that XML forbids. Where all that lay between them has come through unchanged, the reference is put back.
+//! It fails unless it has passed on every byte, and all of them were text that XML allows.
 
 use super::Filter;
+use super::encoding::Encoding;
 use super::markup::{Lexer, Syntax};
+use super::references::References;
 use crate::base::error::{Error, Result};
+use crate::base::lexical::first_illegal;
+use crate::base::report::Report;
 use crate::io::charset::Charset;
 use crate::io::compress::Compression;
 use crate::io::source::{Bytes, Input};
 use crate::io::spill::Budget;
-use encoding_rs::{Encoder, EncoderResult};
-use foldhash::HashMap;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
-const OPENS: u8 = 1;
-const CLOSES: u8 = 2;
-const MARK_END: u8 = 3;
-/// A longer expansion is written out.
-const LONGEST_EXPANSION: usize = 8 << 20;
-
-pub(crate) fn opening_mark(name: &[u8]) -> Vec<u8> {
-    [&[OPENS], name, &[MARK_END]].concat()
-}
-
-/// `checksum` is the CRC-32 of the expansion.
-pub(crate) fn closing_mark(checksum: u32) -> Vec<u8> {
-    [&[CLOSES], checksum.to_string().as_bytes(), &[MARK_END]].concat()
-}
-
-#[derive(Default)]
-struct References {
-    /// The start of a mark.
-    mark: Vec<u8>,
-    /// The name of the open entity, and what has come since.
-    open: Option<(Vec<u8>, Vec<u8>)>,
-}
-
-impl References {
-    fn give_up(&mut self, out: &mut Vec<u8>) {
-        out.extend(self.open.take().map(|(_, expansion)| expansion).unwrap_or_default());
-    }
-
-    fn push(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) {
-        while !bytes.is_empty() {
-            if self.mark.is_empty() {
-                let plain;
-                (plain, bytes) = bytes.split_at(memchr::memchr2(OPENS, CLOSES, bytes).unwrap_or(bytes.len()));
-                self.open.as_mut().map_or(&mut *out, |(_, expansion)| expansion).extend_from_slice(plain);
-            }
-            let part;
-            (part, bytes) = bytes.split_at(memchr::memchr(MARK_END, bytes).map_or(bytes.len(), |end| end + 1));
-            self.mark.extend_from_slice(part);
-            if self.mark.ends_with(&[MARK_END]) {
-                let mark = std::mem::take(&mut self.mark);
-                if let Some((name, _)) =
-                    self.open.take_if(|(_, expansion)| closing_mark(crc32fast::hash(expansion)) == mark)
-                {
-                    out.extend([b"&", &name[..], b";"].concat());
-                }
-                self.give_up(out);
-                self.open = (mark[0] == OPENS).then(|| (mark[1..mark.len() - 1].to_vec(), Vec::new()));
-            }
-        }
-        if self.open.as_ref().is_some_and(|(_, expansion)| expansion.len() > LONGEST_EXPANSION) {
-            self.give_up(out);
-        }
-    }
-}
-
-enum Encoding {
-    Utf8,
-    /// The bytes of a unit, and whether the highest comes first.
-    Unicode(usize, bool),
-    Table(HashMap<char, u8>, bool),
-    Legacy(Encoder),
-}
-
-impl Encoding {
-    fn of(charset: &Charset) -> Self {
-        match charset {
-            Charset::Utf8 => Self::Utf8,
-            Charset::Utf32 { big_endian } => Self::Unicode(4, *big_endian),
-            Charset::Wide(encoding) if charset.unit() == 2 => Self::Unicode(2, *encoding == encoding_rs::UTF_16BE),
-            Charset::Wide(encoding) => Self::Legacy(encoding.new_encoder()),
-            Charset::Table(table) => {
-                let bytes = table.iter().zip(0..=255).filter_map(|(character, byte)| character.zip(Some(byte)));
-                Self::Table(bytes.collect(), table[usize::from(b'<')] == Some('<'))
-            }
-        }
-    }
-
-    /// False if it lacks the character.
-    #[inline]
-    fn push(&mut self, character: char, out: &mut Vec<u8>) -> bool {
-        match self {
-            Self::Utf8 => out.extend(character.encode_utf8(&mut [0; 4]).bytes()),
-            Self::Table(_, true) if character.is_ascii() => out.push(character as u8),
-            Self::Table(bytes, _) => return bytes.get(&character).map(|&byte| out.push(byte)).is_some(),
-            Self::Unicode(2, is_big) => {
-                out.extend(
-                    character
-                        .encode_utf16(&mut [0; 2])
-                        .iter()
-                        .flat_map(|unit| if *is_big { unit.to_be_bytes() } else { unit.to_le_bytes() }),
-                );
-            }
-            Self::Unicode(_, is_big) => {
-                out.extend(if *is_big { u32::to_be_bytes } else { u32::to_le_bytes }(character.into()))
-            }
-            // The web writes these three as other characters that look alike.
-            Self::Legacy(encoder)
-                if matches!(character, '¥' | '‾' | '−')
-                    && ["Shift_JIS", "EUC-JP"].contains(&encoder.encoding().name()) =>
-            {
-                return false;
-            }
-            Self::Legacy(encoder) => {
-                let mut bytes = [0; 16];
-                let (result, _, length) =
-                    encoder.encode_from_utf8_without_replacement(character.encode_utf8(&mut [0; 4]), &mut bytes, false);
-                out.extend_from_slice(&bytes[..length]);
-                return result == EncoderResult::InputEmpty;
-            }
-        }
-        true
-    }
+/// How the new content of a file is spelt.
+#[derive(Clone, Copy)]
+pub(crate) enum Spelling<'a> {
+    /// As the old one was, which is in this charset if one is forced.
+    Own(Option<&'a Charset>),
+    /// As the tool writes it.
+    Canonical,
 }
 
 pub(in crate::io) struct Restorer {
@@ -144,6 +40,12 @@ pub(in crate::io) struct Restorer {
     declaration: Vec<u8>,
     /// The rest of the file, for as long as the output equals it.
     original: Option<BufReader<Bytes>>,
+    /// What to say if the file is replaced, and bytes outside the edit may change with it.
+    warning: Option<(Report, String)>,
+}
+
+fn illegal() -> io::Error {
+    io::Error::other("the result has bytes that XML forbids")
 }
 
 /// The line end that a text has throughout, unless that is LF.
@@ -165,35 +67,40 @@ fn only_line_end(text: &mut BufReader<Bytes>) -> io::Result<Option<&'static [u8]
 
 impl Restorer {
     /// With the compression that the file has.
-    pub(in crate::io) fn of(
-        path: &Path,
-        forced: Option<&Charset>,
-        budget: &Budget,
-    ) -> Result<(Self, Option<Compression>)> {
-        let (opened, failed) = (Input::file(path).open(forced, budget)?, |error| Error::io(path.display(), &error));
-        let (decoding, mut text, mut head) = (opened.decoding, BufReader::new(opened.body.into_reader()), Vec::new());
+    pub(in crate::io) fn of(path: &Path, spelling: Spelling, budget: &Budget) -> Result<(Self, Option<Compression>)> {
+        let failed = |error| Error::io(path.display(), &error);
+        let mut restorer = Self {
+            references: References::default(),
+            line_end: None,
+            is_after_cr: false,
+            text: Vec::new(),
+            lexer: Lexer::default(),
+            encoding: Encoding::Utf8,
+            mark: Vec::new(),
+            declaration: Vec::new(),
+            original: Some(BufReader::new(Input::file(path).open_bytes(budget)?)),
+            warning: None,
+        };
+        let Spelling::Own(forced) = spelling else {
+            return Ok((restorer, Input::file(path).open(Some(&Charset::Utf8), budget)?.decoding.compression));
+        };
+        let opened = Input::file(path).open(forced, budget)?;
+        let (decoding, mut text, mut head) = (opened.decoding, opened.body.into_reader(), Vec::new());
         text.by_ref().take(1024).read_to_end(&mut head).map_err(failed)?;
-        let is_declared = decoding.charset != Charset::Utf8 && head.starts_with(b"<?xml");
-        let declaration = head[..memchr::memmem::find(&head, b"?>").filter(|_| is_declared).unwrap_or(0)].to_vec();
-        let line_end =
-            only_line_end(&mut BufReader::new(Box::new(io::Cursor::new(head).chain(text)))).map_err(failed)?;
-        let (original, (references, text, lexer)) =
-            (Some(BufReader::new(Input::file(path).open_bytes(budget)?)), Default::default());
-        let encoding = Encoding::of(&decoding.charset);
-        Ok((
-            Self {
-                references,
-                line_end,
-                is_after_cr: false,
-                text,
-                lexer,
-                encoding,
-                mark: decoding.mark,
-                declaration,
-                original,
-            },
-            decoding.compression,
-        ))
+        if decoding.charset != Charset::Utf8 && head.starts_with(b"<?xml") {
+            restorer.declaration = head[..memchr::memmem::find(&head, b"?>").unwrap_or(0)].to_vec();
+        }
+        let whole: Bytes = Box::new(io::Cursor::new(head).chain(text));
+        restorer.line_end = only_line_end(&mut BufReader::new(whole)).map_err(failed)?;
+        restorer.mark = decoding.mark;
+        restorer.encoding = Encoding::of(&decoding.charset);
+        let open = || Input::file(path).open_bytes(budget).map_err(io::Error::other);
+        if !restorer.encoding.learn(open).map_err(failed)? {
+            let message =
+                format!("{}: some characters outside the edit are now spelt with other bytes", path.display());
+            restorer.warning = Some((budget.report.clone(), message));
+        }
+        Ok((restorer, decoding.compression))
     }
 
     /// Takes bytes without marks.
@@ -214,11 +121,7 @@ impl Restorer {
             }
         }
         out.append(&mut self.mark);
-        if let Encoding::Utf8 = self.encoding {
-            out.append(&mut self.text)
-        } else {
-            self.encode(out)?
-        }
+        self.encode(out)?;
         let (mut rest, mut is_equal) = (&out[..], true);
         while let Some(original) = self.original.as_mut().filter(|_| is_equal && !rest.is_empty()) {
             let known = original.fill_buf()?;
@@ -231,7 +134,16 @@ impl Restorer {
     }
 
     fn encode(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
-        let text = self.text.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let length = first_illegal(&self.text).unwrap_or(self.text.len());
+        // What is left may be the start of a character, which has three bytes at most.
+        if self.text.len() - length > 3 {
+            return Err(illegal());
+        }
+        if let Encoding::Utf8 = self.encoding {
+            out.extend(self.text.drain(..length));
+            return Ok(());
+        }
+        let text = str::from_utf8(&self.text[..length]).map_err(|_| illegal())?;
         for character in text.chars() {
             let syntax = self.lexer.step(u32::from(character).min(0xFF) as u8);
             if self.encoding.push(character, out) {
@@ -248,7 +160,6 @@ impl Restorer {
             };
             reference.chars().for_each(|character| _ = self.encoding.push(character, out));
         }
-        let length = text.len();
         self.text.drain(..length);
         Ok(())
     }
@@ -257,14 +168,24 @@ impl Restorer {
 impl Filter for Restorer {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
         let mut unmarked = Vec::with_capacity(bytes.len());
-        self.references.push(bytes, &mut unmarked);
+        self.references.push(bytes, &mut unmarked)?;
         self.write(&unmarked, out)
     }
 
     fn finish(&mut self, out: &mut Vec<u8>) -> io::Result<bool> {
         let mut rest = Vec::new();
-        self.references.give_up(&mut rest);
+        self.references.finish(&mut rest)?;
         self.write(&rest, out)?;
-        self.original.as_mut().map_or(Ok(true), |original| Ok(!original.fill_buf()?.is_empty()))
+        if !self.text.is_empty() {
+            return Err(illegal());
+        }
+        let differs = match &mut self.original {
+            Some(original) => !original.fill_buf()?.is_empty(),
+            None => true,
+        };
+        if differs && let Some((report, message)) = &self.warning {
+            report.warn(message);
+        }
+        Ok(differs)
     }
 }

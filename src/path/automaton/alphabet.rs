@@ -98,8 +98,20 @@ impl Alphabet {
             Test::Parts(Space::Uri(uri.into()), Some(local.into())),
         ];
         let unnamed = if is_attribute { Symbol::ATTRIBUTE } else { Symbol::ELEMENT };
-        let mut passed: Vec<_> =
-            FIXED[unnamed.0 as usize].iter().chain(tests.iter().filter_map(|test| ids.get(test))).copied().collect();
+        let is_declaration = is_attribute && (prefix == b"xmlns" || name.bytes == b"xmlns");
+        let mut passed: Vec<_> = if !is_declaration {
+            FIXED[unnamed.0 as usize].iter().chain(tests.iter().filter_map(|test| ids.get(test))).copied().collect()
+        } else if self.plan.tests.sees_declarations {
+            // `@xmlns:p` and `@xmlns:*`, but neither `@*` nor `@*:p`.
+            [&tests[0], &tests[2]]
+                .into_iter()
+                .take(1 + usize::from(!prefix.is_empty()))
+                .filter_map(|test| ids.get(test))
+                .copied()
+                .collect()
+        } else {
+            Vec::new()
+        };
         passed.sort_unstable();
         let symbol = *self.symbols.entry(passed.into()).or_insert_with_key(|passed| {
             self.passed.push(passed.clone());

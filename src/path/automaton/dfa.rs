@@ -45,6 +45,7 @@ pub(in crate::path) struct Dfa {
     pub(in crate::path) epoch: u64,
     /// How many states were made for the root and for elements, which is what the paper counts.
     pub(in crate::path) element_states: u64,
+    /// For each variable, and then for each of `Plan::branches`.
     pub(in crate::path) has_matched: Vec<bool>,
     /// How many variables could match, but have not.
     pub(in crate::path) unmatched: usize,
@@ -55,7 +56,7 @@ impl Dfa {
     pub(in crate::path) fn new(plan: Arc<Plan>, nfa: Arc<Nfa>, limit: usize) -> Self {
         let (keys, traits, ids, table, other_edges, edge) = Default::default();
         let (has_matched, width, unmatched) =
-            (vec![false; plan.bindings.len()], (plan.tests.len() + 5).min(256), nfa.reachable);
+            (vec![false; plan.bindings.len() + plan.branches.len()], (plan.tests.len() + 5).min(256), nfa.reachable);
         Self {
             plan,
             nfa,
@@ -257,10 +258,13 @@ impl Dfa {
                 // An item must lie strictly inside its context, and inside no other item.
                 !is_open(siblings.open) || (is_outermost && (is_context || is_open(siblings.taken)))
             };
-            if variables.last() == Some(&variable.0)
-                || (is_outermost && taken.contains(&Owner::Outermost(binding.parent)))
-                || (accept.needs_parent && siblings.is_none_or(is_outside))
-            {
+            let is_bound = variables.last() == Some(&variable.0);
+            let is_barred = (is_outermost && taken.contains(&Owner::Outermost(binding.parent)))
+                || (accept.needs_parent && siblings.is_none_or(is_outside));
+            if let Some(branch) = accept.branch.filter(|_| is_bound || !is_barred) {
+                self.has_matched[self.plan.bindings.len() + usize::from(branch)] = true;
+            }
+            if is_bound || is_barred {
                 continue;
             }
             if is_outermost {
@@ -272,7 +276,12 @@ impl Dfa {
             traits = traits | Traits::BINDS;
             if let Some(children) = nfa.children.get(&variable) {
                 entered.extend(children.starts.into_iter().chain([children.open]).flatten());
-                traits = traits | if children.values.is_empty() { Traits::NONE } else { Traits::PROBES };
+                traits = traits
+                    | if children.values.is_empty() && !children.starts_numbers {
+                        Traits::NONE
+                    } else {
+                        Traits::PROBES
+                    };
             }
         }
         members.retain(|&member| !taken.contains(&nfa.state(member).owner));
@@ -320,6 +329,16 @@ impl Dfa {
         self.attribute_edges.push(edges.fold(0, u8::saturating_add));
         self.keys.push(key);
         StateId(self.keys.len() as u32 - 1)
+    }
+
+    /// Takes the `has_matched` of another DFA for the same plan.
+    pub(in crate::path) fn learn_matches(&mut self, has_matched: &[bool]) {
+        for (index, _) in has_matched.iter().enumerate().filter(|(_, has)| **has) {
+            if index < self.plan.bindings.len() {
+                self.note_match(Variable(index as u32));
+            }
+            self.has_matched[index] = true;
+        }
     }
 
     pub(in crate::path) fn note_match(&mut self, variable: Variable) {

@@ -116,6 +116,8 @@ pub(super) struct Accept {
     pub(super) variable: Variable,
     /// Its route did not come through the parent's match, so it counts only if that is open.
     pub(super) needs_parent: bool,
+    /// As in `Route`.
+    pub(super) branch: Option<u16>,
     next: Option<NonZeroU32>,
 }
 
@@ -129,6 +131,8 @@ pub(super) struct Children {
     /// The marker that says that an outermost one is open, for those that a search finds.
     pub(super) taken: Option<NfaState>,
     pub(super) values: Vec<(Variable, ProbeId)>,
+    /// The matches of a variable under it are numbered from here.
+    pub(super) starts_numbers: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -184,6 +188,9 @@ impl Nfa {
                     .iter()
                     .any(|route| route.search.is_some() || !ends_in_element(&route.hops));
             }
+            if binding.is_numbered && purpose == Purpose::Matching {
+                nfa.children.entry(parent).or_default().starts_numbers = true;
+            }
             for route in &binding.routes {
                 let start = match route.is_absolute {
                     true => *roots.entry(owner).or_insert_with(|| nfa.add_root(owner)),
@@ -201,7 +208,7 @@ impl Nfa {
                 if needs_parent {
                     nfa.child_state(parent, Owner::Variables, Stay::Marker, |children| &mut children.open);
                 }
-                nfa.add_accept(end, variable, needs_parent);
+                nfa.add_accept(end, variable, needs_parent, route.branch);
             }
             nfa.reachable += usize::from(!binding.routes.is_empty() || variable == Variable::ROOT);
         }
@@ -210,7 +217,7 @@ impl Nfa {
             nfa.add_keep(root, hops, *kept, &plan.tests);
         }
         let root = nfa.add_root(Owner::Variables);
-        nfa.add_accept(root, Variable::ROOT, false);
+        nfa.add_accept(root, Variable::ROOT, false, None);
         nfa
     }
 
@@ -299,10 +306,10 @@ impl Nfa {
         *field(self.children.entry(parent).or_default()).insert(state)
     }
 
-    fn add_accept(&mut self, state: NfaState, variable: Variable, needs_parent: bool) {
+    fn add_accept(&mut self, state: NfaState, variable: Variable, needs_parent: bool, branch: Option<u16>) {
         let number = NonZeroU32::new(self.accepts.len() as u32 + 1);
         let next = std::mem::replace(&mut self.state_mut(state).accept, number);
-        self.accepts.push(Accept { variable, needs_parent, next });
+        self.accepts.push(Accept { variable, needs_parent, branch, next });
     }
 
     /// Returns the state that the nodes which are found enter.

@@ -351,7 +351,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 return Ok(false);
             };
             scan.searched.end = found;
-            let is_admitted = admits(NodeId::at(found))?;
+            // The scan outlives a trial that has to wait, and so must the doubts of what it has decided.
+            let (is_admitted, raised) = self.memory.observer.apart(|| admits(NodeId::at(found)));
+            let is_admitted = is_admitted?;
+            self.memory.observer.keep(raised);
             (scan.searched.end, scan.is_in_last) =
                 (if is_deep { self.tree.span(found)?.start } else { found + 1 }, !is_deep);
             if is_admitted {

@@ -2,29 +2,14 @@
 
 use super::memory::{Cache, Index};
 use super::numbers::parse_number;
+use super::order::{Bound, Extremes, holds_for_any, widen};
 use super::{Context, Evaluator, Order, Take};
 use crate::base::date::Instant;
+use crate::path::doubts::Doubt;
 use crate::path::syntax::{Comparison, Expr, Type};
 use crate::path::tree::{Eval, NodeId, Tree};
 use std::hash::BuildHasher;
 use std::rc::Rc;
-
-/// `<` and its kin against a string that is no number: by instant if both are dates, else by code point.
-fn orders_as_text(comparison: Comparison, left: &[u8], right: &[u8]) -> bool {
-    match Instant::parse(right).and_then(|right| Some((Instant::parse(left)?, right))) {
-        Some((left, right)) => comparison.holds(left.nanoseconds, right.nanoseconds),
-        None => comparison.holds(left, right),
-    }
-}
-
-/// Whether a value of the document compares so with a string of the expression.
-fn compares_with_string(comparison: Comparison, value: &[u8], string: &[u8]) -> bool {
-    match parse_number(string) {
-        _ if comparison.is_equality() => comparison.holds(value, string),
-        number if number.is_nan() => orders_as_text(comparison, value, string),
-        number => comparison.holds(parse_number(value), number),
-    }
-}
 
 fn is_set(value_type: Type) -> bool {
     matches!(value_type, Type::Nodes | Type::Lines)
@@ -69,40 +54,49 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         if types.contains(&Type::Boolean) && (is_equality || types.into_iter().any(is_set)) {
             return Ok(comparison.holds(self.boolean(left, context)?, self.boolean(right, context)?));
         }
+        let observer = &self.memory.observer;
         match types {
             [Type::Nodes, Type::Number] => self.any_number(comparison, left, self.number(right, context)?, context),
             [Type::Nodes, Type::Text] if is_equality => {
                 self.any_equals(comparison, left, &self.text(right, context)?, context)
             }
-            [Type::Nodes, Type::Text] => match self.text(right, context)? {
-                string if parse_number(&string).is_nan() => self.any(left, context, &mut |node| {
-                    Ok(orders_as_text(comparison, &self.start_of(node, string.len() + 256)?, &string))
-                }),
-                string => self.any_number(comparison, left, parse_number(&string), context),
-            },
+            [Type::Nodes, Type::Text] => {
+                let string = self.text(right, context)?;
+                let bound = Bound::new(&string);
+                self.any(left, context, &mut |node| {
+                    let mut value = self.start_of(node, string.len() + 256)?;
+                    if value.len() >= string.len() + 256 && !parse_number(&string).is_nan() {
+                        value = self.numeral_of(node)?;
+                    }
+                    Ok(bound.admits(&value, comparison, observer))
+                })
+            }
             [Type::Number, Type::Nodes | Type::Lines] if is_equality => {
                 let number = self.number(left, context)?;
-                self.any_value(right, context, &mut |value| Ok(comparison.holds(number, parse_number(value))))
+                self.any_value(right, context, &mut |value| Ok(comparison.holds(number, observer.number(value))))
             }
-            [Type::Text, Type::Nodes] if !is_equality => {
-                let string = self.text(left, context)?;
-                match parse_number(&string) {
-                    number if number.is_nan() => self.any_value(right, context, &mut |value| {
-                        Ok(compares_with_string(comparison.mirrored(), value, &string))
-                    }),
-                    number => self
-                        .against_extreme(comparison, right, context)
-                        .map(|extreme| comparison.holds(number, extreme)),
+            [Type::Number, Type::Nodes | Type::Lines] => {
+                let (number, extremes) = (self.number(left, context)?, self.extremes(right, context)?);
+                let holds = holds_for_any(number, comparison, extremes.numbers);
+                if !holds {
+                    observer.doubt(Doubt::NoNumber, &extremes.first_date);
                 }
+                Ok(holds)
+            }
+            [Type::Text, Type::Nodes] if !is_equality && parse_number(&self.text(left, context)?).is_nan() => {
+                let string = self.text(left, context)?;
+                let bound = Bound::new(&string);
+                self.any_value(right, context, &mut |value| Ok(bound.admits(value, comparison.mirrored(), observer)))
             }
             [_, Type::Nodes | Type::Lines] => self.compare_with_set(comparison, left, right, context),
             [Type::Text, Type::Text] => {
                 let (left, right) = (self.text(left, context)?, self.text(right, context)?);
-                let is_text = is_equality || (parse_number(&left).is_nan() && parse_number(&right).is_nan());
-                Ok(if is_text {
-                    compares_with_string(comparison, &left, &right)
+                Ok(if is_equality {
+                    comparison.holds(left, right)
+                } else if parse_number(&left).is_nan() {
+                    Bound::new(&right).admits(&left, comparison, observer)
                 } else {
-                    comparison.holds(parse_number(&left), parse_number(&right))
+                    Bound::new(&left).admits(&right, comparison.mirrored(), observer)
                 })
             }
             _ => Ok(comparison.holds(self.number(left, context)?, self.number(right, context)?)),
@@ -167,22 +161,51 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
-    /// The number of a set that is the easiest to compare so with.
-    fn against_extreme(&self, comparison: Comparison, set: &'a Expr, context: Context) -> Eval<f64> {
-        let [least, greatest] = self.of_set(
-            set,
-            context,
-            |cache| &mut cache.extremes,
-            |set| {
-                let mut extremes = [f64::NAN; 2];
-                self.any_value(set, context, &mut |value| {
-                    extremes = [extremes[0].min(parse_number(value)), extremes[1].max(parse_number(value))];
-                    Ok(false)
-                })
-                .map(|_| extremes)
-            },
-        )?;
-        Ok(if matches!(comparison, Comparison::Less | Comparison::LessOrEqual) { greatest } else { least })
+    fn extremes(&self, set: &'a Expr, context: Context) -> Eval<Rc<Extremes>> {
+        let compute = |set| {
+            let mut extremes = Extremes::default();
+            self.any_value(set, context, &mut |value| {
+                extremes.add(value, &self.memory.observer);
+                Ok(false)
+            })?;
+            Ok(Rc::new(extremes))
+        };
+        self.of_set(set, context, |cache| &mut cache.extremes, compute)
+    }
+
+    /// The first and the last instant of a set. Most sets of numbers never need them.
+    fn instants(&self, set: &'a Expr, context: Context) -> Eval<Option<[i128; 2]>> {
+        let compute = |set| {
+            let mut instants = None;
+            self.any_value(set, context, &mut |value| {
+                Instant::parse(value).inspect(|instant| widen(&mut instants, instant.nanoseconds));
+                Ok(false)
+            })?;
+            Ok(instants)
+        };
+        self.of_set(set, context, |cache| &mut cache.instants, compute)
+    }
+
+    /// Whether any value of `left` is ordered so with any of a set.
+    fn order_with_set(&self, comparison: Comparison, left: &'a Expr, set: &'a Expr, context: Context) -> Eval<bool> {
+        let (extremes, observer) = (self.extremes(set, context)?, &self.memory.observer);
+        self.any_value(left, context, &mut |value| {
+            let number = parse_number(value);
+            if holds_for_any(number, comparison, extremes.numbers) {
+                return Ok(true);
+            }
+            let instant = (number.is_nan() || extremes.dates.is_some()).then(|| observer.instant(value)).flatten();
+            let Some(instant) = instant else {
+                observer.doubt(Doubt::NoNumber, if number.is_nan() { value } else { &extremes.first_date });
+                return Ok(false);
+            };
+            let has_numbers = number.is_nan() && extremes.numbers.is_some();
+            let instants = if has_numbers { self.instants(set, context)? } else { extremes.dates };
+            if has_numbers && instants.is_none() {
+                observer.doubt(Doubt::NoNumber, value);
+            }
+            Ok(holds_for_any(instant, comparison, instants))
+        })
     }
 
     fn compare_with_set(&self, comparison: Comparison, left: &'a Expr, set: &'a Expr, context: Context) -> Eval<bool> {
@@ -224,10 +247,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 )?;
                 self.any_value(left, context, &mut |value| Ok(distinct.iter().any(|other| other != value)))
             }
-            _ => {
-                let extreme = self.against_extreme(comparison, set, context)?;
-                self.any_value(left, context, &mut |value| Ok(comparison.holds(parse_number(value), extreme)))
-            }
+            _ => self.order_with_set(comparison, left, set, context),
         }
     }
 

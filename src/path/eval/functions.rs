@@ -1,10 +1,11 @@
 //! The functions, by the type of their result. The parser has checked their arguments.
 
-use super::numbers::{parse_number, round};
+use super::numbers::{Fold, parse_number, round};
 use super::{Context, Evaluator, Order, Take, Text, strings};
 use crate::base::error::Error;
 use crate::base::lexical::{collapse, count_characters, is_space, split_name};
-use crate::path::syntax::{Expr, Function, Path, Pattern, Start, Test, Type};
+use crate::path::doubts::{Doubt, Doubts};
+use crate::path::syntax::{Expr, Function, Path, Pattern, Start, Test, Type, check_replacement};
 use crate::path::tree::{Eval, NodeId, Part, Tree};
 use crate::sax::Attributes;
 use std::borrow::Cow;
@@ -37,7 +38,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Contains => Ok(strings::find(&text(0)?, &text(1)?).is_some()),
             Function::StartsWith => Ok(text(0)?.starts_with(&text(1)?)),
             Function::EndsWith => Ok(text(0)?.ends_with(&text(1)?)),
-            Function::Matches => Ok(self.pattern(&arguments[1], arguments.get(2), context)?.0.is_match(&text(0)?)),
+            Function::Matches => {
+                Ok(self.pattern(&arguments[1], arguments.get(2), context)?.0.is_match(&strings::as_str(&text(0)?)))
+            }
             Function::Lang => {
                 let (wanted, language) = (text(0)?, self.inherited(context.node, b"xml:lang")?);
                 let parts = language.as_deref().and_then(|language| language.split_at_checked(wanted.len()));
@@ -62,17 +65,24 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             .map(|length| length as f64),
             Function::Sum | Function::Min | Function::Max => {
-                let mut result = None;
+                let mut fold = Fold::new(function);
                 self.each_value(&arguments[0], context, &mut |value| {
-                    result = Some(function.fold(result, parse_number(value)));
+                    fold.add(value, self.memory.observer.number(value));
                     Ok(())
                 })?;
-                Ok(result.unwrap_or(function.of_nothing()))
+                Ok(fold.result())
             }
             Function::Floor => number().map(f64::floor),
             Function::Ceiling => number().map(f64::ceil),
             Function::Round => number().map(round),
-            _ => number(),
+            // `number()` itself says that a value may be none, so it raises no doubt.
+            _ => match &arguments[0] {
+                nodes @ (Expr::Path(_) | Expr::Union(_)) => {
+                    self.first(nodes, context)?.map_or(Ok(f64::NAN), |node| Ok(parse_number(&self.numeral_of(node)?)))
+                }
+                other if matches!(other.value_type(), Type::Number | Type::Boolean) => number(),
+                other => Ok(parse_number(&self.text(other, context)?)),
+            },
         }
     }
 
@@ -119,12 +129,46 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::UpperCase => result = String::from_utf8_lossy(&text(0)?).to_uppercase().into_bytes(),
             Function::Replace => {
                 let pattern = self.pattern(&arguments[1], arguments.get(3), context)?;
-                result = strings::replace(&text(0)?, &pattern.0, &text(2)?, |result| self.check_size(result).is_err());
+                let replacement = text(2)?;
+                check_replacement(&replacement).map_err(Error::usage)?;
+                let is_too_long = |result: &[u8]| self.check_size(result).is_err();
+                result = strings::replace(&strings::as_str(&text(0)?), &pattern.0, &replacement, is_too_long);
                 self.check_size(&result)?;
             }
             _ => return text(0),
         }
         Ok(result.into())
+    }
+
+    /// Raises a doubt for each element with child elements whose text goes into the string of `expr`.
+    /// The context node is left to whoever replaces its content.
+    pub(in crate::path) fn notice_tags(&self, expr: &'a Expr, takes_all: bool, context: Context) -> Eval<()> {
+        match expr {
+            Expr::Cached(_, _, inner) => self.notice_tags(inner, takes_all, context),
+            Expr::Call(function, arguments) if expr.value_type() == Type::Text && function.reads_values() => {
+                let takes_all = *function == Function::StringJoin;
+                arguments.iter().try_for_each(|argument| self.notice_tags(argument, takes_all, context))
+            }
+            _ if expr.value_type() == Type::Nodes => {
+                let mut dropped = Doubts::default();
+                let mut has_dropped = false;
+                let mut look = |node: NodeId| {
+                    if node != context.node && node.part == Part::Whole {
+                        let content = self.tree.span(node.at)?;
+                        if self.tree.seek(content.start..content.end, false, &Test::Any)?.is_some() {
+                            dropped.add(Doubt::DroppedTags, &self.name_of(node)?);
+                            has_dropped = true;
+                        }
+                    }
+                    Ok(takes_all)
+                };
+                // The doubts of its predicates have been counted once.
+                self.memory.observer.apart(|| self.each(expr, context, Order::Document, &mut look)).0?;
+                self.memory.observer.raise(has_dropped.then(|| Box::new(dropped)));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
     }
 
     fn count(&self, set: &'a Expr, context: Context) -> Eval<u64> {
@@ -135,6 +179,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             && let [step] = &steps[..]
             && let Some(count) = self.count_by_scan(step, context.node)?
         {
+            step.watch
+                .iter()
+                .filter_map(|watch| watch.slot)
+                .for_each(|slot| self.memory.observer.note(slot, count > 0));
             return Ok(count);
         }
         let mut count = 0;

@@ -3,6 +3,8 @@
 //! A *cache* holds the value of a part that is the same for many nodes, such as `/dblp/book/publisher`. A *scan*
 //! holds the nodes that a step has found in a stretch of the tree, such as the `<h>` among some siblings.
 
+use super::observer::{self, Observer, Raised};
+use super::order::Extremes;
 use super::{Context, Evaluator};
 use crate::base::error::Result;
 use crate::io::Budget;
@@ -27,8 +29,11 @@ pub(super) struct Cache {
     pub(super) text: Option<Vec<u8>>,
     pub(super) nodes: Option<Rc<List<NodeId>>>,
     pub(super) index: Option<Rc<Index>>,
-    /// The least and the greatest number.
-    pub(super) extremes: Option<[f64; 2]>,
+    pub(super) extremes: Option<Rc<Extremes>>,
+    /// The first and the last instant, of numbers such as 2016 too.
+    pub(super) instants: Option<Option<[i128; 2]>>,
+    /// One of each kind that the values have raised.
+    doubts: Raised,
     /// Up to two different values, which is all that `!=` needs.
     pub(super) distinct: Option<Rc<[Vec<u8>]>>,
 }
@@ -77,12 +82,13 @@ pub(in crate::path) struct Memory {
     pub(super) hasher: RandomState,
     pub(super) budget: Budget,
     pub(super) value_limit: usize,
+    pub(in crate::path) observer: Observer,
     /// For `filename()`.
     pub(in crate::path) file: Vec<u8>,
 }
 
 impl Memory {
-    pub(in crate::path) fn new(slots: Slots, settings: &Settings) -> Self {
+    pub(in crate::path) fn new(slots: Slots, watched_paths: usize, settings: &Settings) -> Self {
         let (texts, ids, sightings, pattern, hasher, file) = Default::default();
         Self {
             caches: (0..slots.caches).map(|_| RefCell::default()).collect(),
@@ -94,6 +100,7 @@ impl Memory {
             hasher,
             budget: settings.budget().at_most(64 << 20),
             value_limit: settings.value_limit(),
+            observer: Observer::new(watched_paths),
             file,
         }
     }
@@ -138,11 +145,19 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         if ancestor.is_none() || cache.borrow().base != ancestor {
             *cache.borrow_mut() = Cache { base: ancestor, ..Cache::default() };
         }
-        if let Some(known) = field(&mut cache.borrow_mut()) {
-            return Ok(known.clone());
-        }
-        let value = compute()?;
-        *field(&mut cache.borrow_mut()) = Some(value.clone());
+        let known = field(&mut cache.borrow_mut()).clone();
+        let value = match known {
+            Some(known) => known,
+            None => {
+                let (value, raised) = self.memory.observer.apart(compute);
+                let value = value?;
+                let cache = &mut cache.borrow_mut();
+                observer::join(&mut cache.doubts, raised);
+                field(cache).insert(value).clone()
+            }
+        };
+        // Each use counts alike, so that a count does not depend on which thread has filled a cache.
+        self.memory.observer.raise(cache.borrow().doubts.as_ref().map(|doubts| Box::new(doubts.one_of_each())));
         Ok(value)
     }
 }

@@ -10,11 +10,14 @@ mod functions;
 mod memory;
 mod nodes;
 mod numbers;
+mod observer;
+mod order;
 mod paths;
 mod strings;
 
 pub(super) use memory::Memory;
-pub(super) use numbers::{format_number, parse_number};
+pub(super) use numbers::{Fold, format_number, parse_number};
+pub(super) use observer::{Observed, Outcome};
 
 use super::syntax::{Expr, Operator, Type};
 use super::tree::{Eval, Halt, List, NodeId, Tree};
@@ -78,18 +81,32 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// `decisive` as soon as one part is, even if an earlier one cannot be told yet.
+    ///
+    /// Only doubts that bear on the result count: none in `@kind = "n" and . > 2` for a node of another kind, in
+    /// whichever order it is written. So a part that decides in doubt stands only if no other decides without.
     #[inline]
     pub(super) fn connect(&self, parts: &'a [Expr], decisive: bool, context: Context) -> Eval<bool> {
-        let mut result = Ok(!decisive);
+        if let [only] = parts {
+            return self.boolean(only, context);
+        }
+        let observer = &self.memory.observer;
+        let (mut result, mut of_others, mut of_decider) = (Ok(!decisive), None, None);
         for part in parts {
-            match self.boolean(part, context) {
-                Ok(truth) if truth == decisive => return Ok(decisive),
-                Ok(_) => {}
-                Err(failure @ Halt::Failed(_)) => return Err(failure),
-                Err(unknown) if matches!(result, Ok(_) | Err(Halt::Torn)) => result = Err(unknown),
-                Err(_) => {}
+            match observer.apart(|| self.boolean(part, context)) {
+                (Ok(truth), None) if truth == decisive => return Ok(decisive),
+                (Ok(truth), raised) if truth == decisive => of_decider = of_decider.or(raised),
+                (Ok(_), raised) => observer::join(&mut of_others, raised),
+                (Err(Halt::Failed(_)), _) if of_decider.is_some() => {}
+                (Err(failure @ Halt::Failed(_)), _) => return Err(failure),
+                (Err(unknown), _) if matches!(result, Ok(_) | Err(Halt::Torn)) => result = Err(unknown),
+                (Err(_), _) => {}
             }
         }
+        if of_decider.is_some() && !matches!(result, Err(Halt::Incomplete)) {
+            observer.raise(of_decider);
+            return Ok(decisive);
+        }
+        observer.raise(of_others);
         result
     }
 
@@ -113,7 +130,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 (Type::Number, Expr::Call(function, arguments)) => self.number_function(*function, arguments, context),
                 (Type::Boolean, _) => self.boolean(expr, context).map(f64::from),
                 (Type::Nodes, _) => self.first(expr, context)?.map_or(Ok(f64::NAN), |node| self.number_of(node)),
-                _ => Ok(parse_number(&self.text(expr, context)?)),
+                _ => Ok(self.memory.observer.number(&self.text(expr, context)?)),
             },
         }
     }

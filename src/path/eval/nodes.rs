@@ -1,7 +1,6 @@
 //! What there is to know of one node: its kind, its names and its value.
 
 use super::memory::Sighting;
-use super::numbers::parse_number;
 use super::{Evaluator, Text};
 use crate::base::error::Error;
 use crate::base::lexical::{count_characters, is_space, split_name};
@@ -199,13 +198,33 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     #[inline]
     pub(in crate::path) fn number_of(&self, node: NodeId) -> Eval<f64> {
+        Ok(self.memory.observer.number(&self.numeral_of(node)?))
+    }
+
+    /// All of a node's value that can be a number or a date.
+    #[inline]
+    pub(super) fn numeral_of(&self, node: NodeId) -> Eval<Text<'a>> {
         let text = self.start_of(node, LONGEST_NUMBER)?;
         if text.len() >= LONGEST_NUMBER
             && text[..LONGEST_NUMBER].iter().all(|&byte| is_space(byte) || b"0123456789.-".contains(&byte))
         {
             return Err(Error::limit("a number in a predicate is longer than the limit of 64 KB").into());
         }
-        Ok(parse_number(&text))
+        Ok(text)
+    }
+
+    /// Whether a node is an element with `xsi:nil`.
+    pub(in crate::path) fn is_nil(&self, node: NodeId) -> Eval<bool> {
+        if self.kind_of(node)? != NodeKind::Element {
+            return Ok(false);
+        }
+        for (offset, attribute) in Attributes::new(&self.tree.attributes(node.at)?).with_offsets() {
+            let uri = |_: &[u8]| self.uri_of(NodeId { at: node.at, part: Part::Attribute(offset) }).unwrap_or_default();
+            if attribute.says_nil(uri) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub(super) fn length_of(&self, node: NodeId) -> Eval<u64> {

@@ -1,5 +1,8 @@
 //! Between numbers and text, as XPath has it.
 
+use crate::base::sum::Sum;
+use crate::path::syntax::Function;
+
 /// `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
 #[inline]
 pub(in crate::path) fn parse_number(text: &[u8]) -> f64 {
@@ -27,6 +30,53 @@ pub(in crate::path) fn format_number(number: f64) -> String {
 pub(super) fn round(number: f64) -> f64 {
     let floor = number.floor();
     (if number - floor >= 0.5 { floor + 1.0 } else { floor }).copysign(number)
+}
+
+/// `sum()`, `min()` or `max()` of some values, in any order. As in XPath 2, a NaN spoils it.
+#[derive(Clone)]
+pub(in crate::path) struct Fold {
+    function: Function,
+    /// Of the finite terms of a sum.
+    exact: Sum,
+    /// The extreme so far, or the sum of the other terms.
+    inexact: Option<f64>,
+}
+
+impl Fold {
+    pub(in crate::path) fn new(function: Function) -> Self {
+        Self { function, exact: Sum::default(), inexact: None }
+    }
+
+    /// `number` is what `parse_number` makes of `text`.
+    pub(in crate::path) fn add(&mut self, text: &[u8], number: f64) {
+        if self.function == Function::Sum && number.is_finite() {
+            self.exact.add(&Sum::of(text));
+        } else {
+            self.add_inexact(number);
+        }
+    }
+
+    fn add_inexact(&mut self, number: f64) {
+        self.inexact = Some(match (self.inexact, self.function) {
+            (None, _) => number,
+            (Some(sum), Function::Sum) => sum + number,
+            (Some(extreme), _) if extreme.is_nan() || number.is_nan() => f64::NAN,
+            (Some(least), Function::Min) => least.min(number),
+            (Some(greatest), _) => greatest.max(number),
+        });
+    }
+
+    pub(in crate::path) fn join(&mut self, other: &Self) {
+        self.exact.add(&other.exact);
+        other.inexact.into_iter().for_each(|number| self.add_inexact(number));
+    }
+
+    pub(in crate::path) fn result(&self) -> f64 {
+        match self.function {
+            Function::Sum => self.inexact.unwrap_or_else(|| self.exact.rounded()),
+            _ => self.inexact.unwrap_or(f64::NAN),
+        }
+    }
 }
 
 #[cfg(test)]

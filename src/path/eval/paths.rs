@@ -3,7 +3,7 @@
 //! Steps feed one another directly for as long as that keeps the order that is wanted. Only where it would not,
 //! or would give a node twice, are the nodes gathered and sorted.
 
-use super::{Context, Evaluator, Order, Take, feed};
+use super::{Context, Evaluator, Order, Outcome, Take, feed};
 use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step};
 use crate::path::tree::{Eval, List, NodeId, Part, Tree};
 use std::rc::Rc;
@@ -58,6 +58,27 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     #[inline]
     pub(super) fn path(&self, path: &'a Path, context: Context, order: Order, take: Take) -> Eval<bool> {
+        match path.watch().and_then(|watch| watch.slot) {
+            Some(slot) if self.memory.observer.outcome(slot) != Outcome::Found => {
+                self.watched_path(slot, path, context, order, take)
+            }
+            _ => self.follow(path, context, order, take),
+        }
+    }
+
+    #[inline(never)]
+    fn watched_path(&self, slot: usize, path: &'a Path, context: Context, order: Order, take: Take) -> Eval<bool> {
+        let observer = &self.memory.observer;
+        let goes_on = self.follow(path, context, order, &mut |node| {
+            observer.note(slot, true);
+            take(node)
+        })?;
+        observer.note(slot, false);
+        Ok(goes_on)
+    }
+
+    #[inline]
+    fn follow(&self, path: &'a Path, context: Context, order: Order, take: Take) -> Eval<bool> {
         let (steps, worst) = (&path.steps[..], if order == Order::Any { Shape::Distinct } else { Shape::Sorted });
         let from = match &path.start {
             Start::Context => context.node,

@@ -2,8 +2,15 @@
 
 use super::numbers::round;
 use crate::base::lexical::is_continuation;
-use regex::bytes::{Captures, Regex};
+use regex::{Captures, Regex};
+use std::borrow::Cow;
 use std::ops::Range;
+
+/// A value as the regular expressions want it, whose matches then never split a character.
+#[inline]
+pub(super) fn as_str(text: &[u8]) -> Cow<'_, str> {
+    simdutf8::basic::from_utf8(text).map_or_else(|_| String::from_utf8_lossy(text), Cow::Borrowed)
+}
 
 /// Where `needle` first is.
 #[inline]
@@ -40,22 +47,17 @@ pub(super) fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
 
 /// XPath 2's `replace()`: in the replacement `$1` is a group, and a backslash takes the next character as it is.
 /// `is_too_long` stops it.
-pub(super) fn replace(
-    text: &[u8],
-    pattern: &Regex,
-    replacement: &[u8],
-    is_too_long: impl Fn(&[u8]) -> bool,
-) -> Vec<u8> {
+pub(super) fn replace(text: &str, pattern: &Regex, replacement: &[u8], is_too_long: impl Fn(&[u8]) -> bool) -> Vec<u8> {
     let (mut result, mut copied) = (Vec::new(), 0);
     for groups in pattern.captures_iter(text) {
-        result.extend_from_slice(&text[copied..groups.get_match().start()]);
+        result.extend_from_slice(&text.as_bytes()[copied..groups.get_match().start()]);
         expand(replacement, &groups, &mut result);
         copied = groups.get_match().end();
         if is_too_long(&result) {
             break;
         }
     }
-    result.extend_from_slice(&text[copied..]);
+    result.extend_from_slice(&text.as_bytes()[copied..]);
     result
 }
 
@@ -71,7 +73,7 @@ fn expand(mut replacement: &[u8], groups: &Captures, out: &mut Vec<u8>) {
                 {
                     (number, rest) = (10 * number + usize::from(digit - b'0'), after);
                 }
-                out.extend_from_slice(groups.get(number).map_or(&[], |group| group.as_bytes()));
+                out.extend_from_slice(groups.get(number).map_or(&[], |group| group.as_str().as_bytes()));
                 rest
             }
             [b'\\', byte @ (b'\\' | b'$'), rest @ ..] | [byte, rest @ ..] => {

@@ -45,6 +45,8 @@ pub(super) struct Tests {
     /// A test may pass several attributes of one tag, and is not `@*`.
     pub(super) has_wide_attribute_test: bool,
     pub(super) uses_namespaces: bool,
+    /// A test that spells out `xmlns` passes namespace declarations.
+    pub(super) sees_declarations: bool,
     /// The names of the elements that pass a test.
     pub(super) element_names: NameFilter,
 }
@@ -105,6 +107,15 @@ pub(super) struct Route {
     pub(super) is_absolute: bool,
     pub(super) hops: Box<[Hop]>,
     pub(super) search: Option<ProbeId>,
+    /// Its index in `Plan::branches`.
+    pub(super) branch: Option<u16>,
+}
+
+/// A path that is only a part of what the user wrote for a variable, and gets a warning if it never matches.
+#[derive(Clone, PartialEq)]
+pub(super) struct Watched {
+    pub(super) owner: Variable,
+    pub(super) text: Box<str>,
 }
 
 pub(super) struct Probe {
@@ -116,6 +127,8 @@ pub(super) struct Probe {
     pub(super) is_once_a_parent: bool,
     /// Of a value: the values of its nodes are wanted, and not only the nodes.
     pub(super) reads_values: bool,
+    /// Of a value: it takes the place of markup, so the tags that it drops are counted.
+    pub(super) is_replacement: bool,
 }
 
 /// How a variable is bound.
@@ -131,6 +144,8 @@ pub(super) struct Binding {
     pub(super) is_record: bool,
     /// Every node that its routes lead to is a match, whatever it holds.
     pub(super) is_unfiltered: bool,
+    /// A value under it calls `position()` or `last()`.
+    pub(super) is_numbered: bool,
 }
 
 pub(super) struct Plan {
@@ -146,6 +161,12 @@ pub(super) struct Plan {
     pub(super) slots: Slots,
     pub(super) needs_ancestors: bool,
     pub(super) needs_ids: bool,
+    /// A value calls `last()`, so a pass must count the items first.
+    pub(super) needs_counts: bool,
+    /// The paths in probes, by their slots.
+    pub(super) watched: Vec<Watched>,
+    /// The paths of unions that the automaton follows.
+    pub(super) branches: Vec<Watched>,
     /// What `--explain` says.
     holdings: Vec<(Level, String)>,
 }
@@ -186,6 +207,7 @@ impl Plan {
             is_outermost: false,
             is_record: false,
             is_unfiltered: true,
+            is_numbered: false,
         };
         let (tests, probes, filters, keeps, slots, holdings) = Default::default();
         Self {
@@ -197,6 +219,9 @@ impl Plan {
             slots,
             needs_ancestors: false,
             needs_ids: false,
+            needs_counts: false,
+            watched: Vec::new(),
+            branches: Vec::new(),
             holdings,
         }
     }
@@ -215,15 +240,39 @@ impl Plan {
     fn bind(&mut self, parent: Variable, routes: Vec<Route>, value: Option<ProbeId>) -> Variable {
         let is_unfiltered =
             routes.iter().all(|route| route.search.is_none() && route.hops.iter().all(|hop| hop.filter.is_none()));
-        self.bindings.push(Binding { parent, routes, value, is_outermost: false, is_record: false, is_unfiltered });
+        let (is_outermost, is_record, is_numbered) = (false, false, false);
+        self.bindings.push(Binding { parent, routes, value, is_outermost, is_record, is_unfiltered, is_numbered });
         Variable(self.bindings.len() as u32 - 1)
     }
 
     /// Adds a variable for the nodes that `expr` selects within each match of `parent`.
     pub(super) fn add_nodes(&mut self, parent: Variable, expr: Expr) -> Variable {
         let mut routes = Vec::with_capacity(1);
-        rewrite::branches(expr).into_iter().for_each(|path| self.add_routes(parent, path, &mut routes));
+        let branches = rewrite::branches(expr);
+        let is_union = branches.len() > 1;
+        for path in branches {
+            let (text, first) = (path.watch().filter(|_| is_union).map(|watch| watch.text.clone()), routes.len());
+            self.add_routes(parent, path, &mut routes);
+            if let (Some(text), Ok(branch)) = (text, u16::try_from(self.branches.len())) {
+                self.branches.push(Watched { owner: self.next_variable(), text });
+                routes[first..].iter_mut().for_each(|route| route.branch = Some(branch));
+            }
+        }
         self.bind(parent, routes, None)
+    }
+
+    /// The variable that is being added.
+    fn next_variable(&self) -> Variable {
+        Variable(self.bindings.len() as u32)
+    }
+
+    /// Adds a variable for the string of `expr`, which takes the place of markup.
+    pub(super) fn add_replacement(&mut self, parent: Variable, expr: Expr) -> Variable {
+        let variable = self.add_values(parent, Expr::Call(Function::String, vec![expr]), true);
+        if let Some(probe) = self.bindings[variable.index()].value {
+            self.probes[probe.0 as usize].is_replacement = true;
+        }
+        variable
     }
 
     /// Adds a variable for the values that `expr` has for each match of `parent`, wherever they lie.
@@ -237,6 +286,10 @@ impl Plan {
             && (parent == Variable::ROOT || rewrite::branches(expr.clone()).iter().all(stays_inside))
         {
             return self.add_nodes(parent, expr);
+        }
+        if parent != Variable::ROOT {
+            self.bindings[parent.index()].is_numbered |= expr.is_positional();
+            self.needs_counts |= expr.calls(Function::Last);
         }
         let mut reach = Reach::of([&expr], reads_values);
         // Nodes are given with their depths.
@@ -269,7 +322,7 @@ impl Plan {
         let is_absolute = path.start == Start::Root && parent != Variable::ROOT;
         if let Start::Filter(..) = path.start {
             let search = Some(self.add_search(Expr::Path(path), parent, false, &[]));
-            return routes.push(Route { is_absolute, hops: Box::default(), search });
+            return routes.push(Route { is_absolute, hops: Box::default(), search, branch: None });
         }
         rewrite::look_around(&mut path.steps);
         let rest = path.steps.split_off(streamed_length(&path.steps));
@@ -291,7 +344,7 @@ impl Plan {
         for hops in [hops].into_iter().chain(deeper) {
             let search =
                 (!rest.is_empty()).then(|| self.add_search(Expr::relative(rest.clone()), parent, is_absolute, &hops));
-            routes.push(Route { is_absolute, hops: hops.into(), search });
+            routes.push(Route { is_absolute, hops: hops.into(), search, branch: None });
         }
     }
 
@@ -334,10 +387,27 @@ impl Plan {
 
     fn add_probe(&mut self, mut exprs: Vec<Expr>, reach: Reach) -> ProbeId {
         let is_positional = exprs.iter().any(Expr::is_positional);
-        exprs.iter_mut().for_each(|expr| self.slots.prepare(expr));
+        let owner = self.next_variable();
+        for expr in &mut exprs {
+            self.slots.prepare(expr);
+            rewrite::each_watch(expr, &mut |watch| {
+                let watched = Watched { owner, text: watch.text.clone() };
+                let mut own = self.watched.iter().enumerate().rev().take_while(|(_, known)| known.owner == owner);
+                let known = own.find(|(_, known)| **known == watched).map(|(slot, _)| slot);
+                watch.slot = known.or(Some(self.watched.len()));
+                self.watched.extend(known.is_none().then_some(watched));
+            });
+        }
         self.needs_ancestors |= !reach.is_local();
         self.needs_ids |= reach.past.contains(&(Level::Root, vec![Test::Node]));
-        self.probes.push(Probe { exprs, reach, is_positional, is_once_a_parent: false, reads_values: false });
+        self.probes.push(Probe {
+            exprs,
+            reach,
+            is_positional,
+            is_once_a_parent: false,
+            reads_values: false,
+            is_replacement: false,
+        });
         ProbeId(self.probes.len() as u32 - 1)
     }
 

@@ -1,6 +1,6 @@
 //! Rewrites an expression into an equal one that streams better, and marks what the evaluator may remember.
 
-use crate::path::syntax::{Axis, Base, CacheSlot, Expr, Function, Operator, Path, ScanSlot, Start, Step, Test};
+use crate::path::syntax::{Axis, Base, CacheSlot, Expr, Function, Operator, Path, ScanSlot, Start, Step, Test, Watch};
 
 /// Calls `visit` with each operand and each predicate.
 fn each_part(expr: &mut Expr, mut visit: impl FnMut(&mut Expr)) {
@@ -10,6 +10,14 @@ fn each_part(expr: &mut Expr, mut visit: impl FnMut(&mut Expr)) {
             predicates.iter_mut().for_each(&mut visit);
         }
         steps.iter_mut().flat_map(|step| &mut step.predicates).for_each(visit);
+    }
+}
+
+/// Calls `visit` with the watch of each path in an expression.
+pub(super) fn each_watch(expr: &mut Expr, visit: &mut dyn FnMut(&mut Watch)) {
+    each_part(expr, |part| each_watch(part, visit));
+    if let Expr::Path(path) = expr {
+        path.steps.last_mut().and_then(|last| last.watch.as_deref_mut()).into_iter().for_each(visit);
     }
 }
 
@@ -34,6 +42,7 @@ pub(in crate::path) fn simplify(expr: &mut Expr) {
                 before.predicates.push(Expr::relative(vec![Step::new(Axis::Itself, step.test.clone())]));
             }
             before.predicates.append(&mut step.predicates);
+            before.watch = step.watch.take().or(before.watch.take());
             return true;
         }
         let joins = before.is_bare(Axis::DescendantOrSelf)
@@ -193,5 +202,6 @@ pub(super) fn without_slots(expr: &Expr) -> Expr {
     }
     let mut copy = expr.clone();
     strip(&mut copy);
+    each_watch(&mut copy, &mut |watch| watch.slot = None);
     copy
 }

@@ -6,8 +6,9 @@ use super::roles::RecordFinder;
 use super::sample::Sample;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
+use crate::path::eval::Outcome;
 use crate::path::hint::{Hints, Label};
-use crate::path::plan::Plan;
+use crate::path::plan::{Plan, Watched};
 use crate::path::query::Query;
 use crate::path::tree::Spool;
 use crate::sax::{Event, Mode, Roles, Settings};
@@ -22,7 +23,11 @@ pub struct Engine {
     pub(super) mode: Mode,
     /// The variables that want a hint.
     pub(super) labels: Vec<Label>,
+    /// So do the paths inside expressions.
+    pub(super) watches_paths: bool,
     pub(super) sample: Sample,
+    /// The tool wants the sample, even if no hint will.
+    pub(super) wants_sample: bool,
     pub(super) is_sampling: bool,
     /// For `--lenient`: the routes to records.
     pub(super) record_routes: Option<Arc<Nfa>>,
@@ -48,6 +53,9 @@ impl Query {
             return Err(Error::new(ErrorKind::Explained, self.explain()));
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
+        let Self { watches_paths, wants_sample, .. } = self;
+        self.warnings.iter().for_each(|warning| settings.report.warn(warning));
+        let has_watches = watches_paths && !(plan.watched.is_empty() && plan.branches.is_empty());
         let (mut nfa, budget) = (Nfa::new(&plan, Purpose::Matching), settings.budget().sequential());
         // Pruning follows every edge, and could not see through an index.
         if !settings.prune {
@@ -72,7 +80,9 @@ impl Query {
                 ..Mode::default()
             },
             // The sample knows names only as they are written.
-            is_sampling: !labels.is_empty() && !plan.tests.uses_namespaces,
+            is_sampling: wants_sample || ((has_watches || !labels.is_empty()) && !plan.tests.uses_namespaces),
+            watches_paths,
+            wants_sample,
             labels,
             sample: Sample::new(),
             record_routes,
@@ -101,11 +111,24 @@ impl Engine {
 
     pub(super) fn add_to_sample(&mut self, event: &Event) {
         self.sample.event(event);
-        self.is_sampling = !self.sample.is_full() && self.may_need_hints();
+        self.is_sampling =
+            !self.sample.is_full() && (self.wants_sample || self.may_need_hints() || self.has_unfound_path());
+    }
+
+    /// The paths at the start of the stream, if the query wanted them.
+    pub(crate) fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    fn has_unfound_path(&self) -> bool {
+        let observer = &self.matcher.prober.memory.observer;
+        self.watches_paths && (0..self.plan.watched.len()).any(|slot| observer.outcome(slot) != Outcome::Found)
     }
 
     pub(super) fn may_need_hints(&self) -> bool {
-        self.labels.iter().any(|label| !self.matcher.stack.dfa.has_matched[label.variable.index()])
+        let (variables, branches) = self.matcher.stack.dfa.has_matched.split_at(self.plan.bindings.len());
+        self.labels.iter().any(|label| !variables[label.variable.index()])
+            || (self.watches_paths && branches.contains(&false))
     }
 
     pub(crate) fn report_cache(&self) {
@@ -119,11 +142,39 @@ impl Engine {
         let dfa = &self.matcher.stack.dfa;
         let has_failed =
             |label: &&Label| !dfa.has_matched[label.variable.index()] && dfa.has_matched[label.parent.index()];
-        let mut unmatched = self.labels.iter().filter(has_failed).peekable();
-        if unmatched.peek().is_some() {
-            let names = self.matcher.alphabet.names_seen().collect();
-            let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
-            unmatched.for_each(|label| self.settings.report.warn(hints.never_matched(label)));
+        let unmatched: Vec<_> = self.labels.iter().filter(has_failed).collect();
+        let parts = self.unmatched_parts(&unmatched);
+        if unmatched.is_empty() && parts.is_empty() {
+            return;
         }
+        let names = self.matcher.alphabet.names_seen().collect();
+        let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
+        let whole = unmatched.into_iter().map(|label| hints.never_matched(label));
+        let lines = whole.chain(parts.iter().filter_map(|part| hints.part_never_matched(part)));
+        lines.for_each(|line| self.settings.report.warn(line));
+    }
+
+    /// The paths inside expressions that never matched. One is left out if a line for another will cover it.
+    fn unmatched_parts(&self, unmatched: &[&Label]) -> Vec<Box<str>> {
+        let (plan, observer) = (&self.plan, &self.matcher.prober.memory.observer);
+        let (variables, branches) = self.matcher.stack.dfa.has_matched.split_at(plan.bindings.len());
+        let of_probes =
+            plan.watched.iter().zip(0..).filter(|&(_, slot)| observer.outcome(slot) == Outcome::FoundNothing);
+        let of_unions = plan.branches.iter().zip(branches).filter(|(branch, has_matched)| {
+            !**has_matched && variables[plan.bindings[branch.owner.index()].parent.index()]
+        });
+        let failed: Vec<_> = of_probes.map(|(path, _)| path).chain(of_unions.map(|(path, _)| path)).collect();
+        let mut texts: Vec<Box<str>> = Vec::new();
+        for path in failed.iter().filter(|_| self.watches_paths) {
+            let holds = |inner: &&Watched| {
+                inner.owner == path.owner
+                    && path.text.split_once('[').is_some_and(|(_, rest)| rest.contains(&*inner.text))
+            };
+            let is_covered = unmatched.iter().any(|label| label.variable == path.owner) || failed.iter().any(holds);
+            if !is_covered && !texts.contains(&path.text) {
+                texts.push(path.text.clone());
+            }
+        }
+        texts
     }
 }

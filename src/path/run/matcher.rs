@@ -227,7 +227,7 @@ impl Matcher {
         for attribute in tag.attributes() {
             let symbol = self.alphabet.of_name(true, attribute.name, &self.ancestry.scope);
             let state = self.stack.dfa.step(element, symbol, &self.alphabet);
-            if self.stack.dfa.traits(state).has_any(Traits::BINDS) && attribute.declared_prefix().is_none() {
+            if self.stack.dfa.traits(state).has_any(Traits::BINDS) {
                 let node = Node { attribute: Some(&attribute), ..Node::new(NodeKind::Attribute, tag, &self.ancestry) };
                 caller.visit(self.stack.dfa.matches(state), &node)?;
                 left -= 1;
@@ -246,7 +246,7 @@ impl Matcher {
             self.prober.roll_back();
             return self.prober.check_wait(subject.depth).map(|()| None);
         };
-        self.prober.commit();
+        self.prober.commit()?;
         if let Some((_, at)) = subject.trees.spool {
             self.prober.pass(at + 1)?;
         }
@@ -295,11 +295,7 @@ impl Matcher {
         parts.sort_by_key(|(part, _)| *part);
         parts.dedup();
         if self.stack.dfa.traits(element).has_any(Traits::ATTRIBUTES) || !found.is_empty() {
-            let attributes = subject
-                .event
-                .attributes()
-                .with_offsets()
-                .filter(|(_, attribute)| attribute.declared_prefix().is_none());
+            let attributes = subject.event.attributes().with_offsets();
             parts.extend(attributes.map(|(offset, attribute)| {
                 (Part::Attribute(offset), self.alphabet.of_name(true, attribute.name, &self.ancestry.scope))
             }));
@@ -361,11 +357,12 @@ impl Matcher {
                 evaluator.name_of(node)?,
                 if has_value { evaluator.value_of(node)? } else { Default::default() },
                 evaluator.depth_of(node)?,
+                evaluator.is_nil(node)?,
             ))
         };
-        let (name, value, depth) =
+        let (name, value, depth, is_nil) =
             unless_waiting(read())?.ok_or_else(|| Error::malformed("a value is needed from a torn record"))?;
-        take(&Detached { name: &name, value: &value, depth })
+        take(&Detached { name: &name, value: &value, depth, is_nil })
     }
 
     /// Tells the visitor the values that were worked out for a node.
@@ -382,7 +379,9 @@ impl Matcher {
                 )
             };
             match (found, subject.trees.spool) {
-                (Found::Text(value), _) => give(&Detached { name: &[], value: &value, depth: subject.depth })?,
+                (Found::Text(value), _) => {
+                    give(&Detached { name: &[], value: &value, depth: subject.depth, is_nil: false })?
+                }
                 (Found::Nodes(nodes), Some((spool, _))) if nodes.len() > 0 => {
                     let has_value = self.prober.reads_values(variable);
                     (0..nodes.len())

@@ -8,6 +8,7 @@ mod caller;
 mod engine;
 mod lookup;
 mod matcher;
+mod numbering;
 mod parallel;
 mod prober;
 mod roles;

@@ -4,6 +4,7 @@
 //! on trial, and then `commit` makes their effects final or `roll_back` undoes them.
 
 use super::lookup::Lookup;
+use super::numbering::Numbering;
 use crate::base::error::{Error, Result};
 use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory};
@@ -89,6 +90,7 @@ pub(super) struct Prober {
     pub(super) values: Vec<(Part, Variable, Found)>,
     admitted: Vec<NfaState>,
     lookup: Lookup,
+    pub(super) numbering: Numbering,
 }
 
 fn needs_other_records() -> Error {
@@ -104,8 +106,9 @@ impl Prober {
     pub(super) fn new(plan: Arc<Plan>, settings: &Settings) -> Self {
         let (counters, ahead, counted, searched, values, admitted) = Default::default();
         // Before the first document, it is only known that the root is not all there.
-        let (memory, shard_depth) = (Memory::new(plan.slots, settings), settings.shard.map(|_| 0));
+        let (memory, shard_depth) = (Memory::new(plan.slots, plan.watched.len(), settings), settings.shard.map(|_| 0));
         Self {
+            numbering: Numbering::new(&plan, settings),
             plan,
             memory,
             counters,
@@ -148,11 +151,15 @@ impl Prober {
         self.counted.drain(..).for_each(|index| self.counters[index].count -= 1);
         self.searched.clear();
         self.values.clear();
+        self.memory.observer.roll_back();
+        self.numbering.roll_back();
     }
 
     #[inline]
-    pub(super) fn commit(&mut self) {
+    pub(super) fn commit(&mut self) -> Result<()> {
         self.counted.clear();
+        self.memory.observer.commit();
+        if self.numbering.is_used() { self.numbering.commit() } else { Ok(()) }
     }
 
     /// Makes the searches so far count, and forgets the nodes that they found before `position`.
@@ -332,9 +339,12 @@ impl Prober {
                 break state;
             }
         };
-        for &(variable, id) in dfa.matches(state).variables().flat_map(|parent| nfa.values(parent)) {
-            let found = or_if_torn(self.compute(id, subject), || Found::Nodes(Rc::default()))?;
-            self.values.push((subject.part, variable, found));
+        for parent in dfa.matches(state).variables() {
+            self.numbering.enter(parent, subject.depth, self.shard_depth)?;
+            for &(variable, id) in nfa.values(parent) {
+                let found = or_if_torn(self.compute(id, parent, subject), || Found::Nodes(Rc::default()))?;
+                self.values.push((subject.part, variable, found));
+            }
         }
         Ok(state)
     }
@@ -360,19 +370,20 @@ impl Prober {
         Ok(())
     }
 
-    fn compute(&self, id: ProbeId, subject: &Subject) -> Eval<Found> {
+    fn compute(&self, id: ProbeId, parent: Variable, subject: &Subject) -> Eval<Found> {
         let (probe, memory) = (self.plan.probe(id), &self.memory);
         check_shard(self.shard_depth, probe, subject.depth)?;
         let (expr, is_scalar) = (&probe.exprs[0], !matches!(probe.exprs[0].value_type(), Type::Nodes));
+        let (position, size) = self.numbering.place(parent)?;
         if let Some((tree, node)) = subject.local(probe).filter(|_| is_scalar) {
-            return Ok(Found::Text(Evaluator { tree, memory }.text(expr, Context::of(node))?.into_owned()));
+            return text_of(Evaluator { tree, memory }, probe, Context { node, position, size });
         }
         let (tree, node) = subject.in_spool()?;
-        let evaluator = Evaluator { tree, memory };
+        let (evaluator, context) = (Evaluator { tree, memory }, Context { node, position, size });
         if is_scalar {
-            return Ok(Found::Text(evaluator.text(expr, Context::of(node))?.into_owned()));
+            return text_of(evaluator, probe, context);
         }
-        let nodes = evaluator.nodes(expr, Context::of(node))?;
+        let nodes = evaluator.nodes(expr, context)?;
         // Their values are read when it is too late to wait.
         for index in (0..nodes.len()).filter(|_| probe.reads_values) {
             evaluator.await_end(nodes.get(index)?)?;
@@ -384,6 +395,14 @@ impl Prober {
     pub(super) fn check_wait(&self, depth: usize) -> Result<()> {
         if self.shard_depth.is_some_and(|between| depth <= between) { Err(needs_other_records()) } else { Ok(()) }
     }
+}
+
+fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, context: Context) -> Eval<Found> {
+    let text = evaluator.text(&value.exprs[0], context)?;
+    if value.is_replacement {
+        evaluator.notice_tags(&value.exprs[0], false, context)?;
+    }
+    Ok(Found::Text(text.into_owned()))
 }
 
 /// A shard cannot know a record's position, nor what else the root holds.

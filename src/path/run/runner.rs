@@ -6,10 +6,12 @@ use super::parallel::{Parallel, dispatch};
 use super::seed::Seed;
 use super::session::Session;
 use crate::base::error::{Error, Result};
+use crate::base::report::Report;
 use crate::io::Input;
 use crate::path::automaton::Alphabet;
-use crate::path::visitor::{Variable, Visitor};
-use crate::sax::{Forking, Helper, Part, Reader, Records, Scratch};
+use crate::path::eval::Observed;
+use crate::path::visitor::{Node, Variable, Visitor};
+use crate::sax::{Forking, Helper, Part, Reader, Records, Scratch, Settings};
 use std::sync::Arc;
 
 impl Engine {
@@ -28,18 +30,56 @@ impl Engine {
         Session::begin(self, dispatch(visitor))
     }
 
-    fn run_any(&mut self, inputs: Vec<Input>, visitor: Box<dyn Dispatch + '_>) -> Result<()> {
-        let (settings, mode) = (self.settings.clone(), self.mode);
+    fn run_any(&mut self, mut inputs: Vec<Input>, visitor: Box<dyn Dispatch + '_>) -> Result<()> {
+        if self.plan.needs_counts {
+            inputs = self.count_items(inputs)?;
+        }
+        self.matcher.prober.numbering.begin_pass(false)?;
+        let is_whole = self.read(inputs, &self.settings.clone(), visitor)?;
+        self.report_cache();
+        if !self.defers_hints {
+            self.report_doubts();
+            if is_whole {
+                self.hint();
+            }
+        }
+        Ok(())
+    }
+
+    /// Warns of the values that the expressions could not have meant.
+    pub(crate) fn report_doubts(&self) {
+        self.matcher.prober.memory.observer.take_doubts().report(&self.settings.report);
+    }
+
+    /// Returns whether all of the inputs was read.
+    fn read(&mut self, inputs: Vec<Input>, settings: &Settings, visitor: Box<dyn Dispatch + '_>) -> Result<bool> {
+        let mode = self.mode;
         let mut session = Session::begin(self, visitor)?;
-        Reader::new(&settings, mode).read_all_forking(inputs, &mut session)?;
+        Reader::new(settings, mode).read_all_forking(inputs, &mut session)?;
         if !session.engine.has_separate_inputs {
             session.end_root()?;
         }
-        session.engine.report_cache();
-        if session.is_whole && session.stop().is_none() && !session.engine.defers_hints {
-            session.engine.hint();
+        Ok(session.is_whole && session.stop().is_none())
+    }
+
+    /// The first pass for `last()`. It returns the inputs for the second, which gives all warnings.
+    fn count_items(&mut self, inputs: Vec<Input>) -> Result<Vec<Input>> {
+        struct Idle;
+        impl Visitor for Idle {
+            fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+                Ok(())
+            }
         }
-        Ok(())
+        let mut quiet = Settings::clone(&self.settings);
+        quiet.report = Report::default();
+        let pairs = inputs.into_iter().map(|input| input.twice(&quiet.budget())).collect::<Result<Vec<_>>>()?;
+        let (first, second) = pairs.into_iter().unzip();
+        let observed = self.matcher.prober.memory.observer.take();
+        self.matcher.prober.numbering.begin_pass(true)?;
+        self.read(first, &quiet, Box::new(Visiting(&mut Idle, None)))?;
+        self.matcher.prober.memory.observer.take();
+        self.matcher.prober.memory.observer.join(observed);
+        Ok(second)
     }
 
     /// It grows with whatever a hint may rest on.
@@ -52,6 +92,7 @@ pub(crate) struct SessionPart {
     of_visitor: Part,
     /// The variables that have matched and the names that were seen, if there are new ones that a hint may need.
     news: Option<(Vec<bool>, Alphabet)>,
+    observed: Observed,
     is_of_files: bool,
     is_whole: bool,
 }
@@ -75,17 +116,14 @@ pub(crate) struct Fork {
 }
 
 impl Fork {
-    pub(crate) fn run(
-        &self,
-        settings: &crate::sax::Settings,
-        scratch: &mut Scratch,
-        drive: Drive,
-    ) -> Result<SessionPart> {
+    pub(crate) fn run(&self, settings: &Settings, scratch: &mut Scratch, drive: Drive) -> Result<SessionPart> {
         let make = || {
             let engine = self.seed.engine(settings, self.for_files)?;
             Ok(Kept { knowledge: engine.knowledge(), engine, of_visitor: Scratch::default() })
         };
         let Kept { engine, knowledge, of_visitor } = scratch.get_or_make(make)?;
+        // A share that was declined may have left some.
+        engine.matcher.prober.memory.observer.take();
         let (length, mut is_whole) = (engine.spool.end(), true);
         let mut read = |visitor: Box<dyn Dispatch + '_>| {
             let mut session = Session::resume(engine, visitor);
@@ -101,12 +139,17 @@ impl Fork {
         if has_news && self.for_files {
             *knowledge = engine.knowledge();
         }
-        Ok(SessionPart { of_visitor, news, is_of_files: self.for_files, is_whole })
+        let observed = engine.matcher.prober.memory.observer.take();
+        Ok(SessionPart { of_visitor, news, observed, is_of_files: self.for_files, is_whole })
     }
 }
 
 impl Session<'_> {
     pub(crate) fn begin_fork(&mut self, for_files: bool) -> Option<Fork> {
+        // The number of an item depends on all before it.
+        if self.engine.matcher.prober.numbering.is_used() {
+            return None;
+        }
         let visitor =
             self.caller.visitor.fork(self.engine.depth()).filter(|_| for_files || !self.engine.is_sampling)?;
         Some(Fork {
@@ -144,12 +187,10 @@ impl Forking for Session<'_> {
         }
         if let Some((has_matched, alphabet)) = news {
             let matcher = &mut self.engine.matcher;
-            (0..)
-                .zip(has_matched)
-                .filter(|&(_, has)| has)
-                .for_each(|(index, _)| matcher.stack.dfa.note_match(Variable(index)));
+            matcher.stack.dfa.learn_matches(&has_matched);
             matcher.alphabet.learn_from(&alphabet);
         }
+        self.engine.matcher.prober.memory.observer.join(part.observed);
         self.is_whole &= part.is_whole;
         self.caller.call(|_| Ok(())).map(|()| true)
     }

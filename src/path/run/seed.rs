@@ -86,6 +86,8 @@ impl Seed {
         }
         Ok(Engine {
             defers_hints: false,
+            watches_paths: false,
+            wants_sample: false,
             matcher,
             plan: self.plan.clone(),
             spool,

@@ -109,6 +109,8 @@ impl<'e> Session<'e> {
         let Engine { matcher, may_prune, settings, has_separate_roots, .. } = self.engine;
         matcher.prober.shard_depth =
             declared.shard_depth.filter(|_| !*has_separate_roots).max(matcher.prober.share_depth);
+        matcher.ancestry.shares_root =
+            settings.shard.filter(|_| declared.shard_depth == Some(1)).map(|(part, _)| part == 1);
         let usable = declared.dtd.as_ref().filter(|dtd| *may_prune && dtd.unread.is_none());
         if usable.map(Arc::as_ptr) != matcher.pruner.as_ref().map(|pruner| Arc::as_ptr(&pruner.dtd)) {
             matcher.pruner = usable.cloned().map(Pruner::new);

@@ -2,7 +2,7 @@
 
 use super::functions::{Function, Type};
 use crate::base::line_set::LineSet;
-use regex::bytes::Regex;
+use regex::Regex;
 use std::hash::{Hash, Hasher};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -62,6 +62,16 @@ pub(in crate::path) struct Step {
     /// Set by the planner: how many of the predicates come before the first that depends on position.
     pub(in crate::path) filters: usize,
     pub(in crate::path) scan: Option<ScanSlot>,
+    /// On the last step of a path that gets a warning if it never matches.
+    pub(in crate::path) watch: Option<Box<Watch>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(in crate::path) struct Watch {
+    /// The whole path, as it is written.
+    pub(in crate::path) text: Box<str>,
+    /// Set by the planner: its index among the watched paths of probes.
+    pub(in crate::path) slot: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -156,6 +166,9 @@ impl Pattern {
         if flags.contains(|flag| !"smix".contains(flag)) {
             return Err("the flags of a regular expression are s, m, i and x".into());
         }
+        // The crate's own x also ignores spaces in a class, and takes # for a comment.
+        let pattern = if flags.contains('x') { without_white_space(&pattern).into() } else { pattern };
+        let flags = flags.replace('x', "");
         let whole = if flags.is_empty() { pattern } else { format!("(?{flags}){pattern}").into() };
         Regex::new(&whole).map(Self).map_err(|error| {
             let text = error.to_string();
@@ -164,6 +177,45 @@ impl Pattern {
                 text.lines().last().unwrap_or_default().trim_start_matches("error: ")
             )
         })
+    }
+}
+
+/// A regular expression without the white space that stands outside its character classes.
+fn without_white_space(pattern: &str) -> String {
+    let (mut classes, mut is_escaped) = (0_usize, false);
+    let is_kept = |character: &char| {
+        match character {
+            ' ' | '\t' | '\n' | '\r' if classes == 0 => return false,
+            _ if std::mem::take(&mut is_escaped) => {}
+            '\\' => is_escaped = true,
+            '[' => classes += 1,
+            ']' => classes = classes.saturating_sub(1),
+            _ => {}
+        }
+        true
+    };
+    pattern.chars().filter(is_kept).collect()
+}
+
+/// Refuses a group that a replacement names as sed or a shell would, for it would be copied as text.
+pub(in crate::path) fn check_replacement(mut replacement: &[u8]) -> Result<(), String> {
+    loop {
+        replacement = match replacement {
+            [] => return Ok(()),
+            [b'\\', digit @ b'0'..=b'9', ..] | [b'$', b'{', digit @ b'0'..=b'9', ..] => {
+                let digit = char::from(*digit);
+                return Err(format!("in a replacement, a group is written ${digit}, and a backslash \\\\"));
+            }
+            [b'\\', b'\\' | b'$', rest @ ..] | [_, rest @ ..] => rest,
+        };
+    }
+}
+
+impl Path {
+    /// Its watch, if the user wrote it and it names a node.
+    #[inline]
+    pub(in crate::path) fn watch(&self) -> Option<&Watch> {
+        self.steps.last()?.watch.as_deref()
     }
 }
 
@@ -210,7 +262,7 @@ impl Axis {
 
 impl Step {
     pub(in crate::path) fn new(axis: Axis, test: Test) -> Self {
-        Self { axis, test, predicates: Vec::new(), filters: 0, scan: None }
+        Self { axis, test, predicates: Vec::new(), filters: 0, scan: None, watch: None }
     }
 
     /// Whether it is `AXIS::node()` and no more.

@@ -120,22 +120,6 @@ impl Function {
         matches!(self, Self::Name | Self::LocalName | Self::NamespaceUri)
     }
 
-    /// For `sum`, `min` and `max`: the result so far with one more number. As in XPath 2, a NaN spoils it.
-    pub(in crate::path) fn fold(self, result: Option<f64>, number: f64) -> f64 {
-        match (result, self) {
-            (None, _) => number,
-            (Some(sum), Self::Sum) => sum + number,
-            (Some(extreme), _) if extreme.is_nan() || number.is_nan() => f64::NAN,
-            (Some(least), Self::Min) => least.min(number),
-            (Some(greatest), _) => greatest.max(number),
-        }
-    }
-
-    /// The result of one of those for no numbers.
-    pub(in crate::path) fn of_nothing(self) -> f64 {
-        if self == Self::Sum { 0.0 } else { f64::NAN }
-    }
-
     /// Whether it looks at the values of nodes that it is given, and not only at the nodes.
     pub(in crate::path) fn reads_values(self) -> bool {
         !matches!(self, Self::Count | Self::Boolean | Self::Not) && !self.takes_a_node()

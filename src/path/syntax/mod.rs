@@ -6,4 +6,4 @@ mod parser;
 
 pub(super) use ast::*;
 pub(super) use functions::{Function, Type};
-pub(super) use parser::{Under, parse};
+pub(super) use parser::{Parsed, Under, parse};

@@ -1,6 +1,6 @@
 //! Reads an expression by recursive descent, and shows a mistake with a caret.
 
-use super::ast::{Axis, Comparison, Expr, Operator, Path, Pattern, Space, Start, Step, Test};
+use super::ast::{Axis, Comparison, Expr, Operator, Path, Pattern, Space, Start, Step, Test, Watch, check_replacement};
 use super::functions::{Function, Type};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{name_length, skip_space};
@@ -60,10 +60,20 @@ pub(in crate::path) enum Under {
     Item,
 }
 
-pub(in crate::path) fn parse(text: &str, under: Under, settings: &Settings) -> Result<Expr> {
-    let mut parser = Parser { text, at: 0, depth: 0, under: Some(under), settings };
+pub(in crate::path) struct Parsed {
+    pub(in crate::path) expr: Expr,
+    /// The paths that start with `//`, and yet stay under their item.
+    pub(in crate::path) descents: Vec<String>,
+}
+
+/// With `watches`, each path that names a node keeps its text for a warning.
+pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Parsed> {
+    let mut parser = Parser { text, at: 0, depth: 0, under: Some(under), watches, descents: Vec::new(), settings };
     let expr = parser.expression()?;
-    if parser.rest().is_empty() { Ok(expr) } else { Err(parser.error("expected an operator, or the end")) }
+    if !parser.rest().is_empty() {
+        return Err(parser.error("expected an operator, or the end"));
+    }
+    Ok(Parsed { expr, descents: parser.descents })
 }
 
 struct Parser<'a> {
@@ -72,6 +82,8 @@ struct Parser<'a> {
     depth: usize,
     /// `None` inside a predicate, where paths start as the standard says.
     under: Option<Under>,
+    watches: bool,
+    descents: Vec<String>,
     settings: &'a Settings,
 }
 
@@ -225,6 +237,7 @@ impl<'a> Parser<'a> {
 
     fn location_path(&mut self) -> Result<Expr> {
         let (mut start, mut steps) = (Start::Context, Vec::new());
+        let from = self.at;
         if self.eat("//") {
             start = if self.under == Some(Under::Item) { Start::Context } else { Start::Root };
             steps.extend([any_descendant(), self.step()?]);
@@ -241,6 +254,14 @@ impl<'a> Parser<'a> {
             steps.push(first);
         }
         self.more_steps(&mut steps)?;
+        let text = self.text[from..self.at].trim_ascii();
+        if text.starts_with("//") && start == Start::Context {
+            self.descents.push(text.into());
+        }
+        let has_name = steps.iter().any(|step| matches!(step.test, Test::Name(_) | Test::Parts(..)));
+        if let Some(last) = steps.last_mut().filter(|_| self.watches && has_name) {
+            last.watch = Some(Box::new(Watch { text: text.into(), slot: None }));
+        }
         self.text_constant(&mut steps)?;
         Ok(Expr::Path(Path { start, steps }))
     }
@@ -426,6 +447,9 @@ impl<'a> Parser<'a> {
             return Err(self.error_at(starts[0], &format!("{name}() takes a path")));
         }
         compile_pattern(function, &mut arguments).map_err(|cause| self.error_at(starts[1], &cause))?;
+        if let (Function::Replace, Some(Expr::Literal(replacement))) = (function, arguments.get(2)) {
+            check_replacement(replacement).map_err(|cause| self.error_at(starts[2], &cause))?;
+        }
         Ok(Expr::Call(function, arguments))
     }
 }

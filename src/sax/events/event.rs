@@ -294,6 +294,22 @@ impl<'a> Attribute<'a> {
         unescape(self.quoted, Position::Attribute, &mut value).map(|()| value.into())
     }
 
+    /// Whether this is `xsi:NAME`. `uri` gives the namespace of a prefix; an undeclared `xsi` counts too.
+    #[inline]
+    pub(crate) fn is_of_schema_instance<U: AsRef<[u8]>>(&self, name: &[u8], uri: impl FnOnce(&[u8]) -> U) -> bool {
+        let Some(prefix) = self.name.bytes.strip_suffix(name).and_then(|rest| rest.strip_suffix(b":")) else {
+            return false;
+        };
+        let uri = uri(prefix);
+        uri.as_ref() == b"http://www.w3.org/2001/XMLSchema-instance" || (uri.as_ref().is_empty() && prefix == b"xsi")
+    }
+
+    /// Whether this is `xsi:nil="true"`.
+    #[inline]
+    pub(crate) fn says_nil<U: AsRef<[u8]>>(&self, uri: impl FnOnce(&[u8]) -> U) -> bool {
+        self.is_of_schema_instance(b"nil", uri) && matches!(self.quoted.trim_ascii(), b"true" | b"1")
+    }
+
     /// The prefix that this declares, which is empty for the default namespace.
     #[inline]
     pub(crate) fn declared_prefix(&self) -> Option<&'a [u8]> {

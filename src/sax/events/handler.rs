@@ -26,6 +26,9 @@ pub enum Flow {
     Stop,
 }
 
+/// The attributes that have a default, each as the name of its element and its own, in sorted order.
+pub(crate) type Defaulted = Option<Arc<[[Box<[u8]>; 2]]>>;
+
 /// The declarations in force for a document.
 #[derive(Clone, Default)]
 pub struct DocumentType {
@@ -40,6 +43,7 @@ pub struct DocumentType {
     pub(crate) absent: Option<Arc<[u8]>>,
     /// The DTD gives some attributes a default, or normalises them.
     pub(crate) has_defaults: bool,
+    pub(crate) defaulted: Defaulted,
     /// It is the first top-level element of its input.
     pub(crate) begins_input: bool,
     /// An index lets the reader seek past what is ignored.

@@ -35,6 +35,16 @@ pub(crate) struct Scope {
     longest_prefix: usize,
 }
 
+impl Event<'_> {
+    /// Whether this start tag has `xsi:nil`.
+    #[inline]
+    pub(crate) fn is_nil(&self, scope: &Scope) -> bool {
+        // The shortest such attribute is ` x:nil="1"`.
+        self.raw.len() >= self.name().len() + 12
+            && self.attributes().any(|attribute| attribute.says_nil(|prefix| scope.uri(prefix)))
+    }
+}
+
 impl Scope {
     /// Adds the declarations of a start tag at `depth`, from 1.
     #[inline(always)]
@@ -101,8 +111,14 @@ impl Scope {
 
     /// The namespace that `prefix` has in the ancestor at `depth`.
     pub(crate) fn uri_at(&self, prefix: &[u8], depth: usize) -> &[u8] {
-        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
-        chain.find(|&index| self.bindings[index].0.depth <= depth).map_or(&[], |index| &self.bindings[index].0.uri)
+        self.binding_at(prefix, depth).1
+    }
+
+    /// The same, after the depth of the element that declares it, which is 0 if none does.
+    pub(crate) fn binding_at(&self, prefix: &[u8], depth: usize) -> (usize, &[u8]) {
+        let chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
+        let found = chain.map(|index| &self.bindings[index].0).find(|binding| binding.depth <= depth);
+        found.map_or((0, &[]), |binding| (binding.depth, &binding.uri))
     }
 
     #[inline]

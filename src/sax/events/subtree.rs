@@ -55,6 +55,12 @@ impl<'a> Subtree<'a> {
         &self.bytes[self.tokens[index - 1].end as usize..self.tokens[index].start as usize]
     }
 
+    /// How many elements its element has as children.
+    pub(crate) fn count_children(&self) -> u64 {
+        let children = std::iter::successors(Some(1), |&index| (index < self.size()).then(|| self.after(index)));
+        children.filter(|&index| index < self.size() && self.kind(index) == TokenKind::Start).count() as u64
+    }
+
     /// The event of a comment or a CDATA section.
     pub(crate) fn section(&self, index: usize) -> Event<'a> {
         let token = self.tokens[index];

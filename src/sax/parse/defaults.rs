@@ -5,6 +5,7 @@ use crate::base::lexical::collapse;
 use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{AttributeDeclaration, AttributeType};
 use crate::sax::events::event::Event;
+use crate::sax::events::handler::Defaulted;
 
 #[derive(Default)]
 struct Rules {
@@ -16,7 +17,7 @@ struct Rules {
 
 /// The rules of the elements that have any.
 #[derive(Default)]
-pub(in crate::sax) struct Defaults(NameMap<Rules>);
+pub(in crate::sax) struct Defaults(NameMap<Rules>, pub(super) Defaulted);
 
 /// Appends an attribute whose type is not CDATA, with its value normalised.
 fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
@@ -28,6 +29,7 @@ fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
 impl Defaults {
     pub(in crate::sax) fn new(declarations: &[AttributeDeclaration]) -> Self {
         let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
+        let mut defaulted = Vec::new();
         for declaration in
             declarations.iter().filter(|declaration| seen.insert((&declaration.element, &declaration.name)))
         {
@@ -43,11 +45,13 @@ impl Defaults {
                     _ => written = [b" ", &*declaration.name, b"=\"", quoted, b"\""].concat(),
                 }
                 rules.defaults.push(written);
+                defaulted.push([&declaration.element, &declaration.name].map(|name| name[..].into()));
                 rules.defaults.len() - 1
             });
             rules.attributes.get_or_insert_with(Name::new(&declaration.name), || (collapses, index));
         }
-        Self(elements)
+        defaulted.sort_unstable();
+        Self(elements, (!defaulted.is_empty()).then(|| defaulted.into()))
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use super::general::{General, Step};
 use super::inlining::is_plain;
 use super::repair::Damage;
 use crate::base::error::{Error, Result, shown};
-use crate::base::escape::{Position, escape};
+use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::{Reference, is_char, push_char, reference};
 use crate::base::name_map::Name;
 use crate::dtd::{Entities, EntityBody, Meter, Purpose, expand_entity_in_attribute};
@@ -196,7 +196,7 @@ fn may_become_reference(bytes: &[u8]) -> bool {
 /// Writes a repaired reference of `length` bytes, and returns how many of them it stands for.
 fn respell(resolved: Resolved, length: usize, position: Position, written: &mut Vec<u8>) -> usize {
     let (text, length) = if let Resolved::Html(text) = resolved { (text, length) } else { (&b"&"[..], 1) };
-    escape(text, position, written);
+    escape_checked(text, position, written);
     length
 }
 

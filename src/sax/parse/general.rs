@@ -8,7 +8,7 @@ use super::expansion::Expansion;
 use super::repair::{Damage, REPLACEMENT, Repairs};
 use crate::base::declaration::starts_declaration;
 use crate::base::error::{Error, Result};
-use crate::base::escape::{Position, escape};
+use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::{Decoded, decode, first_illegal, is_blank, is_char, is_space, name_length, skip_space};
 use crate::base::name_map::Name;
 use crate::dtd::{LARGEST_TOKEN, doctype_length, too_large};
@@ -147,7 +147,7 @@ impl General<'_> {
         for (at, &byte) in text.iter().enumerate() {
             match byte {
                 b']' if at == 0 || at + 1 == text.len() => written.extend_from_slice(b"&#93;"),
-                _ => escape(&[byte], Position::Text, &mut written),
+                _ => escape_checked(&[byte], Position::Text, &mut written),
             }
         }
         let flags = if is_blank(text) { flag::BLANK } else { 0 };

@@ -51,7 +51,7 @@ pub(in crate::sax) struct Prolog<'a> {
     /// The charset in use, unless `--encoding` chose it.
     charset: Option<Charset>,
     phase: Phase,
-    has_had_root: bool,
+    pub(in crate::sax) has_had_root: bool,
     standalone: bool,
     current: DocumentType,
     /// The DOCTYPE was passed over, so any entity may exist.
@@ -336,6 +336,7 @@ impl<'a> Prolog<'a> {
         self.current.begins_input = !self.has_had_root;
         (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
         (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
+        self.current.defaulted.clone_from(&self.defaults.1);
         self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
         self.writes_defaults = self.current.has_defaults
             && match self.mode.prologs {
@@ -348,7 +349,8 @@ impl<'a> Prolog<'a> {
 
     /// Whether the input ends where it owes a root element.
     pub(in crate::sax) fn lacks_root(&self) -> bool {
-        matches!(self.phase, Phase::Declared | Phase::Typed) || (self.mode.strict && !self.has_had_root)
+        matches!(self.phase, Phase::Declared | Phase::Typed)
+            || ((self.mode.strict || self.mode.needs_root) && !self.has_had_root)
     }
 
     pub(in crate::sax) fn declared(&self) -> &DocumentType {

@@ -69,7 +69,7 @@ impl Repairs {
 
     pub(in crate::sax) fn report(&self, file: &str, report: &Report) {
         for (&count, (what, done)) in self.counts.iter().zip(DESCRIPTIONS).filter(|&(&count, _)| count > 0) {
-            report.warn_of_loss(format!("{}: repaired {}: {done}", printable(file), counted(count, what)));
+            report.warn(format!("{}: repaired {}: {done}", printable(file), counted(count, what)));
         }
     }
 

@@ -216,7 +216,7 @@ impl<'a> Outlet<'a> {
         (self.drops, self.dropped_bytes) = (self.drops + 1, self.dropped_bytes + size);
         if self.drops <= MOST_LISTED {
             let what = name.map_or("a torn piece".into(), |name| format!("a torn <{name}>"));
-            self.report.warn_of_loss(format!("{}:{line}: dropped {what} of {}", self.file, counted(size, "byte")));
+            self.report.warn(format!("{}:{line}: dropped {what} of {}", self.file, counted(size, "byte")));
         }
     }
 
@@ -226,7 +226,7 @@ impl<'a> Outlet<'a> {
     }
 
     pub(super) fn report(&self) {
-        let warn = |what: String| self.report.warn_of_loss(format!("{}: {what}", self.file));
+        let warn = |what: String| self.report.warn(format!("{}: {what}", self.file));
         if self.drops > MOST_LISTED {
             warn(format!("dropped {} torn pieces of {} in all", self.drops, counted(self.dropped_bytes, "byte")));
         }

@@ -29,20 +29,11 @@ pub(crate) fn files_of(inputs: Vec<Input>, settings: &Settings) -> Result<Files>
     })))
 }
 
-/// Another input for the same file or directory.
-fn twin(input: &Input) -> Option<Input> {
-    input.again().or_else(|| {
-        let (mut twin, found) = (Input::file(input.path()?), input.metadata()?);
-        twin.length = found.is_file().then_some(found.len());
-        (found.is_file() || found.is_dir()).then_some(twin)
-    })
-}
-
 /// The files of this shard; `None` if there is no `--shard`, or only one document.
 pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> Result<Option<Files>> {
     let Some((part, parts)) = settings.shard else { return Ok(None) };
     let list = |settings: &Settings| match inputs {
-        [only] => match twin(only).map(|only| settings.unpacker()?.unpack(only, 0)) {
+        [only] => match only.twin().map(|only| settings.unpacker()?.unpack(only, 0)) {
             Some(Ok(Unpacked::Collection(files))) => Ok(Some(Box::new(files) as Files)),
             _ => Ok(None),
         },
@@ -54,7 +45,7 @@ pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> 
                 ))
             };
             files_of(
-                inputs.iter().map(|input| twin(input).ok_or_else(|| refusal(input))).collect::<Result<_>>()?,
+                inputs.iter().map(|input| input.twin().ok_or_else(|| refusal(input))).collect::<Result<_>>()?,
                 settings,
             )
             .map(Some)

@@ -1,7 +1,7 @@
 //! Writes XML by copying the bytes of events.
 
 use crate::base::error::{Error, Result};
-use crate::base::escape::{Position, escape, legalized, push_attribute};
+use crate::base::escape::{Position, escape_checked, legalized, push_attribute};
 use crate::base::lexical::is_name;
 use crate::io::{Output, SpillBuffer};
 use crate::sax::events::event::Event;
@@ -80,7 +80,7 @@ impl<'a, 'o> Writer<'a, 'o> {
     /// Writes text that reads back as `text`. A character that XML forbids becomes U+FFFD.
     pub fn text(&mut self, text: &str) -> Result<()> {
         let mut escaped = Vec::new();
-        escape(legalized(text.as_bytes()).as_bytes(), Position::Text, &mut escaped);
+        escape_checked(legalized(text.as_bytes()).as_bytes(), Position::Text, &mut escaped);
         self.put(&escaped)
     }
 

@@ -5,12 +5,10 @@ use super::groups::Groups;
 use super::recorder::Recorder;
 use super::totals::Totals;
 use super::{Destination, Options};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::lexical::count_characters;
 use crate::io::{Input, SpillBuffer};
-use crate::path::{
-    Ancestry, Capture, Helper, Interest, Node, NodeKind, Parallel, Purpose, Query, Share, Variable, Visitor,
-};
+use crate::path::{Ancestry, Capture, Helper, Interest, Node, Parallel, Purpose, Query, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Settings};
 use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
 use crate::tools::common::keys::{Keys, Later};
@@ -52,7 +50,7 @@ pub(super) fn run(
         roles.push(Role::Context(index));
         let has_items = context.item.is_some() || !context.keys.is_empty();
         if has_items {
-            parent = add_item(&mut query, parent, context.item.as_deref(), Purpose::Item { can_keep: false })?;
+            parent = add_item(&mut query, parent, context.item.as_deref(), Purpose::Totalled)?;
             roles.push(Role::Item);
         }
         let paths =
@@ -77,10 +75,7 @@ pub(super) fn run(
             None => Items::Children,
         });
     let warning = StreamWarning::new(default_items, &settings.report);
-    let (capture, shard) = (
-        Capture::new(settings),
-        Shard { is_first: settings.shard.is_none_or(|(part, _)| part == 1), ..Shard::default() },
-    );
+    let capture = Capture::new(settings);
     let mut collector = Collector {
         roles,
         key_numbers,
@@ -92,7 +87,7 @@ pub(super) fn run(
         is_in_item: false,
         destination,
         warning,
-        shard,
+        shard_depth: None,
     };
     let mut engine = query.compile(settings)?;
     // The bytes of a state depend on when the table of groups was full, and so would on the threads.
@@ -101,7 +96,7 @@ pub(super) fn run(
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
         let (values, example) = left_out.summary("value").unwrap_or_default();
-        settings.report.warn_of_loss(format!(
+        settings.report.warn(format!(
             "-a {name} {type_name} {path}: left out {values} that could not be read as {type_name}, such as {example}"
         ));
     }
@@ -124,30 +119,13 @@ struct Lengths {
     scratch: Vec<u8>,
 }
 
-/// Every shard has a copy of what surrounds the records, which only the first may count.
-#[derive(Clone, Copy, Default)]
-struct Shard {
-    is_first: bool,
-    depth: Option<usize>,
-}
-
-impl Shard {
-    /// Whether this match belongs to another shard.
-    #[inline(always)]
-    fn excludes(&self, role: Role, node: &Node) -> Result<bool> {
-        let Some(between) = self.depth else { return Ok(false) };
-        let is_root = node.kind == NodeKind::Element && node.depth() <= between;
-        let is_copied = is_root
-            || (between == 1
-                && (node.ancestry.depth == 0 || (node.ancestry.depth == 1 && node.kind == NodeKind::Attribute)));
-        match role {
-            Role::Context(_) => Ok(false),
-            Role::Counted(_) | Role::Depth(_) => Ok(is_copied && !self.is_first),
-            _ if is_copied => Err(Error::usage(
-                "every shard has a copy of the root, so it cannot be an item or give a value; leave out --shard",
-            )),
-            _ => Ok(false),
-        }
+/// Whether a match belongs to another shard. Only the first counts what surrounds the records.
+#[inline(always)]
+fn is_of_other_shard(role: Role, node: &Node) -> Result<bool> {
+    match role {
+        Role::Context(_) => Ok(false),
+        Role::Counted(_) | Role::Depth(_) => Ok(node.is_of_other_shard()),
+        _ => node.check_is_in_one_shard().map(|()| false),
     }
 }
 
@@ -162,7 +140,7 @@ struct Collector<'a> {
     is_in_item: bool,
     destination: &'a mut dyn Destination,
     warning: StreamWarning,
-    shard: Shard,
+    shard_depth: Option<usize>,
 }
 
 impl Collector<'_> {
@@ -170,7 +148,7 @@ impl Collector<'_> {
         self.totals.begin_context(index);
         self.is_in_context = true;
         // Top-level elements that are records are whole in their shard, like any deeper context.
-        self.destination.begin_context(index, node.depth() + usize::from(self.shard.depth == Some(0)))
+        self.destination.begin_context(index, node.depth() + usize::from(self.shard_depth == Some(0)))
     }
 
     fn end_context(&mut self) -> Result<()> {
@@ -187,7 +165,7 @@ impl Visitor for Collector<'_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let role = self.roles[variable.index()];
         match role {
-            _ if self.shard.excludes(role, node)? => {}
+            _ if is_of_other_shard(role, node)? => {}
             Role::Counted(number) => self.totals.states[number].count += 1,
             Role::Context(index) => self.begin_context(index, node)?,
             Role::Item => (self.warning.has_item, self.is_in_item) = (true, true),
@@ -240,7 +218,7 @@ impl Visitor for Collector<'_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        self.shard.depth = declared.shard_depth;
+        self.shard_depth = declared.shard_depth;
         self.warning.root(declared);
         Ok(())
     }
@@ -266,7 +244,7 @@ impl Parallel for Collector<'_> {
     fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
         let (roles, key_numbers, rules, contexts) =
             (self.roles.clone(), self.key_numbers.clone(), self.keys.rules(), self.totals.contexts.clone());
-        let (context, is_in_context, shard) = (self.totals.context, self.is_in_context, self.shard);
+        let (context, is_in_context, shard_depth) = (self.totals.context, self.is_in_context, self.shard_depth);
         Some(Arc::new(move |share: Share, _| {
             let settings = share.settings;
             let groups = if is_in_context { Groups::gathering(settings) } else { Groups::new(settings) };
@@ -282,7 +260,7 @@ impl Parallel for Collector<'_> {
                 is_in_item: false,
                 destination: &mut recorded,
                 warning: StreamWarning::for_helper(),
-                shard,
+                shard_depth,
             };
             collector.totals.begin_context(context);
             share.visit(&mut collector)?;

@@ -1,11 +1,11 @@
 //! One `-a FUNC TYPE PATH`, and the state that it keeps for a group.
 
-use super::sum::Sum;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
+use crate::base::number::{Integer, format_float, parse_float};
+use crate::base::sum::Sum;
 use crate::io::{recycle, varint};
 use crate::sort::key;
-use crate::tools::common::number::{Integer, format_float, parse_float};
 
 /// An `-a`.
 #[derive(Clone, Debug, PartialEq)]
@@ -116,7 +116,7 @@ impl Aggregate {
             Type::Text => state.value.extend_from_slice(text),
             Type::Float => key::push_float(parse_float(text).filter(|number| number.is_finite())?, &mut state.value),
             Type::Integer if is_summed => _ = Integer::parse(text)?,
-            Type::Integer => Integer::parse(text)?.push_key(&mut state.value),
+            Type::Integer => key::push_integer(Integer::parse(text)?, &mut state.value),
             Type::Depth | Type::Length => self.state_of_number(count_characters(text), state),
         }
         if is_summed && matches!(self.kind, Type::Integer | Type::Float) {
@@ -136,7 +136,7 @@ impl Aggregate {
     pub(super) fn text_of(&self, mut value: &[u8]) -> Vec<u8> {
         match self.kind {
             Type::Text => value.to_vec(),
-            Type::Integer => Integer::text_of_key(value),
+            Type::Integer => key::text_of_integer(value),
             Type::Float => format_float(key::float_of(value)).into(),
             Type::Depth | Type::Length => key::take_number(&mut value).unwrap_or(0).to_string().into(),
         }

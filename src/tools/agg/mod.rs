@@ -11,7 +11,6 @@ mod groups;
 mod partial;
 mod recorder;
 mod results;
-mod sum;
 mod totals;
 
 pub use function::Aggregate;

@@ -203,6 +203,7 @@ impl States {
         while source.by_ref().take(longest).read_until(b'\n', &mut line).map_err(|error| Error::io(&name, &error))? > 0
         {
             let text = str::from_utf8(&line).unwrap_or_default().trim_end_matches(['\n', '\r']);
+            settings.report.note_content();
             let state = match &mut reading {
                 Some(state) => state,
                 None => reading.insert(self.header(text).map_err(refuse)?),

@@ -2,7 +2,7 @@
 
 use super::{Context, Options};
 use crate::base::error::Result;
-use crate::base::escape::{Position, escape, legalized, push_attribute};
+use crate::base::escape::{Position, check_text, escape_checked, legalized, push_attribute};
 use crate::base::report::Report;
 use crate::io::{LARGE, Output};
 use crate::tools::common::rows::{Cell, Rows};
@@ -45,8 +45,9 @@ fn tags(name: &str, attributes: &[(&str, &str)], line_end: &str) -> Tags {
 
 /// Appends text to `xml`, which moves on to `output` if it grows large.
 fn push_text(text: &[u8], xml: &mut Vec<u8>, output: &mut Output) -> Result<()> {
+    check_text(text)?;
     for piece in text.chunks(LARGE) {
-        escape(piece, Position::Text, xml);
+        escape_checked(piece, Position::Text, xml);
         if xml.len() >= LARGE {
             output.write(&std::mem::take(xml))?;
         }
@@ -112,7 +113,7 @@ impl<'a, 'o> Results<'a, 'o> {
     fn begin(&mut self) -> Result<()> {
         match &mut self.table {
             _ if std::mem::replace(&mut self.is_begun, true) => Ok(()),
-            Some((rows, columns)) => rows.header(columns, self.output),
+            Some((rows, columns)) => rows.header(columns, 0, self.output),
             None => self.output.write(&self.root.0),
         }
     }

@@ -81,6 +81,7 @@ impl<T: ItemTaker> Visitor for Follower<T> {
         let Some(path) = self.items.iter().position(|&item| item == variable) else {
             return self.keys.enter(variable, node);
         };
+        node.check_is_in_one_shard()?;
         (self.is_in_item, self.is_copying) = (true, false);
         let scope = &node.ancestry.scope;
         let namespace = if scope.has_any_below(0) { scope.uri(b"") } else { &[] };

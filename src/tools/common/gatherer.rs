@@ -1,10 +1,11 @@
 //! The frame of the tools that put the items of an input into a sorter, away from their document: xjoin and xdiff.
 
+use super::foreign_defaults::ForeignDefaults;
 use super::keys::Keys;
 use super::reshape::Maker;
 use crate::base::error::Result;
 use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
-use crate::sax::{Event, Lift, Sink};
+use crate::sax::{DocumentType, Event, Lift, Sink};
 use crate::sort::Sorter;
 use std::sync::Arc;
 
@@ -63,6 +64,11 @@ pub(in crate::tools) struct Gatherer<M> {
     is_in_item: bool,
     /// Where in the next event `NO_NAMESPACE` belongs.
     mark_at: Option<usize>,
+    /// The declarations under which the copies will stand.
+    pub(in crate::tools) host: DocumentType,
+    foreign: ForeignDefaults,
+    /// A copy has a reference to an entity that is not known.
+    pub(in crate::tools) has_unresolved: bool,
 }
 
 impl Sink for Sorter {
@@ -74,7 +80,20 @@ impl Sink for Sorter {
 
 impl<M> Gatherer<M> {
     pub(in crate::tools) fn new(maker: M, keys: Keys, sorter: Sorter, variables: Variables, copying: Copying) -> Self {
-        Self { maker, keys, sorter, variables, copying, lift: Lift::default(), is_in_item: false, mark_at: None }
+        let (lift, host, foreign) = Default::default();
+        Self {
+            maker,
+            keys,
+            sorter,
+            variables,
+            copying,
+            lift,
+            is_in_item: false,
+            mark_at: None,
+            host,
+            foreign,
+            has_unresolved: false,
+        }
     }
 }
 
@@ -127,7 +146,8 @@ impl<M: KeyMaker> Visitor for Gatherer<M> {
     #[inline(always)]
     fn interest(&self) -> Interest {
         let copies = Interest::MARKUP.when(self.copying != Copying::Nothing);
-        (copies | self.keys.interest() | self.maker.interest()).when(self.is_in_item)
+        let tags = Interest::EVENTS.when(!self.foreign.is_empty());
+        (copies | tags | self.keys.interest() | self.maker.interest()).when(self.is_in_item)
     }
 
     #[inline(always)]
@@ -135,6 +155,8 @@ impl<M: KeyMaker> Visitor for Gatherer<M> {
         if !self.is_in_item {
             return Ok(());
         }
+        self.foreign.check(event)?;
+        self.has_unresolved |= event.is_unresolved();
         self.keys.event(event)?;
         self.maker.event(event, ancestry)?;
         let mut write = |bytes| self.lift.write(bytes, &ancestry.scope, &mut self.sorter);
@@ -143,6 +165,11 @@ impl<M: KeyMaker> Visitor for Gatherer<M> {
             None if self.copying == Copying::Nothing => Ok(()),
             None => write(event.raw()),
         }
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.foreign = ForeignDefaults::between(&self.host, declared);
+        Ok(())
     }
 }
 
@@ -156,14 +183,17 @@ impl<M: KeyMaker> Parallel for Gatherer<M> {
     fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
         let (make, rules, Self { variables, copying, .. }) = (self.maker.fork(), self.keys.rules(), &*self);
         let (variables, copying) = (*variables, *copying);
+        let (host, foreign) = (self.host.clone(), self.foreign.clone());
         Some(Arc::new(move |share: Share, _| {
             let (keys, sorter) = (Keys::with_rules(&rules, share.settings), Sorter::gathering(share.settings.budget()));
             let mut gatherer = Self::new(make(share.settings), keys, sorter, variables, copying);
+            (gatherer.host, gatherer.foreign) = (host.clone(), foreign.clone());
             share.visit(&mut gatherer).map(|()| gatherer)
         }))
     }
 
     fn join(&mut self, part: Self) -> Result<bool> {
+        self.has_unresolved |= part.has_unresolved;
         self.keys.join(&part.keys);
         self.maker.join(part.maker);
         self.sorter.absorb(&part.sorter).map(|()| true)

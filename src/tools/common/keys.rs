@@ -175,7 +175,7 @@ impl Keys {
     pub(in crate::tools) fn report(&self, key: usize, flag: &str, path: &str, has_each: bool, report: &Report) {
         if let count @ 1.. = self.slots[key].ambiguous {
             let (items, each) = (counted(count, "item"), if has_each { "--each after it uses each, and " } else { "" });
-            report.warn_of_loss(format!(
+            report.warn(format!(
                 "{flag} {path}: used only the first of several values in {items}; {each}[1] says that the first is meant"
             ));
         }

@@ -1,9 +1,9 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::json;
-use super::number::parse_float;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::has_any;
+use crate::base::number::parse_float;
 use crate::base::report::{Report, counted};
 use crate::io::Output;
 
@@ -64,13 +64,16 @@ impl Rows {
         Ok(Self { format, leads, column: 0, line: Vec::new(), is_exact, guarded: 0 })
     }
 
-    /// Column names are written as they are: `@id` is no formula.
-    pub(in crate::tools) fn header(&mut self, names: &[String], output: &mut Output) -> Result<()> {
+    /// The last `from_data` names are guarded like cells. Paths are written as they are: `@id` is no formula.
+    pub(in crate::tools) fn header(&mut self, names: &[String], from_data: usize, output: &mut Output) -> Result<()> {
         if self.format == Format::JsonLines || names.is_empty() {
             return Ok(());
         }
-        let is_exact = std::mem::replace(&mut self.is_exact, true);
-        names.iter().for_each(|name| self.cell(Cell::Text(name.as_bytes())));
+        let is_exact = self.is_exact;
+        for (index, name) in names.iter().enumerate() {
+            self.is_exact = is_exact || index + from_data < names.len();
+            self.cell(Cell::Text(name.as_bytes()));
+        }
         self.is_exact = is_exact;
         self.end_row(output)
     }
@@ -140,6 +143,8 @@ impl Rows {
             Format::JsonLines => output.write_all(&[b"{", &self.line, b"}\n"])?,
             // CSV readers pass over an empty line.
             Format::Csv if self.line.is_empty() => output.write(b"\"\"\n")?,
+            // To PostgreSQL's COPY, this line ends the data.
+            Format::Csv if self.line == b"\\." => output.write(b"\"\\.\"\n")?,
             _ => {
                 self.line.push(b'\n');
                 output.write(&self.line)?;

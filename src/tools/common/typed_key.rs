@@ -1,9 +1,9 @@
 //! The keys of xsort, xjoin and xdiff: how they are written on the command line, and how their values become comparable bytes.
 
 use super::keys::{Keys, Later};
-use super::number::{Integer, parse_float};
 use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
+use crate::base::number::{Integer, parse_float};
 use crate::base::report::{Examples, Report};
 use crate::path::{Query, Variable};
 use crate::sort::key;
@@ -78,7 +78,7 @@ impl Order {
                 let upper = text.chars().flat_map(char::to_lowercase).flat_map(char::to_uppercase);
                 key::push_text(upper.flat_map(char::to_lowercase).collect::<String>().as_bytes(), out);
             }
-            Self::Integer => Integer::parse(value)?.push_key(out),
+            Self::Integer => key::push_integer(Integer::parse(value)?, out),
             Self::Float => key::push_float(parse_float(value)?, out),
             Self::Natural => push_natural(value, out),
             Self::Date => {
@@ -184,7 +184,7 @@ fn push_natural(value: &[u8], out: &mut Vec<u8>) {
         match Integer::parse(run).filter(|_| run[0].is_ascii_digit()) {
             Some(number) => {
                 out.push(b'0');
-                number.push_key(out);
+                key::push_integer(number, out);
             }
             None => out.extend_from_slice(run),
         }

@@ -148,7 +148,11 @@ impl Canonical {
             self.form.push(ATTRIBUTE);
             push_name(name, false, scope, &mut self.form);
             self.form.push(VALUE);
-            attribute.append_value(&mut self.form)?;
+            if attribute.is_of_schema_instance(b"type", |prefix| scope.uri(prefix)) {
+                push_name(attribute.decoded()?.trim_ascii(), true, scope, &mut self.form);
+            } else {
+                attribute.append_value(&mut self.form)?;
+            }
             if name == b"xml:space" {
                 // In its start tag, an element has no other facts yet.
                 self.level.facts = if self.form.ends_with(b"preserve") { PRESERVES } else { 0 };

@@ -46,9 +46,13 @@ pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, setti
     if settings.shard.is_some() {
         return Err(Error::usage("a record may lie in another shard of each file; leave out --shard"));
     }
-    let settings = &settings.for_side_input();
+    let mut settings = settings.for_side_input();
+    // Both are read as side inputs are, and yet there is no other.
+    settings.is_side_input = false;
+    let settings = &settings;
     let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
     query.prologs = Prologs::FirstOnly;
+    query.wants_sample = true;
     let item = add_elements(&mut query, options.path.as_deref().unwrap_or("/*/*"))?;
     let columns = add_columns(&mut query, item, &options.keys, Later::Ignored, &mut keys)?;
     let variables = Variables { item, keys_end: columns.iter().map(|column| column.number + 1).max().unwrap_or(0) };
@@ -71,6 +75,9 @@ pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, setti
         engine.run_parallel(vec![input], &mut gatherer)?;
     }
     gatherer.maker.report(&settings.report);
+    if !gatherer.maker.has_records && !engine.sample().is_bare_roots(2) {
+        return Err(Error::usage("neither input has a record, so nothing was compared; -e names the records"));
+    }
 
     let mut pairing = Pairing::new(Printer::begin(options.format, output)?, settings);
     gatherer.sorter.drain(|key, record| pairing.take(key, record))?;

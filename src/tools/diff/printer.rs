@@ -79,8 +79,8 @@ impl<'a, 'o> Printer<'a, 'o> {
                 self.output.write_all(&[line, b"\n"])
             }
             Format::Xml => {
-                values.into_iter().for_each(|value| push_element("key", value.unwrap_or_default(), line));
-                paths.into_iter().for_each(|path| push_element("path", path, line));
+                values.into_iter().try_for_each(|value| push_element("key", value.unwrap_or_default(), line))?;
+                paths.into_iter().try_for_each(|path| push_element("path", path, line))?;
                 self.output.write_all(&[b"<", name.as_bytes(), b">", line])?;
                 self.record(b"old", old).and_then(|()| self.record(b"new", new))?;
                 self.output.write_all(&[b"</", name.as_bytes(), b">\n"])

@@ -52,6 +52,7 @@ pub(super) struct Summariser {
     columns: Vec<Column>,
     canonical: Canonical,
     pub(super) is_new: bool,
+    pub(super) has_records: bool,
     /// How many matches of `--ignore` are open.
     ignored: usize,
     keyless: u64,
@@ -63,7 +64,7 @@ impl Summariser {
     pub(super) fn new(columns: Vec<Column>, has_outline: bool) -> Self {
         let (mut canonical, summary, values): (Canonical, _, _) = Default::default();
         canonical.outline = has_outline.then(Outline::default);
-        Self { columns, canonical, is_new: false, ignored: 0, keyless: 0, summary, values }
+        Self { columns, canonical, is_new: false, has_records: false, ignored: 0, keyless: 0, summary, values }
     }
 
     pub(super) fn report(&self, report: &Report) {
@@ -96,6 +97,7 @@ impl KeyMaker for Summariser {
                 has_key = true;
             }
         }
+        self.has_records = true;
         self.keyless += u64::from(!has_key);
         let key_length = summary.len() as u32;
         summary.extend_from_slice(&self.canonical.digest());
@@ -113,6 +115,7 @@ impl KeyMaker for Summariser {
     }
 
     fn join(&mut self, later: Self) {
+        self.has_records |= later.has_records;
         self.keyless += later.keyless;
         self.columns.iter_mut().zip(later.columns).for_each(|(own, later)| own.join(later));
     }

@@ -61,6 +61,11 @@ impl Options {
             }
             quotas.contexts.push(first..quotas.counts.len());
         }
+        if let [Context { path: None, items }] = &Context::completed(&self.contexts)[..]
+            && let [Item { path: None, count }] = items[..]
+        {
+            layout.hint_at_deeper_records(count);
+        }
         Ok((layout, quotas))
     }
 }

@@ -5,11 +5,12 @@
 
 use super::key::{JoinKey, Tag};
 use super::weaver::{Shape, Weaver};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
-use crate::sax::{Event, Settings, Sink};
+use crate::sax::{DocumentType, Event, Settings, Sink};
 use crate::sort::{KeyIndex, Sorter};
 use crate::tools::common::follower::{ItemStart, ItemTaker};
+use crate::tools::common::foreign_defaults::ForeignDefaults;
 use crate::tools::common::gatherer::KeyMaker;
 use crate::tools::common::keys::Keys;
 
@@ -28,6 +29,8 @@ pub(super) struct Joiner<'a, 'o> {
     is_in_item: bool,
     /// The current run of text is more than white space.
     is_in_text: bool,
+    /// The declarations that the partners were read for, and whether they have entities that need those.
+    pub(super) host: Option<(DocumentType, bool)>,
 }
 
 impl<'a, 'o> Joiner<'a, 'o> {
@@ -48,6 +51,7 @@ impl<'a, 'o> Joiner<'a, 'o> {
             count: 0,
             is_in_item: false,
             is_in_text: false,
+            host: None,
         }
     }
 
@@ -147,6 +151,25 @@ impl ItemTaker for Joiner<'_, '_> {
         let partners = key.into_iter().flat_map(|key| index.find(&self.partners, key));
         self.weaver.write(shape, &mut self.text.reader(0..self.text.len()), partners)?;
         self.text.clear();
+        Ok(())
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let Some((host, has_unresolved)) = self.host.as_ref().filter(|(host, _)| host.doctype != declared.doctype)
+        else {
+            return Ok(());
+        };
+        if *has_unresolved {
+            return Err(Error::usage(
+                "the partners have entities of the first document's DTD, and this has another; join each file by itself",
+            ));
+        }
+        if !ForeignDefaults::between(declared, host).is_empty() {
+            self.settings
+                .report
+                .warn("partners may get the attribute defaults of a later document; join each file by itself");
+            self.host = None;
+        }
         Ok(())
     }
 

@@ -12,9 +12,10 @@ use super::common::gatherer::{Copying, Gatherer, Variables};
 use super::common::keys::{Keys, Later};
 use super::common::typed_key::{Key, add_columns};
 use crate::base::error::{Error, Result};
+use crate::base::report::Report;
 use crate::io::{Input, Output};
 use crate::path::{Query, Variable};
-use crate::sax::{Prologs, Settings};
+use crate::sax::{DocumentType, Event, Flow, Handler, IndexChoice, Kind, Mode, Prologs, Reader, Settings};
 use crate::sort::Sorter;
 use joiner::Joiner;
 use key::{JoinKey, Tag};
@@ -49,8 +50,39 @@ fn prepare(path: &str, typed: &[Key], tag: Tag, settings: &Settings) -> Result<(
     Ok((query, item, keys, JoinKey::new(columns, tag)))
 }
 
+/// The declarations of the first document, under which partners will stand. Its faults are reported later.
+fn first_document(inputs: &mut Vec<Input>, settings: &Settings) -> Result<DocumentType> {
+    struct First(DocumentType);
+    impl Handler for First {
+        fn event(&mut self, event: &Event) -> Result<Flow> {
+            Ok(if event.kind() == Kind::Start { Flow::Stop } else { Flow::Continue })
+        }
+
+        fn document(&mut self, declared: &DocumentType) -> Result<()> {
+            self.0.clone_from(declared);
+            Ok(())
+        }
+    }
+    let mut first = First(DocumentType::default());
+    if !inputs.is_empty() {
+        let (preview, whole) = inputs.remove(0).preview()?;
+        inputs.insert(0, whole);
+        let mut quiet = settings.for_side_input().for_one_of(1);
+        (quiet.report, quiet.keep_going, quiet.index) = (Report::default(), false, IndexChoice::Ignored);
+        _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
+            .read_all(vec![preview], &mut first);
+    }
+    Ok(first.0)
+}
+
 /// Copies the inputs, and gives each item its partners from `with` as its last children.
-pub fn run(options: &Options, with: Input, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+pub fn run(
+    options: &Options,
+    with: Input,
+    mut inputs: Vec<Input>,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
     let Options { items, partners, keep } = options;
     let (path, partner_keys) =
         (items.path.as_deref().unwrap_or("/*/*"), if partners.keys.is_empty() { &items.keys } else { &partners.keys });
@@ -64,7 +96,10 @@ pub fn run(options: &Options, with: Input, inputs: Vec<Input>, output: &mut Outp
     query.copies_input = true;
     let mut engine = query.compile(settings)?;
 
-    let side = settings.for_side_input();
+    let mut side = settings.for_side_input();
+    let host = if *keep == Keep::Unmatched { DocumentType::default() } else { first_document(&mut inputs, settings)? };
+    // Without the DOCTYPE itself, partners have their own defaults written out even under an equal one.
+    side.host = Some(DocumentType { doctype: None, ..host.clone() });
     let (mut query, partner, partner_values, partner_key) =
         prepare(partners.path.as_deref().unwrap_or(path), partner_keys, Tag::Partner, &side)?;
     query.prologs = Prologs::FirstOnly;
@@ -73,10 +108,12 @@ pub fn run(options: &Options, with: Input, inputs: Vec<Input>, output: &mut Outp
     let copying = if *keep == Keep::Unmatched { Copying::Nothing } else { Copying::Marked };
     let variables = Variables { item: partner, keys_end: usize::MAX };
     let mut gatherer = Gatherer::new(partner_key, partner_values, sorter, variables, copying);
+    gatherer.host = host.clone();
     query.compile(&side)?.run_parallel(vec![with], &mut gatherer)?;
     gatherer.maker.report(&gatherer.keys, &settings.report);
 
-    let joiner = Joiner::new(gatherer.sorter, key, Weaver::new(output, *keep), settings);
+    let mut joiner = Joiner::new(gatherer.sorter, key, Weaver::new(output, *keep), settings);
+    joiner.host = (*keep != Keep::Unmatched).then_some((host, gatherer.has_unresolved));
     let mut follower = Follower::new(joiner, [item], keys);
     let result = engine.run_parallel(inputs, &mut follower);
     follower.taker.finish(result, engine.depth(), &follower.keys)

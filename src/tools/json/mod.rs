@@ -52,7 +52,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     recorder.end_document()?;
     let Recorder { mut renderer, store, items, matches, .. } = recorder;
     renderer.learn(&survey);
-    let LeftOut { inline_elements, remarks } = write_stored(&store, renderer, output, settings)?;
+    let LeftOut { inline_elements, remarks, orders } = write_stored(&store, renderer, output, settings)?;
     let report = &settings.report;
     report.add("items", items);
     if matches > items {
@@ -60,12 +60,16 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     if inline_elements > 0 {
         let elements = counted(inline_elements, "element");
-        report.warn_of_loss(format!("dropped the tags of {elements} in mixed content; --mixed xml keeps them"));
+        report.warn(format!("dropped the tags of {elements} in mixed content; --mixed xml keeps them"));
+    }
+    if orders > 0 {
+        let elements = counted(orders, "element");
+        report.warn(format!("lost the order of the children of {elements}, as those of one name share an array"));
     }
     if remarks > 0 {
         let what =
             if remarks == 1 { "comment or processing instruction" } else { "comments or processing instructions" };
-        report.warn_of_loss(format!("dropped {remarks} {what}, for which JSON has no place"));
+        report.warn(format!("dropped {remarks} {what}, for which JSON has no place"));
     }
     Ok(())
 }

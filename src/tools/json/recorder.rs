@@ -1,7 +1,7 @@
 //! Stores each item as tokens, and surveys the shapes of its paths on the way.
 
 use super::render::{LeftOut, Renderer, Shape};
-use super::tokens::{self, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Window};
+use super::tokens::{self, ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Window};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::io::{Output, SpillBuffer, Spooled};
@@ -23,6 +23,7 @@ struct Open {
     path: PathId,
     start: u64,
     flags: u8,
+    last_child: PathId,
 }
 
 pub(super) struct Recorder<'a, 'o> {
@@ -73,13 +74,13 @@ impl<'a, 'o> Recorder<'a, 'o> {
 
     #[inline(always)]
     fn begin(&mut self, path: PathId, flags: u8) -> Result<()> {
-        self.open.push(Open { path, start: self.store.len(), flags });
+        self.open.push(Open { path, start: self.store.len(), flags, last_child: TOP });
         tokens::begin_element(&mut self.store, path)
     }
 
     #[inline(always)]
     fn end(&mut self) -> Result<()> {
-        let Some(Open { path, start, flags }) = self.open.pop() else { return Ok(()) };
+        let Some(Open { path, start, flags, .. }) = self.open.pop() else { return Ok(()) };
         if flags & HAS_CHILDREN != 0 {
             self.survey[path].has_children = true;
             self.survey[path].is_mixed |= flags & HAS_TEXT != 0;
@@ -93,6 +94,10 @@ impl<'a, 'o> Recorder<'a, 'o> {
             parent.flags |= HAS_CHILDREN;
             path = self.survey.child(parent.path, false, tag.key(), self.limit)?;
             let parent_start = parent.start;
+            let has_come = self.last.get(path).is_some_and(|&earlier| earlier > parent_start);
+            if std::mem::replace(&mut parent.last_child, path) != path && has_come {
+                parent.flags |= ALTERNATES;
+            }
             self.keep_raw(tag)?;
             if self.last.len() <= path {
                 self.last.resize(path + 1, 0);
@@ -156,6 +161,9 @@ impl Visitor for Recorder<'_, '_> {
         if variable != self.layout.item {
             self.matches += 1;
             return Ok(());
+        }
+        if !self.layout.is_whole {
+            node.check_is_in_one_shard()?;
         }
         (self.is_in_item, self.items) = (true, self.items + 1);
         if self.open.is_empty() {

@@ -1,6 +1,6 @@
 //! Writes stored items as JSON, each path in its one shape.
 
-use super::tokens::{HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Token, Window};
+use super::tokens::{ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Token, Window};
 use crate::base::error::Result;
 use crate::io::Output;
 use crate::tools::common::json::{push_escaped, push_string};
@@ -38,12 +38,15 @@ struct Member {
 pub(super) struct LeftOut {
     pub(super) inline_elements: u64,
     pub(super) remarks: u64,
+    /// The elements whose children were put in another order.
+    pub(super) orders: u64,
 }
 
 impl LeftOut {
     pub(super) fn join(&mut self, other: Self) {
         self.inline_elements += other.inline_elements;
         self.remarks += other.remarks;
+        self.orders += other.orders;
     }
 }
 
@@ -168,6 +171,7 @@ impl Renderer {
         }
         let is_structure = shape.has_children && !shape.is_mixed;
         if is_structure && element.flags & HAS_CHILDREN != 0 {
+            self.left_out.orders += u64::from(element.flags & ALTERNATES != 0);
             self.frames.push(Frame { rest, next_in_array: None, is_in_array: false, has_members });
             return Ok(());
         }

@@ -4,7 +4,7 @@
 //! a draft, whose start tags have a slot that points to their attributes.
 
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::escape::{Position, escape, push_attribute};
+use crate::base::escape::{Position, escape_checked, push_attribute};
 use crate::base::lexical::{first_illegal, is_name};
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::sax::Settings;
@@ -38,6 +38,7 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
         if bytes.fill_buf().map_err(|error| named(&error))?.is_empty() {
             continue;
         }
+        settings.report.note_content();
         let syntax = ReaderSettings {
             allow_multiple_top_level: true,
             track_path: false,
@@ -251,7 +252,7 @@ impl<R: Read> Converter<R> {
 
     fn push_text(&mut self, text: &[u8]) -> Result<()> {
         let mut escaped = Vec::with_capacity(text.len());
-        escape(text, Position::Text, &mut escaped);
+        escape_checked(text, Position::Text, &mut escaped);
         self.draft.push(&[&escaped])
     }
 

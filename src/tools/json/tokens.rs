@@ -23,6 +23,8 @@ pub(super) const IS_FIRST: u8 = 1;
 pub(super) const HAS_CHILDREN: u8 = 2;
 /// Some of its own text is not white space.
 pub(super) const HAS_TEXT: u8 = 4;
+/// Children of one name have another between them, so their arrays lose the order.
+pub(super) const ALTERNATES: u8 = 8;
 
 /// A tag, a path of 4 bytes, flags, and a length of 6 bytes.
 const HEADER: usize = 12;

@@ -41,6 +41,8 @@ pub fn run(
     let (mut query, forwards) = (Query::new(settings), options.out_dir.is_some());
     let sources: Vec<_> = inputs.iter().chain([&subscriptions]).filter_map(Input::metadata).collect();
     let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
+    // That a subscription gets nothing is no slip.
+    query.forget_labels();
     query.prologs = if forwards { Prologs::Lifted } else { Prologs::Kept };
     let subscriptions = Arc::new(Subscriptions::read(subscriptions, &mut query, settings)?);
     let outer = options.packet.as_deref().map(|path| packets::query(path, query.prologs, settings)).transpose()?;

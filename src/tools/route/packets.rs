@@ -27,6 +27,7 @@ pub(super) fn run(
     session.end_root()?;
     drop(session);
     engine.report_cache();
+    engine.report_doubts();
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use super::action::{Action, Fragment, Spot};
 use crate::base::error::{Error, Result, shown};
-use crate::base::escape::{Position, escape};
+use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::skip_space;
 use crate::path::NodeKind;
 use crate::sax::Event;
@@ -93,7 +93,7 @@ fn push_quoted(value: &[u8], quote: u8, tag: &mut Vec<u8>) {
         if matches!(byte, b'"' | b'\'') && byte != quote {
             tag.push(byte)
         } else {
-            escape(&[byte], Position::Attribute, tag)
+            escape_checked(&[byte], Position::Attribute, tag)
         }
     }
     tag.push(quote);

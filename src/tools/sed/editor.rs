@@ -1,13 +1,15 @@
 //! Copies the input, and applies the edit of each node as that goes by.
 
 use super::action::{Action, Fragment, Spot};
+use super::counts::Counts;
 use super::edit::{Edit, Step, rewrite_tag};
 use super::page::Page;
 use crate::base::error::{Error, Result};
-use crate::base::escape::{Position, escape};
-use crate::io::{Output, Spooled};
+use crate::base::escape::{Position, check_text, escape_checked};
+use crate::io::{Output, SpillBuffer, Spooled};
 use crate::path::{Ancestry, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
-use crate::sax::{Event, Kind};
+use crate::sax::{Event, Kind, Scope, Settings};
+use crate::tools::common::prefixes::Prefixes;
 use std::sync::Arc;
 
 /// By variable: the steps of an `-e`. Other variables have none.
@@ -23,16 +25,14 @@ struct Open<'a> {
     owes_first: bool,
     /// Its content is left out.
     is_muted: bool,
+    /// Its value is set, and no child element has been seen to go.
+    may_drop_tags: bool,
 }
 
-#[derive(Default)]
-pub(super) struct Counts {
-    /// By variable.
-    pub(super) matches: Vec<u64>,
-    /// Top-level elements in the input, and in the output.
-    pub(super) roots: [u64; 2],
-    /// A top-level node was removed, or got a neighbour.
-    touches_top: bool,
+/// Where a fragment starts, with how its lines are indented.
+enum Layout<'i> {
+    Here(&'i [u8]),
+    OwnLine(&'i [u8]),
 }
 
 pub(super) struct Editor<'a, 'o> {
@@ -47,13 +47,29 @@ pub(super) struct Editor<'a, 'o> {
     entered: Vec<NodeKind>,
     depth: usize,
     scratch: Vec<u8>,
+    pub(super) prefixes: Prefixes,
+    /// In an element that gets children, a text is taken as a whole, however it is cut: the white space
+    /// that it starts with waits here, and once more has come, the rest is in the same child.
+    blank: SpillBuffer,
+    is_in_text: bool,
 }
 
 impl<'a, 'o> Editor<'a, 'o> {
-    pub(super) fn new(script: &'a Script, output: &'a mut Output<'o>) -> Self {
-        let (counts, (attributes, open, entered, scratch)) =
-            (Counts { matches: vec![0; script.len()], ..Counts::default() }, Default::default());
-        Self { script, page: Page::new(output), counts, coming: None, attributes, open, entered, depth: 0, scratch }
+    pub(super) fn new(script: &'a Script, output: &'a mut Output<'o>, prefixes: Prefixes, settings: &Settings) -> Self {
+        Self {
+            script,
+            page: Page::new(output),
+            counts: Counts { matches: vec![0; script.len()], ..Counts::default() },
+            coming: None,
+            attributes: Vec::new(),
+            open: Vec::new(),
+            entered: Vec::new(),
+            depth: 0,
+            scratch: Vec::new(),
+            prefixes,
+            blank: SpillBuffer::new(settings.budget().sequential()),
+            is_in_text: false,
+        }
     }
 
     fn is_muted(&self) -> bool {
@@ -67,43 +83,69 @@ impl<'a, 'o> Editor<'a, 'o> {
             .is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.has_fragments_inside())
     }
 
-    /// Counts a fragment that goes beside a node which lies in `depth` elements.
-    fn admit<'f>(&mut self, fragment: &'f Fragment, depth: usize) -> Result<&'f Fragment> {
-        self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
+    /// Writes a fragment into the element at `depth`, or for 0 beside the top-level ones.
+    fn insert(&mut self, fragment: &Fragment, layout: Layout, scope: &Scope, depth: usize) -> Result<()> {
         if depth == 0 && fragment.has_text {
-            Err(Error::usage("the fragment has text, which cannot stand outside every element"))
-        } else {
-            Ok(fragment)
+            return Err(Error::usage("the fragment has text, which cannot stand outside every element"));
+        }
+        self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
+        let fragment = fragment.declared(&mut self.prefixes, scope, depth);
+        match layout {
+            Layout::Here(indent) => self.page.fragment(&fragment, indent),
+            Layout::OwnLine(indent) => self.page.line(&fragment, indent),
         }
     }
 
     /// Comes before any child that is not white space.
-    fn before_child(&mut self) -> Result<()> {
+    fn before_child(&mut self, scope: &Scope) -> Result<()> {
         let Some(open) = self.open.last_mut() else { return Ok(()) };
         open.child_indent.clone_from(&self.page.indent);
         if std::mem::take(&mut open.owes_first) {
-            open.edit.fragments(Spot::First).try_for_each(|fragment| self.page.line(fragment, &open.child_indent))?;
+            let (indent, depth) = (open.child_indent.clone(), open.depth);
+            for fragment in open.edit.fragments(Spot::First).collect::<Vec<_>>() {
+                self.insert(fragment, Layout::OwnLine(&indent), scope, depth)?;
+            }
         }
         Ok(())
     }
 
-    fn begin(&mut self, edit: Edit<'a>, event: &Event) -> Result<()> {
+    /// Takes an event of an element that gets children, and says whether it is held back.
+    fn watch_child(&mut self, event: &Event, is_own_end: bool, scope: &Scope) -> Result<bool> {
+        let is_text = event.kind() == Kind::Text && self.coming.is_none();
+        if is_text && self.is_in_text {
+            return Ok(false);
+        }
+        if is_text && event.is_blank() {
+            self.blank.append(event.raw())?;
+            return Ok(true);
+        }
+        self.is_in_text = is_text;
+        if is_text {
+            self.before_child(scope)?;
+        }
+        self.blank.drain(|bytes| self.page.copy(bytes))?;
+        if !is_text && !is_own_end {
+            self.before_child(scope)?;
+        }
+        Ok(false)
+    }
+
+    fn begin(&mut self, edit: Edit<'a>, event: &Event, scope: &Scope) -> Result<()> {
         let (outer, is_element) =
             (self.depth - usize::from(event.kind() == Kind::Start), edit.kind == NodeKind::Element);
         let is_placed = edit.steps.iter().any(|step| matches!(step.action, Action::Insert(..)));
         self.counts.touches_top |= outer == 0 && (is_placed || edit.remover().is_some());
         let indent = if is_placed { self.page.indent.clone() } else { Vec::new() };
         for fragment in edit.fragments(Spot::Before) {
-            self.admit(fragment, outer).and_then(|fragment| self.page.line(fragment, &indent))?;
+            self.insert(fragment, Layout::OwnLine(&indent), scope, outer)?;
         }
         match (edit.remover(), edit.value()) {
             (Some(Step { action: Action::Delete, .. }), _) => self.page.delete(),
-            (Some(step), _) => self
-                .page
-                .flush()
-                .and_then(|()| self.admit(&step.fragment, outer))
-                .and_then(|fragment| self.page.fragment(fragment, &indent))?,
-            (None, _) if is_element => self.start_element(&edit, event, &indent)?,
+            (Some(step), _) => {
+                self.page.flush()?;
+                self.insert(&step.fragment, Layout::Here(&indent), scope, outer)?;
+            }
+            (None, _) if is_element => self.start_element(&edit, event, &indent, scope)?,
             (None, Some(value)) => self.set_leaf(event, value)?,
             (None, None) => self.page.copy(event.raw())?,
         }
@@ -115,26 +157,32 @@ impl<'a, 'o> Editor<'a, 'o> {
             child_indent: Vec::new(),
             owes_first: !is_muted,
             is_muted,
+            may_drop_tags: is_muted && edit.remover().is_none(),
             edit,
         });
         Ok(())
     }
 
-    fn write_tag(&mut self, edit: Option<&Edit>, tag: &Event, opens: bool) -> Result<()> {
+    fn write_tag(&mut self, edit: Option<&Edit>, tag: &Event, opens: bool, scope: &Scope) -> Result<()> {
         self.scratch.clear();
         rewrite_tag(tag, edit, &self.attributes, &mut self.scratch)?;
+        if self.scratch != tag.raw() || self.prefixes.has_changes() {
+            self.prefixes.rewritten(tag, &mut self.scratch, scope, self.depth);
+        }
         if opens && tag.is_empty_tag() {
             self.scratch.remove(self.scratch.len() - 2);
         }
         self.page.markup(&self.scratch)
     }
 
-    fn start_element(&mut self, edit: &Edit, tag: &Event, indent: &[u8]) -> Result<()> {
-        self.write_tag(Some(edit), tag, edit.fills())?;
+    fn start_element(&mut self, edit: &Edit, tag: &Event, indent: &[u8], scope: &Scope) -> Result<()> {
+        self.write_tag(Some(edit), tag, edit.fills(), scope)?;
         let Some(value) = edit.value() else { return Ok(()) };
-        edit.fragments(Spot::First).try_for_each(|fragment| self.page.fragment(fragment, indent))?;
+        for fragment in edit.fragments(Spot::First) {
+            self.insert(fragment, Layout::Here(indent), scope, self.depth)?;
+        }
         self.scratch.clear();
-        escape(value, Position::Text, &mut self.scratch);
+        escape_checked(value, Position::Text, &mut self.scratch);
         self.page.markup(&self.scratch)
     }
 
@@ -150,12 +198,12 @@ impl<'a, 'o> Editor<'a, 'o> {
             _ => Vec::new(),
         };
         if event.is_character_data() {
-            escape(value, Position::Text, &mut self.scratch);
+            escape_checked(value, Position::Text, &mut self.scratch);
         }
         self.page.markup(&self.scratch)
     }
 
-    fn end_element(&mut self, open: &Open, tag: &Event) -> Result<()> {
+    fn end_element(&mut self, open: &Open, tag: &Event, scope: &Scope) -> Result<()> {
         let edit = &open.edit;
         if edit.has_fragments_inside() {
             let (closing, first) = (&self.page.indent, edit.fragments(Spot::First).filter(|_| open.owes_first));
@@ -166,7 +214,9 @@ impl<'a, 'o> Editor<'a, 'o> {
                 Vec::new()
             };
             let indent = if open.owes_first { &deeper } else { &open.child_indent };
-            first.chain(edit.fragments(Spot::Last)).try_for_each(|fragment| self.page.line(fragment, indent))?;
+            for fragment in first.chain(edit.fragments(Spot::Last)) {
+                self.insert(fragment, Layout::OwnLine(indent), scope, open.depth)?;
+            }
         }
         let rest = tag.raw().get(2 + tag.name().len()..).or(edit.fills().then_some(b">"));
         rest.iter()
@@ -175,39 +225,48 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     /// Ends the innermost edit. An element's comes with its end tag.
-    fn end(&mut self, tag: Option<&Event>) -> Result<()> {
+    fn end(&mut self, tag: Option<&Event>, scope: &Scope) -> Result<()> {
         let Some(open) = self.open.pop() else { return Ok(()) };
-        tag.filter(|_| open.edit.remover().is_none()).map_or(Ok(()), |tag| self.end_element(&open, tag))?;
+        tag.filter(|_| open.edit.remover().is_none()).map_or(Ok(()), |tag| self.end_element(&open, tag, scope))?;
         for fragment in open.edit.fragments(Spot::After) {
             // After a deleted node it takes that one's place.
             let is_in_place = !self.page.indent.is_empty() || !self.page.is_settled();
-            self.admit(fragment, open.depth - 1)?;
             self.page.flush()?;
-            if is_in_place {
-                self.page.fragment(fragment, &open.indent)
-            } else {
-                self.page.line(fragment, &open.indent)
-            }?;
+            let layout = if is_in_place { Layout::Here(&open.indent) } else { Layout::OwnLine(&open.indent) };
+            self.insert(fragment, layout, scope, open.depth - 1)?;
         }
         Ok(())
     }
 
     #[inline(never)]
     fn edit(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        let (scope, is_start) = (&ancestry.scope, event.kind() == Kind::Start);
         let is_own_end = event.kind() == Kind::End && self.open.last().is_some_and(|open| open.depth == ancestry.depth);
-        if self.watches_children() && !is_own_end && (!event.is_blank() || self.coming.is_some()) {
-            self.before_child()?;
+        if self.watches_children() && self.watch_child(event, is_own_end, scope)? {
+            return Ok(());
         }
         self.depth = ancestry.depth - usize::from(event.kind() == Kind::End);
-        let result = match self.coming.take() {
-            Some(edit) => self.begin(edit, event),
-            None if is_own_end => self.end(Some(event)),
-            None if self.is_muted() => Ok(()),
-            None if !self.attributes.is_empty() => self.write_tag(None, event, false),
-            None => self.page.copy(event.raw()),
-        };
+        match self.coming.take() {
+            Some(edit) => self.begin(edit, event, scope)?,
+            None if is_own_end => self.end(Some(event), scope)?,
+            None if self.is_muted() => {
+                if is_start && self.open.last_mut().is_some_and(|open| std::mem::take(&mut open.may_drop_tags)) {
+                    self.counts.flattened.add(event.name());
+                }
+            }
+            None if !self.attributes.is_empty() => self.write_tag(None, event, false, scope)?,
+            None => {
+                if is_start && self.prefixes.wants_tags() {
+                    self.prefixes.copied(event, scope, self.depth);
+                }
+                self.page.copy(event.raw())?;
+            }
+        }
         self.attributes.clear();
-        result
+        if event.kind() == Kind::End {
+            self.prefixes.end(ancestry.depth);
+        }
+        Ok(())
     }
 }
 
@@ -220,6 +279,8 @@ impl Visitor for Editor<'_, '_> {
         };
         if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable.index())) {
             node.own_value(&mut self.scratch)?.unwrap_or_default().clone_into(&mut edit.computed);
+            check_text(&edit.computed)?;
+            self.counts.not_numbers += u64::from(edit.computed == b"NaN");
         }
         Ok(())
     }
@@ -258,9 +319,9 @@ impl Visitor for Editor<'_, '_> {
         Ok(())
     }
 
-    fn leave_all(&mut self, _: Matches, _: &Ancestry) -> Result<()> {
+    fn leave_all(&mut self, _: Matches, ancestry: &Ancestry) -> Result<()> {
         if matches!(self.entered.pop(), Some(NodeKind::Text | NodeKind::Comment | NodeKind::Instruction)) {
-            self.end(None)
+            self.end(None, &ancestry.scope)
         } else {
             Ok(())
         }
@@ -268,7 +329,8 @@ impl Visitor for Editor<'_, '_> {
 
     #[inline(always)]
     fn interest(&self) -> Interest {
-        if self.watches_children() { Interest::EVENTS } else { Interest::MARKUP }
+        let wants_tags = self.prefixes.wants_tags() || self.open.last().is_some_and(|open| open.may_drop_tags);
+        if wants_tags || self.watches_children() { Interest::EVENTS } else { Interest::MARKUP }
     }
 
     #[inline(always)]
@@ -281,7 +343,7 @@ impl Visitor for Editor<'_, '_> {
         if ancestry.depth == 1 && event.kind() == Kind::Start {
             self.counts.roots = self.counts.roots.map(|count| count + 1);
         }
-        if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() {
+        if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() && !self.prefixes.has_changes() {
             self.page.copy(event.raw())
         } else {
             self.edit(event, ancestry)
@@ -304,33 +366,33 @@ impl Visitor for Editor<'_, '_> {
 
 impl Parallel for Editor<'_, '_> {
     /// With the start of the line that it ends in.
-    type Part = (Spooled, Counts, Vec<u8>);
+    type Part = (Spooled, Counts, Prefixes, Vec<u8>);
 
     fn is_between(&self) -> bool {
         !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        let script = self.script.clone();
+        let (script, prefixes) = (self.script.clone(), self.prefixes.fork());
         Some(Arc::new(move |share: Share, _| {
             let mut output = Output::spool(&share.settings.budget());
-            let mut editor = Editor::new(&script, &mut output);
+            let mut editor = Editor::new(&script, &mut output, prefixes.clone(), share.settings);
             editor.page.is_at_start = false;
             share.visit(&mut editor)?;
-            let Editor { counts, page: Page { indent, .. }, .. } = editor;
-            Ok((output.into_spooled(), counts, indent))
+            let Editor { counts, prefixes, page: Page { indent, .. }, .. } = editor;
+            Ok((output.into_spooled(), counts, prefixes, indent))
         }))
     }
 
-    fn join(&mut self, (written, counts, indent): Self::Part) -> Result<bool> {
+    fn join(&mut self, (written, counts, prefixes, indent): Self::Part) -> Result<bool> {
         // Between two files a line end is held back, which an edit of the next one's first node would need.
         if !self.page.indent.is_empty() && counts.touches_top {
             return Ok(false);
         }
         self.page.flush().and_then(|()| self.page.writer.output.append(&written))?;
         self.page.indent = indent;
-        let own = self.counts.matches.iter_mut().chain(&mut self.counts.roots);
-        own.zip(counts.matches.into_iter().chain(counts.roots)).for_each(|(count, more)| *count += more);
+        self.counts.join(counts);
+        self.prefixes.join(prefixes);
         Ok(true)
     }
 }

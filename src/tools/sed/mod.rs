@@ -1,12 +1,14 @@
 //! xsed: edits the nodes that paths select, and changes no other byte.
 
 mod action;
+mod counts;
 mod edit;
 mod editor;
 mod page;
 
 pub use action::{Action, Spot};
 
+use super::common::prefixes::Prefixes;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::path::{NodeKind, Query, Variable};
@@ -43,13 +45,14 @@ pub struct Options {
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
     let (mut query, mut script) = (Query::new(settings), vec![Vec::new()]);
     query.copies_input = true;
+    query.see_declarations();
     for rule in &options.rules {
         let steps = add(rule, &mut query)?;
         let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
         script.extend([steps].into_iter().chain(values));
     }
     let (script, mut engine): (Script, _) = (script.into(), query.compile(settings)?);
-    let mut editor = Editor::new(&script, output);
+    let mut editor = Editor::new(&script, output, Prefixes::new(settings), settings);
     let result =
         engine.run_parallel(inputs, &mut editor).and_then(|()| editor.page.flush()).and_then(|()| {
             match editor.counts.roots {
@@ -60,6 +63,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             }
         });
     editor.page.writer.conclude(result, engine.depth() == 0)?;
+    editor.counts.report(&settings.report);
+    editor.prefixes.report(&settings.report);
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
 
@@ -81,10 +86,7 @@ fn add(Rule { path, actions }: &Rule, query: &mut Query) -> Result<Vec<Step>> {
             )));
         }
         let variable = match action {
-            // It is parsed alone first, so that a caret points into what was typed.
-            Action::SetExpression(text) => {
-                query.parse(node, text).and_then(|_| query.value(node, &format!("string({text})")))?.index()
-            }
+            Action::SetExpression(text) => query.add_replacement(node, text)?.index(),
             _ => 0,
         };
         Ok(Step { action: action.clone(), fragment: action.check()?, variable })

@@ -10,6 +10,7 @@ pub use options::{Options, Show};
 
 use super::common::tag_name;
 use crate::base::error::{Error, Result};
+use crate::base::report::counted;
 use crate::io::{Input, Output};
 use crate::path::{Query, Variable};
 use crate::sax::{Preface, Prologs, Settings, Sink};
@@ -33,14 +34,17 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let (mut lifts, mut prints_all) = (false, false);
     for (path, text) in paths.into_iter().zip(&options.paths) {
-        let (selects, variable) = (path.selects(), query.add(Variable::ROOT, path)?);
-        if options.show != Show::Nothing {
-            query.label(variable, text);
-        }
+        let selects = path.selects();
+        let add = if options.outermost { Query::add_outermost } else { Query::add };
+        let variable = add(&mut query, Variable::ROOT, path)?;
+        query.label(variable, text);
         query.mark_record(variable);
         are_elements &= !selects.leaves && !selects.attributes;
         lifts |= options.show == Show::Nodes && selects.elements;
         prints_all |= options.show == Show::Nodes && selects.its_start;
+    }
+    if options.show == Show::Nothing {
+        query.forget_labels();
     }
     query.prologs = match wrap {
         Some(_) if lifts || prints_all => Prologs::Wrapped,
@@ -53,7 +57,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let preface = (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential()));
     let mut selector = Selector::new(options, preface, output, settings);
     let result = query.compile(settings)?.run_parallel(inputs, &mut selector);
-    let Selector { printer, count, open, .. } = &mut selector;
+    let Selector { printer, count, open, doubled, .. } = &mut selector;
     printer.writer.conclude(
         result,
         if wrap.is_some() { !printer.is_opened } else { are_elements && !options.with_names && *open == 0 },
@@ -62,6 +66,11 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         Some(name) => {
             printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?;
             printer.writer.output.fill_gap(b"")?;
+            if *doubled > 0 {
+                let elements = counted(*doubled, "element");
+                let cause = format!("--wrap wrote {elements} twice, alone and inside another match");
+                settings.report.warn(format!("{cause}; --outermost writes each once"));
+            }
         }
         None if options.show == Show::Count && !options.with_names => {
             printer.writer.put(format!("{count}\n").as_bytes())?

@@ -35,6 +35,8 @@ pub struct Options {
     pub with_names: bool,
     /// Colour the output for a terminal, if all of it is XML (`--color`).
     pub colour: bool,
+    /// Leave out the matches that lie inside another (`--outermost`).
+    pub outermost: bool,
 }
 
 impl Options {

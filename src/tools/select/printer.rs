@@ -1,7 +1,7 @@
 //! Writes one match after another.
 
 use crate::base::error::Result;
-use crate::base::escape::{Position, escape};
+use crate::base::escape::{Position, escape_checked};
 use crate::sax::{Preface, Sink, Writer};
 
 pub(super) struct Printer<'a, 'o> {
@@ -33,7 +33,7 @@ impl Printer<'_, '_> {
             return self.writer.put(piece);
         }
         self.escaped.clear();
-        escape(piece, Position::Text, &mut self.escaped);
+        escape_checked(piece, Position::Text, &mut self.escaped);
         self.writer.put(&self.escaped)
     }
 

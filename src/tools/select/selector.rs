@@ -18,6 +18,8 @@ pub(super) struct Selector<'a, 'o> {
     limit: u64,
     pub(super) count: u64,
     count_in_input: u64,
+    /// The elements that were printed inside another match, and then again.
+    pub(super) doubled: u64,
     pub(super) open: usize,
     /// Open matches past the limit.
     surplus: usize,
@@ -43,6 +45,7 @@ impl<'a, 'o> Selector<'a, 'o> {
             limit: if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) },
             count: 0,
             count_in_input: 0,
+            doubled: 0,
             open: 0,
             surplus: 0,
             outermost: Interest::NOTHING,
@@ -61,17 +64,22 @@ impl Visitor for Selector<'_, '_> {
 
     #[inline]
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
-        if self.count == self.limit {
+        let prints = matches!(self.show, Show::Nodes | Show::Values);
+        if prints && node.kind == NodeKind::Element {
+            node.check_is_in_one_shard()?;
+        }
+        if self.count == self.limit || (node.is_of_other_shard() && (prints || self.show == Show::Count)) {
             self.surplus += 1;
             return Ok(());
         }
         (self.count, self.count_in_input) = (self.count + 1, self.count_in_input + 1);
-        if !matches!(self.show, Show::Nodes | Show::Values) {
+        if !prints {
             return Ok(());
         }
         let is_markup = self.show == Show::Nodes && matches!(node.kind, NodeKind::Element | NodeKind::Root);
         self.open += 1;
         if self.open > 1 {
+            self.doubled += u64::from(is_markup);
             return self.nested.begin(node, is_markup);
         }
         self.printer.open_wrapper()?;
@@ -192,6 +200,7 @@ pub(super) struct Selected {
     printed: Spooled,
     count: u64,
     count_in_input: u64,
+    doubled: u64,
     preface: Option<Preface>,
 }
 
@@ -210,8 +219,8 @@ impl Parallel for Selector<'_, '_> {
             let mut selector = Selector::new(&options, preface.clone(), &mut output, share.settings);
             (selector.printer.prefix, selector.printer.is_opened) = (prefix.clone(), true);
             share.visit(&mut selector)?;
-            let Selector { count, count_in_input, .. } = selector;
-            Ok(Selected { printed: output.into_spooled(), count, count_in_input, preface: preface.clone() })
+            let Selector { count, count_in_input, doubled, .. } = selector;
+            Ok(Selected { printed: output.into_spooled(), count, count_in_input, doubled, preface: preface.clone() })
         }))
     }
 
@@ -222,6 +231,7 @@ impl Parallel for Selector<'_, '_> {
             return Ok(false);
         }
         (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
+        self.doubled += part.doubled;
         self.printer.writer.output.append(&part.printed).map(|()| true)
     }
 }

@@ -24,6 +24,9 @@ pub(super) fn run(
         return Err(Error::usage("--count counts nodes, and this gives a value; leave out --count"));
     }
     let mut summary = Summary::new(expressions, &mut query, settings);
+    if matches!(options.show, Show::Nothing | Show::Files) {
+        query.forget_labels();
+    }
     let mut engine = query.compile(settings)?;
     if options.is_by_input() {
         let mut each = ByInput { options, summary, settings, output, name: String::new(), truths: 0 };
@@ -40,7 +43,7 @@ fn print(results: &[(Vec<u8>, bool)], name: &str, options: &Options, output: &mu
     for (value, _) in results.iter().take(options.limit.map_or(usize::MAX, |limit| limit as usize)) {
         text.extend(name.bytes().chain(options.with_names.then_some(b':')));
         if options.wrap.is_some() {
-            escape(value, Position::Text, &mut text)
+            escape(value, Position::Text, &mut text)?
         } else {
             text.extend_from_slice(value)
         }

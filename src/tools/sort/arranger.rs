@@ -2,9 +2,9 @@
 
 use super::emitter::Emitter;
 use super::keys::SortKeys;
+use super::rest::Rest;
 use super::streams::{Block, Later};
 use crate::base::error::{Error, Result};
-use crate::io::SpillBuffer;
 use crate::path::{Interest, Node, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::Sorter;
@@ -37,14 +37,13 @@ pub(super) struct Sorting {
     /// The last key, where the order is checked.
     previous: Vec<u8>,
     pub(super) has_disorder: bool,
-    /// Under `--keep`: what is in no item, and the offset in it of each item's place.
-    rest: Option<(SpillBuffer, SpillBuffer)>,
+    /// Under `--keep`.
+    pub(super) rest: Option<Rest>,
 }
 
 impl Sorting {
     pub(super) fn new(task: Task, keys: SortKeys, keep: bool, settings: &Settings) -> Self {
-        let buffer = || SpillBuffer::new(settings.budget().sequential());
-        let (emitter, previous, rest) = (Emitter::default(), Vec::new(), keep.then(|| (buffer(), buffer())));
+        let (emitter, previous, rest) = (Emitter::default(), Vec::new(), keep.then(|| Rest::new(settings)));
         Self { task, keys, emitter, item: 0, previous, has_disorder: false, rest }
     }
 
@@ -104,13 +103,8 @@ impl Arranger for Sorting {
     }
 
     fn join(&mut self, mut later: Self) -> Result<()> {
-        if let Some(((rest, places), (later_rest, later_places))) = self.rest.as_mut().zip(later.rest.take()) {
-            let mut reader = later_places.reader(0..later_places.len());
-            while !reader.is_empty() {
-                let place = u64::from_le_bytes(reader.take(8)?.try_into().unwrap_or_default());
-                places.append(&(rest.len() + place).to_le_bytes())?;
-            }
-            later_rest.copy(0..later_rest.len(), |bytes| rest.append(bytes))?;
+        if let Some((rest, later)) = self.rest.as_mut().zip(later.rest.as_ref()) {
+            rest.join(later)?;
         }
         self.sorter().zip(later.sorter()).map_or(Ok(()), |(own, later)| own.absorb(later))?;
         self.keys.join(later.keys);
@@ -129,9 +123,6 @@ impl Arranger for Sorting {
     #[inline]
     fn begin_item(&mut self, item: usize) -> Result<bool> {
         self.item = item;
-        if let Some((rest, places)) = &mut self.rest {
-            places.append(&rest.len().to_le_bytes())?;
-        }
         Ok(true)
     }
 
@@ -143,6 +134,9 @@ impl Arranger for Sorting {
     #[inline]
     fn end_item(&mut self, writer: &mut Writer) -> Result<()> {
         self.keys.build(self.item);
+        if let Some(rest) = &mut self.rest {
+            rest.add_place(&self.keys.key)?;
+        }
         let is_full = match &mut self.task {
             Task::Sort(sorter) | Task::Hold(sorter) => return sorter.commit(&self.keys.key),
             Task::Lead(block, _) | Task::Follow(block) => {
@@ -155,7 +149,7 @@ impl Arranger for Sorting {
     }
 
     fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        self.rest.iter_mut().try_for_each(|(rest, _)| rest.append(bytes))
+        self.rest.iter_mut().try_for_each(|rest| rest.append(bytes))
     }
 
     fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
@@ -164,22 +158,15 @@ impl Arranger for Sorting {
             Task::Hold(_) => return writer.put(&[PLACE_OF_ITEMS]),
             _ => return self.pass_on(true, writer),
         };
-        let (mut kept, mut copied) =
-            (self.rest.as_ref().map(|(rest, places)| (rest, places.reader(0..places.len()))), 0);
+        let mut weave = self.rest.as_mut().map(Rest::weave);
         sorter.drain(|key, item| {
-            if let Some((rest, places)) = &mut kept {
-                let place = u64::from_le_bytes(places.take(8)?.try_into().unwrap_or_default());
-                writer.cut();
-                rest.copy(std::mem::replace(&mut copied, place)..place, |bytes| writer.put(bytes))?;
+            if let Some(weave) = &mut weave {
+                weave.before_item(key, writer)?;
             }
             self.emitter.write(key, item, &mut self.keys, writer)
         })?;
-        if let Some((rest, places)) = &mut self.rest {
-            writer.cut();
-            rest.copy(copied..rest.len(), |bytes| writer.put(bytes))?;
-            rest.clear();
-            places.clear();
-        }
+        weave.map_or(Ok(()), |weave| weave.finish(writer))?;
+        self.rest.iter_mut().for_each(Rest::clear);
         Ok(())
     }
 

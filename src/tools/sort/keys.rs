@@ -77,7 +77,7 @@ impl SortKeys {
         self.items.iter().flatten().for_each(|column| column.report("sorted as missing", report));
         if self.merged_keyless > 0 {
             let items = counted(self.merged_keyless, "item");
-            report.warn_of_loss(format!(
+            report.warn(format!(
                 "-u dropped {items} for having no key, like an earlier one; add -k . to tell such items apart"
             ));
         }

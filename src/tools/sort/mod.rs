@@ -4,6 +4,7 @@ mod arranger;
 mod emitter;
 mod keys;
 mod ranges;
+mod rest;
 mod streams;
 
 pub use super::common::typed_key::{Key, Order};
@@ -52,6 +53,8 @@ pub struct Options {
     pub merge: bool,
     /// The same in one pass, for inputs that are each in order (`--sorted`). One that is not is an error.
     pub sorted: bool,
+    /// Move with each item the comments above it, and one after it on its line (`--with-comments`).
+    pub with_comments: bool,
 }
 
 /// More files than this are more likely a slip than a wish.
@@ -66,6 +69,7 @@ fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout
     let (mut layout, mut keys, mut items) =
         (Layout::new(settings, keep, options.drop || is_check), Keys::new(settings), Vec::new());
     layout.can_merge = true;
+    layout.with_comments = options.with_comments && !is_check;
     if options.merge || !matches!(task, Task::Sort(_) | Task::Check) {
         layout.merge_inputs();
     }
@@ -91,6 +95,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let (layout, mut sorting) = prepare(options, Task::Sort(sorter(settings)), settings)?;
     layout.run(&mut sorting, inputs, output, settings)?;
     sorting.keys.report(&settings.report);
+    if let Some(rest) = sorting.rest.filter(|_| !options.with_comments) {
+        rest.report(&settings.report);
+    }
     Ok(())
 }
 

@@ -52,7 +52,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         Listing::Table(format) => {
             let names = ["path", "count", "sample", "bytes", "depth"].map(String::from);
             let mut rows = Rows::new(format, &names, options.exact)?;
-            rows.header(&names, output)?;
+            rows.header(&names, 0, output)?;
             census.finish(|path, depth, tally| {
                 let [count, bytes, depth] =
                     [tally.count, tally.bytes, depth as u64].map(|number| number.to_string().into_bytes());

@@ -2,7 +2,7 @@
 //!
 //! A column that is found is an attribute, an element without child elements, or one with text of its own.
 
-use super::row::Row;
+use super::row::{NIL, Row};
 use super::text::TextTable;
 use super::types::Evidence;
 use crate::base::error::{Error, Result};
@@ -66,6 +66,7 @@ struct Open {
     text_start: usize,
     has_children: bool,
     has_text: bool,
+    is_nil: bool,
 }
 
 pub(super) struct Collector<'a, 'o> {
@@ -125,13 +126,14 @@ impl<'a, 'o> Collector<'a, 'o> {
         self.layout.arrays.len() + path
     }
 
-    fn start(&mut self, tag: &Event, is_item: bool) -> Result<()> {
+    fn start(&mut self, tag: &Event, is_item: bool, ancestry: &Ancestry) -> Result<()> {
         let (limit, Some(parent)) = (self.layout.limit, self.open.last_mut()) else { return Ok(()) };
         let mut path = parent.path;
         if !is_item {
             parent.has_children = true;
             path = self.survey.child(path, false, tag.key(), limit).map_err(too_many_columns)?;
-            self.open.push(Open { path, text_start: self.text.len(), has_children: false, has_text: false });
+            let is_nil = tag.is_nil(&ancestry.scope);
+            self.open.push(Open { path, text_start: self.text.len(), has_children: false, has_text: false, is_nil });
         }
         for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
             let path = self.survey.child(path, true, attribute.name, limit).map_err(too_many_columns)?;
@@ -144,7 +146,7 @@ impl<'a, 'o> Collector<'a, 'o> {
     fn end(&mut self) {
         if let Some(open) = self.open.pop().filter(|open| open.has_text || (!open.has_children && open.path != TOP)) {
             let column = self.column_of(open.path);
-            self.row.push(column, &self.text[open.text_start..]);
+            self.row.push(column, if open.is_nil && !open.has_text { NIL } else { &self.text[open.text_start..] });
         }
     }
 
@@ -153,7 +155,7 @@ impl<'a, 'o> Collector<'a, 'o> {
         let of = |role: usize| {
             pivot.entries.iter().filter(move |entry| entry.0 == role).map(|(_, range)| &pivot.bytes[range.clone()])
         };
-        match of(0).next().filter(|name| !name.is_empty()) {
+        match of(0).next().filter(|name| !name.is_empty() && *name != NIL) {
             Some(name) => {
                 let path =
                     self.survey.child(TOP, false, Name::new(name), self.layout.limit).map_err(too_many_columns)?;
@@ -180,7 +182,8 @@ impl<'a, 'o> Collector<'a, 'o> {
             if values.len() > 1 && arrays.get(column) != Some(&true) {
                 evidence.rule_out_all();
             }
-            values.iter().for_each(|(_, range)| evidence.add(&self.row.bytes[range.clone()]));
+            let values = values.iter().map(|(_, range)| &self.row.bytes[range.clone()]);
+            values.filter(|value| *value != NIL).for_each(|value| evidence.add(value));
         }
     }
 
@@ -217,17 +220,26 @@ impl Destination<'_, '_> {
 impl Visitor for Collector<'_, '_> {
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        // A label of a capture is a column, and in its lowest bit whether the node is nil.
+        let label = |column: usize| 2 * column + usize::from(node.is_nil());
         match self.layout.roles[variable.index()] {
+            Role::Item if node.is_in_every_shard() => node.check_is_in_one_shard()?,
             Role::Item if self.layout.discovers => {
                 self.text.extend_from_slice(node.own_value(&mut Vec::new())?.unwrap_or_default());
-                self.open.push(Open { path: TOP, text_start: 0, has_children: false, has_text: node.has_own_value() });
+                self.open.push(Open {
+                    path: TOP,
+                    text_start: 0,
+                    has_children: false,
+                    has_text: node.has_own_value(),
+                    is_nil: false,
+                });
                 self.item_level = node.depth() + 1;
             }
             Role::Item => self.item_level = 1,
             Role::AnyItem => self.counts.matches += 1,
             Role::Pivot => {}
-            Role::Field(column) => self.capture.begin(node, column)?,
-            role => self.pivot_capture.begin(node, usize::from(role == Role::PivotValue))?,
+            Role::Field(column) => self.capture.begin(node, label(column))?,
+            role => self.pivot_capture.begin(node, label(usize::from(role == Role::PivotValue)))?,
         }
         Ok(())
     }
@@ -244,8 +256,8 @@ impl Visitor for Collector<'_, '_> {
                 } else {
                     (&mut self.pivot_capture, &mut self.pivot)
                 };
-                capture.end(|column, value| {
-                    row.push(column, value);
+                capture.end(|label, value| {
+                    row.push(label / 2, if label % 2 == 1 && is_blank(value) { NIL } else { value });
                     // Nested values can be far more than the text that they share.
                     if row.size() > self.layout.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
                 })
@@ -274,7 +286,7 @@ impl Visitor for Collector<'_, '_> {
     fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         match (event.kind(), self.open.last_mut()) {
             (_, None) => return self.capture.event(event).and_then(|()| self.pivot_capture.event(event)),
-            (Kind::Start, _) => self.start(event, ancestry.depth + 1 == self.item_level)?,
+            (Kind::Start, _) => self.start(event, ancestry.depth + 1 == self.item_level, ancestry)?,
             (Kind::End, _) if ancestry.depth >= self.item_level => self.end(),
             (Kind::Text | Kind::CData, Some(open)) => {
                 let before = self.text.len();

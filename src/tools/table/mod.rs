@@ -59,12 +59,12 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     settings.report.add("rows", counts.rows);
     if counts.matches > counts.rows {
         let nested = counted(counts.matches - counts.rows, "item");
-        settings.report.warn_of_loss(format!(
-            "{nested} inside other items got no row; to get them, run xselect with this path first"
-        ));
+        settings
+            .report
+            .warn(format!("{nested} inside other items got no row; to get them, run xselect with this path first"));
     }
     if counts.nameless > 0 {
-        settings.report.warn_of_loss(format!("--pivot: left out {} without a name", counted(counts.nameless, "value")));
+        settings.report.warn(format!("--pivot: left out {} without a name", counted(counts.nameless, "value")));
     }
     Ok(())
 }

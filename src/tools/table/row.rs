@@ -13,6 +13,9 @@ pub(super) struct Column {
     pub(super) column_type: ColumnType,
 }
 
+/// The value of an element with `xsi:nil`. No XML has this byte.
+pub(super) const NIL: &[u8] = b"\0";
+
 /// A column, or before that is known a path, and where the value lies.
 pub(super) type Entry = (usize, Range<usize>);
 
@@ -92,14 +95,14 @@ pub(super) fn joined<'a>(bytes: &'a [u8], entries: &[Entry], separator: &[u8], s
     scratch.clear();
     for (index, (_, range)) in entries.iter().enumerate() {
         scratch.extend_from_slice(if index == 0 { &[] } else { separator });
-        scratch.extend_from_slice(&bytes[range.clone()]);
+        scratch.extend_from_slice(Some(&bytes[range.clone()]).filter(|value| *value != NIL).unwrap_or_default());
     }
     scratch
 }
 
-/// For each column, the values that were not of its type.
+/// For each column, the values that were not of its type, and the dates whose zone was not known.
 #[derive(Clone, Default)]
-pub(super) struct Misfits(std::collections::BTreeMap<usize, Examples>);
+pub(super) struct Misfits(std::collections::BTreeMap<usize, [Examples; 2]>);
 
 impl Misfits {
     /// `text` as `convert` makes it of a value of the column's type. An empty one is missing, and no misfit.
@@ -111,25 +114,39 @@ impl Misfits {
         text: &'t [u8],
         convert: impl FnOnce(Value<'t>) -> Option<T>,
     ) -> Option<T> {
-        let value = column.column_type.read(text).and_then(convert);
+        if text == NIL {
+            return None;
+        }
+        let value = column.column_type.read(text);
+        if matches!(value, Some(Value::Date(instant)) if instant.has_unknown_zone) {
+            self.0.entry(index).or_default()[1].add(text);
+        }
+        let value = value.and_then(convert);
         if value.is_none() && !text.trim_ascii().is_empty() {
-            self.0.entry(index).or_default().add(text);
+            self.0.entry(index).or_default()[0].add(text);
         }
         value
     }
 
     pub(super) fn join(&mut self, later: Self) {
-        later.0.into_iter().for_each(|(column, examples)| self.0.entry(column).or_default().join(examples));
+        for (column, later) in later.0 {
+            self.0.entry(column).or_default().iter_mut().zip(later).for_each(|(own, later)| own.join(later));
+        }
     }
 
     pub(super) fn warn(&self, columns: &[Column], report: &Report) {
-        for (&index, examples) in &self.0 {
-            let (Column { name, column_type, .. }, (values, example)) =
-                (&columns[index], examples.summary("value").unwrap_or_default());
-            report.warn_of_loss(format!(
-                "{name}: wrote null for {values} that could not be read as {}, such as {example}",
-                column_type.noun()
-            ));
+        for (&index, [unreadable, without_zone]) in &self.0 {
+            let (name, noun) = (&columns[index].name, columns[index].column_type.noun());
+            if let Some((values, example)) = unreadable.summary("value") {
+                report.warn(format!(
+                    "{name}: wrote null for {values} that could not be read as {noun}, such as {example}"
+                ));
+            }
+            if let Some((dates, example)) = without_zone.summary("date") {
+                report.warn(format!(
+                    "{name}: took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"
+                ));
+            }
         }
     }
 }

@@ -1,13 +1,13 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::options::Options;
-use super::row::{Column, Entry, Misfits, by_column, joined};
+use super::row::{Column, Entry, Misfits, NIL, by_column, joined};
 use super::types::{ColumnType, Value};
 use crate::base::error::Result;
+use crate::base::number::format_float;
 use crate::base::report::Report;
 use crate::io::Output;
 use crate::tools::Format;
-use crate::tools::common::number::format_float;
 use crate::tools::common::rows::{Cell, Rows};
 use std::sync::Arc;
 
@@ -18,6 +18,8 @@ pub(super) struct TextTable {
     rows: Rows,
     misfits: Misfits,
     owes_header: bool,
+    /// How many of the columns have names that a pivot has found.
+    pivoted: usize,
     scratch: Vec<u8>,
 }
 
@@ -49,7 +51,16 @@ impl TextTable {
             options.exact,
         )?;
         let (separator, (misfits, scratch)) = (options.separator().into(), Default::default());
-        Ok(Self { columns: columns.into(), separator, rows, misfits, owes_header: !options.no_header, scratch })
+        let pivoted = if options.pivots.is_empty() { 0 } else { columns.len() - options.fields.len() };
+        Ok(Self {
+            columns: columns.into(),
+            separator,
+            rows,
+            misfits,
+            owes_header: !options.no_header,
+            pivoted,
+            scratch,
+        })
     }
 
     /// One for later rows, whose warnings `join` takes.
@@ -69,7 +80,11 @@ impl TextTable {
         if !std::mem::take(&mut self.owes_header) {
             return Ok(());
         }
-        self.rows.header(&self.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>(), output)
+        self.rows.header(
+            &self.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>(),
+            self.pivoted,
+            output,
+        )
     }
 
     pub(super) fn write_row(&mut self, bytes: &[u8], entries: &mut [Entry], output: &mut Output) -> Result<()> {
@@ -87,7 +102,7 @@ impl TextTable {
                         number + 1 == entries.len(),
                     );
                 }
-            } else if entries.is_empty() {
+            } else if entries.iter().all(|(_, range)| bytes[range.clone()] == *NIL) {
                 self.rows.cell(Cell::Missing);
             } else if column.column_type == ColumnType::Text {
                 self.rows.cell(Cell::Text(joined(bytes, entries, &self.separator, &mut self.scratch)));

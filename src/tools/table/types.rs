@@ -1,7 +1,7 @@
 //! The types of columns: reading a value as one, and finding the one that loses nothing.
 
 use crate::base::date::Instant;
-use crate::tools::common::number::{Integer, parse_float};
+use crate::base::number::{Integer, parse_float};
 
 /// The type of a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

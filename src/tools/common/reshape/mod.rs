@@ -1,6 +1,7 @@
 //! The frame of xsort, xhead and xtail: copies what lies outside contexts, and hands the items of
 //! each context, with the white space before them, to an `Arranger`.
 
+mod comments;
 mod reshaper;
 
 use super::contexts::{Items, add_context, add_item};
@@ -92,6 +93,10 @@ pub(in crate::tools) struct Layout {
     /// What is in no item is meant to go, and so is not counted.
     drop: bool,
     pub(in crate::tools) can_merge: bool,
+    /// Comments go with the items that they stand by.
+    pub(in crate::tools) with_comments: bool,
+    /// The tool keeps this many of the default items, and is to say so if the records lie deeper.
+    quota: Option<u64>,
     /// All contexts count as the first one, whose surroundings alone are copied.
     merge: bool,
     /// That first context is read elsewhere.
@@ -111,9 +116,16 @@ impl Layout {
             keep,
             drop,
             can_merge: false,
+            with_comments: false,
+            quota: None,
             merge: false,
             host: None,
         }
+    }
+
+    pub(in crate::tools) fn hint_at_deeper_records(&mut self, quota: u64) {
+        self.quota = Some(quota);
+        self.query.wants_sample = true;
     }
 
     pub(in crate::tools) fn merge_inputs(&mut self) {

@@ -1,12 +1,14 @@
 //! Follows the matches of a `Layout`, and sends each byte to the output, to the arranger or nowhere.
 
+use super::comments::{Trail, breaks_line};
 use super::{Arranger, Layout, Role};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, quoted};
 use crate::io::{Input, Output, SpillBuffer, Spooled};
 use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Settings, Sink, Writer};
+use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Prologs, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
+use crate::tools::common::foreign_defaults::ForeignDefaults;
 use crate::tools::common::merge::{Host, Merge};
 use std::sync::Arc;
 
@@ -21,10 +23,15 @@ impl Layout {
         let mut warning =
             StreamWarning::new(self.default_context.filter(|_| !self.merge).map(|(_, items)| items), &settings.report);
         warning.can_merge = self.can_merge;
+        let has_one_doctype = self.query.prologs == Prologs::FirstOnly;
         let mut engine = self.query.compile(settings)?;
         let mut reshaper = Reshaper::new(arranger, output, self.roles, self.keep || self.drop, warning, settings);
         let ending = SpillBuffer::new(settings.budget().sequential());
         (reshaper.keep, reshaper.has_host) = (self.keep, self.host.is_some());
+        reshaper.with_comments = self.with_comments;
+        if has_one_doctype {
+            reshaper.output_declared = Some(self.host.as_ref().map(|host| host.declared.clone()));
+        }
         reshaper.merge = match self.host {
             Some(host) => Some(Merge::after(host, ending)),
             None => self.merge.then(|| Merge::new(ending)),
@@ -35,6 +42,17 @@ impl Layout {
             reshaper
                 .unmerged
                 .report("outside the contexts of later inputs; --drop says that this is meant", &settings.report);
+        }
+        if result.is_ok()
+            && let Some(quota) = self.quota
+            && let Some(list) = engine.sample().deeper_list().filter(|list| list.length > quota)
+            && reshaper.may_have_cut_nothing(quota, list.length)
+        {
+            let (parent, name) = (quoted(&list.parent), quoted(&list.name));
+            settings.report.warn(format!(
+                "kept every <{}>, for those are no children of the root; to cut them, use -c {parent} -e {name} --keep",
+                list.name
+            ));
         }
         reshaper.writer.conclude(result, reshaper.open_elements == 0)
     }
@@ -77,6 +95,18 @@ struct Reshaper<'a, 'o, A> {
     merge: Option<Merge>,
     /// The context began in an input that is read elsewhere.
     has_host: bool,
+    /// If the output has only one DOCTYPE: its declarations, once they are known.
+    output_declared: Option<Option<DocumentType>>,
+    foreign: ForeignDefaults,
+    items: u64,
+    /// How many elements the last context has as children, if that could be seen at its start.
+    children: Option<u64>,
+    with_comments: bool,
+    /// How many comments `blank` holds for the next item, and whether the last is on the current line.
+    held_comments: u64,
+    has_comment_on_line: bool,
+    /// It is there from the end of an item until the arranger is told of that.
+    trail: Option<Trail>,
 }
 
 /// Sends bytes to the current item.
@@ -118,7 +148,57 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
             unmerged: Dropped::default(),
             merge: None,
             has_host: false,
+            output_declared: None,
+            foreign: ForeignDefaults::default(),
+            items: 0,
+            children: None,
+            with_comments: false,
+            held_comments: 0,
+            has_comment_on_line: false,
+            trail: None,
         }
+    }
+
+    /// `deeper` is the length of a list inside an item.
+    fn may_have_cut_nothing(&self, quota: u64, deeper: u64) -> bool {
+        /// A record seldom has a list this long.
+        const LONG_LIST: u64 = 500;
+        match (self.stop, self.children) {
+            (None, _) => self.items <= quota,
+            (Some(_), Some(children)) => children <= quota,
+            (Some(_), None) => deeper >= LONG_LIST,
+        }
+    }
+
+    fn end_item(&mut self) -> Result<()> {
+        self.arranger.end_item(&mut self.writer)?;
+        self.writer.cut();
+        self.stop_if_full()
+    }
+
+    /// Ends the item that has waited for a comment on its line.
+    fn end_trail(&mut self, is_before_item: bool) -> Result<()> {
+        let Some(trail) = self.trail.take() else { return Ok(()) };
+        let (length, holds_comment) = trail.divide(is_before_item);
+        self.arranger.item_bytes(&trail.bytes[..length], &mut self.writer)?;
+        self.blank.append(&trail.bytes[length..])?;
+        self.held_comments = holds_comment.into();
+        self.has_comment_on_line = holds_comment;
+        self.end_item()
+    }
+
+    /// Keeps or drops what `blank` holds, since no item follows it.
+    fn release_blank(&mut self, depth: usize) -> Result<()> {
+        let comments = std::mem::take(&mut self.held_comments);
+        self.has_comment_on_line = false;
+        if self.keep {
+            return self.blank.drain(|bytes| self.arranger.kept_bytes(bytes, &mut self.writer));
+        }
+        for _ in (0..comments).filter(|_| !self.is_silent) {
+            self.dropped.event(&Event::new(Kind::Comment, b""), depth);
+        }
+        self.blank.clear();
+        Ok(())
     }
 
     fn role(&self, variable: Variable) -> Role {
@@ -145,6 +225,7 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
         // The context `/` spans all inputs anyway.
         self.merge.take_if(|_| node.kind == NodeKind::Root);
         self.context_depth = node.depth();
+        self.children = node.tape.map(|tape| tape.count_children());
         if let Some(merge) = &mut self.merge
             && !merge.begin_context(context, node)?
         {
@@ -159,6 +240,10 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
     }
 
     fn begin_item(&mut self, item: usize, node: &Node) -> Result<()> {
+        node.check_is_in_one_shard()?;
+        self.end_trail(true)?;
+        self.held_comments = 0;
+        self.items += 1;
         (self.is_in_text, self.warning.has_item) = (false, true);
         self.dropped.keep_down_to(self.context_depth);
         if !self.arranger.begin_item(item)? {
@@ -208,26 +293,39 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
 
     /// An event in a context but in no item.
     fn between(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if self.trail.as_mut().is_some_and(|trail| trail.take(event)) {
+            return Ok(());
+        }
+        self.end_trail(false)?;
         if event.kind() == Kind::End && ancestry.depth == self.context_depth {
             self.end_context()?;
             return self.copy(event, ancestry.depth);
         }
         if !self.is_in_text && event.is_blank() {
+            self.has_comment_on_line = self.has_comment_on_line && !breaks_line(event);
             return self.blank.append(event.raw());
         }
         self.is_in_text = event.is_character_data();
-        if !self.keep {
-            if !self.is_silent {
-                self.dropped.event(event, ancestry.depth);
-            }
-            self.blank.clear();
-            return Ok(());
+        if self.with_comments && event.kind() == Kind::Comment {
+            self.held_comments += 1;
+            self.has_comment_on_line = true;
+            return self.blank.append(event.raw());
         }
-        self.blank.drain(|bytes| self.arranger.kept_bytes(bytes, &mut self.writer))?;
-        self.arranger.kept_bytes(event.raw(), &mut self.writer)
+        self.release_blank(ancestry.depth - usize::from(event.kind() == Kind::Start))?;
+        if self.keep {
+            return self.arranger.kept_bytes(event.raw(), &mut self.writer);
+        }
+        if !self.is_silent {
+            self.dropped.event(event, ancestry.depth);
+        }
+        Ok(())
     }
 
     fn end_context(&mut self) -> Result<()> {
+        self.end_trail(false)?;
+        if self.held_comments > 0 {
+            self.release_blank(self.context_depth)?;
+        }
         self.state = State::Outside;
         match &mut self.merge {
             Some(merge) => merge.end_context(&mut self.blank),
@@ -277,9 +375,11 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
             Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
             Role::Item(_) => {
                 self.lift.end(&ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
-                self.arranger.end_item(&mut self.writer)?;
-                self.writer.cut();
-                self.stop_if_full()
+                if !self.with_comments {
+                    return self.end_item();
+                }
+                self.trail = Some(Trail::new(std::mem::take(&mut self.has_comment_on_line)));
+                Ok(())
             }
             Role::Arranger => self.arranger.leave(variable),
         }
@@ -292,12 +392,15 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
 
     #[inline(always)]
     fn interest(&self) -> Interest {
-        Interest::MARKUP.when(self.state != State::UnwantedItem) | self.arranger.interest()
+        Interest::MARKUP.when(self.state != State::UnwantedItem)
+            | Interest::EVENTS.when(self.state == State::Item && !self.foreign.is_empty())
+            | self.arranger.interest()
     }
 
     #[inline(always)]
     fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         if self.state == State::Item {
+            self.foreign.check(event)?;
             self.arranger.event(event)?;
             return self.lift.write(event.raw(), &ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer));
         }
@@ -320,6 +423,9 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.warning.root(declared);
+        if let Some(host) = &mut self.output_declared {
+            self.foreign = ForeignDefaults::between(host.get_or_insert_with(|| declared.clone()), declared);
+        }
         self.unmerged.keep_down_to(0);
         self.merge.iter_mut().try_for_each(|merge| merge.root(declared))?;
         if self.state == State::Opening && self.context_depth == 0 {
@@ -337,6 +443,7 @@ pub(super) struct Reshaped<A> {
     dropped: Dropped,
     warning: StreamWarning,
     line_end: &'static [u8],
+    items: u64,
     /// The state that the helper began in, which between two inputs may not be the present one.
     state: State,
 }
@@ -347,6 +454,8 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
     fn is_between(&self) -> bool {
         matches!(self.state, State::Outside | State::Between)
             && self.blank.is_empty()
+            // The comment of an item may lie in the next share.
+            && !self.with_comments
             && self.merge.as_ref().is_none_or(|merge| merge.is_like_first && self.state == State::Between)
             && self.writer.is_settled()
     }
@@ -354,6 +463,10 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
     fn fork(&mut self, depth: usize) -> Option<Helper<Reshaped<A>>> {
         let Self { keep, is_silent, state, context_depth, .. } = *self;
         let (make, roles) = (self.arranger.fork(state == State::Between)?, self.roles.clone());
+        // Only the first document can say what the output's declarations are.
+        let output_declared =
+            self.output_declared.clone().map_or(Some(None), |known| known.map(|host| Some(Some(host))))?;
+        let foreign = self.foreign.clone();
         Some(Arc::new(move |share: Share, _| {
             let (mut arranger, mut output) = (make(share.settings), Output::spool(&share.settings.budget()));
             let mut reshaper = Reshaper::new(
@@ -365,14 +478,15 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
                 share.settings,
             );
             (reshaper.keep, reshaper.state, reshaper.context_depth) = (keep, state, context_depth);
+            (reshaper.output_declared, reshaper.foreign) = (output_declared.clone(), foreign.clone());
             reshaper.dropped.keep_down_to(context_depth);
             share.visit(&mut reshaper)?;
-            let Reshaper { dropped, warning, line_end, .. } = reshaper;
+            let Reshaper { dropped, warning, line_end, items, .. } = reshaper;
             // In a wrapper inside the context, what counts as dropped depends on whether that holds any item.
             if !dropped.is_empty_or(state == State::Outside || depth == context_depth) {
                 return Err(Error::declined());
             }
-            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, line_end, state })
+            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, line_end, items, state })
         }))
     }
 
@@ -386,6 +500,7 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
         if !part.line_end.is_empty() {
             self.line_end = part.line_end;
         }
+        self.items += part.items;
         self.dropped.join(part.dropped);
         self.warning.join(&part.warning);
         self.arranger.join(part.arranger)?;

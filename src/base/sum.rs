@@ -1,6 +1,6 @@
 //! Exact sums of decimal numbers, rounded once at the end.
 
-use crate::tools::common::number::{Integer, format_float, take_sign};
+use crate::base::number::{Integer, format_float, take_sign};
 use num_bigint::{BigInt, Sign};
 
 /// Digits further below the point than this cannot affect a double.
@@ -8,7 +8,7 @@ const SMALLEST_EXPONENT: i64 = -1200;
 
 /// `(small + large) * 10^exponent`. `large` is touched only when `small` would overflow.
 #[derive(Clone, Default)]
-pub(super) struct Sum {
+pub(crate) struct Sum {
     small: i128,
     large: Option<Box<BigInt>>,
     exponent: i32,
@@ -27,7 +27,7 @@ impl From<u64> for Sum {
 impl Sum {
     /// The value of text that is known to be an integer or a finite float.
     #[inline]
-    pub(super) fn of(text: &[u8]) -> Self {
+    pub(crate) fn of(text: &[u8]) -> Self {
         let mut text = text.trim_ascii();
         let sign = if take_sign(&mut text) { -1 } else { 1 };
         let (mantissa, exponent) =
@@ -60,7 +60,7 @@ impl Sum {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, other: &Self) {
+    pub(crate) fn add(&mut self, other: &Self) {
         let exponent = self.exponent.min(other.exponent);
         let scaled = |sum: &Self| match sum.exponent.abs_diff(exponent) {
             0 => Some(sum.small),
@@ -83,7 +83,7 @@ impl Sum {
     }
 
     /// A sum of integers, in full.
-    pub(super) fn integer_text(&self) -> String {
+    pub(crate) fn integer_text(&self) -> String {
         if self.large.is_none() && self.exponent == 0 {
             self.small.to_string()
         } else {
@@ -91,15 +91,23 @@ impl Sum {
         }
     }
 
-    /// The double nearest to the sum divided by `divisor`.
-    pub(super) fn quotient_text(&self, divisor: u64) -> String {
+    /// The quotient, if both of its terms are doubles, so that dividing rounds only once.
+    fn quick_quotient(&self, divisor: u64) -> Option<f64> {
         const EXACT: u128 = 1 << 53;
-        let scale =
-            10u128.checked_pow(self.exponent.unsigned_abs()).and_then(|power| power.checked_mul(divisor.into()));
-        if let (Some(scale @ ..EXACT), ..EXACT, None, ..=0) =
-            (scale, self.small.unsigned_abs(), &self.large, self.exponent)
-        {
-            return format_float(self.small as f64 / scale as f64);
+        let scale = 10u128.checked_pow(self.exponent.unsigned_abs())?.checked_mul(divisor.into())?;
+        let is_exact = scale < EXACT && self.small.unsigned_abs() < EXACT && self.large.is_none() && self.exponent <= 0;
+        is_exact.then(|| self.small as f64 / scale as f64)
+    }
+
+    /// The nearest double.
+    pub(crate) fn rounded(&self) -> f64 {
+        self.quick_quotient(1).unwrap_or_else(|| self.quotient_text(1).parse().unwrap_or(f64::NAN))
+    }
+
+    /// The double nearest to the sum divided by `divisor`.
+    pub(crate) fn quotient_text(&self, divisor: u64) -> String {
+        if let Some(quotient) = self.quick_quotient(divisor) {
+            return format_float(quotient);
         }
         // No midpoint of two doubles has this many digits, so one more digit for the remainder settles the rounding.
         const EXTRA_DIGITS: i32 = 800;
@@ -110,7 +118,7 @@ impl Sum {
     }
 
     /// Reads what `to_exact_text` wrote, and nothing that could not have been.
-    pub(super) fn from_exact_text(text: &[u8]) -> Option<Self> {
+    pub(crate) fn from_exact_text(text: &[u8]) -> Option<Self> {
         let Some((mantissa, exponent)) = str::from_utf8(text).ok()?.split_once('e') else {
             return text.is_empty().then(Self::default);
         };
@@ -119,7 +127,7 @@ impl Sum {
         is_sound.then(|| Self::of(text))
     }
 
-    pub(super) fn to_exact_text(&self) -> String {
+    pub(crate) fn to_exact_text(&self) -> String {
         match &self.large {
             None if self.small == 0 => String::new(),
             None => format!("{}e{}", self.small, self.exponent),

@@ -1,0 +1,59 @@
+//! What an expression met that it could not have meant, counted for a warning.
+
+use crate::base::date::Instant;
+use crate::base::report::{Examples, Report};
+
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    /// A value was taken for a number, and was neither empty nor one.
+    NoNumber,
+    /// A value was ordered against a date, and was neither empty nor one.
+    NoDate,
+    UnknownZone,
+    /// The text of an element with child elements takes the place of markup.
+    DroppedTags,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Doubts([Examples; 4]);
+
+impl Doubts {
+    /// A blank value is a missing one, which raises no doubt.
+    #[cold]
+    pub(super) fn add(&mut self, doubt: Doubt, value: &[u8]) {
+        if !value.trim_ascii().is_empty() {
+            self.0[doubt as usize].add(value);
+        }
+    }
+
+    /// Adds those that came after these.
+    pub(super) fn join(&mut self, later: Self) {
+        self.0.iter_mut().zip(later.0).for_each(|(own, later)| own.join(later));
+    }
+
+    pub(super) fn one_of_each(&self) -> Self {
+        Self(self.0.each_ref().map(Examples::only_first))
+    }
+
+    pub(super) fn report(&self, report: &Report) {
+        let summary = |doubt: Doubt, noun| self.0[doubt as usize].summary(noun);
+        if let Some((values, example)) = summary(Doubt::NoNumber, "value") {
+            let is_date = Instant::parse(example.trim_matches('"').as_bytes()).is_some();
+            let remedy =
+                if is_date { "a date compares with a date in quotes" } else { "number() says that this is meant" };
+            report.warn(format!(
+                "{values} could not be read as a number and counted as NaN, such as {example}; {remedy}"
+            ));
+        }
+        if let Some((values, example)) = summary(Doubt::NoDate, "value") {
+            report.warn(format!("{values} could not be read as a date and compared as text, such as {example}"));
+        }
+        if let Some((dates, example)) = summary(Doubt::UnknownZone, "date") {
+            report.warn(format!("took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"));
+        }
+        if let Some((elements, name)) = summary(Doubt::DroppedTags, "element") {
+            let name = name.trim_matches('"');
+            report.warn(format!("--set-expr took only the text of {elements} with tags inside, such as <{name}>"));
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! What xsed counts while it edits, and the warnings that come of that.
+
+use crate::base::report::{Examples, Report, counted};
+
+#[derive(Default)]
+pub(super) struct Counts {
+    /// By variable.
+    pub(super) matches: Vec<u64>,
+    /// Top-level elements in the input, and in the output.
+    pub(super) roots: [u64; 2],
+    /// A top-level node was removed, or got a neighbour.
+    pub(super) touches_top: bool,
+    /// The elements whose new value has taken the place of child elements, by the name of the first child.
+    pub(super) flattened: Examples,
+    /// How often an expression gave NaN.
+    pub(super) not_numbers: u64,
+}
+
+impl Counts {
+    pub(super) fn join(&mut self, later: Self) {
+        let own = self.matches.iter_mut().chain(&mut self.roots);
+        own.zip(later.matches.into_iter().chain(later.roots)).for_each(|(count, more)| *count += more);
+        self.flattened.join(later.flattened);
+        self.not_numbers += later.not_numbers;
+    }
+
+    pub(super) fn report(&self, report: &Report) {
+        if let Some((elements, name)) = self.flattened.summary("element") {
+            let name = name.trim_matches('"');
+            report.warn(format!(
+                "setting {elements} dropped the tags inside, such as <{name}>; to keep those, set its text() instead"
+            ));
+        }
+        if self.not_numbers > 0 {
+            report.warn(format!("--set-expr wrote NaN into {}", counted(self.not_numbers, "node")));
+        }
+    }
+}
