@@ -1,6 +1,21 @@
 //! grep, sort, head and cut for XML too big to load.
 //!
-//! The library under the xmltk commands. There are four ways in, each with an example:
+//! The library under the xmltk commands. Most programs want [`Records`]: name the records and their fields, and loop.
+//!
+//! ```
+//! use xmltk::{Input, Records};
+//!
+//! let mut books = Records::open(Input::file("examples/library.xml"), "book[year < 1850]", &["title", "author"])?;
+//! let mut lines = Vec::new();
+//! while let Some(book) = books.next()? {
+//!     let authors: Vec<&str> = book.values(1).collect();
+//!     lines.push(format!("{} by {}", book.value(0).unwrap_or("?"), authors.join(" and ")));
+//! }
+//! assert_eq!(lines, ["Emma by Jane Austen"]);
+//! # Ok::<(), xmltk::Error>(())
+//! ```
+//!
+//! There are four other ways in, each with an example:
 //!
 //! - [`tools`]: every command as a function from [`Input`]s to an [`Output`].
 //! - [`path`]: a tree of paths, matched in one pass.
@@ -16,6 +31,7 @@ mod dyck;
 mod fcns;
 mod io;
 pub mod path;
+mod records;
 pub mod sax;
 mod six;
 mod sort;
@@ -24,4 +40,5 @@ pub mod tools;
 pub use base::error::{Error, ErrorKind, Place, Result};
 pub use base::report::Report;
 pub use io::{Input, Output};
+pub use records::{Batch, Record, Records};
 pub use sax::Settings;

@@ -1,5 +1,7 @@
 //! The one error type: a kind, a cause with its remedy, and a place when there is one.
 
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 use std::{fmt, io};
 
 /// The result of anything in this crate that can fail.
@@ -54,13 +56,18 @@ struct Details {
     place: Option<Place>,
     /// Broken markup, after which `--lenient` can go on.
     is_damage: bool,
+    /// How many bytes of the message come before its remedies.
+    cause_length: usize,
+    /// It is never changed, so no panic can leave it half made.
+    source: Option<Arc<AssertUnwindSafe<io::Error>>>,
 }
 
 impl Error {
     /// An error with no place yet. The reader adds one to errors that concern the input.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), place: None, is_damage: false }))
+        let message = message.into();
+        Self(Box::new(Details { kind, cause_length: message.len(), message, place: None, is_damage: false, source: None }))
     }
 
     /// What sort of trouble this is.
@@ -76,6 +83,20 @@ impl Error {
     /// Where in the input it happened.
     pub fn place(&self) -> Option<&Place> {
         self.0.place.as_ref()
+    }
+
+    /// The failure of the system or of a reader behind it. [`source`](std::error::Error::source) gives the same.
+    pub fn io_error(&self) -> Option<&io::Error> {
+        self.0.source.as_deref().map(|source| &source.0)
+    }
+
+    /// The message without what `with_remedy` has added.
+    pub(crate) fn cause(&self) -> &str {
+        &self.0.message[..self.0.cause_length]
+    }
+
+    pub(crate) fn has_remedy(&self) -> bool {
+        self.0.cause_length < self.0.message.len()
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
@@ -127,7 +148,11 @@ impl Error {
     pub(crate) fn io(subject: impl fmt::Display, cause: &io::Error) -> Self {
         let text = cause.to_string();
         let plain = text.split(" (os error").next().unwrap_or(&text);
-        Self::new(ErrorKind::Io, format!("{}: {plain}", printable(&subject.to_string())))
+        let mut error = Self::new(ErrorKind::Io, format!("{}: {plain}", printable(&subject.to_string())));
+        // An `io::Error` cannot be cloned, but its code or its kind and text can.
+        let copy = cause.raw_os_error().map_or_else(|| io::Error::new(cause.kind(), plain), io::Error::from_raw_os_error);
+        error.0.source = Some(Arc::new(AssertUnwindSafe(copy)));
+        error
     }
 
     pub(crate) fn needs_place(&self) -> bool {
@@ -159,7 +184,11 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.io_error().map(|error| error as _)
+    }
+}
 
 /// A user's text made fit for a one-line message: shortened, with controls escaped.
 pub(crate) fn shown(bytes: &[u8]) -> String {

@@ -52,6 +52,28 @@ pub(crate) struct Name<'a> {
     pub(crate) bytes: &'a [u8],
 }
 
+impl PartialEq for Name<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.head == other.head && (self.bytes.len() < Head::BYTES || self.bytes == other.bytes)
+    }
+}
+
+/// A name that owns its bytes.
+#[derive(Clone)]
+pub(crate) struct OwnedName(Head, Box<[u8]>);
+
+impl OwnedName {
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        Self(Name::new(bytes).head, bytes.into())
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self) -> Name<'_> {
+        Name { head: self.0, bytes: &self.1 }
+    }
+}
+
 impl<'a> Name<'a> {
     pub(crate) const EMPTY: Self = Self { head: Head(0), bytes: &[] };
 

@@ -18,7 +18,8 @@ A path has one shape in all items: an array if it repeats anywhere, and an objec
 children anywhere. A path that has text beside elements anywhere gives its whole text in reading order,
 and a warning counts the tags that are dropped; --mixed xml gives its content as XML instead.
 
---stream decides the shapes for each item by itself, and writes it at once, as a live log needs. Without
+To know the shapes, plain files are read twice. The items of other inputs, and a whole document without -e,
+wait on disk. --stream decides the shapes for each item by itself, and writes it at once, as a live log needs. Without
 -e it writes a line for each top-level element.
 
 --to-xml reads JSON or JSON Lines in the same form. Each top-level value, or each member of a top-level

@@ -25,7 +25,7 @@ does not fit and several in one cell, which a warning counts. --infer-types type
 value loses anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text.
 
 Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 64 bits, and its instants
-microseconds. Its rows wait on disk, and a row group takes a quarter of -m.
+microseconds. A row group takes a sixteenth of -m.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
 or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.

@@ -27,9 +27,13 @@ impl Meter {
         self.expanded + more <= FREE_EXPANSION.max(EXPANSION_RATIO * (self.document + self.external))
     }
 
+    /// What an entity of this length counts for. An empty one costs time too.
+    pub(crate) fn cost(length: usize) -> u64 {
+        length as u64 + 8
+    }
+
     pub(crate) fn charge(&mut self, length: usize) -> Result<()> {
-        // An empty entity costs time too.
-        self.expanded += length as u64 + 8;
+        self.expanded += Self::cost(length);
         if !self.has_room_for(0) {
             return Err(Error::limit(
                 "entity expansion exceeds the limit of 100 times the input; --no-dtd leaves entities unexpanded",

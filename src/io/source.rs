@@ -218,6 +218,12 @@ impl Input {
         })
     }
 
+    /// The same, if it is one document that is stored as it is, so that a second reading costs little.
+    pub(crate) fn plain_twin(&self) -> Option<Self> {
+        let peeked = self.twin()?.origin.peek(&Budget::of(0)).ok()?;
+        (peeked.stored.is_some() && peeked.compression.is_none() && peeked.archive.is_none()).then(|| self.twin())?
+    }
+
     /// Two inputs with the same content. A stream is copied for that, as it is.
     pub(crate) fn twice(self, budget: &Budget) -> Result<(Self, Self)> {
         if let Some(twin) = self.twin() {

@@ -3,6 +3,7 @@
 use super::expression::Expression;
 use super::hint::{Label, Purpose};
 use super::plan::Plan;
+use super::plan::records::Batching;
 use super::syntax::Under;
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
@@ -27,9 +28,15 @@ pub struct Query {
     pub(super) watches_paths: bool,
     /// The tool will look at [`Engine::sample`](super::Engine::sample).
     pub(crate) wants_sample: bool,
+    /// The visitor can take these records in batches.
+    pub(crate) batching: Option<Batching>,
     /// What the text of its expressions deserves, whatever the input.
     pub(super) warnings: Vec<String>,
 }
+
+// The first release had no settings in it, and nothing in them is changed through a query.
+impl std::panic::UnwindSafe for Query {}
+impl std::panic::RefUnwindSafe for Query {}
 
 impl Query {
     /// A query with only [`Variable::ROOT`]. Its expressions will use the namespaces and the arguments of `settings`.
@@ -46,6 +53,7 @@ impl Query {
             has_separate_inputs: false,
             watches_paths: true,
             wants_sample: false,
+            batching: None,
             warnings: Vec::new(),
         }
     }
@@ -82,6 +90,11 @@ impl Query {
     pub fn forward_events(&mut self, variable: Variable) {
         self.forwarded.push(variable);
         self.copies_input |= variable == Variable::ROOT;
+    }
+
+    /// All of them in order, from the root on.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = Variable> + use<> {
+        (0..self.plan.bindings.len() as u32).map(Variable)
     }
 
     pub(crate) fn parse<'t>(&self, parent: Variable, text: &'t str) -> Result<Expression<'t>> {

@@ -33,6 +33,7 @@ pub(crate) use events::handler::{ChildPreview, Handler, NameFilter, Role, Roles,
 pub(crate) use events::queue::{EventQueue, Relay};
 pub(crate) use events::scope::{Scope, XML_NAMESPACE};
 pub(crate) use events::shape::EventShape;
+pub(crate) use events::siblings::{Sibling, Siblings};
 pub(crate) use events::subtree::{Lookahead, Subtree};
 pub(crate) use input::chunk::Part;
 pub(crate) use mode::{Mode, Prologs};

@@ -1,9 +1,10 @@
 //! xdelete: copies everything but the nodes that paths select.
 
+use super::common::batch;
 use super::common::prefixes::Prefixes;
 use crate::base::error::Result;
 use crate::io::{Input, Output, Spooled, varint};
-use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Query, Share, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Gaps, Helper, Interest, Node, Parallel, Piece, Query, Share, Variable, Visitor};
 use crate::sax::{Event, Kind, Settings, Sink, Writer};
 use std::sync::Arc;
 
@@ -20,9 +21,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let mut query = Query::new(settings);
     query.copies_input = true;
     query.see_declarations();
-    for path in &options.paths {
-        query.outermost(Variable::ROOT, path)?;
-    }
+    let doomed = options.paths.iter().map(|path| query.outermost(Variable::ROOT, path)).collect::<Result<Vec<_>>>()?;
+    batch(&mut query, doomed, Gaps::Copied);
     let mut engine = query.compile(settings)?;
     let mut deleter = Deleter::new(output, Prefixes::new(settings));
     let result = engine.run_parallel(inputs, &mut deleter);
@@ -133,6 +133,18 @@ impl Parallel for Deleter<'_, '_> {
             let prefixes = deleter.prefixes;
             Ok((output.into_spooled(), prefixes))
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.is_deleting
+            && let Some(piece) = batch.next()?
+        {
+            match piece {
+                Piece::Gap(markup, _) => self.writer.put(markup.raw())?,
+                Piece::Record(_) => self.writer.cut(),
+            }
+        }
+        Ok(())
     }
 
     fn join(&mut self, (written, prefixes): Self::Part) -> Result<bool> {

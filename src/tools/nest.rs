@@ -2,11 +2,11 @@
 
 use super::common::follower::{Follower, ItemStart, ItemTaker};
 use super::common::keys::{Keys, Later};
-use super::common::{add_elements, tag_name};
+use super::common::{add_elements, batch, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Query, Variable};
+use crate::path::{Gaps, Query, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
 use std::ops::Range;
 
@@ -66,6 +66,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         held: buffer(),
         gap: buffer(),
     };
+    batch(&mut query, items.clone(), Gaps::Blank);
     let mut engine = query.compile(settings)?;
     let mut follower = Follower::new(nester, items, keys);
     let (result, nester) = (engine.run_parallel(inputs, &mut follower), &mut follower.taker);

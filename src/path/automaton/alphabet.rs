@@ -51,7 +51,7 @@ struct Known {
 #[derive(Clone)]
 pub(in crate::path) struct Alphabet {
     plan: Arc<Plan>,
-    uses_namespaces: bool,
+    pub(in crate::path) uses_namespaces: bool,
     /// The names of the elements that pass a test.
     pub(in crate::path) element_names: NameFilter,
     /// The tests that each symbol passes, in ascending order.

@@ -81,7 +81,7 @@ pub(in crate::path) struct Memory {
     pub(super) pattern: RefCell<Option<([Vec<u8>; 2], Pattern)>>,
     pub(super) hasher: RandomState,
     pub(super) budget: Budget,
-    pub(super) value_limit: usize,
+    pub(in crate::path) value_limit: usize,
     pub(in crate::path) observer: Observer,
     /// For `filename()`.
     pub(in crate::path) file: Vec<u8>,

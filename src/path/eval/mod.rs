@@ -13,11 +13,13 @@ mod numbers;
 mod observer;
 mod order;
 mod paths;
+mod steps;
 mod strings;
 
 pub(super) use memory::Memory;
 pub(super) use numbers::{Fold, format_number, parse_number};
 pub(super) use observer::{Observed, Outcome};
+pub(super) use steps::{Reached, Walker};
 
 use super::syntax::{Expr, Operator, Type};
 use super::tree::{Eval, Halt, List, NodeId, Tree};

@@ -120,6 +120,7 @@ impl Observer {
         self.outcomes[slot].get()
     }
 
+    #[inline(always)]
     pub(super) fn note(&self, slot: usize, has_found: bool) {
         let outcome = if has_found { Outcome::Found } else { Outcome::FoundNothing };
         self.outcomes[slot].set(self.outcome(slot).max(outcome));

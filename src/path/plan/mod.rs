@@ -8,7 +8,9 @@
 mod explain;
 pub(super) mod index;
 mod reach;
+pub(super) mod records;
 mod rewrite;
+pub(super) mod steps;
 
 pub(super) use reach::{ITSELF, Level, Reach};
 pub(super) use rewrite::{Slots, simplify};
@@ -21,7 +23,7 @@ use reach::{Leaving, leaves_context};
 use std::hash::BuildHasher;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct ProbeId(u32);
+pub(super) struct ProbeId(pub(super) u32);
 
 /// A node test, with whether it is for attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -146,6 +148,8 @@ pub(super) struct Binding {
     pub(super) is_unfiltered: bool,
     /// A value under it calls `position()` or `last()`.
     pub(super) is_numbered: bool,
+    /// What its routes were made from, if it may be a field of a record, and whether its values are wanted.
+    field: Option<Box<(Expr, bool)>>,
 }
 
 pub(super) struct Plan {
@@ -208,6 +212,7 @@ impl Plan {
             is_record: false,
             is_unfiltered: true,
             is_numbered: false,
+            field: None,
         };
         let (tests, probes, filters, keeps, slots, holdings) = Default::default();
         Self {
@@ -241,7 +246,16 @@ impl Plan {
         let is_unfiltered =
             routes.iter().all(|route| route.search.is_none() && route.hops.iter().all(|hop| hop.filter.is_none()));
         let (is_outermost, is_record, is_numbered) = (false, false, false);
-        self.bindings.push(Binding { parent, routes, value, is_outermost, is_record, is_unfiltered, is_numbered });
+        self.bindings.push(Binding {
+            parent,
+            routes,
+            value,
+            is_outermost,
+            is_record,
+            is_unfiltered,
+            is_numbered,
+            field: None,
+        });
         Variable(self.bindings.len() as u32 - 1)
     }
 
@@ -285,7 +299,10 @@ impl Plan {
         if expr.value_type() == Type::Nodes
             && (parent == Variable::ROOT || rewrite::branches(expr.clone()).iter().all(stays_inside))
         {
-            return self.add_nodes(parent, expr);
+            let field = (parent != Variable::ROOT).then(|| Box::new((expr.clone(), reads_values)));
+            let variable = self.add_nodes(parent, expr);
+            self.bindings[variable.index()].field = field;
+            return variable;
         }
         if parent != Variable::ROOT {
             self.bindings[parent.index()].is_numbered |= expr.is_positional();
@@ -385,19 +402,20 @@ impl Plan {
         id
     }
 
+    /// Readies a part of what `owner` stands for for the evaluator.
+    fn prepare(&mut self, owner: Variable, expr: &mut Expr) {
+        self.slots.prepare(expr);
+        rewrite::each_watch(expr, &mut |watch| {
+            let watched = Watched { owner, text: watch.text.clone() };
+            let known = self.watched.iter().rposition(|known| *known == watched);
+            watch.slot = known.or(Some(self.watched.len()));
+            self.watched.extend(known.is_none().then_some(watched));
+        });
+    }
+
     fn add_probe(&mut self, mut exprs: Vec<Expr>, reach: Reach) -> ProbeId {
         let is_positional = exprs.iter().any(Expr::is_positional);
-        let owner = self.next_variable();
-        for expr in &mut exprs {
-            self.slots.prepare(expr);
-            rewrite::each_watch(expr, &mut |watch| {
-                let watched = Watched { owner, text: watch.text.clone() };
-                let mut own = self.watched.iter().enumerate().rev().take_while(|(_, known)| known.owner == owner);
-                let known = own.find(|(_, known)| **known == watched).map(|(slot, _)| slot);
-                watch.slot = known.or(Some(self.watched.len()));
-                self.watched.extend(known.is_none().then_some(watched));
-            });
-        }
+        exprs.iter_mut().for_each(|expr| self.prepare(self.next_variable(), expr));
         self.needs_ancestors |= !reach.is_local();
         self.needs_ids |= reach.past.contains(&(Level::Root, vec![Test::Node]));
         self.probes.push(Probe {

@@ -1,5 +1,6 @@
 //! Calls a visitor of any type, so that the engine and the reader are compiled once for all tools.
 
+use super::batch::Batch;
 use crate::base::error::Result;
 use crate::path::visitor::{Ancestry, Interest, Matches, Node, Visitor};
 use crate::sax::{Event, Flow, Part, Scratch, Settings};
@@ -19,6 +20,7 @@ pub(super) trait Dispatch {
     fn is_between(&self) -> bool;
     fn fork(&mut self, depth: usize) -> Option<AnyHelper>;
     fn join(&mut self, part: Part) -> Result<bool>;
+    fn batch(&mut self, batch: &mut Batch) -> Result<()>;
     fn renew(&self, wishes: &mut Wishes);
     fn on_enter(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()>;
     fn on_leave(&mut self, matches: Matches, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()>;
@@ -41,6 +43,7 @@ pub(super) struct Hooks<V> {
     pub(super) is_between: fn(&V) -> bool,
     pub(super) fork: fn(&mut V, usize) -> Option<AnyHelper>,
     pub(super) join: fn(&mut V, Part) -> Result<bool>,
+    pub(super) batch: fn(&mut V, &mut Batch) -> Result<()>,
 }
 
 pub(super) struct Visiting<'v, V>(pub(super) &'v mut V, pub(super) Option<Hooks<V>>);
@@ -60,6 +63,10 @@ impl<V: Visitor> Dispatch for Visiting<'_, V> {
 
     fn join(&mut self, part: Part) -> Result<bool> {
         self.1.as_ref().map_or(Ok(false), |hooks| (hooks.join)(self.0, part))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        self.1.as_ref().map_or(Ok(()), |hooks| (hooks.batch)(self.0, batch))
     }
 
     #[inline(always)]
@@ -114,6 +121,11 @@ impl<'v> Caller<'v> {
     #[inline(always)]
     pub(super) fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         self.visitor.on_event(event, ancestry, &mut self.wishes)
+    }
+
+    /// Asks the visitor again, after a call that went past `Caller`.
+    pub(super) fn renew_wishes(&mut self) {
+        self.visitor.renew(&mut self.wishes);
     }
 
     /// Any of the rarer calls.

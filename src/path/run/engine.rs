@@ -1,5 +1,6 @@
 //! A compiled query, with the caches that make its later runs faster than the first.
 
+use super::batch::Buffers;
 use super::matcher::Matcher;
 use super::prober::Prober;
 use super::roles::RecordFinder;
@@ -8,6 +9,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
 use crate::path::eval::Outcome;
 use crate::path::hint::{Hints, Label};
+use crate::path::plan::records::RecordPlan;
 use crate::path::plan::{Plan, Watched};
 use crate::path::query::Query;
 use crate::path::tree::Spool;
@@ -19,6 +21,11 @@ pub struct Engine {
     pub(super) matcher: Matcher,
     pub(super) plan: Arc<Plan>,
     pub(super) spool: Spool,
+    /// If records can come in batches.
+    pub(super) records: Option<Arc<RecordPlan>>,
+    pub(super) buffers: Buffers,
+    /// The current document has attribute defaults or an index, so the reader offers no batches.
+    pub(super) is_tape_incomplete: bool,
     pub(super) settings: Arc<Settings>,
     pub(super) mode: Mode,
     /// The variables that want a hint.
@@ -55,6 +62,10 @@ impl Query {
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;
         self.warnings.iter().for_each(|warning| settings.report.warn(warning));
+        let items = self.batching.as_ref().map(|batching| batching.items.clone()).unwrap_or_default();
+        // Pruning trusts the input to be valid, and a batch would find what that passes over.
+        let batching = self.batching.filter(|_| !has_separate_roots && !settings.prune);
+        let records = batching.and_then(|batching| plan.for_records(batching)).map(Arc::new);
         let has_watches = watches_paths && !(plan.watched.is_empty() && plan.branches.is_empty());
         let (mut nfa, budget) = (Nfa::new(&plan, Purpose::Matching), settings.budget().sequential());
         // Pruning follows every edge, and could not see through an index.
@@ -68,8 +79,13 @@ impl Query {
         plan.forget_routes();
         let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
         let stack = StateStack::new(Dfa::new(plan.clone(), Arc::new(nfa), cache), budget.clone());
+        let mut matcher = Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings));
+        matcher.items = items;
         Ok(Engine {
-            matcher: Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings)),
+            matcher,
+            records,
+            buffers: Buffers::default(),
+            is_tape_incomplete: false,
             spool: Spool::new(budget)?,
             settings: Arc::new(settings.clone()),
             mode: Mode {
@@ -131,7 +147,8 @@ impl Engine {
             || (self.watches_paths && branches.contains(&false))
     }
 
-    pub(crate) fn report_cache(&self) {
+    pub(crate) fn report_statistics(&mut self) {
+        std::mem::take(&mut self.matcher.counts).report(&self.settings.report);
         let dfa = &self.matcher.stack.dfa;
         self.settings.report.peak("dfa-states", dfa.element_states);
         self.settings.report.peak("dfa-clears", dfa.epoch);
@@ -170,7 +187,13 @@ impl Engine {
                 inner.owner == path.owner
                     && path.text.split_once('[').is_some_and(|(_, rest)| rest.contains(&*inner.text))
             };
-            let is_covered = unmatched.iter().any(|label| label.variable == path.owner) || failed.iter().any(holds);
+            // Equal filters are one, so a field and its copy for batches may watch a path in different slots.
+            let is_found_elsewhere = |(other, slot): (&Watched, usize)| {
+                self.records.is_some() && other.text == path.text && observer.outcome(slot) == Outcome::Found
+            };
+            let is_covered = plan.watched.iter().zip(0..).any(is_found_elsewhere)
+                || unmatched.iter().any(|label| label.variable == path.owner)
+                || failed.iter().any(holds);
             if !is_covered && !texts.contains(&path.text) {
                 texts.push(path.text.clone());
             }

@@ -2,11 +2,12 @@
 
 use super::caller::Caller;
 use super::prober::{Found, Prober, Subject, Trees};
+use super::slow::{Obstacle, RecordCounts};
 use crate::base::error::{Error, Result};
 use crate::path::automaton::{Alphabet, Pruner, StateId, StateStack, Symbol, Traits};
 use crate::path::eval::Evaluator;
 use crate::path::tree::{Eval, Halt, NodeId, Part, Spool};
-use crate::path::visitor::{Ancestry, Detached, Interest, Matches, Node, NodeKind};
+use crate::path::visitor::{Ancestry, Detached, Interest, Matches, Node, NodeKind, Variable};
 use crate::sax::{ChildPreview, Event, Flow, Kind, NameFilter, Runs};
 
 /// What became of an event.
@@ -32,6 +33,12 @@ pub(super) struct Matcher {
     pub(super) keeps_leaf: bool,
     /// The states of the current element's namespaces and attributes, if probes have decided them.
     parts: Vec<(Part, StateId)>,
+    /// The variables whose matches could have come in batches.
+    pub(super) items: Vec<Variable>,
+    pub(super) counts: RecordCounts,
+    /// What has ended the last batch, and what keeps any from beginning.
+    pub(super) obstacle: Obstacle,
+    pub(super) lasting_obstacle: Option<Obstacle>,
 }
 
 /// `None` if the node must wait.
@@ -55,6 +62,10 @@ impl Matcher {
             text: None,
             keeps_leaf: false,
             parts: Vec::new(),
+            items: Vec::new(),
+            counts: RecordCounts::default(),
+            obstacle: Obstacle::default(),
+            lasting_obstacle: None,
         }
     }
 
@@ -116,7 +127,7 @@ impl Matcher {
 
     /// Until every path has matched, the names are wanted for a hint.
     #[inline(always)]
-    fn wants_names(&self) -> bool {
+    pub(super) fn wants_names(&self) -> bool {
         self.stack.dfa.unmatched > 0
     }
 
@@ -194,6 +205,9 @@ impl Matcher {
                 self.visit_attributes(state, tag, caller)?;
             }
         }
+        if traits.has_any(Traits::BINDS) && !self.items.is_empty() {
+            self.count_slow_record(state);
+        }
         if self.ancestry.skips_content.get() {
             state = self.skip_content(state, trees)?;
             traits = self.stack.dfa.traits(state);
@@ -210,6 +224,12 @@ impl Matcher {
             Interest::MARKUP if !is_alive => Flow::Copy,
             _ => Flow::Continue,
         }))
+    }
+
+    fn count_slow_record(&mut self, state: StateId) {
+        if self.stack.dfa.matches(state).variables().next().is_some_and(|first| self.items.contains(&first)) {
+            self.counts.add_slow(self.lasting_obstacle.unwrap_or(std::mem::take(&mut self.obstacle)));
+        }
     }
 
     #[cold]
@@ -397,6 +417,7 @@ impl Matcher {
 
     #[inline(always)]
     fn pop(&mut self) -> Result<()> {
+        debug_assert!(self.ancestry.depth > 0, "only an open element ends");
         self.prober.forget_below(self.ancestry.depth);
         self.ancestry.scope.close(self.ancestry.depth);
         self.ancestry.depth -= 1;

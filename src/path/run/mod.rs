@@ -4,8 +4,11 @@
 //! visitor. Where a state has probes, `prober` evaluates them. If one cannot be decided yet, the matcher stays
 //! at that node while the session spools what follows, and it catches up from the spool once it can.
 
+mod batch;
 mod caller;
 mod engine;
+mod fields;
+mod finder;
 mod lookup;
 mod matcher;
 mod numbering;
@@ -16,9 +19,12 @@ mod runner;
 mod sample;
 mod seed;
 mod session;
+mod slow;
 
+pub(crate) use batch::{Batch, Piece, Record};
 pub(crate) use caller::Share;
 pub use engine::Engine;
+pub(crate) use fields::{Entry, NIL};
 pub(crate) use parallel::{Helper, Parallel};
 pub(crate) use runner::SessionPart;
 pub(crate) use session::Session;

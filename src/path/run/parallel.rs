@@ -1,5 +1,6 @@
 //! The interface by which a visitor runs on every core. `sax::parallel` has the mechanism.
 
+use super::batch::Batch;
 use super::caller::{Dispatch, Hooks, Share, Visiting};
 use crate::base::error::Result;
 use crate::path::visitor::Visitor;
@@ -26,6 +27,12 @@ pub(crate) trait Parallel: Visitor {
 
     /// Asked only between records. If it refuses, it must have changed nothing.
     fn join(&mut self, part: Self::Part) -> Result<bool>;
+
+    /// Offered wherever the items of `Query::batching` may come next. It takes the whole batch with the effect that
+    /// the events would have, or nothing if it is not between records.
+    fn batch(&mut self, _: &mut Batch) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub(super) fn dispatch<'v, V: Parallel>(visitor: &'v mut V) -> Box<dyn Dispatch + 'v> {
@@ -35,7 +42,7 @@ pub(super) fn dispatch<'v, V: Parallel>(visitor: &'v mut V) -> Box<dyn Dispatch 
             as Helper<Part>)
     };
     let join = |visitor: &mut V, part: Part| part.downcast().map_or(Ok(false), |part| visitor.join(*part));
-    Box::new(Visiting(visitor, Some(Hooks { is_between: V::is_between, fork, join })))
+    Box::new(Visiting(visitor, Some(Hooks { is_between: V::is_between, fork, join, batch: V::batch })))
 }
 
 impl Share<'_> {

@@ -19,7 +19,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 /// On the tape nothing is remembered, so a larger element could cost the square of its size there.
-const LARGEST_LOCAL: usize = 4096;
+pub(super) const LARGEST_LOCAL: usize = 4096;
 
 /// The trees in which the node of an event can be found.
 #[derive(Clone, Copy)]
@@ -88,7 +88,7 @@ pub(super) struct Prober {
     searched: Vec<(NfaState, Rc<List<NodeId>>)>,
     /// The values for the current node and its attributes, in order.
     pub(super) values: Vec<(Part, Variable, Found)>,
-    admitted: Vec<NfaState>,
+    pub(super) admitted: Vec<NfaState>,
     lookup: Lookup,
     pub(super) numbering: Numbering,
 }
@@ -137,6 +137,10 @@ impl Prober {
     /// Whether the visitor needs the values of the nodes that this variable has from a probe.
     pub(super) fn reads_values(&self, variable: Variable) -> bool {
         self.plan.bindings[variable.index()].value.is_some_and(|id| self.plan.probe(id).reads_values)
+    }
+
+    pub(super) fn is_positional(&self, filter: ProbeId) -> bool {
+        self.plan.probe(filter).is_positional
     }
 
     /// Forgets the positions of the nodes deeper than `depth`.
@@ -235,7 +239,7 @@ impl Prober {
 
     /// Admits those members of an undecided state whose filters hold. If they are few, returns a bit for each.
     #[inline]
-    fn filter_all(&mut self, undecided: StateId, subject: &Subject, dfa: &Dfa) -> Eval<Option<usize>> {
+    pub(super) fn filter_all(&mut self, undecided: StateId, subject: &Subject, dfa: &Dfa) -> Eval<Option<usize>> {
         let (mut bits, mut last) = (Some(0), None);
         for (state, index) in dfa.members(undecided).zip(0..) {
             let Some(id) = dfa.nfa.filter(state) else { continue };

@@ -5,6 +5,7 @@ use super::engine::Engine;
 use super::parallel::{Parallel, dispatch};
 use super::seed::Seed;
 use super::session::Session;
+use super::slow::RecordCounts;
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::io::Input;
@@ -36,7 +37,7 @@ impl Engine {
         }
         self.matcher.prober.numbering.begin_pass(false)?;
         let is_whole = self.read(inputs, &self.settings.clone(), visitor)?;
-        self.report_cache();
+        self.report_statistics();
         if !self.defers_hints {
             self.report_doubts();
             if is_whole {
@@ -79,6 +80,7 @@ impl Engine {
         self.read(first, &quiet, Box::new(Visiting(&mut Idle, None)))?;
         self.matcher.prober.memory.observer.take();
         self.matcher.prober.memory.observer.join(observed);
+        self.matcher.counts = RecordCounts::default();
         Ok(second)
     }
 
@@ -93,6 +95,7 @@ pub(crate) struct SessionPart {
     /// The variables that have matched and the names that were seen, if there are new ones that a hint may need.
     news: Option<(Vec<bool>, Alphabet)>,
     observed: Observed,
+    counts: RecordCounts,
     is_of_files: bool,
     is_whole: bool,
 }
@@ -140,7 +143,8 @@ impl Fork {
             *knowledge = engine.knowledge();
         }
         let observed = engine.matcher.prober.memory.observer.take();
-        Ok(SessionPart { of_visitor, news, observed, is_of_files: self.for_files, is_whole })
+        let counts = std::mem::take(&mut engine.matcher.counts);
+        Ok(SessionPart { of_visitor, news, observed, counts, is_of_files: self.for_files, is_whole })
     }
 }
 
@@ -177,6 +181,7 @@ impl Forking for Session<'_> {
     }
 
     fn join(&mut self, part: SessionPart) -> Result<bool> {
+        debug_assert!(self.is_between(), "a part is joined only between records");
         let news = part.news.filter(|_| self.engine.may_need_hints());
         // News from a chunk may stem from an earlier one that was a wrong guess.
         if self.engine.is_sampling
@@ -191,7 +196,9 @@ impl Forking for Session<'_> {
             matcher.alphabet.learn_from(&alphabet);
         }
         self.engine.matcher.prober.memory.observer.join(part.observed);
+        self.engine.matcher.counts.join(part.counts);
         self.is_whole &= part.is_whole;
-        self.caller.call(|_| Ok(())).map(|()| true)
+        self.caller.renew_wishes();
+        Ok(true)
     }
 }

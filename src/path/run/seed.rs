@@ -1,5 +1,6 @@
 //! What another thread needs to make an engine that stands where this one does.
 
+use super::batch::Buffers;
 use super::engine::Engine;
 use super::matcher::Matcher;
 use super::prober::Prober;
@@ -8,12 +9,17 @@ use crate::base::error::Result;
 use crate::dtd::Dtd;
 use crate::path::automaton::{Alphabet, Nfa, Pruner, StackTop};
 use crate::path::plan::Plan;
+use crate::path::plan::records::RecordPlan;
 use crate::path::tree::{Logged, Spool};
+use crate::path::visitor::Variable;
 use crate::sax::{EventShape, Mode, Scope, Settings};
 use std::sync::Arc;
 
 pub(crate) struct Seed {
     plan: Arc<Plan>,
+    records: Option<Arc<RecordPlan>>,
+    items: Vec<Variable>,
+    is_tape_incomplete: bool,
     top: StackTop,
     alphabet: Alphabet,
     depth: usize,
@@ -51,6 +57,9 @@ impl Seed {
         let Engine { matcher, mode, may_prune, has_separate_roots, has_separate_inputs, sees_past_roots, .. } = engine;
         Some(Self {
             plan: engine.plan.clone(),
+            records: engine.records.clone(),
+            items: matcher.items.clone(),
+            is_tape_incomplete: engine.is_tape_incomplete,
             top: matcher.stack.top(),
             alphabet: matcher.alphabet.clone(),
             depth: matcher.ancestry.depth,
@@ -80,6 +89,7 @@ impl Seed {
             Spool::new(budget)?,
         );
         (matcher.ancestry.depth, matcher.ancestry.scope) = (self.depth, self.scope.clone());
+        matcher.items.clone_from(&self.items);
         matcher.pruner = self.pruned_by.clone().map(Pruner::new);
         for (depth, (shape, body, length)) in self.ancestors.iter().enumerate() {
             spool.push(&shape.event(body, *length), depth)?;
@@ -91,6 +101,9 @@ impl Seed {
             matcher,
             plan: self.plan.clone(),
             spool,
+            records: self.records.clone(),
+            buffers: Buffers::default(),
+            is_tape_incomplete: self.is_tape_incomplete,
             settings: Arc::new(settings.clone()),
             mode: self.mode,
             labels: Vec::new(),

@@ -11,15 +11,25 @@
 //! | `</r>` | | has caught up, and steps |
 //!
 //! If all of `<a>` lies on the tape, as nearly every record does, the filter is decided there and nothing is spooled.
+//!
+//! The invariants: the matcher never passes a node twice, or out of order. While it waits, every event goes to the
+//! spool and none to it. And a batch or a helper's part is taken only while nothing waits.
+//!
+//! `&{ *event }` hands a slow path a copy, so that the event of the quick one can stay in registers.
 
+use super::batch::Batch;
 use super::caller::{Caller, Dispatch};
 use super::engine::Engine;
 use super::matcher::Outcome;
 use super::prober::Trees;
+use super::slow::Obstacle;
 use crate::base::error::{ErrorKind, Result};
 use crate::path::automaton::{Pruner, Traits};
+use crate::path::plan::records::RecordPlan;
 use crate::path::tree::{FIRST, Logged, NodeId};
-use crate::sax::{ChildPreview, DocumentType, Event, Flow, Handler, Kind, Lookahead, NameFilter, Roles, Runs, Subtree};
+use crate::sax::{
+    ChildPreview, DocumentType, Event, Flow, Handler, Kind, Lookahead, NameFilter, Roles, Runs, Siblings, Subtree,
+};
 use std::sync::Arc;
 
 /// A wait is tried again when the spool has doubled, and grown by this much at least.
@@ -42,6 +52,8 @@ pub(crate) struct Session<'e> {
     wait: Option<Wait>,
     /// Events go straight to the matcher: nothing waits, nothing is kept, and the sample is complete.
     is_direct: bool,
+    /// They do, and the plan allows batches.
+    may_batch: bool,
     /// If the plan needs ancestors: where those of the matcher lie in the spool.
     pub(super) open: Vec<u64>,
     /// The visitor has left an input whose events are still coming.
@@ -54,8 +66,16 @@ impl<'e> Session<'e> {
     /// Goes on where the engine stands.
     pub(super) fn resume(engine: &'e mut Engine, visitor: Box<dyn Dispatch + 'e>) -> Self {
         let (caller, open) = (Caller::new(visitor), engine.spool.open().to_vec());
-        let mut session =
-            Self { engine, caller, wait: None, is_direct: false, open, is_leaving_input: false, is_whole: true };
+        let mut session = Self {
+            engine,
+            caller,
+            wait: None,
+            is_direct: false,
+            may_batch: false,
+            open,
+            is_leaving_input: false,
+            is_whole: true,
+        };
         session.choose_way();
         session
     }
@@ -124,6 +144,14 @@ impl<'e> Session<'e> {
 
     fn choose_way(&mut self) {
         self.is_direct = self.wait.is_none() && !self.engine.plan.needs_ancestors && !self.engine.is_sampling;
+        let engine = &mut *self.engine;
+        engine.matcher.lasting_obstacle = match () {
+            () if engine.records.is_none() => Some(Obstacle::Paths),
+            () if engine.is_tape_incomplete => Some(Obstacle::Declarations),
+            () if engine.is_sampling => Some(Obstacle::Hints),
+            () => None,
+        };
+        self.may_batch = self.is_direct && engine.matcher.lasting_obstacle.is_none();
     }
 
     /// Lets the reader act on the matcher's advice.
@@ -145,6 +173,7 @@ impl<'e> Session<'e> {
 
     #[inline(never)]
     fn begin_to_wait(&mut self, event: &Event) -> Result<Flow> {
+        debug_assert!(self.wait.is_none(), "the matcher waits at one node at a time");
         let depth = self.engine.matcher.ancestry.depth;
         let position = self.engine.spool.push(event, depth)?;
         self.wait_at(position, event.kind(), depth + usize::from(event.kind() == Kind::Start));
@@ -162,6 +191,7 @@ impl<'e> Session<'e> {
             (end + (end - position).max(LEAST_GROWTH), matches!(kind, Kind::Text | Kind::CData));
         self.wait = Some(Wait { position, depth: depth.min(reader_depth), is_for_text, length, reader_depth });
         self.is_direct = false;
+        self.may_batch = false;
     }
 
     #[inline(never)]
@@ -388,6 +418,28 @@ impl Handler for Session<'_> {
     }
 
     #[inline(always)]
+    fn takes_siblings(&self) -> bool {
+        let traits = self.engine.matcher.stack.traits();
+        self.may_batch && traits.has_any(Traits::ELEMENTS) && !traits.has_any(Traits::TEXT | Traits::OTHERS)
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        debug_assert!(self.wait.is_none(), "a batch never overtakes what waits in the spool");
+        let Engine { matcher, records, buffers, .. } = self.engine;
+        let is_allowed = |plan: &&RecordPlan| matcher.ancestry.depth > 0 || !plan.batching.stays_below_top;
+        // A root that every shard has a copy of is refused or counted by the events.
+        let is_shared = matcher.ancestry.depth == 0 && matcher.ancestry.shares_root.is_some();
+        let Some(plan) = records.as_deref().filter(is_allowed).filter(|_| !is_shared) else {
+            return Ok(Flow::Continue);
+        };
+        let mut batch = Batch::new(siblings, plan, matcher, buffers);
+        self.caller.visitor.batch(&mut batch)?;
+        batch.leave_record();
+        self.caller.renew_wishes();
+        Ok(self.stop().unwrap_or(Flow::Continue))
+    }
+
+    #[inline(always)]
     fn runs(&self) -> Runs {
         if self.is_direct || (self.wait.is_none() && !self.engine.is_sampling) {
             self.engine.matcher.runs(&self.caller)
@@ -436,6 +488,7 @@ impl Handler for Session<'_> {
         }
         // A sample would read what the index is there to skip.
         self.engine.is_sampling &= !declared.is_indexed;
+        self.engine.is_tape_incomplete = declared.is_indexed || declared.has_defaults;
         self.choose_way();
         if self.engine.plan.needs_ids {
             self.engine.spool.note_ids(declared);

@@ -21,6 +21,11 @@ impl<'a> Local<'a> {
     /// The position of the element.
     pub(in crate::path) const ELEMENT: u64 = 1;
 
+    /// The index on the tape of the element at a position.
+    pub(in crate::path) fn token_of(element: u64) -> usize {
+        element as usize / 2
+    }
+
     #[inline(always)]
     fn tape(self) -> Eval<&'a Subtree<'a>> {
         self.tape.ok_or(Halt::Incomplete)

@@ -1,6 +1,7 @@
 //! The interface between the reader and whatever receives its events.
 
 use super::event::Event;
+use super::siblings::Siblings;
 use super::subtree::{Lookahead, Subtree};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
@@ -161,6 +162,18 @@ pub(crate) trait Handler {
         self.event(tag)
     }
 
+    /// Whether `siblings` is worth calling at this point.
+    #[inline(always)]
+    fn takes_siblings(&self) -> bool {
+        false
+    }
+
+    /// Takes any number of the elements that come next, with the same effect as their events would have.
+    /// Of top-level ones, `document` has told all that there is to tell.
+    fn siblings(&mut self, _: &mut Siblings) -> Result<Flow> {
+        Ok(Flow::Continue)
+    }
+
     /// What to do with a run of text, comments and elements that `passes_over` allows, at this point.
     #[inline(always)]
     fn runs(&self) -> Runs {
@@ -230,7 +243,37 @@ pub(crate) trait Handler {
     }
 }
 
+/// It forwards every method, which Clippy sees to.
+#[deny(clippy::missing_trait_methods)]
 impl Handler for &mut dyn Handler {
+    fn start_tag(&mut self, tag: &Event, tape: Option<&Subtree>) -> Result<Flow> {
+        (**self).start_tag(tag, tape)
+    }
+
+    fn unlinked_start_tag(&mut self, tag: &Event, element: &mut dyn Lookahead) -> Result<Flow> {
+        (**self).unlinked_start_tag(tag, element)
+    }
+
+    fn takes_siblings(&self) -> bool {
+        (**self).takes_siblings()
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        (**self).siblings(siblings)
+    }
+
+    fn has_stopped(&self) -> Option<Flow> {
+        (**self).has_stopped()
+    }
+
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        (**self).begin_input(name)
+    }
+
+    fn end_input(&mut self, result: Result<Option<Flow>>) -> Result<Option<Flow>> {
+        (**self).end_input(result)
+    }
+
     fn event(&mut self, event: &Event) -> Result<Flow> {
         (**self).event(event)
     }

@@ -5,4 +5,5 @@ pub(super) mod handler;
 pub(super) mod queue;
 pub(super) mod scope;
 pub(super) mod shape;
+pub(super) mod siblings;
 pub(super) mod subtree;

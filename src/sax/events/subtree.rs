@@ -1,10 +1,14 @@
 //! A whole element on the tape. With its links from start to end, that is a tree already.
 
 use super::event::{Event, Kind};
+use crate::base::error::Result;
+use crate::base::name_map::Name;
 use crate::sax::flag;
 use crate::sax::scan::{Token, TokenKind};
+use std::ops::Range;
 
 /// Token 0 is the element's start tag. Every token is ordinary, and so is the text between them.
+#[derive(Clone, Copy)]
 pub(crate) struct Subtree<'a> {
     pub(in crate::sax) bytes: &'a [u8],
     pub(in crate::sax) tokens: &'a [Token],
@@ -55,6 +59,92 @@ impl<'a> Subtree<'a> {
         &self.bytes[self.tokens[index - 1].end as usize..self.tokens[index].start as usize]
     }
 
+    /// What the ranges of its tokens are ranges of.
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// The element of a start tag, as a tree of its own.
+    #[inline(always)]
+    pub(crate) fn below(&self, index: usize) -> Self {
+        Self { bytes: self.bytes, tokens: &self.tokens[index..], first: self.first + index }
+    }
+
+    /// Where a token lies.
+    #[inline(always)]
+    pub(crate) fn range(&self, index: usize) -> Range<usize> {
+        self.tokens[index].start as usize..self.tokens[index].end as usize
+    }
+
+    /// Where the whole element of a start tag lies.
+    #[inline(always)]
+    pub(crate) fn extent(&self, index: usize) -> Range<usize> {
+        self.tokens[index].start as usize..self.tokens[self.after(index) - 1].end as usize
+    }
+
+    /// Where its content lies.
+    #[inline(always)]
+    pub(crate) fn content(&self, index: usize) -> Range<usize> {
+        let start = self.tokens[index].end as usize;
+        start..start.max(self.tokens[self.after(index) - 1].start as usize)
+    }
+
+    /// The tokens between a start tag and its end tag.
+    #[inline(always)]
+    pub(crate) fn inside(&self, index: usize) -> Range<usize> {
+        index + 1..self.after(index) - 1
+    }
+
+    /// The name of a start tag, ready for look-up.
+    #[inline(always)]
+    pub(crate) fn key(&self, index: usize) -> Name<'a> {
+        let token = self.tokens[index];
+        Name::leading(&self.bytes[token.start as usize + 1..], usize::from(token.name_length))
+    }
+
+    /// Whether a token is a start tag of this name.
+    #[inline(always)]
+    pub(crate) fn is_called(&self, index: usize, name: Name) -> bool {
+        let token = self.tokens[index];
+        usize::from(token.name_length) == name.bytes.len() && token.kind == TokenKind::Start && self.key(index) == name
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_have_attributes(&self, index: usize) -> bool {
+        let token = self.tokens[index];
+        token.end - token.start > u32::from(token.name_length) + 3
+    }
+
+    #[inline(always)]
+    pub(crate) fn may_declare_namespace(&self, index: usize) -> bool {
+        self.tokens[index].flags & flag::XMLNS != 0
+    }
+
+    /// The event of a start tag.
+    #[inline(always)]
+    pub(crate) fn tag(&self, index: usize) -> Event<'a> {
+        let (flags, raw) = (self.tokens[index].flags | flag::WHOLE, &self.bytes[self.range(index)]);
+        Event { kind: Kind::Start, flags, name: self.key(index), raw, attributes: self.attributes(index), offset: 0 }
+    }
+
+    /// The event that ends the element of a start tag.
+    #[inline(always)]
+    pub(crate) fn end_tag(&self, index: usize) -> Event<'a> {
+        Event::end(self.key(index), &self.bytes[self.content(index).end..self.extent(index).end])
+    }
+
+    /// Appends the string value of an element.
+    pub(crate) fn append_value(&self, element: usize, out: &mut Vec<u8>) -> Result<()> {
+        for index in element + 1..self.after(element) {
+            Event::new(Kind::Text, self.text_before(index)).append_value(out)?;
+            if self.kind(index) == TokenKind::CData {
+                self.section(index).append_value(out)?;
+            }
+        }
+        Ok(())
+    }
+
     /// How many elements its element has as children.
     pub(crate) fn count_children(&self) -> u64 {
         let children = std::iter::successors(Some(1), |&index| (index < self.size()).then(|| self.after(index)));
@@ -73,7 +163,7 @@ impl<'a> Subtree<'a> {
 
     /// The first start tag called `name` among these tokens: among all if `is_deep`, else among the siblings.
     #[inline(always)]
-    pub(crate) fn find(&self, indices: std::ops::Range<usize>, is_deep: bool, name: &[u8]) -> Option<usize> {
+    pub(crate) fn find(&self, indices: Range<usize>, is_deep: bool, name: &[u8]) -> Option<usize> {
         let mut index = indices.start;
         while index < indices.end {
             let token = self.tokens[index];

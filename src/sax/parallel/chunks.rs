@@ -1,4 +1,7 @@
 //! The ordering thread's side within one input: when to fork, and which parts to join.
+//!
+//! The invariant: a part is joined only if it was made under the job that is published, and the reader has arrived at
+//! its first record in the situation from which that job was forked. Otherwise the reader reads the records itself.
 
 use super::records::{Done, Forking, Share, Situation, worker};
 use crate::base::error::Result;
@@ -60,6 +63,7 @@ impl Delegation<'_> {
             return Ok(());
         }
         let Some((outcome, [_, end])) = outcome.zip(window.chunk.records) else { return Ok(()) };
+        debug_assert!(window.at <= end.at && !general.in_cdata, "the reader stands at the start of the share");
         let meter = &mut general.document.prolog.library.locator.meter;
         meter.document = window.offset();
         let Some(done) =

@@ -3,7 +3,7 @@
 use super::defaults::Defaults;
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
-use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Purpose};
+use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Meter, Purpose};
 use crate::io::{Charset, Input};
 use crate::sax::events::handler::DocumentType;
 use crate::sax::mode::{Mode, Prologs};
@@ -360,6 +360,17 @@ impl<'a> Prolog<'a> {
     /// The declarations that have been read so far.
     pub(super) fn dtd(&self) -> Option<&Dtd> {
         self.current.dtd.as_deref()
+    }
+
+    /// The declarations by which references may be expanded without events, and the meter that counts them.
+    pub(super) fn entities(&mut self) -> Option<(&Dtd, &mut Meter)> {
+        let dtd = self.current.dtd.as_deref().filter(|_| !self.keeps_references())?;
+        Some((dtd, &mut self.library.locator.meter))
+    }
+
+    /// Whether a further top-level element would be announced just as the last one was.
+    pub(super) fn repeats_document(&self) -> bool {
+        self.phase == Phase::Root && !self.current.begins_input && !self.mode.one_document
     }
 
     /// The general entity `name`, or `None` if its declaration is out of reach.

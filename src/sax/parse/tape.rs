@@ -1,12 +1,13 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
-use super::inlining::Unlinked;
+use super::inlining::{ChunkEntities, Unlinked};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{ChildPreview, Flow, Handler, NameFilter, Runs};
+use crate::sax::events::siblings::{Expander, Siblings};
 use crate::sax::events::subtree::Subtree;
 use crate::sax::flag;
 use crate::sax::input::chunk::Chunk;
@@ -55,6 +56,14 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H) -> Result<Pause> {
         loop {
+            if handler.takes_siblings() && document.mute == Mute::Off && self.tokens[self.index].kind != TokenKind::End
+            {
+                let from = self.at;
+                self.offer_siblings(document, handler)?;
+                if document.interrupted {
+                    return Ok(Pause::After(from));
+                }
+            }
             let runs = match document.mute {
                 Mute::Off if document.depth > 0 => handler.runs(),
                 Mute::Off => Runs::Never,
@@ -102,6 +111,41 @@ impl<'a> Cursor<'a> {
                 return Ok(Pause::After(start));
             }
         }
+    }
+
+    /// Lets the handler take whole elements from here on.
+    #[inline(never)]
+    fn offer_siblings(&mut self, document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
+        // The tape lacks the defaults of a DTD, and an index must be told of each element.
+        let is_plain = document.prolog.defaults.is_empty() && document.starts.is_none();
+        if !is_plain || (document.depth == 0 && !document.prolog.repeats_document()) {
+            return Ok(());
+        }
+        let (bytes, tokens, inliner) = (self.bytes, self.tokens, &mut document.inliner);
+        let mut entities = document.prolog.entities().map(|(dtd, meter)| {
+            meter.document = self.origin.wrapping_add(self.at as u64);
+            ChunkEntities { inliner, dtd, meter, bytes, tokens }
+        });
+        let mut siblings = Siblings {
+            bytes,
+            tokens,
+            at: self.at,
+            index: self.index,
+            room: document.max_depth - document.depth,
+            expander: entities.as_mut().map(|entities| entities as &mut dyn Expander),
+            are_bare: document.depth == 0,
+            name: None,
+            taken: 0,
+            fault: self.at,
+        };
+        let result = handler.siblings(&mut siblings);
+        self.at = if result.is_ok() { siblings.at } else { siblings.fault };
+        self.index = siblings.index;
+        let flow = result?;
+        if flow != Flow::Continue {
+            document.steer(flow);
+        }
+        Ok(())
     }
 
     /// Moves `index` past the children that are of no interest, and returns the token there.

@@ -24,6 +24,8 @@ use super::settings::Settings;
 use crate::base::error::{Error, Place, Result};
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
+use crate::sax::events::siblings::Siblings;
+use crate::sax::scan::TokenKind;
 use nesting::Nesting;
 use outlet::Outlet;
 use records::Records;
@@ -113,7 +115,34 @@ impl Handler for Rescue<'_> {
         }
         let flow = self.outlet().pass_whole(event)?;
         self.whole_depth += usize::from(event.kind == Kind::Start && flow != Flow::Ignore);
+        debug_assert!(self.whole_depth > 0 || event.kind != Kind::End, "only a whole element passes straight through");
         self.whole_depth -= usize::from(event.kind == Kind::End);
+        Ok(flow)
+    }
+
+    #[inline]
+    fn takes_siblings(&self) -> bool {
+        self.nesting.records.outlet.takes_siblings() && (self.whole_depth > 0 || self.nesting.is_clear())
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        if self.whole_depth > 0 {
+            return self.outlet().siblings(siblings);
+        }
+        let first = siblings.on_tape(siblings.index);
+        if first.kind(0) != TokenKind::Start || self.resumes_at(first.name(0)) {
+            return Ok(Flow::Continue);
+        }
+        // The outline counts children by name, and wants to know of text and of whatever the tape has not linked.
+        siblings.name = Some(first.key(0));
+        siblings.expander = None;
+        siblings.allow_only_white_space();
+        let flow = self.outlet().siblings(siblings)?;
+        let mut tags = std::iter::successors(Some(0), |&index| Some(first.after(index))).take(siblings.taken as usize);
+        let has_attributes = tags.any(|index| first.tag(index).written_attributes().next().is_some());
+        if siblings.taken > 0 {
+            self.nesting.records.outline.count_children(first.name(0), siblings.taken, has_attributes);
+        }
         Ok(flow)
     }
 
@@ -132,16 +161,24 @@ impl Handler for Rescue<'_> {
     }
 
     fn idle(&mut self) -> Result<()> {
-        self.outlet().handler.idle()
+        self.outlet().handler.idle()?;
+        self.outlet().notice_stop();
+        Ok(())
     }
 
     fn stalled(&mut self) -> Result<()> {
         self.nesting.explain_wait();
-        self.outlet().handler.stalled()
+        self.outlet().handler.stalled()?;
+        self.outlet().notice_stop();
+        Ok(())
+    }
+
+    fn has_stopped(&self) -> Option<Flow> {
+        self.stop()
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        self.outlet().declared.clone_from(declared);
+        self.outlet().declare(declared);
         Ok(())
     }
 

@@ -57,6 +57,12 @@ impl<'a> Nesting<'a> {
         Some(level)
     }
 
+    /// Whether no stage holds anything back, and no open element has had a fault.
+    #[inline]
+    pub(super) fn is_clear(&self) -> bool {
+        self.hold.is_none() && self.records.holds_nothing() && self.records.outline.innermost_fault().is_none()
+    }
+
     /// Whether a whole element can go straight to the outlet.
     #[inline]
     pub(super) fn lets_pass(&mut self, tag: &Event) -> bool {
@@ -139,6 +145,7 @@ impl<'a> Nesting<'a> {
 
     /// Ends the innermost element of the input, with its end tag or without one.
     fn end(&mut self, tag: Option<&Event>) -> Result<()> {
+        debug_assert!(self.hold.is_some() || self.open.len() == self.depth, "only a hold hides open elements");
         self.depth -= 1;
         let (Some(hold), Some(queue)) = (&mut self.hold, &mut self.queue) else {
             self.open.pop();

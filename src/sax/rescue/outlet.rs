@@ -8,6 +8,7 @@ use crate::io::Budget;
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{DocumentType, Flow, Handler, Runs};
 use crate::sax::events::queue::{EventQueue, Relay};
+use crate::sax::events::siblings::Siblings;
 use crate::sax::flag;
 
 /// How many drops of one input get a line of their own.
@@ -78,7 +79,9 @@ struct Dropping {
 pub(super) struct Outlet<'a> {
     pub(super) handler: &'a mut dyn Handler,
     /// What the handler is told before each top-level element.
-    pub(super) declared: DocumentType,
+    declared: DocumentType,
+    /// It has been told that already.
+    has_told: bool,
     relay: Relay,
     depth: usize,
     /// A prolog waits for its root, for without one it would make the output malformed.
@@ -98,6 +101,7 @@ impl<'a> Outlet<'a> {
         Self {
             handler,
             declared: DocumentType::default(),
+            has_told: false,
             relay: Relay::default(),
             depth: 0,
             report: budget.report.clone(),
@@ -119,6 +123,28 @@ impl<'a> Outlet<'a> {
     #[inline]
     pub(super) fn runs(&self) -> Runs {
         if self.relay.is_muted() { Runs::Never } else { self.handler.runs() }
+    }
+
+    pub(super) fn declare(&mut self, declared: &DocumentType) {
+        self.has_told &= self.declared.is_same(declared);
+        self.declared.clone_from(declared);
+    }
+
+    /// A handler may have seen enough while the input was idle.
+    pub(super) fn notice_stop(&mut self) {
+        self.relay.stop = self.relay.stop.or(self.handler.has_stopped());
+    }
+
+    #[inline]
+    pub(super) fn takes_siblings(&self) -> bool {
+        let is_passing = !self.relay.is_muted() && self.relay.stop.is_none() && self.dropping.is_none();
+        is_passing && (self.depth > 0 || (self.has_told && self.prolog.is_empty())) && self.handler.takes_siblings()
+    }
+
+    pub(super) fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        let flow = self.handler.siblings(siblings)?;
+        self.notice_stop();
+        Ok(flow)
     }
 
     pub(super) fn pass_noted(&mut self, event: &Event, note: Option<Note>) -> Result<()> {
@@ -185,6 +211,7 @@ impl<'a> Outlet<'a> {
             self.has_doctype = false;
             self.prolog.drain(|event, _| self.relay.pass(event, |event| self.handler.event(event)))?;
             self.handler.document(&self.declared)?;
+            self.has_told = true;
         }
         self.depth = self.depth + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
         Ok(())

@@ -113,12 +113,12 @@ impl Outline {
         self.siblings[self.range_at(level)].iter().map(|siblings| siblings.count).max().unwrap_or(0)
     }
 
-    /// Counts a child of the innermost element, and returns its entry.
-    pub(super) fn count_child(&mut self, name: &[u8], has_attributes: bool) -> Option<usize> {
+    /// Counts children of the innermost element that follow each other and have one name, and returns their entry.
+    pub(super) fn count_children(&mut self, name: &[u8], number: u64, has_attributes: bool) -> Option<usize> {
         let (hash, range) = (hash_of(name), self.range_at(self.depth()));
         let count = self.open.last_mut().map_or(&mut self.top_level_count, |parent| &mut parent.child_count);
-        *count += 1;
-        let position = *count;
+        let position = *count + 1;
+        *count += number;
         self.is_after_prolog = false;
         if let Some(entry) = self.open.last().and_then(|parent| parent.entry) {
             self.siblings[entry].has_structure = true;
@@ -135,14 +135,14 @@ impl Outline {
             });
         }
         let siblings = self.siblings.get_mut(entry)?;
-        (siblings.count, siblings.last) = (siblings.count + 1, position);
+        (siblings.count, siblings.last) = (siblings.count + number, position + number - 1);
         siblings.has_structure |= has_attributes;
         Some(entry)
     }
 
     pub(super) fn open(&mut self, name: &[u8], has_attributes: bool, role: Role) {
         let is_declared = self.is_after_prolog;
-        let entry = self.count_child(name, has_attributes);
+        let entry = self.count_children(name, 1, has_attributes);
         self.names.extend_from_slice(name);
         self.open.push(Element {
             name: self.names.len() - name.len()..self.names.len(),

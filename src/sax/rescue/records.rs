@@ -37,8 +37,12 @@ impl<'a> Records<'a> {
     #[inline]
     pub(super) fn lets_pass(&mut self, tag: &Event) -> bool {
         if self.held.is_empty() {
-            self.outline.count_child(tag.name(), has_attributes(tag));
+            self.outline.count_children(tag.name(), 1, has_attributes(tag));
         }
+        self.held.is_empty()
+    }
+
+    pub(super) fn holds_nothing(&self) -> bool {
         self.held.is_empty()
     }
 
@@ -128,6 +132,7 @@ impl<'a> Records<'a> {
     }
 
     fn release_if_sure(&mut self) -> Result<()> {
+        debug_assert!(self.held.len() <= self.outline.depth(), "what is held is open");
         let first = self.outline.depth() - self.held.len();
         self.sure = self.sure.min(self.held.len());
         while self.sure < self.held.len() && self.outline.is_sure_to_stay(first + self.sure) {

@@ -8,8 +8,11 @@ use super::{Destination, Options};
 use crate::base::error::Result;
 use crate::base::lexical::count_characters;
 use crate::io::{Input, SpillBuffer};
-use crate::path::{Ancestry, Capture, Helper, Interest, Node, Parallel, Purpose, Query, Share, Variable, Visitor};
+use crate::path::{
+    Ancestry, Batch, Capture, Gaps, Helper, Interest, Node, Parallel, Purpose, Query, Share, Variable, Visitor,
+};
 use crate::sax::{DocumentType, Event, Settings};
+use crate::tools::common::batch;
 use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
 use crate::tools::common::keys::{Keys, Later};
 use std::ops::Range;
@@ -67,6 +70,12 @@ pub(super) fn run(
             roles.push(role);
         }
     }
+    // A batch has the values of fields, but not their depths.
+    if !roles.iter().any(|role| matches!(role, Role::Depth(_))) {
+        let items: Vec<_> =
+            query.variables().filter(|variable| matches!(roles[variable.index()], Role::Item)).collect();
+        batch(&mut query, items, Gaps::Ignored);
+    }
     let totals = Totals::new(options.contexts.clone().into(), Groups::new(settings), settings);
     let default_items =
         options.contexts.iter().find(|context| context.path.is_none()).map(|context| match &context.item {
@@ -88,10 +97,12 @@ pub(super) fn run(
         destination,
         warning,
         shard_depth: None,
+        has_helpers: true,
     };
     let mut engine = query.compile(settings)?;
     // The bytes of a state depend on when the table of groups was full, and so would on the threads.
-    if options.partial { engine.run(inputs, &mut collector) } else { engine.run_parallel(inputs, &mut collector) }?;
+    collector.has_helpers = !options.partial;
+    engine.run_parallel(inputs, &mut collector)?;
     let Collector { totals, keys, key_numbers, .. } = &collector;
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
@@ -141,6 +152,7 @@ struct Collector<'a> {
     destination: &'a mut dyn Destination,
     warning: StreamWarning,
     shard_depth: Option<usize>,
+    has_helpers: bool,
 }
 
 impl Collector<'_> {
@@ -242,6 +254,7 @@ impl Parallel for Collector<'_> {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
+        self.has_helpers.then_some(())?;
         let (roles, key_numbers, rules, contexts) =
             (self.roles.clone(), self.key_numbers.clone(), self.keys.rules(), self.totals.contexts.clone());
         let (context, is_in_context, shard_depth) = (self.totals.context, self.is_in_context, self.shard_depth);
@@ -261,12 +274,33 @@ impl Parallel for Collector<'_> {
                 destination: &mut recorded,
                 warning: StreamWarning::for_helper(),
                 shard_depth,
+                has_helpers: false,
             };
             collector.totals.begin_context(context);
             share.visit(&mut collector)?;
             let Collector { totals, keys, warning, .. } = collector;
             Ok(Collected { totals, keys, warning, recorded, is_in_context })
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if !self.is_between() {
+            return Ok(());
+        }
+        while let Some(record) = batch.next_record()? {
+            self.warning.has_item = true;
+            for (variable, value) in record.values() {
+                match self.roles[variable] {
+                    Role::Key => self.keys.add_value(variable, value)?,
+                    Role::Counted(number) => self.totals.states[number].count += 1,
+                    Role::Captured(number) => self.totals.add_text(number, value)?,
+                    Role::Measured(number) => self.totals.add_number(number, count_characters(value))?,
+                    Role::Context(_) | Role::Item | Role::Depth(_) => unreachable!("these are no fields of a batch"),
+                }
+            }
+            self.leave(record.item, record.ancestry)?;
+        }
+        Ok(())
     }
 
     fn join(&mut self, part: Collected) -> Result<bool> {

@@ -4,7 +4,7 @@
 use super::keys::Keys;
 use crate::base::error::{Error, Result};
 use crate::io::{LARGE, varint};
-use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Helper, Interest, Node, Parallel, Piece, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, EventQueue, Kind};
 use std::sync::Arc;
 
@@ -240,6 +240,23 @@ impl<T: ItemTaker> Parallel for Follower<T> {
 
     fn fork(&mut self, _: usize) -> Option<Helper<Follower<Log>>> {
         Some(helper(self.items.clone(), &self.keys, self.copies_outside))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.is_in_item
+            && let Some(piece) = batch.next()?
+        {
+            match piece {
+                Piece::Gap(blank, ancestry) => self.event(&blank, ancestry)?,
+                Piece::Record(record) => {
+                    record.with_node(|node| self.enter(record.item, node))?;
+                    self.keys.take_from(&record)?;
+                    self.taker.item_bytes(record.markup().raw())?;
+                    self.leave(record.item, record.ancestry)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn join(&mut self, mut part: Follower<Log>) -> Result<bool> {

@@ -4,7 +4,7 @@ use super::foreign_defaults::ForeignDefaults;
 use super::keys::Keys;
 use super::reshape::Maker;
 use crate::base::error::Result;
-use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Lift, Sink};
 use crate::sort::Sorter;
 use std::sync::Arc;
@@ -190,6 +190,20 @@ impl<M: KeyMaker> Parallel for Gatherer<M> {
             (gatherer.host, gatherer.foreign) = (host.clone(), foreign.clone());
             share.visit(&mut gatherer).map(|()| gatherer)
         }))
+    }
+
+    /// Only for a maker that wants no events.
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.is_in_item
+            && self.foreign.is_empty()
+            && let Some(record) = batch.next_record()?
+        {
+            record.with_node(|node| self.enter(record.item, node))?;
+            self.keys.take_from(&record)?;
+            self.event(&record.markup(), record.ancestry)?;
+            self.leave(record.item, record.ancestry)?;
+        }
+        Ok(())
     }
 
     fn join(&mut self, part: Self) -> Result<bool> {

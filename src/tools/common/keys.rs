@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
 use crate::io::varint;
-use crate::path::{Capture, Interest, Node, Query, Variable};
+use crate::path::{Capture, Interest, Node, Query, Record, Variable};
 use crate::sax::{Event, Settings};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -39,7 +39,9 @@ impl Slot {
     fn add(&mut self, value: &[u8], limit: usize) -> Result<()> {
         if !std::mem::replace(&mut self.has_value, true) {
             value.clone_into(&mut self.value);
-            (self.others, self.others_bytes) = Default::default();
+            if !self.others.is_empty() {
+                (self.others, self.others_bytes) = Default::default();
+            }
         } else if self.value != value && (self.later == Later::Kept || self.others.is_empty()) {
             self.ambiguous += u64::from(self.later == Later::Noticed);
             self.others_bytes += if self.others.insert(value.to_vec()) { value.len() + 64 } else { 0 };
@@ -144,7 +146,20 @@ impl Keys {
         }
     }
 
-    /// Makes those the keys of the current item.
+    /// Adds a value of a key of the current item.
+    #[inline(always)]
+    pub(in crate::tools) fn add_value(&mut self, key: usize, value: &[u8]) -> Result<()> {
+        let slot = &mut self.slots[key];
+        if slot.has_value && slot.later == Later::Ignored { Ok(()) } else { slot.add(value, self.limit) }
+    }
+
+    /// Makes the fields of a record the keys of the current item.
+    #[inline(always)]
+    pub(in crate::tools) fn take_from(&mut self, record: &Record) -> Result<()> {
+        record.values().try_for_each(|(key, value)| self.add_value(key, value))
+    }
+
+    /// Makes what `save` wrote the keys of the current item.
     pub(super) fn load(&mut self, mut saved: &[u8]) -> Result<()> {
         while let Some((key, value)) = varint::take(&mut saved).zip(varint::take_bytes(&mut saved)) {
             self.slots[key as usize].add(value, self.limit)?;

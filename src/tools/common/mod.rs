@@ -18,7 +18,7 @@ pub(super) mod verdicts;
 
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
-use crate::path::{Expression, Query, Variable};
+use crate::path::{Batching, Expression, Gaps, Query, Variable};
 
 /// Parses a top-level path that may select only elements. `flag` names it in the message.
 pub(super) fn element_path<'t>(query: &Query, flag: &str, text: &'t str) -> Result<Expression<'t>> {
@@ -35,6 +35,11 @@ pub(super) fn add_elements(query: &mut Query, text: &str) -> Result<Variable> {
     let variable = query.add_outermost(Variable::ROOT, element_path(query, "-e", text)?)?;
     query.mark_record(variable);
     Ok(query.label(variable, text))
+}
+
+/// Lets the matches of `items` come in batches.
+pub(super) fn batch(query: &mut Query, items: impl Into<Vec<Variable>>, gaps: Gaps) {
+    query.batching = Some(Batching { items: items.into(), gaps, ..Batching::default() });
 }
 
 /// The name that the user gave an element, or else `default`.

@@ -6,15 +6,15 @@ mod weaver;
 
 pub use weaver::Keep;
 
-use super::common::add_elements;
 use super::common::follower::Follower;
 use super::common::gatherer::{Copying, Gatherer, Variables};
 use super::common::keys::{Keys, Later};
 use super::common::typed_key::{Key, add_columns};
+use super::common::{add_elements, batch};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::io::{Input, Output};
-use crate::path::{Query, Variable};
+use crate::path::{Gaps, Query, Variable};
 use crate::sax::{DocumentType, Event, Flow, Handler, IndexChoice, Kind, Mode, Prologs, Reader, Settings};
 use crate::sort::Sorter;
 use joiner::Joiner;
@@ -94,6 +94,7 @@ pub fn run(
     }
     let (mut query, item, keys, key) = prepare(path, &items.keys, Tag::Item, settings)?;
     query.copies_input = true;
+    batch(&mut query, [item], Gaps::Blank);
     let mut engine = query.compile(settings)?;
 
     let mut side = settings.for_side_input();
@@ -103,6 +104,7 @@ pub fn run(
     let (mut query, partner, partner_values, partner_key) =
         prepare(partners.path.as_deref().unwrap_or(path), partner_keys, Tag::Partner, &side)?;
     query.prologs = Prologs::FirstOnly;
+    batch(&mut query, [partner], Gaps::Ignored);
     // The rest of the budget is for the hash table, or for the document that waits.
     let sorter = Sorter::new(settings.budget().at_most(settings.memory / 4 * 3), settings.threads);
     let copying = if *keep == Keep::Unmatched { Copying::Nothing } else { Copying::Marked };

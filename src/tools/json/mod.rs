@@ -2,21 +2,23 @@
 
 mod recorder;
 mod render;
+mod tape;
 mod to_xml;
 mod tokens;
 
 pub use to_xml::{XmlOptions, to_xml};
 
+use super::common::batch;
 use super::common::contexts::add_item;
 use super::common::survey::Survey;
 use crate::base::crew::Crew;
 use crate::base::error::Result;
-use crate::base::report::counted;
+use crate::base::report::{Report, counted};
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Purpose, Query, Variable};
+use crate::path::{Gaps, Purpose, Query, Variable};
 use crate::sax::Settings;
-use recorder::{Layout, Recorder};
-use render::{LeftOut, Renderer};
+use recorder::{Layout, Pass, Recorder};
+use render::{LeftOut, Renderer, Shape, changed};
 use tokens::Window;
 
 /// Stored items are written on other threads in blocks of at most this size.
@@ -36,23 +38,68 @@ pub struct Options {
     pub arrays: Vec<String>,
 }
 
+/// What one reading of the inputs has left.
+struct Reading {
+    renderer: Renderer,
+    store: SpillBuffer,
+    items: u64,
+    matches: u64,
+}
+
+struct Conversion<'a, 'o> {
+    options: &'a Options,
+    survey: Survey<Shape>,
+    output: &'a mut Output<'o>,
+}
+
+impl Conversion<'_, '_> {
+    fn read(&mut self, pass: Pass, inputs: Vec<Input>, renderer: Renderer, settings: &Settings) -> Result<Reading> {
+        let (mut query, text) = (Query::new(settings), self.options.item.as_deref().unwrap_or("/*"));
+        let path = query.parse(Variable::ROOT, text)?;
+        let item = add_item(&mut query, Variable::ROOT, Some(text), Purpose::Path)?;
+        // Counting all matches as well tells whether some got no line.
+        if path.may_nest() {
+            query.add(Variable::ROOT, path)?;
+        }
+        let layout = Layout { item, is_whole: self.options.item.is_none(), pass };
+        if !layout.is_whole && pass != Pass::Storing {
+            let items: Vec<_> = query.variables().skip(1).collect();
+            batch(&mut query, items, Gaps::Ignored);
+        }
+        let mut recorder = Recorder::new(layout, renderer, &mut self.survey, self.output, settings);
+        query.compile(settings)?.run_parallel(inputs, &mut recorder)?;
+        recorder.end_document()?;
+        let Recorder { renderer, store, items, matches, .. } = recorder;
+        Ok(Reading { renderer, store, items, matches })
+    }
+}
+
 /// Writes a line of JSON for each item.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (mut query, text) = (Query::new(settings), options.item.as_deref().unwrap_or("/*"));
-    let (path, item) =
-        (query.parse(Variable::ROOT, text)?, add_item(&mut query, Variable::ROOT, Some(text), Purpose::Path)?);
-    // Counting all matches as well tells whether some got no line.
-    if path.may_nest() {
-        query.add(Variable::ROOT, path)?;
-    }
-    let layout = Layout { item, is_whole: options.item.is_none(), streams: options.streams };
-    let (mut survey, renderer) = (Survey::new(), Renderer::new(&options.arrays, options.keeps_markup));
-    let mut recorder = Recorder::new(layout, renderer, &mut survey, output, settings);
-    query.compile(settings)?.run_parallel(inputs, &mut recorder)?;
-    recorder.end_document()?;
-    let Recorder { mut renderer, store, items, matches, .. } = recorder;
-    renderer.learn(&survey);
-    let LeftOut { inline_elements, remarks, orders } = write_stored(&store, renderer, output, settings)?;
+    // To decompress twice would cost more than the store does.
+    let twins: Option<Vec<_>> = inputs.iter().map(Input::plain_twin).collect();
+    let twins = twins.filter(|_| options.item.is_some() && !options.streams);
+    let pass = match twins {
+        Some(_) => Pass::Surveying,
+        None if options.streams => Pass::Streaming,
+        None => Pass::Storing,
+    };
+    let mut conversion = Conversion { options, survey: Survey::new(), output };
+    let renderer = Renderer::new(&options.arrays, options.keeps_markup);
+    let Reading { mut renderer, store, items, matches } = conversion.read(pass, inputs, renderer, settings)?;
+    renderer.learn(&conversion.survey);
+    let LeftOut { inline_elements, remarks, orders } = match twins {
+        Some(twins) => {
+            let mut quiet = settings.clone();
+            quiet.report = Report::default();
+            let renderer = conversion.read(Pass::Writing, twins, renderer, &quiet)?.renderer;
+            if !renderer.agrees_with(&conversion.survey) || quiet.report.failures() > settings.report.failures() {
+                return Err(changed());
+            }
+            renderer.left_out
+        }
+        None => write_stored(&store, renderer, conversion.output, settings)?,
+    };
     let report = &settings.report;
     report.add("items", items);
     if matches > items {

@@ -1,11 +1,12 @@
 //! Stores each item as tokens, and surveys the shapes of its paths on the way.
 
-use super::render::{LeftOut, Renderer, Shape};
+use super::render::{LeftOut, Renderer, Shape, changed};
+use super::tape::{Item, Outline};
 use super::tokens::{self, ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Window};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::io::{Output, SpillBuffer, Spooled};
-use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
 use crate::sax::{Event, Kind, Scratch, Settings};
 use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
 use std::sync::Arc;
@@ -15,8 +16,20 @@ pub(super) struct Layout {
     pub(super) item: Variable,
     /// Items are the top-level elements, and each is a member of the document's object.
     pub(super) is_whole: bool,
-    /// Each item is written as it ends, in shapes of its own.
-    pub(super) streams: bool,
+    pub(super) pass: Pass,
+}
+
+/// What becomes of an item once it has been surveyed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pass {
+    /// It waits in the store until all shapes are known.
+    Storing,
+    /// It is dropped, for the input will be read again.
+    Surveying,
+    /// It is written in the shapes that such a pass has found.
+    Writing,
+    /// It is written in shapes of its own.
+    Streaming,
 }
 
 struct Open {
@@ -43,6 +56,7 @@ pub(super) struct Recorder<'a, 'o> {
     /// The item's own start tag has yet to come.
     awaits_tag: bool,
     scratch: Vec<u8>,
+    outline: Outline,
 }
 
 impl<'a, 'o> Recorder<'a, 'o> {
@@ -69,6 +83,7 @@ impl<'a, 'o> Recorder<'a, 'o> {
             last,
             awaits_tag,
             scratch,
+            outline: Outline::default(),
         }
     }
 
@@ -132,17 +147,26 @@ impl<'a, 'o> Recorder<'a, 'o> {
 
     fn end_line(&mut self) -> Result<()> {
         self.end()?;
-        if self.layout.streams {
-            self.renderer.learn(self.survey);
-            self.renderer.write_items(&mut Window::on(&self.store), 0..self.store.len(), self.output)?;
-            for &path in self.survey.seen() {
-                if let Some(last) = self.last.get_mut(path) {
-                    *last = 0;
+        match self.layout.pass {
+            Pass::Storing => return Ok(()),
+            Pass::Surveying => {}
+            Pass::Writing if !self.survey.seen().iter().all(|&path| self.renderer.knows(path)) => return Err(changed()),
+            Pass::Writing | Pass::Streaming => {
+                if self.layout.pass == Pass::Streaming {
+                    self.renderer.learn(self.survey);
                 }
+                self.renderer.write_items(&mut Window::on(&self.store), 0..self.store.len(), self.output)?;
             }
-            self.survey.take(TOP);
-            self.store.clear();
         }
+        for &path in self.survey.seen() {
+            if let Some(last) = self.last.get_mut(path) {
+                *last = 0;
+            }
+        }
+        if self.layout.pass == Pass::Streaming {
+            self.survey.take(TOP);
+        }
+        self.store.clear();
         Ok(())
     }
 }
@@ -178,7 +202,7 @@ impl Visitor for Recorder<'_, '_> {
             return Ok(());
         }
         self.is_in_item = false;
-        if self.layout.is_whole && !self.layout.streams { Ok(()) } else { self.end_line() }
+        if self.layout.is_whole && self.layout.pass == Pass::Storing { Ok(()) } else { self.end_line() }
     }
 
     #[inline(always)]
@@ -225,9 +249,10 @@ impl Parallel for Recorder<'_, '_> {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Recorded>> {
-        if self.layout.is_whole && !self.layout.streams {
+        if self.layout.is_whole && self.layout.pass == Pass::Storing {
             return None;
         }
+        debug_assert!(self.renderer.json.is_empty(), "a helper must not repeat what is still to be written");
         let (layout, registry, mut renderer) = (self.layout, self.survey.registry(), self.renderer.clone());
         renderer.left_out = LeftOut::default();
         Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
@@ -239,6 +264,30 @@ impl Parallel for Recorder<'_, '_> {
             let findings = survey.take(TOP);
             visited.map(|_| Recorded { items, matches, left_out, findings, store, written: output.into_spooled() })
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if !self.is_between() {
+            return Ok(());
+        }
+        let pass = self.layout.pass;
+        while let Some(record) = batch.next_record()? {
+            self.items += 1;
+            self.matches += record.matches.variables().count() as u64 - 1;
+            let item = &mut Item { tape: &record.tape, survey: self.survey, limit: self.limit };
+            self.outline.survey(item, pass != Pass::Writing)?;
+            if pass == Pass::Streaming {
+                self.renderer.learn(item.survey);
+            }
+            if pass != Pass::Surveying {
+                self.outline.write(item, &mut self.renderer)?;
+                self.renderer.flush_past(64 << 10, self.output)?;
+            }
+            if pass == Pass::Streaming {
+                self.survey.take(TOP);
+            }
+        }
+        self.renderer.flush_past(0, self.output)
     }
 
     fn join(&mut self, part: Recorded) -> Result<bool> {

@@ -1,14 +1,14 @@
 //! Writes stored items as JSON, each path in its one shape.
 
 use super::tokens::{ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Token, Window};
-use crate::base::error::Result;
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::Output;
 use crate::tools::common::json::{push_escaped, push_string};
-use crate::tools::common::survey::{Survey, TOP};
+use crate::tools::common::survey::{PathId, Survey, TOP};
 use std::ops::Range;
 
 /// What holds for some element of a path.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Shape {
     pub(super) repeats: bool,
     pub(super) has_attributes: bool,
@@ -67,7 +67,13 @@ pub(super) struct Renderer {
     pub(super) keeps_markup: bool,
     pub(super) left_out: LeftOut,
     frames: Vec<Frame>,
-    json: Vec<u8>,
+    pub(super) json: Vec<u8>,
+}
+
+/// The second reading of a file has met a shape that the first did not.
+#[cold]
+pub(super) fn changed() -> Error {
+    Error::new(ErrorKind::Io, "the input has changed while it was being read; read a copy, or use --stream")
 }
 
 impl Renderer {
@@ -88,6 +94,30 @@ impl Renderer {
             }
             member.shape = survey[path];
         }
+    }
+
+    /// Whether the shapes of the survey are still those that it has learnt.
+    pub(super) fn agrees_with(&self, survey: &Survey<Shape>) -> bool {
+        [TOP].iter().chain(survey.seen()).all(|&path| self.knows(path) && self.members[path].shape == survey[path])
+    }
+
+    #[inline(always)]
+    pub(super) fn knows(&self, path: PathId) -> bool {
+        self.members.get(path).is_some_and(|member| !member.key.is_empty())
+    }
+
+    #[inline(always)]
+    pub(super) fn shape(&self, path: PathId) -> Shape {
+        self.members[path].shape
+    }
+
+    /// Writes a key with what stands before it, and says whether its value is an array.
+    #[inline(always)]
+    pub(super) fn begin_member(&mut self, path: PathId, is_first: bool) -> Result<bool> {
+        let member = self.members.get(path).filter(|member| !member.key.is_empty()).ok_or_else(changed)?;
+        self.json.push(if is_first { b'{' } else { b',' });
+        self.json.extend_from_slice(&member.key);
+        Ok(member.shape.repeats || member.is_forced_array)
     }
 
     /// Writes a line for each item in the range.
@@ -112,7 +142,7 @@ impl Renderer {
     }
 
     #[inline(always)]
-    fn flush_past(&mut self, size: usize, output: &mut Output) -> Result<()> {
+    pub(super) fn flush_past(&mut self, size: usize, output: &mut Output) -> Result<()> {
         if self.json.len() > size {
             output.write(&self.json)?;
             self.json.clear();

@@ -26,7 +26,7 @@ pub(super) fn run(
     query.compile(settings)?.run_parallel(inputs, &mut Cutter::new(&mut session, DocumentType::default()))?;
     session.end_root()?;
     drop(session);
-    engine.report_cache();
+    engine.report_statistics();
     engine.report_doubts();
     Ok(())
 }

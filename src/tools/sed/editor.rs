@@ -7,8 +7,10 @@ use super::page::Page;
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape_checked};
 use crate::io::{Output, SpillBuffer, Spooled};
-use crate::path::{Ancestry, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
-use crate::sax::{Event, Kind, Scope, Settings};
+use crate::path::{
+    Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Piece, Record, Share, Variable, Visitor,
+};
+use crate::sax::{Event, Kind, Scope, Settings, TokenKind};
 use crate::tools::common::prefixes::Prefixes;
 use std::sync::Arc;
 
@@ -238,6 +240,37 @@ impl<'a, 'o> Editor<'a, 'o> {
         Ok(())
     }
 
+    /// Takes the value of a `--set-expr` for the node that was entered last.
+    fn take_computed(&mut self, variable: usize, value: &[u8]) -> Result<()> {
+        let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
+            self.attributes.last_mut().map(|(_, edit)| edit)
+        } else {
+            self.coming.as_mut()
+        };
+        if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable)) {
+            check_text(value)?;
+            value.clone_into(&mut edit.computed);
+            self.counts.not_numbers += u64::from(value == b"NaN");
+        }
+        Ok(())
+    }
+
+    fn edit_record(&mut self, record: &Record) -> Result<()> {
+        let (tape, ancestry) = (&record.tape, record.ancestry);
+        record.with_node(|node| self.enter_all(record.matches, node))?;
+        record.values().try_for_each(|(variable, value)| self.take_computed(variable, value))?;
+        self.edit(&tape.tag(0), ancestry)?;
+        if !self.is_muted() {
+            self.page.copy(&tape.bytes()[tape.content(0)])?;
+        } else if self.open.last().is_some_and(|open| open.may_drop_tags)
+            && let Some(child) = tape.inside(0).find(|&index| tape.kind(index) == TokenKind::Start)
+        {
+            self.counts.flattened.add(tape.name(child));
+        }
+        self.edit(&tape.end_tag(0), ancestry)?;
+        self.leave_all(record.matches, ancestry)
+    }
+
     #[inline(never)]
     fn edit(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         let (scope, is_start) = (&ancestry.scope, event.kind() == Kind::Start);
@@ -272,17 +305,7 @@ impl<'a, 'o> Editor<'a, 'o> {
 
 impl Visitor for Editor<'_, '_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
-            self.attributes.last_mut().map(|(_, edit)| edit)
-        } else {
-            self.coming.as_mut()
-        };
-        if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable.index())) {
-            node.own_value(&mut self.scratch)?.unwrap_or_default().clone_into(&mut edit.computed);
-            check_text(&edit.computed)?;
-            self.counts.not_numbers += u64::from(edit.computed == b"NaN");
-        }
-        Ok(())
+        self.take_computed(variable.index(), node.own_value(&mut Vec::new())?.unwrap_or_default())
     }
 
     fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
@@ -382,6 +405,19 @@ impl Parallel for Editor<'_, '_> {
             let Editor { counts, prefixes, page: Page { indent, .. }, .. } = editor;
             Ok((output.into_spooled(), counts, prefixes, indent))
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if self.is_muted() {
+            return Ok(());
+        }
+        while let Some(piece) = batch.next()? {
+            match piece {
+                Piece::Gap(markup, _) => self.page.copy(markup.raw())?,
+                Piece::Record(record) => self.edit_record(&record)?,
+            }
+        }
+        Ok(())
     }
 
     fn join(&mut self, (written, counts, prefixes, indent): Self::Part) -> Result<bool> {

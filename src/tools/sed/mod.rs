@@ -11,7 +11,7 @@ pub use action::{Action, Spot};
 use super::common::prefixes::Prefixes;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
-use crate::path::{NodeKind, Query, Variable};
+use crate::path::{Batching, Gaps, NodeKind, Query, Variable};
 use crate::sax::Settings;
 use edit::Step;
 use editor::{Editor, Script};
@@ -50,6 +50,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         let steps = add(rule, &mut query)?;
         let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
         script.extend([steps].into_iter().chain(values));
+    }
+    // A batch gives the content of a record in one piece, with the value of only its first rule.
+    let fills = |action: &Action| matches!(action, Action::Insert(Spot::First | Spot::Last, _));
+    let computes = |rule: &Rule| rule.actions.iter().any(|action| matches!(action, Action::SetExpression(_)));
+    let is_simple = |rule: &Rule| !rule.actions.iter().any(fills);
+    if options.rules.iter().all(is_simple) && !options.rules.iter().skip(1).any(computes) {
+        let items = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
+        query.batching = Some(Batching { items, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
     }
     let (script, mut engine): (Script, _) = (script.into(), query.compile(settings)?);
     let mut editor = Editor::new(&script, output, Prefixes::new(settings), settings);

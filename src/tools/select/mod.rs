@@ -8,11 +8,11 @@ mod values;
 
 pub use options::{Options, Show};
 
-use super::common::tag_name;
+use super::common::{batch, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::path::{Query, Variable};
+use crate::path::{Gaps, Query, Variable};
 use crate::sax::{Preface, Prologs, Settings, Sink};
 use selector::Selector;
 
@@ -43,6 +43,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         lifts |= options.show == Show::Nodes && selects.elements;
         prints_all |= options.show == Show::Nodes && selects.its_start;
     }
+    let items: Vec<_> = query.variables().skip(1).collect();
+    batch(&mut query, items, Gaps::Ignored);
     if options.show == Show::Nothing {
         query.forget_labels();
     }

@@ -5,7 +5,7 @@ use super::options::{Options, Show};
 use super::printer::Printer;
 use crate::base::error::Result;
 use crate::io::{Output, Spooled};
-use crate::path::{Ancestry, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Settings, Sink, Writer};
 use crate::tools::common::DECLARATION;
 use std::sync::Arc;
@@ -222,6 +222,24 @@ impl Parallel for Selector<'_, '_> {
             let Selector { count, count_in_input, doubled, .. } = selector;
             Ok(Selected { printed: output.into_spooled(), count, count_in_input, doubled, preface: preface.clone() })
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while self.open + self.surplus == 0
+            && self.stop().is_none()
+            && let Some(record) = batch.next_record()?
+        {
+            record.with_node(|node| self.enter(record.item, node))?;
+            if self.outermost == Interest::VALUES {
+                self.scratch.clear();
+                record.tape.append_value(0, &mut self.scratch)?;
+                self.printer.value(&self.scratch)?;
+            } else {
+                self.event(&record.markup(), record.ancestry)?;
+            }
+            self.leave(record.item, record.ancestry)?;
+        }
+        Ok(())
     }
 
     fn join(&mut self, part: Selected) -> Result<bool> {

@@ -5,7 +5,7 @@ use super::keys::SortKeys;
 use super::rest::Rest;
 use super::streams::{Block, Later};
 use crate::base::error::{Error, Result};
-use crate::path::{Interest, Node, Variable};
+use crate::path::{Interest, Node, Record, Variable};
 use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::Sorter;
 use crate::tools::common::merge::Host;
@@ -178,6 +178,11 @@ impl Arranger for Sorting {
     #[inline]
     fn leave(&mut self, variable: Variable) -> Result<()> {
         self.keys.values.leave(variable)
+    }
+
+    #[inline(always)]
+    fn fields(&mut self, record: &Record) -> Result<()> {
+        self.keys.values.take_from(record)
     }
 
     #[inline(always)]

@@ -5,14 +5,14 @@ mod levels;
 mod parts;
 mod splitter;
 
-use super::common::add_elements;
+use super::common::{add_elements, batch};
 use super::common::dropped::Dropped;
 use super::common::file_name::OutDir;
 use super::common::follower::Follower;
 use super::common::keys::{Keys, Later};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
-use crate::path::Query;
+use crate::path::{Gaps, Query};
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use dealer::Dealer;
@@ -71,6 +71,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
         _ if options.each => return Err(Error::usage("--each goes with -k")),
         _ => None,
     };
+    batch(&mut query, [item], Gaps::Blank);
     let mut engine = query.compile(settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
     let parts = Parts::new(OutDir::create(&options.out_dir, inputs.iter().filter_map(Input::metadata))?, buffer());

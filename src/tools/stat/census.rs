@@ -4,7 +4,9 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::{collapse, is_continuation, is_space};
 use crate::base::name_map::Name;
 use crate::io::varint;
-use crate::sax::{Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings};
+use crate::sax::{
+    Attributes, Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings, Siblings, Subtree, TokenKind,
+};
 use crate::sort::Sorter;
 use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
 use std::sync::Arc;
@@ -80,11 +82,12 @@ impl Census {
     }
 
     #[inline(always)]
-    fn start(&mut self, tag: &Event) -> Result<()> {
-        let path = self.child(false, tag.key())?;
+    fn start(&mut self, name: Name, attributes: Option<Attributes>) -> Result<()> {
+        let path = self.child(false, name)?;
         self.open.push((std::mem::replace(&mut self.path, path), self.bytes));
         self.depth = self.depth.max(self.open.len());
-        for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+        let Some(attributes) = attributes else { return Ok(()) };
+        for attribute in attributes.filter(|attribute| attribute.declared_prefix().is_none()) {
             let path = self.child(true, attribute.name)?;
             let tally = &mut self.survey[path];
             (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + attribute.raw.len() as u64);
@@ -144,19 +147,94 @@ impl Census {
     }
 }
 
+impl Census {
+    /// Comes after the bytes of an end tag have been counted.
+    #[inline(always)]
+    fn end(&mut self) {
+        let Some((parent, start)) = self.open.pop() else { return };
+        let tally = &mut self.survey[std::mem::replace(&mut self.path, parent)];
+        tally.count += 1;
+        tally.bytes += self.bytes - start;
+        tally.is_sampled = !tally.sample.is_empty();
+    }
+
+    #[inline(always)]
+    fn text(&mut self, piece: &Event) {
+        let tally = &mut self.survey[self.path];
+        if !tally.is_sampled && !(tally.sample.is_empty() && piece.is_blank()) {
+            tally.extend_sample(piece.value(&mut self.scratch).unwrap_or(piece.raw()));
+        }
+    }
+
+    /// Does what the events of a whole element would. After an error, it returns the token that has caused it.
+    #[inline(always)]
+    fn element(&mut self, tape: &Subtree) -> std::result::Result<(), (Error, usize)> {
+        // The count of bytes at offset 0 of the tape's bytes, modulo 2^64.
+        let origin = self.bytes.wrapping_sub(tape.range(0).start as u64);
+        let mut index = 0;
+        while index < tape.size() {
+            if index > 0 {
+                self.text(&Event::new(Kind::Text, tape.text_before(index)));
+            }
+            match tape.kind(index) {
+                TokenKind::Start => {
+                    self.bytes = origin.wrapping_add(tape.range(index).start as u64);
+                    let attributes = tape.may_have_attributes(index).then(|| Attributes::new(tape.attributes(index)));
+                    self.start(tape.key(index), attributes).map_err(|error| (error, index))?;
+                    // Most elements are leaves, whose end needs no turn of the loop.
+                    if tape.inside(index).is_empty() {
+                        if !self.survey[self.path].is_sampled {
+                            self.text(&Event::new(Kind::Text, &tape.bytes()[tape.content(index)]));
+                        }
+                        index = tape.after(index) - 1;
+                        self.bytes = origin.wrapping_add(tape.range(index).end as u64);
+                        self.end();
+                    }
+                }
+                TokenKind::End => {
+                    self.bytes = origin.wrapping_add(tape.range(index).end as u64);
+                    self.end();
+                }
+                TokenKind::CData => self.text(&tape.section(index)),
+                TokenKind::Comment | TokenKind::Odd => {}
+            }
+            index += 1;
+        }
+        Ok(())
+    }
+}
+
 impl Handler for Census {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
         if event.kind() == Kind::Start {
-            self.start(event)?;
+            self.start(event.key(), Some(event.attributes()))?;
         }
         self.bytes += event.raw().len() as u64;
-        let tally = &mut self.survey[self.path];
-        if let Some((parent, start)) = self.open.pop_if(|_| event.kind() == Kind::End) {
-            (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + self.bytes - start);
-            (tally.is_sampled, self.path) = (!tally.sample.is_empty(), parent);
-        } else if event.is_character_data() && !tally.is_sampled && !(tally.sample.is_empty() && event.is_blank()) {
-            tally.extend_sample(event.value(&mut self.scratch).unwrap_or(event.raw()));
+        if event.kind() == Kind::End {
+            self.end();
+        } else if event.is_character_data() {
+            self.text(event);
+        }
+        Ok(Flow::Continue)
+    }
+
+    #[inline(always)]
+    fn takes_siblings(&self) -> bool {
+        true
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        siblings.allow_only_white_space();
+        while let Some(sibling) = siblings.peek() {
+            let blank = &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)];
+            self.bytes += blank.len() as u64;
+            self.text(&Event::new(Kind::Text, blank));
+            siblings.take(sibling);
+            if let Err((error, token)) = self.element(&siblings.tree(sibling)) {
+                siblings.blame(sibling, token);
+                return Err(error);
+            }
         }
         Ok(Flow::Continue)
     }

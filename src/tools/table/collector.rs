@@ -2,14 +2,17 @@
 //!
 //! A column that is found is an attribute, an element without child elements, or one with text of its own.
 
-use super::row::{NIL, Row};
+use super::parquet::{Group, ParquetTable};
+use super::row::{self, Row};
 use super::text::TextTable;
 use super::types::Evidence;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::{Output, SpillBuffer, Spooled, varint};
-use crate::path::{Ancestry, Capture, Helper, Interest, Matches, Node, Parallel, Share, Variable, Visitor};
+use crate::path::{
+    Ancestry, Batch, Capture, Entry, Helper, Interest, Matches, NIL, Node, Parallel, Share, Variable, Visitor,
+};
 use crate::sax::{Event, Kind, Scratch, Settings};
 use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
 use std::sync::Arc;
@@ -57,6 +60,9 @@ pub(super) struct Counts {
 
 pub(super) enum Destination<'a, 'o> {
     Table(TextTable, &'a mut Output<'o>),
+    Parquet(Box<ParquetTable>, &'a mut Output<'o>),
+    /// A helper's rows for that.
+    Group(Group),
     /// Until the last column and its type are known: blocks of rows, each after its length.
     Store(Vec<u8>, &'a mut SpillBuffer),
 }
@@ -169,20 +175,22 @@ impl<'a, 'o> Collector<'a, 'o> {
         self.check_size()
     }
 
-    fn gather_evidence(&mut self) {
-        let mut entries = self.row.entries.clone();
-        entries.sort_by_key(|(column, _)| *column);
+    /// `entries` are in the order of their columns.
+    fn gather_evidence(
+        counts: &mut Counts,
+        survey: &mut Survey<Facts>,
+        arrays: &[bool],
+        bytes: &[u8],
+        entries: &[Entry],
+    ) {
         for values in entries.chunk_by(|left, right| left.0 == right.0) {
-            let (column, arrays) = (values[0].0, &self.layout.arrays);
-            let evidence = self
-                .counts
-                .evidence
-                .get_mut(column)
-                .unwrap_or_else(|| &mut self.survey[column - arrays.len()].evidence);
+            let column = values[0].0;
+            let evidence =
+                counts.evidence.get_mut(column).unwrap_or_else(|| &mut survey[column - arrays.len()].evidence);
             if values.len() > 1 && arrays.get(column) != Some(&true) {
                 evidence.rule_out_all();
             }
-            let values = values.iter().map(|(_, range)| &self.row.bytes[range.clone()]);
+            let values = values.iter().map(|(_, range)| &bytes[range.clone()]);
             values.filter(|value| *value != NIL).for_each(|value| evidence.add(value));
         }
     }
@@ -190,20 +198,36 @@ impl<'a, 'o> Collector<'a, 'o> {
     fn end_row(&mut self) -> Result<()> {
         self.end();
         self.check_size()?;
+        row::sort(&mut self.row.entries);
         if self.layout.infers_types {
-            self.gather_evidence();
+            let Row { bytes, entries } = &self.row;
+            Self::gather_evidence(&mut self.counts, self.survey, &self.layout.arrays, bytes, entries);
         }
-        match &mut self.destination {
-            Destination::Table(table, output) => table.write_row(&self.row.bytes, &mut self.row.entries, output)?,
-            Destination::Store(block, _) => self.row.store(block),
-        }
+        self.destination.write_row(&self.row.bytes, &self.row.entries)?;
         self.row.clear();
         (self.item_level, self.counts.rows) = (0, self.counts.rows + 1);
-        self.destination.end_block_past(BLOCK)
+        Ok(())
     }
 }
 
 impl Destination<'_, '_> {
+    /// `entries` are in the order of their columns.
+    #[inline(always)]
+    fn write_row(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
+        match self {
+            Self::Table(table, output) => table.write_row(bytes, entries, output),
+            Self::Parquet(table, output) => table.write_row(bytes, entries, output),
+            Self::Group(group) => {
+                group.add_row(bytes, entries);
+                Ok(())
+            }
+            Self::Store(block, _) => {
+                row::store(bytes, entries, block);
+                self.end_block_past(BLOCK)
+            }
+        }
+    }
+
     #[inline]
     pub(super) fn end_block_past(&mut self, size: usize) -> Result<()> {
         if let Self::Store(block, store) = self
@@ -307,6 +331,7 @@ pub(super) struct Collected {
     counts: Counts,
     findings: Findings<Facts>,
     table: Option<(TextTable, Spooled)>,
+    group: Option<Group>,
     store: SpillBuffer,
 }
 
@@ -319,30 +344,57 @@ impl Parallel for Collector<'_, '_> {
 
     fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
         let table = if let Destination::Table(table, _) = &self.destination { Some(table.fork()) } else { None };
+        let group =
+            if let Destination::Parquet(table, _) = &self.destination { Some(table.empty_group()) } else { None };
         let (layout, registry) = (self.layout.clone(), self.survey.registry());
         Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
             let (budget, survey) =
                 (share.settings.budget().at_most(1 << 20), scratch.get_or_make(|| Ok(Survey::fork(&registry)))?);
             let (mut output, mut store) = (Output::spool(&budget), SpillBuffer::new(budget));
-            let destination = match &table {
-                Some(table) => Destination::Table(table.clone(), &mut output),
-                None => Destination::Store(Vec::with_capacity(2 * BLOCK), &mut store),
+            let destination = match (&table, &group) {
+                (Some(table), _) => Destination::Table(table.clone(), &mut output),
+                (_, Some(group)) => Destination::Group(group.clone()),
+                _ => Destination::Store(Vec::with_capacity(2 * BLOCK), &mut store),
             };
             let mut collector = Collector::new(layout.clone(), destination, survey, share.settings);
             share.visit(&mut collector)?;
             let Collector { counts, mut destination, .. } = collector;
             destination.end_block_past(0)?;
-            let table = if let Destination::Table(table, _) = destination { Some(table) } else { None };
+            let (table, group) = match destination {
+                Destination::Table(table, _) => (Some(table), None),
+                Destination::Group(group) => (None, Some(group)),
+                _ => (None, None),
+            };
             Ok(Collected {
                 counts,
                 findings: survey.take(TOP),
                 table: table.map(|table| (table, output.into_spooled())),
+                group,
                 store,
             })
         }))
     }
 
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if !self.is_between() {
+            return Ok(());
+        }
+        let counts_matches = self.layout.roles.get(2) == Some(&Role::AnyItem);
+        while let Some(record) = batch.next_record()? {
+            if self.layout.infers_types {
+                Self::gather_evidence(&mut self.counts, self.survey, &self.layout.arrays, record.bytes, record.entries);
+            }
+            self.destination.write_row(record.bytes, record.entries)?;
+            self.counts.rows += 1;
+            self.counts.matches += u64::from(counts_matches);
+        }
+        Ok(())
+    }
+
     fn join(&mut self, part: Collected) -> Result<bool> {
+        if let (Destination::Parquet(table, output), Some(group)) = (&mut self.destination, part.group) {
+            table.append(group, output)?;
+        }
         self.survey.join(part.findings, |facts, later| {
             facts.is_column |= later.is_column;
             facts.evidence.join(later.evidence);

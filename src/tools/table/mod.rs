@@ -17,7 +17,7 @@ use crate::base::crew::Crew;
 use crate::base::error::Result;
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Purpose, Query, Variable};
+use crate::path::{Batching, Purpose, Query, Variable};
 use crate::sax::Settings;
 use collector::{Collector, Destination, Facts, Layout, Role};
 use parquet::ParquetTable;
@@ -34,12 +34,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     };
     let (mut columns, mut survey): (Vec<_>, _) = (options.fields.iter().map(column_of).collect(), Survey::new());
     let mut store = SpillBuffer::new(settings.budget().at_most(256 << 10));
-    let destination = if layout.discovers
-        || options.infers_types
-        || !options.pivots.is_empty()
-        || options.format == Format::Parquet
-    {
+    let destination = if layout.discovers || options.infers_types || !options.pivots.is_empty() {
         Destination::Store(Vec::new(), &mut store)
+    } else if options.format == Format::Parquet {
+        Destination::Parquet(ParquetTable::new(columns.clone(), options.separator(), settings)?.into(), output)
     } else {
         Destination::Table(TextTable::new(columns.clone(), options)?, output)
     };
@@ -49,6 +47,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     destination.end_block_past(0)?;
     if let Destination::Table(table, output) = destination {
         table.finish(output, &settings.report)?;
+    } else if let Destination::Parquet(table, output) = destination {
+        table.finish(output, settings)?;
     } else {
         for ((column, field), evidence) in columns.iter_mut().zip(&options.fields).zip(counts.evidence) {
             column.column_type = field.column_type.unwrap_or(evidence.verdict());
@@ -77,6 +77,10 @@ fn plan(options: &Options, settings: &Settings) -> Result<(Query, Layout)> {
     // Counting all matches as well tells whether some got no row.
     if path.may_nest() {
         roles.push(query.add(Variable::ROOT, path).map(|_| Role::AnyItem)?);
+    }
+    if !options.fields.is_empty() && options.pivots.is_empty() {
+        let items = query.variables().skip(1).collect();
+        query.batching = Some(Batching { items, first_label: roles.len(), marks_nil: true, ..Batching::default() });
     }
     for (column, field) in options.fields.iter().enumerate() {
         roles.push(query.value(item, &field.path).map(|_| Role::Field(column))?);
@@ -130,7 +134,7 @@ fn write_stored(
         let mut table = ParquetTable::new(columns, options.separator(), settings)?;
         while let Some(mut block) = next_block()?.as_deref() {
             while let Some(bytes) = take_row(&mut block, &places, &mut entries) {
-                table.write_row(bytes, &mut entries, output)?;
+                table.write_row(bytes, &entries, output)?;
             }
         }
         return table.finish(output, settings);
@@ -144,7 +148,7 @@ fn write_stored(
             let ((table, places, budget), mut block, mut entries) = (&*shared, &block[..], Vec::new());
             let (mut table, mut output) = (table.clone(), Output::spool(budget));
             while let Some(bytes) = take_row(&mut block, places, &mut entries) {
-                table.write_row(bytes, &mut entries, &mut output)?;
+                table.write_row(bytes, &entries, &mut output)?;
             }
             Result::Ok((table, output.into_spooled()))
         }

@@ -4,7 +4,7 @@ use super::types::{ColumnType, Value};
 use crate::base::error::Result;
 use crate::base::report::{Examples, Report};
 use crate::io::varint;
-use std::ops::Range;
+use crate::path::{Entry, NIL};
 
 #[derive(Clone)]
 pub(super) struct Column {
@@ -12,12 +12,6 @@ pub(super) struct Column {
     pub(super) is_array: bool,
     pub(super) column_type: ColumnType,
 }
-
-/// The value of an element with `xsi:nil`. No XML has this byte.
-pub(super) const NIL: &[u8] = b"\0";
-
-/// A column, or before that is known a path, and where the value lies.
-pub(super) type Entry = (usize, Range<usize>);
 
 #[derive(Default)]
 pub(super) struct Row {
@@ -49,15 +43,16 @@ impl Row {
         self.bytes.clear();
         self.entries.clear();
     }
+}
 
-    /// Appends it to a block: for each value its column plus 1 and its length, then 0, then the values.
-    pub(super) fn store(&self, block: &mut Vec<u8>) {
-        self.entries.iter().for_each(|(column, range)| {
-            [column + 1, range.len()].into_iter().for_each(|number| varint::push(number as u64, block))
-        });
-        block.push(0);
-        block.extend_from_slice(&self.bytes);
+/// Appends a row to a block: for each value its column plus 1 and its length, then 0, then the values.
+pub(super) fn store(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>) {
+    for (column, range) in entries {
+        varint::push(*column as u64 + 1, block);
+        varint::push(range.len() as u64, block);
     }
+    block.push(0);
+    entries.iter().for_each(|(_, range)| block.extend_from_slice(&bytes[range.clone()]));
 }
 
 /// Takes a stored row off the front of a block. It fills `entries`, with `columns` by path, and returns the values.
@@ -69,16 +64,21 @@ pub(super) fn take_row<'b>(block: &mut &'b [u8], columns: &[usize], entries: &mu
         end += varint::take(block)? as usize;
         entries.push((columns[path as usize], start..end));
     }
+    sort(entries);
     block.split_off(..end)
 }
 
-/// The entries of each column in turn.
+/// Puts entries in the order of their columns.
 #[inline]
-pub(super) fn by_column(entries: &mut [Entry], columns: usize) -> impl Iterator<Item = &[Entry]> {
+pub(super) fn sort(entries: &mut [Entry]) {
     if !entries.is_sorted_by_key(|(column, _)| *column) {
         entries.sort_by_key(|(column, _)| *column);
     }
-    let mut rest = &*entries;
+}
+
+/// The entries of each column in turn. They must be in that order.
+#[inline(always)]
+pub(super) fn by_column(mut rest: &[Entry], columns: usize) -> impl Iterator<Item = &[Entry]> {
     (0..columns).map(move |column| {
         let own;
         (own, rest) = rest.split_at(rest.iter().take_while(|entry| entry.0 == column).count());

@@ -1,12 +1,13 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::options::Options;
-use super::row::{Column, Entry, Misfits, NIL, by_column, joined};
+use super::row::{Column, Misfits, by_column, joined};
 use super::types::{ColumnType, Value};
 use crate::base::error::Result;
 use crate::base::number::format_float;
 use crate::base::report::Report;
 use crate::io::Output;
+use crate::path::{Entry, NIL};
 use crate::tools::Format;
 use crate::tools::common::rows::{Cell, Rows};
 use std::sync::Arc;
@@ -87,9 +88,15 @@ impl TextTable {
         )
     }
 
-    pub(super) fn write_row(&mut self, bytes: &[u8], entries: &mut [Entry], output: &mut Output) -> Result<()> {
+    pub(super) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
         self.write_header(output)?;
         for (index, (entries, column)) in by_column(entries, self.columns.len()).zip(&*self.columns).enumerate() {
+            // Nearly all cells are one value of text.
+            if let ([(_, only)], ColumnType::Text, false) = (entries, column.column_type, column.is_array) {
+                let text = &bytes[only.clone()];
+                self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
+                continue;
+            }
             let mut read = |text: &[u8]| self.misfits.read(index, column, text, spelt);
             if column.is_array && self.rows.format == Format::JsonLines {
                 if entries.is_empty() {

@@ -7,7 +7,7 @@ mod reshaper;
 use super::contexts::{Items, add_context, add_item};
 use super::merge::Host;
 use crate::base::error::{Error, Result};
-use crate::path::{Interest, Node, Purpose, Query, Variable};
+use crate::path::{Interest, Node, Purpose, Query, Record, Variable};
 use crate::sax::{Event, Prologs, Settings, Writer};
 use std::sync::Arc;
 
@@ -62,6 +62,11 @@ pub(in crate::tools) trait Arranger: Send + Sized + 'static {
     }
 
     fn leave(&mut self, _: Variable) -> Result<()> {
+        Ok(())
+    }
+
+    /// In place of those, for an item that comes in a batch.
+    fn fields(&mut self, _: &Record) -> Result<()> {
         Ok(())
     }
 

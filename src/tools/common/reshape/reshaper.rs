@@ -4,7 +4,9 @@ use super::comments::{Trail, breaks_line};
 use super::{Arranger, Layout, Role};
 use crate::base::error::{Error, Result, quoted};
 use crate::io::{Input, Output, SpillBuffer, Spooled};
-use crate::path::{Ancestry, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
+use crate::path::{
+    Ancestry, Batch, Batching, Gaps, Helper, Interest, Node, NodeKind, Parallel, Piece, Share, Variable, Visitor,
+};
 use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Prologs, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
@@ -14,7 +16,7 @@ use std::sync::Arc;
 
 impl Layout {
     pub(in crate::tools) fn run<A: Arranger>(
-        self,
+        mut self,
         arranger: &mut A,
         inputs: Vec<Input>,
         output: &mut Output,
@@ -24,6 +26,9 @@ impl Layout {
             StreamWarning::new(self.default_context.filter(|_| !self.merge).map(|(_, items)| items), &settings.report);
         warning.can_merge = self.can_merge;
         let has_one_doctype = self.query.prologs == Prologs::FirstOnly;
+        let is_item = |variable: &Variable| matches!(self.roles[variable.index()], Role::Item(_));
+        let items = self.query.variables().take(self.roles.len()).filter(is_item).collect();
+        self.query.batching = Some(Batching { items, gaps: Gaps::Blank, ..Batching::default() });
         let mut engine = self.query.compile(settings)?;
         let mut reshaper = Reshaper::new(arranger, output, self.roles, self.keep || self.drop, warning, settings);
         let ending = SpillBuffer::new(settings.budget().sequential());
@@ -488,6 +493,26 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
             }
             Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, line_end, items, state })
         }))
+    }
+
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if self.state != State::Between || !self.foreign.is_empty() {
+            return Ok(());
+        }
+        while self.stop.is_none()
+            && let Some(piece) = batch.next()?
+        {
+            match piece {
+                Piece::Gap(blank, ancestry) => self.between(&blank, ancestry)?,
+                Piece::Record(record) => {
+                    record.with_node(|node| self.enter(record.item, node))?;
+                    self.arranger.fields(&record)?;
+                    self.event(&record.markup(), record.ancestry)?;
+                    self.leave(record.item, record.ancestry)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn join(&mut self, part: Reshaped<A>) -> Result<bool> {

@@ -1,0 +1,168 @@
+//! How the records of a query and their fields are read from the tape, without events.
+//!
+//! A *record* is an element that binds one of the variables which a tool has named as its items. Its *fields* are
+//! the variables under that. The automaton finds the records, and takes no step inside them.
+
+use super::steps::{Condition, Step, steps_of};
+use super::{Plan, Reach, TestId};
+use crate::base::name_map::OwnedName;
+use crate::path::syntax::{Expr, Test};
+use crate::path::visitor::Variable;
+
+/// What a tool needs of the bytes between records.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Gaps {
+    #[default]
+    Ignored,
+    /// They come as raw events, which may span tags.
+    Copied,
+    /// White space comes as text, and anything else ends a batch.
+    Blank,
+}
+
+/// What a tool asks of its batches.
+#[derive(Clone, Default)]
+pub(crate) struct Batching {
+    pub(crate) items: Vec<Variable>,
+    pub(crate) gaps: Gaps,
+    /// The values of a field are labelled with the index of its variable, less this.
+    pub(crate) first_label: usize,
+    /// The value of an empty element with `xsi:nil` is `NIL`.
+    pub(crate) marks_nil: bool,
+    /// The tool must see the events of top-level elements.
+    pub(crate) stays_below_top: bool,
+}
+
+pub(in crate::path) enum Source {
+    /// The attribute with this index in `Fields::attributes`.
+    OwnAttribute(usize),
+    Steps(Vec<Step>),
+    Evaluator,
+}
+
+pub(in crate::path) struct Field {
+    pub(in crate::path) label: usize,
+    pub(in crate::path) source: Source,
+    pub(in crate::path) expr: Expr,
+    pub(in crate::path) reads_values: bool,
+    pub(in crate::path) is_replacement: bool,
+}
+
+#[derive(Default)]
+pub(in crate::path) struct Fields {
+    pub(in crate::path) all: Vec<Field>,
+    /// The record's own attributes that are fields, which one walk over its tag finds.
+    pub(in crate::path) attributes: Vec<OwnedName>,
+    pub(in crate::path) needs_evaluator: bool,
+}
+
+/// What a variable is to a batch.
+pub(in crate::path) enum Part {
+    Item(Fields),
+    Field,
+    /// Such as a context. A batch ends before its match.
+    Other,
+}
+
+/// The names of the elements inside a record that may be matches, but not of its fields.
+pub(in crate::path) enum Nested {
+    Names(Vec<OwnedName>),
+    AnyName,
+}
+
+pub(in crate::path) struct RecordPlan {
+    pub(in crate::path) batching: Batching,
+    /// By variable.
+    pub(in crate::path) parts: Vec<Part>,
+    pub(in crate::path) nested: Nested,
+    /// By probe.
+    pub(in crate::path) conditions: Vec<Option<Condition>>,
+    /// The indices in `Dfa::has_matched` of the fields' paths. Only events can show that one has matched.
+    pub(in crate::path) field_paths: Vec<usize>,
+}
+
+impl Plan {
+    /// `None` if a path looks outside its record, or a match may be something other than an element.
+    pub(in crate::path) fn for_records(&mut self, batching: Batching) -> Option<RecordPlan> {
+        let has_search = self.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
+        if self.needs_ancestors || has_search || self.bindings.iter().any(|binding| binding.is_numbered) {
+            return None;
+        }
+        let mut parts = Vec::new();
+        for variable in (0..self.bindings.len() as u32).map(Variable) {
+            let parent = self.bindings[variable.index()].parent;
+            let part = match parts.get_mut(parent.index()) {
+                Some(Part::Item(fields)) => {
+                    self.add_field(variable, variable.index().checked_sub(batching.first_label)?, fields)?;
+                    Part::Field
+                }
+                Some(Part::Field) => return None,
+                _ if batching.items.contains(&variable) => Part::Item(Fields::default()),
+                _ => Part::Other,
+            };
+            parts.push(part);
+        }
+        let is_field = |variable: Variable| matches!(parts[variable.index()], Part::Field);
+        let variables = (0..self.bindings.len())
+            .filter(|&index| is_field(Variable(index as u32)) && self.bindings[index].value.is_none());
+        let branches = self.branches.iter().zip(self.bindings.len()..).filter(|(branch, _)| is_field(branch.owner));
+        let field_paths = variables.chain(branches.map(|(_, index)| index)).collect();
+        let conditions = self.probes.iter().map(|probe| Condition::of_all(&probe.exprs, true)).collect();
+        Some(RecordPlan { nested: self.nested(&parts)?, batching, parts, conditions, field_paths })
+    }
+
+    fn add_field(&mut self, variable: Variable, label: usize, fields: &mut Fields) -> Option<()> {
+        let binding = &mut self.bindings[variable.index()];
+        let (expr, reads_values, is_replacement) = match (binding.value, binding.field.take()) {
+            (Some(id), _) => (self.probe(id).exprs[0].clone(), true, self.probe(id).is_replacement),
+            (None, Some(field)) => {
+                let (mut expr, reads_values) = *field;
+                Reach::of([&expr], reads_values).is_local().then_some(())?;
+                forget_own_watches(&mut expr);
+                self.prepare(variable, &mut expr);
+                (expr, reads_values, false)
+            }
+            (None, None) => return None,
+        };
+        let steps = if let Expr::Path(path) = &expr { steps_of(path, true) } else { None };
+        let source = match steps.as_deref() {
+            Some([Step::Attribute(name)]) => {
+                let known = fields.attributes.iter().position(|known| known.get() == name.get());
+                fields.attributes.extend(known.is_none().then(|| name.clone()));
+                Source::OwnAttribute(known.unwrap_or(fields.attributes.len() - 1))
+            }
+            _ => steps.map_or(Source::Evaluator, Source::Steps),
+        };
+        fields.needs_evaluator |= matches!(source, Source::Evaluator);
+        fields.all.push(Field { label, source, expr, reads_values, is_replacement });
+        Some(())
+    }
+
+    fn nested(&self, parts: &[Part]) -> Option<Nested> {
+        let others = || self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field));
+        let lasts = others().flat_map(|(binding, _)| &binding.routes).filter_map(|route| route.hops.last());
+        let is_of_elements = |test| test == TestId::ANY_ELEMENT || self.tests.named(test) == Some(false);
+        lasts.clone().all(|last| is_of_elements(last.test)).then_some(())?;
+        // An outermost match ends the routes of its kind, and one route of children cannot match at two depths.
+        let open = others().filter(|(binding, _)| !binding.is_outermost).flat_map(|(binding, _)| &binding.routes);
+        let open: Vec<_> = open.collect();
+        let has_outermost = others().any(|(binding, _)| binding.is_outermost);
+        let is_flat = matches!(open[..], [only] if !has_outermost && only.hops.iter().all(|hop| !hop.descends));
+        let mut names = Vec::new();
+        for last in open.iter().filter(|_| !is_flat).filter_map(|route| route.hops.last()) {
+            match self.tests.ids[0].iter().find(|(_, id)| **id == last.test) {
+                Some((Test::Name(name), _)) => names.push(OwnedName::new(name)),
+                _ => return Some(Nested::AnyName),
+            }
+        }
+        Some(Nested::Names(names))
+    }
+}
+
+/// The automaton tells whether the paths of a field have matched, so only those in its predicates are watched.
+fn forget_own_watches(expr: &mut Expr) {
+    expr.operands_mut().iter_mut().for_each(forget_own_watches);
+    if let Expr::Path(path) = expr {
+        path.steps.iter_mut().for_each(|step| step.watch = None);
+    }
+}

@@ -1,0 +1,225 @@
+//! A batch: the records of a run of whole elements on the tape, each with the values of its fields.
+//!
+//! For `xtable -e book -f title` on `<book><title>Nana</title></book><note/><book>…`:
+//!
+//! | Element | Finder | `next` gives |
+//! |---|---|---|
+//! | `<book>` | steps the DFA once, and it binds the item | the record, with `title` as a range of the chunk |
+//! | `<note/>` | steps, and finds nothing inside | nothing, or a gap if the tool copies |
+//! | `<book>…` | is not asked: the chunk ends inside it | the end; the reader goes on with events |
+//!
+//! Taking a batch must have the same effect as the events of its elements, which are its slow twin.
+
+use super::fields::{Entry, Reading, Values};
+use super::finder::{Finder, Place, Search};
+use super::matcher::Matcher;
+use crate::base::error::Result;
+use crate::path::plan::records::{Gaps, Part, RecordPlan};
+use crate::path::visitor::{Ancestry, Matches, Node, NodeKind, Variable};
+use crate::sax::{Event, Kind, Sibling, Siblings, Subtree};
+use std::ops::Range;
+
+/// The buffers of an engine's batches.
+#[derive(Default)]
+pub(super) struct Buffers {
+    finder: Finder,
+    values: Values,
+}
+
+pub(crate) enum Piece<'b> {
+    /// Bytes between records, as `Gaps` says.
+    Gap(Event<'b>, &'b Ancestry),
+    Record(Record<'b>),
+}
+
+pub(crate) struct Record<'b> {
+    /// The first item that it binds, whose fields it has.
+    pub(crate) item: Variable,
+    pub(crate) matches: Matches<'b>,
+    pub(crate) tape: Subtree<'b>,
+    /// With the record as the innermost open element.
+    pub(crate) ancestry: &'b Ancestry,
+    /// What the ranges of `entries` are ranges of.
+    pub(crate) bytes: &'b [u8],
+    pub(crate) entries: &'b [Entry],
+}
+
+impl<'b> Record<'b> {
+    /// Each value with its label.
+    #[inline(always)]
+    pub(crate) fn values(&self) -> impl Iterator<Item = (usize, &'b [u8])> + use<'b> {
+        let bytes = self.bytes;
+        self.entries.iter().map(move |(label, range)| (*label, &bytes[range.clone()]))
+    }
+
+    /// All of its markup, as one event.
+    #[inline(always)]
+    pub(crate) fn markup(&self) -> Event<'b> {
+        Event::new(Kind::Raw, &self.tape.bytes()[self.tape.extent(0)])
+    }
+
+    /// Hands it over as a visitor's `enter` would get it.
+    #[inline(always)]
+    pub(crate) fn with_node<T>(&self, take: impl FnOnce(&Node) -> T) -> T {
+        let tag = self.tape.tag(0);
+        take(&Node { tape: Some(&self.tape), ..Node::new(NodeKind::Element, &tag, self.ancestry) })
+    }
+}
+
+enum Next {
+    /// A range of the chunk, or with an element, of that one's copy.
+    Gap(Option<Sibling>, Range<usize>),
+    Record(Sibling, Place),
+}
+
+pub(crate) struct Batch<'a, 's> {
+    siblings: &'a mut Siblings<'s>,
+    search: Search<'a>,
+    buffers: &'a mut Buffers,
+    /// Of the matcher, when the batch began.
+    depth: usize,
+    /// The element that was taken last, and how many of its records have been given.
+    current: Option<Sibling>,
+    given: usize,
+    /// Up to where the bytes have been given: those of the current element's copy if it has one, else the chunk's.
+    copied: usize,
+    is_over: bool,
+}
+
+impl<'a, 's> Batch<'a, 's> {
+    pub(super) fn new(
+        siblings: &'a mut Siblings<'s>,
+        plan: &'a RecordPlan,
+        matcher: &'a mut Matcher,
+        buffers: &'a mut Buffers,
+    ) -> Self {
+        if plan.batching.gaps == Gaps::Blank {
+            siblings.allow_only_white_space();
+        }
+        buffers.finder.places.clear();
+        let are_fields_known = plan.field_paths.iter().all(|&path| matcher.stack.dfa.has_matched[path]);
+        let (depth, copied) = (matcher.ancestry.depth, siblings.offset());
+        let search = Search { plan, matcher, are_fields_known };
+        Self { siblings, search, buffers, depth, current: None, given: 0, copied, is_over: false }
+    }
+
+    /// Whoever stops before the end must stop the whole run, or fail.
+    #[inline(always)]
+    pub(crate) fn next(&mut self) -> Result<Option<Piece<'_>>> {
+        self.leave_record();
+        match self.advance()? {
+            None => Ok(None),
+            Some(Next::Record(sibling, place)) => self.record(sibling, place).map(|record| Some(Piece::Record(record))),
+            Some(Next::Gap(copy, range)) => {
+                let bytes = copy.map_or(self.siblings.bytes(), |sibling| self.siblings.tree(sibling).bytes());
+                let kind = if self.search.plan.batching.gaps == Gaps::Blank { Kind::Text } else { Kind::Raw };
+                Ok(Some(Piece::Gap(Event::new(kind, &bytes[range]), &self.search.matcher.ancestry)))
+            }
+        }
+    }
+
+    /// The same for a tool that ignores the gaps.
+    #[inline(always)]
+    pub(crate) fn next_record(&mut self) -> Result<Option<Record<'_>>> {
+        debug_assert!(self.search.plan.batching.gaps == Gaps::Ignored);
+        Ok(if let Some(Piece::Record(record)) = self.next()? { Some(record) } else { None })
+    }
+
+    /// Puts the matcher back between the siblings.
+    #[inline(always)]
+    pub(super) fn leave_record(&mut self) {
+        let ancestry = &mut self.search.matcher.ancestry;
+        if ancestry.depth > self.depth {
+            ancestry.scope.close(ancestry.depth);
+            ancestry.depth = self.depth;
+        }
+    }
+
+    /// The bytes up to `end` that have not been given, if the tool wants them.
+    #[inline(always)]
+    fn gap(&mut self, copy: Option<Sibling>, end: usize) -> Option<Next> {
+        let range = std::mem::replace(&mut self.copied, end)..end;
+        (self.search.plan.batching.gaps != Gaps::Ignored && !range.is_empty()).then_some(Next::Gap(copy, range))
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) -> Result<Option<Next>> {
+        let has_gaps = self.search.plan.batching.gaps != Gaps::Ignored;
+        loop {
+            let copy = self.current.filter(|sibling| sibling.is_copy());
+            if let Some((sibling, &place)) = self.current.zip(self.buffers.finder.places.get(self.given)) {
+                if has_gaps {
+                    let extent = self.siblings.tree(sibling).extent(place.token);
+                    if let Some(gap) = self.gap(copy, extent.start) {
+                        return Ok(Some(gap));
+                    }
+                    self.copied = extent.end;
+                }
+                self.given += 1;
+                return Ok(Some(Next::Record(sibling, place)));
+            }
+            self.current = None;
+            if let Some(sibling) = copy.filter(|_| has_gaps) {
+                let gap = self.gap(copy, self.siblings.tree(sibling).extent(0).end);
+                self.copied = self.siblings.offset();
+                if gap.is_some() {
+                    return Ok(gap);
+                }
+            }
+            let Some(sibling) = self.take_sibling()? else { return Ok(self.gap(None, self.siblings.offset())) };
+            if has_gaps && sibling.is_copy() {
+                let gap = self.gap(None, self.siblings.start_of(sibling));
+                self.copied = 0;
+                if gap.is_some() {
+                    return Ok(gap);
+                }
+            }
+        }
+    }
+
+    /// Takes the next element and lists its records, unless it must come as events.
+    #[inline(always)]
+    fn take_sibling(&mut self) -> Result<Option<Sibling>> {
+        let Some(sibling) = (!self.is_over).then(|| self.siblings.peek()).flatten() else {
+            self.is_over = true;
+            return Ok(None);
+        };
+        // This may void the states of the last element's records, which have all been given.
+        self.search.matcher.stack.make_room()?;
+        if let Err(obstacle) = self.buffers.finder.find(&mut self.search, &self.siblings.tree(sibling)) {
+            self.search.matcher.prober.roll_back();
+            self.search.matcher.obstacle = obstacle;
+            self.is_over = true;
+            return Ok(None);
+        }
+        self.search.matcher.prober.commit()?;
+        self.siblings.take(sibling);
+        self.current = Some(sibling);
+        self.given = 0;
+        Ok(Some(sibling))
+    }
+
+    #[inline(always)]
+    fn record(&mut self, sibling: Sibling, place: Place) -> Result<Record<'_>> {
+        let (plan, matcher, values) = (self.search.plan, &mut *self.search.matcher, &mut self.buffers.values);
+        matcher.counts.batched += 1;
+        matcher.ancestry.depth = self.depth + place.level;
+        let tape = self.siblings.tree(sibling).below(place.token);
+        let last = place.token + tape.size() - 1;
+        let mut result = Ok(());
+        if tape.may_declare_namespace(0) {
+            result = matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth);
+        }
+        if let (Ok(()), Part::Item(fields)) = (&result, &plan.parts[place.item.index()]) {
+            let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
+            result = values.read(fields, Reading { tape: &tape, memory: &matcher.prober.memory, scope });
+        }
+        // As with events, a value is computed at the start tag, and the tool does its work at the end tag.
+        self.siblings.blame(sibling, if result.is_err() { place.token } else { last });
+        result?;
+        let tape = self.siblings.tree(sibling).below(place.token);
+        let bytes = if values.is_decoded { &values.decoded } else { tape.bytes() };
+        let matches = matcher.stack.dfa.matches(place.state);
+        Ok(Record { item: place.item, matches, tape, ancestry: &matcher.ancestry, bytes, entries: &values.entries })
+    }
+}

@@ -1,0 +1,217 @@
+//! Reads the fields of one record from its tape.
+
+use crate::base::error::{Error, Result};
+use crate::base::lexical::{is_blank, split_name};
+use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker};
+use crate::path::plan::records::{Field, Fields, Source};
+use crate::path::syntax::Type;
+use crate::path::tree::{Halt, Local, NodeId, Part};
+use crate::path::visitor::NodeKind;
+use crate::sax::{Attributes, Scope, Subtree};
+use std::ops::Range;
+
+/// The value of an element with `xsi:nil`, for a tool that asks. No XML has this byte.
+pub(crate) const NIL: &[u8] = b"\0";
+
+/// The label of a field, and where one of its values lies.
+pub(crate) type Entry = (usize, Range<usize>);
+
+/// The values of a record, in the order of the fields and then of the document.
+#[derive(Default)]
+pub(super) struct Values {
+    pub(super) entries: Vec<Entry>,
+    /// If so, all values lie in `decoded`. Most records need no decoding, and theirs stay in the chunk.
+    pub(super) is_decoded: bool,
+    pub(super) decoded: Vec<u8>,
+    /// For each of `Fields::attributes`, what is between its quotes.
+    attributes: Vec<Option<Range<usize>>>,
+}
+
+/// A record, and what reading it takes.
+#[derive(Clone, Copy)]
+pub(super) struct Reading<'a> {
+    pub(super) tape: &'a Subtree<'a>,
+    pub(super) memory: &'a Memory,
+    /// If nil is to be marked: the declarations in force in the record.
+    pub(super) scope: Option<&'a Scope>,
+}
+
+/// Where a part of `bytes` lies in them.
+#[inline(always)]
+fn range_in(bytes: &[u8], part: &[u8]) -> Range<usize> {
+    let start = part.as_ptr().addr() - bytes.as_ptr().addr();
+    start..start + part.len()
+}
+
+impl<'a> Reading<'a> {
+    #[inline(always)]
+    fn walker(self) -> Walker<'a, 'a> {
+        Walker { tape: self.tape, observer: &self.memory.observer }
+    }
+
+    #[inline(always)]
+    fn is_nil(self, element: usize, value: &[u8]) -> bool {
+        self.tape.may_have_attributes(element)
+            && is_blank(value)
+            && self.scope.is_some_and(|scope| {
+                self.tape
+                    .tag(element)
+                    .attributes()
+                    .any(|own| own.says_nil(|_| self.uri(element, own.name.bytes, scope)))
+            })
+    }
+
+    /// The namespace of a name in a start tag.
+    #[cold]
+    fn uri(self, element: usize, name: &[u8], scope: &Scope) -> Vec<u8> {
+        let (prefix, mut index) = (split_name(name).0, 1);
+        let mut uri = scope.uri(prefix).to_vec();
+        while index <= element {
+            if self.tape.after(index) <= element {
+                index = self.tape.after(index);
+                continue;
+            }
+            let mut declarations =
+                self.tape.tag(index).attributes().filter(|own| own.declared_prefix() == Some(prefix));
+            if let Some(Ok(declared)) = declarations.next().map(|own| own.decoded()) {
+                uri = declared.into();
+            }
+            index += 1;
+        }
+        uri
+    }
+}
+
+impl Values {
+    #[inline(always)]
+    pub(super) fn read(&mut self, fields: &Fields, record: Reading) -> Result<()> {
+        self.entries.clear();
+        self.is_decoded = false;
+        if !fields.attributes.is_empty() {
+            self.find_attributes(fields, record.tape);
+        }
+        for field in &fields.all {
+            match &field.source {
+                Source::OwnAttribute(index) => {
+                    if let Some(range) = self.attributes[*index].clone() {
+                        self.add(field, Reached::Attribute(&record.tape.bytes()[range]), record);
+                    }
+                }
+                Source::Steps(steps) => {
+                    let before = self.entries.len();
+                    let walked = record.walker().each(steps, 0, &mut |node| {
+                        self.add(field, node, record);
+                        Some(!self.is_decoded || self.decoded.len() <= record.memory.value_limit)
+                    });
+                    match walked {
+                        Some(true) => {}
+                        Some(false) => return Err(too_large()),
+                        None => {
+                            self.entries.truncate(before);
+                            self.evaluate(field, record)?;
+                        }
+                    }
+                }
+                Source::Evaluator => self.evaluate(field, record)?,
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn find_attributes(&mut self, fields: &Fields, tape: &Subtree) {
+        self.attributes.clear();
+        self.attributes.resize(fields.attributes.len(), None);
+        let mut missing = fields.attributes.len();
+        for attribute in Attributes::new(tape.attributes(0)) {
+            if let Some(index) = fields.attributes.iter().position(|wanted| wanted.get() == attribute.name) {
+                self.attributes[index] = Some(range_in(tape.bytes(), attribute.quoted));
+                missing -= 1;
+                if missing == 0 {
+                    break;
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add<'a>(&mut self, field: &Field, node: Reached<'a>, record: Reading<'a>) {
+        if !field.reads_values {
+            return self.entries.push((field.label, 0..0));
+        }
+        let is_nil = |value| matches!(node, Reached::Element(index) if record.is_nil(index, value));
+        match record.walker().plain_value(node) {
+            Some(value) if !self.is_decoded && !is_nil(value) => {
+                self.entries.push((field.label, range_in(record.tape.bytes(), value)));
+            }
+            _ => self.add_decoded(field.label, node, record),
+        }
+    }
+
+    #[inline(never)]
+    fn add_decoded(&mut self, label: usize, node: Reached, record: Reading) {
+        let start = self.begin_decoded(record.tape);
+        record.walker().append_value(node, &mut self.decoded);
+        if matches!(node, Reached::Element(index) if record.is_nil(index, &self.decoded[start..])) {
+            self.decoded.truncate(start);
+            self.decoded.extend_from_slice(NIL);
+        }
+        self.entries.push((label, start..self.decoded.len()));
+    }
+
+    /// Moves the values so far to `decoded`, and returns where the next starts there.
+    fn begin_decoded(&mut self, tape: &Subtree) -> usize {
+        if !std::mem::replace(&mut self.is_decoded, true) {
+            self.decoded.clear();
+            for (_, range) in &mut self.entries {
+                let start = self.decoded.len();
+                self.decoded.extend_from_slice(&tape.bytes()[range.clone()]);
+                *range = start..self.decoded.len();
+            }
+        }
+        self.decoded.len()
+    }
+
+    fn add_computed(&mut self, label: usize, value: &[u8], tape: &Subtree) {
+        let start = self.begin_decoded(tape);
+        self.decoded.extend_from_slice(value);
+        self.entries.push((label, start..self.decoded.len()));
+    }
+
+    #[inline(never)]
+    fn evaluate(&mut self, field: &Field, record: Reading) -> Result<()> {
+        let tag = record.tape.tag(0);
+        let evaluator = Evaluator { tree: Local { tag: &tag, tape: Some(record.tape) }, memory: record.memory };
+        let context = Context::of(NodeId::at(Local::ELEMENT));
+        let result = if field.expr.value_type() == Type::Nodes {
+            evaluator
+                .each(&field.expr, context, Order::Document, &mut |node| {
+                    if node.part == Part::Whole && evaluator.kind_of(node)? == NodeKind::Element {
+                        self.add(field, Reached::Element(Local::token_of(node.at)), record);
+                    } else {
+                        self.add_computed(field.label, &evaluator.value_of(node)?, record.tape);
+                    }
+                    if self.is_decoded && self.decoded.len() > record.memory.value_limit {
+                        return Err(too_large().into());
+                    }
+                    Ok(true)
+                })
+                .map(drop)
+        } else {
+            evaluator.text(&field.expr, context).and_then(|text| {
+                self.add_computed(field.label, &text, record.tape);
+                if field.is_replacement { evaluator.notice_tags(&field.expr, false, context) } else { Ok(()) }
+            })
+        };
+        record.memory.observer.commit();
+        result.map_err(|halt| match halt {
+            Halt::Failed(error) => error,
+            Halt::Incomplete | Halt::Torn => Error::usage("a field needs more than its record"),
+        })
+    }
+}
+
+#[cold]
+fn too_large() -> Error {
+    Error::over_budget("a row")
+}

@@ -1,0 +1,56 @@
+//! Counts the records that came in batches and those that came as events, for `--stats`.
+
+use crate::base::report::Report;
+
+/// Why a record came as events.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Obstacle {
+    /// The tape does not have all of it: it crosses the end of a chunk, or has an unusual token.
+    #[default]
+    Tape,
+    /// A hint may need its names: it lies in the sample, or a field has not matched yet.
+    Hints,
+    /// A path looks outside its record, or selects what is no element.
+    Paths,
+    /// A DTD gives attributes defaults, or an index is in use.
+    Declarations,
+    /// What stands around it needs events.
+    Surroundings,
+    /// It may hold another match.
+    Nesting,
+    /// It is too large for the evaluator to work on its tape.
+    Size,
+}
+
+const NAMES: [&str; 7] = [
+    "slow-records-tape",
+    "slow-records-hints",
+    "slow-records-paths",
+    "slow-records-declarations",
+    "slow-records-surroundings",
+    "slow-records-nesting",
+    "slow-records-size",
+];
+
+#[derive(Default)]
+pub(super) struct RecordCounts {
+    pub(super) batched: u64,
+    /// By obstacle.
+    slow: [u64; 7],
+}
+
+impl RecordCounts {
+    pub(super) fn add_slow(&mut self, obstacle: Obstacle) {
+        self.slow[obstacle as usize] += 1;
+    }
+
+    pub(super) fn join(&mut self, later: Self) {
+        self.batched += later.batched;
+        self.slow.iter_mut().zip(later.slow).for_each(|(count, more)| *count += more);
+    }
+
+    pub(super) fn report(self, report: &Report) {
+        let counts = [("batched-records", self.batched)].into_iter().chain(NAMES.into_iter().zip(self.slow));
+        counts.filter(|(_, count)| *count > 0).for_each(|(name, count)| report.add(name, count));
+    }
+}

@@ -1,0 +1,153 @@
+//! A run of whole elements on the tape, which a handler may take in place of their events.
+
+use super::subtree::Subtree;
+use crate::base::lexical::is_blank;
+use crate::base::name_map::Name;
+use crate::sax::scan::{Token, TokenKind};
+
+/// More comments than this before an element end a run, so that looking ahead stays linear.
+const MOST_COMMENTS: usize = 16;
+
+/// Where an element ends on the tape.
+#[derive(Clone, Copy)]
+pub(crate) struct Extent {
+    /// The index after its last token.
+    pub(in crate::sax) after: usize,
+    /// What its entities count towards the limit on expansion; 0 if it has none.
+    pub(in crate::sax) expansion: u64,
+}
+
+/// Makes a linked copy of an element that has references to entities, with their text in their places.
+pub(in crate::sax) trait Expander {
+    /// `None` if the element is not whole on the tape, or an entity is more than plain text.
+    fn expand(&mut self, index: usize) -> Option<Extent>;
+
+    /// The copy that `expand` made last.
+    fn copy(&self) -> Subtree<'_>;
+
+    /// Counts an element that has been taken.
+    fn charge(&mut self, expansion: u64);
+}
+
+/// An element that `Siblings::peek` has found.
+#[derive(Clone, Copy)]
+pub(crate) struct Sibling {
+    index: usize,
+    extent: Extent,
+}
+
+impl Sibling {
+    /// Whether its tree is a copy, with entities expanded, and so lies in other bytes than its neighbours.
+    #[inline(always)]
+    pub(crate) fn is_copy(self) -> bool {
+        self.extent.expansion > 0
+    }
+}
+
+/// The children of the innermost open element, from where the reader stands.
+///
+/// All bytes before `at` count as read, and the reader goes on from there. So a handler that takes an element
+/// takes the text and the comments before it too.
+pub(crate) struct Siblings<'a> {
+    pub(in crate::sax) bytes: &'a [u8],
+    pub(in crate::sax) tokens: &'a [Token],
+    pub(in crate::sax) at: usize,
+    /// The first token from `at` on.
+    pub(in crate::sax) index: usize,
+    /// How many more levels the depth limit allows.
+    pub(in crate::sax) room: usize,
+    pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
+    /// Only white space may stand between the elements.
+    pub(in crate::sax) are_bare: bool,
+    /// They must have this name.
+    pub(in crate::sax) name: Option<Name<'a>>,
+    pub(in crate::sax) taken: u64,
+    /// Where the token starts that an error would concern.
+    pub(in crate::sax) fault: usize,
+}
+
+impl<'a> Siblings<'a> {
+    /// Ends the run at anything but white space between two elements.
+    pub(crate) fn allow_only_white_space(&mut self) {
+        self.are_bare = true;
+    }
+
+    /// The bytes of the chunk, of which those before `offset` have been taken.
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    #[inline(always)]
+    pub(crate) fn offset(&self) -> usize {
+        self.at
+    }
+
+    /// The next element, unless the run ends here.
+    #[inline(always)]
+    pub(crate) fn peek(&mut self) -> Option<Sibling> {
+        let mut index = self.index;
+        while self.tokens[index].kind != TokenKind::Start {
+            let is_section = matches!(self.tokens[index].kind, TokenKind::Comment | TokenKind::CData);
+            if !is_section || self.are_bare || index - self.index == MOST_COMMENTS {
+                return None;
+            }
+            index += 1;
+        }
+        let token = self.tokens[index];
+        if self.are_bare && !is_blank(&self.bytes[self.at..token.start as usize]) {
+            return None;
+        }
+        if self.name.is_some_and(|name| !self.on_tape(index).is_called(0, name)) {
+            return None;
+        }
+        let extent = match token.after {
+            0 => self.expander.as_mut()?.expand(index)?,
+            after => Extent { after: after as usize, expansion: 0 },
+        };
+        // So few tokens cannot hide a breach of the depth limit.
+        (extent.after - index <= self.room).then_some(Sibling { index, extent })
+    }
+
+    #[inline(always)]
+    pub(in crate::sax) fn on_tape(&self, index: usize) -> Subtree<'a> {
+        Subtree { bytes: self.bytes, tokens: &self.tokens[index..], first: index }
+    }
+
+    /// The tree of the element that was peeked at last.
+    #[inline(always)]
+    pub(crate) fn tree(&self, sibling: Sibling) -> Subtree<'_> {
+        match &self.expander {
+            Some(expander) if sibling.is_copy() => expander.copy(),
+            _ => self.on_tape(sibling.index),
+        }
+    }
+
+    /// Where in the chunk it starts.
+    #[inline(always)]
+    pub(crate) fn start_of(&self, sibling: Sibling) -> usize {
+        self.tokens[sibling.index].start as usize
+    }
+
+    /// Moves past it. An error is then put at its last tag.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, sibling: Sibling) {
+        debug_assert!(sibling.index >= self.index, "an element is taken once");
+        let last = self.tokens[sibling.extent.after - 1];
+        self.index = sibling.extent.after;
+        self.at = last.end as usize;
+        self.fault = last.start as usize;
+        self.taken += 1;
+        if let Some(expander) = self.expander.as_mut().filter(|_| sibling.is_copy()) {
+            expander.charge(sibling.extent.expansion);
+        }
+    }
+
+    /// Puts an error at this token of the element that was taken last, if that lies in the chunk.
+    #[inline(always)]
+    pub(crate) fn blame(&mut self, sibling: Sibling, token: usize) {
+        if token == 0 || !sibling.is_copy() {
+            self.fault = self.tokens[sibling.index + token].start as usize;
+        }
+    }
+}
