@@ -67,7 +67,14 @@ impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, cause_length: message.len(), message, place: None, is_damage: false, source: None }))
+        Self(Box::new(Details {
+            kind,
+            cause_length: message.len(),
+            message,
+            place: None,
+            is_damage: false,
+            source: None,
+        }))
     }
 
     /// What sort of trouble this is.
@@ -150,7 +157,8 @@ impl Error {
         let plain = text.split(" (os error").next().unwrap_or(&text);
         let mut error = Self::new(ErrorKind::Io, format!("{}: {plain}", printable(&subject.to_string())));
         // An `io::Error` cannot be cloned, but its code or its kind and text can.
-        let copy = cause.raw_os_error().map_or_else(|| io::Error::new(cause.kind(), plain), io::Error::from_raw_os_error);
+        let copy =
+            cause.raw_os_error().map_or_else(|| io::Error::new(cause.kind(), plain), io::Error::from_raw_os_error);
         error.0.source = Some(Arc::new(AssertUnwindSafe(copy)));
         error
     }

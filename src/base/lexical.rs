@@ -203,10 +203,23 @@ pub(crate) fn legal_char(code: u32) -> Option<char> {
 pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     let within = |block: &[u8]| block.iter().fold(false, |found, &byte| found | is_special(byte));
     match text.last_chunk::<16>() {
-        Some(last) => within(last) || text.as_chunks::<16>().0.iter().any(|block| within(block)),
+        Some(last) => {
+            let mut rest = &text[..text.len() - 1];
+            // Written out, since `any` is not always inlined, and then nothing here is a vector operation.
+            while let Some((block, later)) = rest.split_first_chunk::<16>() {
+                if within(block) {
+                    return true;
+                }
+                rest = later;
+            }
+            within(last)
+        }
         None => match text.first_chunk::<8>().zip(text.last_chunk::<8>()) {
             Some((first, last)) => within([*first, *last].as_flattened()),
-            None => within(text),
+            None => match text.first_chunk::<4>().zip(text.last_chunk::<4>()) {
+                Some((first, last)) => within([*first, *last, *first, *last].as_flattened()),
+                None => within(text),
+            },
         },
     }
 }

@@ -1,8 +1,8 @@
 //! The validity constraints on declarations, and the lexical rules of attribute types.
 
+use super::compiled::{AttributeRule, Compiled, ContentKind, ElementType, mentioned};
 use super::findings::Finding;
 use super::model::{Node, NodeId};
-use super::schema::{AttributeRule, Compiled, ContentKind, ElementType, mentioned};
 use crate::base::error::shown;
 use crate::base::lexical::{is_name, token_length};
 use crate::base::name_map::Name;

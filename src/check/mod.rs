@@ -14,6 +14,7 @@
 //! ```
 
 mod automaton;
+mod compiled;
 mod dtd_rules;
 mod findings;
 mod model;

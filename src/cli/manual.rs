@@ -1,8 +1,8 @@
 //! `--generate`: the man page and the completions, from the same description as `--help`.
 
 use super::completion;
+use super::description::Tool;
 use super::shared::HEADING;
-use super::tool::Tool;
 use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::roff::{Inline, Roff, bold, italic, roman};

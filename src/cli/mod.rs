@@ -4,6 +4,7 @@
 
 mod arguments;
 mod completion;
+mod description;
 mod gate;
 mod in_place;
 mod invocation;
@@ -16,9 +17,9 @@ pub use arguments::{
     Arguments, Occurrence, choice, last_or_default, marker, option, parse_size, repeated, switch, with_items_first,
     with_lone_context_first,
 };
+pub use description::Tool;
 pub use invocation::{Invocation, Reading};
 pub use shared::{
     block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag, keep_flags, quota_contexts,
     table_format, wants_colour,
 };
-pub use tool::Tool;

@@ -1,6 +1,7 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
 use super::arguments::Arguments;
+use super::description::Tool;
 use super::gate::{self, Gate};
 use super::invocation::{Invocation, Main, Reading, identity_of};
 use super::{in_place, manual, progress, shared};
@@ -13,42 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-/// The description of a tool, from which its help and its man page are made.
-pub struct Tool {
-    /// The name of the binary.
-    pub name: &'static str,
-    /// One line.
-    pub summary: &'static str,
-    /// A line for each form, without the name.
-    pub usage: &'static str,
-    /// Paragraphs; indented ones are shown as they are.
-    pub description: &'static str,
-    /// Paragraphs. In those that start with `$ `, a test runs each command and compares its output.
-    pub examples: &'static str,
-    /// When it exits with status 1.
-    pub verdict: Option<&'static str>,
-    /// For `--explain`: a sentence on what it holds besides what its paths do.
-    pub holds: &'static str,
-    /// Whether it runs a query.
-    pub has_paths: bool,
-    /// What it does with files.
-    pub reading: Reading,
-}
-
 impl Tool {
-    /// The fields that most tools share.
-    pub const FILTER: Self = Self {
-        name: "",
-        summary: "",
-        usage: "",
-        description: "",
-        examples: "",
-        verdict: None,
-        holds: "",
-        has_paths: true,
-        reading: Reading::Stream,
-    };
-
     fn command(&self, flags: Vec<Arg>) -> Command {
         let usage: Vec<_> = self.usage.lines().map(|line| format!("{} {line}", self.name)).collect();
         let files =

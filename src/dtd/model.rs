@@ -28,10 +28,8 @@ pub(crate) struct Dtd {
 }
 
 pub(crate) fn undeclared(name: &[u8]) -> Error {
-    Error::malformed(format!(
-        "the entity &{}; is not declared; name its DTD with --dtd, or let --lenient resolve HTML names",
-        shown(name)
-    ))
+    Error::malformed(format!("the entity &{}; is not declared", shown(name)))
+        .with_remedy("name its DTD with --dtd, or let --lenient resolve HTML names")
 }
 
 impl Dtd {

@@ -78,7 +78,13 @@ impl Records {
     }
 }
 
-fn read(query: Query, layout: Layout, inputs: Vec<Input>, sender: &SyncSender<Message>, settings: &Settings) -> Result<()> {
+fn read(
+    query: Query,
+    layout: Layout,
+    inputs: Vec<Input>,
+    sender: &SyncSender<Message>,
+    settings: &Settings,
+) -> Result<()> {
     let mut gatherer = Gatherer::new(layout, Some(sender.clone()), settings);
     let result = query.compile(settings)?.run_parallel(inputs, &mut gatherer);
     gatherer.flush()?;

@@ -191,7 +191,7 @@ impl Pass<'_> {
                 // and a guessed shard refuses --lenient.
                 let mode = self.general.mode;
                 let may_repair = !(mode.strict || mode.stackless || mode.one_document || self.guide.course.is_guessed);
-                if error.is_damage() && may_repair && !error.message().contains("--lenient") {
+                if error.is_damage() && may_repair && !error.has_remedy() {
                     error = error.with_remedy("--lenient keeps the records that are whole");
                 }
                 let fault = self.general.fault.min(self.window.rest().len());
@@ -298,6 +298,6 @@ impl Pass<'_> {
         } else {
             return self.guide.check_length(&self.window);
         };
-        Err(Error::damage(cause + "; if it was cut off, --lenient keeps what is complete"))
+        Err(Error::damage(cause).with_remedy("if it was cut off, --lenient keeps what is complete"))
     }
 }

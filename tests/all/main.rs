@@ -13,6 +13,7 @@ mod json;
 mod keyed;
 mod lanes;
 mod paths;
+mod records;
 mod routing;
 mod shares;
 mod shell;

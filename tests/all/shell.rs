@@ -45,8 +45,8 @@ impl Shell {
     }
 
     /// Runs each `$ command` of a transcript, and compares its output with the lines under it.
-    /// A line that starts with `> ` continues the command, and a blank line ends the output. A command
-    /// that prints nothing must succeed.
+    /// A line that starts with `> ` continues the command, and a blank line ends the output. The command
+    /// must succeed, unless its last line is `[status N]`.
     pub fn replay(&self, name: &str, transcript: &str) -> usize {
         let (mut lines, mut count, mut failures) = (transcript.lines().peekable(), 0, Vec::new());
         while let Some(line) = lines.next() {
@@ -55,12 +55,13 @@ impl Shell {
                 script = format!("{script}\n{}", &more[2..]);
             }
             let is_output = |line: &&str| !line.is_empty() && !line.starts_with("$ ") && *line != "```";
-            let expected = std::iter::from_fn(|| lines.next_if(is_output)).collect::<Vec<_>>().join("\n");
+            let mut expected: Vec<_> = std::iter::from_fn(|| lines.next_if(is_output)).collect();
+            let status = expected.pop_if(|line| line.starts_with("[status "));
+            let status = status.map_or(0, |line| line["[status ".len()..line.len() - 1].parse().unwrap());
+            let expected = expected.join("\n");
             let ran = self.command(&script).output().unwrap();
             let (printed, said) = (String::from_utf8_lossy(&ran.stdout), String::from_utf8_lossy(&ran.stderr));
-            if (expected.is_empty() && !ran.status.success())
-                || printed.strip_suffix('\n').unwrap_or(&printed) != expected
-            {
+            if ran.status.code() != Some(status) || printed.strip_suffix('\n').unwrap_or(&printed) != expected {
                 failures.push(format!(
                     "$ {script}\n{printed}\n-- expected:\n{expected}\n-- {}, stderr:\n{said}",
                     ran.status

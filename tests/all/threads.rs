@@ -9,7 +9,7 @@ use fastrand::Rng;
 const JOBS: &[&str] = &[
     "xselect '//a[b or @k > 1]/*[last()]'",
     "xselect --wrap w --text 'b | nothing'",
-    "xselect -n 700 '*[@k]/@*'",
+    "xselect -n 1500 '*[@k]/@*'",
     "xselect 'sum(//b/@k[. > 0]) + count(//a)'",
     "xtable -e '/r/*' -f @k -f 'n=count(.//b)' -f b -f ../@v",
     "xtable -e '/r/*' --infer-types --format jsonl",
@@ -37,6 +37,11 @@ const JOBS: &[&str] = &[
     "xselect '/r/*[b/@k = 2 or contains(., \"x y\")]/@k'",
     "xroute -q paths -e '/r/*'",
     "xroute -q paths -e '/r/*' --count",
+    "xsed -e '/r/*/b' --set 0",
+    "xsed -e '/r/a[@k]' --attr n=1 --append '<n/>' -e '/r/*/c' --rename d",
+    "xsed -e '//b/@k' --set-expr '. * 2' -e 'c[@k = 1]' --delete",
+    "xjson -e '/r/*'",
+    "xtable -e '/r/*' -f @k:%i -f b --format parquet",
 ];
 /// They need other records, so that helpers must decline.
 const SERIAL_JOBS: &[&str] = &[
@@ -51,7 +56,8 @@ fn records(random: &mut Rng, count: usize) -> String {
     (0..count).map(record).collect()
 }
 
-fn compare(shell: &Shell, command: &str, chunk_size: usize) -> String {
+/// Returns the status, and what `--stats` says of three threads.
+fn compare(shell: &Shell, command: &str, chunk_size: usize) -> (i32, String) {
     let run =
         |flags: &str| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command} {flags}")).output().unwrap();
     let (alone, shared) = (run("-j1"), run("-j3"));
@@ -61,7 +67,12 @@ fn compare(shell: &Shell, command: &str, chunk_size: usize) -> String {
         String::from_utf8_lossy(&alone.stderr),
         String::from_utf8_lossy(&shared.stderr)
     );
-    String::from_utf8(run("-j3 --stats").stderr).unwrap()
+    (alone.status.code().unwrap(), String::from_utf8(run("-j3 --stats").stderr).unwrap())
+}
+
+fn assert_shared(shell: &Shell, command: &str, chunk_size: usize, status: i32) {
+    let (found, statistics) = compare(shell, command, chunk_size);
+    assert!(found == status && statistics.contains("shared-bytes"), "{command}: status {found}\n{statistics}");
 }
 
 fn shell() -> Shell {
@@ -83,15 +94,15 @@ fn chunks() {
         let xml =
             format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 1200));
         shell.write("whole.xml", &xml);
-        shell.write("broken.xml", xml.replace("</r><c", "<c").replace("</r>", "<a></b></r>"));
-        let statistics = compare(&shell, &format!("{command} whole.xml"), 4000);
-        assert!(
-            statistics.contains("shared-bytes")
-                || !JOBS.contains(command)
-                || ["nothing", "-n "].iter().any(|early| command.contains(early)),
-            "{command}"
-        );
-        compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
+        let (sound, rest) = xml.split_at(xml.match_indices(">\n<").nth(random.usize(100..200)).unwrap().0 + 1);
+        shell.write("broken.xml", format!("{sound}<a></b>{rest}"));
+        if JOBS.contains(command) {
+            assert_shared(&shell, &format!("{command} whole.xml"), 4000, i32::from(command.starts_with("xdiff")));
+        } else {
+            assert_eq!(compare(&shell, &format!("{command} whole.xml"), 4000).0, 0, "{command}");
+        }
+        let (status, _) = compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
+        assert_eq!(status, 2, "{command}");
     }
 }
 
@@ -109,7 +120,7 @@ fn records_larger_than_a_chunk() {
         let command = format!("xselect 'page[a/b]' {file}");
         let output = |chunk_size| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command}")).output().unwrap();
         assert!(output(1000) == output(1 << 22), "{file}");
-        assert!(compare(&shell, &command, 1000).contains("shared-bytes"), "{file}");
+        assert_shared(&shell, &command, 1000, if file == "cut.xml.gz" { 2 } else { 0 });
     }
 }
 
@@ -144,5 +155,5 @@ fn validation() {
         format!("{dtd}<r>{}</r>", (0..20_000).map(record).collect::<String>()),
     )
     .unwrap();
-    assert!(compare(&shell, "xvalidate r.xml", 500).contains("shared-bytes"));
+    assert_shared(&shell, "xvalidate r.xml", 500, 1);
 }

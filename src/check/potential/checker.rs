@@ -2,9 +2,10 @@
 
 use super::recognizer::{Recognizer, State};
 use crate::base::error::{Place, Result, shown};
+use crate::check::compiled::ContentKind;
 use crate::check::findings::{Finding, Findings};
 use crate::check::model::{Symbol, TEXT};
-use crate::check::schema::{ContentKind, Schema, Schemas};
+use crate::check::schema::{Schema, Schemas};
 use crate::check::valid::{Checker, Trail, unresolved, wrong_root};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings};
 use std::sync::Arc;

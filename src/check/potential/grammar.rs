@@ -6,8 +6,8 @@
 //! every word over their letters; otherwise it is `Left* (a rule that leaves them) Right*`.
 
 use crate::base::error::{Error, Result};
+use crate::check::compiled::Compiled;
 use crate::check::model::{ANY, Node, NodeId, Symbol, TEXT};
-use crate::check::schema::Compiled;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 

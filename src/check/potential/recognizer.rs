@@ -6,8 +6,8 @@
 
 use super::grammar::{ExprId, Grammar, Rule, UNUSABLE};
 use crate::base::error::{Error, Result};
+use crate::check::compiled::Compiled;
 use crate::check::model::Symbol;
-use crate::check::schema::Compiled;
 use foldhash::HashMap;
 
 pub(super) type State = u32;

@@ -6,8 +6,8 @@
 
 use super::grammar::{ExprId, Grammar, Rule, UNUSABLE};
 use crate::base::error::{Error, Result};
+use crate::check::compiled::Compiled;
 use crate::check::model::{ANY, Node, NodeId, Symbol, TEXT};
-use crate::check::schema::Compiled;
 use foldhash::{HashMap, HashSet};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};

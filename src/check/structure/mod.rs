@@ -15,9 +15,10 @@ pub(crate) use decoded::Decoded;
 pub(crate) use encoded::Encoded;
 pub(crate) use external::External;
 
+use super::compiled::ContentKind;
 use super::findings::{Finding, Findings};
 use super::model::Symbol;
-use super::schema::{ContentKind, Schema, Schemas};
+use super::schema::{Schema, Schemas};
 use super::valid::{unresolved, wrong_root};
 use crate::base::error::{Result, shown};
 use crate::base::name_map::Name;

@@ -3,10 +3,10 @@
 use super::Validator;
 use crate::base::error::{Result, shown};
 use crate::base::lexical::collapse;
+use crate::check::compiled::{AttributeRule, Compiled, ElementType};
 use crate::check::dtd_rules::unmet_type;
 use crate::check::findings::Finding;
 use crate::check::model::Symbol;
-use crate::check::schema::{AttributeRule, Compiled, ElementType};
 use crate::dtd::{AttributeType, Presence};
 use crate::sax::{Attribute, Event};
 

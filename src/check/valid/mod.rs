@@ -11,9 +11,10 @@ pub(crate) use namespaces::WithNamespaces;
 pub(crate) use well_formed::WellFormed;
 
 use super::automaton::{Automaton, DEAD, State};
+use super::compiled::ContentKind;
 use super::findings::{Finding, Findings};
 use super::model::{ANY, Symbol, TEXT};
-use super::schema::{ContentKind, Schema, Schemas};
+use super::schema::{Schema, Schemas};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings};
 use std::sync::Arc;

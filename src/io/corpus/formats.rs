@@ -72,10 +72,22 @@ fn explained(format: &str, error: io::Error) -> io::Error {
     match error.raw_os_error() {
         Some(_) => error,
         // It has come up through a member.
-        None if error.to_string().contains("archive is cut off") => error,
-        None => io::Error::other(format!("the {format} archive is cut off or damaged ({error})")),
+        None if error.get_ref().is_some_and(|inner| inner.is::<Damage>()) => error,
+        None => io::Error::other(Damage(format!("the {format} archive is cut off or damaged ({error})"))),
     }
 }
+
+/// An error that names its archive already.
+#[derive(Debug)]
+struct Damage(String);
+
+impl std::fmt::Display for Damage {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Damage {}
 
 /// A member, whose early end must not pass for the real one.
 struct Checked<R> {

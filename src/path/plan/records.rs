@@ -3,7 +3,7 @@
 //! A *record* is an element that binds one of the variables which a tool has named as its items. Its *fields* are
 //! the variables under that. The automaton finds the records, and takes no step inside them.
 
-use super::steps::{Condition, Step, steps_of};
+use super::steps::{Condition, Filter, Step, steps_of};
 use super::{Plan, Reach, TestId};
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{Expr, Test};
@@ -36,6 +36,8 @@ pub(crate) struct Batching {
 pub(in crate::path) enum Source {
     /// The attribute with this index in `Fields::attributes`.
     OwnAttribute(usize),
+    /// The record's children of a name, and the steps from each.
+    Children(OwnedName, Vec<Step>),
     Steps(Vec<Step>),
     Evaluator,
 }
@@ -53,7 +55,15 @@ pub(in crate::path) struct Fields {
     pub(in crate::path) all: Vec<Field>,
     /// The record's own attributes that are fields, which one walk over its tag finds.
     pub(in crate::path) attributes: Vec<OwnedName>,
+    /// The lengths of the names in `Source::Children`, as `length_bit` gives them.
+    pub(in crate::path) child_lengths: u64,
     pub(in crate::path) needs_evaluator: bool,
+}
+
+/// Most names differ in their length, which the tape has without a look at the text.
+#[inline(always)]
+pub(in crate::path) fn length_bit(length: usize) -> u64 {
+    1 << (length % 64)
 }
 
 /// What a variable is to a batch.
@@ -130,6 +140,10 @@ impl Plan {
                 let known = fields.attributes.iter().position(|known| known.get() == name.get());
                 fields.attributes.extend(known.is_none().then(|| name.clone()));
                 Source::OwnAttribute(known.unwrap_or(fields.attributes.len() - 1))
+            }
+            Some([Step::Child(Some(name), Filter::None), ..]) => {
+                fields.child_lengths |= length_bit(name.get().bytes.len());
+                Source::Children(name.clone(), steps.into_iter().flatten().skip(1).collect())
             }
             _ => steps.map_or(Source::Evaluator, Source::Steps),
         };

@@ -2,8 +2,10 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{is_blank, split_name};
+use crate::base::name_map::Name;
 use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker};
-use crate::path::plan::records::{Field, Fields, Source};
+use crate::path::plan::records::{Field, Fields, Source, length_bit};
+use crate::path::plan::steps::Step;
 use crate::path::syntax::Type;
 use crate::path::tree::{Halt, Local, NodeId, Part};
 use crate::path::visitor::NodeKind;
@@ -25,6 +27,8 @@ pub(super) struct Values {
     pub(super) decoded: Vec<u8>,
     /// For each of `Fields::attributes`, what is between its quotes.
     attributes: Vec<Option<Range<usize>>>,
+    /// The start tags of the children whose names are as long as one in `Source::Children`.
+    children: Vec<u32>,
 }
 
 /// A record, and what reading it takes.
@@ -50,9 +54,13 @@ impl<'a> Reading<'a> {
     }
 
     #[inline(always)]
-    fn is_nil(self, element: usize, value: &[u8]) -> bool {
-        self.tape.may_have_attributes(element)
-            && is_blank(value)
+    fn is_nil(self, node: Reached, value: &[u8]) -> bool {
+        matches!(node, Reached::Element(index) if self.tape.may_have_attributes(index) && self.says_nil(index, value))
+    }
+
+    #[inline(never)]
+    fn says_nil(self, element: usize, value: &[u8]) -> bool {
+        is_blank(value)
             && self.scope.is_some_and(|scope| {
                 self.tape
                     .tag(element)
@@ -90,38 +98,82 @@ impl Values {
         if !fields.attributes.is_empty() {
             self.find_attributes(fields, record.tape);
         }
+        let children = if fields.child_lengths == 0 { 0 } else { self.find_children(fields, record.tape) };
         for field in &fields.all {
-            match &field.source {
+            let before = self.entries.len();
+            let is_read = match &field.source {
                 Source::OwnAttribute(index) => {
                     if let Some(range) = self.attributes[*index].clone() {
                         self.add(field, Reached::Attribute(&record.tape.bytes()[range]), record);
                     }
+                    true
                 }
-                Source::Steps(steps) => {
-                    let before = self.entries.len();
-                    let walked = record.walker().each(steps, 0, &mut |node| {
-                        self.add(field, node, record);
-                        Some(!self.is_decoded || self.decoded.len() <= record.memory.value_limit)
-                    });
-                    match walked {
-                        Some(true) => {}
-                        Some(false) => return Err(too_large()),
-                        None => {
-                            self.entries.truncate(before);
-                            self.evaluate(field, record)?;
-                        }
-                    }
-                }
-                Source::Evaluator => self.evaluate(field, record)?,
+                Source::Children(name, steps) => self.read_children(field, name.get(), steps, children, record)?,
+                Source::Steps(steps) => self.walk(field, steps, 0, record)?,
+                Source::Evaluator => false,
+            };
+            if !is_read {
+                self.entries.truncate(before);
+                self.evaluate(field, record)?;
             }
         }
         Ok(())
     }
 
+    /// Fills the start of `children`, and returns how much of it. No branch depends on a name.
+    #[inline(always)]
+    fn find_children(&mut self, fields: &Fields, tape: &Subtree) -> usize {
+        let (mut inside, mut count) = (tape.inside(0), 0);
+        if self.children.len() < inside.len() {
+            self.children.resize(inside.len(), 0);
+        }
+        while !inside.is_empty() {
+            self.children[count] = inside.start as u32;
+            count += usize::from(fields.child_lengths & length_bit(tape.name_length(inside.start)) != 0);
+            inside.start = tape.after(inside.start);
+        }
+        count
+    }
+
+    /// As `walk`, from the first `count` of `children`.
+    #[inline(always)]
+    fn read_children(
+        &mut self,
+        field: &Field,
+        name: Name,
+        steps: &[Step],
+        count: usize,
+        record: Reading,
+    ) -> Result<bool> {
+        for index in 0..count {
+            let child = self.children[index] as usize;
+            if !record.tape.is_called(child, name) {
+                continue;
+            }
+            if steps.is_empty() {
+                // Children do not overlap, so their values are no larger than the record.
+                self.add(field, Reached::Element(child), record);
+            } else if !self.walk(field, steps, child, record)? {
+                return Ok(false);
+            }
+        }
+        if self.is_decoded && self.decoded.len() > record.memory.value_limit { Err(too_large()) } else { Ok(true) }
+    }
+
+    /// Adds the values that steps lead to from an element. Returns false to leave the field to the evaluator.
+    #[inline(never)]
+    fn walk(&mut self, field: &Field, steps: &[Step], element: usize, record: Reading) -> Result<bool> {
+        let walked = record.walker().each(steps, element, &mut |node| {
+            self.add(field, node, record);
+            Some(!self.is_decoded || self.decoded.len() <= record.memory.value_limit)
+        });
+        if walked == Some(false) { Err(too_large()) } else { Ok(walked.is_some()) }
+    }
+
     #[inline(always)]
     fn find_attributes(&mut self, fields: &Fields, tape: &Subtree) {
         self.attributes.clear();
-        self.attributes.resize(fields.attributes.len(), None);
+        self.attributes.extend(fields.attributes.iter().map(|_| None));
         let mut missing = fields.attributes.len();
         for attribute in Attributes::new(tape.attributes(0)) {
             if let Some(index) = fields.attributes.iter().position(|wanted| wanted.get() == attribute.name) {
@@ -139,9 +191,8 @@ impl Values {
         if !field.reads_values {
             return self.entries.push((field.label, 0..0));
         }
-        let is_nil = |value| matches!(node, Reached::Element(index) if record.is_nil(index, value));
         match record.walker().plain_value(node) {
-            Some(value) if !self.is_decoded && !is_nil(value) => {
+            Some(value) if !self.is_decoded && !record.is_nil(node, value) => {
                 self.entries.push((field.label, range_in(record.tape.bytes(), value)));
             }
             _ => self.add_decoded(field.label, node, record),
@@ -152,7 +203,7 @@ impl Values {
     fn add_decoded(&mut self, label: usize, node: Reached, record: Reading) {
         let start = self.begin_decoded(record.tape);
         record.walker().append_value(node, &mut self.decoded);
-        if matches!(node, Reached::Element(index) if record.is_nil(index, &self.decoded[start..])) {
+        if record.is_nil(node, &self.decoded[start..]) {
             self.decoded.truncate(start);
             self.decoded.extend_from_slice(NIL);
         }

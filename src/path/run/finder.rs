@@ -71,13 +71,23 @@ impl Finder {
     fn descend(&mut self, search: &mut Search, tape: &Subtree, mut parent: StateId) -> Found<()> {
         self.open.clear();
         let (mut token, mut last) = (1, tape.size() - 1);
+        // A state under which an element that the query does not name has been seen to lead nowhere.
+        let mut dead_end = None;
         loop {
             if token == last {
                 let Some(outer) = self.open.pop() else { return Ok(()) };
                 (parent, last) = outer;
             } else if tape.kind(token) == TokenKind::Start {
+                let is_unnamed = !search.may_be_named(tape, token);
+                if is_unnamed && dead_end == Some(parent) {
+                    token = tape.after(token);
+                    continue;
+                }
                 let state = search.step(parent, tape, token)?;
                 if !self.visit(search, tape, token, self.open.len() + 2, state)? {
+                    if is_unnamed && search.is_dead_end(parent) {
+                        dead_end = Some(parent);
+                    }
                     token = tape.after(token);
                     continue;
                 }
@@ -90,14 +100,26 @@ impl Finder {
 }
 
 impl Search<'_> {
+    /// False if the query has no use for the name of a start tag.
+    #[inline(always)]
+    fn may_be_named(&self, tape: &Subtree, token: usize) -> bool {
+        let names = &self.matcher.alphabet.element_names;
+        self.matcher.wants_names() || names.may_hold(tape.name_length(token), || tape.name(token)[0])
+    }
+
+    /// Whether an unnamed child, whose step has been taken before, is no record and can hold none.
+    #[inline(always)]
+    fn is_dead_end(&mut self, parent: StateId) -> bool {
+        let Matcher { stack, alphabet, .. } = self.matcher;
+        let state = stack.dfa.step(parent, Symbol::ELEMENT, alphabet);
+        !stack.dfa.traits(state).has_any(Traits::BINDS | Traits::UNDECIDED | Traits::ELEMENTS)
+    }
+
     /// The state of an element, with its filters decided.
     #[inline(always)]
     fn step(&mut self, parent: StateId, tape: &Subtree, token: usize) -> Found<StateId> {
-        let wants_names = self.matcher.wants_names();
+        let is_named = self.matcher.stack.dfa.traits(parent).has_any(Traits::NAMES) && self.may_be_named(tape, token);
         let Matcher { stack, alphabet, ancestry, .. } = self.matcher;
-        let name = tape.name(token);
-        let is_named = stack.dfa.traits(parent).has_any(Traits::NAMES)
-            && (wants_names || alphabet.element_names.may_hold(name.len(), || name[0]));
         if is_named && alphabet.uses_namespaces && tape.may_declare_namespace(token) {
             return Err(Obstacle::Surroundings);
         }

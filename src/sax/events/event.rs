@@ -370,7 +370,8 @@ impl<'a> Iterator for Attributes<'a> {
         if let Some([b' ', word @ .., _, _]) = bytes.first_chunk::<19>() {
             let length = words::name_run(*word);
             if let [b'=', quote @ (b'"' | b'\'')] = bytes[length + 1..length + 3] {
-                let close = find(bytes, length + 3, quote)?;
+                // With a constant, the search need not wait until the quote has been loaded.
+                let close = if quote == b'"' { find(bytes, length + 3, b'"') } else { find(bytes, length + 3, b'\'') }?;
                 self.0 = &bytes[close + 1..];
                 let (name, quoted) = (Name::leading(&bytes[1..], length), &bytes[length + 3..close]);
                 return Some(Attribute { name, quoted, raw: &bytes[..=close] });

@@ -47,6 +47,11 @@ impl<'a> Subtree<'a> {
         &self.bytes[token.start as usize + 1..][..usize::from(token.name_length)]
     }
 
+    #[inline(always)]
+    pub(crate) fn name_length(&self, index: usize) -> usize {
+        usize::from(self.tokens[index].name_length)
+    }
+
     /// What follows the name of a start tag, and more.
     #[inline(always)]
     pub(crate) fn attributes(&self, index: usize) -> &'a [u8] {

@@ -102,7 +102,10 @@ impl General<'_> {
             // Files that were joined with cat keep their marks.
             Decoded::Character(BYTE_ORDER_MARK) if !self.mode.one_document => Ok(Step::Took(3)),
             _ => {
-                let cause = || "text outside every element; is this XML? --lenient passes over such text".into();
+                let cause = || {
+                    Error::malformed("text outside every element")
+                        .with_remedy("is this XML? --lenient passes over such text")
+                };
                 self.repairs.allow(Damage::StrayText, cause).map(|()| Step::Took(1))
             }
         }
@@ -125,7 +128,7 @@ impl General<'_> {
             self.literal_text(&bytes[..length], handler)?;
         } else if bytes.starts_with(b"]]>") {
             self.repairs.allow(Damage::SectionEnd, || {
-                "']]>' in text must be written ]]&gt; unless --lenient is given".into()
+                Error::malformed("']]>' in text must be written ]]&gt; unless --lenient is given")
             })?;
             length = 3;
             self.emit(handler, Event::new(Kind::Text, b"]]&gt;"))?;
@@ -315,8 +318,9 @@ impl General<'_> {
         let mut mended = Vec::new();
         if let Some(at) = memmem::find(&raw[4..raw.len() - 2], b"--") {
             self.fault = 4 + at;
-            self.repairs
-                .allow(Damage::CommentDashes, || "'--' inside a comment; --lenient puts a space between them".into())?;
+            self.repairs.allow(Damage::CommentDashes, || {
+                Error::malformed("'--' inside a comment").with_remedy("--lenient puts a space between them")
+            })?;
             mended.extend_from_slice(b"<!--");
             for pair in raw[4..raw.len() - 2].windows(2) {
                 mended.extend_from_slice(if pair == b"--" { b"- " } else { &pair[..1] });

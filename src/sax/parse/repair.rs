@@ -50,10 +50,10 @@ impl Repairs {
         Self { lenient, counts: [0; DESCRIPTIONS.len()] }
     }
 
-    /// Counts the damage if it may be repaired, and otherwise fails with `cause`.
-    pub(in crate::sax) fn allow(&mut self, damage: Damage, cause: impl FnOnce() -> String) -> Result<()> {
+    /// Counts the damage if it may be repaired, and otherwise fails with `refusal`.
+    pub(in crate::sax) fn allow(&mut self, damage: Damage, refusal: impl FnOnce() -> Error) -> Result<()> {
         if !self.lenient {
-            return Err(Error::malformed(cause()));
+            return Err(refusal());
         }
         self.count(damage);
         Ok(())
@@ -84,7 +84,8 @@ impl Repairs {
             Decoded::Incomplete => bytes.len(),
         };
         self.allow(Damage::BadBytes, || {
-            "a byte that is not valid in this encoding; name the right one with --encoding, or replace it with --lenient".into()
+            Error::malformed("a byte that is not valid in this encoding")
+                .with_remedy("name the right one with --encoding, or replace it with --lenient")
         })?;
         Ok(length)
     }
@@ -108,14 +109,15 @@ impl Repairs {
             && let Some(joined) = legal_char(0x1_0000 + ((code - 0xD800) << 10) + (low - 0xDC00))
         {
             self.allow(Damage::SurrogatePair, || {
-                "a character is written as two surrogates; --lenient joins them".into()
+                Error::malformed("a character is written as two surrogates").with_remedy("--lenient joins them")
             })?;
             return Ok((joined, length));
         }
         self.allow(Damage::Forbidden, || match code {
-            1..0x20 => format!(
-                "only XML 1.1 allows the character U+{code:04X}, and xmltk reads XML 1.0; --lenient replaces it"
-            ),
+            1..0x20 => {
+                Error::malformed(format!("only XML 1.1 allows the character U+{code:04X}, and xmltk reads XML 1.0"))
+                    .with_remedy("--lenient replaces it")
+            }
             _ => forbidden(code),
         })?;
         Ok((char::REPLACEMENT_CHARACTER, 0))
@@ -123,7 +125,8 @@ impl Repairs {
 
     pub(in crate::sax) fn bare_ampersand(&mut self) -> Result<()> {
         self.allow(Damage::BareAmpersand, || {
-            "'&' does not start a reference; write &amp; or keep it as text with --lenient".into()
+            Error::malformed("'&' does not start a reference")
+                .with_remedy("write &amp; or keep it as text with --lenient")
         })
     }
 
@@ -135,6 +138,6 @@ impl Repairs {
     }
 }
 
-fn forbidden(code: u32) -> String {
-    format!("XML forbids the character U+{code:04X}; --lenient replaces it")
+fn forbidden(code: u32) -> Error {
+    Error::malformed(format!("XML forbids the character U+{code:04X}")).with_remedy("--lenient replaces it")
 }

@@ -2,7 +2,7 @@
 
 use super::general::General;
 use super::repair::Damage;
-use crate::base::error::{Result, shown};
+use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{Reference, name_length, reference, skip_space};
 use crate::base::name_map::Name;
 use crate::dtd::{LARGEST_TOKEN, too_large};
@@ -76,7 +76,8 @@ impl General<'_> {
             if is_repeated {
                 self.fault = start;
                 self.repairs.allow(Damage::RepeatedAttribute, || {
-                    format!("the attribute {} is given twice; --lenient keeps the first", shown(name))
+                    Error::malformed(format!("the attribute {} is given twice", shown(name)))
+                        .with_remedy("--lenient keeps the first")
                 })?;
             }
             let value = self.quoted_value(raw, start + name.len())?;

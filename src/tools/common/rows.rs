@@ -88,7 +88,7 @@ impl Rows {
         self.column += 1;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::tools) fn cell(&mut self, cell: Cell) {
         self.next_column();
         self.push(cell);
@@ -116,15 +116,23 @@ impl Rows {
         self.line.extend(is_last.then_some(b']'));
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_csv(&mut self, text: &[u8]) {
         let is_formula =
             !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !is_number(text);
         let needs_quotes = has_any(text, |byte| (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
-        self.guarded += u64::from(is_formula);
         if needs_quotes || is_formula {
-            self.line.extend(needs_quotes.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
+            self.push_unusual_csv(text, needs_quotes, is_formula);
+        } else {
+            self.line.extend_from_slice(text);
         }
+    }
+
+    #[inline(never)]
+    fn push_unusual_csv(&mut self, text: &[u8], needs_quotes: bool, is_formula: bool) {
+        self.guarded += u64::from(is_formula);
+        self.line.extend(needs_quotes.then_some(b'"'));
+        self.line.extend(is_formula.then_some(b'\''));
         if !needs_quotes {
             return self.line.extend_from_slice(text);
         }
@@ -168,11 +176,14 @@ impl Rows {
 fn is_number(text: &[u8]) -> bool {
     // Most are coordinates, which need no parsing.
     let is_plain = |digits: &[u8]| {
-        digits[0].is_ascii_digit()
-            && !has_any(digits, |byte| !byte.is_ascii_digit() & (byte != b'.'))
-            && digits.iter().filter(|&&byte| byte == b'.').count() < 2
+        let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        match &digits[whole..] {
+            [] => whole > 0,
+            [b'.', fraction @ ..] => whole > 0 && !has_any(fraction, |byte| !byte.is_ascii_digit()),
+            _ => false,
+        }
     };
-    matches!(text, [b'-', digits @ ..] if !digits.is_empty() && is_plain(digits))
+    matches!(text, [b'-', digits @ ..] if is_plain(digits))
         || text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
 }
 

@@ -66,9 +66,22 @@ impl<T: Default> Survey<T> {
         name: Name,
         limit: usize,
     ) -> Result<PathId> {
+        self.child_or(parent, is_attribute, name, limit, || Error::over_budget("the set of distinct paths"))
+    }
+
+    /// The same, with the tool's own word for paths that take too much.
+    #[inline(always)]
+    pub(in crate::tools) fn child_or(
+        &mut self,
+        parent: PathId,
+        is_attribute: bool,
+        name: Name,
+        limit: usize,
+        too_many: fn() -> Error,
+    ) -> Result<PathId> {
         let path = match self.paths[parent].children[usize::from(is_attribute)].get(name) {
             Some(&known) => known,
-            None => self.register(parent, is_attribute, name, limit)?,
+            None => self.register(parent, is_attribute, name, limit, too_many)?,
         };
         self.see(path);
         Ok(path)
@@ -83,13 +96,20 @@ impl<T: Default> Survey<T> {
     }
 
     #[cold]
-    fn register(&mut self, parent: PathId, is_attribute: bool, name: Name, limit: usize) -> Result<PathId> {
+    fn register(
+        &mut self,
+        parent: PathId,
+        is_attribute: bool,
+        name: Name,
+        limit: usize,
+        too_many: fn() -> Error,
+    ) -> Result<PathId> {
         let path = {
             let mut tree = self.tree();
             let path = tree.child(parent, is_attribute, name);
             tree.check_length(path)?;
             if tree.bytes > limit / 2 {
-                return Err(Error::over_budget("the set of distinct paths"));
+                return Err(too_many());
             }
             path
         };

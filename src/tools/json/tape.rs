@@ -3,6 +3,7 @@
 use super::render::{Renderer, Shape, changed};
 use super::tokens::{ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST};
 use crate::base::error::Result;
+use crate::base::escape::{Position, is_literal};
 use crate::base::lexical::is_blank;
 use crate::sax::{Attribute, Attributes, Event, Kind, Subtree, TokenKind};
 use crate::tools::common::json::{push_escaped, push_string};
@@ -50,7 +51,11 @@ pub(super) struct Item<'a> {
 #[inline(always)]
 fn is_white_space(piece: &Event, scratch: &mut Vec<u8>) -> bool {
     // A reference may stand for a space.
-    is_blank(piece.content()) || piece.value(scratch).is_ok_and(is_blank)
+    match piece.content().iter().find(|&&byte| byte > b' ') {
+        None => true,
+        Some(b'&') => piece.value(scratch).is_ok_and(is_blank),
+        Some(_) => false,
+    }
 }
 
 impl Item<'_> {
@@ -113,7 +118,8 @@ impl Outline {
                     }
                     flags |= if repeats && previous != path { HAS_CHILDREN | ALTERNATES } else { HAS_CHILDREN };
                     previous = path;
-                    self.elements[token] = Element { path: path as u32, next_of_name: 0, flags: if repeats { 0 } else { IS_FIRST } };
+                    self.elements[token] =
+                        Element { path: path as u32, next_of_name: 0, flags: if repeats { 0 } else { IS_FIRST } };
                     if with_attributes {
                         item.each_attribute(token, path, |_, _| Ok(()))?;
                     }
@@ -200,8 +206,8 @@ impl Outline {
         let content = &tape.bytes()[tape.content(token)];
         let text = if shape.is_mixed && renderer.keeps_markup {
             content
-        } else if tape.inside(token).is_empty() {
-            Event::new(Kind::Text, content).value(&mut self.scratch)?
+        } else if tape.inside(token).is_empty() && is_literal(content, Position::Text) {
+            content
         } else {
             for kind in tape.inside(token).map(|inner| tape.kind(inner)) {
                 renderer.left_out.inline_elements += u64::from(kind == TokenKind::Start);

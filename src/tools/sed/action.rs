@@ -57,9 +57,7 @@ impl Action {
 
     /// Fails if it could make the result malformed wherever it is applied. Returns its fragment, if it has one.
     pub(super) fn check(&self) -> Result<Fragment> {
-        let failed = |error: Error| {
-            Error::usage(format!("{}: {}", self.flag(), error.message().split("; ").next().unwrap_or_default()))
-        };
+        let failed = |error: Error| Error::usage(format!("{}: {}", self.flag(), error.cause()));
         if let Self::Attribute(name, _) | Self::Rename(name) = self {
             tag_name(Some(name), "").map_err(failed)?;
         }

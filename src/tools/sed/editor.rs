@@ -322,7 +322,8 @@ impl Visitor for Editor<'_, '_> {
         if self.is_muted() {
             return Ok(());
         }
-        let steps: Vec<_> = matches.variables().flat_map(|variable| &self.script[variable.index()]).collect();
+        let mut steps = Vec::new();
+        matches.variables().for_each(|variable| steps.extend(&self.script[variable.index()]));
         if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
             return Err(Error::usage(format!(
                 "{} cannot be applied to this kind of node; narrow its path",

@@ -5,11 +5,11 @@ mod levels;
 mod parts;
 mod splitter;
 
-use super::common::{add_elements, batch};
 use super::common::dropped::Dropped;
 use super::common::file_name::OutDir;
 use super::common::follower::Follower;
 use super::common::keys::{Keys, Later};
+use super::common::{add_elements, batch};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
 use crate::path::{Gaps, Query};

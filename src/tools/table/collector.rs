@@ -92,9 +92,18 @@ pub(super) struct Collector<'a, 'o> {
     text: Vec<u8>,
 }
 
-fn too_many_columns(error: Error) -> Error {
-    Error::new(error.kind(), error.message().replace("distinct paths", "columns"))
-        .with_remedy("name the columns with -f")
+/// The path of a discovered column, or of an element on the way to one.
+#[inline(always)]
+fn discover(
+    survey: &mut Survey<Facts>,
+    parent: PathId,
+    is_attribute: bool,
+    name: Name,
+    limit: usize,
+) -> Result<PathId> {
+    survey
+        .child_or(parent, is_attribute, name, limit, || Error::over_budget("the set of columns"))
+        .map_err(|error| error.with_remedy("name the columns with -f"))
 }
 
 impl<'a, 'o> Collector<'a, 'o> {
@@ -137,12 +146,12 @@ impl<'a, 'o> Collector<'a, 'o> {
         let mut path = parent.path;
         if !is_item {
             parent.has_children = true;
-            path = self.survey.child(path, false, tag.key(), limit).map_err(too_many_columns)?;
+            path = discover(self.survey, path, false, tag.key(), limit)?;
             let is_nil = tag.is_nil(&ancestry.scope);
             self.open.push(Open { path, text_start: self.text.len(), has_children: false, has_text: false, is_nil });
         }
         for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
-            let path = self.survey.child(path, true, attribute.name, limit).map_err(too_many_columns)?;
+            let path = discover(self.survey, path, true, attribute.name, limit)?;
             let column = self.column_of(path);
             self.row.add(column, |bytes| attribute.append_value(bytes))?;
         }
@@ -163,8 +172,7 @@ impl<'a, 'o> Collector<'a, 'o> {
         };
         match of(0).next().filter(|name| !name.is_empty() && *name != NIL) {
             Some(name) => {
-                let path =
-                    self.survey.child(TOP, false, Name::new(name), self.layout.limit).map_err(too_many_columns)?;
+                let path = discover(self.survey, TOP, false, Name::new(name), self.layout.limit)?;
                 let column = self.column_of(path);
                 of(1).for_each(|value| self.row.push(column, value));
             }
