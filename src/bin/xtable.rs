@@ -1,8 +1,10 @@
 //! xtable: turn XML records into CSV, TSV, JSON Lines or Parquet.
 
+use std::io::IsTerminal;
 use std::process::ExitCode;
 use xmltk::cli::{Tool, choice, format_name, formula_flag, option, repeated, switch, table_format};
 use xmltk::tools::{Format, table};
+use xmltk::{Error, ErrorKind};
 
 const TOOL: Tool = Tool {
     name: "xtable",
@@ -92,6 +94,9 @@ fn main() -> ExitCode {
         options.infers_types = arguments.has("infer-types");
         if format_name(arguments).as_deref() == Some("parquet") {
             options.format = Format::Parquet;
+            if arguments.path("output").is_none() && std::io::stdout().is_terminal() {
+                return Err(Error::new(ErrorKind::Usage, "Parquet is not for a terminal; name a file with -o"));
+            }
         }
         invocation.call(table::run, &options).map(|()| true)
     })

@@ -1,4 +1,4 @@
-//! OASIS XML Catalogs 1.1, which map public and system identifiers to local files.
+//! OASIS XML Catalogs 1.1, which map public and system identifiers and URIs to local files.
 //!
 //! A catalog that is missing or broken maps nothing, as the standard asks.
 
@@ -13,6 +13,8 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 const NAMESPACE: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
+/// The attributes that hold a system identifier or a URI, or a part of one.
+const KEYS: [&str; 6] = ["systemId", "systemIdStartString", "systemIdSuffix", "name", "uriStartString", "uriSuffix"];
 
 struct Entry {
     /// The name of its element.
@@ -30,6 +32,8 @@ struct Entry {
 struct Identifiers {
     public: Option<String>,
     system: Option<String>,
+    /// `system` is a URI, which has entries of its own.
+    is_uri: bool,
 }
 
 /// What one catalog says.
@@ -101,10 +105,19 @@ impl Catalogs {
     pub(super) fn resolve(&mut self, public: Option<&str>, system: &str) -> Option<PathBuf> {
         let (public, system_as_public) =
             (public.map(|public| unwrapped(public).unwrap_or(public.into())), unwrapped(system));
-        let mut wanted = Identifiers {
+        self.search(Identifiers {
+            is_uri: false,
             system: system_as_public.is_none().then(|| normalized_system(system)),
             public: public.or(system_as_public).as_deref().map(normalized_public),
-        };
+        })
+    }
+
+    /// Section 7.2.
+    pub(super) fn resolve_uri(&mut self, uri: &str) -> Option<PathBuf> {
+        self.search(Identifiers { public: None, system: Some(normalized_system(uri)), is_uri: true })
+    }
+
+    fn search(&mut self, mut wanted: Identifiers) -> Option<PathBuf> {
         let roots = std::env::var("XML_CATALOG_FILES").unwrap_or_else(|_| "/etc/xml/catalog".into());
         let mut pending: Vec<_> =
             roots.split_whitespace().rev().filter_map(|root| local_path(root, Path::new(""))).collect();
@@ -135,17 +148,22 @@ fn ask(entries: &[Entry], wanted: &Identifiers) -> Answer {
     };
     let targets = |entries: Vec<&Entry>| entries.into_iter().filter_map(|entry| entry.target.clone()).collect();
     if let Some(system) = &wanted.system {
+        let [exact, rewrite, suffix, delegate] = if wanted.is_uri {
+            ["uri", "rewriteURI", "uriSuffix", "delegateURI"]
+        } else {
+            ["system", "rewriteSystem", "systemSuffix", "delegateSystem"]
+        };
         let is_prefix = |entry: &Entry| system.starts_with(&entry.key);
-        if let Some(entry) = matching("system", &|entry| entry.key == *system).first() {
+        if let Some(entry) = matching(exact, &|entry| entry.key == *system).first() {
             return Answer::Found(entry.target.clone());
         }
-        if let Some(entry) = matching("rewriteSystem", &is_prefix).first() {
+        if let Some(entry) = matching(rewrite, &is_prefix).first() {
             return Answer::Found(rewritten(entry, &system[entry.key.len()..]));
         }
-        if let Some(entry) = matching("systemSuffix", &|entry| system.ends_with(&entry.key)).first() {
+        if let Some(entry) = matching(suffix, &|entry| system.ends_with(&entry.key)).first() {
             return Answer::Found(entry.target.clone());
         }
-        let delegates = matching("delegateSystem", &is_prefix);
+        let delegates = matching(delegate, &is_prefix);
         if !delegates.is_empty() {
             return Answer::Delegated(Identifiers { public: None, ..wanted.clone() }, targets(delegates));
         }
@@ -209,7 +227,7 @@ impl Inherited {
         let key = match attribute(tag, &["publicId", "publicIdStartString"]) {
             _ if kind == "nextCatalog" => String::new(),
             Some(public) => normalized_public(&unwrapped(&public).unwrap_or(public)),
-            None => normalized_system(&attribute(tag, &["systemId", "systemIdStartString", "systemIdSuffix"])?),
+            None => normalized_system(&attribute(tag, &KEYS)?),
         };
         Some(Entry { kind, key, target, prefers_public: self.prefers_public })
     }

@@ -21,6 +21,14 @@ pub(crate) enum Purpose {
     Module,
     /// Text that becomes part of a value.
     Content,
+    /// A document of an XML Schema.
+    Schema,
+}
+
+pub(crate) struct Located {
+    pub(crate) path: PathBuf,
+    /// It is not where the identifier says, and only has the same base name.
+    pub(crate) is_guess: bool,
 }
 
 #[derive(Default)]
@@ -89,13 +97,22 @@ impl Locator {
 
     /// The file for `id`, or the reason why there is none.
     pub(crate) fn find(&mut self, id: &ExternalId, purpose: Purpose) -> std::result::Result<PathBuf, String> {
+        self.locate(id, purpose).map(|located| located.path)
+    }
+
+    /// The same, with how it was found.
+    pub(crate) fn locate(&mut self, id: &ExternalId, purpose: Purpose) -> std::result::Result<Located, String> {
         let name = shown(id.system.as_bytes());
         if purpose == Purpose::Content && !self.unrestricted {
             return Err(format!("\"{name}\" is an external entity; allow it with --external-entities"));
         }
-        if let Some(path) = self.catalogs.resolve(id.public.as_deref(), &id.system).filter(|path| path.is_file()) {
+        // A schema is a URI to the standard, but many catalogs list it as a system identifier.
+        let by_uri = (purpose == Purpose::Schema).then(|| self.catalogs.resolve_uri(&id.system)).flatten();
+        let listed =
+            by_uri.filter(|path| path.is_file()).or_else(|| self.catalogs.resolve(id.public.as_deref(), &id.system));
+        if let Some(path) = listed.filter(|path| path.is_file()) {
             self.trust(&path);
-            return Ok(path);
+            return Ok(Located { path, is_guess: false });
         }
         let base_name = id.system.rsplit(['/', '\\']).next().unwrap_or_default();
         let candidates = [
@@ -103,8 +120,10 @@ impl Locator {
             Some(id.directory.join(base_name)),
             Some(self.document_directory.join(base_name)),
         ];
-        if let Some(path) = candidates.iter().flatten().find_map(|path| self.in_archive(path)) {
-            return Ok(path);
+        let named = candidates[0].clone();
+        let located = |path, candidate: &PathBuf| Located { path, is_guess: named.as_ref() != Some(candidate) };
+        if let Some(found) = candidates.iter().flatten().find_map(|path| Some(located(self.in_archive(path)?, path))) {
+            return Ok(found);
         }
         // For a member, that is the directory of its archive.
         let home = self.document_directory.ancestors().find(|directory| directory.is_dir()).unwrap_or(Path::new("."));
@@ -121,14 +140,22 @@ impl Locator {
                     || self.trusted.iter().chain(&home).any(|directory| real.starts_with(directory))
             })
         };
-        match existing.iter().find(allowed) {
-            Some(path) if purpose == Purpose::Subset => {
-                self.trust(path);
-                Ok(path.clone())
+        match (existing.iter().find(allowed), purpose) {
+            (Some(path), _) => {
+                if purpose == Purpose::Subset {
+                    self.trust(path);
+                }
+                Ok(located(path.clone(), path))
             }
-            Some(path) => Ok(path.clone()),
-            None if existing.is_empty() => Err(format!("\"{name}\" was not found; name the DTD with --dtd")),
-            None => Err(format!(
+            (None, Purpose::Schema) if existing.is_empty() => Err(format!(
+                "\"{name}\" was not found; name the schema with --xsd, or put a copy beside the file that names it"
+            )),
+            (None, Purpose::Schema) => Err(format!(
+                "\"{name}\" lies outside the directory of the document; \
+                 name the schema with --xsd, or allow any file with --external-entities"
+            )),
+            (None, _) if existing.is_empty() => Err(format!("\"{name}\" was not found; name the DTD with --dtd")),
+            (None, _) => Err(format!(
                 "\"{name}\" lies outside the directories of the document and its DTD; \
                  name the DTD with --dtd, or allow any file with --external-entities"
             )),

@@ -12,7 +12,7 @@ pub(crate) fn too_large(what: &str) -> Error {
     Error::limit(format!("{what} is larger than the size limit of 64 MB"))
 }
 
-/// Compares what entities produce with what was read.
+/// Compares what entities and attribute defaults produce with what was read.
 #[derive(Default)]
 pub(crate) struct Meter {
     /// How far the document has been read.
@@ -30,6 +30,17 @@ impl Meter {
     /// What an entity of this length counts for. An empty one costs time too.
     pub(crate) fn cost(length: usize) -> u64 {
         length as u64 + 8
+    }
+
+    /// Counts what a DTD's defaults have added to a tag.
+    pub(crate) fn charge_defaults(&mut self, length: usize) -> Result<()> {
+        self.expanded += length as u64;
+        if !self.has_room_for(0) {
+            return Err(Error::limit(
+                "attribute defaults exceed the limit of 100 times the input; --no-dtd leaves them out",
+            ));
+        }
+        Ok(())
     }
 
     pub(crate) fn charge(&mut self, length: usize) -> Result<()> {

@@ -16,7 +16,7 @@ const FORMATS: [(&[u8], &str, &str); 8] = [
     (b"Rar!\x1A\x07", "a rar archive", "unrar p -inul"),
 ];
 
-const TAR_HEADER: usize = 512;
+pub(super) const TAR_HEADER: usize = 512;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum ArchiveFormat {
@@ -45,14 +45,14 @@ pub(super) fn recognise(peek: &mut Peek) -> io::Result<Option<ArchiveFormat>> {
     }
     // A tar header starts with a file name. Text that cannot be one is not kept waiting for the rest.
     peek.read_while(|head| head.len() < TAR_HEADER && !head.iter().take(100).any(|byte| b"<\n".contains(byte)))?;
-    // The oldest tar has no mark, but every header has the sum of its bytes. An empty archive has only zeros.
-    let is_tar = peek.head.first_chunk::<TAR_HEADER>().is_some_and(|header| {
-        let sum: u32 = header
-            .iter()
-            .enumerate()
-            .map(|(at, &byte)| if (148..156).contains(&at) { 32 } else { u32::from(byte) })
-            .sum();
+    Ok(is_tar_header(&peek.head).then_some(ArchiveFormat::Tar))
+}
+
+/// The oldest tar has no mark, but every header has the sum of its bytes. An empty archive has only zeros.
+pub(super) fn is_tar_header(bytes: &[u8]) -> bool {
+    bytes.first_chunk::<TAR_HEADER>().is_some_and(|header| {
+        let counted = |(at, &byte): (usize, &u8)| if (148..156).contains(&at) { 32 } else { u32::from(byte) };
+        let sum: u32 = header.iter().enumerate().map(counted).sum();
         tar::Header::from_byte_slice(header).cksum().is_ok_and(|stated| stated == sum) || *header == [0; TAR_HEADER]
-    });
-    Ok(is_tar.then_some(ArchiveFormat::Tar))
+    })
 }

@@ -22,7 +22,7 @@ pub(crate) mod writers;
 
 pub(crate) use charset::Charset;
 pub(crate) use compress::Compression;
-pub(crate) use corpus::{Selection, Unpacked, Unpacker};
+pub(crate) use corpus::{Selection, Unpacked, Unpacker, Volumes};
 pub(crate) use filter::{Spelling, closing_mark, opening_mark};
 pub(crate) use opening::Opening;
 pub use sink::Output;

@@ -193,6 +193,16 @@ impl Input {
         Some(Self { name: self.name.clone(), origin, length: self.length, member: self.member.clone() })
     }
 
+    /// Closes it if it can be opened again. Also returns about how much memory its decoder takes, if it has one.
+    pub(crate) fn put_aside(self) -> (Self, usize) {
+        let Origin::Peeked(peeked, path) = &self.origin else { return (self, 0) };
+        let memory = peeked.compression.map_or(0, Compression::usual_memory);
+        match path.clone().filter(|_| self.length.is_some()) {
+            Some(path) => (Self { origin: Origin::Path(path), ..self }, memory),
+            None => (self, memory),
+        }
+    }
+
     /// An input that `again` works for: this one, or else a copy of its decompressed bytes.
     pub(crate) fn repeatable(mut self, budget: &Budget) -> Result<Self> {
         if let Some(file) = self.path().and_then(|path| path.metadata().ok()).filter(Metadata::is_file) {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Bytes that can be read at any offset, by several threads.
@@ -11,6 +11,8 @@ pub(crate) enum Store {
     /// With the length that it had when it was opened.
     File(File, u64),
     Bytes(Vec<u8>),
+    /// Files that follow each other, each with where it ends. They may be too many to keep open.
+    Volumes(Vec<(PathBuf, u64)>),
 }
 
 impl Store {
@@ -19,6 +21,7 @@ impl Store {
         let (file, first_length) = match self {
             Self::File(file, length) => (file, *length),
             Self::Bytes(bytes) => return bytes.get(offset as usize..).unwrap_or_default().read(buffer),
+            Self::Volumes(volumes) => return read_volumes(volumes, buffer, offset),
         };
         let mut filled = 0;
         while filled < buffer.len() {
@@ -43,8 +46,23 @@ impl Store {
         match self {
             Self::File(file, _) => file.metadata().map_or(0, |metadata| metadata.len()),
             Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Volumes(volumes) => volumes.last().map_or(0, |(_, end)| *end),
         }
     }
+}
+
+fn read_volumes(volumes: &[(PathBuf, u64)], buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        let at = offset + filled as u64;
+        let index = volumes.partition_point(|(_, end)| *end <= at);
+        let Some((path, end)) = volumes.get(index) else { break };
+        let start = index.checked_sub(1).map_or(0, |before| volumes[before].1);
+        let length = (end - at).min((buffer.len() - filled) as u64) as usize;
+        File::open(path)?.read_exact_at(&mut buffer[filled..][..length], at - start)?;
+        filled += length;
+    }
+    Ok(filled)
 }
 
 pub(super) struct StoreReader {

@@ -66,6 +66,7 @@ mod doubts;
 mod expression;
 mod hint;
 mod query;
+mod shared_hints;
 mod summary;
 mod visitor;
 
@@ -77,5 +78,6 @@ pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;
 pub use run::Engine;
 pub(crate) use run::{Batch, Entry, Helper, NIL, Parallel, Piece, Record, Session, SessionPart, Share};
+pub(crate) use shared_hints::SharedHints;
 pub(crate) use summary::Summary;
 pub use visitor::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};

@@ -4,6 +4,7 @@ use super::expression::Expression;
 use super::hint::{Label, Purpose};
 use super::plan::Plan;
 use super::plan::records::Batching;
+use super::shared_hints::SharedHints;
 use super::syntax::Under;
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
@@ -30,6 +31,8 @@ pub struct Query {
     pub(crate) wants_sample: bool,
     /// The visitor can take these records in batches.
     pub(crate) batching: Option<Batching>,
+    /// It takes the hints, in place of the report.
+    pub(crate) shared_hints: Option<SharedHints>,
     /// What the text of its expressions deserves, whatever the input.
     pub(super) warnings: Vec<String>,
 }
@@ -54,6 +57,7 @@ impl Query {
             watches_paths: true,
             wants_sample: false,
             batching: None,
+            shared_hints: None,
             warnings: Vec::new(),
         }
     }

@@ -5,7 +5,7 @@ use super::scan::Lane;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
-use crate::io::{Budget, Charset, Selection, Unpacker};
+use crate::io::{Budget, Charset, Selection, Unpacker, Volumes};
 use std::path::PathBuf;
 
 /// Where declarations come from.
@@ -213,7 +213,7 @@ impl Settings {
 
     pub(super) fn unpacker(&self) -> Result<Unpacker> {
         let selection = Selection::new(&self.include, &self.exclude)?;
-        Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget() })
+        Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget(), volumes: Volumes::default() })
     }
 
     pub(crate) fn budget(&self) -> Budget {

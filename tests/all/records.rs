@@ -24,7 +24,7 @@ const JOBS: &[&str] = &[
     "xhead --all -e a -n 150 -e b -n 3",
     "xtail -e a -n 150 --keep",
     "xsed -e '/r/*/b' --set 0",
-    "xsed -e '/r/a[@k]' --attr n=1 --append '<n/>'",
+    "xsed -e '/r/a[@k]' --attr n=1 --after '<n/>'",
     "xsed -e /r/b --set-expr 'concat(@k, c)'",
     "xdelete -e '/r/*/c[@k]'",
     "xjoin -e /r/a -k @k --with partners -e u",

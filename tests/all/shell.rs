@@ -47,7 +47,10 @@ impl Shell {
     /// Runs each `$ command` of a transcript, and compares its output with the lines under it.
     /// A line that starts with `> ` continues the command, and a blank line ends the output. The command
     /// must succeed, unless its last line is `[status N]`.
+    ///
+    /// A manual shows no status, so there a command with output may also end in a verdict or a message.
     pub fn replay(&self, name: &str, transcript: &str) -> usize {
+        let is_manual = !name.ends_with(".txt");
         let (mut lines, mut count, mut failures) = (transcript.lines().peekable(), 0, Vec::new());
         while let Some(line) = lines.next() {
             let Some(mut script) = line.strip_prefix("$ ").map(String::from) else { continue };
@@ -61,7 +64,11 @@ impl Shell {
             let expected = expected.join("\n");
             let ran = self.command(&script).output().unwrap();
             let (printed, said) = (String::from_utf8_lossy(&ran.stdout), String::from_utf8_lossy(&ran.stderr));
-            if ran.status.code() != Some(status) || printed.strip_suffix('\n').unwrap_or(&printed) != expected {
+            let is_explained =
+                is_manual && !expected.is_empty() && (ran.status.code() == Some(1) || script.contains("2>&1"));
+            if (ran.status.code() != Some(status) && !is_explained)
+                || printed.strip_suffix('\n').unwrap_or(&printed) != expected
+            {
                 failures.push(format!(
                     "$ {script}\n{printed}\n-- expected:\n{expected}\n-- {}, stderr:\n{said}",
                     ran.status

@@ -102,7 +102,8 @@ fn chunks() {
             assert_eq!(compare(&shell, &format!("{command} whole.xml"), 4000).0, 0, "{command}");
         }
         let (status, _) = compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
-        assert_eq!(status, 2, "{command}");
+        // One that has all it wants need not come to the fault.
+        assert!(status == 2 || (status == 0 && command.starts_with("xselect -n")), "{command}");
     }
 }
 
@@ -119,7 +120,8 @@ fn records_larger_than_a_chunk() {
     for file in ["r.xml", "r.xml.gz", "cut.xml.gz", "--encoding latin1 r.xml"] {
         let command = format!("xselect 'page[a/b]' {file}");
         let output = |chunk_size| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command}")).output().unwrap();
-        assert!(output(1000) == output(1 << 22), "{file}");
+        let (small, large) = (output(1000), output(1 << 22));
+        assert!(small == large, "{file}: {} bytes against {}", small.stdout.len(), large.stdout.len());
         assert_shared(&shell, &command, 1000, if file == "cut.xml.gz" { 2 } else { 0 });
     }
 }

@@ -32,7 +32,7 @@ impl Progress {
         let (model, mut names, mut seen) = (&schema.models[type_id], Vec::new(), foldhash::HashSet::default());
         for (position, counts) in self.states() {
             for step in
-                model.moves(position).0.into_iter().filter(|&step| model.apply(position, step, &mut counts.clone()))
+                model.moves(position).into_iter().filter(|&step| model.apply(position, step, &mut counts.clone()))
             {
                 match model.term(step.target) {
                     &Term::Element(id) => {
@@ -64,15 +64,9 @@ impl Stepper {
         if self.moves.len() > MOST_CACHED {
             self.moves.clear();
         }
-        self.moves.entry((type_id as u32, position as u32, symbol)).or_insert_with(|| {
-            let model = &schema.models[type_id];
-            model
-                .moves(position)
-                .0
-                .into_iter()
-                .filter_map(|step| Some((step, model.matches(step.target, schema.name(symbol), &schema.all)?)))
-                .collect()
-        })
+        self.moves
+            .entry((type_id as u32, position as u32, symbol))
+            .or_insert_with(|| schema.models[type_id].moves_by(position, schema.name(symbol), &schema.all))
     }
 
     /// What a child is, if it may come here. If not, nothing changes.
@@ -129,14 +123,13 @@ impl Stepper {
     #[inline]
     pub(super) fn may_end(&mut self, progress: &Progress, type_id: TypeId, model: &Model) -> bool {
         progress.states().any(|(position, counts)| {
-            *self.ends.entry((type_id as u32, position as u32)).or_insert_with(|| model.moves(position).1)
+            *self.ends.entry((type_id as u32, position as u32)).or_insert_with(|| model.is_final(position))
                 && (!model.has_counters || model.may_end(position, counts))
         })
     }
 
     /// What a child is wherever it stands.
     pub(super) fn anywhere(type_id: TypeId, symbol: Symbol, schema: &XmlSchema) -> Option<Match> {
-        let model = &schema.models[type_id];
-        model.positions().find_map(|position| model.matches(position, schema.name(symbol), &schema.all))
+        schema.models[type_id].anywhere(schema.name(symbol), &schema.all)
     }
 }

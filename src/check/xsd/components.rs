@@ -184,6 +184,8 @@ pub(super) struct Element {
     pub(super) head: Option<ElementId>,
     /// The other elements that may stand in its place.
     pub(super) substitutes: Vec<ElementId>,
+    /// Those in whose place it may stand.
+    pub(super) stands_for: Vec<ElementId>,
     pub(super) constraints: Vec<usize>,
 }
 

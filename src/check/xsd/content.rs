@@ -4,7 +4,8 @@
 //! be possible at once; of those, only the ones are kept that no other is better than.
 
 use super::components::{Components, Compositor, ElementId, Particle, Process, Term, UNBOUNDED, Wildcard};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use std::ops::Range;
 
 pub(super) const MOST_NODES: usize = 200_000;
 const DEEPEST: usize = 400;
@@ -20,12 +21,34 @@ struct Node {
     /// How many of it and its ancestors have a counter, and whether it has.
     counters: usize,
     is_counted: bool,
+    depth: usize,
+    /// Nodes are numbered from the top down, so those inside it come before this.
+    end: usize,
+    /// The depth of the outermost node in which it can come first.
+    first_from: usize,
+    /// In a sequence: the next sibling that may not be left out.
+    next_required: Option<usize>,
+}
+
+/// Where the moves of one turn lead: to the positions among these nodes that can come first at this depth.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Reach {
+    nodes: Range<usize>,
+    depth: usize,
+    turn: usize,
+    repeats: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Model {
     nodes: Vec<Node>,
+    /// All positions, those of wildcards, and those of elements by their declared names; each in order.
+    positions: Vec<usize>,
+    wildcards: Vec<usize>,
+    by_name: HashMap<String, Vec<usize>>,
     is_all: bool,
+    /// For `all`: how many members must occur.
+    required: u64,
     pub(super) has_counters: bool,
 }
 
@@ -44,14 +67,46 @@ pub(super) struct Move {
     repeats: bool,
 }
 
-/// The values of the counters around a position, outermost first; for `all`, the members that have occurred.
+/// The values of the counters around a position, outermost first; for `all`, how many required members have
+/// occurred, and then a bit for each member.
 pub(super) type Counts = Vec<u64>;
 
 impl Model {
-    pub(super) fn new(particle: Option<&Particle>) -> Result<Self, &'static str> {
+    pub(super) fn new(particle: Option<&Particle>, all: &Components) -> Result<Self, &'static str> {
         let is_all = particle.is_some_and(|particle| matches!(particle.term, Term::Group(Compositor::All, _)));
-        let mut model = Self { nodes: Vec::new(), is_all, has_counters: is_all };
-        particle.map_or(Ok(0), |particle| model.add(particle, None, 0)).map(|_| model)
+        let mut model = Self { is_all, has_counters: is_all, ..Self::default() };
+        if let Some(particle) = particle {
+            model.add(particle, None, 0)?;
+        }
+        (0..model.nodes.len()).for_each(|node| model.index(node, all));
+        model.required = model.positions.iter().filter(|&&position| model.nodes[position].least > 0).count() as u64;
+        Ok(model)
+    }
+
+    /// Lists a position, or else works out what the children of a group may follow. Its parent has been done.
+    fn index(&mut self, node: usize, all: &Components) {
+        match self.nodes[node].particle.term {
+            Term::Element(id) => self.by_name.entry(all.elements[id].name.clone()).or_default().push(node),
+            Term::Any(_) => self.wildcards.push(node),
+            Term::Group(..) => return self.index_children(node),
+        }
+        self.positions.push(node);
+    }
+
+    fn index_children(&mut self, group: usize) {
+        let (children, is_sequence) = (self.nodes[group].children.clone(), self.is_sequence(group));
+        let mut next_required = None;
+        for &child in children.iter().rev().filter(|_| is_sequence) {
+            self.nodes[child].next_required = next_required;
+            if self.nodes[child].least > 0 {
+                next_required = Some(child);
+            }
+        }
+        for child in children {
+            let can_be_first = next_required.is_none_or(|required| child <= required);
+            self.nodes[child].first_from =
+                if can_be_first { self.nodes[group].first_from } else { self.nodes[child].depth };
+        }
     }
 
     fn add(&mut self, particle: &Particle, parent: Option<usize>, depth: usize) -> Result<usize, &'static str> {
@@ -67,6 +122,10 @@ impl Model {
             least: particle.least,
             counters,
             is_counted,
+            depth,
+            end: 0,
+            first_from: 0,
+            next_required: None,
         });
         self.has_counters |= is_counted;
         if let Term::Group(compositor, members) = &particle.term {
@@ -78,6 +137,7 @@ impl Model {
             }
             self.nodes[index].children = children;
         }
+        self.nodes[index].end = self.nodes.len();
         Ok(index)
     }
 
@@ -85,45 +145,75 @@ impl Model {
         matches!(self.nodes[node].particle.term, Term::Group(Compositor::Sequence, _))
     }
 
-    /// Gives the positions that can come first in a node.
-    fn first(&self, node: usize, take: &mut dyn FnMut(usize)) {
-        match self.nodes[node].particle.term {
-            Term::Group(..) if self.is_sequence(node) => _ = self.first_of_sequence(&self.nodes[node].children, take),
-            Term::Group(..) => self.nodes[node].children.iter().for_each(|&child| self.first(child, take)),
-            _ => take(node),
-        }
-    }
-
-    /// Also says whether all of them may be left out.
-    fn first_of_sequence(&self, nodes: &[usize], take: &mut dyn FnMut(usize)) -> bool {
-        nodes.iter().inspect(|&&node| self.first(node, take)).all(|&node| self.nodes[node].least == 0)
-    }
-
-    /// The moves from a position if counters are left aside, innermost first, and whether the content may end there.
-    pub(super) fn moves(&self, position: usize) -> (Vec<Move>, bool) {
-        let (mut moves, mut node) = (Vec::new(), position);
+    /// Hands over the turns from a position if counters are left aside, innermost first.
+    /// Returns whether the content may end there.
+    fn each_reach(&self, position: usize, mut take: impl FnMut(Reach)) -> bool {
         if position == START || self.is_all {
-            self.nodes
-                .iter()
-                .take(1)
-                .for_each(|_| self.first(0, &mut |target| moves.push(Move { target, turn: START, repeats: false })));
-            return (moves, position != START || self.nodes.first().is_none_or(|root| root.least == 0));
+            take(Reach { nodes: 0..self.nodes.len(), depth: 0, turn: START, repeats: false });
+            return position != START || self.nodes.first().is_none_or(|root| root.least == 0);
         }
+        let mut node = position;
         loop {
+            let Node { depth, end, next_required, parent, .. } = self.nodes[node];
             if self.nodes[node].particle.most > 1 {
-                self.first(node, &mut |target| moves.push(Move { target, turn: node, repeats: true }));
+                take(Reach { nodes: node..end, depth, turn: node, repeats: true });
             }
-            let Some(parent) = self.nodes[node].parent else { return (moves, true) };
-            let siblings = &self.nodes[parent].children;
-            let later = &siblings[siblings.partition_point(|&sibling| sibling <= node)..];
-            if self.is_sequence(parent)
-                && !self
-                    .first_of_sequence(later, &mut |target| moves.push(Move { target, turn: parent, repeats: false }))
-            {
-                return (moves, false);
+            let Some(parent) = parent else { return true };
+            if self.is_sequence(parent) {
+                let last = next_required.unwrap_or(parent);
+                take(Reach { nodes: end..self.nodes[last].end, depth, turn: parent, repeats: false });
+            }
+            if next_required.is_some() {
+                return false;
             }
             node = parent;
         }
+    }
+
+    /// The moves of one turn to any of `targets`, which are in order.
+    fn moves_in(&self, reach: &Reach, targets: &[usize]) -> impl Iterator<Item = Move> {
+        let [start, end] =
+            [reach.nodes.start, reach.nodes.end].map(|node| targets.partition_point(|&target| target < node));
+        let firsts = targets[start..end].iter().filter(|&&target| self.nodes[target].first_from <= reach.depth);
+        firsts.map(|&target| Move { target, turn: reach.turn, repeats: reach.repeats })
+    }
+
+    /// The moves from a position if counters are left aside, innermost first.
+    pub(super) fn moves(&self, position: usize) -> Vec<Move> {
+        let mut moves = Vec::new();
+        self.each_reach(position, |reach| moves.extend(self.moves_in(&reach, &self.positions)));
+        moves
+    }
+
+    /// Those of them that take an element of this name.
+    pub(super) fn moves_by(&self, position: usize, name: &str, all: &Components) -> Vec<(Move, Match)> {
+        let mut moves = Vec::new();
+        self.each_reach(position, |reach| {
+            let before = moves.len();
+            let steps = self.candidates(name, all).flat_map(|targets| self.moves_in(&reach, targets));
+            moves.extend(steps.filter_map(|step| Some((step, self.matches(step.target, name, all)?))));
+            moves[before..].sort_by_key(|(step, _)| step.target);
+        });
+        moves
+    }
+
+    /// What an element of this name is taken for by the first position that would take it.
+    pub(super) fn anywhere(&self, name: &str, all: &Components) -> Option<Match> {
+        let first =
+            |targets: &[usize]| targets.iter().find_map(|&target| Some((target, self.matches(target, name, all)?)));
+        self.candidates(name, all).filter_map(first).min_by_key(|(target, _)| *target).map(|(_, found)| found)
+    }
+
+    /// Lists that have every position which takes this name.
+    fn candidates<'a>(&'a self, name: &'a str, all: &'a Components) -> impl Iterator<Item = &'a [usize]> {
+        let heads = all.global_elements.get(name).into_iter().flat_map(|&id| &all.elements[id].stands_for);
+        let names = [name].into_iter().chain(heads.map(|&head| &*all.elements[head].name));
+        names.filter_map(|name| self.by_name.get(name)).chain([&self.wildcards]).map(Vec::as_slice)
+    }
+
+    /// Whether the content may end at a position if counters are left aside.
+    pub(super) fn is_final(&self, position: usize) -> bool {
+        self.each_reach(position, drop)
     }
 
     fn counted_above(&self, position: usize) -> impl Iterator<Item = &Node> {
@@ -141,10 +231,7 @@ impl Model {
 
     pub(super) fn may_end(&self, position: usize, counts: &Counts) -> bool {
         if self.is_all && position != START {
-            return self.nodes[0]
-                .children
-                .iter()
-                .all(|&member| self.nodes[member].least == 0 || counts.contains(&(member as u64)));
+            return counts[0] == self.required;
         }
         self.may_leave(position, counts, 0)
     }
@@ -153,7 +240,12 @@ impl Model {
     #[inline]
     pub(super) fn apply(&self, position: usize, step: Move, counts: &mut Counts) -> bool {
         if self.is_all {
-            return (!counts.contains(&(step.target as u64))).then(|| counts.push(step.target as u64)).is_some();
+            let (word, bit) = (1 + step.target / 64, 1 << (step.target % 64));
+            counts.resize(counts.len().max(word + 1), 0);
+            let is_new = counts[word] & bit == 0;
+            counts[word] |= bit;
+            counts[0] += u64::from(is_new && self.nodes[step.target].least > 0);
+            return is_new;
         }
         let turn = self.nodes.get(step.turn);
         let kept = turn.map_or(0, |turn| turn.counters);
@@ -184,13 +276,16 @@ impl Model {
     }
 
     pub(super) fn positions(&self) -> impl Iterator<Item = usize> {
-        (0..self.nodes.len()).filter(|&node| !matches!(self.term(node), Term::Group(..)))
+        self.positions.iter().copied()
     }
 
-    pub(super) fn matches(&self, position: usize, name: &str, all: &Components) -> Option<Match> {
+    fn matches(&self, position: usize, name: &str, all: &Components) -> Option<Match> {
         match self.term(position) {
-            &Term::Element(id) => {
-                all.with_substitutes(id).find(|&id| all.elements[id].name == name).map(Match::Element)
+            &Term::Element(id) if all.elements[id].name == name => Some(Match::Element(id)),
+            &Term::Element(head) => {
+                let substitute =
+                    all.global_elements.get(name).filter(|&&id| all.elements[id].stands_for.contains(&head));
+                substitute.copied().map(Match::Element)
             }
             Term::Any(wildcard) => wildcard.allows_name(name).then_some(Match::Any(wildcard.process)),
             Term::Group(..) => None,
@@ -209,16 +304,36 @@ impl Model {
         {
             return Some(format!("the element {} has two types in one content model", element.name));
         }
-        // Names that are all different cannot be confused.
-        let (mut everywhere, mut positions) = (Rivals::default(), [START].into_iter().chain(self.positions()));
-        self.positions().find_map(|position| everywhere.add(position, self, all))?;
-        positions
-            .find_map(|position| self.ambiguity(position, all))
-            .map(|what| format!("the content model is ambiguous: two particles can take {what}"))
+        let (contested, mut seen) = (self.contested(all), HashSet::default());
+        let ambiguity = |position| {
+            let mut reaches = Vec::new();
+            self.each_reach(position, |reach| reaches.push(reach));
+            // The members of a choice all have the same turns.
+            seen.insert(reaches.clone()).then_some(())?;
+            let moves: Vec<_> = reaches.iter().flat_map(|reach| self.moves_in(reach, &contested)).collect();
+            self.ambiguity(&moves, all)
+        };
+        let what = [START].into_iter().chain(self.positions()).filter(|_| contested.len() > 1).find_map(ambiguity)?;
+        Some(format!("the content model is ambiguous: two particles can take {what}"))
     }
 
-    fn ambiguity(&self, position: usize, all: &Components) -> Option<String> {
-        let (moves, mut rivals) = (self.moves(position).0, Rivals::default());
+    /// The positions that may take what another does. No others can be confused.
+    fn contested(&self, all: &Components) -> Vec<usize> {
+        let names = |position| {
+            let declared = if let &Term::Element(id) = self.term(position) { Some(id) } else { None };
+            declared.into_iter().flat_map(|id| all.with_substitutes(id)).map(|id| &*all.elements[id].name)
+        };
+        let mut takers = HashMap::<&str, usize>::default();
+        self.positions().flat_map(names).for_each(|name| *takers.entry(name).or_default() += 1);
+        let is_shared =
+            |name: &str| takers[name] > 1 || self.wildcards.iter().any(|&any| self.matches(any, name, all).is_some());
+        self.positions()
+            .filter(|&position| matches!(self.term(position), Term::Any(_)) || names(position).any(is_shared))
+            .collect()
+    }
+
+    fn ambiguity(&self, moves: &[Move], all: &Components) -> Option<String> {
+        let mut rivals = Rivals::default();
         moves.chunk_by(|one, other| (one.turn, one.repeats) == (other.turn, other.repeats)).find_map(|together| {
             // A node with an exact count is either repeated or left, never both.
             let is_exact =

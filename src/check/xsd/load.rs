@@ -5,7 +5,7 @@ use super::components::XSD;
 use super::document::{self, DEEPEST, Node};
 use super::syntax::Syntax;
 use crate::base::error::Result;
-use crate::dtd::{ExternalId, Locator, Purpose};
+use crate::dtd::{ExternalId, Located, Locator, Purpose};
 use crate::io::Input;
 use crate::sax::{Settings, XML_NAMESPACE};
 use foldhash::HashSet;
@@ -26,6 +26,26 @@ pub(super) struct Loader<'a> {
     /// The groups that must restrict the one they redefine, with the name which that now has.
     pub(super) restrictions: Vec<(Rc<Node>, String)>,
     wants_xml: bool,
+    /// How the document that is being read may repeat a definition.
+    repeats: Repeats,
+}
+
+#[derive(Clone, Copy)]
+enum Repeats {
+    Never,
+    /// It was named beside a copy that was imported.
+    IfEqual,
+    /// Its namespace has been imported from another file, whose definitions hold.
+    Freely,
+}
+
+fn are_equal(one: &Node, other: &Node) -> bool {
+    fn parts(node: &Node) -> impl Iterator<Item = &Rc<Node>> {
+        node.children.iter().filter(|child| child.name != "annotation")
+    }
+    (&one.name, &one.attributes) == (&other.name, &other.attributes)
+        && parts(one).count() == parts(other).count()
+        && parts(one).zip(parts(other)).all(|(one, other)| are_equal(one, other))
 }
 
 fn key_of(node: &Node) -> (String, String) {
@@ -45,17 +65,23 @@ fn self_references<'n>(node: &'n Node, redefinition: &Node, found: &mut Vec<&'n 
         .for_each(|child| self_references(child, redefinition, found));
 }
 
+/// The target namespace that the document of an import, an include or a redefine must have.
+fn wanted_namespace(link: &Node) -> &str {
+    if link.name == "import" { link.get("namespace").unwrap_or_default() } else { &link.document.namespace }
+}
+
 impl<'a> Loader<'a> {
     pub(super) fn new(locator: &'a mut Locator, given: &Settings) -> Self {
         // Flags such as --encoding and --dtd describe the documents, not their schema.
         let mut settings = Settings::default();
         (settings.report, settings.threads) = (given.report.clone(), 1);
         let (syntax, read, definitions, restrictions) = Default::default();
-        Self { settings, locator, syntax, read, definitions, restrictions, wants_xml: false }
+        Self { settings, locator, syntax, read, definitions, restrictions, wants_xml: false, repeats: Repeats::Never }
     }
 
     pub(super) fn add(&mut self, path: &Path) -> Result<()> {
-        self.follow(path, None, 0)
+        let root = self.read(path, None)?;
+        self.follow(&root, path, None, 0)
     }
 
     /// Adds the attributes of `xml` if a document has imported them and none has defined them.
@@ -67,26 +93,37 @@ impl<'a> Loader<'a> {
         root.children.iter().try_for_each(|child| self.define(child))
     }
 
-    fn follow(&mut self, path: &Path, from: Option<&Node>, depth: usize) -> Result<()> {
+    fn read(&self, path: &Path, from: Option<&Node>) -> Result<Rc<Node>> {
         let includer = from.filter(|from| from.name != "import").map(|from| &*from.document.namespace);
         let input = self.locator.companion(path).map_or_else(
             || Input::file(path),
             |bytes| Input::reader(path.display().to_string(), std::io::Cursor::new(bytes)),
         );
-        let root = document::read(input, includer, &self.settings)?;
+        document::read(input, includer, &self.settings)
+    }
+
+    fn follow(&mut self, root: &Node, path: &Path, from: Option<&Node>, depth: usize) -> Result<()> {
         let namespace = &root.document.namespace;
         if let Some(from) = from {
-            let wanted = includer.or(from.get("namespace")).unwrap_or_default();
+            let wanted = wanted_namespace(from);
             from.require(
                 wanted == namespace,
                 &format!("{} has the target namespace \"{namespace}\", not \"{wanted}\"", path.display()),
             )?;
         }
+        let is_known = self.read.iter().any(|(_, known)| known == namespace);
         if !self.read.insert((path.canonicalize().unwrap_or(path.into()), namespace.clone())) {
             return Ok(());
         }
         root.require(depth < DEEPEST, "schema documents include each other too deeply")?;
-        self.syntax.check(&root)?;
+        self.syntax.check(root)?;
+        let outer = self.repeats;
+        self.repeats = match from {
+            Some(link) if link.name != "import" => outer,
+            _ if !is_known => Repeats::Never,
+            Some(_) => Repeats::Freely,
+            None => Repeats::IfEqual,
+        };
         root.document.imports.replace(
             root.children_called(&["import"])
                 .map(|import| import.get("namespace").unwrap_or_default().into())
@@ -99,6 +136,7 @@ impl<'a> Loader<'a> {
                 _ => self.define(child)?,
             }
         }
+        self.repeats = outer;
         Ok(())
     }
 
@@ -121,27 +159,45 @@ impl<'a> Loader<'a> {
         };
         let (has_location, redefinitions) =
             (link.get("schemaLocation").is_some(), link.children.iter().filter(|child| child.name != "annotation"));
-        match self.locator.find(&id, Purpose::Module) {
-            Ok(path) if has_location || path.extension().is_some_and(|suffix| suffix == "xsd") => {
-                self.follow(&path, Some(link), depth + 1)?
+        let missing = match self.locator.locate(&id, Purpose::Schema) {
+            Ok(Located { path, is_guess })
+                if has_location || path.extension().is_some_and(|suffix| suffix == "xsd") =>
+            {
+                let root = self.read(&path, Some(link))?;
+                let is_itself =
+                    path == from || path.canonicalize().is_ok_and(|path| from.canonicalize().ok() == Some(path));
+                // Another schema may have the base name of the one that is missing.
+                if is_guess && (is_itself || root.document.namespace != wanted_namespace(link)) {
+                    Some(format!("\"{location}\" was not found"))
+                } else {
+                    self.follow(&root, &path, Some(link), depth + 1)?;
+                    None
+                }
             }
-            // The standard makes it an error only to use what such a file would define.
-            Err(_) if has_location && namespace != Some(XML_NAMESPACE) => {
-                self.settings.report.warn(
-                    link.fault(format!(
-                        "\"{location}\" was not found, or may not be read; put a copy beside the schema"
-                    ))
-                    .to_string(),
-                );
-            }
-            _ => {}
+            Ok(_) => None,
+            Err(reason) => Some(reason),
+        };
+        // The standard makes it an error only to use what such a file would define.
+        if let Some(reason) = missing.filter(|_| has_location && namespace != Some(XML_NAMESPACE)) {
+            self.settings.report.warn(link.fault(reason).to_string());
         }
         redefinitions.into_iter().try_for_each(|child| self.redefine(child))
     }
 
     fn define(&mut self, node: &Rc<Node>) -> Result<()> {
-        let is_new = self.definitions.insert(key_of(node), node.clone()).is_none();
-        node.require(is_new, &format!("{} is defined twice", node.global_name()))
+        let first = self.definitions.entry(key_of(node)).or_insert_with(|| node.clone());
+        let is_in_other_document = !Rc::ptr_eq(&first.document, &node.document);
+        match self.repeats {
+            _ if Rc::ptr_eq(first, node) => {}
+            Repeats::IfEqual | Repeats::Freely if is_in_other_document && are_equal(first, node) => {}
+            Repeats::Freely if is_in_other_document => {
+                let cause =
+                    format!("{} was imported from another file already, and that definition holds", node.global_name());
+                self.settings.report.warn(node.fault(cause).to_string());
+            }
+            _ => return Err(node.fault(format!("{} is defined twice", node.global_name()))),
+        }
+        Ok(())
     }
 
     fn redefine(&mut self, node: &Rc<Node>) -> Result<()> {

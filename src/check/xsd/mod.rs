@@ -11,6 +11,7 @@ mod document;
 mod identity;
 mod key_path;
 mod load;
+mod matcher;
 mod pattern;
 mod restriction;
 mod schema;

@@ -1,6 +1,6 @@
 //! Translates the regular expressions of XML Schema into those of the regex crate.
 
-use regex::{Regex, RegexBuilder};
+use super::matcher::Matcher;
 
 const DEEPEST: usize = 60;
 const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\x{2FF}\x{370}-\x{37D}\x{37F}-\x{1FFF}\x{200C}\x{200D}\x{2070}-\x{218F}\x{2C00}-\x{2FEF}\x{3001}-\x{D7FF}\x{F900}-\x{FDCF}\x{FDF0}-\x{FFFD}\x{10000}-\x{EFFFF}";
@@ -34,15 +34,15 @@ MusicalSymbols 1D100 1D1FF MathematicalAlphanumericSymbols 1D400 1D7FF CJKUnifie
 CJKCompatibilityIdeographsSupplement 2F800 2FA1F Tags E0000 E007F PrivateUse F0000 FFFFD PrivateUse 100000 10FFFD";
 
 /// One expression that matches a whole text if any of the patterns does, or the reason why there is none.
-pub(super) fn compile(patterns: &[&str]) -> Result<Regex, String> {
+pub(super) fn compile(patterns: &[&str]) -> Result<Matcher, String> {
     let translate = |pattern: &&str| {
         let mut parser = Parser { rest: pattern };
         let translated = parser.alternatives(0).filter(|_| parser.rest.is_empty());
         translated.ok_or_else(|| format!("the pattern \"{pattern}\" is no regular expression of XML Schema"))
     };
     let all = patterns.iter().map(translate).collect::<Result<Vec<_>, _>>()?.join("|");
-    let built = RegexBuilder::new(&format!("^(?:{all})$")).size_limit(48 << 20).build();
-    built.map_err(|_| format!("the pattern \"{}\" is too large; put its count in a maxLength", patterns.join("|")))
+    Matcher::new(&format!("^(?:{all})$"))
+        .ok_or_else(|| format!("the pattern \"{}\" is too large; put its count in a maxLength", patterns.join("|")))
 }
 
 enum Escaped {

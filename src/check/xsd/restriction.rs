@@ -98,7 +98,9 @@ pub(super) fn attribute_fault(
     base: (&[Attribute], &Option<Wildcard>),
     all: &Components,
 ) -> Option<String> {
-    let is_allowed = |own: &&Attribute| match base.0.iter().find(|base| base.name == own.name) {
+    let inherited: foldhash::HashMap<_, _> = base.0.iter().map(|base| (&base.name, base)).collect();
+    let kept: foldhash::HashSet<_> = own.0.iter().map(|own| &own.name).collect();
+    let is_allowed = |own: &&Attribute| match inherited.get(&own.name) {
         Some(base) => {
             (own.is_required || !base.is_required)
                 && all.derives(own.type_id, base.type_id, 0)
@@ -106,7 +108,7 @@ pub(super) fn attribute_fault(
         }
         None => base.1.iter().any(|wildcard| wildcard.allows_name(&own.name)),
     };
-    let lost = base.0.iter().find(|base| base.is_required && !own.0.iter().any(|own| own.name == base.name));
+    let lost = base.0.iter().find(|base| base.is_required && !kept.contains(&base.name));
     let wildcard_fits =
         own.1.iter().all(|own| base.1.iter().any(|base| own.is_within(base) && own.process >= base.process));
     let attribute =

@@ -18,11 +18,44 @@ use std::rc::Rc;
 pub(super) type Symbol = u32;
 const FOREIGN: Symbol = 0;
 
+/// So many are searched faster one by one.
+pub(super) const FEW_ATTRIBUTES: usize = 32;
+
+/// The attributes of a type, by their indices there.
+pub(super) struct AttributeList {
+    symbols: Vec<Symbol>,
+    /// Only if they are many.
+    indices: HashMap<Symbol, usize>,
+    /// Those whose absence needs a look.
+    pub(super) watched: Vec<(usize, Symbol)>,
+}
+
+impl AttributeList {
+    fn new(own: &Type, symbols: Vec<Symbol>) -> Self {
+        let numbered = || symbols.iter().copied().enumerate();
+        let indices =
+            numbered().filter(|_| symbols.len() > FEW_ATTRIBUTES).map(|(index, symbol)| (symbol, index)).collect();
+        let is_watched = |(index, _): &(usize, Symbol)| {
+            own.attributes[*index].is_required || own.attributes[*index].preset.is_some()
+        };
+        Self { indices, watched: numbered().filter(is_watched).collect(), symbols }
+    }
+
+    #[inline]
+    pub(super) fn index_of(&self, symbol: Symbol) -> Option<usize> {
+        if self.indices.is_empty() {
+            self.symbols.iter().position(|&known| known == symbol)
+        } else {
+            self.indices.get(&symbol).copied()
+        }
+    }
+}
+
 pub(crate) struct XmlSchema {
     pub(super) all: Components,
     /// By type.
     pub(super) models: Vec<Model>,
-    pub(super) attribute_symbols: Vec<Vec<Symbol>>,
+    pub(super) attribute_lists: Vec<AttributeList>,
     pub(super) names: Vec<String>,
     symbols: HashMap<String, Symbol>,
 }
@@ -35,9 +68,11 @@ impl XmlSchema {
         let mut builder = Builder::build(&loader.definitions)?;
         add_substitutes(&mut builder.made);
         let mut models: Vec<_> = builder.made.types.iter().map(|_| Model::default()).collect();
-        models[ANY_TYPE] = Model::new(builder.made.types[ANY_TYPE].particle.as_ref()).unwrap_or_default();
+        models[ANY_TYPE] =
+            Model::new(builder.made.types[ANY_TYPE].particle.as_ref(), &builder.made).unwrap_or_default();
         for (id, node) in &builder.type_nodes {
-            models[*id] = Model::new(builder.made.types[*id].particle.as_ref()).map_err(|reason| node.fault(reason))?;
+            models[*id] = Model::new(builder.made.types[*id].particle.as_ref(), &builder.made)
+                .map_err(|reason| node.fault(reason))?;
             let fault =
                 models[*id].fault(&builder.made).or_else(|| restriction_fault(&builder.made.types[*id], &builder.made));
             fault.map_or(Ok(()), |reason| Err(node.fault(reason)))?;
@@ -46,7 +81,7 @@ impl XmlSchema {
             check_redefinition(node, &loader.definitions[&(node.name.clone(), original.clone())], &mut builder)?;
         }
         let (names, symbols) = (vec!["{ }".into()], HashMap::default());
-        let mut schema = Self { all: Components::default(), models, attribute_symbols: Vec::new(), names, symbols };
+        let mut schema = Self { all: Components::default(), models, attribute_lists: Vec::new(), names, symbols };
         schema.add_symbols(&builder.made);
         Ok(Self { all: builder.made, ..schema })
     }
@@ -71,11 +106,10 @@ impl XmlSchema {
         {
             self.intern(name);
         }
-        self.attribute_symbols = all
-            .types
-            .iter()
-            .map(|own| own.attributes.iter().map(|attribute| self.intern(&attribute.name)).collect())
-            .collect();
+        for own in &all.types {
+            let symbols = own.attributes.iter().map(|attribute| self.intern(&attribute.name)).collect();
+            self.attribute_lists.push(AttributeList::new(own, symbols));
+        }
     }
 
     fn intern(&mut self, name: &str) -> Symbol {
@@ -118,6 +152,7 @@ fn add_substitutes(all: &mut Components) {
             let blocked = between.fold(all.elements[head].blocks, |blocked, at| blocked | all.types[at].blocks);
             if blocked & SUBSTITUTION == 0 && all.derives(own, base, blocked) {
                 all.elements[head].substitutes.push(member);
+                all.elements[member].stands_for.push(head);
             }
         }
     }

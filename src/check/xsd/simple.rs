@@ -1,9 +1,9 @@
 //! Simple types: which texts they allow, and how facets restrict them.
 
+use super::matcher::Matcher;
 use super::pattern;
 use super::value::{Prefixes, Primitive, Value, is_local_name};
 use crate::base::lexical::{has_any, is_name, token_length};
-use regex::Regex;
 use std::borrow::Cow;
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::sync::Arc;
@@ -57,8 +57,8 @@ pub(super) struct Simple {
     pub(super) form: Form,
     counts: [Option<u64>; 5],
     bounds: [Option<(Value<'static>, String)>; 4],
-    patterns: Vec<(Regex, String)>,
-    enumeration: Option<Arc<(Vec<Value<'static>>, String)>>,
+    patterns: Vec<(Matcher, String)>,
+    enumeration: Option<Arc<(foldhash::HashSet<Value<'static>>, String)>>,
     fixed: Vec<String>,
     has_facets: bool,
 }
@@ -189,9 +189,7 @@ impl Simple {
         if let Some((_, source)) = self.patterns.iter().find(|(regex, _)| !regex.is_match(text)) {
             return wrong("the pattern", source);
         }
-        if let Some((_, listed)) =
-            self.enumeration.as_deref().filter(|(values, _)| !values.iter().any(|known| known == value))
-        {
+        if let Some((_, listed)) = self.enumeration.as_deref().filter(|(values, _)| !values.contains(value)) {
             return Err(format!("one of {listed}"));
         }
         for (index, limit) in self.counts.iter().enumerate().filter_map(|(index, limit)| Some((index, (*limit)?))) {
@@ -266,7 +264,8 @@ impl Simple {
         }
         if !values.is_empty() {
             let more = if listed.len() > 40 { " | ..." } else { "" };
-            derived.enumeration = Some(Arc::new((values, listed[..listed.len().min(40)].join(" | ") + more)));
+            derived.enumeration =
+                Some(Arc::new((values.into_iter().collect(), listed[..listed.len().min(40)].join(" | ") + more)));
         }
         let rivals = [
             ["minInclusive", "minExclusive"],

@@ -14,6 +14,13 @@ const MOST_KEPT: usize = 16;
 /// Schemas that hints have led to, by their files.
 type Known = Vec<(Vec<PathBuf>, Arc<XmlSchema>)>;
 
+/// A place that a root names for a schema.
+pub(crate) struct Hint {
+    pub(super) location: String,
+    /// It is for the root's own namespace.
+    pub(super) is_for_root: bool,
+}
+
 /// All threads share it, so that a schema is loaded once.
 pub(crate) struct SchemaSource {
     /// Of the files that were named.
@@ -21,6 +28,7 @@ pub(crate) struct SchemaSource {
     files: Vec<PathBuf>,
     follows_hints: bool,
     known: Mutex<Known>,
+    warnings: Mutex<Vec<String>>,
 }
 
 impl SchemaSource {
@@ -30,7 +38,17 @@ impl SchemaSource {
         locator.begin_file(files.first().map(|file| &**file), None);
         locator.unrestricted = true;
         let given = Arc::new(XmlSchema::load(files, &mut locator, settings)?);
-        Ok(Self { given, files: files.to_vec(), follows_hints, known: Mutex::default() })
+        Ok(Self { given, files: files.to_vec(), follows_hints, known: Mutex::default(), warnings: Mutex::default() })
+    }
+
+    /// Every document of a corpus may have the same hints.
+    fn warn_once(&self, warning: String, settings: &Settings) {
+        let mut given = lock(&self.warnings);
+        if !given.contains(&warning) {
+            settings.report.warn(&warning);
+            given.truncate(MOST_KEPT);
+            given.insert(0, warning);
+        }
     }
 
     /// If hints are to be followed: what gives the schema for the locations that this input's root names.
@@ -38,18 +56,27 @@ impl SchemaSource {
         &'a self,
         input: &Input,
         settings: &'a Settings,
-    ) -> Option<impl FnMut(Vec<String>) -> Result<Arc<XmlSchema>> + use<'a>> {
+    ) -> Option<impl FnMut(Vec<Hint>) -> Result<Arc<XmlSchema>> + use<'a>> {
         let mut locator = self.follows_hints.then(Locator::default)?;
         locator.begin_file(input.path(), input.member().cloned());
         locator.unrestricted = settings.external_entities;
-        Some(move |locations: Vec<String>| {
+        Some(move |hints: Vec<Hint>| {
             let mut files = self.files.clone();
-            for system in locations {
-                let id = ExternalId { public: None, system, directory: locator.document_directory().into() };
-                let found = locator.find(&id, Purpose::Module);
-                files.push(
-                    found.map_err(|reason| Error::dtd(reason.replace("--dtd", "--xsd").replace("DTD", "schema")))?,
-                );
+            let mut first_missing = None;
+            for Hint { location, is_for_root } in hints {
+                let id = ExternalId { public: None, system: location, directory: locator.document_directory().into() };
+                match locator.find(&id, Purpose::Schema) {
+                    Ok(path) => files.push(path),
+                    Err(reason) if is_for_root => return Err(Error::dtd(reason)),
+                    // The document may not use its namespace at all.
+                    Err(reason) => {
+                        self.warn_once(format!("a schema of xsi:schemaLocation is left out: {reason}"), settings);
+                        first_missing.get_or_insert(reason);
+                    }
+                }
+            }
+            if let Some(reason) = first_missing.filter(|_| files.is_empty()) {
+                return Err(Error::dtd(reason));
             }
             if files.is_empty() {
                 return Err(Error::dtd("the root has no xsi:schemaLocation; name the schema with --xsd FILE"));

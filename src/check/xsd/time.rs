@@ -7,13 +7,13 @@ const SECOND: i128 = 1_000_000_000_000_000_000;
 const MINUTE: i128 = 60 * SECOND;
 const DAY: i128 = 1440 * MINUTE;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Moment {
     at: i128,
     has_zone: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Duration {
     months: i64,
     rest: i128,

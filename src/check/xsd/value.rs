@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 /// Gives the namespace of a prefix, or of no prefix.
 pub(super) type Prefixes<'a> = &'a dyn Fn(&str) -> Option<String>;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Primitive {
     /// `anySimpleType`, and the stand-in for lists and unions.
     Any,
@@ -27,7 +27,7 @@ pub(super) enum Primitive {
     Notation,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Value<'a> {
     /// A value that only equals itself, in one spelling.
     Text(Primitive, Cow<'a, str>),

@@ -45,6 +45,16 @@ impl Compression {
         Ok(None)
     }
 
+    /// What one decoder takes for a file that was compressed at the usual level.
+    pub(super) fn usual_memory(self) -> usize {
+        match self {
+            Self::Gzip => 512 << 10,
+            Self::Zstd => 3 << 20,
+            Self::Bzip2 => 6 << 20,
+            Self::Xz => 10 << 20,
+        }
+    }
+
     pub(crate) fn of_name(path: &Path) -> Option<Self> {
         match path.extension()?.to_ascii_lowercase().to_str()? {
             "gz" => Some(Self::Gzip),

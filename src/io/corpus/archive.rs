@@ -1,7 +1,8 @@
 //! The members of an archive as inputs. A thread goes through the archive, and hands them over one by one.
 
-use super::formats::{Content, Source, each_file};
+use super::formats::{Source, each_file};
 use super::links::Links;
+use super::member::Content;
 use super::selection::Selection;
 use crate::base::error::{Error, Result, printable};
 use crate::base::report::{Report, lock};
@@ -42,6 +43,12 @@ fn inner_path(name: &[u8]) -> PathBuf {
         .components()
         .filter(|step| matches!(step, Component::Normal(_)))
         .collect()
+}
+
+/// What 7z calls a nameless member of this archive.
+fn unpacked_name(archive: &str) -> &str {
+    let name = archive.rsplit('/').next().unwrap_or(archive);
+    name.rsplit_once(".7z").map_or(name, |(stem, _)| stem)
 }
 
 impl Companions {
@@ -186,8 +193,10 @@ pub(super) fn members(
         let result = each_file(source, &archive.budget, &mut |stored_name, length, content| {
             number += 1;
             let text = String::from_utf8_lossy(stored_name);
-            let text = text.trim_start_matches("./");
-            if !selection.takes(text) {
+            // 7z gives what it has read from a pipe no name. It is what the archive is for, as in a .gz file.
+            let is_nameless = text.is_empty();
+            let text = if is_nameless { unpacked_name(&name) } else { text.trim_start_matches("./") };
+            if !is_nameless && !selection.takes(text) {
                 // A stored one can be read if it is ever needed.
                 let is_passing = !matches!(content, Content::Stored(_));
                 // Only in a pipe can the search have missed it.
@@ -207,7 +216,7 @@ pub(super) fn members(
                 content => (length, content),
             };
             let send = |origin| {
-                let member = Some(Member { archive: archive.clone(), path: inner_path(stored_name) });
+                let member = Some(Member { archive: archive.clone(), path: inner_path(text.as_bytes()) });
                 sender
                     .send(Ok(Found::Taken(Input {
                         name: format!("{name}/{text}"),

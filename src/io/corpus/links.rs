@@ -1,6 +1,7 @@
 //! The content of a tar's hard links. A link names an earlier member, which the reading has left behind.
 
-use super::formats::{Content, Source, each_file};
+use super::formats::{Source, each_file};
+use super::member::Content;
 use crate::io::source::Bytes;
 use crate::io::spill::Budget;
 use crate::io::store::{Store, StoreReader};

@@ -3,9 +3,15 @@
 mod archive;
 mod formats;
 mod links;
+mod member;
 mod selection;
+mod seven_zip;
+mod tar;
+mod volumes;
+mod zip;
 
 pub(crate) use selection::Selection;
+pub(crate) use volumes::Volumes;
 
 use super::source::{Input, Origin};
 use super::spill::Budget;
@@ -14,6 +20,7 @@ use crate::base::report::counted;
 use archive::Found;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use volumes::Volume;
 
 /// An archive may lie in this many others.
 const DEEPEST_ARCHIVE: usize = 4;
@@ -40,6 +47,7 @@ pub(crate) struct Unpacker {
     /// The device and inode of a file that is being written, and so must not be read.
     pub(crate) own_output: Option<(u64, u64)>,
     pub(crate) budget: Budget,
+    pub(crate) volumes: Volumes,
 }
 
 impl Unpacker {
@@ -59,6 +67,21 @@ impl Unpacker {
         if let Some(directory) = path.as_ref().filter(|path| length.is_none() && path.is_dir()) {
             return Ok(collection(Box::new(self.walk(directory)), depth));
         }
+        let origin = match path.as_deref().map(|path| self.volumes.open(path)).transpose()?.flatten() {
+            None => origin,
+            Some(Volume::First(store)) => Origin::Store(store.into()),
+            Some(Volume::Later) => {
+                let files = Box::new(std::iter::empty());
+                return Ok(Unpacked::Collection(Collection {
+                    name,
+                    files,
+                    depth,
+                    budget: self.budget.clone(),
+                    has_any: true,
+                    passed_over: 0,
+                }));
+            }
+        };
         // The progress of a member is that of its archive.
         let mut budget = self.budget.clone();
         budget.report = if member.is_some() { budget.report.without_progress() } else { budget.report };

@@ -18,6 +18,10 @@ fn matches_end(patterns: &[Pattern], path: &str) -> bool {
     !patterns.is_empty() && ends.any(|end| patterns.iter().any(|pattern| pattern.matches_with(end, options)))
 }
 
+fn is_apple_double(path: &str) -> bool {
+    path.rsplit('/').next().is_some_and(|name| name.starts_with("._"))
+}
+
 impl Selection {
     pub(crate) fn new(include: &[String], exclude: &[String]) -> Result<Self> {
         let compile = |flag: &str, globs: &[String]| {
@@ -33,11 +37,12 @@ impl Selection {
     /// `path` is relative to the directory or the archive.
     pub(crate) fn takes(&self, path: &str) -> bool {
         let plain = Compression::of_name(Path::new(path)).and(path.rsplit_once('.')).map_or(path, |(plain, _)| plain);
+        // macOS puts a ._a.xml that is no XML beside each a.xml that it archives.
+        if is_apple_double(path) && !self.include.iter().any(|pattern| is_apple_double(pattern.as_str())) {
+            return false;
+        }
         let is_included = if self.include.is_empty() {
-            // macOS puts a ._a.xml that is no XML beside each a.xml that it archives.
-            let name = plain.rsplit('/').next().unwrap_or(plain);
-            name.rsplit_once('.').is_some_and(|(_, suffix)| suffix.eq_ignore_ascii_case("xml"))
-                && !name.starts_with("._")
+            plain.rsplit_once('.').is_some_and(|(_, suffix)| suffix.eq_ignore_ascii_case("xml"))
         } else {
             matches_end(&self.include, path) || matches_end(&self.include, plain)
         };

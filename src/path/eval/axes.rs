@@ -3,15 +3,17 @@
 use super::memory::Scan;
 use super::nodes::LARGE_SPAN;
 use super::{Context, Evaluator, Take, feed};
-use crate::path::syntax::{Axis, Expr, Function, Step, Test};
+use crate::path::syntax::{Axis, Expr, Function, ScanSlot, Step, Test};
 use crate::path::tree::{Eval, Halt, List, NodeId, Part, Span, Tree};
 use crate::path::visitor::NodeKind;
 use crate::sax::Attributes;
 use std::ops::Range;
 
 /// A stretch of the tree to look in.
-struct Stretch {
-    range: Range<u64>,
+pub(super) struct Stretch {
+    pub(super) range: Range<u64>,
+    /// Where the stretches of the nodes inside the context node start at the earliest.
+    origin: u64,
     /// Only the children of this node count, and not their descendants.
     parent: Option<u64>,
     /// Its end is that of a torn record, which might have gone on.
@@ -20,10 +22,10 @@ struct Stretch {
 
 impl Stretch {
     fn of(span: Span, parent: Option<u64>) -> Self {
-        Self { range: span.start..span.end, parent, is_torn: span.is_torn }
+        Self { range: span.start..span.end, origin: span.start, parent, is_torn: span.is_torn }
     }
 
-    fn finish(&self) -> Eval<bool> {
+    pub(super) fn finish(&self) -> Eval<bool> {
         if self.is_torn { Err(Halt::Torn) } else { Ok(true) }
     }
 }
@@ -128,16 +130,37 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// How many nodes a step selects from one, if a scan can tell without handing them over.
     pub(super) fn count_by_scan(&self, step: &'a Step, from: NodeId) -> Eval<Option<u64>> {
-        if step.filters < step.predicates.len() || matches!(step.axis, Axis::Preceding | Axis::DescendantOrSelf) {
+        let Some(slot) = step.scan.filter(|_| T::IS_LASTING && step.filters == step.predicates.len()) else {
             return Ok(None);
+        };
+        if matches!(step.axis, Axis::Ancestor | Axis::AncestorOrSelf) {
+            let is_counted =
+                step.axis == Axis::AncestorOrSelf && !self.offer(step, from, NodeKind::Element, &mut |_| Ok(false))?;
+            return Ok(Some(self.count_ancestors(step, slot, from, NodeId::ROOT)? + u64::from(is_counted)));
         }
         let Some((scan, stretch)) = self.remembered_stretch(step, from)? else { return Ok(None) };
-        self.scan_all(&mut scan.borrow_mut(), step, &stretch).map(|indices| Some(indices.end - indices.start))
+        let indices = self.scan_all(&mut scan.borrow_mut(), step, &stretch)?;
+        let mut count = indices.end - indices.start;
+        if step.axis == Axis::Preceding {
+            // The scan has the ancestors too, but for the root, and has counted their doubts.
+            let ancestors =
+                || self.count_ancestors(step, slot.second(), NodeId::at(from.at), NodeId::at(stretch.range.start));
+            count -= self.memory.observer.apart(ancestors).0?;
+        }
+        Ok(Some(count))
+    }
+
+    /// How many ancestors from `least` on pass a step.
+    fn count_ancestors(&self, step: &'a Step, slot: ScanSlot, of: NodeId, least: NodeId) -> Eval<u64> {
+        let Some(parent) = self.parent_of(of)? else { return Ok(0) };
+        let scan = &mut self.memory.scan(slot).borrow_mut();
+        self.climb(scan, step, parent)?;
+        Ok(scan.found.len() - scan.found.first_from(least)?)
     }
 
     /// Whether a node that `seek` found passes the rest of the test, and the predicates that need no position.
     #[inline(always)]
-    fn admits(&self, step: &'a Step, node: NodeId) -> Eval<bool> {
+    pub(super) fn admits(&self, step: &'a Step, node: NodeId) -> Eval<bool> {
         if matches!(step.test, Test::Parts(..)) && !self.passes(node, &step.test, NodeKind::Element)? {
             return Ok(false);
         }
@@ -200,14 +223,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Axis::Parent => {
                 return self.parent_of(from)?.map_or(Ok(true), |parent| self.offer(step, parent, element, take));
             }
-            Axis::Ancestor | Axis::AncestorOrSelf => {
-                let goes_on = self.parent_of(from)?.map_or(Ok(true), |parent| self.ancestry(step, parent, take))?;
-                return if goes_on && step.axis == Axis::AncestorOrSelf {
-                    self.offer(step, from, element, take)
-                } else {
-                    Ok(goes_on)
-                };
-            }
+            Axis::Ancestor | Axis::AncestorOrSelf => return self.ancestors(step, from, NodeId::ROOT, take),
             Axis::Namespace if self.kind_of(from)? == element => {
                 let nodes = (0..self.namespaces(from.at)?.len() as u32)
                     .map(|number| NodeId { part: Part::Namespace(number), ..from });
@@ -234,11 +250,22 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
-    /// Hands over what passes of an element or the root and its ancestors, from the top. The step's scan has those
-    /// of the last such node, so that deep nesting is not climbed again from each level.
-    fn ancestry(&self, step: &'a Step, innermost: NodeId, take: Take) -> Eval<bool> {
-        let unshared = Default::default();
-        let mut scan = step.scan.map_or(&unshared, |slot| self.memory.scan(slot)).borrow_mut();
+    /// Hands over what a step finds on an axis of ancestors, from the top, but none that starts before `least`.
+    pub(super) fn ancestors(&self, step: &'a Step, from: NodeId, least: NodeId, take: Take) -> Eval<bool> {
+        if let Some(parent) = self.parent_of(from)? {
+            let unshared = Default::default();
+            let scan = &mut step.scan.map_or(&unshared, |slot| self.memory.scan(slot)).borrow_mut();
+            self.climb(scan, step, parent)?;
+            if !feed(&scan.found, scan.found.first_from(NodeId::at(least.at))?..u64::MAX, take)? {
+                return Ok(false);
+            }
+        }
+        if step.axis == Axis::AncestorOrSelf { self.offer(step, from, NodeKind::Element, take) } else { Ok(true) }
+    }
+
+    /// Makes a scan hold what passes of an element or the root and its ancestors. It has those of the last such
+    /// node, so that deep nesting is not climbed again from each level.
+    fn climb(&self, scan: &mut Scan, step: &'a Step, innermost: NodeId) -> Eval<()> {
         let known = if innermost.at + 1 >= scan.searched.end { scan.searched.end } else { 0 };
         let (mut new, mut next) = (Vec::new(), Some(innermost));
         while let Some(node) = next.filter(|node| node.at >= known) {
@@ -254,7 +281,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             })?;
             scan.searched.end = node.at + 1;
         }
-        feed(&scan.found, 0..u64::MAX, take)
+        Ok(())
     }
 
     /// Where the nodes of an axis lie, if it is one that runs along the tree and has any.
@@ -267,21 +294,27 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 let around = self.tree.span(parent.unwrap_or(0))?;
                 Some(match axis {
                     Axis::FollowingSibling => Stretch::of(Span { start: own.after()?, ..around }, parent),
-                    _ => Stretch { range: around.start..from.at, parent, is_torn: false },
+                    _ => Stretch { range: around.start..from.at, origin: around.start, parent, is_torn: false },
                 })
             }
             Axis::Following => {
-                Some(Stretch::of(Span { start: if is_whole { own.after()? } else { own.start }, ..root()? }, None))
+                let start = if is_whole { own.after()? } else { own.start };
+                Some(Stretch { origin: own.start, ..Stretch::of(Span { start, ..root()? }, None) })
             }
             Axis::Preceding => {
-                Some(Stretch { range: root()?.start..from.at.max(root()?.start), parent: None, is_torn: false })
+                let start = root()?.start;
+                Some(Stretch { range: start..from.at.max(start), origin: start, parent: None, is_torn: false })
             }
             _ => None,
         })
     }
 
     /// The scan and the stretch of a step, if it has both and all its candidates lie in that.
-    fn remembered_stretch(&self, step: &Step, from: NodeId) -> Eval<Option<(&'a std::cell::RefCell<Scan>, Stretch)>> {
+    pub(super) fn remembered_stretch(
+        &self,
+        step: &Step,
+        from: NodeId,
+    ) -> Eval<Option<(&'a std::cell::RefCell<Scan>, Stretch)>> {
         let Some(slot) = step.scan.filter(|_| T::IS_LASTING && step.axis != Axis::DescendantOrSelf) else {
             return Ok(None);
         };
@@ -321,17 +354,28 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// Makes a scan cover the start of a stretch, and returns the index of its first node there.
-    fn resume(&self, scan: &mut Scan, stretch: &Stretch) -> Eval<u64> {
+    pub(super) fn resume(
+        &self,
+        scan: &mut Scan,
+        test: &Test,
+        stretch: &Stretch,
+        admits: &dyn Fn(NodeId) -> Eval<bool>,
+    ) -> Eval<u64> {
         let (parent, start) = (stretch.parent.unwrap_or(0), stretch.range.start);
-        if scan.parent != parent || !(scan.searched.start..=scan.searched.end).contains(&start) {
-            scan.found.truncate(0);
-            (scan.parent, scan.searched, scan.is_in_last) = (parent, start..start, false);
+        let needed = if scan.has_gone_back { stretch.origin } else { start };
+        let is_near = |at| (scan.searched.start..=scan.searched.end).contains(&at);
+        if scan.parent != parent || !(is_near(start) || is_near(needed)) {
+            // What follows a node starts before what follows its parent, so each level would search all that again.
+            let first = if start < scan.searched.start { stretch.origin } else { start };
+            *scan = Scan { parent, searched: first..first, has_gone_back: first < start, ..Scan::default() };
         }
+        let before = Stretch { range: scan.searched.start..start, ..*stretch };
+        while scan.searched.end < start && self.extend(scan, test, &before, admits)? {}
         Ok(scan.found.first_from(NodeId::at(start))?)
     }
 
     /// Adds the next node before `end` to a scan; false if there is none.
-    fn extend(
+    pub(super) fn extend(
         &self,
         scan: &mut Scan,
         test: &Test,
@@ -372,7 +416,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         admits: &dyn Fn(NodeId) -> Eval<bool>,
         take: Take,
     ) -> Eval<bool> {
-        let mut index = self.resume(scan, stretch)?;
+        let mut index = self.resume(scan, test, stretch, admits)?;
         while index < scan.found.len() || self.extend(scan, test, stretch, admits)? {
             let node = scan.found.get(index)?;
             if node.at >= stretch.range.end {
@@ -388,7 +432,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// Makes a scan cover a stretch, and returns the indices of its nodes there.
     fn scan_all(&self, scan: &mut Scan, step: &'a Step, stretch: &Stretch) -> Eval<Range<u64>> {
-        let first = self.resume(scan, stretch)?;
+        let first = self.resume(scan, &step.test, stretch, &|node| self.admits(step, node))?;
         while self.extend(scan, &step.test, stretch, &|node| self.admits(step, node))? {}
         stretch.finish()?;
         Ok(first..scan.found.first_from(NodeId::at(stretch.range.end))?.max(first))

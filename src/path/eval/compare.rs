@@ -28,6 +28,12 @@ fn rank(expr: &Expr) -> u8 {
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     pub(super) fn compare(&self, comparison: Comparison, [left, right]: &'a [Expr; 2], context: Context) -> Eval<bool> {
+        if T::IS_LASTING
+            && comparison == Comparison::Equal
+            && let Some(truth) = self.equals_a_neighbour(left, right, context)?
+        {
+            return Ok(truth);
+        }
         match (left, right) {
             (Expr::Path(_), Expr::Literal(string)) if comparison.is_equality() => {
                 self.any_equals(comparison, left, string, context)

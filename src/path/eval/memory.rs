@@ -3,8 +3,10 @@
 //! A *cache* holds the value of a part that is the same for many nodes, such as `/dblp/book/publisher`. A *scan*
 //! holds the nodes that a step has found in a stretch of the tree, such as the `<h>` among some siblings.
 
+use super::inheritance::Inheritance;
 use super::observer::{self, Observer, Raised};
 use super::order::Extremes;
+use super::value_index::ValueIndex;
 use super::{Context, Evaluator};
 use crate::base::error::Result;
 use crate::io::Budget;
@@ -46,13 +48,20 @@ pub(super) struct Scan {
     pub(super) searched: Range<u64>,
     /// The search goes on after the whole of the last node found, whose end may not be known yet.
     pub(super) is_in_last: bool,
+    /// It has begun before its stretch, for the sake of nested nodes.
+    pub(super) has_gone_back: bool,
     pub(super) found: List<NodeId>,
+    /// Of what was found, if a comparison has asked for it.
+    pub(super) values: ValueIndex,
 }
 
 impl Scan {
     fn forget_from(&mut self, position: u64) -> Result<()> {
         if self.searched.end > position {
             self.found.truncate(self.found.first_from(NodeId::at(position))?);
+            if self.values.covered.end > self.found.len() {
+                self.values = ValueIndex::default();
+            }
             (self.searched, self.is_in_last) = (self.searched.start.min(position)..position, false);
         }
         if self.parent >= position || self.searched.is_empty() {
@@ -76,6 +85,7 @@ pub(in crate::path) struct Memory {
     /// Of the text nodes, for the values of large elements.
     pub(super) texts: RefCell<Scan>,
     pub(super) ids: RefCell<Option<Rc<Index>>>,
+    pub(super) inheritance: RefCell<Inheritance>,
     pub(super) sightings: RefCell<Vec<Sighting>>,
     /// The last regular expression that was not literal, with its text and flags.
     pub(super) pattern: RefCell<Option<([Vec<u8>; 2], Pattern)>>,
@@ -95,6 +105,7 @@ impl Memory {
             scans: (0..slots.scans).map(|_| RefCell::default()).collect(),
             texts,
             ids,
+            inheritance: RefCell::default(),
             sightings,
             pattern,
             hasher,
@@ -120,6 +131,7 @@ impl Memory {
             *cache = Cache::default();
         }
         self.ids.get_mut().take_if(|_| position == 0);
+        self.inheritance.get_mut().forget_from(position);
         self.sightings.get_mut().retain(|sighting| sighting.span.end < position);
         self.scans.iter_mut().chain([&mut self.texts]).try_for_each(|scan| scan.get_mut().forget_from(position))
     }

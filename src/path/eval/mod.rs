@@ -7,7 +7,9 @@
 mod axes;
 mod compare;
 mod functions;
+mod inheritance;
 mod memory;
+mod neighbours;
 mod nodes;
 mod numbers;
 mod observer;
@@ -15,6 +17,7 @@ mod order;
 mod paths;
 mod steps;
 mod strings;
+mod value_index;
 
 pub(super) use memory::Memory;
 pub(super) use numbers::{Fold, format_number, parse_number};

@@ -75,19 +75,26 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
-    /// The value of the attribute `name` of the nearest element that has one, from `node` upwards.
+    /// The value of `xml:lang` or a declaration in the nearest element that has it, from `node` upwards.
     pub(super) fn inherited(&self, node: NodeId, name: &[u8]) -> Eval<Option<Vec<u8>>> {
-        let mut element = Some(NodeId::at(node.at));
-        while let Some(current) = element {
-            if self.tree.kind(current.at)? == NodeKind::Element
-                && let Some(found) =
-                    Attributes::new(&self.tree.attributes(current.at)?).find(|attribute| attribute.name.bytes == name)
-            {
-                return Ok(Some(found.value(&mut Vec::new())?.to_vec()));
-            }
-            element = self.parent_of(current)?;
+        let unshared = Default::default();
+        let mut known = if T::IS_LASTING { &self.memory.inheritance } else { &unshared }.borrow_mut();
+        let (mut new, mut next) = (Vec::new(), Some(node.at));
+        while let Some(at) = next.filter(|&at| !known.is_open(at)) {
+            new.extend((self.tree.kind(at)? == NodeKind::Element).then_some(at));
+            next = self.tree.parent(at)?;
         }
-        Ok(None)
+        known.forget_from(next.map_or(0, |shared| shared + 1));
+        for element in new.into_iter().rev() {
+            let (bytes, mut set) = (self.tree.attributes(element)?, Vec::new());
+            for own in
+                Attributes::new(&bytes).filter(|own| own.name.bytes == b"xml:lang" || own.declared_prefix().is_some())
+            {
+                set.push((own.name.bytes.to_vec(), own.decoded()?.into_owned()));
+            }
+            known.enter(element, set);
+        }
+        Ok(known.get(name).cloned())
     }
 
     /// The namespaces in scope, by prefix.

@@ -48,7 +48,7 @@ impl Shape {
 
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
-    fn chain(&self, steps: &'a [Step], from: NodeId, take: Take) -> Eval<bool> {
+    pub(super) fn chain(&self, steps: &'a [Step], from: NodeId, take: Take) -> Eval<bool> {
         match steps {
             [] => take(from),
             [last] => self.step(last, from, take),
@@ -135,6 +135,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         if step.filters < step.predicates.len() {
             return source(&mut |node| self.step(step, node, take));
         }
+        if matches!(step.axis, Axis::Ancestor | Axis::AncestorOrSelf) {
+            // An ancestor that starts before the previous node is an ancestor of that too.
+            return source(&mut |node| {
+                self.ancestors(step, node, previous.replace(node).unwrap_or(NodeId::ROOT), take)
+            });
+        }
         if matches!(step.axis, Axis::Preceding | Axis::PrecedingSibling) {
             let goes_on = source(&mut |node| match previous.replace(node) {
                 Some(earlier) if step.axis == Axis::PrecedingSibling && !self.are_siblings(earlier, node)? => {
@@ -146,9 +152,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
         source(&mut |node| {
             let is_covered = match (previous, step.axis) {
-                (Some(earlier), Axis::FollowingSibling | Axis::Parent | Axis::Ancestor) => {
-                    self.are_siblings(earlier, node)?
-                }
+                (Some(earlier), Axis::FollowingSibling | Axis::Parent) => self.are_siblings(earlier, node)?,
                 (Some(earlier), Axis::Descendant | Axis::DescendantOrSelf) => {
                     node.part == Part::Whole && self.holds(earlier, node)?
                 }

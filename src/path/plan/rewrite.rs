@@ -184,7 +184,7 @@ impl Slots {
         step.predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
         if !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent) {
             step.scan = Some(ScanSlot(self.scans));
-            self.scans += 1;
+            self.scans += if step.axis == Preceding { 2 } else { 1 };
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::path::hint::{Hints, Label};
 use crate::path::plan::records::RecordPlan;
 use crate::path::plan::{Plan, Watched};
 use crate::path::query::Query;
+use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::sax::{Event, Mode, Roles, Settings};
 use std::sync::Arc;
@@ -46,6 +47,7 @@ pub struct Engine {
     pub(super) has_separate_inputs: bool,
     /// Another run will follow, in which a path may still match.
     pub(crate) defers_hints: bool,
+    pub(super) shared_hints: Option<SharedHints>,
 }
 
 impl Query {
@@ -84,6 +86,7 @@ impl Query {
         Ok(Engine {
             matcher,
             records,
+            shared_hints: self.shared_hints,
             buffers: Buffers::default(),
             is_tape_incomplete: false,
             spool: Spool::new(budget)?,
@@ -161,14 +164,32 @@ impl Engine {
             |label: &&Label| !dfa.has_matched[label.variable.index()] && dfa.has_matched[label.parent.index()];
         let unmatched: Vec<_> = self.labels.iter().filter(has_failed).collect();
         let parts = self.unmatched_parts(&unmatched);
-        if unmatched.is_empty() && parts.is_empty() {
+        if unmatched.is_empty() && parts.is_empty() && self.shared_hints.is_none() {
             return;
         }
+        let matched = self.matched_paths();
         let names = self.matcher.alphabet.names_seen().collect();
         let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
-        let whole = unmatched.into_iter().map(|label| hints.never_matched(label));
-        let lines = whole.chain(parts.iter().filter_map(|part| hints.part_never_matched(part)));
-        lines.for_each(|line| self.settings.report.warn(line));
+        let whole = unmatched
+            .into_iter()
+            .map(|label| ((Some(label.variable.index()), label.text.to_string()), hints.never_matched(label)));
+        let parts = parts.iter().filter_map(|part| Some(((None, part.to_string()), hints.part_never_matched(part)?)));
+        match &self.shared_hints {
+            Some(shared) => shared.add(matched, whole.chain(parts).collect()),
+            None => whole.chain(parts).for_each(|(_, line)| self.settings.report.warn(line)),
+        }
+    }
+
+    fn matched_paths(&self) -> Vec<PathKey> {
+        let (plan, observer) = (&self.plan, &self.matcher.prober.memory.observer);
+        let (variables, branches) = self.matcher.stack.dfa.has_matched.split_at(plan.bindings.len());
+        let whole = self.labels.iter().filter(|label| variables[label.variable.index()]);
+        let of_probes =
+            plan.watched.iter().zip((0..plan.watched.len()).map(|slot| observer.outcome(slot) == Outcome::Found));
+        let parts =
+            of_probes.chain(plan.branches.iter().zip(branches.iter().copied())).filter(|(_, has_matched)| *has_matched);
+        let parts = parts.map(|(path, _)| (None, path.text.to_string()));
+        whole.map(|label| (Some(label.variable.index()), label.text.to_string())).chain(parts).collect()
     }
 
     /// The paths inside expressions that never matched. One is left out if a line for another will cover it.

@@ -96,6 +96,7 @@ impl Seed {
         }
         Ok(Engine {
             defers_hints: false,
+            shared_hints: None,
             watches_paths: false,
             wants_sample: false,
             matcher,

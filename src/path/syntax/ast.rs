@@ -39,6 +39,13 @@ pub(in crate::path) struct CacheSlot(pub(in crate::path) usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(in crate::path) struct ScanSlot(pub(in crate::path) usize);
 
+impl ScanSlot {
+    /// A step on the preceding axis has another for the ancestors.
+    pub(in crate::path) fn second(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(in crate::path) struct Path {
     pub(in crate::path) start: Start,

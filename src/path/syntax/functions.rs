@@ -98,12 +98,14 @@ impl Function {
         SIGNATURES.iter().find(|signature| signature.1 == name).map(|signature| (signature.0, signature.3.clone()))
     }
 
-    pub(super) fn nearest_name(name: &str) -> &'static str {
-        SIGNATURES
-            .iter()
-            .map(|signature| signature.1)
-            .min_by_key(|known| strsim::damerau_levenshtein(known, name))
-            .unwrap_or_default()
+    /// `None` if none is near enough to be a slip.
+    pub(super) fn nearest_name(name: &str) -> Option<&'static str> {
+        let distances =
+            SIGNATURES.iter().map(|signature| (strsim::damerau_levenshtein(signature.1, name), signature.1));
+        distances
+            .filter(|(distance, _)| *distance <= name.len().div_ceil(3))
+            .min_by_key(|(distance, _)| *distance)
+            .map(|(_, known)| known)
     }
 
     #[inline]

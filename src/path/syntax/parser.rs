@@ -422,8 +422,8 @@ impl<'a> Parser<'a> {
     fn call(&mut self) -> Result<Expr> {
         let (start, name) = (self.at, self.word());
         let Some((function, arity)) = Function::named(name) else {
-            return Err(self
-                .error(&format!("there is no such function, and the nearest is {}()", Function::nearest_name(name))));
+            let nearest = Function::nearest_name(name).map(|known| format!(", and the nearest is {known}()"));
+            return Err(self.error(&format!("there is no such function{}", nearest.unwrap_or_default())));
         };
         self.expect(name).and_then(|()| self.expect("("))?;
         let (mut arguments, mut starts) = (Vec::new(), Vec::new());

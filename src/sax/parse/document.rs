@@ -251,6 +251,9 @@ impl<'a> Document<'a> {
         let (mut attributes, mut tag, raw) = (Vec::new(), *tag, &mut Vec::new());
         let is_written = self.prolog.writes_defaults && matches!(self.mute, Mute::Off | Mute::Copy);
         if (is_written || self.mute == Mute::Off) && self.prolog.defaults.apply(&tag, &mut attributes) {
+            let meter = &mut self.prolog.library.locator.meter;
+            meter.document = meter.document.max(tag.offset);
+            meter.charge_defaults(attributes.len().saturating_sub(tag.raw.len()))?;
             if is_written {
                 let (name, rest) = tag.raw.split_at(1 + tag.name().len());
                 let end = &rest[tag.written_attributes().map(|attribute| attribute.raw.len()).sum()..];

@@ -215,7 +215,7 @@ impl<'a> Prolog<'a> {
     /// Checks an XML declaration, and returns it as it is to be written.
     pub(in crate::sax) fn declaration<'r>(&mut self, raw: &'r [u8], offset: u64) -> Result<Cow<'r, [u8]>> {
         if !matches!(self.phase, Phase::Nothing | Phase::Root)
-            || (self.mode.one_document && self.phase == Phase::Nothing && offset > 0)
+            || (self.mode.one_document && self.phase == Phase::Nothing && offset > 0 && !self.settings.lenient)
         {
             let cause = "the XML declaration must be the first thing in a document";
             return Err(if self.mode.one_document { Error::malformed(cause) } else { Error::damage(cause) });

@@ -13,6 +13,7 @@
 //! for the second `<e>` before it. Stage 2 has held that `<e>`, knows it for a record by its earlier
 //! namesake, and has stage 3 drop it. An element that the tape has proved whole skips the first two.
 
+mod marker;
 mod nesting;
 mod outlet;
 mod outline;
@@ -26,6 +27,7 @@ use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
 use crate::sax::events::siblings::Siblings;
 use crate::sax::scan::TokenKind;
+use marker::Marker;
 use nesting::Nesting;
 use outlet::Outlet;
 use records::Records;
@@ -37,6 +39,8 @@ pub(super) struct Rescue<'a> {
     whole_depth: usize,
     /// The last event was a start tag, whose line may be needed for a message.
     wants_line: bool,
+    /// The last event is held back, so its place must be queued too.
+    wants_marker: bool,
     resumption: Option<usize>,
 }
 
@@ -48,6 +52,7 @@ impl<'a> Rescue<'a> {
             nesting: Nesting::new(records, settings.max_depth, budget),
             whole_depth: 0,
             wants_line: false,
+            wants_marker: false,
             resumption: None,
         }
     }
@@ -110,6 +115,7 @@ impl Handler for Rescue<'_> {
             if !(is_start && event.flags & flag::WHOLE != 0 && self.nesting.lets_pass(event)) {
                 self.wants_line = is_start;
                 self.nesting.event(event)?;
+                self.wants_marker = self.nesting.holds_events();
                 return Ok(self.stop().unwrap_or(Flow::Continue));
             }
         }
@@ -188,11 +194,14 @@ impl Handler for Rescue<'_> {
 
     #[inline]
     fn wants_place(&self) -> bool {
-        self.wants_line || self.handler().wants_place()
+        self.wants_line || self.wants_marker || self.handler().wants_place()
     }
 
     fn located(&mut self, place: Place) -> Result<Flow> {
         self.set_line(place.line)?;
+        if std::mem::take(&mut self.wants_marker) && self.nesting.holds_events() {
+            self.nesting.event(&Marker::at(&place).event())?;
+        }
         if self.handler().wants_place() { self.outlet().handler.located(place) } else { Ok(Flow::Continue) }
     }
 }

@@ -86,6 +86,10 @@ impl<'a> Nesting<'a> {
         }
     }
 
+    pub(super) fn holds_events(&self) -> bool {
+        self.hold.is_some() || !self.records.holds_nothing()
+    }
+
     fn start(&mut self, tag: &Event) -> Result<()> {
         let undecided = self.hold.as_ref().map_or(usize::MAX, |hold| hold.level);
         if let Some(level) = self.records.outline.succeeded_by(tag.name(), |level| level < undecided) {

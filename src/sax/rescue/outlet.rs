@@ -1,5 +1,6 @@
 //! Passes events to the handler, less the elements that are dropped, and reports those.
 
+use super::marker::Marker;
 use super::outline::Fate;
 use crate::base::error::{Result, printable, shown};
 use crate::base::lexical::is_space;
@@ -13,6 +14,7 @@ use crate::sax::flag;
 
 /// How many drops of one input get a line of their own.
 const MOST_LISTED: u64 = 5;
+const LONGEST_LEADING: usize = 64 << 10;
 
 /// What is queued with a start tag, with an end that has no tag, or in the place of broken markup.
 #[derive(Clone, Copy)]
@@ -87,7 +89,12 @@ pub(super) struct Outlet<'a> {
     /// A prolog waits for its root, for without one it would make the output malformed.
     prolog: EventQueue,
     has_doctype: bool,
+    /// The white space that the input starts with, until it is known that no declaration follows.
+    leading: Option<Vec<u8>>,
+    has_dropped_leading: bool,
     dropping: Option<Dropping>,
+    pub(super) name: String,
+    /// The same for a message.
     file: String,
     report: Report,
     drops: u64,
@@ -107,7 +114,10 @@ impl<'a> Outlet<'a> {
             report: budget.report.clone(),
             prolog: EventQueue::new(budget),
             has_doctype: false,
+            leading: Some(Vec::new()),
+            has_dropped_leading: false,
             dropping: None,
+            name: file.into(),
             file: printable(file),
             drops: 0,
             dropped_bytes: 0,
@@ -209,11 +219,26 @@ impl<'a> Outlet<'a> {
     fn step(&mut self, event: &Event) -> Result<()> {
         if self.depth == 0 && self.relay.stop.is_none() {
             self.has_doctype = false;
+            self.pass_leading()?;
             self.prolog.drain(|event, _| self.relay.pass(event, |event| self.handler.event(event)))?;
             self.handler.document(&self.declared)?;
             self.has_told = true;
         }
         self.depth = self.depth + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
+        Ok(())
+    }
+
+    fn pass_leading(&mut self) -> Result<()> {
+        let Some(blank) = self.leading.take().filter(|blank| !blank.is_empty()) else { return Ok(()) };
+        self.relay.pass(&Event::new(Kind::Text, &blank), |event| self.handler.event(event))
+    }
+
+    /// Gives the handler the place of the event that it got last, if it wants that.
+    pub(super) fn locate(&mut self, marker: Marker) -> Result<()> {
+        if self.handler.wants_place() {
+            let flow = self.handler.located(marker.place(&self.name))?;
+            self.relay.stop = self.relay.stop.or(matches!(flow, Flow::Stop | Flow::NextInput).then_some(flow));
+        }
         Ok(())
     }
 
@@ -225,6 +250,16 @@ impl<'a> Outlet<'a> {
             blank.extend(event.raw.iter().filter(|&&byte| event.kind == Kind::Text && is_space(byte)));
             self.stray_bytes += (event.raw.len() - blank.len()) as u64;
             event = Event::new(Kind::Text, &blank);
+        }
+        match (&mut self.leading, event.kind) {
+            (Some(leading), Kind::Text) if leading.len() < LONGEST_LEADING => {
+                leading.extend_from_slice(event.raw);
+                return Ok(());
+            }
+            (Some(_), Kind::Declaration) => {
+                self.has_dropped_leading = self.leading.take().is_some_and(|blank| !blank.is_empty())
+            }
+            _ => self.pass_leading()?,
         }
         let is_prolog = matches!(event.kind, Kind::Declaration | Kind::Doctype);
         if event.kind == Kind::Declaration || (is_prolog && self.has_doctype) {
@@ -259,6 +294,9 @@ impl<'a> Outlet<'a> {
         }
         if self.stray_bytes > 0 {
             warn(format!("passed over {} of text between top-level elements", counted(self.stray_bytes, "byte")));
+        }
+        if self.has_dropped_leading {
+            warn("removed the white space before the XML declaration".into());
         }
         if self.closed > 0 {
             warn(format!("added {}", counted(self.closed, "missing end tag")));

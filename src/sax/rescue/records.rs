@@ -1,8 +1,9 @@
 //! Holds each element back until it is whole, or sure to stay, or has its fate.
 
+use super::marker::Marker;
 use super::outlet::{Note, Outlet};
 use super::outline::{Fate, Outline};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::name_map::Name;
 use crate::io::Budget;
 use crate::sax::events::event::{Event, Kind};
@@ -68,6 +69,11 @@ impl<'a> Records<'a> {
 
     /// Any event but a tag.
     pub(super) fn content(&mut self, event: &Event) -> Result<()> {
+        match Marker::of(event) {
+            Some(marker) if self.held.is_empty() => return self.outlet.locate(marker),
+            Some(_) => return self.queue.push(event, &[]).map(drop),
+            None => {}
+        }
         if event.is_significant_text() {
             self.outline.note_text();
         }
@@ -143,6 +149,17 @@ impl<'a> Records<'a> {
         }
         self.held.clear();
         self.sure = 0;
-        self.queue.drain(|event, note| self.outlet.pass_noted(event, Note::read(note)))
+        // An error waits for the marker that follows its event.
+        let mut failure: Option<Error> = None;
+        self.queue.drain(|event, note| match (Marker::of(event), failure.take()) {
+            (Some(marker), Some(error)) if error.needs_place() => Err(error.at(marker.place(&self.outlet.name))),
+            (_, Some(error)) => Err(error),
+            (Some(marker), None) => self.outlet.locate(marker),
+            (None, None) => {
+                failure = self.outlet.pass_noted(event, Note::read(note)).err();
+                Ok(())
+            }
+        })?;
+        failure.map_or(Ok(()), Err)
     }
 }

@@ -8,11 +8,14 @@ use super::weaver::{Shape, Weaver};
 use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
 use crate::sax::{DocumentType, Event, Settings, Sink};
-use crate::sort::{KeyIndex, Sorter};
+use crate::sort::{KeyIndex, Payload, Sorter};
 use crate::tools::common::follower::{ItemStart, ItemTaker};
 use crate::tools::common::foreign_defaults::ForeignDefaults;
 use crate::tools::common::gatherer::KeyMaker;
 use crate::tools::common::keys::Keys;
+
+/// Partners that take no more bytes are cheaper to repeat than to fetch.
+const SHORT_GROUP: u64 = 96;
 
 pub(super) struct Joiner<'a, 'o> {
     partners: Sorter,
@@ -70,22 +73,33 @@ impl<'a, 'o> Joiner<'a, 'o> {
         self.weaver.writer.conclude(result, is_closed)
     }
 
-    /// For each item that has partners: its number, and all of them.
-    fn answers(&mut self) -> Result<Sorter> {
+    /// For each item that has partners: its number, and all of them. Those that an earlier item has too are stored
+    /// once in `shared`, and the number is followed by their place there.
+    fn answers(&mut self, shared: &mut SpillBuffer) -> Result<Sorter> {
         let budget = self.settings.budget();
         let (mut answers, mut group) = (Sorter::new(budget.share(2), 1), SpillBuffer::new(budget.sequential()));
-        let (mut group_key, mut scratch) = (Vec::new(), Vec::new());
+        let (mut group_key, mut scratch, mut uses) = (Vec::new(), Vec::new(), 0_u64);
         self.partners.drain(|key, payload| match key.split_last() {
             Some((&tag, key)) if tag == Tag::Partner as u8 => {
                 if *key != *group_key {
                     key.clone_into(&mut group_key);
                     group.clear();
+                    uses = 0;
                 }
                 payload.copy(|bytes| group.append(bytes))
             }
             Some((_, key)) if *key == *group_key => {
-                group.copy(0..group.len(), |bytes| answers.append(bytes))?;
-                answers.commit(payload.whole(&mut scratch)?)
+                let number = payload.whole(&mut scratch)?;
+                uses += 1;
+                if uses == 1 || group.len() <= SHORT_GROUP {
+                    group.copy(0..group.len(), |bytes| answers.append(bytes))?;
+                    return answers.commit(number);
+                }
+                if uses == 2 {
+                    group.copy(0..group.len(), |bytes| shared.append(bytes))?;
+                }
+                let place = [shared.len() - group.len(), shared.len()].map(u64::to_be_bytes);
+                answers.commit(&[number, place.as_flattened()].concat())
             }
             _ => Ok(()),
         })?;
@@ -93,12 +107,20 @@ impl<'a, 'o> Joiner<'a, 'o> {
     }
 
     fn replay(&mut self) -> Result<()> {
-        let mut answers = self.answers()?;
+        let (mut shared, mut scratch) = (SpillBuffer::new(self.settings.budget().sequential()), Vec::new());
+        let mut answers = self.answers(&mut shared)?;
         let (mut text, mut shapes) = (self.text.reader(0..self.text.len()), self.shapes.reader(0..self.shapes.len()));
-        answers.drain(|number, partners| {
-            while *number != (self.weaver.items + 1).to_be_bytes() {
+        answers.drain(|key, own| {
+            let numbers = key.as_chunks().0;
+            while numbers[0] != (self.weaver.items + 1).to_be_bytes() {
                 self.weaver.write(Shape::load(&mut shapes)?, &mut text, std::iter::empty())?;
             }
+            let partners = match *numbers {
+                [_, start, end] => {
+                    Payload::within(&shared, u64::from_be_bytes(start)..u64::from_be_bytes(end), &mut scratch)
+                }
+                _ => own,
+            };
             self.weaver.write(Shape::load(&mut shapes)?, &mut text, std::iter::once(partners))
         })?;
         while !shapes.is_empty() {

@@ -16,6 +16,7 @@ use super::common::reshape::Layout;
 use super::common::typed_key::add_columns;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
+use crate::path::SharedHints;
 use crate::sax::{Settings, files_of};
 use crate::sort::Sorter;
 use arranger::{Sorting, Task};
@@ -84,7 +85,7 @@ fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout
 }
 
 fn sorter(settings: &Settings) -> Sorter {
-    Sorter::new(settings.budget(), settings.threads)
+    Sorter::new(settings.budget(), settings.workers())
 }
 
 /// Writes the inputs with their items sorted.
@@ -105,26 +106,31 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
     if settings.shard.is_some() {
         return Err(Error::usage("--sorted merges whole inputs; leave out --shard"));
     }
-    let later_options = options.clone();
+    let hints = SharedHints::default();
+    let (later_options, later_hints) = (options.clone(), hints.clone());
     let read: ReadLater = Arc::new(move |input, number, host, block, settings| {
         let (mut layout, mut sorting) = prepare(&later_options, Task::Follow(block), settings)?;
         layout.follow(host);
+        layout.query.shared_hints = Some(later_hints.clone());
         sorting.keys.input = number;
         layout.run(&mut sorting, vec![input], &mut Output::writer(std::io::sink()), settings)?;
         sorting.keys.report(&settings.report);
         Ok(())
     });
-    let mut waiting: VecDeque<_> = files_of(inputs, settings)?.collect::<Result<_>>()?;
+    let mut waiting: VecDeque<_> =
+        files_of(inputs, settings)?.map(|input| input.map(Input::put_aside)).collect::<Result<_>>()?;
     // An input without a root starts no merge, and leaves the lead to the next.
     loop {
-        let first = waiting.pop_front();
+        let first = waiting.pop_front().map(|(input, _)| input);
         let task = Task::Lead(Block::new(settings, None), Box::new(Later::new(waiting, read.clone(), settings)));
-        let (layout, mut sorting) = prepare(options, task, settings)?;
+        let (mut layout, mut sorting) = prepare(options, task, settings)?;
+        layout.query.shared_hints = Some(hints.clone());
         layout.run(&mut sorting, first.into_iter().collect(), output, settings)?;
         sorting.keys.report(&settings.report);
         let Task::Lead(_, later) = sorting.task else { return Ok(()) };
         later.report(&settings.report);
         if later.waiting.is_empty() {
+            hints.report(&settings.report);
             return Ok(());
         }
         waiting = later.waiting;

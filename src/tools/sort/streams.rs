@@ -1,4 +1,6 @@
 //! `--merge --sorted`: each input is read on a thread of its own, and its items travel to the merge in blocks.
+//!
+//! The inputs that the budget has no room for are read one by one into a sort, which takes part as the last source.
 
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
@@ -11,6 +13,12 @@ use std::collections::VecDeque;
 use std::collections::binary_heap::{BinaryHeap, PeekMut};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+/// What the inputs that are open together may take besides their share of the budget, and what each takes.
+const FREE_MEMORY: usize = 16 << 20;
+const READER_MEMORY: usize = 256 << 10;
+/// Well below the usual limit on open files.
+const MOST_OPEN: usize = 200;
 
 /// Some items in order; `None` after the last.
 pub(super) type Message = Result<Option<Sorter>>;
@@ -73,7 +81,8 @@ impl Source {
 
 /// The inputs after the first.
 pub(super) struct Later {
-    pub(super) waiting: VecDeque<Input>,
+    /// Each with the memory of its decoder.
+    pub(super) waiting: VecDeque<(Input, usize)>,
     read: ReadLater,
     settings: Settings,
     sources: Vec<Source>,
@@ -82,24 +91,28 @@ pub(super) struct Later {
 }
 
 impl Later {
-    pub(super) fn new(waiting: VecDeque<Input>, read: ReadLater, settings: &Settings) -> Self {
+    pub(super) fn new(waiting: VecDeque<(Input, usize)>, read: ReadLater, settings: &Settings) -> Self {
         Self { waiting, read, settings: settings.clone(), sources: Vec::new(), heads: BinaryHeap::new() }
     }
 
     pub(super) fn start(&mut self, host: &Host) -> Result<()> {
-        let mut shared = self.settings.for_one_of(self.waiting.len());
+        let mut room = self.settings.memory / 4 + FREE_MEMORY;
+        let fits = |(_, decoder): &&(Input, usize)| {
+            room.checked_sub(decoder + READER_MEMORY).map(|rest| room = rest).is_some()
+        };
+        let direct = self.waiting.iter().take(MOST_OPEN).take_while(fits).count();
+        let mut shared = self.settings.for_one_of(2 * direct + 1);
         shared.host = Some(host.declared.clone());
-        for (input, number) in self.waiting.drain(..).zip(1..) {
-            let ((sender, receiver), (report, take_warnings)) = (sync_channel(1), shared.report.deferred());
-            let (read, host, mut settings) = (self.read.clone(), host.clone(), shared.clone());
-            settings.report = report;
-            let work = move || {
-                let result = read(input, number, host, Block::new(&settings, Some(sender.clone())), &settings);
-                _ = sender.send(result.map(|()| None));
-            };
-            // Nobody waits for it, since after an error it may be stuck in a pipe.
-            std::thread::Builder::new().spawn(work).map_err(Error::no_thread)?;
-            self.sources.push(Source { receiver, block: None, at: 0, take_warnings: Box::new(take_warnings) });
+        let mut inputs = std::mem::take(&mut self.waiting).into_iter().map(|(input, _)| input).zip(1..);
+        for (input, number) in inputs.by_ref().take(direct) {
+            let (read, host) = (self.read.clone(), host.clone());
+            self.add_source(&shared, move |block, settings| read(input, number, host, block, settings))?;
+        }
+        let rest: Vec<_> = inputs.collect();
+        if !rest.is_empty() {
+            let (read, host, sorter) =
+                (self.read.clone(), host.clone(), Sorter::new(self.settings.budget().share(2), 1));
+            self.add_source(&shared, move |block, settings| sort_all(rest, &read, &host, sorter, block, settings))?;
         }
         for (number, source) in self.sources.iter_mut().enumerate() {
             let mut key = Vec::new();
@@ -107,6 +120,24 @@ impl Later {
                 self.heads.push(Reverse((key, number)));
             }
         }
+        Ok(())
+    }
+
+    fn add_source(
+        &mut self,
+        shared: &Settings,
+        fill: impl FnOnce(Block, &Settings) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        let ((sender, receiver), (report, take_warnings)) = (sync_channel(1), shared.report.deferred());
+        let mut settings = shared.clone();
+        settings.report = report;
+        let work = move || {
+            let result = fill(Block::new(&settings, Some(sender.clone())), &settings);
+            _ = sender.send(result.map(|()| None));
+        };
+        // Nobody waits for it, since after an error it may be stuck in a pipe.
+        std::thread::Builder::new().spawn(work).map_err(Error::no_thread)?;
+        self.sources.push(Source { receiver, block: None, at: 0, take_warnings: Box::new(take_warnings) });
         Ok(())
     }
 
@@ -131,4 +162,36 @@ impl Later {
     pub(super) fn report(&self, report: &Report) {
         self.sources.iter().flat_map(|source| (source.take_warnings)()).for_each(|warning| report.warn(warning));
     }
+}
+
+/// Sends the items of all these inputs in order. The sort is stable, so equal keys go by input.
+fn sort_all(
+    inputs: Vec<(Input, u64)>,
+    read: &ReadLater,
+    host: &Host,
+    mut sorter: Sorter,
+    mut block: Block,
+    settings: &Settings,
+) -> Result<()> {
+    std::thread::scope(|scope| {
+        let (sender, receiver) = sync_channel(1);
+        let work = move || {
+            for (input, number) in inputs {
+                if let Err(error) =
+                    read(input, number, host.clone(), Block::new(settings, Some(sender.clone())), settings)
+                {
+                    _ = sender.send(Err(error));
+                    return;
+                }
+            }
+        };
+        std::thread::Builder::new().spawn_scoped(scope, work).map_err(Error::no_thread)?;
+        receiver.into_iter().try_for_each(|items| items?.map_or(Ok(()), |items| sorter.absorb(&items)))
+    })?;
+    sorter.drain(|key, item| {
+        item.copy(|bytes| block.items.append(bytes))?;
+        block.items.commit(key)?;
+        if block.is_full() { block.send() } else { Ok(()) }
+    })?;
+    block.send()
 }

@@ -91,7 +91,7 @@ impl Builder<'_> {
             if child.name == "attribute" {
                 let attribute = self.attribute(child, false)?;
                 match child.get("use") {
-                    Some("prohibited") => set.prohibited.push(attribute.name),
+                    Some("prohibited") => _ = set.prohibited.insert(attribute.name),
                     _ => set.add(attribute, child)?,
                 }
                 continue;

@@ -19,7 +19,9 @@ use std::sync::Arc;
 #[derive(Clone, Default)]
 pub(super) struct AttributeSet {
     pub(super) uses: Vec<Attribute>,
-    pub(super) prohibited: Vec<String>,
+    /// The `origin` of each of those, by its name.
+    pub(super) origins: HashMap<String, usize>,
+    pub(super) prohibited: foldhash::HashSet<String>,
     pub(super) wildcard: Option<Wildcard>,
 }
 
@@ -66,12 +68,13 @@ fn wildcard(node: &Node) -> Wildcard {
 
 impl AttributeSet {
     pub(super) fn add(&mut self, attribute: Attribute, node: &Node) -> Result<()> {
-        if let Some(known) = self.uses.iter().find(|known| known.name == attribute.name) {
+        if let Some(&origin) = self.origins.get(&attribute.name) {
             return node
-                .require(known.origin == attribute.origin, &format!("the attribute {} is declared twice", known.name));
+                .require(origin == attribute.origin, &format!("the attribute {} is declared twice", attribute.name));
         }
         let is_id = |attribute: &Attribute| attribute.simple.form == Form::Id;
         node.require(!is_id(&attribute) || !self.uses.iter().any(is_id), "only one attribute may be an ID")?;
+        self.origins.insert(attribute.name.clone(), attribute.origin);
         self.uses.push(attribute);
         Ok(())
     }

@@ -108,8 +108,7 @@ impl Builder<'_> {
         }
         let mut set = self.attributes(way)?;
         for inherited in base.attributes {
-            let is_replaced =
-                set.prohibited.contains(&inherited.name) || set.uses.iter().any(|own| own.name == inherited.name);
+            let is_replaced = set.prohibited.contains(&inherited.name) || set.origins.contains_key(&inherited.name);
             if derivation == EXTENSION || !is_replaced {
                 set.add(inherited, way)?;
             }

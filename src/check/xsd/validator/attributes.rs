@@ -1,12 +1,12 @@
 //! Checks the attributes of a start tag, and follows `xsi:type` and `xsi:nil`.
 
-use super::state::{Frame, State, namespace, text_of};
+use super::state::{Frame, State, namespace, text_of, unmet_wildcard};
 use crate::base::error::{Result, shown};
 use crate::check::findings::Finding;
 use crate::check::xsd::components::{Attribute, Process, SUBSTITUTION, TypeId};
-use crate::check::xsd::schema::{Symbol, XmlSchema};
+use crate::check::xsd::schema::{FEW_ATTRIBUTES, Symbol, XmlSchema};
 use crate::check::xsd::simple::Form;
-use crate::check::xsd::value::resolve;
+use crate::check::xsd::value::{namespace_of, resolve};
 use crate::sax::Event;
 
 impl State<'_> {
@@ -45,10 +45,10 @@ impl State<'_> {
 
     pub(super) fn attributes(&mut self, tag: &Event, type_id: TypeId, schema: &XmlSchema) -> Result<()> {
         let (own, known, mut scratch) =
-            (&schema.all.types[type_id], &schema.attribute_symbols[type_id], std::mem::take(&mut self.scratch));
-        let (symbols, mut ids) = (std::mem::take(&mut self.symbols), 0);
+            (&schema.all.types[type_id], &schema.attribute_lists[type_id], std::mem::take(&mut self.scratch));
+        let (mut symbols, mut ids) = (std::mem::take(&mut self.symbols), 0);
         for (attribute, &symbol) in tag.attributes().zip(&symbols).filter(|(_, symbol)| **symbol != Symbol::MAX) {
-            let declared = match known.iter().position(|&known| known == symbol) {
+            let declared = match known.index_of(symbol) {
                 Some(index) => Some(&own.attributes[index]),
                 None => self.by_wildcard(symbol, attribute.name.bytes, type_id, schema),
             };
@@ -66,12 +66,14 @@ impl State<'_> {
         if ids > 1 {
             self.complain("only one attribute may be an ID");
         }
-        for (attribute, symbol) in own
-            .attributes
-            .iter()
-            .zip(known)
-            .filter(|(own, symbol)| (own.is_required || own.preset.is_some()) && !symbols.contains(symbol))
-        {
+        let are_many = symbols.len() > FEW_ATTRIBUTES;
+        if are_many {
+            symbols.sort_unstable();
+        }
+        let is_given =
+            |symbol: &Symbol| if are_many { symbols.binary_search(symbol).is_ok() } else { symbols.contains(symbol) };
+        for (index, symbol) in known.watched.iter().filter(|(_, symbol)| !is_given(symbol)) {
+            let attribute = &own.attributes[*index];
             match &attribute.preset {
                 _ if attribute.is_required => self.complain(format!("the attribute {} is required", attribute.name)),
                 Some(preset) => self.use_preset(Some(*symbol), preset, &attribute.simple, false, schema),
@@ -96,7 +98,12 @@ impl State<'_> {
             _ if self.instance_symbols.contains(&symbol) => return global,
             Some(Process::Skip) => {}
             Some(process) if global.is_some() || process == Process::Lax => return global,
-            _ => {
+            Some(_) => {
+                let is_given =
+                    schema.all.global_attributes.keys().any(|known| namespace_of(known) == namespace_of(name));
+                self.report(unmet_wildcard(format!("the attribute {}", shown(written)), is_given));
+            }
+            None => {
                 let mut expected: Vec<_> = own.attributes.iter().map(|attribute| attribute.name.clone()).collect();
                 expected.extend(expected.is_empty().then(|| "none".into()));
                 self.report(Finding::unexpected(format!("the attribute {}", shown(written)), expected));

@@ -1,6 +1,6 @@
 //! Checks each element's place in its parent, and its content.
 
-use super::state::{Frame, State, text_of};
+use super::state::{Frame, State, text_of, unmet_wildcard};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{is_blank, split_name};
 use crate::check::findings::Finding;
@@ -10,7 +10,7 @@ use crate::check::xsd::components::{ANY_TYPE, Process};
 use crate::check::xsd::content::Match;
 use crate::check::xsd::identity::{FieldValue, Outcome};
 use crate::check::xsd::schema::{Symbol, XmlSchema};
-use crate::check::xsd::value::expanded;
+use crate::check::xsd::value::{expanded, namespace_of};
 use crate::sax::Event;
 
 impl State<'_> {
@@ -144,6 +144,11 @@ impl State<'_> {
 
     #[cold]
     fn undeclared(&mut self, tag: &Event, schema: &XmlSchema) {
+        if self.open.len() > 1 {
+            let namespace = text_of(self.scope.uri(split_name(tag.name()).0));
+            let is_given = schema.all.global_elements.keys().any(|name| namespace_of(name) == namespace);
+            return self.report(unmet_wildcard(self.spelt(tag), is_given));
+        }
         let mut expected: Vec<_> = schema.all.global_elements.keys().map(|name| format!("<{name}>")).collect();
         expected.sort();
         expected.extend(expected.is_empty().then(|| "an element that is declared".into()));

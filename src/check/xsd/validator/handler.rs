@@ -2,15 +2,17 @@
 
 use super::state::{Caches, State};
 use crate::base::error::{Place, Result};
+use crate::base::lexical::split_name;
 use crate::check::findings::Findings;
 use crate::check::valid::{Checker, Ids};
 use crate::check::xsd::components::XSI;
 use crate::check::xsd::schema::XmlSchema;
+use crate::check::xsd::source::Hint;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope, Settings};
 use std::sync::Arc;
 
 /// Finds the schema for a document by its root's hints.
-pub(crate) type Chooser<'a> = Box<dyn FnMut(Vec<String>) -> Result<Arc<XmlSchema>> + 'a>;
+pub(crate) type Chooser<'a> = Box<dyn FnMut(Vec<Hint>) -> Result<Arc<XmlSchema>> + 'a>;
 
 pub(crate) struct SchemaValidator<'a> {
     pub(super) schema: Arc<XmlSchema>,
@@ -56,12 +58,18 @@ impl<'a> SchemaValidator<'a> {
             return Ok(());
         };
         scope.open(root, 1)?;
+        let own = scope.uri(split_name(root.name()).0);
+        let hint = |namespace: &str, location: &str| Hint {
+            location: location.into(),
+            is_for_root: namespace.as_bytes() == own,
+        };
         for (name, value) in root.attribute_values()? {
             match name.split_once(':').filter(|(prefix, _)| scope.uri(prefix.as_bytes()) == XSI.as_bytes()) {
                 Some((_, "schemaLocation")) => {
-                    locations.extend(value.split_ascii_whitespace().skip(1).step_by(2).map(String::from))
+                    let words: Vec<_> = value.split_ascii_whitespace().collect();
+                    locations.extend(words.chunks_exact(2).map(|pair| hint(pair[0], pair[1])));
                 }
-                Some((_, "noNamespaceSchemaLocation")) => locations.push(value.trim().into()),
+                Some((_, "noNamespaceSchemaLocation")) => locations.push(hint("", value.trim())),
                 _ => {}
             }
         }

@@ -76,6 +76,17 @@ pub(super) fn namespace(scope: &Scope, prefix: &str) -> Option<String> {
     Some(text_of(scope.uri(prefix.as_bytes())).into()).filter(|uri: &String| prefix.is_empty() || !uri.is_empty())
 }
 
+/// A strict wildcard has taken what nothing declares. `is_given` says that its namespace has other declarations.
+pub(super) fn unmet_wildcard(found: String, is_given: bool) -> Finding {
+    let cause = if is_given {
+        "the schema of its namespace has no global one"
+    } else {
+        "no schema for its namespace was given; name one with a further --xsd"
+    };
+    let message = format!("found {found}, for which a strict wildcard needs a declaration, and {cause}");
+    Finding { found: Some(found), ..Finding::new(message) }
+}
+
 impl State<'_> {
     pub(super) fn shown_path(&self) -> String {
         let start = self.open.len().checked_sub(MOST_STEPS).map_or(0, |first| self.open[first].path_start);
