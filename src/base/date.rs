@@ -1,7 +1,8 @@
 //! Dates and times as people write them, read as instants.
 
 use jiff::civil::{Date, DateTime, ISOWeekDate, Time, Weekday};
-use jiff::tz::{AmbiguousOffset, TimeZone};
+use jiff::fmt::strtime::{self, BrokenDownTime};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 /// A point in time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -13,6 +14,7 @@ pub(crate) struct Instant {
 }
 
 const SECOND: i128 = 1_000_000_000;
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
 /// Names that mean one offset wherever they are used, in minutes east. IST, BST and CST mean several.
 #[rustfmt::skip]
@@ -46,19 +48,93 @@ impl Instant {
     /// As ISO 8601, in UTC. `None` past the year 9999.
     pub(crate) fn to_text(self) -> Option<String> {
         let since = jiff::SignedDuration::from_nanos_i128(self.nanoseconds);
-        Some(format!("{}Z", jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since).ok()?))
+        Some(format!("{}Z", EPOCH.checked_add(since).ok()?))
     }
 
     /// Reads ISO 8601 in its calendar, week and ordinal forms, RFC 2822, or Unix time. Without a zone it is UTC.
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
-        let text = str::from_utf8(text.trim_ascii()).ok()?;
-        if Cursor(text).digits_ahead() == 10 {
-            // 2024030210 is an hour, and 1701011200 is not one of the year 1701.
-            let is_recent = text.starts_with("19") || text.starts_with("20");
-            return is_recent.then(|| Cursor(text).iso()).flatten().or_else(|| Cursor(text).unix());
-        }
-        Cursor(text).iso().or_else(|| Cursor(text).mail())
+        Self::parse_in(text, None)
     }
+
+    /// The same with the zone for a text that has none.
+    pub(crate) fn parse_in(text: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
+        let text = str::from_utf8(text.trim_ascii()).ok()?;
+        let (unix, iso) = (|| Cursor(text).unix(), || Cursor(text).iso(zone));
+        match Cursor(text).digits_ahead() {
+            // 2024030210 is an hour, and 1701011200 is not one of the year 1701.
+            10 if text.starts_with("19") || text.starts_with("20") => iso().or_else(unix),
+            10 | 13 | 16 | 19 => unix(),
+            _ => iso().or_else(|| Cursor(text).mail(zone)),
+        }
+    }
+
+    /// Reads a text by a pattern of strptime. A day or a time that it leaves out is the first.
+    pub(crate) fn parse_by(text: &[u8], pattern: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
+        let mut parts = strtime::parse(pattern, text.trim_ascii()).ok()?;
+        if let Ok(time) = parts.to_timestamp() {
+            return Some(Self { nanoseconds: time.as_nanosecond(), has_unknown_zone: false });
+        }
+        if parts.to_date().is_err()
+            && parts.day().is_none()
+            && parts.day_of_year().is_none()
+            && parts.iso_week().is_none()
+        {
+            parts.set_day(Some(1)).ok()?;
+            parts.set_month(parts.month().or(Some(1))).ok()?;
+        }
+        let (local, named) = (parts.to_datetime().ok()?, parts.iana_time_zone().map(TimeZone::get).transpose().ok()?);
+        let offset = parts.offset().map(|offset| offset.seconds().into());
+        let offset = offset.or_else(|| named.as_ref().or(zone).map(|zone| offset_at(zone, local)));
+        let nanoseconds = local.duration_since(EPOCH).as_nanos() - offset.unwrap_or(0) * SECOND;
+        Some(Self { nanoseconds, has_unknown_zone: false })
+    }
+
+    /// To the microsecond, which is as much as a double holds of a recent time.
+    pub(crate) fn of_seconds(seconds: f64) -> Option<Self> {
+        let (whole, fraction) = (seconds.floor(), seconds - seconds.floor());
+        (seconds.abs() < 1e12).then(|| Self {
+            nanoseconds: whole as i128 * SECOND + (fraction * 1e6).round() as i128 * 1000,
+            has_unknown_zone: false,
+        })
+    }
+
+    pub(crate) fn seconds(self) -> f64 {
+        self.nanoseconds.div_euclid(SECOND) as f64 + self.nanoseconds.rem_euclid(SECOND) as f64 / 1e9
+    }
+
+    /// Writes it by a pattern of strftime. `None` if it lies outside the calendar; the error is the pattern's fault.
+    pub(crate) fn format(self, pattern: &[u8], zone: &TimeZone) -> Result<Option<String>, String> {
+        let parts = match jiff::Timestamp::from_nanosecond(self.nanoseconds) {
+            Ok(time) => BrokenDownTime::from(&time.to_zoned_datetime(zone.clone())),
+            Err(_) => {
+                // The last day of the year 9999 is no timestamp, but it is a date.
+                let offset = zone.to_offset(jiff::Timestamp::MAX);
+                let since =
+                    jiff::SignedDuration::from_nanos_i128(self.nanoseconds + i128::from(offset.seconds()) * SECOND);
+                let Ok(local) = EPOCH.checked_add(since) else { return Ok(None) };
+                let mut parts = BrokenDownTime::from(local);
+                parts.set_offset(Some(offset));
+                parts
+            }
+        };
+        parts.to_string(pattern).map(Some).map_err(|error| format!("bad pattern for a time ({error})"))
+    }
+}
+
+/// A region such as Europe/Paris, an offset, or a name that means one offset.
+pub(crate) fn zone_named(name: &[u8]) -> Result<TimeZone, String> {
+    let name = String::from_utf8_lossy(name);
+    let mut cursor = Cursor(&name);
+    let seconds = match ZONES.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
+        Some(&(_, minutes)) => Some(60 * minutes),
+        None => cursor.offset().filter(|_| cursor.0.is_empty()).map(|seconds| seconds as i32),
+    };
+    let zone = match seconds {
+        Some(0) => Some(TimeZone::UTC),
+        Some(seconds) => Offset::from_seconds(seconds).ok().map(TimeZone::fixed),
+        None => TimeZone::get(&name).ok(),
+    };
+    zone.ok_or_else(|| format!("{name:?} is no time zone; write one as Europe/Paris, +01:00 or UTC"))
 }
 
 /// The text that is still to be read.
@@ -98,7 +174,7 @@ impl<'a> Cursor<'a> {
         names.iter().position(|name| word.len() >= 3 && name.starts_with(&word))
     }
 
-    fn iso(mut self) -> Option<Instant> {
+    fn iso(mut self, zone: Option<&TimeZone>) -> Option<Instant> {
         let date = self.iso_date()?;
         // A compact time may follow its date at once, as in 20240302093000.
         let has_time = self.eat(&['T', 't']) || {
@@ -106,12 +182,14 @@ impl<'a> Cursor<'a> {
             self.digits_ahead() > 0
         };
         let time = if has_time { self.time()? } else { 0 };
-        self.in_zone(date, time, false)
+        self.in_zone(date, time, false, zone)
     }
 
-    /// Ten digits of seconds, perhaps with a fraction. An offset after them, as git writes one, changes nothing.
+    /// Ten digits of seconds, or three more for each finer unit, perhaps with a fraction.
+    /// An offset after them, as git writes one, changes nothing.
     fn unix(mut self) -> Option<Instant> {
-        let nanoseconds = self.number::<i128>(10)? * SECOND + self.fraction()?;
+        let digits = self.digits_ahead();
+        let nanoseconds = (self.number::<i128>(digits)? * SECOND + self.fraction()?) / 10_i128.pow(digits as u32 - 10);
         self.skip_space();
         if self.0.starts_with(['+', '-']) {
             self.offset()?;
@@ -171,7 +249,7 @@ impl<'a> Cursor<'a> {
         (minute < 60 && second <= 60 && time <= 86_400 * SECOND).then_some(time)
     }
 
-    fn mail(mut self) -> Option<Instant> {
+    fn mail(mut self, zone: Option<&TimeZone>) -> Option<Instant> {
         if self.digits_ahead() == 0 {
             self.one_of(&WEEKDAYS)?;
             self.skip_space();
@@ -190,7 +268,7 @@ impl<'a> Cursor<'a> {
         };
         self.skip_space();
         let time = if self.digits_ahead() > 0 { self.time()? } else { 0 };
-        self.in_zone(Date::new(year, month, day).ok()?, time, true)
+        self.in_zone(Date::new(year, month, day).ok()?, time, true, zone)
     }
 
     /// Seconds east, if a signed offset comes next.
@@ -200,7 +278,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads the rest as a zone: a name, an offset, a region in brackets, or several of them.
-    fn in_zone(mut self, date: Date, time: i128, is_mail: bool) -> Option<Instant> {
+    fn in_zone(mut self, date: Date, time: i128, is_mail: bool, otherwise: Option<&TimeZone>) -> Option<Instant> {
         self.skip_space();
         let name = self.word();
         // That is the half of the day, and no zone.
@@ -231,24 +309,29 @@ impl<'a> Cursor<'a> {
         }
         let is_named = !name.is_empty() || region.is_some();
         let midnight = date.to_datetime(Time::midnight());
-        let offset = offset.or_else(|| offset_in(&region?, midnight, time));
-        let local = midnight.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_nanos() + time;
+        let clock = midnight.saturating_add(jiff::SignedDuration::from_nanos(time as i64));
+        let offset = offset.or_else(|| offset_in(&region?, clock));
+        let offset = offset.or_else(|| otherwise.map(|zone| offset_at(zone, clock)));
+        let local = midnight.duration_since(EPOCH).as_nanos() + time;
         let nanoseconds = local - offset.unwrap_or(0) * SECOND;
         Some(Instant { nanoseconds, has_unknown_zone: is_named && offset.is_none() })
     }
 }
 
-/// The offset of a region such as Europe/Paris at a local time. Where clocks change, it is the earlier offset.
-fn offset_in(region: &str, midnight: DateTime, time: i128) -> Option<i128> {
+/// The offset of a region such as Europe/Paris at a local time.
+fn offset_in(region: &str, local: DateTime) -> Option<i128> {
     if region.starts_with(['+', '-']) {
         return Cursor(region).offset();
     }
-    let local = midnight.saturating_add(jiff::SignedDuration::from_nanos(time as i64));
+    Some(offset_at(&TimeZone::get(region).ok()?, local))
+}
+
+/// Where clocks change, it is the earlier offset.
+fn offset_at(zone: &TimeZone, local: DateTime) -> i128 {
     let (AmbiguousOffset::Unambiguous { offset }
     | AmbiguousOffset::Gap { before: offset, .. }
-    | AmbiguousOffset::Fold { before: offset, .. }) =
-        TimeZone::get(region).ok()?.to_ambiguous_timestamp(local).offset();
-    Some(offset.seconds().into())
+    | AmbiguousOffset::Fold { before: offset, .. }) = zone.to_ambiguous_timestamp(local).offset();
+    offset.seconds().into()
 }
 
 #[cfg(test)]

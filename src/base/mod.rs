@@ -2,6 +2,7 @@
 
 pub(crate) mod crew;
 pub(crate) mod date;
+pub(crate) mod decimal;
 pub(crate) mod declaration;
 pub(crate) mod error;
 pub(crate) mod escape;
@@ -14,3 +15,4 @@ pub(crate) mod processor;
 pub(crate) mod report;
 pub(crate) mod string_set;
 pub(crate) mod sum;
+pub(crate) mod value_set;

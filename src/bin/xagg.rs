@@ -3,20 +3,24 @@
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, marker, repeated, switch, table_format,
-    with_lone_context_first,
+    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, marker, option, repeated, switch,
+    table_format, with_lone_context_first,
 };
 use xmltk::tools::agg;
 
 const TOOL: Tool = Tool {
     name: "xagg",
     summary: "count, sum and group the values in XML of any size",
-    usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (-a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
+    usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (--count | --sum EXPR | -a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
     description: "\
 Computes aggregates for each context, and writes only the results. With -e, the paths of -g and -a are
 relative to each item. With -g there is one group for each key, in code point order; a missing key is
 the empty one. Of several values the first is the key, with a warning; with --each the item counts under
 every distinct one. Groups and values that do not fit -m go to disk.
+
+--count counts the items, which without -e are the children of the context. --sum, --avg, --min and --max
+are -a with the type float. --top N keeps the groups with the largest first aggregate, the largest first
+and ties in key order.
 
 FUNC takes every match of its path, in document order:
 
@@ -25,8 +29,8 @@ FUNC takes every match of its path, in document order:
   avg          the mean                   distinct      how many different values
   min, max     the least or the greatest  median, pNN   by nearest rank, such as p99 or p99.9
 
-TYPE says what a match's value is: text, int, float, length (in characters), or depth (1 for a root).
-A value that is no int or float is left out, and counted in a warning. Sums and means are worked out
+TYPE says what a match's value is: text, int, float, date (as in xsort, and written in UTC), length (in
+characters), or depth (1 for a root). A value that is no int, float or date is left out, and counted in a warning. Sums and means are worked out
 exactly from the decimal text, and rounded once. Without values a count, a sum or a choice is 0, joined
 text is empty, and any other result is missing: empty, or null in JSON.
 
@@ -45,11 +49,17 @@ $ xagg -a count text book -a avg int book/pages library.xml
 
 A table by author:
 
-$ xagg -e book -g author -a count text . -t books -a min int year -t since --format csv library.xml
+$ xagg -e book -g author --count -t books --min year -t since --format csv library.xml
 author,books,since
 George Eliot,1,1871
 Jane Austen,1,1815
 Émile Zola,2,1880
+
+The author with the most pages:
+
+$ xagg -g author --sum pages --top 1 --format csv library.xml
+author,sum(pages)
+Émile Zola,1072
 
 In two steps:
 
@@ -65,6 +75,12 @@ fn main() -> ExitCode {
         repeated("g", "PATH", "Group the items by this key"),
         marker("each", "Put an item under each distinct value of the -g before it"),
         repeated("a", "FUNC", "Compute an aggregate").num_args(3).value_names(["FUNC", "TYPE", "PATH"]),
+        marker("count", "Count the items"),
+        repeated("sum", "EXPR", "The total of its numbers"),
+        repeated("avg", "EXPR", "Their mean"),
+        repeated("min", "EXPR", "The least"),
+        repeated("max", "EXPR", "The greatest"),
+        option("top", "N", "Keep the N groups with the largest first aggregate"),
         repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
         choice(
             "format",
@@ -83,7 +99,9 @@ fn main() -> ExitCode {
 
 fn options(arguments: &Arguments) -> Result<agg::Options> {
     let (mut options, mut previous) = (agg::Options::default(), "");
-    for flag in with_lone_context_first(arguments.in_order(&["c", "e", "g", "each", "a", "t"])) {
+    for flag in with_lone_context_first(
+        arguments.in_order(&["c", "e", "g", "each", "a", "t", "count", "sum", "avg", "min", "max"]),
+    ) {
         if flag.flag == "t" && options.contexts.is_empty() {
             options.tag = Some(flag.value());
             continue;
@@ -102,12 +120,17 @@ fn options(arguments: &Arguments) -> Result<agg::Options> {
                 continue;
             }
             ("a", [function, kind, path], _) => context.aggregates.push(agg::Aggregate::new(function, kind, path)?),
-            (_, _, Some(aggregate)) if previous == "a" => aggregate.tag = Some(flag.value()),
+            ("count", ..) => context.aggregates.push(agg::Aggregate::count_of_items()),
+            ("sum" | "avg" | "min" | "max", [path], _) => {
+                context.aggregates.push(agg::Aggregate::new(flag.flag, "float", path)?)
+            }
+            (_, _, Some(aggregate)) if !["c", "e", "g", "t"].contains(&previous) => aggregate.tag = Some(flag.value()),
             _ if previous == "g" => context.keys.last_mut().into_iter().for_each(|key| key.tag = Some(flag.value())),
             _ => context.tag = Some(flag.value()),
         }
         previous = flag.flag;
     }
+    options.top = arguments.number("top")?;
     (options.format, options.exact, options.partial) =
         (table_format(arguments), arguments.has("exact"), arguments.has("partial"));
     Ok(options)

@@ -24,7 +24,9 @@ wait on disk. --stream decides the shapes for each item by itself, and writes it
 
 --to-xml reads JSON or JSON Lines in the same form. Each top-level value, or each member of a top-level
 array, becomes the element that -e names; without -e its keys do. A key that is no XML name, an array in
-an array, a character that XML forbids and nesting past 10,000 are errors."#,
+an array, a character that XML forbids and nesting past 10,000 are errors; --escape-names writes "unit price"
+as unit_x0020_price. With --mixed xml the input is read twice, and the strings of a path are markup if all are
+well-formed and one has text beside elements."#,
     examples: r##"One shape for all records:
 
 $ echo '<r><b id="1"><au>Ann</au></b><b><au>Bo</au><au>Cy</au></b></r>' | xjson -e b
@@ -52,7 +54,8 @@ fn main() -> ExitCode {
         choice("mixed", &["text", "xml"], "What mixed content becomes [default: text]"),
         switch("stream", "Take one pass, and decide shapes item by item"),
         repeated("array", "NAME", "Always put elements of this name in an array"),
-        switch("to-xml", "Read JSON or JSON Lines, and write XML").conflicts_with_all(["mixed", "stream", "array"]),
+        switch("to-xml", "Read JSON or JSON Lines, and write XML").conflicts_with_all(["stream", "array"]),
+        switch("escape-names", "With --to-xml, write a key that is no XML name as SQL/XML does").requires("to-xml"),
         option("wrap", "NAME", "With --to-xml, put one root around the output").requires("to-xml"),
     ];
     TOOL.run(flags, |invocation| {
@@ -61,6 +64,8 @@ fn main() -> ExitCode {
         if arguments.has("to-xml") {
             let mut options = json::XmlOptions::default();
             (options.item, options.wrap) = (item, arguments.text("wrap"));
+            options.escapes_names = arguments.has("escape-names");
+            options.keeps_markup = arguments.text("mixed").as_deref() == Some("xml");
             return invocation.call(json::to_xml, &options).map(|()| true);
         }
         let mut options = json::Options::default();

@@ -12,7 +12,10 @@ const TOOL: Tool = Tool {
     description: "\
 Applies the actions after each -e to every match of its path, in one pass. All paths and expressions see
 the input as it was. TEXT stays text. XML is a fragment, which is checked before any input is read, and
-gets a line of its own where its neighbours have one.
+gets a line of its own where its neighbours have one. A comment at the end of a line stays on it.
+
+With --expand, {EXPR} in TEXT and XML is a value for the node, {copy-of(PATH)} is nodes with their markup,
+and {{ and }} are braces; see xmltk-paths(7). Without it, braces are plain text.
 
 Where actions meet on one node, the last value, the last name and the last of --delete and --replace win,
 and fragments come in the order of their flags. --attr overrules an action on the attribute itself.
@@ -29,6 +32,11 @@ counts the names that are left undeclared, also by deleting @xmlns:p.",
 
 $ xsed -e 'book[1]/title' --set 'A & B' -e pages --set-expr '. * 2' -e book --attr seen=yes library.xml | xselect -n 1 book
 <book id="b1" lang="en" seen="yes"><title>A &amp; B</title><author>George Eliot</author><year>1871</year><pages>1760</pages></book>
+
+Number the elements, and build markup from their values:
+
+$ echo '<r><l>a</l><l>b</l></r>' | xsed --expand -e l --attr 'n={position()}' --append '<up>{upper-case(.)}</up>'
+<r><l n="1">a<up>A</up></l><l n="2">b<up>B</up></l></r>
 
 Add an element if it is missing, in place:
 
@@ -63,6 +71,7 @@ fn main() -> ExitCode {
         .map(|flag| flag.allow_hyphen_values(true));
     let others = [
         marker("delete", "Remove the node, with the line that it stood alone on or an attribute's space"),
+        switch("expand", "Take every TEXT and XML for a template, in which {EXPR} is a value"),
         switch("must-match", "If some path matches nothing in a file, leave that file alone and exit with 1"),
         in_place_flag(),
     ];
@@ -80,6 +89,7 @@ fn main() -> ExitCode {
 
 fn options(arguments: &Arguments) -> Result<sed::Options> {
     let mut options = sed::Options::default();
+    options.expands = arguments.has("expand");
     for flag in arguments
         .in_order(&[&["e", "set", "set-expr", "attr", "rename", "delete"][..], &SPOTS.map(|spot| spot.0)].concat())
     {

@@ -17,7 +17,11 @@ output is flushed whenever the input would block, so it can follow a growing log
 --outermost leaves out the matches inside another. Without it, a warning counts those that --wrap has
 written twice.
 
-PATH is any expression of XPath 1.0. One that gives a string, a number or a boolean prints that.",
+PATH is any expression; see xmltk-paths(7). One that gives a string, a number or a boolean prints that,
+and one that gives a sequence prints each value.
+
+--template writes its XML for each match, where {EXPR} is a value, escaped for its place, {copy-of(PATH)}
+is nodes with their markup, and {{ and }} are braces. With --text it is plain text, with \\n and \\t.",
     examples: r#"Elements, values and a count:
 
 $ xselect 'book[year < 1850]/title' library.xml
@@ -32,6 +36,14 @@ A value, and a variable from the shell:
 
 $ xselect --arg who 'Jane Austen' 'sum(//book[author = $who]/pages)' library.xml
 474
+
+New markup for each match, and a list:
+
+$ xselect --template '<a href="/{@id}">{title}</a>' 'book[year < 1850]' library.xml
+<a href="/b3">Emma</a>
+$ xselect 'distinct-values(//book/@lang)' library.xml
+en
+fr
 
 In a directory:
 
@@ -58,6 +70,7 @@ fn main() -> ExitCode {
         switch("l,files-with-matches", "Print only the names of the files that match"),
         colour_flag(),
         option("wrap", "NAME", "Put the matches in one element"),
+        option("template", "XML", "Write this for each match, with {EXPR} for its values").allow_hyphen_values(true),
         switch("outermost", "Leave out the matches that lie inside another"),
     ];
     TOOL.run(flags, |invocation| {
@@ -80,6 +93,7 @@ fn main() -> ExitCode {
         ];
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
         (options.with_names, options.colour) = (arguments.has("with-filename"), wants_colour(arguments));
+        options.template = arguments.text("template");
         options.outermost = arguments.has("outermost");
         invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =

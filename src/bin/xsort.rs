@@ -29,15 +29,16 @@ A key is the value of any expression in the item; of a path, its first match. :%
   l  with case folded           f  as a float         d  as an instant
 
 An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Ten digits are
-Unix seconds, unless they spell an hour of the years 1900 to 2099. The zone of an instant is an
+Unix seconds, unless they spell an hour of the years 1900 to 2099; 13, 16 and 19 digits are milli-,
+micro- and nanoseconds. The zone of an instant is an
 offset, a common name such as CET, or [Europe/Paris]. Without one it is in UTC, and so it is with an
 unknown or ambiguous one, which is counted in a warning.
 
 A key that is missing or cannot be parsed is less than any other; the latter are counted in a warning.
 For -u such keys are equal, and a warning counts what that drops. Items without -k are all kept.
 
---merge --sorted takes inputs that are each in order, and merges them in one pass with no disk. All are
-open at once. An item that is out of order ends the run with status 2.
+--merge --sorted takes inputs that are each in order, and merges them in one pass with no disk. Inputs
+past the first 200, or whose decoders do not fit -m, go through a sort. An item that is out of order ends the run with status 2.
 
 --ranges-from is the first half of a sort on many machines. It cuts the sorted items of all inputs into
 DIR/part-00000001.xml and so on, at keys that divide SAMPLE evenly; equal keys stay together. Runs with

@@ -2,14 +2,14 @@
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, format_name, formula_flag, option, repeated, switch, table_format};
+use xmltk::cli::{Arguments, Tool, choice, format_name, formula_flag, option, repeated, switch, table_format};
 use xmltk::tools::{Format, table};
 use xmltk::{Error, ErrorKind};
 
 const TOOL: Tool = Tool {
     name: "xtable",
     summary: "turn XML records into CSV, TSV, JSON Lines or Parquet",
-    usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]",
+    usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
     description: r#"Writes a row for each outermost match of -e; matches inside those are counted in a warning. A cell is
 the value of its expression in the item. Several matches are joined by |, and with NAME[]= they are a JSON
 array. A missing field is empty, or null, and so is an element with xsi:nil. A field may reach outside its item, as
@@ -31,7 +31,14 @@ microseconds. A row group takes a sixteenth of -m.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
 or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.
-The names that --pivot finds are such cells too."#,
+The names that --pivot finds are such cells too.
+
+--to-xml is the inverse: each row of CSV or TSV becomes the element that -e names. Column names are paths,
+such as @id, au/n and au[2]/n, and an empty cell gives nothing. With --join, a cell is split into repeated
+elements. The first line says whether commas, semicolons, bars or tabs part the cells. Tabs come with
+the escapes above, unless a byte order mark, CRLF or a quoted header shows a spreadsheet's quotes; --format
+settles that. A file that is not UTF-8 or UTF-16 is read as windows-1252, with a warning. --escape-names
+writes "unit price" as unit_x0020_price. In a directory or an archive, *.csv and *.tsv are read."#,
     examples: r#"Chosen columns:
 
 $ xtable -e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml
@@ -62,14 +69,20 @@ A row for each child, with fields of its parent:
 
 $ xtable -e 'book[year < 1850]/author' -f book=../title -f author=. library.xml
 book,author
-Emma,Jane Austen"#,
+Emma,Jane Austen
+
+From a table back to XML:
+
+$ printf '@id,au/name\n1,Ann\n2,\n' | xtable --to-xml -e book
+<book id="1"><au><name>Ann</name></au></book>
+<book id="2"/>"#,
     holds: "xtable holds one row, or all rows on disk if it must find columns or types, or writes Parquet.",
     ..Tool::FILTER
 };
 
 fn main() -> ExitCode {
     let flags = [
-        repeated("e", "PATH", "The items; several are a union").required(true),
+        repeated("e", "PATH", "The items; several are a union. With --to-xml, their name").required(true),
         repeated("f", "[NAME=]EXPR[:%T]", "A column"),
         repeated("pivot", "PATH", "A column for each distinct name").num_args(3).value_names(["PATH", "NAME", "VALUE"]),
         switch("infer-types", "Give a column a type if no value loses anything by it"),
@@ -82,8 +95,19 @@ fn main() -> ExitCode {
         option("join", "TEXT", "What stands between several matches in one cell [default: |]")
             .allow_hyphen_values(true),
         formula_flag(),
+        switch("to-xml", "Read CSV or TSV, and write XML").conflicts_with_all([
+            "f",
+            "pivot",
+            "infer-types",
+            "no-header",
+        ]),
+        option("wrap", "NAME", "With --to-xml, put one root around the output").requires("to-xml"),
+        switch("escape-names", "With --to-xml, write a name that XML forbids as SQL/XML does").requires("to-xml"),
     ];
     TOOL.run(flags, |invocation| {
+        if invocation.arguments.has("to-xml") {
+            return invocation.call(table::to_xml, &xml_options(&invocation.arguments)).map(|()| true);
+        }
         let (arguments, mut options) = (&invocation.arguments, table::Options::default());
         options.item = arguments.texts("e").join(" | ");
         options.fields = arguments.texts("f").iter().map(|field| field.parse()).collect::<Result<_, _>>()?;
@@ -100,4 +124,16 @@ fn main() -> ExitCode {
         }
         invocation.call(table::run, &options).map(|()| true)
     })
+}
+
+fn xml_options(arguments: &Arguments) -> table::XmlOptions {
+    let mut options = table::XmlOptions::default();
+    options.item = arguments.texts("e").join(" | ");
+    options.wrap = arguments.text("wrap");
+    options.join = arguments.text("join");
+    options.escapes_names = arguments.has("escape-names");
+    options.exact = arguments.has("exact");
+    // Here the name after -o says nothing of the table.
+    options.format = arguments.text("format").map(|_| table_format(arguments).unwrap_or(Format::Parquet));
+    options
 }

@@ -22,7 +22,8 @@ except that with --external-entities a document answers for the syntax of every 
 --xsd checks against XML Schema 1.0 instead, with the same kind of messages; repeated keys and dangling
 keyrefs come at the end. Imports are found through a catalog, by their path, or by their base name
 beside the schema, and xml.xsd is built in. --xsd auto follows the xsi:schemaLocation of the root, to
-files below the document's directory. A schema that cannot be used, as one that needs XSD 1.1, is
+files below the document's directory; only the schema of the root's own namespace must be there. Of two
+imports that define one name, the first holds. A schema that cannot be used, as one that needs XSD 1.1, is
 trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
 
 Other strategies need no stack, so they have no depth limit, and report only the first error. They check

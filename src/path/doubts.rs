@@ -12,10 +12,13 @@ pub(super) enum Doubt {
     UnknownZone,
     /// The text of an element with child elements takes the place of markup.
     DroppedTags,
+    /// `instant()` or `format-instant()` got a value that was neither empty nor a time.
+    NoInstant,
+    NoBase64,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Doubts([Examples; 4]);
+pub(super) struct Doubts([Examples; 6]);
 
 impl Doubts {
     /// A blank value is a missing one, which raises no doubt.
@@ -39,14 +42,27 @@ impl Doubts {
         let summary = |doubt: Doubt, noun| self.0[doubt as usize].summary(noun);
         if let Some((values, example)) = summary(Doubt::NoNumber, "value") {
             let is_date = Instant::parse(example.trim_matches('"').as_bytes()).is_some();
-            let remedy =
-                if is_date { "a date compares with a date in quotes" } else { "number() says that this is meant" };
+            let remedy = if is_date {
+                "a date compares with a date in quotes, and instant() gives its seconds"
+            } else {
+                "number() says that this is meant"
+            };
             report.warn(format!(
                 "{values} could not be read as a number and counted as NaN, such as {example}; {remedy}"
             ));
         }
         if let Some((values, example)) = summary(Doubt::NoDate, "value") {
             report.warn(format!("{values} could not be read as a date and compared as text, such as {example}"));
+        }
+        if let Some((values, example)) = summary(Doubt::NoInstant, "value") {
+            report.warn(format!(
+                "{values} could not be read as a time, such as {example}; instant() takes a pattern too"
+            ));
+        }
+        if let Some((values, example)) = summary(Doubt::NoBase64, "value") {
+            report.warn(format!(
+                "base64-decode() gave nothing for {values} that did not encode a text, such as {example}"
+            ));
         }
         if let Some((dates, example)) = summary(Doubt::UnknownZone, "date") {
             report.warn(format!("took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"));

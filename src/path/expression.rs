@@ -1,7 +1,7 @@
 //! A parsed expression, and what tools need to know of it before they use it.
 
 use super::plan::simplify;
-use super::syntax::{Axis, Comparison, Expr, Parsed, Path, Start, Step, Test, Type, Under, parse};
+use super::syntax::{Axis, Comparison, Expr, Function, Parsed, Path, Start, Step, Test, Traversal, Type, Under, parse};
 use crate::base::error::Result;
 use crate::sax::Settings;
 
@@ -37,6 +37,11 @@ impl Selects {
                 steps.iter().fold(first, Self::after)
             }
             Expr::Union(parts) => parts.iter().map(Self::of).fold(Self::default(), Self::union),
+            Expr::If(parts) => Self::of(&parts[1]).union(Self::of(&parts[2])),
+            Expr::Over(Traversal::Map, _, inner) if expr.value_type() == Type::Nodes => {
+                let last = Self::of(&inner[0]);
+                Self { elements: last.elements || last.its_start, its_start: false, ..last }
+            }
             other => Self { elements: other.value_type() == Type::Nodes, ..Self::default() },
         }
     }
@@ -76,6 +81,28 @@ impl<'t> Expression<'t> {
     /// Whether it gives nodes, and not a string, a number or a boolean.
     pub(crate) fn gives_nodes(&self) -> bool {
         self.expr.value_type() == Type::Nodes
+    }
+
+    pub(crate) fn gives_sequence(&self) -> bool {
+        self.expr.value_type().is_sequence()
+    }
+
+    /// What is inside `distinct-values()`, if that is all it is.
+    pub(crate) fn inside_distinct_values(&self) -> Option<Self> {
+        let Expr::Call(Function::DistinctValues, arguments) = &self.expr else { return None };
+        Some(Self { expr: arguments[0].clone(), ..self.clone() })
+    }
+
+    /// Splits `a/name()` into the nodes and what each gives, and a plain `a` into it and `string()`.
+    pub(crate) fn as_mapping(&self) -> Option<[Self; 2]> {
+        let parts = match &self.expr {
+            Expr::Over(Traversal::Map, nodes, inner) => [nodes[0].clone(), inner[0].clone()],
+            nodes if self.gives_nodes() => {
+                [nodes.clone(), Expr::Call(Function::String, vec![Expr::relative(Vec::new())])]
+            }
+            _ => return None,
+        };
+        Some(parts.map(|expr| Self { expr, ..self.clone() }))
     }
 
     pub(crate) fn selects(&self) -> Selects {

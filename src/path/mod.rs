@@ -80,4 +80,5 @@ pub use run::Engine;
 pub(crate) use run::{Batch, Entry, Helper, NIL, Parallel, Piece, Record, Session, SessionPart, Share};
 pub(crate) use shared_hints::SharedHints;
 pub(crate) use summary::Summary;
+pub(crate) use syntax::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE};
 pub use visitor::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};

@@ -5,7 +5,7 @@ use super::hint::{Label, Purpose};
 use super::plan::Plan;
 use super::plan::records::Batching;
 use super::shared_hints::SharedHints;
-use super::syntax::Under;
+use super::syntax::{Expr, HolePlace, Under};
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
 use crate::sax::{Prologs, Settings};
@@ -132,6 +132,35 @@ impl Query {
         Ok(if gives_nodes { self.label(variable, text) } else { variable })
     }
 
+    /// Adds variables for the nodes of `a/name()` and for what each gives.
+    pub(crate) fn add_mapping(&mut self, [nodes, value]: [Expression; 2]) -> [Variable; 2] {
+        let text = if let Expr::Path(path) = &nodes.expr { path.watch().map(|watch| watch.text.clone()) } else { None };
+        let item = self.plan.add_nodes(Variable::ROOT, nodes.expr);
+        self.mark_record(item);
+        text.inspect(|text| _ = self.label(item, text));
+        [item, self.plan.add_values(item, value.expr, true)]
+    }
+
+    /// Adds a variable for each value that an expression has for the whole stream.
+    pub(crate) fn add_sequence(&mut self, sequence: Expression) -> Variable {
+        self.plan.add_values(Variable::ROOT, sequence.expr, true)
+    }
+
+    /// Adds a variable whose one value has those of a template's holes, each written for its place and followed by
+    /// `HOLE_END`.
+    pub(crate) fn add_holes(&mut self, parent: Variable, holes: &[(HolePlace, &str)]) -> Result<Variable> {
+        let mut exprs = Vec::new();
+        for &(place, text) in holes {
+            let hole = self.parse(parent, text)?;
+            if place == HolePlace::Copy && (!hole.gives_nodes() || hole.selects().attributes) {
+                return Err(Error::usage(format!("copy-of({text}): this must select elements, text or comments")));
+            }
+            self.note_descents(&hole);
+            exprs.push(hole.expr);
+        }
+        Ok(self.plan.add_values(parent, Expr::Holes(holes.iter().map(|(place, _)| *place).collect(), exprs), true))
+    }
+
     /// Adds a variable for the string of an expression, which will take the place of markup.
     pub(crate) fn add_replacement(&mut self, parent: Variable, text: &str) -> Result<Variable> {
         let expression = self.parse(parent, text)?;
@@ -174,8 +203,13 @@ impl Query {
     /// No path gets a warning if it never matches, and later ones do not keep their text for one.
     pub(crate) fn forget_labels(&mut self) {
         self.labels.clear();
-        self.warnings.clear();
+        self.forget_warnings();
         self.watches_paths = false;
+    }
+
+    /// For a query whose twin has warned of its expressions.
+    pub(crate) fn forget_warnings(&mut self) {
+        self.warnings.clear();
     }
 
     pub(crate) fn mark_record(&mut self, variable: Variable) {

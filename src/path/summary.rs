@@ -53,7 +53,7 @@ pub(crate) struct Summary {
 
 fn is_constant(expr: &Expr) -> bool {
     expr.value_type() != Type::Nodes
-        && !matches!(expr, Expr::Call(Function::Lang | Function::FileName, _))
+        && !matches!(expr, Expr::Call(Function::Lang | Function::FileName, _) | Expr::Over(..))
         && expr.operands().iter().all(is_constant)
 }
 
@@ -64,6 +64,13 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
     let has_nodes = |expr: &Expr| expr.value_type() == Type::Nodes;
     let (source, need) = match &*expr {
         nodes if has_nodes(nodes) => (nodes.clone(), if as_boolean { Need::Exists } else { Need::FirstValue }),
+        whole if whole.operands().iter().any(|part| part.value_type().is_sequence()) => {
+            (expr.clone(), Need::Whole(expr.value_type()))
+        }
+        Expr::If(_) => {
+            let parts = expr.operands_mut().iter_mut().enumerate();
+            return parts.for_each(|(index, part)| each_fact(part, index == 0, replace));
+        }
         Expr::Call(Function::Count, arguments) if has_nodes(&arguments[0]) => (arguments[0].clone(), Need::Count),
         Expr::Call(function @ (Function::Sum | Function::Min | Function::Max), arguments)
             if has_nodes(&arguments[0]) =>
@@ -91,6 +98,12 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
         // The value of a node may be too large to hold, and the evaluator need not.
         Expr::Call(Function::Contains | Function::StringLength, arguments) if has_nodes(&arguments[0]) => {
             (expr.clone(), Need::Whole(expr.value_type()))
+        }
+        Expr::Call(function @ (Function::Exists | Function::Empty), arguments) if has_nodes(&arguments[0]) => {
+            // It becomes the boolean that its fact is.
+            let function = if *function == Function::Exists { Function::Boolean } else { Function::Not };
+            *expr = Expr::Call(function, arguments.clone());
+            return each_fact(expr, as_boolean, replace);
         }
         other => {
             let as_boolean =

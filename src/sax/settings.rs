@@ -84,6 +84,8 @@ pub struct Settings {
     /// Where warnings and statistics go.
     pub report: Report,
     /// The vector lane; `None` leaves everything to the general one.
+    /// What `now()` gives.
+    pub(crate) started: jiff::Timestamp,
     pub(super) lane: Option<Lane>,
     pub(super) chunk_size: usize,
     /// The device and inode of standard output, which is no file of a directory.
@@ -124,6 +126,7 @@ impl Default for Settings {
             is_side_input: false,
             host: None,
             report: Report::default(),
+            started: jiff::Timestamp::now(),
             lane: Some(Lane::fastest()),
             chunk_size: 128 << 10,
         }

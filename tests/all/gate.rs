@@ -96,12 +96,13 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
             {command} d/f {target}; status=$?
             for file in d/*; do cmp -s old $file && exit 0; done
             set -e -o pipefail; test $status = 0
-            xvalidate --well-formed --stream d/f
+            # Whoever deletes the root has asked for a file without one.
+            xvalidate --well-formed --stream d/f || [[ \"$TOOL\" = 'xdelete -e /r' ]]
             {command} old > printed
             cmp <(xcat --wrap w printed | xcat --c14n) <(xcat --wrap w d/f | xcat --c14n) >&2
             echo replaced"
         );
-        let ran = shell.command(&script).env("V", value).output().unwrap();
+        let ran = shell.command(&script).env("V", value).env("TOOL", tool).output().unwrap();
         assert!(ran.status.success(), "seed {seed}: {command} {target}\n{}", String::from_utf8_lossy(&ran.stderr));
         assert!(ran.stdout.is_empty() || REWRITERS.contains(tool), "seed {seed}: {tool} lost its input");
         replaced += usize::from(!ran.stdout.is_empty());

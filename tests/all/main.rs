@@ -1,6 +1,7 @@
 //! All integration tests, in one binary so that they link once.
 
 mod api;
+mod archives;
 mod automata;
 mod content_models;
 mod documents;
@@ -9,6 +10,7 @@ mod expressions;
 mod faults;
 mod gate;
 mod grammars;
+mod indexes;
 mod json;
 mod keyed;
 mod lanes;

@@ -33,6 +33,12 @@ const JOBS: &[&str] = &[
     "xjson -e '/r/*' --mixed xml",
     "xjson -e '/r/*' --stream",
     "xstat",
+    "xselect --template '<o k=\"{@k}\" b=\"{b}\">{.//c/@k}{.}</o>' '/r/*'",
+    "xselect --text --template '{count(b)} {*/name()}' '/r/*'",
+    "xselect 'distinct-values(/r/*/concat(@k, b))'",
+    "xagg -g 'tokenize(b)' --each --count --sum '*/count(*)' --top 5",
+    "xtable -e '/r/*' -f 'b[@k = current()/@k]' -f 'distinct-values(*/@k)'",
+    "xsed --expand -e /r/b --attr 'n={@k}' --after '<n>{c}</n>'",
     "bash split.sh -e '/r/*' -k @k",
     "xtable --lenient -e '/r/*' -f @k -f b",
 ];

@@ -41,6 +41,10 @@ const JOBS: &[&str] = &[
     "xsed -e '/r/a[@k]' --attr n=1 --append '<n/>' -e '/r/*/c' --rename d",
     "xsed -e '//b/@k' --set-expr '. * 2' -e 'c[@k = 1]' --delete",
     "xjson -e '/r/*'",
+    "xselect --template '<o k=\"{@k}\">{copy-of(b)}</o>' '/r/*'",
+    "xselect 'distinct-values(//b/@k)'",
+    "xsed --expand -e /r/a --append '<n>{count(b)}</n>' -e /r/b --after '<m k=\"{@k}\"/>'",
+    "xagg -g b --count --top 3",
     "xtable -e '/r/*' -f @k:%i -f b --format parquet",
 ];
 /// They need other records, so that helpers must decline.

@@ -6,7 +6,7 @@ use super::order::{Bound, Extremes, holds_for_any, widen};
 use super::{Context, Evaluator, Order, Take};
 use crate::base::date::Instant;
 use crate::path::doubts::Doubt;
-use crate::path::syntax::{Comparison, Expr, Type};
+use crate::path::syntax::{Atom, Comparison, Expr, Type};
 use crate::path::tree::{Eval, NodeId, Tree};
 use std::hash::BuildHasher;
 use std::rc::Rc;
@@ -21,6 +21,8 @@ fn rank(expr: &Expr) -> u8 {
         (Type::Nodes, Expr::Cached(..)) => 2,
         (Type::Nodes, _) => 0,
         (Type::Lines, _) => 3,
+        (Type::Sequence(_), Expr::Cached(..)) => 5,
+        (Type::Sequence(_), _) => 4,
         _ => 1,
     }
 }
@@ -57,6 +59,17 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     fn compare_ranked(&self, comparison: Comparison, left: &'a Expr, right: &'a Expr, context: Context) -> Eval<bool> {
         let (types, is_equality) = ([left.value_type(), right.value_type()], comparison.is_equality());
+        match types {
+            // What many nodes share has an index already.
+            [Type::Nodes | Type::Lines, Type::Sequence(Atom::Text)] if rank(left) > 0 && rank(right) < 5 => {
+                return self.compare_with_set(comparison.mirrored(), right, left, context);
+            }
+            [Type::Boolean, Type::Sequence(Atom::Text | Atom::Number)] => {
+                return Ok(comparison.holds(self.boolean(left, context)?, self.boolean(right, context)?));
+            }
+            [_, Type::Sequence(_)] => return self.compare_with_sequence(comparison, left, right, context),
+            _ => {}
+        }
         if types.contains(&Type::Boolean) && (is_equality || types.into_iter().any(is_set)) {
             return Ok(comparison.holds(self.boolean(left, context)?, self.boolean(right, context)?));
         }
@@ -116,14 +129,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         context: Context,
         is_wanted: &mut dyn FnMut(&[u8]) -> Eval<bool>,
     ) -> Eval<bool> {
-        match expr {
-            Expr::Lines(lines) => {
-                lines.iter().map(is_wanted).find(|wanted| !matches!(wanted, Ok(false))).unwrap_or(Ok(false))
-            }
-            _ if expr.value_type() == Type::Nodes => {
-                self.any(expr, context, &mut |node| is_wanted(&self.value_of(node)?))
-            }
-            _ => is_wanted(&self.text(expr, context)?),
+        match expr.value_type() {
+            Type::Nodes => self.any(expr, context, &mut |node| is_wanted(&self.value_of(node)?)),
+            _ => Ok(!self.each_value(expr, context, &mut |value| Ok(!is_wanted(value)?))?),
         }
     }
 
@@ -154,7 +162,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// `compute`, remembered if the set is one that many nodes share.
-    fn of_set<V: Clone>(
+    pub(super) fn of_set<V: Clone>(
         &self,
         set: &'a Expr,
         context: Context,

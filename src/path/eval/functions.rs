@@ -2,6 +2,7 @@
 
 use super::numbers::{Fold, parse_number, round};
 use super::{Context, Evaluator, Order, Take, Text, strings};
+use crate::base::decimal::round_to;
 use crate::base::error::Error;
 use crate::base::lexical::{collapse, count_characters, is_space, split_name};
 use crate::path::doubts::{Doubt, Doubts};
@@ -26,6 +27,13 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         match function {
             Function::True | Function::False => Ok(function == Function::True),
             Function::Not => Ok(!self.boolean(&arguments[0], context)?),
+            Function::Exists | Function::Empty => {
+                let exists = match arguments[0].value_type() {
+                    Type::Nodes => self.boolean(&arguments[0], context)?,
+                    _ => self.any_value(&arguments[0], context, &mut |_| Ok(true))?,
+                };
+                Ok(exists == (function == Function::Exists))
+            }
             Function::Contains | Function::StartsWith if is_node => match (text(1)?, function) {
                 (empty, _) if empty.is_empty() => Ok(true),
                 (part, Function::Contains) => {
@@ -39,7 +47,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::StartsWith => Ok(text(0)?.starts_with(&text(1)?)),
             Function::EndsWith => Ok(text(0)?.ends_with(&text(1)?)),
             Function::Matches => {
-                Ok(self.pattern(&arguments[1], arguments.get(2), context)?.0.is_match(&strings::as_str(&text(0)?)))
+                Ok(self.pattern(&arguments[1], arguments.get(2), context)?.regex.is_match(&strings::as_str(&text(0)?)))
             }
             Function::Lang => {
                 let (wanted, language) = (text(0)?, self.inherited(context.node, b"xml:lang")?);
@@ -68,13 +76,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 let mut fold = Fold::new(function);
                 self.each_value(&arguments[0], context, &mut |value| {
                     fold.add(value, self.memory.observer.number(value));
-                    Ok(())
+                    Ok(true)
                 })?;
                 Ok(fold.result())
             }
             Function::Floor => number().map(f64::floor),
             Function::Ceiling => number().map(f64::ceil),
+            Function::Round if arguments.len() > 1 => Ok(round_to(number()?, self.number(&arguments[1], context)?)),
             Function::Round => number().map(round),
+            Function::Abs => number().map(f64::abs),
+            Function::Instant => self.seconds(arguments, context),
             // `number()` itself says that a value may be none, so it raises no doubt.
             _ => match &arguments[0] {
                 nodes @ (Expr::Path(_) | Expr::Union(_)) => {
@@ -120,7 +131,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 self.each_value(&arguments[0], context, &mut |value| {
                     result.extend_from_slice(if std::mem::take(&mut is_first) { &[] } else { &separator });
                     result.extend_from_slice(value);
-                    self.check_size(&result)
+                    self.check_size(&result).map(|()| true)
                 })?;
             }
             Function::NormalizeSpace => collapse(&text(0)?, is_space, &mut result),
@@ -130,12 +141,15 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Replace => {
                 let pattern = self.pattern(&arguments[1], arguments.get(3), context)?;
                 let replacement = text(2)?;
-                check_replacement(&replacement).map_err(Error::usage)?;
+                if !pattern.is_quoted {
+                    check_replacement(&replacement).map_err(Error::usage)?;
+                }
                 let is_too_long = |result: &[u8]| self.check_size(result).is_err();
-                result = strings::replace(&strings::as_str(&text(0)?), &pattern.0, &replacement, is_too_long);
+                result = strings::replace(&strings::as_str(&text(0)?), &pattern, &replacement, is_too_long);
                 self.check_size(&result)?;
             }
-            _ => return text(0),
+            Function::String => return text(0),
+            _ => result = self.convert(function, arguments, context)?,
         }
         Ok(result.into())
     }
@@ -145,6 +159,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(in crate::path) fn notice_tags(&self, expr: &'a Expr, takes_all: bool, context: Context) -> Eval<()> {
         match expr {
             Expr::Cached(_, _, inner) => self.notice_tags(inner, takes_all, context),
+            Expr::If(_) | Expr::Anchored(_) => {
+                self.notice_tags(self.memory.observer.apart(|| self.chosen(expr, context)).0?, takes_all, context)
+            }
             Expr::Call(function, arguments) if expr.value_type() == Type::Text && function.reads_values() => {
                 let takes_all = *function == Function::StringJoin;
                 arguments.iter().try_for_each(|argument| self.notice_tags(argument, takes_all, context))
@@ -171,7 +188,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
-    fn count(&self, set: &'a Expr, context: Context) -> Eval<u64> {
+    pub(super) fn count(&self, set: &'a Expr, context: Context) -> Eval<u64> {
         if let Expr::Lines(lines) = set {
             return Ok(lines.len() as u64);
         }
@@ -186,24 +203,23 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             return Ok(count);
         }
         let mut count = 0;
-        self.each(set, context, Order::Any, &mut |_| {
+        let mut add = || {
             count += 1;
             Ok(true)
-        })?;
+        };
+        match set.value_type() {
+            Type::Nodes => self.each(set, context, Order::Any, &mut |_| add())?,
+            _ => self.each_value(set, context, &mut |_| add())?,
+        };
         Ok(count)
     }
 
-    /// Hands over each value of a set in order, or the one value of another expression.
-    fn each_value(&self, expr: &'a Expr, context: Context, take: &mut dyn FnMut(&[u8]) -> Eval<()>) -> Eval<()> {
-        if expr.value_type() == Type::Nodes {
-            return self
-                .each(expr, context, Order::Document, &mut |node| take(&self.value_of(node)?).map(|()| true))
-                .map(drop);
-        }
-        self.any_value(expr, context, &mut |value| take(value).map(|()| false)).map(drop)
-    }
-
-    fn pattern(&self, pattern: &'a Expr, flags: Option<&'a Expr>, context: Context) -> Eval<Cow<'a, Pattern>> {
+    pub(super) fn pattern(
+        &self,
+        pattern: &'a Expr,
+        flags: Option<&'a Expr>,
+        context: Context,
+    ) -> Eval<Cow<'a, Pattern>> {
         if let Expr::Pattern(compiled) = pattern {
             return Ok(Cow::Borrowed(compiled));
         }
@@ -226,7 +242,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             let mut names = list.split(|&byte| is_space(byte)).filter(|name| !name.is_empty());
             names.try_for_each(|name| {
                 self.look_up(&index, name, &mut |id| take(NodeId::at(id.at)).map(|_| false)).map(drop)
-            })
+            })?;
+            Ok(true)
         })?;
         Ok(true)
     }

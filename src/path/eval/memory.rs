@@ -9,13 +9,14 @@ use super::order::Extremes;
 use super::value_index::ValueIndex;
 use super::{Context, Evaluator};
 use crate::base::error::Result;
+use crate::base::value_set::ValueSet;
 use crate::io::Budget;
 use crate::path::plan::Slots;
 use crate::path::syntax::{Base, CacheSlot, Pattern, ScanSlot};
 use crate::path::tree::{Eval, List, NodeId, Tree};
 use crate::sax::Settings;
 use foldhash::quality::RandomState;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -38,6 +39,8 @@ pub(super) struct Cache {
     doubts: Raised,
     /// Up to two different values, which is all that `!=` needs.
     pub(super) distinct: Option<Rc<[Vec<u8>]>>,
+    /// Of a sequence.
+    pub(super) values: Option<Rc<ValueSet>>,
 }
 
 #[derive(Default)]
@@ -89,8 +92,11 @@ pub(in crate::path) struct Memory {
     pub(super) sightings: RefCell<Vec<Sighting>>,
     /// The last regular expression that was not literal, with its text and flags.
     pub(super) pattern: RefCell<Option<([Vec<u8>; 2], Pattern)>>,
+    /// What `current()` gives, and `.` in a predicate on a sequence.
+    pub(super) current: Cell<NodeId>,
+    pub(super) item: RefCell<Vec<u8>>,
     pub(super) hasher: RandomState,
-    pub(super) budget: Budget,
+    pub(in crate::path) budget: Budget,
     pub(in crate::path) value_limit: usize,
     pub(in crate::path) observer: Observer,
     /// For `filename()`.
@@ -108,6 +114,8 @@ impl Memory {
             inheritance: RefCell::default(),
             sightings,
             pattern,
+            current: Cell::new(NodeId::ROOT),
+            item: RefCell::default(),
             hasher,
             budget: settings.budget().at_most(64 << 20),
             value_limit: settings.value_limit(),

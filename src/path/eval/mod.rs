@@ -1,4 +1,4 @@
-//! Evaluates expressions on a tree, by the rules of XPath 1.0.
+//! Evaluates expressions on a tree, by the rules of XPath 1.0 and with the sequences of later versions.
 //!
 //! Every expression has one type, known from its text, so there is a method for each type and no value is
 //! boxed. Nodes are handed on one at a time, so that an answer comes as soon as it is sure. That is also what
@@ -6,8 +6,11 @@
 
 mod axes;
 mod compare;
+mod conversions;
 mod functions;
+mod holes;
 mod inheritance;
+mod look_up;
 mod memory;
 mod neighbours;
 mod nodes;
@@ -15,16 +18,18 @@ mod numbers;
 mod observer;
 mod order;
 mod paths;
+mod sequences;
 mod steps;
 mod strings;
 mod value_index;
 
+pub(super) use holes::push_value;
 pub(super) use memory::Memory;
 pub(super) use numbers::{Fold, format_number, parse_number};
 pub(super) use observer::{Observed, Outcome};
 pub(super) use steps::{Reached, Walker};
 
-use super::syntax::{Expr, Operator, Type};
+use super::syntax::{Expr, Function, Operator, Type};
 use super::tree::{Eval, Halt, List, NodeId, Tree};
 use std::borrow::Cow;
 
@@ -74,11 +79,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 self.remembered(*slot, *base, context, |cache| &mut cache.truth, || self.boolean(inner, context))
             }
             Expr::Lines(lines) => Ok(lines.len() > 0),
+            Expr::If(_) | Expr::Anchored(_) => self.boolean(self.chosen(expr, context)?, context),
+            Expr::Item(atom) => Ok(sequences::is_true(&self.memory.item.borrow(), *atom)),
             _ => match (expr.value_type(), expr) {
                 (Type::Boolean, Expr::Call(function, arguments)) => {
                     self.boolean_function(*function, arguments, context)
                 }
                 (Type::Nodes, _) => self.any(expr, context, &mut |_| Ok(true)),
+                (Type::Sequence(atom), _) => {
+                    self.any_value(expr, context, &mut |value| Ok(sequences::is_true(value, atom)))
+                }
                 (Type::Number, _) => self.number(expr, context).map(|number| number != 0.0 && !number.is_nan()),
                 _ => Ok(!self.text(expr, context)?.is_empty()),
             },
@@ -118,6 +128,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(super) fn number(&self, expr: &'a Expr, context: Context) -> Eval<f64> {
         match expr {
             Expr::Number(number) => Ok(number.value()),
+            Expr::If(_) | Expr::Anchored(_) => self.number(self.chosen(expr, context)?, context),
             Expr::Arithmetic(operator, operands) => {
                 let (left, right) = (self.number(&operands[0], context)?, self.number(&operands[1], context)?);
                 Ok(match operator {
@@ -143,6 +154,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(super) fn text(&self, expr: &'a Expr, context: Context) -> Eval<Text<'a>> {
         match expr {
             Expr::Literal(text) => Ok(Cow::Borrowed(text)),
+            Expr::If(_) | Expr::Anchored(_) => self.text(self.chosen(expr, context)?, context),
+            Expr::Item(_) => Ok(self.memory.item.borrow().clone().into()),
+            Expr::Holes(places, holes) => self.holes(places, holes, context).map(Cow::Owned),
             Expr::Lines(lines) => Ok(Cow::Borrowed(lines.iter().next().unwrap_or_default())),
             Expr::Cached(slot, base, inner) => self
                 .remembered(
@@ -155,6 +169,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 .map(Cow::Owned),
             _ => match (expr.value_type(), expr) {
                 (Type::Text, Expr::Call(function, arguments)) => self.text_function(*function, arguments, context),
+                (Type::Sequence(_), _) => self.first_value(expr, context).map(Cow::Owned),
                 (Type::Boolean, _) => Ok(Cow::Borrowed(if self.boolean(expr, context)? { b"true" } else { b"false" })),
                 (Type::Number, _) => Ok(format_number(self.number(expr, context)?).into_bytes().into()),
                 _ => self.first(expr, context)?.map_or(Ok(Cow::Borrowed(&[])), |node| self.value_of(node)),
@@ -162,10 +177,21 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
+    /// The part that an `if` or an anchor stands for.
+    fn chosen(&self, expr: &'a Expr, context: Context) -> Eval<&'a Expr> {
+        if let Expr::If(parts) = expr {
+            return Ok(&parts[if self.boolean(&parts[0], context)? { 1 } else { 2 }]);
+        }
+        // No anchor lies inside another, so none needs the earlier node back.
+        self.memory.current.set(context.node);
+        Ok(&expr.operands()[0])
+    }
+
     /// Hands over the nodes of an expression.
     pub(super) fn each(&self, expr: &'a Expr, context: Context, order: Order, take: Take) -> Eval<bool> {
         match expr {
             Expr::Path(path) => self.path(path, context, order, take),
+            Expr::Call(Function::Current, _) => take(self.memory.current.get()),
             _ => feed(&*self.nodes(expr, context)?, 0..u64::MAX, take),
         }
     }

@@ -121,7 +121,7 @@ impl Observer {
     }
 
     #[inline(always)]
-    pub(super) fn note(&self, slot: usize, has_found: bool) {
+    pub(in crate::path) fn note(&self, slot: usize, has_found: bool) {
         let outcome = if has_found { Outcome::Found } else { Outcome::FoundNothing };
         self.outcomes[slot].set(self.outcome(slot).max(outcome));
     }

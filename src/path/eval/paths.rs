@@ -4,7 +4,7 @@
 //! or would give a node twice, are the nodes gathered and sorted.
 
 use super::{Context, Evaluator, Order, Outcome, Take, feed};
-use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step};
+use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step, Traversal};
 use crate::path::tree::{Eval, List, NodeId, Part, Tree};
 use std::rc::Rc;
 
@@ -196,6 +196,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Expr::Path(path) => {
                 return self.collect(&mut |take| self.path(path, context, Order::Document, take)).map(Rc::new);
             }
+            Expr::If(_) | Expr::Anchored(_) => return self.nodes(self.chosen(expr, context)?, context),
+            Expr::Call(Function::Current, _) => self.collect(&mut |take| take(self.memory.current.get()))?,
+            Expr::Over(Traversal::LookUp, operands, inner) => {
+                self.collect(&mut |take| self.by_key(operands, inner, context, take))?
+            }
+            Expr::Over(_, operands, inner) => self.collect(&mut |take| {
+                self.map(&operands[0], &inner[0], context, &mut |context| {
+                    self.each(&inner[0], context, Order::Any, take)
+                })
+            })?,
             Expr::Call(_, arguments) => self.collect(&mut |take| self.with_ids(&arguments[0], context, take))?,
             union => self.collect(&mut |take| {
                 union.operands().iter().try_fold(true, |_, part| self.each(part, context, Order::Any, take))

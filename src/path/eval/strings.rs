@@ -2,7 +2,8 @@
 
 use super::numbers::round;
 use crate::base::lexical::is_continuation;
-use regex::{Captures, Regex};
+use crate::path::syntax::Pattern;
+use regex::Captures;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -47,11 +48,20 @@ pub(super) fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
 
 /// XPath 2's `replace()`: in the replacement `$1` is a group, and a backslash takes the next character as it is.
 /// `is_too_long` stops it.
-pub(super) fn replace(text: &str, pattern: &Regex, replacement: &[u8], is_too_long: impl Fn(&[u8]) -> bool) -> Vec<u8> {
+pub(super) fn replace(
+    text: &str,
+    pattern: &Pattern,
+    replacement: &[u8],
+    is_too_long: impl Fn(&[u8]) -> bool,
+) -> Vec<u8> {
     let (mut result, mut copied) = (Vec::new(), 0);
-    for groups in pattern.captures_iter(text) {
+    for groups in pattern.regex.captures_iter(text) {
         result.extend_from_slice(&text.as_bytes()[copied..groups.get_match().start()]);
-        expand(replacement, &groups, &mut result);
+        if pattern.is_quoted {
+            result.extend_from_slice(replacement);
+        } else {
+            expand(replacement, &groups, &mut result);
+        }
         copied = groups.get_match().end();
         if is_too_long(&result) {
             break;

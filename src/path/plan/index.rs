@@ -80,6 +80,9 @@ fn alternatives(parts: &[Expr]) -> Option<Vec<Vec<&Expr>>> {
 
 /// The subject, the comparison and the constant.
 fn as_atom(expr: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
+    if expr.value_type().is_sequence() || expr.operands().iter().any(|part| part.value_type().is_sequence()) {
+        return None;
+    }
     let Expr::Compare(comparison, operands) = expr else { return None };
     let (subject, comparison, constant) = match &**operands {
         [constant @ (Expr::Literal(_) | Expr::Number(_)), subject] => (subject, comparison.mirrored(), constant),

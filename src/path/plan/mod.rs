@@ -5,6 +5,7 @@
 //! *search*, a probe that gives the nodes to select: `following-sibling::title`. A field such as
 //! `count(author)` is the third kind of probe, a *value*.
 
+mod current;
 mod explain;
 pub(super) mod index;
 mod reach;
@@ -260,7 +261,8 @@ impl Plan {
     }
 
     /// Adds a variable for the nodes that `expr` selects within each match of `parent`.
-    pub(super) fn add_nodes(&mut self, parent: Variable, expr: Expr) -> Variable {
+    pub(super) fn add_nodes(&mut self, parent: Variable, mut expr: Expr) -> Variable {
+        current::anchor_predicates(&mut expr);
         let mut routes = Vec::with_capacity(1);
         let branches = rewrite::branches(expr);
         let is_union = branches.len() > 1;
@@ -290,7 +292,12 @@ impl Plan {
     }
 
     /// Adds a variable for the values that `expr` has for each match of `parent`, wherever they lie.
-    pub(super) fn add_values(&mut self, parent: Variable, expr: Expr, reads_values: bool) -> Variable {
+    pub(super) fn add_values(&mut self, parent: Variable, mut expr: Expr, reads_values: bool) -> Variable {
+        if parent == Variable::ROOT {
+            current::anchor_predicates(&mut expr);
+        } else {
+            current::anchor(&mut expr);
+        }
         let stays_inside = |path: &Path| match path.start {
             Start::Root => self.spans_document(parent, path),
             Start::Context => leaves_context(&path.steps) == Leaving::No,

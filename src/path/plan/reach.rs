@@ -3,7 +3,7 @@
 //! What lies in that node or after it can be waited for. What lies before it must have been kept, so the
 //! planner has to know. For `../title`, that is the `<title>` children of the parent.
 
-use crate::path::syntax::{Axis, Expr, Function, Path, Space, Start, Step, Test, Type};
+use crate::path::syntax::{Axis, Expr, Function, HolePlace, Path, Space, Start, Step, Test, Traversal, Type};
 
 /// An ancestor of the node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,10 +27,12 @@ pub(in crate::path) struct Reach {
     pub(in crate::path) top: Level,
     /// What must be kept of the past: the nodes that these child tests lead to from an ancestor, whole.
     pub(in crate::path) past: Vec<(Level, Vec<Test>)>,
+    /// Of `current()`, while an expression is gone through.
+    current: Region,
 }
 
 /// Where the nodes of a set may lie: in the ancestor `top`, at least `depth` levels below it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Region {
     top: Level,
     depth: usize,
@@ -75,7 +77,8 @@ impl Region {
 impl Reach {
     /// `reads_values` says that the values of the nodes that the expressions give are needed.
     pub(super) fn of<'e>(exprs: impl IntoIterator<Item = &'e Expr>, reads_values: bool) -> Self {
-        let mut reach = Self { needs_ancestors: false, needs_content: false, top: ITSELF, past: Vec::new() };
+        let mut reach =
+            Self { needs_ancestors: false, needs_content: false, top: ITSELF, past: Vec::new(), current: CONTEXT };
         exprs.into_iter().for_each(|expr| reach.value(expr, CONTEXT, reads_values));
         reach
     }
@@ -113,6 +116,32 @@ impl Reach {
                 return parts.iter().map(|part| self.visit(part, context)).reduce(Region::union).unwrap_or(context);
             }
             Expr::Cached(_, _, inner) => return self.visit(inner, context),
+            Expr::Call(Function::Current, _) => return self.current,
+            Expr::Anchored(inner) => {
+                self.current = context;
+                return self.visit(inner, context);
+            }
+            Expr::If(parts) => {
+                self.value(&parts[0], context, false);
+                if expr.value_type() == Type::Nodes {
+                    return self.visit(&parts[1], context).union(self.visit(&parts[2], context));
+                }
+                parts[1..].iter().for_each(|part| self.value(part, context, true));
+                return context;
+            }
+            Expr::Over(Traversal::Map, operands, inner) => {
+                let region = self.visit(&operands[0], context);
+                return self.visit(&inner[0], region);
+            }
+            Expr::Over(_, _, predicates) => {
+                predicates.iter().for_each(|predicate| self.value(predicate, context, false));
+                true
+            }
+            Expr::Holes(places, _) => {
+                // A copy takes the declarations of its ancestors along.
+                self.needs_ancestors |= places.contains(&HolePlace::Copy);
+                true
+            }
             Expr::Call(function, _) => function.reads_values(),
             _ => !matches!(expr, Expr::And(_) | Expr::Or(_)),
         };

@@ -6,7 +6,7 @@
 use super::steps::{Condition, Filter, Step, steps_of};
 use super::{Plan, Reach, TestId};
 use crate::base::name_map::OwnedName;
-use crate::path::syntax::{Expr, Test};
+use crate::path::syntax::{Expr, HolePlace, Test};
 use crate::path::visitor::Variable;
 
 /// What a tool needs of the bytes between records.
@@ -39,7 +39,18 @@ pub(in crate::path) enum Source {
     /// The record's children of a name, and the steps from each.
     Children(OwnedName, Vec<Step>),
     Steps(Vec<Step>),
+    /// Those of a template, if all are steps.
+    Holes(Vec<Hole>),
     Evaluator,
+}
+
+pub(in crate::path) struct Hole {
+    pub(in crate::path) place: HolePlace,
+    pub(in crate::path) steps: Vec<Step>,
+    /// Its index in `Fields::attributes`, if that is where the steps lead.
+    pub(in crate::path) attribute: Option<usize>,
+    /// That of its path, if it is watched.
+    pub(in crate::path) slot: Option<usize>,
 }
 
 pub(in crate::path) struct Field {
@@ -58,6 +69,26 @@ pub(in crate::path) struct Fields {
     /// The lengths of the names in `Source::Children`, as `length_bit` gives them.
     pub(in crate::path) child_lengths: u64,
     pub(in crate::path) needs_evaluator: bool,
+}
+
+impl Fields {
+    fn index_of(&mut self, attribute: &OwnedName) -> usize {
+        self.attributes.iter().position(|known| known.get() == attribute.get()).unwrap_or_else(|| {
+            self.attributes.push(attribute.clone());
+            self.attributes.len() - 1
+        })
+    }
+
+    fn holes_of(&mut self, expr: &Expr) -> Option<Vec<Hole>> {
+        let Expr::Holes(places, holes) = expr else { return None };
+        let hole_of = |(&place, hole): (&HolePlace, &Expr)| {
+            let Expr::Path(path) = hole else { return None };
+            let steps = steps_of(path, true).filter(|_| place != HolePlace::Copy)?;
+            let attribute = if let [Step::Attribute(name)] = &steps[..] { Some(self.index_of(name)) } else { None };
+            Some(Hole { place, steps, attribute, slot: path.watch().and_then(|watch| watch.slot) })
+        };
+        places.iter().zip(holes).map(hole_of).collect()
+    }
 }
 
 /// Most names differ in their length, which the tape has without a look at the text.
@@ -136,16 +167,15 @@ impl Plan {
         };
         let steps = if let Expr::Path(path) = &expr { steps_of(path, true) } else { None };
         let source = match steps.as_deref() {
-            Some([Step::Attribute(name)]) => {
-                let known = fields.attributes.iter().position(|known| known.get() == name.get());
-                fields.attributes.extend(known.is_none().then(|| name.clone()));
-                Source::OwnAttribute(known.unwrap_or(fields.attributes.len() - 1))
-            }
+            Some([Step::Attribute(name)]) => Source::OwnAttribute(fields.index_of(name)),
             Some([Step::Child(Some(name), Filter::None), ..]) => {
                 fields.child_lengths |= length_bit(name.get().bytes.len());
                 Source::Children(name.clone(), steps.into_iter().flatten().skip(1).collect())
             }
-            _ => steps.map_or(Source::Evaluator, Source::Steps),
+            _ => steps
+                .map(Source::Steps)
+                .or_else(|| fields.holes_of(&expr).map(Source::Holes))
+                .unwrap_or(Source::Evaluator),
         };
         fields.needs_evaluator |= matches!(source, Source::Evaluator);
         fields.all.push(Field { label, source, expr, reads_values, is_replacement });

@@ -1,16 +1,12 @@
 //! Rewrites an expression into an equal one that streams better, and marks what the evaluator may remember.
 
+use super::current;
 use crate::path::syntax::{Axis, Base, CacheSlot, Expr, Function, Operator, Path, ScanSlot, Start, Step, Test, Watch};
 
-/// Calls `visit` with each operand and each predicate.
+/// Calls `visit` with each operand and each inner part.
 fn each_part(expr: &mut Expr, mut visit: impl FnMut(&mut Expr)) {
     expr.operands_mut().iter_mut().for_each(&mut visit);
-    if let Expr::Path(Path { start, steps }) = expr {
-        if let Start::Filter(_, predicates) = start {
-            predicates.iter_mut().for_each(&mut visit);
-        }
-        steps.iter_mut().flat_map(|step| &mut step.predicates).for_each(visit);
-    }
+    expr.inner_parts_mut().for_each(visit);
 }
 
 /// Calls `visit` with the watch of each path in an expression.
@@ -137,11 +133,15 @@ pub(in crate::path) struct Slots {
 
 fn base_of(expr: &Expr) -> Base {
     match expr {
+        Expr::Item(_) | Expr::Anchored(_) => Base::Ancestor(0),
+        _ if expr.needs_anchor() => Base::Ancestor(0),
         Expr::Path(Path { start: Start::Root, .. }) => Base::Root,
         Expr::Path(Path { start: Start::Context, steps }) => {
             Base::Ancestor(steps.iter().take_while(|step| step.is_bare(Axis::Parent)).count())
         }
         Expr::Call(Function::Position | Function::Last | Function::Lang | Function::FileName, _) => Base::Ancestor(0),
+        // Their inner parts may look at the document, though the operands do not.
+        Expr::Over(_, operands, _) => operands.iter().map(base_of).fold(Base::Root, Base::min),
         Expr::Call(Function::Id, arguments) => base_of(&arguments[0]).min(Base::Root),
         _ => expr.operands().iter().map(base_of).min().unwrap_or(Base::Nothing),
     }
@@ -155,6 +155,9 @@ impl Slots {
 
     /// `cached` is the base of the nearest cached part around `expr`.
     fn mark(&mut self, expr: &mut Expr, cached: Base) {
+        if let Expr::Path(path) = expr {
+            current::use_index(path, |set| base_of(set) > Base::Ancestor(0));
+        }
         let base = base_of(expr);
         // A step or two to an ancestor's attribute costs less than a look-up.
         let is_trivial = match &*expr {
@@ -171,6 +174,9 @@ impl Slots {
             }
             steps.iter_mut().for_each(|step| self.prepare_step(step));
         }
+        if let Expr::Over(_, _, inner) = expr {
+            inner.iter_mut().for_each(|part| self.prepare(part));
+        }
         if is_cached {
             let inner = std::mem::replace(expr, Expr::Or(Vec::new()));
             *expr = Expr::Cached(CacheSlot(self.caches), base, Box::new(inner));
@@ -182,7 +188,9 @@ impl Slots {
         use Axis::*;
         step.filters = step.predicates.iter().take_while(|predicate| !predicate.is_positional()).count();
         step.predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
-        if !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent) {
+        // A scan remembers what has passed the filters, which with `current()` holds for one item only.
+        let is_lasting = !step.predicates[..step.filters].iter().any(Expr::needs_anchor);
+        if is_lasting && !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent) {
             step.scan = Some(ScanSlot(self.scans));
             self.scans += if step.axis == Preceding { 2 } else { 1 };
         }

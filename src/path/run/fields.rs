@@ -3,10 +3,10 @@
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::Name;
-use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker};
-use crate::path::plan::records::{Field, Fields, Source, length_bit};
+use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
+use crate::path::plan::records::{Field, Fields, Hole, Source, length_bit};
 use crate::path::plan::steps::Step;
-use crate::path::syntax::Type;
+use crate::path::syntax::{HOLE_END, Type};
 use crate::path::tree::{Halt, Local, NodeId, Part};
 use crate::path::visitor::NodeKind;
 use crate::sax::{Attributes, Scope, Subtree};
@@ -110,6 +110,7 @@ impl Values {
                 }
                 Source::Children(name, steps) => self.read_children(field, name.get(), steps, children, record)?,
                 Source::Steps(steps) => self.walk(field, steps, 0, record)?,
+                Source::Holes(holes) => self.read_holes(field.label, holes, record),
                 Source::Evaluator => false,
             };
             if !is_read {
@@ -223,6 +224,41 @@ impl Values {
         self.decoded.len()
     }
 
+    fn size(&self) -> usize {
+        self.decoded.len() + size_of_val(&self.entries[..])
+    }
+
+    /// Adds the one value of a template's holes. Returns false to leave it to the evaluator.
+    fn read_holes(&mut self, label: usize, holes: &[Hole], record: Reading) -> bool {
+        let (start, walker, mut scratch) = (self.begin_decoded(record.tape), record.walker(), Vec::new());
+        for Hole { place, steps, attribute, slot } in holes {
+            let (out, mut count) = (&mut self.decoded, 0);
+            let mut add = |node| {
+                out.extend((count > 0).then_some(b' '));
+                count += 1;
+                let value = walker.plain_value(node).unwrap_or_else(|| {
+                    scratch.clear();
+                    walker.append_value(node, &mut scratch);
+                    &scratch
+                });
+                // An error comes again with the evaluator.
+                push_value(value, *place, out).ok().map(|()| out.len() <= record.memory.value_limit)
+            };
+            let walked = match attribute.map(|index| self.attributes[index].clone()) {
+                Some(quoted) => quoted.map_or(Some(true), |range| add(Reached::Attribute(&record.tape.bytes()[range]))),
+                None => walker.each(steps, 0, &mut add),
+            };
+            if walked != Some(true) {
+                self.decoded.truncate(start);
+                return false;
+            }
+            slot.inspect(|&slot| record.memory.observer.note(slot, count > 0));
+            self.decoded.push(HOLE_END);
+        }
+        self.entries.push((label, start..self.decoded.len()));
+        true
+    }
+
     fn add_computed(&mut self, label: usize, value: &[u8], tape: &Subtree) {
         let start = self.begin_decoded(tape);
         self.decoded.extend_from_slice(value);
@@ -248,6 +284,12 @@ impl Values {
                     Ok(true)
                 })
                 .map(drop)
+        } else if field.expr.value_type().is_sequence() {
+            let add = &mut |value: &[u8]| {
+                self.add_computed(field.label, value, record.tape);
+                if self.size() > record.memory.value_limit { Err(too_large().into()) } else { Ok(true) }
+            };
+            evaluator.each_value(&field.expr, context, add).map(drop)
         } else {
             evaluator.text(&field.expr, context).and_then(|text| {
                 self.add_computed(field.label, &text, record.tape);

@@ -402,6 +402,12 @@ impl Matcher {
                 (Found::Text(value), _) => {
                     give(&Detached { name: &[], value: &value, depth: subject.depth, is_nil: false })?
                 }
+                (Found::Sequence(values), _) if !values.is_empty() => {
+                    let mut rest = values.reader(0..values.len());
+                    while !rest.is_empty() {
+                        give(&Detached { name: &[], value: rest.bytes()?, depth: subject.depth, is_nil: false })?;
+                    }
+                }
                 (Found::Nodes(nodes), Some((spool, _))) if nodes.len() > 0 => {
                     let has_value = self.prober.reads_values(variable);
                     (0..nodes.len())

@@ -6,6 +6,7 @@
 use super::lookup::Lookup;
 use super::numbering::Numbering;
 use crate::base::error::{Error, Result};
+use crate::io::{SpillBuffer, varint};
 use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory};
 use crate::path::plan::index::FilterIndex;
@@ -14,7 +15,7 @@ use crate::path::syntax::{Expr, Type};
 use crate::path::tree::{Eval, Halt, List, Local, NodeId, Part, Spool, Tree};
 use crate::path::visitor::Variable;
 use crate::sax::{Event, Kind, Settings, Subtree};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -58,6 +59,8 @@ impl Subject<'_> {
 /// What a value probe gave.
 pub(super) enum Found {
     Text(Vec<u8>),
+    /// Each after its length.
+    Sequence(Box<SpillBuffer>),
     /// They lie in the spool, and are complete.
     Nodes(Rc<List<NodeId>>),
 }
@@ -87,7 +90,7 @@ pub(super) struct Prober {
     counted: Vec<usize>,
     searched: Vec<(NfaState, Rc<List<NodeId>>)>,
     /// The values for the current node and its attributes, in order.
-    pub(super) values: Vec<(Part, Variable, Found)>,
+    pub(super) values: VecDeque<(Part, Variable, Found)>,
     pub(super) admitted: Vec<NfaState>,
     lookup: Lookup,
     pub(super) numbering: Numbering,
@@ -347,7 +350,7 @@ impl Prober {
             self.numbering.enter(parent, subject.depth, self.shard_depth)?;
             for &(variable, id) in nfa.values(parent) {
                 let found = or_if_torn(self.compute(id, parent, subject), || Found::Nodes(Rc::default()))?;
-                self.values.push((subject.part, variable, found));
+                self.values.push_back((subject.part, variable, found));
             }
         }
         Ok(state)
@@ -402,6 +405,12 @@ impl Prober {
 }
 
 fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, context: Context) -> Eval<Found> {
+    if value.exprs[0].value_type().is_sequence() {
+        let mut values = Box::new(SpillBuffer::new(evaluator.memory.budget.sequential()));
+        let add =
+            &mut |value: &[u8]| Ok(values.append_with(|bytes| varint::push_bytes(value, bytes)).map(|()| true)?);
+        return evaluator.each_value(&value.exprs[0], context, add).map(|_| Found::Sequence(values));
+    }
     let text = evaluator.text(&value.exprs[0], context)?;
     if value.is_replacement {
         evaluator.notice_tags(&value.exprs[0], false, context)?;

@@ -1,9 +1,8 @@
-//! An expression of XPath 1.0, with every abbreviation spelt out.
+//! An expression, with every abbreviation spelt out.
 
-use super::functions::{Function, Type};
+use super::functions::{Atom, Function, Type};
+use super::pattern::Pattern;
 use crate::base::line_set::LineSet;
-use regex::Regex;
-use std::hash::{Hash, Hasher};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(in crate::path) enum Expr {
@@ -21,6 +20,50 @@ pub(in crate::path) enum Expr {
     Pattern(Pattern),
     /// The planner's mark on a part that has one value for many context nodes.
     Cached(CacheSlot, Base, Box<Expr>),
+    /// The condition, and its two branches.
+    If(Box<[Expr; 3]>),
+    /// `(a, b)`: the values of its parts.
+    List(Vec<Expr>),
+    /// `.` in a predicate on a sequence.
+    Item(Atom),
+    /// The operands, and the parts that are evaluated for each member of the first.
+    Over(Traversal, Vec<Expr>, Vec<Expr>),
+    /// The planner's mark on a part whose context node is what `current()` gives in it.
+    Anchored(Box<Expr>),
+    /// The values of a template's holes, each written for its place and followed by `HOLE_END`.
+    Holes(Vec<HolePlace>, Vec<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(in crate::path) enum Traversal {
+    /// `nodes/function()`
+    Map,
+    /// `sequence[predicate]`
+    Filter,
+    /// The planner's form of `nodes[key = value]`. The operands are the nodes and the value, and the other parts
+    /// are the key and then all predicates.
+    LookUp,
+}
+
+/// Where the value of a hole stands, which decides how it is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum HolePlace {
+    Plain,
+    Text,
+    Attribute,
+    CData,
+    /// Text, where it stands for nodes with their markup.
+    Copy,
+}
+
+/// No UTF-8 has these two. The second follows the name of a copied element that has no default namespace.
+pub(crate) const HOLE_END: u8 = 0xFF;
+pub(crate) const NO_DEFAULT_NAMESPACE: u8 = 0xFE;
+
+/// The type that the values of all these parts share. Of different ones that is text.
+fn common_atom(parts: &[Expr]) -> Atom {
+    let mut atoms = parts.iter().filter(|part| **part != Expr::NOTHING).map(|part| part.value_type().atom());
+    atoms.next().filter(|&first| atoms.all(|atom| atom == first)).unwrap_or(Atom::Text)
 }
 
 /// What a cached part depends on.
@@ -149,75 +192,6 @@ impl Number {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(in crate::path) struct Pattern(pub(in crate::path) Regex);
-
-impl PartialEq for Pattern {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.as_str() == other.0.as_str()
-    }
-}
-
-impl Eq for Pattern {}
-
-impl Hash for Pattern {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.as_str().hash(state);
-    }
-}
-
-impl Pattern {
-    /// `flags` are XPath 2's. The error is the cause in a few words.
-    pub(in crate::path) fn new(pattern: &[u8], flags: &[u8]) -> Result<Self, String> {
-        let (pattern, flags) = (String::from_utf8_lossy(pattern), String::from_utf8_lossy(flags));
-        if flags.contains(|flag| !"smix".contains(flag)) {
-            return Err("the flags of a regular expression are s, m, i and x".into());
-        }
-        // The crate's own x also ignores spaces in a class, and takes # for a comment.
-        let pattern = if flags.contains('x') { without_white_space(&pattern).into() } else { pattern };
-        let flags = flags.replace('x', "");
-        let whole = if flags.is_empty() { pattern } else { format!("(?{flags}){pattern}").into() };
-        Regex::new(&whole).map(Self).map_err(|error| {
-            let text = error.to_string();
-            format!(
-                "bad regular expression ({})",
-                text.lines().last().unwrap_or_default().trim_start_matches("error: ")
-            )
-        })
-    }
-}
-
-/// A regular expression without the white space that stands outside its character classes.
-fn without_white_space(pattern: &str) -> String {
-    let (mut classes, mut is_escaped) = (0_usize, false);
-    let is_kept = |character: &char| {
-        match character {
-            ' ' | '\t' | '\n' | '\r' if classes == 0 => return false,
-            _ if std::mem::take(&mut is_escaped) => {}
-            '\\' => is_escaped = true,
-            '[' => classes += 1,
-            ']' => classes = classes.saturating_sub(1),
-            _ => {}
-        }
-        true
-    };
-    pattern.chars().filter(is_kept).collect()
-}
-
-/// Refuses a group that a replacement names as sed or a shell would, for it would be copied as text.
-pub(in crate::path) fn check_replacement(mut replacement: &[u8]) -> Result<(), String> {
-    loop {
-        replacement = match replacement {
-            [] => return Ok(()),
-            [b'\\', digit @ b'0'..=b'9', ..] | [b'$', b'{', digit @ b'0'..=b'9', ..] => {
-                let digit = char::from(*digit);
-                return Err(format!("in a replacement, a group is written ${digit}, and a backslash \\\\"));
-            }
-            [b'\\', b'\\' | b'$', rest @ ..] | [_, rest @ ..] => rest,
-        };
-    }
-}
-
 impl Path {
     /// Its watch, if the user wrote it and it names a node.
     #[inline]
@@ -283,6 +257,9 @@ impl Step {
 }
 
 impl Expr {
+    /// `()`
+    pub(in crate::path) const NOTHING: Self = Self::Union(Vec::new());
+
     pub(in crate::path) fn number(value: f64) -> Self {
         Self::Number(Number(value.to_bits()))
     }
@@ -313,11 +290,64 @@ impl Expr {
         match self {
             Self::Or(_) | Self::And(_) | Self::Compare(..) => Type::Boolean,
             Self::Arithmetic(..) | Self::Number(_) => Type::Number,
+            Self::Call(Function::DistinctValues, arguments) => Type::Sequence(common_atom(arguments)),
             Self::Call(function, _) => function.value_type(),
             Self::Union(_) | Self::Path(_) => Type::Nodes,
             Self::Literal(_) | Self::Pattern(_) => Type::Text,
             Self::Lines(_) => Type::Lines,
-            Self::Cached(_, _, inner) => inner.value_type(),
+            Self::Cached(_, _, inner) | Self::Anchored(inner) => inner.value_type(),
+            Self::Item(atom) => atom.single(),
+            Self::Holes(..) => Type::Text,
+            Self::List(parts) => Type::Sequence(common_atom(parts)),
+            Self::If(parts) => match [parts[1].value_type(), parts[2].value_type()] {
+                [Type::Nodes, Type::Nodes] => Type::Nodes,
+                [one, other] if one.is_single() && other.is_single() => {
+                    if one == other {
+                        one
+                    } else {
+                        Type::Text
+                    }
+                }
+                [one, _] if parts[2] == Self::NOTHING => Type::Sequence(one.atom()),
+                [one, other] if parts[1] == Self::NOTHING || one.atom() == other.atom() => Type::Sequence(other.atom()),
+                _ => Type::Sequence(Atom::Text),
+            },
+            Self::Over(Traversal::LookUp, ..) => Type::Nodes,
+            Self::Over(Traversal::Filter, operands, _) => Type::Sequence(operands[0].value_type().atom()),
+            Self::Over(Traversal::Map, _, inner) => match inner[0].value_type() {
+                Type::Nodes => Type::Nodes,
+                other => Type::Sequence(other.atom()),
+            },
+        }
+    }
+
+    /// The parts that have another context than the whole, such as predicates.
+    pub(in crate::path) fn inner_parts(&self) -> impl Iterator<Item = &Self> {
+        let (first, steps): (&[Self], &[Step]) = match self {
+            Self::Path(Path { start: Start::Filter(_, predicates), steps }) => (predicates, steps),
+            Self::Path(Path { steps, .. }) => (&[], steps),
+            Self::Over(_, _, inner) => (inner, &[]),
+            _ => (&[], &[]),
+        };
+        first.iter().chain(steps.iter().flat_map(|step| &step.predicates))
+    }
+
+    pub(in crate::path) fn inner_parts_mut(&mut self) -> impl Iterator<Item = &mut Self> {
+        let (first, steps): (&mut [Self], &mut [Step]) = match self {
+            Self::Path(Path { start: Start::Filter(_, predicates), steps }) => (predicates, steps),
+            Self::Path(Path { steps, .. }) => (&mut [], steps),
+            Self::Over(_, _, inner) => (inner, &mut []),
+            _ => (&mut [], &mut []),
+        };
+        first.iter_mut().chain(steps.iter_mut().flat_map(|step| &mut step.predicates))
+    }
+
+    /// Whether it has a `current()` that no anchor in it settles.
+    pub(in crate::path) fn needs_anchor(&self) -> bool {
+        match self {
+            Self::Call(Function::Current, _) => true,
+            Self::Anchored(_) => false,
+            _ => self.operands().iter().chain(self.inner_parts()).any(Self::needs_anchor),
         }
     }
 
@@ -325,10 +355,12 @@ impl Expr {
     pub(in crate::path) fn operands(&self) -> &[Self] {
         match self {
             Self::Or(parts) | Self::And(parts) | Self::Call(_, parts) | Self::Union(parts) => parts,
+            Self::List(parts) | Self::Over(_, parts, _) | Self::Holes(_, parts) => parts,
+            Self::If(parts) => &parts[..],
             Self::Compare(_, pair) | Self::Arithmetic(_, pair) => &pair[..],
-            Self::Path(Path { start: Start::Filter(inner, _), .. }) | Self::Cached(_, _, inner) => {
-                std::slice::from_ref(inner)
-            }
+            Self::Path(Path { start: Start::Filter(inner, _), .. })
+            | Self::Cached(_, _, inner)
+            | Self::Anchored(inner) => std::slice::from_ref(inner),
             _ => &[],
         }
     }
@@ -336,10 +368,12 @@ impl Expr {
     pub(in crate::path) fn operands_mut(&mut self) -> &mut [Self] {
         match self {
             Self::Or(parts) | Self::And(parts) | Self::Call(_, parts) | Self::Union(parts) => parts,
+            Self::List(parts) | Self::Over(_, parts, _) | Self::Holes(_, parts) => parts,
+            Self::If(parts) => &mut parts[..],
             Self::Compare(_, pair) | Self::Arithmetic(_, pair) => &mut pair[..],
-            Self::Path(Path { start: Start::Filter(inner, _), .. }) | Self::Cached(_, _, inner) => {
-                std::slice::from_mut(inner)
-            }
+            Self::Path(Path { start: Start::Filter(inner, _), .. })
+            | Self::Cached(_, _, inner)
+            | Self::Anchored(inner) => std::slice::from_mut(inner),
             _ => &mut [],
         }
     }

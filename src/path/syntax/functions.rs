@@ -10,6 +10,46 @@ pub(in crate::path) enum Type {
     Text,
     /// The set of `--arg-lines`.
     Lines,
+    /// Any number of values of one type.
+    Sequence(Atom),
+}
+
+/// The type of a single value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(in crate::path) enum Atom {
+    Boolean,
+    Number,
+    Text,
+}
+
+impl Type {
+    /// That of its values.
+    pub(in crate::path) fn atom(self) -> Atom {
+        match self {
+            Self::Boolean => Atom::Boolean,
+            Self::Number => Atom::Number,
+            Self::Sequence(atom) => atom,
+            Self::Nodes | Self::Text | Self::Lines => Atom::Text,
+        }
+    }
+
+    pub(in crate::path) fn is_sequence(self) -> bool {
+        matches!(self, Self::Sequence(_))
+    }
+
+    pub(in crate::path) fn is_single(self) -> bool {
+        matches!(self, Self::Boolean | Self::Number | Self::Text)
+    }
+}
+
+impl Atom {
+    pub(super) fn single(self) -> Type {
+        match self {
+            Self::Boolean => Type::Boolean,
+            Self::Number => Type::Number,
+            Self::Text => Type::Text,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -50,10 +90,24 @@ pub(in crate::path) enum Function {
     Min,
     Max,
     FileName,
+    Tokenize,
+    DistinctValues,
+    Exists,
+    Empty,
+    Abs,
+    FormatNumber,
+    EncodeForUri,
+    Current,
+    Instant,
+    FormatInstant,
+    Now,
+    Sha256,
+    Base64Encode,
+    Base64Decode,
 }
 
 /// In the order of `Function`.
-const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 36] = [
+const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 50] = [
     (Function::Last, "last", Type::Number, 0..=0),
     (Function::Position, "position", Type::Number, 0..=0),
     (Function::Count, "count", Type::Number, 1..=1),
@@ -80,7 +134,7 @@ const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 36] = [
     (Function::Sum, "sum", Type::Number, 1..=1),
     (Function::Floor, "floor", Type::Number, 1..=1),
     (Function::Ceiling, "ceiling", Type::Number, 1..=1),
-    (Function::Round, "round", Type::Number, 1..=1),
+    (Function::Round, "round", Type::Number, 1..=2),
     (Function::EndsWith, "ends-with", Type::Boolean, 2..=2),
     (Function::Matches, "matches", Type::Boolean, 2..=3),
     (Function::LowerCase, "lower-case", Type::Text, 1..=1),
@@ -90,6 +144,20 @@ const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 36] = [
     (Function::Min, "min", Type::Number, 1..=1),
     (Function::Max, "max", Type::Number, 1..=1),
     (Function::FileName, "filename", Type::Text, 0..=0),
+    (Function::Tokenize, "tokenize", Type::Sequence(Atom::Text), 1..=3),
+    (Function::DistinctValues, "distinct-values", Type::Sequence(Atom::Text), 1..=1),
+    (Function::Exists, "exists", Type::Boolean, 1..=1),
+    (Function::Empty, "empty", Type::Boolean, 1..=1),
+    (Function::Abs, "abs", Type::Number, 1..=1),
+    (Function::FormatNumber, "format-number", Type::Text, 2..=2),
+    (Function::EncodeForUri, "encode-for-uri", Type::Text, 1..=1),
+    (Function::Current, "current", Type::Nodes, 0..=0),
+    (Function::Instant, "instant", Type::Number, 1..=3),
+    (Function::FormatInstant, "format-instant", Type::Text, 2..=3),
+    (Function::Now, "now", Type::Number, 0..=0),
+    (Function::Sha256, "sha256", Type::Text, 1..=1),
+    (Function::Base64Encode, "base64-encode", Type::Text, 1..=1),
+    (Function::Base64Decode, "base64-decode", Type::Text, 1..=1),
 ];
 
 impl Function {
@@ -113,7 +181,7 @@ impl Function {
         SIGNATURES[self as usize].2
     }
 
-    /// Whether its first argument must be nodes, or for some the lines of a variable.
+    /// Whether its first argument must be nodes, or for some a sequence or the lines of a variable.
     pub(super) fn takes_a_set(self) -> bool {
         matches!(self, Self::Count | Self::Sum | Self::Min | Self::Max) || self.takes_a_node()
     }
@@ -124,6 +192,6 @@ impl Function {
 
     /// Whether it looks at the values of nodes that it is given, and not only at the nodes.
     pub(in crate::path) fn reads_values(self) -> bool {
-        !matches!(self, Self::Count | Self::Boolean | Self::Not) && !self.takes_a_node()
+        !matches!(self, Self::Count | Self::Boolean | Self::Not | Self::Exists | Self::Empty) && !self.takes_a_node()
     }
 }

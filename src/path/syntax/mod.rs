@@ -1,9 +1,15 @@
 //! From the text of an expression to its tree, in which variables, prefixes and relative starts are settled.
 
+mod arguments;
 mod ast;
 mod functions;
 mod parser;
+mod pattern;
 
-pub(super) use ast::*;
-pub(super) use functions::{Function, Type};
+pub(super) use ast::{
+    Axis, Base, CacheSlot, Comparison, Expr, Operator, Path, ScanSlot, Space, Start, Step, Test, Traversal, Watch,
+};
+pub(crate) use ast::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE};
+pub(super) use functions::{Atom, Function, Type};
 pub(super) use parser::{Parsed, Under, parse};
+pub(super) use pattern::{Pattern, check_replacement};

@@ -1,7 +1,8 @@
 //! Reads an expression by recursive descent, and shows a mistake with a caret.
 
-use super::ast::{Axis, Comparison, Expr, Operator, Path, Pattern, Space, Start, Step, Test, Watch, check_replacement};
-use super::functions::{Function, Type};
+use super::arguments;
+use super::ast::{Axis, Comparison, Expr, Operator, Path, Space, Start, Step, Test, Traversal, Watch};
+use super::functions::{Atom, Function, Type};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{name_length, skip_space};
 use crate::sax::{Argument, Settings};
@@ -68,7 +69,8 @@ pub(in crate::path) struct Parsed {
 
 /// With `watches`, each path that names a node keeps its text for a warning.
 pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Parsed> {
-    let mut parser = Parser { text, at: 0, depth: 0, under: Some(under), watches, descents: Vec::new(), settings };
+    let mut parser =
+        Parser { text, at: 0, depth: 0, under: Some(under), item: None, watches, descents: Vec::new(), settings };
     let expr = parser.expression()?;
     if !parser.rest().is_empty() {
         return Err(parser.error("expected an operator, or the end"));
@@ -82,6 +84,8 @@ struct Parser<'a> {
     depth: usize,
     /// `None` inside a predicate, where paths start as the standard says.
     under: Option<Under>,
+    /// In a predicate on a sequence, the type of `.`
+    item: Option<Atom>,
     watches: bool,
     descents: Vec<String>,
     settings: &'a Settings,
@@ -147,9 +151,26 @@ impl<'a> Parser<'a> {
 
     fn expression(&mut self) -> Result<Expr> {
         self.deeper()?;
-        let expr = self.binary(1);
+        self.rest();
+        let expr = if self.word() == "if" && self.follows_word("(") { self.conditional() } else { self.binary(1) };
         self.depth -= 1;
         expr
+    }
+
+    fn conditional(&mut self) -> Result<Expr> {
+        self.keyword("if")?;
+        self.expect("(")?;
+        let condition = self.expression()?;
+        self.expect(")")?;
+        self.keyword("then")?;
+        let first = self.expression()?;
+        self.keyword("else")?;
+        Ok(Expr::If(Box::new([condition, first, self.expression()?])))
+    }
+
+    fn keyword(&mut self, word: &str) -> Result<()> {
+        self.rest();
+        if self.word() == word { self.expect(word) } else { Err(self.error(&format!("expected '{word}'"))) }
     }
 
     /// Operands joined by operators of at least this precedence, from left to right.
@@ -216,28 +237,69 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn is_at_call(&mut self) -> bool {
+        self.rest();
+        !self.word().is_empty() && self.follows_word("(") && !NODE_TYPES.contains(&self.word())
+    }
+
     fn path(&mut self) -> Result<Expr> {
-        let (rest, start) = (self.rest(), self.at);
-        let is_call = || !self.word().is_empty() && self.follows_word("(") && !NODE_TYPES.contains(&self.word());
+        let (rest, depth) = (self.rest(), self.depth);
         let is_number = rest.strip_prefix('.').unwrap_or(rest).starts_with(|digit: char| digit.is_ascii_digit());
-        if !(rest.starts_with(['(', '"', '\'', '$']) || is_number || is_call()) {
-            return self.location_path();
+        let mut expr = if rest.starts_with(['(', '"', '\'', '$']) || is_number || self.is_at_call() {
+            let start = self.at;
+            let primary = self.primary()?;
+            self.after_primary(primary, start)?
+        } else {
+            self.location_path()?
+        };
+        // The steps have stopped before a function.
+        while self.rest().starts_with('/') {
+            self.deeper()?;
+            let start = self.at;
+            self.expect("/")?;
+            if expr.value_type() != Type::Nodes {
+                return Err(self.error_at(start, "a step needs nodes before it, and this gives none"));
+            }
+            let outer = (self.under.take(), self.item.take());
+            let function = self.primary()?;
+            let function = self.after_primary(function, start)?;
+            (self.under, self.item) = outer;
+            expr = Expr::Over(Traversal::Map, vec![expr], vec![function]);
         }
-        let primary = self.primary()?;
-        if !self.rest().starts_with(['[', '/']) {
-            return Ok(primary);
+        self.depth = depth;
+        Ok(expr)
+    }
+
+    /// The predicates and steps after an expression that begins at `start`.
+    fn after_primary(&mut self, primary: Expr, start: usize) -> Result<Expr> {
+        match primary.value_type() {
+            _ if !self.rest().starts_with(['[', '/']) => Ok(primary),
+            Type::Nodes => {
+                let (start, mut steps) = (Start::Filter(Box::new(primary), self.predicates(None)?), Vec::new());
+                self.more_steps(&mut steps)?;
+                Ok(Expr::Path(Path { start, steps }))
+            }
+            values if self.rest().starts_with('[') && !values.is_single() => {
+                Ok(Expr::Over(Traversal::Filter, vec![primary], self.predicates(Some(values.atom()))?))
+            }
+            _ => Err(self.error_at(start, "a predicate or a step needs nodes before it, and this gives none")),
         }
-        if primary.value_type() != Type::Nodes {
-            return Err(self.error_at(start, "a predicate or a step needs nodes before it, and this gives none"));
-        }
-        let (start, mut steps) = (Start::Filter(Box::new(primary), self.predicates()?), Vec::new());
-        self.more_steps(&mut steps)?;
-        Ok(Expr::Path(Path { start, steps }))
+    }
+
+    /// `.`
+    fn context(&self) -> Expr {
+        self.item.map_or(Expr::relative(Vec::new()), Expr::Item)
     }
 
     fn location_path(&mut self) -> Result<Expr> {
         let (mut start, mut steps) = (Start::Context, Vec::new());
         let from = self.at;
+        if self.item.is_some() && !self.rest().starts_with('/') {
+            if self.rest().starts_with("..") || !self.eat(".") || self.rest().starts_with(['/', '[']) {
+                return Err(self.error_at(from, "here . is a value, and no node; start the path with current() or /"));
+            }
+            return Ok(self.context());
+        }
         if self.eat("//") {
             start = if self.under == Some(Under::Item) { Start::Context } else { Start::Root };
             steps.extend([any_descendant(), self.step()?]);
@@ -268,9 +330,16 @@ impl<'a> Parser<'a> {
 
     fn more_steps(&mut self, steps: &mut Vec<Step>) -> Result<()> {
         loop {
-            if self.eat("//") {
+            if self.rest().starts_with("//") {
                 steps.push(any_descendant());
-            } else if !self.eat("/") {
+                self.at += 1;
+            }
+            let slash = self.at;
+            if !self.eat("/") {
+                return Ok(());
+            }
+            if self.is_at_call() || self.rest().starts_with('(') {
+                self.at = slash;
                 return Ok(());
             }
             steps.push(self.step()?);
@@ -309,21 +378,19 @@ impl<'a> Parser<'a> {
             self.expect("::")?;
         }
         let test = self.test()?;
-        Ok(Step { predicates: self.predicates()?, ..Step::new(axis, test) })
+        Ok(Step { predicates: self.predicates(None)?, ..Step::new(axis, test) })
     }
 
-    fn predicates(&mut self) -> Result<Vec<Expr>> {
-        let (mut predicates, under) = (Vec::new(), self.under.take());
+    /// `item` is the type of `.` in them, unless that is a node.
+    fn predicates(&mut self, item: Option<Atom>) -> Result<Vec<Expr>> {
+        let (mut predicates, outer) = (Vec::new(), (self.under.take(), std::mem::replace(&mut self.item, item)));
         while self.eat("[") {
             let predicate = self.expression()?;
-            predicates.push(if predicate.value_type() == Type::Number {
-                Expr::at_position(predicate)
-            } else {
-                predicate
-            });
+            let is_position = predicate.value_type().atom() == Atom::Number;
+            predicates.push(if is_position { Expr::at_position(predicate) } else { predicate });
             self.expect("]")?;
         }
-        self.under = under;
+        (self.under, self.item) = outer;
         Ok(predicates)
     }
 
@@ -364,9 +431,7 @@ impl<'a> Parser<'a> {
             "processing-instruction" if self.rest().starts_with(')') => Test::Instruction(None),
             "processing-instruction" => Test::Instruction(Some(self.literal()?)),
             _ => {
-                return Err(
-                    self.error_at(start, "a function cannot be a step; put the path inside it, as in name(a/b)")
-                );
+                return Err(self.error_at(start, "a function cannot stand here; put it after a path, as in a/name()"));
             }
         };
         self.expect(")").map(|()| test)
@@ -385,14 +450,23 @@ impl<'a> Parser<'a> {
         match self.rest().as_bytes() {
             [b'"' | b'\'', ..] => self.literal().map(Expr::Literal),
             [b'$', ..] => self.variable(),
-            [b'(', ..] => {
-                self.at += 1;
-                let inner = self.expression()?;
-                self.expect(")").map(|()| inner)
-            }
+            [b'(', ..] => self.parenthesized(),
             [b'0'..=b'9' | b'.', ..] => self.number(),
             _ => self.call(),
         }
+    }
+
+    fn parenthesized(&mut self) -> Result<Expr> {
+        self.at += 1;
+        if self.eat(")") {
+            return Ok(Expr::NOTHING);
+        }
+        let mut parts = vec![self.expression()?];
+        while self.eat(",") {
+            parts.push(self.expression()?);
+        }
+        self.expect(")")?;
+        Ok(if parts.len() == 1 { parts.remove(0) } else { Expr::List(parts) })
     }
 
     fn number(&mut self) -> Result<Expr> {
@@ -438,32 +512,19 @@ impl<'a> Parser<'a> {
             return Err(self.error_at(start, &format!("{name}() has the wrong number of arguments")));
         }
         if arguments.is_empty() && arity.contains(&1) {
-            arguments.push(Expr::relative(Vec::new()));
+            arguments.push(self.context());
+            starts.push(start);
         }
         let is_set = |first: &Expr| {
-            first.value_type() == Type::Nodes || (first.value_type() == Type::Lines && !function.takes_a_node())
+            first.value_type() == Type::Nodes || (!first.value_type().is_single() && !function.takes_a_node())
         };
         if function.takes_a_set() && !arguments.first().is_some_and(is_set) {
             return Err(self.error_at(starts[0], &format!("{name}() takes a path")));
         }
-        compile_pattern(function, &mut arguments).map_err(|cause| self.error_at(starts[1], &cause))?;
-        if let (Function::Replace, Some(Expr::Literal(replacement))) = (function, arguments.get(2)) {
-            check_replacement(replacement).map_err(|cause| self.error_at(starts[2], &cause))?;
+        arguments::check(function, &mut arguments).map_err(|(index, cause)| self.error_at(starts[index], &cause))?;
+        if function == Function::Now {
+            return Ok(Expr::number(self.settings.started.as_millisecond() as f64 / 1000.0));
         }
         Ok(Expr::Call(function, arguments))
     }
-}
-
-/// Compiles the regular expression of a call, if it and its flags are literal.
-fn compile_pattern(function: Function, arguments: &mut [Expr]) -> std::result::Result<(), String> {
-    let pattern = match (function, &*arguments) {
-        (Function::Matches, [_, Expr::Literal(pattern)]) | (Function::Replace, [_, Expr::Literal(pattern), _]) => {
-            Pattern::new(pattern, b"")?
-        }
-        (Function::Matches, [_, Expr::Literal(pattern), Expr::Literal(flags)])
-        | (Function::Replace, [_, Expr::Literal(pattern), _, Expr::Literal(flags)]) => Pattern::new(pattern, flags)?,
-        _ => return Ok(()),
-    };
-    arguments[1] = Expr::Pattern(pattern);
-    Ok(())
 }

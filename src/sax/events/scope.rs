@@ -96,7 +96,7 @@ impl Scope {
         last(self) == last(other)
     }
 
-    pub(in crate::sax) fn declares(&self, prefix: &[u8]) -> bool {
+    pub(crate) fn declares(&self, prefix: &[u8]) -> bool {
         self.visible.contains_key(prefix)
     }
 

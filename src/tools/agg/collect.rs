@@ -5,6 +5,7 @@ use super::groups::Groups;
 use super::recorder::Recorder;
 use super::totals::Totals;
 use super::{Destination, Options};
+use crate::base::date::Instant;
 use crate::base::error::Result;
 use crate::base::lexical::count_characters;
 use crate::io::{Input, SpillBuffer};
@@ -51,7 +52,7 @@ pub(super) fn run(
     for (index, context) in options.contexts.iter().enumerate() {
         let mut parent = add_context(&mut query, context.path.as_deref())?;
         roles.push(Role::Context(index));
-        let has_items = context.item.is_some() || !context.keys.is_empty();
+        let has_items = context.has_items();
         if has_items {
             parent = add_item(&mut query, parent, context.item.as_deref(), Purpose::Totalled)?;
             roles.push(Role::Item);
@@ -80,7 +81,7 @@ pub(super) fn run(
     let default_items =
         options.contexts.iter().find(|context| context.path.is_none()).map(|context| match &context.item {
             Some(path) => Items::Paths(vec![path.clone()]),
-            None if context.keys.is_empty() => Items::None,
+            None if !context.has_items() => Items::None,
             None => Items::Children,
         });
     let warning = StreamWarning::new(default_items, &settings.report);
@@ -107,9 +108,14 @@ pub(super) fn run(
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
         let (values, example) = left_out.summary("value").unwrap_or_default();
+        let is_date = type_name != "date" && Instant::parse(example.trim_matches('"').as_bytes()).is_some();
+        let remedy = if is_date { "; dates have the type date, and instant() gives their seconds" } else { "" };
         settings.report.warn(format!(
-            "-a {name} {type_name} {path}: left out {values} that could not be read as {type_name}, such as {example}"
+            "-a {name} {type_name} {path}: left out {values} that could not be read as {type_name}, such as {example}{remedy}"
         ));
+    }
+    if let Some((dates, example)) = totals.unknown_zones.summary("date") {
+        settings.report.warn(format!("took {dates} with an unknown or ambiguous time zone for UTC, such as {example}"));
     }
     for (context, numbers) in options.contexts.iter().zip(key_numbers) {
         context

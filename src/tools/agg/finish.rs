@@ -2,6 +2,7 @@
 
 use super::function::{Aggregate, Function, State, Type};
 use super::results::Results;
+use super::top::Top;
 use super::{Context, Destination, Options};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::Output;
@@ -26,6 +27,7 @@ pub(super) struct Finisher<'a, 'o> {
     scans: Vec<Scan>,
     later: State,
     limit: usize,
+    top: Option<Top>,
 }
 
 fn damaged() -> Error {
@@ -71,13 +73,18 @@ impl<'a, 'o> Finisher<'a, 'o> {
             scans,
             later,
             limit: settings.value_limit(),
+            top: options.top.map(|wanted| Top::new(wanted, settings)),
         })
     }
 
     fn end_group(&mut self) -> Result<()> {
         let Some(group) = self.group.take() else { return Ok(()) };
         let values = self.context.aggregates.iter().zip(&self.states).zip(&self.scans);
-        self.results.row(&group, &mut values.map(|((aggregate, state), scan)| result(aggregate, state, scan)))
+        let mut results = values.map(|((aggregate, state), scan)| result(aggregate, state, scan));
+        match self.top.as_mut().zip(self.context.aggregates.first()).filter(|_| !self.context.keys.is_empty()) {
+            Some((top, first)) => top.add(&group, first, &results.collect::<Vec<_>>()),
+            None => self.results.row(&group, &mut results),
+        }
     }
 
     fn value(&mut self, number: usize, value: &[u8]) -> Result<()> {
@@ -129,6 +136,7 @@ impl Destination for Finisher<'_, '_> {
 
     fn end_context(&mut self) -> Result<()> {
         self.end_group()?;
+        self.top.iter_mut().try_for_each(|top| top.write(&mut self.results))?;
         self.results.end_context()
     }
 

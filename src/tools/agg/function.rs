@@ -1,5 +1,6 @@
 //! One `-a FUNC TYPE PATH`, and the state that it keeps for a group.
 
+use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
 use crate::base::number::{Integer, format_float, parse_float};
@@ -44,11 +45,20 @@ pub(super) enum Type {
     Float,
     Depth,
     Length,
+    Date,
 }
+
+/// The type that `--count` has in a partial state.
+const ITEMS: &str = "items";
 
 fn percentile(text: &str) -> Option<u64> {
     let percent: f64 = text.parse().ok().filter(|_| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.'))?;
     (percent <= 100.0).then_some((percent * 1e4).round() as u64)
+}
+
+/// With the sign flipped, the bytes compare as the instants do.
+fn push_instant(instant: Instant, out: &mut Vec<u8>) {
+    out.extend_from_slice(&(instant.nanoseconds ^ i128::MIN).to_be_bytes());
 }
 
 impl Aggregate {
@@ -61,11 +71,14 @@ impl Aggregate {
             "float" => Type::Float,
             "depth" => Type::Depth,
             "length" => Type::Length,
-            _ => return Err(refuse("the type must be text, int, float, depth or length")),
+            "date" => Type::Date,
+            ITEMS if function == "count" => Type::Text,
+            _ => return Err(refuse("the type must be text, int, float, date, depth or length")),
         };
         let choice = function.strip_prefix("choice#").and_then(|number| number.parse().ok()).map(Function::Choice);
         let parsed = match function {
             "count" => Function::Count,
+            "sum" | "avg" if kind == Type::Date => return Err(refuse("dates have no sum; use float with instant()")),
             "sum" if kind == Type::Text => Function::Concatenate,
             "sum" => Function::Sum,
             "avg" if kind == Type::Text => return Err(refuse("text has no average; use int, float or length")),
@@ -90,6 +103,39 @@ impl Aggregate {
         })
     }
 
+    /// `--count`: how many items there are.
+    pub fn count_of_items() -> Self {
+        Self {
+            name: "count".into(),
+            function: Function::Count,
+            type_name: ITEMS.into(),
+            kind: Type::Text,
+            path: ".".into(),
+            tag: None,
+        }
+    }
+
+    pub(super) fn counts_items(&self) -> bool {
+        self.type_name == ITEMS
+    }
+
+    pub(super) fn column_name(&self) -> String {
+        let unnamed = || if self.counts_items() { self.name.clone() } else { format!("{}({})", self.name, self.path) };
+        self.tag.clone().unwrap_or_else(unnamed)
+    }
+
+    /// Appends bytes that compare as results do.
+    pub(super) fn push_result_key(&self, result: &[u8], out: &mut Vec<u8>) {
+        let is_integer = matches!(self.function, Function::Count | Function::Distinct)
+            || (self.kind != Type::Float && self.function != Function::Average);
+        match (Integer::parse(result), Instant::parse(result)) {
+            (Some(integer), _) if self.is_numeric() && is_integer => key::push_integer(integer, out),
+            _ if self.is_numeric() => key::push_float(parse_float(result).unwrap_or_default(), out),
+            (_, Some(instant)) if self.kind == Type::Date => push_instant(instant, out),
+            _ => key::push_text(result, out),
+        }
+    }
+
     /// Whether the result needs the values themselves, which then go through the sort.
     pub(super) fn needs_all_values(&self) -> bool {
         matches!(
@@ -103,7 +149,7 @@ impl Aggregate {
     }
 
     pub(super) fn is_numeric(&self) -> bool {
-        self.kind != Type::Text || matches!(self.function, Function::Count | Function::Distinct)
+        !matches!(self.kind, Type::Text | Type::Date) || matches!(self.function, Function::Count | Function::Distinct)
     }
 
     /// Makes the state of one value. Its bytes compare as values do. `None` if it is no number.
@@ -117,6 +163,7 @@ impl Aggregate {
             Type::Float => key::push_float(parse_float(text).filter(|number| number.is_finite())?, &mut state.value),
             Type::Integer if is_summed => _ = Integer::parse(text)?,
             Type::Integer => key::push_integer(Integer::parse(text)?, &mut state.value),
+            Type::Date => push_instant(Instant::parse(text)?, &mut state.value),
             Type::Depth | Type::Length => self.state_of_number(count_characters(text), state),
         }
         if is_summed && matches!(self.kind, Type::Integer | Type::Float) {
@@ -136,6 +183,10 @@ impl Aggregate {
     pub(super) fn text_of(&self, mut value: &[u8]) -> Vec<u8> {
         match self.kind {
             Type::Text => value.to_vec(),
+            Type::Date => {
+                let nanoseconds = i128::from_be_bytes(value.try_into().unwrap_or_default()) ^ i128::MIN;
+                Instant { nanoseconds, has_unknown_zone: false }.to_text().unwrap_or_default().into()
+            }
             Type::Integer => key::text_of_integer(value),
             Type::Float => format_float(key::float_of(value)).into(),
             Type::Depth | Type::Length => key::take_number(&mut value).unwrap_or(0).to_string().into(),

@@ -11,6 +11,7 @@ mod groups;
 mod partial;
 mod recorder;
 mod results;
+mod top;
 mod totals;
 
 pub use function::Aggregate;
@@ -35,6 +36,12 @@ pub struct Context {
     pub aggregates: Vec<Aggregate>,
     /// The name in place of `context`.
     pub tag: Option<String>,
+}
+
+impl Context {
+    fn has_items(&self) -> bool {
+        self.item.is_some() || !self.keys.is_empty() || self.aggregates.iter().any(Aggregate::counts_items)
+    }
 }
 
 /// A `-g`.
@@ -70,6 +77,8 @@ pub struct Options {
     pub exact: bool,
     /// Write a state for [`combine`] in place of results (`--partial`).
     pub partial: bool,
+    /// Keep only so many groups of each context, those with the largest first aggregate (`--top`).
+    pub top: Option<u64>,
 }
 
 /// Takes the records of one context after another, each context's in key order.
@@ -101,7 +110,14 @@ fn destination<'a>(
     if options.contexts.is_empty()
         || options.contexts.iter().any(|context| context.aggregates.is_empty() && context.keys.is_empty())
     {
-        return Err(Error::usage("each context needs something to compute, such as -a count text '*'"));
+        return Err(Error::usage("each context needs something to compute, such as --count"));
+    }
+    let grouped = || options.contexts.iter().filter(|context| !context.keys.is_empty());
+    if options.top.is_some() && (grouped().next().is_none() || grouped().any(|context| context.aggregates.is_empty())) {
+        return Err(Error::usage("--top ranks groups by their first aggregate; give both, as in -g author --count"));
+    }
+    if options.top.is_some() && options.partial {
+        return Err(Error::usage("a state must have all groups; give --top with --combine"));
     }
     Ok(match options.partial {
         true => Box::new(partial::StateWriter::new(options, shard, settings, output)),
@@ -119,7 +135,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
 /// Finishes from states that [`Options::partial`] wrote, as if their inputs had been one (`--combine`).
 pub fn combine(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     let states = partial::States::read(options, inputs, settings)?;
-    let options = states.options.clone();
+    let options = Options { top: options.top, ..states.options.clone() };
     let mut destination = destination(&options, None, output, settings)?;
     let result = states.replay(&mut *destination, settings);
     destination.finish(result)

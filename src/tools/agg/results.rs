@@ -73,7 +73,7 @@ impl<'a, 'o> Results<'a, 'o> {
             };
             context.keys.iter().for_each(|key| add_column(key.tag.as_ref().unwrap_or(&key.path).clone()));
             for aggregate in &context.aggregates {
-                add_column(aggregate.tag.clone().unwrap_or_else(|| format!("{}({})", aggregate.name, aggregate.path)));
+                add_column(aggregate.column_name());
                 aggregates.push(tags(
                     name(&aggregate.tag, "agg")?,
                     &[("type", &aggregate.name), ("path", &aggregate.path)],

@@ -1,8 +1,9 @@
 //! Adds values to the states of an item, and those to its groups.
 
 use super::Context;
-use super::function::{Function, State};
+use super::function::{Function, State, Type};
 use super::groups::Groups;
+use crate::base::date::Instant;
 use crate::base::error::Result;
 use crate::base::report::Examples;
 use crate::io::{SpillBuffer, recycle, varint};
@@ -26,13 +27,15 @@ pub(super) struct Totals {
     group: Vec<u8>,
     /// By context and aggregate: how many values were no numbers, and the first.
     pub(super) left_out: BTreeMap<(usize, usize), Examples>,
+    /// The dates whose zone was not known.
+    pub(super) unknown_zones: Examples,
 }
 
 impl Totals {
     pub(super) fn new(contexts: Arc<[Context]>, groups: Groups, settings: &Settings) -> Self {
         let ((states, one, group, left_out), waiting) =
             (Default::default(), SpillBuffer::new(settings.budget().sequential()));
-        Self { contexts, context: 0, states, one, groups, waiting, group, left_out }
+        Self { contexts, context: 0, states, one, groups, waiting, group, left_out, unknown_zones: Examples::default() }
     }
 
     pub(super) fn begin_context(&mut self, index: usize) {
@@ -47,6 +50,7 @@ impl Totals {
             .left_out
             .into_iter()
             .for_each(|(aggregate, examples)| self.left_out.entry(aggregate).or_default().join(examples));
+        self.unknown_zones.join(later.unknown_zones);
         if !is_open {
             return Ok(());
         }
@@ -61,7 +65,11 @@ impl Totals {
 
     #[inline]
     pub(super) fn add_text(&mut self, number: usize, text: &[u8]) -> Result<()> {
-        if self.contexts[self.context].aggregates[number].state_of(text, &mut self.one).is_some() {
+        let aggregate = &self.contexts[self.context].aggregates[number];
+        if aggregate.kind == Type::Date && Instant::parse(text).is_some_and(|instant| instant.has_unknown_zone) {
+            self.unknown_zones.add(text);
+        }
+        if aggregate.state_of(text, &mut self.one).is_some() {
             return self.add_one(number).map(|()| recycle(&mut self.one.value));
         }
         self.left_out.entry((self.context, number)).or_default().add(text);

@@ -5,14 +5,17 @@ pub(super) mod dropped;
 pub(super) mod file_name;
 pub(super) mod follower;
 pub(super) mod foreign_defaults;
+pub(super) mod fragment;
 pub(super) mod gatherer;
 pub(super) mod json;
 pub(super) mod keys;
 pub(super) mod merge;
+pub(super) mod names;
 pub(super) mod prefixes;
 pub(super) mod reshape;
 pub(super) mod rows;
 pub(super) mod survey;
+pub(super) mod template;
 pub(super) mod typed_key;
 pub(super) mod verdicts;
 

@@ -1,7 +1,9 @@
 //! xjson: items as nested JSON in which each path has one shape, and JSON back to XML.
 
+mod mixed;
 mod recorder;
 mod render;
+mod syntax;
 mod tape;
 mod to_xml;
 mod tokens;

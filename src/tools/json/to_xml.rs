@@ -3,13 +3,17 @@
 //! A key for an attribute may come after those for content, as `jq -S` puts it. So each top-level element waits in
 //! a draft, whose start tags have a slot that points to their attributes.
 
-use crate::base::error::{Error, ErrorKind, Result};
+use super::mixed::MixedPaths;
+use super::syntax::{in_words, of_kind};
+use crate::base::error::{Error, Place, Result};
 use crate::base::escape::{Position, escape_checked, push_attribute};
 use crate::base::lexical::{first_illegal, is_name};
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::sax::Settings;
+use crate::tools::common::names::name_for;
+use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read};
-use struson::reader::{JsonReader, JsonStreamReader, ReaderError, ReaderSettings, ValueType};
+use struson::reader::{JsonReader, JsonStreamReader, JsonSyntaxError, ReaderError, ReaderSettings, ValueType};
 
 /// Which elements to add to those that the keys name.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +23,10 @@ pub struct XmlOptions {
     pub item: Option<String>,
     /// A root around all.
     pub wrap: Option<String>,
+    /// Write a key that is no XML name as SQL/XML does (`--escape-names`).
+    pub escapes_names: bool,
+    /// The strings at a path of mixed content are XML (`--mixed xml`).
+    pub keeps_markup: bool,
 }
 
 /// Writes the elements that the JSON describes.
@@ -26,44 +34,70 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
     if let Some(name) = options.item.iter().chain(&options.wrap).find(|name| !is_name(name.as_bytes())) {
         return Err(Error::usage(format!("{name:?} is no XML name")));
     }
+    let (mut inputs, mut mixed) = (inputs, MixedPaths::new(settings));
+    if options.keeps_markup {
+        inputs = inputs.into_iter().map(|input| input.repeatable(&settings.budget())).collect::<Result<_>>()?;
+        mixed.is_surveying = true;
+        for input in inputs.iter().filter_map(Input::again) {
+            convert(options, input, &mut mixed, &mut Output::writer(std::io::sink()), settings)?;
+        }
+        mixed.end_survey(&settings.report);
+    }
     options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
     for input in inputs {
-        let (name, is_live, budget) =
-            (input.name().to_owned(), !input.can_repeat(), settings.budget().at_most(1 << 20));
-        let named = |error: &dyn std::fmt::Display| Error::new(ErrorKind::Malformed, format!("{name}: {error}"));
-        let mut bytes = BufReader::new(input.open_bytes(&budget)?);
-        if bytes.fill_buf().map_err(|error| named(&error))?.starts_with("\u{feff}".as_bytes()) {
-            bytes.consume(3);
-        }
-        if bytes.fill_buf().map_err(|error| named(&error))?.is_empty() {
-            continue;
-        }
-        settings.report.note_content();
-        let syntax = ReaderSettings {
-            allow_multiple_top_level: true,
-            track_path: false,
-            max_nesting_depth: Some(10_000),
-            restrict_number_values: false,
-            ..ReaderSettings::default()
-        };
-        let draft = Draft { content: SpillBuffer::new(budget.clone()), attributes: SpillBuffer::new(budget) };
-        let mut converter = Converter {
-            json: JsonStreamReader::new_custom(bytes, syntax),
-            draft,
-            open: Vec::new(),
-            elements: 0,
-            limit: settings.value_limit(),
-        };
-        converter.convert(options.item.as_deref(), is_live, output).map_err(|fault| match fault {
-            Fault::Syntax(error) => named(&error).with_remedy("--to-xml reads JSON or JSON Lines"),
-            Fault::Unfit(cause) => {
-                let line = converter.json.current_position(false).line_pos.map_or(0, |place| place.line) + 1;
-                Error::new(ErrorKind::Malformed, format!("{name}:{line}: {cause}"))
-            }
-            Fault::Other(error) => error,
-        })?;
+        convert(options, input, &mut mixed, output, settings)?;
     }
     options.wrap.iter().try_for_each(|name| output.write(format!("</{name}>\n").as_bytes()))
+}
+
+fn convert(
+    options: &XmlOptions,
+    input: Input,
+    mixed: &mut MixedPaths,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
+    let (name, is_live, budget) = (input.name().to_owned(), !input.can_repeat(), settings.budget().at_most(1 << 20));
+    let unreadable = |error| Error::io(&name, &error);
+    let mut bytes = BufReader::new(input.open_bytes(&budget)?);
+    if bytes.fill_buf().map_err(unreadable)?.starts_with("\u{feff}".as_bytes()) {
+        bytes.consume(3);
+    }
+    if bytes.fill_buf().map_err(unreadable)?.is_empty() {
+        return Ok(());
+    }
+    settings.report.note_content();
+    let syntax = ReaderSettings {
+        allow_multiple_top_level: true,
+        track_path: false,
+        max_nesting_depth: Some(10_000),
+        restrict_number_values: false,
+        ..ReaderSettings::default()
+    };
+    let mut converter = Converter {
+        json: JsonStreamReader::new_custom(bytes, syntax),
+        draft: Draft { content: SpillBuffer::new(budget.clone()), attributes: SpillBuffer::new(budget) },
+        open: Vec::new(),
+        path: String::new(),
+        limit: settings.value_limit(),
+        escapes_names: options.escapes_names,
+        mixed: options.keeps_markup.then_some(mixed),
+    };
+    converter.convert(options.item.as_deref(), is_live, output).map_err(|fault| {
+        let (line, column) =
+            converter.json.current_position(false).line_pos.map_or((0, 0), |place| (place.line, place.column));
+        match fault {
+            Fault::Syntax(ReaderError::IoError { error, .. }) if error.kind() != std::io::ErrorKind::InvalidData => {
+                unreadable(error)
+            }
+            Fault::Syntax(error) => {
+                let place = Place { file: name.clone(), line: line + 1, column: column + 1 };
+                Error::malformed(in_words(&error)).with_remedy("--to-xml reads JSON or JSON Lines").at(place)
+            }
+            Fault::Unfit(cause) => Error::malformed(format!("{name}:{}: {cause}", line + 1)),
+            Fault::Other(error) => error,
+        }
+    })
 }
 
 enum Fault {
@@ -71,6 +105,14 @@ enum Fault {
     /// Good JSON that no XML stands for.
     Unfit(String),
     Other(Error),
+}
+
+/// The reader of a string wraps its errors.
+fn string_fault(error: std::io::Error) -> Fault {
+    let inner = error.get_ref();
+    let cause = inner.and_then(|inner| inner.downcast_ref::<ReaderError>()).map(in_words);
+    let cause = cause.or_else(|| Some(of_kind(inner?.downcast_ref::<JsonSyntaxError>()?.kind)));
+    Fault::Unfit(cause.unwrap_or("this string is not closed, or is no UTF-8").into())
 }
 
 impl From<ReaderError> for Fault {
@@ -147,28 +189,27 @@ enum Open {
     Array(Option<String>),
 }
 
-struct Converter<R: Read> {
+struct Converter<'m, R: Read> {
     json: JsonStreamReader<R>,
     draft: Draft,
     open: Vec<Open>,
-    /// How many of the open ones are elements.
-    elements: usize,
+    /// The names of those that are elements, each after a slash.
+    path: String,
     limit: usize,
+    escapes_names: bool,
+    mixed: Option<&'m mut MixedPaths>,
 }
 
-fn checked(name: &str) -> std::result::Result<&str, Fault> {
-    if is_name(name.as_bytes()) {
-        Ok(name)
-    } else {
-        Err(Fault::Unfit(format!("the key {name:?} is no XML name; rename it first, as with jq's with_entries")))
-    }
+fn checked(key: &str, escapes: bool) -> std::result::Result<Cow<'_, str>, Fault> {
+    name_for(key, escapes)
+        .ok_or_else(|| Fault::Unfit(format!("the key {key:?} is no XML name; --escape-names makes it one")))
 }
 
-impl<R: Read> Converter<R> {
+impl<R: Read> Converter<'_, R> {
     fn convert(&mut self, item: Option<&str>, is_live: bool, output: &mut Output) -> std::result::Result<(), Fault> {
         self.begin_value(item)?;
         loop {
-            if self.elements == 0 && !self.draft.content.is_empty() {
+            if self.path.is_empty() && !self.draft.content.is_empty() {
                 self.draft.write(output)?;
             }
             if is_live && self.open.is_empty() {
@@ -187,7 +228,7 @@ impl<R: Read> Converter<R> {
     fn member(&mut self) -> std::result::Result<(), Fault> {
         let key = self.json.next_name_owned()?;
         if key != "#text" && !key.starts_with('@') {
-            return self.begin_value(Some(checked(&key)?));
+            return self.begin_value(Some(&checked(&key, self.escapes_names)?));
         }
         let value = self.scalar()?;
         let Some(Open::Element { names, attributes, .. }) = self.open.last_mut() else {
@@ -200,7 +241,9 @@ impl<R: Read> Converter<R> {
                 return Err(Fault::Unfit(format!("an object has {key:?} twice")));
             }
             _ if attributes.len() > self.limit => return Err(Error::over_budget("a start tag").into()),
-            (Some(name), Some(value)) => push_attribute(checked(name)?.as_bytes(), &value, attributes),
+            (Some(name), Some(value)) => {
+                push_attribute(checked(name, self.escapes_names)?.as_bytes(), &value, attributes)
+            }
         }
         Ok(())
     }
@@ -222,14 +265,16 @@ impl<R: Read> Converter<R> {
                 self.json.begin_object()?;
                 let (slot, (names, attributes)) = (self.draft.push_start_tag(name)?, Default::default());
                 self.open.push(Open::Element { name: name.into(), slot, names, attributes });
-                self.elements += 1;
+                self.path.extend(["/", name]);
             }
             (_, None) => return Err(Fault::Unfit("a value stands in no element; name one with -e".into())),
             (_, Some(name)) => match self.scalar()? {
                 None => self.draft.push(&[b"<", name.as_bytes(), b"/>"])?,
                 Some(text) => {
                     self.draft.push(&[b"<", name.as_bytes(), b">"])?;
+                    self.path.extend(["/", name]);
                     self.push_text(&text)?;
+                    self.path.truncate(self.path.len() - name.len() - 1);
                     self.draft.push(&[b"</", name.as_bytes(), b">"])?;
                 }
             },
@@ -241,7 +286,7 @@ impl<R: Read> Converter<R> {
         match self.open.pop() {
             Some(Open::Array(_)) => return Ok(self.json.end_array()?),
             Some(Open::Element { name, slot, attributes, .. }) => {
-                self.elements -= 1;
+                self.path.truncate(self.path.len() - name.len() - 1);
                 self.draft.fill(slot, &attributes)?;
                 self.draft.push(&[b"</", name.as_bytes(), b">"])?;
             }
@@ -251,6 +296,9 @@ impl<R: Read> Converter<R> {
     }
 
     fn push_text(&mut self, text: &[u8]) -> Result<()> {
+        if self.mixed.as_mut().map_or(Ok(false), |mixed| mixed.is_markup(&self.path, text))? {
+            return self.draft.push(&[text]);
+        }
         let mut escaped = Vec::with_capacity(text.len());
         escape_checked(text, Position::Text, &mut escaped);
         self.draft.push(&[&escaped])
@@ -265,7 +313,7 @@ impl<R: Read> Converter<R> {
             ValueType::Number => text.extend_from_slice(self.json.next_number_as_str()?.as_bytes()),
             ValueType::String => {
                 let mut string = self.json.next_string_reader()?.take(self.limit as u64 + 1);
-                string.read_to_end(&mut text).map_err(|error| Fault::Unfit(error.to_string()))?;
+                string.read_to_end(&mut text).map_err(string_fault)?;
             }
             _ => return Err(Fault::Unfit("an attribute or #text cannot be an array or an object".into())),
         }

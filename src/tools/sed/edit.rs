@@ -1,26 +1,37 @@
 //! What the actions on one node come to, and the start tag that results.
 
-use super::action::{Action, Fragment, Spot};
+use super::action::{Action, Spot};
 use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::skip_space;
 use crate::path::NodeKind;
 use crate::sax::Event;
+use crate::tools::common::fragment::Fragment;
+use crate::tools::common::template::Template;
+use std::rc::Rc;
 
 /// An action that has been checked.
 pub(super) struct Step {
     pub(super) action: Action,
     pub(super) fragment: Fragment,
-    /// For `--set-expr`, the index of the variable that has its value.
+    /// Under `--expand`, if its text or XML has holes. The action then has the skeleton.
+    pub(super) template: Option<Template>,
+    /// For that or `--set-expr`, the index of the variable that has its value; else 0.
     pub(super) variable: usize,
+}
+
+/// A step that inserts a fragment, with the values for its holes.
+pub(super) struct Insertion<'a> {
+    pub(super) step: &'a Step,
+    pub(super) values: Option<Rc<[u8]>>,
 }
 
 pub(super) struct Edit<'a> {
     pub(super) kind: NodeKind,
     /// In the order of the command line.
     pub(super) steps: Vec<&'a Step>,
-    /// The value of the last `--set-expr`.
-    pub(super) computed: Vec<u8>,
+    /// By variable: a text, or the values for the holes of a fragment.
+    pub(super) computed: Vec<(usize, Rc<[u8]>)>,
 }
 
 impl Action {
@@ -45,7 +56,22 @@ impl<'a> Edit<'a> {
     }
 
     pub(super) fn value(&self) -> Option<&[u8]> {
-        self.setter().map(|step| if let Action::Set(text) = &step.action { text.as_bytes() } else { &self.computed })
+        self.setter().map(|step| self.text_of(step))
+    }
+
+    fn computed_for(&self, step: &Step) -> Option<&Rc<[u8]>> {
+        self.computed.iter().find(|(variable, _)| *variable == step.variable).map(|(_, value)| value)
+    }
+
+    fn text_of<'s>(&'s self, step: &'s Step) -> &'s [u8] {
+        match &step.action {
+            Action::Set(text) | Action::Attribute(_, text) if step.variable == 0 => text.as_bytes(),
+            _ => self.computed_for(step).map_or(&[], |value| value),
+        }
+    }
+
+    pub(super) fn insertion(&self, step: &'a Step) -> Insertion<'a> {
+        Insertion { step, values: self.computed_for(step).cloned() }
     }
 
     pub(super) fn name(&self) -> Option<&'a [u8]> {
@@ -60,11 +86,11 @@ impl<'a> Edit<'a> {
         self.last(|action| matches!(action, Action::Delete | Action::Insert(Spot::Instead, _)))
     }
 
-    pub(super) fn fragments(&self, spot: Spot) -> impl Iterator<Item = &'a Fragment> {
+    pub(super) fn fragments(&self, spot: Spot) -> impl Iterator<Item = Insertion<'a>> {
         self.steps
             .iter()
             .filter(move |step| matches!(step.action, Action::Insert(own, _) if own == spot))
-            .map(|step| &step.fragment)
+            .map(|step| self.insertion(step))
     }
 
     pub(super) fn has_fragments_inside(&self) -> bool {
@@ -76,10 +102,10 @@ impl<'a> Edit<'a> {
         self.has_fragments_inside() || self.value().is_some_and(|value| !value.is_empty())
     }
 
-    fn attributes(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+    fn attributes(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         self.steps.iter().filter_map(|step| {
-            if let Action::Attribute(name, value) = &step.action {
-                Some((name.as_bytes(), value.as_bytes()))
+            if let Action::Attribute(name, _) = &step.action {
+                Some((name.as_bytes(), self.text_of(step)))
             } else {
                 None
             }

@@ -1,9 +1,9 @@
 //! Copies the input, and applies the edit of each node as that goes by.
 
-use super::action::{Action, Fragment, Spot};
+use super::action::{Action, Spot};
 use super::counts::Counts;
-use super::edit::{Edit, Step, rewrite_tag};
-use super::page::Page;
+use super::edit::{Edit, Insertion, Step, rewrite_tag};
+use super::page::{Owed, Page};
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape_checked};
 use crate::io::{Output, SpillBuffer, Spooled};
@@ -12,6 +12,7 @@ use crate::path::{
 };
 use crate::sax::{Event, Kind, Scope, Settings, TokenKind};
 use crate::tools::common::prefixes::Prefixes;
+use std::rc::Rc;
 use std::sync::Arc;
 
 /// By variable: the steps of an `-e`. Other variables have none.
@@ -35,6 +36,8 @@ struct Open<'a> {
 enum Layout<'i> {
     Here(&'i [u8]),
     OwnLine(&'i [u8]),
+    /// The same, but after a comment that ends the current line.
+    NextLine(&'i [u8]),
 }
 
 pub(super) struct Editor<'a, 'o> {
@@ -54,6 +57,15 @@ pub(super) struct Editor<'a, 'o> {
     /// that it starts with waits here, and once more has come, the rest is in the same child.
     blank: SpillBuffer,
     is_in_text: bool,
+    /// A comment after something else on its line waits there too. If the line ends, it is no child.
+    trailing: Trailing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Trailing {
+    None,
+    Comment,
+    CommentAndLineEnd,
 }
 
 impl<'a, 'o> Editor<'a, 'o> {
@@ -71,6 +83,7 @@ impl<'a, 'o> Editor<'a, 'o> {
             prefixes,
             blank: SpillBuffer::new(settings.budget().sequential()),
             is_in_text: false,
+            trailing: Trailing::None,
         }
     }
 
@@ -86,15 +99,23 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     /// Writes a fragment into the element at `depth`, or for 0 beside the top-level ones.
-    fn insert(&mut self, fragment: &Fragment, layout: Layout, scope: &Scope, depth: usize) -> Result<()> {
+    fn insert(&mut self, insertion: Insertion, layout: Layout, scope: &Scope, depth: usize) -> Result<()> {
+        let Step { fragment, template, .. } = insertion.step;
         if depth == 0 && fragment.has_text {
             return Err(Error::usage("the fragment has text, which cannot stand outside every element"));
         }
         self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
         let fragment = fragment.declared(&mut self.prefixes, scope, depth);
+        let (Layout::Here(indent) | Layout::OwnLine(indent) | Layout::NextLine(indent)) = layout;
+        let mut bytes = fragment.lines.join(if indent.is_empty() { &b"\n"[..] } else { indent });
+        if let Some(template) = template {
+            let (skeleton, values) = (std::mem::take(&mut bytes), insertion.values.unwrap_or_default());
+            template.fill_in(&skeleton, &values, !scope.uri_at(b"", depth).is_empty(), &mut bytes);
+        }
         match layout {
-            Layout::Here(indent) => self.page.fragment(&fragment, indent),
-            Layout::OwnLine(indent) => self.page.line(&fragment, indent),
+            Layout::Here(_) => self.page.insert(&[&bytes]),
+            Layout::OwnLine(_) => self.page.insert(&[indent, &bytes]),
+            Layout::NextLine(_) => self.page.owe(indent, &bytes),
         }
     }
 
@@ -118,14 +139,25 @@ impl<'a, 'o> Editor<'a, 'o> {
             return Ok(false);
         }
         if is_text && event.is_blank() {
+            if self.trailing == Trailing::Comment && memchr::memchr2(b'\n', b'\r', event.raw()).is_some() {
+                self.trailing = Trailing::CommentAndLineEnd;
+            }
             self.blank.append(event.raw())?;
             return Ok(true);
         }
         self.is_in_text = is_text;
-        if is_text {
-            self.before_child(scope)?;
+        let is_comment = event.kind() == Kind::Comment && self.coming.is_none();
+        if !(is_comment && self.trailing == Trailing::Comment) {
+            if is_text || std::mem::replace(&mut self.trailing, Trailing::None) == Trailing::Comment {
+                self.trailing = Trailing::None;
+                self.before_child(scope)?;
+            }
+            self.blank.drain(|bytes| self.page.copy(bytes))?;
         }
-        self.blank.drain(|bytes| self.page.copy(bytes))?;
+        if is_comment && self.page.indent.is_empty() {
+            self.trailing = Trailing::Comment;
+            return self.blank.append(event.raw()).map(|()| true);
+        }
         if !is_text && !is_own_end {
             self.before_child(scope)?;
         }
@@ -142,10 +174,10 @@ impl<'a, 'o> Editor<'a, 'o> {
             self.insert(fragment, Layout::OwnLine(&indent), scope, outer)?;
         }
         match (edit.remover(), edit.value()) {
-            (Some(Step { action: Action::Delete, .. }), _) => self.page.delete(),
+            (Some(Step { action: Action::Delete, .. }), _) => self.page.delete()?,
             (Some(step), _) => {
                 self.page.flush()?;
-                self.insert(&step.fragment, Layout::Here(&indent), scope, outer)?;
+                self.insert(edit.insertion(step), Layout::Here(&indent), scope, outer)?;
             }
             (None, _) if is_element => self.start_element(&edit, event, &indent, scope)?,
             (None, Some(value)) => self.set_leaf(event, value)?,
@@ -233,25 +265,39 @@ impl<'a, 'o> Editor<'a, 'o> {
         for fragment in open.edit.fragments(Spot::After) {
             // After a deleted node it takes that one's place.
             let is_in_place = !self.page.indent.is_empty() || !self.page.is_settled();
-            self.page.flush()?;
-            let layout = if is_in_place { Layout::Here(&open.indent) } else { Layout::OwnLine(&open.indent) };
+            if is_in_place {
+                self.page.flush()?;
+            }
+            let layout = if is_in_place { Layout::Here(&open.indent) } else { Layout::NextLine(&open.indent) };
             self.insert(fragment, layout, scope, open.depth - 1)?;
         }
         Ok(())
     }
 
-    /// Takes the value of a `--set-expr` for the node that was entered last.
+    /// Takes the value of a `--set-expr` or a template for the node that was entered last.
     fn take_computed(&mut self, variable: usize, value: &[u8]) -> Result<()> {
         let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
             self.attributes.last_mut().map(|(_, edit)| edit)
         } else {
             self.coming.as_mut()
         };
-        if let Some(edit) = edit.filter(|edit| edit.setter().is_some_and(|step| step.variable == variable)) {
-            check_text(value)?;
-            value.clone_into(&mut edit.computed);
-            self.counts.not_numbers += u64::from(value == b"NaN");
+        let Some(edit) = edit else { return Ok(()) };
+        let Some(&step) = edit.steps.iter().find(|step| step.variable == variable) else { return Ok(()) };
+        let is_overruled = || edit.setter().is_some_and(|last| last.variable != variable);
+        let value: Rc<[u8]> = match (&step.action, &step.template) {
+            (Action::Set(_) | Action::SetExpression(_), _) if is_overruled() => return Ok(()),
+            (Action::Set(_) | Action::Attribute(..), Some(template)) => {
+                self.scratch.clear();
+                template.fill(value, &mut self.scratch);
+                self.scratch[..].into()
+            }
+            _ => value.into(),
+        };
+        if !matches!(step.action, Action::Insert(..)) {
+            check_text(&value)?;
+            self.counts.not_numbers += u64::from(*value == *b"NaN");
         }
+        edit.computed.push((variable, value));
         Ok(())
     }
 
@@ -389,8 +435,8 @@ impl Visitor for Editor<'_, '_> {
 }
 
 impl Parallel for Editor<'_, '_> {
-    /// With the start of the line that it ends in.
-    type Part = (Spooled, Counts, Prefixes, Vec<u8>);
+    /// With the start of the line that it ends in, or what it owes after the end of that.
+    type Part = (Spooled, Counts, Prefixes, Vec<u8>, Owed);
 
     fn is_between(&self) -> bool {
         !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
@@ -403,8 +449,8 @@ impl Parallel for Editor<'_, '_> {
             let mut editor = Editor::new(&script, &mut output, prefixes.clone(), share.settings);
             editor.page.is_at_start = false;
             share.visit(&mut editor)?;
-            let Editor { counts, prefixes, page: Page { indent, .. }, .. } = editor;
-            Ok((output.into_spooled(), counts, prefixes, indent))
+            let Editor { counts, prefixes, page: Page { indent, owed, .. }, .. } = editor;
+            Ok((output.into_spooled(), counts, prefixes, indent, owed))
         }))
     }
 
@@ -421,13 +467,13 @@ impl Parallel for Editor<'_, '_> {
         Ok(())
     }
 
-    fn join(&mut self, (written, counts, prefixes, indent): Self::Part) -> Result<bool> {
+    fn join(&mut self, (written, counts, prefixes, indent, owed): Self::Part) -> Result<bool> {
         // Between two files a line end is held back, which an edit of the next one's first node would need.
         if !self.page.indent.is_empty() && counts.touches_top {
             return Ok(false);
         }
         self.page.flush().and_then(|()| self.page.writer.output.append(&written))?;
-        self.page.indent = indent;
+        (self.page.indent, self.page.owed) = (indent, owed);
         self.counts.join(counts);
         self.prefixes.join(prefixes);
         Ok(true)

@@ -9,6 +9,7 @@ mod page;
 pub use action::{Action, Spot};
 
 use super::common::prefixes::Prefixes;
+use super::common::template::Template;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::path::{Batching, Gaps, NodeKind, Query, Variable};
@@ -39,6 +40,8 @@ impl Rule {
 pub struct Options {
     /// All see the input as it was.
     pub rules: Vec<Rule>,
+    /// Every text and fragment is a template (`--expand`).
+    pub expands: bool,
 }
 
 /// Writes the edited inputs, and says whether every path has matched.
@@ -47,15 +50,16 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     query.copies_input = true;
     query.see_declarations();
     for rule in &options.rules {
-        let steps = add(rule, &mut query)?;
+        let steps = add(rule, options.expands, &mut query)?;
         let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
         script.extend([steps].into_iter().chain(values));
     }
     // A batch gives the content of a record in one piece, with the value of only its first rule.
     let fills = |action: &Action| matches!(action, Action::Insert(Spot::First | Spot::Last, _));
-    let computes = |rule: &Rule| rule.actions.iter().any(|action| matches!(action, Action::SetExpression(_)));
+    let computes_later =
+        script.iter().filter(|steps| !steps.is_empty()).skip(1).flatten().any(|step| step.variable > 0);
     let is_simple = |rule: &Rule| !rule.actions.iter().any(fills);
-    if options.rules.iter().all(is_simple) && !options.rules.iter().skip(1).any(computes) {
+    if options.rules.iter().all(is_simple) && !computes_later {
         let items = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
         query.batching = Some(Batching { items, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
     }
@@ -76,7 +80,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
 
-fn add(Rule { path, actions }: &Rule, query: &mut Query) -> Result<Vec<Step>> {
+fn add(Rule { path, actions }: &Rule, expands: bool, query: &mut Query) -> Result<Vec<Step>> {
     if actions.is_empty() {
         return Err(Error::usage(format!("-e {path}: an action must follow, such as --set TEXT or --delete")));
     }
@@ -93,11 +97,16 @@ fn add(Rule { path, actions }: &Rule, query: &mut Query) -> Result<Vec<Step>> {
                 action.flag()
             )));
         }
-        let variable = match action {
-            Action::SetExpression(text) => query.add_replacement(node, text)?.index(),
+        let template = if expands { action.template()? } else { None };
+        let action =
+            template.as_ref().map_or_else(|| action.clone(), |template| action.with_content(template.skeleton.clone()));
+        let template = template.filter(Template::has_holes);
+        let variable = match (&action, &template) {
+            (Action::SetExpression(text), _) => query.add_replacement(node, text)?.index(),
+            (_, Some(template)) => template.add_to(query, node)?.index(),
             _ => 0,
         };
-        Ok(Step { action: action.clone(), fragment: action.check()?, variable })
+        Ok(Step { fragment: action.check()?, action, template, variable })
     };
     actions.iter().map(step).collect()
 }

@@ -1,12 +1,39 @@
 //! Writes the output of xsed. It holds back the start of each line, which a deleted node takes along
 //! and an inserted one copies.
 
-use super::action::Fragment;
 use crate::base::error::Result;
 use crate::io::Output;
 use crate::sax::{Sink, Writer};
 
 const LONGEST_INDENT: usize = 64 << 10;
+
+/// Lines that are to follow the current one if only comments are left of that, and else to stand here.
+#[derive(Default)]
+pub(super) struct Owed {
+    lines: Vec<u8>,
+    /// What has come since, and may be such comments.
+    passed: Vec<u8>,
+}
+
+/// How many bytes of spaces and comments come before the line end, or 0 if there is anything else.
+/// `None` if more must be known.
+fn trailing_comments(bytes: &[u8]) -> Option<usize> {
+    let (mut at, mut has_comment) = (0, false);
+    while at < LONGEST_INDENT {
+        match &bytes[at..] {
+            [b' ' | b'\t', ..] => at += 1,
+            [b'\r' | b'\n', ..] if has_comment => return Some(at),
+            [b'<', b'!', b'-', b'-', rest @ ..] => {
+                at += 7 + memchr::memmem::find(rest, b"-->")
+                    .or((rest.len() > LONGEST_INDENT).then_some(LONGEST_INDENT))?;
+                has_comment = true;
+            }
+            rest if b"<!--".starts_with(rest) => return None,
+            _ => break,
+        }
+    }
+    Some(0)
+}
 
 pub(super) struct Page<'a, 'o> {
     pub(super) writer: Writer<'a, 'o>,
@@ -15,6 +42,7 @@ pub(super) struct Page<'a, 'o> {
     /// A node was deleted after `indent`, or at the very start, and these spaces have followed it.
     after_deleted: Option<Vec<u8>>,
     pub(super) is_at_start: bool,
+    pub(super) owed: Owed,
 }
 
 fn is_horizontal(byte: &&u8) -> bool {
@@ -23,7 +51,13 @@ fn is_horizontal(byte: &&u8) -> bool {
 
 impl<'a, 'o> Page<'a, 'o> {
     pub(super) fn new(output: &'a mut Output<'o>) -> Self {
-        Self { writer: Writer::new(output), indent: Vec::new(), after_deleted: None, is_at_start: true }
+        Self {
+            writer: Writer::new(output),
+            indent: Vec::new(),
+            after_deleted: None,
+            is_at_start: true,
+            owed: Owed::default(),
+        }
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -32,6 +66,7 @@ impl<'a, 'o> Page<'a, 'o> {
 
     #[inline]
     pub(super) fn flush(&mut self) -> Result<()> {
+        self.pay(0)?;
         if !self.indent.is_empty() {
             self.writer.put(&self.indent)?;
             self.indent.clear();
@@ -48,6 +83,9 @@ impl<'a, 'o> Page<'a, 'o> {
 
     #[inline]
     pub(super) fn copy(&mut self, mut bytes: &[u8]) -> Result<()> {
+        if !self.owed.lines.is_empty() {
+            return self.copy_while_owing(bytes);
+        }
         if self.after_deleted.is_some() {
             bytes = self.close_gap(bytes);
         }
@@ -64,6 +102,24 @@ impl<'a, 'o> Page<'a, 'o> {
         };
         let (text, indent) = bytes.split_at(start.len() - line_end);
         self.markup(text).map(|()| self.indent.extend_from_slice(indent))
+    }
+
+    #[inline(never)]
+    fn copy_while_owing(&mut self, bytes: &[u8]) -> Result<()> {
+        self.owed.passed.extend_from_slice(bytes);
+        trailing_comments(&self.owed.passed).map_or(Ok(()), |length| self.pay(length))
+    }
+
+    /// Writes the lines that are owed, after this much of what has passed.
+    #[inline]
+    fn pay(&mut self, length: usize) -> Result<()> {
+        if self.owed.lines.is_empty() {
+            return Ok(());
+        }
+        let Owed { lines, passed } = std::mem::take(&mut self.owed);
+        self.writer.put(&passed[..length])?;
+        self.insert(&[&lines])?;
+        self.copy(&passed[length..])
     }
 
     /// Drops the line of a deleted node once that turns out to end. Returns the rest of `bytes`.
@@ -84,33 +140,33 @@ impl<'a, 'o> Page<'a, 'o> {
     }
 
     /// A node is left out here.
-    pub(super) fn delete(&mut self) {
+    pub(super) fn delete(&mut self) -> Result<()> {
+        self.pay(0)?;
         if !self.indent.is_empty() || self.is_at_start {
             self.after_deleted.get_or_insert_default();
         }
         self.writer.cut();
+        Ok(())
     }
 
-    /// Writes a fragment whose later lines begin with `indent`. What is held back stays so.
-    pub(super) fn fragment(&mut self, fragment: &Fragment, indent: &[u8]) -> Result<()> {
-        self.writer.cut();
-        for (index, line) in fragment.lines.iter().enumerate() {
-            let start: &[u8] = if index == 0 {
-                b""
-            } else if indent.is_empty() {
-                b"\n"
-            } else {
-                indent
-            };
-            self.writer.put(start).and_then(|()| self.writer.put(line))?;
+    /// Writes new markup. What is held back of a line's start stays so.
+    pub(super) fn insert(&mut self, parts: &[&[u8]]) -> Result<()> {
+        self.pay(0)?;
+        for part in parts {
+            self.writer.cut();
+            self.writer.put(part)?;
         }
         self.is_at_start = false;
         self.writer.cut();
         Ok(())
     }
 
-    /// The same on a line of its own, if there is an `indent`.
-    pub(super) fn line(&mut self, fragment: &Fragment, indent: &[u8]) -> Result<()> {
-        self.writer.put(indent).and_then(|()| self.fragment(fragment, indent))
+    /// The same on a line of its own if there is an `indent`, and then after any comment that ends this line.
+    pub(super) fn owe(&mut self, indent: &[u8], markup: &[u8]) -> Result<()> {
+        if indent.is_empty() || !self.owed.passed.is_empty() {
+            return self.insert(&[indent, markup]);
+        }
+        self.owed.lines.extend([indent, markup].into_iter().flatten());
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! xselect: prints what paths match.
 
+mod computed;
 mod nested;
 mod options;
 mod printer;
@@ -12,8 +13,9 @@ use super::common::{batch, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::path::{Gaps, Query, Variable};
+use crate::path::{Expression, Gaps, Query, Variable};
 use crate::sax::{Preface, Prologs, Settings, Sink};
+use computed::Computed;
 use selector::Selector;
 
 /// Prints the matches in document order, and returns their number. For strings, numbers and booleans,
@@ -28,9 +30,25 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if options.is_by_input() {
         query.separate_inputs();
     }
-    let paths = options.paths.iter().map(|text| query.parse(Variable::ROOT, text)).collect::<Result<Vec<_>>>()?;
-    if paths.iter().any(|path| !path.gives_nodes()) {
-        return values::run(options, paths, query, inputs, output, settings);
+    let mut paths = options.paths.iter().map(|text| query.parse(Variable::ROOT, text)).collect::<Result<Vec<_>>>()?;
+    let computed = match options.template.as_deref().filter(|_| prints) {
+        Some(text) => Some(Computed::of_template(text, options, &mut query, settings)?),
+        None if paths.iter().any(Expression::gives_sequence) => match paths.len() {
+            1 => Some(Computed::of_sequence(paths.remove(0), &mut query)),
+            _ => {
+                return Err(Error::usage(
+                    "an expression that gives a sequence must be the only one; join them as (a, b)",
+                ));
+            }
+        },
+        None if paths.iter().any(|path| !path.gives_nodes()) => {
+            return values::run(options, paths, query, inputs, output, settings);
+        }
+        None => None,
+    };
+    if computed.is_some() {
+        are_elements &= options.template.is_some();
+        paths.clear();
     }
     let (mut lifts, mut prints_all) = (false, false);
     for (path, text) in paths.into_iter().zip(&options.paths) {
@@ -43,8 +61,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         lifts |= options.show == Show::Nodes && selects.elements;
         prints_all |= options.show == Show::Nodes && selects.its_start;
     }
-    let items: Vec<_> = query.variables().skip(1).collect();
-    batch(&mut query, items, Gaps::Ignored);
+    if computed.is_none() {
+        let items: Vec<_> = query.variables().skip(1).collect();
+        batch(&mut query, items, Gaps::Ignored);
+    }
     if options.show == Show::Nothing {
         query.forget_labels();
     }
@@ -57,7 +77,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         output.colour();
     }
     let preface = (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential()));
-    let mut selector = Selector::new(options, preface, output, settings);
+    let mut selector = Selector::new(options, computed, preface, output, settings);
     let result = query.compile(settings)?.run_parallel(inputs, &mut selector);
     let Selector { printer, count, open, doubled, .. } = &mut selector;
     printer.writer.conclude(

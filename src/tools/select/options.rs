@@ -37,6 +37,8 @@ pub struct Options {
     pub colour: bool,
     /// Leave out the matches that lie inside another (`--outermost`).
     pub outermost: bool,
+    /// What is written for each match (`--template`): XML, or plain text if values are shown.
+    pub template: Option<String>,
 }
 
 impl Options {

@@ -1,9 +1,12 @@
 //! Follows the matches of paths that give nodes.
 
+use super::computed::Computed;
 use super::nested::Nested;
 use super::options::{Options, Show};
 use super::printer::Printer;
 use crate::base::error::Result;
+use crate::base::escape::check_text;
+use crate::base::value_set::ValueSet;
 use crate::io::{Output, Spooled};
 use crate::path::{Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Settings, Sink, Writer};
@@ -27,11 +30,18 @@ pub(super) struct Selector<'a, 'o> {
     nested: Nested,
     lift: Lift,
     scratch: Vec<u8>,
+    computed: Option<Computed>,
+    /// The distinct values so far, and the memory that they may take.
+    seen: ValueSet,
+    value_limit: usize,
+    /// In a helper, which cannot know whether a value is new: those that were new to it.
+    gathered: Option<Vec<Vec<u8>>>,
 }
 
 impl<'a, 'o> Selector<'a, 'o> {
     pub(super) fn new(
         options: &'a Options,
+        computed: Option<Computed>,
         preface: Option<Preface>,
         output: &'a mut Output<'o>,
         settings: &Settings,
@@ -52,7 +62,40 @@ impl<'a, 'o> Selector<'a, 'o> {
             nested: Nested::new(settings.budget()),
             lift,
             scratch,
+            computed,
+            seen: ValueSet::new(settings.value_limit()),
+            value_limit: settings.value_limit(),
+            gathered: None,
         }
+    }
+
+    /// Takes a value of `computed`.
+    fn print_computed(&mut self, value: &[u8]) -> Result<()> {
+        let Some(Computed { template, is_distinct, .. }) = &self.computed else { return Ok(()) };
+        if self.count == self.limit || (*is_distinct && !self.seen.insert(value)?) {
+            return Ok(());
+        }
+        if let Some(gathered) = &mut self.gathered {
+            gathered.push(value.to_vec());
+            return Ok(());
+        }
+        (self.count, self.count_in_input) = (self.count + 1, self.count_in_input + 1);
+        if !matches!(self.show, Show::Nodes | Show::Values) {
+            return Ok(());
+        }
+        self.scratch.clear();
+        match template {
+            Some(template) => template.fill(value, &mut self.scratch),
+            None => self.scratch.extend_from_slice(value),
+        }
+        let is_markup = template.is_some() && self.show == Show::Nodes;
+        if !is_markup && self.printer.wrap.is_some() {
+            check_text(&self.scratch)?;
+        }
+        self.printer.open_wrapper()?;
+        self.printer.begin_match()?;
+        if is_markup { self.printer.writer.put(&self.scratch) } else { self.printer.value(&self.scratch) }?;
+        self.printer.end_match()
     }
 }
 
@@ -63,7 +106,12 @@ impl Visitor for Selector<'_, '_> {
     }
 
     #[inline]
-    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
+        match &self.computed {
+            Some(computed) if computed.variable != variable => return node.check_is_in_one_shard(),
+            Some(_) => return self.print_computed(node.own_value(&mut Vec::new())?.unwrap_or_default()),
+            None => {}
+        }
         let prints = matches!(self.show, Show::Nodes | Show::Values);
         if prints && node.kind == NodeKind::Element {
             node.check_is_in_one_shard()?;
@@ -163,6 +211,7 @@ impl Visitor for Selector<'_, '_> {
 
     fn begin_input(&mut self, name: &str) -> Result<()> {
         if self.options.is_by_input() {
+            self.seen = ValueSet::new(self.value_limit);
             self.printer.prefix = [name, if self.show == Show::Files { "" } else { ":" }].concat().into();
         }
         Ok(())
@@ -202,6 +251,7 @@ pub(super) struct Selected {
     count_in_input: u64,
     doubled: u64,
     preface: Option<Preface>,
+    gathered: Vec<Vec<u8>>,
 }
 
 impl Parallel for Selector<'_, '_> {
@@ -214,13 +264,26 @@ impl Parallel for Selector<'_, '_> {
     fn fork(&mut self, _: usize) -> Option<Helper<Selected>> {
         let (options, prefix, preface) =
             (self.options.clone(), self.printer.prefix.clone(), self.printer.preface.as_ref().map(Preface::fork));
+        let computed = self.computed.clone();
+        let is_distinct = computed.as_ref().is_some_and(|computed| computed.is_distinct);
+        // Values that wait for the join would come after the end of their input.
+        (!is_distinct || !options.is_by_input()).then_some(())?;
         Some(Arc::new(move |share: Share, _| {
             let mut output = Output::spool(&share.settings.budget());
-            let mut selector = Selector::new(&options, preface.clone(), &mut output, share.settings);
+            let mut selector = Selector::new(&options, computed.clone(), preface.clone(), &mut output, share.settings);
+            selector.gathered = is_distinct.then(Vec::new);
             (selector.printer.prefix, selector.printer.is_opened) = (prefix.clone(), true);
             share.visit(&mut selector)?;
-            let Selector { count, count_in_input, doubled, .. } = selector;
-            Ok(Selected { printed: output.into_spooled(), count, count_in_input, doubled, preface: preface.clone() })
+            let Selector { count, count_in_input, doubled, gathered, .. } = selector;
+            let gathered = gathered.unwrap_or_default();
+            Ok(Selected {
+                printed: output.into_spooled(),
+                count,
+                count_in_input,
+                doubled,
+                preface: preface.clone(),
+                gathered,
+            })
         }))
     }
 
@@ -229,6 +292,10 @@ impl Parallel for Selector<'_, '_> {
             && self.stop().is_none()
             && let Some(record) = batch.next_record()?
         {
+            if self.computed.is_some() {
+                record.values().try_for_each(|(_, value)| self.print_computed(value))?;
+                continue;
+            }
             record.with_node(|node| self.enter(record.item, node))?;
             if self.outermost == Interest::VALUES {
                 self.scratch.clear();
@@ -245,11 +312,12 @@ impl Parallel for Selector<'_, '_> {
     fn join(&mut self, part: Selected) -> Result<bool> {
         let is_admitted =
             self.printer.preface.as_ref().zip(part.preface).is_none_or(|(preface, fork)| preface.admits(&fork));
-        if !is_admitted || part.count >= self.limit - self.count {
+        if !is_admitted || part.count + part.gathered.len() as u64 >= self.limit - self.count {
             return Ok(false);
         }
         (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
         self.doubled += part.doubled;
+        part.gathered.iter().try_for_each(|value| self.print_computed(value))?;
         self.printer.writer.output.append(&part.printed).map(|()| true)
     }
 }

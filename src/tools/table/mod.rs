@@ -5,9 +5,11 @@ mod options;
 mod parquet;
 mod row;
 mod text;
+mod to_xml;
 mod types;
 
 pub use options::{Field, Options, Pivot};
+pub use to_xml::{XmlOptions, to_xml};
 pub use types::ColumnType;
 
 use super::Format;

@@ -139,7 +139,7 @@ impl Layout {
 
     /// Makes the inputs continue `host`. Hints are left to whoever reads that.
     pub(in crate::tools) fn follow(&mut self, host: Host) {
-        self.query.forget_labels();
+        self.query.forget_warnings();
         self.host = Some(host);
     }
 

@@ -1,0 +1,167 @@
+//! Rounds and formats a number by its shortest decimal digits, which are the ones that were written.
+
+/// The digits of a finite number without its sign, as values from 0 to 9.
+struct Digits {
+    all: Vec<u8>,
+    /// How many stand before the point. It may lie outside them.
+    point: i64,
+}
+
+impl Digits {
+    fn of(number: f64) -> Self {
+        let text = number.abs().to_string();
+        let all = text.bytes().filter(u8::is_ascii_digit).map(|digit| digit - b'0').collect();
+        Self { all, point: text.find('.').unwrap_or(text.len()) as i64 }
+    }
+
+    fn at(&self, index: i64) -> u8 {
+        usize::try_from(index).ok().and_then(|index| self.all.get(index)).copied().unwrap_or(0)
+    }
+
+    /// Keeps this many places. Given the last digit that stays, `half_goes_up` decides a tie.
+    fn round(&mut self, places: i64, half_goes_up: impl Fn(u8) -> bool) {
+        let kept = self.point + places;
+        let is_tie = self.at(kept) == 5 && (kept + 1..self.all.len() as i64).all(|index| self.at(index) == 0);
+        let goes_up = if is_tie { half_goes_up(self.at(kept - 1)) } else { self.at(kept) >= 5 };
+        self.all.truncate(kept.max(0) as usize);
+        if !goes_up {
+            return;
+        }
+        while self.all.pop_if(|digit| *digit == 9).is_some() {}
+        match self.all.last_mut() {
+            Some(digit) => *digit += 1,
+            None => (self.all, self.point) = (vec![1], self.point + 1),
+        }
+    }
+
+    fn text(&self, indices: std::ops::Range<i64>) -> String {
+        indices.map(|index| char::from(b'0' + self.at(index))).collect()
+    }
+}
+
+/// XPath's `round(number, places)`: a half goes towards positive infinity.
+pub(crate) fn round_to(number: f64, places: f64) -> f64 {
+    if !number.is_finite() || places.is_nan() {
+        return if places.is_nan() { f64::NAN } else { number };
+    }
+    let mut digits = Digits::of(number);
+    digits.round(places.clamp(-400.0, 400.0) as i64, |_| number > 0.0);
+    let text = format!("0.{}0e{}", digits.text(0..digits.all.len() as i64), digits.point);
+    text.parse().map_or(number, |rounded: f64| rounded.copysign(number))
+}
+
+/// One half of a picture of `format-number()`.
+struct Form {
+    prefix: String,
+    suffix: String,
+    /// The power of ten that a percent or a per-mille sign multiplies by.
+    scale: i64,
+    least_whole: usize,
+    least_places: usize,
+    most_places: usize,
+    /// How many digits lie between the point and each separator.
+    whole_groups: Vec<usize>,
+    fraction_groups: Vec<usize>,
+    /// The separators of the whole part go on at this distance.
+    interval: Option<usize>,
+}
+
+/// For each separator, how many digit signs come before it.
+fn groups_of(signs: impl Iterator<Item = char>) -> Vec<usize> {
+    let separators = signs.enumerate().filter(|(_, sign)| *sign == ',');
+    separators.enumerate().map(|(earlier, (index, _))| index - earlier).collect()
+}
+
+/// Whether no `#` comes before a digit, read from the point outwards.
+fn is_ordered(signs: impl Iterator<Item = char>) -> bool {
+    !signs.skip_while(|sign| *sign != '#').any(|sign| sign.is_ascii_digit())
+}
+
+impl Form {
+    fn parse(text: &str) -> Option<Self> {
+        let is_active = |sign: char| sign.is_ascii_digit() || "#.,".contains(sign);
+        let (start, end) = (text.find(is_active)?, text.rfind(is_active)? + 1);
+        let (whole, fraction) = text[start..end].split_once('.').unwrap_or((&text[start..end], ""));
+        let count = |part: &str, is_wanted: fn(char) -> bool| part.matches(is_wanted).count();
+        let (is_sign, is_digit) = (|sign| sign != ',', |sign: char| sign.is_ascii_digit());
+        let is_sound = text[start..end].chars().all(is_active)
+            && count(whole, is_sign) + count(fraction, is_sign) > 0
+            && !(fraction.contains('.') || text.contains(",,") || whole.ends_with(',') || fraction.starts_with(','))
+            && is_ordered(whole.chars().rev())
+            && is_ordered(fraction.chars())
+            && text.matches(['%', '‰']).count() < 2;
+        is_sound.then_some(())?;
+        let (whole_groups, most_places) = (groups_of(whole.chars().rev()), count(fraction, is_sign));
+        let is_regular = |size: &usize| {
+            whole_groups.iter().zip(1..).all(|(&group, times)| group == size * times)
+                && count(whole, is_sign) <= size * (whole_groups.len() + 1)
+        };
+        let least_whole = count(whole, is_digit).max(usize::from(most_places == 0));
+        Some(Self {
+            prefix: text[..start].into(),
+            suffix: text[end..].into(),
+            scale: 2 * i64::from(text.contains('%')) + 3 * i64::from(text.contains('‰')),
+            least_whole,
+            least_places: count(fraction, is_digit).max(usize::from(least_whole == 0)),
+            most_places,
+            interval: whole_groups.first().copied().filter(is_regular),
+            fraction_groups: groups_of(fraction.chars()),
+            whole_groups,
+        })
+    }
+
+    fn digits(&self, number: f64) -> String {
+        let mut digits = Digits::of(number);
+        digits.point += self.scale;
+        digits.round(self.most_places as i64, |last| last % 2 == 1);
+        let whole = format!("{:0>1$}", digits.text(0..digits.point).trim_start_matches('0'), self.least_whole);
+        let fraction = digits.text(digits.point..digits.point + self.most_places as i64);
+        let fraction = &fraction[..fraction.trim_end_matches('0').len().max(self.least_places)];
+        let mut text = String::new();
+        for (digit, left) in whole.chars().zip((0..whole.len()).rev()) {
+            let is_grouped =
+                self.interval.map_or(self.whole_groups.contains(&left), |size| left > 0 && left % size == 0);
+            text.push(digit);
+            text.extend(is_grouped.then_some(','));
+        }
+        for (index, digit) in fraction.chars().enumerate() {
+            text.extend((index == 0).then_some('.'));
+            text.extend(self.fraction_groups.contains(&index).then_some(','));
+            text.push(digit);
+        }
+        text
+    }
+}
+
+/// XPath's `format-number()` with the default symbols. A half goes to the even digit.
+pub(crate) fn format_by_picture(number: f64, picture: &str) -> Result<String, String> {
+    let forms: Option<Vec<_>> = picture.split(';').map(Form::parse).collect();
+    let (form, sign) = match forms.as_deref() {
+        Some([_, negative]) if number.is_sign_negative() => (negative, ""),
+        Some([form] | [form, _]) => (form, if number < 0.0 { "-" } else { "" }),
+        _ => return Err(format!("{picture:?} is no picture of a number, such as #,##0.00")),
+    };
+    if number.is_nan() {
+        return Ok("NaN".into());
+    }
+    let digits = if number.is_finite() { form.digits(number) } else { "Infinity".into() };
+    Ok([sign, &form.prefix, &digits, &form.suffix].concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_equals_that_of_integers() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let bound = 10_i64.pow(random.u32(1..8));
+            let (thousandths, places) = (random.i64(-bound..bound), random.i32(-3..3));
+            let (number, unit) = (thousandths as f64 / 1000.0, 10_i64.pow((3 - places) as u32));
+            let expected = (thousandths + unit / 2).div_euclid(unit) * unit;
+            assert_eq!(round_to(number, places.into()), expected as f64 / 1000.0, "{number} to {places}");
+            assert_eq!(format_by_picture(number, "0.000").unwrap(), format!("{number:.3}"));
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The holes of a template: values that are escaped for their place, and copies of nodes.
+
+use super::{Context, Evaluator, Order};
+use crate::base::error::{Error, Result};
+use crate::base::escape::{Position, check_text, escape, escape_checked, is_literal, push_attribute};
+use crate::base::lexical::has_any;
+use crate::path::syntax::{Expr, HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE, Test};
+use crate::path::tree::{Eval, NodeId, Part, Tree};
+use crate::path::visitor::NodeKind;
+use crate::sax::{Attributes, Kind};
+
+/// Appends a value so that it cannot become markup.
+#[inline]
+pub(in crate::path) fn push_value(value: &[u8], place: HolePlace, out: &mut Vec<u8>) -> Result<()> {
+    let is_special = |byte: u8| {
+        !(b' '..0x7F).contains(&byte)
+            | (byte == b'<')
+            | (byte == b'>')
+            | (byte == b'&')
+            | (byte == b'"')
+            | (byte == b'\'')
+    };
+    match place {
+        _ if !has_any(value, is_special) => out.extend_from_slice(value),
+        HolePlace::Plain => out.extend_from_slice(String::from_utf8_lossy(value).as_bytes()),
+        HolePlace::Text | HolePlace::Copy => escape(value, Position::Text, out)?,
+        HolePlace::Attribute => escape(value, Position::Attribute, out)?,
+        HolePlace::CData => {
+            check_text(value)?;
+            for (index, &byte) in value.iter().enumerate() {
+                match byte {
+                    b'\r' => out.extend_from_slice(b"]]>&#13;<![CDATA["),
+                    // The brackets before it may be the template's.
+                    b'>' if value[index.saturating_sub(2)..index].iter().all(|&byte| byte == b']') => {
+                        out.extend_from_slice(b"]]><![CDATA[>")
+                    }
+                    _ => out.push(byte),
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    pub(super) fn holes(&self, places: &[HolePlace], holes: &'a [Expr], context: Context) -> Eval<Vec<u8>> {
+        let mut out = Vec::with_capacity(64);
+        for (&place, hole) in places.iter().zip(holes) {
+            let mut is_first = true;
+            if place == HolePlace::Copy {
+                self.each(hole, context, Order::Document, &mut |node| self.copy(node, &mut out).map(|()| true))?;
+            } else {
+                self.each_value(hole, context, &mut |value| {
+                    out.extend((!std::mem::take(&mut is_first)).then_some(b' '));
+                    push_value(value, place, &mut out)?;
+                    self.check_size(&out).map(|()| true)
+                })?;
+            }
+            out.push(HOLE_END);
+        }
+        Ok(out)
+    }
+
+    fn copy(&self, node: NodeId, out: &mut Vec<u8>) -> Eval<()> {
+        if node.part != Part::Whole || node == NodeId::ROOT {
+            return Err(Error::usage(
+                "copy-of() takes elements, text and comments; write an attribute as name=\"{@name}\"",
+            )
+            .into());
+        }
+        self.await_end(node)?;
+        let (start, end) = (out.len(), self.tree.span(node.at)?.end);
+        // Each with where it ends.
+        let (mut open, mut next) = (Vec::new(), Some(node.at));
+        while let Some(at) = next {
+            let span = self.tree.span(at)?;
+            next = self.tree.seek(span.start..end, true, &Test::Node)?;
+            if self.tree.kind(at)? != NodeKind::Element {
+                self.copy_leaf(at, out)?;
+            } else if next.is_some_and(|next| next < span.end) {
+                self.copy_tag(at, b">", out)?;
+                open.push((at, span.end));
+            } else {
+                self.copy_tag(at, b"/>", out)?;
+            }
+            while let Some((element, _)) = open.pop_if(|(_, end)| next.is_none_or(|next| next >= *end)) {
+                out.extend([&b"</"[..], &self.tree.name(element)?, b">"].into_iter().flatten());
+            }
+            self.check_size(out)?;
+        }
+        if self.tree.kind(node.at)? == NodeKind::Element {
+            let name_end = start + 1 + self.tree.name(node.at)?.len();
+            let declarations = self.declarations(node.at, &out[start..])?;
+            out.splice(name_end..name_end, declarations);
+        }
+        Ok(())
+    }
+
+    fn copy_tag(&self, element: u64, end: &[u8], out: &mut Vec<u8>) -> Eval<()> {
+        out.push(b'<');
+        out.extend_from_slice(&self.tree.name(element)?);
+        for attribute in Attributes::new(&self.tree.attributes(element)?) {
+            if is_literal(attribute.quoted, Position::Attribute) {
+                out.extend_from_slice(attribute.raw);
+            } else {
+                push_attribute(attribute.name.bytes, &attribute.decoded()?, out);
+            }
+        }
+        out.extend_from_slice(end);
+        Ok(())
+    }
+
+    /// References are resolved, for the copy leaves its DTD behind.
+    fn copy_leaf(&self, leaf: u64, out: &mut Vec<u8>) -> Eval<()> {
+        self.tree.pieces(leaf, &mut |piece| {
+            if piece.kind() == Kind::Text {
+                escape_checked(piece.value(&mut Vec::new())?, Position::Text, out);
+            } else {
+                out.extend_from_slice(piece.raw());
+            }
+            self.check_size(out).map(|()| true)
+        })?;
+        Ok(())
+    }
+
+    /// Those that an element has from its ancestors, for each prefix that occurs in its markup.
+    fn declarations(&self, element: u64, markup: &[u8]) -> Eval<Vec<u8>> {
+        let mut inherited = self.namespaces(element)?;
+        inherited.entry(Vec::new()).or_default();
+        inherited.remove(&b"xml"[..]);
+        for prefix in Attributes::new(&self.tree.attributes(element)?).filter_map(|own| own.declared_prefix()) {
+            inherited.remove(prefix);
+        }
+        let mut declarations = Vec::new();
+        for (prefix, uri) in inherited {
+            if uri.is_empty() {
+                declarations.push(NO_DEFAULT_NAMESPACE);
+            } else if prefix.is_empty() {
+                push_attribute(b"xmlns", &uri, &mut declarations);
+            } else if memchr::memmem::find(markup, &[&prefix[..], b":"].concat()).is_some() {
+                push_attribute(&[b"xmlns:", &prefix[..]].concat(), &uri, &mut declarations);
+            }
+        }
+        Ok(declarations)
+    }
+}

@@ -1,0 +1,178 @@
+//! Sequences of strings, numbers and booleans. Their values are handed on one at a time, each as its text.
+
+use super::numbers::parse_number;
+use super::order::Bound;
+use super::{Context, Evaluator, Order, strings};
+use crate::base::error::Error;
+use crate::base::lexical::is_space;
+use crate::base::value_set::ValueSet;
+use crate::path::syntax::{Atom, Comparison, Expr, Function, Traversal, Type};
+use crate::path::tree::{Eval, Tree};
+use std::rc::Rc;
+
+/// Takes a value, and says whether to go on. Whoever feeds it returns false if it was told to stop.
+type TakeValue<'t> = &'t mut dyn FnMut(&[u8]) -> Eval<bool>;
+
+pub(super) fn is_true(value: &[u8], atom: Atom) -> bool {
+    match atom {
+        Atom::Boolean => value == b"true",
+        Atom::Number => !matches!(value, b"0" | b"NaN"),
+        Atom::Text => !value.is_empty(),
+    }
+}
+
+fn all<'v>(values: impl Iterator<Item = &'v [u8]>, take: TakeValue) -> Eval<bool> {
+    for value in values {
+        if !take(value)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    /// Hands over the values of any expression in order: those of its nodes, of its sequence, or its only one.
+    pub(in crate::path) fn each_value(&self, expr: &'a Expr, context: Context, take: TakeValue) -> Eval<bool> {
+        match (expr, expr.value_type()) {
+            (_, Type::Nodes) => self.each(expr, context, Order::Document, &mut |node| take(&self.value_of(node)?)),
+            (_, Type::Boolean | Type::Number | Type::Text) => take(&self.text(expr, context)?),
+            (Expr::Lines(lines), _) => all(lines.iter(), take),
+            (Expr::Cached(_, _, inner), _) => self.each_value(inner, context, take),
+            (Expr::If(_) | Expr::Anchored(_), _) => self.each_value(self.chosen(expr, context)?, context, take),
+            (Expr::Call(Function::Tokenize, arguments), _) => self.tokenize(arguments, context, take),
+            (Expr::Call(_, arguments), _) => {
+                let mut seen = ValueSet::new(self.memory.value_limit);
+                self.each_value(&arguments[0], context, &mut |value| {
+                    if seen.insert(value)? { take(value) } else { Ok(true) }
+                })
+            }
+            (Expr::Over(Traversal::Map, operands, inner), _) => {
+                self.map(&operands[0], &inner[0], context, &mut |context| self.each_value(&inner[0], context, take))
+            }
+            (Expr::Over(_, operands, predicates), _) => self.filter_values(&operands[0], predicates, context, take),
+            (list, _) => list
+                .operands()
+                .iter()
+                .try_fold(true, |goes_on, part| Ok(goes_on && self.each_value(part, context, take)?)),
+        }
+    }
+
+    /// Empty if there is none.
+    pub(super) fn first_value(&self, sequence: &'a Expr, context: Context) -> Eval<Vec<u8>> {
+        let mut first = Vec::new();
+        self.each_value(sequence, context, &mut |value| {
+            first.extend_from_slice(value);
+            Ok(false)
+        })?;
+        Ok(first)
+    }
+
+    /// Hands over the context that `function` has at each of the nodes.
+    pub(super) fn map(
+        &self,
+        nodes: &'a Expr,
+        function: &Expr,
+        context: Context,
+        take: &mut dyn FnMut(Context) -> Eval<bool>,
+    ) -> Eval<bool> {
+        let size = if function.calls(Function::Last) {
+            self.memory.observer.apart(|| self.count(nodes, context)).0?
+        } else {
+            0
+        };
+        let mut position = 0;
+        self.each(nodes, context, Order::Document, &mut |node| {
+            position += 1;
+            take(Context { node, position, size })
+        })
+    }
+
+    fn tokenize(&self, arguments: &'a [Expr], context: Context, take: TakeValue) -> Eval<bool> {
+        let text = self.text(&arguments[0], context)?;
+        let Some(separator) = arguments.get(1) else {
+            return all(text.split(|&byte| is_space(byte)).filter(|word| !word.is_empty()), take);
+        };
+        let pattern = self.pattern(separator, arguments.get(2), context)?;
+        if !matches!(separator, Expr::Pattern(_)) {
+            pattern.check_as_separator().map_err(Error::usage)?;
+        }
+        all(pattern.regex.split(&strings::as_str(&text)).filter(|_| !text.is_empty()).map(str::as_bytes), take)
+    }
+
+    fn filter_values(&self, values: &'a Expr, predicates: &'a [Expr], context: Context, take: TakeValue) -> Eval<bool> {
+        // The sizes that the predicates need, each counted in a pass with those before it.
+        let mut sizes = Vec::new();
+        for predicate in predicates {
+            let mut size = 0;
+            if predicate.calls(Function::Last) {
+                let count = &mut |_: &[u8]| {
+                    size += 1;
+                    Ok(true)
+                };
+                self.memory.observer.apart(|| self.pass_values(values, predicates, &sizes, context, count)).0?;
+            }
+            sizes.push(size);
+        }
+        self.pass_values(values, predicates, &sizes, context, take)
+    }
+
+    /// Applies as many predicates as there are sizes.
+    fn pass_values(
+        &self,
+        values: &'a Expr,
+        predicates: &'a [Expr],
+        sizes: &[u64],
+        context: Context,
+        take: TakeValue,
+    ) -> Eval<bool> {
+        let mut positions = vec![0; sizes.len()];
+        self.each_value(values, context, &mut |value| {
+            for ((predicate, position), &size) in predicates.iter().zip(&mut positions).zip(sizes) {
+                *position += 1;
+                let outer = self.memory.item.replace(value.to_vec());
+                let passes = self.boolean(predicate, Context { position: *position, size, ..context });
+                self.memory.item.replace(outer);
+                if !passes? {
+                    return Ok(true);
+                }
+            }
+            take(value)
+        })
+    }
+
+    /// Whether any value of `left` compares so with any of a sequence.
+    pub(super) fn compare_with_sequence(
+        &self,
+        comparison: Comparison,
+        left: &'a Expr,
+        sequence: &'a Expr,
+        context: Context,
+    ) -> Eval<bool> {
+        let (atoms, observer) = ([left, sequence].map(|side| side.value_type().atom()), &self.memory.observer);
+        let is_asked_often = !left.value_type().is_single() || matches!(sequence, Expr::Cached(..));
+        if comparison == Comparison::Equal && atoms == [Atom::Text; 2] && is_asked_often {
+            let gather = |sequence| {
+                let mut values = ValueSet::new(self.memory.value_limit);
+                self.each_value(sequence, context, &mut |value| Ok(values.insert(value).map(|_| true)?))?;
+                Ok(Rc::new(values))
+            };
+            let values = self.of_set(sequence, context, |cache| &mut cache.values, gather)?;
+            return self.any_value(left, context, &mut |value| Ok(values.contains(value)));
+        }
+        self.any_value(left, context, &mut |one| {
+            self.any_value(sequence, context, &mut |other| {
+                Ok(match atoms {
+                    _ if atoms.contains(&Atom::Boolean) => {
+                        comparison.holds(is_true(one, atoms[0]), is_true(other, atoms[1]))
+                    }
+                    _ if atoms.contains(&Atom::Number) => {
+                        comparison.holds(observer.number(one), observer.number(other))
+                    }
+                    _ if comparison.is_equality() => comparison.holds(one, other),
+                    _ if parse_number(one).is_nan() => Bound::new(other).admits(one, comparison, observer),
+                    _ => Bound::new(one).admits(other, comparison.mirrored(), observer),
+                })
+            })
+        })
+    }
+}

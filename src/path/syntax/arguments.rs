@@ -1,0 +1,52 @@
+//! Checks the literal arguments of a call, so that a mistake in one is found before any input is read.
+
+use super::ast::Expr;
+use super::functions::Function;
+use super::pattern::{Pattern, check_replacement};
+use crate::base::date::{Instant, zone_named};
+use crate::base::decimal::format_by_picture;
+
+/// The index of an argument, and what is wrong with it.
+type Fault = (usize, String);
+
+/// Also compiles a regular expression.
+pub(super) fn check(function: Function, arguments: &mut [Expr]) -> Result<(), Fault> {
+    let literal = |index| if let Some(Expr::Literal(text)) = arguments.get(index) { Some(&**text) } else { None };
+    match function {
+        Function::Matches | Function::Tokenize | Function::Replace => {
+            let flags_at = if function == Function::Replace { 3 } else { 2 };
+            let Some(flags) = literal(flags_at).or((arguments.len() <= flags_at).then_some(b"")) else { return Ok(()) };
+            let pattern =
+                literal(1).map(|pattern| Pattern::new(pattern, flags)).transpose().map_err(|cause| (1, cause))?;
+            if let (Function::Replace, Some(replacement), false) = (function, literal(2), flags.contains(&b'q')) {
+                check_replacement(replacement).map_err(|cause| (2, cause))?;
+            }
+            let Some(pattern) = pattern else { return Ok(()) };
+            if function == Function::Tokenize {
+                pattern.check_as_separator().map_err(|cause| (1, cause))?;
+            }
+            arguments[1] = Expr::Pattern(pattern);
+        }
+        Function::FormatNumber => {
+            literal(1)
+                .map(|picture| format_by_picture(0.0, &String::from_utf8_lossy(picture)))
+                .transpose()
+                .map_err(|cause| (1, cause))?;
+        }
+        Function::Instant | Function::FormatInstant => {
+            literal(2).map(zone_named).transpose().map_err(|cause| (2, cause))?;
+            let (Some(pattern @ [_, ..]), Some(sample)) = (literal(1), Instant::of_seconds(1e9)) else { return Ok(()) };
+            let written = sample.format(pattern, &jiff::tz::TimeZone::UTC).map_err(|cause| (1, cause))?;
+            if function == Function::Instant
+                && Instant::parse_by(written.unwrap_or_default().as_bytes(), pattern, None).is_none()
+            {
+                return Err((
+                    1,
+                    "no time can be read by this pattern; it needs a year, and %z or %Q for a zone".into(),
+                ));
+            }
+        }
+        _ => {}
+    }
+    Ok(())
+}
