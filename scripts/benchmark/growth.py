@@ -33,6 +33,51 @@ def records(size: int) -> str:
     return "<r>" + "".join(f"<i><k>{number * 7919 % size}</k></i>\n" for number in range(size)) + "</r>"
 
 
+def groups(size: int) -> str:
+    return "<r>" + "".join(f'<a g="{number // 2}"><b/></a>' for number in range(size)) + "</r>"
+
+
+def nested(size: int) -> str:
+    return '<r xml:lang="en">' + "<a><b/>" * size + "</a>" * size + "</r>"
+
+
+def wide_tag(size: int) -> str:
+    return "<r" + each(' a{}=""', size) + "/>"
+
+
+def with_schema(size: int, root: str, others: str, instance: str) -> str:
+    """Writes the schema beside the instance. `root` is the type of its root."""
+    schema = f'<element name="r"><complexType>{root}</complexType></element>{others}'
+    namespaces = 'xmlns="http://www.w3.org/2001/XMLSchema" xmlns:t="urn:t" targetNamespace="urn:t"'
+    (WORK / f"growth-{size}.xsd").write_text(f'<schema {namespaces} elementFormDefault="qualified">{schema}</schema>')
+    hint = f'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:schemaLocation="urn:t growth-{size}.xsd"'
+    return f'<r xmlns="urn:t" {hint}{instance}</r>'
+
+
+def xsd_group(kind: str, occurs: str, size: int) -> str:
+    elements = each('<element name="n{}" minOccurs="0"/>', size)
+    return with_schema(size, f"<{kind} {occurs}>{elements}</{kind}>", "", ">" + each("<n{}/>", size))
+
+
+def xsd_enumeration(size: int) -> str:
+    values = each('<enumeration value="v{}"/>', size)
+    kind = f'<simpleType name="v"><restriction base="string">{values}</restriction></simpleType>'
+    root = '<sequence><element name="a" type="t:v" maxOccurs="unbounded"/></sequence>'
+    return with_schema(size, root, kind, ">" + each("<a>v{}</a>", size))
+
+
+def xsd_attributes(size: int) -> str:
+    return with_schema(size, each('<attribute name="a{}"/>', size), "", each(' a{}=""', size) + ">")
+
+
+def xsd_substitutes(size: int) -> str:
+    members = '<element name="head"/>' + each('<element name="n{}" substitutionGroup="t:head"/>', size)
+    root = '<sequence><element ref="t:head" maxOccurs="unbounded"/></sequence>'
+    return with_schema(size, root, members, ">" + each("<n{}/>", size))
+
+
+XSD = "xvalidate --xsd auto"
+DEEP = "xselect --max-depth 100000 --count"
 RECURSIVE = "<!ELEMENT r (a)><!ELEMENT a (a?, x)><!ELEMENT x EMPTY>"
 FLAT = "<!ELEMENT r (x*)><!ELEMENT x EMPTY>"
 # What grows, its larger size, the input of a size, and the command.
@@ -46,7 +91,21 @@ DIMENSIONS: list[tuple[str, int, Callable[[int], str], str]] = [
     ("Small records", 10**6, records, "xagg -j8 -g k -a median int k"),
     ("Nested records", 900, lambda size: "<a><b>1</b>" * size + "</a>" * size, "xtable -e /a"),
     ("Distinct names", 10**6, lambda size: f"<r>{each('<n{}/>', size)}</r>", "xstat"),
-    ("Attributes of one tag", 10**6, lambda size: "<r" + each(' a{}=""', size) + "/>", "xdelete -e @a1"),
+    ("Attributes of one tag", 10**6, wide_tag, "xdelete -e @a1"),
+    ("Attributes of one tag", 10**5, wide_tag, "xsed -e '@*' --set-expr 'name()'"),
+    ("Siblings", 200_000, groups, "xselect --count 'a[not(@g = preceding-sibling::a/@g)]'"),
+    ("Siblings", 200_000, groups, "xselect --count 'a[not(@g = following-sibling::a/@g)]'"),
+    ("Siblings", 200_000, groups, "xtable -e a -f 'count(preceding::b)'"),
+    ("Depth", 50_000, nested, f"{DEEP} //a/ancestor::a"),
+    ("Depth", 50_000, nested, f"{DEEP} //a/following::b"),
+    ("Depth", 50_000, nested, f"{DEEP} 'a[lang(\"en\")]'"),
+    ("Prefixes on the root", 10_000, prefixes, "xselect --count '*[namespace-uri() = \"urn:1\"]'"),
+    ("Names in a schema's choice", 20_000, partial(xsd_group, "choice", 'maxOccurs="unbounded"'), XSD),
+    ("Names in its `all`", 20_000, partial(xsd_group, "all", ""), XSD),
+    ("Names in its sequence", 20_000, partial(xsd_group, "sequence", ""), XSD),
+    ("Values in its enumeration", 20_000, xsd_enumeration, XSD),
+    ("Attributes of its type", 20_000, xsd_attributes, XSD),
+    ("Members of its substitution group", 20_000, xsd_substitutes, XSD),
     ("Names in a choice", 20_000, choice, "xvalidate"),
     ("Values in an enumeration", 50_000, enumeration, "xvalidate"),
     ("Prefixes on the root", 10_000, prefixes, "xselect /r/a"),

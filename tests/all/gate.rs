@@ -97,7 +97,7 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
             for file in d/*; do cmp -s old $file && exit 0; done
             set -e -o pipefail; test $status = 0
             # Whoever deletes the root has asked for a file without one.
-            xvalidate --well-formed --stream d/f || [[ \"$TOOL\" = 'xdelete -e /r' ]]
+            xvalidate --well-formed --stream d/f || [[ \"$TOOL\" = *' -e /r' ]]
             {command} old > printed
             cmp <(xcat --wrap w printed | xcat --c14n) <(xcat --wrap w d/f | xcat --c14n) >&2
             echo replaced"

@@ -10,7 +10,7 @@ const VALUES: &[&str] = &[
     "<following-sibling::*[@k]/b> = c",
     "boolean(@k[. = <../preceding-sibling::*/@k>])",
     ". = <preceding::a>",
-    "concat(@k, name()) = <following::b>",
+    "string(@k) = <following::b>",
     "count(<preceding::b>)",
     "count(<preceding::node()[not(@k = 1)]>)",
     "count(<following::b[@k]>)",

@@ -62,7 +62,8 @@ fn batches_equal_events() {
         assert!(events.status.success(), "{job}: {}", String::from_utf8_lossy(&events.stderr));
         assert!(events == batches, "{job}: {}", String::from_utf8_lossy(&batches.stderr));
         let statistics = String::from_utf8(run("XMLTK_CHUNK_SIZE=5000", "--stats").stderr).unwrap();
-        assert!(statistics.contains("batched-records"), "{job}: {statistics}");
+        // xstat counts the tokens of a tape, and knows no records.
+        assert!(statistics.contains("batched-records") || job.starts_with("xstat"), "{job}: {statistics}");
     }
 }
 

@@ -95,6 +95,10 @@ fn well_formed_input_is_not_changed() {
         cat::run(&cat::Options::default(), vec![Input::bytes(document.clone())], &mut output, &Settings::default())
             .unwrap();
         output.finish().unwrap();
+        // Blank lines before a declaration are a fault, which only this mode mends.
+        if copy.trim_ascii_start().starts_with(b"<?xml ") {
+            copy = copy.trim_ascii_start().to_vec();
+        }
         assert_eq!(String::from_utf8(repaired(&document)), String::from_utf8(copy));
     }
 }

@@ -472,7 +472,11 @@ impl Parallel for Editor<'_, '_> {
         if !self.page.indent.is_empty() && counts.touches_top {
             return Ok(false);
         }
-        self.page.flush().and_then(|()| self.page.writer.output.append(&written))?;
+        if self.page.owed.may_wait_for(&written)? {
+            return Ok(false);
+        }
+        self.page.flush()?;
+        self.page.writer.output.append(&written)?;
         (self.page.indent, self.page.owed) = (indent, owed);
         self.counts.join(counts);
         self.prefixes.join(prefixes);

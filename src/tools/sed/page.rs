@@ -2,7 +2,7 @@
 //! and an inserted one copies.
 
 use crate::base::error::Result;
-use crate::io::Output;
+use crate::io::{Output, Spooled};
 use crate::sax::{Sink, Writer};
 
 const LONGEST_INDENT: usize = 64 << 10;
@@ -13,6 +13,18 @@ pub(super) struct Owed {
     lines: Vec<u8>,
     /// What has come since, and may be such comments.
     passed: Vec<u8>,
+}
+
+impl Owed {
+    /// Whether lines wait, and these bytes may start with a comment that goes before them.
+    pub(super) fn may_wait_for(&self, next: &Spooled) -> Result<bool> {
+        let mut start = self.passed.clone();
+        next.copy(|bytes| {
+            start.extend(bytes.iter().take(LONGEST_INDENT.saturating_sub(start.len())));
+            Ok(())
+        })?;
+        Ok(!self.lines.is_empty() && trailing_comments(&start) != Some(0))
+    }
 }
 
 /// How many bytes of spaces and comments come before the line end, or 0 if there is anything else.
