@@ -22,6 +22,10 @@ every distinct one. Groups and values that do not fit -m go to disk.
 are -a with the type float. --top N keeps the groups with the largest first aggregate, the largest first
 and ties in key order.
 
+--window adds a first key, the start of each item's window, counted from 1970 in UTC. The items are then by
+default the records of --time, in the whole stream. A window is written once a record is --late past its
+end, or the input has been idle for its length and that long. A later record makes a further row.
+
 FUNC takes every match of its path, in document order:
 
   count        how many                   first, last   the first or the last value
@@ -80,6 +84,7 @@ fn main() -> ExitCode {
         repeated("avg", "EXPR", "Their mean"),
         repeated("min", "EXPR", "The least"),
         repeated("max", "EXPR", "The greatest"),
+        option("window", "SPAN", "Give results for each stretch of --time, such as 1m").requires("time"),
         option("top", "N", "Keep the N groups with the largest first aggregate"),
         repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
         choice(
@@ -130,6 +135,7 @@ fn options(arguments: &Arguments) -> Result<agg::Options> {
         }
         previous = flag.flag;
     }
+    options.window = arguments.text("window");
     options.top = arguments.number("top")?;
     (options.format, options.exact, options.partial) =
         (table_format(arguments), arguments.has("exact"), arguments.has("partial"));

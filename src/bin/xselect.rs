@@ -20,6 +20,9 @@ written twice.
 PATH is any expression; see xmltk-paths(7). One that gives a string, a number or a boolean prints that,
 and one that gives a sequence prints each value.
 
+-A, -B and -C add the sibling elements around each match, each once. Groups are parted by an empty
+comment, or with --text by two hyphens. -B looks back a 64th of -m, and a warning counts what began earlier.
+
 --template writes its XML for each match, where {EXPR} is a value, escaped for its place, {copy-of(PATH)}
 is nodes with their markup, and {{ and }} are braces. With --text it is plain text, with \\n and \\t.",
     examples: r#"Elements, values and a count:
@@ -44,6 +47,12 @@ $ xselect --template '<a href="/{@id}">{title}</a>' 'book[year < 1850]' library.
 $ xselect 'distinct-values(//book/@lang)' library.xml
 en
 fr
+
+Where a match is, and what came before it:
+
+$ xselect --line-number --text -B 1 'book[year < 1850]/author' library.xml
+6:Emma
+6:Jane Austen
 
 In a directory:
 
@@ -71,6 +80,10 @@ fn main() -> ExitCode {
         colour_flag(),
         option("wrap", "NAME", "Put the matches in one element"),
         option("template", "XML", "Write this for each match, with {EXPR} for its values").allow_hyphen_values(true),
+        switch("line-number", "Put its line and a colon before each match"),
+        option("A,after-context", "N", "Print N siblings after each match"),
+        option("B,before-context", "N", "Print N siblings before each match"),
+        option("C,context", "N", "Both"),
         switch("outermost", "Leave out the matches that lie inside another"),
     ];
     TOOL.run(flags, |invocation| {
@@ -94,6 +107,10 @@ fn main() -> ExitCode {
         options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
         (options.with_names, options.colour) = (arguments.has("with-filename"), wants_colour(arguments));
         options.template = arguments.text("template");
+        options.with_lines = arguments.has("line-number");
+        let both = arguments.number("context")?;
+        options.before = arguments.number("before-context")?.or(both).unwrap_or(0);
+        options.after = arguments.number("after-context")?.or(both).unwrap_or(0);
         options.outermost = arguments.has("outermost");
         invocation.is_report = options.show == Show::Nothing;
         (options.null, options.limit, options.wrap) =

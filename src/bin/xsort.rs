@@ -86,9 +86,8 @@ fn main() -> ExitCode {
         switch("with-comments", "Move with each item the comments above it, and one after it on its line"),
         switch("check", "Write nothing; tell whether the items are in order").conflicts_with("in-place"),
         switch("merge", "Join the items of all files under the first file's root"),
-        switch("sorted", "With --merge: each file is in order already, so one pass will do")
-            .requires("merge")
-            .conflicts_with_all(["check", "in-place"]),
+        switch("sorted", "With --merge: each file is in order already, so one pass will do. Else as for --time")
+            .conflicts_with("in-place"),
         option("ranges-from", "FILE", "Cut the result into ranges of keys that divide this sample evenly")
             .value_name("SAMPLE")
             .requires_all(["parts", "out-dir"])
@@ -131,7 +130,13 @@ fn options(arguments: &Arguments) -> Result<sort::Options> {
         }
     }
     (options.reverse, options.unique, options.sorted) =
-        (arguments.has("reverse"), arguments.has("unique"), arguments.has("sorted"));
+        (arguments.has("reverse"), arguments.has("unique"), arguments.has("sorted") && arguments.has("merge"));
+    if arguments.has("sorted") && !options.sorted && arguments.text("time").is_none() {
+        return Err(xmltk::Error::new(xmltk::ErrorKind::Usage, "--sorted needs --merge, or --time"));
+    }
+    if options.sorted && arguments.has("check") {
+        return Err(xmltk::Error::new(xmltk::ErrorKind::Usage, "--merge --sorted does not go with --check"));
+    }
     (options.keep, options.drop, options.merge) =
         (arguments.has("keep"), arguments.has("drop"), arguments.has("merge"));
     options.with_comments = arguments.has("with-comments");

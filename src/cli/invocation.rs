@@ -88,7 +88,7 @@ impl Invocation {
         let is_whole = first.is_some_and(|first| target.is_some() && identity_of_operand(first) == target);
         let is_checker = self.reading == Reading::EachFile;
         let run = Run {
-            is_rewrite: self.rewrites && is_whole && self.settings.shard.is_none(),
+            is_rewrite: self.rewrites && is_whole && !self.settings.reads_a_part(),
             has_empty_input: self.reads_files.get().is_some() && !is_checker && !report.has_content(),
             reads_pipe: self.reads_files.get() == Some(false),
         };

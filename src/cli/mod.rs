@@ -8,6 +8,7 @@ mod description;
 mod gate;
 mod in_place;
 mod invocation;
+mod logs;
 mod manual;
 mod progress;
 mod shared;

@@ -2,6 +2,7 @@
 
 use super::arguments::{Arguments, choice, option, parse_size, repeated, switch, with_lone_context_first};
 use super::invocation::Reading;
+use super::logs;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
 use crate::io::Input;
@@ -47,7 +48,10 @@ pub(super) fn flags(reading: Reading) -> Vec<Arg> {
         choice("generate", &["man", "bash", "zsh", "fish"], "Print the man page or a completion script")
             .exclusive(true),
     ];
-    // Every tool accepts every shared flag, but lists only those that do something in it.
+    if reading == Reading::Stream {
+        flags.extend(logs::flags());
+    }
+    // Every tool accepts every other shared flag, but lists only those that do something in it.
     let idle: &[&str] = match reading {
         Reading::Stream => &[],
         Reading::EachFile => &["namespace", "arg", "arg-lines", "six", "no-six", "prune", "shard"],
@@ -130,6 +134,7 @@ pub(super) fn settings(arguments: &Arguments) -> Result<Settings> {
     settings.encoding = arguments.text("encoding");
     (settings.lenient, settings.prune) = (arguments.has("lenient"), arguments.has("prune"));
     settings.external_entities = arguments.has("external-entities");
+    logs::apply(arguments, &mut settings)?;
     Ok(settings)
 }
 

@@ -19,6 +19,9 @@ impl Tool {
         let usage: Vec<_> = self.usage.lines().map(|line| format!("{} {line}", self.name)).collect();
         let files =
             Arg::new("files").value_name("FILE").action(ArgAction::Append).value_parser(clap::value_parser!(PathBuf));
+        let mut shared = shared::flags(self.reading);
+        // A tool may give a shared flag a further meaning.
+        shared.retain(|flag| flags.iter().all(|own| own.get_id() != flag.get_id()));
         Command::new(self.name)
             .version(env!("CARGO_PKG_VERSION"))
             .about(self.summary)
@@ -31,7 +34,7 @@ impl Tool {
                 (self.reading != Reading::Nothing)
                     .then(|| files.help("Files, directories and archives, in order; none or - is standard input")),
             )
-            .args(shared::flags(self.reading))
+            .args(shared)
     }
 
     /// Runs `main`, which returns whether its verdict is positive.

@@ -10,6 +10,13 @@ use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
 use crate::sax::{Prologs, Settings};
 
+/// A tool writes nothing while at least so many elements are open, and says so if its input stalls.
+#[derive(Clone, Copy)]
+pub(super) struct Waiting {
+    pub(super) depth: usize,
+    pub(super) remedy: &'static str,
+}
+
 /// A tree of variables to match against a stream.
 pub struct Query {
     pub(super) plan: Plan,
@@ -31,6 +38,7 @@ pub struct Query {
     pub(crate) wants_sample: bool,
     /// The visitor can take these records in batches.
     pub(crate) batching: Option<Batching>,
+    pub(super) waits: Option<Waiting>,
     /// It takes the hints, in place of the report.
     pub(crate) shared_hints: Option<SharedHints>,
     /// What the text of its expressions deserves, whatever the input.
@@ -58,6 +66,7 @@ impl Query {
             wants_sample: false,
             batching: None,
             shared_hints: None,
+            waits: None,
             warnings: Vec::new(),
         }
     }
@@ -178,6 +187,21 @@ impl Query {
                 self.warnings.push(warning);
             }
         }
+    }
+
+    /// Makes `Node::line` known.
+    pub(crate) fn count_lines(&mut self) {
+        (self.plan.needs_places, self.plan.needs_ancestors) = (true, true);
+    }
+
+    /// Says that nothing is written before the end of this context, which matters if that is the stream or its root.
+    pub(crate) fn waits_for(&mut self, context: Option<&str>, remedy: &'static str) {
+        let depth = match context.map(str::trim_ascii) {
+            Some("/") => 0,
+            None | Some("/*") => 1,
+            Some(_) => return,
+        };
+        self.waits = Some(Waiting { depth, remedy });
     }
 
     /// Lets `@xmlns` and `@xmlns:p` select namespace declarations, which to XPath are no attributes.

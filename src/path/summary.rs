@@ -93,7 +93,7 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Ne
         Expr::Call(function, arguments)
             if function.takes_a_node() || (*function == Function::StringJoin && has_nodes(&arguments[0])) =>
         {
-            (expr.clone(), Need::Whole(Type::Text))
+            (expr.clone(), Need::Whole(expr.value_type()))
         }
         // The value of a node may be too large to hold, and the evaluator need not.
         Expr::Call(Function::Contains | Function::StringLength, arguments) if has_nodes(&arguments[0]) => {

@@ -82,6 +82,8 @@ pub enum NodeKind {
 pub struct Ancestry {
     pub(crate) depth: usize,
     pub(crate) scope: Scope,
+    /// Of the current event, if the query counts lines.
+    pub(super) line: u64,
     pub(super) skips_content: Cell<bool>,
     /// Under `--shard`, if this shard has a copy of the file's root: whether it is the first.
     pub(super) shares_root: Option<bool>,
@@ -162,6 +164,12 @@ impl Node<'_> {
     /// For an element: no match in its content is to be reported. Its events still come if they are wanted.
     pub fn skip_content(&self) {
         self.ancestry.skips_content.set(self.kind == NodeKind::Element);
+    }
+
+    /// Where it starts, if the query counts lines.
+    pub(crate) fn line(&self) -> u64 {
+        let written = self.attribute.and_then(|own| self.event.written_before(own.name.bytes));
+        self.ancestry.line + written.map_or(0, |before| memchr::memchr_iter(b'\n', before).count() as u64)
     }
 
     /// Whether it is an element with `xsi:nil`, or stands for one.

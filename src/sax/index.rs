@@ -39,6 +39,7 @@ fn stale(path: &Path, why: &str) -> Error {
 impl Guide {
     pub(super) fn find(opened: &mut Opened, settings: &Settings, mode: Mode) -> Result<Self> {
         let path = match (&settings.index, &opened.path) {
+            _ if !settings.embedded.is_empty() || (settings.sieved().is_some() && settings.shard.is_none()) => None,
             (IndexChoice::File(path), _) => Some(path)
                 .map(|path| path.metadata().map(|_| path.clone()).map_err(|error| Error::io(path.display(), &error)))
                 .transpose()?,

@@ -9,10 +9,13 @@
 // `write` needs only the events.
 
 mod corpus;
+mod embedded;
 mod events;
 mod flag;
+mod host;
 mod index;
 mod input;
+mod landmarks;
 mod mode;
 mod parallel;
 mod parse;
@@ -21,6 +24,9 @@ mod rescue;
 mod scan;
 mod settings;
 mod shard;
+mod sieve;
+mod tally;
+mod time_range;
 mod write;
 
 pub use crate::base::line_set::LineSet;
@@ -36,6 +42,7 @@ pub(crate) use events::shape::EventShape;
 pub(crate) use events::siblings::{Sibling, Siblings};
 pub(crate) use events::subtree::{Lookahead, Subtree};
 pub(crate) use input::chunk::Part;
+pub(crate) use landmarks::Landmarks;
 pub(crate) use mode::{Mode, Prologs};
 pub use parallel::read;
 pub(crate) use parallel::{Forking, Helper, Records, Scratch};
@@ -43,6 +50,7 @@ pub(crate) use reader::Reader;
 pub(crate) use scan::TokenKind;
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
 pub(crate) use shard::{SPAN, files_of};
+pub(crate) use time_range::{TimePath, TimeRange, parse_duration};
 pub(crate) use write::lift::{InheritedNamespaces, Lift};
 pub(crate) use write::preface::Preface;
 pub use write::writer::Writer;

@@ -22,6 +22,10 @@ pub(crate) struct Mode {
     pub(crate) prologs: Prologs,
     /// `--shard` has chosen whole files, so that one without an index is not to be cut again.
     pub(crate) shards_by_files: bool,
+    /// The handler gets the landmarks of each input.
+    pub(crate) counts_lines: bool,
+    /// The tool writes nothing before the end, and this is what the user of a live input can do about it.
+    pub(crate) waits: Option<&'static str>,
 }
 
 impl Mode {
@@ -36,6 +40,8 @@ impl Mode {
         wants_declarations: false,
         prologs: Prologs::Kept,
         shards_by_files: false,
+        counts_lines: false,
+        waits: None,
     };
 }
 

@@ -1,11 +1,13 @@
 //! Reads inputs from start to end, switching between the tape, the general lane and the index.
 
+use super::embedded::{Payloads, hint_for};
 use super::events::event::{Event, Kind};
 use super::events::handler::{Flow, Handler};
 use super::index::Guide;
 use super::input::feed::Feed;
 use super::input::pool::Plan;
 use super::input::window::{Buffers, Window};
+use super::landmarks::Landmarks;
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::parse::general::{General, Step};
@@ -15,12 +17,12 @@ use super::parse::tape::{self, Pause};
 use super::rescue::Rescue;
 use super::rescue::recover::Recovery;
 use super::settings::Settings;
-use crate::base::error::{Error, Place, Result, printable};
+use super::host::{AtRecords, Host, Hosted};
+use super::sieve::Sieve;
+use super::time_range::TimeRange;
+use crate::base::error::{Error, ErrorKind, Place, Result, printable};
 use crate::io::{Body, Input, Opened};
 use std::time::Instant;
-
-/// Called where the records of a chunk seem to begin. It may move the window past them.
-pub(super) type AtRecords<'a, H> = &'a mut dyn FnMut(&mut Window, &mut General, &mut H) -> Result<()>;
 
 /// What is worth keeping from one reader for the next.
 #[derive(Default)]
@@ -75,7 +77,12 @@ impl<'a> Reader<'a> {
         at_records: AtRecords<H>,
     ) -> Result<Option<Flow>> {
         let mut pass = self.begin(opened)?;
-        let result = if pass.settings.lenient { pass.run_leniently(handler) } else { pass.run(handler, at_records) };
+        pass.window.landmarks.iter().for_each(|landmarks| handler.begin_text(landmarks.clone()));
+        let result = match pass.settings.sieved() {
+            Some(range) => pass.run_sieved(&mut Hosted(handler, at_records), range),
+            None if pass.settings.lenient => pass.run_leniently(&mut Hosted(handler, at_records)),
+            None => pass.run(handler, at_records),
+        };
         let Pass { window, .. } = pass;
         self.buffers = window.into_buffers();
         result
@@ -106,7 +113,7 @@ impl<'a> Reader<'a> {
         self.library.locator.begin_file(opened.path.as_deref(), opened.member.clone());
         let mut guide =
             if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings, mode)? };
-        guide.may_skip = mode.may_skip && !settings.lenient;
+        guide.may_skip = mode.may_skip && !settings.lenient && settings.sieved().is_none();
         // Scanning ahead would parse what an index is there to discard.
         let is_discarding = guide.is_skipping() && matches!(opened.body, Body::Stream(_));
         // Without a stack the handler is the slow part, and memory is the point.
@@ -121,9 +128,11 @@ impl<'a> Reader<'a> {
         let reach = (6 * settings.chunk_size).min(settings.memory / 64);
         let plan = Plan { chunk_size: settings.chunk_size, reach, workers, most_ahead, lane: settings.lane, may_pump };
         let report = if opened.member.is_some() { settings.report.without_progress() } else { settings.report.clone() };
+        let landmarks = mode.counts_lines.then(|| Landmarks::of(&opened.body));
         let feed = Feed::new(opened.body, opened.pace, &opened.decoding.charset, plan, report)
             .map_err(|error| Error::io(&opened.name, &error))?;
         let mut window = Window::new(opened.name, feed, plan, settings.lenient, std::mem::take(&mut self.buffers));
+        window.landmarks = landmarks;
         let prolog = Prolog::new(
             settings,
             mode,
@@ -132,7 +141,15 @@ impl<'a> Reader<'a> {
         );
         let mut document = Document::new(prolog, settings, mode);
         guide.begin(&mut window, &mut document);
-        Ok(Pass { settings, window, general: General::new(document, mode, settings.lenient), guide })
+        let payloads = (!settings.embedded.is_empty()).then(|| Payloads::new(settings));
+        Ok(Pass {
+            settings,
+            window,
+            general: General::new(document, mode, settings.lenient),
+            guide,
+            payloads,
+            next_look: 0,
+        })
     }
 }
 
@@ -142,23 +159,37 @@ struct Pass<'a> {
     window: Window,
     general: General<'a>,
     guide: Guide,
+    /// Under `--embedded`.
+    payloads: Option<Payloads<'a>>,
+    /// From this offset on, text between elements is looked at for the signs of a log.
+    next_look: u64,
 }
 
 impl Pass<'_> {
     fn run<H: Handler>(&mut self, handler: &mut H, at_records: AtRecords<H>) -> Result<Option<Flow>> {
         let started = Instant::now();
         let result = self.tokens(handler, at_records);
-        if !self.window.feed.time_in_pool.is_zero() {
-            let own_time = started.elapsed().saturating_sub(self.window.feed.time_in_pool);
-            self.settings.report.add("ordering-microseconds", own_time.as_micros() as u64);
-        }
-        self.conclude(result)
+        self.conclude(result, started)
     }
 
-    fn run_leniently(&mut self, handler: &mut dyn Handler) -> Result<Option<Flow>> {
-        let mut rescue = Rescue::new(handler, self.window.name(), self.settings);
+    fn run_sieved(&mut self, host: &mut dyn Host, range: &TimeRange) -> Result<Option<Flow>> {
+        let mut sieve = Sieve::new(host, range, self.settings);
+        let at_records: AtRecords<Sieve> = &mut |window, general, sieve| sieve.at_records(window, general);
+        let flow = match self.settings.lenient {
+            true => self.run_leniently(&mut Hosted(&mut sieve, at_records))?,
+            false => self.run(&mut sieve, at_records)?,
+        };
+        let flow = sieve.finish(flow)?;
+        let is_whole = flow.is_none() && self.settings.shard.is_none() && self.window.offset() > 0;
+        sieve.tally.report(self.window.name(), is_whole.then(|| range.path.record()), &self.settings.report);
+        Ok(flow)
+    }
+
+    fn run_leniently(&mut self, host: &mut dyn Host) -> Result<Option<Flow>> {
+        let started = Instant::now();
+        let mut rescue = Rescue::new(host, self.window.name(), self.settings);
         let result = loop {
-            match self.tokens(&mut rescue, &mut |_, _, _| Ok(())) {
+            match self.tokens(&mut rescue, &mut |window, general, rescue| rescue.at_records(window, general)) {
                 Err(error) if error.is_damage() => {}
                 result => break result,
             }
@@ -173,17 +204,22 @@ impl Pass<'_> {
         if self.window.is_cut_off {
             self.general.repairs.count(Damage::CutOffCompression);
         }
-        self.conclude(result).map(|_| rescue.stop())
+        self.conclude(result, started).map(|_| rescue.stop())
     }
 
-    fn conclude(&mut self, result: Result<()>) -> Result<Option<Flow>> {
+    fn conclude(&mut self, result: Result<()>, started: Instant) -> Result<Option<Flow>> {
         let report = &self.settings.report;
+        if !self.window.feed.time_in_pool.is_zero() {
+            let own_time = started.elapsed().saturating_sub(self.window.feed.time_in_pool);
+            report.add("ordering-microseconds", own_time.as_micros() as u64);
+        }
         report.add("bytes", self.window.feed.delivered);
         if self.general.document.prolog.has_had_root && !self.settings.is_side_input {
             report.note_content();
         }
         self.general.repairs.report(self.window.name(), report);
         self.guide.report(report);
+        self.payloads.iter().for_each(|payloads| payloads.report(&self.window, result.is_ok()));
         match result {
             Ok(()) => Ok(self.general.document.stop),
             Err(mut error) if error.needs_place() => {
@@ -191,6 +227,11 @@ impl Pass<'_> {
                 // and a guessed shard refuses --lenient.
                 let mode = self.general.mode;
                 let may_repair = !(mode.strict || mode.stackless || mode.one_document || self.guide.course.is_guessed);
+                let is_outside =
+                    self.general.document.depth == 0 && self.payloads.is_none() && error.kind() == ErrorKind::Malformed;
+                if let Some(hint) = hint_for(self.window.rest()).filter(|_| is_outside && may_repair) {
+                    error = Error::malformed(error.cause()).with_remedy(&hint);
+                }
                 if error.is_damage() && may_repair && !error.has_remedy() {
                     error = error.with_remedy("--lenient keeps the records that are whole");
                 }
@@ -204,11 +245,17 @@ impl Pass<'_> {
     fn tokens<H: Handler>(&mut self, handler: &mut H, at_records: AtRecords<H>) -> Result<()> {
         while self.general.document.stop.is_none() {
             self.general.fault = 0;
-            if self.window.is_at_records() {
+            let is_in_log = self.payloads.is_some() && self.general.document.depth == 0;
+            if is_in_log && !self.find_payload(handler)? {
+                return if self.general.document.stop.is_some() { Ok(()) } else { handler.end_of_input() };
+            }
+            if self.window.is_at_records() && self.payloads.is_some() {
+                self.window.chunk.records = None;
+            } else if self.window.is_at_records() {
                 at_records(&mut self.window, &mut self.general, handler)?;
                 self.window.chunk.records = None;
             }
-            let pause = if !self.general.in_cdata && self.window.find_on_tape() {
+            let pause = if !self.general.in_cdata && !is_in_log && self.window.find_on_tape() {
                 let Window { chunk, origin, at, token, .. } = &mut self.window;
                 tape::follow(chunk, *origin, [at, token], &mut self.general.document, handler)?
             } else {
@@ -230,6 +277,23 @@ impl Pass<'_> {
         Ok(())
     }
 
+    /// Passes over a log's own text up to the next whole payload; false at the end.
+    fn find_payload(&mut self, handler: &mut dyn Handler) -> Result<bool> {
+        if self.payloads.as_mut().is_some_and(Payloads::leave) {
+            self.general.emit(handler, Event::new(Kind::Text, b"\n"))?;
+        }
+        while let Some(payloads) = self.payloads.as_mut().filter(|_| self.general.document.stop.is_none()) {
+            if payloads.find(&mut self.window)? {
+                return Ok(true);
+            }
+            if self.window.ended {
+                break;
+            }
+            self.read_on(handler)?;
+        }
+        Ok(false)
+    }
+
     /// Does what the token at `offset` has made necessary.
     fn attend(&mut self, offset: u64, handler: &mut dyn Handler) -> Result<()> {
         let document = &mut self.general.document;
@@ -248,6 +312,13 @@ impl Pass<'_> {
     fn general_token(&mut self, handler: &mut dyn Handler) -> Result<bool> {
         let (window, general) = (&mut self.window, &mut self.general);
         general.offset = window.offset();
+        let is_stray =
+            general.document.depth == 0 && window.rest().first().is_some_and(|&byte| byte > b' ' && byte != b'<');
+        if is_stray && self.settings.lenient && general.offset >= self.next_look {
+            let hint = hint_for(window.rest());
+            hint.iter().for_each(|hint| self.settings.report.warn(format!("{}: {hint}", printable(window.name()))));
+            self.next_look = if hint.is_some() { u64::MAX } else { general.offset + window.rest().len() as u64 };
+        }
         match general.step(window.rest(), window.ended, handler)? {
             Step::Took(length) => window.at += length,
             Step::Doctype(length) => {
@@ -265,26 +336,36 @@ impl Pass<'_> {
                     self.end(what).map(|()| false)
                 };
             }
-            Step::Unfinished(_) => {
-                if window.feed.would_block() {
-                    handler.idle()?;
-                    if handler.has_stopped().is_none() && window.feed.stalls() {
-                        handler.stalled()?;
-                    }
-                    if let Some(flow) = handler.has_stopped() {
-                        general.document.steer(flow);
-                        return Ok(true);
-                    }
-                }
-                let (offset, sizes) = (window.offset(), window.feed.cutter.record_sizes());
-                // Early on the root would pass for a record, and with an index reads are meant to be short.
-                if offset > 2 * sizes.end() && !self.guide.is_skipping() {
-                    window.feed.cutter.sight(general.document.outermost_of_length(offset, sizes).as_deref());
-                }
-                window.refill()?;
-            }
+            Step::Unfinished(_) => self.read_on(handler)?,
         }
         Ok(true)
+    }
+
+    /// Reads more input, unless the handler has had enough while it waited.
+    fn read_on(&mut self, handler: &mut dyn Handler) -> Result<()> {
+        let (window, general) = (&mut self.window, &mut self.general);
+        if window.feed.would_block() {
+            handler.idle()?;
+            let mut seconds = 0;
+            while handler.has_stopped().is_none() && window.feed.stalls() {
+                handler.stalled()?;
+                seconds += 1;
+                // A stage before this one that has yet to begin is no live input.
+                if let Some(remedy) = general.mode.waits.take_if(|_| seconds > 1 && window.offset() > 0) {
+                    self.settings.report.note_stall(remedy);
+                }
+            }
+            if let Some(flow) = handler.has_stopped() {
+                general.document.steer(flow);
+                return Ok(());
+            }
+        }
+        let (offset, sizes) = (window.offset(), window.feed.cutter.record_sizes());
+        // Early on the root would pass for a record, and with an index reads are meant to be short.
+        if offset > 2 * sizes.end() && !self.guide.is_skipping() {
+            window.feed.cutter.sight(general.document.outermost_of_length(offset, sizes).as_deref());
+        }
+        window.refill()
     }
 
     fn end(&mut self, unfinished: &str) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::events::handler::DocumentType;
 use super::scan::Lane;
+use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
@@ -84,6 +85,10 @@ pub struct Settings {
     /// Where warnings and statistics go.
     pub report: Report,
     /// The vector lane; `None` leaves everything to the general one.
+    /// `--time` and its companions.
+    pub(crate) time: Option<TimeRange>,
+    /// `--embedded`: the names of the elements that lie in a log of text.
+    pub(crate) embedded: Vec<String>,
     /// What `now()` gives.
     pub(crate) started: jiff::Timestamp,
     pub(super) lane: Option<Lane>,
@@ -126,6 +131,8 @@ impl Default for Settings {
             is_side_input: false,
             host: None,
             report: Report::default(),
+            time: None,
+            embedded: Vec::new(),
             started: jiff::Timestamp::now(),
             lane: Some(Lane::fastest()),
             chunk_size: 128 << 10,
@@ -181,6 +188,16 @@ impl Settings {
         Ok(())
     }
 
+    /// The time range, if the reader has anything to do for it.
+    pub(super) fn sieved(&self) -> Option<&TimeRange> {
+        self.time.as_ref().filter(|range| range.is_active())
+    }
+
+    /// Whether a tool may see only a part of each input.
+    pub(crate) fn reads_a_part(&self) -> bool {
+        self.shard.is_some() || self.sieved().is_some() || !self.embedded.is_empty()
+    }
+
     /// The one that `--encoding` forces.
     pub(crate) fn charset(&self) -> Result<Option<Charset>> {
         let known = |name: &String| {
@@ -211,7 +228,16 @@ impl Settings {
     pub(crate) fn for_side_input(&self) -> Self {
         let index = if self.index == IndexChoice::Ignored { IndexChoice::Ignored } else { IndexChoice::Beside };
         let host = Some(DocumentType::default());
-        Self { shard: None, index, keeps_spelling: false, is_side_input: true, host, ..self.clone() }
+        Self {
+            shard: None,
+            time: None,
+            embedded: Vec::new(),
+            index,
+            keeps_spelling: false,
+            is_side_input: true,
+            host,
+            ..self.clone()
+        }
     }
 
     pub(super) fn unpacker(&self) -> Result<Unpacker> {

@@ -15,7 +15,10 @@ const HEADER: usize = 16;
 
 /// Writes the inputs with only the last items of each context.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (layout, quotas) = options.layout(settings)?;
+    let (mut layout, quotas) = options.layout(settings)?;
+    for context in &options.contexts {
+        layout.query.waits_for(context.path.as_deref(), "xselect follows a live log");
+    }
     // The last lane is for what `--keep` retains.
     let quotas: Vec<_> = quotas.counts.into_iter().chain([u64::MAX]).collect();
     layout.run(&mut Tail::new(&quotas, settings), inputs, output, settings)

@@ -84,6 +84,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Ceiling => number().map(f64::ceil),
             Function::Round if arguments.len() > 1 => Ok(round_to(number()?, self.number(&arguments[1], context)?)),
             Function::Round => number().map(round),
+            Function::Line | Function::Offset => {
+                let Some(node) = self.first(&arguments[0], context)? else { return Ok(f64::NAN) };
+                let place = self.tree.place(node)?;
+                Ok(if function == Function::Line { place.line.max(1) } else { place.offset } as f64)
+            }
             Function::Abs => number().map(f64::abs),
             Function::Instant => self.seconds(arguments, context),
             // `number()` itself says that a value may be none, so it raises no doubt.
@@ -120,6 +125,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                     |at| if function == Function::SubstringBefore { 0..at } else { at + mark.len()..whole.len() };
                 let range = strings::find(&whole, &mark).map_or(0..0, side);
                 return Ok(part_of(whole, range));
+            }
+            Function::LinePrefix => {
+                result =
+                    self.first(&arguments[0], context)?.map_or(Ok(result), |node| self.tree.line_prefix(node.at))?;
             }
             Function::FileName => return Ok(Cow::Borrowed(&self.memory.file)),
             Function::Concat => (0..arguments.len()).try_for_each(|index| {

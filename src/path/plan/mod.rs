@@ -166,6 +166,7 @@ pub(super) struct Plan {
     pub(super) slots: Slots,
     pub(super) needs_ancestors: bool,
     pub(super) needs_ids: bool,
+    pub(super) needs_places: bool,
     /// A value calls `last()`, so a pass must count the items first.
     pub(super) needs_counts: bool,
     /// The paths in probes, by their slots.
@@ -225,6 +226,7 @@ impl Plan {
             slots,
             needs_ancestors: false,
             needs_ids: false,
+            needs_places: false,
             needs_counts: false,
             watched: Vec::new(),
             branches: Vec::new(),
@@ -424,6 +426,7 @@ impl Plan {
         let is_positional = exprs.iter().any(Expr::is_positional);
         exprs.iter_mut().for_each(|expr| self.prepare(self.next_variable(), expr));
         self.needs_ancestors |= !reach.is_local();
+        self.needs_places |= reach.needs_places;
         self.needs_ids |= reach.past.contains(&(Level::Root, vec![Test::Node]));
         self.probes.push(Probe {
             exprs,

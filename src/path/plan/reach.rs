@@ -21,6 +21,8 @@ pub(in crate::path) const ITSELF: Level = Level::Up(0);
 pub(in crate::path) struct Reach {
     /// It looks at the start tags of ancestors.
     pub(in crate::path) needs_ancestors: bool,
+    /// It asks where a node is in its file, which only the spool knows.
+    pub(in crate::path) needs_places: bool,
     /// It looks at the content of its own node, or more.
     pub(in crate::path) needs_content: bool,
     /// The highest ancestor whose content it looks at.
@@ -77,8 +79,14 @@ impl Region {
 impl Reach {
     /// `reads_values` says that the values of the nodes that the expressions give are needed.
     pub(super) fn of<'e>(exprs: impl IntoIterator<Item = &'e Expr>, reads_values: bool) -> Self {
-        let mut reach =
-            Self { needs_ancestors: false, needs_content: false, top: ITSELF, past: Vec::new(), current: CONTEXT };
+        let mut reach = Self {
+            needs_ancestors: false,
+            needs_places: false,
+            needs_content: false,
+            top: ITSELF,
+            past: Vec::new(),
+            current: CONTEXT,
+        };
         exprs.into_iter().for_each(|expr| reach.value(expr, CONTEXT, reads_values));
         reach
     }
@@ -147,6 +155,9 @@ impl Reach {
         };
         expr.operands().iter().for_each(|part| self.value(part, context, reads_values));
         self.needs_ancestors |= matches!(expr, Expr::Call(Function::Lang | Function::NamespaceUri | Function::Id, _));
+        if matches!(expr, Expr::Call(function, _) if function.needs_places()) {
+            (self.needs_places, self.needs_ancestors) = (true, true);
+        }
         if let Expr::Call(Function::Id, _) = expr {
             self.look_into(Region::open(Level::Root), vec![Test::Node]);
             return Region { top: Level::Root, depth: 1, is_vague: true, ..CONTEXT };

@@ -11,7 +11,7 @@ use crate::path::eval::Outcome;
 use crate::path::hint::{Hints, Label};
 use crate::path::plan::records::RecordPlan;
 use crate::path::plan::{Plan, Watched};
-use crate::path::query::Query;
+use crate::path::query::{Query, Waiting};
 use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::sax::{Event, Mode, Roles, Settings};
@@ -47,6 +47,7 @@ pub struct Engine {
     pub(super) has_separate_inputs: bool,
     /// Another run will follow, in which a path may still match.
     pub(crate) defers_hints: bool,
+    pub(super) waits: Option<Waiting>,
     pub(super) shared_hints: Option<SharedHints>,
 }
 
@@ -78,6 +79,7 @@ impl Query {
         let record_routes = has_records.then(|| Arc::new(Nfa::new(&plan, Purpose::FindingRecords)));
         let sees_past_roots = plan.needs_ancestors
             || plan.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
+        let counts_lines = plan.needs_places;
         plan.forget_routes();
         let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
         let stack = StateStack::new(Dfa::new(plan.clone(), Arc::new(nfa), cache), budget.clone());
@@ -87,11 +89,13 @@ impl Query {
             matcher,
             records,
             shared_hints: self.shared_hints,
+            waits: self.waits,
             buffers: Buffers::default(),
             is_tape_incomplete: false,
             spool: Spool::new(budget)?,
             settings: Arc::new(settings.clone()),
             mode: Mode {
+                counts_lines,
                 may_skip: !copies_input,
                 whole_dtd: may_prune,
                 wants_declarations: plan.needs_ids,

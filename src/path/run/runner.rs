@@ -154,6 +154,10 @@ impl Session<'_> {
         if self.engine.matcher.prober.numbering.is_used() {
             return None;
         }
+        // The lines of a stream are known only as far as the reader has come.
+        if !for_files && self.engine.spool.places.landmarks.as_ref().is_some_and(|landmarks| !landmarks.is_stored()) {
+            return None;
+        }
         let visitor =
             self.caller.visitor.fork(self.engine.depth()).filter(|_| for_files || !self.engine.is_sampling)?;
         Some(Fork {

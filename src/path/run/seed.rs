@@ -10,9 +10,9 @@ use crate::dtd::Dtd;
 use crate::path::automaton::{Alphabet, Nfa, Pruner, StackTop};
 use crate::path::plan::Plan;
 use crate::path::plan::records::RecordPlan;
-use crate::path::tree::{Logged, Spool};
+use crate::path::tree::{Logged, Place, Spool};
 use crate::path::visitor::Variable;
-use crate::sax::{EventShape, Mode, Scope, Settings};
+use crate::sax::{EventShape, Landmarks, Mode, Scope, Settings};
 use std::sync::Arc;
 
 pub(crate) struct Seed {
@@ -26,6 +26,8 @@ pub(crate) struct Seed {
     scope: Scope,
     /// The start tags of the open elements, if the plan needs them: each shape, body, and length as written.
     ancestors: Vec<(EventShape, Vec<u8>, usize)>,
+    places: Vec<Place>,
+    landmarks: Option<Landmarks>,
     file: Vec<u8>,
     pruned_by: Option<Arc<Dtd>>,
     record_routes: Option<Arc<Nfa>>,
@@ -65,6 +67,8 @@ impl Seed {
             depth: matcher.ancestry.depth,
             scope: matcher.ancestry.scope.clone(),
             ancestors: open.iter().map(tag_at).collect::<Option<_>>()?,
+            places: open.iter().map(|&position| engine.spool.places.of(position).ok()).collect::<Option<_>>()?,
+            landmarks: engine.spool.places.landmarks.clone(),
             file: matcher.prober.memory.file.clone(),
             pruned_by: matcher.pruner.as_ref().map(|pruner| pruner.dtd.clone()),
             record_routes: engine.record_routes.clone(),
@@ -92,11 +96,14 @@ impl Seed {
         matcher.items.clone_from(&self.items);
         matcher.pruner = self.pruned_by.clone().map(Pruner::new);
         for (depth, (shape, body, length)) in self.ancestors.iter().enumerate() {
-            spool.push(&shape.event(body, *length), depth)?;
+            let position = spool.push(&shape.event(body, *length), depth)?;
+            spool.places.add_known(position, self.places[depth])?;
         }
+        spool.places.landmarks.clone_from(&self.landmarks);
         Ok(Engine {
             defers_hints: false,
             shared_hints: None,
+            waits: None,
             watches_paths: false,
             wants_sample: false,
             matcher,

@@ -28,7 +28,8 @@ use crate::path::automaton::{Pruner, Traits};
 use crate::path::plan::records::RecordPlan;
 use crate::path::tree::{FIRST, Logged, NodeId};
 use crate::sax::{
-    ChildPreview, DocumentType, Event, Flow, Handler, Kind, Lookahead, NameFilter, Roles, Runs, Siblings, Subtree,
+    ChildPreview, DocumentType, Event, Flow, Handler, Kind, Landmarks, Lookahead, NameFilter, Roles, Runs, Siblings,
+    Subtree,
 };
 use std::sync::Arc;
 
@@ -60,6 +61,9 @@ pub(crate) struct Session<'e> {
     is_leaving_input: bool,
     /// No input was left early, so a path that has not matched deserves a hint.
     pub(super) is_whole: bool,
+    /// For how many seconds the input has stalled.
+    stalls: u64,
+    has_document: bool,
 }
 
 impl<'e> Session<'e> {
@@ -75,6 +79,8 @@ impl<'e> Session<'e> {
             open,
             is_leaving_input: false,
             is_whole: true,
+            stalls: 0,
+            has_document: false,
         };
         session.choose_way();
         session
@@ -230,6 +236,7 @@ impl<'e> Session<'e> {
         if let Some(position) = spool.reused_from.take() {
             matcher.prober.memory.forget_from(position)?;
         }
+        matcher.ancestry.line = spool.places.of(position)?.line;
         let Outcome::Passed(flow) =
             matcher.event(event, Trees { tape, spool: Some((spool, position)) }, &mut self.caller)?
         else {
@@ -312,6 +319,7 @@ impl<'e> Session<'e> {
         self.is_leaving_input |= self.caller.wishes.stop == Some(Flow::NextInput);
         let (trees, keeps_element) =
             (Trees { tape: None, spool: Some((spool, position)) }, matcher.stack.traits().has_any(Traits::KEPT));
+        matcher.ancestry.line = spool.places.of(position)?.line;
         let (next, entry) = spool.read(position, |logged| match logged {
             Logged::Input(name) => Ok(Entry::Input(String::from_utf8_lossy(name).into_owned())),
             _ if self.is_leaving_input => Ok(Entry::Skipped),
@@ -459,6 +467,7 @@ impl Handler for Session<'_> {
     }
 
     fn idle(&mut self) -> Result<()> {
+        self.stalls = 0;
         // A busy pipe is idle all the time, and each try costs as much as there is to wait for.
         if self.wait.as_ref().is_some_and(|wait| self.engine.spool.end() - wait.position < LEAST_GROWTH) {
             self.catch_up()?;
@@ -466,8 +475,21 @@ impl Handler for Session<'_> {
         self.caller.call(|visitor| visitor.idle())
     }
 
+    fn begin_text(&mut self, landmarks: Landmarks) {
+        self.engine.spool.places.landmarks = Some(landmarks);
+    }
+
     fn stalled(&mut self) -> Result<()> {
-        self.catch_up()?;
+        self.stalls += 1;
+        if self.stalls == 1 {
+            self.catch_up()?;
+        }
+        // A stage before this one that has yet to begin is no live input.
+        let is_live = self.stalls > 1 && self.has_document;
+        let depth = self.engine.matcher.ancestry.depth;
+        if let Some(waiting) = self.engine.waits.take_if(|waiting| is_live && depth >= waiting.depth) {
+            self.engine.settings.report.note_stall(waiting.remedy);
+        }
         self.caller.call(|visitor| visitor.idle().and_then(|()| visitor.stalled()))
     }
 
@@ -480,6 +502,7 @@ impl Handler for Session<'_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.has_document = true;
         if self.engine.has_separate_roots {
             self.engine.matcher.prober.forget_below(0);
             if self.engine.sees_past_roots {

@@ -104,10 +104,13 @@ pub(in crate::path) enum Function {
     Sha256,
     Base64Encode,
     Base64Decode,
+    Line,
+    Offset,
+    LinePrefix,
 }
 
 /// In the order of `Function`.
-const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 50] = [
+const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 53] = [
     (Function::Last, "last", Type::Number, 0..=0),
     (Function::Position, "position", Type::Number, 0..=0),
     (Function::Count, "count", Type::Number, 1..=1),
@@ -158,6 +161,9 @@ const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 50] = [
     (Function::Sha256, "sha256", Type::Text, 1..=1),
     (Function::Base64Encode, "base64-encode", Type::Text, 1..=1),
     (Function::Base64Decode, "base64-decode", Type::Text, 1..=1),
+    (Function::Line, "line", Type::Number, 0..=1),
+    (Function::Offset, "offset", Type::Number, 0..=1),
+    (Function::LinePrefix, "line-prefix", Type::Text, 0..=1),
 ];
 
 impl Function {
@@ -187,7 +193,11 @@ impl Function {
     }
 
     pub(in crate::path) fn takes_a_node(self) -> bool {
-        matches!(self, Self::Name | Self::LocalName | Self::NamespaceUri)
+        matches!(self, Self::Name | Self::LocalName | Self::NamespaceUri) || self.needs_places()
+    }
+
+    pub(in crate::path) fn needs_places(self) -> bool {
+        matches!(self, Self::Line | Self::Offset | Self::LinePrefix)
     }
 
     /// Whether it looks at the values of nodes that it is given, and not only at the nodes.

@@ -54,6 +54,18 @@ impl Record for (u64, NodeId) {
     }
 }
 
+impl Record for [u64; 3] {
+    const SIZE: usize = 24;
+
+    fn write(self, out: &mut Vec<u8>) {
+        self.iter().for_each(|number| out.extend_from_slice(&number.to_be_bytes()));
+    }
+
+    fn read(bytes: &[u8]) -> Self {
+        [0, 8, 16].map(|at| number_at(bytes, at))
+    }
+}
+
 pub(in crate::path) struct List<T> {
     /// All records, until they are too many.
     few: Vec<T>,

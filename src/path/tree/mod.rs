@@ -7,10 +7,12 @@
 mod list;
 mod local;
 mod pages;
+mod places;
 mod spool;
 
 pub(super) use list::List;
 pub(super) use local::Local;
+pub(super) use places::Place;
 pub(super) use spool::{FIRST, Logged, Spool};
 
 use super::syntax::Test;
@@ -115,6 +117,16 @@ pub(super) trait Tree<'a>: Copy {
     /// The value of a node, if it lies in one piece and needs no decoding.
     fn plain_value(self, _node: u64) -> Option<&'a [u8]> {
         None
+    }
+
+    /// Where a node starts in its file. The planner sends a probe that asks to the spool.
+    fn place(self, _node: NodeId) -> Eval<Place> {
+        Err(Halt::Incomplete)
+    }
+
+    /// The log's own text before the payload that a node lies in.
+    fn line_prefix(self, _node: u64) -> Eval<Vec<u8>> {
+        Err(Halt::Incomplete)
     }
 
     /// Whether a DTD declares this attribute an ID.

@@ -4,7 +4,8 @@
 //! while a probe waits. The position of an entry is its offset.
 
 use super::pages::{Bytes, Pages};
-use super::{Eval, Halt, Span, Tree, may_pass};
+use super::places::{Place, Places};
+use super::{Eval, Halt, NodeId, Part, Span, Tree, may_pass};
 use crate::base::error::Result;
 use crate::dtd::AttributeType;
 use crate::io::Budget;
@@ -58,6 +59,7 @@ type AttributeOfElement = (Box<[u8]>, Box<[u8]>);
 
 pub(in crate::path) struct Spool {
     pages: Pages,
+    pub(in crate::path) places: Places,
     /// The positions of the open elements.
     open: Vec<u64>,
     is_in_text: bool,
@@ -76,10 +78,19 @@ fn number<const N: usize>(bytes: &[u8]) -> [u8; N] {
 
 impl Spool {
     pub(in crate::path) fn new(budget: Budget) -> Result<Self> {
-        let mut pages = Pages::new(budget);
+        let mut pages = Pages::new(budget.clone());
         pages.buffer.append(&[0; FIRST as usize])?;
         let (open, documents, ids) = Default::default();
-        Ok(Self { pages, open, is_in_text: false, is_sealed: false, documents, ids, reused_from: None })
+        Ok(Self {
+            pages,
+            places: Places::new(budget),
+            open,
+            is_in_text: false,
+            is_sealed: false,
+            documents,
+            ids,
+            reused_from: None,
+        })
     }
 
     /// The positions of the open elements.
@@ -130,6 +141,7 @@ impl Spool {
         };
         let (shape, body) = event.taken_apart();
         let at = self.append(shape, role, body)?;
+        self.places.add(at, event.offset, role == Role::Element && depth == 0)?;
         if role == Role::Element {
             self.open.push(at);
         } else if let Some(start) = self.open.pop_if(|_| event.kind() == Kind::End) {
@@ -350,6 +362,22 @@ impl<'a> Tree<'a> for &'a Spool {
             }
             at = next;
         }
+    }
+
+    fn place(self, node: NodeId) -> Eval<Place> {
+        let place = self.places.of(node.at)?;
+        let Part::Attribute(offset) = node.part else { return Ok(place) };
+        let (_, moved) = self.read(node.at, |logged| {
+            let Logged::Event(tag) = logged else { return None };
+            let before = tag.written_before(tag.attributes().at(offset)?.name.bytes)?;
+            let lines = memchr::memchr_iter(b'\n', before).count() as u64;
+            Some(Place { offset: place.offset + before.len() as u64, line: place.line + lines })
+        })?;
+        Ok(moved.unwrap_or(place))
+    }
+
+    fn line_prefix(self, node: u64) -> Eval<Vec<u8>> {
+        Ok(self.places.prefix_of(node)?)
     }
 
     fn is_id(self, element: &[u8], attribute: &[u8]) -> bool {

@@ -50,7 +50,7 @@ pub struct Event<'a> {
     pub(in crate::sax) raw: &'a [u8],
     /// What follows the name in a start tag, perhaps past its end, or a version with the DTD's defaults.
     pub(in crate::sax) attributes: &'a [u8],
-    pub(in crate::sax) offset: u64,
+    pub(crate) offset: u64,
 }
 
 impl<'a> Event<'a> {
@@ -96,6 +96,12 @@ impl<'a> Event<'a> {
 
     pub(crate) fn at(self, offset: u64) -> Self {
         Self { offset, ..self }
+    }
+
+    /// The part of a start tag before the attribute of this name, unless that is a default.
+    pub(crate) fn written_before(&self, name: &[u8]) -> Option<&'a [u8]> {
+        let own = self.written_attributes().find(|own| own.name.bytes == name)?;
+        Some(&self.raw[..own.name.bytes.as_ptr().addr() - self.raw.as_ptr().addr()])
     }
 
     /// What sort of event this is.

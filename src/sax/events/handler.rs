@@ -6,6 +6,7 @@ use super::subtree::{Lookahead, Subtree};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
 use crate::dtd::Dtd;
+use crate::sax::landmarks::Landmarks;
 use std::sync::Arc;
 
 /// What the receiver of an event wants next.
@@ -197,7 +198,7 @@ pub(crate) trait Handler {
         Ok(())
     }
 
-    /// The input has blocked for a second since `idle`, and so is a live one.
+    /// The input has blocked for a second since `idle`, and so is a live one. It comes again each second.
     fn stalled(&mut self) -> Result<()> {
         Ok(())
     }
@@ -216,6 +217,9 @@ pub(crate) trait Handler {
     fn begin_input(&mut self, _name: &str) -> Result<()> {
         Ok(())
     }
+
+    /// Comes before the events of each input, if the mode counts lines.
+    fn begin_text(&mut self, _: Landmarks) {}
 
     /// Takes how the reading of that input has ended, and says how it is to count.
     fn end_input(&mut self, result: Result<Option<Flow>>) -> Result<Option<Flow>> {
@@ -304,6 +308,10 @@ impl Handler for &mut dyn Handler {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         (**self).document(declared)
+    }
+
+    fn begin_text(&mut self, landmarks: Landmarks) {
+        (**self).begin_text(landmarks);
     }
 
     fn end_of_input(&mut self) -> Result<()> {

@@ -6,7 +6,8 @@ use crate::base::error::Result;
 use crate::base::name_map::Name;
 use crate::io::{Budget, LARGE, SpillBuffer};
 
-const HEADER: usize = 18;
+/// The kind, the flags, four lengths and the offset.
+const HEADER: usize = 26;
 
 /// Events in order, each with a note that can still be changed. It spills past its budget.
 pub(crate) struct EventQueue {
@@ -41,6 +42,7 @@ impl EventQueue {
         for (field, part) in header[2..].as_chunks_mut().0.iter_mut().zip(parts) {
             *field = (part.len() as u32).to_le_bytes();
         }
+        header[18..].copy_from_slice(&event.offset.to_le_bytes());
         if event.raw.len() > LARGE {
             return [&header[..]]
                 .into_iter()
@@ -77,9 +79,10 @@ impl EventQueue {
             let header = reader.take(HEADER)?;
             let (kind, flags, fields) = (Kind::ALL[usize::from(header[0])], header[1], header[2..].as_chunks().0);
             let [note, name, raw, attributes] = std::array::from_fn(|index| u32::from_le_bytes(fields[index]) as usize);
+            let offset = u64::from_le_bytes(header.last_chunk().copied().unwrap_or_default());
             let (note, rest) = reader.take(note + name + raw + attributes)?.split_at(note);
             let (raw, attributes) = rest[name..].split_at(raw);
-            let mut event = Event { kind, flags, name: Name::leading(rest, name), raw, attributes, offset: 0 };
+            let mut event = Event { kind, flags, name: Name::leading(rest, name), raw, attributes, offset };
             if kind == Kind::Start && attributes.is_empty() {
                 event.attributes = &raw[1 + name..];
             }

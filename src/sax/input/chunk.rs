@@ -3,6 +3,7 @@
 //! Processors that share no cache take some 170 ns to pass a line, and a reader that jumps from record
 //! to record would wait that long for each. So a worker lists where those jumps land.
 
+use super::children::{Run, runs_of};
 use super::lines::LineCounter;
 use crate::io::decode_table;
 use crate::sax::scan::{PADDING, Scanner, Tape, Token, TokenKind};
@@ -34,6 +35,8 @@ pub(in crate::sax) struct Outcome {
     pub(in crate::sax) part: Option<Part>,
     /// Their lines, if they cannot be read again.
     pub(in crate::sax) lines: Option<LineCounter>,
+    /// Their names, if the job asks for those.
+    pub(in crate::sax) runs: Option<Vec<Run>>,
 }
 
 /// `length` bytes of input at `HEADROOM`. No bytes mean the end.
@@ -46,6 +49,8 @@ pub(in crate::sax) struct Chunk {
     pub(in crate::sax) filler: Option<ThreadId>,
     /// The index and the start of each outermost token, if a worker made the tape.
     outline: Vec<(u32, u32)>,
+    /// Where it starts, if it is from a store in UTF-8.
+    pub(in crate::sax) offset: u64,
     /// How many stored bytes it was made from.
     pub(super) stored_length: usize,
     /// The chunk before it was made to end in what seemed a record's end tag.
@@ -117,6 +122,10 @@ impl Chunk {
             }
         }
         self.records.take_if(|[first, last]| first.at == last.at);
+    }
+
+    pub(super) fn runs(&self) -> Option<Vec<Run>> {
+        runs_of(&self.bytes, &self.tape.tokens, self.records?.map(|boundary| boundary.token), self.records?[0].at)
     }
 
     /// Makes the tape stop at a boundary, and returns the token that must be put back there.

@@ -36,6 +36,8 @@ pub(in crate::sax) type ChunkWorker = Box<dyn FnMut(&mut Chunk) -> Option<Part>>
 #[derive(Clone)]
 pub(in crate::sax) struct Job {
     pub(in crate::sax) number: u64,
+    /// It is of use only with the names of the records.
+    pub(in crate::sax) needs_runs: bool,
     /// Called on each thread that needs a worker.
     pub(in crate::sax) hire: Arc<dyn Fn() -> ChunkWorker + Send + Sync>,
 }
@@ -63,10 +65,12 @@ impl Bench {
             };
         };
         self.worker.take_if(|(number, _)| *number != job.number);
-        let part = self.worker.get_or_insert_with(|| (job.number, (job.hire)())).1(chunk);
+        let runs = job.needs_runs.then(|| chunk.runs()).flatten();
+        let (_, work) = self.worker.get_or_insert_with(|| (job.number, (job.hire)()));
+        let part = if job.needs_runs && runs.is_none() { None } else { work(chunk) };
         let mut lines = (counts_lines && part.is_some()).then(LineCounter::default);
         lines.iter_mut().for_each(|lines| lines.advance(&chunk.bytes[first.at..last.at]));
-        chunk.outcome = Some(Outcome { job: job.number, part, lines });
+        chunk.outcome = Some(Outcome { job: job.number, part, lines, runs });
     }
 }
 

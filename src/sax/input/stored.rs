@@ -43,6 +43,7 @@ impl Stored {
             let count = self.store.read_at(buffer, self.start + range.start)?;
             Ok(if count == buffer.len() { count + extension } else { count })
         })?;
+        chunk.offset = range.start;
         self.table.iter().for_each(|table| chunk.transcode(table));
         Ok(())
     }

@@ -5,6 +5,7 @@ use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::LineCounter;
 use super::pool::{Bench, Plan};
 use crate::base::error::{Error, Place, Result};
+use crate::sax::landmarks::Landmarks;
 use crate::sax::scan::{PADDING, Scanner, Token};
 use std::ops::Range;
 
@@ -41,6 +42,7 @@ pub(in crate::sax) struct Window {
     /// `--lenient`: places are asked for often, and compressed data may end early.
     is_lenient: bool,
     pub(in crate::sax) is_cut_off: bool,
+    pub(in crate::sax) landmarks: Option<Landmarks>,
 }
 
 impl Window {
@@ -66,6 +68,7 @@ impl Window {
             gaps: Vec::new(),
             is_lenient,
             is_cut_off: false,
+            landmarks: None,
         }
     }
 
@@ -156,6 +159,9 @@ impl Window {
             self.count_lines_to(self.offset());
         }
         let (offset, unread) = (self.offset(), self.rest().len());
+        if let Some(landmarks) = self.landmarks.as_ref().filter(|landmarks| !landmarks.is_stored()) {
+            landmarks.add_text(offset + unread as u64, &chunk.bytes[HEADROOM..HEADROOM + chunk.length]);
+        }
         self.fenced = None;
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
@@ -206,6 +212,9 @@ impl Window {
     pub(in crate::sax) fn pass_over(&mut self, gap: Range<u64>) -> Result<()> {
         if self.feed.transcoded_store().is_none() {
             return self.jump(gap.end);
+        }
+        if self.landmarks.is_some() && !gap.is_empty() {
+            return Err(Error::usage("lines and offsets in a shard are known only for UTF-8; leave out --shard"));
         }
         self.count_lines_to(self.offset());
         self.feed.seek(gap.end);

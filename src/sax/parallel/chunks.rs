@@ -80,6 +80,7 @@ impl Delegation<'_> {
             return Ok(());
         }
         meter.expanded += done.expanded;
+        general.times = done.times;
         done.repairs.iter().for_each(|repairs| general.repairs.join(repairs));
         self.settings.report.add("shared-bytes", (end.at - window.at) as u64);
         window.pass_to(end, outcome.lines);
@@ -96,7 +97,7 @@ impl Delegation<'_> {
             Box::new(move |chunk: &mut Chunk| work(Share::Chunk(chunk, &situation)).map(|done| Box::new(done) as Part))
         };
         (self.number, self.published, self.declined) = (self.number + 1, self.previous, 0);
-        window.feed.publish(Some(Job { number: self.number, hire: Arc::new(hire) }));
+        window.feed.publish(Some(Job { number: self.number, needs_runs: self.settings.lenient, hire: Arc::new(hire) }));
     }
 
     /// Work that is thrown away must not go on for long, nor be tried again at once.

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::io::Input;
 use crate::sax::events::handler::{Flow, Handler};
-use crate::sax::input::chunk::{Chunk, Part};
+use crate::sax::input::chunk::{Chunk, HEADROOM, Part};
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
 use crate::sax::parse::general::{General, Step};
@@ -12,6 +12,10 @@ use crate::sax::parse::repair::Repairs;
 use crate::sax::parse::tape::{self, Pause};
 use crate::sax::reader::{Reader, Supplies};
 use crate::sax::settings::Settings;
+use crate::sax::host::{Host, Hosted};
+use crate::sax::sieve::Sieve;
+use crate::sax::tally::Tally;
+use crate::sax::time_range::TimeRange;
 use std::any::Any;
 use std::sync::Arc;
 
@@ -63,6 +67,7 @@ pub(super) enum Share<'a> {
 pub(super) struct Done {
     pub(super) part: Part,
     pub(super) repairs: Option<Repairs>,
+    pub(super) times: Tally,
     /// By entities.
     pub(super) expanded: u64,
     pub(super) bytes: u64,
@@ -74,6 +79,7 @@ pub(super) struct Hand {
     mode: Mode,
     supplies: Supplies,
     repairs: Option<Repairs>,
+    times: Tally,
 }
 
 /// A share of the input.
@@ -90,7 +96,16 @@ pub(super) fn worker<P: Send + 'static>(
 ) -> impl FnMut(Share) -> Option<Done> {
     let fresh = move || {
         let settings = Settings { report: settings.report.only_progress(), ..settings.clone() };
-        (Hand { settings: Arc::new(settings), mode, supplies: Supplies::default(), repairs: None }, Scratch::default())
+        (
+            Hand {
+                settings: Arc::new(settings),
+                mode,
+                supplies: Supplies::default(),
+                repairs: None,
+                times: Tally::default(),
+            },
+            Scratch::default(),
+        )
     };
     let mut kept = None;
     move |share| {
@@ -100,7 +115,13 @@ pub(super) fn worker<P: Send + 'static>(
             .filter(|_| !hand.settings.report.has_warned())?;
         let (expanded, bytes) =
             (std::mem::take(&mut hand.supplies.library.locator.meter.expanded), hand.settings.report.take("bytes"));
-        let done = Done { part: Box::new(part), repairs: hand.repairs.take(), expanded, bytes };
+        let done = Done {
+            part: Box::new(part),
+            repairs: hand.repairs.take(),
+            times: std::mem::take(&mut hand.times),
+            expanded,
+            bytes,
+        };
         kept = Some((hand, scratch));
         Some(done)
     }
@@ -114,7 +135,12 @@ impl Records<'_> {
 
     pub(crate) fn read<H: Forking>(self, handler: &mut H) -> Result<()> {
         match self.share {
-            Share::Chunk(chunk, situation) => self.hand.read_chunk(chunk, situation, handler)?,
+            Share::Chunk(chunk, situation) => match self.hand.settings.clone().sieved() {
+                Some(range) => {
+                    self.hand.sieve_chunk(chunk, situation, &mut Hosted(handler, &mut |_, _, _| Ok(())), range)?
+                }
+                None => self.hand.read_chunk(chunk, situation, handler)?,
+            },
             Share::Files(inputs) => self.hand.read_files(inputs, handler)?,
         }
         if handler.is_between() { Ok(()) } else { Err(Error::declined()) }
@@ -135,6 +161,19 @@ impl Hand {
         Ok(())
     }
 
+    fn sieve_chunk(
+        &mut self,
+        chunk: &mut Chunk,
+        situation: &Situation,
+        host: &mut dyn Host,
+        range: &TimeRange,
+    ) -> Result<()> {
+        let mut sieve = Sieve::new(host, range, &self.settings);
+        self.read_chunk(chunk, situation, &mut sieve)?;
+        self.times = std::mem::take(&mut sieve.tally);
+        if sieve.is_between() { Ok(()) } else { Err(Error::declined()) }
+    }
+
     fn read_chunk<H: Handler>(&mut self, chunk: &mut Chunk, situation: &Situation, handler: &mut H) -> Result<()> {
         let [first, last] = chunk.records.ok_or_else(Error::declined)?;
         let prolog = Prolog::thawed(&situation.prolog, &self.settings, self.mode, &mut self.supplies.library);
@@ -142,17 +181,19 @@ impl Hand {
         let mut general = General::new(Document::new(prolog, &self.settings, self.mode), self.mode, false);
         general.document.depth = situation.depth;
         let (displaced, mut at, mut token) = (chunk.fence(last), first.at, first.token);
+        let origin = chunk.offset.wrapping_sub(HEADROOM as u64);
         let mut read = || {
             while at < last.at && general.document.stop.is_none() && !handler.wants_place() {
                 let is_on_tape = !general.in_cdata && chunk.tape.knows(at, &mut token);
                 if is_on_tape
                     && matches!(
-                        tape::follow(chunk, 0, [&mut at, &mut token], &mut general.document, handler)?,
+                        tape::follow(chunk, origin, [&mut at, &mut token], &mut general.document, handler)?,
                         Pause::After(_)
                     )
                 {
                     continue;
                 }
+                general.offset = origin.wrapping_add(at as u64);
                 match (at < last.at).then(|| general.step(&chunk.bytes[at..last.at], true, handler)).transpose()? {
                     Some(Step::Took(length)) => at += length,
                     Some(_) => return Err(Error::declined()),

@@ -44,6 +44,8 @@ pub(in crate::sax) struct Document<'a> {
     /// Where each open element starts, kept only for an index.
     pub(in crate::sax) starts: Option<Vec<u64>>,
     pub(super) inliner: Inliner,
+    /// What follows a top-level element is no XML, so the tape must not run on into it.
+    pauses_at_top: bool,
 }
 
 impl<'a> Document<'a> {
@@ -62,6 +64,7 @@ impl<'a> Document<'a> {
             stop: None,
             starts: None,
             inliner: Inliner::new(settings.lane),
+            pauses_at_top: !settings.embedded.is_empty(),
         }
     }
 
@@ -228,6 +231,7 @@ impl<'a> Document<'a> {
             (self.unnamed, self.depth) = (self.unnamed - 1, self.depth - 1);
         } else {
             self.pop_matching(tag.name())?;
+            self.interrupted |= self.pauses_at_top && self.depth == 0;
         }
         if was == Mute::Ignore { Ok(()) } else { self.emit(handler, tag) }
     }

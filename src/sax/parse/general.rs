@@ -17,6 +17,7 @@ use crate::sax::events::handler::Handler;
 use crate::sax::flag;
 use crate::sax::mode::Mode;
 use crate::sax::scan::unsettled_tail;
+use crate::sax::tally::Tally;
 use memchr::memmem;
 use quick_xml::parser::{CommentParser, ElementParser, Parser, PiParser};
 use std::borrow::Cow;
@@ -49,12 +50,24 @@ pub(in crate::sax) struct General<'a> {
     pub(in crate::sax) offset: u64,
     /// How far into the token an error lies.
     pub(in crate::sax) fault: usize,
+    /// What `--time` has found in the share that was joined last.
+    pub(in crate::sax) times: Tally,
 }
 
 impl<'a> General<'a> {
     pub(in crate::sax) fn new(document: Document<'a>, mode: Mode, is_lenient: bool) -> Self {
         let (repairs, expansion) = (Repairs::new(is_lenient), Expansion::default());
-        Self { document, mode, repairs, expansion, in_cdata: false, lacks_closers: [false; 2], offset: 0, fault: 0 }
+        Self {
+            document,
+            mode,
+            repairs,
+            expansion,
+            in_cdata: false,
+            lacks_closers: [false; 2],
+            offset: 0,
+            fault: 0,
+            times: Tally::default(),
+        }
     }
 }
 
@@ -67,6 +80,7 @@ impl General<'_> {
 
     pub(in crate::sax) fn emit(&mut self, handler: &mut dyn Handler, mut event: Event) -> Result<()> {
         event.flags |= self.expansion.flag();
+        event.offset = self.offset;
         self.expansion.note(event.raw);
         self.document.emit(handler, &event)
     }

@@ -79,7 +79,7 @@ impl<'a> Cursor<'a> {
                 let flow = match runs {
                     Runs::Copy => handler.event(&Event::new(Kind::Raw, bytes))?,
                     _ if document.depth == 0 && !is_blank(bytes) => return Ok(Pause::Odd),
-                    _ => handler.event(&Event::new(Kind::Text, bytes))?,
+                    _ => handler.event(&Event::new(Kind::Text, bytes).at(self.origin.wrapping_add(from as u64)))?,
                 };
                 if flow != Flow::Continue || handler.wants_place() {
                     self.at = start;
@@ -104,7 +104,9 @@ impl<'a> Cursor<'a> {
                 }
                 TokenKind::Odd => return Ok(Pause::Odd),
                 _ if document.depth == 0 => return Ok(Pause::Odd),
-                kind => section(kind, &self.bytes[start..end], document, handler)?,
+                kind => {
+                    section(kind, &self.bytes[start..end], self.origin.wrapping_add(start as u64), document, handler)?
+                }
             }
             (self.at, self.index) = (at, index);
             if document.interrupted || handler.wants_place() {
@@ -251,7 +253,7 @@ fn announce_unlinked(
 }
 
 #[inline(never)]
-fn section(kind: TokenKind, raw: &[u8], document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
+fn section(kind: TokenKind, raw: &[u8], offset: u64, document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
     let kind = if kind == TokenKind::Comment { Kind::Comment } else { Kind::CData };
-    document.emit(handler, &Event { flags: flag::OPENS_CDATA | flag::CLOSES_CDATA, ..Event::new(kind, raw) })
+    document.emit(handler, &Event { flags: flag::OPENS_CDATA | flag::CLOSES_CDATA, offset, ..Event::new(kind, raw) })
 }

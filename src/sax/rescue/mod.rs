@@ -21,6 +21,9 @@ mod records;
 pub(super) mod recover;
 
 use super::flag;
+use super::host::Host;
+use super::input::window::Window;
+use super::parse::general::General;
 use super::settings::Settings;
 use crate::base::error::{Error, Place, Result};
 use crate::sax::events::event::{Event, Kind};
@@ -45,9 +48,9 @@ pub(super) struct Rescue<'a> {
 }
 
 impl<'a> Rescue<'a> {
-    pub(super) fn new(handler: &'a mut dyn Handler, file: &str, settings: &Settings) -> Self {
-        let (roles, budget) = (handler.roles(), settings.budget().sequential());
-        let records = Records::new(Outlet::new(handler, file, budget.clone()), roles, budget.clone());
+    pub(super) fn new(host: &'a mut dyn Host, file: &str, settings: &Settings) -> Self {
+        let (roles, budget) = (host.handler().roles(), settings.budget().sequential());
+        let records = Records::new(Outlet::new(host, file, budget.clone()), roles, budget.clone());
         Self {
             nesting: Nesting::new(records, settings.max_depth, budget),
             whole_depth: 0,
@@ -62,7 +65,7 @@ impl<'a> Rescue<'a> {
     }
 
     fn handler(&self) -> &dyn Handler {
-        self.nesting.records.outlet.handler
+        self.nesting.records.outlet.host.handler()
     }
 
     /// The flow with which the handler has ended the reading, if it has.
@@ -94,6 +97,27 @@ impl<'a> Rescue<'a> {
     /// The innermost open element will get no end tag.
     pub(super) fn abandon(&mut self) -> Result<()> {
         self.nesting.abandon()
+    }
+
+    /// Lets helpers take a sound stretch: they read to the letter, and decline any damage.
+    pub(super) fn at_records(&mut self, window: &mut Window, general: &mut General) -> Result<()> {
+        if self.whole_depth > 0 || !self.nesting.is_clear() || !self.outlet().is_open() {
+            return Ok(());
+        }
+        let runs = window.chunk.outcome.as_mut().and_then(|outcome| outcome.runs.take()).unwrap_or_default();
+        // Such an element is a suspect, for which all that follows must wait.
+        if runs.iter().any(|run| self.resumes_at(&run.name)) {
+            return Ok(());
+        }
+        let start = window.at;
+        self.outlet().host.at_records(window, general)?;
+        if window.at > start {
+            for run in runs {
+                self.nesting.records.outline.count_children(&run.name, run.count, run.has_attributes);
+            }
+            self.outlet().notice_stop();
+        }
+        Ok(())
     }
 
     /// Says what was dropped in all.
@@ -159,7 +183,7 @@ impl Handler for Rescue<'_> {
     }
 
     fn passes_over(&mut self, child: ChildPreview) -> bool {
-        self.outlet().handler.passes_over(child)
+        self.outlet().host.handler_mut().passes_over(child)
     }
 
     fn wanted(&self) -> NameFilter {
@@ -167,14 +191,14 @@ impl Handler for Rescue<'_> {
     }
 
     fn idle(&mut self) -> Result<()> {
-        self.outlet().handler.idle()?;
+        self.outlet().host.handler_mut().idle()?;
         self.outlet().notice_stop();
         Ok(())
     }
 
     fn stalled(&mut self) -> Result<()> {
         self.nesting.explain_wait();
-        self.outlet().handler.stalled()?;
+        self.outlet().host.handler_mut().stalled()?;
         self.outlet().notice_stop();
         Ok(())
     }
@@ -189,7 +213,7 @@ impl Handler for Rescue<'_> {
     }
 
     fn end_of_input(&mut self) -> Result<()> {
-        self.outlet().handler.end_of_input()
+        self.outlet().host.handler_mut().end_of_input()
     }
 
     #[inline]
@@ -202,6 +226,6 @@ impl Handler for Rescue<'_> {
         if std::mem::take(&mut self.wants_marker) && self.nesting.holds_events() {
             self.nesting.event(&Marker::at(&place).event())?;
         }
-        if self.handler().wants_place() { self.outlet().handler.located(place) } else { Ok(Flow::Continue) }
+        if self.handler().wants_place() { self.outlet().host.handler_mut().located(place) } else { Ok(Flow::Continue) }
     }
 }

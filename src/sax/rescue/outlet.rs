@@ -7,10 +7,11 @@ use crate::base::lexical::is_space;
 use crate::base::report::{Report, counted};
 use crate::io::Budget;
 use crate::sax::events::event::{Event, Kind};
-use crate::sax::events::handler::{DocumentType, Flow, Handler, Runs};
+use crate::sax::events::handler::{DocumentType, Flow, Runs};
 use crate::sax::events::queue::{EventQueue, Relay};
 use crate::sax::events::siblings::Siblings;
 use crate::sax::flag;
+use crate::sax::host::Host;
 
 /// How many drops of one input get a line of their own.
 const MOST_LISTED: u64 = 5;
@@ -79,7 +80,7 @@ struct Dropping {
 }
 
 pub(super) struct Outlet<'a> {
-    pub(super) handler: &'a mut dyn Handler,
+    pub(super) host: &'a mut dyn Host,
     /// What the handler is told before each top-level element.
     declared: DocumentType,
     /// It has been told that already.
@@ -104,9 +105,9 @@ pub(super) struct Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
-    pub(super) fn new(handler: &'a mut dyn Handler, file: &str, budget: Budget) -> Self {
+    pub(super) fn new(host: &'a mut dyn Host, file: &str, budget: Budget) -> Self {
         Self {
-            handler,
+            host,
             declared: DocumentType::default(),
             has_told: false,
             relay: Relay::default(),
@@ -132,7 +133,7 @@ impl<'a> Outlet<'a> {
 
     #[inline]
     pub(super) fn runs(&self) -> Runs {
-        if self.relay.is_muted() { Runs::Never } else { self.handler.runs() }
+        if self.relay.is_muted() { Runs::Never } else { self.host.handler().runs() }
     }
 
     pub(super) fn declare(&mut self, declared: &DocumentType) {
@@ -142,17 +143,23 @@ impl<'a> Outlet<'a> {
 
     /// A handler may have seen enough while the input was idle.
     pub(super) fn notice_stop(&mut self) {
-        self.relay.stop = self.relay.stop.or(self.handler.has_stopped());
+        self.relay.stop = self.relay.stop.or(self.host.handler().has_stopped());
     }
 
     #[inline]
     pub(super) fn takes_siblings(&self) -> bool {
+        self.is_open() && self.host.handler().takes_siblings()
+    }
+
+    /// Whether the next element would reach the handler as it is, with nothing before it.
+    #[inline]
+    pub(super) fn is_open(&self) -> bool {
         let is_passing = !self.relay.is_muted() && self.relay.stop.is_none() && self.dropping.is_none();
-        is_passing && (self.depth > 0 || (self.has_told && self.prolog.is_empty())) && self.handler.takes_siblings()
+        is_passing && (self.depth > 0 || (self.has_told && self.prolog.is_empty()))
     }
 
     pub(super) fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
-        let flow = self.handler.siblings(siblings)?;
+        let flow = self.host.handler_mut().siblings(siblings)?;
         self.notice_stop();
         Ok(flow)
     }
@@ -190,7 +197,7 @@ impl<'a> Outlet<'a> {
             return self.pass_top_level(event);
         }
         self.step(event)?;
-        self.relay.pass(event, |event| self.handler.event(event))
+        self.relay.pass(event, |event| self.host.handler_mut().event(event))
     }
 
     /// Passes on an event of a whole element, and leaves it to the reader to copy or ignore one, which is quicker.
@@ -203,7 +210,7 @@ impl<'a> Outlet<'a> {
         self.step(event)?;
         let mut flow = if is_start && self.relay.is_copying() { Flow::Copy } else { Flow::Continue };
         self.relay.pass(event, |passed| {
-            Ok(match self.handler.event(passed)? {
+            Ok(match self.host.handler_mut().event(passed)? {
                 asked @ (Flow::Copy | Flow::Ignore) if passed.kind == Kind::Start => {
                     std::mem::replace(&mut flow, asked)
                 }
@@ -220,8 +227,8 @@ impl<'a> Outlet<'a> {
         if self.depth == 0 && self.relay.stop.is_none() {
             self.has_doctype = false;
             self.pass_leading()?;
-            self.prolog.drain(|event, _| self.relay.pass(event, |event| self.handler.event(event)))?;
-            self.handler.document(&self.declared)?;
+            self.prolog.drain(|event, _| self.relay.pass(event, |event| self.host.handler_mut().event(event)))?;
+            self.host.handler_mut().document(&self.declared)?;
             self.has_told = true;
         }
         self.depth = self.depth + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
@@ -230,13 +237,13 @@ impl<'a> Outlet<'a> {
 
     fn pass_leading(&mut self) -> Result<()> {
         let Some(blank) = self.leading.take().filter(|blank| !blank.is_empty()) else { return Ok(()) };
-        self.relay.pass(&Event::new(Kind::Text, &blank), |event| self.handler.event(event))
+        self.relay.pass(&Event::new(Kind::Text, &blank), |event| self.host.handler_mut().event(event))
     }
 
     /// Gives the handler the place of the event that it got last, if it wants that.
     pub(super) fn locate(&mut self, marker: Marker) -> Result<()> {
-        if self.handler.wants_place() {
-            let flow = self.handler.located(marker.place(&self.name))?;
+        if self.host.handler().wants_place() {
+            let flow = self.host.handler_mut().located(marker.place(&self.name))?;
             self.relay.stop = self.relay.stop.or(matches!(flow, Flow::Stop | Flow::NextInput).then_some(flow));
         }
         Ok(())
@@ -269,7 +276,7 @@ impl<'a> Outlet<'a> {
         match event.raw {
             [] => Ok(()),
             _ if is_prolog || !self.prolog.is_empty() => self.prolog.push(&event, &[]).map(drop),
-            _ => self.relay.pass(&event, |event| self.handler.event(event)),
+            _ => self.relay.pass(&event, |event| self.host.handler_mut().event(event)),
         }
     }
 

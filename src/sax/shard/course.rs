@@ -1,5 +1,6 @@
 //! Leads the reader through the three parts of a file that make a shard, and proves each cut on arriving at it.
 
+use super::bisect::too_old;
 use super::guess::{Cut, guess};
 use super::span::report_span;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -19,9 +20,11 @@ pub(in crate::sax) struct Course {
     /// The parts of the text that are still to be read after the current one, last first.
     ranges: Vec<Range<u64>>,
     pub(in crate::sax) range_end: u64,
-    /// Under `--shard`: how many elements are open between two records.
+    /// If it has parts: how many elements are open between two records.
     depth: Option<usize>,
     pub(in crate::sax) is_guessed: bool,
+    /// It is no shard, but leaves out the records that are too old.
+    is_bisected: bool,
     /// The share starts at a place that only the shard before it can prove.
     starts_unproved: bool,
     /// A DOCTYPE in force at the end of the share would hold for records after it.
@@ -43,10 +46,11 @@ impl Course {
         mode: Mode,
     ) -> Result<Self> {
         let refuse = |why: &str| Err(Error::usage(format!("{}: --shard {why}", opened.name)));
-        let Some((part, parts)) = settings.shard else { return Ok(Self::default()) };
+        let Some((part, parts)) = settings.shard else { return Self::past_old_records(opened, settings, mode) };
         let (store, origin) = match (&opened.body, &opened.pace, index) {
             _ if !(1..=parts).contains(&part) => return refuse("K/N needs K from 1 to N"),
             (.., None) if mode.shards_by_files => return Ok(Self { depth: Some(0), ..Self::default() }),
+            _ if !settings.embedded.is_empty() => return refuse("cannot cut a log of text; give it several files"),
             (Body::Seekable { store, start }, ..) | (_, Pace::Bytewise(store, start), None) => (&**store, *start),
             (_, Pace::Bytewise(..), _) => return refuse("can use an index only for UTF-8; add --no-six"),
             _ => {
@@ -81,12 +85,35 @@ impl Course {
                 && cut.share.end < cut.records.end
                 && !begins_document(store, origin + cut.share.end),
             ranges: vec![cut.records.end..cut.length, cut.share, 0..cut.records.start],
-            range_end: 0,
+            ..Self::default()
+        })
+    }
+
+    /// For `--sorted --since` on a plain file.
+    fn past_old_records(opened: &Opened, settings: &Settings, mode: Mode) -> Result<Self> {
+        let range = settings.sieved().filter(|range| range.is_sorted && settings.embedded.is_empty());
+        let Some((range, since)) = range.and_then(|range| Some((range, range.since?))) else {
+            return Ok(Self::default());
+        };
+        let (store, origin) = match (&opened.body, &opened.pace) {
+            (Body::Seekable { store, start }, _) => (store, *start),
+            (_, Pace::Bytewise(store, start)) if !mode.counts_lines => (store, *start),
+            _ => return Ok(Self::default()),
+        };
+        let old =
+            too_old(store, origin, &range.path, since - range.late).map_err(|error| Error::io(&opened.name, &error))?;
+        let Some((depth, gap)) = old else { return Ok(Self::default()) };
+        settings.report.add("skipped-bytes", gap.end - gap.start);
+        Ok(Self {
+            depth: Some(depth),
+            is_bisected: true,
+            ranges: vec![gap.end..u64::MAX / 2, 0..gap.start],
+            ..Self::default()
         })
     }
 
     pub(in crate::sax) fn begin(&mut self, window: &mut Window, document: &mut Document) {
-        document.prolog.shard_depth = self.depth;
+        document.prolog.shard_depth = self.depth.filter(|_| !self.is_bisected);
         self.range_end = self.ranges.pop().map_or(u64::MAX / 2, |range| range.end);
         window.feed.stop_at(self.range_end);
     }
@@ -102,6 +129,9 @@ impl Course {
         let declared = document.prolog.declared();
         // Under a root, it must still be the first one, whose start tag the next shard has.
         let is_in_place = Some(document.depth) == self.depth && (document.depth == 0 || declared.begins_input);
+        if self.is_bisected && (!window.rest().is_empty() || in_cdata || !is_in_place) {
+            return Err(Error::usage("--sorted guessed wrong where the first record starts; leave it out"));
+        }
         if !window.rest().is_empty() || in_cdata || !is_in_place {
             return Err(match self.is_guessed {
                 true => Error::usage(format!("--shard guessed wrong that a record ends here; {BY_INDEX}")),
@@ -126,6 +156,9 @@ impl Course {
 
     /// Adds to an error in the text that the fault may be the guess's.
     pub(in crate::sax) fn explain(&self, error: Error) -> Error {
+        if self.is_bisected && error.kind() == ErrorKind::Malformed && !error.has_remedy() {
+            return error.with_remedy("or --sorted guessed wrong where a record starts: leave it out");
+        }
         if self.starts_unproved && error.kind() == ErrorKind::Malformed {
             return error.with_remedy(&format!("or --shard guessed wrong where a record starts: {BY_INDEX}"));
         }

@@ -24,14 +24,16 @@ pub(super) struct Cut {
 }
 
 /// What the start and the end of a file say about it.
-struct Layout {
-    depth: usize,
+pub(super) struct Layout {
+    pub(super) depth: usize,
     records: Range<u64>,
+    /// How many top-level elements it starts with.
+    pub(super) roots: usize,
     /// For the names at its start: the least number of elements around one.
     depths: HashMap<Vec<u8>, usize>,
 }
 
-fn layout(text: &mut Skimmer) -> io::Result<Layout> {
+pub(super) fn layout(text: &mut Skimmer) -> io::Result<Layout> {
     let (mut depths, mut open, mut roots, mut root) = (HashMap::default(), 0_usize, 0, None);
     while root.as_ref().is_none_or(|(_, start)| text.at < start + EVIDENCE)
         && let Some(tag) = text.next()?
@@ -55,14 +57,14 @@ fn layout(text: &mut Skimmer) -> io::Result<Layout> {
             // The white space before the end tag is in every shard, as it would follow any last record.
             let from = end.saturating_sub(256).max(start);
             let before = text.ahead(from)?.get(..(end - from) as usize).unwrap_or_default();
-            return Ok(Layout { depth: 1, records: start..from + before.trim_ascii_end().len() as u64, depths });
+            return Ok(Layout { depth: 1, records: start..from + before.trim_ascii_end().len() as u64, roots, depths });
         }
     }
-    Ok(Layout { depth: 0, records: 0..text.end, depths })
+    Ok(Layout { depth: 0, records: 0..text.end, roots, depths })
 }
 
 /// The end of a record at or after `offset`: the first end of an element that nothing soon after it lies outside of.
-fn boundary(text: &mut Skimmer, offset: u64, layout: &Layout) -> io::Result<u64> {
+pub(super) fn boundary(text: &mut Skimmer, offset: u64, layout: &Layout) -> io::Result<u64> {
     text.at = offset;
     for (opener, closer) in [(&b"<![CDATA["[..], &b"]]>"[..]), (b"<!--", b"-->"), (b"<?", b"?>")] {
         if let Some(end) = text.find(offset..offset + EVIDENCE, closer)?

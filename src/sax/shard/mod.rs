@@ -1,5 +1,6 @@
 //! `--shard K/N`: which part of the input is this worker's, found with no pass over the rest.
 
+mod bisect;
 mod course;
 mod files;
 mod guess;

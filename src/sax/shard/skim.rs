@@ -23,6 +23,8 @@ pub(super) struct Skimmer<'a> {
     pub(super) end: u64,
     block: Vec<u8>,
     block_start: u64,
+    /// Where the last tag starts.
+    pub(super) start: u64,
     /// Just after the last tag.
     pub(super) at: u64,
     pub(super) name: Vec<u8>,
@@ -31,7 +33,7 @@ pub(super) struct Skimmer<'a> {
 impl<'a> Skimmer<'a> {
     pub(super) fn new(store: &'a Store, origin: u64) -> Self {
         let end = store.len().saturating_sub(origin);
-        Self { store, origin, end, block: Vec::new(), block_start: 0, at: 0, name: Vec::new() }
+        Self { store, origin, end, block: Vec::new(), block_start: 0, start: 0, at: 0, name: Vec::new() }
     }
 
     /// The text from `offset` on: at least a name's worth, unless it ends sooner.
@@ -95,7 +97,7 @@ impl<'a> Skimmer<'a> {
     /// Reads the next tag, and keeps its name.
     pub(super) fn next(&mut self) -> io::Result<Option<Tag>> {
         while let Some(open) = self.find(self.at..self.end, b"<")? {
-            self.at = open + 1;
+            (self.start, self.at) = (open, open + 1);
             let bytes = self.ahead(self.at)?;
             match bytes {
                 [b'!', b'-', b'-', ..] => self.pass(b"-->")?,

@@ -4,6 +4,7 @@ use super::function::{Aggregate, Function, Type};
 use super::groups::Groups;
 use super::recorder::Recorder;
 use super::totals::Totals;
+use super::windows::Windows;
 use super::{Destination, Options};
 use crate::base::date::Instant;
 use crate::base::error::Result;
@@ -51,6 +52,9 @@ pub(super) fn run(
         (Query::new(settings), Keys::new(settings), vec![Role::Key], Vec::new());
     for (index, context) in options.contexts.iter().enumerate() {
         let mut parent = add_context(&mut query, context.path.as_deref())?;
+        if options.window.is_none() {
+            query.waits_for(context.path.as_deref(), "--time PATH --window 1m gives results as a log grows");
+        }
         roles.push(Role::Context(index));
         let has_items = context.has_items();
         if has_items {
@@ -98,12 +102,11 @@ pub(super) fn run(
         destination,
         warning,
         shard_depth: None,
-        has_helpers: true,
+        windows: options.window.as_deref().map(|length| Windows::new(length, settings)).transpose()?,
     };
     let mut engine = query.compile(settings)?;
-    // The bytes of a state depend on when the table of groups was full, and so would on the threads.
-    collector.has_helpers = !options.partial;
     engine.run_parallel(inputs, &mut collector)?;
+    collector.windows.iter().for_each(|windows| windows.report(&settings.report));
     let Collector { totals, keys, key_numbers, .. } = &collector;
     for (&(context, number), left_out) in &totals.left_out {
         let Aggregate { name, type_name, path, .. } = &options.contexts[context].aggregates[number];
@@ -158,7 +161,7 @@ struct Collector<'a> {
     destination: &'a mut dyn Destination,
     warning: StreamWarning,
     shard_depth: Option<usize>,
-    has_helpers: bool,
+    windows: Option<Windows>,
 }
 
 impl Collector<'_> {
@@ -169,7 +172,21 @@ impl Collector<'_> {
         self.destination.begin_context(index, node.depth() + usize::from(self.shard_depth == Some(0)))
     }
 
+    fn end_item(&mut self) -> Result<()> {
+        let numbers = self.key_numbers[self.totals.context].clone();
+        self.is_in_item = false;
+        let Some(windows) = &mut self.windows else {
+            return if numbers.is_empty() { Ok(()) } else { self.totals.end_item(&mut self.keys, numbers) };
+        };
+        let groups = windows.enter(self.keys.value_mut(numbers.start));
+        std::mem::swap(groups, &mut self.totals.groups);
+        let result = self.totals.end_item(&mut self.keys, numbers);
+        std::mem::swap(groups, &mut self.totals.groups);
+        result.and_then(|()| windows.write_due(self.destination))
+    }
+
     fn end_context(&mut self) -> Result<()> {
+        self.windows.iter_mut().try_for_each(|windows| windows.end_context(self.destination))?;
         let Totals { contexts, context, states, groups, .. } = &mut self.totals;
         let context = &contexts[*context];
         self.is_in_context = false;
@@ -202,11 +219,7 @@ impl Visitor for Collector<'_> {
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         match self.roles[variable.index()] {
             Role::Context(_) => self.end_context(),
-            Role::Item => {
-                let numbers = self.key_numbers[self.totals.context].clone();
-                self.is_in_item = false;
-                if numbers.is_empty() { Ok(()) } else { self.totals.end_item(&mut self.keys, numbers) }
-            }
+            Role::Item => self.end_item(),
             Role::Key => self.keys.leave(variable),
             Role::Captured(_) => self.capture.end(|number, text| self.totals.add_text(number, text)),
             Role::Measured(number) => {
@@ -235,6 +248,10 @@ impl Visitor for Collector<'_> {
         self.destination.idle()
     }
 
+    fn stalled(&mut self) -> Result<()> {
+        self.windows.iter_mut().try_for_each(|windows| windows.stall(self.destination))
+    }
+
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.shard_depth = declared.shard_depth;
         self.warning.root(declared);
@@ -260,7 +277,10 @@ impl Parallel for Collector<'_> {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
-        self.has_helpers.then_some(())?;
+        // Whether an item is late depends on all before it.
+        if self.windows.is_some() {
+            return None;
+        }
         let (roles, key_numbers, rules, contexts) =
             (self.roles.clone(), self.key_numbers.clone(), self.keys.rules(), self.totals.contexts.clone());
         let (context, is_in_context, shard_depth) = (self.totals.context, self.is_in_context, self.shard_depth);
@@ -280,7 +300,7 @@ impl Parallel for Collector<'_> {
                 destination: &mut recorded,
                 warning: StreamWarning::for_helper(),
                 shard_depth,
-                has_helpers: false,
+                windows: None,
             };
             collector.totals.begin_context(context);
             share.visit(&mut collector)?;

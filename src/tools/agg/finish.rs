@@ -3,11 +3,10 @@
 use super::function::{Aggregate, Function, State, Type};
 use super::results::Results;
 use super::top::Top;
-use super::{Context, Destination, Options};
-use crate::base::error::{Error, ErrorKind, Result};
+use super::{Context, Destination, Options, damaged, split_key};
+use crate::base::error::{Error, Result};
 use crate::io::Output;
 use crate::sax::Settings;
-use crate::sort::key;
 
 /// How far the values of an aggregate that needs them all have been read.
 #[derive(Clone, Default)]
@@ -28,10 +27,6 @@ pub(super) struct Finisher<'a, 'o> {
     later: State,
     limit: usize,
     top: Option<Top>,
-}
-
-fn damaged() -> Error {
-    Error::new(ErrorKind::Io, "a partial state is damaged; make it again")
 }
 
 /// The rank from 1 of the wanted value among `count`.
@@ -110,16 +105,15 @@ impl Destination for Finisher<'_, '_> {
     }
 
     fn record(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
-        let length = key.split_inclusive(|&byte| byte == 0).take(self.context.keys.len()).map(<[u8]>::len).sum();
-        let (group, mut rest) = key.split_at(length);
+        let (group, number, rest) = split_key(key, self.context)?;
         if self.group.as_deref() != Some(group) {
             self.end_group()?;
             self.group = Some(group.to_vec());
             self.states = vec![State::default(); self.context.aggregates.len()];
             self.scans = vec![Scan::default(); self.context.aggregates.len()];
         }
-        if let Some(number) = key::take_number(&mut rest).ok_or_else(damaged)?.checked_sub(1) {
-            return self.value(number as usize, if payload.is_empty() { rest } else { payload });
+        if let Some(number) = number {
+            return self.value(number, if payload.is_empty() { rest } else { payload });
         }
         for (aggregate, state) in self.context.aggregates.iter().zip(&mut self.states) {
             self.later.read(&mut payload).ok_or_else(damaged)?;
@@ -135,9 +129,13 @@ impl Destination for Finisher<'_, '_> {
     }
 
     fn end_context(&mut self) -> Result<()> {
-        self.end_group()?;
-        self.top.iter_mut().try_for_each(|top| top.write(&mut self.results))?;
+        self.end_window()?;
         self.results.end_context()
+    }
+
+    fn end_window(&mut self) -> Result<()> {
+        self.end_group()?;
+        self.top.iter_mut().try_for_each(|top| top.write(&mut self.results))
     }
 
     fn idle(&mut self) -> Result<()> {

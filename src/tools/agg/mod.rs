@@ -8,19 +8,24 @@ mod collect;
 mod finish;
 mod function;
 mod groups;
+mod merger;
 mod partial;
 mod recorder;
 mod results;
 mod top;
 mod totals;
+mod windows;
 
 pub use function::Aggregate;
 
 use super::Format;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output};
 use crate::sax::Settings;
+use crate::sort::key;
 use finish::Finisher;
+use merger::Merger;
+use partial::StateWriter;
 
 /// A `-c` and what follows it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -79,6 +84,9 @@ pub struct Options {
     pub partial: bool,
     /// Keep only so many groups of each context, those with the largest first aggregate (`--top`).
     pub top: Option<u64>,
+    /// Give results for each stretch of time of this length, such as `1m` (`--window`). It needs `--time`.
+    #[doc(hidden)]
+    pub window: Option<String>,
 }
 
 /// Takes the records of one context after another, each context's in key order.
@@ -95,10 +103,27 @@ trait Destination {
         self.record(&[0], &payload)
     }
 
+    /// The records of a window are complete, and keys start again.
+    fn end_window(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn idle(&mut self) -> Result<()>;
 
     /// Completes the output if `result` is good, and makes sure that it looks incomplete if not.
     fn finish(&mut self, result: Result<()>) -> Result<()>;
+}
+
+fn damaged() -> Error {
+    Error::new(ErrorKind::Io, "a partial state is damaged; make it again")
+}
+
+/// A record's group; the aggregate from 0 that it has a value of, unless it has the states; and the rest of its key.
+fn split_key<'a>(key: &'a [u8], context: &Context) -> Result<(&'a [u8], Option<usize>, &'a [u8])> {
+    let length = key.split_inclusive(|&byte| byte == 0).take(context.keys.len()).map(<[u8]>::len).sum();
+    let (group, mut rest) = key.split_at(length);
+    let number = key::take_number(&mut rest).ok_or_else(damaged)?;
+    Ok((group, (number as usize).checked_sub(1), rest))
 }
 
 fn destination<'a>(
@@ -120,13 +145,15 @@ fn destination<'a>(
         return Err(Error::usage("a state must have all groups; give --top with --combine"));
     }
     Ok(match options.partial {
-        true => Box::new(partial::StateWriter::new(options, shard, settings, output)),
+        true => Box::new(Merger::new(&options.contexts, StateWriter::new(options, shard, settings, output))),
         false => Box::new(Finisher::new(options, output, settings)?),
     })
 }
 
 /// Aggregates XML inputs.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let timed = options.window.as_ref().map(|_| windows::with_time_key(options, settings)).transpose()?;
+    let options = timed.as_ref().unwrap_or(options);
     let mut destination = destination(options, settings.shard, output, settings)?;
     let result = collect::run(options, inputs, &mut *destination, settings);
     destination.finish(result)

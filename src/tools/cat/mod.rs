@@ -6,10 +6,11 @@ mod strip;
 
 use super::common::{DECLARATION, tag_name};
 use crate::base::error::{Error, Result};
-use crate::io::{Input, Output};
-use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Mode, Preface, Prologs, Reader, Settings, Sink, Writer};
+use crate::io::{Input, Output, Spooled};
+use crate::sax::{ChildPreview, DocumentType, Event, Flow, Forking, Handler, Helper, Kind, Mode, Preface, Prologs, Reader, Records, Runs, Settings, Sink, Writer};
 use canonical::Canonicaliser;
 use indent::Indenter;
+use std::sync::Arc;
 
 /// What to change while copying.
 #[derive(Clone, Debug, Default)]
@@ -62,7 +63,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         is_wrapping: false,
         depth: 0,
     };
-    let result = Reader::new(settings, mode).read_all(inputs, &mut copier).and_then(|()| copier.finish());
+    let result = Reader::new(settings, mode).read_all_forking(inputs, &mut copier).and_then(|()| copier.finish());
     let is_closed = copier.indenter.is_some() || (copier.depth == 0 && !copier.is_wrapping);
     copier.writer.conclude(result, is_closed)
 }
@@ -80,6 +81,11 @@ struct Copier<'a, 'o> {
 }
 
 impl Copier<'_, '_> {
+    #[inline]
+    fn is_verbatim(&self) -> bool {
+        self.indenter.is_none() && self.canonicaliser.is_none() && self.stripped.is_none()
+    }
+
     #[inline]
     fn write(&mut self, event: &Event) -> Result<()> {
         let stripped = self.stripped.as_mut().map(|raw| strip::strip(event, raw)).transpose()?;
@@ -134,11 +140,18 @@ impl Handler for Copier<'_, '_> {
                 self.write(event)?;
             }
         }
-        Ok(if self.indenter.is_some() || self.canonicaliser.is_some() || self.stripped.is_some() {
-            Flow::Continue
-        } else {
-            Flow::Copy
-        })
+        // A copied root would leave no place between records at which helpers could take over.
+        Ok(if self.is_verbatim() && self.depth > 1 { Flow::Copy } else { Flow::Continue })
+    }
+
+    #[inline]
+    fn runs(&self) -> Runs {
+        if self.is_verbatim() { Runs::Copy } else { Runs::Never }
+    }
+
+    #[inline]
+    fn passes_over(&mut self, _: ChildPreview) -> bool {
+        true
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -152,5 +165,41 @@ impl Handler for Copier<'_, '_> {
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         self.indenter.iter_mut().for_each(|indenter| indenter.document(declared));
         self.preface.document(declared, self.writer.output)
+    }
+}
+
+impl Forking for Copier<'_, '_> {
+    /// With the preface that was assumed.
+    type Part = (Spooled, Preface);
+
+    /// Layout and the canonical form depend on all that is open.
+    fn is_between(&self) -> bool {
+        self.indenter.is_none() && self.canonicaliser.is_none() && self.is_wrapping == self.wrap.is_some()
+    }
+
+    fn fork(&mut self, _: bool) -> Option<Helper<Self::Part>> {
+        let (wrap, preface, strips) = (self.wrap.map(String::from), self.preface.fork(), self.stripped.is_some());
+        Some(Arc::new(move |records: Records, _| {
+            let mut output = Output::spool(&records.settings().budget());
+            let mut copier = Copier {
+                writer: Writer::new(&mut output),
+                indenter: None,
+                canonicaliser: None,
+                stripped: strips.then(Vec::new),
+                wrap: wrap.as_deref(),
+                preface: preface.clone(),
+                is_wrapping: wrap.is_some(),
+                depth: 0,
+            };
+            records.read(&mut copier)?;
+            Ok((output.into_spooled(), preface.clone()))
+        }))
+    }
+
+    fn join(&mut self, (written, preface): Self::Part) -> Result<bool> {
+        if self.preface.admits(&preface) {
+            self.writer.output.append(&written)?;
+        }
+        Ok(self.preface.admits(&preface))
     }
 }

@@ -133,6 +133,15 @@ impl Keys {
         std::mem::take(&mut slot.has_value).then_some(&slot.value)
     }
 
+    /// The value that `take` will give, for a tool to change. A missing one becomes empty.
+    pub(in crate::tools) fn value_mut(&mut self, key: usize) -> &mut Vec<u8> {
+        let slot = &mut self.slots[key];
+        if !std::mem::replace(&mut slot.has_value, true) {
+            slot.value.clear();
+        }
+        &mut slot.value
+    }
+
     /// Takes all keys at the end of an item, and appends them for `load`.
     pub(super) fn save(&mut self, out: &mut Vec<u8>) {
         for (key, slot) in self.slots.iter_mut().enumerate() {

@@ -68,6 +68,9 @@ impl Conversion<'_, '_> {
             let items: Vec<_> = query.variables().skip(1).collect();
             batch(&mut query, items, Gaps::Ignored);
         }
+        if pass == Pass::Storing {
+            query.waits_for(Some("/"), "--stream writes each item at once");
+        }
         let mut recorder = Recorder::new(layout, renderer, &mut self.survey, self.output, settings);
         query.compile(settings)?.run_parallel(inputs, &mut recorder)?;
         recorder.end_document()?;

@@ -1,5 +1,6 @@
 //! xselect: prints what paths match.
 
+mod around;
 mod computed;
 mod nested;
 mod options;
@@ -15,6 +16,7 @@ use crate::base::report::counted;
 use crate::io::{Input, Output};
 use crate::path::{Expression, Gaps, Query, Variable};
 use crate::sax::{Preface, Prologs, Settings, Sink};
+use around::Around;
 use computed::Computed;
 use selector::Selector;
 
@@ -23,8 +25,8 @@ use selector::Selector;
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<u64> {
     let prints = matches!(options.show, Show::Nodes | Show::Values);
     let wrap = options.wrap.as_deref().map(|name| tag_name(Some(name), "")).transpose()?;
-    if wrap.is_some() && (options.null || !prints || options.with_names) {
-        return Err(Error::usage("--wrap writes XML, so it does not go with -0, -H, -l, --count or -q"));
+    if wrap.is_some() && (options.null || !prints || options.with_names || options.with_lines) {
+        return Err(Error::usage("--wrap writes XML, so it does not go with -0, -H, -l, --line-number, --count or -q"));
     }
     let (mut query, mut are_elements) = (Query::new(settings), options.show == Show::Nodes);
     if options.is_by_input() {
@@ -42,6 +44,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             }
         },
         None if paths.iter().any(|path| !path.gives_nodes()) => {
+            if options.with_lines || options.has_context() {
+                return Err(Error::usage("--line-number, -A, -B and -C need a path that gives nodes"));
+            }
             return values::run(options, paths, query, inputs, output, settings);
         }
         None => None,
@@ -50,7 +55,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         are_elements &= options.template.is_some();
         paths.clear();
     }
-    let (mut lifts, mut prints_all) = (false, false);
+    let (mut lifts, mut prints_all, mut are_only_elements) = (false, false, true);
     for (path, text) in paths.into_iter().zip(&options.paths) {
         let selects = path.selects();
         let add = if options.outermost { Query::add_outermost } else { Query::add };
@@ -58,6 +63,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         query.label(variable, text);
         query.mark_record(variable);
         are_elements &= !selects.leaves && !selects.attributes;
+        are_only_elements &= !(selects.leaves || selects.attributes || selects.its_start);
         lifts |= options.show == Show::Nodes && selects.elements;
         prints_all |= options.show == Show::Nodes && selects.its_start;
     }
@@ -65,6 +71,18 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         let items: Vec<_> = query.variables().skip(1).collect();
         batch(&mut query, items, Gaps::Ignored);
     }
+    if options.show == Show::Count {
+        query.waits_for(Some("/"), "xagg --time PATH --window 1m --count counts as a log grows");
+    }
+    if options.with_lines && prints {
+        query.count_lines();
+    }
+    let has_context = prints && options.has_context();
+    if has_context && (!are_only_elements || computed.is_some()) {
+        return Err(Error::usage("-A, -B and -C add the siblings of elements; select elements, and use no --template"));
+    }
+    let any = has_context.then(|| query.add(Variable::ROOT, query.parse(Variable::ROOT, "//*")?)).transpose()?;
+    query.batching.take_if(|_| has_context);
     if options.show == Show::Nothing {
         query.forget_labels();
     }
@@ -78,11 +96,22 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let preface = (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential()));
     let mut selector = Selector::new(options, computed, preface, output, settings);
-    let result = query.compile(settings)?.run_parallel(inputs, &mut selector);
+    let mut engine = query.compile(settings)?;
+    let result = match any {
+        Some(any) => {
+            let mut around = Around::new(&mut selector, any, options, settings);
+            engine.run(inputs, &mut around).map(|()| around.finish(&settings.report))
+        }
+        None => engine.run_parallel(inputs, &mut selector),
+    };
     let Selector { printer, count, open, doubled, .. } = &mut selector;
     printer.writer.conclude(
         result,
-        if wrap.is_some() { !printer.is_opened } else { are_elements && !options.with_names && *open == 0 },
+        if wrap.is_some() {
+            !printer.is_opened
+        } else {
+            are_elements && !options.with_names && !options.with_lines && *open == 0
+        },
     )?;
     match wrap {
         Some(name) => {

@@ -39,11 +39,21 @@ pub struct Options {
     pub outermost: bool,
     /// What is written for each match (`--template`): XML, or plain text if values are shown.
     pub template: Option<String>,
+    /// Put its line and a colon before each match (`--line-number`).
+    pub with_lines: bool,
+    /// How many siblings are printed before each match (`-B`).
+    pub before: u32,
+    /// And after it (`-A`).
+    pub after: u32,
 }
 
 impl Options {
     pub(super) fn is_by_input(&self) -> bool {
         self.with_names || self.show == Show::Files
+    }
+
+    pub(super) fn has_context(&self) -> bool {
+        self.before > 0 || self.after > 0
     }
 
     pub(super) fn separator(&self) -> u8 {

@@ -7,7 +7,7 @@ use super::printer::Printer;
 use crate::base::error::Result;
 use crate::base::escape::check_text;
 use crate::base::value_set::ValueSet;
-use crate::io::{Output, Spooled};
+use crate::io::{Output, SpillBuffer, Spooled};
 use crate::path::{Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Settings, Sink, Writer};
 use crate::tools::common::DECLARATION;
@@ -18,7 +18,7 @@ pub(super) struct Selector<'a, 'o> {
     options: &'a Options,
     pub(super) printer: Printer<'a, 'o>,
     show: Show,
-    limit: u64,
+    pub(super) limit: u64,
     pub(super) count: u64,
     count_in_input: u64,
     /// The elements that were printed inside another match, and then again.
@@ -48,9 +48,10 @@ impl<'a, 'o> Selector<'a, 'o> {
     ) -> Self {
         let (writer, separator, wrap, (escaped, prefix, lift, scratch)) =
             (Writer::new(output), options.separator(), options.wrap.as_deref(), Default::default());
+        let lines = options.with_lines.then(|| (SpillBuffer::new(settings.budget().sequential()), 0));
         Self {
             options,
-            printer: Printer { writer, separator, wrap, is_opened: false, preface, escaped, prefix },
+            printer: Printer { writer, separator, wrap, is_opened: false, preface, escaped, prefix, lines },
             show: options.show,
             limit: if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) },
             count: 0,
@@ -70,7 +71,7 @@ impl<'a, 'o> Selector<'a, 'o> {
     }
 
     /// Takes a value of `computed`.
-    fn print_computed(&mut self, value: &[u8]) -> Result<()> {
+    fn print_computed(&mut self, value: &[u8], line: u64) -> Result<()> {
         let Some(Computed { template, is_distinct, .. }) = &self.computed else { return Ok(()) };
         if self.count == self.limit || (*is_distinct && !self.seen.insert(value)?) {
             return Ok(());
@@ -93,6 +94,7 @@ impl<'a, 'o> Selector<'a, 'o> {
             check_text(&self.scratch)?;
         }
         self.printer.open_wrapper()?;
+        self.printer.note_line(|| line)?;
         self.printer.begin_match()?;
         if is_markup { self.printer.writer.put(&self.scratch) } else { self.printer.value(&self.scratch) }?;
         self.printer.end_match()
@@ -109,7 +111,7 @@ impl Visitor for Selector<'_, '_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         match &self.computed {
             Some(computed) if computed.variable != variable => return node.check_is_in_one_shard(),
-            Some(_) => return self.print_computed(node.own_value(&mut Vec::new())?.unwrap_or_default()),
+            Some(_) => return self.print_computed(node.own_value(&mut Vec::new())?.unwrap_or_default(), node.line()),
             None => {}
         }
         let prints = matches!(self.show, Show::Nodes | Show::Values);
@@ -125,6 +127,7 @@ impl Visitor for Selector<'_, '_> {
             return Ok(());
         }
         let is_markup = self.show == Show::Nodes && matches!(node.kind, NodeKind::Element | NodeKind::Root);
+        self.printer.note_line(|| node.line())?;
         self.open += 1;
         if self.open > 1 {
             self.doubled += u64::from(is_markup);
@@ -267,7 +270,7 @@ impl Parallel for Selector<'_, '_> {
         let computed = self.computed.clone();
         let is_distinct = computed.as_ref().is_some_and(|computed| computed.is_distinct);
         // Values that wait for the join would come after the end of their input.
-        (!is_distinct || !options.is_by_input()).then_some(())?;
+        (!is_distinct || !(options.is_by_input() || options.with_lines)).then_some(())?;
         Some(Arc::new(move |share: Share, _| {
             let mut output = Output::spool(&share.settings.budget());
             let mut selector = Selector::new(&options, computed.clone(), preface.clone(), &mut output, share.settings);
@@ -293,7 +296,7 @@ impl Parallel for Selector<'_, '_> {
             && let Some(record) = batch.next_record()?
         {
             if self.computed.is_some() {
-                record.values().try_for_each(|(_, value)| self.print_computed(value))?;
+                record.values().try_for_each(|(_, value)| self.print_computed(value, 0))?;
                 continue;
             }
             record.with_node(|node| self.enter(record.item, node))?;
@@ -317,7 +320,7 @@ impl Parallel for Selector<'_, '_> {
         }
         (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
         self.doubled += part.doubled;
-        part.gathered.iter().try_for_each(|value| self.print_computed(value))?;
+        part.gathered.iter().try_for_each(|value| self.print_computed(value, 0))?;
         self.printer.writer.output.append(&part.printed).map(|()| true)
     }
 }

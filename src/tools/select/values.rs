@@ -27,6 +27,9 @@ pub(super) fn run(
     if matches!(options.show, Show::Nothing | Show::Files) {
         query.forget_labels();
     }
+    if options.show != Show::Nothing {
+        query.waits_for(Some("/"), "xagg --time PATH --window 1m gives results as a log grows");
+    }
     let mut engine = query.compile(settings)?;
     if options.is_by_input() {
         let mut each = ByInput { options, summary, settings, output, name: String::new(), truths: 0 };

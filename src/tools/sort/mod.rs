@@ -76,6 +76,11 @@ fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout
     }
     for context in Context::completed(&options.contexts) {
         let parent = layout.context(context.path.as_deref())?;
+        if matches!(task, Task::Sort(_)) {
+            layout
+                .query
+                .waits_for(context.path.as_deref(), "a sort needs all items; --sorted --until ends a log early");
+        }
         for item in context.items {
             let variable = layout.item(parent, item.path.as_deref())?;
             items.push(add_columns(&mut layout.query, variable, &item.keys, values::Later::Ignored, &mut keys)?);

@@ -44,7 +44,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         return infer::run(language, inputs, output, settings);
     }
     let mut census = Census::new(settings);
-    let result = Reader::new(settings, Mode::default()).read_all_forking(inputs, &mut census);
+    let mode = Mode { waits: Some("xhead -n 1000 before xstat looks at the start of a log"), ..Mode::default() };
+    let result = Reader::new(settings, mode).read_all_forking(inputs, &mut census);
     Writer::new(output).conclude(result, options.listing == Listing::Xml)?;
     match options.listing {
         Listing::Text => write_text(&mut census, output),

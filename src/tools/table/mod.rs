@@ -28,7 +28,7 @@ use text::TextTable;
 
 /// Writes the table.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (query, layout) = plan(options, settings)?;
+    let (mut query, layout) = plan(options, settings)?;
     let column_of = |field: &Field| Column {
         name: field.name.clone(),
         is_array: field.is_array,
@@ -37,8 +37,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let (mut columns, mut survey): (Vec<_>, _) = (options.fields.iter().map(column_of).collect(), Survey::new());
     let mut store = SpillBuffer::new(settings.budget().at_most(256 << 10));
     let destination = if layout.discovers || options.infers_types || !options.pivots.is_empty() {
+        query.waits_for(Some("/"), "rows come at once if -f names the columns, without --infer-types or --pivot");
         Destination::Store(Vec::new(), &mut store)
     } else if options.format == Format::Parquet {
+        query.waits_for(Some("/"), "--format jsonl writes each row at once");
         Destination::Parquet(ParquetTable::new(columns.clone(), options.separator(), settings)?.into(), output)
     } else {
         Destination::Table(TextTable::new(columns.clone(), options)?, output)

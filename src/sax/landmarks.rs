@@ -1,0 +1,139 @@
+//! The line of an offset, and the log's text before a payload. Only a tool that asks has them kept.
+
+use crate::base::error::{Error, Result};
+use crate::base::report::lock;
+use crate::io::{Body, Store};
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+const BLOCK: u64 = 64 << 10;
+/// So many of what the reader has passed wait to be asked for.
+const MOST_LINE_ENDS: usize = 2 << 20;
+const MOST_PREFIXES: usize = 1024;
+
+/// An offset, and how many lines end before it.
+#[derive(Clone, Copy, Default)]
+struct Mark {
+    offset: u64,
+    lines: u64,
+}
+
+#[derive(Default)]
+struct Shared {
+    /// In a store, where a thread has counted to last. In a stream, after the last line end that was dropped.
+    mark: Mark,
+    /// The later ones of a stream.
+    line_ends: VecDeque<u64>,
+    prefixes: VecDeque<(u64, String)>,
+}
+
+/// A clone serves another thread.
+#[derive(Clone)]
+pub(crate) struct Landmarks {
+    /// With where the text starts in it. Its lines are counted by reading it again.
+    store: Option<(Arc<Store>, u64)>,
+    shared: Arc<Mutex<Shared>>,
+    /// What was asked for last, and the text from `block_start` on.
+    own: Mark,
+    block: Vec<u8>,
+    block_start: u64,
+}
+
+fn count_lines(text: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', text).count() as u64
+}
+
+impl Shared {
+    fn drop_line_end(&mut self) {
+        self.line_ends.pop_front().inspect(|end| self.mark = Mark { offset: end + 1, lines: self.mark.lines + 1 });
+    }
+}
+
+impl Landmarks {
+    pub(super) fn of(body: &Body) -> Self {
+        let store = if let Body::Seekable { store, start } = body { Some((store.clone(), *start)) } else { None };
+        Self { store, shared: Arc::default(), own: Mark::default(), block: Vec::new(), block_start: 0 }
+    }
+
+    /// Whether any offset may be asked for, and not only those that the reader has come to.
+    pub(crate) fn is_stored(&self) -> bool {
+        self.store.is_some()
+    }
+
+    /// Takes the next text of a stream.
+    pub(super) fn add_text(&self, offset: u64, text: &[u8]) {
+        let shared = &mut *lock(&self.shared);
+        shared.line_ends.extend(memchr::memchr_iter(b'\n', text).map(|at| offset + at as u64));
+        while shared.line_ends.len() > MOST_LINE_ENDS {
+            shared.drop_line_end();
+        }
+    }
+
+    pub(super) fn add_prefix(&self, offset: u64, prefix: String) {
+        let prefixes = &mut lock(&self.shared).prefixes;
+        prefixes.push_back((offset, prefix));
+        prefixes.drain(..prefixes.len().saturating_sub(MOST_PREFIXES));
+    }
+
+    /// That of the payload which starts here; empty for any other element.
+    pub(crate) fn take_prefix(&self, offset: u64) -> String {
+        let prefixes = &mut lock(&self.shared).prefixes;
+        let taken = prefixes.drain(..prefixes.partition_point(|(start, _)| *start <= offset)).next_back();
+        taken.filter(|(start, _)| *start == offset).map(|(_, prefix)| prefix).unwrap_or_default()
+    }
+
+    /// From 1. A stream must be asked in order.
+    pub(crate) fn line(&mut self, offset: u64) -> Result<u64> {
+        // What a repair has added has no offset, and stands where the last event did.
+        let offset = if offset == 0 && !self.is_stored() { self.own.offset } else { offset };
+        let lines = if self.is_stored() { self.lines_in_store(offset)? } else { self.lines_in_stream(offset)? };
+        self.own = Mark { offset, lines };
+        Ok(lines + 1)
+    }
+
+    fn lines_in_stream(&self, offset: u64) -> Result<u64> {
+        let shared = &mut *lock(&self.shared);
+        if offset == self.own.offset {
+            return Ok(self.own.lines);
+        }
+        if offset < shared.mark.offset {
+            return Err(Error::limit("the line of a node that was held back so long is not known; read a plain file"));
+        }
+        while shared.line_ends.front().is_some_and(|&end| end < offset) {
+            shared.drop_line_end();
+        }
+        Ok(shared.mark.lines)
+    }
+
+    fn lines_in_store(&mut self, offset: u64) -> Result<u64> {
+        let is_near = self.own.offset.abs_diff(offset) < BLOCK;
+        let marks = [self.own, if is_near { self.own } else { lock(&self.shared).mark }];
+        let from = marks[usize::from(marks[1].offset.abs_diff(offset) < marks[0].offset.abs_diff(offset))];
+        let between = self.count(from.offset.min(offset)..from.offset.max(offset))?;
+        let lines = if from.offset <= offset { from.lines + between } else { from.lines.saturating_sub(between) };
+        if !is_near {
+            lock(&self.shared).mark = Mark { offset, lines };
+        }
+        Ok(lines)
+    }
+
+    fn count(&mut self, mut range: Range<u64>) -> Result<u64> {
+        let mut lines = 0;
+        while let Some((store, start)) = self.store.as_ref().filter(|_| !range.is_empty()) {
+            if !(self.block_start..self.block_start + self.block.len() as u64).contains(&range.start) {
+                self.block.resize(BLOCK as usize, 0);
+                let count = store
+                    .read_at(&mut self.block, start + range.start)
+                    .map_err(|error| Error::io("cannot count lines", &error))?;
+                self.block.truncate(count);
+                self.block_start = range.start;
+            }
+            let rest = &self.block[(range.start - self.block_start) as usize..];
+            let text = &rest[..rest.len().min((range.end - range.start) as usize)];
+            lines += count_lines(text);
+            range.start = if text.is_empty() { range.end } else { range.start + text.len() as u64 };
+        }
+        Ok(lines)
+    }
+}

@@ -1,0 +1,297 @@
+//! Stands before a handler, and takes out the records whose time is not wanted.
+//!
+//! Most records have their time in their start tag or lie whole on the tape, and are decided at once. The events of
+//! any other wait until its time has come, or its end.
+
+use super::host::Host;
+use super::tally::Tally;
+use super::time_range::TimeRange;
+use crate::base::error::{Error, Place, Result};
+use crate::base::name_map::Name;
+use crate::sax::events::event::{Event, Kind};
+use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Roles, Runs};
+use crate::sax::events::queue::{EventQueue, Relay};
+use crate::sax::events::subtree::Subtree;
+use crate::sax::input::window::Window;
+use crate::sax::parse::general::General;
+use crate::sax::settings::Settings;
+
+/// No longer text is a time, and no more white space goes with a record.
+const LONGEST_TEXT: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Outside,
+    /// So many elements of the path are open.
+    Undecided(usize),
+    Kept,
+    Dropped,
+}
+
+pub(super) struct Sieve<'a> {
+    host: &'a mut dyn Host,
+    range: &'a TimeRange,
+    state: State,
+    /// How many elements are open in the record, with itself.
+    depth: usize,
+    /// The end tags of those around it.
+    ancestors: Vec<Vec<u8>>,
+    /// White space, which goes if the record after it does.
+    blank: Vec<u8>,
+    waiting: EventQueue,
+    text: Vec<u8>,
+    relay: Relay,
+    latest: Option<i128>,
+    /// No later record of a sorted input can be wanted.
+    is_past_end: bool,
+    pub(super) tally: Tally,
+}
+
+impl<'a> Sieve<'a> {
+    pub(super) fn new(host: &'a mut dyn Host, range: &'a TimeRange, settings: &Settings) -> Self {
+        Self {
+            host,
+            range,
+            state: State::Outside,
+            depth: 0,
+            ancestors: Vec::new(),
+            blank: Vec::new(),
+            waiting: EventQueue::new(settings.budget().sequential()),
+            text: Vec::new(),
+            relay: Relay::default(),
+            latest: None,
+            is_past_end: false,
+            tally: Tally::default(),
+        }
+    }
+
+    pub(super) fn is_between(&self) -> bool {
+        self.state == State::Outside && self.blank.is_empty() && !self.relay.is_muted()
+    }
+
+    /// The order of records is checked by one thread.
+    pub(super) fn at_records(&mut self, window: &mut Window, general: &mut General) -> Result<()> {
+        if self.is_between() && !self.range.is_sorted {
+            self.host.at_records(window, general)?;
+            self.tally.join(std::mem::take(&mut general.times));
+        }
+        Ok(())
+    }
+
+    /// Takes the flow that ended the reading, and returns the handler's own.
+    pub(super) fn finish(&mut self, flow: Option<Flow>) -> Result<Option<Flow>> {
+        if !self.is_past_end || self.relay.stop.is_some() {
+            return Ok(flow);
+        }
+        let line_end = Event::new(Kind::Text, b"\n");
+        while let Some(tag) = self.ancestors.pop() {
+            self.pass(&line_end)?;
+            self.pass(&Event::end(Name::new(&tag[2..tag.len() - 1]), &tag))?;
+        }
+        self.pass(&line_end)?;
+        if self.relay.stop.is_none() {
+            self.host.handler_mut().end_of_input()?;
+        }
+        Ok(self.relay.stop)
+    }
+
+    fn pass(&mut self, event: &Event) -> Result<()> {
+        self.relay.pass(event, |event| self.host.handler_mut().event(event))
+    }
+
+    fn pass_blank(&mut self) -> Result<()> {
+        if !self.blank.is_empty() {
+            self.relay.pass(&Event::new(Kind::Text, &self.blank), |event| self.host.handler_mut().event(event))?;
+            self.blank.clear();
+        }
+        Ok(())
+    }
+
+    /// Passes a start tag in a record, and leaves it to the reader to copy or ignore its element, which is quicker.
+    fn pass_start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
+        if self.relay.is_muted() {
+            return self.pass(tag).map(|()| Flow::Continue);
+        }
+        let mut flow = Flow::Continue;
+        self.relay.pass(tag, |tag| {
+            Ok(match self.host.handler_mut().start_tag(tag, subtree)? {
+                asked @ (Flow::Copy | Flow::Ignore) => std::mem::replace(&mut flow, asked),
+                asked => asked,
+            })
+        })?;
+        Ok(flow)
+    }
+
+    /// Gives the record its fate by `text`.
+    fn decide(&mut self) -> Result<()> {
+        let time = self.tally.read(&self.text);
+        self.text.clear();
+        if let Some(time) = time.filter(|_| self.range.is_sorted) {
+            let latest = *self.latest.insert(self.latest.map_or(time, |latest| latest.max(time)));
+            if time < latest - self.range.late {
+                let seconds = (latest - time) as f64 / 1e9;
+                return Err(Error::malformed(format!(
+                    "this record is out of order, {seconds} s before an earlier one; raise --late, or leave out --sorted"
+                )));
+            }
+            self.is_past_end = self.range.until.is_some_and(|until| time >= until + self.range.late);
+        }
+        if time.is_some_and(|time| !self.range.holds(time)) {
+            self.state = State::Dropped;
+            self.blank.clear();
+            self.waiting.clear();
+            return Ok(());
+        }
+        self.state = State::Kept;
+        self.pass_blank()?;
+        self.waiting.drain(|event, _| self.relay.pass(event, |event| self.host.handler_mut().event(event)))
+    }
+
+    /// Reads the time from an element that has matched so many steps. False if that takes its events.
+    fn find_time(&mut self, tag: &Event, subtree: Option<&Subtree>, matched: usize) -> Result<bool> {
+        let path = &self.range.path;
+        let mut tag = *tag;
+        if matched < path.elements.len() || path.attribute.is_none() {
+            let Some(tape) = subtree else { return Ok(false) };
+            let child = |parent, name: &String| tape.find(tape.inside(parent), false, name.as_bytes());
+            let Some(last) = path.elements[matched..].iter().try_fold(0, child) else { return Ok(false) };
+            if path.attribute.is_none() {
+                return tape.append_value(last, &mut self.text).map(|()| true);
+            }
+            tag = tape.tag(last);
+        }
+        let found =
+            tag.attributes().find(|own| path.attribute.as_ref().is_some_and(|name| name.as_bytes() == own.name.bytes));
+        found.map_or(Ok(()), |time| time.append_value(&mut self.text)).map(|()| true)
+    }
+
+    fn start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
+        let is_step =
+            |step: usize| self.range.path.elements.get(step).is_some_and(|name| name.as_bytes() == tag.name());
+        match self.state {
+            State::Outside if !is_step(0) => {
+                self.ancestors.push([b"</", tag.name(), b">"].concat());
+                return self.pass_blank().and_then(|()| self.pass(tag)).map(|()| Flow::Continue);
+            }
+            State::Outside | State::Undecided(_) => {
+                let matched = if let State::Undecided(matched) = self.state { matched } else { 0 };
+                if matched == self.depth && is_step(matched) {
+                    self.state = State::Undecided(matched + 1);
+                    if self.find_time(tag, subtree, matched + 1)? {
+                        self.decide()?;
+                    }
+                }
+            }
+            State::Kept | State::Dropped => {}
+        }
+        let flow = match self.state {
+            State::Kept => self.pass_start(tag, subtree)?,
+            State::Dropped => Flow::Ignore,
+            _ => self.waiting.push(tag, &[]).map(|_| Flow::Continue)?,
+        };
+        self.depth += usize::from(flow != Flow::Ignore);
+        Ok(flow)
+    }
+
+    fn other(&mut self, event: &Event) -> Result<()> {
+        let (is_end, steps) = (event.kind == Kind::End, self.range.path.elements.len());
+        match self.state {
+            State::Outside if event.kind == Kind::Text && event.is_blank() && self.blank.len() < LONGEST_TEXT => {
+                self.blank.extend_from_slice(event.raw);
+            }
+            State::Outside => {
+                self.ancestors.pop_if(|_| is_end);
+                self.pass_blank().and_then(|()| self.pass(event))?;
+            }
+            State::Undecided(matched) => {
+                self.waiting.push(event, &[])?;
+                if matched == steps && event.is_character_data() && self.text.len() < LONGEST_TEXT {
+                    event.append_value(&mut self.text)?;
+                }
+                if is_end && self.depth == matched {
+                    self.state = State::Undecided(matched - 1);
+                    if matched == steps || matched == 1 {
+                        self.decide()?;
+                    }
+                }
+            }
+            State::Kept => self.pass(event)?,
+            State::Dropped => {}
+        }
+        self.depth -= usize::from(is_end && self.state != State::Outside);
+        Ok(())
+    }
+
+    /// Ends an event.
+    fn flow(&mut self, flow: Flow) -> Flow {
+        if self.depth == 0 {
+            self.state = State::Outside;
+        }
+        self.has_stopped().unwrap_or(flow)
+    }
+}
+
+impl Handler for Sieve<'_> {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        if event.kind == Kind::Start {
+            return self.start_tag(event, None);
+        }
+        self.other(event).map(|()| self.flow(Flow::Continue))
+    }
+
+    fn start_tag(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
+        self.start(tag, subtree).map(|flow| self.flow(flow))
+    }
+
+    fn runs(&self) -> Runs {
+        if self.state == State::Kept && !self.relay.is_muted() { self.host.handler().runs() } else { Runs::Never }
+    }
+
+    fn passes_over(&mut self, child: ChildPreview) -> bool {
+        self.host.handler_mut().passes_over(child)
+    }
+
+    fn wanted(&self) -> NameFilter {
+        self.host.handler().wanted()
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.host.handler_mut().idle()?;
+        self.relay.stop = self.relay.stop.or(self.host.handler().has_stopped());
+        Ok(())
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        if self.state == State::Outside {
+            self.pass_blank()?;
+        }
+        self.host.handler_mut().stalled()?;
+        self.relay.stop = self.relay.stop.or(self.host.handler().has_stopped());
+        Ok(())
+    }
+
+    fn has_stopped(&self) -> Option<Flow> {
+        self.relay.stop.or(self.is_past_end.then_some(Flow::NextInput))
+    }
+
+    fn roles(&self) -> Option<Box<dyn Roles>> {
+        self.host.handler().roles()
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.host.handler_mut().document(declared)
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.pass_blank()?;
+        self.host.handler_mut().end_of_input()
+    }
+
+    fn wants_place(&self) -> bool {
+        self.host.handler().wants_place()
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        self.host.handler_mut().located(place)
+    }
+}
