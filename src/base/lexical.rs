@@ -1,5 +1,7 @@
 //! The character-level productions of XML 1.0, fifth edition: Char, S, Name and Reference.
 
+use std::ops::Range;
+
 #[inline]
 pub(crate) fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\n' | b'\r')
@@ -224,6 +226,34 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     }
 }
 
+/// Appends a range of `bytes` and returns true, or else leaves `out` as it was: if the range has a special byte, or
+/// too few bytes follow it. It moves whole blocks, so that a short text takes no branch on its length.
+#[inline(always)]
+pub(crate) fn copy_if_plain(bytes: &[u8], range: Range<usize>, is_special: impl Fn(u8) -> bool, out: &mut Vec<u8>) -> bool {
+    const BLOCK: usize = 32;
+    const MASKS: [[u8; BLOCK]; 2] = [[1; BLOCK], [0; BLOCK]];
+    let (before, mut at) = (out.len(), range.start);
+    while let Some(block) = bytes.get(at..).and_then(<[u8]>::first_chunk::<BLOCK>) {
+        let length = (range.end - at).min(BLOCK);
+        let mask = &MASKS.as_flattened()[BLOCK - length..][..BLOCK];
+        let mut found = 0;
+        for index in 0..BLOCK {
+            found |= u8::from(is_special(block[index])) & mask[index];
+        }
+        if found != 0 {
+            break;
+        }
+        out.extend_from_slice(block);
+        at += BLOCK;
+        if at >= range.end {
+            out.truncate(before + range.len());
+            return true;
+        }
+    }
+    out.truncate(before);
+    false
+}
+
 /// Appends `text` up to its first byte that is `below` a bound of at most 128 or is `one_of` some, and returns the rest.
 #[inline(always)]
 pub(crate) fn copy_until<'t, const N: usize>(
@@ -275,6 +305,10 @@ mod tests {
         let text: Vec<u8> = (0..70).collect();
         for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
             assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
+            let (mut copied, range) = (vec![7], length / 8..length / 2);
+            let is_plain = copy_if_plain(&text, range.clone(), |byte| byte == wanted, &mut copied);
+            assert_eq!(is_plain, !text[range.clone()].contains(&wanted), "{range:?}");
+            assert_eq!(copied[1..], text[if is_plain { range } else { 0..0 }]);
             let mut copied = Vec::new();
             let rest = copy_until(&text[..length], 0, [wanted], &mut copied);
             assert_eq!((&copied[..], rest), text[..length].split_at(length.min(wanted.into())));

@@ -18,3 +18,6 @@ pub(crate) const TORN: u8 = OPENS_CDATA;
 pub(crate) const MARK: u8 = XMLNS;
 /// On text, which has no use for `EMPTY_TAG`: a reference that `--lenient` takes for its own value.
 pub(crate) const AS_WRITTEN: u8 = EMPTY_TAG;
+/// On a start tag, which has no use for `CLOSES_CDATA`: the next token is its end tag, and the text between is its
+/// own value.
+pub(crate) const PLAIN_LEAF: u8 = CLOSES_CDATA;

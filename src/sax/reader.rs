@@ -280,6 +280,7 @@ impl Pass<'_> {
     /// Passes over a log's own text up to the next whole payload; false at the end.
     fn find_payload(&mut self, handler: &mut dyn Handler) -> Result<bool> {
         if self.payloads.as_mut().is_some_and(Payloads::leave) {
+            self.general.offset = self.window.offset();
             self.general.emit(handler, Event::new(Kind::Text, b"\n"))?;
         }
         while let Some(payloads) = self.payloads.as_mut().filter(|_| self.general.document.stop.is_none()) {

@@ -6,7 +6,7 @@ use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
-use crate::io::{Budget, Charset, Selection, Unpacker, Volumes};
+use crate::io::{Input, Budget, Charset, Selection, Unpacker, Volumes};
 use std::path::PathBuf;
 
 /// Where declarations come from.
@@ -243,6 +243,13 @@ impl Settings {
     pub(super) fn unpacker(&self) -> Result<Unpacker> {
         let selection = Selection::new(&self.include, &self.exclude)?;
         Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget(), volumes: Volumes::default() })
+    }
+
+    /// What is left for a sort beside the decoders of these inputs, which take up to a quarter.
+    pub(crate) fn budget_beside(&self, inputs: &[Input]) -> Budget {
+        const MOST_LOOKED_AT: usize = 16;
+        let are_plain = inputs.len() <= MOST_LOOKED_AT && inputs.iter().all(|input| input.plain_twin().is_some());
+        self.budget().at_most(if are_plain { self.memory } else { self.memory / 4 * 3 })
     }
 
     pub(crate) fn budget(&self) -> Budget {

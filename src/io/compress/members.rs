@@ -52,7 +52,7 @@ impl<R: BufRead> Member<R> {
                 let mut builder = MtStreamBuilder::new();
                 builder
                     .threads(setup.threads as u32)
-                    .memlimit_threading(setup.memory as u64 / 2)
+                    .memlimit_threading(setup.memory as u64 / 4)
                     .memlimit_stop(u64::MAX);
                 let stream =
                     if setup.threads > 1 { builder.decoder() } else { Stream::new_stream_decoder(u64::MAX, 0) };

@@ -81,8 +81,12 @@ impl<'t> Walker<'_, 't> {
     pub(in crate::path) fn plain_value(self, node: Reached<'t>) -> Option<&'t [u8]> {
         match node {
             Reached::Attribute(quoted) => is_literal(quoted, Position::Attribute).then_some(quoted),
+            Reached::Element(index) if self.tape.is_plain_leaf(index) => {
+                Some(&self.tape.bytes()[self.tape.leaf_text(index)])
+            }
             Reached::Element(index) if self.tape.inside(index).is_empty() => {
-                Some(&self.tape.bytes()[self.tape.content(index)]).filter(|text| is_literal(text, Position::Text))
+                let text = &self.tape.bytes()[self.tape.content(index)];
+                is_literal(text, Position::Text).then_some(text)
             }
             Reached::Element(_) => None,
         }

@@ -125,6 +125,13 @@ impl<'a, 's> Batch<'a, 's> {
         Ok(if let Some(Piece::Record(record)) = self.next()? { Some(record) } else { None })
     }
 
+    /// Puts an error at this token of the record that was given last.
+    pub(crate) fn blame(&mut self, token: usize) {
+        if let Some((sibling, place)) = self.current.zip(self.buffers.finder.places[..self.given].last()) {
+            self.siblings.blame(sibling, place.token + token);
+        }
+    }
+
     /// Puts the matcher back between the siblings.
     #[inline(always)]
     pub(super) fn leave_record(&mut self) {

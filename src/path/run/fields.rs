@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{is_blank, split_name};
-use crate::base::name_map::Name;
+use crate::base::name_map::{Head, Name};
 use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
 use crate::path::plan::records::{Field, Fields, Hole, Source, length_bit};
 use crate::path::plan::steps::Step;
@@ -14,6 +14,9 @@ use std::ops::Range;
 
 /// The value of an element with `xsi:nil`, for a tool that asks. No XML has this byte.
 pub(crate) const NIL: &[u8] = b"\0";
+
+/// So many children are compared with a name in one go.
+const MOST_HEADS: usize = 32;
 
 /// The label of a field, and where one of its values lies.
 pub(crate) type Entry = (usize, Range<usize>);
@@ -29,6 +32,8 @@ pub(super) struct Values {
     attributes: Vec<Option<Range<usize>>>,
     /// The start tags of the children whose names are as long as one in `Source::Children`.
     children: Vec<u32>,
+    /// The names of the first of those.
+    heads: [Head; MOST_HEADS],
 }
 
 /// A record, and what reading it takes.
@@ -131,7 +136,10 @@ impl Values {
         while !inside.is_empty() {
             self.children[count] = inside.start as u32;
             count += usize::from(fields.child_lengths & length_bit(tape.name_length(inside.start)) != 0);
-            inside.start = tape.after(inside.start);
+            inside.start = tape.next_sibling(inside.start);
+        }
+        for (head, &child) in self.heads.iter_mut().zip(&self.children[..count]) {
+            *head = tape.key(child as usize).head;
         }
         count
     }
@@ -146,9 +154,16 @@ impl Values {
         count: usize,
         record: Reading,
     ) -> Result<bool> {
-        for index in 0..count {
+        // A bit for each child that has the name. A branch for each would be guessed wrong too often.
+        let heads = self.heads[..count.min(MOST_HEADS)].iter().rev();
+        let mut found = heads.fold(0_u64, |bits, head| bits << 1 | u64::from(*head == name.head));
+        let mut others = MOST_HEADS..count;
+        loop {
+            let index = if found != 0 { Some(found.trailing_zeros() as usize) } else { others.next() };
+            let Some(index) = index else { break };
+            found &= found.wrapping_sub(1);
             let child = self.children[index] as usize;
-            if !record.tape.is_called(child, name) {
+            if (index >= MOST_HEADS || name.bytes.len() >= Head::BYTES) && !record.tape.is_called(child, name) {
                 continue;
             }
             if steps.is_empty() {

@@ -11,6 +11,7 @@ use crate::path::plan::records::{Gaps, Nested, Part as Role, RecordPlan};
 use crate::path::tree::Part;
 use crate::path::visitor::Variable;
 use crate::sax::{Subtree, TokenKind};
+use std::ops::Range;
 
 /// A record inside the element.
 #[derive(Clone, Copy)]
@@ -80,7 +81,7 @@ impl Finder {
             } else if tape.kind(token) == TokenKind::Start {
                 let is_unnamed = !search.may_be_named(tape, token);
                 if is_unnamed && dead_end == Some(parent) {
-                    token = tape.after(token);
+                    token = search.next_named(tape, tape.next_sibling(token)..last);
                     continue;
                 }
                 let state = search.step(parent, tape, token)?;
@@ -105,6 +106,16 @@ impl Search<'_> {
     fn may_be_named(&self, tape: &Subtree, token: usize) -> bool {
         let names = &self.matcher.alphabet.element_names;
         self.matcher.wants_names() || names.may_hold(tape.name_length(token), || tape.name(token)[0])
+    }
+
+    /// The first of some siblings for whose name the query may have a use, or else their end.
+    #[inline(always)]
+    fn next_named(&self, tape: &Subtree, mut siblings: Range<usize>) -> usize {
+        let names = self.matcher.alphabet.element_names;
+        while !siblings.is_empty() && !names.may_hold(tape.name_length(siblings.start), || tape.bytes()[tape.range(siblings.start).start + 1]) {
+            siblings.start = tape.next_sibling(siblings.start);
+        }
+        siblings.start
     }
 
     /// Whether an unnamed child, whose step has been taken before, is no record and can hold none.

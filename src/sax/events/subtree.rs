@@ -40,6 +40,28 @@ impl<'a> Subtree<'a> {
         (self.tokens[index].after as usize).saturating_sub(self.first).max(index + 1)
     }
 
+    /// Whether it is an element with only text, which needs no decoding. False proves nothing.
+    #[inline(always)]
+    pub(crate) fn is_plain_leaf(&self, index: usize) -> bool {
+        self.tokens[index].flags & flag::PLAIN_LEAF != 0
+    }
+
+    /// Where the text of such an element lies.
+    #[inline(always)]
+    pub(crate) fn leaf_text(&self, index: usize) -> Range<usize> {
+        self.tokens[index].end as usize..self.tokens[index + 1].start as usize
+    }
+
+    /// As `after`, for a loop over siblings. The processor guesses a branch, but would wait for each link.
+    #[inline(always)]
+    pub(crate) fn next_sibling(&self, index: usize) -> usize {
+        if self.is_plain_leaf(index) {
+            return index + 2;
+        }
+        // This keeps the compiler from making the choice without a branch.
+        self.after(std::hint::black_box(index))
+    }
+
     /// The name of a start tag; empty for a comment.
     #[inline(always)]
     pub(crate) fn name(&self, index: usize) -> &'a [u8] {
@@ -179,7 +201,7 @@ impl<'a> Subtree<'a> {
             {
                 return Some(index);
             }
-            index = if is_deep { index + 1 } else { self.after(index) };
+            index = if is_deep { index + 1 } else { self.next_sibling(index) };
         }
         None
     }

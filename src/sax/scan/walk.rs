@@ -15,6 +15,8 @@ struct Tokens {
     count: usize,
     /// The index of the innermost open start tag plus one, or 0.
     open: usize,
+    /// `flag::PLAIN_LEAF`, or 0 if there are carriage returns, which have no positions.
+    plain_leaf: u8,
 }
 
 impl Tokens {
@@ -63,7 +65,8 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape) {
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
     tape.tokens.clear();
     tape.tokens.reserve(list.len() + 1);
-    let mut tokens = Tokens { first: tape.tokens.as_mut_ptr(), count: 0, open: 0 };
+    let plain_leaf = if memchr::memchr(b'\r', &bytes[tape.start..end]).is_none() { flag::PLAIN_LEAF } else { 0 };
+    let mut tokens = Tokens { first: tape.tokens.as_mut_ptr(), count: 0, open: 0, plain_leaf };
     let mut seen = [0; MOST_ATTRIBUTES];
     let stop = loop {
         let at = positions.take();
@@ -151,7 +154,7 @@ fn element(
     if text.word(other).starts_with(b"</") {
         let close = ahead.take();
         if close == other + 2 + length && text.byte(close) == b'>' && text.repeats(at + 1, other + 2, length) {
-            tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 2, length, flags);
+            tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 2, length, flags | tokens.plain_leaf);
             tokens.push(TokenKind::End, (other, close + 1), 0, length, 0);
             *positions = ahead;
             return Some(close + 1);

@@ -1,6 +1,7 @@
 //! Writes the strings of JSON.
 
-use crate::base::lexical::{copy_until, has_any};
+use crate::base::lexical::{copy_if_plain, copy_until, has_any};
+use std::ops::Range;
 
 #[inline(always)]
 fn is_special(byte: u8) -> bool {
@@ -11,6 +12,16 @@ fn is_special(byte: u8) -> bool {
 pub(in crate::tools) fn push_string(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
     push_escaped(text, out);
+    out.push(b'"');
+}
+
+/// The same for a range of some bytes, which is quicker if more follow it.
+#[inline(always)]
+pub(in crate::tools) fn push_string_in(bytes: &[u8], range: Range<usize>, out: &mut Vec<u8>) {
+    out.push(b'"');
+    if range.len() > 256 || !copy_if_plain(bytes, range.clone(), is_special, out) {
+        push_long(&bytes[range], out);
+    }
     out.push(b'"');
 }
 

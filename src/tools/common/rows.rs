@@ -2,10 +2,11 @@
 
 use super::json;
 use crate::base::error::{Error, Result};
-use crate::base::lexical::has_any;
+use crate::base::lexical::{copy_if_plain, has_any};
 use crate::base::number::parse_float;
 use crate::base::report::{Report, counted};
 use crate::io::Output;
+use std::ops::Range;
 
 /// How a table is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -106,6 +107,34 @@ impl Rows {
         }
     }
 
+    /// A cell of some ranges of `bytes`, with a separator between them. False if it takes `cell` to write that.
+    #[inline(always)]
+    pub(in crate::tools) fn plain_cell<T>(&mut self, bytes: &[u8], ranges: &[(T, Range<usize>)], separator: &[u8]) -> bool {
+        let ([(_, first), others @ ..], Format::Csv, [separator]) = (ranges, self.format, separator) else { return false };
+        let before = self.line.len();
+        self.line.extend((self.column > 0).then_some(b','));
+        // The mark of nil is a control character too.
+        let is_special = |byte| needs_quotes(byte) | (byte < b' ');
+        let mut is_plain = !first.is_empty() && !self.is_formula(&bytes[first.clone()], others.is_empty());
+        is_plain = is_plain && copy_if_plain(bytes, first.clone(), is_special, &mut self.line);
+        for (_, range) in others {
+            self.line.push(*separator);
+            is_plain = is_plain && !is_special(*separator) && copy_if_plain(bytes, range.clone(), is_special, &mut self.line);
+        }
+        if is_plain {
+            self.column += 1;
+        } else {
+            self.line.truncate(before);
+        }
+        is_plain
+    }
+
+    /// Whether a cell that starts with `text`, or with `is_whole` is just that, may need a guard.
+    #[inline(always)]
+    fn is_formula(&self, text: &[u8], is_whole: bool) -> bool {
+        !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !(is_whole && is_number(text))
+    }
+
     /// Begins a JSON array, or adds to it. With `is_last`, ends it.
     pub(in crate::tools) fn element(&mut self, cell: Option<Cell>, is_first: bool, is_last: bool) {
         if is_first {
@@ -118,9 +147,8 @@ impl Rows {
 
     #[inline(always)]
     fn push_csv(&mut self, text: &[u8]) {
-        let is_formula =
-            !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !is_number(text);
-        let needs_quotes = has_any(text, |byte| (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
+        let is_formula = self.is_formula(text, true);
+        let needs_quotes = has_any(text, needs_quotes);
         if needs_quotes || is_formula {
             self.push_unusual_csv(text, needs_quotes, is_formula);
         } else {
@@ -131,18 +159,13 @@ impl Rows {
     #[inline(never)]
     fn push_unusual_csv(&mut self, text: &[u8], needs_quotes: bool, is_formula: bool) {
         self.guarded += u64::from(is_formula);
-        self.line.extend(needs_quotes.then_some(b'"'));
-        self.line.extend(is_formula.then_some(b'\''));
-        if !needs_quotes {
-            return self.line.extend_from_slice(text);
+        let guard: &[u8] = if is_formula { b"'" } else { b"" };
+        if needs_quotes {
+            push_quoted(guard, text, &mut self.line);
+        } else {
+            self.line.extend_from_slice(guard);
+            self.line.extend_from_slice(text);
         }
-        let mut copied = 0;
-        for quote in memchr::memchr_iter(b'"', text) {
-            // Each piece ends in a quote, and the next begins with the same one.
-            self.line.extend_from_slice(&text[std::mem::replace(&mut copied, quote)..=quote]);
-        }
-        self.line.extend_from_slice(&text[copied..]);
-        self.line.push(b'"');
     }
 
     #[inline]
@@ -171,6 +194,25 @@ impl Rows {
             ));
         }
     }
+}
+
+/// Whether a cell of CSV with this byte does.
+#[inline(always)]
+pub(in crate::tools) fn needs_quotes(byte: u8) -> bool {
+    (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r')
+}
+
+/// Appends a cell of CSV in quotes: `lead`, which has none, and then `text`.
+pub(in crate::tools) fn push_quoted(lead: &[u8], text: &[u8], line: &mut Vec<u8>) {
+    line.push(b'"');
+    line.extend_from_slice(lead);
+    let mut copied = 0;
+    for quote in memchr::memchr_iter(b'"', text) {
+        // Each piece ends in a quote, and the next begins with the same one.
+        line.extend_from_slice(&text[std::mem::replace(&mut copied, quote)..=quote]);
+    }
+    line.extend_from_slice(&text[copied..]);
+    line.push(b'"');
 }
 
 fn is_number(text: &[u8]) -> bool {

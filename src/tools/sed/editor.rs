@@ -10,7 +10,7 @@ use crate::io::{Output, SpillBuffer, Spooled};
 use crate::path::{
     Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Piece, Record, Share, Variable, Visitor,
 };
-use crate::sax::{Event, Kind, Scope, Settings, TokenKind};
+use crate::sax::{Sink, Event, Kind, Scope, Settings, TokenKind};
 use crate::tools::common::prefixes::Prefixes;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -301,7 +301,32 @@ impl<'a, 'o> Editor<'a, 'o> {
         Ok(())
     }
 
+    /// A shortcut for the commonest edit: only `--set`, on an element with only text. False if it is another.
+    #[inline(always)]
+    fn set_plain_leaf(&mut self, record: &Record) -> Result<bool> {
+        let (tape, mut variables) = (&record.tape, record.matches.variables());
+        let (Some(variable), None) = (variables.next(), variables.next()) else { return Ok(false) };
+        let is_idle = self.open.is_empty() && !self.prefixes.has_changes() && !self.prefixes.wants_tags();
+        let [Step { action: Action::Set(text), variable: 0, .. }] = &self.script[variable.index()][..] else {
+            return Ok(false);
+        };
+        if !is_idle || !tape.is_plain_leaf(0) {
+            return Ok(false);
+        }
+        self.counts.matches[variable.index()] += 1;
+        self.depth = record.ancestry.depth - 1;
+        self.scratch.clear();
+        escape_checked(text.as_bytes(), Position::Text, &mut self.scratch);
+        self.page.markup(&tape.bytes()[tape.range(0)])?;
+        self.page.writer.put(&self.scratch)?;
+        self.page.writer.put(&tape.bytes()[tape.range(1)])?;
+        Ok(true)
+    }
+
     fn edit_record(&mut self, record: &Record) -> Result<()> {
+        if self.set_plain_leaf(record)? {
+            return Ok(());
+        }
         let (tape, ancestry) = (&record.tape, record.ancestry);
         record.with_node(|node| self.enter_all(record.matches, node))?;
         record.values().try_for_each(|(variable, value)| self.take_computed(variable, value))?;

@@ -89,8 +89,8 @@ fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout
     Ok((layout, Sorting::new(task, SortKeys::new(options, items, keys), keep, settings)))
 }
 
-fn sorter(settings: &Settings) -> Sorter {
-    Sorter::new(settings.budget(), settings.workers())
+fn sorter(inputs: &[Input], settings: &Settings) -> Sorter {
+    Sorter::new(settings.budget_beside(inputs), settings.workers())
 }
 
 /// Writes the inputs with their items sorted.
@@ -98,7 +98,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if options.sorted {
         return merge_sorted(options, inputs, output, settings);
     }
-    let (layout, mut sorting) = prepare(options, Task::Sort(sorter(settings)), settings)?;
+    let (layout, mut sorting) = prepare(options, Task::Sort(sorter(&inputs, settings)), settings)?;
     layout.run(&mut sorting, inputs, output, settings)?;
     sorting.keys.report(&settings.report);
     if let Some(rest) = sorting.rest.filter(|_| !options.with_comments) {
@@ -166,7 +166,7 @@ pub fn partition(
     layout.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
     let (bounds, directory) = (ranges::bounds(sampled, parts)?, OutDir::create(directory, sources)?);
 
-    let (layout, mut sorting) = prepare(options, Task::Hold(sorter(settings)), settings)?;
+    let (layout, mut sorting) = prepare(options, Task::Hold(sorter(&inputs, settings)), settings)?;
     let mut frame = Output::spool(&settings.budget());
     layout.run(&mut sorting, inputs, &mut frame, settings)?;
     ranges::write(&mut sorting, &frame.into_spooled(), &bounds, directory, settings)?;

@@ -91,7 +91,10 @@ impl TextTable {
     pub(super) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
         self.write_header(output)?;
         for (index, (entries, column)) in by_column(entries, self.columns.len()).zip(&*self.columns).enumerate() {
-            // Nearly all cells are one value of text.
+            // Nearly all cells are plain text.
+            if column.column_type == ColumnType::Text && self.rows.plain_cell(bytes, entries, &self.separator) {
+                continue;
+            }
             if let ([(_, only)], ColumnType::Text, false) = (entries, column.column_type, column.is_array) {
                 let text = &bytes[only.clone()];
                 self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
