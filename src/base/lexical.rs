@@ -229,7 +229,12 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
 /// Appends a range of `bytes` and returns true, or else leaves `out` as it was: if the range has a special byte, or
 /// too few bytes follow it. It moves whole blocks, so that a short text takes no branch on its length.
 #[inline(always)]
-pub(crate) fn copy_if_plain(bytes: &[u8], range: Range<usize>, is_special: impl Fn(u8) -> bool, out: &mut Vec<u8>) -> bool {
+pub(crate) fn copy_if_plain(
+    bytes: &[u8],
+    range: Range<usize>,
+    is_special: impl Fn(u8) -> bool,
+    out: &mut Vec<u8>,
+) -> bool {
     const BLOCK: usize = 32;
     const MASKS: [[u8; BLOCK]; 2] = [[1; BLOCK], [0; BLOCK]];
     let (before, mut at) = (out.len(), range.start);

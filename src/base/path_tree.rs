@@ -48,6 +48,11 @@ impl<T: Default> PathTree<T> {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn find(&self, parent: usize, is_attribute: bool, name: Name) -> Option<usize> {
+        self.nodes[parent].children[usize::from(is_attribute)].get(name).copied()
+    }
+
     #[cold]
     fn add(&mut self, parent: usize, is_attribute: bool, name: Name) -> usize {
         let (index, mark): (_, &[u8]) = (self.nodes.len(), if is_attribute { b"@" } else { b"" });

@@ -3,8 +3,8 @@
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Arguments, Tool, choice, context_flags, formula_flag, last_or_default, marker, option, repeated, switch,
-    table_format, with_lone_context_first,
+    Arguments, Tool, any_table_format, choice, context_flags, formula_flag, last_or_default, marker, option, repeated,
+    switch, with_lone_context_first,
 };
 use xmltk::tools::agg;
 
@@ -89,7 +89,7 @@ fn main() -> ExitCode {
         repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
         choice(
             "format",
-            &["xml", "csv", "tsv", "jsonl"],
+            &["xml", "csv", "tsv", "jsonl", "parquet"],
             "How to write the results [default: as the name after -o says, or xml]",
         ),
         formula_flag(),
@@ -138,6 +138,6 @@ fn options(arguments: &Arguments) -> Result<agg::Options> {
     options.window = arguments.text("window");
     options.top = arguments.number("top")?;
     (options.format, options.exact, options.partial) =
-        (table_format(arguments), arguments.has("exact"), arguments.has("partial"));
+        (any_table_format(arguments)?, arguments.has("exact"), arguments.has("partial"));
     Ok(options)
 }

@@ -1,8 +1,8 @@
 //! xstat: list the paths of unknown XML, with counts and samples.
 
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, format_name, formula_flag, table_format};
-use xmltk::tools::stat::{self, Listing};
+use xmltk::cli::{Tool, choice, format_name, formula_flag, repeated, table_format};
+use xmltk::tools::stat::{self, Listing, SchemaLanguage};
 
 const TOOL: Tool = Tool {
     name: "xstat",
@@ -16,7 +16,11 @@ have the columns path, count, sample, bytes and depth.
 --infer writes a schema that the input is valid against, with one declaration for each name: the order and
 the counts of its children, its required attributes and mixed content. An XSD has the narrowest of integer,
 decimal, boolean, date and dateTime that all values share. It declares the root's namespace, and lets
-elements of others and the siblings of one with xsi:type pass unchecked. A DTD repeats the input's entities.",
+elements of others and the siblings of one with xsi:type pass unchecked. A DTD repeats the input's entities.
+
+--infer shape writes the shape of the records that -e names: each path in them, whether it repeats, its type and its
+name. With --shape, xtable, xjson and xshred then take one pass and give every input the same columns. In the file
+you may change a type or a name, and leave a path out by writing skip in place of one or many.",
     examples: "\
 A schema:
 
@@ -24,6 +28,19 @@ $ echo '<r><a/><a/><b>x</b></r>' | xstat --infer dtd
 <!ELEMENT r (a+, b)>
 <!ELEMENT a EMPTY>
 <!ELEMENT b (#PCDATA)>
+
+A shape:
+
+$ xstat -e book --infer shape library.xml | grep -v '^#'
+xmltk-shape 1
+records book
+.       one   elements        book
+@id     one   text            @id
+@lang   one   text            @lang
+title   one   text            title
+author  one   text            author
+year    one   integer         year
+pages   one   integer         pages
 
 A first look:
 
@@ -42,7 +59,10 @@ fn main() -> ExitCode {
     TOOL.run(
         [
             choice("format", formats, "How to write the list [default: as the name after -o says, or text]"),
-            choice("infer", &["xsd", "dtd"], "Write a schema for the input instead").conflicts_with("format"),
+            choice("infer", &["xsd", "dtd", "shape"], "Write a schema or a shape for the input instead")
+                .conflicts_with("format"),
+            repeated("e", "PATH", "With --infer shape, the records; several are a union"),
+            repeated("shape", "FILE", "With --infer shape, unite the result with this shape"),
             formula_flag(),
         ],
         |invocation| {
@@ -50,9 +70,13 @@ fn main() -> ExitCode {
             let plain = if format_name(arguments).as_deref() == Some("xml") { Listing::Xml } else { Listing::Text };
             (options.listing, options.exact) =
                 (table_format(arguments).map_or(plain, Listing::Table), arguments.has("exact"));
-            options.infer = arguments
-                .text("infer")
-                .map(|name| if name == "xsd" { stat::SchemaLanguage::Xsd } else { stat::SchemaLanguage::Dtd });
+            options.infer = arguments.text("infer").map(|name| match name.as_str() {
+                "xsd" => SchemaLanguage::Xsd,
+                "dtd" => SchemaLanguage::Dtd,
+                _ => SchemaLanguage::Shape,
+            });
+            options.item = Some(arguments.texts("e").join(" | ")).filter(|item| !item.is_empty());
+            options.shapes = arguments.paths("shape");
             invocation.call(stat::run, &options).map(|()| true)
         },
     )

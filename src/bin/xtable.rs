@@ -1,14 +1,14 @@
-//! xtable: turn XML records into CSV, TSV, JSON Lines or Parquet.
+//! xtable: turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow.
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
-use xmltk::cli::{Arguments, Tool, choice, format_name, formula_flag, option, repeated, switch, table_format};
+use xmltk::cli::{
+    Arguments, Tool, any_table_format, choice, formula_flag, option, repeated, shape_flag, switch, table_format,
+};
 use xmltk::tools::{Format, table};
-use xmltk::{Error, ErrorKind};
 
 const TOOL: Tool = Tool {
     name: "xtable",
-    summary: "turn XML records into CSV, TSV, JSON Lines or Parquet",
+    summary: "turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow",
     usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
     description: r#"Writes a row for each outermost match of -e; matches inside those are counted in a warning. A cell is
 the value of its expression in the item. Several matches are joined by |, and with NAME[]= they are a JSON
@@ -16,18 +16,20 @@ array. A missing field is empty, or null, and so is an element with xsi:nil. A f
 ../title and /feed/title do; the row then waits until that is known.
 
 Without -f, the columns are every attribute, every element without child elements and every element
-with text of its own, in order of first sight. Rows then wait on disk until the input ends.
+with text of its own, in order of first sight. Rows then wait on disk until the input ends, unless
+--shape gives those columns; input that does not fit them is an error.
 
 --pivot makes a column of each distinct NAME that a match of PATH in an item has, and puts its VALUE
 there. A name that a field has already gets a _ after it. These rows wait on disk too.
 
-Values stay text unless :%T gives a type: i for an integer, f for a float, b for true, false, 1 or 0, and
+Values stay text unless :%T gives a type: i for an integer, f for a float, b for true, false, 1, 0, yes, no, Y or N, and
 d for an instant as in xsort, which is written in UTC. An empty value is then null, and so are one that
 does not fit and several in one cell, which a warning counts. --infer-types types a column only if no
-value loses anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text.
+value loses anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text. With --shape it takes the
+shape's types. There and in Arrow, ISO dates and times have a type too; see xshred(1).
 
 Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 64 bits, and its instants
-microseconds. A row group takes a sixteenth of -m.
+microseconds. A row group takes a sixteenth of -m. Arrow is the IPC stream, with the same types.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
 or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.
@@ -76,7 +78,7 @@ From a table back to XML:
 $ printf '@id,au/name\n1,Ann\n2,\n' | xtable --to-xml -e book
 <book id="1"><au><name>Ann</name></au></book>
 <book id="2"/>"#,
-    holds: "xtable holds one row, or all rows on disk if it must find columns or types, or writes Parquet.",
+    holds: "xtable holds one row, or all rows on disk if it must find columns or types.",
     ..Tool::FILTER
 };
 
@@ -85,10 +87,11 @@ fn main() -> ExitCode {
         repeated("e", "PATH", "The items; several are a union. With --to-xml, their name").required(true),
         repeated("f", "[NAME=]EXPR[:%T]", "A column"),
         repeated("pivot", "PATH", "A column for each distinct name").num_args(3).value_names(["PATH", "NAME", "VALUE"]),
+        shape_flag().conflicts_with_all(["f", "pivot", "to-xml"]),
         switch("infer-types", "Give a column a type if no value loses anything by it"),
         choice(
             "format",
-            &["csv", "tsv", "jsonl", "parquet"],
+            &["csv", "tsv", "jsonl", "parquet", "arrow"],
             "How to write the table [default: as the name after -o says, or csv]",
         ),
         switch("no-header", "Leave out the line of column names"),
@@ -111,17 +114,12 @@ fn main() -> ExitCode {
         let (arguments, mut options) = (&invocation.arguments, table::Options::default());
         options.item = arguments.texts("e").join(" | ");
         options.fields = arguments.texts("f").iter().map(|field| field.parse()).collect::<Result<_, _>>()?;
-        (options.format, options.join) = (table_format(arguments).unwrap_or_default(), arguments.text("join"));
+        (options.format, options.join) = (any_table_format(arguments)?.unwrap_or_default(), arguments.text("join"));
         (options.no_header, options.exact) = (arguments.has("no-header"), arguments.has("exact"));
         let pivots = arguments.in_order(&["pivot"]).into_iter().map(|flag| flag.values);
         options.pivots = pivots.map(|words| table::Pivot::new(&words[0], &words[1], &words[2])).collect();
         options.infers_types = arguments.has("infer-types");
-        if format_name(arguments).as_deref() == Some("parquet") {
-            options.format = Format::Parquet;
-            if arguments.path("output").is_none() && std::io::stdout().is_terminal() {
-                return Err(Error::new(ErrorKind::Usage, "Parquet is not for a terminal; name a file with -o"));
-            }
-        }
+        options.shapes = arguments.paths("shape");
         invocation.call(table::run, &options).map(|()| true)
     })
 }

@@ -159,6 +159,11 @@ impl Arguments {
         self.0.try_get_one(id).ok().flatten().cloned()
     }
 
+    /// Every value of a repeated FILE option.
+    pub fn paths(&self, id: &str) -> Vec<PathBuf> {
+        self.0.try_get_many(id).ok().flatten().into_iter().flatten().cloned().collect()
+    }
+
     /// The value of an option, as a number.
     pub fn number<T: FromStr>(&self, id: &str) -> Result<Option<T>> {
         self.text(id).map(|text| parse(id, &text)).transpose()

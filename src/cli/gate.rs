@@ -8,13 +8,13 @@ use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::base::report::Report;
 use crate::io::watch::Watch;
 use crate::io::writers::writer_of;
-use crate::io::{Budget, Input, Opening, Output};
+use crate::io::{Budget, Input, Opening, Output, is_foreign_database, journal_of};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
 /// Suffixes that promise a format which is no text.
 const BINARY_FORMATS: [&str; 13] =
-    ["parquet", "sqlite", "sqlite3", "zip", "xlsx", "docx", "pptx", "ods", "odt", "epub", "7z", "tar", "tgz"];
+    ["parquet", "arrow", "sqlite", "zip", "xlsx", "docx", "pptx", "ods", "odt", "epub", "7z", "tar", "tgz"];
 
 /// What is known of a run when its output is complete.
 pub(super) struct Run {
@@ -37,7 +37,11 @@ pub(super) struct Gate {
 pub(super) fn check_name(arguments: &Arguments, promised: Option<&str>, written: Option<&str>) -> Result<()> {
     match (arguments.path("output"), promised) {
         (Some(path), Some(format)) if BINARY_FORMATS.contains(&format) && written != promised => {
-            let remedy = if format == "parquet" { "xtable writes Parquet" } else { "name another file" };
+            let remedy = match format {
+                "parquet" => "xtable writes Parquet",
+                "sqlite" => "xshred writes SQLite",
+                _ => "name another file",
+            };
             Err(Error::usage(format!("-o {}: this command does not write .{format} files; {remedy}", path.display())))
         }
         _ => Ok(()),
@@ -68,6 +72,14 @@ impl Gate {
         const MAY_LACK: &str = "the output may lack some of the file that it replaced";
         if !self.path.metadata().is_ok_and(|old| old.len() > 0) {
             return Ok(None);
+        }
+        if let Some(journal) = journal_of(&self.path) {
+            let cause =
+                format!("{} shows that the database is in use; close it, or write another file", journal.display());
+            return Err(Error::new(ErrorKind::Io, format!("cannot write {}: {cause}", self.path.display())));
+        }
+        if is_foreign_database(&self.path) {
+            return Ok(Some("the output replaced a database with other content".into()));
         }
         let is_xml = opening == Opening::Element;
         if !self.watch.was_read() {

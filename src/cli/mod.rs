@@ -21,6 +21,6 @@ pub use arguments::{
 pub use description::Tool;
 pub use invocation::{Invocation, Reading};
 pub use shared::{
-    block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag, keep_flags, quota_contexts,
-    table_format, wants_colour,
+    any_table_format, block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag,
+    keep_flags, mixed_flag, quota_contexts, shape_flag, table_format, wants_colour,
 };

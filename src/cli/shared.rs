@@ -221,7 +221,11 @@ pub fn formula_flag() -> Arg {
 pub(super) fn output_suffix(arguments: &Arguments) -> Option<String> {
     let name = arguments.path("output")?.file_name()?.to_string_lossy().to_lowercase();
     let mut suffixes = name.rsplit('.').take(name.matches('.').count());
-    suffixes.find(|suffix| !["gz", "bz2", "xz", "zst"].contains(suffix)).map(Into::into)
+    Some(match suffixes.find(|suffix| !["gz", "bz2", "xz", "zst"].contains(suffix))? {
+        "sqlite3" => "sqlite".into(),
+        "arrows" => "arrow".into(),
+        suffix => suffix.into(),
+    })
 }
 
 /// The value of `--format`, or else the format that the name after `-o` stands for.
@@ -238,6 +242,29 @@ pub fn table_format(arguments: &Arguments) -> Option<Format> {
         "jsonl" => Some(Format::JsonLines),
         _ => None,
     }
+}
+
+/// The same for a tool that also writes Parquet and Arrow. It refuses those on a terminal.
+pub fn any_table_format(arguments: &Arguments) -> Result<Option<Format>> {
+    let (format, name) = match format_name(arguments).as_deref() {
+        Some("parquet") => (Format::Parquet, "Parquet"),
+        Some("arrow") => (Format::Arrow, "Arrow"),
+        _ => return Ok(table_format(arguments)),
+    };
+    if arguments.path("output").is_none() && std::io::stdout().is_terminal() {
+        return Err(Error::usage(format!("{name} is not for a terminal; name a file with -o")));
+    }
+    Ok(Some(format))
+}
+
+/// `--shape`.
+pub fn shape_flag() -> Arg {
+    repeated("shape", "FILE", "Take one pass, in this shape from xstat --infer shape; several are united")
+}
+
+/// `--mixed`.
+pub fn mixed_flag() -> Arg {
+    choice("mixed", &["text", "xml"], "What mixed content becomes [default: text]")
 }
 
 /// The options of xhead and xtail. An `-n` before any `-c` or `-e` is the count for all that have none.

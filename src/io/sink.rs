@@ -168,7 +168,7 @@ impl<'a> Output<'a> {
 
     #[cold]
     fn write_past_buffer(&mut self, bytes: &[u8]) -> Result<()> {
-        self.drain()?;
+        self.write_out()?;
         if bytes.len() >= CAPACITY / 2 {
             return self.send(bytes);
         }
@@ -233,7 +233,8 @@ impl<'a> Output<'a> {
         writer.write_all(bytes).map_err(|error| failure(&self.name, &error))
     }
 
-    fn drain(&mut self) -> Result<()> {
+    /// Empties the buffer.
+    pub(crate) fn write_out(&mut self) -> Result<()> {
         let mut buffer = std::mem::take(&mut self.buffer);
         let result = self.send(&buffer);
         buffer.clear();
@@ -246,7 +247,7 @@ impl<'a> Output<'a> {
         if matches!(self.target, Target::File(_, Some(_)) | Target::Spool(_)) {
             return Ok(());
         }
-        self.drain()?;
+        self.write_out()?;
         match &mut self.target {
             Target::Stream(writer) => writer.flush().map_err(|error| failure(&self.name, &error)),
             _ => Ok(()),
@@ -265,7 +266,7 @@ impl<'a> Output<'a> {
         keeps_old: impl FnOnce(Opening) -> Result<bool>,
     ) -> Result<Option<PathBuf>> {
         self.fill_gap(b"")?;
-        self.drain()?;
+        self.write_out()?;
         if let Some(mut filter) = self.filter.take() {
             let mut last = Vec::new();
             let differs = filter.finish(&mut last).map_err(|error| failure(&self.name, &error))?;

@@ -5,6 +5,7 @@ use super::compress::Compression;
 use super::foreign::{self, ArchiveFormat};
 use super::sniff::{Peek, read_some, sniff};
 use super::spill::Budget;
+use super::stall::watched;
 use super::store::{Store, StoreReader};
 use super::transcode::Transcoder;
 use super::watch;
@@ -234,15 +235,16 @@ impl Input {
         (peeked.stored.is_some() && peeked.compression.is_none() && peeked.archive.is_none()).then(|| self.twin())?
     }
 
-    /// Two inputs with the same content. A stream is copied for that, as it is.
-    pub(crate) fn twice(self, budget: &Budget) -> Result<(Self, Self)> {
+    /// Two inputs with the same content. A stream is copied for that, as it is. `remedy` is for a live one.
+    pub(crate) fn twice(self, budget: &Budget, remedy: &str) -> Result<(Self, Self)> {
         if let Some(twin) = self.twin() {
             return Ok((twin, self));
         }
         let (name, member) = (self.name.clone(), self.member.clone());
+        let copy = |stream: &mut dyn Read| Store::copy_of(stream, &budget.directory);
         let store =
-            Store::copy_of(self.open_raw_bytes()?, &budget.directory).map_err(|error| Error::io(&name, &error))?;
-        Self { member, ..Self::stored(name, store) }.twice(budget)
+            watched(self.open_raw_bytes()?, remedy, &budget.report, copy).map_err(|error| Error::io(&name, &error))?;
+        Self { member, ..Self::stored(name, store) }.twice(budget, remedy)
     }
 
     /// Its bytes as they are.

@@ -3,6 +3,7 @@
 use super::embedded::{Payloads, hint_for};
 use super::events::event::{Event, Kind};
 use super::events::handler::{Flow, Handler};
+use super::host::{AtRecords, Host, Hosted};
 use super::index::Guide;
 use super::input::feed::Feed;
 use super::input::pool::Plan;
@@ -17,7 +18,6 @@ use super::parse::tape::{self, Pause};
 use super::rescue::Rescue;
 use super::rescue::recover::Recovery;
 use super::settings::Settings;
-use super::host::{AtRecords, Host, Hosted};
 use super::sieve::Sieve;
 use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Place, Result, printable};

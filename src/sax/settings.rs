@@ -6,7 +6,7 @@ use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
-use crate::io::{Input, Budget, Charset, Selection, Unpacker, Volumes};
+use crate::io::{Budget, Charset, Input, Selection, Unpacker, Volumes};
 use std::path::PathBuf;
 
 /// Where declarations come from.

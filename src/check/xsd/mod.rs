@@ -4,7 +4,6 @@
 mod build;
 mod built_in;
 mod children;
-mod common_type;
 mod components;
 mod content;
 mod document;
@@ -22,7 +21,7 @@ mod time;
 mod validator;
 mod value;
 
-pub(crate) use common_type::CommonType;
 pub(crate) use components::XSI;
 pub(crate) use source::SchemaSource;
 pub(crate) use validator::SchemaValidator;
+pub(crate) use value::is_of_built_in;

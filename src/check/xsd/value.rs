@@ -195,3 +195,16 @@ impl Value<'_> {
         }
     }
 }
+
+/// Whether any validator takes a text for an integer, a decimal, a boolean, a date or a dateTime.
+pub(crate) fn is_of_built_in(name: &str, text: &[u8]) -> bool {
+    // Other validators need take no more than 18 digits.
+    let (primitive, longest) = match name {
+        "integer" if text.contains(&b'.') => return false,
+        "integer" | "decimal" => (Primitive::Decimal, 18),
+        "boolean" => (Primitive::Boolean, 5),
+        "date" => (Primitive::Moment("Y-M-D"), 35),
+        _ => (Primitive::Moment("Y-M-DTh:m:s"), 35),
+    };
+    text.len() <= longest && str::from_utf8(text).is_ok_and(|text| primitive.parse(text, &|_| None).is_some())
+}

@@ -112,7 +112,9 @@ impl Search<'_> {
     #[inline(always)]
     fn next_named(&self, tape: &Subtree, mut siblings: Range<usize>) -> usize {
         let names = self.matcher.alphabet.element_names;
-        while !siblings.is_empty() && !names.may_hold(tape.name_length(siblings.start), || tape.bytes()[tape.range(siblings.start).start + 1]) {
+        while !siblings.is_empty()
+            && !names.may_hold(tape.name_length(siblings.start), || tape.bytes()[tape.range(siblings.start).start + 1])
+        {
             siblings.start = tape.next_sibling(siblings.start);
         }
         siblings.start

@@ -73,7 +73,10 @@ impl Engine {
         }
         let mut quiet = Settings::clone(&self.settings);
         quiet.report = Report::default();
-        let pairs = inputs.into_iter().map(|input| input.twice(&quiet.budget())).collect::<Result<Vec<_>>>()?;
+        let pairs = inputs
+            .into_iter()
+            .map(|input| input.twice(&self.settings.budget(), "last() must count all items"))
+            .collect::<Result<Vec<_>>>()?;
         let (first, second) = pairs.into_iter().unzip();
         let observed = self.matcher.prober.memory.observer.take();
         self.matcher.prober.numbering.begin_pass(true)?;

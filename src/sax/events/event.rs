@@ -94,6 +94,12 @@ impl<'a> Event<'a> {
         Event { name: Name::leading(&raw[1..], name.len()), raw, ..*self }
     }
 
+    /// The same start tag, for one that is known to have none.
+    #[inline(always)]
+    pub(crate) fn without_attributes(self) -> Self {
+        Self { attributes: &[], ..self }
+    }
+
     pub(crate) fn at(self, offset: u64) -> Self {
         Self { offset, ..self }
     }

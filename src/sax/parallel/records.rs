@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::io::Input;
 use crate::sax::events::handler::{Flow, Handler};
+use crate::sax::host::{Host, Hosted};
 use crate::sax::input::chunk::{Chunk, HEADROOM, Part};
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
@@ -12,7 +13,6 @@ use crate::sax::parse::repair::Repairs;
 use crate::sax::parse::tape::{self, Pause};
 use crate::sax::reader::{Reader, Supplies};
 use crate::sax::settings::Settings;
-use crate::sax::host::{Host, Hosted};
 use crate::sax::sieve::Sieve;
 use crate::sax::tally::Tally;
 use crate::sax::time_range::TimeRange;

@@ -57,7 +57,7 @@ fn result(aggregate: &Aggregate, state: &State, scan: &Scan) -> Option<Vec<u8>> 
 
 impl<'a, 'o> Finisher<'a, 'o> {
     pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, settings: &'a Settings) -> Result<Self> {
-        let (results, contexts) = (Results::new(options, output, &settings.report)?, &options.contexts);
+        let (results, contexts) = (Results::new(options, output, settings)?, &options.contexts);
         let (states, scans, later) = Default::default();
         Ok(Self {
             contexts,

@@ -7,6 +7,7 @@ use crate::base::number::{Integer, format_float, parse_float};
 use crate::base::sum::Sum;
 use crate::io::{recycle, varint};
 use crate::sort::key;
+use crate::tools::tabular::types::ColumnType;
 
 /// An `-a`.
 #[derive(Clone, Debug, PartialEq)]
@@ -146,6 +147,17 @@ impl Aggregate {
 
     pub(super) fn depends_on_order(&self) -> bool {
         matches!(self.function, Function::First | Function::Last | Function::Concatenate | Function::Choice(_))
+    }
+
+    /// That of its results.
+    pub(super) fn column_type(&self) -> ColumnType {
+        match (self.function, self.kind) {
+            (Function::Count | Function::Distinct, _) => ColumnType::Integer,
+            (Function::Concatenate, _) | (_, Type::Text) => ColumnType::Text,
+            (Function::Average, _) | (_, Type::Float) => ColumnType::Float,
+            (_, Type::Date) => ColumnType::Date,
+            (_, Type::Integer | Type::Depth | Type::Length) => ColumnType::Integer,
+        }
     }
 
     pub(super) fn is_numeric(&self) -> bool {

@@ -1,12 +1,16 @@
 //! Writes rows of results as the paper's XML, or as a table.
 
-use super::{Context, Options};
+use super::{Aggregate, Context, Options};
 use crate::base::error::Result;
 use crate::base::escape::{Position, check_text, escape_checked, legalized, push_attribute};
 use crate::base::report::Report;
 use crate::io::{LARGE, Output};
+use crate::sax::Settings;
 use crate::tools::common::rows::{Cell, Rows};
 use crate::tools::common::tag_name;
+use crate::tools::tabular::columnar::ColumnarTable;
+use crate::tools::tabular::row::{Column, Row};
+use crate::tools::tabular::types::ColumnType;
 
 /// A start tag and an end tag.
 type Tags = (Vec<u8>, Vec<u8>);
@@ -28,6 +32,8 @@ pub(super) struct Results<'a, 'o> {
     root: Tags,
     /// With the names of its columns.
     table: Option<(Rows, Vec<String>)>,
+    /// In place of that, with its next row.
+    columnar: Option<(ColumnarTable, Row)>,
     context: usize,
     is_begun: bool,
     is_in_context: bool,
@@ -59,8 +65,24 @@ fn path_of(context: &Context) -> &str {
     context.path.as_deref().unwrap_or("/*")
 }
 
+fn typed_columns(names: &[String], options: &Options) -> Vec<Column> {
+    let mut types = vec![ColumnType::Text; usize::from(options.contexts.len() > 1)];
+    for context in &options.contexts {
+        types.extend(context.keys.iter().map(|_| ColumnType::Text));
+        types.extend(context.aggregates.iter().map(Aggregate::column_type));
+    }
+    if options.window.is_some() {
+        types[0] = ColumnType::Date;
+    }
+    names
+        .iter()
+        .zip(types)
+        .map(|(name, column_type)| Column { name: name.clone(), is_array: false, column_type })
+        .collect()
+}
+
 impl<'a, 'o> Results<'a, 'o> {
-    pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, report: &'a Report) -> Result<Self> {
+    pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, settings: &'a Settings) -> Result<Self> {
         let name =
             |tag: &'a Option<String>, default| tag_name(tag.as_deref().filter(|_| options.format.is_none()), default);
         let (mut shapes, mut columns) = (Vec::new(), Vec::new());
@@ -89,19 +111,24 @@ impl<'a, 'o> Results<'a, 'o> {
                 first_column,
             });
         }
+        let typed = |format| ColumnarTable::flat(&typed_columns(&columns, options), b"", format, settings);
+        let columnar = options.format.filter(|format| format.is_columnar()).map(typed).transpose()?;
+        let columnar = columnar.map(|table| (table, Row::default()));
         let table = options
             .format
+            .filter(|format| !format.is_columnar())
             .map(|format| Rows::new(format, &columns, options.exact))
             .transpose()?
             .map(|rows| (rows, columns));
         let (root, contexts) = (tags(name(&options.tag, "xagg")?, &[], "\n"), &options.contexts);
         Ok(Self {
             output,
-            report,
+            report: &settings.report,
             contexts,
             shapes,
             root,
             table,
+            columnar,
             context: 0,
             is_begun: false,
             is_in_context: false,
@@ -112,10 +139,15 @@ impl<'a, 'o> Results<'a, 'o> {
     /// Nothing is written before there is a result, so that a failed run leaves as little as it can.
     fn begin(&mut self) -> Result<()> {
         match &mut self.table {
+            _ if self.columnar.is_some() => Ok(()),
             _ if std::mem::replace(&mut self.is_begun, true) => Ok(()),
             Some((rows, columns)) => rows.header(columns, 0, self.output),
             None => self.output.write(&self.root.0),
         }
+    }
+
+    fn is_xml(&self) -> bool {
+        self.table.is_none() && self.columnar.is_none()
     }
 
     pub(super) fn begin_context(&mut self, context: usize) {
@@ -124,7 +156,7 @@ impl<'a, 'o> Results<'a, 'o> {
 
     fn open_context(&mut self) -> Result<()> {
         self.begin()?;
-        if std::mem::replace(&mut self.is_in_context, true) || self.table.is_some() {
+        if std::mem::replace(&mut self.is_in_context, true) || !self.is_xml() {
             return Ok(());
         }
         self.output.write(&self.shapes[self.context].context.0)
@@ -135,6 +167,17 @@ impl<'a, 'o> Results<'a, 'o> {
         self.open_context()?;
         let (context, shape) = (&self.contexts[self.context], &self.shapes[self.context]);
         let keys = group.split(|&byte| byte == 0).chain(std::iter::repeat(&[][..])).take(context.keys.len());
+        if let Some((table, row)) = &mut self.columnar {
+            row.clear();
+            if shape.first_column > 0 {
+                row.push(0, path_of(context).as_bytes());
+            }
+            let cells = keys.map(|key| Some(key.to_vec())).chain(values);
+            for (column, cell) in (shape.first_column..).zip(cells) {
+                cell.iter().for_each(|cell| row.push(column, cell));
+            }
+            return table.write_row(&row.bytes, &row.entries, self.output);
+        }
         if let Some((rows, columns)) = &mut self.table {
             (0..shape.first_column).for_each(|column| {
                 rows.cell(if column == 0 { Cell::Text(path_of(context).as_bytes()) } else { Cell::Missing })
@@ -169,7 +212,7 @@ impl<'a, 'o> Results<'a, 'o> {
     pub(super) fn end_context(&mut self) -> Result<()> {
         self.open_context()?;
         self.is_in_context = false;
-        if self.table.is_some() { Ok(()) } else { self.output.write(&self.shapes[self.context].context.1) }
+        if !self.is_xml() { Ok(()) } else { self.output.write(&self.shapes[self.context].context.1) }
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
@@ -177,11 +220,14 @@ impl<'a, 'o> Results<'a, 'o> {
     }
 
     pub(super) fn finish(&mut self, result: Result<()>) -> Result<()> {
-        if result.as_ref().is_err_and(|error| error.place().is_some()) && self.table.is_none() {
+        if result.as_ref().is_err_and(|error| error.place().is_some()) && self.is_xml() {
             // An open root makes the next stage fail too.
             _ = self.begin();
         }
         result.and_then(|()| self.begin())?;
+        if let Some((table, _)) = self.columnar.take() {
+            return table.finish(self.output, self.report);
+        }
         match &self.table {
             Some((rows, _)) => rows.warn(self.report),
             None => self.output.write(&self.root.1)?,

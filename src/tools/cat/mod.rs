@@ -7,7 +7,10 @@ mod strip;
 use super::common::{DECLARATION, tag_name};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, Spooled};
-use crate::sax::{ChildPreview, DocumentType, Event, Flow, Forking, Handler, Helper, Kind, Mode, Preface, Prologs, Reader, Records, Runs, Settings, Sink, Writer};
+use crate::sax::{
+    ChildPreview, DocumentType, Event, Flow, Forking, Handler, Helper, Kind, Mode, Preface, Prologs, Reader, Records,
+    Runs, Settings, Sink, Writer,
+};
 use canonical::Canonicaliser;
 use indent::Indenter;
 use std::sync::Arc;

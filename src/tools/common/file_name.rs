@@ -15,7 +15,7 @@ pub(in crate::tools) struct OutDir {
     path: PathBuf,
     /// The device and inode of each input.
     inputs: Vec<(u64, u64)>,
-    /// The XML files that were there before, and have not been written since.
+    /// The files of its kind that were there before, and have not been written since.
     old: BTreeSet<String>,
 }
 
@@ -50,14 +50,21 @@ pub(in crate::tools) fn is_numbered(name: &str) -> bool {
 }
 
 impl OutDir {
-    pub(in crate::tools) fn create(path: &Path, inputs: impl IntoIterator<Item = Metadata>) -> Result<Self> {
+    /// The tool's files have these suffixes.
+    pub(in crate::tools) fn create(
+        path: &Path,
+        suffixes: &[&str],
+        inputs: impl IntoIterator<Item = Metadata>,
+    ) -> Result<Self> {
         std::fs::create_dir_all(path)
             .map_err(|error| Error::io(format_args!("cannot create {}", path.display()), &error))?;
         let inputs = inputs.into_iter().map(|file| (file.dev(), file.ino())).collect();
         // A directory may take files and yet refuse a listing.
         let names =
             path.read_dir().into_iter().flatten().filter_map(|entry| entry.ok()?.file_name().into_string().ok());
-        let old = names.filter(|name| name.ends_with(".xml") && !name.starts_with('.')).collect();
+        let old = names
+            .filter(|name| suffixes.iter().any(|suffix| name.ends_with(suffix)) && !name.starts_with('.'))
+            .collect();
         Ok(Self { path: path.to_owned(), inputs, old })
     }
 

@@ -19,8 +19,16 @@ pub enum Format {
     Tsv,
     /// One JSON object a line.
     JsonLines,
-    /// Apache Parquet, which only xtable writes.
+    /// Apache Parquet.
     Parquet,
+    /// The IPC stream of Apache Arrow.
+    Arrow,
+}
+
+impl Format {
+    pub(crate) fn is_columnar(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
+    }
 }
 
 pub(in crate::tools) enum Cell<'a> {
@@ -44,8 +52,8 @@ pub(in crate::tools) struct Rows {
 
 impl Rows {
     pub(in crate::tools) fn new(format: Format, names: &[String], is_exact: bool) -> Result<Self> {
-        if format == Format::Parquet {
-            return Err(Error::usage("only xtable writes Parquet"));
+        if format.is_columnar() {
+            return Err(Error::usage("this tool writes neither Parquet nor Arrow"));
         }
         let mut seen = foldhash::HashSet::default();
         if let Some(name) = names.iter().find(|name| format == Format::JsonLines && !seen.insert(*name)) {
@@ -109,8 +117,15 @@ impl Rows {
 
     /// A cell of some ranges of `bytes`, with a separator between them. False if it takes `cell` to write that.
     #[inline(always)]
-    pub(in crate::tools) fn plain_cell<T>(&mut self, bytes: &[u8], ranges: &[(T, Range<usize>)], separator: &[u8]) -> bool {
-        let ([(_, first), others @ ..], Format::Csv, [separator]) = (ranges, self.format, separator) else { return false };
+    pub(in crate::tools) fn plain_cell<T>(
+        &mut self,
+        bytes: &[u8],
+        ranges: &[(T, Range<usize>)],
+        separator: &[u8],
+    ) -> bool {
+        let ([(_, first), others @ ..], Format::Csv, [separator]) = (ranges, self.format, separator) else {
+            return false;
+        };
         let before = self.line.len();
         self.line.extend((self.column > 0).then_some(b','));
         // The mark of nil is a control character too.
@@ -119,7 +134,8 @@ impl Rows {
         is_plain = is_plain && copy_if_plain(bytes, first.clone(), is_special, &mut self.line);
         for (_, range) in others {
             self.line.push(*separator);
-            is_plain = is_plain && !is_special(*separator) && copy_if_plain(bytes, range.clone(), is_special, &mut self.line);
+            is_plain =
+                is_plain && !is_special(*separator) && copy_if_plain(bytes, range.clone(), is_special, &mut self.line);
         }
         if is_plain {
             self.column += 1;
@@ -132,7 +148,9 @@ impl Rows {
     /// Whether a cell that starts with `text`, or with `is_whole` is just that, may need a guard.
     #[inline(always)]
     fn is_formula(&self, text: &[u8], is_whole: bool) -> bool {
-        !self.is_exact && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..]) && !(is_whole && is_number(text))
+        !self.is_exact
+            && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..])
+            && !(is_whole && is_number(text))
     }
 
     /// Begins a JSON array, or adds to it. With `is_last`, ends it.

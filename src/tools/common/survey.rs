@@ -16,6 +16,12 @@ pub(in crate::tools) const TOP: PathId = 0;
 #[derive(Clone)]
 pub(in crate::tools) struct Registry(Arc<Mutex<PathTree<()>>>);
 
+impl Registry {
+    pub(in crate::tools) fn new() -> Self {
+        Self(Arc::new(Mutex::new(PathTree::new())))
+    }
+}
+
 #[derive(Default)]
 struct Known<T> {
     /// Elements, then attributes.
@@ -36,7 +42,7 @@ pub(in crate::tools) struct Findings<T>(Registry, Vec<(PathId, T)>);
 
 impl<T: Default> Survey<T> {
     pub(in crate::tools) fn new() -> Self {
-        Self::fork(&Registry(Arc::new(Mutex::new(PathTree::new()))))
+        Self::fork(&Registry::new())
     }
 
     /// One that has seen nothing yet.

@@ -1,168 +1,139 @@
-//! xjson: items as nested JSON in which each path has one shape, and JSON back to XML.
+//! xjson: items as nested JSON, Parquet or Arrow in which each path has one shape, and JSON back to XML.
 
+mod jsonml;
 mod mixed;
+mod nested;
+mod options;
 mod recorder;
 mod render;
+mod shaped;
+mod stored;
 mod syntax;
-mod tape;
 mod to_xml;
 mod tokens;
 
+pub use options::Options;
 pub use to_xml::{XmlOptions, to_xml};
 
-use super::common::batch;
-use super::common::contexts::add_item;
-use super::common::survey::Survey;
-use crate::base::crew::Crew;
-use crate::base::error::Result;
-use crate::base::report::{Report, counted};
-use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Gaps, Purpose, Query, Variable};
+use super::Format;
+use super::shape::{self, Fitter, Handling, Items, LeftOut, Outlet, Shaped};
+use super::tabular::columnar::{ColumnarTable, Group};
+use super::tabular::evidence::Inference;
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output};
 use crate::sax::Settings;
-use recorder::{Layout, Pass, Recorder};
-use render::{LeftOut, Renderer, Shape, changed};
-use tokens::Window;
+use jsonml::JsonMl;
+use nested::NestedRows;
+use shaped::ShapedJson;
+use std::sync::Arc;
 
-/// Stored items are written on other threads in blocks of at most this size.
-const BLOCK: u64 = 256 << 10;
-
-/// What to convert, and into which shapes.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// The path of the items. Without it, each input is one object.
-    pub item: Option<String>,
-    /// Mixed content is given as XML, not as its text.
-    pub keeps_markup: bool,
-    /// Shapes are decided item by item.
-    pub streams: bool,
-    /// Elements of these names are always in an array.
-    pub arrays: Vec<String>,
-}
-
-/// What one reading of the inputs has left.
-struct Reading {
-    renderer: Renderer,
-    store: SpillBuffer,
-    items: u64,
-    matches: u64,
-}
-
-struct Conversion<'a, 'o> {
-    options: &'a Options,
-    survey: Survey<Shape>,
-    output: &'a mut Output<'o>,
-}
-
-impl Conversion<'_, '_> {
-    fn read(&mut self, pass: Pass, inputs: Vec<Input>, renderer: Renderer, settings: &Settings) -> Result<Reading> {
-        let (mut query, text) = (Query::new(settings), self.options.item.as_deref().unwrap_or("/*"));
-        let path = query.parse(Variable::ROOT, text)?;
-        let item = add_item(&mut query, Variable::ROOT, Some(text), Purpose::Path)?;
-        // Counting all matches as well tells whether some got no line.
-        if path.may_nest() {
-            query.add(Variable::ROOT, path)?;
-        }
-        let layout = Layout { item, is_whole: self.options.item.is_none(), pass };
-        if !layout.is_whole && pass != Pass::Storing {
-            let items: Vec<_> = query.variables().skip(1).collect();
-            batch(&mut query, items, Gaps::Ignored);
-        }
-        if pass == Pass::Storing {
-            query.waits_for(Some("/"), "--stream writes each item at once");
-        }
-        let mut recorder = Recorder::new(layout, renderer, &mut self.survey, self.output, settings);
-        query.compile(settings)?.run_parallel(inputs, &mut recorder)?;
-        recorder.end_document()?;
-        let Recorder { renderer, store, items, matches, .. } = recorder;
-        Ok(Reading { renderer, store, items, matches })
-    }
-}
-
-/// Writes a line of JSON for each item.
+/// Writes a line of JSON, or a row, for each item.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    // To decompress twice would cost more than the store does.
-    let twins: Option<Vec<_>> = inputs.iter().map(Input::plain_twin).collect();
-    let twins = twins.filter(|_| options.item.is_some() && !options.streams);
-    let pass = match twins {
-        Some(_) => Pass::Surveying,
-        None if options.streams => Pass::Streaming,
-        None => Pass::Storing,
-    };
-    let mut conversion = Conversion { options, survey: Survey::new(), output };
-    let renderer = Renderer::new(&options.arrays, options.keeps_markup);
-    let Reading { mut renderer, store, items, matches } = conversion.read(pass, inputs, renderer, settings)?;
-    renderer.learn(&conversion.survey);
-    let LeftOut { inline_elements, remarks, orders } = match twins {
-        Some(twins) => {
-            let mut quiet = settings.clone();
-            quiet.report = Report::default();
-            let renderer = conversion.read(Pass::Writing, twins, renderer, &quiet)?.renderer;
-            if !renderer.agrees_with(&conversion.survey) || quiet.report.failures() > settings.report.failures() {
-                return Err(changed());
+    let format = options.format.unwrap_or(Format::JsonLines);
+    let needs_shape = options.infers_types || format.is_columnar() || !options.shapes.is_empty();
+    if matches!(format, Format::Csv | Format::Tsv) {
+        return Err(Error::usage("xtable writes CSV and TSV"));
+    }
+    if needs_shape && (options.streams || options.is_jsonml) {
+        return Err(Error::usage("--stream and --jsonml write JSON without a shape, and so without types"));
+    }
+    // To decompress twice would cost more than to store the items.
+    let can_survey =
+        || options.item.is_some() && !options.streams && inputs.iter().all(|input| input.plain_twin().is_some());
+    let (items, left_out) = if options.is_jsonml {
+        let mut lines = Lines { output, left_out: LeftOut::default() };
+        let items = Items::Matches(options.item.as_deref().unwrap_or("/*"));
+        (items.run(|_| JsonMl::default(), &mut lines, None, inputs, settings)?.items, lines.left_out)
+    } else if needs_shape || can_survey() {
+        let inference = if options.infers_types { Inference::LOSSLESS } else { Inference::NONE };
+        let shaped = shape::find(Items::of(options.item.as_deref()), &options.shapes, inference, inputs, settings)?;
+        match format {
+            Format::Parquet | Format::Arrow => write_rows(options, format, shaped, output, settings)?,
+            // An item is held whole to be written in a shape.
+            _ if !needs_shape && shaped.largest > settings.value_limit() / 8 => {
+                stored::run(options, shaped.inputs, output, &shaped.settings)?
             }
-            renderer.left_out
+            _ => write_lines(options, shaped, output)?,
         }
-        None => write_stored(&store, renderer, conversion.output, settings)?,
+    } else {
+        stored::run(options, inputs, output, settings)?
     };
-    let report = &settings.report;
-    report.add("items", items);
-    if matches > items {
-        report.warn(format!("{} inside other items got no line of their own", counted(matches - items, "item")));
-    }
-    if inline_elements > 0 {
-        let elements = counted(inline_elements, "element");
-        report.warn(format!("dropped the tags of {elements} in mixed content; --mixed xml keeps them"));
-    }
-    if orders > 0 {
-        let elements = counted(orders, "element");
-        report.warn(format!("lost the order of the children of {elements}, as those of one name share an array"));
-    }
-    if remarks > 0 {
-        let what =
-            if remarks == 1 { "comment or processing instruction" } else { "comments or processing instructions" };
-        report.warn(format!("dropped {remarks} {what}, for which JSON has no place"));
-    }
+    settings.report.add("items", items);
+    left_out.report(if format.is_columnar() { "a table" } else { "JSON" }, "an array", &settings.report);
     Ok(())
 }
 
-fn write_stored(
-    store: &SpillBuffer,
-    mut renderer: Renderer,
+fn handling(options: &Options, settings: &Settings) -> Handling {
+    let (is_typed, keeps_markup) = (options.infers_types, options.keeps_markup);
+    Handling { is_typed, keeps_markup, keeps_declarations: true, limit: settings.value_limit() }
+}
+
+struct Lines<'a, 'o> {
+    output: &'a mut Output<'o>,
+    left_out: LeftOut,
+}
+
+impl Outlet<(Vec<u8>, LeftOut)> for Lines<'_, '_> {
+    fn take(&mut self, (json, left_out): (Vec<u8>, LeftOut)) -> Result<()> {
+        self.left_out.join(left_out);
+        self.output.write(&json)
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.output.flush()
+    }
+}
+
+fn write_lines(
+    options: &Options,
+    Shaped { shape, inputs, settings, .. }: Shaped,
+    output: &mut Output,
+) -> Result<(u64, LeftOut)> {
+    shape.check_names_differ()?;
+    let (shape, handling, arrays) = (Arc::new(shape), handling(options, &settings), options.arrays.clone());
+    let make = move |_: &Settings| {
+        Fitter::new(ShapedJson::new(&shape, &arrays, handling.is_typed, handling.limit), shape.clone(), handling)
+    };
+    let mut lines = Lines { output, left_out: LeftOut::default() };
+    let counts = Items::of(options.item.as_deref()).run(make, &mut lines, None, inputs, &settings)?;
+    Ok((counts.items, lines.left_out))
+}
+
+struct Rows<'a, 'o> {
+    table: ColumnarTable,
+    output: &'a mut Output<'o>,
+    left_out: LeftOut,
+}
+
+impl Outlet<(Group, LeftOut)> for Rows<'_, '_> {
+    fn take(&mut self, (group, left_out): (Group, LeftOut)) -> Result<()> {
+        self.left_out.join(left_out);
+        self.table.append(group, self.output)
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.table.stalled(self.output)
+    }
+}
+
+fn write_rows(
+    options: &Options,
+    format: Format,
+    shaped: Shaped,
     output: &mut Output,
     settings: &Settings,
-) -> Result<LeftOut> {
-    let mut left_out = std::mem::take(&mut renderer.left_out);
-    let (model, budget) = (renderer.clone(), settings.budget());
-    let mut crew = Crew::new(settings.workers(), move || {
-        let (mut renderer, budget) = (model.clone(), budget.clone());
-        move |(mut window, end): (Window<'static>, u64)| {
-            let mut output = Output::spool(&budget);
-            renderer.write_items(&mut window, 0..end, &mut output)?;
-            Result::Ok((std::mem::take(&mut renderer.left_out), output.into_spooled()))
-        }
-    });
-    let mut at = 0;
-    loop {
-        while at < store.len() && crew.pending() < 3 * settings.workers().max(1) {
-            let (window, end) = Window::whole_items(store, at..store.len().min(at + BLOCK))?;
-            if end == 0 {
-                break;
-            }
-            crew.push((window, end));
-            at += end;
-        }
-        if let Some((later, written)) = crew.pop().transpose()? {
-            left_out.join(later);
-            output.append(&written)?;
-        } else if at < store.len() {
-            // An item that is larger than a block is read where it lies.
-            let mut window = Window::on(store);
-            let end = window.token(at)?.end;
-            renderer.write_items(&mut window, std::mem::replace(&mut at, end)..end, output)?;
-        } else {
-            left_out.join(renderer.left_out);
-            return Ok(left_out);
-        }
-    }
+) -> Result<(u64, LeftOut)> {
+    shaped.shape.check_names_differ()?;
+    let (fields, layout) = nested::plan(&shaped.shape, &options.arrays, options.infers_types)?;
+    let mut rows =
+        Rows { table: ColumnarTable::new(fields, b"", format, settings)?, output, left_out: LeftOut::default() };
+    let (shape, layout, group, handling) =
+        (Arc::new(shaped.shape), Arc::new(layout), rows.table.empty_group(), handling(options, settings));
+    let make = move |_: &Settings| {
+        Fitter::new(NestedRows::new(layout.clone(), group.empty(), handling.limit), shape.clone(), handling)
+    };
+    let waits = (format == Format::Parquet).then_some("--format jsonl or arrow writes each item at once");
+    let counts = Items::of(options.item.as_deref()).run(make, &mut rows, waits, shaped.inputs, &shaped.settings)?;
+    rows.table.finish(rows.output, &settings.report)?;
+    Ok((counts.items, rows.left_out))
 }

@@ -1,53 +1,19 @@
 //! Writes stored items as JSON, each path in its one shape.
 
 use super::tokens::{ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Token, Window};
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::Result;
 use crate::io::Output;
 use crate::tools::common::json::{push_escaped, push_string};
-use crate::tools::common::survey::{PathId, Survey, TOP};
+use crate::tools::common::survey::{Survey, TOP};
+use crate::tools::shape::{Facts, LeftOut};
 use std::ops::Range;
-
-/// What holds for some element of a path.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Shape {
-    pub(super) repeats: bool,
-    pub(super) has_attributes: bool,
-    pub(super) has_children: bool,
-    pub(super) is_mixed: bool,
-}
-
-impl Shape {
-    pub(super) fn join(&mut self, other: Self) {
-        self.repeats |= other.repeats;
-        self.has_attributes |= other.has_attributes;
-        self.has_children |= other.has_children;
-        self.is_mixed |= other.is_mixed;
-    }
-}
 
 #[derive(Clone, Default)]
 struct Member {
     /// With its quotes and colon.
     key: Vec<u8>,
     is_forced_array: bool,
-    shape: Shape,
-}
-
-/// What JSON had no place for.
-#[derive(Clone, Copy, Default)]
-pub(super) struct LeftOut {
-    pub(super) inline_elements: u64,
-    pub(super) remarks: u64,
-    /// The elements whose children were put in another order.
-    pub(super) orders: u64,
-}
-
-impl LeftOut {
-    pub(super) fn join(&mut self, other: Self) {
-        self.inline_elements += other.inline_elements;
-        self.remarks += other.remarks;
-        self.orders += other.orders;
-    }
+    shape: Facts,
 }
 
 /// An object whose children are being written.
@@ -70,19 +36,13 @@ pub(super) struct Renderer {
     pub(super) json: Vec<u8>,
 }
 
-/// The second reading of a file has met a shape that the first did not.
-#[cold]
-pub(super) fn changed() -> Error {
-    Error::new(ErrorKind::Io, "the input has changed while it was being read; read a copy, or use --stream")
-}
-
 impl Renderer {
     pub(super) fn new(arrays: &[String], keeps_markup: bool) -> Self {
         Self { arrays: arrays.to_vec(), keeps_markup, ..Self::default() }
     }
 
     /// Takes on the shapes of the paths that the survey has seen.
-    pub(super) fn learn(&mut self, survey: &Survey<Shape>) {
+    pub(super) fn learn(&mut self, survey: &Survey<Facts>) {
         for &path in [TOP].iter().chain(survey.seen()) {
             self.members.resize_with(self.members.len().max(path + 1), Member::default);
             let member = &mut self.members[path];
@@ -94,30 +54,6 @@ impl Renderer {
             }
             member.shape = survey[path];
         }
-    }
-
-    /// Whether the shapes of the survey are still those that it has learnt.
-    pub(super) fn agrees_with(&self, survey: &Survey<Shape>) -> bool {
-        [TOP].iter().chain(survey.seen()).all(|&path| self.knows(path) && self.members[path].shape == survey[path])
-    }
-
-    #[inline(always)]
-    pub(super) fn knows(&self, path: PathId) -> bool {
-        self.members.get(path).is_some_and(|member| !member.key.is_empty())
-    }
-
-    #[inline(always)]
-    pub(super) fn shape(&self, path: PathId) -> Shape {
-        self.members[path].shape
-    }
-
-    /// Writes a key with what stands before it, and says whether its value is an array.
-    #[inline(always)]
-    pub(super) fn begin_member(&mut self, path: PathId, is_first: bool) -> Result<bool> {
-        let member = self.members.get(path).filter(|member| !member.key.is_empty()).ok_or_else(changed)?;
-        self.json.push(if is_first { b'{' } else { b',' });
-        self.json.extend_from_slice(&member.key);
-        Ok(member.shape.repeats || member.is_forced_array)
     }
 
     /// Writes a line for each item in the range.
@@ -142,7 +78,7 @@ impl Renderer {
     }
 
     #[inline(always)]
-    pub(super) fn flush_past(&mut self, size: usize, output: &mut Output) -> Result<()> {
+    fn flush_past(&mut self, size: usize, output: &mut Output) -> Result<()> {
         if self.json.len() > size {
             output.write(&self.json)?;
             self.json.clear();

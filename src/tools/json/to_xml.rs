@@ -27,12 +27,17 @@ pub struct XmlOptions {
     pub escapes_names: bool,
     /// The strings at a path of mixed content are XML (`--mixed xml`).
     pub keeps_markup: bool,
+    /// The input is JsonML (`--jsonml`).
+    pub is_jsonml: bool,
 }
 
 /// Writes the elements that the JSON describes.
 pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if let Some(name) = options.item.iter().chain(&options.wrap).find(|name| !is_name(name.as_bytes())) {
         return Err(Error::usage(format!("{name:?} is no XML name")));
+    }
+    if options.is_jsonml && options.item.is_some() {
+        return Err(Error::usage("JsonML names its own elements; leave out -e"));
     }
     let (mut inputs, mut mixed) = (inputs, MixedPaths::new(settings));
     if options.keeps_markup {
@@ -83,7 +88,11 @@ fn convert(
         escapes_names: options.escapes_names,
         mixed: options.keeps_markup.then_some(mixed),
     };
-    converter.convert(options.item.as_deref(), is_live, output).map_err(|fault| {
+    let result = match options.is_jsonml {
+        true => converter.convert_jsonml(is_live, output),
+        false => converter.convert(options.item.as_deref(), is_live, output),
+    };
+    result.map_err(|fault| {
         let (line, column) =
             converter.json.current_position(false).line_pos.map_or((0, 0), |place| (place.line, place.column));
         match fault {
@@ -223,6 +232,64 @@ impl<R: Read> Converter<'_, R> {
                 (true, Some(_)) => self.member()?,
             }
         }
+    }
+
+    fn convert_jsonml(&mut self, is_live: bool, output: &mut Output) -> std::result::Result<(), Fault> {
+        let mut names: Vec<String> = Vec::new();
+        loop {
+            let is_begun = !names.is_empty() || !self.draft.content.is_empty();
+            if names.is_empty() && is_begun {
+                self.draft.write(output)?;
+                if is_live {
+                    output.flush()?;
+                }
+            }
+            if is_begun && !self.json.has_next()? {
+                let Some(name) = names.pop() else { return Ok(()) };
+                self.json.end_array()?;
+                self.draft.push(&[b"</", name.as_bytes(), b">"])?;
+            } else if self.json.peek()? == ValueType::Array {
+                names.extend(self.begin_jsonml()?);
+            } else if names.is_empty() || self.json.peek()? == ValueType::Object {
+                return Err(Fault::Unfit(
+                    "an element of JsonML is an array, with attributes only after its name".into(),
+                ));
+            } else if let Some(text) = self.scalar()? {
+                self.push_text(&text)?;
+            }
+        }
+    }
+
+    /// Writes a start tag, and returns its name unless the element is empty.
+    fn begin_jsonml(&mut self) -> std::result::Result<Option<String>, Fault> {
+        self.json.begin_array()?;
+        if !self.json.has_next()? || self.json.peek()? != ValueType::String {
+            return Err(Fault::Unfit("an element of JsonML starts with its name".into()));
+        }
+        let name = checked(&self.json.next_string()?, self.escapes_names)?.into_owned();
+        let (mut tag, mut seen) = (format!("<{name}").into_bytes(), foldhash::HashSet::default());
+        if self.json.has_next()? && self.json.peek()? == ValueType::Object {
+            self.json.begin_object()?;
+            while self.json.has_next()? {
+                let key = checked(&self.json.next_name_owned()?, self.escapes_names)?.into_owned();
+                if let Some(value) = self.scalar()? {
+                    push_attribute(key.as_bytes(), &value, &mut tag);
+                }
+                if let Some(key) = seen.replace(key) {
+                    return Err(Fault::Unfit(format!("an object has {key:?} twice")));
+                }
+                if tag.len() > self.limit {
+                    return Err(Error::over_budget("a start tag").into());
+                }
+            }
+            self.json.end_object()?;
+        }
+        let is_empty = !self.json.has_next()?;
+        self.draft.push(&[&tag, if is_empty { b"/>" } else { b">" }])?;
+        if is_empty {
+            self.json.end_array()?;
+        }
+        Ok((!is_empty).then_some(name))
     }
 
     fn member(&mut self) -> std::result::Result<(), Fault> {

@@ -50,7 +50,7 @@ pub fn run(
     let mut engine = query.compile_with_cache(settings, settings.memory / 2)?;
     let forwarder = |path: &PathBuf| {
         Forwarder::new(
-            OutDir::create(path, sources)?,
+            OutDir::create(path, &[".xml"], sources)?,
             subscriptions.clone(),
             is_batch,
             (settings.memory / 8).min(8 << 20),

@@ -10,7 +10,7 @@ use crate::io::{Output, SpillBuffer, Spooled};
 use crate::path::{
     Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Piece, Record, Share, Variable, Visitor,
 };
-use crate::sax::{Sink, Event, Kind, Scope, Settings, TokenKind};
+use crate::sax::{Event, Kind, Scope, Settings, Sink, TokenKind};
 use crate::tools::common::prefixes::Prefixes;
 use std::rc::Rc;
 use std::sync::Arc;

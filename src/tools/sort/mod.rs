@@ -161,10 +161,10 @@ pub fn partition(
     }
     let sources: Vec<_> = inputs.iter().chain([&sample]).filter_map(Input::metadata).collect();
     let (whole, quiet) = (settings.for_side_input(), Options { drop: true, ..options.clone() });
-    let (mut layout, mut sampled) = prepare(&quiet, Task::Hold(sorter(&whole)), &whole)?;
+    let (mut layout, mut sampled) = prepare(&quiet, Task::Hold(sorter(std::slice::from_ref(&sample), &whole)), &whole)?;
     layout.query.forget_labels();
     layout.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
-    let (bounds, directory) = (ranges::bounds(sampled, parts)?, OutDir::create(directory, sources)?);
+    let (bounds, directory) = (ranges::bounds(sampled, parts)?, OutDir::create(directory, &[".xml"], sources)?);
 
     let (layout, mut sorting) = prepare(options, Task::Hold(sorter(&inputs, settings)), settings)?;
     let mut frame = Output::spool(&settings.budget());

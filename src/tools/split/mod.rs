@@ -74,7 +74,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     batch(&mut query, [item], Gaps::Blank);
     let mut engine = query.compile(settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let parts = Parts::new(OutDir::create(&options.out_dir, inputs.iter().filter_map(Input::metadata))?, buffer());
+    let parts =
+        Parts::new(OutDir::create(&options.out_dir, &[".xml"], inputs.iter().filter_map(Input::metadata))?, buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
     let mut follower = Follower::new(Splitter::new(key, options.keep, dealer, buffer()), [item], keys);
     engine.run_parallel(inputs, &mut follower)?;

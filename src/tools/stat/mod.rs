@@ -7,11 +7,13 @@ pub use infer::SchemaLanguage;
 
 use super::Format;
 use super::common::rows::{Cell, Rows};
-use crate::base::error::{Result, printable, steers_terminal};
+use super::shape::{self, Items};
+use crate::base::error::{Error, Result, printable, steers_terminal};
 use crate::base::escape::{escape_for_display, push_attribute};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings, Writer};
 use census::Census;
+use std::path::PathBuf;
 
 /// How the paths are listed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,10 +38,22 @@ pub struct Options {
     pub exact: bool,
     /// Write a schema for the inputs instead (`--infer`).
     pub infer: Option<SchemaLanguage>,
+    /// For a shape: the path of the records (`-e`). Without it each input is one, as in xjson.
+    pub item: Option<String>,
+    /// And the files of other shapes, with which it is united (`--shape`).
+    pub shapes: Vec<PathBuf>,
 }
 
 /// Lists the paths of the inputs in tree order.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    if options.infer == Some(SchemaLanguage::Shape) {
+        return output.write(&shape::infer(Items::of(options.item.as_deref()), &options.shapes, inputs, settings)?);
+    }
+    if options.item.is_some() || !options.shapes.is_empty() {
+        return Err(Error::usage(
+            "-e and --shape go with --infer shape; for the paths of some records, pipe them from xselect",
+        ));
+    }
     if let Some(language) = options.infer {
         return infer::run(language, inputs, output, settings);
     }

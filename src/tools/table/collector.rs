@@ -2,19 +2,21 @@
 //!
 //! A column that is found is an attribute, an element without child elements, or one with text of its own.
 
-use super::parquet::{Group, ParquetTable};
-use super::row::{self, Row};
-use super::text::TextTable;
-use super::types::Evidence;
+use super::saved::Saved;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::{Output, SpillBuffer, Spooled, varint};
 use crate::path::{
-    Ancestry, Batch, Capture, Entry, Helper, Interest, Matches, NIL, Node, Parallel, Share, Variable, Visitor,
+    Ancestry, Batch, Capture, Entry, Helper, Interest, Matches, NIL, Node, NodeKind, Parallel, Share, Variable, Visitor,
 };
-use crate::sax::{Event, Kind, Scratch, Settings};
+use crate::sax::{Event, Scope, Scratch, Settings};
 use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
+use crate::tools::shape::{Content, feed, walk};
+use crate::tools::tabular::columnar::{ColumnarTable, Group};
+use crate::tools::tabular::evidence::{Evidence, Inference};
+use crate::tools::tabular::row::{self, Row};
+use crate::tools::tabular::text::TextTable;
 use std::sync::Arc;
 
 /// Stored rows are handed on in blocks of about this size.
@@ -38,7 +40,9 @@ pub(super) struct Layout {
     /// For each field, whether it is an array.
     pub(super) arrays: Vec<bool>,
     pub(super) discovers: bool,
-    pub(super) infers_types: bool,
+    /// The columns that it finds must be these.
+    pub(super) saved: Option<Saved>,
+    pub(super) inference: Inference,
     pub(super) limit: usize,
 }
 
@@ -60,7 +64,7 @@ pub(super) struct Counts {
 
 pub(super) enum Destination<'a, 'o> {
     Table(TextTable, &'a mut Output<'o>),
-    Parquet(Box<ParquetTable>, &'a mut Output<'o>),
+    Columnar(Box<ColumnarTable>, &'a mut Output<'o>),
     /// A helper's rows for that.
     Group(Group),
     /// Until the last column and its type are known: blocks of rows, each after its length.
@@ -81,8 +85,7 @@ pub(super) struct Collector<'a, 'o> {
     survey: &'a mut Survey<Facts>,
     pub(super) counts: Counts,
     row: Row,
-    /// 0 outside items, and else one more than the item's depth.
-    item_level: usize,
+    is_in_item: bool,
     capture: Capture,
     /// The names and then the values of the open pivot.
     pivot: Row,
@@ -90,6 +93,10 @@ pub(super) struct Collector<'a, 'o> {
     /// When discovering: the open elements, and their text.
     open: Vec<Open>,
     text: Vec<u8>,
+    /// How many more are open that a shape leaves out.
+    skipped: usize,
+    /// The declarations inside the item.
+    scope: Scope,
 }
 
 /// The path of a discovered column, or of an element on the way to one.
@@ -121,12 +128,14 @@ impl<'a, 'o> Collector<'a, 'o> {
             survey,
             counts,
             row,
-            item_level: 0,
+            is_in_item: false,
             capture: Capture::new(settings),
             pivot_capture: Capture::new(settings),
             pivot,
             open,
             text,
+            skipped: 0,
+            scope: Scope::default(),
         }
     }
 
@@ -141,28 +150,31 @@ impl<'a, 'o> Collector<'a, 'o> {
         self.layout.arrays.len() + path
     }
 
-    fn start(&mut self, tag: &Event, is_item: bool, ancestry: &Ancestry) -> Result<()> {
-        let (limit, Some(parent)) = (self.layout.limit, self.open.last_mut()) else { return Ok(()) };
-        let mut path = parent.path;
-        if !is_item {
-            parent.has_children = true;
-            path = discover(self.survey, path, false, tag.key(), limit)?;
-            let is_nil = tag.is_nil(&ancestry.scope);
-            self.open.push(Open { path, text_start: self.text.len(), has_children: false, has_text: false, is_nil });
+    /// `None` if a shape leaves it out.
+    #[inline(always)]
+    fn child(&mut self, parent: PathId, is_attribute: bool, name: Name) -> Result<Option<PathId>> {
+        match &self.layout.saved {
+            Some(saved) => saved.child(parent, is_attribute, name),
+            None => discover(self.survey, parent, is_attribute, name, self.layout.limit).map(Some),
         }
-        for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
-            let path = discover(self.survey, path, true, attribute.name, limit)?;
-            let column = self.column_of(path);
-            self.row.add(column, |bytes| attribute.append_value(bytes))?;
-        }
-        Ok(())
     }
 
-    fn end(&mut self) {
-        if let Some(open) = self.open.pop().filter(|open| open.has_text || (!open.has_children && open.path != TOP)) {
-            let column = self.column_of(open.path);
+    fn begin_item(&mut self) {
+        self.open.push(Open { path: TOP, text_start: 0, has_children: false, has_text: false, is_nil: false });
+    }
+
+    #[inline(always)]
+    fn end_element(&mut self) -> Result<()> {
+        let is_field = |open: &Open| open.has_text || (!open.has_children && open.path != TOP);
+        let Some(open) = self.open.pop().filter(is_field) else { return Ok(()) };
+        let column = match &self.layout.saved {
+            Some(saved) => saved.column_of(open.path, &self.text[open.text_start..])?,
+            None => Some(self.column_of(open.path)),
+        };
+        if let Some(column) = column {
             self.row.push(column, if open.is_nil && !open.has_text { NIL } else { &self.text[open.text_start..] });
         }
+        self.check_size()
     }
 
     fn end_pivot(&mut self) -> Result<()> {
@@ -187,7 +199,7 @@ impl<'a, 'o> Collector<'a, 'o> {
     fn gather_evidence(
         counts: &mut Counts,
         survey: &mut Survey<Facts>,
-        arrays: &[bool],
+        Layout { arrays, inference, .. }: &Layout,
         bytes: &[u8],
         entries: &[Entry],
     ) {
@@ -199,22 +211,95 @@ impl<'a, 'o> Collector<'a, 'o> {
                 evidence.rule_out_all();
             }
             let values = values.iter().map(|(_, range)| &bytes[range.clone()]);
-            values.filter(|value| *value != NIL).for_each(|value| evidence.add(value));
+            values.filter(|value| *value != NIL).for_each(|value| evidence.add(value, *inference));
         }
     }
 
     fn end_row(&mut self) -> Result<()> {
-        self.end();
+        self.end_element()?;
         self.check_size()?;
+        self.text.clear();
         row::sort(&mut self.row.entries);
-        if self.layout.infers_types {
+        self.layout.saved.iter().try_for_each(|saved| saved.check(&self.row.bytes, &self.row.entries))?;
+        if self.layout.inference != Inference::NONE {
             let Row { bytes, entries } = &self.row;
-            Self::gather_evidence(&mut self.counts, self.survey, &self.layout.arrays, bytes, entries);
+            Self::gather_evidence(&mut self.counts, self.survey, &self.layout, bytes, entries);
         }
         self.destination.write_row(&self.row.bytes, &self.row.entries)?;
         self.row.clear();
-        (self.item_level, self.counts.rows) = (0, self.counts.rows + 1);
+        self.is_in_item = false;
+        self.counts.rows += 1;
         Ok(())
+    }
+}
+
+/// Finds the columns in the content of an item.
+struct Discovery<'c, 'a, 'o> {
+    collector: &'c mut Collector<'a, 'o>,
+    /// The declarations around the item.
+    outer: &'c Scope,
+}
+
+impl Content for Discovery<'_, '_, '_> {
+    #[inline]
+    fn start(&mut self, tag: &Event) -> Result<()> {
+        let own = &mut *self.collector;
+        if own.skipped > 0 {
+            own.skipped += 1;
+            return Ok(());
+        }
+        let mut path = TOP;
+        if let Some(parent) = own.open.last_mut() {
+            parent.has_children = true;
+            let parent = parent.path;
+            let Some(child) = own.child(parent, false, tag.key())? else {
+                own.skipped = 1;
+                return Ok(());
+            };
+            path = child;
+        }
+        if tag.may_declare_namespace() {
+            own.scope.open(tag, own.open.len() + 1)?;
+        }
+        let mut is_nil = false;
+        for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+            is_nil |= attribute
+                .says_nil(|prefix| if own.scope.declares(prefix) { &own.scope } else { self.outer }.uri(prefix));
+            let Some(path) = own.child(path, true, attribute.name)? else { continue };
+            let column = match &own.layout.saved {
+                Some(saved) => saved.column_of(path, attribute.quoted)?,
+                None => Some(own.column_of(path)),
+            };
+            column.map_or(Ok(()), |column| own.row.add(column, |bytes| attribute.append_value(bytes)))?;
+        }
+        own.open.push(Open { path, text_start: own.text.len(), has_children: false, has_text: false, is_nil });
+        own.check_size()
+    }
+
+    #[inline]
+    fn text(&mut self, value: &[u8], _: &[u8]) -> Result<()> {
+        let own = &mut *self.collector;
+        if let Some(open) = own.open.last_mut().filter(|_| own.skipped == 0) {
+            own.text.extend_from_slice(value);
+            open.has_text = open.has_text || !is_blank(value);
+        }
+        own.check_size()
+    }
+
+    fn remark(&mut self, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    /// The item's own element ends with its row.
+    #[inline]
+    fn end(&mut self, _: &[u8]) -> Result<()> {
+        let own = &mut *self.collector;
+        if own.skipped > 0 {
+            own.skipped -= 1;
+            return Ok(());
+        }
+        own.scope.close(own.open.len());
+        if own.open.len() > 1 { own.end_element() } else { Ok(()) }
     }
 }
 
@@ -224,7 +309,7 @@ impl Destination<'_, '_> {
     fn write_row(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
         match self {
             Self::Table(table, output) => table.write_row(bytes, entries, output),
-            Self::Parquet(table, output) => table.write_row(bytes, entries, output),
+            Self::Columnar(table, output) => table.write_row(bytes, entries, output),
             Self::Group(group) => {
                 group.add_row(bytes, entries);
                 Ok(())
@@ -257,17 +342,16 @@ impl Visitor for Collector<'_, '_> {
         match self.layout.roles[variable.index()] {
             Role::Item if node.is_in_every_shard() => node.check_is_in_one_shard()?,
             Role::Item if self.layout.discovers => {
-                self.text.extend_from_slice(node.own_value(&mut Vec::new())?.unwrap_or_default());
-                self.open.push(Open {
-                    path: TOP,
-                    text_start: 0,
-                    has_children: false,
-                    has_text: node.has_own_value(),
-                    is_nil: false,
-                });
-                self.item_level = node.depth() + 1;
+                self.is_in_item = true;
+                if node.kind() != NodeKind::Element {
+                    self.begin_item();
+                }
+                if let Some(value) = node.own_value(&mut Vec::new())? {
+                    self.text.extend_from_slice(value);
+                    self.open[0].has_text = true;
+                }
             }
-            Role::Item => self.item_level = 1,
+            Role::Item => self.is_in_item = true,
             Role::AnyItem => self.counts.matches += 1,
             Role::Pivot => {}
             Role::Field(column) => self.capture.begin(node, label(column))?,
@@ -279,7 +363,7 @@ impl Visitor for Collector<'_, '_> {
     #[inline]
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         match self.layout.roles[variable.index()] {
-            Role::Item => self.end_row().map(|()| self.text.clear()),
+            Role::Item => self.end_row(),
             Role::AnyItem => Ok(()),
             Role::Pivot => self.end_pivot(),
             role => {
@@ -311,23 +395,22 @@ impl Visitor for Collector<'_, '_> {
 
     #[inline(always)]
     fn interest(&self) -> Interest {
-        self.capture.interest() | self.pivot_capture.interest() | Interest::EVENTS.when(!self.open.is_empty())
+        self.capture.interest()
+            | self.pivot_capture.interest()
+            | Interest::EVENTS.when(self.is_in_item && self.layout.discovers)
     }
 
     #[inline]
     fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
-        match (event.kind(), self.open.last_mut()) {
-            (_, None) => return self.capture.event(event).and_then(|()| self.pivot_capture.event(event)),
-            (Kind::Start, _) => self.start(event, ancestry.depth + 1 == self.item_level, ancestry)?,
-            (Kind::End, _) if ancestry.depth >= self.item_level => self.end(),
-            (Kind::Text | Kind::CData, Some(open)) => {
-                let before = self.text.len();
-                event.append_value(&mut self.text)?;
-                open.has_text = open.has_text || !is_blank(&self.text[before..]);
-            }
-            _ => {}
+        if self.is_in_item && self.layout.discovers {
+            return feed(event, &mut Discovery { collector: self, outer: &ancestry.scope }, &mut Vec::new());
         }
-        self.check_size()
+        self.capture.event(event)?;
+        self.pivot_capture.event(event)
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        if let Destination::Columnar(table, output) = &mut self.destination { table.stalled(output) } else { Ok(()) }
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -347,13 +430,13 @@ impl Parallel for Collector<'_, '_> {
     type Part = Collected;
 
     fn is_between(&self) -> bool {
-        self.item_level == 0
+        !self.is_in_item
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
         let table = if let Destination::Table(table, _) = &self.destination { Some(table.fork()) } else { None };
         let group =
-            if let Destination::Parquet(table, _) = &self.destination { Some(table.empty_group()) } else { None };
+            if let Destination::Columnar(table, _) = &self.destination { Some(table.empty_group()) } else { None };
         let (layout, registry) = (self.layout.clone(), self.survey.registry());
         Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
             let (budget, survey) =
@@ -388,19 +471,29 @@ impl Parallel for Collector<'_, '_> {
             return Ok(());
         }
         let counts_matches = self.layout.roles.get(2) == Some(&Role::AnyItem);
+        let mut scratch = Vec::new();
         while let Some(record) = batch.next_record()? {
-            if self.layout.infers_types {
-                Self::gather_evidence(&mut self.counts, self.survey, &self.layout.arrays, record.bytes, record.entries);
+            self.counts.matches += u64::from(counts_matches);
+            if self.layout.discovers {
+                let discovery = &mut Discovery { collector: self, outer: &record.ancestry.scope };
+                if let Err((error, token)) = walk(&record.tape, discovery, &mut scratch) {
+                    batch.blame(token);
+                    return Err(error);
+                }
+                self.end_row()?;
+                continue;
+            }
+            if self.layout.inference != Inference::NONE {
+                Self::gather_evidence(&mut self.counts, self.survey, &self.layout, record.bytes, record.entries);
             }
             self.destination.write_row(record.bytes, record.entries)?;
             self.counts.rows += 1;
-            self.counts.matches += u64::from(counts_matches);
         }
         Ok(())
     }
 
     fn join(&mut self, part: Collected) -> Result<bool> {
-        if let (Destination::Parquet(table, output), Some(group)) = (&mut self.destination, part.group) {
+        if let (Destination::Columnar(table, output), Some(group)) = (&mut self.destination, part.group) {
             table.append(group, output)?;
         }
         self.survey.join(part.findings, |facts, later| {

@@ -2,29 +2,29 @@
 
 mod collector;
 mod options;
-mod parquet;
-mod row;
-mod text;
+mod saved;
 mod to_xml;
-mod types;
 
+pub use super::tabular::types::ColumnType;
 pub use options::{Field, Options, Pivot};
 pub use to_xml::{XmlOptions, to_xml};
-pub use types::ColumnType;
 
 use super::Format;
 use super::common::contexts::add_item;
 use super::common::survey::{Survey, TOP};
+use super::shape;
+use super::tabular::columnar::ColumnarTable;
+use super::tabular::evidence::Inference;
+use super::tabular::row::{Column, take_row};
+use super::tabular::text::TextTable;
 use crate::base::crew::Crew;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Batching, Purpose, Query, Variable};
 use crate::sax::Settings;
 use collector::{Collector, Destination, Facts, Layout, Role};
-use parquet::ParquetTable;
-use row::{Column, take_row};
-use text::TextTable;
+use saved::Saved;
 
 /// Writes the table.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
@@ -36,14 +36,24 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     };
     let (mut columns, mut survey): (Vec<_>, _) = (options.fields.iter().map(column_of).collect(), Survey::new());
     let mut store = SpillBuffer::new(settings.budget().at_most(256 << 10));
-    let destination = if layout.discovers || options.infers_types || !options.pivots.is_empty() {
-        query.waits_for(Some("/"), "rows come at once if -f names the columns, without --infer-types or --pivot");
+    if let Some(saved) = &layout.saved {
+        columns.clone_from(&saved.columns);
+    }
+    let destination = if layout.saved.is_none()
+        && (layout.discovers || options.infers_types || !options.pivots.is_empty())
+    {
+        query.waits_for(Some("/"), "rows come at once with --shape, or with -f and neither --infer-types nor --pivot");
         Destination::Store(Vec::new(), &mut store)
-    } else if options.format == Format::Parquet {
-        query.waits_for(Some("/"), "--format jsonl writes each row at once");
-        Destination::Parquet(ParquetTable::new(columns.clone(), options.separator(), settings)?.into(), output)
+    } else if options.format.is_columnar() {
+        if options.format == Format::Parquet {
+            query.waits_for(Some("/"), "--format jsonl or arrow writes each row at once");
+        }
+        Destination::Columnar(
+            ColumnarTable::flat(&columns, options.separator(), options.format, settings)?.into(),
+            output,
+        )
     } else {
-        Destination::Table(TextTable::new(columns.clone(), options)?, output)
+        Destination::Table(TextTable::new(columns.clone(), &options.style())?, output)
     };
     let mut collector = Collector::new(layout.into(), destination, &mut survey, settings);
     query.compile(settings)?.run_parallel(inputs, &mut collector)?;
@@ -51,8 +61,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     destination.end_block_past(0)?;
     if let Destination::Table(table, output) = destination {
         table.finish(output, &settings.report)?;
-    } else if let Destination::Parquet(table, output) = destination {
-        table.finish(output, settings)?;
+    } else if let Destination::Columnar(table, output) = destination {
+        table.finish(output, &settings.report)?;
     } else {
         for ((column, field), evidence) in columns.iter_mut().zip(&options.fields).zip(counts.evidence) {
             column.column_type = field.column_type.unwrap_or(evidence.verdict());
@@ -82,7 +92,7 @@ fn plan(options: &Options, settings: &Settings) -> Result<(Query, Layout)> {
     if path.may_nest() {
         roles.push(query.add(Variable::ROOT, path).map(|_| Role::AnyItem)?);
     }
-    if !options.fields.is_empty() && options.pivots.is_empty() {
+    if options.pivots.is_empty() {
         let items = query.variables().skip(1).collect();
         query.batching = Some(Batching { items, first_label: roles.len(), marks_nil: true, ..Batching::default() });
     }
@@ -98,7 +108,19 @@ fn plan(options: &Options, settings: &Settings) -> Result<(Query, Layout)> {
         options.fields.iter().map(|field| field.is_array).collect(),
         options.fields.is_empty() && options.pivots.is_empty(),
     );
-    Ok((query, Layout { roles, arrays, discovers, infers_types: options.infers_types, limit: settings.value_limit() }))
+    let saved = match &options.shapes[..] {
+        [] => None,
+        _ if !discovers => {
+            return Err(Error::usage("--shape gives the columns, so it goes with neither -f nor --pivot"));
+        }
+        files => Some(Saved::new(shape::load(files, settings)?, options.infers_types)),
+    };
+    let inference = match options.format {
+        _ if !options.infers_types || saved.is_some() => Inference::NONE,
+        Format::Arrow => Inference::LOSSLESS,
+        _ => Inference::VERBATIM,
+    };
+    Ok((query, Layout { roles, arrays, discovers, saved, inference, limit: settings.value_limit() }))
 }
 
 /// Returns the column for each number that a stored row may have.
@@ -134,16 +156,16 @@ fn write_stored(
         blocks.skip(length);
         store.read_at(start, &mut block).map(|()| Some(block))
     };
-    if options.format == Format::Parquet {
-        let mut table = ParquetTable::new(columns, options.separator(), settings)?;
+    if options.format.is_columnar() {
+        let mut table = ColumnarTable::flat(&columns, options.separator(), options.format, settings)?;
         while let Some(mut block) = next_block()?.as_deref() {
             while let Some(bytes) = take_row(&mut block, &places, &mut entries) {
                 table.write_row(bytes, &entries, output)?;
             }
         }
-        return table.finish(output, settings);
+        return table.finish(output, &settings.report);
     }
-    let mut table = TextTable::new(columns, options)?;
+    let mut table = TextTable::new(columns, &options.style())?;
     table.write_header(output)?;
     let shared = std::sync::Arc::new((table.fork(), places, settings.budget()));
     let mut crew = Crew::new(settings.workers(), move || {

@@ -1,8 +1,10 @@
 //! What xtable is asked for.
 
-use super::types::ColumnType;
 use crate::base::error::{Error, Result};
 use crate::tools::Format;
+use crate::tools::tabular::text::Style;
+use crate::tools::tabular::types::ColumnType;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 /// An `-f`. It is parsed from `PATH`, `NAME=PATH` or `NAME[]=PATH`, with `:%T` after it for a type.
@@ -78,9 +80,22 @@ pub struct Options {
     pub pivots: Vec<Pivot>,
     /// Give a column a type if none of its values loses anything by that (`--infer-types`).
     pub infers_types: bool,
+    /// The union of these files gives the columns (`--shape`).
+    pub shapes: Vec<PathBuf>,
 }
 
 impl Options {
+    pub(super) fn style(&self) -> Style<'_> {
+        let first_pivoted = (!self.pivots.is_empty()).then_some(self.fields.len());
+        Style {
+            format: self.format,
+            is_exact: self.exact,
+            has_header: !self.no_header,
+            separator: self.separator(),
+            first_pivoted,
+        }
+    }
+
     pub(super) fn separator(&self) -> &[u8] {
         self.join.as_deref().unwrap_or("|").as_bytes()
     }

@@ -17,6 +17,8 @@ pub enum SchemaLanguage {
     Xsd,
     /// A DTD.
     Dtd,
+    /// A shape, for `--shape`.
+    Shape,
 }
 
 pub(super) fn run(
@@ -106,7 +108,7 @@ impl Usage {
                 attribute("namespace", &self.namespace.replace(' ', "%20"))
             );
         }
-        let own = if self.is_simple() { format!("xs:{}", self.common.name()) } else { self.type_name(target) };
+        let own = if self.is_simple() { format!("xs:{}", self.evidence.schema_type()) } else { self.type_name(target) };
         let (form, nillable) =
             (when(self.namespace != target, " form=\"unqualified\""), when(self.is_nillable, " nillable=\"true\""));
         format!("<xs:element name=\"{}\" type=\"{own}\"{form}{nillable}{occurs}/>", self.name)
@@ -145,13 +147,13 @@ fn xsd(Observer { usages, roots, .. }: &Observer) -> Vec<String> {
             }
             add(2, "</xs:sequence>");
         } else if has_value {
-            add(2, &format!("<xs:simpleContent><xs:extension base=\"xs:{}\">", usage.common.name()));
+            add(2, &format!("<xs:simpleContent><xs:extension base=\"xs:{}\">", usage.evidence.schema_type()));
         }
         for (name, values) in &usage.attributes {
             let required = when(values.count == usage.count, " use=\"required\"");
             add(
                 2 + usize::from(has_value),
-                &format!("<xs:attribute name=\"{name}\" type=\"xs:{}\"{required}/>", values.common.name()),
+                &format!("<xs:attribute name=\"{name}\" type=\"xs:{}\"{required}/>", values.evidence.schema_type()),
             );
         }
         if usage.has_foreign_attributes {

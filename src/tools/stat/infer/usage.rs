@@ -2,9 +2,10 @@
 
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::split_name;
-use crate::check::xsd::{CommonType, XSI};
+use crate::check::xsd::XSI;
 use crate::dtd::Dtd;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope};
+use crate::tools::tabular::evidence::{Evidence, Inference, LONGEST_TYPED};
 use foldhash::HashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -15,7 +16,7 @@ const MOST_ORDERED: usize = 300;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Values {
     pub(super) count: u64,
-    pub(super) common: CommonType,
+    pub(super) evidence: Evidence,
 }
 
 #[derive(Default)]
@@ -27,7 +28,7 @@ pub(super) struct Usage {
     nils: u64,
     pub(super) attributes: BTreeMap<String, Values>,
     pub(super) has_foreign_attributes: bool,
-    pub(super) common: CommonType,
+    pub(super) evidence: Evidence,
     pub(super) has_content: bool,
     pub(super) has_text: bool,
     pub(super) is_nillable: bool,
@@ -185,7 +186,7 @@ impl Observer {
                     if let Some(values) = usage.attributes.get_mut(&*name) {
                         // Another DTD will not give the defaults of this one.
                         values.count += u64::from(index < written);
-                        values.common.add(value);
+                        values.evidence.add(value, Inference::SCHEMA);
                     }
                 }
                 _ if namespace != XSI.as_bytes() => usage.has_foreign_attributes = true,
@@ -213,7 +214,9 @@ impl Observer {
             Some(Open { is_nil: true, last_child, .. }) if last_child.is_some() || !self.text.is_empty() => {
                 self.give_up_on_child()?
             }
-            Some(Open { usage: Some(id), is_nil: false, .. }) => self.usages[id].common.add(&self.text),
+            Some(Open { usage: Some(id), is_nil: false, .. }) => {
+                self.usages[id].evidence.add(&self.text, Inference::SCHEMA)
+            }
             _ => {}
         }
         Ok(())
@@ -235,9 +238,9 @@ impl Handler for Observer {
             (kind, Some(id)) => {
                 self.usages[id].has_content = true;
                 self.usages[id].has_text |= kind == Kind::CData || event.is_significant_text();
-                if event.is_character_data() && self.text.len() <= CommonType::LONGEST {
+                if event.is_character_data() && self.text.len() <= LONGEST_TYPED {
                     let value = event.value(&mut self.scratch).unwrap_or(b"?");
-                    self.text.extend_from_slice(&value[..value.len().min(CommonType::LONGEST + 1)]);
+                    self.text.extend_from_slice(&value[..value.len().min(LONGEST_TYPED + 1)]);
                 }
             }
             _ => {}

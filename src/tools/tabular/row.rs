@@ -7,46 +7,50 @@ use crate::io::varint;
 use crate::path::{Entry, NIL};
 
 #[derive(Clone)]
-pub(super) struct Column {
-    pub(super) name: String,
-    pub(super) is_array: bool,
-    pub(super) column_type: ColumnType,
+pub(in crate::tools) struct Column {
+    pub(in crate::tools) name: String,
+    pub(in crate::tools) is_array: bool,
+    pub(in crate::tools) column_type: ColumnType,
 }
 
 #[derive(Default)]
-pub(super) struct Row {
-    pub(super) bytes: Vec<u8>,
-    pub(super) entries: Vec<Entry>,
+pub(in crate::tools) struct Row {
+    pub(in crate::tools) bytes: Vec<u8>,
+    pub(in crate::tools) entries: Vec<Entry>,
 }
 
 impl Row {
     /// Adds the value that `write` appends.
     #[inline(always)]
-    pub(super) fn add(&mut self, column: usize, write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
+    pub(in crate::tools) fn add(
+        &mut self,
+        column: usize,
+        write: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
         let start = self.bytes.len();
         write(&mut self.bytes).map(|()| self.entries.push((column, start..self.bytes.len())))
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, column: usize, value: &[u8]) {
+    pub(in crate::tools) fn push(&mut self, column: usize, value: &[u8]) {
         self.entries.push((column, self.bytes.len()..self.bytes.len() + value.len()));
         self.bytes.extend_from_slice(value);
     }
 
     #[inline(always)]
-    pub(super) fn size(&self) -> usize {
+    pub(in crate::tools) fn size(&self) -> usize {
         self.bytes.len() + size_of_val(&self.entries[..])
     }
 
     #[inline]
-    pub(super) fn clear(&mut self) {
+    pub(in crate::tools) fn clear(&mut self) {
         self.bytes.clear();
         self.entries.clear();
     }
 }
 
 /// Appends a row to a block: for each value its column plus 1 and its length, then 0, then the values.
-pub(super) fn store(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>) {
+pub(in crate::tools) fn store(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>) {
     for (column, range) in entries {
         varint::push(*column as u64 + 1, block);
         varint::push(range.len() as u64, block);
@@ -56,7 +60,11 @@ pub(super) fn store(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>) {
 }
 
 /// Takes a stored row off the front of a block. It fills `entries`, with `columns` by path, and returns the values.
-pub(super) fn take_row<'b>(block: &mut &'b [u8], columns: &[usize], entries: &mut Vec<Entry>) -> Option<&'b [u8]> {
+pub(in crate::tools) fn take_row<'b>(
+    block: &mut &'b [u8],
+    columns: &[usize],
+    entries: &mut Vec<Entry>,
+) -> Option<&'b [u8]> {
     let mut end = 0;
     entries.clear();
     while let Some(path) = varint::take(block)?.checked_sub(1) {
@@ -70,7 +78,7 @@ pub(super) fn take_row<'b>(block: &mut &'b [u8], columns: &[usize], entries: &mu
 
 /// Puts entries in the order of their columns.
 #[inline]
-pub(super) fn sort(entries: &mut [Entry]) {
+pub(in crate::tools) fn sort(entries: &mut [Entry]) {
     if !entries.is_sorted_by_key(|(column, _)| *column) {
         entries.sort_by_key(|(column, _)| *column);
     }
@@ -78,7 +86,7 @@ pub(super) fn sort(entries: &mut [Entry]) {
 
 /// The entries of each column in turn. They must be in that order.
 #[inline(always)]
-pub(super) fn by_column(mut rest: &[Entry], columns: usize) -> impl Iterator<Item = &[Entry]> {
+pub(in crate::tools) fn by_column(mut rest: &[Entry], columns: usize) -> impl Iterator<Item = &[Entry]> {
     (0..columns).map(move |column| {
         let own;
         (own, rest) = rest.split_at(rest.iter().take_while(|entry| entry.0 == column).count());
@@ -88,7 +96,12 @@ pub(super) fn by_column(mut rest: &[Entry], columns: usize) -> impl Iterator<Ite
 
 /// The one value of a cell, or its several with `separator` between them.
 #[inline(always)]
-pub(super) fn joined<'a>(bytes: &'a [u8], entries: &[Entry], separator: &[u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
+pub(in crate::tools) fn joined<'a>(
+    bytes: &'a [u8],
+    entries: &[Entry],
+    separator: &[u8],
+    scratch: &'a mut Vec<u8>,
+) -> &'a [u8] {
     if let [(_, only)] = entries {
         return &bytes[only.clone()];
     }
@@ -102,12 +115,12 @@ pub(super) fn joined<'a>(bytes: &'a [u8], entries: &[Entry], separator: &[u8], s
 
 /// For each column, the values that were not of its type, and the dates whose zone was not known.
 #[derive(Clone, Default)]
-pub(super) struct Misfits(std::collections::BTreeMap<usize, [Examples; 2]>);
+pub(in crate::tools) struct Misfits(std::collections::BTreeMap<usize, [Examples; 2]>);
 
 impl Misfits {
     /// `text` as `convert` makes it of a value of the column's type. An empty one is missing, and no misfit.
     #[inline]
-    pub(super) fn read<'t, T>(
+    pub(in crate::tools) fn read<'t, T>(
         &mut self,
         index: usize,
         column: &Column,
@@ -128,13 +141,13 @@ impl Misfits {
         value
     }
 
-    pub(super) fn join(&mut self, later: Self) {
+    pub(in crate::tools) fn join(&mut self, later: Self) {
         for (column, later) in later.0 {
             self.0.entry(column).or_default().iter_mut().zip(later).for_each(|(own, later)| own.join(later));
         }
     }
 
-    pub(super) fn warn(&self, columns: &[Column], report: &Report) {
+    pub(in crate::tools) fn warn(&self, columns: &[Column], report: &Report) {
         for (&index, [unreadable, without_zone]) in &self.0 {
             let (name, noun) = (&columns[index].name, columns[index].column_type.noun());
             if let Some((values, example)) = unreadable.summary("value") {

@@ -1,10 +1,8 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
-use super::options::Options;
 use super::row::{Column, Misfits, by_column, joined};
-use super::types::{ColumnType, Value};
+use super::types::{ColumnType, spelt};
 use crate::base::error::Result;
-use crate::base::number::format_float;
 use crate::base::report::Report;
 use crate::io::Output;
 use crate::path::{Entry, NIL};
@@ -12,8 +10,18 @@ use crate::tools::Format;
 use crate::tools::common::rows::{Cell, Rows};
 use std::sync::Arc;
 
+pub(in crate::tools) struct Style<'a> {
+    pub(in crate::tools) format: Format,
+    pub(in crate::tools) is_exact: bool,
+    pub(in crate::tools) has_header: bool,
+    /// What stands between several values in one cell.
+    pub(in crate::tools) separator: &'a [u8],
+    /// The names of the columns from this one on come from the data.
+    pub(in crate::tools) first_pivoted: Option<usize>,
+}
+
 #[derive(Clone)]
-pub(super) struct TextTable {
+pub(in crate::tools) struct TextTable {
     columns: Arc<[Column]>,
     separator: Arc<[u8]>,
     rows: Rows,
@@ -24,60 +32,36 @@ pub(super) struct TextTable {
     scratch: Vec<u8>,
 }
 
-fn spelt(value: Value) -> Option<Vec<u8>> {
-    Some(match value {
-        Value::Text(text) => text.into(),
-        Value::Integer(number) if number.digits.is_empty() => b"0".into(),
-        Value::Integer(number) => [if number.is_negative { &b"-"[..] } else { b"" }, number.digits].concat(),
-        // With a point, so that a reader does not take a column for integers by its first rows.
-        Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => format!("{number:.1}").into(),
-        Value::Float(number) => format_float(number).into(),
-        Value::Date(instant) => instant.to_text()?.into(),
-        Value::Boolean(truth) => truth.to_string().into(),
-    })
-}
-
 fn cell_of<'a>(spelt: Option<&'a [u8]>, column: &Column) -> Cell<'a> {
-    spelt.map_or(
-        Cell::Missing,
-        if matches!(column.column_type, ColumnType::Text | ColumnType::Date) { Cell::Text } else { Cell::Number },
-    )
+    spelt.map_or(Cell::Missing, if column.column_type.is_string() { Cell::Text } else { Cell::Number })
 }
 
 impl TextTable {
-    pub(super) fn new(columns: Vec<Column>, options: &Options) -> Result<Self> {
+    pub(in crate::tools) fn new(columns: Vec<Column>, style: &Style) -> Result<Self> {
         let rows = Rows::new(
-            options.format,
+            style.format,
             &columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>(),
-            options.exact,
+            style.is_exact,
         )?;
-        let (separator, (misfits, scratch)) = (options.separator().into(), Default::default());
-        let pivoted = if options.pivots.is_empty() { 0 } else { columns.len() - options.fields.len() };
-        Ok(Self {
-            columns: columns.into(),
-            separator,
-            rows,
-            misfits,
-            owes_header: !options.no_header,
-            pivoted,
-            scratch,
-        })
+        let (separator, (misfits, scratch)) = (style.separator.into(), Default::default());
+        let pivoted = style.first_pivoted.map_or(0, |first| columns.len() - first);
+        Ok(Self { columns: columns.into(), separator, rows, misfits, owes_header: style.has_header, pivoted, scratch })
     }
 
     /// One for later rows, whose warnings `join` takes.
-    pub(super) fn fork(&self) -> Self {
+    pub(in crate::tools) fn fork(&self) -> Self {
         let mut fork = Self { misfits: Misfits::default(), owes_header: false, ..self.clone() };
         fork.rows.guarded = 0;
         fork
     }
 
-    pub(super) fn join(&mut self, later: Self) {
+    pub(in crate::tools) fn join(&mut self, later: Self) {
         self.rows.guarded += later.rows.guarded;
         self.misfits.join(later.misfits);
     }
 
     #[inline]
-    pub(super) fn write_header(&mut self, output: &mut Output) -> Result<()> {
+    pub(in crate::tools) fn write_header(&mut self, output: &mut Output) -> Result<()> {
         if !std::mem::take(&mut self.owes_header) {
             return Ok(());
         }
@@ -88,7 +72,7 @@ impl TextTable {
         )
     }
 
-    pub(super) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
+    pub(in crate::tools) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
         self.write_header(output)?;
         for (index, (entries, column)) in by_column(entries, self.columns.len()).zip(&*self.columns).enumerate() {
             // Nearly all cells are plain text.
@@ -128,7 +112,7 @@ impl TextTable {
         self.rows.end_row(output)
     }
 
-    pub(super) fn finish(mut self, output: &mut Output, report: &Report) -> Result<()> {
+    pub(in crate::tools) fn finish(mut self, output: &mut Output, report: &Report) -> Result<()> {
         self.rows.warn(report);
         self.misfits.warn(&self.columns, report);
         self.write_header(output)

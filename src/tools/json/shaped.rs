@@ -1,0 +1,244 @@
+//! Writes items as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
+
+use crate::base::error::{Error, Result};
+use crate::tools::common::json::{push_string, push_string_in};
+use crate::tools::common::survey::{PathId, TOP};
+use crate::tools::shape::{Fitted, Shape, Text};
+use crate::tools::tabular::types::{ColumnType, Value};
+use std::ops::Range;
+
+/// A short key is copied with its padding, which takes no branch on its length.
+const SHORT_KEY: usize = 32;
+
+struct Member {
+    /// With its quotes and colon, a bracket if it is an array, and padding.
+    key: Vec<u8>,
+    key_length: usize,
+    is_array: bool,
+    is_object: bool,
+    column_type: ColumnType,
+}
+
+/// An open element.
+#[derive(Clone, Copy, Default)]
+struct Frame {
+    /// Its brace has been written.
+    has_members: bool,
+    /// It is no object, and its text has been written.
+    has_text: bool,
+    /// The path of its last child; the top if it has none.
+    last_child: PathId,
+    is_in_array: bool,
+    /// Its children of one name have others between them, and so a key has been written twice.
+    alternates: bool,
+    /// Where its entries in `runs` start.
+    first_run: usize,
+}
+
+pub(super) struct ShapedJson {
+    members: Vec<Member>,
+    json: Vec<u8>,
+    /// Where the line of the open item starts.
+    line_start: usize,
+    innermost: Frame,
+    outer: Vec<Frame>,
+    /// Each run of children of one name in the open elements, with where its key starts, after a brace or a comma.
+    runs: Vec<(PathId, usize)>,
+    limit: usize,
+}
+
+impl ShapedJson {
+    /// Elements that `arrays` names are always in one.
+    pub(super) fn new(shape: &Shape, arrays: &[String], is_typed: bool, limit: usize) -> Self {
+        let member = |path| {
+            let (node, mut key) = (&shape[path], Vec::new());
+            let is_array =
+                node.facts.repeats || (!shape.is_attribute(path) && arrays.iter().any(|name| name == shape.step(path)));
+            push_string(shape.name(path).as_bytes(), &mut key);
+            key.extend_from_slice(if is_array { b":[" } else { b":" });
+            let key_length = key.len();
+            key.resize(key_length.max(SHORT_KEY), 0);
+            let column_type = if is_typed { node.column_type() } else { ColumnType::Text };
+            Member {
+                key,
+                key_length,
+                is_array,
+                is_object: node.facts.has_attributes || node.is_structure(),
+                column_type,
+            }
+        };
+        let (json, innermost, outer, runs) = Default::default();
+        Self { members: shape.paths().map(member).collect(), json, line_start: 0, innermost, outer, runs, limit }
+    }
+
+    #[inline(always)]
+    fn begin_member(&mut self) {
+        self.json.push(if std::mem::replace(&mut self.innermost.has_members, true) { b',' } else { b'{' });
+    }
+
+    #[inline(always)]
+    fn key(&mut self, path: PathId) {
+        let Member { key, key_length, .. } = &self.members[path];
+        let end = self.json.len() + key_length;
+        match <&[u8; SHORT_KEY]>::try_from(&key[..]) {
+            Ok(short) => self.json.extend_from_slice(short),
+            Err(_) => self.json.extend_from_slice(key),
+        }
+        self.json.truncate(end);
+    }
+
+    #[inline(always)]
+    fn begin_child(&mut self, path: PathId, position: u64) {
+        if std::mem::replace(&mut self.innermost.last_child, path) == path {
+            return self.json.push(b',');
+        }
+        if std::mem::replace(&mut self.innermost.is_in_array, self.members[path].is_array) {
+            self.json.push(b']');
+        }
+        self.innermost.alternates |= position > 1;
+        self.begin_member();
+        self.runs.push((path, self.json.len()));
+        self.key(path);
+    }
+
+    #[inline(always)]
+    fn value(&mut self, path: PathId, value: Text) {
+        match self.members[path].column_type {
+            ColumnType::Text => push_string_in(value.bytes, value.range, &mut self.json),
+            column_type => self.typed_value(column_type, value.value()),
+        }
+    }
+
+    #[inline(never)]
+    fn typed_value(&mut self, column_type: ColumnType, text: &[u8]) {
+        match column_type {
+            _ if text.is_empty() => self.json.extend_from_slice(b"null"),
+            ColumnType::Integer | ColumnType::Float => {
+                self.json.extend_from_slice(text);
+                // So that a reader does not take a column for integers by its first rows.
+                if column_type == ColumnType::Float && !text.contains(&b'.') {
+                    self.json.extend_from_slice(b".0");
+                }
+            }
+            ColumnType::Boolean => {
+                let is_true = matches!(column_type.read(text), Some(Value::Boolean(true)));
+                self.json.extend_from_slice(if is_true { b"true" } else { b"false" });
+            }
+            _ => push_string(text, &mut self.json),
+        }
+    }
+
+    /// Moves each later run of a name into the array of its first.
+    #[cold]
+    fn gather_runs(&mut self) {
+        let runs = &self.runs[self.innermost.first_run..];
+        let start = runs[0].1;
+        let ends = runs[1..].iter().map(|(_, next)| next - 1).chain([self.json.len()]);
+        let mut firsts = foldhash::HashMap::default();
+        let mut pieces: Vec<(usize, PathId, Range<usize>)> = Vec::new();
+        for (&(path, at), end) in runs.iter().zip(ends) {
+            pieces.push((*firsts.entry(path).or_insert(at), path, at - start..end - start));
+        }
+        pieces.sort_by_key(|(first, ..)| *first);
+        let old = self.json.split_off(start);
+        for (first, path, range) in pieces {
+            let is_first = first - start == range.start;
+            if !is_first {
+                let bracket = self.json.pop();
+                debug_assert_eq!(bracket, Some(b']'), "what repeats is an array");
+            }
+            self.json.extend((range.start > 0).then_some(b','));
+            self.json.extend_from_slice(&old[range][if is_first { 0 } else { self.members[path].key_length }..]);
+        }
+    }
+
+    #[inline(always)]
+    fn check_size(&self) -> Result<()> {
+        if self.json.len() - self.line_start > self.limit { Err(Error::over_budget("an item")) } else { Ok(()) }
+    }
+}
+
+impl Fitted for ShapedJson {
+    type Part = Vec<u8>;
+
+    #[inline(always)]
+    fn open(&mut self, path: PathId, position: u64, _: &[u8]) -> Result<()> {
+        if path != TOP {
+            self.begin_child(path, position);
+        }
+        let frame = Frame { first_run: self.runs.len(), ..Frame::default() };
+        self.outer.push(std::mem::replace(&mut self.innermost, frame));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
+        self.begin_member();
+        self.key(path);
+        self.value(path, value);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn text(&mut self, path: PathId, value: Text) -> Result<()> {
+        if value.range.is_empty() {
+            return Ok(());
+        }
+        if self.members[path].is_object {
+            self.begin_member();
+            self.json.extend_from_slice(b"\"#text\":");
+        }
+        self.innermost.has_text = true;
+        self.value(path, value);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn close(&mut self, path: PathId) -> Result<()> {
+        let Frame { has_members, has_text, is_in_array, alternates, first_run, .. } = self.innermost;
+        if is_in_array {
+            self.json.push(b']');
+        }
+        if alternates {
+            self.gather_runs();
+        }
+        if has_members {
+            self.json.push(b'}');
+        } else if !has_text {
+            self.json.extend_from_slice(b"null");
+        }
+        self.runs.truncate(first_run);
+        self.innermost = self.outer.pop().unwrap_or_default();
+        self.check_size()?;
+        if path == TOP {
+            self.json.push(b'\n');
+            self.line_start = self.json.len();
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn leaf(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
+        self.begin_child(path, position);
+        let is_object = self.members[path].is_object;
+        if is_object {
+            self.json.extend_from_slice(b"{\"#text\":");
+        }
+        self.value(path, value);
+        if is_object {
+            self.json.push(b'}');
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn ready(&self) -> usize {
+        if self.outer.is_empty() { self.json.len() } else { 0 }
+    }
+
+    fn take(&mut self) -> Vec<u8> {
+        self.json.truncate(std::mem::take(&mut self.line_start));
+        let room = Vec::with_capacity(self.json.len().min(256 << 10) + (8 << 10));
+        std::mem::replace(&mut self.json, room)
+    }
+}

@@ -1,0 +1,101 @@
+//! xshred: records as related tables, in files of CSV or Parquet or in a database of SQLite.
+
+mod files;
+mod layout;
+mod names;
+mod numbering;
+mod rows;
+mod sql;
+mod sqlite;
+
+use super::Format;
+use super::common::file_name::OutDir;
+use super::shape::{self, Fitter, Handling, Items, Shaped};
+use super::tabular::evidence::Inference;
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output};
+use crate::sax::Settings;
+use files::Files;
+use layout::Layout;
+use numbering::{Numbering, Tables};
+use rows::Shredder;
+use sqlite::Database;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// What to shred, and where the tables go.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Its outermost matches are the records (`-e`).
+    pub item: String,
+    /// The directory for a file of each table. Without one, the output is a database of SQLite.
+    pub out_dir: Option<PathBuf>,
+    /// That of those files: CSV or Parquet.
+    pub format: Format,
+    /// The union of these files takes the place of a survey (`--shape`).
+    pub shapes: Vec<PathBuf>,
+    /// Mixed content is given as XML, not as its text.
+    pub keeps_markup: bool,
+}
+
+/// Writes the tables.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    if !matches!(options.format, Format::Csv | Format::Parquet) {
+        return Err(Error::usage("the files of the tables are CSV or Parquet"));
+    }
+    let sources: Vec<_> = inputs.iter().filter_map(Input::metadata).collect();
+    let shaped = shape::find(Items::Matches(&options.item), &options.shapes, Inference::LOSSLESS, inputs, settings)?;
+    let layout = Arc::new(Layout::of(&shaped.shape));
+    if let Some(wide) = layout.tables.iter().find(|table| table.columns.len() > sql::MOST_COLUMNS) {
+        let cause = format!(
+            "the table {} has {} columns, and databases take about {}",
+            wide.name,
+            wide.columns.len(),
+            sql::MOST_COLUMNS
+        );
+        settings.report.warn(cause + "; in a shape, mark some paths as many or skip");
+    }
+    if let Some(directory) = &options.out_dir {
+        let directory = OutDir::create(directory, &[".csv", ".parquet"], sources)?;
+        let mut files = Files::new(&layout, directory, options.format, settings)?;
+        fill(&mut files, &layout, shaped, options, settings)?;
+        return files.finish();
+    }
+    let mut database = Database::new(&layout, settings)?;
+    fill(&mut database, &layout, shaped, options, settings)?;
+    database.finish(output)
+}
+
+fn fill(
+    tables: &mut dyn Tables,
+    layout: &Arc<Layout>,
+    shaped: Shaped,
+    options: &Options,
+    settings: &Settings,
+) -> Result<()> {
+    let mut numbering = Numbering::new(layout, tables, settings.shard)
+        .ok_or_else(|| Error::usage("so many shards would run out of ids"))?;
+    let handling = Handling {
+        is_typed: true,
+        keeps_markup: options.keeps_markup,
+        keeps_declarations: false,
+        limit: settings.value_limit(),
+    };
+    let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
+    let (shape, shared_layout) = (Arc::new(shaped.shape), layout.clone());
+    let make = move |_: &Settings| {
+        Fitter::new(
+            Shredder::new(shared_layout.clone(), shape.clone(), is_csv, handling.limit),
+            shape.clone(),
+            handling,
+        )
+    };
+    let waits = Some("xtable or xjson with --shape follows a live log");
+    let counts = Items::Matches(&options.item).run(make, &mut numbering, waits, shaped.inputs, &shaped.settings)?;
+    settings.report.add("items", counts.items);
+    settings.report.add("tables", layout.tables.len() as u64);
+    settings.report.add("rows", numbering.rows);
+    numbering.left_out.report("a table", "a table", &settings.report);
+    Ok(())
+}
