@@ -53,9 +53,14 @@ impl Report {
         (self.shared.warn)(message.as_ref());
     }
 
-    /// Says why a live input yields nothing. That bears on no result, and so counts as no warning.
+    /// Says what casts no doubt on a result, and so counts as no warning.
+    pub(crate) fn note(&self, message: &str) {
+        (self.shared.warn)(message);
+    }
+
+    /// Says why a live input yields nothing.
     pub(crate) fn note_stall(&self, remedy: &str) {
-        (self.shared.warn)(&format!("the input has stalled, and nothing is written until it ends; {remedy}"));
+        self.note(&format!("the input has stalled, and nothing is written until it ends; {remedy}"));
     }
 
     pub(crate) fn has_warned(&self) -> bool {

@@ -1,10 +1,9 @@
 //! xjoin: give each item the items of another file that have its key.
 
-use std::path::Path;
 use std::process::ExitCode;
-use xmltk::cli::{Occurrence, Tool, in_place_flag, repeated, switch};
+use xmltk::cli::{Tool, in_place_flag, repeated, switch, two_sides};
 use xmltk::tools::join::{self, Keep};
-use xmltk::{Error, ErrorKind, Input, Result};
+use xmltk::{Error, ErrorKind};
 
 const TOOL: Tool = Tool {
     name: "xjoin",
@@ -49,32 +48,16 @@ fn main() -> ExitCode {
     ];
     TOOL.run(flags, |invocation| {
         let (arguments, mut options) = (&invocation.arguments, join::Options::default());
-        let [before, after] = arguments.around(&["e", "k"], "with")?;
-        (options.items, options.partners) = (side(before)?, side(after)?);
+        [options.items, options.partners] = two_sides(arguments)?;
         options.keep = match () {
             () if arguments.has("inner") => Keep::Matched,
             () if arguments.has("anti") => Keep::Unmatched,
             () => Keep::All,
         };
-        let file = arguments.path("with").unwrap_or_default();
-        let is_stdin = |file: &Path| file == Path::new("-");
-        if is_stdin(&file) && (arguments.has("in-place") || invocation.operands()?.iter().any(|file| is_stdin(file))) {
+        if arguments.has("in-place") && arguments.path("with").is_some_and(|file| file.as_os_str() == "-") {
             return Err(Error::new(ErrorKind::Usage, "standard input can be read only once; name a file for one side"));
         }
-        let with = if is_stdin(&file) { Input::stdin() } else { Input::file(&file) };
-        invocation.also_reads.push(file);
+        let with = invocation.with_input()?;
         join::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings).map(|()| true)
     })
-}
-
-fn side(flags: Vec<Occurrence>) -> Result<join::Side> {
-    let mut side = join::Side::default();
-    for flag in flags {
-        if flag.flag == "k" {
-            side.keys.push(flag.value().parse()?);
-        } else if side.path.replace(flag.value()).is_some() {
-            return Err(Error::new(ErrorKind::Usage, "each side takes one -e; join paths with |, as in -e 'a | b'"));
-        }
-    }
-    Ok(side)
 }

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name, option, repeated, switch};
-use xmltk::tools::validate::{self, Strategy};
+use xmltk::tools::validate::{self, Sifted, Strategy};
 use xmltk::tools::vpl::Approximation;
 
 const TOOL: Tool = Tool {
@@ -25,6 +25,16 @@ beside the schema, and xml.xsd is built in. --xsd auto follows the xsi:schemaLoc
 files below the document's directory; only the schema of the root's own namespace must be there. Of two
 imports that define one name, the first holds. A schema that cannot be used, as one that needs XSD 1.1, is
 trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
+
+With -e, each error names its record by number, and by the value of -k. --assert is a rule that each record must
+meet; it needs no DTD or schema. Without -e the records are /*/*. The input is then read twice, and a stream waits on disk.
+
+--rejects writes the document without its invalid records, and those to FILE under copies of their ancestors. Each
+record is in one of the two as it was written, but in UTF-8. Both are kept if the status is 1. If an error lies outside
+the records, or the input is malformed, nothing is written at all. Of records that share an ID or a key the first
+stays, and a record with a reference to nothing is rejected. One whose target is rejected stays, so the output may be
+invalid, as it may for want of a required record. It is checked again, and its errors are told, if the input has
+references or is under 16 MB. Under --lenient all this is done to the repaired input, whose lines errors then name.
 
 Other strategies need no stack, so they have no depth limit, and report only the first error. They check
 element structure and where text stands, and leave attributes, IDs and standalone to the default:
@@ -57,6 +67,14 @@ $ xstat --infer xsd library.xml > library.xsd
 $ sed 's|>1815<|>soon<|' library.xml | xvalidate --xsd library.xsd 2>&1 | cut -d ' ' -f 3-
 in /library/book/year: found "soon", expected a value of integer
 
+Setting aside the records that break a rule:
+
+$ xvalidate -e book -k @id --assert 'year > 1850' --rejects old.xml -o new.xml library.xml 2>&1
+xvalidate: library.xml:6:3: record 3 (b3): in /library/book: the rule year > 1850 does not hold
+xvalidate: library.xml: set 1 of 4 records aside
+$ xselect --text title old.xml
+Emma
+
 A draft that only lacks tags:
 
 $ echo '<book id="b5"><title>Kim</title>Rudyard Kipling<year>1901</year></book>' > draft.xml
@@ -80,6 +98,10 @@ fn main() -> ExitCode {
         repeated("xsd", "XSD", "Validate against the XML Schema in this file; auto follows xsi:schemaLocation")
             .visible_alias("schema"),
         switch("check-schema", "Read no document; check the schema of --xsd, or the FILEs as a schema"),
+        repeated("e", "PATH", "The records, which errors then name; several are a union"),
+        repeated("k", "PATH", "A key by which errors name a record too"),
+        repeated("assert", "EXPR", "A rule that each record must meet"),
+        option("rejects", "FILE", "Write the document without its invalid records, and those to FILE"),
         switch("namespaces", "Check Namespaces in XML 1.0 too"),
         switch("stream", "Take many documents in one input"),
         option("max-errors", "N", "Leave a file after N errors [default: no limit]"),
@@ -103,7 +125,18 @@ fn main() -> ExitCode {
             let files = if options.schemas.is_empty() { invocation.operands()? } else { &options.schemas };
             return validate::check_schema(files, &invocation.settings);
         }
-        invocation.call(validate::run, &options)
+        let Some(path) = invocation.arguments.path("rejects") else { return invocation.call(validate::run, &options) };
+        invocation.also_reads.clone_from(&options.schemas);
+        let mut rejects = invocation.second_output("--rejects", &path)?;
+        let inputs = invocation.inputs()?;
+        let sifted =
+            validate::sift(&options, inputs, &mut invocation.output, &mut rejects.output, &invocation.settings)?;
+        // Only then does the output stand after a negative verdict.
+        invocation.is_report = sifted != Sifted::Invalid;
+        if invocation.is_report {
+            invocation.finish_second(rejects)?;
+        }
+        Ok(sifted == Sifted::Valid)
     })
 }
 
@@ -126,6 +159,9 @@ fn options(arguments: &Arguments) -> Result<validate::Options> {
     (options.max_errors, options.block_size) = (arguments.number("max-errors")?, arguments.number("block-size")?);
     let (hints, files): (Vec<_>, _) = arguments.texts("xsd").into_iter().partition(|file| file == "auto");
     (options.follows_hints, options.schemas) = (!hints.is_empty(), files.into_iter().map(Into::into).collect());
+    options.records = Some(arguments.texts("e").join(" | ")).filter(|path| !path.is_empty());
+    options.keys = arguments.texts("k");
+    options.rules = arguments.texts("assert");
     let format = if arguments.has("complete") { arguments.text("format") } else { format_name(arguments) };
     options.json = format.as_deref() == Some("jsonl");
     Ok(options)

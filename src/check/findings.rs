@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Place, Result};
 use crate::sax::Flow;
+use std::cell::Cell;
 
 #[derive(Clone, Default)]
 pub(crate) struct Finding {
@@ -45,11 +46,13 @@ pub(crate) struct Findings<'a> {
     waiting: Vec<Finding>,
     pub(crate) count: u64,
     limit: u64,
+    /// It is set if the document has an IDREF or a keyref.
+    pub(crate) has_references: Option<&'a Cell<bool>>,
 }
 
 impl<'a> Findings<'a> {
     pub(crate) fn new(limit: u64, report: &'a mut dyn FnMut(&Finding) -> Result<()>) -> Self {
-        Self { report, waiting: Vec::new(), count: 0, limit }
+        Self { report, waiting: Vec::new(), count: 0, limit, has_references: None }
     }
 
     #[cold]

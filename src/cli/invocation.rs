@@ -5,7 +5,7 @@ use super::gate::{Gate, Run};
 use super::progress;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::watch::{Identity, identity};
-use crate::io::{Input, Output, Selection};
+use crate::io::{Compression, Input, Output, Selection};
 use crate::sax::Settings;
 use std::cell::{Cell, OnceCell};
 use std::ffi::OsStr;
@@ -50,6 +50,13 @@ pub struct Invocation {
     pub(super) reads_files: Cell<Option<bool>>,
 }
 
+/// A file that a tool writes besides its output.
+pub struct SecondOutput {
+    /// Its content.
+    pub output: Output<'static>,
+    gate: Gate,
+}
+
 pub(super) fn identity_of(descriptor: impl AsFd) -> Option<Identity> {
     identity(descriptor.as_fd().try_clone_to_owned().and_then(|owned| File::from(owned).metadata()))
 }
@@ -68,7 +75,7 @@ impl Invocation {
         Self {
             arguments: arguments.clone(),
             settings: settings.clone(),
-            files: files.iter().take(1).cloned().collect(),
+            files: files.iter().take(2).cloned().collect(),
             output,
             is_report: *is_report,
             also_reads,
@@ -204,6 +211,49 @@ impl Invocation {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)
+    }
+
+    /// The input that `--with` names.
+    pub fn with_input(&mut self) -> Result<Input> {
+        let (file, is_stdin) =
+            (self.arguments.path("with").unwrap_or_default(), |file: &PathBuf| file == Path::new("-"));
+        if is_stdin(&file) && self.operands()?.iter().any(is_stdin) {
+            return Err(Error::usage("standard input can be read only once; name a file for one side"));
+        }
+        self.also_reads.push(file.clone());
+        Ok(if is_stdin(&file) { Input::stdin() } else { Input::file(&file) })
+    }
+
+    /// Whether `-i` has several files to edit.
+    pub fn edits_several(&self) -> bool {
+        let is_one_file =
+            matches!(&self.files[..], [only] if !only.is_dir()) && self.arguments.path("files-from").is_none();
+        self.arguments.has("in-place") && !is_one_file
+    }
+
+    /// Opens the file that a flag names for a second output. It must be neither an input nor the first output.
+    pub fn second_output(&self, flag: &str, path: &Path) -> Result<SecondOutput> {
+        let first =
+            self.output_file().map_or_else(|| identity_of(std::io::stdout()), |first| identity(first.metadata()));
+        let resolved = |path: &Path| Some(path.parent()?.join(".").canonicalize().ok()?.join(path.file_name()?));
+        let is_first = (first.is_some() && first == identity(path.metadata()))
+            || self.output_file().is_some_and(|first| resolved(&first) == resolved(path));
+        if is_first || path == Path::new("-") || self.input_named(path, &self.also_reads).is_some() {
+            return Err(Error::usage(format!(
+                "{flag} {}: that is an input or the output; name another file",
+                path.display()
+            )));
+        }
+        let gate = Gate::before(path.to_owned(), &self.settings.report);
+        Ok(SecondOutput {
+            output: Output::file_as(path, Compression::of_name(path), self.settings.budget().threads)?,
+            gate,
+        })
+    }
+
+    /// Completes such an output.
+    pub fn finish_second(&self, SecondOutput { output, gate }: SecondOutput) -> Result<()> {
+        gate.pass(output, &Run { is_rewrite: false, has_empty_input: false, reads_pipe: false }, &self.settings.report)
     }
 
     /// Calls a tool's library function.

@@ -22,5 +22,5 @@ pub use description::Tool;
 pub use invocation::{Invocation, Reading};
 pub use shared::{
     any_table_format, block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag,
-    keep_flags, mixed_flag, quota_contexts, shape_flag, table_format, wants_colour,
+    keep_flags, mixed_flag, quota_contexts, shape_flag, table_format, two_sides, wants_colour,
 };

@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
 use crate::io::Input;
 use crate::sax::{Argument, DtdChoice, IndexChoice, LineSet, Settings};
-use crate::tools::{Context, Format, head};
+use crate::tools::{Context, Format, head, join};
 use clap::Arg;
 use std::io::{IsTerminal, Read};
 
@@ -298,4 +298,19 @@ pub fn quota_contexts(arguments: &Arguments) -> Result<head::Options> {
         all: arguments.has("all"),
         sample,
     })
+}
+
+/// The `-e` and `-k` before `--with`, and those after it.
+pub fn two_sides(arguments: &Arguments) -> Result<[join::Side; 2]> {
+    let mut sides = [join::Side::default(), join::Side::default()];
+    for (side, flags) in sides.iter_mut().zip(arguments.around(&["e", "k"], "with")?) {
+        for flag in flags {
+            if flag.flag == "k" {
+                side.keys.push(flag.value().parse()?);
+            } else if side.path.replace(flag.value()).is_some() {
+                return Err(Error::usage("each side takes one -e; join paths with |, as in -e 'a | b'"));
+            }
+        }
+    }
+    Ok(sides)
 }

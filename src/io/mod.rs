@@ -26,7 +26,7 @@ pub(crate) use charset::Charset;
 pub(crate) use compress::Compression;
 pub(crate) use corpus::{Selection, Unpacked, Unpacker, Volumes};
 pub(crate) use database::{OUR_DATABASE, is_foreign_database, journal_of};
-pub(crate) use filter::{Spelling, closing_mark, opening_mark};
+pub(crate) use filter::{References, Spelling, closing_mark, opening_mark, without_marks};
 pub(crate) use opening::Opening;
 pub use sink::Output;
 pub(crate) use sink::Spooled;

@@ -162,6 +162,11 @@ impl<'a> Output<'a> {
         last_two(self.sent_last, &self.buffer)
     }
 
+    /// Whether nothing of it is seen unless it is finished.
+    pub(crate) fn is_atomic(&self) -> bool {
+        matches!(self.target, Target::File(_, Some(_)))
+    }
+
     pub(crate) fn is_begun(&self) -> bool {
         self.last_bytes() != [0; 2]
     }

@@ -32,6 +32,7 @@ pub mod join;
 pub mod json;
 pub mod nest;
 pub mod pair;
+pub mod patch;
 pub mod route;
 pub mod sed;
 pub mod select;

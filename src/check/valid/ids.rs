@@ -60,6 +60,7 @@ impl Ids {
         self.uses.drain(|key, payload| {
             let (name, is_reference, whole) =
                 (&key[..key.len() - 2], key.ends_with(&[Use::Reference as u8]), payload.whole(&mut scratch)?);
+            findings.has_references.inspect(|any| any.set(any.get() || is_reference));
             let mut path = whole;
             let [line, _] = [(); 2].map(|()| key::take_number(&mut path).unwrap_or(0));
             let position = &whole[..whole.len() - path.len()];

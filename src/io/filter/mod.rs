@@ -7,7 +7,7 @@ mod references;
 mod restore;
 
 pub(super) use colour::Colours;
-pub(crate) use references::{closing_mark, opening_mark};
+pub(crate) use references::{References, closing_mark, opening_mark, without_marks};
 pub(super) use restore::Restorer;
 pub(crate) use restore::Spelling;
 

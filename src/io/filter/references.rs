@@ -26,8 +26,19 @@ fn stray_mark() -> io::Error {
     io::Error::other("the result has a control character that XML forbids")
 }
 
+/// Some whole events with their entities expanded, and no marks.
+pub(crate) fn without_marks(mut bytes: &[u8]) -> Vec<u8> {
+    let mut plain = Vec::with_capacity(bytes.len());
+    while let Some(start) = memchr::memchr2(OPENS, CLOSES, bytes) {
+        plain.extend_from_slice(&bytes[..start]);
+        bytes = memchr::memchr(MARK_END, &bytes[start..]).map_or(&[], |length| &bytes[start + length + 1..]);
+    }
+    plain.extend_from_slice(bytes);
+    plain
+}
+
 #[derive(Default)]
-pub(super) struct References {
+pub(crate) struct References {
     /// The start of a mark.
     mark: Vec<u8>,
     /// The name of the open entity, and what has come since.
@@ -39,8 +50,18 @@ impl References {
         out.extend(self.open.take().map(|(_, expansion)| expansion).unwrap_or_default());
     }
 
+    pub(crate) fn is_in_entity(&self) -> bool {
+        self.open.is_some() || !self.mark.is_empty()
+    }
+
+    /// Whether `push` would append just these bytes.
+    #[inline]
+    pub(crate) fn leaves_alone(&self, bytes: &[u8]) -> bool {
+        !self.is_in_entity() && memchr::memchr2(OPENS, CLOSES, bytes).is_none()
+    }
+
     /// Takes bytes that are cut anywhere, and appends them without their marks.
-    pub(super) fn push(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
+    pub(crate) fn push(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
         while !bytes.is_empty() {
             if self.mark.is_empty() {
                 let plain;

@@ -2,8 +2,9 @@
 
 use super::BLOCK;
 use super::ledger::Ledger;
-use crate::base::error::Error;
+use crate::base::error::{Error, Result};
 use crate::base::report::Report;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -47,7 +48,12 @@ impl Budget {
         self.at_most(4 * BLOCK)
     }
 
-    pub(super) fn failure(&self, error: &io::Error) -> Error {
+    /// One without a name, in the directory for spills.
+    pub(crate) fn file(&self) -> Result<File> {
+        tempfile::tempfile_in(&self.directory).map_err(|error| self.failure(&error))
+    }
+
+    pub(crate) fn failure(&self, error: &io::Error) -> Error {
         Error::io(format_args!("cannot spill to {}", self.directory.display()), error)
             .with_remedy("name another directory with -T")
     }

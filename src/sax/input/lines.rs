@@ -4,10 +4,10 @@ use crate::base::lexical::count_characters;
 
 /// The line and column, both from 0, of `offset`.
 #[derive(Default)]
-pub(in crate::sax) struct LineCounter {
-    pub(in crate::sax) offset: u64,
-    pub(in crate::sax) line: u64,
-    pub(in crate::sax) column: u64,
+pub(crate) struct LineCounter {
+    pub(crate) offset: u64,
+    pub(crate) line: u64,
+    pub(crate) column: u64,
     after_cr: bool,
 }
 
@@ -18,7 +18,7 @@ impl LineCounter {
         (self.offset, self.line, self.after_cr) = (self.offset + later.offset, self.line + later.line, later.after_cr);
     }
 
-    pub(in crate::sax) fn advance(&mut self, bytes: &[u8]) {
+    pub(crate) fn advance(&mut self, bytes: &[u8]) {
         let Some(&last) = bytes.last() else { return };
         let count = |byte| memchr::memchr_iter(byte, bytes).count() as u64;
         let mut ends = count(b'\n') - u64::from(self.after_cr && bytes[0] == b'\n');

@@ -17,7 +17,7 @@ struct Rules {
 
 /// The rules of the elements that have any.
 #[derive(Default)]
-pub(in crate::sax) struct Defaults(NameMap<Rules>, pub(super) Defaulted);
+pub(crate) struct Defaults(NameMap<Rules>, pub(super) Defaulted);
 
 /// Appends an attribute whose type is not CDATA, with its value normalised.
 fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
@@ -27,7 +27,7 @@ fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
 }
 
 impl Defaults {
-    pub(in crate::sax) fn new(declarations: &[AttributeDeclaration]) -> Self {
+    pub(crate) fn new(declarations: &[AttributeDeclaration]) -> Self {
         let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
         let mut defaulted = Vec::new();
         for declaration in
@@ -65,7 +65,7 @@ impl Defaults {
     }
 
     /// Writes the attributes of `tag` as the DTD has them; false if it has no say.
-    pub(in crate::sax) fn apply(&self, tag: &Event, out: &mut Vec<u8>) -> bool {
+    pub(crate) fn apply(&self, tag: &Event, out: &mut Vec<u8>) -> bool {
         let Some(rules) = self.0.get(tag.name) else { return false };
         let (mut given, mut scratch) = (vec![false; rules.defaults.len()], Vec::new());
         for attribute in tag.attributes() {

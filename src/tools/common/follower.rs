@@ -5,7 +5,7 @@ use super::keys::Keys;
 use crate::base::error::{Error, Result};
 use crate::io::{LARGE, varint};
 use crate::path::{Ancestry, Batch, Helper, Interest, Node, Parallel, Piece, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, EventQueue, Kind};
+use crate::sax::{DocumentType, Event, EventQueue, Flow, Kind};
 use std::sync::Arc;
 
 /// Where an item stands.
@@ -48,6 +48,12 @@ pub(in crate::tools) trait ItemTaker {
 
     fn idle(&mut self) -> Result<()> {
         Ok(())
+    }
+
+    /// Whether it wants no more of the input.
+    #[inline(always)]
+    fn has_enough(&self) -> bool {
+        false
     }
 }
 
@@ -128,6 +134,11 @@ impl<T: ItemTaker> Visitor for Follower<T> {
 
     fn idle(&mut self) -> Result<()> {
         self.taker.idle()
+    }
+
+    #[inline(always)]
+    fn stop(&self) -> Option<Flow> {
+        self.taker.has_enough().then_some(Flow::Stop)
     }
 }
 

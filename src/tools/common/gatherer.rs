@@ -16,13 +16,15 @@ pub(in crate::tools) const NO_NAMESPACE: u8 = 0;
 /// Makes the sort key of each item. It gets the calls of a `Visitor` for what lies in items, but for their `-k`.
 pub(in crate::tools) trait KeyMaker: Send + Sized + 'static {
     /// It must take each of the item's keys. Without a result the item is left out.
-    fn end_item(&mut self, keys: &mut Keys) -> Option<&[u8]>;
+    fn end_item(&mut self, keys: &mut Keys) -> Result<Option<&[u8]>>;
 
-    /// How to make one for a helper.
-    fn fork(&self) -> Maker<Self>;
+    /// How to make one for a helper, unless an item's key depends on those before it.
+    fn fork(&self) -> Option<Maker<Self>> {
+        None
+    }
 
     /// Adds what that one has counted.
-    fn join(&mut self, later: Self);
+    fn join(&mut self, _later: Self) {}
 
     fn enter(&mut self, _: &Node) {}
 
@@ -131,7 +133,7 @@ impl<M: KeyMaker> Visitor for Gatherer<M> {
         }
         self.is_in_item = false;
         self.lift.end(&ancestry.scope, &mut self.sorter)?;
-        match self.maker.end_item(&mut self.keys) {
+        match self.maker.end_item(&mut self.keys)? {
             Some(key) => self.sorter.commit(key)?,
             None => self.sorter.discard(),
         }
@@ -181,7 +183,7 @@ impl<M: KeyMaker> Parallel for Gatherer<M> {
     }
 
     fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
-        let (make, rules, Self { variables, copying, .. }) = (self.maker.fork(), self.keys.rules(), &*self);
+        let (make, rules, Self { variables, copying, .. }) = (self.maker.fork()?, self.keys.rules(), &*self);
         let (variables, copying) = (*variables, *copying);
         let (host, foreign) = (self.host.clone(), self.foreign.clone());
         Some(Arc::new(move |share: Share, _| {

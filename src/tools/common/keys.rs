@@ -93,6 +93,18 @@ impl Keys {
         Ok(numbers)
     }
 
+    /// Adds a key whose value is `true` for the items that meet a condition, and returns its number.
+    pub(in crate::tools) fn add_condition(
+        &mut self,
+        query: &mut Query,
+        item: Variable,
+        condition: &str,
+    ) -> Result<usize> {
+        // An error is to show the user's own text.
+        query.parse(item, condition)?;
+        Ok(self.add(query, item, [(&*format!("boolean({condition})"), Later::Ignored)].into_iter())?.start)
+    }
+
     #[inline]
     pub(in crate::tools) fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
         let slot = &mut self.slots[variable.index()];

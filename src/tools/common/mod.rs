@@ -3,6 +3,7 @@
 pub(super) mod contexts;
 pub(super) mod dropped;
 pub(super) mod file_name;
+pub(super) mod first_look;
 pub(super) mod follower;
 pub(super) mod foreign_defaults;
 pub(super) mod fragment;

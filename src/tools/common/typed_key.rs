@@ -160,6 +160,22 @@ impl Column {
         Found::Value(value)
     }
 
+    /// As `push`, but a value that cannot be parsed is equal only to itself.
+    pub(in crate::tools) fn push_exactly<'k>(&mut self, keys: &'k mut Keys, out: &mut Vec<u8>) -> Option<&'k [u8]> {
+        match self.push(keys, true, out) {
+            Found::Nothing => {
+                out.push(0);
+                None
+            }
+            Found::Unparsable(text) => {
+                out.push(1);
+                key::push_text(text, out);
+                Some(text)
+            }
+            Found::Value(text) => Some(text),
+        }
+    }
+
     pub(in crate::tools) fn join(&mut self, later: Self) {
         self.unparsable.join(later.unparsable);
         self.without_zone.join(later.without_zone);

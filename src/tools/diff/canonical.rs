@@ -59,7 +59,7 @@ impl Level {
 }
 
 #[derive(Default)]
-pub(super) struct Canonical {
+pub(in crate::tools) struct Canonical {
     hasher: Option<Box<blake3::Hasher>>,
     form: Vec<u8>,
     level: Level,
@@ -75,7 +75,7 @@ pub(super) struct Canonical {
 
 /// The default namespace is not that of attributes.
 #[inline(always)]
-fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
+pub(super) fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
     if scope.has_any_below(0) {
         let (prefix, local) = split_name(name);
         let uri = if prefix == b"xml" || (prefix.is_empty() && !is_element) { &[] } else { scope.uri(prefix) };
@@ -88,7 +88,7 @@ fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
 
 impl Canonical {
     #[inline(always)]
-    pub(super) fn event(&mut self, event: &Event, scope: &Scope) -> Result<()> {
+    pub(in crate::tools) fn event(&mut self, event: &Event, scope: &Scope) -> Result<()> {
         match event.kind() {
             Kind::Start => self.start(event, scope)?,
             Kind::End => self.end(),
@@ -231,7 +231,7 @@ impl Canonical {
     }
 
     /// Ends the record.
-    pub(super) fn digest(&mut self) -> [u8; blake3::OUT_LEN] {
+    pub(in crate::tools) fn digest(&mut self) -> [u8; blake3::OUT_LEN] {
         let digest = match self.hasher.take() {
             Some(mut hasher) => hasher.update(&self.form).finalize(),
             None => blake3::hash(&self.form),

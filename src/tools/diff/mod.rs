@@ -1,13 +1,20 @@
 //! xdiff: which records were added, removed or changed.
 //!
 //! Each record is reduced to its key and a digest of its meaning. One external sort brings equal keys together,
-//! and within them equal digests.
+//! and within them equal digests. `documents` does without keys.
 
-mod canonical;
+mod align;
+mod builder;
+pub(super) mod canonical;
+mod changes;
+mod children;
+mod compare;
+mod documents;
 mod outline;
 mod pairing;
 mod printer;
 mod summary;
+mod tree;
 
 pub use printer::Format;
 
@@ -23,6 +30,7 @@ use crate::sort::Sorter;
 use pairing::Pairing;
 use printer::Printer;
 use summary::Summariser;
+use tree::Tolerance;
 
 /// What to compare.
 #[derive(Clone, Debug, Default)]
@@ -30,26 +38,38 @@ use summary::Summariser;
 pub struct Options {
     /// A path to the records (`-e`); `None` is `/*/*`.
     pub path: Option<String>,
-    /// What identifies a record (`-k`).
+    /// What identifies a record (`-k`). Without keys and a path, two documents are compared.
     pub keys: Vec<Key>,
     /// Paths from a record to what makes no difference (`--ignore`).
     pub ignore: Vec<String>,
     /// How to write the differences.
     pub format: Format,
+    /// The order of children makes no difference (`--unordered`).
+    pub unordered: bool,
+    /// Nor does white space at either end of a text (`--trim`).
+    pub trim: bool,
 }
 
-/// Writes the differences in the order of their keys, and returns how many there are.
+/// Writes the differences in the order of their keys or of the document, and returns how many there are.
 pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, settings: &Settings) -> Result<u64> {
-    if options.keys.is_empty() {
-        return Err(Error::usage("give what identifies a record, such as -k @id"));
+    if options.keys.is_empty() && options.path.is_some() {
+        return Err(Error::usage(
+            "give what identifies a record, such as -k @id; or leave out -e to compare whole documents",
+        ));
     }
     if settings.shard.is_some() {
         return Err(Error::usage("a record may lie in another shard of each file; leave out --shard"));
     }
-    let mut settings = settings.for_side_input();
+    let mut sides = settings.for_side_input();
     // Both are read as side inputs are, and yet there is no other.
-    settings.is_side_input = false;
-    let settings = &settings;
+    sides.is_side_input = false;
+    sides.time.clone_from(&settings.time);
+    sides.embedded.clone_from(&settings.embedded);
+    let (settings, tolerance) = (&sides, Tolerance { order: options.unordered, padding: options.trim });
+    let inputs = [old, new];
+    if options.keys.is_empty() {
+        return documents::run(&options.ignore, tolerance, options.format, inputs, output, settings);
+    }
     let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
     query.prologs = Prologs::FirstOnly;
     query.wants_sample = true;
@@ -66,11 +86,12 @@ pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, setti
     let is_detailed = options.format != Format::Tsv;
     let (copying, sorter) = (
         if is_detailed { Copying::Lifted } else { Copying::Nothing },
-        Sorter::new(settings.budget(), settings.threads),
+        Sorter::new(settings.budget_beside(&inputs), settings.threads),
     );
-    let mut gatherer = Gatherer::new(Summariser::new(columns, is_detailed), keys, sorter, variables, copying);
+    let mut gatherer =
+        Gatherer::new(Summariser::new(columns, is_detailed, tolerance, settings), keys, sorter, variables, copying);
     let mut engine = query.compile(settings)?;
-    for (input, is_new) in [(old, false), (new, true)] {
+    for (input, is_new) in inputs.into_iter().zip([false, true]) {
         (gatherer.maker.is_new, engine.defers_hints) = (is_new, !is_new);
         engine.run_parallel(vec![input], &mut gatherer)?;
     }

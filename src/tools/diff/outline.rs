@@ -20,6 +20,12 @@ struct Content {
     nodes: u64,
 }
 
+impl Content {
+    fn add(&mut self, form: &[u8], owner: u64, is_unordered: bool) {
+        self.hash = if is_unordered { self.hash.wrapping_add(fold(1, form)) } else { fold(self.hash ^ owner, form) };
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Outline {
     /// The record's own is the empty one.
@@ -28,6 +34,8 @@ pub(super) struct Outline {
     /// The number of the path of each open element.
     open: Vec<u32>,
     path: Vec<u8>,
+    /// The order of what lies on a path makes no difference. Each text must then be added in one piece.
+    pub(super) is_unordered: bool,
 }
 
 impl Outline {
@@ -46,7 +54,8 @@ impl Outline {
         // So that a field which moves from one author to the next has changed.
         let owner = parent.map_or(0, |parent| self.contents[parent as usize].nodes);
         let content = &mut self.contents[number as usize];
-        (content.hash, content.nodes) = (fold(content.hash ^ owner, form), content.nodes + 1);
+        content.add(form, owner, self.is_unordered);
+        content.nodes += 1;
         number
     }
 
@@ -62,7 +71,7 @@ impl Outline {
     /// Adds to the content of the innermost element.
     pub(super) fn add(&mut self, form: &[u8]) {
         if let Some(content) = self.open.last().map(|&number| &mut self.contents[number as usize]) {
-            content.hash = fold(content.hash, form);
+            content.add(form, 0, self.is_unordered);
         }
     }
 

@@ -15,6 +15,8 @@ pub(super) struct Pairing<'a, 'o> {
     digest: Vec<u8>,
     /// How many more old records than new ones have this digest, and one of the side that has more.
     surplus: i64,
+    /// How many old records of this key a new one has cancelled.
+    kept: u64,
     notes: Vec<u8>,
     record: SpillBuffer,
     /// For each side, the records of this key that nothing cancels: their notes, their length and their bytes.
@@ -32,7 +34,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
     pub(super) fn new(printer: Printer<'a, 'o>, settings: &Settings) -> Self {
         let (buffer, (key, digest, notes)) =
             (|| SpillBuffer::new(settings.budget().sequential().share(4)), Default::default());
-        Self { printer, key, digest, surplus: 0, notes, record: buffer(), unmatched: [buffer(), buffer()] }
+        Self { printer, key, digest, surplus: 0, kept: 0, notes, record: buffer(), unmatched: [buffer(), buffer()] }
     }
 
     /// Takes the records in the order of their summaries.
@@ -50,6 +52,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
             self.record.clear();
             record.copy(|bytes| self.record.append(bytes))?;
         }
+        self.kept += u64::from(is_new && self.surplus > 0 || !is_new && self.surplus < 0);
         self.surplus += if is_new { -1 } else { 1 };
         Ok(())
     }
@@ -70,8 +73,9 @@ impl<'a, 'o> Pairing<'a, 'o> {
         self.end_digest()?;
         let [mut old, mut new] = self.unmatched.each_ref().map(|list| list.reader(0..list.len()));
         while !old.is_empty() || !new.is_empty() {
-            self.printer.difference(next(&mut old)?, next(&mut new)?)?;
+            self.printer.difference(next(&mut old)?, next(&mut new)?, self.kept)?;
         }
+        self.kept = 0;
         self.unmatched.iter_mut().for_each(SpillBuffer::clear);
         Ok(())
     }

@@ -30,7 +30,7 @@ pub(super) struct Version<'r, 'b> {
 }
 
 /// The sign and the name of each kind of difference.
-const KINDS: [(u8, &str); 3] = [(b'+', "added"), (b'-', "removed"), (b'~', "changed")];
+pub(super) const KINDS: [(u8, &str); 3] = [(b'+', "added"), (b'-', "removed"), (b'~', "changed")];
 
 pub(super) struct Printer<'a, 'o> {
     format: Format,
@@ -57,7 +57,8 @@ impl<'a, 'o> Printer<'a, 'o> {
         Ok(Self { format, output, counts: Default::default(), line: Vec::new() })
     }
 
-    pub(super) fn difference(&mut self, old: Option<Version>, new: Option<Version>) -> Result<()> {
+    /// `kept` counts the records of the same key that have not changed.
+    pub(super) fn difference(&mut self, old: Option<Version>, new: Option<Version>, kept: u64) -> Result<()> {
         let [old_notes, new_notes] =
             [old.as_ref().map(|old| Notes::read(&old.notes)), new.as_ref().map(|new| Notes::read(&new.notes))];
         let (kind, values, paths) = match (old_notes, new_notes) {
@@ -81,7 +82,9 @@ impl<'a, 'o> Printer<'a, 'o> {
             Format::Xml => {
                 values.into_iter().try_for_each(|value| push_element("key", value.unwrap_or_default(), line))?;
                 paths.into_iter().try_for_each(|path| push_element("path", path, line))?;
-                self.output.write_all(&[b"<", name.as_bytes(), b">", line])?;
+                // Without this, xpatch could not tell a further record of a key from one that is there already.
+                let kept = if kept > 0 && old.is_none() { format!(" kept=\"{kept}\"") } else { String::new() };
+                self.output.write_all(&[b"<", name.as_bytes(), kept.as_bytes(), b">", line])?;
                 self.record(b"old", old).and_then(|()| self.record(b"new", new))?;
                 self.output.write_all(&[b"</", name.as_bytes(), b">\n"])
             }

@@ -165,7 +165,7 @@ impl ItemTaker for Joiner<'_, '_> {
 
     fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
         (self.is_in_item, self.count) = (false, self.count + 1);
-        let (shape, key) = (std::mem::take(&mut self.shape), self.key.end_item(keys));
+        let (shape, key) = (std::mem::take(&mut self.shape), self.key.end_item(keys)?);
         let Some(index) = &self.index else {
             self.shapes.append_with(|bytes| shape.save(bytes))?;
             return key.map_or(Ok(()), |key| self.partners.push(key, &self.count.to_be_bytes()));

@@ -1,5 +1,6 @@
 //! The bytes by which items and partners meet.
 
+use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::sax::Settings;
 use crate::tools::common::gatherer::KeyMaker;
@@ -39,19 +40,19 @@ impl JoinKey {
 }
 
 impl KeyMaker for JoinKey {
-    fn end_item(&mut self, keys: &mut Keys) -> Option<&[u8]> {
+    fn end_item(&mut self, keys: &mut Keys) -> Result<Option<&[u8]>> {
         self.key.clear();
         let mut is_whole = true;
         for column in &mut self.columns {
             is_whole &= matches!(column.push(keys, true, &mut self.key), Found::Value(_));
         }
         self.key.push(self.tag as u8);
-        is_whole.then_some(&self.key)
+        Ok(is_whole.then_some(&self.key))
     }
 
-    fn fork(&self) -> Maker<Self> {
+    fn fork(&self) -> Option<Maker<Self>> {
         let (columns, tag): (Vec<_>, _) = (self.columns.iter().map(Column::fresh).collect(), self.tag);
-        Arc::new(move |_: &Settings| Self::new(columns.clone(), tag))
+        Some(Arc::new(move |_: &Settings| Self::new(columns.clone(), tag)))
     }
 
     fn join(&mut self, later: Self) {

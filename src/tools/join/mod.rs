@@ -6,16 +6,16 @@ mod weaver;
 
 pub use weaver::Keep;
 
+use super::common::first_look::first_look;
 use super::common::follower::Follower;
 use super::common::gatherer::{Copying, Gatherer, Variables};
 use super::common::keys::{Keys, Later};
 use super::common::typed_key::{Key, add_columns};
 use super::common::{add_elements, batch};
 use crate::base::error::{Error, Result};
-use crate::base::report::Report;
 use crate::io::{Input, Output};
 use crate::path::{Gaps, Query, Variable};
-use crate::sax::{DocumentType, Event, Flow, Handler, IndexChoice, Kind, Mode, Prologs, Reader, Settings};
+use crate::sax::{DocumentType, Prologs, Settings};
 use crate::sort::Sorter;
 use joiner::Joiner;
 use key::{JoinKey, Tag};
@@ -50,31 +50,6 @@ fn prepare(path: &str, typed: &[Key], tag: Tag, settings: &Settings) -> Result<(
     Ok((query, item, keys, JoinKey::new(columns, tag)))
 }
 
-/// The declarations of the first document, under which partners will stand. Its faults are reported later.
-fn first_document(inputs: &mut Vec<Input>, settings: &Settings) -> Result<DocumentType> {
-    struct First(DocumentType);
-    impl Handler for First {
-        fn event(&mut self, event: &Event) -> Result<Flow> {
-            Ok(if event.kind() == Kind::Start { Flow::Stop } else { Flow::Continue })
-        }
-
-        fn document(&mut self, declared: &DocumentType) -> Result<()> {
-            self.0.clone_from(declared);
-            Ok(())
-        }
-    }
-    let mut first = First(DocumentType::default());
-    if !inputs.is_empty() {
-        let (preview, whole) = inputs.remove(0).preview()?;
-        inputs.insert(0, whole);
-        let mut quiet = settings.for_side_input().for_one_of(1);
-        (quiet.report, quiet.keep_going, quiet.index) = (Report::default(), false, IndexChoice::Ignored);
-        _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
-            .read_all(vec![preview], &mut first);
-    }
-    Ok(first.0)
-}
-
 /// Copies the inputs, and gives each item its partners from `with` as its last children.
 pub fn run(
     options: &Options,
@@ -98,7 +73,8 @@ pub fn run(
     let mut engine = query.compile(settings)?;
 
     let mut side = settings.for_side_input();
-    let host = if *keep == Keep::Unmatched { DocumentType::default() } else { first_document(&mut inputs, settings)? };
+    let host =
+        if *keep == Keep::Unmatched { DocumentType::default() } else { first_look(&mut inputs, 1, settings)?.declared };
     // Without the DOCTYPE itself, partners have their own defaults written out even under an equal one.
     side.host = Some(DocumentType { doctype: None, ..host.clone() });
     let (mut query, partner, partner_values, partner_key) =

@@ -1,0 +1,122 @@
+//! xvalidate: checks documents against their DTDs, or against XML Schema.
+
+mod options;
+mod pending;
+mod records;
+mod rejects;
+mod session;
+mod sifter;
+mod telling;
+
+pub use options::{Options, Strategy};
+
+use super::common::verdicts::Verdicts;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::check::xsd::SchemaSource;
+use crate::io::{Input, Output};
+use crate::sax::{Mode, Settings};
+use records::{Judge, Sorting, copy_file};
+use session::{Session, silent_check};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// Whether these files make a schema that can be used. If not, the report is told why.
+pub fn check_schema(files: &[PathBuf], settings: &Settings) -> Result<bool> {
+    match SchemaSource::new(files, false, settings) {
+        Err(fault) if fault.kind() == ErrorKind::Dtd => {
+            settings.report.warn(fault.to_string());
+            Ok(false)
+        }
+        other => other.map(|_| true),
+    }
+}
+
+/// Whether every input passes. With several, each also gets a line with its verdict.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
+    judge(options, inputs, output, &mut None, settings)
+}
+
+/// What has become of the records under `--rejects`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sifted {
+    /// All are valid.
+    Valid,
+    /// Some were set aside, and both outputs are complete.
+    SomeRejected,
+    /// A fault lies outside the records. Neither output may be finished.
+    Invalid,
+}
+
+/// Writes the inputs without their invalid records to `output`, and those records to `rejects`.
+pub fn sift(
+    options: &Options,
+    inputs: Vec<Input>,
+    output: &mut Output,
+    rejects: &mut Output,
+    settings: &Settings,
+) -> Result<Sifted> {
+    if options.json {
+        return Err(Error::usage("--rejects writes the document, so it does not go with --format jsonl"));
+    }
+    let options = Options { records: options.records.clone().or_else(|| Some("/*/*".into())), ..options.clone() };
+    let mut sorting = Some(Sorting { rejects, held: None, has_fault_outside: false });
+    let is_valid = judge(&options, inputs, output, &mut sorting, settings)?;
+    match sorting {
+        Some(Sorting { has_fault_outside: true, .. }) => {
+            settings.report.warn("an error lies outside the records, so nothing was passed on");
+            return Ok(Sifted::Invalid);
+        }
+        Some(Sorting { held: Some(held), .. }) => copy_file(&held, output, settings)?,
+        _ => {}
+    }
+    Ok(if is_valid { Sifted::Valid } else { Sifted::SomeRejected })
+}
+
+fn mode_of(options: &Options) -> Mode {
+    let one_document = !options.stream;
+    if options.has_schema() {
+        return Mode { one_document, needs_root: true, ..Mode::default() };
+    }
+    let (stackless, without_defaults) = (options.is_stackless(), !options.namespaces);
+    Mode { one_document, strict: true, without_defaults, whole_dtd: true, stackless, ..Mode::default() }
+}
+
+fn judge(
+    options: &Options,
+    inputs: Vec<Input>,
+    output: &mut Output,
+    sorting: &mut Option<Sorting>,
+    settings: &Settings,
+) -> Result<bool> {
+    options.refusal(settings).map_or(Ok(()), |refusal| Err(Error::usage(refusal)))?;
+    let xsd = options.has_schema().then(|| SchemaSource::new(&options.schemas, options.follows_hints, settings));
+    let (xsd, mode) = (xsd.transpose()?.map(Arc::new), mode_of(options));
+    let mut session = Session::new(options, mode, xsd.clone(), settings);
+    let words = match options.strategy {
+        Strategy::WellFormed => ["well-formed", "not well-formed"],
+        Strategy::Potential | Strategy::Complete => ["potentially valid", "not potentially valid"],
+        _ => ["valid", "invalid"],
+    };
+    let as_warnings = options.strategy == Strategy::Complete || sorting.is_some();
+    let verdicts = Verdicts { words, as_json: options.json, as_warnings };
+    if options.knows_records() {
+        records::check_paths(options, settings)?;
+        let without_grammar = Options { strategy: Strategy::WellFormed, ..options.clone() };
+        let plain = Session::new(
+            &without_grammar,
+            Mode { one_document: !options.stream, needs_root: true, ..Mode::default() },
+            None,
+            settings,
+        );
+        let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
+        let mut judge = Judge { sessions: [session, plain], sorting: sorting.take() };
+        let result =
+            verdicts.each(inputs, output, settings, None, |input, output| judge.judge(input, is_one_file, output));
+        *sorting = judge.sorting;
+        return result;
+    }
+    let passes = matches!(options.strategy, Strategy::Stack | Strategy::WellFormed)
+        .then(|| silent_check(options.clone(), settings.for_helper(), mode, xsd));
+    verdicts.each(inputs, output, settings, passes, |input, output| session.judge(input, output))
+}

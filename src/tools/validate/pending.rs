@@ -1,0 +1,78 @@
+//! The findings of a first reading, in document order, for the second to give to their records.
+
+use crate::base::error::{Place, Result};
+use crate::check::Finding;
+use crate::io::{SpillBuffer, varint};
+use crate::sax::Settings;
+use crate::sort::Sorter;
+
+/// A line and a column, from 1.
+pub(super) type Position = [u64; 2];
+
+/// Some come only at the end of the document, and there may be one for each record.
+pub(super) struct Gathered(Sorter);
+
+pub(super) struct Pending {
+    store: SpillBuffer,
+    /// Where the one after `next` lies.
+    at: u64,
+    next: Option<(Position, Finding)>,
+}
+
+impl Gathered {
+    pub(super) fn new(settings: &Settings) -> Self {
+        Self(Sorter::new(settings.budget().sequential(), 1))
+    }
+
+    /// One whose place is not in `file` comes before all others.
+    pub(super) fn add(
+        &mut self,
+        Finding { place, path, message, found, expected }: &Finding,
+        file: &str,
+    ) -> Result<()> {
+        let position =
+            place.as_ref().filter(|place| place.file == file).map_or([0; 2], |place| [place.line, place.column]);
+        let place = place.as_ref().map(|place| (&place.file, place.line, place.column));
+        let saved = serde_json::to_vec(&(position, place, path, message, found, expected)).unwrap_or_default();
+        self.0.push(position.map(u64::to_be_bytes).as_flattened(), &saved)
+    }
+
+    pub(super) fn in_order(mut self, settings: &Settings) -> Result<Pending> {
+        let (mut store, mut scratch) = (SpillBuffer::new(settings.budget().sequential()), Vec::new());
+        self.0.drain(|_, saved| {
+            let saved = saved.whole(&mut scratch)?;
+            store.append_with(|bytes| varint::push_bytes(saved, bytes))
+        })?;
+        let mut pending = Pending { store, at: 0, next: None };
+        pending.load()?;
+        Ok(pending)
+    }
+}
+
+impl Pending {
+    fn load(&mut self) -> Result<()> {
+        let mut rest = self.store.reader(self.at..self.store.len()).with_block_size(1 << 10);
+        if rest.is_empty() {
+            return Ok(());
+        }
+        let (position, place, path, message, found, expected) =
+            serde_json::from_slice(rest.bytes()?).unwrap_or_default();
+        let place = Option::map(place, |(file, line, column)| Place { file, line, column });
+        self.next = Some((position, Finding { place, path, message, found, expected }));
+        self.at = rest.position();
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.next.is_none()
+    }
+
+    /// Takes the next, if it lies before this position.
+    #[inline]
+    pub(super) fn before(&mut self, position: Position) -> Result<Option<Finding>> {
+        let Some((_, finding)) = self.next.take_if(|(own, _)| *own < position) else { return Ok(None) };
+        self.load()?;
+        Ok(Some(finding))
+    }
+}

@@ -1,0 +1,66 @@
+//! Writes the records that are set aside, under copies of their prolog and their ancestors.
+
+use crate::base::error::Result;
+use crate::io::{Output, SpillBuffer};
+
+struct Ancestor {
+    tag: Vec<u8>,
+    name: String,
+    is_written: bool,
+}
+
+pub(super) struct Rejects<'a, 'o> {
+    output: &'a mut Output<'o>,
+    /// That of the current document, until it is written.
+    prolog: Vec<u8>,
+    ancestors: Vec<Ancestor>,
+}
+
+impl<'a, 'o> Rejects<'a, 'o> {
+    pub(super) fn new(output: &'a mut Output<'o>) -> Self {
+        Self { output, prolog: Vec::new(), ancestors: Vec::new() }
+    }
+
+    pub(super) fn declaration(&mut self, raw: &[u8]) {
+        self.prolog = [raw, b"\n"].concat();
+    }
+
+    pub(super) fn doctype(&mut self, raw: &[u8]) {
+        self.prolog.extend([raw, b"\n"].concat());
+    }
+
+    pub(super) fn open(&mut self, tag: &[u8], name: &str) -> Result<()> {
+        let tag = tag.strip_suffix(b"/>").map_or(tag.to_vec(), |start| [start, b">"].concat());
+        self.ancestors.push(Ancestor { tag, name: name.into(), is_written: false });
+        // So that the file is a document even if it gets no record.
+        if self.ancestors.len() == 1 { self.write_ancestors() } else { Ok(()) }
+    }
+
+    pub(super) fn close(&mut self) -> Result<()> {
+        match self.ancestors.pop().filter(|ancestor| ancestor.is_written) {
+            Some(Ancestor { name, .. }) => self.output.write_all(&[b"</", name.as_bytes(), b">\n"]),
+            None => Ok(()),
+        }
+    }
+
+    /// For an input that is left early.
+    pub(super) fn close_all(&mut self) -> Result<()> {
+        (0..self.ancestors.len()).try_for_each(|_| self.close())
+    }
+
+    fn write_ancestors(&mut self) -> Result<()> {
+        self.output.write(&std::mem::take(&mut self.prolog))?;
+        let written = self.ancestors.partition_point(|ancestor| ancestor.is_written);
+        for ancestor in &mut self.ancestors[written..] {
+            ancestor.is_written = true;
+            self.output.write_all(&[&ancestor.tag, b"\n"])?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn add(&mut self, record: &mut SpillBuffer) -> Result<()> {
+        self.write_ancestors()?;
+        record.drain(|bytes| self.output.write(bytes))?;
+        self.output.write(b"\n")
+    }
+}
