@@ -226,6 +226,29 @@ pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
     }
 }
 
+const BLOCK: usize = 32;
+
+/// Whether the first `length` bytes of a block have a special one. It takes no branch.
+#[inline(always)]
+fn starts_with_any(block: &[u8; BLOCK], length: usize, is_special: &impl Fn(u8) -> bool) -> bool {
+    const MASKS: [[u8; BLOCK]; 2] = [[1; BLOCK], [0; BLOCK]];
+    let mask = &MASKS.as_flattened()[BLOCK - length.min(BLOCK)..][..BLOCK];
+    let mut found = 0;
+    for index in 0..BLOCK {
+        found |= u8::from(is_special(block[index])) & mask[index];
+    }
+    found != 0
+}
+
+/// The opposite of `has_any` for a range of some bytes, which is quicker if it is short and more bytes follow it.
+#[inline(always)]
+pub(crate) fn lacks_any(bytes: &[u8], range: Range<usize>, is_special: impl Fn(u8) -> bool) -> bool {
+    match bytes[range.start..].first_chunk() {
+        Some(block) if range.len() <= BLOCK => !starts_with_any(block, range.len(), &is_special),
+        _ => !has_any(&bytes[range], is_special),
+    }
+}
+
 /// Appends a range of `bytes` and returns true, or else leaves `out` as it was: if the range has a special byte, or
 /// too few bytes follow it. It moves whole blocks, so that a short text takes no branch on its length.
 #[inline(always)]
@@ -235,20 +258,12 @@ pub(crate) fn copy_if_plain(
     is_special: impl Fn(u8) -> bool,
     out: &mut Vec<u8>,
 ) -> bool {
-    const BLOCK: usize = 32;
-    const MASKS: [[u8; BLOCK]; 2] = [[1; BLOCK], [0; BLOCK]];
     let (before, mut at) = (out.len(), range.start);
-    while let Some(block) = bytes.get(at..).and_then(<[u8]>::first_chunk::<BLOCK>) {
-        let length = (range.end - at).min(BLOCK);
-        let mask = &MASKS.as_flattened()[BLOCK - length..][..BLOCK];
-        let mut found = 0;
-        for index in 0..BLOCK {
-            found |= u8::from(is_special(block[index])) & mask[index];
-        }
-        if found != 0 {
+    while let Some(block) = bytes.get(at..).and_then(<[u8]>::first_chunk) {
+        if starts_with_any(block, range.end - at, &is_special) {
             break;
         }
-        out.extend_from_slice(block);
+        push_block(block, out);
         at += BLOCK;
         if at >= range.end {
             out.truncate(before + range.len());
@@ -257,6 +272,12 @@ pub(crate) fn copy_if_plain(
     }
     out.truncate(before);
     false
+}
+
+/// `extend_from_slice` is at times left as a call, and then no longer knows the length.
+#[inline(always)]
+pub(crate) fn push_block<const N: usize>(block: &[u8; N], out: &mut Vec<u8>) {
+    out.extend(*block);
 }
 
 /// Appends `text` up to its first byte that is `below` a bound of at most 128 or is `one_of` some, and returns the rest.
@@ -311,6 +332,7 @@ mod tests {
         for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
             assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
             let (mut copied, range) = (vec![7], length / 8..length / 2);
+            assert_eq!(lacks_any(&text, range.clone(), |byte| byte == wanted), !text[range.clone()].contains(&wanted));
             let is_plain = copy_if_plain(&text, range.clone(), |byte| byte == wanted, &mut copied);
             assert_eq!(is_plain, !text[range.clone()].contains(&wanted), "{range:?}");
             assert_eq!(copied[1..], text[if is_plain { range } else { 0..0 }]);

@@ -245,11 +245,15 @@ impl Settings {
         Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget(), volumes: Volumes::default() })
     }
 
-    /// What is left for a sort beside the decoders of these inputs, which take up to a quarter.
+    /// What is left for a sort beside the decoders of these inputs, which take a quarter, or of little memory more.
     pub(crate) fn budget_beside(&self, inputs: &[Input]) -> Budget {
         const MOST_LOOKED_AT: usize = 16;
         let are_plain = inputs.len() <= MOST_LOOKED_AT && inputs.iter().all(|input| input.plain_twin().is_some());
-        self.budget().at_most(if are_plain { self.memory } else { self.memory / 4 * 3 })
+        self.budget().at_most(if are_plain {
+            self.memory
+        } else {
+            self.memory - (self.memory / 4).max(12 << 20).min(self.memory / 2)
+        })
     }
 
     pub(crate) fn budget(&self) -> Budget {

@@ -1,6 +1,7 @@
 //! Writes items as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
 
 use crate::base::error::{Error, Result};
+use crate::base::lexical::push_block;
 use crate::tools::common::json::{push_string, push_string_in};
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::shape::{Fitted, Shape, Text};
@@ -81,7 +82,7 @@ impl ShapedJson {
         let Member { key, key_length, .. } = &self.members[path];
         let end = self.json.len() + key_length;
         match <&[u8; SHORT_KEY]>::try_from(&key[..]) {
-            Ok(short) => self.json.extend_from_slice(short),
+            Ok(short) => push_block(short, &mut self.json),
             Err(_) => self.json.extend_from_slice(key),
         }
         self.json.truncate(end);

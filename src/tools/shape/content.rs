@@ -37,10 +37,17 @@ pub(in crate::tools) trait Content {
     fn remark(&mut self, raw: &[u8]) -> Result<()>;
     fn end(&mut self, raw: &[u8]) -> Result<()>;
 
-    /// Whether white space would have no effect at this point.
+    /// Whether white space would have no effect at this point, given whether a child follows it.
     #[inline(always)]
-    fn ignores_blanks(&self) -> bool {
+    fn ignores_blanks(&self, _before_child: bool) -> bool {
         false
+    }
+
+    /// In place of `text` and `end`, when that is all of the element's content, is its own value, and is not empty.
+    #[inline(always)]
+    fn only_text(&mut self, text: Text, end_tag: &[u8]) -> Result<()> {
+        self.text(text.value(), text.value())?;
+        self.end(end_tag)
     }
 
     /// Offers an element inside the record that has no attributes, and only text that is its own value and not empty.
@@ -80,36 +87,42 @@ pub(in crate::tools) fn walk(
 /// Passes on a token with the text before it, and returns how many tokens that took.
 #[inline(always)]
 fn step(tape: &Subtree, index: usize, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<usize> {
+    let kind = tape.kind(index);
     if index > 0 {
         let before = tape.text_before(index);
-        if !(content.ignores_blanks() && is_blank(before)) && !before.is_empty() {
-            content.text(Event::new(Kind::Text, before).value(scratch)?, before)?;
-        }
-        if tape.is_plain_leaf(index) && !tape.may_have_attributes(index) {
-            let text = Text { bytes: tape.bytes(), range: tape.leaf_text(index) };
-            if !text.range.is_empty() && content.leaf(&tape.tag(index), text)? {
-                return Ok(2);
-            }
+        let is_indentation = before == b"\n" || is_blank(before);
+        if !(is_indentation && content.ignores_blanks(kind == TokenKind::Start) || before.is_empty()) {
+            feed_slowly(&Event::new(Kind::Text, before), content, scratch)?;
         }
     }
-    match tape.kind(index) {
+    match kind {
         TokenKind::Start => {
-            let tag = tape.tag(index);
-            content.start(&if tape.may_have_attributes(index) { tag } else { tag.without_attributes() })?;
+            let (tag, has_attributes) = (tape.tag(index), tape.may_have_attributes(index));
+            let range = if tape.is_plain_leaf(index) { tape.leaf_text(index) } else { 0..0 };
+            let text = Text { bytes: tape.bytes(), range };
+            if !text.range.is_empty() && !has_attributes && index > 0 && content.leaf(&tag, text.clone())? {
+                return Ok(2);
+            }
+            content.start(&if has_attributes { tag } else { tag.without_attributes() })?;
+            if !text.range.is_empty() {
+                content.only_text(text, &tape.bytes()[tape.range(index + 1)])?;
+                return Ok(2);
+            }
             if tag.is_empty_tag() {
                 content.end(&[])?;
             }
         }
         TokenKind::End => content.end(&tape.bytes()[tape.range(index)])?,
-        _ => feed_section(&tape.section(index), content, scratch)?,
+        _ => feed_slowly(&tape.section(index), content, scratch)?,
     }
     Ok(1)
 }
 
+/// Takes any event but a tag.
 #[inline(never)]
-fn feed_section(section: &Event, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<()> {
-    match section.kind() {
-        Kind::CData => content.text(section.value(scratch)?, section.raw()),
-        _ => content.remark(section.raw()),
+fn feed_slowly(event: &Event, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<()> {
+    match event.kind() {
+        Kind::Text | Kind::CData => content.text(event.value(scratch)?, event.raw()),
+        _ => content.remark(event.raw()),
     }
 }

@@ -4,8 +4,7 @@ use super::content::{Content, Text};
 use super::job::Job;
 use super::model::Shape;
 use crate::base::error::{Error, Result};
-use crate::base::escape::{Position, is_literal};
-use crate::base::lexical::is_blank;
+use crate::base::lexical::{is_blank, lacks_any};
 use crate::base::report::{Report, counted};
 use crate::sax::{Attribute, Event};
 use crate::tools::common::survey::{PathId, TOP};
@@ -96,7 +95,7 @@ struct Rule {
     is_structure: bool,
     is_mixed: bool,
     holds_text: bool,
-    /// A leaf of this path needs no care.
+    /// A leaf or an attribute of this path needs no care.
     is_plain: bool,
     /// The number of the last element that had one as a child, and how many it had.
     last_parent: u64,
@@ -137,7 +136,7 @@ pub(in crate::tools) struct Fitter<F> {
 impl<F: Fitted> Fitter<F> {
     pub(in crate::tools) fn new(fitted: F, shape: Arc<Shape>, handling: Handling) -> Self {
         let rule = |path| {
-            let node = &shape[path];
+            let (node, is_special) = (&shape[path], shape.is_declaration(path) || shape.step(path).ends_with(":nil"));
             Rule {
                 column_type: if handling.is_typed { node.column_type() } else { ColumnType::Text },
                 repeats: node.facts.repeats,
@@ -145,7 +144,7 @@ impl<F: Fitted> Fitter<F> {
                 is_structure: node.is_structure(),
                 is_mixed: node.facts.is_mixed,
                 holds_text: node.holds_text(),
-                is_plain: node.holds_text() && !node.is_structure() && !node.is_left_out,
+                is_plain: node.holds_text() && !node.is_structure() && !node.is_left_out && !is_special,
                 last_parent: 0,
                 count: 0,
             }
@@ -199,20 +198,29 @@ impl<F: Fitted> Fitter<F> {
     /// `bytes` are those that the attribute lies in.
     #[inline(always)]
     fn attribute(&mut self, attribute: Attribute, bytes: &[u8]) -> Result<()> {
+        let path = self.shape.child(self.innermost.path, true, attribute.name);
+        let start = attribute.quoted.as_ptr().addr() - bytes.as_ptr().addr();
+        let value = Text { bytes, range: start..start + attribute.quoted.len() };
+        if let Some(path) = path
+            && self.rules[path].is_plain
+            && lacks_any(bytes, value.range.clone(), |byte| (byte == b'&') | (byte < b' '))
+        {
+            self.check_type(path, attribute.quoted)?;
+            return self.fitted.attribute(path, value);
+        }
+        self.other_attribute(path, attribute)
+    }
+
+    #[inline(never)]
+    fn other_attribute(&mut self, path: Option<PathId>, attribute: Attribute) -> Result<()> {
         if !self.handling.keeps_declarations && attribute.declared_prefix().is_some() {
             return Ok(());
         }
-        let (element, name) = (self.innermost.path, attribute.name);
-        let path = self.shape.child(element, true, name).ok_or_else(|| self.shape.lacks(element, true, name.bytes))?;
+        let path = path.ok_or_else(|| self.shape.lacks(self.innermost.path, true, attribute.name.bytes))?;
         // The attribute stays a value, so its namespace need not be known.
         self.innermost.is_nil |= attribute.says_nil(|_| b"");
         if self.rules[path].is_left_out {
             return Ok(());
-        }
-        if is_literal(attribute.quoted, Position::Attribute) {
-            let start = attribute.quoted.as_ptr().addr() - bytes.as_ptr().addr();
-            self.check_type(path, attribute.quoted)?;
-            return self.fitted.attribute(path, Text { bytes, range: start..start + attribute.quoted.len() });
         }
         self.scratch.clear();
         attribute.append_value(&mut self.scratch)?;
@@ -239,7 +247,22 @@ impl<F: Fitted> Fitter<F> {
         if self.handling.keeps_markup { self.keep(tag.raw()) } else { Ok(()) }
     }
 
+    #[inline(never)]
+    fn text_and_end(&mut self, text: &[u8], end_tag: &[u8]) -> Result<()> {
+        self.text(text, text)?;
+        self.end(end_tag)
+    }
+
     #[inline(always)]
+    fn close(&mut self) -> Result<()> {
+        self.left_out.orders += u64::from(self.innermost.alternates);
+        self.fitted.close(self.innermost.path)?;
+        self.innermost = self.outer.pop().unwrap_or_default();
+        self.is_between_children = true;
+        Ok(())
+    }
+
+    #[inline(never)]
     fn end_text(&mut self) -> Result<()> {
         let Open { path, is_nil, .. } = self.innermost;
         let Rule { holds_text, is_structure, .. } = self.rules[path];
@@ -324,19 +347,27 @@ impl<F: Fitted> Content for Fitter<F> {
         if self.inline.pop().is_some() {
             return if self.handling.keeps_markup { self.keep(raw) } else { Ok(()) };
         }
-        if self.innermost.last_child == TOP {
+        if self.innermost.last_child == TOP && (self.rules[self.innermost.path].holds_text || !self.text.is_empty()) {
             self.end_text()?;
         }
-        self.left_out.orders += u64::from(self.innermost.alternates);
-        self.fitted.close(self.innermost.path)?;
-        self.innermost = self.outer.pop().unwrap_or_default();
-        self.is_between_children = true;
-        Ok(())
+        self.close()
     }
 
     #[inline(always)]
-    fn ignores_blanks(&self) -> bool {
+    fn ignores_blanks(&self, before_child: bool) -> bool {
         self.is_between_children
+            || (before_child && self.text.is_empty() && self.rules[self.innermost.path].is_structure)
+    }
+
+    #[inline(always)]
+    fn only_text(&mut self, text: Text, end_tag: &[u8]) -> Result<()> {
+        let path = self.innermost.path;
+        if self.skipped > 0 || !self.inline.is_empty() || !self.rules[path].is_plain {
+            return self.text_and_end(text.value(), end_tag);
+        }
+        self.check_type(path, text.value())?;
+        self.fitted.text(path, text)?;
+        self.close()
     }
 
     #[inline(always)]

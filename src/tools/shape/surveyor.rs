@@ -32,7 +32,6 @@ pub(in crate::tools) struct Surveyor {
     elements: u64,
     /// The start of its text, while it has no children.
     text: Vec<u8>,
-    scratch: Vec<u8>,
 }
 
 /// What a surveyor has found in some records.
@@ -40,8 +39,8 @@ pub(in crate::tools) struct Surveyed(Findings<Facts>, RecordNames);
 
 impl Surveyor {
     pub(in crate::tools) fn new(registry: &Registry, inference: Inference, limit: usize) -> Self {
-        let (records, innermost, outer, text, scratch) = Default::default();
-        Self { survey: Survey::fork(registry), records, inference, limit, innermost, outer, elements: 0, text, scratch }
+        let (records, innermost, outer, text) = Default::default();
+        Self { survey: Survey::fork(registry), records, inference, limit, innermost, outer, elements: 0, text }
     }
 
     /// That of the innermost open element.
@@ -83,10 +82,8 @@ impl Content for Surveyor {
             let own = self.attribute(attribute.name)?;
             let facts = &mut self.survey[own];
             facts.is_field = true;
-            let is_open = facts.evidence.is_open(self.inference);
-            facts
-                .evidence
-                .add(if is_open { attribute.value(&mut self.scratch)? } else { attribute.quoted }, self.inference);
+            // A value with a reference counts as text.
+            facts.evidence.add(attribute.quoted, self.inference);
         }
         Ok(())
     }
@@ -121,8 +118,19 @@ impl Content for Surveyor {
     }
 
     #[inline(always)]
-    fn ignores_blanks(&self) -> bool {
-        self.innermost.has_children
+    fn ignores_blanks(&self, before_child: bool) -> bool {
+        self.innermost.has_children | before_child
+    }
+
+    #[inline(always)]
+    fn only_text(&mut self, text: Text, _: &[u8]) -> Result<()> {
+        let (path, is_text) = (self.innermost.path, !is_blank(text.value()));
+        self.innermost = self.outer.pop().unwrap_or_default();
+        let facts = &mut self.survey[path];
+        facts.has_text |= is_text;
+        facts.is_field |= is_text || path != TOP;
+        facts.evidence.add(text.value(), self.inference);
+        Ok(())
     }
 
     #[inline(always)]

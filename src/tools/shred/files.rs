@@ -5,6 +5,7 @@ use super::numbering::{KeyedRows, Tables};
 use super::rows::push_cell;
 use super::sql::{Dialect, script};
 use crate::base::error::Result;
+use crate::base::lexical::push_block;
 use crate::io::Output;
 use crate::sax::Settings;
 use crate::sort::Sorter;
@@ -16,6 +17,34 @@ use crate::tools::tabular::row::{Row, store, take_row};
 /// No more files are open at once, and each may have this much memory.
 const MOST_OPEN: usize = 64;
 const LEAST_MEMORY: usize = 4 << 20;
+
+/// The digits of the last key in a column, with a comma after them. Most keys are that again, or the next number.
+#[derive(Clone, Copy, Default)]
+struct Numeral {
+    key: i64,
+    text: [u8; 24],
+    length: usize,
+}
+
+impl Numeral {
+    #[inline(always)]
+    fn push(&mut self, key: i64, out: &mut Vec<u8>) {
+        debug_assert!(key > 0, "keys count from 1");
+        if key == self.key + 1 && self.key > 0 && self.text[self.length - 2] < b'9' {
+            self.text[self.length - 2] += 1;
+        } else if key != self.key {
+            let mut digits = itoa::Buffer::new();
+            let digits = digits.format(key).as_bytes();
+            self.text[..digits.len()].copy_from_slice(digits);
+            self.text[digits.len()] = b',';
+            self.length = digits.len() + 1;
+        }
+        self.key = key;
+        let end = out.len() + self.length;
+        push_block(&self.text, out);
+        out.truncate(end);
+    }
+}
 
 struct TableFile {
     output: Output<'static>,
@@ -141,11 +170,11 @@ impl Tables for Files<'_> {
             (&mut self.rows, &mut self.longest_lines[table], itoa::Buffer::new(), Row::default());
         out.clear();
         if self.is_csv {
+            let mut numerals = [Numeral::default(); 4];
             rows.each(|row| {
                 let start = out.len();
-                for &key in row.keys {
-                    out.extend_from_slice(digits.format(key).as_bytes());
-                    out.push(b',');
+                for (&key, numeral) in row.keys.iter().zip(&mut numerals) {
+                    numeral.push(key, out);
                 }
                 out.pop();
                 out.extend_from_slice(row.bytes);

@@ -76,13 +76,15 @@ fn fill(
 ) -> Result<()> {
     let mut numbering = Numbering::new(layout, tables, settings.shard)
         .ok_or_else(|| Error::usage("so many shards would run out of ids"))?;
+    let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
+    // A survey of the same input has checked each value, and CSV does not depend on that.
+    let is_typed = !is_csv || !options.shapes.is_empty();
     let handling = Handling {
-        is_typed: true,
+        is_typed,
         keeps_markup: options.keeps_markup,
         keeps_declarations: false,
         limit: settings.value_limit(),
     };
-    let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
     let (shape, shared_layout) = (Arc::new(shaped.shape), layout.clone());
     let make = move |_: &Settings| {
         Fitter::new(

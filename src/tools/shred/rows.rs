@@ -5,7 +5,7 @@
 
 use super::layout::Layout;
 use crate::base::error::{Error, Result};
-use crate::base::lexical::{copy_if_plain, has_any};
+use crate::base::lexical::{copy_if_plain, has_any, push_block};
 use crate::path::Entry;
 use crate::tools::common::rows::{needs_quotes, push_quoted};
 use crate::tools::common::survey::{PathId, TOP};
@@ -67,7 +67,7 @@ impl Draft {
         const COMMAS: [u8; 16] = [b','; 16];
         let length = self.block.bytes.len() + (end - self.next_column);
         while self.block.bytes.len() < length {
-            self.block.bytes.extend_from_slice(&COMMAS);
+            push_block(&COMMAS, &mut self.block.bytes);
         }
         self.block.bytes.truncate(length);
         self.next_column = end;
@@ -76,7 +76,10 @@ impl Draft {
     #[inline(always)]
     fn add(&mut self, column: usize, value: Text, is_csv: bool) {
         self.is_in_order &= column >= self.next_column;
-        if is_csv && self.is_in_order {
+        if is_csv && self.is_in_order && column == self.next_column {
+            self.block.bytes.push(b',');
+            self.next_column += 1;
+        } else if is_csv && self.is_in_order {
             self.commas_up_to(column + 1);
         }
         let bytes = &mut self.block.bytes;

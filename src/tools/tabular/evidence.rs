@@ -155,12 +155,6 @@ impl Evidence {
         }
     }
 
-    /// Whether anything but the length of a further value matters.
-    #[inline(always)]
-    pub(in crate::tools) fn is_open(self, inference: Inference) -> bool {
-        inference.0 & !self.ruled_out != 0
-    }
-
     #[inline(never)]
     fn classify(&mut self, text: &[u8], wanted: Classes) {
         if text.len() > LONGEST_TYPED {
