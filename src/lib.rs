@@ -21,9 +21,16 @@
 //! - [`path`]: a tree of paths, matched in one pass.
 //! - [`sax`]: the events themselves.
 //! - [`check`]: a compiled DTD, and whether an edit keeps a draft potentially valid.
+//!
+//! The features `cli`, `archives`, `parquet` and `sqlite` are on by default. Without one, a call that needs it
+//! returns an error that names it.
+
+// Much of what is private serves only the commands.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod base;
 pub mod check;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod dtd;

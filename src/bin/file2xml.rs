@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Reading, Tool, option};
 use xmltk::tools::directory;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "file2xml",
     summary: "describe a directory tree in XML",
     usage: "[OPTIONS] -s DIR",
@@ -28,7 +28,7 @@ large,3893",
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     TOOL.run([option("s", "DIR", "The directory to describe").required(true)], |invocation| {
         let mut options = directory::Options::default();
         options.directory = invocation.arguments.path("s").unwrap_or_default();

@@ -8,7 +8,7 @@ use xmltk::cli::{
 };
 use xmltk::tools::agg;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xagg",
     summary: "count, sum and group the values in XML of any size",
     usage: "[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (--count | --sum EXPR | -a FUNC TYPE PATH)*)* [FILE...]\n[OPTIONS] --combine [STATE...]",
@@ -74,9 +74,9 @@ $ xagg --combine --format jsonl state
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
-        repeated("g", "PATH", "Group the items by this key"),
+        repeated("group,g", "PATH", "Group the items by this key"),
         marker("each", "Put an item under each distinct value of the -g before it"),
         repeated("a", "FUNC", "Compute an aggregate").num_args(3).value_names(["FUNC", "TYPE", "PATH"]),
         marker("count", "Count the items"),

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, colour_flag, in_place_flag, option, switch, wants_colour};
 use xmltk::tools::cat;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xcat",
     summary: "check and copy XML, as UTF-8",
     usage: "[OPTIONS] [FILE...]",
@@ -49,10 +49,11 @@ $ printf '<r><a>1</a><a>2' | xcat --lenient 2> /dev/null; echo
 <r><a>1</a></r>"#,
     holds: "xcat streams, but with --indent or --minify holds each top-level element, on disk if it is large.",
     has_paths: false,
+    idle: &["namespace", "arg", "arg-lines", "prune"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         option("wrap", "NAME", "Put one root around everything"),
         option("indent", "N", "Indent by N spaces a level"),

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, in_place_flag, repeated};
 use xmltk::tools::delete;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xdelete",
     summary: "remove elements, attributes, text or comments",
     usage: "[OPTIONS] (-e PATH)+ [FILE...]",
@@ -23,7 +23,7 @@ Emma"#,
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     TOOL.run(
         [repeated("e", "PATH", "The nodes to delete").required(true)].into_iter().chain([in_place_flag()]),
         |invocation| {

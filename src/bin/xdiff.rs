@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, choice, format_name, repeated, switch};
 use xmltk::tools::diff::{self, Format};
 use xmltk::{Error, ErrorKind, Result};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xdiff",
     summary: "tell how two documents, or their records, differ",
     usage: "[OPTIONS] OLD NEW\n[OPTIONS] -e PATH (-k KEY)+ OLD NEW",
@@ -55,7 +55,7 @@ b3",
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The records [default: /*/*]"),
         repeated("k", "PATH[:%T]", "A key that identifies a record"),

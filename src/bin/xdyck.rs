@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Reading, Tool, block_size_flag, choice, option};
 use xmltk::tools::dyck::{self, Algorithm};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xdyck",
     summary: "check that tags or brackets balance, at any depth",
     usage: "[OPTIONS] [FILE...]",
@@ -34,9 +34,10 @@ balanced"#,
     holds: "xdyck holds the open tags or their fingerprints, as --algorithm says.",
     has_paths: false,
     reading: Reading::EachFile,
+    idle: &["namespace", "arg", "arg-lines", "write-six"],
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         choice(
             "algorithm",

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, block_size_flag, choice};
 use xmltk::tools::fcns::{self, Form, Method};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xfcns",
     summary: "convert XML to and from its first-child-next-sibling form",
     usage: "encode [OPTIONS] [--form lr|bottom] [FILE...]\ndecode [OPTIONS] [FILE...]",
@@ -32,10 +32,11 @@ $ echo '<r><a>1</a><b/></r>' | xfcns encode | xfcns decode
 <r><a>1</a><b/></r>"#,
     holds: "xfcns holds the open elements and their earlier siblings, on disk if they are many.",
     has_paths: false,
+    idle: &["namespace", "arg", "arg-lines", "prune"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         Arg::new("direction")
             .value_name("DIRECTION")

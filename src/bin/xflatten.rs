@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, in_place_flag, repeated, switch};
 use xmltk::tools::flatten;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xflatten",
     summary: "drop the tags of elements and keep their content",
     usage: "[OPTIONS] [-r] (-e PATH)+ [FILE...]",
@@ -21,7 +21,7 @@ $ echo '<p>a <em>very <em>long</em></em> day</p>' | xflatten -r -e em
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The elements to flatten").required(true),
         switch("r,recursive", "Flatten matches inside matches too"),

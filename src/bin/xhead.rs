@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, option, quota_contexts, repeated, switch};
 use xmltk::tools::head;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xhead",
     summary: "keep the first items of XML, or a sample of them",
     usage: "[OPTIONS] (-c PATH (-e PATH [-n N])*)* [FILE...]",
@@ -41,7 +41,7 @@ $ xhead --sample -n 2 --seed 7 library.xml | xselect --count book
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("n", "N", "How many of the items before it to keep [default: 10]"),
         switch("all", "Read and check the input to its end"),

@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, in_place_flag, repeated, switch, two_sides};
 use xmltk::tools::join::{self, Keep};
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xjoin",
     summary: "give each item the items of another file that have its key",
     usage: "[OPTIONS] -e PATH (-k KEY)+ --with FILE [-e PATH] (-k KEY)* [FILE...]",
@@ -37,7 +37,7 @@ $ xjoin -e book -k @id --with loans.xml -e loan -k @of --anti library.xml | xsel
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The items; after --with, the partners [default: /*/*]"),
         repeated("k", "PATH[:%T]", "A key of the items; after --with, of the partners"),

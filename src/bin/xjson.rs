@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, any_table_format, choice, mixed_flag, option, repeated, shape_flag, switch};
 use xmltk::tools::{Format, json};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xjson",
     summary: "turn XML into nested JSON, and back",
     usage: "[OPTIONS] [-e PATH] [FILE...]",
@@ -63,7 +63,7 @@ $ echo '{"@id":1,"au":["Ann","Bo"]}' | xjson --to-xml -e b --wrap r
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The items; several are a union. With --to-xml, their name"),
         choice(

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, in_place_flag, last_or_default, option, repeated, with_items_first};
 use xmltk::tools::nest;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xnest",
     summary: "group adjacent elements under a new one",
     usage: "[OPTIONS] (-e PATH ((-k PATH)* | -n N))* [FILE...]",
@@ -24,7 +24,7 @@ fr,Germinal|Nana",
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The elements to group [default: /*/*]"),
         repeated("k", "PATH", "A key of the elements before it"),

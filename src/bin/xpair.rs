@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, in_place_flag, repeated};
 use xmltk::tools::pair;
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xpair",
     summary: "pair elements with the last of another kind before them",
     usage: "[OPTIONS] (-e PATH -g PATH)+ [FILE...]",
@@ -22,10 +22,10 @@ $ echo '<r><h>A</h><li>1</li><li>2</li></r>' | xpair -e h -g li
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The elements to copy").required(true),
-        repeated("g", "PATH", "The elements that get the copy").required(true),
+        repeated("gets,g", "PATH", "The elements that get the copy").required(true),
     ];
     TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
         let (elements, groups) = (invocation.arguments.texts("e"), invocation.arguments.texts("g"));

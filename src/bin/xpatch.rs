@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, in_place_flag, option, repeated, switch, two_sides};
 use xmltk::tools::patch;
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xpatch",
     summary: "apply a difference, or a file of updates, to the records of a document",
     usage: "[OPTIONS] -e PATH (-k KEY)+ --with CHANGES [-e PATH] (-k KEY)* [FILE...]",
@@ -44,7 +44,7 @@ xpatch: 0 added, 1 replaced, 1 deleted
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The records; after --with, those of CHANGES [default: /*/*]"),
         repeated("k", "PATH[:%T]", "A key that identifies a record; after --with, one of CHANGES"),

@@ -5,7 +5,7 @@ use xmltk::Input;
 use xmltk::cli::{Tool, option, switch};
 use xmltk::tools::route;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xroute",
     summary: "match each packet of a stream against many paths",
     usage: "[OPTIONS] -q FILE [-e PATH] [FILE...]",
@@ -37,12 +37,13 @@ web-1 2
 $ xselect --text //log4j:message routed/disk.xml
 disk full"#,
     holds: "xroute holds its subscriptions, and with --out-dir one packet.",
+    idle: &["write-six"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
-        option("q", "FILE", "The subscriptions").required(true),
+        option("subscriptions,q", "FILE", "The subscriptions").required(true),
         option("e", "PATH", "The packets [default: each top-level element]"),
         option("out-dir", "DIR", "Forward each packet to the files of its IDs"),
         switch("count", "Print every ID with its number of matching nodes, not the packets"),

@@ -5,7 +5,7 @@ use xmltk::cli::{Arguments, Tool, in_place_flag, marker, repeated, switch};
 use xmltk::tools::sed::{self, Action, Rule, Spot};
 use xmltk::{Error, ErrorKind, Result};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xsed",
     summary: "edit XML of any size, and change no other byte",
     usage: "[OPTIONS] (-e PATH ACTION...)+ [FILE...]",
@@ -58,7 +58,7 @@ const SPOTS: [(&str, Spot, &str); 5] = [
     ("replace", Spot::Instead, "Put it in the node's place"),
 ];
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let actions = [
         repeated("set", "TEXT", "Set the value of an element, an attribute, a text or a comment"),
         repeated("set-expr", "EXPR", "The same, computed with the node as context"),

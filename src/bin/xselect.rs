@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, colour_flag, option, repeated, switch, wants_colour};
 use xmltk::tools::select::{self, Show};
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xselect",
     summary: "print what a path matches, like grep",
     usage: "[OPTIONS] PATH [FILE...]\n[OPTIONS] (-e PATH)+ [FILE...]",
@@ -67,7 +67,7 @@ found"#,
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "A path; a node that several match is printed once"),
         switch("text", "Print the values of elements, not their XML"),

@@ -6,7 +6,7 @@ use xmltk::cli::{Tool, choice, format_name, mixed_flag, option, repeated, shape_
 use xmltk::tools::{Format, shred};
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xshred",
     summary: "turn XML records into related tables",
     usage: "[OPTIONS] -e PATH (--out-dir DIR | -o FILE.sqlite) [FILE...]",
@@ -48,10 +48,11 @@ A database:
 
 $ xshred -e book -o library.sqlite library.xml"#,
     holds: "xshred holds one row of each table, and a copy of a stream on disk unless --shape is given.",
+    idle: &["write-six"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The records; several are a union").required(true),
         option("out-dir", "DIR", "Where the files of the tables go").conflicts_with("output"),

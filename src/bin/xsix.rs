@@ -6,7 +6,7 @@ use xmltk::cli::{Invocation, Tool, option, parse_size, switch};
 use xmltk::tools::index;
 use xmltk::{Error, ErrorKind, Output, Result};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xsix",
     summary: "index XML so that the other tools can skip through it",
     usage: "[OPTIONS] [--min-size BYTES] FILE...\n--dump FILE...",
@@ -31,10 +31,11 @@ $ xselect --text '/library/book[@id="b3"]/title' library.xml
 Emma"#,
     holds: "xsix holds the entries of the index, on disk if they are many.",
     has_paths: false,
+    idle: &["namespace", "arg", "arg-lines", "prune", "write-six"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         option("min-size", "BYTES", "Leave out smaller elements [default: 1024]"),
         switch("dump", "List the index of FILE, or the index that FILE is"),

@@ -8,7 +8,7 @@ use xmltk::cli::{
 use xmltk::tools::{Context, sort};
 use xmltk::{Input, Output, Result};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xsort",
     summary: "sort the items of XML of any size",
     usage: "[OPTIONS] (-c PATH (-e PATH (-k PATH[:%T] [--desc])*)*)* [FILE...]",
@@ -77,7 +77,7 @@ Nana"#,
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("k", "PATH[:%T]", "A key of the items before it"),
         marker("desc", "Reverse the key before it"),

@@ -5,7 +5,7 @@ use xmltk::cli::{Tool, keep_flags, option, parse_size, switch};
 use xmltk::tools::split::{self, Rule};
 use xmltk::{Error, ErrorKind};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xsplit",
     summary: "cut XML into well-formed parts",
     usage: "[OPTIONS] -e PATH (-n N | --size SIZE | -k PATH [--each]) --out-dir DIR [FILE...]",
@@ -35,10 +35,11 @@ $ xselect --text /library/book/title by-language/fr.xml
 Germinal
 Nana",
     holds: "xsplit holds one item, or with -k all items, on disk past -m.",
+    idle: &["output", "write-six"],
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         option("e", "PATH", "The items").required(true),
         option("n", "N", "Put N items in each part").group("rule"),

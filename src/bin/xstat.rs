@@ -4,14 +4,14 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, choice, format_name, formula_flag, repeated, table_format};
 use xmltk::tools::stat::{self, Listing, SchemaLanguage};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xstat",
     summary: "list the paths of unknown XML, with counts and samples",
     usage: "[OPTIONS] [FILE...]",
     description: "\
 Lists every distinct path to an element or an attribute, in tree order, with how often it occurs, how
 many bytes those take, and the start of its first value. The size and depth of the input follow. Tables
-have the columns path, count, sample, bytes and depth.
+have the columns path, count, sample, bytes and depth. On a terminal the list is cut to its width.
 
 --infer writes a schema that the input is valid against, with one declaration for each name: the order and
 the counts of its children, its required attributes and mixed content. An XSD has the narrowest of integer,
@@ -54,7 +54,7 @@ $ xstat --format csv library.xml | cut -d , -f 1-3 | tail -n 4
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let formats = &["text", "xml", "csv", "tsv", "jsonl"];
     TOOL.run(
         [
@@ -77,6 +77,9 @@ fn main() -> ExitCode {
             });
             options.item = Some(arguments.texts("e").join(" | ")).filter(|item| !item.is_empty());
             options.shapes = arguments.paths("shape");
+            if options.infer.is_none() && invocation.align_on_terminal() {
+                options.listing = Listing::Cells;
+            }
             invocation.call(stat::run, &options).map(|()| true)
         },
     )

@@ -6,7 +6,7 @@ use xmltk::cli::{
 };
 use xmltk::tools::{Format, table};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xtable",
     summary: "turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow",
     usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
@@ -30,6 +30,8 @@ shape's types. There and in Arrow, ISO dates and times have a type too; see xshr
 
 Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 64 bits, and its instants
 microseconds. A row group takes a sixteenth of -m. Arrow is the IPC stream, with the same types.
+
+On a terminal, and without --format, the rows are set in columns and cut to its width.
 
 TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
 or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.
@@ -82,7 +84,7 @@ $ printf '@id,au/name\n1,Ann\n2,\n' | xtable --to-xml -e book
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         repeated("e", "PATH", "The items; several are a union. With --to-xml, their name").required(true),
         repeated("f", "[NAME=]EXPR[:%T]", "A column"),
@@ -120,6 +122,9 @@ fn main() -> ExitCode {
         options.pivots = pivots.map(|words| table::Pivot::new(&words[0], &words[1], &words[2])).collect();
         options.infers_types = arguments.has("infer-types");
         options.shapes = arguments.paths("shape");
+        if invocation.align_on_terminal() {
+            options.format = Format::Tsv;
+        }
         invocation.call(table::run, &options).map(|()| true)
     })
 }

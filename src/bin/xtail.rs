@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, quota_contexts, repeated};
 use xmltk::tools::tail;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xtail",
     summary: "keep the last items of XML",
     usage: "[OPTIONS] (-c PATH (-e PATH [-n N])*)* [FILE...]",
@@ -24,7 +24,7 @@ Nana",
     ..Tool::FILTER
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [repeated("n", "N", "How many of the items before it to keep [default: 10]")];
     TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
         invocation.call(tail::run, &quota_contexts(&invocation.arguments)?).map(|()| true)

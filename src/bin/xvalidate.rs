@@ -6,7 +6,7 @@ use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name,
 use xmltk::tools::validate::{self, Sifted, Strategy};
 use xmltk::tools::vpl::Approximation;
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xvalidate",
     summary: "check XML against its DTD or an XML Schema, at any size",
     usage: "[OPTIONS] [FILE...]",
@@ -89,9 +89,10 @@ valid"#,
     holds: "xvalidate holds the DTD or schema, a state for each open element, and the IDs and keys, on disk past -m.",
     has_paths: false,
     reading: Reading::EachFile,
+    idle: &[],
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let strategies = &["stack", "block", "one-pass", "two-pass", "external"];
     let flags = [
         switch("well-formed", "Check only that").conflicts_with("complete").group("question"),

@@ -5,7 +5,7 @@ use xmltk::Input;
 use xmltk::cli::{Reading, Tool, option};
 use xmltk::tools::vpl::{self, Approximation};
 
-const TOOL: Tool = Tool {
+pub(crate) const TOOL: Tool = Tool {
     name: "xvpl",
     summary: "check XML or a call trace against a visibly pushdown automaton",
     usage: "[OPTIONS] -a AUTOMATON [--approx EPS] [FILE...]",
@@ -45,9 +45,10 @@ accepted"#,
     holds: "xvpl holds the open calls, or with --approx a sample of them.",
     has_paths: false,
     reading: Reading::EachFile,
+    idle: &["namespace", "arg", "arg-lines", "write-six"],
 };
 
-fn main() -> ExitCode {
+pub(crate) fn main() -> ExitCode {
     let flags = [
         option("a,automaton", "FILE", "The automaton").required(true),
         option("approx", "EPS", "Test in little memory, aiming to reject input of which this fraction must change"),

@@ -22,6 +22,8 @@ pub struct Tool {
     pub has_paths: bool,
     /// What it does with files.
     pub reading: Reading,
+    /// The shared flags that do nothing in it. It accepts them, so that a script can give all tools the same.
+    pub idle: &'static [&'static str],
 }
 
 impl Tool {
@@ -36,5 +38,6 @@ impl Tool {
         holds: "",
         has_paths: true,
         reading: Reading::Stream,
+        idle: &[],
     };
 }

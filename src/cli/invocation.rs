@@ -159,6 +159,16 @@ impl Invocation {
         self.arguments.path("output").filter(|path| path != Path::new("-"))
     }
 
+    /// If the output is a terminal and no format was asked for, sets its tab-separated lines in columns, and says so.
+    pub fn align_on_terminal(&mut self) -> bool {
+        let terminal = console::Term::stdout();
+        let is_aligned = terminal.is_term() && self.arguments.path("output").is_none() && !self.arguments.has("format");
+        if is_aligned {
+            self.output.align(usize::from(terminal.size().1));
+        }
+        is_aligned
+    }
+
     /// Whether the output takes the place of an input.
     pub fn replaces_input(&self) -> bool {
         self.arguments.has("in-place") || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())

@@ -2,13 +2,12 @@
 
 use super::completion;
 use super::description::Tool;
-use super::shared::HEADING;
 use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::roff::{Inline, Roff, bold, italic, roman};
 
 /// The date that the pages bear, which must not depend on when they are built.
-const DATE: &str = "2026-12-21";
+const DATE: &str = "2026-12-24";
 
 pub(super) fn generate(what: &str, tool: &Tool, command: Command) -> Vec<u8> {
     match what.parse::<Shell>() {
@@ -80,8 +79,13 @@ fn page(tool: &Tool, mut command: Command) -> String {
     tool.usage.lines().for_each(|line| _ = page.text([bold(tool.name), roman(format!(" {line}"))]));
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     paragraphs(&mut page, tool.description);
-    for (title, heading) in [("OPTIONS", None), ("SHARED OPTIONS", Some(HEADING))] {
-        options(page.control("SH", [title]), &command, heading);
+    options(page.control("SH", ["OPTIONS"]), &command, None);
+    page.control("SH", ["SHARED OPTIONS"]);
+    let listed = command.get_arguments().filter(|flag| !flag.is_hide_set());
+    let mut headings: Vec<_> = listed.filter_map(clap::Arg::get_help_heading).collect();
+    headings.dedup();
+    for heading in headings {
+        options(page.control("SS", [heading]), &command, Some(heading));
     }
     paragraphs(page.control("SH", ["EXIT STATUS"]), &statuses(tool.verdict));
     paragraphs(

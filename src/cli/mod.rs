@@ -6,8 +6,10 @@ mod arguments;
 mod completion;
 mod description;
 mod gate;
+mod help;
 mod in_place;
 mod invocation;
+mod launcher;
 mod logs;
 mod manual;
 mod progress;
@@ -20,6 +22,7 @@ pub use arguments::{
 };
 pub use description::Tool;
 pub use invocation::{Invocation, Reading};
+pub use launcher::{Purpose, launch};
 pub use shared::{
     any_table_format, block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag,
     keep_flags, mixed_flag, quota_contexts, shape_flag, table_format, two_sides, wants_colour,

@@ -1,6 +1,7 @@
 //! The flags that several tools have, and what they mean.
 
 use super::arguments::{Arguments, choice, option, parse_size, repeated, switch, with_lone_context_first};
+use super::description::Tool;
 use super::invocation::Reading;
 use super::logs;
 use crate::base::error::{Error, Result};
@@ -11,77 +12,105 @@ use crate::tools::{Context, Format, head, join};
 use clap::Arg;
 use std::io::{IsTerminal, Read};
 
-pub(super) const HEADING: &str = "Shared options";
+pub(super) const REPORTS: &str = "Reports";
 
-pub(super) fn flags(reading: Reading) -> Vec<Arg> {
-    let mut flags = vec![
-        option("o,output", "FILE", "Write FILE, replacing it only on success; .gz, .bz2, .xz and .zst compress"),
-        option("m,memory", "SIZE", "Memory budget, such as 32M or 2G; a bare number is MB [default: 256M]"),
-        option("T,temp-dir", "DIR", "Where to spill past the budget [default: $TMPDIR, or /tmp]"),
-        option("j,threads", "N", "Threads; the output is the same for every N [default: all]"),
-        repeated("N,namespace", "PREFIX=URI", "Make a prefix in paths match by namespace URI"),
-        repeated("arg", "NAME", "Make $NAME in paths this text")
-            .num_args(2)
-            .value_names(["NAME", "VALUE"])
-            .allow_hyphen_values(true),
-        repeated("arg-lines", "NAME", "Make $NAME in paths the set of this file's lines")
-            .num_args(2)
-            .value_names(["NAME", "FILE"]),
-        switch("explain", "Read no input; say what the command would hold in memory or on disk"),
-        repeated("include", "GLOB", "In directories and archives, read these files in place of *.xml"),
-        repeated("exclude", "GLOB", "But not these, nor what lies under them"),
-        option("files-from", "FILE", "Read the inputs that FILE names, between line ends or NULs"),
-        switch("keep-going", "Report and leave out an input that is unreadable or malformed; the status is then 2"),
-        option("dtd", "FILE", "Use this external DTD"),
-        switch("no-dtd", "Pass over the DOCTYPE, even a broken one").conflicts_with("dtd"),
-        option("encoding", "NAME", "Read the input in this encoding, whatever it declares"),
-        switch("lenient", "Repair ordinary damage, and report each kind with its count"),
-        switch("external-entities", "Let the document name any local file"),
-        option("max-depth", "N", "Refuse deeper nesting [default: 100000]"),
-        option("six", "FILE", "Use this stream index, not FILE.six"),
-        switch("no-six", "Use no stream index").conflicts_with("six"),
-        switch("write-six", "With -o, index the output while writing it").requires("output"),
-        switch("prune", "Skip elements in which, by the DTD, no path can match; trusts the input to be valid"),
-        option("shard", "K/N", "Read only share K of N, with K from 1: of one file's records, or of many files"),
-        switch("stats", "Print name: value lines on standard error at the end"),
-        switch("progress", "Show a progress bar [default: on long runs, if standard error is a terminal]"),
-        choice("generate", &["man", "bash", "zsh", "fish"], "Print the man page or a completion script")
-            .exclusive(true),
+/// The flags that every tool accepts, each under the heading of its group.
+pub(super) fn flags(tool: &Tool) -> Vec<Arg> {
+    let groups = [
+        (
+            "Output",
+            vec![
+                option(
+                    "o,output",
+                    "FILE",
+                    "Write FILE, replacing it only on success; .gz, .bz2, .xz and .zst compress",
+                ),
+                switch("write-six", "With -o, index the output while writing it").requires("output"),
+            ],
+        ),
+        (
+            "Memory and threads",
+            vec![
+                option("m,memory", "SIZE", "Memory budget, such as 32M or 2G; a bare number is MB [default: 256M]"),
+                option("T,temp-dir", "DIR", "Where to spill past the budget [default: $TMPDIR, or /tmp]"),
+                option("j,threads", "N", "Threads; the output is the same for every N [default: all]"),
+                option("max-depth", "N", "Refuse deeper nesting [default: 100000]"),
+            ],
+        ),
+        (
+            "Paths",
+            vec![
+                repeated("N,namespace", "PREFIX=URI", "Make a prefix in paths match by namespace URI"),
+                repeated("arg", "NAME", "Make $NAME in paths this text")
+                    .num_args(2)
+                    .value_names(["NAME", "VALUE"])
+                    .allow_hyphen_values(true),
+                repeated("arg-lines", "NAME", "Make $NAME in paths the set of this file's lines")
+                    .num_args(2)
+                    .value_names(["NAME", "FILE"]),
+            ],
+        ),
+        (
+            "Many files",
+            vec![
+                repeated("include", "GLOB", "In directories and archives, read these files in place of *.xml"),
+                repeated("exclude", "GLOB", "But not these, nor what lies under them"),
+                option("files-from", "FILE", "Read the inputs that FILE names, between line ends or NULs"),
+                switch(
+                    "keep-going",
+                    "Report and leave out an input that is unreadable or malformed; the status is then 2",
+                ),
+            ],
+        ),
+        (
+            "Reading",
+            vec![
+                option("encoding", "NAME", "Read the input in this encoding, whatever it declares"),
+                switch("lenient", "Repair ordinary damage, and report each kind with its count"),
+                option("dtd", "FILE", "Use this external DTD"),
+                switch("no-dtd", "Pass over the DOCTYPE, even a broken one").conflicts_with("dtd"),
+                switch("external-entities", "Let the document name any local file"),
+            ],
+        ),
+        (
+            "Reading less",
+            vec![
+                option("six", "FILE", "Use this stream index, not FILE.six"),
+                switch("no-six", "Use no stream index").conflicts_with("six"),
+                switch("prune", "Skip elements in which, by the DTD, no path can match; trusts the input to be valid"),
+                option(
+                    "shard",
+                    "K/N",
+                    "Read only share K of N, with K from 1: of one file's records, or of many files",
+                ),
+            ],
+        ),
+        ("Logs", if tool.reading == Reading::Stream { logs::flags().into() } else { Vec::new() }),
+        (
+            REPORTS,
+            vec![
+                switch("explain", "Read no input; say what the command would hold in memory or on disk"),
+                switch("stats", "Print name: value lines on standard error at the end"),
+                switch("progress", "Show a progress bar [default: on long runs, if standard error is a terminal]"),
+                choice("generate", &["man", "bash", "zsh", "fish"], "Print the man page or a completion script")
+                    .exclusive(true),
+            ],
+        ),
     ];
-    if reading == Reading::Stream {
-        flags.extend(logs::flags());
-    }
-    // Every tool accepts every other shared flag, but lists only those that do something in it.
-    let idle: &[&str] = match reading {
-        Reading::Stream => &[],
-        Reading::EachFile => &["namespace", "arg", "arg-lines", "six", "no-six", "prune", "shard"],
-        Reading::Nothing => &[
-            "memory",
-            "temp-dir",
-            "threads",
-            "namespace",
-            "arg",
-            "arg-lines",
-            "explain",
-            "include",
-            "exclude",
-            "files-from",
-            "keep-going",
-            "dtd",
-            "no-dtd",
-            "encoding",
-            "lenient",
-            "external-entities",
-            "max-depth",
-            "six",
-            "no-six",
-            "prune",
-            "shard",
-            "progress",
-        ],
+    let is_idle = |id: &str| {
+        let by_reading = match tool.reading {
+            Reading::Stream => false,
+            Reading::EachFile => ["six", "no-six", "prune", "shard"].contains(&id),
+            Reading::Nothing => !["output", "write-six", "stats", "generate"].contains(&id),
+        };
+        by_reading || tool.idle.contains(&id)
     };
-    for flag in &mut flags {
-        *flag = flag.clone().help_heading(HEADING).hide(idle.contains(&flag.get_id().as_str()));
+    let mut flags = Vec::new();
+    for (heading, group) in groups {
+        for flag in group {
+            let is_hidden = is_idle(flag.get_id().as_str());
+            flags.push(flag.help_heading(heading).hide(is_hidden));
+        }
     }
     flags
 }
@@ -165,7 +194,7 @@ pub fn context_flags() -> [Arg; 3] {
     [
         repeated("c", "PATH", "Start a context; / is the whole stream [default: /*]"),
         repeated("e", "PATH", "Items of the context before it [default: *]"),
-        switch("b", "Ignored; the XMLTK paper's command lines have it"),
+        switch("b", "Ignored; the XMLTK paper's command lines have it").hide(true),
     ]
 }
 

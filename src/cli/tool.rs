@@ -1,10 +1,10 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
-use super::arguments::Arguments;
+use super::arguments::{Arguments, switch};
 use super::description::Tool;
 use super::gate::{self, Gate};
 use super::invocation::{Invocation, Main, Reading, identity_of};
-use super::{in_place, manual, progress, shared};
+use super::{help, in_place, manual, progress, shared};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::io::{Compression, Output, interrupt};
@@ -19,22 +19,29 @@ impl Tool {
         let usage: Vec<_> = self.usage.lines().map(|line| format!("{} {line}", self.name)).collect();
         let files =
             Arg::new("files").value_name("FILE").action(ArgAction::Append).value_parser(clap::value_parser!(PathBuf));
-        let mut shared = shared::flags(self.reading);
+        let mut shared = shared::flags(self);
         // A tool may give a shared flag a further meaning.
         shared.retain(|flag| flags.iter().all(|own| own.get_id() != flag.get_id()));
         Command::new(self.name)
             .version(env!("CARGO_PKG_VERSION"))
             .about(self.summary)
-            .long_about(format!("{}\n\n{}", self.summary, unwrapped(self.description)))
             .override_usage(usage.join("\n       "))
             .args_override_self(true)
-            .max_term_width(110)
+            .max_term_width(help::WIDTH)
+            .disable_help_flag(true)
+            .disable_version_flag(true)
             .args(flags)
             .args(
                 (self.reading != Reading::Nothing)
                     .then(|| files.help("Files, directories and archives, in order; none or - is standard input")),
             )
             .args(shared)
+            .arg(
+                switch("h,help", "Print the short help, or with --help all of it")
+                    .action(ArgAction::Help)
+                    .help_heading(shared::REPORTS),
+            )
+            .arg(switch("V,version", "Print the version").action(ArgAction::Version).help_heading(shared::REPORTS))
     }
 
     /// Runs `main`, which returns whether its verdict is positive.
@@ -44,20 +51,20 @@ impl Tool {
 
     fn run_with(&self, flags: Vec<Arg>, main: fn(&mut Invocation) -> Result<bool>) -> ExitCode {
         let (name, started, mut command) = (self.name, Instant::now(), self.command(flags));
+        let unbuilt = command.clone();
         let arguments = match command.try_get_matches_from_mut(std::env::args_os()) {
             Ok(matches) => Arguments(matches),
             Err(error) if error.use_stderr() => {
                 progress::say(&format!("{name}: {}", error.to_string().trim_start_matches("error: ").trim_end()));
                 return ExitCode::from(2);
             }
-            Err(help) => {
-                _ = help.print();
-                // clap would wrap the examples, which must stay fit to paste.
-                if help.kind() == clap::error::ErrorKind::DisplayHelp
-                    && std::env::args_os().any(|word| word == "--help")
-                {
-                    _ = print(format!("\nExamples:\n\n{}\n", self.examples).as_bytes());
-                }
+            Err(wish) => {
+                let text = match wish.kind() {
+                    clap::error::ErrorKind::DisplayVersion => wish.to_string(),
+                    _ if std::env::args_os().any(|word| word == "--help") => help::long(self, unbuilt),
+                    _ => help::short(self, unbuilt),
+                };
+                _ = print(text.as_bytes());
                 return ExitCode::SUCCESS;
             }
         };
@@ -143,13 +150,7 @@ impl Tool {
     }
 }
 
-/// Joins the lines of each paragraph of prose, for clap to wrap to the terminal.
-fn unwrapped(text: &str) -> String {
-    let paragraph = |lines: &str| if lines.starts_with("  ") { lines.into() } else { lines.replace('\n', " ") };
-    text.split("\n\n").map(paragraph).collect::<Vec<_>>().join("\n\n")
-}
-
-fn print(bytes: &[u8]) -> Result<bool> {
+pub(super) fn print(bytes: &[u8]) -> Result<bool> {
     let mut output = Output::stdout()?;
     output.write(bytes).and_then(|()| output.finish()).map(|()| true)
 }

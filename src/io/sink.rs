@@ -1,7 +1,7 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
 use super::compress::{Compression, Encoder};
-use super::filter::{Colours, Filter, Restorer, Spelling};
+use super::filter::{Aligner, Colours, Filter, Restorer, Spelling};
 use super::opening::Opening;
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
@@ -136,6 +136,11 @@ impl<'a> Output<'a> {
     /// Colours what is written from now on, which must be XML.
     pub(crate) fn colour(&mut self) {
         self.filter.get_or_insert_with(|| Box::new(Colours::default()));
+    }
+
+    /// Sets what is written from now on, which must be lines of tab-separated cells, in columns within a width.
+    pub(crate) fn align(&mut self, width: usize) {
+        self.filter.get_or_insert_with(|| Box::new(Aligner::new(width)));
     }
 
     /// Sends everything written to `copy` as well, for as long as it accepts it.

@@ -5,9 +5,12 @@ mod formats;
 mod links;
 mod member;
 mod selection;
+#[cfg(feature = "archives")]
 mod seven_zip;
+#[cfg(feature = "archives")]
 mod tar;
 mod volumes;
+#[cfg(feature = "archives")]
 mod zip;
 
 pub(crate) use selection::Selection;

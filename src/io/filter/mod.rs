@@ -1,11 +1,13 @@
 //! What an output may do to its bytes last of all.
 
+mod align;
 mod colour;
 mod encoding;
 mod markup;
 mod references;
 mod restore;
 
+pub(super) use align::Aligner;
 pub(super) use colour::Colours;
 pub(crate) use references::{References, closing_mark, opening_mark, without_marks};
 pub(super) use restore::Restorer;

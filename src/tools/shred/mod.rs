@@ -6,6 +6,7 @@ mod names;
 mod numbering;
 mod rows;
 mod sql;
+#[cfg(feature = "sqlite")]
 mod sqlite;
 
 use super::Format;
@@ -19,7 +20,6 @@ use files::Files;
 use layout::Layout;
 use numbering::{Numbering, Tables};
 use rows::Shredder;
-use sqlite::Database;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -62,9 +62,25 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         fill(&mut files, &layout, shaped, options, settings)?;
         return files.finish();
     }
-    let mut database = Database::new(&layout, settings)?;
-    fill(&mut database, &layout, shaped, options, settings)?;
+    write_database(&layout, shaped, options, output, settings)
+}
+
+#[cfg(feature = "sqlite")]
+fn write_database(
+    layout: &Arc<Layout>,
+    shaped: Shaped,
+    options: &Options,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
+    let mut database = sqlite::Database::new(layout, settings)?;
+    fill(&mut database, layout, shaped, options, settings)?;
     database.finish(output)
+}
+
+#[cfg(not(feature = "sqlite"))]
+fn write_database(_: &Arc<Layout>, _: Shaped, _: &Options, _: &mut Output, _: &Settings) -> Result<()> {
+    Err(Error::usage("xmltk was built without its feature sqlite"))
 }
 
 fn fill(

@@ -26,6 +26,8 @@ pub enum Listing {
     Xml,
     /// As a table of path, count, sample, bytes and depth.
     Table(Format),
+    /// As `Text`, but with a tab between the cells in place of padding.
+    Cells,
 }
 
 /// How to write the list.
@@ -62,7 +64,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let result = Reader::new(settings, mode).read_all_forking(inputs, &mut census);
     Writer::new(output).conclude(result, options.listing == Listing::Xml)?;
     match options.listing {
-        Listing::Text => write_text(&mut census, output),
+        Listing::Text | Listing::Cells => write_text(&mut census, options.listing == Listing::Text, output),
         Listing::Xml => write_xml(&mut census, output),
         Listing::Table(format) => {
             let names = ["path", "count", "sample", "bytes", "depth"].map(String::from);
@@ -87,9 +89,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
 }
 
-fn write_text(census: &mut Census, output: &mut Output) -> Result<()> {
+fn write_text(census: &mut Census, is_padded: bool, output: &mut Output) -> Result<()> {
     let line = |path: &str, count: &str, bytes: &str, sample: &str| {
-        format!("{path:<44} {count:>10} {bytes:>13}  {sample}").trim_end().to_owned() + "\n"
+        let line = if is_padded {
+            format!("{path:<44} {count:>10} {bytes:>13}  {sample}")
+        } else {
+            format!("{path}\t{count}\t{bytes}\t{sample}")
+        };
+        line.trim_end().to_owned() + "\n"
     };
     output.write(line("path", "count", "bytes", "sample").as_bytes())?;
     let (mut paths, mut elements) = (0u64, 0);

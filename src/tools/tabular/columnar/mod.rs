@@ -2,6 +2,7 @@
 
 mod arrow;
 mod group;
+#[cfg(feature = "parquet")]
 mod parquet;
 mod schema;
 mod values;
@@ -17,13 +18,13 @@ use crate::io::Output;
 use crate::path::Entry;
 use crate::sax::Settings;
 use crate::tools::Format;
-use parquet::ParquetWriter;
 
 /// Its reader is waiting, and gains nothing from a larger one.
 const ARROW_BATCH: usize = 4 << 20;
 
 enum Writer {
-    Parquet(Box<ParquetWriter>),
+    #[cfg(feature = "parquet")]
+    Parquet(Box<parquet::ParquetWriter>),
     /// With whether the schema has been written.
     Arrow(Vec<Field>, bool),
 }
@@ -66,7 +67,10 @@ impl ColumnarTable {
         let limit = (settings.memory / 16).clamp(1 << 20, 128 << 20);
         let (writer, limit) = match format {
             Format::Arrow => (Writer::Arrow(fields, false), limit.min(ARROW_BATCH)),
-            _ => (Writer::Parquet(ParquetWriter::new(&fields, settings.workers())?.into()), limit),
+            #[cfg(feature = "parquet")]
+            _ => (Writer::Parquet(parquet::ParquetWriter::new(&fields, settings.workers())?.into()), limit),
+            #[cfg(not(feature = "parquet"))]
+            _ => return Err(Error::usage("xmltk was built without its feature parquet")),
         };
         Ok(Self { writer, group: Group::new(leaves.into(), separator.into()), bytes: 0, limit })
     }
@@ -110,6 +114,7 @@ impl ColumnarTable {
         }
         match &mut self.writer {
             _ if rows == 0 => Ok(()),
+            #[cfg(feature = "parquet")]
             Writer::Parquet(writer) => writer.write_group(leaves, output),
             Writer::Arrow(fields, _) => arrow::write_batch(fields, rows, &leaves, output),
         }
@@ -117,7 +122,7 @@ impl ColumnarTable {
 
     /// The input is live and has stalled. A reader of Arrow can use the rows so far.
     pub(in crate::tools) fn stalled(&mut self, output: &mut Output) -> Result<()> {
-        if let Writer::Arrow(..) = self.writer {
+        if matches!(self.writer, Writer::Arrow(..)) {
             self.end_group(output)?;
         }
         output.flush()
@@ -128,6 +133,7 @@ impl ColumnarTable {
         let columns: Vec<_> = self.group.leaves.iter().map(|leaf| leaf.column.clone()).collect();
         self.group.misfits.warn(&columns, report);
         match self.writer {
+            #[cfg(feature = "parquet")]
             Writer::Parquet(writer) => writer.finish(output),
             Writer::Arrow(..) => arrow::write_end(output),
         }
