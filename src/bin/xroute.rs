@@ -19,9 +19,9 @@ of these IDs from an earlier run are emptied first, and other XML files there ar
 Forwarding goes on when standard output closes. After an error or a signal each file ends in an unclosed
 comment, so that no parser takes it for whole; if the inputs are files, it does so until the run ends.
 
-All paths share one lazy DFA, so a node costs the same for a million paths as for one. A final
-text()="s" is one hash look-up. Any other predicate is tried on each node that reaches its step, so those
-cost time in proportion to how many different ones meet at a node. When the DFA outgrows half of -m it
+All paths share one lazy DFA, so a node costs the same for a million paths as for one. Predicates
+that compare with constants, also under "and" and "or", share an index, so a node costs only as much as those that
+it nearly passes. Any other predicate is tried on each node that reaches its step. When the DFA outgrows half of -m it
 is cleared and rebuilt, which is slower but changes no result."#,
     examples: r#"Which packets go where, and how many nodes each path matches:
 

@@ -46,6 +46,14 @@ const JOBS: &[&str] = &[
     "xsed --expand -e /r/a --append '<n>{count(b)}</n>' -e /r/b --after '<m k=\"{@k}\"/>'",
     "xagg -g b --count --top 3",
     "xtable -e '/r/*' -f @k:%i -f b --format parquet",
+    "xcat",
+    "xcat --wrap w",
+    "xagg -g @k --count -a distinct text b --partial",
+    "xstat -e '/r/*' --infer shape",
+    "xjson -e '/r/*' --infer-types --format arrow",
+    "xselect --line-number '/r/*[@k = 1]'",
+    "xpatch -e /r/a -k @k --with partners -e u",
+    "bash shred.sh -e '/r/*'",
 ];
 /// They need other records, so that helpers must decline.
 const SERIAL_JOBS: &[&str] = &[
@@ -87,6 +95,7 @@ fn shell() -> Shell {
     shell.write("partners", "<r><u k='1'/><u k='12'>x</u><u k='1'>y</u></r>");
     let split = "rm -rf parts; xsplit --out-dir parts \"$@\" && tail -n +1 parts/*";
     shell.write("split.sh", split);
+    shell.write("shred.sh", split.replace("xsplit", "xshred"));
     shell
 }
 
@@ -108,6 +117,22 @@ fn chunks() {
         let (status, _) = compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
         // One that has all it wants need not come to the fault.
         assert!(status == 2 || (status == 0 && command.starts_with("xselect -n")), "{command}");
+    }
+}
+
+#[test]
+fn damaged_logs() {
+    let shell = shell();
+    for (seed, command) in (0..).zip(["xtable -e e -f @n -f m", "xselect 'e[@n > 5]'", "xagg -c / -e e --count"]) {
+        let mut random = Rng::with_seed(seed);
+        let event = |number| {
+            let is_damaged = random.u8(..200) == 0;
+            let rest =
+                if is_damaged { pick(&mut random, &["<m>torn", "<m", "<m>a & b</m></e>"]) } else { "<m>x</m></e>" };
+            format!("<e n='{number}'>{rest}\n")
+        };
+        shell.write("e.log", (0..8000).map(event).collect::<String>());
+        assert_shared(&shell, &format!("{command} --lenient e.log"), 1000, 0);
     }
 }
 

@@ -17,7 +17,7 @@ macro_rules! transcripts {
     )*};
 }
 
-transcripts!(paper sorting aggregating reshaping exporting reading entities damage limits files routing indexing batch validating balancing loss claims xpath corpus edit export schemas keyed silent gate doubts refused compute);
+transcripts!(paper sorting aggregating reshaping exporting reading entities damage limits files routing indexing batch validating balancing loss claims xpath corpus edit export schemas keyed silent gate doubts refused compute logs tables changes);
 
 fn files_in(directory: &str) -> impl Iterator<Item = std::path::PathBuf> {
     project().join(directory).read_dir().unwrap().map(|entry| entry.unwrap().path())

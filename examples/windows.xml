@@ -1,0 +1,2 @@
+<Event xmlns="http://schemas.microsoft.com/win/2004/08/events/event"><System><EventID>4625</EventID><TimeCreated SystemTime="2024-03-02T09:30:01.5000000Z"/></System><EventData><Data Name="TargetUserName">admin</Data><Data Name="IpAddress">192.0.2.7</Data></EventData></Event>
+<Event xmlns="http://schemas.microsoft.com/win/2004/08/events/event"><System><EventID>4624</EventID><TimeCreated SystemTime="2024-03-02T09:42:10.0000000Z"/></System><EventData><Data Name="TargetUserName">backup</Data><Data Name="IpAddress">192.0.2.9</Data></EventData></Event>
