@@ -12,6 +12,7 @@ FLATTEN = "xtable -e '/dblp/*' -f title --format tsv --no-header"
 
 
 def parsing(bench: Bench) -> Table:
+    bench.install_rust_peers()
     table = [
         [
             "Input",
@@ -57,6 +58,7 @@ def parsing(bench: Bench) -> Table:
 
 
 def sorting(bench: Bench) -> Table:
+    bench.install_rust_peers()
     file, small = bench.shape("biblio"), bench.shape("biblio", 0.25)
 
     def flatten(target: Path) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,8 @@ DEBIAN_PEERS = {
     "xsltproc": "xsltproc",
     "xmllint": "libxml2-utils",
     "xmlstarlet": "xmlstarlet",
+    "g++": "g++",
+    "/usr/include/pugixml.hpp": "libpugixml-dev",
     "/usr/bin/time": "time",
     "/usr/share/edict/kanjidic2.xml.gz": "kanjidic-xml",
 }
@@ -34,6 +37,7 @@ Table = list[list[str]]
 class Timing:
     seconds: float
     megabytes: float
+    processor_seconds: float = 0
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s"
@@ -45,6 +49,14 @@ class Timing:
     def against(self, peer: "Timing") -> str:
         return f"{peer.seconds / self.seconds:.1f}"
 
+    def against_in_processor_time(self, peer: "Timing") -> str:
+        return f"{peer.processor_seconds / self.processor_seconds:.1f}"
+
+
+def processor_seconds_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
 
 class Bench:
     def __init__(self, megabytes: int, writes_docs: bool) -> None:
@@ -55,11 +67,13 @@ class Bench:
         if missing := [name for file, name in DEBIAN_PEERS.items() if not shutil.which(file, os.F_OK)]:
             sudo = "" if os.geteuid() == 0 else "sudo "
             self.run(f"{sudo}apt-get update -qq && {sudo}apt-get install -y -qq {' '.join(missing)} >&2")
+        subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
+        shutil.copy(HERE / "biblio.dtd", WORK)
+
+    def install_rust_peers(self) -> None:
         for binary, source in [("sxq", "simdxml-cli"), ("peer", f"--path '{HERE}/peer' --example peer")]:
             if not shutil.which(binary):
                 self.run(f"cargo install --quiet --root . --target-dir build {source}")
-        subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
-        shutil.copy(HERE / "biblio.dtd", WORK)
 
     def run(self, command: str) -> str:
         return subprocess.run(["bash", "-c", command], cwd=WORK, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -85,12 +99,23 @@ class Bench:
         for _ in range(rounds):
             for command, timings in zip(commands, runs, strict=True):
                 if len(timings) < 3 or sum(timing.seconds for timing in timings) < 10:
-                    start = time.perf_counter()
-                    self.run(f"/usr/bin/time -q -f %M -o memory {command} > /dev/null; [ $? = {status} ]")
-                    timings.append(Timing(time.perf_counter() - start, int((WORK / "memory").read_text()) / 1024))
+                    timings.append(self.time_once(command, status))
         return [
-            Timing(median(run.seconds for run in timings), max(run.megabytes for run in timings)) for timings in runs
+            Timing(
+                median(run.seconds for run in timings),
+                max(run.megabytes for run in timings),
+                median(run.processor_seconds for run in timings),
+            )
+            for timings in runs
         ]
+
+    def time_once(self, command: str, status: int) -> Timing:
+        used_before = processor_seconds_of_children()
+        start = time.perf_counter()
+        self.run(f"/usr/bin/time -q -f %M -o memory {command} > /dev/null; [ $? = {status} ]")
+        seconds = time.perf_counter() - start
+        used = processor_seconds_of_children() - used_before
+        return Timing(seconds, int((WORK / "memory").read_text()) / 1024, used)
 
     def publish(self, group: str, table: Table) -> None:
         lines = [table[0], ["---"] * len(table[0]), *table[1:]]

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from statistics import median
 
-from .harness import PROJECT, WORK, Bench, Table
+from .harness import HERE, PROJECT, WORK, Bench, Table
 
 SHARED = Path(os.environ.get("XMLTK_SHARED", PROJECT.parent / "shared"))
 RECORDS = {
@@ -20,18 +20,33 @@ JOBS = {
     "OpenStreetMap": [
         "xtable -e node -f @id -f @lat -f @lon",
         """xtable -e 'node[tag/@k="amenity"]' -f @lat -f 'tag[@k="name"]/@v'""",
+        "xtable -e node -f @id:%i -f @lat:%f -f @lon:%f --format parquet",
+        """xselect --template '<n i="{@id}" a="{@lat}" o="{@lon}"/>' node""",
+        "xshred -e node --out-dir tables",
     ],
     "Stack Exchange": ["xtable -e row", "xjson -e row"],
     "DBLP": [
+        "xtable -e '/dblp/*' -f title -f year -f author",
         "xselect '/dblp/*[year>2010]'",
         "xagg -g year -a count text . -a distinct text booktitle",
-        "xsort -k title",
+        "xagg --partial -g year -a count text .",
         "xstat",
+        "xsed -e '/dblp/*/year' --set 0",
+        "xcat",
+        "xsort -k title",
         "xjson -e '/dblp/*'",
+        "xshred -e '/dblp/*' --out-dir tables",
     ],
-    "UniProt": ["""xselect 'entry[.//name[contains(.,"A")]]/accession'"""],
+    "UniProt": [
+        """xselect 'entry[.//name[contains(.,"A")]]/accession'""",
+        "xtable -e entry -f accession -f .//citation/title",
+        "xjson -e entry",
+        "xshred -e entry --out-dir tables",
+    ],
     "MediaWiki": ["xtable -e 'page[ns=0]' -f title -f revision/text --format jsonl"],
+    "log": ["xtable --lenient -e event -f @time -f @host -f message"],
 }
+PINNED = "taskset -c 0"
 
 
 def real(bench: Bench, name: str) -> str:
@@ -44,18 +59,27 @@ def real(bench: Bench, name: str) -> str:
 
 
 def jobs(bench: Bench) -> Table:
-    table = [["Records", "Job", "× `xmlwf -r`", "With -j1", "-j2, of two -j1", "Ordering", "Memory"]]
+    table = [["Records", "Job", "× `xmlwf -r`", "On one core", "-j2, of two -j1", "Ordering", "Memory"]]
+    # The second process has a directory of its own for what it writes.
+    (WORK / "twice").write_text('mkdir -p beside; "$@" & (cd beside && "$@"); wait\n')
     for name, commands in JOBS.items():
-        file = real(bench, name)
-        (WORK / "twice").write_text('"$@" & "$@"; wait\n')
-        variants = [variant for job in commands for variant in (f"{job} -j2", f"{job} -j1", f"bash twice {job} -j1")]
-        expat, *timings = bench.time(*(f"{job} {file} 2> /dev/null" for job in ["xmlwf -r", *variants]), rounds=5)
+        file = WORK / (real(bench, name) if name in RECORDS else bench.shape(name))
+        variants = [f"{PINNED} xmlwf -r"]
+        for job in commands:
+            variants += [f"{job} -j2", f"{PINNED} {job} -j1", f"bash twice {job} -j1"]
+        expat, *timings = bench.time(*(f"{job} '{file}' 2> /dev/null" for job in variants), rounds=5)
         for index, job in enumerate(commands):
             two, one, pair = timings[3 * index : 3 * index + 3]
-            ordering = f"{job} -j2 --stats {file} 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
-            figures = [two.against(expat), one.against(expat), f"{pair.seconds / 2 / two.seconds:.2f}"]
-            share = f"{median(int(bench.run(ordering)) for _ in range(3)) / 1e6 / one.seconds:.0%}"
-            table.append([name, f"`{job}`", *figures, share, two.memory])
+            ordering = f"{job} -j2 --stats '{file}' 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
+            ordering_seconds = median(int(bench.run(ordering)) for _ in range(3)) / 1e6
+            figures = [
+                two.against(expat),
+                one.against_in_processor_time(expat),
+                f"{pair.seconds / 2 / two.seconds:.2f}",
+                f"{ordering_seconds / one.seconds:.0%}",
+            ]
+            table.append([name, f"`{job}`", *figures, two.memory])
+        bench.run("rm -rf tables beside")
     rows = table[1:]
     labels = [f"{row[0]}: {row[1].strip('`')[:32]}" for row in rows]
     bench.chart("jobs", labels, [float(row[2]) for row in rows], "times as fast as xmlwf -r")
@@ -81,6 +105,9 @@ def peers(bench: Bench) -> Table:
         (f"xroute -q {paths} -e '/dblp/*' --count", "xmlwf -r", whole, whole, "200 MB, 100,000 paths with two tests"),
         ("xvalidate", "xmllint --stream --valid", whole, whole, "200 MB"),
     ]
+    nodes = real(bench, "OpenStreetMap")
+    bench.run(f"g++ -O2 -o pugixml '{HERE}/peer/nodes.cpp' -lpugixml")
+    pairs.append(("xtable -j1 -e node -f @id -f @lat -f @lon", "./pugixml", nodes, nodes, "OpenStreetMap"))
     posts = real(bench, "Stack Exchange")
     schema = bench.made("posts.xsd", lambda file: bench.run(f"xstat --infer xsd {posts} > '{file}'"))
     for mode in ["--stream", "--sax --noout"]:
@@ -89,5 +116,5 @@ def peers(bench: Bench) -> Table:
     table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
     for job, peer, ours, theirs, what in pairs:
         own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=3)
-        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0]}`", own.against(other)])
+        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0].removeprefix('./')}`", own.against(other)])
     return table

@@ -36,9 +36,12 @@ def keyed(bench: Bench) -> Table:
             for age in ["old", "new"]
         )
         ordered = bench.made(f"sorted-{source}", partial(write_sorted, bench, f"{flags} {old}"))
+        changes = bench.made(f"changes-{source}", partial(write_changes, bench, f"{flags} {old} {new}"))
         # With the number of files that each reads.
         jobs = {
             "xdiff": (f"xdiff -m 32M {flags} {old} {new} || [ $? = 1 ]", 2),
+            "xdiff, without a key": (f"xdiff -m 32M {old} {new} || [ $? = 1 ]", 2),
+            "xpatch": (f"xpatch -m 32M {flags} --with {changes} {old} 2> /dev/null", 1),
             "xjoin": (f"xjoin -m 32M {flags} --with {old} {new}", 2),
             "xsort --merge --sorted": (f"xsort -m 32M --merge --sorted {flags} {ordered} {ordered}", 2),
             "xhead --sample -n 1000": (f"xhead -m 32M --sample -n 1000 {old}", 1),
@@ -54,3 +57,7 @@ def keyed(bench: Bench) -> Table:
 
 def write_sorted(bench: Bench, operands: str, target: Path) -> None:
     bench.run(f"xsort --drop {operands} > '{target}'")
+
+
+def write_changes(bench: Bench, operands: str, target: Path) -> None:
+    bench.run(f"xdiff --format xml {operands} > '{target}' || [ $? = 1 ]")

@@ -15,6 +15,7 @@ are sorted by name, times are ISO 8601 in UTC, and symbolic links are not follow
 
 A byte of a name that XML cannot hold becomes U+FFFD; the xlink:href keeps it, percent-encoded. What
 cannot be read is named in a warning, and the status is then 2.",
+    typical: "-s tree",
     examples: "\
 The largest file of a tree:
 

@@ -41,6 +41,7 @@ text is empty, and any other result is missing: empty, or null in JSON.
 --partial writes a state in place of results, and --combine finishes from several, in order. The
 contexts / and a root are joined across states; deeper ones follow one another. A state that is cut off,
 comes from another query, or lacks a fellow shard is refused. --combine needs no query.",
+    typical: "-g author --sum pages --top 1 --format csv library.xml",
     examples: r#"Count the books, and average their length:
 
 $ xagg -a count text book -a avg int book/pages library.xml

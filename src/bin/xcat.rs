@@ -23,6 +23,7 @@ if it is large, until it is complete. --minify drops the white space that --inde
 --strip-ns keeps the prefix xml, and prefixes in values. Two attributes that would get one name are an error.
 
 --c14n gives the bytes of xmllint --c14n, with the attribute defaults of any DTD that can be found.",
+    typical: "--wrap log app.log",
     examples: r#"Make one document of a log:
 
 $ xcat --wrap log app.log | xselect --count '/log/*'

@@ -11,6 +11,7 @@ pub(crate) const TOOL: Tool = Tool {
     description: "\
 Copies the input without the nodes that the paths select. Every other byte stays as it is, the white
 space around a deleted element too.",
+    typical: "-e 'book[year > 1850]' library.xml",
     examples: r#"Remove two fields and an attribute:
 
 $ xdelete -e 'author | pages' -e @lang library.xml | xselect -n 1 book

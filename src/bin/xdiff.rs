@@ -32,6 +32,7 @@ sides have are changed, and the others are added or removed.
 --format xml and jsonl give each difference with its keys, the paths that differ, and the old and the new
 record. The path . stands for the record's own name or text, or for nothing but the order of children. xpatch applies
 that XML. Without -k they give each path with the old and the new value, or the markup of an element.",
+    typical: "-e book -k @id library.xml today.xml",
     examples: "\
 What has changed since yesterday, by path and by key:
 

@@ -24,6 +24,7 @@ fingerprints miss one with a probability below (depth + length of a name) / 2^12
 for any real input. The Bloom filter has no such bound: it misses a lone mismatch almost never, but two
 that undo each other at one height pass with a probability of (1 - e^(-7 depth / 262144))^7, which is
 2^-40 at depth 700 and near 1 past depth 200,000.",
+    typical: "--pairs '()[]' --algorithm two-pass",
     examples: r#"Tags, and brackets:
 
 $ printf '<a>\n<b>\n</a>' | xdyck 2>&1

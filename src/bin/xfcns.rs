@@ -22,6 +22,7 @@ as deep as its document is wide, so other tools may need --max-depth to read it.
 All methods write the same bytes. stack is the fastest: one pass, with a stack that spills to disk.
 The others are those of Konrad and Magniez: encode by merge-sort on three streams; decode by blocks, in
 one read and two write passes, or in log-passes. --stats gives their passes, streams and cells.",
+    typical: "encode",
     examples: r#"Encode, and decode again:
 
 $ echo '<r><a>1</a><b/></r>' | xfcns encode

@@ -11,6 +11,7 @@ pub(crate) const TOOL: Tool = Tool {
     description: "\
 Removes the start and end tags of the outermost matches, with their attributes, and copies everything
 else. The children get the namespace declarations of the tags that they lose.",
+    typical: "-e em",
     examples: "\
 Remove the emphasis from a sentence:
 

@@ -21,6 +21,7 @@ If nothing was cut because the records lie deeper, as in RSS, a warning names th
 
 --sample keeps N items drawn from the whole context, each as likely as any other, still in document
 order. With the same --seed the same input gives the same sample.",
+    typical: "-n 2 library.xml",
     examples: "\
 The first two books:
 

@@ -21,6 +21,7 @@ values the first is the key, with a warning.
 Partners take along the namespaces and the attribute defaults that they need. One that would gain a
 default of the other file is an error. While they fit -m, items
 are written as they are read. Otherwise both sides go through the disk, and the output is the same.",
+    typical: "-e book -k @id --with loans.xml -e loan -k @of --inner library.xml",
     examples: "\
 Each book with its loans:
 

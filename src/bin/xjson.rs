@@ -35,6 +35,7 @@ array, becomes the element that -e names; without -e its keys do. A key that is 
 an array, a character that XML forbids and nesting past 10,000 are errors; --escape-names writes "unit price"
 as unit_x0020_price. With --mixed xml the input is read twice, and the strings of a path are markup if all are
 well-formed and one has text beside elements."#,
+    typical: "-e p --infer-types",
     examples: r##"One shape for all records:
 
 $ echo '<r><b id="1"><au>Ann</au></b><b><au>Bo</au><au>Cy</au></b></r>' | xjson -e b

@@ -13,6 +13,7 @@ Puts adjacent matches of one -e under a <group>, and copies everything else. Mat
 only white space, comments and processing instructions lie between them. With -k, a group ends when a
 key changes, and starts with a <key> for each; sort first to get each key once. With -n, it ends after
 N items. Without -e, the items are the children of the root.",
+    typical: "-e book -k @lang",
     examples: "\
 Group books by language:
 

@@ -13,6 +13,7 @@ pub(crate) const TOOL: Tool = Tool {
 Replaces each outermost match of -g by a <pair> that holds a copy of the last complete match of -e, and
 then the match itself. The matches of -e stay where they are, and so does a match of -g before the first
 of them. Everything else is copied.",
+    typical: "-e h -g li",
     examples: "\
 Give each line its heading:
 

@@ -25,10 +25,12 @@ error, since the command that made them may have failed.
 New records go after the last, in the order of CHANGES, and indented as it is. If there is none they go into the
 root, or into the element that -e names as their parent. --sorted says that the records are in the order that xsort
 gives with the same -k. New ones then go to their place, and a record that is out of order is an error.",
+    typical: "-e book -k @id --with changes.xml library.xml",
     examples: r#"Yesterday's file and a difference give today's:
 
 $ xsed -e 'book[@id="b2"]/year' --set 1886 library.xml > today.xml
-$ xdiff -e book -k @id --format xml library.xml today.xml > changes.xml
+$ xdiff -e book -k @id --format xml library.xml today.xml > changes.xml || echo they differ
+they differ
 $ xpatch -e book -k @id --with changes.xml library.xml 2> /dev/null | xselect --text 'book[@id="b2"]/year'
 1886
 

@@ -23,6 +23,7 @@ All paths share one lazy DFA, so a node costs the same for a million paths as fo
 that compare with constants, also under "and" and "or", share an index, so a node costs only as much as those that
 it nearly passes. Any other predicate is tried on each node that reaches its step. When the DFA outgrows half of -m it
 is cleared and rebuilt, which is slower but changes no result."#,
+    typical: "-q subscriptions.tsv app.log",
     examples: r#"Which packets go where, and how many nodes each path matches:
 
 $ xroute -q subscriptions.tsv app.log | tr '\t' ' '

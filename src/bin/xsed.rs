@@ -28,6 +28,7 @@ and a document that would not have one root are errors.
 Setting an element drops the tags inside it, and --set-expr takes only the text of its source; a warning
 counts both, and each NaN. A prefix that an edit brings is declared from -N where it is not yet. A warning
 counts the names that are left undeclared, also by deleting @xmlns:p.",
+    typical: r#"-i -e '/r[not(d = "b")]' --append '<d>b</d>' r.xml"#,
     examples: r#"Set a field, compute another, and add an attribute:
 
 $ xsed -e 'book[1]/title' --set 'A & B' -e pages --set-expr '. * 2' -e book --attr seen=yes library.xml | xselect -n 1 book

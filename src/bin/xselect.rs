@@ -25,6 +25,7 @@ comment, or with --text by two hyphens. -B looks back a 64th of -m, and a warnin
 
 --template writes its XML for each match, where {EXPR} is a value, escaped for its place, {copy-of(PATH)}
 is nodes with their markup, and {{ and }} are braces. With --text it is plain text, with \\n and \\t.",
+    typical: "'book[year < 1850]/title' library.xml",
     examples: r#"Elements, values and a count:
 
 $ xselect 'book[year < 1850]/title' library.xml

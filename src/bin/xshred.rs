@@ -34,6 +34,7 @@ is made in the directory of -T and then copied. Nothing appears before the whole
 
 The input is read twice, and a stream is copied to disk for that. With --shape it is read once. Use that to give every
 shard and next month's dump the same tables, or to rename or leave out a path; see xstat(1)."#,
+    typical: "-e book -o library.sqlite library.xml",
     examples: r#"Files of CSV:
 
 $ echo '<r><b id="x"><au>Ann</au><au>Bo</au></b></r>' | xshred -e b --out-dir tables

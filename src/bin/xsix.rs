@@ -23,6 +23,7 @@ skipped part is still decoded but not parsed. Such input cannot be read twice, s
 or length is an error.
 
 --dump prints a line for each entry: the offsets of an element's start tag and of its end tag.",
+    typical: "--min-size 100 library.xml",
     examples: r#"Index a file, and use the index:
 
 $ xsix --min-size 100 library.xml && xsix --dump library.xml | wc -l

@@ -44,6 +44,7 @@ past the first 200, or whose decoders do not fit -m, go through a sort. An item 
 DIR/part-00000001.xml and so on, at keys that divide SAMPLE evenly; equal keys stay together. Runs with
 the same SAMPLE, a file or a directory, cut at the same keys. So merging the first parts of all runs,
 then the second ones and so on, gives files that are in order among themselves.",
+    typical: "-k year:%i --desc library.xml",
     examples: r#"Sort books by year, newest first:
 
 $ xsort -k year:%i --desc library.xml | xselect --text //title

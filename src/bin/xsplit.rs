@@ -24,6 +24,7 @@ Of several values the first is the key, with a warning; --each uses every distin
 
 Each part appears only when it is whole. Other files in DIR are left alone, and those that would pass for
 parts of this run are named in a warning.",
+    typical: "-e book -n 3 --out-dir parts library.xml",
     examples: "\
 By count, and by key:
 

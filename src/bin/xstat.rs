@@ -21,6 +21,7 @@ elements of others and the siblings of one with xsi:type pass unchecked. A DTD r
 --infer shape writes the shape of the records that -e names: each path in them, whether it repeats, its type and its
 name. With --shape, xtable, xjson and xshred then take one pass and give every input the same columns. In the file
 you may change a type or a name, and leave a path out by writing skip in place of one or many.",
+    typical: "--format csv library.xml",
     examples: "\
 A schema:
 

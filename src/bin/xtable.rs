@@ -43,6 +43,7 @@ elements. The first line says whether commas, semicolons, bars or tabs part the 
 the escapes above, unless a byte order mark, CRLF or a quoted header shows a spreadsheet's quotes; --format
 settles that. A file that is not UTF-8 or UTF-16 is read as windows-1252, with a warning. --escape-names
 writes "unit price" as unit_x0020_price. In a directory or an archive, *.csv and *.tsv are read."#,
+    typical: r#"-e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml"#,
     examples: r#"Chosen columns:
 
 $ xtable -e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml

@@ -14,6 +14,7 @@ is the count for all that have none. What lies outside every context is copied; 
 but in no item is dropped and counted in a warning, unless --keep is given.
 
 Items that do not fit -m wait on disk.",
+    typical: "-n 2 library.xml",
     examples: "\
 The last two books:
 

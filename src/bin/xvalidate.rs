@@ -53,6 +53,7 @@ required attributes that it could not know.
 
 --approx is the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document,
 and may accept an invalid one.",
+    typical: "library.xml",
     examples: r#"A valid file, and two faults:
 
 $ xvalidate library.xml && echo valid

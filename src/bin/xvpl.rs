@@ -30,6 +30,7 @@ for an automaton with more states, and with longer words between them. If -m is 
 all that fits, and says so when it then accepts. It never rejects a member, and aims to reject input of which
 more than the fraction EPS must change. The theorem that guarantees this needs more samples than any machine
 holds, so there is NO GUARANTEE; --stats gives both sizes, and docs/algorithms.md measured rates of detection.",
+    typical: "-a sandbox.vpa",
     examples: r#"No write may happen, however deep, under a call of sandbox:
 
 $ printf 'call main\ncall sandbox\nreturn sandbox\ninternal write\nreturn main\n' | xvpl -a sandbox.vpa && echo accepted

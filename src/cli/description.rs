@@ -12,6 +12,8 @@ pub struct Tool {
     pub usage: &'static str,
     /// Paragraphs; indented ones are shown as they are.
     pub description: &'static str,
+    /// For `-h`: the arguments of one of the examples.
+    pub typical: &'static str,
     /// Paragraphs. In those that start with `$ `, a test runs each command and compares its output.
     pub examples: &'static str,
     /// When it exits with status 1.
@@ -33,6 +35,7 @@ impl Tool {
         summary: "",
         usage: "",
         description: "",
+        typical: "",
         examples: "",
         verdict: None,
         holds: "",

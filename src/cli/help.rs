@@ -17,9 +17,10 @@ pub(super) fn short(tool: &Tool, command: Command) -> String {
     let shared: Vec<_> = COMMONEST.into_iter().filter_map(has).map(spelt).collect();
     let own = command.mut_args(|flag| if flag.get_help_heading().is_some() { flag.hide(true) } else { flag });
     format!(
-        "{}\nExample: {}\n\n{}\n\nShared by the tools: {} and more; see --help\n",
+        "{}\nExample: {} {}\n\n{}\n\nShared by the tools: {} and more; see --help\n",
         head(tool),
-        first_example(tool),
+        tool.name,
+        tool.typical,
         rendered(own, "{options}"),
         shared.join(", "),
     )
@@ -35,13 +36,6 @@ pub(super) fn long(tool: &Tool, command: Command) -> String {
 fn head(tool: &Tool) -> String {
     let forms: Vec<_> = tool.usage.lines().map(|line| format!("{} {line}", tool.name)).collect();
     format!("{}: {}\n\nUsage:   {}", tool.name, tool.summary, forms.join("\n         "))
-}
-
-/// The first that fits the line and starts with the tool, or else has it in a pipeline.
-fn first_example(tool: &Tool) -> &'static str {
-    let fits = |command: &&str| command.contains(tool.name) && "Example: ".len() + command.len() <= WIDTH;
-    let mut commands = tool.examples.lines().filter_map(|line| line.strip_prefix("$ ")).filter(fits);
-    commands.clone().find(|command| command.starts_with(tool.name)).or(commands.next()).unwrap_or("see --help")
 }
 
 fn rendered(command: Command, template: &'static str) -> String {

@@ -57,9 +57,12 @@ fn is_constant(expr: &Expr) -> bool {
         && expr.operands().iter().all(is_constant)
 }
 
-/// Hands `replace` each part that needs the document, with the expression and the need that it comes down to,
-/// and with its nodes if it is a comparison that has become their predicate.
-fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut dyn FnMut(Expr, Need, Option<&Expr>) -> Option<Expr>) {
+/// Takes the expression and the need that a part comes down to, and its nodes if it is a comparison that has become
+/// their predicate.
+type Replace<'a> = dyn FnMut(Expr, Need, Option<&Expr>) -> Option<Expr> + 'a;
+
+/// Hands `replace` each part that needs the document.
+fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut Replace) {
     let mut compared = None;
     let has_nodes = |expr: &Expr| expr.value_type() == Type::Nodes;
     let (source, need) = match &*expr {

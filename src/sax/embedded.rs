@@ -111,7 +111,7 @@ pub(super) fn hint_for(bytes: &[u8]) -> Option<String> {
     let bytes = &bytes[..bytes.len().min(256 << 10)];
     let is_payload = |&at: &usize| {
         let before = bytes[..at].rsplit(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii();
-        let is_after_text = before.last().is_some_and(|&last| last != b'>')
+        let is_after_text = before.last().is_some_and(|last| !b"<>".contains(last))
             && bytes[at - 1].is_ascii()
             && !bytes[at - 1].is_ascii_alphanumeric();
         is_after_text && name_length(&bytes[at + 1..]) > 0 && fate_of(&bytes[at..], false) == Fate::Whole

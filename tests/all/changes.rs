@@ -169,14 +169,11 @@ fn each_record_is_passed_or_rejected() {
                 format!("XMLTK_CHUNK_SIZE=4000 xvalidate --dtd r.dtd -e i --assert 'a > 0' --rejects bad.xml {input}");
             let ran = shell.command(&format!("rm -f bad.xml; {command} > good.xml")).assert().code(1);
             messages.push(ran.get_output().stderr.clone());
-            assert!(
-                shell.printed("grep '<i' good.xml") == document(&good)[4..].trim_end_matches("</r>\n"),
-                "seed {seed}"
-            );
-            assert!(
-                shell.printed("grep '<i' bad.xml") == document(&bad)[4..].trim_end_matches("</r>\n"),
-                "seed {seed}"
-            );
+            for (file, records) in [("good.xml", &good), ("bad.xml", &bad)] {
+                let expected: String =
+                    records.iter().map(|(key, content)| format!("<i id='{key}'>{content}</i>\n")).collect();
+                assert!(shell.printed(&format!("grep -o '<i.*' {file}")) == expected, "seed {seed}: {file}");
+            }
         }
         assert!(messages[0] == messages[1]);
     }

@@ -91,6 +91,8 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
         shell.write("plain", saved(&document(&mut random), &mut random));
         shell.write("list", format!("{value}\n"));
         let command = format!("{tool} {flags} --arg text \"$V\" --arg-lines lines list");
+        // Before it replaces its input, xhead reads all of it.
+        let twin = command.replace("xhead", "xhead --all");
         let script = format!(
             "rm -rf d; mkdir d; {store} < plain > old; cp old d/f
             {command} d/f {target}; status=$?
@@ -98,7 +100,7 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
             set -e -o pipefail; test $status = 0
             # Whoever deletes the root has asked for a file without one.
             xvalidate --well-formed --stream d/f || [[ \"$TOOL\" = *' -e /r' ]]
-            {command} old > printed
+            {twin} old > printed
             cmp <(xcat --wrap w printed | xcat --c14n) <(xcat --wrap w d/f | xcat --c14n) >&2
             echo replaced"
         );

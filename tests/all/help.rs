@@ -16,8 +16,10 @@ fn the_short_help_fits_a_screen_and_the_long_one_starts_with_examples() {
     for tool in tools() {
         let short = shell.printed(&format!("COLUMNS=100 {tool} -h"));
         assert!(short.lines().count() <= 32 && short.lines().all(|line| line.chars().count() <= 100), "{short}");
-        assert!(short.lines().any(|line| line.starts_with("Example: ") && line.contains(&tool)), "{short}");
         let long = shell.printed(&format!("{tool} --help"));
+        // The examples of the long help are those that the man page has, and that a test runs.
+        let example = short.lines().find_map(|line| line.strip_prefix("Example: ")).unwrap();
+        assert!(long.contains(example), "{example}");
         assert!(long.find("\n$ ").unwrap() < long.find("Description:").unwrap(), "{long}");
     }
 }

@@ -42,7 +42,12 @@ fn trace(input: Input, settings: &Settings, steer: u64) -> (Vec<Seen>, Option<St
     if result.is_err() || settings.lenient {
         events.retain(|event| !matches!(event.0, Kind::CData | Kind::Raw));
     }
-    (events, result.err().map(|error| error.to_string().replace("(memory)", "pipe")))
+    // So does whether the reader has seen enough to take the input for a log of text.
+    let without_remedy = |message: String| {
+        let remedy = ["; --lenient keeps", "; if this is a log"].into_iter().find_map(|remedy| message.find(remedy));
+        message[..remedy.unwrap_or(message.len())].replace("(memory)", "pipe")
+    };
+    (events, result.err().map(|error| without_remedy(error.to_string())))
 }
 
 fn compare(make: fn(&mut Rng) -> Vec<u8>, seeds: u64) -> usize {

@@ -37,7 +37,7 @@ const JOBS: &[&str] = &[
     "xselect --text --template '{count(b)} {*/name()}' '/r/*'",
     "xselect 'distinct-values(/r/*/concat(@k, b))'",
     "xagg -g 'tokenize(b)' --each --count --sum '*/count(*)' --top 5",
-    "xtable -e '/r/*' -f 'b[@k = current()/@k]' -f 'distinct-values(*/@k)'",
+    "xtable -e '/r/*' -f 'b[@k = 1]' -f 'distinct-values(*/@k)'",
     "xsed --expand -e /r/b --attr 'n={@k}' --after '<n>{c}</n>'",
     "bash split.sh -e '/r/*' -k @k",
     "xtable --lenient -e '/r/*' -f @k -f b",

@@ -41,7 +41,7 @@ fn rebuild(database: &Connection) -> Vec<Placed> {
         let parent: Option<String> = database.query_row(&parent, [], |row| row.get(0)).ok();
         let element = table.trim_end_matches(|last: char| !last.is_alphabetic()).rsplit('_').next().unwrap();
         let mut query = database.prepare(&format!("select * from \"{table}\"")).unwrap();
-        let columns: Vec<String> = query.column_names().into_iter().map(String::from).collect();
+        let columns: Vec<String> = query.column_names().map(String::from).collect();
         let mut rows = query.query([]).unwrap();
         while let Some(row) = rows.next().unwrap() {
             let key = |name: &str| row.get::<_, i64>(name).unwrap();

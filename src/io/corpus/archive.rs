@@ -32,9 +32,17 @@ struct Companions {
     store: Arc<Store>,
     compression: Option<Compression>,
     budget: Budget,
-    /// Those that have been seen, each with its number among the files, and their bytes in all.
-    known: Mutex<(HashMap<PathBuf, (u64, Vec<u8>)>, usize)>,
+    known: Mutex<Known>,
     search: Once,
+}
+
+/// The companions that have been seen.
+#[derive(Default)]
+struct Known {
+    /// Each with its number among the files.
+    files: HashMap<PathBuf, (u64, Vec<u8>)>,
+    /// Their bytes in all.
+    total: usize,
 }
 
 /// A member's name as a relative path that stays inside.
@@ -70,23 +78,23 @@ impl Companions {
             return Ok(false);
         }
         let is_known = |files: &HashMap<_, (u64, _)>| files.get(&path).is_some_and(|(known, _)| *known >= number);
-        let room = MOST_COMPANION_BYTES.saturating_sub(lock(&self.known).1) as u64;
-        if is_known(&lock(&self.known).0) {
+        let room = MOST_COMPANION_BYTES.saturating_sub(lock(&self.known).total) as u64;
+        if is_known(&lock(&self.known).files) {
             return Ok(false);
         }
         if length > room {
             // The earlier one must not pass for it.
-            return Ok(lock(&self.known).0.remove(&path).is_some());
+            return Ok(lock(&self.known).files.remove(&path).is_some());
         }
         match content {
             Content::Passing(source) => _ = source.read_to_end(&mut bytes)?,
             Content::Stored(open) => _ = open()?.read_to_end(&mut bytes)?,
-            Content::Link(target) => match lock(&self.known).0.get(&inner_path(target)) {
+            Content::Link(target) => match lock(&self.known).files.get(&inner_path(target)) {
                 Some((_, linked)) => bytes.clone_from(linked),
                 None => return Ok(false),
             },
         }
-        let (files, total) = &mut *lock(&self.known);
+        let Known { files, total } = &mut *lock(&self.known);
         // The search runs beside the archive's own thread.
         if is_known(files) {
             return Ok(false);
@@ -119,7 +127,7 @@ impl Archive for Companions {
             // Whatever is wrong with the archive is reported when its members are read.
             _ = self.source(&budget).and_then(|source| each_file(source, &budget, &mut notice));
         });
-        lock(&self.known).0.get(path).map(|(_, bytes)| bytes.clone())
+        lock(&self.known).files.get(path).map(|(_, bytes)| bytes.clone())
     }
 }
 

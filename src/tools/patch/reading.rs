@@ -166,7 +166,8 @@ pub(super) fn read(source: Source, with: Vec<Input>, host: &DocumentType, settin
             let columns = add_columns(&mut query, item, &written, Later::Ignored, &mut keys)?;
             let facts = ["concat(name(../..), '/', name(..))", "count(../../key)", "../../@kept"];
             let first = keys.add(&mut query, item, facts.into_iter().map(|fact| (fact, Later::Ignored)))?.start;
-            query.forget_warnings();
+            // The paths are our own, and a difference need not have every part.
+            query.forget_labels();
             (item, RecordKey::new(columns, true), Form::Difference([first, first + 1, first + 2], typed.len()))
         }
         Source::Plain { path, keys: typed, delete } => {

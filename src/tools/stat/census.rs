@@ -161,7 +161,7 @@ impl Census {
     #[inline(always)]
     fn text(&mut self, piece: &Event) {
         let tally = &mut self.survey[self.path];
-        if !tally.is_sampled && !(tally.sample.is_empty() && piece.is_blank()) {
+        if !tally.is_sampled && (!tally.sample.is_empty() || !piece.is_blank()) {
             tally.extend_sample(piece.value(&mut self.scratch).unwrap_or(piece.raw()));
         }
     }
