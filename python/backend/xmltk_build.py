@@ -11,7 +11,13 @@ from typing import Any
 import maturin
 from maturin import build_editable, build_sdist, get_requires_for_build_sdist, get_requires_for_build_wheel
 
-__all__ = ["build_editable", "build_sdist", "build_wheel", "get_requires_for_build_sdist", "get_requires_for_build_wheel"]
+__all__ = [
+    "build_editable",
+    "build_sdist",
+    "build_wheel",
+    "get_requires_for_build_sdist",
+    "get_requires_for_build_wheel",
+]
 
 # A wheel cannot hold a link. An installer such as pipx links to this script from elsewhere.
 LAUNCHER = """#!/bin/sh

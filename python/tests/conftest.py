@@ -25,7 +25,9 @@ def commands():
     def listed():
         time.sleep(0.1)
         children = [
-            int(word) for task in Path(f"/proc/{os.getpid()}/task").iterdir() for word in (task / "children").read_text().split()
+            int(word)
+            for task in Path(f"/proc/{os.getpid()}/task").iterdir()
+            for word in (task / "children").read_text().split()
         ]
         return [child for child in children if Path(f"/proc/{child}/comm").read_text().startswith("x")]
 

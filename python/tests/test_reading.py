@@ -29,12 +29,18 @@ COUNTERS = {
 
 def test_fields_have_any_name_and_their_types():
     table = xmltk.read_table(io.BytesIO(BOOKS), "b", {"a = 'b'": "@id:%i", "-x[]": "au", "big": "@id >= 2:%b"})
-    assert table.to_pylist() == [{"a = 'b'": 1, "-x": ["Ann", "Bo"], "big": False}, {"a = 'b'": 2, "-x": ["Cy"], "big": True}]
+    assert table.to_pylist() == [
+        {"a = 'b'": 1, "-x": ["Ann", "Bo"], "big": False},
+        {"a = 'b'": 2, "-x": ["Cy"], "big": True},
+    ]
 
 
 def test_nested_and_related_tables():
     nested = xmltk.read_table(io.BytesIO(BOOKS), "b", nested=True, infer_types=True).to_pylist()
-    assert nested == [{"@id": 1, "au": ["Ann", "Bo"], "d": datetime.date(2024, 3, 2)}, {"@id": 2, "au": ["Cy"], "d": None}]
+    assert nested == [
+        {"@id": 1, "au": ["Ann", "Bo"], "d": datetime.date(2024, 3, 2)},
+        {"@id": 2, "au": ["Cy"], "d": None},
+    ]
     tables = xmltk.read_tables(io.BytesIO(BOOKS), "b")
     assert tables["au"]["_parent"].to_pylist() == [1, 1, 2]
     assert tables["b"]["id"].to_pylist() == [1, 2]

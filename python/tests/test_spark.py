@@ -18,10 +18,15 @@ PROJECT = Path(__file__).parent.parent.parent
 @pytest.fixture(scope="module")
 def spark():
     os.environ.update(
-        SPARK_HOME=pyspark.__path__[0], SPARK_LOCAL_IP="127.0.0.1", SPARK_SCALA_VERSION="2.13", PYSPARK_PYTHON=sys.executable
+        SPARK_HOME=pyspark.__path__[0],
+        SPARK_LOCAL_IP="127.0.0.1",
+        SPARK_SCALA_VERSION="2.13",
+        PYSPARK_PYTHON=sys.executable,
     )
     builder = SparkSession.builder.master("local-cluster[2,1,1024]").config("spark.ui.enabled", "false")
-    with builder.config("spark.task.maxFailures", "2").config("spark.driver.host", "127.0.0.1").getOrCreate() as session:
+    with (
+        builder.config("spark.task.maxFailures", "2").config("spark.driver.host", "127.0.0.1").getOrCreate() as session
+    ):
         xmltk.spark.register(session)
         yield session
 

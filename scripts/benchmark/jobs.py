@@ -116,5 +116,7 @@ def peers(bench: Bench) -> Table:
     table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
     for job, peer, ours, theirs, what in pairs:
         own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=3)
-        table.append([f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0].removeprefix('./')}`", own.against(other)])
+        table.append(
+            [f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0].removeprefix('./')}`", own.against(other)]
+        )
     return table

@@ -42,12 +42,9 @@ fn trace(input: Input, settings: &Settings, steer: u64) -> (Vec<Seen>, Option<St
     if result.is_err() || settings.lenient {
         events.retain(|event| !matches!(event.0, Kind::CData | Kind::Raw));
     }
-    // So does whether the reader has seen enough to take the input for a log of text.
-    let without_remedy = |message: String| {
-        let remedy = ["; --lenient keeps", "; if this is a log"].into_iter().find_map(|remedy| message.find(remedy));
-        message[..remedy.unwrap_or(message.len())].replace("(memory)", "pipe")
-    };
-    (events, result.err().map(|error| without_remedy(error.to_string())))
+    // So does the remedy, for the reader may have seen enough to take the input for a log of text.
+    let cause = |message: String| message.split("; ").next().unwrap().replace("(memory)", "pipe");
+    (events, result.err().map(|error| cause(error.to_string())))
 }
 
 fn compare(make: fn(&mut Rng) -> Vec<u8>, seeds: u64) -> usize {

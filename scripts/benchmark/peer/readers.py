@@ -10,12 +10,11 @@ from statistics import median
 from typing import Any
 
 import pandas
+import xmltk
+import xmltk.spark
 from lxml import etree
 from pyspark.sql import DataFrameReader, SparkSession
 from xml2arrow import XmlToArrowParser
-
-import xmltk
-import xmltk.spark
 
 FIELDS = {"id": "@id:%i", "lat": "@lat:%f", "lon": "@lon:%f"}
 MAPPING = """
