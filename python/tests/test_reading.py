@@ -21,7 +21,7 @@ BOOKS = b'<r><b id="1"><au>Ann</au><au>Bo</au><d>2024-03-02</d></b><b id="2"><au
 FIELDS = {"n": "@n:%i", "t": "t"}
 COUNTERS = {
     "pyarrow": lambda rows: pyarrow.table(rows).num_rows,
-    "duckdb": lambda rows: duckdb.from_arrow(rows).aggregate("count(n)").fetchone()[0],
+    "duckdb": lambda rows: duckdb.from_arrow(rows).aggregate("count(n)").fetchall()[0][0],
     "polars": lambda rows: polars.DataFrame(rows).height,
     "pandas": lambda rows: len(pandas.DataFrame.from_arrow(rows)),
 }

@@ -8,7 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from ._errors import Error
 from ._flags import Flags, words
@@ -58,7 +58,7 @@ class _Stream:
             try:
                 self._reader = pyarrow.ipc.open_stream(run.output)
             except (pyarrow.ArrowException, OSError) as failure:
-                raise self._cut_short(failure) from None
+                self._fail(failure)
         except BaseException:
             run.close()
             raise
@@ -66,13 +66,13 @@ class _Stream:
         self.schema = pyarrow.schema([field.with_name(renamed.get(place, field.name)) for place, field in fields])
         self._is_renamed = bool(renamed)
 
-    def _cut_short(self, failure: Exception) -> Error:
+    def _fail(self, failure: Exception) -> NoReturn:
         """The command knows the cause better than its reader does."""
         try:
             self._run.finish()
-        except Error as cause:
-            return cause
-        return Error(f"the Arrow stream is damaged: {failure}")
+        except Error as error:
+            raise error from error.__cause__
+        raise Error(f"the Arrow stream is damaged: {failure}") from None
 
     def batches(self) -> Iterator[pyarrow.RecordBatch]:
         import pyarrow
@@ -82,8 +82,7 @@ class _Stream:
                 yield batch.rename_columns(self.schema.names) if self._is_renamed else batch
             self._run.finish()
         except (pyarrow.ArrowException, OSError) as failure:
-            error = self._cut_short(failure)
-            raise error from error.__cause__
+            self._fail(failure)
         finally:
             self._run.close()
 

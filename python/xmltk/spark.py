@@ -10,6 +10,7 @@ import glob
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql.datasource import DataSource, DataSourceReader, InputPartition
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
-from ._errors import Error
+from ._errors import Error, InputWarning
 from ._flags import SWITCHES, words
 from ._process import output_of
 from ._source import Inputs
@@ -110,7 +111,9 @@ class _Job:
 
     def unite(self, shapes: list[bytes]) -> bytes:
         flags = {name: value for name, value in self.flags.items() if name in ("namespace", "arg", "arg_lines")}
-        with _stored(shapes) as file:
+        with _stored(shapes) as file, warnings.catch_warnings():
+            # There is no input, so that the path does not match is no news.
+            warnings.simplefilter("ignore", InputWarning)
             arguments = ["--infer=shape", f"-e={self.records}", f"--shape={file}", *words(flags)]
             return output_of("xstat", arguments, Inputs(os.devnull))
 

@@ -23,8 +23,8 @@ are -a with the type float. --top N keeps the groups with the largest first aggr
 and ties in key order.
 
 --window adds a first key, the start of each item's window, counted from 1970 in UTC. The items are then by
-default the records of --time, in the whole stream. A window is written once a record is --late past its
-end, or the input has been idle for its length and that long. A later record makes a further row.
+default the records of --time, and without -c may lie at any depth. A window is written once a record is --late past
+its end, or the input has been idle for its length and that long. A later record makes a further row.
 
 FUNC takes every match of its path, in document order:
 

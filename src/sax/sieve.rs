@@ -38,6 +38,7 @@ pub(super) struct Sieve<'a> {
     ancestors: Vec<Vec<u8>>,
     /// White space, which goes if the record after it does.
     blank: Vec<u8>,
+    blank_offset: u64,
     waiting: EventQueue,
     text: Vec<u8>,
     relay: Relay,
@@ -56,6 +57,7 @@ impl<'a> Sieve<'a> {
             depth: 0,
             ancestors: Vec::new(),
             blank: Vec::new(),
+            blank_offset: 0,
             waiting: EventQueue::new(settings.budget().sequential()),
             text: Vec::new(),
             relay: Relay::default(),
@@ -101,7 +103,8 @@ impl<'a> Sieve<'a> {
 
     fn pass_blank(&mut self) -> Result<()> {
         if !self.blank.is_empty() {
-            self.relay.pass(&Event::new(Kind::Text, &self.blank), |event| self.host.handler_mut().event(event))?;
+            let blank = Event::new(Kind::Text, &self.blank).at(self.blank_offset);
+            self.relay.pass(&blank, |event| self.host.handler_mut().event(event))?;
             self.blank.clear();
         }
         Ok(())
@@ -197,6 +200,9 @@ impl<'a> Sieve<'a> {
         let (is_end, steps) = (event.kind == Kind::End, self.range.path.elements.len());
         match self.state {
             State::Outside if event.kind == Kind::Text && event.is_blank() && self.blank.len() < LONGEST_TEXT => {
+                if self.blank.is_empty() {
+                    self.blank_offset = event.offset;
+                }
                 self.blank.extend_from_slice(event.raw);
             }
             State::Outside => {

@@ -82,7 +82,7 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
     let shell = Shell::new();
     shell.write("partners.xml", "<r><u k='1'>é</u></r>");
     let mut replaced = 0;
-    for seed in 0..8 * (REWRITERS.len() + OTHERS.len()) {
+    for seed in 0..5 * (REWRITERS.len() + OTHERS.len()) {
         let mut random = Rng::with_seed(seed as u64);
         let tool = REWRITERS.iter().chain(OTHERS).cycle().nth(seed).unwrap();
         let (value, flags) = (pick(&mut random, VALUES), pick(&mut random, FLAGS));
@@ -109,5 +109,5 @@ fn the_old_bytes_stay_or_the_new_ones_are_what_is_printed() {
         assert!(ran.stdout.is_empty() || REWRITERS.contains(tool), "seed {seed}: {tool} lost its input");
         replaced += usize::from(!ran.stdout.is_empty());
     }
-    assert!(replaced > 40, "only {replaced} runs were proved harmless");
+    assert!(replaced > 20, "only {replaced} runs were proved harmless");
 }

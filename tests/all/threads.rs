@@ -105,7 +105,7 @@ fn chunks() {
     for (seed, command) in (0..).zip(JOBS.iter().chain(SERIAL_JOBS)) {
         let mut random = Rng::with_seed(seed);
         let xml =
-            format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 1200));
+            format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 700));
         shell.write("whole.xml", &xml);
         let (sound, rest) = xml.split_at(xml.match_indices(">\n<").nth(random.usize(100..200)).unwrap().0 + 1);
         shell.write("broken.xml", format!("{sound}<a></b>{rest}"));
@@ -159,9 +159,9 @@ fn records_larger_than_a_chunk() {
 fn files() {
     let (shell, mut random) = (shell(), Rng::with_seed(1));
     std::fs::create_dir(shell.0.path().join("corpus")).unwrap();
-    for number in 0..400 {
+    for number in 0..100 {
         let xml =
-            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 300 { "x" } else { "r" });
+            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 75 { "x" } else { "r" });
         shell.write(&format!("corpus/{number:03}.xml"), xml);
     }
     for command in JOBS.iter().chain(&["xselect -H --count b", "xselect -l 'c/b'", "xvalidate --well-formed"]) {

@@ -28,8 +28,14 @@ pub(super) fn with_time_key(options: &Options, settings: &Settings) -> Result<Op
         return Err(Error::usage("--window takes one context with something to compute, and no --partial"));
     };
     let name = path.record();
-    context.path.get_or_insert_with(|| "/".into());
     let item = context.item.get_or_insert_with(|| format!(".//{name}"));
+    if context.path.is_none() {
+        context.path = Some("/".into());
+        // So that `-e event` serves a log with a root as well as one without.
+        if item.starts_with(|first: char| first.is_alphabetic() || first == '_') {
+            item.insert_str(0, ".//");
+        }
+    }
     let is_record = !item.contains(['|', '('])
         && item.split('[').next().is_some_and(|steps| steps.rsplit('/').next() == Some(name))
         && !item.contains("]/");
