@@ -13,6 +13,7 @@ pub(crate) fn elsewhere<T>(work: impl FnOnce() -> T) -> impl FnOnce() -> T {
 }
 
 #[derive(Clone, Copy)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code, reason = "only Linux tells the number"))]
 struct Processor(usize);
 
 #[cfg(target_os = "linux")]

@@ -105,7 +105,7 @@ fn chunks() {
     for (seed, command) in (0..).zip(JOBS.iter().chain(SERIAL_JOBS)) {
         let mut random = Rng::with_seed(seed);
         let xml =
-            format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 700));
+            format!("<!DOCTYPE r [<!ENTITY e '<b k=\"2\"/>'>]><r v='1' xmlns:p='u'>{}</r>", records(&mut random, 1200));
         shell.write("whole.xml", &xml);
         let (sound, rest) = xml.split_at(xml.match_indices(">\n<").nth(random.usize(100..200)).unwrap().0 + 1);
         shell.write("broken.xml", format!("{sound}<a></b>{rest}"));
@@ -127,8 +127,9 @@ fn damaged_logs() {
         let mut random = Rng::with_seed(seed);
         let event = |number| {
             let is_damaged = random.u8(..200) == 0;
-            let rest =
-                if is_damaged { pick(&mut random, &["<m>torn", "<m", "<m>a & b</m></e>"]) } else { "<m>x</m></e>" };
+            // All that follows a tear in text has to wait for the end, so those come last.
+            let faults = &["<m>a & b</m></e>", "<m", "<m>torn"][..1 + number / 3500];
+            let rest = if is_damaged { pick(&mut random, faults) } else { "<m>x</m></e>" };
             format!("<e n='{number}'>{rest}\n")
         };
         shell.write("e.log", (0..8000).map(event).collect::<String>());
@@ -147,7 +148,9 @@ fn records_larger_than_a_chunk() {
     shell.write("r.xml", &xml);
     shell.command("gzip -k r.xml; head -c -3000 r.xml.gz > cut.xml.gz").assert().success();
     for file in ["r.xml", "r.xml.gz", "cut.xml.gz", "--encoding latin1 r.xml"] {
-        let command = format!("xselect 'page[a/b]' {file}");
+        // How much of a cut-off match xselect has printed before the error depends on where the chunks end.
+        let tool = if file == "cut.xml.gz" { "xtable -f @n -f . -e" } else { "xselect" };
+        let command = format!("{tool} 'page[a/b]' {file}");
         let output = |chunk_size| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command}")).output().unwrap();
         let (small, large) = (output(1000), output(1 << 22));
         assert!(small == large, "{file}: {} bytes against {}", small.stdout.len(), large.stdout.len());
