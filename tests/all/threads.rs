@@ -4,6 +4,7 @@ use crate::documents::pick;
 use crate::shell::Shell;
 use crate::tree::Tree;
 use fastrand::Rng;
+use std::process::Output;
 
 /// Helpers must take a share of each of these.
 const JOBS: &[&str] = &[
@@ -68,23 +69,27 @@ fn records(random: &mut Rng, count: usize) -> String {
     (0..count).map(record).collect()
 }
 
-/// Returns the status, and what `--stats` says of three threads.
-fn compare(shell: &Shell, command: &str, chunk_size: usize) -> (i32, String) {
-    let run =
-        |flags: &str| shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command} {flags}")).output().unwrap();
-    let (alone, shared) = (run("-j1"), run("-j3"));
+fn run(shell: &Shell, command: &str, chunk_size: usize, flags: &str) -> Output {
+    shell.command(&format!("XMLTK_CHUNK_SIZE={chunk_size} {command} {flags}")).output().unwrap()
+}
+
+/// Returns the status.
+fn compare(shell: &Shell, command: &str, chunk_size: usize) -> i32 {
+    let (alone, shared) = (run(shell, command, chunk_size, "-j1"), run(shell, command, chunk_size, "-j3"));
     assert!(
         alone == shared,
         "{command}, in chunks of {chunk_size}:\n{}{}",
         String::from_utf8_lossy(&alone.stderr),
         String::from_utf8_lossy(&shared.stderr)
     );
-    (alone.status.code().unwrap(), String::from_utf8(run("-j3 --stats").stderr).unwrap())
+    alone.status.code().unwrap()
 }
 
 fn assert_shared(shell: &Shell, command: &str, chunk_size: usize, status: i32) {
-    let (found, statistics) = compare(shell, command, chunk_size);
-    assert!(found == status && statistics.contains("shared-bytes"), "{command}: status {found}\n{statistics}");
+    assert_eq!(compare(shell, command, chunk_size), status, "{command}");
+    let statistics = || String::from_utf8(run(shell, command, chunk_size, "-j3 --stats").stderr).unwrap();
+    // On a busy machine, a short input may be over before a helper has been hired.
+    assert!((0..5).any(|_| statistics().contains("shared-bytes")), "{command}\n{}", statistics());
 }
 
 fn shell() -> Shell {
@@ -112,9 +117,9 @@ fn chunks() {
         if JOBS.contains(command) {
             assert_shared(&shell, &format!("{command} whole.xml"), 4000, i32::from(command.starts_with("xdiff")));
         } else {
-            assert_eq!(compare(&shell, &format!("{command} whole.xml"), 4000).0, 0, "{command}");
+            assert_eq!(compare(&shell, &format!("{command} whole.xml"), 4000), 0, "{command}");
         }
-        let (status, _) = compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
+        let status = compare(&shell, &format!("{command} < <(cat broken.xml)"), random.usize(300..3000));
         // One that has all it wants need not come to the fault.
         assert!(status == 2 || (status == 0 && command.starts_with("xselect -n")), "{command}");
     }
@@ -125,7 +130,7 @@ fn damaged_logs() {
     let shell = shell();
     for (seed, command) in (0..).zip(["xtable -e e -f @n -f m", "xselect 'e[@n > 5]'", "xagg -c / -e e --count"]) {
         let mut random = Rng::with_seed(seed);
-        let event = |number| {
+        let event = |number: usize| {
             let is_damaged = random.u8(..200) == 0;
             // All that follows a tear in text has to wait for the end, so those come last.
             let faults = &["<m>a & b</m></e>", "<m", "<m>torn"][..1 + number / 3500];
