@@ -70,11 +70,15 @@ pub(in crate::path) struct List<T> {
     /// All records, until they are too many.
     few: Vec<T>,
     many: Option<Box<Pages>>,
+    /// After a sort on disk: some records, evenly spaced and with their indices, so that a search reads few pages.
+    fences: Vec<(T, u64)>,
 }
+
+const MOST_FENCES: u64 = 8192;
 
 impl<T> Default for List<T> {
     fn default() -> Self {
-        Self { few: Vec::new(), many: None }
+        Self { few: Vec::new(), many: None, fences: Vec::new() }
     }
 }
 
@@ -110,6 +114,7 @@ impl<T: Record> List<T> {
 
     pub(in crate::path) fn truncate(&mut self, length: u64) {
         self.few.truncate(length as usize);
+        self.fences.clear();
         self.many.iter_mut().for_each(|pages| pages.truncate(length * T::SIZE as u64));
     }
 
@@ -131,7 +136,11 @@ impl<T: Record> List<T> {
         sorter.drain(|key, _| match T::read(key) {
             record if last.replace(record) == Some(record) => Ok(()),
             record => self.push(record, budget),
-        })
+        })?;
+        let stride = self.len().div_ceil(MOST_FENCES).max(256) as usize;
+        let fences = (0..self.len()).step_by(stride).map(|index| Ok((self.get(index)?, index)));
+        self.fences = fences.collect::<Result<_>>()?;
+        Ok(())
     }
 
     /// In a sorted list, the index of the first record that is not less than `bound`.
@@ -141,10 +150,33 @@ impl<T: Record> List<T> {
         if high > 0 && self.get(high - 1)? < bound {
             return Ok(high);
         }
+        let (below, above) = self.fences.split_at(self.fences.partition_point(|(record, _)| *record < bound));
+        low = below.last().map_or(low, |(_, index)| index + 1);
+        high = above.first().map_or(high, |(_, index)| *index);
         while low < high {
             let middle = low + (high - low) / 2;
             if self.get(middle)? < bound { low = middle + 1 } else { high = middle }
         }
         Ok(low)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Budget, List};
+
+    #[test]
+    fn a_search_on_disk_equals_one_in_memory() {
+        let (mut random, budget) = (fastrand::Rng::with_seed(1), Budget::of(64 << 10));
+        let mut records: Vec<_> = (0..5000).map(|_| [random.u64(..4000), 0, 0]).collect();
+        let mut list = List::default();
+        records.iter().for_each(|&record| list.push(record, &budget).unwrap());
+        list.sort(&budget).unwrap();
+        records.sort();
+        records.dedup();
+        assert!(list.fences.len() > 1);
+        for bound in (0..4001).map(|number| [number, 0, 0]) {
+            assert_eq!(list.first_from(bound).unwrap(), records.partition_point(|record| *record < bound) as u64);
+        }
     }
 }
