@@ -1,7 +1,6 @@
 """Reading, sorting and reshaping, and the build itself."""
 
 import tempfile
-import time
 from pathlib import Path
 
 from .harness import HERE, PROJECT, WORK, Bench, Table
@@ -170,11 +169,9 @@ def scaling(bench: Bench) -> Table:
 def building(bench: Bench) -> Table:
     with tempfile.TemporaryDirectory(dir=WORK) as target:
         command = f"cargo build --quiet --release --manifest-path '{PROJECT}/Cargo.toml' --target-dir '{target}'"
-        start = time.perf_counter()
-        bench.run(command)
-        seconds = time.perf_counter() - start
+        seconds = bench.time_once(command, status=0).processor_seconds
         sizes = [Path(target, "release", source.stem).stat().st_size / 1e6 for source in PROJECT.glob("src/bin/*.rs")]
     return [
-        ["Release build from nothing", "Smallest binary", "Largest", "All"],
+        ["Processor time from nothing", "Smallest binary", "Largest", "All"],
         [f"{seconds:.0f} s", f"{min(sizes):.1f} MB", f"{max(sizes):.1f} MB", f"{sum(sizes):.0f} MB"],
     ]

@@ -40,7 +40,7 @@ def keyed(bench: Bench) -> Table:
         # With the number of files that each reads.
         jobs = {
             "xdiff": (f"xdiff -m 32M {flags} {old} {new} || [ $? = 1 ]", 2),
-            "xdiff, without a key": (f"xdiff -m 32M {old} {new} || [ $? = 1 ]", 2),
+            "xdiff OLD NEW": (f"xdiff -m 32M {old} {new} || [ $? = 1 ]", 2),
             "xpatch": (f"xpatch -m 32M {flags} --with {changes} {old} 2> /dev/null", 1),
             "xjoin": (f"xjoin -m 32M {flags} --with {old} {new}", 2),
             "xsort --merge --sorted": (f"xsort -m 32M --merge --sorted {flags} {ordered} {ordered}", 2),
