@@ -1,7 +1,12 @@
 //! Between values and the XML that spells them.
 
+use super::byte_set::ByteSet;
 use super::error::{Error, Result, shown, steers_terminal};
-use super::lexical::{Reference, copy_until, first_illegal, has_any, is_char, legal_char, push_char, reference};
+use super::lexical::{Reference, first_illegal, is_char, legal_char, push_char, reference};
+
+/// What makes text, or the quoted part of an attribute, differ from its value.
+pub(crate) const CODED_IN_TEXT: ByteSet<2> = ByteSet { below: 0, one_of: *b"&\r" };
+pub(crate) const CODED_IN_ATTRIBUTE: ByteSet<1> = ByteSet { below: b' ', one_of: *b"&" };
 
 /// Where a value is written, which decides how its white space is read back.
 #[derive(Clone, Copy, PartialEq)]
@@ -93,8 +98,8 @@ pub(crate) fn normalize_line_ends(mut raw: &[u8], out: &mut Vec<u8>) {
 pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
     match position {
         Position::Text if raw.len() > 128 => memchr::memchr2(b'&', b'\r', raw).is_none(),
-        Position::Text => !has_any(raw, |byte| (byte == b'&') | (byte == b'\r')),
-        Position::Attribute => !has_any(raw, |byte| (byte == b'&') | (byte < b' ')),
+        Position::Text => !CODED_IN_TEXT.occurs_in(raw),
+        Position::Attribute => !CODED_IN_ATTRIBUTE.occurs_in(raw),
     }
 }
 
@@ -102,8 +107,8 @@ pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
 pub(crate) fn unescape(mut raw: &[u8], position: Position, out: &mut Vec<u8>) -> Result<()> {
     loop {
         raw = match position {
-            Position::Text => copy_until(raw, 0, *b"&\r", out),
-            Position::Attribute => copy_until(raw, b' ', *b"&", out),
+            Position::Text => CODED_IN_TEXT.copy_until(raw, out),
+            Position::Attribute => CODED_IN_ATTRIBUTE.copy_until(raw, out),
         };
         let (byte, length) = match raw {
             [] => return Ok(()),

@@ -1,7 +1,5 @@
 //! The character-level productions of XML 1.0, fifth edition: Char, S, Name and Reference.
 
-use std::ops::Range;
-
 #[inline]
 pub(crate) fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\n' | b'\r')
@@ -132,7 +130,8 @@ pub(crate) fn first_illegal(bytes: &[u8]) -> Option<usize> {
     };
     // Whole blocks are ruled out without a branch for each byte.
     let is_suspect = |byte: u8| (byte < 0x20) & !is_space(byte) | (byte == 0xEF);
-    let clean = bytes[..valid].chunks(64).take_while(|block| !has_any(block, is_suspect)).count();
+    let is_clean = |block: &&[u8]| !block.iter().fold(false, |found, &byte| found | is_suspect(byte));
+    let clean = bytes[..valid].chunks(64).take_while(is_clean).count();
     (64 * clean..valid).find(forbidden).or((valid < bytes.len()).then_some(valid))
 }
 
@@ -199,119 +198,6 @@ pub(crate) fn legal_char(code: u32) -> Option<char> {
     char::from_u32(code).filter(|_| is_char(code))
 }
 
-/// `text.iter().any(..)` for short texts that mostly have no such byte. The last block overlaps the one
-/// before it, so that no loop takes single bytes.
-#[inline(always)]
-pub(crate) fn has_any(text: &[u8], is_special: impl Fn(u8) -> bool) -> bool {
-    let within = |block: &[u8]| block.iter().fold(false, |found, &byte| found | is_special(byte));
-    match text.last_chunk::<16>() {
-        Some(last) => {
-            let mut rest = &text[..text.len() - 1];
-            // Written out, since `any` is not always inlined, and then nothing here is a vector operation.
-            while let Some((block, later)) = rest.split_first_chunk::<16>() {
-                if within(block) {
-                    return true;
-                }
-                rest = later;
-            }
-            within(last)
-        }
-        None => match text.first_chunk::<8>().zip(text.last_chunk::<8>()) {
-            Some((first, last)) => within([*first, *last].as_flattened()),
-            None => match text.first_chunk::<4>().zip(text.last_chunk::<4>()) {
-                Some((first, last)) => within([*first, *last, *first, *last].as_flattened()),
-                None => within(text),
-            },
-        },
-    }
-}
-
-const BLOCK: usize = 32;
-
-/// Whether the first `length` bytes of a block have a special one. It takes no branch.
-#[inline(always)]
-fn starts_with_any(block: &[u8; BLOCK], length: usize, is_special: &impl Fn(u8) -> bool) -> bool {
-    const MASKS: [[u8; BLOCK]; 2] = [[1; BLOCK], [0; BLOCK]];
-    let mask = &MASKS.as_flattened()[BLOCK - length.min(BLOCK)..][..BLOCK];
-    let mut found = 0;
-    for index in 0..BLOCK {
-        found |= u8::from(is_special(block[index])) & mask[index];
-    }
-    found != 0
-}
-
-/// The opposite of `has_any` for a range of some bytes, which is quicker if it is short and more bytes follow it.
-#[inline(always)]
-pub(crate) fn lacks_any(bytes: &[u8], range: Range<usize>, is_special: impl Fn(u8) -> bool) -> bool {
-    match bytes[range.start..].first_chunk() {
-        Some(block) if range.len() <= BLOCK => !starts_with_any(block, range.len(), &is_special),
-        _ => !has_any(&bytes[range], is_special),
-    }
-}
-
-/// Appends a range of `bytes` and returns true, or else leaves `out` as it was: if the range has a special byte, or
-/// too few bytes follow it. It moves whole blocks, so that a short text takes no branch on its length.
-#[inline(always)]
-pub(crate) fn copy_if_plain(
-    bytes: &[u8],
-    range: Range<usize>,
-    is_special: impl Fn(u8) -> bool,
-    out: &mut Vec<u8>,
-) -> bool {
-    let (before, mut at) = (out.len(), range.start);
-    while let Some(block) = bytes.get(at..).and_then(<[u8]>::first_chunk) {
-        if starts_with_any(block, range.end - at, &is_special) {
-            break;
-        }
-        push_block(block, out);
-        at += BLOCK;
-        if at >= range.end {
-            out.truncate(before + range.len());
-            return true;
-        }
-    }
-    out.truncate(before);
-    false
-}
-
-/// `extend_from_slice` is at times left as a call, and then no longer knows the length.
-#[inline(always)]
-pub(crate) fn push_block<const N: usize>(block: &[u8; N], out: &mut Vec<u8>) {
-    out.extend(*block);
-}
-
-/// Appends `text` up to its first byte that is `below` a bound of at most 128 or is `one_of` some, and returns the rest.
-#[inline(always)]
-pub(crate) fn copy_until<'t, const N: usize>(
-    mut text: &'t [u8],
-    below: u8,
-    one_of: [u8; N],
-    out: &mut Vec<u8>,
-) -> &'t [u8] {
-    const ONES: u64 = u64::MAX / 255;
-    // The high bit of each byte that is under the bound. A borrow may mark more, but only after the first.
-    let under = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word & ONES << 7;
-    let marks = |word: u64| {
-        one_of.iter().fold(under(word, below), |marks, &byte| marks | under(word ^ (ONES * u64::from(byte)), 1))
-    };
-    while let Some(block) = text.first_chunk::<16>() {
-        let words = u128::from_le_bytes(*block);
-        let marks = u128::from(marks(words as u64)) | u128::from(marks((words >> 64) as u64)) << 64;
-        // Copying too much costs less than copying a length that varies.
-        out.extend_from_slice(block);
-        if marks != 0 {
-            let plain = marks.trailing_zeros() as usize / 8;
-            out.truncate(out.len() - 16 + plain);
-            return &text[plain..];
-        }
-        text = &text[16..];
-    }
-    let (plain, rest) =
-        text.split_at(text.iter().position(|byte| *byte < below || one_of.contains(byte)).unwrap_or(text.len()));
-    out.extend_from_slice(plain);
-    rest
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -324,22 +210,6 @@ mod tests {
         assert_eq!(reference(b"&am"), Reference::Incomplete);
         assert_eq!(reference(b"&#;"), Reference::Bare);
         assert_eq!(reference(b"& b"), Reference::Bare);
-    }
-
-    #[test]
-    fn has_any_sees_every_place_and_nothing_else() {
-        let text: Vec<u8> = (0..70).collect();
-        for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
-            assert_eq!(has_any(&text[..length], |byte| byte == wanted), text[..length].contains(&wanted));
-            let (mut copied, range) = (vec![7], length / 8..length / 2);
-            assert_eq!(lacks_any(&text, range.clone(), |byte| byte == wanted), !text[range.clone()].contains(&wanted));
-            let is_plain = copy_if_plain(&text, range.clone(), |byte| byte == wanted, &mut copied);
-            assert_eq!(is_plain, !text[range.clone()].contains(&wanted), "{range:?}");
-            assert_eq!(copied[1..], text[if is_plain { range } else { 0..0 }]);
-            let mut copied = Vec::new();
-            let rest = copy_until(&text[..length], 0, [wanted], &mut copied);
-            assert_eq!((&copied[..], rest), text[..length].split_at(length.min(wanted.into())));
-        }
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! What every layer needs: errors, warnings, and the lexical rules of XML.
 
+pub(crate) mod block_buffer;
+pub(crate) mod byte_set;
 pub(crate) mod crew;
 pub(crate) mod date;
 pub(crate) mod decimal;
@@ -16,3 +18,4 @@ pub(crate) mod report;
 pub(crate) mod string_set;
 pub(crate) mod sum;
 pub(crate) mod value_set;
+pub(crate) mod words;

@@ -49,7 +49,7 @@ pub use parallel::read;
 pub(crate) use parallel::{Forking, Helper, Records, Scratch};
 pub(crate) use parse::defaults::Defaults;
 pub(crate) use reader::Reader;
-pub(crate) use scan::TokenKind;
+pub(crate) use scan::{AttributeSpan, TokenKind};
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
 pub(crate) use shard::{SPAN, files_of};
 pub(crate) use time_range::{TimePath, TimeRange, parse_duration};

@@ -16,6 +16,10 @@ struct Entry {
 /// Fewer records than this are sorted sooner than a thread starts.
 const WORTH_A_THREAD: usize = 1 << 14;
 
+/// Fewer keys with one prefix, and those that agree in so many bytes, are compared whole.
+const FEW_TIES: usize = 8;
+const DEEPEST_PREFIX: usize = 256;
+
 /// A larger batch shrinks before it is freed; its `Drop` says why.
 const LARGEST_ON_HEAP: usize = 2 << 20;
 
@@ -137,21 +141,46 @@ impl Entry {
     }
 }
 
-/// Equal keys go by their place in the arena, which makes the sort stable.
-fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
-    let order = |left: &Entry, right: &Entry| {
-        let rest = || -> Ordering {
-            if left.key_length.max(right.key_length) <= 16 {
-                left.key_length.cmp(&right.key_length)
-            } else {
-                left.key(arena).cmp(right.key(arena))
-            }
-        };
-        left.prefix.cmp(&right.prefix).then_with(rest).then(left.key_start.cmp(&right.key_start))
+/// Equal keys go by their place in the arena, which makes the sort stable. The first `known` bytes of the two keys,
+/// padded with zeros, must be equal.
+#[inline(always)]
+fn order_of_rest(left: &Entry, right: &Entry, known: usize, arena: &[u8]) -> Ordering {
+    let by_key = if left.key_length.max(right.key_length) as usize <= known {
+        left.key_length.cmp(&right.key_length)
+    } else {
+        left.key(arena).cmp(right.key(arena))
     };
-    if threads < 2 || entries.len() < WORTH_A_THREAD {
-        return entries.sort_unstable_by(order);
+    by_key.then(left.key_start.cmp(&right.key_start))
+}
+
+/// Sorts entries whose prefixes are the bytes of their keys from `depth` on, and whose keys agree before that.
+///
+/// Ties take the next bytes as their prefixes. So keys that begin alike are fetched from the arena once for each
+/// 16 bytes, and not for each comparison.
+fn sort_by_prefixes(entries: &mut [Entry], depth: usize, arena: &[u8]) {
+    let known = depth + size_of::<[u64; 2]>();
+    entries.sort_unstable_by_key(|entry| u128::from(entry.prefix[0]) << 64 | u128::from(entry.prefix[1]));
+    for ties in entries.chunk_by_mut(|left, right| left.prefix == right.prefix).filter(|ties| ties.len() > 1) {
+        if ties.len() < FEW_TIES || known >= DEEPEST_PREFIX || ties.iter().all(|tie| tie.key_length as usize <= known) {
+            ties.sort_unstable_by(|left, right| order_of_rest(left, right, known, arena));
+            continue;
+        }
+        let shared = ties[0].prefix;
+        for tie in ties.iter_mut() {
+            tie.prefix = prefix_of(tie.key(arena).get(known..).unwrap_or_default());
+        }
+        sort_by_prefixes(ties, known, arena);
+        ties.iter_mut().for_each(|tie| tie.prefix = shared);
     }
+}
+
+fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
+    if threads < 2 || entries.len() < WORTH_A_THREAD {
+        return sort_by_prefixes(entries, 0, arena);
+    }
+    let order = |left: &Entry, right: &Entry| {
+        left.prefix.cmp(&right.prefix).then_with(|| order_of_rest(left, right, size_of_val(&left.prefix), arena))
+    };
     let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, order);
     let has_thread = std::thread::scope(|scope| {
         let spawned =

@@ -3,7 +3,8 @@
 use super::matcher::Matcher;
 use super::pattern;
 use super::value::{Prefixes, Primitive, Value, is_local_name};
-use crate::base::lexical::{has_any, is_name, token_length};
+use crate::base::byte_set::ByteSet;
+use crate::base::lexical::{is_name, token_length};
 use std::borrow::Cow;
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::sync::Arc;
@@ -86,7 +87,9 @@ impl WhiteSpace {
     #[inline]
     pub(super) fn apply(self, text: &str) -> Cow<'_, str> {
         match self {
-            _ if self == Self::Preserve || !has_any(text.as_bytes(), |byte| byte <= b' ') => text.into(),
+            _ if self == Self::Preserve || !ByteSet { below: b' ' + 1, one_of: [] }.occurs_in(text.as_bytes()) => {
+                text.into()
+            }
             Self::Collapse => words(text).collect::<Vec<_>>().join(" ").into(),
             _ => text.replace(is_space, " ").into(),
         }
@@ -102,7 +105,7 @@ impl Form {
         };
         match self {
             Self::Any => true,
-            Self::Integer => !has_any(text.as_bytes(), |byte| byte == b'.'),
+            Self::Integer => !ByteSet { below: 0, one_of: *b"." }.occurs_in(text.as_bytes()),
             Self::Language => text.split('-').enumerate().all(is_subtag),
             Self::Token => !text.is_empty() && token_length(text.as_bytes()) == text.len(),
             Self::Name => is_name(text.as_bytes()),

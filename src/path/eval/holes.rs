@@ -1,9 +1,10 @@
 //! The holes of a template: values that are escaped for their place, and copies of nodes.
 
 use super::{Context, Evaluator, Order};
+use crate::base::byte_set::any_word;
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape, escape_checked, is_literal, push_attribute};
-use crate::base::lexical::has_any;
+use crate::base::words;
 use crate::path::syntax::{Expr, HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE, Test};
 use crate::path::tree::{Eval, NodeId, Part, Tree};
 use crate::path::visitor::NodeKind;
@@ -12,16 +13,9 @@ use crate::sax::{Attributes, Kind};
 /// Appends a value so that it cannot become markup.
 #[inline]
 pub(in crate::path) fn push_value(value: &[u8], place: HolePlace, out: &mut Vec<u8>) -> Result<()> {
-    let is_special = |byte: u8| {
-        !(b' '..0x7F).contains(&byte)
-            | (byte == b'<')
-            | (byte == b'>')
-            | (byte == b'&')
-            | (byte == b'"')
-            | (byte == b'\'')
-    };
+    let needs_care = |word| words::outside(word, b' ', b'~') | words::marks(word, 0, *b"<>&\"'") != 0;
     match place {
-        _ if !has_any(value, is_special) => out.extend_from_slice(value),
+        _ if !any_word(value, needs_care) => out.extend_from_slice(value),
         HolePlace::Plain => out.extend_from_slice(String::from_utf8_lossy(value).as_bytes()),
         HolePlace::Text | HolePlace::Copy => escape(value, Position::Text, out)?,
         HolePlace::Attribute => escape(value, Position::Attribute, out)?,

@@ -1,16 +1,13 @@
 //! Between numbers and text, as XPath has it.
 
+use crate::base::number::PlainNumber;
 use crate::base::sum::Sum;
 use crate::path::syntax::Function;
 
 /// `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
 #[inline]
 pub(in crate::path) fn parse_number(text: &[u8]) -> f64 {
-    // Most numbers in data are short integers, which a double holds exactly.
-    if (1..16).contains(&text.len()) && text.iter().all(u8::is_ascii_digit) {
-        return text.iter().fold(0, |number, digit| 10 * number + i64::from(digit - b'0')) as f64;
-    }
-    parse_decimal(text)
+    PlainNumber::parse(text).and_then(PlainNumber::to_float).unwrap_or_else(|| parse_decimal(text))
 }
 
 fn parse_decimal(text: &[u8]) -> f64 {

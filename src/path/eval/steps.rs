@@ -8,7 +8,7 @@ use super::observer::Observer;
 use crate::base::escape::{Position, is_literal, unescape};
 use crate::base::name_map::{Name, OwnedName};
 use crate::path::plan::steps::{Condition, Demand, Filter, Step};
-use crate::sax::{Attributes, Subtree, TokenKind};
+use crate::sax::{Subtree, TokenKind};
 use std::borrow::Cow;
 
 /// A node that steps have led to.
@@ -47,7 +47,7 @@ impl<'t> Walker<'_, 't> {
         let (mut indices, mut position, mut covered) = (tape.inside(element), 0, 0);
         while !indices.is_empty() {
             let index = indices.start;
-            indices.start = if is_deep { index + 1 } else { tape.after(index) };
+            indices.start = if is_deep { index + 1 } else { tape.next_sibling(index) };
             if !name.map_or_else(|| tape.kind(index) == TokenKind::Start, |name| tape.is_called(index, name)) {
                 continue;
             }
@@ -71,9 +71,13 @@ impl<'t> Walker<'_, 't> {
 
     #[inline(always)]
     fn attribute(self, element: usize, name: Name) -> Option<&'t [u8]> {
-        Attributes::new(self.tape.attributes(element))
-            .find(|attribute| attribute.name == name)
-            .map(|found| found.quoted)
+        let bytes = self.tape.bytes();
+        for span in self.tape.spans(element) {
+            if span.name_length() == name.bytes.len() && span.name(bytes) == name {
+                return Some(&bytes[span.quoted()]);
+            }
+        }
+        None
     }
 
     /// The value of a node, if it lies in one piece and needs no decoding.

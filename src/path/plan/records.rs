@@ -66,7 +66,8 @@ pub(in crate::path) struct Fields {
     pub(in crate::path) all: Vec<Field>,
     /// The record's own attributes that are fields, which one walk over its tag finds.
     pub(in crate::path) attributes: Vec<OwnedName>,
-    /// The lengths of the names in `Source::Children`, as `length_bit` gives them.
+    /// The lengths of their names, and of those in `Source::Children`, as `length_bit` gives them.
+    pub(in crate::path) attribute_lengths: u64,
     pub(in crate::path) child_lengths: u64,
     pub(in crate::path) needs_evaluator: bool,
 }
@@ -74,6 +75,7 @@ pub(in crate::path) struct Fields {
 impl Fields {
     fn index_of(&mut self, attribute: &OwnedName) -> usize {
         self.attributes.iter().position(|known| known.get() == attribute.get()).unwrap_or_else(|| {
+            self.attribute_lengths |= length_bit(attribute.get().bytes.len());
             self.attributes.push(attribute.clone());
             self.attributes.len() - 1
         })

@@ -1,6 +1,7 @@
 //! Reads the fields of one record from its tape.
 
 use crate::base::error::{Error, Result};
+use crate::base::escape::CODED_IN_ATTRIBUTE;
 use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Head, Name};
 use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
@@ -9,7 +10,7 @@ use crate::path::plan::steps::Step;
 use crate::path::syntax::{HOLE_END, Type};
 use crate::path::tree::{Halt, Local, NodeId, Part};
 use crate::path::visitor::NodeKind;
-use crate::sax::{Attributes, Scope, Subtree};
+use crate::sax::{Scope, Subtree};
 use std::ops::Range;
 
 /// The value of an element with `xsi:nil`, for a tool that asks. No XML has this byte.
@@ -17,6 +18,9 @@ pub(crate) const NIL: &[u8] = b"\0";
 
 /// So many children are compared with a name in one go.
 const MOST_HEADS: usize = 32;
+
+/// No value starts at the first byte.
+const ABSENT: Range<usize> = 0..0;
 
 /// The label of a field, and where one of its values lies.
 pub(crate) type Entry = (usize, Range<usize>);
@@ -28,8 +32,8 @@ pub(super) struct Values {
     /// If so, all values lie in `decoded`. Most records need no decoding, and theirs stay in the chunk.
     pub(super) is_decoded: bool,
     pub(super) decoded: Vec<u8>,
-    /// For each of `Fields::attributes`, what is between its quotes.
-    attributes: Vec<Option<Range<usize>>>,
+    /// For each of `Fields::attributes`, what is between its quotes; `ABSENT` if the record lacks it.
+    attributes: Vec<Range<usize>>,
     /// The start tags of the children whose names are as long as one in `Source::Children`.
     children: Vec<u32>,
     /// The names of the first of those.
@@ -60,7 +64,7 @@ impl<'a> Reading<'a> {
 
     #[inline(always)]
     fn is_nil(self, node: Reached, value: &[u8]) -> bool {
-        matches!(node, Reached::Element(index) if self.tape.may_have_attributes(index) && self.says_nil(index, value))
+        matches!(node, Reached::Element(index) if self.tape.has_attributes(index) && self.says_nil(index, value))
     }
 
     #[inline(never)]
@@ -108,12 +112,14 @@ impl Values {
             let before = self.entries.len();
             let is_read = match &field.source {
                 Source::OwnAttribute(index) => {
-                    if let Some(range) = self.attributes[*index].clone() {
-                        self.add(field, Reached::Attribute(&record.tape.bytes()[range]), record);
-                    }
+                    self.add_own_attribute(field, self.attributes[*index].clone(), record);
                     true
                 }
                 Source::Children(name, steps) => self.read_children(field, name.get(), steps, children, record)?,
+                Source::Steps(steps) if steps.is_empty() && !field.reads_values => {
+                    self.entries.push((field.label, 0..0));
+                    true
+                }
                 Source::Steps(steps) => self.walk(field, steps, 0, record)?,
                 Source::Holes(holes) => self.read_holes(field.label, holes, record),
                 Source::Evaluator => false,
@@ -168,7 +174,7 @@ impl Values {
             }
             if steps.is_empty() {
                 // Children do not overlap, so their values are no larger than the record.
-                self.add(field, Reached::Element(child), record);
+                self.add_child(field, child, record);
             } else if !self.walk(field, steps, child, record)? {
                 return Ok(false);
             }
@@ -188,14 +194,16 @@ impl Values {
 
     #[inline(always)]
     fn find_attributes(&mut self, fields: &Fields, tape: &Subtree) {
-        self.attributes.clear();
-        self.attributes.extend(fields.attributes.iter().map(|_| None));
-        let mut missing = fields.attributes.len();
-        for attribute in Attributes::new(tape.attributes(0)) {
-            if let Some(index) = fields.attributes.iter().position(|wanted| wanted.get() == attribute.name) {
-                self.attributes[index] = Some(range_in(tape.bytes(), attribute.quoted));
-                missing -= 1;
-                if missing == 0 {
+        self.attributes.resize(fields.attributes.len(), ABSENT);
+        self.attributes.fill(ABSENT);
+        for span in tape.spans(0) {
+            if fields.attribute_lengths & length_bit(span.name_length()) == 0 {
+                continue;
+            }
+            let name = span.name(tape.bytes());
+            for (wanted, found) in fields.attributes.iter().zip(&mut self.attributes) {
+                if wanted.get() == name {
+                    *found = span.quoted();
                     break;
                 }
             }
@@ -203,6 +211,27 @@ impl Values {
     }
 
     #[inline(always)]
+    fn add_own_attribute(&mut self, field: &Field, quoted: Range<usize>, record: Reading) {
+        let bytes = record.tape.bytes();
+        if quoted.start == ABSENT.start {
+            return;
+        }
+        if field.reads_values && !self.is_decoded && !CODED_IN_ATTRIBUTE.occurs_within(bytes, quoted.clone()) {
+            return self.entries.push((field.label, quoted));
+        }
+        self.add(field, Reached::Attribute(&bytes[quoted]), record);
+    }
+
+    #[inline(always)]
+    fn add_child(&mut self, field: &Field, child: usize, record: Reading) {
+        let tape = record.tape;
+        if field.reads_values && !self.is_decoded && tape.is_plain_leaf(child) && !tape.has_attributes(child) {
+            return self.entries.push((field.label, tape.leaf_text(child)));
+        }
+        self.add(field, Reached::Element(child), record);
+    }
+
+    #[inline(never)]
     fn add<'a>(&mut self, field: &Field, node: Reached<'a>, record: Reading<'a>) {
         if !field.reads_values {
             return self.entries.push((field.label, 0..0));
@@ -244,6 +273,7 @@ impl Values {
     }
 
     /// Adds the one value of a template's holes. Returns false to leave it to the evaluator.
+    #[inline(never)]
     fn read_holes(&mut self, label: usize, holes: &[Hole], record: Reading) -> bool {
         let (start, walker, mut scratch) = (self.begin_decoded(record.tape), record.walker(), Vec::new());
         for Hole { place, steps, attribute, slot } in holes {
@@ -260,7 +290,8 @@ impl Values {
                 push_value(value, *place, out).ok().map(|()| out.len() <= record.memory.value_limit)
             };
             let walked = match attribute.map(|index| self.attributes[index].clone()) {
-                Some(quoted) => quoted.map_or(Some(true), |range| add(Reached::Attribute(&record.tape.bytes()[range]))),
+                Some(quoted) if quoted == ABSENT => Some(true),
+                Some(quoted) => add(Reached::Attribute(&record.tape.bytes()[quoted])),
                 None => walker.each(steps, 0, &mut add),
             };
             if walked != Some(true) {

@@ -72,8 +72,9 @@ impl Finder {
     fn descend(&mut self, search: &mut Search, tape: &Subtree, mut parent: StateId) -> Found<()> {
         self.open.clear();
         let (mut token, mut last) = (1, tape.size() - 1);
-        // A state under which an element that the query does not name has been seen to lead nowhere.
-        let mut dead_end = None;
+        // The states under which an element that the query does not name has been seen to be no record, and to
+        // lead nowhere either.
+        let (mut no_record, mut dead_end) = (None, None);
         loop {
             if token == last {
                 let Some(outer) = self.open.pop() else { return Ok(()) };
@@ -84,10 +85,16 @@ impl Finder {
                     token = search.next_named(tape, tape.next_sibling(token)..last);
                     continue;
                 }
+                if is_unnamed && no_record == Some(parent) && tape.inside(token).is_empty() {
+                    token = tape.next_sibling(token);
+                    continue;
+                }
                 let state = search.step(parent, tape, token)?;
                 if !self.visit(search, tape, token, self.open.len() + 2, state)? {
-                    if is_unnamed && search.is_dead_end(parent) {
-                        dead_end = Some(parent);
+                    if is_unnamed {
+                        let traits = search.traits_of_unnamed(parent);
+                        no_record = (!traits.has_any(Traits::BINDS | Traits::UNDECIDED)).then_some(parent);
+                        dead_end = no_record.filter(|_| !traits.has_any(Traits::ELEMENTS));
                     }
                     token = tape.after(token);
                     continue;
@@ -120,12 +127,12 @@ impl Search<'_> {
         siblings.start
     }
 
-    /// Whether an unnamed child, whose step has been taken before, is no record and can hold none.
+    /// Those of an unnamed child, whose step has been taken before.
     #[inline(always)]
-    fn is_dead_end(&mut self, parent: StateId) -> bool {
+    fn traits_of_unnamed(&mut self, parent: StateId) -> Traits {
         let Matcher { stack, alphabet, .. } = self.matcher;
         let state = stack.dfa.step(parent, Symbol::ELEMENT, alphabet);
-        !stack.dfa.traits(state).has_any(Traits::BINDS | Traits::UNDECIDED | Traits::ELEMENTS)
+        stack.dfa.traits(state)
     }
 
     /// The state of an element, with its filters decided.
@@ -210,6 +217,7 @@ impl Search<'_> {
         let mut inside = tape.inside(token);
         let has_nested = match &self.plan.nested {
             Nested::AnyName => inside.any(|index| tape.kind(index) == TokenKind::Start),
+            Nested::Names(_) if inside.is_empty() => false,
             Nested::Names(names) => {
                 names.iter().any(|name| inside.clone().any(|index| tape.is_called(index, name.get())))
             }

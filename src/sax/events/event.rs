@@ -4,8 +4,8 @@ use crate::base::error::Result;
 use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
 use crate::base::lexical::{is_blank, skip_space};
 use crate::base::name_map::Name;
+use crate::base::words;
 use crate::sax::flag;
-use crate::sax::scan::words;
 use std::borrow::Cow;
 
 /// What an [`Event`] is.

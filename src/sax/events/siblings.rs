@@ -3,7 +3,7 @@
 use super::subtree::Subtree;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
-use crate::sax::scan::{Token, TokenKind};
+use crate::sax::scan::{Tape, Token, TokenKind};
 
 /// More comments than this before an element end a run, so that looking ahead stays linear.
 const MOST_COMMENTS: usize = 16;
@@ -50,6 +50,8 @@ impl Sibling {
 /// takes the text and the comments before it too.
 pub(crate) struct Siblings<'a> {
     pub(in crate::sax) bytes: &'a [u8],
+    pub(in crate::sax) tape: &'a Tape,
+    /// Those of the tape.
     pub(in crate::sax) tokens: &'a [Token],
     pub(in crate::sax) at: usize,
     /// The first token from `at` on.
@@ -111,7 +113,7 @@ impl<'a> Siblings<'a> {
 
     #[inline(always)]
     pub(in crate::sax) fn on_tape(&self, index: usize) -> Subtree<'a> {
-        Subtree { bytes: self.bytes, tokens: &self.tokens[index..], first: index }
+        Subtree::new(self.bytes, self.tape, index)
     }
 
     /// The tree of the element that was peeked at last.

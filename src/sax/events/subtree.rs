@@ -2,18 +2,21 @@
 
 use super::event::{Event, Kind};
 use crate::base::error::Result;
+use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
+use crate::base::words;
 use crate::sax::flag;
-use crate::sax::scan::{Token, TokenKind};
+use crate::sax::scan::{AttributeSpan, Tape, Token, TokenKind};
 use std::ops::Range;
 
 /// Token 0 is the element's start tag. Every token is ordinary, and so is the text between them.
 #[derive(Clone, Copy)]
 pub(crate) struct Subtree<'a> {
-    pub(in crate::sax) bytes: &'a [u8],
-    pub(in crate::sax) tokens: &'a [Token],
+    bytes: &'a [u8],
+    tape: &'a Tape,
+    tokens: &'a [Token],
     /// The index on the tape of token 0, which links count from.
-    pub(in crate::sax) first: usize,
+    first: usize,
 }
 
 /// An element that the tape has not linked, and of which a tree may yet be made at some cost.
@@ -23,6 +26,12 @@ pub(crate) trait Lookahead {
 }
 
 impl<'a> Subtree<'a> {
+    /// The element whose start tag is token `first` of the tape of some bytes.
+    #[inline(always)]
+    pub(in crate::sax) fn new(bytes: &'a [u8], tape: &'a Tape, first: usize) -> Self {
+        Self { bytes, tape, tokens: &tape.tokens[first..], first }
+    }
+
     /// How many tokens it has.
     #[inline(always)]
     pub(crate) fn size(&self) -> usize {
@@ -81,6 +90,34 @@ impl<'a> Subtree<'a> {
         &self.bytes[token.start as usize + 1 + usize::from(token.name_length)..]
     }
 
+    /// Where the attributes of a start tag lie.
+    #[inline(always)]
+    pub(crate) fn spans(&self, index: usize) -> &'a [AttributeSpan] {
+        let (own, next) = (self.tokens[index], self.tokens[index + 1]);
+        &self.tape.attributes[own.first_attribute as usize..next.first_attribute as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_attributes(&self, index: usize) -> bool {
+        self.tokens[index].first_attribute != self.tokens[index + 1].first_attribute
+    }
+
+    /// Whether a range of its text is only white space.
+    #[inline(always)]
+    pub(crate) fn is_blank(&self, text: Range<usize>) -> bool {
+        let Some(word) = self.bytes.get(text.start..text.start + 16).and_then(<[u8]>::first_chunk) else {
+            return is_blank(&self.bytes[text]);
+        };
+        // The tape has no other controls.
+        let blank = (words::outside(*word, 0, b' ') | 1 << 16).trailing_zeros() as usize;
+        text.start + blank >= text.end || (blank == 16 && is_blank(&self.bytes[text.start + 16..text.end]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_blank_before(&self, index: usize) -> bool {
+        self.is_blank(self.tokens[index - 1].end as usize..self.tokens[index].start as usize)
+    }
+
     #[inline(always)]
     pub(crate) fn text_before(&self, index: usize) -> &'a [u8] {
         &self.bytes[self.tokens[index - 1].end as usize..self.tokens[index].start as usize]
@@ -95,7 +132,7 @@ impl<'a> Subtree<'a> {
     /// The element of a start tag, as a tree of its own.
     #[inline(always)]
     pub(crate) fn below(&self, index: usize) -> Self {
-        Self { bytes: self.bytes, tokens: &self.tokens[index..], first: self.first + index }
+        Self { tokens: &self.tokens[index..], first: self.first + index, ..*self }
     }
 
     /// Where a token lies.
@@ -135,12 +172,6 @@ impl<'a> Subtree<'a> {
     pub(crate) fn is_called(&self, index: usize, name: Name) -> bool {
         let token = self.tokens[index];
         usize::from(token.name_length) == name.bytes.len() && token.kind == TokenKind::Start && self.key(index) == name
-    }
-
-    #[inline(always)]
-    pub(crate) fn may_have_attributes(&self, index: usize) -> bool {
-        let token = self.tokens[index];
-        token.end - token.start > u32::from(token.name_length) + 3
     }
 
     #[inline(always)]

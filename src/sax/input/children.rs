@@ -3,7 +3,7 @@
 
 use crate::base::lexical::is_blank;
 use crate::sax::events::subtree::Subtree;
-use crate::sax::scan::{Token, TokenKind};
+use crate::sax::scan::{Tape, TokenKind};
 
 /// Elements of one name that follow each other.
 pub(in crate::sax) struct Run {
@@ -13,7 +13,8 @@ pub(in crate::sax) struct Run {
 }
 
 /// `None` unless the tape shows that only white space and comments stand between the elements.
-pub(super) fn runs_of(bytes: &[u8], tokens: &[Token], [mut index, end]: [usize; 2], mut at: usize) -> Option<Vec<Run>> {
+pub(super) fn runs_of(bytes: &[u8], tape: &Tape, [mut index, end]: [usize; 2], mut at: usize) -> Option<Vec<Run>> {
+    let tokens = &tape.tokens;
     let mut runs: Vec<Run> = Vec::new();
     let mut depth = 0_usize;
     while index < end {
@@ -22,7 +23,7 @@ pub(super) fn runs_of(bytes: &[u8], tokens: &[Token], [mut index, end]: [usize; 
             return None;
         }
         if depth == 0 && token.kind == TokenKind::Start {
-            let tag = Subtree { bytes, tokens: &tokens[index..], first: index }.tag(0);
+            let tag = Subtree::new(bytes, tape, index).tag(0);
             if runs.last().is_none_or(|run| *run.name != *tag.name()) {
                 runs.push(Run { name: tag.name().into(), count: 0, has_attributes: false });
             }

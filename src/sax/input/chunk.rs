@@ -125,14 +125,15 @@ impl Chunk {
     }
 
     pub(super) fn runs(&self) -> Option<Vec<Run>> {
-        runs_of(&self.bytes, &self.tape.tokens, self.records?.map(|boundary| boundary.token), self.records?[0].at)
+        runs_of(&self.bytes, &self.tape, self.records?.map(|boundary| boundary.token), self.records?[0].at)
     }
 
     /// Makes the tape stop at a boundary, and returns the token that must be put back there.
     pub(in crate::sax) fn fence(&mut self, boundary: Boundary) -> Token {
         let at = boundary.at as u32;
-        let fence = Token { start: at, end: at, after: 0, name_length: 0, kind: TokenKind::Odd, flags: 0 };
-        std::mem::replace(&mut self.tape.tokens[boundary.token], fence)
+        let token = &mut self.tape.tokens[boundary.token];
+        let fence = Token { start: at, end: at, after: 0, name_length: 0, kind: TokenKind::Odd, flags: 0, ..*token };
+        std::mem::replace(token, fence)
     }
 
     pub(in crate::sax) fn scan(&mut self, scanner: &mut Scanner) {
@@ -141,7 +142,7 @@ impl Chunk {
 
     /// Whether its tape is so long that keeping it idle would waste memory.
     pub(in crate::sax) fn is_heavy(&self) -> bool {
-        size_of_val(&self.tape.tokens[..]) > 2 * self.bytes.len()
+        size_of_val(&self.tape.tokens[..]) + size_of_val(&self.tape.attributes[..]) > 2 * self.bytes.len()
     }
 
     pub(in crate::sax) fn draw_outline(&mut self) {

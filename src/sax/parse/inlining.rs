@@ -76,7 +76,7 @@ impl Inliner {
     }
 
     fn tree(&self) -> Subtree<'_> {
-        Subtree { bytes: &self.bytes, tokens: &self.tape.tokens, first: 0 }
+        Subtree::new(&self.bytes, &self.tape, 0)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::sax::events::siblings::{Expander, Siblings};
 use crate::sax::events::subtree::Subtree;
 use crate::sax::flag;
 use crate::sax::input::chunk::Chunk;
-use crate::sax::scan::{Token, TokenKind};
+use crate::sax::scan::{Tape, Token, TokenKind};
 
 /// Why following the tape stopped.
 pub(in crate::sax) enum Pause {
@@ -31,7 +31,8 @@ pub(in crate::sax) fn follow<H: Handler>(
     document: &mut Document,
     handler: &mut H,
 ) -> Result<Pause> {
-    let mut cursor = Cursor { bytes: &chunk.bytes, tokens: &chunk.tape.tokens, origin, at: *at, index: *token };
+    let tape = &chunk.tape;
+    let mut cursor = Cursor { bytes: &chunk.bytes, tape, tokens: &tape.tokens, origin, at: *at, index: *token };
     let pause = cursor.run(document, handler);
     (*at, *token) = (cursor.at, cursor.index);
     pause
@@ -39,6 +40,8 @@ pub(in crate::sax) fn follow<H: Handler>(
 
 struct Cursor<'a> {
     bytes: &'a [u8],
+    tape: &'a Tape,
+    /// Those of the tape.
     tokens: &'a [Token],
     origin: u64,
     at: usize,
@@ -130,6 +133,7 @@ impl<'a> Cursor<'a> {
         });
         let mut siblings = Siblings {
             bytes,
+            tape: self.tape,
             tokens,
             at: self.at,
             index: self.index,
@@ -210,7 +214,7 @@ impl<'a> Cursor<'a> {
         if document.prolog.defaults.concern(name) {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
-        let subtree = Subtree { bytes: self.bytes, tokens: &self.tokens[self.index..], first: self.index };
+        let subtree = Subtree::new(self.bytes, self.tape, self.index);
         // The tape lacks the defaults of a DTD.
         let is_complete = document.prolog.defaults.is_empty();
         let flow = if token.after != 0 {

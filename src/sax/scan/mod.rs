@@ -11,12 +11,12 @@
 mod classify;
 mod text;
 mod walk;
-pub(super) mod words;
 
 pub(crate) use classify::Lane;
 pub(super) use walk::unsettled_tail;
 
 use crate::base::lexical::is_continuation;
+use crate::base::name_map::Name;
 use std::ops::Range;
 
 /// How many bytes a buffer must have after the range to scan. Their content does not matter.
@@ -40,15 +40,46 @@ pub(super) struct Token {
     pub(super) end: u32,
     /// For a start tag, the index after the element's last token if the whole element is ordinary; else 0.
     pub(super) after: u32,
+    /// How many attributes the tape has before it. So those of a start tag end where the next token's begin.
+    pub(super) first_attribute: u32,
     pub(super) name_length: u16,
     pub(super) kind: TokenKind,
     pub(super) flags: u8,
+}
+
+/// Where an attribute of a start tag lies.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct AttributeSpan {
+    name_start: u32,
+    name_length: u32,
+    value_start: u32,
+    value_end: u32,
+}
+
+impl AttributeSpan {
+    /// `bytes` are those that were scanned.
+    #[inline(always)]
+    pub(crate) fn name(self, bytes: &[u8]) -> Name<'_> {
+        Name::leading(&bytes[self.name_start as usize..], self.name_length())
+    }
+
+    #[inline(always)]
+    pub(crate) fn name_length(self) -> usize {
+        self.name_length as usize
+    }
+
+    /// What is between its quotes.
+    #[inline(always)]
+    pub(crate) fn quoted(self) -> Range<usize> {
+        self.value_start as usize..self.value_end as usize
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Tape {
     /// The last one is always `Odd`.
     pub(super) tokens: Vec<Token>,
+    pub(super) attributes: Vec<AttributeSpan>,
     /// Where the text before the first token starts.
     pub(super) start: usize,
     /// Scanning again before this offset would find nothing new.
@@ -73,7 +104,8 @@ impl Tape {
 
     /// Clears it by writing zeros over every token.
     pub(super) fn wipe(&mut self) {
-        self.tokens.fill(Token { start: 0, end: 0, after: 0, name_length: 0, kind: TokenKind::Start, flags: 0 });
+        let kind = TokenKind::Start;
+        self.tokens.fill(Token { start: 0, end: 0, after: 0, first_attribute: 0, name_length: 0, kind, flags: 0 });
         std::hint::black_box(&mut self.tokens);
         self.clear();
     }

@@ -4,8 +4,8 @@
 //! delimiter or legal character. So a walk stops there, or gives up the token that it is in.
 
 use super::PADDING;
-use super::words::{Word, equal_run, name_run};
 use crate::base::lexical::{self, Reference, is_char, is_space};
+use crate::base::words::{Word, equal_run, name_run};
 
 #[derive(Clone, Copy)]
 pub(super) struct Text<'a> {

@@ -1,7 +1,7 @@
 //! Walks the classified positions and writes the tape.
 
 use super::text::{Positions, Text};
-use super::{Tape, Token, TokenKind};
+use super::{AttributeSpan, Tape, Token, TokenKind};
 use crate::sax::flag;
 
 /// Past this many, comparing attribute names pair by pair stops being cheap.
@@ -17,6 +17,9 @@ struct Tokens {
     open: usize,
     /// `flag::PLAIN_LEAF`, or 0 if there are carriage returns, which have no positions.
     plain_leaf: u8,
+    /// Space for an attribute at every second position, and how many belong to the tokens so far.
+    spans: *mut AttributeSpan,
+    attributes: usize,
 }
 
 impl Tokens {
@@ -27,6 +30,7 @@ impl Tokens {
             start: span.0 as u32,
             end: span.1 as u32,
             after: after as u32,
+            first_attribute: self.attributes as u32,
             name_length: name_length as u16,
             kind,
             flags,
@@ -34,6 +38,14 @@ impl Tokens {
         // SAFETY: by that rule `count` is within the reserved space.
         unsafe { self.first.add(self.count).write(token) };
         self.count += 1;
+    }
+
+    /// Writes an attribute of the start tag that is pushed next, which has had `before` others.
+    /// Each must have taken two positions of its own.
+    #[inline(always)]
+    fn write_attribute(&mut self, before: usize, span: AttributeSpan) {
+        // SAFETY: by that rule the place is within the reserved space.
+        unsafe { self.spans.add(self.attributes + before).write(span) };
     }
 
     #[inline(always)]
@@ -65,8 +77,11 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape) {
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
     tape.tokens.clear();
     tape.tokens.reserve(list.len() + 1);
+    tape.attributes.clear();
+    tape.attributes.reserve(list.len() / 2);
     let plain_leaf = if memchr::memchr(b'\r', &bytes[tape.start..end]).is_none() { flag::PLAIN_LEAF } else { 0 };
-    let mut tokens = Tokens { first: tape.tokens.as_mut_ptr(), count: 0, open: 0, plain_leaf };
+    let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
+    let mut tokens = Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0 };
     let mut seen = [0; MOST_ATTRIBUTES];
     let stop = loop {
         let at = positions.take();
@@ -101,8 +116,11 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape) {
         tokens.push_odd((odd, text_start));
     };
     tokens.push_odd((stop, end));
-    // SAFETY: that many tokens have been written.
-    unsafe { tape.tokens.set_len(tokens.count) };
+    // SAFETY: that many of each have been written.
+    unsafe {
+        tape.tokens.set_len(tokens.count);
+        tape.attributes.set_len(tokens.attributes);
+    }
 }
 
 /// How many bytes at the end of `text` may turn out to be part of CRLF or `]]>`.
@@ -140,12 +158,13 @@ fn element(
     seen: &mut [u64; MOST_ATTRIBUTES],
 ) -> Option<usize> {
     let mut next = positions.take();
-    let (mut length, mut flags) = (next - at - 1, 0);
+    let (mut length, mut flags, mut count) = (next - at - 1, 0, 0);
     if text.byte(next) != b'>' || !text.is_short_name(at + 1, length) {
         length = Some(text.name(at + 1)).filter(|&length| length > 0)?;
-        flags = attributes(text, positions, &mut next, at + 1 + length, seen)?;
+        (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, seen)?;
         if flags & flag::EMPTY_TAG != 0 {
             tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 1, length, flags);
+            tokens.attributes += count;
             return Some(next + 1);
         }
     }
@@ -155,33 +174,37 @@ fn element(
         let close = ahead.take();
         if close == other + 2 + length && text.byte(close) == b'>' && text.repeats(at + 1, other + 2, length) {
             tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 2, length, flags | tokens.plain_leaf);
+            tokens.attributes += count;
             tokens.push(TokenKind::End, (other, close + 1), 0, length, 0);
             *positions = ahead;
             return Some(close + 1);
         }
     }
     tokens.push(TokenKind::Start, (at, next + 1), tokens.open, length, flags);
+    tokens.attributes += count;
     tokens.open = tokens.count;
     Some(next + 1)
 }
 
-/// Reads from `at` to the end of a start tag, and returns its flags. `next` is the position that was
-/// taken last, and ends as that of the `>`.
+/// Reads from `at` to the end of a start tag, and returns its flags and how many attributes it has. `next` is the
+/// position that was taken last, and ends as that of the `>`.
 #[inline(always)]
 fn attributes(
     text: Text,
     positions: &mut Positions,
     next: &mut usize,
     mut at: usize,
+    tokens: &mut Tokens,
     seen: &mut [u64; MOST_ATTRIBUTES],
-) -> Option<u8> {
+) -> Option<(u8, usize)> {
     let (mut flags, mut count, mut filter) = (0, 0, 0u64);
     loop {
         let (open, quote) = (*next, text.byte(*next));
         if quote == b'>' {
             let mark = if at == open { at } else { text.skip_space(at) };
             let is_empty = mark + 1 == open && text.byte(mark) == b'/';
-            return (is_empty || mark == open).then_some(if is_empty { flags | flag::EMPTY_TAG } else { flags });
+            flags |= if is_empty { flag::EMPTY_TAG } else { 0 };
+            return (is_empty || mark == open).then_some((flags, count));
         }
         let (mut name, mut length) = (at + 1, open.wrapping_sub(at + 2));
         if text.byte(at) != b' ' || text.byte(open - 1) != b'=' || !text.is_short_name(name, length) {
@@ -200,6 +223,9 @@ fn attributes(
             }
         };
         *next = positions.take();
+        let (name_start, name_length) = (name as u32, length as u32);
+        let (value_start, value_end) = (open as u32 + 1, at as u32 - 1);
+        tokens.write_attribute(count, AttributeSpan { name_start, name_length, value_start, value_end });
         // If two names agree in their length and their ends, the general lane looks closer.
         let first = u128::from_le_bytes(text.word(name)) as u64;
         let tail =

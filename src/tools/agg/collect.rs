@@ -315,7 +315,14 @@ impl Parallel for Collector<'_> {
         }
         while let Some(record) = batch.next_record()? {
             self.warning.has_item = true;
-            for (variable, value) in record.values() {
+            // Mostly each key has one value, and those come first.
+            let keys = self.key_numbers[self.totals.context].clone();
+            let labels = record.entries.iter().map(|(label, _)| *label).take_while(|label| keys.contains(label));
+            let known = if self.windows.is_none() && labels.eq(keys.clone()) { keys.len() } else { 0 };
+            if known > 0 {
+                self.totals.begin_item(record.values().take(known).map(|(_, key)| key));
+            }
+            for (variable, value) in record.values().skip(known) {
                 match self.roles[variable] {
                     Role::Key => self.keys.add_value(variable, value)?,
                     Role::Counted(number) => self.totals.states[number].count += 1,
@@ -324,7 +331,7 @@ impl Parallel for Collector<'_> {
                     Role::Context(_) | Role::Item | Role::Depth(_) => unreachable!("these are no fields of a batch"),
                 }
             }
-            self.leave(record.item, record.ancestry)?;
+            self.end_item()?;
         }
         Ok(())
     }

@@ -25,6 +25,8 @@ pub(super) struct Totals {
     /// Values that wait for their item's keys.
     waiting: SpillBuffer,
     group: Vec<u8>,
+    /// That is the one group of the open item already, so no value need wait.
+    knows_group: bool,
     /// By context and aggregate: how many values were no numbers, and the first.
     pub(super) left_out: BTreeMap<(usize, usize), Examples>,
     /// The dates whose zone was not known.
@@ -35,7 +37,8 @@ impl Totals {
     pub(super) fn new(contexts: Arc<[Context]>, groups: Groups, settings: &Settings) -> Self {
         let ((states, one, group, left_out), waiting) =
             (Default::default(), SpillBuffer::new(settings.budget().sequential()));
-        Self { contexts, context: 0, states, one, groups, waiting, group, left_out, unknown_zones: Examples::default() }
+        let unknown_zones = Examples::default();
+        Self { contexts, context: 0, states, one, groups, waiting, group, knows_group: false, left_out, unknown_zones }
     }
 
     pub(super) fn begin_context(&mut self, index: usize) {
@@ -66,6 +69,11 @@ impl Totals {
     #[inline]
     pub(super) fn add_text(&mut self, number: usize, text: &[u8]) -> Result<()> {
         let aggregate = &self.contexts[self.context].aggregates[number];
+        // Such a text is its own bytes, and changes nothing of a state but the count.
+        if self.knows_group && aggregate.kind == Type::Text && aggregate.function == Function::Distinct {
+            self.states[number].count += 1;
+            return self.groups.add_value(&self.group, number, aggregate, text);
+        }
         if aggregate.kind == Type::Date && Instant::parse(text).is_some_and(|instant| instant.has_unknown_zone) {
             self.unknown_zones.add(text);
         }
@@ -90,6 +98,7 @@ impl Totals {
             _ if !aggregate.needs_all_values() => Ok(()),
             Function::Choice(wanted) if state.count > wanted => Ok(()),
             _ if context.keys.is_empty() => self.groups.add_value(&[], number, aggregate, &self.one.value),
+            _ if self.knows_group => self.groups.add_value(&self.group, number, aggregate, &self.one.value),
             _ => self.waiting.append_with(|bytes| {
                 varint::push(number as u64, bytes);
                 varint::push_bytes(&self.one.value, bytes);
@@ -97,8 +106,21 @@ impl Totals {
         }
     }
 
+    /// Takes the one value of each key of an item, before any other value.
+    #[inline]
+    pub(super) fn begin_item<'k>(&mut self, keys: impl Iterator<Item = &'k [u8]>) {
+        self.group.clear();
+        for key in keys {
+            key::push_text(key, &mut self.group);
+        }
+        self.knows_group = true;
+    }
+
+    #[inline]
     pub(super) fn end_item(&mut self, keys: &mut Keys, numbers: Range<usize>) -> Result<()> {
-        if numbers.clone().any(|number| keys.has_several(number)) {
+        if std::mem::take(&mut self.knows_group) {
+            self.groups.add(&self.group, &self.contexts[self.context].aggregates, &self.states)?;
+        } else if numbers.clone().any(|number| keys.has_several(number)) {
             self.add_to_each_group(&numbers.map(|number| keys.take_each(number)).collect::<Vec<_>>())?;
         } else {
             self.group.clear();

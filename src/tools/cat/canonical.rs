@@ -1,7 +1,8 @@
 //! `xcat --c14n`: Canonical XML 1.0, with comments.
 
+use crate::base::byte_set::ByteSet;
 use crate::base::error::Result;
-use crate::base::lexical::{copy_until, split_name};
+use crate::base::lexical::split_name;
 use crate::io::Output;
 use crate::sax::{Event, Kind, Scope};
 
@@ -14,7 +15,7 @@ pub(super) struct Canonicaliser {
 }
 
 fn escape<const N: usize>(mut value: &[u8], specials: [u8; N], out: &mut Vec<u8>) {
-    while let [special, rest @ ..] = copy_until(value, 0, specials, out) {
+    while let [special, rest @ ..] = (ByteSet { below: 0, one_of: specials }).copy_until(value, out) {
         match special {
             b'&' => out.extend_from_slice(b"&amp;"),
             b'<' => out.extend_from_slice(b"&lt;"),

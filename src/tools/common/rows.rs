@@ -1,12 +1,20 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::json;
+use crate::base::block_buffer::BlockBuffer;
+use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Result};
-use crate::base::lexical::{copy_if_plain, has_any};
 use crate::base::number::parse_float;
 use crate::base::report::{Report, counted};
+use crate::base::words;
 use crate::io::Output;
+use crate::path::NIL;
 use std::ops::Range;
+
+const ESCAPED_IN_TSV: ByteSet<1> = ByteSet { below: b' ', one_of: *b"\\" };
+
+/// A cell of CSV with one of these needs quotes.
+pub(in crate::tools) const QUOTED: ByteSet<4> = ByteSet { below: 0, one_of: *b",\"\n\r" };
 
 /// How a table is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,7 +52,7 @@ pub(in crate::tools) struct Rows {
     /// What comes before each column's cell.
     leads: Vec<Vec<u8>>,
     column: usize,
-    line: Vec<u8>,
+    line: BlockBuffer,
     /// Leave cells that a spreadsheet would take for formulas as they are.
     is_exact: bool,
     pub(in crate::tools) guarded: u64,
@@ -70,7 +78,7 @@ impl Rows {
             lead
         };
         let leads = names.iter().enumerate().map(lead).collect();
-        Ok(Self { format, leads, column: 0, line: Vec::new(), is_exact, guarded: 0 })
+        Ok(Self { format, leads, column: 0, line: BlockBuffer::default(), is_exact, guarded: 0 })
     }
 
     /// The last `from_data` names are guarded like cells. Paths are written as they are: `@id` is no formula.
@@ -92,7 +100,7 @@ impl Rows {
         match self.leads[self.column][..] {
             [] => {}
             [separator] => self.line.push(separator),
-            ref lead => self.line.extend_from_slice(lead),
+            ref lead => self.line.extend(lead),
         }
         self.column += 1;
     }
@@ -106,12 +114,13 @@ impl Rows {
     #[inline(always)]
     fn push(&mut self, cell: Cell) {
         match (cell, self.format) {
-            (Cell::Missing, Format::JsonLines) => self.line.extend_from_slice(b"null"),
+            (Cell::Missing, Format::JsonLines) => self.line.extend(b"null"),
             (Cell::Missing, _) => {}
-            (Cell::Number(text), _) => self.line.extend_from_slice(text),
-            (Cell::Text(text), Format::JsonLines) => json::push_string(text, &mut self.line),
+            (Cell::Number(text), _) => self.line.extend(text),
+            (Cell::Text(text), Format::JsonLines) => json::push_string_in(text, 0..text.len(), &mut self.line),
             (Cell::Text(text), Format::Csv) => self.push_csv(text),
-            (Cell::Text(text), _) => push_tsv(text, &mut self.line),
+            (Cell::Text(text), _) if !ESCAPED_IN_TSV.occurs_in(text) => self.line.extend(text),
+            (Cell::Text(text), _) => self.line.edit(|line| push_tsv(text, line)),
         }
     }
 
@@ -123,26 +132,58 @@ impl Rows {
         ranges: &[(T, Range<usize>)],
         separator: &[u8],
     ) -> bool {
-        let ([(_, first), others @ ..], Format::Csv, [separator]) = (ranges, self.format, separator) else {
-            return false;
-        };
-        let before = self.line.len();
-        self.line.extend((self.column > 0).then_some(b','));
         // The mark of nil is a control character too.
-        let is_special = |byte| needs_quotes(byte) | (byte < b' ');
-        let mut is_plain = !first.is_empty() && !self.is_formula(&bytes[first.clone()], others.is_empty());
-        is_plain = is_plain && copy_if_plain(bytes, first.clone(), is_special, &mut self.line);
-        for (_, range) in others {
-            self.line.push(*separator);
-            is_plain =
-                is_plain && !is_special(*separator) && copy_if_plain(bytes, range.clone(), is_special, &mut self.line);
+        const UNUSUAL_IN_CSV: ByteSet<2> = ByteSet { below: b' ', one_of: *b",\"" };
+        match (ranges, self.format, separator) {
+            ([(_, first), others @ ..], Format::Csv, &[separator]) => {
+                let is_guarded = first.is_empty() || self.may_be_formula(bytes, first.clone(), others.is_empty());
+                !is_guarded && self.joined_cell(bytes, ranges, [b',', separator], UNUSUAL_IN_CSV)
+            }
+            ([_, ..], Format::Tsv, &[separator]) => self.joined_cell(bytes, ranges, [b'\t', separator], ESCAPED_IN_TSV),
+            ([(_, only)], Format::JsonLines, _) if bytes[only.clone()] != *NIL => {
+                self.next_column();
+                json::push_string_in(bytes, only.clone(), &mut self.line);
+                true
+            }
+            _ => false,
         }
-        if is_plain {
-            self.column += 1;
-        } else {
-            self.line.truncate(before);
+    }
+
+    /// `marks` are the byte between two cells, and that between two values.
+    #[inline(always)]
+    fn joined_cell<T, const N: usize>(
+        &mut self,
+        bytes: &[u8],
+        ranges: &[(T, Range<usize>)],
+        [mut mark, separator]: [u8; 2],
+        unusual: ByteSet<N>,
+    ) -> bool {
+        if ranges.len() > 1 && unusual.contains(separator) {
+            return false;
         }
-        is_plain
+        let before = self.line.len();
+        for (index, (_, range)) in ranges.iter().enumerate() {
+            if self.column + index > 0 {
+                self.line.push(mark);
+            }
+            if !self.line.push_if_plain(bytes, range.clone(), unusual) {
+                self.line.truncate(before);
+                return false;
+            }
+            mark = separator;
+        }
+        self.column += 1;
+        true
+    }
+
+    /// As `is_formula`, but it may also be true of a number that is long or unusual.
+    #[inline(always)]
+    fn may_be_formula(&self, bytes: &[u8], range: Range<usize>, is_whole: bool) -> bool {
+        match bytes[range.start] {
+            _ if self.is_exact => false,
+            b'-' => !(is_whole && is_short_decimal(bytes, range.start + 1..range.end)),
+            first => matches!(first, b'=' | b'+' | b'@' | b'\t' | b'\r'),
+        }
     }
 
     /// Whether a cell that starts with `text`, or with `is_whole` is just that, may need a guard.
@@ -160,17 +201,19 @@ impl Rows {
         }
         self.line.push(if is_first { b'[' } else { b',' });
         cell.into_iter().for_each(|cell| self.push(cell));
-        self.line.extend(is_last.then_some(b']'));
+        if is_last {
+            self.line.push(b']');
+        }
     }
 
     #[inline(always)]
     fn push_csv(&mut self, text: &[u8]) {
         let is_formula = self.is_formula(text, true);
-        let needs_quotes = has_any(text, needs_quotes);
+        let needs_quotes = QUOTED.occurs_in(text);
         if needs_quotes || is_formula {
             self.push_unusual_csv(text, needs_quotes, is_formula);
         } else {
-            self.line.extend_from_slice(text);
+            self.line.extend(text);
         }
     }
 
@@ -181,8 +224,8 @@ impl Rows {
         if needs_quotes {
             push_quoted(guard, text, &mut self.line);
         } else {
-            self.line.extend_from_slice(guard);
-            self.line.extend_from_slice(text);
+            self.line.extend(guard);
+            self.line.extend(text);
         }
     }
 
@@ -193,13 +236,13 @@ impl Rows {
             // CSV readers pass over an empty line.
             Format::Csv if self.line.is_empty() => output.write(b"\"\"\n")?,
             // To PostgreSQL's COPY, this line ends the data.
-            Format::Csv if self.line == b"\\." => output.write(b"\"\\.\"\n")?,
+            Format::Csv if *self.line == *b"\\." => output.write(b"\"\\.\"\n")?,
             _ => {
                 self.line.push(b'\n');
                 output.write(&self.line)?;
             }
         }
-        self.line.clear();
+        self.line.truncate(0);
         self.column = 0;
         Ok(())
     }
@@ -214,42 +257,40 @@ impl Rows {
     }
 }
 
-/// Whether a cell of CSV with this byte does.
-#[inline(always)]
-pub(in crate::tools) fn needs_quotes(byte: u8) -> bool {
-    (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r')
+/// Appends a cell of CSV in quotes: `lead`, which has none, and then `text`.
+pub(in crate::tools) fn push_quoted(lead: &[u8], text: &[u8], line: &mut BlockBuffer) {
+    line.push(b'"');
+    if !lead.is_empty() {
+        line.extend(lead);
+    }
+    let mut copied = 0;
+    if (ByteSet { below: 0, one_of: *b"\"" }).occurs_in(text) {
+        for quote in memchr::memchr_iter(b'"', text) {
+            // Each piece ends in a quote, and the next begins with the same one.
+            line.extend(&text[std::mem::replace(&mut copied, quote)..=quote]);
+        }
+    }
+    line.extend(&text[copied..]);
+    line.push(b'"');
 }
 
-/// Appends a cell of CSV in quotes: `lead`, which has none, and then `text`.
-pub(in crate::tools) fn push_quoted(lead: &[u8], text: &[u8], line: &mut Vec<u8>) {
-    line.push(b'"');
-    line.extend_from_slice(lead);
-    let mut copied = 0;
-    for quote in memchr::memchr_iter(b'"', text) {
-        // Each piece ends in a quote, and the next begins with the same one.
-        line.extend_from_slice(&text[std::mem::replace(&mut copied, quote)..=quote]);
-    }
-    line.extend_from_slice(&text[copied..]);
-    line.push(b'"');
+/// Whether a range has at most 16 bytes, and is digits with perhaps one point after the first. Most coordinates are.
+#[inline(always)]
+fn is_short_decimal(bytes: &[u8], range: Range<usize>) -> bool {
+    let Some(word) = bytes[range.start..].first_chunk().filter(|_| (1..=16).contains(&range.len())) else {
+        return false;
+    };
+    let others = words::outside(*word, b'0', b'9') & ((1 << range.len()) - 1);
+    others == 0 || (others > 1 && others == 1 << words::find(*word, b'.'))
 }
 
 fn is_number(text: &[u8]) -> bool {
-    // Most are coordinates, which need no parsing.
-    let is_plain = |digits: &[u8]| {
-        let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        match &digits[whole..] {
-            [] => whole > 0,
-            [b'.', fraction @ ..] => whole > 0 && !has_any(fraction, |byte| !byte.is_ascii_digit()),
-            _ => false,
-        }
-    };
-    matches!(text, [b'-', digits @ ..] if is_plain(digits))
-        || text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
+    text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
 }
 
 /// Appends text with the escapes of TSV.
 pub(in crate::tools) fn push_tsv(text: &[u8], line: &mut Vec<u8>) {
-    if !has_any(text, |byte| (byte < b' ') | (byte == b'\\')) {
+    if !ESCAPED_IN_TSV.occurs_in(text) {
         return line.extend_from_slice(text);
     }
     for &byte in text {

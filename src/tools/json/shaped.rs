@@ -1,20 +1,18 @@
 //! Writes items as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
 
+use crate::base::block_buffer::{BLOCK, BlockBuffer};
 use crate::base::error::{Error, Result};
-use crate::base::lexical::push_block;
 use crate::tools::common::json::{push_string, push_string_in};
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::shape::{Fitted, Shape, Text};
 use crate::tools::tabular::types::{ColumnType, Value};
 use std::ops::Range;
 
-/// A short key is copied with its padding, which takes no branch on its length.
-const SHORT_KEY: usize = 32;
-
 struct Member {
-    /// With its quotes and colon, a bracket if it is an array, and padding.
+    /// With its quotes and colon, and a bracket if it is an array.
     key: Vec<u8>,
-    key_length: usize,
+    /// Its start, which is copied whole.
+    key_block: [u8; BLOCK],
     is_array: bool,
     is_object: bool,
     column_type: ColumnType,
@@ -38,7 +36,7 @@ struct Frame {
 
 pub(super) struct ShapedJson {
     members: Vec<Member>,
-    json: Vec<u8>,
+    json: BlockBuffer,
     /// Where the line of the open item starts.
     line_start: usize,
     innermost: Frame,
@@ -57,12 +55,11 @@ impl ShapedJson {
                 node.facts.repeats || (!shape.is_attribute(path) && arrays.iter().any(|name| name == shape.step(path)));
             push_string(shape.name(path).as_bytes(), &mut key);
             key.extend_from_slice(if is_array { b":[" } else { b":" });
-            let key_length = key.len();
-            key.resize(key_length.max(SHORT_KEY), 0);
+            let key_block = std::array::from_fn(|index| key.get(index).copied().unwrap_or_default());
             let column_type = if is_typed { node.column_type() } else { ColumnType::Text };
             Member {
                 key,
-                key_length,
+                key_block,
                 is_array,
                 is_object: node.facts.has_attributes || node.is_structure(),
                 column_type,
@@ -79,13 +76,10 @@ impl ShapedJson {
 
     #[inline(always)]
     fn key(&mut self, path: PathId) {
-        let Member { key, key_length, .. } = &self.members[path];
-        let end = self.json.len() + key_length;
-        match <&[u8; SHORT_KEY]>::try_from(&key[..]) {
-            Ok(short) => push_block(short, &mut self.json),
-            Err(_) => self.json.extend_from_slice(key),
+        match &self.members[path] {
+            Member { key, key_block, .. } if key.len() <= BLOCK => self.json.push_block(key_block, key.len()),
+            Member { key, .. } => self.json.extend(key),
         }
-        self.json.truncate(end);
     }
 
     #[inline(always)]
@@ -93,9 +87,8 @@ impl ShapedJson {
         if std::mem::replace(&mut self.innermost.last_child, path) == path {
             return self.json.push(b',');
         }
-        if std::mem::replace(&mut self.innermost.is_in_array, self.members[path].is_array) {
-            self.json.push(b']');
-        }
+        let ends_array = std::mem::replace(&mut self.innermost.is_in_array, self.members[path].is_array);
+        self.json.push_block(b"]", ends_array.into());
         self.innermost.alternates |= position > 1;
         self.begin_member();
         self.runs.push((path, self.json.len()));
@@ -113,19 +106,19 @@ impl ShapedJson {
     #[inline(never)]
     fn typed_value(&mut self, column_type: ColumnType, text: &[u8]) {
         match column_type {
-            _ if text.is_empty() => self.json.extend_from_slice(b"null"),
+            _ if text.is_empty() => self.json.extend(b"null"),
             ColumnType::Integer | ColumnType::Float => {
-                self.json.extend_from_slice(text);
+                self.json.extend(text);
                 // So that a reader does not take a column for integers by its first rows.
                 if column_type == ColumnType::Float && !text.contains(&b'.') {
-                    self.json.extend_from_slice(b".0");
+                    self.json.extend(b".0");
                 }
             }
             ColumnType::Boolean => {
                 let is_true = matches!(column_type.read(text), Some(Value::Boolean(true)));
-                self.json.extend_from_slice(if is_true { b"true" } else { b"false" });
+                self.json.extend(if is_true { b"true" } else { b"false" });
             }
-            _ => push_string(text, &mut self.json),
+            _ => push_string_in(text, 0..text.len(), &mut self.json),
         }
     }
 
@@ -141,15 +134,16 @@ impl ShapedJson {
             pieces.push((*firsts.entry(path).or_insert(at), path, at - start..end - start));
         }
         pieces.sort_by_key(|(first, ..)| *first);
-        let old = self.json.split_off(start);
+        let old = self.json[start..].to_vec();
+        self.json.truncate(start);
         for (first, path, range) in pieces {
             let is_first = first - start == range.start;
             if !is_first {
-                let bracket = self.json.pop();
-                debug_assert_eq!(bracket, Some(b']'), "what repeats is an array");
+                debug_assert_eq!(self.json.last(), Some(&b']'), "what repeats is an array");
+                self.json.truncate(self.json.len() - 1);
             }
-            self.json.extend((range.start > 0).then_some(b','));
-            self.json.extend_from_slice(&old[range][if is_first { 0 } else { self.members[path].key_length }..]);
+            self.json.push_block(b",", (range.start > 0).into());
+            self.json.extend(&old[range][if is_first { 0 } else { self.members[path].key.len() }..]);
         }
     }
 
@@ -187,7 +181,7 @@ impl Fitted for ShapedJson {
         }
         if self.members[path].is_object {
             self.begin_member();
-            self.json.extend_from_slice(b"\"#text\":");
+            self.json.extend(b"\"#text\":");
         }
         self.innermost.has_text = true;
         self.value(path, value);
@@ -197,16 +191,14 @@ impl Fitted for ShapedJson {
     #[inline(always)]
     fn close(&mut self, path: PathId) -> Result<()> {
         let Frame { has_members, has_text, is_in_array, alternates, first_run, .. } = self.innermost;
-        if is_in_array {
-            self.json.push(b']');
-        }
+        self.json.push_block(b"]", is_in_array.into());
         if alternates {
             self.gather_runs();
         }
         if has_members {
             self.json.push(b'}');
         } else if !has_text {
-            self.json.extend_from_slice(b"null");
+            self.json.extend(b"null");
         }
         self.runs.truncate(first_run);
         self.innermost = self.outer.pop().unwrap_or_default();
@@ -223,7 +215,7 @@ impl Fitted for ShapedJson {
         self.begin_child(path, position);
         let is_object = self.members[path].is_object;
         if is_object {
-            self.json.extend_from_slice(b"{\"#text\":");
+            self.json.extend(b"{\"#text\":");
         }
         self.value(path, value);
         if is_object {
@@ -239,7 +231,7 @@ impl Fitted for ShapedJson {
 
     fn take(&mut self) -> Vec<u8> {
         self.json.truncate(std::mem::take(&mut self.line_start));
-        let room = Vec::with_capacity(self.json.len().min(256 << 10) + (8 << 10));
-        std::mem::replace(&mut self.json, room)
+        let room = BlockBuffer::with_capacity(self.json.len().min(256 << 10) + (8 << 10));
+        std::mem::replace(&mut self.json, room).into_vec()
     }
 }

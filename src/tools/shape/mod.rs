@@ -2,17 +2,22 @@
 //!
 //! `content` tells a consumer what lies in a record, from its tape or from its events, and `job` runs such a consumer
 //! over the inputs on every thread. `surveyor` is the one that finds a shape, and `file` saves it. `fitter` holds
-//! records to a shape, and gives their values by path to whoever writes them.
+//! records to the `rules` of a shape, and gives their values by path to whoever writes them, who is `fitted`. For a
+//! record on the tape, `cells` does that in its place.
 
+mod cells;
 mod content;
 mod file;
+mod fitted;
 mod fitter;
 mod job;
 mod model;
+mod rules;
 mod surveyor;
 
-pub(super) use content::{Content, Text, feed, walk};
-pub(super) use fitter::{Fitted, Fitter, Handling, LeftOut};
+pub(super) use content::{Content, feed, walk};
+pub(super) use fitted::{Fitted, Handling, LeftOut, Text};
+pub(super) use fitter::Fitter;
 pub(super) use job::{Items, Job, Outlet};
 pub(super) use model::{Facts, RecordNames, Shape};
 pub(super) use surveyor::{Surveyed, Surveyor};

@@ -1,10 +1,10 @@
 //! A shape in memory.
 
 use crate::base::error::{Error, Result, printable, shown};
-use crate::base::name_map::Name;
+use crate::base::name_map::{Name, NameMap};
 use crate::base::path_tree::PathTree;
 use crate::tools::common::survey::{PathId, TOP};
-use crate::tools::tabular::evidence::Evidence;
+use crate::tools::tabular::evidence::{Evidence, Inference};
 use crate::tools::tabular::types::ColumnType;
 
 /// What holds for some node of a path.
@@ -26,6 +26,21 @@ pub(in crate::tools) struct Facts {
 }
 
 impl Facts {
+    /// Adds an element of this path that has no children. `has_text` says that its text is more than white space.
+    #[inline(always)]
+    pub(super) fn add_text_alone(&mut self, text: &[u8], has_text: bool, path: PathId, inference: Inference) {
+        self.has_text |= has_text;
+        self.is_field |= has_text | (path != TOP);
+        self.evidence.add(text, inference);
+    }
+
+    /// Adds one that has such text beside its children.
+    pub(super) fn add_mixed_text(&mut self) {
+        self.has_text = true;
+        self.is_mixed = true;
+        self.is_field = true;
+    }
+
     pub(in crate::tools) fn join(&mut self, other: Self) {
         self.repeats |= other.repeats;
         self.has_attributes |= other.has_attributes;
@@ -118,6 +133,12 @@ impl Shape {
     #[inline(always)]
     pub(in crate::tools) fn child(&self, parent: PathId, is_attribute: bool, name: Name) -> Option<PathId> {
         self.tree.find(parent, is_attribute, name)
+    }
+
+    /// The paths of an element's attributes, by name.
+    #[inline(always)]
+    pub(super) fn attributes_of(&self, element: PathId) -> &NameMap<PathId> {
+        self.tree.children(element, true)
     }
 
     /// The path of a step, which is added if it is new.

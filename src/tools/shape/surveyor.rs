@@ -1,13 +1,13 @@
 //! Finds the shape of some records.
 
-use super::content::{Content, Text};
+use super::content::{Content, OnTape};
 use super::job::{Items, Job, Outlet};
 use super::model::{Facts, RecordNames, Shape};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::Input;
-use crate::sax::{Event, Settings};
+use crate::sax::{Event, Kind, Settings, Subtree, TokenKind};
 use crate::tools::common::survey::{Findings, PathId, Registry, Survey, TOP};
 use crate::tools::tabular::evidence::{Inference, LONGEST_TYPED};
 
@@ -65,7 +65,7 @@ impl Surveyor {
 }
 
 impl Content for Surveyor {
-    #[inline(always)]
+    #[inline]
     fn start(&mut self, tag: &Event) -> Result<()> {
         let path = if self.outer.is_empty() {
             self.records.add(tag.name());
@@ -88,7 +88,7 @@ impl Content for Surveyor {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn text(&mut self, value: &[u8], _: &[u8]) -> Result<()> {
         self.innermost.has_text = self.innermost.has_text || !is_blank(value);
         if !self.innermost.has_children {
@@ -102,45 +102,97 @@ impl Content for Surveyor {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn end(&mut self, _: &[u8]) -> Result<()> {
         let Open { path, has_children, has_text, .. } = self.innermost;
         self.innermost = self.outer.pop().unwrap_or_default();
         let facts = &mut self.survey[path];
         facts.has_children |= has_children;
-        facts.has_text |= has_text;
-        facts.is_mixed |= has_children && has_text;
-        facts.is_field |= has_text || (!has_children && path != TOP);
         if !has_children {
-            facts.evidence.add(&self.text, self.inference);
+            facts.add_text_alone(&self.text, has_text, path, self.inference);
+        } else if has_text {
+            facts.add_mixed_text();
         }
         Ok(())
     }
 
-    #[inline(always)]
-    fn ignores_blanks(&self, before_child: bool) -> bool {
-        self.innermost.has_children | before_child
+    /// Facts only grow, so it does no harm if the calls repeat a part of this, as they do to place an error.
+    #[inline]
+    fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
+        if !self.outer.is_empty() {
+            return Ok(false);
+        }
+        let is_done = self.survey_tape(*tape).is_ok();
+        self.outer.clear();
+        Ok(is_done)
+    }
+}
+
+impl Surveyor {
+    /// Does what the calls for a whole record would.
+    #[inline(never)]
+    fn survey_tape(&mut self, tape: Subtree) -> Result<()> {
+        let (bytes, inference, limit) = (tape.bytes(), self.inference, self.limit);
+        // An element's number is that of its start tag.
+        let first_number = self.elements + 1;
+        self.elements += tape.size() as u64;
+        self.records.add(tape.name(0));
+        let (mut parent, mut path, mut index) = (Open::default(), TOP, 0);
+        loop {
+            for span in tape.spans(index) {
+                let own = self.survey.child(path, true, span.name(bytes), limit)?;
+                let facts = &mut self.survey[own];
+                facts.is_field = true;
+                facts.evidence.add(&bytes[span.quoted()], inference);
+            }
+            let facts = &mut self.survey[path];
+            facts.has_attributes |= tape.has_attributes(index);
+            if tape.is_plain_leaf(index) {
+                let text = tape.leaf_text(index);
+                facts.add_text_alone(&bytes[text.clone()], !tape.is_blank(text), path, inference);
+                index += 2;
+            } else if tape.after(index) == index + 1 {
+                facts.add_text_alone(&[], false, path, inference);
+                index += 1;
+            } else if tape.inside(index).any(|inner| tape.kind(inner) == TokenKind::Start) {
+                facts.has_children = true;
+                let open = Open { path, number: first_number + index as u64, has_children: true, has_text: false };
+                self.outer.push(std::mem::replace(&mut parent, open));
+                index += 1;
+            } else {
+                self.text.clear();
+                tape.append_value(index, &mut self.text)?;
+                facts.add_text_alone(&self.text, !is_blank(&self.text), path, inference);
+                index = tape.after(index);
+            }
+            // On to the next start tag.
+            loop {
+                if self.outer.is_empty() {
+                    return Ok(());
+                }
+                if !tape.is_blank_before(index) {
+                    self.add_text_beside_children(&Event::new(Kind::Text, tape.text_before(index)), parent.path)?;
+                }
+                match tape.kind(index) {
+                    TokenKind::Start => break,
+                    TokenKind::End => parent = self.outer.pop().unwrap_or_default(),
+                    TokenKind::CData => self.add_text_beside_children(&tape.section(index), parent.path)?,
+                    TokenKind::Comment | TokenKind::Odd => {}
+                }
+                index += 1;
+            }
+            path = self.survey.child(parent.path, false, tape.key(index), limit)?;
+            let facts = &mut self.survey[path];
+            facts.repeats |= std::mem::replace(&mut facts.last_parent, parent.number) == parent.number;
+        }
     }
 
-    #[inline(always)]
-    fn only_text(&mut self, text: Text, _: &[u8]) -> Result<()> {
-        let (path, is_text) = (self.innermost.path, !is_blank(text.value()));
-        self.innermost = self.outer.pop().unwrap_or_default();
-        let facts = &mut self.survey[path];
-        facts.has_text |= is_text;
-        facts.is_field |= is_text || path != TOP;
-        facts.evidence.add(text.value(), self.inference);
+    #[inline(never)]
+    fn add_text_beside_children(&mut self, piece: &Event, path: PathId) -> Result<()> {
+        if !is_blank(piece.value(&mut self.text)?) {
+            self.survey[path].add_mixed_text();
+        }
         Ok(())
-    }
-
-    #[inline(always)]
-    fn leaf(&mut self, tag: &Event, text: Text) -> Result<bool> {
-        let path = self.child(tag.key())?;
-        let facts = &mut self.survey[path];
-        facts.is_field = true;
-        facts.has_text = facts.has_text || !is_blank(text.value());
-        facts.evidence.add(text.value(), self.inference);
-        Ok(true)
     }
 }
 

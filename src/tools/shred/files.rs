@@ -4,8 +4,8 @@ use super::layout::{Layout, Table};
 use super::numbering::{KeyedRows, Tables};
 use super::rows::push_cell;
 use super::sql::{Dialect, script};
+use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
-use crate::base::lexical::push_block;
 use crate::io::Output;
 use crate::sax::Settings;
 use crate::sort::Sorter;
@@ -18,31 +18,38 @@ use crate::tools::tabular::row::{Row, store, take_row};
 const MOST_OPEN: usize = 64;
 const LEAST_MEMORY: usize = 4 << 20;
 
-/// The digits of the last key in a column, with a comma after them. Most keys are that again, or the next number.
+/// The digits of the last key in a column, but for its last. Most keys are near the one before.
 #[derive(Clone, Copy, Default)]
 struct Numeral {
-    key: i64,
+    tens: i64,
     text: [u8; 24],
     length: usize,
 }
 
 impl Numeral {
+    /// Appends a key and a comma.
     #[inline(always)]
-    fn push(&mut self, key: i64, out: &mut Vec<u8>) {
+    fn push(&mut self, key: i64, out: &mut BlockBuffer) {
         debug_assert!(key > 0, "keys count from 1");
-        if key == self.key + 1 && self.key > 0 && self.text[self.length - 2] < b'9' {
-            self.text[self.length - 2] += 1;
-        } else if key != self.key {
-            let mut digits = itoa::Buffer::new();
-            let digits = digits.format(key).as_bytes();
-            self.text[..digits.len()].copy_from_slice(digits);
-            self.text[digits.len()] = b',';
-            self.length = digits.len() + 1;
+        if key < 10 {
+            return out.push_block(&[b'0' + key as u8, b','], 2);
         }
-        self.key = key;
-        let end = out.len() + self.length;
-        push_block(&self.text, out);
-        out.truncate(end);
+        // The last digit is written apart, so the others change only for one key in ten.
+        let tens = key / 10;
+        if tens != self.tens {
+            self.spell(tens);
+        }
+        out.push_block(&self.text, self.length);
+        out.push_block(&[b'0' + (key - 10 * tens) as u8, b','], 2);
+    }
+
+    #[inline(never)]
+    fn spell(&mut self, tens: i64) {
+        let mut digits = itoa::Buffer::new();
+        let digits = digits.format(tens).as_bytes();
+        self.text[..digits.len()].copy_from_slice(digits);
+        self.length = digits.len();
+        self.tens = tens;
     }
 }
 
@@ -79,7 +86,7 @@ pub(super) struct Files<'a> {
     open: Vec<TableFile>,
     waiting: Sorter,
     longest_lines: Vec<usize>,
-    rows: Vec<u8>,
+    rows: BlockBuffer,
 }
 
 impl<'a> Files<'a> {
@@ -98,7 +105,7 @@ impl<'a> Files<'a> {
             open: Vec::new(),
             waiting: Sorter::new(settings.budget().share(4), 1),
             longest_lines: vec![0; layout.tables.len()],
-            rows: Vec::new(),
+            rows: BlockBuffer::default(),
         };
         // A row group takes a sixteenth of this, and another is being encoded.
         files.settings.memory = settings.memory.min(settings.memory / count * 4);
@@ -116,7 +123,7 @@ impl<'a> Files<'a> {
             let parquet = ColumnarTable::flat(&table.columns, b"", Format::Parquet, &self.settings)?;
             return Ok(TableFile { output, parquet: Some(parquet), columns: (0..table.columns.len()).collect() });
         }
-        let mut header = Vec::new();
+        let mut header = BlockBuffer::default();
         for column in &table.columns {
             push_cell(column.name.as_bytes(), &mut header);
             header.push(b',');
@@ -168,7 +175,7 @@ impl Tables for Files<'_> {
     fn write(&mut self, table: usize, rows: KeyedRows) -> Result<()> {
         let (out, longest, mut digits, mut whole) =
             (&mut self.rows, &mut self.longest_lines[table], itoa::Buffer::new(), Row::default());
-        out.clear();
+        out.truncate(0);
         if self.is_csv {
             let mut numerals = [Numeral::default(); 4];
             rows.each(|row| {
@@ -176,8 +183,8 @@ impl Tables for Files<'_> {
                 for (&key, numeral) in row.keys.iter().zip(&mut numerals) {
                     numeral.push(key, out);
                 }
-                out.pop();
-                out.extend_from_slice(row.bytes);
+                out.truncate(out.len() - 1);
+                out.extend_from(row.text.bytes, row.text.range);
                 out.push(b'\n');
                 *longest = (out.len() - start).max(*longest);
                 Ok(())
@@ -186,8 +193,8 @@ impl Tables for Files<'_> {
             rows.each(|row| {
                 whole.clear();
                 (0..).zip(row.keys).for_each(|(column, &key)| whole.push(column, digits.format(key).as_bytes()));
-                row.entries.iter().for_each(|(column, range)| whole.push(*column, &row.bytes[range.clone()]));
-                store(&whole.bytes, &whole.entries, out);
+                row.entries.iter().for_each(|(column, range)| whole.push(*column, &row.text.value()[range.clone()]));
+                out.edit(|out| store(&whole.bytes, &whole.entries, out));
                 Ok(())
             })?;
         }

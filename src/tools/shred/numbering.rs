@@ -4,7 +4,7 @@ use super::layout::Layout;
 use super::rows::Block;
 use crate::base::error::Result;
 use crate::path::Entry;
-use crate::tools::shape::{LeftOut, Outlet};
+use crate::tools::shape::{LeftOut, Outlet, Text};
 
 /// The ids of shard K start after K - 1 times this.
 const IDS_IN_A_SHARD: i64 = 1_000_000_000_000;
@@ -13,7 +13,7 @@ pub(super) struct KeyedRow<'a> {
     /// The values of the table's first columns.
     pub(super) keys: &'a [i64],
     /// The rest, as in a `Block`.
-    pub(super) bytes: &'a [u8],
+    pub(super) text: Text<'a>,
     pub(super) entries: &'a [Entry],
 }
 
@@ -33,7 +33,7 @@ impl KeyedRows<'_> {
             let keys = [own + row.id, record + row.record, parent + row.parent, row.position as i64];
             take(KeyedRow {
                 keys: &keys[..self.keys],
-                bytes: &self.block.bytes[bytes..row.bytes],
+                text: Text { bytes: self.block.bytes.padded(), range: bytes..row.bytes },
                 entries: &self.block.entries[entries..row.entries],
             })?;
             (bytes, entries) = (row.bytes, row.entries);

@@ -4,10 +4,10 @@
 //! row, and its rows end in the order in which they start.
 
 use super::layout::Layout;
+use crate::base::block_buffer::{BLOCK, BlockBuffer};
 use crate::base::error::{Error, Result};
-use crate::base::lexical::{copy_if_plain, has_any, push_block};
 use crate::path::Entry;
-use crate::tools::common::rows::{needs_quotes, push_quoted};
+use crate::tools::common::rows::{QUOTED, push_quoted};
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::shape::{Fitted, RecordNames, Shape, Text};
 use std::sync::Arc;
@@ -29,7 +29,7 @@ pub(super) struct RowEnd {
 #[derive(Default)]
 pub(super) struct Block {
     /// For CSV, each cell after a comma. Otherwise the values, for which each row has entries from its own start.
-    pub(super) bytes: Vec<u8>,
+    pub(super) bytes: BlockBuffer,
     pub(super) entries: Vec<Entry>,
     pub(super) rows: Vec<RowEnd>,
     /// How many rows have begun.
@@ -64,30 +64,27 @@ pub(super) struct Shredder {
 impl Draft {
     #[inline(always)]
     fn commas_up_to(&mut self, end: usize) {
-        const COMMAS: [u8; 16] = [b','; 16];
-        let length = self.block.bytes.len() + (end - self.next_column);
-        while self.block.bytes.len() < length {
-            push_block(&COMMAS, &mut self.block.bytes);
+        let mut count = end - self.next_column;
+        while count > BLOCK {
+            self.block.bytes.push_block(&[b','; BLOCK], BLOCK);
+            count -= BLOCK;
         }
-        self.block.bytes.truncate(length);
+        self.block.bytes.push_block(&[b','; BLOCK], count);
         self.next_column = end;
     }
 
     #[inline(always)]
     fn add(&mut self, column: usize, value: Text, is_csv: bool) {
         self.is_in_order &= column >= self.next_column;
-        if is_csv && self.is_in_order && column == self.next_column {
-            self.block.bytes.push(b',');
-            self.next_column += 1;
-        } else if is_csv && self.is_in_order {
+        if is_csv && self.is_in_order {
             self.commas_up_to(column + 1);
         }
         let bytes = &mut self.block.bytes;
         let start = bytes.len() - self.row.bytes;
         if !is_csv {
             self.next_column = column + 1;
-            bytes.extend_from_slice(value.value());
-        } else if value.range.is_empty() || !copy_if_plain(value.bytes, value.range.clone(), needs_quotes, bytes) {
+            bytes.extend_from(value.bytes, value.range);
+        } else if value.range.is_empty() || !bytes.push_if_plain(value.bytes, value.range.clone(), QUOTED) {
             push_cell(value.value(), bytes);
         }
         self.cells.push((column, start..bytes.len() - self.row.bytes));
@@ -97,24 +94,22 @@ impl Draft {
     #[inline(never)]
     fn rewrite(&mut self, keys: usize, scratch: &mut Vec<u8>) {
         scratch.clear();
-        scratch.extend(self.block.bytes.drain(self.row.bytes..));
+        scratch.extend_from_slice(&self.block.bytes[self.row.bytes..]);
+        scratch.extend_from_slice(&[0; 2 * BLOCK]);
+        self.block.bytes.truncate(self.row.bytes);
         self.next_column = keys;
         for index in 0..self.cells.len() {
             let (column, range) = self.cells[index].clone();
             self.commas_up_to(column + 1);
-            self.block.bytes.extend_from_slice(&scratch[range]);
+            self.block.bytes.extend_from(scratch, range);
         }
     }
 }
 
 /// To a database an empty cell is null, and one in quotes is empty.
 #[inline(never)]
-pub(super) fn push_cell(value: &[u8], out: &mut Vec<u8>) {
-    if value.is_empty() || has_any(value, needs_quotes) {
-        push_quoted(b"", value, out)
-    } else {
-        out.extend_from_slice(value)
-    }
+pub(super) fn push_cell(value: &[u8], out: &mut BlockBuffer) {
+    if value.is_empty() || QUOTED.occurs_in(value) { push_quoted(b"", value, out) } else { out.extend(value) }
 }
 
 impl Shredder {
@@ -146,10 +141,12 @@ impl Shredder {
                 draft.rewrite(own.keys(), &mut self.scratch);
             }
             draft.commas_up_to(own.columns.len());
-            draft.cells.clear();
+        } else {
+            self.size += size_of_val(&draft.cells[..]);
+            draft.block.entries.extend_from_slice(&draft.cells);
         }
-        let size = draft.block.bytes.len() - draft.row.bytes + size_of_val(&draft.cells[..]) + size_of::<RowEnd>();
-        draft.block.entries.append(&mut draft.cells);
+        draft.cells.clear();
+        let size = draft.block.bytes.len() - draft.row.bytes + size_of::<RowEnd>();
         draft.block.rows.push(RowEnd {
             bytes: draft.block.bytes.len(),
             entries: draft.block.entries.len(),
@@ -222,10 +219,13 @@ impl Fitted for Shredder {
         let mut blocks = Vec::new();
         for (draft, table) in self.drafts.iter_mut().zip(&self.layout.tables) {
             let mut next = Block::default();
-            next.bytes.reserve(draft.block.bytes.len().min(128 << 10));
+            if !draft.block.bytes.is_empty() {
+                next.bytes = BlockBuffer::with_capacity(draft.block.bytes.len().min(128 << 10));
+            }
             next.rows.reserve(draft.block.rows.len());
             if draft.is_open {
-                next.bytes.extend(draft.block.bytes.drain(std::mem::take(&mut draft.row.bytes)..));
+                next.bytes.extend(&draft.block.bytes[draft.row.bytes..]);
+                draft.block.bytes.truncate(std::mem::take(&mut draft.row.bytes));
                 draft.row.id -= draft.block.begun;
                 draft.row.record -= begun[0];
                 draft.row.parent -= begun[table.parent.unwrap_or(0)];

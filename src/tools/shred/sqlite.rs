@@ -88,10 +88,9 @@ impl Tables for Database<'_> {
         rows.each(|row| {
             insert.clear_bindings();
             let keys = (0..).zip(row.keys.iter().map(|&key| ValueRef::Integer(key)));
-            let values = row
-                .entries
-                .iter()
-                .map(|(column, range)| (*column, stored(columns[*column].column_type, &row.bytes[range.clone()])));
+            let values = row.entries.iter().map(|(column, range)| {
+                (*column, stored(columns[*column].column_type, &row.text.value()[range.clone()]))
+            });
             for (column, value) in keys.chain(values) {
                 insert.raw_bind_parameter(column + 1, value).map_err(failed)?;
             }

@@ -5,7 +5,7 @@ use crate::base::lexical::{collapse, is_continuation, is_space};
 use crate::base::name_map::Name;
 use crate::io::varint;
 use crate::sax::{
-    Attributes, Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings, Siblings, Subtree, TokenKind,
+    Attribute, Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings, Siblings, Subtree, TokenKind,
 };
 use crate::sort::Sorter;
 use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
@@ -82,19 +82,22 @@ impl Census {
     }
 
     #[inline(always)]
-    fn start(&mut self, name: Name, attributes: Option<Attributes>) -> Result<()> {
+    fn start(&mut self, name: Name) -> Result<()> {
         let path = self.child(false, name)?;
         self.open.push((std::mem::replace(&mut self.path, path), self.bytes));
         self.depth = self.depth.max(self.open.len());
-        let Some(attributes) = attributes else { return Ok(()) };
-        for attribute in attributes.filter(|attribute| attribute.declared_prefix().is_none()) {
-            let path = self.child(true, attribute.name)?;
-            let tally = &mut self.survey[path];
-            (tally.count, tally.bytes) = (tally.count + 1, tally.bytes + attribute.raw.len() as u64);
-            if tally.sample.is_empty() {
-                // An entity without its DTD is as good a sample as any.
-                tally.extend_sample(attribute.value(&mut self.scratch).unwrap_or(attribute.quoted));
-            }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn attribute(&mut self, attribute: Attribute) -> Result<()> {
+        let path = self.child(true, attribute.name)?;
+        let tally = &mut self.survey[path];
+        tally.count += 1;
+        tally.bytes += attribute.raw.len() as u64;
+        if tally.sample.is_empty() {
+            // An entity without its DTD is as good a sample as any.
+            tally.extend_sample(attribute.value(&mut self.scratch).unwrap_or(attribute.quoted));
         }
         Ok(())
     }
@@ -158,7 +161,7 @@ impl Census {
         tally.is_sampled = !tally.sample.is_empty();
     }
 
-    #[inline(always)]
+    #[inline]
     fn text(&mut self, piece: &Event) {
         let tally = &mut self.survey[self.path];
         if !tally.is_sampled && (!tally.sample.is_empty() || !piece.is_blank()) {
@@ -167,26 +170,29 @@ impl Census {
     }
 
     /// Does what the events of a whole element would. After an error, it returns the token that has caused it.
-    #[inline(always)]
-    fn element(&mut self, tape: &Subtree) -> std::result::Result<(), (Error, usize)> {
+    #[inline(never)]
+    fn element(&mut self, tape: Subtree) -> std::result::Result<(), (Error, usize)> {
         // The count of bytes at offset 0 of the tape's bytes, modulo 2^64.
         let origin = self.bytes.wrapping_sub(tape.range(0).start as u64);
-        let mut index = 0;
-        while index < tape.size() {
-            if index > 0 {
-                self.text(&Event::new(Kind::Text, tape.text_before(index)));
-            }
+        let (mut index, size) = (0, tape.size());
+        loop {
             match tape.kind(index) {
+                TokenKind::Start if tape.is_plain_leaf(index) && !tape.has_attributes(index) => {
+                    let path = self.child(false, tape.key(index)).map_err(|error| (error, index))?;
+                    let tally = &mut self.survey[path];
+                    tally.count += 1;
+                    tally.bytes += (tape.range(index + 1).end - tape.range(index).start) as u64;
+                    if !tally.is_sampled {
+                        tally.extend_sample(&tape.bytes()[tape.leaf_text(index)]);
+                        tally.is_sampled = !tally.sample.is_empty();
+                    }
+                    self.depth = self.depth.max(self.open.len() + 1);
+                    index += 1;
+                }
                 TokenKind::Start => {
                     self.bytes = origin.wrapping_add(tape.range(index).start as u64);
-                    let attributes = tape.may_have_attributes(index).then(|| Attributes::new(tape.attributes(index)));
-                    self.start(tape.key(index), attributes).map_err(|error| (error, index))?;
-                    // Most elements are leaves, whose end needs no turn of the loop.
-                    if tape.inside(index).is_empty() {
-                        if !self.survey[self.path].is_sampled {
-                            self.text(&Event::new(Kind::Text, &tape.bytes()[tape.content(index)]));
-                        }
-                        index = tape.after(index) - 1;
+                    self.start_on_tape(&tape, index).map_err(|error| (error, index))?;
+                    if tape.after(index) == index + 1 {
                         self.bytes = origin.wrapping_add(tape.range(index).end as u64);
                         self.end();
                     }
@@ -199,6 +205,30 @@ impl Census {
                 TokenKind::Comment | TokenKind::Odd => {}
             }
             index += 1;
+            if index == size {
+                self.bytes = origin.wrapping_add(tape.range(size - 1).end as u64);
+                return Ok(());
+            }
+            let tally = &self.survey[self.path];
+            if !tally.is_sampled && (!tally.sample.is_empty() || !tape.is_blank_before(index)) {
+                self.text(&Event::new(Kind::Text, tape.text_before(index)));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn start_on_tape(&mut self, tape: &Subtree, index: usize) -> Result<()> {
+        self.start(tape.key(index))?;
+        let (bytes, may_declare) = (tape.bytes(), tape.may_declare_namespace(index));
+        let mut start = tape.range(index).start + 1 + tape.name_length(index);
+        for span in tape.spans(index) {
+            let end = span.quoted().end + 1;
+            let attribute =
+                Attribute { name: span.name(bytes), quoted: &bytes[span.quoted()], raw: &bytes[start..end] };
+            if !may_declare || attribute.declared_prefix().is_none() {
+                self.attribute(attribute)?;
+            }
+            start = end;
         }
         Ok(())
     }
@@ -208,7 +238,10 @@ impl Handler for Census {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
         if event.kind() == Kind::Start {
-            self.start(event.key(), Some(event.attributes()))?;
+            self.start(event.key())?;
+            for attribute in event.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {
+                self.attribute(attribute)?;
+            }
         }
         self.bytes += event.raw().len() as u64;
         if event.kind() == Kind::End {
@@ -231,7 +264,7 @@ impl Handler for Census {
             self.bytes += blank.len() as u64;
             self.text(&Event::new(Kind::Text, blank));
             siblings.take(sibling);
-            if let Err((error, token)) = self.element(&siblings.tree(sibling)) {
+            if let Err((error, token)) = self.element(siblings.tree(sibling)) {
                 siblings.blame(sibling, token);
                 return Err(error);
             }

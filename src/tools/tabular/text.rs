@@ -74,42 +74,50 @@ impl TextTable {
 
     pub(in crate::tools) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
         self.write_header(output)?;
-        for (index, (entries, column)) in by_column(entries, self.columns.len()).zip(&*self.columns).enumerate() {
+        for (index, entries) in by_column(entries, self.columns.len()).enumerate() {
+            let column = &self.columns[index];
             // Nearly all cells are plain text.
-            if column.column_type == ColumnType::Text && self.rows.plain_cell(bytes, entries, &self.separator) {
-                continue;
-            }
-            if let ([(_, only)], ColumnType::Text, false) = (entries, column.column_type, column.is_array) {
-                let text = &bytes[only.clone()];
-                self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
-                continue;
-            }
-            let mut read = |text: &[u8]| self.misfits.read(index, column, text, spelt);
-            if column.is_array && self.rows.format == Format::JsonLines {
-                if entries.is_empty() {
-                    self.rows.element(None, true, true);
-                }
-                for (number, (_, range)) in entries.iter().enumerate() {
-                    self.rows.element(
-                        Some(cell_of(read(&bytes[range.clone()]).as_deref(), column)),
-                        number == 0,
-                        number + 1 == entries.len(),
-                    );
-                }
-            } else if entries.iter().all(|(_, range)| bytes[range.clone()] == *NIL) {
-                self.rows.cell(Cell::Missing);
-            } else if column.column_type == ColumnType::Text {
-                self.rows.cell(Cell::Text(joined(bytes, entries, &self.separator, &mut self.scratch)));
-            } else if column.is_array {
-                let values: Vec<_> =
-                    entries.iter().map(|(_, range)| read(&bytes[range.clone()]).unwrap_or_default()).collect();
-                self.rows.cell(Cell::Text(&values.join(&*self.separator)));
-            } else {
-                // Whatever --join says, several values must not pass for one.
-                self.rows.cell(cell_of(read(joined(bytes, entries, b"|", &mut self.scratch)).as_deref(), column));
+            let is_list = column.is_array && self.rows.format == Format::JsonLines;
+            let is_text = column.column_type == ColumnType::Text && !is_list;
+            if !(is_text && self.rows.plain_cell(bytes, entries, &self.separator)) {
+                self.other_cell(index, bytes, entries);
             }
         }
         self.rows.end_row(output)
+    }
+
+    #[inline(never)]
+    fn other_cell(&mut self, index: usize, bytes: &[u8], entries: &[Entry]) {
+        let column = &self.columns[index];
+        if let ([(_, only)], ColumnType::Text, false) = (entries, column.column_type, column.is_array) {
+            let text = &bytes[only.clone()];
+            self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
+            return;
+        }
+        let mut read = |text: &[u8]| self.misfits.read(index, column, text, spelt);
+        if column.is_array && self.rows.format == Format::JsonLines {
+            if entries.is_empty() {
+                self.rows.element(None, true, true);
+            }
+            for (number, (_, range)) in entries.iter().enumerate() {
+                self.rows.element(
+                    Some(cell_of(read(&bytes[range.clone()]).as_deref(), column)),
+                    number == 0,
+                    number + 1 == entries.len(),
+                );
+            }
+        } else if entries.iter().all(|(_, range)| bytes[range.clone()] == *NIL) {
+            self.rows.cell(Cell::Missing);
+        } else if column.column_type == ColumnType::Text {
+            self.rows.cell(Cell::Text(joined(bytes, entries, &self.separator, &mut self.scratch)));
+        } else if column.is_array {
+            let values: Vec<_> =
+                entries.iter().map(|(_, range)| read(&bytes[range.clone()]).unwrap_or_default()).collect();
+            self.rows.cell(Cell::Text(&values.join(&*self.separator)));
+        } else {
+            // Whatever --join says, several values must not pass for one.
+            self.rows.cell(cell_of(read(joined(bytes, entries, b"|", &mut self.scratch)).as_deref(), column));
+        }
     }
 
     pub(in crate::tools) fn finish(mut self, output: &mut Output, report: &Report) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use super::schema::{Leaf, Levels};
 use super::values::Values;
+use crate::base::number::PlainNumber;
 use crate::path::Entry;
 use crate::tools::tabular::row::{Misfits, by_column, joined};
 use crate::tools::tabular::types::ColumnType;
@@ -19,6 +20,16 @@ pub(in crate::tools) struct Group {
     /// The same for the nested row that is being made.
     pub(in crate::tools) open_size: usize,
     scratch: Vec<u8>,
+}
+
+/// The word of a number that is written plainly, as nearly all are.
+#[inline(always)]
+fn plain_word(column_type: ColumnType, text: &[u8]) -> Option<i64> {
+    match column_type {
+        ColumnType::Integer => PlainNumber::parse(text)?.to_integer(),
+        ColumnType::Float => Some(PlainNumber::parse(text)?.to_float()?.to_bits() as i64),
+        _ => None,
+    }
 }
 
 impl Group {
@@ -48,6 +59,13 @@ impl Group {
         for (index, ((entries, Leaf { column, .. }), values)) in
             cells.zip(&*self.leaves).zip(&mut self.values).enumerate()
         {
+            if let ([(_, only)], false) = (entries, column.is_array)
+                && let Some(word) = plain_word(column.column_type, &bytes[only.clone()])
+            {
+                values.words.push(word);
+                values.definitions.push(1);
+                continue;
+            }
             let mut add = |text: &[u8]| {
                 let word = self.misfits.read(index, column, text, |value| values.word_of(value));
                 values.words.extend(word);
