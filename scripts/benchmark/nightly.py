@@ -6,20 +6,20 @@ from .harness import Bench, Table
 
 EVENT = '<event time="{}" level="INFO" host="web-{}"><message>served a request for /page/{}</message></event>\n'
 FIRST_MILLISECOND = 1_700_000_000_000
-APART = 10
+MILLISECONDS_APART = 10
 
 
 def write_log(events: int, target: Path) -> None:
     with target.open("w") as log:
         for number in range(events):
-            log.write(EVENT.format(FIRST_MILLISECOND + APART * number, number % 200, number))
+            log.write(EVENT.format(FIRST_MILLISECOND + MILLISECONDS_APART * number, number % 200, number))
 
 
 def nightly(bench: Bench) -> Table:
     size = bench.megabytes * 10
     events = size * 1_000_000 // len(EVENT.format(FIRST_MILLISECOND, 100, 10_000_000))
     log = bench.made(f"sorted-{size}.log", lambda file: write_log(events, file))
-    since = FIRST_MILLISECOND + APART * (events - events // 1000)
+    since = FIRST_MILLISECOND + MILLISECONDS_APART * (events - events // 1000)
     last = f"xselect --time event/@time --since {since} event {log}"
     feed = bench.shape("biblio")
     plain = f"xvalidate {feed}"

@@ -28,9 +28,12 @@ def python(bench: Bench) -> Table:
         ("Spark, three typed columns", "spark_xmltk", "Spark's XML source, given the schema", "spark_xml"),
     ]
     table = [["Job", "Time", "Peer", "Its time", "Times as fast"]]
+    peers: dict[str, tuple[Timing, int]] = {}
     for what, reader, peer_name, peer in pairs:
         own, records = timed(bench, reader, nodes)
-        other, peer_records = timed(bench, peer, nodes)
+        if peer not in peers:
+            peers[peer] = timed(bench, peer, nodes)
+        other, peer_records = peers[peer]
         if records != peer_records:
             raise SystemExit(f"{reader} has read {records} records, and {peer} {peer_records}")
         table.append([what, str(own), peer_name, str(other), own.against(other)])

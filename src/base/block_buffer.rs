@@ -96,20 +96,23 @@ impl BlockBuffer {
         range: Range<usize>,
         special: ByteSet<N>,
     ) -> bool {
-        let (mut from, mut to) = (range.start, self.length);
-        while let Some(block) = bytes.get(from..from + BLOCK).and_then(<[u8]>::first_chunk::<BLOCK>) {
-            let ([low, high], []) = block.as_chunks() else { unreachable!("a block is two words") };
-            let marks = u64::from(special.marks(*low) | special.marks(*high) << 16) | 1 << BLOCK;
-            let plain = marks.trailing_zeros() as usize;
+        let (mut source, mut rest, mut to) = (&bytes[range.start..], range.end - range.start, self.length);
+        while let Some((block, later)) = source.split_first_chunk::<BLOCK>() {
             self.write_block(to, block);
-            if from + plain >= range.end {
-                self.length = to + (range.end - from);
-                return true;
+            let ([low, high], []) = block.as_chunks() else { unreachable!("a block is two words") };
+            let marks = special.marks(*low) | special.marks(*high) << 16;
+            if rest <= BLOCK {
+                let is_plain = u64::from(marks) & ((1 << rest) - 1) == 0;
+                if is_plain {
+                    self.length = to + rest;
+                }
+                return is_plain;
             }
-            if plain < BLOCK {
+            if marks != 0 {
                 break;
             }
-            from += BLOCK;
+            source = later;
+            rest -= BLOCK;
             to += BLOCK;
         }
         false

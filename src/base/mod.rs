@@ -10,6 +10,7 @@ pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod lexical;
 pub(crate) mod line_set;
+pub(crate) mod name_cache;
 pub(crate) mod name_map;
 pub(crate) mod number;
 pub(crate) mod path_tree;

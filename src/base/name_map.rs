@@ -28,6 +28,19 @@ impl Head {
         }
     }
 
+    /// The same for a name in scanned bytes, which always have some to spare.
+    #[inline(always)]
+    pub(crate) fn within(bytes: &[u8], start: u32, length: usize) -> Self {
+        let word: [u8; 16] = bytes[start as usize..start as usize + 16].try_into().unwrap_or_default();
+        Self(u128::from_le_bytes(word) & Self::MASKS[length.min(Self::BYTES)])
+    }
+
+    /// Its two halves in one, for a hash.
+    #[inline(always)]
+    pub(super) fn folded(self) -> u64 {
+        self.0 as u64 ^ (self.0 >> 64) as u64
+    }
+
     #[inline(never)]
     fn of_short(name: &[u8]) -> Self {
         Self(name.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)))

@@ -50,12 +50,7 @@ impl<T: Default> PathTree<T> {
 
     #[inline(always)]
     pub(crate) fn find(&self, parent: usize, is_attribute: bool, name: Name) -> Option<usize> {
-        self.children(parent, is_attribute).get(name).copied()
-    }
-
-    #[inline(always)]
-    pub(crate) fn children(&self, parent: usize, are_attributes: bool) -> &NameMap<usize> {
-        &self.nodes[parent].children[usize::from(are_attributes)]
+        self.nodes[parent].children[usize::from(is_attribute)].get(name).copied()
     }
 
     #[cold]

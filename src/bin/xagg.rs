@@ -11,7 +11,7 @@ use xmltk::tools::agg;
 pub(crate) const TOOL: Tool = Tool {
     name: "xagg",
     summary: "count, sum and group the values in XML of any size",
-    usage: "[OPTIONS] [-e PATH] (-g PATH)* (--count | --sum EXPR | -a FUNC TYPE PATH)+ [FILE...]\n[OPTIONS] (-c PATH (-e PATH)* (-g PATH)* (-a FUNC TYPE PATH [-t NAME])+)+ [FILE...]\n[OPTIONS] --combine [STATE...]",
+    usage: "[OPTIONS] [-e PATH] (-g PATH)* (--count | --sum EXPR | -a FUNC TYPE PATH)+ [FILE...]\n[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (-a FUNC TYPE PATH)+)+ [FILE...]\n[OPTIONS] --combine [STATE...]",
     description: "\
 Computes aggregates for each context, and writes only the results. With -e, the paths of -g and -a are
 relative to each item. With -g there is one group for each key, in code point order; a missing key is

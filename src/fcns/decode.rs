@@ -24,7 +24,7 @@ pub(crate) fn decode(
     };
     let mut decoder = Decoder { parser: Parser::new(), parents, output, leaf: Vec::new(), is_tag_open: false };
     let result = Reader::new(settings, Mode::STACKLESS)
-        .read_all(inputs, &mut decoder)
+        .read_all_dynamic(inputs, &mut decoder)
         .and_then(|()| decoder.parents.finish(decoder.output));
     // A fault may show only after the root's end tag has been written.
     Writer::new(decoder.output).conclude(result, true)

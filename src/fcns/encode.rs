@@ -33,7 +33,7 @@ pub(crate) fn encode(
         Method::MergeSort => {
             let mut sorting =
                 Sorting { events: EventQueue::new(budget.stream()), sort: CloserSort::new(&budget, block) };
-            sorted = reader.read_all(inputs, &mut sorting).and_then(|()| sorting.sort.finish());
+            sorted = reader.read_all_dynamic(inputs, &mut sorting).and_then(|()| sorting.sort.finish());
             sorted.as_ref().map_err(Error::clone).and_then(SortedClosers::new).and_then(|closers| {
                 encoder.closers = Closers::Sorted(closers);
                 sorting.events.drain(|event, _| encoder.event(event).map(drop))

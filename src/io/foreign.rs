@@ -52,9 +52,9 @@ pub(super) fn recognise(peek: &mut Peek) -> io::Result<Option<ArchiveFormat>> {
 pub(super) fn is_tar_header(bytes: &[u8]) -> bool {
     bytes.first_chunk::<TAR_HEADER>().is_some_and(|header| {
         let counted = |(at, &byte): (usize, &u8)| if (148..156).contains(&at) { 32 } else { u32::from(byte) };
-        let sum: u32 = header.iter().enumerate().map(counted).sum();
+        let sum = || header.iter().enumerate().map(counted).sum::<u32>();
         let octal = header[148..156].split(|&byte| byte == 0).next().and_then(|digits| str::from_utf8(digits).ok());
         let stated = octal.and_then(|digits| u32::from_str_radix(digits.trim(), 8).ok());
-        stated == Some(sum) || *header == [0; TAR_HEADER]
+        stated.is_some_and(|stated| stated == sum()) || *header == [0; TAR_HEADER]
     })
 }

@@ -27,6 +27,8 @@ impl Store {
         while filled < buffer.len() {
             match file.read_at(&mut buffer[filled..], offset + filled as u64) {
                 Ok(0) => break,
+                // A short read that ends where the file did has met its end, and needs no other call to say so.
+                Ok(count) if offset + (filled + count) as u64 == first_length => return Ok(filled + count),
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),

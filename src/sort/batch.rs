@@ -174,14 +174,28 @@ fn sort_by_prefixes(entries: &mut [Entry], depth: usize, arena: &[u8]) {
     }
 }
 
+/// Splits entries into two parts of about one size, of which the first has the smaller keys.
+fn halve<'e>(entries: &'e mut [Entry], arena: &[u8]) -> (&'e mut [Entry], &'e mut [Entry]) {
+    const SAMPLE: usize = 255;
+    let mut sample: Vec<_> = entries.iter().step_by(entries.len() / SAMPLE).copied().collect();
+    sort_by_prefixes(&mut sample, 0, arena);
+    let (pivot, mut low) = (sample[sample.len() / 2], 0);
+    for index in 0..entries.len() {
+        let entry = entries[index];
+        let rest = || order_of_rest(&entry, &pivot, size_of_val(&pivot.prefix), arena);
+        let is_low = entry.prefix.cmp(&pivot.prefix).then_with(rest).is_lt();
+        // Every entry is moved, since a branch would be guessed wrong for half of them.
+        entries.swap(index, low);
+        low += usize::from(is_low);
+    }
+    entries.split_at_mut(low)
+}
+
 fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
     if threads < 2 || entries.len() < WORTH_A_THREAD {
         return sort_by_prefixes(entries, 0, arena);
     }
-    let order = |left: &Entry, right: &Entry| {
-        left.prefix.cmp(&right.prefix).then_with(|| order_of_rest(left, right, size_of_val(&left.prefix), arena))
-    };
-    let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, order);
+    let (low, high) = halve(entries, arena);
     let has_thread = std::thread::scope(|scope| {
         let spawned =
             std::thread::Builder::new().spawn_scoped(scope, elsewhere(|| sort_entries(low, arena, threads / 2)));

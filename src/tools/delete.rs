@@ -140,7 +140,7 @@ impl Parallel for Deleter<'_, '_> {
             && let Some(piece) = batch.next()?
         {
             match piece {
-                Piece::Gap(markup, _) => self.writer.put(markup.raw())?,
+                Piece::Gap(markup) => self.writer.put(markup)?,
                 Piece::Record(_) => self.writer.cut(),
             }
         }

@@ -169,11 +169,8 @@ fn each_record_is_passed_or_rejected() {
                 format!("XMLTK_CHUNK_SIZE=4000 xvalidate --dtd r.dtd -e i --assert 'a > 0' --rejects bad.xml {input}");
             let ran = shell.command(&format!("rm -f bad.xml; {command} > good.xml")).assert().code(1);
             messages.push(ran.get_output().stderr.clone());
-            for (file, records) in [("good.xml", &good), ("bad.xml", &bad)] {
-                let expected: String =
-                    records.iter().map(|(key, content)| format!("<i id='{key}'>{content}</i>\n")).collect();
-                assert!(shell.printed(&format!("grep -o '<i.*' {file}")) == expected, "seed {seed}: {file}");
-            }
+            assert!(shell.printed("cat good.xml") == document(&good), "seed {seed}");
+            assert!(shell.printed("cat bad.xml") == document(&bad).replace("  <i", "<i"), "seed {seed}");
         }
         assert!(messages[0] == messages[1]);
     }

@@ -42,9 +42,15 @@ fn trace(input: Input, settings: &Settings, steer: u64) -> (Vec<Seen>, Option<St
     if result.is_err() || settings.lenient {
         events.retain(|event| !matches!(event.0, Kind::CData | Kind::Raw));
     }
-    // So does the remedy, for the reader may have seen enough to take the input for a log of text.
-    let cause = |message: String| message.split("; ").next().unwrap().replace("(memory)", "pipe");
-    (events, result.err().map(|error| cause(error.to_string())))
+    (events, result.err().map(|error| error.to_string().replace("(memory)", "pipe")))
+}
+
+/// Whether the reader has seen enough to take the input for a log of text depends on the read size too.
+/// So that hint may stand in the place of another remedy.
+fn are_alike([left, right]: [&Option<String>; 2]) -> bool {
+    let Some((left, right)) = left.as_ref().zip(right.as_ref()) else { return left == right };
+    let has_hint = left.contains("--embedded") || right.contains("--embedded");
+    left == right || (has_hint && left.split("; ").next() == right.split("; ").next())
 }
 
 fn compare(make: fn(&mut Rng) -> Vec<u8>, seeds: u64) -> usize {
@@ -67,12 +73,10 @@ fn compare(make: fn(&mut Rng) -> Vec<u8>, seeds: u64) -> usize {
                     } else {
                         Input::bytes(document.clone())
                     };
-                    assert_eq!(
-                        trace(input, &settings, steer),
-                        expected,
-                        "seed {seed}, {lane}, {size}: {}",
-                        String::from_utf8_lossy(&document)
-                    );
+                    let (events, error) = trace(input, &settings, steer);
+                    let case = || format!("seed {seed}, {lane}, {size}: {}", String::from_utf8_lossy(&document));
+                    assert_eq!(events, expected.0, "{}", case());
+                    assert!(are_alike([&error, &expected.1]), "{error:?}, not {:?}; {}", expected.1, case());
                 }
             }
         }

@@ -38,6 +38,8 @@ const JOBS: &[&str] = &[
     "xselect 'distinct-values(/r/*/concat(@k, b))'",
     "xagg -g 'tokenize(b)' --each --count --sum '*/count(*)' --top 5",
     "xtable -e '/r/*' -f 'b[@k = 1]' -f 'distinct-values(*/@k)'",
+    "xtable -e '/r/*' -f 'b = 1' -f 'boolean(c)' -f 'not(@k > 1) or a'",
+    "xagg -g @k -g b -a distinct text c -a median length . -a first text a",
     "xsed --expand -e /r/b --attr 'n={@k}' --after '<n>{c}</n>'",
     "bash split.sh -e '/r/*' -k @k",
     "xtable --lenient -e '/r/*' -f @k -f b",

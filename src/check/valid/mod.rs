@@ -4,6 +4,7 @@ mod attributes;
 mod ids;
 mod namespaces;
 mod parallel;
+mod tape;
 mod well_formed;
 
 pub(super) use ids::{Ids, Use};
@@ -16,7 +17,8 @@ use super::findings::{Finding, Findings};
 use super::model::{ANY, Symbol, TEXT};
 use super::schema::{Schema, Schemas};
 use crate::base::error::{Error, Place, Result, shown};
-use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings};
+use crate::base::name_cache::NameCache;
+use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings, Siblings};
 use std::sync::Arc;
 
 /// A handler that has findings to report.
@@ -75,6 +77,10 @@ pub(crate) struct Validator<'a> {
     stamps: Vec<u64>,
     tags: u64,
     scratch: [Vec<u8>; 2],
+    /// Those of the schema that the tape has had.
+    symbols: NameCache,
+    /// So many start tags are to come as events before the tape is tried again.
+    tags_in_doubt: usize,
     /// In a helper: the children of the outermost open element.
     records: Option<Vec<Symbol>>,
 }
@@ -128,6 +134,8 @@ impl<'a> Validator<'a> {
             stamps,
             tags: 0,
             scratch,
+            symbols: NameCache::default(),
+            tags_in_doubt: 0,
             records: None,
         })
     }
@@ -156,6 +164,7 @@ impl<'a> Validator<'a> {
 
     #[inline(always)]
     fn start(&mut self, tag: &Event) -> Result<()> {
+        self.tags_in_doubt = self.tags_in_doubt.saturating_sub(1);
         if self.automaton.is_full() {
             self.automaton.compact(&mut self.open.iter_mut().map(|frame| &mut frame.state));
         }
@@ -267,10 +276,21 @@ impl Handler for Validator<'_> {
         Ok(Flow::Continue)
     }
 
+    #[inline(always)]
+    fn takes_siblings(&self) -> bool {
+        self.may_take_siblings()
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        self.take_siblings(siblings);
+        Ok(Flow::Continue)
+    }
+
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         let schema = self.schemas.of(declared, &self.settings.report)?;
         if !Arc::ptr_eq(&schema.0, &self.schema.0) {
             self.automaton = Automaton::new(schema.0.models.clone(), cache_size(self.settings));
+            self.symbols.clear();
             self.stamps = vec![0; schema.0.elements.iter().map(|element| element.attributes.len()).max().unwrap_or(0)];
             schema.0.faults.iter().for_each(|fault| self.findings.push(fault.clone()));
         }

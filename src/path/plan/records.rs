@@ -14,9 +14,9 @@ use crate::path::visitor::Variable;
 pub(crate) enum Gaps {
     #[default]
     Ignored,
-    /// They come as raw events, which may span tags.
+    /// They come as they are, and may span tags.
     Copied,
-    /// White space comes as text, and anything else ends a batch.
+    /// White space comes with the record that it leads to, and anything else ends a batch.
     Blank,
 }
 
@@ -41,6 +41,8 @@ pub(in crate::path) enum Source {
     Steps(Vec<Step>),
     /// Those of a template, if all are steps.
     Holes(Vec<Hole>),
+    /// The truth of one, as a word.
+    Condition(Condition),
     Evaluator,
 }
 
@@ -177,6 +179,7 @@ impl Plan {
             _ => steps
                 .map(Source::Steps)
                 .or_else(|| fields.holes_of(&expr).map(Source::Holes))
+                .or_else(|| Condition::of_value(&expr).map(Source::Condition))
                 .unwrap_or(Source::Evaluator),
         };
         fields.needs_evaluator |= matches!(source, Source::Evaluator);

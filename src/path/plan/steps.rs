@@ -48,6 +48,15 @@ impl Condition {
         }
     }
 
+    /// That of an expression whose value is a truth.
+    pub(in crate::path) fn of_value(expr: &Expr) -> Option<Self> {
+        match expr {
+            Expr::Call(Function::Boolean, arguments) => Self::of(&arguments[0], true),
+            Expr::Path(_) => None,
+            other => Self::of(other, true),
+        }
+    }
+
     fn connected(parts: &[Expr], decisive: bool, may_descend: bool) -> Option<Self> {
         Some(Self::Connected(parts.iter().map(|part| Self::of(part, may_descend)).collect::<Option<_>>()?, decisive))
     }

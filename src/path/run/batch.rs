@@ -13,6 +13,7 @@
 use super::fields::{Entry, Reading, Values};
 use super::finder::{Finder, Place, Search};
 use super::matcher::Matcher;
+use super::slow::Obstacle;
 use crate::base::error::Result;
 use crate::path::plan::records::{Gaps, Part, RecordPlan};
 use crate::path::visitor::{Ancestry, Matches, Node, NodeKind, Variable};
@@ -27,8 +28,8 @@ pub(super) struct Buffers {
 }
 
 pub(crate) enum Piece<'b> {
-    /// Bytes between records, as `Gaps` says.
-    Gap(Event<'b>, &'b Ancestry),
+    /// Markup between records, as `Gaps` says.
+    Gap(&'b [u8]),
     Record(Record<'b>),
 }
 
@@ -36,6 +37,8 @@ pub(crate) struct Record<'b> {
     /// The first item that it binds, whose fields it has.
     pub(crate) item: Variable,
     pub(crate) matches: Matches<'b>,
+    /// Under `Gaps::Blank`: the white space before it.
+    pub(crate) lead: &'b [u8],
     pub(crate) tape: Subtree<'b>,
     /// With the record as the innermost open element.
     pub(crate) ancestry: &'b Ancestry,
@@ -96,33 +99,40 @@ impl<'a, 's> Batch<'a, 's> {
         if plan.batching.gaps == Gaps::Blank {
             siblings.allow_only_white_space();
         }
-        buffers.finder.places.clear();
+        buffers.finder.begin();
         let are_fields_known = plan.field_paths.iter().all(|&path| matcher.stack.dfa.has_matched[path]);
         let (depth, copied) = (matcher.ancestry.depth, siblings.offset());
-        let search = Search { plan, matcher, are_fields_known };
+        let search = Search { plan, matcher, are_fields_known, passes_others: false };
         Self { siblings, search, buffers, depth, current: None, given: 0, copied, is_over: false }
     }
 
+    /// Under `Gaps::Blank`: lets whole elements without records come as gaps, unless they are at the top level.
+    pub(crate) fn pass_other_elements(&mut self) {
+        self.search.passes_others = self.depth > 0;
+    }
+
     /// Whoever stops before the end must stop the whole run, or fail.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn next(&mut self) -> Result<Option<Piece<'_>>> {
         self.leave_record();
-        match self.advance()? {
+        let next = if self.search.plan.batching.gaps == Gaps::Copied { self.advance()? } else { self.next_place()? };
+        match next {
             None => Ok(None),
             Some(Next::Record(sibling, place)) => self.record(sibling, place).map(|record| Some(Piece::Record(record))),
             Some(Next::Gap(copy, range)) => {
                 let bytes = copy.map_or(self.siblings.bytes(), |sibling| self.siblings.tree(sibling).bytes());
-                let kind = if self.search.plan.batching.gaps == Gaps::Blank { Kind::Text } else { Kind::Raw };
-                Ok(Some(Piece::Gap(Event::new(kind, &bytes[range]), &self.search.matcher.ancestry)))
+                Ok(Some(Piece::Gap(&bytes[range])))
             }
         }
     }
 
-    /// The same for a tool that ignores the gaps.
-    #[inline(always)]
+    /// The same for a tool that gets no gaps.
+    #[inline(never)]
     pub(crate) fn next_record(&mut self) -> Result<Option<Record<'_>>> {
-        debug_assert!(self.search.plan.batching.gaps == Gaps::Ignored);
-        Ok(if let Some(Piece::Record(record)) = self.next()? { Some(record) } else { None })
+        debug_assert!(self.search.plan.batching.gaps != Gaps::Copied && !self.search.passes_others);
+        self.leave_record();
+        let Some(Next::Record(sibling, place)) = self.next_place()? else { return Ok(None) };
+        self.record(sibling, place).map(Some)
     }
 
     /// Puts an error at this token of the record that was given last.
@@ -142,39 +152,63 @@ impl<'a, 's> Batch<'a, 's> {
         }
     }
 
-    /// The bytes up to `end` that have not been given, if the tool wants them.
+    /// The bytes up to `end` that have not been given.
     #[inline(always)]
     fn gap(&mut self, copy: Option<Sibling>, end: usize) -> Option<Next> {
         let range = std::mem::replace(&mut self.copied, end)..end;
-        (self.search.plan.batching.gaps != Gaps::Ignored && !range.is_empty()).then_some(Next::Gap(copy, range))
+        (!range.is_empty()).then_some(Next::Gap(copy, range))
     }
 
+    /// For a tool that does not copy all gaps.
+    #[inline(always)]
+    fn next_place(&mut self) -> Result<Option<Next>> {
+        loop {
+            if let Some(&place) = self.buffers.finder.places.get(self.given)
+                && let Some(sibling) = self.current
+            {
+                self.given += 1;
+                return Ok(Some(Next::Record(sibling, place)));
+            }
+            let end_of_others = self.siblings.offset();
+            self.current = self.take_sibling()?;
+            let is_other = self.current.is_some() && self.buffers.finder.places.is_empty();
+            if self.search.passes_others
+                && !is_other
+                && let Some(gap) = self.gap(None, end_of_others)
+            {
+                return Ok(Some(gap));
+            }
+            if self.current.is_none() {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// For one that does.
     #[inline(always)]
     fn advance(&mut self) -> Result<Option<Next>> {
-        let has_gaps = self.search.plan.batching.gaps != Gaps::Ignored;
         loop {
             let copy = self.current.filter(|sibling| sibling.is_copy());
             if let Some((sibling, &place)) = self.current.zip(self.buffers.finder.places.get(self.given)) {
-                if has_gaps {
-                    let extent = self.siblings.tree(sibling).extent(place.token);
-                    if let Some(gap) = self.gap(copy, extent.start) {
-                        return Ok(Some(gap));
-                    }
-                    self.copied = extent.end;
+                let extent = self.siblings.tree(sibling).extent(place.token);
+                if let Some(gap) = self.gap(copy, extent.start) {
+                    return Ok(Some(gap));
                 }
+                self.copied = extent.end;
                 self.given += 1;
                 return Ok(Some(Next::Record(sibling, place)));
             }
             self.current = None;
-            if let Some(sibling) = copy.filter(|_| has_gaps) {
+            if let Some(sibling) = copy {
                 let gap = self.gap(copy, self.siblings.tree(sibling).extent(0).end);
                 self.copied = self.siblings.offset();
                 if gap.is_some() {
                     return Ok(gap);
                 }
             }
-            let Some(sibling) = self.take_sibling()? else { return Ok(self.gap(None, self.siblings.offset())) };
-            if has_gaps && sibling.is_copy() {
+            self.current = self.take_sibling()?;
+            let Some(sibling) = self.current else { return Ok(self.gap(None, self.siblings.offset())) };
+            if sibling.is_copy() {
                 let gap = self.gap(None, self.siblings.start_of(sibling));
                 self.copied = 0;
                 if gap.is_some() {
@@ -187,21 +221,31 @@ impl<'a, 's> Batch<'a, 's> {
     /// Takes the next element and lists its records, unless it must come as events.
     #[inline(always)]
     fn take_sibling(&mut self) -> Result<Option<Sibling>> {
-        let Some(sibling) = (!self.is_over).then(|| self.siblings.peek()).flatten() else {
+        if self.is_over {
+            return Ok(None);
+        }
+        let Some(sibling) = self.siblings.peek() else {
             self.is_over = true;
             return Ok(None);
         };
-        // This may void the states of the last element's records, which have all been given.
-        self.search.matcher.stack.make_room()?;
-        if let Err(obstacle) = self.buffers.finder.find(&mut self.search, &self.siblings.tree(sibling)) {
-            self.search.matcher.prober.roll_back();
-            self.search.matcher.obstacle = obstacle;
-            self.is_over = true;
-            return Ok(None);
+        let (finder, tape) = (&mut self.buffers.finder, self.siblings.tree(sibling));
+        if !finder.has_precedent(&self.search, &tape) {
+            // This may void the states of the last element's records, which have all been given.
+            self.search.matcher.stack.make_room()?;
+            let mut found = finder.find(&mut self.search, &tape);
+            // A gap has the bytes of the chunk, in which entities are not expanded.
+            if self.search.passes_others && sibling.is_copy() && finder.places.is_empty() {
+                found = found.and(Err(Obstacle::Surroundings));
+            }
+            if let Err(obstacle) = found {
+                self.search.matcher.prober.roll_back();
+                self.search.matcher.obstacle = obstacle;
+                self.is_over = true;
+                return Ok(None);
+            }
         }
         self.search.matcher.prober.commit()?;
         self.siblings.take(sibling);
-        self.current = Some(sibling);
         self.given = 0;
         Ok(Some(sibling))
     }
@@ -211,22 +255,32 @@ impl<'a, 's> Batch<'a, 's> {
         let (plan, matcher, values) = (self.search.plan, &mut *self.search.matcher, &mut self.buffers.values);
         matcher.counts.batched += 1;
         matcher.ancestry.depth = self.depth + place.level;
-        let tape = self.siblings.tree(sibling).below(place.token);
-        let last = place.token + tape.size() - 1;
-        let mut result = Ok(());
-        if tape.may_declare_namespace(0) {
-            result = matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth);
-        }
-        if let (Ok(()), Part::Item(fields)) = (&result, &plan.parts[place.item.index()]) {
-            let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
-            result = values.read(fields, Reading { tape: &tape, memory: &matcher.prober.memory, scope });
+        let mut lead: &[u8] = &[];
+        if plan.batching.gaps == Gaps::Blank {
+            lead = &self.siblings.bytes()[self.copied..self.siblings.start_of(sibling)];
+            self.copied = self.siblings.offset();
         }
         // As with events, a value is computed at the start tag, and the tool does its work at the end tag.
-        self.siblings.blame(sibling, if result.is_err() { place.token } else { last });
-        result?;
         let tape = self.siblings.tree(sibling).below(place.token);
+        self.siblings.blame(sibling, place.token);
+        if tape.may_declare_namespace(0) {
+            matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth)?;
+        }
+        if let Part::Item(fields) = &plan.parts[place.item.index()] {
+            let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
+            values.read(fields, Reading { tape: &tape, memory: &matcher.prober.memory, scope })?;
+        }
+        self.siblings.blame_end(sibling, place.token, &tape);
         let bytes = if values.is_decoded { &values.decoded } else { tape.bytes() };
         let matches = matcher.stack.dfa.matches(place.state);
-        Ok(Record { item: place.item, matches, tape, ancestry: &matcher.ancestry, bytes, entries: &values.entries })
+        Ok(Record {
+            item: place.item,
+            matches,
+            lead,
+            tape,
+            ancestry: &matcher.ancestry,
+            bytes,
+            entries: &values.entries,
+        })
     }
 }

@@ -6,7 +6,7 @@ use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Head, Name};
 use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
 use crate::path::plan::records::{Field, Fields, Hole, Source, length_bit};
-use crate::path::plan::steps::Step;
+use crate::path::plan::steps::{Condition, Step};
 use crate::path::syntax::{HOLE_END, Type};
 use crate::path::tree::{Halt, Local, NodeId, Part};
 use crate::path::visitor::NodeKind;
@@ -20,7 +20,7 @@ pub(crate) const NIL: &[u8] = b"\0";
 const MOST_HEADS: usize = 32;
 
 /// No value starts at the first byte.
-const ABSENT: Range<usize> = 0..0;
+const ABSENT: Range<usize> = 0..1;
 
 /// The label of a field, and where one of its values lies.
 pub(crate) type Entry = (usize, Range<usize>);
@@ -122,6 +122,7 @@ impl Values {
                 }
                 Source::Steps(steps) => self.walk(field, steps, 0, record)?,
                 Source::Holes(holes) => self.read_holes(field.label, holes, record),
+                Source::Condition(condition) => self.read_truth(field.label, condition, record),
                 Source::Evaluator => false,
             };
             if !is_read {
@@ -133,25 +134,26 @@ impl Values {
     }
 
     /// Fills the start of `children`, and returns how much of it. No branch depends on a name.
-    #[inline(always)]
+    #[inline(never)]
     fn find_children(&mut self, fields: &Fields, tape: &Subtree) -> usize {
         let (mut inside, mut count) = (tape.inside(0), 0);
         if self.children.len() < inside.len() {
             self.children.resize(inside.len(), 0);
         }
+        let (children, lengths) = (&mut self.children[..], fields.child_lengths);
         while !inside.is_empty() {
-            self.children[count] = inside.start as u32;
-            count += usize::from(fields.child_lengths & length_bit(tape.name_length(inside.start)) != 0);
+            children[count] = inside.start as u32;
+            count += usize::from(lengths & length_bit(tape.name_length(inside.start)) != 0);
             inside.start = tape.next_sibling(inside.start);
         }
-        for (head, &child) in self.heads.iter_mut().zip(&self.children[..count]) {
-            *head = tape.key(child as usize).head;
+        for (head, &child) in self.heads.iter_mut().zip(&children[..count]) {
+            *head = tape.head(child as usize);
         }
         count
     }
 
     /// As `walk`, from the first `count` of `children`.
-    #[inline(always)]
+    #[inline(never)]
     fn read_children(
         &mut self,
         field: &Field,
@@ -192,7 +194,7 @@ impl Values {
         if walked == Some(false) { Err(too_large()) } else { Ok(walked.is_some()) }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn find_attributes(&mut self, fields: &Fields, tape: &Subtree) {
         self.attributes.resize(fields.attributes.len(), ABSENT);
         self.attributes.fill(ABSENT);
@@ -200,9 +202,10 @@ impl Values {
             if fields.attribute_lengths & length_bit(span.name_length()) == 0 {
                 continue;
             }
-            let name = span.name(tape.bytes());
+            let head = span.head(tape.bytes());
             for (wanted, found) in fields.attributes.iter().zip(&mut self.attributes) {
-                if wanted.get() == name {
+                let wanted = wanted.get();
+                if wanted.head == head && (span.name_length() < Head::BYTES || span.name(tape.bytes()) == wanted) {
                     *found = span.quoted();
                     break;
                 }
@@ -302,6 +305,14 @@ impl Values {
             self.decoded.push(HOLE_END);
         }
         self.entries.push((label, start..self.decoded.len()));
+        true
+    }
+
+    /// Returns false to leave it to the evaluator.
+    #[inline(never)]
+    fn read_truth(&mut self, label: usize, condition: &Condition, record: Reading) -> bool {
+        let Some(truth) = record.walker().holds(condition, 0) else { return false };
+        self.add_computed(label, if truth { b"true" } else { b"false" }, record.tape);
         true
     }
 

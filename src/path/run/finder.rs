@@ -5,12 +5,13 @@
 use super::matcher::Matcher;
 use super::prober::{LARGEST_LOCAL, Subject, Trees};
 use super::slow::Obstacle;
+use crate::base::name_map::Head;
 use crate::path::automaton::{StateId, Symbol, Traits};
 use crate::path::eval::Walker;
 use crate::path::plan::records::{Gaps, Nested, Part as Role, RecordPlan};
 use crate::path::tree::Part;
 use crate::path::visitor::Variable;
-use crate::sax::{Subtree, TokenKind};
+use crate::sax::{NameFilter, Subtree, TokenKind};
 use std::ops::Range;
 
 /// A record inside the element.
@@ -30,6 +31,20 @@ pub(super) struct Finder {
     pub(super) places: Vec<Place>,
     /// The open elements around the current one, each with the index of its last token.
     open: Vec<(StateId, usize)>,
+    /// The last element was itself a record, and would have been with any content.
+    precedent: Option<Precedent>,
+    /// The state under which an element that the query does not name was last seen to be no record, with whether it
+    /// can hold none either. It holds for one epoch of the automaton.
+    barren: Option<(StateId, bool)>,
+    epoch: u64,
+}
+
+/// The siblings that are records just as the last one was, and so need no step of the automaton.
+#[derive(Clone, Copy, PartialEq)]
+enum Precedent {
+    Unnamed,
+    /// It is that of a short name.
+    Named(Head),
 }
 
 pub(super) struct Search<'a> {
@@ -37,19 +52,46 @@ pub(super) struct Search<'a> {
     pub(super) matcher: &'a mut Matcher,
     /// The paths of all fields have matched, so no hint needs the events of a record.
     pub(super) are_fields_known: bool,
+    /// Under `Gaps::Blank`: an element without records may be part of a gap.
+    pub(super) passes_others: bool,
 }
 
 type Found<T> = Result<T, Obstacle>;
 
 impl Finder {
-    #[inline(always)]
-    pub(super) fn find(&mut self, search: &mut Search, tape: &Subtree) -> Found<()> {
+    /// Comes before the first element of a batch.
+    pub(super) fn begin(&mut self) {
         self.places.clear();
-        let state = search.step(search.matcher.stack.top, tape, 0)?;
-        if !self.visit(search, tape, 0, 1, state)? {
-            return Ok(());
+        self.precedent = None;
+    }
+
+    /// Whether `places` hold for this element too, as they do for most.
+    #[inline(always)]
+    pub(super) fn has_precedent(&self, search: &Search, tape: &Subtree) -> bool {
+        let is_alike = match self.precedent {
+            None => return false,
+            Some(Precedent::Unnamed) => !search.is_named(search.matcher.stack.top, tape, 0),
+            Some(Precedent::Named(head)) => tape.head(0) == head && !tape.may_declare_namespace(0),
+        };
+        is_alike && tape.size() <= LARGEST_LOCAL && !search.has_nested(tape, 0)
+    }
+
+    #[inline(never)]
+    pub(super) fn find(&mut self, search: &mut Search, tape: &Subtree) -> Found<()> {
+        self.begin();
+        let parent = search.matcher.stack.top;
+        let is_named = search.is_named(parent, tape, 0);
+        let (symbol, state) = search.step_by_name(parent, is_named, tape, 0)?;
+        let decided = search.decide(parent, symbol, state, tape, 0)?;
+        if self.visit(search, tape, 0, 1, decided)? {
+            self.descend(search, tape, decided)?;
+            return if search.passes_others && !self.places.is_empty() { Err(Obstacle::Surroundings) } else { Ok(()) };
         }
-        self.descend(search, tape, state)
+        let is_unfiltered = !search.matcher.stack.dfa.traits(state).has_any(Traits::UNDECIDED);
+        if is_unfiltered && !self.places.is_empty() && tape.name_length(0) < Head::BYTES {
+            self.precedent = Some(if is_named { Precedent::Named(tape.head(0)) } else { Precedent::Unnamed });
+        }
+        Ok(())
     }
 
     /// Returns whether records may lie deeper.
@@ -60,7 +102,7 @@ impl Finder {
             self.places.push(Place { token, level, state, item: search.item_of(state, tape, token)? });
             return Ok(false);
         }
-        if search.plan.batching.gaps == Gaps::Blank {
+        if search.plan.batching.gaps == Gaps::Blank && !search.passes_others {
             return Err(Obstacle::Surroundings);
         }
         let is_wrapper = traits.has_any(Traits::ELEMENTS) && !tape.inside(token).is_empty();
@@ -72,29 +114,24 @@ impl Finder {
     fn descend(&mut self, search: &mut Search, tape: &Subtree, mut parent: StateId) -> Found<()> {
         self.open.clear();
         let (mut token, mut last) = (1, tape.size() - 1);
-        // The states under which an element that the query does not name has been seen to be no record, and to
-        // lead nowhere either.
-        let (mut no_record, mut dead_end) = (None, None);
+        if std::mem::replace(&mut self.epoch, search.matcher.stack.dfa.epoch) != self.epoch {
+            self.barren = None;
+        }
         loop {
+            if let Some((_, is_dead_end)) = self.barren.filter(|(state, _)| *state == parent) {
+                token = search.next_to_step(tape, token..last, is_dead_end);
+            }
             if token == last {
                 let Some(outer) = self.open.pop() else { return Ok(()) };
                 (parent, last) = outer;
             } else if tape.kind(token) == TokenKind::Start {
-                let is_unnamed = !search.may_be_named(tape, token);
-                if is_unnamed && dead_end == Some(parent) {
-                    token = search.next_named(tape, tape.next_sibling(token)..last);
-                    continue;
-                }
-                if is_unnamed && no_record == Some(parent) && tape.inside(token).is_empty() {
-                    token = tape.next_sibling(token);
-                    continue;
-                }
-                let state = search.step(parent, tape, token)?;
+                let (symbol, state) = search.step_by_name(parent, search.is_named(parent, tape, token), tape, token)?;
+                let state = search.decide(parent, symbol, state, tape, token)?;
                 if !self.visit(search, tape, token, self.open.len() + 2, state)? {
-                    if is_unnamed {
+                    if !search.may_be_named(tape, token) {
                         let traits = search.traits_of_unnamed(parent);
-                        no_record = (!traits.has_any(Traits::BINDS | Traits::UNDECIDED)).then_some(parent);
-                        dead_end = no_record.filter(|_| !traits.has_any(Traits::ELEMENTS));
+                        let is_no_record = !traits.has_any(Traits::BINDS | Traits::UNDECIDED);
+                        self.barren = is_no_record.then_some((parent, !traits.has_any(Traits::ELEMENTS)));
                     }
                     token = tape.after(token);
                     continue;
@@ -116,13 +153,18 @@ impl Search<'_> {
     }
 
     /// The first of some siblings for whose name the query may have a use, or else their end.
+    /// Unless an unnamed one `is_dead_end`, it also stops at one that may have children.
     #[inline(always)]
-    fn next_named(&self, tape: &Subtree, mut siblings: Range<usize>) -> usize {
-        let names = self.matcher.alphabet.element_names;
-        while !siblings.is_empty()
-            && !names.may_hold(tape.name_length(siblings.start), || tape.bytes()[tape.range(siblings.start).start + 1])
-        {
-            siblings.start = tape.next_sibling(siblings.start);
+    fn next_to_step(&self, tape: &Subtree, mut siblings: Range<usize>, is_dead_end: bool) -> usize {
+        let names = if self.matcher.wants_names() { NameFilter::ALL } else { self.matcher.alphabet.element_names };
+        while !siblings.is_empty() {
+            let (token, after) = (siblings.start, tape.next_sibling(siblings.start));
+            if names.may_hold(tape.name_length(token), || tape.bytes()[tape.range(token).start + 1])
+                || (!is_dead_end && after > token + 2)
+            {
+                break;
+            }
+            siblings.start = after;
         }
         siblings.start
     }
@@ -135,17 +177,40 @@ impl Search<'_> {
         stack.dfa.traits(state)
     }
 
-    /// The state of an element, with its filters decided.
+    /// Whether the step from `parent` may depend on the name of a start tag.
     #[inline(always)]
-    fn step(&mut self, parent: StateId, tape: &Subtree, token: usize) -> Found<StateId> {
-        let is_named = self.matcher.stack.dfa.traits(parent).has_any(Traits::NAMES) && self.may_be_named(tape, token);
+    fn is_named(&self, parent: StateId, tape: &Subtree, token: usize) -> bool {
+        self.matcher.stack.dfa.traits(parent).has_any(Traits::NAMES) && self.may_be_named(tape, token)
+    }
+
+    /// The symbol of an element, and its state before any filter.
+    #[inline(always)]
+    fn step_by_name(
+        &mut self,
+        parent: StateId,
+        is_named: bool,
+        tape: &Subtree,
+        token: usize,
+    ) -> Found<(Symbol, StateId)> {
         let Matcher { stack, alphabet, ancestry, .. } = self.matcher;
         if is_named && alphabet.uses_namespaces && tape.may_declare_namespace(token) {
             return Err(Obstacle::Surroundings);
         }
         let symbol = if is_named { alphabet.of_name(false, tape.key(token), &ancestry.scope) } else { Symbol::ELEMENT };
-        let state = stack.dfa.step(parent, symbol, alphabet);
-        if !stack.dfa.traits(state).has_any(Traits::UNDECIDED) {
+        Ok((symbol, stack.dfa.step(parent, symbol, alphabet)))
+    }
+
+    /// That state with its filters decided.
+    #[inline(always)]
+    fn decide(
+        &mut self,
+        parent: StateId,
+        symbol: Symbol,
+        state: StateId,
+        tape: &Subtree,
+        token: usize,
+    ) -> Found<StateId> {
+        if !self.matcher.stack.dfa.traits(state).has_any(Traits::UNDECIDED) {
             return Ok(state);
         }
         match self.filter_by_steps(parent, symbol, state, &tape.below(token)) {
@@ -200,6 +265,19 @@ impl Search<'_> {
         Ok(dfa.admit(parent, symbol, &prober.admitted, bits.map(|bits| (undecided, bits)), alphabet))
     }
 
+    /// Whether an element may hold another match.
+    #[inline(always)]
+    fn has_nested(&self, tape: &Subtree, token: usize) -> bool {
+        let mut inside = tape.inside(token);
+        match &self.plan.nested {
+            Nested::AnyName => inside.any(|index| tape.kind(index) == TokenKind::Start),
+            Nested::Names(names) if names.is_empty() || inside.is_empty() => false,
+            Nested::Names(names) => {
+                names.iter().any(|name| inside.clone().any(|index| tape.is_called(index, name.get())))
+            }
+        }
+    }
+
     /// The item that an element binds, if it is a record that a batch can hold.
     #[inline(always)]
     fn item_of(&self, state: StateId, tape: &Subtree, token: usize) -> Found<Variable> {
@@ -214,16 +292,8 @@ impl Search<'_> {
                 Role::Field => {}
             }
         }
-        let mut inside = tape.inside(token);
-        let has_nested = match &self.plan.nested {
-            Nested::AnyName => inside.any(|index| tape.kind(index) == TokenKind::Start),
-            Nested::Names(_) if inside.is_empty() => false,
-            Nested::Names(names) => {
-                names.iter().any(|name| inside.clone().any(|index| tape.is_called(index, name.get())))
-            }
-        };
         match first {
-            _ if has_nested => Err(Obstacle::Nesting),
+            _ if self.has_nested(tape, token) => Err(Obstacle::Nesting),
             Some(item) if self.are_fields_known => Ok(item),
             _ => Err(Obstacle::Hints),
         }

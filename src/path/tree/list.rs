@@ -75,6 +75,8 @@ pub(in crate::path) struct List<T> {
 }
 
 const MOST_FENCES: u64 = 8192;
+/// About a page of records, within which a fence would spare no read.
+const LEAST_STRIDE: u64 = 256;
 
 impl<T> Default for List<T> {
     fn default() -> Self {
@@ -137,7 +139,7 @@ impl<T: Record> List<T> {
             record if last.replace(record) == Some(record) => Ok(()),
             record => self.push(record, budget),
         })?;
-        let stride = self.len().div_ceil(MOST_FENCES).max(256) as usize;
+        let stride = self.len().div_ceil(MOST_FENCES).max(LEAST_STRIDE) as usize;
         let fences = (0..self.len()).step_by(stride).map(|index| Ok((self.get(index)?, index)));
         self.fences = fences.collect::<Result<_>>()?;
         Ok(())

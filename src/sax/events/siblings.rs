@@ -1,9 +1,9 @@
 //! A run of whole elements on the tape, which a handler may take in place of their events.
 
 use super::subtree::Subtree;
-use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::sax::scan::{Tape, Token, TokenKind};
+use std::cell::Cell;
 
 /// More comments than this before an element end a run, so that looking ahead stays linear.
 const MOST_COMMENTS: usize = 16;
@@ -65,7 +65,7 @@ pub(crate) struct Siblings<'a> {
     pub(in crate::sax) name: Option<Name<'a>>,
     pub(in crate::sax) taken: u64,
     /// Where the token starts that an error would concern.
-    pub(in crate::sax) fault: usize,
+    pub(in crate::sax) fault: Cell<usize>,
 }
 
 impl<'a> Siblings<'a> {
@@ -97,7 +97,7 @@ impl<'a> Siblings<'a> {
             index += 1;
         }
         let token = self.tokens[index];
-        if self.are_bare && !is_blank(&self.bytes[self.at..token.start as usize]) {
+        if self.are_bare && !self.on_tape(index).is_blank(self.at..token.start as usize) {
             return None;
         }
         if self.name.is_some_and(|name| !self.on_tape(index).is_called(0, name)) {
@@ -138,7 +138,7 @@ impl<'a> Siblings<'a> {
         let last = self.tokens[sibling.extent.after - 1];
         self.index = sibling.extent.after;
         self.at = last.end as usize;
-        self.fault = last.start as usize;
+        self.fault.set(last.start as usize);
         self.taken += 1;
         if let Some(expander) = self.expander.as_mut().filter(|_| sibling.is_copy()) {
             expander.charge(sibling.extent.expansion);
@@ -147,9 +147,16 @@ impl<'a> Siblings<'a> {
 
     /// Puts an error at this token of the element that was taken last, if that lies in the chunk.
     #[inline(always)]
-    pub(crate) fn blame(&mut self, sibling: Sibling, token: usize) {
+    pub(crate) fn blame(&self, sibling: Sibling, token: usize) {
         if token == 0 || !sibling.is_copy() {
-            self.fault = self.tokens[sibling.index + token].start as usize;
+            self.fault.set(self.tokens[sibling.index + token].start as usize);
         }
+    }
+
+    /// The same for the last tag of an element inside it, which starts at this token.
+    #[inline(always)]
+    pub(crate) fn blame_end(&self, sibling: Sibling, token: usize, element: &Subtree) {
+        let last = if sibling.is_copy() { sibling.extent.after } else { sibling.index + token + element.size() } - 1;
+        self.fault.set(self.tokens[last].start as usize);
     }
 }

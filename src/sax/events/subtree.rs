@@ -3,7 +3,7 @@
 use super::event::{Event, Kind};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
-use crate::base::name_map::Name;
+use crate::base::name_map::{Head, Name};
 use crate::base::words;
 use crate::sax::flag;
 use crate::sax::scan::{AttributeSpan, Tape, Token, TokenKind};
@@ -19,10 +19,23 @@ pub(crate) struct Subtree<'a> {
     first: usize,
 }
 
+/// An element with no attributes, and only text that is its own value.
+pub(crate) struct Leaf {
+    pub(crate) head: Head,
+    pub(crate) text: Range<usize>,
+    /// How many bytes it has with its tags.
+    pub(crate) size: usize,
+}
+
 /// An element that the tape has not linked, and of which a tree may yet be made at some cost.
 pub(crate) trait Lookahead {
     /// A tree with the names and values that the element's events will have, or `None`.
     fn subtree(&mut self) -> Option<Subtree<'_>>;
+}
+
+#[inline(never)]
+fn is_blank_after_word(bytes: &[u8], text: Range<usize>) -> bool {
+    is_blank(&bytes[text.start + 16..text.end])
 }
 
 impl<'a> Subtree<'a> {
@@ -105,12 +118,10 @@ impl<'a> Subtree<'a> {
     /// Whether a range of its text is only white space.
     #[inline(always)]
     pub(crate) fn is_blank(&self, text: Range<usize>) -> bool {
-        let Some(word) = self.bytes.get(text.start..text.start + 16).and_then(<[u8]>::first_chunk) else {
-            return is_blank(&self.bytes[text]);
-        };
+        let word = self.bytes[text.start..text.start + 16].try_into().unwrap_or_default();
         // The tape has no other controls.
-        let blank = (words::outside(*word, 0, b' ') | 1 << 16).trailing_zeros() as usize;
-        text.start + blank >= text.end || (blank == 16 && is_blank(&self.bytes[text.start + 16..text.end]))
+        let blank = (words::outside(word, 0, b' ') | 1 << 16).trailing_zeros() as usize;
+        text.start + blank >= text.end || (blank == 16 && is_blank_after_word(self.bytes, text))
     }
 
     #[inline(always)]
@@ -167,11 +178,33 @@ impl<'a> Subtree<'a> {
         Name::leading(&self.bytes[token.start as usize + 1..], usize::from(token.name_length))
     }
 
+    /// The head of that alone.
+    #[inline(always)]
+    pub(crate) fn head(&self, index: usize) -> Head {
+        let token = self.tokens[index];
+        Head::within(self.bytes, token.start + 1, usize::from(token.name_length))
+    }
+
+    /// The leaf that starts at a token after the first, if only white space stands before it. Most elements are such.
+    #[inline(always)]
+    pub(crate) fn leaf(&self, index: usize) -> Option<Leaf> {
+        let [before, start, end] = self.tokens.get(index - 1..index + 2)? else { return None };
+        let is_leaf = start.flags & flag::PLAIN_LEAF != 0 && start.first_attribute == end.first_attribute;
+        (is_leaf && self.is_blank(before.end as usize..start.start as usize)).then(|| Leaf {
+            head: Head::within(self.bytes, start.start + 1, usize::from(start.name_length)),
+            text: start.end as usize..end.start as usize,
+            size: (end.end - start.start) as usize,
+        })
+    }
+
     /// Whether a token is a start tag of this name.
     #[inline(always)]
     pub(crate) fn is_called(&self, index: usize, name: Name) -> bool {
         let token = self.tokens[index];
-        usize::from(token.name_length) == name.bytes.len() && token.kind == TokenKind::Start && self.key(index) == name
+        usize::from(token.name_length) == name.bytes.len()
+            && self.head(index) == name.head
+            && token.kind == TokenKind::Start
+            && (name.bytes.len() <= Head::BYTES || self.name(index) == name.bytes)
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 use crate::base::lexical::count_characters;
 
 /// The line and column, both from 0, of `offset`.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct LineCounter {
     pub(crate) offset: u64,
     pub(crate) line: u64,
@@ -20,6 +20,12 @@ impl LineCounter {
 
     pub(crate) fn advance(&mut self, bytes: &[u8]) {
         let Some(&last) = bytes.last() else { return };
+        if bytes == b"\n" && !self.after_cr {
+            self.line += 1;
+            self.column = 0;
+            self.offset += 1;
+            return;
+        }
         let count = |byte| memchr::memchr_iter(byte, bytes).count() as u64;
         let mut ends = count(b'\n') - u64::from(self.after_cr && bytes[0] == b'\n');
         if memchr::memchr(b'\r', bytes).is_some() {

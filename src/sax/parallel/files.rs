@@ -9,7 +9,7 @@ use crate::sax::events::handler::{Flow, Handler};
 use crate::sax::input::chunk::Part;
 use crate::sax::mode::{Mode, Prologs};
 use crate::sax::reader::Reader;
-use crate::sax::settings::Settings;
+use crate::sax::settings::{IndexChoice, Settings};
 use crate::sax::shard::share_of_corpus;
 use std::sync::Arc;
 
@@ -54,8 +54,12 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
     let stands_alone = (matches!(reader.mode.prologs, Prologs::Kept | Prologs::Lifted)
         || reader.settings.host.is_some())
         && (reader.settings.shard.is_none() || reader.mode.shards_by_files);
-    let (helper, settings, mode) =
+    let (helper, mut settings, mode) =
         (stands_alone.then(|| handler.fork(true))??, reader.settings.for_helper(), reader.mode);
+    // A helper is given no file that has an index beside it.
+    if matches!(settings.index, IndexChoice::Beside) {
+        settings.index = IndexChoice::Ignored;
+    }
     Some(Arc::new(move || -> FileWorker {
         let mut work = worker(helper.clone(), settings.clone(), mode);
         Box::new(move |inputs| work(Share::Files(inputs)).map(|done| Box::new(done) as Part))
@@ -67,7 +71,12 @@ impl Reader<'_> {
         Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _| Ok(false) }.run(inputs)
     }
 
-    /// The same, on every core.
+    /// The same for a handler whose speed does not pay for a copy of the reader.
+    pub(crate) fn read_all_dynamic(&mut self, inputs: Vec<Input>, mut handler: &mut dyn Handler) -> Result<()> {
+        self.read_all(inputs, &mut handler)
+    }
+
+    /// As `read_all`, on every core.
     pub(crate) fn read_all_forking<H: Forking>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
         let join = |handler: &mut H, part: Part| {
             Ok(handler.is_between() && part.downcast().map_or(Ok(false), |part| handler.join(*part))?)

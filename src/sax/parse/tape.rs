@@ -142,10 +142,10 @@ impl<'a> Cursor<'a> {
             are_bare: document.depth == 0,
             name: None,
             taken: 0,
-            fault: self.at,
+            fault: self.at.into(),
         };
         let result = handler.siblings(&mut siblings);
-        self.at = if result.is_ok() { siblings.at } else { siblings.fault };
+        self.at = if result.is_ok() { siblings.at } else { siblings.fault.get() };
         self.index = siblings.index;
         let flow = result?;
         if flow != Flow::Continue {

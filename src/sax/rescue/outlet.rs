@@ -256,7 +256,7 @@ impl<'a> Outlet<'a> {
         if event.is_character_data() {
             blank.extend(event.raw.iter().filter(|&&byte| event.kind == Kind::Text && is_space(byte)));
             self.stray_bytes += (event.raw.len() - blank.len()) as u64;
-            event = Event::new(Kind::Text, &blank);
+            event = Event::new(Kind::Text, &blank).at(event.offset);
         }
         match (&mut self.leading, event.kind) {
             (Some(leading), Kind::Text) if leading.len() < LONGEST_LEADING => {

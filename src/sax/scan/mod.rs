@@ -16,7 +16,7 @@ pub(crate) use classify::Lane;
 pub(super) use walk::unsettled_tail;
 
 use crate::base::lexical::is_continuation;
-use crate::base::name_map::Name;
+use crate::base::name_map::{Head, Name};
 use std::ops::Range;
 
 /// How many bytes a buffer must have after the range to scan. Their content does not matter.
@@ -61,6 +61,11 @@ impl AttributeSpan {
     #[inline(always)]
     pub(crate) fn name(self, bytes: &[u8]) -> Name<'_> {
         Name::leading(&bytes[self.name_start as usize..], self.name_length())
+    }
+
+    #[inline(always)]
+    pub(crate) fn head(self, bytes: &[u8]) -> Head {
+        Head::within(bytes, self.name_start, self.name_length())
     }
 
     #[inline(always)]

@@ -6,37 +6,45 @@
 use super::PADDING;
 use crate::base::lexical::{self, Reference, is_char, is_space};
 use crate::base::words::{Word, equal_run, name_run};
+use std::marker::PhantomData;
+
+/// A lane's own form of `words::name_run`.
+pub(super) trait NameRun: Fn(Word) -> usize + Copy {}
+
+impl<F: Fn(Word) -> usize + Copy> NameRun for F {}
 
 #[derive(Clone, Copy)]
 pub(super) struct Text<'a> {
-    /// Up to and with the zero.
-    pub(super) bytes: &'a [u8],
-    /// The same bytes, and the padding.
+    /// The bytes with their padding. Two words are passed in registers, where a slice beside them would not be.
     padded: *const u8,
+    end: usize,
+    lifetime: PhantomData<&'a [u8]>,
 }
 
 impl<'a> Text<'a> {
     pub(super) fn new(bytes: &'a [u8], end: usize) -> Self {
         assert!(end + PADDING <= bytes.len() && bytes[end] == 0);
-        Self { bytes: &bytes[..=end], padded: bytes.as_ptr() }
+        Self { padded: bytes.as_ptr(), end, lifetime: PhantomData }
     }
 
+    /// Up to and with the zero.
     #[inline(always)]
-    pub(super) fn end(self) -> usize {
-        self.bytes.len() - 1
+    pub(super) fn bytes(self) -> &'a [u8] {
+        // SAFETY: `new` was given at least these bytes, for this lifetime.
+        unsafe { std::slice::from_raw_parts(self.padded, self.end + 1) }
     }
 
     /// `at` must be a position, or be reached from one over non-zero bytes and then at most a few more.
     #[inline(always)]
     pub(super) fn word(self, at: usize) -> Word {
-        debug_assert!(at + 16 <= self.end() + PADDING);
+        debug_assert!(at + 16 <= self.end + PADDING);
         // SAFETY: such an offset is at most a few bytes past `end`, and `new` asserts the padding.
         unsafe { self.padded.add(at).cast::<Word>().read() }
     }
 
     #[inline(always)]
     pub(super) fn byte(self, at: usize) -> u8 {
-        debug_assert!(at < self.end() + PADDING);
+        debug_assert!(at < self.end + PADDING);
         // SAFETY: as for `word`.
         unsafe { self.padded.add(at).read() }
     }
@@ -49,10 +57,10 @@ impl<'a> Text<'a> {
         at
     }
 
-    /// Whether a name of just this length starts at `at`, given that an ASCII mark follows it.
+    /// Whether a name of just this length starts at `at`, given that a mark below `A` follows it.
     #[inline(always)]
-    pub(super) fn is_short_name(self, at: usize, length: usize) -> bool {
-        name_run(self.word(at)) == length && self.byte(at) >= b'A' && length > 0
+    pub(super) fn is_short_name(self, at: usize, length: usize, name_run: impl NameRun) -> bool {
+        self.byte(at) >= b'A' && name_run(self.word(at)) == length
     }
 
     /// The length of the name at `at`; 0 if there is none, or if a token could not hold it.
@@ -74,7 +82,7 @@ impl<'a> Text<'a> {
         }
         length += name_run(self.word(at + length));
         if self.byte(at) < b'A' || self.byte(at + length) >= 0x80 {
-            length = lexical::name_length(&self.bytes[at..]);
+            length = lexical::name_length(&self.bytes()[at..]);
         }
         if length > usize::from(u16::MAX) { 0 } else { length }
     }
@@ -87,7 +95,7 @@ impl<'a> Text<'a> {
 
     #[inline(never)]
     fn repeats_long(self, known: usize, at: usize, length: usize) -> bool {
-        self.bytes[known..known + length] == self.bytes[at..at + length]
+        self.bytes()[known..known + length] == self.bytes()[at..at + length]
     }
 
     /// Whether the position `at`, which is not a `<`, may stand in text or in an attribute value.
@@ -109,7 +117,7 @@ impl<'a> Text<'a> {
 
     #[inline(never)]
     fn is_legal_numeric(self, at: usize) -> bool {
-        matches!(lexical::reference(&self.bytes[at..]), Reference::Numeric { code, .. } if is_char(code))
+        matches!(lexical::reference(&self.bytes()[at..]), Reference::Numeric { code, .. } if is_char(code))
     }
 
     /// Whether the position `at` is a character of XML.
@@ -124,21 +132,25 @@ impl<'a> Text<'a> {
 
 /// The positions that are still to visit.
 #[derive(Clone, Copy)]
-pub(super) struct Positions<'a>(&'a [u32]);
+pub(super) struct Positions<'a> {
+    next: *const u32,
+    lifetime: PhantomData<&'a [u32]>,
+}
 
 impl<'a> Positions<'a> {
     pub(super) fn new(list: &'a [u32], text: Text) -> Self {
-        assert!(list.last() == Some(&(text.end() as u32)));
-        Self(list)
+        assert!(list.last() == Some(&(text.end as u32)));
+        Self { next: list.as_ptr(), lifetime: PhantomData }
     }
 
     /// Whoever gets the position of the zero must not ask for another.
     #[inline(always)]
     pub(super) fn take(&mut self) -> usize {
-        debug_assert!(!self.0.is_empty());
-        // SAFETY: by that rule the list is not empty.
-        let (first, rest) = unsafe { self.0.split_first().unwrap_unchecked() };
-        self.0 = rest;
-        *first as usize
+        // SAFETY: that position is the last of the list, so by that rule `next` lies within it.
+        unsafe {
+            let position = self.next.read();
+            self.next = self.next.add(1);
+            position as usize
+        }
     }
 }

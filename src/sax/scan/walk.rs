@@ -1,6 +1,6 @@
 //! Walks the classified positions and writes the tape.
 
-use super::text::{Positions, Text};
+use super::text::{NameRun, Positions, Text};
 use super::{AttributeSpan, Tape, Token, TokenKind};
 use crate::sax::flag;
 
@@ -72,7 +72,7 @@ impl Tokens {
 
 /// It is inlined into each lane, which may have better instructions for it.
 #[inline(always)]
-pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape) {
+pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape, name_run: impl NameRun) {
     let text = Text::new(bytes, end);
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
     tape.tokens.clear();
@@ -96,7 +96,7 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape) {
                     ahead = rest;
                     Some(close)
                 }
-                _ => element(text, &mut ahead, at, &mut tokens, &mut seen),
+                _ => element(text, &mut ahead, at, &mut tokens, &mut seen, name_run),
             };
             if let Some(token_end) = token_end {
                 (positions, text_start) = (ahead, token_end);
@@ -156,12 +156,13 @@ fn element(
     at: usize,
     tokens: &mut Tokens,
     seen: &mut [u64; MOST_ATTRIBUTES],
+    name_run: impl NameRun,
 ) -> Option<usize> {
     let mut next = positions.take();
     let (mut length, mut flags, mut count) = (next - at - 1, 0, 0);
-    if text.byte(next) != b'>' || !text.is_short_name(at + 1, length) {
+    if text.byte(next) != b'>' || !text.is_short_name(at + 1, length, name_run) {
         length = Some(text.name(at + 1)).filter(|&length| length > 0)?;
-        (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, seen)?;
+        (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, seen, name_run)?;
         if flags & flag::EMPTY_TAG != 0 {
             tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 1, length, flags);
             tokens.attributes += count;
@@ -196,6 +197,7 @@ fn attributes(
     mut at: usize,
     tokens: &mut Tokens,
     seen: &mut [u64; MOST_ATTRIBUTES],
+    name_run: impl NameRun,
 ) -> Option<(u8, usize)> {
     let (mut flags, mut count, mut filter) = (0, 0, 0u64);
     loop {
@@ -207,7 +209,7 @@ fn attributes(
             return (is_empty || mark == open).then_some((flags, count));
         }
         let (mut name, mut length) = (at + 1, open.wrapping_sub(at + 2));
-        if text.byte(at) != b' ' || text.byte(open - 1) != b'=' || !text.is_short_name(name, length) {
+        if text.byte(at) != b' ' || text.byte(open - 1) != b'=' || !text.is_short_name(name, length, name_run) {
             (name, length) = spaced_attribute(text, at, open)?;
         }
         if !matches!(quote, b'"' | b'\'') {
@@ -266,7 +268,7 @@ fn section<'a>(text: Text, mut positions: Positions<'a>, at: usize) -> Option<(T
             && text.byte(close - 1) == closer
             && text.byte(close - 2) == closer
         {
-            let inside = &text.bytes[content..close - 1];
+            let inside = &text.bytes()[content..close - 1];
             let has_dashes = kind == TokenKind::Comment
                 && memchr::memchr_iter(b'-', inside).any(|dash| inside.get(dash + 1) == Some(&b'-'));
             return (!has_dashes).then_some((kind, close + 1, positions));

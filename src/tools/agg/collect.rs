@@ -15,7 +15,7 @@ use crate::path::{
 };
 use crate::sax::{DocumentType, Event, Settings};
 use crate::tools::common::batch;
-use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item};
+use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item_from};
 use crate::tools::common::keys::{Keys, Later};
 use std::ops::Range;
 use std::sync::Arc;
@@ -58,7 +58,8 @@ pub(super) fn run(
         roles.push(Role::Context(index));
         let has_items = context.has_items();
         if has_items {
-            parent = add_item(&mut query, parent, context.item.as_deref(), Purpose::Totalled)?;
+            let start = if context.has_items_anywhere { Variable::ROOT } else { parent };
+            parent = add_item_from(&mut query, parent, start, context.item.as_deref(), Purpose::Totalled)?;
             roles.push(Role::Item);
         }
         let paths =

@@ -41,6 +41,8 @@ pub struct Context {
     pub aggregates: Vec<Aggregate>,
     /// The name in place of `context`.
     pub tag: Option<String>,
+    /// It is the whole stream, and the path of its items is read as xselect's.
+    has_items_anywhere: bool,
 }
 
 impl Context {

@@ -28,14 +28,11 @@ pub(super) fn with_time_key(options: &Options, settings: &Settings) -> Result<Op
         return Err(Error::usage("--window takes one context with something to compute, and no --partial"));
     };
     let name = path.record();
-    let item = context.item.get_or_insert_with(|| format!(".//{name}"));
-    if context.path.is_none() {
-        context.path = Some("/".into());
-        // So that `-e event` serves a log with a root as well as one without.
-        if item.starts_with(|first: char| first.is_alphabetic() || first == '_') {
-            item.insert_str(0, ".//");
-        }
-    }
+    let default_item = if context.path.is_none() { name.into() } else { format!(".//{name}") };
+    let item = context.item.get_or_insert(default_item);
+    // So that `-e event` serves a log with a root as well as one without.
+    context.has_items_anywhere = context.path.is_none();
+    context.path.get_or_insert_with(|| "/".into());
     let is_record = !item.contains(['|', '('])
         && item.split('[').next().is_some_and(|steps| steps.rsplit('/').next() == Some(name))
         && !item.contains("]/");

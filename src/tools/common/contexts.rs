@@ -49,7 +49,18 @@ pub(in crate::tools) fn add_item(
     text: Option<&str>,
     purpose: Purpose,
 ) -> Result<Variable> {
-    let variable = query.add_outermost(context, query.parse(context, text.unwrap_or("*"))?)?;
+    add_item_from(query, context, context, text, purpose)
+}
+
+/// The same with a path that is read as one under `start`. Under the root, a relative one matches at any depth.
+pub(in crate::tools) fn add_item_from(
+    query: &mut Query,
+    context: Variable,
+    start: Variable,
+    text: Option<&str>,
+    purpose: Purpose,
+) -> Result<Variable> {
+    let variable = query.add_outermost(context, query.parse(start, text.unwrap_or("*"))?)?;
     query.mark_record(variable);
     Ok(text.map_or(variable, |text| query.label_as(variable, text, purpose)))
 }

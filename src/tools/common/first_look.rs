@@ -39,7 +39,7 @@ pub(in crate::tools) fn first_look(inputs: &mut Vec<Input>, tags: usize, setting
         let mut quiet = settings.for_side_input().for_one_of(1);
         (quiet.report, quiet.keep_going, quiet.index) = (Report::default(), false, IndexChoice::Ignored);
         _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
-            .read_all(vec![preview], &mut first);
+            .read_all_dynamic(vec![preview], &mut first);
     }
     Ok(first)
 }

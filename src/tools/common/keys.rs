@@ -145,7 +145,14 @@ impl Keys {
         std::mem::take(&mut slot.has_value).then_some(&slot.value)
     }
 
-    /// The value that `take` will give, for a tool to change. A missing one becomes empty.
+    /// The value that `take` will give.
+    #[inline]
+    pub(in crate::tools) fn value(&self, key: usize) -> Option<&[u8]> {
+        let slot = &self.slots[key];
+        slot.has_value.then_some(&slot.value)
+    }
+
+    /// The same, for a tool to change. A missing one becomes empty.
     pub(in crate::tools) fn value_mut(&mut self, key: usize) -> &mut Vec<u8> {
         let slot = &mut self.slots[key];
         if !std::mem::replace(&mut slot.has_value, true) {

@@ -3,15 +3,23 @@
 //! All threads number the paths in one registry, so a helper's findings need no translation.
 
 use crate::base::error::{Error, Result};
-use crate::base::name_map::{Name, NameMap};
+use crate::base::name_cache::NameCache;
+use crate::base::name_map::{Head, Name, NameMap};
 use crate::base::path_tree::PathTree;
 use crate::base::report::lock;
+use crate::sax::{AttributeSpan, Subtree};
 use std::ops::{Index, IndexMut};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 /// It means the same in all forks of a survey.
 pub(in crate::tools) type PathId = usize;
 pub(in crate::tools) const TOP: PathId = 0;
+
+/// Keeps the names of one element's children and attributes apart from all others in a `NameCache`.
+#[inline(always)]
+pub(in crate::tools) fn owner_of(parent: PathId, is_attribute: bool) -> usize {
+    2 * parent + usize::from(is_attribute)
+}
 
 #[derive(Clone)]
 pub(in crate::tools) struct Registry(Arc<Mutex<PathTree<()>>>);
@@ -35,6 +43,8 @@ pub(in crate::tools) struct Survey<T> {
     paths: Vec<Known<T>>,
     /// In order of first sight, without the top.
     seen: Vec<PathId>,
+    /// Some of those, under `owner_of` their parents.
+    cache: NameCache,
 }
 
 /// What a helper has seen in one share, the top first.
@@ -47,7 +57,12 @@ impl<T: Default> Survey<T> {
 
     /// One that has seen nothing yet.
     pub(in crate::tools) fn fork(registry: &Registry) -> Self {
-        Self { registry: registry.clone(), paths: vec![Known::default()], seen: Vec::new() }
+        Self {
+            registry: registry.clone(),
+            paths: vec![Known::default()],
+            seen: Vec::new(),
+            cache: NameCache::default(),
+        }
     }
 
     pub(in crate::tools) fn registry(&self) -> Registry {
@@ -61,6 +76,42 @@ impl<T: Default> Survey<T> {
 
     pub(in crate::tools) fn seen(&self) -> &[PathId] {
         &self.seen
+    }
+
+    /// A path that it has seen. `None` proves nothing.
+    #[inline(always)]
+    pub(in crate::tools) fn known(&self, parent: PathId, is_attribute: bool, head: Head) -> Option<PathId> {
+        self.cache.get(owner_of(parent, is_attribute), head)
+    }
+
+    /// As `child`, for a start tag on a tape.
+    #[inline(always)]
+    pub(in crate::tools) fn element(
+        &mut self,
+        parent: PathId,
+        tape: &Subtree,
+        index: usize,
+        limit: usize,
+    ) -> Result<PathId> {
+        match self.known(parent, false, tape.head(index)) {
+            Some(path) => Ok(path),
+            None => self.child(parent, false, tape.key(index), limit),
+        }
+    }
+
+    /// The same for an attribute in the bytes of a tape.
+    #[inline(always)]
+    pub(in crate::tools) fn attribute(
+        &mut self,
+        parent: PathId,
+        bytes: &[u8],
+        span: AttributeSpan,
+        limit: usize,
+    ) -> Result<PathId> {
+        match self.known(parent, true, span.head(bytes)) {
+            Some(path) => Ok(path),
+            None => self.child(parent, true, span.name(bytes), limit),
+        }
     }
 
     /// It fails for a path that is too long, and for a new one once they all take `limit` bytes.
@@ -85,11 +136,27 @@ impl<T: Default> Survey<T> {
         limit: usize,
         too_many: fn() -> Error,
     ) -> Result<PathId> {
+        match self.known(parent, is_attribute, name.head) {
+            Some(path) => Ok(path),
+            None => self.look_up(parent, is_attribute, name, limit, too_many),
+        }
+    }
+
+    #[inline(never)]
+    fn look_up(
+        &mut self,
+        parent: PathId,
+        is_attribute: bool,
+        name: Name,
+        limit: usize,
+        too_many: fn() -> Error,
+    ) -> Result<PathId> {
         let path = match self.paths[parent].children[usize::from(is_attribute)].get(name) {
             Some(&known) => known,
             None => self.register(parent, is_attribute, name, limit, too_many)?,
         };
         self.see(path);
+        self.cache.insert(owner_of(parent, is_attribute), name, path);
         Ok(path)
     }
 
@@ -130,6 +197,7 @@ impl<T: Default> Survey<T> {
 
     /// Forgets what it has seen under `top`, and returns that.
     pub(in crate::tools) fn take(&mut self, top: PathId) -> Findings<T> {
+        self.cache.clear();
         let taken = |path| {
             let known: &mut Known<T> = &mut self.paths[path];
             known.is_seen = false;

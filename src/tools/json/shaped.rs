@@ -18,6 +18,41 @@ struct Member {
     column_type: ColumnType,
 }
 
+impl Member {
+    #[inline(always)]
+    fn push_key(&self, json: &mut BlockBuffer) {
+        if self.key.len() <= BLOCK { json.push_block(&self.key_block, self.key.len()) } else { json.extend(&self.key) }
+    }
+
+    #[inline(always)]
+    fn push_value(&self, value: Text, json: &mut BlockBuffer) {
+        match self.column_type {
+            ColumnType::Text => push_string_in(value.bytes, value.range, json),
+            _ => self.push_typed(value.value(), json),
+        }
+    }
+
+    #[inline(never)]
+    fn push_typed(&self, text: &[u8], json: &mut BlockBuffer) {
+        let column_type = self.column_type;
+        match column_type {
+            _ if text.is_empty() => json.extend(b"null"),
+            ColumnType::Integer | ColumnType::Float => {
+                json.extend(text);
+                // So that a reader does not take a column for integers by its first rows.
+                if column_type == ColumnType::Float && !text.contains(&b'.') {
+                    json.extend(b".0");
+                }
+            }
+            ColumnType::Boolean => {
+                let is_true = matches!(column_type.read(text), Some(Value::Boolean(true)));
+                json.extend(if is_true { b"true" } else { b"false" });
+            }
+            _ => push_string_in(text, 0..text.len(), json),
+        }
+    }
+}
+
 /// An open element.
 #[derive(Clone, Copy, Default)]
 struct Frame {
@@ -32,6 +67,14 @@ struct Frame {
     alternates: bool,
     /// Where its entries in `runs` start.
     first_run: usize,
+}
+
+impl Frame {
+    /// Returns the byte that comes before it.
+    #[inline(always)]
+    fn begin_member(&mut self) -> u8 {
+        if std::mem::replace(&mut self.has_members, true) { b',' } else { b'{' }
+    }
 }
 
 pub(super) struct ShapedJson {
@@ -70,56 +113,19 @@ impl ShapedJson {
     }
 
     #[inline(always)]
-    fn begin_member(&mut self) {
-        self.json.push(if std::mem::replace(&mut self.innermost.has_members, true) { b',' } else { b'{' });
-    }
-
-    #[inline(always)]
-    fn key(&mut self, path: PathId) {
-        match &self.members[path] {
-            Member { key, key_block, .. } if key.len() <= BLOCK => self.json.push_block(key_block, key.len()),
-            Member { key, .. } => self.json.extend(key),
-        }
-    }
-
-    #[inline(always)]
     fn begin_child(&mut self, path: PathId, position: u64) {
-        if std::mem::replace(&mut self.innermost.last_child, path) == path {
-            return self.json.push(b',');
+        let (frame, member, json) = (&mut self.innermost, &self.members[path], &mut self.json);
+        if std::mem::replace(&mut frame.last_child, path) == path {
+            return json.push(b',');
         }
-        let ends_array = std::mem::replace(&mut self.innermost.is_in_array, self.members[path].is_array);
-        self.json.push_block(b"]", ends_array.into());
-        self.innermost.alternates |= position > 1;
-        self.begin_member();
-        self.runs.push((path, self.json.len()));
-        self.key(path);
-    }
-
-    #[inline(always)]
-    fn value(&mut self, path: PathId, value: Text) {
-        match self.members[path].column_type {
-            ColumnType::Text => push_string_in(value.bytes, value.range, &mut self.json),
-            column_type => self.typed_value(column_type, value.value()),
+        frame.alternates |= position > 1;
+        if std::mem::replace(&mut frame.is_in_array, member.is_array) {
+            json.push_block(b"],", 2);
+        } else {
+            json.push(frame.begin_member());
         }
-    }
-
-    #[inline(never)]
-    fn typed_value(&mut self, column_type: ColumnType, text: &[u8]) {
-        match column_type {
-            _ if text.is_empty() => self.json.extend(b"null"),
-            ColumnType::Integer | ColumnType::Float => {
-                self.json.extend(text);
-                // So that a reader does not take a column for integers by its first rows.
-                if column_type == ColumnType::Float && !text.contains(&b'.') {
-                    self.json.extend(b".0");
-                }
-            }
-            ColumnType::Boolean => {
-                let is_true = matches!(column_type.read(text), Some(Value::Boolean(true)));
-                self.json.extend(if is_true { b"true" } else { b"false" });
-            }
-            _ => push_string_in(text, 0..text.len(), &mut self.json),
-        }
+        self.runs.push((path, json.len()));
+        member.push_key(json);
     }
 
     /// Moves each later run of a name into the array of its first.
@@ -168,9 +174,10 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
-        self.begin_member();
-        self.key(path);
-        self.value(path, value);
+        let member = &self.members[path];
+        self.json.push(self.innermost.begin_member());
+        member.push_key(&mut self.json);
+        member.push_value(value, &mut self.json);
         Ok(())
     }
 
@@ -180,11 +187,11 @@ impl Fitted for ShapedJson {
             return Ok(());
         }
         if self.members[path].is_object {
-            self.begin_member();
+            self.json.push(self.innermost.begin_member());
             self.json.extend(b"\"#text\":");
         }
         self.innermost.has_text = true;
-        self.value(path, value);
+        self.members[path].push_value(value, &mut self.json);
         Ok(())
     }
 
@@ -213,12 +220,12 @@ impl Fitted for ShapedJson {
     #[inline(always)]
     fn leaf(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
         self.begin_child(path, position);
-        let is_object = self.members[path].is_object;
-        if is_object {
+        let member = &self.members[path];
+        if member.is_object {
             self.json.extend(b"{\"#text\":");
         }
-        self.value(path, value);
-        if is_object {
+        member.push_value(value, &mut self.json);
+        if member.is_object {
             self.json.push(b'}');
         }
         Ok(())

@@ -9,7 +9,7 @@ use super::reading::Role;
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::SpillBuffer;
-use crate::sax::{DocumentType, Event, INCOMPLETE, Settings, Sink};
+use crate::sax::{DocumentType, Event, INCOMPLETE, Kind, Settings, Sink};
 use crate::sort::Sorter;
 use crate::tools::common::follower::{ItemStart, ItemTaker};
 use crate::tools::common::keys::Keys;
@@ -53,6 +53,27 @@ impl<'a, 'o> Patcher<'a, 'o> {
     ) -> Self {
         let record = SpillBuffer::new(settings.budget().sequential());
         Self { page, changes, finder, key, digester, record, counts: Counts::default(), settings }
+    }
+
+    /// The changes of the current record. It adds the new records that belong before that.
+    #[inline(always)]
+    fn find_group(&mut self, keys: &mut Keys) -> Result<Option<Group>> {
+        self.key.take(keys, None);
+        let found = self.finder.find(&self.key.bytes, &self.changes)?;
+        if !found.passed.is_empty() {
+            self.add_groups(found.passed)?;
+        }
+        found.group.map(|number| self.changes.group(number)).transpose()
+    }
+
+    /// Writes the record that is held, or what takes its place.
+    fn end_record(&mut self, group: Option<Group>) -> Result<()> {
+        if let Some(entry) = group.map(|group| self.entry_for(group)).transpose()?.flatten() {
+            self.record.clear();
+            return self.apply(entry);
+        }
+        self.page.keep_record()?;
+        self.record.drain(|bytes| self.page.writer.put(bytes))
     }
 
     /// The entry that the current record is the subject of.
@@ -185,6 +206,23 @@ impl<'a, 'o> Patcher<'a, 'o> {
 }
 
 impl ItemTaker for Patcher<'_, '_> {
+    const TAKES_WHOLE_OTHERS: bool = true;
+
+    /// A record that has no changes is not held.
+    #[inline]
+    fn whole_item(&mut self, lead: &[u8], _: ItemStart, markup: &[u8], keys: &mut Keys) -> Result<()> {
+        if !lead.is_empty() {
+            self.page.outside(&Event::new(Kind::Text, lead))?;
+        }
+        self.page.begin_record()?;
+        if let Some(group) = self.find_group(keys)? {
+            self.record.append(markup)?;
+            return self.end_record(Some(group));
+        }
+        self.page.keep_record()?;
+        self.page.writer.put(markup)
+    }
+
     #[inline]
     fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
         self.page.outside(event)
@@ -202,16 +240,8 @@ impl ItemTaker for Patcher<'_, '_> {
 
     #[inline]
     fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
-        self.key.take(keys, None);
-        let found = self.finder.find(&self.key.bytes, &self.changes)?;
-        self.add_groups(found.passed)?;
-        let group = found.group.map(|number| self.changes.group(number)).transpose()?;
-        if let Some(entry) = group.map(|group| self.entry_for(group)).transpose()?.flatten() {
-            self.record.clear();
-            return self.apply(entry);
-        }
-        self.page.keep_record()?;
-        self.record.drain(|bytes| self.page.writer.put(bytes))
+        let group = self.find_group(keys)?;
+        self.end_record(group)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {

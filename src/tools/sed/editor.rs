@@ -485,7 +485,7 @@ impl Parallel for Editor<'_, '_> {
         }
         while let Some(piece) = batch.next()? {
             match piece {
-                Piece::Gap(markup, _) => self.page.copy(markup.raw())?,
+                Piece::Gap(markup) => self.page.copy(markup)?,
                 Piece::Record(record) => self.edit_record(&record)?,
             }
         }

@@ -10,8 +10,10 @@ use super::rules::{Open, Rule};
 use crate::base::block_buffer::BLOCK;
 use crate::base::escape::{CODED_IN_ATTRIBUTE, Position, unescape};
 use crate::base::lexical::is_blank;
+use crate::base::name_cache::NameCache;
+use crate::base::name_map::Name;
 use crate::sax::{Attribute, AttributeSpan, Subtree, TokenKind};
-use crate::tools::common::survey::{PathId, TOP};
+use crate::tools::common::survey::{PathId, TOP, owner_of};
 use std::ops::Range;
 
 /// A method of `Fitted`.
@@ -69,6 +71,8 @@ pub(super) struct Trial<'a> {
 pub(super) struct Cells {
     cells: Vec<Cell>,
     decoded: Vec<u8>,
+    /// Some paths of the shape, under `owner_of` their parents.
+    paths: NameCache,
     /// The elements around the innermost, with one for the outside.
     outer: Vec<Open>,
     /// Of the record that was listed last.
@@ -108,10 +112,13 @@ impl Cells {
                 self.push(Call::Close, path, 0, last, Value::default());
                 index = last + 1;
             }
-            // On to the next element that is more than a leaf.
+            // On to the next member.
             loop {
                 if self.outer.is_empty() {
                     return Some(());
+                }
+                if tape.is_plain_leaf(index) {
+                    index = self.list_leaves(&tape, index, &mut parent, rules)?;
                 }
                 if !tape.is_blank_before(index) {
                     return None;
@@ -121,24 +128,48 @@ impl Cells {
                     index += 1;
                     continue;
                 }
-                path = shape.child(parent.path, false, tape.key(index))?;
+                path = match self.paths.get(owner_of(parent.path, false), tape.head(index)) {
+                    Some(path) => path,
+                    None => self.look_up(shape, parent.path, false, tape.key(index))?,
+                };
                 let rule = &mut rules[path];
                 if rule.is_left_out {
                     index = tape.after(index);
                     continue;
                 }
                 position = rule.count_child(path, &mut parent)?;
-                if !rule.is_plain || !tape.is_plain_leaf(index) || tape.has_attributes(index) {
-                    break;
-                }
-                let text = tape.leaf_text(index);
-                if text.is_empty() || (rule.is_typed() && !rule.allows(&tape.bytes()[text.clone()])) {
-                    break;
-                }
-                self.push(Call::Leaf, path, position, index + 1, Value::on_tape(text));
-                index += 2;
+                break;
             }
         }
+    }
+
+    #[inline(never)]
+    fn look_up(&mut self, shape: &Shape, parent: PathId, is_attribute: bool, name: Name) -> Option<PathId> {
+        let path = shape.child(parent, is_attribute, name)?;
+        self.paths.insert(owner_of(parent, is_attribute), name, path);
+        Some(path)
+    }
+
+    /// Takes the leaves that need no care from `index` on, and returns the token after them.
+    #[inline(never)]
+    fn list_leaves(
+        &mut self,
+        tape: &Subtree,
+        mut index: usize,
+        parent: &mut Open,
+        rules: &mut [Rule],
+    ) -> Option<usize> {
+        let owner = owner_of(parent.path, false);
+        while let Some(leaf) = tape.leaf(index)
+            && let Some(path) = self.paths.get(owner, leaf.head)
+            && let Some(rule) = rules.get_mut(path).filter(|rule| rule.is_plain && !leaf.text.is_empty())
+            && (!rule.is_typed() || rule.allows(&tape.bytes()[leaf.text.clone()]))
+        {
+            let position = rule.count_child(path, parent)?;
+            self.push(Call::Leaf, path, position, index + 1, Value::on_tape(leaf.text));
+            index += 2;
+        }
+        Some(index)
     }
 
     /// Takes what is no start tag in an element that holds others.
@@ -158,20 +189,18 @@ impl Cells {
     }
 
     /// Returns whether one says that the element is nil.
-    #[inline(always)]
+    #[inline(never)]
     fn list_attributes(&mut self, trial: &Trial, index: usize, element: PathId, rules: &[Rule]) -> Option<bool> {
-        let (bytes, mut is_nil) = (trial.tape.bytes(), false);
-        let paths = trial.shape.attributes_of(element);
+        let (bytes, owner, mut is_nil) = (trial.tape.bytes(), owner_of(element, true), false);
         for span in trial.tape.spans(index) {
-            match paths.get(span.name(bytes)) {
-                Some(&path)
-                    if rules[path].is_plain
-                        && !CODED_IN_ATTRIBUTE.occurs_within(bytes, span.quoted())
-                        && (!rules[path].is_typed() || rules[path].allows(&bytes[span.quoted()])) =>
-                {
-                    self.push(Call::Attribute, path, 0, index, Value::on_tape(span.quoted()));
-                }
-                path => is_nil |= self.list_other_attribute(trial, index, *span, path.copied(), rules)?,
+            if let Some(path) = self.paths.get(owner, span.head(bytes))
+                && rules[path].is_plain
+                && !CODED_IN_ATTRIBUTE.occurs_within(bytes, span.quoted())
+                && (!rules[path].is_typed() || rules[path].allows(&bytes[span.quoted()]))
+            {
+                self.push(Call::Attribute, path, 0, index, Value::on_tape(span.quoted()));
+            } else {
+                is_nil |= self.list_other_attribute(trial, index, span, element, rules)?;
             }
         }
         Some(is_nil)
@@ -182,8 +211,8 @@ impl Cells {
         &mut self,
         trial: &Trial,
         index: usize,
-        span: AttributeSpan,
-        path: Option<PathId>,
+        span: &AttributeSpan,
+        element: PathId,
         rules: &[Rule],
     ) -> Option<bool> {
         let bytes = trial.tape.bytes();
@@ -191,12 +220,14 @@ impl Cells {
         if !trial.handling.keeps_declarations && attribute.declared_prefix().is_some() {
             return Some(false);
         }
-        let rule = &rules[path?];
+        let known = self.paths.get(owner_of(element, true), attribute.name.head);
+        let path = known.or_else(|| self.look_up(trial.shape, element, true, attribute.name))?;
+        let rule = &rules[path];
         if !rule.is_left_out {
             let start = self.decoded.len();
             unescape(attribute.quoted, Position::Attribute, &mut self.decoded).ok()?;
             rule.allows(&self.decoded[start..]).then_some(())?;
-            self.push(Call::Attribute, path?, 0, index, self.decoded_from(start));
+            self.push(Call::Attribute, path, 0, index, self.decoded_from(start));
         }
         Some(attribute.says_nil(|_| b""))
     }

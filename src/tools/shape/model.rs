@@ -1,7 +1,7 @@
 //! A shape in memory.
 
 use crate::base::error::{Error, Result, printable, shown};
-use crate::base::name_map::{Name, NameMap};
+use crate::base::name_map::Name;
 use crate::base::path_tree::PathTree;
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::tabular::evidence::{Evidence, Inference};
@@ -133,12 +133,6 @@ impl Shape {
     #[inline(always)]
     pub(in crate::tools) fn child(&self, parent: PathId, is_attribute: bool, name: Name) -> Option<PathId> {
         self.tree.find(parent, is_attribute, name)
-    }
-
-    /// The paths of an element's attributes, by name.
-    #[inline(always)]
-    pub(super) fn attributes_of(&self, element: PathId) -> &NameMap<PathId> {
-        self.tree.children(element, true)
     }
 
     /// The path of a step, which is added if it is new.

@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::Input;
-use crate::sax::{Event, Kind, Settings, Subtree, TokenKind};
+use crate::sax::{AttributeSpan, Event, Kind, Settings, Subtree, TokenKind};
 use crate::tools::common::survey::{Findings, PathId, Registry, Survey, TOP};
 use crate::tools::tabular::evidence::{Inference, LONGEST_TYPED};
 
@@ -139,14 +139,10 @@ impl Surveyor {
         self.records.add(tape.name(0));
         let (mut parent, mut path, mut index) = (Open::default(), TOP, 0);
         loop {
-            for span in tape.spans(index) {
-                let own = self.survey.child(path, true, span.name(bytes), limit)?;
-                let facts = &mut self.survey[own];
-                facts.is_field = true;
-                facts.evidence.add(&bytes[span.quoted()], inference);
+            if tape.has_attributes(index) {
+                self.survey_attributes(bytes, tape.spans(index), path)?;
             }
             let facts = &mut self.survey[path];
-            facts.has_attributes |= tape.has_attributes(index);
             if tape.is_plain_leaf(index) {
                 let text = tape.leaf_text(index);
                 facts.add_text_alone(&bytes[text.clone()], !tape.is_blank(text), path, inference);
@@ -170,26 +166,61 @@ impl Surveyor {
                 if self.outer.is_empty() {
                     return Ok(());
                 }
+                if tape.is_plain_leaf(index) {
+                    index = self.survey_leaves(&tape, index, parent);
+                }
                 if !tape.is_blank_before(index) {
                     self.add_text_beside_children(&Event::new(Kind::Text, tape.text_before(index)), parent.path)?;
                 }
-                match tape.kind(index) {
-                    TokenKind::Start => break,
-                    TokenKind::End => parent = self.outer.pop().unwrap_or_default(),
-                    TokenKind::CData => self.add_text_beside_children(&tape.section(index), parent.path)?,
-                    TokenKind::Comment | TokenKind::Odd => {}
+                if tape.kind(index) == TokenKind::Start {
+                    break;
+                } else if tape.kind(index) == TokenKind::End {
+                    parent = self.outer.pop().unwrap_or_default();
+                } else {
+                    self.add_text_beside_children(&tape.section(index), parent.path)?;
                 }
                 index += 1;
             }
-            path = self.survey.child(parent.path, false, tape.key(index), limit)?;
+            path = self.survey.element(parent.path, &tape, index, limit)?;
             let facts = &mut self.survey[path];
             facts.repeats |= std::mem::replace(&mut facts.last_parent, parent.number) == parent.number;
         }
     }
 
     #[inline(never)]
+    fn survey_attributes(&mut self, bytes: &[u8], spans: &[AttributeSpan], element: PathId) -> Result<()> {
+        self.survey[element].has_attributes = true;
+        for &span in spans {
+            let path = self.survey.attribute(element, bytes, span, self.limit)?;
+            let facts = &mut self.survey[path];
+            if !facts.evidence.is_final() {
+                facts.is_field = true;
+                facts.evidence.add(&bytes[span.quoted()], self.inference);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the leaves of known paths from `index` on, and returns the token after them.
+    #[inline(never)]
+    fn survey_leaves(&mut self, tape: &Subtree, mut index: usize, Open { path: parent, number, .. }: Open) -> usize {
+        while let Some(leaf) = tape.leaf(index)
+            && let Some(path) = self.survey.known(parent, false, leaf.head)
+        {
+            let facts = &mut self.survey[path];
+            facts.repeats |= std::mem::replace(&mut facts.last_parent, number) == number;
+            if !(facts.has_text && facts.evidence.is_final()) {
+                let text = &tape.bytes()[leaf.text];
+                facts.add_text_alone(text, !is_blank(text), path, self.inference);
+            }
+            index += 2;
+        }
+        index
+    }
+
+    #[inline(never)]
     fn add_text_beside_children(&mut self, piece: &Event, path: PathId) -> Result<()> {
-        if !is_blank(piece.value(&mut self.text)?) {
+        if piece.is_character_data() && !is_blank(piece.value(&mut self.text)?) {
             self.survey[path].add_mixed_text();
         }
         Ok(())

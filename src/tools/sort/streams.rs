@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 /// What the inputs that are open together may take besides their share of the budget, and what each takes.
-const FREE_MEMORY: usize = 16 << 20;
+const FREE_MEMORY: usize = 8 << 20;
 const READER_MEMORY: usize = 256 << 10;
 /// Well below the usual limit on open files.
 const MOST_OPEN: usize = 200;

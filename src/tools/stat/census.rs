@@ -27,6 +27,7 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    #[inline(never)]
     fn extend_sample(&mut self, piece: &[u8]) {
         let piece = if self.sample.is_empty() { piece.trim_ascii_start() } else { piece };
         self.sample.extend_from_slice(&piece[..piece.len().min(SAMPLE_BYTES + 4 - self.sample.len())]);
@@ -177,18 +178,6 @@ impl Census {
         let (mut index, size) = (0, tape.size());
         loop {
             match tape.kind(index) {
-                TokenKind::Start if tape.is_plain_leaf(index) && !tape.has_attributes(index) => {
-                    let path = self.child(false, tape.key(index)).map_err(|error| (error, index))?;
-                    let tally = &mut self.survey[path];
-                    tally.count += 1;
-                    tally.bytes += (tape.range(index + 1).end - tape.range(index).start) as u64;
-                    if !tally.is_sampled {
-                        tally.extend_sample(&tape.bytes()[tape.leaf_text(index)]);
-                        tally.is_sampled = !tally.sample.is_empty();
-                    }
-                    self.depth = self.depth.max(self.open.len() + 1);
-                    index += 1;
-                }
                 TokenKind::Start => {
                     self.bytes = origin.wrapping_add(tape.range(index).start as u64);
                     self.start_on_tape(&tape, index).map_err(|error| (error, index))?;
@@ -210,10 +199,34 @@ impl Census {
                 return Ok(());
             }
             let tally = &self.survey[self.path];
-            if !tally.is_sampled && (!tally.sample.is_empty() || !tape.is_blank_before(index)) {
+            let needs_blanks = !tally.is_sampled && !tally.sample.is_empty();
+            if !needs_blanks && tape.is_plain_leaf(index) {
+                index = self.leaves(&tape, index);
+            }
+            if needs_blanks || !tape.is_blank_before(index) {
                 self.text(&Event::new(Kind::Text, tape.text_before(index)));
             }
         }
+    }
+
+    /// Takes the leaves of known paths from `index` on, and returns the token after them.
+    #[inline(never)]
+    fn leaves(&mut self, tape: &Subtree, first: usize) -> usize {
+        let (parent, mut index) = (self.path, first);
+        while let Some(leaf) = tape.leaf(index)
+            && let Some(path) = self.survey.known(parent, false, leaf.head)
+        {
+            let tally = &mut self.survey[path];
+            tally.count += 1;
+            tally.bytes += leaf.size as u64;
+            if !tally.is_sampled {
+                tally.extend_sample(&tape.bytes()[leaf.text]);
+                tally.is_sampled = !tally.sample.is_empty();
+            }
+            index += 2;
+        }
+        self.depth = self.depth.max(self.open.len() + usize::from(index > first));
+        index
     }
 
     #[inline(always)]

@@ -179,6 +179,12 @@ impl Evidence {
         self.ruled_out |= !(classes & wanted);
     }
 
+    /// Whether no further value can change it.
+    #[inline(always)]
+    pub(in crate::tools) fn is_final(self) -> bool {
+        self.ruled_out == Classes::MAX && self.has_value
+    }
+
     pub(in crate::tools) fn rule_out_all(&mut self) {
         self.ruled_out = Classes::MAX;
     }

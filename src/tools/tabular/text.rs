@@ -73,7 +73,9 @@ impl TextTable {
     }
 
     pub(in crate::tools) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
-        self.write_header(output)?;
+        if self.owes_header {
+            self.write_header(output)?;
+        }
         for (index, entries) in by_column(entries, self.columns.len()).enumerate() {
             let column = &self.columns[index];
             // Nearly all cells are plain text.

@@ -68,6 +68,11 @@ impl Pending {
         self.next.is_none()
     }
 
+    #[inline]
+    pub(super) fn has_one_before(&self, position: Position) -> bool {
+        self.next.as_ref().is_some_and(|(own, _)| *own < position)
+    }
+
     /// Takes the next, if it lies before this position.
     #[inline]
     pub(super) fn before(&mut self, position: Position) -> Result<Option<Finding>> {

@@ -131,6 +131,10 @@ impl<'s> Session<'s> {
             return reader.read_dynamic(input, &mut *handler).map(drop);
         }
         match (options.strategy, document) {
+            (Strategy::WellFormed, _) if !options.namespaces => {
+                let mut checker = WellFormed::new(findings, &settings.report);
+                conclude(reader.read(input, &mut checker), &mut checker)
+            }
             (Strategy::WellFormed, _) => read(reader, input, WellFormed::new(findings, &settings.report), options),
             (Strategy::Complete, Some(output)) => read(
                 reader,
@@ -138,6 +142,10 @@ impl<'s> Session<'s> {
                 Completer::new(PotentialChecker::new(findings, schemas, settings)?, output, settings),
                 options,
             ),
+            (Strategy::Potential, _) if !options.namespaces => {
+                let mut checker = PotentialChecker::new(findings, schemas, settings)?;
+                conclude(reader.read(input, &mut checker), &mut checker)
+            }
             (Strategy::Potential, _) => {
                 read(reader, input, PotentialChecker::new(findings, schemas, settings)?, options)
             }
@@ -150,10 +158,11 @@ impl<'s> Session<'s> {
     }
 }
 
+/// For the checks whose speed does not pay for a copy of the reader.
 fn read<'a>(reader: &mut Reader, input: Input, mut checker: impl Checker<'a>, options: &Options) -> Result<()> {
     let result = match options.namespaces {
         true => reader.read_dynamic(input, &mut WithNamespaces::new(&mut checker, options.strategy == Strategy::Stack)),
-        false => reader.read(input, &mut checker),
+        false => reader.read_dynamic(input, &mut checker),
     };
     conclude(result, &mut checker)
 }

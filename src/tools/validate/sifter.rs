@@ -60,6 +60,10 @@ pub(super) struct Sifter<'a, 'j, 'o, 'r> {
     record_name: Vec<u8>,
 }
 
+fn position_of(lines: &LineCounter) -> Position {
+    [lines.line + 1, lines.column + 1]
+}
+
 /// The declaration for the same text in UTF-8.
 fn in_utf8(declaration: &[u8]) -> Vec<u8> {
     let text = String::from_utf8_lossy(declaration);
@@ -106,15 +110,19 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
 
     #[inline]
     fn position(&self) -> Position {
-        [self.lines.line + 1, self.lines.column + 1]
+        position_of(&self.lines)
+    }
+
+    #[inline]
+    fn needs_lines(&self) -> bool {
+        !self.pending.is_empty() || !self.questions.rules.is_empty()
     }
 
     /// Counts some bytes, and hands them over as they were written.
     #[inline(always)]
     fn pass<T>(&mut self, bytes: &[u8], take: impl FnOnce(&mut Self, &[u8]) -> Result<T>) -> Result<T> {
-        let needs_lines = !self.pending.is_empty() || !self.questions.rules.is_empty();
         if self.references.leaves_alone(bytes) {
-            self.lines.advance(if needs_lines { bytes } else { &[] });
+            self.lines.advance(if self.needs_lines() { bytes } else { &[] });
             return take(self, bytes);
         }
         let mut restored = std::mem::take(&mut self.restored);
@@ -186,6 +194,32 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
 }
 
 impl ItemTaker for Sifter<'_, '_, '_, '_> {
+    const TAKES_WHOLE_OTHERS: bool = true;
+
+    /// A record of which there is nothing to say is not held.
+    #[inline]
+    fn whole_item(&mut self, lead: &[u8], start: ItemStart, markup: &[u8], keys: &mut Keys) -> Result<()> {
+        let is_plain = !self.stops_at_root && self.blank.is_empty() && self.references.leaves_alone(markup);
+        let meets_rules = self.questions.rules.iter().all(|(key, _)| keys.value(*key) == Some(b"true"));
+        let mut lines = self.lines;
+        if self.needs_lines() {
+            lines.advance(lead);
+            lines.advance(markup);
+        }
+        if !is_plain || !meets_rules || self.pending.has_one_before(position_of(&lines)) {
+            return self.item_in_pieces(lead, start, markup, keys);
+        }
+        self.lines = lines;
+        self.is_in_text = false;
+        self.tally.records += 1;
+        for key in self.questions.rules.iter().map(|(key, _)| *key).chain(self.questions.keys.clone()) {
+            keys.take(key);
+        }
+        let Some(Outputs { accepted, .. }) = &mut self.outputs else { return Ok(()) };
+        accepted.put(lead)?;
+        accepted.put(markup)
+    }
+
     #[inline]
     fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
         if self.has_enough {

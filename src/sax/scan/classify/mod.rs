@@ -7,6 +7,7 @@ mod x86;
 
 use super::Tape;
 use super::walk::walk;
+use crate::base::words;
 use std::mem::MaybeUninit;
 use std::ops::Range;
 
@@ -59,7 +60,7 @@ impl Lane {
             // SAFETY: `available` offers these lanes only after `has_avx2`.
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx2 | Instructions::Avx512 => unsafe { x86::walk_avx2(bytes, positions, range.end, tape) },
-            _ => walk(bytes, positions, range.end, tape),
+            _ => walk(bytes, positions, range.end, tape, words::name_run),
         }
     }
 

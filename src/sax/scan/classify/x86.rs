@@ -17,7 +17,31 @@ pub(super) fn has_avx512() -> bool {
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub(super) fn walk_avx2(bytes: &[u8], positions: &[u32], end: usize, tape: &mut Tape) {
-    walk(bytes, positions, end, tape);
+    walk(bytes, positions, end, tape, |word| name_run(word));
+}
+
+/// For each value of a byte's low four bits, the values of its high four that make it a name character.
+const NAME_COLUMNS: [u8; 16] = {
+    let (mut columns, mut byte) = ([0; 16], 0_u8);
+    while byte < 0x80 {
+        if byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b':' | b'_') {
+            columns[byte as usize % 16] |= 1 << (byte / 16);
+        }
+        byte += 1;
+    }
+    columns
+};
+
+/// As `words::name_run`, with two table look-ups in place of its ranges.
+#[inline]
+#[target_feature(enable = "avx2,bmi1")]
+fn name_run(word: [u8; 16]) -> usize {
+    let rows: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 0, 0, 0, 0, 0, 0, 0, 0];
+    // SAFETY: each is 16 plain bytes.
+    let [vector, columns, rows] = unsafe { transmute::<[[u8; 16]; 3], [__m128i; 3]>([word, NAME_COLUMNS, rows]) };
+    let high = _mm_and_si128(_mm_srli_epi16::<4>(vector), _mm_set1_epi8(0x0F));
+    let found = _mm_and_si128(_mm_shuffle_epi8(columns, vector), _mm_shuffle_epi8(rows, high));
+    (_mm_movemask_epi8(_mm_cmpeq_epi8(found, _mm_setzero_si128())) | 1 << 16).trailing_zeros() as usize
 }
 
 #[target_feature(enable = "sse2")]
@@ -80,4 +104,17 @@ pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>
         }
         found
     });
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_tables_know_the_same_name_characters() {
+        for byte in (0..=255).filter(|_| super::has_avx2()) {
+            let mut word = [b'a'; 16];
+            word[usize::from(byte % 16)] = byte;
+            // SAFETY: `has_avx2` has been asked.
+            assert_eq!(unsafe { super::name_run(word) }, crate::base::words::name_run(word));
+        }
+    }
 }

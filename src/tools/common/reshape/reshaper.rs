@@ -5,7 +5,7 @@ use super::{Arranger, Layout, Role};
 use crate::base::error::{Error, Result, quoted};
 use crate::io::{Input, Output, SpillBuffer, Spooled};
 use crate::path::{
-    Ancestry, Batch, Batching, Gaps, Helper, Interest, Node, NodeKind, Parallel, Piece, Share, Variable, Visitor,
+    Ancestry, Batch, Batching, Gaps, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor,
 };
 use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Prologs, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
@@ -291,20 +291,20 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
                 }
                 Ok(())
             }
-            State::Between => self.between(event, ancestry),
+            State::Between => self.between(event, ancestry.depth),
             _ => Ok(()),
         }
     }
 
     /// An event in a context but in no item.
-    fn between(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+    fn between(&mut self, event: &Event, depth: usize) -> Result<()> {
         if self.trail.as_mut().is_some_and(|trail| trail.take(event)) {
             return Ok(());
         }
         self.end_trail(false)?;
-        if event.kind() == Kind::End && ancestry.depth == self.context_depth {
+        if event.kind() == Kind::End && depth == self.context_depth {
             self.end_context()?;
-            return self.copy(event, ancestry.depth);
+            return self.copy(event, depth);
         }
         if !self.is_in_text && event.is_blank() {
             self.has_comment_on_line = self.has_comment_on_line && !breaks_line(event);
@@ -316,12 +316,12 @@ impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
             self.has_comment_on_line = true;
             return self.blank.append(event.raw());
         }
-        self.release_blank(ancestry.depth - usize::from(event.kind() == Kind::Start))?;
+        self.release_blank(depth - usize::from(event.kind() == Kind::Start))?;
         if self.keep {
             return self.arranger.kept_bytes(event.raw(), &mut self.writer);
         }
         if !self.is_silent {
-            self.dropped.event(event, ancestry.depth);
+            self.dropped.event(event, depth);
         }
         Ok(())
     }
@@ -500,17 +500,15 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
             return Ok(());
         }
         while self.stop.is_none()
-            && let Some(piece) = batch.next()?
+            && let Some(record) = batch.next_record()?
         {
-            match piece {
-                Piece::Gap(blank, ancestry) => self.between(&blank, ancestry)?,
-                Piece::Record(record) => {
-                    record.with_node(|node| self.enter(record.item, node))?;
-                    self.arranger.fields(&record)?;
-                    self.event(&record.markup(), record.ancestry)?;
-                    self.leave(record.item, record.ancestry)?;
-                }
+            if !record.lead.is_empty() {
+                self.between(&Event::new(Kind::Text, record.lead), record.ancestry.depth - 1)?;
             }
+            record.with_node(|node| self.enter(record.item, node))?;
+            self.arranger.fields(&record)?;
+            self.event(&record.markup(), record.ancestry)?;
+            self.leave(record.item, record.ancestry)?;
         }
         Ok(())
     }
