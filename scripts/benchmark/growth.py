@@ -76,6 +76,13 @@ def xsd_substitutes(size: int) -> str:
     return with_schema(size, root, members, ">" + each("<n{}/>", size))
 
 
+def xsd_restriction(size: int) -> str:
+    elements = each('<element name="n{}"/>', size)
+    base = f'<complexType name="base"><choice maxOccurs="unbounded">{elements}</choice></complexType>'
+    root = f'<complexContent><restriction base="t:base"><sequence>{elements}</sequence></restriction></complexContent>'
+    return with_schema(size, root, base, ">" + each("<n{}/>", size))
+
+
 XSD = "xvalidate --xsd auto"
 DEEP = "xselect --max-depth 100000 --count"
 RECURSIVE = "<!ELEMENT r (a)><!ELEMENT a (a?, x)><!ELEMENT x EMPTY>"
@@ -107,6 +114,7 @@ DIMENSIONS: list[tuple[str, int, Callable[[int], str], str]] = [
     ("Values in its enumeration", 20_000, xsd_enumeration, XSD),
     ("Attributes of its type", 20_000, xsd_attributes, XSD),
     ("Members of its substitution group", 20_000, xsd_substitutes, XSD),
+    ("Names in its restriction of a choice", 20_000, xsd_restriction, XSD),
     ("Names in a choice", 20_000, choice, "xvalidate"),
     ("Values in an enumeration", 50_000, enumeration, "xvalidate"),
     ("Prefixes on the root", 10_000, prefixes, "xselect /r/a"),

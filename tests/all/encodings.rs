@@ -148,3 +148,17 @@ fn the_papers_methods_stay_within_their_theorems() {
         }
     }
 }
+
+#[test]
+fn an_error_has_its_place_however_late_a_file_needs_transcoding() {
+    let shell = crate::shell::Shell::new();
+    let lines = "<a>x</a>\n".repeat(9000);
+    for letter in [b'e', 0xE9] {
+        let head = format!("<?xml version='1.0' encoding='ISO-8859-1'?><r>\n{lines}<a>");
+        shell.write("r.xml", [head.as_bytes(), &[letter], b"</a>\n", lines.as_bytes(), b" <a></b></r>"].concat());
+        for threads in ["-j1", "-j3"] {
+            let said = shell.printed(&format!("XMLTK_CHUNK_SIZE=3000 xselect {threads} --count a r.xml 2>&1; true"));
+            assert!(said.contains("r.xml:18003:5:"), "{said}");
+        }
+    }
+}

@@ -32,6 +32,34 @@ fn reduced(particle: &Particle, all: &Components) -> Particle {
     Particle { term, ..*particle }
 }
 
+/// The places of a wide group's members, so that a particle is not tried against each.
+struct ByName<'a> {
+    elements: foldhash::HashMap<&'a str, Vec<usize>>,
+    others: Vec<usize>,
+}
+
+impl<'a> ByName<'a> {
+    fn of(members: &[Particle], all: &'a Components) -> Self {
+        let mut index = Self { elements: foldhash::HashMap::default(), others: Vec::new() };
+        for (at, member) in members.iter().enumerate() {
+            match member.term {
+                Term::Element(id) => index.elements.entry(&all.elements[id].name).or_default().push(at),
+                _ => index.others.push(at),
+            }
+        }
+        index
+    }
+
+    /// Those that a particle may restrict. An element is restricted only by one of its name.
+    fn candidates(&self, particle: &Particle, all: &Components) -> impl Iterator<Item = usize> {
+        let namesakes = match particle.term {
+            Term::Element(id) => self.elements.get(&*all.elements[id].name),
+            _ => None,
+        };
+        namesakes.into_iter().flatten().chain(&self.others).copied()
+    }
+}
+
 pub(super) fn particle_restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
     let derived = reduced(derived, all);
     if derived.range().1 == 0 { base.is_emptiable() } else { restricts(&derived, &reduced(base, all), all) }
@@ -57,15 +85,21 @@ fn restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
             fits(occurs) && maps_in_order(members, bases, *own == Compositor::Choice, all)
         }
         (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::All, bases)) => {
-            let mut rest: Vec<_> = bases.iter().collect();
-            let mut take =
-                |member| rest.iter().position(|base| restricts(member, base, all)).map(|at| rest.remove(at)).is_some();
-            fits(occurs) && members.iter().all(&mut take) && rest.iter().all(|base| base.is_emptiable())
+            let (index, mut is_taken) = (ByName::of(bases, all), vec![false; bases.len()]);
+            let take = |member| {
+                let found =
+                    index.candidates(member, all).filter(|&at| !is_taken[at] && restricts(member, &bases[at], all));
+                found.min().map(|at| is_taken[at] = true).is_some()
+            };
+            fits(occurs)
+                && members.iter().all(take)
+                && bases.iter().zip(is_taken).all(|(base, is_taken)| is_taken || base.is_emptiable())
         }
         (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::Choice, bases)) => {
-            let count = members.len() as u64;
+            let (count, index) = (members.len() as u64, ByName::of(bases, all));
+            let is_restriction = |member| index.candidates(member, all).any(|at| restricts(member, &bases[at], all));
             fits((derived.least.saturating_mul(count), derived.most.saturating_mul(count)))
-                && members.iter().all(|member| bases.iter().any(|base| restricts(member, base, all)))
+                && members.iter().all(is_restriction)
         }
         _ => false,
     }

@@ -74,9 +74,11 @@ pub(in crate::path) struct List<T> {
     fences: Vec<(T, u64)>,
 }
 
+/// It is small, since a search reads one for a single record.
+const PAGE: u64 = 2 << 10;
 const MOST_FENCES: u64 = 8192;
 /// About a page of records, within which a fence would spare no read.
-const LEAST_STRIDE: u64 = 256;
+const LEAST_STRIDE: u64 = 64;
 
 impl<T> Default for List<T> {
     fn default() -> Self {
@@ -110,7 +112,7 @@ impl<T: Record> List<T> {
 
     #[cold]
     fn spill(&mut self, budget: &Budget) -> Result<()> {
-        self.many = Some(Box::new(Pages::new(budget.share(32).at_most(1 << 20))));
+        self.many = Some(Box::new(Pages::new(budget.share(32).at_most(1 << 20), PAGE)));
         std::mem::take(&mut self.few).into_iter().try_for_each(|record| self.push(record, budget))
     }
 

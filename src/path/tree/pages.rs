@@ -6,8 +6,6 @@ use std::cell::RefCell;
 use std::ops::{Deref, Range};
 use std::rc::Rc;
 
-const PAGE: u64 = 16 << 10;
-
 pub(in crate::path) enum Bytes<'a> {
     InMemory(&'a [u8]),
     Paged(Rc<[u8]>, Range<usize>),
@@ -33,13 +31,15 @@ pub(super) struct Pages {
     /// Each page has one place, by its number. It is empty until something is read from disk.
     cache: RefCell<Vec<Option<Page>>>,
     places: usize,
+    page_size: u64,
 }
 
 impl Pages {
     /// It takes `budget` for its newest bytes, and as much again for the cache.
-    pub(super) fn new(budget: Budget) -> Self {
+    pub(super) fn new(budget: Budget, page_size: u64) -> Self {
         Self {
-            places: (budget.bytes / PAGE as usize).max(4),
+            places: (budget.bytes / page_size as usize).max(4),
+            page_size,
             buffer: SpillBuffer::new(budget),
             cache: RefCell::default(),
         }
@@ -64,12 +64,12 @@ impl Pages {
 
     #[cold]
     fn get_from_disk(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
-        let (number, start) = (offset / PAGE, (offset % PAGE) as usize);
+        let (number, start) = (offset / self.page_size, (offset % self.page_size) as usize);
         let read = |offset, length| {
             let mut bytes = vec![0; length];
             self.buffer.read_at(offset, &mut bytes).map(|()| Rc::from(bytes))
         };
-        if start + length > PAGE as usize {
+        if start + length > self.page_size as usize {
             return Ok(Bytes::Paged(read(offset, length)?, 0..length));
         }
         let mut cache = self.cache.borrow_mut();
@@ -79,7 +79,13 @@ impl Pages {
             Some((known, page)) if *known == number && page.len() >= start + length => page,
             place => {
                 &mut place
-                    .insert((number, read(number * PAGE, (self.buffer.len() - number * PAGE).min(PAGE) as usize)?))
+                    .insert((
+                        number,
+                        read(
+                            number * self.page_size,
+                            (self.buffer.len() - number * self.page_size).min(self.page_size) as usize,
+                        )?,
+                    ))
                     .1
             }
         };
@@ -102,7 +108,7 @@ impl Pages {
     fn forget(&mut self, range: Range<u64>) {
         let cache = self.cache.get_mut();
         if !cache.is_empty() {
-            (range.start / PAGE..=range.end / PAGE)
+            (range.start / self.page_size..=range.end / self.page_size)
                 .take(self.places)
                 .for_each(|number| cache[number as usize % self.places] = None);
         }

@@ -18,6 +18,7 @@ use std::ops::Range;
 
 /// An entry starts with an `EventShape`, its `Role`, and the length of its body. That of a node goes on with
 /// its parent's position, and that of an element with its end and the length of its written tag.
+const PAGE: u64 = 16 << 10;
 const HEADER: usize = EventShape::SIZE + 1 + 4;
 const NODE_HEADER: usize = HEADER + 8;
 const ELEMENT_HEADER: usize = NODE_HEADER + 8 + 4;
@@ -78,7 +79,7 @@ fn number<const N: usize>(bytes: &[u8]) -> [u8; N] {
 
 impl Spool {
     pub(in crate::path) fn new(budget: Budget) -> Result<Self> {
-        let mut pages = Pages::new(budget.clone());
+        let mut pages = Pages::new(budget.clone(), PAGE);
         pages.buffer.append(&[0; FIRST as usize])?;
         let (open, documents, ids) = Default::default();
         Ok(Self {

@@ -53,6 +53,8 @@ pub(in crate::sax) struct Chunk {
     pub(in crate::sax) offset: u64,
     /// How many stored bytes it was made from.
     pub(super) stored_length: usize,
+    /// Transcoding has changed some of them.
+    pub(super) is_transcoded: bool,
     /// The chunk before it was made to end in what seemed a record's end tag.
     pub(super) begins_at_cut: bool,
     /// Where the outermost elements that seem to be whole in it begin and end.
@@ -71,6 +73,7 @@ impl Chunk {
         self.forget_tape();
         self.length = read(&mut self.bytes[HEADROOM..HEADROOM + size])?;
         self.stored_length = self.length;
+        self.is_transcoded = false;
         Ok(())
     }
 
@@ -90,7 +93,8 @@ impl Chunk {
     /// Turns its bytes into UTF-8 by the character of each.
     pub(super) fn transcode(&mut self, table: &[Option<char>; 256]) {
         let stored = &self.bytes[HEADROOM..HEADROOM + self.length];
-        if table[usize::from(b'<')] != Some('<') || !stored.is_ascii() {
+        self.is_transcoded = table[usize::from(b'<')] != Some('<') || !stored.is_ascii();
+        if self.is_transcoded {
             let mut text = Vec::with_capacity(stored.len() + stored.len() / 8);
             decode_table(table, stored, &mut text);
             self.length = text.len();

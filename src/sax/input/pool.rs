@@ -247,7 +247,8 @@ impl Shared {
             store.fill(&mut chunk, claim)
         });
         if read.is_ok() {
-            bench.prepare(&mut chunk, job, self.store.as_ref().is_none_or(|store| store.table.is_some()));
+            let counts_lines = self.store.is_none() || chunk.is_transcoded;
+            bench.prepare(&mut chunk, job, counts_lines);
         }
         let mut state = lock(&self.state);
         let index = number - state.taken;

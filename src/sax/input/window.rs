@@ -5,6 +5,7 @@ use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::LineCounter;
 use super::pool::{Bench, Plan};
 use crate::base::error::{Error, Place, Result};
+use crate::io::Store;
 use crate::sax::landmarks::Landmarks;
 use crate::sax::scan::{PADDING, Scanner, Token};
 use std::ops::Range;
@@ -39,6 +40,8 @@ pub(in crate::sax) struct Window {
     lines: LineCounter,
     /// The gaps in a transcoded store, each with the lines before it. They are counted only for a message.
     gaps: Vec<(LineCounter, Range<u64>)>,
+    /// So far the text is the bytes of its store, though that is to be transcoded. A dump in Latin-1 may be all ASCII.
+    is_as_stored: bool,
     /// `--lenient`: places are asked for often, and compressed data may end early.
     is_lenient: bool,
     pub(in crate::sax) is_cut_off: bool,
@@ -66,6 +69,7 @@ impl Window {
             spare,
             lines: LineCounter::default(),
             gaps: Vec::new(),
+            is_as_stored: true,
             is_lenient,
             is_cut_off: false,
             landmarks: None,
@@ -154,10 +158,11 @@ impl Window {
             (self.ended, self.spare) = (true, chunk);
             return Ok(());
         }
-        if self.feed.store().is_none() || self.is_lenient {
+        if self.stored_text().is_none() || chunk.is_transcoded || self.is_lenient {
             // A stream cannot be read again to count its lines, and a file should not be all the time.
             self.count_lines_to(self.offset());
         }
+        self.is_as_stored &= !chunk.is_transcoded;
         let (offset, unread) = (self.offset(), self.rest().len());
         if let Some(landmarks) = self.landmarks.as_ref().filter(|landmarks| !landmarks.is_stored()) {
             landmarks.add_text(offset + unread as u64, &chunk.bytes[HEADROOM..HEADROOM + chunk.length]);
@@ -217,6 +222,7 @@ impl Window {
             return Err(Error::usage("lines and offsets in a shard are known only for UTF-8; leave out --shard"));
         }
         self.count_lines_to(self.offset());
+        self.is_as_stored = false;
         self.feed.seek(gap.end);
         let mut after = LineCounter::default();
         (after.offset, self.ended) = (self.lines.offset, false);
@@ -240,16 +246,21 @@ impl Window {
         }
     }
 
+    /// Where the text that has been read can be read again.
+    fn stored_text(&self) -> Option<(&Store, u64)> {
+        self.feed.store().or(self.feed.transcoded_store().filter(|_| self.is_as_stored))
+    }
+
     fn count_lines_to(&mut self, offset: u64) {
         let in_memory = self.offset_of(self.start);
-        if let Some((store, start)) = self.feed.store() {
-            let mut block = Vec::new();
-            while self.lines.offset < in_memory.min(offset) {
-                block.resize((in_memory.min(offset) - self.lines.offset).min(1 << 17) as usize, 0);
-                match store.read_at(&mut block, start + self.lines.offset) {
-                    Ok(count @ 1..) => self.lines.advance(&block[..count]),
-                    _ => return,
-                }
+        let mut block = Vec::new();
+        while self.lines.offset < in_memory.min(offset)
+            && let Some((store, start)) = self.stored_text()
+        {
+            block.resize((in_memory.min(offset) - self.lines.offset).min(1 << 17) as usize, 0);
+            match store.read_at(&mut block, start + self.lines.offset) {
+                Ok(count @ 1..) => self.lines.advance(&block[..count]),
+                _ => return,
             }
         }
         let index = |offset: u64| offset.wrapping_sub(self.origin) as usize;

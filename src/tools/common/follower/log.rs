@@ -13,8 +13,8 @@ const ITEM: u8 = 2;
 const UNRESOLVED_ITEM: u8 = 3;
 const WHOLE_ITEMS: u8 = 4;
 
-/// Whole items go into the queue while they still lie in the nearest cache.
-const LONGEST_RUN: usize = 8 << 10;
+/// A chunk, and some entities in it.
+const USUAL_SHARE: usize = 160 << 10;
 
 /// A helper's taker, which keeps the calls. An item is one event of raw bytes.
 pub(in crate::tools) struct Log {
@@ -24,8 +24,9 @@ pub(in crate::tools) struct Log {
     item: Vec<u8>,
     /// Bytes to copy that are not in the queue yet.
     run: Vec<u8>,
-    /// Whole items that are not either, each after its white space, and their notes one after another.
+    /// Whole items, each after its white space. The queue has only their notes, which spares a copy.
     items: Vec<u8>,
+    /// Those of the last run of such items, while they are not in the queue yet.
     notes: Vec<u8>,
     pub(super) has_item: bool,
     limit: usize,
@@ -33,7 +34,8 @@ pub(in crate::tools) struct Log {
 
 impl Log {
     pub(super) fn new(budget: Budget) -> Self {
-        let (documents, note, item, run, items, notes) = Default::default();
+        let (documents, note, item, run, notes) = Default::default();
+        let items = Vec::with_capacity(USUAL_SHARE);
         Self {
             limit: budget.bytes,
             queue: EventQueue::new(budget),
@@ -54,9 +56,8 @@ impl Log {
     }
 
     fn end_items(&mut self) -> Result<()> {
-        if !self.items.is_empty() {
-            self.queue.push(&Event::new(Kind::Raw, &self.items), &self.notes)?;
-            self.items.clear();
+        if !self.notes.is_empty() {
+            self.queue.push(&Event::new(Kind::Raw, &[]), &self.notes)?;
             self.notes.clear();
         }
         Ok(())
@@ -73,10 +74,11 @@ impl Log {
     }
 
     pub(super) fn replay(&mut self, taker: &mut impl ItemTaker, keys: &mut Keys) -> Result<()> {
+        let mut items = &self.items[..];
         self.queue.drain(|event, note| {
             let (sort, mut rest) = (note[0], &note[1..]);
             if sort == WHOLE_ITEMS {
-                return replay_items(event.raw(), rest, taker, keys);
+                return replay_items(&mut items, rest, taker, keys);
             }
             let number = varint::take(&mut rest).unwrap_or_default() as usize;
             match sort {
@@ -96,7 +98,8 @@ impl Log {
     }
 }
 
-fn replay_items(mut items: &[u8], mut notes: &[u8], taker: &mut impl ItemTaker, keys: &mut Keys) -> Result<()> {
+/// Takes those that have these notes off the front of `items`.
+fn replay_items(items: &mut &[u8], mut notes: &[u8], taker: &mut impl ItemTaker, keys: &mut Keys) -> Result<()> {
     while !notes.is_empty() {
         let [lead, length, depth, path] = [(); 4].map(|()| varint::take(&mut notes).unwrap_or_default() as usize);
         let namespace = varint::take_bytes(&mut notes).unwrap_or_default();
@@ -104,7 +107,7 @@ fn replay_items(mut items: &[u8], mut notes: &[u8], taker: &mut impl ItemTaker, 
         let (lead, rest) = items.split_at(lead);
         let (markup, later) = rest.split_at(length);
         taker.whole_item(lead, ItemStart { path, depth, namespace }, markup, keys)?;
-        items = later;
+        *items = later;
     }
     Ok(())
 }
@@ -112,7 +115,11 @@ fn replay_items(mut items: &[u8], mut notes: &[u8], taker: &mut impl ItemTaker, 
 impl ItemTaker for Log {
     #[inline]
     fn whole_item(&mut self, lead: &[u8], start: ItemStart, markup: &[u8], keys: &mut Keys) -> Result<()> {
-        if !self.run.is_empty() || self.items.len() > LONGEST_RUN {
+        // A whole file may be more than memory, and only the queue can spill.
+        if self.items.len() > LARGE {
+            return self.item_in_pieces(lead, start, markup, keys);
+        }
+        if !self.run.is_empty() {
             self.end_run()?;
         }
         self.has_item = true;
