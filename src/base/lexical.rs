@@ -185,6 +185,11 @@ fn numeric(bytes: &[u8], first_digit: usize, radix: u32) -> Reference<'_> {
 }
 
 fn named(bytes: &[u8]) -> Reference<'_> {
+    // Most names are only letters.
+    let letters = bytes[1..].iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
+    if letters > 0 && bytes.get(1 + letters) == Some(&b';') {
+        return Reference::Entity { name: &bytes[1..=letters], length: letters + 2 };
+    }
     let end = 1 + name_length(&bytes[1..]);
     match decode(&bytes[end..]) {
         Decoded::Character(';') if end > 1 => Reference::Entity { name: &bytes[1..end], length: end + 1 },

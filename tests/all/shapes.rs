@@ -130,3 +130,13 @@ fn other_elements_among_the_records_stay_as_they_are() {
         assert_eq!(compare(&shell, &sift), Some(0));
     }
 }
+
+#[test]
+fn the_tags_around_an_entity_must_match() {
+    let shell = Shell::new();
+    let good = "<s><t k='1'>a&t;</t><t k='2'>b</t>&t;</s>\n".repeat(3000);
+    for bad in ["<s><t>&t;</u></s>", "<s>&t;</t>", "<s><t>&t;</t><t></t></ss>"] {
+        shell.write("r.xml", format!("<!DOCTYPE r [<!ENTITY t 'é'>]><r>{good}{bad}{good}</r>"));
+        assert_eq!(compare(&shell, "xtable -e s -f t/@k -f . r.xml"), Some(2), "{bad}");
+    }
+}

@@ -63,7 +63,7 @@ impl<'a> Document<'a> {
             interrupted: false,
             stop: None,
             starts: None,
-            inliner: Inliner::new(settings.lane),
+            inliner: Inliner::default(),
             pauses_at_top: !settings.embedded.is_empty(),
         }
     }

@@ -7,7 +7,8 @@ use crate::base::lexical::{Reference, reference};
 use crate::dtd::{Dtd, EntityBody, Meter};
 use crate::sax::events::siblings::{Expander, Extent};
 use crate::sax::events::subtree::{Lookahead, Subtree};
-use crate::sax::scan::{Lane, PADDING, Scanner, Tape, Token, TokenKind};
+use crate::sax::scan::{PADDING, Tape, Token, TokenKind};
+use std::ops::Range;
 
 /// A larger element is not worth a copy.
 const MOST_STEPS: usize = 4096;
@@ -20,21 +21,22 @@ pub(super) fn is_plain(text: &[u8]) -> bool {
 }
 
 /// The buffers of the copy.
+#[derive(Default)]
 pub(super) struct Inliner {
-    scanner: Option<Scanner>,
     bytes: Vec<u8>,
     tape: Tape,
+    /// For each entity, what to add to the offsets after it to get those in the copy, modulo 2^32.
+    shifts: Vec<u32>,
+    /// The start tags in the copy that have yet to be linked.
+    open: Vec<usize>,
 }
 
 impl Inliner {
-    pub(super) fn new(lane: Option<Lane>) -> Self {
-        Self { scanner: lane.map(Scanner::new), bytes: Vec::new(), tape: Tape::default() }
-    }
-
     fn copy(&mut self, dtd: &Dtd, bytes: &[u8], tokens: &[Token], mut index: usize) -> Option<Extent> {
         let (copy, mut depth, mut expansion) = (&mut self.bytes, 0, 0);
         let mut copied = tokens[index].start as usize;
         copy.clear();
+        self.shifts.clear();
         for _ in 0..MOST_STEPS {
             // The last token only marks the end of the tape.
             let token = tokens[..tokens.len() - 1].get(index)?;
@@ -50,12 +52,14 @@ impl Inliner {
                 (TokenKind::Odd, at) if bytes[at] == b'&' && bytes[at - 1] != b'\r' => {
                     let Reference::Entity { name, length } = reference(&bytes[at..]) else { return None };
                     let EntityBody::Internal(text) = dtd.entity(name).ok()??.body else { return None };
-                    if copy.len() + text.len() > MOST_BYTES || !is_plain(text) {
+                    // Without its entity, `]]&e;>` would be no text.
+                    if copy.len() + text.len() > MOST_BYTES || !is_plain(text) || text.is_empty() {
                         return None;
                     }
                     copy.extend_from_slice(bytes.get(copied..at)?);
                     copy.extend_from_slice(text);
                     copied = at + length;
+                    self.shifts.push((copy.len() as u32).wrapping_sub(copied as u32));
                     expansion += Meter::cost(text.len());
                 }
                 (TokenKind::Odd, _) => return None,
@@ -66,13 +70,58 @@ impl Inliner {
         None
     }
 
-    /// Copies and scans the element whose start tag is token `index` of a tape.
-    fn inline(&mut self, dtd: &Dtd, bytes: &[u8], tokens: &[Token], index: usize) -> Option<Extent> {
-        let extent = self.copy(dtd, bytes, tokens, index)?;
-        let length = self.bytes.len();
-        self.bytes.resize(length + PADDING, 0);
-        self.scanner.as_mut()?.scan(&mut self.bytes, 0..length, &mut self.tape);
-        (self.tape.tokens[0].after != 0 && self.tree().extent(0).end == length).then_some(extent)
+    /// Makes the copy's tape of the element's tokens. `None` if the end tags that the scanner could not match do not.
+    fn link(&mut self, tape: &Tape, indices: Range<usize>) -> Option<()> {
+        let (copy, mut shifts) = (&mut self.tape, self.shifts.iter());
+        let (mut shift, mut linked_until) = (tape.tokens[indices.start].start.wrapping_neg(), 0);
+        copy.tokens.clear();
+        copy.attributes.clear();
+        self.open.clear();
+        for index in indices {
+            let (token, own) = (tape.tokens[index], copy.tokens.len());
+            if token.kind == TokenKind::Odd {
+                shift = *shifts.next()?;
+                continue;
+            }
+            let (start, end) = (token.start.wrapping_add(shift), token.end.wrapping_add(shift));
+            // No entity lies in an element that is linked, so it keeps its number of tokens.
+            let after = if token.after == 0 { 0 } else { token.after - (index - own) as u32 };
+            copy.tokens.push(Token { start, end, after, first_attribute: copy.attributes.len() as u32, ..token });
+            for span in
+                &tape.attributes[token.first_attribute as usize..tape.tokens[index + 1].first_attribute as usize]
+            {
+                copy.attributes.push(span.shifted(shift));
+            }
+            match token.kind {
+                TokenKind::Start if token.after == 0 => self.open.push(own),
+                TokenKind::End if index >= linked_until => {
+                    let opener = &mut copy.tokens[self.open.pop()?];
+                    let name = &self.bytes[opener.start as usize + 1..][..usize::from(opener.name_length)];
+                    (*name == self.bytes[start as usize + 2..][..usize::from(token.name_length)]).then_some(())?;
+                    opener.after = own as u32 + 1;
+                }
+                _ => linked_until = linked_until.max(token.after as usize),
+            }
+        }
+        let (end, first_attribute) = (self.bytes.len() as u32, copy.attributes.len() as u32);
+        copy.tokens.push(Token {
+            start: end,
+            end,
+            after: 0,
+            first_attribute,
+            name_length: 0,
+            kind: TokenKind::Odd,
+            flags: 0,
+        });
+        Some(())
+    }
+
+    /// Copies the element whose start tag is token `index` of a tape.
+    fn inline(&mut self, dtd: &Dtd, bytes: &[u8], tape: &Tape, index: usize) -> Option<Extent> {
+        let extent = self.copy(dtd, bytes, &tape.tokens, index)?;
+        self.link(tape, index..extent.after)?;
+        self.bytes.extend_from_slice(&[0; PADDING]);
+        Some(extent)
     }
 
     fn tree(&self) -> Subtree<'_> {
@@ -85,13 +134,13 @@ pub(super) struct Unlinked<'a> {
     pub(super) inliner: &'a mut Inliner,
     pub(super) dtd: &'a Dtd,
     pub(super) bytes: &'a [u8],
-    pub(super) tokens: &'a [Token],
+    pub(super) tape: &'a Tape,
     pub(super) index: usize,
 }
 
 impl Lookahead for Unlinked<'_> {
     fn subtree(&mut self) -> Option<Subtree<'_>> {
-        self.inliner.inline(self.dtd, self.bytes, self.tokens, self.index)?;
+        self.inliner.inline(self.dtd, self.bytes, self.tape, self.index)?;
         Some(self.inliner.tree())
     }
 }
@@ -102,12 +151,12 @@ pub(super) struct ChunkEntities<'a> {
     pub(super) dtd: &'a Dtd,
     pub(super) meter: &'a mut Meter,
     pub(super) bytes: &'a [u8],
-    pub(super) tokens: &'a [Token],
+    pub(super) tape: &'a Tape,
 }
 
 impl Expander for ChunkEntities<'_> {
     fn expand(&mut self, index: usize) -> Option<Extent> {
-        let extent = self.inliner.inline(self.dtd, self.bytes, self.tokens, index)?;
+        let extent = self.inliner.inline(self.dtd, self.bytes, self.tape, index)?;
         // The general lane will say where the limit is reached.
         self.meter.has_room_for(extent.expansion).then_some(extent)
     }

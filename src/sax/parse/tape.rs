@@ -126,15 +126,15 @@ impl<'a> Cursor<'a> {
         if !is_plain || (document.depth == 0 && !document.prolog.repeats_document()) {
             return Ok(());
         }
-        let (bytes, tokens, inliner) = (self.bytes, self.tokens, &mut document.inliner);
+        let (bytes, tape, inliner) = (self.bytes, self.tape, &mut document.inliner);
         let mut entities = document.prolog.entities().map(|(dtd, meter)| {
             meter.document = self.origin.wrapping_add(self.at as u64);
-            ChunkEntities { inliner, dtd, meter, bytes, tokens }
+            ChunkEntities { inliner, dtd, meter, bytes, tape }
         });
         let mut siblings = Siblings {
             bytes,
-            tape: self.tape,
-            tokens,
+            tape,
+            tokens: self.tokens,
             at: self.at,
             index: self.index,
             room: document.max_depth - document.depth,
@@ -220,7 +220,7 @@ impl<'a> Cursor<'a> {
         let flow = if token.after != 0 {
             document.announce(handler, &tag, is_complete.then_some(&subtree))?
         } else {
-            announce_unlinked(self.bytes, self.tokens, self.index, document, handler, &{ tag })?
+            announce_unlinked(self.bytes, self.tape, self.index, document, handler, &{ tag })?
         };
         if flow == Flow::Ignore
             && document.mute == Mute::Off
@@ -240,7 +240,7 @@ impl<'a> Cursor<'a> {
 #[inline(never)]
 fn announce_unlinked(
     bytes: &[u8],
-    tokens: &[Token],
+    tape: &Tape,
     index: usize,
     document: &mut Document,
     handler: &mut dyn Handler,
@@ -250,7 +250,7 @@ fn announce_unlinked(
         document.mute == Mute::Off && document.depth < document.max_depth && document.prolog.defaults.is_empty();
     match document.prolog.dtd().filter(|_| is_plain) {
         Some(dtd) => {
-            handler.unlinked_start_tag(tag, &mut Unlinked { inliner: &mut document.inliner, dtd, bytes, tokens, index })
+            handler.unlinked_start_tag(tag, &mut Unlinked { inliner: &mut document.inliner, dtd, bytes, tape, index })
         }
         None => document.announce(handler, tag, None),
     }

@@ -73,6 +73,13 @@ impl AttributeSpan {
         self.name_length as usize
     }
 
+    /// The same in a copy of the bytes, whose offsets are larger by `shift`, modulo 2^32.
+    pub(super) fn shifted(self, shift: u32) -> Self {
+        let [name_start, value_start, value_end] =
+            [self.name_start, self.value_start, self.value_end].map(|offset| offset.wrapping_add(shift));
+        Self { name_start, value_start, value_end, ..self }
+    }
+
     /// What is between its quotes.
     #[inline(always)]
     pub(crate) fn quoted(self) -> Range<usize> {

@@ -15,6 +15,10 @@ use foldhash::HashMap;
 /// The digests of so many bytes of children are reduced to one.
 const LONGEST_LIST: usize = 512;
 
+/// So many entries of `Builder::named` are kept, with buffers of up to this size.
+const MOST_REUSED: usize = 64;
+const LONGEST_REUSED: usize = 4 << 10;
+
 /// An element that is being built.
 #[derive(Default)]
 struct Open {
@@ -35,6 +39,7 @@ struct Open {
 
 /// The last children of one name at one depth.
 struct Namesakes {
+    depth: usize,
     parent: u64,
     first: u64,
     count: u64,
@@ -46,17 +51,34 @@ pub(super) struct Builder {
     list: Vec<u8>,
     /// Where the open run of text starts, and whether it is only white space so far.
     text: Option<(u64, bool)>,
-    namesakes: HashMap<(usize, Box<[u8]>), Namesakes>,
+    /// By depth and name.
+    namesakes: HashMap<Box<[u8]>, Namesakes>,
     most_names: usize,
     /// Those of the start tag that comes next.
     pub(super) ignored_attributes: Vec<Vec<u8>>,
+    /// The name and the attributes of a start tag come first. Their buffers serve one tag after another.
+    named: Vec<Named>,
     scratch: Vec<u8>,
+}
+
+/// Makes the entry at `index` one that has only this name.
+fn reuse<'a>(all: &'a mut Vec<Named>, index: usize, name: &[u8]) -> &'a mut Named {
+    if index == all.len() {
+        all.push(Named::default());
+    }
+    let own = &mut all[index];
+    for buffer in [&mut own.name, &mut own.value, &mut own.meaning, &mut own.value_meaning] {
+        buffer.clear();
+        buffer.shrink_to(LONGEST_REUSED);
+    }
+    own.name.extend_from_slice(name);
+    own
 }
 
 impl Builder {
     pub(super) fn new(tolerance: Tolerance, settings: &Settings) -> Self {
         let tree = Tree { store: SpillBuffer::new(settings.budget().sequential()), tolerance };
-        let (open, list, text, namesakes, ignored_attributes, scratch) = Default::default();
+        let (open, list, text, namesakes, ignored_attributes, named, scratch) = Default::default();
         Self {
             tree,
             open,
@@ -65,6 +87,7 @@ impl Builder {
             namesakes,
             most_names: settings.value_limit() / 256,
             ignored_attributes,
+            named,
             scratch,
         }
     }
@@ -167,14 +190,19 @@ impl Builder {
     fn count_namesake(&mut self, name: &[u8]) -> Result<u64> {
         let (depth, parent) = (self.open.len(), self.open.last().map_or(0, |parent| parent.start));
         if self.namesakes.len() > self.most_names {
-            self.namesakes
-                .retain(|(depth, _), own| self.open.get(depth - 1).is_some_and(|open| open.start == own.parent));
+            self.namesakes.retain(|_, own| self.open.get(own.depth - 1).is_some_and(|open| open.start == own.parent));
             if 2 * self.namesakes.len() > self.most_names {
                 return Err(Error::over_budget("the set of the names of siblings"));
             }
         }
-        let fresh = Namesakes { parent, first: self.tree.store.len(), count: 0 };
-        let own = self.namesakes.entry((depth, name.into())).or_insert(Namesakes { ..fresh });
+        let fresh = Namesakes { depth, parent, first: self.tree.store.len(), count: 0 };
+        self.scratch.clear();
+        varint::push(depth as u64, &mut self.scratch);
+        self.scratch.extend_from_slice(name);
+        let own = match self.namesakes.get_mut(&self.scratch[..]) {
+            Some(own) => own,
+            None => self.namesakes.entry(self.scratch[..].into()).or_insert(Namesakes { ..fresh }),
+        };
         if own.parent != parent {
             *own = fresh;
         }
@@ -187,14 +215,14 @@ impl Builder {
 
     fn start(&mut self, tag: &Event, scope: &Scope) -> Result<()> {
         self.end_text()?;
-        let mut all = vec![Named { name: tag.name().into(), ..Named::default() }];
-        push_name(tag.name(), true, scope, &mut all[0].meaning);
+        let (mut all, mut count) = (std::mem::take(&mut self.named), 1);
+        push_name(tag.name(), true, scope, &mut reuse(&mut all, 0, tag.name()).meaning);
         let mut preserves = self.open.last().is_some_and(|parent| parent.preserves);
         for attribute in
             tag.attributes().filter(|own| !self.ignored_attributes.iter().any(|name| name == own.name.bytes))
         {
-            let mut own =
-                Named { name: attribute.name.bytes.into(), value: attribute.decoded()?.into(), ..Named::default() };
+            let own = reuse(&mut all, count, attribute.name.bytes);
+            attribute.append_value(&mut own.value)?;
             if attribute.declared_prefix().is_none() {
                 push_name(&own.name, false, scope, &mut own.meaning);
             }
@@ -205,11 +233,14 @@ impl Builder {
             if own.name == b"xml:space" {
                 preserves = own.value == b"preserve";
             }
-            all.push(own);
+            count += 1;
         }
         self.ignored_attributes.clear();
         let position = self.count_namesake(tag.name())?;
-        self.open_element(position, &all, preserves)
+        self.open_element(position, &all[..count], preserves)?;
+        all.truncate(MOST_REUSED);
+        self.named = all;
+        Ok(())
     }
 
     /// `all` has its name and then its attributes.
