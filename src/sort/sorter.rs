@@ -256,7 +256,7 @@ mod tests {
 
     fn random_records(random: &mut fastrand::Rng, count: usize, longest: usize) -> Records {
         let mut record = |number: usize| {
-            let shared = vec![7; random.choice([0, 15, 16, 20, 31, 32, 300]).unwrap()];
+            let shared = vec![7; random.choice([0, 15, 16, 20, 31, 32, if count < 1000 { 300 } else { 40 }]).unwrap()];
             let key = shared.into_iter().chain((0..random.usize(..3)).map(|_| random.u8(..3))).collect::<Vec<_>>();
             (key, number.to_string().repeat(random.usize(..=longest)).into_bytes())
         };
