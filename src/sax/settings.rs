@@ -206,9 +206,10 @@ impl Settings {
         self.encoding.as_ref().map(known).transpose()
     }
 
-    /// How many threads can run a tool, each with room for its chunks.
+    /// How many threads can run a tool, each with room for its chunks and for what the allocator keeps of them.
     pub(crate) fn workers(&self) -> usize {
-        self.threads.min(1 + (self.memory >> 22))
+        const WORKER_MEMORY: usize = 8 << 20;
+        self.threads.min(1 + self.memory.saturating_add(WORKER_MEMORY / 2) / WORKER_MEMORY)
     }
 
     /// Those of a thread that does a share of the work. Nobody hears its warnings.
