@@ -6,6 +6,7 @@ from .harness import HERE, PROJECT, WORK, Bench, Table, Timing
 from .jobs import real
 
 PACKAGES = "lxml pandas 'pyarrow<27' 'pyspark>=4,<5' xml2arrow"
+TURNS = {"read_table": 5}
 
 
 def timed(bench: Bench, reader: str, file: str) -> tuple[Timing, int]:
@@ -28,12 +29,11 @@ def python(bench: Bench) -> Table:
         ("Spark, three typed columns", "spark_xmltk", "Spark's XML source, given the schema", "spark_xml"),
     ]
     table = [["Job", "Time", "Peer", "Its time", "Times as fast"]]
-    peers: dict[str, tuple[Timing, int]] = {}
     for what, reader, peer_name, peer in pairs:
-        own, records = timed(bench, reader, nodes)
-        if peer not in peers:
-            peers[peer] = timed(bench, peer, nodes)
-        other, peer_records = peers[peer]
+        # A short job is at the mercy of a noisy moment, so it takes turns with its peer.
+        turns = [(timed(bench, reader, nodes), timed(bench, peer, nodes)) for _ in range(TURNS.get(reader, 1))]
+        turns.sort(key=lambda turn: turn[1][0].seconds / turn[0][0].seconds)
+        (own, records), (other, peer_records) = turns[len(turns) // 2]
         if records != peer_records:
             raise SystemExit(f"{reader} has read {records} records, and {peer} {peer_records}")
         table.append([what, str(own), peer_name, str(other), own.against(other)])
