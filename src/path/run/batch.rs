@@ -159,7 +159,7 @@ impl<'a, 's> Batch<'a, 's> {
         (!range.is_empty()).then_some(Next::Gap(copy, range))
     }
 
-    /// For a tool that does not copy all gaps.
+    /// What comes next unless the gaps are `Gaps::Copied`.
     #[inline(always)]
     fn next_place(&mut self) -> Result<Option<Next>> {
         loop {
@@ -184,7 +184,7 @@ impl<'a, 's> Batch<'a, 's> {
         }
     }
 
-    /// For one that does.
+    /// What comes next under `Gaps::Copied`.
     #[inline(always)]
     fn advance(&mut self) -> Result<Option<Next>> {
         loop {

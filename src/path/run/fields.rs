@@ -19,7 +19,7 @@ pub(crate) const NIL: &[u8] = b"\0";
 /// So many children are compared with a name in one go.
 const MOST_HEADS: usize = 32;
 
-/// No value starts at the first byte.
+/// Stands for an attribute that the record lacks. No real value starts at byte 0, since its tag comes first.
 const ABSENT: Range<usize> = 0..1;
 
 /// The label of a field, and where one of its values lies.

@@ -16,9 +16,10 @@ use foldhash::HashSet;
 use std::borrow::Cow;
 use std::ops::Range;
 
+const PAGE: u64 = 16 << 10;
+
 /// An entry starts with an `EventShape`, its `Role`, and the length of its body. That of a node goes on with
 /// its parent's position, and that of an element with its end and the length of its written tag.
-const PAGE: u64 = 16 << 10;
 const HEADER: usize = EventShape::SIZE + 1 + 4;
 const NODE_HEADER: usize = HEADER + 8;
 const ELEMENT_HEADER: usize = NODE_HEADER + 8 + 4;

@@ -6,7 +6,7 @@ use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::tabular::evidence::fits;
 use crate::tools::tabular::types::ColumnType;
 
-/// With how the elements of the path have come so far.
+/// What the shape says of a path, and how its elements have come so far.
 #[derive(Clone, Copy)]
 pub(super) struct Rule {
     column_type: ColumnType,
