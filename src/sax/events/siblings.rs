@@ -17,13 +17,17 @@ pub(crate) struct Extent {
     pub(in crate::sax) expansion: u64,
 }
 
-/// Makes a linked copy of an element that has references to entities, with their text in their places.
+/// A linked copy of an element that has references to entities, with their text in their places.
+#[derive(Default)]
+pub(in crate::sax) struct Expanded {
+    pub(in crate::sax) bytes: Vec<u8>,
+    pub(in crate::sax) tape: Tape,
+}
+
+/// Makes such copies. The contract: the tree of a copy has the names and values that the element's events would.
 pub(in crate::sax) trait Expander {
     /// `None` if the element is not whole on the tape, or an entity is more than plain text.
-    fn expand(&mut self, index: usize) -> Option<Extent>;
-
-    /// The copy that `expand` made last.
-    fn copy(&self) -> Subtree<'_>;
+    fn expand(&mut self, index: usize, copy: &mut Expanded) -> Option<Extent>;
 
     /// Counts an element that has been taken.
     fn charge(&mut self, expansion: u64);
@@ -37,6 +41,9 @@ pub(crate) struct Sibling {
 }
 
 impl Sibling {
+    /// Stands where none has been taken.
+    pub(crate) const NONE: Self = Self { index: 0, extent: Extent { after: 0, expansion: 0 } };
+
     /// Whether its tree is a copy, with entities expanded, and so lies in other bytes than its neighbours.
     #[inline(always)]
     pub(crate) fn is_copy(self) -> bool {
@@ -59,6 +66,8 @@ pub(crate) struct Siblings<'a> {
     /// How many more levels the depth limit allows.
     pub(in crate::sax) room: usize,
     pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
+    /// What that has made last.
+    pub(in crate::sax) copy: &'a mut Expanded,
     /// Only white space may stand between the elements.
     pub(in crate::sax) are_bare: bool,
     /// They must have this name.
@@ -100,11 +109,13 @@ impl<'a> Siblings<'a> {
         if self.are_bare && !self.on_tape(index).is_blank(self.at..token.start as usize) {
             return None;
         }
-        if self.name.is_some_and(|name| !self.on_tape(index).is_called(0, name)) {
+        if let Some(name) = &self.name
+            && !self.on_tape(index).is_called(0, *name)
+        {
             return None;
         }
         let extent = match token.after {
-            0 => self.expander.as_mut()?.expand(index)?,
+            0 => self.expander.as_mut()?.expand(index, self.copy)?,
             after => Extent { after: after as usize, expansion: 0 },
         };
         // So few tokens cannot hide a breach of the depth limit.
@@ -119,10 +130,7 @@ impl<'a> Siblings<'a> {
     /// The tree of the element that was peeked at last.
     #[inline(always)]
     pub(crate) fn tree(&self, sibling: Sibling) -> Subtree<'_> {
-        match &self.expander {
-            Some(expander) if sibling.is_copy() => expander.copy(),
-            _ => self.on_tape(sibling.index),
-        }
+        if sibling.is_copy() { Subtree::new(&self.copy.bytes, &self.copy.tape, 0) } else { self.on_tape(sibling.index) }
     }
 
     /// Where in the chunk it starts.

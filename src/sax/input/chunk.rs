@@ -62,6 +62,12 @@ pub(in crate::sax) struct Chunk {
     pub(in crate::sax) outcome: Option<Outcome>,
 }
 
+/// It has one branch for many words, where the standard one has one for two.
+fn is_ascii(bytes: &[u8]) -> bool {
+    let (blocks, rest) = bytes.as_chunks::<512>();
+    blocks.iter().all(|block| block.iter().fold(0, |bits, byte| bits | byte) < 0x80) && rest.is_ascii()
+}
+
 impl Chunk {
     pub(in crate::sax) fn fill(
         &mut self,
@@ -93,7 +99,7 @@ impl Chunk {
     /// Turns its bytes into UTF-8 by the character of each.
     pub(super) fn transcode(&mut self, table: &[Option<char>; 256]) {
         let stored = &self.bytes[HEADROOM..HEADROOM + self.length];
-        self.is_transcoded = table[usize::from(b'<')] != Some('<') || !stored.is_ascii();
+        self.is_transcoded = table[usize::from(b'<')] != Some('<') || !is_ascii(stored);
         if self.is_transcoded {
             let mut text = Vec::with_capacity(stored.len() + stored.len() / 8);
             decode_table(table, stored, &mut text);
@@ -134,9 +140,8 @@ impl Chunk {
 
     /// Makes the tape stop at a boundary, and returns the token that must be put back there.
     pub(in crate::sax) fn fence(&mut self, boundary: Boundary) -> Token {
-        let at = boundary.at as u32;
         let token = &mut self.tape.tokens[boundary.token];
-        let fence = Token { start: at, end: at, after: 0, name_length: 0, kind: TokenKind::Odd, flags: 0, ..*token };
+        let fence = Token::last(boundary.at as u32, token.first_attribute);
         std::mem::replace(token, fence)
     }
 

@@ -1,12 +1,12 @@
 //! The state that both lanes share: what is open, and what the handler asked to be spared.
 
-use super::inlining::Inliner;
 use super::prolog::Prolog;
 use super::stack::NameStack;
 use crate::base::error::{Error, Result, shown};
 use crate::base::name_map::Name;
 use crate::sax::events::event::Event;
 use crate::sax::events::handler::{Flow, Handler};
+use crate::sax::events::siblings::Expanded;
 use crate::sax::events::subtree::Subtree;
 use crate::sax::mode::Mode;
 use crate::sax::settings::Settings;
@@ -43,7 +43,8 @@ pub(in crate::sax) struct Document<'a> {
     pub(in crate::sax) stop: Option<Flow>,
     /// Where each open element starts, kept only for an index.
     pub(in crate::sax) starts: Option<Vec<u64>>,
-    pub(super) inliner: Inliner,
+    /// Room for the copy of an element that has entities.
+    pub(super) expanded: Expanded,
     /// What follows a top-level element is no XML, so the tape must not run on into it.
     pauses_at_top: bool,
 }
@@ -63,7 +64,7 @@ impl<'a> Document<'a> {
             interrupted: false,
             stop: None,
             starts: None,
-            inliner: Inliner::default(),
+            expanded: Expanded::default(),
             pauses_at_top: !settings.embedded.is_empty(),
         }
     }

@@ -3,12 +3,14 @@
 //! The copy has their text in their places, and a tape of its own. It serves for a look ahead, after which the
 //! events still come from the input, or it stands for the element in a run of siblings.
 
+use crate::base::escape::CODED_IN_TEXT;
 use crate::base::lexical::{Reference, reference};
+use crate::base::name_map::Name;
 use crate::dtd::{Dtd, EntityBody, Meter};
-use crate::sax::events::siblings::{Expander, Extent};
+use crate::sax::events::siblings::{Expanded, Expander, Extent};
 use crate::sax::events::subtree::{Lookahead, Subtree};
+use crate::sax::flag;
 use crate::sax::scan::{PADDING, Tape, Token, TokenKind};
-use std::ops::Range;
 
 /// A larger element is not worth a copy.
 const MOST_STEPS: usize = 4096;
@@ -20,149 +22,185 @@ pub(super) fn is_plain(text: &[u8]) -> bool {
     !text.iter().any(|byte| b"<>&]\r".contains(byte))
 }
 
-/// The buffers of the copy.
-#[derive(Default)]
-pub(super) struct Inliner {
-    bytes: Vec<u8>,
-    tape: Tape,
-    /// For each entity, what to add to the offsets after it to get those in the copy, modulo 2^32.
-    shifts: Vec<u32>,
-    /// The start tags in the copy that have yet to be linked.
-    open: Vec<usize>,
+/// A chunk, and the declarations of its entities.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub(super) dtd: &'a Dtd,
+    pub(super) bytes: &'a [u8],
+    pub(super) tape: &'a Tape,
 }
 
-impl Inliner {
-    fn copy(&mut self, dtd: &Dtd, bytes: &[u8], tokens: &[Token], mut index: usize) -> Option<Extent> {
-        let (copy, mut depth, mut expansion) = (&mut self.bytes, 0, 0);
-        let mut copied = tokens[index].start as usize;
-        copy.clear();
-        self.shifts.clear();
+impl<'a> Source<'a> {
+    /// The length of the reference at an offset, and the text that can stand in its place.
+    fn plain_entity(self, at: usize) -> Option<(usize, &'a [u8])> {
+        // A line end in the entity would join a carriage return before it.
+        if self.bytes[at] != b'&' || self.bytes[at - 1] == b'\r' {
+            return None;
+        }
+        let Reference::Entity { name, length } = reference(&self.bytes[at..]) else { return None };
+        let EntityBody::Internal(text) = self.dtd.entity(name).ok()??.body else { return None };
+        // Without its entity, `]]&e;>` would be no text.
+        (is_plain(text) && !text.is_empty()).then_some((length, text))
+    }
+
+    /// Copies the element whose start tag is token `first`.
+    fn inline(self, first: usize, copy: &mut Expanded) -> Option<Extent> {
+        // The last token only marks the end of the tape.
+        let (_, tokens) = self.tape.tokens.split_last()?;
+        let mut copier = Copier::new(self, first, copy);
+        // The start tags that the scanner could not link, by their indices on the tape and in the copy.
+        let mut open = [[0_u32; 2]; MOST_LEVELS];
+        let mut depth = 0_usize;
+        let mut expansion = 0;
+        let mut index = first;
         for _ in 0..MOST_STEPS {
-            // The last token only marks the end of the tape.
-            let token = tokens[..tokens.len() - 1].get(index)?;
-            match (token.kind, token.start as usize) {
-                (TokenKind::Start, _) if depth == MOST_LEVELS => return None,
-                (TokenKind::Start, _) => depth += usize::from(token.after == 0),
-                (TokenKind::End, _) if depth == 1 => {
-                    copy.extend_from_slice(bytes.get(copied..token.end as usize)?);
-                    return (expansion > 0).then_some(Extent { after: index + 1, expansion });
+            let token = tokens.get(index)?;
+            if token.after != 0 {
+                index = token.after as usize;
+                continue;
+            }
+            match token.kind {
+                TokenKind::Start => {
+                    *open.get_mut(depth)? = [index as u32, copier.index_of(index) as u32];
+                    depth += 1;
                 }
-                (TokenKind::End, _) => depth -= 1,
-                // A line end in the entity would join a carriage return before it.
-                (TokenKind::Odd, at) if bytes[at] == b'&' && bytes[at - 1] != b'\r' => {
-                    let Reference::Entity { name, length } = reference(&bytes[at..]) else { return None };
-                    let EntityBody::Internal(text) = dtd.entity(name).ok()??.body else { return None };
-                    // Without its entity, `]]&e;>` would be no text.
-                    if copy.len() + text.len() > MOST_BYTES || !is_plain(text) || text.is_empty() {
-                        return None;
+                TokenKind::End => {
+                    depth = depth.checked_sub(1)?;
+                    let [on_tape, in_copy] = open[depth];
+                    copier.link(&tokens[on_tape as usize], in_copy as usize, index)?;
+                    if depth == 0 {
+                        copier.finish(index)?;
+                        return Some(Extent { after: index + 1, expansion });
                     }
-                    copy.extend_from_slice(bytes.get(copied..at)?);
-                    copy.extend_from_slice(text);
-                    copied = at + length;
-                    self.shifts.push((copy.len() as u32).wrapping_sub(copied as u32));
+                }
+                TokenKind::Odd => {
+                    let (length, text) = self.plain_entity(token.start as usize)?;
+                    copier.replace(index, length, text)?;
                     expansion += Meter::cost(text.len());
                 }
-                (TokenKind::Odd, _) => return None,
-                _ => {}
+                TokenKind::Comment | TokenKind::CData => {}
             }
-            index = (token.after as usize).max(index + 1);
+            index += 1;
         }
         None
     }
+}
 
-    /// Makes the copy's tape of the element's tokens. `None` if the end tags that the scanner could not match do not.
-    fn link(&mut self, tape: &Tape, indices: Range<usize>) -> Option<()> {
-        let (copy, mut shifts) = (&mut self.tape, self.shifts.iter());
-        let (mut shift, mut linked_until) = (tape.tokens[indices.start].start.wrapping_neg(), 0);
-        copy.tokens.clear();
-        copy.attributes.clear();
-        self.open.clear();
-        for index in indices {
-            let (token, own) = (tape.tokens[index], copy.tokens.len());
-            if token.kind == TokenKind::Odd {
-                shift = *shifts.next()?;
-                continue;
-            }
-            let (start, end) = (token.start.wrapping_add(shift), token.end.wrapping_add(shift));
-            // No entity lies in an element that is linked, so it keeps its number of tokens.
-            let after = if token.after == 0 { 0 } else { token.after - (index - own) as u32 };
-            copy.tokens.push(Token { start, end, after, first_attribute: copy.attributes.len() as u32, ..token });
-            for span in
-                &tape.attributes[token.first_attribute as usize..tape.tokens[index + 1].first_attribute as usize]
-            {
-                copy.attributes.push(span.shifted(shift));
-            }
-            match token.kind {
-                TokenKind::Start if token.after == 0 => self.open.push(own),
-                TokenKind::End if index >= linked_until => {
-                    let opener = &mut copy.tokens[self.open.pop()?];
-                    let name = &self.bytes[opener.start as usize + 1..][..usize::from(opener.name_length)];
-                    (*name == self.bytes[start as usize + 2..][..usize::from(token.name_length)]).then_some(())?;
-                    opener.after = own as u32 + 1;
-                }
-                _ => linked_until = linked_until.max(token.after as usize),
-            }
-        }
-        let (end, first_attribute) = (self.bytes.len() as u32, copy.attributes.len() as u32);
-        copy.tokens.push(Token {
-            start: end,
-            end,
-            after: 0,
-            first_attribute,
-            name_length: 0,
-            kind: TokenKind::Odd,
-            flags: 0,
-        });
+/// Copies an element, in stretches from one reference to the next.
+struct Copier<'a> {
+    source: Source<'a>,
+    copy: &'a mut Expanded,
+    /// The first token and the first byte that have not been copied.
+    next_token: usize,
+    next_byte: usize,
+}
+
+impl<'a> Copier<'a> {
+    fn new(source: Source<'a>, first: usize, copy: &'a mut Expanded) -> Self {
+        copy.bytes.clear();
+        copy.tape.tokens.clear();
+        copy.tape.attributes.clear();
+        Self { source, copy, next_token: first, next_byte: source.tape.tokens[first].start as usize }
+    }
+
+    /// The index that a token of the current stretch will have in the copy.
+    #[inline(always)]
+    fn index_of(&self, index: usize) -> usize {
+        self.copy.tape.tokens.len() + index - self.next_token
+    }
+
+    /// Ends the stretch before a token and an offset.
+    fn copy_up_to(&mut self, token: usize, offset: usize) -> Option<()> {
+        let Source { bytes, tape, .. } = self.source;
+        let Expanded { bytes: own_bytes, tape: own_tape } = self.copy;
+        let stretch = self.next_token..token;
+        // What moves offsets, links and the numbers of attributes, each modulo 2^32.
+        let shift = (own_bytes.len() as u32).wrapping_sub(self.next_byte as u32);
+        let tokens_left_out = (stretch.start - own_tape.tokens.len()) as u32;
+        let attributes_left_out = tape.tokens[stretch.start].first_attribute - own_tape.attributes.len() as u32;
+        own_tape.attributes.extend(tape.spans(stretch.clone()).iter().map(|span| span.shifted(shift)));
+        own_tape.tokens.extend(tape.tokens[stretch].iter().map(|token| Token {
+            start: token.start.wrapping_add(shift),
+            end: token.end.wrapping_add(shift),
+            // No reference lies in an element that is linked, and no link stays none.
+            after: token.after.saturating_sub(tokens_left_out),
+            first_attribute: token.first_attribute - attributes_left_out,
+            ..*token
+        }));
+        own_bytes.extend_from_slice(bytes.get(self.next_byte..offset)?);
         Some(())
     }
 
-    /// Copies the element whose start tag is token `index` of a tape.
-    fn inline(&mut self, dtd: &Dtd, bytes: &[u8], tape: &Tape, index: usize) -> Option<Extent> {
-        let extent = self.copy(dtd, bytes, &tape.tokens, index)?;
-        self.link(tape, index..extent.after)?;
-        self.bytes.extend_from_slice(&[0; PADDING]);
-        Some(extent)
+    /// Puts a text in the place of the reference that is the token at `index`.
+    fn replace(&mut self, index: usize, length: usize, text: &[u8]) -> Option<()> {
+        let at = self.source.tape.tokens[index].start as usize;
+        self.copy_up_to(index, at)?;
+        if self.copy.bytes.len() + text.len() > MOST_BYTES {
+            return None;
+        }
+        self.copy.bytes.extend_from_slice(text);
+        self.next_token = index + 1;
+        self.next_byte = at + length;
+        Some(())
     }
 
-    fn tree(&self) -> Subtree<'_> {
-        Subtree::new(&self.bytes, &self.tape, 0)
+    /// Links a start tag, which is token `in_copy` of the copy, to the end tag at `index`, unless their names differ.
+    #[inline(always)]
+    fn link(&mut self, start_tag: &Token, in_copy: usize, index: usize) -> Option<()> {
+        let Source { bytes, tape, .. } = self.source;
+        let end_tag = &tape.tokens[index];
+        let name = |start: u32, length: u16| Name::leading(&bytes[start as usize..], usize::from(length));
+        if name(start_tag.start + 1, start_tag.name_length) != name(end_tag.start + 2, end_tag.name_length) {
+            return None;
+        }
+        let after = self.index_of(index) + 1;
+        // A reference lies between the two tags, so the first has been copied.
+        let copied = self.copy.tape.tokens.get_mut(in_copy)?;
+        copied.after = after as u32;
+        if after == in_copy + 2 {
+            let rest = self.next_byte..end_tag.start as usize;
+            let is_coded = CODED_IN_TEXT.occurs_in(&self.copy.bytes[copied.end as usize..])
+                || CODED_IN_TEXT.occurs_within(bytes, rest);
+            copied.flags |= if is_coded { 0 } else { flag::PLAIN_LEAF };
+        }
+        Some(())
+    }
+
+    /// Copies the rest, up to the element's end tag.
+    fn finish(&mut self, end_tag: usize) -> Option<()> {
+        self.copy_up_to(end_tag + 1, self.source.tape.tokens[end_tag].end as usize)?;
+        let Expanded { bytes, tape } = self.copy;
+        tape.tokens.push(Token::last(bytes.len() as u32, tape.attributes.len() as u32));
+        bytes.extend_from_slice(&[0; PADDING]);
+        Some(())
     }
 }
 
 /// The element whose start tag is token `index` of a tape.
 pub(super) struct Unlinked<'a> {
-    pub(super) inliner: &'a mut Inliner,
-    pub(super) dtd: &'a Dtd,
-    pub(super) bytes: &'a [u8],
-    pub(super) tape: &'a Tape,
+    pub(super) source: Source<'a>,
     pub(super) index: usize,
+    pub(super) copy: &'a mut Expanded,
 }
 
 impl Lookahead for Unlinked<'_> {
     fn subtree(&mut self) -> Option<Subtree<'_>> {
-        self.inliner.inline(self.dtd, self.bytes, self.tape, self.index)?;
-        Some(self.inliner.tree())
+        self.source.inline(self.index, self.copy)?;
+        Some(Subtree::new(&self.copy.bytes, &self.copy.tape, 0))
     }
 }
 
 /// The entities of a chunk.
 pub(super) struct ChunkEntities<'a> {
-    pub(super) inliner: &'a mut Inliner,
-    pub(super) dtd: &'a Dtd,
+    pub(super) source: Source<'a>,
     pub(super) meter: &'a mut Meter,
-    pub(super) bytes: &'a [u8],
-    pub(super) tape: &'a Tape,
 }
 
 impl Expander for ChunkEntities<'_> {
-    fn expand(&mut self, index: usize) -> Option<Extent> {
-        let extent = self.inliner.inline(self.dtd, self.bytes, self.tape, index)?;
+    fn expand(&mut self, index: usize, copy: &mut Expanded) -> Option<Extent> {
+        let extent = self.source.inline(index, copy)?;
         // The general lane will say where the limit is reached.
         self.meter.has_room_for(extent.expansion).then_some(extent)
-    }
-
-    fn copy(&self) -> Subtree<'_> {
-        self.inliner.tree()
     }
 
     fn charge(&mut self, expansion: u64) {

@@ -1,7 +1,7 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
-use super::inlining::{ChunkEntities, Unlinked};
+use super::inlining::{ChunkEntities, Source, Unlinked};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
@@ -126,10 +126,10 @@ impl<'a> Cursor<'a> {
         if !is_plain || (document.depth == 0 && !document.prolog.repeats_document()) {
             return Ok(());
         }
-        let (bytes, tape, inliner) = (self.bytes, self.tape, &mut document.inliner);
+        let Self { bytes, tape, .. } = *self;
         let mut entities = document.prolog.entities().map(|(dtd, meter)| {
             meter.document = self.origin.wrapping_add(self.at as u64);
-            ChunkEntities { inliner, dtd, meter, bytes, tape }
+            ChunkEntities { source: Source { dtd, bytes, tape }, meter }
         });
         let mut siblings = Siblings {
             bytes,
@@ -139,6 +139,7 @@ impl<'a> Cursor<'a> {
             index: self.index,
             room: document.max_depth - document.depth,
             expander: entities.as_mut().map(|entities| entities as &mut dyn Expander),
+            copy: &mut document.expanded,
             are_bare: document.depth == 0,
             name: None,
             taken: 0,
@@ -250,7 +251,8 @@ fn announce_unlinked(
         document.mute == Mute::Off && document.depth < document.max_depth && document.prolog.defaults.is_empty();
     match document.prolog.dtd().filter(|_| is_plain) {
         Some(dtd) => {
-            handler.unlinked_start_tag(tag, &mut Unlinked { inliner: &mut document.inliner, dtd, bytes, tape, index })
+            let source = Source { dtd, bytes, tape };
+            handler.unlinked_start_tag(tag, &mut Unlinked { source, index, copy: &mut document.expanded })
         }
         None => document.announce(handler, tag, None),
     }

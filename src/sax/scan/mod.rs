@@ -47,6 +47,13 @@ pub(super) struct Token {
     pub(super) flags: u8,
 }
 
+impl Token {
+    /// One that ends a tape at an offset, after so many attributes.
+    pub(super) fn last(at: u32, first_attribute: u32) -> Self {
+        Self { start: at, end: at, after: 0, first_attribute, name_length: 0, kind: TokenKind::Odd, flags: 0 }
+    }
+}
+
 /// Where an attribute of a start tag lies.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct AttributeSpan {
@@ -102,6 +109,13 @@ impl Tape {
     pub(super) fn clear(&mut self) {
         self.tokens.clear();
         self.covered = 0;
+    }
+
+    /// The attributes of some tokens, of which none is the last.
+    #[inline(always)]
+    pub(super) fn spans(&self, tokens: Range<usize>) -> &[AttributeSpan] {
+        let first_of = |index: usize| self.tokens[index].first_attribute as usize;
+        &self.attributes[first_of(tokens.start)..first_of(tokens.end)]
     }
 
     /// Whether it knows what starts at `at`. `token` moves on to the first that does not start before that.

@@ -65,7 +65,7 @@ impl<'a> Text<'a> {
 
     /// The length of the name at `at`; 0 if there is none, or if a token could not hold it.
     #[inline(always)]
-    pub(super) fn name(self, at: usize) -> usize {
+    pub(super) fn name(self, at: usize, name_run: impl NameRun) -> usize {
         let length = name_run(self.word(at));
         if length < 16 && self.byte(at) >= b'A' && self.byte(at + length) < 0x80 {
             length

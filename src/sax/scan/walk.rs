@@ -2,6 +2,7 @@
 
 use super::text::{NameRun, Positions, Text};
 use super::{AttributeSpan, Tape, Token, TokenKind};
+use crate::base::words;
 use crate::sax::flag;
 
 /// Past this many, comparing attribute names pair by pair stops being cheap.
@@ -48,6 +49,13 @@ impl Tokens {
         unsafe { self.spans.add(self.attributes + before).write(span) };
     }
 
+    /// The attributes that have been written for the start tag that is pushed next.
+    #[inline(always)]
+    fn written_attributes(&self, count: usize) -> &[AttributeSpan] {
+        // SAFETY: the caller has written that many with `write_attribute`.
+        unsafe { std::slice::from_raw_parts(self.spans.add(self.attributes), count) }
+    }
+
     #[inline(always)]
     fn innermost(&mut self) -> Option<&mut Token> {
         // SAFETY: `open` only ever holds the index, plus one, of a token that has been written.
@@ -82,8 +90,10 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape, name
     let plain_leaf = if memchr::memchr(b'\r', &bytes[tape.start..end]).is_none() { flag::PLAIN_LEAF } else { 0 };
     let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
     let mut tokens = Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0 };
-    let mut seen = [0; MOST_ATTRIBUTES];
     let stop = loop {
+        while let Some(leaf_end) = bare_leaf(text, &mut positions, &mut tokens, name_run) {
+            text_start = leaf_end;
+        }
         let at = positions.take();
         let mut odd = at;
         if text.byte(at) == b'<' {
@@ -96,7 +106,7 @@ pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape, name
                     ahead = rest;
                     Some(close)
                 }
-                _ => element(text, &mut ahead, at, &mut tokens, &mut seen, name_run),
+                _ => element(text, &mut ahead, at, &mut tokens, name_run),
             };
             if let Some(token_end) = token_end {
                 (positions, text_start) = (ahead, token_end);
@@ -133,11 +143,32 @@ pub(in crate::sax) fn unsettled_tail(text: &[u8]) -> usize {
 }
 
 /// Each of these returns where its last token ends, or `None` if the first one is not ordinary.
+///
+/// This is a shortcut through `element` for the commonest of all: `<name>text</name>`, with a short name.
+#[inline(always)]
+fn bare_leaf(text: Text, positions: &mut Positions, tokens: &mut Tokens, name_run: impl NameRun) -> Option<usize> {
+    let mut ahead = *positions;
+    let open = Some(ahead.take()).filter(|&at| text.byte(at) == b'<')?;
+    let close = Some(ahead.take()).filter(|&at| text.byte(at) == b'>')?;
+    let other = Some(ahead.take()).filter(|&at| text.word(at).starts_with(b"</"))?;
+    let length = close - open - 1;
+    // The `>` must be repeated too, and is then the next position.
+    let is_repeated = words::equal_run(text.word(open + 1), text.word(other + 2)) > length;
+    if !is_repeated || !text.is_short_name(open + 1, length, name_run) {
+        return None;
+    }
+    let end = ahead.take() + 1;
+    tokens.push(TokenKind::Start, (open, close + 1), tokens.count + 2, length, tokens.plain_leaf);
+    tokens.push(TokenKind::End, (other, end), 0, length, 0);
+    *positions = ahead;
+    Some(end)
+}
+
 #[inline(always)]
 fn end_tag(text: Text, positions: &mut Positions, at: usize, tokens: &mut Tokens) -> Option<usize> {
     let (name, close) = (at + 2, positions.take());
     let open = tokens.innermost().map(|token| (token.start as usize + 1, usize::from(token.name_length)));
-    let length = open.map_or_else(|| text.name(name), |(_, length)| length);
+    let length = open.map_or_else(|| text.name(name, words::name_run), |(_, length)| length);
     let is_whole = name + length == close || (name + length < close && text.skip_space(name + length) == close);
     if text.byte(close) != b'>' || !is_whole || !open.map_or(length > 0, |(known, _)| text.repeats(known, name, length))
     {
@@ -155,14 +186,13 @@ fn element(
     positions: &mut Positions,
     at: usize,
     tokens: &mut Tokens,
-    seen: &mut [u64; MOST_ATTRIBUTES],
     name_run: impl NameRun,
 ) -> Option<usize> {
     let mut next = positions.take();
     let (mut length, mut flags, mut count) = (next - at - 1, 0, 0);
     if text.byte(next) != b'>' || !text.is_short_name(at + 1, length, name_run) {
-        length = Some(text.name(at + 1)).filter(|&length| length > 0)?;
-        (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, seen, name_run)?;
+        length = Some(text.name(at + 1, name_run)).filter(|&length| length > 0)?;
+        (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, name_run)?;
         if flags & flag::EMPTY_TAG != 0 {
             tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 1, length, flags);
             tokens.attributes += count;
@@ -196,7 +226,6 @@ fn attributes(
     next: &mut usize,
     mut at: usize,
     tokens: &mut Tokens,
-    seen: &mut [u64; MOST_ATTRIBUTES],
     name_run: impl NameRun,
 ) -> Option<(u8, usize)> {
     let (mut flags, mut count, mut filter) = (0, 0, 0u64);
@@ -225,29 +254,45 @@ fn attributes(
             }
         };
         *next = positions.take();
-        let (name_start, name_length) = (name as u32, length as u32);
-        let (value_start, value_end) = (open as u32 + 1, at as u32 - 1);
-        tokens.write_attribute(count, AttributeSpan { name_start, name_length, value_start, value_end });
-        // If two names agree in their length and their ends, the general lane looks closer.
-        let first = u128::from_le_bytes(text.word(name)) as u64;
-        let tail =
-            || (u128::from_le_bytes(text.word(name + length - 8)) as u64).rotate_left(29) ^ first ^ length as u64;
-        let hash = if length <= 8 { first << (64 - 8 * length) } else { tail() };
-        let bit = 1 << (hash.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 58);
-        if filter & bit != 0 && seen[..count].contains(&hash) {
+        // Names that differ mostly get different bits, and then need not be compared.
+        let initial = text.byte(name);
+        let bit = 1 << ((usize::from(initial) + 5 * usize::from(text.byte(name + length - 1)) + 8 * length) % 64);
+        if filter & bit != 0
+            && (count >= MOST_ATTRIBUTES || is_among(text, name, length, tokens.written_attributes(count)))
+        {
             return None;
         }
-        *seen.get_mut(count)? = hash;
-        (count, filter) = (count + 1, filter | bit);
-        flags |= if first as u32 == u32::from_le_bytes(*b"xmln") { flag::XMLNS } else { 0 };
+        filter |= bit;
+        if initial == b'x' && text.word(name).starts_with(b"xmlns") {
+            flags |= flag::XMLNS;
+        }
+        let span = AttributeSpan {
+            name_start: name as u32,
+            name_length: length as u32,
+            value_start: open as u32 + 1,
+            value_end: at as u32 - 1,
+        };
+        tokens.write_attribute(count, span);
+        count += 1;
     }
+}
+
+/// Whether one of the earlier attributes has the name at `name`.
+#[inline(always)]
+fn is_among(text: Text, name: usize, length: usize, earlier: &[AttributeSpan]) -> bool {
+    for span in earlier {
+        if span.name_length() == length && text.repeats(span.name_start as usize, name, length) {
+            return true;
+        }
+    }
+    false
 }
 
 /// The start and length of the name in `S Name S? = S?`, which must reach from `at` to `open`.
 #[inline(never)]
 fn spaced_attribute(text: Text, at: usize, open: usize) -> Option<(usize, usize)> {
     let name = text.skip_space(at);
-    let length = text.name(name);
+    let length = text.name(name, words::name_run);
     let equals = text.skip_space(name + length);
     (name > at && length > 0 && text.byte(equals) == b'=' && text.skip_space(equals + 1) == open)
         .then_some((name, length))
