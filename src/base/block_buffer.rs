@@ -7,8 +7,26 @@ use std::ops::{Deref, Range};
 
 pub(crate) const BLOCK: usize = 32;
 
+/// A value up to this size is copied with one test for room.
+const SHORT: usize = 3 * BLOCK;
+
 /// It makes so much room at a time.
 const SLACK: usize = 1024;
+
+/// A text that is shorter than a block, at the start of one.
+#[derive(Clone, Copy)]
+pub(crate) struct Lead<'a> {
+    pub(crate) block: &'a [u8; BLOCK],
+    pub(crate) length: usize,
+}
+
+/// How many bytes of a block come before its first special one.
+#[inline(always)]
+fn plain_run<const N: usize>(block: &[u8; BLOCK], special: ByteSet<N>) -> usize {
+    let ([low, high], []) = block.as_chunks() else { unreachable!("a block is two words") };
+    let marks = u64::from(special.marks(*low) | special.marks(*high) << 16);
+    (marks | 1 << BLOCK).trailing_zeros() as usize
+}
 
 /// The invariant: the text is the first `length` of `bytes`. The rest is room, and means nothing.
 #[derive(Clone, Default)]
@@ -88,34 +106,75 @@ impl BlockBuffer {
         }
     }
 
-    /// Appends a range of `bytes` and returns true, unless the range has a special byte or too few bytes follow it.
+    /// Appends a lead, a range of `bytes` and a tail, and returns true. If the range has a special byte, or too few
+    /// bytes follow it, it appends nothing.
     #[inline(always)]
-    pub(crate) fn push_if_plain<const N: usize>(
+    pub(crate) fn push_if_plain<const N: usize, const T: usize>(
         &mut self,
+        lead: Lead,
         bytes: &[u8],
         range: Range<usize>,
         special: ByteSet<N>,
+        tail: [u8; T],
     ) -> bool {
-        let (mut source, mut rest, mut to) = (&bytes[range.start..], range.end - range.start, self.length);
-        while let Some((block, later)) = source.split_first_chunk::<BLOCK>() {
-            self.write_block(to, block);
-            let ([low, high], []) = block.as_chunks() else { unreachable!("a block is two words") };
-            let marks = special.marks(*low) | special.marks(*high) << 16;
-            if rest <= BLOCK {
-                let is_plain = u64::from(marks) & ((1 << rest) - 1) == 0;
-                if is_plain {
-                    self.length = to + rest;
-                }
-                return is_plain;
+        debug_assert!(lead.length < BLOCK && T <= BLOCK);
+        let length = range.end - range.start;
+        let source = bytes.get(range.start..range.start + SHORT).filter(|_| length <= SHORT);
+        let room = self.bytes.get_mut(self.length..self.length + SHORT + 2 * BLOCK);
+        let (Some(source), Some(room)) = (source, room) else {
+            let before = self.length;
+            self.push_block(lead.block, lead.length);
+            let is_plain = self.push_long_if_plain(bytes, range, special);
+            self.push_block(&tail, T);
+            self.length = if is_plain { self.length } else { before };
+            return is_plain;
+        };
+        room[..BLOCK].copy_from_slice(lead.block);
+        // The remainder only shows the compiler that all lies in the room.
+        let start = lead.length % BLOCK;
+        for (number, block) in source.as_chunks().0.iter().enumerate() {
+            room[start + number * BLOCK..][..BLOCK].copy_from_slice(block);
+            let plain = plain_run(block, special);
+            if number * BLOCK + plain >= length {
+                room[start + length..][..T].copy_from_slice(&tail);
+                self.length += start + length + T;
+                return true;
             }
-            if marks != 0 {
+            if plain < BLOCK {
                 break;
             }
-            source = later;
-            rest -= BLOCK;
+        }
+        false
+    }
+
+    /// The same for a range alone, and of any length.
+    #[inline(always)]
+    fn push_long_if_plain<const N: usize>(&mut self, bytes: &[u8], range: Range<usize>, special: ByteSet<N>) -> bool {
+        let (mut from, mut to) = (range.start, self.length);
+        while let Some(block) = bytes.get(from..from + BLOCK).and_then(<[u8]>::first_chunk) {
+            self.write_block(to, block);
+            let plain = plain_run(block, special);
+            if from + plain >= range.end {
+                self.length = to + range.end - from;
+                return true;
+            }
+            if plain < BLOCK {
+                break;
+            }
+            from += BLOCK;
             to += BLOCK;
         }
         false
+    }
+
+    /// Lets `write` fill the start of a block, and appends as many bytes of it as that returns.
+    #[inline(always)]
+    pub(crate) fn push_with<const N: usize>(&mut self, write: impl FnOnce(&mut [u8; N]) -> usize) {
+        if self.bytes.len() - self.length < N {
+            self.write_past_room(self.length, &[0; N]);
+        }
+        let Some(room) = self.bytes[self.length..].first_chunk_mut() else { unreachable!("room has been made") };
+        self.length += write(room);
     }
 
     /// Lends the text as a vector, for what is rare.
@@ -152,24 +211,31 @@ mod tests {
     #[test]
     fn equals_a_vector() {
         let mut random = fastrand::Rng::with_seed(1);
-        let source: Vec<u8> = (0..3000).map(|_| random.u8(..100)).collect();
+        let source: Vec<u8> = (0..3000).map(|_| random.u8(..)).collect();
         let (mut buffer, mut plain) = (BlockBuffer::default(), Vec::new());
         for _ in 0..5000 {
             let start = random.usize(..source.len());
-            let range = start..source.len().min(start + random.usize(..100));
+            let range = start..source.len().min(start + random.usize(..150));
             let text = &source[range.clone()];
-            match random.u8(..6) {
+            let lead = Lead { block: &[9; BLOCK], length: random.usize(..BLOCK) };
+            match random.u8(..7) {
                 0 => text.iter().for_each(|&byte| buffer.push(byte)),
                 1 => buffer.extend(text),
                 2 => buffer.extend_from(&source, range),
                 3 => buffer.edit(|bytes| bytes.extend_from_slice(text)),
-                4 if buffer.push_if_plain(&source, range.clone(), ByteSet { below: 1, one_of: [7] }) => {
+                4 if buffer.push_if_plain(lead, &source, range.clone(), ByteSet { below: 1, one_of: [7] }, [8]) => {
                     assert!(!text.contains(&0) && !text.contains(&7));
+                    plain.extend([&lead.block[..lead.length], text, &[8]].concat());
+                    continue;
                 }
                 4 => {
                     assert!(text.contains(&0) || text.contains(&7) || range.end + BLOCK > source.len());
                     continue;
                 }
+                5 => buffer.push_with(|room: &mut [u8; 150]| {
+                    room[..text.len()].copy_from_slice(text);
+                    text.len()
+                }),
                 _ => {
                     plain.truncate(plain.len().saturating_sub(text.len()));
                     buffer.truncate(plain.len());

@@ -176,8 +176,9 @@ impl<'a> Output<'a> {
         self.last_bytes() != [0; 2]
     }
 
+    /// As `write`, but many bytes are not copied.
     #[cold]
-    fn write_past_buffer(&mut self, bytes: &[u8]) -> Result<()> {
+    pub(crate) fn write_past_buffer(&mut self, bytes: &[u8]) -> Result<()> {
         self.write_out()?;
         if bytes.len() >= CAPACITY / 2 {
             return self.send(bytes);

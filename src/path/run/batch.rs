@@ -11,10 +11,10 @@
 //! Taking a batch must have the same effect as the events of its elements, which are its slow twin.
 
 use super::fields::{Entry, Reading, Values};
-use super::finder::{Finder, Place, Search};
+use super::finder::{Finder, Search};
 use super::matcher::Matcher;
 use super::slow::Obstacle;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::path::plan::records::{Gaps, Part, RecordPlan};
 use crate::path::visitor::{Ancestry, Matches, Node, NodeKind, Variable};
 use crate::sax::{Event, Kind, Sibling, Siblings, Subtree};
@@ -72,7 +72,9 @@ impl<'b> Record<'b> {
 enum Next {
     /// A range of the chunk, or with an element, of that one's copy.
     Gap(Option<Sibling>, Range<usize>),
-    Record(Sibling, Place),
+    /// The one at `Batch::given`.
+    Record,
+    End,
 }
 
 pub(crate) struct Batch<'a, 's> {
@@ -82,8 +84,10 @@ pub(crate) struct Batch<'a, 's> {
     /// Of the matcher, when the batch began.
     depth: usize,
     /// The element that was taken last, and how many of its records have been given.
-    current: Option<Sibling>,
+    current: Sibling,
     given: usize,
+    /// The white space before the last of those.
+    lead: Range<usize>,
     /// Up to where the bytes have been given: those of the current element's copy if it has one, else the chunk's.
     copied: usize,
     is_over: bool,
@@ -103,7 +107,7 @@ impl<'a, 's> Batch<'a, 's> {
         let are_fields_known = plan.field_paths.iter().all(|&path| matcher.stack.dfa.has_matched[path]);
         let (depth, copied) = (matcher.ancestry.depth, siblings.offset());
         let search = Search { plan, matcher, are_fields_known, passes_others: false };
-        Self { siblings, search, buffers, depth, current: None, given: 0, copied, is_over: false }
+        Self { siblings, search, buffers, depth, current: Sibling::NONE, given: 0, lead: 0..0, copied, is_over: false }
     }
 
     /// Under `Gaps::Blank`: lets whole elements without records come as gaps, unless they are at the top level.
@@ -112,34 +116,59 @@ impl<'a, 's> Batch<'a, 's> {
     }
 
     /// Whoever stops before the end must stop the whole run, or fail.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn next(&mut self) -> Result<Option<Piece<'_>>> {
-        self.leave_record();
-        let next = if self.search.plan.batching.gaps == Gaps::Copied { self.advance()? } else { self.next_place()? };
-        match next {
-            None => Ok(None),
-            Some(Next::Record(sibling, place)) => self.record(sibling, place).map(|record| Some(Piece::Record(record))),
-            Some(Next::Gap(copy, range)) => {
+        Ok(match self.read_piece()? {
+            Next::End => None,
+            Next::Record => Some(Piece::Record(self.record())),
+            Next::Gap(copy, range) => {
                 let bytes = copy.map_or(self.siblings.bytes(), |sibling| self.siblings.tree(sibling).bytes());
-                Ok(Some(Piece::Gap(&bytes[range])))
+                Some(Piece::Gap(&bytes[range]))
             }
-        }
+        })
     }
 
     /// The same for a tool that gets no gaps.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn next_record(&mut self) -> Result<Option<Record<'_>>> {
-        debug_assert!(self.search.plan.batching.gaps != Gaps::Copied && !self.search.passes_others);
-        self.leave_record();
-        let Some(Next::Record(sibling, place)) = self.next_place()? else { return Ok(None) };
-        self.record(sibling, place).map(Some)
+        Ok(if self.read_record()? { Some(self.record()) } else { None })
     }
 
     /// Puts an error at this token of the record that was given last.
     pub(crate) fn blame(&mut self, token: usize) {
-        if let Some((sibling, place)) = self.current.zip(self.buffers.finder.places[..self.given].last()) {
-            self.siblings.blame(sibling, place.token + token);
+        if let Some(place) = self.buffers.finder.places[..self.given].last() {
+            self.siblings.blame(self.current, place.token + token);
         }
+    }
+
+    #[inline(never)]
+    fn read_piece(&mut self) -> Result<Next> {
+        self.leave_record();
+        let next = if self.search.plan.batching.gaps == Gaps::Copied { self.advance()? } else { self.next_place()? };
+        if matches!(next, Next::Record) {
+            self.enter_record()?;
+        }
+        Ok(next)
+    }
+
+    /// False at the end.
+    #[inline(never)]
+    fn read_record(&mut self) -> Result<bool> {
+        debug_assert!(self.search.plan.batching.gaps != Gaps::Copied && !self.search.passes_others);
+        self.leave_record();
+        while !self.has_place() {
+            if !self.take_sibling()? {
+                return Ok(false);
+            }
+        }
+        self.enter_record()?;
+        Ok(true)
+    }
+
+    /// Whether the current element has a record that has not been given.
+    #[inline(always)]
+    fn has_place(&self) -> bool {
+        self.given < self.buffers.finder.places.len()
     }
 
     /// Puts the matcher back between the siblings.
@@ -161,78 +190,68 @@ impl<'a, 's> Batch<'a, 's> {
 
     /// What comes next unless the gaps are `Gaps::Copied`.
     #[inline(always)]
-    fn next_place(&mut self) -> Result<Option<Next>> {
-        loop {
-            if let Some(&place) = self.buffers.finder.places.get(self.given)
-                && let Some(sibling) = self.current
-            {
-                self.given += 1;
-                return Ok(Some(Next::Record(sibling, place)));
-            }
+    fn next_place(&mut self) -> Result<Next> {
+        while !self.has_place() {
             let end_of_others = self.siblings.offset();
-            self.current = self.take_sibling()?;
-            let is_other = self.current.is_some() && self.buffers.finder.places.is_empty();
+            let is_taken = self.take_sibling()?;
+            let is_other = is_taken && !self.has_place();
             if self.search.passes_others
                 && !is_other
                 && let Some(gap) = self.gap(None, end_of_others)
             {
-                return Ok(Some(gap));
+                return Ok(gap);
             }
-            if self.current.is_none() {
-                return Ok(None);
+            if !is_taken {
+                return Ok(Next::End);
             }
         }
+        Ok(Next::Record)
     }
 
     /// What comes next under `Gaps::Copied`.
     #[inline(always)]
-    fn advance(&mut self) -> Result<Option<Next>> {
+    fn advance(&mut self) -> Result<Next> {
         loop {
-            let copy = self.current.filter(|sibling| sibling.is_copy());
-            if let Some((sibling, &place)) = self.current.zip(self.buffers.finder.places.get(self.given)) {
-                let extent = self.siblings.tree(sibling).extent(place.token);
+            let copy = Some(self.current).filter(|sibling| sibling.is_copy());
+            if let Some(place) = self.buffers.finder.places.get(self.given) {
+                let extent = self.siblings.tree(self.current).extent(place.token);
                 if let Some(gap) = self.gap(copy, extent.start) {
-                    return Ok(Some(gap));
+                    return Ok(gap);
                 }
                 self.copied = extent.end;
-                self.given += 1;
-                return Ok(Some(Next::Record(sibling, place)));
+                return Ok(Next::Record);
             }
-            self.current = None;
             if let Some(sibling) = copy {
                 let gap = self.gap(copy, self.siblings.tree(sibling).extent(0).end);
                 self.copied = self.siblings.offset();
-                if gap.is_some() {
+                self.current = Sibling::NONE;
+                if let Some(gap) = gap {
                     return Ok(gap);
                 }
             }
-            self.current = self.take_sibling()?;
-            let Some(sibling) = self.current else { return Ok(self.gap(None, self.siblings.offset())) };
-            if sibling.is_copy() {
-                let gap = self.gap(None, self.siblings.start_of(sibling));
+            if !self.take_sibling()? {
+                return Ok(self.gap(None, self.siblings.offset()).unwrap_or(Next::End));
+            }
+            if self.current.is_copy() {
+                let gap = self.gap(None, self.siblings.start_of(self.current));
                 self.copied = 0;
-                if gap.is_some() {
+                if let Some(gap) = gap {
                     return Ok(gap);
                 }
             }
         }
     }
 
-    /// Takes the next element and lists its records, unless it must come as events.
+    /// Takes the next element and lists its records. False if there is none, or it must come as events.
     #[inline(always)]
-    fn take_sibling(&mut self) -> Result<Option<Sibling>> {
-        if self.is_over {
-            return Ok(None);
-        }
-        let Some(sibling) = self.siblings.peek() else {
-            self.is_over = true;
-            return Ok(None);
-        };
-        let (finder, tape) = (&mut self.buffers.finder, self.siblings.tree(sibling));
-        if !finder.has_precedent(&self.search, &tape) {
+    fn take_sibling(&mut self) -> Result<bool> {
+        let Some(sibling) = (if self.is_over { None } else { self.siblings.peek() }) else { return Ok(self.end()) };
+        let tape = self.siblings.tree(sibling);
+        if !self.buffers.finder.has_precedent(&self.search, &tape) {
             // This may void the states of the last element's records, which have all been given.
             self.search.matcher.stack.make_room()?;
-            let mut found = finder.find(&mut self.search, &tape);
+            let finder = &mut self.buffers.finder;
+            let mut found = finder.find(&mut self.search, &{ tape });
             // A gap has the bytes of the chunk, in which entities are not expanded.
             if self.search.passes_others && sibling.is_copy() && finder.places.is_empty() {
                 found = found.and(Err(Obstacle::Surroundings));
@@ -240,47 +259,72 @@ impl<'a, 's> Batch<'a, 's> {
             if let Err(obstacle) = found {
                 self.search.matcher.prober.roll_back();
                 self.search.matcher.obstacle = obstacle;
-                self.is_over = true;
-                return Ok(None);
+                return Ok(self.end());
             }
         }
         self.search.matcher.prober.commit()?;
         self.siblings.take(sibling);
+        self.current = sibling;
         self.given = 0;
-        Ok(Some(sibling))
+        Ok(true)
     }
 
+    /// Always false.
+    fn end(&mut self) -> bool {
+        self.buffers.finder.begin();
+        self.current = Sibling::NONE;
+        self.given = 0;
+        self.is_over = true;
+        false
+    }
+
+    /// Puts the matcher into the next record of the current element, and reads the fields of that.
     #[inline(always)]
-    fn record(&mut self, sibling: Sibling, place: Place) -> Result<Record<'_>> {
+    fn enter_record(&mut self) -> Result<()> {
         let (plan, matcher, values) = (self.search.plan, &mut *self.search.matcher, &mut self.buffers.values);
+        let (sibling, place) = (self.current, self.buffers.finder.places[self.given]);
+        self.given += 1;
         matcher.counts.batched += 1;
         matcher.ancestry.depth = self.depth + place.level;
-        let mut lead: &[u8] = &[];
         if plan.batching.gaps == Gaps::Blank {
-            lead = &self.siblings.bytes()[self.copied..self.siblings.start_of(sibling)];
+            self.lead = self.copied..self.siblings.start_of(sibling);
             self.copied = self.siblings.offset();
         }
-        // As with events, a value is computed at the start tag, and the tool does its work at the end tag.
         let tape = self.siblings.tree(sibling).below(place.token);
-        self.siblings.blame(sibling, place.token);
+        // As with events, a value is computed at the start tag, and the tool does its work at the end tag.
+        let at_start_tag = |_: &Error| self.siblings.blame(sibling, place.token);
         if tape.may_declare_namespace(0) {
-            matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth)?;
+            matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth).inspect_err(at_start_tag)?;
         }
-        if let Part::Item(fields) = &plan.parts[place.item.index()] {
+        values.clear();
+        if let Part::Item(fields) = &plan.parts[place.item.index()]
+            && !fields.all.is_empty()
+        {
             let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
-            values.read(fields, Reading { tape: &tape, memory: &matcher.prober.memory, scope })?;
+            let reading = Reading { tape: &{ tape }, memory: &matcher.prober.memory, scope };
+            values.read(fields, reading).inspect_err(at_start_tag)?;
         }
-        self.siblings.blame_end(sibling, place.token, &tape);
-        let bytes = if values.is_decoded { &values.decoded } else { tape.bytes() };
-        let matches = matcher.stack.dfa.matches(place.state);
-        Ok(Record {
+        // For the element itself, taking it has done that.
+        if place.token > 0 {
+            self.siblings.blame_end(sibling, place.token, &tape);
+        }
+        Ok(())
+    }
+
+    /// The one that was entered last. It is inlined, so that a tool pays only for the parts that it looks at.
+    #[inline(always)]
+    fn record(&self) -> Record<'_> {
+        let (matcher, values) = (&*self.search.matcher, &self.buffers.values);
+        let place = self.buffers.finder.places[self.given - 1];
+        let tape = self.siblings.tree(self.current).below(place.token);
+        Record {
             item: place.item,
-            matches,
-            lead,
+            matches: matcher.stack.dfa.matches(place.state),
+            lead: self.siblings.bytes().get(self.lead.clone()).unwrap_or_default(),
             tape,
             ancestry: &matcher.ancestry,
-            bytes,
+            bytes: if values.is_decoded { &values.decoded } else { tape.bytes() },
             entries: &values.entries,
-        })
+        }
     }
 }

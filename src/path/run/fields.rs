@@ -101,9 +101,14 @@ impl<'a> Reading<'a> {
 
 impl Values {
     #[inline(always)]
-    pub(super) fn read(&mut self, fields: &Fields, record: Reading) -> Result<()> {
+    pub(super) fn clear(&mut self) {
         self.entries.clear();
         self.is_decoded = false;
+    }
+
+    /// Comes after `clear`.
+    #[inline(always)]
+    pub(super) fn read(&mut self, fields: &Fields, record: Reading) -> Result<()> {
         if !fields.attributes.is_empty() {
             self.find_attributes(fields, record.tape);
         }

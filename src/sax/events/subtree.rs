@@ -38,6 +38,42 @@ fn is_blank_after_word(bytes: &[u8], text: Range<usize>) -> bool {
     is_blank(&bytes[text.start + 16..text.end])
 }
 
+/// For text on a tape.
+#[inline(always)]
+fn is_blank_text(bytes: &[u8], text: Range<usize>) -> bool {
+    let word = bytes[text.start..text.start + 16].try_into().unwrap_or_default();
+    // The tape has no other controls.
+    let blank = (words::outside(word, 0, b' ') | 1 << 16).trailing_zeros() as usize;
+    text.start + blank >= text.end || (blank == 16 && is_blank_after_word(bytes, text))
+}
+
+pub(crate) struct Leaves<'a> {
+    bytes: &'a [u8],
+    /// Where the text before the first of `tokens` starts.
+    text_start: u32,
+    tokens: &'a [Token],
+}
+
+impl Iterator for Leaves<'_> {
+    type Item = Leaf;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Leaf> {
+        let [start, end, rest @ ..] = self.tokens else { return None };
+        let is_leaf = start.flags & flag::PLAIN_LEAF != 0 && start.first_attribute == end.first_attribute;
+        if !is_leaf || !is_blank_text(self.bytes, self.text_start as usize..start.start as usize) {
+            return None;
+        }
+        self.tokens = rest;
+        self.text_start = end.end;
+        Some(Leaf {
+            head: Head::within(self.bytes, start.start + 1, usize::from(start.name_length)),
+            text: start.end as usize..end.start as usize,
+            size: (end.end - start.start) as usize,
+        })
+    }
+}
+
 impl<'a> Subtree<'a> {
     /// The element whose start tag is token `first` of the tape of some bytes.
     #[inline(always)]
@@ -118,10 +154,7 @@ impl<'a> Subtree<'a> {
     /// Whether a range of its text is only white space.
     #[inline(always)]
     pub(crate) fn is_blank(&self, text: Range<usize>) -> bool {
-        let word = self.bytes[text.start..text.start + 16].try_into().unwrap_or_default();
-        // The tape has no other controls.
-        let blank = (words::outside(word, 0, b' ') | 1 << 16).trailing_zeros() as usize;
-        text.start + blank >= text.end || (blank == 16 && is_blank_after_word(self.bytes, text))
+        is_blank_text(self.bytes, text)
     }
 
     #[inline(always)]
@@ -185,16 +218,11 @@ impl<'a> Subtree<'a> {
         Head::within(self.bytes, token.start + 1, usize::from(token.name_length))
     }
 
-    /// The leaf that starts at a token after the first, if only white space stands before it. Most elements are such.
+    /// The leaves that follow each other from a token after the first, with only white space before each.
+    /// Most elements are such.
     #[inline(always)]
-    pub(crate) fn leaf(&self, index: usize) -> Option<Leaf> {
-        let [before, start, end] = self.tokens.get(index - 1..index + 2)? else { return None };
-        let is_leaf = start.flags & flag::PLAIN_LEAF != 0 && start.first_attribute == end.first_attribute;
-        (is_leaf && self.is_blank(before.end as usize..start.start as usize)).then(|| Leaf {
-            head: Head::within(self.bytes, start.start + 1, usize::from(start.name_length)),
-            text: start.end as usize..end.start as usize,
-            size: (end.end - start.start) as usize,
-        })
+    pub(crate) fn leaves(&self, index: usize) -> Leaves<'a> {
+        Leaves { bytes: self.bytes, text_start: self.tokens[index - 1].end, tokens: &self.tokens[index..] }
     }
 
     /// Whether a token is a start tag of this name.

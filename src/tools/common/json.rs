@@ -1,6 +1,6 @@
 //! Writes the strings of JSON.
 
-use crate::base::block_buffer::BlockBuffer;
+use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::byte_set::ByteSet;
 use std::ops::Range;
 
@@ -16,11 +16,17 @@ pub(in crate::tools) fn push_string(text: &[u8], out: &mut Vec<u8>) {
 /// The same for a range of some bytes, which is quicker if more follow it.
 #[inline(always)]
 pub(in crate::tools) fn push_string_in(bytes: &[u8], range: Range<usize>, out: &mut BlockBuffer) {
-    out.push(b'"');
-    if !out.push_if_plain(bytes, range.clone(), ESCAPED) {
+    push_string_after(Lead { block: &[b'"'; BLOCK], length: 1 }, bytes, range, out);
+}
+
+/// The same after a lead that ends in the first quote.
+#[inline(always)]
+pub(in crate::tools) fn push_string_after(lead: Lead, bytes: &[u8], range: Range<usize>, out: &mut BlockBuffer) {
+    if !out.push_if_plain(lead, bytes, range.clone(), ESCAPED, [b'"']) {
+        out.push_block(lead.block, lead.length);
         push_escaped_blocks(bytes, range, out);
+        out.push(b'"');
     }
-    out.push(b'"');
 }
 
 #[inline(never)]

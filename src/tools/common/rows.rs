@@ -1,7 +1,7 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::json;
-use crate::base::block_buffer::BlockBuffer;
+use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Result};
 use crate::base::number::parse_float;
@@ -120,7 +120,7 @@ impl Rows {
             (Cell::Text(text), Format::JsonLines) => json::push_string_in(text, 0..text.len(), &mut self.line),
             (Cell::Text(text), Format::Csv) => self.push_csv(text),
             (Cell::Text(text), _) if !ESCAPED_IN_TSV.occurs_in(text) => self.line.extend(text),
-            (Cell::Text(text), _) => self.line.edit(|line| push_tsv(text, line)),
+            (Cell::Text(text), _) => self.line.edit(|line| push_escaped_tsv(text, line)),
         }
     }
 
@@ -163,10 +163,8 @@ impl Rows {
         }
         let before = self.line.len();
         for (index, (_, range)) in ranges.iter().enumerate() {
-            if self.column + index > 0 {
-                self.line.push(mark);
-            }
-            if !self.line.push_if_plain(bytes, range.clone(), unusual) {
+            let lead = Lead { block: &[mark; BLOCK], length: usize::from(self.column + index > 0) };
+            if !self.line.push_if_plain(lead, bytes, range.clone(), unusual, []) {
                 self.line.truncate(before);
                 return false;
             }
@@ -179,19 +177,20 @@ impl Rows {
     /// As `is_formula`, but it may also be true of a number that is long or unusual.
     #[inline(always)]
     fn may_be_formula(&self, bytes: &[u8], range: Range<usize>, is_whole: bool) -> bool {
-        match bytes[range.start] {
-            _ if self.is_exact => false,
-            b'-' => !(is_whole && is_short_decimal(bytes, range.start + 1..range.end)),
-            first => matches!(first, b'=' | b'+' | b'@' | b'\t' | b'\r'),
-        }
+        let is_negative = || bytes[range.start] == b'-' && is_short_decimal(bytes, range.start + 1..range.end);
+        self.is_guarded(bytes[range.start]) && !(is_whole && is_negative())
+    }
+
+    /// Whether a cell that starts with this byte gets a guard, unless it is a number.
+    #[inline(always)]
+    fn is_guarded(&self, first: u8) -> bool {
+        !self.is_exact && matches!(first, b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r')
     }
 
     /// Whether a cell that starts with `text`, or with `is_whole` is just that, may need a guard.
     #[inline(always)]
     fn is_formula(&self, text: &[u8], is_whole: bool) -> bool {
-        !self.is_exact
-            && matches!(text, [b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r', ..])
-            && !(is_whole && is_number(text))
+        text.first().is_some_and(|&first| self.is_guarded(first)) && !(is_whole && is_number(text))
     }
 
     /// Begins a JSON array, or adds to it. With `is_last`, ends it.
@@ -293,6 +292,10 @@ pub(in crate::tools) fn push_tsv(text: &[u8], line: &mut Vec<u8>) {
     if !ESCAPED_IN_TSV.occurs_in(text) {
         return line.extend_from_slice(text);
     }
+    push_escaped_tsv(text, line);
+}
+
+fn push_escaped_tsv(text: &[u8], line: &mut Vec<u8>) {
     for &byte in text {
         match b"\t\n\r\\".iter().position(|&special| special == byte) {
             Some(index) => line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),

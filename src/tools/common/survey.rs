@@ -21,6 +21,10 @@ pub(in crate::tools) fn owner_of(parent: PathId, is_attribute: bool) -> usize {
     2 * parent + usize::from(is_attribute)
 }
 
+fn too_many_paths() -> Error {
+    Error::over_budget("the set of distinct paths")
+}
+
 #[derive(Clone)]
 pub(in crate::tools) struct Registry(Arc<Mutex<PathTree<()>>>);
 
@@ -95,7 +99,7 @@ impl<T: Default> Survey<T> {
     ) -> Result<PathId> {
         match self.known(parent, false, tape.head(index)) {
             Some(path) => Ok(path),
-            None => self.child(parent, false, tape.key(index), limit),
+            None => self.look_up(parent, false, tape.key(index), limit, too_many_paths),
         }
     }
 
@@ -110,7 +114,7 @@ impl<T: Default> Survey<T> {
     ) -> Result<PathId> {
         match self.known(parent, true, span.head(bytes)) {
             Some(path) => Ok(path),
-            None => self.child(parent, true, span.name(bytes), limit),
+            None => self.look_up(parent, true, span.name(bytes), limit, too_many_paths),
         }
     }
 
@@ -123,7 +127,7 @@ impl<T: Default> Survey<T> {
         name: Name,
         limit: usize,
     ) -> Result<PathId> {
-        self.child_or(parent, is_attribute, name, limit, || Error::over_budget("the set of distinct paths"))
+        self.child_or(parent, is_attribute, name, limit, too_many_paths)
     }
 
     /// The same, with the tool's own word for paths that take too much.

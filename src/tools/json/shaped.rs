@@ -1,27 +1,99 @@
 //! Writes items as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
 
-use crate::base::block_buffer::{BLOCK, BlockBuffer};
+use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
-use crate::tools::common::json::{push_string, push_string_in};
+use crate::tools::common::json::{push_string, push_string_after, push_string_in};
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::shape::{Fitted, Shape, Text};
 use crate::tools::tabular::types::{ColumnType, Value};
 use std::ops::Range;
 
+/// What has been written of an element decides what comes before its next member.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Joint {
+    /// Nothing has.
+    #[default]
+    First,
+    AfterValue,
+    AfterArray,
+    /// The member goes on the array of the last child, and so has no key.
+    InArray,
+}
+
+const JOINTS: [&[u8]; 4] = [b"{", b",", b"],", b","];
+
 struct Member {
     /// With its quotes and colon, and a bracket if it is an array.
     key: Vec<u8>,
-    /// Its start, which is copied whole.
-    key_block: [u8; BLOCK],
-    is_array: bool,
+    /// By `Joint`: all that comes before its value, and then a quote. They hold only if it `has_short_key`.
+    leads: [[u8; BLOCK]; 4],
+    /// Without the quotes.
+    lead_lengths: [usize; 4],
+    has_short_key: bool,
+    /// It has one, is no object, and has no type.
+    is_string: bool,
+    joint_after: Joint,
     is_object: bool,
     column_type: ColumnType,
 }
 
 impl Member {
+    fn new(name: &str, is_array: bool, is_object: bool, column_type: ColumnType) -> Self {
+        let mut key = Vec::new();
+        push_string(name.as_bytes(), &mut key);
+        key.extend_from_slice(if is_array { b":[" } else { b":" });
+        let lead = |joint: Joint| [JOINTS[joint as usize], if joint == Joint::InArray { &[] } else { &key }].concat();
+        let leads = [Joint::First, Joint::AfterValue, Joint::AfterArray, Joint::InArray].map(lead);
+        let has_short_key = leads.iter().all(|lead| lead.len() + 1 < BLOCK);
+        Self {
+            lead_lengths: leads.each_ref().map(Vec::len),
+            leads: leads.map(|lead| std::array::from_fn(|index| lead.get(index).copied().unwrap_or(b'"'))),
+            has_short_key,
+            is_string: has_short_key && !is_object && column_type == ColumnType::Text,
+            joint_after: if is_array { Joint::AfterArray } else { Joint::AfterValue },
+            key,
+            is_object,
+            column_type,
+        }
+    }
+
     #[inline(always)]
-    fn push_key(&self, json: &mut BlockBuffer) {
-        if self.key.len() <= BLOCK { json.push_block(&self.key_block, self.key.len()) } else { json.extend(&self.key) }
+    fn push_lead(&self, joint: Joint, json: &mut BlockBuffer) {
+        if self.has_short_key {
+            json.push_block(&self.leads[joint as usize], self.lead_lengths[joint as usize]);
+        } else {
+            self.push_long_lead(joint, json);
+        }
+    }
+
+    /// Writes all of an attribute, or of an element that has only text.
+    #[inline(always)]
+    fn push_whole(&self, joint: Joint, value: Text, json: &mut BlockBuffer) {
+        if !self.is_string {
+            return self.push_other(joint, value, json);
+        }
+        let lead = Lead { block: &self.leads[joint as usize], length: self.lead_lengths[joint as usize] + 1 };
+        push_string_after(lead, value.bytes, value.range, json);
+    }
+
+    #[inline(never)]
+    fn push_other(&self, joint: Joint, value: Text, json: &mut BlockBuffer) {
+        self.push_lead(joint, json);
+        if self.is_object {
+            json.extend(b"{\"#text\":");
+        }
+        self.push_value(value, json);
+        if self.is_object {
+            json.push(b'}');
+        }
+    }
+
+    #[inline(never)]
+    fn push_long_lead(&self, joint: Joint, json: &mut BlockBuffer) {
+        json.extend(JOINTS[joint as usize]);
+        if joint != Joint::InArray {
+            json.extend(&self.key);
+        }
     }
 
     #[inline(always)]
@@ -56,25 +128,15 @@ impl Member {
 /// An open element.
 #[derive(Clone, Copy, Default)]
 struct Frame {
-    /// Its brace has been written.
-    has_members: bool,
+    joint: Joint,
     /// It is no object, and its text has been written.
     has_text: bool,
     /// The path of its last child; the top if it has none.
     last_child: PathId,
-    is_in_array: bool,
     /// Its children of one name have others between them, and so a key has been written twice.
     alternates: bool,
     /// Where its entries in `runs` start.
     first_run: usize,
-}
-
-impl Frame {
-    /// Returns the byte that comes before it.
-    #[inline(always)]
-    fn begin_member(&mut self) -> u8 {
-        if std::mem::replace(&mut self.has_members, true) { b',' } else { b'{' }
-    }
 }
 
 pub(super) struct ShapedJson {
@@ -84,7 +146,7 @@ pub(super) struct ShapedJson {
     line_start: usize,
     innermost: Frame,
     outer: Vec<Frame>,
-    /// Each run of children of one name in the open elements, with where its key starts, after a brace or a comma.
+    /// Each run of children of one name in the open elements, with where the brace or the comma before its key lies.
     runs: Vec<(PathId, usize)>,
     limit: usize,
 }
@@ -93,50 +155,45 @@ impl ShapedJson {
     /// Elements that `arrays` names are always in one.
     pub(super) fn new(shape: &Shape, arrays: &[String], is_typed: bool, limit: usize) -> Self {
         let member = |path| {
-            let (node, mut key) = (&shape[path], Vec::new());
+            let node = &shape[path];
             let is_array =
                 node.facts.repeats || (!shape.is_attribute(path) && arrays.iter().any(|name| name == shape.step(path)));
-            push_string(shape.name(path).as_bytes(), &mut key);
-            key.extend_from_slice(if is_array { b":[" } else { b":" });
-            let key_block = std::array::from_fn(|index| key.get(index).copied().unwrap_or_default());
-            let column_type = if is_typed { node.column_type() } else { ColumnType::Text };
-            Member {
-                key,
-                key_block,
+            let is_object = node.facts.has_attributes || node.is_structure();
+            Member::new(
+                shape.name(path),
                 is_array,
-                is_object: node.facts.has_attributes || node.is_structure(),
-                column_type,
-            }
+                is_object,
+                if is_typed { node.column_type() } else { ColumnType::Text },
+            )
         };
         let (json, innermost, outer, runs) = Default::default();
         Self { members: shape.paths().map(member).collect(), json, line_start: 0, innermost, outer, runs, limit }
     }
 
+    /// Notes a child of the innermost element, and returns its member with what comes before it.
     #[inline(always)]
-    fn begin_child(&mut self, path: PathId, position: u64) {
-        let (frame, member, json) = (&mut self.innermost, &self.members[path], &mut self.json);
-        if std::mem::replace(&mut frame.last_child, path) == path {
-            return json.push(b',');
+    fn begin_child(&mut self, path: PathId, position: u64) -> (&Member, Joint, &mut BlockBuffer) {
+        let (frame, member) = (&mut self.innermost, &self.members[path]);
+        if frame.last_child == path {
+            return (member, Joint::InArray, &mut self.json);
         }
+        let joint = std::mem::replace(&mut frame.joint, member.joint_after);
+        frame.last_child = path;
         frame.alternates |= position > 1;
-        if std::mem::replace(&mut frame.is_in_array, member.is_array) {
-            json.push_block(b"],", 2);
-        } else {
-            json.push(frame.begin_member());
-        }
-        self.runs.push((path, json.len()));
-        member.push_key(json);
+        self.runs.push((path, self.json.len() + usize::from(joint == Joint::AfterArray)));
+        (member, joint, &mut self.json)
     }
 
     /// Moves each later run of a name into the array of its first.
     #[cold]
     fn gather_runs(&mut self) {
         let runs = &self.runs[self.innermost.first_run..];
-        let start = runs[0].1;
-        let ends = runs[1..].iter().map(|(_, next)| next - 1).chain([self.json.len()]);
+        let start = runs[0].1 + 1;
+        let ends = runs[1..].iter().map(|(_, next)| *next).chain([self.json.len()]);
         let mut firsts = foldhash::HashMap::default();
         let mut pieces: Vec<(usize, PathId, Range<usize>)> = Vec::new();
         for (&(path, at), end) in runs.iter().zip(ends) {
+            let at = at + 1;
             pieces.push((*firsts.entry(path).or_insert(at), path, at - start..end - start));
         }
         pieces.sort_by_key(|(first, ..)| *first);
@@ -165,7 +222,8 @@ impl Fitted for ShapedJson {
     #[inline(always)]
     fn open(&mut self, path: PathId, position: u64, _: &[u8]) -> Result<()> {
         if path != TOP {
-            self.begin_child(path, position);
+            let (member, joint, json) = self.begin_child(path, position);
+            member.push_lead(joint, json);
         }
         let frame = Frame { first_run: self.runs.len(), ..Frame::default() };
         self.outer.push(std::mem::replace(&mut self.innermost, frame));
@@ -174,10 +232,8 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
-        let member = &self.members[path];
-        self.json.push(self.innermost.begin_member());
-        member.push_key(&mut self.json);
-        member.push_value(value, &mut self.json);
+        let joint = std::mem::replace(&mut self.innermost.joint, Joint::AfterValue);
+        self.members[path].push_whole(joint, value, &mut self.json);
         Ok(())
     }
 
@@ -187,7 +243,8 @@ impl Fitted for ShapedJson {
             return Ok(());
         }
         if self.members[path].is_object {
-            self.json.push(self.innermost.begin_member());
+            let is_first = std::mem::replace(&mut self.innermost.joint, Joint::AfterValue) == Joint::First;
+            self.json.push(if is_first { b'{' } else { b',' });
             self.json.extend(b"\"#text\":");
         }
         self.innermost.has_text = true;
@@ -197,12 +254,12 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn close(&mut self, path: PathId) -> Result<()> {
-        let Frame { has_members, has_text, is_in_array, alternates, first_run, .. } = self.innermost;
-        self.json.push_block(b"]", is_in_array.into());
+        let Frame { joint, has_text, alternates, first_run, .. } = self.innermost;
+        self.json.push_block(b"]", (joint == Joint::AfterArray).into());
         if alternates {
             self.gather_runs();
         }
-        if has_members {
+        if joint != Joint::First {
             self.json.push(b'}');
         } else if !has_text {
             self.json.extend(b"null");
@@ -219,15 +276,8 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn leaf(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
-        self.begin_child(path, position);
-        let member = &self.members[path];
-        if member.is_object {
-            self.json.extend(b"{\"#text\":");
-        }
-        member.push_value(value, &mut self.json);
-        if member.is_object {
-            self.json.push(b'}');
-        }
+        let (member, joint, json) = self.begin_child(path, position);
+        member.push_whole(joint, value, json);
         Ok(())
     }
 

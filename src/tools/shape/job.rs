@@ -253,8 +253,9 @@ impl<J: Job> Parallel for Driver<'_, J> {
             && let Some(record) = batch.next_record()?
         {
             self.counts.matches += record.matches.variables().count() as u64 - 1;
-            let size = record.tape.extent(0).len();
-            if let Err((error, token)) = walk(&record.tape, self.job, &mut self.scratch) {
+            let tape = record.tape;
+            let size = tape.extent(0).len();
+            if let Err((error, token)) = walk(&tape, self.job, &mut self.scratch) {
                 batch.blame(token);
                 return Err(error);
             }

@@ -2,10 +2,8 @@
 //!
 //! `content` tells a consumer what lies in a record, from its tape or from its events, and `job` runs such a consumer
 //! over the inputs on every thread. `surveyor` is the one that finds a shape, and `file` saves it. `fitter` holds
-//! records to the `rules` of a shape, and gives their values by path to whoever writes them, who is `fitted`. For a
-//! record on the tape, `cells` does that in its place.
+//! records to the `rules` of a shape, and gives their values by path to whoever writes them, who is `fitted`.
 
-mod cells;
 mod content;
 mod file;
 mod fitted;

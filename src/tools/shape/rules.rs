@@ -1,8 +1,8 @@
 //! What a shape says of each path, in the form that holding records to it needs.
 
-use super::fitted::Handling;
+use super::fitted::{Handling, Text};
 use super::model::Shape;
-use crate::tools::common::survey::{PathId, TOP};
+use crate::tools::common::survey::PathId;
 use crate::tools::tabular::evidence::fits;
 use crate::tools::tabular::types::ColumnType;
 
@@ -16,9 +16,7 @@ pub(super) struct Rule {
     pub(super) is_mixed: bool,
     pub(super) holds_text: bool,
     /// A leaf or an attribute of this path needs no care.
-    pub(super) is_plain: bool,
-    /// A path below it is left out.
-    pub(super) has_left_out: bool,
+    is_plain: bool,
     /// The number of the last element that had one as a child, and how many it had.
     last_parent: u64,
     count: u64,
@@ -50,16 +48,11 @@ impl Rule {
                 is_mixed: node.facts.is_mixed,
                 holds_text: node.holds_text(),
                 is_plain: node.holds_text() && !node.is_structure() && !node.is_left_out && !is_special,
-                has_left_out: false,
                 last_parent: 0,
                 count: 0,
             }
         };
-        let mut rules: Vec<_> = shape.paths().map(rule).collect();
-        for path in shape.paths().rev().filter(|&path| path != TOP) {
-            rules[shape.parent(path)].has_left_out |= rules[path].is_left_out || rules[path].has_left_out;
-        }
-        rules
+        shape.paths().map(rule).collect()
     }
 
     /// Counts a child of this path, and returns its position. `None` if it repeats and may not.
@@ -71,9 +64,10 @@ impl Rule {
         (!has_come | self.repeats).then_some(self.count)
     }
 
+    /// Whether a value without references can be passed on with no more ado.
     #[inline(always)]
-    pub(super) fn is_typed(&self) -> bool {
-        self.column_type != ColumnType::Text
+    pub(super) fn takes_as_it_is(&self, text: &Text) -> bool {
+        self.is_plain && (self.column_type == ColumnType::Text || self.allows(text.value()))
     }
 
     /// Whether a value is of its type.

@@ -150,7 +150,7 @@ impl Surveyor {
             } else if tape.after(index) == index + 1 {
                 facts.add_text_alone(&[], false, path, inference);
                 index += 1;
-            } else if tape.inside(index).any(|inner| tape.kind(inner) == TokenKind::Start) {
+            } else if tape.kind(index + 1) == TokenKind::Start || tape.below(index).count_children() > 0 {
                 facts.has_children = true;
                 let open = Open { path, number: first_number + index as u64, has_children: true, has_text: false };
                 self.outer.push(std::mem::replace(&mut parent, open));
@@ -204,9 +204,8 @@ impl Surveyor {
     /// Takes the leaves of known paths from `index` on, and returns the token after them.
     #[inline(never)]
     fn survey_leaves(&mut self, tape: &Subtree, mut index: usize, Open { path: parent, number, .. }: Open) -> usize {
-        while let Some(leaf) = tape.leaf(index)
-            && let Some(path) = self.survey.known(parent, false, leaf.head)
-        {
+        for leaf in tape.leaves(index) {
+            let Some(path) = self.survey.known(parent, false, leaf.head) else { break };
             let facts = &mut self.survey[path];
             facts.repeats |= std::mem::replace(&mut facts.last_parent, number) == number;
             if !(facts.has_text && facts.evidence.is_final()) {

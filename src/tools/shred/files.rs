@@ -1,6 +1,7 @@
 //! Writes each table to a file of CSV or Parquet. No file appears before the whole input has been read.
 
 use super::layout::{Layout, Table};
+use super::lines::push_lines;
 use super::numbering::{KeyedRows, Tables};
 use super::rows::push_cell;
 use super::sql::{Dialect, script};
@@ -18,46 +19,16 @@ use crate::tools::tabular::row::{Row, store, take_row};
 const MOST_OPEN: usize = 64;
 const LEAST_MEMORY: usize = 4 << 20;
 
-/// The digits of the last key in a column, but for its last. Most keys are near the one before.
-#[derive(Clone, Copy, Default)]
-struct Numeral {
-    tens: i64,
-    text: [u8; 24],
-    length: usize,
-}
-
-impl Numeral {
-    /// Appends a key and a comma.
-    #[inline(always)]
-    fn push(&mut self, key: i64, out: &mut BlockBuffer) {
-        debug_assert!(key > 0, "keys count from 1");
-        if key < 10 {
-            return out.push_block(&[b'0' + key as u8, b','], 2);
-        }
-        // The last digit is written apart, so the others change only for one key in ten.
-        let tens = key / 10;
-        if tens != self.tens {
-            self.spell(tens);
-        }
-        out.push_block(&self.text, self.length);
-        out.push_block(&[b'0' + (key - 10 * tens) as u8, b','], 2);
-    }
-
-    #[inline(never)]
-    fn spell(&mut self, tens: i64) {
-        let mut digits = itoa::Buffer::new();
-        let digits = digits.format(tens).as_bytes();
-        self.text[..digits.len()].copy_from_slice(digits);
-        self.length = digits.len();
-        self.tens = tens;
-    }
-}
+/// The lines of a file are written when they are so long.
+const FULL: usize = 64 << 10;
 
 struct TableFile {
     output: Output<'static>,
     parquet: Option<ColumnarTable>,
     /// 0, 1, 2 and so on, for `take_row`.
     columns: Vec<usize>,
+    /// Lines of CSV are made here, and go past the output's own buffer.
+    lines: BlockBuffer,
 }
 
 impl TableFile {
@@ -70,7 +41,18 @@ impl TableFile {
         Ok(())
     }
 
+    fn write_lines(&mut self) -> Result<()> {
+        self.output.write_past_buffer(&self.lines)?;
+        self.lines.truncate(0);
+        // Each of many files may have had a long run of rows.
+        if self.lines.padded().len() > 3 * FULL {
+            self.lines = BlockBuffer::default();
+        }
+        Ok(())
+    }
+
     fn complete(mut self, settings: &Settings) -> Result<Output<'static>> {
+        self.write_lines()?;
         self.parquet.map_or(Ok(()), |parquet| parquet.finish(&mut self.output, &settings.report))?;
         Ok(self.output)
     }
@@ -121,7 +103,8 @@ impl<'a> Files<'a> {
         let mut output = Output::file(self.directory.file(&name)?)?;
         if !self.is_csv {
             let parquet = ColumnarTable::flat(&table.columns, b"", Format::Parquet, &self.settings)?;
-            return Ok(TableFile { output, parquet: Some(parquet), columns: (0..table.columns.len()).collect() });
+            let columns = (0..table.columns.len()).collect();
+            return Ok(TableFile { output, parquet: Some(parquet), columns, lines: BlockBuffer::default() });
         }
         let mut header = BlockBuffer::default();
         for column in &table.columns {
@@ -129,7 +112,7 @@ impl<'a> Files<'a> {
             header.push(b',');
         }
         output.write_all(&[&header[..header.len() - 1], b"\n"])?;
-        Ok(TableFile { output, parquet: None, columns: Vec::new() })
+        Ok(TableFile { output, parquet: None, columns: Vec::new(), lines: BlockBuffer::default() })
     }
 
     /// Writes the tables that have waited, one after another.
@@ -173,23 +156,16 @@ impl<'a> Files<'a> {
 
 impl Tables for Files<'_> {
     fn write(&mut self, table: usize, rows: KeyedRows) -> Result<()> {
-        let (out, longest, mut digits, mut whole) =
-            (&mut self.rows, &mut self.longest_lines[table], itoa::Buffer::new(), Row::default());
+        let (out, longest) = (&mut self.rows, &mut self.longest_lines[table]);
+        if let Some(file) = self.open.get_mut(table).filter(|_| self.is_csv) {
+            *longest = push_lines(rows, &mut file.lines)?.max(*longest);
+            return if file.lines.len() < FULL { Ok(()) } else { file.write_lines() };
+        }
         out.truncate(0);
         if self.is_csv {
-            let mut numerals = [Numeral::default(); 4];
-            rows.each(|row| {
-                let start = out.len();
-                for (&key, numeral) in row.keys.iter().zip(&mut numerals) {
-                    numeral.push(key, out);
-                }
-                out.truncate(out.len() - 1);
-                out.extend_from(row.text.bytes, row.text.range);
-                out.push(b'\n');
-                *longest = (out.len() - start).max(*longest);
-                Ok(())
-            })?;
+            *longest = push_lines(rows, out)?.max(*longest);
         } else {
+            let (mut digits, mut whole) = (itoa::Buffer::new(), Row::default());
             rows.each(|row| {
                 whole.clear();
                 (0..).zip(row.keys).for_each(|(column, &key)| whole.push(column, digits.format(key).as_bytes()));

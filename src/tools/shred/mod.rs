@@ -2,6 +2,7 @@
 
 mod files;
 mod layout;
+mod lines;
 mod names;
 mod numbering;
 mod rows;
@@ -103,11 +104,7 @@ fn fill(
     };
     let (shape, shared_layout) = (Arc::new(shaped.shape), layout.clone());
     let make = move |_: &Settings| {
-        Fitter::new(
-            Shredder::new(shared_layout.clone(), shape.clone(), is_csv, handling.limit),
-            shape.clone(),
-            handling,
-        )
+        Fitter::new(Shredder::new(&shared_layout, shape.clone(), is_csv, handling.limit), shape.clone(), handling)
     };
     let waits = Some("xtable or xjson with --shape follows a live log");
     let counts = Items::Matches(&options.item).run(make, &mut numbering, waits, shaped.inputs, &shaped.settings)?;

@@ -3,8 +3,8 @@
 //! No row of a table lies inside another of the same, since each table has one path. So a table has at most one open
 //! row, and its rows end in the order in which they start.
 
-use super::layout::Layout;
-use crate::base::block_buffer::{BLOCK, BlockBuffer};
+use super::layout::{Layout, Place, Table};
+use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
 use crate::path::Entry;
 use crate::tools::common::rows::{QUOTED, push_quoted};
@@ -39,6 +39,10 @@ pub(super) struct Block {
 /// A table while it is being filled.
 #[derive(Default)]
 struct Draft {
+    /// Of its `Table`. The records' table is its own parent.
+    parent: usize,
+    keys: usize,
+    columns: usize,
     block: Block,
     /// The keys of the open row, with where it starts.
     row: RowEnd,
@@ -51,7 +55,9 @@ struct Draft {
 }
 
 pub(super) struct Shredder {
-    layout: Arc<Layout>,
+    /// Of the layout.
+    places: Vec<Place>,
+    name_column: Option<usize>,
     shape: Arc<Shape>,
     is_csv: bool,
     drafts: Vec<Draft>,
@@ -61,43 +67,77 @@ pub(super) struct Shredder {
     scratch: Vec<u8>,
 }
 
+#[inline(always)]
+fn push_commas(mut count: usize, out: &mut BlockBuffer) {
+    while count > 16 {
+        out.push_block(&[b','; 16], 16);
+        count -= 16;
+    }
+    out.push_block(&[b','; 16], count);
+}
+
+/// Appends some commas and a cell.
+#[inline(always)]
+fn push_value(commas: usize, value: Text, out: &mut BlockBuffer) {
+    let lead = Lead { block: &[b','; BLOCK], length: commas };
+    if commas >= BLOCK
+        || value.range.is_empty()
+        || !out.push_if_plain(lead, value.bytes, value.range.clone(), QUOTED, [])
+    {
+        push_commas(commas, out);
+        push_cell(value.value(), out);
+    }
+}
+
 impl Draft {
-    #[inline(always)]
-    fn commas_up_to(&mut self, end: usize) {
-        let mut count = end - self.next_column;
-        while count > BLOCK {
-            self.block.bytes.push_block(&[b','; BLOCK], BLOCK);
-            count -= BLOCK;
-        }
-        self.block.bytes.push_block(&[b','; BLOCK], count);
-        self.next_column = end;
+    fn of(table: &Table) -> Self {
+        Self { parent: table.parent.unwrap_or(0), keys: table.keys(), columns: table.columns.len(), ..Self::default() }
     }
 
     #[inline(always)]
-    fn add(&mut self, column: usize, value: Text, is_csv: bool) {
-        self.is_in_order &= column >= self.next_column;
-        if is_csv && self.is_in_order {
-            self.commas_up_to(column + 1);
+    fn commas_up_to(&mut self, end: usize) {
+        push_commas(end - self.next_column, &mut self.block.bytes);
+        self.next_column = end;
+    }
+
+    /// Returns the size of the row so far.
+    #[inline(always)]
+    fn add(&mut self, column: usize, value: Text, is_csv: bool) -> usize {
+        let mut commas = 0;
+        if column < self.next_column {
+            self.is_in_order = false;
+        } else {
+            commas = column + 1 - std::mem::replace(&mut self.next_column, column + 1);
         }
-        let bytes = &mut self.block.bytes;
-        let start = bytes.len() - self.row.bytes;
-        if !is_csv {
-            self.next_column = column + 1;
+        let (bytes, row) = (&mut self.block.bytes, self.row.bytes);
+        let mut start = bytes.len() - row;
+        if is_csv {
+            start += commas;
+            push_value(commas, value, bytes);
+        } else {
             bytes.extend_from(value.bytes, value.range);
-        } else if value.range.is_empty() || !bytes.push_if_plain(value.bytes, value.range.clone(), QUOTED) {
-            push_cell(value.value(), bytes);
         }
-        self.cells.push((column, start..bytes.len() - self.row.bytes));
+        let end = bytes.len() - row;
+        self.cells.push((column, start..end));
+        end
+    }
+
+    /// Adds the keys of a row whose bytes and entries have been added, and returns its size.
+    #[inline(always)]
+    fn end_row(&mut self, row: RowEnd) -> usize {
+        let Block { bytes, entries, rows, .. } = &mut self.block;
+        rows.push(RowEnd { bytes: bytes.len(), entries: entries.len(), ..row });
+        bytes.len() - row.bytes + size_of::<RowEnd>()
     }
 
     /// Writes the open row of CSV again, in the order of its columns.
     #[inline(never)]
-    fn rewrite(&mut self, keys: usize, scratch: &mut Vec<u8>) {
+    fn rewrite(&mut self, scratch: &mut Vec<u8>) {
         scratch.clear();
         scratch.extend_from_slice(&self.block.bytes[self.row.bytes..]);
         scratch.extend_from_slice(&[0; 2 * BLOCK]);
         self.block.bytes.truncate(self.row.bytes);
-        self.next_column = keys;
+        self.next_column = self.keys;
         for index in 0..self.cells.len() {
             let (column, range) = self.cells[index].clone();
             self.commas_up_to(column + 1);
@@ -113,62 +153,88 @@ pub(super) fn push_cell(value: &[u8], out: &mut BlockBuffer) {
 }
 
 impl Shredder {
-    pub(super) fn new(layout: Arc<Layout>, shape: Arc<Shape>, is_csv: bool, limit: usize) -> Self {
-        let drafts = layout.tables.iter().map(|_| Draft::default()).collect();
-        Self { layout, shape, is_csv, drafts, size: 0, limit, scratch: Vec::new() }
+    pub(super) fn new(layout: &Layout, shape: Arc<Shape>, is_csv: bool, limit: usize) -> Self {
+        let (places, drafts) = (layout.places.clone(), layout.tables.iter().map(Draft::of).collect());
+        Self { places, name_column: layout.name_column, shape, is_csv, drafts, size: 0, limit, scratch: Vec::new() }
+    }
+
+    /// The keys of a table's next row, with where it starts.
+    #[inline(always)]
+    fn next_row(&mut self, table: usize, position: u64) -> RowEnd {
+        let (record, parent) = (self.drafts[0].row.id, self.drafts[self.drafts[table].parent].row.id);
+        let Draft { block, is_open, .. } = &mut self.drafts[table];
+        debug_assert!(!*is_open, "a table has one path");
+        block.begun += 1;
+        RowEnd { id: block.begun, record, parent, position, bytes: block.bytes.len(), entries: 0 }
     }
 
     #[inline(always)]
     fn begin_row(&mut self, table: usize, position: u64) {
-        let own = &self.layout.tables[table];
-        let (record, parent) = (self.drafts[0].row.id, self.drafts[own.parent.unwrap_or(0)].row.id);
+        let row = self.next_row(table, position);
         let draft = &mut self.drafts[table];
-        debug_assert!(!draft.is_open, "a table has one path");
-        draft.block.begun += 1;
-        draft.row =
-            RowEnd { id: draft.block.begun, record, parent, position, bytes: draft.block.bytes.len(), entries: 0 };
-        (draft.is_open, draft.is_in_order, draft.next_column) = (true, true, own.keys());
+        draft.row = row;
+        draft.is_open = true;
+        draft.is_in_order = true;
+        draft.next_column = draft.keys;
     }
 
     #[inline(always)]
     fn end_row(&mut self, table: usize) {
-        let (own, draft) = (&self.layout.tables[table], &mut self.drafts[table]);
+        let draft = &mut self.drafts[table];
         if !draft.is_in_order {
             draft.cells.sort_unstable_by_key(|(column, _)| *column);
         }
         if self.is_csv {
             if !draft.is_in_order {
-                draft.rewrite(own.keys(), &mut self.scratch);
+                draft.rewrite(&mut self.scratch);
             }
-            draft.commas_up_to(own.columns.len());
+            draft.commas_up_to(draft.columns);
         } else {
             self.size += size_of_val(&draft.cells[..]);
             draft.block.entries.extend_from_slice(&draft.cells);
         }
         draft.cells.clear();
-        let size = draft.block.bytes.len() - draft.row.bytes + size_of::<RowEnd>();
-        draft.block.rows.push(RowEnd {
-            bytes: draft.block.bytes.len(),
-            entries: draft.block.entries.len(),
-            ..draft.row
-        });
         draft.is_open = false;
-        self.size += size;
+        self.size += draft.end_row(draft.row);
+    }
+
+    #[inline(always)]
+    fn check_size(&self, of_row: usize) -> Result<()> {
+        if of_row > self.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
     }
 
     #[inline(always)]
     fn add(&mut self, path: PathId, value: Text) -> Result<()> {
-        let place = self.layout.places[path];
+        let place = &self.places[path];
         // A type has no empty value.
-        let Some(column) = place.column.filter(|_| place.is_text || !value.range.is_empty()) else { return Ok(()) };
-        let draft = &mut self.drafts[place.table];
-        draft.add(column, value, self.is_csv);
-        if draft.block.bytes.len() - draft.row.bytes > self.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
+        let Some(column) = place.column.filter(|_| !value.range.is_empty() || place.is_text) else { return Ok(()) };
+        let size = self.drafts[place.table].add(column, value, self.is_csv);
+        self.check_size(size)
+    }
+
+    /// Writes a whole row of CSV that has one value.
+    #[inline(always)]
+    fn add_row_of_one(&mut self, table: usize, position: u64, column: usize, value: Text) -> Result<()> {
+        let row = self.next_row(table, position);
+        let draft = &mut self.drafts[table];
+        let bytes = &mut draft.block.bytes;
+        push_value(column + 1 - draft.keys, value, bytes);
+        let size = bytes.len() - row.bytes;
+        push_commas(draft.columns - column - 1, bytes);
+        self.size += draft.end_row(row);
+        self.check_size(size)
+    }
+
+    #[inline(never)]
+    fn leaf_as_row(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
+        self.open(path, position, &[])?;
+        self.add(path, value)?;
+        self.close(path)
     }
 
     fn name_record(&mut self, name: &[u8]) -> Result<()> {
-        match (&self.shape.records, self.layout.name_column) {
-            (_, Some(column)) => self.drafts[0].add(column, Text::of(name), self.is_csv),
+        match (&self.shape.records, self.name_column) {
+            (_, Some(column)) => _ = self.drafts[0].add(column, Text::of(name), self.is_csv),
             (RecordNames::One(only), _) if **only != *name => return Err(self.shape.wrong_record(name)),
             _ => {}
         }
@@ -182,7 +248,7 @@ impl Fitted for Shredder {
 
     #[inline(always)]
     fn open(&mut self, path: PathId, position: u64, name: &[u8]) -> Result<()> {
-        let place = self.layout.places[path];
+        let place = self.places[path];
         if place.is_row {
             self.begin_row(place.table, position);
         }
@@ -201,11 +267,22 @@ impl Fitted for Shredder {
 
     #[inline(always)]
     fn close(&mut self, path: PathId) -> Result<()> {
-        let place = self.layout.places[path];
+        let place = self.places[path];
         if place.is_row {
             self.end_row(place.table);
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn leaf(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
+        match self.places[path] {
+            Place { is_row: false, .. } => self.add(path, value),
+            Place { table, column: Some(column), .. } if self.is_csv => {
+                self.add_row_of_one(table, position, column, value)
+            }
+            _ => self.leaf_as_row(path, position, value),
+        }
     }
 
     #[inline(always)]
@@ -217,7 +294,7 @@ impl Fitted for Shredder {
     fn take(&mut self) -> Vec<Block> {
         let begun: Vec<_> = self.drafts.iter().map(|draft| draft.block.begun).collect();
         let mut blocks = Vec::new();
-        for (draft, table) in self.drafts.iter_mut().zip(&self.layout.tables) {
+        for draft in &mut self.drafts {
             let mut next = Block::default();
             if !draft.block.bytes.is_empty() {
                 next.bytes = BlockBuffer::with_capacity(draft.block.bytes.len().min(128 << 10));
@@ -228,7 +305,7 @@ impl Fitted for Shredder {
                 draft.block.bytes.truncate(std::mem::take(&mut draft.row.bytes));
                 draft.row.id -= draft.block.begun;
                 draft.row.record -= begun[0];
-                draft.row.parent -= begun[table.parent.unwrap_or(0)];
+                draft.row.parent -= begun[draft.parent];
             }
             blocks.push(std::mem::replace(&mut draft.block, next));
         }

@@ -213,9 +213,8 @@ impl Census {
     #[inline(never)]
     fn leaves(&mut self, tape: &Subtree, first: usize) -> usize {
         let (parent, mut index) = (self.path, first);
-        while let Some(leaf) = tape.leaf(index)
-            && let Some(path) = self.survey.known(parent, false, leaf.head)
-        {
+        for leaf in tape.leaves(first) {
+            let Some(path) = self.survey.known(parent, false, leaf.head) else { break };
             let tally = &mut self.survey[path];
             tally.count += 1;
             tally.bytes += leaf.size as u64;

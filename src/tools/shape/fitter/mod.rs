@@ -1,15 +1,19 @@
-//! Holds records to a shape, and tells their values by path. `cells` is its quick twin for a record on the tape.
+//! Holds records to a shape, and tells their values by path.
 
-use super::cells::{Cells, Trial};
+mod tape;
+
 use super::content::{Content, OnTape};
 use super::fitted::{Fitted, Handling, LeftOut, Text};
 use super::job::Job;
 use super::model::Shape;
 use super::rules::{Open, Rule};
+use crate::base::block_buffer::BLOCK;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
+use crate::base::name_cache::NameCache;
+use crate::base::name_map::Name;
 use crate::sax::{Attribute, Event, Subtree};
-use crate::tools::common::survey::{PathId, TOP};
+use crate::tools::common::survey::{PathId, TOP, owner_of};
 use std::sync::Arc;
 
 pub(in crate::tools) struct Fitter<F> {
@@ -25,18 +29,27 @@ pub(in crate::tools) struct Fitter<F> {
     inline: Vec<Option<PathId>>,
     /// How many elements are open that are left out.
     skipped: usize,
-    /// The innermost member has had a child, and nothing is open in it.
-    is_between_children: bool,
+    /// That of the innermost member, while it has had no child.
     text: Vec<u8>,
+    /// Room for the value of an attribute, and for a piece of text on the tape.
     scratch: Vec<u8>,
+    decoded: Vec<u8>,
     left_out: LeftOut,
-    cells: Cells,
+    /// Some paths of the shape, under `owner_of` their parents.
+    paths: NameCache,
+}
+
+/// Adds room after a value, so that it can be copied in whole blocks.
+fn padded(value: &mut Vec<u8>) -> Text<'_> {
+    let range = 0..value.len();
+    value.extend_from_slice(&[0; BLOCK]);
+    Text { bytes: value, range }
 }
 
 impl<F: Fitted> Fitter<F> {
     pub(in crate::tools) fn new(fitted: F, shape: Arc<Shape>, handling: Handling) -> Self {
         let rules = Rule::all_of(&shape, handling);
-        let (innermost, outer, inline, text, scratch, left_out) = Default::default();
+        let (innermost, outer, inline, text, scratch, decoded, left_out, paths) = Default::default();
         Self {
             fitted,
             shape,
@@ -47,11 +60,11 @@ impl<F: Fitted> Fitter<F> {
             elements: 0,
             inline,
             skipped: 0,
-            is_between_children: false,
             text,
             scratch,
+            decoded,
             left_out,
-            cells: Cells::default(),
+            paths,
         }
     }
 
@@ -59,24 +72,44 @@ impl<F: Fitted> Fitter<F> {
         !self.outer.is_empty() && self.rules[self.innermost.path].is_mixed
     }
 
-    /// Counts a child of the innermost member, and returns its position.
-    fn count_child(&mut self, path: PathId) -> Result<u64> {
-        if self.innermost.last_child == TOP && !is_blank(&self.text) {
-            return Err(self.shape.stray_text(self.innermost.path));
+    /// The path of a child or an attribute of the innermost member.
+    #[inline(never)]
+    fn child(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
+        let (parent, shape) = (self.innermost.path, &self.shape);
+        if let Some(path) = self.paths.get(owner_of(parent, is_attribute), name.head) {
+            return Ok(path);
         }
+        let path =
+            shape.child(parent, is_attribute, name).ok_or_else(|| shape.lacks(parent, is_attribute, name.bytes))?;
+        self.paths.insert(owner_of(parent, is_attribute), name, path);
+        Ok(path)
+    }
+
+    /// Counts a child of the innermost member, and returns its position.
+    #[inline(always)]
+    fn count_child(&mut self, path: PathId) -> Result<u64> {
         self.rules[path].count_child(path, &mut self.innermost).ok_or_else(|| self.shape.wrong_repeat(path))
+    }
+
+    #[inline(always)]
+    fn open(&mut self, path: PathId, position: u64, name: &[u8]) -> Result<()> {
+        self.elements += 1;
+        let open = Open { path, number: self.elements, ..Open::default() };
+        self.outer.push(std::mem::replace(&mut self.innermost, open));
+        self.text.clear();
+        self.fitted.open(path, position, name)
     }
 
     fn check_type(&self, path: PathId, value: &[u8]) -> Result<()> {
         if self.rules[path].allows(value) { Ok(()) } else { Err(self.shape.wrong_type(path, value)) }
     }
 
+    #[inline(never)]
     fn attribute(&mut self, attribute: Attribute) -> Result<()> {
         if !self.handling.keeps_declarations && attribute.declared_prefix().is_some() {
             return Ok(());
         }
-        let path = self.shape.child(self.innermost.path, true, attribute.name);
-        let path = path.ok_or_else(|| self.shape.lacks(self.innermost.path, true, attribute.name.bytes))?;
+        let path = self.child(true, attribute.name)?;
         // The attribute stays a value, so its namespace need not be known.
         self.innermost.is_nil |= attribute.says_nil(|_| b"");
         if self.rules[path].is_left_out {
@@ -85,7 +118,7 @@ impl<F: Fitted> Fitter<F> {
         self.scratch.clear();
         attribute.append_value(&mut self.scratch)?;
         self.check_type(path, &self.scratch)?;
-        self.fitted.attribute(path, Text::of(&self.scratch))
+        self.fitted.attribute(path, padded(&mut self.scratch))
     }
 
     fn keep(&mut self, text: &[u8]) -> Result<()> {
@@ -105,11 +138,11 @@ impl<F: Fitted> Fitter<F> {
         if self.handling.keeps_markup { self.keep(tag.raw()) } else { Ok(()) }
     }
 
+    #[inline(always)]
     fn close(&mut self) -> Result<()> {
         self.left_out.orders += u64::from(self.innermost.alternates);
         self.fitted.close(self.innermost.path)?;
         self.innermost = self.outer.pop().unwrap_or_default();
-        self.is_between_children = true;
         Ok(())
     }
 
@@ -126,7 +159,7 @@ impl<F: Fitted> Fitter<F> {
             (true, true) if is_nil => Ok(()),
             (true, _) => {
                 self.check_type(path, &self.text)?;
-                self.fitted.text(path, Text::of(&self.text))
+                self.fitted.text(path, padded(&mut self.text))
             }
         }
     }
@@ -143,23 +176,17 @@ impl<F: Fitted> Content for Fitter<F> {
         }
         let (mut path, mut position) = (TOP, 1);
         if !self.outer.is_empty() {
-            let parent = self.innermost.path;
-            path = self
-                .shape
-                .child(parent, false, tag.key())
-                .ok_or_else(|| self.shape.lacks(parent, false, tag.name()))?;
+            path = self.child(false, tag.key())?;
             if self.rules[path].is_left_out {
                 self.skipped = 1;
                 return Ok(());
             }
+            if self.innermost.last_child == TOP && !is_blank(&self.text) {
+                return Err(self.shape.stray_text(self.innermost.path));
+            }
             position = self.count_child(path)?;
         }
-        self.elements += 1;
-        let open = Open { path, number: self.elements, ..Open::default() };
-        self.outer.push(std::mem::replace(&mut self.innermost, open));
-        self.is_between_children = false;
-        self.text.clear();
-        self.fitted.open(path, position, tag.name())?;
+        self.open(path, position, tag.name())?;
         for attribute in tag.attributes() {
             self.attribute(attribute)?;
         }
@@ -167,10 +194,11 @@ impl<F: Fitted> Content for Fitter<F> {
     }
 
     fn text(&mut self, value: &[u8], raw: &[u8]) -> Result<()> {
+        let is_between_children = self.innermost.last_child != TOP;
         match () {
             () if self.skipped > 0 => Ok(()),
-            () if self.is_between_children && !is_blank(value) => Err(self.shape.stray_text(self.innermost.path)),
-            () if self.is_between_children => Ok(()),
+            () if is_between_children && !is_blank(value) => Err(self.shape.stray_text(self.innermost.path)),
+            () if is_between_children => Ok(()),
             () if self.handling.keeps_markup && self.is_in_mixed() => self.keep(raw),
             () => self.keep(value),
         }
@@ -184,6 +212,7 @@ impl<F: Fitted> Content for Fitter<F> {
         Ok(())
     }
 
+    #[inline(never)]
     fn end(&mut self, raw: &[u8]) -> Result<()> {
         if self.skipped > 0 {
             self.skipped -= 1;
@@ -204,15 +233,7 @@ impl<F: Fitted> Content for Fitter<F> {
         if !self.outer.is_empty() || tape.extent(0).len() > self.handling.limit {
             return Ok(false);
         }
-        let trial =
-            Trial { tape: *tape, shape: &self.shape, handling: &self.handling, first_number: self.elements + 1 };
-        self.elements += tape.size() as u64;
-        if self.cells.list(&trial, &mut self.rules).is_none() {
-            return Ok(false);
-        }
-        self.left_out.join(self.cells.left_out);
-        self.cells.call(tape, &mut self.fitted)?;
-        Ok(true)
+        self.fit_tape(tape).map(|()| true)
     }
 }
 
