@@ -8,6 +8,7 @@ pub(crate) mod decimal;
 pub(crate) mod declaration;
 pub(crate) mod error;
 pub(crate) mod escape;
+pub(crate) mod held;
 pub(crate) mod lexical;
 pub(crate) mod line_set;
 pub(crate) mod name_cache;

@@ -40,9 +40,12 @@ impl From<Error> for Finding {
     }
 }
 
+type Teller<'a> = &'a mut dyn FnMut(&Finding) -> Result<()>;
+
 /// The findings of one input. They wait for the reader to say where it is.
 pub(crate) struct Findings<'a> {
-    report: &'a mut dyn FnMut(&Finding) -> Result<()>,
+    /// A helper has none.
+    report: Option<Teller<'a>>,
     waiting: Vec<Finding>,
     pub(crate) count: u64,
     limit: u64,
@@ -51,8 +54,13 @@ pub(crate) struct Findings<'a> {
 }
 
 impl<'a> Findings<'a> {
-    pub(crate) fn new(limit: u64, report: &'a mut dyn FnMut(&Finding) -> Result<()>) -> Self {
-        Self { report, waiting: Vec::new(), count: 0, limit, has_references: None }
+    pub(crate) fn new(limit: u64, report: Teller<'a>) -> Self {
+        Self { report: Some(report), limit, ..Self::of_helper() }
+    }
+
+    /// The first finding stops a helper, and so declines its share.
+    pub(super) fn of_helper() -> Self {
+        Self { report: None, waiting: Vec::new(), count: 0, limit: 1, has_references: None }
     }
 
     #[cold]
@@ -77,7 +85,7 @@ impl<'a> Findings<'a> {
         for mut finding in self.waiting.drain(..) {
             finding.place = finding.place.or_else(|| place.cloned());
             self.count += 1;
-            (self.report)(&finding)?;
+            self.report.as_mut().map_or(Ok(()), |report| report(&finding))?;
         }
         Ok(if self.is_full() { Flow::Stop } else { Flow::Continue })
     }

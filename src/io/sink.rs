@@ -102,6 +102,15 @@ impl<'a> Output<'a> {
         Spooled { first: if let Target::Spool(first) = self.target { Some(first) } else { None }, last: self.buffer }
     }
 
+    /// The same, and it begins anew.
+    pub(crate) fn take_spooled(&mut self, budget: &Budget) -> Spooled {
+        let has_spilled = matches!(&self.target, Target::Spool(first) if !first.is_empty());
+        if has_spilled || !self.buffer.is_empty() || self.has_gap() {
+            return std::mem::replace(self, Self::spool(budget)).into_spooled();
+        }
+        Spooled { first: None, last: Vec::new() }
+    }
+
     pub(crate) fn append(&mut self, spooled: &Spooled) -> Result<()> {
         spooled
             .copy(|bytes| if bytes.len() >= CAPACITY / 2 { self.write_past_buffer(bytes) } else { self.write(bytes) })

@@ -10,13 +10,12 @@ use super::eval::{Context, Evaluator, Fold, Memory, parse_number};
 use super::expression::Expression;
 use super::plan::{Slots, simplify};
 use super::query::Query;
-use super::run::{Helper, Parallel, Share};
+use super::run::Batches;
 use super::syntax::{Expr, Function, Path, Start, Type};
 use super::tree::{Halt, NodeId, Spool};
 use super::visitor::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
 use crate::base::error::{Error, Result};
-use crate::sax::{Event, Flow, Settings};
-use std::sync::Arc;
+use crate::sax::{Event, Flow, Fork, Joined, Parallel, Seed, Settings, Workplace};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Need {
@@ -271,22 +270,36 @@ impl Visitor for Summary {
     }
 }
 
+impl Batches for Summary {}
+
+/// Facts of which nothing is known yet.
+pub(crate) struct SummarySeed(Vec<Fact>);
+
+impl Seed for SummarySeed {
+    type Helper<'a> = Summary;
+    type Part = Summary;
+
+    fn begin(&self, place: Workplace) -> Result<Summary> {
+        Ok(Summary::of(Vec::new(), self.0.clone(), place.settings))
+    }
+
+    fn end(&self, helper: Summary) -> Result<Summary> {
+        Ok(helper)
+    }
+}
+
 impl Parallel for Summary {
-    type Part = Self;
+    type Seed = SummarySeed;
 
     fn is_between(&self) -> bool {
         self.facts.iter().all(|fact| fact.open == 0)
     }
 
-    fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
-        let facts: Vec<_> = self.facts.iter().map(|fact| Fact::new(fact.need)).collect();
-        Some(Arc::new(move |share: Share, _| {
-            let mut summary = Self::of(Vec::new(), facts.clone(), share.settings);
-            share.visit(&mut summary).map(|()| summary)
-        }))
+    fn seed(&self, _: Fork) -> Option<SummarySeed> {
+        Some(SummarySeed(self.facts.iter().map(|fact| Fact::new(fact.need)).collect()))
     }
 
-    fn join(&mut self, part: Self) -> Result<bool> {
+    fn join(&mut self, part: Self, _: &Joined) -> Result<bool> {
         // Reading must end at the very place at which it would with one thread.
         if self.stops_early
             && self.facts.iter().zip(&part.facts).any(|(fact, later)| fact.count == 0 && later.count > 0)

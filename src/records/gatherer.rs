@@ -2,9 +2,8 @@
 
 use super::batch::{Batch, Draft};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::path::{self, Ancestry, Capture, Entry, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
-use crate::sax::{Event, Settings};
-use std::sync::Arc;
+use crate::path::{self, Ancestry, Batches, Capture, Entry, Interest, Node, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Parallel, Seed, Settings, Workplace};
 use std::sync::mpsc::SyncSender;
 
 /// A batch is sent when it takes this many bytes.
@@ -112,23 +111,7 @@ impl Visitor for Gatherer {
     }
 }
 
-impl Parallel for Gatherer {
-    /// With the number of nested matches.
-    type Part = (Option<Batch>, u64);
-
-    fn is_between(&self) -> bool {
-        self.open == 0
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        let layout = self.layout;
-        Some(Arc::new(move |share: Share, _| {
-            let mut gatherer = Self::new(layout, None, share.settings);
-            share.visit(&mut gatherer)?;
-            Ok((gatherer.draft.take(), gatherer.nested))
-        }))
-    }
-
+impl Batches for Gatherer {
     fn batch(&mut self, batch: &mut path::Batch) -> Result<()> {
         while self.is_between()
             && let Some(record) = batch.next_record()?
@@ -138,8 +121,34 @@ impl Parallel for Gatherer {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, (batch, nested): Self::Part) -> Result<bool> {
+impl Seed for Layout {
+    type Helper<'a> = Gatherer;
+    /// With the number of nested matches.
+    type Part = (Option<Batch>, u64);
+
+    fn begin(&self, place: Workplace) -> Result<Gatherer> {
+        Ok(Gatherer::new(*self, None, place.settings))
+    }
+
+    fn end(&self, mut helper: Gatherer) -> Result<Self::Part> {
+        Ok((helper.draft.take(), helper.nested))
+    }
+}
+
+impl Parallel for Gatherer {
+    type Seed = Layout;
+
+    fn is_between(&self) -> bool {
+        self.open == 0
+    }
+
+    fn seed(&self, _: Fork) -> Option<Layout> {
+        Some(self.layout)
+    }
+
+    fn join(&mut self, (batch, nested): (Option<Batch>, u64), _: &Joined) -> Result<bool> {
         self.nested += nested;
         self.flush()?;
         self.send(batch)?;

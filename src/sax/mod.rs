@@ -46,7 +46,7 @@ pub(crate) use input::lines::LineCounter;
 pub(crate) use landmarks::Landmarks;
 pub(crate) use mode::{Mode, Prologs};
 pub use parallel::read;
-pub(crate) use parallel::{Forking, Helper, Records, Scratch};
+pub(crate) use parallel::{Fork, Forking, Joined, Parallel, Scratch, Seed, Workplace};
 pub(crate) use parse::defaults::Defaults;
 pub(crate) use reader::Reader;
 pub(crate) use scan::{AttributeSpan, TokenKind};

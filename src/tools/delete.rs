@@ -3,10 +3,9 @@
 use super::common::batch;
 use super::common::prefixes::Prefixes;
 use crate::base::error::Result;
-use crate::io::{Input, Output, Spooled, varint};
-use crate::path::{Ancestry, Batch, Gaps, Helper, Interest, Node, Parallel, Piece, Query, Share, Variable, Visitor};
-use crate::sax::{Event, Kind, Settings, Sink, Writer};
-use std::sync::Arc;
+use crate::io::{Input, Output, varint};
+use crate::path::{Ancestry, Batch, Batches, Gaps, Interest, Node, Piece, Query, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Sink, Workplace, Writer};
 
 /// What to delete.
 #[derive(Clone, Debug, Default)]
@@ -117,24 +116,7 @@ impl Visitor for Deleter<'_, '_> {
     }
 }
 
-impl Parallel for Deleter<'_, '_> {
-    type Part = (Spooled, Prefixes);
-
-    fn is_between(&self) -> bool {
-        !self.is_deleting && self.writer.is_settled()
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        let prefixes = self.prefixes.fork();
-        Some(Arc::new(move |share: Share, _| {
-            let mut output = Output::spool(&share.settings.budget());
-            let mut deleter = Deleter::new(&mut output, prefixes.clone());
-            share.visit(&mut deleter)?;
-            let prefixes = deleter.prefixes;
-            Ok((output.into_spooled(), prefixes))
-        }))
-    }
-
+impl Batches for Deleter<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         while !self.is_deleting
             && let Some(piece) = batch.next()?
@@ -146,9 +128,36 @@ impl Parallel for Deleter<'_, '_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, (written, prefixes): Self::Part) -> Result<bool> {
+struct DeleterSeed(Prefixes);
+
+impl Seed for DeleterSeed {
+    type Helper<'a> = Deleter<'a, 'static>;
+    type Part = Prefixes;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        Ok(Deleter::new(place.output, self.0.clone()))
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<Prefixes> {
+        Ok(helper.prefixes)
+    }
+}
+
+impl Parallel for Deleter<'_, '_> {
+    type Seed = DeleterSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_deleting && self.writer.is_settled()
+    }
+
+    fn seed(&self, _: Fork) -> Option<DeleterSeed> {
+        Some(DeleterSeed(self.prefixes.fork()))
+    }
+
+    fn join(&mut self, prefixes: Prefixes, share: &Joined) -> Result<bool> {
         self.prefixes.join(prefixes);
-        self.writer.output.append(&written).map(|()| true)
+        self.writer.output.append(&share.written).map(|()| true)
     }
 }

@@ -2,10 +2,9 @@
 
 use super::common::element_path;
 use crate::base::error::Result;
-use crate::io::{Input, Output, Spooled};
-use crate::path::{Ancestry, Helper, Interest, Matches, Node, Parallel, Query, Share, Variable, Visitor};
-use crate::sax::{Event, Kind, Lift, Settings, Sink, Writer};
-use std::sync::Arc;
+use crate::io::{Input, Output};
+use crate::path::{Ancestry, Batches, Interest, Matches, Node, Query, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Lift, Parallel, Seed, Settings, Sink, Workplace, Writer};
 
 /// What to flatten.
 #[derive(Clone, Debug, Default)]
@@ -110,31 +109,42 @@ impl Visitor for Flattener<'_, '_> {
     }
 }
 
+impl Batches for Flattener<'_, '_> {}
+
+struct FlattenerSeed {
+    /// The last of `Flattener::dropped`.
+    innermost: Option<(usize, usize)>,
+    depth: usize,
+}
+
+impl Seed for FlattenerSeed {
+    type Helper<'a> = Flattener<'a, 'static>;
+    /// Whether it has stray text.
+    type Part = bool;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let dropped = Vec::from_iter(self.innermost);
+        Ok(Flattener { writer: Writer::new(place.output), dropped, depth: self.depth, has_stray_text: false })
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<bool> {
+        Ok(helper.has_stray_text)
+    }
+}
+
 impl Parallel for Flattener<'_, '_> {
-    /// With whether it has stray text.
-    type Part = (Spooled, bool);
+    type Seed = FlattenerSeed;
 
     fn is_between(&self) -> bool {
         self.writer.is_settled()
     }
 
-    fn fork(&mut self, depth: usize) -> Option<Helper<Self::Part>> {
-        let innermost = self.dropped.last().copied();
-        Some(Arc::new(move |share: Share, _| {
-            let mut output = Output::spool(&share.settings.budget());
-            let mut flattener = Flattener {
-                writer: Writer::new(&mut output),
-                dropped: Vec::from_iter(innermost),
-                depth,
-                has_stray_text: false,
-            };
-            let has_stray_text = share.visit(&mut flattener).map(|()| flattener.has_stray_text)?;
-            Ok((output.into_spooled(), has_stray_text))
-        }))
+    fn seed(&self, at: Fork) -> Option<FlattenerSeed> {
+        Some(FlattenerSeed { innermost: self.dropped.last().copied(), depth: at.depth })
     }
 
-    fn join(&mut self, (written, has_stray_text): Self::Part) -> Result<bool> {
+    fn join(&mut self, has_stray_text: bool, share: &Joined) -> Result<bool> {
         self.has_stray_text |= has_stray_text;
-        self.writer.output.append(&written).map(|()| true)
+        self.writer.output.append(&share.written).map(|()| true)
     }
 }

@@ -3,8 +3,10 @@
 use super::common::element_path;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Ancestry, Helper, Interest, Node, Parallel, Query, Share, Variable, Visitor};
-use crate::sax::{Event, InheritedNamespaces, Lift, Scope, Settings, Sink, Writer};
+use crate::path::{Ancestry, Batches, Interest, Node, Query, Variable, Visitor};
+use crate::sax::{
+    Event, Fork, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings, Sink, Workplace, Writer,
+};
 use std::sync::Arc;
 
 /// More than a chunk can have. A larger share, which is a compressed file, would need memory for each.
@@ -190,18 +192,40 @@ impl<S: Outlet> Visitor for Pairer<S> {
     }
 }
 
-impl<S: Outlet> Parallel for Pairer<S> {
+impl<S: Outlet> Batches for Pairer<S> {}
+
+/// For each pair, whether its source has matched.
+struct PairerSeed(Vec<bool>);
+
+impl Seed for PairerSeed {
+    type Helper<'a> = Pairer<SpillBuffer>;
     type Part = Pairer<SpillBuffer>;
+
+    fn begin(&self, Workplace { settings, .. }: Workplace) -> Result<Self::Part> {
+        let mut pairer = Pairer::new(SpillBuffer::new(settings.budget().sequential()), self.0.len(), settings);
+        for (source, &has_matched) in pairer.sources.iter_mut().zip(&self.0) {
+            source.has_earlier = has_matched;
+        }
+        Ok(pairer)
+    }
+
+    fn end(&self, helper: Self::Part) -> Result<Self::Part> {
+        Ok(helper)
+    }
+}
+
+impl<S: Outlet> Parallel for Pairer<S> {
+    type Seed = PairerSeed;
 
     fn is_between(&self) -> bool {
         !self.is_paired && self.sources.iter().all(|source| source.open == 0)
     }
 
-    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        Some(helper(self.have_matched()))
+    fn seed(&self, _: Fork) -> Option<PairerSeed> {
+        Some(PairerSeed(self.have_matched()))
     }
 
-    fn join(&mut self, part: Self::Part) -> Result<bool> {
+    fn join(&mut self, part: Pairer<SpillBuffer>, _: &Joined) -> Result<bool> {
         if !part.sources.iter().map(|source| source.has_earlier).eq(self.have_matched()) {
             return Ok(false);
         }
@@ -215,13 +239,4 @@ impl<S: Outlet> Parallel for Pairer<S> {
         later.for_each(|(source, later)| source.last = later.last);
         Ok(true)
     }
-}
-
-fn helper(have_matched: Vec<bool>) -> Helper<Pairer<SpillBuffer>> {
-    Arc::new(move |share: Share, _| {
-        let sink = SpillBuffer::new(share.settings.budget().sequential());
-        let mut pairer = Pairer::new(sink, have_matched.len(), share.settings);
-        pairer.sources.iter_mut().zip(&have_matched).for_each(|(source, &has)| source.has_earlier = has);
-        share.visit(&mut pairer).map(|()| pairer)
-    })
 }

@@ -83,6 +83,8 @@ pub(crate) struct Validator<'a> {
     tags_in_doubt: usize,
     /// In a helper: the children of the outermost open element.
     records: Option<Vec<Symbol>>,
+    /// And where its automaton is kept for the next share.
+    lender: Option<&'a mut Automaton>,
 }
 
 pub(crate) fn cache_size(settings: &Settings) -> usize {
@@ -137,6 +139,7 @@ impl<'a> Validator<'a> {
             symbols: NameCache::default(),
             tags_in_doubt: 0,
             records: None,
+            lender: None,
         })
     }
 

@@ -1,10 +1,10 @@
 //! Calls a visitor of any type, so that the engine and the reader are compiled once for all tools.
 
 use super::batch::Batch;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::held::Held;
 use crate::path::visitor::{Ancestry, Interest, Matches, Node, Visitor};
-use crate::sax::{Event, Flow, Part, Scratch, Settings};
-use std::sync::Arc;
+use crate::sax::{Event, Flow, Fork, Joined, Part, Workplace};
 
 /// The answers of a visitor that can change with each call.
 #[derive(Clone, Copy)]
@@ -18,8 +18,10 @@ pub(in crate::path) struct Wishes {
 pub(super) trait Dispatch {
     fn visitor(&mut self) -> &mut dyn Visitor;
     fn is_between(&self) -> bool;
-    fn fork(&mut self, depth: usize) -> Option<AnyHelper>;
-    fn join(&mut self, part: Part) -> Result<bool>;
+    fn seed(&self, at: Fork) -> Option<Box<dyn AnySeed>>;
+    fn join(&mut self, part: Part, share: &Joined) -> Result<bool>;
+    /// The part of a helper.
+    fn end(self: Box<Self>) -> Result<Part>;
     fn batch(&mut self, batch: &mut Batch) -> Result<()>;
     fn renew(&self, wishes: &mut Wishes);
     fn on_enter(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()>;
@@ -29,65 +31,94 @@ pub(super) trait Dispatch {
     fn on_event(&mut self, event: &Event, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()>;
 }
 
-/// Some records, for a helper's visitor.
-pub(crate) struct Share<'a> {
-    /// With the helper's share of the memory. A warning declines the records.
-    pub(crate) settings: &'a Settings,
-    pub(super) read: &'a mut dyn FnMut(Box<dyn Dispatch + '_>) -> Result<()>,
+/// The `Seed` of a visitor of any type.
+pub(super) trait AnySeed: Send + Sync {
+    fn begin_any<'a>(&'a self, place: Workplace<'a>) -> Result<Box<dyn Dispatch + 'a>>;
 }
 
-pub(super) type AnyHelper = Arc<dyn Fn(Share, &mut Scratch) -> Result<Part> + Send + Sync>;
-
-/// The methods of a visitor that is `Parallel`.
+/// The methods that only some visitors have. As pointers, they spare a second copy of the others.
 pub(super) struct Hooks<V> {
     pub(super) is_between: fn(&V) -> bool,
-    pub(super) fork: fn(&mut V, usize) -> Option<AnyHelper>,
-    pub(super) join: fn(&mut V, Part) -> Result<bool>,
+    pub(super) seed: fn(&V, Fork) -> Option<Box<dyn AnySeed>>,
+    pub(super) join: fn(&mut V, Part, &Joined) -> Result<bool>,
     pub(super) batch: fn(&mut V, &mut Batch) -> Result<()>,
 }
 
-pub(super) struct Visiting<'v, V>(pub(super) &'v mut V, pub(super) Option<Hooks<V>>);
+impl<V> Hooks<V> {
+    /// Those of a visitor that takes only events, on one thread.
+    pub(super) fn none() -> Self {
+        Self { is_between: |_| false, seed: |_, _| None, join: |_, _, _| Ok(false), batch: |_, _| Ok(()) }
+    }
+}
+
+type Ending<'v, V> = Box<dyn FnOnce(V) -> Result<Part> + 'v>;
+
+pub(super) struct Visiting<'v, V> {
+    pub(super) visitor: Held<'v, V>,
+    pub(super) hooks: Hooks<V>,
+    /// For a helper: what makes a part of it.
+    pub(super) end: Option<Ending<'v, V>>,
+}
+
+impl<'v, V: Visitor> Visiting<'v, V> {
+    pub(super) fn alone(visitor: &'v mut V) -> Box<dyn Dispatch + 'v> {
+        Box::new(Self { visitor: Held::Lent(visitor), hooks: Hooks::none(), end: None })
+    }
+}
+
+#[inline(always)]
+fn wishes_of(visitor: &impl Visitor) -> Wishes {
+    Wishes { interest: visitor.interest(), takes_runs: visitor.takes_runs(), stop: visitor.stop() }
+}
 
 impl<V: Visitor> Dispatch for Visiting<'_, V> {
     fn visitor(&mut self) -> &mut dyn Visitor {
-        self.0
+        &mut *self.visitor
     }
 
     fn is_between(&self) -> bool {
-        self.1.as_ref().is_some_and(|hooks| (hooks.is_between)(self.0))
+        (self.hooks.is_between)(&*self.visitor)
     }
 
-    fn fork(&mut self, depth: usize) -> Option<AnyHelper> {
-        (self.1.as_ref()?.fork)(self.0, depth)
+    fn seed(&self, at: Fork) -> Option<Box<dyn AnySeed>> {
+        (self.hooks.seed)(&*self.visitor, at)
     }
 
-    fn join(&mut self, part: Part) -> Result<bool> {
-        self.1.as_ref().map_or(Ok(false), |hooks| (hooks.join)(self.0, part))
+    fn join(&mut self, part: Part, share: &Joined) -> Result<bool> {
+        (self.hooks.join)(&mut *self.visitor, part, share)
+    }
+
+    fn end(self: Box<Self>) -> Result<Part> {
+        let (end, helper) = self.end.zip(self.visitor.into_owned()).ok_or_else(Error::declined)?;
+        end(helper)
     }
 
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
-        self.1.as_ref().map_or(Ok(()), |hooks| (hooks.batch)(self.0, batch))
+        (self.hooks.batch)(&mut *self.visitor, batch)
     }
 
-    #[inline(always)]
     fn renew(&self, wishes: &mut Wishes) {
-        *wishes = Wishes { interest: self.0.interest(), takes_runs: self.0.takes_runs(), stop: self.0.stop() };
+        *wishes = wishes_of(&*self.visitor);
     }
 
     fn on_enter(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()> {
-        self.0.enter_all(matches, node).map(|()| self.renew(wishes))
+        let visitor = &mut *self.visitor;
+        visitor.enter_all(matches, node).map(|()| *wishes = wishes_of(visitor))
     }
 
     fn on_leave(&mut self, matches: Matches, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()> {
-        self.0.leave_all(matches, ancestry).map(|()| self.renew(wishes))
+        let visitor = &mut *self.visitor;
+        visitor.leave_all(matches, ancestry).map(|()| *wishes = wishes_of(visitor))
     }
 
     fn on_visit(&mut self, matches: Matches, node: &Node, wishes: &mut Wishes) -> Result<()> {
-        self.0.visit_all(matches, node).map(|()| self.renew(wishes))
+        let visitor = &mut *self.visitor;
+        visitor.visit_all(matches, node).map(|()| *wishes = wishes_of(visitor))
     }
 
     fn on_event(&mut self, event: &Event, ancestry: &Ancestry, wishes: &mut Wishes) -> Result<()> {
-        self.0.event(event, ancestry).map(|()| self.renew(wishes))
+        let visitor = &mut *self.visitor;
+        visitor.event(event, ancestry).map(|()| *wishes = wishes_of(visitor))
     }
 }
 

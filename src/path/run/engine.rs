@@ -47,6 +47,8 @@ pub struct Engine {
     pub(super) has_separate_inputs: bool,
     /// Another run will follow, in which a path may still match.
     pub(crate) defers_hints: bool,
+    /// In a helper: how much of its `knowledge` the ordering thread has.
+    pub(super) shared_knowledge: usize,
     pub(super) waits: Option<Waiting>,
     pub(super) shared_hints: Option<SharedHints>,
 }
@@ -114,6 +116,7 @@ impl Query {
             sees_past_roots,
             has_separate_inputs,
             defers_hints: false,
+            shared_knowledge: 0,
             plan,
         })
     }

@@ -15,7 +15,7 @@ use crate::path::visitor::Variable;
 use crate::sax::{EventShape, Landmarks, Mode, Scope, Settings};
 use std::sync::Arc;
 
-pub(crate) struct Seed {
+pub(super) struct EngineSeed {
     plan: Arc<Plan>,
     records: Option<Arc<RecordPlan>>,
     items: Vec<Variable>,
@@ -39,7 +39,7 @@ pub(crate) struct Seed {
     sees_past_roots: bool,
 }
 
-impl Seed {
+impl EngineSeed {
     /// `open` has the positions of the open elements in the spool.
     pub(super) fn of(engine: &Engine, open: &[u64]) -> Option<Self> {
         let tag_at = |&position: &u64| {
@@ -83,7 +83,7 @@ impl Seed {
 
     /// An engine in which a probe that needs other records is an error, as it is in a shard.
     /// `for_files` says that it gets whole inputs.
-    pub(crate) fn engine(&self, settings: &Settings, for_files: bool) -> Result<Engine> {
+    pub(super) fn engine(&self, settings: &Settings, for_files: bool) -> Result<Engine> {
         let (budget, mut prober) = (settings.budget().sequential(), Prober::new(self.plan.clone(), settings));
         let stands_alone = self.depth == 0 && (self.has_separate_roots || (for_files && self.has_separate_inputs));
         prober.share_depth = Some(self.depth).filter(|_| !stands_alone);
@@ -102,6 +102,7 @@ impl Seed {
         spool.places.landmarks.clone_from(&self.landmarks);
         Ok(Engine {
             defers_hints: false,
+            shared_knowledge: 0,
             shared_hints: None,
             waits: None,
             watches_paths: false,

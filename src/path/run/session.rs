@@ -61,6 +61,8 @@ pub(crate) struct Session<'e> {
     is_leaving_input: bool,
     /// No input was left early, so a path that has not matched deserves a hint.
     pub(super) is_whole: bool,
+    /// How long the spool was when it began.
+    pub(super) spooled_before: u64,
     /// For how many seconds the input has stalled.
     stalls: u64,
     has_document: bool,
@@ -71,6 +73,7 @@ impl<'e> Session<'e> {
     pub(super) fn resume(engine: &'e mut Engine, visitor: Box<dyn Dispatch + 'e>) -> Self {
         let (caller, open) = (Caller::new(visitor), engine.spool.open().to_vec());
         let mut session = Self {
+            spooled_before: engine.spool.end(),
             engine,
             caller,
             wait: None,

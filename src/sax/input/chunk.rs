@@ -83,6 +83,11 @@ impl Chunk {
         Ok(())
     }
 
+    /// The offset in the text that a helper takes its first byte to have, modulo 2^64.
+    pub(in crate::sax) fn supposed_origin(&self) -> u64 {
+        self.offset.wrapping_sub(HEADROOM as u64)
+    }
+
     pub(super) fn make_room(&mut self, length: usize) {
         match HEADROOM + length + PADDING {
             // Fresh zeros cost nothing until they are touched.

@@ -3,7 +3,8 @@
 //! The invariant: a part is joined only if it was made under the job that is published, and the reader has arrived at
 //! its first record in the situation from which that job was forked. Otherwise the reader reads the records itself.
 
-use super::records::{Done, Forking, Share, Situation, worker};
+use super::protocol::{Fork, Forking, Joined};
+use super::records::{Done, Share, Situation, worker};
 use crate::base::error::Result;
 use crate::io::Input;
 use crate::sax::events::handler::Flow;
@@ -75,7 +76,8 @@ impl Delegation<'_> {
             }
             return Ok(());
         };
-        if !done.part.downcast().map_or(Ok(false), |part| handler.join(*part))? {
+        let share = Joined { written: done.written, shift: window.origin.wrapping_sub(window.chunk.supposed_origin()) };
+        if !done.part.downcast().map_or(Ok(false), |part| handler.join(*part, &share))? {
             self.withdraw(window);
             return Ok(());
         }
@@ -89,11 +91,12 @@ impl Delegation<'_> {
     }
 
     fn fork<H: Forking>(&mut self, window: &mut Window, general: &General, handler: &mut H) {
-        let Some(helper) = handler.fork(false) else { return self.withdraw(window) };
+        let at = Fork { depth: general.document.depth, for_files: false };
+        let Some(seed) = handler.seed(at).map(Arc::new) else { return self.withdraw(window) };
         let situation = Arc::new(Situation { prolog: general.document.prolog.freeze(), depth: general.document.depth });
         let (settings, mode) = (self.settings.for_helper(), general.mode);
         let hire = move || -> ChunkWorker {
-            let (mut work, situation) = (worker(helper.clone(), settings.clone(), mode), situation.clone());
+            let (mut work, situation) = (worker(seed.clone(), settings.clone(), mode), situation.clone());
             Box::new(move |chunk: &mut Chunk| work(Share::Chunk(chunk, &situation)).map(|done| Box::new(done) as Part))
         };
         (self.number, self.published, self.declined) = (self.number + 1, self.previous, 0);

@@ -1,6 +1,7 @@
 //! Reads the documents of a corpus as one stream, with helpers for its files and for the chunks of each.
 
-use super::records::{Done, Forking, Share, worker};
+use super::protocol::{Fork, Forking, Joined};
+use super::records::{Done, Share, worker};
 use crate::base::error::{Error, Result};
 use crate::io::Input;
 use crate::sax::corpus::{Documents, FileJob, FileWorker, each_document, each_of};
@@ -46,7 +47,7 @@ struct Stream<'a, 's, H> {
     handler: &'a mut H,
     read: fn(&mut Reader<'s>, Input, &mut H) -> Result<Option<Flow>>,
     fork: fn(&Reader, &mut H) -> Option<FileJob>,
-    join: fn(&mut H, Part) -> Result<bool>,
+    join: fn(&mut H, Part, &Joined) -> Result<bool>,
 }
 
 fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
@@ -54,21 +55,21 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
     let stands_alone = (matches!(reader.mode.prologs, Prologs::Kept | Prologs::Lifted)
         || reader.settings.host.is_some())
         && (reader.settings.shard.is_none() || reader.mode.shards_by_files);
-    let (helper, mut settings, mode) =
-        (stands_alone.then(|| handler.fork(true))??, reader.settings.for_helper(), reader.mode);
+    let seed = Arc::new(stands_alone.then(|| handler.seed(Fork { depth: 0, for_files: true }))??);
+    let (mut settings, mode) = (reader.settings.for_helper(), reader.mode);
     // A helper is given no file that has an index beside it.
     if matches!(settings.index, IndexChoice::Beside) {
         settings.index = IndexChoice::Ignored;
     }
     Some(Arc::new(move || -> FileWorker {
-        let mut work = worker(helper.clone(), settings.clone(), mode);
+        let mut work = worker(seed.clone(), settings.clone(), mode);
         Box::new(move |inputs| work(Share::Files(inputs)).map(|done| Box::new(done) as Part))
     }))
 }
 
 impl Reader<'_> {
     pub(crate) fn read_all<H: Handler>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
-        Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _| Ok(false) }.run(inputs)
+        Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _, _| Ok(false) }.run(inputs)
     }
 
     /// The same for a handler whose speed does not pay for a copy of the reader.
@@ -78,8 +79,8 @@ impl Reader<'_> {
 
     /// As `read_all`, on every core.
     pub(crate) fn read_all_forking<H: Forking>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
-        let join = |handler: &mut H, part: Part| {
-            Ok(handler.is_between() && part.downcast().map_or(Ok(false), |part| handler.join(*part))?)
+        let join = |handler: &mut H, part: Part, share: &Joined| {
+            Ok(handler.is_between() && part.downcast().map_or(Ok(false), |part| handler.join(*part, share))?)
         };
         let fork = |reader: &Reader, handler: &mut H| handler.is_between().then(|| fork(reader, handler))?;
         Stream { reader: self, handler, read: Self::read_forking, fork, join }.run(inputs)
@@ -135,7 +136,7 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
 
     fn join(&mut self, done: Part, _: &[Input]) -> Result<bool> {
         let Ok(done) = done.downcast::<Done>() else { return Ok(false) };
-        let is_joined = (self.join)(self.handler, done.part)?;
+        let is_joined = (self.join)(self.handler, done.part, &Joined { written: done.written, shift: 0 })?;
         self.reader.settings.report.add("bytes", if is_joined { done.bytes } else { 0 });
         Ok(is_joined)
     }

@@ -1,10 +1,11 @@
 //! A helper's side: the share that it is given, and how that is read.
 
+use super::protocol::{Parallel, Scratch, Seed, Workplace};
 use crate::base::error::{Error, Result};
-use crate::io::Input;
+use crate::io::{Input, Output, Spooled};
 use crate::sax::events::handler::{Flow, Handler};
 use crate::sax::host::{Host, Hosted};
-use crate::sax::input::chunk::{Chunk, HEADROOM, Part};
+use crate::sax::input::chunk::{Chunk, Part};
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
 use crate::sax::parse::general::{General, Step};
@@ -16,41 +17,7 @@ use crate::sax::settings::Settings;
 use crate::sax::sieve::Sieve;
 use crate::sax::tally::Tally;
 use crate::sax::time_range::TimeRange;
-use std::any::Any;
 use std::sync::Arc;
-
-/// Makes a handler, has it read the records, and returns what came of them. Any error declines them.
-pub(crate) type Helper<P> = Arc<dyn Fn(Records, &mut Scratch) -> Result<P> + Send + Sync>;
-
-/// A handler whose work on later records other threads can do.
-///
-/// The contract: wherever `is_between` holds at one depth under one open element, reading some records must
-/// equal joining the part that a helper from any such place has made of them.
-pub(crate) trait Forking: Handler {
-    type Part: Send + 'static;
-
-    /// Whether nothing is under way that the next record could depend on.
-    fn is_between(&self) -> bool;
-
-    /// Asked only between records. With `for_files`, the helper gets whole inputs.
-    fn fork(&mut self, for_files: bool) -> Option<Helper<Self::Part>>;
-
-    /// Asked only between records. If it refuses, it must have changed nothing.
-    fn join(&mut self, part: Self::Part) -> Result<bool>;
-}
-
-/// What a helper keeps on its thread from one share to the next. It is dropped when a share is declined.
-#[derive(Default)]
-pub(crate) struct Scratch(Option<Box<dyn Any>>);
-
-impl Scratch {
-    pub(crate) fn get_or_make<T: 'static>(&mut self, make: impl FnOnce() -> Result<T>) -> Result<&mut T> {
-        if self.0.is_none() {
-            self.0 = Some(Box::new(make()?));
-        }
-        self.0.as_mut().and_then(|kept| kept.downcast_mut()).ok_or_else(Error::declined)
-    }
-}
 
 /// Where the ordering thread stood when it forked.
 pub(super) struct Situation {
@@ -66,6 +33,7 @@ pub(super) enum Share<'a> {
 /// What the reader itself has made of a share.
 pub(super) struct Done {
     pub(super) part: Part,
+    pub(super) written: Spooled,
     pub(super) repairs: Option<Repairs>,
     pub(super) times: Tally,
     /// By entities.
@@ -73,8 +41,8 @@ pub(super) struct Done {
     pub(super) bytes: u64,
 }
 
-/// What a thread needs to run a helper.
-pub(super) struct Hand {
+/// What reads the shares of one thread.
+struct Hand {
     settings: Arc<Settings>,
     mode: Mode,
     supplies: Supplies,
@@ -82,68 +50,60 @@ pub(super) struct Hand {
     times: Tally,
 }
 
-/// A share of the input.
-pub(crate) struct Records<'a> {
-    share: Share<'a>,
-    hand: &'a mut Hand,
+/// All that a thread keeps from one share to the next.
+struct Desk {
+    hand: Hand,
+    output: Output<'static>,
+    scratch: Scratch,
 }
 
-/// Runs `helper` on one share after another.
-pub(super) fn worker<P: Send + 'static>(
-    helper: Helper<P>,
-    settings: Settings,
-    mode: Mode,
-) -> impl FnMut(Share) -> Option<Done> {
-    let fresh = move || {
-        let settings = Settings { report: settings.report.only_progress(), ..settings.clone() };
-        (
-            Hand {
-                settings: Arc::new(settings),
-                mode,
-                supplies: Supplies::default(),
-                repairs: None,
-                times: Tally::default(),
-            },
-            Scratch::default(),
-        )
-    };
+/// Has the helpers of a seed read one share after another. `None` declines one.
+pub(super) fn worker<S>(seed: Arc<S>, settings: Settings, mode: Mode) -> impl FnMut(Share) -> Option<Done>
+where
+    S: for<'a> Seed<Helper<'a>: Handler>,
+{
     let mut kept = None;
     move |share| {
-        let (mut hand, mut scratch) = kept.take().unwrap_or_else(&fresh);
-        let part = helper(Records { share, hand: &mut hand }, &mut scratch)
-            .ok()
-            .filter(|_| !hand.settings.report.has_warned())?;
-        let (expanded, bytes) =
-            (std::mem::take(&mut hand.supplies.library.locator.meter.expanded), hand.settings.report.take("bytes"));
-        let done = Done {
-            part: Box::new(part),
-            repairs: hand.repairs.take(),
-            times: std::mem::take(&mut hand.times),
-            expanded,
-            bytes,
-        };
-        kept = Some((hand, scratch));
+        let mut desk = kept.take().unwrap_or_else(|| Desk::new(&settings, mode));
+        let part = desk.work(&*seed, share).ok().filter(|_| !desk.hand.settings.report.has_warned())?;
+        let done = desk.hand_in(Box::new(part));
+        kept = Some(desk);
         Some(done)
     }
 }
 
-impl Records<'_> {
-    /// A helper's share of the memory, with a report that declines the records if it is warned.
-    pub(crate) fn settings(&self) -> Arc<Settings> {
-        self.hand.settings.clone()
+impl Desk {
+    fn new(settings: &Settings, mode: Mode) -> Self {
+        let settings = Arc::new(Settings { report: settings.report.only_progress(), ..settings.clone() });
+        let output = Output::spool(&settings.budget());
+        let hand = Hand { settings, mode, supplies: Supplies::default(), repairs: None, times: Tally::default() };
+        Self { hand, output, scratch: Scratch::default() }
     }
 
-    pub(crate) fn read<H: Forking>(self, handler: &mut H) -> Result<()> {
-        match self.share {
-            Share::Chunk(chunk, situation) => match self.hand.settings.clone().sieved() {
-                Some(range) => {
-                    self.hand.sieve_chunk(chunk, situation, &mut Hosted(handler, &mut |_, _, _| Ok(())), range)?
-                }
-                None => self.hand.read_chunk(chunk, situation, handler)?,
-            },
-            Share::Files(inputs) => self.hand.read_files(inputs, handler)?,
+    fn work<S: for<'a> Seed<Helper<'a>: Handler>>(&mut self, seed: &S, share: Share) -> Result<S::Part> {
+        let settings = self.hand.settings.clone();
+        let place = Workplace { settings: &settings, output: &mut self.output, scratch: &mut self.scratch };
+        let mut helper = seed.begin(place)?;
+        match (share, settings.sieved()) {
+            (Share::Chunk(chunk, situation), Some(range)) => {
+                self.hand.sieve_chunk(chunk, situation, &mut Hosted(&mut helper, &mut |_, _, _| Ok(())), range)?
+            }
+            (Share::Chunk(chunk, situation), None) => self.hand.read_chunk(chunk, situation, &mut helper)?,
+            (Share::Files(inputs), _) => self.hand.read_files(inputs, &mut helper)?,
         }
-        if handler.is_between() { Ok(()) } else { Err(Error::declined()) }
+        if helper.is_between() { seed.end(helper) } else { Err(Error::declined()) }
+    }
+
+    fn hand_in(&mut self, part: Part) -> Done {
+        let Hand { settings, supplies, repairs, times, .. } = &mut self.hand;
+        Done {
+            part,
+            written: self.output.take_spooled(&settings.budget()),
+            repairs: repairs.take(),
+            times: std::mem::take(times),
+            expanded: std::mem::take(&mut supplies.library.locator.meter.expanded),
+            bytes: settings.report.take("bytes"),
+        }
     }
 }
 
@@ -181,7 +141,7 @@ impl Hand {
         let mut general = General::new(Document::new(prolog, &self.settings, self.mode), self.mode, false);
         general.document.depth = situation.depth;
         let (displaced, mut at, mut token) = (chunk.fence(last), first.at, first.token);
-        let origin = chunk.offset.wrapping_sub(HEADROOM as u64);
+        let origin = chunk.supposed_origin();
         let mut read = || {
             while at < last.at && general.document.stop.is_none() && !handler.wants_place() {
                 let is_on_tape = !general.in_cdata && chunk.tape.knows(at, &mut token);

@@ -2,18 +2,16 @@
 
 use super::function::{Aggregate, Function, Type};
 use super::groups::Groups;
-use super::recorder::Recorder;
+use super::recorder::{Outlet, Recorder};
 use super::totals::Totals;
 use super::windows::Windows;
-use super::{Destination, Options};
+use super::{Context, Destination, Options};
 use crate::base::date::Instant;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
 use crate::io::{Input, SpillBuffer};
-use crate::path::{
-    Ancestry, Batch, Capture, Gaps, Helper, Interest, Node, Parallel, Purpose, Query, Share, Variable, Visitor,
-};
-use crate::sax::{DocumentType, Event, Settings};
+use crate::path::{Ancestry, Batch, Batches, Capture, Gaps, Interest, Node, Purpose, Query, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Fork, Joined, Parallel, Seed, Settings, Workplace};
 use crate::tools::common::batch;
 use crate::tools::common::contexts::{Items, StreamWarning, add_context, add_item_from};
 use crate::tools::common::keys::{Keys, Later};
@@ -100,7 +98,7 @@ pub(super) fn run(
         totals,
         is_in_context: false,
         is_in_item: false,
-        destination,
+        outlet: Outlet::Direct(destination),
         warning,
         shard_depth: None,
         windows: options.window.as_deref().map(|length| Windows::new(length, settings)).transpose()?,
@@ -159,7 +157,7 @@ struct Collector<'a> {
     totals: Totals,
     is_in_context: bool,
     is_in_item: bool,
-    destination: &'a mut dyn Destination,
+    outlet: Outlet<'a>,
     warning: StreamWarning,
     shard_depth: Option<usize>,
     windows: Option<Windows>,
@@ -170,7 +168,7 @@ impl Collector<'_> {
         self.totals.begin_context(index);
         self.is_in_context = true;
         // Top-level elements that are records are whole in their shard, like any deeper context.
-        self.destination.begin_context(index, node.depth() + usize::from(self.shard_depth == Some(0)))
+        self.outlet.destination().begin_context(index, node.depth() + usize::from(self.shard_depth == Some(0)))
     }
 
     fn end_item(&mut self) -> Result<()> {
@@ -183,16 +181,16 @@ impl Collector<'_> {
         std::mem::swap(groups, &mut self.totals.groups);
         let result = self.totals.end_item(&mut self.keys, numbers);
         std::mem::swap(groups, &mut self.totals.groups);
-        result.and_then(|()| windows.write_due(self.destination))
+        result.and_then(|()| windows.write_due(self.outlet.destination()))
     }
 
     fn end_context(&mut self) -> Result<()> {
-        self.windows.iter_mut().try_for_each(|windows| windows.end_context(self.destination))?;
+        self.windows.iter_mut().try_for_each(|windows| windows.end_context(self.outlet.destination()))?;
         let Totals { contexts, context, states, groups, .. } = &mut self.totals;
         let context = &contexts[*context];
         self.is_in_context = false;
-        groups.finish(context.keys.is_empty().then_some((&context.aggregates, states)), self.destination)?;
-        self.destination.end_context()
+        groups.finish(context.keys.is_empty().then_some((&context.aggregates, states)), self.outlet.destination())?;
+        self.outlet.destination().end_context()
     }
 }
 
@@ -246,11 +244,11 @@ impl Visitor for Collector<'_> {
     }
 
     fn idle(&mut self) -> Result<()> {
-        self.destination.idle()
+        self.outlet.destination().idle()
     }
 
     fn stalled(&mut self) -> Result<()> {
-        self.windows.iter_mut().try_for_each(|windows| windows.stall(self.destination))
+        self.windows.iter_mut().try_for_each(|windows| windows.stall(self.outlet.destination()))
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
@@ -260,56 +258,7 @@ impl Visitor for Collector<'_> {
     }
 }
 
-struct Collected {
-    totals: Totals,
-    keys: Keys,
-    warning: StreamWarning,
-    /// The contexts that lie whole in the share.
-    recorded: Recorder,
-    /// The share lies in one that was open.
-    is_in_context: bool,
-}
-
-impl Parallel for Collector<'_> {
-    type Part = Collected;
-
-    fn is_between(&self) -> bool {
-        !self.is_in_item && self.interest() == Interest::NOTHING
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
-        // Whether an item is late depends on all before it.
-        if self.windows.is_some() {
-            return None;
-        }
-        let (roles, key_numbers, rules, contexts) =
-            (self.roles.clone(), self.key_numbers.clone(), self.keys.rules(), self.totals.contexts.clone());
-        let (context, is_in_context, shard_depth) = (self.totals.context, self.is_in_context, self.shard_depth);
-        Some(Arc::new(move |share: Share, _| {
-            let settings = share.settings;
-            let groups = if is_in_context { Groups::gathering(settings) } else { Groups::new(settings) };
-            let mut recorded = Recorder(SpillBuffer::new(settings.budget().sequential()));
-            let mut collector = Collector {
-                roles: roles.clone(),
-                key_numbers: key_numbers.clone(),
-                keys: Keys::with_rules(&rules, settings),
-                capture: Capture::new(settings),
-                lengths: Lengths::default(),
-                totals: Totals::new(contexts.clone(), groups, settings),
-                is_in_context,
-                is_in_item: false,
-                destination: &mut recorded,
-                warning: StreamWarning::for_helper(),
-                shard_depth,
-                windows: None,
-            };
-            collector.totals.begin_context(context);
-            share.visit(&mut collector)?;
-            let Collector { totals, keys, warning, .. } = collector;
-            Ok(Collected { totals, keys, warning, recorded, is_in_context })
-        }))
-    }
-
+impl Batches for Collector<'_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if !self.is_between() {
             return Ok(());
@@ -336,11 +285,82 @@ impl Parallel for Collector<'_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Collected) -> Result<bool> {
+struct CollectorSeed {
+    roles: Vec<Role>,
+    key_numbers: Vec<Range<usize>>,
+    rules: Vec<Later>,
+    contexts: Arc<[Context]>,
+    context: usize,
+    is_in_context: bool,
+    shard_depth: Option<usize>,
+}
+
+struct Collected {
+    totals: Totals,
+    keys: Keys,
+    warning: StreamWarning,
+    /// The share lies in a context that was open.
+    is_in_context: bool,
+    /// Those that lie whole in it.
+    recorded: Recorder,
+}
+
+impl Seed for CollectorSeed {
+    type Helper<'a> = Collector<'a>;
+    type Part = Collected;
+
+    fn begin<'a>(&'a self, Workplace { settings, .. }: Workplace<'a>) -> Result<Collector<'a>> {
+        let groups = if self.is_in_context { Groups::gathering(settings) } else { Groups::new(settings) };
+        let mut totals = Totals::new(self.contexts.clone(), groups, settings);
+        totals.begin_context(self.context);
+        Ok(Collector {
+            roles: self.roles.clone(),
+            key_numbers: self.key_numbers.clone(),
+            keys: Keys::with_rules(&self.rules, settings),
+            capture: Capture::new(settings),
+            lengths: Lengths::default(),
+            totals,
+            is_in_context: self.is_in_context,
+            is_in_item: false,
+            outlet: Outlet::Recorded(Recorder(SpillBuffer::new(settings.budget().sequential()))),
+            warning: StreamWarning::for_helper(),
+            shard_depth: self.shard_depth,
+            windows: None,
+        })
+    }
+
+    fn end(&self, Collector { totals, keys, warning, outlet, .. }: Collector) -> Result<Collected> {
+        let Outlet::Recorded(recorded) = outlet else { return Err(Error::declined()) };
+        Ok(Collected { totals, keys, warning, is_in_context: self.is_in_context, recorded })
+    }
+}
+
+impl Parallel for Collector<'_> {
+    type Seed = CollectorSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item && self.interest() == Interest::NOTHING
+    }
+
+    fn seed(&self, _: Fork) -> Option<CollectorSeed> {
+        // Whether an item is late depends on all before it.
+        self.windows.is_none().then(|| CollectorSeed {
+            roles: self.roles.clone(),
+            key_numbers: self.key_numbers.clone(),
+            rules: self.keys.rules(),
+            contexts: self.totals.contexts.clone(),
+            context: self.totals.context,
+            is_in_context: self.is_in_context,
+            shard_depth: self.shard_depth,
+        })
+    }
+
+    fn join(&mut self, part: Collected, _: &Joined) -> Result<bool> {
         self.keys.join(&part.keys);
         self.warning.join(&part.warning);
         self.totals.join(part.totals, part.is_in_context)?;
-        part.recorded.replay(self.destination).map(|()| true)
+        part.recorded.replay(self.outlet.destination()).map(|()| true)
     }
 }

@@ -10,6 +10,21 @@ const END: u64 = 2;
 
 pub(super) struct Recorder(pub(super) SpillBuffer);
 
+pub(super) enum Outlet<'a> {
+    Direct(&'a mut dyn Destination),
+    /// That of a helper.
+    Recorded(Recorder),
+}
+
+impl Outlet<'_> {
+    pub(super) fn destination(&mut self) -> &mut dyn Destination {
+        match self {
+            Self::Direct(destination) => *destination,
+            Self::Recorded(recorder) => recorder,
+        }
+    }
+}
+
 impl Recorder {
     pub(super) fn replay(&self, destination: &mut dyn Destination) -> Result<()> {
         let (mut calls, mut key) = (self.0.reader(0..self.0.len()), Vec::new());

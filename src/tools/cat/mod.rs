@@ -6,14 +6,13 @@ mod strip;
 
 use super::common::{DECLARATION, tag_name};
 use crate::base::error::{Error, Result};
-use crate::io::{Input, Output, Spooled};
+use crate::io::{Input, Output};
 use crate::sax::{
-    ChildPreview, DocumentType, Event, Flow, Forking, Handler, Helper, Kind, Mode, Preface, Prologs, Reader, Records,
-    Runs, Settings, Sink, Writer,
+    ChildPreview, DocumentType, Event, Flow, Fork, Handler, Joined, Kind, Mode, Parallel, Preface, Prologs, Reader,
+    Runs, Seed, Settings, Sink, Workplace, Writer,
 };
 use canonical::Canonicaliser;
 use indent::Indenter;
-use std::sync::Arc;
 
 /// What to change while copying.
 #[derive(Clone, Debug, Default)]
@@ -171,37 +170,54 @@ impl Handler for Copier<'_, '_> {
     }
 }
 
-impl Forking for Copier<'_, '_> {
-    /// With the preface that was assumed.
-    type Part = (Spooled, Preface);
+struct CopierSeed {
+    wrap: Option<String>,
+    preface: Preface,
+    strips: bool,
+}
+
+impl Seed for CopierSeed {
+    type Helper<'a> = Copier<'a, 'static>;
+    /// The one that was assumed.
+    type Part = Preface;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        Ok(Copier {
+            writer: Writer::new(place.output),
+            indenter: None,
+            canonicaliser: None,
+            stripped: self.strips.then(Vec::new),
+            wrap: self.wrap.as_deref(),
+            preface: self.preface.clone(),
+            is_wrapping: self.wrap.is_some(),
+            depth: 0,
+        })
+    }
+
+    fn end(&self, _: Self::Helper<'_>) -> Result<Preface> {
+        Ok(self.preface.clone())
+    }
+}
+
+impl Parallel for Copier<'_, '_> {
+    type Seed = CopierSeed;
 
     /// Layout and the canonical form depend on all that is open.
     fn is_between(&self) -> bool {
         self.indenter.is_none() && self.canonicaliser.is_none() && self.is_wrapping == self.wrap.is_some()
     }
 
-    fn fork(&mut self, _: bool) -> Option<Helper<Self::Part>> {
-        let (wrap, preface, strips) = (self.wrap.map(String::from), self.preface.fork(), self.stripped.is_some());
-        Some(Arc::new(move |records: Records, _| {
-            let mut output = Output::spool(&records.settings().budget());
-            let mut copier = Copier {
-                writer: Writer::new(&mut output),
-                indenter: None,
-                canonicaliser: None,
-                stripped: strips.then(Vec::new),
-                wrap: wrap.as_deref(),
-                preface: preface.clone(),
-                is_wrapping: wrap.is_some(),
-                depth: 0,
-            };
-            records.read(&mut copier)?;
-            Ok((output.into_spooled(), preface.clone()))
-        }))
+    fn seed(&self, _: Fork) -> Option<CopierSeed> {
+        Some(CopierSeed {
+            wrap: self.wrap.map(String::from),
+            preface: self.preface.fork(),
+            strips: self.stripped.is_some(),
+        })
     }
 
-    fn join(&mut self, (written, preface): Self::Part) -> Result<bool> {
+    fn join(&mut self, preface: Preface, share: &Joined) -> Result<bool> {
         if self.preface.admits(&preface) {
-            self.writer.output.append(&written)?;
+            self.writer.output.append(&share.written)?;
         }
         Ok(self.preface.admits(&preface))
     }

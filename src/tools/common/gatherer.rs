@@ -1,13 +1,12 @@
 //! The frame of the tools that put the items of an input into a sorter, away from their document: xjoin and xdiff.
 
 use super::foreign_defaults::ForeignDefaults;
-use super::keys::Keys;
+use super::keys::{Keys, Later};
 use super::reshape::Maker;
 use crate::base::error::Result;
-use crate::path::{Ancestry, Batch, Helper, Interest, Node, Parallel, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Lift, Sink};
+use crate::path::{Ancestry, Batch, Batches, Interest, Node, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Fork, Joined, Lift, Parallel, Seed, Sink, Workplace};
 use crate::sort::Sorter;
-use std::sync::Arc;
 
 /// Follows the name of a copied item that is in no default namespace, where a host may need `xmlns=""`.
 /// No XML has this byte.
@@ -175,25 +174,7 @@ impl<M: KeyMaker> Visitor for Gatherer<M> {
     }
 }
 
-impl<M: KeyMaker> Parallel for Gatherer<M> {
-    type Part = Self;
-
-    fn is_between(&self) -> bool {
-        !self.is_in_item
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Self>> {
-        let (make, rules, Self { variables, copying, .. }) = (self.maker.fork()?, self.keys.rules(), &*self);
-        let (variables, copying) = (*variables, *copying);
-        let (host, foreign) = (self.host.clone(), self.foreign.clone());
-        Some(Arc::new(move |share: Share, _| {
-            let (keys, sorter) = (Keys::with_rules(&rules, share.settings), Sorter::gathering(share.settings.budget()));
-            let mut gatherer = Self::new(make(share.settings), keys, sorter, variables, copying);
-            (gatherer.host, gatherer.foreign) = (host.clone(), foreign.clone());
-            share.visit(&mut gatherer).map(|()| gatherer)
-        }))
-    }
-
+impl<M: KeyMaker> Batches for Gatherer<M> {
     /// Only for a maker that wants no events.
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         while !self.is_in_item
@@ -207,8 +188,51 @@ impl<M: KeyMaker> Parallel for Gatherer<M> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Self) -> Result<bool> {
+pub(in crate::tools) struct GathererSeed<M> {
+    make: Maker<M>,
+    rules: Vec<Later>,
+    variables: Variables,
+    copying: Copying,
+    host: DocumentType,
+    foreign: ForeignDefaults,
+}
+
+impl<M: KeyMaker> Seed for GathererSeed<M> {
+    type Helper<'a> = Gatherer<M>;
+    type Part = Gatherer<M>;
+
+    fn begin(&self, Workplace { settings, .. }: Workplace) -> Result<Gatherer<M>> {
+        let (keys, sorter) = (Keys::with_rules(&self.rules, settings), Sorter::gathering(settings.budget()));
+        let gatherer = Gatherer::new((self.make)(settings), keys, sorter, self.variables, self.copying);
+        Ok(Gatherer { host: self.host.clone(), foreign: self.foreign.clone(), ..gatherer })
+    }
+
+    fn end(&self, helper: Gatherer<M>) -> Result<Gatherer<M>> {
+        Ok(helper)
+    }
+}
+
+impl<M: KeyMaker> Parallel for Gatherer<M> {
+    type Seed = GathererSeed<M>;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item
+    }
+
+    fn seed(&self, _: Fork) -> Option<GathererSeed<M>> {
+        Some(GathererSeed {
+            make: self.maker.fork()?,
+            rules: self.keys.rules(),
+            variables: self.variables,
+            copying: self.copying,
+            host: self.host.clone(),
+            foreign: self.foreign.clone(),
+        })
+    }
+
+    fn join(&mut self, part: Self, _: &Joined) -> Result<bool> {
         self.has_unresolved |= part.has_unresolved;
         self.keys.join(&part.keys);
         self.maker.join(part.maker);

@@ -4,13 +4,12 @@ use super::render::Renderer;
 use super::tokens::{self, ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Window};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
-use crate::io::{Output, SpillBuffer, Spooled};
-use crate::path::{Ancestry, Batch, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor};
-use crate::sax::{Event, Kind, Scratch, Settings};
-use crate::tools::common::survey::{PathId, TOP};
+use crate::io::{Output, SpillBuffer};
+use crate::path::{Ancestry, Batch, Batches, Interest, Node, NodeKind, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
+use crate::tools::common::survey::{PathId, Registry, TOP};
 use crate::tools::shape::{Content, Job, LeftOut, Outlet, Surveyed, Surveyor, feed, walk};
 use crate::tools::tabular::evidence::Inference;
-use std::sync::Arc;
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
@@ -194,41 +193,7 @@ impl Visitor for Recorder<'_, '_> {
     }
 }
 
-pub(super) struct Recorded {
-    items: u64,
-    matches: u64,
-    left_out: LeftOut,
-    findings: Surveyed,
-    store: SpillBuffer,
-    written: Spooled,
-}
-
-impl Parallel for Recorder<'_, '_> {
-    type Part = Recorded;
-
-    fn is_between(&self) -> bool {
-        self.open.is_empty() && self.item.is_none()
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Recorded>> {
-        if self.layout.is_whole && !self.layout.streams {
-            return None;
-        }
-        debug_assert!(self.renderer.json.is_empty(), "a helper must not repeat what is still to be written");
-        let (layout, registry, mut renderer) = (self.layout, self.surveyor.survey.registry(), self.renderer.clone());
-        renderer.left_out = LeftOut::default();
-        let limit = self.surveyor.limit;
-        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
-            let surveyor = scratch.get_or_make(|| Ok(Surveyor::new(&registry, Inference::NONE, limit)))?;
-            let mut output = Output::spool(&share.settings.budget().at_most(1 << 20));
-            let mut recorder = Recorder::new(layout, renderer.clone(), surveyor, &mut output, share.settings);
-            let visited = share.visit(&mut recorder);
-            let Recorder { items, matches, renderer: Renderer { left_out, .. }, store, .. } = recorder;
-            let findings = Job::take(surveyor);
-            visited.map(|_| Recorded { items, matches, left_out, findings, store, written: output.into_spooled() })
-        }))
-    }
-
+impl Batches for Recorder<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if !self.is_between() {
             return Ok(());
@@ -244,12 +209,61 @@ impl Parallel for Recorder<'_, '_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Recorded) -> Result<bool> {
+pub(super) struct RecorderSeed {
+    layout: Layout,
+    registry: Registry,
+    renderer: Renderer,
+    limit: usize,
+}
+
+pub(super) struct Recorded {
+    items: u64,
+    matches: u64,
+    left_out: LeftOut,
+    findings: Surveyed,
+    store: SpillBuffer,
+}
+
+impl Seed for RecorderSeed {
+    type Helper<'a> = Recorder<'a, 'static>;
+    type Part = Recorded;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let surveyor = place.scratch.get_or_make(|| Ok(Surveyor::new(&self.registry, Inference::NONE, self.limit)))?;
+        Ok(Recorder::new(self.layout, self.renderer.clone(), surveyor, place.output, place.settings))
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<Recorded> {
+        let Recorder { items, matches, renderer: Renderer { left_out, .. }, store, surveyor, .. } = helper;
+        Ok(Recorded { items, matches, left_out, findings: Job::take(surveyor), store })
+    }
+}
+
+impl Parallel for Recorder<'_, '_> {
+    type Seed = RecorderSeed;
+
+    fn is_between(&self) -> bool {
+        self.open.is_empty() && self.item.is_none()
+    }
+
+    fn seed(&self, _: Fork) -> Option<RecorderSeed> {
+        if self.layout.is_whole && !self.layout.streams {
+            return None;
+        }
+        debug_assert!(self.renderer.json.is_empty(), "a helper must not repeat what is still to be written");
+        let mut renderer = self.renderer.clone();
+        renderer.left_out = LeftOut::default();
+        let registry = self.surveyor.survey.registry();
+        Some(RecorderSeed { layout: self.layout, registry, renderer, limit: self.surveyor.limit })
+    }
+
+    fn join(&mut self, part: Recorded, share: &Joined) -> Result<bool> {
         Outlet::take(self.surveyor, part.findings)?;
         (self.items, self.matches) = (self.items + part.items, self.matches + part.matches);
         self.renderer.left_out.join(part.left_out);
         part.store.copy(0..part.store.len(), |bytes| self.store.append(bytes))?;
-        self.output.append(&part.written).map(|()| true)
+        self.output.append(&share.written).map(|()| true)
     }
 }

@@ -3,11 +3,13 @@
 use crate::base::error::Result;
 use crate::io::Input;
 use crate::path::{
-    Ancestry, Engine, Helper, Interest, Node, Parallel, Query, Session, SessionPart, Share, Variable, Visitor,
+    Ancestry, Batches, Engine, Interest, Node, ParallelVisitor, Query, Session, SessionPart, SessionSeed, Variable,
+    Visitor,
 };
-use crate::sax::{DocumentType, Event, Forking, Handler, Lift, Prologs, Relay, Scratch, Settings};
+use crate::sax::{
+    DocumentType, Event, Fork, Handler, Joined, Lift, Parallel, Prologs, Relay, Seed, Settings, Workplace,
+};
 use crate::tools::common::add_elements;
-use std::sync::Arc;
 
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);
@@ -18,56 +20,71 @@ pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result
 pub(super) fn run(
     query: Query,
     engine: &mut Engine,
-    router: &mut impl Parallel,
+    router: &mut impl ParallelVisitor,
     inputs: Vec<Input>,
     settings: &Settings,
 ) -> Result<()> {
-    let mut session = engine.begin(router)?;
-    query.compile(settings)?.run_parallel(inputs, &mut Cutter::new(&mut session, DocumentType::default()))?;
-    session.end_root()?;
-    drop(session);
+    let mut cutter = Cutter::new(engine.begin(router)?, DocumentType::default());
+    query.compile(settings)?.run_parallel(inputs, &mut cutter)?;
+    cutter.router.end_root()?;
+    drop(cutter);
     engine.report_statistics();
     engine.report_doubts();
     Ok(())
 }
 
-struct Cutter<'a, 'e> {
-    router: &'a mut Session<'e>,
+struct Cutter<'e> {
+    router: Session<'e>,
     relay: Relay,
     is_open: bool,
     is_at_start: bool,
     declared: DocumentType,
 }
 
-impl<'a, 'e> Cutter<'a, 'e> {
-    fn new(router: &'a mut Session<'e>, declared: DocumentType) -> Self {
+impl<'e> Cutter<'e> {
+    fn new(router: Session<'e>, declared: DocumentType) -> Self {
         Self { router, relay: Relay::default(), is_open: false, is_at_start: false, declared }
     }
 }
 
-impl Parallel for Cutter<'_, '_> {
+impl Batches for Cutter<'_> {}
+
+struct CutterSeed {
+    router: SessionSeed,
+    declared: DocumentType,
+}
+
+impl Seed for CutterSeed {
+    type Helper<'a> = Cutter<'a>;
     type Part = SessionPart;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Cutter<'a>> {
+        Ok(Cutter::new(self.router.begin(place)?, self.declared.clone()))
+    }
+
+    fn end(&self, helper: Cutter) -> Result<SessionPart> {
+        self.router.end(helper.router)
+    }
+}
+
+impl Parallel for Cutter<'_> {
+    type Seed = CutterSeed;
 
     fn is_between(&self) -> bool {
         !self.is_open && self.router.is_between()
     }
 
-    fn fork(&mut self, _: usize) -> Option<Helper<SessionPart>> {
-        let (fork, declared) = (self.router.begin_fork(false)?, self.declared.clone());
-        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
-            let (settings, mut share) = (share.settings, Some(share));
-            fork.run(settings, scratch, &mut |router| {
-                share.take().map_or(Ok(()), |share| share.visit(&mut Cutter::new(router, declared.clone())))
-            })
-        }))
+    fn seed(&self, at: Fork) -> Option<CutterSeed> {
+        let router = self.router.seed(Fork { for_files: false, ..at })?;
+        Some(CutterSeed { router, declared: self.declared.clone() })
     }
 
-    fn join(&mut self, part: SessionPart) -> Result<bool> {
-        self.router.join(part)
+    fn join(&mut self, part: SessionPart, share: &Joined) -> Result<bool> {
+        self.router.join(part, share)
     }
 }
 
-impl Visitor for Cutter<'_, '_> {
+impl Visitor for Cutter<'_> {
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         self.router.document(&self.declared)?;
         let (tag, scope) = (node.event, &node.ancestry.scope);

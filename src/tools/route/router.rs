@@ -1,13 +1,13 @@
 //! Follows the matches in each packet, and at its end prints its IDs and forwards it.
 
 use super::forward::Forwarder;
-use super::subscriptions::PACKET;
+use super::subscriptions::{PACKET, Subscriptions};
 use super::tally::{Counts, Tally};
-use crate::base::error::{ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::name_map::Name;
 use crate::io::{Output, SpillBuffer, varint};
-use crate::path::{Ancestry, Helper, Interest, Matches, Node, Parallel, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Scratch, Settings};
+use crate::path::{Ancestry, Batches, Interest, Matches, Node, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Fork, Joined, Parallel, Seed, Settings, Workplace};
 use std::sync::Arc;
 
 pub(super) struct Router<'a, 'o> {
@@ -16,6 +16,8 @@ pub(super) struct Router<'a, 'o> {
     is_output_closed: bool,
     forwards: bool,
     tally: &'a mut Tally,
+    /// The tally's number for the first packet that comes here.
+    first_packet: u64,
     pub(super) forwarder: Option<Forwarder>,
     /// In a helper: the packets that are to be delivered.
     log: Option<SpillBuffer>,
@@ -53,6 +55,7 @@ impl<'a, 'o> Router<'a, 'o> {
             prints,
             forwards,
             is_output_closed: false,
+            first_packet: tally.packet(),
             tally,
             forwarder: None,
             log: None,
@@ -188,6 +191,16 @@ impl Visitor for Router<'_, '_> {
     }
 }
 
+impl Batches for Router<'_, '_> {}
+
+pub(super) struct RouterSeed {
+    subscriptions: Arc<Subscriptions>,
+    doctype: Option<Arc<[u8]>>,
+    lists_packets: bool,
+    prints: bool,
+    forwards: bool,
+}
+
 pub(super) struct Routed {
     log: SpillBuffer,
     /// The helper's numbers for its packets.
@@ -195,33 +208,42 @@ pub(super) struct Routed {
     counts: Counts,
 }
 
-impl Parallel for Router<'_, '_> {
+impl Seed for RouterSeed {
+    type Helper<'a> = Router<'a, 'static>;
     type Part = Routed;
+
+    fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let tally = || Ok(Tally::for_helper(self.subscriptions.clone(), self.lists_packets, settings.memory / 2));
+        let mut router = Router::new(output, scratch.get_or_make(tally)?, self.prints, self.forwards, settings);
+        router.log = Some(SpillBuffer::new(settings.budget().at_most(1 << 20)));
+        router.doctype.clone_from(&self.doctype);
+        Ok(router)
+    }
+
+    fn end(&self, Router { log, tally, first_packet, .. }: Self::Helper<'_>) -> Result<Routed> {
+        let log = log.ok_or_else(Error::declined)?;
+        Ok(Routed { log, numbers: first_packet..tally.packet(), counts: tally.take_counts() })
+    }
+}
+
+impl Parallel for Router<'_, '_> {
+    type Seed = RouterSeed;
 
     fn is_between(&self) -> bool {
         !self.is_in_packet
     }
 
-    fn fork(&mut self, _: usize) -> Option<Helper<Routed>> {
-        let (subscriptions, lists_packets, doctype) =
-            (self.tally.subscriptions.clone(), self.tally.lists_packets, self.doctype.clone());
-        let Self { prints, forwards, .. } = *self;
-        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
-            let (budget, limit) = (share.settings.budget().at_most(1 << 20), share.settings.memory / 2);
-            let tally = scratch.get_or_make(|| Ok(Tally::for_helper(subscriptions.clone(), lists_packets, limit)))?;
-            let (first, mut output) = (tally.packet(), Output::spool(&budget));
-            let mut router = Router::new(&mut output, tally, prints, forwards, share.settings);
-            (router.log, router.doctype) = (Some(SpillBuffer::new(budget.clone())), doctype.clone());
-            share.visit(&mut router)?;
-            Ok(Routed {
-                log: router.log.unwrap_or_else(|| SpillBuffer::new(budget)),
-                numbers: first..tally.packet(),
-                counts: tally.take_counts(),
-            })
-        }))
+    fn seed(&self, _: Fork) -> Option<RouterSeed> {
+        Some(RouterSeed {
+            subscriptions: self.tally.subscriptions.clone(),
+            doctype: self.doctype.clone(),
+            lists_packets: self.tally.lists_packets,
+            prints: self.prints,
+            forwards: self.forwards,
+        })
     }
 
-    fn join(&mut self, part: Routed) -> Result<bool> {
+    fn join(&mut self, part: Routed, _: &Joined) -> Result<bool> {
         let (mut log, first) = (part.log.reader(0..part.log.len()), self.tally.packet());
         self.tally.join(part.counts, part.numbers.end - part.numbers.start);
         while !log.is_empty() {

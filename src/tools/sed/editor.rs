@@ -6,11 +6,9 @@ use super::edit::{Edit, Insertion, Step, rewrite_tag};
 use super::page::{Owed, Page};
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape_checked};
-use crate::io::{Output, SpillBuffer, Spooled};
-use crate::path::{
-    Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Piece, Record, Share, Variable, Visitor,
-};
-use crate::sax::{Event, Kind, Scope, Settings, Sink, TokenKind};
+use crate::io::{Output, SpillBuffer};
+use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Record, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Parallel, Scope, Seed, Settings, Sink, TokenKind, Workplace};
 use crate::tools::common::prefixes::Prefixes;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -459,26 +457,7 @@ impl Visitor for Editor<'_, '_> {
     }
 }
 
-impl Parallel for Editor<'_, '_> {
-    /// With the start of the line that it ends in, or what it owes after the end of that.
-    type Part = (Spooled, Counts, Prefixes, Vec<u8>, Owed);
-
-    fn is_between(&self) -> bool {
-        !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        let (script, prefixes) = (self.script.clone(), self.prefixes.fork());
-        Some(Arc::new(move |share: Share, _| {
-            let mut output = Output::spool(&share.settings.budget());
-            let mut editor = Editor::new(&script, &mut output, prefixes.clone(), share.settings);
-            editor.page.is_at_start = false;
-            share.visit(&mut editor)?;
-            let Editor { counts, prefixes, page: Page { indent, owed, .. }, .. } = editor;
-            Ok((output.into_spooled(), counts, prefixes, indent, owed))
-        }))
-    }
-
+impl Batches for Editor<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if self.is_muted() {
             return Ok(());
@@ -491,17 +470,58 @@ impl Parallel for Editor<'_, '_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, (written, counts, prefixes, indent, owed): Self::Part) -> Result<bool> {
+pub(super) struct EditorSeed {
+    script: Script,
+    prefixes: Prefixes,
+}
+
+pub(super) struct Edited {
+    counts: Counts,
+    prefixes: Prefixes,
+    /// The start of the line that it ends in, or what it owes after the end of that.
+    indent: Vec<u8>,
+    owed: Owed,
+}
+
+impl Seed for EditorSeed {
+    type Helper<'a> = Editor<'a, 'static>;
+    type Part = Edited;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let mut editor = Editor::new(&self.script, place.output, self.prefixes.clone(), place.settings);
+        editor.page.is_at_start = false;
+        Ok(editor)
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<Edited> {
+        let Editor { counts, prefixes, page: Page { indent, owed, .. }, .. } = helper;
+        Ok(Edited { counts, prefixes, indent, owed })
+    }
+}
+
+impl Parallel for Editor<'_, '_> {
+    type Seed = EditorSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
+    }
+
+    fn seed(&self, _: Fork) -> Option<EditorSeed> {
+        Some(EditorSeed { script: self.script.clone(), prefixes: self.prefixes.fork() })
+    }
+
+    fn join(&mut self, Edited { counts, prefixes, indent, owed }: Edited, share: &Joined) -> Result<bool> {
         // Between two files a line end is held back, which an edit of the next one's first node would need.
         if !self.page.indent.is_empty() && counts.touches_top {
             return Ok(false);
         }
-        if self.page.owed.may_wait_for(&written)? {
+        if self.page.owed.may_wait_for(&share.written)? {
             return Ok(false);
         }
         self.page.flush()?;
-        self.page.writer.output.append(&written)?;
+        self.page.writer.output.append(&share.written)?;
         (self.page.indent, self.page.owed) = (indent, owed);
         self.counts.join(counts);
         self.prefixes.join(prefixes);

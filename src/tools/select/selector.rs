@@ -7,11 +7,12 @@ use super::printer::Printer;
 use crate::base::error::Result;
 use crate::base::escape::check_text;
 use crate::base::value_set::ValueSet;
-use crate::io::{Output, SpillBuffer, Spooled};
-use crate::path::{Ancestry, Batch, Helper, Interest, Matches, Node, NodeKind, Parallel, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Preface, Settings, Sink, Writer};
+use crate::io::{Output, SpillBuffer};
+use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Variable, Visitor};
+use crate::sax::{
+    DocumentType, Event, Flow, Fork, Joined, Kind, Lift, Parallel, Preface, Seed, Settings, Sink, Workplace, Writer,
+};
 use crate::tools::common::DECLARATION;
-use std::sync::Arc;
 
 /// Prints the outermost match as it comes, and those inside it when it ends.
 pub(super) struct Selector<'a, 'o> {
@@ -247,49 +248,7 @@ impl Visitor for Selector<'_, '_> {
     }
 }
 
-/// What a helper has printed and counted.
-pub(super) struct Selected {
-    printed: Spooled,
-    count: u64,
-    count_in_input: u64,
-    doubled: u64,
-    preface: Option<Preface>,
-    gathered: Vec<Vec<u8>>,
-}
-
-impl Parallel for Selector<'_, '_> {
-    type Part = Selected;
-
-    fn is_between(&self) -> bool {
-        self.open == 0 && self.surplus == 0 && (self.printer.is_opened || self.printer.wrap.is_none())
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Selected>> {
-        let (options, prefix, preface) =
-            (self.options.clone(), self.printer.prefix.clone(), self.printer.preface.as_ref().map(Preface::fork));
-        let computed = self.computed.clone();
-        let is_distinct = computed.as_ref().is_some_and(|computed| computed.is_distinct);
-        // Values that wait for the join would come after the end of their input.
-        (!is_distinct || !(options.is_by_input() || options.with_lines)).then_some(())?;
-        Some(Arc::new(move |share: Share, _| {
-            let mut output = Output::spool(&share.settings.budget());
-            let mut selector = Selector::new(&options, computed.clone(), preface.clone(), &mut output, share.settings);
-            selector.gathered = is_distinct.then(Vec::new);
-            (selector.printer.prefix, selector.printer.is_opened) = (prefix.clone(), true);
-            share.visit(&mut selector)?;
-            let Selector { count, count_in_input, doubled, gathered, .. } = selector;
-            let gathered = gathered.unwrap_or_default();
-            Ok(Selected {
-                printed: output.into_spooled(),
-                count,
-                count_in_input,
-                doubled,
-                preface: preface.clone(),
-                gathered,
-            })
-        }))
-    }
-
+impl Batches for Selector<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         while self.open + self.surplus == 0
             && self.stop().is_none()
@@ -311,8 +270,67 @@ impl Parallel for Selector<'_, '_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Selected) -> Result<bool> {
+pub(super) struct SelectorSeed {
+    options: Options,
+    computed: Option<Computed>,
+    preface: Option<Preface>,
+    prefix: Vec<u8>,
+    is_distinct: bool,
+}
+
+/// What a helper has counted.
+pub(super) struct Selected {
+    count: u64,
+    count_in_input: u64,
+    doubled: u64,
+    /// The one that it has assumed.
+    preface: Option<Preface>,
+    gathered: Vec<Vec<u8>>,
+}
+
+impl Seed for SelectorSeed {
+    type Helper<'a> = Selector<'a, 'static>;
+    type Part = Selected;
+
+    fn begin<'a>(&'a self, Workplace { settings, output, .. }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let mut selector = Selector::new(&self.options, self.computed.clone(), self.preface.clone(), output, settings);
+        selector.gathered = self.is_distinct.then(Vec::new);
+        selector.printer.prefix.clone_from(&self.prefix);
+        selector.printer.is_opened = true;
+        Ok(selector)
+    }
+
+    fn end(&self, Selector { count, count_in_input, doubled, gathered, .. }: Self::Helper<'_>) -> Result<Selected> {
+        let gathered = gathered.unwrap_or_default();
+        Ok(Selected { count, count_in_input, doubled, preface: self.preface.clone(), gathered })
+    }
+}
+
+impl Parallel for Selector<'_, '_> {
+    type Seed = SelectorSeed;
+
+    fn is_between(&self) -> bool {
+        self.open == 0 && self.surplus == 0 && (self.printer.is_opened || self.printer.wrap.is_none())
+    }
+
+    fn seed(&self, _: Fork) -> Option<SelectorSeed> {
+        let is_distinct = self.computed.as_ref().is_some_and(|computed| computed.is_distinct);
+        // Values that wait for the join would come after the end of their input.
+        if is_distinct && (self.options.is_by_input() || self.options.with_lines) {
+            return None;
+        }
+        Some(SelectorSeed {
+            options: self.options.clone(),
+            computed: self.computed.clone(),
+            preface: self.printer.preface.as_ref().map(Preface::fork),
+            prefix: self.printer.prefix.clone(),
+            is_distinct,
+        })
+    }
+
+    fn join(&mut self, part: Selected, share: &Joined) -> Result<bool> {
         let is_admitted =
             self.printer.preface.as_ref().zip(part.preface).is_none_or(|(preface, fork)| preface.admits(&fork));
         if !is_admitted || part.count + part.gathered.len() as u64 >= self.limit - self.count {
@@ -321,6 +339,6 @@ impl Parallel for Selector<'_, '_> {
         (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
         self.doubled += part.doubled;
         part.gathered.iter().try_for_each(|value| self.print_computed(value, 0))?;
-        self.printer.writer.output.append(&part.printed).map(|()| true)
+        self.printer.writer.output.append(&share.written).map(|()| true)
     }
 }

@@ -4,10 +4,8 @@ use super::content::{Content, feed, walk};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::Input;
-use crate::path::{
-    Ancestry, Batch, Gaps, Helper, Interest, Node, NodeKind, Parallel, Purpose, Query, Share, Variable, Visitor,
-};
-use crate::sax::{Event, Kind, Scratch, Settings};
+use crate::path::{Ancestry, Batch, Batches, Gaps, Interest, Node, NodeKind, Purpose, Query, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
 use crate::tools::common::batch;
 use crate::tools::common::contexts::add_item;
 use std::sync::Arc;
@@ -231,23 +229,7 @@ impl<J: Job> Visitor for Driver<'_, J> {
     }
 }
 
-impl<J: Job> Parallel for Driver<'_, J> {
-    type Part = (J::Part, Counts);
-
-    fn is_between(&self) -> bool {
-        self.open.is_none() && !self.spans_inputs
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Self::Part>> {
-        let (make, item) = (self.owner.as_ref()?.1.clone(), self.item);
-        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
-            let job = scratch.get_or_make(|| Ok(make(share.settings)))?;
-            let mut driver = Driver::new(job, item, share.settings);
-            share.visit(&mut driver)?;
-            Ok((driver.job.take(), driver.counts))
-        }))
-    }
-
+impl<J: Job> Batches for Driver<'_, J> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         while self.is_between()
             && let Some(record) = batch.next_record()?
@@ -263,8 +245,39 @@ impl<J: Job> Parallel for Driver<'_, J> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, (part, counts): Self::Part) -> Result<bool> {
+struct JobSeed<J> {
+    make: Maker<J>,
+    item: Variable,
+}
+
+impl<J: Job> Seed for JobSeed<J> {
+    type Helper<'a> = Driver<'a, J>;
+    type Part = (J::Part, Counts);
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Driver<'a, J>> {
+        let job = place.scratch.get_or_make(|| Ok((self.make)(place.settings)))?;
+        Ok(Driver::new(job, self.item, place.settings))
+    }
+
+    fn end(&self, helper: Driver<J>) -> Result<Self::Part> {
+        Ok((helper.job.take(), helper.counts))
+    }
+}
+
+impl<J: Job> Parallel for Driver<'_, J> {
+    type Seed = JobSeed<J>;
+
+    fn is_between(&self) -> bool {
+        self.open.is_none() && !self.spans_inputs
+    }
+
+    fn seed(&self, _: Fork) -> Option<JobSeed<J>> {
+        Some(JobSeed { make: self.owner.as_ref()?.1.clone(), item: self.item })
+    }
+
+    fn join(&mut self, (part, counts): (J::Part, Counts), _: &Joined) -> Result<bool> {
         self.hand_on()?;
         self.counts.items += counts.items;
         self.counts.matches += counts.matches;

@@ -1,15 +1,16 @@
 //! Counts the distinct paths. When there are too many for memory, they go through the external sort.
 
 use crate::base::error::{Error, Result};
+use crate::base::held::Held;
 use crate::base::lexical::{collapse, is_continuation, is_space};
 use crate::base::name_map::Name;
 use crate::io::varint;
 use crate::sax::{
-    Attribute, Event, Flow, Forking, Handler, Helper, Kind, Records, Scratch, Settings, Siblings, Subtree, TokenKind,
+    Attribute, Event, Flow, Fork, Handler, Joined, Kind, Parallel, Seed, Settings, Siblings, Subtree, TokenKind,
+    Workplace,
 };
 use crate::sort::Sorter;
-use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
-use std::sync::Arc;
+use crate::tools::common::survey::{Findings, PathId, Registry, Survey, TOP};
 
 const SAMPLE_BYTES: usize = 60;
 
@@ -42,8 +43,8 @@ impl Tally {
     }
 }
 
-pub(super) struct Census {
-    survey: Survey<Tally>,
+pub(super) struct Census<'a> {
+    survey: Held<'a, Survey<Tally>>,
     /// The innermost open element, and for each one its parent and how many bytes came before it.
     path: PathId,
     open: Vec<(PathId, u64)>,
@@ -55,17 +56,17 @@ pub(super) struct Census {
     scratch: Vec<u8>,
 }
 
-impl Census {
+impl<'a> Census<'a> {
     pub(super) fn new(settings: &Settings) -> Self {
         let budget = settings.budget().share(2).at_most(8 << 20);
         Self {
             limit: budget.bytes,
             sorter: Some(Sorter::new(budget, settings.threads)),
-            ..Self::of(Survey::new(), TOP, 0)
+            ..Self::of(Held::owned(Survey::new()), TOP, 0)
         }
     }
 
-    fn of(survey: Survey<Tally>, path: PathId, limit: usize) -> Self {
+    fn of(survey: Held<'a, Survey<Tally>>, path: PathId, limit: usize) -> Self {
         Self { survey, path, open: Vec::new(), bytes: 0, depth: 0, limit, sorter: None, scratch: Vec::new() }
     }
 
@@ -106,7 +107,7 @@ impl Census {
     /// Moves all tallies to the sorter, and starts a survey with only the open elements.
     fn empty_survey(&mut self) -> Result<()> {
         let (old, sorter) =
-            (std::mem::replace(&mut self.survey, Survey::new()), self.sorter.as_mut().ok_or_else(Error::declined)?);
+            (std::mem::replace(&mut *self.survey, Survey::new()), self.sorter.as_mut().ok_or_else(Error::declined)?);
         let tree = old.tree();
         for &path in old.seen() {
             self.scratch.clear();
@@ -151,7 +152,7 @@ impl Census {
     }
 }
 
-impl Census {
+impl Census<'_> {
     /// Comes after the bytes of an end tag have been counted.
     #[inline(always)]
     fn end(&mut self) {
@@ -246,7 +247,7 @@ impl Census {
     }
 }
 
-impl Handler for Census {
+impl Handler for Census<'_> {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
         if event.kind() == Kind::Start {
@@ -285,9 +286,36 @@ impl Handler for Census {
     }
 }
 
-impl Forking for Census {
-    /// With the size and the depth of the share.
-    type Part = (Findings<Tally>, u64, usize);
+pub(super) struct CensusSeed {
+    registry: Registry,
+    /// The path of the open element.
+    top: PathId,
+    limit: usize,
+}
+
+pub(super) struct Counted {
+    findings: Findings<Tally>,
+    bytes: u64,
+    depth: usize,
+}
+
+impl Seed for CensusSeed {
+    type Helper<'a> = Census<'a>;
+    type Part = Counted;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Census<'a>> {
+        let survey = place.scratch.get_or_make(|| Ok(Survey::fork(&self.registry)))?;
+        survey.make_room(self.top);
+        Ok(Census::of(Held::Lent(survey), self.top, self.limit))
+    }
+
+    fn end(&self, Census { mut survey, bytes, depth, .. }: Census) -> Result<Counted> {
+        Ok(Counted { findings: survey.take(self.top), bytes, depth })
+    }
+}
+
+impl Parallel for Census<'_> {
+    type Seed = CensusSeed;
 
     /// Text of the open element may be needed to go on with its sample.
     fn is_between(&self) -> bool {
@@ -295,17 +323,11 @@ impl Forking for Census {
         tally.sample.is_empty() || tally.is_sampled || tally.sample.len() > SAMPLE_BYTES
     }
 
-    fn fork(&mut self, _: bool) -> Option<Helper<Self::Part>> {
-        let (registry, top, limit) = (self.survey.registry(), self.path, self.limit);
-        Some(Arc::new(move |records: Records, scratch: &mut Scratch| {
-            let census = scratch.get_or_make(|| Ok(Self::of(Survey::fork(&registry), top, limit)))?;
-            census.survey.make_room(top);
-            records.read(census)?;
-            Ok((census.survey.take(top), std::mem::take(&mut census.bytes), std::mem::take(&mut census.depth)))
-        }))
+    fn seed(&self, _: Fork) -> Option<CensusSeed> {
+        Some(CensusSeed { registry: self.survey.registry(), top: self.path, limit: self.limit })
     }
 
-    fn join(&mut self, (findings, bytes, depth): Self::Part) -> Result<bool> {
+    fn join(&mut self, Counted { findings, bytes, depth }: Counted, _: &Joined) -> Result<bool> {
         let is_joined = self.survey.join(findings, |tally, later| {
             (tally.count, tally.bytes) = (tally.count + later.count, tally.bytes + later.bytes);
             if tally.sample.is_empty() {

@@ -6,12 +6,12 @@ use super::saved::Saved;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
-use crate::io::{Output, SpillBuffer, Spooled, varint};
+use crate::io::{Output, varint};
 use crate::path::{
-    Ancestry, Batch, Capture, Entry, Helper, Interest, Matches, NIL, Node, NodeKind, Parallel, Share, Variable, Visitor,
+    Ancestry, Batch, Batches, Capture, Entry, Interest, Matches, NIL, Node, NodeKind, Variable, Visitor,
 };
-use crate::sax::{Event, Scope, Scratch, Settings};
-use crate::tools::common::survey::{Findings, PathId, Survey, TOP};
+use crate::sax::{Event, Fork, Joined, Parallel, Scope, Seed, Settings, Sink, Workplace};
+use crate::tools::common::survey::{Findings, PathId, Registry, Survey, TOP};
 use crate::tools::shape::{Content, feed, walk};
 use crate::tools::tabular::columnar::{ColumnarTable, Group};
 use crate::tools::tabular::evidence::{Evidence, Inference};
@@ -68,7 +68,7 @@ pub(super) enum Destination<'a, 'o> {
     /// A helper's rows for that.
     Group(Group),
     /// Until the last column and its type are known: blocks of rows, each after its length.
-    Store(Vec<u8>, &'a mut SpillBuffer),
+    Store(Vec<u8>, &'a mut dyn Sink),
 }
 
 struct Open {
@@ -326,8 +326,10 @@ impl Destination<'_, '_> {
         if let Self::Store(block, store) = self
             && block.len() > size
         {
-            store.append_with(|bytes| varint::push(block.len() as u64, bytes))?;
-            store.append(block)?;
+            let mut length = Vec::new();
+            varint::push(block.len() as u64, &mut length);
+            store.put(&length)?;
+            store.put(block)?;
             block.clear();
         }
         Ok(())
@@ -418,54 +420,7 @@ impl Visitor for Collector<'_, '_> {
     }
 }
 
-pub(super) struct Collected {
-    counts: Counts,
-    findings: Findings<Facts>,
-    table: Option<(TextTable, Spooled)>,
-    group: Option<Group>,
-    store: SpillBuffer,
-}
-
-impl Parallel for Collector<'_, '_> {
-    type Part = Collected;
-
-    fn is_between(&self) -> bool {
-        !self.is_in_item
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Collected>> {
-        let table = if let Destination::Table(table, _) = &self.destination { Some(table.fork()) } else { None };
-        let group =
-            if let Destination::Columnar(table, _) = &self.destination { Some(table.empty_group()) } else { None };
-        let (layout, registry) = (self.layout.clone(), self.survey.registry());
-        Some(Arc::new(move |share: Share, scratch: &mut Scratch| {
-            let (budget, survey) =
-                (share.settings.budget().at_most(1 << 20), scratch.get_or_make(|| Ok(Survey::fork(&registry)))?);
-            let (mut output, mut store) = (Output::spool(&budget), SpillBuffer::new(budget));
-            let destination = match (&table, &group) {
-                (Some(table), _) => Destination::Table(table.clone(), &mut output),
-                (_, Some(group)) => Destination::Group(group.clone()),
-                _ => Destination::Store(Vec::with_capacity(2 * BLOCK), &mut store),
-            };
-            let mut collector = Collector::new(layout.clone(), destination, survey, share.settings);
-            share.visit(&mut collector)?;
-            let Collector { counts, mut destination, .. } = collector;
-            destination.end_block_past(0)?;
-            let (table, group) = match destination {
-                Destination::Table(table, _) => (Some(table), None),
-                Destination::Group(group) => (None, Some(group)),
-                _ => (None, None),
-            };
-            Ok(Collected {
-                counts,
-                findings: survey.take(TOP),
-                table: table.map(|table| (table, output.into_spooled())),
-                group,
-                store,
-            })
-        }))
-    }
-
+impl Batches for Collector<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if !self.is_between() {
             return Ok(());
@@ -491,8 +446,65 @@ impl Parallel for Collector<'_, '_> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Collected) -> Result<bool> {
+pub(super) struct CollectorSeed {
+    layout: Arc<Layout>,
+    registry: Registry,
+    /// With neither, the rows are stored.
+    table: Option<TextTable>,
+    group: Option<Group>,
+}
+
+pub(super) struct Collected {
+    counts: Counts,
+    findings: Findings<Facts>,
+    table: Option<TextTable>,
+    group: Option<Group>,
+}
+
+impl Seed for CollectorSeed {
+    type Helper<'a> = Collector<'a, 'static>;
+    type Part = Collected;
+
+    fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let survey = scratch.get_or_make(|| Ok(Survey::fork(&self.registry)))?;
+        let destination = match (&self.table, &self.group) {
+            (Some(table), _) => Destination::Table(table.clone(), output),
+            (_, Some(group)) => Destination::Group(group.clone()),
+            _ => Destination::Store(Vec::with_capacity(2 * BLOCK), output),
+        };
+        Ok(Collector::new(self.layout.clone(), destination, survey, settings))
+    }
+
+    fn end(&self, Collector { counts, mut destination, survey, .. }: Self::Helper<'_>) -> Result<Collected> {
+        destination.end_block_past(0)?;
+        let (table, group) = match destination {
+            Destination::Table(table, _) => (Some(table), None),
+            Destination::Group(group) => (None, Some(group)),
+            _ => (None, None),
+        };
+        Ok(Collected { counts, findings: survey.take(TOP), table, group })
+    }
+}
+
+impl Parallel for Collector<'_, '_> {
+    type Seed = CollectorSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item
+    }
+
+    fn seed(&self, _: Fork) -> Option<CollectorSeed> {
+        let (table, group) = match &self.destination {
+            Destination::Table(table, _) => (Some(table.fork()), None),
+            Destination::Columnar(table, _) => (None, Some(table.empty_group())),
+            _ => (None, None),
+        };
+        Some(CollectorSeed { layout: self.layout.clone(), registry: self.survey.registry(), table, group })
+    }
+
+    fn join(&mut self, part: Collected, Joined { written, .. }: &Joined) -> Result<bool> {
         if let (Destination::Columnar(table, output), Some(group)) = (&mut self.destination, part.group) {
             table.append(group, output)?;
         }
@@ -506,11 +518,11 @@ impl Parallel for Collector<'_, '_> {
         evidence.iter_mut().zip(part.counts.evidence).for_each(|(evidence, later)| evidence.join(later));
         self.destination.end_block_past(0)?;
         match (&mut self.destination, part.table) {
-            (Destination::Table(table, output), Some((later, written))) if !written.is_empty() => {
+            (Destination::Table(table, output), Some(later)) if !written.is_empty() => {
                 table.join(later);
-                table.write_header(output).and_then(|()| output.append(&written))?;
+                table.write_header(output).and_then(|()| output.append(written))?;
             }
-            (Destination::Store(_, store), _) => part.store.copy(0..part.store.len(), |bytes| store.append(bytes))?,
+            (Destination::Store(_, store), _) => written.copy(|bytes| store.put(bytes))?,
             _ => {}
         }
         Ok(true)

@@ -18,6 +18,8 @@ pub(crate) struct SchemaValidator<'a> {
     pub(super) schema: Arc<XmlSchema>,
     chooser: Option<Chooser<'a>>,
     pub(super) state: State<'a>,
+    /// In a helper: where its caches are kept for the next share.
+    pub(super) lender: Option<&'a mut Caches>,
 }
 
 impl<'a> SchemaValidator<'a> {
@@ -32,6 +34,7 @@ impl<'a> SchemaValidator<'a> {
         Self {
             schema,
             chooser,
+            lender: None,
             state: State {
                 findings,
                 limit,

@@ -3,41 +3,67 @@
 use super::handler::SchemaValidator;
 use super::state::{Caches, Frame};
 use crate::base::error::Result;
-use crate::check::findings::{Finding, Findings};
+use crate::check::findings::Findings;
 use crate::check::xsd::content::Match;
-use crate::check::xsd::schema::Symbol;
-use crate::sax::{Forking, Helper, Records, Scratch};
+use crate::check::xsd::schema::{Symbol, XmlSchema};
+use crate::dtd::Dtd;
+use crate::sax::{Fork, Joined, Parallel, Scope, Seed, Workplace};
 use std::sync::Arc;
+
+pub(crate) struct ValidatorSeed {
+    schema: Arc<XmlSchema>,
+    scope: Scope,
+    dtd: Option<Arc<Dtd>>,
+    parent: Frame,
+}
 
 /// A helper cannot know where in its model the records' parent stands. It lists what it took each record for, and
 /// the ordering thread steps through those. A finding, an ID or a key declines the records.
-impl Forking for SchemaValidator<'_> {
+impl Seed for ValidatorSeed {
+    type Helper<'a> = SchemaValidator<'a>;
     type Part = Vec<(Symbol, Match)>;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<SchemaValidator<'a>> {
+        let caches = place.scratch.get_or_make(|| Ok(Caches::default()))?;
+        let mut helper = SchemaValidator::new(self.schema.clone(), None, Findings::of_helper(), place.settings);
+        let state = &mut helper.state;
+        state.scope = self.scope.clone();
+        state.dtd = self.dtd.clone();
+        state.open = vec![self.parent.clone()];
+        state.path = b"/".into();
+        state.records = Some(Vec::new());
+        state.caches = std::mem::take(caches);
+        state.forget_names();
+        helper.lender = Some(caches);
+        Ok(helper)
+    }
+
+    fn end(&self, helper: SchemaValidator) -> Result<Self::Part> {
+        if let Some(lender) = helper.lender {
+            *lender = helper.state.caches;
+        }
+        Ok(helper.state.records.unwrap_or_default())
+    }
+}
+
+impl Parallel for SchemaValidator<'_> {
+    type Seed = ValidatorSeed;
 
     fn is_between(&self) -> bool {
         !self.state.identities.is_active()
             && self.state.open.last().is_some_and(|frame| !frame.keeps_text && !frame.is_nil && !frame.has_complained)
     }
 
-    fn fork(&mut self, _: bool) -> Option<Helper<Self::Part>> {
-        let (schema, scope, dtd) = (self.schema.clone(), self.state.scope.clone(), self.state.dtd.clone());
-        let parent = Frame { path_start: 0, ..self.state.open.last()?.clone() };
-        Some(Arc::new(move |records: Records, scratch: &mut Scratch| {
-            let (mut report, caches) = (|_: &Finding| Ok(()), scratch.get_or_make(|| Ok(Caches::default()))?);
-            let mut helper =
-                SchemaValidator::new(schema.clone(), None, Findings::new(1, &mut report), &records.settings());
-            let state = &mut helper.state;
-            (state.scope, state.dtd, state.open, state.path, state.records) =
-                (scope.clone(), dtd.clone(), vec![parent.clone()], b"/".into(), Some(Vec::new()));
-            state.caches = std::mem::take(caches);
-            state.forget_names();
-            records.read(&mut helper)?;
-            *caches = helper.state.caches;
-            Ok(helper.state.records.unwrap_or_default())
-        }))
+    fn seed(&self, _: Fork) -> Option<ValidatorSeed> {
+        Some(ValidatorSeed {
+            schema: self.schema.clone(),
+            scope: self.state.scope.clone(),
+            dtd: self.state.dtd.clone(),
+            parent: Frame { path_start: 0, ..self.state.open.last()?.clone() },
+        })
     }
 
-    fn join(&mut self, records: Self::Part) -> Result<bool> {
+    fn join(&mut self, records: Vec<(Symbol, Match)>, _: &Joined) -> Result<bool> {
         let Some(parent) = self.state.open.last_mut() else { return Ok(false) };
         let (mut progress, stepper) = (parent.progress.clone(), &mut self.state.caches.stepper);
         let fits = records

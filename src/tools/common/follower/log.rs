@@ -34,8 +34,7 @@ pub(in crate::tools) struct Log {
 
 impl Log {
     pub(super) fn new(budget: Budget) -> Self {
-        let (documents, note, item, run, notes) = Default::default();
-        let items = Vec::with_capacity(USUAL_SHARE);
+        let (documents, note, item, run, items, notes) = Default::default();
         Self {
             limit: budget.bytes,
             queue: EventQueue::new(budget),
@@ -121,6 +120,9 @@ impl ItemTaker for Log {
         }
         if !self.run.is_empty() {
             self.end_run()?;
+        }
+        if self.items.is_empty() {
+            self.items.reserve(USUAL_SHARE);
         }
         self.has_item = true;
         if self.notes.is_empty() {

@@ -6,10 +6,10 @@ mod taker;
 
 pub(in crate::tools) use taker::{ItemStart, ItemTaker};
 
-use super::keys::Keys;
+use super::keys::{Keys, Later};
 use crate::base::error::Result;
-use crate::path::{Ancestry, Batch, Helper, Interest, Node, Parallel, Piece, Share, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Flow, Kind};
+use crate::path::{Ancestry, Batch, Batches, Interest, Node, Piece, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Flow, Fork, Joined, Kind, Parallel, Seed, Workplace};
 use log::Log;
 use std::sync::Arc;
 
@@ -109,17 +109,7 @@ impl<T: ItemTaker> Visitor for Follower<T> {
     }
 }
 
-impl<T: ItemTaker> Parallel for Follower<T> {
-    type Part = Follower<Log>;
-
-    fn is_between(&self) -> bool {
-        !self.is_in_item
-    }
-
-    fn fork(&mut self, _: usize) -> Option<Helper<Follower<Log>>> {
-        Some(helper(self.items.clone(), &self.keys, self.copies_outside, self.passes_others))
-    }
-
+impl<T: ItemTaker> Batches for Follower<T> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if self.is_in_item {
             return Ok(());
@@ -144,8 +134,44 @@ impl<T: ItemTaker> Parallel for Follower<T> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, mut part: Follower<Log>) -> Result<bool> {
+pub(in crate::tools) struct FollowerSeed {
+    items: Arc<[Variable]>,
+    rules: Vec<Later>,
+    copies_outside: bool,
+    passes_others: bool,
+}
+
+impl Seed for FollowerSeed {
+    type Helper<'a> = Follower<Log>;
+    type Part = Follower<Log>;
+
+    fn begin(&self, Workplace { settings, .. }: Workplace) -> Result<Follower<Log>> {
+        let log = Log::new(settings.budget().sequential());
+        let follower = Follower::new(log, self.items.clone(), Keys::with_rules(&self.rules, settings));
+        Ok(Follower { copies_outside: self.copies_outside, passes_others: self.passes_others, ..follower })
+    }
+
+    fn end(&self, mut helper: Follower<Log>) -> Result<Follower<Log>> {
+        helper.taker.end_run()?;
+        Ok(helper)
+    }
+}
+
+impl<T: ItemTaker> Parallel for Follower<T> {
+    type Seed = FollowerSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_in_item
+    }
+
+    fn seed(&self, _: Fork) -> Option<FollowerSeed> {
+        let Self { copies_outside, passes_others, .. } = *self;
+        Some(FollowerSeed { items: self.items.clone(), rules: self.keys.rules(), copies_outside, passes_others })
+    }
+
+    fn join(&mut self, mut part: Follower<Log>, _: &Joined) -> Result<bool> {
         // Helpers that were forked before the first item would stay on the slow way.
         if self.passes_others && !part.passes_others {
             return Ok(false);
@@ -155,16 +181,4 @@ impl<T: ItemTaker> Parallel for Follower<T> {
         self.keys.join(&part.keys);
         part.taker.replay(&mut self.taker, &mut self.keys).map(|()| true)
     }
-}
-
-fn helper(items: Arc<[Variable]>, keys: &Keys, copies_outside: bool, passes_others: bool) -> Helper<Follower<Log>> {
-    let rules = keys.rules();
-    Arc::new(move |share: Share, _| {
-        let log = Log::new(share.settings.budget().sequential());
-        let mut follower = Follower::new(log, items.clone(), Keys::with_rules(&rules, share.settings));
-        follower.copies_outside = copies_outside;
-        follower.passes_others = passes_others;
-        share.visit(&mut follower)?;
-        follower.taker.end_run().map(|()| follower)
-    })
 }

@@ -1,18 +1,19 @@
 //! Follows the matches of a `Layout`, and sends each byte to the output, to the arranger or nowhere.
 
 use super::comments::{Trail, breaks_line};
-use super::{Arranger, Layout, Role};
+use super::{Arranger, Layout, Maker, Role};
 use crate::base::error::{Error, Result, quoted};
-use crate::io::{Input, Output, SpillBuffer, Spooled};
-use crate::path::{
-    Ancestry, Batch, Batching, Gaps, Helper, Interest, Node, NodeKind, Parallel, Share, Variable, Visitor,
+use crate::base::held::Held;
+use crate::io::{Input, Output, SpillBuffer};
+use crate::path::{Ancestry, Batch, Batches, Batching, Gaps, Interest, Node, NodeKind, Variable, Visitor};
+use crate::sax::{
+    DocumentType, Event, Flow, Fork, InheritedNamespaces, Joined, Kind, Lift, Parallel, Prologs, Seed, Settings, Sink,
+    Workplace, Writer,
 };
-use crate::sax::{DocumentType, Event, Flow, InheritedNamespaces, Kind, Lift, Prologs, Settings, Sink, Writer};
 use crate::tools::common::contexts::StreamWarning;
 use crate::tools::common::dropped::Dropped;
 use crate::tools::common::foreign_defaults::ForeignDefaults;
 use crate::tools::common::merge::{Host, Merge};
-use std::sync::Arc;
 
 impl Layout {
     pub(in crate::tools) fn run<A: Arranger>(
@@ -30,7 +31,8 @@ impl Layout {
         let items = self.query.variables().take(self.roles.len()).filter(is_item).collect();
         self.query.batching = Some(Batching { items, gaps: Gaps::Blank, ..Batching::default() });
         let mut engine = self.query.compile(settings)?;
-        let mut reshaper = Reshaper::new(arranger, output, self.roles, self.keep || self.drop, warning, settings);
+        let mut reshaper =
+            Reshaper::new(Held::Lent(arranger), output, self.roles, self.keep || self.drop, warning, settings);
         let ending = SpillBuffer::new(settings.budget().sequential());
         (reshaper.keep, reshaper.has_host) = (self.keep, self.host.is_some());
         reshaper.with_comments = self.with_comments;
@@ -74,7 +76,7 @@ pub(super) enum State {
 }
 
 struct Reshaper<'a, 'o, A> {
-    arranger: &'a mut A,
+    arranger: Held<'a, A>,
     writer: Writer<'a, 'o>,
     roles: Vec<Role>,
     keep: bool,
@@ -126,7 +128,7 @@ impl<A: Arranger> Sink for ItemSink<'_, '_, '_, A> {
 
 impl<'a, 'o, A: Arranger> Reshaper<'a, 'o, A> {
     fn new(
-        arranger: &'a mut A,
+        arranger: Held<'a, A>,
         output: &'a mut Output<'o>,
         roles: Vec<Role>,
         is_silent: bool,
@@ -379,7 +381,7 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
             Role::Context(_) => self.end_context(),
             Role::Item(_) if std::mem::replace(&mut self.state, State::Between) == State::UnwantedItem => Ok(()),
             Role::Item(_) => {
-                self.lift.end(&ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer))?;
+                self.lift.end(&ancestry.scope, &mut ItemSink(&mut *self.arranger, &mut self.writer))?;
                 if !self.with_comments {
                     return self.end_item();
                 }
@@ -407,7 +409,7 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
         if self.state == State::Item {
             self.foreign.check(event)?;
             self.arranger.event(event)?;
-            return self.lift.write(event.raw(), &ancestry.scope, &mut ItemSink(self.arranger, &mut self.writer));
+            return self.lift.write(event.raw(), &ancestry.scope, &mut ItemSink(&mut *self.arranger, &mut self.writer));
         }
         self.event_in_no_item(event, ancestry)
     }
@@ -442,59 +444,7 @@ impl<A: Arranger> Visitor for Reshaper<'_, '_, A> {
     }
 }
 
-pub(super) struct Reshaped<A> {
-    arranger: A,
-    written: Spooled,
-    dropped: Dropped,
-    warning: StreamWarning,
-    line_end: &'static [u8],
-    items: u64,
-    /// The state that the helper began in, which between two inputs may not be the present one.
-    state: State,
-}
-
-impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
-    type Part = Reshaped<A>;
-
-    fn is_between(&self) -> bool {
-        matches!(self.state, State::Outside | State::Between)
-            && self.blank.is_empty()
-            // The comment of an item may lie in the next share.
-            && !self.with_comments
-            && self.merge.as_ref().is_none_or(|merge| merge.is_like_first && self.state == State::Between)
-            && self.writer.is_settled()
-    }
-
-    fn fork(&mut self, depth: usize) -> Option<Helper<Reshaped<A>>> {
-        let Self { keep, is_silent, state, context_depth, .. } = *self;
-        let (make, roles) = (self.arranger.fork(state == State::Between)?, self.roles.clone());
-        // Only the first document can say what the output's declarations are.
-        let output_declared =
-            self.output_declared.clone().map_or(Some(None), |known| known.map(|host| Some(Some(host))))?;
-        let foreign = self.foreign.clone();
-        Some(Arc::new(move |share: Share, _| {
-            let (mut arranger, mut output) = (make(share.settings), Output::spool(&share.settings.budget()));
-            let mut reshaper = Reshaper::new(
-                &mut arranger,
-                &mut output,
-                roles.clone(),
-                is_silent,
-                StreamWarning::for_helper(),
-                share.settings,
-            );
-            (reshaper.keep, reshaper.state, reshaper.context_depth) = (keep, state, context_depth);
-            (reshaper.output_declared, reshaper.foreign) = (output_declared.clone(), foreign.clone());
-            reshaper.dropped.keep_down_to(context_depth);
-            share.visit(&mut reshaper)?;
-            let Reshaper { dropped, warning, line_end, items, .. } = reshaper;
-            // In a wrapper inside the context, what counts as dropped depends on whether that holds any item.
-            if !dropped.is_empty_or(state == State::Outside || depth == context_depth) {
-                return Err(Error::declined());
-            }
-            Ok(Reshaped { arranger, written: output.into_spooled(), dropped, warning, line_end, items, state })
-        }))
-    }
-
+impl<A: Arranger> Batches for Reshaper<'_, '_, A> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
         if self.state != State::Between || !self.foreign.is_empty() {
             return Ok(());
@@ -512,8 +462,89 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
         }
         Ok(())
     }
+}
 
-    fn join(&mut self, part: Reshaped<A>) -> Result<bool> {
+struct ReshaperSeed<A> {
+    make: Maker<A>,
+    roles: Vec<Role>,
+    output_declared: Option<DocumentType>,
+    foreign: ForeignDefaults,
+    keep: bool,
+    is_silent: bool,
+    state: State,
+    context_depth: usize,
+    /// The records lie in a wrapper inside the context.
+    is_in_wrapper: bool,
+}
+
+struct Reshaped<A> {
+    arranger: A,
+    dropped: Dropped,
+    warning: StreamWarning,
+    line_end: &'static [u8],
+    items: u64,
+    /// The state that the helper began in, which between two inputs may not be the present one.
+    state: State,
+}
+
+impl<A: Arranger> Seed for ReshaperSeed<A> {
+    type Helper<'a> = Reshaper<'a, 'static, A>;
+    type Part = Reshaped<A>;
+
+    fn begin<'a>(&'a self, Workplace { settings, output, .. }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let (arranger, warning) = (Held::owned((self.make)(settings)), StreamWarning::for_helper());
+        let mut reshaper = Reshaper::new(arranger, output, self.roles.clone(), self.is_silent, warning, settings);
+        reshaper.keep = self.keep;
+        reshaper.state = self.state;
+        reshaper.context_depth = self.context_depth;
+        reshaper.output_declared = self.output_declared.clone().map(Some);
+        reshaper.foreign = self.foreign.clone();
+        reshaper.dropped.keep_down_to(self.context_depth);
+        Ok(reshaper)
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<Reshaped<A>> {
+        let Reshaper { arranger, dropped, warning, line_end, items, .. } = helper;
+        let arranger = arranger.into_owned().ok_or_else(Error::declined)?;
+        // In a wrapper, what counts as dropped depends on whether that holds any item.
+        if !dropped.is_empty_or(!self.is_in_wrapper) {
+            return Err(Error::declined());
+        }
+        Ok(Reshaped { arranger, dropped, warning, line_end, items, state: self.state })
+    }
+}
+
+impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
+    type Seed = ReshaperSeed<A>;
+
+    fn is_between(&self) -> bool {
+        matches!(self.state, State::Outside | State::Between)
+            && self.blank.is_empty()
+            // The comment of an item may lie in the next share.
+            && !self.with_comments
+            && self.merge.as_ref().is_none_or(|merge| merge.is_like_first && self.state == State::Between)
+            && self.writer.is_settled()
+    }
+
+    fn seed(&self, at: Fork) -> Option<ReshaperSeed<A>> {
+        // Only the first document can say what the output's declarations are.
+        if matches!(self.output_declared, Some(None)) {
+            return None;
+        }
+        Some(ReshaperSeed {
+            make: self.arranger.fork(self.state == State::Between)?,
+            roles: self.roles.clone(),
+            output_declared: self.output_declared.clone().flatten(),
+            foreign: self.foreign.clone(),
+            keep: self.keep,
+            is_silent: self.is_silent,
+            state: self.state,
+            context_depth: self.context_depth,
+            is_in_wrapper: self.state != State::Outside && at.depth != self.context_depth,
+        })
+    }
+
+    fn join(&mut self, part: Reshaped<A>, share: &Joined) -> Result<bool> {
         if part.state != self.state || !self.arranger.accepts(&part.arranger) {
             return Ok(false);
         }
@@ -527,6 +558,6 @@ impl<A: Arranger> Parallel for Reshaper<'_, '_, A> {
         self.dropped.join(part.dropped);
         self.warning.join(&part.warning);
         self.arranger.join(part.arranger)?;
-        self.writer.output.append(&part.written).map(|()| true)
+        self.writer.output.append(&share.written).map(|()| true)
     }
 }
