@@ -10,8 +10,9 @@ pub(crate) const BLOCK: usize = 32;
 /// A value up to this size is copied with one test for room.
 const SHORT: usize = 3 * BLOCK;
 
-/// It makes so much room at a time.
-const SLACK: usize = 1024;
+/// It makes as much room at a time as it has text, within these bounds.
+const LEAST_ROOM: usize = 1 << 10;
+const MOST_ROOM: usize = 16 << 10;
 
 /// A text that is shorter than a block, at the start of one.
 #[derive(Clone, Copy)]
@@ -46,7 +47,7 @@ impl Deref for BlockBuffer {
 
 impl BlockBuffer {
     pub(crate) fn with_capacity(capacity: usize) -> Self {
-        Self { bytes: Vec::with_capacity(capacity + SLACK), length: 0 }
+        Self { bytes: Vec::with_capacity(capacity + capacity.clamp(LEAST_ROOM, MOST_ROOM)), length: 0 }
     }
 
     #[inline(always)]
@@ -119,32 +120,36 @@ impl BlockBuffer {
     ) -> bool {
         debug_assert!(lead.length < BLOCK && T <= BLOCK);
         let length = range.end - range.start;
-        let source = bytes.get(range.start..range.start + SHORT).filter(|_| length <= SHORT);
-        let room = self.bytes.get_mut(self.length..self.length + SHORT + 2 * BLOCK);
-        let (Some(source), Some(room)) = (source, room) else {
-            let before = self.length;
-            self.push_block(lead.block, lead.length);
-            let is_plain = self.push_long_if_plain(bytes, range, special);
-            self.push_block(&tail, T);
-            self.length = if is_plain { self.length } else { before };
-            return is_plain;
-        };
-        room[..BLOCK].copy_from_slice(lead.block);
-        // The remainder only shows the compiler that all lies in the room.
-        let start = lead.length % BLOCK;
-        for (number, block) in source.as_chunks().0.iter().enumerate() {
-            room[start + number * BLOCK..][..BLOCK].copy_from_slice(block);
-            let plain = plain_run(block, special);
-            if number * BLOCK + plain >= length {
-                room[start + length..][..T].copy_from_slice(&tail);
-                self.length += start + length + T;
-                return true;
+        if length <= SHORT
+            && let Some(source) = bytes.get(range.start..).and_then(<[u8]>::first_chunk::<SHORT>)
+            && let Some(room) = self.bytes[self.length..].first_chunk_mut::<{ SHORT + 2 * BLOCK }>()
+        {
+            room[..BLOCK].copy_from_slice(lead.block);
+            // The remainder only shows the compiler that all lies in the room.
+            let start = lead.length % BLOCK;
+            for offset in [0, BLOCK, 2 * BLOCK] {
+                let Some(block) = source[offset..].first_chunk() else { break };
+                room[start + offset..][..BLOCK].copy_from_slice(block);
+                let plain = plain_run(block, special);
+                if offset + plain >= length {
+                    room[start + length..][..T].copy_from_slice(&tail);
+                    self.length += start + length + T;
+                    return true;
+                }
+                if plain < BLOCK {
+                    break;
+                }
             }
-            if plain < BLOCK {
-                break;
-            }
+            return false;
         }
-        false
+        let before = self.length;
+        self.push_block(lead.block, lead.length);
+        let is_plain = self.push_long_if_plain(bytes, range, special);
+        self.push_block(&tail, T);
+        if !is_plain {
+            self.length = before;
+        }
+        is_plain
     }
 
     /// The same for a range alone, and of any length.
@@ -197,10 +202,11 @@ impl BlockBuffer {
     #[cold]
     #[inline(never)]
     fn write_past_room(&mut self, at: usize, text: &[u8]) {
+        let end = at + text.len() + at.clamp(LEAST_ROOM, MOST_ROOM);
         self.bytes.truncate(at);
-        self.bytes.reserve(text.len() + SLACK);
+        self.bytes.reserve(end - at);
         self.bytes.extend_from_slice(text);
-        self.bytes.extend_from_slice(&[0; SLACK]);
+        self.bytes.resize(end, 0);
     }
 }
 

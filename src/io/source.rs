@@ -248,12 +248,10 @@ impl Input {
     }
 
     /// An input with other content, which finds its DTD and schemas where this one does.
-    pub(crate) fn with_content(&self, name: String, content: File, budget: &Budget) -> Result<Self> {
-        let failed = |error| Error::io(&name, &error);
-        let length = content.metadata().map_err(failed)?.len();
-        let peeked = Origin::Store(Arc::new(Store::File(content, length))).peek(budget).map_err(failed)?;
+    pub(crate) fn with_content(&self, content: Self, budget: &Budget) -> Result<Self> {
+        let peeked = content.origin.peek(budget).map_err(|error| Error::io(&content.name, &error))?;
         let origin = Origin::Peeked(Box::new(peeked), self.path().map(Path::to_owned));
-        Ok(Self { name, origin, length: None, member: self.member.clone() })
+        Ok(Self { name: content.name, origin, length: None, member: self.member.clone() })
     }
 
     /// Its bytes as they are.
@@ -342,12 +340,12 @@ impl Origin {
 }
 
 impl Opened {
-    /// Whether the first thing after any white space is a `<`.
     /// Whether its text is its stored bytes, and so declares no other encoding.
     pub(crate) fn is_stored_as_utf8(&self) -> bool {
         self.decoding.charset == Charset::Utf8 && self.decoding.conflict.is_none()
     }
 
+    /// Whether the first thing after any white space is a `<`.
     pub(crate) fn starts_with_markup(&mut self) -> Result<bool> {
         let mut peek = Peek::new(match &mut self.body {
             Body::Seekable { store, start } => Box::new(StoreReader { store: store.clone(), offset: *start }),

@@ -129,4 +129,24 @@ impl<'t> Expression<'t> {
         last.predicates.clear();
         Some(constant)
     }
+
+    /// The names of the attributes that it may look at; `None` if those may be any.
+    pub(crate) fn attributes_read(&self) -> Option<Vec<Box<[u8]>>> {
+        let (mut names, mut parts) = (Vec::new(), vec![&self.expr]);
+        while let Some(part) = parts.pop() {
+            parts.extend(part.operands().iter().chain(part.inner_parts()));
+            match part {
+                Expr::Call(Function::Id, _) => return None,
+                Expr::Call(Function::Lang, _) => names.push(b"xml:lang"[..].into()),
+                Expr::Path(path) => {
+                    for step in path.steps.iter().filter(|step| step.axis == Axis::Attribute) {
+                        let Test::Name(name) = &step.test else { return None };
+                        names.push(name.clone());
+                    }
+                }
+                _ => {}
+            }
+        }
+        Some(names)
+    }
 }

@@ -189,6 +189,12 @@ impl Query {
         }
     }
 
+    /// Whether a node may bind a variable by its position among its siblings, or by that of an ancestor.
+    pub(crate) fn has_positional_step(&self, variable: Variable) -> bool {
+        let hops = self.plan.bindings[variable.index()].routes.iter().flat_map(|route| &route.hops);
+        hops.filter_map(|hop| hop.filter).any(|filter| self.plan.probe(filter).is_positional)
+    }
+
     /// Makes `Node::line` known.
     pub(crate) fn count_lines(&mut self) {
         (self.plan.needs_places, self.plan.needs_ancestors) = (true, true);

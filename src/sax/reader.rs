@@ -111,6 +111,7 @@ impl<'a> Reader<'a> {
             settings.report.warn(format!("{name}: {conflict}, so it is read as that; --encoding settles it"));
         }
         self.library.locator.begin_file(opened.path.as_deref(), opened.member.clone());
+        self.library.locator.meter.external += settings.omitted_bytes;
         let mut guide =
             if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings, mode)? };
         guide.may_skip = mode.may_skip && !settings.lenient && settings.sieved().is_none();

@@ -101,6 +101,8 @@ pub struct Settings {
     pub(crate) keeps_spelling: bool,
     /// What is read serves the tool's main input, as a schema or the partners of a join do.
     pub(crate) is_side_input: bool,
+    /// So many bytes have been left out of the input. They still count towards what entities may expand to.
+    pub(crate) omitted_bytes: u64,
     /// What is read goes into a document that is read elsewhere, and has these declarations.
     pub(crate) host: Option<DocumentType>,
 }
@@ -129,6 +131,7 @@ impl Default for Settings {
             is_for_helper: false,
             keeps_spelling: false,
             is_side_input: false,
+            omitted_bytes: 0,
             host: None,
             report: Report::default(),
             time: None,

@@ -20,6 +20,7 @@ mod logs;
 mod paths;
 mod records;
 mod routing;
+mod screening;
 mod shapes;
 mod shares;
 mod shell;

@@ -23,6 +23,8 @@ pub(in crate::check) struct Ids {
     faults: Sorter,
     /// The uses in the current tag: a key, and a path.
     unplaced: Vec<(Vec<u8>, String)>,
+    /// Some have been stored since the last check.
+    has_uses: bool,
     /// There is something to store, or to check.
     pub(in crate::check) is_due: bool,
 }
@@ -30,7 +32,7 @@ pub(in crate::check) struct Ids {
 impl Ids {
     pub(in crate::check) fn new(settings: &Settings) -> Self {
         let sorter = || Sorter::new(settings.budget().share(2).at_most(12 << 20), settings.threads);
-        Self { uses: sorter(), faults: sorter(), unplaced: Vec::new(), is_due: false }
+        Self { uses: sorter(), faults: sorter(), unplaced: Vec::new(), has_uses: false, is_due: false }
     }
 
     pub(in crate::check) fn note(&mut self, name: &[u8], is_reference: bool, path: String) {
@@ -47,6 +49,7 @@ impl Ids {
 
     pub(in crate::check) fn store(&mut self, place: &Place) -> Result<()> {
         self.is_due = false;
+        self.has_uses |= !self.unplaced.is_empty();
         let mut position = Vec::new();
         [place.line, place.column].into_iter().for_each(|number| key::push_number(number, &mut position));
         self.unplaced.drain(..).try_for_each(|(key, path)| {
@@ -54,9 +57,16 @@ impl Ids {
         })
     }
 
+    /// Asks for a check, unless there is nothing to check: a place costs the counting of all lines before it.
+    #[inline]
+    pub(in crate::check) fn end_document(&mut self) {
+        self.is_due |= self.has_uses;
+    }
+
     /// Reports repeated IDs and dangling references, in document order.
     pub(in crate::check) fn check(&mut self, file: &str, findings: &mut Findings) -> Result<()> {
         let (mut defined, mut defined_at, mut scratch) = (Vec::new(), 0, Vec::new());
+        self.has_uses = false;
         self.uses.drain(|key, payload| {
             let (name, is_reference, whole) =
                 (&key[..key.len() - 2], key.ends_with(&[Use::Reference as u8]), payload.whole(&mut scratch)?);

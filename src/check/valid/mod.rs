@@ -232,7 +232,9 @@ impl<'a> Validator<'a> {
             self.trail.strangers.pop();
         }
         self.open.pop();
-        self.ids.is_due |= self.open.is_empty();
+        if self.open.is_empty() {
+            self.ids.end_document();
+        }
     }
 
     #[inline(always)]

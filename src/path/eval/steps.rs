@@ -8,7 +8,7 @@ use super::observer::Observer;
 use crate::base::escape::{Position, is_literal, unescape};
 use crate::base::name_map::{Name, OwnedName};
 use crate::path::plan::steps::{Condition, Demand, Filter, Step};
-use crate::sax::{Subtree, TokenKind};
+use crate::sax::Subtree;
 use std::borrow::Cow;
 
 /// A node that steps have led to.
@@ -45,12 +45,8 @@ impl<'t> Walker<'_, 't> {
         };
         let (tape, rest) = (self.tape, &steps[1..]);
         let (mut indices, mut position, mut covered) = (tape.inside(element), 0, 0);
-        while !indices.is_empty() {
-            let index = indices.start;
-            indices.start = if is_deep { index + 1 } else { tape.next_sibling(index) };
-            if !name.map_or_else(|| tape.kind(index) == TokenKind::Start, |name| tape.is_called(index, name)) {
-                continue;
-            }
+        while let Some(index) = tape.find_element(indices.clone(), is_deep, name) {
+            indices.start = if is_deep { index + 1 } else { tape.after(index) };
             position += 1;
             match filter {
                 Filter::Position(wanted) if position != *wanted => continue,

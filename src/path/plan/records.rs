@@ -31,6 +31,9 @@ pub(crate) struct Batching {
     pub(crate) marks_nil: bool,
     /// The tool must see the events of top-level elements.
     pub(crate) stays_below_top: bool,
+    /// It looks only at the fields that are truths. One that is true may then come as an empty value, and one that
+    /// is false as none.
+    pub(crate) wants_only_truths: bool,
 }
 
 pub(in crate::path) enum Source {
@@ -138,7 +141,7 @@ impl Plan {
             let parent = self.bindings[variable.index()].parent;
             let part = match parts.get_mut(parent.index()) {
                 Some(Part::Item(fields)) => {
-                    self.add_field(variable, variable.index().checked_sub(batching.first_label)?, fields)?;
+                    self.add_field(variable, &batching, fields)?;
                     Part::Field
                 }
                 Some(Part::Field) => return None,
@@ -156,7 +159,8 @@ impl Plan {
         Some(RecordPlan { nested: self.nested(&parts)?, batching, parts, conditions, field_paths })
     }
 
-    fn add_field(&mut self, variable: Variable, label: usize, fields: &mut Fields) -> Option<()> {
+    fn add_field(&mut self, variable: Variable, batching: &Batching, fields: &mut Fields) -> Option<()> {
+        let label = variable.index().checked_sub(batching.first_label)?;
         let binding = &mut self.bindings[variable.index()];
         let (expr, reads_values, is_replacement) = match (binding.value, binding.field.take()) {
             (Some(id), _) => (self.probe(id).exprs[0].clone(), true, self.probe(id).is_replacement),
@@ -171,6 +175,8 @@ impl Plan {
         };
         let steps = if let Expr::Path(path) = &expr { steps_of(path, true) } else { None };
         let source = match steps.as_deref() {
+            // Reading these could add nothing to a hint or a doubt.
+            Some([Step::Attribute(_) | Step::Child(_, Filter::None)]) if batching.wants_only_truths => return Some(()),
             Some([Step::Attribute(name)]) => Source::OwnAttribute(fields.index_of(name)),
             Some([Step::Child(Some(name), Filter::None), ..]) => {
                 fields.child_lengths |= length_bit(name.get().bytes.len());
@@ -183,6 +189,7 @@ impl Plan {
                 .unwrap_or(Source::Evaluator),
         };
         fields.needs_evaluator |= matches!(source, Source::Evaluator);
+        let reads_values = reads_values && !(batching.wants_only_truths && matches!(source, Source::Condition(_)));
         fields.all.push(Field { label, source, expr, reads_values, is_replacement });
         Some(())
     }

@@ -128,6 +128,11 @@ impl Engine {
         self.matcher.ancestry.depth
     }
 
+    /// Whether its records can come in batches.
+    pub(crate) fn has_batches(&self) -> bool {
+        self.records.is_some()
+    }
+
     pub(super) fn roles(&self) -> Option<Box<dyn Roles>> {
         let finder = |routes: &Arc<Nfa>| {
             RecordFinder::new(self.plan.clone(), routes.clone(), self.settings.budget().sequential())

@@ -127,7 +127,7 @@ impl Values {
                 }
                 Source::Steps(steps) => self.walk(field, steps, 0, record)?,
                 Source::Holes(holes) => self.read_holes(field.label, holes, record),
-                Source::Condition(condition) => self.read_truth(field.label, condition, record),
+                Source::Condition(condition) => self.read_truth(field, condition, record),
                 Source::Evaluator => false,
             };
             if !is_read {
@@ -315,9 +315,13 @@ impl Values {
 
     /// Returns false to leave it to the evaluator.
     #[inline(never)]
-    fn read_truth(&mut self, label: usize, condition: &Condition, record: Reading) -> bool {
+    fn read_truth(&mut self, field: &Field, condition: &Condition, record: Reading) -> bool {
         let Some(truth) = record.walker().holds(condition, 0) else { return false };
-        self.add_computed(label, if truth { b"true" } else { b"false" }, record.tape);
+        if field.reads_values {
+            self.add_computed(field.label, if truth { b"true" } else { b"false" }, record.tape);
+        } else if truth {
+            self.entries.push((field.label, 0..0));
+        }
         true
     }
 

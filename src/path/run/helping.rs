@@ -65,6 +65,15 @@ impl Seed for SessionSeed {
     }
 }
 
+impl Session<'_> {
+    /// Whether it will join a part, unless its visitor refuses.
+    pub(crate) fn admits(&self, part: &SessionPart) -> bool {
+        // News from a chunk may stem from an earlier one that was a wrong guess.
+        let has_doubtful_news = part.news.is_some() && !part.is_of_files && self.engine.may_need_hints();
+        !self.engine.is_sampling && !has_doubtful_news
+    }
+}
+
 impl Parallel for Session<'_> {
     type Seed = SessionSeed;
 
@@ -93,15 +102,10 @@ impl Parallel for Session<'_> {
 
     fn join(&mut self, part: SessionPart, share: &Joined) -> Result<bool> {
         debug_assert!(self.is_between(), "a part is joined only between records");
-        let news = part.news.filter(|_| self.engine.may_need_hints());
-        // News from a chunk may stem from an earlier one that was a wrong guess.
-        if self.engine.is_sampling
-            || (news.is_some() && !part.is_of_files)
-            || !self.caller.visitor.join(part.of_visitor, share)?
-        {
+        if !self.admits(&part) || !self.caller.visitor.join(part.of_visitor, share)? {
             return Ok(false);
         }
-        if let Some((has_matched, alphabet)) = news {
+        if let Some((has_matched, alphabet)) = part.news.filter(|_| self.engine.may_need_hints()) {
             let matcher = &mut self.engine.matcher;
             matcher.stack.dfa.learn_matches(&has_matched);
             matcher.alphabet.learn_from(&alphabet);

@@ -33,6 +33,12 @@ impl Engine {
         }
         self.matcher.prober.numbering.begin_pass(false)?;
         let is_whole = self.read(inputs, &self.settings.clone(), visitor)?;
+        self.conclude(is_whole);
+        Ok(())
+    }
+
+    /// Reports on a run. `is_whole` says that it has seen all of its inputs.
+    pub(crate) fn conclude(&mut self, is_whole: bool) {
         self.report_statistics();
         if !self.defers_hints {
             self.report_doubts();
@@ -40,7 +46,6 @@ impl Engine {
                 self.hint();
             }
         }
-        Ok(())
     }
 
     /// Warns of the values that the expressions could not have meant.

@@ -121,6 +121,41 @@ impl<'e> Session<'e> {
         self.engine.matcher.leave_root(&mut self.caller)
     }
 
+    /// How many elements are open.
+    pub(crate) fn depth(&self) -> usize {
+        self.engine.depth()
+    }
+
+    /// Hands the batch of some siblings to `take` in place of the visitor, who must be between records.
+    /// `None` if there is none.
+    pub(crate) fn with_batch<T>(
+        &mut self,
+        siblings: &mut Siblings,
+        take: impl FnOnce(&mut Batch) -> Result<T>,
+    ) -> Result<Option<T>> {
+        if !self.takes_siblings() || !self.caller.visitor.is_between() {
+            return Ok(None);
+        }
+        self.offer_batch(siblings, |batch, _| take(batch))
+    }
+
+    fn offer_batch<T>(
+        &mut self,
+        siblings: &mut Siblings,
+        take: impl FnOnce(&mut Batch, &mut Caller) -> Result<T>,
+    ) -> Result<Option<T>> {
+        debug_assert!(self.wait.is_none(), "a batch never overtakes what waits in the spool");
+        let Engine { matcher, records, buffers, .. } = self.engine;
+        let is_allowed = |plan: &&RecordPlan| matcher.ancestry.depth > 0 || !plan.batching.stays_below_top;
+        // A root that every shard has a copy of is refused or counted by the events.
+        let is_shared = matcher.ancestry.depth == 0 && matcher.ancestry.shares_root.is_some();
+        let Some(plan) = records.as_deref().filter(is_allowed).filter(|_| !is_shared) else { return Ok(None) };
+        let mut batch = Batch::new(siblings, plan, matcher, buffers);
+        let result = take(&mut batch, &mut self.caller)?;
+        batch.leave_record();
+        Ok(Some(result))
+    }
+
     /// The flow with which the visitor has ended the reading, if it has.
     pub(super) fn stop(&self) -> Option<Flow> {
         self.caller.wishes.stop
@@ -435,17 +470,7 @@ impl Handler for Session<'_> {
     }
 
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
-        debug_assert!(self.wait.is_none(), "a batch never overtakes what waits in the spool");
-        let Engine { matcher, records, buffers, .. } = self.engine;
-        let is_allowed = |plan: &&RecordPlan| matcher.ancestry.depth > 0 || !plan.batching.stays_below_top;
-        // A root that every shard has a copy of is refused or counted by the events.
-        let is_shared = matcher.ancestry.depth == 0 && matcher.ancestry.shares_root.is_some();
-        let Some(plan) = records.as_deref().filter(is_allowed).filter(|_| !is_shared) else {
-            return Ok(Flow::Continue);
-        };
-        let mut batch = Batch::new(siblings, plan, matcher, buffers);
-        self.caller.visitor.batch(&mut batch)?;
-        batch.leave_record();
+        self.offer_batch(siblings, |batch, caller| caller.visitor.batch(batch))?;
         self.caller.renew_wishes();
         Ok(self.stop().unwrap_or(Flow::Continue))
     }

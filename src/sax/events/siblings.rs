@@ -51,6 +51,16 @@ impl Sibling {
     }
 }
 
+/// Some siblings that follow each other.
+pub(crate) struct SiblingRun<'a> {
+    pub(crate) elements: u64,
+    /// The text and the comments before the first.
+    pub(crate) lead: &'a [u8],
+    /// From the start of the first to the end of the last, with its offset in the text.
+    pub(crate) markup: &'a [u8],
+    pub(crate) start: u64,
+}
+
 /// The children of the innermost open element, from where the reader stands.
 ///
 /// All bytes before `at` count as read, and the reader goes on from there. So a handler that takes an element
@@ -73,6 +83,12 @@ pub(crate) struct Siblings<'a> {
     /// They must have this name.
     pub(in crate::sax) name: Option<Name<'a>>,
     pub(in crate::sax) taken: u64,
+    /// The run ends when so many have been.
+    pub(in crate::sax) most: u64,
+    /// They will be taken again, and only then do their entities count.
+    pub(in crate::sax) is_looking_ahead: bool,
+    /// The offset in the text that `bytes[0]` would have, modulo 2^64.
+    pub(in crate::sax) origin: u64,
     /// Where the token starts that an error would concern.
     pub(in crate::sax) fault: Cell<usize>,
 }
@@ -81,6 +97,36 @@ impl<'a> Siblings<'a> {
     /// Ends the run at anything but white space between two elements.
     pub(crate) fn allow_only_white_space(&mut self) {
         self.are_bare = true;
+    }
+
+    /// Lets `take` have no more than some elements, and returns how many it took.
+    pub(crate) fn at_most<T>(&mut self, elements: u64, take: impl FnOnce(&mut Self) -> T) -> (u64, T) {
+        let (before, were_bare) = (self.taken, self.are_bare);
+        let most = std::mem::replace(&mut self.most, before + elements);
+        let result = take(self);
+        self.most = most;
+        self.are_bare = were_bare;
+        (self.taken - before, result)
+    }
+
+    /// The same, but what it took is then put back.
+    pub(crate) fn look_ahead<T>(
+        &mut self,
+        most: u64,
+        take: impl FnOnce(&mut Self) -> T,
+    ) -> (Option<SiblingRun<'a>>, T) {
+        let Self { at, index, taken, .. } = *self;
+        self.is_looking_ahead = true;
+        let (elements, result) = self.at_most(most, take);
+        let first = self.tokens[index..self.index].iter().find(|token| token.kind == TokenKind::Start);
+        let run = first.map(|first| {
+            let (lead, markup) = self.bytes[at..self.at].split_at(first.start as usize - at);
+            SiblingRun { elements, lead, markup, start: self.origin.wrapping_add(first.start.into()) }
+        });
+        (self.at, self.index, self.taken) = (at, index, taken);
+        self.is_looking_ahead = false;
+        self.fault.set(at);
+        (run, result)
     }
 
     /// The bytes of the chunk, of which those before `offset` have been taken.
@@ -97,6 +143,9 @@ impl<'a> Siblings<'a> {
     /// The next element, unless the run ends here.
     #[inline(always)]
     pub(crate) fn peek(&mut self) -> Option<Sibling> {
+        if self.taken == self.most {
+            return None;
+        }
         let mut index = self.index;
         while self.tokens[index].kind != TokenKind::Start {
             let is_section = matches!(self.tokens[index].kind, TokenKind::Comment | TokenKind::CData);
@@ -148,7 +197,7 @@ impl<'a> Siblings<'a> {
         self.at = last.end as usize;
         self.fault.set(last.start as usize);
         self.taken += 1;
-        if let Some(expander) = self.expander.as_mut().filter(|_| sibling.is_copy()) {
+        if let Some(expander) = self.expander.as_mut().filter(|_| sibling.is_copy() && !self.is_looking_ahead) {
             expander.charge(sibling.extent.expansion);
         }
     }

@@ -280,6 +280,24 @@ impl<'a> Subtree<'a> {
         }
     }
 
+    /// As `find`, for a name that is ready for look-up, or for any element.
+    #[inline(always)]
+    pub(crate) fn find_element(&self, indices: Range<usize>, is_deep: bool, name: Option<Name>) -> Option<usize> {
+        let Some(name) = name else { return indices.into_iter().find(|&index| self.kind(index) == TokenKind::Start) };
+        let (tokens, mut index) = (&self.tokens[..indices.end], indices.start);
+        while let Some(token) = tokens.get(index) {
+            if usize::from(token.name_length) == name.bytes.len() && self.is_called(index, name) {
+                return Some(index);
+            }
+            index = match token.flags & flag::PLAIN_LEAF {
+                0 if is_deep => index + 1,
+                0 => self.after(std::hint::black_box(index)),
+                _ => index + 2,
+            };
+        }
+        None
+    }
+
     /// The first start tag called `name` among these tokens: among all if `is_deep`, else among the siblings.
     #[inline(always)]
     pub(crate) fn find(&self, indices: Range<usize>, is_deep: bool, name: &[u8]) -> Option<usize> {

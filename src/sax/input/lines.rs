@@ -12,8 +12,20 @@ pub(crate) struct LineCounter {
 }
 
 impl LineCounter {
-    /// Advances by bytes that `later` has counted alone, and that follow a tag.
-    pub(super) fn append(&mut self, later: &Self) {
+    /// What has been counted of some bytes that end in a tag.
+    pub(crate) fn after_tag(offset: u64, line: u64, column: u64) -> Self {
+        Self { offset, line, column, after_cr: false }
+    }
+
+    /// What there is to count in some bytes alone.
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        let mut counter = Self::default();
+        counter.advance(bytes);
+        counter
+    }
+
+    /// Advances by bytes that `later` has counted alone, and that follow a tag or begin with one.
+    pub(crate) fn append(&mut self, later: &Self) {
         self.column = later.column + if later.line == 0 { self.column } else { 0 };
         (self.offset, self.line, self.after_cr) = (self.offset + later.offset, self.line + later.line, later.after_cr);
     }

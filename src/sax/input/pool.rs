@@ -68,8 +68,7 @@ impl Bench {
         let runs = job.needs_runs.then(|| chunk.runs()).flatten();
         let (_, work) = self.worker.get_or_insert_with(|| (job.number, (job.hire)()));
         let part = if job.needs_runs && runs.is_none() { None } else { work(chunk) };
-        let mut lines = (counts_lines && part.is_some()).then(LineCounter::default);
-        lines.iter_mut().for_each(|lines| lines.advance(&chunk.bytes[first.at..last.at]));
+        let lines = (counts_lines && part.is_some()).then(|| LineCounter::of(&chunk.bytes[first.at..last.at]));
         chunk.outcome = Some(Outcome { job: job.number, part, lines, runs });
     }
 }

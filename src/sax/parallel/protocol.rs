@@ -28,7 +28,7 @@ pub(crate) trait Parallel {
 /// The contract: for each share the driver calls `begin`, has the helper read the records, and calls `end` if that
 /// stands between records again. Any error or warning declines the share, which the ordering thread then reads itself.
 pub(crate) trait Seed: Send + Sync + 'static {
-    type Helper<'a>: Parallel + 'a;
+    type Helper<'a>: Parallel<Seed = Self> + 'a;
     type Part: Send + 'static;
 
     fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>>;

@@ -143,6 +143,9 @@ impl<'a> Cursor<'a> {
             are_bare: document.depth == 0,
             name: None,
             taken: 0,
+            most: u64::MAX,
+            is_looking_ahead: false,
+            origin: self.origin,
             fault: self.at.into(),
         };
         let result = handler.siblings(&mut siblings);

@@ -138,7 +138,7 @@ impl NestedRows {
 impl Fitted for NestedRows {
     type Part = Group;
 
-    fn open(&mut self, path: PathId, position: u64, _: &[u8]) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64, _: Text) -> Result<()> {
         let repetition = if path == TOP { 0 } else { self.begin_member(path, position) };
         self.elements += 1;
         let open = Open { number: self.elements, repetition, has_members: false, has_text: false };

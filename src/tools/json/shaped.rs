@@ -220,7 +220,7 @@ impl Fitted for ShapedJson {
     type Part = Vec<u8>;
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, _: &[u8]) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64, _: Text) -> Result<()> {
         if path != TOP {
             let (member, joint, json) = self.begin_child(path, position);
             member.push_lead(joint, json);

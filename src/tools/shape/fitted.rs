@@ -33,7 +33,7 @@ pub(in crate::tools) trait Fitted: 'static {
     type Part: Send + 'static;
 
     /// `position` counts the siblings of its name, from 1. `name` holds only for the top, which may have several.
-    fn open(&mut self, path: PathId, position: u64, name: &[u8]) -> Result<()>;
+    fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()>;
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()>;
 
     /// It is empty for an element without text, but not for one that is nil.
@@ -43,7 +43,7 @@ pub(in crate::tools) trait Fitted: 'static {
     /// In place of `open`, `text` and `close`, for an element in the record whose text is not empty.
     #[inline(always)]
     fn leaf(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
-        self.open(path, position, &[])?;
+        self.open(path, position, Text::of(&[]))?;
         self.text(path, value)?;
         self.close(path)
     }

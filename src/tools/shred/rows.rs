@@ -227,15 +227,17 @@ impl Shredder {
 
     #[inline(never)]
     fn leaf_as_row(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
-        self.open(path, position, &[])?;
+        self.open(path, position, Text::of(&[]))?;
         self.add(path, value)?;
         self.close(path)
     }
 
-    fn name_record(&mut self, name: &[u8]) -> Result<()> {
+    fn name_record(&mut self, name: Text) -> Result<()> {
         match (&self.shape.records, self.name_column) {
-            (_, Some(column)) => _ = self.drafts[0].add(column, Text::of(name), self.is_csv),
-            (RecordNames::One(only), _) if **only != *name => return Err(self.shape.wrong_record(name)),
+            (_, Some(column)) => _ = self.drafts[0].add(column, name, self.is_csv),
+            (RecordNames::One(only), _) if **only != *name.value() => {
+                return Err(self.shape.wrong_record(name.value()));
+            }
             _ => {}
         }
         Ok(())
@@ -247,7 +249,7 @@ impl Fitted for Shredder {
     type Part = Vec<Block>;
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, name: &[u8]) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()> {
         let place = self.places[path];
         if place.is_row {
             self.begin_row(place.table, position);

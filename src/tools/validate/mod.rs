@@ -1,11 +1,18 @@
 //! xvalidate: checks documents against their DTDs, or against XML Schema.
 
+mod auditor;
+mod checked;
+mod condensed;
+mod document;
 mod options;
 mod pending;
+mod questions;
 mod records;
 mod rejects;
+mod screen;
 mod session;
 mod sifter;
+mod stretches;
 mod telling;
 
 pub use options::{Options, Strategy};
@@ -59,7 +66,7 @@ pub fn sift(
     if options.json {
         return Err(Error::usage("--rejects writes the document, so it does not go with --format jsonl"));
     }
-    let options = Options { records: options.records.clone().or_else(|| Some("/*/*".into())), ..options.clone() };
+    let options = Options { records: Some(options.record_path().into()), ..options.clone() };
     let mut sorting = Some(Sorting { rejects, held: None, has_fault_outside: false });
     let is_valid = judge(&options, inputs, output, &mut sorting, settings)?;
     match sorting {
@@ -101,7 +108,8 @@ fn judge(
     let as_warnings = options.strategy == Strategy::Complete || sorting.is_some();
     let verdicts = Verdicts { words, as_json: options.json, as_warnings };
     if options.knows_records() {
-        records::check_paths(options, settings)?;
+        // A fault in an expression must show even if no input has an error.
+        questions::Plan::new(options, settings)?;
         let without_grammar = Options { strategy: Strategy::WellFormed, ..options.clone() };
         let plain = Session::new(
             &without_grammar,

@@ -75,6 +75,15 @@ impl Options {
         self.records.is_some() || !self.keys.is_empty() || !self.rules.is_empty()
     }
 
+    pub(super) fn record_path(&self) -> &str {
+        self.records.as_deref().unwrap_or("/*/*")
+    }
+
+    /// Whether the check is read through a screen.
+    pub(super) fn can_be_watched(&self) -> bool {
+        self.knows_records() && !self.namespaces
+    }
+
     pub(super) fn has_schema(&self) -> bool {
         self.follows_hints || !self.schemas.is_empty()
     }

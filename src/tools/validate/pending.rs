@@ -3,17 +3,24 @@
 use crate::base::error::{Place, Result};
 use crate::check::Finding;
 use crate::io::{SpillBuffer, varint};
-use crate::sax::Settings;
+use crate::sax::{LineCounter, Settings};
 use crate::sort::Sorter;
+use std::sync::Arc;
 
 /// A line and a column, from 1.
 pub(super) type Position = [u64; 2];
 
+pub(super) fn position_of(lines: &LineCounter) -> Position {
+    [lines.line + 1, lines.column + 1]
+}
+
 /// Some come only at the end of the document, and there may be one for each record.
 pub(super) struct Gathered(Sorter);
 
+/// A clone goes through them on its own.
+#[derive(Clone)]
 pub(super) struct Pending {
-    store: SpillBuffer,
+    store: Arc<SpillBuffer>,
     /// Where the one after `next` lies.
     at: u64,
     next: Option<(Position, Finding)>,
@@ -43,7 +50,7 @@ impl Gathered {
             let saved = saved.whole(&mut scratch)?;
             store.append_with(|bytes| varint::push_bytes(saved, bytes))
         })?;
-        let mut pending = Pending { store, at: 0, next: None };
+        let mut pending = Pending { store: Arc::new(store), at: 0, next: None };
         pending.load()?;
         Ok(pending)
     }
@@ -71,6 +78,12 @@ impl Pending {
     #[inline]
     pub(super) fn has_one_before(&self, position: Position) -> bool {
         self.next.as_ref().is_some_and(|(own, _)| *own < position)
+    }
+
+    /// Passes over those before a position, and gives that of the next.
+    pub(super) fn first_from(&mut self, position: Position) -> Result<Option<Position>> {
+        while self.before(position)?.is_some() {}
+        Ok(self.next.as_ref().map(|(own, _)| *own))
     }
 
     /// Takes the next, if it lies before this position.

@@ -1,29 +1,28 @@
 //! `-e`, `--assert` and `--rejects`: reads each input once for its findings, and again for its records.
 //!
 //! One reading would not do, for a repeated ID or a fault outside the records may show only at the very end.
+//! But where it can, the first lists the stretches that the second need not parse; `screen` says how.
 
-use super::options::{Options, Strategy};
-use super::pending::{Gathered, Pending};
+use super::checked::{Checked, check};
+use super::condensed::{Condensed, Marks};
+use super::document::Document;
+use super::questions::Plan;
 use super::rejects::Rejects;
 use super::session::Session;
-use super::sifter::{Outputs, Questions, Sifter, Tally};
+use super::sifter::{Outputs, Sifter, Tally};
 use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::path::{Gaps, Query, Variable};
-use crate::sax::{DtdChoice, Settings, Writer};
+use crate::path::Gaps;
+use crate::sax::{DtdChoice, IndexChoice, Settings, Writer};
 use crate::tools::cat;
+use crate::tools::common::batch;
 use crate::tools::common::first_look::first_look;
 use crate::tools::common::follower::Follower;
-use crate::tools::common::keys::{Keys, Later};
-use crate::tools::common::{add_elements, batch};
 use std::fs::File;
 use std::io::{Read, Seek};
-
-/// What is left of so small an input is always checked again.
-const SMALL: u64 = 16 << 20;
 
 /// Where the records go under `--rejects`.
 pub(super) struct Sorting<'a, 'r> {
@@ -63,36 +62,6 @@ pub(super) fn copy_file(mut file: &File, output: &mut Output, settings: &Setting
     copy(file, "the output that was held back", output)
 }
 
-/// One input that can be read any number of times.
-struct Document<'a> {
-    input: Input,
-    /// Under `--lenient`.
-    repaired: Option<File>,
-    settings: &'a Settings,
-}
-
-impl Document<'_> {
-    fn with_content(&self, name: &str, file: &File) -> Result<Input> {
-        let budget = self.settings.budget();
-        self.input.with_content(name.into(), file.try_clone().map_err(|error| budget.failure(&error))?, &budget)
-    }
-
-    fn open(&self) -> Result<Input> {
-        match &self.repaired {
-            Some(file) => self.with_content(self.input.name(), file),
-            None => self.input.again().ok_or_else(|| Error::new(ErrorKind::Io, "the input cannot be read again")),
-        }
-    }
-}
-
-/// What the first reading has found.
-struct Checked {
-    pending: Pending,
-    is_well_formed: bool,
-    /// Whether the rest is to be checked again once records are set aside.
-    deserves_second_check: bool,
-}
-
 impl Judge<'_, '_, '_> {
     /// `is_only` says that no other input follows or came before.
     pub(super) fn judge(&mut self, input: Input, is_only: bool, output: &mut Output) -> Result<bool> {
@@ -115,16 +84,20 @@ impl Judge<'_, '_, '_> {
                 options.max_errors,
                 &settings.report,
             );
-            if checked.pending.is_empty() && options.rules.is_empty() {
+            if checked.is_valid() {
+                if checked.has_rules {
+                    checked.warn(&settings.report);
+                }
                 return Ok(teller.finish());
             }
             return sift(session, &document, checked, teller, None, false).map(|(_, is_valid)| is_valid);
         };
-        let is_sound = checked.pending.is_empty();
-        let needs_check = checked.deserves_second_check && !(is_sound && options.rules.is_empty());
-        let deal = |accepted: &mut Output| deal(session, &document, checked, accepted, sorting.rejects);
+        let needs_check = checked.deserves_second_check && !checked.is_valid();
         // Nothing may be seen before it is known that no fault lies outside the records.
-        let (held, tally) = match !needs_check && (output.is_atomic() || (is_sound && is_only)) {
+        let is_direct =
+            !needs_check && (output.is_atomic() || (is_only && is_sound_outside(session, &document, &checked)?));
+        let deal = |accepted: &mut Output| deal(session, &document, checked, accepted, sorting.rejects);
+        let (held, tally) = match is_direct {
             true => (None, deal(output)?),
             false => into_file(settings, deal).map(|(file, tally)| (Some(file), tally))?,
         };
@@ -147,18 +120,16 @@ impl Judge<'_, '_, '_> {
     }
 }
 
-fn check(session: &mut Session, document: &Document, needs_all: bool) -> Result<Checked> {
-    let (settings, name) = (session.settings, document.input.name());
-    let limit = session.options.max_errors.filter(|&most| most > 0 && !needs_all).unwrap_or(u64::MAX);
-    let (mut gathered, bytes_before) = (Gathered::new(settings), bytes_read(&settings.report));
-    let is_well_formed = session.find(document.open()?, limit, &mut |finding| gathered.add(finding, name), None)?;
-    let is_small = bytes_read(&settings.report) - bytes_before < SMALL;
-    let deserves_second_check = session.options.strategy == Strategy::Stack && (is_small || session.has_references);
-    Ok(Checked { pending: gathered.in_order(settings)?, is_well_formed, deserves_second_check })
-}
-
-fn bytes_read(report: &Report) -> u64 {
-    report.statistics().iter().find(|(name, _)| *name == "bytes").map_or(0, |(_, bytes)| *bytes)
+/// Whether it is known, or can be found out at little cost, that each finding lies in a record.
+fn is_sound_outside(session: &Session, document: &Document, checked: &Checked) -> Result<bool> {
+    if checked.pending.is_empty() || checked.worth_condensing().is_none() {
+        return Ok(checked.pending.is_empty());
+    }
+    let (mut silent, report) = (checked.clone(), Report::default());
+    silent.screened.iter_mut().for_each(|screened| screened.warnings.clear());
+    let teller = Teller::new(document.input.name(), None, None, &report);
+    // An error will come again.
+    Ok(sift(session, document, silent, teller, None, false).is_ok_and(|(tally, _)| tally.outside == 0))
 }
 
 /// Writes the two outputs.
@@ -172,32 +143,19 @@ fn deal(
     let (options, settings, name) = (session.options, session.settings, document.input.name());
     let teller = Teller::new(name, None, options.max_errors, &settings.report);
     // If all records are valid, a text that is UTF-8 already is only copied.
-    let is_valid = checked.pending.is_empty() && options.rules.is_empty() && settings.encoding.is_none();
+    let is_valid = checked.is_valid() && settings.encoding.is_none();
     let text = is_valid.then(|| document.open()?.open(None, &settings.budget())).transpose()?;
     let Some(text) = text.filter(|text| text.is_stored_as_utf8()) else {
         let outputs = Outputs { accepted: Writer::new(accepted), rejects: Rejects::new(rejects) };
         return sift(session, document, checked, teller, Some(outputs), false).map(|(tally, _)| tally);
     };
     copy(text.body.into_reader(), name, accepted)?;
+    if checked.has_rules {
+        checked.warn(&settings.report);
+    }
     let mut nowhere = Output::writer(std::io::sink());
     let outputs = Outputs { accepted: Writer::new(&mut nowhere), rejects: Rejects::new(rejects) };
     sift(session, document, checked, teller, Some(outputs), true).map(|(tally, _)| tally)
-}
-
-fn plan<'a>(options: &'a Options, settings: &Settings) -> Result<(Query, Variable, Keys, Questions<'a>)> {
-    let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-    query.copies_input = true;
-    let item = add_elements(&mut query, options.records.as_deref().unwrap_or("/*/*"))?;
-    let numbers = keys.add(&mut query, item, options.keys.iter().map(|key| (key.as_str(), Later::Ignored)))?;
-    let rules = options.rules.iter().map(|rule| Ok((keys.add_condition(&mut query, item, rule)?, rule.as_str())));
-    let questions = Questions { keys: numbers, rules: rules.collect::<Result<_>>()? };
-    batch(&mut query, [item], Gaps::Blank);
-    Ok((query, item, keys, questions))
-}
-
-/// A fault in an expression must show even if no input has an error.
-pub(super) fn check_paths(options: &Options, settings: &Settings) -> Result<()> {
-    plan(options, settings).map(drop)
 }
 
 /// Returns too whether there was nothing to tell.
@@ -212,20 +170,36 @@ fn sift<'a>(
     let (options, mut settings) = (session.options, session.settings.clone());
     (settings.keeps_spelling, settings.lenient, settings.keep_going) = (true, false, false);
     settings.report = settings.report.without_progress();
-    let (query, item, keys, questions) = plan(options, &settings)?;
-    let mut sifter = Sifter::new(
-        document.input.name(),
-        checked.pending,
-        questions,
-        teller,
-        SpillBuffer::new(settings.budget().sequential()),
-    );
-    (sifter.outputs, sifter.stops_at_root) = (outputs, stops_at_root);
-    let mut follower = Follower::new(sifter, [item], keys);
-    match query.compile(&settings)?.run_parallel(vec![document.open()?], &mut follower) {
+    let Plan { mut query, item, keys, questions } = Plan::new(options, &settings)?;
+    batch(&mut query, [item], Gaps::Blank);
+    let record = SpillBuffer::new(settings.budget().sequential());
+    let mut sifter = Sifter::new(document.input.name(), checked.pending.clone(), questions, teller, record);
+    sifter.outputs = outputs;
+    sifter.stops_at_root = stops_at_root;
+    let stretches = checked.worth_condensing().filter(|_| !stops_at_root);
+    let input = match stretches {
+        None => document.open()?,
+        Some(stretches) => {
+            let (marks, text) = (Marks::new(), || document.text(checked.length));
+            sifter.marks = Some(marks.clone());
+            sifter.original = sifter.outputs.is_some().then(text).transpose()?;
+            let condensed = Condensed::new(text()?, stretches.clone(), checked.pending.clone(), marks);
+            settings.encoding = Some("UTF-8".into());
+            settings.index = IndexChoice::Ignored;
+            settings.omitted_bytes = stretches.length;
+            settings.report.peak("screened-bytes", stretches.length);
+            document.input.with_content(Input::reader(document.input.name(), condensed), &settings.budget())?
+        }
+    };
+    let (mut engine, mut follower) = (query.compile(&settings)?, Follower::new(sifter, [item], keys));
+    engine.defers_hints = stretches.is_some();
+    match engine.run_parallel(vec![input], &mut follower) {
         // The first reading has made a finding of it.
         Err(fault) if fault.kind() == ErrorKind::Malformed && !checked.is_well_formed => {}
         other => other?,
+    }
+    if stretches.is_some() {
+        checked.warn(&settings.report);
     }
     let mut sifter = follower.taker;
     sifter.tell_outside([u64::MAX; 2])?;
@@ -250,7 +224,7 @@ fn report_rest(session: &mut Session, document: &Document, tally: &Tally, rest: 
         findings.push(finding.clone());
         Ok(())
     };
-    session.find(document.with_content("the output", rest)?, MOST_TOLD, keep, None)?;
+    session.find(document.with_content("the output", rest)?, MOST_TOLD, keep, None, &mut None)?;
     report.warn(if findings.is_empty() {
         set_aside
     } else {

@@ -1,6 +1,7 @@
 //! Checks one input after another, by the strategy that was asked for.
 
 use super::options::{Options, Strategy};
+use super::screen::{Screen, Watch};
 use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::potential::{Completer, PotentialChecker};
@@ -10,7 +11,7 @@ use crate::check::vpl::DtdTester;
 use crate::check::xsd::{SchemaSource, SchemaValidator};
 use crate::check::{Finding, Findings, Schemas};
 use crate::io::{Input, Output};
-use crate::sax::{FileJob, FileWorker, Flow, Handler, Mode, Part, Reader, Settings};
+use crate::sax::{FileJob, FileWorker, Flow, Forking, Handler, Mode, Part, Reader, Settings};
 use std::cell::Cell;
 use std::sync::Arc;
 
@@ -74,22 +75,24 @@ impl<'s> Session<'s> {
     pub(super) fn judge(&mut self, input: Input, output: &mut Output) -> Result<bool> {
         let (json, document) = if self.options.json { (Some(output), None) } else { (None, Some(output)) };
         let mut teller = Teller::new(input.name(), json, self.options.max_errors, &self.settings.report);
-        self.find(input, teller.limit, &mut |finding| teller.tell(finding, None), document)?;
+        self.find(input, teller.limit, &mut |finding| teller.tell(finding, None), document, &mut None)?;
         Ok(teller.finish())
     }
 
     /// Gives `take` up to `limit` findings, and returns whether the input is well-formed so far as it was read.
+    /// A watch is dropped unless it has seen all of the input.
     pub(super) fn find(
         &mut self,
         input: Input,
         limit: u64,
         take: &mut dyn FnMut(&Finding) -> Result<()>,
         document: Option<&mut Output>,
+        watch: &mut Option<Box<Watch>>,
     ) -> Result<bool> {
         let has_references = Cell::new(false);
         let mut findings = Findings::new(limit, take);
         findings.has_references = Some(&has_references);
-        let result = self.check(input, findings, document);
+        let result = self.check(input, findings, document, watch);
         self.has_references = has_references.get();
         match result {
             Err(fault) if fault.kind() == ErrorKind::Malformed => take(&fault.into()).map(|()| false),
@@ -97,15 +100,22 @@ impl<'s> Session<'s> {
         }
     }
 
-    fn check<'a>(&'a mut self, input: Input, findings: Findings<'a>, document: Option<&'a mut Output>) -> Result<()> {
+    fn check<'a>(
+        &'a mut self,
+        input: Input,
+        findings: Findings<'a>,
+        document: Option<&'a mut Output>,
+        watch: &mut Option<Box<Watch>>,
+    ) -> Result<()> {
+        debug_assert!(watch.is_none() || self.options.can_be_watched());
         let Self { options, settings, reader, schemas, xsd, .. } = self;
         if let Some(source) = xsd {
             let chooser = source.chooser(&input, settings).map(|chooser| Box::new(chooser) as _);
-            let mut validator = SchemaValidator::new(source.given.clone(), chooser, findings, settings);
+            let validator = SchemaValidator::new(source.given.clone(), chooser, findings, settings);
             if options.namespaces {
                 return read(reader, input, validator, options);
             }
-            return conclude(reader.read_forking(input, &mut validator), &mut validator);
+            return read_screened(reader, input, validator, watch);
         }
         if options.fcns && options.strategy == Strategy::Stack {
             let mut validator = Validator::new(findings, schemas, false, settings)?;
@@ -132,8 +142,7 @@ impl<'s> Session<'s> {
         }
         match (options.strategy, document) {
             (Strategy::WellFormed, _) if !options.namespaces => {
-                let mut checker = WellFormed::new(findings, &settings.report);
-                conclude(reader.read(input, &mut checker), &mut checker)
+                read_screened(reader, input, WellFormed::new(findings, &settings.report), watch)
             }
             (Strategy::WellFormed, _) => read(reader, input, WellFormed::new(findings, &settings.report), options),
             (Strategy::Complete, Some(output)) => read(
@@ -150,12 +159,25 @@ impl<'s> Session<'s> {
                 read(reader, input, PotentialChecker::new(findings, schemas, settings)?, options)
             }
             _ if options.namespaces => read(reader, input, Validator::new(findings, schemas, true, settings)?, options),
-            _ => {
-                let mut validator = Validator::new(findings, schemas, false, settings)?;
-                conclude(reader.read_forking(input, &mut validator), &mut validator)
-            }
+            _ => read_screened(reader, input, Validator::new(findings, schemas, false, settings)?, watch),
         }
     }
+}
+
+/// Reads on every core.
+fn read_screened<'a, 'w, C: Checker<'a>>(
+    reader: &mut Reader,
+    input: Input,
+    checker: C,
+    watch: &mut Option<Box<Watch<'w>>>,
+) -> Result<()>
+where
+    Screen<'w, C>: Forking,
+{
+    let mut screen = Screen { checker, watch: watch.take() };
+    let result = reader.read_forking(input, &mut screen);
+    *watch = screen.watch.filter(|_| matches!(result, Ok(None)));
+    conclude(result, &mut screen.checker)
 }
 
 /// For the checks whose speed does not pay for a copy of the reader.

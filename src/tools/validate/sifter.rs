@@ -2,31 +2,29 @@
 //!
 //! A finding has only a line and a column. So this counts those in the text as it was written, with its entities.
 
-use super::pending::{Pending, Position};
+use super::condensed::Marks;
+use super::pending::{Pending, Position, position_of};
+use super::questions::{HOLDS, Questions};
 use super::rejects::Rejects;
+use super::stretches::Stretch;
 use super::telling::{RecordName, Teller};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::lexical::name_length;
 use crate::check::Finding;
-use crate::io::{References, SpillBuffer};
+use crate::io::{ForwardText, References, SpillBuffer};
 use crate::sax::{Event, Kind, LineCounter, Sink, Writer};
 use crate::tools::common::follower::{ItemStart, ItemTaker};
 use crate::tools::common::keys::Keys;
-use std::ops::Range;
 
 /// No more white space goes with a record.
 const LONGEST_BLANK: usize = 64 << 10;
+
+const COPIED_AT_ONCE: usize = 256 << 10;
 
 /// Where the records go under `--rejects`.
 pub(super) struct Outputs<'a, 'o, 'r> {
     pub(super) accepted: Writer<'a, 'o>,
     pub(super) rejects: Rejects<'a, 'r>,
-}
-
-/// The numbers among `Keys` of the `-k`, and of each rule with its text.
-pub(super) struct Questions<'a> {
-    pub(super) keys: Range<usize>,
-    pub(super) rules: Vec<(usize, &'a str)>,
 }
 
 #[derive(Default)]
@@ -44,11 +42,16 @@ pub(super) struct Sifter<'a, 'j, 'o, 'r> {
     pub(super) teller: Teller<'a, 'j>,
     pub(super) outputs: Option<Outputs<'a, 'o, 'r>>,
     pub(super) tally: Tally,
+    /// If the input is condensed: its marks, and for the outputs the text that they stand for.
+    pub(super) marks: Option<Marks>,
+    pub(super) original: Option<ForwardText>,
     /// Only the first tag is wanted.
     pub(super) stops_at_root: bool,
     has_enough: bool,
     references: References,
     restored: Vec<u8>,
+    /// Room for a piece of a stretch.
+    block: Vec<u8>,
     lines: LineCounter,
     /// The names of the elements around the records.
     ancestors: Vec<String>,
@@ -58,10 +61,6 @@ pub(super) struct Sifter<'a, 'j, 'o, 'r> {
     record: SpillBuffer,
     record_start: Position,
     record_name: Vec<u8>,
-}
-
-fn position_of(lines: &LineCounter) -> Position {
-    [lines.line + 1, lines.column + 1]
 }
 
 /// The declaration for the same text in UTF-8.
@@ -94,10 +93,13 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
             teller,
             outputs,
             tally,
+            marks: None,
+            original: None,
             stops_at_root: false,
             has_enough: false,
             references,
             restored,
+            block: Vec::new(),
             lines,
             ancestors,
             blank,
@@ -113,9 +115,13 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
         position_of(&self.lines)
     }
 
+    fn place(&self, [line, column]: Position) -> Place {
+        Place { file: self.file.clone(), line, column }
+    }
+
     #[inline]
     fn needs_lines(&self) -> bool {
-        !self.pending.is_empty() || !self.questions.rules.is_empty()
+        !self.pending.is_empty() || !self.questions.rules.is_empty() || self.marks.is_some()
     }
 
     /// Counts some bytes, and hands them over as they were written.
@@ -173,12 +179,35 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
         accepted.put(written)
     }
 
+    /// Does for a mark what the events of its stretch would.
+    fn pass_stretch(&mut self, stretch: Stretch) -> Result<()> {
+        self.lines.append(&stretch.extent);
+        self.tally.records += stretch.records;
+        self.is_in_text = false;
+        let Some((Outputs { accepted, .. }, original)) = self.outputs.as_mut().zip(self.original.as_mut()) else {
+            return Ok(());
+        };
+        accepted.put(&self.blank)?;
+        self.blank.clear();
+        self.block.resize(COPIED_AT_ONCE, 0);
+        let mut offset = stretch.start;
+        while offset < stretch.end() {
+            let block = &mut self.block[..(stretch.end() - offset).min(COPIED_AT_ONCE as u64) as usize];
+            let count = original.read_at(block, offset).map_err(|error| Error::io(&self.file, &error))?;
+            if count == 0 {
+                return Err(Error::io(&self.file, &std::io::Error::other("the file shrank between two readings")));
+            }
+            accepted.put(&block[..count])?;
+            offset += count as u64;
+        }
+        Ok(())
+    }
+
     #[cold]
     fn broken_rule(&self, rule: &str) -> Finding {
-        let [line, column] = self.record_start;
         let steps = self.ancestors.iter().map(|name| name.as_bytes()).chain([&self.record_name[..]]);
         Finding {
-            place: Some(Place { file: self.file.clone(), line, column }),
+            place: Some(self.place(self.record_start)),
             path: steps.map(|name| format!("/{}", shown(name))).collect(),
             expected: vec![rule.into()],
             ..Finding::new(format!("the rule {rule} does not hold"))
@@ -200,7 +229,7 @@ impl ItemTaker for Sifter<'_, '_, '_, '_> {
     #[inline]
     fn whole_item(&mut self, lead: &[u8], start: ItemStart, markup: &[u8], keys: &mut Keys) -> Result<()> {
         let is_plain = !self.stops_at_root && self.blank.is_empty() && self.references.leaves_alone(markup);
-        let meets_rules = self.questions.rules.iter().all(|(key, _)| keys.value(*key) == Some(b"true"));
+        let meets_rules = self.questions.rules.iter().all(|(key, _)| keys.value(*key) == Some(HOLDS));
         let mut lines = self.lines;
         if self.needs_lines() {
             lines.advance(lead);
@@ -225,6 +254,9 @@ impl ItemTaker for Sifter<'_, '_, '_, '_> {
         if self.has_enough {
             return Ok(());
         }
+        if let Some(stretch) = self.marks.as_ref().and_then(|marks| marks.read(event.raw())) {
+            return self.pass_stretch(stretch);
+        }
         self.has_enough = self.stops_at_root && event.kind() == Kind::Start;
         self.pass(event.raw(), |sifter, written| sifter.copy_outside(event, written))
     }
@@ -233,7 +265,9 @@ impl ItemTaker for Sifter<'_, '_, '_, '_> {
     fn begin_item(&mut self, _: ItemStart) -> Result<()> {
         self.has_enough |= self.stops_at_root;
         if self.references.is_in_entity() {
-            return Err(Error::usage("this record comes from an entity; expand those first, with xcat"));
+            let error = Error::usage("this record comes from an entity; expand those first, with xcat");
+            // The reader would count the lines of the condensed text.
+            return Err(if self.marks.is_some() { error.at(self.place(self.position())) } else { error });
         }
         self.is_in_text = false;
         self.record_start = self.position();
@@ -258,7 +292,7 @@ impl ItemTaker for Sifter<'_, '_, '_, '_> {
     #[inline]
     fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
         self.tally.records += 1;
-        let is_broken = |&&(key, _): &&(usize, &str)| keys.take(key) != Some(b"true");
+        let is_broken = |&&(key, _): &&(usize, &str)| keys.take(key) != Some(HOLDS);
         let mut broken: Vec<_> = self.questions.rules.iter().filter(is_broken).map(|(_, rule)| *rule).collect();
         let (end, mut name) = (self.position(), None);
         broken.reverse();

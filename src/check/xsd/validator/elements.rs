@@ -235,7 +235,9 @@ impl State<'_> {
         }
         self.path.truncate(path_start);
         self.open.pop();
-        self.ids.is_due |= self.open.is_empty();
+        if self.open.is_empty() {
+            self.ids.end_document();
+        }
     }
 
     #[inline(never)]

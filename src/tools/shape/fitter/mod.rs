@@ -92,7 +92,7 @@ impl<F: Fitted> Fitter<F> {
     }
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, name: &[u8]) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()> {
         self.elements += 1;
         let open = Open { path, number: self.elements, ..Open::default() };
         self.outer.push(std::mem::replace(&mut self.innermost, open));
@@ -186,7 +186,7 @@ impl<F: Fitted> Content for Fitter<F> {
             }
             position = self.count_child(path)?;
         }
-        self.open(path, position, tag.name())?;
+        self.open(path, position, Text::of(tag.name()))?;
         for attribute in tag.attributes() {
             self.attribute(attribute)?;
         }

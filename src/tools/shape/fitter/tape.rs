@@ -57,7 +57,9 @@ impl<F: Fitted> Fitter<F> {
     /// Takes the start tag of a member, and the rest of it too unless it holds others.
     #[inline(always)]
     fn fit_start(&mut self, tape: &Subtree, index: usize, path: PathId, position: u64) -> OnTape<usize> {
-        self.open(path, position, if path == TOP { tape.name(0) } else { &[] }).map_err(at(index))?;
+        let name = tape.range(index).start + 1;
+        let name = Text { bytes: tape.bytes(), range: name..name + tape.name_length(index) };
+        self.open(path, position, name).map_err(at(index))?;
         if tape.has_attributes(index) {
             self.fit_attributes(tape, index).map_err(at(index))?;
         }

@@ -1,0 +1,119 @@
+//! The first reading of an input whose records count: its findings, and what a watch has seen.
+
+use super::auditor::{Auditor, Layout};
+use super::document::Document;
+use super::options::{Options, Strategy};
+use super::pending::{Gathered, Pending};
+use super::questions::Plan;
+use super::screen::Watch;
+use super::session::Session;
+use super::stretches::Stretches;
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::path::Batching;
+use crate::sax::{Handler, Settings};
+use std::sync::Arc;
+
+/// What is left of so small an input is always checked again.
+const SMALL: u64 = 16 << 20;
+
+/// What a watch has found in all of an input.
+#[derive(Clone)]
+pub(super) struct Screened {
+    stretches: Arc<Stretches>,
+    /// How many records break a rule.
+    broken: u64,
+    /// Hints and doubts, which only a reading of all the records can give.
+    pub(super) warnings: Vec<String>,
+}
+
+/// What the first reading has found.
+#[derive(Clone)]
+pub(super) struct Checked {
+    pub(super) pending: Pending,
+    pub(super) is_well_formed: bool,
+    /// Whether the rest is to be checked again once records are set aside.
+    pub(super) deserves_second_check: bool,
+    /// That of the text.
+    pub(super) length: u64,
+    pub(super) screened: Option<Screened>,
+    pub(super) has_rules: bool,
+}
+
+impl Checked {
+    /// Whether it is known that there is no error to tell.
+    pub(super) fn is_valid(&self) -> bool {
+        let meets_rules = !self.has_rules || self.screened.as_ref().is_some_and(|screened| screened.broken == 0);
+        self.pending.is_empty() && meets_rules
+    }
+
+    /// The stretches, if they spare more than the marks and a stream cost.
+    pub(super) fn worth_condensing(&self) -> Option<&Arc<Stretches>> {
+        let stretches = self.screened.as_ref().map(|screened| &screened.stretches);
+        stretches.filter(|stretches| stretches.length > self.length / 2)
+    }
+
+    /// In place of the warnings of a second reading that was left out, or has not seen all.
+    pub(super) fn warn(&self, report: &Report) {
+        self.screened.iter().flat_map(|screened| &screened.warnings).for_each(|warning| report.warn(warning));
+    }
+}
+
+pub(super) fn check(session: &mut Session, document: &Document, needs_all: bool) -> Result<Checked> {
+    let (options, settings, name) = (session.options, session.settings, document.input.name());
+    let limit = options.max_errors.filter(|&most| most > 0 && !needs_all).unwrap_or(u64::MAX);
+    let (mut gathered, bytes_before) = (Gathered::new(settings), bytes_read(&settings.report));
+    let (is_well_formed, screened) = with_watch(options, name, settings, |watch| {
+        session.find(document.open()?, limit, &mut |finding| gathered.add(finding, name), None, watch)
+    })?;
+    let length = bytes_read(&settings.report) - bytes_before;
+    Ok(Checked {
+        pending: gathered.in_order(settings)?,
+        is_well_formed,
+        deserves_second_check: options.strategy == Strategy::Stack && (length < SMALL || session.has_references),
+        length,
+        screened,
+        has_rules: !options.rules.is_empty(),
+    })
+}
+
+/// Lends a reading a watch, if the records can do without each other and come in batches.
+fn with_watch<T>(
+    options: &Options,
+    name: &str,
+    settings: &Settings,
+    read: impl FnOnce(&mut Option<Box<Watch>>) -> Result<T>,
+) -> Result<(T, Option<Screened>)> {
+    let (report, take_warnings) = settings.report.deferred();
+    let mut quiet = settings.clone();
+    quiet.report = report;
+    let plan = Plan::new(options, &quiet)?;
+    let attributes = plan.attributes_read(options)?;
+    let Plan { mut query, item, keys, questions } = plan;
+    let is_positional = query.has_positional_step(item);
+    query.batching = Some(Batching { items: vec![item], wants_only_truths: true, ..Batching::default() });
+    let is_read_plainly =
+        !settings.lenient && settings.time.is_none() && settings.embedded.is_empty() && !settings.explain;
+    let engine = (options.can_be_watched() && is_read_plainly && !is_positional).then(|| query.compile(&quiet));
+    let Some(mut engine) = engine.transpose()?.filter(|engine| engine.has_batches() && !quiet.report.has_warned())
+    else {
+        return read(&mut None).map(|result| (result, None));
+    };
+    let layout = Layout::new(item, &questions);
+    let mut auditor = Auditor::new(layout.clone(), keys);
+    let mut session = engine.begin(&mut auditor)?;
+    session.begin_input(name)?;
+    let mut watch = Some(Box::new(Watch::new(session, layout, attributes.as_deref(), settings)));
+    let result = read(&mut watch)?;
+    let Some((stretches, broken)) = watch.and_then(|watch| watch.finish().ok()) else { return Ok((result, None)) };
+    engine.conclude(true);
+    let screened =
+        Screened { stretches: Arc::new(stretches), broken: broken + auditor.broken, warnings: take_warnings() };
+    // A second reading that stops early has fewer.
+    let has_same_warnings = screened.warnings.is_empty() || options.max_errors.is_none();
+    Ok((result, has_same_warnings.then_some(screened)))
+}
+
+fn bytes_read(report: &Report) -> u64 {
+    report.statistics().iter().find(|(name, _)| *name == "bytes").map_or(0, |(_, bytes)| *bytes)
+}

@@ -1,0 +1,315 @@
+//! Lets the first reading check the rules too, so that a second one has little or nothing to parse.
+//!
+//! A *screen* stands between the reader and a checker, and has a *watch*: a session that finds the records and
+//! evaluates the rules. Both get each event, but whole elements they take in different ways:
+//!
+//! | Reader | Watch | Checker |
+//! |---|---|---|
+//! | offers siblings | looks ahead over a *group* of them, as a batch | takes some, or none |
+//! | gives the rest of the group as events | gets nothing | takes them |
+//! | has passed the group | lists it as a stretch, unless a rule is broken or something was found in it | |
+//!
+//! The watch tells nobody anything. If it fails it is dropped, and the second reading does all the work.
+
+use super::auditor::Layout;
+use super::stretches::{Stretch, Stretches};
+use crate::base::error::{Error, Place, Result};
+use crate::check::valid::Checker;
+use crate::dtd::{AttributeDeclaration, AttributeType, Dtd};
+use crate::io::Output;
+use crate::path::{Session, SessionPart, SessionSeed};
+use crate::sax::{
+    DocumentType, Event, Flow, Fork, Handler, Joined, Kind, LineCounter, Lookahead, Parallel, Relay, Scratch, Seed,
+    Settings, Siblings, Subtree, Workplace,
+};
+use std::sync::Arc;
+
+/// A bad record costs the parsing of so many siblings again.
+const GROUP: u64 = 8;
+
+/// Siblings that the watch has taken, and that the checker has yet to pass.
+struct Group {
+    elements: u64,
+    /// How many elements the reader has open in it.
+    depth: usize,
+    /// With what lies before it. `None` if the second reading must parse it.
+    stretch: Option<(LineCounter, Stretch)>,
+}
+
+pub(super) struct Watch<'a> {
+    session: Session<'a>,
+    layout: Layout,
+    /// The names of the attributes that the paths look at; `None` if those may be any.
+    attributes: Option<&'a [Box<[u8]>]>,
+    /// The last DTD that was found to leave those alone.
+    harmless: Option<Arc<Dtd>>,
+    relay: Relay,
+    group: Option<Group>,
+    stretches: Stretches,
+    /// How many records of its batches break a rule.
+    broken: u64,
+}
+
+impl<'a> Watch<'a> {
+    pub(super) fn new(
+        session: Session<'a>,
+        layout: Layout,
+        attributes: Option<&'a [Box<[u8]>]>,
+        settings: &Settings,
+    ) -> Self {
+        let stretches = Stretches::new(&settings.budget());
+        Self { session, layout, attributes, harmless: None, relay: Relay::default(), group: None, stretches, broken: 0 }
+    }
+
+    /// Comes after the whole input. Returns the stretches, and how many records of its batches break a rule.
+    pub(super) fn finish(mut self) -> Result<(Stretches, u64)> {
+        debug_assert!(self.group.is_none(), "the checker has passed all");
+        self.session.end_root()?;
+        self.stretches.finish()?;
+        Ok((self.stretches, self.broken))
+    }
+
+    /// Whether a declaration could change what the paths find. A validator is given attributes as they are written.
+    fn is_misled_by(&self, declaration: &AttributeDeclaration) -> bool {
+        let is_read = self.attributes.is_none_or(|names| names.iter().any(|name| **name == *declaration.name));
+        let has_effect = declaration.default.is_some() || declaration.kind != AttributeType::Cdata;
+        has_effect && (is_read || declaration.name.starts_with(b"xmlns"))
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        let new_dtd =
+            declared.dtd.as_ref().filter(|dtd| self.harmless.as_ref().is_none_or(|known| !Arc::ptr_eq(known, dtd)));
+        let is_misled = new_dtd.is_some_and(|dtd| dtd.attributes.iter().any(|own| self.is_misled_by(own)));
+        // With either of the last two, no siblings are offered.
+        if is_misled || declared.has_defaults || declared.is_indexed {
+            return Err(Error::declined());
+        }
+        self.harmless.clone_from(&declared.dtd);
+        if self.group.is_some() { Ok(()) } else { self.session.document(declared) }
+    }
+
+    /// Whether it has no use for the elements that come next, be they in its group or not.
+    #[inline(always)]
+    fn is_absent(&self) -> bool {
+        self.group.is_some() || self.relay.is_ignoring()
+    }
+
+    /// Takes an event by `hand_over`, unless it lies in the group. `is_suspect` says that it has a finding.
+    #[inline(always)]
+    fn pass(
+        &mut self,
+        event: &Event,
+        is_suspect: bool,
+        mut hand_over: impl FnMut(&mut Session, &Event) -> Result<Flow>,
+    ) -> Result<()> {
+        let Some(group) = &mut self.group else {
+            return self.relay.pass(event, |event| hand_over(&mut self.session, event));
+        };
+        group.stretch.take_if(|_| is_suspect);
+        group.depth = group.depth + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
+        if event.kind() == Kind::End && group.depth == 0 { self.pass_elements(1) } else { Ok(()) }
+    }
+
+    /// The checker has passed so many of the group's own elements.
+    fn pass_elements(&mut self, count: u64) -> Result<()> {
+        self.group.iter_mut().for_each(|group| group.elements -= count);
+        match self.group.take_if(|group| group.elements == 0) {
+            Some(Group { stretch: Some((lead, stretch)), .. }) => self.stretches.add(lead, stretch),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes a group of the next siblings, if the session takes any.
+    fn look_ahead(&mut self, siblings: &mut Siblings) -> Result<()> {
+        let (run, score) =
+            siblings.look_ahead(GROUP, |siblings| self.session.with_batch(siblings, |batch| self.layout.score(batch)));
+        let (score, Some(run)) = (score?.unwrap_or_default(), run) else { return Ok(()) };
+        self.broken += score.broken;
+        // Between two top-level elements, a mark could be taken for the start of another document.
+        let is_stretch = score.broken == 0 && self.session.depth() > 0;
+        let stretch = || Stretch { start: run.start, extent: LineCounter::of(run.markup), records: score.records };
+        let stretch = is_stretch.then(|| (LineCounter::of(run.lead), stretch()));
+        self.group = Some(Group { elements: run.elements, depth: 0, stretch });
+        Ok(())
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings, checker: &mut dyn Handler) -> Result<Result<Flow>> {
+        loop {
+            if !self.is_absent() {
+                self.look_ahead(siblings)?;
+            }
+            let elements = match &self.group {
+                _ if !checker.takes_siblings() => return Ok(Ok(Flow::Continue)),
+                Some(group) if group.depth == 0 => group.elements,
+                _ if self.is_absent() => return Ok(checker.siblings(siblings)),
+                _ => return Ok(Ok(Flow::Continue)),
+            };
+            let (taken, flow) = siblings.at_most(elements, |siblings| checker.siblings(siblings));
+            self.pass_elements(taken)?;
+            if self.group.is_some() || !matches!(flow, Ok(Flow::Continue)) {
+                return Ok(flow);
+            }
+        }
+    }
+}
+
+pub(super) struct Screen<'w, C> {
+    pub(super) checker: C,
+    pub(super) watch: Option<Box<Watch<'w>>>,
+}
+
+impl<C> Screen<'_, C> {
+    /// Drops the watch if it fails.
+    #[inline(always)]
+    fn tell<T>(watch: &mut Option<Box<Watch>>, tell: impl FnOnce(&mut Watch) -> Result<T>) -> Option<T> {
+        let result = tell(watch.as_mut()?).ok();
+        watch.take_if(|_| result.is_none());
+        result
+    }
+
+    /// What the checker does not want, the watch may.
+    #[inline(never)]
+    fn watch_event(
+        watch: &mut Option<Box<Watch>>,
+        event: &Event,
+        (flow, is_suspect): (Flow, bool),
+        hand_over: impl FnMut(&mut Session, &Event) -> Result<Flow>,
+    ) -> Flow {
+        Self::tell(watch, |watch| watch.pass(event, is_suspect, hand_over));
+        if flow == Flow::Ignore { Flow::Continue } else { flow }
+    }
+}
+
+impl<'c, C: Checker<'c>> Screen<'_, C> {
+    #[inline(always)]
+    fn pass(&mut self, event: &Event, hand_over: impl FnMut(&mut Session, &Event) -> Result<Flow>) -> Result<Flow> {
+        let flow = self.checker.event(event)?;
+        if self.watch.is_none() {
+            return Ok(flow);
+        }
+        let is_suspect = self.checker.findings().is_waiting();
+        Ok(Self::watch_event(&mut self.watch, &{ *event }, (flow, is_suspect), hand_over))
+    }
+}
+
+impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
+    #[inline(always)]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        self.pass(event, |session, event| session.event(event))
+    }
+
+    #[inline(always)]
+    fn start_tag(&mut self, tag: &Event, tape: Option<&Subtree>) -> Result<Flow> {
+        self.pass(tag, |session, tag| session.start_tag(tag, tape))
+    }
+
+    fn unlinked_start_tag(&mut self, tag: &Event, element: &mut dyn Lookahead) -> Result<Flow> {
+        self.pass(tag, |session, tag| session.unlinked_start_tag(tag, element))
+    }
+
+    #[inline(always)]
+    fn takes_siblings(&self) -> bool {
+        match &self.watch {
+            Some(watch) if !watch.is_absent() => !watch.relay.is_muted() && watch.session.takes_siblings(),
+            _ => self.checker.takes_siblings(),
+        }
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        if self.watch.is_none() {
+            return self.checker.siblings(siblings);
+        }
+        Self::tell(&mut self.watch, |watch| watch.siblings(siblings, &mut self.checker)).unwrap_or(Ok(Flow::Continue))
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        Self::tell(&mut self.watch, |watch| watch.document(declared));
+        self.checker.document(declared)
+    }
+
+    fn end_of_input(&mut self) -> Result<()> {
+        self.checker.end_of_input()
+    }
+
+    #[inline(always)]
+    fn wants_place(&self) -> bool {
+        self.checker.wants_place()
+    }
+
+    fn located(&mut self, place: Place) -> Result<Flow> {
+        self.checker.located(place)
+    }
+}
+
+pub(super) struct ScreenSeed<S> {
+    checker: S,
+    /// There is none for records that the watch passes over.
+    watch: Option<(SessionSeed, Layout)>,
+}
+
+pub(super) struct Watched {
+    of_session: SessionPart,
+    stretches: Stretches,
+    broken: u64,
+}
+
+impl<S: for<'a> Seed<Helper<'a>: Checker<'a>>> Seed for ScreenSeed<S> {
+    type Helper<'a> = Screen<'a, S::Helper<'a>>;
+    type Part = (S::Part, Option<Watched>);
+
+    fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let fresh = || Ok((Scratch::default(), Scratch::default(), Output::spool(&settings.budget())));
+        let (of_checker, of_watch, unused) = scratch.get_or_make(fresh)?;
+        let checker = self.checker.begin(Workplace { settings, output, scratch: of_checker })?;
+        let Some((session, layout)) = &self.watch else { return Ok(Screen { checker, watch: None }) };
+        let session = session.begin(Workplace { settings, output: unused, scratch: of_watch })?;
+        // The ordering thread has held the declarations to the paths.
+        Ok(Screen { checker, watch: Some(Box::new(Watch::new(session, layout.clone(), Some(&[]), settings))) })
+    }
+
+    fn end(&self, Screen { checker, watch }: Self::Helper<'_>) -> Result<Self::Part> {
+        let part = self.checker.end(checker)?;
+        let Some((seed, _)) = &self.watch else { return Ok((part, None)) };
+        let Watch { session, stretches, broken, .. } = *watch.ok_or_else(Error::declined)?;
+        Ok((part, Some(Watched { of_session: seed.end(session)?, stretches, broken })))
+    }
+}
+
+impl<C: Parallel<Seed: for<'a> Seed<Helper<'a>: Checker<'a>>>> Parallel for Screen<'_, C> {
+    type Seed = ScreenSeed<C::Seed>;
+
+    fn is_between(&self) -> bool {
+        let is_settled =
+            |watch: &Watch| watch.relay.is_ignoring() || (!watch.relay.is_muted() && watch.session.is_between());
+        self.checker.is_between()
+            && self.watch.as_deref().is_none_or(|watch| watch.group.is_none() && is_settled(watch))
+    }
+
+    fn seed(&self, at: Fork) -> Option<Self::Seed> {
+        let watch = match self.watch.as_ref().filter(|watch| !watch.is_absent()) {
+            Some(watch) => Some((watch.session.seed(at)?, watch.layout.clone())),
+            None => None,
+        };
+        Some(ScreenSeed { checker: self.checker.seed(at)?, watch })
+    }
+
+    fn join(&mut self, (part, watched): <Self::Seed as Seed>::Part, share: &Joined) -> Result<bool> {
+        let Some(watch) = self.watch.as_ref().filter(|watch| !watch.is_absent()) else {
+            return self.checker.join(part, share);
+        };
+        // Neither may change unless both can join.
+        let Some(watched) = watched.filter(|watched| watch.session.admits(&watched.of_session)) else {
+            return Ok(false);
+        };
+        if !self.checker.join(part, share)? {
+            return Ok(false);
+        }
+        Self::tell(&mut self.watch, |watch| {
+            let is_joined = watch.session.join(watched.of_session, share)?;
+            debug_assert!(is_joined, "an auditor refuses no part");
+            watch.broken += watched.broken;
+            watch.stretches.join(watched.stretches, share.shift)
+        });
+        Ok(true)
+    }
+}
