@@ -1,6 +1,6 @@
 //! Merges on a thread of its own, so that reading the runs overlaps with writing the result.
 
-use super::merge::Take;
+use super::batch::Take;
 use crate::base::error::{Error, Result};
 use crate::base::processor::elsewhere;
 use crate::io::varint;

@@ -1,7 +1,12 @@
 //! Records in memory.
 
+use crate::base::error::Result;
 use crate::base::processor::elsewhere;
 use std::cmp::Ordering;
+use std::sync::mpsc;
+
+/// Gets a key and a payload.
+pub(super) type Take<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
 
 /// A record lies in the arena as its payload, then its key.
 #[derive(Clone, Copy)]
@@ -15,6 +20,9 @@ struct Entry {
 
 /// Fewer records than this are sorted sooner than a thread starts.
 const WORTH_A_THREAD: usize = 1 << 14;
+
+/// A batch that is sorted while it is written has about so many pieces.
+const PIECES: usize = 8;
 
 /// Fewer keys with one prefix, and those that agree in so many bytes, are compared whole.
 const FEW_TIES: usize = 8;
@@ -106,15 +114,30 @@ impl Batch {
     /// Each key and payload.
     #[inline]
     pub(super) fn records(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
-        self.entries.chunks(16).flat_map(|group| {
-            // Touching a group first lets its cache misses overlap.
-            let touch = |entry: &Entry| {
-                self.arena[entry.key_start - entry.payload_length as usize] ^ self.arena[entry.key_start - 1]
-            };
-            std::hint::black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
-            group.iter().map(|entry| entry.record(&self.arena))
-        })
+        records_of(&self.entries, &self.arena)
     }
+
+    /// Sorts, and hands over each key and payload. With threads, the first go while the later are being sorted.
+    pub(super) fn each_in_order(&mut self, threads: usize, take: Take) -> Result<()> {
+        if threads > 1
+            && self.entries.len() >= WORTH_A_THREAD
+            && let Some(result) = sort_while_taking(&mut self.entries, &self.arena, threads - 1, take)
+        {
+            return result;
+        }
+        self.sort(1);
+        self.records().try_for_each(|(key, payload)| take(key, payload))
+    }
+}
+
+#[inline]
+fn records_of<'a>(entries: &'a [Entry], arena: &'a [u8]) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+    entries.chunks(16).flat_map(move |group| {
+        // Touching a group first lets its cache misses overlap.
+        let touch = |entry: &Entry| arena[entry.key_start - entry.payload_length as usize] ^ arena[entry.key_start - 1];
+        std::hint::black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
+        group.iter().map(move |entry| entry.record(arena))
+    })
 }
 
 /// Once glibc has freed a large block, it takes all blocks up to that size from its heap, where they stay in memory
@@ -205,4 +228,40 @@ fn sort_entries(entries: &mut [Entry], arena: &[u8], threads: usize) {
     if !has_thread {
         sort_entries(low, arena, 1);
     }
+}
+
+/// Takes the piece with the smallest keys off a stack of pieces, and halves it until it has at most `most` entries.
+fn next_piece<'e>(pieces: &mut Vec<&'e mut [Entry]>, most: usize, arena: &[u8]) -> Option<&'e mut [Entry]> {
+    let mut piece = pieces.pop()?;
+    while piece.len() > most {
+        let (low, high) = halve(piece, arena);
+        pieces.push(high);
+        piece = low;
+    }
+    Some(piece)
+}
+
+/// The caller sorts only the first piece, and `helpers` the others. `None` if no thread can be had, and so nothing
+/// has been taken.
+fn sort_while_taking(entries: &mut [Entry], arena: &[u8], helpers: usize, take: Take) -> Option<Result<()>> {
+    // Halves are only about equal.
+    let most = entries.len() / PIECES * 5 / 4;
+    let mut pieces = vec![entries];
+    let first = next_piece(&mut pieces, most, arena)?;
+    let (sorted, arrived) = mpsc::channel::<&[Entry]>();
+    let sort_the_rest = move || {
+        while let Some(piece) = next_piece(&mut pieces, most, arena) {
+            sort_entries(piece, arena, helpers);
+            // Nobody listens once `take` has failed.
+            if sorted.send(piece).is_err() {
+                return;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().spawn_scoped(scope, elsewhere(sort_the_rest)).ok()?;
+        sort_by_prefixes(first, 0, arena);
+        let mut records = [&*first].into_iter().chain(arrived).flat_map(|piece| records_of(piece, arena));
+        Some(records.try_for_each(|(key, payload)| take(key, payload)))
+    })
 }

@@ -1,6 +1,6 @@
 //! Merges runs. Equal keys go to the earlier run.
 
-use super::batch::prefix_of;
+use super::batch::{Take, prefix_of};
 use super::runs::Runs;
 use crate::base::error::Result;
 use crate::io::{Budget, SpillReader};
@@ -35,8 +35,6 @@ impl Head<'_> {
         self.reader.last(self.length).split_at(self.key_length)
     }
 }
-
-pub(super) type Take<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<()>;
 
 /// Hands over all records in order. No record is longer than `longest`.
 pub(super) fn merge_all(mut runs: Runs, budget: &Budget, longest: usize, take: Take) -> Result<()> {

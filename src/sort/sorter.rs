@@ -1,14 +1,17 @@
 //! Takes records, and gives them back in order. It can be used again and again without allocating.
 
 use super::ahead;
-use super::batch::Batch;
-use super::merge::{Take, merge_all};
+use super::batch::{Batch, Take};
+use super::merge::merge_all;
 use super::record::{INLINE, LARGE, Payload};
 use super::runs::Runs;
 use crate::base::error::{Error, Result};
 use crate::base::processor::elsewhere;
 use crate::io::{Budget, SpillBuffer, varint};
 use std::thread::JoinHandle;
+
+/// The records of a chunk, with their keys.
+const USUAL_SHARE: usize = 192 << 10;
 
 pub(crate) struct Sorter {
     budget: Budget,
@@ -53,7 +56,7 @@ impl Sorter {
     /// One that fails rather than sort, once its budget is full.
     pub(crate) fn gathering(budget: Budget) -> Self {
         let mut sorter = Self { is_gathering: true, ..Self::new(budget.at_most(8 << 20), 1) };
-        sorter.batch.arena.reserve(64 << 10);
+        sorter.batch.arena.reserve(USUAL_SHARE);
         sorter
     }
 
@@ -201,8 +204,8 @@ impl Sorter {
         if self.runs.is_some() || self.writer.is_some() {
             self.drain_runs(&mut take)?;
         } else if !self.batch.is_empty() {
-            self.batch.sort(self.threads);
-            self.batch.records().try_for_each(|(key, stored)| take(key, Payload { stored, large: &self.large }))?;
+            let large = &self.large;
+            self.batch.each_in_order(self.threads, &mut |key, stored| take(key, Payload { stored, large }))?;
         }
         self.batch.clear();
         self.large.clear();
