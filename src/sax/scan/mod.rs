@@ -140,25 +140,40 @@ impl Tape {
 pub(super) struct Scanner {
     lane: Lane,
     positions: Vec<u32>,
+    /// The last range was.
+    was_ascii: bool,
 }
 
 impl Scanner {
     pub(super) fn new(lane: Lane) -> Self {
-        Self { lane, positions: Vec::new() }
+        Self { lane, positions: Vec::new(), was_ascii: false }
     }
 
     /// Scans `range`, and leaves `bytes` as they were.
     pub(super) fn scan(&mut self, bytes: &mut [u8], range: Range<usize>, tape: &mut Tape) {
         assert!(range.end + PADDING <= bytes.len() && bytes.len() < u32::MAX as usize);
         let start = range.start + bytes[range.clone()].iter().take_while(|&&byte| is_continuation(byte)).count();
-        let valid =
-            simdutf8::compat::from_utf8(&bytes[start..range.end]).map_or_else(|error| error.valid_up_to(), str::len);
-        let end = start + valid;
+        let valid_end = |bytes: &[u8]| {
+            start
+                + simdutf8::compat::from_utf8(&bytes[start..range.end])
+                    .map_or_else(|error| error.valid_up_to(), str::len)
+        };
+        // After ASCII the check comes last, as it will hardly be needed. Were it always last, each bad byte would cost
+        // the classifying of a whole range.
+        let mut end = if self.was_ascii { range.end } else { valid_end(bytes) };
+        let ruled_out = self.lane.classify(bytes, start..end, &mut self.positions);
+        if self.was_ascii && !ruled_out.all_but_ascii {
+            end = valid_end(bytes);
+        }
+        self.was_ascii = ruled_out.all_but_ascii && end == range.end;
+        self.positions.truncate(self.positions.partition_point(|&position| (position as usize) < end));
+        self.positions.push(end as u32);
+        let has_carriage_return = !ruled_out.carriage_returns && memchr::memchr(b'\r', &bytes[start..end]).is_some();
         // A zero stops every loop of the walk, so none has to look out for the end.
         let displaced = std::mem::replace(&mut bytes[end], 0);
         tape.start = start;
         tape.covered = (end + 1).min(range.end);
-        self.lane.scan(bytes, start..end, &mut self.positions, tape);
+        self.lane.walk(bytes, &self.positions, end, has_carriage_return, tape);
         bytes[end] = displaced;
     }
 }

@@ -80,14 +80,21 @@ impl Tokens {
 
 /// It is inlined into each lane, which may have better instructions for it.
 #[inline(always)]
-pub(super) fn walk(bytes: &[u8], list: &[u32], end: usize, tape: &mut Tape, name_run: impl NameRun) {
+pub(super) fn walk(
+    bytes: &[u8],
+    list: &[u32],
+    end: usize,
+    has_carriage_return: bool,
+    tape: &mut Tape,
+    name_run: impl NameRun,
+) {
     let text = Text::new(bytes, end);
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
     tape.tokens.clear();
     tape.tokens.reserve(list.len() + 1);
     tape.attributes.clear();
     tape.attributes.reserve(list.len() / 2);
-    let plain_leaf = if memchr::memchr(b'\r', &bytes[tape.start..end]).is_none() { flag::PLAIN_LEAF } else { 0 };
+    let plain_leaf = if has_carriage_return { 0 } else { flag::PLAIN_LEAF };
     let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
     let mut tokens = Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0 };
     let stop = loop {

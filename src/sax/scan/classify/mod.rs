@@ -28,6 +28,13 @@ enum Instructions {
     Neon,
 }
 
+/// What a lane has seen that some bytes lack, which spares a pass over them. False proves nothing.
+#[derive(Clone, Copy, Default)]
+pub(super) struct RuledOut {
+    pub(super) carriage_returns: bool,
+    pub(super) all_but_ascii: bool,
+}
+
 impl Lane {
     /// The lanes that this processor runs, slowest first.
     pub(crate) fn available() -> Vec<Self> {
@@ -53,19 +60,20 @@ impl Lane {
         format!("{:?}", self.0).to_lowercase()
     }
 
-    /// Lists the positions in `range`, then `range.end`, and walks them.
-    pub(super) fn scan(self, bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>, tape: &mut Tape) {
-        self.classify(bytes, range.clone(), positions);
+    /// Walks the positions, of which the last is `end`.
+    pub(super) fn walk(self, bytes: &[u8], positions: &[u32], end: usize, has_carriage_return: bool, tape: &mut Tape) {
         match self.0 {
             // SAFETY: `available` offers these lanes only after `has_avx2`.
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2 | Instructions::Avx512 => unsafe { x86::walk_avx2(bytes, positions, range.end, tape) },
-            _ => walk(bytes, positions, range.end, tape, words::name_run),
+            Instructions::Avx2 | Instructions::Avx512 => unsafe {
+                x86::walk_avx2(bytes, positions, end, has_carriage_return, tape)
+            },
+            _ => walk(bytes, positions, end, has_carriage_return, tape, words::name_run),
         }
     }
 
-    /// `bytes` must go on for 64 bytes after `range`.
-    fn classify(self, bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+    /// Lists the positions in `range`, and perhaps some after it. `bytes` must go on for 64 bytes.
+    pub(super) fn classify(self, bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) -> RuledOut {
         match self.0 {
             Instructions::Scalar => {
                 collect(bytes, range, positions, |block, base, slots| spread(scalar_mask(block), base, slots))
@@ -75,14 +83,15 @@ impl Lane {
             Instructions::Sse2 => unsafe { x86::sse2(bytes, range, positions) },
             // SAFETY: `available` offers this lane only after `has_avx2`.
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2 => unsafe { x86::avx2(bytes, range, positions) },
+            Instructions::Avx2 => return unsafe { x86::avx2(bytes, range, positions) },
             // SAFETY: `available` offers this lane only after `has_avx512`.
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx512 => unsafe { x86::avx512(bytes, range, positions) },
+            Instructions::Avx512 => return unsafe { x86::avx512(bytes, range, positions) },
             // SAFETY: every AArch64 processor has NEON.
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
             Instructions::Neon => unsafe { arm::neon(bytes, range, positions) },
         }
+        RuledOut::default()
     }
 }
 
@@ -105,7 +114,7 @@ fn collect(
     bytes: &[u8],
     range: Range<usize>,
     positions: &mut Vec<u32>,
-    list: impl Fn(&[u8; 64], u32, &mut Slots) -> usize,
+    mut list: impl FnMut(&[u8; 64], u32, &mut Slots) -> usize,
 ) {
     let (blocks, _) = bytes[range.start..range.start + range.len().next_multiple_of(64)].as_chunks::<64>();
     positions.clear();
@@ -117,10 +126,6 @@ fn collect(
     }
     // SAFETY: `list` has written the first `count` slots.
     unsafe { positions.set_len(count) };
-    while positions.last().is_some_and(|&last| last as usize >= range.end) {
-        positions.pop();
-    }
-    positions.push(range.end as u32);
 }
 
 /// Lists the bits of `mask`. Writing too many, to be overwritten later, costs less than a mispredicted loop.
@@ -157,9 +162,22 @@ mod tests {
             for range in [0..0, 0..64, 3..700, 100..2900] {
                 let mut positions = Vec::new();
                 lane.classify(&bytes, range.clone(), &mut positions);
-                let expected = range.clone().filter(|&at| matters(bytes[at])).chain([range.end]);
+                positions.retain(|&at| (at as usize) < range.end);
+                let expected = range.clone().filter(|&at| matters(bytes[at]));
                 assert_eq!(positions, expected.map(|at| at as u32).collect::<Vec<_>>(), "{lane:?}");
             }
+        }
+    }
+
+    #[test]
+    fn no_lane_rules_out_what_is_there() {
+        for (lane, at) in Lane::available().into_iter().flat_map(|lane| (0..200).map(move |at| (lane, at))) {
+            let ruled_out = |byte| {
+                let mut bytes = [b'a'; 300];
+                bytes[at] = byte;
+                lane.classify(&bytes, 0..200, &mut Vec::new())
+            };
+            assert!(!ruled_out(b'\r').carriage_returns && !ruled_out(0x80).all_but_ascii, "{lane:?} {at}");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The SSE2, AVX2 and AVX-512 lanes.
 
-use super::{BY_LOW_NIBBLE, MaybeUninit, Range, Tape, collect, spread, walk};
+use super::{BY_LOW_NIBBLE, MaybeUninit, Range, RuledOut, Tape, collect, spread, walk};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
@@ -16,8 +16,8 @@ pub(super) fn has_avx512() -> bool {
 }
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-pub(super) fn walk_avx2(bytes: &[u8], positions: &[u32], end: usize, tape: &mut Tape) {
-    walk(bytes, positions, end, tape, |word| name_run(word));
+pub(super) fn walk_avx2(bytes: &[u8], positions: &[u32], end: usize, has_carriage_return: bool, tape: &mut Tape) {
+    walk(bytes, positions, end, has_carriage_return, tape, |word| name_run(word));
 }
 
 /// For each value of a byte's low four bits, the values of its high four that make it a name character.
@@ -60,10 +60,13 @@ pub(super) fn sse2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) 
 }
 
 #[target_feature(enable = "avx2,bmi1,popcnt")]
-pub(super) fn avx2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+pub(super) fn avx2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) -> RuledOut {
     // SAFETY: both types are 32 plain bytes.
     let table: __m256i = unsafe { transmute([BY_LOW_NIBBLE; 2]) };
-    let half = |vector| {
+    let (mut all, mut returns) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+    let mut half = |vector| {
+        all = _mm256_or_si256(all, vector);
+        returns = _mm256_or_si256(returns, _mm256_cmpeq_epi8(vector, _mm256_set1_epi8(b'\r' as i8)));
         let listed = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(table, vector), vector);
         let control = _mm256_cmpeq_epi8(_mm256_min_epu8(vector, _mm256_set1_epi8(0x1F)), vector);
         let lead = _mm256_cmpeq_epi8(vector, _mm256_set1_epi8(0xEF_u8 as i8));
@@ -74,18 +77,23 @@ pub(super) fn avx2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) 
         let [low, high]: [__m256i; 2] = unsafe { transmute(*block) };
         spread(half(low) | half(high) << 32, base, slots)
     });
+    RuledOut { carriage_returns: _mm256_movemask_epi8(returns) == 0, all_but_ascii: _mm256_movemask_epi8(all) == 0 }
 }
 
 /// One instruction gathers the places of a block's marks, so no bit is visited alone.
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,popcnt")]
-pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) {
+pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) -> RuledOut {
     let places: [u8; 64] = std::array::from_fn(|place| place as u8);
     // SAFETY: each is 64 plain bytes.
     let (table, places) =
         unsafe { (transmute::<[[u8; 16]; 4], __m512i>([BY_LOW_NIBBLE; 4]), transmute::<[u8; 64], __m512i>(places)) };
+    // A byte of the second becomes zero where one has been a carriage return.
+    let (mut all, mut nearest) = (_mm512_setzero_si512(), _mm512_set1_epi8(-1));
     collect(bytes, range, positions, |block, base, slots| {
         // SAFETY: both types are 64 plain bytes.
         let vector = unsafe { transmute::<[u8; 64], __m512i>(*block) };
+        all = _mm512_or_si512(all, vector);
+        nearest = _mm512_min_epu8(nearest, _mm512_xor_si512(vector, _mm512_set1_epi8(b'\r' as i8)));
         let listed = _mm512_cmpeq_epi8_mask(_mm512_shuffle_epi8(table, vector), vector);
         let control = _mm512_cmplt_epu8_mask(vector, _mm512_set1_epi8(0x20));
         let mask = (listed ^ control) | _mm512_cmpeq_epi8_mask(vector, _mm512_set1_epi8(0xEF_u8 as i8));
@@ -104,6 +112,10 @@ pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>
         }
         found
     });
+    RuledOut {
+        carriage_returns: _mm512_testn_epi8_mask(nearest, nearest) == 0,
+        all_but_ascii: _mm512_movepi8_mask(all) == 0,
+    }
 }
 
 #[cfg(test)]
