@@ -1,13 +1,24 @@
 //! The text of an input, read again at offsets that only grow.
 
 use super::charset::Charset;
+use super::sink::Output;
 use super::source::{Body, Opened, Pace};
+use super::store::Store;
+use crate::base::error::{Error, Result};
 use std::io::{self, Read};
+use std::ops::Range;
+
+const BLOCK: u64 = 256 << 10;
+
+/// A shorter range is not worth a call to the kernel of its own.
+const LEAST_SENT: u64 = 32 << 10;
 
 pub(crate) struct ForwardText {
+    name: String,
     body: Body,
     /// How much of a stream has been read.
     passed: u64,
+    block: Vec<u8>,
 }
 
 impl ForwardText {
@@ -27,7 +38,7 @@ impl ForwardText {
             }
             _ => opened.body,
         };
-        Self { body, passed: 0 }
+        Self { name: opened.name, body, passed: 0, block: Vec::new() }
     }
 
     /// Fills some of `buffer`, unless the text ends at that offset.
@@ -42,5 +53,34 @@ impl ForwardText {
                 Ok(count)
             }
         }
+    }
+
+    /// Appends a range, or as much of it as there is, and returns how long that is.
+    pub(crate) fn copy(&mut self, range: Range<u64>, output: &mut Output) -> Result<u64> {
+        let (mut offset, mut block) = (range.start, std::mem::take(&mut self.block));
+        block.resize(BLOCK as usize, 0);
+        while offset < range.end {
+            offset += self.send(offset..range.end, output)?;
+            let piece = &mut block[..(range.end - offset).min(BLOCK) as usize];
+            let count = self.read_at(piece, offset).map_err(|error| Error::io(&self.name, &error))?;
+            if count == 0 {
+                break;
+            }
+            output.write(&piece[..count])?;
+            offset += count as u64;
+        }
+        self.block = block;
+        Ok(offset - range.start)
+    }
+
+    /// Lets the kernel copy all but the end of a range, and returns how much it has.
+    fn send(&self, range: Range<u64>, output: &mut Output) -> Result<u64> {
+        let Body::Seekable { store, start } = &self.body else { return Ok(0) };
+        let Store::File(file, length) = &**store else { return Ok(0) };
+        let end = range.end.min(length.saturating_sub(*start)).saturating_sub(2);
+        if end < range.start + LEAST_SENT {
+            return Ok(0);
+        }
+        output.append_from_file(file, start + range.start..start + end)
     }
 }

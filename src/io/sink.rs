@@ -9,7 +9,9 @@ use super::spill::{Budget, SpillBuffer};
 use crate::base::error::{Error, ErrorKind, Result};
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 const CAPACITY: usize = 128 << 10;
@@ -19,6 +21,8 @@ pub struct Output<'a> {
     name: String,
     buffer: Vec<u8>,
     target: Target<'a>,
+    /// The same as a stream that is a file or a device, and no pipe.
+    stream_file: Option<File>,
     copy: Option<Box<dyn Write + 'a>>,
     /// The last bytes that left the buffer; zeros at first.
     sent_last: [u8; 2],
@@ -67,6 +71,7 @@ impl<'a> Output<'a> {
             name: name.into(),
             buffer: Vec::with_capacity(capacity),
             target,
+            stream_file: None,
             copy: None,
             sent_last: [0; 2],
             gap: None,
@@ -80,7 +85,10 @@ impl<'a> Output<'a> {
         let name = "standard output";
         let file = File::from(io::stdout().as_fd().try_clone_to_owned().map_err(|error| Error::io(name, &error))?);
         widen_pipe(&file);
-        Ok(Self::new(name, Target::Stream(Box::new(file))))
+        let is_plain =
+            file.metadata().is_ok_and(|metadata| metadata.is_file() || metadata.file_type().is_char_device());
+        let stream_file = file.try_clone().ok().filter(|_| is_plain);
+        Ok(Self { stream_file, ..Self::new(name, Target::Stream(Box::new(file))) })
     }
 
     /// Any writer, such as `&mut Vec<u8>`.
@@ -196,6 +204,34 @@ impl<'a> Output<'a> {
         Ok(())
     }
 
+    /// Has the kernel append a range of a file, so far as it can, and returns how many bytes it has. The caller must
+    /// `write` the rest, and at least two bytes more, for `last_bytes`.
+    ///
+    /// A pipe gets none, since it would keep the pages of the file, and so show a later change to them.
+    pub(super) fn append_from_file(&mut self, source: &File, range: Range<u64>) -> Result<u64> {
+        let has_descriptor = self.descriptor().is_some();
+        if !has_descriptor || self.gap.is_some() || self.filter.is_some() || self.copy.is_some() {
+            return Ok(0);
+        }
+        self.write_out()?;
+        let target = self.descriptor().filter(|_| matches!(self.opening, Opening::Element | Opening::Other));
+        Ok(target.map_or(0, |target| send_file(source, range, target)))
+    }
+
+    /// The file that gets its bytes as they are.
+    fn descriptor(&self) -> Option<&File> {
+        match &self.target {
+            Target::File(encoder, Some(_)) => {
+                if let Encoder::Plain(file) = &**encoder {
+                    Some(file)
+                } else {
+                    None
+                }
+            }
+            _ => self.stream_file.as_ref(),
+        }
+    }
+
     /// Holds back what is written from now on, until `fill_gap`.
     pub(crate) fn leave_gap(&mut self, budget: &Budget) {
         self.gap = Some(Gap { at: self.buffer.len(), held: SpillBuffer::new(budget.clone()) });
@@ -306,6 +342,21 @@ impl<'a> Output<'a> {
         };
         result.map_err(|error| failure(&self.name, &error))
     }
+}
+
+/// It stops at any error, which an ordinary write will meet again if it is real.
+#[cfg(target_os = "linux")]
+fn send_file(source: &File, range: Range<u64>, target: &File) -> u64 {
+    let mut offset = range.start;
+    while let rest @ 1.. = (range.end - offset).min(16 << 20)
+        && let Ok(1..) = rustix::fs::sendfile(target, source, Some(&mut offset), rest as usize)
+    {}
+    offset - range.start
+}
+
+#[cfg(not(target_os = "linux"))]
+fn send_file(_: &File, _: Range<u64>, _: &File) -> u64 {
+    0
 }
 
 fn failure(name: &str, error: &io::Error) -> Error {

@@ -85,12 +85,11 @@ impl Landmarks {
 
     /// From 1. A stream must be asked in order.
     pub(crate) fn line(&mut self, offset: u64) -> Result<u64> {
-        // What a repair has added has no offset. Going back to the start for each would take quadratic time.
-        if offset == 0 && self.is_stored() {
-            return Ok(1);
+        // What a repair has added has no offset. Going back to the start for each would take quadratic time, and in
+        // a stream it stands where the last event did.
+        if offset == 0 {
+            return Ok(if self.is_stored() { 1 } else { self.own.lines + 1 });
         }
-        // In a stream it stands where the last event did.
-        let offset = if offset == 0 { self.own.offset } else { offset };
         let lines = if self.is_stored() { self.lines_in_store(offset)? } else { self.lines_in_stream(offset)? };
         self.own = Mark { offset, lines };
         Ok(lines + 1)

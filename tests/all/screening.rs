@@ -37,7 +37,8 @@ fn record(random: &mut Rng, number: usize, rarity: usize) -> String {
 }
 
 fn feed(random: &mut Rng) -> Vec<u8> {
-    let (line_end, rarity) = (pick(random, &["\n", "\n  ", "\r\n", ""]), random.choice([20, 200, 1 << 20]).unwrap());
+    let (line_end, rarity) =
+        (pick(random, &["\n", "\n  ", "\r\n", ""]), random.choice([20, 20, 100, 100, 1 << 20]).unwrap());
     let mut records: Vec<_> = (0..1500).map(|number| record(random, number, rarity)).collect();
     if random.u8(..6) == 0 {
         records[random.usize(..1500)] = pick(random, &["stray", "<unknown/>", "<i>"]).into();
@@ -58,16 +59,40 @@ fn feed(random: &mut Rng) -> Vec<u8> {
 fn one_reading_says_and_writes_what_two_do() {
     let shell = Shell::new();
     shell.write("r.dtd", DTD);
+    shell.write("entities.dtd", &DTD[..DTD.find("<!ATTLIST").unwrap()]);
     shell.write("r.xsd", XSD);
     let mut condensed = 0;
     for seed in 0..std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
         let mut random = Rng::with_seed(seed);
         shell.write("feed.xml", feed(&mut random));
         let flags = [
-            pick(&mut random, &["", "", "", "--well-formed", "--xsd r.xsd", "--no-dtd --well-formed"]),
-            pick(&mut random, &["-e i", "-e i", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"]),
+            pick(
+                &mut random,
+                &[
+                    "",
+                    "",
+                    "",
+                    "--well-formed",
+                    "--xsd r.xsd --dtd entities.dtd",
+                    "--xsd r.xsd",
+                    "--no-dtd --well-formed",
+                ],
+            ),
+            pick(
+                &mut random,
+                &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],
+            ),
             pick(&mut random, &["", "-k @k", "-k absent"]),
-            pick(&mut random, &["", "--assert 'a > 0'", "--assert 'not(a < 0)' --assert 'not(c)'", "--assert @d"]),
+            pick(
+                &mut random,
+                &[
+                    "",
+                    "--assert 'a > 0'",
+                    "--assert 'number(a) = 1'",
+                    "--assert 'not(a < 0)' --assert 'not(c)'",
+                    "--assert @d",
+                ],
+            ),
             pick(&mut random, &["", "--rejects bad.xml", "--rejects bad.xml", "--format jsonl", "--max-errors 3"]),
             pick(&mut random, &["feed.xml", "feed.xml", "feed.xml.gz"]),
         ]
@@ -83,5 +108,24 @@ fn one_reading_says_and_writes_what_two_do() {
         }
         condensed += usize::from(outcome("--stats").contains("screened-bytes"));
     }
-    assert!(condensed >= 10, "only {condensed} were condensed");
+    assert!(condensed >= 8, "only {condensed} were condensed");
+}
+
+/// Long stretches are copied by the kernel, unless they go to a pipe.
+#[test]
+fn every_kind_of_output_gets_the_same_bytes() {
+    let shell = Shell::new();
+    for bad in [1 << 20, 4000] {
+        let record = |number| format!("<i k='{number}'><a>{}</a></i>\n", if number % bad == bad - 1 { -1 } else { 1 });
+        let records: Vec<_> = (0..20_000).map(record).collect();
+        let good: String = records.iter().filter(|record| !record.contains("-1")).map(String::as_str).collect();
+        shell.write("feed.xml", format!("\u{FEFF}<r>\n{}</r>\n", records.concat()));
+        for output in
+            ["> good.xml", ">> good.xml", "| cat > good.xml", "-o good.xml", "-o good.xml.gz; gunzip good.xml.gz"]
+        {
+            let command = format!("xvalidate --well-formed --assert 'a > 0' --rejects bad.xml feed.xml {output}");
+            let written = shell.printed(&format!("rm -f good.xml bad.xml; {command}; cat good.xml"));
+            assert!(written == format!("<r>\n{good}</r>\n"), "{command}");
+        }
+    }
 }

@@ -134,6 +134,12 @@ impl<'a, 's> Batch<'a, 's> {
         Ok(if self.read_record()? { Some(self.record()) } else { None })
     }
 
+    /// Where in the chunk the sibling lies that is or holds the last record, from the end of the tag before it.
+    #[inline(always)]
+    pub(crate) fn extent_of_sibling(&self) -> Range<usize> {
+        self.siblings.extent_with_lead(self.current)
+    }
+
     /// Puts an error at this token of the record that was given last.
     pub(crate) fn blame(&mut self, token: usize) {
         if let Some(place) = self.buffers.finder.places[..self.given].last() {

@@ -4,6 +4,7 @@ use super::subtree::Subtree;
 use crate::base::name_map::Name;
 use crate::sax::scan::{Tape, Token, TokenKind};
 use std::cell::Cell;
+use std::ops::Range;
 
 /// More comments than this before an element end a run, so that looking ahead stays linear.
 const MOST_COMMENTS: usize = 16;
@@ -51,16 +52,6 @@ impl Sibling {
     }
 }
 
-/// Some siblings that follow each other.
-pub(crate) struct SiblingRun<'a> {
-    pub(crate) elements: u64,
-    /// The text and the comments before the first.
-    pub(crate) lead: &'a [u8],
-    /// From the start of the first to the end of the last, with its offset in the text.
-    pub(crate) markup: &'a [u8],
-    pub(crate) start: u64,
-}
-
 /// The children of the innermost open element, from where the reader stands.
 ///
 /// All bytes before `at` count as read, and the reader goes on from there. So a handler that takes an element
@@ -78,6 +69,8 @@ pub(crate) struct Siblings<'a> {
     pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
     /// What that has made last.
     pub(in crate::sax) copy: &'a mut Expanded,
+    /// The element that it is a copy of.
+    pub(in crate::sax) copied: Option<Sibling>,
     /// Only white space may stand between the elements.
     pub(in crate::sax) are_bare: bool,
     /// They must have this name.
@@ -109,24 +102,27 @@ impl<'a> Siblings<'a> {
         (self.taken - before, result)
     }
 
-    /// The same, but what it took is then put back.
-    pub(crate) fn look_ahead<T>(
-        &mut self,
-        most: u64,
-        take: impl FnOnce(&mut Self) -> T,
-    ) -> (Option<SiblingRun<'a>>, T) {
+    /// Lets `take` have some elements, puts them back, and returns how many they were.
+    pub(crate) fn look_ahead<T>(&mut self, take: impl FnOnce(&mut Self) -> T) -> (u64, T) {
         let Self { at, index, taken, .. } = *self;
         self.is_looking_ahead = true;
-        let (elements, result) = self.at_most(most, take);
-        let first = self.tokens[index..self.index].iter().find(|token| token.kind == TokenKind::Start);
-        let run = first.map(|first| {
-            let (lead, markup) = self.bytes[at..self.at].split_at(first.start as usize - at);
-            SiblingRun { elements, lead, markup, start: self.origin.wrapping_add(first.start.into()) }
-        });
+        let result = self.at_most(u64::MAX - taken, take);
         (self.at, self.index, self.taken) = (at, index, taken);
         self.is_looking_ahead = false;
         self.fault.set(at);
-        (run, result)
+        result
+    }
+
+    #[inline(always)]
+    pub(crate) fn origin(&self) -> u64 {
+        self.origin
+    }
+
+    /// Where the element that was taken last lies, from the end of the tag before it.
+    #[inline(always)]
+    pub(crate) fn extent_with_lead(&self, sibling: Sibling) -> Range<usize> {
+        let is_tag = |token: &&Token| !matches!(token.kind, TokenKind::Comment | TokenKind::CData);
+        self.tokens[..sibling.index].iter().rfind(is_tag).map_or(0, |token| token.end as usize)..self.at
     }
 
     /// The bytes of the chunk, of which those before `offset` have been taken.
@@ -164,11 +160,20 @@ impl<'a> Siblings<'a> {
             return None;
         }
         let extent = match token.after {
-            0 => self.expander.as_mut()?.expand(index, self.copy)?,
+            0 => self.expand(index)?,
             after => Extent { after: after as usize, expansion: 0 },
         };
         // So few tokens cannot hide a breach of the depth limit.
         (extent.after - index <= self.room).then_some(Sibling { index, extent })
+    }
+
+    #[inline(never)]
+    fn expand(&mut self, index: usize) -> Option<Extent> {
+        self.copied.take_if(|copied| copied.index != index);
+        if self.copied.is_none() {
+            self.copied = Some(Sibling { index, extent: self.expander.as_mut()?.expand(index, self.copy)? });
+        }
+        self.copied.map(|copied| copied.extent)
     }
 
     #[inline(always)]
@@ -197,7 +202,13 @@ impl<'a> Siblings<'a> {
         self.at = last.end as usize;
         self.fault.set(last.start as usize);
         self.taken += 1;
-        if let Some(expander) = self.expander.as_mut().filter(|_| sibling.is_copy() && !self.is_looking_ahead) {
+        if !sibling.is_copy() {
+            return;
+        }
+        if self.is_looking_ahead {
+            // There is only one copy, which is to serve again.
+            self.most = self.taken;
+        } else if let Some(expander) = &mut self.expander {
             expander.charge(sibling.extent.expansion);
         }
     }

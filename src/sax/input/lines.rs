@@ -24,7 +24,7 @@ impl LineCounter {
         counter
     }
 
-    /// Advances by bytes that `later` has counted alone, and that follow a tag or begin with one.
+    /// Advances by bytes that `later` has counted alone, and that do not begin inside a CRLF.
     pub(crate) fn append(&mut self, later: &Self) {
         self.column = later.column + if later.line == 0 { self.column } else { 0 };
         (self.offset, self.line, self.after_cr) = (self.offset + later.offset, self.line + later.line, later.after_cr);

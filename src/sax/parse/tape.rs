@@ -140,6 +140,7 @@ impl<'a> Cursor<'a> {
             room: document.max_depth - document.depth,
             expander: entities.as_mut().map(|entities| entities as &mut dyn Expander),
             copy: &mut document.expanded,
+            copied: None,
             are_bare: document.depth == 0,
             name: None,
             taken: 0,

@@ -2,17 +2,10 @@
 
 use super::questions::{HOLDS, Questions};
 use crate::base::error::Result;
-use crate::path::{Ancestry, Batch, Batches, Interest, Node, Variable, Visitor};
+use crate::path::{Ancestry, Batches, Interest, Node, Record, Variable, Visitor};
 use crate::sax::{Event, Fork, Joined, Parallel, Seed, Workplace};
 use crate::tools::common::keys::{Keys, Later};
 use std::ops::Range;
-
-/// What some records have come to.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Score {
-    pub(super) records: u64,
-    pub(super) broken: u64,
-}
 
 /// The variable of the records, and the numbers among `Keys` of the `-k` and of the rules, which follow those.
 #[derive(Clone)]
@@ -29,17 +22,12 @@ impl Layout {
         Self { item, keys: keys.clone(), rules: first..first + rules.len() }
     }
 
-    /// Takes all of a batch.
-    pub(super) fn score(&self, batch: &mut Batch) -> Result<Score> {
-        let mut score = Score::default();
-        while let Some(record) = batch.next_record()? {
-            let met = record
-                .values()
-                .filter(|(number, value)| self.rules.contains(number) && (value.is_empty() || *value == HOLDS));
-            score.records += 1;
-            score.broken += u64::from(met.count() != self.rules.len());
-        }
-        Ok(score)
+    /// Whether a record of a batch meets all rules.
+    #[inline(always)]
+    pub(super) fn is_met_by(&self, record: &Record) -> bool {
+        let holds =
+            |(number, value): &(usize, &[u8])| self.rules.contains(number) && (value.is_empty() || *value == HOLDS);
+        record.values().filter(holds).count() == self.rules.len()
     }
 }
 
@@ -88,7 +76,7 @@ impl Visitor for Auditor {
     }
 }
 
-/// Its batches go to `Layout::score`, for only the screen knows where in the text they lie.
+/// Its batches go to a `Group`, which must know where in the text they lie.
 impl Batches for Auditor {}
 
 pub(super) struct AuditorSeed(Layout, Vec<Later>);

@@ -4,6 +4,7 @@ mod auditor;
 mod checked;
 mod condensed;
 mod document;
+mod group;
 mod options;
 mod pending;
 mod questions;

@@ -14,7 +14,7 @@ use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
-use crate::io::{Input, Output, SpillBuffer};
+use crate::io::{ForwardText, Input, Output, SpillBuffer};
 use crate::path::Gaps;
 use crate::sax::{DtdChoice, IndexChoice, Settings, Writer};
 use crate::tools::cat;
@@ -47,19 +47,15 @@ fn into_file<T>(settings: &Settings, write: impl FnOnce(&mut Output) -> Result<T
     Ok((file, result))
 }
 
-fn copy(mut source: impl Read, name: &str, output: &mut Output) -> Result<()> {
-    let mut block = vec![0; 128 << 10];
+pub(super) fn copy_file(mut file: &File, output: &mut Output, settings: &Settings) -> Result<()> {
+    file.rewind().map_err(|error| settings.budget().failure(&error))?;
+    let mut block = vec![0; 256 << 10];
     loop {
-        match source.read(&mut block).map_err(|error| Error::io(name, &error))? {
+        match file.read(&mut block).map_err(|error| Error::io("the output that was held back", &error))? {
             0 => return Ok(()),
             count => output.write(&block[..count])?,
         }
     }
-}
-
-pub(super) fn copy_file(mut file: &File, output: &mut Output, settings: &Settings) -> Result<()> {
-    file.rewind().map_err(|error| settings.budget().failure(&error))?;
-    copy(file, "the output that was held back", output)
 }
 
 impl Judge<'_, '_, '_> {
@@ -149,7 +145,7 @@ fn deal(
         let outputs = Outputs { accepted: Writer::new(accepted), rejects: Rejects::new(rejects) };
         return sift(session, document, checked, teller, Some(outputs), false).map(|(tally, _)| tally);
     };
-    copy(text.body.into_reader(), name, accepted)?;
+    ForwardText::new(text, checked.length).copy(0..u64::MAX, accepted)?;
     if checked.has_rules {
         checked.warn(&settings.report);
     }

@@ -6,35 +6,24 @@
 //! | Reader | Watch | Checker |
 //! |---|---|---|
 //! | offers siblings | looks ahead over a *group* of them, as a batch | takes some, or none |
-//! | gives the rest of the group as events | gets nothing | takes them |
-//! | has passed the group | lists it as a stretch, unless a rule is broken or something was found in it | |
+//! | gives the next as events | gets nothing | takes them |
+//! | offers the rest | lists what has passed as stretches, but for each sibling with a finding or a broken rule | |
 //!
 //! The watch tells nobody anything. If it fails it is dropped, and the second reading does all the work.
 
 use super::auditor::Layout;
-use super::stretches::{Stretch, Stretches};
+use super::group::Group;
+use super::stretches::Stretches;
 use crate::base::error::{Error, Place, Result};
 use crate::check::valid::Checker;
 use crate::dtd::{AttributeDeclaration, AttributeType, Dtd};
 use crate::io::Output;
 use crate::path::{Session, SessionPart, SessionSeed};
 use crate::sax::{
-    DocumentType, Event, Flow, Fork, Handler, Joined, Kind, LineCounter, Lookahead, Parallel, Relay, Scratch, Seed,
-    Settings, Siblings, Subtree, Workplace,
+    DocumentType, Event, Flow, Fork, Handler, Joined, Lookahead, Parallel, Relay, Scratch, Seed, Settings, Siblings,
+    Subtree, Workplace,
 };
 use std::sync::Arc;
-
-/// A bad record costs the parsing of so many siblings again.
-const GROUP: u64 = 8;
-
-/// Siblings that the watch has taken, and that the checker has yet to pass.
-struct Group {
-    elements: u64,
-    /// How many elements the reader has open in it.
-    depth: usize,
-    /// With what lies before it. `None` if the second reading must parse it.
-    stretch: Option<(LineCounter, Stretch)>,
-}
 
 pub(super) struct Watch<'a> {
     session: Session<'a>,
@@ -44,10 +33,8 @@ pub(super) struct Watch<'a> {
     /// The last DTD that was found to leave those alone.
     harmless: Option<Arc<Dtd>>,
     relay: Relay,
-    group: Option<Group>,
+    group: Group,
     stretches: Stretches,
-    /// How many records of its batches break a rule.
-    broken: u64,
 }
 
 impl<'a> Watch<'a> {
@@ -58,15 +45,23 @@ impl<'a> Watch<'a> {
         settings: &Settings,
     ) -> Self {
         let stretches = Stretches::new(&settings.budget());
-        Self { session, layout, attributes, harmless: None, relay: Relay::default(), group: None, stretches, broken: 0 }
+        Self {
+            session,
+            layout,
+            attributes,
+            harmless: None,
+            relay: Relay::default(),
+            group: Group::default(),
+            stretches,
+        }
     }
 
     /// Comes after the whole input. Returns the stretches, and how many records of its batches break a rule.
     pub(super) fn finish(mut self) -> Result<(Stretches, u64)> {
-        debug_assert!(self.group.is_none(), "the checker has passed all");
+        debug_assert!(self.group.elements == 0, "the checker has passed all");
         self.session.end_root()?;
         self.stretches.finish()?;
-        Ok((self.stretches, self.broken))
+        Ok((self.stretches, self.group.broken))
     }
 
     /// Whether a declaration could change what the paths find. A validator is given attributes as they are written.
@@ -85,13 +80,13 @@ impl<'a> Watch<'a> {
             return Err(Error::declined());
         }
         self.harmless.clone_from(&declared.dtd);
-        if self.group.is_some() { Ok(()) } else { self.session.document(declared) }
+        if self.group.elements > 0 { Ok(()) } else { self.session.document(declared) }
     }
 
     /// Whether it has no use for the elements that come next, be they in its group or not.
     #[inline(always)]
     fn is_absent(&self) -> bool {
-        self.group.is_some() || self.relay.is_ignoring()
+        self.group.elements > 0 || self.relay.is_ignoring()
     }
 
     /// Takes an event by `hand_over`, unless it lies in the group. `is_suspect` says that it has a finding.
@@ -102,51 +97,30 @@ impl<'a> Watch<'a> {
         is_suspect: bool,
         mut hand_over: impl FnMut(&mut Session, &Event) -> Result<Flow>,
     ) -> Result<()> {
-        let Some(group) = &mut self.group else {
-            return self.relay.pass(event, |event| hand_over(&mut self.session, event));
-        };
-        group.stretch.take_if(|_| is_suspect);
-        group.depth = group.depth + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
-        if event.kind() == Kind::End && group.depth == 0 { self.pass_elements(1) } else { Ok(()) }
-    }
-
-    /// The checker has passed so many of the group's own elements.
-    fn pass_elements(&mut self, count: u64) -> Result<()> {
-        self.group.iter_mut().for_each(|group| group.elements -= count);
-        match self.group.take_if(|group| group.elements == 0) {
-            Some(Group { stretch: Some((lead, stretch)), .. }) => self.stretches.add(lead, stretch),
-            _ => Ok(()),
+        if self.group.pass(event, is_suspect) {
+            return Ok(());
         }
+        self.relay.pass(event, |event| hand_over(&mut self.session, event))
     }
 
-    /// Makes a group of the next siblings, if the session takes any.
-    fn look_ahead(&mut self, siblings: &mut Siblings) -> Result<()> {
-        let (run, score) =
-            siblings.look_ahead(GROUP, |siblings| self.session.with_batch(siblings, |batch| self.layout.score(batch)));
-        let (score, Some(run)) = (score?.unwrap_or_default(), run) else { return Ok(()) };
-        self.broken += score.broken;
-        // Between two top-level elements, a mark could be taken for the start of another document.
-        let is_stretch = score.broken == 0 && self.session.depth() > 0;
-        let stretch = || Stretch { start: run.start, extent: LineCounter::of(run.markup), records: score.records };
-        let stretch = is_stretch.then(|| (LineCounter::of(run.lead), stretch()));
-        self.group = Some(Group { elements: run.elements, depth: 0, stretch });
-        Ok(())
-    }
-
+    /// Its own error comes outside, and the checker's inside.
     fn siblings(&mut self, siblings: &mut Siblings, checker: &mut dyn Handler) -> Result<Result<Flow>> {
         loop {
-            if !self.is_absent() {
-                self.look_ahead(siblings)?;
+            // Between two top-level elements, a mark could be taken for the start of another document.
+            let stretches = (self.session.depth() > 0).then_some(&mut self.stretches);
+            self.group.settle(siblings, stretches)?;
+            if !self.is_absent() && !self.relay.is_muted() {
+                self.group.look_ahead(siblings, &mut self.session, &self.layout)?;
             }
-            let elements = match &self.group {
-                _ if !checker.takes_siblings() => return Ok(Ok(Flow::Continue)),
-                Some(group) if group.depth == 0 => group.elements,
-                _ if self.is_absent() => return Ok(checker.siblings(siblings)),
-                _ => return Ok(Ok(Flow::Continue)),
-            };
-            let (taken, flow) = siblings.at_most(elements, |siblings| checker.siblings(siblings));
-            self.pass_elements(taken)?;
-            if self.group.is_some() || !matches!(flow, Ok(Flow::Continue)) {
+            if !self.is_absent() || !checker.takes_siblings() {
+                return Ok(Ok(Flow::Continue));
+            }
+            if self.group.elements == 0 || self.group.depth > 0 {
+                return Ok(checker.siblings(siblings));
+            }
+            let (taken, flow) = siblings.at_most(self.group.elements, |siblings| checker.siblings(siblings));
+            self.group.pass_elements(taken);
+            if taken == 0 || !matches!(flow, Ok(Flow::Continue)) {
                 return Ok(flow);
             }
         }
@@ -210,6 +184,7 @@ impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
     #[inline(always)]
     fn takes_siblings(&self) -> bool {
         match &self.watch {
+            Some(watch) if watch.group.may_settle() => true,
             Some(watch) if !watch.is_absent() => !watch.relay.is_muted() && watch.session.takes_siblings(),
             _ => self.checker.takes_siblings(),
         }
@@ -270,7 +245,7 @@ impl<S: for<'a> Seed<Helper<'a>: Checker<'a>>> Seed for ScreenSeed<S> {
     fn end(&self, Screen { checker, watch }: Self::Helper<'_>) -> Result<Self::Part> {
         let part = self.checker.end(checker)?;
         let Some((seed, _)) = &self.watch else { return Ok((part, None)) };
-        let Watch { session, stretches, broken, .. } = *watch.ok_or_else(Error::declined)?;
+        let Watch { session, stretches, group: Group { broken, .. }, .. } = *watch.ok_or_else(Error::declined)?;
         Ok((part, Some(Watched { of_session: seed.end(session)?, stretches, broken })))
     }
 }
@@ -282,7 +257,7 @@ impl<C: Parallel<Seed: for<'a> Seed<Helper<'a>: Checker<'a>>>> Parallel for Scre
         let is_settled =
             |watch: &Watch| watch.relay.is_ignoring() || (!watch.relay.is_muted() && watch.session.is_between());
         self.checker.is_between()
-            && self.watch.as_deref().is_none_or(|watch| watch.group.is_none() && is_settled(watch))
+            && self.watch.as_deref().is_none_or(|watch| watch.group.elements == 0 && is_settled(watch))
     }
 
     fn seed(&self, at: Fork) -> Option<Self::Seed> {
@@ -307,7 +282,7 @@ impl<C: Parallel<Seed: for<'a> Seed<Helper<'a>: Checker<'a>>>> Parallel for Scre
         Self::tell(&mut self.watch, |watch| {
             let is_joined = watch.session.join(watched.of_session, share)?;
             debug_assert!(is_joined, "an auditor refuses no part");
-            watch.broken += watched.broken;
+            watch.group.broken += watched.broken;
             watch.stretches.join(watched.stretches, share.shift)
         });
         Ok(true)

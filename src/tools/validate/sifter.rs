@@ -19,8 +19,6 @@ use crate::tools::common::keys::Keys;
 /// No more white space goes with a record.
 const LONGEST_BLANK: usize = 64 << 10;
 
-const COPIED_AT_ONCE: usize = 256 << 10;
-
 /// Where the records go under `--rejects`.
 pub(super) struct Outputs<'a, 'o, 'r> {
     pub(super) accepted: Writer<'a, 'o>,
@@ -50,8 +48,6 @@ pub(super) struct Sifter<'a, 'j, 'o, 'r> {
     has_enough: bool,
     references: References,
     restored: Vec<u8>,
-    /// Room for a piece of a stretch.
-    block: Vec<u8>,
     lines: LineCounter,
     /// The names of the elements around the records.
     ancestors: Vec<String>,
@@ -99,7 +95,6 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
             has_enough: false,
             references,
             restored,
-            block: Vec::new(),
             lines,
             ancestors,
             blank,
@@ -189,16 +184,13 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
         };
         accepted.put(&self.blank)?;
         self.blank.clear();
-        self.block.resize(COPIED_AT_ONCE, 0);
-        let mut offset = stretch.start;
-        while offset < stretch.end() {
-            let block = &mut self.block[..(stretch.end() - offset).min(COPIED_AT_ONCE as u64) as usize];
-            let count = original.read_at(block, offset).map_err(|error| Error::io(&self.file, &error))?;
-            if count == 0 {
-                return Err(Error::io(&self.file, &std::io::Error::other("the file shrank between two readings")));
-            }
-            accepted.put(&block[..count])?;
-            offset += count as u64;
+        // After a rejected record, the writer may have to mend the first byte.
+        let mut first = [0];
+        let count = original.read_at(&mut first, stretch.start).map_err(|error| Error::io(&self.file, &error))?;
+        accepted.put(&first[..count])?;
+        let rest = stretch.start + count as u64..stretch.end();
+        if original.copy(rest.clone(), accepted.output)? < rest.end - rest.start {
+            return Err(Error::io(&self.file, &std::io::Error::other("the file shrank between two readings")));
         }
         Ok(())
     }

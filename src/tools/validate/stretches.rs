@@ -4,7 +4,7 @@ use crate::base::error::Result;
 use crate::io::{Budget, SpillBuffer, varint};
 use crate::sax::LineCounter;
 
-/// Whole siblings, from the start tag of the first to the end tag of the last, whose records all meet the rules.
+/// Whole siblings, each with the text and the comments before it, whose records all meet the rules.
 #[derive(Clone, Copy)]
 pub(super) struct Stretch {
     /// Its offset in the text.
@@ -42,12 +42,9 @@ impl Stretches {
         Self { stored: SpillBuffer::new(budget.sequential()), last: None, length: 0 }
     }
 
-    /// `lead` is what lies between the stretch and the sibling before it.
-    pub(super) fn add(&mut self, lead: LineCounter, stretch: Stretch) -> Result<()> {
+    pub(super) fn add(&mut self, stretch: Stretch) -> Result<()> {
         self.length += stretch.extent.offset;
-        if let Some(last) = self.last.as_mut().filter(|last| last.end().wrapping_add(lead.offset) == stretch.start) {
-            self.length += lead.offset;
-            last.extent.append(&lead);
+        if let Some(last) = self.last.as_mut().filter(|last| last.end() == stretch.start) {
             last.extent.append(&stretch.extent);
             last.records += stretch.records;
             return Ok(());
@@ -68,7 +65,7 @@ impl Stretches {
         later.finish()?;
         let mut cursor = 0;
         while let Some(stretch) = later.next(&mut cursor)? {
-            self.add(LineCounter::default(), Stretch { start: stretch.start.wrapping_add(shift), ..stretch })?;
+            self.add(Stretch { start: stretch.start.wrapping_add(shift), ..stretch })?;
         }
         Ok(())
     }

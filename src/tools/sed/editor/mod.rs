@@ -1,14 +1,16 @@
 //! Copies the input, and applies the edit of each node as that goes by.
 
+mod parallel;
+
 use super::action::{Action, Spot};
 use super::counts::Counts;
 use super::edit::{Edit, Insertion, Step, rewrite_tag};
-use super::page::{Owed, Page};
+use super::page::Page;
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape_checked};
 use crate::io::{Output, SpillBuffer};
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Record, Variable, Visitor};
-use crate::sax::{Event, Fork, Joined, Kind, Parallel, Scope, Seed, Settings, Sink, TokenKind, Workplace};
+use crate::sax::{Event, Kind, Scope, Settings, Sink, TokenKind};
 use crate::tools::common::prefixes::Prefixes;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -469,62 +471,5 @@ impl Batches for Editor<'_, '_> {
             }
         }
         Ok(())
-    }
-}
-
-pub(super) struct EditorSeed {
-    script: Script,
-    prefixes: Prefixes,
-}
-
-pub(super) struct Edited {
-    counts: Counts,
-    prefixes: Prefixes,
-    /// The start of the line that it ends in, or what it owes after the end of that.
-    indent: Vec<u8>,
-    owed: Owed,
-}
-
-impl Seed for EditorSeed {
-    type Helper<'a> = Editor<'a, 'static>;
-    type Part = Edited;
-
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
-        let mut editor = Editor::new(&self.script, place.output, self.prefixes.clone(), place.settings);
-        editor.page.is_at_start = false;
-        Ok(editor)
-    }
-
-    fn end(&self, helper: Self::Helper<'_>) -> Result<Edited> {
-        let Editor { counts, prefixes, page: Page { indent, owed, .. }, .. } = helper;
-        Ok(Edited { counts, prefixes, indent, owed })
-    }
-}
-
-impl Parallel for Editor<'_, '_> {
-    type Seed = EditorSeed;
-
-    fn is_between(&self) -> bool {
-        !self.is_muted() && !self.watches_children() && !self.page.is_at_start && self.page.is_settled()
-    }
-
-    fn seed(&self, _: Fork) -> Option<EditorSeed> {
-        Some(EditorSeed { script: self.script.clone(), prefixes: self.prefixes.fork() })
-    }
-
-    fn join(&mut self, Edited { counts, prefixes, indent, owed }: Edited, share: &Joined) -> Result<bool> {
-        // Between two files a line end is held back, which an edit of the next one's first node would need.
-        if !self.page.indent.is_empty() && counts.touches_top {
-            return Ok(false);
-        }
-        if self.page.owed.may_wait_for(&share.written)? {
-            return Ok(false);
-        }
-        self.page.flush()?;
-        self.page.writer.output.append(&share.written)?;
-        (self.page.indent, self.page.owed) = (indent, owed);
-        self.counts.join(counts);
-        self.prefixes.join(prefixes);
-        Ok(true)
     }
 }
