@@ -74,19 +74,14 @@ impl Pages {
         }
         let mut cache = self.cache.borrow_mut();
         cache.resize(self.places, None);
-        let page = match &mut cache[number as usize % self.places] {
-            // The last page may have been read when it was shorter.
-            Some((known, page)) if *known == number && page.len() >= start + length => page,
-            place => {
-                &mut place
-                    .insert((
-                        number,
-                        read(
-                            number * self.page_size,
-                            (self.buffer.len() - number * self.page_size).min(self.page_size) as usize,
-                        )?,
-                    ))
-                    .1
+        let place = &mut cache[number as usize % self.places];
+        // The last page may have been read when it was shorter.
+        place.take_if(|(known, page)| *known != number || page.len() < start + length);
+        let (_, page) = match place {
+            Some(cached) => cached,
+            None => {
+                let from = number * self.page_size;
+                place.insert((number, read(from, (self.buffer.len() - from).min(self.page_size) as usize)?))
             }
         };
         Ok(Bytes::Paged(page.clone(), start..start + length))
