@@ -22,7 +22,7 @@ impl<'a> WellFormed<'a> {
 impl Handler for WellFormed<'_> {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
-        if event.is_unresolved() && !std::mem::replace(&mut self.has_warned, true) {
+        if event.is_unresolved() && self.may_hide_entities && !std::mem::replace(&mut self.has_warned, true) {
             self.report.warn(
                 "the text of some entities is out of reach, and was not checked; see --dtd and --external-entities",
             );
