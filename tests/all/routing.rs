@@ -24,7 +24,7 @@ fn routed(subscriptions: &str, xml: &str, packet: Option<&str>, count: bool, set
 
 #[test]
 fn routing_equals_each_path_alone() {
-    for seed in 0..80 {
+    for seed in 0..200 {
         let mut random = Rng::with_seed(seed);
         let packets: Vec<_> = (0..4).map(|_| Tree::random(&mut random, 1)).collect();
         // Each line is an ID, a path, and perhaps a text that the match must equal.
@@ -97,7 +97,7 @@ fn indexed_predicates_equal_each_path_alone() {
             format!("{subject} {comparison} {constant}")
         }
     }
-    for seed in 0..18 {
+    for seed in 0..60 {
         let (mut random, settings) = (Rng::with_seed(seed), settings_for(seed));
         let xml = Tree::random(&mut random, 6).0[0].xml.clone();
         let paths: Vec<_> = (0..40)
@@ -146,7 +146,7 @@ fn build_index(file: &std::path::Path, min_size: u64) {
 #[test]
 fn an_index_never_changes_an_answer() {
     let (directory, warnings, mut skipped) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Vec::new())), 0);
-    for seed in 0..150 {
+    for seed in 0..300 {
         let (mut random, file) = (Rng::with_seed(seed), directory.path().join(format!("{seed}.xml")));
         let (xml, path) = (
             Tree::random(&mut random, 3).0[0].xml.clone(),
@@ -180,7 +180,7 @@ fn an_index_never_changes_an_answer() {
         assert_eq!((selected(pipe(), &path, Show::Nodes, &settings), tags(pipe(), &settings)), expected, "seed {seed}");
         skipped += statistic(&settings, "skipped-bytes");
     }
-    assert!(skipped > 4000, "{skipped}");
+    assert!(skipped > 10_000, "{skipped}");
     assert!(
         warnings.lock().unwrap().iter().all(|warning| warning.contains("never matched") || warning.contains("NaN"))
     );

@@ -167,9 +167,9 @@ fn records_larger_than_a_chunk() {
 fn files() {
     let (shell, mut random) = (shell(), Rng::with_seed(1));
     std::fs::create_dir(shell.0.path().join("corpus")).unwrap();
-    for number in 0..100 {
+    for number in 0..400 {
         let xml =
-            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 75 { "x" } else { "r" });
+            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 300 { "x" } else { "r" });
         shell.write(&format!("corpus/{number:03}.xml"), xml);
     }
     for command in JOBS.iter().chain(&["xselect -H --count b", "xselect -l 'c/b'", "xvalidate --well-formed"]) {

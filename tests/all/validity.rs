@@ -71,7 +71,7 @@ fn is_subsequence(part: &str, whole: &str) -> bool {
 #[test]
 fn potential_validity_equals_earley_and_completions_are_valid() {
     let mut counts = [0; 2];
-    for seed in 0..800 {
+    for seed in 0..2400 {
         let ((grammar, tree, was_valid), settings) = (case(seed), settings_for(seed));
         let (document, expected) = (grammar.document(&tree), grammar.earley(&tree, true));
         counts[usize::from(expected)] += 1;
@@ -93,7 +93,7 @@ fn potential_validity_equals_earley_and_completions_are_valid() {
             assert_eq!(completed, "");
         }
     }
-    assert!(counts.iter().all(|&count| count > 130), "{counts:?}");
+    assert!(counts.iter().all(|&count| count > 400), "{counts:?}");
 }
 
 #[test]
