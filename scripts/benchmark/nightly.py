@@ -43,6 +43,10 @@ def nightly(bench: Bench) -> Table:
         jobs = [f"{plain} -e '/dblp/*' -k @key {flag}" for flag in flags]
         other, *timings = bench.time(plain, *jobs, rounds=21, status=status)
         for flag, own in zip(flags, timings, strict=True):
-            what = f"The same with `{flag.removesuffix(' rejects.xml')}`" if flag else f"`xvalidate -e '/dblp/*' -k @key`, {kind}"
+            what = (
+                f"The same with `{flag.removesuffix(' rejects.xml')}`"
+                if flag
+                else f"`xvalidate -e '/dblp/*' -k @key`, {kind}"
+            )
             table.append([what, str(own), own.memory, "plain `xvalidate`", f"{other.seconds / own.seconds:.2f}"])
     return table

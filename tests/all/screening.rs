@@ -15,6 +15,16 @@ const XSD: &str = "<x:schema xmlns:x='http://www.w3.org/2001/XMLSchema'>
 <x:element name='i'><x:complexType><x:sequence><x:element name='a'/><x:element name='b' minOccurs='0'/></x:sequence>
 <x:anyAttribute processContents='skip'/></x:complexType></x:element></x:schema>";
 
+/// A command has one of each row. What can be screened stands there more than once.
+const FLAGS: [&[&str]; 6] = [
+    &["", "", "", "--well-formed", "--xsd r.xsd --dtd entities.dtd", "--xsd r.xsd", "--no-dtd --well-formed"],
+    &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],
+    &["", "-k @k", "-k absent"],
+    &["", "--assert 'a > 0'", "--assert 'number(a) = 1'", "--assert 'not(a < 0)' --assert 'not(c)'", "--assert @d"],
+    &["", "--rejects bad.xml", "--rejects bad.xml", "--format jsonl", "--max-errors 3"],
+    &["feed.xml", "feed.xml", "feed.xml.gz"],
+];
+
 /// One in `rarity` has a fault, or is written in an unusual way.
 fn record(random: &mut Rng, number: usize, rarity: usize) -> String {
     let (mut attributes, mut content) = (format!(" k='{number}'"), pick(random, &["<a>1</a>", "<a>2</a>\n<b>é</b>"]));
@@ -62,41 +72,10 @@ fn one_reading_says_and_writes_what_two_do() {
     shell.write("entities.dtd", &DTD[..DTD.find("<!ATTLIST").unwrap()]);
     shell.write("r.xsd", XSD);
     let mut condensed = 0;
-    for seed in 0..std::env::var("SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..40 {
         let mut random = Rng::with_seed(seed);
         shell.write("feed.xml", feed(&mut random));
-        let flags = [
-            pick(
-                &mut random,
-                &[
-                    "",
-                    "",
-                    "",
-                    "--well-formed",
-                    "--xsd r.xsd --dtd entities.dtd",
-                    "--xsd r.xsd",
-                    "--no-dtd --well-formed",
-                ],
-            ),
-            pick(
-                &mut random,
-                &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],
-            ),
-            pick(&mut random, &["", "-k @k", "-k absent"]),
-            pick(
-                &mut random,
-                &[
-                    "",
-                    "--assert 'a > 0'",
-                    "--assert 'number(a) = 1'",
-                    "--assert 'not(a < 0)' --assert 'not(c)'",
-                    "--assert @d",
-                ],
-            ),
-            pick(&mut random, &["", "--rejects bad.xml", "--rejects bad.xml", "--format jsonl", "--max-errors 3"]),
-            pick(&mut random, &["feed.xml", "feed.xml", "feed.xml.gz"]),
-        ]
-        .join(" ");
+        let flags = FLAGS.map(|choices| pick(&mut random, choices)).join(" ");
         let outcome = |way: &str| {
             let command = format!("XMLTK_CHUNK_SIZE=4000 xvalidate {way} {flags} 2> said");
             shell.printed(&format!("rm -f bad.xml; {command}; echo $?; cat said; [ ! -e bad.xml ] || cat bad.xml"))
