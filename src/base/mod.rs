@@ -13,6 +13,7 @@ pub(crate) mod lexical;
 pub(crate) mod line_set;
 pub(crate) mod name_cache;
 pub(crate) mod name_map;
+pub(crate) mod nest;
 pub(crate) mod number;
 pub(crate) mod path_tree;
 pub(crate) mod processor;

@@ -2,6 +2,7 @@
 
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
+use crate::base::nest::Nest;
 use crate::tools::common::json::{push_string, push_string_after, push_string_in};
 use crate::tools::common::survey::{PathId, TOP};
 use crate::tools::shape::{Fitted, Shape, Text};
@@ -144,8 +145,7 @@ pub(super) struct ShapedJson {
     json: BlockBuffer,
     /// Where the line of the open item starts.
     line_start: usize,
-    innermost: Frame,
-    outer: Vec<Frame>,
+    frames: Nest<Frame>,
     /// Each run of children of one name in the open elements, with where the brace or the comma before its key lies.
     runs: Vec<(PathId, usize)>,
     limit: usize,
@@ -166,14 +166,14 @@ impl ShapedJson {
                 if is_typed { node.column_type() } else { ColumnType::Text },
             )
         };
-        let (json, innermost, outer, runs) = Default::default();
-        Self { members: shape.paths().map(member).collect(), json, line_start: 0, innermost, outer, runs, limit }
+        let (json, frames, runs) = Default::default();
+        Self { members: shape.paths().map(member).collect(), json, line_start: 0, frames, runs, limit }
     }
 
     /// Notes a child of the innermost element, and returns its member with what comes before it.
     #[inline(always)]
     fn begin_child(&mut self, path: PathId, position: u64) -> (&Member, Joint, &mut BlockBuffer) {
-        let (frame, member) = (&mut self.innermost, &self.members[path]);
+        let (frame, member) = (self.frames.innermost_mut(), &self.members[path]);
         if frame.last_child == path {
             return (member, Joint::InArray, &mut self.json);
         }
@@ -187,7 +187,7 @@ impl ShapedJson {
     /// Moves each later run of a name into the array of its first.
     #[cold]
     fn gather_runs(&mut self) {
-        let runs = &self.runs[self.innermost.first_run..];
+        let runs = &self.runs[self.frames.innermost().first_run..];
         let start = runs[0].1 + 1;
         let ends = runs[1..].iter().map(|(_, next)| *next).chain([self.json.len()]);
         let mut firsts = foldhash::HashMap::default();
@@ -225,14 +225,13 @@ impl Fitted for ShapedJson {
             let (member, joint, json) = self.begin_child(path, position);
             member.push_lead(joint, json);
         }
-        let frame = Frame { first_run: self.runs.len(), ..Frame::default() };
-        self.outer.push(std::mem::replace(&mut self.innermost, frame));
+        self.frames.open(Frame { first_run: self.runs.len(), ..Frame::default() });
         Ok(())
     }
 
     #[inline(always)]
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
-        let joint = std::mem::replace(&mut self.innermost.joint, Joint::AfterValue);
+        let joint = std::mem::replace(&mut self.frames.innermost_mut().joint, Joint::AfterValue);
         self.members[path].push_whole(joint, value, &mut self.json);
         Ok(())
     }
@@ -243,18 +242,18 @@ impl Fitted for ShapedJson {
             return Ok(());
         }
         if self.members[path].is_object {
-            let is_first = std::mem::replace(&mut self.innermost.joint, Joint::AfterValue) == Joint::First;
+            let is_first = std::mem::replace(&mut self.frames.innermost_mut().joint, Joint::AfterValue) == Joint::First;
             self.json.push(if is_first { b'{' } else { b',' });
             self.json.extend(b"\"#text\":");
         }
-        self.innermost.has_text = true;
+        self.frames.innermost_mut().has_text = true;
         self.members[path].push_value(value, &mut self.json);
         Ok(())
     }
 
     #[inline(always)]
     fn close(&mut self, path: PathId) -> Result<()> {
-        let Frame { joint, has_text, alternates, first_run, .. } = self.innermost;
+        let Frame { joint, has_text, alternates, first_run, .. } = *self.frames.innermost();
         self.json.push_block(b"]", (joint == Joint::AfterArray).into());
         if alternates {
             self.gather_runs();
@@ -265,7 +264,7 @@ impl Fitted for ShapedJson {
             self.json.extend(b"null");
         }
         self.runs.truncate(first_run);
-        self.innermost = self.outer.pop().unwrap_or_default();
+        self.frames.close();
         self.check_size()?;
         if path == TOP {
             self.json.push(b'\n');
@@ -283,7 +282,7 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn ready(&self) -> usize {
-        if self.outer.is_empty() { self.json.len() } else { 0 }
+        if self.frames.depth() == 0 { self.json.len() } else { 0 }
     }
 
     fn take(&mut self) -> Vec<u8> {

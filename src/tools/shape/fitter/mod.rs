@@ -12,6 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
 use crate::base::name_cache::NameCache;
 use crate::base::name_map::Name;
+use crate::base::nest::Nest;
 use crate::sax::{Attribute, Event, Subtree};
 use crate::tools::common::survey::{PathId, TOP, owner_of};
 use std::sync::Arc;
@@ -21,9 +22,7 @@ pub(in crate::tools) struct Fitter<F> {
     shape: Arc<Shape>,
     handling: Handling,
     rules: Vec<Rule>,
-    /// The innermost open member, and those around it with one for the outside.
-    innermost: Open,
-    outer: Vec<Open>,
+    members: Nest<Open>,
     elements: u64,
     /// The paths of the elements that are open in its mixed content, so far as the shape has them.
     inline: Vec<Option<PathId>>,
@@ -49,14 +48,13 @@ fn padded(value: &mut Vec<u8>) -> Text<'_> {
 impl<F: Fitted> Fitter<F> {
     pub(in crate::tools) fn new(fitted: F, shape: Arc<Shape>, handling: Handling) -> Self {
         let rules = Rule::all_of(&shape, handling);
-        let (innermost, outer, inline, text, scratch, decoded, left_out, paths) = Default::default();
+        let (members, inline, text, scratch, decoded, left_out, paths) = Default::default();
         Self {
             fitted,
             shape,
             handling,
             rules,
-            innermost,
-            outer,
+            members,
             elements: 0,
             inline,
             skipped: 0,
@@ -68,14 +66,26 @@ impl<F: Fitted> Fitter<F> {
         }
     }
 
+    /// That of the innermost open member.
+    #[inline(always)]
+    fn path(&self) -> PathId {
+        self.members.innermost().path
+    }
+
+    /// Whether that member has had a child.
+    #[inline(always)]
+    fn has_children(&self) -> bool {
+        self.members.innermost().last_child != TOP
+    }
+
     fn is_in_mixed(&self) -> bool {
-        !self.outer.is_empty() && self.rules[self.innermost.path].is_mixed
+        self.members.depth() > 0 && self.rules[self.path()].is_mixed
     }
 
     /// The path of a child or an attribute of the innermost member.
     #[inline(never)]
     fn child(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
-        let (parent, shape) = (self.innermost.path, &self.shape);
+        let (parent, shape) = (self.path(), &self.shape);
         if let Some(path) = self.paths.get(owner_of(parent, is_attribute), name.head) {
             return Ok(path);
         }
@@ -88,14 +98,13 @@ impl<F: Fitted> Fitter<F> {
     /// Counts a child of the innermost member, and returns its position.
     #[inline(always)]
     fn count_child(&mut self, path: PathId) -> Result<u64> {
-        self.rules[path].count_child(path, &mut self.innermost).ok_or_else(|| self.shape.wrong_repeat(path))
+        self.rules[path].count_child(path, self.members.innermost_mut()).ok_or_else(|| self.shape.wrong_repeat(path))
     }
 
     #[inline(always)]
     fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()> {
         self.elements += 1;
-        let open = Open { path, number: self.elements, ..Open::default() };
-        self.outer.push(std::mem::replace(&mut self.innermost, open));
+        self.members.open(Open { path, number: self.elements, ..Open::default() });
         self.text.clear();
         self.fitted.open(path, position, name)
     }
@@ -111,7 +120,7 @@ impl<F: Fitted> Fitter<F> {
         }
         let path = self.child(true, attribute.name)?;
         // The attribute stays a value, so its namespace need not be known.
-        self.innermost.is_nil |= attribute.says_nil(|_| b"");
+        self.members.innermost_mut().is_nil |= attribute.says_nil(|_| b"");
         if self.rules[path].is_left_out {
             return Ok(());
         }
@@ -127,7 +136,7 @@ impl<F: Fitted> Fitter<F> {
     }
 
     fn start_inline(&mut self, tag: &Event) -> Result<()> {
-        let parent = self.inline.last().copied().unwrap_or(Some(self.innermost.path));
+        let parent = self.inline.last().copied().unwrap_or(Some(self.path()));
         let path = parent.and_then(|parent| self.shape.child(parent, false, tag.key()));
         if path.is_some_and(|path| self.rules[path].is_left_out) {
             self.skipped = 1;
@@ -140,21 +149,22 @@ impl<F: Fitted> Fitter<F> {
 
     #[inline(always)]
     fn close(&mut self) -> Result<()> {
-        self.left_out.orders += u64::from(self.innermost.alternates);
-        self.fitted.close(self.innermost.path)?;
-        self.innermost = self.outer.pop().unwrap_or_default();
+        let Open { path, alternates, .. } = *self.members.innermost();
+        self.left_out.orders += u64::from(alternates);
+        self.fitted.close(path)?;
+        self.members.close();
         Ok(())
     }
 
     fn end_text(&mut self) -> Result<()> {
-        let Open { path, is_nil, .. } = self.innermost;
+        let Open { path, is_nil, .. } = *self.members.innermost();
         let Rule { holds_text, is_structure, .. } = self.rules[path];
         // Where other elements of the path have children, white space is the indentation of none.
         if (is_structure || !holds_text) && is_blank(&self.text) {
             self.text.clear();
         }
         match (holds_text, self.text.is_empty()) {
-            (false, false) => Err(self.shape.stray_text(self.innermost.path)),
+            (false, false) => Err(self.shape.stray_text(self.path())),
             (false, true) => Ok(()),
             (true, true) if is_nil => Ok(()),
             (true, _) => {
@@ -175,14 +185,14 @@ impl<F: Fitted> Content for Fitter<F> {
             return self.start_inline(tag);
         }
         let (mut path, mut position) = (TOP, 1);
-        if !self.outer.is_empty() {
+        if self.members.depth() > 0 {
             path = self.child(false, tag.key())?;
             if self.rules[path].is_left_out {
                 self.skipped = 1;
                 return Ok(());
             }
-            if self.innermost.last_child == TOP && !is_blank(&self.text) {
-                return Err(self.shape.stray_text(self.innermost.path));
+            if !self.has_children() && !is_blank(&self.text) {
+                return Err(self.shape.stray_text(self.path()));
             }
             position = self.count_child(path)?;
         }
@@ -194,10 +204,10 @@ impl<F: Fitted> Content for Fitter<F> {
     }
 
     fn text(&mut self, value: &[u8], raw: &[u8]) -> Result<()> {
-        let is_between_children = self.innermost.last_child != TOP;
+        let is_between_children = self.has_children();
         match () {
             () if self.skipped > 0 => Ok(()),
-            () if is_between_children && !is_blank(value) => Err(self.shape.stray_text(self.innermost.path)),
+            () if is_between_children && !is_blank(value) => Err(self.shape.stray_text(self.path())),
             () if is_between_children => Ok(()),
             () if self.handling.keeps_markup && self.is_in_mixed() => self.keep(raw),
             () => self.keep(value),
@@ -221,7 +231,7 @@ impl<F: Fitted> Content for Fitter<F> {
         if self.inline.pop().is_some() {
             return if self.handling.keeps_markup { self.keep(raw) } else { Ok(()) };
         }
-        if self.innermost.last_child == TOP && (self.rules[self.innermost.path].holds_text || !self.text.is_empty()) {
+        if !self.has_children() && (self.rules[self.path()].holds_text || !self.text.is_empty()) {
             self.end_text()?;
         }
         self.close()
@@ -230,7 +240,7 @@ impl<F: Fitted> Content for Fitter<F> {
     #[inline]
     fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
         // Only the calls can tell where a value becomes too large.
-        if !self.outer.is_empty() || tape.extent(0).len() > self.handling.limit {
+        if self.members.depth() > 0 || tape.extent(0).len() > self.handling.limit {
             return Ok(false);
         }
         self.fit_tape(tape).map(|()| true)

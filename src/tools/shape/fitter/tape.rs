@@ -26,15 +26,15 @@ impl<F: Fitted> Fitter<F> {
             index = self.fit_start(tape, index, path, position)?;
             // On to the next member.
             (path, position) = loop {
-                if self.outer.is_empty() {
+                if self.members.depth() == 0 {
                     return Ok(());
                 }
-                debug_assert!(self.rules[self.innermost.path].is_structure && self.skipped == 0);
+                debug_assert!(self.rules[self.path()].is_structure && self.skipped == 0);
                 if tape.is_plain_leaf(index) {
                     index = self.fit_leaves(tape, index)?;
                 }
                 let (kind, is_indented) = (tape.kind(index), tape.is_blank_before(index));
-                if is_indented && kind == TokenKind::End && self.innermost.last_child != TOP {
+                if is_indented && kind == TokenKind::End && self.has_children() {
                     self.close().map_err(at(index))?;
                     index += 1;
                 } else if is_indented && kind == TokenKind::Comment {
@@ -43,7 +43,7 @@ impl<F: Fitted> Fitter<F> {
                 } else if !is_indented || kind != TokenKind::Start {
                     index = self.call_to_end(tape, index)?;
                 } else {
-                    let known = self.paths.get(owner_of(self.innermost.path, false), tape.head(index));
+                    let known = self.paths.get(owner_of(self.path(), false), tape.head(index));
                     let path = known.map_or_else(|| self.child(false, tape.key(index)), Ok).map_err(at(index))?;
                     if !self.rules[path].is_left_out {
                         break (path, self.count_child(path).map_err(at(index))?);
@@ -72,7 +72,7 @@ impl<F: Fitted> Fitter<F> {
         }
         if last > index {
             let text = Text { bytes: tape.bytes(), range: tape.leaf_text(index) };
-            if !tape.is_plain_leaf(index) || self.innermost.is_nil || !rule.takes_as_it_is(&text) {
+            if !tape.is_plain_leaf(index) || self.members.innermost().is_nil || !rule.takes_as_it_is(&text) {
                 return self.call_to_end(tape, index + 1);
             }
             self.fitted.text(path, text).map_err(at(last))?;
@@ -83,7 +83,8 @@ impl<F: Fitted> Fitter<F> {
     /// Takes the leaves that need no care.
     #[inline(never)]
     fn fit_leaves(&mut self, tape: &Subtree, mut index: usize) -> OnTape<usize> {
-        let owner = owner_of(self.innermost.path, false);
+        let parent = self.members.innermost_mut();
+        let owner = owner_of(parent.path, false);
         let bytes = tape.bytes();
         for leaf in tape.leaves(index) {
             let text = Text { bytes, range: leaf.text };
@@ -91,7 +92,9 @@ impl<F: Fitted> Fitter<F> {
             if text.range.is_empty() || !self.rules[path].takes_as_it_is(&text) {
                 break;
             }
-            let position = self.count_child(path).map_err(at(index))?;
+            let Some(position) = self.rules[path].count_child(path, parent) else {
+                return Err((self.shape.wrong_repeat(path), index));
+            };
             self.fitted.leaf(path, position, text).map_err(at(index + 1))?;
             index += 2;
         }
@@ -100,7 +103,7 @@ impl<F: Fitted> Fitter<F> {
 
     #[inline(never)]
     fn fit_attributes(&mut self, tape: &Subtree, index: usize) -> Result<()> {
-        let (bytes, owner) = (tape.bytes(), owner_of(self.innermost.path, true));
+        let (bytes, owner) = (tape.bytes(), owner_of(self.path(), true));
         for span in tape.spans(index) {
             let text = Text { bytes, range: span.quoted() };
             if let Some(path) = self.paths.get(owner, span.head(bytes))
@@ -118,8 +121,8 @@ impl<F: Fitted> Fitter<F> {
     /// Makes the calls of `Content` from the text before a token to the end of the innermost member.
     #[inline(never)]
     fn call_to_end(&mut self, tape: &Subtree, mut index: usize) -> OnTape<usize> {
-        let (depth, mut scratch) = (self.outer.len(), std::mem::take(&mut self.decoded));
-        while self.outer.len() >= depth {
+        let (depth, mut scratch) = (self.members.depth(), std::mem::take(&mut self.decoded));
+        while self.members.depth() >= depth {
             step(tape, index, self, &mut scratch).map_err(at(index))?;
             index += 1;
         }
