@@ -32,15 +32,20 @@ impl StringSet {
 
     #[inline]
     pub(crate) fn find(&self, string: &[u8]) -> Option<u32> {
-        let hash = self.hasher.hash_one(string) as u32;
+        self.find_hashed(string, self.hasher.hash_one(string) as u32)
+    }
+
+    #[inline(always)]
+    fn find_hashed(&self, string: &[u8], hash: u32) -> Option<u32> {
         let is_same = |&(number, known): &(u32, u32)| known == hash && self.get(number) == string;
         self.numbers.find(widened(hash), is_same).map(|&(number, _)| number)
     }
 
     /// Returns the string's number, which is the last one if it is new.
     pub(crate) fn insert(&mut self, string: &[u8]) -> u32 {
-        self.find(string).unwrap_or_else(|| {
-            let (number, hash) = (self.len() as u32, self.hasher.hash_one(string) as u32);
+        let hash = self.hasher.hash_one(string) as u32;
+        self.find_hashed(string, hash).unwrap_or_else(|| {
+            let number = self.len() as u32;
             self.text.extend_from_slice(string);
             self.ends.push(self.text.len());
             self.numbers.insert_unique(widened(hash), (number, hash), |&(_, hash)| widened(hash));

@@ -3,10 +3,11 @@
 //! Processors that share no cache take some 170 ns to pass a line, and a reader that jumps from record
 //! to record would wait that long for each. So a worker lists where those jumps land.
 
+use super::boundary::{Boundary, outermost_elements};
 use super::children::{Run, runs_of};
 use super::lines::LineCounter;
 use crate::io::decode_table;
-use crate::sax::scan::{PADDING, Scanner, Tape, Token, TokenKind};
+use crate::sax::scan::{PADDING, Scanner, Tape, Token};
 use std::any::Any;
 use std::io;
 use std::thread::ThreadId;
@@ -19,14 +20,6 @@ const LONGEST_OUTLINE: usize = 2048;
 
 /// What a helper has made of some input.
 pub(crate) type Part = Box<dyn Any + Send>;
-
-/// The place just after an element.
-#[derive(Clone, Copy)]
-pub(in crate::sax) struct Boundary {
-    pub(in crate::sax) at: usize,
-    /// The index of the next token.
-    pub(in crate::sax) token: usize,
-}
 
 /// What became of a chunk's records under the job of this number.
 pub(in crate::sax) struct Outcome {
@@ -116,27 +109,8 @@ impl Chunk {
 
     /// Finds `records` on the tape. They are only a guess, since the chunk may lie inside one record or in a comment.
     pub(super) fn guess_records(&mut self) {
-        let (tokens, mut index, mut depth, mut least) = (&self.tape.tokens, 0, 0isize, isize::MAX);
-        if self.begins_at_cut {
-            (self.records, least) = (Some([Boundary { at: HEADROOM, token: 0 }; 2]), 0);
-        }
-        while let Some(token) = tokens.get(index) {
-            index = (token.after as usize).max(index + 1);
-            match token.kind {
-                TokenKind::End => depth -= 1,
-                TokenKind::Start if token.after != 0 => {}
-                kind => {
-                    depth += isize::from(kind == TokenKind::Start);
-                    continue;
-                }
-            }
-            if depth <= least {
-                let here = Boundary { at: tokens[index - 1].end as usize, token: index };
-                self.records = Some([self.records.filter(|_| depth == least).map_or(here, |[first, _]| first), here]);
-                least = depth;
-            }
-        }
-        self.records.take_if(|[first, last]| first.at == last.at);
+        let cut = self.begins_at_cut.then_some(Boundary { at: HEADROOM, token: 0 });
+        self.records = outermost_elements(&self.tape, cut);
     }
 
     pub(super) fn runs(&self) -> Option<Vec<Run>> {

@@ -1,5 +1,6 @@
 //! From the bytes of an input to a window of them in memory, with their tape.
 
+mod boundary;
 pub(super) mod children;
 pub(super) mod chunk;
 mod cutter;

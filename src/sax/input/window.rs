@@ -1,6 +1,7 @@
 //! The part of an input that is in memory, with its tape.
 
-use super::chunk::{Boundary, Chunk, HEADROOM};
+use super::boundary::Boundary;
+use super::chunk::{Chunk, HEADROOM};
 use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::LineCounter;
 use super::pool::{Bench, Plan};

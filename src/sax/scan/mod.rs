@@ -99,6 +99,8 @@ pub(super) struct Tape {
     /// The last one is always `Odd`.
     pub(super) tokens: Vec<Token>,
     pub(super) attributes: Vec<AttributeSpan>,
+    /// In order, the indices of the start and end tags that have no link. Between two of them the depth stays the same.
+    pub(super) unlinked: Vec<u32>,
     /// Where the text before the first token starts.
     pub(super) start: usize,
     /// Scanning again before this offset would find nothing new.
@@ -108,6 +110,7 @@ pub(super) struct Tape {
 impl Tape {
     pub(super) fn clear(&mut self) {
         self.tokens.clear();
+        self.unlinked.clear();
         self.covered = 0;
     }
 

@@ -11,7 +11,7 @@ const MOST_ATTRIBUTES: usize = 48;
 /// The tokens so far, in space that was reserved for one at each position and one more.
 ///
 /// The open start tags form a chain through `after`, where each has its parent's index plus one.
-struct Tokens {
+struct Tokens<'t> {
     first: *mut Token,
     count: usize,
     /// The index of the innermost open start tag plus one, or 0.
@@ -21,9 +21,16 @@ struct Tokens {
     /// Space for an attribute at every second position, and how many belong to the tokens so far.
     spans: *mut AttributeSpan,
     attributes: usize,
+    unlinked: &'t mut Vec<u32>,
 }
 
-impl Tokens {
+#[cold]
+#[inline(never)]
+fn note(index: usize, unlinked: &mut Vec<u32>) {
+    unlinked.push(index as u32);
+}
+
+impl Tokens<'_> {
     /// Each token that is pushed must have taken a position of its own, the last one excepted.
     #[inline(always)]
     fn push(&mut self, kind: TokenKind, span: (usize, usize), after: usize, name_length: usize, flags: u8) {
@@ -71,9 +78,12 @@ impl Tokens {
     /// Ends the tape, or a stretch of it: no element that is open now can be jumped over.
     #[inline(always)]
     fn push_odd(&mut self, span: (usize, usize)) {
+        let known = self.unlinked.len();
         while self.open > 0 {
+            note(self.open - 1, self.unlinked);
             self.close(0);
         }
+        self.unlinked[known..].reverse();
         self.push(TokenKind::Odd, span, 0, 0, 0);
     }
 }
@@ -90,13 +100,15 @@ pub(super) fn walk(
 ) {
     let text = Text::new(bytes, end);
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
+    tape.unlinked.clear();
     tape.tokens.clear();
     tape.tokens.reserve(list.len() + 1);
     tape.attributes.clear();
     tape.attributes.reserve(list.len() / 2);
     let plain_leaf = if has_carriage_return { 0 } else { flag::PLAIN_LEAF };
     let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
-    let mut tokens = Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0 };
+    let mut tokens =
+        Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0, unlinked: &mut tape.unlinked };
     let stop = loop {
         while let Some(leaf_end) = bare_leaf(text, &mut positions, &mut tokens, name_run) {
             text_start = leaf_end;
@@ -133,10 +145,11 @@ pub(super) fn walk(
         tokens.push_odd((odd, text_start));
     };
     tokens.push_odd((stop, end));
+    let Tokens { count, attributes, .. } = tokens;
     // SAFETY: that many of each have been written.
     unsafe {
-        tape.tokens.set_len(tokens.count);
-        tape.attributes.set_len(tokens.attributes);
+        tape.tokens.set_len(count);
+        tape.attributes.set_len(attributes);
     }
 }
 
@@ -180,6 +193,9 @@ fn end_tag(text: Text, positions: &mut Positions, at: usize, tokens: &mut Tokens
     if text.byte(close) != b'>' || !is_whole || !open.map_or(length > 0, |(known, _)| text.repeats(known, name, length))
     {
         return None;
+    }
+    if open.is_none() {
+        note(tokens.count, tokens.unlinked);
     }
     tokens.push(TokenKind::End, (at, close + 1), 0, length, 0);
     tokens.close(tokens.count);

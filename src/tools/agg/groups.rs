@@ -6,15 +6,23 @@
 use super::Destination;
 use super::function::{Aggregate, Function, State};
 use crate::base::error::Result;
+use crate::base::string_set::StringSet;
 use crate::io::recycle;
 use crate::sax::Settings;
 use crate::sort::{Sorter, key};
-use foldhash::{HashMap, HashSet};
+
+/// So few bytes of groups leave their room to the next context.
+const LITTLE: usize = 4 << 10;
+
+/// A `StringSet` numbers its strings in 32 bits, and each is counted as more than 32 bytes.
+const MOST_BYTES: u64 = 32 << 32;
 
 pub(super) struct Groups {
-    table: HashMap<Box<[u8]>, Box<[State]>>,
+    /// The table: the keys of the groups, and in their order the states of each, one for each aggregate.
+    keys: StringSet,
+    states: Vec<State>,
     /// The records of distinct counts, which wait here so that few are sorted twice.
-    distinct: HashSet<Box<[u8]>>,
+    distinct: StringSet,
     bytes: usize,
     /// The table was emptied since the context began.
     has_emptied: bool,
@@ -24,15 +32,23 @@ pub(super) struct Groups {
     record: Vec<u8>,
 }
 
+/// Returns how many bytes that adds.
+#[inline]
+fn add_distinct(record: &[u8], distinct: &mut StringSet) -> usize {
+    let known = distinct.len();
+    if distinct.insert(record) as usize == known { 48 + record.len() } else { 0 }
+}
+
 impl Groups {
     pub(super) fn new(settings: &Settings) -> Self {
         let sorter = Sorter::new(settings.budget().share(2), settings.threads);
         Self {
-            table: HashMap::default(),
-            distinct: HashSet::default(),
+            keys: StringSet::default(),
+            states: Vec::new(),
+            distinct: StringSet::default(),
             has_emptied: false,
             bytes: 0,
-            limit: settings.memory / 4,
+            limit: (settings.memory as u64 / 4).min(MOST_BYTES) as usize,
             sorter,
             has_records: false,
             record: Vec::new(),
@@ -51,24 +67,26 @@ impl Groups {
         }
         self.has_records |= later.has_records;
         self.sorter.absorb(&later.sorter)?;
-        for record in later.distinct {
-            let length = record.len();
-            self.bytes += if self.distinct.insert(record) { 48 + length } else { 0 };
+        for record in later.distinct.iter() {
+            self.bytes += add_distinct(record, &mut self.distinct);
         }
-        later.table.iter().try_for_each(|(group, states)| self.add(group, aggregates, states))?;
+        for (number, group) in later.keys.iter().enumerate() {
+            self.add(group, aggregates, &later.states[number * aggregates.len()..][..aggregates.len()])?;
+        }
         self.stay_within_budget()
     }
 
     /// Adds the states of an item to its group.
     #[inline]
     pub(super) fn add(&mut self, group: &[u8], aggregates: &[Aggregate], item: &[State]) -> Result<()> {
-        let states = match self.table.get_mut(group) {
-            Some(states) => states,
-            None => {
-                self.bytes += 128 + group.len() + size_of_val(item);
-                self.table.entry(group.into()).or_insert(vec![State::default(); item.len()].into())
-            }
-        };
+        debug_assert_eq!(self.states.len(), self.keys.len() * item.len(), "the table is of one context");
+        let known = self.keys.len();
+        let number = self.keys.insert(group) as usize;
+        if number == known {
+            self.bytes += 128 + group.len() + size_of_val(item);
+            self.states.resize_with(self.states.len() + item.len(), State::default);
+        }
+        let states = &mut self.states[number * item.len()..];
         for ((aggregate, state), later) in aggregates.iter().zip(states).zip(item) {
             let before = state.value.capacity();
             aggregate.merge(state, later);
@@ -95,27 +113,30 @@ impl Groups {
         if aggregate.function != Function::Distinct {
             return self.sorter.commit(&self.record);
         }
-        if !self.distinct.contains(&self.record[..]) {
-            self.distinct.insert(self.record[..].into());
-            self.bytes += 48 + self.record.len();
-        }
+        self.bytes += add_distinct(&self.record, &mut self.distinct);
         self.stay_within_budget()
     }
 
     fn empty_table(&mut self) -> Result<()> {
-        for (group, states) in self.table.drain() {
+        let width = self.states.len() / self.keys.len().max(1);
+        let mut states = self.states.drain(..);
+        for group in self.keys.iter() {
             self.record.clear();
-            states.into_iter().for_each(|state| state.write(&mut self.record));
+            states.by_ref().take(width).for_each(|state| state.write(&mut self.record));
             self.sorter.append(&self.record)?;
+            group.clone_into(&mut self.record);
+            key::push_number(0, &mut self.record);
+            self.sorter.commit(&self.record)?;
             recycle(&mut self.record);
-            let mut group = Vec::from(group);
-            key::push_number(0, &mut group);
-            self.sorter.commit(&group)?;
         }
-        self.distinct.drain().try_for_each(|record| self.sorter.commit(&record))?;
-        self.distinct.shrink_to(16);
-        // Draining costs its capacity, which the next context may not need.
-        self.table.shrink_to(16);
+        drop(states);
+        self.distinct.iter().try_for_each(|record| self.sorter.commit(record))?;
+        self.keys.clear();
+        self.distinct.clear();
+        // Clearing costs a table's capacity, which the next context may not need.
+        if self.bytes > LITTLE {
+            (self.keys, self.states, self.distinct) = Default::default();
+        }
         (self.bytes, self.has_records, self.has_emptied) = (0, true, true);
         Ok(())
     }

@@ -31,7 +31,7 @@ impl Seed for CollectorSeed {
         let survey = scratch.get_or_make(|| Ok(Survey::fork(&self.registry)))?;
         let destination = match (&self.table, &self.group) {
             (Some(table), _) => Destination::Table(table.clone(), output),
-            (_, Some(group)) => Destination::Group(group.clone()),
+            (_, Some(group)) => Destination::Group(group.for_share()),
             _ => Destination::Store(Vec::with_capacity(2 * BLOCK), output),
         };
         Ok(Collector::new(self.layout.clone(), destination, survey, settings))

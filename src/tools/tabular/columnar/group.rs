@@ -50,6 +50,18 @@ impl Group {
         Self::new(self.leaves.clone(), self.separator.clone())
     }
 
+    /// An empty one that the rows of a chunk will mostly fit.
+    pub(in crate::tools) fn for_share(&self) -> Self {
+        const CELLS: usize = 4096;
+        let (mut group, rows) = (self.empty(), CELLS / self.leaves.len().max(1));
+        group.sizes.reserve(rows);
+        for values in &mut group.values {
+            values.definitions.reserve(rows);
+            values.words.reserve(rows);
+        }
+        group
+    }
+
     /// For a table that is not nested. `entries` are in the order of their columns. It returns the size of the row.
     #[inline]
     pub(in crate::tools) fn add_row(&mut self, bytes: &[u8], entries: &[Entry]) -> usize {
