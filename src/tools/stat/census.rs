@@ -97,7 +97,7 @@ impl<'a> Census<'a> {
         let tally = &mut self.survey[path];
         tally.count += 1;
         tally.bytes += attribute.raw.len() as u64;
-        if tally.sample.is_empty() {
+        if tally.sample.is_empty() && !tally.is_sampled {
             // An entity without its DTD is as good a sample as any.
             tally.extend_sample(attribute.value(&mut self.scratch).unwrap_or(attribute.quoted));
         }
@@ -290,6 +290,8 @@ pub(super) struct CensusSeed {
     registry: Registry,
     /// The path of the open element.
     top: PathId,
+    /// Some paths whose later samples would only be thrown away.
+    sampled: Vec<PathId>,
     limit: usize,
 }
 
@@ -304,8 +306,12 @@ impl Seed for CensusSeed {
     type Part = Counted;
 
     fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Census<'a>> {
-        let survey = place.scratch.get_or_make(|| Ok(Survey::fork(&self.registry)))?;
+        let survey = place.scratch.get_or_make(|| Ok(Survey::<Tally>::fork(&self.registry)))?;
         survey.make_room(self.top);
+        for &path in &self.sampled {
+            survey.make_room(path);
+            survey[path].is_sampled = true;
+        }
         Ok(Census::of(Held::Lent(survey), self.top, self.limit))
     }
 
@@ -324,7 +330,11 @@ impl Parallel for Census<'_> {
     }
 
     fn seed(&self, _: Fork) -> Option<CensusSeed> {
-        Some(CensusSeed { registry: self.survey.registry(), top: self.path, limit: self.limit })
+        // Each share pays for the list.
+        const MOST_LISTED: usize = 256;
+        let paths = self.survey.seen().iter().copied().take(MOST_LISTED);
+        let sampled = paths.filter(|&path| !self.survey[path].sample.is_empty()).collect();
+        Some(CensusSeed { registry: self.survey.registry(), top: self.path, sampled, limit: self.limit })
     }
 
     fn join(&mut self, Counted { findings, bytes, depth }: Counted, _: &Joined) -> Result<bool> {

@@ -19,6 +19,7 @@ use super::tabular::row::{Column, take_row};
 use super::tabular::text::TextTable;
 use crate::base::crew::Crew;
 use crate::base::error::{Error, Result};
+use crate::base::held::Held;
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Batching, Purpose, Query, Variable};
@@ -53,13 +54,13 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             output,
         )
     } else {
-        Destination::Table(TextTable::new(columns.clone(), &options.style())?, output)
+        Destination::Table(Held::owned(TextTable::new(columns.clone(), &options.style())?), output)
     };
     let mut collector = Collector::new(layout.into(), destination, &mut survey, settings);
     query.compile(settings)?.run_parallel(inputs, &mut collector)?;
     let Collector { counts, mut destination, .. } = collector;
     destination.end_block_past(0)?;
-    if let Destination::Table(table, output) = destination {
+    if let Destination::Table(mut table, output) = destination {
         table.finish(output, &settings.report)?;
     } else if let Destination::Columnar(table, output) = destination {
         table.finish(output, &settings.report)?;
@@ -176,7 +177,7 @@ fn write_stored(
             while let Some(bytes) = take_row(&mut block, places, &mut entries) {
                 table.write_row(bytes, &entries, &mut output)?;
             }
-            Result::Ok((table, output.into_spooled()))
+            Result::Ok((table.take_warnings(), output.into_spooled()))
         }
     });
     loop {

@@ -32,6 +32,12 @@ pub(in crate::tools) struct TextTable {
     scratch: Vec<u8>,
 }
 
+/// What there is to say of some rows.
+pub(in crate::tools) struct Warnings {
+    guarded: u64,
+    misfits: Misfits,
+}
+
 fn cell_of<'a>(spelt: Option<&'a [u8]>, column: &Column) -> Cell<'a> {
     spelt.map_or(Cell::Missing, if column.column_type.is_string() { Cell::Text } else { Cell::Number })
 }
@@ -48,15 +54,20 @@ impl TextTable {
         Ok(Self { columns: columns.into(), separator, rows, misfits, owes_header: style.has_header, pivoted, scratch })
     }
 
-    /// One for later rows, whose warnings `join` takes.
+    /// One for later rows.
     pub(in crate::tools) fn fork(&self) -> Self {
         let mut fork = Self { misfits: Misfits::default(), owes_header: false, ..self.clone() };
         fork.rows.guarded = 0;
         fork
     }
 
-    pub(in crate::tools) fn join(&mut self, later: Self) {
-        self.rows.guarded += later.rows.guarded;
+    /// Those of a fork, for `join`.
+    pub(in crate::tools) fn take_warnings(&mut self) -> Warnings {
+        Warnings { guarded: std::mem::take(&mut self.rows.guarded), misfits: std::mem::take(&mut self.misfits) }
+    }
+
+    pub(in crate::tools) fn join(&mut self, later: Warnings) {
+        self.rows.guarded += later.guarded;
         self.misfits.join(later.misfits);
     }
 
@@ -122,7 +133,7 @@ impl TextTable {
         }
     }
 
-    pub(in crate::tools) fn finish(mut self, output: &mut Output, report: &Report) -> Result<()> {
+    pub(in crate::tools) fn finish(&mut self, output: &mut Output, report: &Report) -> Result<()> {
         self.rows.warn(report);
         self.misfits.warn(&self.columns, report);
         self.write_header(output)

@@ -6,6 +6,7 @@ mod parallel;
 
 use super::saved::Saved;
 use crate::base::error::{Error, Result};
+use crate::base::held::Held;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::{Output, varint};
@@ -65,7 +66,7 @@ pub(super) struct Counts {
 }
 
 pub(super) enum Destination<'a, 'o> {
-    Table(TextTable, &'a mut Output<'o>),
+    Table(Held<'a, TextTable>, &'a mut Output<'o>),
     Columnar(Box<ColumnarTable>, &'a mut Output<'o>),
     /// A helper's rows for that.
     Group(Group),

@@ -2,10 +2,11 @@
 
 use super::{BLOCK, Collector, Counts, Destination, Facts, Layout};
 use crate::base::error::Result;
+use crate::base::held::Held;
 use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
 use crate::tools::common::survey::{Findings, Registry, Survey, TOP};
 use crate::tools::tabular::columnar::Group;
-use crate::tools::tabular::text::TextTable;
+use crate::tools::tabular::text::{TextTable, Warnings};
 use std::sync::Arc;
 
 pub(in crate::tools::table) struct CollectorSeed {
@@ -19,7 +20,7 @@ pub(in crate::tools::table) struct CollectorSeed {
 pub(in crate::tools::table) struct Collected {
     counts: Counts,
     findings: Findings<Facts>,
-    table: Option<TextTable>,
+    of_table: Option<Warnings>,
     group: Option<Group>,
 }
 
@@ -28,9 +29,9 @@ impl Seed for CollectorSeed {
     type Part = Collected;
 
     fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
-        let survey = scratch.get_or_make(|| Ok(Survey::fork(&self.registry)))?;
-        let destination = match (&self.table, &self.group) {
-            (Some(table), _) => Destination::Table(table.clone(), output),
+        let (survey, table) = scratch.get_or_make(|| Ok((Survey::fork(&self.registry), self.table.clone())))?;
+        let destination = match (table, &self.group) {
+            (Some(table), _) => Destination::Table(Held::Lent(table), output),
             (_, Some(group)) => Destination::Group(group.for_share()),
             _ => Destination::Store(Vec::with_capacity(2 * BLOCK), output),
         };
@@ -39,12 +40,12 @@ impl Seed for CollectorSeed {
 
     fn end(&self, Collector { counts, mut destination, survey, .. }: Self::Helper<'_>) -> Result<Collected> {
         destination.end_block_past(0)?;
-        let (table, group) = match destination {
-            Destination::Table(table, _) => (Some(table), None),
+        let (of_table, group) = match destination {
+            Destination::Table(mut table, _) => (Some(table.take_warnings()), None),
             Destination::Group(group) => (None, Some(group)),
             _ => (None, None),
         };
-        Ok(Collected { counts, findings: survey.take(TOP), table, group })
+        Ok(Collected { counts, findings: survey.take(TOP), of_table, group })
     }
 }
 
@@ -77,7 +78,7 @@ impl Parallel for Collector<'_, '_> {
             (*rows + part.counts.rows, *matches + part.counts.matches, *nameless + part.counts.nameless);
         evidence.iter_mut().zip(part.counts.evidence).for_each(|(evidence, later)| evidence.join(later));
         self.destination.end_block_past(0)?;
-        match (&mut self.destination, part.table) {
+        match (&mut self.destination, part.of_table) {
             (Destination::Table(table, output), Some(later)) if !written.is_empty() => {
                 table.join(later);
                 table.write_header(output).and_then(|()| output.append(written))?;
