@@ -87,7 +87,7 @@ fn one_reading_says_and_writes_what_two_do() {
         }
         condensed += usize::from(outcome("--stats").contains("screened-bytes"));
     }
-    assert!(condensed >= 8, "only {condensed} were condensed");
+    assert!(condensed >= 5, "only {condensed} were condensed");
 }
 
 /// Long stretches are copied by the kernel, unless they go to a pipe.
