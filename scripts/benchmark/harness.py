@@ -92,13 +92,15 @@ class Bench:
             f"{shape}-{size:g}.xml", lambda file: self.run(f"'{HERE}/make-data' {shape} {size} > '{file}'")
         )
 
-    def time(self, *commands: str, rounds: int = 7, status: int = 0) -> list[Timing]:
+    def time(self, *commands: str, rounds: int = 7, status: int = 0, before: str = "") -> list[Timing]:
         """The median of several rounds. The commands take turns, so that a noisy machine is fair to all,
-        and one that has used ten seconds sits out the rest."""
+        and one that has used ten seconds sits out the rest. The command `before` precedes each, untimed."""
         runs: list[list[Timing]] = [[] for _ in commands]
         for _ in range(rounds):
             for command, timings in zip(commands, runs, strict=True):
                 if len(timings) < 3 or sum(timing.seconds for timing in timings) < 10:
+                    if before:
+                        self.run(before)
                     timings.append(self.time_once(command, status))
         return [
             Timing(

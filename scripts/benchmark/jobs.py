@@ -47,6 +47,8 @@ JOBS = {
     "log": ["xtable --lenient -e event -f @time -f @host -f message"],
 }
 PINNED = "taskset -c 0"
+# Otherwise a run would pay for freeing what the one before it wrote.
+CLEAR = "rm -rf tables beside/tables"
 
 
 def real(bench: Bench, name: str) -> str:
@@ -67,7 +69,8 @@ def jobs(bench: Bench) -> Table:
         variants = [f"{PINNED} xmlwf -r"]
         for job in commands:
             variants += [f"{job} -j2", f"{PINNED} {job} -j1", f"bash twice {job} -j1"]
-        expat, *timings = bench.time(*(f"{job} '{file}' 2> /dev/null" for job in variants), rounds=5)
+        runs = [f"{job} '{file}' 2> /dev/null" for job in variants]
+        expat, *timings = bench.time(*runs, rounds=11, before=CLEAR)
         for index, job in enumerate(commands):
             two, one, pair = timings[3 * index : 3 * index + 3]
             ordering = f"{job} -j2 --stats '{file}' 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
@@ -79,7 +82,7 @@ def jobs(bench: Bench) -> Table:
                 f"{ordering_seconds / one.seconds:.0%}",
             ]
             table.append([name, f"`{job}`", *figures, two.memory])
-        bench.run("rm -rf tables beside")
+        bench.run(CLEAR)
     rows = table[1:]
     labels = [f"{row[0]}: {row[1].strip('`')[:32]}" for row in rows]
     bench.chart("jobs", labels, [float(row[2]) for row in rows], "times as fast as xmlwf -r")
