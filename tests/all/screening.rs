@@ -15,12 +15,23 @@ const XSD: &str = "<x:schema xmlns:x='http://www.w3.org/2001/XMLSchema'>
 <x:element name='i'><x:complexType><x:sequence><x:element name='a'/><x:element name='b' minOccurs='0'/></x:sequence>
 <x:anyAttribute processContents='skip'/></x:complexType></x:element></x:schema>";
 
-/// A command has one of each row. What can be screened stands there more than once.
+/// A command has one of each row. What can be screened stands there more than once. In so small a feed, a path that
+/// never matches cannot: all records go into the sample for its hint.
 const FLAGS: [&[&str]; 6] = [
     &["", "", "", "--well-formed", "--xsd r.xsd --dtd entities.dtd", "--xsd r.xsd", "--no-dtd --well-formed"],
     &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],
-    &["", "-k @k", "-k absent"],
-    &["", "--assert 'a > 0'", "--assert 'number(a) = 1'", "--assert 'not(a < 0)' --assert 'not(c)'", "--assert @d"],
+    &["", "", "", "-k @k", "-k @k", "-k @k", "-k absent"],
+    &[
+        "",
+        "",
+        "--assert 'a > 0'",
+        "--assert 'a > 0'",
+        "--assert 'not(a < 0)' --assert a",
+        "--assert 'not(a < 0)' --assert a",
+        "--assert 'number(a) = 1'",
+        "--assert 'not(c)'",
+        "--assert @d",
+    ],
     &["", "--rejects bad.xml", "--rejects bad.xml", "--format jsonl", "--max-errors 3"],
     &["feed.xml", "feed.xml", "feed.xml.gz"],
 ];
@@ -87,7 +98,7 @@ fn one_reading_says_and_writes_what_two_do() {
         }
         condensed += usize::from(outcome("--stats").contains("screened-bytes"));
     }
-    assert!(condensed >= 5, "only {condensed} were condensed");
+    assert!(condensed >= 10, "only {condensed} were condensed");
 }
 
 /// Long stretches are copied by the kernel, unless they go to a pipe.
