@@ -162,6 +162,11 @@ impl Entry {
     fn key<'a>(&self, arena: &'a [u8]) -> &'a [u8] {
         &arena[self.key_start..][..self.key_length as usize]
     }
+
+    #[inline]
+    fn key_from<'a>(&self, start: usize, arena: &'a [u8]) -> &'a [u8] {
+        self.key(arena).get(start..).unwrap_or_default()
+    }
 }
 
 /// Equal keys go by their place in the arena, which makes the sort stable. The first `known` bytes of the two keys,
@@ -178,23 +183,40 @@ fn order_of_rest(left: &Entry, right: &Entry, known: usize, arena: &[u8]) -> Ord
 
 /// Sorts entries whose prefixes are the bytes of their keys from `depth` on, and whose keys agree before that.
 ///
-/// Ties take the next bytes as their prefixes. So keys that begin alike are fetched from the arena once for each
-/// 16 bytes, and not for each comparison.
+/// Ties take as their prefixes the next bytes in which they differ. So keys that begin alike are fetched from the
+/// arena for each such place, and not for each comparison.
 fn sort_by_prefixes(entries: &mut [Entry], depth: usize, arena: &[u8]) {
     let known = depth + size_of::<[u64; 2]>();
     entries.sort_unstable_by_key(|entry| u128::from(entry.prefix[0]) << 64 | u128::from(entry.prefix[1]));
     for ties in entries.chunk_by_mut(|left, right| left.prefix == right.prefix).filter(|ties| ties.len() > 1) {
-        if ties.len() < FEW_TIES || known >= DEEPEST_PREFIX || ties.iter().all(|tie| tie.key_length as usize <= known) {
+        let is_compared_whole = ties.len() < FEW_TIES || known >= DEEPEST_PREFIX;
+        let known = if is_compared_whole { known } else { known + common_length(ties, known, arena) };
+        if is_compared_whole || ties.iter().all(|tie| tie.key_length as usize <= known) {
             ties.sort_unstable_by(|left, right| order_of_rest(left, right, known, arena));
             continue;
         }
         let shared = ties[0].prefix;
         for tie in ties.iter_mut() {
-            tie.prefix = prefix_of(tie.key(arena).get(known..).unwrap_or_default());
+            tie.prefix = prefix_of(tie.key_from(known, arena));
         }
         sort_by_prefixes(ties, known, arena);
         ties.iter_mut().for_each(|tie| tie.prefix = shared);
     }
+}
+
+/// How many bytes, from `known` on, all the keys have in common.
+fn common_length(entries: &[Entry], known: usize, arena: &[u8]) -> usize {
+    let mut common = entries[0].key_from(known, arena);
+    for entry in &entries[1..] {
+        if common.is_empty() {
+            break;
+        }
+        let rest = entry.key_from(known, arena);
+        if !rest.starts_with(common) {
+            common = &common[..common.iter().zip(rest).take_while(|(left, right)| left == right).count()];
+        }
+    }
+    common.len()
 }
 
 /// Splits entries into two parts of about one size, of which the first has the smaller keys.
