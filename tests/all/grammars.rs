@@ -1,7 +1,7 @@
 //! Random DTDs and trees, and the slow twins of the validators: Earley's recogniser on the paper's grammars.
 
 use fastrand::Rng;
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 /// Elements are 0 to 3, and this is text.
 pub const TEXT: usize = 4;
@@ -53,6 +53,9 @@ enum Part {
     Text,
     Variable(usize),
 }
+
+/// One of Earley's: a rule, how much of it has been seen, and where it began.
+type Item = (usize, usize, usize);
 
 /// Variable n is the element n, 4 + n its content, and those from 8 on are parts of content models.
 pub struct Grammar {
@@ -141,33 +144,34 @@ impl Grammar {
         rules.extend((0..4).filter(|_| is_potential).map(|element| (element, vec![Part::Variable(4 + element)])));
         root.tokens(&mut tokens);
         let first = rules.iter().position(|rule| rule.0 == root.0).unwrap();
-        // An item is a rule, how much of it has been seen, and where it began.
-        let mut sets = vec![HashSet::from([(first, 0, 0)])];
+        let next_part = |&(rule, dot, _): &Item| rules[rule].1.get(dot).copied();
+        let past = |part, set: &[Item]| -> Vec<Item> {
+            let waiting = set.iter().filter(|item| next_part(item) == Some(part));
+            waiting.map(|&(rule, dot, origin)| (rule, dot + 1, origin)).collect()
+        };
+        let (mut sets, mut agenda) = (vec![Vec::new(); tokens.len() + 1], vec![(first, 0, 0)]);
         for position in 0..=tokens.len() {
-            loop {
-                let mut found = Vec::new();
-                for &(rule, dot, origin) in &sets[position] {
-                    match rules[rule].1.get(dot) {
-                        Some(&Part::Variable(next)) => found.extend(
-                            (0..rules.len()).filter(|&other| rules[other].0 == next).map(|other| (other, 0, position)),
-                        ),
-                        Some(_) => {}
-                        None => {
-                            let waiting = sets[origin]
-                                .iter()
-                                .filter(|item| rules[item.0].1.get(item.1) == Some(&Part::Variable(rules[rule].0)));
-                            found.extend(waiting.map(|&(rule, dot, origin)| (rule, dot + 1, origin)));
-                        }
+            let (mut seen, mut predicted, mut empty) = (HashSet::default(), HashSet::default(), HashSet::default());
+            while let Some(item @ (rule, dot, origin)) = agenda.pop() {
+                if !seen.insert(item) {
+                    continue;
+                }
+                sets[position].push(item);
+                match next_part(&item) {
+                    Some(Part::Variable(next)) if predicted.insert(next) => {
+                        let its_rules = (0..rules.len()).filter(|&other| rules[other].0 == next);
+                        agenda.extend(its_rules.map(|other| (other, 0, position)));
+                    }
+                    // It has been completed here already, from no token.
+                    Some(Part::Variable(next)) if empty.contains(&next) => agenda.push((rule, dot + 1, origin)),
+                    Some(_) => {}
+                    None => {
+                        empty.extend((origin == position).then_some(rules[rule].0));
+                        agenda.extend(past(Part::Variable(rules[rule].0), &sets[origin]));
                     }
                 }
-                if found.into_iter().filter(|&item| sets[position].insert(item)).count() == 0 {
-                    break;
-                }
             }
-            let scanned = sets[position]
-                .iter()
-                .filter(|item| position < tokens.len() && rules[item.0].1.get(item.1) == tokens.get(position));
-            sets.push(scanned.map(|&(rule, dot, origin)| (rule, dot + 1, origin)).collect());
+            agenda.extend(tokens.get(position).into_iter().flat_map(|&token| past(token, &sets[position])));
         }
         sets[tokens.len()].contains(&(first, 3, 0))
     }

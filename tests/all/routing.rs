@@ -53,19 +53,20 @@ fn routing_equals_each_path_alone() {
             });
             matches.collect::<BTreeSet<_>>().len()
         };
-        let ids = |packet| {
-            (0..20).filter(|&id| count(packet, id) > 0).map(|id| format!("q{id}")).collect::<Vec<_>>().join(",")
+        let table: Vec<[usize; 20]> =
+            packets.iter().map(|packet| std::array::from_fn(|id| count(packet, id))).collect();
+        let ids = |row: &[usize; 20]| {
+            (0..20).filter(|&id| row[id] > 0).map(|id| format!("q{id}")).collect::<Vec<_>>().join(",")
         };
-        let listing: String = packets
+        let listing: String = table
             .iter()
             .map(ids)
             .zip(1..)
             .filter(|(ids, _)| !ids.is_empty())
             .map(|(ids, number)| format!("{number}\t{ids}\n"))
             .collect();
-        let counts: String = (0..20)
-            .map(|id| format!("q{id}\t{}\n", packets.iter().map(|packet| count(packet, id)).sum::<usize>()))
-            .collect();
+        let counts: String =
+            (0..20).map(|id| format!("q{id}\t{}\n", table.iter().map(|row| row[id]).sum::<usize>())).collect();
         let stream: String = packets.iter().map(|packet| packet.0[0].xml.clone() + "\n").collect();
         for (xml, packet) in [(stream.clone(), None), (format!("<all xmlns:p='urn:p'>{stream}</all>"), Some("/all/*"))]
         {
