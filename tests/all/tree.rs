@@ -29,6 +29,9 @@ pub struct Tree(pub Vec<Node>);
 const NAMES: &[&str] = &["a", "a", "b", "p:b", "c"];
 const VALUES: &[&str] = &["1", "2", "12", "x", " x y", "é1"];
 
+/// The length of a long comment.
+const LONG: usize = 4200;
+
 impl Tree {
     pub fn random(random: &mut Rng, roots: usize) -> Self {
         let mut tree = Self(Vec::new());
@@ -38,6 +41,12 @@ impl Tree {
             tree.adopt(0, root);
         }
         tree
+    }
+
+    /// Its text, with another in the place of that of each long comment.
+    pub fn xml_with_short(&self, comment: &str) -> String {
+        let xml = &self.0[0].xml;
+        if xml.len() < LONG { xml.clone() } else { xml.replace(&"x".repeat(LONG), comment) }
     }
 
     fn add(&mut self, sort: Sort, name: &'static str, value: &str, xml: String) -> usize {
@@ -75,7 +84,7 @@ impl Tree {
                 0 if random.u8(..4) == 0 => self.add(Sort::Instruction, "go", value.trim(), format!("<?go {value}?>")),
                 0 => {
                     // A long one makes the engine remember what it has searched.
-                    let value = if random.u8(..4) == 0 { &"x".repeat(4200) } else { value };
+                    let value = if random.u8(..4) == 0 { &"x".repeat(LONG) } else { value };
                     self.add(Sort::Comment, "", value, format!("<!--{value}-->"))
                 }
                 1..=3 if !follows_text => {
