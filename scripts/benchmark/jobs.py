@@ -118,7 +118,7 @@ def peers(bench: Bench) -> Table:
         pairs.append((f"xvalidate --xsd {schema}", peer, posts, posts, "Stack Exchange, by its inferred schema"))
     table = [["Job", "Input", "Time", "Memory", "Peer", "Times as fast"]]
     for job, peer, ours, theirs, what in pairs:
-        own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=3)
+        own, other = bench.time(f"{job} {ours}", f"{peer} {theirs}", rounds=9)
         table.append(
             [f"`{job}`", what, str(own), own.memory, f"`{peer.split(' 2>')[0].removeprefix('./')}`", own.against(other)]
         )
