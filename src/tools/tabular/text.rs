@@ -54,10 +54,10 @@ impl TextTable {
         Ok(Self { columns: columns.into(), separator, rows, misfits, owes_header: style.has_header, pivoted, scratch })
     }
 
-    /// One for later rows.
+    /// One for later rows, with no warnings yet.
     pub(in crate::tools) fn fork(&self) -> Self {
-        let mut fork = Self { misfits: Misfits::default(), owes_header: false, ..self.clone() };
-        fork.rows.guarded = 0;
+        let mut fork = Self { owes_header: false, ..self.clone() };
+        fork.take_warnings();
         fork
     }
 
