@@ -27,9 +27,10 @@ imports that define one name, the first holds. A schema that cannot be used, as 
 trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
 
 With -e, each error names its record by number, and by the value of -k. --assert is a rule that each record must
-meet; it needs no DTD or schema. Without -e the records are /*/*. A stream then waits on disk, for the bad records are
-read a second time. All are, at half the speed, if many are bad, under --namespaces or --lenient, if a path counts
-positions or looks outside its record, or if the DTD's defaults or types bear on an attribute that a path reads.
+meet; it needs no DTD or schema. Without -e the records are /*/*.
+Bad records are then read a second time, so a stream waits on disk. The whole input is read twice, at
+half the speed, if many are bad, under --namespaces or --lenient, if a path counts positions or looks
+outside its record, or if the DTD's defaults or types bear on an attribute that a path reads.
 
 --rejects writes the document without its invalid records, and those to FILE under copies of their ancestors. Each
 record is in one of the two as it was written, but in UTF-8. Both are kept if the status is 1. If an error lies outside
