@@ -15,8 +15,8 @@ const XSD: &str = "<x:schema xmlns:x='http://www.w3.org/2001/XMLSchema'>
 <x:element name='i'><x:complexType><x:sequence><x:element name='a'/><x:element name='b' minOccurs='0'/></x:sequence>
 <x:anyAttribute processContents='skip'/></x:complexType></x:element></x:schema>";
 
-/// A command has one of each row. What can be screened stands there more than once. In so small a feed, a path that
-/// never matches cannot: all records go into the sample for its hint.
+/// A command has one of each row. What can be screened stands there more than once. A path that never matches
+/// prevents screening here: the feed is so small that all its records go into the sample for the hint.
 const FLAGS: [&[&str]; 6] = [
     &["", "", "", "--well-formed", "--xsd r.xsd --dtd entities.dtd", "--xsd r.xsd", "--no-dtd --well-formed"],
     &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],

@@ -43,8 +43,7 @@ impl Tree {
         tree
     }
 
-    /// Its text, with another in the place of that of each long comment.
-    pub fn xml_with_short(&self, comment: &str) -> String {
+    pub fn xml_with_long_comments_as(&self, comment: &str) -> String {
         let xml = &self.0[0].xml;
         if xml.len() < LONG { xml.clone() } else { xml.replace(&"x".repeat(LONG), comment) }
     }

@@ -24,6 +24,7 @@ pub(super) struct Tally {
     pub(super) bytes: u64,
     /// The start of the first value that is not blank.
     pub(super) sample: Vec<u8>,
+    /// No more of a sample is wanted: this one is whole, or the ordering thread has an earlier one.
     is_sampled: bool,
 }
 
@@ -330,7 +331,7 @@ impl Parallel for Census<'_> {
     }
 
     fn seed(&self, _: Fork) -> Option<CensusSeed> {
-        // Each share pays for the list.
+        // A helper goes through the list before each share, so it must stay short.
         const MOST_LISTED: usize = 256;
         let paths = self.survey.seen().iter().copied().take(MOST_LISTED);
         let sampled = paths.filter(|&path| !self.survey[path].sample.is_empty()).collect();

@@ -20,7 +20,7 @@ pub(in crate::tools::table) struct CollectorSeed {
 pub(in crate::tools::table) struct Collected {
     counts: Counts,
     findings: Findings<Facts>,
-    of_table: Option<Warnings>,
+    warnings: Option<Warnings>,
     group: Option<Group>,
 }
 
@@ -40,12 +40,12 @@ impl Seed for CollectorSeed {
 
     fn end(&self, Collector { counts, mut destination, survey, .. }: Self::Helper<'_>) -> Result<Collected> {
         destination.end_block_past(0)?;
-        let (of_table, group) = match destination {
+        let (warnings, group) = match destination {
             Destination::Table(mut table, _) => (Some(table.take_warnings()), None),
             Destination::Group(group) => (None, Some(group)),
             _ => (None, None),
         };
-        Ok(Collected { counts, findings: survey.take(TOP), of_table, group })
+        Ok(Collected { counts, findings: survey.take(TOP), warnings, group })
     }
 }
 
@@ -78,7 +78,7 @@ impl Parallel for Collector<'_, '_> {
             (*rows + part.counts.rows, *matches + part.counts.matches, *nameless + part.counts.nameless);
         evidence.iter_mut().zip(part.counts.evidence).for_each(|(evidence, later)| evidence.join(later));
         self.destination.end_block_past(0)?;
-        match (&mut self.destination, part.of_table) {
+        match (&mut self.destination, part.warnings) {
             (Destination::Table(table, output), Some(later)) if !written.is_empty() => {
                 table.join(later);
                 table.write_header(output).and_then(|()| output.append(written))?;
