@@ -14,6 +14,9 @@ use std::ops::Range;
 /// Above this size an unfinished token doubles the window, so that retrying it stays linear.
 const LARGE_TOKEN: usize = 1 << 20;
 
+/// Above this size an unfinished token that comes in small pieces is not scanned again with each of them.
+const LONG_TOKEN: usize = 256;
+
 /// The buffers of a window, which serve one input after another.
 #[derive(Default)]
 pub(in crate::sax) struct Buffers([Chunk; 2], Option<Scanner>);
@@ -169,6 +172,7 @@ impl Window {
             landmarks.add_text(offset + unread as u64, &chunk.bytes[HEADROOM..HEADROOM + chunk.length]);
         }
         self.fenced = None;
+        let is_trickling = unread > LONG_TOKEN.max(chunk.length);
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
@@ -182,6 +186,10 @@ impl Window {
             self.chunk.bytes.extend_from_slice(&chunk.bytes[HEADROOM..HEADROOM + chunk.length + PADDING]);
             self.chunk.forget_tape();
             (self.at, self.end) = (0, unread + chunk.length);
+        }
+        if is_trickling {
+            // The general lane has to look for the token's end anyway, and the scanner starts after it.
+            self.chunk.tape.covered = self.chunk.tape.covered.max(self.at + 1);
         }
         (self.start, self.origin, self.token, self.spare) = (self.at, offset.wrapping_sub(self.at as u64), 0, chunk);
         Ok(())

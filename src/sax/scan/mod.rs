@@ -103,7 +103,7 @@ pub(super) struct Tape {
     pub(super) unlinked: Vec<u32>,
     /// Where the text before the first token starts.
     pub(super) start: usize,
-    /// Scanning again before this offset would find nothing new.
+    /// Scanning again before this offset is not worth it.
     pub(super) covered: usize,
 }
 
