@@ -41,7 +41,7 @@ fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
             4 => Path::on_tags(&mut random),
             kind => Language { nesting: kind % 5, is_whole: kind > 4 }.path(&mut random, 1),
         };
-        println!("seed {seed}: {}\n{}", path.text(""), tree.xml_with_long_comments_as("LONG"));
+        println!("seed {seed}: {}\n{}", path.text(""), tree.abridged());
         matching += u64::from(!tree.select(&path, 0).is_empty());
         let mut settings = settings_for(seed);
         settings.lenient = seed % 7 < 2;

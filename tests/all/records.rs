@@ -47,7 +47,7 @@ const JOBS: &[&str] = &[
 
 fn document(random: &mut Rng) -> String {
     let between = ["\n", "\n", "\n", "\n  ", "", "<!-- <a/> -->", "<a>1 &amp; &t;<b k='&#49;'>&t;\r\n</b></a>"];
-    let record = |_| Tree::random(random, 1).xml_with_long_comments_as("") + pick(random, &between);
+    let record = |_| Tree::record(random, "") + pick(random, &between);
     let records: String = (0..1500).map(record).collect();
     format!("<!DOCTYPE r [<!ENTITY t 'é'>]><r xmlns:p='u'>{records}</r>")
 }

@@ -14,7 +14,7 @@ fn guessed_shards_hold_every_record_once_or_one_of_them_fails() {
         let mut random = Rng::with_seed(seed);
         let record = |_| {
             let between = if seed % 3 == 0 { pick(&mut random, &misleading).repeat(20) } else { "\n".into() };
-            Tree::random(&mut random, 1).xml_with_long_comments_as("</a><b/>") + &between
+            Tree::record(&mut random, "</a><b/>") + &between
         };
         let records: String = (0..seed / 2).map(record).collect();
         let (xml, path) = match seed % 2 {

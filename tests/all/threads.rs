@@ -64,7 +64,7 @@ const SERIAL_JOBS: &[&str] = &[
 
 fn records(random: &mut Rng, count: usize) -> String {
     let between = ["\n", "\n", "", "<!-- </a><a>x</a><b/><b/> -->", "&e;", "<![CDATA[</r><c/><c/>]]>", "<?p <a/>?>"];
-    let record = |_| Tree::random(random, 1).xml_with_long_comments_as("</a><b/><b>") + pick(random, &between);
+    let record = |_| Tree::record(random, "</a><b/><b>") + pick(random, &between);
     (0..count).map(record).collect()
 }
 

@@ -34,18 +34,27 @@ const LONG: usize = 4200;
 
 impl Tree {
     pub fn random(random: &mut Rng, roots: usize) -> Self {
+        Self::with_long_comments_as(&"x".repeat(LONG), random, roots)
+    }
+
+    /// The XML of one random element, with this comment wherever a tree would have a long one.
+    pub fn record(random: &mut Rng, comment: &str) -> String {
+        Self::with_long_comments_as(comment, random, 1).0.swap_remove(0).xml
+    }
+
+    fn with_long_comments_as(long: &str, random: &mut Rng, roots: usize) -> Self {
         let mut tree = Self(Vec::new());
         tree.add(Sort::Root, "", "", String::new());
         for _ in 0..roots {
-            let root = tree.element(random, 0);
+            let root = tree.element(random, 0, long);
             tree.adopt(0, root);
         }
         tree
     }
 
-    pub fn xml_with_long_comments_as(&self, comment: &str) -> String {
-        let xml = &self.0[0].xml;
-        if xml.len() < LONG { xml.clone() } else { xml.replace(&"x".repeat(LONG), comment) }
+    /// Its XML for a message, with the long comments cut short.
+    pub fn abridged(&self) -> String {
+        self.0[0].xml.replace(&"x".repeat(LONG), "LONG")
     }
 
     fn add(&mut self, sort: Sort, name: &'static str, value: &str, xml: String) -> usize {
@@ -63,7 +72,7 @@ impl Tree {
         self.0[child].parent = Some(parent);
     }
 
-    fn element(&mut self, random: &mut Rng, depth: usize) -> usize {
+    fn element(&mut self, random: &mut Rng, depth: usize, long: &str) -> usize {
         let name = pick(random, NAMES);
         let element = self.add(Sort::Element, name, "", format!("<{name}"));
         for attribute in ["k", "p:m", "xml:id"] {
@@ -83,7 +92,7 @@ impl Tree {
                 0 if random.u8(..4) == 0 => self.add(Sort::Instruction, "go", value.trim(), format!("<?go {value}?>")),
                 0 => {
                     // A long one makes the engine remember what it has searched.
-                    let value = if random.u8(..4) == 0 { &"x".repeat(LONG) } else { value };
+                    let value = if random.u8(..4) == 0 { long } else { value };
                     self.add(Sort::Comment, "", value, format!("<!--{value}-->"))
                 }
                 1..=3 if !follows_text => {
@@ -91,7 +100,7 @@ impl Tree {
                         if random.bool() { value.replace('1', "&#49;") } else { value.replace('2', "<![CDATA[2]]>") };
                     self.add(Sort::Text, "", value, xml)
                 }
-                _ if depth < 4 => self.element(random, depth + 1),
+                _ if depth < 4 => self.element(random, depth + 1, long),
                 _ => continue,
             };
             self.adopt(element, child);
