@@ -1,6 +1,6 @@
 //! Every vector lane, read size and number of threads must give what the general lane gives.
 
-use crate::documents::{damaged, well_formed};
+use crate::documents::{damaged, pick, well_formed};
 use fastrand::Rng;
 use std::io::Cursor;
 use xmltk::sax::{self, Flow, Kind};
@@ -92,6 +92,20 @@ fn lanes_agree_on_well_formed_documents() {
 #[test]
 fn lanes_agree_on_damaged_documents() {
     assert!(compare(damaged, 1200) > 500);
+}
+
+/// A token that outgrows the pieces in which it comes is left to the general lane, and the scanner resumes after it.
+#[test]
+fn lanes_agree_around_long_tokens() {
+    fn document(random: &mut Rng) -> Vec<u8> {
+        let token = |_| {
+            let form = pick(random, &["<a k='…'/>", "<a k='…'>t</a>", "<!--…-->", "<?go …?>", "<![CDATA[…]]>"]);
+            form.replace('…', &"é>".repeat(random.usize(80..200))) + pick(random, &["", "t", "<b>t</b>"])
+        };
+        let tokens: String = (0..2).map(token).collect();
+        format!("<r>{tokens}{}", pick(random, &["</r>", "</r>", "</x>"])).into_bytes()
+    }
+    assert!(compare(document, 20) > 0);
 }
 
 fn copy(document: &[u8], lenient: bool) -> xmltk::Result<Vec<u8>> {

@@ -176,7 +176,7 @@ impl Window {
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
-            std::mem::swap(&mut self.chunk, &mut chunk);
+            chunk = std::mem::replace(&mut self.chunk, chunk);
             if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) {
                 chunk.bytes = Vec::new();
             }
