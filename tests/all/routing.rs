@@ -16,6 +16,13 @@ pub fn statistic(settings: &Settings, name: &str) -> u64 {
     settings.report.statistics().iter().find(|(known, _)| *known == name).map_or(0, |(_, value)| *value)
 }
 
+/// For a twin: one thread, and chunks of the usual size.
+fn plain_settings() -> Settings {
+    let mut settings = Settings::default();
+    settings.threads = 1;
+    settings
+}
+
 fn routed(subscriptions: &str, xml: &str, packet: Option<&str>, count: bool, settings: &Settings) -> String {
     let mut options = route::Options::default();
     (options.packet, options.count) = (packet.map(String::from), count);
@@ -98,6 +105,7 @@ fn indexed_predicates_equal_each_path_alone() {
             format!("{subject} {comparison} {constant}")
         }
     }
+    let plain = plain_settings();
     for seed in 0..60 {
         let (mut random, settings) = (Rng::with_seed(seed), settings_for(seed));
         let xml = Tree::random(&mut random, 6).0[0].xml.clone();
@@ -106,7 +114,7 @@ fn indexed_predicates_equal_each_path_alone() {
             .collect();
         let file: String = paths.iter().enumerate().map(|(id, path)| format!("{id}\t{path}\n")).collect();
         let alone = |(id, path): (usize, &String)| {
-            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &settings))
+            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &plain))
         };
         assert_eq!(
             routed(&file, &xml, None, true, &settings),
@@ -168,8 +176,8 @@ fn an_index_never_changes_an_answer() {
                 .unwrap()
         };
         let expected = (
-            selected(Input::bytes(xml.clone()), &path, Show::Nodes, &settings),
-            tags(Input::bytes(xml.clone()), &settings),
+            selected(Input::bytes(xml.clone()), &path, Show::Nodes, &plain_settings()),
+            tags(Input::bytes(xml.clone()), &plain_settings()),
         );
         assert_eq!(
             (selected(Input::file(&file), &path, Show::Nodes, &settings), tags(Input::file(&file), &settings)),
