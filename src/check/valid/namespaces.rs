@@ -99,7 +99,7 @@ impl<'c, 'a> WithNamespaces<'c, 'a> {
 
     fn declarations(&mut self, dtd: &Dtd) {
         let mut names: Vec<_> = dtd.entities.names().chain(dtd.notations.iter().map(|name| &**name)).collect();
-        names.sort();
+        names.sort_unstable();
         names.into_iter().for_each(|name| self.colonless("the entity or notation", name));
         let qualified = dtd
             .elements

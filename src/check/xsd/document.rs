@@ -121,8 +121,10 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn start(&mut self, tag: &Event) -> Result<()> {
         let parent = self.open.last();
-        let mut prefixes = parent
-            .map_or_else(|| Rc::new([("xml".into(), XML_NAMESPACE.into())].into()), |parent| parent.prefixes.clone());
+        let mut prefixes = parent.map(|parent| parent.prefixes.clone()).unwrap_or_default();
+        if parent.is_none() {
+            Rc::make_mut(&mut prefixes).insert("xml".into(), XML_NAMESPACE.into());
+        }
         let (declarations, others): (Vec<_>, Vec<_>) =
             tag.attribute_values()?.into_iter().partition(|(name, _)| name == "xmlns" || name.starts_with("xmlns:"));
         for (name, uri) in declarations {

@@ -52,9 +52,12 @@ impl Alphabet {
             sets.extend(sets_of(part));
             pending.extend(part.kind().subs());
         }
-        let bounds = sets.iter().flatten().flat_map(|&(first, last)| [first, last + 1]);
+        let mut bounds = vec![0];
+        bounds.extend(sets.iter().flatten().flat_map(|&(first, last)| [first, last + 1]));
+        bounds.sort_unstable();
+        bounds.dedup();
         let (mut sorts, mut stretches) = (BTreeMap::new(), Vec::new());
-        for first in bounds.chain([0]).collect::<BTreeSet<_>>() {
+        for first in bounds {
             let (memberships, next): (Vec<_>, _) = (sets.iter().map(|set| holds(set, first)).collect(), sorts.len());
             stretches.push((first, u8::try_from(*sorts.entry(memberships).or_insert(next)).ok()?));
         }

@@ -291,7 +291,7 @@ impl Dfa {
     }
 
     fn state_of(&mut self, own_traits: Traits, mut members: Vec<NfaState>, variables: &[u32]) -> StateId {
-        members.sort();
+        members.sort_unstable();
         members.dedup();
         let traits = members.iter().fold(own_traits, |traits, &member| traits | self.nfa.state(member).traits);
         let header = [traits.0.into(), members.len() as u32].into_iter();

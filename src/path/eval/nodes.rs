@@ -99,7 +99,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// The namespaces in scope, by prefix.
     pub(super) fn namespaces(&self, element: u64) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
-        let (mut uris, mut current) = (BTreeMap::from([(b"xml".to_vec(), XML_NAMESPACE.into())]), element);
+        let (mut uris, mut current) = (BTreeMap::new(), element);
+        uris.insert(b"xml".to_vec(), XML_NAMESPACE.into());
         while self.tree.kind(current)? == NodeKind::Element {
             for attribute in Attributes::new(&self.tree.attributes(current)?) {
                 if let Some(prefix) = attribute.declared_prefix().filter(|prefix| !uris.contains_key(*prefix)) {

@@ -153,10 +153,11 @@ impl Lift {
             }
             Owed::Inherited { kept, depth } => {
                 let ((all, longest), inherited) = (scope.prefixes(), |prefix| scope.inherited(prefix, kept, depth));
-                let needed: BTreeMap<_, _> = match bytes {
-                    Some(bytes) => possible_prefixes(bytes, longest).filter_map(inherited).collect(),
-                    None => all.filter_map(inherited).collect(),
-                };
+                let mut needed = BTreeMap::new();
+                match bytes {
+                    Some(bytes) => needed.extend(possible_prefixes(bytes, longest).filter_map(inherited)),
+                    None => needed.extend(all.filter_map(inherited)),
+                }
                 declarations(needed.into_values())
             }
         }
