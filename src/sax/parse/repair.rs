@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result, printable};
 use crate::base::lexical::{Decoded, Reference, decode, first_illegal, legal_char, reference};
 use crate::base::report::{Report, counted};
+use html_escape::NAMED_ENTITIES;
 
 pub(in crate::sax) const REPLACEMENT: &[u8] = "\u{FFFD}".as_bytes();
 
@@ -132,9 +133,9 @@ impl Repairs {
 
     /// The text of an HTML entity, if that is what `&name;` should be taken for.
     pub(in crate::sax) fn html_entity(&mut self, name: &[u8]) -> Option<&'static [u8]> {
-        let text = htmlize::ENTITIES.get([b"&", name, b";"].concat().as_slice()).filter(|_| self.lenient)?;
+        let index = NAMED_ENTITIES.binary_search_by_key(&name, |(known, _)| known).ok().filter(|_| self.lenient)?;
         self.counts[Damage::HtmlEntity as usize] += 1;
-        Some(text)
+        Some(NAMED_ENTITIES[index].1.as_bytes())
     }
 }
 
