@@ -13,7 +13,7 @@ pub(crate) const TOOL: Tool = Tool {
 The encoding of a tree is a binary tree: an element holds its first child and then its next sibling.
 It is itself well-formed XML, and decoding gives what xcat gives for the original: the same bytes,
 but in UTF-8, without a byte-order mark, and with entities expanded. Both directions take any depth and
-any width in a few megabytes, and input that is no encoding is refused.
+any width in bounded memory, and input that is no encoding is refused.
 
 In the form lr, a name ends in _L for a first child or a root, and in _R for a next sibling. In the form
 bottom, names stay, and a node with only one of the two gets the leaf <_/> for the other. An encoding is
