@@ -3,9 +3,14 @@
 use crate::base::error::{Error, Result, printable};
 use crate::base::lexical::{Decoded, Reference, decode, first_illegal, legal_char, reference};
 use crate::base::report::{Report, counted};
-use html_escape::NAMED_ENTITIES;
+use foldhash::HashMap;
+use std::sync::LazyLock;
 
 pub(in crate::sax) const REPLACEMENT: &[u8] = "\u{FFFD}".as_bytes();
+
+/// The text of each, by its name.
+static HTML_ENTITIES: LazyLock<HashMap<&[u8], &str>> =
+    LazyLock::new(|| html_escape::NAMED_ENTITIES.iter().copied().collect());
 
 #[derive(Clone, Copy)]
 pub(in crate::sax) enum Damage {
@@ -133,9 +138,9 @@ impl Repairs {
 
     /// The text of an HTML entity, if that is what `&name;` should be taken for.
     pub(in crate::sax) fn html_entity(&mut self, name: &[u8]) -> Option<&'static [u8]> {
-        let index = NAMED_ENTITIES.binary_search_by_key(&name, |(known, _)| known).ok().filter(|_| self.lenient)?;
+        let text = HTML_ENTITIES.get(name).filter(|_| self.lenient)?;
         self.counts[Damage::HtmlEntity as usize] += 1;
-        Some(NAMED_ENTITIES[index].1.as_bytes())
+        Some(text.as_bytes())
     }
 }
 
