@@ -122,6 +122,7 @@ impl Builder<'_> {
     fn start(&mut self, tag: &Event) -> Result<()> {
         let parent = self.open.last();
         let mut prefixes = parent.map(|parent| parent.prefixes.clone()).unwrap_or_default();
+        // Inserted, since a map made from an array would compile a sort of its own.
         if parent.is_none() {
             Rc::make_mut(&mut prefixes).insert("xml".into(), XML_NAMESPACE.into());
         }

@@ -15,7 +15,7 @@ use std::ops::Range;
 const LARGE_TOKEN: usize = 1 << 20;
 
 /// Above this size an unfinished token that comes in small pieces is not scanned again with each of them.
-const LONG_TOKEN: usize = 256;
+const TRICKLING_TOKEN: usize = 256;
 
 /// The buffers of a window, which serve one input after another.
 #[derive(Default)]
@@ -172,10 +172,11 @@ impl Window {
             landmarks.add_text(offset + unread as u64, &chunk.bytes[HEADROOM..HEADROOM + chunk.length]);
         }
         self.fenced = None;
-        let is_trickling = unread > LONG_TOKEN.max(chunk.length);
+        let is_trickling = unread > TRICKLING_TOKEN.max(chunk.length);
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
+            // `mem::swap` would do, but in a debug build it is slow.
             chunk = std::mem::replace(&mut self.chunk, chunk);
             if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) {
                 chunk.bytes = Vec::new();

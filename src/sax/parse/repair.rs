@@ -138,7 +138,10 @@ impl Repairs {
 
     /// The text of an HTML entity, if that is what `&name;` should be taken for.
     pub(in crate::sax) fn html_entity(&mut self, name: &[u8]) -> Option<&'static [u8]> {
-        let text = HTML_ENTITIES.get(name).filter(|_| self.lenient)?;
+        if !self.lenient {
+            return None;
+        }
+        let text = HTML_ENTITIES.get(name)?;
         self.counts[Damage::HtmlEntity as usize] += 1;
         Some(text.as_bytes())
     }

@@ -153,6 +153,7 @@ impl Lift {
             }
             Owed::Inherited { kept, depth } => {
                 let ((all, longest), inherited) = (scope.prefixes(), |prefix| scope.inherited(prefix, kept, depth));
+                // Collecting into a map would compile a sort for each arm.
                 let mut needed = BTreeMap::new();
                 match bytes {
                     Some(bytes) => needed.extend(possible_prefixes(bytes, longest).filter_map(inherited)),
