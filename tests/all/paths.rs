@@ -17,12 +17,18 @@ pub fn output_of<T>(run: impl FnOnce(&mut Output) -> Result<T>) -> String {
 
 /// Every third seed has no memory at all: the DFA is cleared at each step, and every queue spills.
 pub fn settings_for(seed: u64) -> Settings {
-    let mut settings = Settings::default();
-    settings.threads = 1;
+    let mut settings = plain_settings();
     settings.use_chunk_size(if seed.is_multiple_of(2) { 4096 } else { 7 });
     if seed.is_multiple_of(3) {
         settings.memory = 0;
     }
+    settings
+}
+
+/// For a twin: one thread, and chunks of the usual size.
+pub fn plain_settings() -> Settings {
+    let mut settings = Settings::default();
+    settings.threads = 1;
     settings
 }
 

@@ -2,7 +2,7 @@
 
 use crate::documents::pick;
 use crate::expressions::Language;
-use crate::paths::{output_of, selected, settings_for};
+use crate::paths::{output_of, plain_settings, selected, settings_for};
 use crate::tree::{Sort, Tree};
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -14,13 +14,6 @@ use xmltk::{Input, Output, Report, Settings};
 
 pub fn statistic(settings: &Settings, name: &str) -> u64 {
     settings.report.statistics().iter().find(|(known, _)| *known == name).map_or(0, |(_, value)| *value)
-}
-
-/// For a twin: one thread, and chunks of the usual size.
-fn plain_settings() -> Settings {
-    let mut settings = Settings::default();
-    settings.threads = 1;
-    settings
 }
 
 fn routed(subscriptions: &str, xml: &str, packet: Option<&str>, count: bool, settings: &Settings) -> String {
@@ -105,7 +98,6 @@ fn indexed_predicates_equal_each_path_alone() {
             format!("{subject} {comparison} {constant}")
         }
     }
-    let plain = plain_settings();
     for seed in 0..60 {
         let (mut random, settings) = (Rng::with_seed(seed), settings_for(seed));
         let xml = Tree::random(&mut random, 6).0[0].xml.clone();
@@ -114,7 +106,7 @@ fn indexed_predicates_equal_each_path_alone() {
             .collect();
         let file: String = paths.iter().enumerate().map(|(id, path)| format!("{id}\t{path}\n")).collect();
         let alone = |(id, path): (usize, &String)| {
-            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &plain))
+            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &plain_settings()))
         };
         assert_eq!(
             routed(&file, &xml, None, true, &settings),
