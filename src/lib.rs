@@ -37,12 +37,15 @@ mod dtd;
 mod dyck;
 mod fcns;
 mod io;
+mod markup;
 pub mod path;
 mod records;
 pub mod sax;
 mod six;
 mod sort;
+mod table;
 pub mod tools;
+mod value;
 
 pub use base::error::{Error, ErrorKind, Place, Result};
 pub use base::report::Report;

@@ -22,6 +22,7 @@ pub(crate) mod potential;
 mod schema;
 pub(crate) mod structure;
 pub(crate) mod valid;
+pub(crate) mod verdicts;
 pub(crate) mod vpl;
 pub(crate) mod xsd;
 

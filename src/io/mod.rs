@@ -5,6 +5,7 @@ mod code_pages;
 mod compress;
 mod corpus;
 mod database;
+pub(crate) mod file_name;
 mod filter;
 mod foreign;
 mod forward;

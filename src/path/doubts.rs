@@ -1,7 +1,7 @@
 //! What an expression met that it could not have meant, counted for a warning.
 
-use crate::base::date::Instant;
 use crate::base::report::{Examples, Report};
+use crate::value::date::Instant;
 
 #[derive(Clone, Copy)]
 pub(super) enum Doubt {

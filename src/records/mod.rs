@@ -1,7 +1,18 @@
 //! Reads records in a loop. The first example of the [crate](crate) shows how.
 
 mod batch;
-mod gatherer;
+pub(crate) mod contexts;
+mod drafter;
+pub(crate) mod dropped;
+pub(crate) mod first_look;
+pub(crate) mod follower;
+pub(crate) mod foreign_defaults;
+pub(crate) mod gatherer;
+pub(crate) mod keys;
+pub(crate) mod merge;
+pub(crate) mod paths;
+pub(crate) mod reshape;
+pub(crate) mod typed_key;
 
 pub use batch::{Batch, Record};
 
@@ -10,7 +21,7 @@ use crate::base::report::counted;
 use crate::io::Input;
 use crate::path::{Batching, Query, Variable};
 use crate::sax::Settings;
-use gatherer::{Gatherer, Layout, Message};
+use drafter::{Gatherer, Layout, Message};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 /// The outermost matches of a path, each with the values of some fields.

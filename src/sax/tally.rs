@@ -1,8 +1,8 @@
 //! What `--time` has found in the records of one input.
 
-use crate::base::date::Instant;
 use crate::base::error::printable;
 use crate::base::report::{Examples, Report, counted};
+use crate::value::date::Instant;
 
 #[derive(Default)]
 pub(super) struct Tally {

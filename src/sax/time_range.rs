@@ -1,8 +1,8 @@
 //! What `--time`, `--since`, `--until`, `--sorted` and `--late` ask for. Times are nanoseconds since 1970.
 
-use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
+use crate::value::date::Instant;
 
 /// Where a record has its time.
 #[derive(Clone, Debug)]

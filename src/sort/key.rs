@@ -1,6 +1,6 @@
 //! Builds keys whose bytes compare as their parts do, one after another.
 
-use crate::base::number::Integer;
+use crate::value::number::Integer;
 
 /// Appends a string part. It must hold no zero, which XML text never does.
 #[inline]

@@ -1,10 +1,10 @@
 //! xdelete: copies everything but the nodes that paths select.
 
-use super::common::batch;
-use super::common::prefixes::Prefixes;
 use crate::base::error::Result;
 use crate::io::{Input, Output, varint};
+use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Batch, Batches, Gaps, Interest, Node, Piece, Query, Variable, Visitor};
+use crate::records::paths::batch;
 use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Sink, Workplace, Writer};
 
 /// What to delete.

@@ -1,10 +1,10 @@
 //! file2xml: a directory tree as XML.
 
-use super::common::DECLARATION;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::escape::{escape_for_display, legalized};
 use crate::base::report::{Report, counted};
 use crate::io::Output;
+use crate::markup::DECLARATION;
 use crate::sax::Settings;
 use std::ffi::OsString;
 use std::fmt::Write;

@@ -2,9 +2,9 @@
 
 pub use crate::dyck::Algorithm;
 
-use super::common::verdicts::{Verdicts, verdict_of};
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::lexical::is_continuation;
+use crate::check::verdicts::{Verdicts, verdict_of};
 use crate::dyck::{Balance, Fault};
 use crate::io::{Input, Opened, Output};
 use crate::sax::{Event, Flow, Handler, Kind, Mode, Reader, Settings};

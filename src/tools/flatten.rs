@@ -1,9 +1,9 @@
 //! xflatten: drops the tags of elements, and keeps their content.
 
-use super::common::element_path;
 use crate::base::error::Result;
 use crate::io::{Input, Output};
 use crate::path::{Ancestry, Batches, Interest, Matches, Node, Query, Variable, Visitor};
+use crate::records::paths::element_path;
 use crate::sax::{Event, Fork, Joined, Kind, Lift, Parallel, Seed, Settings, Sink, Workplace, Writer};
 
 /// What to flatten.

@@ -19,7 +19,6 @@
 
 pub mod agg;
 pub mod cat;
-mod common;
 pub mod delete;
 pub mod diff;
 pub mod directory;
@@ -36,16 +35,14 @@ pub mod patch;
 pub mod route;
 pub mod sed;
 pub mod select;
-mod shape;
 pub mod shred;
 pub mod sort;
 pub mod split;
 pub mod stat;
 pub mod table;
-mod tabular;
 pub mod tail;
 pub mod validate;
 pub mod vpl;
 
-pub use common::contexts::Context;
-pub use common::rows::Format;
+pub use crate::records::contexts::Context;
+pub use crate::table::rows::Format;

@@ -1,12 +1,14 @@
 //! xnest: puts adjacent items under a new element.
 
-use super::common::follower::{Follower, ItemStart, ItemTaker};
-use super::common::keys::{Keys, Later};
-use super::common::{add_elements, batch, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
+use crate::markup::tag_name;
 use crate::path::{Gaps, Query, Variable};
+use crate::records::follower::{Follower, ItemStart, ItemTaker};
+use crate::records::keys::{Keys, Later};
+use crate::records::paths::add_elements;
+use crate::records::paths::batch;
 use crate::sax::{Event, Settings, Sink, Writer};
 use std::ops::Range;
 

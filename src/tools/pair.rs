@@ -1,9 +1,9 @@
 //! xpair: pairs elements with a copy of the last of some other kind before them.
 
-use super::common::element_path;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Ancestry, Batches, Interest, Node, Query, Variable, Visitor};
+use crate::records::paths::element_path;
 use crate::sax::{
     Event, Fork, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings, Sink, Workplace, Writer,
 };

@@ -2,9 +2,9 @@
 
 pub use super::head::{Item, Options};
 
-use super::common::reshape::{Arranger, Maker};
 use crate::base::error::Result;
 use crate::io::{Input, Output, SpillBuffer, SpillReader};
+use crate::records::reshape::{Arranger, Maker};
 use crate::sax::{Settings, Sink, Writer};
 use byteorder::{ByteOrder, LittleEndian};
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! xvpl: membership in a visibly pushdown language.
 
-use super::common::verdicts::{Verdicts, verdict_of};
 use crate::base::error::Result;
 use crate::check::valid::cache_size;
+use crate::check::verdicts::{Verdicts, verdict_of};
 use crate::check::vpl::{Peaks, Relations, TraceReader, Vpa, XmlReader};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings};

@@ -4,10 +4,10 @@ use super::memory::{Cache, Index};
 use super::numbers::parse_number;
 use super::order::{Bound, Extremes, holds_for_any, widen};
 use super::{Context, Evaluator, Order, Take};
-use crate::base::date::Instant;
 use crate::path::doubts::Doubt;
 use crate::path::syntax::{Atom, Comparison, Expr, Type};
 use crate::path::tree::{Eval, NodeId, Tree};
+use crate::value::date::Instant;
 use std::hash::BuildHasher;
 use std::rc::Rc;
 

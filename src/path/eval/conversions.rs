@@ -1,13 +1,13 @@
 //! The functions that read or write times, numbers and encodings.
 
 use super::{Context, Evaluator, Text, strings};
-use crate::base::date::{Instant, zone_named};
-use crate::base::decimal::format_by_picture;
 use crate::base::error::Error;
 use crate::base::lexical::is_space;
 use crate::path::doubts::Doubt;
 use crate::path::syntax::{Atom, Expr, Function};
 use crate::path::tree::{Eval, Tree};
+use crate::value::date::{Instant, zone_named};
+use crate::value::decimal::format_by_picture;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 use jiff::tz::TimeZone;

@@ -2,13 +2,13 @@
 
 use super::numbers::{Fold, parse_number, round};
 use super::{Context, Evaluator, Order, Take, Text, strings};
-use crate::base::decimal::round_to;
 use crate::base::error::Error;
 use crate::base::lexical::{collapse, count_characters, is_space, split_name};
 use crate::path::doubts::{Doubt, Doubts};
 use crate::path::syntax::{Expr, Function, Path, Pattern, Start, Test, Type, check_replacement};
 use crate::path::tree::{Eval, NodeId, Part, Tree};
 use crate::sax::Attributes;
+use crate::value::decimal::round_to;
 use std::borrow::Cow;
 use std::ops::Range;
 

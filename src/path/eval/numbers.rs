@@ -1,8 +1,8 @@
 //! Between numbers and text, as XPath has it.
 
-use crate::base::number::PlainNumber;
-use crate::base::sum::Sum;
 use crate::path::syntax::Function;
+use crate::value::number::PlainNumber;
+use crate::value::sum::Sum;
 
 /// `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
 #[inline]

@@ -3,8 +3,8 @@
 //! An evaluation may be a trial that is repeated when more input has come, so a doubt is pending until `commit`.
 
 use super::numbers::parse_number;
-use crate::base::date::Instant;
 use crate::path::doubts::{Doubt, Doubts};
+use crate::value::date::Instant;
 use std::cell::{Cell, RefCell};
 
 /// Boxed, so that to ask for none is one test of a pointer.

@@ -4,9 +4,9 @@
 
 use super::numbers::parse_number;
 use super::observer::Observer;
-use crate::base::date::Instant;
 use crate::path::doubts::Doubt;
 use crate::path::syntax::Comparison;
+use crate::value::date::Instant;
 
 /// A string of the expression, against which values are ordered.
 pub(super) struct Bound<'t> {

@@ -3,8 +3,8 @@
 use super::ast::Expr;
 use super::functions::Function;
 use super::pattern::{Pattern, check_replacement};
-use crate::base::date::{Instant, zone_named};
-use crate::base::decimal::format_by_picture;
+use crate::value::date::{Instant, zone_named};
+use crate::value::decimal::format_by_picture;
 
 /// The index of an argument, and what is wrong with it.
 type Fault = (usize, String);

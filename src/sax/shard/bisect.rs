@@ -6,10 +6,10 @@
 
 use super::guess::{Layout, boundary, layout};
 use super::skim::{Skimmer, Tag};
-use crate::base::date::Instant;
 use crate::io::Store;
 use crate::sax::events::event::Attributes;
 use crate::sax::time_range::TimePath;
+use crate::value::date::Instant;
 use std::io;
 use std::ops::Range;
 

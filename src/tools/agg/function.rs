@@ -1,13 +1,13 @@
 //! One `-a FUNC TYPE PATH`, and the state that it keeps for a group.
 
-use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
-use crate::base::number::{Integer, format_float, parse_float};
-use crate::base::sum::Sum;
 use crate::io::{recycle, varint};
 use crate::sort::key;
-use crate::tools::tabular::types::ColumnType;
+use crate::table::types::ColumnType;
+use crate::value::date::Instant;
+use crate::value::number::{Integer, format_float, parse_float};
+use crate::value::sum::Sum;
 
 /// An `-a`.
 #[derive(Clone, Debug, PartialEq)]

@@ -5,12 +5,12 @@ use crate::base::error::Result;
 use crate::base::escape::{Position, check_text, escape_checked, legalized, push_attribute};
 use crate::base::report::Report;
 use crate::io::{LARGE, Output};
+use crate::markup::tag_name;
 use crate::sax::Settings;
-use crate::tools::common::rows::{Cell, Rows};
-use crate::tools::common::tag_name;
-use crate::tools::tabular::columnar::ColumnarTable;
-use crate::tools::tabular::row::{Column, Row};
-use crate::tools::tabular::types::ColumnType;
+use crate::table::columnar::ColumnarTable;
+use crate::table::row::{Column, Row};
+use crate::table::rows::{Cell, Rows};
+use crate::table::types::ColumnType;
 
 /// A start tag and an end tag.
 type Tags = (Vec<u8>, Vec<u8>);

@@ -3,13 +3,13 @@
 use super::Context;
 use super::function::{Function, State, Type};
 use super::groups::Groups;
-use crate::base::date::Instant;
 use crate::base::error::Result;
 use crate::base::report::Examples;
 use crate::io::{SpillBuffer, recycle, varint};
+use crate::records::keys::Keys;
 use crate::sax::Settings;
 use crate::sort::key;
-use crate::tools::common::keys::Keys;
+use crate::value::date::Instant;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;

@@ -4,10 +4,10 @@
 
 use super::groups::Groups;
 use super::{Destination, Key, Options};
-use crate::base::date::Instant;
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
 use crate::sax::{Settings, TimeRange, parse_duration};
+use crate::value::date::Instant;
 use std::collections::BTreeMap;
 use std::time::Duration;
 

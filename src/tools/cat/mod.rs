@@ -4,9 +4,10 @@ mod canonical;
 mod indent;
 mod strip;
 
-use super::common::{DECLARATION, tag_name};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
+use crate::markup::DECLARATION;
+use crate::markup::tag_name;
 use crate::sax::{
     ChildPreview, DocumentType, Event, Flow, Fork, Handler, Joined, Kind, Mode, Parallel, Preface, Prologs, Reader,
     Runs, Seed, Settings, Sink, Workplace, Writer,

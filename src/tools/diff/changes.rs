@@ -6,8 +6,8 @@ use crate::base::error::Result;
 use crate::base::escape::{Position, escape_checked, push_attribute, push_element};
 use crate::base::report::Report;
 use crate::io::Output;
-use crate::tools::common::json;
-use crate::tools::common::rows::push_tsv;
+use crate::table::json;
+use crate::table::rows::push_tsv;
 
 /// Which document a path is one of.
 #[derive(Clone, Copy)]

@@ -18,13 +18,13 @@ mod tree;
 
 pub use printer::Format;
 
-use super::common::add_elements;
-use super::common::gatherer::{Copying, Gatherer, Variables};
-use super::common::keys::{Keys, Later};
-use super::common::typed_key::{Key, add_columns};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::path::Query;
+use crate::records::gatherer::{Copying, Gatherer, Variables};
+use crate::records::keys::{Keys, Later};
+use crate::records::paths::add_elements;
+use crate::records::typed_key::{Key, add_columns};
 use crate::sax::{Prologs, Settings};
 use crate::sort::Sorter;
 use pairing::Pairing;

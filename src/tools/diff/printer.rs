@@ -6,8 +6,8 @@ use crate::base::error::Result;
 use crate::base::escape::push_element;
 use crate::base::report::Report;
 use crate::io::{Output, SpillReader};
-use crate::tools::common::json;
-use crate::tools::common::rows::push_tsv;
+use crate::table::json;
+use crate::table::rows::push_tsv;
 
 /// How differences are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

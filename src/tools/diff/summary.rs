@@ -8,11 +8,11 @@ use crate::base::error::Result;
 use crate::base::report::{Report, counted};
 use crate::io::varint;
 use crate::path::{Ancestry, Interest, Node, NodeKind};
+use crate::records::gatherer::KeyMaker;
+use crate::records::keys::Keys;
+use crate::records::reshape::Maker;
+use crate::records::typed_key::Column;
 use crate::sax::{Event, Settings};
-use crate::tools::common::gatherer::KeyMaker;
-use crate::tools::common::keys::Keys;
-use crate::tools::common::reshape::Maker;
-use crate::tools::common::typed_key::Column;
 use std::sync::Arc;
 
 /// The parts of a sort key, in their order there. The length of the first comes last.

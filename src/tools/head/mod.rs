@@ -3,9 +3,9 @@
 mod sample;
 
 use super::Context;
-use super::common::reshape::{Arranger, Layout, Maker};
 use crate::base::error::Result;
 use crate::io::{Input, Output};
+use crate::records::reshape::{Arranger, Layout, Maker};
 use crate::sax::{Settings, Sink, Writer};
 use std::ops::Range;
 use std::sync::Arc;

@@ -5,9 +5,9 @@
 
 use crate::base::error::Result;
 use crate::io::varint;
+use crate::records::reshape::{Arranger, Maker};
 use crate::sax::{Settings, Sink, Writer};
 use crate::sort::{Sorter, key};
-use crate::tools::common::reshape::{Arranger, Maker};
 use fastrand::Rng;
 use std::sync::Arc;
 

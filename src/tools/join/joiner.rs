@@ -7,12 +7,12 @@ use super::key::{JoinKey, Tag};
 use super::weaver::{Shape, Weaver};
 use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
+use crate::records::follower::{ItemStart, ItemTaker};
+use crate::records::foreign_defaults::ForeignDefaults;
+use crate::records::gatherer::KeyMaker;
+use crate::records::keys::Keys;
 use crate::sax::{DocumentType, Event, Settings, Sink};
 use crate::sort::{KeyIndex, Payload, Sorter};
-use crate::tools::common::follower::{ItemStart, ItemTaker};
-use crate::tools::common::foreign_defaults::ForeignDefaults;
-use crate::tools::common::gatherer::KeyMaker;
-use crate::tools::common::keys::Keys;
 
 /// Partners that take no more bytes are cheaper to repeat than to fetch.
 const SHORT_GROUP: u64 = 96;

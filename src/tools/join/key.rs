@@ -2,11 +2,11 @@
 
 use crate::base::error::Result;
 use crate::base::report::Report;
+use crate::records::gatherer::KeyMaker;
+use crate::records::keys::Keys;
+use crate::records::reshape::Maker;
+use crate::records::typed_key::{Column, Found};
 use crate::sax::Settings;
-use crate::tools::common::gatherer::KeyMaker;
-use crate::tools::common::keys::Keys;
-use crate::tools::common::reshape::Maker;
-use crate::tools::common::typed_key::{Column, Found};
 use std::sync::Arc;
 
 /// The last byte of a key, so that in a sort the partners come just before the items that ask for them.

@@ -6,15 +6,16 @@ mod weaver;
 
 pub use weaver::Keep;
 
-use super::common::first_look::first_look;
-use super::common::follower::Follower;
-use super::common::gatherer::{Copying, Gatherer, Variables};
-use super::common::keys::{Keys, Later};
-use super::common::typed_key::{Key, add_columns};
-use super::common::{add_elements, batch};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::path::{Gaps, Query, Variable};
+use crate::records::first_look::first_look;
+use crate::records::follower::Follower;
+use crate::records::gatherer::{Copying, Gatherer, Variables};
+use crate::records::keys::{Keys, Later};
+use crate::records::paths::add_elements;
+use crate::records::paths::batch;
+use crate::records::typed_key::{Key, add_columns};
 use crate::sax::{DocumentType, Prologs, Settings};
 use crate::sort::Sorter;
 use joiner::Joiner;

@@ -3,9 +3,9 @@
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::io::{Output, SpillReader, varint};
+use crate::records::gatherer::NO_NAMESPACE;
 use crate::sax::{Sink, Writer};
 use crate::sort::Payload;
-use crate::tools::common::gatherer::NO_NAMESPACE;
 
 /// Which items stay.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use crate::base::error::Result;
 use crate::sax::Event;
-use crate::tools::common::json::{push_escaped, push_string};
-use crate::tools::shape::{Content, Job, LeftOut};
+use crate::table::json::{push_escaped, push_string};
+use crate::table::shape::{Content, Job, LeftOut};
 
 #[derive(Default)]
 pub(super) struct JsonMl {

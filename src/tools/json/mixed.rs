@@ -5,8 +5,8 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
+use crate::markup::fragment::Fragment;
 use crate::sax::Settings;
-use crate::tools::common::fragment::Fragment;
 use std::collections::BTreeMap;
 
 #[derive(Default)]

@@ -16,12 +16,12 @@ pub use options::Options;
 pub use to_xml::{XmlOptions, to_xml};
 
 use super::Format;
-use super::shape::{self, Fitter, Handling, Items, LeftOut, Outlet, Shaped};
-use super::tabular::columnar::{ColumnarTable, Group};
-use super::tabular::evidence::Inference;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::sax::Settings;
+use crate::table::columnar::{ColumnarTable, Group};
+use crate::table::evidence::Inference;
+use crate::table::shape::{self, Fitter, Handling, Items, LeftOut, Outlet, Shaped};
 use jsonml::JsonMl;
 use nested::NestedRows;
 use shaped::ShapedJson;

@@ -1,10 +1,10 @@
 //! Turns items into the rows of a nested table, with the structs and lists that their JSON has.
 
 use crate::base::error::{Error, Result};
-use crate::tools::common::survey::{PathId, TOP};
-use crate::tools::shape::{Fitted, Shape, Text};
-use crate::tools::tabular::columnar::{Field, Group, Kind, Levels};
-use crate::tools::tabular::types::ColumnType;
+use crate::table::columnar::{Field, Group, Kind, Levels};
+use crate::table::shape::{Fitted, Shape, Text};
+use crate::table::survey::{PathId, TOP};
+use crate::table::types::ColumnType;
 use std::ops::Range;
 use std::sync::Arc;
 

@@ -7,9 +7,9 @@ use crate::base::lexical::is_blank;
 use crate::io::{Output, SpillBuffer};
 use crate::path::{Ancestry, Batch, Batches, Interest, Node, NodeKind, Variable, Visitor};
 use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
-use crate::tools::common::survey::{PathId, Registry, TOP};
-use crate::tools::shape::{Content, Job, LeftOut, Outlet, Surveyed, Surveyor, feed, walk};
-use crate::tools::tabular::evidence::Inference;
+use crate::table::evidence::Inference;
+use crate::table::shape::{Content, Job, LeftOut, Outlet, Surveyed, Surveyor, feed, walk};
+use crate::table::survey::{PathId, Registry, TOP};
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {

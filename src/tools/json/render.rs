@@ -3,9 +3,9 @@
 use super::tokens::{ALTERNATES, HAS_CHILDREN, HAS_TEXT, IS_FIRST, Tag, Token, Window};
 use crate::base::error::Result;
 use crate::io::Output;
-use crate::tools::common::json::{push_escaped, push_string};
-use crate::tools::common::survey::{Survey, TOP};
-use crate::tools::shape::{Facts, LeftOut};
+use crate::table::json::{push_escaped, push_string};
+use crate::table::shape::{Facts, LeftOut};
+use crate::table::survey::{Survey, TOP};
 use std::ops::Range;
 
 #[derive(Clone, Default)]

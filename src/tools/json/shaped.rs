@@ -3,10 +3,10 @@
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
 use crate::base::nest::Nest;
-use crate::tools::common::json::{push_string, push_string_after, push_string_in};
-use crate::tools::common::survey::{PathId, TOP};
-use crate::tools::shape::{Fitted, Shape, Text};
-use crate::tools::tabular::types::{ColumnType, Value};
+use crate::table::json::{push_string, push_string_after, push_string_in};
+use crate::table::shape::{Fitted, Shape, Text};
+use crate::table::survey::{PathId, TOP};
+use crate::table::types::{ColumnType, Value};
 use std::ops::Range;
 
 /// What has been written of an element decides what comes before its next member.

@@ -9,12 +9,12 @@ use crate::base::error::Result;
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Gaps, Purpose, Query, Variable};
+use crate::records::contexts::add_item;
+use crate::records::paths::batch;
 use crate::sax::Settings;
-use crate::tools::common::batch;
-use crate::tools::common::contexts::add_item;
-use crate::tools::common::survey::Registry;
-use crate::tools::shape::{LeftOut, Surveyor};
-use crate::tools::tabular::evidence::Inference;
+use crate::table::evidence::Inference;
+use crate::table::shape::{LeftOut, Surveyor};
+use crate::table::survey::Registry;
 
 /// Stored items are written on other threads in blocks of at most this size.
 const BLOCK: u64 = 256 << 10;

@@ -10,7 +10,7 @@ use crate::base::escape::{Position, escape_checked, push_attribute};
 use crate::base::lexical::{first_illegal, is_name};
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::sax::Settings;
-use crate::tools::common::names::name_for;
+use crate::table::names::name_for;
 use std::borrow::Cow;
 use std::io::{BufRead, BufReader, Read};
 use struson::reader::{JsonReader, JsonStreamReader, JsonSyntaxError, ReaderError, ReaderSettings, ValueType};

@@ -5,7 +5,7 @@
 
 use crate::base::error::Result;
 use crate::io::SpillBuffer;
-use crate::tools::common::survey::PathId;
+use crate::table::survey::PathId;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tag {

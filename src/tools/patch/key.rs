@@ -2,9 +2,9 @@
 
 use crate::base::error::{Result, shown};
 use crate::base::report::Report;
-use crate::tools::common::gatherer::KeyMaker;
-use crate::tools::common::keys::Keys;
-use crate::tools::common::typed_key::Column;
+use crate::records::gatherer::KeyMaker;
+use crate::records::keys::Keys;
+use crate::records::typed_key::Column;
 
 pub(super) struct RecordKey {
     columns: Vec<Column>,

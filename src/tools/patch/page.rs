@@ -5,8 +5,8 @@
 use crate::base::error::{Error, Result};
 use crate::base::lexical::name_length;
 use crate::io::{Output, SpillBuffer};
+use crate::records::gatherer::NO_NAMESPACE;
 use crate::sax::{Attributes, Event, Kind, Scope, Sink, Writer};
-use crate::tools::common::gatherer::NO_NAMESPACE;
 use std::ops::Range;
 
 /// No more white space goes with a record, and no longer a start tag is rid of its declarations.

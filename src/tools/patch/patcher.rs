@@ -9,10 +9,10 @@ use super::reading::Role;
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::SpillBuffer;
+use crate::records::follower::{ItemStart, ItemTaker};
+use crate::records::keys::Keys;
 use crate::sax::{DocumentType, Event, INCOMPLETE, Kind, Settings, Sink};
 use crate::sort::Sorter;
-use crate::tools::common::follower::{ItemStart, ItemTaker};
-use crate::tools::common::keys::Keys;
 use std::ops::Range;
 
 #[derive(Default)]

@@ -5,12 +5,13 @@ use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, varint};
 use crate::path::{Ancestry, Gaps, Interest, Query};
+use crate::records::gatherer::{Copying, Gatherer, KeyMaker, Variables};
+use crate::records::keys::{Keys, Later};
+use crate::records::paths::add_elements;
+use crate::records::paths::batch;
+use crate::records::typed_key::{Key, add_columns};
 use crate::sax::{DocumentType, Event, Prologs, Settings};
 use crate::sort::Sorter;
-use crate::tools::common::gatherer::{Copying, Gatherer, KeyMaker, Variables};
-use crate::tools::common::keys::{Keys, Later};
-use crate::tools::common::typed_key::{Key, add_columns};
-use crate::tools::common::{add_elements, batch};
 use crate::tools::diff::canonical::Canonical;
 
 pub(super) type Digest = [u8; blake3::OUT_LEN];

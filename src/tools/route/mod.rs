@@ -6,8 +6,8 @@ mod router;
 mod subscriptions;
 mod tally;
 
-use super::common::file_name::OutDir;
 use crate::base::error::Result;
+use crate::io::file_name::OutDir;
 use crate::io::{Input, Output};
 use crate::path::Query;
 use crate::sax::{Prologs, Settings};

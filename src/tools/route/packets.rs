@@ -6,10 +6,10 @@ use crate::path::{
     Ancestry, Batches, Engine, Interest, Node, ParallelVisitor, Query, Session, SessionPart, SessionSeed, Variable,
     Visitor,
 };
+use crate::records::paths::add_elements;
 use crate::sax::{
     DocumentType, Event, Fork, Handler, Joined, Lift, Parallel, Prologs, Relay, Seed, Settings, Workplace,
 };
-use crate::tools::common::add_elements;
 
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);

@@ -2,9 +2,9 @@
 
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::first_illegal;
-use crate::tools::common::fragment::Fragment;
-use crate::tools::common::tag_name;
-use crate::tools::common::template::Template;
+use crate::markup::fragment::Fragment;
+use crate::markup::tag_name;
+use crate::markup::template::Template;
 
 /// What is done to a node. A fragment is well-formed content.
 #[derive(Clone, Debug)]

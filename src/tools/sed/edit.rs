@@ -4,10 +4,10 @@ use super::action::{Action, Spot};
 use crate::base::error::{Error, Result, shown};
 use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::skip_space;
+use crate::markup::fragment::Fragment;
+use crate::markup::template::Template;
 use crate::path::NodeKind;
 use crate::sax::Event;
-use crate::tools::common::fragment::Fragment;
-use crate::tools::common::template::Template;
 use std::rc::Rc;
 
 /// An action that has been checked.

@@ -8,10 +8,10 @@ mod page;
 
 pub use action::{Action, Spot};
 
-use super::common::prefixes::Prefixes;
-use super::common::template::Template;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
+use crate::markup::prefixes::Prefixes;
+use crate::markup::template::Template;
 use crate::path::{Batching, Gaps, NodeKind, Query, Variable};
 use crate::sax::Settings;
 use edit::Step;

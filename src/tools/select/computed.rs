@@ -2,12 +2,12 @@
 
 use super::options::{Options, Show};
 use crate::base::error::{Error, Result};
+use crate::markup::fragment::Fragment;
+use crate::markup::prefixes::Prefixes;
+use crate::markup::template::Template;
 use crate::path::{Expression, Gaps, Query, Variable};
+use crate::records::paths::batch;
 use crate::sax::{Scope, Settings};
-use crate::tools::common::batch;
-use crate::tools::common::fragment::Fragment;
-use crate::tools::common::prefixes::Prefixes;
-use crate::tools::common::template::Template;
 
 #[derive(Clone)]
 pub(super) struct Computed {

@@ -10,11 +10,12 @@ mod values;
 
 pub use options::{Options, Show};
 
-use super::common::{batch, tag_name};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
+use crate::markup::tag_name;
 use crate::path::{Expression, Gaps, Query, Variable};
+use crate::records::paths::batch;
 use crate::sax::{Preface, Prologs, Settings, Sink};
 use around::Around;
 use computed::Computed;

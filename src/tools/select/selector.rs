@@ -8,11 +8,11 @@ use crate::base::error::Result;
 use crate::base::escape::check_text;
 use crate::base::value_set::ValueSet;
 use crate::io::{Output, SpillBuffer};
+use crate::markup::DECLARATION;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Variable, Visitor};
 use crate::sax::{
     DocumentType, Event, Flow, Fork, Joined, Kind, Lift, Parallel, Preface, Seed, Settings, Sink, Workplace, Writer,
 };
-use crate::tools::common::DECLARATION;
 
 /// Prints the outermost match as it comes, and those inside it when it ends.
 pub(super) struct Selector<'a, 'o> {

@@ -8,12 +8,12 @@ use super::sql::{Dialect, script};
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::io::Output;
+use crate::io::file_name::OutDir;
 use crate::sax::Settings;
 use crate::sort::Sorter;
+use crate::table::columnar::ColumnarTable;
+use crate::table::row::{Row, store, take_row};
 use crate::tools::Format;
-use crate::tools::common::file_name::OutDir;
-use crate::tools::tabular::columnar::ColumnarTable;
-use crate::tools::tabular::row::{Row, store, take_row};
 
 /// No more files are open at once, and each may have this much memory.
 const MOST_OPEN: usize = 64;

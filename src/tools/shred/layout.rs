@@ -1,10 +1,10 @@
 //! The tables of a shape, and the column of each path.
 
 use super::names::{Names, shortest};
-use crate::tools::common::survey::{PathId, TOP};
-use crate::tools::shape::{RecordNames, Shape};
-use crate::tools::tabular::row::Column;
-use crate::tools::tabular::types::ColumnType;
+use crate::table::row::Column;
+use crate::table::shape::{RecordNames, Shape};
+use crate::table::survey::{PathId, TOP};
+use crate::table::types::ColumnType;
 
 /// The records' table has only the first of these.
 const KEYS: [&str; 4] = ["_id", "_record", "_parent", "_position"];

@@ -11,12 +11,12 @@ mod sql;
 mod sqlite;
 
 use super::Format;
-use super::common::file_name::OutDir;
-use super::shape::{self, Fitter, Handling, Items, Shaped};
-use super::tabular::evidence::Inference;
 use crate::base::error::{Error, Result};
+use crate::io::file_name::OutDir;
 use crate::io::{Input, Output};
 use crate::sax::Settings;
+use crate::table::evidence::Inference;
+use crate::table::shape::{self, Fitter, Handling, Items, Shaped};
 use files::Files;
 use layout::Layout;
 use numbering::{Numbering, Tables};

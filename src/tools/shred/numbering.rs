@@ -4,7 +4,7 @@ use super::layout::Layout;
 use super::rows::Block;
 use crate::base::error::Result;
 use crate::path::Entry;
-use crate::tools::shape::{LeftOut, Outlet, Text};
+use crate::table::shape::{LeftOut, Outlet, Text};
 
 /// The ids of shard K start after K - 1 times this.
 const IDS_IN_A_SHARD: i64 = 1_000_000_000_000;

@@ -7,9 +7,9 @@ use super::layout::{Layout, Place, Table};
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
 use crate::path::Entry;
-use crate::tools::common::rows::{QUOTED, push_quoted};
-use crate::tools::common::survey::{PathId, TOP};
-use crate::tools::shape::{Fitted, RecordNames, Shape, Text};
+use crate::table::rows::{QUOTED, push_quoted};
+use crate::table::shape::{Fitted, RecordNames, Shape, Text};
+use crate::table::survey::{PathId, TOP};
 use std::sync::Arc;
 
 /// Ids count from the start of a part, since a helper does not know how many rows came before. So those of a row

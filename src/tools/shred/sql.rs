@@ -1,7 +1,7 @@
 //! The statements that declare the tables, and the scripts that load their files.
 
 use super::layout::{Layout, Table};
-use crate::tools::tabular::types::ColumnType;
+use crate::table::types::ColumnType;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Dialect {

@@ -8,7 +8,7 @@ use super::sql::{Dialect, create_index, create_table, identifier};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{OUR_DATABASE, Output};
 use crate::sax::Settings;
-use crate::tools::tabular::types::{ColumnType, Value};
+use crate::table::types::{ColumnType, Value};
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 use std::fs::File;

@@ -6,10 +6,10 @@ use super::rest::Rest;
 use super::streams::{Block, Later};
 use crate::base::error::{Error, Result};
 use crate::path::{Interest, Node, Record, Variable};
+use crate::records::merge::Host;
+use crate::records::reshape::{Arranger, Maker};
 use crate::sax::{Event, Settings, Sink, Writer};
 use crate::sort::Sorter;
-use crate::tools::common::merge::Host;
-use crate::tools::common::reshape::{Arranger, Maker};
 use std::sync::Arc;
 
 /// Stands in the output where the items of `Task::Hold` belong. No XML has this byte.

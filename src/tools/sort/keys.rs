@@ -2,11 +2,11 @@
 
 use super::Options;
 use crate::base::report::{Report, counted};
+use crate::records::keys::Keys;
+use crate::records::reshape::Maker;
+use crate::records::typed_key::Column;
 use crate::sax::Settings;
 use crate::sort::key;
-use crate::tools::common::keys::Keys;
-use crate::tools::common::reshape::Maker;
-use crate::tools::common::typed_key::Column;
 use std::sync::Arc;
 
 pub(super) struct SortKeys {

@@ -7,16 +7,16 @@ mod ranges;
 mod rest;
 mod streams;
 
-pub use super::common::typed_key::{Key, Order};
+pub use crate::records::typed_key::{Key, Order};
 
 use super::Context;
-use super::common::file_name::OutDir;
-use super::common::keys::{self as values, Keys};
-use super::common::reshape::Layout;
-use super::common::typed_key::add_columns;
 use crate::base::error::{Error, Result};
+use crate::io::file_name::OutDir;
 use crate::io::{Input, Output};
 use crate::path::SharedHints;
+use crate::records::keys::{self as values, Keys};
+use crate::records::reshape::Layout;
+use crate::records::typed_key::add_columns;
 use crate::sax::{Settings, files_of};
 use crate::sort::Sorter;
 use arranger::{Sorting, Task};

@@ -2,9 +2,9 @@
 
 use super::arranger::{PLACE_OF_ITEMS, Sorting, Task};
 use crate::base::error::{Error, Result};
+use crate::io::file_name::{OutDir, is_numbered, numbered};
 use crate::io::{Output, SpillBuffer, Spooled};
 use crate::sax::{Settings, Sink, Writer};
-use crate::tools::common::file_name::{OutDir, is_numbered, numbered};
 
 /// The least key of each part after the first, such that the parts get equal shares of the items in `sample`.
 pub(super) fn bounds(sample: Sorting, parts: u64) -> Result<Vec<Vec<u8>>> {

@@ -5,9 +5,9 @@
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::io::{Budget, Input};
+use crate::records::merge::Host;
 use crate::sax::Settings;
 use crate::sort::{Payload, Sorter};
-use crate::tools::common::merge::Host;
 use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::collections::binary_heap::{BinaryHeap, PeekMut};

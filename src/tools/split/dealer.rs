@@ -6,8 +6,8 @@ use super::parts::Parts;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
+use crate::io::file_name::file_name;
 use crate::sort::Sorter;
-use crate::tools::common::file_name::file_name;
 use std::ops::Range;
 
 /// Bytes that stand in the `depth` outermost levels.

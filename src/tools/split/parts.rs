@@ -4,9 +4,9 @@ use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::base::report::Report;
+use crate::io::file_name::{OutDir, is_numbered, numbered};
 use crate::io::{Output, SpillBuffer};
-use crate::tools::common::DECLARATION;
-use crate::tools::common::file_name::{OutDir, is_numbered, numbered};
+use crate::markup::DECLARATION;
 use std::ops::Range;
 
 pub(super) struct Parts {

@@ -5,10 +5,10 @@ use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
+use crate::records::dropped::Dropped;
+use crate::records::follower::{ItemStart, ItemTaker};
+use crate::records::keys::Keys;
 use crate::sax::{DocumentType, Event, Kind};
-use crate::tools::common::dropped::Dropped;
-use crate::tools::common::follower::{ItemStart, ItemTaker};
-use crate::tools::common::keys::Keys;
 
 /// More white space than this is not worth copying before an item.
 const LONGEST_INDENT: usize = 64 << 10;

@@ -10,7 +10,7 @@ use crate::sax::{
     Workplace,
 };
 use crate::sort::Sorter;
-use crate::tools::common::survey::{Findings, PathId, Registry, Survey, TOP};
+use crate::table::survey::{Findings, PathId, Registry, Survey, TOP};
 
 const SAMPLE_BYTES: usize = 60;
 

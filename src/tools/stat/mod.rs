@@ -6,12 +6,12 @@ mod infer;
 pub use infer::SchemaLanguage;
 
 use super::Format;
-use super::common::rows::{Cell, Rows};
-use super::shape::{self, Items};
 use crate::base::error::{Error, Result, printable, steers_terminal};
 use crate::base::escape::{escape_for_display, push_attribute};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings, Writer};
+use crate::table::rows::{Cell, Rows};
+use crate::table::shape::{self, Items};
 use census::Census;
 use std::path::PathBuf;
 

@@ -5,25 +5,25 @@ mod options;
 mod saved;
 mod to_xml;
 
-pub use super::tabular::types::ColumnType;
+pub use crate::table::types::ColumnType;
 pub use options::{Field, Options, Pivot};
 pub use to_xml::{XmlOptions, to_xml};
 
 use super::Format;
-use super::common::contexts::add_item;
-use super::common::survey::{Survey, TOP};
-use super::shape;
-use super::tabular::columnar::ColumnarTable;
-use super::tabular::evidence::Inference;
-use super::tabular::row::{Column, take_row};
-use super::tabular::text::TextTable;
 use crate::base::crew::Crew;
 use crate::base::error::{Error, Result};
 use crate::base::held::Held;
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Batching, Purpose, Query, Variable};
+use crate::records::contexts::add_item;
 use crate::sax::Settings;
+use crate::table::columnar::ColumnarTable;
+use crate::table::evidence::Inference;
+use crate::table::row::{Column, take_row};
+use crate::table::shape;
+use crate::table::survey::{Survey, TOP};
+use crate::table::text::TextTable;
 use collector::{Collector, Destination, Facts, Layout, Role};
 use saved::Saved;
 

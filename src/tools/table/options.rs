@@ -1,9 +1,9 @@
 //! What xtable is asked for.
 
 use crate::base::error::{Error, Result};
+use crate::table::text::Style;
+use crate::table::types::ColumnType;
 use crate::tools::Format;
-use crate::tools::tabular::text::Style;
-use crate::tools::tabular::types::ColumnType;
 use std::path::PathBuf;
 use std::str::FromStr;
 

@@ -4,11 +4,11 @@ use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::path::{Entry, NIL};
-use crate::tools::common::survey::PathId;
-use crate::tools::shape::Shape;
-use crate::tools::tabular::evidence::fits;
-use crate::tools::tabular::row::Column;
-use crate::tools::tabular::types::ColumnType;
+use crate::table::evidence::fits;
+use crate::table::row::Column;
+use crate::table::shape::Shape;
+use crate::table::survey::PathId;
+use crate::table::types::ColumnType;
 
 pub(super) struct Saved {
     shape: Shape,

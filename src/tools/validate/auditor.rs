@@ -3,8 +3,8 @@
 use super::questions::{HOLDS, Questions};
 use crate::base::error::Result;
 use crate::path::{Ancestry, Batches, Interest, Node, Record, Variable, Visitor};
+use crate::records::keys::{Keys, Later};
 use crate::sax::{Event, Fork, Joined, Parallel, Seed, Workplace};
-use crate::tools::common::keys::{Keys, Later};
 use std::ops::Range;
 
 /// The variable of the records, and the numbers among `Keys` of the `-k` and of the rules, which follow those.

@@ -18,8 +18,8 @@ mod telling;
 
 pub use options::{Options, Strategy};
 
-use super::common::verdicts::Verdicts;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::check::verdicts::Verdicts;
 use crate::check::xsd::SchemaSource;
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Settings};

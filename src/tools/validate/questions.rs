@@ -3,9 +3,9 @@
 use super::options::Options;
 use crate::base::error::Result;
 use crate::path::{Query, Variable};
+use crate::records::keys::{Keys, Later};
+use crate::records::paths::add_elements;
 use crate::sax::Settings;
-use crate::tools::common::add_elements;
-use crate::tools::common::keys::{Keys, Later};
 use std::ops::Range;
 
 /// The numbers among `Keys` of the `-k`, and of each rule with its text.

@@ -16,11 +16,11 @@ use crate::base::report::{Report, counted};
 use crate::check::Finding;
 use crate::io::{ForwardText, Input, Output, SpillBuffer};
 use crate::path::Gaps;
+use crate::records::first_look::first_look;
+use crate::records::follower::Follower;
+use crate::records::paths::batch;
 use crate::sax::{DtdChoice, IndexChoice, Settings, Writer};
 use crate::tools::cat;
-use crate::tools::common::batch;
-use crate::tools::common::first_look::first_look;
-use crate::tools::common::follower::Follower;
 use std::fs::File;
 use std::io::{Read, Seek};
 

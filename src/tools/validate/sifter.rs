@@ -12,9 +12,9 @@ use crate::base::error::{Error, Place, Result, shown};
 use crate::base::lexical::name_length;
 use crate::check::Finding;
 use crate::io::{ForwardText, References, SpillBuffer};
+use crate::records::follower::{ItemStart, ItemTaker};
+use crate::records::keys::Keys;
 use crate::sax::{Event, Kind, LineCounter, Sink, Writer};
-use crate::tools::common::follower::{ItemStart, ItemTaker};
-use crate::tools::common::keys::Keys;
 
 /// No more white space goes with a record.
 const LONGEST_BLANK: usize = 64 << 10;

@@ -3,8 +3,8 @@
 use crate::base::error::{Result, shown};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
+use crate::check::verdicts::write_line;
 use crate::io::Output;
-use crate::tools::common::verdicts::write_line;
 use serde_json::json;
 
 /// The record that a finding lies in.

@@ -9,9 +9,9 @@ use super::page::Page;
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, check_text, escape_checked};
 use crate::io::{Output, SpillBuffer};
+use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Record, Variable, Visitor};
 use crate::sax::{Event, Kind, Scope, Settings, Sink, TokenKind};
-use crate::tools::common::prefixes::Prefixes;
 use std::rc::Rc;
 use std::sync::Arc;
 

@@ -2,8 +2,8 @@
 
 use super::{Editor, Script};
 use crate::base::error::Result;
+use crate::markup::prefixes::Prefixes;
 use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
-use crate::tools::common::prefixes::Prefixes;
 use crate::tools::sed::counts::Counts;
 use crate::tools::sed::page::{Owed, Page};
 

@@ -5,7 +5,7 @@ use crate::base::lexical::split_name;
 use crate::check::xsd::XSI;
 use crate::dtd::Dtd;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope};
-use crate::tools::tabular::evidence::{Evidence, Inference, LONGEST_TYPED};
+use crate::table::evidence::{Evidence, Inference, LONGEST_TYPED};
 use foldhash::HashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

@@ -14,12 +14,12 @@ use crate::path::{
     Ancestry, Batch, Batches, Capture, Entry, Interest, Matches, NIL, Node, NodeKind, Variable, Visitor,
 };
 use crate::sax::{Event, Parallel, Scope, Settings, Sink};
-use crate::tools::common::survey::{PathId, Survey, TOP};
-use crate::tools::shape::{Content, feed, walk};
-use crate::tools::tabular::columnar::{ColumnarTable, Group};
-use crate::tools::tabular::evidence::{Evidence, Inference};
-use crate::tools::tabular::row::{self, Row};
-use crate::tools::tabular::text::TextTable;
+use crate::table::columnar::{ColumnarTable, Group};
+use crate::table::evidence::{Evidence, Inference};
+use crate::table::row::{self, Row};
+use crate::table::shape::{Content, feed, walk};
+use crate::table::survey::{PathId, Survey, TOP};
+use crate::table::text::TextTable;
 use std::sync::Arc;
 
 /// Stored rows are handed on in blocks of about this size.

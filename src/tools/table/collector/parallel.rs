@@ -4,9 +4,9 @@ use super::{BLOCK, Collector, Counts, Destination, Facts, Layout};
 use crate::base::error::Result;
 use crate::base::held::Held;
 use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
-use crate::tools::common::survey::{Findings, Registry, Survey, TOP};
-use crate::tools::tabular::columnar::Group;
-use crate::tools::tabular::text::{TextTable, Warnings};
+use crate::table::columnar::Group;
+use crate::table::survey::{Findings, Registry, Survey, TOP};
+use crate::table::text::{TextTable, Warnings};
 use std::sync::Arc;
 
 pub(in crate::tools::table) struct CollectorSeed {

@@ -5,9 +5,9 @@ mod shape;
 
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
+use crate::markup::tag_name;
 use crate::sax::{Settings, files_of};
 use crate::tools::Format;
-use crate::tools::common::tag_name;
 use rows::Rows;
 use shape::Shape;
 

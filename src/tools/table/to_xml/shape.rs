@@ -3,9 +3,9 @@
 use super::XmlOptions;
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, escape_checked, legalized, push_attribute};
+use crate::markup::prefixes::prefix_of;
 use crate::sax::Settings;
-use crate::tools::common::names::name_for;
-use crate::tools::common::prefixes::prefix_of;
+use crate::table::names::name_for;
 use foldhash::{HashMap, HashSet};
 
 /// It bounds the recursion.

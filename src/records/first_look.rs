@@ -1,0 +1,45 @@
+//! Looks at the start of the inputs before they are read.
+
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::io::Input;
+use crate::sax::{DocumentType, Event, Flow, Handler, IndexChoice, Kind, Mode, Prologs, Reader, Settings};
+
+#[derive(Default)]
+pub(crate) struct FirstLook {
+    /// The declarations of the first document.
+    pub(crate) declared: DocumentType,
+    /// Those of its first elements.
+    pub(crate) names: Vec<Vec<u8>>,
+    wanted: usize,
+}
+
+impl Handler for FirstLook {
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        if event.kind() == Kind::Start {
+            self.names.push(event.name().into());
+        }
+        Ok(if self.names.len() == self.wanted { Flow::Stop } else { Flow::Continue })
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        if self.names.is_empty() {
+            self.declared.clone_from(declared);
+        }
+        Ok(())
+    }
+}
+
+/// Reads up to so many start tags. Any faults are left for the real reading to report.
+pub(crate) fn first_look(inputs: &mut Vec<Input>, tags: usize, settings: &Settings) -> Result<FirstLook> {
+    let mut first = FirstLook { wanted: tags, ..FirstLook::default() };
+    if !inputs.is_empty() {
+        let (preview, whole) = inputs.remove(0).preview()?;
+        inputs.insert(0, whole);
+        let mut quiet = settings.for_side_input().for_one_of(1);
+        (quiet.report, quiet.keep_going, quiet.index) = (Report::default(), false, IndexChoice::Ignored);
+        _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
+            .read_all_dynamic(vec![preview], &mut first);
+    }
+    Ok(first)
+}
