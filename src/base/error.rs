@@ -1,6 +1,5 @@
 //! The one error type: a kind, a cause with its remedy, and a place when there is one.
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -58,8 +57,7 @@ struct Details {
     is_damage: bool,
     /// How many bytes of the message come before its remedies.
     cause_length: usize,
-    /// It is never changed, so no panic can leave it half made.
-    source: Option<Arc<AssertUnwindSafe<io::Error>>>,
+    source: Option<Arc<io::Error>>,
 }
 
 impl Error {
@@ -94,7 +92,7 @@ impl Error {
 
     /// The failure of the system or of a reader behind it. [`source`](std::error::Error::source) gives the same.
     pub fn io_error(&self) -> Option<&io::Error> {
-        self.0.source.as_deref().map(|source| &source.0)
+        self.0.source.as_deref()
     }
 
     /// The message without what `with_remedy` has added.
@@ -159,7 +157,7 @@ impl Error {
         // An `io::Error` cannot be cloned, but its code or its kind and text can.
         let copy =
             cause.raw_os_error().map_or_else(|| io::Error::new(cause.kind(), plain), io::Error::from_raw_os_error);
-        error.0.source = Some(Arc::new(AssertUnwindSafe(copy)));
+        error.0.source = Some(Arc::new(copy));
         error
     }
 

@@ -61,7 +61,6 @@ mod syntax;
 mod tree;
 
 mod capture;
-mod consumer;
 mod doubts;
 mod expression;
 mod hint;
@@ -71,7 +70,6 @@ mod summary;
 mod visitor;
 
 pub(crate) use capture::Capture;
-pub use consumer::Consumer;
 pub(crate) use expression::Expression;
 pub(crate) use hint::{Purpose, branches_of};
 pub(crate) use plan::records::{Batching, Gaps};

@@ -118,10 +118,6 @@ pub struct Node<'a> {
     pub(crate) tape: Option<&'a Subtree<'a>>,
 }
 
-// Its one cell is a flag that the engine clears at the next step.
-impl std::panic::UnwindSafe for Node<'_> {}
-impl std::panic::RefUnwindSafe for Node<'_> {}
-
 impl<'a> Node<'a> {
     #[inline(always)]
     pub(super) fn new(kind: NodeKind, event: &'a Event<'a>, ancestry: &'a Ancestry) -> Self {

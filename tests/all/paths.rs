@@ -3,7 +3,7 @@
 use crate::expressions::{Expr, Language, Path};
 use crate::tree::{Sort, Tree};
 use fastrand::Rng;
-use xmltk::path::{Consumer, Node, Query, Variable};
+use xmltk::path::{Ancestry, Interest, Node, Query, Variable, Visitor};
 use xmltk::sax::Event;
 use xmltk::tools::{Format, delete, flatten, nest, select, table};
 use xmltk::{Input, Output, Result, Settings};
@@ -179,21 +179,34 @@ fn flattening_undoes_nesting() {
     });
 }
 
-struct Log(String);
+/// Writes down each match, and the markup inside those of the copied variables.
+struct Log {
+    text: String,
+    copied: [Variable; 2],
+    open_copies: usize,
+}
 
-impl Consumer for Log {
-    fn start_variable(&mut self, variable: Variable, _: &Node) -> Result<()> {
-        self.0 += &format!("({}", ["R", "D", "H", "T", "TH", "N", "F", "V"][variable.index()]);
+impl Visitor for Log {
+    fn enter(&mut self, variable: Variable, _: &Node) -> Result<()> {
+        self.text += &format!("({}", ["R", "D", "H", "T", "TH", "N", "F", "V"][variable.index()]);
+        self.open_copies += usize::from(self.copied.contains(&variable));
         Ok(())
     }
 
-    fn end_variable(&mut self, _: Variable) -> Result<()> {
-        self.0 += ")";
+    fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
+        self.text += ")";
+        self.open_copies -= usize::from(self.copied.contains(&variable));
         Ok(())
     }
 
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.0 += str::from_utf8(event.raw()).unwrap();
+    fn interest(&self) -> Interest {
+        Interest::EVENTS.when(self.open_copies > 0)
+    }
+
+    fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
+        if self.open_copies > 0 {
+            self.text += str::from_utf8(event.raw()).unwrap();
+        }
         Ok(())
     }
 }
@@ -207,13 +220,11 @@ fn the_query_tree_of_the_papers_example() -> Result<()> {
         ["history", "title", "tableHead", "//tableHead//*"].map(|path| query.variable(dataset, path).unwrap());
     query.variable(head, "field")?;
     query.variable(any, "text()=\"Galaxy\"")?;
-    query.forward_events(title);
-    query.forward_events(head);
     let xml = "<datasets><dataset><history><date>1</date></history><title>T</title><tableHead><field>Galaxy</field><x>Star</x></tableHead></dataset></datasets>";
-    let mut log = Log(String::new());
-    query.run(vec![Input::bytes(xml)], &settings, &mut log)?;
+    let mut log = Log { text: String::new(), copied: [title, head], open_copies: 0 };
+    query.compile(&settings)?.run(vec![Input::bytes(xml)], &mut log)?;
     assert_eq!(
-        log.0,
+        log.text,
         "(D(H)(T<title>T</title>)(TH<tableHead>(N(F<field>(VGalaxy)</field>))(N<x>Star</x>)</tableHead>))"
     );
     Ok(())
