@@ -1,7 +1,8 @@
 //! Character encodings by name.
 
-use super::code_pages;
+use super::ebcdic;
 use encoding_rs::Encoding;
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Charset {
@@ -41,22 +42,22 @@ impl Charset {
             ["windows", "ibm", "cp", "ms"].iter().find_map(|maker| bare.strip_prefix(maker)?.parse::<u16>().ok());
         let known = match (bare.as_str(), number) {
             ("utf8", _) | (_, Some(65001)) => return Some(Self::Utf8),
-            ("usascii" | "ascii" | "ansix341968" | "iso646us" | "us", _) => return Some(Self::from_page("", 256)),
+            ("usascii" | "ascii" | "ansix341968" | "iso646us" | "us", _) => return Some(Self::ascii()),
             ("utf32" | "utf32le" | "ucs4" | "ucs4le" | "iso10646ucs4", _) => {
                 return Some(Self::Utf32 { big_endian: false });
             }
             ("utf32be" | "ucs4be", _) => return Some(Self::Utf32 { big_endian: true }),
-            (_, Some(437)) => return Some(Self::from_page(code_pages::IBM437, 128)),
-            (_, Some(850)) => return Some(Self::from_page(code_pages::IBM850, 128)),
-            (_, Some(852)) => return Some(Self::from_page(code_pages::IBM852, 128)),
-            ("ebcdiccpus", _) | (_, Some(37)) => return Some(Self::from_page(code_pages::IBM037, 0)),
-            ("ebcdiccpch", _) | (_, Some(500)) => return Some(Self::from_page(code_pages::IBM500, 0)),
-            (_, Some(1047)) => return Some(Self::from_page(code_pages::IBM1047, 0)),
+            ("ebcdiccpus", _) | (_, Some(37)) => return Some(Self::from_page(ebcdic::IBM037)),
+            ("ebcdiccpch", _) | (_, Some(500)) => return Some(Self::from_page(ebcdic::IBM500)),
+            (_, Some(1047)) => return Some(Self::from_page(ebcdic::IBM1047)),
             (_, Some(932)) => "shift_jis".into(),
             (_, Some(936)) => "gbk".into(),
             (_, Some(949)) => "euc-kr".into(),
             (_, Some(950)) => "big5".into(),
             (_, Some(page @ (874 | 1250..=1258))) => format!("windows-{page}"),
+            (_, Some(page)) if DECODING_TABLE_CP_MAP.contains_key(&page) => {
+                return Some(Self::from_bytes(|byte| DECODING_TABLE_CP_MAP[&page].decode_char_checked(byte)));
+            }
             _ => match (
                 ALIASES.iter().find(|(alias, _)| *alias == bare),
                 bare.trim_start_matches("iso").strip_prefix("8859"),
@@ -78,20 +79,24 @@ impl Charset {
         })
     }
 
-    /// ASCII below `first` and 0x80, and `page` from `first` on.
-    fn from_page(page: &str, first: usize) -> Self {
-        let mut table = Box::new(std::array::from_fn(|byte| (byte < 0x80).then_some(byte as u8 as char)));
-        for (slot, character) in table.iter_mut().skip(first).zip(page.chars()) {
-            *slot = Some(character);
-        }
-        Self::Table(table)
+    fn from_bytes(character_of: impl Fn(u8) -> Option<char>) -> Self {
+        Self::Table(Box::new(std::array::from_fn(|byte| character_of(byte as u8))))
+    }
+
+    fn ascii() -> Self {
+        Self::from_bytes(|byte| byte.is_ascii().then_some(byte.into()))
+    }
+
+    /// `page` has the character of each byte, in order.
+    fn from_page(page: &str) -> Self {
+        Self::from_bytes(|byte| page.chars().nth(byte.into()))
     }
 
     fn from_single_byte(encoding: &'static Encoding, keep_c1_controls: bool) -> Self {
-        Self::Table(Box::new(std::array::from_fn(|byte| match byte as u8 {
-            byte @ 0x80..0xA0 if keep_c1_controls => Some(byte as char),
-            byte => encoding.decode_without_bom_handling_and_without_replacement(&[byte])?.chars().next(),
-        })))
+        Self::from_bytes(|byte| match byte {
+            0x80..0xA0 if keep_c1_controls => Some(byte.into()),
+            _ => encoding.decode_without_bom_handling_and_without_replacement(&[byte])?.chars().next(),
+        })
     }
 
     /// Bytes in a code unit.
@@ -105,7 +110,7 @@ impl Charset {
 
     /// Whether text declared as `declared` is read rightly by this charset.
     pub(crate) fn reads(&self, declared: &Self) -> bool {
-        let is_ascii = *declared == Self::from_page("", 256);
+        let is_ascii = *declared == Self::ascii();
         self == declared || (self.unit() == declared.unit() && (self.unit() > 1 || is_ascii))
     }
 }

@@ -1,10 +1,10 @@
 //! Bytes in and out: sources that decompress and transcode, atomic sinks, and spill files.
 
 mod charset;
-mod code_pages;
 mod compress;
 mod corpus;
 mod database;
+mod ebcdic;
 pub(crate) mod file_name;
 mod filter;
 mod foreign;

@@ -1,28 +1,5 @@
-//! Single-byte code pages that encoding_rs lacks, as the character of each byte in order.
+//! The EBCDIC code pages, which neither encoding_rs nor oem_cp has, as the character of each byte in order.
 
-/// From byte 0X80 on.
-pub(super) const IBM437: &str = "\
-    ÇüéâäàåçêëèïîìÄÅ\
-    ÉæÆôöòûùÿÖÜ¢£¥₧ƒ\
-    áíóúñÑªº¿⌐¬½¼¡«»\
-    ░▒▓│┤╡╢╖╕╣║╗╝╜╛┐\
-    └┴┬├─┼╞╟╚╔╩╦╠═╬╧\
-    ╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀\
-    αßΓπΣσµτΦΘΩδ∞φε∩\
-    ≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{a0}";
-
-/// From byte 0X80 on.
-pub(super) const IBM850: &str = "\
-    ÇüéâäàåçêëèïîìÄÅ\
-    ÉæÆôöòûùÿÖÜø£Ø×ƒ\
-    áíóúñÑªº¿®¬½¼¡«»\
-    ░▒▓│┤ÁÂÀ©╣║╗╝¢¥┐\
-    └┴┬├─┼ãÃ╚╔╩╦╠═╬¤\
-    ðÐÊËÈıÍÎÏ┘┌█▄¦Ì▀\
-    ÓßÔÒõÕµþÞÚÛÙýÝ¯´\
-    \u{ad}±‗¾¶§÷¸°¨·¹³²■\u{a0}";
-
-/// From byte 0X00 on.
 pub(super) const IBM037: &str = "\
     \u{0}\u{1}\u{2}\u{3}\u{9c}\u{9}\u{86}\u{7f}\u{97}\u{8d}\u{8e}\u{b}\u{c}\u{d}\u{e}\u{f}\
     \u{10}\u{11}\u{12}\u{13}\u{9d}\u{85}\u{8}\u{87}\u{18}\u{19}\u{92}\u{8f}\u{1c}\u{1d}\u{1e}\u{1f}\
@@ -41,7 +18,6 @@ pub(super) const IBM037: &str = "\
     \u{5c}÷STUVWXYZ²ÔÖÒÓÕ\
     0123456789³ÛÜÙÚ\u{9f}";
 
-/// From byte 0X00 on.
 pub(super) const IBM500: &str = "\
     \u{0}\u{1}\u{2}\u{3}\u{9c}\u{9}\u{86}\u{7f}\u{97}\u{8d}\u{8e}\u{b}\u{c}\u{d}\u{e}\u{f}\
     \u{10}\u{11}\u{12}\u{13}\u{9d}\u{85}\u{8}\u{87}\u{18}\u{19}\u{92}\u{8f}\u{1c}\u{1d}\u{1e}\u{1f}\
@@ -60,18 +36,6 @@ pub(super) const IBM500: &str = "\
     \u{5c}÷STUVWXYZ²ÔÖÒÓÕ\
     0123456789³ÛÜÙÚ\u{9f}";
 
-/// From byte 0X80 on.
-pub(super) const IBM852: &str = "\
-    ÇüéâäůćçłëŐőîŹÄĆ\
-    ÉĹĺôöĽľŚśÖÜŤťŁ×č\
-    áíóúĄąŽžĘę¬źČş«»\
-    ░▒▓│┤ÁÂĚŞ╣║╗╝Żż┐\
-    └┴┬├─┼Ăă╚╔╩╦╠═╬¤\
-    đĐĎËďŇÍÎě┘┌█▄ŢŮ▀\
-    ÓßÔŃńňŠšŔÚŕŰýÝţ´\
-    \u{ad}˝˛ˇ˘§÷¸°¨˙űŘř■\u{a0}";
-
-/// From byte 0X00 on.
 pub(super) const IBM1047: &str = "\
     \u{0}\u{1}\u{2}\u{3}\u{9c}\u{9}\u{86}\u{7f}\u{97}\u{8d}\u{8e}\u{b}\u{c}\u{d}\u{e}\u{f}\
     \u{10}\u{11}\u{12}\u{13}\u{9d}\u{85}\u{8}\u{87}\u{18}\u{19}\u{92}\u{8f}\u{1c}\u{1d}\u{1e}\u{1f}\
