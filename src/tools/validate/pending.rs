@@ -1,6 +1,6 @@
 //! The findings of a first reading, in document order, for the second to give to their records.
 
-use crate::base::error::{Place, Result};
+use crate::base::error::{Error, Place, Result};
 use crate::check::Finding;
 use crate::io::{SpillBuffer, varint};
 use crate::sax::{LineCounter, Settings};
@@ -12,6 +12,11 @@ pub(super) type Position = [u64; 2];
 
 pub(super) fn position_of(lines: &LineCounter) -> Position {
     [lines.line + 1, lines.column + 1]
+}
+
+/// Without the finding, a bad record would pass for a good one.
+fn lost(cause: serde_json::Error) -> Error {
+    Error::io("a finding was lost in temporary storage", &cause.into()).with_remedy("name another directory with -T")
 }
 
 /// Some come only at the end of the document, and there may be one for each record.
@@ -40,7 +45,7 @@ impl Gathered {
         let position =
             place.as_ref().filter(|place| place.file == file).map_or([0; 2], |place| [place.line, place.column]);
         let place = place.as_ref().map(|place| (&place.file, place.line, place.column));
-        let saved = serde_json::to_vec(&(position, place, path, message, found, expected)).unwrap_or_default();
+        let saved = serde_json::to_vec(&(position, place, path, message, found, expected)).map_err(lost)?;
         self.0.push(position.map(u64::to_be_bytes).as_flattened(), &saved)
     }
 
@@ -62,8 +67,7 @@ impl Pending {
         if rest.is_empty() {
             return Ok(());
         }
-        let (position, place, path, message, found, expected) =
-            serde_json::from_slice(rest.bytes()?).unwrap_or_default();
+        let (position, place, path, message, found, expected) = serde_json::from_slice(rest.bytes()?).map_err(lost)?;
         let place = Option::map(place, |(file, line, column)| Place { file, line, column });
         self.next = Some((position, Finding { place, path, message, found, expected }));
         self.at = rest.position();
@@ -92,5 +96,19 @@ impl Pending {
         let Some((_, finding)) = self.next.take_if(|(own, _)| *own < position) else { return Ok(None) };
         self.load()?;
         Ok(Some(finding))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_finding_that_cannot_be_decoded_is_an_error() {
+        let settings = Settings::default();
+        let mut gathered = Gathered::new(&settings);
+        gathered.0.push(&[0; 16], b"[[1,").unwrap();
+        let error = gathered.in_order(&settings).err().unwrap();
+        assert!(error.message().contains("a finding was lost"), "{error}");
     }
 }
