@@ -131,9 +131,17 @@ fn a_copy_changes_nothing_but_entities() {
 
 #[test]
 fn what_is_repaired_is_well_formed() {
+    let mut repairs = 0;
     for seed in 0..3000 {
-        let Ok(repaired) = copy(&damaged(&mut Rng::with_seed(seed)), true) else { continue };
+        let document = damaged(&mut Rng::with_seed(seed));
+        let strict = copy(&document, false);
+        let Ok(repaired) = copy(&document, true) else {
+            assert!(strict.is_err(), "seed {seed}: --lenient refuses a sound document");
+            continue;
+        };
+        repairs += usize::from(strict.is_err() && !repaired.is_empty());
         let error = copy(&repaired, false).err().filter(|error| !error.message().contains("before any element"));
         assert!(error.is_none(), "seed {seed}: {error:?} in {}", String::from_utf8_lossy(&repaired));
     }
+    assert!(repairs > 1500, "only {repairs} were repaired");
 }

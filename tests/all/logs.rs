@@ -9,7 +9,7 @@ const START: u64 = 1_700_000_000;
 #[test]
 fn a_range_has_its_events_and_their_lines_however_it_is_found() {
     let shell = Shell::new();
-    for seed in 0..2 {
+    for seed in 0..4 {
         let mut random = Rng::with_seed(seed);
         let (mut log, mut events, mut line) = (String::from(["", "<log>"][seed as usize % 2]), Vec::new(), 1);
         for number in 0..30_000 {

@@ -2,6 +2,7 @@
 
 mod api;
 mod archives;
+mod arrow;
 mod automata;
 mod changes;
 mod content_models;

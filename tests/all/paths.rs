@@ -62,7 +62,7 @@ fn input(tree: &Tree) -> Input {
 
 #[test]
 fn selecting_equals_a_tree_walk() {
-    cases(1500, |tree, path, random, settings| {
+    cases(3000, |tree, path, random, settings| {
         let show = random.choice([select::Show::Nodes, select::Show::Values, select::Show::Count]).unwrap();
         let nodes: Vec<_> = tree.select(path, 0).into_iter().map(|node| &tree.0[node]).collect();
         let expected = match show {

@@ -48,7 +48,7 @@ const JOBS: &[&str] = &[
 fn document(random: &mut Rng) -> String {
     let between = ["\n", "\n", "\n", "\n  ", "", "<!-- <a/> -->", "<a>1 &amp; &t;<b k='&#49;'>&t;\r\n</b></a>"];
     let record = |_| Tree::record(random, "") + pick(random, &between);
-    let records: String = (0..1500).map(record).collect();
+    let records: String = (0..4000).map(record).collect();
     format!("<!DOCTYPE r [<!ENTITY t 'é'>]><r xmlns:p='u'>{records}</r>")
 }
 

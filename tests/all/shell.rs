@@ -2,7 +2,6 @@
 
 use assert_cmd::Command;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
 use std::time::Duration;
 use tempfile::TempDir;
 
@@ -13,12 +12,6 @@ pub fn project() -> &'static Path {
 pub fn binary(name: &str) -> PathBuf {
     Path::new(env!("CARGO_BIN_EXE_xsort")).with_file_name(name)
 }
-
-/// With a bare name and a PATH of its own, a command would be started by a fork, which copies this large process.
-static BASH: LazyLock<PathBuf> = LazyLock::new(|| {
-    let path = std::env::var_os("PATH").unwrap();
-    std::env::split_paths(&path).map(|directory| directory.join("bash")).find(|bash| bash.is_file()).unwrap()
-});
 
 pub struct Shell(pub TempDir);
 
@@ -36,7 +29,7 @@ impl Shell {
 
     pub fn command(&self, script: &str) -> Command {
         let path = format!("{}:{}", binary("xsort").parent().unwrap().display(), std::env::var("PATH").unwrap());
-        let mut bash = Command::new(&*BASH);
+        let mut bash = Command::new("bash");
         bash.args(["-c", script]).current_dir(self.0.path()).timeout(Duration::from_secs(120));
         bash.env("PATH", path).env("PROJECT", project()).env("XML_CATALOG_FILES", "").env("LC_ALL", "C");
         bash

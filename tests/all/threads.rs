@@ -167,13 +167,21 @@ fn files() {
     let (shell, mut random) = (shell(), Rng::with_seed(1));
     std::fs::create_dir(shell.0.path().join("corpus")).unwrap();
     for number in 0..400 {
-        let xml =
-            format!("<r>{}</{}>\n", records(&mut random, 2).replace("&e;", ""), if number == 300 { "x" } else { "r" });
+        let xml = format!("<r>{}</r>\n", records(&mut random, 2).replace("&e;", ""));
         shell.write(&format!("corpus/{number:03}.xml"), xml);
     }
+    shell.write("corpus/300.xml", "<r><a k='1'><b/></a></x>");
     for command in JOBS.iter().chain(&["xselect -H --count b", "xselect -l 'c/b'", "xvalidate --well-formed"]) {
-        compare(&shell, &format!("{command} corpus"), 4096);
-        compare(&shell, &format!("{command} --keep-going corpus"), 4096);
+        let status = |flags| compare(&shell, &format!("{command} {flags} corpus"), 4096);
+        assert_eq!(status("--exclude 300.xml"), i32::from(command.starts_with("xdiff")), "{command}");
+        let at_the_fault = match command {
+            // It has all it wants before it comes there.
+            _ if command.starts_with("xselect -n") => 0,
+            _ if command.starts_with("xvalidate") => 1,
+            _ => 2,
+        };
+        assert_eq!(status(""), at_the_fault, "{command}");
+        assert_eq!(status("--keep-going"), at_the_fault, "{command}");
     }
 }
 

@@ -176,8 +176,7 @@ impl Window {
         if unread <= HEADROOM {
             chunk.bytes[HEADROOM - unread..HEADROOM].copy_from_slice(self.rest());
             (self.at, self.end) = (HEADROOM - unread, HEADROOM + chunk.length);
-            // `mem::swap` would do, but in a debug build it is slow.
-            chunk = std::mem::replace(&mut self.chunk, chunk);
+            std::mem::swap(&mut self.chunk, &mut chunk);
             if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) {
                 chunk.bytes = Vec::new();
             }
