@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 /// The distinct lines of a text that are not empty. Clones share them, and only clones are equal.
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct LineSet(Arc<StringSet>);
 
 impl LineSet {

@@ -7,6 +7,21 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 type WarningSink = Box<dyn Fn(&str) + Send + Sync>;
 
 /// Receives the warnings and statistics of a run. Clones share one report.
+///
+/// By default warnings are dropped. A failure is no warning: it comes as an [`Error`](crate::Error).
+///
+/// ```
+/// use xmltk::{ErrorKind, Input, Place, Records, Report, Settings};
+///
+/// let mut settings = Settings::default();
+/// settings.report = Report::new(|warning| eprintln!("{warning}"));
+/// let mut records = Records::with_settings(vec![Input::bytes("<r>\n<a></b></r>")], "a", &["."], &settings)?;
+///
+/// let error = records.next().err().unwrap();
+/// let place: &Place = error.place().unwrap();
+/// assert_eq!((error.kind(), place.line), (ErrorKind::Malformed, 2));
+/// # Ok::<(), xmltk::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Report {
     shared: Arc<Shared>,

@@ -221,6 +221,7 @@ fn shared_root() -> Error {
 
 /// The variables that one node binds.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub struct Matches<'a> {
     pub(super) variables: &'a [u32],
     /// The same pair always means the same variables. A slot is small, and reused under another epoch.
@@ -286,18 +287,21 @@ pub trait Visitor {
 
     /// In place of `enter` for each variable, if a node matters once however many it binds.
     #[inline(always)]
+    #[doc(hidden)]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         matches.variables().try_for_each(|variable| self.enter(variable, node))
     }
 
     /// The same for `leave`.
     #[inline(always)]
+    #[doc(hidden)]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
         matches.variables().rev().try_for_each(|variable| self.leave(variable, ancestry))
     }
 
     /// In place of those two for a node that has no events, such as an attribute.
     #[inline(always)]
+    #[doc(hidden)]
     fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         self.enter_all(matches, node)?;
         self.leave_all(matches, node.ancestry)
@@ -314,6 +318,7 @@ pub trait Visitor {
     }
 
     /// A top-level element is about to start under these declarations.
+    #[doc(hidden)]
     fn document(&mut self, _declared: &DocumentType) -> Result<()> {
         Ok(())
     }

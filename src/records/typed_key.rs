@@ -16,6 +16,7 @@ pub struct Key {
     /// Relative to the item.
     pub path: String,
     /// How its values compare.
+    #[doc(hidden)]
     pub order: Order,
     /// Greatest first (`--desc`).
     pub descending: bool,

@@ -25,6 +25,7 @@ pub enum DtdChoice {
 /// Which stream index to skip by.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum IndexChoice {
     /// `FILE.six`, if it exists.
     #[default]
@@ -38,6 +39,7 @@ pub enum IndexChoice {
 /// The value of a variable in paths.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Argument {
     /// A string (`--arg`).
     Text(String),
@@ -57,8 +59,10 @@ pub struct Settings {
     /// Prefixes in paths that match by namespace, each with its URI (`-N`).
     pub namespaces: Vec<(String, String)>,
     /// The variables of paths, each by its name without the `$`.
+    #[doc(hidden)]
     pub arguments: Vec<(String, Argument)>,
     /// Read nothing, and say what a query would hold (`--explain`).
+    #[doc(hidden)]
     pub explain: bool,
     /// Where declarations come from.
     pub dtd: DtdChoice,
@@ -71,6 +75,7 @@ pub struct Settings {
     /// The nesting limit (`--max-depth`).
     pub max_depth: usize,
     /// Which stream index to skip by.
+    #[doc(hidden)]
     pub index: IndexChoice,
     /// Skip elements in which, by the DTD, no path can match (`--prune`).
     pub prune: bool,
@@ -145,6 +150,7 @@ impl Default for Settings {
 
 impl Settings {
     /// The defaults, changed by the variables `XMLTK_SCANNER` and `XMLTK_CHUNK_SIZE`.
+    #[doc(hidden)]
     pub fn from_environment() -> Result<Self> {
         let mut settings = Self::default();
         let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
@@ -159,6 +165,7 @@ impl Settings {
     }
 
     /// Forces a lane, as `XMLTK_SCANNER` does. Results are the same on all of them.
+    #[doc(hidden)]
     pub fn use_scanner(&mut self, name: &str) -> Result<()> {
         let lanes = Lane::available();
         self.lane = lanes.iter().copied().find(|lane| lane.name() == name);
@@ -173,6 +180,7 @@ impl Settings {
     }
 
     /// Sets how many bytes are read at a time, as `XMLTK_CHUNK_SIZE` does. Results do not depend on it.
+    #[doc(hidden)]
     pub fn use_chunk_size(&mut self, bytes: usize) {
         self.chunk_size = bytes.clamp(1, 16 << 20);
     }

@@ -1,4 +1,4 @@
-//! The tools as functions. Each module has an `Options` struct, made with `default()`, and a `run`.
+//! xsort as a function: make its `Options` with `default()`, and call `run`.
 //!
 //! ```
 //! use xmltk::tools::{Context, sort};
@@ -17,32 +17,59 @@
 //! # Ok::<(), xmltk::Error>(())
 //! ```
 
+// The other tools have the same form. They are public for the commands alone, and may change in any release.
+#[doc(hidden)]
 pub mod agg;
+#[doc(hidden)]
 pub mod cat;
+#[doc(hidden)]
 pub mod delete;
+#[doc(hidden)]
 pub mod diff;
+#[doc(hidden)]
 pub mod directory;
+#[doc(hidden)]
 pub mod dyck;
+#[doc(hidden)]
 pub mod fcns;
+#[doc(hidden)]
 pub mod flatten;
+#[doc(hidden)]
 pub mod head;
+#[doc(hidden)]
 pub mod index;
+#[doc(hidden)]
 pub mod join;
+#[doc(hidden)]
 pub mod json;
+#[doc(hidden)]
 pub mod nest;
+#[doc(hidden)]
 pub mod pair;
+#[doc(hidden)]
 pub mod patch;
+#[doc(hidden)]
 pub mod route;
+#[doc(hidden)]
 pub mod sed;
+#[doc(hidden)]
 pub mod select;
+#[doc(hidden)]
 pub mod shred;
 pub mod sort;
+#[doc(hidden)]
 pub mod split;
+#[doc(hidden)]
 pub mod stat;
+#[doc(hidden)]
 pub mod table;
+#[doc(hidden)]
 pub mod tail;
+#[doc(hidden)]
 pub mod validate;
+#[doc(hidden)]
 pub mod vpl;
 
 pub use crate::records::contexts::Context;
+#[doc(hidden)]
 pub use crate::table::rows::Format;

@@ -7,7 +7,9 @@ mod ranges;
 mod rest;
 mod streams;
 
-pub use crate::records::typed_key::{Key, Order};
+pub use crate::records::typed_key::Key;
+#[doc(hidden)]
+pub use crate::records::typed_key::Order;
 
 use super::Context;
 use crate::base::error::{Error, Result};
@@ -144,6 +146,7 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
 
 /// Sorts the items of all inputs into `parts` files in `directory`, each for one range of keys (`--ranges-from`).
 /// The ranges have equal shares of the items of `sample`, and depend on nothing else.
+#[doc(hidden)]
 pub fn partition(
     options: &Options,
     sample: Input,
@@ -175,6 +178,7 @@ pub fn partition(
 }
 
 /// Whether the items are in order (`--check`). The first that is not gets a warning.
+#[doc(hidden)]
 pub fn check(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<bool> {
     let (layout, mut sorting) = prepare(options, Task::Check, settings)?;
     let result = layout.run(&mut sorting, inputs, &mut Output::writer(std::io::sink()), settings);
