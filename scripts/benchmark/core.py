@@ -167,11 +167,23 @@ def scaling(bench: Bench) -> Table:
 
 
 def building(bench: Bench) -> Table:
-    with tempfile.TemporaryDirectory(dir=WORK) as target:
-        command = f"cargo build --quiet --release --manifest-path '{PROJECT}/Cargo.toml' --target-dir '{target}'"
-        seconds = bench.time_once(command, status=0).processor_seconds
-        sizes = [Path(target, "release", source.stem).stat().st_size / 1e6 for source in PROJECT.glob("src/bin/*.rs")]
+    """In a copy of the sources, so that nothing is built yet and one of them can be edited."""
+    with tempfile.TemporaryDirectory(dir=WORK) as copy:
+        bench.run(f"git clone --quiet '{PROJECT}' '{copy}'")
+        flags = f"--quiet --manifest-path '{copy}/Cargo.toml' --target-dir '{copy}/target'"
+        release = bench.time_once(f"cargo build --release {flags}", status=0)
+        sizes = [Path(copy, "target/release", tool.stem).stat().st_size / 1e6 for tool in PROJECT.glob("src/bin/*.rs")]
+        bench.run(f"cargo test --no-run {flags}")
+        edited = Path(copy, "src/tools/delete.rs")
+        edited.write_text(edited.read_text() + "\n/// An edit.\npub fn added() {}\n")
+        rebuild = bench.time_once(f"cargo test --no-run {flags}", status=0)
     return [
-        ["Processor time from nothing", "Smallest binary", "Largest", "All"],
-        [f"{seconds:.0f} s", f"{min(sizes):.1f} MB", f"{max(sizes):.1f} MB", f"{sum(sizes):.0f} MB"],
+        ["Release build", "Its processor time", "Smallest binary", "Largest", "Tests, after an edit in `src/tools`"],
+        [
+            f"{release.seconds:.0f} s",
+            f"{release.processor_seconds:.0f} s",
+            f"{min(sizes):.1f} MB",
+            f"{max(sizes):.1f} MB",
+            f"{rebuild.seconds:.0f} s",
+        ],
     ]
