@@ -73,3 +73,10 @@ impl Doubts {
         }
     }
 }
+
+impl super::Expression<'_> {
+    /// Whether its values are numbers by their XPath type.
+    pub(crate) fn gives_numbers(&self) -> bool {
+        self.expr.value_type().atom() == super::syntax::Atom::Number
+    }
+}

@@ -4,12 +4,10 @@ use super::keys::{Keys, Later};
 use crate::base::error::{Error, Result};
 use crate::base::report::{Examples, Report};
 use crate::path::{Query, Variable};
-use crate::sort::key;
-use crate::value::date::Instant;
-use crate::value::number::{Integer, parse_float};
+use crate::value::{Fault, Field, Type, key};
 use std::str::FromStr;
 
-/// A `-k`. It is parsed from `PATH` or `PATH:%T`.
+/// A `-k`. It is parsed from `[NAME=]EXPR[:%T]`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Key {
@@ -17,88 +15,28 @@ pub struct Key {
     pub path: String,
     /// How its values compare.
     #[doc(hidden)]
-    pub order: Order,
+    pub order: Type,
     /// Greatest first (`--desc`).
     pub descending: bool,
-}
-
-/// How the values of a key compare.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Order {
-    /// By code point (`s`).
-    Text,
-    /// By code point after case folding (`l`).
-    Folded,
-    /// As integers of any length (`i`).
-    Integer,
-    /// As floating-point numbers (`f`).
-    Float,
-    /// As text, but runs of digits as numbers (`v`).
-    Natural,
-    /// As instants, from ISO 8601 or RFC 2822 (`d`).
-    Date,
-}
-
-/// How much of a value was understood.
-#[derive(Clone, Copy, PartialEq)]
-enum Parsed {
-    Whole,
-    WithoutZone,
+    /// A `:%T` gave the order.
+    pub(crate) has_type: bool,
 }
 
 impl FromStr for Key {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let typed = text.rsplit_once(":%").filter(|(_, letter)| letter.chars().all(char::is_alphanumeric));
-        let (path, letter) = typed.unwrap_or((text, "s"));
-        let order = match letter {
-            "s" => Order::Text,
-            "l" => Order::Folded,
-            "i" => Order::Integer,
-            "f" => Order::Float,
-            "v" => Order::Natural,
-            "d" => Order::Date,
-            _ => return Err(Error::usage(format!("-k {text}: the type must be one of %s %l %i %f %v %d"))),
-        };
-        Ok(Self { path: path.into(), order, descending: false })
+        let field = Field::parse_key("-k", text)?;
+        let order = field.column_type.unwrap_or(Type::Text);
+        Ok(Self { path: field.path, order, descending: false, has_type: field.column_type.is_some() })
     }
 }
 
-impl Order {
-    /// Appends bytes that compare as `value` does; `None` if it cannot be parsed.
-    #[inline]
-    fn push_key(self, value: &[u8], out: &mut Vec<u8>) -> Option<Parsed> {
-        match self {
-            Self::Text => key::push_text(value, out),
-            Self::Folded if value.is_ascii() => out.extend(value.iter().map(u8::to_ascii_lowercase).chain([0])),
-            Self::Folded => {
-                // Going through upper case makes ß equal ss, and ς equal σ.
-                let text = String::from_utf8_lossy(value);
-                let upper = text.chars().flat_map(char::to_lowercase).flat_map(char::to_uppercase);
-                key::push_text(upper.flat_map(char::to_lowercase).collect::<String>().as_bytes(), out);
-            }
-            Self::Integer => key::push_integer(Integer::parse(value)?, out),
-            Self::Float => key::push_float(parse_float(value)?, out),
-            Self::Natural => push_natural(value, out),
-            Self::Date => {
-                let instant = Instant::parse(value)?;
-                out.extend_from_slice(&(instant.nanoseconds + (1 << 79)).to_be_bytes()[6..]);
-                if instant.has_unknown_zone {
-                    return Some(Parsed::WithoutZone);
-                }
-            }
-        }
-        Some(Parsed::Whole)
-    }
-
-    fn noun(self) -> &'static str {
-        match self {
-            Self::Integer => "an integer",
-            Self::Date => "a date",
-            _ => "a number",
-        }
+impl Key {
+    /// Without a type of its own, a key that is a number by its XPath type compares as one.
+    pub(crate) fn order_in(&self, query: &Query, record: Variable) -> Result<Type> {
+        let is_open = !self.has_type && self.order == Type::Text;
+        Ok(if is_open && query.parse(record, &self.path)?.gives_numbers() { Type::Float } else { self.order })
     }
 }
 
@@ -120,7 +58,10 @@ pub(crate) fn add_columns(
     keys: &mut Keys,
 ) -> Result<Vec<Column>> {
     let numbers = keys.add(query, item, typed.iter().map(|key| (key.path.as_str(), later)))?;
-    Ok(numbers.zip(typed).map(|(number, key)| Column::new(number, key)).collect())
+    let column = |(number, key): (usize, &Key)| {
+        Ok(Column::new(number, &Key { order: key.order_in(query, item)?, ..key.clone() }))
+    };
+    numbers.zip(typed).map(column).collect()
 }
 
 /// What an item has for a key.
@@ -149,13 +90,14 @@ impl Column {
         out.push(0);
         let Some(value) = keys.take(self.number) else { return Found::Nothing };
         match self.key.order.push_key(value, out) {
-            None => {
+            Err(Fault::UnknownZone) => self.without_zone.add(value),
+            Err(_) if self.key.order.is_null(value) => return Found::Nothing,
+            Err(_) => {
                 self.unparsable.add(value);
                 return Found::Unparsable(value);
             }
-            Some(Parsed::WithoutZone) => self.without_zone.add(value),
-            Some(Parsed::Whole) if is_strict && self.key.order == Order::Natural => key::push_text(value, out),
-            Some(Parsed::Whole) => {}
+            Ok(()) if is_strict && self.key.order == Type::Natural => key::push_text(value, out),
+            Ok(()) => {}
         }
         out[start] = 1;
         Found::Value(value)
@@ -194,17 +136,4 @@ impl Column {
             ));
         }
     }
-}
-
-fn push_natural(value: &[u8], out: &mut Vec<u8>) {
-    for run in value.chunk_by(|left, right| left.is_ascii_digit() == right.is_ascii_digit()) {
-        match Integer::parse(run).filter(|_| run[0].is_ascii_digit()) {
-            Some(number) => {
-                out.push(b'0');
-                key::push_integer(number, out);
-            }
-            None => out.extend_from_slice(run),
-        }
-    }
-    out.push(0);
 }

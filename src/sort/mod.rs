@@ -6,7 +6,6 @@
 
 mod ahead;
 mod batch;
-pub(crate) mod key;
 mod merge;
 mod record;
 mod runs;
@@ -14,6 +13,7 @@ mod sorter;
 mod table;
 mod tapes;
 
+pub(crate) use crate::value::key;
 pub(crate) use record::Payload;
 pub(crate) use sorter::Sorter;
 pub(crate) use table::KeyIndex;

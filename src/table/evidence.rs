@@ -119,7 +119,7 @@ fn rare_classes(text: &[u8], wanted: Classes) -> Classes {
 #[inline(always)]
 pub(crate) fn fits(column_type: ColumnType, text: &[u8]) -> bool {
     match column_type {
-        ColumnType::Text => true,
+        ColumnType::Text | ColumnType::Folded | ColumnType::Natural => true,
         ColumnType::Integer => number_classes(text).0 & INTEGER != 0,
         ColumnType::Float => number_classes(text).0 & FLOAT != 0,
         ColumnType::Boolean => text.trim_ascii() == text && column_type.read(text).is_some(),

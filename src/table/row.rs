@@ -136,7 +136,8 @@ impl Misfits {
 
     pub(crate) fn warn(&self, columns: &[Column], report: &Report) {
         for (&index, [unreadable, without_zone]) in &self.0 {
-            let (name, noun) = (&columns[index].name, columns[index].column_type.noun());
+            let name = &columns[index].name;
+            let noun = columns[index].column_type.noun().replace("an ", "one ").replace("a ", "one ");
             if let Some((values, example)) = unreadable.summary("value") {
                 report.warn(format!(
                     "{name}: wrote null for {values} that could not be read as {noun}, such as {example}"

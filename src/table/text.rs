@@ -1,7 +1,7 @@
 //! Writes rows as CSV, TSV or JSON Lines.
 
 use super::row::{Column, Misfits, by_column, joined};
-use super::types::{ColumnType, spelt};
+use super::types::{ColumnType, Value};
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::Output;
@@ -107,7 +107,7 @@ impl TextTable {
             self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
             return;
         }
-        let mut read = |text: &[u8]| self.misfits.read(index, column, text, spelt);
+        let mut read = |text: &[u8]| self.misfits.read(index, column, text, Value::spelt);
         if column.is_array && self.rows.format == Format::JsonLines {
             if entries.is_empty() {
                 self.rows.element(None, true, true);

@@ -1,11 +1,14 @@
 //! Numbers as users' data writes them.
 
+use num_bigint::BigUint;
+use std::borrow::Cow;
+
 /// A decimal integer of any length.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Integer<'a> {
     pub(crate) is_negative: bool,
     /// Without leading zeros, and so empty for 0.
-    pub(crate) digits: &'a [u8],
+    pub(crate) digits: Cow<'a, [u8]>,
 }
 
 /// Takes an optional sign off the front; true for a minus.
@@ -23,17 +26,132 @@ impl<'a> Integer<'a> {
         let is_negative = take_sign(&mut text);
         let digits = &text[text.iter().take_while(|&&digit| digit == b'0').count()..];
         (!text.is_empty() && digits.iter().all(u8::is_ascii_digit))
-            .then_some(Self { is_negative: is_negative && !digits.is_empty(), digits })
+            .then_some(Self { is_negative: is_negative && !digits.is_empty(), digits: digits.into() })
+    }
+
+    /// Reads `0x1f4`, as Windows and many devices log their numbers.
+    #[cold]
+    pub(crate) fn parse_hexadecimal(text: &[u8]) -> Option<Self> {
+        // Changing the base takes quadratic time.
+        const MOST_DIGITS: usize = 1024;
+        let mut text = text.trim_ascii();
+        let is_negative = take_sign(&mut text);
+        let digits = text.strip_prefix(b"0x").or_else(|| text.strip_prefix(b"0X"))?;
+        if digits.len() > MOST_DIGITS || !digits.iter().all(u8::is_ascii_hexdigit) {
+            return None;
+        }
+        let decimal = BigUint::parse_bytes(digits, 16)?.to_string();
+        let digits = decimal.trim_start_matches('0').as_bytes().to_vec();
+        Some(Self { is_negative: is_negative && !digits.is_empty(), digits: digits.into() })
+    }
+
+    /// `None` if it needs more than 64 bits.
+    #[inline]
+    pub(crate) fn to_i64(&self) -> Option<i64> {
+        let sign = if self.is_negative { -1 } else { 1 };
+        self.digits.iter().try_fold(0i64, |sum, digit| sum.checked_mul(10)?.checked_add(sign * i64::from(digit - b'0')))
+    }
+
+    pub(crate) fn to_text(&self) -> Vec<u8> {
+        match (self.is_negative, &*self.digits) {
+            (_, b"") => b"0".into(),
+            (true, digits) => [b"-", digits].concat(),
+            (false, digits) => digits.into(),
+        }
+    }
+}
+
+/// A decimal number of any length, with all the digits that were written: `0.DIGITS` times ten to `exponent`.
+#[derive(Clone, Copy)]
+pub(crate) struct Numeral<'a> {
+    pub(super) text: &'a [u8],
+    pub(crate) is_negative: bool,
+    /// From the first digit that is not 0 to the last. The point may stand among them.
+    significant: &'a [u8],
+    pub(crate) exponent: i64,
+}
+
+impl<'a> Numeral<'a> {
+    /// Reads a decimal number with an optional exponent. Words such as `NaN` and `inf` are none.
+    #[inline]
+    pub(crate) fn parse(text: &'a [u8]) -> Option<Self> {
+        let text = text.trim_ascii();
+        let mut rest = text;
+        let is_negative = take_sign(&mut rest);
+        let digits_ahead = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let whole = digits_ahead(rest);
+        let has_point = rest.get(whole) == Some(&b'.');
+        let places = if has_point { digits_ahead(&rest[whole + 1..]) } else { 0 };
+        let (mantissa, suffix) = rest.split_at(whole + usize::from(has_point) + places);
+        let written_exponent = match suffix {
+            _ if whole + places == 0 => return None,
+            [] => 0,
+            [b'e' | b'E', digits @ ..] => exponent_of(digits)?,
+            _ => return None,
+        };
+        let is_significant = |byte: &u8| *byte > b'0';
+        let Some(first) = mantissa.iter().position(is_significant) else {
+            return Some(Self { text, is_negative: false, significant: &[], exponent: 0 });
+        };
+        let last = mantissa.iter().rposition(is_significant)?;
+        let leading_zeros = first - usize::from(first > whole);
+        let exponent = written_exponent + whole as i64 - leading_zeros as i64;
+        Some(Self { text, is_negative, significant: &mantissa[first..=last], exponent })
+    }
+
+    pub(crate) fn is_zero(self) -> bool {
+        self.significant.is_empty()
+    }
+
+    /// Values from 0 to 9. Neither the first nor the last is 0.
+    #[inline]
+    pub(crate) fn digits(self) -> impl Iterator<Item = u8> + Clone + use<'a> {
+        self.significant.iter().filter(|&&byte| byte != b'.').map(|digit| digit - b'0')
+    }
+
+    /// The nearest double, which may be infinite.
+    #[inline]
+    pub(crate) fn to_float(self) -> f64 {
+        parse_float(self.text).unwrap_or(f64::NAN)
+    }
+
+    /// Its shortest spelling. As in `format_float`, only a very large or a very small number has an exponent.
+    pub(crate) fn to_text(self) -> String {
+        let digits: String = self.digits().map(|digit| char::from(b'0' + digit)).collect();
+        spell(self.is_negative, &digits, self.exponent)
+    }
+}
+
+/// One too large for any real number counts as the largest.
+fn exponent_of(mut text: &[u8]) -> Option<i64> {
+    const LARGEST: i64 = 1 << 58;
+    let sign = if take_sign(&mut text) { -1 } else { 1 };
+    let is_sound = !text.is_empty() && text.iter().all(u8::is_ascii_digit);
+    is_sound.then(|| sign * text.iter().fold(0, |size, digit| (10 * size + i64::from(digit - b'0')).min(LARGEST)))
+}
+
+/// Writes `0.DIGITS` times ten to `exponent`. Neither the first digit nor the last is 0.
+pub(super) fn spell(is_negative: bool, digits: &str, exponent: i64) -> String {
+    let sign = if is_negative { "-" } else { "" };
+    let count = digits.len() as i64;
+    let zeros = |count: i64| "0".repeat(count as usize);
+    match exponent {
+        _ if digits.is_empty() => "0".into(),
+        -5..=0 => format!("{sign}0.{}{digits}", zeros(-exponent)),
+        1.. if exponent < count => format!("{sign}{}.{}", &digits[..exponent as usize], &digits[exponent as usize..]),
+        1.. if exponent <= count.max(21) => format!("{sign}{digits}{}", zeros(exponent - count)),
+        _ if count == 1 => format!("{sign}{digits}e{}", exponent - 1),
+        _ => format!("{sign}{}.{}e{}", &digits[..1], &digits[1..], exponent - 1),
     }
 }
 
 /// A number as most data writes it: perhaps a minus, and at most 18 digits with perhaps a point between two of them.
 #[derive(Clone, Copy)]
 pub(crate) struct PlainNumber {
-    is_negative: bool,
+    pub(super) is_negative: bool,
     /// All of them, without the point.
-    digits: i64,
-    decimals: usize,
+    pub(super) digits: i64,
+    pub(super) decimals: usize,
 }
 
 impl PlainNumber {
@@ -108,6 +226,7 @@ mod tests {
             let text = if random.bool() { format!("-{text}") } else { text };
             let bytes = text.as_bytes();
             assert_eq!(parse_float(bytes).map(f64::to_bits), parse_any_float(bytes).map(f64::to_bits), "{text}");
+            assert_eq!(Numeral::parse(bytes).map(Numeral::to_float), parse_any_float(bytes), "{text}");
             if let Some(number) = PlainNumber::parse(bytes) {
                 assert_eq!(number.to_integer(), text.parse().ok(), "{text}");
                 plain += 1;

@@ -1,6 +1,8 @@
 //! Exact sums of decimal numbers, rounded once at the end.
 
-use crate::value::number::{Integer, format_float, take_sign};
+use super::exact::{Decimal, Number, Operator};
+use super::number::{Integer, Numeral, format_float, take_sign};
+use super::types::Value;
 use num_bigint::{BigInt, Sign};
 
 /// Digits further below the point than this cannot affect a double.
@@ -24,7 +26,26 @@ impl From<u64> for Sum {
     }
 }
 
+impl From<Decimal> for Sum {
+    fn from(decimal: Decimal) -> Self {
+        Self { small: decimal.mantissa, large: None, exponent: -(decimal.scale as i32) }
+    }
+}
+
 impl Sum {
+    /// `None` unless it is an integer or a float.
+    #[inline]
+    pub(crate) fn of_value(value: &Value) -> Option<Self> {
+        match value {
+            Value::Float(number) => Some(Self::of(number.text)),
+            Value::Integer(number) => Some(match number.to_i64() {
+                Some(small) => Self { small: small.into(), ..Self::default() },
+                None => Self::of(&number.to_text()),
+            }),
+            _ => None,
+        }
+    }
+
     /// The value of text that is known to be an integer or a finite float.
     #[inline]
     pub(crate) fn of(text: &[u8]) -> Self {
@@ -97,6 +118,28 @@ impl Sum {
         let scale = 10u128.checked_pow(self.exponent.unsigned_abs())?.checked_mul(divisor.into())?;
         let is_exact = scale < EXACT && self.small.unsigned_abs() < EXACT && self.large.is_none() && self.exponent <= 0;
         is_exact.then(|| self.small as f64 / scale as f64)
+    }
+
+    /// Exact up to 38 digits, and else the nearest double.
+    pub(crate) fn to_number(&self) -> Number {
+        let is_small = self.large.is_none() && self.exponent <= 0;
+        let exact = Decimal::new(self.small, self.exponent.unsigned_abs()).filter(|_| is_small);
+        let exact = exact.or_else(|| Decimal::of_big(&self.mantissa_at(self.exponent), self.exponent.into()));
+        exact.map_or_else(|| Number::Double(self.rounded()), Number::Exact)
+    }
+
+    /// The sum divided by `count`: exact where that ends within 38 digits, and else the nearest double.
+    pub(crate) fn mean(&self, count: u64) -> Number {
+        match self.to_number().apply(Operator::Divide, count.into()) {
+            Number::Double(_) if count > 0 => Number::Double(self.quotient_text(count).parse().unwrap_or(f64::NAN)),
+            exact => exact,
+        }
+    }
+
+    /// The same as a table writes it, where only a very large or a very small number has an exponent.
+    pub(crate) fn mean_text(&self, count: u64) -> String {
+        let Number::Exact(exact) = self.mean(count) else { return self.quotient_text(count) };
+        Numeral::parse(&Number::Exact(exact).to_text()).map(Numeral::to_text).unwrap_or_default()
     }
 
     /// The nearest double.

@@ -35,7 +35,7 @@ fn type_table(kind: &Kind, builder: &mut Builder) -> (u8, Table) {
             (2, None)
         }
         Kind::Value(ColumnType::Float) => (3, Some(DOUBLE)),
-        Kind::Value(ColumnType::Text) => (5, None),
+        Kind::Value(ColumnType::Text | ColumnType::Folded | ColumnType::Natural) => (5, None),
         Kind::Value(ColumnType::Boolean) => (6, None),
         Kind::Value(ColumnType::Day) => (8, Some(DAY)),
         Kind::Value(ColumnType::Date | ColumnType::LocalTime) => (10, Some(MICROSECOND)),

@@ -45,7 +45,9 @@ fn type_of(name: &str, kind: &Kind) -> parquet::errors::Result<Arc<Type>> {
         }
         Kind::Value(column_type) => {
             let (physical, logical) = match column_type {
-                ColumnType::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+                ColumnType::Text | ColumnType::Folded | ColumnType::Natural => {
+                    (Physical::BYTE_ARRAY, Some(LogicalType::String))
+                }
                 ColumnType::Integer => (Physical::INT64, None),
                 ColumnType::Float => (Physical::DOUBLE, None),
                 ColumnType::Date => (Physical::INT64, Some(LogicalType::timestamp(true, TimeUnit::MICROS))),

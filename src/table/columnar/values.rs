@@ -47,14 +47,8 @@ impl Values {
                 self.text.extend_from_slice(text);
                 Some(self.text.len() as i64)
             }
-            Value::Integer(number) => {
-                let sign = if number.is_negative { -1 } else { 1 };
-                number
-                    .digits
-                    .iter()
-                    .try_fold(0i64, |sum, digit| sum.checked_mul(10)?.checked_add(sign * i64::from(digit - b'0')))
-            }
-            Value::Float(number) => Some(number.to_bits() as i64),
+            Value::Integer(number) => number.to_i64(),
+            Value::Float(number) => Some(number.to_float().to_bits() as i64),
             Value::Date(instant) | Value::LocalTime(instant) => instant.nanoseconds.div_euclid(1000).try_into().ok(),
             Value::Day(midnight) => Some(midnight.nanoseconds.div_euclid(DAY) as i64),
             Value::Boolean(truth) => Some(truth.into()),

@@ -1,6 +1,6 @@
 //! Follows the query, and turns matches into the states of items and groups.
 
-use super::function::{Aggregate, Function, Type};
+use super::function::{Aggregate, Function, Measure};
 use super::groups::Groups;
 use super::recorder::{Outlet, Recorder};
 use super::totals::Totals;
@@ -14,6 +14,7 @@ use crate::records::contexts::{Items, StreamWarning, add_context, add_item_from}
 use crate::records::keys::{Keys, Later};
 use crate::records::paths::batch;
 use crate::sax::{DocumentType, Event, Fork, Joined, Parallel, Seed, Settings, Workplace};
+use crate::value::Type;
 use crate::value::date::Instant;
 use std::ops::Range;
 use std::sync::Arc;
@@ -32,10 +33,12 @@ enum Role {
 }
 
 fn role_of(aggregate: &Aggregate, number: usize) -> Role {
-    match (aggregate.function, aggregate.kind) {
-        (Function::Count, Type::Text | Type::Depth | Type::Length) => Role::Counted(number),
-        (_, Type::Depth) => Role::Depth(number),
-        (_, Type::Length) if !aggregate.depends_on_order() => Role::Measured(number),
+    match (aggregate.function, aggregate.measure) {
+        (Function::Count, measure) if measure != Measure::Value || aggregate.kind == Type::Text => {
+            Role::Counted(number)
+        }
+        (_, Measure::Depth) => Role::Depth(number),
+        (_, Measure::Length) if !aggregate.depends_on_order() => Role::Measured(number),
         _ => Role::Captured(number),
     }
 }

@@ -1,12 +1,13 @@
 //! Makes one row of results from the sorted records of each group.
 
-use super::function::{Aggregate, Function, State, Type};
+use super::function::{Aggregate, Function, State};
 use super::results::Results;
 use super::top::Top;
 use super::{Context, Destination, Options, damaged, split_key};
 use crate::base::error::{Error, Result};
 use crate::io::Output;
 use crate::sax::Settings;
+use crate::value::Type;
 
 /// How far the values of an aggregate that needs them all have been read.
 #[derive(Clone, Default)]
@@ -44,12 +45,12 @@ fn result(aggregate: &Aggregate, state: &State, scan: &Scan) -> Option<Vec<u8>> 
     Some(match aggregate.function {
         Function::Count => state.count.to_string().into(),
         Function::Distinct => scan.distinct.to_string().into(),
-        Function::Sum if aggregate.kind == Type::Float => state.sum.quotient_text(1).into(),
+        Function::Sum if aggregate.kind == Type::Float => state.sum.mean_text(1).into(),
         Function::Sum => state.sum.integer_text().into(),
         Function::Concatenate => scan.value.clone(),
         Function::Choice(rank) if !(1..=state.count).contains(&rank) => b"0".into(),
         _ if state.count == 0 => return None,
-        Function::Average => state.sum.quotient_text(state.count).into(),
+        Function::Average => state.sum.mean_text(state.count).into(),
         Function::Choice(_) | Function::Percentile(_) => aggregate.text_of(&scan.value),
         Function::Min | Function::Max | Function::First | Function::Last => aggregate.text_of(&state.value),
     })

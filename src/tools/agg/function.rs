@@ -5,6 +5,7 @@ use crate::base::lexical::count_characters;
 use crate::io::{recycle, varint};
 use crate::sort::key;
 use crate::table::types::ColumnType;
+use crate::value::Type;
 use crate::value::date::Instant;
 use crate::value::number::{Integer, format_float, parse_float};
 use crate::value::sum::Sum;
@@ -17,6 +18,7 @@ pub struct Aggregate {
     pub(super) function: Function,
     pub(super) type_name: String,
     pub(super) kind: Type,
+    pub(super) measure: Measure,
     pub(super) path: String,
     /// The name of its element or column (`-t`).
     pub tag: Option<String>,
@@ -39,14 +41,12 @@ pub(super) enum Function {
     Percentile(u64),
 }
 
+/// What is taken of each match.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Type {
-    Text,
-    Integer,
-    Float,
+pub(super) enum Measure {
+    Value,
     Depth,
     Length,
-    Date,
 }
 
 /// The type that `--count` has in a partial state.
@@ -68,13 +68,16 @@ impl Aggregate {
         let refuse = |why: &str| Error::usage(format!("-a {function} {value_type}: {why}"));
         let kind = match value_type {
             "text" => Type::Text,
-            "int" => Type::Integer,
+            "int" | "depth" | "length" => Type::Integer,
             "float" => Type::Float,
-            "depth" => Type::Depth,
-            "length" => Type::Length,
             "date" => Type::Date,
             ITEMS if function == "count" => Type::Text,
             _ => return Err(refuse("the type must be text, int, float, date, depth or length")),
+        };
+        let measure = match value_type {
+            "depth" => Measure::Depth,
+            "length" => Measure::Length,
+            _ => Measure::Value,
         };
         let choice = function.strip_prefix("choice#").and_then(|number| number.parse().ok()).map(Function::Choice);
         let parsed = match function {
@@ -99,6 +102,7 @@ impl Aggregate {
             function: parsed,
             type_name: value_type.into(),
             kind,
+            measure,
             path: path.into(),
             tag: None,
         })
@@ -111,6 +115,7 @@ impl Aggregate {
             function: Function::Count,
             type_name: ITEMS.into(),
             kind: Type::Text,
+            measure: Measure::Value,
             path: ".".into(),
             tag: None,
         }
@@ -156,7 +161,7 @@ impl Aggregate {
             (Function::Concatenate, _) | (_, Type::Text) => ColumnType::Text,
             (Function::Average, _) | (_, Type::Float) => ColumnType::Float,
             (_, Type::Date) => ColumnType::Date,
-            (_, Type::Integer | Type::Depth | Type::Length) => ColumnType::Integer,
+            _ => ColumnType::Integer,
         }
     }
 
@@ -171,12 +176,15 @@ impl Aggregate {
         state.count = 1;
         state.value.clear();
         match self.kind {
-            Type::Text => state.value.extend_from_slice(text),
+            _ if self.measure != Measure::Value => {
+                self.state_of_number(count_characters(text), state);
+                return Some(());
+            }
             Type::Float => key::push_float(parse_float(text).filter(|number| number.is_finite())?, &mut state.value),
             Type::Integer if is_summed => _ = Integer::parse(text)?,
             Type::Integer => key::push_integer(Integer::parse(text)?, &mut state.value),
             Type::Date => push_instant(Instant::parse(text)?, &mut state.value),
-            Type::Depth | Type::Length => self.state_of_number(count_characters(text), state),
+            _ => state.value.extend_from_slice(text),
         }
         if is_summed && matches!(self.kind, Type::Integer | Type::Float) {
             state.sum = Sum::of(text);
@@ -194,14 +202,14 @@ impl Aggregate {
     /// The text of a value's bytes.
     pub(super) fn text_of(&self, mut value: &[u8]) -> Vec<u8> {
         match self.kind {
-            Type::Text => value.to_vec(),
+            _ if self.measure != Measure::Value => key::take_number(&mut value).unwrap_or(0).to_string().into(),
             Type::Date => {
                 let nanoseconds = i128::from_be_bytes(value.try_into().unwrap_or_default()) ^ i128::MIN;
                 Instant { nanoseconds, has_unknown_zone: false }.to_text().unwrap_or_default().into()
             }
             Type::Integer => key::text_of_integer(value),
             Type::Float => format_float(key::float_of(value)).into(),
-            Type::Depth | Type::Length => key::take_number(&mut value).unwrap_or(0).to_string().into(),
+            _ => value.to_vec(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Adds values to the states of an item, and those to its groups.
 
 use super::Context;
-use super::function::{Function, State, Type};
+use super::function::{Function, State};
 use super::groups::Groups;
 use crate::base::error::Result;
 use crate::base::report::Examples;
@@ -9,6 +9,7 @@ use crate::io::{SpillBuffer, recycle, varint};
 use crate::records::keys::Keys;
 use crate::sax::Settings;
 use crate::sort::key;
+use crate::value::Type;
 use crate::value::date::Instant;
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -23,7 +23,7 @@ fn type_name(column_type: ColumnType, dialect: Dialect) -> &'static str {
         (ColumnType::Float, Dialect::Sqlite) => "REAL",
         (ColumnType::Boolean, _) => "BOOLEAN",
         // Its functions for dates read ISO text.
-        (_, Dialect::Sqlite) | (ColumnType::Text, _) => "TEXT",
+        (_, Dialect::Sqlite) | (ColumnType::Text | ColumnType::Folded | ColumnType::Natural, _) => "TEXT",
         (ColumnType::Integer, _) => "BIGINT",
         (ColumnType::Float, _) => "DOUBLE PRECISION",
         (ColumnType::Day, _) => "DATE",

@@ -34,7 +34,7 @@ fn stored(column_type: ColumnType, text: &[u8]) -> ValueRef<'_> {
         return ValueRef::Text(text);
     }
     match column_type.read(text) {
-        Some(Value::Float(number)) => ValueRef::Real(number),
+        Some(Value::Float(number)) => ValueRef::Real(number.to_float()),
         Some(Value::Boolean(truth)) => ValueRef::Integer(truth.into()),
         _ => {
             str::from_utf8(text).ok().and_then(|text| text.parse().ok()).map_or(ValueRef::Text(text), ValueRef::Integer)

@@ -9,7 +9,7 @@ mod streams;
 
 pub use crate::records::typed_key::Key;
 #[doc(hidden)]
-pub use crate::records::typed_key::Order;
+pub use crate::value::Type as Order;
 
 use super::Context;
 use crate::base::error::{Error, Result};

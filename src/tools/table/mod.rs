@@ -5,8 +5,8 @@ mod options;
 mod saved;
 mod to_xml;
 
-pub use crate::table::types::ColumnType;
-pub use options::{Field, Options, Pivot};
+pub use crate::value::{Field, Type as ColumnType};
+pub use options::{Options, Pivot};
 pub use to_xml::{XmlOptions, to_xml};
 
 use super::Format;
@@ -33,7 +33,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let column_of = |field: &Field| Column {
         name: field.name.clone(),
         is_array: field.is_array,
-        column_type: field.column_type.unwrap_or(ColumnType::Text),
+        column_type: field.column_type.map_or(ColumnType::Text, ColumnType::stored),
     };
     let (mut columns, mut survey): (Vec<_>, _) = (options.fields.iter().map(column_of).collect(), Survey::new());
     let mut store = SpillBuffer::new(settings.budget().at_most(256 << 10));

@@ -1,45 +1,9 @@
 //! What xtable is asked for.
 
-use crate::base::error::{Error, Result};
 use crate::table::text::Style;
-use crate::table::types::ColumnType;
 use crate::tools::Format;
+use crate::value::Field;
 use std::path::PathBuf;
-use std::str::FromStr;
-
-/// An `-f`. It is parsed from `PATH`, `NAME=PATH` or `NAME[]=PATH`, with `:%T` after it for a type.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Field {
-    /// The name of its column.
-    pub name: String,
-    /// Any expression, relative to the item.
-    pub path: String,
-    /// In JSON it is always an array, and in Parquet a list.
-    pub is_array: bool,
-    /// `None` is text, unless types are inferred.
-    pub column_type: Option<ColumnType>,
-}
-
-impl FromStr for Field {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let typed = text.rsplit_once(":%").filter(|(_, letter)| letter.chars().all(char::is_alphanumeric));
-        let unknown = || Error::usage(format!("-f {text}: the type must be one of %s %i %f %d %b"));
-        let column_type = typed.map(|(_, letter)| ColumnType::of_letter(letter).ok_or_else(unknown)).transpose()?;
-        let text = typed.map_or(text, |(rest, _)| rest);
-        let is_name = |name: &str| {
-            !name.trim_end_matches("[]").contains(['[', '"', '\'']) && !name.trim_end().ends_with("text()")
-                // The = of a comparison, as in `a >= 1` or `boolean(a = 1)`.
-                && !name.ends_with(['<', '>', '!'])
-                && name.matches('(').count() == name.matches(')').count()
-        };
-        let (name, path) = text.split_once('=').filter(|(name, _)| is_name(name)).unwrap_or((text, text));
-        let array = name.strip_suffix("[]");
-        Ok(Self { name: array.unwrap_or(name).into(), path: path.into(), is_array: array.is_some(), column_type })
-    }
-}
 
 /// A `--pivot`: a column for each distinct name.
 #[derive(Clone, Debug)]
