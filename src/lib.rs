@@ -50,5 +50,5 @@ mod value;
 pub use base::error::{Error, ErrorKind, Place, Result};
 pub use base::report::Report;
 pub use io::{Input, Output};
-pub use records::{Batch, Record, Records};
+pub use records::library::{Batch, Record, Records};
 pub use sax::Settings;

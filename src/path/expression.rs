@@ -114,7 +114,7 @@ impl<'t> Expression<'t> {
         let is_level = |step: &Step| {
             matches!(step.axis, Axis::Child | Axis::Attribute | Axis::FollowingSibling | Axis::PrecedingSibling)
         };
-        !matches!(&self.expr, Expr::Path(Path { start: Start::Root | Start::Context, steps }) if steps.iter().all(is_level))
+        !matches!(&self.expr, Expr::Path(Path { start: Start::Root | Start::Context | Start::UsualParent, steps }) if steps.iter().all(is_level))
     }
 
     /// Splits `p/text()="s"` into `p/text()` and `s`, if it has that form.

@@ -70,6 +70,15 @@ fn names_in(path: &str) -> Vec<&str> {
         .collect()
 }
 
+/// Whether each branch of a path has a step whose name is not among `seen`.
+pub(super) fn has_unseen_names(path: &str, seen: &BTreeSet<String>) -> bool {
+    branches_of(path).into_iter().all(|branch| {
+        let steps = split_outside(branch, '/');
+        let mut names = steps.iter().flat_map(|step| names_in(step.split('[').next().unwrap_or_default()));
+        names.any(|name| !seen.contains(name))
+    })
+}
+
 fn distance(wanted: &str, seen: &str) -> usize {
     let bare = |name: &str| name.rsplit([':', '@']).next().unwrap_or_default().to_lowercase();
     2 * strsim::damerau_levenshtein(&bare(wanted), &bare(seen)) + usize::from(wanted != seen)
@@ -93,7 +102,8 @@ impl<'a> Hints<'a> {
         mut dfa: Dfa,
         alphabet: &mut Alphabet,
     ) -> Self {
-        let mut states = vec![dfa.start(&[])];
+        let usual: Vec<_> = dfa.nfa.usual_starts().map(|(_, start)| start).collect();
+        let mut states = vec![dfa.start(&usual)];
         for node in &sample.nodes[1..] {
             let attribute = node.step.strip_prefix(b"@");
             let name = Name::new(attribute.unwrap_or(&node.step));

@@ -70,7 +70,7 @@ mod summary;
 mod visitor;
 
 pub(crate) use capture::Capture;
-pub(crate) use expression::Expression;
+pub(crate) use expression::{Expression, Selects};
 pub(crate) use hint::{Purpose, branches_of};
 pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;

@@ -23,8 +23,6 @@ pub struct Query {
     /// For the prefixes and the variables in its expressions.
     settings: Settings,
     pub(super) labels: Vec<Label>,
-    /// The variables whose events a `Consumer` gets.
-    pub(super) forwarded: Vec<Variable>,
     /// Which DOCTYPEs the output of the tool has.
     pub(crate) prologs: Prologs,
     /// The visitor wants the bytes outside all matches too, so an index has nothing to skip.
@@ -45,20 +43,14 @@ pub struct Query {
     pub(super) warnings: Vec<String>,
 }
 
-// The first release had no settings in it, and nothing in them is changed through a query.
-impl std::panic::UnwindSafe for Query {}
-impl std::panic::RefUnwindSafe for Query {}
-
 impl Query {
     /// A query with only [`Variable::ROOT`]. Its expressions will use the namespaces and the arguments of `settings`.
     pub fn new(settings: &Settings) -> Self {
-        let (plan, settings, (labels, forwarded, prologs)) = (Plan::new(), settings.clone(), Default::default());
         Self {
-            plan,
-            settings,
-            labels,
-            forwarded,
-            prologs,
+            plan: Plan::new(),
+            settings: settings.clone(),
+            labels: Vec::new(),
+            prologs: Prologs::default(),
             copies_input: false,
             has_separate_roots: false,
             has_separate_inputs: false,
@@ -99,12 +91,6 @@ impl Query {
         self.plan.explain()
     }
 
-    /// Sets the paper's sax flag: the events inside this variable's matches reach a [`Consumer`](super::Consumer).
-    pub fn forward_events(&mut self, variable: Variable) {
-        self.forwarded.push(variable);
-        self.copies_input |= variable == Variable::ROOT;
-    }
-
     /// All of them in order, from the root on.
     pub(crate) fn variables(&self) -> impl Iterator<Item = Variable> + use<> {
         (0..self.plan.bindings.len() as u32).map(Variable)
@@ -116,6 +102,35 @@ impl Query {
         }
         let under = if parent == Variable::ROOT { Under::Stream } else { Under::Item };
         Expression::parse(text, under, self.watches_paths, &self.settings)
+    }
+
+    /// Parses the path of records, in which a leading `*` stands for the usual ones.
+    pub(crate) fn parse_records<'t>(&self, text: &'t str) -> Result<Expression<'t>> {
+        Expression::parse(text, Under::Records, self.watches_paths, &self.settings)
+    }
+
+    /// Parses an expression that is relative to a record or a context, which need have no variable yet.
+    pub(crate) fn parse_relative<'t>(&self, text: &'t str) -> Result<Expression<'t>> {
+        Expression::parse(text, Under::Item, self.watches_paths, &self.settings)
+    }
+
+    /// Adds a variable for every match of the path of `outermost`, nested ones too.
+    pub(crate) fn add_every(&mut self, outermost: Variable, nodes: Expression) -> Result<Variable> {
+        let variable = self.add(self.plan.bindings[outermost.index()].parent, nodes)?;
+        self.plan.bindings[variable.index()].repeats = Some(outermost);
+        Ok(variable)
+    }
+
+    /// Whether the automaton would find the nodes of this field, in place of the evaluator.
+    pub(crate) fn can_follow(&self, parent: Variable, text: &str) -> Result<bool> {
+        Ok(self.plan.can_follow(parent, &self.parse(parent, text)?.expr))
+    }
+
+    /// Adds a variable under `every` that gives, for a nested match, the values of a field that `can_follow`.
+    /// With `marks_nil`, an element with `xsi:nil` gives `NIL`.
+    pub(crate) fn repeat_field(&mut self, every: Variable, field: Variable, marks_nil: bool) -> Result<Variable> {
+        let repeated = self.plan.repeat_field(every, field, marks_nil);
+        repeated.ok_or_else(|| Error::usage("this field cannot be read in records that lie inside others"))
     }
 
     pub(crate) fn add(&mut self, parent: Variable, nodes: Expression) -> Result<Variable> {

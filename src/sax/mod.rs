@@ -27,6 +27,7 @@ mod shard;
 mod sieve;
 mod tally;
 mod time_range;
+mod top_level;
 mod write;
 
 pub use crate::base::line_set::LineSet;
@@ -35,7 +36,7 @@ pub(crate) use events::event::{Attribute, Attributes};
 pub use events::event::{Event, Kind};
 pub use events::handler::DocumentType;
 pub use events::handler::Flow;
-pub(crate) use events::handler::{ChildPreview, Handler, NameFilter, Role, Roles, Runs};
+pub(crate) use events::handler::{ChildPreview, Handler, NameFilter, Role, Roles, Runs, TopLevel};
 pub(crate) use events::queue::{EventQueue, Relay};
 pub(crate) use events::scope::{Scope, XML_NAMESPACE};
 pub(crate) use events::shape::EventShape;

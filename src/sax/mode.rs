@@ -24,6 +24,8 @@ pub(crate) struct Mode {
     pub(crate) shards_by_files: bool,
     /// The handler gets the landmarks of each input.
     pub(crate) counts_lines: bool,
+    /// The handler must know from the first tag on whether an input is a log without a root.
+    pub(crate) tells_logs: bool,
     /// The tool writes nothing before the end, and this is what the user of a live input can do about it.
     pub(crate) waits: Option<&'static str>,
 }
@@ -41,6 +43,7 @@ impl Mode {
         prologs: Prologs::Kept,
         shards_by_files: false,
         counts_lines: false,
+        tells_logs: false,
         waits: None,
     };
 }

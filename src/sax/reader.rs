@@ -2,7 +2,7 @@
 
 use super::embedded::{Payloads, hint_for};
 use super::events::event::{Event, Kind};
-use super::events::handler::{Flow, Handler};
+use super::events::handler::{Flow, Handler, TopLevel};
 use super::host::{AtRecords, Host, Hosted};
 use super::index::Guide;
 use super::input::feed::Feed;
@@ -20,6 +20,7 @@ use super::rescue::recover::Recovery;
 use super::settings::Settings;
 use super::sieve::Sieve;
 use super::time_range::TimeRange;
+use super::top_level;
 use crate::base::error::{Error, ErrorKind, Place, Result, printable};
 use crate::io::{Body, Input, Opened};
 use std::time::Instant;
@@ -78,6 +79,9 @@ impl<'a> Reader<'a> {
     ) -> Result<Option<Flow>> {
         let mut pass = self.begin(opened)?;
         pass.window.landmarks.iter().for_each(|landmarks| handler.begin_text(landmarks.clone()));
+        if pass.general.mode.tells_logs {
+            pass.judge_top_level(handler)?;
+        }
         let result = match pass.settings.sieved() {
             Some(range) => pass.run_sieved(&mut Hosted(handler, at_records), range),
             None if pass.settings.lenient => pass.run_leniently(&mut Hosted(handler, at_records)),
@@ -150,6 +154,7 @@ impl<'a> Reader<'a> {
             guide,
             payloads,
             next_look: 0,
+            supposes_a_tear: false,
         })
     }
 }
@@ -164,9 +169,24 @@ struct Pass<'a> {
     payloads: Option<Payloads<'a>>,
     /// From this offset on, text between elements is looked at for the signs of a log.
     next_look: u64,
+    /// The input was taken for a log, since its first element looked like a torn record.
+    supposes_a_tear: bool,
 }
 
 impl Pass<'_> {
+    fn judge_top_level(&mut self, handler: &mut dyn Handler) -> Result<()> {
+        let prolog = &mut self.general.document.prolog;
+        let known = if self.payloads.is_some() { Some(TopLevel::Records) } else { self.guide.course.top_level() };
+        if let Some(top_level) = known {
+            prolog.opening.top_level = top_level;
+            return Ok(());
+        }
+        let verdict = top_level::judge(&mut self.window, self.settings.lenient, &mut || handler.idle())?;
+        prolog.opening = verdict.opening;
+        self.supposes_a_tear = verdict.supposes_a_tear;
+        Ok(())
+    }
+
     fn run<H: Handler>(&mut self, handler: &mut H, at_records: AtRecords<H>) -> Result<Option<Flow>> {
         let started = Instant::now();
         let result = self.tokens(handler, at_records);
@@ -188,7 +208,8 @@ impl Pass<'_> {
 
     fn run_leniently(&mut self, host: &mut dyn Host) -> Result<Option<Flow>> {
         let started = Instant::now();
-        let mut rescue = Rescue::new(host, self.window.name(), self.settings);
+        let top_level = self.general.document.prolog.opening.top_level;
+        let mut rescue = Rescue::new(host, self.window.name(), top_level, self.settings);
         let result = loop {
             match self.tokens(&mut rescue, &mut |window, general, rescue| rescue.at_records(window, general)) {
                 Err(error) if error.is_damage() => {}
@@ -378,6 +399,9 @@ impl Pass<'_> {
             format!("the input ends before </{}>", document.innermost())
         } else if document.prolog.lacks_root() {
             "the input ends before any element".into()
+        } else if self.supposes_a_tear && document.prolog.declared().begins_input {
+            return Err(Error::usage("the first element was taken for a torn record, but it is a root")
+                .with_remedy("name the records with -e, such as -e '/*/*'"));
         } else {
             return self.guide.check_length(&self.window);
         };

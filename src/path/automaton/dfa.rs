@@ -7,6 +7,7 @@ use super::alphabet::{Alphabet, Symbol};
 use super::nfa::{Children, Nfa, NfaState, Owner, Stay, Traits};
 use crate::path::plan::{Plan, TestId};
 use crate::path::visitor::{Matches, Variable};
+use crate::sax::TopLevel;
 use foldhash::HashMap;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -123,6 +124,15 @@ impl Dfa {
     pub(in crate::path) fn start(&mut self, admitted: &[NfaState]) -> StateId {
         self.element_states = self.element_states.max(1);
         self.close(Vec::new(), [&self.nfa.roots, admitted].concat(), true)
+    }
+
+    /// The state of the root, set for an input with this top level.
+    pub(in crate::path) fn with_usual_starts(&mut self, root: StateId, top_level: TopLevel) -> StateId {
+        let is_usual = |member: &NfaState| self.nfa.usual_starts().any(|(_, start)| start == *member);
+        let mut members: Vec<_> = self.members(root).filter(|member| !is_usual(member)).collect();
+        members.extend(self.nfa.usual_starts().filter(|(own, _)| *own == top_level).map(|(_, start)| start));
+        let variables = self.matches(root).variables.to_vec();
+        self.state_of(self.traits(root), members, &variables)
     }
 
     /// The state of a child with `symbol`, which may be undecided.
@@ -276,12 +286,10 @@ impl Dfa {
             traits = traits | Traits::BINDS;
             if let Some(children) = nfa.children.get(&variable) {
                 entered.extend(children.starts.into_iter().chain([children.open]).flatten());
-                traits = traits
-                    | if children.values.is_empty() && !children.starts_numbers {
-                        Traits::NONE
-                    } else {
-                        Traits::PROBES
-                    };
+                let is_needed = |(value, _): &(Variable, _)| !self.plan.is_found_by_routes(*value, &variables);
+                if children.starts_numbers || children.values.iter().any(is_needed) {
+                    traits = traits | Traits::PROBES;
+                }
             }
         }
         members.retain(|&member| !taken.contains(&nfa.state(member).owner));
@@ -343,6 +351,11 @@ impl Dfa {
 
     pub(in crate::path) fn note_match(&mut self, variable: Variable) {
         let is_new = !std::mem::replace(&mut self.has_matched[variable.index()], true);
-        self.unmatched -= usize::from(is_new && self.plan.bindings[variable.index()].value.is_none());
+        let binding = &self.plan.bindings[variable.index()];
+        self.unmatched -= usize::from(is_new && binding.value.is_none());
+        // A field that only nested records have deserves no hint.
+        if let Some(field) = binding.repeats.filter(|_| is_new && binding.value.is_some()) {
+            self.note_match(field);
+        }
     }
 }

@@ -3,6 +3,7 @@
 use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{Hop, Plan, ProbeId, TestId, Tests};
 use crate::path::visitor::Variable;
+use crate::sax::TopLevel;
 use foldhash::HashMap;
 use std::num::NonZeroU32;
 use std::ops::BitOr;
@@ -154,6 +155,8 @@ pub(in crate::path) struct Nfa {
     searches: HashMap<NfaState, Vec<(ProbeId, NfaState)>>,
     pub(super) children: HashMap<Variable, Children>,
     pub(super) roots: Vec<NfaState>,
+    /// Where the routes to the usual records start. Those for the current input are added to the root's state.
+    usual_starts: HashMap<(TopLevel, Owner), NfaState>,
     /// How many variables have a route at all.
     pub(super) reachable: usize,
     pub(super) has_outermost: bool,
@@ -192,9 +195,10 @@ impl Nfa {
                 nfa.children.entry(parent).or_default().starts_numbers = true;
             }
             for route in &binding.routes {
-                let start = match route.is_absolute {
-                    true => *roots.entry(owner).or_insert_with(|| nfa.add_root(owner)),
-                    false => nfa.child_state(parent, owner, Stay::Step, |children| {
+                let start = match route.only_under {
+                    Some(top_level) => nfa.usual_start(top_level, owner),
+                    None if route.is_absolute => *roots.entry(owner).or_insert_with(|| nfa.add_root(owner)),
+                    None => nfa.child_state(parent, owner, Stay::Step, |children| {
                         &mut children.starts[usize::from(owner != Owner::Variables)]
                     }),
                 };
@@ -289,6 +293,20 @@ impl Nfa {
         let root = self.add_state(owner, Stay::Step);
         self.roots.push(root);
         root
+    }
+
+    fn usual_start(&mut self, top_level: TopLevel, owner: Owner) -> NfaState {
+        if let Some(&known) = self.usual_starts.get(&(top_level, owner)) {
+            return known;
+        }
+        let state = self.add_state(owner, Stay::Step);
+        self.usual_starts.insert((top_level, owner), state);
+        state
+    }
+
+    /// Each state in which routes to the usual records start, with the top level that it is for.
+    pub(in crate::path) fn usual_starts(&self) -> impl Iterator<Item = (TopLevel, NfaState)> {
+        self.usual_starts.iter().map(|((top_level, _), state)| (*top_level, *state))
     }
 
     /// The state in one field of a variable's `Children`, which is made if there is none.

@@ -4,6 +4,7 @@
 //! or would give a node twice, are the nodes gathered and sorted.
 
 use super::{Context, Evaluator, Order, Outcome, Take, feed};
+use crate::base::error::Error;
 use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step, Traversal};
 use crate::path::tree::{Eval, List, NodeId, Part, Tree};
 use std::rc::Rc;
@@ -46,6 +47,11 @@ impl Shape {
     }
 }
 
+#[cold]
+fn needs_a_start() -> Error {
+    Error::usage("this path cannot start with *; write /* for top-level elements, or /*/* for the children of a root")
+}
+
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     pub(super) fn chain(&self, steps: &'a [Step], from: NodeId, take: Take) -> Eval<bool> {
@@ -83,6 +89,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         let from = match &path.start {
             Start::Context => context.node,
             Start::Root => NodeId::ROOT,
+            // Only the automaton knows what kind of input it is in.
+            Start::UsualParent => return Err(needs_a_start().into()),
             Start::Filter(inner, predicates) => {
                 return self.steps_from(
                     &mut |take| self.filtered(inner, predicates, context, take),

@@ -18,7 +18,7 @@ pub(super) use rewrite::{Slots, simplify};
 
 use super::syntax::{Axis, Expr, Function, Path, Space, Start, Step, Test, Type};
 use super::visitor::Variable;
-use crate::sax::NameFilter;
+use crate::sax::{NameFilter, TopLevel};
 use foldhash::HashMap;
 use reach::{Leaving, leaves_context};
 use std::hash::BuildHasher;
@@ -112,6 +112,8 @@ pub(super) struct Route {
     pub(super) search: Option<ProbeId>,
     /// Its index in `Plan::branches`.
     pub(super) branch: Option<u16>,
+    /// It leads to the usual records, and so holds only in inputs with such a top level.
+    pub(super) only_under: Option<TopLevel>,
 }
 
 /// A path that is only a part of what the user wrote for a variable, and gets a warning if it never matches.
@@ -132,6 +134,8 @@ pub(super) struct Probe {
     pub(super) reads_values: bool,
     /// Of a value: it takes the place of markup, so the tags that it drops are counted.
     pub(super) is_replacement: bool,
+    /// Of a value that repeats a field: it gives the strings of its nodes, and whether it marks nil among them.
+    pub(super) marks_nil: Option<bool>,
 }
 
 /// How a variable is bound.
@@ -149,6 +153,9 @@ pub(super) struct Binding {
     pub(super) is_unfiltered: bool,
     /// A value under it calls `position()` or `last()`.
     pub(super) is_numbered: bool,
+    /// It does for nested matches what that variable does for the outermost ones: it is all matches of the same
+    /// path, or the same field of those.
+    pub(super) repeats: Option<Variable>,
     /// What its routes were made from, if it may be a field of a record, and whether its values are wanted.
     field: Option<Box<(Expr, bool)>>,
 }
@@ -166,6 +173,7 @@ pub(super) struct Plan {
     pub(super) slots: Slots,
     pub(super) needs_ancestors: bool,
     pub(super) needs_ids: bool,
+    pub(super) has_usual_records: bool,
     pub(super) needs_places: bool,
     /// A value calls `last()`, so a pass must count the items first.
     pub(super) needs_counts: bool,
@@ -214,6 +222,7 @@ impl Plan {
             is_record: false,
             is_unfiltered: true,
             is_numbered: false,
+            repeats: None,
             field: None,
         };
         let (tests, probes, filters, keeps, slots, holdings) = Default::default();
@@ -226,6 +235,7 @@ impl Plan {
             slots,
             needs_ancestors: false,
             needs_ids: false,
+            has_usual_records: false,
             needs_places: false,
             needs_counts: false,
             watched: Vec::new(),
@@ -257,6 +267,7 @@ impl Plan {
             is_record,
             is_unfiltered,
             is_numbered,
+            repeats: None,
             field: None,
         });
         Variable(self.bindings.len() as u32 - 1)
@@ -300,14 +311,7 @@ impl Plan {
         } else {
             current::anchor(&mut expr);
         }
-        let stays_inside = |path: &Path| match path.start {
-            Start::Root => self.spans_document(parent, path),
-            Start::Context => leaves_context(&path.steps) == Leaving::No,
-            Start::Filter(..) => false,
-        };
-        if expr.value_type() == Type::Nodes
-            && (parent == Variable::ROOT || rewrite::branches(expr.clone()).iter().all(stays_inside))
-        {
+        if self.can_follow(parent, &expr) {
             let field = (parent != Variable::ROOT).then(|| Box::new((expr.clone(), reads_values)));
             let variable = self.add_nodes(parent, expr);
             self.bindings[variable.index()].field = field;
@@ -324,6 +328,43 @@ impl Plan {
         self.probes[probe.0 as usize].reads_values = reads_values;
         self.hold(probe, parent, false, &[]);
         self.bind(parent, Vec::new(), Some(probe))
+    }
+
+    /// Whether `expr` gives nodes that lie in the match of `parent`, so that the automaton can find them.
+    pub(super) fn can_follow(&self, parent: Variable, expr: &Expr) -> bool {
+        let stays_inside = |path: &Path| match path.start {
+            Start::Root => self.spans_document(parent, path),
+            Start::Context => leaves_context(&path.steps) == Leaving::No,
+            Start::UsualParent | Start::Filter(..) => false,
+        };
+        expr.value_type() == Type::Nodes
+            && (parent == Variable::ROOT || rewrite::branches(expr.clone()).iter().all(stays_inside))
+    }
+
+    /// Adds a variable under `every` for the values that `field` would have in a nested match.
+    ///
+    /// The automaton cannot tell which of two open matches a node belongs to, so for the inner one they are evaluated.
+    pub(super) fn repeat_field(&mut self, every: Variable, field: Variable, marks_nil: bool) -> Option<Variable> {
+        let (mut expr, reads_values) = *self.bindings[field.index()].field.clone()?;
+        forget_own_watches(&mut expr);
+        let reach = Reach::of([&expr], reads_values);
+        let is_local = reach.is_local();
+        let id = self.add_probe(vec![expr], reach);
+        let probe = &mut self.probes[id.0 as usize];
+        probe.reads_values = reads_values;
+        probe.marks_nil = Some(marks_nil);
+        if !is_local {
+            self.hold(id, every, false, &[]);
+        }
+        let variable = self.bind(every, Vec::new(), Some(id));
+        self.bindings[variable.index()].repeats = Some(field);
+        Some(variable)
+    }
+
+    /// Whether a value is needless for a node that binds these variables, since the automaton finds the field itself.
+    pub(super) fn is_found_by_routes(&self, value: Variable, bound: &[u32]) -> bool {
+        let field = self.bindings[value.index()].repeats;
+        field.is_some_and(|field| bound.contains(&self.bindings[field.index()].parent.0))
     }
 
     /// Whether `parent` is the stream, or a top-level element that the absolute `path` starts with. Then each
@@ -346,9 +387,15 @@ impl Plan {
 
     fn add_routes(&mut self, parent: Variable, mut path: Path, routes: &mut Vec<Route>) {
         let is_absolute = path.start == Start::Root && parent != Variable::ROOT;
-        if let Start::Filter(..) = path.start {
+        if path.start == Start::UsualParent {
+            rewrite::look_around(&mut path.steps);
+            if streamed_length(&path.steps) > 0 {
+                return self.add_usual_routes(parent, path.steps, routes);
+            }
+        }
+        if let Start::Filter(..) | Start::UsualParent = path.start {
             let search = Some(self.add_search(Expr::Path(path), parent, false, &[]));
-            return routes.push(Route { is_absolute, hops: Box::default(), search, branch: None });
+            return routes.push(Route { is_absolute, hops: Box::default(), search, branch: None, only_under: None });
         }
         rewrite::look_around(&mut path.steps);
         let rest = path.steps.split_off(streamed_length(&path.steps));
@@ -370,7 +417,23 @@ impl Plan {
         for hops in [hops].into_iter().chain(deeper) {
             let search =
                 (!rest.is_empty()).then(|| self.add_search(Expr::relative(rest.clone()), parent, is_absolute, &hops));
-            routes.push(Route { is_absolute, hops: hops.into(), search, branch: None });
+            routes.push(Route { is_absolute, hops: hops.into(), search, branch: None, only_under: None });
+        }
+    }
+
+    /// Adds the routes of `steps` from the top of a log, and from the root element of a document.
+    fn add_usual_routes(&mut self, parent: Variable, steps: Vec<Step>, routes: &mut Vec<Route>) {
+        self.has_usual_records = true;
+        let under_root = [&[Step::new(Axis::Child, Test::Any)], &steps[..]].concat();
+        for (top_level, steps) in [(TopLevel::Root, under_root), (TopLevel::Records, steps)] {
+            let first = routes.len();
+            let holdings = self.holdings.len();
+            self.add_routes(parent, Path { start: Start::Root, steps }, routes);
+            routes[first..].iter_mut().for_each(|route| route.only_under = Some(top_level));
+            if top_level == TopLevel::Records {
+                // A record of a log is not "the whole input", which `--explain` would say of a top-level element.
+                self.holdings.truncate(holdings);
+            }
         }
     }
 
@@ -435,6 +498,7 @@ impl Plan {
             is_once_a_parent: false,
             reads_values: false,
             is_replacement: false,
+            marks_nil: None,
         });
         ProbeId(self.probes.len() as u32 - 1)
     }
@@ -481,6 +545,14 @@ impl Plan {
                 );
             }
         }
+    }
+}
+
+/// The automaton tells whether the paths of a field have matched, so only those in its predicates are watched.
+fn forget_own_watches(expr: &mut Expr) {
+    expr.operands_mut().iter_mut().for_each(forget_own_watches);
+    if let Expr::Path(path) = expr {
+        path.steps.iter_mut().for_each(|step| step.watch = None);
     }
 }
 

@@ -168,7 +168,7 @@ impl Reach {
     fn path(&mut self, path: &Path, context: Region) -> Region {
         let mut region = match &path.start {
             Start::Context => context,
-            Start::Root => Region::open(Level::Root),
+            Start::Root | Start::UsualParent => Region::open(Level::Root),
             Start::Filter(inner, predicates) => {
                 let region = self.visit(inner, context);
                 predicates.iter().for_each(|predicate| self.value(predicate, region, false));

@@ -4,7 +4,7 @@
 //! the variables under that. The automaton finds the records, and takes no step inside them.
 
 use super::steps::{Condition, Filter, Step, steps_of};
-use super::{Plan, Reach, TestId};
+use super::{Plan, Reach, TestId, forget_own_watches};
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{Expr, HolePlace, Test};
 use crate::path::visitor::Variable;
@@ -108,6 +108,8 @@ pub(in crate::path) fn length_bit(length: usize) -> u64 {
 pub(in crate::path) enum Part {
     Item(Fields),
     Field,
+    /// Every match of the path of this item, nested ones too. The item has its fields.
+    Every(Variable),
     /// Such as a context. A batch ends before its match.
     Other,
 }
@@ -136,17 +138,22 @@ impl Plan {
         if self.needs_ancestors || has_search || self.bindings.iter().any(|binding| binding.is_numbered) {
             return None;
         }
+        let repeated: Vec<_> = self.bindings.iter().filter_map(|binding| binding.repeats).collect();
         let mut parts = Vec::new();
         for variable in (0..self.bindings.len() as u32).map(Variable) {
             let parent = self.bindings[variable.index()].parent;
-            let part = match parts.get_mut(parent.index()) {
+            let owner = if let Some(Part::Every(item)) = parts.get(parent.index()) { *item } else { parent };
+            let is_repeated = repeated.contains(&variable);
+            let part = match parts.get_mut(owner.index()) {
+                // The variable that repeats it will stand for both.
+                Some(Part::Item(_)) if is_repeated => Part::Field,
                 Some(Part::Item(fields)) => {
                     self.add_field(variable, &batching, fields)?;
                     Part::Field
                 }
                 Some(Part::Field) => return None,
                 _ if batching.items.contains(&variable) => Part::Item(Fields::default()),
-                _ => Part::Other,
+                _ => self.bindings[variable.index()].repeats.map_or(Part::Other, Part::Every),
             };
             parts.push(part);
         }
@@ -163,7 +170,10 @@ impl Plan {
         let label = variable.index().checked_sub(batching.first_label)?;
         let binding = &mut self.bindings[variable.index()];
         let (expr, reads_values, is_replacement) = match (binding.value, binding.field.take()) {
-            (Some(id), _) => (self.probe(id).exprs[0].clone(), true, self.probe(id).is_replacement),
+            (Some(id), _) => {
+                let probe = self.probe(id);
+                (probe.exprs[0].clone(), probe.reads_values || probe.marks_nil.is_none(), probe.is_replacement)
+            }
             (None, Some(field)) => {
                 let (mut expr, reads_values) = *field;
                 Reach::of([&expr], reads_values).is_local().then_some(())?;
@@ -212,13 +222,5 @@ impl Plan {
             }
         }
         Some(Nested::Names(names))
-    }
-}
-
-/// The automaton tells whether the paths of a field have matched, so only those in its predicates are watched.
-fn forget_own_watches(expr: &mut Expr) {
-    expr.operands_mut().iter_mut().for_each(forget_own_watches);
-    if let Expr::Path(path) = expr {
-        path.steps.iter_mut().for_each(|step| step.watch = None);
     }
 }

@@ -110,6 +110,11 @@ impl<'a, 's> Batch<'a, 's> {
         Self { siblings, search, buffers, depth, current: Sibling::NONE, given: 0, lead: 0..0, copied, is_over: false }
     }
 
+    /// How many elements are open around it.
+    pub(crate) fn depth(&self) -> usize {
+        self.depth
+    }
+
     /// Under `Gaps::Blank`: lets whole elements without records come as gaps, unless they are at the top level.
     pub(crate) fn pass_other_elements(&mut self) {
         self.search.passes_others = self.depth > 0;

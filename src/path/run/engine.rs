@@ -8,12 +8,13 @@ use super::sample::Sample;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
 use crate::path::eval::Outcome;
-use crate::path::hint::{Hints, Label};
+use crate::path::hint::{Hints, Label, has_unseen_names};
 use crate::path::plan::records::RecordPlan;
 use crate::path::plan::{Plan, Watched};
 use crate::path::query::{Query, Waiting};
 use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
+use crate::path::visitor::Variable;
 use crate::sax::{Event, Mode, Roles, Settings};
 use std::sync::Arc;
 
@@ -102,6 +103,7 @@ impl Query {
                 whole_dtd: may_prune,
                 wants_declarations: plan.needs_ids,
                 prologs,
+                tells_logs: plan.has_usual_records,
                 ..Mode::default()
             },
             // The sample knows names only as they are written.
@@ -160,6 +162,25 @@ impl Engine {
         let (variables, branches) = self.matcher.stack.dfa.has_matched.split_at(self.plan.bindings.len());
         self.labels.iter().any(|label| !variables[label.variable.index()])
             || (self.watches_paths && branches.contains(&false))
+    }
+
+    /// Whether the input has had what a variable asks for: a node of its path, or of some path in its expression.
+    pub(crate) fn has_found(&self, variable: Variable) -> bool {
+        if self.labels.iter().any(|label| label.variable == variable) {
+            return self.matcher.stack.dfa.has_matched[variable.index()];
+        }
+        let observer = &self.matcher.prober.memory.observer;
+        let own = self.plan.watched.iter().enumerate().filter(|(_, path)| path.owner == variable);
+        let best = own.map(|(slot, _)| observer.outcome(slot)).max();
+        best != Some(Outcome::FoundNothing)
+    }
+
+    /// Whether a variable has never matched because a name in its path does not occur.
+    pub(crate) fn lacks_names_of(&self, variable: Variable) -> bool {
+        let Some(label) = self.labels.iter().find(|label| label.variable == variable) else { return false };
+        let sampled = self.sample.tree.nodes.iter().map(|node| String::from_utf8_lossy(&node.step).into_owned());
+        let seen = self.matcher.alphabet.names_seen().chain(sampled).collect();
+        !self.matcher.stack.dfa.has_matched[variable.index()] && has_unseen_names(&label.text, &seen)
     }
 
     pub(crate) fn report_statistics(&mut self) {

@@ -289,7 +289,9 @@ impl Search<'_> {
                     return Err(Obstacle::Size);
                 }
                 Role::Item(_) => first = first.or(Some(variable)),
-                Role::Field => {}
+                // It is a second record, of another path.
+                Role::Every(item) if first != Some(*item) => return Err(Obstacle::Nesting),
+                Role::Field | Role::Every(_) => {}
             }
         }
         match first {

@@ -5,6 +5,7 @@ use super::engine::Engine;
 use super::seed::EngineSeed;
 use super::session::Session;
 use super::slow::RecordCounts;
+use super::usual::TopLevels;
 use crate::base::error::{Error, Result};
 use crate::path::automaton::Alphabet;
 use crate::path::eval::Observed;
@@ -23,6 +24,7 @@ pub(crate) struct SessionPart {
     news: Option<(Vec<bool>, Alphabet)>,
     observed: Observed,
     counts: RecordCounts,
+    top_levels: TopLevels,
     is_of_files: bool,
     is_whole: bool,
 }
@@ -61,7 +63,8 @@ impl Seed for SessionSeed {
         }
         let observed = engine.matcher.prober.memory.observer.take();
         let counts = std::mem::take(&mut engine.matcher.counts);
-        Ok(SessionPart { of_visitor, news, observed, counts, is_of_files: self.for_files, is_whole })
+        let top_levels = engine.matcher.top_levels.clone();
+        Ok(SessionPart { of_visitor, news, observed, counts, top_levels, is_of_files: self.for_files, is_whole })
     }
 }
 
@@ -70,7 +73,7 @@ impl Session<'_> {
     pub(crate) fn admits(&self, part: &SessionPart) -> bool {
         // News from a chunk may stem from an earlier one that was a wrong guess.
         let has_doubtful_news = part.news.is_some() && !part.is_of_files && self.engine.may_need_hints();
-        !self.engine.is_sampling && !has_doubtful_news
+        !self.engine.is_sampling && !has_doubtful_news && self.engine.matcher.top_levels.agrees_with(&part.top_levels)
     }
 }
 
@@ -112,6 +115,7 @@ impl Parallel for Session<'_> {
         }
         self.engine.matcher.prober.memory.observer.join(part.observed);
         self.engine.matcher.counts.join(part.counts);
+        self.engine.matcher.top_levels.join(&part.top_levels);
         self.is_whole &= part.is_whole;
         self.caller.renew_wishes();
         Ok(true)

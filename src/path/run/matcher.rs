@@ -3,12 +3,13 @@
 use super::caller::Caller;
 use super::prober::{Found, Prober, Subject, Trees};
 use super::slow::{Obstacle, RecordCounts};
+use super::usual::TopLevels;
 use crate::base::error::{Error, Result};
 use crate::path::automaton::{Alphabet, Pruner, StateId, StateStack, Symbol, Traits};
 use crate::path::eval::Evaluator;
 use crate::path::tree::{Eval, Halt, NodeId, Part, Spool};
 use crate::path::visitor::{Ancestry, Detached, Interest, Matches, Node, NodeKind, Variable};
-use crate::sax::{ChildPreview, Event, Flow, Kind, NameFilter, Runs};
+use crate::sax::{ChildPreview, DocumentType, Event, Flow, Kind, NameFilter, Runs};
 
 /// What became of an event.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +40,7 @@ pub(super) struct Matcher {
     /// What has ended the last batch, and what keeps any from beginning.
     pub(super) obstacle: Obstacle,
     pub(super) lasting_obstacle: Option<Obstacle>,
+    pub(super) top_levels: TopLevels,
 }
 
 /// `None` if the node must wait.
@@ -66,6 +68,7 @@ impl Matcher {
             counts: RecordCounts::default(),
             obstacle: Obstacle::default(),
             lasting_obstacle: None,
+            top_levels: TopLevels::default(),
         }
     }
 
@@ -82,12 +85,22 @@ impl Matcher {
         let decided = self.prober.decide(None, start, &subject, &mut self.stack.dfa, &self.alphabet);
         let Some(state) = self.conclude(decided, &subject)? else { return Ok(Outcome::Waits) };
         self.stack.top = state;
+        self.top_levels.current = None;
         caller.enter(self.root_matches(), &Node::new(NodeKind::Root, &event, &self.ancestry))?;
         self.give_values(&subject, caller).map(|()| CONTINUE)
     }
 
     pub(super) fn leave_root(&mut self, caller: &mut Caller) -> Result<()> {
         caller.leave(self.root_matches(), &self.ancestry)
+    }
+
+    /// Makes `*` start where the usual records of the next top-level element's input lie.
+    pub(super) fn aim_at_usual_records(&mut self, declared: &DocumentType) -> Result<()> {
+        let top_level = self.top_levels.decide(declared)?;
+        if self.top_levels.current.replace(top_level) != Some(top_level) {
+            self.stack.top = self.stack.dfa.with_usual_starts(self.stack.top, top_level);
+        }
+        Ok(())
     }
 
     /// Forgets the open elements of an input that was left early.

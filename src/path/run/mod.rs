@@ -21,6 +21,7 @@ mod sample;
 mod seed;
 mod session;
 mod slow;
+mod usual;
 
 pub(crate) use batch::{Batch, Piece, Record};
 pub use engine::Engine;

@@ -3,12 +3,14 @@
 //! Any probe may turn out to need more input. So all those of a node, and of its attributes, are evaluated
 //! on trial, and then `commit` makes their effects final or `roll_back` undoes them.
 
+use super::fields::NIL;
 use super::lookup::Lookup;
 use super::numbering::Numbering;
 use crate::base::error::{Error, Result};
+use crate::base::lexical::is_blank;
 use crate::io::{SpillBuffer, varint};
 use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
-use crate::path::eval::{Context, Evaluator, Memory};
+use crate::path::eval::{Context, Evaluator, Memory, Order};
 use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{ITSELF, Level, Plan, Probe, ProbeId};
 use crate::path::syntax::{Expr, Type};
@@ -349,6 +351,9 @@ impl Prober {
         for parent in dfa.matches(state).variables() {
             self.numbering.enter(parent, subject.depth, self.shard_depth)?;
             for &(variable, id) in nfa.values(parent) {
+                if self.plan.is_found_by_routes(variable, dfa.matches(state).variables) {
+                    continue;
+                }
                 let found = or_if_torn(self.compute(id, parent, subject), || Found::Nodes(Rc::default()))?;
                 self.values.push_back((subject.part, variable, found));
             }
@@ -380,7 +385,8 @@ impl Prober {
     fn compute(&self, id: ProbeId, parent: Variable, subject: &Subject) -> Eval<Found> {
         let (probe, memory) = (self.plan.probe(id), &self.memory);
         check_shard(self.shard_depth, probe, subject.depth)?;
-        let (expr, is_scalar) = (&probe.exprs[0], !matches!(probe.exprs[0].value_type(), Type::Nodes));
+        let expr = &probe.exprs[0];
+        let is_scalar = expr.value_type() != Type::Nodes || probe.marks_nil.is_some();
         let (position, size) = self.numbering.place(parent)?;
         if let Some((tree, node)) = subject.local(probe).filter(|_| is_scalar) {
             return text_of(Evaluator { tree, memory }, probe, Context { node, position, size });
@@ -405,6 +411,9 @@ impl Prober {
 }
 
 fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, context: Context) -> Eval<Found> {
+    if let Some(marks_nil) = value.marks_nil {
+        return strings_of(evaluator, value, marks_nil, context);
+    }
     if value.exprs[0].value_type().is_sequence() {
         let mut values = Box::new(SpillBuffer::new(evaluator.memory.budget.sequential()));
         let add =
@@ -416,6 +425,23 @@ fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, conte
         evaluator.notice_tags(&value.exprs[0], false, context)?;
     }
     Ok(Found::Text(text.into_owned()))
+}
+
+/// The values of the nodes of a field, as the events of a record would give them.
+fn strings_of<'a, T: Tree<'a>>(
+    evaluator: Evaluator<'a, T>,
+    field: &'a Probe,
+    marks_nil: bool,
+    context: Context,
+) -> Eval<Found> {
+    let mut values = Box::new(SpillBuffer::new(evaluator.memory.budget.sequential()));
+    evaluator.each(&field.exprs[0], context, Order::Document, &mut |node| {
+        let text = if field.reads_values { evaluator.value_of(node)? } else { Default::default() };
+        let is_nil = marks_nil && field.reads_values && is_blank(&text) && evaluator.is_nil(node)?;
+        values.append_with(|bytes| varint::push_bytes(if is_nil { NIL } else { &text }, bytes))?;
+        Ok(true)
+    })?;
+    Ok(Found::Sequence(values))
 }
 
 /// A shard cannot know a record's position, nor what else the root holds.

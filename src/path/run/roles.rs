@@ -4,7 +4,7 @@ use crate::base::error::Result;
 use crate::io::Budget;
 use crate::path::automaton::{Alphabet, Dfa, Nfa, StateStack, Symbol, Traits};
 use crate::path::plan::Plan;
-use crate::sax::{Event, Kind, Role, Roles, Scope};
+use crate::sax::{Event, Kind, Role, Roles, Scope, TopLevel};
 use std::sync::Arc;
 
 const CACHE_BYTES: usize = 1 << 20;
@@ -34,6 +34,10 @@ impl RecordFinder {
 }
 
 impl Roles for RecordFinder {
+    fn begin(&mut self, top_level: TopLevel) {
+        self.stack.top = self.stack.dfa.with_usual_starts(self.stack.top, top_level);
+    }
+
     fn open(&mut self, tag: &Event) -> Result<Role> {
         self.stack.make_room()?;
         self.depth += 1;

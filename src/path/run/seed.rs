@@ -5,6 +5,7 @@ use super::engine::Engine;
 use super::matcher::Matcher;
 use super::prober::Prober;
 use super::sample::Sample;
+use super::usual::TopLevels;
 use crate::base::error::Result;
 use crate::dtd::Dtd;
 use crate::path::automaton::{Alphabet, Nfa, Pruner, StackTop};
@@ -21,6 +22,7 @@ pub(super) struct EngineSeed {
     items: Vec<Variable>,
     is_tape_incomplete: bool,
     top: StackTop,
+    top_levels: TopLevels,
     alphabet: Alphabet,
     depth: usize,
     scope: Scope,
@@ -63,6 +65,7 @@ impl EngineSeed {
             items: matcher.items.clone(),
             is_tape_incomplete: engine.is_tape_incomplete,
             top: matcher.stack.top(),
+            top_levels: matcher.top_levels.clone(),
             alphabet: matcher.alphabet.clone(),
             depth: matcher.ancestry.depth,
             scope: matcher.ancestry.scope.clone(),
@@ -94,6 +97,7 @@ impl EngineSeed {
         );
         (matcher.ancestry.depth, matcher.ancestry.scope) = (self.depth, self.scope.clone());
         matcher.items.clone_from(&self.items);
+        matcher.top_levels.clone_from(&self.top_levels);
         matcher.pruner = self.pruned_by.clone().map(Pruner::new);
         for (depth, (shape, body, length)) in self.ancestors.iter().enumerate() {
             let position = spool.push(&shape.event(body, *length), depth)?;

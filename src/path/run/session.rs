@@ -170,7 +170,10 @@ impl<'e> Session<'e> {
     }
 
     fn enter_document(&mut self, declared: &DocumentType) -> Result<()> {
-        let Engine { matcher, may_prune, settings, has_separate_roots, .. } = self.engine;
+        let Engine { matcher, may_prune, settings, has_separate_roots, plan, .. } = self.engine;
+        if plan.has_usual_records {
+            matcher.aim_at_usual_records(declared)?;
+        }
         matcher.prober.shard_depth =
             declared.shard_depth.filter(|_| !*has_separate_roots).max(matcher.prober.share_depth);
         matcher.ancestry.shares_root =

@@ -99,6 +99,8 @@ pub(in crate::path) struct Path {
 pub(in crate::path) enum Start {
     Root,
     Context,
+    /// The parent of the usual records: the root element of a document, or the stream itself for a log.
+    UsualParent,
     /// `(nodes)[predicate]`
     Filter(Box<Expr>, Vec<Expr>),
 }

@@ -57,6 +57,8 @@ const OPERATORS: [(&str, u8, Binary); 13] = [
 pub(in crate::path) enum Under {
     /// Nothing, so `a` means `//a`.
     Stream,
+    /// The same, but a path that starts with `*` starts at the usual records.
+    Records,
     /// A context or an item, so `//a` means `.//a`.
     Item,
 }
@@ -310,7 +312,10 @@ impl<'a> Parser<'a> {
             }
         } else {
             let first = self.step()?;
-            if self.under == Some(Under::Stream) && matches!(first.axis, Axis::Child | Axis::Attribute) {
+            let is_in_stream = matches!(self.under, Some(Under::Stream | Under::Records));
+            if self.under == Some(Under::Records) && first.axis == Axis::Child && first.test == Test::Any {
+                start = Start::UsualParent;
+            } else if is_in_stream && matches!(first.axis, Axis::Child | Axis::Attribute) {
                 steps.push(any_descendant());
             }
             steps.push(first);

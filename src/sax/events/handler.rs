@@ -31,6 +31,24 @@ pub enum Flow {
 /// The attributes that have a default, each as the name of its element and its own, in sorted order.
 pub(crate) type Defaulted = Option<Arc<[[Box<[u8]>; 2]]>>;
 
+/// What stands at the top level of an input.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) enum TopLevel {
+    /// One element, around the records.
+    #[default]
+    Root,
+    /// The records themselves, as in a log.
+    Records,
+}
+
+/// How an input begins.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Opening {
+    pub(crate) top_level: TopLevel,
+    /// That of its first element. It may be empty where the top level is known without a look.
+    pub(crate) name: Arc<[u8]>,
+}
+
 /// The declarations in force for a document.
 #[derive(Clone, Default)]
 pub struct DocumentType {
@@ -50,6 +68,8 @@ pub struct DocumentType {
     pub(crate) begins_input: bool,
     /// An index lets the reader seek past what is ignored.
     pub(crate) is_indexed: bool,
+    /// Known only if the mode `tells_logs`.
+    pub(crate) opening: Opening,
 }
 
 impl DocumentType {
@@ -62,7 +82,10 @@ impl DocumentType {
         let facts = |of: &Self| {
             (of.dtd.as_ref().map(Arc::as_ptr), of.shard_depth, of.has_defaults, of.begins_input, of.is_indexed)
         };
-        facts(self) == facts(other) && self.root == other.root && self.absent == other.absent
+        facts(self) == facts(other)
+            && self.root == other.root
+            && self.absent == other.absent
+            && self.opening == other.opening
     }
 }
 
@@ -85,6 +108,9 @@ impl Role {
 /// Tells the roles of elements before the handler gets them. It follows their tags on its own, in order,
 /// but may be spared any whole element.
 pub(crate) trait Roles {
+    /// Comes before the first tag.
+    fn begin(&mut self, top_level: TopLevel);
+
     fn open(&mut self, tag: &Event) -> Result<Role>;
 
     /// Ends the element that was opened last.

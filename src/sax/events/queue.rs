@@ -62,7 +62,7 @@ impl EventQueue {
         self.bytes.write_at(at, bytes)
     }
 
-    pub(in crate::sax) fn len(&self) -> u64 {
+    pub(crate) fn len(&self) -> u64 {
         self.bytes.len()
     }
 
@@ -74,7 +74,15 @@ impl EventQueue {
     /// Replays and removes every event.
     #[inline]
     pub(crate) fn drain(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<()>) -> Result<()> {
-        let mut reader = self.bytes.reader(0..self.bytes.len());
+        self.replay_from(0, |event, note| take(event, note).map(|()| true))?;
+        self.clear();
+        Ok(())
+    }
+
+    /// Replays the events that came after it had this length, until `take` returns false.
+    #[inline]
+    pub(crate) fn replay_from(&self, start: u64, mut take: impl FnMut(&Event, &[u8]) -> Result<bool>) -> Result<()> {
+        let mut reader = self.bytes.reader(start..self.bytes.len());
         while !reader.is_empty() {
             let header = reader.take(HEADER)?;
             let (kind, flags, fields) = (Kind::ALL[usize::from(header[0])], header[1], header[2..].as_chunks().0);
@@ -86,9 +94,10 @@ impl EventQueue {
             if kind == Kind::Start && attributes.is_empty() {
                 event.attributes = &raw[1 + name..];
             }
-            take(&event, note)?;
+            if !take(&event, note)? {
+                break;
+            }
         }
-        self.clear();
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ pub(crate) struct Binding {
     pub(crate) prefix: Arc<[u8]>,
     pub(crate) uri: Arc<[u8]>,
     /// The depth of the element that declares it.
-    depth: usize,
+    pub(crate) depth: usize,
 }
 
 impl Binding {
@@ -63,7 +63,8 @@ impl Scope {
         Ok(())
     }
 
-    fn bind(&mut self, prefix: &[u8], uri: &[u8], depth: usize) -> Result<()> {
+    /// Adds one declaration of the element at `depth`.
+    pub(crate) fn bind(&mut self, prefix: &[u8], uri: &[u8], depth: usize) -> Result<()> {
         let binding = Binding { prefix: prefix.into(), uri: uri.into(), depth };
         let hidden = self.visible.insert(binding.prefix.clone(), self.bindings.len());
         self.bindings.push((binding, hidden));
@@ -94,6 +95,16 @@ impl Scope {
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         let last = |scope: &Self| scope.bindings.last().map(|(binding, _)| Arc::as_ptr(&binding.prefix));
         last(self) == last(other)
+    }
+
+    /// Whether both have the same declarations, at the same depths.
+    pub(crate) fn is_equal(&self, other: &Self) -> bool {
+        let is_equal = |((own, _), (other, _)): (&(Binding, _), &(Binding, _))| {
+            own.depth == other.depth && own.prefix == other.prefix && own.uri == other.uri
+        };
+        // The last ones are the likeliest to differ, and a copy shares them.
+        self.bindings.len() == other.bindings.len()
+            && (self.is_same(other) || self.bindings.iter().rev().zip(other.bindings.iter().rev()).all(is_equal))
     }
 
     pub(crate) fn declares(&self, prefix: &[u8]) -> bool {

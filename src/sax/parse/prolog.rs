@@ -5,7 +5,7 @@ use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
 use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Meter, Purpose};
 use crate::io::{Charset, Input};
-use crate::sax::events::handler::DocumentType;
+use crate::sax::events::handler::{DocumentType, Opening};
 use crate::sax::mode::{Mode, Prologs};
 use crate::sax::settings::{DtdChoice, Settings};
 use std::borrow::Cow;
@@ -63,6 +63,7 @@ pub(in crate::sax) struct Prolog<'a> {
     pub(in crate::sax) writes_defaults: bool,
     pub(in crate::sax) shard_depth: Option<usize>,
     pub(in crate::sax) is_indexed: bool,
+    pub(in crate::sax) opening: Opening,
     /// How often the declarations have changed.
     revision: u64,
     /// It is a helper's, which must decline whatever would change them.
@@ -104,6 +105,7 @@ impl<'a> Prolog<'a> {
             writes_defaults: false,
             shard_depth: None,
             is_indexed: false,
+            opening: Opening::default(),
             revision: 0,
             is_frozen: false,
         }
@@ -146,6 +148,7 @@ impl<'a> Prolog<'a> {
             ignored: frozen.ignored,
             writes_defaults: frozen.writes_defaults,
             shard_depth: frozen.current.shard_depth,
+            opening: frozen.current.opening.clone(),
             is_frozen: true,
             ..Self::new(settings, mode, library, frozen.charset.clone())
         }
@@ -334,6 +337,9 @@ impl<'a> Prolog<'a> {
             self.load(None)?;
         }
         self.current.begins_input = !self.has_had_root;
+        if self.current.opening != self.opening {
+            self.current.opening = self.opening.clone();
+        }
         (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
         (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
         self.current.defaulted.clone_from(&self.defaults.1);

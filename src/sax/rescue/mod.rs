@@ -27,7 +27,7 @@ use super::parse::general::General;
 use super::settings::Settings;
 use crate::base::error::{Error, Place, Result};
 use crate::sax::events::event::{Event, Kind};
-use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs};
+use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs, TopLevel};
 use crate::sax::events::siblings::Siblings;
 use crate::sax::scan::TokenKind;
 use marker::Marker;
@@ -48,8 +48,12 @@ pub(super) struct Rescue<'a> {
 }
 
 impl<'a> Rescue<'a> {
-    pub(super) fn new(host: &'a mut dyn Host, file: &str, settings: &Settings) -> Self {
-        let (roles, budget) = (host.handler().roles(), settings.budget().sequential());
+    pub(super) fn new(host: &'a mut dyn Host, file: &str, top_level: TopLevel, settings: &Settings) -> Self {
+        let budget = settings.budget().sequential();
+        let mut roles = host.handler().roles();
+        if let Some(roles) = &mut roles {
+            roles.begin(top_level);
+        }
         let records = Records::new(Outlet::new(host, file, budget.clone()), roles, budget.clone());
         Self {
             nesting: Nesting::new(records, settings.max_depth, budget),

@@ -6,6 +6,7 @@ use super::span::report_span;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::skip_space;
 use crate::io::{Body, Opened, Pace, Store};
+use crate::sax::events::handler::TopLevel;
 use crate::sax::input::window::Window;
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
@@ -110,6 +111,12 @@ impl Course {
             ranges: vec![gap.end..u64::MAX / 2, 0..gap.start],
             ..Self::default()
         })
+    }
+
+    /// What the top level must be, if the reader is led past some of the text.
+    pub(in crate::sax) fn top_level(&self) -> Option<TopLevel> {
+        let depth = self.depth.filter(|_| !self.ranges.is_empty())?;
+        Some(if depth == 0 { TopLevel::Records } else { TopLevel::Root })
     }
 
     pub(in crate::sax) fn begin(&mut self, window: &mut Window, document: &mut Document) {

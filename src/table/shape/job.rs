@@ -1,10 +1,10 @@
 //! Runs a consumer of records over the inputs: a job makes parts on any thread, and an outlet takes them in order.
 
-use super::content::{Content, feed, walk};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::Input;
 use crate::path::{Ancestry, Batch, Batches, Gaps, Interest, Node, NodeKind, Purpose, Query, Variable, Visitor};
+use crate::records::content::{Content, feed, walk};
 use crate::records::contexts::add_item;
 use crate::records::paths::batch;
 use crate::sax::{Event, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};

@@ -4,7 +4,6 @@
 //! over the inputs on every thread. `surveyor` is the one that finds a shape, and `file` saves it. `fitter` holds
 //! records to the `rules` of a shape, and gives their values by path to whoever writes them, who is `fitted`.
 
-mod content;
 mod file;
 mod fitted;
 mod fitter;
@@ -13,7 +12,7 @@ mod model;
 mod rules;
 mod surveyor;
 
-pub(crate) use content::{Content, feed, walk};
+pub(crate) use crate::records::content::{Content, feed, walk};
 pub(crate) use fitted::{Fitted, Handling, LeftOut, Text};
 pub(crate) use fitter::Fitter;
 pub(crate) use job::{Items, Job, Outlet};

@@ -1,12 +1,12 @@
 //! Finds the shape of some records.
 
-use super::content::{Content, OnTape};
 use super::job::{Items, Job, Outlet};
 use super::model::{Facts, RecordNames, Shape};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
 use crate::io::Input;
+use crate::records::content::{Content, OnTape};
 use crate::sax::{AttributeSpan, Event, Kind, Settings, Subtree, TokenKind};
 use crate::table::evidence::{Inference, LONGEST_TYPED};
 use crate::table::survey::{Findings, PathId, Registry, Survey, TOP};

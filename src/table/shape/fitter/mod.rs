@@ -2,7 +2,6 @@
 
 mod tape;
 
-use super::content::{Content, OnTape};
 use super::fitted::{Fitted, Handling, LeftOut, Text};
 use super::job::Job;
 use super::model::Shape;
@@ -13,6 +12,7 @@ use crate::base::lexical::is_blank;
 use crate::base::name_cache::NameCache;
 use crate::base::name_map::Name;
 use crate::base::nest::Nest;
+use crate::records::content::{Content, OnTape};
 use crate::sax::{Attribute, Event, Subtree};
 use crate::table::survey::{PathId, TOP, owner_of};
 use std::sync::Arc;

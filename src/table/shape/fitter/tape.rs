@@ -6,8 +6,8 @@
 use super::Fitter;
 use crate::base::error::{Error, Result};
 use crate::base::escape::CODED_IN_ATTRIBUTE;
+use crate::records::content::{Content, OnTape, step};
 use crate::sax::{Attribute, Subtree, TokenKind};
-use crate::table::shape::content::{Content, OnTape, step};
 use crate::table::shape::fitted::{Fitted, Text};
 use crate::table::survey::{PathId, TOP, owner_of};
 

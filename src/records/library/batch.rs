@@ -105,7 +105,7 @@ impl Draft {
     }
 
     /// Starts afresh, and returns what it had unless that is nothing.
-    pub(super) fn take(&mut self) -> Option<Batch> {
+    pub(super) fn take_batch(&mut self) -> Option<Batch> {
         let Self { text, batch } = std::mem::replace(self, Self::new(self.batch.fields));
         let text = String::from_utf8(text).expect("the reader has checked all text");
         Some(Batch { text, ..batch }).filter(|batch| !batch.is_empty())

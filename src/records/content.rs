@@ -8,7 +8,7 @@ pub(crate) type OnTape<T> = std::result::Result<T, (Error, usize)>;
 
 /// Takes records, one after another.
 ///
-/// The contract: each `start` has its `end`, and the outermost pair is the record's. An item that is no element has
+/// The contract: each `start` has its `end`, and the outermost pair is the record's. A record that is no element has
 /// a start tag without a name. Text may come in any pieces. The `raw` bytes, in order, are the record's markup.
 pub(crate) trait Content {
     fn start(&mut self, tag: &Event) -> Result<()>;
@@ -23,6 +23,30 @@ pub(crate) trait Content {
     #[inline(always)]
     fn record(&mut self, _tape: &Subtree) -> OnTape<bool> {
         Ok(false)
+    }
+}
+
+/// The start tag of a record that is no element.
+pub(crate) const NAMELESS: Event = Event::new(Kind::Start, &[]);
+
+/// Stands for the content of a consumer that does not walk.
+pub(super) struct NoContent;
+
+impl Content for NoContent {
+    fn start(&mut self, _: &Event) -> Result<()> {
+        Ok(())
+    }
+
+    fn text(&mut self, _: &[u8], _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    fn remark(&mut self, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    fn end(&mut self, _: &[u8]) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -54,7 +78,7 @@ fn walk_tokens(tape: &Subtree, content: &mut impl Content, scratch: &mut Vec<u8>
 
 /// Passes on a token with the text before it.
 #[inline(always)]
-pub(super) fn step(tape: &Subtree, index: usize, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn step(tape: &Subtree, index: usize, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<()> {
     if index > 0 && !tape.text_before(index).is_empty() {
         let text = tape.text_before(index);
         let value = if tape.is_plain_leaf(index - 1) { text } else { Event::new(Kind::Text, text).value(scratch)? };

@@ -1,0 +1,266 @@
+//! The one visitor of all record tools: it takes batches and events from the engine, and forks and joins.
+
+use super::assembler::Assembler;
+use super::content::walk;
+use super::foreign_defaults::ForeignDefaults;
+use super::job::{Between, Consumer, Job, Start};
+use super::layout::{Host, Layout, Reading, Role, Surroundings};
+use super::lead::{Helping, Lead, Maker};
+use super::record::{Markup, Record, Values};
+use super::tally::Tally;
+use super::values::Measurer;
+use crate::base::error::{Error, Result};
+use crate::path::{self, Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Variable, Visitor};
+use crate::sax::{DocumentType, Event, Flow, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
+use std::sync::Arc;
+
+pub(super) struct Driver<L> {
+    pub(super) lead: L,
+    pub(super) assembler: Assembler,
+    host: Option<Host>,
+    /// Only if some field wants lengths.
+    measurer: Option<Measurer>,
+    scratch: Vec<u8>,
+}
+
+/// An error, with the token of the record that it concerns if that is not its end tag.
+type Blamed = (Error, Option<usize>);
+
+impl<L: Lead> Driver<L> {
+    pub(super) fn new(lead: L, layout: Arc<Layout>, host: Option<Host>, settings: &Settings) -> Self {
+        let measures = layout.fields.iter().any(|field| field.reading == Reading::Length);
+        let assembler = Assembler::new(layout, settings);
+        Self { lead, assembler, host, measurer: measures.then(Measurer::default), scratch: Vec::new() }
+    }
+
+    /// The engine may go on for an event or two after a stop.
+    #[inline]
+    fn has_stopped(&self) -> bool {
+        self.lead.stop().is_some()
+    }
+
+    #[inline(always)]
+    fn take_from_batch(&mut self, found: &path::Record) -> std::result::Result<(), Blamed> {
+        let layout = &*self.assembler.layout;
+        let Role::Outermost(kind) = layout.role(found.item) else { return Ok(()) };
+        let scope = &found.ancestry.scope;
+        let consumer = self.lead.consumer();
+        if layout.walks {
+            consumer.begin_walk(&Start { kind, scope }).map_err(|error| (error, Some(0)))?;
+            if let Some(content) = consumer.content() {
+                walk(&found.tape, content, &mut self.scratch).map_err(|(error, token)| (error, Some(token)))?;
+            }
+        }
+        let mut record = Record::bare(kind, found.tape.name(0), found.ancestry.depth, scope);
+        record.values = Values { bytes: found.bytes, entries: found.entries };
+        if let Some(measurer) = &mut self.measurer {
+            record.values = measurer.measure(record.values, layout);
+        }
+        if layout.walks || layout.copies_markup {
+            let markup = found.markup().raw();
+            record.size = markup.len();
+            record.markup = if layout.copies_markup { Markup::InMemory(markup) } else { Markup::NONE };
+        }
+        consumer.record(&record).map_err(|error| (error, None))?;
+        self.assembler.tally.add(kind, record.size);
+        self.lead.hand_on_if_full().map_err(|error| (error, None))
+    }
+
+    fn batch_without_surroundings(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.has_stopped()
+            && let Some(found) = batch.next_record()?
+        {
+            if let Err(blamed) = self.take_from_batch(&found) {
+                return Err(blame(batch, blamed));
+            }
+        }
+        Ok(())
+    }
+
+    fn batch_with_surroundings(&mut self, batch: &mut Batch) -> Result<()> {
+        let depth = batch.depth();
+        if self.assembler.layout.surroundings == Surroundings::Runs {
+            batch.pass_other_elements();
+        }
+        while !self.has_stopped()
+            && let Some(piece) = batch.next()?
+        {
+            let found = match piece {
+                Piece::Record(found) => found,
+                Piece::Gap(others) => {
+                    self.lead.consumer().between(&Between::Event { event: &Event::new(Kind::Raw, others), depth })?;
+                    continue;
+                }
+            };
+            if !found.lead.is_empty() {
+                self.lead.consumer().between(&Between::Event { event: &Event::new(Kind::Text, found.lead), depth })?;
+            }
+            if let Err(blamed) = self.take_from_batch(&found) {
+                return Err(blame(batch, blamed));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn blame(batch: &mut Batch, (error, token): Blamed) -> Error {
+    if let Some(token) = token {
+        batch.blame(token);
+    }
+    error
+}
+
+impl<L: Lead> Visitor for Driver<L> {
+    /// The engine calls only `enter_all`.
+    fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
+        Ok(())
+    }
+
+    fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        if self.has_stopped() {
+            return Ok(());
+        }
+        self.assembler.enter(matches, node, self.lead.consumer())
+    }
+
+    fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
+        if self.has_stopped() {
+            return Ok(());
+        }
+        self.assembler.leave(matches, ancestry, self.lead.consumer())?;
+        self.lead.hand_on_if_full()
+    }
+
+    fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        if node.kind() == NodeKind::Value && !self.has_stopped() {
+            return self.assembler.computed(matches, node, self.lead.consumer());
+        }
+        self.enter_all(matches, node)?;
+        self.leave_all(matches, node.ancestry)
+    }
+
+    #[inline]
+    fn interest(&self) -> Interest {
+        self.assembler.interest()
+    }
+
+    #[inline]
+    fn takes_runs(&self) -> bool {
+        self.assembler.is_in_record()
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if self.has_stopped() {
+            return Ok(());
+        }
+        self.assembler.event(event, ancestry.depth, self.lead.consumer())?;
+        self.lead.hand_on_if_full()
+    }
+
+    #[inline]
+    fn stop(&self) -> Option<Flow> {
+        self.lead.stop()
+    }
+
+    fn begin_input(&mut self, name: &str) -> Result<()> {
+        if self.lead.stop() == Some(Flow::Stop) {
+            return Ok(());
+        }
+        self.assembler.end_input(self.lead.consumer())?;
+        self.lead.consumer().between(&Between::Input(name))
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        if self.has_stopped() {
+            return Ok(());
+        }
+        if let Some(Host::FirstDocument) = self.host {
+            self.host = Some(Host::Other(declared.clone()));
+        }
+        if let Some(Host::Other(host)) = &self.host {
+            self.assembler.foreign = ForeignDefaults::between(host, declared);
+        }
+        self.lead.consumer().between(&Between::Document(declared))
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.lead.idle()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.lead.stalled()
+    }
+}
+
+impl<L: Lead> Batches for Driver<L> {
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        // Only events show whether a tag would gain a default.
+        if !self.assembler.is_between() || !self.assembler.foreign.is_empty() {
+            return Ok(());
+        }
+        if self.assembler.layout.surroundings == Surroundings::Ignored {
+            self.batch_without_surroundings(batch)
+        } else {
+            self.batch_with_surroundings(batch)
+        }
+    }
+}
+
+pub(super) struct DriverSeed<J> {
+    make: Maker<J>,
+    layout: Arc<Layout>,
+    host: Option<Host>,
+    foreign: ForeignDefaults,
+}
+
+impl<J: Job> Seed for DriverSeed<J> {
+    type Helper<'a> = Driver<Helping<'a, J>>;
+    type Part = (J::Part, Tally);
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        /// Even the smallest budget must allow for the part of one chunk.
+        const SMALLEST_LIMIT: usize = 2 << 20;
+        let job = place.scratch.get_or_make(|| Ok((self.make)(place.settings)))?;
+        let lead = Helping { job, largest_part: place.settings.memory.max(SMALLEST_LIMIT) };
+        let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), place.settings);
+        driver.assembler.foreign = self.foreign.clone();
+        Ok(driver)
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<Self::Part> {
+        Ok((helper.lead.job.take()?, helper.assembler.tally))
+    }
+}
+
+impl<L: Lead> Parallel for Driver<L> {
+    type Seed = DriverSeed<L::Helper>;
+
+    fn is_between(&self) -> bool {
+        self.assembler.is_between()
+    }
+
+    fn seed(&self, _: Fork) -> Option<Self::Seed> {
+        // Only the first document can say what the declarations of the output are.
+        if let Some(Host::FirstDocument) = self.host {
+            return None;
+        }
+        Some(DriverSeed {
+            make: self.lead.maker()?,
+            layout: self.assembler.layout.clone(),
+            host: self.host.clone(),
+            foreign: self.assembler.foreign.clone(),
+        })
+    }
+
+    fn join(&mut self, (part, tally): <Self::Seed as Seed>::Part, _: &Joined) -> Result<bool> {
+        // The reader notices a stop only when it reads for itself.
+        if self.lead.stop() == Some(Flow::Stop) {
+            return Ok(false);
+        }
+        self.assembler.tally.join(&tally);
+        self.lead.join(part)?;
+        Ok(true)
+    }
+}
