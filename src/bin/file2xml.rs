@@ -1,7 +1,10 @@
 //! file2xml: describe a directory tree in XML.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Reading, Tool, option};
+use xmltk::Result;
+use xmltk::cli::{Invocation, OwnFlags, Reading, Tool};
 use xmltk::tools::directory;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -29,10 +32,22 @@ large,3893",
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The directory to describe
+    #[arg(short = 's', long, value_name = "DIR")]
+    directory: PathBuf,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    TOOL.run([option("s", "DIR", "The directory to describe").required(true)], |invocation| {
-        let mut options = directory::Options::default();
-        options.directory = invocation.arguments.path("s").unwrap_or_default();
-        directory::run(&options, &mut invocation.output, &invocation.settings).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = directory::Options::default();
+    options.directory.clone_from(&flags.directory);
+    directory::run(&options, &mut invocation.output, &invocation.settings)?;
+    Ok(true)
 }

@@ -1,10 +1,10 @@
 //! xagg: count, sum and group the values in XML of any size.
 
+use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Arguments, Tool, any_table_format, choice, context_flags, formula_flag, last_or_default, marker, option, repeated,
-    switch, with_lone_context_first,
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, formats, last_or_default, misplaced,
 };
 use xmltk::tools::agg;
 
@@ -75,70 +75,139 @@ $ xagg --combine --format jsonl state
     ..Tool::FILTER
 };
 
-pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("group,g", "PATH", "Group the items by this key"),
-        marker("each", "Put an item under each distinct value of the -g before it"),
-        repeated("a", "FUNC", "Compute an aggregate").num_args(3).value_names(["FUNC", "TYPE", "PATH"]),
-        marker("count", "Count the items"),
-        repeated("sum", "EXPR", "The total of its numbers"),
-        repeated("avg", "EXPR", "Their mean"),
-        repeated("min", "EXPR", "The least"),
-        repeated("max", "EXPR", "The greatest"),
-        option("window", "SPAN", "Give results for each stretch of --time, such as 1m").requires("time"),
-        option("top", "N", "Keep the N groups with the largest first aggregate"),
-        repeated("t", "NAME", "Rename the element or column of the -c, -g or -a before it, or else the root"),
-        choice(
-            "format",
-            &["xml", "csv", "tsv", "jsonl", "parquet"],
-            "How to write the results [default: as the name after -o says, or xml]",
-        ),
-        formula_flag(),
-        switch("partial", "Write a state for --combine in place of results"),
-        switch("combine", "Read states, not XML"),
-    ];
-    TOOL.run(context_flags().into_iter().chain(flags), |invocation| {
-        let run = if invocation.arguments.has("combine") { agg::combine } else { agg::run };
-        invocation.call(run, &options(&invocation.arguments)?).map(|()| true)
-    })
+const FORMATS: &[FileFormat] =
+    &[FileFormat::Xml, FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl, FileFormat::Parquet];
+
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    query: InOrder<Query>,
+    /// Give results for each stretch of --time, such as 1m
+    #[arg(long, value_name = "SPAN", requires = "time")]
+    window: Option<String>,
+    /// Keep the N groups with the largest first aggregate
+    #[arg(long, value_name = "N")]
+    top: Option<u64>,
+    /// How to write the results [default: as the name after -o says, or xml]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    #[command(flatten)]
+    exact: Exact,
+    /// Write a state for --combine in place of results
+    #[arg(long)]
+    partial: bool,
+    /// Read states, not XML
+    #[arg(long)]
+    combine: bool,
 }
 
-fn options(arguments: &Arguments) -> Result<agg::Options> {
-    let (mut options, mut previous) = (agg::Options::default(), "");
-    for flag in with_lone_context_first(
-        arguments.in_order(&["c", "e", "g", "each", "a", "t", "count", "sum", "avg", "min", "max"]),
-    ) {
-        if flag.flag == "t" && options.contexts.is_empty() {
-            options.tag = Some(flag.value());
-            continue;
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts {
+            formats: FORMATS,
+            format: self.format,
+            reads_no_xml_under: self.combine.then_some("--combine"),
+            uses_time: self.window.is_some(),
+            ..Facts::default()
         }
-        if flag.flag == "c" {
-            options.contexts.push(agg::Context::default());
-        }
-        let context = last_or_default(&mut options.contexts);
-        match (flag.flag, &flag.values[..], context.aggregates.last_mut()) {
-            ("c", ..) => context.path = Some(flag.value()),
-            ("e", ..) if context.item.is_some() => return Err(flag.misplaced("a -c of its own; join paths with |")),
-            ("e", ..) => context.item = Some(flag.value()),
-            ("g", ..) => context.keys.push(agg::Key::new(flag.value())),
-            ("each", ..) => {
-                context.keys.last_mut().ok_or_else(|| flag.misplaced("a -g"))?.each = true;
+    }
+}
+
+#[derive(Clone)]
+enum Query {
+    Context(String),
+    Items(String),
+    Group(String),
+    Each,
+    Aggregate { function: String, kind: String, path: String },
+    Count,
+    Tag(String),
+}
+
+impl Ordered for Query {
+    fn flags() -> Vec<Flag<Self>> {
+        let aggregate = |[function, kind, path]: [String; 3]| Self::Aggregate { function, kind, path };
+        let of_floats = |function: &'static str, help| {
+            Flag::text(function, "EXPR", help, move |path| aggregate([function.into(), "float".into(), path]))
+        };
+        let renames = "Rename the element or column of the -c, -g or -a before it, or else the root";
+        vec![
+            Flag::context(Self::Context),
+            Flag::items(Self::Items),
+            Flag::text("group", "PATH", "Group the items by this key", Self::Group).short('g'),
+            Flag::marker("each", "Put an item under each distinct value of the -g before it", Self::Each),
+            Flag::texts("aggregate", ["FUNC", "TYPE", "PATH"], "Compute an aggregate", aggregate).short('a'),
+            Flag::marker("count", "Count the items", Self::Count),
+            of_floats("sum", "The total of its numbers"),
+            of_floats("avg", "Their mean"),
+            of_floats("min", "The least"),
+            of_floats("max", "The greatest"),
+            Flag::text("tag", "NAME", renames, Self::Tag).short('t').may_lead(),
+        ]
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = query(&flags.query)?;
+    options.window.clone_from(&flags.window);
+    options.top = flags.top;
+    options.format = invocation.table_format()?;
+    options.exact = flags.exact.is_given;
+    options.partial = flags.partial;
+    invocation.call(if flags.combine { agg::combine } else { agg::run }, &options)?;
+    Ok(true)
+}
+
+/// What a `-t` renames.
+#[derive(Clone, Copy)]
+enum Renamed {
+    Context,
+    Key,
+    Aggregate,
+}
+
+fn query(flags: &InOrder<Query>) -> Result<agg::Options> {
+    let mut options = agg::Options::default();
+    let mut renamed = Renamed::Context;
+    for flag in flags.with_lone_context_first() {
+        match &flag {
+            Query::Tag(name) if options.contexts.is_empty() => {
+                options.tag = Some(name.clone());
                 continue;
             }
-            ("a", [function, kind, path], _) => context.aggregates.push(agg::Aggregate::new(function, kind, path)?),
-            ("count", ..) => context.aggregates.push(agg::Aggregate::count_of_items()),
-            ("sum" | "avg" | "min" | "max", [path], _) => {
-                context.aggregates.push(agg::Aggregate::new(flag.flag, "float", path)?)
-            }
-            (_, _, Some(aggregate)) if !["c", "e", "g", "t"].contains(&previous) => aggregate.tag = Some(flag.value()),
-            _ if previous == "g" => context.keys.last_mut().into_iter().for_each(|key| key.tag = Some(flag.value())),
-            _ => context.tag = Some(flag.value()),
+            Query::Context(_) => options.contexts.push(agg::Context::default()),
+            _ => {}
         }
-        previous = flag.flag;
+        let context = last_or_default(&mut options.contexts);
+        let next = match flag {
+            Query::Group(_) => Renamed::Key,
+            Query::Aggregate { .. } | Query::Count => Renamed::Aggregate,
+            Query::Each => renamed,
+            Query::Context(_) | Query::Items(_) | Query::Tag(_) => Renamed::Context,
+        };
+        match flag {
+            Query::Context(path) => context.path = Some(path),
+            Query::Items(_) if context.item.is_some() => {
+                return Err(misplaced("-e", "a -c of its own; join paths with |"));
+            }
+            Query::Items(path) => context.item = Some(path),
+            Query::Group(path) => context.keys.push(agg::Key::new(path)),
+            Query::Each => context.keys.last_mut().ok_or_else(|| misplaced("--each", "a -g"))?.each = true,
+            Query::Aggregate { function, kind, path } => {
+                context.aggregates.push(agg::Aggregate::new(&function, &kind, &path)?);
+            }
+            Query::Count => context.aggregates.push(agg::Aggregate::count_of_items()),
+            Query::Tag(name) => match (renamed, context.keys.last_mut(), context.aggregates.last_mut()) {
+                (Renamed::Key, Some(key), _) => key.tag = Some(name),
+                (Renamed::Aggregate, _, Some(aggregate)) => aggregate.tag = Some(name),
+                _ => context.tag = Some(name),
+            },
+        }
+        renamed = next;
     }
-    options.window = arguments.text("window");
-    options.top = arguments.number("top")?;
-    (options.format, options.exact, options.partial) =
-        (any_table_format(arguments)?, arguments.has("exact"), arguments.has("partial"));
     Ok(options)
 }

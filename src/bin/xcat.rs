@@ -1,7 +1,9 @@
 //! xcat: check and copy XML, as UTF-8.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, colour_flag, in_place_flag, option, switch, wants_colour};
+use xmltk::Result;
+use xmltk::cli::{Colour, Facts, Invocation, OwnFlags, Tool};
 use xmltk::tools::cat;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -51,23 +53,49 @@ $ printf '<r><a>1</a><a>2' | xcat --lenient 2> /dev/null; echo
     holds: "xcat streams, but with --indent or --minify holds each top-level element, on disk if it is large.",
     has_paths: false,
     idle: &["namespace", "arg", "arg-lines", "prune"],
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// Put one root around everything
+    #[arg(long, value_name = "NAME")]
+    wrap: Option<String>,
+    /// Indent by N spaces a level
+    #[arg(long, value_name = "N")]
+    indent: Option<u16>,
+    /// Drop the white space between elements
+    #[arg(long, conflicts_with = "indent")]
+    minify: bool,
+    /// Drop prefixes and namespace declarations
+    #[arg(long)]
+    strip_ns: bool,
+    /// Write Canonical XML 1.0, with comments
+    #[arg(long = "c14n")]
+    canonical: bool,
+    #[command(flatten)]
+    colour: Colour,
+}
+
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { is_canonical: self.canonical, ..Facts::default() }
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        option("wrap", "NAME", "Put one root around everything"),
-        option("indent", "N", "Indent by N spaces a level"),
-        switch("minify", "Drop the white space between elements").conflicts_with("indent"),
-        switch("strip-ns", "Drop prefixes and namespace declarations"),
-        switch("c14n", "Write Canonical XML 1.0, with comments"),
-        colour_flag(),
-    ];
-    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, cat::Options::default());
-        (options.wrap, options.indent) = (arguments.text("wrap"), arguments.number::<u16>("indent")?.map(usize::from));
-        (options.minify, options.strip_namespaces) = (arguments.has("minify"), arguments.has("strip-ns"));
-        (options.canonical, options.colour) = (arguments.has("c14n"), wants_colour(arguments));
-        invocation.call(cat::run, &options).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = cat::Options::default();
+    options.wrap.clone_from(&flags.wrap);
+    options.indent = flags.indent.map(usize::from);
+    options.minify = flags.minify;
+    options.strip_namespaces = flags.strip_ns;
+    options.canonical = flags.canonical;
+    options.colour = flags.colour.is_wanted(invocation);
+    invocation.call(cat::run, &options)?;
+    Ok(true)
 }

@@ -1,7 +1,9 @@
 //! xdelete: remove elements, attributes, text or comments.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, repeated};
+use xmltk::Result;
+use xmltk::cli::{Invocation, OwnFlags, Tool};
 use xmltk::tools::delete;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -21,16 +23,26 @@ Remove records by a condition:
 
 $ xdelete -e 'book[year > 1850]' library.xml | xselect --text title
 Emma"#,
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The nodes to delete
+    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    records: Vec<String>,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    TOOL.run(
-        [repeated("e", "PATH", "The nodes to delete").required(true)].into_iter().chain([in_place_flag()]),
-        |invocation| {
-            let mut options = delete::Options::default();
-            options.paths = invocation.arguments.texts("e");
-            invocation.call(delete::run, &options).map(|()| true)
-        },
-    )
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = delete::Options::default();
+    options.paths.clone_from(&flags.records);
+    invocation.call(delete::run, &options)?;
+    Ok(true)
 }

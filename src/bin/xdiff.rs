@@ -1,9 +1,10 @@
 //! xdiff: tell how two documents, or their records, differ.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, format_name, repeated, switch};
+use xmltk::cli::{Facts, FileFormat, Invocation, OwnFlags, Tool, formats, union, usage};
 use xmltk::tools::diff::{self, Format};
-use xmltk::{Error, ErrorKind, Result};
+use xmltk::{ErrorKind, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xdiff",
@@ -56,39 +57,64 @@ b3",
     ..Tool::FILTER
 };
 
+const FORMATS: &[FileFormat] = &[FileFormat::Tsv, FileFormat::Xml, FileFormat::Jsonl];
+
+#[derive(Args)]
+struct Flags {
+    /// The records [default: /*/*]
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Vec<String>,
+    /// A key that identifies a record
+    #[arg(short, long = "key", value_name = "PATH[:%T]")]
+    keys: Vec<String>,
+    /// A field of the records, or a part of the documents, that makes no difference
+    #[arg(long, value_name = "PATH")]
+    ignore: Vec<String>,
+    /// The order of children makes no difference
+    #[arg(long)]
+    unordered: bool,
+    /// Nor does white space at either end of a text
+    #[arg(long)]
+    trim: bool,
+    /// How to write the differences [default: by -o's name, or tsv]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+}
+
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The records [default: /*/*]"),
-        repeated("k", "PATH[:%T]", "A key that identifies a record"),
-        repeated("ignore", "PATH", "A field of the records, or a part of the documents, that makes no difference"),
-        switch("unordered", "The order of children makes no difference"),
-        switch("trim", "Nor does white space at either end of a text"),
-        choice("format", &["tsv", "xml", "jsonl"], "How to write the differences [default: by -o's name, or tsv]"),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, diff::Options::default());
-        options.path = Some(arguments.texts("e").join(" | ")).filter(|path| !path.is_empty());
-        options.keys = arguments.texts("k").iter().map(|key| key.parse()).collect::<Result<_>>()?;
-        options.unordered = arguments.has("unordered");
-        options.trim = arguments.has("trim");
-        options.ignore = arguments.texts("ignore");
-        options.format = match format_name(arguments).as_deref() {
-            Some("xml") => Format::Xml,
-            Some("jsonl") => Format::JsonLines,
-            _ => Format::Tsv,
-        };
-        let names = invocation.operands()?;
-        if !invocation.settings.explain && (names.len() != 2 || names.iter().all(|name| name == "-")) {
-            return Err(Error::new(ErrorKind::Usage, "give two files, OLD and NEW; one of them may be -"));
-        }
-        invocation.is_report = true;
-        let mut inputs = invocation.inputs()?.into_iter();
-        // Under --explain there are none.
-        let [old, new] = [(); 2].map(|()| inputs.next().unwrap_or_else(xmltk::Input::stdin));
-        match diff::run(&options, old, new, &mut invocation.output, &invocation.settings) {
-            // Only differences fill a pipe, and the verdict stands though nobody read them.
-            Err(error) if error.kind() == ErrorKind::ClosedPipe => Ok(false),
-            differences => Ok(differences? == 0),
-        }
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = diff::Options::default();
+    options.path = union(&flags.records);
+    options.keys = flags.keys.iter().map(|key| key.parse()).collect::<Result<_>>()?;
+    options.unordered = flags.unordered;
+    options.trim = flags.trim;
+    options.ignore.clone_from(&flags.ignore);
+    options.format = match invocation.format() {
+        Some(FileFormat::Xml) => Format::Xml,
+        Some(FileFormat::Jsonl) => Format::JsonLines,
+        _ => Format::Tsv,
+    };
+    let names = invocation.operands()?;
+    if !invocation.settings.explain && (names.len() != 2 || names.iter().all(|name| name == "-")) {
+        return Err(usage("give two files, OLD and NEW; one of them may be -"));
+    }
+    invocation.is_report = true;
+    let mut inputs = invocation.inputs()?.into_iter();
+    // Under --explain there are none.
+    let old = inputs.next().unwrap_or_else(xmltk::Input::stdin);
+    let new = inputs.next().unwrap_or_else(xmltk::Input::stdin);
+    match diff::run(&options, old, new, &mut invocation.output, &invocation.settings) {
+        // Only differences fill a pipe, and the verdict stands though nobody read them.
+        Err(error) if error.kind() == ErrorKind::ClosedPipe => Ok(false),
+        differences => Ok(differences? == 0),
+    }
 }

@@ -1,7 +1,9 @@
 //! xdyck: check that tags or brackets balance, at any depth.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Reading, Tool, block_size_flag, choice, option};
+use xmltk::Result;
+use xmltk::cli::{BlockSize, Invocation, OwnFlags, Reading, Tool, one_of};
 use xmltk::tools::dyck::{self, Algorithm};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -35,32 +37,42 @@ balanced"#,
     holds: "xdyck holds the open tags or their fingerprints, as --algorithm says.",
     has_paths: false,
     reading: Reading::EachFile,
+    rewrites: false,
     idle: &["namespace", "arg", "arg-lines", "write-six"],
 };
 
+#[derive(Args)]
+struct Flags {
+    /// How to check [default: stack]
+    #[arg(long, value_name = "NAME", value_parser = one_of([
+        ("stack", Algorithm::Stack),
+        ("one-pass", Algorithm::OnePass),
+        ("two-pass", Algorithm::TwoPass),
+        ("three-stack", Algorithm::ThreeStack),
+        ("bloom", Algorithm::Bloom),
+    ]))]
+    algorithm: Option<Algorithm>,
+    /// For the fingerprints [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Check these in plain text: each opener, then its closer
+    #[arg(long, value_name = "BRACKETS", allow_hyphen_values = true)]
+    pairs: Option<String>,
+    #[command(flatten)]
+    block_size: BlockSize,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        choice(
-            "algorithm",
-            &["stack", "one-pass", "two-pass", "three-stack", "bloom"],
-            "How to check [default: stack]",
-        ),
-        option("seed", "N", "For the fingerprints [default: random]"),
-        option("pairs", "BRACKETS", "Check these in plain text: each opener, then its closer")
-            .allow_hyphen_values(true),
-        block_size_flag(),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, dyck::Options::default());
-        options.algorithm = match arguments.text("algorithm").as_deref() {
-            Some("one-pass") => Algorithm::OnePass,
-            Some("two-pass") => Algorithm::TwoPass,
-            Some("three-stack") => Algorithm::ThreeStack,
-            Some("bloom") => Algorithm::Bloom,
-            _ => Algorithm::Stack,
-        };
-        (options.seed, options.pairs, options.block_size) =
-            (arguments.number("seed")?, arguments.text("pairs"), arguments.number("block-size")?);
-        invocation.call(dyck::run, &options)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = dyck::Options::default();
+    options.algorithm = flags.algorithm.unwrap_or(Algorithm::Stack);
+    options.seed = flags.seed;
+    options.pairs.clone_from(&flags.pairs);
+    options.block_size = flags.block_size.tags;
+    invocation.call(dyck::run, &options)
 }

@@ -1,8 +1,9 @@
 //! xfcns: convert XML to and from its first-child-next-sibling form.
 
-use clap::Arg;
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, block_size_flag, choice};
+use xmltk::Result;
+use xmltk::cli::{BlockSize, Invocation, OwnFlags, Tool, one_of};
 use xmltk::tools::fcns::{self, Form, Method};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -37,28 +38,46 @@ $ echo '<r><a>1</a><b/></r>' | xfcns encode | xfcns decode
     ..Tool::FILTER
 };
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Direction {
+    Encode,
+    Decode,
+}
+
+#[derive(Args)]
+struct Flags {
+    /// What to do
+    direction: Direction,
+    /// The form to write [default: lr]
+    #[arg(long, value_name = "NAME", value_parser = one_of([("lr", Form::LeftRight), ("bottom", Form::Bottom)]))]
+    form: Option<Form>,
+    /// How to do it [default: stack]
+    #[arg(long, value_name = "NAME", value_parser = one_of([
+        ("stack", Method::Stack),
+        ("merge-sort", Method::MergeSort),
+        ("blocks", Method::Blocks),
+        ("log-passes", Method::LogPasses),
+    ]))]
+    method: Option<Method>,
+    #[command(flatten)]
+    block_size: BlockSize,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        Arg::new("direction")
-            .value_name("DIRECTION")
-            .value_parser(["encode", "decode"])
-            .required(true)
-            .help("What to do"),
-        choice("form", &["lr", "bottom"], "The form to write [default: lr]"),
-        choice("method", &["stack", "merge-sort", "blocks", "log-passes"], "How to do it [default: stack]"),
-        block_size_flag(),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, fcns::Options::default());
-        options.form = if arguments.text("form").as_deref() == Some("bottom") { Form::Bottom } else { Form::LeftRight };
-        options.method = match arguments.text("method").as_deref() {
-            Some("merge-sort") => Method::MergeSort,
-            Some("blocks") => Method::Blocks,
-            Some("log-passes") => Method::LogPasses,
-            _ => Method::Stack,
-        };
-        options.block_size = arguments.number("block-size")?;
-        let run = if arguments.text("direction").as_deref() == Some("encode") { fcns::encode } else { fcns::decode };
-        invocation.call(run, &options).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = fcns::Options::default();
+    options.form = flags.form.unwrap_or(Form::LeftRight);
+    options.method = flags.method.unwrap_or(Method::Stack);
+    options.block_size = flags.block_size.tags;
+    let convert = match flags.direction {
+        Direction::Encode => fcns::encode,
+        Direction::Decode => fcns::decode,
+    };
+    invocation.call(convert, &options)?;
+    Ok(true)
 }

@@ -1,7 +1,9 @@
 //! xflatten: drop the tags of elements and keep their content.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, repeated, switch};
+use xmltk::Result;
+use xmltk::cli::{Invocation, OwnFlags, Tool};
 use xmltk::tools::flatten;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -19,17 +21,30 @@ $ echo '<p>a <em>very <em>long</em></em> day</p>' | xflatten -e em
 <p>a very <em>long</em> day</p>
 $ echo '<p>a <em>very <em>long</em></em> day</p>' | xflatten -r -e em
 <p>a very long day</p>",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The elements to flatten
+    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    records: Vec<String>,
+    /// Flatten matches inside matches too
+    #[arg(short, long)]
+    recursive: bool,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The elements to flatten").required(true),
-        switch("r,recursive", "Flatten matches inside matches too"),
-    ];
-    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
-        let mut options = flatten::Options::default();
-        (options.paths, options.recursive) = (invocation.arguments.texts("e"), invocation.arguments.has("recursive"));
-        invocation.call(flatten::run, &options).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = flatten::Options::default();
+    options.paths.clone_from(&flags.records);
+    options.recursive = flags.recursive;
+    invocation.call(flatten::run, &options)?;
+    Ok(true)
 }

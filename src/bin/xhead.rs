@@ -1,7 +1,9 @@
 //! xhead: keep the first items of XML.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, option, quota_contexts, repeated, switch};
+use xmltk::Result;
+use xmltk::cli::{InOrder, Invocation, Leftovers, OwnFlags, Quota, Tool, quota_options};
 use xmltk::tools::head;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -39,20 +41,38 @@ Any two books, and the same two tomorrow:
 $ xhead --sample -n 2 --seed 7 library.xml | xselect --count book
 2",
     holds: "With --sample, xhead holds the items that it has drawn, on disk past -m.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    quotas: InOrder<Quota>,
+    /// Read and check the input to its end
+    #[arg(long)]
+    all: bool,
+    /// Keep a uniform sample in place of the first items
+    #[arg(long)]
+    sample: bool,
+    /// Draw the sample with this number [default: a new one each run]
+    #[arg(long, value_name = "S", requires = "sample")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    leftovers: Leftovers,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("n", "N", "How many of the items before it to keep [default: 10]"),
-        switch("all", "Read and check the input to its end"),
-        switch("sample", "Keep a uniform sample in place of the first items"),
-        option("seed", "S", "Draw the sample with this number [default: a new one each run]").requires("sample"),
-    ];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
-        let mut options = quota_contexts(&invocation.arguments)?;
-        // What else the only copy holds must be counted before it is replaced.
-        options.all |= invocation.replaces_input();
-        invocation.call(head::run, &options).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = quota_options(&flags.quotas, &flags.leftovers);
+    options.sample = flags.sample.then(|| flags.seed.unwrap_or_else(|| fastrand::u64(..)));
+    // What else the only copy holds must be counted before it is replaced.
+    options.all = flags.all || invocation.replaces_input();
+    invocation.call(head::run, &options)?;
+    Ok(true)
 }

@@ -1,9 +1,10 @@
 //! xjoin: give each item the items of another file that have its key.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, repeated, switch, two_sides};
+use xmltk::Result;
+use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, SideFlag, Tool, TwoSides, usage};
 use xmltk::tools::join::{self, Keep};
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xjoin",
@@ -35,30 +36,58 @@ The books that were never lent:
 $ xjoin -e book -k @id --with loans.xml -e loan -k @of --anti library.xml | xselect --count book
 3",
     holds: "xjoin holds the partners; past -m they go to disk, and so does the whole input.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    sides: InOrder<Side>,
+    /// Drop the items that have no partner
+    #[arg(long)]
+    inner: bool,
+    /// Keep only those
+    #[arg(long, conflicts_with = "inner")]
+    anti: bool,
+}
+
+impl OwnFlags for Flags {}
+
+#[derive(Clone)]
+struct Side(SideFlag);
+
+impl Ordered for Side {
+    fn flags() -> Vec<Flag<Self>> {
+        let records = "The items; after --with, the partners [default: /*/*]";
+        let key = "A key of the items; after --with, of the partners";
+        let with = "The file, directory or archive that has the partners";
+        vec![
+            Flag::records(records, |path| Self(SideFlag::Records(path))),
+            Flag::key("PATH[:%T]", key, |key| Self(SideFlag::Key(key))),
+            Flag::file("with", with, |file| Self(SideFlag::With(file))).with(|arg| arg.required(true)),
+        ]
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The items; after --with, the partners [default: /*/*]"),
-        repeated("k", "PATH[:%T]", "A key of the items; after --with, of the partners"),
-        repeated("with", "FILE", "The file, directory or archive that has the partners").required(true),
-        switch("inner", "Drop the items that have no partner"),
-        switch("anti", "Keep only those").conflicts_with("inner"),
-        in_place_flag(),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, join::Options::default());
-        [options.items, options.partners] = two_sides(arguments)?;
-        options.keep = match () {
-            () if arguments.has("inner") => Keep::Matched,
-            () if arguments.has("anti") => Keep::Unmatched,
-            () => Keep::All,
-        };
-        if arguments.has("in-place") && arguments.path("with").is_some_and(|file| file.as_os_str() == "-") {
-            return Err(Error::new(ErrorKind::Usage, "standard input can be read only once; name a file for one side"));
-        }
-        let with = invocation.with_input()?;
-        join::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let sides = TwoSides::of(flags.sides.as_typed().into_iter().map(|Side(flag)| flag))?;
+    let mut options = join::Options::default();
+    options.items = sides.first;
+    options.partners = sides.second;
+    options.keep = match (flags.inner, flags.anti) {
+        (true, _) => Keep::Matched,
+        (_, true) => Keep::Unmatched,
+        _ => Keep::All,
+    };
+    if invocation.shared.in_place && sides.file.as_os_str() == "-" {
+        return Err(usage("standard input can be read only once; name a file for one side"));
+    }
+    let with = invocation.with_input(sides.file)?;
+    join::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings)?;
+    Ok(true)
 }

@@ -1,7 +1,9 @@
 //! xjson: turn XML into nested JSON, and back.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, any_table_format, choice, mixed_flag, option, repeated, shape_flag, switch};
+use xmltk::Result;
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, formats, union};
 use xmltk::tools::{Format, json};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -64,50 +66,82 @@ $ echo '{"@id":1,"au":["Ann","Bo"]}' | xjson --to-xml -e b --wrap r
     ..Tool::FILTER
 };
 
-pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The items; several are a union. With --to-xml, their name"),
-        choice(
-            "format",
-            &["jsonl", "parquet", "arrow"],
-            "What to write [default: as the name after -o says, or jsonl]",
-        ),
-        switch("infer-types", "Give a path a type if no value loses anything by it"),
-        shape_flag(),
-        mixed_flag(),
-        switch("jsonml", "Write or read JsonML, which keeps order and inline markup")
-            .conflicts_with_all(["mixed", "array"]),
-        switch("stream", "Take one pass, and decide shapes item by item"),
-        repeated("array", "NAME", "Always put elements of this name in an array"),
-        switch("to-xml", "Read JSON or JSON Lines, and write XML").conflicts_with_all([
-            "stream",
-            "array",
-            "format",
-            "infer-types",
-            "shape",
-        ]),
-        switch("escape-names", "With --to-xml, write a key that is no XML name as SQL/XML does").requires("to-xml"),
-        option("wrap", "NAME", "With --to-xml, put one root around the output").requires("to-xml"),
-    ];
-    TOOL.run(flags, |invocation| {
-        let arguments = &invocation.arguments;
-        let item = Some(arguments.texts("e").join(" | ")).filter(|item| !item.is_empty());
-        if arguments.has("to-xml") {
-            let mut options = json::XmlOptions::default();
-            (options.item, options.wrap) = (item, arguments.text("wrap"));
-            options.is_jsonml = arguments.has("jsonml");
-            options.escapes_names = arguments.has("escape-names");
-            options.keeps_markup = arguments.text("mixed").as_deref() == Some("xml");
-            return invocation.call(json::to_xml, &options).map(|()| true);
+const FORMATS: &[FileFormat] = &[FileFormat::Jsonl, FileFormat::Parquet, FileFormat::Arrow];
+
+#[derive(Args)]
+struct Flags {
+    /// The items; several are a union. With --to-xml, their name
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Vec<String>,
+    /// What to write [default: as the name after -o says, or jsonl]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    /// Give a path a type if no value loses anything by it
+    #[arg(long)]
+    infer_types: bool,
+    #[command(flatten)]
+    shapes: Shapes,
+    #[command(flatten)]
+    mixed: Mixed,
+    /// Write or read JsonML, which keeps order and inline markup
+    #[arg(long, conflicts_with_all = ["mixed", "array"])]
+    jsonml: bool,
+    /// Take one pass, and decide shapes item by item
+    #[arg(long)]
+    stream: bool,
+    /// Always put elements of this name in an array
+    #[arg(long, value_name = "NAME")]
+    array: Vec<String>,
+    /// Read JSON or JSON Lines, and write XML
+    #[arg(long, conflicts_with_all = ["stream", "array", "format", "infer_types", "shape"])]
+    to_xml: bool,
+    /// With --to-xml, write a key that is no XML name as SQL/XML does
+    #[arg(long, requires = "to_xml")]
+    escape_names: bool,
+    /// With --to-xml, put one root around the output
+    #[arg(long, value_name = "NAME", requires = "to_xml")]
+    wrap: Option<String>,
+}
+
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts {
+            formats: FORMATS,
+            format: self.format,
+            reads_no_xml_under: self.to_xml.then_some("--to-xml"),
+            ..Facts::default()
         }
-        let mut options = json::Options::default();
-        (options.item, options.streams, options.arrays) = (item, arguments.has("stream"), arguments.texts("array"));
-        options.keeps_markup = arguments.text("mixed").as_deref() == Some("xml");
-        options.format =
-            any_table_format(arguments)?.filter(|format| matches!(format, Format::Parquet | Format::Arrow));
-        options.shapes = arguments.paths("shape");
-        options.infers_types = arguments.has("infer-types");
-        options.is_jsonml = arguments.has("jsonml");
-        invocation.call(json::run, &options).map(|()| true)
-    })
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    if flags.to_xml {
+        invocation.call(json::to_xml, &xml_options(flags))?;
+        return Ok(true);
+    }
+    let mut options = json::Options::default();
+    options.item = union(&flags.records);
+    options.streams = flags.stream;
+    options.arrays.clone_from(&flags.array);
+    options.keeps_markup = flags.mixed.keeps_markup();
+    options.format = invocation.table_format()?.filter(|format| matches!(format, Format::Parquet | Format::Arrow));
+    options.shapes.clone_from(&flags.shapes.files);
+    options.infers_types = flags.infer_types;
+    options.is_jsonml = flags.jsonml;
+    invocation.call(json::run, &options)?;
+    Ok(true)
+}
+
+fn xml_options(flags: &Flags) -> json::XmlOptions {
+    let mut options = json::XmlOptions::default();
+    options.item = union(&flags.records);
+    options.wrap.clone_from(&flags.wrap);
+    options.is_jsonml = flags.jsonml;
+    options.escapes_names = flags.escape_names;
+    options.keeps_markup = flags.mixed.keeps_markup();
+    options
 }

@@ -1,7 +1,9 @@
 //! xnest: group adjacent elements under a new one.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, last_or_default, option, repeated, with_items_first};
+use xmltk::Result;
+use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, last_or_default};
 use xmltk::tools::nest;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -22,32 +24,61 @@ key,book/title
 en,Middlemarch|Emma
 fr,Germinal|Nana",
     holds: "With -k, xnest holds one item, on disk if it is large.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    groupings: InOrder<Grouping>,
+    /// The name in place of group
+    #[arg(long, value_name = "NAME")]
+    group_tag: Option<String>,
+    /// The name in place of key
+    #[arg(long, value_name = "NAME")]
+    key_tag: Option<String>,
+}
+
+impl OwnFlags for Flags {}
+
+#[derive(Clone)]
+enum Grouping {
+    Records(String),
+    Key(String),
+    Size(u64),
+}
+
+impl Ordered for Grouping {
+    fn flags() -> Vec<Flag<Self>> {
+        vec![
+            Flag::records("The elements to group [default: /*/*]", Self::Records),
+            Flag::key("PATH", "A key of the elements before it", Self::Key),
+            Flag::number("The size of the groups of the elements before it", Self::Size),
+        ]
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The elements to group [default: /*/*]"),
-        repeated("k", "PATH", "A key of the elements before it"),
-        repeated("n", "N", "The size of the groups of the elements before it"),
-        option("group-tag", "NAME", "The name in place of group"),
-        option("key-tag", "NAME", "The name in place of key"),
-    ];
-    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, nest::Options::default());
-        for flag in with_items_first(arguments.in_order(&["e", "k", "n"])) {
-            if flag.flag == "e" {
-                options.items.push(nest::Item::default());
-            }
-            let item = last_or_default(&mut options.items);
-            match flag.flag {
-                "e" => item.path = flag.value(),
-                "k" => item.keys.push(flag.value()),
-                _ => item.count = Some(flag.number()?),
-            }
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = nest::Options::default();
+    for flag in flags.groupings.with_records_first() {
+        if matches!(flag, Grouping::Records(_)) {
+            options.items.push(nest::Item::default());
         }
-        last_or_default(&mut options.items);
-        (options.group_tag, options.key_tag) = (arguments.text("group-tag"), arguments.text("key-tag"));
-        invocation.call(nest::run, &options).map(|()| true)
-    })
+        let item = last_or_default(&mut options.items);
+        match flag {
+            Grouping::Records(path) => item.path = path,
+            Grouping::Key(key) => item.keys.push(key),
+            Grouping::Size(count) => item.count = Some(count),
+        }
+    }
+    last_or_default(&mut options.items);
+    options.group_tag.clone_from(&flags.group_tag);
+    options.key_tag.clone_from(&flags.key_tag);
+    invocation.call(nest::run, &options)?;
+    Ok(true)
 }

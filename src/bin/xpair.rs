@@ -1,9 +1,10 @@
 //! xpair: pair elements with the last of another kind before them.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, repeated};
+use xmltk::Result;
+use xmltk::cli::{Invocation, OwnFlags, Tool, usage};
 use xmltk::tools::pair;
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xpair",
@@ -20,21 +21,32 @@ Give each line its heading:
 $ echo '<r><h>A</h><li>1</li><li>2</li></r>' | xpair -e h -g li
 <r><h>A</h><pair><h>A</h><li>1</li></pair><pair><h>A</h><li>2</li></pair></r>",
     holds: "xpair holds the last match of each -e, on disk if it is large.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The elements to copy
+    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    records: Vec<String>,
+    /// The elements that get the copy
+    #[arg(short, long, value_name = "PATH", required = true)]
+    gets: Vec<String>,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The elements to copy").required(true),
-        repeated("gets,g", "PATH", "The elements that get the copy").required(true),
-    ];
-    TOOL.run(flags.into_iter().chain([in_place_flag()]), |invocation| {
-        let (elements, groups) = (invocation.arguments.texts("e"), invocation.arguments.texts("g"));
-        if elements.len() != groups.len() {
-            return Err(Error::new(ErrorKind::Usage, "each -e needs one -g"));
-        }
-        let mut options = pair::Options::default();
-        options.pairs = elements.into_iter().zip(groups).collect();
-        invocation.call(pair::run, &options).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    if flags.records.len() != flags.gets.len() {
+        return Err(usage("each -e needs one -g"));
+    }
+    let mut options = pair::Options::default();
+    options.pairs = flags.records.iter().cloned().zip(flags.gets.iter().cloned()).collect();
+    invocation.call(pair::run, &options)?;
+    Ok(true)
 }

@@ -1,9 +1,10 @@
 //! xpatch: apply a difference, or a file of updates, to the records of a document.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, in_place_flag, option, repeated, switch, two_sides};
+use xmltk::Result;
+use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, SideFlag, Tool, TwoSides, usage};
 use xmltk::tools::patch;
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xpatch",
@@ -43,27 +44,54 @@ xpatch: 0 added, 1 replaced, 1 deleted
 <m><n id="2" v="b"/></m>"#,
     verdict: Some("if a difference does not apply"),
     holds: "xpatch holds the changes, and all that follows the last record so far, on disk past -m.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    sides: InOrder<Side>,
+    /// A plain record of CHANGES that meets this means a deletion
+    #[arg(long, value_name = "EXPR")]
+    delete: Option<String>,
+    /// The records are in key order, and new ones go to their place
+    #[arg(long, conflicts_with = "time")]
+    sorted: bool,
+}
+
+impl OwnFlags for Flags {}
+
+#[derive(Clone)]
+struct Side(SideFlag);
+
+impl Ordered for Side {
+    fn flags() -> Vec<Flag<Self>> {
+        let records = "The records; after --with, those of CHANGES [default: /*/*]";
+        let key = "A key that identifies a record; after --with, one of CHANGES";
+        let with = "The file, directory or archive that has the changes";
+        vec![
+            Flag::records(records, |path| Self(SideFlag::Records(path))),
+            Flag::key("PATH[:%T]", key, |key| Self(SideFlag::Key(key))),
+            Flag::file("with", with, |file| Self(SideFlag::With(file))).with(|arg| arg.required(true)),
+        ]
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The records; after --with, those of CHANGES [default: /*/*]"),
-        repeated("k", "PATH[:%T]", "A key that identifies a record; after --with, one of CHANGES"),
-        repeated("with", "FILE", "The file, directory or archive that has the changes").required(true),
-        option("delete", "EXPR", "A plain record of CHANGES that meets this means a deletion"),
-        switch("sorted", "The records are in key order, and new ones go to their place").conflicts_with("time"),
-        in_place_flag(),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, patch::Options::default());
-        [options.records, options.changes] = two_sides(arguments)?;
-        options.delete = arguments.text("delete");
-        options.sorted = arguments.has("sorted");
-        if invocation.edits_several() {
-            return Err(Error::new(ErrorKind::Usage, "-i would add the new records to each file; patch one at a time"));
-        }
-        let with = invocation.with_input()?;
-        patch::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let sides = TwoSides::of(flags.sides.as_typed().into_iter().map(|Side(flag)| flag))?;
+    let mut options = patch::Options::default();
+    options.records = sides.first;
+    options.changes = sides.second;
+    options.delete.clone_from(&flags.delete);
+    options.sorted = flags.sorted;
+    if invocation.edits_several() {
+        return Err(usage("-i would add the new records to each file; patch one at a time"));
+    }
+    let with = invocation.with_input(sides.file)?;
+    patch::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings)
 }

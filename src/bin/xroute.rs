@@ -1,9 +1,11 @@
 //! xroute: match each packet of a stream against many paths.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::Input;
-use xmltk::cli::{Tool, option, switch};
+use xmltk::cli::{Invocation, OwnFlags, Tool};
 use xmltk::tools::route;
+use xmltk::{Input, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xroute",
@@ -42,22 +44,37 @@ disk full"#,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The subscriptions
+    #[arg(short = 'q', long, value_name = "FILE")]
+    subscriptions: PathBuf,
+    /// The packets [default: each top-level element]
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Option<String>,
+    /// Forward each packet to the files of its IDs
+    #[arg(long, value_name = "DIR")]
+    out_dir: Option<PathBuf>,
+    /// Print every ID with its number of matching nodes, not the packets
+    #[arg(long)]
+    count: bool,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        option("subscriptions,q", "FILE", "The subscriptions").required(true),
-        option("e", "PATH", "The packets [default: each top-level element]"),
-        option("out-dir", "DIR", "Forward each packet to the files of its IDs"),
-        switch("count", "Print every ID with its number of matching nodes, not the packets"),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, route::Options::default());
-        (options.packet, options.out_dir, options.count) =
-            (arguments.text("e"), arguments.path("out-dir"), arguments.has("count"));
-        invocation.is_report = true;
-        invocation.also_reads.extend(arguments.path("q"));
-        let subscriptions =
-            arguments.path("q").filter(|file| file.as_os_str() != "-").map_or_else(Input::stdin, Input::file);
-        route::run(&options, subscriptions, invocation.inputs()?, &mut invocation.output, &invocation.settings)
-            .map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = route::Options::default();
+    options.packet.clone_from(&flags.records);
+    options.out_dir.clone_from(&flags.out_dir);
+    options.count = flags.count;
+    invocation.is_report = true;
+    let file = &flags.subscriptions;
+    invocation.also_reads.push(file.clone());
+    let subscriptions = if file.as_os_str() == "-" { Input::stdin() } else { Input::file(file) };
+    route::run(&options, subscriptions, invocation.inputs()?, &mut invocation.output, &invocation.settings)?;
+    Ok(true)
 }

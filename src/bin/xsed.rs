@@ -1,9 +1,10 @@
 //! xsed: edit XML of any size, and change no other byte.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Arguments, Tool, in_place_flag, marker, repeated, switch};
+use xmltk::Result;
+use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, misplaced, usage};
 use xmltk::tools::sed::{self, Action, Rule, Spot};
-use xmltk::{Error, ErrorKind, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsed",
@@ -48,70 +49,89 @@ $ xsed -i -e '/r[not(d = "b")]' --append '<d>b</d>' r.xml && cat r.xml
   <d>b</d>
 </r>"#,
     verdict: Some("if --must-match is given and some path matched nothing"),
+    rewrites: true,
     ..Tool::FILTER
 };
 
-const SPOTS: [(&str, Spot, &str); 5] = [
-    ("append", Spot::Last, "Put a fragment at the end of an element"),
-    ("prepend", Spot::First, "Put it at the start"),
-    ("before", Spot::Before, "Put it before the node"),
-    ("after", Spot::After, "Put it after the node"),
-    ("replace", Spot::Instead, "Put it in the node's place"),
-];
-
-pub(crate) fn main() -> ExitCode {
-    let actions = [
-        repeated("set", "TEXT", "Set the value of an element, an attribute, a text or a comment"),
-        repeated("set-expr", "EXPR", "The same, computed with the node as context"),
-        repeated("attr", "NAME=TEXT", "Set an attribute, or add it after the others"),
-        repeated("rename", "NAME", "Rename an element or an attribute"),
-    ];
-    let actions = actions
-        .into_iter()
-        .chain(SPOTS.map(|(flag, _, help)| repeated(flag, "XML", help)))
-        .map(|flag| flag.allow_hyphen_values(true));
-    let others = [
-        marker("delete", "Remove the node, with the line that it stood alone on or an attribute's space"),
-        switch("expand", "Take every TEXT and XML for a template, in which {EXPR} is a value"),
-        switch("must-match", "If some path matches nothing in a file, leave that file alone and exit with 1"),
-        in_place_flag(),
-    ];
-    TOOL.run(
-        [repeated("e", "PATH", "The nodes for the actions after it").required(true)]
-            .into_iter()
-            .chain(actions)
-            .chain(others),
-        |invocation| {
-            let all_match = invocation.call(sed::run, &options(&invocation.arguments)?)?;
-            Ok(all_match || !invocation.arguments.has("must-match"))
-        },
-    )
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    script: InOrder<Step>,
+    /// Take every TEXT and XML for a template, in which {EXPR} is a value
+    #[arg(long)]
+    expand: bool,
+    /// If some path matches nothing in a file, leave that file alone and exit with 1
+    #[arg(long)]
+    must_match: bool,
 }
 
-fn options(arguments: &Arguments) -> Result<sed::Options> {
+impl OwnFlags for Flags {}
+
+#[derive(Clone)]
+enum Step {
+    Nodes(String),
+    /// `--attr`, whose value is still to be split.
+    Attribute(String),
+    Action {
+        flag: &'static str,
+        action: Action,
+    },
+}
+
+impl Ordered for Step {
+    fn flags() -> Vec<Flag<Self>> {
+        let any_text = |arg: clap::Arg| arg.allow_hyphen_values(true);
+        let action = |flag, value, help, make: fn(String) -> Action| {
+            Flag::text(flag, value, help, move |text| Self::Action { flag, action: make(text) }).with(any_text)
+        };
+        let delete = Self::Action { flag: "delete", action: Action::Delete };
+        vec![
+            Flag::records("The nodes for the actions after it", Self::Nodes).with(|arg| arg.required(true)),
+            action("set", "TEXT", "Set the value of an element, an attribute, a text or a comment", Action::Set),
+            action("set-expr", "EXPR", "The same, computed with the node as context", Action::SetExpression),
+            Flag::text("attr", "NAME=TEXT", "Set an attribute, or add it after the others", Self::Attribute)
+                .with(any_text),
+            action("rename", "NAME", "Rename an element or an attribute", Action::Rename),
+            action("append", "XML", "Put a fragment at the end of an element", |xml| Action::Insert(Spot::Last, xml)),
+            action("prepend", "XML", "Put it at the start", |xml| Action::Insert(Spot::First, xml)),
+            action("before", "XML", "Put it before the node", |xml| Action::Insert(Spot::Before, xml)),
+            action("after", "XML", "Put it after the node", |xml| Action::Insert(Spot::After, xml)),
+            action("replace", "XML", "Put it in the node's place", |xml| Action::Insert(Spot::Instead, xml)),
+            Flag::marker(
+                "delete",
+                "Remove the node, with the line that it stood alone on or an attribute's space",
+                delete,
+            ),
+        ]
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let all_match = invocation.call(sed::run, &options(flags)?)?;
+    Ok(all_match || !flags.must_match)
+}
+
+fn options(flags: &Flags) -> Result<sed::Options> {
     let mut options = sed::Options::default();
-    options.expands = arguments.has("expand");
-    for flag in arguments
-        .in_order(&[&["e", "set", "set-expr", "attr", "rename", "delete"][..], &SPOTS.map(|spot| spot.0)].concat())
-    {
-        let value = flag.value();
-        let action = match flag.flag {
-            "e" => {
-                options.rules.push(Rule::new(value, Vec::new()));
+    options.expands = flags.expand;
+    for step in flags.script.as_typed() {
+        let (flag, action) = match step {
+            Step::Nodes(path) => {
+                options.rules.push(Rule::new(path, Vec::new()));
                 continue;
             }
-            "set" => Action::Set(value),
-            "set-expr" => Action::SetExpression(value),
-            "rename" => Action::Rename(value),
-            "attr" => match value.split_once('=') {
-                Some((name, text)) => Action::Attribute(name.into(), text.into()),
-                None => return Err(Error::new(ErrorKind::Usage, format!("--attr {value}: expected NAME=TEXT"))),
+            Step::Attribute(value) => match value.split_once('=') {
+                Some((name, text)) => ("attr", Action::Attribute(name.into(), text.into())),
+                None => return Err(usage(format!("--attr {value}: expected NAME=TEXT"))),
             },
-            other => {
-                SPOTS.iter().find(|spot| spot.0 == other).map_or(Action::Delete, |spot| Action::Insert(spot.1, value))
-            }
+            Step::Action { flag, action } => (flag, action),
         };
-        options.rules.last_mut().ok_or_else(|| flag.misplaced("an -e"))?.actions.push(action);
+        let rule = options.rules.last_mut().ok_or_else(|| misplaced(&format!("--{flag}"), "an -e"))?;
+        rule.actions.push(action);
     }
     Ok(options)
 }

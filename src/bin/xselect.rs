@@ -1,9 +1,10 @@
 //! xselect: print what a path matches, like grep.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, colour_flag, option, repeated, switch, wants_colour};
+use xmltk::Result;
+use xmltk::cli::{Colour, Invocation, OwnFlags, Tool, usage};
 use xmltk::tools::select::{self, Show};
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xselect",
@@ -68,54 +69,89 @@ found"#,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// A path; a node that several match is printed once
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Vec<String>,
+    /// Print the values of elements, not their XML
+    #[arg(long)]
+    text: bool,
+    /// End each match with NUL, not with a line end
+    #[arg(short = '0', long)]
+    null: bool,
+    /// Print only the number of matches
+    #[arg(long)]
+    count: bool,
+    /// Stop after N matches
+    #[arg(short, long, value_name = "N")]
+    number: Option<u64>,
+    /// Print nothing, and stop at the first match
+    #[arg(short, long)]
+    quiet: bool,
+    /// Take each file by itself, and put its name and a colon before each match or value
+    #[arg(short = 'H', long)]
+    with_filename: bool,
+    /// Print only the names of the files that match
+    #[arg(short = 'l', long)]
+    files_with_matches: bool,
+    #[command(flatten)]
+    colour: Colour,
+    /// Put the matches in one element
+    #[arg(long, value_name = "NAME")]
+    wrap: Option<String>,
+    /// Write this for each match, with {EXPR} for its values
+    #[arg(long, value_name = "XML", allow_hyphen_values = true)]
+    template: Option<String>,
+    /// Put its line and a colon before each match
+    #[arg(long)]
+    line_number: bool,
+    /// Print N siblings after each match
+    #[arg(short = 'A', long, value_name = "N")]
+    after_context: Option<u32>,
+    /// Print N siblings before each match
+    #[arg(short = 'B', long, value_name = "N")]
+    before_context: Option<u32>,
+    /// Both
+    #[arg(short = 'C', long, value_name = "N")]
+    context: Option<u32>,
+    /// Leave out the matches that lie inside another
+    #[arg(long)]
+    outermost: bool,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "A path; a node that several match is printed once"),
-        switch("text", "Print the values of elements, not their XML"),
-        switch("0,null", "End each match with NUL, not with a line end"),
-        switch("count", "Print only the number of matches"),
-        option("n", "N", "Stop after N matches"),
-        switch("q,quiet", "Print nothing, and stop at the first match"),
-        switch("H,with-filename", "Take each file by itself, and put its name and a colon before each match or value"),
-        switch("l,files-with-matches", "Print only the names of the files that match"),
-        colour_flag(),
-        option("wrap", "NAME", "Put the matches in one element"),
-        option("template", "XML", "Write this for each match, with {EXPR} for its values").allow_hyphen_values(true),
-        switch("line-number", "Put its line and a colon before each match"),
-        option("A,after-context", "N", "Print N siblings after each match"),
-        option("B,before-context", "N", "Print N siblings before each match"),
-        option("C,context", "N", "Both"),
-        switch("outermost", "Leave out the matches that lie inside another"),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, select::Options::default());
-        options.paths = arguments.texts("e");
-        if options.paths.is_empty() {
-            let first =
-                (!invocation.files.is_empty()).then(|| invocation.files.remove(0).into_os_string().into_string().ok());
-            options.paths.push(
-                first
-                    .flatten()
-                    .ok_or_else(|| Error::new(ErrorKind::Usage, "give a path, such as //title; see --help"))?,
-            );
-        }
-        let shows = [
-            ("quiet", Show::Nothing),
-            ("files-with-matches", Show::Files),
-            ("count", Show::Count),
-            ("text", Show::Values),
-        ];
-        options.show = shows.into_iter().find(|(flag, _)| arguments.has(flag)).map_or(Show::Nodes, |(_, show)| show);
-        (options.with_names, options.colour) = (arguments.has("with-filename"), wants_colour(arguments));
-        options.template = arguments.text("template");
-        options.with_lines = arguments.has("line-number");
-        let both = arguments.number("context")?;
-        options.before = arguments.number("before-context")?.or(both).unwrap_or(0);
-        options.after = arguments.number("after-context")?.or(both).unwrap_or(0);
-        options.outermost = arguments.has("outermost");
-        invocation.is_report = options.show == Show::Nothing;
-        (options.null, options.limit, options.wrap) =
-            (arguments.has("null"), arguments.number("n")?, arguments.text("wrap"));
-        Ok(invocation.call(select::run, &options)? > 0 || options.show != Show::Nothing)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = select::Options::default();
+    options.paths.clone_from(&flags.records);
+    if options.paths.is_empty() {
+        let first = (!invocation.files.is_empty()).then(|| invocation.files.remove(0));
+        let path = first.and_then(|first| first.into_os_string().into_string().ok());
+        options.paths.push(path.ok_or_else(|| usage("give a path, such as //title; see --help"))?);
+    }
+    options.show = match flags {
+        Flags { quiet: true, .. } => Show::Nothing,
+        Flags { files_with_matches: true, .. } => Show::Files,
+        Flags { count: true, .. } => Show::Count,
+        Flags { text: true, .. } => Show::Values,
+        _ => Show::Nodes,
+    };
+    options.with_names = flags.with_filename;
+    options.colour = flags.colour.is_wanted(invocation);
+    options.template.clone_from(&flags.template);
+    options.with_lines = flags.line_number;
+    options.before = flags.before_context.or(flags.context).unwrap_or(0);
+    options.after = flags.after_context.or(flags.context).unwrap_or(0);
+    options.outermost = flags.outermost;
+    options.null = flags.null;
+    options.limit = flags.number;
+    options.wrap.clone_from(&flags.wrap);
+    invocation.is_report = flags.quiet;
+    let matches = invocation.call(select::run, &options)?;
+    Ok(matches > 0 || !flags.quiet)
 }

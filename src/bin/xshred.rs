@@ -1,10 +1,12 @@
 //! xshred: turn XML records into related tables.
 
+use clap::Args;
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, format_name, mixed_flag, option, repeated, shape_flag};
+use xmltk::Result;
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, formats, union, usage};
 use xmltk::tools::{Format, shred};
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xshred",
@@ -53,34 +55,54 @@ $ xshred -e book -o library.sqlite library.xml"#,
     ..Tool::FILTER
 };
 
+const FORMATS: &[FileFormat] = &[FileFormat::Csv, FileFormat::Parquet, FileFormat::Sqlite];
+
+#[derive(Args)]
+struct Flags {
+    /// The records; several are a union
+    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    records: Vec<String>,
+    /// Where the files of the tables go
+    #[arg(long, value_name = "DIR", conflicts_with = "output")]
+    out_dir: Option<PathBuf>,
+    /// What to write [default: csv with --out-dir, sqlite with -o]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    #[command(flatten)]
+    shapes: Shapes,
+    #[command(flatten)]
+    mixed: Mixed,
+}
+
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The records; several are a union").required(true),
-        option("out-dir", "DIR", "Where the files of the tables go").conflicts_with("output"),
-        choice("format", &["csv", "parquet", "sqlite"], "What to write [default: csv with --out-dir, sqlite with -o]"),
-        shape_flag(),
-        mixed_flag(),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, shred::Options::default());
-        options.item = arguments.texts("e").join(" | ");
-        options.out_dir = arguments.path("out-dir");
-        options.shapes = arguments.paths("shape");
-        options.keeps_markup = arguments.text("mixed").as_deref() == Some("xml");
-        let is_piped = arguments.text("format").is_some() && !std::io::stdout().is_terminal();
-        let refuse = |cause| Err(Error::new(ErrorKind::Usage, cause));
-        match (format_name(arguments).as_deref(), &options.out_dir) {
-            (Some("csv" | "tsv" | "jsonl" | "parquet" | "xml"), None) => {
-                return refuse("each table takes a file; give --out-dir DIR");
-            }
-            (_, None) if arguments.path("output").is_none() && !is_piped => {
-                return refuse("give --out-dir DIR or -o FILE.sqlite");
-            }
-            (Some("sqlite"), Some(_)) => return refuse("a database is one file; give -o FILE.sqlite"),
-            (Some("parquet"), Some(_)) => options.format = Format::Parquet,
-            _ => {}
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = shred::Options::default();
+    options.item = union(&flags.records).unwrap_or_default();
+    options.out_dir.clone_from(&flags.out_dir);
+    options.shapes.clone_from(&flags.shapes.files);
+    options.keeps_markup = flags.mixed.keeps_markup();
+    let is_piped = flags.format.is_some() && !std::io::stdout().is_terminal();
+    match (invocation.format(), &flags.out_dir) {
+        (Some(format), None) if format != FileFormat::Sqlite => {
+            return Err(usage("each table takes a file; give --out-dir DIR"));
         }
-        invocation.is_report = true;
-        invocation.call(shred::run, &options).map(|()| true)
-    })
+        (_, None) if invocation.shared.output.file.is_none() && !is_piped => {
+            return Err(usage("give --out-dir DIR or -o FILE.sqlite"));
+        }
+        (Some(FileFormat::Sqlite), Some(_)) => return Err(usage("a database is one file; give -o FILE.sqlite")),
+        (Some(FileFormat::Parquet), Some(_)) => options.format = Format::Parquet,
+        _ => {}
+    }
+    invocation.is_report = true;
+    invocation.call(shred::run, &options)?;
+    Ok(true)
 }

@@ -1,10 +1,11 @@
 //! xsix: index XML so that the other tools can skip through it.
 
+use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Invocation, Tool, option, parse_size, switch};
+use xmltk::cli::{Invocation, OwnFlags, Tool, bytes, usage};
 use xmltk::tools::index;
-use xmltk::{Error, ErrorKind, Output, Result};
+use xmltk::{Output, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsix",
@@ -36,14 +37,29 @@ Emma"#,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// Leave out smaller elements [default: 1024]
+    #[arg(long, value_name = "BYTES", value_parser = bytes)]
+    min_size: Option<u64>,
+    /// List the index of FILE, or the index that FILE is
+    #[arg(long)]
+    dump: bool,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        option("min-size", "BYTES", "Leave out smaller elements [default: 1024]"),
-        switch("dump", "List the index of FILE, or the index that FILE is"),
-    ];
-    TOOL.run(flags, |invocation| {
-        if invocation.arguments.has("dump") { dump(invocation) } else { build(invocation) }.map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    if flags.dump {
+        dump(invocation)?;
+    } else {
+        build(flags, invocation)?;
+    }
+    Ok(true)
 }
 
 fn dump(invocation: &mut Invocation) -> Result<()> {
@@ -51,11 +67,13 @@ fn dump(invocation: &mut Invocation) -> Result<()> {
         if file.extension().is_some_and(|end| end == "six") { file.clone() } else { index::path_beside(file) }
     };
     let indexes = invocation
-        .arguments
-        .path("six")
+        .shared
+        .skipping
+        .six
+        .clone()
         .map_or_else(|| invocation.files.iter().map(index_of).collect(), |named| vec![named]);
     if indexes.is_empty() {
-        return Err(Error::new(ErrorKind::Usage, "--dump needs a file"));
+        return Err(usage("--dump needs a file"));
     }
     invocation.is_report = true;
     invocation.also_reads.clone_from(&indexes);
@@ -63,24 +81,27 @@ fn dump(invocation: &mut Invocation) -> Result<()> {
     indexes.iter().try_for_each(|index| index::dump(index, &mut invocation.output))
 }
 
-fn build(invocation: &mut Invocation) -> Result<()> {
-    let (arguments, mut options) = (&invocation.arguments, index::Options::default());
-    options.min_size =
-        arguments.text("min-size").map_or(Ok(options.min_size), |size| parse_size("--min-size", &size, 1))?;
-    let (mut inputs, has_output) = (invocation.inputs()?, arguments.path("output").is_some());
+fn build(flags: &Flags, invocation: &mut Invocation) -> Result<()> {
+    let mut options = index::Options::default();
+    options.min_size = flags.min_size.unwrap_or(options.min_size);
+    let mut inputs = invocation.inputs()?;
+    let has_output = invocation.shared.output.file.is_some();
     if has_output && inputs.len() == 1 {
         let identity = |file: &PathBuf| file.canonicalize().ok();
-        if arguments
-            .path("output")
-            .and_then(|file| identity(&file))
+        if invocation
+            .shared
+            .output
+            .file
+            .as_ref()
+            .and_then(identity)
             .is_some_and(|target| invocation.files.first().and_then(identity) == Some(target))
         {
-            return Err(Error::new(ErrorKind::Usage, "the index would replace the file that it is for"));
+            return Err(usage("the index would replace the file that it is for"));
         }
         return index::run(&options, inputs.remove(0), &mut invocation.output, &invocation.settings);
     }
     if has_output || invocation.files.is_empty() || invocation.files.iter().any(|file| file.as_os_str() == "-") {
-        return Err(Error::new(ErrorKind::Usage, "give files to index, or one input and -o"));
+        return Err(usage("give files to index, or one input and -o"));
     }
     for (input, file) in inputs.into_iter().zip(&invocation.files) {
         let mut output = Output::file(index::path_beside(file))?;

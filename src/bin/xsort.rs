@@ -1,9 +1,10 @@
 //! xsort: sort the items of XML of any size.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::cli::{
-    Arguments, Tool, context_flags, in_place_flag, keep_flags, last_or_default, marker, option, repeated, switch,
-    with_items_first,
+    Facts, Flag, InOrder, Invocation, Leftovers, Ordered, OwnFlags, Tool, last_or_default, misplaced, usage,
 };
 use xmltk::tools::{Context, sort};
 use xmltk::{Input, Output, Result};
@@ -75,71 +76,123 @@ Middlemarch
 Nana"#,
     verdict: Some("if --check finds an item out of order"),
     holds: "xsort holds all items of a context, on disk past -m; with --sorted, a few of each input.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
-pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("k", "PATH[:%T]", "A key of the items before it"),
-        marker("desc", "Reverse the key before it"),
-        switch("r,reverse", "Reverse every key"),
-        switch("u,unique", "Keep only the first of items with equal keys"),
-        switch("with-comments", "Move with each item the comments above it, and one after it on its line"),
-        switch("check", "Write nothing; tell whether the items are in order").conflicts_with("in-place"),
-        switch("merge", "Join the items of all files under the first file's root"),
-        switch("sorted", "With --merge: each file is in order already, so one pass will do. Else as for --time")
-            .conflicts_with("in-place"),
-        option("ranges-from", "FILE", "Cut the result into ranges of keys that divide this sample evenly")
-            .value_name("SAMPLE")
-            .requires_all(["parts", "out-dir"])
-            .conflicts_with_all(["check", "sorted", "in-place", "output"]),
-        option("parts", "N", "How many ranges").requires("ranges-from"),
-        option("out-dir", "DIR", "Where the parts go").requires("ranges-from"),
-    ];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
-        let options = options(&invocation.arguments)?;
-        if invocation.arguments.has("check") {
-            invocation.output = Output::stdout()?;
-            return sort::check(&options, invocation.inputs()?, &invocation.settings);
-        }
-        let arguments = &invocation.arguments;
-        if let Some((sample, directory)) = arguments.path("ranges-from").zip(arguments.path("out-dir")) {
-            let (parts, inputs) = (arguments.number("parts")?.unwrap_or(1), invocation.inputs()?);
-            return sort::partition(&options, Input::file(sample), parts, &directory, inputs, &invocation.settings)
-                .map(|()| true);
-        }
-        invocation.call(sort::run, &options).map(|()| true)
-    })
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    order: InOrder<Order>,
+    /// Reverse every key
+    #[arg(short, long)]
+    reverse: bool,
+    /// Keep only the first of items with equal keys
+    #[arg(short, long)]
+    unique: bool,
+    /// Move with each item the comments above it, and one after it on its line
+    #[arg(long)]
+    with_comments: bool,
+    /// Write nothing; tell whether the items are in order
+    #[arg(long, conflicts_with = "in_place")]
+    check: bool,
+    /// Join the items of all files under the first file's root
+    #[arg(long)]
+    merge: bool,
+    /// With --merge: each file is in order already, so one pass will do. Else as for --time
+    #[arg(long, conflicts_with = "in_place")]
+    sorted: bool,
+    /// Cut the result into ranges of keys that divide this sample evenly
+    #[arg(long, value_name = "SAMPLE", requires_all = ["parts", "out_dir"])]
+    #[arg(conflicts_with_all = ["check", "sorted", "in_place", "output"])]
+    ranges_from: Option<PathBuf>,
+    /// How many ranges
+    #[arg(long, value_name = "N", requires = "ranges_from")]
+    parts: Option<u64>,
+    /// Where the parts go
+    #[arg(long, value_name = "DIR", requires = "ranges_from")]
+    out_dir: Option<PathBuf>,
+    #[command(flatten)]
+    leftovers: Leftovers,
 }
 
-fn options(arguments: &Arguments) -> Result<sort::Options> {
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { sorted_is_of_keys: self.merge, ..Facts::default() }
+    }
+}
+
+#[derive(Clone)]
+enum Order {
+    Context(String),
+    Items(String),
+    Key(String),
+    Descending,
+}
+
+impl Ordered for Order {
+    fn flags() -> Vec<Flag<Self>> {
+        vec![
+            Flag::context(Self::Context),
+            Flag::items(Self::Items),
+            Flag::key("PATH[:%T]", "A key of the items before it", Self::Key),
+            Flag::marker("desc", "Reverse the key before it", Self::Descending),
+        ]
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let options = options(flags)?;
+    if flags.sorted && !flags.merge && invocation.shared.logs.time.is_none() {
+        return Err(usage("--sorted needs --merge, or --time"));
+    }
+    if options.sorted && flags.check {
+        return Err(usage("--merge --sorted does not go with --check"));
+    }
+    if flags.check {
+        invocation.output = Output::stdout()?;
+        return sort::check(&options, invocation.inputs()?, &invocation.settings);
+    }
+    if let (Some(sample), Some(parts), Some(directory)) = (&flags.ranges_from, flags.parts, &flags.out_dir) {
+        let inputs = invocation.inputs()?;
+        sort::partition(&options, Input::file(sample), parts, directory, inputs, &invocation.settings)?;
+        return Ok(true);
+    }
+    invocation.call(sort::run, &options)?;
+    Ok(true)
+}
+
+fn options(flags: &Flags) -> Result<sort::Options> {
     let mut options = sort::Options::default();
-    for flag in with_items_first(arguments.in_order(&["c", "e", "k", "desc"])) {
-        if flag.flag == "c" {
-            options.contexts.push(Context::new(Some(flag.value()), Vec::new()));
-            continue;
-        }
-        let items = &mut last_or_default(&mut options.contexts).items;
-        if flag.flag == "e" {
-            items.push(sort::Item::default());
-        }
-        let item = last_or_default(items);
-        match flag.flag {
-            "e" => item.path = Some(flag.value()),
-            "k" => item.keys.push(flag.value().parse()?),
-            _ => item.keys.last_mut().ok_or_else(|| flag.misplaced("a -k"))?.descending = true,
+    for flag in flags.order.with_records_first() {
+        match flag {
+            Order::Context(path) => options.contexts.push(Context::new(Some(path), Vec::new())),
+            Order::Items(path) => {
+                let mut item = sort::Item::default();
+                item.path = Some(path);
+                last_or_default(&mut options.contexts).items.push(item);
+            }
+            Order::Key(key) => last_item(&mut options).keys.push(key.parse()?),
+            Order::Descending => {
+                let key = last_item(&mut options).keys.last_mut().ok_or_else(|| misplaced("--desc", "a -k"))?;
+                key.descending = true;
+            }
         }
     }
-    (options.reverse, options.unique, options.sorted) =
-        (arguments.has("reverse"), arguments.has("unique"), arguments.has("sorted") && arguments.has("merge"));
-    if arguments.has("sorted") && !options.sorted && arguments.text("time").is_none() {
-        return Err(xmltk::Error::new(xmltk::ErrorKind::Usage, "--sorted needs --merge, or --time"));
-    }
-    if options.sorted && arguments.has("check") {
-        return Err(xmltk::Error::new(xmltk::ErrorKind::Usage, "--merge --sorted does not go with --check"));
-    }
-    (options.keep, options.drop, options.merge) =
-        (arguments.has("keep"), arguments.has("drop"), arguments.has("merge"));
-    options.with_comments = arguments.has("with-comments");
+    options.reverse = flags.reverse;
+    options.unique = flags.unique;
+    options.merge = flags.merge;
+    options.sorted = flags.sorted && flags.merge;
+    options.keep = flags.leftovers.keep;
+    options.drop = flags.leftovers.drop;
+    options.with_comments = flags.with_comments;
     Ok(options)
+}
+
+fn last_item(options: &mut sort::Options) -> &mut sort::Item {
+    last_or_default(&mut last_or_default(&mut options.contexts).items)
 }

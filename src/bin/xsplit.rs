@@ -1,9 +1,11 @@
 //! xsplit: cut XML into well-formed parts.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, keep_flags, option, parse_size, switch};
+use xmltk::Result;
+use xmltk::cli::{Invocation, Leftovers, OwnFlags, Tool, megabytes, usage};
 use xmltk::tools::split::{self, Rule};
-use xmltk::{Error, ErrorKind};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsplit",
@@ -40,34 +42,44 @@ Nana",
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The items
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: String,
+    /// Put N items in each part
+    #[arg(short, long, value_name = "N", group = "rule")]
+    number: Option<u64>,
+    /// Keep each part within SIZE, such as 64M or 900K, if its items allow; a bare number is MB
+    #[arg(long, value_name = "SIZE", value_parser = megabytes, group = "rule")]
+    size: Option<u64>,
+    /// Make a part for each value of this key
+    #[arg(short, long, value_name = "PATH", group = "rule")]
+    key: Option<String>,
+    /// Put an item in the part of each distinct value of -k
+    #[arg(long)]
+    each: bool,
+    /// Where the parts go
+    #[arg(long, value_name = "DIR")]
+    out_dir: PathBuf,
+    #[command(flatten)]
+    leftovers: Leftovers,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        option("e", "PATH", "The items").required(true),
-        option("n", "N", "Put N items in each part").group("rule"),
-        option(
-            "size",
-            "SIZE",
-            "Keep each part within SIZE, such as 64M or 900K, if its items allow; a bare number is MB",
-        )
-        .group("rule"),
-        option("k", "PATH", "Make a part for each value of this key").group("rule"),
-        switch("each", "Put an item in the part of each distinct value of -k"),
-        option("out-dir", "DIR", "Where the parts go").required(true),
-    ];
-    TOOL.run(flags.into_iter().chain(keep_flags()), |invocation| {
-        let arguments = &invocation.arguments;
-        let size = arguments.text("size").map(|size| parse_size("--size", &size, 1 << 20)).transpose()?;
-        let rule =
-            arguments.number("n")?.map(Rule::Count).or(size.map(Rule::Size)).or(arguments.text("k").map(Rule::Key));
-        let rule = rule.ok_or_else(|| Error::new(ErrorKind::Usage, "give one of -n, --size and -k"))?;
-        let mut options = split::Options::new(
-            arguments.text("e").unwrap_or_default(),
-            rule,
-            arguments.path("out-dir").unwrap_or_default(),
-        );
-        (options.each, options.keep, options.drop) =
-            (arguments.has("each"), arguments.has("keep"), arguments.has("drop"));
-        invocation.is_report = true;
-        split::run(&options, invocation.inputs()?, &invocation.settings).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let rule = flags.number.map(Rule::Count).or(flags.size.map(Rule::Size)).or(flags.key.clone().map(Rule::Key));
+    let rule = rule.ok_or_else(|| usage("give one of -n, --size and -k"))?;
+    let mut options = split::Options::new(flags.records.clone(), rule, flags.out_dir.clone());
+    options.each = flags.each;
+    options.keep = flags.leftovers.keep;
+    options.drop = flags.leftovers.drop;
+    invocation.is_report = true;
+    split::run(&options, invocation.inputs()?, &invocation.settings)?;
+    Ok(true)
 }

@@ -1,7 +1,10 @@
 //! xstat: list the paths of unknown XML, with counts and samples.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, choice, format_name, formula_flag, repeated, table_format};
+use xmltk::Result;
+use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Tool, formats, one_of, union};
 use xmltk::tools::stat::{self, Listing, SchemaLanguage};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -55,33 +58,54 @@ $ xstat --format csv library.xml | cut -d , -f 1-3 | tail -n 4
     ..Tool::FILTER
 };
 
+const FORMATS: &[FileFormat] =
+    &[FileFormat::Text, FileFormat::Xml, FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl];
+
+#[derive(Args)]
+struct Flags {
+    /// How to write the list [default: as the name after -o says, or text]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    /// Write a schema or a shape for the input instead
+    #[arg(long, value_name = "NAME", conflicts_with = "format", value_parser = one_of([
+        ("xsd", SchemaLanguage::Xsd),
+        ("dtd", SchemaLanguage::Dtd),
+        ("shape", SchemaLanguage::Shape),
+    ]))]
+    infer: Option<SchemaLanguage>,
+    /// With --infer shape, the records; several are a union
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Vec<String>,
+    /// With --infer shape, unite the result with this shape
+    #[arg(long, value_name = "FILE")]
+    shape: Vec<PathBuf>,
+    #[command(flatten)]
+    exact: Exact,
+}
+
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
-    let formats = &["text", "xml", "csv", "tsv", "jsonl"];
-    TOOL.run(
-        [
-            choice("format", formats, "How to write the list [default: as the name after -o says, or text]"),
-            choice("infer", &["xsd", "dtd", "shape"], "Write a schema or a shape for the input instead")
-                .conflicts_with("format"),
-            repeated("e", "PATH", "With --infer shape, the records; several are a union"),
-            repeated("shape", "FILE", "With --infer shape, unite the result with this shape"),
-            formula_flag(),
-        ],
-        |invocation| {
-            let (arguments, mut options) = (&invocation.arguments, stat::Options::default());
-            let plain = if format_name(arguments).as_deref() == Some("xml") { Listing::Xml } else { Listing::Text };
-            (options.listing, options.exact) =
-                (table_format(arguments).map_or(plain, Listing::Table), arguments.has("exact"));
-            options.infer = arguments.text("infer").map(|name| match name.as_str() {
-                "xsd" => SchemaLanguage::Xsd,
-                "dtd" => SchemaLanguage::Dtd,
-                _ => SchemaLanguage::Shape,
-            });
-            options.item = Some(arguments.texts("e").join(" | ")).filter(|item| !item.is_empty());
-            options.shapes = arguments.paths("shape");
-            if options.infer.is_none() && invocation.align_on_terminal() {
-                options.listing = Listing::Cells;
-            }
-            invocation.call(stat::run, &options).map(|()| true)
-        },
-    )
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = stat::Options::default();
+    options.listing = match invocation.format() {
+        Some(FileFormat::Xml) => Listing::Xml,
+        format => format.and_then(FileFormat::of_tables).map_or(Listing::Text, Listing::Table),
+    };
+    options.exact = flags.exact.is_given;
+    options.infer = flags.infer;
+    options.item = union(&flags.records);
+    options.shapes.clone_from(&flags.shape);
+    if options.infer.is_none() && invocation.align_on_terminal() {
+        options.listing = Listing::Cells;
+    }
+    invocation.call(stat::run, &options)?;
+    Ok(true)
 }

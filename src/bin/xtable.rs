@@ -1,9 +1,9 @@
 //! xtable: turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{
-    Arguments, Tool, any_table_format, choice, formula_flag, option, repeated, shape_flag, switch, table_format,
-};
+use xmltk::Result;
+use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Shapes, Tool, formats, union};
 use xmltk::tools::{Format, table};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -85,59 +85,93 @@ $ printf '@id,au/name\n1,Ann\n2,\n' | xtable --to-xml -e book
     ..Tool::FILTER
 };
 
-pub(crate) fn main() -> ExitCode {
-    let flags = [
-        repeated("e", "PATH", "The items; several are a union. With --to-xml, their name").required(true),
-        repeated("f", "[NAME=]EXPR[:%T]", "A column"),
-        repeated("pivot", "PATH", "A column for each distinct name").num_args(3).value_names(["PATH", "NAME", "VALUE"]),
-        shape_flag().conflicts_with_all(["f", "pivot", "to-xml"]),
-        switch("infer-types", "Give a column a type if no value loses anything by it"),
-        choice(
-            "format",
-            &["csv", "tsv", "jsonl", "parquet", "arrow"],
-            "How to write the table [default: as the name after -o says, or csv]",
-        ),
-        switch("no-header", "Leave out the line of column names"),
-        option("join", "TEXT", "What stands between several matches in one cell [default: |]")
-            .allow_hyphen_values(true),
-        formula_flag(),
-        switch("to-xml", "Read CSV or TSV, and write XML").conflicts_with_all([
-            "f",
-            "pivot",
-            "infer-types",
-            "no-header",
-        ]),
-        option("wrap", "NAME", "With --to-xml, put one root around the output").requires("to-xml"),
-        switch("escape-names", "With --to-xml, write a name that XML forbids as SQL/XML does").requires("to-xml"),
-    ];
-    TOOL.run(flags, |invocation| {
-        if invocation.arguments.has("to-xml") {
-            return invocation.call(table::to_xml, &xml_options(&invocation.arguments)).map(|()| true);
-        }
-        let (arguments, mut options) = (&invocation.arguments, table::Options::default());
-        options.item = arguments.texts("e").join(" | ");
-        options.fields = arguments.texts("f").iter().map(|field| field.parse()).collect::<Result<_, _>>()?;
-        (options.format, options.join) = (any_table_format(arguments)?.unwrap_or_default(), arguments.text("join"));
-        (options.no_header, options.exact) = (arguments.has("no-header"), arguments.has("exact"));
-        let pivots = arguments.in_order(&["pivot"]).into_iter().map(|flag| flag.values);
-        options.pivots = pivots.map(|words| table::Pivot::new(&words[0], &words[1], &words[2])).collect();
-        options.infers_types = arguments.has("infer-types");
-        options.shapes = arguments.paths("shape");
-        if invocation.align_on_terminal() {
-            options.format = Format::Tsv;
-        }
-        invocation.call(table::run, &options).map(|()| true)
-    })
+const FORMATS: &[FileFormat] =
+    &[FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl, FileFormat::Parquet, FileFormat::Arrow];
+
+#[derive(Args)]
+struct Flags {
+    /// The items; several are a union. With --to-xml, their name
+    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    records: Vec<String>,
+    /// A column
+    #[arg(short, long = "field", value_name = "[NAME=]EXPR[:%T]", conflicts_with = "shape")]
+    fields: Vec<String>,
+    /// A column for each distinct name
+    #[arg(long, num_args = 3, value_names = ["PATH", "NAME", "VALUE"], conflicts_with = "shape")]
+    pivot: Vec<String>,
+    #[command(flatten)]
+    shapes: Shapes,
+    /// Give a column a type if no value loses anything by it
+    #[arg(long)]
+    infer_types: bool,
+    /// How to write the table [default: as the name after -o says, or csv]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    /// Leave out the line of column names
+    #[arg(long)]
+    no_header: bool,
+    /// What stands between several matches in one cell [default: |]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    join: Option<String>,
+    #[command(flatten)]
+    exact: Exact,
+    /// Read CSV or TSV, and write XML
+    #[arg(long, conflicts_with_all = ["fields", "pivot", "shape", "infer_types", "no_header"])]
+    to_xml: bool,
+    /// With --to-xml, put one root around the output
+    #[arg(long, value_name = "NAME", requires = "to_xml")]
+    wrap: Option<String>,
+    /// With --to-xml, write a name that XML forbids as SQL/XML does
+    #[arg(long, requires = "to_xml")]
+    escape_names: bool,
 }
 
-fn xml_options(arguments: &Arguments) -> table::XmlOptions {
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts {
+            formats: FORMATS,
+            format: self.format,
+            reads_no_xml_under: self.to_xml.then_some("--to-xml"),
+            ..Facts::default()
+        }
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    if flags.to_xml {
+        invocation.call(table::to_xml, &xml_options(flags))?;
+        return Ok(true);
+    }
+    let mut options = table::Options::default();
+    options.item = union(&flags.records).unwrap_or_default();
+    options.fields = flags.fields.iter().map(|field| field.parse()).collect::<Result<_>>()?;
+    options.format = invocation.table_format()?.unwrap_or_default();
+    options.join.clone_from(&flags.join);
+    options.no_header = flags.no_header;
+    options.exact = flags.exact.is_given;
+    let (pivots, _) = flags.pivot.as_chunks();
+    options.pivots = pivots.iter().map(|[path, name, value]| table::Pivot::new(path, name, value)).collect();
+    options.infers_types = flags.infer_types;
+    options.shapes.clone_from(&flags.shapes.files);
+    if invocation.align_on_terminal() {
+        options.format = Format::Tsv;
+    }
+    invocation.call(table::run, &options)?;
+    Ok(true)
+}
+
+fn xml_options(flags: &Flags) -> table::XmlOptions {
     let mut options = table::XmlOptions::default();
-    options.item = arguments.texts("e").join(" | ");
-    options.wrap = arguments.text("wrap");
-    options.join = arguments.text("join");
-    options.escapes_names = arguments.has("escape-names");
-    options.exact = arguments.has("exact");
+    options.item = union(&flags.records).unwrap_or_default();
+    options.wrap.clone_from(&flags.wrap);
+    options.join.clone_from(&flags.join);
+    options.escapes_names = flags.escape_names;
+    options.exact = flags.exact.is_given;
     // Here the name after -o says nothing of the table.
-    options.format = arguments.text("format").map(|_| table_format(arguments).unwrap_or(Format::Parquet));
+    options.format = flags.format.and_then(FileFormat::of_tables);
     options
 }

@@ -1,7 +1,9 @@
 //! xtail: keep the last items of XML.
 
+use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Tool, context_flags, in_place_flag, keep_flags, quota_contexts, repeated};
+use xmltk::Result;
+use xmltk::cli::{InOrder, Invocation, Leftovers, OwnFlags, Quota, Tool, quota_options};
 use xmltk::tools::tail;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -22,12 +24,26 @@ $ xtail -n 2 library.xml | xselect --text //title
 Emma
 Nana",
     holds: "xtail holds the last items, on disk if they are large.",
+    rewrites: true,
     ..Tool::FILTER
 };
 
+#[derive(Args)]
+struct Flags {
+    #[command(flatten)]
+    quotas: InOrder<Quota>,
+    #[command(flatten)]
+    leftovers: Leftovers,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [repeated("n", "N", "How many of the items before it to keep [default: 10]")];
-    TOOL.run(context_flags().into_iter().chain(flags).chain(keep_flags()).chain([in_place_flag()]), |invocation| {
-        invocation.call(tail::run, &quota_contexts(&invocation.arguments)?).map(|()| true)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let options = quota_options(&flags.quotas, &flags.leftovers);
+    invocation.call(tail::run, &options)?;
+    Ok(true)
 }

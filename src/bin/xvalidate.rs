@@ -1,8 +1,10 @@
 //! xvalidate: check XML against its DTD or an XML Schema, at any size.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Arguments, Reading, Tool, block_size_flag, choice, format_name, option, repeated, switch};
+use xmltk::cli::{BlockSize, Facts, FileFormat, Invocation, OwnFlags, Reading, Tool, formats, one_of, union};
 use xmltk::tools::validate::{self, Sifted, Strategy};
 use xmltk::tools::vpl::Approximation;
 
@@ -93,81 +95,127 @@ valid"#,
     holds: "xvalidate holds the DTD or schema, a state for each open element, and the IDs and keys, on disk past -m.",
     has_paths: false,
     reading: Reading::EachFile,
+    rewrites: false,
     idle: &[],
 };
 
-pub(crate) fn main() -> ExitCode {
-    let strategies = &["stack", "block", "one-pass", "two-pass", "external"];
-    let flags = [
-        switch("well-formed", "Check only that").conflicts_with("complete").group("question"),
-        repeated("xsd", "XSD", "Validate against the XML Schema in this file; auto follows xsi:schemaLocation")
-            .visible_alias("schema"),
-        switch("check-schema", "Read no document; check the schema of --xsd, or the FILEs as a schema"),
-        repeated("e", "PATH", "The records, which errors then name; several are a union"),
-        repeated("k", "PATH", "A key by which errors name a record too"),
-        repeated("assert", "EXPR", "A rule that each record must meet"),
-        option("rejects", "FILE", "Write the document without its invalid records, and those to FILE"),
-        switch("namespaces", "Check Namespaces in XML 1.0 too"),
-        switch("stream", "Take many documents in one input"),
-        option("max-errors", "N", "Leave a file after N errors [default: no limit]"),
-        choice("format", &["text", "jsonl"], "Errors as messages, or as JSON Lines on standard output [default: text]"),
-        choice("strategy", strategies, "How to validate [default: stack; with --fcns, two-pass]")
-            .conflicts_with("complete")
-            .group("question"),
-        switch("fcns", "The input is an FCNS encoding of the document to check"),
-        block_size_flag(),
-        switch("potential", "Can adding tags alone make it valid?").group("question"),
-        switch("complete", "Write the document with such tags"),
-        option("approx", "EPS", "Test in little memory, aiming to reject input of which this fraction must change")
-            .conflicts_with("complete")
-            .group("question"),
-        option("seed", "N", "For --approx [default: random]"),
-    ];
-    TOOL.run(flags, |invocation| {
-        invocation.is_report = !invocation.arguments.has("complete");
-        let options = options(&invocation.arguments)?;
-        if invocation.arguments.has("check-schema") {
-            let files = if options.schemas.is_empty() { invocation.operands()? } else { &options.schemas };
-            return validate::check_schema(files, &invocation.settings);
-        }
-        let Some(path) = invocation.arguments.path("rejects") else { return invocation.call(validate::run, &options) };
-        invocation.also_reads.clone_from(&options.schemas);
-        let mut rejects = invocation.second_output("--rejects", &path)?;
-        let inputs = invocation.inputs()?;
-        let sifted =
-            validate::sift(&options, inputs, &mut invocation.output, &mut rejects.output, &invocation.settings)?;
-        // Only then does the output stand after a negative verdict.
-        invocation.is_report = sifted != Sifted::Invalid;
-        if invocation.is_report {
-            invocation.finish_second(rejects)?;
-        }
-        Ok(sifted == Sifted::Valid)
-    })
+const FORMATS: &[FileFormat] = &[FileFormat::Text, FileFormat::Jsonl];
+
+#[derive(Args)]
+struct Flags {
+    /// Check only that
+    #[arg(long, conflicts_with = "complete", group = "question")]
+    well_formed: bool,
+    /// Validate against the XML Schema in this file; auto follows xsi:schemaLocation
+    #[arg(long, value_name = "XSD", visible_alias = "schema")]
+    xsd: Vec<String>,
+    /// Read no document; check the schema of --xsd, or the FILEs as a schema
+    #[arg(long)]
+    check_schema: bool,
+    /// The records, which errors then name; several are a union
+    #[arg(short = 'e', long, value_name = "PATH")]
+    records: Vec<String>,
+    /// A key by which errors name a record too
+    #[arg(short, long = "key", value_name = "PATH")]
+    keys: Vec<String>,
+    /// A rule that each record must meet
+    #[arg(long = "assert", value_name = "EXPR")]
+    rules: Vec<String>,
+    /// Write the document without its invalid records, and those to FILE
+    #[arg(long, value_name = "FILE")]
+    rejects: Option<PathBuf>,
+    /// Check Namespaces in XML 1.0 too
+    #[arg(long)]
+    namespaces: bool,
+    /// Take many documents in one input
+    #[arg(long)]
+    stream: bool,
+    /// Leave a file after N errors [default: no limit]
+    #[arg(long, value_name = "N")]
+    max_errors: Option<u64>,
+    /// Errors as messages, or as JSON Lines on standard output [default: text]
+    #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
+    format: Option<FileFormat>,
+    /// How to validate [default: stack; with --fcns, two-pass]
+    #[arg(long, value_name = "NAME", conflicts_with = "complete", group = "question", value_parser = one_of([
+        ("stack", Strategy::Stack),
+        ("block", Strategy::Block),
+        ("one-pass", Strategy::OnePass),
+        ("two-pass", Strategy::TwoPass),
+        ("external", Strategy::External),
+    ]))]
+    strategy: Option<Strategy>,
+    /// The input is an FCNS encoding of the document to check
+    #[arg(long)]
+    fcns: bool,
+    #[command(flatten)]
+    block_size: BlockSize,
+    /// Can adding tags alone make it valid?
+    #[arg(long, group = "question")]
+    potential: bool,
+    /// Write the document with such tags
+    #[arg(long)]
+    complete: bool,
+    /// Test in little memory, aiming to reject input of which this fraction must change
+    #[arg(long, value_name = "EPS", conflicts_with = "complete", group = "question")]
+    approx: Option<f64>,
+    /// For --approx [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
 }
 
-fn options(arguments: &Arguments) -> Result<validate::Options> {
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+    }
+}
+
+pub(crate) fn main() -> ExitCode {
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    invocation.is_report = !flags.complete;
+    let options = options(flags, invocation)?;
+    if flags.check_schema {
+        let files = if options.schemas.is_empty() { invocation.operands()? } else { &options.schemas };
+        return validate::check_schema(files, &invocation.settings);
+    }
+    let Some(path) = &flags.rejects else { return invocation.call(validate::run, &options) };
+    invocation.also_reads.clone_from(&options.schemas);
+    let mut rejects = invocation.second_output("--rejects", path)?;
+    let inputs = invocation.inputs()?;
+    let sifted = validate::sift(&options, inputs, &mut invocation.output, &mut rejects.output, &invocation.settings)?;
+    // Only then does the output stand after a negative verdict.
+    invocation.is_report = sifted != Sifted::Invalid;
+    if invocation.is_report {
+        invocation.finish_second(rejects)?;
+    }
+    Ok(sifted == Sifted::Valid)
+}
+
+fn options(flags: &Flags, invocation: &Invocation) -> Result<validate::Options> {
     let mut options = validate::Options::default();
-    options.strategy = match (arguments.text("strategy").as_deref(), arguments.number("approx")?) {
-        _ if arguments.has("complete") => Strategy::Complete,
-        _ if arguments.has("potential") => Strategy::Potential,
-        _ if arguments.has("well-formed") => Strategy::WellFormed,
-        (_, Some(epsilon)) => Strategy::Approximate(Approximation::new(epsilon, arguments.number("seed")?)?),
-        (Some("block"), _) => Strategy::Block,
-        (Some("one-pass"), _) => Strategy::OnePass,
-        (Some("two-pass"), _) => Strategy::TwoPass,
-        (Some("external"), _) => Strategy::External,
-        (None, _) if arguments.has("fcns") => Strategy::TwoPass,
+    options.strategy = match flags {
+        Flags { complete: true, .. } => Strategy::Complete,
+        Flags { potential: true, .. } => Strategy::Potential,
+        Flags { well_formed: true, .. } => Strategy::WellFormed,
+        Flags { approx: Some(epsilon), .. } => Strategy::Approximate(Approximation::new(*epsilon, flags.seed)?),
+        Flags { strategy: Some(strategy), .. } => *strategy,
+        Flags { fcns: true, .. } => Strategy::TwoPass,
         _ => Strategy::Stack,
     };
-    (options.namespaces, options.stream, options.fcns) =
-        (arguments.has("namespaces"), arguments.has("stream"), arguments.has("fcns"));
-    (options.max_errors, options.block_size) = (arguments.number("max-errors")?, arguments.number("block-size")?);
-    let (hints, files): (Vec<_>, _) = arguments.texts("xsd").into_iter().partition(|file| file == "auto");
-    (options.follows_hints, options.schemas) = (!hints.is_empty(), files.into_iter().map(Into::into).collect());
-    options.records = Some(arguments.texts("e").join(" | ")).filter(|path| !path.is_empty());
-    options.keys = arguments.texts("k");
-    options.rules = arguments.texts("assert");
-    let format = if arguments.has("complete") { arguments.text("format") } else { format_name(arguments) };
-    options.json = format.as_deref() == Some("jsonl");
+    options.namespaces = flags.namespaces;
+    options.stream = flags.stream;
+    options.fcns = flags.fcns;
+    options.max_errors = flags.max_errors;
+    options.block_size = flags.block_size.tags;
+    options.follows_hints = flags.xsd.iter().any(|file| file == "auto");
+    options.schemas = flags.xsd.iter().filter(|file| *file != "auto").map(Into::into).collect();
+    options.records = union(&flags.records);
+    options.keys.clone_from(&flags.keys);
+    options.rules.clone_from(&flags.rules);
+    let format = if flags.complete { flags.format } else { invocation.format() };
+    options.json = format == Some(FileFormat::Jsonl);
     Ok(options)
 }

@@ -1,9 +1,11 @@
 //! xvpl: check XML or a call trace against a visibly pushdown automaton.
 
+use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::Input;
-use xmltk::cli::{Reading, Tool, option};
+use xmltk::cli::{Invocation, OwnFlags, Reading, Tool};
 use xmltk::tools::vpl::{self, Approximation};
+use xmltk::{Input, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xvpl",
@@ -46,22 +48,33 @@ accepted"#,
     holds: "xvpl holds the open calls, or with --approx a sample of them.",
     has_paths: false,
     reading: Reading::EachFile,
+    rewrites: false,
     idle: &["namespace", "arg", "arg-lines", "write-six"],
 };
 
+#[derive(Args)]
+struct Flags {
+    /// The automaton
+    #[arg(short, long, value_name = "FILE")]
+    automaton: PathBuf,
+    /// Test in little memory, aiming to reject input of which this fraction must change
+    #[arg(long, value_name = "EPS")]
+    approx: Option<f64>,
+    /// For --approx [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl OwnFlags for Flags {}
+
 pub(crate) fn main() -> ExitCode {
-    let flags = [
-        option("a,automaton", "FILE", "The automaton").required(true),
-        option("approx", "EPS", "Test in little memory, aiming to reject input of which this fraction must change"),
-        option("seed", "N", "For --approx [default: random]"),
-    ];
-    TOOL.run(flags, |invocation| {
-        let (arguments, mut options) = (&invocation.arguments, vpl::Options::default());
-        let seed = arguments.number("seed")?;
-        options.approximation =
-            arguments.number("approx")?.map(|epsilon| Approximation::new(epsilon, seed)).transpose()?;
-        invocation.also_reads.extend(arguments.path("automaton"));
-        let automaton = Input::file(arguments.path("automaton").unwrap_or_default());
-        vpl::run(&options, automaton, invocation.inputs()?, &mut invocation.output, &invocation.settings)
-    })
+    TOOL.run(run)
+}
+
+fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut options = vpl::Options::default();
+    options.approximation = flags.approx.map(|epsilon| Approximation::new(epsilon, flags.seed)).transpose()?;
+    invocation.also_reads.push(flags.automaton.clone());
+    let automaton = Input::file(&flags.automaton);
+    vpl::run(&options, automaton, invocation.inputs()?, &mut invocation.output, &invocation.settings)
 }

@@ -1,6 +1,6 @@
 //! Completion scripts for shells.
 
-use clap::{Arg, Command, ValueHint};
+use clap::{Arg, ArgAction, Command, ValueHint};
 use clap_complete::Shell;
 use std::fmt::Write;
 
@@ -19,7 +19,7 @@ pub(super) fn script(shell: Shell, name: &str, mut command: Command) -> Vec<u8> 
             })
             .collect::<Vec<_>>()
         {
-            _ if flag.get_id() == "files" => flag.num_args(1..),
+            _ if flag.is_positional() && matches!(flag.get_action(), ArgAction::Append) => flag.num_args(1..),
             names if names.is_empty() => flag,
             names => flag.value_names(names),
         }

@@ -1,6 +1,42 @@
 //! What a tool says about itself.
 
-use super::invocation::Reading;
+use super::format::FileFormat;
+
+/// What a tool does with the files on its command line.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    /// They are one stream.
+    Stream,
+    /// Each stands alone, and gets its own verdict.
+    EachFile,
+    /// It takes none.
+    Nothing,
+}
+
+/// The struct of a tool's own flags.
+pub trait OwnFlags: clap::Args {
+    /// What they mean for the code that all tools share.
+    fn facts(&self) -> Facts {
+        Facts::default()
+    }
+}
+
+/// What shared code must know of a tool's own flags.
+#[derive(Clone, Default)]
+pub struct Facts {
+    /// The formats that the tool can write.
+    pub formats: &'static [FileFormat],
+    /// The one of them that `--format` names.
+    pub format: Option<FileFormat>,
+    /// A flag that was given and makes the tool read something other than XML, such as `--to-xml`.
+    pub reads_no_xml_under: Option<&'static str>,
+    /// The tool has a use of its own for `--time`.
+    pub uses_time: bool,
+    /// `--sorted` speaks of the keys, not of `--time`.
+    pub sorted_is_of_keys: bool,
+    /// The output is Canonical XML, so `-i` must not give it the spelling of the file.
+    pub is_canonical: bool,
+}
 
 /// The description of a tool, from which its help and its man page are made.
 pub struct Tool {
@@ -24,7 +60,10 @@ pub struct Tool {
     pub has_paths: bool,
     /// What it does with files.
     pub reading: Reading,
-    /// The shared flags that do nothing in it. It accepts them, so that a script can give all tools the same.
+    /// Its output is its input, changed as it was asked. Such a tool has `-i`.
+    pub rewrites: bool,
+    /// The long names of the shared flags that do nothing in it.
+    /// It accepts them, so that a script can give all tools the same.
     pub idle: &'static [&'static str],
 }
 
@@ -41,6 +80,7 @@ impl Tool {
         holds: "",
         has_paths: true,
         reading: Reading::Stream,
+        rewrites: false,
         idle: &[],
     };
 }

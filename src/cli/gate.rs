@@ -3,7 +3,7 @@
 //! A file that the run has read stays as `FILE.~N~` unless losing it is proved harmless. The checks that hold for
 //! the library's files too, against archives and concurrent changes, are in `io::replace`.
 
-use super::arguments::Arguments;
+use super::format::{self, FileFormat};
 use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::base::report::Report;
 use crate::io::watch::Watch;
@@ -34,18 +34,20 @@ pub(super) struct Gate {
 }
 
 /// Refuses a name after `-o` that promises another format than `written`, which the tool is about to write.
-pub(super) fn check_name(arguments: &Arguments, promised: Option<&str>, written: Option<&str>) -> Result<()> {
-    match (arguments.path("output"), promised) {
-        (Some(path), Some(format)) if BINARY_FORMATS.contains(&format) && written != promised => {
-            let remedy = match format {
-                "parquet" => "xtable writes Parquet",
-                "sqlite" => "xshred writes SQLite",
-                _ => "name another file",
-            };
-            Err(Error::usage(format!("-o {}: this command does not write .{format} files; {remedy}", path.display())))
-        }
-        _ => Ok(()),
+pub(super) fn check_name(path: &Path, written: Option<FileFormat>) -> Result<()> {
+    let promised = FileFormat::of_name(path);
+    let Some(suffix) = promised.map(|format| format.name().into()).or_else(|| format::suffix(path)) else {
+        return Ok(());
+    };
+    if !BINARY_FORMATS.contains(&suffix.as_str()) || (promised.is_some() && written == promised) {
+        return Ok(());
     }
+    let remedy = match promised {
+        Some(FileFormat::Parquet) => "xtable writes Parquet",
+        Some(FileFormat::Sqlite) => "xshred writes SQLite",
+        _ => "name another file",
+    };
+    Err(Error::usage(format!("-o {}: this command does not write .{suffix} files; {remedy}", path.display())))
 }
 
 impl Gate {

@@ -1,6 +1,7 @@
 //! `-h`, which fits a screen, and `--help`.
 
 use super::description::Tool;
+use super::shared;
 use clap::Command;
 
 /// Help is laid out for no more columns than these.
@@ -10,9 +11,11 @@ pub(super) const WIDTH: usize = 100;
 const COMMONEST: [&str; 7] = ["output", "memory", "threads", "namespace", "lenient", "since", "explain"];
 
 pub(super) fn short(tool: &Tool, command: Command) -> String {
-    let has = |id: &str| command.get_arguments().find(|flag| flag.get_id() == id && !flag.is_hide_set());
+    shared::check_names(&COMMONEST);
+    let has = |name| command.get_arguments().find(|flag| shared::is_among(flag, &[name]) && !flag.is_hide_set());
     let spelt = |flag: &clap::Arg| {
-        flag.get_short().map_or_else(|| format!("--{}", flag.get_id()), |letter| format!("-{letter}"))
+        flag.get_short()
+            .map_or_else(|| format!("--{}", flag.get_long().unwrap_or_default()), |letter| format!("-{letter}"))
     };
     let shared: Vec<_> = COMMONEST.into_iter().filter_map(has).map(spelt).collect();
     let own = command.mut_args(|flag| if flag.get_help_heading().is_some() { flag.hide(true) } else { flag });

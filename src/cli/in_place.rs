@@ -8,7 +8,7 @@ use crate::sax::{Documents, each_document};
 
 struct Editor<'a> {
     whole: &'a Invocation,
-    main: Main,
+    main: Main<'a>,
     verdict: bool,
 }
 
@@ -29,7 +29,7 @@ impl Editor<'_> {
         };
         drop(input);
         // The canonical form is UTF-8 with LF, and has no references, whatever the file had.
-        let is_canonical = self.whole.arguments.has("c14n");
+        let is_canonical = self.whole.facts.is_canonical;
         let mut settings = self.whole.settings.clone();
         settings.keeps_spelling = !is_canonical;
         settings.keep_going = false;

@@ -1,12 +1,15 @@
 //! One run of a tool: its settings, its inputs and its output.
 
-use super::arguments::Arguments;
+use super::description::{Facts, Reading};
+use super::format::FileFormat;
 use super::gate::{Gate, Run};
 use super::progress;
+use super::shared::Shared;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::watch::{Identity, identity};
 use crate::io::{Compression, Input, Output, Selection};
 use crate::sax::Settings;
+use crate::tools::Format;
 use std::cell::{Cell, OnceCell};
 use std::ffi::OsStr;
 use std::fs::File;
@@ -15,22 +18,12 @@ use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-/// What a tool does with the files on its command line.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
-    /// They are one stream.
-    Stream,
-    /// Each stands alone, and gets its own verdict.
-    EachFile,
-    /// It takes none.
-    Nothing,
-}
-
 /// What a tool's main function works with.
 pub struct Invocation {
-    /// The command line.
-    pub arguments: Arguments,
-    /// What the shared flags say.
+    /// The shared flags.
+    pub shared: Shared,
+    pub(super) facts: Facts,
+    /// What the shared flags come to.
     pub settings: Settings,
     /// The operands.
     pub files: Vec<PathBuf>,
@@ -66,14 +59,15 @@ fn identity_of_operand(operand: &Path) -> Option<Identity> {
 }
 
 /// A tool's main function, which returns whether its verdict is positive.
-pub(super) type Main = fn(&mut Invocation) -> Result<bool>;
+pub(super) type Main<'a> = &'a dyn Fn(&mut Invocation) -> Result<bool>;
 
 impl Invocation {
     pub(super) fn without_output(&self) -> Self {
-        let Self { arguments, settings, files, is_report, reading, .. } = self;
+        let Self { shared, facts, settings, files, is_report, reading, .. } = self;
         let (output, (also_reads, operands)) = (Output::writer(std::io::sink()), Default::default());
         Self {
-            arguments: arguments.clone(),
+            shared: shared.clone(),
+            facts: facts.clone(),
             settings: settings.clone(),
             files: files.iter().take(2).cloned().collect(),
             output,
@@ -123,7 +117,7 @@ impl Invocation {
                     .collect(),
             )
         };
-        let all = self.operands.get_or_init(|| match self.arguments.path("files-from") {
+        let all = self.operands.get_or_init(|| match self.shared.corpus.files_from.clone() {
             Some(list) => read(list).map(|listed| [self.files.clone(), listed].concat()),
             None if self.files.is_empty() => Ok(vec!["-".into()]),
             None => Ok(self.files.clone()),
@@ -156,13 +150,30 @@ impl Invocation {
     }
 
     fn output_file(&self) -> Option<PathBuf> {
-        self.arguments.path("output").filter(|path| path != Path::new("-"))
+        self.shared.output.file.clone().filter(|path| path != Path::new("-"))
+    }
+
+    /// The value of `--format`, or else the format that the name after `-o` stands for.
+    pub fn format(&self) -> Option<FileFormat> {
+        self.facts.format.or_else(|| FileFormat::of_name(self.shared.output.file.as_ref()?))
+    }
+
+    /// The same, if it is a format of tables. Parquet and Arrow are refused on a terminal.
+    pub fn table_format(&self) -> Result<Option<Format>> {
+        let format = self.format().and_then(FileFormat::of_tables);
+        let is_terminal = self.shared.output.file.is_none() && std::io::stdout().is_terminal();
+        let name = match format {
+            Some(Format::Parquet) if is_terminal => "Parquet",
+            Some(Format::Arrow) if is_terminal => "Arrow",
+            _ => return Ok(format),
+        };
+        Err(Error::usage(format!("{name} is not for a terminal; name a file with -o")))
     }
 
     /// If the output is a terminal and no format was asked for, sets its tab-separated lines in columns, and says so.
     pub fn align_on_terminal(&mut self) -> bool {
         let terminal = console::Term::stdout();
-        let is_aligned = terminal.is_term() && self.arguments.path("output").is_none() && !self.arguments.has("format");
+        let is_aligned = terminal.is_term() && self.shared.output.file.is_none() && self.facts.format.is_none();
         if is_aligned {
             self.output.align(usize::from(terminal.size().1));
         }
@@ -171,12 +182,12 @@ impl Invocation {
 
     /// Whether the output takes the place of an input.
     pub fn replaces_input(&self) -> bool {
-        self.arguments.has("in-place") || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
+        self.shared.in_place || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
     }
 
     /// Refuses an output that would destroy an input, or feed it without end.
     pub fn spare_inputs(&self) -> Result<()> {
-        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.arguments.path("dtd")).collect();
+        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.shared.parsing.dtd.clone()).collect();
         let (input, cause) = match self.output_file() {
             Some(path) if self.is_report => {
                 (self.input_named(&path, &others), "-o would replace this input with a report on it")
@@ -212,21 +223,20 @@ impl Invocation {
         }
         let is_stored = |operand: &PathBuf| identity_of_operand(operand).is_some() || operand.is_dir();
         self.reads_files.set(Some(reads_files || self.operands()?.iter().all(is_stored)));
-        let is_forced = self.arguments.has("progress");
-        let is_watched = std::io::stderr().is_terminal()
-            && (self.arguments.path("output").is_some() || !std::io::stdout().is_terminal());
+        let is_forced = self.shared.reports.progress;
+        let is_watched =
+            std::io::stderr().is_terminal() && (self.shared.output.file.is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
         // Under `-i`, the bar for all files is there already.
-        if (is_forced || (is_watched && reads_files)) && !(self.arguments.has("in-place") && self.gate.is_some()) {
+        if (is_forced || (is_watched && reads_files)) && !(self.shared.in_place && self.gate.is_some()) {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)
     }
 
     /// The input that `--with` names.
-    pub fn with_input(&mut self) -> Result<Input> {
-        let (file, is_stdin) =
-            (self.arguments.path("with").unwrap_or_default(), |file: &PathBuf| file == Path::new("-"));
+    pub fn with_input(&mut self, file: PathBuf) -> Result<Input> {
+        let is_stdin = |file: &PathBuf| file == Path::new("-");
         if is_stdin(&file) && self.operands()?.iter().any(is_stdin) {
             return Err(Error::usage("standard input can be read only once; name a file for one side"));
         }
@@ -237,8 +247,8 @@ impl Invocation {
     /// Whether `-i` has several files to edit.
     pub fn edits_several(&self) -> bool {
         let is_one_file =
-            matches!(&self.files[..], [only] if !only.is_dir()) && self.arguments.path("files-from").is_none();
-        self.arguments.has("in-place") && !is_one_file
+            matches!(&self.files[..], [only] if !only.is_dir()) && self.shared.corpus.files_from.is_none();
+        self.shared.in_place && !is_one_file
     }
 
     /// Opens the file that a flag names for a second output. It must be neither an input nor the first output.

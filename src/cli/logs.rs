@@ -1,48 +1,66 @@
 //! The shared flags for logs.
 
-use super::arguments::{Arguments, option, repeated, switch};
+use super::description::Facts;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
 use crate::sax::{Settings, TimePath, TimeRange, parse_duration};
-use clap::Arg;
+use clap::Args;
 
-pub(super) fn flags() -> [Arg; 6] {
-    [
-        option("time", "PATH", "Where a record has its time; the first step names it, as in event/@timestamp"),
-        option("since", "TIME", "Keep the records from this time on; 1h or 2d is that long ago").requires("time"),
-        option("until", "TIME", "Keep those before this time").requires("time"),
-        switch("sorted", "The times are in order, so that only the wanted part is read").requires("time"),
-        option("late", "SPAN", "How far a record may be out of order [default: 10s]").requires("time"),
-        repeated("embedded", "NAME", "Read only the elements of this name, and take all else for a log's own text"),
-    ]
+/// The flags of the tools that read their inputs as one stream.
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Logs")]
+pub struct LogFlags {
+    /// Where a record has its time; the first step names it, as in event/@timestamp
+    #[arg(long, value_name = "PATH")]
+    pub time: Option<String>,
+    /// Keep the records from this time on; 1h or 2d is that long ago
+    #[arg(long, value_name = "TIME", requires = "time")]
+    since: Option<String>,
+    /// Keep those before this time
+    #[arg(long, value_name = "TIME", requires = "time")]
+    until: Option<String>,
+    /// The times are in order, so that only the wanted part is read
+    #[arg(long, requires = "time")]
+    sorted: bool,
+    /// How far a record may be out of order [default: 10s]
+    #[arg(long, value_name = "SPAN", requires = "time")]
+    late: Option<String>,
+    /// Read only the elements of this name, and take all else for a log's own text
+    #[arg(long, value_name = "NAME")]
+    embedded: Vec<String>,
 }
 
-pub(super) fn apply(arguments: &Arguments, settings: &mut Settings) -> Result<()> {
-    settings.embedded = arguments.texts("embedded");
-    if let Some(name) = settings.embedded.iter().find(|name| !is_name(name.as_bytes())) {
-        return Err(Error::usage(format!("--embedded {name}: expected the name of an element")));
+impl LogFlags {
+    pub(super) fn apply(&self, facts: &Facts, in_place: bool, settings: &mut Settings) -> Result<()> {
+        if let Some(name) = self.embedded.iter().find(|name| !is_name(name.as_bytes())) {
+            return Err(Error::usage(format!("--embedded {name}: expected the name of an element")));
+        }
+        settings.embedded.clone_from(&self.embedded);
+        if let Some(path) = &self.time {
+            settings.time = Some(self.range(path, facts, settings)?);
+        }
+        let is_log = self.time.is_some() || !self.embedded.is_empty();
+        let other = if in_place { Some("--in-place") } else { facts.reads_no_xml_under };
+        match other {
+            Some(other) if is_log => Err(Error::usage(format!("--time and --embedded do not go with {other}"))),
+            _ => Ok(()),
+        }
     }
-    if let Some(path) = arguments.text("time") {
+
+    fn range(&self, path: &str, facts: &Facts, settings: &Settings) -> Result<TimeRange> {
         let now = settings.started.as_nanosecond();
-        let bound = |id: &str| {
-            arguments.text(id).map(|text| TimeRange::parse_bound(&format!("--{id}"), &text, now)).transpose()
-        };
-        let (since, until) = (bound("since")?, bound("until")?);
+        let bound = |flag, text: &Option<String>| text.as_ref().map(|text| TimeRange::parse_bound(flag, text, now));
+        let since = bound("--since", &self.since).transpose()?;
+        let until = bound("--until", &self.until).transpose()?;
         if since.zip(until).is_some_and(|(since, until)| since > until) {
             return Err(Error::usage("--since is later than --until"));
         }
-        let late = parse_duration("--late", arguments.text("late").as_deref().unwrap_or("10s"))?;
-        // With xsort's --merge, the flag speaks of the keys.
-        let is_sorted = arguments.has("sorted") && !arguments.has("merge");
-        let range = TimeRange { path: TimePath::parse(&path)?, since, until, is_sorted, late };
-        if !range.is_active() && arguments.text("window").is_none() {
+        let late = parse_duration("--late", self.late.as_deref().unwrap_or("10s"))?;
+        let is_sorted = self.sorted && !facts.sorted_is_of_keys;
+        let range = TimeRange { path: TimePath::parse(path)?, since, until, is_sorted, late };
+        if !range.is_active() && !facts.uses_time {
             return Err(Error::usage("--time needs --since, --until or --sorted, or in xagg --window"));
         }
-        settings.time = Some(range);
-    }
-    let other = ["in-place", "to-xml", "combine"].into_iter().find(|id| arguments.has(id));
-    match other.filter(|_| settings.time.is_some() || !settings.embedded.is_empty()) {
-        Some(other) => Err(Error::usage(format!("--time and --embedded do not go with --{other}"))),
-        None => Ok(()),
+        Ok(range)
     }
 }

@@ -2,17 +2,17 @@
 
 use super::completion;
 use super::description::Tool;
+use super::shared::Generated;
 use clap::Command;
-use clap_complete::Shell;
 use clap_mangen::roff::{Inline, Roff, bold, italic, roman};
 
 /// The date that the pages bear, which must not depend on when they are built.
 const DATE: &str = "2026-12-24";
 
-pub(super) fn generate(what: &str, tool: &Tool, command: Command) -> Vec<u8> {
-    match what.parse::<Shell>() {
-        Ok(shell) => completion::script(shell, tool.name, command),
-        Err(_) => page(tool, command).into_bytes(),
+pub(super) fn generate(what: Generated, tool: &Tool, command: Command) -> Vec<u8> {
+    match what {
+        Generated::Completions(shell) => completion::script(shell, tool.name, command),
+        Generated::Manual => page(tool, command).into_bytes(),
     }
 }
 

@@ -1,29 +1,32 @@
 //! What the binaries share: flags, exit statuses, progress, and the generated manual.
 //!
 //! It is public only because each binary is a crate of its own, and is no part of the stable API.
+//!
+//! A tool's flags are a struct that derives `clap::Args`. To add a flag, add a field: its doc comment is its line of
+//! help. Flags whose order matters are the variants of an enum that is [`Ordered`]. What shared code must know of a
+//! tool's own flags, the tool tells in its [`Facts`].
 
-mod arguments;
 mod completion;
 mod description;
+mod format;
 mod gate;
+mod groups;
 mod help;
 mod in_place;
 mod invocation;
 mod launcher;
 mod logs;
 mod manual;
+mod ordered;
 mod progress;
 mod shared;
 mod tool;
+mod values;
 
-pub use arguments::{
-    Arguments, Occurrence, choice, last_or_default, marker, option, parse_size, repeated, switch, with_items_first,
-    with_lone_context_first,
-};
-pub use description::Tool;
-pub use invocation::{Invocation, Reading};
+pub use description::{Facts, OwnFlags, Reading, Tool};
+pub use format::{FileFormat, formats};
+pub use groups::{BlockSize, Colour, Exact, Leftovers, Mixed, Quota, Shapes, SideFlag, TwoSides, quota_options};
+pub use invocation::Invocation;
 pub use launcher::{Purpose, launch};
-pub use shared::{
-    any_table_format, block_size_flag, colour_flag, context_flags, format_name, formula_flag, in_place_flag,
-    keep_flags, mixed_flag, quota_contexts, shape_flag, table_format, two_sides, wants_colour,
-};
+pub use ordered::{Flag, InOrder, Ordered, last_or_default, misplaced};
+pub use values::{bytes, megabytes, one_of, union, usage};

@@ -1,61 +1,59 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
-use super::arguments::{Arguments, switch};
-use super::description::Tool;
+use super::description::{Facts, OwnFlags, Reading, Tool};
+use super::format::FileFormat;
 use super::gate::{self, Gate};
-use super::invocation::{Invocation, Main, Reading, identity_of};
-use super::{help, in_place, manual, progress, shared};
+use super::invocation::{Invocation, Main, identity_of};
+use super::shared::{self, Shared};
+use super::{help, in_place, manual, progress, values};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::io::{Compression, Output, interrupt};
 use crate::tools::index::Follower;
-use clap::{Arg, ArgAction, Command};
-use std::path::{Path, PathBuf};
+use clap::{Arg, ArgAction, ArgMatches, Command};
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
 impl Tool {
-    fn command(&self, flags: Vec<Arg>) -> Command {
+    fn command(&self, own: Vec<Arg>) -> Command {
         let usage: Vec<_> = self.usage.lines().map(|line| format!("{} {line}", self.name)).collect();
-        let files =
-            Arg::new("files").value_name("FILE").action(ArgAction::Append).value_parser(clap::value_parser!(PathBuf));
         let mut shared = shared::flags(self);
         // A tool may give a shared flag a further meaning.
-        shared.retain(|flag| flags.iter().all(|own| own.get_id() != flag.get_id()));
+        shared.retain(|flag| own.iter().all(|own| own.get_id() != flag.get_id()));
+        let help = Arg::new("help").short('h').long("help").help("Print the short help, or with --help all of it");
+        let version = Arg::new("version").short('V').long("version").help("Print the version");
         Command::new(self.name)
             .version(env!("CARGO_PKG_VERSION"))
             .about(self.summary)
             .override_usage(usage.join("\n       "))
-            .args_override_self(true)
             .max_term_width(help::WIDTH)
             .disable_help_flag(true)
             .disable_version_flag(true)
-            .args(flags)
-            .args(
-                (self.reading != Reading::Nothing)
-                    .then(|| files.help("Files, directories and archives, in order; none or - is standard input")),
-            )
-            .args(shared)
-            .arg(
-                switch("h,help", "Print the short help, or with --help all of it")
-                    .action(ArgAction::Help)
-                    .help_heading(shared::REPORTS),
-            )
-            .arg(switch("V,version", "Print the version").action(ArgAction::Version).help_heading(shared::REPORTS))
+            .args(own.into_iter().chain(shared).map(repeatable_if_switch))
+            .arg(help.action(ArgAction::Help).help_heading(shared::REPORTS))
+            .arg(version.action(ArgAction::Version).help_heading(shared::REPORTS))
     }
 
-    /// Runs `main`, which returns whether its verdict is positive.
-    pub fn run(&self, flags: impl IntoIterator<Item = Arg>, main: fn(&mut Invocation) -> Result<bool>) -> ExitCode {
-        self.run_with(flags.into_iter().collect(), main)
+    /// Parses the command line and runs `main`, which returns whether its verdict is positive.
+    pub fn run<F: OwnFlags>(&self, main: fn(&F, &mut Invocation) -> Result<bool>) -> ExitCode {
+        self.run_with(shared::declared::<F>(), &|matches, shared, report| {
+            let flags = F::from_arg_matches(matches).map_err(|error| Error::usage(error.to_string()))?;
+            self.invoke(shared, flags.facts(), report, &|invocation| main(&flags, invocation))
+        })
     }
 
-    fn run_with(&self, flags: Vec<Arg>, main: fn(&mut Invocation) -> Result<bool>) -> ExitCode {
-        let (name, started, mut command) = (self.name, Instant::now(), self.command(flags));
+    /// The part of `run` that is compiled once for all tools.
+    fn run_with(&self, own: Vec<Arg>, start: &dyn Fn(&ArgMatches, Shared, &Report) -> Result<bool>) -> ExitCode {
+        let name = self.name;
+        let started = Instant::now();
+        let mut command = self.command(own);
         let unbuilt = command.clone();
-        let arguments = match command.try_get_matches_from_mut(std::env::args_os()) {
-            Ok(matches) => Arguments(matches),
+        let matches = command.try_get_matches_from_mut(std::env::args_os());
+        let (shared, matches) = match matches.and_then(|matches| Ok((Shared::of(self, &matches)?, matches))) {
+            Ok(parsed) => parsed,
             Err(error) if error.use_stderr() => {
-                progress::say(&format!("{name}: {}", error.to_string().trim_start_matches("error: ").trim_end()));
+                progress::say(&format!("{name}: {}", values::complaint(&error, &command)));
                 return ExitCode::from(2);
             }
             Err(wish) => {
@@ -71,11 +69,11 @@ impl Tool {
         // Reaching the limit on file size should be an error like a full disk, not a silent death.
         _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
         interrupt::allow();
-        let (report, has_stats) =
-            (Report::new(move |warning| progress::say(&format!("{name}: {warning}"))), arguments.has("stats"));
-        let result = match arguments.text("generate") {
-            Some(what) => print(&manual::generate(&what, self, command)),
-            None => self.invoke(arguments, &command, &report, main).or_else(|error| match error.kind() {
+        let report = Report::new(move |warning| progress::say(&format!("{name}: {warning}")));
+        let has_stats = shared.reports.stats;
+        let result = match shared.reports.generate {
+            Some(what) => print(&manual::generate(what, self, command)),
+            None => start(&matches, shared, &report).or_else(|error| match error.kind() {
                 ErrorKind::Explained => {
                     let lines = [error.message(), self.holds].into_iter().filter(|line| !line.is_empty());
                     print(lines.map(|line| format!("{line}\n")).collect::<String>().as_bytes())
@@ -101,16 +99,15 @@ impl Tool {
         }
     }
 
-    fn invoke(&self, arguments: Arguments, command: &Command, report: &Report, main: Main) -> Result<bool> {
-        let flag = |id: &str| command.get_arguments().find(|flag| flag.get_id() == id);
-        let formats = flag("format").map(Arg::get_possible_values).unwrap_or_default();
-        let written =
-            shared::format_name(&arguments).filter(|name| formats.iter().any(|known| known.get_name() == name));
-        gate::check_name(&arguments, shared::output_suffix(&arguments).as_deref(), written.as_deref())?;
-        let target = arguments.path("output").filter(|path| path != Path::new("-") && !arguments.has("explain"));
+    fn invoke(&self, shared: Shared, facts: Facts, report: &Report, main: Main) -> Result<bool> {
+        if let Some(path) = &shared.output.file {
+            let wanted = facts.format.or_else(|| FileFormat::of_name(path));
+            gate::check_name(path, wanted.filter(|format| facts.formats.contains(format)))?;
+        }
+        let target = shared.output.file.clone().filter(|path| path != Path::new("-") && !shared.reports.explain);
         // The settings may read files already.
         let gate = target.clone().map(|path| Gate::before(path, report));
-        let mut settings = shared::settings(&arguments)?;
+        let mut settings = shared.settings(&facts)?;
         settings.report = report.clone();
         if settings.explain && !self.has_paths {
             return Err(Error::new(ErrorKind::Explained, ""));
@@ -119,13 +116,14 @@ impl Tool {
             Output::file_as(path, Compression::of_name(path), settings.budget().threads)
         })?;
         settings.own_output = identity_of(std::io::stdout());
-        let indexed = target.filter(|_| arguments.has("write-six"));
+        let indexed = target.filter(|_| shared.output.write_six);
         let follower =
             indexed.map(|file| Follower::start(&mut output, &settings).map(|follower| (follower, file))).transpose()?;
-        let files = arguments.0.try_get_many("files").ok().flatten().into_iter().flatten().cloned().collect();
+        let files = shared.files.clone();
         let is_report = self.reading == Reading::EachFile;
         let mut invocation = Invocation {
-            arguments,
+            shared,
+            facts,
             settings,
             files,
             output,
@@ -134,10 +132,10 @@ impl Tool {
             reading: self.reading,
             operands: Default::default(),
             gate,
-            rewrites: flag("in-place").is_some(),
+            rewrites: self.rewrites,
             reads_files: Default::default(),
         };
-        if invocation.arguments.has("in-place") && !invocation.settings.explain {
+        if invocation.shared.in_place && !invocation.settings.explain {
             return in_place::edit_each(&invocation, main);
         }
         let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
@@ -148,6 +146,12 @@ impl Tool {
         invocation.finish()?;
         follower.map_or(Ok(()), |(follower, file)| follower.finish(&file)).map(|()| verdict)
     }
+}
+
+/// A switch may be given twice. A flag with one value may not, since one of the values would be lost in silence.
+fn repeatable_if_switch(flag: Arg) -> Arg {
+    let id = flag.get_id().clone();
+    if matches!(flag.get_action(), ArgAction::SetTrue) { flag.overrides_with(id) } else { flag }
 }
 
 pub(super) fn print(bytes: &[u8]) -> Result<bool> {
