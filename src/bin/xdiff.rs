@@ -98,6 +98,7 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     options.unordered = flags.unordered;
     options.trim = flags.trim;
     options.ignore.clone_from(&flags.ignore);
+    invocation.expect_json_lines();
     options.format = match invocation.format() {
         Some(FileFormat::Xml) => Format::Xml,
         Some(FileFormat::Jsonl) => Format::JsonLines,

@@ -128,7 +128,9 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     options.streams = flags.stream;
     options.arrays.clone_from(&flags.array);
     options.keeps_markup = flags.mixed.keeps_markup();
-    options.format = invocation.table_format()?.filter(|format| matches!(format, Format::Parquet | Format::Arrow));
+    options.format = invocation
+        .table_format()?
+        .filter(|format| matches!(format, Format::Parquet | Format::Arrow | Format::ArrowFile));
     options.shapes.clone_from(&flags.shapes.files);
     options.infers_types = flags.infer_types;
     options.is_jsonml = flags.jsonml;

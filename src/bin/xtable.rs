@@ -3,8 +3,10 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Shapes, Tool, formats, union};
-use xmltk::tools::{Format, table};
+use xmltk::cli::{
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Shapes, Tool, formats, usage,
+};
+use xmltk::tools::{Delimiter, Format, table};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xtable",
@@ -88,17 +90,28 @@ $ printf '@id,au/name\n1,Ann\n2,\n' | xtable --to-xml -e book
 const FORMATS: &[FileFormat] =
     &[FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl, FileFormat::Parquet, FileFormat::Arrow];
 
+/// The flags whose order matters.
+#[derive(Clone)]
+enum Selector {
+    Records(String),
+    Field(String),
+    Pivot([String; 3]),
+}
+
+impl Ordered for Selector {
+    fn flags() -> Vec<Flag<Self>> {
+        vec![
+            Flag::records("The records; several are a union. With --to-xml, their name [default: *]", Self::Records),
+            Flag::text("field", "[NAME=]EXPR[:%T]", "A column", Self::Field).short('f'),
+            Flag::texts("pivot", ["PATH", "NAME", "VALUE"], "A column for each distinct name", Self::Pivot),
+        ]
+    }
+}
+
 #[derive(Args)]
 struct Flags {
-    /// The items; several are a union. With --to-xml, their name
-    #[arg(short = 'e', long, value_name = "PATH", required = true)]
-    records: Vec<String>,
-    /// A column
-    #[arg(short, long = "field", value_name = "[NAME=]EXPR[:%T]", conflicts_with = "shape")]
-    fields: Vec<String>,
-    /// A column for each distinct name
-    #[arg(long, num_args = 3, value_names = ["PATH", "NAME", "VALUE"], conflicts_with = "shape")]
-    pivot: Vec<String>,
+    #[command(flatten)]
+    selectors: InOrder<Selector>,
     #[command(flatten)]
     shapes: Shapes,
     /// Give a column a type if no value loses anything by it
@@ -107,6 +120,9 @@ struct Flags {
     /// How to write the table [default: as the name after -o says, or csv]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
+    /// What stands between the cells of CSV, such as ';' or '\t' [default: a comma; with --to-xml, as the header shows]
+    #[arg(long, value_name = "CHAR")]
+    delimiter: Option<Delimiter>,
     /// Leave out the line of column names
     #[arg(long)]
     no_header: bool,
@@ -116,7 +132,7 @@ struct Flags {
     #[command(flatten)]
     exact: Exact,
     /// Read CSV or TSV, and write XML
-    #[arg(long, conflicts_with_all = ["fields", "pivot", "shape", "infer_types", "no_header"])]
+    #[arg(long, conflicts_with_all = ["field", "pivot", "shape", "infer_types", "no_header"])]
     to_xml: bool,
     /// With --to-xml, put one root around the output
     #[arg(long, value_name = "NAME", requires = "to_xml")]
@@ -142,33 +158,66 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
+    let mut kinds = kinds(flags.selectors.as_typed())?;
+    let first = kinds.remove(0);
     if flags.to_xml {
-        invocation.call(table::to_xml, &xml_options(flags))?;
+        invocation.call(table::to_xml, &xml_options(flags, first.path))?;
         return Ok(true);
     }
     let mut options = table::Options::default();
-    options.item = union(&flags.records).unwrap_or_default();
-    options.fields = flags.fields.iter().map(|field| field.parse()).collect::<Result<_>>()?;
+    options.item = first.path;
+    options.fields = first.fields;
+    options.pivots = first.pivots;
+    options.further_kinds = kinds;
     options.format = invocation.table_format()?.unwrap_or_default();
+    options.delimiter = flags.delimiter;
     options.join.clone_from(&flags.join);
     options.no_header = flags.no_header;
     options.exact = flags.exact.is_given;
-    let (pivots, _) = flags.pivot.as_chunks();
-    options.pivots = pivots.iter().map(|[path, name, value]| table::Pivot::new(path, name, value)).collect();
     options.infers_types = flags.infer_types;
     options.shapes.clone_from(&flags.shapes.files);
-    if invocation.align_on_terminal() {
+    if flags.delimiter.is_none() && invocation.align_on_terminal() {
         options.format = Format::Tsv;
     }
     invocation.call(table::run, &options)?;
     Ok(true)
 }
 
-fn xml_options(flags: &Flags) -> table::XmlOptions {
+/// At least one. Several `-e` in a row are one kind, and what comes before the first belongs to all.
+fn kinds(mut selectors: Vec<Selector>) -> Result<Vec<table::Kind>> {
+    let is_records = |selector: &Selector| matches!(selector, Selector::Records(_));
+    // An -e at the end has no columns of its own, so it shares those before it.
+    let trailing = selectors.iter().rev().take_while(|selector| is_records(selector)).count();
+    if let Some(earlier) = selectors[..selectors.len() - trailing].iter().rposition(is_records) {
+        selectors[earlier + 1..].rotate_right(trailing);
+    }
+    let mut shared = table::Kind::default();
+    let mut kinds: Vec<table::Kind> = Vec::new();
+    let mut follows_records = false;
+    for selector in selectors {
+        let is_in_union = std::mem::replace(&mut follows_records, is_records(&selector));
+        let last = kinds.last_mut().unwrap_or(&mut shared);
+        match selector {
+            Selector::Records(path) if path.is_empty() => return Err(usage("-e needs a path")),
+            Selector::Records(path) if is_in_union => last.path = format!("{} | {path}", last.path),
+            Selector::Records(path) => {
+                let mut kind = shared.clone();
+                kind.path = path;
+                kinds.push(kind);
+            }
+            Selector::Field(field) => last.fields.push(field.parse()?),
+            Selector::Pivot([path, name, value]) => last.pivots.push(table::Pivot::new(&path, &name, &value)),
+        }
+    }
+    Ok(if kinds.is_empty() { vec![shared] } else { kinds })
+}
+
+fn xml_options(flags: &Flags, name: String) -> table::XmlOptions {
     let mut options = table::XmlOptions::default();
-    options.item = union(&flags.records).unwrap_or_default();
+    options.item = name;
     options.wrap.clone_from(&flags.wrap);
     options.join.clone_from(&flags.join);
+    options.delimiter = flags.delimiter;
     options.escapes_names = flags.escape_names;
     options.exact = flags.exact.is_given;
     // Here the name after -o says nothing of the table.

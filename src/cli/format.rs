@@ -18,9 +18,11 @@ pub enum FileFormat {
     Tsv,
     /// A line of JSON for each record.
     Jsonl,
+    /// The same lines as one array. A tool that offers `Jsonl` has this too.
+    Json,
     /// Parquet.
     Parquet,
-    /// Arrow's IPC stream.
+    /// Arrow's IPC: the file under the names for that, and else the stream.
     Arrow,
     /// An SQLite database.
     Sqlite,
@@ -28,7 +30,8 @@ pub enum FileFormat {
 
 /// The parser for a `--format` with these choices.
 pub fn formats(choices: &'static [FileFormat]) -> impl TypedValueParser<Value = FileFormat> {
-    one_of(choices.iter().map(|format| (format.name(), *format)))
+    let with_json = |&format| [format].into_iter().chain((format == FileFormat::Jsonl).then_some(FileFormat::Json));
+    one_of(choices.iter().flat_map(with_json).map(|format| (format.name(), format)))
 }
 
 impl FileFormat {
@@ -40,6 +43,7 @@ impl FileFormat {
             Self::Csv => "csv",
             Self::Tsv => "tsv",
             Self::Jsonl => "jsonl",
+            Self::Json => "json",
             Self::Parquet => "parquet",
             Self::Arrow => "arrow",
             Self::Sqlite => "sqlite",
@@ -52,9 +56,10 @@ impl FileFormat {
             "xml" => Self::Xml,
             "csv" => Self::Csv,
             "tsv" => Self::Tsv,
-            "jsonl" | "json" | "ndjson" => Self::Jsonl,
+            "jsonl" | "ndjson" => Self::Jsonl,
+            "json" => Self::Json,
             "parquet" => Self::Parquet,
-            "arrow" | "arrows" => Self::Arrow,
+            "arrow" | "arrows" | "feather" => Self::Arrow,
             "sqlite" | "sqlite3" => Self::Sqlite,
             _ => return None,
         })
@@ -65,7 +70,7 @@ impl FileFormat {
         match self {
             Self::Csv => Some(Format::Csv),
             Self::Tsv => Some(Format::Tsv),
-            Self::Jsonl => Some(Format::JsonLines),
+            Self::Jsonl | Self::Json => Some(Format::JsonLines),
             Self::Parquet => Some(Format::Parquet),
             Self::Arrow => Some(Format::Arrow),
             Self::Text | Self::Xml | Self::Sqlite => None,

@@ -1,7 +1,7 @@
 //! One run of a tool: its settings, its inputs and its output.
 
 use super::description::{Facts, Reading};
-use super::format::FileFormat;
+use super::format::{self, FileFormat};
 use super::gate::{Gate, Run};
 use super::progress;
 use super::shared::Shared;
@@ -153,16 +153,32 @@ impl Invocation {
         self.shared.output.file.clone().filter(|path| path != Path::new("-"))
     }
 
-    /// The value of `--format`, or else the format that the name after `-o` stands for.
-    pub fn format(&self) -> Option<FileFormat> {
+    fn named_format(&self) -> Option<FileFormat> {
         self.facts.format.or_else(|| FileFormat::of_name(self.shared.output.file.as_ref()?))
     }
 
+    /// Call it before JSON Lines are written. If `Json` was asked for, the output makes one array of them.
+    pub fn expect_json_lines(&mut self) {
+        if self.named_format() == Some(FileFormat::Json) {
+            self.output.wrap_in_json_array();
+        }
+    }
+
+    /// The value of `--format`, or else the format that the name after `-o` stands for. `Json` comes as `Jsonl`.
+    pub fn format(&self) -> Option<FileFormat> {
+        self.named_format().map(|format| if format == FileFormat::Json { FileFormat::Jsonl } else { format })
+    }
+
     /// The same, if it is a format of tables. Parquet and Arrow are refused on a terminal.
-    pub fn table_format(&self) -> Result<Option<Format>> {
+    pub fn table_format(&mut self) -> Result<Option<Format>> {
+        self.expect_json_lines();
         let format = self.format().and_then(FileFormat::of_tables);
         let is_terminal = self.shared.output.file.is_none() && std::io::stdout().is_terminal();
+        let suffix = self.shared.output.file.as_deref().and_then(format::suffix);
         let name = match format {
+            Some(Format::Arrow) if matches!(suffix.as_deref(), Some("arrow" | "feather")) => {
+                return Ok(Some(Format::ArrowFile));
+            }
             Some(Format::Parquet) if is_terminal => "Parquet",
             Some(Format::Arrow) if is_terminal => "Arrow",
             _ => return Ok(format),

@@ -1,7 +1,7 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
 use super::compress::{Compression, Encoder};
-use super::filter::{Aligner, Colours, Filter, Restorer, Spelling};
+use super::filter::{Aligner, Colours, Filter, JsonArray, Restorer, Spelling};
 use super::opening::Opening;
 use super::replace::{self, Replacement};
 use super::source::widen_pipe;
@@ -52,10 +52,6 @@ pub(crate) struct Spooled {
 }
 
 impl Spooled {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.last.is_empty() && self.first.as_ref().is_none_or(|first| first.is_empty())
-    }
-
     /// Hands it over piece by piece.
     pub(crate) fn copy(&self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.first.iter().try_for_each(|first| first.copy(0..first.len(), &mut take))?;
@@ -158,6 +154,11 @@ impl<'a> Output<'a> {
     /// Sets what is written from now on, which must be lines of tab-separated cells, in columns within a width.
     pub(crate) fn align(&mut self, width: usize) {
         self.filter.get_or_insert_with(|| Box::new(Aligner::new(width)));
+    }
+
+    /// Makes one JSON array of all that is written from now on, which must be JSON Lines. [`Output::finish`] closes it.
+    pub fn wrap_in_json_array(&mut self) {
+        self.filter.get_or_insert_with(|| Box::new(JsonArray::default()));
     }
 
     /// Sends everything written to `copy` as well, for as long as it accepts it.

@@ -5,7 +5,7 @@ use super::hint::{Label, Purpose};
 use super::plan::Plan;
 use super::plan::records::Batching;
 use super::shared_hints::SharedHints;
-use super::syntax::{Expr, HolePlace, Under};
+use super::syntax::{Expr, HolePlace, Traversal, Under};
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
 use crate::sax::{Prologs, Settings};
@@ -183,6 +183,19 @@ impl Query {
             exprs.push(hole.expr);
         }
         Ok(self.plan.add_values(parent, Expr::Holes(holes.iter().map(|(place, _)| *place).collect(), exprs), true))
+    }
+
+    /// Adds a variable that gives, for each of some nodes, each part's mark and then the part's values in that node.
+    pub(crate) fn add_parts(&mut self, parent: Variable, nodes: &str, parts: &[(&[u8], &str)]) -> Result<Variable> {
+        let nodes = self.parse(parent, nodes)?;
+        if !nodes.gives_nodes() {
+            return self.add(parent, nodes);
+        }
+        let mut list = Vec::new();
+        for &(mark, text) in parts {
+            list.extend([Expr::Literal(mark.into()), self.parse(parent, text)?.expr]);
+        }
+        Ok(self.plan.add_values(parent, Expr::Over(Traversal::Map, vec![nodes.expr], vec![Expr::List(list)]), true))
     }
 
     /// Adds a variable for the string of an expression, which will take the place of markup.

@@ -21,6 +21,8 @@ struct Wanted {
     expression: String,
     /// How a message names it, if some record must have it.
     required_as: Option<String>,
+    /// If it gives pairs: the name and the value of each of its nodes.
+    pair: Option<[String; 2]>,
 }
 
 pub(crate) struct Selection {
@@ -71,6 +73,10 @@ struct KindVariables {
 }
 
 impl Selection {
+    /// The marks among the values of `pairs`. No UTF-8 has these bytes.
+    pub(crate) const NAMES: &[u8] = b"\xFF";
+    pub(crate) const VALUES: &[u8] = b"\xFE";
+
     pub(crate) fn new(settings: &Settings) -> Self {
         Self {
             query: Query::new(settings),
@@ -147,6 +153,13 @@ impl Selection {
         Ok(field)
     }
 
+    /// A field that gives, for each node of `path`, `NAMES` and the values of `name`, and `VALUES` and those of `value`.
+    pub(crate) fn pairs(&mut self, kind: KindId, path: &str, name: &str, value: &str) -> Result<FieldId> {
+        let field = self.field(kind, path)?;
+        self.fields[field.0].pair = Some([name.into(), value.into()]);
+        Ok(field)
+    }
+
     /// A field of which one record may have more values than memory holds. Some then come by `early_value`.
     pub(crate) fn streamed_field(&mut self, kind: KindId, expression: &str, reading: Reading) -> Result<FieldId> {
         self.add_field(Field { owner: Owner::Kind(kind), reading, is_streamed: true }, expression)
@@ -159,7 +172,7 @@ impl Selection {
 
     fn add_field(&mut self, field: Field, expression: &str) -> Result<FieldId> {
         self.query.parse_relative(expression)?;
-        self.fields.push(Wanted { field, expression: expression.into(), required_as: None });
+        self.fields.push(Wanted { field, expression: expression.into(), required_as: None, pair: None });
         Ok(FieldId(self.fields.len() - 1))
     }
 
@@ -188,9 +201,12 @@ impl Selection {
                 Owner::Context(context) => contexts[context.0],
                 Owner::Kind(kind) => kinds[kind.0].every.unwrap_or(kinds[kind.0].outermost),
             };
-            let variable = match followed[index] {
-                Some(field) => self.query.repeat_field(parent, field, self.marks_nil)?,
-                None => self.query.add_values(parent, &wanted.expression, reads_text(wanted.field.reading))?,
+            let variable = match (followed[index], &wanted.pair) {
+                (Some(field), _) => self.query.repeat_field(parent, field, self.marks_nil)?,
+                (None, Some([name, value])) => {
+                    self.query.add_parts(parent, &wanted.expression, &[(Self::NAMES, name), (Self::VALUES, value)])?
+                }
+                (None, None) => self.query.add_values(parent, &wanted.expression, reads_text(wanted.field.reading))?,
             };
             roles.push(Role::Field(FieldId(index)));
             match (wanted.field.owner, &wanted.required_as) {
@@ -254,8 +270,8 @@ impl Selection {
         roles: &mut Vec<Role>,
     ) -> Result<Vec<Option<Variable>>> {
         let mut followed = vec![None; self.fields.len()];
-        for (index, Wanted { field, expression, .. }) in self.fields.iter().enumerate() {
-            let Owner::Kind(kind) = field.owner else { continue };
+        for (index, Wanted { field, expression, pair, .. }) in self.fields.iter().enumerate() {
+            let (Owner::Kind(kind), None) = (field.owner, pair) else { continue };
             let KindVariables { outermost, every } = kinds[kind.0];
             // The evaluator gives strings without their depths.
             if every.is_some() && field.reading != Reading::Depth && self.query.can_follow(outermost, expression)? {

@@ -2,7 +2,6 @@
 
 use super::types::ColumnType;
 use crate::check::xsd::is_of_built_in;
-use crate::value::date::Instant;
 use crate::value::number::parse_float;
 
 /// A bit for each class of texts.
@@ -15,10 +14,8 @@ const BOOLEAN: Classes = 1 << 2;
 const DAY: Classes = 1 << 3;
 const LOCAL_TIME: Classes = 1 << 4;
 const INSTANT: Classes = 1 << 5;
-/// An instant that is written just as xtable would write it.
-const CANONICAL_INSTANT: Classes = 1 << 6;
 /// The bits from this one on stand for `SCHEMA_TYPES`.
-const FIRST_SCHEMA_BIT: usize = 7;
+const FIRST_SCHEMA_BIT: usize = 6;
 const SCHEMA_TYPES: [&str; 5] = ["integer", "decimal", "boolean", "date", "dateTime"];
 
 /// No longer text has a type.
@@ -32,8 +29,6 @@ impl Inference {
     pub(crate) const NONE: Self = Self(0);
     /// Those that lose nothing of a value.
     pub(crate) const LOSSLESS: Self = Self(INTEGER | FLOAT | BOOLEAN | DAY | LOCAL_TIME | INSTANT);
-    /// Those under which a value is also written as it was.
-    pub(crate) const VERBATIM: Self = Self(INTEGER | FLOAT | BOOLEAN | CANONICAL_INSTANT);
     /// Those of XML Schema, which need only be valid.
     pub(crate) const SCHEMA: Self = Self(0b11111 << FIRST_SCHEMA_BIT);
 }
@@ -103,12 +98,8 @@ fn date_class(text: &[u8]) -> Option<Classes> {
 }
 
 #[inline(never)]
-fn rare_classes(text: &[u8], wanted: Classes) -> Classes {
-    let is_canonical = || {
-        let instant = Instant::parse(text).filter(|instant| instant.nanoseconds % 1000 == 0);
-        instant.and_then(Instant::to_text).is_some_and(|same| same.as_bytes() == text)
-    };
-    let mut classes = if wanted & CANONICAL_INSTANT != 0 && is_canonical() { CANONICAL_INSTANT } else { 0 };
+fn schema_classes(text: &[u8], wanted: Classes) -> Classes {
+    let mut classes = 0;
     for (bit, name) in (FIRST_SCHEMA_BIT..).zip(SCHEMA_TYPES) {
         classes |= Classes::from(wanted >> bit & 1 != 0 && is_of_built_in(name, text)) << bit;
     }
@@ -173,8 +164,8 @@ impl Evidence {
         if wanted & (DAY | LOCAL_TIME | INSTANT) != 0 {
             classes |= date_class(text).unwrap_or(0);
         }
-        if wanted >= CANONICAL_INSTANT {
-            classes |= rare_classes(text, wanted);
+        if wanted >> FIRST_SCHEMA_BIT != 0 {
+            classes |= schema_classes(text, wanted);
         }
         self.ruled_out |= !(classes & wanted);
     }
@@ -208,7 +199,7 @@ impl Evidence {
             () if self.allows(BOOLEAN) => ColumnType::Boolean,
             () if self.allows(DAY) => ColumnType::Day,
             () if self.allows(LOCAL_TIME) => ColumnType::LocalTime,
-            () if self.allows(INSTANT | CANONICAL_INSTANT) => ColumnType::Date,
+            () if self.allows(INSTANT) => ColumnType::Date,
             () => ColumnType::Text,
         }
     }

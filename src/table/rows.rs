@@ -1,14 +1,14 @@
-//! Writes rows as CSV, TSV or JSON Lines.
+//! Spells cells and rows as CSV, TSV or JSON Lines.
 
+use super::format::{Delimiter, Format};
+use super::formula::{may_need_guard, needs_guard};
 use super::json;
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
-use crate::base::words;
-use crate::io::Output;
-use crate::path::NIL;
-use crate::value::number::parse_float;
+use crate::io::{LARGE, Output};
+use crate::path::{Entry, NIL};
 use std::ops::Range;
 
 const ESCAPED_IN_TSV: ByteSet<1> = ByteSet { below: b' ', one_of: *b"\\" };
@@ -16,50 +16,61 @@ const ESCAPED_IN_TSV: ByteSet<1> = ByteSet { below: b' ', one_of: *b"\\" };
 /// A cell of CSV with one of these needs quotes.
 pub(crate) const QUOTED: ByteSet<4> = ByteSet { below: 0, one_of: *b",\"\n\r" };
 
-/// How a table is written.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// RFC 4180 with LF line ends.
-    #[default]
-    Csv,
-    /// Tabs between cells, and backslash escapes in them.
-    Tsv,
-    /// One JSON object a line.
-    JsonLines,
-    /// Apache Parquet.
-    Parquet,
-    /// The IPC stream of Apache Arrow.
-    Arrow,
-}
+const NO_LEAD: Lead = Lead { block: &[0; BLOCK], length: 0 };
 
-impl Format {
-    pub(crate) fn is_columnar(self) -> bool {
-        matches!(self, Self::Parquet | Self::Arrow)
-    }
-}
-
+#[derive(Clone, Copy)]
 pub(crate) enum Cell<'a> {
     Missing,
     Text(&'a [u8]),
     /// Or a boolean.
     Number(&'a [u8]),
+    /// A JSON array. In CSV and TSV it is a text.
+    Array(&'a [u8]),
 }
 
+/// Every cell is written with the delimiter after it, and the end of the row takes the last one back.
 #[derive(Clone)]
 pub(crate) struct Rows {
     pub(crate) format: Format,
-    /// What comes before each column's cell.
-    leads: Vec<Vec<u8>>,
+    delimiter: u8,
+    /// A row whose cells are all missing, and where each of them starts in it, and the last ends.
+    blank_row: Vec<u8>,
+    blank_starts: Vec<usize>,
+    /// In JSON, where the key of each ends.
+    key_ends: Vec<usize>,
+    /// That of the next cell.
     column: usize,
-    line: BlockBuffer,
-    /// Leave cells that a spreadsheet would take for formulas as they are.
+    /// Whole rows, and from `row_start` on the one that is being written.
+    text: BlockBuffer,
+    row_start: usize,
+    /// Leave cells that a spreadsheet would run as they are.
     is_exact: bool,
     pub(crate) guarded: u64,
 }
 
+/// Appends a cell as JSON has it.
+pub(crate) fn push_json(cell: Cell, out: &mut BlockBuffer) {
+    match cell {
+        Cell::Missing => out.extend(b"null"),
+        Cell::Text(text) => json::push_string_in(text, 0..text.len(), out),
+        Cell::Number(text) | Cell::Array(text) => out.extend(text),
+    }
+}
+
 impl Rows {
     pub(crate) fn new(format: Format, names: &[String], is_exact: bool) -> Result<Self> {
+        Self::with(format, None, names, &|_| false, is_exact)
+    }
+
+    /// `is_list` says of a column that its missing cells are empty arrays.
+    pub(crate) fn with(
+        format: Format,
+        delimiter: Option<Delimiter>,
+        names: &[String],
+        is_list: &dyn Fn(usize) -> bool,
+        is_exact: bool,
+    ) -> Result<Self> {
+        Delimiter::check_format(delimiter, format)?;
         if format.is_columnar() {
             return Err(Error::usage("this tool writes neither Parquet nor Arrow"));
         }
@@ -69,19 +80,55 @@ impl Rows {
                 "two columns are called {name}, and JSON would keep only one; rename one"
             )));
         }
-        let lead = |(index, name): (usize, &String)| {
-            let mut lead = if index == 0 { Vec::new() } else { vec![if format == Format::Tsv { b'\t' } else { b',' }] };
+        let delimiter = if format == Format::Tsv { b'\t' } else { delimiter.unwrap_or(Delimiter::COMMA).byte() };
+        let mut blank_row = Vec::new();
+        let mut blank_starts = vec![0];
+        let mut key_ends = Vec::new();
+        for (column, name) in names.iter().enumerate() {
             if format == Format::JsonLines {
-                json::push_string(name.as_bytes(), &mut lead);
-                lead.push(b':');
+                json::push_string(name.as_bytes(), &mut blank_row);
+                blank_row.push(b':');
+                key_ends.push(blank_row.len());
             }
-            lead
-        };
-        let leads = names.iter().enumerate().map(lead).collect();
-        Ok(Self { format, leads, column: 0, line: BlockBuffer::default(), is_exact, guarded: 0 })
+            if is_list(column) {
+                blank_row.extend_from_slice(b"[]");
+            } else if format == Format::JsonLines {
+                blank_row.extend_from_slice(b"null");
+            }
+            blank_row.push(delimiter);
+            blank_starts.push(blank_row.len());
+        }
+        // With room after it, a piece is copied as one block.
+        blank_row.extend([0; 2 * BLOCK]);
+        let mut text = BlockBuffer::default();
+        if format == Format::JsonLines {
+            text.push(b'{');
+        }
+        Ok(Self {
+            format,
+            delimiter,
+            blank_row,
+            blank_starts,
+            key_ends,
+            column: 0,
+            text,
+            row_start: 0,
+            is_exact,
+            guarded: 0,
+        })
     }
 
-    /// The last `from_data` names are guarded like cells. Paths are written as they are: `@id` is no formula.
+    /// That of the next cell.
+    #[inline]
+    pub(crate) fn column(&self) -> usize {
+        self.column
+    }
+
+    fn columns(&self) -> usize {
+        self.blank_starts.len() - 1
+    }
+
+    /// The last `from_data` names are guarded like cells. Paths are written as they are: they are the user's own.
     pub(crate) fn header(&mut self, names: &[String], from_data: usize, output: &mut Output) -> Result<()> {
         if self.format == Format::JsonLines || names.is_empty() {
             return Ok(());
@@ -95,149 +142,170 @@ impl Rows {
         self.end_row(output)
     }
 
+    /// Writes missing cells up to a column.
     #[inline]
-    fn next_column(&mut self) {
-        match self.leads[self.column][..] {
-            [] => {}
-            [separator] => self.line.push(separator),
-            ref lead => self.line.extend(lead),
+    pub(crate) fn skip_to(&mut self, column: usize) {
+        if self.column < column {
+            self.text.extend_from(&self.blank_row, self.blank_starts[self.column]..self.blank_starts[column]);
+            self.column = column;
         }
+    }
+
+    /// Goes to a column without a word of those before it, which only JSON can.
+    pub(crate) fn leave_out_to(&mut self, column: usize) {
+        self.column = column;
+    }
+
+    #[inline]
+    fn push_key(&mut self) {
+        self.text.extend_from(&self.blank_row, self.blank_starts[self.column]..self.key_ends[self.column]);
+    }
+
+    pub(crate) fn cell(&mut self, cell: Cell) {
+        match (cell, self.format) {
+            (_, Format::JsonLines) => {
+                self.push_key();
+                push_json(cell, &mut self.text);
+            }
+            (Cell::Missing, _) => {}
+            (Cell::Number(text), _) => self.text.extend(text),
+            (Cell::Text(text) | Cell::Array(text), Format::Csv) => self.push_csv(text),
+            (Cell::Text(text) | Cell::Array(text), _) if !ESCAPED_IN_TSV.occurs_in(text) => self.text.extend(text),
+            (Cell::Text(text) | Cell::Array(text), _) => self.text.edit(|line| push_escaped_tsv(text, line)),
+        }
+        self.text.push(self.delimiter);
         self.column += 1;
     }
 
-    #[inline(always)]
-    pub(crate) fn cell(&mut self, cell: Cell) {
-        self.next_column();
-        self.push(cell);
+    /// A member of a JSON object that is none of the columns.
+    pub(crate) fn member(&mut self, name: &[u8], cell: Cell) {
+        push_json(Cell::Text(name), &mut self.text);
+        self.text.push(b':');
+        push_json(cell, &mut self.text);
+        self.text.push(b',');
     }
 
+    /// A cell of text that is a range of `bytes`. False if it takes `cell` to write that.
     #[inline(always)]
-    fn push(&mut self, cell: Cell) {
-        match (cell, self.format) {
-            (Cell::Missing, Format::JsonLines) => self.line.extend(b"null"),
-            (Cell::Missing, _) => {}
-            (Cell::Number(text), _) => self.line.extend(text),
-            (Cell::Text(text), Format::JsonLines) => json::push_string_in(text, 0..text.len(), &mut self.line),
-            (Cell::Text(text), Format::Csv) => self.push_csv(text),
-            (Cell::Text(text), _) if !ESCAPED_IN_TSV.occurs_in(text) => self.line.extend(text),
-            (Cell::Text(text), _) => self.line.edit(|line| push_escaped_tsv(text, line)),
-        }
-    }
-
-    /// A cell of some ranges of `bytes`, with a separator between them. False if it takes `cell` to write that.
-    #[inline(always)]
-    pub(crate) fn plain_cell<T>(&mut self, bytes: &[u8], ranges: &[(T, Range<usize>)], separator: &[u8]) -> bool {
-        // The mark of nil is a control character too.
-        const UNUSUAL_IN_CSV: ByteSet<2> = ByteSet { below: b' ', one_of: *b",\"" };
-        match (ranges, self.format, separator) {
-            ([(_, first), others @ ..], Format::Csv, &[separator]) => {
-                let is_guarded = first.is_empty() || self.may_be_formula(bytes, first.clone(), others.is_empty());
-                !is_guarded && self.joined_cell(bytes, ranges, [b',', separator], UNUSUAL_IN_CSV)
+    pub(crate) fn plain_cell(&mut self, bytes: &[u8], range: Range<usize>) -> bool {
+        let delimiter = self.delimiter;
+        let is_plain = match self.format {
+            // The mark of nil is a control character.
+            Format::Csv if !bytes.get(range.start).copied().is_some_and(may_need_guard) => {
+                let special = ByteSet { below: b' ', one_of: [b'"', delimiter] };
+                self.text.push_if_plain(NO_LEAD, bytes, range, special, [delimiter])
             }
-            ([_, ..], Format::Tsv, &[separator]) => self.joined_cell(bytes, ranges, [b'\t', separator], ESCAPED_IN_TSV),
-            ([(_, only)], Format::JsonLines, _) if bytes[only.clone()] != *NIL => {
-                self.next_column();
-                json::push_string_in(bytes, only.clone(), &mut self.line);
+            // This is for negative numbers. What needs a guard has a `'`, a `(`, a `!` or an `=`.
+            Format::Csv => {
+                let special = ByteSet { below: b')', one_of: [b'=', delimiter] };
+                self.text.push_if_plain(NO_LEAD, bytes, range, special, [delimiter])
+            }
+            Format::Tsv => self.text.push_if_plain(NO_LEAD, bytes, range, ESCAPED_IN_TSV, [b'\t']),
+            _ if bytes[range.clone()] == *NIL => false,
+            _ => {
+                self.push_key();
+                json::push_string_in(bytes, range, &mut self.text);
+                self.text.push(b',');
                 true
             }
-            _ => false,
-        }
+        };
+        self.column += usize::from(is_plain);
+        is_plain
     }
 
-    /// `marks` are the byte between two cells, and that between two values.
-    #[inline(always)]
-    fn joined_cell<T, const N: usize>(
-        &mut self,
-        bytes: &[u8],
-        ranges: &[(T, Range<usize>)],
-        [mut mark, separator]: [u8; 2],
-        unusual: ByteSet<N>,
-    ) -> bool {
-        if ranges.len() > 1 && unusual.contains(separator) {
+    /// The same for several values with a separator between them, which none of them holds.
+    pub(crate) fn plain_joined_cell(&mut self, bytes: &[u8], values: &[Entry], separator: u8) -> bool {
+        let quote = if self.format == Format::Csv { b'"' } else { b'\\' };
+        let unusual = ByteSet { below: b' ', one_of: [quote, self.delimiter] };
+        let is_guarded = bytes.get(values[0].1.start).copied().is_some_and(may_need_guard) || may_need_guard(separator);
+        if self.format == Format::JsonLines || unusual.contains(separator) || is_guarded {
             return false;
         }
-        let before = self.line.len();
-        for (index, (_, range)) in ranges.iter().enumerate() {
-            let lead = Lead { block: &[mark; BLOCK], length: usize::from(self.column + index > 0) };
-            if !self.line.push_if_plain(lead, bytes, range.clone(), unusual, []) {
-                self.line.truncate(before);
+        let special = ByteSet { below: b' ', one_of: [quote, self.delimiter, separator] };
+        let before = self.text.len();
+        for (_, range) in values {
+            if !self.text.push_if_plain(NO_LEAD, bytes, range.clone(), special, [separator]) {
+                self.text.truncate(before);
                 return false;
             }
-            mark = separator;
         }
+        self.text.truncate(self.text.len() - 1);
+        self.text.push(self.delimiter);
         self.column += 1;
         true
     }
 
-    /// As `is_formula`, but it may also be true of a number that is long or unusual.
-    #[inline(always)]
-    fn may_be_formula(&self, bytes: &[u8], range: Range<usize>, is_whole: bool) -> bool {
-        let is_negative = || bytes[range.start] == b'-' && is_short_decimal(bytes, range.start + 1..range.end);
-        self.is_guarded(bytes[range.start]) && !(is_whole && is_negative())
-    }
-
-    /// Whether a cell that starts with this byte gets a guard, unless it is a number.
-    #[inline(always)]
-    fn is_guarded(&self, first: u8) -> bool {
-        !self.is_exact && matches!(first, b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r')
-    }
-
-    /// Whether a cell that starts with `text`, or with `is_whole` is just that, may need a guard.
-    #[inline(always)]
-    fn is_formula(&self, text: &[u8], is_whole: bool) -> bool {
-        text.first().is_some_and(|&first| self.is_guarded(first)) && !(is_whole && is_number(text))
-    }
-
-    /// Begins a JSON array, or adds to it. With `is_last`, ends it.
-    pub(crate) fn element(&mut self, cell: Option<Cell>, is_first: bool, is_last: bool) {
-        if is_first {
-            self.next_column();
-        }
-        self.line.push(if is_first { b'[' } else { b',' });
-        cell.into_iter().for_each(|cell| self.push(cell));
-        if is_last {
-            self.line.push(b']');
-        }
-    }
-
-    #[inline(always)]
     fn push_csv(&mut self, text: &[u8]) {
-        let is_formula = self.is_formula(text, true);
-        let needs_quotes = QUOTED.occurs_in(text);
-        if needs_quotes || is_formula {
-            self.push_unusual_csv(text, needs_quotes, is_formula);
+        let is_guarded = !self.is_exact && needs_guard(text);
+        self.guarded += u64::from(is_guarded);
+        let guard: &[u8] = if is_guarded { b"'" } else { b"" };
+        if (ByteSet { below: 0, one_of: [self.delimiter, b'"', b'\n', b'\r'] }).occurs_in(text) {
+            push_quoted(guard, text, &mut self.text);
         } else {
-            self.line.extend(text);
+            self.text.extend(guard);
+            self.text.extend(text);
         }
     }
 
-    #[inline(never)]
-    fn push_unusual_csv(&mut self, text: &[u8], needs_quotes: bool, is_formula: bool) {
-        self.guarded += u64::from(is_formula);
-        let guard: &[u8] = if is_formula { b"'" } else { b"" };
-        if needs_quotes {
-            push_quoted(guard, text, &mut self.line);
-        } else {
-            self.line.extend(guard);
-            self.line.extend(text);
-        }
-    }
-
+    /// Ends the row, whose further cells are missing. It stays here until it is taken.
     #[inline]
-    pub(crate) fn end_row(&mut self, output: &mut Output) -> Result<()> {
-        match self.format {
-            Format::JsonLines => output.write_all(&[b"{", &self.line, b"}\n"])?,
-            // CSV readers pass over an empty line.
-            Format::Csv if self.line.is_empty() => output.write(b"\"\"\n")?,
-            // To PostgreSQL's COPY, this line ends the data.
-            Format::Csv if *self.line == *b"\\." => output.write(b"\"\\.\"\n")?,
-            _ => {
-                self.line.push(b'\n');
-                output.write(&self.line)?;
-            }
+    pub(crate) fn close_row(&mut self) {
+        self.skip_to(self.columns());
+        if self.text.len() > self.row_start && self.text.last() == Some(&self.delimiter) {
+            self.text.truncate(self.text.len() - 1);
         }
-        self.line.truncate(0);
         self.column = 0;
+        if self.format == Format::JsonLines {
+            // The next row is open already.
+            self.text.extend(b"}\n{");
+            self.row_start = self.text.len() - 1;
+            return;
+        }
+        if self.columns() <= 1 && self.format == Format::Csv {
+            self.quote_lone_cell();
+        }
+        self.text.push(b'\n');
+        self.row_start = self.text.len();
+    }
+
+    /// Readers pass over a blank line, and to PostgreSQL's COPY a line `\.` ends the data.
+    fn quote_lone_cell(&mut self) {
+        let cell = &self.text[self.row_start..];
+        if cell.trim_ascii().is_empty() || cell == b"\\." {
+            let cell = cell.to_vec();
+            self.text.truncate(self.row_start);
+            push_quoted(b"", &cell, &mut self.text);
+        }
+    }
+
+    /// The size of the whole rows.
+    #[inline]
+    pub(crate) fn ready(&self) -> usize {
+        self.row_start
+    }
+
+    /// The whole rows. One that has not been closed is dropped.
+    pub(crate) fn take(&mut self) -> Vec<u8> {
+        self.text.truncate(self.row_start);
+        let rows = if self.row_start > LARGE { std::mem::take(&mut self.text).into_vec() } else { self.text.to_vec() };
+        self.clear();
+        rows
+    }
+
+    fn clear(&mut self) {
+        self.text.truncate(0);
+        self.row_start = 0;
+        self.column = 0;
+        if self.format == Format::JsonLines {
+            self.text.push(b'{');
+        }
+    }
+
+    /// Closes the row, and writes it at once.
+    pub(crate) fn end_row(&mut self, output: &mut Output) -> Result<()> {
+        self.close_row();
+        output.write(&self.text[..self.row_start])?;
+        self.clear();
         Ok(())
     }
 
@@ -268,20 +336,6 @@ pub(crate) fn push_quoted(lead: &[u8], text: &[u8], line: &mut BlockBuffer) {
     line.push(b'"');
 }
 
-/// Whether a range has at most 16 bytes, and is digits with perhaps one point after the first. Most coordinates are.
-#[inline(always)]
-fn is_short_decimal(bytes: &[u8], range: Range<usize>) -> bool {
-    let Some(word) = bytes[range.start..].first_chunk().filter(|_| (1..=16).contains(&range.len())) else {
-        return false;
-    };
-    let others = words::outside(*word, b'0', b'9') & ((1 << range.len()) - 1);
-    others == 0 || (others > 1 && others == 1 << words::find(*word, b'.'))
-}
-
-fn is_number(text: &[u8]) -> bool {
-    text.trim_ascii_start().len() == text.len() && parse_float(text).is_some()
-}
-
 /// Appends text with the escapes of TSV.
 pub(crate) fn push_tsv(text: &[u8], line: &mut Vec<u8>) {
     if !ESCAPED_IN_TSV.occurs_in(text) {
@@ -296,5 +350,38 @@ fn push_escaped_tsv(text: &[u8], line: &mut Vec<u8>) {
             Some(index) => line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
             None => line.push(byte),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn plain_cells_are_written_as_any_others() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut plain = 0;
+        for _ in 0..20_000 {
+            let format = [Format::Csv, Format::Csv, Format::Tsv, Format::JsonLines][random.usize(..4)];
+            let delimiter = random.choice([";", "|", ","]).filter(|_| format == Format::Csv);
+            let delimiter = delimiter.map(|text| text.parse().unwrap());
+            let mut quick = Rows::with(format, delimiter, &["a".into()], &|_| false, false).unwrap();
+            let mut slow = quick.clone();
+            let letters = b"aaaaaaaa11111--+@='(|!,;\" \\\t\n";
+            let bytes: Vec<_> = (0..120).map(|_| letters[random.usize(..letters.len())]).collect();
+            let values: Vec<Entry> =
+                (0..random.usize(1..3)).map(|at| (0, 9 * at..9 * at + random.usize(..6))).collect();
+            let is_plain = match &values[..] {
+                [(_, only)] => quick.plain_cell(&bytes, only.clone()),
+                _ => quick.plain_joined_cell(&bytes, &values, b'|'),
+            };
+            if is_plain {
+                let texts: Vec<_> = values.iter().map(|(_, range)| &bytes[range.clone()]).collect();
+                slow.cell(Cell::Text(&texts.join(&b'|')));
+                assert_eq!(*quick.text, *slow.text);
+                plain += 1;
+            }
+        }
+        assert!(plain > 5000, "{plain}");
     }
 }

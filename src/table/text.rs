@@ -1,141 +1,206 @@
-//! Writes rows as CSV, TSV or JSON Lines.
+//! Writes rows of typed columns as CSV, TSV or JSON Lines. Each thread has a table, and one of them takes the parts.
 
-use super::row::{Column, Misfits, by_column, joined};
-use super::types::{ColumnType, Value};
+use super::cells::CellReader;
+use super::format::{Delimiter, Format};
+use super::row::Column;
+use super::rows::{Cell, Rows, push_json};
+use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::Output;
 use crate::path::{Entry, NIL};
-use crate::table::rows::Format;
-use crate::table::rows::{Cell, Rows};
+use crate::value::{Type, Unreadable, Value};
 use std::sync::Arc;
 
-pub(crate) struct Style<'a> {
+#[derive(Clone)]
+pub(crate) struct Style {
     pub(crate) format: Format,
+    pub(crate) delimiter: Option<Delimiter>,
     pub(crate) is_exact: bool,
     pub(crate) has_header: bool,
     /// What stands between several values in one cell.
-    pub(crate) separator: &'a [u8],
-    /// The names of the columns from this one on come from the data.
+    pub(crate) separator: Vec<u8>,
+    /// The names of the columns from this one on come from the data. In JSON, a row has only its own of those.
     pub(crate) first_pivoted: Option<usize>,
+    /// By column, whether its type was asked for. A time whose type was only inferred is written as it was.
+    pub(crate) are_declared: Vec<bool>,
+}
+
+/// Some whole rows, and what there is to say of them.
+pub(crate) struct TextPart {
+    text: Vec<u8>,
+    guarded: u64,
+    unreadable: Unreadable,
 }
 
 #[derive(Clone)]
 pub(crate) struct TextTable {
     columns: Arc<[Column]>,
-    separator: Arc<[u8]>,
+    style: Arc<Style>,
+    /// By column: it has text, and no list. Nearly all cells are such.
+    are_plain: Vec<bool>,
+    /// From this column on, a missing cell is left out.
+    first_optional: usize,
     rows: Rows,
-    misfits: Misfits,
+    reader: CellReader,
     owes_header: bool,
-    /// How many of the columns have names that a pivot has found.
-    pivoted: usize,
-    scratch: Vec<u8>,
-}
-
-/// What there is to say of some rows.
-pub(crate) struct Warnings {
-    guarded: u64,
-    misfits: Misfits,
-}
-
-fn cell_of<'a>(spelt: Option<&'a [u8]>, column: &Column) -> Cell<'a> {
-    spelt.map_or(Cell::Missing, if column.column_type.is_string() { Cell::Text } else { Cell::Number })
+    joined: Vec<u8>,
+    array: BlockBuffer,
 }
 
 impl TextTable {
-    pub(crate) fn new(columns: Vec<Column>, style: &Style) -> Result<Self> {
-        let rows = Rows::new(
-            style.format,
-            &columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>(),
-            style.is_exact,
-        )?;
-        let (separator, (misfits, scratch)) = (style.separator.into(), Default::default());
-        let pivoted = style.first_pivoted.map_or(0, |first| columns.len() - first);
-        Ok(Self { columns: columns.into(), separator, rows, misfits, owes_header: style.has_header, pivoted, scratch })
+    pub(crate) fn new(columns: Vec<Column>, style: Style, is_lenient: bool) -> Result<Self> {
+        let names: Vec<_> = columns.iter().map(|column| column.name.clone()).collect();
+        Ok(Self {
+            rows: Rows::with(style.format, style.delimiter, &names, &|index| columns[index].is_array, style.is_exact)?,
+            reader: CellReader::new(&style.separator, is_lenient),
+            are_plain: columns.iter().map(|column| column.column_type == Type::Text && !column.is_array).collect(),
+            first_optional: style.first_pivoted.filter(|_| style.format == Format::JsonLines).unwrap_or(columns.len()),
+            owes_header: style.has_header,
+            columns: columns.into(),
+            style: style.into(),
+            joined: Vec::new(),
+            array: BlockBuffer::default(),
+        })
     }
 
-    /// One for later rows, with no warnings yet.
-    pub(crate) fn fork(&self) -> Self {
-        let mut fork = Self { owes_header: false, ..self.clone() };
-        fork.take_warnings();
-        fork
-    }
-
-    /// Those of a fork, for `join`.
-    pub(crate) fn take_warnings(&mut self) -> Warnings {
-        Warnings { guarded: std::mem::take(&mut self.rows.guarded), misfits: std::mem::take(&mut self.misfits) }
-    }
-
-    pub(crate) fn join(&mut self, later: Warnings) {
-        self.rows.guarded += later.guarded;
-        self.misfits.join(later.misfits);
-    }
-
+    /// `entries` are in the order of their columns.
     #[inline]
-    pub(crate) fn write_header(&mut self, output: &mut Output) -> Result<()> {
-        if !std::mem::take(&mut self.owes_header) {
-            return Ok(());
-        }
-        self.rows.header(
-            &self.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>(),
-            self.pivoted,
-            output,
-        )
+    pub(crate) fn write_row(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
+        self.write_cells(bytes, entries)?;
+        self.rows.close_row();
+        Ok(())
     }
 
-    pub(crate) fn write_row(&mut self, bytes: &[u8], entries: &[Entry], output: &mut Output) -> Result<()> {
-        if self.owes_header {
-            self.write_header(output)?;
-        }
-        for (index, entries) in by_column(entries, self.columns.len()).enumerate() {
-            let column = &self.columns[index];
-            // Nearly all cells are plain text.
-            let is_list = column.is_array && self.rows.format == Format::JsonLines;
-            let is_text = column.column_type == ColumnType::Text && !is_list;
-            if !(is_text && self.rows.plain_cell(bytes, entries, &self.separator)) {
-                self.other_cell(index, bytes, entries);
+    /// The same, but the row stays open for `write_member` and `close_row`.
+    #[inline]
+    pub(crate) fn write_cells(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
+        let mut rest = entries;
+        while let [(column, range), later @ ..] = rest {
+            self.go_to(*column);
+            let is_alone = later.first().is_none_or(|next| next.0 != *column);
+            if is_alone && self.are_plain[*column] && self.rows.plain_cell(bytes, range.clone()) {
+                rest = later;
+                continue;
             }
+            let (cell, later) = rest.split_at(rest.iter().take_while(|entry| entry.0 == *column).count());
+            self.write_cell(*column, bytes, cell)?;
+            rest = later;
         }
-        self.rows.end_row(output)
+        self.go_to(self.columns.len());
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn go_to(&mut self, column: usize) {
+        if self.rows.column() != column {
+            self.write_missing_to(column);
+        }
+    }
+
+    fn write_missing_to(&mut self, column: usize) {
+        self.rows.skip_to(column.min(self.first_optional));
+        self.rows.leave_out_to(column);
     }
 
     #[inline(never)]
-    fn other_cell(&mut self, index: usize, bytes: &[u8], entries: &[Entry]) {
+    fn write_cell(&mut self, index: usize, bytes: &[u8], cell: &[Entry]) -> Result<()> {
         let column = &self.columns[index];
-        if let ([(_, only)], ColumnType::Text, false) = (entries, column.column_type, column.is_array) {
-            let text = &bytes[only.clone()];
-            self.rows.cell(if text == NIL { Cell::Missing } else { Cell::Text(text) });
-            return;
+        if let (true, [_, _, ..], &[separator]) = (self.are_plain[index], cell, &self.reader.separator[..])
+            && self.rows.plain_joined_cell(bytes, cell, separator)
+        {
+            return Ok(());
         }
-        let mut read = |text: &[u8]| self.misfits.read(index, column, text, Value::spelt);
-        if column.is_array && self.rows.format == Format::JsonLines {
-            if entries.is_empty() {
-                self.rows.element(None, true, true);
-            }
-            for (number, (_, range)) in entries.iter().enumerate() {
-                self.rows.element(
-                    Some(cell_of(read(&bytes[range.clone()]).as_deref(), column)),
-                    number == 0,
-                    number + 1 == entries.len(),
-                );
-            }
-        } else if entries.iter().all(|(_, range)| bytes[range.clone()] == *NIL) {
-            self.rows.cell(Cell::Missing);
-        } else if column.column_type == ColumnType::Text {
-            self.rows.cell(Cell::Text(joined(bytes, entries, &self.separator, &mut self.scratch)));
-        } else if column.is_array {
-            let values: Vec<_> =
-                entries.iter().map(|(_, range)| read(&bytes[range.clone()]).unwrap_or_default()).collect();
-            self.rows.cell(Cell::Text(&values.join(&*self.separator)));
-        } else {
-            // Whatever --join says, several values must not pass for one.
-            self.rows.cell(cell_of(read(joined(bytes, entries, b"|", &mut self.scratch)).as_deref(), column));
+        let is_declared = self.style.are_declared.get(index) == Some(&true);
+        if !column.is_array {
+            let text = self.reader.text(column, bytes, cell, &mut self.joined)?;
+            return spell(&mut self.reader, column, is_declared, text, |cell| self.rows.cell(cell));
         }
+        self.array.truncate(0);
+        for (_, range) in cell {
+            self.array.push(if self.array.is_empty() { b'[' } else { b',' });
+            let text = &bytes[range.clone()];
+            spell(&mut self.reader, column, is_declared, text, |cell| push_json(cell, &mut self.array))?;
+        }
+        self.array.push(b']');
+        self.rows.cell(Cell::Array(&self.array));
+        Ok(())
     }
 
-    pub(crate) fn finish(&mut self, output: &mut Output, report: &Report) -> Result<()> {
-        self.rows.warn(report);
-        self.misfits.warn(&self.columns, report);
-        self.write_header(output)
+    /// Gives the open row of JSON a key of its own. Several texts are an array.
+    pub(crate) fn write_member<'t>(&mut self, name: &[u8], mut texts: impl ExactSizeIterator<Item = &'t [u8]>) {
+        let cell_of = |text| if text == NIL { Cell::Missing } else { Cell::Text(text) };
+        if texts.len() == 1 {
+            return self.rows.member(name, texts.next().map_or(Cell::Missing, cell_of));
+        }
+        self.array.truncate(0);
+        for text in texts {
+            self.array.push(if self.array.is_empty() { b'[' } else { b',' });
+            push_json(cell_of(text), &mut self.array);
+        }
+        self.array.push(b']');
+        self.rows.member(name, Cell::Array(&self.array));
     }
+
+    pub(crate) fn close_row(&mut self) {
+        self.rows.close_row();
+    }
+
+    /// The size of the rows that have not been taken.
+    #[inline]
+    pub(crate) fn ready(&self) -> usize {
+        self.rows.ready()
+    }
+
+    pub(crate) fn take(&mut self) -> TextPart {
+        let guarded = std::mem::take(&mut self.rows.guarded);
+        TextPart { text: self.rows.take(), guarded, unreadable: self.reader.take_unreadable() }
+    }
+
+    /// Writes the rows of another table, which has the same columns. This one has none of its own.
+    pub(crate) fn write_part(&mut self, part: TextPart, output: &mut Output) -> Result<()> {
+        self.rows.guarded += part.guarded;
+        self.reader.unreadable.join(part.unreadable);
+        if part.text.is_empty() {
+            return Ok(());
+        }
+        self.write_header(output)?;
+        output.write(&part.text)
+    }
+
+    fn write_header(&mut self, output: &mut Output) -> Result<()> {
+        if !std::mem::take(&mut self.owes_header) {
+            return Ok(());
+        }
+        let names: Vec<_> = self.columns.iter().map(|column| column.name.clone()).collect();
+        let pivoted = self.style.first_pivoted.map_or(0, |first| names.len() - first);
+        self.rows.header(&names, pivoted, output)
+    }
+
+    pub(crate) fn finish(mut self, output: &mut Output, report: &Report) -> Result<()> {
+        self.write_header(output)?;
+        self.rows.warn(report);
+        self.reader.unreadable.report(report);
+        Ok(())
+    }
+}
+
+/// Hands over a text as its column has it written.
+fn spell(
+    reader: &mut CellReader,
+    column: &Column,
+    is_declared: bool,
+    text: &[u8],
+    write: impl FnOnce(Cell),
+) -> Result<()> {
+    let is_string = column.column_type.is_string();
+    if text == NIL || (is_string && column.column_type.is_null(text)) {
+        write(Cell::Missing);
+    } else if column.column_type == Type::Text || (is_string && !is_declared) {
+        write(Cell::Text(text));
+    } else {
+        let spelt = reader.read(column, text, Value::spelt)?;
+        write(spelt.as_deref().map_or(Cell::Missing, if is_string { Cell::Text } else { Cell::Number }));
+    }
+    Ok(())
 }

@@ -72,4 +72,4 @@ pub mod vpl;
 
 pub use crate::records::contexts::Context;
 #[doc(hidden)]
-pub use crate::table::rows::Format;
+pub use crate::table::format::{Delimiter, Format};

@@ -1,147 +1,187 @@
-//! Rows as columns of typed values: a row group, or a helper's part of one.
+//! Rows as columns of typed values: a batch, or a helper's part of one.
 
-use super::schema::{Leaf, Levels};
-use super::values::Values;
-use crate::path::Entry;
-use crate::table::row::{Misfits, by_column, joined};
-use crate::table::types::ColumnType;
+use super::schema::{ArrayId, Kind, Schema};
+use super::values::{Slot, Values};
+use crate::base::error::Result;
+use crate::path::{Entry, NIL};
+use crate::table::cells::CellReader;
+use crate::table::types::{ColumnType, Value};
 use crate::value::number::PlainNumber;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// What an entry of `Values` takes, beside its text.
+const ENTRY_SIZE: usize = size_of::<Slot>() + size_of::<i64>();
+
+/// What all groups of one table share.
+pub(super) struct Plan {
+    pub(super) schema: Arc<Schema>,
+    /// It has counted nothing.
+    pub(super) reader: CellReader,
+    /// What the writer will need for the slots of a row, null or not.
+    pub(super) row_size: usize,
+    /// The same for an element, by the array of its list.
+    pub(super) element_sizes: Vec<usize>,
+}
+
 #[derive(Clone)]
 pub(crate) struct Group {
-    pub(super) leaves: Arc<[Leaf]>,
-    separator: Arc<[u8]>,
+    plan: Arc<Plan>,
+    /// By array.
     pub(super) values: Vec<Values>,
-    pub(super) misfits: Misfits,
-    /// What each row takes in memory. A group ends by these, and so at the same row for any number of threads.
+    pub(super) reader: CellReader,
+    /// What each row takes in memory. A batch ends by these, and so at the same row for any number of threads.
     pub(super) sizes: Vec<u32>,
-    /// The same for the nested row that is being made.
+    /// The same for the row that is being made.
     pub(crate) open_size: usize,
-    scratch: Vec<u8>,
+    joined: Vec<u8>,
 }
 
 /// The word of a number that is written plainly, as nearly all are.
-#[inline(always)]
-fn plain_word(column_type: ColumnType, text: &[u8]) -> Option<i64> {
-    match column_type {
-        ColumnType::Integer => PlainNumber::parse(text)?.to_integer(),
-        ColumnType::Float => Some(PlainNumber::parse(text)?.to_float()?.to_bits() as i64),
+#[inline]
+fn plain_word(kind: Kind, text: &[u8]) -> Option<i64> {
+    match kind {
+        Kind::Value(ColumnType::Integer) => PlainNumber::parse(text)?.to_integer(),
+        Kind::Value(ColumnType::Float) => Some(PlainNumber::parse(text)?.to_float()?.to_bits() as i64),
         _ => None,
     }
 }
 
 impl Group {
-    pub(super) fn new(leaves: Arc<[Leaf]>, separator: Arc<[u8]>) -> Self {
-        let values = vec![Values::default(); leaves.len()];
+    pub(super) fn new(plan: Arc<Plan>) -> Self {
         Self {
-            leaves,
-            separator,
-            values,
-            misfits: Misfits::default(),
+            values: vec![Values::default(); plan.schema.arrays.len()],
+            reader: plan.reader.clone(),
+            plan,
             sizes: Vec::new(),
             open_size: 0,
-            scratch: Vec::new(),
+            joined: Vec::new(),
         }
     }
 
     pub(crate) fn empty(&self) -> Self {
-        Self::new(self.leaves.clone(), self.separator.clone())
+        Self::new(self.plan.clone())
     }
 
-    /// An empty one that the rows of a chunk will mostly fit.
-    pub(crate) fn for_share(&self) -> Self {
-        const CELLS: usize = 4096;
-        let (mut group, rows) = (self.empty(), CELLS / self.leaves.len().max(1));
-        group.sizes.reserve(rows);
-        for values in &mut group.values {
-            values.definitions.reserve(rows);
-            values.words.reserve(rows);
+    /// Takes the whole rows, and leaves room for as many.
+    pub(crate) fn take(&mut self) -> Self {
+        self.drop_open_row();
+        let mut next = self.empty();
+        if self.sizes.len() > 1 {
+            next.sizes.reserve(self.sizes.len());
+            for (room, values) in next.values.iter_mut().zip(&self.values) {
+                room.slots.reserve(values.slots.len());
+                room.words.reserve(values.words.len());
+                room.text.reserve(values.text.len());
+            }
         }
-        group
+        std::mem::replace(self, next)
     }
 
     /// For a table that is not nested. `entries` are in the order of their columns. It returns the size of the row.
     #[inline]
-    pub(crate) fn add_row(&mut self, bytes: &[u8], entries: &[Entry]) -> usize {
-        let size = entries.iter().map(|(_, range)| range.len() + 12).sum::<usize>() + 4 * self.leaves.len() + 4;
-        self.sizes.push(size.try_into().unwrap_or(u32::MAX));
-        let cells = by_column(entries, self.leaves.len());
-        for (index, ((entries, Leaf { column, .. }), values)) in
-            cells.zip(&*self.leaves).zip(&mut self.values).enumerate()
-        {
-            if let ([(_, only)], false) = (entries, column.is_array)
-                && let Some(word) = plain_word(column.column_type, &bytes[only.clone()])
-            {
-                values.words.push(word);
-                values.definitions.push(1);
-                continue;
-            }
-            let mut add = |text: &[u8]| {
-                let word = self.misfits.read(index, column, text, |value| values.word_of(value));
-                values.words.extend(word);
-                values.definitions.push(i16::from(column.is_array) + i16::from(word.is_some()));
-            };
-            // Whatever --join says, several values must not pass for one number.
-            let separator = if column.column_type == ColumnType::Text { &*self.separator } else { b"|" };
-            match entries {
-                [] => values.definitions.push(0),
-                _ if column.is_array => entries.iter().for_each(|(_, range)| add(&bytes[range.clone()])),
-                _ => add(joined(bytes, entries, separator, &mut self.scratch)),
-            }
-            if column.is_array {
-                values.repetitions.extend((0..entries.len().max(1)).map(|number| i16::from(number > 0)));
+    pub(crate) fn add_row(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<usize> {
+        let row = self.open_row();
+        for cell in entries.chunk_by(|left, right| left.0 == right.0) {
+            let array = self.plan.schema.columns[cell[0].0];
+            match (cell, self.plan.schema[array].kind) {
+                ([(_, only)], Kind::Value(_)) => self.add_value(array, row, &bytes[only.clone()])?,
+                _ => self.add_several(array, bytes, cell)?,
             }
         }
+        Ok(self.end_row())
+    }
+
+    fn add_several(&mut self, array: ArrayId, bytes: &[u8], cell: &[Entry]) -> Result<()> {
+        let row = self.open_row();
+        if let Some(&elements) = self.plan.schema[array].children.first() {
+            for (_, range) in cell {
+                let slot = self.add_element(array, row);
+                self.add_value(elements, slot, &bytes[range.clone()])?;
+            }
+            return Ok(());
+        }
+        let mut joined = std::mem::take(&mut self.joined);
+        let text = self.reader.text(&self.plan.schema[array].column, bytes, cell, &mut joined)?;
+        self.add_value(array, row, text)?;
+        self.joined = joined;
+        Ok(())
+    }
+
+    /// The slot of the row that is being made. Its columns have the same, and so have the fields of a struct.
+    #[inline]
+    pub(crate) fn open_row(&self) -> Slot {
+        self.sizes.len() as Slot
+    }
+
+    /// Fills a slot of a leaf. Slots are filled in order, and those that are left out are null.
+    #[inline(always)]
+    pub(crate) fn add_value(&mut self, leaf: ArrayId, slot: Slot, text: &[u8]) -> Result<()> {
+        let array = &self.plan.schema[leaf];
+        let values = &mut self.values[leaf.0];
+        self.open_size += ENTRY_SIZE + text.len();
+        let word = match plain_word(array.kind, text) {
+            Some(word) => Some(word),
+            None if array.kind == Kind::Value(ColumnType::Text) && text != NIL => values.word_of(Value::Text(text)),
+            None => self.reader.read(&array.column, text, |value| values.word_of(value))?,
+        };
+        if let Some(word) = word {
+            values.slots.push(slot);
+            values.words.push(word);
+        }
+        Ok(())
+    }
+
+    /// Says that a struct is not null.
+    #[inline]
+    pub(crate) fn add_struct(&mut self, array: ArrayId, slot: Slot) {
+        self.values[array.0].slots.push(slot);
+        self.open_size += size_of::<Slot>();
+    }
+
+    /// Makes the list in a slot one longer, and returns the slot of the new element.
+    #[inline]
+    pub(crate) fn add_element(&mut self, list: ArrayId, slot: Slot) -> Slot {
+        let values = &mut self.values[list.0];
+        let element = values.end();
+        if values.slots.last() == Some(&slot) {
+            values.words.pop();
+        } else {
+            values.slots.push(slot);
+            self.open_size += ENTRY_SIZE;
+        }
+        values.words.push(element as i64 + 1);
+        self.open_size += self.plan.element_sizes[list.0];
+        element as Slot
+    }
+
+    /// Ends the row that is being made, and returns its size.
+    #[inline]
+    pub(crate) fn end_row(&mut self) -> usize {
+        let size = std::mem::take(&mut self.open_size) + self.plan.row_size;
+        self.sizes.push(size.try_into().unwrap_or(u32::MAX));
         size
     }
 
-    /// Adds a value to a leaf of a nested row.
-    #[inline]
-    pub(crate) fn add_value(&mut self, index: usize, repetition: i16, text: &[u8]) {
-        let (Leaf { column, levels }, values) = (&self.leaves[index], &mut self.values[index]);
-        let word = self.misfits.read(index, column, text, |value| values.word_of(value));
-        values.words.extend(word);
-        values.definitions.push(levels.definition - i16::from(word.is_none()));
-        values.repetitions.extend(column.is_array.then_some(repetition));
-        self.open_size += text.len() + 12;
-    }
-
-    /// Says in some leaves of a nested row that only so much of the way to them is there.
-    #[inline]
-    pub(crate) fn add_nulls(&mut self, leaves: Range<usize>, levels: Levels) {
-        self.open_size += 4 * leaves.len();
-        for (leaf, values) in self.leaves[leaves.clone()].iter().zip(&mut self.values[leaves]) {
-            values.definitions.push(levels.definition);
-            values.repetitions.extend(leaf.column.is_array.then_some(levels.repetition));
-        }
-    }
-
-    /// Ends a nested row, of which each leaf has had its entries, and returns its size.
-    pub(crate) fn end_row(&mut self) -> usize {
-        self.sizes.push(self.open_size.try_into().unwrap_or(u32::MAX));
-        std::mem::take(&mut self.open_size)
-    }
-
-    /// Forgets the nested row that is being made.
-    pub(crate) fn drop_open_row(&mut self) {
+    /// Forgets the row that is being made.
+    fn drop_open_row(&mut self) {
         if std::mem::take(&mut self.open_size) > 0 {
-            self.split_off(self.sizes.len());
+            let mut whole = self.empty();
+            whole.append(self, 0..self.sizes.len());
+            self.values = whole.values;
         }
     }
 
-    /// Adds the rows of a later group, but not its misfits.
-    pub(super) fn append(&mut self, later: &Self) {
-        for ((values, later), leaf) in self.values.iter_mut().zip(&later.values).zip(&*self.leaves) {
-            values.append(later, leaf.column.column_type == ColumnType::Text);
+    /// Adds some rows of a later group, but not what it has counted.
+    pub(super) fn append(&mut self, later: &Self, rows: Range<usize>) {
+        // By list: the elements that it takes, and the slot of the first. A list comes before the arrays in it.
+        let mut elements = vec![(0..0, 0); self.values.len()];
+        for (index, array) in self.plan.schema.arrays.iter().enumerate() {
+            let (slots, first) = array.list.map_or((rows.clone(), self.sizes.len()), |list| elements[list.0].clone());
+            let first_element = self.values[index].end();
+            let taken = self.values[index].append(array.kind, &later.values[index], slots, first);
+            elements[index] = (taken, first_element);
         }
-        self.sizes.extend_from_slice(&later.sizes);
-    }
-
-    /// Takes the rows from this one on.
-    pub(super) fn split_off(&mut self, row: usize) -> Self {
-        let values = self.values.iter_mut().zip(&*self.leaves).map(|(values, leaf)| values.split_off(row, leaf));
-        Self { values: values.collect(), sizes: self.sizes.split_off(row), ..self.empty() }
+        self.sizes.extend_from_slice(&later.sizes[rows]);
     }
 }

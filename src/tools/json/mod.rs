@@ -48,7 +48,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         let inference = if options.infers_types { Inference::LOSSLESS } else { Inference::NONE };
         let shaped = shape::find(Items::of(options.item.as_deref()), &options.shapes, inference, inputs, settings)?;
         match format {
-            Format::Parquet | Format::Arrow => write_rows(options, format, shaped, output, settings)?,
+            _ if format.is_columnar() => write_rows(options, format, shaped, output, settings)?,
             // An item is held whole to be written in a shape.
             _ if !needs_shape && shaped.largest > settings.value_limit() / 8 => {
                 stored::run(options, shaped.inputs, output, &shaped.settings)?
@@ -124,15 +124,15 @@ fn write_rows(
     settings: &Settings,
 ) -> Result<(u64, LeftOut)> {
     shaped.shape.check_names_differ()?;
-    let (fields, layout) = nested::plan(&shaped.shape, &options.arrays, options.infers_types)?;
+    let (schema, layout) = nested::plan(&shaped.shape, &options.arrays, options.infers_types)?;
     let mut rows =
-        Rows { table: ColumnarTable::new(fields, b"", format, settings)?, output, left_out: LeftOut::default() };
+        Rows { table: ColumnarTable::new(schema, b"", format, settings)?, output, left_out: LeftOut::default() };
     let (shape, layout, group, handling) =
         (Arc::new(shaped.shape), Arc::new(layout), rows.table.empty_group(), handling(options, settings));
     let make = move |_: &Settings| {
         Fitter::new(NestedRows::new(layout.clone(), group.empty(), handling.limit), shape.clone(), handling)
     };
-    let waits = (format == Format::Parquet).then_some("--format jsonl or arrow writes each item at once");
+    let waits = (format != Format::Arrow).then_some("--format jsonl or arrow writes each item at once");
     let counts = Items::of(options.item.as_deref()).run(make, &mut rows, waits, shaped.inputs, &shaped.settings)?;
     rows.table.finish(rows.output, &settings.report)?;
     Ok((counts.items, rows.left_out))

@@ -1,27 +1,22 @@
-//! Turns items into the rows of a nested table, with the structs and lists that their JSON has.
+//! Turns records into the rows of a nested table, with the structs and lists that their JSON has.
 
 use crate::base::error::{Error, Result};
-use crate::table::columnar::{Field, Group, Kind, Levels};
+use crate::table::columnar::{ArrayId, Group, Kind, Schema, Slot};
 use crate::table::shape::{Fitted, Shape, Text};
 use crate::table::survey::{PathId, TOP};
 use crate::table::types::ColumnType;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// Readers of Arrow refuse more than 64 levels, and a list of structs takes two.
 const DEEPEST: usize = 30;
 
-/// Where the values of a path go.
-#[derive(Clone, Default)]
+/// The arrays that the nodes of a path go to.
+#[derive(Clone, Copy, Default)]
 struct Place {
-    /// Those of its nodes, when one is there.
-    levels: Levels,
-    leaves: Range<usize>,
-    /// That of its own text.
-    text_leaf: Option<usize>,
-    is_struct: bool,
-    /// Its attributes and children.
-    members: Vec<PathId>,
+    list: Option<ArrayId>,
+    /// That of its attributes and children. The record's own are the columns.
+    structure: Option<ArrayId>,
+    text: Option<ArrayId>,
 }
 
 pub(super) struct Layout(Vec<Place>);
@@ -30,73 +25,73 @@ struct Planner<'a> {
     shape: &'a Shape,
     arrays: &'a [String],
     is_typed: bool,
+    /// By path: its attributes and then its children.
+    members: Vec<Vec<PathId>>,
     places: Vec<Place>,
-    leaves: usize,
+    schema: Schema,
 }
 
 impl Planner<'_> {
-    fn text_kind(&mut self, path: PathId) -> Kind {
-        self.places[path].text_leaf = Some(self.leaves);
-        self.leaves += 1;
-        Kind::Value(if self.is_typed { self.shape[path].column_type() } else { ColumnType::Text })
+    fn add_text(&mut self, path: PathId, parent: Option<ArrayId>, name: &str) {
+        let column_type = if self.is_typed { self.shape[path].column_type() } else { ColumnType::Text };
+        self.places[path].text = Some(self.schema.add(parent, name, Kind::Value(column_type)));
     }
 
-    fn fields(&mut self, path: PathId, depth: usize) -> Result<Vec<Field>> {
-        let mut fields = Vec::new();
-        for member in self.places[path].members.clone() {
-            let kind = self.kind(member, self.places[path].levels, depth + 1)?;
-            fields.push(Field { name: self.shape.name(member).into(), kind });
+    fn add_members(&mut self, path: PathId, depth: usize) -> Result<()> {
+        let structure = self.places[path].structure;
+        let members = std::mem::take(&mut self.members[path]);
+        for &member in &members {
+            self.add(member, structure, depth + 1)?;
         }
-        if self.shape[path].holds_text() || fields.is_empty() {
-            fields.push(Field { name: "#text".into(), kind: self.text_kind(path) });
+        if self.shape[path].holds_text() || members.is_empty() {
+            self.add_text(path, structure, "#text");
         }
-        Ok(fields)
+        Ok(())
     }
 
-    fn kind(&mut self, path: PathId, parent: Levels, depth: usize) -> Result<Kind> {
-        let (shape, first) = (self.shape, self.leaves);
+    fn add(&mut self, path: PathId, mut parent: Option<ArrayId>, depth: usize) -> Result<()> {
+        let shape = self.shape;
         if depth > DEEPEST {
             let cause = format!("{} lies deeper than the {DEEPEST} levels that readers take", shape.path_text(path));
             return Err(Error::limit(cause).with_remedy("leave it out in a shape, or use xshred"));
         }
+        let name = String::from(shape.name(path));
         let is_list = shape[path].facts.repeats
             || (!shape.is_attribute(path) && self.arrays.iter().any(|name| name == shape.step(path)));
-        // A list may be null or empty, and its element null.
-        let levels = Levels {
-            definition: parent.definition + if is_list { 3 } else { 1 },
-            repetition: parent.repetition + i16::from(is_list),
-        };
-        let is_struct = shape[path].facts.has_attributes || shape[path].is_structure();
-        (self.places[path].levels, self.places[path].is_struct) = (levels, is_struct);
-        let kind = if is_struct { Kind::Struct(self.fields(path, depth)?) } else { self.text_kind(path) };
-        self.places[path].leaves = first..self.leaves;
-        Ok(if is_list { Kind::List { element: kind.into(), is_nullable: true } } else { kind })
+        if is_list {
+            parent = Some(self.schema.add(parent, &name, Kind::List { is_nullable: true }));
+            self.places[path].list = parent;
+        }
+        if shape[path].facts.has_attributes || shape[path].is_structure() {
+            self.places[path].structure = Some(self.schema.add(parent, &name, Kind::Struct));
+            return self.add_members(path, depth);
+        }
+        self.add_text(path, parent, &name);
+        Ok(())
     }
 }
 
-/// The columns of the table, and how an item is dealt into their leaves.
-pub(super) fn plan(shape: &Shape, arrays: &[String], is_typed: bool) -> Result<(Vec<Field>, Layout)> {
-    let (mut places, are_members) = (vec![Place::default(); shape.paths().len()], shape.members());
-    let paths = || shape.paths().skip(1).filter(|&path| are_members[path]);
-    for path in
-        paths().filter(|&path| shape.is_attribute(path)).chain(paths().filter(|&path| !shape.is_attribute(path)))
-    {
-        places[shape.parent(path)].members.push(path);
+/// The columns of the table, and how a record is dealt into their arrays.
+pub(super) fn plan(shape: &Shape, arrays: &[String], is_typed: bool) -> Result<(Schema, Layout)> {
+    let are_members = shape.members();
+    let mut members = vec![Vec::new(); shape.paths().len()];
+    for path in shape.paths().skip(1).filter(|&path| are_members[path]) {
+        members[shape.parent(path)].push(path);
     }
-    places[TOP].is_struct = true;
-    let mut planner = Planner { shape, arrays, is_typed, places, leaves: 0 };
-    let fields = planner.fields(TOP, 0)?;
-    Ok((fields, Layout(planner.places)))
+    for members in &mut members {
+        members.sort_by_key(|&path| !shape.is_attribute(path));
+    }
+    let places = vec![Place::default(); members.len()];
+    let mut planner = Planner { shape, arrays, is_typed, members, places, schema: Schema::default() };
+    planner.add_members(TOP, 0)?;
+    Ok((planner.schema, Layout(planner.places)))
 }
 
 #[derive(Clone, Copy, Default)]
 struct Open {
-    /// Elements are numbered from 1.
-    number: u64,
-    /// The repetition level of the first entry that it gives each of its leaves.
-    repetition: i16,
-    has_members: bool,
-    has_text: bool,
+    slot: Slot,
+    /// An empty element is null, as in JSON.
+    has_content: bool,
 }
 
 pub(super) struct NestedRows {
@@ -105,74 +100,53 @@ pub(super) struct NestedRows {
     bytes: usize,
     innermost: Open,
     outer: Vec<Open>,
-    elements: u64,
-    /// By path, the number of the last element that had it as a member.
-    last_parents: Vec<u64>,
     limit: usize,
 }
 
 impl NestedRows {
     pub(super) fn new(layout: Arc<Layout>, group: Group, limit: usize) -> Self {
-        let last_parents = vec![0; layout.0.len()];
-        Self {
-            layout,
-            group,
-            bytes: 0,
-            innermost: Open::default(),
-            outer: Vec::new(),
-            elements: 0,
-            last_parents,
-            limit,
-        }
+        Self { layout, group, bytes: 0, innermost: Open::default(), outer: Vec::new(), limit }
     }
 
-    /// Returns the repetition level with which a member of the innermost element starts.
-    #[inline(always)]
-    fn begin_member(&mut self, path: PathId, position: u64) -> i16 {
-        self.last_parents[path] = self.innermost.number;
-        self.innermost.has_members = true;
-        if position > 1 { self.layout.0[path].levels.repetition } else { self.innermost.repetition }
+    /// Returns the slot of a new member of the innermost element.
+    #[inline]
+    fn begin_member(&mut self, path: PathId) -> Slot {
+        self.innermost.has_content = true;
+        match self.layout.0[path].list {
+            Some(list) => self.group.add_element(list, self.innermost.slot),
+            None => self.innermost.slot,
+        }
     }
 }
 
 impl Fitted for NestedRows {
     type Part = Group;
 
-    fn open(&mut self, path: PathId, position: u64, _: Text) -> Result<()> {
-        let repetition = if path == TOP { 0 } else { self.begin_member(path, position) };
-        self.elements += 1;
-        let open = Open { number: self.elements, repetition, has_members: false, has_text: false };
-        self.outer.push(std::mem::replace(&mut self.innermost, open));
+    fn open(&mut self, path: PathId, _: u64, _: Text) -> Result<()> {
+        let slot = if path == TOP { self.group.open_row() } else { self.begin_member(path) };
+        self.outer.push(std::mem::replace(&mut self.innermost, Open { slot, has_content: false }));
         Ok(())
     }
 
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
-        let repetition = self.begin_member(path, 1);
-        self.group.add_value(self.layout.0[path].leaves.start, repetition, value.value());
+        let slot = self.begin_member(path);
+        if let Some(leaf) = self.layout.0[path].text {
+            self.group.add_value(leaf, slot, value.value())?;
+        }
         Ok(())
     }
 
     fn text(&mut self, path: PathId, value: Text) -> Result<()> {
-        if let Some(leaf) = self.layout.0[path].text_leaf.filter(|_| !value.range.is_empty()) {
-            self.innermost.has_text = true;
-            self.group.add_value(leaf, self.innermost.repetition, value.value());
+        if let Some(leaf) = self.layout.0[path].text.filter(|_| !value.range.is_empty()) {
+            self.innermost.has_content = true;
+            self.group.add_value(leaf, self.innermost.slot, value.value())?;
         }
         Ok(())
     }
 
     fn close(&mut self, path: PathId) -> Result<()> {
-        let (place, Open { number, repetition, has_members, has_text }) = (&self.layout.0[path], self.innermost);
-        let present = Levels { definition: place.levels.definition, repetition };
-        if !has_members && !has_text && path != TOP {
-            // An empty element is null, as in JSON.
-            self.group.add_nulls(place.leaves.clone(), Levels { definition: present.definition - 1, repetition });
-        } else if place.is_struct {
-            for &member in place.members.iter().filter(|&&member| self.last_parents[member] != number) {
-                self.group.add_nulls(self.layout.0[member].leaves.clone(), present);
-            }
-            if let Some(leaf) = place.text_leaf.filter(|_| !has_text) {
-                self.group.add_nulls(leaf..leaf + 1, present);
-            }
+        if let Some(structure) = self.layout.0[path].structure.filter(|_| self.innermost.has_content) {
+            self.group.add_struct(structure, self.innermost.slot);
         }
         self.innermost = self.outer.pop().unwrap_or_default();
         if self.group.open_size > self.limit {
@@ -189,9 +163,7 @@ impl Fitted for NestedRows {
     }
 
     fn take(&mut self) -> Group {
-        self.group.drop_open_row();
         self.bytes = 0;
-        let empty = self.group.empty();
-        std::mem::replace(&mut self.group, empty)
+        self.group.take()
     }
 }

@@ -1,7 +1,6 @@
 //! What xtable is asked for.
 
-use crate::table::text::Style;
-use crate::tools::Format;
+use crate::tools::{Delimiter, Format};
 use crate::value::Field;
 use std::path::PathBuf;
 
@@ -9,7 +8,7 @@ use std::path::PathBuf;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Pivot {
-    /// The nodes in the item that each have a name and a value.
+    /// From the record, the nodes that each have a name and a value.
     pub path: String,
     /// An expression in such a node.
     pub name: String,
@@ -24,24 +23,40 @@ impl Pivot {
     }
 }
 
+/// An `-e` with the `-f` and `--pivot` that belong to it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Kind {
+    /// Each match is a row. Empty is `*`, the usual records.
+    pub path: String,
+    /// A field shares its column with those of its name in other kinds.
+    pub fields: Vec<Field>,
+    /// Their columns come after those of all fields.
+    pub pivots: Vec<Pivot>,
+}
+
 /// What to tabulate.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Its outermost matches are the rows (`-e`).
+    /// Each match is a row (`-e`). Empty is `*`, the usual records.
     pub item: String,
     /// With none and no pivot, every leaf and attribute is a column.
     pub fields: Vec<Field>,
+    /// Their columns come after those of the fields.
+    pub pivots: Vec<Pivot>,
+    /// Other records, which have fields or pivots of their own.
+    pub further_kinds: Vec<Kind>,
     /// How the table is written.
     pub format: Format,
+    /// What stands between the cells of CSV, in place of a comma.
+    pub delimiter: Option<Delimiter>,
     /// What stands between several matches in one cell, in place of `|`.
     pub join: Option<String>,
     /// Leave out the line of column names.
     pub no_header: bool,
-    /// Leave CSV cells that look like formulas as they are (`--exact`).
+    /// Leave CSV cells that a spreadsheet would run as they are (`--exact`).
     pub exact: bool,
-    /// Their columns come after those of the fields.
-    pub pivots: Vec<Pivot>,
     /// Give a column a type if none of its values loses anything by that (`--infer-types`).
     pub infers_types: bool,
     /// The union of these files gives the columns (`--shape`).
@@ -49,15 +64,9 @@ pub struct Options {
 }
 
 impl Options {
-    pub(super) fn style(&self) -> Style<'_> {
-        let first_pivoted = (!self.pivots.is_empty()).then_some(self.fields.len());
-        Style {
-            format: self.format,
-            is_exact: self.exact,
-            has_header: !self.no_header,
-            separator: self.separator(),
-            first_pivoted,
-        }
+    pub(super) fn kinds(&self) -> Vec<Kind> {
+        let first = Kind { path: self.item.clone(), fields: self.fields.clone(), pivots: self.pivots.clone() };
+        [first].into_iter().chain(self.further_kinds.iter().cloned()).collect()
     }
 
     pub(super) fn separator(&self) -> &[u8] {

@@ -1,26 +1,32 @@
 //! `xtable --to-xml`: an element for each row of a table, whose column names are paths.
 
+mod cells;
+mod dialect;
+mod header;
 mod rows;
-mod shape;
+mod writer;
 
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::markup::tag_name;
 use crate::sax::{Settings, files_of};
-use crate::tools::Format;
+use crate::tools::{Delimiter, Format};
+use header::Header;
 use rows::Rows;
-use shape::Shape;
+use writer::Writer;
 
 /// How a table becomes XML.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct XmlOptions {
-    /// The name of each row's element.
+    /// The name of each row's element, unless the row has one under `#name`. It may be empty if all do.
     pub item: String,
     /// A root around all.
     pub wrap: Option<String>,
-    /// CSV or TSV. Without it the first line decides.
+    /// CSV, or TSV with its escapes. Without it the header decides, and a backslash is text.
     pub format: Option<Format>,
+    /// That of CSV. Without it the header decides.
+    pub delimiter: Option<Delimiter>,
     /// What stands between the values of repeated elements in one cell.
     pub join: Option<String>,
     /// Write a column name that is no XML name as SQL/XML does (`--escape-names`).
@@ -31,10 +37,13 @@ pub struct XmlOptions {
 
 /// Writes the rows of all inputs, each of which has its own header.
 pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    [&options.item].into_iter().chain(&options.wrap).try_for_each(|name| tag_name(Some(name), "").map(drop))?;
+    for name in [&options.item].into_iter().filter(|name| !name.is_empty()).chain(&options.wrap) {
+        tag_name(Some(name), "")?;
+    }
     if !matches!(options.format, None | Some(Format::Csv | Format::Tsv)) {
         return Err(Error::usage("--to-xml reads CSV and TSV; xjson --to-xml reads JSON"));
     }
+    Delimiter::check_format(options.delimiter, options.format.unwrap_or_default())?;
     if settings.shard.is_some() || settings.keep_going {
         return Err(Error::usage("--to-xml writes each row as it comes; leave out --shard and --keep-going"));
     }
@@ -44,7 +53,9 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
     }
     options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
     for input in files_of(inputs, &of_tables)? {
-        convert(options, Rows::open(input?, options, settings)?, output, settings)?;
+        if let Some(rows) = Rows::open(input?, options, settings)? {
+            convert(options, rows, output, settings)?;
+        }
     }
     options.wrap.iter().try_for_each(|name| output.write(format!("</{name}>\n").as_bytes()))
 }
@@ -54,11 +65,15 @@ fn convert(options: &XmlOptions, mut rows: Rows, output: &mut Output, settings: 
         return Ok(());
     }
     settings.report.note_content();
-    let shape = Shape::new(&rows.cells, options, settings).map_err(|error| rows.placed(error))?;
+    let header = Header::new(&rows.cells, options, settings).map_err(|error| rows.placed(error))?;
+    if options.item.is_empty() && header.record_name.is_none() {
+        return Err(Error::usage("--to-xml needs a name for the element of each row; give it with -e NAME"));
+    }
+    let join = options.join.as_deref().filter(|join| !join.is_empty());
     let mut xml = Vec::new();
     while rows.advance()? {
         xml.clear();
-        shape.write(&rows.cells, &mut xml).map_err(|error| rows.placed(error))?;
+        Writer { header: &header, join, out: &mut xml }.write_row(&rows.cells).map_err(|error| rows.placed(error))?;
         output.write_all(&[&xml, b"\n"])?;
         if rows.may_block() {
             output.flush()?;
