@@ -89,6 +89,7 @@ impl Companions {
         match content {
             Content::Passing(source) => _ = source.read_to_end(&mut bytes)?,
             Content::Stored(open) => _ = open()?.read_to_end(&mut bytes)?,
+            Content::Symlink(_) => return Ok(false),
             Content::Link(target) => match lock(&self.known).files.get(&inner_path(target)) {
                 Some((_, linked)) => bytes.clone_from(linked),
                 None => return Ok(false),
@@ -215,11 +216,16 @@ pub(super) fn members(
                 return Ok(sender.send(Ok(Found::PassedOver)).is_ok());
             }
             let (length, content) = match content {
-                Content::Link(_) => {
+                Content::Link(_) | Content::Symlink(_) => {
                     let budget = archive.quiet_budget();
                     let gathered =
                         links.take().map_or_else(|| Links::gather(|| archive.source(&budget), &budget), Ok)?;
-                    links.insert(gathered).content(number)
+                    let links = links.insert(gathered);
+                    if matches!(content, Content::Symlink(_)) && links.is_dangling(number) {
+                        warn(&format!("{} is a link to no file of the archive", printable(text)));
+                        return Ok(sender.send(Ok(Found::PassedOver)).is_ok());
+                    }
+                    links.content(number)
                 }
                 content => (length, content),
             };
@@ -235,7 +241,7 @@ pub(super) fn members(
                     .is_ok()
             };
             Ok(match content {
-                Content::Link(_) => unreachable!("a link has been given its content"),
+                Content::Link(_) | Content::Symlink(_) => unreachable!("a link has been given its content"),
                 Content::Stored(open) => send(Origin::Opener(open)),
                 Content::Passing(source) if length <= SMALL => {
                     let mut bytes = Vec::with_capacity(length as usize);

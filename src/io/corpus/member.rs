@@ -13,6 +13,16 @@ pub(super) enum Content<'a> {
     Stored(Arc<dyn Fn() -> io::Result<Bytes> + Send + Sync>),
     /// A hard link to the latest earlier file of this name.
     Link(&'a [u8]),
+    /// A symbolic link, with its target as it is written.
+    Symlink(&'a [u8]),
+}
+
+/// The target of a symbolic link that a zip or a 7z keeps as the content of a member.
+pub(super) fn read_target(content: impl Read) -> io::Result<Vec<u8>> {
+    const LONGEST_PATH: u64 = 4096;
+    let mut target = Vec::new();
+    content.take(LONGEST_PATH).read_to_end(&mut target)?;
+    Ok(target)
 }
 
 /// Takes the name, the length and the content of a file, and says whether to go on.

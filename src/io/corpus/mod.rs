@@ -18,8 +18,8 @@ pub(crate) use volumes::Volumes;
 
 use super::source::{Input, Origin};
 use super::spill::Budget;
-use crate::base::error::{Error, Result, printable};
-use crate::base::report::counted;
+use crate::base::error::{Error, ErrorKind, Result, printable};
+use crate::base::report::{Report, counted};
 use archive::Found;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -108,31 +108,62 @@ impl Unpacker {
     }
 
     fn walk(&self, directory: &Path) -> impl Iterator<Item = Result<Found>> + 'static {
-        let (root, selection, own_output) = (directory.to_owned(), self.selection.clone(), self.own_output);
-        let failed = |error: walkdir::Error| {
-            let name = error.path().unwrap_or(Path::new("")).display().to_string();
-            Error::io(name, &error.into_io_error().unwrap_or_else(|| std::io::Error::other("it cannot be listed")))
+        let walk = Walk {
+            root_length: directory.as_os_str().len(),
+            selection: self.selection.clone(),
+            own_output: self.own_output,
+            report: self.budget.report.clone(),
         };
         // Siblings differ only in their names, and whole paths compare faster as bytes.
         let entries = walkdir::WalkDir::new(directory)
-            .sort_by(|left, right| left.path().as_os_str().cmp(right.path().as_os_str()))
-            .into_iter();
-        entries.filter(|entry| !entry.as_ref().is_ok_and(|entry| entry.file_type().is_dir() || entry.depth() == 0)).map(
-            move |entry| {
-                let entry = entry.map_err(failed)?;
-                let inner =
-                    String::from_utf8_lossy(&entry.path().as_os_str().as_encoded_bytes()[root.as_os_str().len()..]);
-                if !entry.file_type().is_file() || !selection.takes(inner.trim_start_matches('/')) {
-                    return Ok(Found::PassedOver);
-                }
-                let file =
-                    entry.path().symlink_metadata().map_err(|error| Error::io(entry.path().display(), &error))?;
-                if own_output == Some((file.dev(), file.ino())) {
-                    return Ok(Found::PassedOver);
-                }
-                Ok(Found::Taken(Input { length: Some(file.len()), ..Input::file(entry.into_path()) }))
-            },
-        )
+            .min_depth(1)
+            .sort_by(|left, right| left.path().as_os_str().cmp(right.path().as_os_str()));
+        entries.into_iter().filter_map(move |entry| walk.judge(entry).transpose())
+    }
+}
+
+/// What decides the files of one directory.
+struct Walk {
+    root_length: usize,
+    selection: Selection,
+    own_output: Option<(u64, u64)>,
+    report: Report,
+}
+
+fn unlistable(error: walkdir::Error) -> Error {
+    let name = error.path().unwrap_or(Path::new("")).display().to_string();
+    Error::io(name, &error.into_io_error().unwrap_or_else(|| std::io::Error::other("it cannot be listed")))
+}
+
+impl Walk {
+    /// `None` for what counts as no file of the directory.
+    fn judge(&self, entry: std::result::Result<walkdir::DirEntry, walkdir::Error>) -> Result<Option<Found>> {
+        let entry = entry.map_err(unlistable)?;
+        if entry.file_type().is_dir() {
+            return Ok(None);
+        }
+        let path = entry.path();
+        let inner = String::from_utf8_lossy(&path.as_os_str().as_encoded_bytes()[self.root_length..]);
+        if !self.selection.takes(inner.trim_start_matches('/')) {
+            return Ok(Some(Found::PassedOver));
+        }
+        let file = match path.metadata() {
+            Ok(file) => file,
+            // An editor's lock file is such a link.
+            Err(error) if entry.path_is_symlink() && error.kind() == std::io::ErrorKind::NotFound => {
+                self.report.warn(format!("{} is a link to no file", printable(&path.display().to_string())));
+                return Ok(Some(Found::PassedOver));
+            }
+            Err(error) => return Err(Error::io(path.display(), &error)),
+        };
+        if self.own_output == Some((file.dev(), file.ino())) {
+            return Ok(None);
+        }
+        // A link to a directory is not followed, since it may lead round in a circle.
+        if !file.is_file() {
+            return Ok(Some(Found::PassedOver));
+        }
+        Ok(Some(Found::Taken(Input { length: Some(file.len()), ..Input::file(entry.into_path()) })))
     }
 }
 
@@ -153,12 +184,17 @@ impl Iterator for Collection {
             self.has_any = true;
             return Some(next);
         }
-        if !std::mem::replace(&mut self.has_any, true) {
-            let (name, files) = (printable(&self.name), counted(self.passed_over, "file"));
-            self.budget.report.warn(format!(
-                "{name}: read nothing, and passed over {files}; --include names what to read in place of '*.xml'"
-            ));
+        if std::mem::replace(&mut self.has_any, true) {
+            return None;
         }
-        None
+        let name = printable(&self.name);
+        if self.passed_over == 0 {
+            self.budget.report.warn(format!("{name}: it has no files"));
+            return None;
+        }
+        let files = counted(self.passed_over, "file");
+        let message =
+            format!("{name}: read nothing, and passed over {files}; --include names what to read in place of '*.xml'");
+        Some(Err(Error::new(ErrorKind::Io, message)))
     }
 }

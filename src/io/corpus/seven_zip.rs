@@ -1,6 +1,6 @@
 //! Goes through a 7z archive.
 
-use super::member::{Checked, Content, Take, explained, unread_end};
+use super::member::{Checked, Content, Take, explained, read_target, unread_end};
 use crate::io::source::Metered;
 use crate::io::spill::Budget;
 use crate::io::store::{Store, StoreReader};
@@ -40,8 +40,13 @@ pub(super) fn each_file(store: &Arc<Store>, budget: &Budget, take: Take) -> io::
         let is_link = entry.windows_attributes >> 28 == 0xA;
         let mut content = Checked { source, format: "7z", left: entry.size, checksum: None };
         let name = entry.name.replace('\\', "/");
-        let goes_on =
-            entry.is_directory || is_link || take(name.as_bytes(), entry.size, Content::Passing(&mut content))?;
+        let goes_on = if entry.is_directory {
+            true
+        } else if is_link {
+            take(name.as_bytes(), 0, Content::Symlink(&read_target(content)?))?
+        } else {
+            take(name.as_bytes(), entry.size, Content::Passing(&mut content))?
+        };
         Ok(if goes_on { EntryDecision::Continue } else { EntryDecision::Stop })
     });
     result.map_err(failed)?;

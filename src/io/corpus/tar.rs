@@ -68,6 +68,8 @@ fn each_entry(source: impl Read, take: Take) -> io::Result<bool> {
         let (name, left, kind) = (entry.path_bytes().into_owned(), entry.size(), entry.header().entry_type());
         let goes_on = if kind.is_hard_link() {
             take(&name, 0, Content::Link(&entry.link_name_bytes().unwrap_or_default()))?
+        } else if kind.is_symlink() {
+            take(&name, 0, Content::Symlink(&entry.link_name_bytes().unwrap_or_default()))?
         } else if kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse() {
             take(&name, left, Content::Passing(&mut Checked { source: entry, format: "tar", left, checksum: None }))?
         } else {

@@ -1,6 +1,6 @@
 //! Goes through a zip archive by the list at its end.
 
-use super::member::{Checked, Content, Take, explained, unread, unread_end};
+use super::member::{Checked, Content, Take, explained, read_target, unread, unread_end};
 use crate::base::report::Examples;
 use crate::io::compress::Compression;
 use crate::io::source::Bytes;
@@ -58,7 +58,7 @@ pub(super) fn each_file(store: &Arc<Store>, budget: &Budget, take: Take) -> io::
         }
         let unicode = entry.extra_fields().find(|(id, _)| id.as_u16() == UNICODE_PATH).map(|(_, field)| field);
         let name = decoded_name(entry.file_path().as_ref(), unicode);
-        if name.ends_with('/') || entry.mode().is_symlink() {
+        if name.ends_with('/') {
             continue;
         }
         let (start, end) = archive.get_entry(entry.wayfinder()).map_err(failed)?.compressed_data_range();
@@ -88,7 +88,12 @@ pub(super) fn each_file(store: &Arc<Store>, budget: &Budget, take: Take) -> io::
             Ok(Box::new(Checked { source, format: "zip", left, checksum: Some((crc32fast::Hasher::new(), stated)) })
                 as Bytes)
         };
-        if !take(name.as_bytes(), left, Content::Stored(Arc::new(open)))? {
+        let goes_on = if entry.mode().is_symlink() && !is_encrypted {
+            take(name.as_bytes(), 0, Content::Symlink(&read_target(open()?)?))?
+        } else {
+            take(name.as_bytes(), left, Content::Stored(Arc::new(open)))?
+        };
+        if !goes_on {
             return Ok(Vec::new());
         }
     }
