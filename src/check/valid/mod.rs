@@ -1,4 +1,5 @@
 //! The `stack` strategy: every validity constraint of XML 1.0, with a stack of the open elements.
+//! Without a grammar, the same validator is `--well-formed`.
 
 mod attributes;
 mod ids;
@@ -9,7 +10,6 @@ mod well_formed;
 
 pub(super) use ids::{Ids, Use};
 pub(crate) use namespaces::WithNamespaces;
-pub(crate) use well_formed::WellFormed;
 
 use super::automaton::{Automaton, DEAD, State};
 use super::compiled::ContentKind;
@@ -20,6 +20,7 @@ use crate::base::error::{Error, Place, Result, shown};
 use crate::base::name_cache::NameCache;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Settings, Siblings};
 use std::sync::Arc;
+use well_formed::WellFormed;
 
 /// A handler that has findings to report.
 pub(crate) trait Checker<'a>: Handler {
@@ -64,6 +65,8 @@ pub(crate) struct Validator<'a> {
     settings: &'a Settings,
     schemas: &'a mut Schemas,
     findings: Findings<'a>,
+    /// If it has this, the schema stays empty and no element is ever open.
+    only_well_formed: Option<WellFormed>,
     schema: Schema,
     automaton: Automaton,
     root: Option<Box<[u8]>>,
@@ -125,6 +128,7 @@ impl<'a> Validator<'a> {
             settings,
             schemas,
             findings,
+            only_well_formed: None,
             schema,
             automaton,
             root: None,
@@ -141,6 +145,15 @@ impl<'a> Validator<'a> {
             records: None,
             lender: None,
         })
+    }
+
+    /// One that has no grammar.
+    pub(crate) fn well_formed(
+        findings: Findings<'a>,
+        schemas: &'a mut Schemas,
+        settings: &'a Settings,
+    ) -> Result<Self> {
+        Ok(Self { only_well_formed: Some(WellFormed::default()), ..Self::new(findings, schemas, false, settings)? })
     }
 
     fn path(&self) -> String {
@@ -273,6 +286,9 @@ impl<'a> Validator<'a> {
 impl Handler for Validator<'_> {
     #[inline(always)]
     fn event(&mut self, event: &Event) -> Result<Flow> {
+        if let Some(well_formed) = &mut self.only_well_formed {
+            return Ok(well_formed.event(event, &self.settings.report));
+        }
         match event.kind() {
             Kind::Start => self.start(event)?,
             Kind::End => self.end(event),
@@ -283,15 +299,22 @@ impl Handler for Validator<'_> {
 
     #[inline(always)]
     fn takes_siblings(&self) -> bool {
-        self.may_take_siblings()
+        self.only_well_formed.is_some() || self.may_take_siblings()
     }
 
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
-        self.take_siblings(siblings);
+        match self.only_well_formed {
+            Some(_) => WellFormed::take_siblings(siblings),
+            None => self.take_siblings(siblings),
+        }
         Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        if let Some(well_formed) = &mut self.only_well_formed {
+            well_formed.document(declared);
+            return Ok(());
+        }
         let schema = self.schemas.of(declared, &self.settings.report)?;
         if !Arc::ptr_eq(&schema.0, &self.schema.0) {
             self.automaton = Automaton::new(schema.0.models.clone(), cache_size(self.settings));

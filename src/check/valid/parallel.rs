@@ -1,6 +1,7 @@
 //! Validates records on other threads. A helper cannot know where in its model their parent stands,
 //! so it only lists their names, and the ordering thread steps through those. Any finding declines the records.
 
+use super::well_formed::WellFormed;
 use super::{Frame, Validator, cache_size};
 use crate::base::error::Result;
 use crate::check::automaton::{Automaton, DEAD};
@@ -11,7 +12,8 @@ use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
 
 pub(crate) struct ValidatorSeed {
     schema: Schema,
-    parent: Frame,
+    only_well_formed: Option<WellFormed>,
+    parent: Option<Frame>,
     stamps: usize,
 }
 
@@ -26,7 +28,8 @@ impl Seed for ValidatorSeed {
         std::mem::swap(automaton, &mut validator.automaton);
         validator.is_standalone = self.schema.0.dtd.standalone;
         validator.schema = self.schema.clone();
-        validator.open = vec![self.parent];
+        validator.only_well_formed = self.only_well_formed;
+        validator.open = Vec::from_iter(self.parent);
         validator.stamps = vec![0; self.stamps];
         validator.records = Some(Vec::new());
         validator.lender = Some(automaton);
@@ -45,16 +48,21 @@ impl Parallel for Validator<'_> {
     type Seed = ValidatorSeed;
 
     fn is_between(&self) -> bool {
-        !self.open.is_empty()
+        self.only_well_formed.is_some() || !self.open.is_empty()
     }
 
     fn seed(&self, _: Fork) -> Option<ValidatorSeed> {
-        let parent = Frame { state: DEAD, has_complained: false, ..*self.open.last()? };
-        Some(ValidatorSeed { schema: self.schema.clone(), parent, stamps: self.stamps.len() })
+        let parent = self.open.last().map(|parent| Frame { state: DEAD, has_complained: false, ..*parent });
+        Some(ValidatorSeed {
+            schema: self.schema.clone(),
+            only_well_formed: self.only_well_formed,
+            parent,
+            stamps: self.stamps.len(),
+        })
     }
 
     fn join(&mut self, records: Vec<Symbol>, _: &Joined) -> Result<bool> {
-        let Some(parent) = self.open.last_mut() else { return Ok(false) };
+        let Some(parent) = self.open.last_mut() else { return Ok(self.only_well_formed.is_some()) };
         let state = records.into_iter().fold(parent.state, |state, symbol| self.automaton.step(state, symbol));
         if state != DEAD {
             parent.state = state;

@@ -6,7 +6,7 @@ use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::potential::{Completer, PotentialChecker};
 use crate::check::structure::{BinaryTree, Decoded, Encoded, External, Setup};
-use crate::check::valid::{Checker, Validator, WellFormed, WithNamespaces};
+use crate::check::valid::{Checker, Validator, WithNamespaces};
 use crate::check::vpl::DtdTester;
 use crate::check::xsd::{SchemaSource, SchemaValidator};
 use crate::check::{Finding, Findings, Schemas};
@@ -142,9 +142,11 @@ impl<'s> Session<'s> {
         }
         match (options.strategy, document) {
             (Strategy::WellFormed, _) if !options.namespaces => {
-                read_screened(reader, input, WellFormed::new(findings, &settings.report), watch)
+                read_screened(reader, input, Validator::well_formed(findings, schemas, settings)?, watch)
             }
-            (Strategy::WellFormed, _) => read(reader, input, WellFormed::new(findings, &settings.report), options),
+            (Strategy::WellFormed, _) => {
+                read(reader, input, Validator::well_formed(findings, schemas, settings)?, options)
+            }
             (Strategy::Complete, Some(output)) => read(
                 reader,
                 input,

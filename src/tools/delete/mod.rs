@@ -1,0 +1,35 @@
+//! xdelete: copies everything but the nodes that paths select.
+
+mod remover;
+
+pub(super) use remover::{Removal, Remover};
+
+use crate::base::error::Result;
+use crate::io::{Input, Output};
+use crate::markup::prefixes::Prefixes;
+use crate::path::{Gaps, Query, Variable};
+use crate::records::paths::batch;
+use crate::sax::Settings;
+
+/// What to delete.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Paths to elements, attributes, text or comments.
+    pub paths: Vec<String>,
+}
+
+/// Writes the inputs without the selected nodes.
+pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    let mut query = Query::new(settings);
+    query.copies_input = true;
+    query.see_declarations();
+    let doomed = options.paths.iter().map(|path| query.outermost(Variable::ROOT, path)).collect::<Result<Vec<_>>>()?;
+    batch(&mut query, doomed, Gaps::Copied);
+    let mut engine = query.compile(settings)?;
+    let mut remover = Remover::new(Removal::Nodes, output, Prefixes::new(settings));
+    let result = engine.run_parallel(inputs, &mut remover);
+    remover.writer.conclude(result, engine.depth() == 0)?;
+    remover.prefixes.report(&settings.report);
+    Ok(())
+}

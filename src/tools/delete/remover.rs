@@ -1,0 +1,244 @@
+//! Copies the input without its matches, or without their tags.
+
+use crate::base::error::Result;
+use crate::io::{Output, varint};
+use crate::markup::prefixes::Prefixes;
+use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, Piece, Variable, Visitor};
+use crate::sax::{Event, Fork, Joined, Kind, Lift, Parallel, Seed, Sink, Workplace, Writer};
+
+/// What goes of a match.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::tools) enum Removal {
+    /// All of it, for xdelete.
+    Nodes,
+    /// Its two tags, for xflatten.
+    Tags,
+}
+
+/// An open element that loses its tags.
+#[derive(Clone, Copy)]
+struct Unwrapped {
+    depth: usize,
+    /// The depth of the ancestor that gets its content.
+    heir: usize,
+}
+
+pub(in crate::tools) struct Remover<'a, 'o> {
+    pub(in crate::tools) writer: Writer<'a, 'o>,
+    pub(in crate::tools) prefixes: Prefixes,
+    /// Text has lost the last element around it.
+    pub(in crate::tools) has_stray_text: bool,
+    removal: Removal,
+    is_deleting: bool,
+    /// The names to take out of the coming start tag, in its order.
+    attributes: Vec<u8>,
+    tag: Vec<u8>,
+    unwrapped: Vec<Unwrapped>,
+    /// That of the innermost open element, kept only while some element is unwrapped.
+    depth: usize,
+}
+
+impl<'a, 'o> Remover<'a, 'o> {
+    pub(in crate::tools) fn new(removal: Removal, output: &'a mut Output<'o>, prefixes: Prefixes) -> Self {
+        Self {
+            writer: Writer::new(output),
+            prefixes,
+            has_stray_text: false,
+            removal,
+            is_deleting: false,
+            attributes: Vec::new(),
+            tag: Vec::new(),
+            unwrapped: Vec::new(),
+            depth: 0,
+        }
+    }
+
+    /// How many open elements have lost their start tags.
+    pub(in crate::tools) fn open_without_tags(&self) -> usize {
+        self.unwrapped.len()
+    }
+
+    /// If the element at `depth` loses its tags, the depth of the ancestor that gets its content.
+    #[inline]
+    fn heir_of(&self, depth: usize) -> Option<usize> {
+        self.unwrapped.last().filter(|innermost| innermost.depth == depth).map(|innermost| innermost.heir)
+    }
+
+    /// Writes an event of an element that loses its tags, or one inside it.
+    #[inline]
+    fn write_unwrapped(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        self.depth = ancestry.depth - usize::from(event.kind() == Kind::End);
+        match (event.kind(), self.heir_of(ancestry.depth)) {
+            (Kind::Start | Kind::End, Some(_)) => {
+                self.writer.cut();
+                return Ok(());
+            }
+            (Kind::Text | Kind::CData, Some(0)) => self.has_stray_text |= !event.is_blank(),
+            (Kind::Start, None) => {
+                if let Some(heir) = self.heir_of(ancestry.depth - 1).filter(|&heir| ancestry.scope.has_any_below(heir))
+                {
+                    return self.writer.put(&Lift::with_all_declarations(event, &ancestry.scope, heir));
+                }
+            }
+            _ => {}
+        }
+        self.writer.put(event.raw())
+    }
+
+    #[inline(never)]
+    fn write_without_attributes(&mut self, tag: &Event, ancestry: &Ancestry) -> Result<()> {
+        let (mut names, mut written) = (&self.attributes[..], 1 + tag.name().len());
+        let mut doomed = varint::take_bytes(&mut names);
+        tag.raw()[..written].clone_into(&mut self.tag);
+        for attribute in tag.written_attributes() {
+            written += attribute.raw.len();
+            if doomed == Some(attribute.name.bytes) {
+                doomed = varint::take_bytes(&mut names);
+            } else {
+                self.tag.extend_from_slice(attribute.raw);
+            }
+        }
+        self.attributes.clear();
+        self.tag.extend_from_slice(&tag.raw()[written..]);
+        if tag.may_declare_namespace() || self.prefixes.has_changes() {
+            self.prefixes.rewritten(tag, &mut self.tag, &ancestry.scope, ancestry.depth);
+        }
+        self.writer.put(&self.tag)
+    }
+
+    #[inline(never)]
+    fn follow_prefixes(&mut self, event: &Event, ancestry: &Ancestry) {
+        match event.kind() {
+            Kind::Start => self.prefixes.copied(event, &ancestry.scope, ancestry.depth),
+            Kind::End => self.prefixes.end(ancestry.depth),
+            _ => {}
+        }
+    }
+}
+
+impl Visitor for Remover<'_, '_> {
+    #[inline]
+    fn takes_runs(&self) -> bool {
+        true
+    }
+
+    #[inline]
+    fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
+        match self.removal {
+            Removal::Nodes => {
+                self.is_deleting = true;
+                node.attribute.inspect(|attribute| varint::push_bytes(attribute.name.bytes, &mut self.attributes));
+            }
+            Removal::Tags if node.depth() == 0 => {}
+            Removal::Tags => {
+                let parent = node.depth() - 1;
+                self.unwrapped.push(Unwrapped { depth: node.depth(), heir: self.heir_of(parent).unwrap_or(parent) });
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self, _: Variable, _: &Ancestry) -> Result<()> {
+        self.is_deleting = false;
+        self.unwrapped.pop();
+        self.writer.cut();
+        Ok(())
+    }
+
+    /// Two paths to one node remove it once.
+    #[inline]
+    fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |first| self.enter(first, node))
+    }
+
+    #[inline]
+    fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
+        matches.variables().next().map_or(Ok(()), |first| self.leave(first, ancestry))
+    }
+
+    #[inline]
+    fn interest(&self) -> Interest {
+        // The children of an unwrapped element may need its namespaces.
+        let wants_tags = self.prefixes.wants_tags() || self.heir_of(self.depth).is_some();
+        (Interest::MARKUP | Interest::EVENTS.when(wants_tags)).when(!self.is_deleting)
+    }
+
+    #[inline]
+    fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
+        if !self.unwrapped.is_empty() {
+            return self.write_unwrapped(event, ancestry);
+        }
+        if event.kind() == Kind::Start && !self.attributes.is_empty() {
+            return self.write_without_attributes(event, ancestry);
+        }
+        if self.prefixes.has_changes() {
+            self.follow_prefixes(event, ancestry);
+        }
+        self.writer.put(event.raw())
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.writer.output.flush()
+    }
+}
+
+impl Batches for Remover<'_, '_> {
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.is_deleting
+            && let Some(piece) = batch.next()?
+        {
+            match piece {
+                Piece::Gap(markup) => self.writer.put(markup)?,
+                Piece::Record(_) => self.writer.cut(),
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(in crate::tools) struct RemoverSeed {
+    removal: Removal,
+    prefixes: Prefixes,
+    innermost: Option<Unwrapped>,
+    depth: usize,
+}
+
+pub(in crate::tools) struct RemoverPart {
+    prefixes: Prefixes,
+    has_stray_text: bool,
+}
+
+impl Seed for RemoverSeed {
+    type Helper<'a> = Remover<'a, 'static>;
+    type Part = RemoverPart;
+
+    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+        let fresh = Remover::new(self.removal, place.output, self.prefixes.clone());
+        Ok(Remover { unwrapped: Vec::from_iter(self.innermost), depth: self.depth, ..fresh })
+    }
+
+    fn end(&self, helper: Self::Helper<'_>) -> Result<RemoverPart> {
+        Ok(RemoverPart { prefixes: helper.prefixes, has_stray_text: helper.has_stray_text })
+    }
+}
+
+impl Parallel for Remover<'_, '_> {
+    type Seed = RemoverSeed;
+
+    fn is_between(&self) -> bool {
+        !self.is_deleting && self.writer.is_settled()
+    }
+
+    fn seed(&self, at: Fork) -> Option<RemoverSeed> {
+        let innermost = self.unwrapped.last().copied();
+        Some(RemoverSeed { removal: self.removal, prefixes: self.prefixes.fork(), innermost, depth: at.depth })
+    }
+
+    fn join(&mut self, part: RemoverPart, share: &Joined) -> Result<bool> {
+        self.prefixes.join(part.prefixes);
+        self.has_stray_text |= part.has_stray_text;
+        self.writer.output.append(&share.written)?;
+        Ok(true)
+    }
+}
