@@ -273,6 +273,7 @@ impl Shared {
 
     pub(super) fn settings(&self, facts: &Facts) -> Result<Settings> {
         let mut settings = Settings::from_environment()?;
+        settings.spellings.span_all_queries();
         settings.explain = self.reports.explain;
         self.resources.apply(&mut settings)?;
         self.paths.apply(&mut settings)?;

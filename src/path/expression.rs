@@ -3,7 +3,7 @@
 use super::plan::simplify;
 use super::syntax::{Axis, Comparison, Expr, Function, Parsed, Path, Start, Step, Test, Traversal, Type, Under, parse};
 use crate::base::error::Result;
-use crate::sax::Settings;
+use crate::sax::{PathName, Settings};
 
 #[derive(Clone)]
 pub(crate) struct Expression<'t> {
@@ -141,6 +141,10 @@ impl<'t> Expression<'t> {
                 Expr::Path(path) => {
                     for step in path.steps.iter().filter(|step| step.axis == Axis::Attribute) {
                         let Test::Name(name) = &step.test else { return None };
+                        // Any prefix may stand for its own.
+                        if PathName::new(name, true).has_other_spellings() {
+                            return None;
+                        }
                         names.push(name.clone());
                     }
                 }

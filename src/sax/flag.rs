@@ -21,3 +21,5 @@ pub(crate) const AS_WRITTEN: u8 = EMPTY_TAG;
 /// On a start tag, which has no use for `CLOSES_CDATA`: the next token is its end tag, and the text between is its
 /// own value.
 pub(crate) const PLAIN_LEAF: u8 = CLOSES_CDATA;
+/// On a start tag, which has no use for `BLANK`: it has `Aliases`.
+pub(crate) const ALIASED: u8 = BLANK;

@@ -97,6 +97,7 @@ impl Guide {
             while let Some((name, later)) =
                 index.sibling_after(end).map_err(|error| Error::io(path.display(), &error))?
                 && (end + 1..self.course.range_end).contains(&later)
+                && !document.watch.may_have_alias(name)
                 && handler.passes_over(ChildPreview {
                     name: Name::new(name),
                     may_have_elements: true,
@@ -129,14 +130,15 @@ impl Guide {
         window.jump(from).map(|()| false)
     }
 
-    /// The length of a stream is known only at its end.
-    pub(super) fn check_length(&self, window: &Window) -> Result<()> {
+    /// Checks what is known only at the end, such as the length of a stream.
+    pub(super) fn check_end(&self, window: &Window, document: &Document) -> Result<()> {
         match &self.index {
             Some((index, path))
                 if self.skipped > 0 && window.feed.store().is_none() && window.offset() != index.header.text_length =>
             {
                 Err(stale(path, "it is stale: it was made for input of another length"))
             }
+            _ if self.skipped > 0 => document.watch.check_after_skipping(),
             _ => Ok(()),
         }
     }

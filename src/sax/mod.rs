@@ -5,7 +5,7 @@
 //! one token of any kind, and reports every error. `reader` follows the tape wherever there is one,
 //! and `document` holds the state that both lanes share.
 
-// The stages are scan, events, input, parse, rescue, shard, reader and parallel, and each imports only from those before it.
+// The stages are scan, events, spelling, input, parse, rescue, shard, reader and parallel, and each imports only from those before it.
 // `write` needs only the events.
 
 mod corpus;
@@ -25,6 +25,7 @@ mod scan;
 mod settings;
 mod shard;
 mod sieve;
+mod spelling;
 mod tally;
 mod time_range;
 mod top_level;
@@ -32,6 +33,7 @@ mod write;
 
 pub use crate::base::line_set::LineSet;
 pub(crate) use corpus::{Documents, FileJob, FileWorker, each_document};
+pub(crate) use events::aliases::Aliases;
 pub(crate) use events::event::{Attribute, Attributes};
 pub use events::event::{Event, Kind};
 pub use events::handler::DocumentType;
@@ -53,6 +55,7 @@ pub(crate) use reader::Reader;
 pub(crate) use scan::{AttributeSpan, TokenKind};
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
 pub(crate) use shard::{SPAN, files_of};
+pub(crate) use spelling::{PathName, Registration};
 pub(crate) use time_range::{TimePath, TimeRange, parse_duration};
 pub(crate) use write::lift::{InheritedNamespaces, Lift};
 pub(crate) use write::preface::Preface;

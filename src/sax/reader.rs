@@ -403,7 +403,7 @@ impl Pass<'_> {
             return Err(Error::usage("the first element was taken for a torn record, but it is a root")
                 .with_remedy("name the records with -e, such as -e '/*/*'"));
         } else {
-            return self.guide.check_length(&self.window);
+            return self.guide.check_end(&self.window, document);
         };
         Err(Error::damage(cause).with_remedy("if it was cut off, --lenient keeps what is complete"))
     }

@@ -2,6 +2,7 @@
 
 use super::events::handler::DocumentType;
 use super::scan::Lane;
+use super::spelling::Spellings;
 use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
@@ -110,6 +111,8 @@ pub struct Settings {
     pub(crate) omitted_bytes: u64,
     /// What is read goes into a document that is read elsewhere, and has these declarations.
     pub(crate) host: Option<DocumentType>,
+    /// The names in the queries that were compiled under them, and the namespaces that the input has given those.
+    pub(crate) spellings: Spellings,
 }
 
 impl Default for Settings {
@@ -138,6 +141,7 @@ impl Default for Settings {
             is_side_input: false,
             omitted_bytes: 0,
             host: None,
+            spellings: Spellings::default(),
             report: Report::default(),
             time: None,
             embedded: Vec::new(),
@@ -226,7 +230,8 @@ impl Settings {
     /// Those of a thread that does a share of the work. Nobody hears its warnings.
     pub(crate) fn for_helper(&self) -> Self {
         let memory = self.memory / (2 * self.workers().max(1));
-        Self { memory, threads: 1, report: self.report.only_progress(), is_for_helper: true, ..self.clone() }
+        let spellings = self.spellings.for_helper();
+        Self { memory, threads: 1, report: self.report.only_progress(), is_for_helper: true, spellings, ..self.clone() }
     }
 
     /// Those for one of `count` inputs that are open together, each on one thread.

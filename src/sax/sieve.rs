@@ -163,14 +163,16 @@ impl<'a> Sieve<'a> {
             }
             tag = tape.tag(last);
         }
-        let found =
-            tag.attributes().find(|own| path.attribute.as_ref().is_some_and(|name| name.as_bytes() == own.name.bytes));
+        let wanted = path.attribute.as_deref().unwrap_or_default().as_bytes();
+        let found = tag.attributes().find(|own| {
+            own.name.bytes == wanted || tag.aliases().of(Some(own.name.bytes)).any(|alias| alias == wanted)
+        });
         found.map_or(Ok(()), |time| time.append_value(&mut self.text)).map(|()| true)
     }
 
     fn start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
         let is_step =
-            |step: usize| self.range.path.elements.get(step).is_some_and(|name| name.as_bytes() == tag.name());
+            |step: usize| self.range.path.elements.get(step).is_some_and(|name| tag.is_called(name.as_bytes()));
         match self.state {
             State::Outside if !is_step(0) => {
                 self.ancestors.push([b"</", tag.name(), b">"].concat());

@@ -1,5 +1,6 @@
 //! What `--time`, `--since`, `--until`, `--sorted` and `--late` ask for. Times are nanoseconds since 1970.
 
+use super::spelling::{PathName, Registration};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
 use crate::value::date::Instant;
@@ -11,6 +12,7 @@ pub(crate) struct TimePath {
     pub(crate) elements: Vec<String>,
     /// Without one the time is the last element's text.
     pub(crate) attribute: Option<String>,
+    pub(super) names: Registration,
 }
 
 #[derive(Clone, Debug)]
@@ -33,7 +35,13 @@ impl TimePath {
                 "--time {text}: expected the name of the record and the way to its time, as in event/@timestamp or record/date"
             )));
         }
-        Ok(Self { elements: steps.into_iter().map(String::from).collect(), attribute: attribute.map(String::from) })
+        let mut names: Vec<_> = steps.iter().map(|name| PathName::new(name.as_bytes(), false)).collect();
+        names.extend(attribute.map(|name| PathName::new(name.as_bytes(), true)));
+        Ok(Self {
+            elements: steps.into_iter().map(String::from).collect(),
+            attribute: attribute.map(String::from),
+            names: Registration::new(names),
+        })
     }
 
     pub(crate) fn record(&self) -> &str {

@@ -25,6 +25,7 @@ mod screening;
 mod shapes;
 mod shares;
 mod shell;
+mod spellings;
 mod tables;
 mod tears;
 mod threads;

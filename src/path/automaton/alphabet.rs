@@ -5,7 +5,7 @@ use crate::base::lexical::split_name;
 use crate::base::name_map::{Name, NameMap};
 use crate::path::plan::{Plan, TestId};
 use crate::path::syntax::{Space, Test};
-use crate::sax::{Event, Kind, NameFilter, Scope};
+use crate::sax::{Aliases, Event, Kind, NameFilter, Scope};
 use foldhash::HashMap;
 use std::sync::Arc;
 
@@ -81,13 +81,52 @@ impl Alphabet {
         }
     }
 
+    /// The symbol of a start tag's element.
+    #[inline(always)]
+    pub(in crate::path) fn of_element(&mut self, tag: &Event, scope: &Scope) -> Symbol {
+        if tag.has_aliases() {
+            return self.with_aliases(false, tag.key(), tag.aliases(), scope);
+        }
+        self.of_name(false, tag.key(), scope)
+    }
+
+    #[inline(always)]
+    pub(in crate::path) fn of_attribute(&mut self, tag: &Event, name: Name, scope: &Scope) -> Symbol {
+        if tag.has_aliases() {
+            return self.with_aliases(true, name, tag.aliases(), scope);
+        }
+        self.of_name(true, name, scope)
+    }
+
+    /// A node passes the tests of its own name, and those that its aliases pass as they are written.
+    #[inline(never)]
+    fn with_aliases(&mut self, is_attribute: bool, name: Name, aliases: Aliases, scope: &Scope) -> Symbol {
+        let own = self.of_name(is_attribute, name, scope);
+        let mut passed = self.passed(own).to_vec();
+        let ids = &self.plan.tests.ids[usize::from(is_attribute)];
+        for alias in aliases.of(is_attribute.then_some(name.bytes)) {
+            let tests = [Test::Name(alias.into()), Test::Parts(Space::Prefix(split_name(alias).0.into()), None)];
+            passed.extend(tests.iter().filter_map(|test| ids.get(test)));
+        }
+        self.intern(passed)
+    }
+
+    fn intern(&mut self, mut passed: Vec<TestId>) -> Symbol {
+        passed.sort_unstable();
+        passed.dedup();
+        *self.symbols.entry(passed.into()).or_insert_with_key(|passed| {
+            self.passed.push(passed.clone());
+            Symbol(self.passed.len() as u32 - 1)
+        })
+    }
+
     #[inline(never)]
     fn classify(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
         let (prefix, local) = split_name(name.bytes);
         let uri = if is_attribute && prefix.is_empty() { &[] } else { scope.uri(prefix) };
-        let (known, ids) =
-            (&mut self.known[usize::from(is_attribute)], &self.plan.tests.ids[usize::from(is_attribute)]);
-        if let Some(known) = known.get(name).filter(|known| *known.uri == *uri) {
+        let kind = usize::from(is_attribute);
+        let ids = &self.plan.tests.ids[kind];
+        if let Some(known) = self.known[kind].get(name).filter(|known| *known.uri == *uri) {
             return known.symbol;
         }
         let tests = [
@@ -99,7 +138,7 @@ impl Alphabet {
         ];
         let unnamed = if is_attribute { Symbol::ATTRIBUTE } else { Symbol::ELEMENT };
         let is_declaration = is_attribute && (prefix == b"xmlns" || name.bytes == b"xmlns");
-        let mut passed: Vec<_> = if !is_declaration {
+        let passed: Vec<_> = if !is_declaration {
             FIXED[unnamed.0 as usize].iter().chain(tests.iter().filter_map(|test| ids.get(test))).copied().collect()
         } else if self.plan.tests.sees_declarations {
             // `@xmlns:p` and `@xmlns:*`, but neither `@*` nor `@*:p`.
@@ -112,12 +151,10 @@ impl Alphabet {
         } else {
             Vec::new()
         };
-        passed.sort_unstable();
-        let symbol = *self.symbols.entry(passed.into()).or_insert_with_key(|passed| {
-            self.passed.push(passed.clone());
-            Symbol(self.passed.len() as u32 - 1)
-        });
-        if known.len() < MOST_NAMES + ids.len() && name.bytes.len().max(uri.len()) <= LONGEST_NAME {
+        let most_names = MOST_NAMES + ids.len();
+        let symbol = self.intern(passed);
+        let known = &mut self.known[kind];
+        if known.len() < most_names && name.bytes.len().max(uri.len()) <= LONGEST_NAME {
             *known.get_or_insert_with(name, || Known { symbol, uri: Box::default() }) =
                 Known { symbol, uri: uri.into() };
         }

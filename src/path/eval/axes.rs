@@ -202,13 +202,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     fn attributes(&self, step: &'a Step, element: u64, take: Take) -> Eval<bool> {
         let bytes = self.tree.attributes(element)?;
+        let has_one_spelling = !self.tree.has_aliases(element)?;
         for (offset, attribute) in Attributes::new(&bytes).with_offsets() {
             let node = NodeId { at: element, part: Part::Attribute(offset) };
             match &step.test {
-                Test::Name(name) if **name != *attribute.name.bytes => {}
+                Test::Name(name) if has_one_spelling && **name != *attribute.name.bytes => {}
                 _ if attribute.declared_prefix().is_some() => {}
                 // No name comes twice.
-                Test::Name(_) => return if self.passes_filters(step, node)? { take(node) } else { Ok(true) },
+                Test::Name(_) if has_one_spelling => {
+                    return if self.passes_filters(step, node)? { take(node) } else { Ok(true) };
+                }
                 _ if !self.offer(step, node, NodeKind::Attribute, take)? => return Ok(false),
                 _ => {}
             }

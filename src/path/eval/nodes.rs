@@ -7,7 +7,7 @@ use crate::base::lexical::{count_characters, is_space, split_name};
 use crate::path::syntax::{Space, Test};
 use crate::path::tree::{Eval, Halt, NodeId, Part, Span, Tree, may_pass};
 use crate::path::visitor::NodeKind;
-use crate::sax::{Attribute, Attributes, XML_NAMESPACE};
+use crate::sax::{Aliases, Attribute, Attributes, XML_NAMESPACE};
 use memchr::memmem::Finder;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -130,19 +130,30 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         match test {
             Test::Name(_) | Test::Any | Test::Parts(..) if kind != principal => Ok(false),
             Test::Any => Ok(true),
-            Test::Name(name) => Ok(*self.name_of(node)? == **name),
+            Test::Name(name) => Ok(*self.name_of(node)? == **name || self.has_alias(node, |alias| *alias == **name)?),
             Test::Parts(space, local) => {
                 let name = self.name_of(node)?;
                 let (prefix, own_local) = split_name(&name);
                 Ok(local.as_deref().is_none_or(|local| local == own_local)
                     && match space {
                         Space::Any => true,
-                        Space::Prefix(wanted) => **wanted == *prefix,
+                        Space::Prefix(wanted) => {
+                            **wanted == *prefix || self.has_alias(node, |alias| **wanted == *split_name(alias).0)?
+                        }
                         Space::Uri(wanted) => **wanted == *self.uri_of(node)?,
                     })
             }
             _ => self.name_of(node).map(|name| may_pass(test, kind, |wanted| *wanted == *name)),
         }
+    }
+
+    /// Whether an element or an attribute is another spelling of a name that is wanted.
+    fn has_alias(&self, node: NodeId, is_wanted: impl FnMut(&[u8]) -> bool) -> Eval<bool> {
+        if matches!(node.part, Part::Namespace(_)) || !self.tree.has_aliases(node.at)? {
+            return Ok(false);
+        }
+        let attribute = if node.part == Part::Whole { None } else { Some(self.name_of(node)?) };
+        Ok(Aliases::after(&self.tree.attributes(node.at)?).of(attribute.as_deref()).any(is_wanted))
     }
 
     /// Hands over the value of a node, which may be of any size, piece by piece.

@@ -8,6 +8,7 @@
 mod current;
 mod explain;
 pub(super) mod index;
+mod names;
 mod reach;
 pub(super) mod records;
 mod rewrite;
@@ -18,7 +19,7 @@ pub(super) use rewrite::{Slots, simplify};
 
 use super::syntax::{Axis, Expr, Function, Path, Space, Start, Step, Test, Type};
 use super::visitor::Variable;
-use crate::sax::{NameFilter, TopLevel};
+use crate::sax::{NameFilter, Registration, TopLevel};
 use foldhash::HashMap;
 use reach::{Leaving, leaves_context};
 use std::hash::BuildHasher;
@@ -181,6 +182,8 @@ pub(super) struct Plan {
     pub(super) watched: Vec<Watched>,
     /// The paths of unions that the automaton follows.
     pub(super) branches: Vec<Watched>,
+    /// It has the reader watch for other spellings of the names, for as long as the plan lives.
+    pub(super) registration: Registration,
     /// What `--explain` says.
     holdings: Vec<(Level, String)>,
 }
@@ -240,6 +243,7 @@ impl Plan {
             needs_counts: false,
             watched: Vec::new(),
             branches: Vec::new(),
+            registration: Registration::default(),
             holdings,
         }
     }

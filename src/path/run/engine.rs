@@ -15,7 +15,7 @@ use crate::path::query::{Query, Waiting};
 use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::path::visitor::Variable;
-use crate::sax::{Event, Mode, Roles, Settings};
+use crate::sax::{Event, Mode, Registration, Roles, Settings};
 use std::sync::Arc;
 
 /// A compiled [`Query`]. It can run any number of times, on one input after another.
@@ -84,6 +84,8 @@ impl Query {
             || plan.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
         let counts_lines = plan.needs_places;
         plan.forget_routes();
+        plan.registration = Registration::new(plan.names());
+        settings.spellings.register(&plan.registration);
         let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
         let stack = StateStack::new(Dfa::new(plan.clone(), Arc::new(nfa), cache), budget.clone());
         let mut matcher = Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings));

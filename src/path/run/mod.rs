@@ -1,7 +1,7 @@
 //! Runs a plan over a stream.
 //!
-//! `session` takes the reader's events, and hands them to `matcher`, which steps the automaton and calls the
-//! visitor. Where a state has probes, `prober` evaluates them. If one cannot be decided yet, the matcher stays
+//! `session` takes the reader's events, and hands them to the `matcher`, whose `stepping` moves the automaton and calls
+//! the visitor. Where a state has probes, `prober` evaluates them. If one cannot be decided yet, the matcher stays
 //! at that node while the session spools what follows, and it catches up from the spool once it can.
 
 mod batch;
@@ -21,6 +21,7 @@ mod sample;
 mod seed;
 mod session;
 mod slow;
+mod stepping;
 mod usual;
 
 pub(crate) use batch::{Batch, Piece, Record};

@@ -42,7 +42,7 @@ impl Roles for RecordFinder {
         self.stack.make_room()?;
         self.depth += 1;
         self.scope.open(tag, self.depth)?;
-        let symbol = self.alphabet.of_name(false, tag.key(), &self.scope);
+        let symbol = self.alphabet.of_element(tag, &self.scope);
         let state = self.stack.dfa.step_hopefully(self.stack.top, symbol, &self.alphabet);
         self.stack.push(state);
         // Parents come first, so a context wraps its records even if it is a match too.
@@ -66,7 +66,7 @@ impl Roles for RecordFinder {
     fn may_match_inside(&mut self, event: &Event) -> bool {
         match event.kind() {
             Kind::Start if self.stack.traits().has_any(Traits::ATTRIBUTES) => event.attributes().any(|attribute| {
-                let symbol = self.alphabet.of_name(true, attribute.name, &self.scope);
+                let symbol = self.alphabet.of_attribute(event, attribute.name, &self.scope);
                 self.binds_child(Traits::ATTRIBUTES, symbol)
             }),
             Kind::Text => self.binds_child(Traits::TEXT, Symbol::TEXT),

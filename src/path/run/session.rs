@@ -20,10 +20,11 @@
 use super::batch::Batch;
 use super::caller::{Caller, Dispatch};
 use super::engine::Engine;
-use super::matcher::Outcome;
 use super::prober::Trees;
 use super::slow::Obstacle;
+use super::stepping::Outcome;
 use crate::base::error::{ErrorKind, Result};
+use crate::dtd::Dtd;
 use crate::path::automaton::{Pruner, Traits};
 use crate::path::plan::records::RecordPlan;
 use crate::path::tree::{FIRST, Logged, NodeId};
@@ -180,7 +181,10 @@ impl<'e> Session<'e> {
             settings.shard.filter(|_| declared.shard_depth == Some(1)).map(|(part, _)| part == 1);
         let usable = declared.dtd.as_ref().filter(|dtd| *may_prune && dtd.unread.is_none());
         if usable.map(Arc::as_ptr) != matcher.pruner.as_ref().map(|pruner| Arc::as_ptr(&pruner.dtd)) {
-            matcher.pruner = usable.cloned().map(Pruner::new);
+            // A DTD knows names only as they are written.
+            let names = settings.spellings.names();
+            let has_one_spelling = |dtd: &&Arc<Dtd>| !dtd.elements.iter().any(|own| names.may_have_alias(&own.name));
+            matcher.pruner = usable.filter(has_one_spelling).cloned().map(Pruner::new);
         }
         if *may_prune && usable.is_none() {
             *may_prune = false;

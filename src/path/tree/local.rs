@@ -79,6 +79,12 @@ impl<'a> Tree<'a> for Local<'a> {
         })
     }
 
+    /// The reader offers no tape that has any.
+    #[inline(always)]
+    fn has_aliases(self, element: u64) -> Eval<bool> {
+        Ok(element == Self::ELEMENT && self.tag.has_aliases())
+    }
+
     #[inline(always)]
     fn span(self, node: u64) -> Eval<Span> {
         let index = node as usize / 2;

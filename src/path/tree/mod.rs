@@ -101,6 +101,9 @@ pub(super) trait Tree<'a>: Copy {
     /// What `Attributes` reads.
     fn attributes(self, element: u64) -> Eval<Self::Bytes>;
 
+    /// Whether those end with `Aliases`.
+    fn has_aliases(self, element: u64) -> Eval<bool>;
+
     /// That of a node without content is empty.
     fn span(self, node: u64) -> Eval<Span>;
 

@@ -11,7 +11,7 @@ use crate::dtd::AttributeType;
 use crate::io::Budget;
 use crate::path::syntax::Test;
 use crate::path::visitor::NodeKind;
-use crate::sax::{DocumentType, Event, EventShape, Kind};
+use crate::sax::{Aliases, DocumentType, Event, EventShape, Kind};
 use foldhash::HashSet;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -304,6 +304,10 @@ impl<'a> Tree<'a> for &'a Spool {
         Ok(self.pages.get(start, (header.next - start) as usize)?)
     }
 
+    fn has_aliases(self, element: u64) -> Eval<bool> {
+        Ok(self.header(element)?.shape.has_aliases())
+    }
+
     fn span(self, node: u64) -> Eval<Span> {
         if node == 0 {
             return Ok(Span {
@@ -338,6 +342,13 @@ impl<'a> Tree<'a> for &'a Spool {
                     return Ok(Some(at));
                 }
                 failure.map_or(Ok(()), Err)?;
+                if let Test::Name(wanted) = test
+                    && header.role == Role::Element
+                    && header.shape.has_aliases()
+                    && Aliases::after(&self.attributes(at)?).of(None).any(|alias| *alias == **wanted)
+                {
+                    return Ok(Some(at));
+                }
             }
             at = if header.role == Role::Element && !is_deep { self.span(at)?.after()? } else { header.next };
         }

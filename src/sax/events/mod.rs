@@ -1,5 +1,6 @@
 //! What the reader gives, and the interface of whatever takes it.
 
+pub(super) mod aliases;
 pub(super) mod event;
 pub(super) mod handler;
 pub(super) mod queue;

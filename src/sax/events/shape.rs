@@ -8,7 +8,7 @@ use std::ops::Range;
 #[derive(Clone, Copy)]
 pub(crate) struct EventShape {
     pub(crate) kind: Kind,
-    flags: u8,
+    pub(super) flags: u8,
     /// 0 for the end of an empty element, whose name is stored in place of its bytes.
     name_start: u8,
     /// The greatest value stands for any longer name too.

@@ -66,6 +66,8 @@ pub(crate) struct Siblings<'a> {
     pub(in crate::sax) index: usize,
     /// How many more levels the depth limit allows.
     pub(in crate::sax) room: usize,
+    /// The token at this index must come as an event, and so must the elements around it.
+    pub(in crate::sax) stop: usize,
     pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
     /// What that has made last.
     pub(in crate::sax) copy: &'a mut Expanded,
@@ -164,7 +166,7 @@ impl<'a> Siblings<'a> {
             after => Extent { after: after as usize, expansion: 0 },
         };
         // So few tokens cannot hide a breach of the depth limit.
-        (extent.after - index <= self.room).then_some(Sibling { index, extent })
+        (extent.after - index <= self.room && extent.after <= self.stop).then_some(Sibling { index, extent })
     }
 
     #[inline(never)]

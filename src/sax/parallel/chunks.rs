@@ -11,6 +11,7 @@ use crate::sax::events::handler::Flow;
 use crate::sax::input::chunk::{Chunk, Part};
 use crate::sax::input::pool::{ChunkWorker, Job};
 use crate::sax::input::window::Window;
+use crate::sax::parse::document::Document;
 use crate::sax::parse::general::General;
 use crate::sax::reader::Reader;
 use crate::sax::settings::Settings;
@@ -77,10 +78,14 @@ impl Delegation<'_> {
             return Ok(());
         };
         let share = Joined { written: done.written, shift: window.origin.wrapping_sub(window.chunk.supposed_origin()) };
-        if !done.part.downcast().map_or(Ok(false), |part| handler.join(*part, &share))? {
+        let spellings = &self.settings.spellings;
+        if !spellings.admits(done.news.as_deref())
+            || !done.part.downcast().map_or(Ok(false), |part| handler.join(*part, &share))?
+        {
             self.withdraw(window);
             return Ok(());
         }
+        spellings.join(done.news.as_deref())?;
         meter.expanded += done.expanded;
         general.times = done.times;
         done.repairs.iter().for_each(|repairs| general.repairs.join(repairs));
@@ -93,7 +98,8 @@ impl Delegation<'_> {
     fn fork<H: Forking>(&mut self, window: &mut Window, general: &General, handler: &mut H) {
         let at = Fork { depth: general.document.depth, for_files: false };
         let Some(seed) = handler.seed(at).map(Arc::new) else { return self.withdraw(window) };
-        let situation = Arc::new(Situation { prolog: general.document.prolog.freeze(), depth: general.document.depth });
+        let Document { prolog, depth, watch, .. } = &general.document;
+        let situation = Arc::new(Situation { prolog: prolog.freeze(), depth: *depth, watch: watch.clone() });
         let (settings, mode) = (self.settings.for_helper(), general.mode);
         let hire = move || -> ChunkWorker {
             let (mut work, situation) = (worker(seed.clone(), settings.clone(), mode), situation.clone());

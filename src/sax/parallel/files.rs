@@ -136,8 +136,13 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
 
     fn join(&mut self, done: Part, _: &[Input]) -> Result<bool> {
         let Ok(done) = done.downcast::<Done>() else { return Ok(false) };
-        let is_joined = (self.join)(self.handler, done.part, &Joined { written: done.written, shift: 0 })?;
-        self.reader.settings.report.add("bytes", if is_joined { done.bytes } else { 0 });
-        Ok(is_joined)
+        let settings = self.reader.settings;
+        let share = Joined { written: done.written, shift: 0 };
+        if !settings.spellings.admits(done.news.as_deref()) || !(self.join)(self.handler, done.part, &share)? {
+            return Ok(false);
+        }
+        settings.spellings.join(done.news.as_deref())?;
+        settings.report.add("bytes", done.bytes);
+        Ok(true)
     }
 }

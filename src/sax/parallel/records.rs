@@ -15,6 +15,7 @@ use crate::sax::parse::tape::{self, Pause};
 use crate::sax::reader::{Reader, Supplies};
 use crate::sax::settings::Settings;
 use crate::sax::sieve::Sieve;
+use crate::sax::spelling::{Knowledge, Watch};
 use crate::sax::tally::Tally;
 use crate::sax::time_range::TimeRange;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ use std::sync::Arc;
 pub(super) struct Situation {
     pub(super) prolog: Frozen,
     pub(super) depth: usize,
+    pub(super) watch: Watch,
 }
 
 pub(super) enum Share<'a> {
@@ -36,6 +38,8 @@ pub(super) struct Done {
     pub(super) written: Spooled,
     pub(super) repairs: Option<Repairs>,
     pub(super) times: Tally,
+    /// What it knows of spellings, if that is more than it began with.
+    pub(super) news: Option<Arc<Knowledge>>,
     /// By entities.
     pub(super) expanded: u64,
     pub(super) bytes: u64,
@@ -53,6 +57,8 @@ struct Hand {
 /// All that a thread keeps from one share to the next.
 struct Desk {
     hand: Hand,
+    /// What each share begins with. One may be a wrong guess, and must teach the next nothing.
+    knowledge: Arc<Knowledge>,
     output: Output<'static>,
     scratch: Scratch,
 }
@@ -74,10 +80,12 @@ where
 
 impl Desk {
     fn new(settings: &Settings, mode: Mode) -> Self {
-        let settings = Arc::new(Settings { report: settings.report.only_progress(), ..settings.clone() });
+        let spellings = settings.spellings.for_helper();
+        let knowledge = spellings.knowledge();
+        let settings = Arc::new(Settings { report: settings.report.only_progress(), spellings, ..settings.clone() });
         let output = Output::spool(&settings.budget());
         let hand = Hand { settings, mode, supplies: Supplies::default(), repairs: None, times: Tally::default() };
-        Self { hand, output, scratch: Scratch::default() }
+        Self { hand, knowledge, output, scratch: Scratch::default() }
     }
 
     fn work<S: for<'a> Seed<Helper<'a>: Handler>>(&mut self, seed: &S, share: Share) -> Result<S::Part> {
@@ -96,8 +104,10 @@ impl Desk {
 
     fn hand_in(&mut self, part: Part) -> Done {
         let Hand { settings, supplies, repairs, times, .. } = &mut self.hand;
+        let knowledge = settings.spellings.restore(self.knowledge.clone());
         Done {
             part,
+            news: Some(knowledge).filter(|knowledge| !Arc::ptr_eq(knowledge, &self.knowledge)),
             written: self.output.take_spooled(&settings.budget()),
             repairs: repairs.take(),
             times: std::mem::take(times),
@@ -140,6 +150,7 @@ impl Hand {
         // It has no names for the elements that are open, so an end tag of theirs is an error.
         let mut general = General::new(Document::new(prolog, &self.settings, self.mode), self.mode, false);
         general.document.depth = situation.depth;
+        general.document.watch = situation.watch.for_helper(&self.settings.spellings);
         let (displaced, mut at, mut token) = (chunk.fence(last), first.at, first.token);
         let origin = chunk.supposed_origin();
         let mut read = || {

@@ -13,11 +13,18 @@ struct Rules {
     attributes: NameMap<(bool, Option<usize>)>,
     /// Each as ` name="value"`.
     defaults: Vec<Vec<u8>>,
+    /// One of those declares a namespace.
+    declares: bool,
 }
 
 /// The rules of the elements that have any.
 #[derive(Default)]
-pub(crate) struct Defaults(NameMap<Rules>, pub(super) Defaulted);
+pub(crate) struct Defaults {
+    elements: NameMap<Rules>,
+    pub(super) defaulted: Defaulted,
+    /// Some default declares a namespace.
+    pub(super) declares: bool,
+}
 
 /// Appends an attribute whose type is not CDATA, with its value normalised.
 fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
@@ -30,6 +37,7 @@ impl Defaults {
     pub(crate) fn new(declarations: &[AttributeDeclaration]) -> Self {
         let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
         let mut defaulted = Vec::new();
+        let mut declares = false;
         for declaration in
             declarations.iter().filter(|declaration| seen.insert((&declaration.element, &declaration.name)))
         {
@@ -45,28 +53,35 @@ impl Defaults {
                     _ => written = [b" ", &*declaration.name, b"=\"", quoted, b"\""].concat(),
                 }
                 rules.defaults.push(written);
+                rules.declares |= declaration.name.starts_with(b"xmlns");
+                declares |= rules.declares;
                 defaulted.push([&declaration.element, &declaration.name].map(|name| name[..].into()));
                 rules.defaults.len() - 1
             });
             rules.attributes.get_or_insert_with(Name::new(&declaration.name), || (collapses, index));
         }
         defaulted.sort_unstable();
-        Self(elements, (!defaulted.is_empty()).then(|| defaulted.into()))
+        Self { elements, defaulted: (!defaulted.is_empty()).then(|| defaulted.into()), declares }
     }
 
     #[inline(always)]
     pub(in crate::sax) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.elements.is_empty()
     }
 
     #[inline(always)]
     pub(in crate::sax) fn concern(&self, element: Name) -> bool {
-        !self.0.is_empty() && self.0.get(element).is_some()
+        !self.elements.is_empty() && self.elements.get(element).is_some()
+    }
+
+    /// Whether an element gets a namespace declaration by default.
+    pub(super) fn declare_in(&self, element: Name) -> bool {
+        self.declares && self.elements.get(element).is_some_and(|rules| rules.declares)
     }
 
     /// Writes the attributes of `tag` as the DTD has them; false if it has no say.
     pub(crate) fn apply(&self, tag: &Event, out: &mut Vec<u8>) -> bool {
-        let Some(rules) = self.0.get(tag.name) else { return false };
+        let Some(rules) = self.elements.get(tag.name) else { return false };
         let (mut given, mut scratch) = (vec![false; rules.defaults.len()], Vec::new());
         for attribute in tag.attributes() {
             let (collapses, default) = rules.attributes.get(attribute.name).copied().unwrap_or_default();

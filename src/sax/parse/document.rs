@@ -4,12 +4,14 @@ use super::prolog::Prolog;
 use super::stack::NameStack;
 use crate::base::error::{Error, Result, shown};
 use crate::base::name_map::Name;
+use crate::sax::events::aliases::Aliases;
 use crate::sax::events::event::Event;
 use crate::sax::events::handler::{Flow, Handler};
 use crate::sax::events::siblings::Expanded;
 use crate::sax::events::subtree::Subtree;
 use crate::sax::mode::Mode;
 use crate::sax::settings::Settings;
+use crate::sax::spelling::{Preview, Watch};
 use std::ops::RangeInclusive;
 
 /// What is left out until an element ends.
@@ -45,8 +47,22 @@ pub(in crate::sax) struct Document<'a> {
     pub(in crate::sax) starts: Option<Vec<u64>>,
     /// Room for the copy of an element that has entities.
     pub(super) expanded: Expanded,
+    pub(in crate::sax) watch: Watch,
+    pub(super) preview: Preview,
     /// What follows a top-level element is no XML, so the tape must not run on into it.
     pauses_at_top: bool,
+}
+
+/// One for the names of the queries, and those of `--time`.
+fn new_watch(settings: &Settings) -> Watch {
+    let Some(range) = settings.sieved() else { return Watch::new(&settings.spellings) };
+    settings.spellings.register(&range.path.names);
+    let watch = Watch::new(&settings.spellings);
+    // A query has resolved these prefixes itself.
+    for (prefix, uri) in &settings.namespaces {
+        watch.bind(prefix.as_bytes(), uri.as_bytes());
+    }
+    watch
 }
 
 impl<'a> Document<'a> {
@@ -65,6 +81,8 @@ impl<'a> Document<'a> {
             stop: None,
             starts: None,
             expanded: Expanded::default(),
+            watch: new_watch(settings),
+            preview: Preview::default(),
             pauses_at_top: !settings.embedded.is_empty(),
         }
     }
@@ -255,7 +273,8 @@ impl<'a> Document<'a> {
     pub(in crate::sax) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
         let (mut attributes, mut tag, raw) = (Vec::new(), *tag, &mut Vec::new());
         let is_written = self.prolog.writes_defaults && matches!(self.mute, Mute::Off | Mute::Copy);
-        if (is_written || self.mute == Mute::Off) && self.prolog.defaults.apply(&tag, &mut attributes) {
+        let is_watched = self.watch.is_on() && self.prolog.defaults.declare_in(tag.name);
+        if (is_written || is_watched || self.mute == Mute::Off) && self.prolog.defaults.apply(&tag, &mut attributes) {
             let meter = &mut self.prolog.library.locator.meter;
             meter.document = meter.document.max(tag.offset);
             meter.charge_defaults(attributes.len().saturating_sub(tag.raw.len()))?;
@@ -265,6 +284,11 @@ impl<'a> Document<'a> {
                 *raw = [name, &attributes, end].concat();
             }
             tag = tag.respelt(if is_written { raw } else { tag.raw }, &attributes);
+        }
+        let aliases = self.watch.aliases(&tag, self.depth)?;
+        let mut aliased = Vec::new();
+        if !aliases.is_empty() {
+            tag = tag.with_aliases(Aliases(&aliases), &mut aliased);
         }
         let flow = self.announce(handler, &tag, None)?;
         self.open(&tag, flow, false)?;

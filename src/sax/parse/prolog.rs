@@ -342,7 +342,7 @@ impl<'a> Prolog<'a> {
         }
         (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
         (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
-        self.current.defaulted.clone_from(&self.defaults.1);
+        self.current.defaulted.clone_from(&self.defaults.defaulted);
         self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
         self.writes_defaults = self.current.has_defaults
             && match self.mode.prologs {

@@ -12,6 +12,7 @@ use crate::sax::events::subtree::Subtree;
 use crate::sax::flag;
 use crate::sax::input::chunk::Chunk;
 use crate::sax::scan::{Tape, Token, TokenKind};
+use crate::sax::spelling::Standpoint;
 
 /// Why following the tape stopped.
 pub(in crate::sax) enum Pause {
@@ -32,7 +33,9 @@ pub(in crate::sax) fn follow<H: Handler>(
     handler: &mut H,
 ) -> Result<Pause> {
     let tape = &chunk.tape;
-    let mut cursor = Cursor { bytes: &chunk.bytes, tape, tokens: &tape.tokens, origin, at: *at, index: *token };
+    let mut cursor =
+        Cursor { bytes: &chunk.bytes, tape, tokens: &tape.tokens, origin, at: *at, index: *token, stop: 0 };
+    cursor.stop = cursor.next_stop(document);
     let pause = cursor.run(document, handler);
     (*at, *token) = (cursor.at, cursor.index);
     pause
@@ -46,19 +49,34 @@ struct Cursor<'a> {
     origin: u64,
     at: usize,
     index: usize,
-}
-
-/// Whether the token at `index` is a start tag that is linked to its end, and too few tokens lie
-/// between to hide a breach of the depth limit.
-#[inline(always)]
-fn can_jump(token: Token, index: usize, document: &Document) -> bool {
-    (token.after as usize).wrapping_sub(index + 1) < document.max_depth - document.depth
+    /// The index of the next token that the watch on spellings must be shown, or `usize::MAX`.
+    stop: usize,
 }
 
 impl<'a> Cursor<'a> {
+    /// Whether the token at `index` is a start tag that is linked to its end, and too few tokens lie
+    /// between to hide a breach of the depth limit, and none of them is the stop.
+    #[inline(always)]
+    fn can_jump(&self, token: Token, index: usize, document: &Document) -> bool {
+        let after = token.after as usize;
+        after.wrapping_sub(index + 1) < document.max_depth - document.depth && after <= self.stop
+    }
+
+    #[inline]
+    fn next_stop(&self, document: &mut Document) -> usize {
+        if document.watch.is_on() {
+            find_stop(self.bytes, self.tape, self.origin, self.index, document)
+        } else {
+            usize::MAX
+        }
+    }
+
     #[inline(always)]
     fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H) -> Result<Pause> {
         loop {
+            if self.index > self.stop {
+                self.stop = self.next_stop(document);
+            }
             if handler.takes_siblings() && document.mute == Mute::Off && self.tokens[self.index].kind != TokenKind::End
             {
                 let from = self.at;
@@ -138,6 +156,7 @@ impl<'a> Cursor<'a> {
             at: self.at,
             index: self.index,
             room: document.max_depth - document.depth,
+            stop: self.stop,
             expander: entities.as_mut().map(|entities| entities as &mut dyn Expander),
             copy: &mut document.expanded,
             copied: None,
@@ -188,7 +207,7 @@ impl<'a> Cursor<'a> {
         let mut index = self.index;
         loop {
             let token = self.tokens[index];
-            if can_jump(token, index, document) && is_dull(self, token, index) {
+            if self.can_jump(token, index, document) && is_dull(self, token, index) {
                 index = token.after as usize;
             } else if matches!(token.kind, TokenKind::Comment | TokenKind::CData) {
                 index += 1;
@@ -216,12 +235,13 @@ impl<'a> Cursor<'a> {
         let flags = token.flags | if token.after != 0 { flag::WHOLE } else { 0 };
         let tag = Event { kind: Kind::Start, flags, name, raw, attributes, offset };
         document.prepare(handler)?;
-        if document.prolog.defaults.concern(name) {
+        if self.index >= self.stop || document.prolog.defaults.concern(name) {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
+        document.watch.pass(&tag, document.depth)?;
         let subtree = Subtree::new(self.bytes, self.tape, self.index);
-        // The tape lacks the defaults of a DTD.
-        let is_complete = document.prolog.defaults.is_empty();
+        // The tape lacks aliases, and the defaults of a DTD.
+        let is_complete = token.after as usize <= self.stop && document.prolog.defaults.is_empty();
         let flow = if token.after != 0 {
             document.announce(handler, &tag, is_complete.then_some(&subtree))?
         } else {
@@ -230,7 +250,7 @@ impl<'a> Cursor<'a> {
         if flow == Flow::Ignore
             && document.mute == Mute::Off
             && document.starts.is_none()
-            && can_jump(token, self.index, document)
+            && self.can_jump(token, self.index, document)
         {
             return Ok((self.tokens[token.after as usize - 1].end as usize, token.after as usize));
         }
@@ -240,6 +260,24 @@ impl<'a> Cursor<'a> {
         }
         Ok((end, self.index + 1))
     }
+}
+
+#[inline(never)]
+fn find_stop(bytes: &[u8], tape: &Tape, origin: u64, index: usize, document: &mut Document) -> usize {
+    let Document { watch, preview, prolog, depth, .. } = document;
+    let stop = preview.next_stop(watch, Standpoint { bytes, tape, origin, index, depth: *depth }).unwrap_or(usize::MAX);
+    if !prolog.defaults.declares {
+        return stop;
+    }
+    // The preview cannot see a declaration that only the DTD has, nor past it.
+    let declares = |token: &Token| {
+        let name = || Name::leading(&bytes[token.start as usize + 1..], usize::from(token.name_length));
+        token.kind == TokenKind::Odd || (token.kind == TokenKind::Start && prolog.defaults.declare_in(name()))
+    };
+    let before_stop = &tape.tokens[index..stop.min(tape.tokens.len())];
+    let Some(distance) = before_stop.iter().position(declares) else { return stop };
+    preview.forget();
+    index + distance
 }
 
 #[inline(never)]

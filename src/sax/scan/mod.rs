@@ -80,6 +80,10 @@ impl AttributeSpan {
         self.name_length as usize
     }
 
+    pub(super) fn name_end(self) -> usize {
+        (self.name_start + self.name_length) as usize
+    }
+
     /// The same in a copy of the bytes, whose offsets are larger by `shift`, modulo 2^32.
     pub(super) fn shifted(self, shift: u32) -> Self {
         let [name_start, value_start, value_end] =
@@ -101,6 +105,8 @@ pub(super) struct Tape {
     pub(super) attributes: Vec<AttributeSpan>,
     /// In order, the indices of the start and end tags that have no link. Between two of them the depth stays the same.
     pub(super) unlinked: Vec<u32>,
+    /// In order, the indices of the start tags that may declare a namespace.
+    declaring: Vec<u32>,
     /// Where the text before the first token starts.
     pub(super) start: usize,
     /// Scanning again before this offset is not worth it.
@@ -111,7 +117,15 @@ impl Tape {
     pub(super) fn clear(&mut self) {
         self.tokens.clear();
         self.unlinked.clear();
+        self.declaring.clear();
         self.covered = 0;
+    }
+
+    /// The first start tag from this index on that may declare a namespace.
+    #[inline]
+    pub(super) fn next_declaring(&self, from: usize) -> Option<usize> {
+        let before = self.declaring.partition_point(|&index| (index as usize) < from);
+        self.declaring.get(before).map(|&index| index as usize)
     }
 
     /// The attributes of some tokens, of which none is the last.

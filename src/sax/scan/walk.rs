@@ -22,12 +22,13 @@ struct Tokens<'t> {
     spans: *mut AttributeSpan,
     attributes: usize,
     unlinked: &'t mut Vec<u32>,
+    declaring: &'t mut Vec<u32>,
 }
 
 #[cold]
 #[inline(never)]
-fn note(index: usize, unlinked: &mut Vec<u32>) {
-    unlinked.push(index as u32);
+fn note(index: usize, indices: &mut Vec<u32>) {
+    indices.push(index as u32);
 }
 
 impl Tokens<'_> {
@@ -101,14 +102,23 @@ pub(super) fn walk(
     let text = Text::new(bytes, end);
     let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
     tape.unlinked.clear();
+    tape.declaring.clear();
     tape.tokens.clear();
     tape.tokens.reserve(list.len() + 1);
     tape.attributes.clear();
     tape.attributes.reserve(list.len() / 2);
     let plain_leaf = if has_carriage_return { 0 } else { flag::PLAIN_LEAF };
     let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
-    let mut tokens =
-        Tokens { first, count: 0, open: 0, plain_leaf, spans, attributes: 0, unlinked: &mut tape.unlinked };
+    let mut tokens = Tokens {
+        first,
+        count: 0,
+        open: 0,
+        plain_leaf,
+        spans,
+        attributes: 0,
+        unlinked: &mut tape.unlinked,
+        declaring: &mut tape.declaring,
+    };
     let stop = loop {
         while let Some(leaf_end) = bare_leaf(text, &mut positions, &mut tokens, name_run) {
             text_start = leaf_end;
@@ -216,6 +226,9 @@ fn element(
     if text.byte(next) != b'>' || !text.is_short_name(at + 1, length, name_run) {
         length = Some(text.name(at + 1, name_run)).filter(|&length| length > 0)?;
         (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, name_run)?;
+        if flags & flag::XMLNS != 0 {
+            note(tokens.count, tokens.declaring);
+        }
         if flags & flag::EMPTY_TAG != 0 {
             tokens.push(TokenKind::Start, (at, next + 1), tokens.count + 1, length, flags);
             tokens.attributes += count;

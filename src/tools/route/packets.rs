@@ -93,7 +93,12 @@ impl Visitor for Cutter<'_> {
             let added = &raw[1 + tag.name().len()..][..raw.len() - tag.raw().len()];
             let attributes: Vec<u8> =
                 added.iter().chain(tag.attributes().flat_map(|attribute| attribute.raw)).copied().collect();
-            self.relay.pass(&tag.respelt(&raw, &attributes), |event| self.router.event(event))?;
+            let mut lifted = tag.respelt(&raw, &attributes);
+            let mut buffer = Vec::new();
+            if tag.has_aliases() {
+                lifted = lifted.with_aliases(tag.aliases(), &mut buffer);
+            }
+            self.relay.pass(&lifted, |event| self.router.event(event))?;
         } else {
             self.relay.pass(tag, |tag| self.router.start_tag(tag, node.tape))?;
         }

@@ -1,0 +1,111 @@
+//! Shares the names of the paths, and what is known of them, among all readers that have the same settings.
+//!
+//! A tool may read its inputs with several readers and several queries, and they are still one input to its user.
+
+use super::knowledge::Knowledge;
+use super::names::{PathName, PathNames};
+use crate::base::error::Result;
+use crate::base::report::lock;
+use std::sync::{Arc, Mutex, Weak};
+
+/// Its names are watched for as long as it lives. What is known is forgotten when none is left.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Registration(Arc<Vec<PathName>>);
+
+impl Registration {
+    pub(crate) fn new(mut names: Vec<PathName>) -> Self {
+        names.retain(PathName::has_other_spellings);
+        names.sort_unstable();
+        names.dedup();
+        names.shrink_to_fit();
+        Self(Arc::new(names))
+    }
+}
+
+#[derive(Default)]
+struct Register {
+    entries: Vec<Weak<Vec<PathName>>>,
+    /// Those of all entries; `None` after a change.
+    names: Option<Arc<PathNames>>,
+    /// What is known outlives the registrations.
+    is_lasting: bool,
+}
+
+impl Register {
+    fn forget_dropped(&mut self) {
+        let before = self.entries.len();
+        self.entries.retain(|entry| entry.strong_count() > 0);
+        if self.entries.len() < before {
+            self.names = None;
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Spellings {
+    register: Arc<Mutex<Register>>,
+    /// The inner value is copied on writing, so a helper can start from it at no cost.
+    knowledge: Arc<Mutex<Arc<Knowledge>>>,
+}
+
+impl Spellings {
+    /// Makes all that is read from now on one input, though a query is compiled for each file, as under `-i`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn span_all_queries(&self) {
+        lock(&self.register).is_lasting = true;
+    }
+
+    pub(crate) fn register(&self, registration: &Registration) {
+        let mut register = lock(&self.register);
+        register.forget_dropped();
+        if register.entries.is_empty() && !register.is_lasting {
+            self.restore(Arc::default());
+        }
+        let entry = Arc::downgrade(&registration.0);
+        if !register.entries.iter().any(|known| known.ptr_eq(&entry)) {
+            register.entries.push(entry);
+            register.names = None;
+        }
+    }
+
+    pub(crate) fn names(&self) -> Arc<PathNames> {
+        let mut register = lock(&self.register);
+        register.forget_dropped();
+        let Register { entries, names, .. } = &mut *register;
+        let gather = || {
+            let mut all = PathNames::default();
+            for entry in entries.iter().filter_map(Weak::upgrade) {
+                entry.iter().for_each(|name| all.add(name));
+            }
+            Arc::new(all)
+        };
+        names.get_or_insert_with(gather).clone()
+    }
+
+    /// With the same names, and a copy of the knowledge that grows by itself.
+    pub(in crate::sax) fn for_helper(&self) -> Self {
+        Self { register: self.register.clone(), knowledge: Arc::new(Mutex::new(self.knowledge())) }
+    }
+
+    pub(in crate::sax) fn knowledge(&self) -> Arc<Knowledge> {
+        lock(&self.knowledge).clone()
+    }
+
+    /// Returns what was known.
+    pub(in crate::sax) fn restore(&self, knowledge: Arc<Knowledge>) -> Arc<Knowledge> {
+        std::mem::replace(&mut lock(&self.knowledge), knowledge)
+    }
+
+    pub(super) fn change(&self, change: impl FnOnce(&mut Knowledge) -> Result<()>) -> Result<()> {
+        change(Arc::make_mut(&mut lock(&self.knowledge)))
+    }
+
+    /// Whether a helper that has come to know this has matched the right names.
+    pub(in crate::sax) fn admits(&self, news: Option<&Knowledge>) -> bool {
+        news.is_none_or(|news| self.knowledge().agrees_with(news))
+    }
+
+    pub(in crate::sax) fn join(&self, news: Option<&Knowledge>) -> Result<()> {
+        news.map_or(Ok(()), |news| self.change(|own| own.join(news)))
+    }
+}
