@@ -105,6 +105,8 @@ pub struct Settings {
     pub(super) is_for_helper: bool,
     /// The output goes back into the input's file, so references and the declared encoding stay as they are.
     pub(crate) keeps_spelling: bool,
+    /// References stay as they are in any output, whatever its DOCTYPE, and the handler gets all their declarations.
+    pub(crate) marks_references: bool,
     /// What is read serves the tool's main input, as a schema or the partners of a join do.
     pub(crate) is_side_input: bool,
     /// So many bytes have been left out of the input. They still count towards what entities may expand to.
@@ -138,6 +140,7 @@ impl Default for Settings {
             own_output: None,
             is_for_helper: false,
             keeps_spelling: false,
+            marks_references: false,
             is_side_input: false,
             omitted_bytes: 0,
             host: None,
@@ -251,6 +254,7 @@ impl Settings {
             embedded: Vec::new(),
             index,
             keeps_spelling: false,
+            marks_references: false,
             is_side_input: true,
             host,
             ..self.clone()

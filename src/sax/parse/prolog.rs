@@ -197,8 +197,9 @@ impl<'a> Prolog<'a> {
 
     /// Whether the output will get the references back that are expanded, which it can only under their DOCTYPE.
     pub(super) fn keeps_references(&self) -> bool {
-        self.settings.keeps_spelling
-            && (self.mode.prologs == Prologs::Kept || (self.mode.prologs == Prologs::FirstOnly && !self.is_foreign()))
+        let is_under_own_doctype =
+            || self.mode.prologs == Prologs::Kept || (self.mode.prologs == Prologs::FirstOnly && !self.is_foreign());
+        self.settings.marks_references || (self.settings.keeps_spelling && is_under_own_doctype())
     }
 
     /// Whether the current document has another DTD than the first. Equal DOCTYPEs share their defaults.
@@ -274,7 +275,7 @@ impl<'a> Prolog<'a> {
         {
             self.current.absent = Some(without_subset(raw));
         }
-        if self.mode.wants_declarations {
+        if self.mode.wants_declarations || self.settings.marks_references {
             // Only a reference makes it an error that the external subset is broken.
             let postponed = self.postponed.clone();
             if self.read_postponed().is_err() {
