@@ -5,7 +5,7 @@
 
 use super::fragment::Fragment;
 use crate::base::error::{Error, Result};
-use crate::path::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE, Query, Variable};
+use crate::path::{Computation, HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE, Query, Use, Variable};
 use crate::sax::{Event, Kind, Scope};
 
 /// Unicode sets it aside for such use. XML allows it in text, and in no name.
@@ -41,6 +41,13 @@ fn closing_brace(text: &str) -> Option<usize> {
     None
 }
 
+/// An expression with the characters for `\n`, `\t` and `\r`, which can stand only in its strings.
+/// Other backslashes stay, for the sake of regular expressions.
+fn with_escapes_resolved(expression: &str) -> String {
+    let resolve = |piece: &str| piece.replace(r"\n", "\n").replace(r"\t", "\t").replace(r"\r", "\r");
+    expression.split(r"\\").map(resolve).collect::<Vec<_>>().join(r"\\")
+}
+
 fn count_marks(bytes: &[u8]) -> usize {
     memchr::memmem::find_iter(bytes, MARK).count()
 }
@@ -65,7 +72,7 @@ fn place_in(event: &Event) -> Result<HolePlace> {
 
 impl Template {
     /// Here a copy is the text of its markup.
-    /// With `has_escapes`, `\n`, `\t`, `\r` and `\\` outside the holes mean what they do in printf.
+    /// With `has_escapes`, `\n`, `\t`, `\r` and `\\` mean what they do in printf; the last only outside the holes.
     pub(crate) fn of_text(mut rest: &str, has_escapes: bool) -> Result<Self> {
         if rest.contains(MARK) {
             return Err(Error::usage("a template cannot hold U+FDD0"));
@@ -83,8 +90,9 @@ impl Template {
                         .strip_prefix("copy-of")
                         .and_then(|call| call.trim_ascii().strip_prefix('(')?.strip_suffix(')'));
                     let place = if copied.is_some() { HolePlace::Copy } else { HolePlace::Plain };
+                    let expression = copied.unwrap_or(expression);
                     holes.push(Hole {
-                        expression: copied.unwrap_or(expression).into(),
+                        expression: if has_escapes { with_escapes_resolved(expression) } else { expression.into() },
                         place,
                         has_default_namespace: None,
                     });
@@ -141,8 +149,8 @@ impl Template {
     }
 
     /// Adds the variable whose value `fill` takes, for each match of `item`.
-    pub(crate) fn add_to(&self, query: &mut Query, item: Variable) -> Result<Variable> {
-        query.add_holes(item, &self.holes.iter().map(|hole| (hole.place, &*hole.expression)).collect::<Vec<_>>())
+    pub(crate) fn add_to(&self, query: &mut Query, item: Variable, usage: Use) -> Result<Computation> {
+        query.add_holes(item, &self.holes.iter().map(|hole| (hole.place, &*hole.expression)).collect::<Vec<_>>(), usage)
     }
 
     /// Appends the skeleton with its holes filled.

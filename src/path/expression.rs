@@ -1,7 +1,7 @@
 //! A parsed expression, and what tools need to know of it before they use it.
 
 use super::plan::simplify;
-use super::syntax::{Axis, Comparison, Expr, Function, Parsed, Path, Start, Step, Test, Traversal, Type, Under, parse};
+use super::syntax::{Atom, Axis, Comparison, Expr, Function, Path, Start, Step, Test, Traversal, Type, Under, parse};
 use crate::base::error::Result;
 use crate::sax::{PathName, Settings};
 
@@ -9,8 +9,6 @@ use crate::sax::{PathName, Settings};
 pub(crate) struct Expression<'t> {
     pub(super) expr: Expr,
     pub(super) text: &'t str,
-    /// Its paths that start with `//` and stay under their item, if it makes a value of them.
-    pub(super) descents: Vec<String>,
 }
 
 /// The kinds of node that an expression may select.
@@ -72,15 +70,19 @@ impl Selects {
 
 impl<'t> Expression<'t> {
     pub(super) fn parse(text: &'t str, under: Under, watches: bool, settings: &Settings) -> Result<Self> {
-        let Parsed { mut expr, mut descents } = parse(text, under, watches, settings)?;
+        let mut expr = parse(text, under, watches, settings)?;
         simplify(&mut expr);
-        descents.retain(|_| expr.value_type() != Type::Nodes);
-        Ok(Self { expr, text, descents })
+        Ok(Self { expr, text })
     }
 
     /// Whether it gives nodes, and not a string, a number or a boolean.
     pub(crate) fn gives_nodes(&self) -> bool {
         self.expr.value_type() == Type::Nodes
+    }
+
+    /// Whether its values are numbers by their XPath type.
+    pub(crate) fn gives_numbers(&self) -> bool {
+        self.expr.value_type().atom() == Atom::Number
     }
 
     pub(crate) fn gives_sequence(&self) -> bool {

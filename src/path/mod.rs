@@ -61,7 +61,7 @@ mod syntax;
 mod tree;
 
 mod capture;
-mod doubts;
+mod edit;
 mod expression;
 mod hint;
 mod query;
@@ -70,6 +70,7 @@ mod summary;
 mod visitor;
 
 pub(crate) use capture::Capture;
+pub(crate) use edit::{Computation, Use};
 pub(crate) use expression::{Expression, Selects};
 pub(crate) use hint::{Purpose, branches_of};
 pub(crate) use plan::records::{Batching, Gaps};

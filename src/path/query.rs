@@ -5,7 +5,7 @@ use super::hint::{Label, Purpose};
 use super::plan::Plan;
 use super::plan::records::Batching;
 use super::shared_hints::SharedHints;
-use super::syntax::{Expr, HolePlace, Traversal, Under};
+use super::syntax::{Expr, Traversal, Under};
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
 use crate::sax::{Prologs, Settings};
@@ -150,7 +150,6 @@ impl Query {
     /// Without `reads_values`, only the nodes themselves are wanted.
     pub(crate) fn add_values(&mut self, parent: Variable, text: &str, reads_values: bool) -> Result<Variable> {
         let expression = self.parse(parent, text)?;
-        self.note_descents(&expression);
         let gives_nodes = expression.gives_nodes();
         let variable = self.plan.add_values(parent, expression.expr, reads_values);
         Ok(if gives_nodes { self.label(variable, text) } else { variable })
@@ -170,21 +169,6 @@ impl Query {
         self.plan.add_values(Variable::ROOT, sequence.expr, true)
     }
 
-    /// Adds a variable whose one value has those of a template's holes, each written for its place and followed by
-    /// `HOLE_END`.
-    pub(crate) fn add_holes(&mut self, parent: Variable, holes: &[(HolePlace, &str)]) -> Result<Variable> {
-        let mut exprs = Vec::new();
-        for &(place, text) in holes {
-            let hole = self.parse(parent, text)?;
-            if place == HolePlace::Copy && (!hole.gives_nodes() || hole.selects().attributes) {
-                return Err(Error::usage(format!("copy-of({text}): this must select elements, text or comments")));
-            }
-            self.note_descents(&hole);
-            exprs.push(hole.expr);
-        }
-        Ok(self.plan.add_values(parent, Expr::Holes(holes.iter().map(|(place, _)| *place).collect(), exprs), true))
-    }
-
     /// Adds a variable that gives, for each of some nodes, each part's mark and then the part's values in that node.
     pub(crate) fn add_parts(&mut self, parent: Variable, nodes: &str, parts: &[(&[u8], &str)]) -> Result<Variable> {
         let nodes = self.parse(parent, nodes)?;
@@ -196,25 +180,6 @@ impl Query {
             list.extend([Expr::Literal(mark.into()), self.parse(parent, text)?.expr]);
         }
         Ok(self.plan.add_values(parent, Expr::Over(Traversal::Map, vec![nodes.expr], vec![Expr::List(list)]), true))
-    }
-
-    /// Adds a variable for the string of an expression, which will take the place of markup.
-    pub(crate) fn add_replacement(&mut self, parent: Variable, text: &str) -> Result<Variable> {
-        let expression = self.parse(parent, text)?;
-        self.note_descents(&expression);
-        Ok(self.plan.add_replacement(parent, expression.expr))
-    }
-
-    fn note_descents(&mut self, expression: &Expression) {
-        for path in &expression.descents {
-            let (whole, path) = (shown(expression.text.as_bytes()), shown(path.as_bytes()));
-            let warning = format!(
-                "in {whole}, {path} looks only inside each item; write .{path} to say so, or /*{path} for the whole document"
-            );
-            if !self.warnings.contains(&warning) {
-                self.warnings.push(warning);
-            }
-        }
     }
 
     /// Whether a node may bind a variable by its position among its siblings, or by that of an ancestor.

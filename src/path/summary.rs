@@ -5,8 +5,7 @@
 //! becomes a value of the root, for which the engine may hold the input.
 
 use super::capture::Capture;
-use super::doubts::{Doubt, Doubts};
-use super::eval::{Context, Evaluator, Fold, Memory, parse_number};
+use super::eval::{Context, Evaluator, Fold, Memory};
 use super::expression::Expression;
 use super::plan::{Slots, simplify};
 use super::query::Query;
@@ -16,14 +15,20 @@ use super::tree::{Halt, NodeId, Spool};
 use super::visitor::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
 use crate::base::error::{Error, Result};
 use crate::sax::{Event, Flow, Fork, Joined, Parallel, Seed, Settings, Workplace};
+use crate::value::exact::Number;
+use crate::value::{Fault, Unreadable};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Need {
     Count,
     Exists,
-    /// `sum`, `min` or `max`.
+    /// `sum`, `avg`, `min` or `max`.
     Fold(Function),
     FirstValue,
+    /// The same where it is sure to be taken for a number, so that an error can have the place of the value.
+    FirstNumber,
+    /// The value for a function that refuses several, with that function if it is sure to be called.
+    OnlyValue(Option<Function>),
     /// The value of the whole part, which has this type.
     Whole(Type),
 }
@@ -43,7 +48,7 @@ pub(crate) struct Summary {
     /// By variable, from 1.
     facts: Vec<Fact>,
     capture: Capture,
-    doubts: Doubts,
+    doubts: Unreadable,
     /// The name of the last input.
     file: String,
     /// Reading ends once no fact can change.
@@ -60,24 +65,32 @@ fn is_constant(expr: &Expr) -> bool {
 /// their predicate.
 type Replace<'a> = dyn FnMut(Expr, Need, Option<&Expr>) -> Option<Expr> + 'a;
 
-/// Hands `replace` each part that needs the document.
-fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut Replace) {
+/// Hands `replace` each part that needs the document. `of_nodes` is what is needed of `expr`, if it gives nodes.
+/// `is_sure` says that it is evaluated whatever the other parts give.
+fn each_fact(expr: &mut Expr, of_nodes: Need, is_sure: bool, replace: &mut Replace) {
     let mut compared = None;
     let has_nodes = |expr: &Expr| expr.value_type() == Type::Nodes;
     let (source, need) = match &*expr {
-        nodes if has_nodes(nodes) => (nodes.clone(), if as_boolean { Need::Exists } else { Need::FirstValue }),
+        nodes if has_nodes(nodes) => (nodes.clone(), of_nodes),
         whole if whole.operands().iter().any(|part| part.value_type().is_sequence()) => {
             (expr.clone(), Need::Whole(expr.value_type()))
         }
         Expr::If(_) => {
             let parts = expr.operands_mut().iter_mut().enumerate();
-            return parts.for_each(|(index, part)| each_fact(part, index == 0, replace));
+            let need_at = |index| if index == 0 { Need::Exists } else { Need::FirstValue };
+            return parts.for_each(|(index, part)| each_fact(part, need_at(index), false, replace));
         }
         Expr::Call(Function::Count, arguments) if has_nodes(&arguments[0]) => (arguments[0].clone(), Need::Count),
-        Expr::Call(function @ (Function::Sum | Function::Min | Function::Max), arguments)
-            if has_nodes(&arguments[0]) =>
-        {
+        Expr::Call(function, arguments) if function.is_fold() && has_nodes(&arguments[0]) => {
             (arguments[0].clone(), Need::Fold(*function))
+        }
+        // Only the evaluator knows that `number()` excuses the values in it.
+        Expr::Call(Function::Number, arguments)
+            if arguments[0].value_type() == Type::Number
+                && !is_constant(&arguments[0])
+                && !matches!(arguments[0], Expr::Call(Function::Count, _)) =>
+        {
+            (expr.clone(), Need::Whole(Type::Number))
         }
         Expr::Compare(comparison, operands) if operands.iter().any(has_nodes) => match &**operands {
             [nodes, constant] if is_constant(constant) && constant.value_type() != Type::Boolean => {
@@ -105,12 +118,19 @@ fn each_fact(expr: &mut Expr, as_boolean: bool, replace: &mut Replace) {
             // It becomes the boolean that its fact is.
             let function = if *function == Function::Exists { Function::Boolean } else { Function::Not };
             *expr = Expr::Call(function, arguments.clone());
-            return each_fact(expr, as_boolean, replace);
+            return each_fact(expr, of_nodes, is_sure, replace);
         }
         other => {
-            let as_boolean =
-                matches!(other, Expr::And(_) | Expr::Or(_) | Expr::Call(Function::Not | Function::Boolean, _));
-            return expr.operands_mut().iter_mut().for_each(|part| each_fact(part, as_boolean, replace));
+            let need = match other {
+                Expr::And(_) | Expr::Or(_) | Expr::Call(Function::Not | Function::Boolean, _) => Need::Exists,
+                Expr::Arithmetic(..) if is_sure => Need::FirstNumber,
+                Expr::Call(function, arguments) if function.takes_single_values(arguments.len()) => {
+                    Need::OnlyValue(is_sure.then_some(*function))
+                }
+                _ => Need::FirstValue,
+            };
+            let is_sure = is_sure && !matches!(other, Expr::And(_) | Expr::Or(_));
+            return expr.operands_mut().iter_mut().for_each(|part| each_fact(part, need, is_sure, replace));
         }
     };
     if let Some(constant) = replace(source, need, compared) {
@@ -127,12 +147,14 @@ impl Fact {
     fn constant(&self) -> Expr {
         let truth = |holds| Expr::Call(if holds { Function::True } else { Function::False }, Vec::new());
         match self.need {
-            Need::Count => Expr::number(self.count as f64),
+            Need::Count => Expr::number(self.count.into()),
             Need::Exists => truth(self.count > 0),
             Need::Fold(_) => Expr::number(self.fold.result()),
             Need::Whole(Type::Boolean) => truth(self.text == b"true"),
-            Need::Whole(Type::Number) => Expr::number(parse_number(&self.text)),
-            Need::FirstValue | Need::Whole(_) => Expr::Literal(self.text[..].into()),
+            Need::Whole(Type::Number) => Expr::number(Number::of_text(&self.text).unwrap_or(Number::NAN)),
+            // The function will refuse that.
+            Need::OnlyValue(_) if self.count > 1 => Expr::List(vec![Expr::Literal(self.text[..].into()); 2]),
+            _ => Expr::Literal(self.text[..].into()),
         }
     }
 }
@@ -153,7 +175,7 @@ impl Summary {
         };
         let mut compared = Vec::new();
         for expr in &mut exprs {
-            each_fact(expr, false, &mut |source, need, original| {
+            each_fact(expr, Need::FirstValue, true, &mut |source, need, original| {
                 add(source, need, original.is_none());
                 compared.extend(original.cloned());
                 None
@@ -165,21 +187,21 @@ impl Summary {
     }
 
     fn of(exprs: Vec<Expr>, facts: Vec<Fact>, settings: &Settings) -> Self {
-        let (doubts, file) = Default::default();
-        Self { exprs, facts, capture: Capture::new(settings), doubts, stops_early: false, file }
+        let doubts = Unreadable::new(settings.lenient);
+        Self { exprs, facts, capture: Capture::new(settings), doubts, stops_early: false, file: String::new() }
     }
 
     /// Forgets what it has gathered.
     pub(crate) fn reset(&mut self) {
         self.facts.iter_mut().for_each(|fact| *fact = Fact::new(fact.need));
-        self.doubts = Doubts::default();
+        self.doubts = self.doubts.fork();
     }
 
     /// After the run: each expression as a string and as a boolean.
     pub(crate) fn results(&self, settings: &Settings) -> Result<Vec<(Vec<u8>, bool)>> {
         let (mut facts, mut slots, mut exprs) = (self.facts.iter(), Slots::default(), self.exprs.clone());
         for expr in &mut exprs {
-            each_fact(expr, false, &mut |_, _, _| facts.next().map(Fact::constant));
+            each_fact(expr, Need::FirstValue, true, &mut |_, _, _| facts.next().map(Fact::constant));
             slots.prepare(expr);
         }
         let (spool, mut memory) = (Spool::new(settings.budget())?, Memory::new(slots, 0, settings));
@@ -189,7 +211,7 @@ impl Summary {
             let truth = evaluator.boolean(expr, root)?;
             memory.observer.roll_back();
             let text = evaluator.text(expr, root)?.into_owned();
-            memory.observer.commit();
+            memory.observer.commit()?;
             Ok((text, truth))
         });
         let results = results.collect::<std::result::Result<_, _>>();
@@ -216,7 +238,7 @@ impl Visitor for Summary {
         fact.count += 1;
         match fact.need {
             Need::Count | Need::Exists => Ok(()),
-            Need::FirstValue if fact.count > 1 => {
+            Need::FirstValue | Need::FirstNumber if fact.count > 1 => {
                 fact.open += usize::from(fact.open > 0);
                 Ok(())
             }
@@ -230,22 +252,32 @@ impl Visitor for Summary {
     #[inline]
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
         let fact = &mut self.facts[variable.index() - 1];
-        let is_captured = fact.open == 1 || (fact.open > 1 && fact.need != Need::FirstValue);
+        let is_captured =
+            fact.open == 1 || (fact.open > 1 && !matches!(fact.need, Need::FirstValue | Need::FirstNumber));
         fact.open = fact.open.saturating_sub(1);
         if !is_captured {
             return Ok(());
         }
         self.capture.end(|index, value| {
             let fact = &mut self.facts[index];
-            if let Need::Fold(_) = fact.need {
-                let number = parse_number(value);
-                if number.is_nan() {
-                    self.doubts.add(Doubt::NoNumber, value);
+            let number = || Number::of_text(value).or(value.trim_ascii().is_empty().then_some(Number::NAN));
+            match fact.need {
+                Need::Fold(_) => {
+                    let number = number();
+                    if number.is_none() {
+                        self.doubts.refuse("", Fault::NoNumber, value)?;
+                    }
+                    fact.fold.add(value, number.unwrap_or(Number::NAN));
+                    return Ok(());
                 }
-                fact.fold.add(value, number);
-            } else {
-                value.clone_into(&mut fact.text);
+                // Under `--lenient` the evaluator counts it in the end.
+                Need::FirstNumber if number().is_none() => self.doubts.fork().refuse("", Fault::NoNumber, value)?,
+                Need::OnlyValue(Some(function)) if fact.count > 1 => {
+                    self.doubts.refuse(&format!("{}()", function.name()), Fault::SecondValue, value)?;
+                }
+                _ => {}
             }
+            value.clone_into(&mut fact.text);
             Ok(())
         })
     }
@@ -264,8 +296,9 @@ impl Visitor for Summary {
     }
 
     fn stop(&self) -> Option<Flow> {
-        let is_final =
-            |fact: &Fact| fact.count > 0 && fact.open == 0 && !matches!(fact.need, Need::Count | Need::Fold(_));
+        let is_final = |fact: &Fact| {
+            fact.count > 0 && fact.open == 0 && !matches!(fact.need, Need::Count | Need::Fold(_) | Need::OnlyValue(_))
+        };
         (self.stops_early && self.facts.iter().all(is_final)).then_some(Flow::Stop)
     }
 }
@@ -304,6 +337,13 @@ impl Parallel for Summary {
         if self.stops_early
             && self.facts.iter().zip(&part.facts).any(|(fact, later)| fact.count == 0 && later.count > 0)
         {
+            return Ok(false);
+        }
+        // A second value is an error at its own place.
+        let has_second = |(fact, later): (&Fact, &Fact)| {
+            matches!(fact.need, Need::OnlyValue(Some(_))) && fact.count + later.count > 1
+        };
+        if self.facts.iter().zip(&part.facts).any(has_second) {
             return Ok(false);
         }
         for (fact, later) in self.facts.iter_mut().zip(part.facts) {

@@ -1,7 +1,7 @@
 //! Dates and times as people write them, read as instants.
 
+use super::exact::Number;
 use jiff::civil::{Date, DateTime, ISOWeekDate, Time, Weekday};
-use jiff::fmt::strtime::{self, BrokenDownTime};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 /// A point in time.
@@ -13,8 +13,8 @@ pub(crate) struct Instant {
     pub(crate) has_unknown_zone: bool,
 }
 
-const SECOND: i128 = 1_000_000_000;
-const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
+pub(super) const SECOND: i128 = 1_000_000_000;
+pub(super) const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
 /// Names that mean one offset wherever they are used, in minutes east. IST, BST and CST mean several.
 #[rustfmt::skip]
@@ -63,61 +63,21 @@ impl Instant {
         match Cursor(text).digits_ahead() {
             // 2024030210 is an hour, and 1701011200 is not one of the year 1701.
             10 if text.starts_with("19") || text.starts_with("20") => iso().or_else(unix),
-            10 | 13 | 16 | 19 => unix(),
+            // 978307200000 is no minute of the year 9783, but milliseconds before September 2001.
+            12 if text.as_bytes() >= b"22".as_slice() && !text.starts_with("9999") => unix(),
+            9 | 10 | 13 | 16 | 19 => unix(),
             _ => iso().or_else(|| Cursor(text).mail(zone)),
         }
     }
 
-    /// Reads a text by a pattern of strptime. A day or a time that it leaves out is the first.
-    pub(crate) fn parse_by(text: &[u8], pattern: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
-        let mut parts = strtime::parse(pattern, text.trim_ascii()).ok()?;
-        if let Ok(time) = parts.to_timestamp() {
-            return Some(Self { nanoseconds: time.as_nanosecond(), has_unknown_zone: false });
-        }
-        if parts.to_date().is_err()
-            && parts.day().is_none()
-            && parts.day_of_year().is_none()
-            && parts.iso_week().is_none()
-        {
-            parts.set_day(Some(1)).ok()?;
-            parts.set_month(parts.month().or(Some(1))).ok()?;
-        }
-        let (local, named) = (parts.to_datetime().ok()?, parts.iana_time_zone().map(TimeZone::get).transpose().ok()?);
-        let offset = parts.offset().map(|offset| offset.seconds().into());
-        let offset = offset.or_else(|| named.as_ref().or(zone).map(|zone| offset_at(zone, local)));
-        let nanoseconds = local.duration_since(EPOCH).as_nanos() - offset.unwrap_or(0) * SECOND;
+    /// `None` for what is too large to be a count of seconds.
+    pub(crate) fn of_seconds(seconds: Number) -> Option<Self> {
+        let nanoseconds = seconds.to_billionths().filter(|count| count.abs() < 1_000_000_000_000 * SECOND)?;
         Some(Self { nanoseconds, has_unknown_zone: false })
     }
 
-    /// To the microsecond, which is as much as a double holds of a recent time.
-    pub(crate) fn of_seconds(seconds: f64) -> Option<Self> {
-        let (whole, fraction) = (seconds.floor(), seconds - seconds.floor());
-        (seconds.abs() < 1e12).then(|| Self {
-            nanoseconds: whole as i128 * SECOND + (fraction * 1e6).round() as i128 * 1000,
-            has_unknown_zone: false,
-        })
-    }
-
-    pub(crate) fn seconds(self) -> f64 {
-        self.nanoseconds.div_euclid(SECOND) as f64 + self.nanoseconds.rem_euclid(SECOND) as f64 / 1e9
-    }
-
-    /// Writes it by a pattern of strftime. `None` if it lies outside the calendar; the error is the pattern's fault.
-    pub(crate) fn format(self, pattern: &[u8], zone: &TimeZone) -> Result<Option<String>, String> {
-        let parts = match jiff::Timestamp::from_nanosecond(self.nanoseconds) {
-            Ok(time) => BrokenDownTime::from(&time.to_zoned_datetime(zone.clone())),
-            Err(_) => {
-                // The last day of the year 9999 is no timestamp, but it is a date.
-                let offset = zone.to_offset(jiff::Timestamp::MAX);
-                let since =
-                    jiff::SignedDuration::from_nanos_i128(self.nanoseconds + i128::from(offset.seconds()) * SECOND);
-                let Ok(local) = EPOCH.checked_add(since) else { return Ok(None) };
-                let mut parts = BrokenDownTime::from(local);
-                parts.set_offset(Some(offset));
-                parts
-            }
-        };
-        parts.to_string(pattern).map(Some).map_err(|error| format!("bad pattern for a time ({error})"))
+    pub(crate) fn seconds(self) -> Number {
+        Number::scaled(self.nanoseconds, 9)
     }
 }
 
@@ -175,8 +135,12 @@ impl<'a> Cursor<'a> {
     }
 
     fn iso(mut self, zone: Option<&TimeZone>) -> Option<Instant> {
+        let digits = self.digits_ahead();
         let date = self.iso_date()?;
-        // A compact time may follow its date at once, as in 20240302093000.
+        // A compact time may follow a compact date at once, as in 20240302093000.
+        if self.digits_ahead() > 0 && ![10, 12, 14].contains(&digits) {
+            return None;
+        }
         let has_time = self.eat(&['T', 't']) || {
             self.skip_space();
             self.digits_ahead() > 0
@@ -185,11 +149,12 @@ impl<'a> Cursor<'a> {
         self.in_zone(date, time, false, zone)
     }
 
-    /// Ten digits of seconds, or three more for each finer unit, perhaps with a fraction.
+    /// Nine or ten digits of seconds, or three more for each finer unit, perhaps with a fraction.
     /// An offset after them, as git writes one, changes nothing.
     fn unix(mut self) -> Option<Instant> {
         let digits = self.digits_ahead();
-        let nanoseconds = (self.number::<i128>(digits)? * SECOND + self.fraction()?) / 10_i128.pow(digits as u32 - 10);
+        let units_a_second = 1000_i128.pow(digits as u32 / 3 - 3);
+        let nanoseconds = (self.number::<i128>(digits)? * SECOND + self.fraction()?) / units_a_second;
         self.skip_space();
         if self.0.starts_with(['+', '-']) {
             self.offset()?;
@@ -327,7 +292,7 @@ fn offset_in(region: &str, local: DateTime) -> Option<i128> {
 }
 
 /// Where clocks change, it is the earlier offset.
-fn offset_at(zone: &TimeZone, local: DateTime) -> i128 {
+pub(super) fn offset_at(zone: &TimeZone, local: DateTime) -> i128 {
     let (AmbiguousOffset::Unambiguous { offset }
     | AmbiguousOffset::Gap { before: offset, .. }
     | AmbiguousOffset::Fold { before: offset, .. }) = zone.to_ambiguous_timestamp(local).offset();
@@ -368,7 +333,17 @@ mod tests {
         for text in ["2024-03-02 10:00 IST", "2024-03-02 10:00 CST", "2 Mar 2024 10:00 XYZ", "2024-03-02T10:00[A/B]"] {
             assert!(instant(text).unwrap().has_unknown_zone, "{text}");
         }
-        for text in ["", "2024-02-30", "2024-03-02T24:01", "2023-366", "12345", "2024-03-02 3:00 PM", "é", "2024-é"] {
+        for text in [
+            "",
+            "2024-02-30",
+            "2024-03-02T24:01",
+            "2023-366",
+            "12345",
+            "2024-03-02 3:00 PM",
+            "é",
+            "2024-é",
+            "2024-03-029",
+        ] {
             assert_eq!(instant(text), None, "{text}");
         }
     }

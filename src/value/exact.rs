@@ -122,7 +122,7 @@ impl Decimal {
     /// Whether the quotient has a last digit.
     #[inline]
     fn is_divisible_by(self, other: Self) -> bool {
-        Divisor::of(other.mantissa).is_some_and(|divisor| divisor.rest == 1 || self.mantissa % divisor.rest == 0)
+        Divisor::of(other.mantissa).is_some_and(|divisor| is_multiple(self.mantissa, divisor.rest))
     }
 
     /// `None` if the result has too many digits, or is none.
@@ -151,7 +151,7 @@ impl Decimal {
     }
 
     fn without_trailing_zeros(mut self) -> Self {
-        while self.scale > 0 && self.mantissa % 10 == 0 {
+        while self.scale > 0 && is_multiple(self.mantissa, 10) {
             self.mantissa /= 10;
             self.scale -= 1;
         }
@@ -161,6 +161,9 @@ impl Decimal {
     /// The nearest double.
     #[inline]
     fn to_f64(self) -> f64 {
+        if let (Ok(whole), 0) = (i64::try_from(self.mantissa), self.scale) {
+            return whole as f64;
+        }
         // A double holds such digits and such a power of ten exactly, so their quotient is rounded only once.
         if self.mantissa.unsigned_abs() < 1 << 53 && self.scale <= 18 {
             return self.mantissa as i64 as f64 / POWERS_OF_TEN[self.scale as usize] as i64 as f64;
@@ -195,6 +198,16 @@ fn multiply(left: i128, right: i128) -> Option<i128> {
     }
 }
 
+/// `factor` is not 0.
+#[inline]
+fn is_multiple(number: i128, factor: i128) -> bool {
+    match (u64::try_from(number.unsigned_abs()), u64::try_from(factor.unsigned_abs())) {
+        // Dividing 128 bits takes a call.
+        (Ok(number), Ok(factor)) => number.is_multiple_of(factor),
+        _ => number % factor == 0,
+    }
+}
+
 /// A divisor by its factors. Twos and fives only move the point, so a quotient ends if the rest divides evenly.
 struct Divisor {
     twos: u32,
@@ -207,7 +220,7 @@ impl Divisor {
     fn of(mantissa: i128) -> Option<Self> {
         let twos = mantissa.trailing_zeros();
         let mut divisor = Self { twos, fives: 0, rest: mantissa.checked_shr(twos)? };
-        while divisor.rest % 5 == 0 {
+        while is_multiple(divisor.rest, 5) {
             divisor.rest /= 5;
             divisor.fives += 1;
         }

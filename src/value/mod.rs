@@ -1,11 +1,12 @@
 //! Numbers, times and types: what a value is, in paths and in every tool.
 
 pub(crate) mod date;
-pub(crate) mod decimal;
 pub(crate) mod exact;
 mod field;
 pub(crate) mod key;
 pub(crate) mod number;
+pub(crate) mod picture;
+pub(crate) mod strftime;
 pub(crate) mod sum;
 mod types;
 mod unreadable;

@@ -50,6 +50,20 @@ pub(crate) enum Fault {
     UnknownZone,
     /// It is a value of its type, but the output has no room for it.
     OutOfRange,
+    /// An expression took it for a number. The others too arise only in expressions.
+    NoNumber,
+    /// It was ordered against a date.
+    NoDate,
+    /// `instant()` or `format-instant()` got it.
+    NoInstant,
+    NoBase64,
+    NoPercentEncoding,
+    /// An edit would write it.
+    WritesNan,
+    /// It is the second value of an argument that takes one. Not even `--lenient` lets that pass.
+    SecondValue,
+    /// It names an element whose markup an edit would flatten. Nor does `--lenient` let that pass.
+    Flattened,
 }
 
 const LETTERS: [(&str, Type); 7] = [

@@ -1,11 +1,12 @@
 //! What becomes of a value that cannot be read: an error, or under `--lenient` a count for the whole run.
 
+use super::date::Instant;
 use super::types::{Fault, Type, Value};
 use crate::base::error::{Error, Result, shown};
 use crate::base::report::{Examples, Report};
 
 /// Each thread has its own. Joined in the order of the input, they give the same warnings as one would.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Unreadable {
     is_lenient: bool,
     counts: Vec<Count>,
@@ -53,12 +54,46 @@ impl Unreadable {
     /// An error, to which the reader adds the place. Under `--lenient` it counts the value, and the caller goes on.
     #[cold]
     pub(crate) fn refuse(&mut self, subject: &str, fault: Fault, text: &[u8]) -> Result<()> {
-        if !self.is_lenient {
-            let cause = format!("{subject}: \"{}\" {}", shown(text), cause(fault));
-            return Err(Error::usage(cause).with_remedy(remedy(fault)));
-        }
-        self.count_of(subject, fault).add(text);
+        self.error(subject, fault, &shown(text)).map_or(Ok(()), Err)?;
+        self.note(subject, fault, text);
         Ok(())
+    }
+
+    /// Only counts the value, for a trial whose result may not be used. `admit` takes those of one that is.
+    pub(crate) fn note(&mut self, subject: &str, fault: Fault, text: &[u8]) {
+        self.count_of(subject, fault).add(text);
+    }
+
+    /// The error that `refuse` would have given for the first of the values that a trial has noted.
+    pub(crate) fn check(&self, noted: &Self) -> Result<()> {
+        let error_of = |count: &Count| {
+            let (_, quoted) = count.values.summary("value")?;
+            self.error(&count.subject, count.fault, &quoted[1..quoted.len() - 1])
+        };
+        noted.counts.iter().find_map(error_of).map_or(Ok(()), Err)
+    }
+
+    pub(crate) fn admit(&mut self, noted: Self) -> Result<()> {
+        self.check(&noted)?;
+        self.join(noted);
+        Ok(())
+    }
+
+    /// What is left once `number()` has said that values may be no numbers or times. `None` is nothing.
+    pub(crate) fn without_expected(mut self) -> Option<Self> {
+        self.counts.retain(|count| !matches!(count.fault, Fault::NoNumber | Fault::NoInstant));
+        (!self.counts.is_empty()).then_some(self)
+    }
+
+    /// The first value of each kind alone.
+    pub(crate) fn one_of_each(&self) -> Self {
+        let first = |count: &Count| Count { values: count.values.only_first(), ..count.clone() };
+        Self { counts: self.counts.iter().map(first).collect(), ..self.fork() }
+    }
+
+    fn error(&self, subject: &str, fault: Fault, value: &str) -> Option<Error> {
+        let may_pass = self.is_lenient && !matches!(fault, Fault::SecondValue | Fault::Flattened);
+        (!may_pass).then(|| Error::usage(about(subject, cause(fault, value))).with_remedy(remedy(fault, value)))
     }
 
     fn count_of(&mut self, subject: &str, fault: Fault) -> &mut Examples {
@@ -81,21 +116,33 @@ impl Unreadable {
     pub(crate) fn report(&self, report: &Report) {
         for Count { subject, fault, values } in &self.counts {
             if let Some((values, example)) = values.summary("value") {
-                report.warn(format!("{subject}: {values} {}, such as {example}", fate(*fault)));
+                report.warn(about(subject, format!("{values} {}, such as {example}", fate(*fault))));
             }
         }
     }
 }
 
-fn cause(fault: Fault) -> String {
+fn about(subject: &str, message: String) -> String {
+    if subject.is_empty() { message } else { format!("{subject}: {message}") }
+}
+
+fn cause(fault: Fault, value: &str) -> String {
     match fault {
-        Fault::NotA(wanted) => format!("cannot be read as {}", wanted.noun()),
-        Fault::UnknownZone => "has an unknown or ambiguous time zone".into(),
-        Fault::OutOfRange => "is out of the range of its type in this format".into(),
+        Fault::NotA(wanted) => format!("\"{value}\" cannot be read as {}", wanted.noun()),
+        Fault::UnknownZone => format!("\"{value}\" has an unknown or ambiguous time zone"),
+        Fault::OutOfRange => format!("\"{value}\" is out of the range of its type in this format"),
+        Fault::NoNumber => format!("\"{value}\" cannot be read as a number"),
+        Fault::NoDate => format!("\"{value}\" is ordered against a date, and cannot be read as one"),
+        Fault::NoInstant => format!("\"{value}\" cannot be read as a time"),
+        Fault::NoBase64 => format!("\"{value}\" is not the base64 of a text"),
+        Fault::NoPercentEncoding => format!("\"{value}\" is not the percent-encoding of a text in UTF-8"),
+        Fault::WritesNan => format!("the edit would write \"{value}\", since a number is missing or is none"),
+        Fault::SecondValue => format!("it takes one value, and \"{value}\" is a second"),
+        Fault::Flattened => format!("the edit would flatten the markup inside <{value}>"),
     }
 }
 
-fn remedy(fault: Fault) -> &'static str {
+fn remedy(fault: Fault, value: &str) -> &'static str {
     match fault {
         Fault::NotA(Type::Integer) => "use :%f for a fraction, or --lenient to take such values for null",
         Fault::NotA(Type::Float) => "use number() or --lenient to take such values for null",
@@ -103,13 +150,31 @@ fn remedy(fault: Fault) -> &'static str {
         Fault::NotA(_) => "use --lenient to take such values for null",
         Fault::UnknownZone => "give instant() the zone, or use --lenient to take it for UTC",
         Fault::OutOfRange => "leave it text, or use --lenient to take such values for null",
+        Fault::NoNumber if Instant::parse(value.as_bytes()).is_some() => {
+            "a date compares with a date in quotes, and instant() gives its seconds; --lenient counts such values"
+        }
+        Fault::NoNumber => "number() says that such values are expected, and --lenient counts them",
+        Fault::NoDate | Fault::NoInstant => "give instant() a pattern, or use --lenient to count such values",
+        Fault::NoBase64 | Fault::NoPercentEncoding => {
+            "select only those that are, or use --lenient to count such values"
+        }
+        Fault::WritesNan => "select only the nodes that have one, as in v[number() = number()], or use --lenient",
+        Fault::SecondValue => "write a[1] for the first, string-join(a, \" \") for all as one, or a/f(.) for each",
+        Fault::Flattened => "edit its text() to keep the markup, or say with string() that only the text is wanted",
     }
 }
 
 fn fate(fault: Fault) -> String {
     match fault {
-        Fault::NotA(wanted) => format!("could not be read as {} and counted as null", wanted.noun()),
-        Fault::UnknownZone => "had an unknown or ambiguous time zone and counted as UTC".into(),
-        Fault::OutOfRange => "did not fit this format and counted as null".into(),
+        Fault::NotA(wanted) => return format!("could not be read as {} and counted as null", wanted.noun()),
+        Fault::UnknownZone => "had an unknown or ambiguous time zone and counted as UTC",
+        Fault::OutOfRange => "did not fit this format and counted as null",
+        Fault::NoNumber => "could not be read as a number and counted as NaN",
+        Fault::NoDate => "could not be read as a date and compared as text",
+        Fault::NoInstant => "could not be read as a time",
+        Fault::NoBase64 | Fault::NoPercentEncoding => "did not encode a text and counted as empty",
+        Fault::WritesNan => "had NaN where the edit needed a number",
+        Fault::SecondValue | Fault::Flattened => "could not be used whole",
     }
+    .into()
 }

@@ -1,13 +1,13 @@
 //! Comparisons. Two sets are compared through an index or their extremes, never pair by pair.
 
 use super::memory::{Cache, Index};
-use super::numbers::parse_number;
 use super::order::{Bound, Extremes, holds_for_any, widen};
 use super::{Context, Evaluator, Order, Take};
-use crate::path::doubts::Doubt;
 use crate::path::syntax::{Atom, Comparison, Expr, Type};
 use crate::path::tree::{Eval, NodeId, Tree};
+use crate::value::Fault;
 use crate::value::date::Instant;
+use crate::value::exact::Number;
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
@@ -40,7 +40,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             (Expr::Path(_), Expr::Literal(string)) if comparison.is_equality() => {
                 self.any_equals(comparison, left, string, context)
             }
-            (Expr::Path(_), Expr::Number(number)) => self.any_number(comparison, left, number.value(), context),
+            (Expr::Path(_), Expr::Number(number)) => self.any_number(comparison, left, number.0, context),
             _ if rank(left) > rank(right) => self.compare_ranked(comparison.mirrored(), right, left, context),
             _ => self.compare_ranked(comparison, left, right, context),
         }
@@ -53,7 +53,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     #[inline]
-    fn any_number(&self, comparison: Comparison, nodes: &'a Expr, number: f64, context: Context) -> Eval<bool> {
+    fn any_number(&self, comparison: Comparison, nodes: &'a Expr, number: Number, context: Context) -> Eval<bool> {
         self.any(nodes, context, &mut |node| Ok(comparison.holds(self.number_of(node)?, number)))
     }
 
@@ -84,7 +84,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 let bound = Bound::new(&string);
                 self.any(left, context, &mut |node| {
                     let mut value = self.start_of(node, string.len() + 256)?;
-                    if value.len() >= string.len() + 256 && !parse_number(&string).is_nan() {
+                    if value.len() >= string.len() + 256 && !Number::parse(&string).is_nan() {
                         value = self.numeral_of(node)?;
                     }
                     Ok(bound.admits(&value, comparison, observer))
@@ -98,11 +98,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 let (number, extremes) = (self.number(left, context)?, self.extremes(right, context)?);
                 let holds = holds_for_any(number, comparison, extremes.numbers);
                 if !holds {
-                    observer.doubt(Doubt::NoNumber, &extremes.first_date);
+                    observer.doubt(Fault::NoNumber, &extremes.first_date);
                 }
                 Ok(holds)
             }
-            [Type::Text, Type::Nodes] if !is_equality && parse_number(&self.text(left, context)?).is_nan() => {
+            [Type::Text, Type::Nodes] if !is_equality && Number::parse(&self.text(left, context)?).is_nan() => {
                 let string = self.text(left, context)?;
                 let bound = Bound::new(&string);
                 self.any_value(right, context, &mut |value| Ok(bound.admits(value, comparison.mirrored(), observer)))
@@ -112,7 +112,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 let (left, right) = (self.text(left, context)?, self.text(right, context)?);
                 Ok(if is_equality {
                     comparison.holds(left, right)
-                } else if parse_number(&left).is_nan() {
+                } else if Number::parse(&left).is_nan() {
                     Bound::new(&right).admits(&left, comparison, observer)
                 } else {
                     Bound::new(&left).admits(&right, comparison.mirrored(), observer)
@@ -152,7 +152,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// The same for their numbers.
-    pub(in crate::path) fn each_number(&self, expr: &'a Expr, context: Context, take: &mut dyn FnMut(f64)) -> Eval<()> {
+    pub(in crate::path) fn each_number(
+        &self,
+        expr: &'a Expr,
+        context: Context,
+        take: &mut dyn FnMut(Number),
+    ) -> Eval<()> {
         match expr.value_type() {
             Type::Nodes => {
                 self.any(expr, context, &mut |node| self.number_of(node).map(&mut *take).map(|()| false)).map(drop)
@@ -204,19 +209,19 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     fn order_with_set(&self, comparison: Comparison, left: &'a Expr, set: &'a Expr, context: Context) -> Eval<bool> {
         let (extremes, observer) = (self.extremes(set, context)?, &self.memory.observer);
         self.any_value(left, context, &mut |value| {
-            let number = parse_number(value);
+            let number = Number::parse(value);
             if holds_for_any(number, comparison, extremes.numbers) {
                 return Ok(true);
             }
             let instant = (number.is_nan() || extremes.dates.is_some()).then(|| observer.instant(value)).flatten();
             let Some(instant) = instant else {
-                observer.doubt(Doubt::NoNumber, if number.is_nan() { value } else { &extremes.first_date });
+                observer.doubt(Fault::NoNumber, if number.is_nan() { value } else { &extremes.first_date });
                 return Ok(false);
             };
             let has_numbers = number.is_nan() && extremes.numbers.is_some();
             let instants = if has_numbers { self.instants(set, context)? } else { extremes.dates };
             if has_numbers && instants.is_none() {
-                observer.doubt(Doubt::NoNumber, value);
+                observer.doubt(Fault::NoNumber, value);
             }
             Ok(holds_for_any(instant, comparison, instants))
         })

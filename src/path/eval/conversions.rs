@@ -3,15 +3,16 @@
 use super::{Context, Evaluator, Text, strings};
 use crate::base::error::Error;
 use crate::base::lexical::is_space;
-use crate::path::doubts::Doubt;
 use crate::path::syntax::{Atom, Expr, Function};
 use crate::path::tree::{Eval, Tree};
+use crate::value::Fault;
 use crate::value::date::{Instant, zone_named};
-use crate::value::decimal::format_by_picture;
+use crate::value::exact::Number;
+use crate::value::picture::format_by_picture;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 use jiff::tz::TimeZone;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 use sha2::{Digest, Sha256};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
@@ -30,14 +31,11 @@ fn from_base64(text: &[u8]) -> Option<Vec<u8>> {
 
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     /// `instant()`
-    pub(super) fn seconds(&self, arguments: &'a [Expr], context: Context) -> Eval<f64> {
-        let pattern = arguments.get(1).map(|pattern| self.text(pattern, context)).transpose()?;
-        let instant = self.instant(
-            &self.text(&arguments[0], context)?,
-            &pattern.unwrap_or_default(),
-            self.zone(arguments, context)?.as_ref(),
-        );
-        Ok(instant.map_or(f64::NAN, Instant::seconds))
+    pub(super) fn seconds(&self, arguments: &'a [Expr], context: Context) -> Eval<Number> {
+        let text = |argument: &'a Expr| self.only_text(Function::Instant, argument, context);
+        let pattern = arguments.get(1).map(text).transpose()?.unwrap_or_default();
+        let zone = self.zone(Function::Instant, arguments, context)?;
+        Ok(self.instant(&text(&arguments[0])?, &pattern, zone.as_ref()).map_or(Number::NAN, Instant::seconds))
     }
 
     /// An empty pattern stands for all the usual spellings.
@@ -45,67 +43,76 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         let instant =
             if pattern.is_empty() { Instant::parse_in(text, zone) } else { Instant::parse_by(text, pattern, zone) };
         match instant {
-            None => self.memory.observer.doubt(Doubt::NoInstant, text),
-            Some(Instant { has_unknown_zone: true, .. }) => self.memory.observer.doubt(Doubt::UnknownZone, text),
+            // What has given that has raised its own doubt, if it had one.
+            None if text == b"NaN" => {}
+            None => self.memory.observer.doubt(Fault::NoInstant, text),
+            Some(Instant { has_unknown_zone: true, .. }) => self.memory.observer.doubt(Fault::UnknownZone, text),
             Some(_) => {}
         }
         instant
     }
 
-    fn zone(&self, arguments: &'a [Expr], context: Context) -> Eval<Option<TimeZone>> {
+    fn zone(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<Option<TimeZone>> {
         let Some(name) = arguments.get(2) else { return Ok(None) };
-        Ok(Some(zone_named(&self.text(name, context)?).map_err(Error::usage)?))
+        Ok(Some(zone_named(&self.only_text(function, name, context)?).map_err(Error::usage)?))
     }
 
     fn format_instant(&self, arguments: &'a [Expr], context: Context) -> Eval<String> {
-        let (text, zone) = (self.text(&arguments[0], context)?, self.zone(arguments, context)?);
+        let function = Function::FormatInstant;
+        let text = self.only_text(function, &arguments[0], context)?;
+        let zone = self.zone(function, arguments, context)?;
         let is_number = arguments[0].value_type().atom() == Atom::Number;
-        let instant = match strings::as_str(&text).parse::<f64>().ok().filter(|_| is_number) {
-            // What has made it so has raised its own doubt.
-            Some(seconds) if seconds.is_nan() => None,
-            // A number too large for seconds has the digits of a finer unit.
-            seconds => seconds.and_then(Instant::of_seconds).or_else(|| self.instant(&text, b"", None)),
-        };
+        let seconds = is_number.then(|| Instant::of_seconds(Number::parse(&text))).flatten();
+        // A number too large for seconds has the digits of a finer unit.
+        let instant = seconds.or_else(|| self.instant(&text, b"", None));
         let Some(instant) = instant else { return Ok(String::new()) };
         let written = instant
-            .format(&self.text(&arguments[1], context)?, &zone.unwrap_or(TimeZone::UTC))
+            .format(&self.only_text(function, &arguments[1], context)?, &zone.unwrap_or(TimeZone::UTC))
             .map_err(Error::usage)?;
         if written.is_none() {
-            self.memory.observer.doubt(Doubt::NoInstant, &text);
+            self.memory.observer.doubt(Fault::NoInstant, &text);
         }
         Ok(written.unwrap_or_default())
     }
 
     /// `base64-decode()`. Only a digest can take bytes that are no text.
     fn decoded(&self, encoded: &'a Expr, context: Context, must_be_text: bool) -> Eval<Vec<u8>> {
-        let text = self.text(encoded, context)?;
+        let text = self.only_text(Function::Base64Decode, encoded, context)?;
         let bytes = from_base64(&text)
             .filter(|bytes| !must_be_text || str::from_utf8(bytes).is_ok_and(|text| !text.contains('\0')));
         if bytes.is_none() {
-            self.memory.observer.doubt(Doubt::NoBase64, &text);
+            self.memory.observer.doubt(Fault::NoBase64, &text);
         }
         Ok(bytes.unwrap_or_default())
     }
 
     fn digested(&self, expr: &'a Expr, context: Context) -> Eval<Text<'a>> {
         match expr {
-            Expr::Cached(_, _, inner) => self.digested(inner, context),
+            Expr::Cached(_, _, inner) if inner.value_type().is_single() => self.digested(inner, context),
             Expr::Call(Function::Base64Decode, arguments) => {
                 self.decoded(&arguments[0], context, false).map(Text::Owned)
             }
-            _ => self.text(expr, context),
+            _ => self.only_text(Function::Sha256, expr, context),
         }
     }
 
     pub(super) fn convert(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<Vec<u8>> {
-        let text = |index: usize| self.text(&arguments[index], context);
+        let text = |index: usize| self.only_text(function, &arguments[index], context);
         let converted = match function {
             Function::FormatInstant => self.format_instant(arguments, context)?,
             Function::FormatNumber => {
-                format_by_picture(self.number(&arguments[0], context)?, &strings::as_str(&text(1)?))
+                format_by_picture(self.only_number(function, &arguments[0], context)?, &strings::as_str(&text(1)?))
                     .map_err(Error::usage)?
             }
             Function::EncodeForUri => percent_encode(&text(0)?, RESERVED).to_string(),
+            Function::DecodeFromUri => {
+                let encoded = text(0)?;
+                let decoded = percent_decode(&encoded).decode_utf8().ok().filter(|text| !text.contains('\0'));
+                if decoded.is_none() {
+                    self.memory.observer.doubt(Fault::NoPercentEncoding, &encoded);
+                }
+                decoded.unwrap_or_default().into_owned()
+            }
             Function::Sha256 => {
                 let digits = Sha256::digest(self.digested(&arguments[0], context)?)
                     .into_iter()

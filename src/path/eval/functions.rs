@@ -1,14 +1,14 @@
 //! The functions, by the type of their result. The parser has checked their arguments.
 
-use super::numbers::{Fold, parse_number, round};
+use super::numbers::Fold;
 use super::{Context, Evaluator, Order, Take, Text, strings};
 use crate::base::error::Error;
 use crate::base::lexical::{collapse, count_characters, is_space, split_name};
-use crate::path::doubts::{Doubt, Doubts};
-use crate::path::syntax::{Expr, Function, Path, Pattern, Start, Test, Type, check_replacement};
+use crate::path::syntax::{Expr, Function, Path, Pattern, Start, Test, Traversal, Type, check_replacement};
 use crate::path::tree::{Eval, NodeId, Part, Tree};
 use crate::sax::Attributes;
-use crate::value::decimal::round_to;
+use crate::value::Fault;
+use crate::value::exact::Number;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -20,8 +20,39 @@ fn part_of(text: Text, range: Range<usize>) -> Text {
 }
 
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
+    /// The string of an argument for which `function` refuses several values.
+    pub(super) fn only_text(&self, function: Function, argument: &'a Expr, context: Context) -> Eval<Text<'a>> {
+        let mut first = None;
+        let mut add = |value: Text<'a>| {
+            let is_first = first.is_none();
+            if is_first {
+                first = Some(value);
+            } else {
+                let subject =
+                    if function.name().is_empty() { "the edit".into() } else { format!("{}()", function.name()) };
+                self.memory.observer.doubt_of(&subject, Fault::SecondValue, &value);
+            }
+            Ok(is_first)
+        };
+        match argument.value_type() {
+            Type::Nodes => self.each(argument, context, Order::Document, &mut |node| add(self.value_of(node)?))?,
+            Type::Boolean | Type::Number | Type::Text => return self.text(argument, context),
+            _ => self.each_value(argument, context, &mut |value| add(value.to_vec().into()))?,
+        };
+        Ok(first.unwrap_or_default())
+    }
+
+    /// The same for a number.
+    pub(super) fn only_number(&self, function: Function, argument: &'a Expr, context: Context) -> Eval<Number> {
+        if argument.value_type().is_single() {
+            return self.number(argument, context);
+        }
+        Ok(self.memory.observer.number(&self.only_text(function, argument, context)?))
+    }
+
     pub(super) fn boolean_function(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<bool> {
         let text = |index: usize| self.text(&arguments[index], context);
+        let only_text = |index: usize| self.only_text(function, &arguments[index], context);
         // The value of a node may be too large to hold, and these two need not.
         let is_node = matches!(arguments.first(), Some(Expr::Path(_) | Expr::Union(_)));
         match function {
@@ -45,9 +76,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             },
             Function::Contains => Ok(strings::find(&text(0)?, &text(1)?).is_some()),
             Function::StartsWith => Ok(text(0)?.starts_with(&text(1)?)),
-            Function::EndsWith => Ok(text(0)?.ends_with(&text(1)?)),
+            Function::EndsWith => Ok(only_text(0)?.ends_with(&only_text(1)?)),
             Function::Matches => {
-                Ok(self.pattern(&arguments[1], arguments.get(2), context)?.regex.is_match(&strings::as_str(&text(0)?)))
+                Ok(self.pattern(function, arguments, context)?.is_match(&strings::as_str(&only_text(0)?)))
             }
             Function::Lang => {
                 let (wanted, language) = (text(0)?, self.inherited(context.node, b"xml:lang")?);
@@ -59,20 +90,21 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         }
     }
 
-    pub(super) fn number_function(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<f64> {
+    pub(super) fn number_function(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<Number> {
         let number = || self.number(&arguments[0], context);
+        let only_number = |index: usize| self.only_number(function, &arguments[index], context);
         match function {
-            Function::Position => Ok(context.position as f64),
-            Function::Last => Ok(context.size as f64),
-            Function::Count => self.count(&arguments[0], context).map(|count| count as f64),
+            Function::Position => Ok(context.position.into()),
+            Function::Last => Ok(context.size.into()),
+            Function::Count => self.count(&arguments[0], context).map(Number::from),
             Function::StringLength => match &arguments[0] {
                 nodes @ (Expr::Path(_) | Expr::Union(_)) => {
                     self.first(nodes, context)?.map_or(Ok(0), |node| self.length_of(node))
                 }
                 other => self.text(other, context).map(|text| count_characters(&text)),
             }
-            .map(|length| length as f64),
-            Function::Sum | Function::Min | Function::Max => {
+            .map(Number::from),
+            Function::Sum | Function::Average | Function::Min | Function::Max => {
                 let mut fold = Fold::new(function);
                 self.each_value(&arguments[0], context, &mut |value| {
                     fold.add(value, self.memory.observer.number(value));
@@ -80,30 +112,69 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 })?;
                 Ok(fold.result())
             }
-            Function::Floor => number().map(f64::floor),
-            Function::Ceiling => number().map(f64::ceil),
-            Function::Round if arguments.len() > 1 => Ok(round_to(number()?, self.number(&arguments[1], context)?)),
-            Function::Round => number().map(round),
-            Function::Line | Function::Offset => {
-                let Some(node) = self.first(&arguments[0], context)? else { return Ok(f64::NAN) };
-                let place = self.tree.place(node)?;
-                Ok(if function == Function::Line { place.line.max(1) } else { place.offset } as f64)
+            Function::Floor => number().map(Number::floor),
+            Function::Ceiling => number().map(Number::ceiling),
+            Function::Round if arguments.len() > 1 => {
+                let number = only_number(0)?;
+                let places = only_number(1)?;
+                Ok(if places.is_nan() { places } else { number.round(places.to_f64() as i32) })
             }
-            Function::Abs => number().map(f64::abs),
+            Function::Round => Ok(number()?.round(0)),
+            Function::Line | Function::Offset => {
+                let Some(node) = self.first(&arguments[0], context)? else { return Ok(Number::NAN) };
+                let place = self.tree.place(node)?;
+                Ok(if function == Function::Line { place.line.max(1) } else { place.offset }.into())
+            }
+            Function::Abs => only_number(0).map(Number::abs),
             Function::Instant => self.seconds(arguments, context),
-            // `number()` itself says that a value may be none, so it raises no doubt.
-            _ => match &arguments[0] {
-                nodes @ (Expr::Path(_) | Expr::Union(_)) => {
-                    self.first(nodes, context)?.map_or(Ok(f64::NAN), |node| Ok(parse_number(&self.numeral_of(node)?)))
-                }
-                other if matches!(other.value_type(), Type::Number | Type::Boolean) => number(),
-                other => Ok(parse_number(&self.text(other, context)?)),
-            },
+            _ => self.expected_number(&arguments[0], context),
         }
+    }
+
+    /// `number()`, which says that the values in it may be no numbers.
+    fn expected_number(&self, argument: &'a Expr, context: Context) -> Eval<Number> {
+        match argument {
+            Expr::Path(_) | Expr::Union(_) => {
+                let Some(node) = self.first(argument, context)? else { return Ok(Number::NAN) };
+                Ok(Number::parse(&self.numeral_of(node)?))
+            }
+            _ if matches!(argument.value_type(), Type::Number | Type::Boolean) => {
+                // So `number(a * b)`, `number(sum(a))` and `number(instant(a))` are NaN for what cannot be read.
+                let (number, mut raised) = self.memory.observer.apart(|| self.number(argument, context));
+                if number.as_ref().is_ok_and(|number| number.is_nan()) {
+                    raised = raised.and_then(|raised| raised.without_expected()).map(Box::new);
+                }
+                self.memory.observer.raise(raised);
+                number
+            }
+            _ => Ok(Number::parse(&self.text(argument, context)?)),
+        }
+    }
+
+    /// `min()` or `max()` of strings, by code point. Numerals, as `tokenize()` may give, compare as numbers
+    /// if there is nothing else, unless `string()` has made them.
+    fn extreme_string(&self, function: Function, strings: &'a Expr, context: Context) -> Eval<Vec<u8>> {
+        let is_least = function == Function::MinOfStrings;
+        let mut numbers = Fold::new(if is_least { Function::Min } else { Function::Max });
+        let mut extreme: Option<Vec<u8>> = None;
+        self.each_value(strings, context, &mut |value| {
+            numbers.add(value, Number::parse(value));
+            if extreme.as_deref().is_none_or(|extreme| if is_least { value < extreme } else { value > extreme }) {
+                extreme = Some(value.to_vec());
+            }
+            Ok(true)
+        })?;
+        let says_string = match strings.uncached() {
+            Expr::Over(Traversal::Map, _, inner) => matches!(inner[0].uncached(), Expr::Call(Function::String, _)),
+            _ => false,
+        };
+        let number = numbers.result();
+        Ok(if says_string || number.is_nan() { extreme.unwrap_or_default() } else { number.to_text() })
     }
 
     pub(super) fn text_function(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<Text<'a>> {
         let (text, mut result) = (|index: usize| self.text(&arguments[index], context), Vec::new());
+        let only_text = |index: usize| self.only_text(function, &arguments[index], context);
         match function {
             Function::Name | Function::LocalName | Function::NamespaceUri => {
                 let Some(node) = self.first(&arguments[0], context)? else { return Ok(Text::default()) };
@@ -116,7 +187,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Substring => {
                 let (whole, length) =
                     (text(0)?, arguments.get(2).map(|length| self.number(length, context)).transpose()?);
-                let range = strings::substring(&whole, self.number(&arguments[1], context)?, length);
+                let range = strings::substring(
+                    &whole,
+                    self.number(&arguments[1], context)?.to_f64(),
+                    length.map(Number::to_f64),
+                );
                 return Ok(part_of(whole, range));
             }
             Function::SubstringBefore | Function::SubstringAfter => {
@@ -136,7 +211,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 self.check_size(&result)
             })?,
             Function::StringJoin => {
-                let (separator, mut is_first) = (if arguments.len() > 1 { text(1)? } else { Text::default() }, true);
+                let (separator, mut is_first) =
+                    (if arguments.len() > 1 { only_text(1)? } else { Text::default() }, true);
                 self.each_value(&arguments[0], context, &mut |value| {
                     result.extend_from_slice(if std::mem::take(&mut is_first) { &[] } else { &separator });
                     result.extend_from_slice(value);
@@ -145,56 +221,26 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             Function::NormalizeSpace => collapse(&text(0)?, is_space, &mut result),
             Function::Translate => result = strings::translate(&text(0)?, &text(1)?, &text(2)?),
-            Function::LowerCase => result = String::from_utf8_lossy(&text(0)?).to_lowercase().into_bytes(),
-            Function::UpperCase => result = String::from_utf8_lossy(&text(0)?).to_uppercase().into_bytes(),
+            Function::LowerCase => result = String::from_utf8_lossy(&only_text(0)?).to_lowercase().into_bytes(),
+            Function::UpperCase => result = String::from_utf8_lossy(&only_text(0)?).to_uppercase().into_bytes(),
             Function::Replace => {
-                let pattern = self.pattern(&arguments[1], arguments.get(3), context)?;
-                let replacement = text(2)?;
+                let pattern = self.pattern(function, arguments, context)?;
+                let replacement = only_text(2)?;
                 if !pattern.is_quoted {
                     check_replacement(&replacement).map_err(Error::usage)?;
                 }
                 let is_too_long = |result: &[u8]| self.check_size(result).is_err();
-                result = strings::replace(&strings::as_str(&text(0)?), &pattern, &replacement, is_too_long);
+                result = strings::replace(&strings::as_str(&only_text(0)?), &pattern, &replacement, is_too_long);
                 self.check_size(&result)?;
             }
             Function::String => return text(0),
+            Function::MinOfStrings | Function::MaxOfStrings => {
+                result = self.extreme_string(function, &arguments[0], context)?;
+            }
+            Function::Insertion | Function::Replacement => return self.for_edit(function, &arguments[0], context),
             _ => result = self.convert(function, arguments, context)?,
         }
         Ok(result.into())
-    }
-
-    /// Raises a doubt for each element with child elements whose text goes into the string of `expr`.
-    /// The context node is left to whoever replaces its content.
-    pub(in crate::path) fn notice_tags(&self, expr: &'a Expr, takes_all: bool, context: Context) -> Eval<()> {
-        match expr {
-            Expr::Cached(_, _, inner) => self.notice_tags(inner, takes_all, context),
-            Expr::If(_) | Expr::Anchored(_) => {
-                self.notice_tags(self.memory.observer.apart(|| self.chosen(expr, context)).0?, takes_all, context)
-            }
-            Expr::Call(function, arguments) if expr.value_type() == Type::Text && function.reads_values() => {
-                let takes_all = *function == Function::StringJoin;
-                arguments.iter().try_for_each(|argument| self.notice_tags(argument, takes_all, context))
-            }
-            _ if expr.value_type() == Type::Nodes => {
-                let mut dropped = Doubts::default();
-                let mut has_dropped = false;
-                let mut look = |node: NodeId| {
-                    if node != context.node && node.part == Part::Whole {
-                        let content = self.tree.span(node.at)?;
-                        if self.tree.seek(content.start..content.end, false, &Test::Any)?.is_some() {
-                            dropped.add(Doubt::DroppedTags, &self.name_of(node)?);
-                            has_dropped = true;
-                        }
-                    }
-                    Ok(takes_all)
-                };
-                // The doubts of its predicates have been counted once.
-                self.memory.observer.apart(|| self.each(expr, context, Order::Document, &mut look)).0?;
-                self.memory.observer.raise(has_dropped.then(|| Box::new(dropped)));
-                Ok(())
-            }
-            _ => Ok(()),
-        }
     }
 
     pub(super) fn count(&self, set: &'a Expr, context: Context) -> Eval<u64> {
@@ -223,18 +269,20 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         Ok(count)
     }
 
+    /// That of a call, which is its second argument.
     pub(super) fn pattern(
         &self,
-        pattern: &'a Expr,
-        flags: Option<&'a Expr>,
+        function: Function,
+        arguments: &'a [Expr],
         context: Context,
     ) -> Eval<Cow<'a, Pattern>> {
-        if let Expr::Pattern(compiled) = pattern {
+        if let Expr::Pattern(compiled) = &arguments[1] {
             return Ok(Cow::Borrowed(compiled));
         }
-        let flags = flags.map(|flags| self.text(flags, context)).transpose()?.unwrap_or_default();
-        let (source, mut last) =
-            ([self.text(pattern, context)?.into_owned(), flags.into_owned()], self.memory.pattern.borrow_mut());
+        let flags = arguments.get(if function == Function::Replace { 3 } else { 2 });
+        let flags = flags.map(|flags| self.only_text(function, flags, context)).transpose()?.unwrap_or_default();
+        let source = [self.only_text(function, &arguments[1], context)?.into_owned(), flags.into_owned()];
+        let mut last = self.memory.pattern.borrow_mut();
         if let Some((_, compiled)) = last.as_ref().filter(|(known, _)| *known == source) {
             return Ok(Cow::Owned(compiled.clone()));
         }

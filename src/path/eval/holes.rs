@@ -9,6 +9,7 @@ use crate::path::syntax::{Expr, HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE, Test}
 use crate::path::tree::{Eval, NodeId, Part, Tree};
 use crate::path::visitor::NodeKind;
 use crate::sax::{Attributes, Kind};
+use std::collections::BTreeSet;
 
 /// Appends a value so that it cannot become markup.
 #[inline]
@@ -34,6 +35,18 @@ pub(in crate::path) fn push_value(value: &[u8], place: HolePlace, out: &mut Vec<
         }
     }
     Ok(())
+}
+
+/// Each name that stands before a colon. A value may use a prefix too, as `xsi:type="xs:int"` does.
+fn prefixes_in(markup: &[u8]) -> BTreeSet<&[u8]> {
+    let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-.".contains(byte) || !byte.is_ascii();
+    let mut prefixes = BTreeSet::new();
+    for colon in memchr::memchr_iter(b':', markup) {
+        let run = &markup[colon - markup[..colon].iter().rev().take_while(|byte| is_in_name(byte)).count()..colon];
+        let start = run.iter().position(|byte| !byte.is_ascii_digit() && !b"-.".contains(byte));
+        prefixes.extend(start.map(|start| &run[start..]));
+    }
+    prefixes
 }
 
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
@@ -119,20 +132,19 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// Those that an element has from its ancestors, for each prefix that occurs in its markup.
     fn declarations(&self, element: u64, markup: &[u8]) -> Eval<Vec<u8>> {
-        let mut inherited = self.namespaces(element)?;
-        inherited.entry(Vec::new()).or_default();
-        inherited.remove(&b"xml"[..]);
+        let mut prefixes = prefixes_in(markup);
+        prefixes.insert(b"");
+        prefixes.remove(&b"xml"[..]);
         for prefix in Attributes::new(&self.tree.attributes(element)?).filter_map(|own| own.declared_prefix()) {
-            inherited.remove(prefix);
+            prefixes.remove(prefix);
         }
         let mut declarations = Vec::new();
-        for (prefix, uri) in inherited {
-            if uri.is_empty() {
-                declarations.push(NO_DEFAULT_NAMESPACE);
-            } else if prefix.is_empty() {
-                push_attribute(b"xmlns", &uri, &mut declarations);
-            } else if memchr::memmem::find(markup, &[&prefix[..], b":"].concat()).is_some() {
-                push_attribute(&[b"xmlns:", &prefix[..]].concat(), &uri, &mut declarations);
+        for prefix in prefixes {
+            let name = if prefix.is_empty() { b"xmlns".to_vec() } else { [b"xmlns:", prefix].concat() };
+            match self.inherited(NodeId::at(element), &name)?.filter(|uri| !uri.is_empty()) {
+                Some(uri) => push_attribute(&name, &uri, &mut declarations),
+                None if prefix.is_empty() => declarations.push(NO_DEFAULT_NAMESPACE),
+                None => {}
             }
         }
         Ok(declarations)

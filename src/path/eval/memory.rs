@@ -15,6 +15,7 @@ use crate::path::plan::Slots;
 use crate::path::syntax::{Base, CacheSlot, Pattern, ScanSlot};
 use crate::path::tree::{Eval, List, NodeId, Tree};
 use crate::sax::Settings;
+use crate::value::exact::Number;
 use foldhash::quality::RandomState;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
@@ -28,7 +29,7 @@ pub(super) struct Cache {
     /// The ancestor that the values are for.
     base: Option<NodeId>,
     pub(super) truth: Option<bool>,
-    pub(super) number: Option<f64>,
+    pub(super) number: Option<Number>,
     pub(super) text: Option<Vec<u8>>,
     pub(super) nodes: Option<Rc<List<NodeId>>>,
     pub(super) index: Option<Rc<Index>>,
@@ -119,7 +120,7 @@ impl Memory {
             hasher,
             budget: settings.budget().at_most(64 << 20),
             value_limit: settings.value_limit(),
-            observer: Observer::new(watched_paths),
+            observer: Observer::new(watched_paths, settings.lenient),
             file,
         }
     }

@@ -7,6 +7,7 @@
 mod axes;
 mod compare;
 mod conversions;
+mod edits;
 mod functions;
 mod holes;
 mod inheritance;
@@ -25,12 +26,13 @@ mod value_index;
 
 pub(super) use holes::push_value;
 pub(super) use memory::Memory;
-pub(super) use numbers::{Fold, format_number, parse_number};
+pub(super) use numbers::Fold;
 pub(super) use observer::{Observed, Outcome};
 pub(super) use steps::{Reached, Walker};
 
-use super::syntax::{Expr, Function, Operator, Type};
+use super::syntax::{Expr, Function, Type};
 use super::tree::{Eval, Halt, List, NodeId, Tree};
+use crate::value::exact::Number;
 use std::borrow::Cow;
 
 /// The node, the position and the size of XPath's context.
@@ -89,7 +91,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 (Type::Sequence(atom), _) => {
                     self.any_value(expr, context, &mut |value| Ok(sequences::is_true(value, atom)))
                 }
-                (Type::Number, _) => self.number(expr, context).map(|number| number != 0.0 && !number.is_nan()),
+                (Type::Number, _) => self.number(expr, context).map(Number::is_true),
                 _ => Ok(!self.text(expr, context)?.is_empty()),
             },
         }
@@ -125,27 +127,21 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         result
     }
 
-    pub(super) fn number(&self, expr: &'a Expr, context: Context) -> Eval<f64> {
+    pub(super) fn number(&self, expr: &'a Expr, context: Context) -> Eval<Number> {
         match expr {
-            Expr::Number(number) => Ok(number.value()),
+            Expr::Number(number) => Ok(number.0),
             Expr::If(_) | Expr::Anchored(_) => self.number(self.chosen(expr, context)?, context),
             Expr::Arithmetic(operator, operands) => {
-                let (left, right) = (self.number(&operands[0], context)?, self.number(&operands[1], context)?);
-                Ok(match operator {
-                    Operator::Add => left + right,
-                    Operator::Subtract => left - right,
-                    Operator::Multiply => left * right,
-                    Operator::Divide => left / right,
-                    Operator::Modulo => left % right,
-                })
+                let left = self.number(&operands[0], context)?;
+                Ok(left.apply(*operator, self.number(&operands[1], context)?))
             }
             Expr::Cached(slot, base, inner) => {
                 self.remembered(*slot, *base, context, |cache| &mut cache.number, || self.number(inner, context))
             }
             _ => match (expr.value_type(), expr) {
                 (Type::Number, Expr::Call(function, arguments)) => self.number_function(*function, arguments, context),
-                (Type::Boolean, _) => self.boolean(expr, context).map(f64::from),
-                (Type::Nodes, _) => self.first(expr, context)?.map_or(Ok(f64::NAN), |node| self.number_of(node)),
+                (Type::Boolean, _) => self.boolean(expr, context).map(|truth| u64::from(truth).into()),
+                (Type::Nodes, _) => self.first(expr, context)?.map_or(Ok(Number::NAN), |node| self.number_of(node)),
                 _ => Ok(self.memory.observer.number(&self.text(expr, context)?)),
             },
         }
@@ -171,7 +167,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 (Type::Text, Expr::Call(function, arguments)) => self.text_function(*function, arguments, context),
                 (Type::Sequence(_), _) => self.first_value(expr, context).map(Cow::Owned),
                 (Type::Boolean, _) => Ok(Cow::Borrowed(if self.boolean(expr, context)? { b"true" } else { b"false" })),
-                (Type::Number, _) => Ok(format_number(self.number(expr, context)?).into_bytes().into()),
+                (Type::Number, _) => Ok(self.number(expr, context)?.to_text().into()),
                 _ => self.first(expr, context)?.map_or(Ok(Cow::Borrowed(&[])), |node| self.value_of(node)),
             },
         }

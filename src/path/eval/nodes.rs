@@ -8,6 +8,7 @@ use crate::path::syntax::{Space, Test};
 use crate::path::tree::{Eval, Halt, NodeId, Part, Span, Tree, may_pass};
 use crate::path::visitor::NodeKind;
 use crate::sax::{Aliases, Attribute, Attributes, XML_NAMESPACE};
+use crate::value::exact::Number;
 use memchr::memmem::Finder;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -216,7 +217,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     #[inline]
-    pub(in crate::path) fn number_of(&self, node: NodeId) -> Eval<f64> {
+    pub(in crate::path) fn number_of(&self, node: NodeId) -> Eval<Number> {
         Ok(self.memory.observer.number(&self.numeral_of(node)?))
     }
 

@@ -1,14 +1,16 @@
-//! Notes what evaluating has shown about the expressions: doubtful values, and paths that found nothing.
+//! Notes what evaluating has shown about the expressions: values that cannot be used, and paths that found nothing.
 //!
-//! An evaluation may be a trial that is repeated when more input has come, so a doubt is pending until `commit`.
+//! An evaluation may be a trial that is repeated when more input has come, and a value may turn out not to matter.
+//! So it is only a *doubt* until `commit`, which makes it an error or, under `--lenient`, counts it.
 
-use super::numbers::parse_number;
-use crate::path::doubts::{Doubt, Doubts};
+use crate::base::error::Result;
 use crate::value::date::Instant;
+use crate::value::exact::Number;
+use crate::value::{Fault, Unreadable};
 use std::cell::{Cell, RefCell};
 
 /// Boxed, so that to ask for none is one test of a pointer.
-pub(super) type Raised = Option<Box<Doubts>>;
+pub(in crate::path) type Raised = Option<Box<Unreadable>>;
 
 /// What a watched path has come to, from the least to the most.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,15 +24,16 @@ pub(in crate::path) enum Outcome {
 /// All that one thread has noted.
 #[derive(Default)]
 pub(in crate::path) struct Observed {
-    pub(in crate::path) doubts: Doubts,
+    pub(in crate::path) doubts: Unreadable,
     /// By the slots of the watched paths.
     pub(in crate::path) outcomes: Vec<Outcome>,
 }
 
-#[derive(Default)]
 pub(in crate::path) struct Observer {
     pending: Cell<Raised>,
-    doubts: RefCell<Doubts>,
+    /// These are pending too, but outlive a trial.
+    kept: Cell<Raised>,
+    doubts: RefCell<Unreadable>,
     outcomes: Vec<Cell<Outcome>>,
 }
 
@@ -43,46 +46,62 @@ pub(super) fn join(earlier: &mut Raised, later: Raised) {
 }
 
 impl Observer {
-    pub(super) fn new(watched_paths: usize) -> Self {
-        Self { outcomes: vec![Cell::default(); watched_paths], ..Self::default() }
+    pub(super) fn new(watched_paths: usize, is_lenient: bool) -> Self {
+        Self {
+            pending: Cell::default(),
+            kept: Cell::default(),
+            doubts: Unreadable::new(is_lenient).into(),
+            outcomes: vec![Cell::default(); watched_paths],
+        }
+    }
+
+    /// A blank value is a missing one, which raises no doubt.
+    #[cold]
+    pub(super) fn doubt(&self, fault: Fault, value: &[u8]) {
+        if !value.trim_ascii().is_empty() {
+            self.doubt_of("", fault, value);
+        }
     }
 
     #[cold]
-    pub(in crate::path) fn doubt(&self, doubt: Doubt, value: &[u8]) {
-        if !value.trim_ascii().is_empty() {
-            let mut pending = self.pending.take().unwrap_or_default();
-            pending.add(doubt, value);
-            self.pending.set(Some(pending));
-        }
+    pub(super) fn doubt_of(&self, subject: &str, fault: Fault, value: &[u8]) {
+        let mut pending = self.pending.take().unwrap_or_default();
+        pending.note(subject, fault, value);
+        self.pending.set(Some(pending));
     }
 
     /// The number that a comparison or arithmetic takes a value for.
     #[inline]
-    pub(super) fn number(&self, value: &[u8]) -> f64 {
-        let number = parse_number(value);
-        if number.is_nan() {
-            self.doubt(Doubt::NoNumber, value);
-        }
-        number
+    pub(super) fn number(&self, value: &[u8]) -> Number {
+        let number = Number::parse(value);
+        if number.is_nan() { self.other_number(value) } else { number }
+    }
+
+    #[cold]
+    fn other_number(&self, value: &[u8]) -> Number {
+        Number::of_text(value).unwrap_or_else(|| {
+            self.doubt(Fault::NoNumber, value);
+            Number::NAN
+        })
     }
 
     /// The instant by which a value is ordered, if it is a date.
     pub(super) fn instant(&self, value: &[u8]) -> Option<i128> {
         let instant = Instant::parse(value)?;
         if instant.has_unknown_zone {
-            self.doubt(Doubt::UnknownZone, value);
+            self.doubt(Fault::UnknownZone, value);
         }
         Some(instant.nanoseconds)
     }
 
     #[inline(always)]
-    pub(super) fn take_pending(&self) -> Raised {
+    pub(in crate::path) fn take_pending(&self) -> Raised {
         self.pending.take()
     }
 
     /// Makes `raised` pending, after what is so already.
     #[inline(always)]
-    pub(super) fn raise(&self, raised: Raised) {
+    pub(in crate::path) fn raise(&self, raised: Raised) {
         if raised.is_some() {
             let mut pending = self.pending.take();
             join(&mut pending, raised);
@@ -98,16 +117,36 @@ impl Observer {
         (result, self.pending.replace(earlier))
     }
 
-    #[inline(always)]
+    /// Makes `raised` pending until the next `commit`, even if the trial is rolled back.
+    #[inline]
     pub(super) fn keep(&self, raised: Raised) {
-        if let Some(raised) = raised {
-            self.doubts.borrow_mut().join(*raised);
+        if raised.is_some() {
+            let mut kept = self.kept.take();
+            join(&mut kept, raised);
+            self.kept.set(kept);
         }
     }
 
-    #[inline(always)]
-    pub(in crate::path) fn commit(&self) {
-        self.keep(self.take_pending());
+    /// The error that the doubts of this trial would give in `commit`.
+    #[inline]
+    pub(in crate::path) fn check(&self) -> Result<()> {
+        let Some(pending) = self.pending.take() else { return Ok(()) };
+        let result = self.doubts.borrow().check(&pending);
+        self.pending.set(Some(pending));
+        result
+    }
+
+    #[inline]
+    pub(in crate::path) fn commit(&self) -> Result<()> {
+        match (self.kept.take(), self.pending.take()) {
+            (None, None) => Ok(()),
+            (kept, pending) => self.admit([kept, pending]),
+        }
+    }
+
+    #[cold]
+    fn admit(&self, raised: [Raised; 2]) -> Result<()> {
+        raised.into_iter().flatten().try_for_each(|noted| self.doubts.borrow_mut().admit(*noted))
     }
 
     #[inline(always)]
@@ -126,8 +165,8 @@ impl Observer {
         self.outcomes[slot].set(self.outcome(slot).max(outcome));
     }
 
-    pub(in crate::path) fn take_doubts(&self) -> Doubts {
-        self.doubts.take()
+    pub(in crate::path) fn take_doubts(&self) -> Unreadable {
+        self.doubts.replace_with(|doubts| doubts.fork())
     }
 
     /// Starts afresh.

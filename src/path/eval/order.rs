@@ -2,26 +2,26 @@
 //!
 //! Two numbers compare as numbers, and else two dates by instant. Some values, such as 2016, are both.
 
-use super::numbers::parse_number;
 use super::observer::Observer;
-use crate::path::doubts::Doubt;
 use crate::path::syntax::Comparison;
+use crate::value::Fault;
 use crate::value::date::Instant;
+use crate::value::exact::Number;
 
 /// A string of the expression, against which values are ordered.
 pub(super) struct Bound<'t> {
     text: &'t [u8],
-    number: f64,
+    number: Number,
 }
 
 impl<'t> Bound<'t> {
     pub(super) fn new(text: &'t [u8]) -> Self {
-        Self { text, number: parse_number(text) }
+        Self { text, number: Number::parse(text) }
     }
 
     /// A bound that is neither number nor date orders by code point.
     pub(super) fn admits(&self, value: &[u8], comparison: Comparison, observer: &Observer) -> bool {
-        let number = parse_number(value);
+        let number = Number::parse(value);
         if !number.is_nan() && !self.number.is_nan() {
             return comparison.holds(number, self.number);
         }
@@ -30,11 +30,15 @@ impl<'t> Bound<'t> {
             return comparison.holds(instant, bound);
         }
         if !self.number.is_nan() {
-            observer.doubt(Doubt::NoNumber, value);
+            observer.doubt(Fault::NoNumber, value);
             return false;
         }
         if bound.is_some() {
-            observer.doubt(Doubt::NoDate, value);
+            // An empty value is null, and comes neither before a date nor after it.
+            if value.trim_ascii().is_empty() {
+                return false;
+            }
+            observer.doubt(Fault::NoDate, value);
         }
         comparison.holds(value, self.text)
     }
@@ -43,7 +47,7 @@ impl<'t> Bound<'t> {
 /// The least and the greatest values of a set, which are all that ordering needs of it.
 #[derive(Default)]
 pub(super) struct Extremes {
-    pub(super) numbers: Option<[f64; 2]>,
+    pub(super) numbers: Option<[Number; 2]>,
     /// Of the dates that are no numbers.
     pub(super) dates: Option<[i128; 2]>,
     pub(super) first_date: Vec<u8>,
@@ -66,11 +70,11 @@ pub(super) fn holds_for_any<T: Copy + PartialOrd>(value: T, comparison: Comparis
 
 impl Extremes {
     pub(super) fn add(&mut self, value: &[u8], observer: &Observer) {
-        let number = parse_number(value);
+        let number = Number::parse(value);
         if !number.is_nan() {
             return widen(&mut self.numbers, number);
         }
-        let Some(instant) = observer.instant(value) else { return observer.doubt(Doubt::NoNumber, value) };
+        let Some(instant) = observer.instant(value) else { return observer.doubt(Fault::NoNumber, value) };
         if self.dates.is_none() {
             self.first_date = value.to_vec();
         }

@@ -1,6 +1,5 @@
 //! Sequences of strings, numbers and booleans. Their values are handed on one at a time, each as its text.
 
-use super::numbers::parse_number;
 use super::order::Bound;
 use super::{Context, Evaluator, Order, strings};
 use crate::base::error::Error;
@@ -8,6 +7,7 @@ use crate::base::lexical::is_space;
 use crate::base::value_set::ValueSet;
 use crate::path::syntax::{Atom, Comparison, Expr, Function, Traversal, Type};
 use crate::path::tree::{Eval, Tree};
+use crate::value::exact::Number;
 use std::rc::Rc;
 
 /// Takes a value, and says whether to go on. Whoever feeds it returns false if it was told to stop.
@@ -88,15 +88,24 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     fn tokenize(&self, arguments: &'a [Expr], context: Context, take: TakeValue) -> Eval<bool> {
-        let text = self.text(&arguments[0], context)?;
+        let text = self.only_text(Function::Tokenize, &arguments[0], context)?;
         let Some(separator) = arguments.get(1) else {
             return all(text.split(|&byte| is_space(byte)).filter(|word| !word.is_empty()), take);
         };
-        let pattern = self.pattern(separator, arguments.get(2), context)?;
+        let pattern = self.pattern(Function::Tokenize, arguments, context)?;
         if !matches!(separator, Expr::Pattern(_)) {
             pattern.check_as_separator().map_err(Error::usage)?;
         }
-        all(pattern.regex.split(&strings::as_str(&text)).filter(|_| !text.is_empty()).map(str::as_bytes), take)
+        let text = strings::as_str(&text);
+        let mut start = 0;
+        let mut goes_on = Ok(true);
+        let is_whole = pattern.each_match(&text, &mut |groups| {
+            let separator = groups(0).unwrap_or_default();
+            goes_on = take(&text.as_bytes()[start..separator.start]);
+            start = separator.end;
+            matches!(goes_on, Ok(true))
+        });
+        if is_whole && !text.is_empty() { take(&text.as_bytes()[start..]) } else { goes_on }
     }
 
     fn filter_values(&self, values: &'a Expr, predicates: &'a [Expr], context: Context, take: TakeValue) -> Eval<bool> {
@@ -169,7 +178,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                         comparison.holds(observer.number(one), observer.number(other))
                     }
                     _ if comparison.is_equality() => comparison.holds(one, other),
-                    _ if parse_number(one).is_nan() => Bound::new(other).admits(one, comparison, observer),
+                    _ if Number::parse(one).is_nan() => Bound::new(other).admits(one, comparison, observer),
                     _ => Bound::new(one).admits(other, comparison.mirrored(), observer),
                 })
             })

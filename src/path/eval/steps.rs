@@ -3,12 +3,12 @@
 //! A result of `None` leaves the whole question to the evaluator: for a value that raises a doubt, which only
 //! that counts, and for nodes that would come out of order.
 
-use super::numbers::parse_number;
 use super::observer::Observer;
 use crate::base::escape::{Position, is_literal, unescape};
 use crate::base::name_map::{Name, OwnedName};
 use crate::path::plan::steps::{Condition, Demand, Filter, Step};
 use crate::sax::Subtree;
+use crate::value::exact::Number;
 use std::borrow::Cow;
 
 /// A node that steps have led to.
@@ -116,7 +116,7 @@ impl<'t> Walker<'_, 't> {
             Demand::Text(text, is_equal) => Some((*self.value(node) == **text) == *is_equal),
             Demand::Number(comparison, bound) => {
                 let value = self.value(node);
-                let number = parse_number(&value);
+                let number = Number::parse(&value);
                 (value.is_empty() || !number.is_nan()).then(|| comparison.holds(number, *bound))
             }
         }

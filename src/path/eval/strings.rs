@@ -1,9 +1,7 @@
 //! The functions of strings that need no document.
 
-use super::numbers::round;
 use crate::base::lexical::is_continuation;
-use crate::path::syntax::Pattern;
-use regex::Captures;
+use crate::path::syntax::{Groups, Pattern};
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -20,6 +18,12 @@ pub(super) fn find(text: &[u8], needle: &[u8]) -> Option<usize> {
         [byte] => memchr::memchr(*byte, text),
         _ => memchr::memmem::find(text, needle),
     }
+}
+
+/// A half goes towards positive infinity.
+fn round(number: f64) -> f64 {
+    let floor = number.floor();
+    if number - floor >= 0.5 { floor + 1.0 } else { floor }
 }
 
 /// The bytes of `substring()`. Without a length it runs to the end.
@@ -54,24 +58,24 @@ pub(super) fn replace(
     replacement: &[u8],
     is_too_long: impl Fn(&[u8]) -> bool,
 ) -> Vec<u8> {
-    let (mut result, mut copied) = (Vec::new(), 0);
-    for groups in pattern.regex.captures_iter(text) {
-        result.extend_from_slice(&text.as_bytes()[copied..groups.get_match().start()]);
+    let mut result = Vec::new();
+    let mut copied = 0;
+    pattern.each_match(text, &mut |groups| {
+        let whole = groups(0).unwrap_or_default();
+        result.extend_from_slice(&text.as_bytes()[copied..whole.start]);
         if pattern.is_quoted {
             result.extend_from_slice(replacement);
         } else {
-            expand(replacement, &groups, &mut result);
+            expand(replacement, text, groups, pattern.group_count(), &mut result);
         }
-        copied = groups.get_match().end();
-        if is_too_long(&result) {
-            break;
-        }
-    }
+        copied = whole.end;
+        !is_too_long(&result)
+    });
     result.extend_from_slice(&text.as_bytes()[copied..]);
     result
 }
 
-fn expand(mut replacement: &[u8], groups: &Captures, out: &mut Vec<u8>) {
+fn expand(mut replacement: &[u8], text: &str, groups: Groups, group_count: usize, out: &mut Vec<u8>) {
     loop {
         replacement = match replacement {
             [] => return,
@@ -79,11 +83,11 @@ fn expand(mut replacement: &[u8], groups: &Captures, out: &mut Vec<u8>) {
                 let (mut number, mut rest) = (usize::from(digit - b'0'), rest);
                 // Further digits belong to the number only while there is such a group.
                 while let [digit @ b'0'..=b'9', after @ ..] = rest
-                    && 10 * number + usize::from(digit - b'0') < groups.len()
+                    && 10 * number + usize::from(digit - b'0') < group_count
                 {
                     (number, rest) = (10 * number + usize::from(digit - b'0'), after);
                 }
-                out.extend_from_slice(groups.get(number).map_or(&[], |group| group.as_str().as_bytes()));
+                out.extend_from_slice(&text.as_bytes()[groups(number).unwrap_or_default()]);
                 rest
             }
             [b'\\', byte @ (b'\\' | b'$'), rest @ ..] | [byte, rest @ ..] => {

@@ -7,6 +7,7 @@
 use super::rewrite::without_slots;
 use super::{Probe, ProbeId};
 use crate::path::syntax::{Comparison, Expr, Type};
+use crate::value::exact::{Identity, Number};
 use foldhash::HashMap;
 
 /// A filter with more alternatives than this is not indexed.
@@ -21,19 +22,14 @@ pub(in crate::path) struct Subject {
     pub(in crate::path) is_numeric: bool,
 }
 
-/// The number of a text in `FilterIndex::texts`, or the bits of a number.
+/// What stands for a text of `FilterIndex::texts`, or for a number of `FilterIndex::numbers`.
 pub(in crate::path) type Constant = u64;
-
-pub(in crate::path) fn constant_of(number: f64) -> Constant {
-    // Adding zero makes -0 equal to 0.
-    (number + 0.0).to_bits()
-}
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(in crate::path) struct Bound {
     pub(in crate::path) subject: SubjectId,
     pub(in crate::path) comparison: Comparison,
-    pub(in crate::path) number: f64,
+    pub(in crate::path) number: Number,
 }
 
 /// One alternative of a filter, whose equalities have led here.
@@ -55,6 +51,8 @@ pub(in crate::path) struct FilterIndex<Member> {
     pub(in crate::path) subjects: Vec<Subject>,
     subject_ids: HashMap<Expr, [Option<SubjectId>; 2]>,
     pub(in crate::path) texts: HashMap<Box<[u8]>, Constant>,
+    /// Those of the equalities.
+    pub(in crate::path) numbers: HashMap<Identity, Constant>,
     pub(in crate::path) longest_text: usize,
     /// The root comes first.
     pub(in crate::path) nodes: Vec<TrieNode<Member>>,
@@ -90,7 +88,7 @@ fn as_atom(expr: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
     };
     let is_indexed = match constant {
         Expr::Literal(_) => comparison == Comparison::Equal,
-        Expr::Number(number) => comparison != Comparison::NotEqual && !number.value().is_nan(),
+        Expr::Number(number) => comparison != Comparison::NotEqual && !number.0.is_nan(),
         _ => false,
     };
     (is_indexed && matches!(subject.value_type(), Type::Nodes | Type::Text)).then_some((subject, comparison, constant))
@@ -103,6 +101,7 @@ impl<Member: Copy> FilterIndex<Member> {
             subjects,
             subject_ids,
             texts,
+            numbers: HashMap::default(),
             longest_text: 0,
             nodes: vec![TrieNode { branches: Vec::new(), entries: Vec::new() }],
             edges,
@@ -132,9 +131,10 @@ impl<Member: Copy> FilterIndex<Member> {
                 let subject = self.subject(subject, matches!(constant, Expr::Number(_)));
                 match (constant, comparison) {
                     (Expr::Number(number), Comparison::Equal) => {
-                        equalities.push((subject, constant_of(number.value())))
+                        let next = self.numbers.len() as Constant;
+                        equalities.push((subject, *self.numbers.entry(number.0.identity()).or_insert(next)));
                     }
-                    (Expr::Number(number), _) => bounds.push(Bound { subject, comparison, number: number.value() }),
+                    (Expr::Number(number), _) => bounds.push(Bound { subject, comparison, number: number.0 }),
                     (Expr::Literal(text), _) => {
                         let (next, known) = (self.texts.len() as Constant, self.texts.get(text).copied());
                         equalities

@@ -133,8 +133,6 @@ pub(super) struct Probe {
     pub(super) is_once_a_parent: bool,
     /// Of a value: the values of its nodes are wanted, and not only the nodes.
     pub(super) reads_values: bool,
-    /// Of a value: it takes the place of markup, so the tags that it drops are counted.
-    pub(super) is_replacement: bool,
     /// Of a value that repeats a field: it gives the strings of its nodes, and whether it marks nil among them.
     pub(super) marks_nil: Option<bool>,
 }
@@ -297,15 +295,6 @@ impl Plan {
     /// The variable that is being added.
     fn next_variable(&self) -> Variable {
         Variable(self.bindings.len() as u32)
-    }
-
-    /// Adds a variable for the string of `expr`, which takes the place of markup.
-    pub(super) fn add_replacement(&mut self, parent: Variable, expr: Expr) -> Variable {
-        let variable = self.add_values(parent, Expr::Call(Function::String, vec![expr]), true);
-        if let Some(probe) = self.bindings[variable.index()].value {
-            self.probes[probe.0 as usize].is_replacement = true;
-        }
-        variable
     }
 
     /// Adds a variable for the values that `expr` has for each match of `parent`, wherever they lie.
@@ -501,7 +490,6 @@ impl Plan {
             is_positional,
             is_once_a_parent: false,
             reads_values: false,
-            is_replacement: false,
             marks_nil: None,
         });
         ProbeId(self.probes.len() as u32 - 1)

@@ -63,7 +63,6 @@ pub(in crate::path) struct Field {
     pub(in crate::path) source: Source,
     pub(in crate::path) expr: Expr,
     pub(in crate::path) reads_values: bool,
-    pub(in crate::path) is_replacement: bool,
 }
 
 #[derive(Default)]
@@ -169,17 +168,17 @@ impl Plan {
     fn add_field(&mut self, variable: Variable, batching: &Batching, fields: &mut Fields) -> Option<()> {
         let label = variable.index().checked_sub(batching.first_label)?;
         let binding = &mut self.bindings[variable.index()];
-        let (expr, reads_values, is_replacement) = match (binding.value, binding.field.take()) {
+        let (expr, reads_values) = match (binding.value, binding.field.take()) {
             (Some(id), _) => {
                 let probe = self.probe(id);
-                (probe.exprs[0].clone(), probe.reads_values || probe.marks_nil.is_none(), probe.is_replacement)
+                (probe.exprs[0].clone(), probe.reads_values || probe.marks_nil.is_none())
             }
             (None, Some(field)) => {
                 let (mut expr, reads_values) = *field;
                 Reach::of([&expr], reads_values).is_local().then_some(())?;
                 forget_own_watches(&mut expr);
                 self.prepare(variable, &mut expr);
-                (expr, reads_values, false)
+                (expr, reads_values)
             }
             (None, None) => return None,
         };
@@ -200,7 +199,7 @@ impl Plan {
         };
         fields.needs_evaluator |= matches!(source, Source::Evaluator);
         let reads_values = reads_values && !(batching.wants_only_truths && matches!(source, Source::Condition(_)));
-        fields.all.push(Field { label, source, expr, reads_values, is_replacement });
+        fields.all.push(Field { label, source, expr, reads_values });
         Some(())
     }
 

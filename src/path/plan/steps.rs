@@ -5,6 +5,7 @@
 
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{self, Axis, Comparison, Expr, Function, Path, Start, Test};
+use crate::value::exact::Number;
 
 /// More steps than this are left to the evaluator, which bounds the recursion.
 const MOST_STEPS: usize = 8;
@@ -28,7 +29,7 @@ pub(in crate::path) enum Demand {
     Anything,
     /// Equal to this, or with false, different.
     Text(Box<[u8]>, bool),
-    Number(Comparison, f64),
+    Number(Comparison, Number),
 }
 
 pub(in crate::path) enum Condition {
@@ -70,7 +71,7 @@ impl Condition {
             }
             Expr::Path(path) => (path, Demand::Anything),
             Expr::Compare(comparison, operands) => match &**operands {
-                [Expr::Path(path), Expr::Number(number)] => (path, Demand::Number(*comparison, number.value())),
+                [Expr::Path(path), Expr::Number(number)] => (path, Demand::Number(*comparison, number.0)),
                 [Expr::Path(path), Expr::Literal(text)] if comparison.is_equality() => {
                     (path, Demand::Text(text.clone(), *comparison == Comparison::Equal))
                 }
@@ -103,9 +104,8 @@ pub(in crate::path) fn steps_of(path: &Path, mut may_descend: bool) -> Option<Ve
         may_descend &= *axis != Axis::Descendant;
         let filter = match (&predicates[..], predicates.first().and_then(Expr::wanted_position)) {
             ([], _) => Filter::None,
-            ([_], Some(Expr::Number(number))) if number.value().fract() == 0.0 => {
-                Filter::Position(number.value() as u64)
-            }
+            // No node has the position 0.
+            ([_], Some(Expr::Number(number))) => Filter::Position(number.0.to_u64().unwrap_or(0)),
             (all, _) => Filter::Condition(Condition::of_all(all, may_descend)?.into()),
         };
         steps.push(match (axis, filter) {

@@ -357,12 +357,9 @@ impl Values {
             };
             evaluator.each_value(&field.expr, context, add).map(drop)
         } else {
-            evaluator.text(&field.expr, context).and_then(|text| {
-                self.add_computed(field.label, &text, record.tape);
-                if field.is_replacement { evaluator.notice_tags(&field.expr, false, context) } else { Ok(()) }
-            })
+            evaluator.text(&field.expr, context).map(|text| self.add_computed(field.label, &text, record.tape))
         };
-        record.memory.observer.commit();
+        record.memory.observer.commit()?;
         result.map_err(|halt| match halt {
             Halt::Failed(error) => error,
             Halt::Incomplete | Halt::Torn => Error::usage("a field needs more than its record"),

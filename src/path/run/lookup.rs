@@ -3,9 +3,10 @@
 use crate::path::automaton::NfaState;
 use crate::path::eval::{Context, Evaluator};
 use crate::path::plan::Plan;
-use crate::path::plan::index::{Bound, Constant, Entry, FilterIndex, SubjectId, constant_of};
+use crate::path::plan::index::{Bound, Constant, Entry, FilterIndex, SubjectId};
 use crate::path::syntax::Comparison;
 use crate::path::tree::{Eval, NodeId, Tree};
+use crate::value::exact::Number;
 use std::ops::Range;
 
 /// The values that the subjects have for one node. Each is worked out when it is first needed.
@@ -13,7 +14,9 @@ use std::ops::Range;
 pub(super) struct Lookup {
     ranges: Vec<Option<Range<usize>>>,
     known: Vec<SubjectId>,
+    /// The values of the subjects that are text, so far as a filter has them. Then those of the numeric ones.
     constants: Vec<Constant>,
+    numbers: Vec<Number>,
     pending: Vec<usize>,
 }
 
@@ -24,31 +27,44 @@ struct Search<'s, 'a, T> {
     context: Context,
 }
 
+/// Removes the repetitions among the values from `start` on, and returns where those lie.
+fn keep_distinct<V: PartialOrd>(values: &mut Vec<V>, start: usize) -> Range<usize> {
+    if values.len() > start + 1 {
+        let mut own = values.split_off(start);
+        own.sort_unstable_by(|left, right| left.partial_cmp(right).unwrap_or(std::cmp::Ordering::Equal));
+        own.dedup();
+        values.append(&mut own);
+    }
+    start..values.len()
+}
+
 impl<'a, T: Tree<'a>> Search<'_, 'a, T> {
-    /// Where the distinct values of a subject lie in `constants`.
+    /// Where the distinct values of a subject lie in `constants` or `numbers`.
     fn values(&mut self, id: SubjectId) -> Eval<Range<usize>> {
-        let (Lookup { ranges, known, constants, .. }, index) = (&mut *self.lookup, self.index);
+        let Lookup { ranges, known, constants, numbers, .. } = &mut *self.lookup;
         if let Some(range) = &ranges[id.0] {
             return Ok(range.clone());
         }
-        let (subject, mut found) = (&index.subjects[id.0], Vec::new());
-        if subject.is_numeric {
-            self.evaluator.each_number(&subject.expr, self.context, &mut |number| found.push(constant_of(number)))?;
+        let index = self.index;
+        let subject = &index.subjects[id.0];
+        let range = if subject.is_numeric {
+            let start = numbers.len();
+            let add = &mut |number: Number| numbers.extend((!number.is_nan()).then_some(number));
+            self.evaluator.each_number(&subject.expr, self.context, add)?;
+            keep_distinct(numbers, start)
         } else {
-            self.evaluator.each_start(&subject.expr, self.context, index.longest_text + 1, &mut |text| {
-                found.extend(index.texts.get(text))
-            })?;
-        }
-        found.sort_unstable();
-        found.dedup();
-        constants.extend_from_slice(&found);
+            let start = constants.len();
+            let add = &mut |text: &[u8]| constants.extend(index.texts.get(text));
+            self.evaluator.each_start(&subject.expr, self.context, index.longest_text + 1, add)?;
+            keep_distinct(constants, start)
+        };
         known.push(id);
-        Ok(ranges[id.0].insert(constants.len() - found.len()..constants.len()).clone())
+        Ok(ranges[id.0].insert(range).clone())
     }
 
     fn meets(&mut self, bound: &Bound) -> Eval<bool> {
         let values = self.values(bound.subject)?;
-        Ok(self.lookup.constants[values].iter().any(|&bits| bound.comparison.holds(f64::from_bits(bits), bound.number)))
+        Ok(self.lookup.numbers[values].iter().any(|&number| bound.comparison.holds(number, bound.number)))
     }
 
     /// Takes the entries that begin like the first off the front, and returns those whose first bound holds.
@@ -59,9 +75,7 @@ impl<'a, T: Tree<'a>> Search<'_, 'a, T> {
         let Some((subject, comparison)) = kind(&group[0]) else { return Ok(group) };
         let values = self.values(subject)?;
         let holds = |entry: &Entry<_>| {
-            self.lookup.constants[values.clone()]
-                .iter()
-                .any(|&bits| comparison.holds(f64::from_bits(bits), entry.bounds[0].number))
+            self.lookup.numbers[values.clone()].iter().any(|&number| comparison.holds(number, entry.bounds[0].number))
         };
         Ok(match comparison {
             Comparison::Greater | Comparison::GreaterOrEqual => &group[..group.partition_point(holds)],
@@ -83,6 +97,7 @@ impl Lookup {
         self.known.drain(..).for_each(|id| self.ranges[id.0] = None);
         self.ranges.resize(self.ranges.len().max(index.subjects.len()), None);
         self.constants.clear();
+        self.numbers.clear();
         self.pending.clear();
         self.pending.push(0);
         let (mut search, mut passed) =
@@ -107,9 +122,14 @@ impl Lookup {
             }
             for &subject in &index.nodes[at].branches {
                 let values = search.values(subject)?;
-                let Lookup { constants, pending, .. } = search.lookup;
-                pending
-                    .extend(constants[values].iter().filter_map(|&constant| index.edges.get(&(at, subject, constant))));
+                let Lookup { constants, numbers, pending, .. } = search.lookup;
+                let edge = |&constant: &Constant| index.edges.get(&(at, subject, constant));
+                if index.subjects[subject.0].is_numeric {
+                    let known = numbers[values].iter().filter_map(|number| index.numbers.get(&number.identity()));
+                    pending.extend(known.filter_map(edge));
+                } else {
+                    pending.extend(constants[values].iter().filter_map(edge));
+                }
             }
         }
         passed.sort_unstable();

@@ -167,7 +167,7 @@ impl Prober {
     #[inline]
     pub(super) fn commit(&mut self) -> Result<()> {
         self.counted.clear();
-        self.memory.observer.commit();
+        self.memory.observer.commit()?;
         if self.numbering.is_used() { self.numbering.commit() } else { Ok(()) }
     }
 
@@ -264,6 +264,8 @@ impl Prober {
                 bits = bits.zip(1usize.checked_shl(index)).map(|(bits, bit)| bits | bit);
             }
         }
+        // Failing now ends a batch before the record, so that the error has the place of its start tag.
+        self.memory.observer.check()?;
         Ok(bits)
     }
 
@@ -271,6 +273,8 @@ impl Prober {
     fn look_up(&mut self, index: &FilterIndex<NfaState>, subject: &Subject) -> Eval<()> {
         let Self { plan, memory, lookup, admitted, .. } = self;
         let on_tape = subject.trees.tape.is_some_and(|tape| tape.size() <= LARGEST_LOCAL);
+        let before = admitted.len();
+        let earlier = memory.observer.take_pending();
         let result = if subject.event.kind() == Kind::Start && (on_tape || subject.trees.spool.is_none()) {
             let tree = Local { tag: subject.event, tape: subject.trees.tape.filter(|_| on_tape) };
             lookup.run(
@@ -285,8 +289,16 @@ impl Prober {
                 .in_spool()
                 .and_then(|(tree, node)| lookup.run(index, plan, Evaluator { tree, memory }, node, admitted))
         };
-        let Err(Halt::Torn) = result else { return result };
-        // Some filters may be decided by what there is.
+        // The index reads values that a filter may not need, and only those that it needs can be an error.
+        let is_in_doubt = memory.observer.check().is_err();
+        let raised = memory.observer.take_pending();
+        memory.observer.raise(earlier);
+        if !is_in_doubt && !matches!(result, Err(Halt::Torn)) {
+            memory.observer.raise(raised);
+            return result;
+        }
+        // Of a torn record, some filters may be decided by what there is.
+        admitted.truncate(before);
         for &(member, id) in &index.members {
             if or_if_torn(self.filter(id, member, subject), || false)? {
                 self.admitted.push(member);
@@ -420,11 +432,7 @@ fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, conte
             &mut |value: &[u8]| Ok(values.append_with(|bytes| varint::push_bytes(value, bytes)).map(|()| true)?);
         return evaluator.each_value(&value.exprs[0], context, add).map(|_| Found::Sequence(values));
     }
-    let text = evaluator.text(&value.exprs[0], context)?;
-    if value.is_replacement {
-        evaluator.notice_tags(&value.exprs[0], false, context)?;
-    }
-    Ok(Found::Text(text.into_owned()))
+    Ok(Found::Text(evaluator.text(&value.exprs[0], context)?.into_owned()))
 }
 
 /// The values of the nodes of a field, as the events of a record would give them.

@@ -5,9 +5,11 @@ use super::engine::Engine;
 use super::parallel::{ParallelVisitor, dispatch};
 use super::session::Session;
 use super::slow::RecordCounts;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result, shown};
 use crate::base::report::Report;
 use crate::io::Input;
+use crate::path::edit::Computation;
+use crate::path::eval::Outcome;
 use crate::path::visitor::{Node, Variable, Visitor};
 use crate::sax::{Reader, Settings};
 
@@ -48,7 +50,24 @@ impl Engine {
         }
     }
 
-    /// Warns of the values that the expressions could not have meant.
+    /// After a run: fails if a value has been computed from a source that never matched. A shard cannot know that.
+    pub(crate) fn check_sources(&self, computation: &Computation) -> Result<()> {
+        let observer = &self.matcher.prober.memory.observer;
+        for source in computation.sources.iter().filter(|_| self.settings.shard.is_none()) {
+            let watched = self.plan.watched.iter().enumerate();
+            let own = watched.filter(|(_, path)| path.owner == computation.variable && source.contains(&path.text));
+            if own.map(|(slot, _)| observer.outcome(slot)).max() == Some(Outcome::FoundNothing) {
+                let path = shown(source.join(" | ").as_bytes());
+                let cause =
+                    format!("no edited node has the source {path}, so values would be overwritten with nothing");
+                return Err(Error::usage(cause)
+                    .with_remedy(&format!("if that is meant, write if ({path}) then {path} else \"\"")));
+            }
+        }
+        Ok(())
+    }
+
+    /// Warns of the values that `--lenient` has let pass.
     pub(crate) fn report_doubts(&self) {
         self.matcher.prober.memory.observer.take_doubts().report(&self.settings.report);
     }

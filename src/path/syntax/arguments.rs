@@ -4,7 +4,8 @@ use super::ast::Expr;
 use super::functions::Function;
 use super::pattern::{Pattern, check_replacement};
 use crate::value::date::{Instant, zone_named};
-use crate::value::decimal::format_by_picture;
+use crate::value::exact::Number;
+use crate::value::picture::format_by_picture;
 
 /// The index of an argument, and what is wrong with it.
 type Fault = (usize, String);
@@ -29,13 +30,17 @@ pub(super) fn check(function: Function, arguments: &mut [Expr]) -> Result<(), Fa
         }
         Function::FormatNumber => {
             literal(1)
-                .map(|picture| format_by_picture(0.0, &String::from_utf8_lossy(picture)))
+                .map(|picture| format_by_picture(Number::from(0), &String::from_utf8_lossy(picture)))
                 .transpose()
                 .map_err(|cause| (1, cause))?;
         }
         Function::Instant | Function::FormatInstant => {
             literal(2).map(zone_named).transpose().map_err(|cause| (2, cause))?;
-            let (Some(pattern @ [_, ..]), Some(sample)) = (literal(1), Instant::of_seconds(1e9)) else { return Ok(()) };
+            let (Some(pattern @ [_, ..]), Some(sample)) =
+                (literal(1), Instant::of_seconds(Number::from(1_000_000_000)))
+            else {
+                return Ok(());
+            };
             let written = sample.format(pattern, &jiff::tz::TimeZone::UTC).map_err(|cause| (1, cause))?;
             if function == Function::Instant
                 && Instant::parse_by(written.unwrap_or_default().as_bytes(), pattern, None).is_none()

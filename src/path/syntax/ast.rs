@@ -3,6 +3,8 @@
 use super::functions::{Atom, Function, Type};
 use super::pattern::Pattern;
 use crate::base::line_set::LineSet;
+use crate::value::exact::{Number, Operator};
+use std::hash::{Hash, Hasher};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(in crate::path) enum Expr {
@@ -14,7 +16,7 @@ pub(in crate::path) enum Expr {
     Union(Vec<Expr>),
     Path(Path),
     Literal(Box<[u8]>),
-    Number(Number),
+    Number(Constant),
     Lines(LineSet),
     /// A literal regular expression, compiled.
     Pattern(Pattern),
@@ -174,23 +176,33 @@ pub(in crate::path) enum Comparison {
     GreaterOrEqual,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(in crate::path) enum Operator {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Modulo,
-}
+/// A number in an expression. Here NaN equals itself and -0 differs from 0, so that expressions can be hashed.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::path) struct Constant(pub(in crate::path) Number);
 
-/// The bits of an `f64`, so that expressions can be hashed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(in crate::path) struct Number(u64);
-
-impl Number {
+impl Constant {
+    /// The nearest double, which will do for a position.
     #[inline]
     pub(in crate::path) fn value(self) -> f64 {
-        f64::from_bits(self.0)
+        self.0.to_f64()
+    }
+}
+
+impl PartialEq for Constant {
+    fn eq(&self, other: &Self) -> bool {
+        match (self.0, other.0) {
+            (Number::Exact(_), Number::Exact(_)) => self.0 == other.0,
+            (Number::Double(own), Number::Double(other)) => own.to_bits() == other.to_bits(),
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Constant {}
+
+impl Hash for Constant {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.identity().hash(state);
     }
 }
 
@@ -262,8 +274,8 @@ impl Expr {
     /// `()`
     pub(in crate::path) const NOTHING: Self = Self::Union(Vec::new());
 
-    pub(in crate::path) fn number(value: f64) -> Self {
-        Self::Number(Number(value.to_bits()))
+    pub(in crate::path) fn number(value: Number) -> Self {
+        Self::Number(Constant(value))
     }
 
     /// A path from the context node. Without steps it is `.`
@@ -377,6 +389,21 @@ impl Expr {
             | Self::Cached(_, _, inner)
             | Self::Anchored(inner) => std::slice::from_mut(inner),
             _ => &mut [],
+        }
+    }
+
+    /// It without the planner's mark for a cache.
+    pub(in crate::path) fn uncached(&self) -> &Self {
+        if let Self::Cached(_, _, inner) = self { inner } else { self }
+    }
+
+    /// Whether it has values that are strings by their type. Those of nodes have none, and may be taken for numbers.
+    pub(super) fn has_strings(&self) -> bool {
+        match self {
+            Self::List(parts) | Self::Call(Function::DistinctValues, parts) => parts.iter().any(Self::has_strings),
+            Self::If(parts) => parts[1..].iter().any(Self::has_strings),
+            Self::Over(Traversal::Filter, operands, _) => operands[0].has_strings(),
+            other => other.value_type() != Type::Nodes && other.value_type().atom() == Atom::Text,
         }
     }
 

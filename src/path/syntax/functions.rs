@@ -107,10 +107,19 @@ pub(in crate::path) enum Function {
     Line,
     Offset,
     LinePrefix,
+    Average,
+    DecodeFromUri,
+    /// The parser's form of `min()` and `max()` for strings. These and the rest cannot be called by name.
+    MinOfStrings,
+    MaxOfStrings,
+    /// A string that an edit writes, which must have no NaN.
+    Insertion,
+    /// One that takes the place of a value, and must flatten no markup either.
+    Replacement,
 }
 
 /// In the order of `Function`.
-const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 53] = [
+const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 59] = [
     (Function::Last, "last", Type::Number, 0..=0),
     (Function::Position, "position", Type::Number, 0..=0),
     (Function::Count, "count", Type::Number, 1..=1),
@@ -164,12 +173,21 @@ const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 53] = [
     (Function::Line, "line", Type::Number, 0..=1),
     (Function::Offset, "offset", Type::Number, 0..=1),
     (Function::LinePrefix, "line-prefix", Type::Text, 0..=1),
+    (Function::Average, "avg", Type::Number, 1..=1),
+    (Function::DecodeFromUri, "decode-from-uri", Type::Text, 1..=1),
+    (Function::MinOfStrings, "", Type::Text, 1..=1),
+    (Function::MaxOfStrings, "", Type::Text, 1..=1),
+    (Function::Insertion, "", Type::Text, 1..=1),
+    (Function::Replacement, "", Type::Text, 1..=1),
 ];
 
 impl Function {
     /// With the numbers of arguments that it takes.
     pub(super) fn named(name: &str) -> Option<(Self, RangeInclusive<usize>)> {
-        SIGNATURES.iter().find(|signature| signature.1 == name).map(|signature| (signature.0, signature.3.clone()))
+        SIGNATURES
+            .iter()
+            .find(|signature| signature.1 == name && !name.is_empty())
+            .map(|signature| (signature.0, signature.3.clone()))
     }
 
     /// `None` if none is near enough to be a slip.
@@ -177,7 +195,7 @@ impl Function {
         let distances =
             SIGNATURES.iter().map(|signature| (strsim::damerau_levenshtein(signature.1, name), signature.1));
         distances
-            .filter(|(distance, _)| *distance <= name.len().div_ceil(3))
+            .filter(|(distance, known)| *distance <= name.len().div_ceil(3) && !known.is_empty())
             .min_by_key(|(distance, _)| *distance)
             .map(|(_, known)| known)
     }
@@ -189,7 +207,27 @@ impl Function {
 
     /// Whether its first argument must be nodes, or for some a sequence or the lines of a variable.
     pub(super) fn takes_a_set(self) -> bool {
-        matches!(self, Self::Count | Self::Sum | Self::Min | Self::Max) || self.takes_a_node()
+        self == Self::Count || self.is_fold() || self.takes_a_node()
+    }
+
+    pub(in crate::path) fn name(self) -> &'static str {
+        SIGNATURES[self as usize].1
+    }
+
+    /// Whether it makes one number of many.
+    pub(in crate::path) fn is_fold(self) -> bool {
+        matches!(self, Self::Sum | Self::Average | Self::Min | Self::Max)
+    }
+
+    /// Whether it refuses several values for an argument, as all functions do that XPath 1.0 does not have.
+    pub(in crate::path) fn takes_single_values(self, arguments: usize) -> bool {
+        use Function::*;
+        match self {
+            EndsWith | Matches | LowerCase | UpperCase | Replace | Tokenize | Abs | FormatNumber => true,
+            EncodeForUri | DecodeFromUri | Instant | FormatInstant | Sha256 | Base64Encode | Base64Decode => true,
+            Round => arguments > 1,
+            _ => false,
+        }
     }
 
     pub(in crate::path) fn takes_a_node(self) -> bool {

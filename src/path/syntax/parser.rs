@@ -1,11 +1,12 @@
 //! Reads an expression by recursive descent, and shows a mistake with a caret.
 
 use super::arguments;
-use super::ast::{Axis, Comparison, Expr, Operator, Path, Space, Start, Step, Test, Traversal, Watch};
+use super::ast::{Axis, Comparison, Expr, Path, Space, Start, Step, Test, Traversal, Watch};
 use super::functions::{Atom, Function, Type};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{name_length, skip_space};
 use crate::sax::{Argument, Settings};
+use crate::value::exact::{Number, Operator};
 
 /// Parentheses, calls, predicates and chained operators may nest this deep, which bounds all recursion.
 const DEEPEST: usize = 64;
@@ -63,21 +64,27 @@ pub(in crate::path) enum Under {
     Item,
 }
 
-pub(in crate::path) struct Parsed {
-    pub(in crate::path) expr: Expr,
-    /// The paths that start with `//`, and yet stay under their item.
-    pub(in crate::path) descents: Vec<String>,
-}
-
 /// With `watches`, each path that names a node keeps its text for a warning.
-pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Parsed> {
-    let mut parser =
-        Parser { text, at: 0, depth: 0, under: Some(under), item: None, watches, descents: Vec::new(), settings };
+pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Expr> {
+    let mut parser = Parser { text, at: 0, depth: 0, under: Some(under), item: None, watches, descent: None, settings };
     let expr = parser.expression()?;
     if !parser.rest().is_empty() {
         return Err(parser.error("expected an operator, or the end"));
     }
-    Ok(Parsed { expr, descents: parser.descents })
+    match parser.descent {
+        Some(path) if !only_selects(&expr) => {
+            let whole = shown(text.as_bytes());
+            let path = shown(path.as_bytes());
+            let remedy = format!("write .{path} for those inside the record, or /*{path} for the whole document");
+            Err(Error::usage(format!("in {whole}, {path} is ambiguous")).with_remedy(&remedy))
+        }
+        _ => Ok(expr),
+    }
+}
+
+/// Whether it is paths alone, perhaps with a function as the last step.
+fn only_selects(expr: &Expr) -> bool {
+    matches!(expr, Expr::Path(_) | Expr::Union(_) | Expr::Over(..)) && expr.operands().iter().all(only_selects)
 }
 
 struct Parser<'a> {
@@ -89,7 +96,8 @@ struct Parser<'a> {
     /// In a predicate on a sequence, the type of `.`
     item: Option<Atom>,
     watches: bool,
-    descents: Vec<String>,
+    /// The first path that starts with `//`, and yet stays under its record.
+    descent: Option<&'a str>,
     settings: &'a Settings,
 }
 
@@ -216,8 +224,8 @@ impl<'a> Parser<'a> {
         let operand = self.unary()?;
         self.depth -= 1;
         Ok(match operand {
-            Expr::Number(number) => Expr::number(-number.value()),
-            other => Expr::Arithmetic(Operator::Multiply, Box::new([Expr::number(-1.0), other])),
+            Expr::Number(number) => Expr::number(number.0.negated()),
+            other => Expr::Arithmetic(Operator::Multiply, Box::new([Expr::number(Number::scaled(-1, 0)), other])),
         })
     }
 
@@ -323,7 +331,7 @@ impl<'a> Parser<'a> {
         self.more_steps(&mut steps)?;
         let text = self.text[from..self.at].trim_ascii();
         if text.starts_with("//") && start == Start::Context {
-            self.descents.push(text.into());
+            self.descent.get_or_insert(text);
         }
         let has_name = steps.iter().any(|step| matches!(step.test, Test::Name(_) | Test::Parts(..)));
         if let Some(last) = steps.last_mut().filter(|_| self.watches && has_name) {
@@ -480,7 +488,10 @@ impl<'a> Parser<'a> {
         if let Some(exponent) = after.strip_prefix(['e', 'E']) {
             after = exponent.strip_prefix(['+', '-']).unwrap_or(exponent).trim_start_matches(is_digit);
         }
-        let number = rest[..rest.len() - after.len()].parse().map_err(|_| self.error("this is no number"))?;
+        let number = Number::parse(&rest.as_bytes()[..rest.len() - after.len()]);
+        if number.is_nan() {
+            return Err(self.error("this is no number"));
+        }
         self.at += rest.len() - after.len();
         Ok(Expr::number(number))
     }
@@ -528,8 +539,13 @@ impl<'a> Parser<'a> {
         }
         arguments::check(function, &mut arguments).map_err(|(index, cause)| self.error_at(starts[index], &cause))?;
         if function == Function::Now {
-            return Ok(Expr::number(self.settings.started.as_millisecond() as f64 / 1000.0));
+            return Ok(Expr::number(Number::scaled(self.settings.started.as_millisecond().into(), 3)));
         }
+        let function = match function {
+            Function::Min if arguments[0].has_strings() => Function::MinOfStrings,
+            Function::Max if arguments[0].has_strings() => Function::MaxOfStrings,
+            other => other,
+        };
         Ok(Expr::Call(function, arguments))
     }
 }

@@ -1,6 +1,6 @@
 //! What xsed counts while it edits, and the warnings that come of that.
 
-use crate::base::report::{Examples, Report, counted};
+use crate::base::report::{Examples, Report};
 
 #[derive(Default)]
 pub(super) struct Counts {
@@ -12,8 +12,6 @@ pub(super) struct Counts {
     pub(super) touches_top: bool,
     /// The elements whose new value has taken the place of child elements, by the name of the first child.
     pub(super) flattened: Examples,
-    /// How often an expression gave NaN.
-    pub(super) not_numbers: u64,
 }
 
 impl Counts {
@@ -21,7 +19,6 @@ impl Counts {
         let own = self.matches.iter_mut().chain(&mut self.roots);
         own.zip(later.matches.into_iter().chain(later.roots)).for_each(|(count, more)| *count += more);
         self.flattened.join(later.flattened);
-        self.not_numbers += later.not_numbers;
     }
 
     pub(super) fn report(&self, report: &Report) {
@@ -30,9 +27,6 @@ impl Counts {
             report.warn(format!(
                 "setting {elements} dropped the tags inside, such as <{name}>; to keep those, set its text() instead"
             ));
-        }
-        if self.not_numbers > 0 {
-            report.warn(format!("--set-expr wrote NaN into {}", counted(self.not_numbers, "node")));
         }
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Step {
     pub(super) template: Option<Template>,
     /// For that or `--set-expr`, the index of the variable that has its value; else 0.
     pub(super) variable: usize,
+    /// Its expression calls `string()`, so the tags that it drops deserve no warning.
+    pub(super) says_string: bool,
 }
 
 /// A step that inserts a fragment, with the values for its holes.

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::markup::prefixes::Prefixes;
 use crate::markup::template::Template;
-use crate::path::{Batching, Gaps, NodeKind, Query, Variable};
+use crate::path::{Batching, Computation, Gaps, NodeKind, Query, Use, Variable};
 use crate::sax::Settings;
 use edit::Step;
 use editor::{Editor, Script};
@@ -49,8 +49,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let (mut query, mut script) = (Query::new(settings), vec![Vec::new()]);
     query.copies_input = true;
     query.see_declarations();
+    let mut computations = Vec::new();
     for rule in &options.rules {
-        let steps = add(rule, options.expands, &mut query)?;
+        let steps = add(rule, options.expands, &mut query, &mut computations)?;
         let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
         script.extend([steps].into_iter().chain(values));
     }
@@ -75,12 +76,18 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
             }
         });
     editor.page.writer.conclude(result, engine.depth() == 0)?;
+    computations.iter().try_for_each(|computation| engine.check_sources(computation))?;
     editor.counts.report(&settings.report);
     editor.prefixes.report(&settings.report);
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
 
-fn add(Rule { path, actions }: &Rule, expands: bool, query: &mut Query) -> Result<Vec<Step>> {
+fn add(
+    Rule { path, actions }: &Rule,
+    expands: bool,
+    query: &mut Query,
+    computations: &mut Vec<Computation>,
+) -> Result<Vec<Step>> {
     if actions.is_empty() {
         return Err(Error::usage(format!("-e {path}: an action must follow, such as --set TEXT or --delete")));
     }
@@ -101,12 +108,16 @@ fn add(Rule { path, actions }: &Rule, expands: bool, query: &mut Query) -> Resul
         let action =
             template.as_ref().map_or_else(|| action.clone(), |template| action.with_content(template.skeleton.clone()));
         let template = template.filter(Template::has_holes);
-        let variable = match (&action, &template) {
-            (Action::SetExpression(text), _) => query.add_replacement(node, text)?.index(),
-            (_, Some(template)) => template.add_to(query, node)?.index(),
-            _ => 0,
+        let computation = match (&action, &template) {
+            (Action::SetExpression(text), _) => Some(query.add_replacement(node, text)?),
+            (Action::Set(_), Some(template)) => Some(template.add_to(query, node, Use::Replacing)?),
+            (_, Some(template)) => Some(template.add_to(query, node, Use::Inserted)?),
+            _ => None,
         };
-        Ok(Step { fragment: action.check()?, action, template, variable })
+        let variable = computation.as_ref().map_or(0, |computation| computation.variable.index());
+        let says_string = computation.as_ref().is_some_and(|computation| computation.says_string);
+        computations.extend(computation);
+        Ok(Step { fragment: action.check()?, action, template, variable, says_string })
     };
     actions.iter().map(step).collect()
 }

@@ -4,8 +4,7 @@
 
 use super::options::{Options, Show};
 use super::selector::Selector;
-use crate::base::error::Result;
-use crate::base::report::{Report, counted};
+use crate::base::error::{Error, Result};
 use crate::path::{Ancestry, Interest, Matches, Node, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Settings, Sink};
 use std::collections::VecDeque;
@@ -53,8 +52,6 @@ pub(super) struct Around<'s, 'a, 'o> {
     room: usize,
     matches: u64,
     printed: u64,
-    /// The siblings that had left the log when they were wanted.
-    lost: u64,
     /// The log has an entity that only the DOCTYPE explains.
     has_unresolved: bool,
 }
@@ -70,30 +67,11 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
         selector.limit = u64::MAX;
         let (top, open, log) = Default::default();
         let room = (settings.memory / 64).max(1 << 20);
-        Self {
-            selector,
-            any,
-            options,
-            top,
-            open,
-            log,
-            dropped: 0,
-            room,
-            matches: 0,
-            printed: 0,
-            lost: 0,
-            has_unresolved: false,
-        }
+        Self { selector, any, options, top, open, log, dropped: 0, room, matches: 0, printed: 0, has_unresolved: false }
     }
 
-    pub(super) fn finish(self, report: &Report) {
+    pub(super) fn finish(self) {
         self.selector.count = self.matches;
-        if self.lost > 0 {
-            report.warn(format!(
-                "-B left out {} that began too far before a match; raise -m",
-                counted(self.lost, "sibling")
-            ));
-        }
     }
 
     fn level(&mut self) -> &mut Level {
@@ -119,10 +97,7 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
             printer.end_match()?;
         }
         for Sibling { range, line, declarations, name_end } in before {
-            let Some(start) = range.start.checked_sub(self.dropped) else {
-                self.lost += 1;
-                continue;
-            };
+            let start = range.start.checked_sub(self.dropped).ok_or_else(|| Error::over_budget("the context of -B"))?;
             let bytes = &self.log[start as usize..(range.end - self.dropped) as usize];
             printer.note_line(|| line)?;
             printer.begin_match()?;

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::markup::fragment::Fragment;
 use crate::markup::prefixes::Prefixes;
 use crate::markup::template::Template;
-use crate::path::{Expression, Gaps, Query, Variable};
+use crate::path::{Expression, Gaps, Query, Use, Variable};
 use crate::records::paths::batch;
 use crate::sax::{Scope, Settings};
 
@@ -29,7 +29,11 @@ impl Computed {
         let template =
             if options.show == Show::Values { Template::of_text(text, true) } else { declared(text, settings) };
         let template = template.map_err(|error| Error::usage(format!("--template: {}", error.message())))?;
-        Ok(Self { variable: template.add_to(query, item)?, template: Some(template), is_distinct: false })
+        Ok(Self {
+            variable: template.add_to(query, item, Use::Printed)?.variable,
+            template: Some(template),
+            is_distinct: false,
+        })
     }
 
     /// `a/name()` and the distinct values of that or of `a` come match by match. Others wait for the document.

@@ -101,7 +101,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let result = match any {
         Some(any) => {
             let mut around = Around::new(&mut selector, any, options, settings);
-            engine.run(inputs, &mut around).map(|()| around.finish(&settings.report))
+            engine.run(inputs, &mut around).map(|()| around.finish())
         }
         None => engine.run_parallel(inputs, &mut selector),
     };

@@ -191,7 +191,7 @@ impl<'a, 'o> Editor<'a, 'o> {
             child_indent: Vec::new(),
             owes_first: !is_muted,
             is_muted,
-            may_drop_tags: is_muted && edit.remover().is_none(),
+            may_drop_tags: edit.remover().is_none() && edit.setter().is_some_and(|setter| !setter.says_string),
             edit,
         });
         Ok(())
@@ -295,7 +295,6 @@ impl<'a, 'o> Editor<'a, 'o> {
         };
         if !matches!(step.action, Action::Insert(..)) {
             check_text(&value)?;
-            self.counts.not_numbers += u64::from(*value == *b"NaN");
         }
         edit.computed.push((variable, value));
         Ok(())

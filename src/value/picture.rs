@@ -1,4 +1,6 @@
-//! Rounds and formats a number by its shortest decimal digits, which are the ones that were written.
+//! XPath's `format-number()`: writes a number by a picture such as `#,##0.00`.
+
+use super::exact::Number;
 
 /// The digits of a finite number without its sign, as values from 0 to 9.
 struct Digits {
@@ -8,7 +10,7 @@ struct Digits {
 }
 
 impl Digits {
-    fn of(number: f64) -> Self {
+    fn of(number: Number) -> Self {
         let text = number.abs().to_string();
         let all = text.bytes().filter(u8::is_ascii_digit).map(|digit| digit - b'0').collect();
         Self { all, point: text.find('.').unwrap_or(text.len()) as i64 }
@@ -18,11 +20,11 @@ impl Digits {
         usize::try_from(index).ok().and_then(|index| self.all.get(index)).copied().unwrap_or(0)
     }
 
-    /// Keeps this many places. Given the last digit that stays, `half_goes_up` decides a tie.
-    fn round(&mut self, places: i64, half_goes_up: impl Fn(u8) -> bool) {
+    /// Keeps this many places. A half goes to the even digit.
+    fn round(&mut self, places: i64) {
         let kept = self.point + places;
         let is_tie = self.at(kept) == 5 && (kept + 1..self.all.len() as i64).all(|index| self.at(index) == 0);
-        let goes_up = if is_tie { half_goes_up(self.at(kept - 1)) } else { self.at(kept) >= 5 };
+        let goes_up = if is_tie { self.at(kept - 1) % 2 == 1 } else { self.at(kept) >= 5 };
         self.all.truncate(kept.max(0) as usize);
         if !goes_up {
             return;
@@ -37,17 +39,6 @@ impl Digits {
     fn text(&self, indices: std::ops::Range<i64>) -> String {
         indices.map(|index| char::from(b'0' + self.at(index))).collect()
     }
-}
-
-/// XPath's `round(number, places)`: a half goes towards positive infinity.
-pub(crate) fn round_to(number: f64, places: f64) -> f64 {
-    if !number.is_finite() || places.is_nan() {
-        return if places.is_nan() { f64::NAN } else { number };
-    }
-    let mut digits = Digits::of(number);
-    digits.round(places.clamp(-400.0, 400.0) as i64, |_| number > 0.0);
-    let text = format!("0.{}0e{}", digits.text(0..digits.all.len() as i64), digits.point);
-    text.parse().map_or(number, |rounded: f64| rounded.copysign(number))
 }
 
 /// One half of a picture of `format-number()`.
@@ -110,10 +101,10 @@ impl Form {
         })
     }
 
-    fn digits(&self, number: f64) -> String {
+    fn digits(&self, number: Number) -> String {
         let mut digits = Digits::of(number);
         digits.point += self.scale;
-        digits.round(self.most_places as i64, |last| last % 2 == 1);
+        digits.round(self.most_places as i64);
         let whole = format!("{:0>1$}", digits.text(0..digits.point).trim_start_matches('0'), self.least_whole);
         let fraction = digits.text(digits.point..digits.point + self.most_places as i64);
         let fraction = &fraction[..fraction.trim_end_matches('0').len().max(self.least_places)];
@@ -134,17 +125,18 @@ impl Form {
 }
 
 /// XPath's `format-number()` with the default symbols. A half goes to the even digit.
-pub(crate) fn format_by_picture(number: f64, picture: &str) -> Result<String, String> {
+pub(crate) fn format_by_picture(number: Number, picture: &str) -> Result<String, String> {
+    let double = number.to_f64();
     let forms: Option<Vec<_>> = picture.split(';').map(Form::parse).collect();
     let (form, sign) = match forms.as_deref() {
-        Some([_, negative]) if number.is_sign_negative() => (negative, ""),
-        Some([form] | [form, _]) => (form, if number < 0.0 { "-" } else { "" }),
+        Some([_, negative]) if double.is_sign_negative() => (negative, ""),
+        Some([form] | [form, _]) => (form, if double < 0.0 { "-" } else { "" }),
         _ => return Err(format!("{picture:?} is no picture of a number, such as #,##0.00")),
     };
     if number.is_nan() {
         return Ok("NaN".into());
     }
-    let digits = if number.is_finite() { form.digits(number) } else { "Infinity".into() };
+    let digits = if double.is_finite() { form.digits(number) } else { "Infinity".into() };
     Ok([sign, &form.prefix, &digits, &form.suffix].concat())
 }
 
@@ -153,15 +145,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn rounding_equals_that_of_integers() {
+    fn a_plain_picture_equals_the_standard_library() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
-            let bound = 10_i64.pow(random.u32(1..8));
-            let (thousandths, places) = (random.i64(-bound..bound), random.i32(-3..3));
-            let (number, unit) = (thousandths as f64 / 1000.0, 10_i64.pow((3 - places) as u32));
-            let expected = (thousandths + unit / 2).div_euclid(unit) * unit;
-            assert_eq!(round_to(number, places.into()), expected as f64 / 1000.0, "{number} to {places}");
-            assert_eq!(format_by_picture(number, "0.000").unwrap(), format!("{number:.3}"));
+            let bound = 10_i128.pow(random.u32(1..8));
+            let number = Number::scaled(random.i128(-bound..bound), 3);
+            assert_eq!(format_by_picture(number, "0.000").unwrap(), format!("{:.3}", number.to_f64()));
         }
     }
 }
