@@ -72,6 +72,7 @@ impl Assembler {
     #[inline]
     pub(super) fn interest(&self) -> Interest {
         let own = match &self.open {
+            None if self.layout.surroundings == Surroundings::Everything => Interest::EVENTS,
             None => Interest::MARKUP.when(self.layout.surroundings != Surroundings::Ignored),
             Some(_) if self.layout.walks => Interest::EVENTS,
             Some(open) if open.holds_markup && !self.foreign.is_empty() => Interest::EVENTS,
@@ -127,7 +128,7 @@ impl Assembler {
         let text = node.own_value(&mut self.scratch)?.unwrap_or_default();
         let value = match self.layout.fields[field.0].reading {
             Reading::Text => self.values.marked(text, node.is_nil()),
-            Reading::Presence => &[],
+            Reading::Presence | Reading::Node => &[],
             Reading::Length => number.format(crate::base::lexical::count_characters(text)).as_bytes(),
             Reading::Depth => number.format(node.depth()).as_bytes(),
         };
@@ -165,11 +166,12 @@ impl Assembler {
             size: 0,
             has_unresolved: false,
         });
-        let start = Start { kind, scope: &node.ancestry.scope };
+        let depth = if node.kind() == NodeKind::Element { node.depth() } else { 0 };
+        let start = Start { kind, depth, scope: &node.ancestry.scope };
         if self.layout.spans_inputs {
             if self.input_size.is_none() {
                 self.input_size = Some(0);
-                consumer.begin_walk(&Start { kind, scope: &Scope::default() })?;
+                consumer.begin_walk(&Start { kind, depth: 0, scope: &Scope::default() })?;
                 consumer.content().map_or(Ok(()), |content| content.start(&NAMELESS))?;
             }
             return Ok(());
@@ -229,19 +231,22 @@ impl Assembler {
     }
 
     #[inline]
-    pub(super) fn event(&mut self, event: &Event, depth: usize, consumer: &mut impl Consumer) -> Result<()> {
+    pub(super) fn event(&mut self, event: &Event, ancestry: &Ancestry, consumer: &mut impl Consumer) -> Result<()> {
         self.values.event(event)?;
         let Some(open) = &mut self.open else {
             if self.layout.surroundings == Surroundings::Ignored {
                 return Ok(());
             }
-            return consumer.between(&Between::Event { event, depth });
+            return consumer.between(&Between::Event { event, depth: ancestry.depth });
         };
         open.size += event.raw().len();
         if open.holds_markup {
             self.foreign.check(event)?;
             open.has_unresolved |= event.is_unresolved();
             self.markup.append(event.raw())?;
+        }
+        if self.layout.walks_by_events {
+            return consumer.event(event, ancestry.depth, &ancestry.scope);
         }
         // A comment that is the record has come as its value.
         if self.layout.walks && matches!(open.node, NodeKind::Element | NodeKind::Text | NodeKind::Root) {

@@ -1,7 +1,7 @@
 //! What lies in a record, told in the same way from its tape and from its events.
 
 use crate::base::error::{Error, Result};
-use crate::sax::{Event, Kind, Subtree, TokenKind};
+use crate::sax::{Event, Kind, Scope, Subtree, TokenKind};
 
 /// An error comes with the token that has caused it.
 pub(crate) type OnTape<T> = std::result::Result<T, (Error, usize)>;
@@ -96,6 +96,46 @@ pub(crate) fn step(tape: &Subtree, index: usize, content: &mut impl Content, scr
         _ => feed_section(&tape.section(index), content, scratch)?,
     }
     Ok(())
+}
+
+/// Hands over the events of a whole record, each with its depth and its scope. Those given are of its start tag.
+/// An end tag may lack its name.
+#[inline]
+pub(super) fn each_event(
+    tape: &Subtree,
+    mut depth: usize,
+    scope: &Scope,
+    mut take: impl FnMut(&Event, usize, &Scope) -> Result<()>,
+) -> OnTape<()> {
+    // A copy is made only for a record that has declarations inside.
+    let mut inner = None::<Scope>;
+    let mut step = |index| {
+        if index > 0 && !tape.text_before(index).is_empty() {
+            take(&Event::new(Kind::Text, tape.text_before(index)), depth, inner.as_ref().unwrap_or(scope))?;
+        }
+        let end = match tape.kind(index) {
+            TokenKind::Start => {
+                let tag =
+                    if tape.has_attributes(index) { tape.tag(index) } else { tape.tag(index).without_attributes() };
+                depth += usize::from(index > 0);
+                if index > 0 && tag.may_declare_namespace() {
+                    inner.get_or_insert_with(|| scope.clone()).open(&tag, depth)?;
+                }
+                take(&tag, depth, inner.as_ref().unwrap_or(scope))?;
+                if !tag.is_empty_tag() {
+                    return Ok(());
+                }
+                Event::end(tag.key(), &[])
+            }
+            TokenKind::End => Event::new(Kind::End, &tape.bytes()[tape.range(index)]),
+            _ => return take(&tape.section(index), depth, inner.as_ref().unwrap_or(scope)),
+        };
+        take(&end, depth, inner.as_ref().unwrap_or(scope))?;
+        inner.iter_mut().for_each(|inner| inner.close(depth));
+        depth -= 1;
+        Ok(())
+    };
+    (0..tape.size()).try_for_each(|index| step(index).map_err(|error| (error, index)))
 }
 
 #[cold]

@@ -1,7 +1,7 @@
 //! The one visitor of all record tools: it takes batches and events from the engine, and forks and joins.
 
 use super::assembler::Assembler;
-use super::content::walk;
+use super::content::{each_event, walk};
 use super::foreign_defaults::ForeignDefaults;
 use super::job::{Between, Consumer, Job, Start};
 use super::layout::{Host, Layout, Reading, Role, Surroundings};
@@ -46,8 +46,15 @@ impl<L: Lead> Driver<L> {
         let scope = &found.ancestry.scope;
         let consumer = self.lead.consumer();
         if layout.walks {
-            consumer.begin_walk(&Start { kind, scope }).map_err(|error| (error, Some(0)))?;
-            if let Some(content) = consumer.content() {
+            consumer
+                .begin_walk(&Start { kind, depth: found.ancestry.depth, scope })
+                .map_err(|error| (error, Some(0)))?;
+            if layout.walks_by_events {
+                each_event(&found.tape, found.ancestry.depth, scope, |event, depth, scope| {
+                    consumer.event(event, depth, scope)
+                })
+                .map_err(|(error, token)| (error, Some(token)))?;
+            } else if let Some(content) = consumer.content() {
                 walk(&found.tape, content, &mut self.scratch).map_err(|(error, token)| (error, Some(token)))?;
             }
         }
@@ -155,7 +162,7 @@ impl<L: Lead> Visitor for Driver<L> {
         if self.has_stopped() {
             return Ok(());
         }
-        self.assembler.event(event, ancestry.depth, self.lead.consumer())?;
+        self.assembler.event(event, ancestry, self.lead.consumer())?;
         self.lead.hand_on_if_full()
     }
 
@@ -246,6 +253,9 @@ impl<L: Lead> Parallel for Driver<L> {
         if let Some(Host::FirstDocument) = self.host {
             return None;
         }
+        if !self.lead.can_be_helped(&self.assembler.layout) {
+            return None;
+        }
         Some(DriverSeed {
             make: self.lead.maker()?,
             layout: self.assembler.layout.clone(),
@@ -256,7 +266,7 @@ impl<L: Lead> Parallel for Driver<L> {
 
     fn join(&mut self, (part, tally): <Self::Seed as Seed>::Part, _: &Joined) -> Result<bool> {
         // The reader notices a stop only when it reads for itself.
-        if self.lead.stop() == Some(Flow::Stop) {
+        if self.lead.stop() == Some(Flow::Stop) || !self.lead.can_be_helped(&self.assembler.layout) {
             return Ok(false);
         }
         self.assembler.tally.join(&tally);

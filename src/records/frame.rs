@@ -54,7 +54,6 @@ impl Frame {
 
     /// Gives every record to one consumer on this thread.
     pub(crate) fn run_in_order(&mut self, sequence: &mut impl Sequence, inputs: Vec<Input>) -> Result<()> {
-        debug_assert!(!self.layout.walks, "a listing has no walks");
         self.drive(InOrder(sequence), inputs).1
     }
 

@@ -3,6 +3,7 @@
 use super::content::{Content, NoContent};
 use super::record::{ContextId, FieldId, KindId, Record};
 use crate::base::error::Result;
+use crate::path::Node;
 use crate::sax::{DocumentType, Event, Flow, Scope};
 
 /// What lies outside records.
@@ -24,6 +25,8 @@ pub(crate) enum Between<'a> {
 /// A record whose content is about to be walked.
 pub(crate) struct Start<'a> {
     pub(crate) kind: KindId,
+    /// 1 for a top-level element, and 0 for a record that is no element.
+    pub(crate) depth: usize,
     /// The namespace declarations in force in its start tag, its own among them.
     pub(crate) scope: &'a Scope,
 }
@@ -57,6 +60,18 @@ pub(crate) trait Consumer {
     fn content(&mut self) -> Option<&mut impl Content> {
         None::<&mut NoContent>
     }
+
+    /// An event of a record, if the selection walks by events. The depth and the scope of a tag include its element.
+    fn event(&mut self, _event: &Event, _depth: usize, _scope: &Scope) -> Result<()> {
+        Ok(())
+    }
+
+    /// A node of `Selection::nodes` begins. An attribute comes before the event of its tag.
+    fn enter_node(&mut self, _node: &Node) -> Result<()> {
+        Ok(())
+    }
+
+    fn leave_node(&mut self) {}
 }
 
 /// A consumer that runs on any thread, and has no state but the part that it is making, and caches.
@@ -72,6 +87,11 @@ pub(crate) trait Job: Consumer + 'static {
 
     /// What it has made since the last call. Asked between records, or when it is `ready`, or at last after an error.
     fn take(&mut self) -> Result<Self::Part>;
+
+    /// False while a new job would treat the next records otherwise, for what has come between earlier ones.
+    fn can_be_helped(&self) -> bool {
+        true
+    }
 }
 
 /// Takes the parts of a job on the ordering thread, in the order of the input.
@@ -89,7 +109,7 @@ pub(crate) trait Outlet<Part> {
     }
 }
 
-/// A consumer that runs on the ordering thread, and so may have any state. It cannot walk.
+/// A consumer that runs on the ordering thread, and so may have any state. If it walks, it gets no helpers.
 pub(crate) trait Sequence: Consumer {
     /// The input would block.
     fn idle(&mut self) -> Result<()> {

@@ -15,6 +15,8 @@ pub(crate) enum Reading {
     Length,
     /// Its depth, in decimal.
     Depth,
+    /// No value: the consumer is told where the node starts and ends among the events of its record.
+    Node,
 }
 
 /// What a tool wants of the markup outside records.
@@ -24,7 +26,9 @@ pub(crate) enum Surroundings {
     Ignored,
     /// Every tag as an event.
     Events,
-    /// The same, but whole elements that hold no record may come as one raw event, with the white space before each.
+    /// Every event by itself, also where no record can lie.
+    Everything,
+    /// As `Events`, but whole elements that hold no record may come as one raw event, with the white space before each.
     Runs,
 }
 
@@ -67,6 +71,7 @@ pub(super) struct Layout {
     pub(super) surroundings: Surroundings,
     pub(super) copies_markup: bool,
     pub(super) walks: bool,
+    pub(super) walks_by_events: bool,
     pub(super) marks_nil: bool,
     /// Each input is one record without a name, around its top-level elements.
     pub(super) spans_inputs: bool,

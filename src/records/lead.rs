@@ -1,6 +1,7 @@
 //! What stands behind a driver on each thread: who gets the records there, and what becomes of the parts of others.
 
 use super::job::{Consumer, Job, Outlet, Sequence};
+use super::layout::Layout;
 use super::listing::Listing;
 use crate::base::error::{Error, Result};
 use crate::sax::{Flow, Settings};
@@ -21,6 +22,11 @@ pub(super) trait Lead {
 
     /// Comes after each record, and after each event.
     fn hand_on_if_full(&mut self) -> Result<()>;
+
+    /// Whether other threads may read the records that come next.
+    fn can_be_helped(&self, _: &Layout) -> bool {
+        true
+    }
 
     fn maker(&self) -> Option<Maker<Self::Helper>> {
         None
@@ -71,6 +77,10 @@ impl<J: Job> Lead for WithOutlet<'_, J> {
         if self.job.ready() < FULL { Ok(()) } else { self.hand_on() }
     }
 
+    fn can_be_helped(&self, _: &Layout) -> bool {
+        self.job.can_be_helped()
+    }
+
     fn maker(&self) -> Option<Maker<J>> {
         Some(self.make.clone())
     }
@@ -107,6 +117,11 @@ impl<S: Sequence> Lead for InOrder<'_, S> {
     #[inline]
     fn hand_on_if_full(&mut self) -> Result<()> {
         Ok(())
+    }
+
+    /// A listing has no walks.
+    fn can_be_helped(&self, layout: &Layout) -> bool {
+        !layout.walks
     }
 
     fn maker(&self) -> Option<Maker<Listing>> {

@@ -141,7 +141,7 @@ impl Nested {
             read_values(&mut stored, &mut bytes, &mut entries)?;
             let mut size = 0;
             if let Some(events) = &self.events {
-                consumer.begin_walk(&Start { kind, scope })?;
+                consumer.begin_walk(&Start { kind, depth: if name.is_empty() { 0 } else { depth }, scope })?;
                 if let Some(content) = consumer.content() {
                     size = replay(events, first_event, !name.is_empty(), content)?;
                 }

@@ -33,6 +33,8 @@ pub(crate) struct Selection {
     pub(crate) copies_markup: bool,
     /// The consumer's `content` is told what lies in each record.
     pub(crate) walks: bool,
+    /// In place of that, the consumer's `event` gets each event of each record, with its namespaces.
+    pub(crate) walks_by_events: bool,
     /// A match inside another is a record too, and one element is a record of each kind that it matches.
     /// Otherwise it travels inside the outer one, and is of the first such kind. Under a context that is always so.
     pub(crate) has_nested_records: bool,
@@ -83,6 +85,7 @@ impl Selection {
             surroundings: Surroundings::Ignored,
             copies_markup: false,
             walks: false,
+            walks_by_events: false,
             has_nested_records: false,
             marks_nil: false,
             is_verdict: false,
@@ -165,6 +168,11 @@ impl Selection {
         self.add_field(Field { owner: Owner::Kind(kind), reading, is_streamed: true }, expression)
     }
 
+    /// A path whose nodes the consumer is told of among the events of each record, if it walks by those.
+    pub(crate) fn nodes(&mut self, kind: KindId, path: &str) -> Result<FieldId> {
+        self.add_field(Field { owner: Owner::Kind(kind), reading: Reading::Node, is_streamed: false }, path)
+    }
+
     /// A field of a context. All its values come by `early_value`.
     pub(crate) fn context_field(&mut self, context: ContextId, expression: &str, reading: Reading) -> Result<FieldId> {
         self.add_field(Field { owner: Owner::Context(context), reading, is_streamed: true }, expression)
@@ -206,6 +214,9 @@ impl Selection {
                 (None, Some([name, value])) => {
                     self.query.add_parts(parent, &wanted.expression, &[(Self::NAMES, name), (Self::VALUES, value)])?
                 }
+                (None, None) if wanted.field.reading == Reading::Node => {
+                    self.query.add(parent, self.query.parse(parent, &wanted.expression)?)?
+                }
                 (None, None) => self.query.add_values(parent, &wanted.expression, reads_text(wanted.field.reading))?,
             };
             roles.push(Role::Field(FieldId(index)));
@@ -233,7 +244,8 @@ impl Selection {
             fields: self.fields.iter().map(|wanted| wanted.field).collect(),
             surroundings: self.surroundings,
             copies_markup: self.copies_markup,
-            walks: self.walks,
+            walks: self.walks || self.walks_by_events,
+            walks_by_events: self.walks_by_events,
             marks_nil: self.marks_nil,
             spans_inputs: self.spans_inputs,
         };
@@ -283,9 +295,10 @@ impl Selection {
     }
 
     fn batching(&self, kinds: &[KindVariables], first_label: usize) -> Option<Batching> {
-        // A batch has the values of fields, but not their depths.
-        let needs_depths = self.fields.iter().any(|wanted| wanted.field.reading == Reading::Depth);
-        if needs_depths || self.spans_inputs || kinds.is_empty() {
+        // A batch has the values of fields, but not their depths or their places.
+        let needs_events =
+            self.fields.iter().any(|wanted| matches!(wanted.field.reading, Reading::Depth | Reading::Node));
+        if needs_events || self.spans_inputs || kinds.is_empty() {
             return None;
         }
         Some(Batching {

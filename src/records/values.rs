@@ -112,6 +112,7 @@ impl Gatherer {
         match self.held.layout.fields[field.0].reading {
             // Every shard has a copy of the root, and only the first one counts it.
             Reading::Presence | Reading::Depth if node.is_of_other_shard() => Ok(()),
+            Reading::Node => consumer.enter_node(node),
             Reading::Presence => self.held.add(field, &[], consumer),
             Reading::Depth => self.held.add(field, itoa::Buffer::new().format(node.depth()).as_bytes(), consumer),
             Reading::Length => {
@@ -140,6 +141,10 @@ impl Gatherer {
     pub(super) fn leave(&mut self, field: FieldId, consumer: &mut impl Consumer) -> Result<()> {
         match self.held.layout.fields[field.0].reading {
             Reading::Presence | Reading::Depth => Ok(()),
+            Reading::Node => {
+                consumer.leave_node();
+                Ok(())
+            }
             Reading::Length => {
                 let length = self.characters.wrapping_sub(self.open_lengths.pop().unwrap_or_default());
                 self.held.add(field, itoa::Buffer::new().format(length).as_bytes(), consumer)

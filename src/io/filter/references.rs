@@ -37,6 +37,8 @@ pub(crate) fn without_marks(mut bytes: &[u8]) -> Vec<u8> {
     plain
 }
 
+type Keeps<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> bool;
+
 #[derive(Default)]
 pub(crate) struct References {
     /// The start of a mark.
@@ -61,7 +63,12 @@ impl References {
     }
 
     /// Takes bytes that are cut anywhere, and appends them without their marks.
-    pub(crate) fn push(&mut self, mut bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
+    pub(crate) fn push(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> io::Result<()> {
+        self.push_where(bytes, out, &mut |_, _| true)
+    }
+
+    /// The same, but a reference is put back only if `keeps` accepts its name and its expansion.
+    pub(crate) fn push_where(&mut self, mut bytes: &[u8], out: &mut Vec<u8>, keeps: Keeps) -> io::Result<()> {
         while !bytes.is_empty() {
             if self.mark.is_empty() {
                 let plain;
@@ -75,7 +82,7 @@ impl References {
             }
             self.mark.extend_from_slice(part);
             if self.mark.ends_with(&[MARK_END]) {
-                self.take_mark(out)?;
+                self.take_mark(out, keeps)?;
             }
         }
         if self.open.as_ref().is_some_and(|(_, expansion)| expansion.len() > LONGEST_EXPANSION) {
@@ -84,14 +91,17 @@ impl References {
         Ok(())
     }
 
-    fn take_mark(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    fn take_mark(&mut self, out: &mut Vec<u8>, keeps: Keeps) -> io::Result<()> {
         let mark = std::mem::take(&mut self.mark);
         let opened = match &mark[..] {
             [OPENS, name @ .., MARK_END] if is_name(name) => Some(name.to_vec()),
             [CLOSES, digits @ .., MARK_END] if digits.iter().all(u8::is_ascii_digit) => None,
             _ => return Err(stray_mark()),
         };
-        if let Some((name, _)) = self.open.take_if(|(_, expansion)| closing_mark(crc32fast::hash(expansion)) == mark) {
+        let is_unchanged = |expansion: &[u8]| closing_mark(crc32fast::hash(expansion)) == mark;
+        if let Some((name, _)) =
+            self.open.take_if(|(name, expansion)| is_unchanged(expansion) && keeps(name, expansion))
+        {
             out.extend([b"&", &name[..], b";"].concat());
         }
         self.give_up(out);
@@ -99,7 +109,7 @@ impl References {
         Ok(())
     }
 
-    pub(super) fn finish(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    pub(crate) fn finish(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
         self.give_up(out);
         if self.mark.is_empty() { Ok(()) } else { Err(stray_mark()) }
     }

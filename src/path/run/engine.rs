@@ -177,6 +177,11 @@ impl Engine {
         best != Some(Outcome::FoundNothing)
     }
 
+    /// Has each `DocumentType` say whether its input is a log, though no path depends on that.
+    pub(crate) fn tell_logs(&mut self) {
+        self.mode.tells_logs = true;
+    }
+
     /// Whether a variable has never matched because a name in its path does not occur.
     pub(crate) fn lacks_names_of(&self, variable: Variable) -> bool {
         let Some(label) = self.labels.iter().find(|label| label.variable == variable) else { return false };
