@@ -6,7 +6,7 @@ from pathlib import Path
 from .harness import HERE, PROJECT, WORK, Bench, Table
 
 SHAPES = ["biblio", "log", "pages", "kanji"]
-COUNT = "xagg -a count text '*'"
+COUNT = "xagg --count"
 FLATTEN = "xtable -e '/dblp/*' -f title --format tsv --no-header"
 
 

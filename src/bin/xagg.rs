@@ -4,57 +4,63 @@ use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, formats, last_or_default, misplaced,
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, formats, last_or_default,
 };
-use xmltk::tools::agg;
+use xmltk::tools::{Delimiter, Format, agg};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xagg",
     summary: "count, sum and group the values in XML of any size",
-    usage: "[OPTIONS] [-e PATH] (-g PATH)* (--count | --sum EXPR | -a FUNC TYPE PATH)+ [FILE...]\n[OPTIONS] (-c PATH [-e PATH] (-g PATH [--each])* (-a FUNC TYPE PATH)+)+ [FILE...]\n[OPTIONS] --combine [STATE...]",
+    usage: "[OPTIONS] ([-e PATH] (-g KEY)* (--count | --sum EXPR | -a FUNC TYPE EXPR)+)+ [FILE...]\n[OPTIONS] (-c PATH [-e PATH] (-g KEY)* (-a FUNC TYPE EXPR)+)+ [FILE...]\n[OPTIONS] --combine [STATE...]",
     description: "\
-Computes aggregates for each context, and writes only the results. With -e, the paths of -g and -a are
-relative to each item. With -g there is one group for each key, in code point order; a missing key is
-the empty one. Of several values the first is the key, with a warning; with --each the item counts under
-every distinct one. Groups and values that do not fit -m go to disk.
+Computes aggregates over the records of all inputs, and writes only the results. -e finds the records at any
+depth, and one inside another counts too. Keys and aggregates are relative to each record. A terminal gets
+a table, and a pipe gets XML, unless --format says otherwise.
 
---count counts the items, which without -e are the children of the context. --sum, --avg, --min and --max
-are -a with the type float. --top N keeps the groups with the largest first aggregate, the largest first
-and ties in key order.
+-g makes one group for each value of a key. A record with several values counts in each of their groups;
+g[1] asks for the first. A missing key is the empty one. Groups come in the order of their keys. --top N
+keeps the N groups with the largest first aggregate, the largest first and ties in key order.
 
---window adds a first key, the start of each item's window, counted from 1970 in UTC. The items are then by
-default the records of --time, and without -c may lie at any depth. A window is written once a record is --late past
-its end, or the input has been idle for its length and that long. A later record makes a further row.
+A key or an aggregate is [NAME=]EXPR[:%T]. NAME names its column. The types are those of xsort: %s text,
+%l without case, %v as versions, %i integers, %f numbers, %d dates and %b booleans. --sum, --avg, --min and
+--max read numbers unless they have a type. Numbers are exact decimals. An empty value is left out. Any other
+value that cannot be read is an error; --lenient leaves it out and counts it.
 
-FUNC takes every match of its path, in document order:
+Several -e in a row are a union. What follows an -e belongs to it, and what comes before the first belongs
+to all. The results make one table, in which keys of the same name share a column.
+
+-a takes every match of its expression, in document order. FUNC is one of:
 
   count        how many                   first, last   the first or the last value
   sum          the total; text is joined  choice#N      value N, from 1, or 0 if there is none
   avg          the mean                   distinct      how many different values
   min, max     the least or the greatest  median, pNN   by nearest rank, such as p99 or p99.9
 
-TYPE says what a match's value is: text, int, float, date (as in xsort, and written in UTC), length (in
-characters), or depth (1 for a root). A value that is no int, float or date is left out, and counted in a warning. Sums and means are worked out
-exactly from the decimal text, and rounded once. Without values a count, a sum or a choice is 0, joined
-text is empty, and any other result is missing: empty, or null in JSON.
+TYPE is text, int, float, date (written in UTC), length (in characters), or depth (1 for a root). Without
+values a count, a sum or a choice is 0, joined text is empty, and any other result is missing: empty, or null
+in JSON.
 
---partial writes a state in place of results, and --combine finishes from several, in order. The
-contexts / and a root are joined across states; deeper ones follow one another. A state that is cut off,
+-c gives results for each match of a context, as in the XMLTK paper. -e then finds items from the context
+on. Without -e, -g or --count, the aggregates are relative to the context itself.
+
+--window adds a first key: the start of each record's window, counted from 1970 in UTC. The records are then
+by default those of --time. A record without a time is an error unless --lenient is given. Over files, each
+window comes once, whatever the order of the records. From a pipe, a window is written once a record is --late
+past its end, or the input has been idle for its length and that long. A later record makes a further row.
+
+--partial writes a state in place of results, and --combine finishes from several, in order. Under -c, the
+contexts / and a root are joined across states, and deeper ones follow one another. A state that is cut off,
 comes from another query, or lacks a fellow shard is refused. --combine needs no query.",
     typical: "-g author --sum pages --top 1 --format csv library.xml",
     examples: r#"Count the books, and average their length:
 
-$ xagg -a count text book -a avg int book/pages library.xml
-<xagg>
-<context path="/*">
-<agg type="count" path="book">4</agg>
-<agg type="avg" path="book/pages">606.5</agg>
-</context>
-</xagg>
+$ xagg --count --avg pages --format csv library.xml
+count,avg(pages)
+4,606.5
 
 A table by author:
 
-$ xagg -e book -g author --count -t books --min year -t since --format csv library.xml
+$ xagg -e book -g author --count -t books --min since=year --format csv library.xml
 author,books,since
 George Eliot,1,1871
 Jane Austen,1,1815
@@ -66,17 +72,27 @@ $ xagg -g author --sum pages --top 1 --format csv library.xml
 author,sum(pages)
 Émile Zola,1072
 
+The paper's form:
+
+$ xagg -c /library -a count text book -a avg int book/pages library.xml
+<xagg>
+<context path="/library">
+<agg type="count" path="book">4</agg>
+<agg type="avg" path="book/pages">606.5</agg>
+</context>
+</xagg>
+
 In two steps:
 
-$ xagg -a median int //year --partial library.xml > state
+$ xagg -a median int year --partial library.xml > state
 $ xagg --combine --format jsonl state
-{"median(//year)":1871}"#,
+{"median(year)":1871}"#,
     holds: "xagg holds its groups, and the values for a median or a distinct count, on disk past -m.",
     ..Tool::FILTER
 };
 
 const FORMATS: &[FileFormat] =
-    &[FileFormat::Xml, FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl, FileFormat::Parquet];
+    &[FileFormat::Xml, FileFormat::Csv, FileFormat::Tsv, FileFormat::Jsonl, FileFormat::Parquet, FileFormat::Arrow];
 
 #[derive(Args)]
 struct Flags {
@@ -88,9 +104,12 @@ struct Flags {
     /// Keep the N groups with the largest first aggregate
     #[arg(long, value_name = "N")]
     top: Option<u64>,
-    /// How to write the results [default: as the name after -o says, or xml]
+    /// How to write the results [default: as the name after -o says, a table on a terminal, or xml]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
+    /// What stands between the cells of CSV, such as ';' or '\t' [default: a comma]
+    #[arg(long, value_name = "CHAR")]
+    delimiter: Option<Delimiter>,
     #[command(flatten)]
     exact: Exact,
     /// Write a state for --combine in place of results
@@ -116,33 +135,40 @@ impl OwnFlags for Flags {
 #[derive(Clone)]
 enum Query {
     Context(String),
-    Items(String),
+    Records(String),
     Group(String),
-    Each,
-    Aggregate { function: String, kind: String, path: String },
+    Aggregate {
+        function: String,
+        type_name: String,
+        field: String,
+    },
+    /// `--sum` or one of its like.
+    Shorthand {
+        function: &'static str,
+        field: String,
+    },
     Count,
     Tag(String),
 }
 
 impl Ordered for Query {
     fn flags() -> Vec<Flag<Self>> {
-        let aggregate = |[function, kind, path]: [String; 3]| Self::Aggregate { function, kind, path };
-        let of_floats = |function: &'static str, help| {
-            Flag::text(function, "EXPR", help, move |path| aggregate([function.into(), "float".into(), path]))
+        let aggregate = |[function, type_name, field]: [String; 3]| Self::Aggregate { function, type_name, field };
+        let shorthand = |function: &'static str, help| {
+            Flag::text(function, "EXPR", help, move |field| Self::Shorthand { function, field })
         };
-        let renames = "Rename the element or column of the -c, -g or -a before it, or else the root";
+        let renames = "Rename the element or column of the -c, -g or aggregate before it, or else the root";
         vec![
-            Flag::context(Self::Context),
-            Flag::items(Self::Items),
-            Flag::text("group", "PATH", "Group the items by this key", Self::Group).short('g'),
-            Flag::marker("each", "Put an item under each distinct value of the -g before it", Self::Each),
-            Flag::texts("aggregate", ["FUNC", "TYPE", "PATH"], "Compute an aggregate", aggregate).short('a'),
-            Flag::marker("count", "Count the items", Self::Count),
-            of_floats("sum", "The total of its numbers"),
-            of_floats("avg", "Their mean"),
-            of_floats("min", "The least"),
-            of_floats("max", "The greatest"),
+            Flag::records("The records, at any depth; under -c, the items of the context [default: *]", Self::Records),
+            Flag::text("group", "KEY", "Group the records by this key: [NAME=]EXPR[:%T]", Self::Group).short('g'),
+            Flag::marker("count", "Count the records", Self::Count),
+            shorthand("sum", "Add up the numbers of [NAME=]EXPR[:%T]"),
+            shorthand("avg", "Give the mean of the numbers of an expression"),
+            shorthand("min", "Give the least value of an expression"),
+            shorthand("max", "Give the greatest value of an expression"),
+            Flag::texts("aggregate", ["FUNC", "TYPE", "EXPR"], "Compute any aggregate", aggregate).short('a'),
             Flag::text("tag", "NAME", renames, Self::Tag).short('t').may_lead(),
+            Flag::context(Self::Context).with(|arg| arg.help("Give results for each match of this context")),
         ]
     }
 }
@@ -155,9 +181,17 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     let mut options = query(&flags.query)?;
     options.window.clone_from(&flags.window);
     options.top = flags.top;
-    options.format = invocation.table_format()?;
+    options.delimiter = flags.delimiter;
     options.exact = flags.exact.is_given;
     options.partial = flags.partial;
+    if !flags.partial {
+        options.format = invocation.table_format()?;
+        if flags.delimiter.is_some() && invocation.format().is_none() {
+            options.format = Some(Format::Csv);
+        } else if invocation.align_on_terminal() {
+            options.format = Some(Format::Tsv);
+        }
+    }
     invocation.call(if flags.combine { agg::combine } else { agg::run }, &options)?;
     Ok(true)
 }
@@ -170,44 +204,72 @@ enum Renamed {
     Aggregate,
 }
 
+/// A `-c` and what follows it, as it was typed.
+#[derive(Default)]
+struct Section {
+    path: Option<String>,
+    tag: Option<String>,
+    clauses: Vec<agg::Clause>,
+}
+
+impl Section {
+    /// Returns what a `-t` after this flag renames.
+    fn add(&mut self, flag: Query, renamed: Renamed) -> Result<Renamed> {
+        let clause = last_or_default(&mut self.clauses);
+        let aggregate = match flag {
+            Query::Context(path) => {
+                self.path = Some(path);
+                return Ok(Renamed::Context);
+            }
+            Query::Records(path) => {
+                if !clause.is_bare() {
+                    self.clauses.push(agg::Clause::default());
+                }
+                last_or_default(&mut self.clauses).paths.push(path);
+                return Ok(Renamed::Context);
+            }
+            Query::Group(key) => {
+                clause.keys.push(agg::Key::new(&key)?);
+                return Ok(Renamed::Key);
+            }
+            Query::Tag(name) => {
+                match (renamed, clause.keys.last_mut(), clause.aggregates.last_mut()) {
+                    (Renamed::Key, Some(key), _) => key.tag = Some(name),
+                    (Renamed::Aggregate, _, Some(aggregate)) => aggregate.tag = Some(name),
+                    _ => self.tag = Some(name),
+                }
+                return Ok(Renamed::Context);
+            }
+            Query::Aggregate { function, type_name, field } => agg::Aggregate::new(&function, &type_name, &field)?,
+            Query::Shorthand { function, field } => agg::Aggregate::of_flag(function, &field)?,
+            Query::Count => agg::Aggregate::count_of_records(),
+        };
+        clause.aggregates.push(aggregate);
+        Ok(Renamed::Aggregate)
+    }
+}
+
 fn query(flags: &InOrder<Query>) -> Result<agg::Options> {
     let mut options = agg::Options::default();
+    let mut sections: Vec<Section> = Vec::new();
     let mut renamed = Renamed::Context;
     for flag in flags.with_lone_context_first() {
         match &flag {
-            Query::Tag(name) if options.contexts.is_empty() => {
+            Query::Tag(name) if sections.is_empty() => {
                 options.tag = Some(name.clone());
                 continue;
             }
-            Query::Context(_) => options.contexts.push(agg::Context::default()),
+            Query::Context(_) => sections.push(Section::default()),
             _ => {}
         }
-        let context = last_or_default(&mut options.contexts);
-        let next = match flag {
-            Query::Group(_) => Renamed::Key,
-            Query::Aggregate { .. } | Query::Count => Renamed::Aggregate,
-            Query::Each => renamed,
-            Query::Context(_) | Query::Items(_) | Query::Tag(_) => Renamed::Context,
-        };
-        match flag {
-            Query::Context(path) => context.path = Some(path),
-            Query::Items(_) if context.item.is_some() => {
-                return Err(misplaced("-e", "a -c of its own; join paths with |"));
-            }
-            Query::Items(path) => context.item = Some(path),
-            Query::Group(path) => context.keys.push(agg::Key::new(path)),
-            Query::Each => context.keys.last_mut().ok_or_else(|| misplaced("--each", "a -g"))?.each = true,
-            Query::Aggregate { function, kind, path } => {
-                context.aggregates.push(agg::Aggregate::new(&function, &kind, &path)?);
-            }
-            Query::Count => context.aggregates.push(agg::Aggregate::count_of_items()),
-            Query::Tag(name) => match (renamed, context.keys.last_mut(), context.aggregates.last_mut()) {
-                (Renamed::Key, Some(key), _) => key.tag = Some(name),
-                (Renamed::Aggregate, _, Some(aggregate)) => aggregate.tag = Some(name),
-                _ => context.tag = Some(name),
-            },
-        }
-        renamed = next;
+        renamed = last_or_default(&mut sections).add(flag, renamed)?;
+    }
+    // Beside a -c, what comes before it has the paper's default context.
+    let default_path = (sections.len() > 1).then(|| "/*".to_owned());
+    for Section { path, tag, clauses } in sections {
+        let mut context = agg::Context::new(path.or(default_path.clone()), clauses)?;
+        context.tag = tag;
+        options.contexts.push(context);
     }
     Ok(options)
 }

@@ -179,6 +179,12 @@ impl Input {
         }
     }
 
+    /// Whether it is a pipe or the like, which need never end.
+    pub(crate) fn may_grow(&self) -> bool {
+        let is_stream = |found: Metadata| !found.is_file() && !found.is_dir();
+        matches!(self.origin, Origin::Reader(_)) || self.metadata().is_some_and(is_stream)
+    }
+
     pub(crate) fn can_repeat(&self) -> bool {
         matches!((&self.origin, self.length), (Origin::Path(_), Some(_)) | (Origin::Store(_) | Origin::Opener(_), _))
     }

@@ -20,8 +20,6 @@ pub(crate) enum Purpose {
     Item {
         can_keep: bool,
     },
-    /// The same, for a tool whose results are totals over a context.
-    Totalled,
 }
 
 /// A path as the user wrote it.
@@ -198,12 +196,6 @@ impl<'a> Hints<'a> {
             })?;
         found.sort_unstable();
         let (rest, origins) = (steps[first..].join("/"), found.into_iter().map(|(_, origin)| origin));
-        if label.purpose == Purpose::Totalled && origins.clone().any(|origin| origin != 0) {
-            // A context for each parent would give a result for each.
-            let is_inside = origins.clone().all(|origin| self.way(label.parent, origin).is_some());
-            let context = if is_inside { "" } else { "-c / " };
-            return Some(format!("it lies elsewhere, so use {context}-e {}", quoted(&format!("//{rest}"))));
-        }
         if label.purpose == Purpose::Path {
             let paths: Vec<_> = origins
                 .filter_map(|origin| self.way(label.parent, origin))

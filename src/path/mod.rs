@@ -64,6 +64,7 @@ mod capture;
 mod edit;
 mod expression;
 mod hint;
+mod named;
 mod query;
 mod shared_hints;
 mod summary;

@@ -120,7 +120,8 @@ fn a_late_spelling_is_an_error_whoever_reads_it() {
         let records: Vec<_> = kinds.iter().map(|&kind| RECORDS[kind]).collect();
         shell.write("log.xml", records.join("\n"));
         shell.printed("rm -rf files; mkdir files; split -l 1 --additional-suffix .xml log.xml files/");
-        let ways = ["XMLTK_SCANNER=general {} log.xml", "{} log.xml", "XMLTK_CHUNK_SIZE=200 {} -j3 log.xml", "{} -j3 files"];
+        let ways =
+            ["XMLTK_SCANNER=general {} log.xml", "{} log.xml", "XMLTK_CHUNK_SIZE=200 {} -j3 log.xml", "{} -j3 files"];
         for way in ways {
             let ran = shell.command(&way.replace("{}", "xselect 'count(//p:v)'")).output().unwrap();
             let said = String::from_utf8_lossy(&ran.stderr);

@@ -15,7 +15,7 @@ const JOBS: &[&str] = &[
     "xtable -e '/r/*' -f @k -f 'n=count(.//b)' -f b -f ../@v",
     "xtable -e '/r/*' --infer-types --format jsonl",
     "xtable -e '/r/*' -f @k:%i --pivot '*' 'name()' @k",
-    "xagg -g @k -g b --each -a count text . -a distinct text '*' -a median length . -a first text c -a sum int @k",
+    "xagg -g @k -g b -a count text . -a distinct text '*' -a median length . -a first text c -a sum length @k",
     "xagg -c '/r/*' -g @k -a last text .",
     "xsort -e 'a | b' -k @k:%i -k . -u",
     "xsort --keep -e a -k .",

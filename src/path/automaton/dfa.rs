@@ -283,6 +283,10 @@ impl Dfa {
             }
             variables.push(variable.0);
             self.unmatched -= usize::from(!std::mem::replace(&mut self.has_matched[variable.index()], true));
+            // A kind of record that occurs only inside other records deserves no hint.
+            if let Some(outermost) = binding.repeats {
+                self.unmatched -= usize::from(!std::mem::replace(&mut self.has_matched[outermost.index()], true));
+            }
             traits = traits | Traits::BINDS;
             if let Some(children) = nfa.children.get(&variable) {
                 entered.extend(children.starts.into_iter().chain([children.open]).flatten());

@@ -1,9 +1,11 @@
-//! Makes one row of results from the sorted records of each group.
+//! Makes one row of results from the sorted entries of each group.
 
+use super::destination::{Destination, EntryKey, damaged};
 use super::function::{Aggregate, Function, State};
+use super::group_key;
+use super::options::{Context, Options};
 use super::results::Results;
 use super::top::Top;
-use super::{Context, Destination, Options, damaged, split_key};
 use crate::base::error::{Error, Result};
 use crate::io::Output;
 use crate::sax::Settings;
@@ -28,6 +30,8 @@ pub(super) struct Finisher<'a, 'o> {
     later: State,
     limit: usize,
     top: Option<Top>,
+    /// The first key is the window, and each has its own top groups.
+    has_windows: bool,
 }
 
 /// The rank from 1 of the wanted value among `count`.
@@ -45,7 +49,7 @@ fn result(aggregate: &Aggregate, state: &State, scan: &Scan) -> Option<Vec<u8>> 
     Some(match aggregate.function {
         Function::Count => state.count.to_string().into(),
         Function::Distinct => scan.distinct.to_string().into(),
-        Function::Sum if aggregate.kind == Type::Float => state.sum.mean_text(1).into(),
+        Function::Sum if aggregate.value_type == Type::Float => state.sum.mean_text(1).into(),
         Function::Sum => state.sum.integer_text().into(),
         Function::Concatenate => scan.value.clone(),
         Function::Choice(rank) if !(1..=state.count).contains(&rank) => b"0".into(),
@@ -58,16 +62,15 @@ fn result(aggregate: &Aggregate, state: &State, scan: &Scan) -> Option<Vec<u8>> 
 
 impl<'a, 'o> Finisher<'a, 'o> {
     pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, settings: &'a Settings) -> Result<Self> {
-        let (results, contexts) = (Results::new(options, output, settings)?, &options.contexts);
-        let (states, scans, later) = Default::default();
         Ok(Self {
-            contexts,
-            context: &contexts[0],
-            results,
+            contexts: &options.contexts,
+            context: &options.contexts[0],
+            results: Results::new(options, output, settings)?,
             group: None,
-            states,
-            scans,
-            later,
+            states: Vec::new(),
+            scans: Vec::new(),
+            later: State::default(),
+            has_windows: options.window.is_some(),
             limit: settings.value_limit(),
             top: options.top.map(|wanted| Top::new(wanted, settings)),
         })
@@ -105,16 +108,20 @@ impl Destination for Finisher<'_, '_> {
         Ok(())
     }
 
-    fn record(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
-        let (group, number, rest) = split_key(key, self.context)?;
+    fn entry(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
+        let EntryKey { group, aggregate, value } = EntryKey::split(key, self.context)?;
         if self.group.as_deref() != Some(group) {
+            let window = &group[..group_key::length(group, usize::from(self.has_windows))];
+            if self.group.as_ref().is_some_and(|last| !last.starts_with(window)) {
+                self.end_window()?;
+            }
             self.end_group()?;
             self.group = Some(group.to_vec());
             self.states = vec![State::default(); self.context.aggregates.len()];
             self.scans = vec![Scan::default(); self.context.aggregates.len()];
         }
-        if let Some(number) = number {
-            return self.value(number, if payload.is_empty() { rest } else { payload });
+        if let Some(number) = aggregate {
+            return self.value(number, if payload.is_empty() { value } else { payload });
         }
         for (aggregate, state) in self.context.aggregates.iter().zip(&mut self.states) {
             self.later.read(&mut payload).ok_or_else(damaged)?;

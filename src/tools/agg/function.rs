@@ -1,26 +1,28 @@
-//! One `-a FUNC TYPE PATH`, and the state that it keeps for a group.
+//! One aggregate, and the state that it keeps for a group.
 
+use super::ordered;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::count_characters;
 use crate::io::{recycle, varint};
-use crate::sort::key;
-use crate::table::types::ColumnType;
-use crate::value::Type;
-use crate::value::date::Instant;
-use crate::value::number::{Integer, format_float, parse_float};
+use crate::records::Reading;
 use crate::value::sum::Sum;
+use crate::value::{Fault, Field, Type, Unreadable, key};
 
-/// An `-a`.
+/// An `-a`, or a flag that stands for one.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Aggregate {
+    /// The word for `function`.
     pub(super) name: String,
     pub(super) function: Function,
+    /// The word for `value_type` and `measure`.
     pub(super) type_name: String,
-    pub(super) kind: Type,
+    pub(super) value_type: Type,
     pub(super) measure: Measure,
     pub(super) path: String,
-    /// The name of its element or column (`-t`).
+    /// The kind of record that it is of, by its index in the context.
+    pub(super) kind: usize,
+    /// The name of its element or column.
     pub tag: Option<String>,
 }
 
@@ -49,96 +51,136 @@ pub(super) enum Measure {
     Length,
 }
 
-/// The type that `--count` has in a partial state.
-const ITEMS: &str = "items";
+/// The type that `--count` has in a stored state.
+const RECORDS: &str = "items";
 
 fn percentile(text: &str) -> Option<u64> {
     let percent: f64 = text.parse().ok().filter(|_| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.'))?;
     (percent <= 100.0).then_some((percent * 1e4).round() as u64)
 }
 
-/// With the sign flipped, the bytes compare as the instants do.
-fn push_instant(instant: Instant, out: &mut Vec<u8>) {
-    out.extend_from_slice(&(instant.nanoseconds ^ i128::MIN).to_be_bytes());
+/// The words for types, after `-a` and in a stored state.
+pub(super) const TYPE_NAMES: [(&str, Type); 7] = [
+    ("text", Type::Text),
+    ("int", Type::Integer),
+    ("float", Type::Float),
+    ("date", Type::Date),
+    ("folded", Type::Folded),
+    ("natural", Type::Natural),
+    ("boolean", Type::Boolean),
+];
+
+pub(super) fn name_of_type(wanted: Type) -> &'static str {
+    TYPE_NAMES.iter().find(|(_, known)| *known == wanted).map_or("text", |(name, _)| name)
+}
+
+pub(super) fn type_named(wanted: &str) -> Option<Type> {
+    TYPE_NAMES.iter().find(|(name, _)| *name == wanted).map(|(_, found)| *found)
+}
+
+/// Reads `[NAME=]EXPR[:%T]`.
+pub(super) fn parse_field(flag: &str, text: &str) -> Result<Field> {
+    let field = Field::parse_key(flag, text)?;
+    if field.is_array {
+        return Err(Error::usage(format!("{flag} {text}: xagg writes no lists; leave out the []")));
+    }
+    Ok(field)
 }
 
 impl Aggregate {
-    /// From the three words of `-a`.
-    pub fn new(function: &str, value_type: &str, path: &str) -> Result<Self> {
-        let refuse = |why: &str| Error::usage(format!("-a {function} {value_type}: {why}"));
-        let kind = match value_type {
-            "text" => Type::Text,
-            "int" | "depth" | "length" => Type::Integer,
-            "float" => Type::Float,
-            "date" => Type::Date,
-            ITEMS if function == "count" => Type::Text,
-            _ => return Err(refuse("the type must be text, int, float, date, depth or length")),
-        };
-        let measure = match value_type {
-            "depth" => Measure::Depth,
-            "length" => Measure::Length,
-            _ => Measure::Value,
-        };
-        let choice = function.strip_prefix("choice#").and_then(|number| number.parse().ok()).map(Function::Choice);
-        let parsed = match function {
-            "count" => Function::Count,
-            "sum" | "avg" if kind == Type::Date => return Err(refuse("dates have no sum; use float with instant()")),
-            "sum" if kind == Type::Text => Function::Concatenate,
-            "sum" => Function::Sum,
-            "avg" if kind == Type::Text => return Err(refuse("text has no average; use int, float or length")),
-            "avg" => Function::Average,
-            "min" => Function::Min,
-            "max" => Function::Max,
-            "first" => Function::First,
-            "last" => Function::Last,
-            "distinct" => Function::Distinct,
-            "median" => Function::Percentile(500_000),
-            _ => choice.or_else(|| function.strip_prefix('p').and_then(percentile).map(Function::Percentile)).ok_or_else(|| {
-                refuse("the function must be count, sum, avg, min, max, first, last, choice#N, distinct, median or pNN")
-            })?,
-        };
-        Ok(Self {
-            name: function.into(),
-            function: parsed,
-            type_name: value_type.into(),
-            kind,
-            measure,
-            path: path.into(),
-            tag: None,
-        })
+    /// From the three words of `-a`. The last is `[NAME=]EXPR[:%T]`, whose type may refine `text`.
+    pub fn new(function: &str, type_name: &str, field: &str) -> Result<Self> {
+        let flag = format!("-a {function} {type_name}");
+        let parsed = parse_field(&flag, field)?;
+        let own_type = parsed.column_type.map_or(type_name, |given| name_of_type(given));
+        if own_type != type_name && type_name != "text" {
+            return Err(Error::usage(format!("{flag} {field}: that is two types; give one of them")));
+        }
+        Ok(Self { tag: parsed.own_name().map(Into::into), ..Self::of_words(function, own_type, &parsed.path)? })
     }
 
-    /// `--count`: how many items there are.
-    pub fn count_of_items() -> Self {
+    /// `--sum`, `--avg`, `--min` or `--max` of `[NAME=]EXPR[:%T]`, which is a number unless it has a type.
+    pub fn of_flag(function: &str, field: &str) -> Result<Self> {
+        let parsed = parse_field(&format!("--{function}"), field)?;
+        let type_name = name_of_type(parsed.column_type.unwrap_or(Type::Float));
+        Ok(Self { tag: parsed.own_name().map(Into::into), ..Self::of_words(function, type_name, &parsed.path)? })
+    }
+
+    /// `--count`: how many records there are.
+    pub fn count_of_records() -> Self {
         Self {
             name: "count".into(),
             function: Function::Count,
-            type_name: ITEMS.into(),
-            kind: Type::Text,
+            type_name: RECORDS.into(),
+            value_type: Type::Text,
             measure: Measure::Value,
             path: ".".into(),
+            kind: 0,
             tag: None,
         }
     }
 
-    pub(super) fn counts_items(&self) -> bool {
-        self.type_name == ITEMS
+    /// From the words that a stored state has.
+    pub(super) fn of_words(name: &str, type_name: &str, path: &str) -> Result<Self> {
+        let refuse = |why: &str| Error::usage(format!("-a {name} {type_name}: {why}"));
+        let value_type = match type_name {
+            "depth" | "length" => Type::Integer,
+            RECORDS if name == "count" => Type::Text,
+            _ => type_named(type_name)
+                .ok_or_else(|| refuse("the type must be text, int, float, date, depth or length"))?,
+        };
+        let measure = match type_name {
+            "depth" => Measure::Depth,
+            "length" => Measure::Length,
+            _ => Measure::Value,
+        };
+        let function = match (name, value_type) {
+            ("count", _) => Function::Count,
+            ("sum", Type::Integer | Type::Float) => Function::Sum,
+            ("avg", Type::Integer | Type::Float) => Function::Average,
+            ("sum", Type::Text) => Function::Concatenate,
+            ("sum" | "avg", Type::Date) => return Err(refuse("dates have no sum; use float with instant()")),
+            ("sum" | "avg", _) => return Err(refuse("this needs numbers; use int, float or length")),
+            ("min", _) => Function::Min,
+            ("max", _) => Function::Max,
+            ("first", _) => Function::First,
+            ("last", _) => Function::Last,
+            ("distinct", _) => Function::Distinct,
+            ("median", _) => Function::Percentile(500_000),
+            _ => numbered_function(name).ok_or_else(|| {
+                refuse("the function must be count, sum, avg, min, max, first, last, choice#N, distinct, median or pNN")
+            })?,
+        };
+        Ok(Self {
+            name: name.into(),
+            function,
+            type_name: type_name.into(),
+            value_type,
+            measure,
+            path: path.into(),
+            kind: 0,
+            tag: None,
+        })
+    }
+
+    pub(super) fn is_count_flag(&self) -> bool {
+        self.type_name == RECORDS
     }
 
     pub(super) fn column_name(&self) -> String {
-        let unnamed = || if self.counts_items() { self.name.clone() } else { format!("{}({})", self.name, self.path) };
+        let unnamed = || if self.is_count_flag() { self.name.clone() } else { format!("{}({})", self.name, self.path) };
         self.tag.clone().unwrap_or_else(unnamed)
     }
 
-    /// Appends bytes that compare as results do.
-    pub(super) fn push_result_key(&self, result: &[u8], out: &mut Vec<u8>) {
-        let is_integer = matches!(self.function, Function::Count | Function::Distinct)
-            || (self.kind != Type::Float && self.function != Function::Average);
-        match (Integer::parse(result), Instant::parse(result)) {
-            (Some(integer), _) if self.is_numeric() && is_integer => key::push_integer(integer, out),
-            _ if self.is_numeric() => key::push_float(parse_float(result).unwrap_or_default(), out),
-            (_, Some(instant)) if self.kind == Type::Date => push_instant(instant, out),
-            _ => key::push_text(result, out),
+    /// What it needs of each node of its path.
+    pub(super) fn reading(&self) -> Reading {
+        let takes_any_node = self.measure != Measure::Value || self.value_type.stored() == Type::Text;
+        match self.measure {
+            _ if self.function == Function::Count && takes_any_node => Reading::Presence,
+            Measure::Depth => Reading::Depth,
+            // Lengths come in the order in which their nodes end.
+            Measure::Length if !self.depends_on_order() => Reading::Length,
+            _ => Reading::Text,
         }
     }
 
@@ -154,84 +196,121 @@ impl Aggregate {
         matches!(self.function, Function::First | Function::Last | Function::Concatenate | Function::Choice(_))
     }
 
-    /// That of its results.
-    pub(super) fn column_type(&self) -> ColumnType {
-        match (self.function, self.kind) {
-            (Function::Count | Function::Distinct, _) => ColumnType::Integer,
-            (Function::Concatenate, _) | (_, Type::Text) => ColumnType::Text,
-            (Function::Average, _) | (_, Type::Float) => ColumnType::Float,
-            (_, Type::Date) => ColumnType::Date,
-            _ => ColumnType::Integer,
+    pub(super) fn result_type(&self) -> Type {
+        match self.function {
+            Function::Count | Function::Distinct => Type::Integer,
+            Function::Average => Type::Float,
+            _ => self.value_type,
         }
     }
 
-    pub(super) fn is_numeric(&self) -> bool {
-        !matches!(self.kind, Type::Text | Type::Date) || matches!(self.function, Function::Count | Function::Distinct)
-    }
-
-    /// Makes the state of one value. Its bytes compare as values do. `None` if it is no number.
+    /// Adds what `reading` gave for one node. Returns its value if that must be kept too, which may lie in `scratch`.
     #[inline]
-    pub(super) fn state_of(&self, text: &[u8], state: &mut State) -> Option<()> {
-        let is_summed = matches!(self.function, Function::Sum | Function::Average);
-        state.count = 1;
-        state.value.clear();
-        match self.kind {
-            _ if self.measure != Measure::Value => {
-                self.state_of_number(count_characters(text), state);
-                return Some(());
+    pub(super) fn add<'v>(
+        &self,
+        text: &'v [u8],
+        state: &mut State,
+        subject: &str,
+        unreadable: &mut Unreadable,
+        scratch: &'v mut Vec<u8>,
+    ) -> Result<Option<&'v [u8]>> {
+        let value = match self.measure {
+            Measure::Value if self.value_type == Type::Text => text,
+            Measure::Value if matches!(self.function, Function::Sum | Function::Average) => {
+                if let Some(term) = unreadable.read(subject, self.value_type, text)?.as_ref().and_then(Sum::of_value) {
+                    state.sum.add(&term);
+                    state.count += 1;
+                }
+                return Ok(None);
             }
-            Type::Float => key::push_float(parse_float(text).filter(|number| number.is_finite())?, &mut state.value),
-            Type::Integer if is_summed => _ = Integer::parse(text)?,
-            Type::Integer => key::push_integer(Integer::parse(text)?, &mut state.value),
-            Type::Date => push_instant(Instant::parse(text)?, &mut state.value),
-            _ => state.value.extend_from_slice(text),
+            Measure::Value => {
+                scratch.clear();
+                if !self.push_value(text, subject, unreadable, scratch)? {
+                    return Ok(None);
+                }
+                scratch
+            }
+            Measure::Depth | Measure::Length => {
+                let number = self.measured(text);
+                if matches!(self.function, Function::Sum | Function::Average) {
+                    state.sum.add(&Sum::from(number));
+                }
+                scratch.clear();
+                key::push_number(number, scratch);
+                scratch
+            }
+        };
+        if self.prefers(value, state) {
+            value.clone_into(&mut state.value);
         }
-        if is_summed && matches!(self.kind, Type::Integer | Type::Float) {
-            state.sum = Sum::of(text);
-        }
-        Some(())
+        state.count += 1;
+        let is_past_choice = matches!(self.function, Function::Choice(wanted) if state.count > wanted);
+        Ok((self.needs_all_values() && !is_past_choice).then_some(value))
     }
 
+    fn push_value(&self, text: &[u8], subject: &str, unreadable: &mut Unreadable, out: &mut Vec<u8>) -> Result<bool> {
+        // It would do as a key, but no table or JSON has such a number.
+        if self.value_type == Type::Float && text.ends_with(b"Infinity") {
+            unreadable.refuse(subject, Fault::NotA(Type::Float), text)?;
+            return Ok(false);
+        }
+        let has_value = ordered::push(self.value_type, text, subject, unreadable, out)?;
+        // The result is a value as it was written, but those that differ only in case are not distinct.
+        if self.value_type == Type::Folded && self.function != Function::Distinct {
+            out.extend_from_slice(text);
+        }
+        Ok(has_value)
+    }
+
+    fn measured(&self, text: &[u8]) -> u64 {
+        if self.reading() == Reading::Text {
+            return count_characters(text);
+        }
+        text.iter().fold(0, |number, digit| 10 * number + u64::from(digit - b'0'))
+    }
+
+    /// Whether a later value takes the place of the one that a state has.
     #[inline]
-    pub(super) fn state_of_number(&self, number: u64, state: &mut State) {
-        (state.count, state.sum) = (1, Sum::from(number));
-        state.value.clear();
-        key::push_number(number, &mut state.value);
+    fn prefers(&self, later: &[u8], state: &State) -> bool {
+        match self.function {
+            Function::First => state.count == 0,
+            Function::Last => true,
+            Function::Min => state.count == 0 || *later < *state.value,
+            Function::Max => state.count == 0 || *later > *state.value,
+            _ => false,
+        }
     }
 
     /// The text of a value's bytes.
     pub(super) fn text_of(&self, mut value: &[u8]) -> Vec<u8> {
-        match self.kind {
+        match self.value_type {
             _ if self.measure != Measure::Value => key::take_number(&mut value).unwrap_or(0).to_string().into(),
-            Type::Date => {
-                let nanoseconds = i128::from_be_bytes(value.try_into().unwrap_or_default()) ^ i128::MIN;
-                Instant { nanoseconds, has_unknown_zone: false }.to_text().unwrap_or_default().into()
-            }
-            Type::Integer => key::text_of_integer(value),
-            Type::Float => format_float(key::float_of(value)).into(),
-            _ => value.to_vec(),
+            // Both have the text after their key.
+            Type::Folded => ordered::text(Type::Natural, value),
+            other => ordered::text(other, value),
         }
     }
 
     /// Adds the state of later values.
     #[inline]
     pub(super) fn merge(&self, state: &mut State, later: &State) {
-        let replaces = match self.function {
-            _ if later.count == 0 => return,
-            Function::Sum | Function::Average => {
-                state.sum.add(&later.sum);
-                false
-            }
-            Function::First => state.count == 0,
-            Function::Last => true,
-            Function::Min => state.count == 0 || later.value < state.value,
-            Function::Max => state.count == 0 || later.value > state.value,
-            _ => false,
-        };
-        if replaces {
+        if later.count == 0 {
+            return;
+        }
+        if matches!(self.function, Function::Sum | Function::Average) {
+            state.sum.add(&later.sum);
+        } else if self.prefers(&later.value, state) {
             state.value.clone_from(&later.value);
         }
         state.count = state.count.saturating_add(later.count);
+    }
+}
+
+/// `choice#N` or `pNN`.
+fn numbered_function(name: &str) -> Option<Function> {
+    match name.strip_prefix("choice#") {
+        Some(number) => number.parse().ok().map(Function::Choice),
+        None => percentile(name.strip_prefix('p')?).map(Function::Percentile),
     }
 }
 
@@ -245,7 +324,8 @@ pub(super) struct State {
 impl State {
     #[inline]
     pub(super) fn clear(&mut self) {
-        (self.count, self.sum) = (0, Sum::default());
+        self.count = 0;
+        self.sum = Sum::default();
         recycle(&mut self.value);
     }
 

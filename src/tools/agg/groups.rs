@@ -1,160 +1,142 @@
-//! The groups of one context: a hash table that empties into the external sort when it is full.
-//!
-//! A record's key is its group's key, then the aggregate's number from 1, or 0 for the states of all
-//! aggregates. So a group's counts are known before its values come.
+//! The groups of a run of records, and those of a whole context.
 
-use super::Destination;
+use super::destination::Destination;
 use super::function::{Aggregate, Function, State};
+use super::table::Table;
 use crate::base::error::Result;
-use crate::base::string_set::StringSet;
-use crate::io::recycle;
+use crate::io::{SpillBuffer, recycle, varint};
 use crate::sax::Settings;
-use crate::sort::{Sorter, key};
+use crate::sort::Sorter;
+use crate::value::key;
 
-/// So few bytes of groups leave their room to the next context.
-const LITTLE: usize = 4 << 10;
-
-/// A `StringSet` numbers its strings in 32 bits, and each is counted as more than 32 bytes.
-const MOST_BYTES: u64 = 32 << 32;
-
-pub(super) struct Groups {
-    /// The table: the keys of the groups, and in their order the states of each, one for each aggregate.
-    keys: StringSet,
-    states: Vec<State>,
-    /// The records of distinct counts, which wait here so that few are sorted twice.
-    distinct: StringSet,
-    bytes: usize,
-    /// The table was emptied since the context began.
-    has_emptied: bool,
+/// What one thread has made of a run of records.
+pub(super) struct Subtotals {
+    pub(super) table: Table,
+    /// Keys and payloads for the sort: values, and what has outgrown the table.
+    entries: SpillBuffer,
+    /// Some of those are states, which are older than the table's.
+    has_stored_states: bool,
     limit: usize,
-    sorter: Sorter,
-    has_records: bool,
-    record: Vec<u8>,
+    entry_key: Vec<u8>,
 }
 
-/// Returns how many bytes that adds.
-#[inline]
-fn add_distinct(record: &[u8], distinct: &mut StringSet) -> usize {
-    let known = distinct.len();
-    if distinct.insert(record) as usize == known { 48 + record.len() } else { 0 }
+fn store(entries: &mut SpillBuffer, key: &[u8], payload: &[u8]) -> Result<()> {
+    entries.append_with(|bytes| {
+        varint::push_bytes(payload, bytes);
+        varint::push_bytes(key, bytes);
+    })
+}
+
+impl Subtotals {
+    pub(super) fn new(settings: &Settings) -> Self {
+        Self {
+            table: Table::default(),
+            entries: SpillBuffer::new(settings.budget().sequential()),
+            has_stored_states: false,
+            limit: Table::limit(settings),
+            entry_key: Vec::new(),
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.table.is_empty() && self.entries.is_empty()
+    }
+
+    /// How many bytes gain nothing by staying. The longer a table stays, the fewer groups are merged twice.
+    #[inline]
+    pub(super) fn ready(&self) -> usize {
+        self.entries.len() as usize + if self.table.bytes > self.limit { self.table.bytes } else { 0 }
+    }
+
+    /// Comes before a group is looked up, since one record may make any number of them.
+    #[inline]
+    pub(super) fn make_room(&mut self) -> Result<()> {
+        if self.table.bytes <= self.limit {
+            return Ok(());
+        }
+        self.has_stored_states = true;
+        self.table.drain(|key, payload| store(&mut self.entries, key, payload))
+    }
+
+    /// Keeps one value of an aggregate that needs them all. `index` is that of the aggregate.
+    #[inline]
+    pub(super) fn keep(&mut self, group: &[u8], index: usize, aggregate: &Aggregate, value: &[u8]) -> Result<()> {
+        group.clone_into(&mut self.entry_key);
+        key::push_number(index as u64 + 1, &mut self.entry_key);
+        if aggregate.depends_on_order() {
+            return store(&mut self.entries, &self.entry_key, value);
+        }
+        self.entry_key.extend_from_slice(value);
+        if aggregate.function == Function::Distinct {
+            self.table.add_distinct(&self.entry_key);
+        } else {
+            store(&mut self.entries, &self.entry_key, &[])?;
+        }
+        recycle(&mut self.entry_key);
+        Ok(())
+    }
+}
+
+/// The groups of a context or of a window: a table that empties into the external sort when it is full.
+pub(super) struct Groups {
+    table: Table,
+    limit: usize,
+    sorter: Sorter,
+    has_entries: bool,
 }
 
 impl Groups {
     pub(super) fn new(settings: &Settings) -> Self {
-        let sorter = Sorter::new(settings.budget().share(2), settings.threads);
         Self {
-            keys: StringSet::default(),
-            states: Vec::new(),
-            distinct: StringSet::default(),
-            has_emptied: false,
-            bytes: 0,
-            limit: (settings.memory as u64 / 4).min(MOST_BYTES) as usize,
-            sorter,
-            has_records: false,
-            record: Vec::new(),
+            table: Table::default(),
+            limit: Table::limit(settings),
+            sorter: Sorter::new(settings.budget().share(2), settings.threads),
+            has_entries: false,
         }
     }
 
-    /// A helper's, for `join`.
-    pub(super) fn gathering(settings: &Settings) -> Self {
-        Self { sorter: Sorter::gathering(settings.budget()), ..Self::new(settings) }
-    }
-
-    pub(super) fn join(&mut self, later: Self, aggregates: &[Aggregate]) -> Result<()> {
+    pub(super) fn join(&mut self, mut later: Subtotals, aggregates: &[Aggregate]) -> Result<()> {
+        self.has_entries = true;
+        let is_full = later.table.bytes > self.limit;
         // The states of one group must reach the sorter in their order.
-        if later.has_emptied {
+        if later.has_stored_states || is_full {
             self.empty_table()?;
         }
-        self.has_records |= later.has_records;
-        self.sorter.absorb(&later.sorter)?;
-        for record in later.distinct.iter() {
-            self.bytes += add_distinct(record, &mut self.distinct);
+        let mut entries = later.entries.reader(0..later.entries.len());
+        while !entries.is_empty() {
+            self.sorter.append(entries.bytes()?)?;
+            self.sorter.commit(entries.bytes()?)?;
         }
-        for (number, group) in later.keys.iter().enumerate() {
-            self.add(group, aggregates, &later.states[number * aggregates.len()..][..aggregates.len()])?;
+        if is_full {
+            return later.table.drain(|key, payload| self.sorter.push(key, payload));
         }
-        self.stay_within_budget()
-    }
-
-    /// Adds the states of an item to its group.
-    #[inline]
-    pub(super) fn add(&mut self, group: &[u8], aggregates: &[Aggregate], item: &[State]) -> Result<()> {
-        debug_assert_eq!(self.states.len(), self.keys.len() * item.len(), "the table is of one context");
-        let known = self.keys.len();
-        let number = self.keys.insert(group) as usize;
-        if number == known {
-            self.bytes += 128 + group.len() + size_of_val(item);
-            self.states.resize_with(self.states.len() + item.len(), State::default);
-        }
-        let states = &mut self.states[number * item.len()..];
-        for ((aggregate, state), later) in aggregates.iter().zip(states).zip(item) {
-            let before = state.value.capacity();
-            aggregate.merge(state, later);
-            self.bytes += state.value.capacity() - before;
-        }
-        Ok(())
-    }
-
-    /// Comes after `add`, once the caller has let go of its own copies of the values.
-    #[inline]
-    pub(super) fn stay_within_budget(&mut self) -> Result<()> {
-        if self.bytes > self.limit { self.empty_table() } else { Ok(()) }
-    }
-
-    /// Stores one value of an aggregate that needs them all.
-    pub(super) fn add_value(&mut self, group: &[u8], number: usize, aggregate: &Aggregate, value: &[u8]) -> Result<()> {
-        group.clone_into(&mut self.record);
-        key::push_number(number as u64 + 1, &mut self.record);
-        self.has_records = true;
-        if aggregate.depends_on_order() {
-            return self.sorter.push(&self.record, value);
-        }
-        self.record.extend_from_slice(value);
-        if aggregate.function != Function::Distinct {
-            return self.sorter.commit(&self.record);
-        }
-        self.bytes += add_distinct(&self.record, &mut self.distinct);
-        self.stay_within_budget()
+        self.table.join(later.table, aggregates);
+        if self.table.bytes > self.limit { self.empty_table() } else { Ok(()) }
     }
 
     fn empty_table(&mut self) -> Result<()> {
-        let width = self.states.len() / self.keys.len().max(1);
-        let mut states = self.states.drain(..);
-        for group in self.keys.iter() {
-            self.record.clear();
-            states.by_ref().take(width).for_each(|state| state.write(&mut self.record));
-            self.sorter.append(&self.record)?;
-            group.clone_into(&mut self.record);
-            key::push_number(0, &mut self.record);
-            self.sorter.commit(&self.record)?;
-            recycle(&mut self.record);
-        }
-        drop(states);
-        self.distinct.iter().try_for_each(|record| self.sorter.commit(record))?;
-        self.keys.clear();
-        self.distinct.clear();
-        // Clearing costs a table's capacity, which the next context may not need.
-        if self.bytes > LITTLE {
-            (self.keys, self.states, self.distinct) = Default::default();
-        }
-        (self.bytes, self.has_records, self.has_emptied) = (0, true, true);
-        Ok(())
+        self.table.drain(|key, payload| self.sorter.push(key, payload))
     }
 
-    /// Ends a context. `ungrouped` are its states if it has no keys.
-    #[inline]
-    pub(super) fn finish(
+    /// Ends a context without keys, which has these states.
+    pub(super) fn finish_ungrouped(
         &mut self,
-        ungrouped: Option<(&[Aggregate], &[State])>,
+        aggregates: &[Aggregate],
+        states: &[State],
         destination: &mut dyn Destination,
     ) -> Result<()> {
-        match ungrouped {
-            Some((_, states)) if !self.has_records => return destination.only_states(states),
-            Some((aggregates, states)) => self.add(&[], aggregates, states)?,
-            None => {}
+        if !self.has_entries {
+            return destination.only_states(states);
         }
+        self.table.merge(&[], aggregates, states);
+        self.finish(destination)
+    }
+
+    /// Hands over all entries in order, and starts empty again.
+    pub(super) fn finish(&mut self, destination: &mut dyn Destination) -> Result<()> {
         self.empty_table()?;
-        (self.has_records, self.has_emptied) = (false, false);
-        self.sorter.drain(|key, payload| destination.record(key, payload.whole(&mut self.record)?))
+        self.has_entries = false;
+        let mut scratch = Vec::new();
+        self.sorter.drain(|key, payload| destination.entry(key, payload.whole(&mut scratch)?))
     }
 }

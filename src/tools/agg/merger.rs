@@ -1,16 +1,17 @@
-//! Stands before the writer of a state, and gives it one record for each key.
+//! Stands before the writer of a state, and gives it one entry for each key.
 //!
-//! A group has as many records as its table was emptied, which depends on the threads. A state must not.
+//! A group has as many entries as its table was emptied, which depends on the threads. A state must not.
 
+use super::destination::{Destination, EntryKey, damaged};
 use super::function::{Function, State};
-use super::{Context, Destination, damaged, split_key};
+use super::options::Context;
 use crate::base::error::Result;
 
 pub(super) struct Merger<'a, D> {
     next: D,
     contexts: &'a [Context],
     context: usize,
-    /// That of the last record.
+    /// That of the last entry.
     key: Vec<u8>,
     /// The states under that key, which have yet to be passed on.
     states: Option<Vec<State>>,
@@ -25,7 +26,7 @@ impl<'a, D: Destination> Merger<'a, D> {
         let Some(states) = self.states.take() else { return Ok(()) };
         let mut payload = Vec::new();
         states.iter().for_each(|state| state.write(&mut payload));
-        self.next.record(&self.key, &payload)
+        self.next.entry(&self.key, &payload)
     }
 }
 
@@ -36,15 +37,16 @@ impl<D: Destination> Destination for Merger<'_, D> {
         self.next.begin_context(context, depth)
     }
 
-    fn record(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
-        let (context, repeats) = (&self.contexts[self.context], self.key == key);
+    fn entry(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
+        let context = &self.contexts[self.context];
+        let repeats = self.key == key;
         if !repeats {
             self.pass_states()?;
             key.clone_into(&mut self.key);
         }
-        if let (_, Some(number), _) = split_key(key, context)? {
+        if let Some(number) = EntryKey::split(key, context)?.aggregate {
             let is_distinct = context.aggregates.get(number).ok_or_else(damaged)?.function == Function::Distinct;
-            return if repeats && is_distinct { Ok(()) } else { self.next.record(key, payload) };
+            return if repeats && is_distinct { Ok(()) } else { self.next.entry(key, payload) };
         }
         let states = self.states.get_or_insert_with(|| vec![State::default(); context.aggregates.len()]);
         for (aggregate, state) in context.aggregates.iter().zip(states) {

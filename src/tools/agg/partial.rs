@@ -1,61 +1,21 @@
 //! The state that `--partial` writes and `--combine` reads. The format is specified in docs/formats.md.
 
-use super::{Aggregate, Context, Destination, Key, Options};
+use super::destination::Destination;
+use super::header::{self, question, tags};
+use super::options::Options;
+use super::version_1;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::Report;
 use crate::io::{Input, Output, SpillBuffer, varint};
 use crate::sax::{SPAN, Settings};
-use crate::sort::{Sorter, key};
+use crate::sort::Sorter;
+use crate::value::key;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
 
 const MAGIC: &str = "xagg-state";
-const VERSION: &str = "1";
-
-/// What decides the results, as opposed to how they are named.
-fn question(options: &Options, settings: &Settings) -> Value {
-    let contexts = options.contexts.iter().map(|context| {
-        let aggregates: Vec<_> =
-            context.aggregates.iter().map(|each| [&each.name, &each.type_name, &each.path]).collect();
-        let keys: Vec<_> = context.keys.iter().map(|key| &key.path).collect();
-        let mut fields = json!({"path": context.path, "item": context.item, "keys": keys, "aggregates": aggregates});
-        if context.keys.iter().any(|key| key.each) {
-            fields["each"] = context.keys.iter().map(|key| key.each).collect();
-        }
-        fields
-    });
-    json!({"contexts": contexts.collect::<Vec<_>>(), "namespaces": settings.namespaces})
-}
-
-/// Every name that `-t` can give, in a fixed order.
-fn tags(options: &mut Options) -> impl Iterator<Item = &mut Option<String>> {
-    let inner = options.contexts.iter_mut().flat_map(|context| {
-        [&mut context.tag]
-            .into_iter()
-            .chain(context.keys.iter_mut().map(|key| &mut key.tag))
-            .chain(context.aggregates.iter_mut().map(|aggregate| &mut aggregate.tag))
-    });
-    [&mut options.tag].into_iter().chain(inner)
-}
-
-fn contexts_of(question: &Value) -> Option<Vec<Context>> {
-    let text = |value: &Value| value.as_str().map(String::from);
-    let aggregate = |words: &Value| Aggregate::new(words[0].as_str()?, words[1].as_str()?, words[2].as_str()?).ok();
-    let context = |context: &Value| {
-        let key = |(index, path)| Some(Key { each: context["each"][index] == true, ..Key::new(text(path)?) });
-        let keys = context["keys"].as_array()?.iter().enumerate().map(key).collect::<Option<_>>()?;
-        let aggregates = context["aggregates"].as_array()?.iter().map(aggregate).collect::<Option<_>>()?;
-        Some(Context {
-            path: text(&context["path"]),
-            item: text(&context["item"]),
-            keys,
-            aggregates,
-            ..Context::default()
-        })
-    };
-    question["contexts"].as_array()?.iter().map(context).collect()
-}
+const VERSION: &str = "2";
 
 pub(super) struct StateWriter<'a, 'o> {
     output: &'a mut Output<'o>,
@@ -73,7 +33,8 @@ impl<'a, 'o> StateWriter<'a, 'o> {
         output: &'a mut Output<'o>,
     ) -> Self {
         let names: Vec<_> = tags(&mut options.clone()).map(Option::take).collect();
-        let header = json!({"question": question(options, settings), "names": names, "shard": shard});
+        let question = question(&options.contexts, json!(settings.namespaces));
+        let header = json!({"question": question, "names": names, "shard": shard});
         Self {
             output,
             header: Some((header, settings.report.clone())),
@@ -94,7 +55,9 @@ impl<'a, 'o> StateWriter<'a, 'o> {
             self.line.splice(..0, format!("{MAGIC} {VERSION} {header}\n").into_bytes());
         }
         self.checksum.update(&self.line);
-        self.output.write(&self.line).map(|()| self.line.clear())
+        self.output.write(&self.line)?;
+        self.line.clear();
+        Ok(())
     }
 }
 
@@ -104,7 +67,7 @@ impl Destination for StateWriter<'_, '_> {
         Ok(())
     }
 
-    fn record(&mut self, key: &[u8], payload: &[u8]) -> Result<()> {
+    fn entry(&mut self, key: &[u8], payload: &[u8]) -> Result<()> {
         for (bytes, end) in [(key, b' '), (payload, b'\n')] {
             self.line.extend(
                 bytes
@@ -126,7 +89,8 @@ impl Destination for StateWriter<'_, '_> {
     }
 
     fn finish(&mut self, result: Result<()>) -> Result<()> {
-        result.and_then(|()| self.send())?;
+        result?;
+        self.send()?;
         self.output.write(format!("end {:08x}\n", self.checksum.clone().finalize()).as_bytes())
     }
 }
@@ -148,30 +112,26 @@ pub(super) struct States {
 /// The state that is being read.
 struct Reading {
     checksum: crc32fast::Hasher,
-    contexts: u64,
+    is_version_1: bool,
+    /// The index of the context that began last.
+    context: Option<usize>,
     roots: u64,
 }
 
 const DAMAGED: &str = "the state is damaged or cut off; make it again with xagg --partial";
 
-fn push_hex(text: &str, out: &mut Vec<u8>) -> Option<()> {
-    varint::push(text.len() as u64 / 2, out);
-    for pair in text.as_bytes().chunks(2) {
-        out.push(((pair[0] as char).to_digit(16)? << 4 | (*pair.get(1)? as char).to_digit(16)?) as u8);
-    }
-    Some(())
+fn from_hex(text: &str) -> Option<Vec<u8>> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    text.as_bytes().chunks(2).map(|pair| Some((digit(&pair[0])? << 4 | digit(pair.get(1)?)?) as u8)).collect()
 }
 
 impl States {
     pub(super) fn read(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<Self> {
-        let (question, entries) = (
-            (!options.contexts.is_empty()).then(|| question(options, settings)),
-            SpillBuffer::new(settings.budget().sequential()),
-        );
+        let has_query = !options.contexts.is_empty();
         let mut states = Self {
             options: options.clone(),
-            question,
-            entries,
+            question: has_query.then(|| question(&options.contexts, json!(settings.namespaces))),
+            entries: SpillBuffer::new(settings.budget().sequential()),
             has_stream: false,
             shards: BTreeMap::new(),
             seams: BTreeMap::new(),
@@ -198,7 +158,10 @@ impl States {
         let name = input.name().to_owned();
         let mut source = BufReader::new(input.open_bytes(&settings.budget())?);
         let refuse = |why: &str| Error::new(ErrorKind::Io, format!("{name}: {why}"));
-        let (mut line, mut entry, mut reading, mut whole_states) = (Vec::new(), Vec::new(), None, 0);
+        let mut line = Vec::new();
+        let mut entry = Vec::new();
+        let mut reading = None;
+        let mut whole_states = 0;
         let longest = 8 * settings.value_limit() as u64;
         while source.by_ref().take(longest).read_until(b'\n', &mut line).map_err(|error| Error::io(&name, &error))? > 0
         {
@@ -223,18 +186,23 @@ impl States {
     }
 
     fn header(&mut self, line: &str) -> std::result::Result<Reading, &'static str> {
-        let header: Value = match line.splitn(3, ' ').collect::<Vec<_>>()[..] {
-            [MAGIC, VERSION, header] => serde_json::from_str(header).map_err(|_| DAMAGED)?,
+        let (version, header) = match line.splitn(3, ' ').collect::<Vec<_>>()[..] {
+            [MAGIC, version @ (VERSION | "1"), header] => (version, header),
             [MAGIC, _, _] => return Err("the state is in a later version of the format; use the xagg that wrote it"),
             _ => return Err("this is no state from xagg --partial"),
         };
+        let header: Value = serde_json::from_str(header).map_err(|_| DAMAGED)?;
+        let is_version_1 = version == "1";
+        let read_contexts = if is_version_1 { version_1::contexts_of } else { header::contexts_of };
+        let contexts = read_contexts(&header["question"]).ok_or(DAMAGED)?;
+        let asked = question(&contexts, header["question"]["namespaces"].clone());
         if self.question.is_none() {
-            self.options.contexts = contexts_of(&header["question"]).ok_or(DAMAGED)?;
+            self.options.contexts = contexts;
             for (tag, name) in tags(&mut self.options).zip(header["names"].as_array().ok_or(DAMAGED)?) {
                 *tag = tag.take().or(name.as_str().map(String::from));
             }
         }
-        if *self.question.get_or_insert_with(|| header["question"].clone()) != header["question"] {
+        if *self.question.get_or_insert_with(|| asked.clone()) != asked {
             return Err("the state comes from another query");
         }
         if let Some(shard) = header["shard"][0].as_u64().zip(header["shard"][1].as_u64()) {
@@ -246,41 +214,55 @@ impl States {
                 *self.seams.entry((shard, end, total)).or_default() += i64::from(part < parts);
             }
         }
-        Ok(Reading { checksum: crc32fast::Hasher::new(), contexts: 0, roots: 0 })
+        Ok(Reading { checksum: crc32fast::Hasher::new(), is_version_1, context: None, roots: 0 })
     }
 
     fn entry(&mut self, line: &str, state: &mut Reading, entry: &mut Vec<u8>) -> Option<()> {
         entry.clear();
         match line.split_once(' ')? {
-            (MAGIC, _) => (state.contexts == 0).then_some(()),
+            (MAGIC, _) if state.context.is_none() => {}
             ("context", numbers) => {
                 let (context, depth) = numbers.split_once(' ')?;
-                let (context, depth) = (
-                    context.parse::<usize>().ok().filter(|&context| context < self.options.contexts.len())?,
-                    depth.parse().ok()?,
-                );
-                (state.contexts, state.roots) = (state.contexts + 1, state.roots + u64::from(depth == 1));
+                let context = context.parse().ok().filter(|&context| context < self.options.contexts.len())?;
+                let depth = depth.parse().ok()?;
+                state.context = Some(context);
+                state.roots += u64::from(depth == 1);
                 self.has_stream |= state.roots > 1;
-                [context as u64 + 1, depth].into_iter().for_each(|number| varint::push(number, entry));
-                Some(())
+                varint::push(context as u64 + 1, entry);
+                varint::push(depth, entry);
             }
             (key, payload) => {
+                let context = &self.options.contexts[state.context?];
+                let mut key = from_hex(key)?;
+                let mut payload = from_hex(payload)?;
+                if state.is_version_1 {
+                    version_1::upgrade_entry(&mut key, &mut payload, context)?;
+                }
                 entry.push(0);
-                push_hex(key, entry).and_then(|()| push_hex(payload, entry)).filter(|()| state.contexts > 0)
+                varint::push_bytes(&key, entry);
+                varint::push_bytes(&payload, entry);
             }
         }
+        Some(())
     }
 
     /// Joins the copies of `/` and of the root, and keeps every other context apart, in order.
     pub(super) fn replay(self, destination: &mut dyn Destination, settings: &Settings) -> Result<()> {
-        let (mut sorter, mut entries) =
-            (Sorter::new(settings.budget(), settings.threads), self.entries.reader(0..self.entries.len()));
-        let (mut joined, mut count, mut key, mut prefix) = (BTreeMap::new(), 0, Vec::new(), 0);
+        let mut sorter = Sorter::new(settings.budget(), settings.threads);
+        let mut entries = self.entries.reader(0..self.entries.len());
+        let mut joined = BTreeMap::new();
+        let mut count = 0;
+        let mut key = Vec::new();
+        let mut prefix = 0;
         while !entries.is_empty() {
             if let Some(context) = entries.number()?.checked_sub(1) {
-                let depth = entries.number()?;
+                let stored_depth = entries.number()?;
+                // Version 1 has the root in place of all inputs.
+                let is_root = stored_depth == 1 && !self.has_stream;
+                let is_of_all_inputs = is_root && self.options.contexts[context as usize].path.is_none();
+                let depth = if is_of_all_inputs { 0 } else { stored_depth };
                 count += 1;
-                let is_copy = depth == 0 || (depth == 1 && !self.has_stream);
+                let is_copy = depth == 0 || is_root;
                 let order = if is_copy { *joined.entry((context, depth)).or_insert(count) } else { count };
                 key.clear();
                 [order, context, depth].into_iter().for_each(|number| key::push_number(number, &mut key));
@@ -299,7 +281,7 @@ impl States {
                 open.replace(order).map_or(Ok(()), |_| destination.end_context())?;
                 destination.begin_context(context as usize, depth as usize)?;
             }
-            if record.is_empty() { Ok(()) } else { destination.record(record, payload.whole(&mut key)?) }
+            if record.is_empty() { Ok(()) } else { destination.entry(record, payload.whole(&mut key)?) }
         })?;
         open.map_or(Ok(()), |_| destination.end_context())
     }

@@ -1,6 +1,7 @@
 //! Writes rows of results as the paper's XML, or as a table.
 
-use super::{Aggregate, Context, Options};
+use super::group_key;
+use super::options::{Context, Key, Options};
 use crate::base::error::Result;
 use crate::base::escape::{Position, check_text, escape_checked, legalized, push_attribute};
 use crate::base::report::Report;
@@ -10,7 +11,7 @@ use crate::sax::Settings;
 use crate::table::columnar::ColumnarTable;
 use crate::table::row::{Column, Row};
 use crate::table::rows::{Cell, Rows};
-use crate::table::types::ColumnType;
+use crate::value::Type;
 
 /// A start tag and an end tag.
 type Tags = (Vec<u8>, Vec<u8>);
@@ -61,18 +62,25 @@ fn push_text(text: &[u8], xml: &mut Vec<u8>, output: &mut Output) -> Result<()> 
     Ok(())
 }
 
+/// All inputs have the name of the paper's default context.
 fn path_of(context: &Context) -> &str {
     context.path.as_deref().unwrap_or("/*")
 }
 
-fn typed_columns(names: &[String], options: &Options) -> Vec<Column> {
-    let mut types = vec![ColumnType::Text; usize::from(options.contexts.len() > 1)];
-    for context in &options.contexts {
-        types.extend(context.keys.iter().map(|_| ColumnType::Text));
-        types.extend(context.aggregates.iter().map(Aggregate::column_type));
+fn cell(text: Option<&[u8]>, column_type: Type) -> Cell<'_> {
+    match text {
+        None => Cell::Missing,
+        // JSON has no such number.
+        Some(text) if column_type.is_string() || text.ends_with(b"Infinity") => Cell::Text(text),
+        Some(text) => Cell::Number(text),
     }
-    if options.window.is_some() {
-        types[0] = ColumnType::Date;
+}
+
+fn typed_columns(names: &[String], options: &Options) -> Vec<Column> {
+    let mut types = vec![Type::Text; usize::from(options.contexts.len() > 1)];
+    for context in &options.contexts {
+        types.extend(context.keys.iter().map(Key::column_type));
+        types.extend(context.aggregates.iter().map(|aggregate| aggregate.result_type().stored()));
     }
     names
         .iter()
@@ -85,15 +93,17 @@ impl<'a, 'o> Results<'a, 'o> {
     pub(super) fn new(options: &'a Options, output: &'a mut Output<'o>, settings: &'a Settings) -> Result<Self> {
         let name =
             |tag: &'a Option<String>, default| tag_name(tag.as_deref().filter(|_| options.format.is_none()), default);
-        let (mut shapes, mut columns) = (Vec::new(), Vec::new());
+        let mut shapes = Vec::new();
+        let mut columns = Vec::new();
         columns.extend((options.contexts.len() > 1).then(|| "context".to_owned()));
         for context in &options.contexts {
-            let (first_column, mut aggregates) = (columns.len(), Vec::new());
+            let first_column = columns.len();
+            let mut aggregates = Vec::new();
             let mut add_column = |name: String| {
                 let repeats = (2..).map(|number| format!("{name}#{number}"));
                 columns.extend([name.clone()].into_iter().chain(repeats).find(|name| !columns.contains(name)));
             };
-            context.keys.iter().for_each(|key| add_column(key.tag.as_ref().unwrap_or(&key.path).clone()));
+            context.keys.iter().for_each(|key| add_column(key.column_name().into()));
             for aggregate in &context.aggregates {
                 add_column(aggregate.column_name());
                 aggregates.push(tags(
@@ -117,14 +127,14 @@ impl<'a, 'o> Results<'a, 'o> {
         let table = options
             .format
             .filter(|format| !format.is_columnar())
-            .map(|format| Rows::new(format, &columns, options.exact))
+            .map(|format| Rows::with(format, options.delimiter, &columns, &|_| false, options.exact))
             .transpose()?
             .map(|rows| (rows, columns));
-        let (root, contexts) = (tags(name(&options.tag, "xagg")?, &[], "\n"), &options.contexts);
+        let root = tags(name(&options.tag, "xagg")?, &[], "\n");
         Ok(Self {
             output,
             report: &settings.report,
-            contexts,
+            contexts: &options.contexts,
             shapes,
             root,
             table,
@@ -165,14 +175,16 @@ impl<'a, 'o> Results<'a, 'o> {
     /// `group` has a zero after each key.
     pub(super) fn row(&mut self, group: &[u8], values: &mut dyn Iterator<Item = Option<Vec<u8>>>) -> Result<()> {
         self.open_context()?;
-        let (context, shape) = (&self.contexts[self.context], &self.shapes[self.context]);
-        let keys = group.split(|&byte| byte == 0).chain(std::iter::repeat(&[][..])).take(context.keys.len());
+        let context = &self.contexts[self.context];
+        let shape = &self.shapes[self.context];
+        let parts = group.split(|&byte| byte == 0).chain(std::iter::repeat(&[][..]));
+        let keys = context.keys.iter().zip(parts).map(|(key, part)| group_key::text(key.order, part));
         if let Some((table, row)) = &mut self.columnar {
             row.clear();
             if shape.first_column > 0 {
                 row.push(0, path_of(context).as_bytes());
             }
-            let cells = keys.map(|key| Some(key.to_vec())).chain(values);
+            let cells = keys.map(|key| key.map(Vec::from)).chain(values);
             for (column, cell) in (shape.first_column..).zip(cells) {
                 cell.iter().for_each(|cell| row.push(column, cell));
             }
@@ -182,13 +194,11 @@ impl<'a, 'o> Results<'a, 'o> {
             (0..shape.first_column).for_each(|column| {
                 rows.cell(if column == 0 { Cell::Text(path_of(context).as_bytes()) } else { Cell::Missing })
             });
-            keys.for_each(|key| rows.cell(Cell::Text(key)));
+            for (key, text) in context.keys.iter().zip(keys) {
+                rows.cell(cell(text.as_deref(), key.column_type()));
+            }
             for (aggregate, value) in context.aggregates.iter().zip(values) {
-                rows.cell(
-                    value
-                        .as_deref()
-                        .map_or(Cell::Missing, if aggregate.is_numeric() { Cell::Number } else { Cell::Text }),
-                );
+                rows.cell(cell(value.as_deref(), aggregate.result_type()));
             }
             (shape.first_column + context.keys.len() + context.aggregates.len()..columns.len())
                 .for_each(|_| rows.cell(Cell::Missing));
@@ -198,7 +208,7 @@ impl<'a, 'o> Results<'a, 'o> {
         self.xml.extend_from_slice(if context.keys.is_empty() { b"" } else { &shape.group.0 });
         for key in keys {
             self.xml.extend_from_slice(b"<key>");
-            push_text(key, &mut self.xml, self.output)?;
+            push_text(&key.unwrap_or_default(), &mut self.xml, self.output)?;
             self.xml.extend_from_slice(b"</key>\n");
         }
         for ((start, end), value) in shape.aggregates.iter().zip(values) {
@@ -224,7 +234,8 @@ impl<'a, 'o> Results<'a, 'o> {
             // An open root makes the next stage fail too.
             _ = self.begin();
         }
-        result.and_then(|()| self.begin())?;
+        result?;
+        self.begin()?;
         if let Some((table, _)) = self.columnar.take() {
             return table.finish(self.output, self.report);
         }

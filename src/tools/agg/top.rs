@@ -5,7 +5,8 @@ use super::results::Results;
 use crate::base::error::Result;
 use crate::io::varint;
 use crate::sax::Settings;
-use crate::sort::{Sorter, key};
+use crate::sort::Sorter;
+use crate::value::key;
 
 pub(super) struct Top {
     wanted: u64,
@@ -19,9 +20,14 @@ impl Top {
     }
 
     pub(super) fn add(&mut self, group: &[u8], first: &Aggregate, results: &[Option<Vec<u8>>]) -> Result<()> {
-        let (mut rank, mut row) = (vec![u8::from(results[0].is_some())], Vec::new());
-        results[0].iter().for_each(|result| first.push_result_key(result, &mut rank));
+        let mut rank = vec![u8::from(results[0].is_some())];
+        if let Some(result) = &results[0] {
+            // The 0 of a choice without a value may be of no such type, and then ranks lowest.
+            _ = first.result_type().push_key(result, &mut rank);
+            rank.push(0);
+        }
         key::invert(&mut rank);
+        let mut row = Vec::new();
         varint::push_bytes(group, &mut row);
         for result in results {
             varint::push(result.is_some().into(), &mut row);
@@ -32,7 +38,8 @@ impl Top {
 
     /// Ends a context.
     pub(super) fn write(&mut self, results: &mut Results) -> Result<()> {
-        let (mut written, mut scratch) = (0, Vec::new());
+        let mut written = 0;
+        let mut scratch = Vec::new();
         self.rows.drain(|_, row| {
             written += 1;
             if written > self.wanted {

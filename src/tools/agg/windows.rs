@@ -1,156 +1,210 @@
-//! `--window`: a table of groups for each stretch of time, which is written once no more records are due for it.
+//! `--window`: the start of its window is a record's first key. Times are nanoseconds since 1970.
 //!
-//! The start of its window is an item's first key. Times are nanoseconds since 1970.
+//! Over complete files that is all. A live input has a table of groups for each window, which is written once no more
+//! records are due for it.
 
-use super::groups::Groups;
-use super::{Destination, Key, Options};
+use super::destination::Destination;
+use super::function::Aggregate;
+use super::group_key;
+use super::groups::{Groups, Subtotals};
+use super::options::{Key, Options};
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
-use crate::sax::{Settings, TimeRange, parse_duration};
+use crate::io::Input;
+use crate::path::Query;
+use crate::sax::{Settings, TimePath, parse_duration};
 use crate::value::date::Instant;
+use crate::value::{Fault, Type, Unreadable, Value, key};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-/// So many windows that have closed gather late records, before they are written again.
-const MOST_LATE: usize = 4;
 const MOST_OPEN: i128 = 200;
-/// The window of the items without a time.
-const UNTIMED: i128 = i128::MIN;
 
-fn range_of(settings: &Settings) -> Result<&TimeRange> {
-    settings.time.as_ref().ok_or_else(|| Error::usage("--window needs --time, such as --time event/@timestamp"))
-}
-
-/// The options with the time as the first key. By default the items are the records, in the whole stream.
-pub(super) fn with_time_key(options: &Options, settings: &Settings) -> Result<Options> {
-    let (mut options, path) = (options.clone(), &range_of(settings)?.path);
-    let ([context], false) = (&mut options.contexts[..], options.partial) else {
-        return Err(Error::usage("--window takes one context with something to compute, and no --partial"));
-    };
-    let name = path.record();
-    let default_item = if context.path.is_none() { name.into() } else { format!(".//{name}") };
-    let item = context.item.get_or_insert(default_item);
-    // So that `-e event` serves a log with a root as well as one without.
-    context.has_items_anywhere = context.path.is_none();
-    context.path.get_or_insert_with(|| "/".into());
-    let is_record = !item.contains(['|', '('])
-        && item.split('[').next().is_some_and(|steps| steps.rsplit('/').next() == Some(name))
-        && !item.contains("]/");
-    let time = if is_record { path.in_record() } else { format!("ancestor-or-self::{name}[1]/{}", path.in_record()) };
-    context.keys.insert(0, Key { tag: Some("window".into()), ..Key::new(time.trim_start_matches("./")) });
-    Ok(options)
-}
-
-pub(super) struct Windows {
+pub(super) struct Windowing {
     length: i128,
     late: i128,
+    /// Some input may never end.
+    pub(super) is_live: bool,
+    is_lenient: bool,
+    /// How an error names the time.
+    subject: String,
+    /// The name of the records, if it is an error that there is none.
+    pub(super) required_name: Option<String>,
+}
+
+/// Records that follow one another in one window. Under `--lenient` they may have no time.
+pub(super) struct Stretch {
+    pub(super) start: Option<i128>,
+    pub(super) latest: Option<i128>,
+    pub(super) records: u64,
+}
+
+/// The expression for the time of the records of a path.
+fn time_in(records: &str, time: &TimePath, query: &Query) -> Result<String> {
+    let name = time.record();
+    if query.parse_relative(records)?.selects_only_what_is_named(&query.parse_relative(name)?) {
+        return Ok(time.in_record().trim_start_matches("./").into());
+    }
+    Ok(format!("ancestor-or-self::{name}[1]/{}", time.in_record()))
+}
+
+impl Windowing {
+    /// Makes the window the first key, if there is `--window`. The records are then by default those of `--time`.
+    pub(super) fn add_to(options: &mut Options, inputs: &[Input], settings: &Settings) -> Result<Option<Self>> {
+        let Some(length) = &options.window else { return Ok(None) };
+        let length = parse_duration("--window", length)?;
+        let Some(range) = &settings.time else {
+            return Err(Error::usage("--window needs --time, such as --time event/@timestamp"));
+        };
+        let ([context], false) = (&mut options.contexts[..], options.partial) else {
+            return Err(Error::usage("--window takes one context with something to compute, and no --partial"));
+        };
+        let is_live = inputs.iter().any(Input::may_grow);
+        if length == 0 {
+            return Err(Error::usage("--window must be longer than 0"));
+        }
+        if is_live && range.late / length > MOST_OPEN {
+            return Err(Error::usage(format!("--late may be at most {MOST_OPEN} times as long as --window")));
+        }
+        let name = range.path.record();
+        context.records.resize(context.records.len().max(1), None);
+        // A range of time or a shard may rightly hold no record.
+        let needs_records =
+            context.records == [None] && !settings.lenient && !range.is_active() && settings.shard.is_none();
+        let default_path = if context.path.is_none() { name.to_owned() } else { format!(".//{name}") };
+        let query = Query::new(settings);
+        let mut paths = Vec::new();
+        for records in &mut context.records {
+            paths.push(Some(time_in(records.get_or_insert_with(|| default_path.clone()), &range.path, &query)?));
+        }
+        context.keys.insert(0, Key { paths, order: Type::Date, is_typed: true, tag: Some("window".into()) });
+        Ok(Some(Self {
+            length,
+            late: range.late,
+            is_live,
+            is_lenient: settings.lenient,
+            subject: format!("--time {name}{}", range.path.in_record().trim_start_matches('.')),
+            required_name: needs_records.then(|| name.to_owned()),
+        }))
+    }
+
+    /// `text` is empty if the record has no time. Only `--lenient` gives `None`.
+    #[inline]
+    pub(super) fn read_time(&self, text: &[u8], unreadable: &mut Unreadable) -> Result<Option<i128>> {
+        if let Some(Value::Date(instant)) = unreadable.read(&self.subject, Type::Date, text)? {
+            return Ok(Some(instant.nanoseconds));
+        }
+        if !self.is_lenient {
+            let cause = format!("{}: this record has no time", self.subject);
+            return Err(Error::usage(cause).with_remedy("--lenient counts such records under an empty window"));
+        }
+        // Any other text has been counted already.
+        if Type::Date.is_null(text) {
+            unreadable.refuse(&self.subject, Fault::NotA(Type::Date), text)?;
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    pub(super) fn start_of(&self, time: i128) -> i128 {
+        time - time.rem_euclid(self.length)
+    }
+
+    /// Appends the part of a group's key for the window that starts then.
+    pub(super) fn push_key(start: Option<i128>, group: &mut Vec<u8>) {
+        let part_start = group.len();
+        if let Some(nanoseconds) = start {
+            key::push_instant(Instant { nanoseconds, has_unknown_zone: false }, group);
+        }
+        group_key::close_typed_part(part_start, group);
+    }
+}
+
+/// The windows of a live input that have not been written.
+pub(super) struct LiveWindows<'a> {
+    windowing: &'a Windowing,
     /// With the memory of one window.
     settings: Settings,
     /// By their starts.
     open: BTreeMap<i128, Groups>,
-    /// The start of the last item's window, and that as text.
-    current: (i128, Vec<u8>),
-    latest: i128,
+    /// The records without a time, and those whose window has closed.
+    stragglers: Groups,
     /// The windows that start before this have been written or passed.
     closed: i128,
     /// For how many seconds the input has stalled.
     stalls: u64,
-    untimed: u64,
-    unknown_zones: u64,
     too_late: u64,
 }
 
-impl Windows {
-    pub(super) fn new(length: &str, settings: &Settings) -> Result<Self> {
-        let (length, late) = (parse_duration("--window", length)?, range_of(settings)?.late);
-        if length == 0 || late / length > MOST_OPEN {
-            return Err(Error::usage(format!("--late may be at most {MOST_OPEN} times as long as --window")));
-        }
+impl<'a> LiveWindows<'a> {
+    pub(super) fn new(windowing: &'a Windowing, settings: &Settings) -> Self {
         let mut settings = settings.clone();
-        settings.memory /= (late / length) as usize + 3 + MOST_LATE;
-        let (open, current) = (BTreeMap::new(), (UNTIMED, Vec::new()));
-        Ok(Self {
-            length,
-            late,
-            settings,
-            open,
-            current,
-            latest: UNTIMED,
-            closed: UNTIMED,
-            stalls: 0,
-            untimed: 0,
-            unknown_zones: 0,
-            too_late: 0,
-        })
+        settings.memory /= (windowing.late / windowing.length) as usize + 4;
+        let stragglers = Groups::new(&settings);
+        Self { windowing, settings, open: BTreeMap::new(), stragglers, closed: i128::MIN, stalls: 0, too_late: 0 }
     }
 
-    /// Takes an item's time, puts the start of its window in its place, and returns the groups of that.
-    pub(super) fn enter(&mut self, time: &mut Vec<u8>) -> &mut Groups {
-        let instant = Instant::parse(time);
-        let start = instant.map_or(UNTIMED, |instant| instant.nanoseconds.div_euclid(self.length) * self.length);
-        if start != self.current.0 {
-            let text = instant.and_then(|instant| Instant { nanoseconds: start, ..instant }.to_text());
-            self.current = (start, text.unwrap_or_default().into());
-        }
-        time.clone_from(&self.current.1);
+    /// Adds some records, and writes the windows that they make due.
+    ///
+    /// No record closes its own window, so it does not matter where the threads have cut a stretch.
+    pub(super) fn join(
+        &mut self,
+        subtotals: Subtotals,
+        stretch: Stretch,
+        aggregates: &[Aggregate],
+        destination: &mut dyn Destination,
+    ) -> Result<()> {
         self.stalls = 0;
-        self.latest = self.latest.max(instant.map_or(UNTIMED, |instant| instant.nanoseconds));
-        self.untimed += u64::from(instant.is_none());
-        self.unknown_zones += u64::from(instant.is_some_and(|instant| instant.has_unknown_zone));
-        self.too_late += u64::from(instant.is_some() && start < self.closed);
-        self.open.entry(start).or_insert_with(|| Groups::new(&self.settings))
-    }
-
-    /// Comes after each item.
-    pub(super) fn write_due(&mut self, destination: &mut dyn Destination) -> Result<()> {
-        let due =
-            self.latest.saturating_sub(self.late).max(UNTIMED + self.length).div_euclid(self.length) * self.length;
-        if self.latest != UNTIMED && due > self.closed {
-            self.closed = due;
-            return self.write_before(due, destination);
-        }
-        let late = self.open.range(..self.closed).map(|(start, _)| *start);
-        match late.clone().find(|&start| start != self.current.0).filter(|_| late.count() > MOST_LATE) {
-            Some(start) => self.write(start, destination),
-            None => Ok(()),
+        let groups = match stretch.start {
+            Some(start) if start >= self.closed => {
+                self.open.entry(start).or_insert_with(|| Groups::new(&self.settings))
+            }
+            Some(_) => {
+                self.too_late += stretch.records;
+                &mut self.stragglers
+            }
+            None => &mut self.stragglers,
+        };
+        groups.join(subtotals, aggregates)?;
+        let due = stretch.latest.map(|latest| self.windowing.start_of(latest - self.windowing.late));
+        match due {
+            Some(due) if due > self.closed => self.close_before(due, destination),
+            _ => Ok(()),
         }
     }
 
-    fn write(&mut self, start: i128, destination: &mut dyn Destination) -> Result<()> {
-        self.open.remove(&start).map_or(Ok(()), |mut groups| groups.finish(None, destination))?;
+    fn close_before(&mut self, bound: i128, destination: &mut dyn Destination) -> Result<()> {
+        self.closed = bound;
+        self.stragglers.finish(destination)?;
+        while let Some(first) = self.open.first_entry().filter(|first| *first.key() < bound) {
+            first.remove().finish(destination)?;
+        }
         destination.end_window()
-    }
-
-    fn write_before(&mut self, bound: i128, destination: &mut dyn Destination) -> Result<()> {
-        while let Some(&start) = self.open.keys().next().filter(|&&start| start < bound) {
-            self.write(start, destination)?;
-        }
-        Ok(())
     }
 
     /// Comes for each second without input.
     pub(super) fn stall(&mut self, destination: &mut dyn Destination) -> Result<()> {
         self.stalls += 1;
-        if (Duration::from_secs(self.stalls).as_nanos() as i128) < self.length + self.late {
+        if (Duration::from_secs(self.stalls).as_nanos() as i128) < self.windowing.length + self.windowing.late {
             return Ok(());
         }
-        self.closed = self.open.keys().next_back().map_or(self.closed, |last| self.closed.max(last + 1));
-        self.write_before(i128::MAX, destination).and_then(|()| destination.idle())
+        let bound = self.open.last_key_value().map_or(self.closed, |(last, _)| last + 1);
+        self.close_before(bound, destination)?;
+        destination.idle()
     }
 
     pub(super) fn end_context(&mut self, destination: &mut dyn Destination) -> Result<()> {
-        (self.latest, self.closed) = (UNTIMED, UNTIMED);
-        self.write_before(i128::MAX, destination)
+        self.close_before(i128::MAX, destination)?;
+        self.closed = i128::MIN;
+        Ok(())
     }
 
     pub(super) fn report(&self, report: &Report) {
-        let warn = |count, what: &str| {
-            if count > 0 {
-                report.warn(format!("{} {what}", counted(count, "item")));
-            }
-        };
-        warn(self.too_late, "came after its window was written, and made a further row; raise --late");
-        warn(self.untimed, "had no readable time, and counted under an empty window");
-        warn(self.unknown_zones, "had an unknown or ambiguous time zone, for which UTC was taken");
+        if self.too_late > 0 {
+            let records = counted(self.too_late, "record");
+            report.warn(format!(
+                "{records} came after the window was written, and made a further row; raise --late, or name a file"
+            ));
+        }
     }
 }

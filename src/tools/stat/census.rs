@@ -81,7 +81,7 @@ impl<'a> Census<'a> {
         self.empty_survey()?;
         self.survey
             .child(self.path, is_attribute, name, usize::MAX)
-            .map_err(|error| error.with_remedy("xagg -a max depth '//*' measures such nesting"))
+            .map_err(|error| error.with_remedy("xagg -c / -a max depth '//*' measures such nesting"))
     }
 
     #[inline(always)]

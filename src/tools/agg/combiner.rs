@@ -1,0 +1,119 @@
+//! The outlet of xagg: it merges what the threads have counted, and hands on each context when that ends.
+
+use super::counter::{Part, Step};
+use super::destination::Destination;
+use super::function::State;
+use super::groups::Groups;
+use super::options::Context;
+use super::plan::Plan;
+use super::windows::LiveWindows;
+use crate::base::error::Result;
+use crate::base::report::Report;
+use crate::records::Outlet;
+use crate::sax::Settings;
+use crate::value::Unreadable;
+
+pub(super) struct Combiner<'a> {
+    contexts: &'a [Context],
+    /// The one that began last.
+    context: &'a Context,
+    destination: &'a mut dyn Destination,
+    /// Those of a context without keys. There are none until some have come.
+    states: Vec<State>,
+    groups: Groups,
+    /// In place of `groups`.
+    windows: Option<LiveWindows<'a>>,
+    is_sharded_log: bool,
+    unreadable: Unreadable,
+}
+
+impl<'a> Combiner<'a> {
+    pub(super) fn new(plan: &'a Plan, destination: &'a mut dyn Destination, settings: &Settings) -> Result<Self> {
+        let context = &plan.contexts[0];
+        // Without -c, all inputs are one context, of which the frame says nothing.
+        if context.path.is_none() {
+            destination.begin_context(0, 0)?;
+        }
+        let live = plan.windowing.as_ref().filter(|windowing| windowing.is_live);
+        Ok(Self {
+            contexts: &plan.contexts,
+            context,
+            destination,
+            states: Vec::new(),
+            groups: Groups::new(settings),
+            windows: live.map(|windowing| LiveWindows::new(windowing, settings)),
+            is_sharded_log: false,
+            unreadable: Unreadable::new(settings.lenient),
+        })
+    }
+
+    fn follow(&mut self, step: Step) -> Result<()> {
+        let aggregates = &self.context.aggregates;
+        match step {
+            Step::Document { is_sharded_log } => self.is_sharded_log = is_sharded_log,
+            Step::BeginContext { context, depth } => {
+                self.context = &self.contexts[context];
+                // Top-level elements that are records are whole in their shard, like any deeper context.
+                self.destination.begin_context(context, depth + usize::from(self.is_sharded_log))?;
+            }
+            Step::States(states) if self.states.is_empty() => self.states = states,
+            Step::States(states) => {
+                for ((aggregate, state), later) in aggregates.iter().zip(&mut self.states).zip(&states) {
+                    aggregate.merge(state, later);
+                }
+            }
+            Step::Groups(subtotals, stretch) => match self.windows.as_mut().zip(stretch) {
+                Some((windows, stretch)) => windows.join(*subtotals, stretch, aggregates, self.destination)?,
+                None => self.groups.join(*subtotals, aggregates)?,
+            },
+            Step::EndContext => self.end_context()?,
+        }
+        Ok(())
+    }
+
+    fn end_context(&mut self) -> Result<()> {
+        let aggregates = &self.context.aggregates;
+        if let Some(windows) = &mut self.windows {
+            windows.end_context(self.destination)?;
+        } else if self.context.keys.is_empty() {
+            self.states.resize_with(aggregates.len(), State::default);
+            self.groups.finish_ungrouped(aggregates, &self.states, self.destination)?;
+            self.states.clear();
+        } else {
+            self.groups.finish(self.destination)?;
+        }
+        self.destination.end_context()
+    }
+
+    /// Whether the open context has no keys, and some aggregate has had no value.
+    pub(super) fn lacks_values(&self) -> bool {
+        self.states.iter().any(|state| state.count == 0)
+    }
+
+    /// Comes when all inputs have been read.
+    pub(super) fn finish(mut self, report: &Report) -> Result<()> {
+        if self.context.path.is_none() {
+            self.end_context()?;
+        }
+        self.unreadable.report(report);
+        if let Some(windows) = &self.windows {
+            windows.report(report);
+        }
+        Ok(())
+    }
+}
+
+impl Outlet<Part> for Combiner<'_> {
+    fn take(&mut self, part: Part) -> Result<()> {
+        self.unreadable.join(part.unreadable);
+        part.steps.into_iter().try_for_each(|step| self.follow(step))
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        self.destination.idle()
+    }
+
+    fn stalled(&mut self) -> Result<()> {
+        self.windows.as_mut().map_or(Ok(()), |windows| windows.stall(self.destination))
+    }
+}
