@@ -83,7 +83,8 @@ def main() -> None:
 
         def scatter(number: int) -> None:
             ranges = ["--ranges-from", str(samples), "--parts", str(job.shards)]
-            run(xsort, "-k", job.key, *ranges, "--out-dir", work / str(number), *shard(number))
+            # Spark may run a task again.
+            run(xsort, "-k", job.key, *ranges, "--out-dir", work / str(number), "--overwrite", *shard(number))
 
         def gather(number: int) -> Path:
             part = work / f"part-{number:08}.xml"

@@ -135,7 +135,7 @@ def tools(bench: Bench) -> Table:
         "xpair -e '/*/*[1]' -g '/*/*/*[1]'",
         "xhead --all",
         "xtail",
-        "xsplit -e '/*/*' --size 64M --out-dir parts",
+        "xsplit -e '/*/*' --size 64M --out-dir parts --overwrite",
     ]:
         timings = bench.time(*(f"{command} {bench.shape(shape)}" for shape in SHAPES), rounds=3)
         slowest, shape = max(zip((timing.seconds for timing in timings), SHAPES, strict=True))

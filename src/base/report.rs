@@ -40,7 +40,31 @@ struct Shared {
     warn: WarningSink,
     figures: Mutex<Vec<(&'static str, u64)>>,
     warnings: AtomicU64,
+    /// Those of the warnings that are hints, losses and failures.
+    hints: AtomicU64,
+    losses: AtomicU64,
     failures: AtomicU64,
+}
+
+/// The warnings of a run by kind, from which the gate judges whether an old file may go.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) warnings: u64,
+    /// The warnings that are no hints.
+    pub(crate) doubts: u64,
+    pub(crate) losses: u64,
+    pub(crate) failures: u64,
+}
+
+impl Tally {
+    pub(crate) fn since(self, earlier: Self) -> Self {
+        Self {
+            warnings: self.warnings - earlier.warnings,
+            doubts: self.doubts.saturating_sub(earlier.doubts),
+            losses: self.losses - earlier.losses,
+            failures: self.failures.saturating_sub(earlier.failures),
+        }
+    }
 }
 
 /// A report that drops its warnings.
@@ -53,8 +77,14 @@ impl Default for Report {
 impl Report {
     /// A report that hands each warning to `warn` as it arises.
     pub fn new(warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        let (figures, warnings, failures) = Default::default();
-        let shared = Arc::new(Shared { warn: Box::new(warn), figures, warnings, failures });
+        let shared = Arc::new(Shared {
+            warn: Box::new(warn),
+            figures: Mutex::default(),
+            warnings: AtomicU64::new(0),
+            hints: AtomicU64::new(0),
+            losses: AtomicU64::new(0),
+            failures: AtomicU64::new(0),
+        });
         Self { shared, progress: Arc::default(), has_content: Arc::default() }
     }
 
@@ -66,6 +96,27 @@ impl Report {
     pub(crate) fn warn(&self, message: impl AsRef<str>) {
         self.shared.warnings.fetch_add(1, Ordering::Relaxed);
         (self.shared.warn)(message.as_ref());
+    }
+
+    /// A warning beside a result that is what the command says, such as that a path never matched.
+    ///
+    /// Unlike other warnings, it leaves no backup of a file that is rewritten.
+    pub(crate) fn hint(&self, message: impl AsRef<str>) {
+        self.warn(message);
+        self.shared.hints.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Warns that the run dropped content that the command did not name. Its output then replaces no input.
+    pub(crate) fn warn_of_loss(&self, message: impl AsRef<str>) {
+        self.shared.losses.fetch_add(1, Ordering::Relaxed);
+        self.warn(message);
+    }
+
+    pub(crate) fn tally(&self) -> Tally {
+        let hints = self.shared.hints.load(Ordering::Relaxed);
+        let warnings = self.warnings();
+        let losses = self.shared.losses.load(Ordering::Relaxed);
+        Tally { warnings, doubts: warnings.saturating_sub(hints), losses, failures: self.failures() }
     }
 
     /// Says what casts no doubt on a result, and so counts as no warning.
@@ -129,6 +180,7 @@ impl Report {
                 .into_iter()
                 .for_each(|(name, amount)| to.add(name, amount));
             to.shared.failures.fetch_add(from.shared.failures.swap(0, Ordering::Relaxed), Ordering::Relaxed);
+            to.shared.losses.fetch_add(from.shared.losses.swap(0, Ordering::Relaxed), Ordering::Relaxed);
             std::mem::take(&mut *lock(&warnings))
         };
         (inner, pass_on)

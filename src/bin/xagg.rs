@@ -4,7 +4,7 @@ use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, formats, last_or_default,
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, Writes, formats, last_or_default,
 };
 use xmltk::tools::{Delimiter, Format, agg};
 
@@ -123,6 +123,7 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         Facts {
+            writes: if self.partial { Writes::Own } else { Writes::ByFormat },
             formats: FORMATS,
             format: self.format,
             reads_no_xml_under: self.combine.then_some("--combine"),

@@ -12,7 +12,7 @@ pub(crate) const TOOL: Tool = Tool {
     usage: "[OPTIONS] (-e PATH)+ [FILE...]",
     description: "\
 Copies the input without the nodes that the paths select. Every other byte stays as it is, the white
-space around a deleted element too.",
+space around a deleted element too. Deleting the declaration of a prefix that is still used is an error.",
     typical: "-e 'book[year > 1850]' library.xml",
     examples: r#"Remove two fields and an attribute:
 

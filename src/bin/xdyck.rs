@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{BlockSize, Invocation, OwnFlags, Reading, Tool, one_of};
+use xmltk::cli::{BlockSize, Facts, Invocation, OwnFlags, Reading, Tool, Writes, one_of};
 use xmltk::tools::dyck::{self, Algorithm};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -62,7 +62,11 @@ struct Flags {
     block_size: BlockSize,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { writes: Writes::AnyText, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)

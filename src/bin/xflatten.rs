@@ -12,7 +12,9 @@ pub(crate) const TOOL: Tool = Tool {
     usage: "[OPTIONS] [-r] (-e PATH)+ [FILE...]",
     description: "\
 Removes the start and end tags of the outermost matches, with their attributes, and copies everything
-else. The children get the namespace declarations of the tags that they lose.",
+else. The children get the namespace declarations of the tags that they lose.
+
+A file of -o or -i must stay a document. So there a result with several roots, or with text outside its root, is an error.",
     typical: "-e em",
     examples: "\
 Remove the emphasis from a sentence:

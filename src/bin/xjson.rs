@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, formats, union};
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, Writes, formats, union};
 use xmltk::tools::{Format, json};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -106,6 +106,7 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         Facts {
+            writes: if self.to_xml { Writes::Only(FileFormat::Xml) } else { Writes::ByFormat },
             formats: FORMATS,
             format: self.format,
             reads_no_xml_under: self.to_xml.then_some("--to-xml"),

@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, SideFlag, Tool, TwoSides, usage};
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, SideFlag, Tool, TwoSides, usage};
 use xmltk::tools::patch;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -60,7 +60,11 @@ struct Flags {
     sorted: bool,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { outlives_reader: true, ..Facts::default() }
+    }
+}
 
 #[derive(Clone)]
 struct Side(SideFlag);

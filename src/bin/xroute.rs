@@ -3,7 +3,7 @@
 use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Invocation, OwnFlags, Tool};
+use xmltk::cli::{Facts, Invocation, OwnFlags, Tool, Writes};
 use xmltk::tools::route;
 use xmltk::{Input, Result};
 
@@ -16,8 +16,8 @@ have no tab, are passed over. Lines that share an ID are a union. A packet is ea
 each outermost match of -e, and is the root for those paths.
 
 For each packet that matches, xroute prints its number from 1, a tab, and its IDs in the file's order.
---out-dir also appends the packet to ID.xml, where the ID is made safe as xsplit makes a key; the files
-of these IDs from an earlier run are emptied first, and other XML files there are named in a warning.
+--out-dir also appends the packet to ID.xml, where the ID is made safe as xsplit makes a key. DIR is refused
+if it has XML files. With --overwrite, those of an earlier run are removed when the first packet is forwarded.
 Forwarding goes on when standard output closes. After an error or a signal each file ends in an unclosed
 comment, so that no parser takes it for whole; if the inputs are files, it does so until the run ends.
 
@@ -60,7 +60,11 @@ struct Flags {
     count: bool,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { writes: Writes::AnyText, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)
@@ -71,7 +75,6 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     options.packet.clone_from(&flags.records);
     options.out_dir.clone_from(&flags.out_dir);
     options.count = flags.count;
-    invocation.is_report = true;
     let file = &flags.subscriptions;
     invocation.also_reads.push(file.clone());
     let subscriptions = if file.as_os_str() == "-" { Input::stdin() } else { Input::file(file) };

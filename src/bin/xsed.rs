@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, misplaced, usage};
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, misplaced, usage};
 use xmltk::tools::sed::{self, Action, Rule, Spot};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -24,11 +24,11 @@ and fragments come in the order of their flags. --attr overrules an action on th
 element that is deleted, replaced or set. Other edits nest.
 
 The result is always well-formed. A second attribute of one name, a comment that would hold two hyphens,
-and a document that would not have one root are errors.
+an undeclared prefix, and a document that would not have one root are errors. A prefix that an edit brings is
+declared from -N where it is not yet.
 
 Setting an element drops the tags inside it, and --set-expr takes only the text of its source; a warning
-counts both, and each NaN. A prefix that an edit brings is declared from -N where it is not yet. A warning
-counts the names that are left undeclared, also by deleting @xmlns:p.",
+counts both, and each NaN.",
     typical: r#"-i -e '/r[not(d = "b")]' --append '<d>b</d>' r.xml"#,
     examples: r#"Set a field, compute another, and add an attribute:
 
@@ -65,7 +65,11 @@ struct Flags {
     must_match: bool,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { outlives_reader: self.must_match, ..Facts::default() }
+    }
+}
 
 #[derive(Clone)]
 enum Step {

@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Colour, Invocation, OwnFlags, Tool, usage};
+use xmltk::cli::{Colour, Facts, Invocation, OwnFlags, Tool, Writes, usage};
 use xmltk::tools::select::{self, Show};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -120,7 +120,16 @@ struct Flags {
     outermost: bool,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        let writes = match self {
+            Self { quiet: true, .. } => Writes::Nothing("with -q, xselect writes nothing"),
+            Self { text: true, .. } => Writes::AnyText,
+            _ => Writes::XmlOrText,
+        };
+        Facts { writes, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)
@@ -130,7 +139,7 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     let mut options = select::Options::default();
     options.paths.clone_from(&flags.records);
     if options.paths.is_empty() {
-        let first = (!invocation.files.is_empty()).then(|| invocation.files.remove(0));
+        let first = invocation.take_first_operand();
         let path = first.and_then(|first| first.into_os_string().into_string().ok());
         options.paths.push(path.ok_or_else(|| usage("give a path, such as //title; see --help"))?);
     }

@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, formats, union, usage};
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, Writes, formats, union, usage};
 use xmltk::tools::{Format, shred};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -32,7 +32,10 @@ null in a column with a type.
 DIR gets a file for each table, load.sql for PostgreSQL and load-duckdb.sql. Run a script in that directory. CSV has the
 values as they were written, with "" for empty text. PostgreSQL reads no Parquet, so there its script only declares
 the tables. SQLite gets keys and an index on each _parent; dates stay text, and booleans become 1 and 0. The database
-is made in the directory of -T and then copied. Nothing appears before the whole input has been read.
+is made in the directory of -T and then copied. The files appear together, when all are whole.
+
+An existing database is refused, and so is a DIR with files that would pass for tables; --overwrite replaces an
+earlier run's. Shards can share DIR. See "Output directories" in xmltk(7).
 
 The input is read twice, and a stream is copied to disk for that. With --shape it is read once. Use that to give every
 shard and next month's dump the same tables, or to rename or leave out a path; see xstat(1)."#,
@@ -76,7 +79,8 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+        let writes = if self.format.is_none() { Writes::Only(FileFormat::Sqlite) } else { Writes::ByFormat };
+        Facts { writes, formats: FORMATS, format: self.format, ..Facts::default() }
     }
 }
 
@@ -102,7 +106,6 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         (Some(FileFormat::Parquet), Some(_)) => options.format = Format::Parquet,
         _ => {}
     }
-    invocation.is_report = true;
     invocation.call(shred::run, &options)?;
     Ok(true)
 }

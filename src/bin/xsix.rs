@@ -3,9 +3,9 @@
 use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Invocation, OwnFlags, Tool, bytes, usage};
+use xmltk::Result;
+use xmltk::cli::{Facts, Invocation, OwnFlags, Tool, Writes, bytes, usage};
 use xmltk::tools::index;
-use xmltk::{Output, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsix",
@@ -47,7 +47,11 @@ struct Flags {
     dump: bool,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { writes: if self.dump { Writes::AnyText } else { Writes::Own }, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)
@@ -75,7 +79,6 @@ fn dump(invocation: &mut Invocation) -> Result<()> {
     if indexes.is_empty() {
         return Err(usage("--dump needs a file"));
     }
-    invocation.is_report = true;
     invocation.also_reads.clone_from(&indexes);
     invocation.spare_inputs()?;
     indexes.iter().try_for_each(|index| index::dump(index, &mut invocation.output))
@@ -87,26 +90,15 @@ fn build(flags: &Flags, invocation: &mut Invocation) -> Result<()> {
     let mut inputs = invocation.inputs()?;
     let has_output = invocation.shared.output.file.is_some();
     if has_output && inputs.len() == 1 {
-        let identity = |file: &PathBuf| file.canonicalize().ok();
-        if invocation
-            .shared
-            .output
-            .file
-            .as_ref()
-            .and_then(identity)
-            .is_some_and(|target| invocation.files.first().and_then(identity) == Some(target))
-        {
-            return Err(usage("the index would replace the file that it is for"));
-        }
         return index::run(&options, inputs.remove(0), &mut invocation.output, &invocation.settings);
     }
     if has_output || invocation.files.is_empty() || invocation.files.iter().any(|file| file.as_os_str() == "-") {
         return Err(usage("give files to index, or one input and -o"));
     }
     for (input, file) in inputs.into_iter().zip(&invocation.files) {
-        let mut output = Output::file(index::path_beside(file))?;
-        index::run(&options, input, &mut output, &invocation.settings)?;
-        output.finish()?;
+        let mut index = invocation.companion("the index", &index::path_beside(file))?;
+        index::run(&options, input, &mut index.output, &invocation.settings)?;
+        invocation.finish_second(index)?;
     }
     Ok(())
 }

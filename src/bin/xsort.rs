@@ -4,10 +4,10 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::cli::{
-    Facts, Flag, InOrder, Invocation, Leftovers, Ordered, OwnFlags, Tool, last_or_default, misplaced, usage,
+    Facts, Flag, InOrder, Invocation, Leftovers, Ordered, OwnFlags, Tool, Writes, last_or_default, misplaced, usage,
 };
 use xmltk::tools::{Context, sort};
-use xmltk::{Input, Output, Result};
+use xmltk::{Input, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsort",
@@ -118,7 +118,8 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { sorted_is_of_keys: self.merge, ..Facts::default() }
+        let writes = if self.check { Writes::Nothing("with --check, xsort writes nothing") } else { Writes::ByFormat };
+        Facts { writes, sorted_is_of_keys: self.merge, ..Facts::default() }
     }
 }
 
@@ -154,7 +155,6 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         return Err(usage("--merge --sorted does not go with --check"));
     }
     if flags.check {
-        invocation.output = Output::stdout()?;
         return sort::check(&options, invocation.inputs()?, &invocation.settings);
     }
     if let (Some(sample), Some(parts), Some(directory)) = (&flags.ranges_from, flags.parts, &flags.out_dir) {

@@ -4,7 +4,7 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Invocation, Leftovers, OwnFlags, Tool, megabytes, usage};
+use xmltk::cli::{Facts, Invocation, Leftovers, OwnFlags, Tool, Writes, megabytes, usage};
 use xmltk::tools::split::{self, Rule};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -24,8 +24,8 @@ is percent-encoded, an empty one is %, and a long one is cut and gets a hash, so
 
 Of several values the first is the key, with a warning; --each uses every distinct one.
 
-Each part appears only when it is whole. Other files in DIR are left alone, and those that would pass for
-parts of this run are named in a warning.",
+The parts appear together, when all are whole. DIR is refused if it has a file that would pass for a part;
+--overwrite replaces an earlier run's parts. Shards can share DIR. See \"Output directories\" in xmltk(7).",
     typical: "-e book -n 3 --out-dir parts library.xml",
     examples: "\
 By count, and by key:
@@ -66,7 +66,11 @@ struct Flags {
     leftovers: Leftovers,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { writes: Writes::Nothing("xsplit writes only to --out-dir"), ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)
@@ -79,7 +83,6 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     options.each = flags.each;
     options.keep = flags.leftovers.keep;
     options.drop = flags.leftovers.drop;
-    invocation.is_report = true;
     split::run(&options, invocation.inputs()?, &invocation.settings)?;
     Ok(true)
 }

@@ -4,7 +4,7 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Tool, formats, one_of, union};
+use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Tool, Writes, formats, one_of, union};
 use xmltk::tools::stat::{self, Listing, SchemaLanguage};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -85,7 +85,12 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+        let writes = match self.infer {
+            Some(SchemaLanguage::Xsd) => Writes::Only(FileFormat::Xml),
+            Some(_) => Writes::Only(FileFormat::Text),
+            None => Writes::ByFormat,
+        };
+        Facts { writes, formats: FORMATS, format: self.format, ..Facts::default() }
     }
 }
 

@@ -4,7 +4,7 @@ use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Shapes, Tool, formats, usage,
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Shapes, Tool, Writes, formats, usage,
 };
 use xmltk::tools::{Delimiter, Format, table};
 
@@ -145,6 +145,7 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         Facts {
+            writes: if self.to_xml { Writes::Only(FileFormat::Xml) } else { Writes::ByFormat },
             formats: FORMATS,
             format: self.format,
             reads_no_xml_under: self.to_xml.then_some("--to-xml"),

@@ -4,7 +4,7 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{BlockSize, Facts, FileFormat, Invocation, OwnFlags, Reading, Tool, formats, one_of, union};
+use xmltk::cli::{BlockSize, Facts, FileFormat, Invocation, OwnFlags, Reading, Tool, Writes, formats, one_of, union};
 use xmltk::tools::validate::{self, Sifted, Strategy};
 use xmltk::tools::vpl::Approximation;
 
@@ -166,7 +166,12 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+        let writes = match self {
+            Self { check_schema: true, .. } => Writes::Nothing("with --check-schema, xvalidate writes nothing"),
+            Self { complete: true, .. } | Self { rejects: Some(_), .. } => Writes::Only(FileFormat::Xml),
+            _ => Writes::ByFormat,
+        };
+        Facts { writes, completes_input: self.complete, formats: FORMATS, format: self.format, ..Facts::default() }
     }
 }
 

@@ -3,7 +3,7 @@
 use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Invocation, OwnFlags, Reading, Tool};
+use xmltk::cli::{Facts, Invocation, OwnFlags, Reading, Tool, Writes};
 use xmltk::tools::vpl::{self, Approximation};
 use xmltk::{Input, Result};
 
@@ -65,7 +65,11 @@ struct Flags {
     seed: Option<u64>,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { writes: Writes::AnyText, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)

@@ -24,7 +24,9 @@ pub trait OwnFlags: clap::Args {
 /// What shared code must know of a tool's own flags.
 #[derive(Clone, Default)]
 pub struct Facts {
-    /// The formats that the tool can write.
+    /// What it writes to its output.
+    pub writes: Writes,
+    /// The formats that it can write, with its default first.
     pub formats: &'static [FileFormat],
     /// The one of them that `--format` names.
     pub format: Option<FileFormat>,
@@ -36,6 +38,30 @@ pub struct Facts {
     pub sorted_is_of_keys: bool,
     /// The output is Canonical XML, so `-i` must not give it the spelling of the file.
     pub is_canonical: bool,
+    /// The output is the input with more in it, so it may replace that, though the tool has no `-i`.
+    pub completes_input: bool,
+    /// Under `-i` the tool is run once, and calls `Invocation::rewrite` for each file itself.
+    pub edits_together: bool,
+    /// The verdict is known only at the end, so the run goes on if the reader of standard output goes away.
+    pub outlives_reader: bool,
+}
+
+/// What a tool writes to its output. The name after `-o` must promise nothing else.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Writes {
+    /// One of `Facts::formats`, or XML if there are none.
+    #[default]
+    ByFormat,
+    /// This format, whatever `Facts::formats` says.
+    Only(FileFormat),
+    /// Text that the user shapes, which may be meant as any format of text.
+    AnyText,
+    /// XML or such text, as the input turns out.
+    XmlOrText,
+    /// A format of xmltk's own, such as an index.
+    Own,
+    /// Nothing, so `-o` could only empty a file. The text says why, as in "with --check, xsort writes nothing".
+    Nothing(&'static str),
 }
 
 /// The description of a tool, from which its help and its man page are made.

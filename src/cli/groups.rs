@@ -45,7 +45,7 @@ impl Colour {
     pub fn is_wanted(&self, invocation: &Invocation) -> bool {
         let variable = |name| std::env::var_os(name).unwrap_or_default();
         match self.color.unwrap_or(When::Auto) {
-            _ if invocation.shared.in_place => false,
+            _ if invocation.replaces_input() => false,
             When::Always => true,
             When::Never => false,
             When::Auto => {

@@ -2,19 +2,16 @@
 
 use super::description::{Facts, Reading};
 use super::format::{self, FileFormat};
-use super::gate::{Gate, Run};
+use super::outputs::{Outputs, identity_of_operand};
 use super::progress;
 use super::shared::Shared;
-use crate::base::error::{Error, ErrorKind, Result};
-use crate::io::watch::{Identity, identity};
-use crate::io::{Compression, Input, Output, Selection};
+use crate::base::error::{Error, Result};
+use crate::io::{Input, Output};
 use crate::sax::Settings;
 use crate::tools::Format;
 use std::cell::{Cell, OnceCell};
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io::{IsTerminal, Read};
-use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -29,76 +26,62 @@ pub struct Invocation {
     pub files: Vec<PathBuf>,
     /// Standard output, or `-o`.
     pub output: Output<'static>,
-    /// The output is a report on the inputs: it stands after a negative verdict, and may replace none of them.
+    /// The output is a report on the inputs, so it stands after a negative verdict.
     pub is_report: bool,
-    /// Files that it reads besides its operands, and that a report must not replace either.
+    /// Files that it is going to read besides its operands, so that an output in their place is refused at once.
     pub also_reads: Vec<PathBuf>,
     pub(super) reading: Reading,
     pub(super) operands: OnceCell<Result<Vec<PathBuf>>>,
-    /// Before the file of `-o`, or the one that `-i` has come to.
-    pub(super) gate: Option<Gate>,
-    /// The tool has `-i`: its output is its input, changed as it was asked.
-    pub(super) rewrites: bool,
+    pub(super) outputs: Outputs,
+    /// It is the run for one file of `-i`.
+    is_one_of_many: bool,
     /// Whether the tool has asked for its inputs, and if so, whether all of them are files.
     pub(super) reads_files: Cell<Option<bool>>,
-}
-
-/// A file that a tool writes besides its output.
-pub struct SecondOutput {
-    /// Its content.
-    pub output: Output<'static>,
-    gate: Gate,
-}
-
-pub(super) fn identity_of(descriptor: impl AsFd) -> Option<Identity> {
-    identity(descriptor.as_fd().try_clone_to_owned().and_then(|owned| File::from(owned).metadata()))
-}
-
-fn identity_of_operand(operand: &Path) -> Option<Identity> {
-    if operand == Path::new("-") { identity_of(std::io::stdin()) } else { identity(operand.metadata()) }
 }
 
 /// A tool's main function, which returns whether its verdict is positive.
 pub(super) type Main<'a> = &'a dyn Fn(&mut Invocation) -> Result<bool>;
 
 impl Invocation {
-    pub(super) fn without_output(&self) -> Self {
-        let Self { shared, facts, settings, files, is_report, reading, .. } = self;
-        let (output, (also_reads, operands)) = (Output::writer(std::io::sink()), Default::default());
+    /// One whose output goes nowhere yet.
+    pub(super) fn new(mut shared: Shared, facts: Facts, reading: Reading, settings: Settings) -> Self {
         Self {
-            shared: shared.clone(),
-            facts: facts.clone(),
-            settings: settings.clone(),
-            files: files.iter().take(2).cloned().collect(),
-            output,
-            is_report: *is_report,
-            also_reads,
-            reading: *reading,
-            operands,
-            gate: None,
-            rewrites: self.rewrites,
+            files: std::mem::take(&mut shared.files),
+            shared,
+            facts,
+            settings,
+            output: Output::writer(std::io::sink()),
+            is_report: reading == Reading::EachFile,
+            also_reads: Vec::new(),
+            reading,
+            operands: OnceCell::new(),
+            outputs: Outputs::default(),
             reads_files: Cell::default(),
+            is_one_of_many: false,
         }
     }
 
-    /// Completes the output.
-    pub(super) fn finish(self) -> Result<()> {
-        let report = &self.settings.report;
-        let first = self.operands.get().and_then(|operands| operands.as_ref().ok()?.first());
-        let target = self.gate.as_ref().and_then(|gate| identity(gate.path.metadata()));
-        let is_whole = first.is_some_and(|first| target.is_some() && identity_of_operand(first) == target);
-        let is_checker = self.reading == Reading::EachFile;
-        let run = Run {
-            is_rewrite: self.rewrites && is_whole && !self.settings.reads_a_part(),
-            has_empty_input: self.reads_files.get().is_some() && !is_checker && !report.has_content(),
-            reads_pipe: self.reads_files.get() == Some(false),
-        };
-        let result = match self.gate {
-            Some(gate) => gate.pass(self.output, &run, report),
-            None => self.output.finish(),
-        };
-        // A checker's verdict stands even if nobody read its report.
-        result.or_else(|error| if error.kind() == ErrorKind::ClosedPipe { Ok(()) } else { Err(error) })
+    /// The run for one of the files that `-i` edits.
+    pub(super) fn for_one_file(&self, file: PathBuf, settings: Settings) -> Self {
+        let mut invocation = Self::new(self.shared.clone(), self.facts.clone(), self.reading, settings);
+        invocation.files = self.files.iter().take(2).cloned().collect();
+        invocation.operands = Ok(vec![file]).into();
+        invocation.is_one_of_many = true;
+        invocation
+    }
+
+    /// Removes the first operand, for a tool to which that is no file.
+    pub fn take_first_operand(&mut self) -> Option<PathBuf> {
+        if self.files.is_empty() {
+            return None;
+        }
+        self.outputs.operand_places.take();
+        // A list on standard input cannot be read again.
+        match self.operands.get_mut() {
+            Some(Ok(operands)) if self.shared.corpus.files_from.is_some() => _ = operands.remove(0),
+            _ => _ = self.operands.take(),
+        }
+        Some(self.files.remove(0))
     }
 
     /// The operands, and then the files of `--files-from`. Without either, standard input.
@@ -123,34 +106,6 @@ impl Invocation {
             None => Ok(self.files.clone()),
         });
         all.as_deref().map_err(Error::clone)
-    }
-
-    /// The input that is the file with this identity.
-    fn input_at(&self, file: Option<Identity>, others: &[PathBuf]) -> Option<PathBuf> {
-        self.operands()
-            .unwrap_or_default()
-            .iter()
-            .chain(others)
-            .find(|input| file.is_some() && identity_of_operand(input) == file)
-            .cloned()
-    }
-
-    /// The same for a path, which may also be read as a file of a directory.
-    fn input_named(&self, path: &Path, others: &[PathBuf]) -> Option<PathBuf> {
-        let (real, selection) =
-            (path.canonicalize().ok()?, Selection::new(&self.settings.include, &self.settings.exclude).ok()?);
-        let holds = |directory: &PathBuf| {
-            directory.is_dir()
-                && directory.canonicalize().is_ok_and(|outer| {
-                    real.strip_prefix(outer).is_ok_and(|inner| selection.takes(&inner.to_string_lossy()))
-                })
-        };
-        self.input_at(identity(path.metadata()), others)
-            .or_else(|| self.operands().ok()?.iter().any(holds).then(|| path.into()))
-    }
-
-    fn output_file(&self) -> Option<PathBuf> {
-        self.shared.output.file.clone().filter(|path| path != Path::new("-"))
     }
 
     fn named_format(&self) -> Option<FileFormat> {
@@ -196,27 +151,6 @@ impl Invocation {
         is_aligned
     }
 
-    /// Whether the output takes the place of an input.
-    pub fn replaces_input(&self) -> bool {
-        self.shared.in_place || self.output_file().is_some_and(|path| self.input_named(&path, &[]).is_some())
-    }
-
-    /// Refuses an output that would destroy an input, or feed it without end.
-    pub fn spare_inputs(&self) -> Result<()> {
-        let others: Vec<_> = self.also_reads.iter().cloned().chain(self.shared.parsing.dtd.clone()).collect();
-        let (input, cause) = match self.output_file() {
-            Some(path) if self.is_report => {
-                (self.input_named(&path, &others), "-o would replace this input with a report on it")
-            }
-            Some(_) => return Ok(()),
-            None => (
-                self.input_at(identity_of(std::io::stdout()), &others),
-                "this input is also standard output; to replace it, use -o",
-            ),
-        };
-        input.map_or(Ok(()), |file| Err(Error::usage(format!("{}: {cause}", file.display()))))
-    }
-
     /// The operands as inputs. In a stream, one that cannot be read is reported before any is.
     pub fn inputs(&self) -> Result<Vec<Input>> {
         if self.settings.explain {
@@ -244,7 +178,7 @@ impl Invocation {
             std::io::stderr().is_terminal() && (self.shared.output.file.is_some() || !std::io::stdout().is_terminal());
         // Of the stages of a pipeline, only one that reads files knows how far the job is.
         // Under `-i`, the bar for all files is there already.
-        if (is_forced || (is_watched && reads_files)) && !(self.shared.in_place && self.gate.is_some()) {
+        if (is_forced || (is_watched && reads_files)) && !self.is_one_of_many {
             progress::start(self.settings.report.clone(), inputs.iter().map(|input| input.length).sum(), is_forced);
         }
         Ok(inputs)
@@ -265,31 +199,6 @@ impl Invocation {
         let is_one_file =
             matches!(&self.files[..], [only] if !only.is_dir()) && self.shared.corpus.files_from.is_none();
         self.shared.in_place && !is_one_file
-    }
-
-    /// Opens the file that a flag names for a second output. It must be neither an input nor the first output.
-    pub fn second_output(&self, flag: &str, path: &Path) -> Result<SecondOutput> {
-        let first =
-            self.output_file().map_or_else(|| identity_of(std::io::stdout()), |first| identity(first.metadata()));
-        let resolved = |path: &Path| Some(path.parent()?.join(".").canonicalize().ok()?.join(path.file_name()?));
-        let is_first = (first.is_some() && first == identity(path.metadata()))
-            || self.output_file().is_some_and(|first| resolved(&first) == resolved(path));
-        if is_first || path == Path::new("-") || self.input_named(path, &self.also_reads).is_some() {
-            return Err(Error::usage(format!(
-                "{flag} {}: that is an input or the output; name another file",
-                path.display()
-            )));
-        }
-        let gate = Gate::before(path.to_owned(), &self.settings.report);
-        Ok(SecondOutput {
-            output: Output::file_as(path, Compression::of_name(path), self.settings.budget().threads)?,
-            gate,
-        })
-    }
-
-    /// Completes such an output.
-    pub fn finish_second(&self, SecondOutput { output, gate }: SecondOutput) -> Result<()> {
-        gate.pass(output, &Run { is_rewrite: false, has_empty_input: false, reads_pipe: false }, &self.settings.report)
     }
 
     /// Calls a tool's library function.

@@ -18,12 +18,14 @@ mod launcher;
 mod logs;
 mod manual;
 mod ordered;
+mod outputs;
 mod progress;
+mod promise;
 mod shared;
 mod tool;
 mod values;
 
-pub use description::{Facts, OwnFlags, Reading, Tool};
+pub use description::{Facts, OwnFlags, Reading, Tool, Writes};
 pub use format::{FileFormat, formats};
 pub use groups::{BlockSize, Colour, Exact, Leftovers, Mixed, Quota, Shapes, SideFlag, TwoSides, quota_options};
 pub use invocation::Invocation;

@@ -61,6 +61,9 @@ pub struct OutputFlags {
     /// With -o, index the output while writing it
     #[arg(long, requires = "output")]
     pub write_six: bool,
+    /// Replace a database, or the files that an earlier run left in --out-dir
+    #[arg(long)]
+    overwrite: bool,
 }
 
 #[derive(Args, Clone)]
@@ -275,6 +278,7 @@ impl Shared {
         let mut settings = Settings::from_environment()?;
         settings.spellings.span_all_queries();
         settings.explain = self.reports.explain;
+        settings.overwrite = self.output.overwrite;
         self.resources.apply(&mut settings)?;
         self.paths.apply(&mut settings)?;
         self.corpus.apply(&mut settings);

@@ -1,17 +1,13 @@
 //! Runs a tool: parses its command line, opens its output, and turns its result into an exit status.
 
-use super::description::{Facts, OwnFlags, Reading, Tool};
-use super::format::FileFormat;
-use super::gate::{self, Gate};
-use super::invocation::{Invocation, Main, identity_of};
+use super::description::{Facts, OwnFlags, Tool};
+use super::invocation::{Invocation, Main};
 use super::shared::{self, Shared};
 use super::{help, in_place, manual, progress, values};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
-use crate::io::{Compression, Output, interrupt};
-use crate::tools::index::Follower;
+use crate::io::{Output, interrupt, watch};
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -69,6 +65,7 @@ impl Tool {
         // Reaching the limit on file size should be an error like a full disk, not a silent death.
         _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
         interrupt::allow();
+        watch::remember_reads();
         let report = Report::new(move |warning| progress::say(&format!("{name}: {warning}")));
         let has_stats = shared.reports.stats;
         let result = match shared.reports.generate {
@@ -85,13 +82,14 @@ impl Tool {
         if has_stats {
             print_statistics(&report, started);
         }
+        // A reader that goes away has all that it wants.
+        let result = result.or_else(|error| if error.kind() == ErrorKind::ClosedPipe { Ok(true) } else { Err(error) });
         match result {
             Ok(_) if report.failures() > 0 => {
                 report.warn(format!("left out {} that could not be read", counted(report.failures(), "file")));
                 ExitCode::from(2)
             }
             Ok(verdict) => ExitCode::from(u8::from(!verdict)),
-            Err(error) if error.kind() == ErrorKind::ClosedPipe => ExitCode::SUCCESS,
             Err(error) => {
                 report.warn(error.to_string());
                 ExitCode::from(2)
@@ -100,51 +98,26 @@ impl Tool {
     }
 
     fn invoke(&self, shared: Shared, facts: Facts, report: &Report, main: Main) -> Result<bool> {
-        if let Some(path) = &shared.output.file {
-            let wanted = facts.format.or_else(|| FileFormat::of_name(path));
-            gate::check_name(path, wanted.filter(|format| facts.formats.contains(format)))?;
-        }
-        let target = shared.output.file.clone().filter(|path| path != Path::new("-") && !shared.reports.explain);
-        // The settings may read files already.
-        let gate = target.clone().map(|path| Gate::before(path, report));
         let mut settings = shared.settings(&facts)?;
         settings.report = report.clone();
-        if settings.explain && !self.has_paths {
+        let mut invocation = Invocation::new(shared, facts, self.reading, settings);
+        invocation.open_output(self.rewrites)?;
+        if invocation.settings.explain && !self.has_paths {
             return Err(Error::new(ErrorKind::Explained, ""));
         }
-        let mut output = target.as_ref().map_or_else(Output::stdout, |path| {
-            Output::file_as(path, Compression::of_name(path), settings.budget().threads)
-        })?;
-        settings.own_output = identity_of(std::io::stdout());
-        let indexed = target.filter(|_| shared.output.write_six);
-        let follower =
-            indexed.map(|file| Follower::start(&mut output, &settings).map(|follower| (follower, file))).transpose()?;
-        let files = shared.files.clone();
-        let is_report = self.reading == Reading::EachFile;
-        let mut invocation = Invocation {
-            shared,
-            facts,
-            settings,
-            files,
-            output,
-            is_report,
-            also_reads: Vec::new(),
-            reading: self.reading,
-            operands: Default::default(),
-            gate,
-            rewrites: self.rewrites,
-            reads_files: Default::default(),
-        };
-        if invocation.shared.in_place && !invocation.settings.explain {
-            return in_place::edit_each(&invocation, main);
+        if invocation.shared.in_place && !invocation.settings.explain && !invocation.facts.edits_together {
+            let verdict = in_place::edit_each(&invocation, main)?;
+            invocation.finish()?;
+            return Ok(verdict);
         }
-        let verdict = main(&mut invocation).inspect_err(|_| _ = invocation.output.flush())?;
-        if !verdict && !invocation.is_report {
+        let result = main(&mut invocation);
+        let stands = result.as_ref().is_ok_and(|&verdict| verdict || invocation.is_report);
+        if !stands {
             _ = invocation.output.flush();
-            return Ok(false);
+            return result.map_err(|error| invocation.explained(error));
         }
         invocation.finish()?;
-        follower.map_or(Ok(()), |(follower, file)| follower.finish(&file)).map(|()| verdict)
+        result
     }
 }
 

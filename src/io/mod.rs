@@ -1,18 +1,17 @@
-//! Bytes in and out: sources that decompress and transcode, atomic sinks, and spill files.
+//! Bytes in and out: sources that decompress and transcode, the gate for files that are written, and spill files.
 
 mod charset;
 mod compress;
 mod corpus;
-mod database;
 mod ebcdic;
 pub(crate) mod file_name;
 mod filter;
 mod foreign;
 mod forward;
+pub(crate) mod gate;
 pub(crate) mod interrupt;
 mod opening;
 mod preview;
-mod replace;
 mod sink;
 mod sniff;
 mod source;
@@ -22,12 +21,10 @@ mod store;
 mod transcode;
 pub(crate) mod varint;
 pub(crate) mod watch;
-pub(crate) mod writers;
 
 pub(crate) use charset::Charset;
 pub(crate) use compress::Compression;
 pub(crate) use corpus::{Selection, Unpacked, Unpacker, Volumes};
-pub(crate) use database::{OUR_DATABASE, is_foreign_database, journal_of};
 pub(crate) use filter::{References, Spelling, closing_mark, opening_mark, without_marks};
 pub(crate) use forward::ForwardText;
 pub(crate) use opening::Opening;

@@ -2,8 +2,8 @@
 
 use super::compress::{Compression, Encoder};
 use super::filter::{Aligner, Colours, Filter, JsonArray, Restorer, Spelling};
+use super::gate::{Replacement, Sealed, Transaction};
 use super::opening::Opening;
-use super::replace::{self, Replacement};
 use super::source::widen_pipe;
 use super::spill::{Budget, SpillBuffer};
 use crate::base::error::{Error, ErrorKind, Result};
@@ -12,7 +12,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const CAPACITY: usize = 128 << 10;
 
@@ -93,6 +93,7 @@ impl<'a> Output<'a> {
     }
 
     /// A file that [`Output::finish`] replaces in one step. `.gz`, `.bz2`, `.xz` and `.zst` compress.
+    #[allow(clippy::disallowed_methods, reason = "this is for other programs, and no tool calls it")]
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         Self::file_as(path.as_ref(), Compression::of_name(path.as_ref()), 1)
     }
@@ -121,11 +122,12 @@ impl<'a> Output<'a> {
     }
 
     pub(crate) fn file_as(path: &Path, compression: Option<Compression>, threads: usize) -> Result<Self> {
-        let (file, replacement) = replace::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
+        let (file, replacement) =
+            Replacement::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
         Self::encoded(path, file, replacement, compression, threads)
     }
 
-    fn encoded(
+    pub(super) fn encoded(
         path: &Path,
         file: File,
         replacement: Option<Replacement>,
@@ -140,7 +142,12 @@ impl<'a> Output<'a> {
     /// `-i`: replaces a file, in its own compression, unless that changes nothing.
     pub(crate) fn in_place_of(path: &Path, spelling: Spelling, budget: &Budget) -> Result<Self> {
         // What is learnt of the file must not be older than the version that may be replaced.
-        let (file, replacement) = replace::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
+        let (file, replacement) =
+            Replacement::begin(path).map_err(|error| failure(&path.display().to_string(), &error))?;
+        if replacement.is_none() {
+            let cause = format!("{}: -i cannot edit an open descriptor; name the file itself", path.display());
+            return Err(Error::new(ErrorKind::Io, cause));
+        }
         let (restorer, compression) = Restorer::of(path, spelling, budget)?;
         let output = Self::encoded(path, file, replacement, compression, budget.threads)?;
         Ok(Self { filter: Some(Box::new(restorer)), ..output })
@@ -159,6 +166,14 @@ impl<'a> Output<'a> {
     /// Makes one JSON array of all that is written from now on, which must be JSON Lines. [`Output::finish`] closes it.
     pub fn wrap_in_json_array(&mut self) {
         self.filter.get_or_insert_with(|| Box::new(JsonArray::default()));
+    }
+
+    /// From now on, what is written after the reader of a pipe has gone away is dropped without an error.
+    pub(crate) fn outlive_reader(&mut self) {
+        if let Target::Stream(writer) = &mut self.target {
+            let inner = std::mem::replace(writer, Box::new(io::sink()));
+            *writer = Box::new(Outliving(inner));
+        }
     }
 
     /// Sends everything written to `copy` as well, for as long as it accepts it.
@@ -284,7 +299,9 @@ impl<'a> Output<'a> {
         self.copy.take_if(|copy| copy.write_all(bytes).is_err());
         let writer = match &mut self.target {
             Target::Stream(writer) => writer,
-            Target::File(encoder, _) => encoder.writer(),
+            Target::File(encoder, _) => {
+                return encoder.writer().write_all(bytes).map_err(|error| file_failure(&self.name, &error));
+            }
             Target::Spool(spool) => return spool.append(bytes),
         };
         writer.write_all(bytes).map_err(|error| failure(&self.name, &error))
@@ -313,35 +330,34 @@ impl<'a> Output<'a> {
 
     /// Completes the output. Dropping it instead leaves an existing file as it was.
     pub fn finish(self) -> Result<()> {
-        self.finish_with_backup(|_| Ok(false)).map(drop)
+        let (Some(file), _) = self.complete()? else { return Ok(()) };
+        let mut transaction = Transaction::of_one_file();
+        transaction.install(file)?;
+        transaction.commit();
+        Ok(())
     }
 
-    /// The same, but `keeps_old` is asked last before a file is replaced, and told how the new one opens.
-    /// If it says so, the old file stays under the name that is returned.
-    pub(crate) fn finish_with_backup(
-        mut self,
-        keeps_old: impl FnOnce(Opening) -> Result<bool>,
-    ) -> Result<Option<PathBuf>> {
+    /// Writes the last bytes. Returns the file if that has yet to take its place, and how the output opens.
+    pub(crate) fn complete(mut self) -> Result<(Option<Sealed>, Opening)> {
         self.fill_gap(b"")?;
         self.write_out()?;
         if let Some(mut filter) = self.filter.take() {
             let mut last = Vec::new();
             let differs = filter.finish(&mut last).map_err(|error| failure(&self.name, &error))?;
             if !differs {
-                return Ok(None);
+                return Ok((None, self.opening));
             }
             self.transmit_as_is(&last)?;
         }
-        let result = match self.target {
-            Target::Stream(mut writer) => writer.flush().map(|()| None),
+        let file = match self.target {
+            Target::Stream(mut writer) => writer.flush().map(|()| None).map_err(|error| failure(&self.name, &error)),
             Target::Spool(_) => Ok(None),
-            Target::File(encoder, None) => encoder.finish().map(|_| None),
-            Target::File(encoder, Some(replacement)) => {
-                let keeps_old = keeps_old(self.opening)?;
-                encoder.finish().and_then(|file| replacement.commit(file, keeps_old))
+            Target::File(encoder, replacement) => {
+                let seal = |file| replacement.map_or(Ok(None), |replacement| replacement.seal(file));
+                encoder.finish().and_then(seal).map_err(|error| file_failure(&self.name, &error))
             }
         };
-        result.map_err(|error| failure(&self.name, &error))
+        Ok((file?, self.opening))
     }
 }
 
@@ -360,8 +376,29 @@ fn send_file(_: &File, _: Range<u64>, _: &File) -> u64 {
     0
 }
 
+/// Writes to a pipe for as long as somebody reads it.
+struct Outliving<'a>(Box<dyn Write + 'a>);
+
+impl Write for Outliving<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.0.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(bytes.len()),
+            result => result,
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// A file that was named must be whole, even if it is a pipe whose reader has gone away.
+fn file_failure(name: &str, error: &io::Error) -> Error {
+    Error::io(format_args!("cannot write {name}"), error)
+}
+
 fn failure(name: &str, error: &io::Error) -> Error {
-    let failure = Error::io(format_args!("cannot write {name}"), error);
+    let failure = file_failure(name, error);
     if error.kind() == io::ErrorKind::BrokenPipe { failure.with_kind(ErrorKind::ClosedPipe) } else { failure }
 }
 

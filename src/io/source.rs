@@ -316,7 +316,7 @@ impl Origin {
             return Ok(Body::Stream(Box::new(file)));
         }
         if is_shared {
-            watch::note(&file);
+            watch::note(&file)?;
             start = file.stream_position()?;
             // Leave a shared descriptor as a reader would: a second `-` must find nothing.
             _ = file.seek(io::SeekFrom::End(0));

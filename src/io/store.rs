@@ -61,7 +61,7 @@ fn read_volumes(volumes: &[(PathBuf, u64)], buffer: &mut [u8], offset: u64) -> i
         let Some((path, end)) = volumes.get(index) else { break };
         let start = index.checked_sub(1).map_or(0, |before| volumes[before].1);
         let length = (end - at).min((buffer.len() - filled) as u64) as usize;
-        File::open(path)?.read_exact_at(&mut buffer[filled..][..length], at - start)?;
+        super::watch::open(path)?.read_exact_at(&mut buffer[filled..][..length], at - start)?;
         filled += length;
     }
     Ok(filled)

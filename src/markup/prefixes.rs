@@ -1,8 +1,9 @@
-//! Sees to it that an edit leaves no prefix undeclared in silence.
+//! Sees to it that an edit leaves no prefix undeclared.
 //!
 //! A prefix that an edit brings is declared from `-N`. Without that it is counted, and so is each name whose
-//! declaration an edit has removed.
+//! declaration an edit has removed, and the edit is then refused.
 
+use crate::base::error::{Error, Result};
 use crate::base::escape::{legalized, push_attribute};
 use crate::base::lexical::{name_length, split_name};
 use crate::base::report::{Examples, Report};
@@ -122,7 +123,13 @@ impl Prefixes {
         let mut declarations = Vec::new();
         for name in [&new[1..name_end]].into_iter().chain(attributes.iter().map(|attribute| attribute.name.bytes)) {
             let Some(prefix) = prefix_of(name) else { continue };
-            if names_of(old).any(|known| known == name) {
+            // A log may use a prefix that it never declares, and one more such name makes it no worse.
+            let is_habit = || {
+                let is_unknown = scope.uri_at(prefix, depth).is_empty()
+                    && self.given.iter().all(|(known, _)| known.as_bytes() != prefix);
+                is_unknown && names_of(old).any(|known| prefix_of(known) == Some(prefix))
+            };
+            if names_of(old).any(|known| known == name) || is_habit() {
                 self.kept(name, scope, depth);
             } else if let Some(uri) = self.brought(name, scope, depth) {
                 push_attribute(&[b"xmlns:", prefix].concat(), &uri, &mut declarations);
@@ -137,15 +144,25 @@ impl Prefixes {
         while self.changes.pop_if(|change| change.depth >= depth).is_some() {}
     }
 
-    pub(crate) fn report(&self, report: &Report) {
+    /// What is wrong with the prefixes of the output, if anything.
+    pub(crate) fn fault(&self) -> Option<String> {
         if let Some((names, example)) = self.unbound.summary("name") {
-            report.warn(format!(
-                "left {names} with an undeclared prefix, such as {example}; -N PREFIX=URI declares one that an edit brings"
+            return Some(format!(
+                "{names} with an undeclared prefix, such as {example}; -N PREFIX=URI declares one that an edit brings"
             ));
         }
-        if let Some((names, example)) = self.misbound.summary("name") {
-            report
-                .warn(format!("wrote {names} where the prefix has another namespace than -N says, such as {example}"));
+        let (names, example) = self.misbound.summary("name")?;
+        Some(format!("{names} where the prefix has another namespace than -N says, such as {example}"))
+    }
+
+    /// Refuses an edit with such a fault.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.fault().map_or(Ok(()), |fault| Err(Error::usage(format!("the edit would leave {fault}"))))
+    }
+
+    pub(crate) fn report(&self, report: &Report) {
+        if let Some(fault) = self.fault() {
+            report.warn(format!("left {fault}"));
         }
     }
 }

@@ -34,6 +34,6 @@ impl SharedHints {
     pub(crate) fn report(&self, report: &Report) {
         let gathered = lock(&self.0);
         let unmatched = gathered.lines.iter().filter(|(path, _)| !gathered.matched.contains(path));
-        unmatched.for_each(|(_, line)| report.warn(line));
+        unmatched.for_each(|(_, line)| report.hint(line));
     }
 }

@@ -109,7 +109,10 @@ impl Dropped {
             What::Instruction => counted(count, "processing instruction"),
         };
         if !self.counts.is_empty() {
-            report.warn(format!("dropped {} {why}", self.counts.iter().map(spelt).collect::<Vec<_>>().join(", ")));
+            report.warn_of_loss(format!(
+                "dropped {} {why}",
+                self.counts.iter().map(spelt).collect::<Vec<_>>().join(", ")
+            ));
         }
     }
 

@@ -7,8 +7,9 @@ use super::time_range::TimeRange;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::line_set::LineSet;
 use crate::base::report::Report;
+use crate::io::gate::{Family, OutDir, Terms};
 use crate::io::{Budget, Charset, Input, Selection, Unpacker, Volumes};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Where declarations come from.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -99,8 +100,8 @@ pub struct Settings {
     pub(crate) started: jiff::Timestamp,
     pub(super) lane: Option<Lane>,
     pub(super) chunk_size: usize,
-    /// The device and inode of standard output, which is no file of a directory.
-    pub(crate) own_output: Option<(u64, u64)>,
+    /// Let the tools that write to a directory replace an earlier run's files there (`--overwrite`).
+    pub overwrite: bool,
     /// They are those of one thread among several, which must start no more.
     pub(super) is_for_helper: bool,
     /// The output goes back into the input's file, so references and the declared encoding stay as they are.
@@ -137,7 +138,7 @@ impl Default for Settings {
             include: Vec::new(),
             exclude: Vec::new(),
             keep_going: false,
-            own_output: None,
+            overwrite: false,
             is_for_helper: false,
             keeps_spelling: false,
             marks_references: false,
@@ -261,9 +262,26 @@ impl Settings {
         }
     }
 
+    /// The one way to the files of `--out-dir`. `inputs` are those that the run is going to read.
+    pub(crate) fn out_dir<'a>(
+        &self,
+        path: &Path,
+        family: Family,
+        inputs: impl IntoIterator<Item = &'a Input>,
+    ) -> Result<OutDir> {
+        let terms = Terms {
+            overwrite: self.overwrite,
+            is_dry: self.explain,
+            shard: self.shard,
+            selection: Selection::new(&self.include, &self.exclude)?,
+            report: self.report.clone(),
+        };
+        OutDir::open(path, family, inputs, terms)
+    }
+
     pub(super) fn unpacker(&self) -> Result<Unpacker> {
         let selection = Selection::new(&self.include, &self.exclude)?;
-        Ok(Unpacker { selection, own_output: self.own_output, budget: self.budget(), volumes: Volumes::default() })
+        Ok(Unpacker { selection, is_lenient: self.lenient, budget: self.budget(), volumes: Volumes::default() })
     }
 
     /// What is left for a sort beside the decoders of these inputs, which take a quarter, or of little memory more.

@@ -136,13 +136,24 @@ impl Follower {
         std::thread::Builder::new().spawn(work).map(Self).map_err(failed)
     }
 
-    /// Writes the index beside `file`, which the finished output is in.
-    pub(crate) fn finish(self, file: &Path) -> Result<()> {
+    /// Waits for the index, once the output is complete.
+    pub(crate) fn finish(self) -> Result<Followed> {
         let built = self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        let (writer, header) =
-            built.map_err(|error| error.with_remedy("the output was written, but --write-six can index only XML"))?;
-        let mut output = Output::file(index_path(file))?;
-        writer.finish(Header { file: fingerprint(Some(file))?, ..header }, &mut output)?;
-        output.finish()
+        let (writer, header) = built.map_err(|error| error.with_remedy("--write-six can index only XML"))?;
+        Ok(Followed { writer, header })
+    }
+}
+
+/// The index of an output, but for what only the file in its place can tell.
+pub(crate) struct Followed {
+    writer: IndexWriter,
+    header: Header,
+}
+
+impl Followed {
+    /// Writes the index of `file`, which the output is in by now.
+    pub(crate) fn write(self, file: &Path, output: &mut Output) -> Result<()> {
+        self.writer.finish(Header { file: fingerprint(Some(file))?, ..self.header }, output)?;
+        Ok(())
     }
 }

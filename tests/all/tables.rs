@@ -100,12 +100,11 @@ fn a_database_has_types_and_words_of_sql_as_names() {
     let database = Connection::open(shell.0.path().join("d.sqlite")).unwrap();
     let join = r#"select n || "group" || sum(q) || typeof(q) from "order" o join l on l._parent = o._id"#;
     assert_eq!(database.query_row(join, [], |row| row.get::<_, String>(0)).unwrap(), "007g5integer");
-    // One that nobody has changed is replaced, and one with somebody's work in it is kept.
-    assert_eq!(
-        shell.printed("xshred -e order -o e.sqlite o.xml; xshred -e order -o e.sqlite o.xml; ls e.sq*"),
-        "e.sqlite\n"
-    );
+    // It may have somebody's work in it, so it is replaced only on request.
     database.execute("create table mine (x)", []).unwrap();
     drop(database);
-    assert_eq!(shell.printed("xshred -e order -o d.sqlite o.xml; ls d.sq*"), "d.sqlite\nd.sqlite.~1~\n");
+    let again = "cp d.sqlite was; xshred -e order -o d.sqlite o.xml; echo $?; cmp was d.sqlite";
+    assert_eq!(shell.printed(again), "2\n");
+    let replace = "xshred -e order -o d.sqlite --overwrite o.xml; ! cmp -s was d.sqlite && ls d.sq*";
+    assert_eq!(shell.printed(replace), "d.sqlite\n");
 }

@@ -170,6 +170,7 @@ pub(super) fn members(
     peeked: Peeked,
     format: ArchiveFormat,
     selection: Selection,
+    is_lenient: bool,
     budget: &Budget,
 ) -> io::Result<Receiver<Result<Found>>> {
     let Peeked { peek, stored, compression, .. } = peeked;
@@ -211,7 +212,12 @@ pub(super) fn members(
                 // Only in a pipe can the search have missed it.
                 if is_passing && archive.notice(stored_name, number, length, content)? && archive.search.is_completed()
                 {
-                    warn(&format!("{} comes again, after members were read with the earlier one", printable(text)));
+                    let fault =
+                        format!("{} comes again, after members were read with the earlier one", printable(text));
+                    if !is_lenient {
+                        return Err(io::Error::other(fault + "; name the archive as a file"));
+                    }
+                    warn(&fault);
                 }
                 return Ok(sender.send(Ok(Found::PassedOver)).is_ok());
             }
@@ -257,7 +263,11 @@ pub(super) fn members(
             })
         });
         match result {
-            Ok(warnings) => warnings.iter().for_each(|warning| warn(warning)),
+            Ok(faults) if is_lenient || faults.is_empty() => faults.iter().for_each(|fault| warn(fault)),
+            Ok(faults) => {
+                let cause = format!("{}; --lenient reads what it can", faults.join("; "));
+                _ = sender.send(Err(Error::io(&name, &io::Error::other(cause))));
+            }
             Err(error) => _ = sender.send(Err(Error::io(&name, &error))),
         }
     })?;

@@ -31,7 +31,7 @@ pub(super) type Take<'t> = &'t mut dyn FnMut(&[u8], u64, Content) -> io::Result<
 
 pub(super) fn unread(bytes: u64, side: &str) -> String {
     let bytes = counted(bytes, "byte");
-    format!("passed over {bytes} {side} the archive; if archives were joined, name each as a file of its own")
+    format!("{bytes} {side} the archive would go unread; if archives were joined, name each as a file of its own")
 }
 
 /// A warning, unless only zeros follow `end`.

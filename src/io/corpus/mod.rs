@@ -18,10 +18,10 @@ pub(crate) use volumes::Volumes;
 
 use super::source::{Input, Origin};
 use super::spill::Budget;
+use super::{gate, watch};
 use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::base::report::{Report, counted};
 use archive::Found;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use volumes::Volume;
 
@@ -47,8 +47,8 @@ pub(crate) enum Unpacked {
 /// What decides the files of a collection.
 pub(crate) struct Unpacker {
     pub(crate) selection: Selection,
-    /// The device and inode of a file that is being written, and so must not be read.
-    pub(crate) own_output: Option<(u64, u64)>,
+    /// What an archive holds besides its members gets a warning, not an error.
+    pub(crate) is_lenient: bool,
     pub(crate) budget: Budget,
     pub(crate) volumes: Volumes,
 }
@@ -103,7 +103,7 @@ impl Unpacker {
                 printable(&name)
             )));
         }
-        let members = archive::members(name.clone(), peeked, format, self.selection.clone(), &budget);
+        let members = archive::members(name.clone(), peeked, format, self.selection.clone(), self.is_lenient, &budget);
         Ok(collection(Box::new(members.map_err(|error| Error::io(&name, &error))?.into_iter()), depth + 1))
     }
 
@@ -111,14 +111,16 @@ impl Unpacker {
         let walk = Walk {
             root_length: directory.as_os_str().len(),
             selection: self.selection.clone(),
-            own_output: self.own_output,
             report: self.budget.report.clone(),
         };
         // Siblings differ only in their names, and whole paths compare faster as bytes.
         let entries = walkdir::WalkDir::new(directory)
             .min_depth(1)
             .sort_by(|left, right| left.path().as_os_str().cmp(right.path().as_os_str()));
-        entries.into_iter().filter_map(move |entry| walk.judge(entry).transpose())
+        entries
+            .into_iter()
+            .filter_entry(|entry| !gate::is_draft(entry.file_name()))
+            .filter_map(move |entry| walk.judge(entry).transpose())
     }
 }
 
@@ -126,7 +128,6 @@ impl Unpacker {
 struct Walk {
     root_length: usize,
     selection: Selection,
-    own_output: Option<(u64, u64)>,
     report: Report,
 }
 
@@ -156,7 +157,7 @@ impl Walk {
             }
             Err(error) => return Err(Error::io(path.display(), &error)),
         };
-        if self.own_output == Some((file.dev(), file.ino())) {
+        if watch::passes_over(&file) {
             return Ok(None);
         }
         // A link to a directory is not followed, since it may lead round in a circle.

@@ -8,7 +8,6 @@ use super::markup::{Lexer, Syntax};
 use super::references::References;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::first_illegal;
-use crate::base::report::Report;
 use crate::io::charset::Charset;
 use crate::io::compress::Compression;
 use crate::io::source::{Bytes, Input};
@@ -40,8 +39,8 @@ pub(in crate::io) struct Restorer {
     declaration: Vec<u8>,
     /// The rest of the file, for as long as the output equals it.
     original: Option<BufReader<Bytes>>,
-    /// What to say if the file is replaced, and bytes outside the edit may change with it.
-    warning: Option<(Report, String)>,
+    /// Writing its text back gives the bytes that the file has.
+    is_faithful: bool,
 }
 
 fn illegal() -> io::Error {
@@ -79,7 +78,7 @@ impl Restorer {
             mark: Vec::new(),
             declaration: Vec::new(),
             original: Some(BufReader::new(Input::file(path).open_bytes(budget)?)),
-            warning: None,
+            is_faithful: true,
         };
         let Spelling::Own(forced) = spelling else {
             return Ok((restorer, Input::file(path).open(Some(&Charset::Utf8), budget)?.decoding.compression));
@@ -95,11 +94,7 @@ impl Restorer {
         restorer.mark = decoding.mark;
         restorer.encoding = Encoding::of(&decoding.charset);
         let open = || Input::file(path).open_bytes(budget).map_err(io::Error::other);
-        if !restorer.encoding.learn(open).map_err(failed)? {
-            let message =
-                format!("{}: some characters outside the edit are now spelt with other bytes", path.display());
-            restorer.warning = Some((budget.report.clone(), message));
-        }
+        restorer.is_faithful = restorer.encoding.learn(open).map_err(failed)?;
         Ok((restorer, decoding.compression))
     }
 
@@ -183,8 +178,10 @@ impl Filter for Restorer {
             Some(original) => !original.fill_buf()?.is_empty(),
             None => true,
         };
-        if differs && let Some((report, message)) = &self.warning {
-            report.warn(message);
+        if differs && !self.is_faithful {
+            return Err(io::Error::other(
+                "characters outside the edit would be spelt with other bytes; use -o, which writes UTF-8",
+            ));
         }
         Ok(differs)
     }

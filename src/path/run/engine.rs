@@ -216,7 +216,7 @@ impl Engine {
         let parts = parts.iter().filter_map(|part| Some(((None, part.to_string()), hints.part_never_matched(part)?)));
         match &self.shared_hints {
             Some(shared) => shared.add(matched, whole.chain(parts).collect()),
-            None => whole.chain(parts).for_each(|(_, line)| self.settings.report.warn(line)),
+            None => whole.chain(parts).for_each(|(_, line)| self.settings.report.hint(line)),
         }
     }
 

@@ -1,6 +1,7 @@
 //! xdelete: copies everything but the nodes that paths select.
 
 mod remover;
+mod top;
 
 pub(super) use remover::{Removal, Remover};
 
@@ -28,8 +29,6 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     batch(&mut query, doomed, Gaps::Copied);
     let mut engine = query.compile(settings)?;
     let mut remover = Remover::new(Removal::Nodes, output, Prefixes::new(settings));
-    let result = engine.run_parallel(inputs, &mut remover);
-    remover.writer.conclude(result, engine.depth() == 0)?;
-    remover.prefixes.report(&settings.report);
-    Ok(())
+    let result = engine.run_parallel(inputs, &mut remover).and_then(|()| remover.prefixes.check());
+    remover.writer.conclude(result, engine.depth() == 0)
 }

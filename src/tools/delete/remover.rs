@@ -1,5 +1,6 @@
 //! Copies the input without its matches, or without their tags.
 
+use super::top::Top;
 use crate::base::error::Result;
 use crate::io::{Output, varint};
 use crate::markup::prefixes::Prefixes;
@@ -26,8 +27,8 @@ struct Unwrapped {
 pub(in crate::tools) struct Remover<'a, 'o> {
     pub(in crate::tools) writer: Writer<'a, 'o>,
     pub(in crate::tools) prefixes: Prefixes,
-    /// Text has lost the last element around it.
-    pub(in crate::tools) has_stray_text: bool,
+    /// It is kept only for `Removal::Tags`.
+    pub(in crate::tools) top: Top,
     removal: Removal,
     is_deleting: bool,
     /// The names to take out of the coming start tag, in its order.
@@ -43,7 +44,7 @@ impl<'a, 'o> Remover<'a, 'o> {
         Self {
             writer: Writer::new(output),
             prefixes,
-            has_stray_text: false,
+            top: Top::default(),
             removal,
             is_deleting: false,
             attributes: Vec::new(),
@@ -70,11 +71,13 @@ impl<'a, 'o> Remover<'a, 'o> {
         self.depth = ancestry.depth - usize::from(event.kind() == Kind::End);
         match (event.kind(), self.heir_of(ancestry.depth)) {
             (Kind::Start | Kind::End, Some(_)) => {
+                self.top.roots_read += u64::from(ancestry.depth == 1 && event.kind() == Kind::Start);
                 self.writer.cut();
                 return Ok(());
             }
-            (Kind::Text | Kind::CData, Some(0)) => self.has_stray_text |= !event.is_blank(),
+            (Kind::Text | Kind::CData, Some(0)) => self.top.has_stray_text |= !event.is_blank(),
             (Kind::Start, None) => {
+                self.top.roots_written += u64::from(self.heir_of(ancestry.depth - 1) == Some(0));
                 if let Some(heir) = self.heir_of(ancestry.depth - 1).filter(|&heir| ancestry.scope.has_any_below(heir))
                 {
                     return self.writer.put(&Lift::with_all_declarations(event, &ancestry.scope, heir));
@@ -169,6 +172,10 @@ impl Visitor for Remover<'_, '_> {
         if !self.unwrapped.is_empty() {
             return self.write_unwrapped(event, ancestry);
         }
+        if ancestry.depth == 1 && event.kind() == Kind::Start {
+            self.top.roots_read += 1;
+            self.top.roots_written += 1;
+        }
         if event.kind() == Kind::Start && !self.attributes.is_empty() {
             return self.write_without_attributes(event, ancestry);
         }
@@ -206,7 +213,7 @@ pub(in crate::tools) struct RemoverSeed {
 
 pub(in crate::tools) struct RemoverPart {
     prefixes: Prefixes,
-    has_stray_text: bool,
+    top: Top,
 }
 
 impl Seed for RemoverSeed {
@@ -219,7 +226,7 @@ impl Seed for RemoverSeed {
     }
 
     fn end(&self, helper: Self::Helper<'_>) -> Result<RemoverPart> {
-        Ok(RemoverPart { prefixes: helper.prefixes, has_stray_text: helper.has_stray_text })
+        Ok(RemoverPart { prefixes: helper.prefixes, top: helper.top })
     }
 }
 
@@ -237,7 +244,7 @@ impl Parallel for Remover<'_, '_> {
 
     fn join(&mut self, part: RemoverPart, share: &Joined) -> Result<bool> {
         self.prefixes.join(part.prefixes);
-        self.has_stray_text |= part.has_stray_text;
+        self.top.join(&part.top);
         self.writer.output.append(&share.written)?;
         Ok(true)
     }

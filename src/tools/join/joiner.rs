@@ -187,10 +187,9 @@ impl ItemTaker for Joiner<'_, '_> {
             ));
         }
         if !ForeignDefaults::between(declared, host).is_empty() {
-            self.settings
-                .report
-                .warn("partners may get the attribute defaults of a later document; join each file by itself");
-            self.host = None;
+            return Err(Error::usage(
+                "partners could get the attribute defaults of a later document; join each file by itself",
+            ));
         }
         Ok(())
     }

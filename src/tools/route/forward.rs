@@ -3,32 +3,26 @@
 //! The files of a run that failed end in a comment that is never closed, so that no parser takes them for whole.
 
 use super::subscriptions::Subscriptions;
-use crate::base::error::{Error, Result};
-use crate::base::report::{Report, lock};
+use crate::base::error::Result;
+use crate::base::report::lock;
 use crate::io::SpillBuffer;
-use crate::io::file_name::{OutDir, file_name};
+use crate::io::file_name::file_name;
+use crate::io::gate::{LiveFile, OutDir};
 use crate::io::interrupt::{self, Registration};
 use crate::sax::INCOMPLETE;
 use foldhash::HashMap;
-use std::fs::{File, OpenOptions};
-use std::io;
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex};
 
 /// A file of this run, and the length of the packets in it.
 struct Written {
-    path: PathBuf,
+    file: LiveFile,
     length: u64,
 }
 
 impl Written {
-    fn open(&self) -> io::Result<File> {
-        OpenOptions::new().write(true).open(&self.path)
-    }
-
     fn mark_incomplete(&self) {
-        _ = self.open().and_then(|file| file.write_all_at(INCOMPLETE, self.length));
+        _ = self.file.write_at(INCOMPLETE, self.length);
     }
 }
 
@@ -47,50 +41,32 @@ pub(super) struct Forwarder {
 }
 
 impl Forwarder {
-    /// Empties the files of earlier runs, which would pass for this one's.
     pub(super) fn new(
         mut directory: OutDir,
         subscriptions: Arc<Subscriptions>,
         is_batch: bool,
         limit: usize,
     ) -> Result<Self> {
-        let name = |id: u32| file_name(subscriptions.ids.get(id));
-        let old: Vec<_> = (0..subscriptions.ids.len() as u32).filter(|&id| directory.has_old(|| name(id))).collect();
-        old.iter().try_for_each(|&id| directory.file(&name(id)).map(drop))?;
+        let ids = &subscriptions.ids;
+        directory.expect_live((0..ids.len() as u32).map(|id| file_name(ids.get(id))))?;
         let files = Arc::<Mutex<HashMap<u32, Written>>>::default();
         let seen = files.clone();
-        let _on_signal = interrupt::defer().on_signal(move || lock(&seen).values().for_each(Written::mark_incomplete));
-        let mut forwarder = Self {
-            directory,
-            subscriptions,
-            files,
-            _on_signal,
-            is_batch,
-            waiting: HashMap::default(),
-            bytes: 0,
-            limit,
-        };
-        old.into_iter().try_for_each(|id| forwarder.append(id, b""))?;
-        Ok(forwarder)
+        let _on_signal = interrupt::on_signal(move || lock(&seen).values().for_each(Written::mark_incomplete));
+        Ok(Self { directory, subscriptions, files, _on_signal, is_batch, waiting: HashMap::default(), bytes: 0, limit })
     }
 
     fn append(&mut self, id: u32, bytes: &[u8]) -> Result<()> {
-        let (_deferral, mut files) = (interrupt::defer(), lock(&self.files));
-        let (written, opened) = match files.get_mut(&id) {
-            Some(written) => {
-                let opened = written.open();
-                (written, opened)
-            }
-            None => {
-                let path = self.directory.file(&file_name(self.subscriptions.ids.get(id)))?;
-                let opened = File::create(&path);
-                (files.entry(id).or_insert(Written { path, length: 0 }), opened)
+        let _deferral = interrupt::defer();
+        let mut files = lock(&self.files);
+        let written = match files.entry(id) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
+                let file = self.directory.live_file(&file_name(self.subscriptions.ids.get(id)))?;
+                entry.insert(Written { file, length: 0 })
             }
         };
         let bytes_and_mark = [bytes, if self.is_batch { INCOMPLETE } else { b"" }].concat();
-        opened
-            .and_then(|file| file.write_all_at(&bytes_and_mark, written.length))
-            .map_err(|error| Error::io(written.path.display(), &error))?;
+        written.file.write_at(&bytes_and_mark, written.length)?;
         written.length += bytes.len() as u64;
         Ok(())
     }
@@ -114,18 +90,15 @@ impl Forwarder {
     }
 
     /// Completes the files if `result` is good, and marks them if not.
-    pub(super) fn finish(mut self, result: Result<()>, report: &Report) -> Result<()> {
+    pub(super) fn finish(mut self, result: Result<()>) -> Result<()> {
         let result = result.and(self.flush());
-        let (_deferral, mut files) = (interrupt::defer(), lock(&self.files));
-        let files = std::mem::take(&mut *files);
+        let _deferral = interrupt::defer();
+        let files = std::mem::take(&mut *lock(&self.files));
         result.inspect_err(|_| files.values().for_each(Written::mark_incomplete))?;
+        self.directory.commit()?;
         for written in files.values().filter(|_| self.is_batch) {
-            written
-                .open()
-                .and_then(|file| file.set_len(written.length))
-                .map_err(|error| Error::io(written.path.display(), &error))?;
+            written.file.truncate(written.length)?;
         }
-        self.directory.report_stale(|_| true, report);
         Ok(())
     }
 }

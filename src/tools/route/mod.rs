@@ -7,7 +7,7 @@ mod subscriptions;
 mod tally;
 
 use crate::base::error::Result;
-use crate::io::file_name::OutDir;
+use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::path::Query;
 use crate::sax::{Prologs, Settings};
@@ -39,7 +39,8 @@ pub fn run(
     settings: &Settings,
 ) -> Result<()> {
     let (mut query, forwards) = (Query::new(settings), options.out_dir.is_some());
-    let sources: Vec<_> = inputs.iter().chain([&subscriptions]).filter_map(Input::metadata).collect();
+    let open = |path: &PathBuf| settings.out_dir(path, Family::Keyed, inputs.iter().chain([&subscriptions]));
+    let directory = options.out_dir.as_ref().map(open).transpose()?;
     let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
     // That a subscription gets nothing is no slip.
     query.forget_labels();
@@ -48,15 +49,9 @@ pub fn run(
     let outer = options.packet.as_deref().map(|path| packets::query(path, query.prologs, settings)).transpose()?;
     query.has_separate_roots = true;
     let mut engine = query.compile_with_cache(settings, settings.memory / 2)?;
-    let forwarder = |path: &PathBuf| {
-        Forwarder::new(
-            OutDir::create(path, &[".xml"], sources)?,
-            subscriptions.clone(),
-            is_batch,
-            (settings.memory / 8).min(8 << 20),
-        )
-    };
-    let forwarder = options.out_dir.as_ref().map(forwarder).transpose()?;
+    let limit = (settings.memory / 8).min(8 << 20);
+    let forwarder = |directory| Forwarder::new(directory, subscriptions.clone(), is_batch, limit);
+    let forwarder = directory.map(forwarder).transpose()?;
     let mut tally = Tally::new(subscriptions, forwards || !options.count, settings.memory / 4);
     let mut router = Router::new(output, &mut tally, !options.count, forwards, settings);
     router.forwarder = forwarder;
@@ -66,7 +61,7 @@ pub fn run(
     };
 
     match router.forwarder.take() {
-        Some(forwarder) => forwarder.finish(result, &settings.report)?,
+        Some(forwarder) => forwarder.finish(result)?,
         None => result?,
     }
     tally

@@ -72,13 +72,12 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
                 [1, roots] if roots != 1 => {
                     Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root")))
                 }
-                _ => Ok(()),
+                _ => editor.prefixes.check(),
             }
         });
     editor.page.writer.conclude(result, engine.depth() == 0)?;
     computations.iter().try_for_each(|computation| engine.check_sources(computation))?;
     editor.counts.report(&settings.report);
-    editor.prefixes.report(&settings.report);
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
 

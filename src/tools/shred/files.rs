@@ -1,4 +1,4 @@
-//! Writes each table to a file of CSV or Parquet. No file appears before the whole input has been read.
+//! Writes each table to a file of CSV or Parquet. The files appear together, when all are whole.
 
 use super::layout::{Layout, Table};
 use super::lines::push_lines;
@@ -8,7 +8,7 @@ use super::sql::{Dialect, script};
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::io::Output;
-use crate::io::file_name::OutDir;
+use crate::io::gate::OutDir;
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use crate::table::columnar::ColumnarTable;
@@ -100,7 +100,7 @@ impl<'a> Files<'a> {
 
     fn begin(&mut self, table: &Table) -> Result<TableFile> {
         let name = format!("{}.{}", table.name, if self.is_csv { "csv" } else { "parquet" });
-        let mut output = Output::file(self.directory.file(&name)?)?;
+        let mut output = self.directory.file(&name)?;
         if !self.is_csv {
             let parquet = ColumnarTable::flat(&table.columns, b"", Format::Parquet, &self.settings)?;
             let columns = (0..table.columns.len()).collect();
@@ -139,18 +139,21 @@ impl<'a> Files<'a> {
 
     pub(super) fn finish(mut self) -> Result<()> {
         self.write_waiting()?;
-        let mut outputs =
-            self.open.into_iter().map(|file| file.complete(&self.settings)).collect::<Result<Vec<_>>>()?;
-        for (name, dialect) in [("load-duckdb.sql", Dialect::DuckDb), ("load.sql", Dialect::Postgres)] {
-            let mut output = Output::file(self.directory.file(name)?)?;
-            output.write(script(self.layout, dialect, self.is_csv.then_some(&self.longest_lines)).as_bytes())?;
-            outputs.push(output);
+        for file in self.open {
+            file.complete(&self.settings)?.finish()?;
         }
-        // A full disk must show before the first of them takes the place of an older one.
-        outputs.iter_mut().try_for_each(Output::write_out)?;
-        outputs.into_iter().try_for_each(Output::finish)?;
-        self.directory.report_stale(|_| true, &self.settings.report);
-        Ok(())
+        let suffix = if self.is_csv { "csv" } else { "parquet" };
+        for (name, dialect) in [("load-duckdb.sql", Dialect::DuckDb), ("load.sql", Dialect::Postgres)] {
+            let mut text = script(self.layout, dialect, self.is_csv.then_some(&self.longest_lines));
+            // A shard may have other names for its files.
+            let own = self.directory.name(&format!("table.{suffix}"));
+            text = text.replace(&format!(".{suffix}'"), &format!("{}'", &own["table".len()..]));
+            text = text.replace(&format!(" {name}\n"), &format!(" {}\n", self.directory.name(name)));
+            let mut output = self.directory.file(name)?;
+            output.write(text.as_bytes())?;
+            output.finish()?;
+        }
+        self.directory.commit()
     }
 }
 

@@ -12,7 +12,7 @@ mod sqlite;
 
 use super::Format;
 use crate::base::error::{Error, Result};
-use crate::io::file_name::OutDir;
+use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::sax::Settings;
 use crate::table::evidence::Inference;
@@ -45,7 +45,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if !matches!(options.format, Format::Csv | Format::Parquet) {
         return Err(Error::usage("the files of the tables are CSV or Parquet"));
     }
-    let sources: Vec<_> = inputs.iter().filter_map(Input::metadata).collect();
+    let directory = options.out_dir.as_ref().map(|path| settings.out_dir(path, Family::Tables, &inputs)).transpose()?;
     let shaped = shape::find(Items::Matches(&options.item), &options.shapes, Inference::LOSSLESS, inputs, settings)?;
     let layout = Arc::new(Layout::of(&shaped.shape));
     if let Some(wide) = layout.tables.iter().find(|table| table.columns.len() > sql::MOST_COLUMNS) {
@@ -57,8 +57,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         );
         settings.report.warn(cause + "; in a shape, mark some paths as many or skip");
     }
-    if let Some(directory) = &options.out_dir {
-        let directory = OutDir::create(directory, &[".csv", ".parquet"], sources)?;
+    if let Some(directory) = directory {
         let mut files = Files::new(&layout, directory, options.format, settings)?;
         fill(&mut files, &layout, shaped, options, settings)?;
         return files.finish();

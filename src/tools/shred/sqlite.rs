@@ -6,7 +6,8 @@ use super::layout::Layout;
 use super::numbering::{KeyedRows, Tables};
 use super::sql::{Dialect, create_index, create_table, identifier};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::io::{OUR_DATABASE, Output};
+use crate::io::Output;
+use crate::io::gate::database::OUR_DATABASE;
 use crate::sax::Settings;
 use crate::table::types::{ColumnType, Value};
 use rusqlite::Connection;
@@ -46,6 +47,7 @@ impl<'a> Database<'a> {
     pub(super) fn new(layout: &'a Layout, settings: &Settings) -> Result<Self> {
         let draft = tempfile::Builder::new().prefix(".xmltk-").tempfile_in(&settings.temp_dir);
         let draft = draft.map_err(|error| Error::io(format_args!("-T {}", settings.temp_dir.display()), &error))?;
+        #[expect(clippy::disallowed_methods, reason = "this is a temporary file, which is copied to the output")]
         let connection = Connection::open(draft.path()).map_err(failed)?;
         // Nobody sees a draft that fails, so it needs no journal. A row may come before its parent.
         let mut script = format!(

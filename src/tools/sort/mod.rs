@@ -13,7 +13,7 @@ pub use crate::value::Type as Order;
 
 use super::Context;
 use crate::base::error::{Error, Result};
-use crate::io::file_name::OutDir;
+use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::path::SharedHints;
 use crate::records::keys::{self as values, Keys};
@@ -162,19 +162,19 @@ pub fn partition(
     {
         return Err(Error::usage("--ranges-from needs a -k for each -e"));
     }
-    let sources: Vec<_> = inputs.iter().chain([&sample]).filter_map(Input::metadata).collect();
+    let mut directory = settings.out_dir(directory, Family::Ranges, inputs.iter().chain([&sample]))?;
     let (whole, quiet) = (settings.for_side_input(), Options { drop: true, ..options.clone() });
     let (mut layout, mut sampled) = prepare(&quiet, Task::Hold(sorter(std::slice::from_ref(&sample), &whole)), &whole)?;
     layout.query.forget_labels();
     layout.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
-    let (bounds, directory) = (ranges::bounds(sampled, parts)?, OutDir::create(directory, &[".xml"], sources)?);
+    let bounds = ranges::bounds(sampled, parts)?;
 
     let (layout, mut sorting) = prepare(options, Task::Hold(sorter(&inputs, settings)), settings)?;
     let mut frame = Output::spool(&settings.budget());
     layout.run(&mut sorting, inputs, &mut frame, settings)?;
-    ranges::write(&mut sorting, &frame.into_spooled(), &bounds, directory, settings)?;
+    ranges::write(&mut sorting, &frame.into_spooled(), &bounds, &mut directory, settings)?;
     sorting.keys.report(&settings.report);
-    Ok(())
+    directory.commit()
 }
 
 /// Whether the items are in order (`--check`). The first that is not gets a warning.

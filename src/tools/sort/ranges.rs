@@ -2,7 +2,8 @@
 
 use super::arranger::{PLACE_OF_ITEMS, Sorting, Task};
 use crate::base::error::{Error, Result};
-use crate::io::file_name::{OutDir, is_numbered, numbered};
+use crate::io::file_name::numbered;
+use crate::io::gate::OutDir;
 use crate::io::{Output, SpillBuffer, Spooled};
 use crate::sax::{Settings, Sink, Writer};
 
@@ -24,18 +25,18 @@ pub(super) fn bounds(sample: Sorting, parts: u64) -> Result<Vec<Vec<u8>>> {
 }
 
 /// Writes one file after another, each with a copy of what surrounds the items.
-struct Parts {
-    directory: OutDir,
+struct Parts<'a> {
+    directory: &'a mut OutDir,
     frame: SpillBuffer,
     /// Where the items belong in it. An input without a root has no such place.
     place: Option<u64>,
     begun: u64,
 }
 
-impl Parts {
+impl Parts<'_> {
     fn begin(&mut self) -> Result<Output<'static>> {
         self.begun += 1;
-        let mut output = Output::file(self.directory.file(&numbered(self.begun))?)?;
+        let mut output = self.directory.file(&numbered(self.begun))?;
         self.frame.copy(0..self.place.unwrap_or(0), |bytes| output.put(bytes)).map(|()| output)
     }
 
@@ -49,7 +50,7 @@ pub(super) fn write(
     sorting: &mut Sorting,
     frame: &Spooled,
     bounds: &[Vec<u8>],
-    directory: OutDir,
+    directory: &mut OutDir,
     settings: &Settings,
 ) -> Result<()> {
     let mut parts = Parts { directory, frame: SpillBuffer::new(settings.budget().sequential()), place: None, begun: 0 };
@@ -76,7 +77,5 @@ pub(super) fn write(
         })?;
     }
     advance(None, &mut output)?;
-    parts.end(output)?;
-    parts.directory.report_stale(is_numbered, &settings.report);
-    Ok(())
+    parts.end(output)
 }

@@ -84,6 +84,6 @@ impl<'a> Dealer<'a> {
             }
             parts.move_to(&levels)
         })?;
-        parts.finish(!matches!(self.rule, Rule::Key(_)), report)
+        parts.finish(report)
     }
 }

@@ -6,7 +6,7 @@ mod parts;
 mod splitter;
 
 use crate::base::error::{Error, Result};
-use crate::io::file_name::OutDir;
+use crate::io::gate::Family;
 use crate::io::{Input, SpillBuffer};
 use crate::path::{Gaps, Query};
 use crate::records::dropped::Dropped;
@@ -58,7 +58,7 @@ impl Options {
     }
 }
 
-/// Writes the parts. Each appears only when it is whole.
+/// Writes the parts. They appear together, when all are whole.
 pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<()> {
     let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
     query.copies_input = true;
@@ -75,8 +75,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     batch(&mut query, [item], Gaps::Blank);
     let mut engine = query.compile(settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let parts =
-        Parts::new(OutDir::create(&options.out_dir, &[".xml"], inputs.iter().filter_map(Input::metadata))?, buffer());
+    let family = if key.is_some() { Family::Keyed } else { Family::Sequence };
+    let parts = Parts::new(settings.out_dir(&options.out_dir, family, &inputs)?, buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
     let mut follower = Follower::new(Splitter::new(key, options.keep, dealer, buffer()), [item], keys);
     engine.run_parallel(inputs, &mut follower)?;
@@ -88,5 +88,5 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     if !options.drop {
         splitter.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
     }
-    Ok(())
+    splitter.dealer.parts.directory.commit()
 }

@@ -4,13 +4,14 @@ use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::base::report::Report;
-use crate::io::file_name::{OutDir, is_numbered, numbered};
+use crate::io::file_name::numbered;
+use crate::io::gate::OutDir;
 use crate::io::{Output, SpillBuffer};
 use crate::markup::DECLARATION;
 use std::ops::Range;
 
 pub(super) struct Parts {
-    directory: OutDir,
+    pub(super) directory: OutDir,
     output: Option<Output<'static>>,
     /// What the last item stands in; empty in a new part.
     levels: Vec<Level>,
@@ -74,7 +75,7 @@ impl Parts {
 
     pub(super) fn begin(&mut self, name: &str) -> Result<()> {
         self.close()?;
-        self.output = Some(Output::file(self.directory.file(name)?)?);
+        self.output = Some(self.directory.file(name)?);
         (self.count, self.size, self.items) = (self.count + 1, 0, 0);
         Ok(())
     }
@@ -112,10 +113,9 @@ impl Parts {
         self.output.take().map_or(Ok(()), Output::finish)
     }
 
-    pub(super) fn finish(&mut self, are_numbered: bool, report: &Report) -> Result<()> {
+    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
         self.close()?;
         report.add("parts", self.count);
-        self.directory.report_stale(|name| !are_numbered || is_numbered(name), report);
         Ok(())
     }
 }

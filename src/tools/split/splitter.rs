@@ -28,7 +28,7 @@ pub(super) struct Splitter<'a> {
     key: Option<usize>,
     keeps: bool,
     pub(super) dropped: Dropped,
-    dealer: Dealer<'a>,
+    pub(super) dealer: Dealer<'a>,
     /// The top level and the open elements outside items.
     levels: Vec<Level>,
     serial: u64,
