@@ -203,6 +203,10 @@ impl Expr {
             Self::Binary(operator, left, right) => {
                 format!("({} {operator} {})", left.text(context), right.text(context))
             }
+            // These refuse several values, where the functions of XPath 1.0 take the first.
+            Self::Call(function @ ("ends-with" | "matches"), arguments) => {
+                format!("{function}(string({}), string({}))", arguments[0].text(context), arguments[1].text(context))
+            }
             Self::Call(function, arguments) => {
                 format!(
                     "{function}({})",

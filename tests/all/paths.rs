@@ -15,6 +15,22 @@ pub fn output_of<T>(run: impl FnOnce(&mut Output) -> Result<T>) -> String {
     String::from_utf8(bytes).unwrap()
 }
 
+/// A model takes what is no number for NaN. A run must agree with it, or else refuse such a value and agree
+/// under `--lenient`.
+pub fn computed<T>(settings: &Settings, run: impl Fn(&mut Output, &Settings) -> Result<T>) -> String {
+    let mut bytes = Vec::new();
+    let mut output = Output::writer(&mut bytes);
+    match run(&mut output, settings).and_then(move |_| output.finish()) {
+        Ok(()) => String::from_utf8(bytes).unwrap(),
+        Err(error) => {
+            assert!(!settings.lenient && error.message().contains("cannot be read as a number"), "{error}");
+            let mut lenient = settings.clone();
+            lenient.lenient = true;
+            output_of(|output| run(output, &lenient))
+        }
+    }
+}
+
 /// Every third seed has no memory at all: the DFA is cleared at each step, and every queue spills.
 pub fn settings_for(seed: u64) -> Settings {
     let mut settings = plain_settings();
@@ -32,10 +48,10 @@ pub fn plain_settings() -> Settings {
     settings
 }
 
-pub fn selected(input: Input, path: &str, show: select::Show, settings: &Settings) -> String {
+pub fn selected(input: impl Fn() -> Input, path: &str, show: select::Show, settings: &Settings) -> String {
     let mut options = select::Options::default();
     (options.paths, options.show) = (vec![path.into()], show);
-    output_of(|output| select::run(&options, vec![input], output, settings))
+    computed(settings, |output, settings| select::run(&options, vec![input()], output, settings))
 }
 
 fn cases(seeds: u64, mut check: impl FnMut(&Tree, &Path, &mut Rng, &Settings)) {
@@ -81,7 +97,7 @@ fn selecting_equals_a_tree_walk() {
                 })
                 .collect(),
         };
-        assert_eq!(selected(input(tree), &path.text(""), show, settings), expected);
+        assert_eq!(selected(|| input(tree), &path.text(""), show, settings), expected);
     });
 }
 
@@ -91,7 +107,7 @@ fn values_of_the_whole_stream_equal_a_tree_walk() {
         let expr = Expr::Call("string", vec![Language { nesting: 1, is_whole: true }.expression(random)]);
         println!("{}", expr.text(""));
         assert_eq!(
-            selected(input(tree), &expr.text(""), select::Show::Nodes, settings),
+            selected(|| input(tree), &expr.text(""), select::Show::Nodes, settings),
             tree.evaluate(&expr, 0, 1, 1).text() + "\n"
         );
     });
@@ -120,7 +136,7 @@ fn deleting_equals_a_tree_walk() {
             return;
         }
         assert_eq!(
-            output_of(|output| delete::run(&options, vec![input(tree)], output, settings)),
+            computed(settings, |output, settings| delete::run(&options, vec![input(tree)], output, settings)),
             without(tree, 0, &tree.select(path, 0))
         );
     });
@@ -154,7 +170,10 @@ fn fields_of_outermost_items_equal_a_tree_walk() {
             other => tree.evaluate(other, item, 1, 1).text() + "\n",
         };
         let expected: String = outermost(tree, 0, &tree.select(item, 0)).into_iter().map(cell).collect();
-        assert_eq!(output_of(|output| table::run(&options, vec![input(tree)], output, settings)), expected);
+        assert_eq!(
+            computed(settings, |output, settings| table::run(&options, vec![input(tree)], output, settings)),
+            expected
+        );
     });
 }
 

@@ -2,7 +2,7 @@
 
 use crate::documents::pick;
 use crate::expressions::Language;
-use crate::paths::{output_of, plain_settings, selected, settings_for};
+use crate::paths::{computed, plain_settings, selected, settings_for};
 use crate::tree::{Sort, Tree};
 use fastrand::Rng;
 use std::collections::BTreeSet;
@@ -19,7 +19,9 @@ pub fn statistic(settings: &Settings, name: &str) -> u64 {
 fn routed(subscriptions: &str, xml: &str, packet: Option<&str>, count: bool, settings: &Settings) -> String {
     let mut options = route::Options::default();
     (options.packet, options.count) = (packet.map(String::from), count);
-    output_of(|output| route::run(&options, Input::bytes(subscriptions), vec![Input::bytes(xml)], output, settings))
+    computed(settings, |output, settings| {
+        route::run(&options, Input::bytes(subscriptions), vec![Input::bytes(xml)], output, settings)
+    })
 }
 
 #[test]
@@ -106,7 +108,7 @@ fn indexed_predicates_equal_each_path_alone() {
             .collect();
         let file: String = paths.iter().enumerate().map(|(id, path)| format!("{id}\t{path}\n")).collect();
         let alone = |(id, path): (usize, &String)| {
-            format!("{id}\t{}", selected(Input::bytes(xml.clone()), path, Show::Count, &plain_settings()))
+            format!("{id}\t{}", selected(|| Input::bytes(xml.clone()), path, Show::Count, &plain_settings()))
         };
         assert_eq!(
             routed(&file, &xml, None, true, &settings),
@@ -168,17 +170,17 @@ fn an_index_never_changes_an_answer() {
                 .unwrap()
         };
         let expected = (
-            selected(Input::bytes(xml.clone()), &path, Show::Nodes, &plain_settings()),
+            selected(|| Input::bytes(xml.clone()), &path, Show::Nodes, &plain_settings()),
             tags(Input::bytes(xml.clone()), &plain_settings()),
         );
         assert_eq!(
-            (selected(Input::file(&file), &path, Show::Nodes, &settings), tags(Input::file(&file), &settings)),
+            (selected(|| Input::file(&file), &path, Show::Nodes, &settings), tags(Input::file(&file), &settings)),
             expected,
             "seed {seed}"
         );
         settings.index = IndexChoice::File(index::path_beside(&file));
         let pipe = || Input::reader("pipe", std::io::Cursor::new(xml.clone()));
-        assert_eq!((selected(pipe(), &path, Show::Nodes, &settings), tags(pipe(), &settings)), expected, "seed {seed}");
+        assert_eq!((selected(pipe, &path, Show::Nodes, &settings), tags(pipe(), &settings)), expected, "seed {seed}");
         skipped += statistic(&settings, "skipped-bytes");
     }
     assert!(skipped > 10_000, "{skipped}");
@@ -202,10 +204,10 @@ fn shards_hold_each_record_once() {
         };
         std::fs::write(&file, &xml).unwrap();
         build_index(&file, 30);
-        let (whole, parts) = (selected(Input::file(&file), path, Show::Nodes, &settings), random.u64(1..12));
+        let (whole, parts) = (selected(|| Input::file(&file), path, Show::Nodes, &settings), random.u64(1..12));
         let shard = |part| {
             settings.shard = Some((part, parts));
-            selected(Input::file(&file), path, Show::Nodes, &settings)
+            selected(|| Input::file(&file), path, Show::Nodes, &settings)
         };
         assert_eq!((1..=parts).map(shard).collect::<String>(), whole, "seed {seed}");
     }

@@ -2,6 +2,7 @@
 
 use crate::expressions::{Expr, Path, Start, Step};
 use crate::tree::{Node, Sort, Tree};
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 impl Tree {
@@ -81,7 +82,7 @@ impl Tree {
         predicates.iter().fold(nodes, |nodes, predicate| {
             let size = nodes.len();
             let holds = |&(node, position): &(usize, usize)| match self.evaluate(predicate, node, position, size) {
-                Value::Number(number) => number == position as f64,
+                Value::Number(number) => number == Number::count(position),
                 other => other.truth(),
             };
             nodes.into_iter().zip(1..).filter(holds).map(|(node, _)| node).collect()
@@ -98,18 +99,15 @@ impl Tree {
                     .collect(),
             ),
             Expr::Literal(text) => Value::Text(text.to_string()),
-            Expr::Number(number) => Value::Number(f64::from(*number)),
+            Expr::Number(number) => Value::Number(Number::Whole((*number).into())),
             Expr::Binary(operator, left, right) => match *operator {
                 "and" => Value::Boolean(of(left).truth() && of(right).truth()),
                 "or" => Value::Boolean(of(left).truth() || of(right).truth()),
-                "+" => Value::Number(of(left).number() + of(right).number()),
-                "-" => Value::Number(of(left).number() - of(right).number()),
-                "*" => Value::Number(of(left).number() * of(right).number()),
-                "mod" => Value::Number(of(left).number() % of(right).number()),
+                "+" | "-" | "*" | "mod" => Value::Number(of(left).number().apply(operator, of(right).number())),
                 _ => Value::Boolean(compare(operator, &of(left), &of(right))),
             },
-            Expr::Call("position", _) => Value::Number(position as f64),
-            Expr::Call("last", _) => Value::Number(size as f64),
+            Expr::Call("position", _) => Value::Number(Number::count(position)),
+            Expr::Call("last", _) => Value::Number(Number::count(size)),
             Expr::Call(function, arguments) => call(function, &arguments.iter().map(of).collect::<Vec<_>>()),
         }
     }
@@ -120,11 +118,16 @@ fn call(function: &str, arguments: &[Value]) -> Value {
         |nodes: &[(&str, String)]| nodes.iter().map(|node| Value::Text(node.1.clone()).number()).collect::<Vec<_>>();
     match (function, arguments) {
         ("not", [value]) => Value::Boolean(!value.truth()),
-        ("count", [Value::Nodes(nodes)]) => Value::Number(nodes.len() as f64),
-        ("sum", [Value::Nodes(nodes)]) => Value::Number(numbers(nodes).into_iter().sum()),
-        ("max", [Value::Nodes(nodes)]) => {
-            Value::Number(numbers(nodes).into_iter().max_by(f64::total_cmp).unwrap_or(f64::NAN))
+        ("count", [Value::Nodes(nodes)]) => Value::Number(Number::count(nodes.len())),
+        ("sum", [Value::Nodes(nodes)]) => {
+            Value::Number(numbers(nodes).into_iter().fold(Number::Whole(0), |sum, term| sum.apply("+", term)))
         }
+        ("max", [Value::Nodes(nodes)]) => Value::Number(
+            numbers(nodes)
+                .into_iter()
+                .reduce(|most, next| if next > most || next.is_nan() { next } else { most })
+                .unwrap_or(Number::NAN),
+        ),
         ("name", [Value::Nodes(nodes)]) => Value::Text(nodes.first().map_or("", |first| first.0).into()),
         ("local-name", [Value::Nodes(nodes)]) => {
             Value::Text(nodes.first().and_then(|first| first.0.rsplit(':').next()).unwrap_or("").into())
@@ -134,7 +137,7 @@ fn call(function: &str, arguments: &[Value]) -> Value {
         }
         ("number", [value]) => Value::Number(value.number()),
         ("string", [value]) => Value::Text(value.text()),
-        ("string-length", [value]) => Value::Number(value.text().chars().count() as f64),
+        ("string-length", [value]) => Value::Number(Number::count(value.text().chars().count())),
         ("normalize-space", [value]) => Value::Text(value.text().split_whitespace().collect::<Vec<_>>().join(" ")),
         ("concat", [first, second]) => Value::Text(first.text() + &second.text()),
         ("substring-after", [whole, mark]) => {
@@ -147,9 +150,68 @@ fn call(function: &str, arguments: &[Value]) -> Value {
     }
 }
 
+/// The trees have no fractions, and the expressions no `div`.
+#[derive(Clone, Copy)]
+pub enum Number {
+    /// Of up to 38 digits.
+    Whole(i128),
+    Double(f64),
+}
+
+impl Number {
+    const NAN: Self = Self::Double(f64::NAN);
+
+    fn count(count: usize) -> Self {
+        Self::Whole(count as i128)
+    }
+
+    fn exact_or(exact: Option<i128>, double: f64) -> Self {
+        exact.filter(|whole| whole.abs() < 10_i128.pow(38)).map_or(Self::Double(double), Self::Whole)
+    }
+
+    fn double(self) -> f64 {
+        match self {
+            Self::Whole(whole) => whole as f64,
+            Self::Double(double) => double,
+        }
+    }
+
+    fn is_nan(self) -> bool {
+        self.double().is_nan()
+    }
+
+    fn apply(self, operator: &str, other: Self) -> Self {
+        let (exact, double): (fn(i128, i128) -> Option<i128>, f64) = match operator {
+            "+" => (i128::checked_add, self.double() + other.double()),
+            "-" => (i128::checked_sub, self.double() - other.double()),
+            "*" => (i128::checked_mul, self.double() * other.double()),
+            _ => (i128::checked_rem, self.double() % other.double()),
+        };
+        match (self, other) {
+            (Self::Whole(left), Self::Whole(right)) => Self::exact_or(exact(left, right), double),
+            _ => Self::Double(double),
+        }
+    }
+}
+
+impl PartialEq for Number {
+    fn eq(&self, other: &Self) -> bool {
+        self.partial_cmp(other) == Some(Ordering::Equal)
+    }
+}
+
+impl PartialOrd for Number {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Whole(left), Self::Whole(right)) => Some(left.cmp(right)),
+            _ => self.double().partial_cmp(&other.double()),
+        }
+    }
+}
+
 pub enum Value {
     Boolean(bool),
-    Number(f64),
+    Number(Number),
     Text(String),
     /// Their names and values.
     Nodes(Vec<(&'static str, String)>),
@@ -159,7 +221,7 @@ impl Value {
     fn truth(&self) -> bool {
         match self {
             Self::Boolean(truth) => *truth,
-            Self::Number(number) => *number != 0.0 && !number.is_nan(),
+            Self::Number(number) => number.double() != 0.0 && !number.is_nan(),
             Self::Text(text) => !text.is_empty(),
             Self::Nodes(nodes) => !nodes.is_empty(),
         }
@@ -168,14 +230,22 @@ impl Value {
     pub fn text(&self) -> String {
         match self {
             Self::Boolean(truth) => truth.to_string(),
-            Self::Number(number) => (number + 0.0).to_string(),
+            Self::Number(Number::Whole(whole)) => whole.to_string(),
+            Self::Number(Number::Double(double)) => (double + 0.0).to_string(),
             Self::Text(text) => text.clone(),
             Self::Nodes(nodes) => nodes.first().map(|first| first.1.clone()).unwrap_or_default(),
         }
     }
 
-    fn number(&self) -> f64 {
-        if let Self::Boolean(truth) = self { f64::from(*truth) } else { self.text().trim().parse().unwrap_or(f64::NAN) }
+    fn number(&self) -> Number {
+        match self {
+            Self::Boolean(truth) => Number::Whole((*truth).into()),
+            Self::Number(number) => *number,
+            other => {
+                let text = other.text();
+                Number::exact_or(text.trim().parse().ok(), text.trim().parse().unwrap_or(f64::NAN))
+            }
+        }
     }
 
     fn is_word(&self) -> bool {
