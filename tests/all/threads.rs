@@ -8,10 +8,10 @@ use std::process::Output;
 
 /// Helpers must take a share of each of these.
 const JOBS: &[&str] = &[
-    "xselect '//a[b or @k > 1]/*[last()]'",
+    "xselect '//a[b or @k/number() > 1]/*[last()]'",
     "xselect --wrap w --text 'b | nothing'",
     "xselect -n 1500 '*[@k]/@*'",
-    "xselect 'sum(//b/@k[. > 0]) + count(//a)'",
+    "xselect 'sum(//b/@k[number() > 0]) + count(//a)'",
     "xtable -e '/r/*' -f @k -f 'n=count(.//b)' -f b -f ../@v",
     "xtable -e '/r/*' --infer-types --format jsonl",
     "xtable -e '/r/*' -f @k:%i --pivot '*' 'name()' @k",
@@ -29,18 +29,18 @@ const JOBS: &[&str] = &[
     "xtail -c '/r/*' -e '*' -n 1",
     "xnest -e /r/a -k @k -k b -e /r/b -n 3",
     "xnest -e '/r/*/b' -k @k -e /r/c -n 2",
-    "xpair -e '/r/a[@k = 1]' -g /r/b -e c/b -g /r/c",
+    "xpair -e '/r/a[number(@k) = 1]' -g /r/b -e c/b -g /r/c",
     "bash split.sh -e '/r/*' -k b --each --keep",
     "bash split.sh -e /r/a --size 20K",
     "xhead --sample --seed 1 -e a -n 20 -e b -n 300",
     "xjoin -e /r/a -k @k --with partners -e u",
     "xdiff -k @k -k 'name()' --ignore c --format jsonl partners",
-    "xselect '/r/*[b/@k = 2 or contains(., \"x y\")]/@k'",
+    "xselect '/r/*[b/@k/number() = 2 or contains(., \"x y\")]/@k'",
     "xroute -q paths -e '/r/*'",
     "xroute -q paths -e '/r/*' --count",
     "xsed -e '/r/*/b' --set 0",
     "xsed -e '/r/a[@k]' --attr n=1 --append '<n/>' -e '/r/*/c' --rename d",
-    "xsed -e '//b/@k' --set-expr '. * 2' -e 'c[@k = 1]' --delete",
+    "xsed -e '//b/@k[number() > 0]' --set-expr '. * 2' -e 'c[number(@k) = 1]' --delete",
     "xjson -e '/r/*'",
     "xselect --template '<o k=\"{@k}\">{copy-of(b)}</o>' '/r/*'",
     "xselect 'distinct-values(//b/@k)'",
@@ -52,13 +52,13 @@ const JOBS: &[&str] = &[
     "xagg -g @k --count -a distinct text b --partial",
     "xstat -e '/r/*' --infer shape",
     "xjson -e '/r/*' --infer-types --format arrow",
-    "xselect --line-number '/r/*[@k = 1]'",
+    "xselect --line-number '/r/*[number(@k) = 1]'",
     "xpatch -e /r/a -k @k --with partners -e u",
     "bash shred.sh -e '/r/*'",
 ];
 /// They need other records, so that helpers must decline.
 const SERIAL_JOBS: &[&str] = &[
-    "xselect '/r/a[500] | /r/b[preceding-sibling::*[1]/@k = 2]/@k'",
+    "xselect '/r/a[500] | /r/b[preceding-sibling::*[1]/@k/number() = 2]/@k'",
     "xtable -e '/r/*' -f 'n=count(preceding-sibling::c)'",
 ];
 
@@ -94,13 +94,26 @@ fn assert_shared(shell: &Shell, command: &str, chunk_size: usize, status: i32) {
 fn shell() -> Shell {
     let shell = Shell::new();
     let paths: String =
-        (0..40).map(|id| format!("q{id}\t//{}[@k = {} or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
+        (0..40).map(|id| format!("q{id}\t//{}[@k = '{}' or c = 'x']/*\n", ["a", "b"][id % 2], id / 2)).collect();
     shell.write("paths", paths);
     shell.write("partners", "<r><u k='1'/><u k='12'>x</u><u k='1'>y</u></r>");
     let split = "rm -rf parts; xsplit --out-dir parts \"$@\" && tail -n +1 parts/*";
     shell.write("split.sh", split);
     shell.write("shred.sh", split.replace("xsplit", "xshred"));
     shell
+}
+
+#[test]
+fn what_cannot_be_read_is_refused_and_counted_alike() {
+    let shell = shell();
+    let record = |number: usize| format!("<e><n>{number}{}</n></e>\n", if number % 1500 == 1499 { ",5" } else { "" });
+    shell.write("r.xml", format!("<r>{}</r>", (0..5000).map(record).collect::<String>()));
+    for job in ["xselect 'e[n > 5]'", "xselect 'sum(//n)'", "xsed -e n --set-expr '. + 1'"] {
+        assert_eq!(compare(&shell, &format!("{job} r.xml"), 4000), 2, "{job}");
+        let said = String::from_utf8(run(&shell, &format!("{job} r.xml"), 4000, "-j3").stderr).unwrap();
+        assert!(said.contains("r.xml:1500:") && said.contains("1499,5"), "{job}: {said}");
+        assert_shared(&shell, &format!("{job} --lenient r.xml"), 4000, 0);
+    }
 }
 
 #[test]
