@@ -142,16 +142,8 @@ fn deleting_equals_a_tree_walk() {
     });
 }
 
-fn outermost(tree: &Tree, node: usize, matches: &std::collections::BTreeSet<usize>) -> Vec<usize> {
-    if matches.contains(&node) {
-        vec![node]
-    } else {
-        tree.0[node].children.iter().flat_map(|&child| outermost(tree, child, matches)).collect()
-    }
-}
-
 #[test]
-fn fields_of_outermost_items_equal_a_tree_walk() {
+fn fields_of_records_equal_a_tree_walk() {
     cases(1500, |tree, item, random, settings| {
         let (field, mut options) =
             (Language { nesting: 1, is_whole: random.bool() }.expression(random), table::Options::default());
@@ -169,7 +161,7 @@ fn fields_of_outermost_items_equal_a_tree_walk() {
             }
             other => tree.evaluate(other, item, 1, 1).text() + "\n",
         };
-        let expected: String = outermost(tree, 0, &tree.select(item, 0)).into_iter().map(cell).collect();
+        let expected: String = tree.select(item, 0).into_iter().map(cell).collect();
         assert_eq!(
             computed(settings, |output, settings| table::run(&options, vec![input(tree)], output, settings)),
             expected

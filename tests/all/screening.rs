@@ -41,7 +41,9 @@ fn record(random: &mut Rng, number: usize, rarity: usize) -> String {
     let (mut attributes, mut content) = (format!(" k='{number}'"), pick(random, &["<a>1</a>", "<a>2</a>\n<b>é</b>"]));
     match random.usize(..12 * rarity) {
         0 => content = "<a>-1</a>",
-        1 => content = "<a>none</a>",
+        // That stops a run whose rule compares it, so it is rare.
+        1 if number.is_multiple_of(100) => content = "<a>none</a>",
+        1 => content = "<a> </a>",
         2 => content = "<a>1</a><a>2</a>",
         3 => content = "<a>1</a>&m;",
         4 => content = "<a>1</a><b>&e;<!-- c --></b>",
