@@ -10,33 +10,44 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xjson",
     summary: "turn XML into nested JSON, and back",
     usage: "[OPTIONS] [-e PATH] [FILE...]",
-    description: r#"Writes a line of JSON for each outermost match of -e, or without -e for each input. The keys are @name
-for attributes, then the children in order of first appearance, then #text. Names are as written, values
-are strings, an empty element is null, and what is absent is left out. White space between elements is
-no text. Comments and processing instructions in an item are dropped, and counted in a warning. So are
-the elements whose children lose their order, because those of one name have others between them.
+    description: r##"Writes a line of JSON for each record, or without -e for each input. A match inside another travels in the outer
+one. The keys are @name for attributes, then the children in order of first appearance, then #text. Names are as
+written, values are strings, an empty element is null, and what is absent is left out. --format json, or a name in
+.json after -o, puts the lines into one array.
 
-A path has one shape in all items: an array if it repeats anywhere, and an object if it has attributes or
-children anywhere. A path that has text beside elements anywhere gives its whole text in reading order,
-and a warning counts the tags that are dropped; --mixed xml gives its content as XML instead.
+A path has one shape in all records: an array if it repeats anywhere, and an object if it has attributes or children
+anywhere. A path that has text beside elements anywhere is mixed, and gives its whole text in reading order.
 
-To know the shapes, plain files are read twice. The items of other inputs, and a whole document without -e,
-wait on disk. --shape takes them from a file instead, and writes each item at once, as a live log needs; input
-that does not fit is an error. So does --stream, which decides the shapes for each item by itself. Without -e it
-writes a line for each top-level element.
+--to-xml gives back every element, attribute and text. These keys are added for that, and only where they are needed:
 
---infer-types writes numbers and booleans, by the rules of xshred(1). Parquet and Arrow's IPC stream have structs
-and lists where JSON has objects and arrays, and with --infer-types dates too. With these or --shape, an item
-may take half of -m.
+  #name     the record's name, if they have several
+  #xml      the content of a mixed element as XML, beside its #text
+  NAME#xml  the same beside a string; beside an array, an array up to the last that has markup
+  #order    the names of the children, if those of one name have others between them
+  @xmlns:p  a namespace of the record's ancestors that it uses; @xmlns is the default one
 
---jsonml writes each item, or each top-level element, as an array: its name, an object of its attributes if it has
+--mixed text leaves the markup out, and --mixed xml gives it in place of the text. Under --stream and --shard, a record
+has its #name unless -e says that name. White space between two elements is text if it has no line break, and all is
+under xml:space="preserve"; #order lists it among the names. Indentation is dropped. So are comments and processing
+instructions outside mixed content, which a hint counts.
+
+To know the shapes, plain files are read twice. The records of other inputs, and a whole document without -e,
+wait on disk. --shape takes them from a file instead, and writes each record at once, as a live log needs; input
+that does not fit is an error. --stream writes at once too, and decides the shapes for each record by itself. Without
+-e it writes a line for each top-level element.
+
+--infer-types writes numbers and booleans, by the rules of xshred(1). Parquet and Arrow have structs and lists where
+JSON has objects and arrays, and with --infer-types dates too. Under --shard all these need --shape. With any of them,
+a record may take half of -m.
+
+--jsonml writes each record, or each top-level element, as an array: its name, an object of its attributes if it has
 any, and its content in order, with all white space. With --to-xml it reads that.
 
---to-xml reads JSON or JSON Lines in the same form. Each top-level value, or each member of a top-level
-array, becomes the element that -e names; without -e its keys do. A key that is no XML name, an array in
-an array, a character that XML forbids and nesting past 10,000 are errors; --escape-names writes "unit price"
-as unit_x0020_price. With --mixed xml the input is read twice, and the strings of a path are markup if all are
-well-formed and one has text beside elements."#,
+--to-xml reads JSON Lines or one array. Each top-level value, or each member of a top-level array, becomes the element
+that its #name says, or else -e; with neither, its keys do. A key that is no XML name, an array in an array, a
+character that XML forbids and nesting past 10,000 are errors; --escape-names writes "unit price" as unit_x0020_price.
+Markup whose text is not that beside it is an error too, for one of them has been edited. With --mixed xml the input
+is read twice, and the strings of a path are markup if all are well-formed and one has text beside elements."##,
     typical: "-e p --infer-types",
     examples: r##"One shape for all records:
 
@@ -44,12 +55,15 @@ $ echo '<r><b id="1"><au>Ann</au></b><b><au>Bo</au><au>Cy</au></b></r>' | xjson 
 {"@id":"1","au":["Ann"]}
 {"au":["Bo","Cy"]}
 
-Inline markup:
+What keys and arrays alone would lose:
 
-$ echo '<t l="en">On <i>E. coli</i></t>' | xjson --mixed xml
-{"t":{"@l":"en","#text":"On <i>E. coli</i>"}}
+$ echo '<r><add><t>10<sup>3</sup></t></add><del/></r>' | xjson -e '*'
+{"#name":"add","t":"103","t#xml":"10<sup>3</sup>"}
+{"#name":"del"}
+$ echo '<d><k>A</k><i>7</i><k>B</k></d>' | xjson
+{"d":{"k":["A","B"],"i":"7","#order":["k","i","k"]}}
 
-Types, and a form that keeps the order:
+Types, and JsonML:
 
 $ echo '<p id="1" zip="01234"><w>1.5</w></p>' | xjson -e p --infer-types
 {"@id":1,"@zip":"01234","w":1.5}
@@ -62,7 +76,7 @@ $ echo '{"@id":1,"au":["Ann","Bo"]}' | xjson --to-xml -e b --wrap r
 <r>
 <b id="1"><au>Ann</au><au>Bo</au></b>
 </r>"##,
-    holds: "xjson holds one item, or all on disk if it must find their shapes in a stream or a compressed file.",
+    holds: "xjson holds one record, or all on disk if it must find their shapes in a stream or a compressed file.",
     ..Tool::FILTER
 };
 
@@ -70,7 +84,7 @@ const FORMATS: &[FileFormat] = &[FileFormat::Jsonl, FileFormat::Parquet, FileFor
 
 #[derive(Args)]
 struct Flags {
-    /// The items; several are a union. With --to-xml, their name
+    /// The records; several are a union. With --to-xml, their name
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
     /// What to write [default: as the name after -o says, or jsonl]
@@ -83,10 +97,10 @@ struct Flags {
     shapes: Shapes,
     #[command(flatten)]
     mixed: Mixed,
-    /// Write or read JsonML, which keeps order and inline markup
+    /// Write or read JsonML, in which an element is an array of its content
     #[arg(long, conflicts_with_all = ["mixed", "array"])]
     jsonml: bool,
-    /// Take one pass, and decide shapes item by item
+    /// Take one pass, and decide shapes record by record
     #[arg(long)]
     stream: bool,
     /// Always put elements of this name in an array
@@ -125,10 +139,10 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         return Ok(true);
     }
     let mut options = json::Options::default();
-    options.item = union(&flags.records);
+    options.records.clone_from(&flags.records);
     options.streams = flags.stream;
     options.arrays.clone_from(&flags.array);
-    options.keeps_markup = flags.mixed.keeps_markup();
+    options.mixed = flags.mixed.value();
     options.format = invocation
         .table_format()?
         .filter(|format| matches!(format, Format::Parquet | Format::Arrow | Format::ArrowFile));
@@ -141,10 +155,10 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
 
 fn xml_options(flags: &Flags) -> json::XmlOptions {
     let mut options = json::XmlOptions::default();
-    options.item = union(&flags.records);
+    options.record = union(&flags.records);
     options.wrap.clone_from(&flags.wrap);
     options.is_jsonml = flags.jsonml;
     options.escapes_names = flags.escape_names;
-    options.keeps_markup = flags.mixed.keeps_markup();
+    options.mixed = flags.mixed.value();
     options
 }

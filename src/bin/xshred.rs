@@ -5,24 +5,32 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, Writes, formats, union, usage};
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, Writes, formats, usage};
 use xmltk::tools::{Format, shred};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xshred",
     summary: "turn XML records into related tables",
-    usage: "[OPTIONS] -e PATH (--out-dir DIR | -o FILE.sqlite) [FILE...]",
-    description: r#"Writes a table for the outermost matches of -e, and one for each path in them that repeats anywhere. What
-does not repeat is a column of the nearest table: pub/year becomes pub_year, and @id becomes id. A row's own text is
-in the column of its element's name. Mixed content gives its text, or with --mixed xml its markup. Comments and
-declarations of namespaces are no values.
+    usage: "[OPTIONS] [-e PATH]... (--out-dir DIR | -o FILE.sqlite) [FILE...]",
+    description: r#"Writes a table for the records of each -e, and one for each path in them that repeats anywhere. A match inside
+another travels in the outer one. What does not repeat is a column of the nearest table: pub/year becomes pub_year, and
+@id becomes id. A row's own text is in the column of its element's name. Comments are no values.
+
+Where those would lose something, more is added:
+
+  _name    a column with the record's name, if one -e finds several; their table is "record"
+  t_xml    a column with the markup of t, where that has text beside elements; see --mixed
+  d_order  a table with the name of each child of a d whose children of one name have others between them
+  xmlns:p  a column with a declaration, if its prefix stands for more than one namespace
+
+What the other prefixes stand for is a comment in the CREATE TABLE of the records.
 
 Every row has an _id, from 1 in document order. Below the records it also has the ids of its _record and its
-_parent, and its _position among the siblings of its name. Under --shard K/N the ids start after (K - 1) * 10^12.
+_parent, and its _position among the siblings of its name. Under --shard K/N the ids start after (K - 1) * 10^12,
+and --shape is needed.
 
 A table has its element's name. Where two clash, also by case, they take their ancestors' names, and at last a
-number, as columns do. Names are cut to 63 bytes. Records with several names share the table "record", which has
-each one's in the column _name.
+number, as columns do. Names are cut to 63 bytes.
 
 A column has a type only if no value loses anything by it, so 007 and 1.10 beside 1.9 stay text. The types are
 integer, float, boolean, and the ISO forms of a date (2024-03-02), a time on it (2024-03-02T09:30:00) and an instant
@@ -32,7 +40,13 @@ null in a column with a type.
 DIR gets a file for each table, load.sql for PostgreSQL and load-duckdb.sql. Run a script in that directory. CSV has the
 values as they were written, with "" for empty text. PostgreSQL reads no Parquet, so there its script only declares
 the tables. SQLite gets keys and an index on each _parent; dates stay text, and booleans become 1 and 0. The database
-is made in the directory of -T and then copied. The files appear together, when all are whole.
+is made in the directory of -T and then copied. The files appear together, when all are whole. A table or a row of
+CSV that is too wide for PostgreSQL is named in a hint.
+
+--append adds the records to the database of -o in one transaction, and makes it if there is none. Ids go on, new paths
+become new columns or tables, and no stored value changes. A column that gets values of another type, such as 007 after
+7, loses its declared type and keeps each value as it is. A path that begins to repeat gets a table, and its earlier
+values stay in their column.
 
 An existing database is refused, and so is a DIR with files that would pass for tables; --overwrite replaces an
 earlier run's. Shards can share DIR. See "Output directories" in xmltk(7).
@@ -50,9 +64,10 @@ _id,_record,_parent,_position,au
 1,1,1,1,Ann
 2,1,1,2,Bo
 
-A database:
+A database, and one more record for it:
 
-$ xshred -e book -o library.sqlite library.xml"#,
+$ xshred -e book -o library.sqlite library.xml
+$ echo '<book id="b5"><isbn>0141439548</isbn></book>' | xshred -e book --append -o library.sqlite"#,
     holds: "xshred holds one row of each table, and a copy of a stream on disk unless --shape is given.",
     idle: &["write-six"],
     ..Tool::FILTER
@@ -62,8 +77,8 @@ const FORMATS: &[FileFormat] = &[FileFormat::Csv, FileFormat::Parquet, FileForma
 
 #[derive(Args)]
 struct Flags {
-    /// The records; several are a union
-    #[arg(short = 'e', long, value_name = "PATH", required = true)]
+    /// The records; each -e gets its own table [default: *]
+    #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
     /// Where the files of the tables go
     #[arg(long, value_name = "DIR", conflicts_with = "output")]
@@ -71,6 +86,9 @@ struct Flags {
     /// What to write [default: csv with --out-dir, sqlite with -o]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
+    /// Add to the database of -o, in one transaction
+    #[arg(long, requires = "output", conflicts_with_all = ["out_dir", "overwrite"])]
+    append: bool,
     #[command(flatten)]
     shapes: Shapes,
     #[command(flatten)]
@@ -80,7 +98,7 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         let writes = if self.format.is_none() { Writes::Only(FileFormat::Sqlite) } else { Writes::ByFormat };
-        Facts { writes, formats: FORMATS, format: self.format, ..Facts::default() }
+        Facts { writes, formats: FORMATS, format: self.format, adds_to_output: self.append, ..Facts::default() }
     }
 }
 
@@ -90,10 +108,14 @@ pub(crate) fn main() -> ExitCode {
 
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     let mut options = shred::Options::default();
-    options.item = union(&flags.records).unwrap_or_default();
+    options.records.clone_from(&flags.records);
     options.out_dir.clone_from(&flags.out_dir);
     options.shapes.clone_from(&flags.shapes.files);
-    options.keeps_markup = flags.mixed.keeps_markup();
+    options.mixed = flags.mixed.value();
+    if flags.append {
+        let file = invocation.shared.output.file.clone().filter(|file| file.as_os_str() != "-");
+        options.append_to = Some(file.ok_or_else(|| usage("--append needs a file after -o"))?);
+    }
     let is_piped = flags.format.is_some() && !std::io::stdout().is_terminal();
     match (invocation.format(), &flags.out_dir) {
         (Some(format), None) if format != FileFormat::Sqlite => {

@@ -4,7 +4,7 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Tool, Writes, formats, one_of, union};
+use xmltk::cli::{Exact, Facts, FileFormat, Invocation, OwnFlags, Tool, Writes, formats, one_of};
 use xmltk::tools::stat::{self, Listing, SchemaLanguage};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -22,8 +22,9 @@ decimal, boolean, date and dateTime that all values share. It declares the root'
 elements of others and the siblings of one with xsi:type pass unchecked. A DTD repeats the input's entities.
 
 --infer shape writes the shape of the records that -e names: each path in them, whether it repeats, its type and its
-name. With --shape, xtable, xjson and xshred then take one pass and give every input the same columns. In the file
-you may change a type or a name, and leave a path out by writing skip in place of one or many.",
+name. With --shape, xtable, xjson and xshred then take one pass and give every input the same columns. Give it the
+same -e as those, or -e '*' for the default of xtable and xshred. In the file you may change a type or a name, and leave
+a path out by writing skip in place of one or many.",
     typical: "--format csv library.xml",
     examples: "\
 A schema:
@@ -73,7 +74,7 @@ struct Flags {
         ("shape", SchemaLanguage::Shape),
     ]))]
     infer: Option<SchemaLanguage>,
-    /// With --infer shape, the records; several are a union
+    /// With --infer shape, the records; each -e gets a shape
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
     /// With --infer shape, unite the result with this shape
@@ -106,7 +107,7 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     };
     options.exact = flags.exact.is_given;
     options.infer = flags.infer;
-    options.item = union(&flags.records);
+    options.records.clone_from(&flags.records);
     options.shapes.clone_from(&flags.shape);
     if options.infer.is_none() && invocation.align_on_terminal() {
         options.listing = Listing::Cells;

@@ -42,6 +42,8 @@ pub struct Facts {
     pub completes_input: bool,
     /// Under `-i` the tool is run once, and calls `Invocation::rewrite` for each file itself.
     pub edits_together: bool,
+    /// The tool adds to the file of `-o` by itself, so that is not opened to be replaced.
+    pub adds_to_output: bool,
     /// The verdict is known only at the end, so the run goes on if the reader of standard output goes away.
     pub outlives_reader: bool,
 }

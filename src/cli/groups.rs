@@ -4,7 +4,7 @@ use super::invocation::Invocation;
 use super::ordered::{Flag, InOrder, Ordered};
 use super::values::one_of;
 use crate::base::error::{Error, Result};
-use crate::tools::{Context, head, join};
+use crate::tools::{self, Context, head, join};
 use clap::Args;
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -85,15 +85,19 @@ pub struct Shapes {
 /// `--mixed`.
 #[derive(Args)]
 pub struct Mixed {
-    /// What mixed content becomes [default: text]
-    #[arg(long, value_name = "NAME", value_parser = one_of([("text", false), ("xml", true)]))]
-    mixed: Option<bool>,
+    /// What mixed content becomes [default: both]
+    #[arg(long, value_name = "NAME", value_parser = one_of([
+        ("both", tools::Mixed::Both),
+        ("text", tools::Mixed::Text),
+        ("xml", tools::Mixed::Xml),
+    ]))]
+    mixed: Option<tools::Mixed>,
 }
 
 impl Mixed {
-    /// Whether mixed content stays XML.
-    pub fn keeps_markup(&self) -> bool {
-        self.mixed.unwrap_or(false)
+    /// Its value, or the default.
+    pub fn value(&self) -> tools::Mixed {
+        self.mixed.unwrap_or_default()
     }
 }
 

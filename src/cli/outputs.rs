@@ -103,6 +103,12 @@ impl Invocation {
             return Err(Error::usage("--write-six can index only XML"));
         }
         let compression = Compression::of_name(path);
+        if self.facts.adds_to_output {
+            if compression.is_some() || path.metadata().is_ok_and(|file| !file.is_file()) {
+                return Err(Error::usage(format!("-o {}: only a plain file can be added to", path.display())));
+            }
+            return Ok(());
+        }
         if self.settings.explain || (is_piped_stdout(path) && compression.is_none() && !write_six) {
             return Ok(());
         }

@@ -31,6 +31,16 @@ impl Fragment {
         Self::parse_with(xml, |_, _| Ok(()))
     }
 
+    /// The text in it, without its tags.
+    pub(crate) fn text_of(xml: &str) -> Result<Vec<u8>> {
+        let mut text = Vec::new();
+        Self::parse_with(
+            xml,
+            |event, _| if event.is_character_data() { event.append_value(&mut text) } else { Ok(()) },
+        )?;
+        Ok(text)
+    }
+
     /// `watch` sees each event, with the declarations that the fragment has in force there.
     pub(super) fn parse_with(xml: &str, mut watch: impl FnMut(&Event, &Scope) -> Result<()>) -> Result<Self> {
         let mut settings = Settings::default();

@@ -111,6 +111,21 @@ impl<'t> Expression<'t> {
         Selects::of(&self.expr)
     }
 
+    /// The name in its last step, if that is all that it can select.
+    pub(crate) fn only_name(&self) -> Option<String> {
+        let mut expr = &self.expr;
+        loop {
+            let Expr::Path(Path { start, steps }) = expr else { return None };
+            match (start, steps.last()) {
+                (_, Some(Step { test: Test::Name(name) | Test::Parts(_, Some(name)), .. })) => {
+                    return Some(String::from_utf8_lossy(name).into());
+                }
+                (Start::Filter(inner, _), None) => expr = inner,
+                _ => return None,
+            }
+        }
+    }
+
     /// Whether one match may lie inside another.
     pub(crate) fn may_nest(&self) -> bool {
         let is_level = |step: &Step| {

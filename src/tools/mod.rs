@@ -73,3 +73,5 @@ pub mod vpl;
 pub use crate::records::contexts::Context;
 #[doc(hidden)]
 pub use crate::table::format::{Delimiter, Format};
+#[doc(hidden)]
+pub use crate::table::shape::Mixed;

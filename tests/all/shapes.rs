@@ -6,25 +6,38 @@ use fastrand::Rng;
 
 const TEXTS: &[&str] =
     &["", " ", "1", "-2.5", "x", "a,b", "\"\\", "1\n2", "&#49;", "&t;", "<![CDATA[3]]>", "4<!---->5"];
-const GAPS: &[&str] = &["", "", "\n", "\n  ", "\r\n                    ", "<!-- c -->"];
+const GAPS: &[&str] = &[
+    "",
+    "",
+    "\n",
+    "\n  ",
+    "\r\n                    ",
+    "<!-- c -->",
+    " ",
+    " \n",
+    " <!---->",
+    "\n<!----> ",
+    "\n<!---->\n",
+];
 
 fn attributes(random: &mut Rng) -> String {
     let forms = [" n='7'", " k = \"x'y\"", " a-name-of-many-bytes='1\t&lt;'", " xmlns:p='u'", " xsi:nil='true'"];
     forms.into_iter().filter(|_| random.u8(..5) == 0).collect()
 }
 
-/// `s` holds elements, `m` has mixed content, `i` a number, and the others text.
+/// `s` holds elements, `m` has mixed content, `i` a number, `o` elements or text, and the others text.
 fn element(random: &mut Rng, name: &str, depth: usize) -> String {
     let mut content = String::new();
     match name {
         "s" | "m" if depth < 3 => {
             for _ in 0..random.usize(..5) {
-                let child = pick(random, &["s", "m", "i", "t", "t", "u", "a-name-of-many-bytes"]);
+                let child = pick(random, &["s", "m", "i", "t", "t", "u", "o", "a-name-of-many-bytes"]);
                 content += pick(random, if name == "m" { TEXTS } else { GAPS });
                 content += &element(random, child, depth + 1);
             }
             content += pick(random, GAPS);
         }
+        "o" => content += pick(random, &["<i>1</i>", " <!---->6", "\n<!---->\n6", " ", "\n"]),
         "i" => content += pick(random, &["", "1", "20", "&#49;"]),
         _ => content += &pick(random, TEXTS).repeat(if random.u8(..9) == 0 { 20 } else { 1 }),
     }
@@ -91,7 +104,7 @@ fn a_record_that_does_not_fit_gets_the_same_error() {
 #[test]
 fn validity_on_the_tape_is_that_of_events() {
     let shell = Shell::new();
-    let all = "s|m|i|t|u|a-name-of-many-bytes";
+    let all = "s|m|i|t|u|o|a-name-of-many-bytes";
     let mut verdicts = Vec::new();
     for seed in 0..12 {
         let mut random = Rng::with_seed(seed);

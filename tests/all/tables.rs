@@ -6,6 +6,8 @@ use fastrand::Rng;
 use rusqlite::Connection;
 use rusqlite::types::Value;
 use std::collections::HashMap;
+use xmltk::tools::shred;
+use xmltk::{Input, Output, Settings};
 
 /// A value with its place: the number of its record, and each name below that with its position among its like.
 type Placed = (String, String);
@@ -107,4 +109,62 @@ fn a_database_has_types_and_words_of_sql_as_names() {
     assert_eq!(shell.printed(again), "2\n");
     let replace = "xshred -e order -o d.sqlite --overwrite o.xml; ! cmp -s was d.sqlite && ls d.sq*";
     assert_eq!(shell.printed(replace), "d.sqlite\n");
+}
+
+#[test]
+fn records_that_are_added_run_by_run_are_all_in_their_places() {
+    let shell = Shell::new();
+    let mut random = Rng::with_seed(1);
+    let mut values = Vec::new();
+    let mut number = 0;
+    // The first run sees all that repeats. The small ones have single children, other types, or nothing.
+    for count in [250, 1, 0, 2, 1, 1, 30, 1] {
+        let mut records = String::new();
+        for _ in 0..count {
+            number += 1;
+            records += &element(&mut random, "i", &number.to_string(), "abtu", &mut values);
+        }
+        shell.write("in.xml", format!("<r>{records}</r>"));
+        shell.printed("XMLTK_CHUNK_SIZE=9000 xshred -j3 -e i --append -o d.sqlite in.xml");
+    }
+    let mut rebuilt = rebuild(&Connection::open(shell.0.path().join("d.sqlite")).unwrap());
+    rebuilt.sort();
+    values.sort();
+    assert!(rebuilt == values, "{:?}", rebuilt.iter().zip(&values).find(|(rebuilt, written)| rebuilt != written));
+}
+
+/// It counts the runs, and refuses a third.
+#[derive(Debug)]
+struct TwoRuns;
+
+impl shred::Checkpoint for TwoRuns {
+    fn name(&self) -> &str {
+        "runs"
+    }
+
+    fn next(&self, stored: Option<&str>) -> xmltk::Result<String> {
+        match stored {
+            None => Ok("one".into()),
+            Some("one") => Ok("two".into()),
+            Some(_) => Err(xmltk::Error::new(xmltk::ErrorKind::Io, "enough")),
+        }
+    }
+}
+
+#[test]
+fn a_checkpoint_is_stored_with_its_records_or_neither_is() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("d.sqlite");
+    let mut options = shred::Options::default();
+    options.append_to = Some(file.clone());
+    options.checkpoint = Some(std::sync::Arc::new(TwoRuns));
+    assert_eq!(shred::stored_checkpoint(&file, "runs").unwrap(), None);
+    for (succeeds, text, rows) in [(true, "one", 1), (true, "two", 2), (false, "two", 2)] {
+        let inputs = vec![Input::bytes("<r><e n='1'/></r>")];
+        let result = shred::run(&options, inputs, &mut Output::writer(std::io::sink()), &Settings::default());
+        assert_eq!(result.is_ok(), succeeds);
+        assert_eq!(shred::stored_checkpoint(&file, "runs").unwrap().as_deref(), Some(text));
+        let count = Connection::open(&file).unwrap().query_row("select count(*) from e", [], |row| row.get(0));
+        assert_eq!(count, Ok(rows));
+    }
 }

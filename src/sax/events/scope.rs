@@ -107,6 +107,11 @@ impl Scope {
             && (self.is_same(other) || self.bindings.iter().rev().zip(other.bindings.iter().rev()).all(is_equal))
     }
 
+    /// All of them in document order, the hidden ones too.
+    pub(crate) fn bindings(&self) -> impl DoubleEndedIterator<Item = &Binding> {
+        self.bindings.iter().map(|(binding, _)| binding)
+    }
+
     pub(crate) fn declares(&self, prefix: &[u8]) -> bool {
         self.visible.contains_key(prefix)
     }

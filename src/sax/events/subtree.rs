@@ -25,6 +25,8 @@ pub(crate) struct Leaf {
     pub(crate) text: Range<usize>,
     /// How many bytes it has with its tags.
     pub(crate) size: usize,
+    /// As `Subtree::is_spaced_before`.
+    pub(crate) is_spaced: bool,
 }
 
 /// An element that the tape has not linked, and of which a tree may yet be made at some cost.
@@ -64,12 +66,14 @@ impl Iterator for Leaves<'_> {
         if !is_leaf || !is_blank_text(self.bytes, self.text_start as usize..start.start as usize) {
             return None;
         }
+        let is_spaced = matches!(self.bytes[self.text_start as usize], b' ' | b'\t');
         self.tokens = rest;
         self.text_start = end.end;
         Some(Leaf {
             head: Head::within(self.bytes, start.start + 1, usize::from(start.name_length)),
             text: start.end as usize..end.start as usize,
             size: (end.end - start.start) as usize,
+            is_spaced,
         })
     }
 }
@@ -160,6 +164,12 @@ impl<'a> Subtree<'a> {
     #[inline(always)]
     pub(crate) fn is_blank_before(&self, index: usize) -> bool {
         self.is_blank(self.tokens[index - 1].end as usize..self.tokens[index].start as usize)
+    }
+
+    /// Whether the text before a token starts with a space or a tab, as no indentation does.
+    #[inline(always)]
+    pub(crate) fn is_spaced_before(&self, index: usize) -> bool {
+        matches!(self.bytes[self.tokens[index - 1].end as usize], b' ' | b'\t')
     }
 
     #[inline(always)]

@@ -8,10 +8,11 @@ use crate::sax::Settings;
 use crate::table::evidence::Evidence;
 use crate::table::survey::{PathId, TOP};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const MAGIC: &str = "xmltk-shape";
-const VERSION: &str = "1";
+/// Version 2 has the type `ordered` and lines for namespaces. A shape that needs neither is written as version 1.
+const VERSIONS: [&str; 2] = ["1", "2"];
 const LEGEND: &str = "\
 # A path, whether it occurs once (one), repeats (many) or is left out (skip), its type, and its name.
 # Types: text integer bigint float boolean date datetime instant; empty, elements, mixed.";
@@ -19,21 +20,31 @@ const LEGEND: &str = "\
 const WIDEST: usize = 60;
 
 fn type_of(facts: &Facts) -> String {
+    let elements = if facts.is_ordered { "ordered" } else { "elements" };
     match facts {
         Facts { is_mixed: true, .. } => "mixed".into(),
         Facts { has_children: false, .. } => facts.evidence.to_word(),
-        Facts { has_text: true, .. } => format!("elements|{}", facts.evidence.to_word()),
-        Facts { is_field: true, .. } => "elements|empty".into(),
-        _ => "elements".into(),
+        Facts { has_text: true, .. } => format!("{elements}|{}", facts.evidence.to_word()),
+        Facts { is_field: true, .. } => format!("{elements}|empty"),
+        _ => elements.into(),
     }
 }
 
 fn facts_of(word: &str, is_top: bool) -> Option<Facts> {
-    let mut facts = Facts { has_children: word == "mixed" || word.starts_with("elements"), ..Facts::default() };
-    if word != "elements" {
-        facts.is_mixed = word == "mixed";
-        facts.evidence =
-            Evidence::from_word(if facts.is_mixed { "text" } else { word.trim_start_matches("elements|") })?;
+    let (content, value) = match word.split_once('|') {
+        Some((content @ ("elements" | "ordered"), value)) => (content, Some(value)),
+        _ if matches!(word, "elements" | "ordered") => (word, None),
+        _ if word == "mixed" => (word, Some("text")),
+        _ => ("", Some(word)),
+    };
+    let mut facts = Facts {
+        has_children: !content.is_empty(),
+        is_ordered: content == "ordered",
+        is_mixed: content == "mixed",
+        ..Facts::default()
+    };
+    if let Some(value) = value {
+        facts.evidence = Evidence::from_word(value)?;
         facts.has_text = facts.evidence.has_value;
         facts.is_field = facts.has_text || !is_top;
     }
@@ -41,13 +52,15 @@ fn facts_of(word: &str, is_top: bool) -> Option<Facts> {
 }
 
 pub(super) fn text_of(shape: &Shape) -> String {
-    let mut text = format!("{MAGIC} {VERSION}\n");
-    match shape.records {
-        RecordNames::None => {}
-        RecordNames::One(_) => text += &format!("records {}\n", shape.step(TOP)),
+    let namespaces: String = shape.namespaces.lines().map(|line| line + "\n").collect();
+    let is_ordered = shape.paths().any(|path| shape[path].is_structure() && shape[path].facts.is_ordered);
+    let mut text = format!("{MAGIC} {}\n", VERSIONS[usize::from(is_ordered || !namespaces.is_empty())]);
+    match &shape.records {
+        RecordNames::One(name) if !name.is_empty() => text += &format!("records {}\n", shape.step(TOP)),
         RecordNames::Several => text += "records *\n",
+        _ => {}
     }
-    text += &format!("{LEGEND}\n");
+    text += &format!("{namespaces}{LEGEND}\n");
     let paths: Vec<_> = shape.paths().map(|path| shape.path_text(path)).collect();
     let width = paths.iter().map(|path| path.chars().count()).max().unwrap_or(0).min(WIDEST);
     for (path, spelt) in paths.iter().enumerate() {
@@ -103,44 +116,91 @@ fn read_path(mut line: &str, records: &str, shape: &mut Shape) -> std::result::R
     Ok(())
 }
 
-/// Unites a shape with the one in a file, or with several that follow each other there.
-pub(super) fn read(file: &Path, shape: &mut Shape, settings: &Settings) -> Result<()> {
-    let (name, mut bytes) = (file.display().to_string(), Vec::new());
-    let mut source =
-        Input::file(file).open(None, &settings.budget())?.body.into_reader().take(settings.value_limit() as u64);
-    source.read_to_end(&mut bytes).map_err(|error| Error::io(&name, &error))?;
-    let text = String::from_utf8_lossy(&bytes);
-    if !text.trim_start().starts_with(MAGIC) {
-        return Err(Error::usage(format!("{name}: this is no shape; xstat -e PATH --infer shape writes one")));
-    }
-    let mut records = "record";
-    for (number, line) in (1..).zip(text.lines().flat_map(|line| line.split('\r')).map(str::trim_ascii)) {
-        let result = match line.split_ascii_whitespace().collect::<Vec<_>>()[..] {
-            [] => Ok(()),
-            _ if line.starts_with('#') => Ok(()),
-            [MAGIC, VERSION] | ["records", "*"] => {
-                records = "record";
-                shape.records.join(&if line.ends_with('*') { RecordNames::Several } else { RecordNames::None });
-                Ok(())
+/// The lines of one shape in a file.
+pub(super) struct Section {
+    file: String,
+    /// The number of its first line.
+    first_line: u64,
+    text: String,
+    /// The name of its records, if they have one.
+    pub(super) records: Option<String>,
+}
+
+fn words(line: &str) -> Vec<&str> {
+    line.split_ascii_whitespace().collect()
+}
+
+/// The shapes in some files, of which each may have several.
+pub(super) fn read(files: &[PathBuf], settings: &Settings) -> Result<Vec<Section>> {
+    let mut sections: Vec<Section> = Vec::new();
+    for file in files {
+        let text = text_in(file, settings)?;
+        let lines = text.lines().flat_map(|line| line.split('\r')).map(str::trim_ascii);
+        for (number, line) in (1..).zip(lines).skip_while(|(_, line)| line.is_empty()) {
+            let words = words(line);
+            let is_header = matches!(words[..], [MAGIC, _]);
+            if is_header || sections.is_empty() {
+                let file = file.display().to_string();
+                sections.push(Section { file, first_line: number, text: String::new(), records: None });
             }
-            [MAGIC, _] => Err("the shape is in a later version of the format; use the xmltk that wrote it".into()),
-            ["records", only] if is_name(only.as_bytes()) => {
-                records = only;
-                shape.records.add(only.as_bytes());
-                Ok(())
+            let Some(section) = sections.last_mut() else { continue };
+            section.text.extend([line, "\n"]);
+            if let ["records", name] = words[..] {
+                section.records = (name != "*").then(|| name.into());
             }
-            _ => read_path(line, records, shape),
-        };
-        result.map_err(|cause| Error::usage(cause).at(Place { file: name.clone(), line: number, column: 1 }))?;
-        if source.limit() == 0 || shape.tree.bytes > settings.value_limit() {
-            return Err(Error::over_budget("the shape"));
         }
     }
-    shape.is_saved = true;
-    // An element whose attributes are all left out has none.
-    for path in shape.paths().skip(1) {
-        let (parent, counts) = (shape.parent(path), shape.is_attribute(path) && !shape[path].is_left_out);
-        shape.tree.nodes[parent].data.facts.has_attributes |= counts;
+    Ok(sections)
+}
+
+fn text_in(file: &Path, settings: &Settings) -> Result<String> {
+    let opened = Input::file(file).open(None, &settings.budget())?;
+    let mut source = opened.body.into_reader().take(settings.value_limit() as u64);
+    let mut bytes = Vec::new();
+    source.read_to_end(&mut bytes).map_err(|error| Error::io(file.display(), &error))?;
+    let text = String::from_utf8_lossy(&bytes);
+    if !text.trim_start().starts_with(MAGIC) {
+        return Err(Error::usage(format!(
+            "{}: this is no shape; xstat -e PATH --infer shape writes one",
+            file.display()
+        )));
+    }
+    if source.limit() == 0 { Err(Error::over_budget("the shape")) } else { Ok(text.into()) }
+}
+
+fn read_line(line: &str, section: &Section, shape: &mut Shape) -> std::result::Result<(), String> {
+    match words(line)[..] {
+        [] => {}
+        _ if line.starts_with('#') => {}
+        [MAGIC, version] if VERSIONS.contains(&version) => {}
+        [MAGIC, _] => return Err("the shape is in a later version of the format; use the xmltk that wrote it".into()),
+        ["records", "*"] => shape.records = RecordNames::Several,
+        ["records", only] if is_name(only.as_bytes()) => shape.records.add(only.as_bytes()),
+        [first, ..] if first.contains('=') => {
+            shape.namespaces.add_line(line).ok_or("expected xmlns=\"URI\", xmlns:PREFIX=\"URI\" or xmlns:PREFIX=*")?;
+        }
+        _ => read_path(line, section.records.as_deref().unwrap_or("record"), shape)?,
     }
     Ok(())
+}
+
+pub(super) fn unite<'a>(sections: impl IntoIterator<Item = &'a Section>, settings: &Settings) -> Result<Shape> {
+    let mut shape = Shape::new();
+    for section in sections {
+        shape.is_saved = true;
+        for (number, line) in (section.first_line..).zip(section.text.lines()) {
+            let place = || Place { file: section.file.clone(), line: number, column: 1 };
+            read_line(line, section, &mut shape).map_err(|cause| Error::usage(cause).at(place()))?;
+            if shape.tree.bytes > settings.value_limit() {
+                return Err(Error::over_budget("the shape"));
+            }
+        }
+    }
+    // An element whose attributes are all left out has none.
+    for path in shape.paths().skip(1) {
+        let counts = shape.is_attribute(path) && !shape[path].is_left_out;
+        let parent = shape.parent(path);
+        shape[parent].facts.has_attributes |= counts;
+    }
+    Ok(shape)
 }

@@ -1,5 +1,6 @@
 //! A shape in memory.
 
+use super::namespaces::Namespaces;
 use crate::base::error::{Error, Result, printable, shown};
 use crate::base::name_map::Name;
 use crate::base::path_tree::PathTree;
@@ -15,18 +16,22 @@ pub(crate) struct Facts {
     pub(crate) has_children: bool,
     /// One has text beside its children.
     pub(crate) is_mixed: bool,
+    /// One has children of one name with others between them, or white space among them that is text.
+    pub(super) is_ordered: bool,
     /// One is an attribute, or has text, or lies in the record and has no children.
     pub(crate) is_field: bool,
-    /// One has text that is not white space.
+    /// One has text that does more than lay it out.
     pub(super) has_text: bool,
     /// Of those without children.
     pub(crate) evidence: Evidence,
     /// While surveying: the number of the last element that had one as a child.
     pub(super) last_parent: u64,
+    /// While surveying: no further attribute of this path can tell anything new.
+    pub(super) is_settled: bool,
 }
 
 impl Facts {
-    /// Adds an element of this path that has no children. `has_text` says that its text is more than white space.
+    /// Adds an element of this path that has no children. `has_text` says that its text is more than layout.
     #[inline(always)]
     pub(super) fn add_text_alone(&mut self, text: &[u8], has_text: bool, path: PathId, inference: Inference) {
         self.has_text |= has_text;
@@ -46,6 +51,7 @@ impl Facts {
         self.has_attributes |= other.has_attributes;
         self.has_children |= other.has_children;
         self.is_mixed |= other.is_mixed;
+        self.is_ordered |= other.is_ordered;
         self.is_field |= other.is_field;
         self.has_text |= other.has_text;
         self.evidence.join(other.evidence);
@@ -57,21 +63,22 @@ impl Facts {
 pub(crate) enum RecordNames {
     #[default]
     None,
+    /// It is empty if they are no elements.
     One(Box<[u8]>),
     Several,
 }
 
 impl RecordNames {
     #[inline]
-    pub(super) fn add(&mut self, name: &[u8]) {
+    pub(crate) fn add(&mut self, name: &[u8]) {
         match self {
-            Self::None if !name.is_empty() => *self = Self::One(name.into()),
+            Self::None => *self = Self::One(name.into()),
             Self::One(only) if **only != *name => *self = Self::Several,
             _ => {}
         }
     }
 
-    pub(super) fn join(&mut self, other: &Self) {
+    pub(crate) fn join(&mut self, other: &Self) {
         match other {
             Self::None => {}
             Self::One(name) => self.add(name),
@@ -86,6 +93,11 @@ pub(crate) struct Node {
     /// If the user has given it another.
     pub(crate) name: Option<String>,
     pub(crate) is_left_out: bool,
+    /// It is no path of the input, but one of the `additions`.
+    pub(crate) is_added: bool,
+    /// The added paths for the order of its children, and for its mixed content as XML.
+    pub(crate) order: Option<PathId>,
+    pub(crate) markup: Option<PathId>,
 }
 
 impl Node {
@@ -109,8 +121,11 @@ impl Node {
 pub(crate) struct Shape {
     pub(super) tree: PathTree<Node>,
     pub(crate) records: RecordNames,
+    /// The added path for their names, if they have several.
+    pub(crate) name_path: Option<PathId>,
+    pub(crate) namespaces: Namespaces,
     /// It is from a file, and not from a survey of this run.
-    pub(super) is_saved: bool,
+    pub(crate) is_saved: bool,
 }
 
 impl std::ops::Index<PathId> for Shape {
@@ -121,9 +136,21 @@ impl std::ops::Index<PathId> for Shape {
     }
 }
 
+impl std::ops::IndexMut<PathId> for Shape {
+    fn index_mut(&mut self, path: PathId) -> &mut Node {
+        &mut self.tree.nodes[path].data
+    }
+}
+
 impl Shape {
     pub(super) fn new() -> Self {
-        Self { tree: PathTree::new(), records: RecordNames::None, is_saved: false }
+        Self {
+            tree: PathTree::new(),
+            records: RecordNames::None,
+            name_path: None,
+            namespaces: Namespaces::default(),
+            is_saved: false,
+        }
     }
 
     pub(crate) fn paths(&self) -> std::ops::Range<PathId> {
@@ -151,7 +178,7 @@ impl Shape {
     pub(crate) fn step(&self, path: PathId) -> &str {
         let step = match &self.records {
             _ if path != TOP => &self.tree.nodes[path].step,
-            RecordNames::One(name) => name,
+            RecordNames::One(name) if !name.is_empty() => name,
             _ => &b"record"[..],
         };
         str::from_utf8(step).unwrap_or_default()
@@ -175,6 +202,15 @@ impl Shape {
         if path == TOP { ".".into() } else { String::from_utf8_lossy(&self.tree.steps(path).join(&b'/')).into() }
     }
 
+    /// The path that has this text.
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn find(&self, text: &str) -> Option<PathId> {
+        text.split('/').try_fold(TOP, |parent, step| {
+            let name = step.strip_prefix('@');
+            self.child(parent, name.is_some(), Name::new(name.unwrap_or(step).as_bytes()))
+        })
+    }
+
     /// A path, and those around it.
     pub(crate) fn upward(&self, path: PathId) -> impl Iterator<Item = PathId> {
         std::iter::successors(Some(path), |&path| (path != TOP).then(|| self.parent(path)))
@@ -185,7 +221,7 @@ impl Shape {
         let mut members = vec![true];
         for path in self.paths().skip(1) {
             let parent = self.parent(path);
-            let is_inline = self[parent].facts.is_mixed && !self.is_attribute(path);
+            let is_inline = self[parent].facts.is_mixed && !self.is_attribute(path) && !self[path].is_added;
             members.push(members[parent] && !self[path].is_left_out && !is_inline);
         }
         members
@@ -236,6 +272,17 @@ impl Shape {
     #[cold]
     pub(crate) fn wrong_record(&self, name: &[u8]) -> Error {
         self.misfit(&shown(name), &format!("is a record, but those of the shape are called {}", self.step(TOP)))
+    }
+
+    #[cold]
+    pub(super) fn wrong_order(&self, path: PathId) -> Error {
+        let does = "has children of one name with others between them, but its type in the shape is not \"ordered\"";
+        self.misfit(&self.path_text(path), does)
+    }
+
+    #[cold]
+    pub(super) fn wrong_namespace(&self, name: &[u8], uri: &[u8]) -> Error {
+        self.misfit(&shown(name), &format!("is \"{}\", but the shape has another namespace for it", shown(uri)))
     }
 
     #[cold]

@@ -2,15 +2,16 @@
 
 use super::fitted::{Handling, Text};
 use super::model::Shape;
+use super::space::XML_SPACE;
 use crate::table::evidence::fits;
-use crate::table::survey::PathId;
+use crate::table::survey::{PathId, TOP};
 use crate::table::types::ColumnType;
 
 /// What the shape says of a path, and how its elements have come so far.
 #[derive(Clone, Copy)]
 pub(super) struct Rule {
     column_type: ColumnType,
-    repeats: bool,
+    pub(super) repeats: bool,
     pub(super) is_left_out: bool,
     pub(super) is_structure: bool,
     pub(super) is_mixed: bool,
@@ -20,6 +21,8 @@ pub(super) struct Rule {
     /// The number of the last element that had one as a child, and how many it had.
     last_parent: u64,
     count: u64,
+    /// The path of the child before the first of those; the top if there was none.
+    pub(super) previous: PathId,
 }
 
 /// An open element that is a member of the shape.
@@ -30,8 +33,10 @@ pub(super) struct Open {
     pub(super) number: u64,
     /// The path of its last child; the top if it has none.
     pub(super) last_child: PathId,
-    /// Its children of one name have others between them.
-    pub(super) alternates: bool,
+    /// The order of its children would be lost, and so each is listed as it comes.
+    pub(super) lists_order: bool,
+    /// `xml:space="preserve"` is in force.
+    pub(super) preserves_space: bool,
     pub(super) is_nil: bool,
 }
 
@@ -39,7 +44,10 @@ impl Rule {
     /// By path.
     pub(super) fn all_of(shape: &Shape, handling: Handling) -> Vec<Self> {
         let rule = |path| {
-            let (node, is_special) = (&shape[path], shape.is_declaration(path) || shape.step(path).ends_with(":nil"));
+            let node = &shape[path];
+            let step = shape.step(path);
+            let is_space = step.as_bytes().strip_prefix(b"@") == Some(XML_SPACE);
+            let is_special = is_space || step.ends_with(":nil") || shape.is_declaration(path);
             Self {
                 column_type: if handling.is_typed { node.column_type() } else { ColumnType::Text },
                 repeats: node.facts.repeats,
@@ -50,18 +58,36 @@ impl Rule {
                 is_plain: node.holds_text() && !node.is_structure() && !node.is_left_out && !is_special,
                 last_parent: 0,
                 count: 0,
+                previous: TOP,
             }
         };
         shape.paths().map(rule).collect()
     }
 
-    /// Counts a child of this path, and returns its position. `None` if it repeats and may not.
+    /// How many children of this path an element has had.
+    pub(super) fn count_in(&self, parent: &Open) -> u64 {
+        if self.last_parent == parent.number { self.count } else { 0 }
+    }
+
+    /// Counts one more, and returns its position.
     #[inline(always)]
-    pub(super) fn count_child(&mut self, path: PathId, parent: &mut Open) -> Option<u64> {
-        let has_come = std::mem::replace(&mut self.last_parent, parent.number) == parent.number;
-        self.count = u64::from(has_come) * self.count + 1;
-        parent.alternates |= has_come & (std::mem::replace(&mut parent.last_child, path) != path);
-        (!has_come | self.repeats).then_some(self.count)
+    pub(super) fn count(&mut self, parent: &Open) -> u64 {
+        self.count = u64::from(self.last_parent == parent.number) * self.count + 1;
+        self.last_parent = parent.number;
+        self.count
+    }
+
+    /// The same for a child that is the first of its path, or may follow the last and does. Any other is not counted.
+    #[inline(always)]
+    pub(super) fn count_in_run(&mut self, path: PathId, parent: &mut Open) -> Option<u64> {
+        // No branch depends on whether it is the first, for the processor could not guess that.
+        let has_come = self.last_parent == parent.number;
+        if has_come & !(self.repeats & (parent.last_child == path)) {
+            return None;
+        }
+        self.previous = if has_come { self.previous } else { parent.last_child };
+        parent.last_child = path;
+        Some(self.count(parent))
     }
 
     /// Whether a value without references can be passed on with no more ado.

@@ -23,9 +23,8 @@ pub(super) struct Layout(Vec<Place>);
 
 struct Planner<'a> {
     shape: &'a Shape,
-    arrays: &'a [String],
     is_typed: bool,
-    /// By path: its attributes and then its children.
+    /// By path: the record's name, its attributes and then its children.
     members: Vec<Vec<PathId>>,
     places: Vec<Place>,
     schema: Schema,
@@ -56,9 +55,7 @@ impl Planner<'_> {
             return Err(Error::limit(cause).with_remedy("leave it out in a shape, or use xshred"));
         }
         let name = String::from(shape.name(path));
-        let is_list = shape[path].facts.repeats
-            || (!shape.is_attribute(path) && self.arrays.iter().any(|name| name == shape.step(path)));
-        if is_list {
+        if shape[path].facts.repeats {
             parent = Some(self.schema.add(parent, &name, Kind::List { is_nullable: true }));
             self.places[path].list = parent;
         }
@@ -72,17 +69,17 @@ impl Planner<'_> {
 }
 
 /// The columns of the table, and how a record is dealt into their arrays.
-pub(super) fn plan(shape: &Shape, arrays: &[String], is_typed: bool) -> Result<(Schema, Layout)> {
+pub(super) fn plan(shape: &Shape, is_typed: bool) -> Result<(Schema, Layout)> {
     let are_members = shape.members();
     let mut members = vec![Vec::new(); shape.paths().len()];
     for path in shape.paths().skip(1).filter(|&path| are_members[path]) {
         members[shape.parent(path)].push(path);
     }
     for members in &mut members {
-        members.sort_by_key(|&path| !shape.is_attribute(path));
+        members.sort_by_key(|&path| (Some(path) != shape.name_path, !shape.is_attribute(path)));
     }
     let places = vec![Place::default(); members.len()];
-    let mut planner = Planner { shape, arrays, is_typed, members, places, schema: Schema::default() };
+    let mut planner = Planner { shape, is_typed, members, places, schema: Schema::default() };
     planner.add_members(TOP, 0)?;
     Ok((planner.schema, Layout(planner.places)))
 }
@@ -122,7 +119,7 @@ impl NestedRows {
 impl Fitted for NestedRows {
     type Part = Group;
 
-    fn open(&mut self, path: PathId, _: u64, _: Text) -> Result<()> {
+    fn open(&mut self, path: PathId, _: u64) -> Result<()> {
         let slot = if path == TOP { self.group.open_row() } else { self.begin_member(path) };
         self.outer.push(std::mem::replace(&mut self.innermost, Open { slot, has_content: false }));
         Ok(())
@@ -150,7 +147,7 @@ impl Fitted for NestedRows {
         }
         self.innermost = self.outer.pop().unwrap_or_default();
         if self.group.open_size > self.limit {
-            return Err(Error::over_budget("an item"));
+            return Err(Error::over_budget("a record"));
         }
         if path == TOP {
             self.bytes += self.group.end_row();

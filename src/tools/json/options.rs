@@ -1,5 +1,6 @@
 //! What xjson is asked for.
 
+use crate::table::shape::Mixed;
 use crate::tools::Format;
 use std::path::PathBuf;
 
@@ -7,11 +8,11 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The path of the items. Without it, each input is one object.
-    pub item: Option<String>,
-    /// Mixed content is given as XML, not as its text.
-    pub keeps_markup: bool,
-    /// Shapes are decided item by item.
+    /// The paths of the records (`-e`). Without any, each input is one object.
+    pub records: Vec<String>,
+    /// `--mixed`.
+    pub mixed: Mixed,
+    /// Shapes are decided record by record.
     pub streams: bool,
     /// Elements of these names are always in an array.
     pub arrays: Vec<String>,
@@ -21,6 +22,6 @@ pub struct Options {
     pub infers_types: bool,
     /// Parquet or Arrow. `None` is JSON Lines.
     pub format: Option<Format>,
-    /// Write JsonML, which keeps order and inline markup (`--jsonml`).
+    /// Write JsonML (`--jsonml`).
     pub is_jsonml: bool,
 }

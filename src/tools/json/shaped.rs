@@ -1,10 +1,10 @@
-//! Writes items as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
+//! Writes records as JSON in a shape that is known. `recorder` and `render` are its twin for one that is not.
 
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
 use crate::base::nest::Nest;
 use crate::table::json::{push_string, push_string_after, push_string_in};
-use crate::table::shape::{Fitted, Shape, Text};
+use crate::table::shape::{Fitted, Handling, Shape, Text};
 use crate::table::survey::{PathId, TOP};
 use crate::table::types::{ColumnType, Value};
 use std::ops::Range;
@@ -36,6 +36,10 @@ struct Member {
     joint_after: Joint,
     is_object: bool,
     column_type: ColumnType,
+    /// It is the order of the other members, and stands after them.
+    is_order: bool,
+    /// It is the markup of this member, and stands right after that.
+    follows: Option<PathId>,
 }
 
 impl Member {
@@ -55,6 +59,8 @@ impl Member {
             key,
             is_object,
             column_type,
+            is_order: false,
+            follows: None,
         }
     }
 
@@ -134,7 +140,7 @@ struct Frame {
     has_text: bool,
     /// The path of its last child; the top if it has none.
     last_child: PathId,
-    /// Its children of one name have others between them, and so a key has been written twice.
+    /// A key has been written twice, or before its turn.
     alternates: bool,
     /// Where its entries in `runs` start.
     first_run: usize,
@@ -143,7 +149,7 @@ struct Frame {
 pub(super) struct ShapedJson {
     members: Vec<Member>,
     json: BlockBuffer,
-    /// Where the line of the open item starts.
+    /// Where the line of the open record starts.
     line_start: usize,
     frames: Nest<Frame>,
     /// Each run of children of one name in the open elements, with where the brace or the comma before its key lies.
@@ -152,22 +158,30 @@ pub(super) struct ShapedJson {
 }
 
 impl ShapedJson {
-    /// Elements that `arrays` names are always in one.
-    pub(super) fn new(shape: &Shape, arrays: &[String], is_typed: bool, limit: usize) -> Self {
+    pub(super) fn new(shape: &Shape, handling: Handling) -> Self {
         let member = |path| {
             let node = &shape[path];
-            let is_array =
-                node.facts.repeats || (!shape.is_attribute(path) && arrays.iter().any(|name| name == shape.step(path)));
             let is_object = node.facts.has_attributes || node.is_structure();
-            Member::new(
-                shape.name(path),
-                is_array,
-                is_object,
-                if is_typed { node.column_type() } else { ColumnType::Text },
-            )
+            let column_type = if handling.is_typed { node.column_type() } else { ColumnType::Text };
+            Member::new(shape.name(path), node.facts.repeats, is_object, column_type)
         };
-        let (json, frames, runs) = Default::default();
-        Self { members: shape.paths().map(member).collect(), json, line_start: 0, frames, runs, limit }
+        let mut members: Vec<_> = shape.paths().map(member).collect();
+        for path in shape.paths() {
+            if let Some(order) = shape[path].order {
+                members[order].is_order = true;
+            }
+            if let Some(markup) = shape[path].markup.filter(|&markup| shape.parent(markup) != path) {
+                members[markup].follows = Some(path);
+            }
+        }
+        Self {
+            members,
+            json: BlockBuffer::default(),
+            line_start: 0,
+            frames: Nest::default(),
+            runs: Vec::new(),
+            limit: handling.limit,
+        }
     }
 
     /// Notes a child of the innermost element, and returns its member with what comes before it.
@@ -179,40 +193,71 @@ impl ShapedJson {
         }
         let joint = std::mem::replace(&mut frame.joint, member.joint_after);
         frame.last_child = path;
-        frame.alternates |= position > 1;
+        frame.alternates |= (position > 1) | member.is_order;
         self.runs.push((path, self.json.len() + usize::from(joint == Joint::AfterArray)));
         (member, joint, &mut self.json)
     }
 
-    /// Moves each later run of a name into the array of its first.
+    #[inline(always)]
+    fn end_children(&mut self) {
+        let Frame { joint, alternates, .. } = *self.frames.innermost();
+        self.json.push_block(b"]", (joint == Joint::AfterArray).into());
+        if alternates {
+            self.gather_runs();
+        }
+    }
+
+    /// Returns what comes before a member that is no child, and may follow those.
+    #[inline]
+    fn begin_note(&mut self) -> Joint {
+        self.end_children();
+        let frame = self.frames.innermost_mut();
+        frame.alternates = false;
+        match std::mem::replace(&mut frame.joint, Joint::AfterValue) {
+            Joint::First => Joint::First,
+            _ => Joint::AfterValue,
+        }
+    }
+
+    /// Moves each later run of a name into the array of its first, and the added members to their places.
     #[cold]
     fn gather_runs(&mut self) {
+        struct Piece {
+            /// Where the first run of its key starts, and whether it is the markup of that.
+            rank: (usize, bool),
+            path: PathId,
+            /// From its key on.
+            range: Range<usize>,
+        }
         let runs = &self.runs[self.frames.innermost().first_run..];
         let start = runs[0].1 + 1;
         let ends = runs[1..].iter().map(|(_, next)| *next).chain([self.json.len()]);
         let mut firsts = foldhash::HashMap::default();
-        let mut pieces: Vec<(usize, PathId, Range<usize>)> = Vec::new();
+        let mut pieces = Vec::with_capacity(runs.len());
         for (&(path, at), end) in runs.iter().zip(ends) {
-            let at = at + 1;
-            pieces.push((*firsts.entry(path).or_insert(at), path, at - start..end - start));
+            let Member { is_order, follows, .. } = self.members[path];
+            let first = if is_order { usize::MAX } else { *firsts.entry(follows.unwrap_or(path)).or_insert(at) };
+            pieces.push(Piece { rank: (first, follows.is_some()), path, range: at + 1 - start..end - start });
         }
-        pieces.sort_by_key(|(first, ..)| *first);
+        pieces.sort_by_key(|piece| piece.rank);
         let old = self.json[start..].to_vec();
         self.json.truncate(start);
-        for (first, path, range) in pieces {
-            let is_first = first - start == range.start;
-            if !is_first {
+        let mut last_path = None;
+        for Piece { path, mut range, .. } in pieces {
+            if last_path == Some(path) {
                 debug_assert_eq!(self.json.last(), Some(&b']'), "what repeats is an array");
                 self.json.truncate(self.json.len() - 1);
+                range.start += self.members[path].key.len();
             }
-            self.json.push_block(b",", (range.start > 0).into());
-            self.json.extend(&old[range][if is_first { 0 } else { self.members[path].key.len() }..]);
+            self.json.push_block(b",", last_path.is_some().into());
+            self.json.extend(&old[range]);
+            last_path = Some(path);
         }
     }
 
     #[inline(always)]
     fn check_size(&self) -> Result<()> {
-        if self.json.len() - self.line_start > self.limit { Err(Error::over_budget("an item")) } else { Ok(()) }
+        if self.json.len() - self.line_start > self.limit { Err(Error::over_budget("a record")) } else { Ok(()) }
     }
 }
 
@@ -220,7 +265,7 @@ impl Fitted for ShapedJson {
     type Part = Vec<u8>;
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, _: Text) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64) -> Result<()> {
         if path != TOP {
             let (member, joint, json) = self.begin_child(path, position);
             member.push_lead(joint, json);
@@ -253,11 +298,8 @@ impl Fitted for ShapedJson {
 
     #[inline(always)]
     fn close(&mut self, path: PathId) -> Result<()> {
-        let Frame { joint, has_text, alternates, first_run, .. } = *self.frames.innermost();
-        self.json.push_block(b"]", (joint == Joint::AfterArray).into());
-        if alternates {
-            self.gather_runs();
-        }
+        let Frame { joint, has_text, first_run, .. } = *self.frames.innermost();
+        self.end_children();
         if joint != Joint::First {
             self.json.push(b'}');
         } else if !has_text {
@@ -278,6 +320,25 @@ impl Fitted for ShapedJson {
         let (member, joint, json) = self.begin_child(path, position);
         member.push_whole(joint, value, json);
         Ok(())
+    }
+
+    #[inline]
+    fn note(&mut self, path: PathId, value: Text) -> Result<()> {
+        let joint = self.begin_note();
+        self.members[path].push_whole(joint, value, &mut self.json);
+        Ok(())
+    }
+
+    fn unforeseen_note(&mut self, key: &[u8], value: &[u8]) -> bool {
+        if !self.members[TOP].is_object {
+            return false;
+        }
+        let joint = self.begin_note();
+        self.json.extend(JOINTS[joint as usize]);
+        push_string_in(key, 0..key.len(), &mut self.json);
+        self.json.push(b':');
+        push_string_in(value, 0..value.len(), &mut self.json);
+        true
     }
 
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! The form in which items wait for their shapes to be known.
+//! The form in which records wait for their shapes to be known.
 //!
 //! An element is a header and then its content. The header has its length, and the distance to its next sibling
 //! of the same name, so an array can be written without holding its members. All distances are relative.
@@ -12,19 +12,22 @@ pub(super) enum Tag {
     Element,
     Attribute,
     Text,
-    /// Input as it was written, for `--mixed xml`.
-    Raw,
-    /// A comment or a processing instruction.
+    /// A comment or a processing instruction, as it was written.
     Remark,
+    /// That of a record. It comes first.
+    Name,
+    /// A declaration that a record has from its ancestors. These come last.
+    Inherited,
 }
 
 /// No earlier sibling has the element's name.
 pub(super) const IS_FIRST: u8 = 1;
 pub(super) const HAS_CHILDREN: u8 = 2;
-/// Some of its own text is not white space.
+/// Some of its own text does more than lay it out.
 pub(super) const HAS_TEXT: u8 = 4;
-/// Children of one name have another between them, so their arrays lose the order.
-pub(super) const ALTERNATES: u8 = 8;
+/// Its arrays alone would lose the order of its children, or white space among them that is text.
+pub(super) const IS_ORDERED: u8 = 8;
+pub(super) const PRESERVES_SPACE: u8 = 16;
 
 /// A tag, a path of 4 bytes, flags, and a length of 6 bytes.
 const HEADER: usize = 12;
@@ -87,8 +90,8 @@ impl<'a> Window<'a> {
         Self { store: Some(store), start: 0, piece: Vec::new() }
     }
 
-    /// A copy of a range that starts with an item, and the offset in it at which its last whole item ends.
-    pub(super) fn whole_items(store: &SpillBuffer, range: std::ops::Range<u64>) -> Result<(Self, u64)> {
+    /// A copy of a range that starts with a record, and the offset in it at which its last whole record ends.
+    pub(super) fn whole_records(store: &SpillBuffer, range: std::ops::Range<u64>) -> Result<(Self, u64)> {
         let (length, mut end) = (range.end - range.start, 0);
         let mut window = Self { store: None, start: 0, piece: vec![0; length as usize] };
         store.read_at(range.start, &mut window.piece)?;
@@ -125,7 +128,8 @@ impl<'a> Window<'a> {
             u64::from_le_bytes(word)
         };
         let bytes = self.bytes(at, HEADER)?;
-        let tag = [Tag::Element, Tag::Attribute, Tag::Text, Tag::Raw, Tag::Remark][usize::from(bytes[0])];
+        let tag =
+            [Tag::Element, Tag::Attribute, Tag::Text, Tag::Remark, Tag::Name, Tag::Inherited][usize::from(bytes[0])];
         let (path, flags, length) = (number(&bytes[1..5]) as PathId, bytes[5], number(&bytes[6..HEADER]));
         let (size, distance) = match tag {
             Tag::Element => (ELEMENT_HEADER, number(self.bytes(at + HEADER as u64, 6)?)),

@@ -3,8 +3,9 @@
 use super::layout::{Layout, Table};
 use super::lines::push_lines;
 use super::numbering::{KeyedRows, Tables};
+use super::postgres::{LARGEST_ROW, MOST_COLUMNS};
 use super::rows::push_cell;
-use super::sql::{Dialect, script};
+use super::sql::{Dialect, WrittenFile, script};
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::io::Output;
@@ -67,8 +68,13 @@ pub(super) struct Files<'a> {
     /// Those of the first tables. The rows of the others wait in the sorter, by table.
     open: Vec<TableFile>,
     waiting: Sorter,
-    longest_lines: Vec<usize>,
+    /// By table.
+    written: Vec<WrittenFile>,
     rows: BlockBuffer,
+}
+
+fn file_name(table: &Table, is_csv: bool) -> String {
+    format!("{}.{}", table.name, if is_csv { "csv" } else { "parquet" })
 }
 
 impl<'a> Files<'a> {
@@ -79,6 +85,8 @@ impl<'a> Files<'a> {
         } else {
             (settings.memory / LEAST_MEMORY).clamp(1, MOST_OPEN)
         });
+        let written = |table| WrittenFile { name: directory.name(&file_name(table, is_csv)), ..WrittenFile::default() };
+        let written = layout.tables.iter().map(written).collect();
         let mut files = Self {
             layout,
             directory,
@@ -86,7 +94,7 @@ impl<'a> Files<'a> {
             settings: settings.clone(),
             open: Vec::new(),
             waiting: Sorter::new(settings.budget().share(4), 1),
-            longest_lines: vec![0; layout.tables.len()],
+            written,
             rows: BlockBuffer::default(),
         };
         // A row group takes a sixteenth of this, and another is being encoded.
@@ -99,8 +107,7 @@ impl<'a> Files<'a> {
     }
 
     fn begin(&mut self, table: &Table) -> Result<TableFile> {
-        let name = format!("{}.{}", table.name, if self.is_csv { "csv" } else { "parquet" });
-        let mut output = self.directory.file(&name)?;
+        let mut output = self.directory.file(&file_name(table, self.is_csv))?;
         if !self.is_csv {
             let parquet = ColumnarTable::flat(&table.columns, b"", Format::Parquet, &self.settings)?;
             let columns = (0..table.columns.len()).collect();
@@ -137,18 +144,30 @@ impl<'a> Files<'a> {
         current.map_or(Ok(()), |(_, last)| last.complete(&self.settings)?.finish())
     }
 
+    /// The files are right, and DuckDB loads them. But that PostgreSQL will not should not wait for the load.
+    fn say_what_is_too_wide(&self) {
+        for (table, file) in self.layout.tables.iter().zip(&self.written) {
+            let cause = if table.columns.len() > MOST_COLUMNS {
+                format!("{} columns, and PostgreSQL takes {MOST_COLUMNS}", table.columns.len())
+            } else if file.oddities.largest_row > LARGEST_ROW {
+                format!("a row of up to {} bytes, and PostgreSQL takes {LARGEST_ROW}", file.oddities.largest_row)
+            } else {
+                continue;
+            };
+            let remedy = "to load it there, mark some paths in a shape as many or skip";
+            self.settings.report.warn(format!("the table {} has {cause}; {remedy}", table.name));
+        }
+    }
+
     pub(super) fn finish(mut self) -> Result<()> {
         self.write_waiting()?;
+        self.say_what_is_too_wide();
         for file in self.open {
             file.complete(&self.settings)?.finish()?;
         }
-        let suffix = if self.is_csv { "csv" } else { "parquet" };
         for (name, dialect) in [("load-duckdb.sql", Dialect::DuckDb), ("load.sql", Dialect::Postgres)] {
-            let mut text = script(self.layout, dialect, self.is_csv.then_some(&self.longest_lines));
             // A shard may have other names for its files.
-            let own = self.directory.name(&format!("table.{suffix}"));
-            text = text.replace(&format!(".{suffix}'"), &format!("{}'", &own["table".len()..]));
-            text = text.replace(&format!(" {name}\n"), &format!(" {}\n", self.directory.name(name)));
+            let text = script(&self.directory.name(name), self.layout, dialect, &self.written, self.is_csv);
             let mut output = self.directory.file(name)?;
             output.write(text.as_bytes())?;
             output.finish()?;
@@ -159,7 +178,9 @@ impl<'a> Files<'a> {
 
 impl Tables for Files<'_> {
     fn write(&mut self, table: usize, rows: KeyedRows) -> Result<()> {
-        let (out, longest) = (&mut self.rows, &mut self.longest_lines[table]);
+        let out = &mut self.rows;
+        self.written[table].oddities.join(rows.oddities());
+        let longest = &mut self.written[table].longest_line;
         if let Some(file) = self.open.get_mut(table).filter(|_| self.is_csv) {
             *longest = push_lines(rows, &mut file.lines)?.max(*longest);
             return if file.lines.len() < FULL { Ok(()) } else { file.write_lines() };

@@ -1,14 +1,22 @@
 //! xshred: records as related tables, in files of CSV or Parquet or in a database of SQLite.
 
+#[cfg(feature = "sqlite")]
+mod append;
 mod files;
 mod layout;
 mod lines;
 mod names;
 mod numbering;
+mod options;
+mod postgres;
 mod rows;
 mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+
+pub use options::{Checkpoint, Options};
+#[cfg(feature = "sqlite")]
+pub use sqlite::stored_checkpoint;
 
 use super::Format;
 use crate::base::error::{Error, Result};
@@ -16,100 +24,141 @@ use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::sax::Settings;
 use crate::table::evidence::Inference;
-use crate::table::shape::{self, Fitter, Handling, Items, Shaped};
+use crate::table::shape::{self, ByKind, Fitter, Handling, RecordNames, Request, Shape, Source, Target};
+use crate::table::shards::refuse_inference_in_shard;
+use crate::table::survey::TOP;
 use files::Files;
-use layout::Layout;
+use layout::{ANY_NAME, Kind, Layout};
 use numbering::{Numbering, Tables};
 use rows::Shredder;
-use std::path::PathBuf;
 use std::sync::Arc;
-
-/// What to shred, and where the tables go.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// Its outermost matches are the records (`-e`).
-    pub item: String,
-    /// The directory for a file of each table. Without one, the output is a database of SQLite.
-    pub out_dir: Option<PathBuf>,
-    /// That of those files: CSV or Parquet.
-    pub format: Format,
-    /// The union of these files takes the place of a survey (`--shape`).
-    pub shapes: Vec<PathBuf>,
-    /// Mixed content is given as XML, not as its text.
-    pub keeps_markup: bool,
-}
 
 /// Writes the tables.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if !matches!(options.format, Format::Csv | Format::Parquet) {
         return Err(Error::usage("the files of the tables are CSV or Parquet"));
     }
+    if options.shapes.is_empty() {
+        refuse_inference_in_shard(settings)?;
+    }
     let directory = options.out_dir.as_ref().map(|path| settings.out_dir(path, Family::Tables, &inputs)).transpose()?;
-    let shaped = shape::find(Items::Matches(&options.item), &options.shapes, Inference::LOSSLESS, inputs, settings)?;
-    let layout = Arc::new(Layout::of(&shaped.shape));
-    if let Some(wide) = layout.tables.iter().find(|table| table.columns.len() > sql::MOST_COLUMNS) {
-        let cause = format!(
-            "the table {} has {} columns, and databases take about {}",
-            wide.name,
-            wide.columns.len(),
-            sql::MOST_COLUMNS
-        );
-        settings.report.warn(cause + "; in a shape, mark some paths as many or skip");
-    }
-    if let Some(directory) = directory {
-        let mut files = Files::new(&layout, directory, options.format, settings)?;
-        fill(&mut files, &layout, shaped, options, settings)?;
-        return files.finish();
-    }
-    write_database(&layout, shaped, options, output, settings)
+    let mut work = Work::plan(options, inputs, settings)?;
+    let Some(directory) = directory else { return write_database(work, output) };
+    let layout = work.lay_out();
+    let mut files = Files::new(&layout, directory, options.format, settings)?;
+    work.fill(&mut files, &layout)?;
+    files.finish()
 }
 
 #[cfg(feature = "sqlite")]
-fn write_database(
-    layout: &Arc<Layout>,
-    shaped: Shaped,
-    options: &Options,
-    output: &mut Output,
-    settings: &Settings,
-) -> Result<()> {
-    let mut database = sqlite::Database::new(layout, settings)?;
-    fill(&mut database, layout, shaped, options, settings)?;
-    database.finish(output)
+fn write_database(mut work: Work, output: &mut Output) -> Result<()> {
+    use sqlite::Database;
+    let Work { options, settings, .. } = work;
+    let Some(path) = &options.append_to else {
+        let layout = work.lay_out();
+        let (database, draft) = Database::draft(&layout, settings)?;
+        work.fill(&mut database.tables(&layout), &layout)?;
+        database.commit()?;
+        return sqlite::copy(draft, output);
+    };
+    let names = Source::Records(&options.records).names(settings)?;
+    let mut database = Database::open(path, settings)?;
+    let layout = Arc::new(append::prepare(&mut database, &mut work.kinds, &names, work.handling, &settings.report)?);
+    work.fill(&mut database.tables(&layout), &layout)?;
+    if let Some(checkpoint) = &options.checkpoint {
+        database.store_checkpoint(&**checkpoint)?;
+    }
+    database.commit()
 }
 
 #[cfg(not(feature = "sqlite"))]
-fn write_database(_: &Arc<Layout>, _: Shaped, _: &Options, _: &mut Output, _: &Settings) -> Result<()> {
+fn write_database(_: Work, _: &mut Output) -> Result<()> {
     Err(Error::usage("xmltk was built without its feature sqlite"))
 }
 
-fn fill(
-    tables: &mut dyn Tables,
-    layout: &Arc<Layout>,
-    shaped: Shaped,
-    options: &Options,
-    settings: &Settings,
-) -> Result<()> {
-    let mut numbering = Numbering::new(layout, tables, settings.shard)
-        .ok_or_else(|| Error::usage("so many shards would run out of ids"))?;
-    let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
-    // A survey of the same input has checked each value, and CSV does not depend on that.
-    let is_typed = !is_csv || !options.shapes.is_empty();
-    let handling = Handling {
-        is_typed,
-        keeps_markup: options.keeps_markup,
-        keeps_declarations: false,
-        limit: settings.value_limit(),
+/// A run whose shapes are known.
+struct Work<'a> {
+    options: &'a Options,
+    settings: &'a Settings,
+    kinds: Vec<Kind>,
+    handling: Handling,
+    is_csv: bool,
+    inputs: Vec<Input>,
+    /// Those for reading the inputs.
+    reading: Settings,
+}
+
+/// Decides what the table of some records is called. `asked_for` is the name that their `-e` says.
+fn kind_of(mut shape: Shape, asked_for: Option<String>, options: &Options) -> Kind {
+    // It must not share the name "record" with the tables of other kinds, or of other runs.
+    let has_company = options.records.len() > 1 || options.append_to.is_some();
+    let mark = match &shape.records {
+        RecordNames::One(name) if !name.is_empty() => Some(String::from_utf8_lossy(name).into()),
+        RecordNames::One(_) => Some(shape.step(TOP).into()),
+        RecordNames::Several => Some(ANY_NAME.into()),
+        RecordNames::None => shape.is_saved.then(|| shape.step(TOP).into()),
     };
-    let (shape, shared_layout) = (Arc::new(shaped.shape), layout.clone());
-    let make = move |_: &Settings| {
-        Fitter::new(Shredder::new(&shared_layout, shape.clone(), is_csv, handling.limit), shape.clone(), handling)
-    };
-    let waits = Some("xtable or xjson with --shape follows a live log");
-    let counts = Items::Matches(&options.item).run(make, &mut numbering, waits, shaped.inputs, &shaped.settings)?;
-    settings.report.add("items", counts.items);
-    settings.report.add("tables", layout.tables.len() as u64);
-    settings.report.add("rows", numbering.rows);
-    numbering.left_out.report("a table", "a table", &settings.report);
-    Ok(())
+    if options.append_to.is_some() && mark.is_none() {
+        // There have been no records, so their table needs no column for a text of their own.
+        shape[TOP].facts.has_attributes = true;
+    }
+    let is_named = matches!(shape.records, RecordNames::One(_)) || shape[TOP].name.is_some();
+    if !is_named && (has_company || (!shape.is_saved && shape.records == RecordNames::Several)) {
+        shape[TOP].name.clone_from(&asked_for);
+    }
+    Kind { shape, mark: asked_for.or(mark) }
+}
+
+impl<'a> Work<'a> {
+    fn plan(options: &'a Options, inputs: Vec<Input>, settings: &'a Settings) -> Result<Self> {
+        let source = Source::Records(&options.records);
+        let request = Request { source, files: &options.shapes, inference: Inference::LOSSLESS, is_by_kind: true };
+        let shaped = shape::find(request, inputs, settings)?;
+        let named = shaped.shapes.into_iter().zip(source.names(settings)?);
+        let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
+        // A survey of the same input has checked each value, and CSV does not depend on that.
+        let is_typed = !is_csv || !options.shapes.is_empty();
+        Ok(Self {
+            options,
+            settings,
+            kinds: named.map(|(shape, name)| kind_of(shape, name, options)).collect(),
+            handling: Handling {
+                target: Target::Tables,
+                is_typed,
+                mixed: options.mixed,
+                limit: settings.value_limit(),
+            },
+            is_csv,
+            inputs: shaped.inputs,
+            reading: shaped.settings,
+        })
+    }
+
+    /// For tables that are all new.
+    fn lay_out(&mut self) -> Arc<Layout> {
+        for kind in &mut self.kinds {
+            kind.shape.add_what_would_be_lost(self.handling);
+        }
+        Arc::new(Layout::of(&self.kinds))
+    }
+
+    fn fill(self, tables: &mut dyn Tables, layout: &Arc<Layout>) -> Result<()> {
+        let Self { options, settings, kinds, handling, is_csv, inputs, reading } = self;
+        let mut numbering = Numbering::new(layout, tables, &numbering::ids_of(settings.shard)?)?;
+        let shapes: Vec<_> = kinds.into_iter().map(|kind| Arc::new(kind.shape)).collect();
+        let shared = layout.clone();
+        let make = move |_: &Settings| {
+            let fitters = shapes.iter().zip(&shared.groups).map(|(shape, group)| {
+                Fitter::new(Shredder::new(&shared, group, is_csv, handling.limit), shape.clone(), handling)
+            });
+            ByKind::new(fitters.collect())
+        };
+        let waits = Some("xtable or xjson with --shape follows a live log");
+        let counts = Source::Records(&options.records).run(make, &mut numbering, waits, inputs, &reading)?;
+        settings.report.add("records", counts.records);
+        settings.report.add("tables", layout.tables.len() as u64);
+        settings.report.add("rows", numbering.rows);
+        numbering.left_out.report("a table", &settings.report);
+        Ok(())
+    }
 }

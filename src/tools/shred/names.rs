@@ -22,6 +22,12 @@ fn tail(name: &str, room: usize) -> &str {
 }
 
 impl Names {
+    /// Keeps a name from being given.
+    #[cfg(feature = "sqlite")]
+    pub(super) fn reserve(&mut self, name: &str) {
+        self.taken.insert(name.to_lowercase());
+    }
+
     fn unique(&mut self, name: &str, spell: impl Fn(&str) -> String) -> String {
         let mut candidate = spell(tail(name, LONGEST));
         let stem = candidate.to_lowercase();
@@ -54,11 +60,11 @@ impl Names {
 }
 
 /// For each table, as few of its names from the innermost on as tell it from the others.
-pub(super) fn shortest(tables: &[Vec<&str>]) -> Vec<String> {
+pub(super) fn shortest(tables: &[Vec<String>]) -> Vec<String> {
     let mut lengths = vec![1; tables.len()];
     loop {
-        let spell = |(names, &length): (&Vec<&str>, &usize)| {
-            names[..length].iter().rev().copied().collect::<Vec<_>>().join("_")
+        let spell = |(names, &length): (&Vec<String>, &usize)| {
+            names[..length].iter().rev().map(String::as_str).collect::<Vec<_>>().join("_")
         };
         let names: Vec<_> = tables.iter().zip(&lengths).map(spell).collect();
         let mut counts: HashMap<String, usize> = HashMap::default();

@@ -1,13 +1,23 @@
 //! Gives the rows of each part their ids, and passes them on to where the tables are written.
 
 use super::layout::Layout;
-use super::rows::Block;
-use crate::base::error::Result;
+use super::rows::{Block, Oddities};
+use crate::base::error::{Error, Result};
 use crate::path::Entry;
-use crate::table::shape::{LeftOut, Outlet, Text};
+use crate::records::Outlet;
+use crate::table::shape::{LeftOut, Text};
+use std::ops::Range;
 
 /// The ids of shard K start after K - 1 times this.
 const IDS_IN_A_SHARD: i64 = 1_000_000_000_000;
+
+/// The ids that a run may give.
+pub(super) fn ids_of(shard: Option<(u64, u64)>) -> Result<Range<i64>> {
+    let Some((part, _)) = shard else { return Ok(1..i64::MAX) };
+    let last = i64::try_from(part).ok().and_then(|part| part.checked_mul(IDS_IN_A_SHARD));
+    let last = last.ok_or_else(|| Error::usage("so many shards would run out of ids"))?;
+    Ok(last - IDS_IN_A_SHARD + 1..last + 1)
+}
 
 pub(super) struct KeyedRow<'a> {
     /// The values of the table's first columns.
@@ -26,6 +36,10 @@ pub(super) struct KeyedRows<'a> {
 }
 
 impl KeyedRows<'_> {
+    pub(super) fn oddities(&self) -> Oddities {
+        self.block.oddities
+    }
+
     #[inline(always)]
     pub(super) fn each(&self, mut take: impl FnMut(KeyedRow) -> Result<()>) -> Result<()> {
         let ([own, record, parent], mut bytes, mut entries) = (self.offsets, 0, 0);
@@ -45,6 +59,11 @@ impl KeyedRows<'_> {
 /// Where the tables are written. Each gets its rows in the order of their ids, but perhaps before their parents.
 pub(super) trait Tables {
     fn write(&mut self, table: usize, rows: KeyedRows) -> Result<()>;
+
+    /// The greatest of these ids that earlier runs have used in a table.
+    fn last_id(&self, _table: usize, _ids: &Range<i64>) -> Result<Option<i64>> {
+        Ok(None)
+    }
 }
 
 pub(super) struct Numbering<'a> {
@@ -57,26 +76,32 @@ pub(super) struct Numbering<'a> {
 }
 
 impl<'a> Numbering<'a> {
-    pub(super) fn new(layout: &'a Layout, tables: &'a mut dyn Tables, shard: Option<(u64, u64)>) -> Option<Self> {
-        let (part, _) = shard.unwrap_or((1, 1));
-        let first = i64::try_from(part).ok()?.checked_mul(IDS_IN_A_SHARD)? - IDS_IN_A_SHARD;
-        Some(Self { layout, tables, last_ids: vec![first; layout.tables.len()], rows: 0, left_out: LeftOut::default() })
+    pub(super) fn new(layout: &'a Layout, tables: &'a mut dyn Tables, ids: &Range<i64>) -> Result<Self> {
+        let last_id = |table| Ok(tables.last_id(table, ids)?.unwrap_or(ids.start - 1));
+        let last_ids = (0..layout.tables.len()).map(last_id).collect::<Result<_>>()?;
+        Ok(Self { layout, tables, last_ids, rows: 0, left_out: LeftOut::default() })
     }
 }
 
-impl Outlet<(Vec<Block>, LeftOut)> for Numbering<'_> {
-    fn take(&mut self, (blocks, left_out): (Vec<Block>, LeftOut)) -> Result<()> {
-        for (index, (block, table)) in blocks.iter().zip(&self.layout.tables).enumerate() {
+/// By kind of record, a block for each of its tables.
+type Part = Vec<(Vec<Block>, LeftOut)>;
+
+impl Outlet<Part> for Numbering<'_> {
+    fn take(&mut self, part: Part) -> Result<()> {
+        let blocks = || part.iter().flat_map(|(blocks, _)| blocks);
+        for (index, (block, table)) in blocks().zip(&self.layout.tables).enumerate() {
             if !block.rows.is_empty() {
-                let offsets = [index, 0, table.parent.unwrap_or(0)].map(|table| self.last_ids[table]);
+                let offsets = [index, table.records, table.parent.unwrap_or(index)].map(|table| self.last_ids[table]);
                 self.tables.write(index, KeyedRows { block, offsets, keys: table.keys() })?;
                 self.rows += block.rows.len() as u64;
             }
         }
-        for (last, block) in self.last_ids.iter_mut().zip(&blocks) {
+        for (last, block) in self.last_ids.iter_mut().zip(blocks()) {
             *last += block.begun;
         }
-        self.left_out.join(left_out);
+        for (_, left_out) in &part {
+            self.left_out.join(*left_out);
+        }
         Ok(())
     }
 }

@@ -3,14 +3,15 @@
 //! No row of a table lies inside another of the same, since each table has one path. So a table has at most one open
 //! row, and its rows end in the order in which they start.
 
-use super::layout::{Layout, Place, Table};
+use super::layout::{Group, Layout, Place, Table};
+use super::postgres::RowSizes;
 use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
 use crate::base::error::{Error, Result};
 use crate::path::Entry;
 use crate::table::rows::{QUOTED, push_quoted};
-use crate::table::shape::{Fitted, RecordNames, Shape, Text};
-use crate::table::survey::{PathId, TOP};
-use std::sync::Arc;
+use crate::table::shape::{Fitted, Text};
+use crate::table::survey::PathId;
+use crate::table::types::ColumnType;
 
 /// Ids count from the start of a part, since a helper does not know how many rows came before. So those of a row
 /// that began in an earlier part are 0 or less.
@@ -25,6 +26,33 @@ pub(super) struct RowEnd {
     pub(super) entries: usize,
 }
 
+/// What a database must be told, or cannot take, in some rows of CSV.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Oddities {
+    pub(super) has_line_breaks: bool,
+    /// A line of some value starts with `\.`.
+    pub(super) has_end_markers: bool,
+    /// The size of the largest row in PostgreSQL, if the table is wide enough for that to matter.
+    pub(super) largest_row: usize,
+}
+
+impl Oddities {
+    pub(super) fn join(&mut self, other: Self) {
+        self.has_line_breaks |= other.has_line_breaks;
+        self.has_end_markers |= other.has_end_markers;
+        self.largest_row = self.largest_row.max(other.largest_row);
+    }
+
+    #[inline(never)]
+    fn add(&mut self, value: &[u8]) {
+        if let Some(first) = memchr::memchr2(b'\n', b'\r', value) {
+            self.has_line_breaks = true;
+            let rest = &value[first..];
+            self.has_end_markers |= memchr::memchr_iter(b'\\', rest).any(|at| rest[at - 1..].starts_with(b"\n\\."));
+        }
+    }
+}
+
 /// Some rows of one table, without their keys.
 #[derive(Default)]
 pub(super) struct Block {
@@ -34,6 +62,7 @@ pub(super) struct Block {
     pub(super) rows: Vec<RowEnd>,
     /// How many rows have begun.
     pub(super) begun: i64,
+    pub(super) oddities: Oddities,
 }
 
 /// A table while it is being filled.
@@ -52,13 +81,12 @@ struct Draft {
     /// For CSV: the column after the last comma, unless a value came out of order.
     next_column: usize,
     is_in_order: bool,
+    row_sizes: Option<RowSizes>,
 }
 
 pub(super) struct Shredder {
     /// Of the layout.
     places: Vec<Place>,
-    name_column: Option<usize>,
-    shape: Arc<Shape>,
     is_csv: bool,
     drafts: Vec<Draft>,
     /// The size of the rows that have ended.
@@ -78,7 +106,8 @@ fn push_commas(mut count: usize, out: &mut BlockBuffer) {
 
 /// Appends some commas and a cell.
 #[inline(always)]
-fn push_value(commas: usize, value: Text, out: &mut BlockBuffer) {
+fn push_value(commas: usize, value: Text, block: &mut Block) {
+    let out = &mut block.bytes;
     let lead = Lead { block: &[b','; BLOCK], length: commas };
     if commas >= BLOCK
         || value.range.is_empty()
@@ -86,12 +115,19 @@ fn push_value(commas: usize, value: Text, out: &mut BlockBuffer) {
     {
         push_commas(commas, out);
         push_cell(value.value(), out);
+        block.oddities.add(value.value());
     }
 }
 
 impl Draft {
     fn of(table: &Table) -> Self {
-        Self { parent: table.parent.unwrap_or(0), keys: table.keys(), columns: table.columns.len(), ..Self::default() }
+        Self {
+            parent: table.parent.map_or(0, |parent| parent - table.records),
+            keys: table.keys(),
+            columns: table.columns.len(),
+            row_sizes: RowSizes::of(table),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
@@ -109,15 +145,14 @@ impl Draft {
         } else {
             commas = column + 1 - std::mem::replace(&mut self.next_column, column + 1);
         }
-        let (bytes, row) = (&mut self.block.bytes, self.row.bytes);
-        let mut start = bytes.len() - row;
+        let mut start = self.block.bytes.len() - self.row.bytes;
         if is_csv {
             start += commas;
-            push_value(commas, value, bytes);
+            push_value(commas, value, &mut self.block);
         } else {
-            bytes.extend_from(value.bytes, value.range);
+            self.block.bytes.extend_from(value.bytes, value.range);
         }
-        let end = bytes.len() - row;
+        let end = self.block.bytes.len() - self.row.bytes;
         self.cells.push((column, start..end));
         end
     }
@@ -153,9 +188,14 @@ pub(super) fn push_cell(value: &[u8], out: &mut BlockBuffer) {
 }
 
 impl Shredder {
-    pub(super) fn new(layout: &Layout, shape: Arc<Shape>, is_csv: bool, limit: usize) -> Self {
-        let (places, drafts) = (layout.places.clone(), layout.tables.iter().map(Draft::of).collect());
-        Self { places, name_column: layout.name_column, shape, is_csv, drafts, size: 0, limit, scratch: Vec::new() }
+    pub(super) fn new(layout: &Layout, group: &Group, is_csv: bool, limit: usize) -> Self {
+        let tables = &layout.tables[group.tables.clone()];
+        let mut places = group.places.clone();
+        for place in &mut places {
+            let column_type = place.column.map(|column| tables[place.table].columns[column].column_type);
+            place.is_text = column_type == Some(ColumnType::Text);
+        }
+        Self { places, is_csv, drafts: tables.iter().map(Draft::of).collect(), size: 0, limit, scratch: Vec::new() }
     }
 
     /// The keys of a table's next row, with where it starts.
@@ -185,6 +225,10 @@ impl Shredder {
             draft.cells.sort_unstable_by_key(|(column, _)| *column);
         }
         if self.is_csv {
+            if let Some(sizes) = &draft.row_sizes {
+                let size = sizes.measure(&draft.block.bytes[draft.row.bytes..], &draft.cells);
+                draft.block.oddities.largest_row = draft.block.oddities.largest_row.max(size);
+            }
             if !draft.is_in_order {
                 draft.rewrite(&mut self.scratch);
             }
@@ -217,8 +261,8 @@ impl Shredder {
     fn add_row_of_one(&mut self, table: usize, position: u64, column: usize, value: Text) -> Result<()> {
         let row = self.next_row(table, position);
         let draft = &mut self.drafts[table];
+        push_value(column + 1 - draft.keys, value, &mut draft.block);
         let bytes = &mut draft.block.bytes;
-        push_value(column + 1 - draft.keys, value, bytes);
         let size = bytes.len() - row.bytes;
         push_commas(draft.columns - column - 1, bytes);
         self.size += draft.end_row(row);
@@ -227,34 +271,23 @@ impl Shredder {
 
     #[inline(never)]
     fn leaf_as_row(&mut self, path: PathId, position: u64, value: Text) -> Result<()> {
-        self.open(path, position, Text::of(&[]))?;
+        self.open(path, position)?;
         self.add(path, value)?;
         self.close(path)
-    }
-
-    fn name_record(&mut self, name: Text) -> Result<()> {
-        match (&self.shape.records, self.name_column) {
-            (_, Some(column)) => _ = self.drafts[0].add(column, name, self.is_csv),
-            (RecordNames::One(only), _) if **only != *name.value() => {
-                return Err(self.shape.wrong_record(name.value()));
-            }
-            _ => {}
-        }
-        Ok(())
     }
 }
 
 impl Fitted for Shredder {
-    /// By table.
+    /// By table of its kind of record.
     type Part = Vec<Block>;
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64) -> Result<()> {
         let place = self.places[path];
         if place.is_row {
             self.begin_row(place.table, position);
         }
-        if path == TOP { self.name_record(name) } else { Ok(()) }
+        Ok(())
     }
 
     #[inline(always)]
@@ -303,6 +336,7 @@ impl Fitted for Shredder {
             }
             next.rows.reserve(draft.block.rows.len());
             if draft.is_open {
+                next.oddities = draft.block.oddities;
                 next.bytes.extend(&draft.block.bytes[draft.row.bytes..]);
                 draft.block.bytes.truncate(std::mem::take(&mut draft.row.bytes));
                 draft.row.id -= draft.block.begun;

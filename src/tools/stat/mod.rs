@@ -11,7 +11,7 @@ use crate::base::escape::{escape_for_display, push_attribute};
 use crate::io::{Input, Output};
 use crate::sax::{Mode, Reader, Settings, Writer};
 use crate::table::rows::{Cell, Rows};
-use crate::table::shape::{self, Items};
+use crate::table::shape::{self, Source};
 use census::Census;
 use std::path::PathBuf;
 
@@ -40,8 +40,8 @@ pub struct Options {
     pub exact: bool,
     /// Write a schema for the inputs instead (`--infer`).
     pub infer: Option<SchemaLanguage>,
-    /// For a shape: the path of the records (`-e`). Without it each input is one, as in xjson.
-    pub item: Option<String>,
+    /// For a shape: the paths of the records (`-e`). Without any, each input is one, as in xjson.
+    pub records: Vec<String>,
     /// And the files of other shapes, with which it is united (`--shape`).
     pub shapes: Vec<PathBuf>,
 }
@@ -49,9 +49,10 @@ pub struct Options {
 /// Lists the paths of the inputs in tree order.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if options.infer == Some(SchemaLanguage::Shape) {
-        return output.write(&shape::infer(Items::of(options.item.as_deref()), &options.shapes, inputs, settings)?);
+        let source = Source::or(&options.records, Source::Inputs);
+        return output.write(&shape::infer(source, &options.shapes, inputs, settings)?);
     }
-    if options.item.is_some() || !options.shapes.is_empty() {
+    if !options.records.is_empty() || !options.shapes.is_empty() {
         return Err(Error::usage(
             "-e and --shape go with --infer shape; for the paths of some records, pipe them from xselect",
         ));

@@ -1,11 +1,15 @@
 //! Holds records to a shape, and tells their values by path.
 
+mod mixed;
+mod notes;
+mod order;
 mod tape;
 
-use super::fitted::{Fitted, Handling, LeftOut, Text};
-use super::job::Job;
+use super::fitted::{Fitted, Handling, LeftOut, Target, Text};
+use super::inherited::Inherited;
 use super::model::Shape;
 use super::rules::{Open, Rule};
+use super::space::{Space, preserves};
 use crate::base::block_buffer::BLOCK;
 use crate::base::error::{Error, Result};
 use crate::base::lexical::is_blank;
@@ -13,8 +17,10 @@ use crate::base::name_cache::NameCache;
 use crate::base::name_map::Name;
 use crate::base::nest::Nest;
 use crate::records::content::{Content, OnTape};
+use crate::records::{Consumer, Job, Record, Start};
 use crate::sax::{Attribute, Event, Subtree};
 use crate::table::survey::{PathId, TOP, owner_of};
+use mixed::MixedContent;
 use std::sync::Arc;
 
 pub(crate) struct Fitter<F> {
@@ -24,11 +30,14 @@ pub(crate) struct Fitter<F> {
     rules: Vec<Rule>,
     members: Nest<Open>,
     elements: u64,
-    /// The paths of the elements that are open in its mixed content, so far as the shape has them.
-    inline: Vec<Option<PathId>>,
+    /// That of the innermost member, if its path has any.
+    mixed: MixedContent,
+    inherited: Inherited,
+    /// False if the survey has shown that no inherited declaration will be a value.
+    needs_inherited: bool,
     /// How many elements are open that are left out.
     skipped: usize,
-    /// That of the innermost member, while it has had no child.
+    /// That of the innermost member, since its last child.
     text: Vec<u8>,
     /// Room for the value of an attribute, and for a piece of text on the tape.
     scratch: Vec<u8>,
@@ -47,22 +56,22 @@ fn padded(value: &mut Vec<u8>) -> Text<'_> {
 
 impl<F: Fitted> Fitter<F> {
     pub(crate) fn new(fitted: F, shape: Arc<Shape>, handling: Handling) -> Self {
-        let rules = Rule::all_of(&shape, handling);
-        let (members, inline, text, scratch, decoded, left_out, paths) = Default::default();
         Self {
             fitted,
-            shape,
             handling,
-            rules,
-            members,
+            rules: Rule::all_of(&shape, handling),
+            members: Nest::default(),
             elements: 0,
-            inline,
+            mixed: MixedContent::default(),
+            inherited: Inherited::default(),
+            needs_inherited: handling.target != Target::Tables || shape.is_saved || shape.namespaces.any_varies(),
             skipped: 0,
-            text,
-            scratch,
-            decoded,
-            left_out,
-            paths,
+            text: Vec::new(),
+            scratch: Vec::new(),
+            decoded: Vec::new(),
+            left_out: LeftOut::default(),
+            paths: NameCache::default(),
+            shape,
         }
     }
 
@@ -85,12 +94,13 @@ impl<F: Fitted> Fitter<F> {
     /// The path of a child or an attribute of the innermost member.
     #[inline(never)]
     fn child(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
-        let (parent, shape) = (self.path(), &self.shape);
+        let parent = self.path();
         if let Some(path) = self.paths.get(owner_of(parent, is_attribute), name.head) {
             return Ok(path);
         }
-        let path =
-            shape.child(parent, is_attribute, name).ok_or_else(|| shape.lacks(parent, is_attribute, name.bytes))?;
+        let Some(path) = self.shape.child(parent, is_attribute, name) else {
+            return Err(self.shape.lacks(parent, is_attribute, name.bytes));
+        };
         self.paths.insert(owner_of(parent, is_attribute), name, path);
         Ok(path)
     }
@@ -98,15 +108,21 @@ impl<F: Fitted> Fitter<F> {
     /// Counts a child of the innermost member, and returns its position.
     #[inline(always)]
     fn count_child(&mut self, path: PathId) -> Result<u64> {
-        self.rules[path].count_child(path, self.members.innermost_mut()).ok_or_else(|| self.shape.wrong_repeat(path))
+        let parent = self.members.innermost_mut();
+        if !parent.lists_order
+            && let Some(position) = self.rules[path].count_in_run(path, parent)
+        {
+            return Ok(position);
+        }
+        self.list_child(path)
     }
 
     #[inline(always)]
-    fn open(&mut self, path: PathId, position: u64, name: Text) -> Result<()> {
+    fn open(&mut self, path: PathId, position: u64) -> Result<()> {
         self.elements += 1;
         self.members.open(Open { path, number: self.elements, ..Open::default() });
         self.text.clear();
-        self.fitted.open(path, position, name)
+        self.fitted.open(path, position)
     }
 
     fn check_type(&self, path: PathId, value: &[u8]) -> Result<()> {
@@ -115,12 +131,14 @@ impl<F: Fitted> Fitter<F> {
 
     #[inline(never)]
     fn attribute(&mut self, attribute: Attribute) -> Result<()> {
-        if !self.handling.keeps_declarations && attribute.declared_prefix().is_some() {
+        if attribute.declared_prefix().is_some() && !self.is_value(attribute.name.bytes, &attribute.decoded()?)? {
             return Ok(());
         }
         let path = self.child(true, attribute.name)?;
+        let open = self.members.innermost_mut();
         // The attribute stays a value, so its namespace need not be known.
-        self.members.innermost_mut().is_nil |= attribute.says_nil(|_| b"");
+        open.is_nil |= attribute.says_nil(|_| b"");
+        open.preserves_space = preserves(&attribute).unwrap_or(open.preserves_space);
         if self.rules[path].is_left_out {
             return Ok(());
         }
@@ -130,41 +148,37 @@ impl<F: Fitted> Fitter<F> {
         self.fitted.attribute(path, padded(&mut self.scratch))
     }
 
-    fn keep(&mut self, text: &[u8]) -> Result<()> {
-        self.text.extend_from_slice(text);
-        if self.text.len() > self.handling.limit { Err(Error::over_budget("a value")) } else { Ok(()) }
+    fn check_size(&self, size: usize) -> Result<()> {
+        if size > self.handling.limit { Err(Error::over_budget("a value")) } else { Ok(()) }
     }
 
-    fn start_inline(&mut self, tag: &Event) -> Result<()> {
-        let parent = self.inline.last().copied().unwrap_or(Some(self.path()));
-        let path = parent.and_then(|parent| self.shape.child(parent, false, tag.key()));
-        if path.is_some_and(|path| self.rules[path].is_left_out) {
-            self.skipped = 1;
-            return Ok(());
-        }
-        self.inline.push(path);
-        self.left_out.inline_elements += u64::from(!self.handling.keeps_markup);
-        if self.handling.keeps_markup { self.keep(tag.raw()) } else { Ok(()) }
+    fn keep(&mut self, text: &[u8]) -> Result<()> {
+        self.text.extend_from_slice(text);
+        self.check_size(self.text.len())
     }
 
     #[inline(always)]
     fn close(&mut self) -> Result<()> {
-        let Open { path, alternates, .. } = *self.members.innermost();
-        self.left_out.orders += u64::from(alternates);
+        let path = self.path();
+        if path == TOP {
+            self.note_inherited()?;
+        }
         self.fitted.close(path)?;
         self.members.close();
         Ok(())
     }
 
+    /// Passes on the text of a member that has no children.
     fn end_text(&mut self) -> Result<()> {
-        let Open { path, is_nil, .. } = *self.members.innermost();
+        let Open { path, is_nil, preserves_space, .. } = *self.members.innermost();
         let Rule { holds_text, is_structure, .. } = self.rules[path];
-        // Where other elements of the path have children, white space is the indentation of none.
-        if (is_structure || !holds_text) && is_blank(&self.text) {
+        // Where other elements of the path have children, white space may be the indentation of none.
+        let is_layout = |blank: &[u8]| !holds_text || !Space::of(blank).is_text(false, preserves_space);
+        if (is_structure || !holds_text) && is_blank(&self.text) && is_layout(&self.text) {
             self.text.clear();
         }
         match (holds_text, self.text.is_empty()) {
-            (false, false) => Err(self.shape.stray_text(self.path())),
+            (false, false) => Err(self.shape.stray_text(path)),
             (false, true) => Ok(()),
             (true, true) if is_nil => Ok(()),
             (true, _) => {
@@ -173,10 +187,32 @@ impl<F: Fitted> Fitter<F> {
             }
         }
     }
+
+    /// Opens a child of the innermost member, and returns whether it is a member too.
+    fn start_child(&mut self, name: Name) -> Result<bool> {
+        let path = self.child(false, name)?;
+        if self.rules[path].is_left_out {
+            if self.has_children() {
+                self.text.clear();
+            }
+            self.skipped = 1;
+            return Ok(false);
+        }
+        if !self.has_children() && !is_blank(&self.text) {
+            return Err(self.shape.stray_text(self.path()));
+        }
+        self.end_space(!self.has_children())?;
+        let preserves_space = self.members.innermost().preserves_space;
+        let position = self.count_child(path)?;
+        self.open(path, position)?;
+        self.members.innermost_mut().preserves_space = preserves_space;
+        Ok(true)
+    }
 }
 
 impl<F: Fitted> Content for Fitter<F> {
     fn start(&mut self, tag: &Event) -> Result<()> {
+        self.inherited.see_tag(tag);
         if self.skipped > 0 {
             self.skipped += 1;
             return Ok(());
@@ -184,19 +220,12 @@ impl<F: Fitted> Content for Fitter<F> {
         if self.is_in_mixed() {
             return self.start_inline(tag);
         }
-        let (mut path, mut position) = (TOP, 1);
-        if self.members.depth() > 0 {
-            path = self.child(false, tag.key())?;
-            if self.rules[path].is_left_out {
-                self.skipped = 1;
-                return Ok(());
-            }
-            if !self.has_children() && !is_blank(&self.text) {
-                return Err(self.shape.stray_text(self.path()));
-            }
-            position = self.count_child(path)?;
+        if self.members.depth() == 0 {
+            self.open(TOP, 1)?;
+            self.note_name(Text::of(tag.name()))?;
+        } else if !self.start_child(tag.key())? {
+            return Ok(());
         }
-        self.open(path, position, Text::of(tag.name()))?;
         for attribute in tag.attributes() {
             self.attribute(attribute)?;
         }
@@ -204,19 +233,27 @@ impl<F: Fitted> Content for Fitter<F> {
     }
 
     fn text(&mut self, value: &[u8], raw: &[u8]) -> Result<()> {
-        let is_between_children = self.has_children();
-        match () {
-            () if self.skipped > 0 => Ok(()),
-            () if is_between_children && !is_blank(value) => Err(self.shape.stray_text(self.path())),
-            () if is_between_children => Ok(()),
-            () if self.handling.keeps_markup && self.is_in_mixed() => self.keep(raw),
-            () => self.keep(value),
+        self.inherited.see(raw);
+        if self.skipped > 0 {
+            Ok(())
+        } else if self.is_in_mixed() {
+            self.mixed_text(value)
+        } else if !self.has_children() {
+            self.keep(value)
+        } else if !is_blank(value) {
+            Err(self.shape.stray_text(self.path()))
+        } else if self.members.innermost().preserves_space || Space::of(&self.text) != Space::Lines {
+            self.keep(value)
+        } else {
+            // It is layout whatever follows, and there may be any amount of that.
+            Ok(())
         }
     }
 
     fn remark(&mut self, raw: &[u8]) -> Result<()> {
-        if self.skipped == 0 && self.handling.keeps_markup && self.is_in_mixed() {
-            return self.keep(raw);
+        self.inherited.see(raw);
+        if self.skipped == 0 && self.is_in_mixed() {
+            return self.mixed_remark(raw);
         }
         self.left_out.remarks += u64::from(self.skipped == 0);
         Ok(())
@@ -224,26 +261,52 @@ impl<F: Fitted> Content for Fitter<F> {
 
     #[inline(never)]
     fn end(&mut self, raw: &[u8]) -> Result<()> {
+        self.inherited.see(raw);
         if self.skipped > 0 {
             self.skipped -= 1;
             return Ok(());
         }
-        if self.inline.pop().is_some() {
-            return if self.handling.keeps_markup { self.keep(raw) } else { Ok(()) };
+        if self.is_in_mixed() {
+            return self.end_in_mixed();
         }
-        if !self.has_children() && (self.rules[self.path()].holds_text || !self.text.is_empty()) {
+        if self.has_children() {
+            self.end_space(true)?;
+        } else {
             self.end_text()?;
         }
+        self.text.clear();
         self.close()
     }
 
     #[inline]
     fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
+        let extent = tape.extent(0);
         // Only the calls can tell where a value becomes too large.
-        if self.members.depth() > 0 || tape.extent(0).len() > self.handling.limit {
+        if self.members.depth() > 0 || extent.len() > self.handling.limit {
             return Ok(false);
         }
-        self.fit_tape(tape).map(|()| true)
+        self.inherited.see_whole(&tape.bytes()[extent]);
+        self.fit_tape(tape)?;
+        Ok(true)
+    }
+}
+
+impl<F: Fitted> Consumer for Fitter<F> {
+    #[inline]
+    fn begin_walk(&mut self, start: &Start) -> Result<()> {
+        if self.needs_inherited {
+            self.inherited.begin(start);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn content(&mut self) -> Option<&mut impl Content> {
+        Some(self)
+    }
+
+    fn record(&mut self, _: &Record) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -255,7 +318,7 @@ impl<F: Fitted> Job for Fitter<F> {
         self.fitted.ready()
     }
 
-    fn take(&mut self) -> Self::Part {
-        (self.fitted.take(), std::mem::take(&mut self.left_out))
+    fn take(&mut self) -> Result<Self::Part> {
+        Ok((self.fitted.take(), std::mem::take(&mut self.left_out)))
     }
 }

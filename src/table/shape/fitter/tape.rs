@@ -9,6 +9,7 @@ use crate::base::escape::CODED_IN_ATTRIBUTE;
 use crate::records::content::{Content, OnTape, step};
 use crate::sax::{Attribute, Subtree, TokenKind};
 use crate::table::shape::fitted::{Fitted, Text};
+use crate::table::shape::space::{is_in_line_before, is_layout_around};
 use crate::table::survey::{PathId, TOP, owner_of};
 
 /// Blames an error on a token.
@@ -21,54 +22,68 @@ impl<F: Fitted> Fitter<F> {
     /// Each method below returns the token after those that it has taken.
     #[inline(never)]
     pub(super) fn fit_tape(&mut self, tape: &Subtree) -> OnTape<()> {
-        let (mut index, mut path, mut position) = (0, TOP, 1);
+        let start = tape.range(0).start + 1;
+        let name = Text { bytes: tape.bytes(), range: start..start + tape.name_length(0) };
+        self.open(TOP, 1).map_err(at(0))?;
+        self.note_name(name).map_err(at(0))?;
+        let mut index = 0;
+        let mut path = TOP;
         loop {
-            index = self.fit_start(tape, index, path, position)?;
+            index = self.fit_start(tape, index, path)?;
             // On to the next member.
-            (path, position) = loop {
+            path = loop {
                 if self.members.depth() == 0 {
                     return Ok(());
                 }
                 debug_assert!(self.rules[self.path()].is_structure && self.skipped == 0);
-                if tape.is_plain_leaf(index) {
+                if tape.is_plain_leaf(index) && !self.members.innermost().lists_order {
                     index = self.fit_leaves(tape, index)?;
                 }
-                let (kind, is_indented) = (tape.kind(index), tape.is_blank_before(index));
-                if is_indented && kind == TokenKind::End && self.has_children() {
-                    self.close().map_err(at(index))?;
-                    index += 1;
-                } else if is_indented && kind == TokenKind::Comment {
-                    self.left_out.remarks += 1;
-                    index += 1;
-                } else if !is_indented || kind != TokenKind::Start {
-                    index = self.call_to_end(tape, index)?;
-                } else {
-                    let known = self.paths.get(owner_of(self.path(), false), tape.head(index));
-                    let path = known.map_or_else(|| self.child(false, tape.key(index)), Ok).map_err(at(index))?;
-                    if !self.rules[path].is_left_out {
-                        break (path, self.count_child(path).map_err(at(index))?);
+                index = match tape.kind(index) {
+                    _ if !tape.is_blank_before(index) => self.call_to_end(tape, index)?,
+                    TokenKind::Start if !(is_in_line_before(tape, index) && self.has_children()) => {
+                        let known = self.paths.get(owner_of(self.path(), false), tape.head(index));
+                        let path = known.map_or_else(|| self.child(false, tape.key(index)), Ok).map_err(at(index))?;
+                        if !self.rules[path].is_left_out {
+                            break path;
+                        }
+                        if self.may_be_text() { self.call_to_end(tape, index)? } else { tape.after(index) }
                     }
-                    index = tape.after(index);
-                }
+                    TokenKind::End if self.has_children() => {
+                        self.close().map_err(at(index))?;
+                        index + 1
+                    }
+                    TokenKind::Comment if !self.may_be_text() && is_layout_around(tape, index) => {
+                        self.left_out.remarks += 1;
+                        index + 1
+                    }
+                    _ => self.call_to_end(tape, index)?,
+                };
             };
+            let position = self.count_child(path).map_err(at(index))?;
+            self.open(path, position).map_err(at(index))?;
         }
     }
 
-    /// Takes the start tag of a member, and the rest of it too unless it holds others.
+    /// Whether the innermost member may yet turn out to hold a value, which starts with the white space so far.
+    fn may_be_text(&self) -> bool {
+        !self.has_children() && self.rules[self.path()].holds_text
+    }
+
+    /// Takes the attributes of a member that has been opened, and the rest of it too unless it holds others.
     #[inline(always)]
-    fn fit_start(&mut self, tape: &Subtree, index: usize, path: PathId, position: u64) -> OnTape<usize> {
-        let name = tape.range(index).start + 1;
-        let name = Text { bytes: tape.bytes(), range: name..name + tape.name_length(index) };
-        self.open(path, position, name).map_err(at(index))?;
+    fn fit_start(&mut self, tape: &Subtree, index: usize, path: PathId) -> OnTape<usize> {
         if tape.has_attributes(index) {
             self.fit_attributes(tape, index).map_err(at(index))?;
         }
-        let (rule, last) = (&self.rules[path], tape.after(index) - 1);
-        if rule.is_structure && last > index + 1 {
+        let rule = &self.rules[path];
+        let last = tape.after(index) - 1;
+        if rule.is_structure && last > index + 1 && !self.members.innermost().preserves_space {
             return Ok(index + 1);
         }
         if last == index && rule.holds_text {
-            return self.end(&[]).map(|()| last + 1).map_err(at(last));
+            self.end(&[]).map_err(at(last))?;
+            return Ok(last + 1);
         }
         if last > index {
             let text = Text { bytes: tape.bytes(), range: tape.leaf_text(index) };
@@ -77,7 +92,8 @@ impl<F: Fitted> Fitter<F> {
             }
             self.fitted.text(path, text).map_err(at(last))?;
         }
-        self.close().map(|()| last + 1).map_err(at(last))
+        self.close().map_err(at(last))?;
+        Ok(last + 1)
     }
 
     /// Takes the leaves that need no care.
@@ -86,15 +102,13 @@ impl<F: Fitted> Fitter<F> {
         let parent = self.members.innermost_mut();
         let owner = owner_of(parent.path, false);
         let bytes = tape.bytes();
-        for leaf in tape.leaves(index) {
+        for leaf in tape.leaves(index).take_while(|leaf| !leaf.is_spaced) {
             let text = Text { bytes, range: leaf.text };
             let Some(path) = self.paths.get(owner, leaf.head) else { break };
             if text.range.is_empty() || !self.rules[path].takes_as_it_is(&text) {
                 break;
             }
-            let Some(position) = self.rules[path].count_child(path, parent) else {
-                return Err((self.shape.wrong_repeat(path), index));
-            };
+            let Some(position) = self.rules[path].count_in_run(path, parent) else { break };
             self.fitted.leaf(path, position, text).map_err(at(index + 1))?;
             index += 2;
         }
@@ -103,7 +117,8 @@ impl<F: Fitted> Fitter<F> {
 
     #[inline(never)]
     fn fit_attributes(&mut self, tape: &Subtree, index: usize) -> Result<()> {
-        let (bytes, owner) = (tape.bytes(), owner_of(self.path(), true));
+        let bytes = tape.bytes();
+        let owner = owner_of(self.path(), true);
         for span in tape.spans(index) {
             let text = Text { bytes, range: span.quoted() };
             if let Some(path) = self.paths.get(owner, span.head(bytes))
@@ -121,7 +136,8 @@ impl<F: Fitted> Fitter<F> {
     /// Makes the calls of `Content` from the text before a token to the end of the innermost member.
     #[inline(never)]
     fn call_to_end(&mut self, tape: &Subtree, mut index: usize) -> OnTape<usize> {
-        let (depth, mut scratch) = (self.members.depth(), std::mem::take(&mut self.decoded));
+        let depth = self.members.depth();
+        let mut scratch = std::mem::take(&mut self.decoded);
         while self.members.depth() >= depth {
             step(tape, index, self, &mut scratch).map_err(at(index))?;
             index += 1;

@@ -1,0 +1,117 @@
+//! Turns JSON or JSON Lines into XML.
+
+mod draft;
+mod fault;
+mod json;
+mod jsonml;
+mod mixed;
+mod objects;
+mod syntax;
+
+use crate::base::error::{Error, Place, Result};
+use crate::base::lexical::is_name;
+use crate::io::{Input, Output};
+use crate::sax::Settings;
+use crate::table::shape::Mixed;
+use draft::Draft;
+use fault::Fault;
+use json::Json;
+use mixed::MixedPaths;
+use objects::Converter;
+use std::io::{BufRead, BufReader};
+use struson::reader::{JsonReader, JsonStreamReader, ReaderError, ReaderSettings};
+use syntax::in_words;
+
+/// Which elements to add to those that the keys name.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct XmlOptions {
+    /// The element that each top-level value becomes, unless it has a `#name`.
+    pub record: Option<String>,
+    /// A root around all.
+    pub wrap: Option<String>,
+    /// Write a key that is no XML name as SQL/XML does (`--escape-names`).
+    pub escapes_names: bool,
+    /// What stands for mixed content in the JSON (`--mixed`).
+    pub mixed: Mixed,
+    /// The input is JsonML (`--jsonml`).
+    pub is_jsonml: bool,
+}
+
+/// Writes the elements that the JSON describes.
+pub fn to_xml(options: &XmlOptions, mut inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+    if let Some(name) = options.record.iter().chain(&options.wrap).find(|name| !is_name(name.as_bytes())) {
+        return Err(Error::usage(format!("{name:?} is no XML name")));
+    }
+    if options.is_jsonml && options.record.is_some() {
+        return Err(Error::usage("JsonML names its own elements; leave out -e"));
+    }
+    let mut mixed = MixedPaths::new(settings);
+    if options.mixed == Mixed::Xml {
+        inputs = inputs.into_iter().map(|input| input.repeatable(&settings.budget())).collect::<Result<_>>()?;
+        mixed.is_surveying = true;
+        for input in inputs.iter().filter_map(Input::again) {
+            convert(options, input, &mut mixed, &mut Output::writer(std::io::sink()), settings)?;
+        }
+        mixed.end_survey(&settings.report);
+    }
+    options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
+    for input in inputs {
+        convert(options, input, &mut mixed, output, settings)?;
+    }
+    options.wrap.iter().try_for_each(|name| output.write(format!("</{name}>\n").as_bytes()))
+}
+
+fn convert(
+    options: &XmlOptions,
+    input: Input,
+    mixed: &mut MixedPaths,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<()> {
+    let name = input.name().to_owned();
+    let is_live = !input.can_repeat();
+    let budget = settings.budget().at_most(1 << 20);
+    let unreadable = |error| Error::io(&name, &error);
+    let mut bytes = BufReader::new(input.open_bytes(&budget)?);
+    if bytes.fill_buf().map_err(unreadable)?.starts_with("\u{feff}".as_bytes()) {
+        bytes.consume(3);
+    }
+    if bytes.fill_buf().map_err(unreadable)?.is_empty() {
+        return Ok(());
+    }
+    settings.report.note_content();
+    let syntax = ReaderSettings {
+        allow_multiple_top_level: true,
+        track_path: false,
+        max_nesting_depth: Some(10_000),
+        restrict_number_values: false,
+        ..ReaderSettings::default()
+    };
+    let mut json = Json {
+        reader: JsonStreamReader::new_custom(bytes, syntax),
+        limit: settings.value_limit(),
+        escapes_names: options.escapes_names,
+    };
+    let draft = Draft::new(&budget, settings.value_limit());
+    let result = if options.is_jsonml {
+        jsonml::convert(&mut json, draft, is_live, output)
+    } else {
+        Converter::new(&mut json, draft, options.mixed, mixed).convert(options.record.as_deref(), is_live, output)
+    };
+    result.map_err(|fault| {
+        let (line, column) =
+            json.reader.current_position(false).line_pos.map_or((0, 0), |place| (place.line, place.column));
+        match fault {
+            Fault::Syntax(ReaderError::IoError { error, .. }) if error.kind() != std::io::ErrorKind::InvalidData => {
+                unreadable(error)
+            }
+            Fault::Syntax(error) => {
+                let place = Place { file: name.clone(), line: line + 1, column: column + 1 };
+                Error::malformed(in_words(&error)).with_remedy("--to-xml reads JSON or JSON Lines").at(place)
+            }
+            Fault::Unfit(cause) => Error::malformed(format!("{name}:{}: {cause}", line + 1)),
+            Fault::Other(error) => error,
+        }
+    })
+}

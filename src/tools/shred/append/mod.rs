@@ -1,0 +1,196 @@
+//! `--append`: brings the tables of a database and those of new records into agreement.
+//!
+//! Tables and columns are known by their paths, not by their names, for a name depends on what else the input has.
+//! What is new is added, and no stored value changes.
+
+mod adapt;
+mod schema;
+
+use super::layout::{Kind, Layout, Origin, Table};
+use super::names::Names;
+use super::sql::{Dialect, create_index, create_table, define_column, identifier, type_name};
+use super::sqlite::{Database, check_width};
+use crate::base::error::{Error, Result};
+use crate::base::report::Report;
+use crate::table::shape::{Handling, Shape};
+use crate::table::survey::PathId;
+use crate::table::types::ColumnType;
+use adapt::{adapt, unclear};
+use schema::{Schema, StoredTable};
+
+/// Changes the database so that it has room for the records, and returns where they go.
+/// `names` has, for each kind, the name that its `-e` says.
+pub(super) fn prepare(
+    database: &mut Database,
+    kinds: &mut [Kind],
+    names: &[Option<String>],
+    handling: Handling,
+    report: &Report,
+) -> Result<Layout> {
+    let mut schema = Schema::read(&database.connection).map_err(|error| database.failed(&error))?;
+    let mut stored_records = Vec::new();
+    for (kind, name) in kinds.iter_mut().zip(names) {
+        stored_records.push(adapt(kind, name.is_none(), &mut schema, &stored_records)?);
+        kind.shape.add_what_would_be_lost(handling);
+    }
+    let layout = Layout::of(kinds);
+    let mut table_names = Names::default();
+    schema.names.iter().for_each(|name| table_names.reserve(name));
+    let mut plan = Plan { layout, schema, table_names, script: String::new(), untyped: Vec::new(), report };
+    for (group, (kind, stored)) in kinds.iter().zip(stored_records).enumerate() {
+        // Records without a name have never occurred, and get their table when they do.
+        if kind.mark.is_some() {
+            plan.add_kind(group, &kind.shape, stored)?;
+        }
+    }
+    plan.schema.store_edits(&database.connection).map_err(|error| database.failed(&error))?;
+    database.execute(&plan.script)?;
+    database.untyped = plan.untyped;
+    Ok(plan.layout)
+}
+
+struct Plan<'a> {
+    /// Its names become those of the database.
+    layout: Layout,
+    schema: Schema,
+    table_names: Names,
+    script: String,
+    /// Each is a table of the layout, and a column of that.
+    untyped: Vec<(usize, usize)>,
+    report: &'a Report,
+}
+
+fn mark_of(table: &Table) -> &str {
+    table.origins[0].as_ref().map_or("", |origin| &origin.mark)
+}
+
+impl Plan<'_> {
+    fn add_kind(&mut self, group: usize, shape: &Shape, stored_records: Option<usize>) -> Result<()> {
+        for index in self.layout.groups[group].tables.clone() {
+            let stored = match self.layout.tables[index].parent {
+                None => stored_records,
+                Some(parent) => self.stored_child(parent, index),
+            };
+            match stored {
+                Some(stored) => self.extend_table(index, stored, shape)?,
+                None => self.add_table(index)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn stored_child(&self, parent: usize, child: usize) -> Option<usize> {
+        let parent = Some(&self.layout.tables[parent].name);
+        let mark = Some(mark_of(&self.layout.tables[child]));
+        self.schema.tables.iter().position(|table| table.parent.as_ref() == parent && table.mark() == mark)
+    }
+
+    fn add_table(&mut self, index: usize) -> Result<()> {
+        let table = &mut self.layout.tables[index];
+        table.name = self.table_names.table(&table.name);
+        check_width(&table.name, table.columns.len())?;
+        self.script += &create_table(&self.layout, index, Dialect::Sqlite);
+        self.script.extend(create_index(&self.layout, index));
+        self.say_where_it_was(&self.layout.tables[index]);
+        Ok(())
+    }
+
+    /// A path that begins to repeat has its earlier values in columns of the parent.
+    fn say_where_it_was(&self, table: &Table) {
+        let Some(parent) = table.parent.map(|parent| &self.layout.tables[parent].name) else { return };
+        let Some(stored) = self.schema.tables.iter().find(|stored| stored.name == *parent) else { return };
+        let path = mark_of(table);
+        let is_below =
+            |mark: &str| mark.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
+        let was_column = stored.columns[1..].iter().any(|column| match &column.mark {
+            Some(mark) => is_below(mark),
+            None => column.name == path.replace('/', "_"),
+        });
+        if was_column {
+            let name = &table.name;
+            self.report.warn(format!(
+                "{path} repeats, and so has the table {name} from now on; earlier values stay in {parent}"
+            ));
+        }
+    }
+
+    fn extend_table(&mut self, index: usize, stored: usize, shape: &Shape) -> Result<()> {
+        let stored = &mut self.schema.tables[stored];
+        let table = &mut self.layout.tables[index];
+        table.name.clone_from(&stored.name);
+        let wanted: Vec<_> = table.columns.iter().map(|column| column.name.clone()).collect();
+        let mut names = Names::default();
+        stored.columns.iter().for_each(|column| names.reserve(&column.name));
+        let mut width = stored.columns.len();
+        for column in table.keys()..table.columns.len() {
+            let Some(Origin { path, mark }) = &table.origins[column] else { continue };
+            let Some(own) = find_column(stored, mark, &wanted[column], &wanted)? else {
+                table.columns[column].name = names.column(&wanted[column]);
+                let definition = define_column(table, column, Dialect::Sqlite);
+                self.script += &format!("ALTER TABLE {} ADD COLUMN {definition};\n", identifier(&table.name));
+                width += 1;
+                continue;
+            };
+            table.columns[column].name.clone_from(&stored.columns[own].name);
+            match type_within(&stored.columns[own].type_name, shape, *path) {
+                Some(column_type) => table.columns[column].column_type = column_type,
+                None => {
+                    self.script += &remove_type(stored, own)?;
+                    self.untyped.push((index, column));
+                }
+            }
+        }
+        check_width(&table.name, width)
+    }
+}
+
+/// The column with a mark, or else one without any that has the name which the path would get.
+fn find_column(table: &mut StoredTable, mark: &str, name: &str, wanted: &[String]) -> Result<Option<usize>> {
+    // The mark of `_id` is that of the table.
+    let mut columns = table.columns.iter().enumerate().skip(1);
+    if let Some((index, _)) = columns.find(|(_, column)| column.mark.as_deref() == Some(mark)) {
+        return Ok(Some(index));
+    }
+    let unmarked = |name: &str| table.columns.iter().position(|column| column.mark.is_none() && column.name == name);
+    let Some(index) = unmarked(name) else { return Ok(None) };
+    let second = format!("{name}_2");
+    if unmarked(&second).is_some() && !wanted.contains(&second) {
+        return Err(unclear(&format!("the column {name} of {}", table.name)));
+    }
+    table.set_mark(index, mark);
+    Ok(Some(index))
+}
+
+/// How the values of a path can go into a column of a stored type. `None` if SQLite would change some.
+fn type_within(stored: &str, shape: &Shape, path: PathId) -> Option<ColumnType> {
+    let own = shape[path].column_type();
+    let evidence = shape[path].facts.evidence;
+    match stored {
+        _ if stored == type_name(own, Dialect::Sqlite) => Some(own),
+        "TEXT" => Some(ColumnType::Text),
+        // All are empty, and so null.
+        "INTEGER" | "REAL" | "BOOLEAN" if !evidence.has_value && !shape[path].facts.is_mixed => {
+            Some(ColumnType::Integer)
+        }
+        // Unlike a "bigint", it fits a float.
+        "REAL" if own == ColumnType::Integer && evidence.to_word() == "integer" => Some(ColumnType::Float),
+        _ => None,
+    }
+}
+
+/// Returns what must be run afterwards.
+fn remove_type(table: &mut StoredTable, column: usize) -> Result<String> {
+    let was = table.columns[column].type_name.clone();
+    if !was.is_empty() && !table.remove_type(column) {
+        let name = &table.columns[column].name;
+        let cause = format!("the column {name} of {} is {was}, which would change some new values", table.name);
+        return Err(Error::usage(cause).with_remedy("declare it as TEXT, or write the database anew"));
+    }
+    if was != "REAL" {
+        return Ok(String::new());
+    }
+    // SQLite stores a whole number in a REAL column as an integer, and only the type has made it a real again.
+    let name = identifier(&table.columns[column].name);
+    let table = identifier(&table.name);
+    Ok(format!("UPDATE {table} SET {name} = CAST({name} AS REAL) WHERE typeof({name}) = 'integer';\n"))
+}
