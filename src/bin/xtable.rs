@@ -11,40 +11,51 @@ use xmltk::tools::{Delimiter, Format, table};
 pub(crate) const TOOL: Tool = Tool {
     name: "xtable",
     summary: "turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow",
-    usage: "[OPTIONS] -e PATH (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
-    description: r#"Writes a row for each outermost match of -e; matches inside those are counted in a warning. A cell is
-the value of its expression in the item. Several matches are joined by |, and with NAME[]= they are a JSON
-array. A missing field is empty, or null, and so is an element with xsi:nil. A field may reach outside its item, as
+    usage: "[OPTIONS] ([-e PATH] (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)*)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
+    description: r#"Writes a row for each record, also for one inside another. A cell is the value of its expression in the
+record. A missing field is empty, or null, and so is an element with xsi:nil. A field may reach outside its record, as
 ../title and /feed/title do; the row then waits until that is known.
 
-Without -f, the columns are every attribute, every element without child elements and every element
-with text of its own, in order of first sight. Rows then wait on disk until the input ends, unless
---shape gives those columns; input that does not fit them is an error.
+Several matches are joined by |, and it is an error if one of them holds that; --join names another separator.
+With NAME[]= they are a list, which CSV and TSV write as a JSON array.
 
---pivot makes a column of each distinct NAME that a match of PATH in an item has, and puts its VALUE
-there. A name that a field has already gets a _ after it. These rows wait on disk too.
+Several -e in a row share the -f and --pivot after them. An -e after those starts other records, with fields of
+their own; fields of one name share a column. An -f before the first -e is for all records.
 
-Values stay text unless :%T gives a type: i for an integer, f for a float, b for true, false, 1, 0, yes, no, Y or N, and
-d for an instant as in xsort, which is written in UTC. An empty value is then null, and so are one that
-does not fit and several in one cell, which a warning counts. --infer-types types a column only if no
-value loses anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text. With --shape it takes the
-shape's types. There and in Arrow, ISO dates and times have a type too; see xshred(1).
+Without -f, the columns are every attribute, every element without child elements and every element with text of
+its own, in order of first sight. A path that repeats is a list in JSON, Arrow and Parquet, and is joined in CSV.
+Either way the values under one repeated element line up: the second in au/first and the second in au/last are of one
+au, and a gap is null or empty. Where something would be lost, there are more columns: PATH#xml has the markup of mixed
+content, #name the name of each record if they differ, and @xmlns the namespaces that a record inherits and uses.
+Rows wait on disk until the input ends, unless --shape gives the columns; input that does not fit them is an error.
 
-Parquet is compressed with zstd, and has a list for NAME[]=. Its integers have 64 bits, and its instants
-microseconds. A row group takes a sixteenth of -m. Arrow is the IPC stream, with the same types.
+--pivot makes a column of each distinct NAME that a match of PATH has, and puts its VALUE there. A value without a
+name is called PATH, and a name that a field has already gets a _ after it. In JSON each row is written at once, with
+only its own keys, and with an array for a name that it has twice. In other formats the rows wait on disk.
+
+Values stay text unless :%T gives a type: i for an integer, f for a number, b for true, false, 1, 0, yes, no, Y or N, and
+d for an instant, which is written in UTC. An empty value is then null. One that cannot be read is an error, and so are
+several in one cell; --lenient writes null and counts them. --infer-types types a column only if no value loses
+anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text. It finds the same types in every format, with ISO
+dates and times; see xshred(1). With --shape it takes the shape's types. Under --shard, types and the discovered
+columns of Parquet and Arrow need --shape, so that all shards agree.
+
+--format json and a name in .json give one array, and jsonl a line for each row. Parquet is compressed with zstd.
+Arrow is the IPC file under a name in .arrow or .feather, and else the stream. In both, integers have 64 bits and
+instants microseconds. A row group takes a sixteenth of -m; in a wide or long table later ones are larger, and wait on disk.
 
 On a terminal, and without --format, the rows are set in columns and cut to its width.
 
-TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that starts with = + - @, tab
-or CR and is no number gets a leading ' so that a spreadsheet keeps it as text; a warning counts them.
-The names that --pivot finds are such cells too.
+TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that a spreadsheet would run gets a
+leading ', and a warning counts them. Such a cell starts with a single =, or starts with +, - or @ and holds a call or a
+link to a program. One that looks as if it had that guard gets another. The names that --pivot finds are cells too.
 
---to-xml is the inverse: each row of CSV or TSV becomes the element that -e names. Column names are paths,
-such as @id, au/n and au[2]/n, and an empty cell gives nothing. With --join, a cell is split into repeated
-elements. The first line says whether commas, semicolons, bars or tabs part the cells. Tabs come with
-the escapes above, unless a byte order mark, CRLF or a quoted header shows a spreadsheet's quotes; --format
-settles that. A file that is not UTF-8 or UTF-16 is read as windows-1252, with a warning. --escape-names
-writes "unit price" as unit_x0020_price. In a directory or an archive, *.csv and *.tsv are read."#,
+--to-xml is the inverse: each row of CSV or TSV becomes the element that -e or its #name names. Column names are paths,
+such as @id, au/n and au[2]/n. An empty cell gives nothing, and an empty row is no record. With --join, cells are split
+into repeated elements. The header says whether commas, semicolons, bars or tabs part the cells, unless --delimiter
+does. A backslash is an escape only under --format tsv. A title that a blank line sets apart from the header is passed
+over. A file that is not UTF-8 needs a byte order mark or --encoding. --escape-names writes "unit price" as
+unit_x0020_price. In a directory or an archive, *.csv and *.tsv are read."#,
     typical: r#"-e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml"#,
     examples: r#"Chosen columns:
 
@@ -71,6 +82,20 @@ $ xtable -e 'book[1]' -f pages:%i --format jsonl library.xml
 $ echo '<t><r><f n="id">1</f><f n="city">Oslo</f></r></t>' | xtable -e r --pivot f @n .
 id,city
 1,Oslo
+
+Repeated elements line up, and are lists in JSON:
+
+$ echo '<b><au><f>Ann</f><l>Lee</l></au><au><l>Roe</l></au></b>' > b.xml; xtable -e b b.xml; xtable -e b --format jsonl b.xml
+au/f,au/l
+Ann|,Lee|Roe
+{"au/f":["Ann",null],"au/l":["Lee","Roe"]}
+
+Two kinds of record, each with its own fields:
+
+$ echo '<d><user id="1"/><post by="1">Hi</post></d>' | xtable -f 'kind=name()' -e user -f user=@id -e post -f user=@by -f text=.
+kind,user,text
+user,1,
+post,1,Hi
 
 A row for each child, with fields of its parent:
 

@@ -170,6 +170,7 @@ impl Query {
     }
 
     /// Adds a variable that gives, for each of some nodes, each part's mark and then the part's values in that node.
+    /// A mark is the byte 0xFE or 0xFF. An element with `xsi:nil` gives `NIL`.
     pub(crate) fn add_parts(&mut self, parent: Variable, nodes: &str, parts: &[(&[u8], &str)]) -> Result<Variable> {
         let nodes = self.parse(parent, nodes)?;
         if !nodes.gives_nodes() {

@@ -198,9 +198,45 @@ fn spell(
         write(Cell::Missing);
     } else if column.column_type == Type::Text || (is_string && !is_declared) {
         write(Cell::Text(text));
+    } else if is_spelt(column.column_type, text) {
+        write(Cell::Number(text));
     } else {
         let spelt = reader.read(column, text, Value::spelt)?;
         write(spelt.as_deref().map_or(Cell::Missing, if is_string { Cell::Text } else { Cell::Number }));
     }
     Ok(())
+}
+
+/// Whether a number is written just as its type would write it, as most are. False proves nothing.
+#[inline]
+fn is_spelt(column_type: Type, text: &[u8]) -> bool {
+    let unsigned = text.strip_prefix(b"-").unwrap_or(text);
+    let (whole, fraction) = unsigned.split_at(unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count());
+    match (column_type, whole, fraction) {
+        (Type::Integer, [b'1'..=b'9', ..], []) => true,
+        (Type::Float, [b'1'..=b'9', ..], [b'.', middle @ .., b'1'..=b'9']) => {
+            whole.len() < 20 && middle.iter().all(u8::is_ascii_digit)
+        }
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_spelt_would_be_written_so() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut spelt = 0;
+        for _ in 0..20_000 {
+            let text: Vec<_> =
+                (0..random.usize(..26)).map(|_| b"001234567890123456789.-e"[random.usize(..24)]).collect();
+            for column_type in [Type::Integer, Type::Float].into_iter().filter(|&own| is_spelt(own, &text)) {
+                assert_eq!(column_type.read(&text).and_then(Value::spelt).as_ref(), Some(&text));
+                spelt += 1;
+            }
+        }
+        assert!(spelt > 3000, "{spelt}");
+    }
 }

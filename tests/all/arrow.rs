@@ -1,11 +1,12 @@
-//! Arrow streams, decoded, against the JSON Lines of the same command.
+//! Arrow and Parquet, decoded, against the JSON Lines of the same command.
 
 use crate::shell::Shell;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{Array, RecordBatch, StructArray};
-use arrow_ipc::reader::StreamReader;
+use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::DataType;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use serde_json::{Value, json};
 
 const RECORDS: usize = 30_000;
@@ -40,12 +41,16 @@ fn json_of(array: &dyn Array, row: usize) -> Value {
 fn decoded(shell: &Shell, command: &str) -> (usize, Vec<Value>) {
     let stream = shell.command(&format!("{command} --format arrow")).assert().success().get_output().stdout.clone();
     let batches: Vec<RecordBatch> = StreamReader::try_new(&stream[..], None).unwrap().map(Result::unwrap).collect();
+    (batches.len(), rows_of(&batches))
+}
+
+fn rows_of(batches: &[RecordBatch]) -> Vec<Value> {
     let mut rows = Vec::new();
-    for batch in &batches {
+    for batch in batches {
         let table = StructArray::from(batch.clone());
         rows.extend((0..table.len()).map(|row| json_of(&table, row)));
     }
-    (batches.len(), rows)
+    rows
 }
 
 /// JSON leaves out what a table has as a null or as an empty list.
@@ -74,6 +79,7 @@ fn a_stream_holds_what_json_lines_do() {
     for job in [
         "xtable -j1 -f @n:%i -f f:%f -f t -f b:%b -f 'l[]=l' -f 'u[]=s/u:%i'",
         "xtable -j3 -f @n -f f -f t -f b -f 'l[]=l' --infer-types",
+        "xtable -j3 --infer-types",
         "xjson -j1",
         "xjson -j3 --infer-types",
     ] {
@@ -93,4 +99,34 @@ fn days_and_instants_keep_their_values() {
     shell.write("r.xml", "<r><a><d>1969-12-31</d><t>2024-03-02T09:30:00.25+01:00</t></a><a/></r>");
     let (_, rows) = decoded(&shell, "xtable -e a --infer-types r.xml");
     assert_eq!(rows, [json!({"d": "1969-12-31", "t": "2024-03-02T08:30:00.25Z"}), json!({"d": null, "t": null})]);
+}
+
+/// With so many columns and so little memory, the later row groups are made of batches that wait on disk.
+#[test]
+fn wide_files_hold_what_json_lines_do() {
+    let shell = Shell::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut record = |n: usize| {
+        let column = random.usize(..150);
+        let list: String =
+            (0..random.usize(..4)).map(|place| format!("<l><u>{place}</u><v>{n:0400}</v></l>")).collect();
+        format!("<a n='{n}'><c{column}>x{n}</c{column}>{list}</a>")
+    };
+    shell.write("r.xml", format!("<r>{}</r>", (0..7000).map(&mut record).collect::<String>()));
+    let open = |name: &str| std::fs::File::open(shell.0.path().join(name)).unwrap();
+    for tool in ["xtable", "xjson"] {
+        let command = format!("{tool} -e a --infer-types -m 8M r.xml");
+        shell.printed(&format!("{command} -o t.parquet -j1 && {command} -o u.parquet -j3 && cmp t.parquet u.parquet"));
+        shell.printed(&format!("{command} -o t.arrow"));
+        let parquet = ParquetRecordBatchReaderBuilder::try_new(open("t.parquet")).unwrap();
+        let sizes: Vec<_> = parquet.metadata().row_groups().iter().map(|group| group.num_rows()).collect();
+        assert!(sizes.iter().any(|&size| size > 2 * sizes[0]), "{sizes:?}");
+        let rows = rows_of(&parquet.build().unwrap().map(Result::unwrap).collect::<Vec<_>>());
+        let arrow = FileReader::try_new(open("t.arrow"), None).unwrap();
+        assert!(rows == rows_of(&arrow.map(Result::unwrap).collect::<Vec<_>>()), "{tool}");
+        assert_eq!(rows.len(), 7000);
+        for (row, line) in rows.into_iter().zip(shell.printed(&format!("{command} --format jsonl")).lines()) {
+            assert_eq!(without_gaps(row), without_gaps(serde_json::from_str(line).unwrap()), "{tool}");
+        }
+    }
 }

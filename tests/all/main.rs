@@ -1,5 +1,8 @@
 //! All integration tests, in one binary so that they link once.
 
+// Tests lay out their files as they like.
+#![allow(clippy::disallowed_methods)]
+
 mod api;
 mod archives;
 mod arrow;
@@ -21,6 +24,7 @@ mod logs;
 mod paths;
 mod records;
 mod routing;
+mod rows;
 mod screening;
 mod shapes;
 mod shares;

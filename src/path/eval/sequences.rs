@@ -3,9 +3,9 @@
 use super::order::Bound;
 use super::{Context, Evaluator, Order, strings};
 use crate::base::error::Error;
-use crate::base::lexical::is_space;
+use crate::base::lexical::{is_blank, is_space};
 use crate::base::value_set::ValueSet;
-use crate::path::syntax::{Atom, Comparison, Expr, Function, Traversal, Type};
+use crate::path::syntax::{Atom, Comparison, Expr, Function, NIL, Traversal, Type};
 use crate::path::tree::{Eval, Tree};
 use crate::value::exact::Number;
 use std::rc::Rc;
@@ -50,11 +50,30 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 self.map(&operands[0], &inner[0], context, &mut |context| self.each_value(&inner[0], context, take))
             }
             (Expr::Over(_, operands, predicates), _) => self.filter_values(&operands[0], predicates, context, take),
+            (list, _) if list.marked_parts().is_some() => self.each_marked_value(list.operands(), context, take),
             (list, _) => list
                 .operands()
                 .iter()
                 .try_fold(true, |goes_on, part| Ok(goes_on && self.each_value(part, context, take)?)),
         }
+    }
+
+    /// As a list does, but with `NIL` for an element that says so.
+    fn each_marked_value(&self, parts: &'a [Expr], context: Context, take: TakeValue) -> Eval<bool> {
+        for part in parts {
+            let goes_on = if part.value_type() == Type::Nodes {
+                self.each(part, context, Order::Document, &mut |node| {
+                    let value = self.value_of(node)?;
+                    take(if is_blank(&value) && self.is_nil(node)? { NIL } else { &value })
+                })?
+            } else {
+                self.each_value(part, context, take)?
+            };
+            if !goes_on {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// Empty if there is none.

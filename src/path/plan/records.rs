@@ -6,7 +6,7 @@
 use super::steps::{Condition, Filter, Step, steps_of};
 use super::{Plan, Reach, TestId, forget_own_watches};
 use crate::base::name_map::OwnedName;
-use crate::path::syntax::{Expr, HolePlace, Test};
+use crate::path::syntax::{Expr, Function, HolePlace, Test, Traversal};
 use crate::path::visitor::Variable;
 
 /// What a tool needs of the bytes between records.
@@ -44,9 +44,44 @@ pub(in crate::path) enum Source {
     Steps(Vec<Step>),
     /// Those of a template, if all are steps.
     Holes(Vec<Hole>),
+    /// The way to some elements, and the parts of each with their marks, if all are simple.
+    Parts(Walk, Vec<(Box<[u8]>, PartSource)>),
     /// The truth of one, as a word.
     Condition(Condition),
     Evaluator,
+}
+
+pub(in crate::path) struct Walk {
+    pub(in crate::path) steps: Vec<Step>,
+    /// That of its path, if it is watched.
+    pub(in crate::path) slot: Option<usize>,
+}
+
+pub(in crate::path) enum PartSource {
+    /// `name()`.
+    Name,
+    Walk(Walk),
+}
+
+fn walk_of(expr: &Expr, may_descend: bool) -> Option<Walk> {
+    let Expr::Path(path) = expr else { return None };
+    Some(Walk { steps: steps_of(path, may_descend)?, slot: path.watch().and_then(|watch| watch.slot) })
+}
+
+fn parts_of(expr: &Expr) -> Option<Source> {
+    let Expr::Over(Traversal::Map, nodes, inner) = expr else { return None };
+    let is_itself = |argument: &Expr| walk_of(argument, false).is_some_and(|walk| walk.steps.is_empty());
+    let mut parts = Vec::new();
+    for [mark, part] in inner[0].marked_parts()? {
+        let Expr::Literal(mark) = mark else { return None };
+        let source = match part {
+            Expr::Call(Function::Name, arguments) if arguments.iter().all(is_itself) => PartSource::Name,
+            _ => PartSource::Walk(walk_of(part, false)?),
+        };
+        parts.push((mark.clone(), source));
+    }
+    let nodes = walk_of(&nodes[0], true).filter(|walk| !matches!(walk.steps.last(), Some(Step::Attribute(_))))?;
+    Some(Source::Parts(nodes, parts))
 }
 
 pub(in crate::path) struct Hole {
@@ -194,6 +229,7 @@ impl Plan {
             _ => steps
                 .map(Source::Steps)
                 .or_else(|| fields.holes_of(&expr).map(Source::Holes))
+                .or_else(|| parts_of(&expr).filter(|_| batching.marks_nil))
                 .or_else(|| Condition::of_value(&expr).map(Source::Condition))
                 .unwrap_or(Source::Evaluator),
         };

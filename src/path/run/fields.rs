@@ -5,16 +5,13 @@ use crate::base::escape::CODED_IN_ATTRIBUTE;
 use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Head, Name};
 use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
-use crate::path::plan::records::{Field, Fields, Hole, Source, length_bit};
+use crate::path::plan::records::{Field, Fields, Hole, PartSource, Source, Walk, length_bit};
 use crate::path::plan::steps::{Condition, Step};
-use crate::path::syntax::{HOLE_END, Type};
+use crate::path::syntax::{HOLE_END, NIL, Type};
 use crate::path::tree::{Halt, Local, NodeId, Part};
 use crate::path::visitor::NodeKind;
 use crate::sax::{Scope, Subtree};
 use std::ops::Range;
-
-/// The value of an element with `xsi:nil`, for a tool that asks. No XML has this byte.
-pub(crate) const NIL: &[u8] = b"\0";
 
 /// So many children are compared with a name in one go.
 const MOST_HEADS: usize = 32;
@@ -127,6 +124,7 @@ impl Values {
                 }
                 Source::Steps(steps) => self.walk(field, steps, 0, record)?,
                 Source::Holes(holes) => self.read_holes(field.label, holes, record),
+                Source::Parts(nodes, parts) => self.read_parts(field, nodes, parts, record)?,
                 Source::Condition(condition) => self.read_truth(field, condition, record),
                 Source::Evaluator => false,
             };
@@ -311,6 +309,41 @@ impl Values {
         }
         self.entries.push((label, start..self.decoded.len()));
         true
+    }
+
+    /// Adds the marks and the values of each element's parts. Returns false to leave them to the evaluator.
+    #[inline(never)]
+    fn read_parts(
+        &mut self,
+        field: &Field,
+        nodes: &Walk,
+        parts: &[(Box<[u8]>, PartSource)],
+        record: Reading,
+    ) -> Result<bool> {
+        let walker = record.walker();
+        let note = |walk: &Walk, has_found| walk.slot.inspect(|&slot| record.memory.observer.note(slot, has_found));
+        let first = self.entries.len();
+        let walked = walker.each(&nodes.steps, 0, &mut |node| {
+            let Reached::Element(element) = node else { return None };
+            for (mark, part) in parts {
+                self.add_computed(field.label, mark, record.tape);
+                let PartSource::Walk(walk) = part else {
+                    self.add_computed(field.label, record.tape.name(element), record.tape);
+                    continue;
+                };
+                let before = self.entries.len();
+                walker.each(&walk.steps, element, &mut |node| {
+                    self.add_decoded(field.label, node, record);
+                    Some(true)
+                })?;
+                note(walk, self.entries.len() > before);
+            }
+            Some(self.size() <= record.memory.value_limit)
+        });
+        if walked == Some(true) {
+            note(nodes, self.entries.len() > first);
+        }
+        if walked == Some(false) { Err(too_large()) } else { Ok(walked.is_some()) }
     }
 
     /// Returns false to leave it to the evaluator.

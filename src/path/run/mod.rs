@@ -24,9 +24,10 @@ mod slow;
 mod stepping;
 mod usual;
 
+pub(crate) use super::syntax::NIL;
 pub(crate) use batch::{Batch, Piece, Record};
 pub use engine::Engine;
-pub(crate) use fields::{Entry, NIL};
+pub(crate) use fields::Entry;
 pub(crate) use helping::{SessionPart, SessionSeed};
 pub(crate) use parallel::{Batches, ParallelVisitor};
 pub(crate) use session::Session;

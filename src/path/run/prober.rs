@@ -3,7 +3,6 @@
 //! Any probe may turn out to need more input. So all those of a node, and of its attributes, are evaluated
 //! on trial, and then `commit` makes their effects final or `roll_back` undoes them.
 
-use super::fields::NIL;
 use super::lookup::Lookup;
 use super::numbering::Numbering;
 use crate::base::error::{Error, Result};
@@ -13,7 +12,7 @@ use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory, Order};
 use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{ITSELF, Level, Plan, Probe, ProbeId};
-use crate::path::syntax::{Expr, Type};
+use crate::path::syntax::{Expr, NIL, Type};
 use crate::path::tree::{Eval, Halt, List, Local, NodeId, Part, Spool, Tree};
 use crate::path::visitor::Variable;
 use crate::sax::{Event, Kind, Settings, Subtree};

@@ -58,6 +58,9 @@ pub(crate) enum HolePlace {
     Copy,
 }
 
+/// The value of an element with `xsi:nil`, for a tool that asks. No XML has this byte.
+pub(crate) const NIL: &[u8] = b"\0";
+
 /// No UTF-8 has these two. The second follows the name of a copied element that has no default namespace.
 pub(crate) const HOLE_END: u8 = 0xFF;
 pub(crate) const NO_DEFAULT_NAMESPACE: u8 = 0xFE;
@@ -271,6 +274,16 @@ impl Step {
 }
 
 impl Expr {
+    /// If it is the list that `Query::add_parts` makes: each mark with its part. No user can write such a mark.
+    pub(in crate::path) fn marked_parts(&self) -> Option<&[[Self; 2]]> {
+        match self {
+            Self::List(list) if matches!(list.first(), Some(Self::Literal(mark)) if matches!(**mark, [0xFE | 0xFF])) => {
+                Some(list.as_chunks().0)
+            }
+            _ => None,
+        }
+    }
+
     /// `()`
     pub(in crate::path) const NOTHING: Self = Self::Union(Vec::new());
 

@@ -10,7 +10,7 @@ pub(super) use crate::value::exact::Operator;
 pub(super) use ast::{
     Axis, Base, CacheSlot, Comparison, Expr, Path, ScanSlot, Space, Start, Step, Test, Traversal, Watch,
 };
-pub(crate) use ast::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE};
+pub(crate) use ast::{HOLE_END, HolePlace, NIL, NO_DEFAULT_NAMESPACE};
 pub(super) use functions::{Atom, Function, Type};
 pub(super) use parser::{Under, parse};
 pub(super) use pattern::{Groups, Pattern, check_replacement};

@@ -24,6 +24,7 @@ type ElementNumber = u64;
 
 #[derive(Clone, Copy, Default)]
 struct Track {
+    is_known: bool,
     parent: PathId,
     /// The last element that had a child of this path, and the line after that child.
     last_parent: ElementNumber,
@@ -62,12 +63,13 @@ impl Grid {
         Self { tracks: vec![Track::default()], limit, ..Self::default() }
     }
 
-    /// Must come before a path is used.
-    pub(super) fn introduce(&mut self, path: PathId, parent: PathId) {
+    /// Must come before a path is used. It returns whether the path is new.
+    pub(super) fn introduce(&mut self, path: PathId, parent: PathId) -> bool {
         if self.tracks.len() <= path {
             self.tracks.resize(path + 1, Track::default());
         }
         self.tracks[path].parent = parent;
+        !std::mem::replace(&mut self.tracks[path].is_known, true)
     }
 
     pub(super) fn parent(&self, path: PathId) -> PathId {

@@ -166,8 +166,9 @@ impl Discovery {
     #[inline(never)]
     fn look_up(&mut self, parent: PathId, is_attribute: bool, name: Name) -> Result<Option<PathId>> {
         let Some(path) = self.paths.child(parent, is_attribute, name)? else { return Ok(None) };
-        self.grid.introduce(path, parent);
-        self.prefixes.introduce(path, is_attribute, name.bytes);
+        if self.grid.introduce(path, parent) {
+            self.prefixes.introduce(path, is_attribute, name.bytes);
+        }
         self.cache.insert(owner_of(parent, is_attribute), name, path);
         Ok(Some(path))
     }
@@ -251,10 +252,12 @@ impl Content for Discovery {
         self.check_size()
     }
 
-    fn text(&mut self, value: &[u8], _: &[u8]) -> Result<()> {
+    fn text(&mut self, value: &[u8], raw: &[u8]) -> Result<()> {
+        // The value of an attribute that is the record has no markup, and counts even if it is blank.
+        let is_own_value = raw.is_empty() && self.open.len() == 1;
         if let Some(open) = self.open.last_mut().filter(|_| self.skipped == 0) {
             self.text.extend_from_slice(value);
-            open.has_text = open.has_text || !is_blank(value);
+            open.has_text = open.has_text || is_own_value || !is_blank(value);
         }
         self.check_size()
     }

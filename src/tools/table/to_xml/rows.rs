@@ -21,6 +21,7 @@ pub(super) struct Rows {
     is_lenient: bool,
     short_rows: u64,
     replaced_cells: u64,
+    padded_lines: u64,
 }
 
 impl Rows {
@@ -45,18 +46,28 @@ impl Rows {
             is_lenient: settings.lenient,
             short_rows: 0,
             replaced_cells: 0,
+            padded_lines: 0,
         }))
     }
 
     /// Reads the next row that is a record, or at first the header. False at the end.
     pub(super) fn advance(&mut self) -> Result<bool> {
         while self.source.advance().map_err(|error| self.placed(error))? {
-            if self.cells.is_empty() || self.is_record() {
+            if self.is_lenient && self.is_padding() {
+                self.padded_lines += 1;
+            } else if self.cells.is_empty() || self.is_record() {
                 self.take_cells().map_err(|error| self.placed(error))?;
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    /// A crash leaves NULs in a file, and DOS ends one with a control character.
+    fn is_padding(&self) -> bool {
+        let mut values = self.source.values();
+        let is_filler = |line: &[u8]| !line.is_empty() && line.iter().all(|byte| matches!(byte, 0 | 0x1A));
+        values.len() == 1 && values.all(is_filler)
     }
 
     fn is_record(&self) -> bool {
@@ -107,6 +118,7 @@ impl Rows {
             }
         };
         warn(self.short_rows, "row", "had fewer cells than the header");
+        warn(self.padded_lines, "line", "had only control characters, and gave no record");
         warn(self.replaced_cells, "cell", "had what XML cannot hold replaced by U+FFFD");
     }
 }
