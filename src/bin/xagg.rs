@@ -17,6 +17,9 @@ Computes aggregates over the records of all inputs, and writes only the results.
 depth, and one inside another counts too. Keys and aggregates are relative to each record. A terminal gets
 a table, and a pipe gets XML, unless --format says otherwise.
 
+Without -e, -g and --count, a path that starts with a name finds its own records, as -e would. So --sum pages
+adds up every <pages>, and --sum . adds up the usual records.
+
 -g makes one group for each value of a key. A record with several values counts in each of their groups;
 g[1] asks for the first. A missing key is the empty one. Groups come in the order of their keys. --top N
 keeps the N groups with the largest first aggregate, the largest first and ties in key order.
@@ -74,9 +77,9 @@ author,sum(pages)
 
 The paper's form:
 
-$ xagg -c /library -a count text book -a avg int book/pages library.xml
+$ xagg -c '/*' -a count text book -a avg int book/pages library.xml
 <xagg>
-<context path="/library">
+<context path="/*">
 <agg type="count" path="book">4</agg>
 <agg type="avg" path="book/pages">606.5</agg>
 </context>

@@ -1,4 +1,4 @@
-//! What the last step of a path says of the nodes that it selects.
+//! What the first or the last step of a path says of the nodes that it selects.
 
 use super::expression::Expression;
 use super::syntax::{Axis, Expr, Path, Start, Test};
@@ -16,7 +16,25 @@ fn ends_in(expr: &Expr, wanted: &Test) -> bool {
     }
 }
 
+fn starts_at_elements(expr: &Expr) -> bool {
+    match expr {
+        Expr::Union(parts) => parts.iter().all(starts_at_elements),
+        Expr::Path(Path { start: Start::Root, steps }) => !steps.is_empty(),
+        Expr::Path(Path { start: Start::Context, steps }) => steps.first().is_some_and(|first| match first.axis {
+            Axis::Child => matches!(first.test, Test::Name(_) | Test::Any | Test::Parts(..)),
+            other => matches!(other, Axis::Descendant | Axis::DescendantOrSelf),
+        }),
+        _ => false,
+    }
+}
+
 impl Expression<'_> {
+    /// Whether it is a path that starts with a name, `*` or `/`, and so says nothing of where it starts from.
+    pub(crate) fn can_start_anywhere(&self) -> bool {
+        // The tree has no step for a leading `.`.
+        !self.text.trim_start().starts_with('.') && starts_at_elements(&self.expr)
+    }
+
     /// Whether it can select only elements with the name that `name` ends in.
     pub(crate) fn selects_only_what_is_named(&self, name: &Self) -> bool {
         let Expr::Path(Path { steps, .. }) = &name.expr else { return false };

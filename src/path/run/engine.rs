@@ -239,7 +239,13 @@ impl Engine {
         let of_probes =
             plan.watched.iter().zip(0..).filter(|&(_, slot)| observer.outcome(slot) == Outcome::FoundNothing);
         let of_unions = plan.branches.iter().zip(branches).filter(|(branch, has_matched)| {
-            !**has_matched && variables[plan.bindings[branch.owner.index()].parent.index()]
+            // Where records may nest, the variable for every match has these branches too, and sees more.
+            let is_repeated = |other: usize| {
+                plan.bindings[other].repeats == Some(branch.owner) && plan.bindings[other].value.is_none()
+            };
+            !**has_matched
+                && !(0..plan.bindings.len()).any(is_repeated)
+                && variables[plan.bindings[branch.owner.index()].parent.index()]
         });
         let failed: Vec<_> = of_probes.map(|(path, _)| path).chain(of_unions.map(|(path, _)| path)).collect();
         let mut texts: Vec<Box<str>> = Vec::new();

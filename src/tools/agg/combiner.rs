@@ -85,11 +85,6 @@ impl<'a> Combiner<'a> {
         self.destination.end_context()
     }
 
-    /// Whether the open context has no keys, and some aggregate has had no value.
-    pub(super) fn lacks_values(&self) -> bool {
-        self.states.iter().any(|state| state.count == 0)
-    }
-
     /// Comes when all inputs have been read.
     pub(super) fn finish(mut self, report: &Report) -> Result<()> {
         if self.context.path.is_none() {

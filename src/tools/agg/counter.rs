@@ -326,6 +326,8 @@ impl Consumer for Counter {
                     sums.push_step(Step::Document { is_sharded_log });
                 }
             }
+            // Without -c, the combiner opens the one context.
+            Between::ContextStart { .. } | Between::ContextEnd if self.plan.contexts[0].path.is_none() => {}
             Between::ContextStart { context, depth } => {
                 sums.push_step(Step::BeginContext { context: context.0, depth })
             }

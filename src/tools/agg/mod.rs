@@ -76,7 +76,6 @@ fn collect(
     let mut frame = Frame::new(selection, settings)?;
     let mut combiner = Combiner::new(&plan, destination, settings)?;
     let shared = plan.clone();
-    let warnings_before = settings.report.warnings();
     frame.run(move |settings| Counter::new(shared.clone(), settings), &mut combiner, inputs)?;
     if let Some(name) = plan.windowing.as_ref().and_then(|windowing| windowing.required_name.as_ref())
         && frame.tally.total() == 0
@@ -84,11 +83,6 @@ fn collect(
     {
         let cause = format!("--time: the input has no record {name}");
         return Err(Error::usage(cause).with_remedy("xstat lists the paths that it has, and --lenient accepts none"));
-    }
-    let has_default_records = options.contexts[0].path.is_none() && options.contexts[0].records == [None];
-    // This goes with the hint for a path that never matched.
-    if has_default_records && combiner.lacks_values() && settings.report.warnings() > warnings_before {
-        settings.report.warn("an aggregate starts at each record, which is . there; -c '/*' starts it at the root");
     }
     combiner.finish(&settings.report)
 }

@@ -129,6 +129,12 @@ impl Context {
         Self::of_several_kinds(&shared, clauses)
     }
 
+    /// Whether it has no `-c`, `-e`, `-g` or `--count`.
+    pub(super) fn names_no_records(&self) -> bool {
+        let has_default_records = self.path.is_none() && self.records == [None];
+        has_default_records && self.keys.is_empty() && !self.aggregates.iter().any(Aggregate::is_count_flag)
+    }
+
     fn of_one_kind(path: Option<String>, clause: Clause) -> Self {
         let is_of_context_itself = path.is_some()
             && clause.paths.is_empty()

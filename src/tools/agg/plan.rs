@@ -47,6 +47,28 @@ pub(super) struct Operand {
     pub(super) subject: String,
 }
 
+/// Where nothing names records, the path of an aggregate finds its own, as `-e` would. `.`, `@id` and computed
+/// values are of the usual records.
+fn with_own_records(context: &Context, selection: &Selection) -> Result<Context> {
+    let mut own = Context { records: Vec::new(), ..context.clone() };
+    // `//*` would make the root a record, and hold all others until it ends.
+    if context.aggregates.iter().all(|aggregate| aggregate.path.starts_with('/')) {
+        own.path = Some("/".into());
+        return Ok(own);
+    }
+    for aggregate in &mut own.aggregates {
+        let mut records = None;
+        if selection.query.parse_relative(&aggregate.path)?.can_start_anywhere() {
+            records = Some(std::mem::replace(&mut aggregate.path, ".".into())).filter(|path| path != "*");
+        }
+        aggregate.kind = own.records.iter().position(|known| *known == records).unwrap_or(own.records.len());
+        if aggregate.kind == own.records.len() {
+            own.records.push(records);
+        }
+    }
+    Ok(own)
+}
+
 impl Plan {
     pub(super) fn new(
         contexts: &[Context],
@@ -57,7 +79,11 @@ impl Plan {
         let mut selection = Selection::new(settings);
         selection.has_nested_records = true;
         for (index, context) in contexts.iter().enumerate() {
-            plan.add_context(index, context, &mut selection)?;
+            if context.names_no_records() {
+                plan.add_context(index, &with_own_records(context, &selection)?, &mut selection)?;
+            } else {
+                plan.add_context(index, context, &mut selection)?;
+            }
         }
         Ok((plan, selection))
     }
@@ -84,14 +110,20 @@ impl Plan {
                 Some(id) => selection.items(id, path.as_deref())?,
                 None => selection.records(path.as_deref())?,
             };
-            self.add_kind(kind, own_index, index, selection)?;
+            self.add_kind(kind, own_index, index, context, selection)?;
         }
         Ok(())
     }
 
     /// `own_index` is that of the kind among those of its context.
-    fn add_kind(&mut self, id: KindId, own_index: usize, index: usize, selection: &mut Selection) -> Result<()> {
-        let context = self.contexts[index].clone();
+    fn add_kind(
+        &mut self,
+        id: KindId,
+        own_index: usize,
+        index: usize,
+        context: &Context,
+        selection: &mut Selection,
+    ) -> Result<()> {
         let mut kind = Kind { context: index, time: None, keys: Vec::new(), counts: Vec::new() };
         for (number, key) in context.keys.iter().enumerate() {
             let path = key.paths[own_index].as_deref();

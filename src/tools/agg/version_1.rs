@@ -22,9 +22,12 @@ pub(super) fn contexts_of(question: &Value) -> Option<Vec<Context>> {
         // There the default context was the root.
         let path = text(&stored["path"]);
         let mut context = Context::new(path.clone().or_else(|| Some("/*".into())), vec![clause]).ok()?;
-        // What was asked of the root's children is what the same command asks of the records today.
-        if path.is_none() && is_only_context && !context.records.is_empty() {
+        // The same command gives the same total today, unless it asks for the value of the root itself.
+        let is_of_root =
+            context.records.is_empty() && context.aggregates.iter().any(|each| each.path.starts_with(['.', '@']));
+        if path.is_none() && is_only_context && !is_of_root {
             context.path = None;
+            context.records.resize(1, None);
         }
         Some(context)
     })
