@@ -4,7 +4,10 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{BlockSize, Facts, FileFormat, Invocation, OwnFlags, Reading, Tool, Writes, formats, one_of, union};
+use xmltk::cli::{
+    BlockSize, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Reading, Tool, Writes, formats,
+    last_or_default, one_of,
+};
 use xmltk::tools::validate::{self, Sifted, Strategy};
 use xmltk::tools::vpl::Approximation;
 
@@ -13,29 +16,39 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "check XML against its DTD or an XML Schema, at any size",
     usage: "[OPTIONS] [FILE...]",
     description: "\
-Checks every well-formedness and validity constraint of XML 1.0, fifth edition, against the DOCTYPE or
---dtd. Each error gets its place, the path of its element, what was found and what the DTD allows there,
+Checks a document against all that it names: the DTD of its DOCTYPE, and the XML Schema of its root's
+xsi:schemaLocation or xsi:noNamespaceSchemaLocation. A document with both is read twice. --no-dtd and
+--no-xsd leave one of them out. With --dtd or --xsd, only what that names is checked.
+
+A DTD is held to every well-formedness and validity constraint of XML 1.0, fifth edition. Each error gets its place, the path of its element, what was found and what the DTD allows there,
 and checking goes on. Repeated IDs and dangling IDREFs are reported at the end. With several files, a
 DTD is loaded once, and each file gets a line with its verdict.
 
-A document without a DOCTYPE is invalid. A DTD that is missing or broken is trouble, not a verdict,
+A document that names nothing is invalid. Beside a schema, a DTD that declares no element only gives its
+entities and defaults. Beside a DTD, schemas count only if one is for the namespace of the root. In a
+--stream, the first document decides. A DTD or a schema that is missing or broken is trouble, not a verdict,
 except that with --external-entities a document answers for the syntax of every file that it names.
 
---xsd checks against XML Schema 1.0 instead, with the same kind of messages; repeated keys and dangling
+A schema is XML Schema 1.0, and gives the same kind of messages; repeated keys and dangling
 keyrefs come at the end. Imports are found through a catalog, by their path, or by their base name
-beside the schema, and xml.xsd is built in. --xsd auto follows the xsi:schemaLocation of the root, to
+beside the schema, and xml.xsd is built in. The root's locations, which --xsd auto follows too, may lead to
 files below the document's directory; only the schema of the root's own namespace must be there. Of two
 imports that define one name, the first holds. A schema that cannot be used, as one that needs XSD 1.1, is
 trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
 
 With -e, each error names its record by number, and by the value of -k. --assert is a rule that each record must
-meet; it needs no DTD or schema. Without -e the records are /*/*.
+meet, also a record inside another. A broken rule shows the values that it compared. Rules need no DTD or schema,
+but those that a document names are checked too. Several -e in a row are a union. -k and --assert belong to the
+-e before them, and before the first -e to all. Without -e the records are *: the children of the root, or the
+top-level elements of a log. If no input has the name of some -e, there is no verdict, and the status is 2.
+
 Bad records are then read a second time, so a stream waits on disk. The whole input is read twice, at
 half the speed, if many are bad, under --namespaces or --lenient, if a path counts positions or looks
 outside its record, or if the DTD's defaults or types bear on an attribute that a path reads.
 
 --rejects writes the document without its invalid records, and those to FILE under copies of their ancestors. Each
-record is in one of the two as it was written, but in UTF-8. Both are kept if the status is 1. If an error lies outside
+record is in one of the two as it was written, but in UTF-8. An error in a nested record rejects the outermost one.
+Both are kept if the status is 1. If an error lies outside
 the records, or the input is malformed, nothing is written at all. Of records that share an ID or a key the first
 stays, and a record with a reference to nothing is rejected. One whose target is rejected stays, so the output may be
 invalid, as it may for want of a required record. It is checked again, and its errors are told, if the input has
@@ -76,7 +89,7 @@ in /library/book/year: found "soon", expected a value of integer
 Setting aside the records that break a rule:
 
 $ xvalidate -e book -k @id --assert 'year > 1850' --rejects old.xml -o new.xml library.xml 2>&1
-xvalidate: library.xml:6:3: record 3 (b3): in /library/book: the rule year > 1850 does not hold
+xvalidate: library.xml:6:3: record 3 (b3): in /library/book: the rule year > 1850 does not hold; it compared 1815 with 1850
 xvalidate: library.xml: set 1 of 4 records aside
 $ xselect --text title old.xml
 Emma
@@ -103,24 +116,20 @@ const FORMATS: &[FileFormat] = &[FileFormat::Text, FileFormat::Jsonl];
 
 #[derive(Args)]
 struct Flags {
-    /// Check only that
+    /// Check only that the input is well-formed
     #[arg(long, conflicts_with = "complete", group = "question")]
     well_formed: bool,
     /// Validate against the XML Schema in this file; auto follows xsi:schemaLocation
     #[arg(long, value_name = "XSD", visible_alias = "schema")]
     xsd: Vec<String>,
+    /// Do not check the XML Schema that a document names
+    #[arg(long, conflicts_with = "xsd")]
+    no_xsd: bool,
     /// Read no document; check the schema of --xsd, or the FILEs as a schema
     #[arg(long)]
     check_schema: bool,
-    /// The records, which errors then name; several are a union
-    #[arg(short = 'e', long, value_name = "PATH")]
-    records: Vec<String>,
-    /// A key by which errors name a record too
-    #[arg(short, long = "key", value_name = "PATH")]
-    keys: Vec<String>,
-    /// A rule that each record must meet
-    #[arg(long = "assert", value_name = "EXPR")]
-    rules: Vec<String>,
+    #[command(flatten)]
+    records: InOrder<RecordFlag>,
     /// Write the document without its invalid records, and those to FILE
     #[arg(long, value_name = "FILE")]
     rejects: Option<PathBuf>,
@@ -164,6 +173,40 @@ struct Flags {
     seed: Option<u64>,
 }
 
+#[derive(Clone)]
+enum RecordFlag {
+    Records(String),
+    Key(String),
+    Rule(String),
+}
+
+impl Ordered for RecordFlag {
+    fn flags() -> Vec<Flag<Self>> {
+        vec![
+            Flag::records("The records, which errors then name; several are a union", Self::Records),
+            Flag::key("PATH", "A key by which errors name a record of the -e before it", Self::Key),
+            Flag::text("assert", "EXPR", "A rule that each record of the -e before it must meet", Self::Rule),
+        ]
+    }
+}
+
+fn clauses(flags: &InOrder<RecordFlag>) -> Vec<validate::Clause> {
+    let mut clauses: Vec<validate::Clause> = Vec::new();
+    for flag in flags.as_typed() {
+        match flag {
+            RecordFlag::Records(path) => {
+                if clauses.last().is_some_and(|last| !last.is_bare()) {
+                    clauses.push(validate::Clause::default());
+                }
+                last_or_default(&mut clauses).paths.push(path);
+            }
+            RecordFlag::Key(key) => last_or_default(&mut clauses).keys.push(key),
+            RecordFlag::Rule(rule) => last_or_default(&mut clauses).rules.push(rule),
+        }
+    }
+    clauses
+}
+
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         let writes = match self {
@@ -182,6 +225,9 @@ pub(crate) fn main() -> ExitCode {
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     invocation.is_report = !flags.complete;
     let options = options(flags, invocation)?;
+    if options.json {
+        invocation.expect_json_lines();
+    }
     if flags.check_schema {
         let files = if options.schemas.is_empty() { invocation.operands()? } else { &options.schemas };
         return validate::check_schema(files, &invocation.settings);
@@ -217,9 +263,8 @@ fn options(flags: &Flags, invocation: &Invocation) -> Result<validate::Options> 
     options.block_size = flags.block_size.tags;
     options.follows_hints = flags.xsd.iter().any(|file| file == "auto");
     options.schemas = flags.xsd.iter().filter(|file| *file != "auto").map(Into::into).collect();
-    options.records = union(&flags.records);
-    options.keys.clone_from(&flags.keys);
-    options.rules.clone_from(&flags.rules);
+    options.ignores_named_schema = flags.no_xsd;
+    options.clauses = clauses(&flags.records);
     let format = if flags.complete { flags.format } else { invocation.format() };
     options.json = format == Some(FileFormat::Jsonl);
     Ok(options)

@@ -62,6 +62,7 @@ mod tree;
 
 mod capture;
 mod edit;
+mod explained;
 mod expression;
 mod hint;
 mod named;
@@ -72,6 +73,7 @@ mod visitor;
 
 pub(crate) use capture::Capture;
 pub(crate) use edit::{Computation, Use};
+pub(crate) use explained::Explanation;
 pub(crate) use expression::{Expression, Selects};
 pub(crate) use hint::{Purpose, branches_of};
 pub(crate) use plan::records::{Batching, Gaps};

@@ -98,7 +98,8 @@ impl Assembler {
                 Role::Every(kind) if outermost == Some(kind) => {}
                 Role::Every(kind) => {
                     let outer_depth = self.open.as_ref().map_or(0, |open| open.depth);
-                    self.nested.begin(kind, node, outer_depth)?;
+                    let offset = self.open.as_ref().map_or(0, |open| open.size);
+                    self.nested.begin(kind, node, outer_depth, offset)?;
                 }
                 Role::Field(field) => self.values.enter(field, node, consumer)?,
             }

@@ -1,4 +1,4 @@
-//! A compiled selection, and the two ways to run it.
+//! A compiled selection, and the ways to run it.
 
 use super::driver::Driver;
 use super::job::{Job, Outlet, Sequence};
@@ -9,7 +9,7 @@ use super::selection::{Required, Selection};
 use super::tally::Tally;
 use crate::base::error::{Error, Result};
 use crate::io::Input;
-use crate::path::Engine;
+use crate::path::{Engine, Session, Variable};
 use crate::sax::Settings;
 use std::sync::Arc;
 
@@ -18,6 +18,10 @@ pub(crate) struct Frame {
     pub(crate) engine: Engine,
     /// The records of all runs so far.
     pub(crate) tally: Tally,
+    /// Whether an element is a record may depend on its position, or on that of an ancestor.
+    pub(crate) counts_positions: bool,
+    /// By `KindId`.
+    kinds: Vec<Variable>,
     layout: Arc<Layout>,
     host: Option<Host>,
     required_kinds: Vec<Required>,
@@ -29,6 +33,8 @@ impl Frame {
     pub(crate) fn new(selection: Selection, settings: &Settings) -> Result<Self> {
         let planned = selection.plan()?;
         Ok(Self {
+            counts_positions: planned.kinds.iter().any(|&kind| planned.query.has_positional_step(kind)),
+            kinds: planned.kinds,
             engine: planned.query.compile(settings)?,
             tally: Tally::default(),
             layout: Arc::new(planned.layout),
@@ -57,6 +63,31 @@ impl Frame {
         self.drive(InOrder(sequence), inputs).1
     }
 
+    /// As `run`, but for a tool with a reader of its own: `feed` gives the events to the session, and ends it.
+    pub(crate) fn run_fed<J: Job, T>(
+        &mut self,
+        make: impl Fn(&Settings) -> J + Send + Sync + 'static,
+        outlet: &mut dyn Outlet<J::Part>,
+        feed: impl FnOnce(Session) -> Result<T>,
+    ) -> Result<T> {
+        let lead = WithOutlet { job: make(&self.settings), outlet, make: Arc::new(make) };
+        let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), &self.settings);
+        let result = feed(self.engine.begin(&mut driver)?)?;
+        driver.lead.hand_on()?;
+        Ok(result)
+    }
+
+    /// By `KindId`: whether the names in its path have occurred.
+    pub(crate) fn has_names(&self) -> Vec<bool> {
+        self.kinds.iter().map(|&kind| !self.engine.lacks_names_of(kind)).collect()
+    }
+
+    /// The error for a verdict on records whose name never occurred.
+    pub(crate) fn no_verdict(path: &str) -> Error {
+        let cause = format!("-e {path}: the input has no such record, so there is no verdict");
+        Error::usage(cause).with_remedy("xstat lists the paths that it has")
+    }
+
     fn drive<L: Lead>(&mut self, lead: L, inputs: Vec<Input>) -> (L, Result<()>) {
         let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), &self.settings);
         let mut result = self.engine.run_parallel(inputs, &mut driver);
@@ -78,8 +109,7 @@ impl Frame {
             return Ok(());
         }
         if let Some(kind) = self.required_kinds.iter().find(|kind| self.engine.lacks_names_of(kind.variable)) {
-            let cause = format!("-e {}: the input has no such record, so there is no verdict", kind.name);
-            return Err(Error::usage(cause).with_remedy("xstat lists the paths that it has"));
+            return Err(Self::no_verdict(&kind.name));
         }
         for (key, kind) in &self.required_fields {
             if self.tally.of(*kind) > 0 && !self.engine.has_found(key.variable) {

@@ -18,6 +18,7 @@ struct Listed {
     values_length: u32,
     entry_count: u32,
     size: u32,
+    offset: u32,
     nested_count: u32,
     /// It has the next of `Listing::scopes`, and not that of the record before it.
     has_new_scope: bool,
@@ -103,6 +104,7 @@ impl Consumer for Listing {
             values_length: small(self.bytes.len() - values_start)?,
             entry_count: small(record.values.entries.len())?,
             size: small(record.size)?,
+            offset: small(record.offset)?,
             nested_count: small(record.nested_count)?,
             has_new_scope,
             has_unresolved: record.has_unresolved,
@@ -230,6 +232,7 @@ impl Listed {
             size: self.size as usize,
             has_unresolved: self.has_unresolved,
             is_nested: self.is_nested,
+            offset: self.offset as usize,
             nested_count: self.nested_count.into(),
         }
     }

@@ -22,7 +22,7 @@ struct Starting {
 }
 
 pub(super) struct Nested {
-    /// For each record: its kind, depth, name and declarations, where its events start, and its values.
+    /// For each record: its kind, depth, offset, name and declarations, where its events start, and its values.
     records: SpillBuffer,
     count: u64,
     /// More than one if an element is a record of several kinds.
@@ -49,11 +49,12 @@ impl Nested {
         self.count
     }
 
-    /// `outer_depth` is that of the outermost record.
-    pub(super) fn begin(&mut self, kind: KindId, node: &Node, outer_depth: usize) -> Result<()> {
+    /// `outer_depth` is that of the outermost record, and `offset` is a place in its markup.
+    pub(super) fn begin(&mut self, kind: KindId, node: &Node, outer_depth: usize, offset: usize) -> Result<()> {
         let mut header = Vec::new();
         varint::push(kind.0 as u64, &mut header);
         varint::push(node.depth() as u64, &mut header);
+        varint::push(offset as u64, &mut header);
         varint::push_bytes(if node.kind() == NodeKind::Element { node.name() } else { &[] }, &mut header);
         let scope = &node.ancestry.scope;
         let mut declarations = Vec::new();
@@ -134,6 +135,7 @@ impl Nested {
         while !stored.is_empty() {
             let kind = KindId(stored.number()? as usize);
             let depth = stored.number()? as usize;
+            let offset = stored.number()? as usize;
             let name = stored.bytes()?.to_vec();
             let own_scope = read_scope(&mut stored, outer_scope)?;
             let scope = own_scope.as_ref().unwrap_or(outer_scope);
@@ -147,7 +149,13 @@ impl Nested {
                 }
             }
             let values = Values { bytes: &bytes, entries: &entries };
-            consumer.record(&Record { values, size, is_nested: true, ..Record::bare(kind, &name, depth, scope) })?;
+            consumer.record(&Record {
+                values,
+                size,
+                offset,
+                is_nested: true,
+                ..Record::bare(kind, &name, depth, scope)
+            })?;
             after(kind);
         }
         self.records.clear();

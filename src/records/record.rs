@@ -98,6 +98,8 @@ pub(crate) struct Record<'a> {
     pub(crate) has_unresolved: bool,
     /// It lies inside another record, or is the same element as a record of an earlier kind.
     pub(crate) is_nested: bool,
+    /// Of a nested record: where it starts in the markup of the outermost one, if that is copied.
+    pub(crate) offset: usize,
     /// Of an outermost record: how many nested ones come next.
     pub(crate) nested_count: u64,
 }
@@ -116,6 +118,7 @@ impl<'a> Record<'a> {
             size: 0,
             has_unresolved: false,
             is_nested: false,
+            offset: 0,
             nested_count: 0,
         }
     }

@@ -23,6 +23,8 @@ struct Wanted {
     required_as: Option<String>,
     /// If it gives pairs: the name and the value of each of its nodes.
     pair: Option<[String; 2]>,
+    /// It is a condition that explains its failure.
+    is_rule: bool,
 }
 
 pub(crate) struct Selection {
@@ -42,6 +44,8 @@ pub(crate) struct Selection {
     pub(crate) marks_nil: bool,
     /// The tool gives a verdict, so it is an error if the name of some kind never occurs.
     pub(crate) is_verdict: bool,
+    /// Only the fields that are truths are looked at. One that is true may come as an empty value, and a false one as none.
+    pub(crate) wants_only_truths: bool,
     /// Set it if records leave their document for another.
     pub(crate) host: Option<Host>,
     spans_inputs: bool,
@@ -55,6 +59,8 @@ pub(super) struct Planned {
     pub(super) query: Query,
     pub(super) layout: Layout,
     pub(super) host: Option<Host>,
+    /// By `KindId`, the variable of its outermost records.
+    pub(super) kinds: Vec<Variable>,
     /// What it is an error to lack.
     pub(super) required_kinds: Vec<Required>,
     pub(super) required_fields: Vec<(Required, KindId)>,
@@ -89,6 +95,7 @@ impl Selection {
             has_nested_records: false,
             marks_nil: false,
             is_verdict: false,
+            wants_only_truths: false,
             host: None,
             spans_inputs: false,
             contexts: Vec::new(),
@@ -173,6 +180,13 @@ impl Selection {
         self.add_field(Field { owner: Owner::Kind(kind), reading: Reading::Node, is_streamed: false }, path)
     }
 
+    /// A condition. It has no values where it holds, and otherwise those of an `Explanation`.
+    pub(crate) fn rule(&mut self, kind: KindId, condition: &str) -> Result<FieldId> {
+        let field = self.field(kind, condition)?;
+        self.fields[field.0].is_rule = true;
+        Ok(field)
+    }
+
     /// A field of a context. All its values come by `early_value`.
     pub(crate) fn context_field(&mut self, context: ContextId, expression: &str, reading: Reading) -> Result<FieldId> {
         self.add_field(Field { owner: Owner::Context(context), reading, is_streamed: true }, expression)
@@ -180,7 +194,13 @@ impl Selection {
 
     fn add_field(&mut self, field: Field, expression: &str) -> Result<FieldId> {
         self.query.parse_relative(expression)?;
-        self.fields.push(Wanted { field, expression: expression.into(), required_as: None, pair: None });
+        self.fields.push(Wanted {
+            field,
+            expression: expression.into(),
+            required_as: None,
+            pair: None,
+            is_rule: false,
+        });
         Ok(FieldId(self.fields.len() - 1))
     }
 
@@ -214,6 +234,7 @@ impl Selection {
                 (None, Some([name, value])) => {
                     self.query.add_parts(parent, &wanted.expression, &[(Self::NAMES, name), (Self::VALUES, value)])?
                 }
+                (None, None) if wanted.is_rule => self.query.add_explained(parent, &wanted.expression)?,
                 (None, None) if wanted.field.reading == Reading::Node => {
                     self.query.add(parent, self.query.parse(parent, &wanted.expression)?)?
                 }
@@ -249,7 +270,8 @@ impl Selection {
             marks_nil: self.marks_nil,
             spans_inputs: self.spans_inputs,
         };
-        Ok(Planned { query: self.query, layout, host: self.host, required_kinds, required_fields })
+        let kinds = kinds.iter().map(|kind| kind.outermost).collect();
+        Ok(Planned { query: self.query, layout, kinds, host: self.host, required_kinds, required_fields })
     }
 
     fn add_kind_variables(&mut self, contexts: &[Variable], roles: &mut Vec<Role>) -> Result<Vec<KindVariables>> {
@@ -282,8 +304,8 @@ impl Selection {
         roles: &mut Vec<Role>,
     ) -> Result<Vec<Option<Variable>>> {
         let mut followed = vec![None; self.fields.len()];
-        for (index, Wanted { field, expression, pair, .. }) in self.fields.iter().enumerate() {
-            let (Owner::Kind(kind), None) = (field.owner, pair) else { continue };
+        for (index, Wanted { field, expression, pair, is_rule, .. }) in self.fields.iter().enumerate() {
+            let (Owner::Kind(kind), None, false) = (field.owner, pair, is_rule) else { continue };
             let KindVariables { outermost, every } = kinds[kind.0];
             // The evaluator gives strings without their depths.
             if every.is_some() && field.reading != Reading::Depth && self.query.can_follow(outermost, expression)? {
@@ -306,6 +328,7 @@ impl Selection {
             gaps: if self.surroundings == Surroundings::Ignored { Gaps::Ignored } else { Gaps::Blank },
             first_label,
             marks_nil: self.marks_nil,
+            wants_only_truths: self.wants_only_truths,
             ..Batching::default()
         })
     }

@@ -51,7 +51,7 @@ pub(crate) use mode::{Mode, Prologs};
 pub use parallel::read;
 pub(crate) use parallel::{Fork, Forking, Joined, Parallel, Scratch, Seed, Workplace};
 pub(crate) use parse::defaults::Defaults;
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Reader, Supplies};
 pub(crate) use scan::{AttributeSpan, TokenKind};
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
 pub(crate) use shard::{SPAN, files_of};

@@ -19,7 +19,7 @@ const XSD: &str = "<x:schema xmlns:x='http://www.w3.org/2001/XMLSchema'>
 /// prevents screening here: the feed is so small that all its records go into the sample for the hint.
 const FLAGS: [&[&str]; 6] = [
     &["", "", "", "--well-formed", "--xsd r.xsd --dtd entities.dtd", "--xsd r.xsd", "--no-dtd --well-formed"],
-    &["-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e '/r/i[position() > 700]'"],
+    &["-e i", "-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e w --assert i -e i", "-e '/r/i[position() > 700]'"],
     &["", "", "", "-k @k", "-k @k", "-k @k", "-k absent"],
     &[
         "",
@@ -84,7 +84,7 @@ fn one_reading_says_and_writes_what_two_do() {
     shell.write("r.dtd", DTD);
     shell.write("entities.dtd", &DTD[..DTD.find("<!ATTLIST").unwrap()]);
     shell.write("r.xsd", XSD);
-    let mut condensed = 0;
+    let mut abridged = 0;
     for seed in 0..40 {
         let mut random = Rng::with_seed(seed);
         shell.write("feed.xml", feed(&mut random));
@@ -98,9 +98,9 @@ fn one_reading_says_and_writes_what_two_do() {
         for threads in ["-j1", "-j3"] {
             assert_eq!(outcome(threads), twin, "seed {seed}: {threads} {flags}");
         }
-        condensed += usize::from(outcome("--stats").contains("screened-bytes"));
+        abridged += usize::from(outcome("--stats").contains("screened-bytes"));
     }
-    assert!(condensed >= 10, "only {condensed} were condensed");
+    assert!(abridged >= 10, "only {abridged} were abridged");
 }
 
 /// Long stretches are copied by the kernel, unless they go to a pipe.

@@ -1,16 +1,16 @@
 //! The first reading of an input whose records count: its findings, and what a watch has seen.
 
-use super::auditor::{Auditor, Layout};
+use super::auditor::{Auditor, Broken};
 use super::document::Document;
 use super::options::{Options, Strategy};
 use super::pending::{Gathered, Pending};
-use super::questions::Plan;
+use super::questions;
 use super::screen::Watch;
 use super::session::Session;
 use super::stretches::Stretches;
 use crate::base::error::Result;
 use crate::base::report::Report;
-use crate::path::Batching;
+use crate::records::Frame;
 use crate::sax::{Handler, Settings};
 use std::sync::Arc;
 
@@ -23,6 +23,8 @@ pub(super) struct Screened {
     stretches: Arc<Stretches>,
     /// How many records break a rule.
     broken: u64,
+    /// For each kind of record, whether its name occurs.
+    pub(super) has_names: Vec<bool>,
     /// Hints and doubts, which only a reading of all the records can give.
     pub(super) warnings: Vec<String>,
 }
@@ -47,8 +49,8 @@ impl Checked {
         self.pending.is_empty() && meets_rules
     }
 
-    /// The stretches, if they spare more than the marks and a stream cost.
-    pub(super) fn worth_condensing(&self) -> Option<&Arc<Stretches>> {
+    /// The stretches, if they spare more than a stream costs.
+    pub(super) fn worth_omitting(&self) -> Option<&Arc<Stretches>> {
         let stretches = self.screened.as_ref().map(|screened| &screened.stretches);
         stretches.filter(|stretches| stretches.length > self.length / 2)
     }
@@ -60,20 +62,22 @@ impl Checked {
 }
 
 pub(super) fn check(session: &mut Session, document: &Document, needs_all: bool) -> Result<Checked> {
-    let (options, settings, name) = (session.options, session.settings, document.input.name());
+    let Session { options, settings, .. } = *session;
+    let name = document.input.name();
     let limit = options.max_errors.filter(|&most| most > 0 && !needs_all).unwrap_or(u64::MAX);
-    let (mut gathered, bytes_before) = (Gathered::new(settings), bytes_read(&settings.report));
-    let (is_well_formed, screened) = with_watch(options, name, settings, |watch| {
+    let mut gathered = Gathered::new(settings);
+    let bytes_before = bytes_read(&settings.report);
+    let (outcome, screened) = with_watch(options, name, settings, |watch| {
         session.find(document.open()?, limit, &mut |finding| gathered.add(finding, name), None, watch)
     })?;
-    let length = bytes_read(&settings.report) - bytes_before;
+    let length = (bytes_read(&settings.report) - bytes_before) / outcome.readings;
     Ok(Checked {
         pending: gathered.in_order(settings)?,
-        is_well_formed,
-        deserves_second_check: options.strategy == Strategy::Stack && (length < SMALL || session.has_references),
+        is_well_formed: outcome.is_well_formed,
+        deserves_second_check: options.strategy == Strategy::Stack && (length < SMALL || outcome.has_references),
         length,
         screened,
-        has_rules: !options.rules.is_empty(),
+        has_rules: options.has_rules(),
     })
 }
 
@@ -87,28 +91,36 @@ fn with_watch<T>(
     let (report, take_warnings) = settings.report.deferred();
     let mut quiet = settings.clone();
     quiet.report = report;
-    let plan = Plan::new(options, &quiet)?;
-    let attributes = plan.attributes_read(options)?;
-    let Plan { mut query, item, keys, questions } = plan;
-    let is_positional = query.has_positional_step(item);
-    query.batching = Some(Batching { items: vec![item], wants_only_truths: true, ..Batching::default() });
     let is_read_plainly =
         !settings.lenient && settings.time.is_none() && settings.embedded.is_empty() && !settings.explain;
-    let engine = (options.can_be_watched() && is_read_plainly && !is_positional).then(|| query.compile(&quiet));
-    let Some(mut engine) = engine.transpose()?.filter(|engine| engine.has_batches() && !quiet.report.has_warned())
-    else {
-        return read(&mut None).map(|result| (result, None));
+    if !options.can_be_watched() || !is_read_plainly {
+        return Ok((read(&mut None)?, None));
+    }
+    let kinds = options.kinds();
+    let (selection, breaches) = questions::for_watch(&kinds, &quiet)?;
+    let attributes = questions::attributes_read(&kinds, &selection)?;
+    let mut frame = Frame::new(selection, &quiet)?;
+    // Without its earlier siblings, a record would have another position.
+    if frame.counts_positions || !frame.engine.has_batches() || quiet.report.has_warned() {
+        return Ok((read(&mut None)?, None));
+    }
+    let mut broken = Broken::default();
+    let of_jobs = breaches.clone();
+    let make = move |_: &Settings| Auditor::new(of_jobs.clone());
+    let (result, watched) = frame.run_fed(make, &mut broken, |mut session| {
+        session.begin_input(name)?;
+        let mut watch = Some(Box::new(Watch::new(session, breaches, attributes.as_deref(), settings)));
+        let result = read(&mut watch)?;
+        Ok((result, watch.and_then(|watch| watch.finish().ok())))
+    })?;
+    let Some((stretches, broken_in_batches)) = watched else { return Ok((result, None)) };
+    frame.engine.conclude(true);
+    let screened = Screened {
+        stretches: Arc::new(stretches),
+        broken: broken.0 + broken_in_batches,
+        has_names: frame.has_names(),
+        warnings: take_warnings(),
     };
-    let layout = Layout::new(item, &questions);
-    let mut auditor = Auditor::new(layout.clone(), keys);
-    let mut session = engine.begin(&mut auditor)?;
-    session.begin_input(name)?;
-    let mut watch = Some(Box::new(Watch::new(session, layout, attributes.as_deref(), settings)));
-    let result = read(&mut watch)?;
-    let Some((stretches, broken)) = watch.and_then(|watch| watch.finish().ok()) else { return Ok((result, None)) };
-    engine.conclude(true);
-    let screened =
-        Screened { stretches: Arc::new(stretches), broken: broken + auditor.broken, warnings: take_warnings() };
     // A second reading that stops early has fewer.
     let has_same_warnings = screened.warnings.is_empty() || options.max_errors.is_none();
     Ok((result, has_same_warnings.then_some(screened)))

@@ -1,9 +1,10 @@
 //! Siblings that the watch has taken as a batch, and that the checker has yet to pass.
 
-use super::auditor::Layout;
+use super::auditor::Breaches;
 use super::stretches::{Stretch, Stretches};
 use crate::base::error::Result;
 use crate::path::Session;
+use crate::records::Values;
 use crate::sax::{Event, Kind, LineCounter, Siblings};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -39,7 +40,12 @@ pub(super) struct Group {
 
 impl Group {
     /// Becomes the next siblings, so far as the session takes them.
-    pub(super) fn look_ahead(&mut self, siblings: &mut Siblings, session: &mut Session, layout: &Layout) -> Result<()> {
+    pub(super) fn look_ahead(
+        &mut self,
+        siblings: &mut Siblings,
+        session: &mut Session,
+        breaches: &Breaches,
+    ) -> Result<()> {
         debug_assert!(self.elements == 0, "the checker has passed the last group");
         self.members.clear();
         self.origin = siblings.origin();
@@ -48,7 +54,7 @@ impl Group {
         let (elements, result) = siblings.look_ahead(|siblings| {
             let result = session.with_batch(siblings, |batch| {
                 while let Some(record) = batch.next_record()? {
-                    let breaks_rule = !layout.is_met_by(&record);
+                    let breaks_rule = breaches.are_among(Values { bytes: record.bytes, entries: record.entries });
                     self.add_record(batch.extent_of_sibling(), breaks_rule);
                 }
                 Ok(())
@@ -118,7 +124,8 @@ impl Group {
             let start = self.origin.wrapping_add(range.start as u64);
             stretches.add(Stretch { start, extent: LineCounter::of(&siblings.bytes()[range]), records })
         };
-        let (mut start, mut records) = (std::mem::replace(&mut self.settled, passed), 0);
+        let mut start = std::mem::replace(&mut self.settled, passed);
+        let mut records = 0;
         while let Some(member) = self.members.pop_front_if(|member| member.extent.end <= passed) {
             if member.breaks_rule {
                 add(start..member.extent.start, std::mem::take(&mut records))?;

@@ -1,9 +1,12 @@
-//! xvalidate: checks documents against their DTDs, or against XML Schema.
+//! xvalidate: checks documents against their DTDs and their XML Schemas.
 
+mod abridged;
 mod auditor;
+mod breach;
 mod checked;
-mod condensed;
+mod dealer;
 mod document;
+mod grammar;
 mod group;
 mod options;
 mod pending;
@@ -16,13 +19,14 @@ mod sifter;
 mod stretches;
 mod telling;
 
-pub use options::{Options, Strategy};
+pub use options::{Clause, Options, Strategy};
 
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::check::verdicts::Verdicts;
 use crate::check::xsd::SchemaSource;
 use crate::io::{Input, Output};
-use crate::sax::{Mode, Settings};
+use crate::records::Frame;
+use crate::sax::Settings;
 use records::{Judge, Sorting, copy_file};
 use session::{Session, silent_check};
 use std::path::PathBuf;
@@ -67,7 +71,10 @@ pub fn sift(
     if options.json {
         return Err(Error::usage("--rejects writes the document, so it does not go with --format jsonl"));
     }
-    let options = Options { records: Some(options.record_path().into()), ..options.clone() };
+    let mut options = options.clone();
+    if options.clauses.is_empty() {
+        options.clauses.push(Clause::default());
+    }
     let mut sorting = Some(Sorting { rejects, held: None, has_fault_outside: false });
     let is_valid = judge(&options, inputs, output, &mut sorting, settings)?;
     match sorting {
@@ -81,15 +88,6 @@ pub fn sift(
     Ok(if is_valid { Sifted::Valid } else { Sifted::SomeRejected })
 }
 
-fn mode_of(options: &Options) -> Mode {
-    let one_document = !options.stream;
-    if options.has_schema() {
-        return Mode { one_document, needs_root: true, ..Mode::default() };
-    }
-    let (stackless, without_defaults) = (options.is_stackless(), !options.namespaces);
-    Mode { one_document, strict: true, without_defaults, whole_dtd: true, stackless, ..Mode::default() }
-}
-
 fn judge(
     options: &Options,
     inputs: Vec<Input>,
@@ -98,9 +96,11 @@ fn judge(
     settings: &Settings,
 ) -> Result<bool> {
     options.refusal(settings).map_or(Ok(()), |refusal| Err(Error::usage(refusal)))?;
-    let xsd = options.has_schema().then(|| SchemaSource::new(&options.schemas, options.follows_hints, settings));
-    let (xsd, mode) = (xsd.transpose()?.map(Arc::new), mode_of(options));
-    let mut session = Session::new(options, mode, xsd.clone(), settings);
+    let follows_hints = options.follows_hints || options.follows_named_schema(settings);
+    let may_need_schema = options.has_schema() || follows_hints;
+    let xsd = may_need_schema.then(|| SchemaSource::new(&options.schemas, follows_hints, settings));
+    let xsd = xsd.transpose()?.map(Arc::new);
+    let mut session = Session::new(options, xsd.clone(), settings);
     let words = match options.strategy {
         Strategy::WellFormed => ["well-formed", "not well-formed"],
         Strategy::Potential | Strategy::Complete => ["potentially valid", "not potentially valid"],
@@ -110,22 +110,25 @@ fn judge(
     let verdicts = Verdicts { words, as_json: options.json, as_warnings };
     if options.knows_records() {
         // A fault in an expression must show even if no input has an error.
-        questions::Plan::new(options, settings)?;
-        let without_grammar = Options { strategy: Strategy::WellFormed, ..options.clone() };
-        let plain = Session::new(
-            &without_grammar,
-            Mode { one_document: !options.stream, needs_root: true, ..Mode::default() },
-            None,
-            settings,
-        );
+        let kinds = options.kinds();
+        Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
-        let mut judge = Judge { sessions: [session, plain], sorting: sorting.take() };
+        let mut judge = Judge {
+            session,
+            has_names: kinds.iter().map(|kind| kind.paths.is_empty()).collect(),
+            sorting: sorting.take(),
+        };
         let result =
             verdicts.each(inputs, output, settings, None, |input, output| judge.judge(input, is_one_file, output));
         *sorting = judge.sorting;
-        return result;
+        // One input may well have no record. An error is a verdict even without any.
+        let absent = kinds.iter().zip(judge.has_names).find(|(_, has_name)| !has_name);
+        return match (result, absent) {
+            (Ok(true), Some((kind, _))) => Err(Frame::no_verdict(&kind.paths.join(" | "))),
+            (result, _) => result,
+        };
     }
     let passes = matches!(options.strategy, Strategy::Stack | Strategy::WellFormed)
-        .then(|| silent_check(options.clone(), settings.for_helper(), mode, xsd));
+        .then(|| silent_check(options.clone(), settings.for_helper(), xsd));
     verdicts.each(inputs, output, settings, passes, |input, output| session.judge(input, output))
 }

@@ -52,15 +52,63 @@ pub struct Options {
     pub schemas: Vec<PathBuf>,
     /// And against those that the root's `xsi:schemaLocation` names (`--xsd auto`).
     pub follows_hints: bool,
-    /// The path of the records, which errors then name (`-e`). With keys, rules or rejects, `None` is `/*/*`.
-    pub records: Option<String>,
+    /// Pass over the schema that a document names (`--no-xsd`).
+    pub ignores_named_schema: bool,
+    /// The kinds of record, which errors then name.
+    pub clauses: Vec<Clause>,
+}
+
+/// Some `-e` in a row, and what follows them.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Clause {
+    /// A union. A first clause without any speaks of the records of all others, or alone of the usual records.
+    pub paths: Vec<String>,
     /// Expressions by whose values errors name a record too (`-k`).
     pub keys: Vec<String>,
     /// Conditions that each record must meet (`--assert`).
     pub rules: Vec<String>,
 }
 
+impl Clause {
+    /// Whether nothing follows its `-e` yet.
+    pub fn is_bare(&self) -> bool {
+        self.keys.is_empty() && self.rules.is_empty()
+    }
+
+    pub(super) fn path(&self) -> Option<String> {
+        (!self.paths.is_empty()).then(|| self.paths.join(" | "))
+    }
+}
+
 impl Options {
+    pub(super) const NOTHING_TO_CHECK: &str = "--no-dtd leaves nothing to validate against; add --well-formed";
+
+    /// One clause for each kind of record.
+    pub(super) fn kinds(&self) -> Vec<Clause> {
+        match &self.clauses[..] {
+            [shared, others @ ..] if shared.paths.is_empty() && !others.is_empty() => {
+                let with_shared = |own: &Clause| Clause {
+                    paths: own.paths.clone(),
+                    keys: [&shared.keys[..], &own.keys].concat(),
+                    rules: [&shared.rules[..], &own.rules].concat(),
+                };
+                others.iter().map(with_shared).collect()
+            }
+            all => all.to_vec(),
+        }
+    }
+
+    pub(super) fn has_rules(&self) -> bool {
+        self.clauses.iter().any(|clause| !clause.rules.is_empty())
+    }
+
+    /// Whether a document is checked against the schema that it names, though no option asks for that.
+    pub(super) fn follows_named_schema(&self, settings: &Settings) -> bool {
+        let has_given_grammar = self.has_schema() || matches!(settings.dtd, DtdChoice::File(_));
+        self.strategy == Strategy::Stack && !self.fcns && !self.ignores_named_schema && !has_given_grammar
+    }
+
     pub(super) fn walk(&self) -> Option<Walk> {
         match self.strategy {
             Strategy::Block => Some(Walk::Block),
@@ -72,11 +120,7 @@ impl Options {
     }
 
     pub(super) fn knows_records(&self) -> bool {
-        self.records.is_some() || !self.keys.is_empty() || !self.rules.is_empty()
-    }
-
-    pub(super) fn record_path(&self) -> &str {
-        self.records.as_deref().unwrap_or("/*/*")
+        !self.clauses.is_empty()
     }
 
     /// Whether the check is read through a screen.
@@ -119,9 +163,10 @@ impl Options {
             () if settings.dtd == DtdChoice::Ignored
                 && self.strategy != Strategy::WellFormed
                 && !self.has_schema()
-                && self.rules.is_empty() =>
+                && !self.follows_named_schema(settings)
+                && !self.has_rules() =>
             {
-                Some("--no-dtd leaves nothing to validate against; add --well-formed")
+                Some(Self::NOTHING_TO_CHECK)
             }
             () if settings.shard.is_some() => Some("a shard cannot be validated alone; leave out --shard"),
             () => None,

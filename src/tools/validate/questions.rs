@@ -1,47 +1,69 @@
 //! What xvalidate asks of each record: its keys, and whether it meets the rules.
 
-use super::options::Options;
+use super::auditor::Breaches;
+use super::options::Clause;
 use crate::base::error::Result;
-use crate::path::{Query, Variable};
-use crate::records::keys::{Keys, Later};
-use crate::records::paths::add_elements;
+use crate::records::{FieldId, Selection, Surroundings};
 use crate::sax::Settings;
-use std::ops::Range;
 
-/// The numbers among `Keys` of the `-k`, and of each rule with its text.
-pub(super) struct Questions<'a> {
-    pub(super) keys: Range<usize>,
-    pub(super) rules: Vec<(usize, &'a str)>,
+/// The fields of one kind of record in the second reading.
+pub(super) struct Questions {
+    pub(super) keys: Vec<FieldId>,
+    /// Each with its text. It has values only where it is broken.
+    pub(super) rules: Vec<(FieldId, String)>,
 }
 
-/// The value of a rule that a record meets.
-pub(super) const HOLDS: &[u8] = b"true";
-
-pub(super) struct Plan<'a> {
-    pub(super) query: Query,
-    pub(super) item: Variable,
-    pub(super) keys: Keys,
-    pub(super) questions: Questions<'a>,
+fn selection(settings: &Settings) -> Selection {
+    let mut selection = Selection::new(settings);
+    selection.has_nested_records = true;
+    selection.query.copies_input = true;
+    selection
 }
 
-impl<'a> Plan<'a> {
-    pub(super) fn new(options: &'a Options, settings: &Settings) -> Result<Self> {
-        let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-        query.copies_input = true;
-        let item = add_elements(&mut query, options.record_path())?;
-        let numbers = keys.add(&mut query, item, options.keys.iter().map(|key| (key.as_str(), Later::Ignored)))?;
-        let rules = options.rules.iter().map(|rule| Ok((keys.add_condition(&mut query, item, rule)?, rule.as_str())));
-        let questions = Questions { keys: numbers, rules: rules.collect::<Result<_>>()? };
-        Ok(Self { query, item, keys, questions })
-    }
-
-    /// The names of the attributes that its expressions may look at; `None` if those may be any.
-    pub(super) fn attributes_read(&self, options: &Options) -> Result<Option<Vec<Box<[u8]>>>> {
-        let mut expressions = vec![self.query.parse(Variable::ROOT, options.record_path())?];
-        for text in options.keys.iter().chain(&options.rules) {
-            expressions.push(self.query.parse(self.item, text)?);
+/// For the first reading, which asks only whether a record breaks some rule.
+pub(super) fn for_watch(clauses: &[Clause], settings: &Settings) -> Result<(Selection, Breaches)> {
+    let mut selection = selection(settings);
+    selection.wants_only_truths = true;
+    let mut is_breach = Vec::new();
+    for clause in clauses {
+        let kind = selection.elements(clause.path().as_deref())?;
+        for key in &clause.keys {
+            selection.field(kind, key)?;
+            is_breach.push(false);
         }
-        let lists: Option<Vec<_>> = expressions.iter().map(|expression| expression.attributes_read()).collect();
-        Ok(lists.map(|lists| lists.concat()))
+        for rule in &clause.rules {
+            selection.field(kind, &format!("not({rule})"))?;
+            is_breach.push(true);
+        }
     }
+    Ok((selection, Breaches(is_breach.into())))
+}
+
+/// For the second reading. The questions are by `KindId`.
+pub(super) fn for_sifter(clauses: &[Clause], settings: &Settings) -> Result<(Selection, Vec<Questions>)> {
+    let mut selection = selection(settings);
+    selection.copies_markup = true;
+    selection.surroundings = Surroundings::Runs;
+    let mut kinds = Vec::new();
+    for clause in clauses {
+        let kind = selection.elements(clause.path().as_deref())?;
+        let keys = clause.keys.iter().map(|key| selection.field(kind, key)).collect::<Result<_>>()?;
+        let rules = clause.rules.iter().map(|rule| Ok((selection.rule(kind, rule)?, rule.clone())));
+        kinds.push(Questions { keys, rules: rules.collect::<Result<_>>()? });
+    }
+    Ok((selection, kinds))
+}
+
+/// The names of the attributes that the expressions may look at; `None` if those may be any.
+pub(super) fn attributes_read(clauses: &[Clause], selection: &Selection) -> Result<Option<Vec<Box<[u8]>>>> {
+    let mut names = Vec::new();
+    for clause in clauses {
+        let paths = clause.paths.iter().map(|path| selection.query.parse_records(path));
+        let fields = clause.keys.iter().chain(&clause.rules).map(|field| selection.query.parse_relative(field));
+        for expression in paths.chain(fields) {
+            let Some(read) = expression?.attributes_read() else { return Ok(None) };
+            names.extend(read);
+        }
+    }
+    Ok(Some(names))
 }

@@ -3,23 +3,20 @@
 //! One reading would not do, for a repeated ID or a fault outside the records may show only at the very end.
 //! But where it can, the first lists the stretches that the second need not parse; `screen` says how.
 
+use super::abridged::{Abridged, Omissions};
 use super::checked::{Checked, check};
-use super::condensed::{Condensed, Marks};
+use super::dealer::Dealer;
 use super::document::Document;
-use super::questions::Plan;
-use super::rejects::Rejects;
+use super::questions;
 use super::session::Session;
-use super::sifter::{Outputs, Sifter, Tally};
+use super::sifter::{Extent, Sifter, Tally};
 use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
-use crate::io::{ForwardText, Input, Output, SpillBuffer};
-use crate::path::Gaps;
-use crate::records::first_look::first_look;
-use crate::records::follower::Follower;
-use crate::records::paths::batch;
-use crate::sax::{DtdChoice, IndexChoice, Settings, Writer};
+use crate::io::{ForwardText, Input, Output};
+use crate::records::Frame;
+use crate::sax::{IndexChoice, Settings};
 use crate::tools::cat;
 use std::fs::File;
 use std::io::{Read, Seek};
@@ -33,8 +30,9 @@ pub(super) struct Sorting<'a, 'r> {
 }
 
 pub(super) struct Judge<'s, 'a, 'r> {
-    /// For the DTD or the schema, and for an input that has neither.
-    pub(super) sessions: [Session<'s>; 2],
+    pub(super) session: Session<'s>,
+    /// For each kind of record, whether its name has occurred in some input.
+    pub(super) has_names: Vec<bool>,
     pub(super) sorting: Option<Sorting<'a, 'r>>,
 }
 
@@ -61,18 +59,25 @@ pub(super) fn copy_file(mut file: &File, output: &mut Output, settings: &Setting
 impl Judge<'_, '_, '_> {
     /// `is_only` says that no other input follows or came before.
     pub(super) fn judge(&mut self, input: Input, is_only: bool, output: &mut Output) -> Result<bool> {
-        let (options, settings) = (self.sessions[0].options, self.sessions[0].settings);
+        let Self { session, has_names, .. } = self;
+        let Session { options, settings, .. } = *session;
         let mut document = Document { input: input.repeatable(&settings.budget())?, repaired: None, settings };
         if settings.lenient {
             let repair = |file: &mut Output| cat::run(&cat::Options::default(), vec![document.open()?], file, settings);
             document.repaired = Some(into_file(settings, repair)?.0);
         }
-        let has_grammar = options.has_schema()
-            || matches!(settings.dtd, DtdChoice::File(_))
-            || (settings.dtd != DtdChoice::Ignored
-                && first_look(&mut vec![document.open()?], 1, settings)?.declared.doctype.is_some());
-        let session = &mut self.sessions[usize::from(!has_grammar && !options.rules.is_empty())];
         let checked = check(session, &document, self.sorting.is_some())?;
+        if let Some(screened) = &checked.screened {
+            note_names(&screened.has_names, has_names);
+        } else if checked.is_valid() && has_names.contains(&false) {
+            // Nothing else may need a second reading.
+            let quiet = Report::default();
+            let teller = Teller::new(document.input.name(), None, None, &quiet);
+            note_names(
+                &sift(session, &document, checked.clone(), teller, None, Extent::FirstRecords)?.has_names,
+                has_names,
+            );
+        }
         let Some(sorting) = &mut self.sorting else {
             let teller = Teller::new(
                 document.input.name(),
@@ -86,17 +91,21 @@ impl Judge<'_, '_, '_> {
                 }
                 return Ok(teller.finish());
             }
-            return sift(session, &document, checked, teller, None, false).map(|(_, is_valid)| is_valid);
+            let sifted = sift(session, &document, checked, teller, None, Extent::Whole)?;
+            note_names(&sifted.has_names, has_names);
+            return Ok(sifted.is_valid);
         };
         let needs_check = checked.deserves_second_check && !checked.is_valid();
         // Nothing may be seen before it is known that no fault lies outside the records.
         let is_direct =
             !needs_check && (output.is_atomic() || (is_only && is_sound_outside(session, &document, &checked)?));
         let deal = |accepted: &mut Output| deal(session, &document, checked, accepted, sorting.rejects);
-        let (held, tally) = match is_direct {
+        let (held, sifted) = match is_direct {
             true => (None, deal(output)?),
-            false => into_file(settings, deal).map(|(file, tally)| (Some(file), tally))?,
+            false => into_file(settings, deal).map(|(file, sifted)| (Some(file), sifted))?,
         };
+        note_names(&sifted.has_names, has_names);
+        let tally = sifted.tally;
         sorting.has_fault_outside |= tally.outside > 0;
         if tally.outside == 0 && tally.rejected > 0 {
             let rest = held.as_ref().filter(|_| needs_check);
@@ -116,16 +125,23 @@ impl Judge<'_, '_, '_> {
     }
 }
 
+fn note_names(found: &[bool], has_names: &mut [bool]) {
+    for (has_name, is_found) in has_names.iter_mut().zip(found) {
+        *has_name |= is_found;
+    }
+}
+
 /// Whether it is known, or can be found out at little cost, that each finding lies in a record.
 fn is_sound_outside(session: &Session, document: &Document, checked: &Checked) -> Result<bool> {
-    if checked.pending.is_empty() || checked.worth_condensing().is_none() {
+    if checked.pending.is_empty() || checked.worth_omitting().is_none() {
         return Ok(checked.pending.is_empty());
     }
-    let (mut silent, report) = (checked.clone(), Report::default());
+    let mut silent = checked.clone();
+    let report = Report::default();
     silent.screened.iter_mut().for_each(|screened| screened.warnings.clear());
     let teller = Teller::new(document.input.name(), None, None, &report);
     // An error will come again.
-    Ok(sift(session, document, silent, teller, None, false).is_ok_and(|(tally, _)| tally.outside == 0))
+    Ok(sift(session, document, silent, teller, None, Extent::Whole).is_ok_and(|sifted| sifted.tally.outside == 0))
 }
 
 /// Writes the two outputs.
@@ -135,61 +151,70 @@ fn deal(
     checked: Checked,
     accepted: &mut Output,
     rejects: &mut Output,
-) -> Result<Tally> {
-    let (options, settings, name) = (session.options, session.settings, document.input.name());
-    let teller = Teller::new(name, None, options.max_errors, &settings.report);
+) -> Result<SecondReading> {
+    let Session { options, settings, .. } = *session;
+    let teller = Teller::new(document.input.name(), None, options.max_errors, &settings.report);
     // If all records are valid, a text that is UTF-8 already is only copied.
     let is_valid = checked.is_valid() && settings.encoding.is_none();
     let text = is_valid.then(|| document.open()?.open(None, &settings.budget())).transpose()?;
     let Some(text) = text.filter(|text| text.is_stored_as_utf8()) else {
-        let outputs = Outputs { accepted: Writer::new(accepted), rejects: Rejects::new(rejects) };
-        return sift(session, document, checked, teller, Some(outputs), false).map(|(tally, _)| tally);
+        let dealer = Dealer::new(accepted, rejects, &settings.budget());
+        return sift(session, document, checked, teller, Some(dealer), Extent::Whole);
     };
     ForwardText::new(text, checked.length).copy(0..u64::MAX, accepted)?;
     if checked.has_rules {
         checked.warn(&settings.report);
     }
     let mut nowhere = Output::writer(std::io::sink());
-    let outputs = Outputs { accepted: Writer::new(&mut nowhere), rejects: Rejects::new(rejects) };
-    sift(session, document, checked, teller, Some(outputs), true).map(|(tally, _)| tally)
+    let dealer = Dealer::new(&mut nowhere, rejects, &settings.budget());
+    sift(session, document, checked, teller, Some(dealer), Extent::Root)
 }
 
-/// Returns too whether there was nothing to tell.
+struct SecondReading {
+    tally: Tally,
+    /// There was nothing to tell.
+    is_valid: bool,
+    /// For each kind of record, whether it has shown that its name occurs.
+    has_names: Vec<bool>,
+}
+
 fn sift<'a>(
     session: &'a Session,
     document: &Document,
     checked: Checked,
     teller: Teller<'a, '_>,
-    outputs: Option<Outputs<'a, '_, '_>>,
-    stops_at_root: bool,
-) -> Result<(Tally, bool)> {
-    let (options, mut settings) = (session.options, session.settings.clone());
-    (settings.keeps_spelling, settings.lenient, settings.keep_going) = (true, false, false);
+    dealer: Option<Dealer<'a, '_, '_>>,
+    extent: Extent,
+) -> Result<SecondReading> {
+    let name = document.input.name();
+    let mut settings = session.settings.clone();
+    settings.keeps_spelling = true;
+    settings.keep_going = false;
     settings.report = settings.report.without_progress();
-    let Plan { mut query, item, keys, questions } = Plan::new(options, &settings)?;
-    batch(&mut query, [item], Gaps::Blank);
-    let record = SpillBuffer::new(settings.budget().sequential());
-    let mut sifter = Sifter::new(document.input.name(), checked.pending.clone(), questions, teller, record);
-    sifter.outputs = outputs;
-    sifter.stops_at_root = stops_at_root;
-    let stretches = checked.worth_condensing().filter(|_| !stops_at_root);
+    let (selection, questions) = questions::for_sifter(&session.options.kinds(), &settings)?;
+    let mut sifter = Sifter::new(name, checked.pending.clone(), questions, teller, &settings.budget());
+    sifter.dealer = dealer;
+    sifter.extent = extent;
+    let stretches = checked.worth_omitting().filter(|_| extent == Extent::Whole);
     let input = match stretches {
         None => document.open()?,
         Some(stretches) => {
-            let (marks, text) = (Marks::new(), || document.text(checked.length));
-            sifter.marks = Some(marks.clone());
-            sifter.original = sifter.outputs.is_some().then(text).transpose()?;
-            let condensed = Condensed::new(text()?, stretches.clone(), checked.pending.clone(), marks);
+            let omissions = Omissions::new(stretches.clone(), checked.pending.clone())?;
+            sifter.omissions = Some(omissions.clone());
+            if let Some(dealer) = &mut sifter.dealer {
+                dealer.original = Some(document.text(checked.length)?);
+            }
+            let abridged = Abridged::new(document.text(checked.length)?, omissions);
             settings.encoding = Some("UTF-8".into());
             settings.index = IndexChoice::Ignored;
             settings.omitted_bytes = stretches.length;
             settings.report.peak("screened-bytes", stretches.length);
-            document.input.with_content(Input::reader(document.input.name(), condensed), &settings.budget())?
+            document.input.with_content(Input::reader(name, abridged), &settings.budget())?
         }
     };
-    let (mut engine, mut follower) = (query.compile(&settings)?, Follower::new(sifter, [item], keys));
-    engine.defers_hints = stretches.is_some();
-    match engine.run_parallel(vec![input], &mut follower) {
+    let mut frame = Frame::new(selection, &settings)?;
+    frame.engine.defers_hints = stretches.is_some() || extent == Extent::FirstRecords;
+    match frame.run_in_order(&mut sifter, vec![input]) {
         // The first reading has made a finding of it.
         Err(fault) if fault.kind() == ErrorKind::Malformed && !checked.is_well_formed => {}
         other => other?,
@@ -197,19 +222,18 @@ fn sift<'a>(
     if stretches.is_some() {
         checked.warn(&settings.report);
     }
-    let mut sifter = follower.taker;
-    sifter.tell_outside([u64::MAX; 2])?;
-    sifter.flush()?;
+    sifter.finish(checked.is_well_formed)?;
     // A fault that only the strict reading sees may lie in a record, but that reading has ended there.
     sifter.tally.outside += u64::from(!checked.is_well_formed);
-    Ok((sifter.tally, sifter.teller.finish()))
+    Ok(SecondReading { tally: sifter.tally, is_valid: sifter.teller.finish(), has_names: frame.has_names() })
 }
 
 /// Says how many records were set aside, and checks what is left if that is at hand.
 fn report_rest(session: &mut Session, document: &Document, tally: &Tally, rest: Option<&File>) -> Result<()> {
     const MOST_TOLD: u64 = 20;
-    let (report, name) = (&session.settings.report, document.input.name());
-    let set_aside = format!("{name}: set {} of {} aside", tally.rejected, counted(tally.records, "record"));
+    let report = &session.settings.report;
+    let name = document.input.name();
+    let set_aside = format!("{name}: set {} of {} aside", tally.rejected, counted(tally.outermost, "record"));
     report.add("rejected", tally.rejected);
     let Some(rest) = rest else {
         report.warn(set_aside);

@@ -11,7 +11,7 @@
 //!
 //! The watch tells nobody anything. If it fails it is dropped, and the second reading does all the work.
 
-use super::auditor::Layout;
+use super::auditor::Breaches;
 use super::group::Group;
 use super::stretches::Stretches;
 use crate::base::error::{Error, Place, Result};
@@ -27,7 +27,7 @@ use std::sync::Arc;
 
 pub(super) struct Watch<'a> {
     session: Session<'a>,
-    layout: Layout,
+    breaches: Breaches,
     /// The names of the attributes that the paths look at; `None` if those may be any.
     attributes: Option<&'a [Box<[u8]>]>,
     /// The last DTD that was found to leave those alone.
@@ -40,14 +40,14 @@ pub(super) struct Watch<'a> {
 impl<'a> Watch<'a> {
     pub(super) fn new(
         session: Session<'a>,
-        layout: Layout,
+        breaches: Breaches,
         attributes: Option<&'a [Box<[u8]>]>,
         settings: &Settings,
     ) -> Self {
         let stretches = Stretches::new(&settings.budget());
         Self {
             session,
-            layout,
+            breaches,
             attributes,
             harmless: None,
             relay: Relay::default(),
@@ -106,11 +106,11 @@ impl<'a> Watch<'a> {
     /// Its own error comes outside, and the checker's inside.
     fn siblings(&mut self, siblings: &mut Siblings, checker: &mut dyn Handler) -> Result<Result<Flow>> {
         loop {
-            // Between two top-level elements, a mark could be taken for the start of another document.
+            // The second reading must see the top-level elements, to tell a log from a document.
             let stretches = (self.session.depth() > 0).then_some(&mut self.stretches);
             self.group.settle(siblings, stretches)?;
             if !self.is_absent() && !self.relay.is_muted() {
-                self.group.look_ahead(siblings, &mut self.session, &self.layout)?;
+                self.group.look_ahead(siblings, &mut self.session, &self.breaches)?;
             }
             if !self.is_absent() || !checker.takes_siblings() {
                 return Ok(Ok(Flow::Continue));
@@ -219,7 +219,7 @@ impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
 pub(super) struct ScreenSeed<S> {
     checker: S,
     /// There is none for records that the watch passes over.
-    watch: Option<(SessionSeed, Layout)>,
+    watch: Option<(SessionSeed, Breaches)>,
 }
 
 pub(super) struct Watched {
@@ -236,10 +236,10 @@ impl<S: for<'a> Seed<Helper<'a>: Checker<'a>>> Seed for ScreenSeed<S> {
         let fresh = || Ok((Scratch::default(), Scratch::default(), Output::spool(&settings.budget())));
         let (of_checker, of_watch, unused) = scratch.get_or_make(fresh)?;
         let checker = self.checker.begin(Workplace { settings, output, scratch: of_checker })?;
-        let Some((session, layout)) = &self.watch else { return Ok(Screen { checker, watch: None }) };
+        let Some((session, breaches)) = &self.watch else { return Ok(Screen { checker, watch: None }) };
         let session = session.begin(Workplace { settings, output: unused, scratch: of_watch })?;
         // The ordering thread has held the declarations to the paths.
-        Ok(Screen { checker, watch: Some(Box::new(Watch::new(session, layout.clone(), Some(&[]), settings))) })
+        Ok(Screen { checker, watch: Some(Box::new(Watch::new(session, breaches.clone(), Some(&[]), settings))) })
     }
 
     fn end(&self, Screen { checker, watch }: Self::Helper<'_>) -> Result<Self::Part> {
@@ -262,7 +262,7 @@ impl<C: Parallel<Seed: for<'a> Seed<Helper<'a>: Checker<'a>>>> Parallel for Scre
 
     fn seed(&self, at: Fork) -> Option<Self::Seed> {
         let watch = match self.watch.as_ref().filter(|watch| !watch.is_absent()) {
-            Some(watch) => Some((watch.session.seed(at)?, watch.layout.clone())),
+            Some(watch) => Some((watch.session.seed(at)?, watch.breaches.clone())),
             None => None,
         };
         Some(ScreenSeed { checker: self.checker.seed(at)?, watch })

@@ -1,5 +1,6 @@
 //! Checks one input after another, by the strategy that was asked for.
 
+use super::grammar::{Grammar, Scout};
 use super::options::{Options, Strategy};
 use super::screen::{Screen, Watch};
 use super::telling::Teller;
@@ -11,65 +12,59 @@ use crate::check::vpl::DtdTester;
 use crate::check::xsd::{SchemaSource, SchemaValidator};
 use crate::check::{Finding, Findings, Schemas};
 use crate::io::{Input, Output};
-use crate::sax::{FileJob, FileWorker, Flow, Forking, Handler, Mode, Part, Reader, Settings};
+use crate::sax::{FileJob, FileWorker, Flow, Forking, Handler, Part, Reader, Settings, Supplies};
 use std::cell::Cell;
 use std::sync::Arc;
 
 /// Checks files on another thread, and declines them unless there is nothing to say.
-pub(super) fn silent_check(
-    options: Options,
-    settings: Settings,
-    mode: Mode,
-    xsd: Option<Arc<SchemaSource>>,
-) -> FileJob {
+pub(super) fn silent_check(options: Options, settings: Settings, xsd: Option<Arc<SchemaSource>>) -> FileJob {
     Arc::new(move || -> FileWorker {
-        let (options, settings, xsd, mut kept) = (options.clone(), settings.clone(), xsd.clone(), None);
+        let options = options.clone();
+        let settings = settings.clone();
+        let xsd = xsd.clone();
+        let mut caches = Caches::default();
         Box::new(move |inputs| {
             let mut settings = settings.clone();
             settings.report = settings.report.only_progress();
-            let (supplies, schemas) = kept.take().unwrap_or_default();
-            let mut session = Session {
-                options: &options,
-                settings: &settings,
-                reader: Reader::with_supplies(&settings, mode, supplies),
-                schemas,
-                xsd: xsd.clone(),
-                has_references: false,
-            };
+            let mut session = Session::new(&options, xsd.clone(), &settings);
+            std::mem::swap(&mut session.caches, &mut caches);
             let mut output = Output::spool(&settings.budget());
             let all_pass = inputs.into_iter().all(|input| session.judge(input, &mut output).unwrap_or(false));
-            kept = Some((session.reader.into_supplies(), session.schemas));
+            caches = session.caches;
             (all_pass && !settings.report.has_warned()).then(|| Box::new(()) as Part)
         })
     })
 }
 
 /// What all inputs share, so that a DTD is loaded and compiled once.
+#[derive(Default)]
+struct Caches {
+    scout: Scout,
+    /// By grammar, since each reads a DTD in its own way.
+    supplies: [Supplies; 3],
+    schemas: Schemas,
+}
+
 pub(super) struct Session<'a> {
     pub(super) options: &'a Options,
     pub(super) settings: &'a Settings,
-    reader: Reader<'a>,
-    schemas: Schemas,
+    caches: Caches,
     xsd: Option<Arc<SchemaSource>>,
-    /// The last input had an IDREF or a keyref.
+}
+
+/// What the readings of one input have shown besides findings.
+pub(super) struct Outcome {
+    /// So far as it was read.
+    pub(super) is_well_formed: bool,
+    /// It has an IDREF or a keyref.
     pub(super) has_references: bool,
+    /// How many times it was read.
+    pub(super) readings: u64,
 }
 
 impl<'s> Session<'s> {
-    pub(super) fn new(
-        options: &'s Options,
-        mode: Mode,
-        xsd: Option<Arc<SchemaSource>>,
-        settings: &'s Settings,
-    ) -> Self {
-        Self {
-            options,
-            settings,
-            reader: Reader::new(settings, mode),
-            schemas: Schemas::default(),
-            xsd,
-            has_references: false,
-        }
+    pub(super) fn new(options: &'s Options, xsd: Option<Arc<SchemaSource>>, settings: &'s Settings) -> Self {
+        Self { options, settings, caches: Caches::default(), xsd }
     }
 
     pub(super) fn judge(&mut self, input: Input, output: &mut Output) -> Result<bool> {
@@ -79,8 +74,7 @@ impl<'s> Session<'s> {
         Ok(teller.finish())
     }
 
-    /// Gives `take` up to `limit` findings, and returns whether the input is well-formed so far as it was read.
-    /// A watch is dropped unless it has seen all of the input.
+    /// Gives `take` up to `limit` findings. A watch is dropped unless it has seen all of the input.
     pub(super) fn find(
         &mut self,
         input: Input,
@@ -88,28 +82,64 @@ impl<'s> Session<'s> {
         take: &mut dyn FnMut(&Finding) -> Result<()>,
         document: Option<&mut Output>,
         watch: &mut Option<Box<Watch>>,
-    ) -> Result<bool> {
+    ) -> Result<Outcome> {
+        let (input, grammars) = self.caches.scout.grammars(input, self.options, self.settings)?;
+        let [first, second] = *grammars else { return self.find_by(grammars[0], input, limit, take, document, watch) };
+        let input = input.repeatable(&self.settings.budget())?;
+        let again = input.again().ok_or_else(|| Error::new(ErrorKind::Io, "the input cannot be read again"))?;
+        let mut count = 0;
+        let mut counting = |finding: &Finding| {
+            count += 1;
+            take(finding)
+        };
+        let earlier = self.find_by(first, input, limit, &mut counting, document, watch)?;
+        if !earlier.is_well_formed || count >= limit {
+            return Ok(earlier);
+        }
+        let later = self.find_by(second, again, limit - count, take, None, &mut None)?;
+        Ok(Outcome { has_references: earlier.has_references || later.has_references, readings: 2, ..later })
+    }
+
+    /// The same for one reading.
+    fn find_by(
+        &mut self,
+        grammar: Grammar,
+        input: Input,
+        limit: u64,
+        take: &mut dyn FnMut(&Finding) -> Result<()>,
+        document: Option<&mut Output>,
+        watch: &mut Option<Box<Watch>>,
+    ) -> Result<Outcome> {
         let has_references = Cell::new(false);
         let mut findings = Findings::new(limit, take);
         findings.has_references = Some(&has_references);
-        let result = self.check(input, findings, document, watch);
-        self.has_references = has_references.get();
-        match result {
-            Err(fault) if fault.kind() == ErrorKind::Malformed => take(&fault.into()).map(|()| false),
-            other => other.map(|()| true),
-        }
+        let supplies = std::mem::take(&mut self.caches.supplies[grammar as usize]);
+        let mut reader = Reader::with_supplies(self.settings, grammar.mode(self.options), supplies);
+        let result = self.check(grammar, &mut reader, input, findings, document, watch);
+        self.caches.supplies[grammar as usize] = reader.into_supplies();
+        let is_well_formed = match result {
+            Ok(()) => true,
+            Err(fault) if fault.kind() == ErrorKind::Malformed => {
+                take(&fault.into())?;
+                false
+            }
+            Err(error) => return Err(error),
+        };
+        Ok(Outcome { is_well_formed, has_references: has_references.get(), readings: 1 })
     }
 
     fn check<'a>(
         &'a mut self,
+        grammar: Grammar,
+        reader: &mut Reader,
         input: Input,
         findings: Findings<'a>,
         document: Option<&'a mut Output>,
         watch: &mut Option<Box<Watch>>,
     ) -> Result<()> {
         debug_assert!(watch.is_none() || self.options.can_be_watched());
-        let Self { options, settings, reader, schemas, xsd, .. } = self;
-        if let Some(source) = xsd {
+        let Self { options, settings, caches: Caches { schemas, .. }, xsd } = self;
+        if let Some(source) = xsd.as_ref().filter(|_| grammar == Grammar::Schema) {
             let chooser = source.chooser(&input, settings).map(|chooser| Box::new(chooser) as _);
             let validator = SchemaValidator::new(source.given.clone(), chooser, findings, settings);
             if options.namespaces {
@@ -140,12 +170,14 @@ impl<'s> Session<'s> {
             };
             return reader.read_dynamic(input, &mut *handler).map(drop);
         }
-        match (options.strategy, document) {
+        let strategy = if grammar == Grammar::None { Strategy::WellFormed } else { options.strategy };
+        match (strategy, document) {
             (Strategy::WellFormed, _) if !options.namespaces => {
                 read_screened(reader, input, Validator::well_formed(findings, schemas, settings)?, watch)
             }
             (Strategy::WellFormed, _) => {
-                read(reader, input, Validator::well_formed(findings, schemas, settings)?, options)
+                let options = Options { strategy, ..options.clone() };
+                read(reader, input, Validator::well_formed(findings, schemas, settings)?, &options)
             }
             (Strategy::Complete, Some(output)) => read(
                 reader,

@@ -1,143 +1,135 @@
-//! The second reading: gives each finding to its record, checks the rules, and deals the records into two outputs.
+//! The second reading: gives each finding to its record, tells the broken rules, and has the records dealt out.
 //!
 //! A finding has only a line and a column. So this counts those in the text as it was written, with its entities.
 
-use super::condensed::Marks;
+use super::abridged::{Omissions, readings_differ};
+use super::breach;
+use super::dealer::Dealer;
 use super::pending::{Pending, Position, position_of};
-use super::questions::{HOLDS, Questions};
-use super::rejects::Rejects;
-use super::stretches::Stretch;
+use super::questions::Questions;
 use super::telling::{RecordName, Teller};
 use crate::base::error::{Error, Place, Result, shown};
-use crate::base::lexical::name_length;
-use crate::check::Finding;
-use crate::io::{ForwardText, References, SpillBuffer};
-use crate::records::follower::{ItemStart, ItemTaker};
-use crate::records::keys::Keys;
-use crate::sax::{Event, Kind, LineCounter, Sink, Writer};
-
-/// No more white space goes with a record.
-const LONGEST_BLANK: usize = 64 << 10;
-
-/// Where the records go under `--rejects`.
-pub(super) struct Outputs<'a, 'o, 'r> {
-    pub(super) accepted: Writer<'a, 'o>,
-    pub(super) rejects: Rejects<'a, 'r>,
-}
+use crate::io::{Budget, References, SpillBuffer};
+use crate::records::{Between, Consumer, Markup, Record, Sequence};
+use crate::sax::{Event, Flow, Kind, LineCounter};
 
 #[derive(Default)]
 pub(super) struct Tally {
+    /// Those inside others too.
     pub(super) records: u64,
+    /// The records that lie in no other, and those of them with an error.
+    pub(super) outermost: u64,
     pub(super) rejected: u64,
     /// The findings that lie in no record.
     pub(super) outside: u64,
 }
 
+/// How far a reading goes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extent {
+    Whole,
+    /// Only the prolog and the first tag are wanted.
+    Root,
+    /// It only has to show that there are records of each kind.
+    FirstRecords,
+}
+
+/// The outermost record whose nested ones are coming.
+#[derive(Default)]
+struct Outer {
+    name: RecordName,
+    path: String,
+    depth: usize,
+    nested_left: u64,
+    /// How much of its markup has been passed.
+    passed: u64,
+    has_error: bool,
+    /// The offset and the number of the last record in it, which may come again as one of another kind.
+    last: (usize, u64),
+}
+
+/// Puts the references to entities back into a text, and counts its lines.
+#[derive(Default)]
+struct Passage {
+    references: References,
+    lines: LineCounter,
+}
+
 pub(super) struct Sifter<'a, 'j, 'o, 'r> {
     file: String,
     pending: Pending,
-    questions: Questions<'a>,
+    /// By `KindId`.
+    questions: Vec<Questions>,
+    kinds_unseen: Vec<bool>,
     pub(super) teller: Teller<'a, 'j>,
-    pub(super) outputs: Option<Outputs<'a, 'o, 'r>>,
+    pub(super) dealer: Option<Dealer<'a, 'o, 'r>>,
+    /// If the input is abridged.
+    pub(super) omissions: Option<Omissions>,
+    pub(super) extent: Extent,
     pub(super) tally: Tally,
-    /// If the input is condensed: its marks, and for the outputs the text that they stand for.
-    pub(super) marks: Option<Marks>,
-    pub(super) original: Option<ForwardText>,
-    /// Only the first tag is wanted.
-    pub(super) stops_at_root: bool,
     has_enough: bool,
-    references: References,
-    restored: Vec<u8>,
-    lines: LineCounter,
+    passage: Passage,
     /// The names of the elements around the records.
     ancestors: Vec<String>,
-    /// The white space that goes if the next record does.
-    blank: Vec<u8>,
-    is_in_text: bool,
-    record: SpillBuffer,
-    record_start: Position,
-    record_name: Vec<u8>,
+    outer: Outer,
+    /// Its markup, while its nested records come.
+    held: SpillBuffer,
+    restored: Vec<u8>,
 }
 
-/// The declaration for the same text in UTF-8.
-fn in_utf8(declaration: &[u8]) -> Vec<u8> {
-    let text = String::from_utf8_lossy(declaration);
-    let quotes: Vec<_> =
-        text.match_indices(['"', '\'']).map(|(at, _)| at).filter(|&at| text[..at].contains("encoding")).collect();
-    match quotes[..] {
-        [open, close, ..] if !text[open + 1..close].eq_ignore_ascii_case("UTF-8") => {
-            [&text[..=open], "UTF-8", &text[close..]].concat().into()
+impl Passage {
+    /// Some bytes as they were written, which may then lie in `scratch`. They are not counted yet.
+    #[inline]
+    fn restore<'b>(&mut self, bytes: &'b [u8], scratch: &'b mut Vec<u8>) -> Result<&'b [u8]> {
+        if self.references.leaves_alone(bytes) {
+            return Ok(bytes);
         }
-        _ => declaration.into(),
+        scratch.clear();
+        self.references.push(bytes, scratch).map_err(|error| Error::io("the input", &error))?;
+        Ok(scratch)
     }
 }
 
-impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
+impl<'a, 'j> Sifter<'a, 'j, '_, '_> {
     pub(super) fn new(
         file: &str,
         pending: Pending,
-        questions: Questions<'a>,
+        questions: Vec<Questions>,
         teller: Teller<'a, 'j>,
-        record: SpillBuffer,
+        budget: &Budget,
     ) -> Self {
-        let (outputs, tally, references, restored, lines, ancestors, blank, record_start, record_name) =
-            Default::default();
         Self {
             file: file.into(),
             pending,
+            kinds_unseen: vec![true; questions.len()],
             questions,
             teller,
-            outputs,
-            tally,
-            marks: None,
-            original: None,
-            stops_at_root: false,
+            dealer: None,
+            omissions: None,
+            extent: Extent::Whole,
+            tally: Tally::default(),
             has_enough: false,
-            references,
-            restored,
-            lines,
-            ancestors,
-            blank,
-            is_in_text: false,
-            record,
-            record_start,
-            record_name,
+            passage: Passage::default(),
+            ancestors: Vec::new(),
+            outer: Outer::default(),
+            held: SpillBuffer::new(budget.sequential()),
+            restored: Vec::new(),
         }
     }
 
     #[inline]
     fn position(&self) -> Position {
-        position_of(&self.lines)
+        position_of(&self.passage.lines)
     }
 
-    fn place(&self, [line, column]: Position) -> Place {
+    fn place(&self) -> Place {
+        let [line, column] = self.position();
         Place { file: self.file.clone(), line, column }
-    }
-
-    #[inline]
-    fn needs_lines(&self) -> bool {
-        !self.pending.is_empty() || !self.questions.rules.is_empty() || self.marks.is_some()
-    }
-
-    /// Counts some bytes, and hands them over as they were written.
-    #[inline(always)]
-    fn pass<T>(&mut self, bytes: &[u8], take: impl FnOnce(&mut Self, &[u8]) -> Result<T>) -> Result<T> {
-        if self.references.leaves_alone(bytes) {
-            self.lines.advance(if self.needs_lines() { bytes } else { &[] });
-            return take(self, bytes);
-        }
-        let mut restored = std::mem::take(&mut self.restored);
-        restored.clear();
-        self.references.push(bytes, &mut restored).map_err(|error| Error::io(&self.file, &error))?;
-        self.lines.advance(&restored);
-        let result = take(self, &restored);
-        self.restored = restored;
-        result
     }
 
     /// Tells the findings before a position, which lie in no record.
     #[inline]
-    pub(super) fn tell_outside(&mut self, position: Position) -> Result<()> {
+    fn tell_outside(&mut self, position: Position) -> Result<()> {
         while let Some(finding) = self.pending.before(position)? {
             self.tally.outside += 1;
             self.teller.tell(&finding, None)?;
@@ -145,175 +137,205 @@ impl<'a, 'j, 'o, 'r> Sifter<'a, 'j, 'o, 'r> {
         Ok(())
     }
 
-    fn copy_outside(&mut self, event: &Event, written: &[u8]) -> Result<()> {
-        let is_in_entity = self.references.is_in_entity();
+    fn pass_outside(&mut self, event: &Event) -> Result<()> {
+        self.has_enough |= self.extent == Extent::Root && event.kind() == Kind::Start;
         match event.kind() {
             Kind::Start => self.ancestors.push(String::from_utf8_lossy(event.name()).into()),
             Kind::End => drop(self.ancestors.pop()),
             _ => {}
         }
-        let Some(Outputs { accepted, rejects }) = &mut self.outputs else { return Ok(()) };
-        if event.is_blank() && !self.is_in_text && self.blank.len() < LONGEST_BLANK {
-            self.blank.extend_from_slice(written);
-            return Ok(());
-        }
-        self.is_in_text = event.is_character_data();
-        accepted.put(&self.blank)?;
-        self.blank.clear();
-        match event.kind() {
-            Kind::Declaration => {
-                rejects.declaration(&in_utf8(written));
-                return accepted.put(&in_utf8(written));
+        let mut restored = std::mem::take(&mut self.restored);
+        let mut rest = self.passage.restore(event.raw(), &mut restored)?;
+        // A run of elements or a text may span the place of an omission.
+        loop {
+            let room = self.omissions.as_ref().map_or(u64::MAX, |omissions| omissions.room(&self.passage.lines));
+            let (piece, later) = rest.split_at(room.min(rest.len() as u64) as usize);
+            self.passage.lines.advance(piece);
+            if let Some(dealer) = &mut self.dealer {
+                dealer.outside(event, piece, self.passage.references.is_in_entity())?;
             }
-            Kind::Doctype => rejects.doctype(written),
-            // No record lies in an entity.
-            Kind::Start if !is_in_entity => rejects.open(written, self.ancestors.last().map_or("", |name| name))?,
-            Kind::End if !is_in_entity => rejects.close()?,
-            _ => {}
+            self.pass_omissions()?;
+            rest = later;
+            if rest.is_empty() {
+                break;
+            }
         }
-        accepted.put(written)
+        self.restored = restored;
+        Ok(())
     }
 
-    /// Does for a mark what the events of its stretch would.
-    fn pass_stretch(&mut self, stretch: Stretch) -> Result<()> {
-        self.lines.append(&stretch.extent);
-        self.tally.records += stretch.records;
-        self.is_in_text = false;
-        let Some((Outputs { accepted, .. }, original)) = self.outputs.as_mut().zip(self.original.as_mut()) else {
-            return Ok(());
-        };
-        accepted.put(&self.blank)?;
-        self.blank.clear();
-        // After a rejected record, the writer may have to mend the first byte.
-        let mut first = [0];
-        let count = original.read_at(&mut first, stretch.start).map_err(|error| Error::io(&self.file, &error))?;
-        accepted.put(&first[..count])?;
-        let rest = stretch.start + count as u64..stretch.end();
-        if original.copy(rest.clone(), accepted.output)? < rest.end - rest.start {
-            return Err(Error::io(&self.file, &std::io::Error::other("the file shrank between two readings")));
+    /// Does for the stretches that are left out just here what their events would.
+    #[inline]
+    fn pass_omissions(&mut self) -> Result<()> {
+        let Some(omissions) = &mut self.omissions else { return Ok(()) };
+        while let Some(stretch) = omissions.take(&mut self.passage.lines)? {
+            self.tally.records += stretch.records;
+            self.tally.outermost += stretch.records;
+            if let Some(dealer) = &mut self.dealer {
+                dealer.copy(stretch)?;
+            }
         }
         Ok(())
     }
 
-    #[cold]
-    fn broken_rule(&self, rule: &str) -> Finding {
-        let steps = self.ancestors.iter().map(|name| name.as_bytes()).chain([&self.record_name[..]]);
-        Finding {
-            place: Some(self.place(self.record_start)),
-            path: steps.map(|name| format!("/{}", shown(name))).collect(),
-            expected: vec![rule.into()],
-            ..Finding::new(format!("the rule {rule} does not hold"))
-        }
+    fn breaks_rule(&self, record: &Record) -> bool {
+        self.questions[record.kind.0].rules.iter().any(|(field, _)| record.values.of(*field).next().is_some())
     }
 
-    /// Comes last.
-    pub(super) fn flush(&mut self) -> Result<()> {
-        let Some(Outputs { accepted, rejects }) = &mut self.outputs else { return Ok(()) };
-        accepted.put(&std::mem::take(&mut self.blank))?;
-        rejects.close_all()
+    fn name_of(&self, record: &Record, number: u64) -> RecordName {
+        let keys = self.questions[record.kind.0].keys.iter();
+        RecordName { number, keys: keys.map(|key| record.values.of(*key).next().map(Vec::from)).collect() }
+    }
+
+    /// The reading stands at the start of the record, whose element has this path.
+    fn tell_broken_rules(&mut self, record: &Record, name: &RecordName, path: &str) -> Result<()> {
+        for (field, rule) in &self.questions[record.kind.0].rules {
+            let explanation: Vec<_> = record.values.of(*field).collect();
+            if !explanation.is_empty() {
+                let mut finding = breach::finding(rule, &explanation);
+                finding.place = Some(self.place());
+                finding.path = path.into();
+                self.teller.tell(&finding, Some(name))?;
+                self.outer.has_error = true;
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes a record of which there is nothing to say, without holding it. False if this is not such a one.
+    #[inline]
+    fn pass_plain(&mut self, record: &Record) -> Result<bool> {
+        let Markup::InMemory(markup) = record.markup else { return Ok(false) };
+        if record.nested_count > 0 || self.breaks_rule(record) || !self.passage.references.leaves_alone(markup) {
+            return Ok(false);
+        }
+        let mut after = self.passage.lines;
+        after.advance(markup);
+        if self.pending.has_one_before(position_of(&after)) {
+            return Ok(false);
+        }
+        self.passage.lines = after;
+        if let Some(dealer) = &mut self.dealer {
+            dealer.accept_whole(markup)?;
+        }
+        self.pass_omissions()?;
+        Ok(true)
+    }
+
+    fn begin_outer(&mut self, record: &Record) -> Result<()> {
+        if self.passage.references.is_in_entity() {
+            let error = Error::usage("this record comes from an entity; expand those first, with xcat");
+            return Err(error.at(self.place()));
+        }
+        self.tell_outside(self.position())?;
+        let steps = self.ancestors.iter().map(String::as_bytes).chain([record.name]);
+        let path: String = steps.map(|name| format!("/{}", shown(name))).collect();
+        let number = self.tally.records;
+        let name = self.name_of(record, number);
+        self.outer =
+            Outer { depth: record.depth, nested_left: record.nested_count, last: (0, number), ..Outer::default() };
+        self.tell_broken_rules(record, &name, &path)?;
+        self.outer.name = name;
+        self.outer.path = path;
+        record.markup.copy(|piece| self.held.append(piece))
+    }
+
+    /// Passes the markup of the outermost record up to an offset, and tells the findings there.
+    fn pass_outer_to(&mut self, offset: u64) -> Result<()> {
+        self.held.copy(self.outer.passed..offset, |piece| {
+            let written = self.passage.restore(piece, &mut self.restored)?;
+            self.passage.lines.advance(written);
+            self.dealer.as_mut().map_or(Ok(()), |dealer| dealer.hold(written))
+        })?;
+        self.outer.passed = offset;
+        while let Some(finding) = self.pending.before(self.position())? {
+            self.teller.tell(&finding, Some(&self.outer.name))?;
+            self.outer.has_error = true;
+        }
+        Ok(())
+    }
+
+    fn take_nested(&mut self, record: &Record) -> Result<()> {
+        self.outer.nested_left -= 1;
+        if record.offset != self.outer.last.0 {
+            self.tally.records += 1;
+            self.outer.last = (record.offset, self.tally.records);
+        }
+        if !self.breaks_rule(record) {
+            return Ok(());
+        }
+        self.pass_outer_to(record.offset as u64)?;
+        let path = match record.depth - self.outer.depth {
+            0 => self.outer.path.clone(),
+            1 => format!("{}/{}", self.outer.path, shown(record.name)),
+            _ => format!("{}//{}", self.outer.path, shown(record.name)),
+        };
+        self.tell_broken_rules(record, &self.name_of(record, self.outer.last.1), &path)
+    }
+
+    fn end_outer(&mut self) -> Result<()> {
+        self.pass_outer_to(self.held.len())?;
+        self.held.clear();
+        self.tally.rejected += u64::from(self.outer.has_error);
+        if let Some(dealer) = &mut self.dealer {
+            dealer.deal_held(self.outer.has_error)?;
+        }
+        self.pass_omissions()
+    }
+
+    /// Comes last. `is_whole` says that the reading has met no fault.
+    pub(super) fn finish(&mut self, is_whole: bool) -> Result<()> {
+        // Otherwise records would be missing from the output.
+        let has_omissions_left = self.omissions.as_ref().is_some_and(|omissions| !omissions.is_done());
+        if is_whole && self.stop().is_none() && has_omissions_left {
+            return Err(readings_differ());
+        }
+        self.tell_outside([u64::MAX; 2])?;
+        self.dealer.as_mut().map_or(Ok(()), Dealer::finish)
     }
 }
 
-impl ItemTaker for Sifter<'_, '_, '_, '_> {
-    const TAKES_WHOLE_OTHERS: bool = true;
-
-    /// A record of which there is nothing to say is not held.
+impl Consumer for Sifter<'_, '_, '_, '_> {
     #[inline]
-    fn whole_item(&mut self, lead: &[u8], start: ItemStart, markup: &[u8], keys: &mut Keys) -> Result<()> {
-        let is_plain = !self.stops_at_root && self.blank.is_empty() && self.references.leaves_alone(markup);
-        let meets_rules = self.questions.rules.iter().all(|(key, _)| keys.value(*key) == Some(HOLDS));
-        let mut lines = self.lines;
-        if self.needs_lines() {
-            lines.advance(lead);
-            lines.advance(markup);
-        }
-        if !is_plain || !meets_rules || self.pending.has_one_before(position_of(&lines)) {
-            return self.item_in_pieces(lead, start, markup, keys);
-        }
-        self.lines = lines;
-        self.is_in_text = false;
-        self.tally.records += 1;
-        for key in self.questions.rules.iter().map(|(key, _)| *key).chain(self.questions.keys.clone()) {
-            keys.take(key);
-        }
-        let Some(Outputs { accepted, .. }) = &mut self.outputs else { return Ok(()) };
-        accepted.put(lead)?;
-        accepted.put(markup)
-    }
-
-    #[inline]
-    fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
-        if self.has_enough {
-            return Ok(());
-        }
-        if let Some(stretch) = self.marks.as_ref().and_then(|marks| marks.read(event.raw())) {
-            return self.pass_stretch(stretch);
-        }
-        self.has_enough = self.stops_at_root && event.kind() == Kind::Start;
-        self.pass(event.raw(), |sifter, written| sifter.copy_outside(event, written))
-    }
-
-    #[inline]
-    fn begin_item(&mut self, _: ItemStart) -> Result<()> {
-        self.has_enough |= self.stops_at_root;
-        if self.references.is_in_entity() {
-            let error = Error::usage("this record comes from an entity; expand those first, with xcat");
-            // The reader would count the lines of the condensed text.
-            return Err(if self.marks.is_some() { error.at(self.place(self.position())) } else { error });
-        }
-        self.is_in_text = false;
-        self.record_start = self.position();
-        self.record_name.clear();
-        self.tell_outside(self.record_start)
-    }
-
-    #[inline]
-    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.record_name.is_empty()
-            && !self.questions.rules.is_empty()
-            && let Some(tag) = bytes.strip_prefix(b"<")
-        {
-            self.record_name.extend_from_slice(&tag[..name_length(tag)]);
-        }
-        self.pass(
-            bytes,
-            |sifter, written| if sifter.outputs.is_some() { sifter.record.append(written) } else { Ok(()) },
-        )
-    }
-
-    #[inline]
-    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
-        self.tally.records += 1;
-        let is_broken = |&&(key, _): &&(usize, &str)| keys.take(key) != Some(HOLDS);
-        let mut broken: Vec<_> = self.questions.rules.iter().filter(is_broken).map(|(_, rule)| *rule).collect();
-        let (end, mut name) = (self.position(), None);
-        broken.reverse();
-        while let Some(finding) = match broken.pop() {
-            Some(rule) => Some(self.broken_rule(rule)),
-            None => self.pending.before(end)?,
-        } {
-            if name.is_none() {
-                let keys = self.questions.keys.clone().map(|key| keys.take(key).map(Vec::from)).collect();
-                name = Some(RecordName { number: self.tally.records, keys });
+    fn record(&mut self, record: &Record) -> Result<()> {
+        match self.extent {
+            Extent::Whole => {}
+            Extent::Root => {
+                self.has_enough = true;
+                return Ok(());
             }
-            self.teller.tell(&finding, name.as_ref())?;
+            Extent::FirstRecords => {
+                self.kinds_unseen[record.kind.0] = false;
+                self.has_enough = !self.kinds_unseen.contains(&true);
+                return Ok(());
+            }
         }
-        self.questions.keys.clone().for_each(|key| _ = keys.take(key));
-        self.tally.rejected += u64::from(name.is_some());
-        let Some(Outputs { accepted, rejects }) = &mut self.outputs else { return Ok(()) };
-        if name.is_some() {
-            accepted.cut();
-            rejects.add(&mut self.record)?;
+        if record.is_nested {
+            self.take_nested(record)?;
         } else {
-            accepted.put(&self.blank)?;
-            self.record.drain(|bytes| accepted.put(bytes))?;
+            self.tally.records += 1;
+            self.tally.outermost += 1;
+            if self.pass_plain(record)? {
+                return Ok(());
+            }
+            self.begin_outer(record)?;
         }
-        self.blank.clear();
-        Ok(())
+        if self.outer.nested_left == 0 { self.end_outer() } else { Ok(()) }
     }
 
-    #[inline(always)]
-    fn has_enough(&self) -> bool {
-        self.has_enough || (self.outputs.is_none() && self.teller.count >= self.teller.limit)
+    #[inline]
+    fn between(&mut self, piece: &Between) -> Result<()> {
+        match piece {
+            Between::Event { event, .. } if !self.has_enough => self.pass_outside(event),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Sequence for Sifter<'_, '_, '_, '_> {
+    #[inline]
+    fn stop(&self) -> Option<Flow> {
+        let has_told_all = self.dealer.is_none() && self.teller.count >= self.teller.limit;
+        (self.has_enough || has_told_all).then_some(Flow::Stop)
     }
 }

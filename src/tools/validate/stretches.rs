@@ -19,11 +19,11 @@ impl Stretch {
         self.start.wrapping_add(self.extent.offset)
     }
 
-    pub(super) fn to_numbers(self) -> [u64; 5] {
+    fn to_numbers(self) -> [u64; 5] {
         [self.start, self.extent.offset, self.extent.line, self.extent.column, self.records]
     }
 
-    pub(super) fn from_numbers([start, length, lines, columns, records]: [u64; 5]) -> Self {
+    fn from_numbers([start, length, lines, columns, records]: [u64; 5]) -> Self {
         Self { start, extent: LineCounter::after_tag(length, lines, columns), records }
     }
 }

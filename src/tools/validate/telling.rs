@@ -8,6 +8,7 @@ use crate::io::Output;
 use serde_json::json;
 
 /// The record that a finding lies in.
+#[derive(Default)]
 pub(super) struct RecordName {
     /// From 1.
     pub(super) number: u64,
