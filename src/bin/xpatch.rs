@@ -1,31 +1,40 @@
 //! xpatch: apply a difference, or a file of updates, to the records of a document.
 
 use clap::Args;
+use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::Result;
-use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, SideFlag, Tool, TwoSides, usage};
-use xmltk::tools::patch;
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, usage};
+use xmltk::tools::patch::{self, Patch, Records};
+use xmltk::{Input, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xpatch",
-    summary: "apply a difference, or a file of updates, to the records of a document",
-    usage: "[OPTIONS] -e PATH (-k KEY)+ --with CHANGES [-e PATH] (-k KEY)* [FILE...]",
+    summary: "apply a difference, or a file of updates, to a document",
+    usage: "[OPTIONS] --with DIFFERENCE [FILE...]\n[OPTIONS] ([-e PATH] (-k KEY)+)+ --with CHANGES ([-e PATH] (-k KEY)*)* [FILE...]",
     description: "\
-Copies its input, and replaces, deletes and adds records. No other byte changes. It reports how many of each there
-were, and how many deletions found nothing. Keys are as in xjoin(1), and either side may be larger than -m.
+Copies its input, and replaces, deletes and adds records. No other byte changes, and entity references stay as they
+are. It reports how many of each there were, and how many deletions found nothing. A record is known by its name and
+its keys, as in xdiff(1). Either side may be larger than -m.
 
-CHANGES may be what xdiff --format xml wrote with the same -k. Each old record in it must then be there as it was,
-as far as xdiff can tell, and no record that it adds may be there already. Otherwise the conflicts are listed, -i and
--o replace nothing, and standard output ends in a comment that is never closed.
+CHANGES may be what xdiff --format xml wrote with the same -e and -k, or with none. Each old record or node in it must
+then be there as it was, as far as xdiff can tell, and nothing that it adds may be there already. Otherwise the
+conflicts are listed, -i and -o replace nothing, and standard output ends in a comment that is never closed.
 
-Or CHANGES holds plain records, which -e and -k after --with describe if they differ from the others. Each replaces
-the record of its key, or is added. One that meets --delete removes it. The last change of a key wins. If several
-records have the key, the first is replaced and the others go, with a warning. CHANGES without any element are an
-error, since the command that made them may have failed.
+Or CHANGES holds plain records, which -e and -k after --with describe if they differ from the others. Each replaces the
+record of its name and key, or is added. One that meets --delete removes it. A deletion that is named like no record
+and no update, as PubMed's DeleteCitation is, removes the record of each key that it lists. The last change of a record
+wins. A change that fits several records is a conflict. One without a key is an error, and so are CHANGES without any
+element, since the command that made them may have failed.
 
-New records go after the last, in the order of CHANGES, and indented as it is. If there is none they go into the
-root, or into the element that -e names as their parent. --sorted says that the records are in the order that xsort
-gives with the same -k. New ones then go to their place, and a record that is out of order is an error.",
+A new record goes under its own parent, after the last of its name, and is indented as that is. The parent is known by
+its attributes, or without any by its first child, or by the records beside the new one. If the input lacks it, it is
+made, with just those attributes or that child. A plain record in a wrapper that the input does not have goes after the
+last of its name anywhere, or into the element that -e names as its parent, or after the last record, or into the root.
+--sorted says that the records are in the order that xsort gives with the same -k. New ones then go to their place, and
+a record that is out of order is an error.
+
+-i takes a dump of many files as one. Each change goes to the file that has its key, and new records go to the last.
+All files are replaced together, or none is.",
     typical: "-e book -k @id --with changes.xml library.xml",
     examples: r#"Yesterday's file and a difference give today's:
 
@@ -35,6 +44,12 @@ they differ
 $ xpatch -e book -k @id --with changes.xml library.xml 2> /dev/null | xselect --text 'book[@id="b2"]/year'
 1886
 
+Without keys, for a document of any kind:
+
+$ echo '<conf><host>a</host></conf>' > a.xml; echo '<conf><host>b</host><port>1</port></conf>' > b.xml
+$ xdiff --format xml a.xml b.xml | xpatch --with - a.xml 2> /dev/null
+<conf><host>b</host><port>1</port></conf>
+
 Updates and deletions, as in a change file of OpenStreetMap:
 
 $ echo '<c><modify><n id="2" v="b"/></modify><delete><n id="1"/></delete></c>' > c.xml
@@ -42,8 +57,8 @@ $ echo '<m><n id="1" v="a"/><n id="2" v="a"/></m>' > map.xml
 $ xpatch -i -e n -k @id --with c.xml --delete parent::delete map.xml 2>&1; cat map.xml
 xpatch: 0 added, 1 replaced, 1 deleted
 <m><n id="2" v="b"/></m>"#,
-    verdict: Some("if a difference does not apply"),
-    holds: "xpatch holds the changes, and all that follows the last record so far, on disk past -m.",
+    verdict: Some("if there is a conflict"),
+    holds: "xpatch holds the changes, and all that follows the first place where a new record may go, on disk past -m.",
     rewrites: true,
     ..Tool::FILTER
 };
@@ -62,22 +77,26 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { outlives_reader: true, ..Facts::default() }
+        Facts { edits_together: true, outlives_reader: true, ..Facts::default() }
     }
 }
 
 #[derive(Clone)]
-struct Side(SideFlag);
+enum Side {
+    Path(String),
+    Key(String),
+    With(PathBuf),
+}
 
 impl Ordered for Side {
     fn flags() -> Vec<Flag<Self>> {
-        let records = "The records; after --with, those of CHANGES [default: /*/*]";
+        let records = "The records; after --with, those of CHANGES [default with -k: *]";
         let key = "A key that identifies a record; after --with, one of CHANGES";
         let with = "The file, directory or archive that has the changes";
         vec![
-            Flag::records(records, |path| Self(SideFlag::Records(path))),
-            Flag::key("PATH[:%T]", key, |key| Self(SideFlag::Key(key))),
-            Flag::file("with", with, |file| Self(SideFlag::With(file))).with(|arg| arg.required(true)),
+            Flag::records(records, Self::Path),
+            Flag::key("EXPR[:%T]", key, Self::Key),
+            Flag::file("with", with, Self::With).with(|arg| arg.required(true)),
         ]
     }
 }
@@ -87,15 +106,31 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
-    let sides = TwoSides::of(flags.sides.as_typed().into_iter().map(|Side(flag)| flag))?;
     let mut options = patch::Options::default();
-    options.records = sides.first;
-    options.changes = sides.second;
+    let mut with = None;
+    for flag in flags.sides.as_typed() {
+        let list = if with.is_some() { &mut options.changes } else { &mut options.records };
+        match flag {
+            Side::Path(path) => Records::push_path(list, path),
+            Side::Key(key) => Records::push_key(list, &key)?,
+            Side::With(_) if with.is_some() => return Err(usage("--with can be given only once")),
+            Side::With(file) => with = Some(file),
+        }
+    }
     options.delete.clone_from(&flags.delete);
     options.sorted = flags.sorted;
-    if invocation.edits_several() {
-        return Err(usage("-i would add the new records to each file; patch one at a time"));
+    let with = invocation.with_input(with.unwrap_or_default())?;
+    if !invocation.shared.in_place || invocation.settings.explain {
+        return patch::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings);
     }
-    let with = invocation.with_input(sides.file)?;
-    patch::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings)
+    let files = invocation.files_to_edit()?;
+    let mut patch = Patch::new(&options, with, &mut files.iter().map(Input::file).collect(), &invocation.settings)?;
+    let mut has_applied = true;
+    for (index, file) in files.iter().enumerate() {
+        invocation.rewrite(file, |input, output, settings| {
+            has_applied = patch.apply(vec![input], index + 1 == files.len(), output, settings)?;
+            Ok(has_applied)
+        })?;
+    }
+    Ok(has_applied)
 }

@@ -194,13 +194,6 @@ impl Invocation {
         Ok(if is_stdin(&file) { Input::stdin() } else { Input::file(&file) })
     }
 
-    /// Whether `-i` has several files to edit.
-    pub fn edits_several(&self) -> bool {
-        let is_one_file =
-            matches!(&self.files[..], [only] if !only.is_dir()) && self.shared.corpus.files_from.is_none();
-        self.shared.in_place && !is_one_file
-    }
-
     /// Calls a tool's library function.
     pub fn call<O, T>(
         &mut self,

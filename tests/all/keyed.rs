@@ -40,14 +40,15 @@ fn joins_by_hash_and_by_sort_equal_nested_loops() {
 
 /// One of the ways to write a record. Different meanings differ as little as they can.
 fn spelling(random: &mut Rng, key: u32, meaning: usize) -> String {
-    let meanings: [&[&str]; 9] = [
+    let meanings: [&[&str]; 10] = [
         &["<t>a&lt;</t>", "\n  <t><![CDATA[a<]]></t>\n", "<!--c--><t>a<!--c-->&#60;</t>"],
         &["<t>a&lt; </t>", "<t>a&lt;<![CDATA[ ]]></t>"],
         &["<t> a&lt;</t>", "<t> <!--c-->a&lt;</t>"],
         &["<t>a</t>&lt;"],
         &["<t x='1' y='2'/>", "<t y=\"2\"  x='&#49;'></t>"],
         &["<t x='2' y='1'/>"],
-        &["<t/><u/>", "<t></t> <u/>"],
+        &["<t/><u/>", " <t></t>\n <u/> "],
+        &["<t/> <u/>", "<t></t> <!--c--><u/>"],
         &["<u/><t/>"],
         &["<t xmlns='urn:t'/><u/>", "<q:t xmlns:q='urn:t'/><u/>"],
     ];
@@ -60,15 +61,15 @@ fn differences_equal_those_of_multisets() {
     let shell = Shell::new();
     for seed in 0..4 {
         let mut random = Rng::with_seed(seed);
-        let old: Vec<_> = (0..3000).map(|_| (random.u32(..2000), random.usize(..9))).collect();
+        let old: Vec<_> = (0..3000).map(|_| (random.u32(..2000), random.usize(..10))).collect();
         let edit = |(key, meaning)| match random.u8(..8) {
-            0 => (key, random.usize(..9)),
+            0 => (key, random.usize(..10)),
             1 => (random.u32(..2000), meaning),
             _ => (key, meaning),
         };
         let mut new: Vec<_> = old.iter().copied().map(edit).collect();
         random.shuffle(&mut new);
-        let mut surplus = BTreeMap::<u32, [i32; 9]>::new();
+        let mut surplus = BTreeMap::<u32, [i32; 10]>::new();
         for (name, records, sign) in [("old.xml", old, 1), ("new.xml", new, -1)] {
             records.iter().for_each(|&(key, meaning)| surplus.entry(key).or_default()[meaning] += sign);
             let xml: String = records.iter().map(|&(key, meaning)| spelling(&mut random, key, meaning)).collect();

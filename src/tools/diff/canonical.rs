@@ -6,9 +6,11 @@
 //! Whether white space is indentation is known only at the end of its element. So the white space before each
 //! text and between tags goes into a small hash for that element, which joins the form if it turns out to count.
 
+use super::meaning::{IgnoredAttributes, push_attribute_name, push_element_name, push_text, push_value};
 use super::outline::{Outline, fold};
+use super::spacing::Spacing;
 use crate::base::error::Result;
-use crate::base::lexical::{skip_space, split_name};
+use crate::base::lexical::skip_space;
 use crate::sax::{Event, Kind, Scope};
 use std::ops::Range;
 
@@ -18,42 +20,27 @@ const ATTRIBUTE: u8 = 2;
 const VALUE: u8 = 3;
 const TEXT: u8 = 4;
 const INSTRUCTION: u8 = 5;
-const NAMESPACE: u8 = 6;
 /// Eight bytes follow.
 const BLANKS: u8 = 7;
 
 /// So much of the form is gathered before it is hashed.
 const BLOCK: usize = 32 << 10;
 
-/// What an element has had so far. They are bits of one number, since separate bytes are slow to copy at each tag.
-const HAS_BLANK: u32 = 1;
-const HAS_LINE_BREAK: u32 = 2;
-const HAS_CHILD: u32 = 4;
-const HAS_TEXT: u32 = 8;
-/// By `xml:space`.
-const PRESERVES: u32 = 16;
+pub(in crate::tools) type Digest = [u8; blake3::OUT_LEN];
 
 /// An open element.
 #[derive(Clone, Copy, Default)]
 struct Level {
     blanks: u64,
-    facts: u32,
+    spacing: Spacing,
 }
 
 impl Level {
-    fn has_any(self, facts: u32) -> bool {
-        self.facts & facts != 0
-    }
-
-    fn blanks_count(self) -> bool {
-        self.has_any(HAS_BLANK) && (self.has_any(HAS_TEXT | PRESERVES) || !self.has_any(HAS_CHILD | HAS_LINE_BREAK))
-    }
-
-    #[inline(always)]
+    #[inline]
     fn add_blank(&mut self, blank: &[u8]) {
         for &byte in blank {
             self.blanks = fold(self.blanks, &[byte]);
-            self.facts |= if byte == b'\n' { HAS_BLANK | HAS_LINE_BREAK } else { HAS_BLANK };
+            self.spacing.add_blank(byte);
         }
     }
 }
@@ -67,26 +54,18 @@ pub(in crate::tools) struct Canonical {
     /// The current run of text has had more than white space.
     is_in_text: bool,
     /// Those of the start tag that comes next.
-    pub(super) ignored_attributes: Vec<Vec<u8>>,
+    pub(super) ignored_attributes: IgnoredAttributes,
     attributes: Vec<Range<usize>>,
     scratch: Vec<u8>,
     pub(super) outline: Option<Outline>,
 }
 
-/// The default namespace is not that of attributes.
-#[inline(always)]
-pub(super) fn push_name(name: &[u8], is_element: bool, scope: &Scope, form: &mut Vec<u8>) {
-    if scope.has_any_below(0) {
-        let (prefix, local) = split_name(name);
-        let uri = if prefix == b"xml" || (prefix.is_empty() && !is_element) { &[] } else { scope.uri(prefix) };
-        if !uri.is_empty() {
-            return [uri, &[NAMESPACE], local].iter().for_each(|part| form.extend_from_slice(part));
-        }
-    }
-    form.extend_from_slice(name);
-}
-
 impl Canonical {
+    /// Comes before a record, and says whether it inherits `xml:space="preserve"`.
+    pub(in crate::tools) fn begin(&mut self, preserves: bool) {
+        self.level = Level { blanks: 0, spacing: Spacing::new(preserves) };
+    }
+
     #[inline(always)]
     pub(in crate::tools) fn event(&mut self, event: &Event, scope: &Scope) -> Result<()> {
         match event.kind() {
@@ -106,6 +85,7 @@ impl Canonical {
     #[inline(never)]
     fn instruction(&mut self, event: &Event) -> Result<()> {
         self.begin_child();
+        self.level.spacing.add_instruction();
         let from = self.form.len();
         [&[INSTRUCTION], event.name(), &[VALUE]].iter().for_each(|part| self.form.extend_from_slice(part));
         event.append_value(&mut self.form)?;
@@ -115,24 +95,24 @@ impl Canonical {
 
     /// An element is left out. The white space around it is still indentation.
     pub(super) fn pass_over_element(&mut self) {
-        self.level.facts |= HAS_CHILD;
+        self.level.spacing.add_element();
     }
 
     #[inline]
     fn begin_child(&mut self) {
         self.is_in_text = false;
-        self.level.facts |= HAS_CHILD;
         self.level.blanks = fold(self.level.blanks, &[START]);
     }
 
     #[inline]
     fn start(&mut self, tag: &Event, scope: &Scope) -> Result<()> {
         self.begin_child();
+        self.level.spacing.add_element();
         self.outer.push(self.level);
-        self.level = Level { blanks: 0, facts: self.level.facts & PRESERVES };
+        self.level = Level { blanks: 0, spacing: Spacing::new(self.level.spacing.preserves()) };
         let from = self.form.len();
         self.form.push(START);
-        push_name(tag.name(), true, scope, &mut self.form);
+        push_element_name(tag.name(), scope, &mut self.form);
         self.outline.iter_mut().for_each(|outline| outline.open(tag.name(), &self.form[from..]));
         if tag.attributes().next().is_some() { self.attributes(tag, scope) } else { Ok(()) }
     }
@@ -141,21 +121,24 @@ impl Canonical {
     fn attributes(&mut self, tag: &Event, scope: &Scope) -> Result<()> {
         self.attributes.clear();
         for attribute in tag.attributes() {
-            let (name, from) = (attribute.name.bytes, self.form.len());
-            if attribute.declared_prefix().is_some() || self.ignored_attributes.iter().any(|ignored| ignored == name) {
+            let name = attribute.name.bytes;
+            let from = self.form.len();
+            if self.ignored_attributes.take(name) || attribute.declared_prefix().is_some() {
                 continue;
             }
             self.form.push(ATTRIBUTE);
-            push_name(name, false, scope, &mut self.form);
+            push_attribute_name(name, scope, &mut self.form);
             self.form.push(VALUE);
             if attribute.is_of_schema_instance(b"type", |prefix| scope.uri(prefix)) {
-                push_name(attribute.decoded()?.trim_ascii(), true, scope, &mut self.form);
+                self.scratch.clear();
+                push_value(tag, &attribute, &mut self.scratch)?;
+                push_element_name(self.scratch.trim_ascii(), scope, &mut self.form);
             } else {
-                attribute.append_value(&mut self.form)?;
+                push_value(tag, &attribute, &mut self.form)?;
             }
             if name == b"xml:space" {
                 // In its start tag, an element has no other facts yet.
-                self.level.facts = if self.form.ends_with(b"preserve") { PRESERVES } else { 0 };
+                self.level.spacing = Spacing::new(self.form.ends_with(b"\x03preserve"));
             }
             self.outline.iter_mut().for_each(|outline| outline.attribute(name, &self.form[from..]));
             self.attributes.push(from..self.form.len());
@@ -182,7 +165,7 @@ impl Canonical {
     #[inline]
     fn end(&mut self) {
         let from = self.form.len();
-        if self.level.blanks_count() {
+        if self.level.spacing.has_significant_blank() {
             self.form.push(BLANKS);
             self.form.extend_from_slice(&self.level.blanks.to_le_bytes());
         }
@@ -195,7 +178,7 @@ impl Canonical {
     fn text(&mut self, event: &Event) -> Result<()> {
         let (raw, from) = (event.raw(), self.form.len());
         if self.is_in_text {
-            event.append_value(&mut self.form)?;
+            push_text(event, &mut self.form)?;
         } else if event.kind() == Kind::Text && raw.first().is_some_and(|&first| first > b'&') {
             // It starts with neither white space nor a reference.
             self.begin_text();
@@ -212,15 +195,16 @@ impl Canonical {
     #[inline(always)]
     fn begin_text(&mut self) {
         self.is_in_text = true;
-        self.level.facts |= HAS_TEXT;
+        self.level.spacing.add_text();
         self.form.push(TEXT);
     }
 
     #[inline(never)]
     fn text_after_blank(&mut self, event: &Event) -> Result<()> {
         let mut scratch = std::mem::take(&mut self.scratch);
-        let value = event.value(&mut scratch)?;
-        let (blank, text) = value.split_at(skip_space(value, 0));
+        scratch.clear();
+        push_text(event, &mut scratch)?;
+        let (blank, text) = scratch.split_at(skip_space(&scratch, 0));
         self.level.add_blank(blank);
         if !text.is_empty() {
             self.begin_text();
@@ -231,7 +215,7 @@ impl Canonical {
     }
 
     /// Ends the record.
-    pub(in crate::tools) fn digest(&mut self) -> [u8; blake3::OUT_LEN] {
+    pub(in crate::tools) fn digest(&mut self) -> Digest {
         let digest = match self.hasher.take() {
             Some(mut hasher) => hasher.update(&self.form).finalize(),
             None => blake3::hash(&self.form),

@@ -1,6 +1,6 @@
 //! Reads the children of an element of a tree, as far as they count.
 
-use super::tree::{BLANKS_COUNT, Digest, HAS_SEVERAL_TEXTS, IS_UNMATCHED, Kind, Node, Tree, digest_of};
+use super::tree::{Digest, IS_UNMATCHED, Kind, Node, Tree};
 use crate::base::error::Result;
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -12,16 +12,15 @@ const MOST_FEATURES: usize = 48;
 #[derive(Clone)]
 pub(super) struct Children {
     rest: Range<u64>,
-    parent_flags: u8,
-    /// How many texts came before.
-    texts: u64,
+    /// White space counts as a child.
+    has_blanks: bool,
     /// Only those count that the other side has no equal for.
     pub(super) are_unmatched: bool,
 }
 
 impl Children {
-    pub(super) fn of(parent: &Node, rest: Range<u64>) -> Self {
-        Self { rest, parent_flags: parent.flags, texts: 0, are_unmatched: false }
+    pub(super) fn new(rest: Range<u64>, has_blanks: bool) -> Self {
+        Self { rest, has_blanks, are_unmatched: false }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -32,18 +31,16 @@ impl Children {
         self.rest.end - self.rest.start
     }
 
-    /// Hands over each with its digest and position, and what then remains, for as long as `take` returns true.
+    /// Hands over each with its digest, and what then remains, for as long as `take` returns true.
     pub(super) fn each(&self, tree: &Tree, mut take: impl FnMut(Node, &Self) -> Result<bool>) -> Result<()> {
-        let (mut nodes, mut after) = (tree.reader(self.rest.clone()).with_block_size(16 << 10), self.clone());
+        let mut nodes = tree.reader(self.rest.clone()).with_block_size(16 << 10);
+        let mut after = self.clone();
         while !nodes.is_empty() {
-            let mut node = Tree::node(&mut nodes)?;
+            let mut node = tree.node(&mut nodes)?;
             let length = node.content.end - node.content.start;
             after.rest.start = node.content.end;
-            if matches!(node.kind, Kind::Text | Kind::Blank) {
-                after.texts += 1;
-                node.position = if self.parent_flags & HAS_SEVERAL_TEXTS != 0 { after.texts } else { 0 };
-            }
-            let counts = (node.kind != Kind::Blank || self.parent_flags & BLANKS_COUNT != 0)
+            let counts = node.kind != Kind::Ignored
+                && (node.kind != Kind::Blank || self.has_blanks)
                 && (!self.are_unmatched || node.flags & IS_UNMATCHED != 0);
             if counts && node.kind != Kind::Element {
                 node.digest = tree.digest_of_leaf(node.kind, &mut nodes, length)?;
@@ -57,23 +54,33 @@ impl Children {
         Ok(())
     }
 
-    /// The next ones, each with what remains after it, and whether they are all.
-    pub(super) fn window(&self, tree: &Tree, most: usize) -> Result<(Vec<Node>, Vec<Self>, bool)> {
-        let (mut nodes, mut rests, mut is_all) = (Vec::new(), Vec::new(), true);
-        self.each(tree, |node, rest| {
-            is_all = nodes.len() < most;
-            if is_all {
-                nodes.push(node);
-                rests.push(rest.clone());
+    /// Up to so many of the next ones.
+    pub(super) fn window(&self, tree: &Tree, most: usize) -> Result<Window> {
+        let mut window = Window { nodes: Vec::new(), is_all: true };
+        self.each(tree, |node, _| {
+            window.is_all = window.nodes.len() < most;
+            if window.is_all {
+                window.nodes.push(node);
             }
-            Ok(is_all)
+            Ok(window.is_all)
         })?;
-        Ok((nodes, rests, is_all))
+        Ok(window)
+    }
+
+    /// Leaves those that follow this one.
+    pub(super) fn go_past(&mut self, child: &Node) {
+        self.rest.start = child.content.end;
     }
 
     pub(super) fn clear(&mut self) {
         self.rest.start = self.rest.end;
     }
+}
+
+pub(super) struct Window {
+    pub(super) nodes: Vec<Node>,
+    /// No child follows them.
+    pub(super) is_all: bool,
 }
 
 /// What two versions of a node may be known by.
@@ -89,16 +96,17 @@ impl Likeness {
         if node.kind != Kind::Element {
             return Ok(Self { name: (node.kind == Kind::Instruction).into(), features: Vec::new() });
         }
-        let (tag, hasher) = (tree.tag(node)?, foldhash::quality::FixedState::default());
-        let attributes = tag.attributes.iter().filter(|own| !own.meaning.is_empty()).take(MOST_FEATURES / 2);
-        let mut features: Vec<_> = attributes.map(|own| hasher.hash_one((&own.meaning, &own.value_meaning))).collect();
-        Children::of(node, tag.children).each(tree, |child, _| {
+        let tag = tree.tag(node)?;
+        let hasher = foldhash::quality::FixedState::default();
+        let attributes = tag.attributes().take(MOST_FEATURES / 2);
+        let mut features: Vec<_> = attributes.map(|own| hasher.hash_one((own.meaning, own.value_meaning))).collect();
+        Children::new(tag.children.clone(), tree.compares_blanks(node)).each(tree, |child, _| {
             features.push(child.digest as u64);
             Ok(features.len() < MOST_FEATURES)
         })?;
         features.sort_unstable();
         features.dedup();
-        Ok(Self { name: digest_of(&tag.own.meaning), features })
+        Ok(Self { name: tree.hashing.digest(tag.own().meaning), features })
     }
 
     /// 0 if the two cannot be versions of one node, and else more for each feature that they share.

@@ -3,15 +3,17 @@
 //! The children of two elements are aligned a window at a time, so an element may have any number of them.
 
 use super::align::{Pair, hunks, in_any_order, in_order};
-use super::changes::{Changes, Side, Value};
+use super::changes::{Anchor, Changes, NEW, OLD};
 use super::children::{Children, Likeness};
-use super::tree::{Digest, HAS_MARKUP, Kind, Named, Node, Tag, Tree};
+use super::numbering::Numbering;
+use super::tree::{Digest, HAS_MARKUP, IS_EXACT, Kind, Named, Node, Tag, Tree};
 use crate::base::error::Result;
 use crate::io::SpillBuffer;
 use crate::sax::Settings;
 use crate::sort::Sorter;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use std::collections::VecDeque;
+use std::ops::Range;
 
 /// What a child in a window may take, with its features.
 const CHILD_BYTES: usize = 1024;
@@ -19,17 +21,29 @@ const SMALLEST_WINDOW: usize = 16;
 /// After so many searches in vain for the end of a long insertion, no more is tried in one element.
 const MOST_FAILED_SEARCHES: u32 = 3;
 
-/// The old and the new version of a child. One may be missing.
-type Versions = [Option<Node>; 2];
+/// What has become of a child.
+enum Fate {
+    /// With the old child that it follows.
+    Added {
+        new: Node,
+        after: Option<Node>,
+    },
+    Removed(Node),
+    /// With its old and its new version, which may be equal.
+    Paired([Node; 2]),
+}
 
-/// Two versions of an element that differ.
+/// Two versions of an element that differ. Each array has the old side and then the new.
 struct Frame {
     rests: [Children; 2],
-    pending: VecDeque<Versions>,
-    /// How many differences had been found when it began.
-    found_before: u64,
+    numberings: [Numbering; 2],
+    pending: VecDeque<Fate>,
+    /// The last old child before `rests`.
+    last_old: Option<Node>,
+    /// White space is content in either version.
+    is_exact: bool,
     failed_searches: u32,
-    /// For each side, how many of its bytes follow the long insertion that was found last.
+    /// How many of its bytes follow the long insertion that was found last.
     insertion_ends: [Option<u64>; 2],
 }
 
@@ -45,7 +59,8 @@ pub(super) struct Comparison<'a, 'o> {
 
 impl<'a, 'o> Comparison<'a, 'o> {
     pub(super) fn new(trees: [Tree; 2], changes: Changes<'a, 'o>, settings: &'a Settings) -> Self {
-        let (room, sorter) = ((settings.memory / CHILD_BYTES).min(1 << 17), Sorter::new(settings.budget().share(2), 1));
+        let room = (settings.memory / CHILD_BYTES).min(1 << 17);
+        let sorter = Sorter::new(settings.budget().share(2), 1);
         Self { trees, changes, frames: Vec::new(), room, settings, sorter }
     }
 
@@ -56,11 +71,12 @@ impl<'a, 'o> Comparison<'a, 'o> {
             self.enter(tops)?;
         }
         while let Some(frame) = self.frames.last_mut() {
-            if let Some(versions) = frame.pending.pop_front() {
+            if let Some(fate) = frame.pending.pop_front() {
                 self.room += 1;
-                self.compare(versions)?;
+                self.take(fate)?;
             } else if frame.rests.iter().all(Children::is_empty) {
-                self.leave()?;
+                self.frames.pop();
+                self.changes.leave();
             } else {
                 self.align_window()?;
             }
@@ -68,64 +84,72 @@ impl<'a, 'o> Comparison<'a, 'o> {
         self.changes.finish(&self.settings.report)
     }
 
-    fn compare(&mut self, versions: Versions) -> Result<()> {
-        let [old_tree, new_tree] = &self.trees;
-        match versions {
-            [Some(old), Some(new)] if old.digest == new.digest => Ok(()),
-            [Some(old), Some(new)] if old.kind == Kind::Element => self.enter([old, new]),
-            [old, new] => {
-                let (side, tree, node) = match (&old, &new) {
-                    (_, Some(new)) => (Side::New, new_tree, new),
-                    (Some(old), None) => (Side::Old, old_tree, old),
-                    (None, None) => return Ok(()),
+    fn take(&mut self, fate: Fate) -> Result<()> {
+        let Some(frame) = self.frames.last_mut() else { return Ok(()) };
+        let trees = &self.trees;
+        match fate {
+            Fate::Paired([old, new]) if old.digest == new.digest => Ok(()),
+            Fate::Paired([old, new]) if old.kind == Kind::Element => self.enter([old, new]),
+            Fate::Paired([old, new]) => self.changes.changed_leaf(trees, &old, &new),
+            Fate::Removed(old) => self.changes.removed(&trees[OLD], &old, frame.is_exact),
+            Fate::Added { new, after } => {
+                let anchor = match &after {
+                    _ if trees[OLD].tolerance.order => Anchor::Last,
+                    Some(sibling) => Anchor::After(sibling),
+                    None => Anchor::First,
                 };
-                let step = step_of(node, tree)?;
-                let [old, new] = [(&old, old_tree), (&new, new_tree)]
-                    .map(|(node, tree)| node.as_ref().map(|node| Value::Node(tree, node)));
-                self.changes.add(side, &step, old, new)
+                let among = if self.changes.says_where() { frame.numberings[OLD].children(&trees[OLD])? } else { 0 };
+                self.changes.added(trees, &new, anchor, among, frame.is_exact)
             }
         }
     }
 
     fn enter(&mut self, elements: [Node; 2]) -> Result<()> {
-        let ([old, new], [old_tree, new_tree]) = (&elements, &self.trees);
-        let tags = [old_tree.tag(old)?, new_tree.tag(new)?];
-        let mut rests = [0, 1].map(|side| Children::of(&elements[side], tags[side].children.clone()));
-        let found_before = self.changes.found();
-        self.changes.enter([step_of(old, old_tree)?, step_of(new, new_tree)?], &tags);
-        compare_attributes(&tags, &mut self.changes)?;
-        if (old.flags | new.flags) & HAS_MARKUP == 0 {
-            // The text of an element without children is its value.
-            let [old, new] =
-                [0, 1].map(|side| rests[side].window(&self.trees[side], 1).map(|(mut texts, ..)| texts.pop()));
-            let texts = [old?, new?];
-            if texts[0].as_ref().map(|text| text.digest) != texts[1].as_ref().map(|text| text.digest) {
-                let [old, new] = [0, 1].map(|side| {
-                    texts[side].as_ref().map_or(Value::Text(b""), |text| Value::Node(&self.trees[side], text))
-                });
-                self.changes.add(Side::New, b"", Some(old), Some(new))?;
-            }
+        let [old, new] = &elements;
+        let trees = &self.trees;
+        let tags = [trees[OLD].tag(old)?, trees[NEW].tag(new)?];
+        self.changes.enter(&elements, &tags)?;
+        compare_attributes(&tags, |before, after| self.changes.attribute(trees, &elements, before, after))?;
+        let has_markup = (old.flags | new.flags) & HAS_MARKUP != 0;
+        let new_blanks = trees[NEW].compares_blanks(new);
+        // Indentation that would become content must go.
+        let old_blanks = trees[OLD].compares_blanks(old) || (new_blanks && has_markup);
+        let mut rests = [
+            Children::new(tags[OLD].children.clone(), old_blanks),
+            Children::new(tags[NEW].children.clone(), new_blanks),
+        ];
+        if !has_markup {
+            self.compare_values(&rests, &elements, &tags)?;
             rests.iter_mut().for_each(Children::clear);
-        } else if old_tree.tolerance.order {
+        } else if trees[OLD].tolerance.order {
             self.mark_unmatched(&mut rests)?;
         }
+        let most_names = self.settings.value_limit() / 256;
         self.frames.push(Frame {
             rests,
+            numberings: tags.map(|tag| Numbering::new(tag.children, most_names)),
             pending: VecDeque::new(),
-            found_before,
+            last_old: None,
+            is_exact: (old.flags | new.flags) & IS_EXACT != 0,
             failed_searches: 0,
             insertion_ends: [None; 2],
         });
         Ok(())
     }
 
-    fn leave(&mut self) -> Result<()> {
-        // Equal parts in another arrangement, such as white space that has moved.
-        if self.frames.pop().is_some_and(|frame| frame.found_before == self.changes.found()) {
-            self.changes.add(Side::New, b"", Some(Value::Text(b"")), Some(Value::Text(b"")))?;
+    /// The text of an element without children is its value.
+    fn compare_values(&mut self, texts: &[Children; 2], elements: &[Node; 2], tags: &[Tag; 2]) -> Result<()> {
+        let trees = &self.trees;
+        let mut old = texts[OLD].window(&trees[OLD], 1)?.nodes.pop();
+        let new = texts[NEW].window(&trees[NEW], 1)?.nodes.pop();
+        if old.is_none() && new.is_none() && trees[NEW].compares_blanks(&elements[NEW]) {
+            // Under a new xml:space, a line break that was indentation would become a value.
+            old = Children::new(tags[OLD].children.clone(), true).window(&trees[OLD], 1)?.nodes.pop();
         }
-        self.changes.leave();
-        Ok(())
+        if old.as_ref().map(|text| text.digest) == new.as_ref().map(|text| text.digest) {
+            return Ok(());
+        }
+        self.changes.changed_value(trees, old.as_ref(), new.as_ref())
     }
 
     /// Lets equal children cancel, in whatever order they are.
@@ -163,39 +187,49 @@ impl<'a, 'o> Comparison<'a, 'o> {
         end_digest(&mut waiting, cancelled)
     }
 
-    /// Turns the next children of the innermost frame into pending versions.
+    /// Decides the fates of the next children of the innermost frame.
     fn align_window(&mut self) -> Result<()> {
-        let (Some(frame), trees) = (self.frames.last_mut(), &self.trees) else { return Ok(()) };
+        let Some(frame) = self.frames.last_mut() else { return Ok(()) };
+        let trees = &self.trees;
         let most = (self.room / 4).max(SMALLEST_WINDOW);
-        let [old, new] = [0, 1].map(|side| frame.rests[side].window(&trees[side], most));
-        let ((old, old_rests, is_all_old), (new, new_rests, is_all_new)) = (old?, new?);
-        let whole = [0..old.len(), 0..new.len()];
-        let mut stretches = match trees[0].tolerance.order {
+        let mut windows = [frame.rests[OLD].window(&trees[OLD], most)?, frame.rests[NEW].window(&trees[NEW], most)?];
+        let lists = windows.each_ref().map(|window| &window.nodes[..]);
+        let mut ends = lists.map(<[Node]>::len);
+        let whole = ends.map(|end| 0..end);
+        let is_unordered = trees[OLD].tolerance.order;
+        let mut stretches = match is_unordered {
             true => vec![whole.clone()],
-            false => hunks([&old, &new].map(|nodes| nodes.iter().map(|node| node.digest).collect())),
+            false => hunks(lists.map(|nodes| nodes.iter().map(|node| node.digest).collect())),
         };
-        let mut ends = [old.len(), new.len()];
-        if !(is_all_old && is_all_new || trees[0].tolerance.order) {
+        if !(windows.iter().all(|window| window.is_all) || is_unordered) {
             if stretches == [whole] {
-                if let Some(side) = frame.side_with_long_insertion(trees, [&old, &new])? {
+                if let Some(side) = frame.side_with_long_insertion(trees, lists)? {
                     // The other side waits.
-                    (ends[1 - side], stretches[0][1 - side]) = (0, 0..0);
+                    ends[1 - side] = 0;
+                    stretches[0][1 - side] = 0..0;
                 }
-            } else if let Some(last) = stretches.pop_if(|last| last[0].end == old.len() && last[1].end == new.len()) {
+            } else if let Some(last) = stretches.pop_if(|last| [last[OLD].end, last[NEW].end] == ends) {
                 // What follows the last match may have its partners in the next window.
                 ends = last.map(|range| range.start);
             }
         }
-        for [removed, added] in stretches {
-            frame.add_stretch(trees, [&old[removed], &new[added]])?;
+        for stretch in stretches {
+            frame.number(trees, windows.each_mut().map(|window| &mut window.nodes[..]), &stretch)?;
+            let [removed, added] = stretch;
+            let old = &windows[OLD].nodes;
+            let before = old[..removed.start].last().or(frame.last_old.as_ref()).cloned();
+            frame.add_stretch(trees, before, [&old[removed], &windows[NEW].nodes[added]])?;
         }
         self.room = self.room.saturating_sub(frame.pending.len());
-        for (side, (rests, is_all)) in [(old_rests, is_all_old), (new_rests, is_all_new)].into_iter().enumerate() {
-            if is_all && ends[side] == rests.len() {
+        for (side, window) in windows.iter().enumerate() {
+            if window.is_all && ends[side] == window.nodes.len() {
                 frame.rests[side].clear();
-            } else if let Some(last) = ends[side].checked_sub(1) {
-                frame.rests[side] = rests[last].clone();
+            } else if let Some(last) = window.nodes[..ends[side]].last() {
+                frame.rests[side].go_past(last);
             }
+        }
+        if let Some(last) = windows[OLD].nodes[..ends[OLD]].last() {
+            frame.last_old = Some(last.clone());
         }
         Ok(())
     }
@@ -222,57 +256,80 @@ impl Frame {
         Ok(found.map(|_| side))
     }
 
-    fn add_stretch(&mut self, trees: &[Tree; 2], [old, new]: [&[Node]; 2]) -> Result<()> {
+    /// Gives their positions to the children of a stretch, and to the old one before it.
+    fn number(&mut self, trees: &[Tree; 2], [old, new]: [&mut [Node]; 2], stretch: &[Range<usize>; 2]) -> Result<()> {
+        let [removed, added] = stretch;
+        let (earlier, later) = old.split_at_mut(removed.start);
+        let before = earlier.last_mut().or(self.last_old.as_mut());
+        self.numberings[OLD].number(&trees[OLD], before.into_iter().chain(&mut later[..removed.len()]))?;
+        self.numberings[NEW].number(&trees[NEW], new[added.clone()].iter_mut())
+    }
+
+    /// Takes children that have no equal on the other side. `before` is the old one that precedes them.
+    fn add_stretch(&mut self, trees: &[Tree; 2], mut before: Option<Node>, [old, new]: [&[Node]; 2]) -> Result<()> {
         let likenesses = |side: usize, nodes: &[Node]| {
             nodes.iter().map(|node| Likeness::of(node, &trees[side])).collect::<Result<Vec<_>>>()
         };
-        let pair = if trees[0].tolerance.order { in_any_order } else { in_order };
+        let pair = if trees[OLD].tolerance.order { in_any_order } else { in_order };
         let pairs: Vec<Pair> = if old.is_empty() || new.is_empty() {
             Vec::new()
         } else {
-            pair(&likenesses(0, old)?, &likenesses(1, new)?)
+            pair(&likenesses(OLD, old)?, &likenesses(NEW, new)?)
         };
         let paired: HashSet<_> = pairs.iter().map(|&(old, _)| old).collect();
-        let (mut removed, mut next_new) = ((0..old.len()).filter(|index| !paired.contains(index)).peekable(), 0);
+        let mut removed = (0..old.len()).filter(|index| !paired.contains(index)).peekable();
+        let mut next_new = 0;
         for (left, right) in pairs.into_iter().chain([(old.len(), new.len())]) {
             while let Some(index) = removed.next_if(|&index| index < left) {
-                self.pending.push_back([Some(old[index].clone()), None]);
+                self.pending.push_back(Fate::Removed(old[index].clone()));
+                before = Some(old[index].clone());
             }
-            self.pending.extend(new[next_new..right].iter().map(|added| [None, Some(added.clone())]));
-            self.pending
-                .extend(old.get(left).zip(new.get(right)).map(|(old, new)| [Some(old.clone()), Some(new.clone())]));
+            for added in &new[next_new..right] {
+                self.pending.push_back(Fate::Added { new: added.clone(), after: before.clone() });
+            }
+            if let Some((old, new)) = old.get(left).zip(new.get(right)) {
+                self.pending.push_back(Fate::Paired([old.clone(), new.clone()]));
+                before = Some(old.clone());
+            }
             next_new = right + 1;
         }
         Ok(())
     }
 }
 
-/// Empty for the top.
-fn step_of(node: &Node, tree: &Tree) -> Result<Vec<u8>> {
-    let mut step = match node.kind {
-        Kind::Element => tree.tag(node)?.own.name,
-        Kind::Instruction => b"processing-instruction()".into(),
-        Kind::Text | Kind::Blank => b"text()".into(),
-    };
-    if node.position > 0 {
-        step.extend(format!("[{}]", node.position).bytes());
-    }
-    Ok(step)
+/// The attributes of a tag by their meanings. It holds offsets, since a tag may have very many.
+struct AttributeIndex<'a> {
+    tag: &'a Tag,
+    offsets: Vec<u32>,
 }
 
-fn compare_attributes(tags: &[Tag; 2], changes: &mut Changes) -> Result<()> {
-    let counts = |own: &&Named| !own.meaning.is_empty();
-    let [old, new] = tags
-        .each_ref()
-        .map(|tag| tag.attributes.iter().filter(counts).map(|own| (&own.meaning, own)).collect::<HashMap<_, _>>());
-    let added = tags[1].attributes.iter().filter(counts).filter(|own| !old.contains_key(&own.meaning));
-    for own in tags[0].attributes.iter().filter(counts).chain(added) {
-        let (before, after) = (old.get(&own.meaning), new.get(&own.meaning));
-        if before.map(|own| &own.value_meaning) != after.map(|own| &own.value_meaning) {
-            let (side, name) = after.map_or((Side::Old, &own.name), |after| (Side::New, &after.name));
-            let [before, after] = [before, after].map(|own| own.map(|own| Value::Text(&own.value)));
-            changes.add(side, &[b"@", &name[..]].concat(), before, after)?;
+impl<'a> AttributeIndex<'a> {
+    fn new(tag: &'a Tag) -> Self {
+        let mut offsets: Vec<_> = tag.attributes().map(|own| own.offset as u32).collect();
+        offsets.sort_unstable_by_key(|&offset| tag.at(offset as usize).meaning);
+        Self { tag, offsets }
+    }
+
+    fn find(&self, meaning: &[u8]) -> Option<Named<'a>> {
+        let index = self.offsets.binary_search_by_key(&meaning, |&offset| self.tag.at(offset as usize).meaning).ok()?;
+        Some(self.tag.at(self.offsets[index] as usize))
+    }
+}
+
+/// Hands over the old and the new version of each attribute that differs.
+fn compare_attributes(
+    [old, new]: &[Tag; 2],
+    mut take: impl FnMut(Option<Named>, Option<Named>) -> Result<()>,
+) -> Result<()> {
+    let new_index = AttributeIndex::new(new);
+    for before in old.attributes() {
+        let after = new_index.find(before.meaning);
+        if after.is_none_or(|after| after.value_meaning != before.value_meaning) {
+            take(Some(before), after)?;
         }
     }
-    Ok(())
+    let old_index = AttributeIndex::new(old);
+    new.attributes()
+        .filter(|after| old_index.find(after.meaning).is_none())
+        .try_for_each(|after| take(None, Some(after)))
 }

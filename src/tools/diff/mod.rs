@@ -1,45 +1,53 @@
 //! xdiff: which records were added, removed or changed.
 //!
-//! Each record is reduced to its key and a digest of its meaning. One external sort brings equal keys together,
-//! and within them equal digests. `documents` does without keys.
+//! Each record is reduced to its identity and a digest of its meaning. One external sort brings equal identities
+//! together, and within them equal digests. `documents` does without keys.
 
 mod align;
 mod builder;
 pub(super) mod canonical;
+pub(super) mod carried;
 mod changes;
 mod children;
+mod collector;
 mod compare;
+mod digester;
 mod documents;
+pub(super) mod identity;
+pub(super) mod lineage;
+pub(super) mod listing;
+pub(super) mod meaning;
+pub(super) mod numbering;
 mod outline;
 mod pairing;
 mod printer;
+mod spacing;
+mod summariser;
 mod summary;
 mod tree;
 
-pub use printer::Format;
+pub use identity::Records;
+pub use listing::Format;
 
 use crate::base::error::{Error, Result};
+use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::path::Query;
-use crate::records::gatherer::{Copying, Gatherer, Variables};
-use crate::records::keys::{Keys, Later};
-use crate::records::paths::add_elements;
-use crate::records::typed_key::{Key, add_columns};
+use crate::records::{Frame, Selection, Surroundings};
 use crate::sax::{Prologs, Settings};
 use crate::sort::Sorter;
+use collector::Collector;
+use identity::{Keys, with_shared_keys};
+use listing::Listing;
 use pairing::Pairing;
-use printer::Printer;
-use summary::Summariser;
+use summariser::{Recipe, Summariser};
 use tree::Tolerance;
 
 /// What to compare.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// A path to the records (`-e`); `None` is `/*/*`.
-    pub path: Option<String>,
-    /// What identifies a record (`-k`). Without keys and a path, two documents are compared.
-    pub keys: Vec<Key>,
+    /// The records, and what identifies one (`-e`, `-k`). Without any, two documents are compared.
+    pub records: Vec<Records>,
     /// Paths from a record to what makes no difference (`--ignore`).
     pub ignore: Vec<String>,
     /// How to write the differences.
@@ -50,57 +58,78 @@ pub struct Options {
     pub trim: bool,
 }
 
+impl Options {
+    fn tolerance(&self) -> Tolerance {
+        Tolerance { order: self.unordered, padding: self.trim }
+    }
+}
+
 /// Writes the differences in the order of their keys or of the document, and returns how many there are.
 pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, settings: &Settings) -> Result<u64> {
-    if options.keys.is_empty() && options.path.is_some() {
-        return Err(Error::usage(
-            "give what identifies a record, such as -k @id; or leave out -e to compare whole documents",
-        ));
-    }
     if settings.shard.is_some() {
         return Err(Error::usage("a record may lie in another shard of each file; leave out --shard"));
     }
-    let mut sides = settings.for_side_input();
+    let mut sides = carried::settings_for_carrying(settings);
     // Both are read as side inputs are, and yet there is no other.
     sides.is_side_input = false;
     sides.time.clone_from(&settings.time);
     sides.embedded.clone_from(&settings.embedded);
-    let (settings, tolerance) = (&sides, Tolerance { order: options.unordered, padding: options.trim });
-    let inputs = [old, new];
-    if options.keys.is_empty() {
-        return documents::run(&options.ignore, tolerance, options.format, inputs, output, settings);
+    sides.marks_references = options.format == Format::Xml;
+    if options.records.is_empty() {
+        return documents::run(&options.ignore, options.tolerance(), options.format, [old, new], output, &sides);
     }
-    let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-    query.prologs = Prologs::FirstOnly;
-    query.wants_sample = true;
-    let item = add_elements(&mut query, options.path.as_deref().unwrap_or("/*/*"))?;
-    let columns = add_columns(&mut query, item, &options.keys, Later::Ignored, &mut keys)?;
-    let variables = Variables { item, keys_end: columns.iter().map(|column| column.number + 1).max().unwrap_or(0) };
+    if options.records.iter().all(|records| records.keys.is_empty()) {
+        return Err(Error::usage(
+            "give what identifies a record, such as -k @id; or leave out -e to compare whole documents",
+        ));
+    }
+    compare_records(options, [old, new], output, &sides)
+}
+
+fn select(options: &Options, settings: &Settings) -> Result<(Frame, Keys)> {
+    let mut selection = Selection::new(settings);
+    selection.query.prologs = Prologs::FirstOnly;
+    selection.query.wants_sample = true;
+    selection.surroundings = if options.format == Format::Xml { Surroundings::Everything } else { Surroundings::Runs };
+    selection.walks_by_events = true;
+    selection.is_verdict = true;
+    let keys = Keys::select(&with_shared_keys(&options.records), &mut selection, settings.lenient)?;
     for text in &options.ignore {
-        let path = query.parse(item, text)?;
-        if path.selects().its_start {
+        if selection.query.parse_relative(text)?.selects().its_start {
             return Err(Error::usage(format!("--ignore {text}: this path must select parts of a record")));
         }
-        query.add(item, path)?;
+        for kind in keys.kinds() {
+            selection.nodes(kind, text)?;
+        }
     }
-    let is_detailed = options.format != Format::Tsv;
-    let (copying, sorter) = (
-        if is_detailed { Copying::Lifted } else { Copying::Nothing },
-        Sorter::new(settings.budget_beside(&inputs), settings.threads),
-    );
-    let mut gatherer =
-        Gatherer::new(Summariser::new(columns, is_detailed, tolerance, settings), keys, sorter, variables, copying);
-    let mut engine = query.compile(settings)?;
+    let mut frame = Frame::new(selection, settings)?;
+    if options.format == Format::Xml {
+        frame.engine.tell_logs();
+    }
+    Ok((frame, keys))
+}
+
+fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, settings: &Settings) -> Result<u64> {
+    let (mut frame, keys) = select(options, settings)?;
+    let sorter = Sorter::new(settings.budget_beside(&inputs), settings.threads);
+    let mut collector = Collector::new(sorter, keys.clone(), settings.budget().sequential());
     for (input, is_new) in inputs.into_iter().zip([false, true]) {
-        (gatherer.maker.is_new, engine.defers_hints) = (is_new, !is_new);
-        engine.run_parallel(vec![input], &mut gatherer)?;
+        let recipe = Recipe { keys: keys.clone(), format: options.format, tolerance: options.tolerance(), is_new };
+        frame.engine.defers_hints = !is_new;
+        frame.run(move |settings| Summariser::new(recipe.clone(), settings), &mut collector, vec![input])?;
     }
-    gatherer.maker.report(&settings.report);
-    if !gatherer.maker.has_records && !engine.sample().is_bare_roots(2) {
+    let has_named_records =
+        options.records.iter().any(|records| records.path.as_deref().is_some_and(|path| path != "*"));
+    if frame.tally.total() == 0 && !has_named_records && !frame.engine.sample().is_bare_roots(2) {
         return Err(Error::usage("neither input has a record, so nothing was compared; -e names the records"));
     }
-
-    let mut pairing = Pairing::new(Printer::begin(options.format, output)?, settings);
-    gatherer.sorter.drain(|key, record| pairing.take(key, record))?;
+    let Collector { mut sorter, doctype, keys, keyless, .. } = collector;
+    keys.report(&settings.report);
+    if keyless > 0 {
+        let records = counted(keyless, "record");
+        settings.report.warn(format!("{records} had no key; they count as records that share the empty one"));
+    }
+    let mut pairing = Pairing::new(Listing::begin(options.format, doctype, output, settings)?, settings);
+    sorter.drain(|summary, record| pairing.take(summary, record))?;
     pairing.finish(&settings.report)
 }

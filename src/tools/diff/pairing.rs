@@ -1,7 +1,8 @@
-//! Compares the records of one key at a time as multisets. Equal ones cancel; of the rest, each old one that
+//! Compares the records of one name and key at a time as multisets. Equal ones cancel; of the rest, each old one that
 //! finds a new one has changed.
 
-use super::printer::{Printer, Version};
+use super::listing::Listing;
+use super::printer::{Version, print};
 use super::summary::Summary;
 use crate::base::error::Result;
 use crate::base::report::Report;
@@ -10,7 +11,7 @@ use crate::sax::Settings;
 use crate::sort::Payload;
 
 pub(super) struct Pairing<'a, 'o> {
-    printer: Printer<'a, 'o>,
+    listing: Listing<'a, 'o>,
     key: Vec<u8>,
     digest: Vec<u8>,
     /// How many more old records than new ones have this digest, and one of the side that has more.
@@ -31,15 +32,23 @@ fn next<'r, 'b>(list: &'r mut SpillReader<'b>) -> Result<Option<Version<'r, 'b>>
 }
 
 impl<'a, 'o> Pairing<'a, 'o> {
-    pub(super) fn new(printer: Printer<'a, 'o>, settings: &Settings) -> Self {
-        let (buffer, (key, digest, notes)) =
-            (|| SpillBuffer::new(settings.budget().sequential().share(4)), Default::default());
-        Self { printer, key, digest, surplus: 0, kept: 0, notes, record: buffer(), unmatched: [buffer(), buffer()] }
+    pub(super) fn new(listing: Listing<'a, 'o>, settings: &Settings) -> Self {
+        let buffer = || SpillBuffer::new(settings.budget().sequential().share(4));
+        Self {
+            listing,
+            key: Vec::new(),
+            digest: Vec::new(),
+            surplus: 0,
+            kept: 0,
+            notes: Vec::new(),
+            record: buffer(),
+            unmatched: [buffer(), buffer()],
+        }
     }
 
     /// Takes the records in the order of their summaries.
     pub(super) fn take(&mut self, summary: &[u8], record: Payload) -> Result<()> {
-        let Some(Summary { key, digest, is_new, notes }) = Summary::read(summary) else { return Ok(()) };
+        let Some(Summary { identity: key, digest, is_new, notes }) = Summary::read(summary) else { return Ok(()) };
         if *key != *self.key {
             self.end_key()?;
             key.clone_into(&mut self.key);
@@ -73,7 +82,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
         self.end_digest()?;
         let [mut old, mut new] = self.unmatched.each_ref().map(|list| list.reader(0..list.len()));
         while !old.is_empty() || !new.is_empty() {
-            self.printer.difference(next(&mut old)?, next(&mut new)?, self.kept)?;
+            print(next(&mut old)?, next(&mut new)?, self.kept, &mut self.listing)?;
         }
         self.kept = 0;
         self.unmatched.iter_mut().for_each(SpillBuffer::clear);
@@ -82,6 +91,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
 
     /// Returns the number of differences.
     pub(super) fn finish(mut self, report: &Report) -> Result<u64> {
-        self.end_key().and_then(|()| self.printer.finish(report))
+        self.end_key()?;
+        self.listing.finish(report)
     }
 }
