@@ -1,6 +1,7 @@
 //! xsix: index XML so that the other tools can skip through it.
 
 use clap::Args;
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
@@ -95,7 +96,12 @@ fn build(flags: &Flags, invocation: &mut Invocation) -> Result<()> {
     if has_output || invocation.files.is_empty() || invocation.files.iter().any(|file| file.as_os_str() == "-") {
         return Err(usage("give files to index, or one input and -o"));
     }
+    let mut seen = HashSet::new();
     for (input, file) in inputs.into_iter().zip(&invocation.files) {
+        // A run writes each file once.
+        if !seen.insert(std::path::absolute(file).ok()) {
+            continue;
+        }
         let mut index = invocation.companion("the index", &index::path_beside(file))?;
         index::run(&options, input, &mut index.output, &invocation.settings)?;
         invocation.finish_second(index)?;

@@ -1,7 +1,7 @@
 //! The `xmltk` command: it lists the tools, and is any of them when called by that name.
 
 use super::description::Tool;
-use super::{progress, tool::print};
+use super::{progress, tool::print_and_exit};
 use std::ffi::OsStr;
 use std::fmt::Write;
 use std::os::unix::process::CommandExt;
@@ -47,8 +47,7 @@ pub fn launch(purposes: &[Purpose]) -> ExitCode {
         ("--generate", Some("man")) => roff(purposes),
         _ => return refuse(&word, names()),
     };
-    _ = print(text.as_bytes());
-    ExitCode::SUCCESS
+    print_and_exit("xmltk", &text)
 }
 
 fn short(name: &str) -> &str {

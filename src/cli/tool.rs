@@ -58,8 +58,7 @@ impl Tool {
                     _ if std::env::args_os().any(|word| word == "--help") => help::long(self, unbuilt),
                     _ => help::short(self, unbuilt),
                 };
-                _ = print(text.as_bytes());
-                return ExitCode::SUCCESS;
+                return print_and_exit(name, &text);
             }
         };
         // Reaching the limit on file size should be an error like a full disk, not a silent death.
@@ -127,7 +126,18 @@ fn repeatable_if_switch(flag: Arg) -> Arg {
     if matches!(flag.get_action(), ArgAction::SetTrue) { flag.overrides_with(id) } else { flag }
 }
 
-pub(super) fn print(bytes: &[u8]) -> Result<bool> {
+/// Prints the help or the like, and returns the status.
+pub(super) fn print_and_exit(name: &str, text: &str) -> ExitCode {
+    match print(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::ClosedPipe => {
+            progress::say(&format!("{name}: {error}"));
+            ExitCode::from(2)
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn print(bytes: &[u8]) -> Result<bool> {
     let mut output = Output::stdout()?;
     output.write(bytes).and_then(|()| output.finish()).map(|()| true)
 }

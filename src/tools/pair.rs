@@ -3,9 +3,11 @@
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, SpillBuffer};
 use crate::path::{Ancestry, Batches, Interest, Node, Query, Variable, Visitor};
+use crate::records::foreign_defaults::ForeignDefaults;
 use crate::records::paths::element_path;
 use crate::sax::{
-    Event, Fork, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings, Sink, Workplace, Writer,
+    DocumentType, Event, Fork, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings, Sink, Workplace,
+    Writer,
 };
 use std::sync::Arc;
 
@@ -39,11 +41,18 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
 struct Copied {
     bytes: SpillBuffer,
     inherited: InheritedNamespaces,
+    /// Those of the document that it comes from.
+    declared: Arc<DocumentType>,
 }
 
 impl Copied {
-    /// Writes it as a child of the element at `depth`.
-    fn write(&self, scope: &Scope, depth: usize, sink: &mut impl Sink) -> Result<()> {
+    /// Writes it as a child of the element at `depth`, in a document with the declarations `host`.
+    fn write(&self, scope: &Scope, depth: usize, host: &Arc<DocumentType>, sink: &mut impl Sink) -> Result<()> {
+        if !Arc::ptr_eq(host, &self.declared) && !ForeignDefaults::between(host, &self.declared).is_empty() {
+            return Err(Error::usage(
+                "a copy could get the attribute defaults of a later document; pair each file by itself",
+            ));
+        }
         let mut lift = Lift::default();
         lift.begin_elsewhere(&self.inherited, scope, depth);
         self.bytes.copy(0..self.bytes.len(), |bytes| lift.write(bytes, scope, sink))?;
@@ -58,6 +67,7 @@ struct Hole {
     depth: usize,
     /// Neighbours share it while nothing is declared between them.
     scope: Arc<Scope>,
+    declared: Arc<DocumentType>,
 }
 
 /// The matches of one `-e`.
@@ -100,14 +110,20 @@ struct Pairer<S> {
     /// How many matches of any `-g` are open. Only the outermost pair counts.
     open_targets: usize,
     is_paired: bool,
+    /// Those of the current document, or of an earlier one with the same attribute defaults.
+    declared: Arc<DocumentType>,
 }
 
 impl<S> Pairer<S> {
     fn new(sink: S, pairs: usize, settings: &Settings) -> Self {
         let budget = settings.budget().share(pairs.max(1)).sequential();
-        let copy = || Copied { bytes: SpillBuffer::new(budget.clone()), inherited: InheritedNamespaces::default() };
+        let copy = || Copied {
+            bytes: SpillBuffer::new(budget.clone()),
+            inherited: InheritedNamespaces::default(),
+            declared: Arc::default(),
+        };
         let sources = (0..pairs).map(|_| Source { last: copy(), next: copy(), open: 0, has_earlier: false }).collect();
-        Self { sink, holes: Vec::new(), sources, open_targets: 0, is_paired: false }
+        Self { sink, holes: Vec::new(), sources, open_targets: 0, is_paired: false, declared: Arc::default() }
     }
 
     /// For each `-e`, whether it has matched.
@@ -134,6 +150,7 @@ impl<S: Outlet> Visitor for Pairer<S> {
             source.open += 1;
             if source.open == 1 {
                 source.next.inherited = InheritedNamespaces::of(node.event, &node.ancestry.scope);
+                source.next.declared = self.declared.clone();
             }
         } else if self.is_paired {
             self.open_targets += 1;
@@ -142,14 +159,14 @@ impl<S: Outlet> Visitor for Pairer<S> {
             let (scope, depth) = (&node.ancestry.scope, node.depth() - 1);
             self.sink.put(b"<pair>")?;
             if !source.last.bytes.is_empty() {
-                return source.last.write(scope, depth, &mut self.sink);
+                return source.last.write(scope, depth, &self.declared, &mut self.sink);
             }
             if self.holes.len() >= MOST_HOLES {
                 return Err(Error::declined());
             }
             let known = self.holes.last().map(|hole| hole.scope.clone()).filter(|known| known.is_same(scope));
             let scope = known.unwrap_or_else(|| Arc::new(scope.clone()));
-            self.holes.push(Hole { at: self.sink.position(), pair, depth, scope });
+            self.holes.push(Hole { at: self.sink.position(), pair, depth, scope, declared: self.declared.clone() });
         }
         Ok(())
     }
@@ -187,6 +204,13 @@ impl<S: Outlet> Visitor for Pairer<S> {
         self.sink.put(event.raw())
     }
 
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        if declared.defaulted != self.declared.defaulted {
+            self.declared = Arc::new(declared.clone());
+        }
+        Ok(())
+    }
+
     fn idle(&mut self) -> Result<()> {
         self.sink.flush()
     }
@@ -194,16 +218,21 @@ impl<S: Outlet> Visitor for Pairer<S> {
 
 impl<S: Outlet> Batches for Pairer<S> {}
 
-/// For each pair, whether its source has matched.
-struct PairerSeed(Vec<bool>);
+struct PairerSeed {
+    /// For each pair, whether its source has matched.
+    have_matched: Vec<bool>,
+    declared: Arc<DocumentType>,
+}
 
 impl Seed for PairerSeed {
     type Helper<'a> = Pairer<SpillBuffer>;
     type Part = Pairer<SpillBuffer>;
 
     fn begin(&self, Workplace { settings, .. }: Workplace) -> Result<Self::Part> {
-        let mut pairer = Pairer::new(SpillBuffer::new(settings.budget().sequential()), self.0.len(), settings);
-        for (source, &has_matched) in pairer.sources.iter_mut().zip(&self.0) {
+        let mut pairer =
+            Pairer::new(SpillBuffer::new(settings.budget().sequential()), self.have_matched.len(), settings);
+        pairer.declared = self.declared.clone();
+        for (source, &has_matched) in pairer.sources.iter_mut().zip(&self.have_matched) {
             source.has_earlier = has_matched;
         }
         Ok(pairer)
@@ -222,7 +251,7 @@ impl<S: Outlet> Parallel for Pairer<S> {
     }
 
     fn seed(&self, _: Fork) -> Option<PairerSeed> {
-        Some(PairerSeed(self.have_matched()))
+        Some(PairerSeed { have_matched: self.have_matched(), declared: self.declared.clone() })
     }
 
     fn join(&mut self, part: Pairer<SpillBuffer>, _: &Joined) -> Result<bool> {
@@ -232,9 +261,10 @@ impl<S: Outlet> Parallel for Pairer<S> {
         let mut copied = 0;
         for hole in &part.holes {
             part.sink.copy(std::mem::replace(&mut copied, hole.at)..hole.at, |bytes| self.sink.put(bytes))?;
-            self.sources[hole.pair].last.write(&hole.scope, hole.depth, &mut self.sink)?;
+            self.sources[hole.pair].last.write(&hole.scope, hole.depth, &hole.declared, &mut self.sink)?;
         }
         part.sink.copy(copied..part.sink.len(), |bytes| self.sink.put(bytes))?;
+        self.declared = part.declared;
         let later = self.sources.iter_mut().zip(part.sources).filter(|(_, later)| !later.last.bytes.is_empty());
         later.for_each(|(source, later)| source.last = later.last);
         Ok(true)

@@ -221,7 +221,9 @@ fn every_kind_of_output_appears_whole_or_not_at_all_and_spares_all_else() {
         }
         assert!(after.keys().all(|name| !name.starts_with('.')), "a draft is left\n{case}");
         if status != Some(0) {
-            assert_eq!(status, Some(2), "{case}");
+            // To xvalidate, malformed input is a verdict.
+            let is_verdict = is_cut_off && command.starts_with("xvalidate") && status == Some(1);
+            assert!(status == Some(2) || is_verdict, "status {status:?}\n{case}");
             assert!(after == before || command.starts_with("xroute"), "a run that failed has changed files\n{case}");
             refusals += 1;
             continue;
