@@ -149,7 +149,10 @@ impl Guard {
         let tally = report.tally().since(self.earlier);
         let reason_to_keep = match self.role {
             _ if !self.path.metadata().is_ok_and(|old| old.len() > 0) => None,
-            Role::Companion => None,
+            Role::Companion => {
+                let is_input = self.watch.was_read() || self.watch.was_passed_over();
+                (is_input && !file.has_kind_of_old()).then(|| "the output replaced an input of another kind".into())
+            }
             Role::Rewrite | Role::InPlace => self.judge_rewrite(tally, is_xml)?,
             Role::Result | Role::Part => {
                 self.judge_unread(run, tally, is_xml).filter(|_| !file.equals_old()).map(Into::into)

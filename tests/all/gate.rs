@@ -229,7 +229,8 @@ fn every_kind_of_output_appears_whole_or_not_at_all_and_spares_all_else() {
             continue;
         }
         // An output is no member of its own directory, so such a run had nothing to read.
-        if route.contains("--include") && named.contains(&input) {
+        // And a run may read an index that it renews, so a list under that name is not refused, but kept as a backup.
+        if (route.contains("--include") && named.contains(&input)) || input.ends_with(".six") {
             continue;
         }
         // The same run in an empty directory gives the same files, and no file of the earlier run is left beside them.

@@ -135,6 +135,16 @@ impl Sealed {
         let compare = || have_same_bytes(&self.draft.open()?, &File::open(&self.target)?);
         compare().unwrap_or(false)
     }
+
+    /// Whether it starts with the same magic number as the file that it is to replace.
+    pub(crate) fn has_kind_of_old(&self) -> bool {
+        let magic = |file: io::Result<File>| {
+            let mut bytes = [0; 4];
+            file.ok()?.read_exact_at(&mut bytes, 0).ok()?;
+            Some(bytes)
+        };
+        magic(self.draft.open()) == magic(File::open(&self.target))
+    }
 }
 
 fn have_same_bytes(left: &File, right: &File) -> io::Result<bool> {
