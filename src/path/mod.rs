@@ -79,7 +79,9 @@ pub(crate) use hint::{Purpose, branches_of};
 pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;
 pub use run::Engine;
-pub(crate) use run::{Batch, Batches, Entry, NIL, ParallelVisitor, Piece, Record, Session, SessionPart, SessionSeed};
+pub(crate) use run::{
+    Batch, Batches, Entry, NIL, ParallelVisitor, Piece, Record, Session, SessionPart, SessionSeed, Turn,
+};
 pub(crate) use shared_hints::SharedHints;
 pub(crate) use summary::Summary;
 pub(crate) use syntax::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE};

@@ -10,7 +10,7 @@ use super::record::{Markup, Record, Values};
 use super::tally::Tally;
 use super::values::Measurer;
 use crate::base::error::{Error, Result};
-use crate::path::{self, Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Variable, Visitor};
+use crate::path::{self, Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Turn, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
 use std::sync::Arc;
 
@@ -68,18 +68,33 @@ impl<L: Lead> Driver<L> {
             record.size = markup.len();
             record.markup = if layout.copies_markup { Markup::InMemory(markup) } else { Markup::NONE };
         }
+        record.is_nested = found.is_nested;
+        record.nested_count = found.nested_count as u64;
+        if found.is_nested {
+            record.markup = Markup::NONE;
+        }
         consumer.record(&record).map_err(|error| (error, None))?;
-        self.assembler.tally.add(kind, record.size);
+        self.assembler.tally.add(kind, if found.is_nested { 0 } else { record.size });
         self.lead.hand_on_if_full().map_err(|error| (error, None))
     }
 
     fn batch_without_surroundings(&mut self, batch: &mut Batch) -> Result<()> {
         while !self.has_stopped()
-            && let Some(found) = batch.next_record()?
+            && let Some(turn) = batch.next_turn()?
         {
-            if let Err(blamed) = self.take_from_batch(&found) {
-                return Err(blame(batch, blamed));
-            }
+            let piece = match turn {
+                Turn::Record(found) => match self.take_from_batch(&found) {
+                    Ok(()) => continue,
+                    Err(blamed) => return Err(blame(batch, blamed)),
+                },
+                Turn::ContextStart { context, depth } => {
+                    let Role::Context(context) = self.assembler.layout.role(context) else { continue };
+                    Between::ContextStart { context, depth }
+                }
+                Turn::ContextEnd => Between::ContextEnd,
+            };
+            self.lead.consumer().between(&piece)?;
+            self.lead.hand_on_if_full()?;
         }
         Ok(())
     }

@@ -251,7 +251,7 @@ impl Selection {
                 (Owner::Kind(_), None) => {}
             }
         }
-        self.query.batching = self.batching(&kinds, first_label);
+        self.query.batching = self.batching(&kinds, contexts, first_label);
         self.query.copies_input |= self.surroundings != Surroundings::Ignored;
         if self.host.is_some() {
             self.query.prologs = Prologs::FirstOnly;
@@ -316,16 +316,22 @@ impl Selection {
         Ok(followed)
     }
 
-    fn batching(&self, kinds: &[KindVariables], first_label: usize) -> Option<Batching> {
+    fn batching(&self, kinds: &[KindVariables], contexts: Vec<Variable>, first_label: usize) -> Option<Batching> {
         // A batch has the values of fields, but not their depths or their places.
         let needs_events =
             self.fields.iter().any(|wanted| matches!(wanted.field.reading, Reading::Depth | Reading::Node));
         if needs_events || self.spans_inputs || kinds.is_empty() {
             return None;
         }
+        let has_gaps = self.surroundings != Surroundings::Ignored;
+        let sees_tags = self.walks || self.walks_by_events;
         Some(Batching {
+            contexts: if has_gaps { Vec::new() } else { contexts },
+            takes_nested: !has_gaps && !self.walks_by_events,
+            reads_only_paths: !sees_tags,
+            ignores_markup: !sees_tags && !has_gaps && !self.copies_markup,
             items: kinds.iter().map(|kind| kind.outermost).collect(),
-            gaps: if self.surroundings == Surroundings::Ignored { Gaps::Ignored } else { Gaps::Blank },
+            gaps: if has_gaps { Gaps::Blank } else { Gaps::Ignored },
             first_label,
             marks_nil: self.marks_nil,
             wants_only_truths: self.wants_only_truths,

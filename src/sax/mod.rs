@@ -47,7 +47,7 @@ pub(crate) use events::subtree::{Lookahead, Subtree};
 pub(crate) use input::chunk::Part;
 pub(crate) use input::lines::LineCounter;
 pub(crate) use landmarks::Landmarks;
-pub(crate) use mode::{Mode, Prologs};
+pub(crate) use mode::{AttributeFilter, Mode, Prologs};
 pub use parallel::read;
 pub(crate) use parallel::{Fork, Forking, Joined, Parallel, Scratch, Seed, Workplace};
 pub(crate) use parse::defaults::Defaults;

@@ -1,5 +1,29 @@
 //! What a tool asks of the reader.
 
+use std::hash::BuildHasher;
+
+/// Holds the names of some attributes, and by chance a few others.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct AttributeFilter([u64; 4]);
+
+impl AttributeFilter {
+    fn place_of(name: &[u8]) -> (usize, u64) {
+        let hash = foldhash::quality::FixedState::default().hash_one(name) as usize;
+        (hash / 64 % 4, 1 << (hash % 64))
+    }
+
+    pub(crate) fn add(&mut self, name: &[u8]) {
+        let (word, bit) = Self::place_of(name);
+        self.0[word] |= bit;
+    }
+
+    /// It also holds every name that has to do with namespaces, since those have other spellings and uses.
+    pub(super) fn may_hold(self, name: &[u8]) -> bool {
+        let (word, bit) = Self::place_of(name);
+        self.0[word] & bit != 0 || name == b"xmlns" || (name.contains(&b':') && !name.starts_with(b"xml:"))
+    }
+}
+
 /// What a tool needs of the reader, beyond the user's settings.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Mode {
@@ -11,6 +35,10 @@ pub(crate) struct Mode {
     pub(crate) needs_root: bool,
     /// Pass attributes on as they are written.
     pub(crate) without_defaults: bool,
+    /// The handler looks at no other attributes, so what a DTD says of those can be left out.
+    pub(crate) only_attributes: Option<AttributeFilter>,
+    /// The handler looks only at names and values, so it may be given tags that are spelt with their defaults.
+    pub(crate) ignores_markup: bool,
     /// Read the external subset even if no reference needs it.
     pub(crate) whole_dtd: bool,
     /// Leave it to the handler to match tags, so that any depth takes no memory.
@@ -36,6 +64,8 @@ impl Mode {
         strict: false,
         needs_root: false,
         without_defaults: true,
+        only_attributes: None,
+        ignores_markup: false,
         whole_dtd: false,
         stackless: true,
         may_skip: false,

@@ -305,6 +305,14 @@ impl Number {
         }
     }
 
+    /// Appends the same.
+    pub(crate) fn push_text(self, out: &mut Vec<u8>) {
+        match self {
+            Self::Exact(decimal) => decimal.push_text(out),
+            Self::Double(_) => out.append(&mut self.to_text()),
+        }
+    }
+
     #[inline]
     pub(crate) fn to_f64(self) -> f64 {
         match self {

@@ -19,7 +19,17 @@ const XSD: &str = "<x:schema xmlns:x='http://www.w3.org/2001/XMLSchema'>
 /// prevents screening here: the feed is so small that all its records go into the sample for the hint.
 const FLAGS: [&[&str]; 6] = [
     &["", "", "", "--well-formed", "--xsd r.xsd --dtd entities.dtd", "--xsd r.xsd", "--no-dtd --well-formed"],
-    &["-e i", "-e i", "-e i", "-e i", "-e '/r/*'", "-e '/r/*'", "-e 'i[b]'", "-e w --assert i -e i", "-e '/r/i[position() > 700]'"],
+    &[
+        "-e i",
+        "-e i",
+        "-e i",
+        "-e i",
+        "-e '/r/*'",
+        "-e '/r/*'",
+        "-e 'i[b]'",
+        "-e w --assert i -e i",
+        "-e '/r/i[position() > 700]'",
+    ],
     &["", "", "", "-k @k", "-k @k", "-k @k", "-k absent"],
     &[
         "",

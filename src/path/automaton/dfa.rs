@@ -48,7 +48,7 @@ pub(in crate::path) struct Dfa {
     pub(in crate::path) element_states: u64,
     /// For each variable, and then for each of `Plan::branches`.
     pub(in crate::path) has_matched: Vec<bool>,
-    /// How many variables could match, but have not.
+    /// How many variables could match, but have not. The fields that batches give do not count.
     pub(in crate::path) unmatched: usize,
 }
 
@@ -282,7 +282,8 @@ impl Dfa {
                 entered.extend(siblings.and_then(|siblings| siblings.taken));
             }
             variables.push(variable.0);
-            self.unmatched -= usize::from(!std::mem::replace(&mut self.has_matched[variable.index()], true));
+            let is_new = !std::mem::replace(&mut self.has_matched[variable.index()], true);
+            self.unmatched -= usize::from(is_new && !binding.is_batched_field);
             // A kind of record that occurs only inside other records deserves no hint.
             if let Some(outermost) = binding.repeats {
                 self.unmatched -= usize::from(!std::mem::replace(&mut self.has_matched[outermost.index()], true));
@@ -356,7 +357,7 @@ impl Dfa {
     pub(in crate::path) fn note_match(&mut self, variable: Variable) {
         let is_new = !std::mem::replace(&mut self.has_matched[variable.index()], true);
         let binding = &self.plan.bindings[variable.index()];
-        self.unmatched -= usize::from(is_new && binding.value.is_none());
+        self.unmatched -= usize::from(is_new && binding.value.is_none() && !binding.is_batched_field);
         // A field that only nested records have deserves no hint.
         if let Some(field) = binding.repeats.filter(|_| is_new && binding.value.is_some()) {
             self.note_match(field);

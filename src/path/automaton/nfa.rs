@@ -157,7 +157,7 @@ pub(in crate::path) struct Nfa {
     pub(super) roots: Vec<NfaState>,
     /// Where the routes to the usual records start. Those for the current input are added to the root's state.
     usual_starts: HashMap<(TopLevel, Owner), NfaState>,
-    /// How many variables have a route at all.
+    /// How many variables have a route at all, less the fields that batches give.
     pub(super) reachable: usize,
     pub(super) has_outermost: bool,
     /// A probe may have to be evaluated for an attribute.
@@ -214,7 +214,8 @@ impl Nfa {
                 }
                 nfa.add_accept(end, variable, needs_parent, route.branch);
             }
-            nfa.reachable += usize::from(!binding.routes.is_empty() || variable == Variable::ROOT);
+            nfa.reachable +=
+                usize::from((!binding.routes.is_empty() && !binding.is_batched_field) || variable == Variable::ROOT);
         }
         for (hops, kept) in plan.keeps.iter().filter(|_| purpose == Purpose::Matching) {
             let root = *roots.entry(Owner::Keeping).or_insert_with(|| nfa.add_root(Owner::Keeping));

@@ -14,7 +14,7 @@ use crate::io::Budget;
 use crate::path::plan::Slots;
 use crate::path::syntax::{Base, CacheSlot, Pattern, ScanSlot};
 use crate::path::tree::{Eval, List, NodeId, Tree};
-use crate::sax::Settings;
+use crate::sax::{Scope, Settings};
 use crate::value::exact::Number;
 use foldhash::quality::RandomState;
 use std::cell::{Cell, RefCell};
@@ -100,6 +100,8 @@ pub(in crate::path) struct Memory {
     pub(in crate::path) budget: Budget,
     pub(in crate::path) value_limit: usize,
     pub(in crate::path) observer: Observer,
+    /// The declarations around the node of a probe, which its tree may lack. Only `is_nil` asks.
+    pub(super) scope: RefCell<Scope>,
     /// For `filename()`.
     pub(in crate::path) file: Vec<u8>,
 }
@@ -121,7 +123,16 @@ impl Memory {
             budget: settings.budget().at_most(64 << 20),
             value_limit: settings.value_limit(),
             observer: Observer::new(watched_paths, settings.lenient),
+            scope: RefCell::default(),
             file,
+        }
+    }
+
+    /// Comes before an evaluation that may ask whether an element is nil.
+    #[inline]
+    pub(in crate::path) fn stand_in(&self, scope: &Scope) {
+        if !self.scope.borrow().is_same(scope) {
+            self.scope.borrow_mut().clone_from(scope);
         }
     }
 

@@ -5,9 +5,11 @@
 //! decides a probe on a tree that is still growing: it is `Halt::Incomplete` only if it had to look past the end.
 
 mod axes;
+mod climbing;
 mod compare;
 mod conversions;
 mod edits;
+mod formulas;
 mod functions;
 mod holes;
 mod inheritance;
@@ -28,7 +30,7 @@ pub(super) use holes::push_value;
 pub(super) use memory::Memory;
 pub(super) use numbers::Fold;
 pub(super) use observer::{Observed, Outcome};
-pub(super) use steps::{Reached, Walker};
+pub(super) use steps::{Ancestors, OpenTag, Reached, Walker};
 
 use super::syntax::{Expr, Function, Type};
 use super::tree::{Eval, Halt, List, NodeId, Tree};

@@ -14,7 +14,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 /// A value that starts with this many digits and spaces is not taken for a number.
-const LONGEST_NUMBER: usize = 64 << 10;
+pub(super) const LONGEST_NUMBER: usize = 64 << 10;
 /// What is found in a span of the spool as long as this is worth remembering.
 pub(super) const LARGE_SPAN: u64 = 4 << 10;
 
@@ -239,12 +239,32 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             return Ok(false);
         }
         for (offset, attribute) in Attributes::new(&self.tree.attributes(node.at)?).with_offsets() {
-            let uri = |_: &[u8]| self.uri_of(NodeId { at: node.at, part: Part::Attribute(offset) }).unwrap_or_default();
+            let uri = |prefix: &[u8]| {
+                let declared = if T::IS_LASTING {
+                    self.uri_of(NodeId { at: node.at, part: Part::Attribute(offset) }).ok()
+                } else {
+                    self.declared_in_tree(prefix, node.at)
+                };
+                declared
+                    .filter(|uri| !uri.is_empty())
+                    .unwrap_or_else(|| self.memory.scope.borrow().uri(prefix).to_vec())
+            };
             if attribute.says_nil(uri) {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    /// The namespace that an element, or the nearest around it in the tree, declares for a prefix.
+    fn declared_in_tree(&self, prefix: &[u8], mut element: u64) -> Option<Vec<u8>> {
+        loop {
+            let attributes = self.tree.attributes(element).ok()?;
+            if let Some(declaration) = Attributes::new(&attributes).find(|own| own.declared_prefix() == Some(prefix)) {
+                return declaration.decoded().ok().map(Cow::into_owned);
+            }
+            element = self.tree.parent(element).ok()??;
+        }
     }
 
     pub(super) fn length_of(&self, node: NodeId) -> Eval<u64> {

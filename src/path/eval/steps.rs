@@ -3,11 +3,12 @@
 //! A result of `None` leaves the whole question to the evaluator: for a value that raises a doubt, which only
 //! that counts, and for nodes that would come out of order.
 
-use super::observer::Observer;
+use super::memory::Memory;
 use crate::base::escape::{Position, is_literal, unescape};
+use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Name, OwnedName};
 use crate::path::plan::steps::{Condition, Demand, Filter, Step};
-use crate::sax::Subtree;
+use crate::sax::{Scope, Subtree};
 use crate::value::exact::Number;
 use std::borrow::Cow;
 
@@ -20,10 +21,33 @@ pub(in crate::path) enum Reached<'t> {
     Attribute(&'t [u8]),
 }
 
+/// The start tag of an element that is open around a tape.
+#[derive(Default)]
+pub(in crate::path) struct OpenTag {
+    pub(in crate::path) name: Vec<u8>,
+    /// What `Attributes` reads.
+    pub(in crate::path) attributes: Vec<u8>,
+}
+
+/// Those of the element from which steps may go up, from the outermost on.
+pub(in crate::path) struct Ancestors<'w, 't> {
+    /// `None` if they are not known.
+    pub(in crate::path) open: Option<&'t [OpenTag]>,
+    /// The indices of the start tags of the others.
+    pub(in crate::path) on_tape: &'w [usize],
+    /// The declarations of the open ones are those in this scope, up to this depth.
+    pub(in crate::path) scope: Option<(&'w Scope, usize)>,
+}
+
+impl Ancestors<'static, 'static> {
+    pub(in crate::path) const UNKNOWN: Self = Self { open: None, on_tape: &[], scope: None };
+}
+
 #[derive(Clone, Copy)]
 pub(in crate::path) struct Walker<'w, 't> {
     pub(in crate::path) tape: &'w Subtree<'t>,
-    pub(in crate::path) observer: &'w Observer,
+    pub(in crate::path) memory: &'w Memory,
+    pub(in crate::path) ancestors: &'w Ancestors<'w, 't>,
 }
 
 impl<'t> Walker<'_, 't> {
@@ -42,6 +66,7 @@ impl<'t> Walker<'_, 't> {
             }
             Some(Step::Child(name, filter)) => (name.as_ref().map(OwnedName::get), filter, false),
             Some(Step::Descendant(name, filter)) => (name.as_ref().map(OwnedName::get), filter, true),
+            Some(rare) => return self.each_after_rare_step(rare, &steps[1..], element, take),
         };
         let (tape, rest) = (self.tape, &steps[1..]);
         let (mut indices, mut position, mut covered) = (tape.inside(element), 0, 0);
@@ -63,6 +88,31 @@ impl<'t> Walker<'_, 't> {
             }
         }
         Some(true)
+    }
+
+    /// As `each`, for a first step that is neither to an attribute nor down to elements.
+    #[inline(never)]
+    fn each_after_rare_step(
+        self,
+        step: &Step,
+        rest: &[Step],
+        element: usize,
+        mut take: &mut dyn FnMut(Reached<'t>) -> Option<bool>,
+    ) -> Option<bool> {
+        let tape = self.tape;
+        match step {
+            Step::Up(climb) => self.climb(climb, rest, 0, take),
+            Step::Name => take(Reached::Attribute(tape.name(element))),
+            Step::Itself(name) if tape.is_called(element, name.get()) => self.each(rest, element, &mut take),
+            Step::Itself(_) => Some(true),
+            Step::Text if tape.content(element).is_empty() => Some(true),
+            // The element stands for its one text, unless it might pass for nil.
+            Step::Text if tape.inside(element).is_empty() => {
+                let node = Reached::Element(element);
+                if tape.has_attributes(element) && is_blank(&self.value(node)) { None } else { take(node) }
+            }
+            _ => None,
+        }
     }
 
     #[inline(always)]
@@ -101,7 +151,7 @@ impl<'t> Walker<'_, 't> {
     }
 
     #[inline(always)]
-    fn value(self, node: Reached<'t>) -> Cow<'t, [u8]> {
+    pub(in crate::path) fn value(self, node: Reached<'t>) -> Cow<'t, [u8]> {
         self.plain_value(node).map(Cow::Borrowed).unwrap_or_else(|| {
             let mut value = Vec::new();
             self.append_value(node, &mut value);
@@ -122,16 +172,49 @@ impl<'t> Walker<'_, 't> {
         }
     }
 
+    fn is_in_namespace(self, element: usize, uri: &[u8], local: Option<&[u8]>) -> Option<bool> {
+        let name = self.tape.name(element);
+        if local.is_some_and(|local| !name.ends_with(local) || split_name(name).1.len() != local.len()) {
+            return Some(false);
+        }
+        let prefix = Some(split_name(name).0).filter(|prefix| *prefix != b"xml")?;
+        let (scope, depth) = self.ancestors.scope?;
+        Some(match self.declared_on_tape(prefix, element) {
+            Some(declared) => *declared == *uri,
+            None => scope.uri_at(prefix, depth) == uri,
+        })
+    }
+
+    /// The namespace that an element, or the nearest around it on the tape, declares for a prefix.
+    pub(in crate::path) fn declared_on_tape(self, prefix: &[u8], element: usize) -> Option<Cow<'t, [u8]>> {
+        let tape = self.tape;
+        let mut uri = None;
+        let mut index = 0;
+        while index <= element {
+            if tape.after(index) <= element {
+                index = tape.after(index);
+                continue;
+            }
+            if tape.may_declare_namespace(index) {
+                let declaration = tape.tag(index).attributes().find(|own| own.declared_prefix() == Some(prefix));
+                uri = declaration.and_then(|own| own.decoded().ok()).or(uri);
+            }
+            index += 1;
+        }
+        uri
+    }
+
     pub(in crate::path) fn holds(self, condition: &Condition, element: usize) -> Option<bool> {
         match condition {
-            Condition::Any(steps, demand, slot) => {
-                let mut has_found = false;
-                let is_unmet = self.each(steps, element, &mut |node| {
-                    has_found = true;
-                    self.meets(node, demand).map(|is_met| !is_met)
-                })?;
-                slot.inspect(|&slot| self.observer.note(slot, has_found));
+            Condition::Any(walk, demand) => {
+                let is_unmet = self.follow(walk, element, |node| self.meets(node, demand).map(|is_met| !is_met))?;
                 Some(!is_unmet)
+            }
+            Condition::InNamespace { uri, local } => self.is_in_namespace(element, uri, local.as_deref()),
+            Condition::Text(text, test) => self.passes(text, test, element),
+            Condition::Numbers(comparison, operands) => {
+                let left = self.number(&operands[0], element)?;
+                Some(comparison.holds(left, self.number(&operands[1], element)?))
             }
             Condition::Not(inner) => self.holds(inner, element).map(|truth| !truth),
             Condition::Connected(parts, decisive) => {

@@ -5,9 +5,11 @@
 //! *search*, a probe that gives the nodes to select: `following-sibling::title`. A field such as
 //! `count(author)` is the third kind of probe, a *value*.
 
+mod attributes;
 mod current;
 mod explain;
 pub(super) mod index;
+mod lowering;
 mod names;
 mod reach;
 pub(super) mod records;
@@ -155,6 +157,8 @@ pub(super) struct Binding {
     /// It does for nested matches what that variable does for the outermost ones: it is all matches of the same
     /// path, or the same field of those.
     pub(super) repeats: Option<Variable>,
+    /// It is a field that batches give. They look at no names for the sake of its hint, which goes by the sample.
+    pub(super) is_batched_field: bool,
     /// What its routes were made from, if it may be a field of a record, and whether its values are wanted.
     field: Option<Box<(Expr, bool)>>,
 }
@@ -224,6 +228,7 @@ impl Plan {
             is_unfiltered: true,
             is_numbered: false,
             repeats: None,
+            is_batched_field: false,
             field: None,
         };
         let (tests, probes, filters, keeps, slots, holdings) = Default::default();
@@ -251,6 +256,19 @@ impl Plan {
         &self.probes[id.0 as usize]
     }
 
+    /// Whether a probe looks at the content of some ancestor.
+    pub(super) fn looks_into_ancestors(&self) -> bool {
+        self.probes.iter().any(|probe| probe.reach.top != ITSELF)
+    }
+
+    /// Whether a probe tells which elements have `xsi:nil`.
+    pub(super) fn asks_for_nil(&self) -> bool {
+        let has_marks =
+            |probe: &Probe| probe.exprs.iter().flat_map(Expr::all_parts).any(|part| part.marked_parts().is_some());
+        let mut values = self.bindings.iter().filter_map(|binding| binding.value).map(|id| self.probe(id));
+        values.any(|probe| probe.marks_nil == Some(true) || has_marks(probe))
+    }
+
     /// Frees what only making an automaton needs.
     pub(super) fn forget_routes(&mut self) {
         self.bindings.iter_mut().for_each(|binding| binding.routes = Vec::new());
@@ -270,6 +288,7 @@ impl Plan {
             is_unfiltered,
             is_numbered,
             repeats: None,
+            is_batched_field: false,
             field: None,
         });
         Variable(self.bindings.len() as u32 - 1)

@@ -21,15 +21,10 @@ impl Plan {
         for (ids, is_attribute) in self.tests.ids.iter().zip([false, true]) {
             tests.extend(ids.keys().map(|test| (test, is_attribute)));
         }
-        let mut parts: Vec<&Expr> = Vec::new();
-        for probe in &self.probes {
-            parts.extend(&probe.exprs);
-            while let Some(part) = parts.pop() {
-                parts.extend(part.operands().iter().chain(part.inner_parts()));
-                let Expr::Path(path) = part else { continue };
-                let steps = path.steps.iter().filter(|step| step.axis != Axis::Namespace);
-                tests.extend(steps.map(|step| (&step.test, step.axis == Axis::Attribute)));
-            }
+        for part in self.probes.iter().flat_map(|probe| &probe.exprs).flat_map(Expr::all_parts) {
+            let Expr::Path(path) = part else { continue };
+            let steps = path.steps.iter().filter(|step| step.axis != Axis::Namespace);
+            tests.extend(steps.map(|step| (&step.test, step.axis == Axis::Attribute)));
         }
         tests.into_iter().filter_map(|(test, is_attribute)| name_in(test, is_attribute)).collect()
     }

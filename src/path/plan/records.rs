@@ -3,10 +3,11 @@
 //! A *record* is an element that binds one of the variables which a tool has named as its items. Its *fields* are
 //! the variables under that. The automaton finds the records, and takes no step inside them.
 
-use super::steps::{Condition, Filter, Step, steps_of};
-use super::{Plan, Reach, TestId, forget_own_watches};
+use super::lowering::{Lowering, position_in};
+use super::steps::{Condition, Filter, Step, Text, Walk};
+use super::{Plan, ProbeId, Reach, TestId, forget_own_watches, rewrite};
 use crate::base::name_map::OwnedName;
-use crate::path::syntax::{Expr, Function, HolePlace, Test, Traversal};
+use crate::path::syntax::{Axis, Expr, Function, HolePlace, Test, Traversal, Type};
 use crate::path::visitor::Variable;
 
 /// What a tool needs of the bytes between records.
@@ -24,7 +25,15 @@ pub(crate) enum Gaps {
 #[derive(Clone, Default)]
 pub(crate) struct Batching {
     pub(crate) items: Vec<Variable>,
+    /// Under `Gaps::Ignored`: the variables whose matches it takes from `Batch::next_turn`, with the records in them.
+    pub(crate) contexts: Vec<Variable>,
     pub(crate) gaps: Gaps,
+    /// Under `Gaps::Ignored`: the records inside a record may follow it in a batch.
+    pub(crate) takes_nested: bool,
+    /// It looks at attributes only by way of its paths, in batches and in events.
+    pub(crate) reads_only_paths: bool,
+    /// It looks only at names and values, and not at how they are written.
+    pub(crate) ignores_markup: bool,
     /// The values of a field are labelled with the index of its variable, less this.
     pub(crate) first_label: usize,
     /// The value of an empty element with `xsi:nil` is `NIL`.
@@ -48,13 +57,26 @@ pub(in crate::path) enum Source {
     Parts(Walk, Vec<(Box<[u8]>, PartSource)>),
     /// The truth of one, as a word.
     Condition(Condition),
+    Text(Text),
+    /// `position()` and `line()`, each by itself.
+    Position,
+    Line,
+    /// The one with this index in `Fields::outer`.
+    Outer(usize),
     Evaluator,
 }
 
-pub(in crate::path) struct Walk {
-    pub(in crate::path) steps: Vec<Step>,
-    /// That of its path, if it is watched.
-    pub(in crate::path) slot: Option<usize>,
+/// A field that looks at ancestors, or at their declarations.
+pub(in crate::path) struct OuterField {
+    pub(in crate::path) source: Outer,
+    pub(in crate::path) reads_values: bool,
+    /// It looks at nothing else.
+    pub(in crate::path) is_same_for_siblings: bool,
+}
+
+pub(in crate::path) enum Outer {
+    Nodes(Walk),
+    Text(Text),
 }
 
 pub(in crate::path) enum PartSource {
@@ -63,24 +85,21 @@ pub(in crate::path) enum PartSource {
     Walk(Walk),
 }
 
-fn walk_of(expr: &Expr, may_descend: bool) -> Option<Walk> {
-    let Expr::Path(path) = expr else { return None };
-    Some(Walk { steps: steps_of(path, may_descend)?, slot: path.watch().and_then(|watch| watch.slot) })
-}
-
 fn parts_of(expr: &Expr) -> Option<Source> {
     let Expr::Over(Traversal::Map, nodes, inner) = expr else { return None };
-    let is_itself = |argument: &Expr| walk_of(argument, false).is_some_and(|walk| walk.steps.is_empty());
+    let is_itself = |argument: &Expr| Lowering::TOP.walk(argument).is_some_and(|walk| walk.steps.is_empty());
     let mut parts = Vec::new();
     for [mark, part] in inner[0].marked_parts()? {
         let Expr::Literal(mark) = mark else { return None };
         let source = match part {
             Expr::Call(Function::Name, arguments) if arguments.iter().all(is_itself) => PartSource::Name,
-            _ => PartSource::Walk(walk_of(part, false)?),
+            _ => PartSource::Walk(Lowering::BELOW.walk(part)?),
         };
         parts.push((mark.clone(), source));
     }
-    let nodes = walk_of(&nodes[0], true).filter(|walk| !matches!(walk.steps.last(), Some(Step::Attribute(_))))?;
+    let nodes = Lowering::TOP
+        .walk(&nodes[0])
+        .filter(|walk| !matches!(walk.steps.last(), Some(Step::Attribute(_) | Step::Text)))?;
     Some(Source::Parts(nodes, parts))
 }
 
@@ -109,6 +128,13 @@ pub(in crate::path) struct Fields {
     pub(in crate::path) attribute_lengths: u64,
     pub(in crate::path) child_lengths: u64,
     pub(in crate::path) needs_evaluator: bool,
+    pub(in crate::path) outer: Vec<OuterField>,
+    /// All of those are the same for siblings.
+    pub(in crate::path) is_same_above_siblings: bool,
+    /// The variable whose matches `position()` counts, if some field asks.
+    pub(in crate::path) numbered: Option<Variable>,
+    /// The indices in `Dfa::has_matched` of the paths of which only events can show that they have matched.
+    pub(in crate::path) unwitnessed: Vec<usize>,
 }
 
 impl Fields {
@@ -124,7 +150,7 @@ impl Fields {
         let Expr::Holes(places, holes) = expr else { return None };
         let hole_of = |(&place, hole): (&HolePlace, &Expr)| {
             let Expr::Path(path) = hole else { return None };
-            let steps = steps_of(path, true).filter(|_| place != HolePlace::Copy)?;
+            let steps = Lowering::TOP.steps(path).filter(|_| place != HolePlace::Copy)?;
             let attribute = if let [Step::Attribute(name)] = &steps[..] { Some(self.index_of(name)) } else { None };
             Some(Hole { place, steps, attribute, slot: path.watch().and_then(|watch| watch.slot) })
         };
@@ -144,7 +170,9 @@ pub(in crate::path) enum Part {
     Field,
     /// Every match of the path of this item, nested ones too. The item has its fields.
     Every(Variable),
-    /// Such as a context. A batch ends before its match.
+    /// One of `Batching::contexts`, which has no fields of its own.
+    Context,
+    /// A batch ends before its match.
     Other,
 }
 
@@ -160,83 +188,231 @@ pub(in crate::path) struct RecordPlan {
     pub(in crate::path) parts: Vec<Part>,
     pub(in crate::path) nested: Nested,
     /// By probe.
-    pub(in crate::path) conditions: Vec<Option<Condition>>,
-    /// The indices in `Dfa::has_matched` of the fields' paths. Only events can show that one has matched.
-    pub(in crate::path) field_paths: Vec<usize>,
+    pub(in crate::path) filters: Vec<Option<TapeFilter>>,
+    pub(in crate::path) witnesses: Vec<Witness>,
+    /// A filter on the way to records looks at ancestors.
+    pub(in crate::path) has_climbing_filter: bool,
+    /// Such a filter does, or a field.
+    pub(in crate::path) climbs: bool,
+    /// What is worked out for a record before it is taken holds for its siblings too.
+    pub(in crate::path) has_like_siblings: bool,
+    pub(in crate::path) is_numbered: bool,
+    pub(in crate::path) needs_places: bool,
+}
+
+/// A filter that needs no evaluator.
+pub(in crate::path) enum TapeFilter {
+    Condition(Condition),
+    Position(u64),
+}
+
+/// How a batch can tell that the path of a field has matched, which the automaton does not see there.
+pub(in crate::path) struct Witness {
+    /// Its index in `Dfa::has_matched`.
+    pub(in crate::path) path: usize,
+    pub(in crate::path) item: Variable,
+    pub(in crate::path) proof: Proof,
+}
+
+pub(in crate::path) enum Proof {
+    /// A record has a value of this variable, which has this label.
+    Value(Variable, usize),
+    /// A record has a node of this branch of a union.
+    Branch(Condition),
+}
+
+/// Whether each path in an expression starts by going up.
+fn is_same_for_siblings(expr: &Expr) -> bool {
+    match expr {
+        Expr::Path(path) => path.steps.first().is_some_and(|first| matches!(first.axis, Axis::Parent | Axis::Ancestor)),
+        _ => expr.operands().iter().all(is_same_for_siblings),
+    }
+}
+
+fn is_one_step(expr: &Expr) -> bool {
+    let walk = Lowering::TOP.walk(expr);
+    walk.is_some_and(|walk| matches!(walk.steps[..], [Step::Attribute(_) | Step::Child(_, Filter::None)]))
+}
+
+/// Whether it asks for the line or the offset of the context node.
+fn asks_own_place(expr: &Expr) -> bool {
+    matches!(expr, Expr::Call(Function::Line | Function::Offset, nodes) if *nodes == [Expr::relative(Vec::new())])
+}
+
+/// Whether the record decides it, given where that lies in its input.
+fn is_local(expr: &Expr, reads_values: bool) -> bool {
+    fn forget_own_place(expr: &mut Expr) {
+        if asks_own_place(expr) {
+            *expr = Expr::number(0_u64.into());
+        }
+        expr.operands_mut().iter_mut().for_each(forget_own_place);
+    }
+    let mut copy = expr.clone();
+    forget_own_place(&mut copy);
+    Reach::of([&copy], reads_values).is_local()
+}
+
+impl Fields {
+    fn local_source(&mut self, expr: &Expr) -> Source {
+        let steps = if let Expr::Path(path) = expr { Lowering::TOP.steps(path) } else { None };
+        match (steps.as_deref(), expr) {
+            (Some([Step::Attribute(name)]), _) => Source::OwnAttribute(self.index_of(name)),
+            (Some([Step::Child(Some(name), Filter::None), ..]), _) => {
+                self.child_lengths |= length_bit(name.get().bytes.len());
+                Source::Children(name.clone(), steps.into_iter().flatten().skip(1).collect())
+            }
+            (Some(_), _) => Source::Steps(steps.unwrap_or_default()),
+            (_, Expr::Call(Function::Position, _)) => Source::Position,
+            (_, Expr::Call(Function::Line, _)) => Source::Line,
+            _ => match expr.value_type() {
+                Type::Boolean => Lowering::TOP.condition(expr).map(Source::Condition),
+                Type::Number | Type::Text => {
+                    self.holes_of(expr).map(Source::Holes).or_else(|| Lowering::TOP.text(expr).map(Source::Text))
+                }
+                _ => None,
+            }
+            .unwrap_or(Source::Evaluator),
+        }
+    }
+
+    fn outer_source(&mut self, expr: &Expr, reads_values: bool) -> Option<Source> {
+        let source = match expr.value_type() {
+            Type::Nodes => Outer::Nodes(Lowering::TOP.walk(expr)?),
+            _ => Outer::Text(Lowering::TOP.text(expr)?),
+        };
+        self.outer.push(OuterField { source, reads_values, is_same_for_siblings: is_same_for_siblings(expr) });
+        self.is_same_above_siblings = self.outer.iter().all(|field| field.is_same_for_siblings);
+        Some(Source::Outer(self.outer.len() - 1))
+    }
 }
 
 impl Plan {
-    /// `None` if a path looks outside its record, or a match may be something other than an element.
+    /// `None` if a path needs more than the tape and the open tags, or a match may be something other than an element.
     pub(in crate::path) fn for_records(&mut self, batching: Batching) -> Option<RecordPlan> {
-        let has_search = self.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
-        if self.needs_ancestors || has_search || self.bindings.iter().any(|binding| binding.is_numbered) {
+        if self.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some()) {
             return None;
         }
+        let mut witnesses = Vec::new();
+        let parts = self.parts(&batching, &mut witnesses)?;
+        let nested = self.nested(&parts)?;
+        let lower = |exprs: &[Expr]| {
+            position_in(exprs).map(TapeFilter::Position).or_else(|| Lowering::TOP.all(exprs).map(TapeFilter::Condition))
+        };
+        let filters: Vec<_> = self.probes.iter().map(|probe| lower(&probe.exprs)).collect();
+        let climbing = self.climbing_filters(&parts);
+        if climbing.iter().any(|id| filters[id.0 as usize].is_none()) {
+            return None;
+        }
+        for (binding, part) in self.bindings.iter_mut().zip(&parts) {
+            binding.is_batched_field = matches!(part, Part::Field);
+        }
+        let items = || parts.iter().filter_map(|part| if let Part::Item(fields) = part { Some(fields) } else { None });
+        Some(RecordPlan {
+            has_climbing_filter: !climbing.is_empty(),
+            climbs: !climbing.is_empty() || items().any(|fields| !fields.outer.is_empty()),
+            has_like_siblings: items().flat_map(|fields| &fields.outer).all(|field| field.is_same_for_siblings),
+            is_numbered: self.bindings.iter().any(|binding| binding.is_numbered),
+            needs_places: self.needs_places,
+            batching,
+            parts,
+            nested,
+            filters,
+            witnesses,
+        })
+    }
+
+    /// The filters on the way to records that look outside their own element.
+    fn climbing_filters(&self, parts: &[Part]) -> Vec<ProbeId> {
+        let others = self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field));
+        let hops = others.flat_map(|(binding, _)| &binding.routes).flat_map(|route| &route.hops);
+        hops.filter_map(|hop| hop.filter).filter(|&id| !self.probe(id).reach.is_local()).collect()
+    }
+
+    fn parts(&mut self, batching: &Batching, witnesses: &mut Vec<Witness>) -> Option<Vec<Part>> {
         let repeated: Vec<_> = self.bindings.iter().filter_map(|binding| binding.repeats).collect();
         let mut parts = Vec::new();
         for variable in (0..self.bindings.len() as u32).map(Variable) {
             let parent = self.bindings[variable.index()].parent;
             let owner = if let Some(Part::Every(item)) = parts.get(parent.index()) { *item } else { parent };
-            let is_repeated = repeated.contains(&variable);
             let part = match parts.get_mut(owner.index()) {
-                // The variable that repeats it will stand for both.
-                Some(Part::Item(_)) if is_repeated => Part::Field,
                 Some(Part::Item(fields)) => {
-                    self.add_field(variable, &batching, fields)?;
+                    self.add_branches(variable, owner, fields, witnesses);
+                    // The variable that repeats a field will stand for both.
+                    if !repeated.contains(&variable) {
+                        let proof = self.add_field(variable, batching, fields)?;
+                        witnesses.extend(proof.map(|proof| Witness { path: variable.index(), item: owner, proof }));
+                    }
                     Part::Field
                 }
                 Some(Part::Field) => return None,
                 _ if batching.items.contains(&variable) => Part::Item(Fields::default()),
+                _ if batching.contexts.contains(&variable) => Part::Context,
+                // Only events give the fields of a context.
+                Some(context @ Part::Context) => {
+                    *context = Part::Other;
+                    Part::Other
+                }
                 _ => self.bindings[variable.index()].repeats.map_or(Part::Other, Part::Every),
             };
             parts.push(part);
         }
-        let is_field = |variable: Variable| matches!(parts[variable.index()], Part::Field);
-        let variables = (0..self.bindings.len())
-            .filter(|&index| is_field(Variable(index as u32)) && self.bindings[index].value.is_none());
-        let branches = self.branches.iter().zip(self.bindings.len()..).filter(|(branch, _)| is_field(branch.owner));
-        let field_paths = variables.chain(branches.map(|(_, index)| index)).collect();
-        let conditions = self.probes.iter().map(|probe| Condition::of_all(&probe.exprs, true)).collect();
-        Some(RecordPlan { nested: self.nested(&parts)?, batching, parts, conditions, field_paths })
+        Some(parts)
     }
 
-    fn add_field(&mut self, variable: Variable, batching: &Batching, fields: &mut Fields) -> Option<()> {
+    /// Sees to it that each branch of a field that is a union gets its hint only if it deserves one.
+    fn add_branches(&self, field: Variable, item: Variable, fields: &mut Fields, witnesses: &mut Vec<Witness>) {
+        let Some((expr, _)) = self.bindings[field.index()].field.as_deref() else { return };
+        let paths = rewrite::branches(expr.clone());
+        for (branch, index) in self.branches.iter().zip(self.bindings.len()..).filter(|(own, _)| own.owner == field) {
+            let mut own = paths.iter().filter(|path| path.watch().is_some_and(|watch| watch.text == branch.text));
+            let condition = match (own.next(), own.next()) {
+                (Some(only), None) => Lowering::TOP.condition(&Expr::Path(only.clone())),
+                _ => None,
+            };
+            match condition {
+                Some(condition) => witnesses.push(Witness { path: index, item, proof: Proof::Branch(condition) }),
+                None => fields.unwitnessed.push(index),
+            }
+        }
+    }
+
+    /// `None` if a batch cannot give it. Otherwise returns what shows that it has matched, if it is a path.
+    fn add_field(&mut self, variable: Variable, batching: &Batching, fields: &mut Fields) -> Option<Option<Proof>> {
         let label = variable.index().checked_sub(batching.first_label)?;
         let binding = &mut self.bindings[variable.index()];
+        let parent = binding.parent;
         let (expr, reads_values) = match (binding.value, binding.field.take()) {
             (Some(id), _) => {
                 let probe = self.probe(id);
-                (probe.exprs[0].clone(), probe.reads_values || probe.marks_nil.is_none())
+                (probe.exprs[0].clone(), probe.reads_values || probe.exprs[0].value_type() != Type::Nodes)
             }
             (None, Some(field)) => {
                 let (mut expr, reads_values) = *field;
-                Reach::of([&expr], reads_values).is_local().then_some(())?;
                 forget_own_watches(&mut expr);
                 self.prepare(variable, &mut expr);
                 (expr, reads_values)
             }
             (None, None) => return None,
         };
-        let steps = if let Expr::Path(path) = &expr { steps_of(path, true) } else { None };
-        let source = match steps.as_deref() {
-            // Reading these could add nothing to a hint or a doubt.
-            Some([Step::Attribute(_) | Step::Child(_, Filter::None)]) if batching.wants_only_truths => return Some(()),
-            Some([Step::Attribute(name)]) => Source::OwnAttribute(fields.index_of(name)),
-            Some([Step::Child(Some(name), Filter::None), ..]) => {
-                fields.child_lengths |= length_bit(name.get().bytes.len());
-                Source::Children(name.clone(), steps.into_iter().flatten().skip(1).collect())
-            }
-            _ => steps
-                .map(Source::Steps)
-                .or_else(|| fields.holes_of(&expr).map(Source::Holes))
-                .or_else(|| parts_of(&expr).filter(|_| batching.marks_nil))
-                .or_else(|| Condition::of_value(&expr).map(Source::Condition))
-                .unwrap_or(Source::Evaluator),
+        if self.bindings[parent.index()].is_numbered {
+            fields.numbered = Some(parent);
+        }
+        // Reading these could add nothing but to a hint.
+        if batching.wants_only_truths && self.bindings[variable.index()].value.is_none() && is_one_step(&expr) {
+            fields.unwitnessed.push(variable.index());
+            return Some(None);
+        }
+        let is_path = expr.value_type() == Type::Nodes;
+        let source = if is_local(&expr, reads_values) {
+            let parts = parts_of(&expr).filter(|_| batching.marks_nil);
+            parts.unwrap_or_else(|| fields.local_source(&expr))
+        } else {
+            fields.outer_source(&expr, reads_values)?
         };
         fields.needs_evaluator |= matches!(source, Source::Evaluator);
         let reads_values = reads_values && !(batching.wants_only_truths && matches!(source, Source::Condition(_)));
         fields.all.push(Field { label, source, expr, reads_values });
-        Some(())
+        Some(is_path.then_some(Proof::Value(variable, label)))
     }
 
     fn nested(&self, parts: &[Part]) -> Option<Nested> {

@@ -1,27 +1,46 @@
-//! The simple paths and predicates, in a form that runs straight on the tape of a record.
+//! The simple expressions, in a form that runs straight on the tape of a record. `lowering` makes them.
 //!
-//! These are child, descendant and attribute steps by name, with predicates that compare such a path with a
-//! constant. Every other expression is left to the evaluator, which is the twin of this form.
+//! These are steps by name, conditions, arithmetic and the common functions of strings. Every other expression is left
+//! to the evaluator, which is the twin of this form.
 
 use crate::base::name_map::OwnedName;
-use crate::path::syntax::{self, Axis, Comparison, Expr, Function, Path, Start, Test};
-use crate::value::exact::Number;
+use crate::path::syntax::{Comparison, Function, HolePlace, Pattern};
+use crate::value::exact::{Number, Operator};
 
-/// More steps than this are left to the evaluator, which bounds the recursion.
-const MOST_STEPS: usize = 8;
-
+/// A name of `None` is any element.
 pub(in crate::path) enum Step {
-    /// `None` is any element.
     Child(Option<OwnedName>, Filter),
     Descendant(Option<OwnedName>, Filter),
-    /// It is the last.
+    Itself(OwnedName),
+    /// Only such steps stand before one, and it is in no predicate of another step.
+    Up(Climb),
+    /// These three come last.
     Attribute(OwnedName),
+    Text,
+    /// It leads to the name of an element, as if that were an attribute.
+    Name,
+}
+
+/// A step to the parent, or to ancestors.
+pub(in crate::path) struct Climb {
+    pub(in crate::path) is_to_parent: bool,
+    pub(in crate::path) name: Option<OwnedName>,
+    pub(in crate::path) filter: Filter,
 }
 
 pub(in crate::path) enum Filter {
     None,
     Position(u64),
     Condition(Box<Condition>),
+}
+
+/// A path in an expression.
+pub(in crate::path) struct Walk {
+    pub(in crate::path) steps: Vec<Step>,
+    /// That of the path, if it is watched.
+    pub(in crate::path) slot: Option<usize>,
+    /// An element with markup in it is left to the evaluator, which for one thing refuses to let an edit flatten it.
+    pub(in crate::path) needs_leaves: bool,
 }
 
 /// What a node of a path must be for a condition to hold.
@@ -33,89 +52,82 @@ pub(in crate::path) enum Demand {
 }
 
 pub(in crate::path) enum Condition {
-    /// With the slot of the path, if it is watched.
-    Any(Vec<Step>, Demand, Option<usize>),
+    Any(Walk, Demand),
     Not(Box<Condition>),
     /// The parts, and the truth of one that decides: false for `and`, true for `or`.
     Connected(Vec<Condition>, bool),
+    Text(Text, TextTest),
+    Numbers(Comparison, Box<[Numeric; 2]>),
+    /// The test of a name whose prefix `-N` has bound. A local name of `None` is any.
+    InNamespace {
+        uri: Box<[u8]>,
+        local: Option<Box<[u8]>>,
+    },
 }
 
-impl Condition {
-    /// That all of `predicates` hold.
-    pub(in crate::path) fn of_all(predicates: &[Expr], may_descend: bool) -> Option<Self> {
-        match predicates {
-            [only] => Self::of(only, may_descend),
-            all => Self::connected(all, false, may_descend),
-        }
-    }
-
-    /// That of an expression whose value is a truth.
-    pub(in crate::path) fn of_value(expr: &Expr) -> Option<Self> {
-        match expr {
-            Expr::Call(Function::Boolean, arguments) => Self::of(&arguments[0], true),
-            Expr::Path(_) => None,
-            other => Self::of(other, true),
-        }
-    }
-
-    fn connected(parts: &[Expr], decisive: bool, may_descend: bool) -> Option<Self> {
-        Some(Self::Connected(parts.iter().map(|part| Self::of(part, may_descend)).collect::<Option<_>>()?, decisive))
-    }
-
-    fn of(expr: &Expr, may_descend: bool) -> Option<Self> {
-        let (path, demand) = match expr {
-            Expr::And(parts) => return Self::connected(parts, false, may_descend),
-            Expr::Or(parts) => return Self::connected(parts, true, may_descend),
-            Expr::Call(Function::Not, arguments) => {
-                return Some(Self::Not(Self::of(&arguments[0], may_descend)?.into()));
-            }
-            Expr::Path(path) => (path, Demand::Anything),
-            Expr::Compare(comparison, operands) => match &**operands {
-                [Expr::Path(path), Expr::Number(number)] => (path, Demand::Number(*comparison, number.0)),
-                [Expr::Path(path), Expr::Literal(text)] if comparison.is_equality() => {
-                    (path, Demand::Text(text.clone(), *comparison == Comparison::Equal))
-                }
-                _ => return None,
-            },
-            _ => return None,
-        };
-        // The value of an element lies in its descendants.
-        let reads_subtree = path.steps.is_empty() && !matches!(demand, Demand::Anything);
-        (may_descend || !reads_subtree).then_some(())?;
-        Some(Self::Any(steps_of(path, may_descend)?, demand, path.watch().and_then(|watch| watch.slot)))
-    }
+pub(in crate::path) enum TextTest {
+    Equals(Box<[u8]>),
+    Contains(Box<memchr::memmem::Finder<'static>>),
+    StartsWith(Box<[u8]>),
+    EndsWith(Box<[u8]>),
+    Matches(Pattern),
 }
 
-/// Only one step on any way down may descend, or a record could cost the square of its size.
-pub(in crate::path) fn steps_of(path: &Path, mut may_descend: bool) -> Option<Vec<Step>> {
-    if path.start != Start::Context || path.steps.len() > MOST_STEPS {
-        return None;
-    }
-    let mut steps = Vec::new();
-    for syntax::Step { axis, test, predicates, .. } in &path.steps {
-        let name = match test {
-            Test::Name(name) => Some(OwnedName::new(name)),
-            Test::Any => None,
-            _ => return None,
-        };
-        if matches!(steps.last(), Some(Step::Attribute(_))) || (*axis == Axis::Descendant && !may_descend) {
-            return None;
-        }
-        may_descend &= *axis != Axis::Descendant;
-        let filter = match (&predicates[..], predicates.first().and_then(Expr::wanted_position)) {
-            ([], _) => Filter::None,
-            // No node has the position 0.
-            ([_], Some(Expr::Number(number))) => Filter::Position(number.0.to_u64().unwrap_or(0)),
-            (all, _) => Filter::Condition(Condition::of_all(all, may_descend)?.into()),
-        };
-        steps.push(match (axis, filter) {
-            (Axis::Child, filter) => Step::Child(name, filter),
-            (Axis::Descendant, filter) => Step::Descendant(name, filter),
-            (Axis::Attribute, Filter::None) => {
-                Step::Attribute(name.filter(|name| !name.get().bytes.starts_with(b"xmlns"))?)
-            }
-            _ => return None,
-        });
-    }
-    Some(steps)
+/// A formula whose value is a string.
+pub(in crate::path) enum Text {
+    Literal(Box<[u8]>),
+    /// The value of the first node.
+    First(Walk),
+    /// The same for a function to which a second node is an error.
+    Only(Walk),
+    /// Those of all nodes, with this between them.
+    Joined(Walk, Box<[u8]>),
+    Concat(Vec<Text>),
+    Changed(Box<Text>, Change),
+    Number(Box<Numeric>),
+    Truth(Box<Condition>),
+    If(Box<Condition>, Box<[Text; 2]>),
+    /// The holes of a template, each written for its place and followed by `HOLE_END`.
+    Holes(Vec<(HolePlace, Hole)>),
+    FileName,
+}
+
+pub(in crate::path) enum Hole {
+    /// Each is written by itself, with a space between them.
+    Nodes(Walk),
+    Text(Text),
+}
+
+/// A function of one string.
+pub(in crate::path) enum Change {
+    UpperCase,
+    LowerCase,
+    NormalizeSpace,
+    LocalName,
+    Substring {
+        start: f64,
+        length: Option<f64>,
+    },
+    Before(Box<[u8]>),
+    After(Box<[u8]>),
+    /// It changes nothing, but leaves to the evaluator a NaN that an edit would write.
+    ForEdit,
+}
+
+/// A formula whose value is a number.
+pub(in crate::path) enum Numeric {
+    Constant(Number),
+    /// A string that should be a number, or else empty.
+    Strict(Text),
+    /// `number()`, to which any string will do.
+    Parsed(Text),
+    Count(Walk),
+    Length(Text),
+    /// `sum()` or its like.
+    Fold(Function, Walk),
+    Arithmetic(Operator, Box<[Numeric; 2]>),
+    Floor(Box<Numeric>),
+    Ceiling(Box<Numeric>),
+    /// To so many places.
+    Round(Box<Numeric>, i32),
 }

@@ -10,12 +10,15 @@
 //!
 //! Taking a batch must have the same effect as the events of its elements, which are its slow twin.
 
-use super::fields::{Entry, Reading, Values};
-use super::finder::{Finder, Search};
+use super::fields::{Entry, Reading, Standing, Values};
+use super::finder::{Declaring, Finder, Place, PlaceKind};
 use super::matcher::Matcher;
+use super::search::Search;
 use super::slow::Obstacle;
 use crate::base::error::{Error, Result};
-use crate::path::plan::records::{Gaps, Part, RecordPlan};
+use crate::path::eval::{Ancestors, Walker};
+use crate::path::plan::records::{Gaps, Part, Proof, RecordPlan};
+use crate::path::tree::Spool;
 use crate::path::visitor::{Ancestry, Matches, Node, NodeKind, Variable};
 use crate::sax::{Event, Kind, Sibling, Siblings, Subtree};
 use std::ops::Range;
@@ -25,6 +28,18 @@ use std::ops::Range;
 pub(super) struct Buffers {
     finder: Finder,
     values: Values,
+    standing: Standing,
+    /// The elements around the current record whose declarations are in force.
+    declared: Vec<Declaring>,
+    /// The indices of the plan's witnesses whose paths have not matched.
+    unmatched: Vec<usize>,
+}
+
+/// What a tool gets that has named its contexts.
+pub(crate) enum Turn<'b> {
+    Record(Record<'b>),
+    ContextStart { context: Variable, depth: usize },
+    ContextEnd,
 }
 
 pub(crate) enum Piece<'b> {
@@ -45,6 +60,10 @@ pub(crate) struct Record<'b> {
     /// What the ranges of `entries` are ranges of.
     pub(crate) bytes: &'b [u8],
     pub(crate) entries: &'b [Entry],
+    /// It lies in the last record that was not nested, or is that element again.
+    pub(crate) is_nested: bool,
+    /// How many such follow it.
+    pub(crate) nested_count: usize,
 }
 
 impl<'b> Record<'b> {
@@ -53,6 +72,11 @@ impl<'b> Record<'b> {
     pub(crate) fn values(&self) -> impl Iterator<Item = (usize, &'b [u8])> + use<'b> {
         let bytes = self.bytes;
         self.entries.iter().map(move |(label, range)| (*label, &bytes[range.clone()]))
+    }
+
+    /// Where it starts, if the query counts lines.
+    pub(crate) fn line(&self) -> u64 {
+        self.ancestry.line
     }
 
     /// All of its markup, as one event.
@@ -81,11 +105,16 @@ pub(crate) struct Batch<'a, 's> {
     siblings: &'a mut Siblings<'s>,
     search: Search<'a>,
     buffers: &'a mut Buffers,
+    spool: &'a mut Spool,
+    /// Where the open elements lie in that, if their tags are needed and have yet to be copied.
+    uncopied: Option<&'a [u64]>,
     /// Of the matcher, when the batch began.
     depth: usize,
     /// The element that was taken last, and how many of its records have been given.
     current: Sibling,
     given: usize,
+    /// How many of the elements with declarations in it have been come to.
+    declaring_passed: usize,
     /// The white space before the last of those.
     lead: Range<usize>,
     /// Up to where the bytes have been given: those of the current element's copy if it has one, else the chunk's.
@@ -99,15 +128,30 @@ impl<'a, 's> Batch<'a, 's> {
         plan: &'a RecordPlan,
         matcher: &'a mut Matcher,
         buffers: &'a mut Buffers,
+        spool: &'a mut Spool,
+        open: &'a [u64],
     ) -> Self {
         if plan.batching.gaps == Gaps::Blank {
             siblings.allow_only_white_space();
         }
         buffers.finder.begin();
-        let are_fields_known = plan.field_paths.iter().all(|&path| matcher.stack.dfa.has_matched[path]);
-        let (depth, copied) = (matcher.ancestry.depth, siblings.offset());
-        let search = Search { plan, matcher, are_fields_known, passes_others: false };
-        Self { siblings, search, buffers, depth, current: Sibling::NONE, given: 0, lead: 0..0, copied, is_over: false }
+        let has_matched = &matcher.stack.dfa.has_matched;
+        buffers.unmatched.clear();
+        buffers.unmatched.extend((0..plan.witnesses.len()).filter(|&index| !has_matched[plan.witnesses[index].path]));
+        Self {
+            depth: matcher.ancestry.depth,
+            copied: siblings.offset(),
+            siblings,
+            search: Search { plan, matcher, passes_others: false },
+            buffers,
+            spool,
+            uncopied: plan.climbs.then_some(open),
+            current: Sibling::NONE,
+            given: 0,
+            declaring_passed: 0,
+            lead: 0..0,
+            is_over: false,
+        }
     }
 
     /// How many elements are open around it.
@@ -137,6 +181,20 @@ impl<'a, 's> Batch<'a, 's> {
     #[inline(always)]
     pub(crate) fn next_record(&mut self) -> Result<Option<Record<'_>>> {
         Ok(if self.read_record()? { Some(self.record()) } else { None })
+    }
+
+    /// The same for one that has named its contexts.
+    #[inline(always)]
+    pub(crate) fn next_turn(&mut self) -> Result<Option<Turn<'_>>> {
+        if !self.read_record()? {
+            return Ok(None);
+        }
+        let place = &self.buffers.finder.places[self.given - 1];
+        Ok(Some(match place.kind {
+            PlaceKind::ContextStart => Turn::ContextStart { context: place.item, depth: self.depth + place.level },
+            PlaceKind::ContextEnd => Turn::ContextEnd,
+            PlaceKind::Outermost | PlaceKind::Nested => Turn::Record(self.record()),
+        }))
     }
 
     /// Where in the chunk the sibling lies that is or holds the last record, from the end of the tag before it.
@@ -183,8 +241,40 @@ impl<'a, 's> Batch<'a, 's> {
     }
 
     /// Puts the matcher back between the siblings.
+    pub(super) fn leave(&mut self) {
+        self.leave_record();
+        self.undeclare_before(usize::MAX);
+    }
+
+    /// Takes back the declarations of the elements that end before a token.
+    #[inline]
+    fn undeclare_before(&mut self, token: usize) {
+        while let Some(ended) = self.buffers.declared.pop_if(|declaring| declaring.after <= token) {
+            self.search.matcher.ancestry.scope.close(self.depth + ended.level);
+        }
+    }
+
+    /// Puts in force the declarations of the elements around a token.
+    #[inline(never)]
+    fn declare_around(&mut self, token: usize) -> Result<()> {
+        self.undeclare_before(token);
+        let tape = self.siblings.tree(self.current);
+        let Buffers { finder, declared, .. } = &mut *self.buffers;
+        for declaring in finder.declaring[self.declaring_passed..].iter().take_while(|next| next.token < token) {
+            self.declaring_passed += 1;
+            if declaring.after > token {
+                declared.push(*declaring);
+                let scope = &mut self.search.matcher.ancestry.scope;
+                let opened = scope.open(&tape.tag(declaring.token), self.depth + declaring.level);
+                opened.inspect_err(|_| self.siblings.blame(self.current, declaring.token))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the matcher out of the record that was given last, but not out of the elements around that.
     #[inline(always)]
-    pub(super) fn leave_record(&mut self) {
+    fn leave_record(&mut self) {
         let ancestry = &mut self.search.matcher.ancestry;
         if ancestry.depth > self.depth {
             ancestry.scope.close(ancestry.depth);
@@ -257,27 +347,41 @@ impl<'a, 's> Batch<'a, 's> {
     #[inline(always)]
     fn take_sibling(&mut self) -> Result<bool> {
         let Some(sibling) = (if self.is_over { None } else { self.siblings.peek() }) else { return Ok(self.end()) };
-        let tape = self.siblings.tree(sibling);
-        if !self.buffers.finder.has_precedent(&self.search, &tape) {
-            // This may void the states of the last element's records, which have all been given.
-            self.search.matcher.stack.make_room()?;
-            let finder = &mut self.buffers.finder;
-            let mut found = finder.find(&mut self.search, &{ tape });
-            // A gap has the bytes of the chunk, in which entities are not expanded.
-            if self.search.passes_others && sibling.is_copy() && finder.places.is_empty() {
-                found = found.and(Err(Obstacle::Surroundings));
-            }
-            if let Err(obstacle) = found {
-                self.search.matcher.prober.roll_back();
-                self.search.matcher.obstacle = obstacle;
-                return Ok(self.end());
-            }
+        if !self.buffers.finder.has_precedent(&self.search, &self.siblings.tree(sibling)) && !self.find(sibling)? {
+            return Ok(self.end());
         }
         self.search.matcher.prober.commit()?;
         self.siblings.take(sibling);
         self.current = sibling;
         self.given = 0;
         Ok(true)
+    }
+
+    /// Lists the records of the next element. False if it must come as events.
+    #[inline]
+    fn find(&mut self, sibling: Sibling) -> Result<bool> {
+        self.undeclare_before(usize::MAX);
+        self.declaring_passed = 0;
+        // This may void the states of the last element's records, which have all been given.
+        self.search.matcher.stack.make_room()?;
+        let finder = &mut self.buffers.finder;
+        if let Some(open) = self.uncopied.take() {
+            finder.trail.above.copy_open_tags(self.spool, open);
+        }
+        let mut found = finder.find(&mut self.search, &self.siblings.tree(sibling));
+        if sibling.is_copy() {
+            // A gap has the bytes of the chunk, and a copy has no offsets in the text.
+            let is_gap = self.search.passes_others && finder.places.is_empty();
+            let lacks_places = self.search.plan.needs_places && finder.places.iter().any(|place| place.token > 0);
+            if is_gap || lacks_places {
+                found = found.and(Err(Obstacle::Surroundings));
+            }
+        }
+        if let Err(obstacle) = found {
+            self.search.matcher.prober.roll_back();
+            self.search.matcher.obstacle = obstacle;
+        }
+        Ok(found.is_ok())
     }
 
     /// Always false.
@@ -292,9 +396,24 @@ impl<'a, 's> Batch<'a, 's> {
     /// Puts the matcher into the next record of the current element, and reads the fields of that.
     #[inline(always)]
     fn enter_record(&mut self) -> Result<()> {
-        let (plan, matcher, values) = (self.search.plan, &mut *self.search.matcher, &mut self.buffers.values);
-        let (sibling, place) = (self.current, self.buffers.finder.places[self.given]);
+        let plan = self.search.plan;
+        let sibling = self.current;
+        let place = self.buffers.finder.places[self.given];
         self.given += 1;
+        if plan.is_numbered || plan.needs_places {
+            self.locate(place)?;
+        }
+        match place.kind {
+            PlaceKind::Outermost | PlaceKind::Nested => {}
+            PlaceKind::ContextStart | PlaceKind::ContextEnd => {
+                self.blame_context(place);
+                return Ok(());
+            }
+        }
+        if !self.buffers.finder.declaring.is_empty() {
+            self.declare_around(place.token)?;
+        }
+        let matcher = &mut *self.search.matcher;
         matcher.counts.batched += 1;
         matcher.ancestry.depth = self.depth + place.level;
         if plan.batching.gaps == Gaps::Blank {
@@ -307,19 +426,85 @@ impl<'a, 's> Batch<'a, 's> {
         if tape.may_declare_namespace(0) {
             matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth).inspect_err(at_start_tag)?;
         }
+        let Buffers { finder, values, standing, .. } = &mut *self.buffers;
         values.clear();
         if let Part::Item(fields) = &plan.parts[place.item.index()]
             && !fields.all.is_empty()
         {
             let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
-            let reading = Reading { tape: &{ tape }, memory: &matcher.prober.memory, scope };
-            values.read(fields, reading).inspect_err(at_start_tag)?;
+            let reading = Reading { tape: &{ tape }, memory: &matcher.prober.memory, scope, standing };
+            values.read(fields, reading, &finder.trail.above, place.above).inspect_err(at_start_tag)?;
         }
-        // For the element itself, taking it has done that.
-        if place.token > 0 {
+        // For the element itself, taking it has done that. A nested record comes at the end of the outermost.
+        if place.token > 0 && place.kind == PlaceKind::Outermost {
             self.siblings.blame_end(sibling, place.token, &tape);
         }
+        if !self.buffers.unmatched.is_empty() {
+            self.note_matches(place);
+        }
         Ok(())
+    }
+
+    fn blame_context(&self, place: Place) {
+        if place.kind == PlaceKind::ContextStart {
+            return self.siblings.blame(self.current, place.token);
+        }
+        self.siblings.blame_end(self.current, place.token, &self.siblings.tree(self.current).below(place.token));
+    }
+
+    /// Works out the number of a record, and where it lies in its input.
+    #[inline(never)]
+    fn locate(&mut self, place: Place) -> Result<()> {
+        let plan = self.search.plan;
+        let Matcher { stack, prober, ancestry, .. } = &mut *self.search.matcher;
+        let Buffers { finder, standing, .. } = &mut *self.buffers;
+        let previous = finder.places[..self.given - 1].last();
+        let is_new = place.kind != PlaceKind::ContextEnd && previous.is_none_or(|last| last.token != place.token);
+        if plan.is_numbered && is_new {
+            for variable in stack.dfa.matches(place.state).variables() {
+                let entered = prober.numbering.enter(variable, self.depth + place.level, prober.shard_depth);
+                entered.inspect_err(|_| self.siblings.blame(self.current, place.token))?;
+            }
+            prober.numbering.commit()?;
+        }
+        if let Part::Item(fields) = &plan.parts[place.item.index()]
+            && let Some(numbered) = fields.numbered
+        {
+            (standing.position, standing.size) = prober.numbering.place(numbered)?;
+        }
+        if let Some(landmarks) = self.spool.places.landmarks.as_mut().filter(|_| is_new) {
+            let tape = self.siblings.tree(self.current);
+            let start = self.siblings.start_of(self.current) + (tape.range(place.token).start - tape.range(0).start);
+            standing.place.offset = self.siblings.origin().wrapping_add(start as u64);
+            standing.place.line = landmarks.line(standing.place.offset)?;
+            ancestry.line = standing.place.line;
+        }
+        Ok(())
+    }
+
+    /// Tells the automaton of the fields that have matched for the first time, so that they get no hint.
+    #[inline(never)]
+    fn note_matches(&mut self, place: Place) {
+        let plan = self.search.plan;
+        let Matcher { stack, prober, .. } = &mut *self.search.matcher;
+        let Buffers { values, unmatched, .. } = &mut *self.buffers;
+        let tape = self.siblings.tree(self.current);
+        unmatched.retain(|&index| {
+            let witness = &plan.witnesses[index];
+            match &witness.proof {
+                _ if witness.item != place.item => return true,
+                Proof::Value(variable, label) if values.entries.iter().any(|(own, _)| own == label) => {
+                    stack.dfa.note_match(*variable);
+                }
+                Proof::Value(..) => return true,
+                Proof::Branch(condition) => {
+                    let walker = Walker { tape: &tape, memory: &prober.memory, ancestors: &Ancestors::UNKNOWN };
+                    // Steps give up only at some node, and a hint must be sure.
+                    stack.dfa.has_matched[witness.path] = walker.holds(condition, place.token) != Some(false);
+                }
+            }
+            !stack.dfa.has_matched[witness.path]
+        });
     }
 
     /// The one that was entered last. It is inlined, so that a tool pays only for the parts that it looks at.
@@ -336,6 +521,8 @@ impl<'a, 's> Batch<'a, 's> {
             ancestry: &matcher.ancestry,
             bytes: if values.is_decoded { &values.decoded } else { tape.bytes() },
             entries: &values.entries,
+            is_nested: place.kind == PlaceKind::Nested,
+            nested_count: place.nested_count,
         }
     }
 }

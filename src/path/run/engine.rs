@@ -6,6 +6,7 @@ use super::prober::Prober;
 use super::roles::RecordFinder;
 use super::sample::Sample;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::path_tree::PathTree;
 use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
 use crate::path::eval::Outcome;
 use crate::path::hint::{Hints, Label, has_unseen_names};
@@ -16,6 +17,7 @@ use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::path::visitor::Variable;
 use crate::sax::{Event, Mode, Registration, Roles, Settings};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// A compiled [`Query`]. It can run any number of times, on one input after another.
@@ -26,8 +28,8 @@ pub struct Engine {
     /// If records can come in batches.
     pub(super) records: Option<Arc<RecordPlan>>,
     pub(super) buffers: Buffers,
-    /// The current document has attribute defaults or an index, so the reader offers no batches.
-    pub(super) is_tape_incomplete: bool,
+    /// The current document has an index, so the reader offers no batches.
+    pub(super) is_indexed: bool,
     pub(super) settings: Arc<Settings>,
     pub(super) mode: Mode,
     /// The variables that want a hint.
@@ -49,9 +51,16 @@ pub struct Engine {
     /// Another run will follow, in which a path may still match.
     pub(crate) defers_hints: bool,
     /// In a helper: how much of its `knowledge` the ordering thread has.
-    pub(super) shared_knowledge: usize,
+    pub(super) shared_knowledge: Knowledge,
     pub(super) waits: Option<Waiting>,
     pub(super) shared_hints: Option<SharedHints>,
+}
+
+/// It changes with whatever a hint may rest on.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Knowledge {
+    names: usize,
+    matched_paths: usize,
 }
 
 impl Query {
@@ -69,8 +78,13 @@ impl Query {
         let Self { watches_paths, wants_sample, .. } = self;
         self.warnings.iter().for_each(|warning| settings.report.warn(warning));
         let items = self.batching.as_ref().map(|batching| batching.items.clone()).unwrap_or_default();
+        let reads_only_paths = self.batching.as_ref().is_some_and(|batching| batching.reads_only_paths);
+        let ignores_markup = self.batching.as_ref().is_some_and(|batching| batching.ignores_markup);
+        let only_attributes = if reads_only_paths { plan.attributes_read() } else { None };
+        // Under `--shard` it is the events that refuse a look at what other shards hold.
+        let looks_past_shard = settings.shard.is_some() && plan.looks_into_ancestors();
         // Pruning trusts the input to be valid, and a batch would find what that passes over.
-        let batching = self.batching.filter(|_| !has_separate_roots && !settings.prune);
+        let batching = self.batching.filter(|_| !has_separate_roots && !settings.prune && !looks_past_shard);
         let records = batching.and_then(|batching| plan.for_records(batching)).map(Arc::new);
         let has_watches = watches_paths && !(plan.watched.is_empty() && plan.branches.is_empty());
         let (mut nfa, budget) = (Nfa::new(&plan, Purpose::Matching), settings.budget().sequential());
@@ -96,11 +110,13 @@ impl Query {
             shared_hints: self.shared_hints,
             waits: self.waits,
             buffers: Buffers::default(),
-            is_tape_incomplete: false,
+            is_indexed: false,
             spool: Spool::new(budget)?,
             settings: Arc::new(settings.clone()),
             mode: Mode {
                 counts_lines,
+                only_attributes,
+                ignores_markup,
                 may_skip: !copies_input,
                 whole_dtd: may_prune,
                 wants_declarations: plan.needs_ids,
@@ -108,8 +124,7 @@ impl Query {
                 tells_logs: plan.has_usual_records,
                 ..Mode::default()
             },
-            // The sample knows names only as they are written.
-            is_sampling: wants_sample || ((has_watches || !labels.is_empty()) && !plan.tests.uses_namespaces),
+            is_sampling: wants_sample || has_watches || !labels.is_empty(),
             watches_paths,
             wants_sample,
             labels,
@@ -120,7 +135,7 @@ impl Query {
             sees_past_roots,
             has_separate_inputs,
             defers_hints: false,
-            shared_knowledge: 0,
+            shared_knowledge: Knowledge::default(),
             plan,
         })
     }
@@ -158,6 +173,14 @@ impl Engine {
     fn has_unfound_path(&self) -> bool {
         let observer = &self.matcher.prober.memory.observer;
         self.watches_paths && (0..self.plan.watched.len()).any(|slot| observer.outcome(slot) != Outcome::Found)
+    }
+
+    pub(super) fn knowledge(&self) -> Knowledge {
+        let matcher = &self.matcher;
+        Knowledge {
+            names: if matcher.wants_names() { matcher.alphabet.names_known() } else { 0 },
+            matched_paths: matcher.stack.dfa.has_matched.iter().filter(|&&has| has).count(),
+        }
     }
 
     pub(super) fn may_need_hints(&self) -> bool {
@@ -208,8 +231,16 @@ impl Engine {
             return;
         }
         let matched = self.matched_paths();
-        let names = self.matcher.alphabet.names_seen().collect();
-        let hints = Hints::new(names, &self.sample.tree, dfa.unused_copy(), &mut self.matcher.alphabet);
+        let mut names: BTreeSet<_> =
+            self.sample.tree.nodes[1..].iter().map(|node| String::from_utf8_lossy(&node.step).into_owned()).collect();
+        // What else has been seen in records would depend on which of them have come in batches.
+        if self.matcher.wants_names() || !self.sample.is_full() {
+            names.extend(self.matcher.alphabet.names_seen());
+        }
+        // The sample knows names only as they are written, so it cannot say where a path with `-N` leads.
+        let empty = PathTree::new();
+        let tree = if self.plan.tests.uses_namespaces { &empty } else { &self.sample.tree };
+        let hints = Hints::new(names, tree, dfa.unused_copy(), &mut self.matcher.alphabet);
         let whole = unmatched
             .into_iter()
             .map(|label| ((Some(label.variable.index()), label.text.to_string()), hints.never_matched(label)));

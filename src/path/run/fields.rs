@@ -1,16 +1,18 @@
 //! Reads the fields of one record from its tape.
 
+use super::above::Above;
 use crate::base::error::{Error, Result};
 use crate::base::escape::CODED_IN_ATTRIBUTE;
 use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Head, Name};
-use crate::path::eval::{Context, Evaluator, Memory, Order, Reached, Walker, push_value};
-use crate::path::plan::records::{Field, Fields, Hole, PartSource, Source, Walk, length_bit};
-use crate::path::plan::steps::{Condition, Step};
+use crate::path::eval::{Ancestors, Context, Evaluator, Memory, Order, Reached, Walker, push_value};
+use crate::path::plan::records::{Field, Fields, Hole, PartSource, Source, length_bit};
+use crate::path::plan::steps::{Condition, Step, Text, Walk};
 use crate::path::syntax::{HOLE_END, NIL, Type};
-use crate::path::tree::{Halt, Local, NodeId, Part};
+use crate::path::tree::{Halt, Local, NodeId, Part, Place};
 use crate::path::visitor::NodeKind;
 use crate::sax::{Scope, Subtree};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// So many children are compared with a name in one go.
@@ -37,6 +39,14 @@ pub(super) struct Values {
     heads: [Head; MOST_HEADS],
 }
 
+/// Where a record stands among its like, and in its input. Each is kept only if a field asks.
+#[derive(Default)]
+pub(super) struct Standing {
+    pub(super) position: u64,
+    pub(super) size: u64,
+    pub(super) place: Place,
+}
+
 /// A record, and what reading it takes.
 #[derive(Clone, Copy)]
 pub(super) struct Reading<'a> {
@@ -44,6 +54,7 @@ pub(super) struct Reading<'a> {
     pub(super) memory: &'a Memory,
     /// If nil is to be marked: the declarations in force in the record.
     pub(super) scope: Option<&'a Scope>,
+    pub(super) standing: &'a Standing,
 }
 
 /// Where a part of `bytes` lies in them.
@@ -56,7 +67,7 @@ fn range_in(bytes: &[u8], part: &[u8]) -> Range<usize> {
 impl<'a> Reading<'a> {
     #[inline(always)]
     fn walker(self) -> Walker<'a, 'a> {
-        Walker { tape: self.tape, observer: &self.memory.observer }
+        Walker { tape: self.tape, memory: self.memory, ancestors: &Ancestors::UNKNOWN }
     }
 
     #[inline(always)]
@@ -78,21 +89,8 @@ impl<'a> Reading<'a> {
     /// The namespace of a name in a start tag.
     #[cold]
     fn uri(self, element: usize, name: &[u8], scope: &Scope) -> Vec<u8> {
-        let (prefix, mut index) = (split_name(name).0, 1);
-        let mut uri = scope.uri(prefix).to_vec();
-        while index <= element {
-            if self.tape.after(index) <= element {
-                index = self.tape.after(index);
-                continue;
-            }
-            let mut declarations =
-                self.tape.tag(index).attributes().filter(|own| own.declared_prefix() == Some(prefix));
-            if let Some(Ok(declared)) = declarations.next().map(|own| own.decoded()) {
-                uri = declared.into();
-            }
-            index += 1;
-        }
-        uri
+        let prefix = split_name(name).0;
+        self.walker().declared_on_tape(prefix, element).map_or_else(|| scope.uri(prefix).to_vec(), Cow::into_owned)
     }
 }
 
@@ -103,9 +101,9 @@ impl Values {
         self.is_decoded = false;
     }
 
-    /// Comes after `clear`.
+    /// Comes after `clear`. `first_above` is the number of the record's first field in `above`.
     #[inline(always)]
-    pub(super) fn read(&mut self, fields: &Fields, record: Reading) -> Result<()> {
+    pub(super) fn read(&mut self, fields: &Fields, record: Reading, above: &Above, first_above: usize) -> Result<()> {
         if !fields.attributes.is_empty() {
             self.find_attributes(fields, record.tape);
         }
@@ -126,6 +124,13 @@ impl Values {
                 Source::Holes(holes) => self.read_holes(field.label, holes, record),
                 Source::Parts(nodes, parts) => self.read_parts(field, nodes, parts, record)?,
                 Source::Condition(condition) => self.read_truth(field, condition, record),
+                Source::Text(text) => self.read_text(field.label, text, record),
+                Source::Position => self.add_count(field.label, record.standing.position, record.tape),
+                Source::Line => self.add_count(field.label, record.standing.place.line.max(1), record.tape),
+                Source::Outer(index) => {
+                    self.add_all(field.label, above.values(first_above + index), record.tape);
+                    true
+                }
                 Source::Evaluator => false,
             };
             if !is_read {
@@ -358,6 +363,31 @@ impl Values {
         true
     }
 
+    /// Returns false to leave it to the evaluator.
+    #[inline(never)]
+    fn read_text(&mut self, label: usize, text: &Text, record: Reading) -> bool {
+        let start = self.begin_decoded(record.tape);
+        let is_read = record.walker().append_text(text, 0, &mut self.decoded).is_some();
+        if is_read {
+            self.entries.push((label, start..self.decoded.len()));
+        } else {
+            self.decoded.truncate(start);
+        }
+        is_read
+    }
+
+    /// Always true.
+    #[inline(never)]
+    fn add_count(&mut self, label: usize, count: u64, tape: &Subtree) -> bool {
+        self.add_computed(label, itoa::Buffer::new().format(count).as_bytes(), tape);
+        true
+    }
+
+    #[inline(never)]
+    fn add_all<'v>(&mut self, label: usize, values: impl Iterator<Item = &'v [u8]>, tape: &Subtree) {
+        values.for_each(|value| self.add_computed(label, value, tape));
+    }
+
     fn add_computed(&mut self, label: usize, value: &[u8], tape: &Subtree) {
         let start = self.begin_decoded(tape);
         self.decoded.extend_from_slice(value);
@@ -367,8 +397,13 @@ impl Values {
     #[inline(never)]
     fn evaluate(&mut self, field: &Field, record: Reading) -> Result<()> {
         let tag = record.tape.tag(0);
-        let evaluator = Evaluator { tree: Local { tag: &tag, tape: Some(record.tape) }, memory: record.memory };
-        let context = Context::of(NodeId::at(Local::ELEMENT));
+        if let Some(scope) = record.scope.filter(|_| field.expr.value_type().is_sequence()) {
+            record.memory.stand_in(scope);
+        }
+        let Standing { position, size, place } = record.standing;
+        let tree = Local { tag: &tag, tape: Some(record.tape), place: Some(place) };
+        let evaluator = Evaluator { tree, memory: record.memory };
+        let context = Context { node: NodeId::at(Local::ELEMENT), position: *position, size: *size };
         let result = if field.expr.value_type() == Type::Nodes {
             evaluator
                 .each(&field.expr, context, Order::Document, &mut |node| {

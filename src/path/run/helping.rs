@@ -1,7 +1,6 @@
 //! A session on another thread: an engine that stands where the ordering thread's does, with a helper's visitor.
 
 use super::caller::AnySeed;
-use super::engine::Engine;
 use super::seed::EngineSeed;
 use super::session::Session;
 use super::slow::RecordCounts;
@@ -27,13 +26,6 @@ pub(crate) struct SessionPart {
     top_levels: TopLevels,
     is_of_files: bool,
     is_whole: bool,
-}
-
-impl Engine {
-    /// It grows with whatever a hint may rest on.
-    fn knowledge(&self) -> usize {
-        self.matcher.alphabet.names_known() + self.matcher.stack.dfa.has_matched.iter().filter(|&&has| has).count()
-    }
 }
 
 impl Seed for SessionSeed {
@@ -86,8 +78,8 @@ impl Parallel for Session<'_> {
 
     fn seed(&self, Fork { for_files, .. }: Fork) -> Option<SessionSeed> {
         let engine = &*self.engine;
-        // The number of an item depends on all before it.
-        if engine.matcher.prober.numbering.is_used() {
+        // The size of a context is known by its number among all.
+        if engine.plan.needs_counts || engine.matcher.prober.numbering.spans_stream() {
             return None;
         }
         // The lines of a stream are known only as far as the reader has come.

@@ -4,6 +4,7 @@
 //! the visitor. Where a state has probes, `prober` evaluates them. If one cannot be decided yet, the matcher stays
 //! at that node while the session spools what follows, and it catches up from the spool once it can.
 
+mod above;
 mod batch;
 mod caller;
 mod engine;
@@ -18,6 +19,7 @@ mod prober;
 mod roles;
 mod runner;
 mod sample;
+mod search;
 mod seed;
 mod session;
 mod slow;
@@ -25,7 +27,7 @@ mod stepping;
 mod usual;
 
 pub(crate) use super::syntax::NIL;
-pub(crate) use batch::{Batch, Piece, Record};
+pub(crate) use batch::{Batch, Piece, Record, Turn};
 pub use engine::Engine;
 pub(crate) use fields::Entry;
 pub(crate) use helping::{SessionPart, SessionSeed};

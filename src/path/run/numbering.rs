@@ -44,6 +44,11 @@ impl Numbering {
         !self.tallies.is_empty()
     }
 
+    /// Whether the number of some record depends on all before it.
+    pub(super) fn spans_stream(&self) -> bool {
+        self.tallies.iter().any(|tally| tally.context == Variable::ROOT)
+    }
+
     /// Starts a pass over the inputs. One that does not count uses the sizes of the pass before it.
     pub(super) fn begin_pass(&mut self, is_counting: bool) -> Result<()> {
         for (tally, sizes) in self.committed.iter_mut().zip(&mut self.sizes) {
@@ -66,6 +71,10 @@ impl Numbering {
                 *tally = Tally { contexts: tally.contexts + 1, depth, position: 0, ..*tally };
             }
             if tally.item == variable {
+                // Only a helper can have missed the start of a context.
+                if tally.contexts == 0 {
+                    return Err(Error::declined());
+                }
                 if self.is_sharded && tally.depth <= shard_depth.unwrap_or(0) {
                     return Err(Error::usage(
                         "position() and last() need the items of other shards; leave out --shard",

@@ -53,7 +53,7 @@ impl Subject<'_> {
         let suits =
             probe.reach.is_local() && (tape.is_some() || self.trees.spool.is_none() || !probe.reach.needs_content);
         (suits && self.event.kind() == Kind::Start)
-            .then_some((Local { tag: self.event, tape }, NodeId { at: Local::ELEMENT, part: self.part }))
+            .then_some((Local { tag: self.event, tape, place: None }, NodeId { at: Local::ELEMENT, part: self.part }))
     }
 }
 
@@ -95,6 +95,8 @@ pub(super) struct Prober {
     pub(super) admitted: Vec<NfaState>,
     lookup: Lookup,
     pub(super) numbering: Numbering,
+    /// Some value marks the elements that are nil, for which it needs the declarations in force.
+    pub(super) asks_for_nil: bool,
 }
 
 fn needs_other_records() -> Error {
@@ -113,6 +115,7 @@ impl Prober {
         let (memory, shard_depth) = (Memory::new(plan.slots, plan.watched.len(), settings), settings.shard.map(|_| 0));
         Self {
             numbering: Numbering::new(&plan, settings),
+            asks_for_nil: plan.asks_for_nil(),
             plan,
             memory,
             counters,
@@ -275,7 +278,7 @@ impl Prober {
         let before = admitted.len();
         let earlier = memory.observer.take_pending();
         let result = if subject.event.kind() == Kind::Start && (on_tape || subject.trees.spool.is_none()) {
-            let tree = Local { tag: subject.event, tape: subject.trees.tape.filter(|_| on_tape) };
+            let tree = Local { tag: subject.event, tape: subject.trees.tape.filter(|_| on_tape), place: None };
             lookup.run(
                 index,
                 plan,

@@ -1,7 +1,7 @@
 //! What another thread needs to make an engine that stands where this one does.
 
 use super::batch::Buffers;
-use super::engine::Engine;
+use super::engine::{Engine, Knowledge};
 use super::matcher::Matcher;
 use super::prober::Prober;
 use super::sample::Sample;
@@ -20,7 +20,7 @@ pub(super) struct EngineSeed {
     plan: Arc<Plan>,
     records: Option<Arc<RecordPlan>>,
     items: Vec<Variable>,
-    is_tape_incomplete: bool,
+    is_indexed: bool,
     top: StackTop,
     top_levels: TopLevels,
     alphabet: Alphabet,
@@ -63,7 +63,7 @@ impl EngineSeed {
             plan: engine.plan.clone(),
             records: engine.records.clone(),
             items: matcher.items.clone(),
-            is_tape_incomplete: engine.is_tape_incomplete,
+            is_indexed: engine.is_indexed,
             top: matcher.stack.top(),
             top_levels: matcher.top_levels.clone(),
             alphabet: matcher.alphabet.clone(),
@@ -106,7 +106,7 @@ impl EngineSeed {
         spool.places.landmarks.clone_from(&self.landmarks);
         Ok(Engine {
             defers_hints: false,
-            shared_knowledge: 0,
+            shared_knowledge: Knowledge::default(),
             shared_hints: None,
             waits: None,
             watches_paths: false,
@@ -116,7 +116,7 @@ impl EngineSeed {
             spool,
             records: self.records.clone(),
             buffers: Buffers::default(),
-            is_tape_incomplete: self.is_tape_incomplete,
+            is_indexed: self.is_indexed,
             settings: Arc::new(settings.clone()),
             mode: self.mode,
             labels: Vec::new(),

@@ -54,7 +54,7 @@ pub(crate) struct Session<'e> {
     wait: Option<Wait>,
     /// Events go straight to the matcher: nothing waits, nothing is kept, and the sample is complete.
     is_direct: bool,
-    /// They do, and the plan allows batches.
+    /// Nothing waits, the sample is complete, and the plan allows batches.
     may_batch: bool,
     /// If the plan needs ancestors: where those of the matcher lie in the spool.
     pub(super) open: Vec<u64>,
@@ -146,14 +146,14 @@ impl<'e> Session<'e> {
         take: impl FnOnce(&mut Batch, &mut Caller) -> Result<T>,
     ) -> Result<Option<T>> {
         debug_assert!(self.wait.is_none(), "a batch never overtakes what waits in the spool");
-        let Engine { matcher, records, buffers, .. } = self.engine;
+        let Engine { matcher, records, buffers, spool, .. } = self.engine;
         let is_allowed = |plan: &&RecordPlan| matcher.ancestry.depth > 0 || !plan.batching.stays_below_top;
         // A root that every shard has a copy of is refused or counted by the events.
         let is_shared = matcher.ancestry.depth == 0 && matcher.ancestry.shares_root.is_some();
         let Some(plan) = records.as_deref().filter(is_allowed).filter(|_| !is_shared) else { return Ok(None) };
-        let mut batch = Batch::new(siblings, plan, matcher, buffers);
+        let mut batch = Batch::new(siblings, plan, matcher, buffers, spool, &self.open);
         let result = take(&mut batch, &mut self.caller)?;
-        batch.leave_record();
+        batch.leave();
         Ok(Some(result))
     }
 
@@ -198,11 +198,11 @@ impl<'e> Session<'e> {
         let engine = &mut *self.engine;
         engine.matcher.lasting_obstacle = match () {
             () if engine.records.is_none() => Some(Obstacle::Paths),
-            () if engine.is_tape_incomplete => Some(Obstacle::Declarations),
+            () if engine.is_indexed => Some(Obstacle::Index),
             () if engine.is_sampling => Some(Obstacle::Hints),
             () => None,
         };
-        self.may_batch = self.is_direct && engine.matcher.lasting_obstacle.is_none();
+        self.may_batch = self.wait.is_none() && engine.matcher.lasting_obstacle.is_none();
     }
 
     /// Lets the reader act on the matcher's advice.
@@ -546,7 +546,7 @@ impl Handler for Session<'_> {
         }
         // A sample would read what the index is there to skip.
         self.engine.is_sampling &= !declared.is_indexed;
-        self.engine.is_tape_incomplete = declared.is_indexed || declared.has_defaults;
+        self.engine.is_indexed = declared.is_indexed;
         self.choose_way();
         if self.engine.plan.needs_ids {
             self.engine.spool.note_ids(declared);

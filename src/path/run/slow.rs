@@ -8,15 +8,15 @@ pub(super) enum Obstacle {
     /// The tape does not have all of it: it crosses the end of a chunk, or has an unusual token.
     #[default]
     Tape,
-    /// A hint may need its names: it lies in the sample, or a field has not matched yet.
+    /// A hint may need its names: it lies in the sample.
     Hints,
-    /// A path looks outside its record, or selects what is no element.
+    /// A path needs more than the tape and the open tags, or selects what is no element.
     Paths,
-    /// A DTD gives attributes defaults, or an index is in use.
-    Declarations,
+    /// An index is in use.
+    Index,
     /// What stands around it needs events.
     Surroundings,
-    /// It may hold another match.
+    /// It may hold another match, and the tool takes none such in a batch.
     Nesting,
     /// It is too large for the evaluator to work on its tape.
     Size,
@@ -26,7 +26,7 @@ const NAMES: [&str; 7] = [
     "slow-records-tape",
     "slow-records-hints",
     "slow-records-paths",
-    "slow-records-declarations",
+    "slow-records-index",
     "slow-records-surroundings",
     "slow-records-nesting",
     "slow-records-size",

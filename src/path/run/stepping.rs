@@ -251,6 +251,9 @@ impl Matcher {
         caller: &mut Caller,
     ) -> Result<Option<StateId>> {
         let subject = Subject { event: tag, part: Part::Whole, depth: self.ancestry.depth, trees };
+        if self.prober.asks_for_nil {
+            self.prober.memory.stand_in(&self.ancestry.scope);
+        }
         let mut decided =
             self.prober.decide(Some((self.stack.top, symbol)), stepped, &subject, &mut self.stack.dfa, &self.alphabet);
         let decides_parts = self.stack.dfa.nfa.probes_attributes || self.prober.has_found_any();

@@ -369,6 +369,16 @@ impl Expr {
         first.iter_mut().chain(steps.iter_mut().flat_map(|step| &mut step.predicates))
     }
 
+    /// It and all that is in it, at any depth.
+    pub(in crate::path) fn all_parts(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let part = pending.pop()?;
+            pending.extend(part.operands().iter().chain(part.inner_parts()));
+            Some(part)
+        })
+    }
+
     /// Whether it has a `current()` that no anchor in it settles.
     pub(in crate::path) fn needs_anchor(&self) -> bool {
         match self {

@@ -2,7 +2,8 @@
 //!
 //! Token `i` of that piece has position `2i + 1`, and the text before it position `2i`.
 
-use super::{Eval, Halt, Span, Tree, may_pass};
+use super::places::Place;
+use super::{Eval, Halt, NodeId, Span, Tree, may_pass};
 use crate::base::escape::{Position, is_literal};
 use crate::path::syntax::Test;
 use crate::path::visitor::NodeKind;
@@ -15,6 +16,8 @@ pub(in crate::path) struct Local<'a> {
     pub(in crate::path) tag: &'a Event<'a>,
     /// Without it, only the tag is known.
     pub(in crate::path) tape: Option<&'a Subtree<'a>>,
+    /// Where the element starts, if a batch has worked that out.
+    pub(in crate::path) place: Option<&'a Place>,
 }
 
 impl<'a> Local<'a> {
@@ -100,9 +103,17 @@ impl<'a> Tree<'a> for Local<'a> {
         Ok(Span { start, end, is_torn: false })
     }
 
-    /// The planner sends a probe that goes upwards to the spool.
-    fn parent(self, _: u64) -> Eval<Option<u64>> {
-        Err(Halt::Incomplete)
+    /// The planner sends a probe that goes above the element to the spool.
+    fn parent(self, node: u64) -> Eval<Option<u64>> {
+        if node == Self::ELEMENT {
+            return Err(Halt::Incomplete);
+        }
+        let tape = self.tape()?;
+        // A text lies in the element that holds, or is ended by, the token after it.
+        let token = node as usize / 2;
+        let mut before = (0..token).rev();
+        let parent = before.find(|&index| tape.kind(index) == TokenKind::Start && tape.after(index) > token);
+        Ok(parent.map(|index| 2 * index as u64 + 1))
     }
 
     #[inline(always)]
@@ -151,6 +162,10 @@ impl<'a> Tree<'a> for Local<'a> {
             index += 1;
         }
         Ok(false)
+    }
+
+    fn place(self, node: NodeId) -> Eval<Place> {
+        self.place.copied().filter(|_| node == NodeId::at(Self::ELEMENT)).ok_or(Halt::Incomplete)
     }
 
     #[inline(always)]

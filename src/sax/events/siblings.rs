@@ -14,11 +14,11 @@ const MOST_COMMENTS: usize = 16;
 pub(crate) struct Extent {
     /// The index after its last token.
     pub(in crate::sax) after: usize,
-    /// What its entities count towards the limit on expansion; 0 if it has none.
+    /// What its entities and defaults count towards the limit on expansion; 0 if it has none.
     pub(in crate::sax) expansion: u64,
 }
 
-/// A linked copy of an element that has references to entities, with their text in their places.
+/// A linked copy of an element, with the text of its entities in their places, and its tags with their defaults.
 #[derive(Default)]
 pub(in crate::sax) struct Expanded {
     pub(in crate::sax) bytes: Vec<u8>,
@@ -27,7 +27,7 @@ pub(in crate::sax) struct Expanded {
 
 /// Makes such copies. The contract: the tree of a copy has the names and values that the element's events would.
 pub(in crate::sax) trait Expander {
-    /// `None` if the element is not whole on the tape, or an entity is more than plain text.
+    /// `None` if the element is not whole on the tape, or needs a copy that cannot be made.
     fn expand(&mut self, index: usize, copy: &mut Expanded) -> Option<Extent>;
 
     /// Counts an element that has been taken.
@@ -45,7 +45,7 @@ impl Sibling {
     /// Stands where none has been taken.
     pub(crate) const NONE: Self = Self { index: 0, extent: Extent { after: 0, expansion: 0 } };
 
-    /// Whether its tree is a copy, with entities expanded, and so lies in other bytes than its neighbours.
+    /// Whether its tree is a copy, and so lies in other bytes than its neighbours.
     #[inline(always)]
     pub(crate) fn is_copy(self) -> bool {
         self.extent.expansion > 0
@@ -69,6 +69,8 @@ pub(crate) struct Siblings<'a> {
     /// The token at this index must come as an event, and so must the elements around it.
     pub(in crate::sax) stop: usize,
     pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
+    /// That must be asked of each element, since the DTD may change its tags.
+    pub(in crate::sax) has_defaults: bool,
     /// What that has made last.
     pub(in crate::sax) copy: &'a mut Expanded,
     /// The element that it is a copy of.
@@ -161,9 +163,10 @@ impl<'a> Siblings<'a> {
         {
             return None;
         }
-        let extent = match token.after {
-            0 => self.expand(index)?,
-            after => Extent { after: after as usize, expansion: 0 },
+        let extent = if token.after == 0 || self.has_defaults {
+            self.expand(index)?
+        } else {
+            Extent { after: token.after as usize, expansion: 0 }
         };
         // So few tokens cannot hide a breach of the depth limit.
         (extent.after - index <= self.room && extent.after <= self.stop).then_some(Sibling { index, extent })

@@ -19,6 +19,7 @@ use std::sync::Arc;
 
 /// A job is withdrawn when this many shares in a row are declined.
 const MOST_DECLINED: u32 = 4;
+const SHORTEST_PAUSE: u32 = 4;
 const LONGEST_PAUSE: u32 = 1024;
 
 struct Delegation<'a> {
@@ -97,7 +98,13 @@ impl Delegation<'_> {
 
     fn fork<H: Forking>(&mut self, window: &mut Window, general: &General, handler: &mut H) {
         let at = Fork { depth: general.document.depth, for_files: false };
-        let Some(seed) = handler.seed(at).map(Arc::new) else { return self.withdraw(window) };
+        let Some(seed) = handler.seed(at).map(Arc::new) else {
+            // Asking has wasted no work, and what stands in the way may soon be over, as the sample is.
+            window.feed.publish(None);
+            self.published = None;
+            self.pause = SHORTEST_PAUSE;
+            return;
+        };
         let Document { prolog, depth, watch, .. } = &general.document;
         let situation = Arc::new(Situation { prolog: prolog.freeze(), depth: *depth, watch: watch.clone() });
         let (settings, mode) = (self.settings.for_helper(), general.mode);
@@ -113,6 +120,6 @@ impl Delegation<'_> {
     fn withdraw(&mut self, window: &mut Window) {
         window.feed.publish(None);
         (self.published, self.pause, self.next_pause) =
-            (None, self.next_pause, (2 * self.next_pause).clamp(4, LONGEST_PAUSE));
+            (None, self.next_pause, (2 * self.next_pause).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
     }
 }

@@ -6,6 +6,10 @@ use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{AttributeDeclaration, AttributeType};
 use crate::sax::events::event::Event;
 use crate::sax::events::handler::Defaulted;
+use crate::sax::events::subtree::Subtree;
+use crate::sax::mode::AttributeFilter;
+use crate::sax::scan::{Token, TokenKind};
+use std::sync::Arc;
 
 #[derive(Default)]
 struct Rules {
@@ -24,6 +28,10 @@ pub(crate) struct Defaults {
     pub(super) defaulted: Defaulted,
     /// Some default declares a namespace.
     pub(super) declares: bool,
+    /// A bit for the length of each element's name, modulo 64.
+    lengths: u64,
+    /// Those for the attributes that the handler looks at, if it has named them.
+    pub(super) of_read_attributes: Option<Arc<Self>>,
 }
 
 /// Appends an attribute whose type is not CDATA, with its value normalised.
@@ -35,12 +43,19 @@ fn push_collapsed(name: &[u8], value: &[u8], out: &mut Vec<u8>) {
 
 impl Defaults {
     pub(crate) fn new(declarations: &[AttributeDeclaration]) -> Self {
+        Self::of(declarations.iter())
+    }
+
+    pub(super) fn for_handler(declarations: &[AttributeDeclaration], read: Option<AttributeFilter>) -> Self {
+        let narrow = |read: AttributeFilter| Self::of(declarations.iter().filter(|own| read.may_hold(&own.name)));
+        Self { of_read_attributes: read.map(narrow).map(Arc::new), ..Self::new(declarations) }
+    }
+
+    fn of<'d>(declarations: impl Iterator<Item = &'d AttributeDeclaration>) -> Self {
         let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
         let mut defaulted = Vec::new();
         let mut declares = false;
-        for declaration in
-            declarations.iter().filter(|declaration| seen.insert((&declaration.element, &declaration.name)))
-        {
+        for declaration in declarations.filter(|declaration| seen.insert((&declaration.element, &declaration.name))) {
             let collapses = declaration.kind != AttributeType::Cdata;
             if !collapses && declaration.default.is_none() {
                 continue;
@@ -61,7 +76,14 @@ impl Defaults {
             rules.attributes.get_or_insert_with(Name::new(&declaration.name), || (collapses, index));
         }
         defaulted.sort_unstable();
-        Self { elements, defaulted: (!defaulted.is_empty()).then(|| defaulted.into()), declares }
+        let lengths = elements.names().fold(0, |lengths, name| lengths | 1 << (name.len() % 64));
+        Self {
+            elements,
+            defaulted: (!defaulted.is_empty()).then(|| defaulted.into()),
+            declares,
+            lengths,
+            of_read_attributes: None,
+        }
     }
 
     #[inline(always)]
@@ -72,6 +94,26 @@ impl Defaults {
     #[inline(always)]
     pub(in crate::sax) fn concern(&self, element: Name) -> bool {
         !self.elements.is_empty() && self.elements.get(element).is_some()
+    }
+
+    /// False for most tokens that are no start tag of an element with rules.
+    #[inline]
+    pub(super) fn may_concern(&self, token: &Token) -> bool {
+        self.lengths >> (token.name_length % 64) & 1 != 0 && token.kind == TokenKind::Start
+    }
+
+    /// False if `apply` would give the attributes of a start tag just as they are written.
+    pub(super) fn may_change(&self, tree: &Subtree, index: usize) -> bool {
+        let Some(rules) = self.elements.get(tree.key(index)) else { return false };
+        let mut given = 0;
+        for span in tree.spans(index) {
+            let Some(&(collapses, default)) = rules.attributes.get(span.name(tree.bytes())) else { continue };
+            if collapses && tree.bytes()[span.quoted()].iter().any(|&byte| byte <= b' ' || byte == b'&') {
+                return true;
+            }
+            given += usize::from(default.is_some());
+        }
+        given < rules.defaults.len()
     }
 
     /// Whether an element gets a namespace declaration by default.

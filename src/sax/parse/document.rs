@@ -47,6 +47,8 @@ pub(in crate::sax) struct Document<'a> {
     pub(in crate::sax) starts: Option<Vec<u64>>,
     /// Room for the copy of an element that has entities.
     pub(super) expanded: Expanded,
+    /// And for a copy of that with defaults.
+    pub(super) spare: Expanded,
     pub(in crate::sax) watch: Watch,
     pub(super) preview: Preview,
     /// What follows a top-level element is no XML, so the tape must not run on into it.
@@ -81,6 +83,7 @@ impl<'a> Document<'a> {
             stop: None,
             starts: None,
             expanded: Expanded::default(),
+            spare: Expanded::default(),
             watch: new_watch(settings),
             preview: Preview::default(),
             pauses_at_top: !settings.embedded.is_empty(),
@@ -273,8 +276,8 @@ impl<'a> Document<'a> {
     pub(in crate::sax) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
         let (mut attributes, mut tag, raw) = (Vec::new(), *tag, &mut Vec::new());
         let is_written = self.prolog.writes_defaults && matches!(self.mute, Mute::Off | Mute::Copy);
-        let is_watched = self.watch.is_on() && self.prolog.defaults.declare_in(tag.name);
-        if (is_written || is_watched || self.mute == Mute::Off) && self.prolog.defaults.apply(&tag, &mut attributes) {
+        let is_watched = self.watch.is_on() && self.prolog.applied.declare_in(tag.name);
+        if (is_written || is_watched || self.mute == Mute::Off) && self.prolog.applied.apply(&tag, &mut attributes) {
             let meter = &mut self.prolog.library.locator.meter;
             meter.document = meter.document.max(tag.offset);
             meter.charge_defaults(attributes.len().saturating_sub(tag.raw.len()))?;

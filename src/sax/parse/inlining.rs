@@ -3,6 +3,8 @@
 //! The copy has their text in their places, and a tape of its own. It serves for a look ahead, after which the
 //! events still come from the input, or it stands for the element in a run of siblings.
 
+use super::defaulting::Element;
+use super::defaults::Defaults;
 use crate::base::escape::CODED_IN_TEXT;
 use crate::base::lexical::{Reference, reference};
 use crate::base::name_map::Name;
@@ -190,15 +192,41 @@ impl Lookahead for Unlinked<'_> {
     }
 }
 
-/// The entities of a chunk.
-pub(super) struct ChunkEntities<'a> {
+/// Gives the elements of a chunk what their DTD adds to them.
+pub(super) struct ChunkExpander<'a> {
     pub(super) source: Source<'a>,
     pub(super) meter: &'a mut Meter,
+    /// Otherwise references are to stay as they are, which only events can see to.
+    pub(super) inlines_entities: bool,
+    pub(super) defaults: Option<&'a Defaults>,
+    /// A tag may be written with its defaults. Otherwise one that needs any must come as an event.
+    pub(super) may_spell_out: bool,
+    /// Room for a copy of a copy.
+    pub(super) spare: &'a mut Expanded,
 }
 
-impl Expander for ChunkEntities<'_> {
+impl Expander for ChunkExpander<'_> {
     fn expand(&mut self, index: usize, copy: &mut Expanded) -> Option<Extent> {
-        let extent = self.source.inline(index, copy)?;
+        let Source { bytes, tape, .. } = self.source;
+        let mut extent = match tape.tokens[index].after {
+            0 if self.inlines_entities => self.source.inline(index, copy)?,
+            0 => return None,
+            after => Extent { after: after as usize, expansion: 0 },
+        };
+        let element = match extent.expansion {
+            0 => Element { bytes, tape, first: index },
+            _ => Element { bytes: &copy.bytes, tape: &copy.tape, first: 0 },
+        };
+        if let Some(defaults) = self.defaults.filter(|defaults| element.needs(defaults)) {
+            if !self.may_spell_out {
+                return None;
+            }
+            let before = Subtree::new(element.bytes, element.tape, element.first).extent(0).len();
+            element.copy_with(defaults, self.spare)?;
+            std::mem::swap(copy, self.spare);
+            // An expansion is what marks a copy.
+            extent.expansion += (copy.bytes.len() - PADDING).saturating_sub(before).max(1) as u64;
+        }
         // The general lane will say where the limit is reached.
         self.meter.has_room_for(extent.expansion).then_some(extent)
     }

@@ -1,5 +1,6 @@
 //! From a window to events: along the tape where there is one, else through the general lane.
 
+mod defaulting;
 pub(super) mod defaults;
 pub(super) mod document;
 mod entities;

@@ -1,12 +1,15 @@
 //! What may stand where at the top level of an input, and the DTD that each document gets.
 
 use super::defaults::Defaults;
+use super::inlining::{ChunkExpander, Source};
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
-use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Meter, Purpose};
+use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Purpose};
 use crate::io::{Charset, Input};
 use crate::sax::events::handler::{DocumentType, Opening};
+use crate::sax::events::siblings::Expanded;
 use crate::sax::mode::{Mode, Prologs};
+use crate::sax::scan::Tape;
 use crate::sax::settings::{DtdChoice, Settings};
 use std::borrow::Cow;
 use std::path::PathBuf;
@@ -58,7 +61,9 @@ pub(in crate::sax) struct Prolog<'a> {
     ignored: bool,
     /// An external subset that nothing has needed yet.
     postponed: Option<ExternalId>,
-    pub(in crate::sax) defaults: Arc<Defaults>,
+    defaults: Arc<Defaults>,
+    /// Those of them that the handler could notice.
+    pub(in crate::sax) applied: Arc<Defaults>,
     /// Tags are to be spelt with their defaults, since the output lacks this DOCTYPE.
     pub(in crate::sax) writes_defaults: bool,
     pub(in crate::sax) shard_depth: Option<usize>,
@@ -74,6 +79,7 @@ pub(in crate::sax) struct Prolog<'a> {
 pub(in crate::sax) struct Frozen {
     current: DocumentType,
     defaults: Arc<Defaults>,
+    applied: Arc<Defaults>,
     first: Option<(Arc<Defaults>, bool)>,
     postponed: Option<ExternalId>,
     charset: Option<Charset>,
@@ -88,7 +94,7 @@ impl<'a> Prolog<'a> {
         library: &'a mut Library,
         charset: Option<Charset>,
     ) -> Self {
-        let (current, defaults) = Default::default();
+        let defaults = Arc::<Defaults>::default();
         let (phase, postponed) = (Phase::Nothing, None);
         Self {
             settings,
@@ -98,9 +104,10 @@ impl<'a> Prolog<'a> {
             phase,
             has_had_root: false,
             standalone: false,
-            current,
+            current: DocumentType::default(),
             ignored: false,
             postponed,
+            applied: defaults.clone(),
             defaults,
             writes_defaults: false,
             shard_depth: None,
@@ -124,6 +131,7 @@ impl<'a> Prolog<'a> {
         Frozen {
             current,
             defaults,
+            applied: self.applied.clone(),
             first,
             postponed,
             charset: self.charset.clone(),
@@ -144,6 +152,7 @@ impl<'a> Prolog<'a> {
             has_had_root: true,
             current: frozen.current.clone(),
             defaults: frozen.defaults.clone(),
+            applied: frozen.applied.clone(),
             postponed: frozen.postponed.clone(),
             ignored: frozen.ignored,
             writes_defaults: frozen.writes_defaults,
@@ -317,8 +326,10 @@ impl<'a> Prolog<'a> {
         }
         let all_visible = self.settings.dtd != DtdChoice::Declared || self.mode.strict;
         let declarations = if all_visible { &dtd.attributes } else { &dtd.attributes[..visible] };
-        self.defaults =
-            Arc::new(if self.mode.without_defaults { Defaults::default() } else { Defaults::new(declarations) });
+        // `--time` reads an attribute that the handler knows nothing of.
+        let read = self.mode.only_attributes.filter(|_| self.settings.sieved().is_none());
+        let declarations = if self.mode.without_defaults { &[] } else { declarations };
+        self.defaults = Arc::new(Defaults::for_handler(declarations, read));
         let dtd = self.current.dtd.insert(Arc::new(dtd));
         // Problems carry the name of the file that the subset was first seen in.
         if is_complete && (key.internal.is_none() || dtd.problems.is_empty()) {
@@ -351,7 +362,29 @@ impl<'a> Prolog<'a> {
                 Prologs::FirstOnly => self.is_foreign(),
                 Prologs::Wrapped | Prologs::Lifted => true,
             };
+        let narrow = self.defaults.of_read_attributes.as_ref().filter(|_| !self.writes_defaults);
+        let applied = narrow.unwrap_or(&self.defaults);
+        if !Arc::ptr_eq(applied, &self.applied) {
+            self.applied = applied.clone();
+        }
         Ok(&self.current)
+    }
+
+    /// What makes copies of elements that have entities or need defaults; `None` without a DTD.
+    pub(super) fn expander<'s>(
+        &'s mut self,
+        bytes: &'s [u8],
+        tape: &'s Tape,
+        spare: &'s mut Expanded,
+    ) -> Option<ChunkExpander<'s>> {
+        Some(ChunkExpander {
+            inlines_entities: !self.keeps_references(),
+            source: Source { dtd: self.current.dtd.as_deref()?, bytes, tape },
+            meter: &mut self.library.locator.meter,
+            defaults: Some(&*self.applied).filter(|defaults| !defaults.is_empty()),
+            may_spell_out: self.writes_defaults || self.mode.ignores_markup,
+            spare,
+        })
     }
 
     /// Whether the input ends where it owes a root element.
@@ -369,10 +402,10 @@ impl<'a> Prolog<'a> {
         self.current.dtd.as_deref()
     }
 
-    /// The declarations by which references may be expanded without events, and the meter that counts them.
-    pub(super) fn entities(&mut self) -> Option<(&Dtd, &mut Meter)> {
-        let dtd = self.current.dtd.as_deref().filter(|_| !self.keeps_references())?;
-        Some((dtd, &mut self.library.locator.meter))
+    /// Whether the next tag may be a root, with which defaults come into force.
+    pub(super) fn awaits_defaults(&self) -> bool {
+        let may_have_any = !self.defaults.is_empty() || matches!(self.settings.dtd, DtdChoice::File(_));
+        may_have_any && self.phase != Phase::Root
     }
 
     /// Whether a further top-level element would be announced just as the last one was.

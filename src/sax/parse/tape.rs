@@ -1,7 +1,7 @@
 //! Turns the tape into events, and jumps over the elements that the handler does not want.
 
 use super::document::{Document, Mute};
-use super::inlining::{ChunkEntities, Source, Unlinked};
+use super::inlining::{Source, Unlinked};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
@@ -139,16 +139,16 @@ impl<'a> Cursor<'a> {
     /// Lets the handler take whole elements from here on.
     #[inline(never)]
     fn offer_siblings(&mut self, document: &mut Document, handler: &mut dyn Handler) -> Result<()> {
-        // The tape lacks the defaults of a DTD, and an index must be told of each element.
-        let is_plain = document.prolog.defaults.is_empty() && document.starts.is_none();
-        if !is_plain || (document.depth == 0 && !document.prolog.repeats_document()) {
+        // An index must be told of each element.
+        if document.starts.is_some() || (document.depth == 0 && !document.prolog.repeats_document()) {
             return Ok(());
         }
         let Self { bytes, tape, .. } = *self;
-        let mut entities = document.prolog.entities().map(|(dtd, meter)| {
-            meter.document = self.origin.wrapping_add(self.at as u64);
-            ChunkEntities { source: Source { dtd, bytes, tape }, meter }
-        });
+        let has_defaults = !document.prolog.applied.is_empty();
+        let mut expander = document.prolog.expander(bytes, tape, &mut document.spare);
+        if let Some(expander) = &mut expander {
+            expander.meter.document = self.origin.wrapping_add(self.at as u64);
+        }
         let mut siblings = Siblings {
             bytes,
             tape,
@@ -157,7 +157,8 @@ impl<'a> Cursor<'a> {
             index: self.index,
             room: document.max_depth - document.depth,
             stop: self.stop,
-            expander: entities.as_mut().map(|entities| entities as &mut dyn Expander),
+            expander: expander.as_mut().map(|expander| expander as &mut dyn Expander),
+            has_defaults,
             copy: &mut document.expanded,
             copied: None,
             are_bare: document.depth == 0,
@@ -184,7 +185,7 @@ impl<'a> Cursor<'a> {
         if document.mute != Mute::Off {
             return self.pass_while(document, |_, _, _| true);
         }
-        let wanted = if document.prolog.defaults.is_empty() { handler.wanted() } else { NameFilter::ALL };
+        let wanted = if document.prolog.applied.is_empty() { handler.wanted() } else { NameFilter::ALL };
         if wanted.is_selective() {
             // What is left is most likely wanted, and asking would look its name up twice.
             return self.pass_while(document, |cursor, token, _| {
@@ -197,7 +198,7 @@ impl<'a> Cursor<'a> {
             let may_have_elements = token.after as usize > index + 2;
             let may_have_attributes = token.end - token.start > u32::from(token.name_length) + 3;
             token.flags & flag::XMLNS == 0
-                && !document.prolog.defaults.concern(name)
+                && !document.prolog.applied.concern(name)
                 && handler.passes_over(ChildPreview { name, may_have_elements, may_have_attributes })
         })
     }
@@ -235,13 +236,13 @@ impl<'a> Cursor<'a> {
         let flags = token.flags | if token.after != 0 { flag::WHOLE } else { 0 };
         let tag = Event { kind: Kind::Start, flags, name, raw, attributes, offset };
         document.prepare(handler)?;
-        if self.index >= self.stop || document.prolog.defaults.concern(name) {
+        if self.index >= self.stop || document.prolog.applied.concern(name) {
             return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
         }
         document.watch.pass(&tag, document.depth)?;
         let subtree = Subtree::new(self.bytes, self.tape, self.index);
         // The tape lacks aliases, and the defaults of a DTD.
-        let is_complete = token.after as usize <= self.stop && document.prolog.defaults.is_empty();
+        let is_complete = token.after as usize <= self.stop && document.prolog.applied.is_empty();
         let flow = if token.after != 0 {
             document.announce(handler, &tag, is_complete.then_some(&subtree))?
         } else {
@@ -265,14 +266,17 @@ impl<'a> Cursor<'a> {
 #[inline(never)]
 fn find_stop(bytes: &[u8], tape: &Tape, origin: u64, index: usize, document: &mut Document) -> usize {
     let Document { watch, preview, prolog, depth, .. } = document;
+    if prolog.awaits_defaults() {
+        return index;
+    }
     let stop = preview.next_stop(watch, Standpoint { bytes, tape, origin, index, depth: *depth }).unwrap_or(usize::MAX);
-    if !prolog.defaults.declares {
+    if !prolog.applied.declares {
         return stop;
     }
     // The preview cannot see a declaration that only the DTD has, nor past it.
     let declares = |token: &Token| {
         let name = || Name::leading(&bytes[token.start as usize + 1..], usize::from(token.name_length));
-        token.kind == TokenKind::Odd || (token.kind == TokenKind::Start && prolog.defaults.declare_in(name()))
+        token.kind == TokenKind::Odd || (token.kind == TokenKind::Start && prolog.applied.declare_in(name()))
     };
     let before_stop = &tape.tokens[index..stop.min(tape.tokens.len())];
     let Some(distance) = before_stop.iter().position(declares) else { return stop };
@@ -290,7 +294,7 @@ fn announce_unlinked(
     tag: &Event,
 ) -> Result<Flow> {
     let is_plain =
-        document.mute == Mute::Off && document.depth < document.max_depth && document.prolog.defaults.is_empty();
+        document.mute == Mute::Off && document.depth < document.max_depth && document.prolog.applied.is_empty();
     match document.prolog.dtd().filter(|_| is_plain) {
         Some(dtd) => {
             let source = Source { dtd, bytes, tape };

@@ -64,6 +64,17 @@ pub(crate) struct AttributeSpan {
 }
 
 impl AttributeSpan {
+    /// That of a name and a value which are parts of `bytes`.
+    pub(super) fn within(bytes: &[u8], name: &[u8], quoted: &[u8]) -> Self {
+        let offset = |part: &[u8]| (part.as_ptr().addr() - bytes.as_ptr().addr()) as u32;
+        Self {
+            name_start: offset(name),
+            name_length: name.len() as u32,
+            value_start: offset(quoted),
+            value_end: offset(quoted) + quoted.len() as u32,
+        }
+    }
+
     /// `bytes` are those that were scanned.
     #[inline(always)]
     pub(crate) fn name(self, bytes: &[u8]) -> Name<'_> {

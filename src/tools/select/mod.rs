@@ -84,6 +84,12 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let any = has_context.then(|| query.add(Variable::ROOT, query.parse(Variable::ROOT, "//*")?)).transpose()?;
     query.batching.take_if(|_| has_context);
+    if let Some(batching) = &mut query.batching {
+        batching.reads_only_paths = true;
+        batching.ignores_markup = options.show != Show::Nodes;
+        // A wrapper counts the elements that it gets twice.
+        batching.takes_nested = wrap.is_none();
+    }
     if options.show == Show::Nothing {
         query.forget_labels();
     }

@@ -255,7 +255,7 @@ impl Batches for Selector<'_, '_> {
             && let Some(record) = batch.next_record()?
         {
             if self.computed.is_some() {
-                record.values().try_for_each(|(_, value)| self.print_computed(value, 0))?;
+                record.values().try_for_each(|(_, value)| self.print_computed(value, record.line()))?;
                 continue;
             }
             record.with_node(|node| self.enter(record.item, node))?;

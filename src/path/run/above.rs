@@ -1,0 +1,164 @@
+//! Works out the fields that look at ancestors or at their declarations, before their records are taken.
+//!
+//! No evaluator can finish such a field on the tape. So if one needs more than is known, the whole element that holds
+//! its record must still be free to come as events.
+
+use super::slow::Obstacle;
+use crate::base::lexical::is_blank;
+use crate::path::eval::{Ancestors, Memory, OpenTag, Reached, Walker};
+use crate::path::plan::records::{Fields, Outer, OuterField};
+use crate::path::tree::{Logged, Spool};
+use crate::path::visitor::{Ancestry, Variable};
+use crate::sax::{Scope, Subtree};
+use std::ops::Range;
+
+/// The open elements are copied for each batch, so deeper or larger ones are left unknown.
+const MOST_OPEN: usize = 64;
+const LARGEST_TAG: usize = 8 << 10;
+/// Each look at an ancestor may go through all its tokens. The evaluator remembers, and past this many is the better way.
+const MOST_WORK: usize = 1 << 22;
+
+/// The record that was read last.
+#[derive(Clone, Copy)]
+struct Previous {
+    item: Variable,
+    parent: Option<usize>,
+    first_field: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Above {
+    /// The start tags of the elements that are open around the batch, if `knows_open`.
+    open: Vec<OpenTag>,
+    knows_open: bool,
+    bytes: Vec<u8>,
+    values: Vec<Range<usize>>,
+    /// For each such field of each record, a range of `values`.
+    fields: Vec<Range<usize>>,
+    previous: Option<Previous>,
+    work: usize,
+}
+
+/// An element on the tape, with those around it.
+#[derive(Clone, Copy)]
+pub(super) struct Spot<'a> {
+    pub(super) tape: &'a Subtree<'a>,
+    pub(super) token: usize,
+    /// The start tags of its ancestors there, from the outermost on.
+    pub(super) lineage: &'a [usize],
+    pub(super) scope: &'a Scope,
+    /// How many elements are open around the tape.
+    pub(super) depth: usize,
+}
+
+impl<'a> Spot<'a> {
+    #[inline]
+    pub(super) fn new(tape: &'a Subtree<'a>, token: usize, lineage: &'a [usize], ancestry: &'a Ancestry) -> Self {
+        Self { tape, token, lineage, scope: &ancestry.scope, depth: ancestry.depth }
+    }
+
+    fn ancestors(self, open: Option<&'a [OpenTag]>) -> Ancestors<'a, 'a> {
+        Ancestors { open, on_tape: self.lineage, scope: Some((self.scope, self.depth)) }
+    }
+
+    fn may_say_nil(self, node: Reached) -> bool {
+        let Reached::Element(index) = node else { return false };
+        self.tape.spans(index).iter().any(|span| span.name(self.tape.bytes()).bytes.ends_with(b":nil"))
+    }
+}
+
+impl Above {
+    /// `positions` are those of the open elements in the spool.
+    pub(super) fn copy_open_tags(&mut self, spool: &Spool, positions: &[u64]) {
+        self.open.resize_with(positions.len().min(MOST_OPEN), OpenTag::default);
+        let copy = |(open, &position): (&mut OpenTag, &u64)| {
+            let copied = spool.read(position, |logged| match logged {
+                Logged::Event(tag) if !tag.has_aliases() && tag.attributes().bytes().len() <= LARGEST_TAG => {
+                    tag.name().clone_into(&mut open.name);
+                    tag.attributes().bytes().clone_into(&mut open.attributes);
+                    true
+                }
+                _ => false,
+            });
+            copied.is_ok_and(|(_, is_copied)| is_copied)
+        };
+        self.knows_open = positions.len() <= MOST_OPEN && self.open.iter_mut().zip(positions).all(copy);
+    }
+
+    /// Comes before the records of each element of a batch.
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.values.clear();
+        self.fields.clear();
+        self.previous = None;
+        self.work = 0;
+    }
+
+    pub(super) fn ancestors<'a>(&'a self, spot: Spot<'a>) -> Ancestors<'a, 'a> {
+        spot.ancestors(self.knows_open.then_some(&self.open[..]))
+    }
+
+    /// Counts one look at the ancestors of an element.
+    pub(super) fn charge(&mut self, tape: &Subtree) -> Result<(), Obstacle> {
+        self.work += tape.size();
+        if self.work > MOST_WORK { Err(Obstacle::Size) } else { Ok(()) }
+    }
+
+    /// Reads those of a record, and returns the number by which `values` finds the first.
+    pub(super) fn read(
+        &mut self,
+        item: Variable,
+        own: &Fields,
+        spot: Spot,
+        memory: &Memory,
+    ) -> Result<usize, Obstacle> {
+        let parent = spot.lineage.last().copied();
+        let sibling = self.previous.filter(|previous| previous.item == item && previous.parent == parent);
+        if let Some(sibling) = sibling.filter(|_| own.is_same_above_siblings) {
+            return Ok(sibling.first_field);
+        }
+        let first_field = self.fields.len();
+        for (index, field) in own.outer.iter().enumerate() {
+            let values = match sibling.filter(|_| field.is_same_for_siblings) {
+                Some(sibling) => self.fields[sibling.first_field + index].clone(),
+                None => {
+                    self.charge(spot.tape)?;
+                    self.read_field(field, spot, memory).ok_or(Obstacle::Paths)?
+                }
+            };
+            self.fields.push(values);
+        }
+        self.previous = Some(Previous { item, parent, first_field });
+        Ok(first_field)
+    }
+
+    fn read_field(&mut self, field: &OuterField, spot: Spot, memory: &Memory) -> Option<Range<usize>> {
+        let Self { open, knows_open, bytes, values, .. } = self;
+        let ancestors = spot.ancestors(knows_open.then_some(&open[..]));
+        let walker = Walker { tape: spot.tape, memory, ancestors: &ancestors };
+        let first = values.len();
+        match &field.source {
+            Outer::Text(text) => {
+                let start = bytes.len();
+                walker.append_text(text, spot.token, bytes)?;
+                values.push(start..bytes.len());
+            }
+            Outer::Nodes(walk) => {
+                walker.follow(walk, spot.token, |node| {
+                    let value = if field.reads_values { walker.value(node) } else { Default::default() };
+                    let may_be_nil = field.reads_values && is_blank(&value) && spot.may_say_nil(node);
+                    values.push(bytes.len()..bytes.len() + value.len());
+                    bytes.extend_from_slice(&value);
+                    (!may_be_nil && bytes.len() + size_of_val(&values[..]) <= memory.value_limit).then_some(true)
+                })?;
+            }
+        }
+        Some(first..values.len())
+    }
+
+    /// Those of the field with this number.
+    #[inline]
+    pub(super) fn values(&self, field: usize) -> impl Iterator<Item = &[u8]> {
+        self.values[self.fields[field].clone()].iter().map(|range| &self.bytes[range.clone()])
+    }
+}

@@ -1,0 +1,126 @@
+//! Each kind of command stays in batches, and gives there what its events give.
+
+use crate::documents::pick;
+use crate::shell::Shell;
+use fastrand::Rng;
+use std::process::Output;
+
+/// Helpers take a share of these too.
+const JOBS: &[&str] = &[
+    // Ancestors, on the tape and open.
+    "xtable -e au -f ../../@id -f name",
+    "xtable -e au -f ancestor::doc/year -f 'n=name(..)' -f 'v=ancestor::*/@v' -f 'p=parent::list/@n'",
+    "xtable -e doc -f ../@v -f 'r=name(..)'",
+    "xtable -e au -f 'k=concat(../../@id, \":\", name)' -f 'c=count(../au)' -f 'a=ancestor::*[2]/@id'",
+    "xselect --text 'au[../../year > 2005]/name'",
+    "xselect --text --template '{ancestor::doc[@id]/@id} {name}' au",
+    "xagg -e au -g ../../year --count --format csv",
+    // Formulas.
+    "xtable -e doc -f 'a=year * 2 + count(list/au)' -f 'b=round(price div 3, 2)' -f 'c=sum(list/au/@n)' -f 'd=floor(price)'",
+    "xtable -e doc -f 'a=upper-case(title)' -f 'b=normalize-space(title)' -f 'c=substring(title, 2, 3)' -f 'd=string-length(title)'",
+    "xtable -e doc -f 'a=substring-before(title, \" \")' -f 'b=substring-after(title, \" \")' -f 'c=lower-case(concat(@id, title))'",
+    "xtable -e doc -f 'a=string-join(.//name, \"; \")' -f 'b=local-name(*)' -f 'c=if (price > 5) then title else year + 1'",
+    "xtable -e doc -f 'a=title/text()' -f 'b=number(title)' -f 'c=(title | year)[1]' -f 'd=filename()'",
+    "xselect 'doc[contains(title, \"a\") or starts-with(@id, \"d1\") or matches(title, \"é.\")]'",
+    "xselect --count '/r/*[self::doc][count(list/au) > 1][lower-case(title) != \"x\"][not(ends-with(@id, \"7\"))]'",
+    "xsed -e year --set-expr '. + 1'",
+    "xsed -e name --set-expr 'upper-case(.)'",
+    // Positions, places and contexts.
+    "xselect --text 'au[2]/name'",
+    "xselect --line-number --text year",
+    "xtable -e doc -f 'l=line()' -f 'o=concat(offset(), \":\", line())'",
+    "xagg -c doc -e list/au --count --sum 'position()' --format csv",
+    // Records in records, and declarations around them.
+    "xselect sec",
+    "xselect --count '//*'",
+    "xtable -e sec -f @n -f h -f 'd=count(.//sec)' -f 'p=../@n'",
+    "xtable -e sec -e au -f @n -f 'name()'",
+    "xselect x:id",
+    "xselect -N y=urn:x --text y:id",
+    "xtable -N y=urn:x -e 'doc[m/y:* or year > 2004]' -f m/y:id -f 'n=count(.//y:id[. = 2])' -f year",
+    // A DTD that paths do not notice, one that changes no tag, and one that does.
+    "xtable --dtd r.dtd -e doc -f title",
+    "xtable --dtd r.dtd -e doc -f @id",
+    "xtable --dtd r.dtd -e 'doc[@lang = \"en\"]' -f @lang -f list/au/@role -f list/@n",
+    "xselect --dtd r.dtd doc",
+];
+/// The number of each record depends on all before it.
+const SERIAL_JOBS: &[&str] =
+    &["xtable -e doc -f 'n=position()' -f title", "xtable -e au -f 'n=position() * 2' -f 'of=last()'"];
+
+const DTD: &str = "<!ATTLIST doc id ID #REQUIRED lang CDATA 'en'>
+    <!ATTLIST au role CDATA 'a &amp; b'> <!ATTLIST list n NMTOKENS #IMPLIED>";
+
+fn section(random: &mut Rng, depth: u8) -> String {
+    let inner: String = (0..random.u8(..depth)).map(|_| section(random, depth - 1)).collect();
+    let declaration = pick(random, &["", "", " xmlns:s='urn:s'"]);
+    format!("<sec n='{}'{declaration}><h>{depth}</h>{inner}</sec>", random.u8(..9))
+}
+
+fn record(random: &mut Rng, number: usize) -> String {
+    let author = |random: &mut Rng| {
+        let role = pick(random, &["", " role='r'"]);
+        format!("<au n='{}'{role}><name>{}</name></au>", random.u8(..9), pick(random, &["Ann", "Éa &amp; b", ""]))
+    };
+    let authors: String = (0..random.u8(..4)).map(|_| author(random)).collect();
+    let titles = ["a b c", " x\n y ", "éß &lt; é", "X", "", "12", "a<i>b</i>c", "<![CDATA[a&]]> b"];
+    format!(
+        "<doc id='d{number}'{}><title>{}</title>\n<list n='{}'>{authors}</list><year>{}</year>{}{}{}</doc>\n",
+        pick(random, &["", " lang='fr'", " lang='en'"]),
+        pick(random, &titles),
+        pick(random, &["1", " 1  2"]),
+        random.u16(2000..2010),
+        pick(random, &["", "<price/>", "<price>7.25</price>", "<price> -2e1 </price>"]),
+        section(random, 3),
+        pick(random, &["", "<m xmlns:x='urn:x'><x:id>1</x:id><x:id>2</x:id></m>", "<m xmlns:x='urn:z'><x:id/></m>"]),
+    )
+}
+
+fn write_document(shell: &Shell, seed: u64, records: usize, last: &str) {
+    let mut random = Rng::with_seed(seed);
+    let records: String = (0..records).map(|number| record(&mut random, number)).collect();
+    shell.write("r.xml", format!("<r v='1 &amp; 2'>\n{records}{last}</r>"));
+}
+
+/// The sum of the figures of `--stats` whose names start so.
+fn figure(ran: &Output, name: &str) -> u64 {
+    let said = String::from_utf8_lossy(&ran.stderr);
+    let lines = said.lines().filter(|line| line.starts_with(name));
+    lines.map(|line| line.split_whitespace().last().unwrap().parse::<u64>().unwrap()).sum()
+}
+
+fn check(shell: &Shell, job: &str, is_shared: bool) {
+    let run = |lane: &str, flags: &str| shell.command(&format!("{lane} {job} r.xml {flags}")).output().unwrap();
+    let said = |ran: &Output| String::from_utf8_lossy(&ran.stderr).into_owned();
+    let events = run("XMLTK_SCANNER=general", "-j1");
+    assert!(events.status.success() && !events.stdout.is_empty(), "{job}: {}", said(&events));
+    for threads in ["-j1", "-j3"] {
+        let batches = run("XMLTK_CHUNK_SIZE=8000", threads);
+        assert!(events == batches, "{job} {threads}: {} against {}", said(&batches), said(&events));
+    }
+    let counted = run("", "-j1 --stats");
+    let slow = figure(&counted, "slow-records") - figure(&counted, "slow-records-hints");
+    assert!(figure(&counted, "batched-records") > 10 * slow, "{job}: {}", said(&counted));
+    // On a busy machine, a short input may be over before a helper has been hired.
+    let has_shared = |_| figure(&run("XMLTK_CHUNK_SIZE=8000", "-j3 --stats"), "shared-bytes") > 0;
+    assert!(!is_shared || (0..5).any(has_shared), "{job}");
+}
+
+#[test]
+fn each_kind_of_command_stays_in_batches() {
+    let shell = Shell::new();
+    shell.write("r.dtd", DTD);
+    for (seed, job) in (0..).zip(JOBS.iter().chain(SERIAL_JOBS)) {
+        write_document(&shell, seed, 1000, "");
+        check(&shell, job, JOBS.contains(job));
+    }
+}
+
+/// The records must outnumber the sample, which comes as events.
+#[test]
+fn a_field_that_has_not_matched_leaves_records_in_batches() {
+    let shell = Shell::new();
+    write_document(&shell, 1, 8000, "<doc><late/><later/><up k='1'><au/></up></doc>");
+    check(&shell, "xtable -e doc -f titel -f late -f 'u=year | later | never'", true);
+    check(&shell, "xtable -e au -f ../@k -f ../@none -f ../../../../@v", true);
+}
