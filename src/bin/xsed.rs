@@ -27,8 +27,9 @@ The result is always well-formed. A second attribute of one name, a comment that
 an undeclared prefix, and a document that would not have one root are errors. A prefix that an edit brings is
 declared from -N where it is not yet.
 
-Setting an element drops the tags inside it, and --set-expr takes only the text of its source; a warning
-counts both, and each NaN.",
+Setting an element drops the tags inside it, and a warning counts that. --set-expr refuses to make text of
+markup unless string() says so; to keep the tags, edit text(). It also fails if it would write NaN, or if no
+edited node has its source. The same holds for --set under --expand.",
     typical: r#"-i -e '/r[not(d = "b")]' --append '<d>b</d>' r.xml"#,
     examples: r#"Set a field, compute another, and add an attribute:
 

@@ -22,7 +22,7 @@ PATH is any expression; see xmltk-paths(7). One that gives a string, a number or
 and one that gives a sequence prints each value.
 
 -A, -B and -C add the sibling elements around each match, each once. Groups are parted by an empty
-comment, or with --text by two hyphens. -B looks back a 64th of -m, and a warning counts what began earlier.
+comment, or with --text by two hyphens. -B looks back a 64th of -m, and fails if a sibling began earlier.
 
 --template writes its XML for each match, where {EXPR} is a value, escaped for its place, {copy-of(PATH)}
 is nodes with their markup, and {{ and }} are braces. With --text it is plain text, with \\n and \\t.",
