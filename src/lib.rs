@@ -17,7 +17,7 @@
 //!
 //! There are four other ways in, each with an example:
 //!
-//! - [`tools`]: every command as a function from [`Input`]s to an [`Output`].
+//! - [`tools`]: xsort as a function from [`Input`]s to an [`Output`].
 //! - [`path`]: a tree of paths, matched in one pass.
 //! - [`sax`]: the events themselves.
 //! - [`check`]: a compiled DTD, and whether an edit keeps a draft potentially valid.
@@ -50,5 +50,7 @@ mod value;
 pub use base::error::{Error, ErrorKind, Place, Result};
 pub use base::report::Report;
 pub use io::{Input, Output};
-pub use records::library::{Batch, Record, Records};
+#[doc(hidden)]
+pub use records::library::Batch;
+pub use records::library::{Record, Records};
 pub use sax::Settings;

@@ -15,7 +15,7 @@ pub struct Batch {
     length: usize,
 }
 
-/// One record, whose values borrow from its [`Batch`]. A field is known by its place among those that were named.
+/// One record, whose values are borrowed. A field is known by its place among those that were named.
 #[derive(Clone, Copy, Debug)]
 pub struct Record<'a> {
     batch: &'a Batch,

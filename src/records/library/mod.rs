@@ -67,6 +67,7 @@ impl Records {
     }
 
     /// The next records, of which there is at least one; `None` at the end.
+    #[doc(hidden)]
     pub fn next_batch(&mut self) -> Result<Option<Batch>> {
         if self.given < self.batch.len() {
             return Ok(Some(std::mem::take(&mut self.batch).after(std::mem::take(&mut self.given))));

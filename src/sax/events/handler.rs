@@ -51,6 +51,7 @@ pub(crate) struct Opening {
 
 /// The declarations in force for a document.
 #[derive(Clone, Default)]
+#[doc(hidden)]
 pub struct DocumentType {
     /// The name in the DOCTYPE.
     pub(crate) root: Option<Box<[u8]>>,
