@@ -47,7 +47,7 @@ pub fn launch(purposes: &[Purpose]) -> ExitCode {
         ("--generate", Some("man")) => roff(purposes),
         _ => return refuse(&word, names()),
     };
-    print_and_exit("xmltk", &text)
+    ExitCode::from(print_and_exit("xmltk", &text))
 }
 
 fn short(name: &str) -> &str {

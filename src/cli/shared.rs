@@ -163,6 +163,9 @@ pub struct SkippingFlags {
     /// Read only share K of N, with K from 1: of one file's records, or of many files
     #[arg(long, value_name = "K/N", value_parser = shard)]
     shard: Option<(u64, u64)>,
+    /// End the reading after N records. It serves the Python package, which passes it only to tools that take records
+    #[arg(long, value_name = "N", hide = true)]
+    stop_after: Option<u64>,
 }
 
 /// What `--generate` prints.
@@ -247,7 +250,7 @@ pub(super) fn flags(tool: &Tool) -> Vec<Arg> {
             Reading::EachFile => is_among(&flag, IDLE_FOR_EACH_FILE),
             Reading::Nothing => !is_among(&flag, OF_USE_WITHOUT_INPUT),
         };
-        let is_hidden = is_idle || is_among(&flag, tool.idle);
+        let is_hidden = flag.is_hide_set() || is_idle || is_among(&flag, tool.idle);
         flags.push(flag.hide(is_hidden));
     }
     flags
@@ -275,6 +278,9 @@ impl Shared {
     }
 
     pub(super) fn settings(&self, facts: &Facts) -> Result<Settings> {
+        if self.skipping.stop_after.is_some() && (self.in_place || self.output.file.is_some()) {
+            return Err(Error::usage("--stop-after leaves records out, so it cannot replace a file; use xhead"));
+        }
         let mut settings = Settings::from_environment()?;
         settings.spellings.span_all_queries();
         settings.explain = self.reports.explain;
@@ -361,6 +367,7 @@ impl SkippingFlags {
         };
         settings.prune = self.prune;
         settings.shard = self.shard;
+        settings.record_limit = self.stop_after;
     }
 }
 

@@ -33,14 +33,19 @@ impl Tool {
 
     /// Parses the command line and runs `main`, which returns whether its verdict is positive.
     pub fn run<F: OwnFlags>(&self, main: fn(&F, &mut Invocation) -> Result<bool>) -> ExitCode {
-        self.run_with(shared::declared::<F>(), &|matches, shared, report| {
+        let status = self.run_with(shared::declared::<F>(), &|matches, shared, report| {
             let flags = F::from_arg_matches(matches).map_err(|error| Error::usage(error.to_string()))?;
             self.invoke(shared, flags.facts(), report, &|invocation| main(&flags, invocation))
-        })
+        });
+        // A caller that ignores SIGCHLD has no other way to learn it.
+        if std::env::var_os("XMLTK_SAY_STATUS").is_some_and(|value| !value.is_empty()) {
+            progress::say(&format!("{}: status {status}", self.name));
+        }
+        ExitCode::from(status)
     }
 
-    /// The part of `run` that is compiled once for all tools.
-    fn run_with(&self, own: Vec<Arg>, start: &dyn Fn(&ArgMatches, Shared, &Report) -> Result<bool>) -> ExitCode {
+    /// The part of `run` that is compiled once for all tools. Returns the status.
+    fn run_with(&self, own: Vec<Arg>, start: &dyn Fn(&ArgMatches, Shared, &Report) -> Result<bool>) -> u8 {
         let name = self.name;
         let started = Instant::now();
         let mut command = self.command(own);
@@ -50,7 +55,7 @@ impl Tool {
             Ok(parsed) => parsed,
             Err(error) if error.use_stderr() => {
                 progress::say(&format!("{name}: {}", values::complaint(&error, &command)));
-                return ExitCode::from(2);
+                return 2;
             }
             Err(wish) => {
                 let text = match wish.kind() {
@@ -86,12 +91,12 @@ impl Tool {
         match result {
             Ok(_) if report.failures() > 0 => {
                 report.warn(format!("left out {} that could not be read", counted(report.failures(), "file")));
-                ExitCode::from(2)
+                2
             }
-            Ok(verdict) => ExitCode::from(u8::from(!verdict)),
+            Ok(verdict) => u8::from(!verdict),
             Err(error) => {
                 report.warn(error.to_string());
-                ExitCode::from(2)
+                2
             }
         }
     }
@@ -127,13 +132,13 @@ fn repeatable_if_switch(flag: Arg) -> Arg {
 }
 
 /// Prints the help or the like, and returns the status.
-pub(super) fn print_and_exit(name: &str, text: &str) -> ExitCode {
+pub(super) fn print_and_exit(name: &str, text: &str) -> u8 {
     match print(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
             progress::say(&format!("{name}: {error}"));
-            ExitCode::from(2)
+            2
         }
-        _ => ExitCode::SUCCESS,
+        _ => 0,
     }
 }
 

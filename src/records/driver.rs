@@ -21,6 +21,7 @@ pub(super) struct Driver<L> {
     /// Only if some field wants lengths.
     measurer: Option<Measurer>,
     scratch: Vec<u8>,
+    record_limit: Option<u64>,
 }
 
 /// An error, with the token of the record that it concerns if that is not its end tag.
@@ -30,13 +31,14 @@ impl<L: Lead> Driver<L> {
     pub(super) fn new(lead: L, layout: Arc<Layout>, host: Option<Host>, settings: &Settings) -> Self {
         let measures = layout.fields.iter().any(|field| field.reading == Reading::Length);
         let assembler = Assembler::new(layout, settings);
-        Self { lead, assembler, host, measurer: measures.then(Measurer::default), scratch: Vec::new() }
+        let measurer = measures.then(Measurer::default);
+        Self { lead, assembler, host, measurer, scratch: Vec::new(), record_limit: settings.record_limit }
     }
 
     /// The engine may go on for an event or two after a stop.
     #[inline]
     fn has_stopped(&self) -> bool {
-        self.lead.stop().is_some()
+        self.stop().is_some()
     }
 
     #[inline(always)]
@@ -183,11 +185,14 @@ impl<L: Lead> Visitor for Driver<L> {
 
     #[inline]
     fn stop(&self) -> Option<Flow> {
-        self.lead.stop()
+        match self.record_limit {
+            Some(limit) if self.assembler.tally.total() >= limit => Some(Flow::Stop),
+            _ => self.lead.stop(),
+        }
     }
 
     fn begin_input(&mut self, name: &str) -> Result<()> {
-        if self.lead.stop() == Some(Flow::Stop) {
+        if self.stop() == Some(Flow::Stop) {
             return Ok(());
         }
         self.assembler.end_input(self.lead.consumer())?;
@@ -269,6 +274,10 @@ impl<L: Lead> Parallel for Driver<L> {
             return None;
         }
         if !self.lead.can_be_helped(&self.assembler.layout) {
+            return None;
+        }
+        // A helper's part cannot be cut at a record.
+        if self.record_limit.is_some() {
             return None;
         }
         Some(DriverSeed {

@@ -91,13 +91,15 @@ pub struct Settings {
     pub keep_going: bool,
     /// Where warnings and statistics go.
     pub report: Report,
-    /// The vector lane; `None` leaves everything to the general one.
+    /// The frame of records stops after so many.
+    pub(crate) record_limit: Option<u64>,
     /// `--time` and its companions.
     pub(crate) time: Option<TimeRange>,
     /// `--embedded`: the names of the elements that lie in a log of text.
     pub(crate) embedded: Vec<String>,
     /// What `now()` gives.
     pub(crate) started: jiff::Timestamp,
+    /// The vector lane; `None` leaves everything to the general one.
     pub(super) lane: Option<Lane>,
     pub(super) chunk_size: usize,
     /// Let the tools that write to a directory replace an earlier run's files there (`--overwrite`).
@@ -147,6 +149,7 @@ impl Default for Settings {
             host: None,
             spellings: Spellings::default(),
             report: Report::default(),
+            record_limit: None,
             time: None,
             embedded: Vec::new(),
             started: jiff::Timestamp::now(),
