@@ -1,9 +1,12 @@
 import datetime
+import doctest
 import gzip
+import importlib.metadata
 import io
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -155,5 +158,137 @@ def test_an_interrupt_ends_the_process(call, commands):
 
 
 def test_it_needs_neither_pyarrow_nor_path():
+    if not any(importlib.metadata.distributions(name="xmltk")):
+        # In a checkout, lay the files out as pip's --target does.
+        shutil.copytree(Path(xmltk.__file__).parent, "xmltk")
+        Path("bin").mkdir()
+        os.symlink(shutil.which("xmltk"), "bin/xmltk")
     script = "import sys, io; sys.modules['pyarrow'] = None; import xmltk; print(*xmltk.iter_records(io.BytesIO(b'<a>x</a>'), 'a'))"
     assert subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PATH": ""}) == b"x\n"
+
+
+@pytest.mark.parametrize(
+    "ids", [[2, 3], ("2",), {"2"}, range(2, 100_000), pandas.Series([2]), pyarrow.array([2]), polars.Series([2])]
+)
+def test_a_collection_in_arg_is_a_set(ids):
+    Path("b.xml").write_bytes(BOOKS)
+    rows = xmltk.scan("b.xml", "b[@id = $ids]", ["au"], arg={"ids": ids})
+    assert [rows.read_all()["au"].to_pylist() for _ in range(2)] == [["Cy"], ["Cy"]]
+
+
+def test_what_arg_cannot_hold_is_refused():
+    def matching(value):
+        xml = io.BytesIO(b"<r><b>true</b><b>BZh9</b></r>")
+        return list(xmltk.iter_records(xml, "b[. = $v]", arg={"v": value}))
+
+    assert [matching(value) for value in [True, [], iter(["BZh9"])]] == [["true"], [], ["BZh9"]]
+    for value in [None, [None], [["true"]], ["a\nb"], [""]]:
+        with pytest.raises((TypeError, ValueError), match="arg v"):
+            matching(value)
+
+
+@pytest.mark.parametrize("name", ["/dev/stdin", "/dev/fd/0", "link"])
+def test_standard_input_is_read(name):
+    os.symlink("/dev/stdin", "link")
+    script = f"import xmltk; print(xmltk.read_table({name!r}, 'b').num_rows)"
+    assert subprocess.check_output([sys.executable, "-c", script], input=BOOKS) == b"2\n"
+
+
+def piped(content):
+    reading, writing = os.pipe()
+    os.write(writing, content)
+    os.close(writing)
+    return os.fdopen(reading, "rb")
+
+
+def test_a_descriptor_is_read_and_a_pipe_only_once():
+    with piped(BOOKS) as books, piped(b"2\n") as ids:
+        name = f"/dev/fd/{books.fileno()}"
+        rows = xmltk.scan(name, "b[@id = $ids]", ["@id"], arg_lines={"ids": f"/dev/fd/{ids.fileno()}"})
+        assert duckdb.from_arrow(rows).fetchall() == [("2",)]
+        with pytest.raises(xmltk.Error, match="read already"):
+            rows.read_all()
+    with pytest.raises(xmltk.Error, match=name):
+        xmltk.read_table(name, "b")
+
+    Path("b.xml").write_bytes(BOOKS)
+    with open("b.xml", "rb") as file:
+        rows = xmltk.scan(f"/dev/fd/{file.fileno()}", "b")
+        assert [rows.read_all().num_rows for _ in range(2)] == [2, 2]
+
+
+def test_a_scan_keeps_its_files_after_chdir(tmp_path):
+    for folder in ["first", "second"]:
+        Path(folder).mkdir()
+        Path(folder, "r.dtd").write_text(f'<!ENTITY e "{folder}">')
+        Path(folder, "r.xml").write_text(f"<r><b>{folder} &e;</b></r>")
+    os.chdir("first")
+    rows = xmltk.scan("r.xml", "b", {"b": "."}, dtd="r.dtd")
+    records = xmltk.iter_records("r.xml", "b", dtd="r.dtd")
+    absolute = xmltk.scan(tmp_path / "second/r.xml", "b", {"b": "."}, dtd=tmp_path / "second/r.dtd")
+    os.chdir("../second")
+    assert rows.read_all()["b"].to_pylist() == list(records) == ["first first"]
+
+    shutil.rmtree("../first")
+    assert absolute.read_all()["b"].to_pylist() == ["second second"]
+    with pytest.raises(xmltk.Error, match=r"r\.(xml|dtd)"):
+        rows.read_all()
+
+
+def test_a_failure_is_seen_with_sigchld_ignored(large, commands):
+    earlier = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        assert xmltk.read_table(io.BytesIO(BOOKS), "b").num_rows == 2
+        with pytest.raises(xmltk.Error) as raised:
+            list(xmltk.iter_records(io.BytesIO(BOOKS[:-2]), "b", stream=True))
+        assert raised.value.line == 1
+        with pytest.raises(xmltk.Error, match="memory"):
+            xmltk.read_tables(large, "i", memory="much")
+
+        records = xmltk.iter_records(large, "i")
+        next(records)
+        [process] = commands()
+        os.kill(process, signal.SIGKILL)
+        with pytest.raises(xmltk.Error, match="did not finish"):
+            list(records)
+    finally:
+        signal.signal(signal.SIGCHLD, earlier)
+
+
+class Endless:
+    """It fails where a read that has not ended would go on for ever."""
+
+    def __init__(self):
+        self.numbers = iter(range(1_000_000))
+
+    def read(self, _size):
+        return b"".join([b'<i n="%d"><t>x</t><t>y</t></i>' % next(self.numbers) for _ in range(1000)])
+
+
+@pytest.mark.parametrize("limit", [0, 3, 20_000])
+def test_a_limit_ends_an_endless_read(limit):
+    first = [str(number) for number in range(limit)]
+    for how in [{"fields": ["@n"]}, {}, {"nested": True}]:
+        assert xmltk.read_table(Endless(), "i", limit=limit, **how)["@n"].to_pylist() == first
+    assert [record["@n"] for record in xmltk.iter_records(Endless(), "i", limit=limit)] == first
+    tables = xmltk.read_tables(Endless(), "i", limit=limit)
+    assert (tables["i"].num_rows, tables["t"].num_rows) == (limit, 2 * limit)
+
+
+def test_a_limit_counts_over_all_files_and_reads_nothing_after_it():
+    Path("a.xml").write_bytes(BOOKS)
+    Path("torn.xml").write_text('<r><b id="3"/><b id="4"><late/></b><b></r>')
+    rows = xmltk.scan(["a.xml", "torn.xml"], "b", limit=3)
+    assert [polars.DataFrame(rows)["@id"].to_list() for _ in range(2)] == [["1", "2", "3"]] * 2
+    assert "late" not in rows.schema.names
+    assert xmltk.read_table("a.xml", "b", limit=10).num_rows == 2
+    with pytest.raises(ValueError, match="limit"):
+        xmltk.scan("a.xml", "b", limit=-1)
+
+
+def test_the_examples_in_the_docs_before_spark(monkeypatch):
+    project = Path(__file__).parent.parent.parent
+    monkeypatch.chdir(project / "examples")
+    text = (project / "docs/python.md").read_text().partition("## Spark")[0]
+    failed, attempted = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "python.md", "", 0))
+    assert attempted and not failed

@@ -1,4 +1,6 @@
+import datetime
 import doctest
+import io
 import json
 import os
 import signal
@@ -93,6 +95,62 @@ def test_a_killed_task_is_run_again(spark, large):
     finally:
         done.set()
     assert killed
+
+
+def test_instants_keep_their_time_in_any_zone(spark, tmp_path):
+    file = tmp_path / "a.xml"
+    file.write_text("<r><i><t>1970-01-01T01:00:01+01:00</t><s><u>1970-01-01T00:00:02Z</u></s></i></r>")
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    try:
+        declared = load(spark, file, partitions=1, fields=json.dumps({"t": "t:%d"}))
+        assert declared.selectExpr("unix_seconds(t)").first()[0] == 1
+        inferred = load(spark, file, partitions=1, nested=True, infer_types=True)
+        assert tuple(inferred.selectExpr("unix_seconds(t)", "unix_seconds(s.u)").first()) == (1, 2)
+    finally:
+        spark.conf.unset("spark.sql.session.timeZone")
+
+
+def test_paths_pass_over_what_spark_does(spark, tmp_path):
+    for number, name in enumerate(["a/0.xml", "a/.1.xml", "a/_temporary/2.xml", "b/3.xml", "c/4.xml", "c/a.xml"]):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(f'<r><i n="{number}"/></r>')
+    paths = [f"{tmp_path}/{{a,b}}", f"{tmp_path}/c/[^a].xml"]
+    frame = spark.read.format("xmltk").options(records="i", partitions=2).load(paths)
+    assert [row["@n"] for row in frame.collect()] == ["0", "3", "4"]
+
+
+def test_a_schema_of_the_users_changes_no_value(spark, tmp_path):
+    file = tmp_path / "a.xml"
+    file.write_text("<r><i><zip>01234</zip><price>1.50</price><t>1970-01-01T00:00:01Z</t></i></r>")
+
+    def under(schema):
+        return spark.read.format("xmltk").schema(schema).option("records", "i").load(str(file))
+
+    frame = under("t timestamp, price double, zip string")
+    assert tuple(frame.selectExpr("unix_seconds(t)", "price", "zip").first()) == (1, 1.5, "01234")
+    with pytest.raises(Exception, match="zip has the value 01234"):
+        under("zip int").collect()
+
+
+def test_a_set_and_a_limit_as_options(spark, tmp_path):
+    file = tmp_path / "a.xml"
+    file.write_text(f"<r>{records(0, 100)}</r>")
+    frame = load(spark, file, records="i[@n = $ids]", arg=json.dumps({"ids": [3, 50, 99]}), limit=2)
+    assert [row["@n"] for row in frame.collect()] == ["3", "50"]
+
+
+def test_a_survey_takes_what_the_other_calls_take(spark):
+    Path("r.dtd").write_text('<!ENTITY e "x">')
+    files = [Path("a.xml"), Path("b.xml")]
+    for file in files:
+        file.write_text(
+            f'<r><i t="2024-03-02" k="1"><{file.stem}>&e;</{file.stem}></i><i t="2020-01-01"><old/></i></r>'
+        )
+    flags = {"dtd": Path("r.dtd"), "time": "i/@t", "since": datetime.date(2024, 1, 1), "arg": {"keys": {1, 2}}}
+    shape = xmltk.spark.survey(spark, files, "i[@k = $keys]", nested=True, infer_types=True, partitions=2, **flags)
+    Path("i.shape").write_text(shape)
+    assert xmltk.read_table(files, "i[@k = $keys]", shape="i.shape", **flags).column_names == ["@t", "@k", "a", "b"]
+    assert "old" not in xmltk.spark.survey(spark, io.BytesIO(files[0].read_bytes()), "i", limit=1, dtd="r.dtd")
 
 
 def test_the_examples_in_the_docs(spark, monkeypatch):

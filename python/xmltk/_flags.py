@@ -1,16 +1,22 @@
 """Keywords as the flags of a command."""
 
+import operator
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeGuard
 
 Path = str | os.PathLike[str]
 
 
 class Flags(TypedDict, total=False):
-    """Each is the flag of its name, with _ for -. See xmltk(7), xtable(1) and xjson(1)."""
+    """Each is the flag of its name, with _ for -. See xmltk(7), xtable(1) and xjson(1).
 
+    Only `limit` is none: the reading ends after so many records.
+    """
+
+    limit: int
     memory: str | int
     temp_dir: Path
     threads: int
@@ -46,11 +52,35 @@ class Flags(TypedDict, total=False):
 
 
 SWITCHES = frozenset(name for name, kind in Flags.__annotations__.items() if kind is bool)
+DICTS = ("namespace", "arg", "arg_lines")
 
 
-def words(flags: Mapping[str, Any]) -> list[str]:
+@dataclass(frozen=True)
+class FileOf:
+    """Stands on a command line for the name of a temporary file with this content."""
+
+    content: bytes
+
+
+Word = str | FileOf
+
+
+def listed(value: Any) -> list[Any]:
+    """Most keywords take one value or several."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, (list, tuple, set, frozenset)) else [value]
+
+
+def files_named(flags: Mapping[str, Any]) -> list[Path]:
+    """Those that the command will read besides its inputs."""
+    files = [file for name in ("dtd", "six", "shape") for file in listed(flags.get(name))]
+    return [*files, *(flags.get("arg_lines") or {}).values()]
+
+
+def words(flags: Mapping[str, Any]) -> list[Word]:
     """A value is joined to its flag, so that one which starts with - stays a value."""
-    result: list[str] = []
+    result: list[Word] = []
     for name, value in flags.items():
         if name not in Flags.__annotations__:
             raise TypeError(f"there is no keyword {name!r}; there are {', '.join(Flags.__annotations__)}")
@@ -59,18 +89,23 @@ def words(flags: Mapping[str, Any]) -> list[str]:
     return result
 
 
-def _flag_words(name: str, value: Any) -> list[str]:
+def _flag_words(name: str, value: Any) -> list[Word]:
     flag = "--" + name.replace("_", "-")
     if name in SWITCHES:
         if not isinstance(value, bool):
             raise TypeError(f"{name} is True or False, not {value!r}")
         return [flag] if value else []
-    if name in ("namespace", "arg", "arg_lines") and not isinstance(value, Mapping):
+    if name == "limit":
+        if isinstance(value, bool) or operator.index(value) < 0:
+            raise ValueError(f"limit is a number of records, not {value!r}")
+        # Even a table without rows takes its columns from a record.
+        return [f"--stop-after={max(value, 1)}"]
+    if name in DICTS and not isinstance(value, Mapping):
         raise TypeError(f"{name} is a dict, not {value!r}")
     if name == "namespace":
         return [f"{flag}={prefix}={uri}" for prefix, uri in value.items()]
     if name == "arg":
-        return [word for key, text in value.items() for word in (flag, key, _text(text))]
+        return [word for key, given in value.items() for word in _variable(key, given)]
     if name == "arg_lines":
         return [word for key, file in value.items() for word in (flag, key, os.path.abspath(file))]
     if name == "pivot":
@@ -78,8 +113,31 @@ def _flag_words(name: str, value: Any) -> list[str]:
     if name == "shard" and not isinstance(value, str):
         part, parts = value
         return [f"{flag}={part}/{parts}"]
-    values = value if isinstance(value, (list, tuple, set, frozenset)) else [value]
-    return [f"{flag}={_text(each)}" for each in values]
+    return [f"{flag}={_text(each)}" for each in listed(value)]
+
+
+def _variable(name: str, given: object) -> list[Word]:
+    if not _is_collection(given):
+        return ["--arg", name, _value(name, given)]
+    members = [_value(name, member) for member in given]
+    for member in members:
+        if not member or "\n" in member or "\r" in member:
+            raise ValueError(f"arg {name}: a set cannot hold {member!r}, which is no line; give it a name of its own")
+    # After an empty line, the first member cannot be taken for a byte order mark, or for the start of an archive.
+    return ["--arg-lines", name, FileOf("\n".join(["", *members]).encode())]
+
+
+def _is_collection(value: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(value, Iterable) and not isinstance(value, (str, bytes))
+
+
+def _value(name: str, value: object) -> str:
+    """As XML would spell it."""
+    if hasattr(value, "as_py"):  # A member of an Arrow array.
+        value = value.as_py()
+    if value is None or _is_collection(value):
+        raise TypeError(f"arg {name} is a value or a collection of values, and cannot hold {value!r}")
+    return str(value).lower() if isinstance(value, bool) else _text(value)
 
 
 def _text(value: object) -> str:

@@ -17,11 +17,13 @@ from pathlib import Path
 from typing import IO, cast
 
 from ._errors import Error, messages, warn
+from ._flags import FileOf, Word
 from ._source import Inputs, Readable
 
 # A list of files that is longer than this might not fit a command line.
 LONGEST_LIST = 30_000
 KEPT_GOING = re.compile(r"left out \S+ files? that could not be read")
+STATUS = re.compile(r"status (\d+)")
 
 
 @functools.cache
@@ -37,7 +39,7 @@ def program() -> str:
         if path.is_file():
             return os.path.abspath(path)
     if found := shutil.which("xmltk"):
-        return found
+        return os.path.abspath(found)
     raise Error("the xmltk binary is missing; install the wheel again")
 
 
@@ -68,25 +70,39 @@ def _feed(stream: Readable, process: "subprocess.Popen[bytes]", failures: list[B
         pipe.close()
 
 
+def _spelt(word: Word | bytes, files: contextlib.ExitStack) -> str | bytes:
+    if not isinstance(word, FileOf):
+        return word
+    file = files.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+    file.write(word.content)
+    file.flush()
+    return file.name
+
+
 class Run:
     """The process ends when this is closed or dropped. `output` is whole only if `finish` returns."""
 
-    def __init__(self, tool: str, words: Sequence[str], inputs: Inputs) -> None:
+    def __init__(self, tool: str, words: Sequence[Word], inputs: Inputs) -> None:
         self._tool = tool
         self._failures: list[BaseException] = []
         stream = inputs.take_stream()
         with contextlib.ExitStack() as files:
             self._said = files.enter_context(tempfile.TemporaryFile())
-            operands: list[str | bytes] = ["--", *inputs.names]
+            operands: list[Word | bytes] = ["--", *inputs.names]
             if sum(map(len, inputs.names)) > LONGEST_LIST:
-                listing = files.enter_context(tempfile.NamedTemporaryFile())
-                listing.write(b"".join(name + b"\0" for name in inputs.names))
-                listing.flush()
-                operands = ["--files-from", listing.name]
+                operands = ["--files-from", FileOf(b"".join(name + b"\0" for name in inputs.names))]
+            directory = inputs.directory
+            if not os.path.isdir(directory):
+                # In an empty one, as in one that is gone, only absolute names lead anywhere.
+                directory = os.fsencode(files.enter_context(tempfile.TemporaryDirectory()))
+            without_stream = None if 0 in inputs.descriptors else subprocess.DEVNULL
             self._process = subprocess.Popen(
-                [tool, *words, *operands],
+                [tool, *(_spelt(word, files) for word in [*words, *operands])],
                 executable=program(),
-                stdin=subprocess.DEVNULL if stream is None else subprocess.PIPE,
+                cwd=directory,
+                env=os.environ | {"XMLTK_SAY_STATUS": "1"},
+                pass_fds=tuple(inputs.descriptors),
+                stdin=without_stream if stream is None else subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._said,
             )
@@ -99,10 +115,16 @@ class Run:
         """Waits for the end, passes on the warnings, and raises if the command has failed."""
         while self.output.read(1 << 16):
             pass
+        # This is 0 whatever has happened, if SIGCHLD is ignored or other code has waited for the process.
+        # So only the command's own last line proves success.
         status = self._process.wait()
         self._said.seek(0)
         said = messages(self._tool, self._said.read())
         self.close()
+        last_line = STATUS.fullmatch(said[-1]) if said else None
+        if last_line:
+            said.pop()
+            status = int(last_line[1])
         # With keep_going, status 2 and this last line mean that the output is finished.
         is_whole = status == 0 or (status == 2 and bool(said and KEPT_GOING.fullmatch(said[-1])))
         cause = said.pop() if said and status > 0 and not is_whole else None
@@ -112,11 +134,13 @@ class Run:
             raise Error(f"cannot read the file object: {self._failures[0]!r}") from self._failures[0]
         if status < 0:
             raise Error(f"{self._tool} was ended by a signal: {signal.strsignal(-status)}")
+        if status == 0 and not last_line:
+            raise Error(f"{self._tool} did not finish; it may have been ended by a signal")
         if not is_whole:
             raise Error(cause or f"{self._tool} ended with status {status}")
 
 
-def output_of(tool: str, words: Sequence[str], inputs: Inputs) -> bytes:
+def output_of(tool: str, words: Sequence[Word], inputs: Inputs) -> bytes:
     run = Run(tool, words, inputs)
     try:
         output = run.output.read()

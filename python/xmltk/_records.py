@@ -6,7 +6,7 @@ import json
 from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
-from ._flags import Flags, words
+from ._flags import Flags, Word, files_named, words
 from ._process import Run
 from ._source import Inputs, Source
 
@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from typing import Unpack
 
 
-def iter_records(source: Source, records: str, **flags: Unpack[Flags]) -> Generator[Any, None, None]:
+def iter_records(source: Source, records: str = "*", **flags: Unpack[Flags]) -> Generator[Any, None, None]:
     """Yields each record as xjson writes it: a dict, or its text if no record has attributes or children."""
-    return _lines([f"-e={records}", *words(flags)], Inputs(source))
+    return _lines([f"-e={records}", *words(flags)], Inputs(source, files_named(flags)), flags.get("limit") == 0)
 
 
-def _lines(arguments: list[str], inputs: Inputs) -> Generator[Any, None, None]:
+def _lines(arguments: list[Word], inputs: Inputs, wants_none: bool) -> Generator[Any, None, None]:
+    if wants_none:
+        return
     run = Run("xjson", arguments, inputs)
     try:
         unfinished: list[bytes] = []

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from ._errors import Error
-from ._flags import Flags, words
+from ._flags import Flags, Word, files_named, words
 from ._process import Run, output_of
 from ._source import Inputs, Source
 
@@ -74,11 +74,15 @@ class _Stream:
             raise error from error.__cause__
         raise Error(f"the Arrow stream is damaged: {failure}") from None
 
-    def batches(self) -> Iterator[pyarrow.RecordBatch]:
+    def batches(self, limit: int | None) -> Iterator[pyarrow.RecordBatch]:
+        """The command stops by itself after `limit` records, but those may have had others inside them."""
         import pyarrow
 
         try:
             for batch in self._reader:
+                if limit is not None:
+                    batch = batch.slice(0, min(limit, batch.num_rows))
+                    limit -= batch.num_rows
                 yield batch.rename_columns(self.schema.names) if self._is_renamed else batch
             self._run.finish()
         except (pyarrow.ArrowException, OSError) as failure:
@@ -90,11 +94,14 @@ class _Stream:
 class Scan:
     """A table that is read afresh whenever it is used, through Arrow's C stream interface or batch by batch."""
 
-    def __init__(self, tool: str, arguments: list[str], inputs: Inputs, renamed: Mapping[int, str]) -> None:
+    def __init__(
+        self, tool: str, arguments: list[Word], inputs: Inputs, renamed: Mapping[int, str], limit: int | None
+    ) -> None:
         self._tool = tool
         self._arguments = arguments
         self._inputs = inputs
         self._renamed = renamed
+        self._limit = limit
         self._lock = threading.Lock()
         # DuckDB opens a stream for its schema, and then another for its rows. One run serves both.
         self._unread: _Stream | None = None
@@ -118,13 +125,13 @@ class Scan:
         return self._open(takes=False).schema
 
     def __iter__(self) -> Iterator[pyarrow.RecordBatch]:
-        return self._open(takes=True).batches()
+        return self._open(takes=True).batches(self._limit)
 
     def _batches_of(self, schema: pyarrow.Schema) -> Iterator[pyarrow.RecordBatch]:
         stream = self._open(takes=True)
         if stream.schema != schema:
             raise Error("the input has changed, and has other columns now; scan it again")
-        yield from stream.batches()
+        yield from stream.batches(self._limit)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         import pyarrow
@@ -137,11 +144,11 @@ class Scan:
         import pyarrow
 
         stream = self._open(takes=True)
-        return pyarrow.Table.from_batches(list(stream.batches()), stream.schema)
+        return pyarrow.Table.from_batches(list(stream.batches(self._limit)), stream.schema)
 
 
 def scan(
-    source: Source, records: str, fields: Fields | None = None, *, nested: bool = False, **flags: Unpack[Flags]
+    source: Source, records: str = "*", fields: Fields | None = None, *, nested: bool = False, **flags: Unpack[Flags]
 ) -> Scan:
     """The table of `read_table`, but lazy and in bounded memory. Nothing is read before it is used."""
     _need_pyarrow()
@@ -149,11 +156,12 @@ def scan(
         raise ValueError("nested=True gives the whole record, and takes no fields")
     field_words, renamed = _field_words(fields)
     arguments = [f"-e={records}", "--format=arrow", *field_words, *words(flags)]
-    return Scan("xjson" if nested else "xtable", arguments, Inputs(source), renamed)
+    inputs = Inputs(source, files_named(flags))
+    return Scan("xjson" if nested else "xtable", arguments, inputs, renamed, flags.get("limit"))
 
 
 def read_table(
-    source: Source, records: str, fields: Fields | None = None, *, nested: bool = False, **flags: Unpack[Flags]
+    source: Source, records: str = "*", fields: Fields | None = None, *, nested: bool = False, **flags: Unpack[Flags]
 ) -> pyarrow.Table:
     """A row for each match of the path `records`.
 
@@ -163,15 +171,16 @@ def read_table(
     return scan(source, records, fields, nested=nested, **flags).read_all()
 
 
-def read_tables(source: Source, records: str, **flags: Unpack[Flags]) -> dict[str, pyarrow.Table]:
+def read_tables(source: Source, records: str = "*", **flags: Unpack[Flags]) -> dict[str, pyarrow.Table]:
     """The related tables of xshred, by name."""
     _need_pyarrow()
     import pyarrow.parquet
 
     with tempfile.TemporaryDirectory(dir=flags.get("temp_dir")) as folder:
-        output_of("xshred", [f"-e={records}", "--format=parquet", f"--out-dir={folder}", *words(flags)], Inputs(source))
+        arguments = [f"-e={records}", "--format=parquet", f"--out-dir={folder}", *words(flags)]
+        output_of("xshred", arguments, Inputs(source, files_named(flags)))
         tables = {}
         for file in sorted(Path(folder).glob("*.parquet")):
             with pyarrow.parquet.ParquetFile(file) as stored:
-                tables[file.stem] = stored.read()
+                tables[file.stem] = stored.schema_arrow.empty_table() if flags.get("limit") == 0 else stored.read()
         return tables
