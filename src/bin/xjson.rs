@@ -27,7 +27,7 @@ anywhere. A path that has text beside elements anywhere is mixed, and gives its 
   @xmlns:p  a namespace of the record's ancestors that it uses; @xmlns is the default one
 
 --mixed text leaves the markup out, and --mixed xml gives it in place of the text. Under --stream and --shard, a record
-has its #name unless -e says that name. White space between two elements is text if it has no line break, and all is
+has its #name unless -e says that name. White space among elements is text if it has no line break, and all is
 under xml:space="preserve"; #order lists it among the names. Indentation is dropped. So are comments and processing
 instructions outside mixed content, which a hint counts.
 

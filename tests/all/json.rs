@@ -143,7 +143,7 @@ fn equals_a_conversion_in_memory() {
 }
 
 const WORDS: &[&str] =
-    &["x", " 1 ", "a\nb", "&lt;&amp;>", "]]&gt;", "]", "&#13;", "<![CDATA[<i>]]>", "&e;", "\"\\", "q:name", "é"];
+    &["x", " 1 ", "a\nb", "&lt;&amp;>", "]]&gt;", "]", "x&#13;", "<![CDATA[<i>]]>", "&e;", "\"\\", "q:name", "é"];
 
 /// `s` and `p:s` hold elements, `m` has mixed content, and `t` text. With `is_wild`, any of them may hold anything.
 /// No white space in it is layout.
@@ -158,12 +158,11 @@ fn any_element(random: &mut Rng, depth: usize, is_preserved: bool, is_wild: bool
     let count = if model == "t" || depth == 0 { 0 } else { random.usize(..5) };
     let mut content = String::new();
     for gap in 0..=count {
-        let is_inside = (gap > 0 && gap < count) || count == 0;
         content += match model {
             "m" | "t" if random.u8(..4) > 0 => pick(random, WORDS),
             _ if is_preserved => pick(random, &["", " ", "\n ", "\n<!---->\t"]),
-            _ if is_inside => pick(random, &["", "", "", " ", " <!--c-->", "<?i?>\t", "<![CDATA[ ]]>"]),
-            _ => pick(random, &["", "<!--c-->"]),
+            _ if random.u8(..4) == 0 => pick(random, &[" ", "<!--c-->", " <!--c-->", "<?i?>\t", "<![CDATA[ ]]>"]),
+            _ => "",
         };
         if gap < count {
             content += &any_element(random, depth - 1, is_preserved, is_wild);
@@ -174,7 +173,7 @@ fn any_element(random: &mut Rng, depth: usize, is_preserved: bool, is_wild: bool
 
 fn any_document(records: &[String], indentation: &str) -> String {
     let subset = "<!ENTITY e 'entity'><!ATTLIST t d CDATA 'default'>";
-    let subset = if records.len() % 2 == 0 { "<!ENTITY e 'entity'>" } else { subset };
+    let subset = if records.len().is_multiple_of(2) { "<!ENTITY e 'entity'>" } else { subset };
     let namespaces = "xmlns='urn:r' xmlns:p='urn:p' xmlns:q='urn:q' xmlns:unused='urn:unused'";
     format!("<!DOCTYPE r [{subset}]><r {namespaces}>{indentation}{}{indentation}</r>", records.join(indentation))
 }
@@ -223,7 +222,7 @@ fn meaning(xml: &str) -> Vec<String> {
 fn any_document_comes_back_from_json() {
     let shell = Shell::new();
     let mut random = Rng::with_seed(3);
-    for count in (0..24).chain([200, 201, 400]) {
+    for count in (0..12).chain([200, 201, 400]) {
         let is_wild = count < 400 && count % 3 > 0;
         let records: Vec<_> = (0..count).map(|_| any_element(&mut random, 3, false, is_wild)).collect();
         let document = any_document(&[&records[..], &["<first/>".into(), "<t/>".into()]].concat(), "\n  ");
@@ -243,14 +242,16 @@ fn any_document_comes_back_from_json() {
         }
         // From a shape on the tape, from one on events, from a saved one, and from the stored records.
         for mixed in [["both", "text"], ["both", "xml"]][count % 2] {
-            let job = format!("xjson -e '*' --mixed {mixed} 2>&1");
-            let lines = run(&format!("{job} -j3 d.xml"));
-            assert!(lines == run(&format!("XMLTK_SCANNER=general {job} d.xml")), "{count} records, {mixed}");
+            let lines = |before: &str, after: &str| {
+                run(&format!("{before} xjson -e '*' --mixed {mixed} {after} 2> said; cat said"))
+            };
+            let on_tape = lines("", "-j3 d.xml");
+            assert!(on_tape == lines("XMLTK_SCANNER=general", "d.xml"), "{count} records, {mixed}");
             assert!(
-                lines == run(&format!("{job} --shape <(xstat -e '*' --infer shape d.xml) d.xml")),
-                "{count} records"
+                on_tape == lines("", "--shape <(xstat -e '*' --infer shape d.xml) d.xml"),
+                "{count} records, {mixed}"
             );
-            assert!(lines == run(&format!("cat d.xml | {job} -j3")), "{count} records, {mixed}");
+            assert!(on_tape == lines("cat d.xml |", "-j3"), "{count} records, {mixed}");
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Which white space among elements is text, and which only lays the document out.
 //!
-//! It is text under `xml:space="preserve"`. Otherwise it is text if it has no line break, and stands between two
-//! elements or is all that an element holds: `<b>one</b> <i>word</i>`.
+//! It is text if it has no line break, as in `<b>two</b> <i>words</i>`, and always under `xml:space="preserve"`.
 
 use crate::sax::{Attribute, Subtree};
 
@@ -30,10 +29,9 @@ impl Space {
         if blank.iter().any(|byte| matches!(byte, b'\n' | b'\r')) { Self::Lines } else { Self::InLine }
     }
 
-    /// `is_at_edge` says that it stands before the first child or after the last.
     #[inline]
-    pub(crate) fn is_text(self, is_at_edge: bool, is_preserved: bool) -> bool {
-        if is_preserved { self != Self::Empty } else { self == Self::InLine && !is_at_edge }
+    pub(crate) fn is_text(self, is_preserved: bool) -> bool {
+        if is_preserved { self != Self::Empty } else { self == Self::InLine }
     }
 }
 

@@ -1,6 +1,6 @@
 //! `--jsonml`: an element is an array of its name, an object of its attributes if it has any, and its content.
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::records::{Consumer, Content, Job, Record, Start};
 use crate::sax::Event;
 use crate::table::json::{push_escaped, push_string};
@@ -79,6 +79,10 @@ impl JsonMl {
 
 impl Content for JsonMl {
     fn start(&mut self, tag: &Event) -> Result<()> {
+        if self.is_bare {
+            let cause = "JsonML has no form for the root of a document";
+            return Err(Error::usage(cause).with_remedy("without -e it writes the top-level elements"));
+        }
         self.end_string();
         self.depth += 1;
         if tag.name().is_empty() {

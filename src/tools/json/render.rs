@@ -373,7 +373,7 @@ impl Renderer {
                 space = space.with(window.value(&token)?);
             } else if token.tag == Tag::Element {
                 self.json.extend(last_child_end.is_some().then_some(b','));
-                if std::mem::take(&mut space).is_text(last_child_end.is_none(), is_preserved) {
+                if std::mem::take(&mut space).is_text(is_preserved) {
                     self.write_space(window, last_child_end.unwrap_or(element.content)..at, output)?;
                     self.json.push(b',');
                 }
@@ -383,7 +383,7 @@ impl Renderer {
             }
             at = token.end;
         }
-        if let Some(start) = last_child_end.filter(|_| space.is_text(true, is_preserved)) {
+        if let Some(start) = last_child_end.filter(|_| space.is_text(is_preserved)) {
             self.json.push(b',');
             self.write_space(window, start..element.end, output)?;
         }

@@ -87,6 +87,11 @@ impl<F: Fitted> Fitter<F> {
         self.members.innermost().last_child != TOP
     }
 
+    /// Whether it may yet turn out to hold a value, which starts with the white space so far.
+    fn may_be_text(&self) -> bool {
+        !self.has_children() && self.rules[self.path()].holds_text
+    }
+
     fn is_in_mixed(&self) -> bool {
         self.members.depth() > 0 && self.rules[self.path()].is_mixed
     }
@@ -173,7 +178,7 @@ impl<F: Fitted> Fitter<F> {
         let Open { path, is_nil, preserves_space, .. } = *self.members.innermost();
         let Rule { holds_text, is_structure, .. } = self.rules[path];
         // Where other elements of the path have children, white space may be the indentation of none.
-        let is_layout = |blank: &[u8]| !holds_text || !Space::of(blank).is_text(false, preserves_space);
+        let is_layout = |blank: &[u8]| !holds_text || !Space::of(blank).is_text(preserves_space);
         if (is_structure || !holds_text) && is_blank(&self.text) && is_layout(&self.text) {
             self.text.clear();
         }
@@ -192,7 +197,7 @@ impl<F: Fitted> Fitter<F> {
     fn start_child(&mut self, name: Name) -> Result<bool> {
         let path = self.child(false, name)?;
         if self.rules[path].is_left_out {
-            if self.has_children() {
+            if !self.may_be_text() && is_blank(&self.text) {
                 self.text.clear();
             }
             self.skipped = 1;
@@ -201,7 +206,7 @@ impl<F: Fitted> Fitter<F> {
         if !self.has_children() && !is_blank(&self.text) {
             return Err(self.shape.stray_text(self.path()));
         }
-        self.end_space(!self.has_children())?;
+        self.end_space()?;
         let preserves_space = self.members.innermost().preserves_space;
         let position = self.count_child(path)?;
         self.open(path, position)?;
@@ -270,7 +275,7 @@ impl<F: Fitted> Content for Fitter<F> {
             return self.end_in_mixed();
         }
         if self.has_children() {
-            self.end_space(true)?;
+            self.end_space()?;
         } else {
             self.end_text()?;
         }

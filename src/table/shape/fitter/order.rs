@@ -22,8 +22,8 @@ impl<F: Fitted> Fitter<F> {
 
     /// Lists the white space since the last child, if it is text. A shape with no order says that it never is.
     #[inline]
-    pub(super) fn end_space(&mut self, is_at_edge: bool) -> Result<()> {
-        if Space::of(&self.text).is_text(is_at_edge, self.members.innermost().preserves_space)
+    pub(super) fn end_space(&mut self) -> Result<()> {
+        if Space::of(&self.text).is_text(self.members.innermost().preserves_space)
             && let Some(order) = self.begin_order()?
         {
             let position = self.rules[order].count(self.members.innermost());

@@ -40,8 +40,10 @@ impl<F: Fitted> Fitter<F> {
                     index = self.fit_leaves(tape, index)?;
                 }
                 index = match tape.kind(index) {
-                    _ if !tape.is_blank_before(index) => self.call_to_end(tape, index)?,
-                    TokenKind::Start if !(is_in_line_before(tape, index) && self.has_children()) => {
+                    _ if !tape.is_blank_before(index) || is_in_line_before(tape, index) => {
+                        self.call_to_end(tape, index)?
+                    }
+                    TokenKind::Start => {
                         let known = self.paths.get(owner_of(self.path(), false), tape.head(index));
                         let path = known.map_or_else(|| self.child(false, tape.key(index)), Ok).map_err(at(index))?;
                         if !self.rules[path].is_left_out {
@@ -63,11 +65,6 @@ impl<F: Fitted> Fitter<F> {
             let position = self.count_child(path).map_err(at(index))?;
             self.open(path, position).map_err(at(index))?;
         }
-    }
-
-    /// Whether the innermost member may yet turn out to hold a value, which starts with the white space so far.
-    fn may_be_text(&self) -> bool {
-        !self.has_children() && self.rules[self.path()].holds_text
     }
 
     /// Takes the attributes of a member that has been opened, and the rest of it too unless it holds others.

@@ -42,11 +42,11 @@ impl Open {
     }
 
     pub(crate) fn has_text(&self) -> bool {
-        self.has_words || (!self.has_children() && self.space.is_text(false, self.preserves_space))
+        self.has_words || (!self.has_children() && self.space.is_text(self.preserves_space))
     }
 
     pub(crate) fn is_ordered(&self) -> bool {
-        self.is_ordered || (self.has_children() && self.space.is_text(true, self.preserves_space))
+        self.is_ordered || (self.has_children() && self.space.is_text(self.preserves_space))
     }
 }
 
@@ -150,7 +150,7 @@ impl Surveyor {
     fn child(&mut self, name: Name) -> Result<PathId> {
         let parent = &mut self.innermost;
         let path = self.survey.child(parent.path, false, name, self.limit)?;
-        parent.is_ordered |= std::mem::take(&mut parent.space).is_text(!parent.has_children(), parent.preserves_space);
+        parent.is_ordered |= std::mem::take(&mut parent.space).is_text(parent.preserves_space);
         parent.add_child(path, &mut self.survey[path]);
         Ok(path)
     }

@@ -10,7 +10,7 @@ use crate::table::survey::{PathId, TOP};
 /// Whether all that an element holds is more than layout.
 #[inline(always)]
 fn is_text(content: &[u8], is_blank: bool, preserves_space: bool) -> bool {
-    !is_blank || Space::of(content).is_text(false, preserves_space)
+    !is_blank || Space::of(content).is_text(preserves_space)
 }
 
 impl Surveyor {
@@ -69,7 +69,7 @@ impl Surveyor {
                 match tape.kind(index) {
                     TokenKind::Start => break,
                     TokenKind::End => {
-                        if parent.is_ordered {
+                        if parent.is_ordered || is_in_line_before(&tape, index) {
                             self.survey[parent.path].is_ordered = true;
                         }
                         parent = self.outer.pop().unwrap_or_default();
@@ -81,7 +81,7 @@ impl Surveyor {
                 index += 1;
             }
             // In mixed content this may be wrong, but there the order is kept in any case.
-            parent.is_ordered |= is_in_line_before(&tape, index) && parent.has_children();
+            parent.is_ordered |= is_in_line_before(&tape, index);
             path = self.survey.element(parent.path, &tape, index, self.limit)?;
             parent.add_child(path, &mut self.survey[path]);
         }
