@@ -112,6 +112,12 @@ impl Report {
         self.warn(message);
     }
 
+    /// The same without a word, where the user expects no more of the output.
+    pub(crate) fn note_loss(&self) {
+        self.shared.losses.fetch_add(1, Ordering::Relaxed);
+        self.shared.warnings.fetch_add(1, Ordering::Relaxed);
+    }
+
     pub(crate) fn tally(&self) -> Tally {
         let hints = self.shared.hints.load(Ordering::Relaxed);
         let warnings = self.warnings();

@@ -1,4 +1,4 @@
-//! xhead: keep the first items of XML.
+//! xhead: keep the first records of XML.
 
 use clap::Args;
 use std::process::ExitCode;
@@ -8,21 +8,23 @@ use xmltk::tools::head;
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xhead",
-    summary: "keep the first items of XML, or a sample of them",
-    usage: "[OPTIONS] (-c PATH (-e PATH [-n N])*)* [FILE...]",
+    summary: "keep the first records of XML, or a sample of them",
+    usage: "[OPTIONS] ([-e PATH] [-n N])* [FILE...]\n[OPTIONS] (-c PATH (-e PATH [-n N])*)+ [FILE...]",
     description: "\
-Keeps the first N matches of each -e in each context, in document order. An -n before any -c or -e
-is the count for all that have none. What lies outside every context is copied; what lies in a context
-but in no item is dropped and counted in a warning, unless --keep is given.
+xhead keeps the first N records of all its inputs, whole and under their ancestors. The records are those
+of -e, at any depth. Without -e they are the top-level elements of a log, or the children of a root.
+Each -e has its own count, and an -n before any -e is the count for all that have none. The records of
+several documents stand under the first root. What is in no record is left out, unless --keep is given.
 
-Once a context that is a root, or /, has all its items, xhead closes the tags itself and leaves the
-file unread and unchecked from there on, so it answers at once on a huge or endless input. --all and
---keep make it read on.
+Once xhead has all its records, it closes the tags itself and leaves the input unread and unchecked from
+there on, so it answers at once on a huge or endless input. --all and --keep make it read on.
 
-If nothing was cut because the records lie deeper, as in RSS, a warning names the flags that cut them.
+--sample keeps N records drawn from the whole input, each as likely as any other, still in document
+order. With the same --seed the same input gives the same sample.
 
---sample keeps N items drawn from the whole context, each as likely as any other, still in document
-order. With the same --seed the same input gives the same sample.",
+-c is the form of the XMLTK paper. Each context has its own count, and the paths of -e start at it. What
+lies outside every context is copied. What lies in a context but in no item is dropped and counted in a
+warning.",
     typical: "-n 2 library.xml",
     examples: "\
 The first two books:
@@ -33,14 +35,14 @@ Germinal
 
 The first event of a log that has no root:
 
-$ xhead -c / -n 1 app.log | xselect //@level
+$ xhead -n 1 app.log | xselect //@level
 INFO
 
 Any two books, and the same two tomorrow:
 
 $ xhead --sample -n 2 --seed 7 library.xml | xselect --count book
 2",
-    holds: "With --sample, xhead holds the items that it has drawn, on disk past -m.",
+    holds: "With --sample, xhead holds the records that it has drawn, on disk past -m.",
     rewrites: true,
     ..Tool::FILTER
 };
@@ -52,7 +54,7 @@ struct Flags {
     /// Read and check the input to its end
     #[arg(long)]
     all: bool,
-    /// Keep a uniform sample in place of the first items
+    /// Keep a uniform sample in place of the first records
     #[arg(long)]
     sample: bool,
     /// Draw the sample with this number [default: a new one each run]

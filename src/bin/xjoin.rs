@@ -1,4 +1,4 @@
-//! xjoin: give each item the items of another file that have its key.
+//! xjoin: give each record the records of another file that have its key.
 
 use clap::Args;
 use std::process::ExitCode;
@@ -8,20 +8,22 @@ use xmltk::tools::join::{self, Keep};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xjoin",
-    summary: "give each item the items of another file that have its key",
-    usage: "[OPTIONS] -e PATH (-k KEY)+ --with FILE [-e PATH] (-k KEY)* [FILE...]",
+    summary: "give each record the records of another file that have its key",
+    usage: "[OPTIONS] ([-e PATH] (-k KEY)+)+ --with FILE ([-e PATH] (-k KEY)*)* [FILE...]",
     description: "\
-Copies its input in order, and appends to each item, as its last children, its partners: the items of the
-file after --with that have the same key, in their order there. -e and -k after --with describe that
-file, and default to those before. Neither side needs to be sorted.
+xjoin copies its input in order, and appends to each record, as its last children, its partners: the
+records of the file after --with that have the same key, in their order there. -e and -k after --with
+describe that file, and default to those before. Neither side needs to be sorted. Each -e has the keys
+that follow it, or else those of the next -e.
 
-A key is the value of any expression in the item. Keys are equal as text, or with a type of xsort as
-that: @id:%i makes 07 equal to 7, and name:%l ignores case. A missing key matches nothing. Of several
-values the first is the key, with a warning.
+A key is the value of any expression in the record. Keys are equal as text, or with a type of xsort as
+that: @id:%i makes 07 equal to 7, and name:%l ignores case. A record with several values joins by each of
+them, and gets each partner once; k[1] asks for the first value alone. A missing key matches nothing. A
+key that no record has is an error, and so is a value that cannot be read, unless --lenient is given.
 
 Partners take along the namespaces and the attribute defaults that they need. One that would gain a
-default of the other file is an error. While they fit -m, items
-are written as they are read. Otherwise both sides go through the disk, and the output is the same.",
+default of the other file is an error. While the partners fit -m, records are written as they are read.
+Otherwise both sides go through the disk, and the output is the same.",
     typical: "-e book -k @id --with loans.xml -e loan -k @of --inner library.xml",
     examples: "\
 Each book with its loans:
@@ -44,10 +46,10 @@ $ xjoin -e book -k @id --with loans.xml -e loan -k @of --anti library.xml | xsel
 struct Flags {
     #[command(flatten)]
     sides: InOrder<Side>,
-    /// Drop the items that have no partner
+    /// Drop the records that have no partner
     #[arg(long)]
     inner: bool,
-    /// Keep only those
+    /// Keep only the records that have no partner
     #[arg(long, conflicts_with = "inner")]
     anti: bool,
 }
@@ -59,12 +61,12 @@ struct Side(SideFlag);
 
 impl Ordered for Side {
     fn flags() -> Vec<Flag<Self>> {
-        let records = "The items; after --with, the partners [default: /*/*]";
-        let key = "A key of the items; after --with, of the partners";
+        let records = "The records; after --with, the partners [default: *]";
+        let key = "A key of the records; after --with, of the partners";
         let with = "The file, directory or archive that has the partners";
         vec![
             Flag::records(records, |path| Self(SideFlag::Records(path))),
-            Flag::key("PATH[:%T]", key, |key| Self(SideFlag::Key(key))),
+            Flag::key("EXPR[:%T]", key, |key| Self(SideFlag::Key(key))),
             Flag::file("with", with, |file| Self(SideFlag::With(file))).with(|arg| arg.required(true)),
         ]
     }
@@ -77,7 +79,7 @@ pub(crate) fn main() -> ExitCode {
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     let sides = TwoSides::of(flags.sides.as_typed().into_iter().map(|Side(flag)| flag))?;
     let mut options = join::Options::default();
-    options.items = sides.first;
+    options.records = sides.first;
     options.partners = sides.second;
     options.keep = match (flags.inner, flags.anti) {
         (true, _) => Keep::Matched,

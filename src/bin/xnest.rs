@@ -1,4 +1,4 @@
-//! xnest: group adjacent elements under a new one.
+//! xnest: group adjacent records under a new element.
 
 use clap::Args;
 use std::process::ExitCode;
@@ -8,13 +8,15 @@ use xmltk::tools::nest;
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xnest",
-    summary: "group adjacent elements under a new one",
-    usage: "[OPTIONS] (-e PATH ((-k PATH)* | -n N))* [FILE...]",
+    summary: "group adjacent records under a new element",
+    usage: "[OPTIONS] ([-e PATH] ((-k KEY)* | -n N))* [FILE...]",
     description: "\
-Puts adjacent matches of one -e under a <group>, and copies everything else. Matches are adjacent when
-only white space, comments and processing instructions lie between them. With -k, a group ends when a
-key changes, and starts with a <key> for each; sort first to get each key once. With -n, it ends after
-N items. Without -e, the items are the children of the root.",
+xnest puts adjacent records of one -e under a <group>, and copies everything else. Records are adjacent
+when only white space, comments and processing instructions lie between them. Without -e, the records
+are the top-level elements of a log, or the children of a root.
+
+With -k, a group ends when a key changes, and starts with a <key> for each value; sort first to get each
+key once. A key has a type as in xsort. With -n, a group ends after N records.",
     typical: "-e book -k @lang",
     examples: "\
 Group books by language:
@@ -23,7 +25,7 @@ $ xsort -k @lang library.xml | xnest -e book -k @lang | xtable -e group -f key -
 key,book/title
 en,Middlemarch|Emma
 fr,Germinal|Nana",
-    holds: "With -k, xnest holds one item, on disk if it is large.",
+    holds: "xnest holds one record, on disk if it is large.",
     rewrites: true,
     ..Tool::FILTER
 };
@@ -52,9 +54,9 @@ enum Grouping {
 impl Ordered for Grouping {
     fn flags() -> Vec<Flag<Self>> {
         vec![
-            Flag::records("The elements to group [default: /*/*]", Self::Records),
-            Flag::key("PATH", "A key of the elements before it", Self::Key),
-            Flag::number("The size of the groups of the elements before it", Self::Size),
+            Flag::records("The records to group [default: *]", Self::Records),
+            Flag::key("EXPR[:%T]", "A key of the records of the -e before it", Self::Key),
+            Flag::number("The size of the groups of the -e before it", Self::Size),
         ]
     }
 }
@@ -71,7 +73,7 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         }
         let item = last_or_default(&mut options.items);
         match flag {
-            Grouping::Records(path) => item.path = path,
+            Grouping::Records(path) => item.path = Some(path),
             Grouping::Key(key) => item.keys.push(key),
             Grouping::Size(count) => item.count = Some(count),
         }

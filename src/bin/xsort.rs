@@ -1,4 +1,4 @@
-//! xsort: sort the items of XML of any size.
+//! xsort: sort the records of XML of any size.
 
 use clap::Args;
 use std::path::PathBuf;
@@ -11,37 +11,45 @@ use xmltk::{Input, Result};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsort",
-    summary: "sort the items of XML of any size",
-    usage: "[OPTIONS] (-c PATH (-e PATH (-k PATH[:%T] [--desc])*)*)* [FILE...]",
+    summary: "sort the records of XML of any size",
+    usage: "[OPTIONS] ([-e PATH] (-k KEY [--desc])*)* [FILE...]\n[OPTIONS] (-c PATH (-e PATH (-k KEY [--desc])*)*)+ [FILE...]",
     description: "\
-Sorts the items of each context by their keys. Items come out in the order of their -e flags; equal
-keys keep their input order, also under -r. What does not fit -m is sorted on disk.
+xsort changes the order of records among their siblings, and nothing else. The records are those of -e,
+at any depth. Without -e they are the top-level elements of a log, or the children of a root. Several -e
+come out in their own order, each sorted by the keys after it. Equal keys keep their input order, also
+under -r. What does not fit -m is sorted on disk.
 
-What lies outside every context is copied. What lies in a context but in no item is dropped and counted
-in a warning. With --keep it stays where it is, and the sorted items fill the places of the items.
+What is in no record stays where it is, unless --drop is given. A comment moves with the record that it
+stands above or beside, unless a blank line sets it apart.
 
---with-comments moves with each item the comments above it, and one after it on its line. In a file
-without line ends, a comment between two items goes with the second if the first has one before it.
-Without the flag, a warning counts the comments that --keep leaves beside another item.
+Several documents are sorted together, under the first root. So are the records of a wrapper that each
+document has once, such as the channel of a feed. With -i, each file is sorted by itself.
 
-A key is the value of any expression in the item; of a path, its first match. :%T says how it compares:
+A key is the value of any expression in the record. Without -k, a record's text is its key. A key with
+several values compares them in turn. A number such as count(a) compares as one. :%T gives a type:
 
   s  by code point (default)    i  as an integer      v  naturally: v2 before v10
-  l  with case folded           f  as a float         d  as an instant
+  l  with case folded           f  as a number        d  as an instant
+  b  false before true
 
 An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Ten digits are
 Unix seconds, unless they spell an hour of the years 1900 to 2099; 13, 16 and 19 digits are milli-,
-micro- and nanoseconds. The zone of an instant is an
-offset, a common name such as CET, or [Europe/Paris]. Without one it is in UTC, and so it is with an
-unknown or ambiguous one, which is counted in a warning.
+micro- and nanoseconds. The zone of an instant is an offset, a common name such as CET, or
+[Europe/Paris]. Without one it is in UTC.
 
-A key that is missing or cannot be parsed is less than any other; the latter are counted in a warning.
-For -u such keys are equal, and a warning counts what that drops. Items without -k are all kept.
+A missing key is less than any other, and -u keeps every record whose key is missing or empty. A value
+that cannot be read as its type is an error; --lenient takes it for missing. A key that no record has is
+an error too.
 
---merge --sorted takes inputs that are each in order, and merges them in one pass with no disk. Inputs
-past the first 200, or whose decoders do not fit -m, go through a sort. An item that is out of order ends the run with status 2.
+-c is the form of the XMLTK paper. Each context is sorted by itself, and the paths of -e start at it. Its
+items leave whatever wraps them, and without -k they keep their order. What lies in a context but in no
+item is dropped and counted in a warning, unless --keep is given. --merge joins the contexts of all files.
 
---ranges-from is the first half of a sort on many machines. It cuts the sorted items of all inputs into
+--sorted takes inputs that are each in order, and merges them in one pass with no disk. Inputs
+past the first 200, or whose decoders do not fit -m, go through a sort. A record that is out of order ends
+the run with status 2. What stands between the records comes after the last of them.
+
+--ranges-from is the first half of a sort on many machines. It cuts the sorted records of all inputs into
 DIR/part-00000001.xml and so on, at keys that divide SAMPLE evenly; equal keys stay together. Runs with
 the same SAMPLE, a file or a directory, cut at the same keys. So merging the first parts of all runs,
 then the second ones and so on, gives files that are in order among themselves.",
@@ -56,7 +64,7 @@ Emma
 
 Sort a log that has no root:
 
-$ xsort -c / -k @timestamp:%i app.log | xselect --text //log4j:message
+$ xsort -k @timestamp:%i app.log | xselect --text //log4j:message
 started
 disk full
 no reply from <db>
@@ -71,11 +79,11 @@ Sort in two shares, cut each into two ranges, and merge the later range:
 
 $ xhead --sample library.xml > sample.xml
 $ for k in 1 2; do xsort -k title --ranges-from sample.xml --parts 2 --out-dir $k --shard $k/2 library.xml; done
-$ xsort -k title --merge --sorted [12]/part-00000002.xml | xselect --text //title
+$ xsort -k title --sorted [12]/part-00000002.xml | xselect --text //title
 Middlemarch
 Nana"#,
-    verdict: Some("if --check finds an item out of order"),
-    holds: "xsort holds all items of a context, on disk past -m; with --sorted, a few of each input.",
+    verdict: Some("if --check finds a record out of order"),
+    holds: "xsort holds all records of a parent, on disk past -m; with --sorted, a few of each input.",
     rewrites: true,
     ..Tool::FILTER
 };
@@ -87,19 +95,16 @@ struct Flags {
     /// Reverse every key
     #[arg(short, long)]
     reverse: bool,
-    /// Keep only the first of items with equal keys
+    /// Keep only the first of records with equal keys
     #[arg(short, long)]
     unique: bool,
-    /// Move with each item the comments above it, and one after it on its line
-    #[arg(long)]
-    with_comments: bool,
-    /// Write nothing; tell whether the items are in order
+    /// Write nothing; tell whether the records are in order
     #[arg(long, conflicts_with = "in_place")]
     check: bool,
-    /// Join the items of all files under the first file's root
+    /// With -c: join the items of all files in the first file's context
     #[arg(long)]
     merge: bool,
-    /// With --merge: each file is in order already, so one pass will do. Else as for --time
+    /// Merge files that are each in order, in one pass. With --time and no --merge: the times are in order
     #[arg(long, conflicts_with = "in_place")]
     sorted: bool,
     /// Cut the result into ranges of keys that divide this sample evenly
@@ -136,7 +141,7 @@ impl Ordered for Order {
         vec![
             Flag::context(Self::Context),
             Flag::items(Self::Items),
-            Flag::key("PATH[:%T]", "A key of the items before it", Self::Key),
+            Flag::key("EXPR[:%T]", "A key of the records of the -e before it", Self::Key),
             Flag::marker("desc", "Reverse the key before it", Self::Descending),
         ]
     }
@@ -147,12 +152,11 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
-    let options = options(flags)?;
-    if flags.sorted && !flags.merge && invocation.shared.logs.time.is_none() {
-        return Err(usage("--sorted needs --merge, or --time"));
-    }
+    let mut options = options(flags)?;
+    // With --time, it may say only that the times of one log are in order.
+    options.sorted = flags.sorted && (flags.merge || invocation.shared.logs.time.is_none());
     if options.sorted && flags.check {
-        return Err(usage("--merge --sorted does not go with --check"));
+        return Err(usage("--sorted does not go with --check"));
     }
     if flags.check {
         return sort::check(&options, invocation.inputs()?, &invocation.settings);
@@ -189,7 +193,6 @@ fn options(flags: &Flags) -> Result<sort::Options> {
     options.sorted = flags.sorted && flags.merge;
     options.keep = flags.leftovers.keep;
     options.drop = flags.leftovers.drop;
-    options.with_comments = flags.with_comments;
     Ok(options)
 }
 

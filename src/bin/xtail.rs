@@ -1,4 +1,4 @@
-//! xtail: keep the last items of XML.
+//! xtail: keep the last records of XML.
 
 use clap::Args;
 use std::process::ExitCode;
@@ -8,14 +8,18 @@ use xmltk::tools::tail;
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xtail",
-    summary: "keep the last items of XML",
-    usage: "[OPTIONS] (-c PATH (-e PATH [-n N])*)* [FILE...]",
+    summary: "keep the last records of XML",
+    usage: "[OPTIONS] ([-e PATH] [-n N])* [FILE...]\n[OPTIONS] (-c PATH (-e PATH [-n N])*)+ [FILE...]",
     description: "\
-Keeps the last N matches of each -e in each context, in document order. An -n before any -c or -e
-is the count for all that have none. What lies outside every context is copied; what lies in a context
-but in no item is dropped and counted in a warning, unless --keep is given.
+xtail keeps the last N records of all its inputs, whole and under their ancestors. The records are those
+of -e, at any depth. Without -e they are the top-level elements of a log, or the children of a root.
+Each -e has its own count, and an -n before any -e is the count for all that have none. The records of
+several documents stand under the first root. What is in no record is left out, unless --keep is given.
+Records that do not fit -m wait on disk.
 
-Items that do not fit -m wait on disk.",
+-c is the form of the XMLTK paper. Each context has its own count, and the paths of -e start at it. What
+lies outside every context is copied. What lies in a context but in no item is dropped and counted in a
+warning.",
     typical: "-n 2 library.xml",
     examples: "\
 The last two books:
@@ -23,7 +27,7 @@ The last two books:
 $ xtail -n 2 library.xml | xselect --text //title
 Emma
 Nana",
-    holds: "xtail holds the last items, on disk if they are large.",
+    holds: "xtail holds the last records, on disk if they are large.",
     rewrites: true,
     ..Tool::FILTER
 };

@@ -1,7 +1,7 @@
 //! Flags that several tools have, but not all. A tool flattens those that it wants into its own.
 
 use super::invocation::Invocation;
-use super::ordered::{Flag, InOrder, Ordered};
+use super::ordered::{Flag, InOrder, Ordered, last_or_default};
 use super::values::one_of;
 use crate::base::error::{Error, Result};
 use crate::tools::{self, Context, head, join};
@@ -12,10 +12,10 @@ use std::path::PathBuf;
 /// `--keep` and `--drop`.
 #[derive(Args)]
 pub struct Leftovers {
-    /// Keep what is in no item, where it is
+    /// Keep what is in no record
     #[arg(long)]
     pub keep: bool,
-    /// Leave out what is in no item, without a warning
+    /// Leave out what is in no record
     #[arg(long, conflicts_with = "keep")]
     pub drop: bool,
 }
@@ -117,7 +117,7 @@ impl Ordered for Quota {
         vec![
             Flag::context(Self::Context),
             Flag::items(Self::Items),
-            Flag::number("How many of the items before it to keep [default: 10]", Self::Number),
+            Flag::number("How many records of the -e before it to keep [default: 10]", Self::Number),
         ]
     }
 }
@@ -166,10 +166,10 @@ pub enum SideFlag {
 /// What those flags come to.
 #[derive(Default)]
 pub struct TwoSides {
-    /// The `-e` and `-k` before `--with`.
-    pub first: join::Side,
+    /// Each `-e` before `--with`, with its `-k`.
+    pub first: Vec<join::Side>,
     /// Those after it.
-    pub second: join::Side,
+    pub second: Vec<join::Side>,
     /// The value of `--with`.
     pub file: PathBuf,
 }
@@ -182,11 +182,12 @@ impl TwoSides {
         for flag in flags {
             let side = if is_past_with { &mut sides.second } else { &mut sides.first };
             match flag {
-                SideFlag::Key(key) => side.keys.push(key.parse()?),
-                SideFlag::Records(_) if side.path.is_some() => {
-                    return Err(Error::usage("each side takes one -e; join paths with |, as in -e 'a | b'"));
+                SideFlag::Key(key) => last_or_default(side).keys.push(key.parse()?),
+                SideFlag::Records(path) => {
+                    // Keys before the first `-e` are its own.
+                    let keys = side.pop_if(|last| last.path.is_none()).map(|last| last.keys).unwrap_or_default();
+                    side.push(join::Side { path: Some(path), keys });
                 }
-                SideFlag::Records(path) => side.path = Some(path),
                 SideFlag::With(_) if is_past_with => return Err(Error::usage("--with can be given only once")),
                 SideFlag::With(file) => {
                     sides.file = file;

@@ -95,7 +95,7 @@ impl<T: Clone + 'static> Flag<T> {
 
     /// `-c`.
     pub fn context(make: fn(String) -> T) -> Self {
-        let help = "Start a context; / is the whole stream [default: /*]";
+        let help = "Work on each match by itself, as in the XMLTK paper; / is the whole stream";
         Self { role: Role::Context, ..Self::text("context", "PATH", help, make).short('c') }
     }
 
@@ -106,7 +106,7 @@ impl<T: Clone + 'static> Flag<T> {
 
     /// `-e` in a tool that has `-c`.
     pub fn items(make: fn(String) -> T) -> Self {
-        Self::records("Items of the context before it [default: *]", make)
+        Self::records("The records, at any depth; after -c, the items of that context [default: *]", make)
     }
 
     /// `-k`.

@@ -47,7 +47,7 @@ fn split_outside(path: &str, separator: char) -> Vec<&str> {
 }
 
 /// The parts of a union.
-pub(crate) fn branches_of(path: &str) -> Vec<&str> {
+fn branches_of(path: &str) -> Vec<&str> {
     split_outside(path, '|')
 }
 

@@ -75,7 +75,7 @@ pub(crate) use capture::Capture;
 pub(crate) use edit::{Computation, Use};
 pub(crate) use explained::Explanation;
 pub(crate) use expression::{Expression, Selects};
-pub(crate) use hint::{Purpose, branches_of};
+pub(crate) use hint::Purpose;
 pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;
 pub use run::Engine;

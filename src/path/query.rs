@@ -39,8 +39,6 @@ pub struct Query {
     pub(super) waits: Option<Waiting>,
     /// It takes the hints, in place of the report.
     pub(crate) shared_hints: Option<SharedHints>,
-    /// What the text of its expressions deserves, whatever the input.
-    pub(super) warnings: Vec<String>,
 }
 
 impl Query {
@@ -59,7 +57,6 @@ impl Query {
             batching: None,
             shared_hints: None,
             waits: None,
-            warnings: Vec::new(),
         }
     }
 
@@ -227,13 +224,7 @@ impl Query {
     /// No path gets a warning if it never matches, and later ones do not keep their text for one.
     pub(crate) fn forget_labels(&mut self) {
         self.labels.clear();
-        self.forget_warnings();
         self.watches_paths = false;
-    }
-
-    /// For a query whose twin has warned of its expressions.
-    pub(crate) fn forget_warnings(&mut self) {
-        self.warnings.clear();
     }
 
     pub(crate) fn mark_record(&mut self, variable: Variable) {

@@ -45,18 +45,8 @@ impl Dropped {
         }
     }
 
-    /// Whether it has counted nothing, or with `has_names`, nothing without its name.
-    pub(crate) fn is_empty_or(&self, has_names: bool) -> bool {
-        self.counts.iter().all(|count| has_names && count.what != What::OtherElement)
-    }
-
-    /// Adds what a helper has counted among the children of an element that is kept.
-    pub(crate) fn join(&mut self, mut later: Self) {
-        if !later.counts.is_empty() {
-            self.settle();
-            self.counts.append(&mut later.counts);
-            self.settle();
-        }
+    pub(crate) fn is_empty(&self) -> bool {
+        self.counts.is_empty()
     }
 
     fn settle(&mut self) {

@@ -1,6 +1,7 @@
 //! A compiled selection, and the ways to run it.
 
 use super::driver::Driver;
+use super::findings::KeyFindings;
 use super::job::{Job, Outlet, Sequence};
 use super::layout::{Host, Layout};
 use super::lead::{InOrder, Lead, WithOutlet};
@@ -26,11 +27,13 @@ pub(crate) struct Frame {
     host: Option<Host>,
     required_kinds: Vec<Required>,
     required_fields: Vec<(Required, KindId)>,
+    shared_findings: Option<KeyFindings>,
     settings: Settings,
 }
 
 impl Frame {
     pub(crate) fn new(selection: Selection, settings: &Settings) -> Result<Self> {
+        let shared_findings = selection.shared_findings.clone();
         let planned = selection.plan()?;
         Ok(Self {
             counts_positions: planned.kinds.iter().any(|&kind| planned.query.has_positional_step(kind)),
@@ -41,6 +44,7 @@ impl Frame {
             host: planned.host,
             required_kinds: planned.required_kinds,
             required_fields: planned.required_fields,
+            shared_findings,
             settings: settings.clone(),
         })
     }
@@ -111,12 +115,10 @@ impl Frame {
         if let Some(kind) = self.required_kinds.iter().find(|kind| self.engine.lacks_names_of(kind.variable)) {
             return Err(Self::no_verdict(&kind.name));
         }
-        for (key, kind) in &self.required_fields {
-            if self.tally.of(*kind) > 0 && !self.engine.has_found(key.variable) {
-                let cause = format!("{}: no record has this", key.name);
-                return Err(Error::usage(cause).with_remedy("xstat lists the paths that the records have"));
-            }
+        let findings = self.shared_findings.clone().unwrap_or_default();
+        for (number, (key, kind)) in self.required_fields.iter().enumerate() {
+            findings.add(number, &key.name, self.tally.of(*kind) > 0, self.engine.has_found(key.variable));
         }
-        Ok(())
+        if self.shared_findings.is_some() { Ok(()) } else { findings.check() }
     }
 }

@@ -20,6 +20,8 @@ mod job;
 
 mod layout;
 
+mod findings;
+
 mod selection;
 
 mod tally;
@@ -38,21 +40,21 @@ mod driver;
 
 mod frame;
 
+pub(crate) mod key;
+
+mod lifting;
+
 pub(crate) mod library;
 
 pub(crate) mod contexts;
 pub(crate) mod dropped;
 pub(crate) mod first_look;
-pub(crate) mod follower;
 pub(crate) mod foreign_defaults;
-pub(crate) mod gatherer;
-pub(crate) mod keys;
-pub(crate) mod merge;
 pub(crate) mod paths;
 pub(crate) mod reshape;
-pub(crate) mod typed_key;
 
 pub(crate) use content::Content;
+pub(crate) use findings::KeyFindings;
 pub(crate) use frame::Frame;
 pub(crate) use job::{Between, Consumer, Job, Outlet, Sequence, Start};
 pub(crate) use layout::{Host, Reading, Surroundings};

@@ -1,5 +1,6 @@
 //! What a tool asks for: contexts, kinds of record and fields. The rules of which elements are records are here.
 
+use super::findings::KeyFindings;
 use super::layout::{Field, Host, Layout, Owner, Reading, Role, Surroundings};
 use super::record::{ContextId, FieldId, KindId};
 use crate::base::error::{Error, Result};
@@ -48,6 +49,8 @@ pub(crate) struct Selection {
     pub(crate) wants_only_truths: bool,
     /// Set it if records leave their document for another.
     pub(crate) host: Option<Host>,
+    /// Set it if other frames read other parts of the input. The caller then checks it, when all have run.
+    pub(crate) shared_findings: Option<KeyFindings>,
     spans_inputs: bool,
     contexts: Vec<String>,
     kinds: Vec<Kind>,
@@ -97,6 +100,7 @@ impl Selection {
             is_verdict: false,
             wants_only_truths: false,
             host: None,
+            shared_findings: None,
             spans_inputs: false,
             contexts: Vec::new(),
             kinds: Vec::new(),

@@ -14,14 +14,6 @@ pub(crate) struct Payload<'a> {
 }
 
 impl<'a> Payload<'a> {
-    /// A stretch of a buffer. `scratch` takes its bounds.
-    pub(crate) fn within(large: &'a SpillBuffer, range: std::ops::Range<u64>, scratch: &'a mut Vec<u8>) -> Self {
-        scratch.clear();
-        scratch.push(LARGE);
-        [range.start, range.end].into_iter().for_each(|offset| varint::push(offset, scratch));
-        Self { stored: scratch, large }
-    }
-
     /// Hands over the payload piece by piece.
     #[inline]
     pub(crate) fn copy(self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {

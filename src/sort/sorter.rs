@@ -10,9 +10,6 @@ use crate::base::processor::elsewhere;
 use crate::io::{Budget, SpillBuffer, varint};
 use std::thread::JoinHandle;
 
-/// The records of a chunk, with their keys.
-const USUAL_SHARE: usize = 192 << 10;
-
 pub(crate) struct Sorter {
     budget: Budget,
     threads: usize,
@@ -25,8 +22,6 @@ pub(crate) struct Sorter {
     large: SpillBuffer,
     large_start: Option<u64>,
     longest: usize,
-    /// It is a helper's, and only gathers records for `absorb`.
-    is_gathering: bool,
     runs: Option<Runs>,
     /// The thread that has the runs and the other batch.
     writer: Option<JoinHandle<Result<(Runs, Batch)>>>,
@@ -47,17 +42,9 @@ impl Sorter {
             large,
             large_start: None,
             longest: 0,
-            is_gathering: false,
             runs: None,
             writer: None,
         }
-    }
-
-    /// One that fails rather than sort, once its budget is full.
-    pub(crate) fn gathering(budget: Budget) -> Self {
-        let mut sorter = Self { is_gathering: true, ..Self::new(budget.at_most(8 << 20), 1) };
-        sorter.batch.arena.reserve(USUAL_SHARE);
-        sorter
     }
 
     /// One that only lists its records for `get`. Its owner must keep `bytes` within the budget.
@@ -86,14 +73,7 @@ impl Sorter {
         fits
     }
 
-    /// Forgets the payload that has been appended since the last record.
-    pub(crate) fn discard(&mut self) {
-        self.large_start.take().into_iter().for_each(|start| self.large.truncate(start));
-        self.batch.arena.truncate(self.payload_start);
-        self.begin_record();
-    }
-
-    /// Adds the records that `later` has gathered.
+    /// Adds the records that `later` has listed.
     pub(crate) fn absorb(&mut self, later: &Self) -> Result<()> {
         if later.large.is_empty()
             && later.longest <= self.largest_inline
@@ -177,9 +157,6 @@ impl Sorter {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        if self.is_gathering {
-            return Err(Error::declined());
-        }
         let is_first = self.runs.is_none() && self.writer.is_none();
         let (mut runs, spare) = self.take_runs()?;
         if self.threads < 2 || is_first {

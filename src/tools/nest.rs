@@ -1,40 +1,31 @@
-//! xnest: puts adjacent items under a new element.
+//! xnest: puts adjacent records under a new element.
 
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
 use crate::io::{Input, Output, SpillBuffer};
-use crate::markup::tag_name;
-use crate::path::{Gaps, Query, Variable};
-use crate::records::follower::{Follower, ItemStart, ItemTaker};
-use crate::records::keys::{Keys, Later};
-use crate::records::paths::add_elements;
-use crate::records::paths::batch;
-use crate::sax::{Event, Settings, Sink, Writer};
-use std::ops::Range;
+use crate::markup::{declaration_for, tag_name};
+use crate::records::key::KeyField;
+use crate::records::{Between, Consumer, Frame, KindId, Record, Selection, Sequence, Surroundings};
+use crate::sax::{Kind, Settings, Sink, Writer};
+use crate::value::Unreadable;
 
 /// An `-e`, with its keys or its count.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Item {
-    /// A path to elements; `/*/*` by default.
-    pub path: String,
+    /// A path to elements. `None` is the default, `*`.
+    pub path: Option<String>,
     /// A group ends when one of these changes (`-k`).
     pub keys: Vec<String>,
-    /// A group ends after this many items (`-n`).
+    /// A group ends after this many records (`-n`).
     pub count: Option<u64>,
-}
-
-impl Default for Item {
-    fn default() -> Self {
-        Self { path: "/*/*".into(), keys: Vec::new(), count: None }
-    }
 }
 
 /// What to nest.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Items of different paths never share a group.
+    /// Records of different kinds never share a group.
     pub items: Vec<Item>,
     /// The name in place of `group`.
     pub group_tag: Option<String>,
@@ -42,62 +33,67 @@ pub struct Options {
     pub key_tag: Option<String>,
 }
 
-/// Writes the inputs with adjacent items grouped.
+/// Writes the inputs with adjacent records grouped.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (mut query, mut keys, mut rules) = (Query::new(settings), Keys::new(settings), Vec::new());
-    query.copies_input = true;
+    let mut selection = Selection::new(settings);
+    selection.surroundings = Surroundings::Runs;
+    selection.copies_markup = true;
+    let mut rules = Vec::new();
     for item in &options.items {
         if item.count == Some(0) || (item.count.is_some() && !item.keys.is_empty()) {
             return Err(Error::usage("each -e takes either keys with -k, or a count above 0 with -n"));
         }
-        let variable = add_elements(&mut query, &item.path)?;
-        let keys = keys.add(&mut query, variable, item.keys.iter().map(|key| (key.as_str(), Later::Ignored)))?;
-        rules.push(Rule { variable, keys, most: item.count.unwrap_or(u64::MAX) });
+        let kind = selection.elements(item.path.as_deref())?;
+        let mut keys = Vec::new();
+        for key in &item.keys {
+            keys.push(KeyField::add(&mut selection, kind, &key.parse()?)?);
+        }
+        rules.push(Rule { keys, most: item.count.unwrap_or(u64::MAX) });
     }
-    let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let items: Vec<_> = rules.iter().map(|rule| rule.variable).collect();
-    let nester = Nester {
+    let mut nester = Nester {
         writer: Writer::new(output),
+        settings,
         rules,
         group_tag: tag_name(options.group_tag.as_deref(), "group")?,
         key_tag: tag_name(options.key_tag.as_deref(), "key")?,
         group: None,
-        group_keys: Vec::new(),
-        item_keys: Vec::new(),
-        item: None,
-        held: buffer(),
-        gap: buffer(),
+        group_key: Vec::new(),
+        record_key: Vec::new(),
+        gap: SpillBuffer::new(settings.budget().sequential()),
+        unreadable: Unreadable::new(settings.lenient),
+        depth: 0,
     };
-    batch(&mut query, items.clone(), Gaps::Blank);
-    let mut engine = query.compile(settings)?;
-    let mut follower = Follower::new(nester, items, keys);
-    let (result, nester) = (engine.run_parallel(inputs, &mut follower), &mut follower.taker);
-    let result = result.and_then(|()| nester.close_group());
-    nester.writer.conclude(result, engine.depth() <= usize::from(nester.item.is_some()) && nester.group.is_none())
+    let result = Frame::new(selection, settings)?.run_in_order(&mut nester, inputs).and_then(|()| nester.close_group());
+    nester.unreadable.report(&settings.report);
+    nester.writer.conclude(result, nester.depth == 0 && nester.group.is_none())
 }
 
+/// What ends a group of one kind of record.
 struct Rule {
-    variable: Variable,
-    keys: Range<usize>,
+    keys: Vec<KeyField>,
     most: u64,
+}
+
+struct Group {
+    kind: KindId,
+    size: u64,
 }
 
 struct Nester<'a, 'o> {
     writer: Writer<'a, 'o>,
+    settings: &'a Settings,
+    /// By kind.
     rules: Vec<Rule>,
     group_tag: &'a str,
     key_tag: &'a str,
-    /// The open group's rule and size.
-    group: Option<(usize, u64)>,
-    /// As they are written.
-    group_keys: Vec<u8>,
-    item_keys: Vec<u8>,
-    /// The open item's rule.
-    item: Option<usize>,
-    /// An item whose keys are not known yet.
-    held: SpillBuffer,
-    /// White space and comments since the group's last item.
+    group: Option<Group>,
+    group_key: Vec<u8>,
+    record_key: Vec<u8>,
+    /// White space and comments since the group's last record.
     gap: SpillBuffer,
+    unreadable: Unreadable,
+    /// How many elements of the input are open in the output.
+    depth: usize,
 }
 
 impl Nester<'_, '_> {
@@ -108,61 +104,70 @@ impl Nester<'_, '_> {
         self.gap.drain(|bytes| self.writer.put(bytes))
     }
 
-    /// Makes the open group one that the item with `item_keys` belongs in.
-    fn place_item(&mut self, rule: usize) -> Result<()> {
-        if let Some((_, size)) =
-            self.group.as_mut().filter(|(open, _)| *open == rule && self.group_keys == self.item_keys)
-        {
-            *size += 1;
-            return self.gap.drain(|bytes| self.writer.put(bytes));
+    fn open_group(&mut self, record: &Record) -> Result<()> {
+        let keys = &self.rules[record.kind.0].keys;
+        let is_declared = |prefix: &[u8]| !record.scope.uri_at(prefix, record.depth - 1).is_empty();
+        let for_group = declaration_for(self.group_tag, is_declared, self.settings)?;
+        let mut start = [b"<", self.group_tag.as_bytes(), &for_group].concat();
+        if !keys.is_empty() {
+            let for_keys = declaration_for(self.key_tag, is_declared, self.settings)?;
+            if for_keys != for_group {
+                start.extend(for_keys);
+            }
         }
-        self.close_group()?;
-        self.group = Some((rule, 1));
-        std::mem::swap(&mut self.group_keys, &mut self.item_keys);
-        self.writer.output.write_all(&[b"<", self.group_tag.as_bytes(), b">", &self.group_keys])
+        start.push(b'>');
+        for key in keys {
+            let mut values = record.values.of(key.field);
+            // A key that is missing keeps its place among the others.
+            push_element(self.key_tag, values.next().unwrap_or_default(), &mut start)?;
+            values.try_for_each(|value| push_element(self.key_tag, value, &mut start))?;
+        }
+        self.group = Some(Group { kind: record.kind, size: 0 });
+        std::mem::swap(&mut self.group_key, &mut self.record_key);
+        self.writer.put(&start)
     }
 }
 
-impl ItemTaker for Nester<'_, '_> {
-    const COPIES_OUTSIDE: bool = true;
+impl Consumer for Nester<'_, '_> {
+    #[inline]
+    fn record(&mut self, record: &Record) -> Result<()> {
+        self.record_key.clear();
+        for key in &self.rules[record.kind.0].keys {
+            let start = self.record_key.len();
+            // An empty key and a missing one are written alike, and so they share a group.
+            if !key.push_all(record.values, true, &mut self.unreadable, &mut self.record_key)? {
+                self.record_key.truncate(start);
+                self.record_key.push(0);
+            }
+        }
+        let belongs = self.group.as_ref().is_some_and(|group| group.kind == record.kind);
+        if belongs && self.group_key == self.record_key {
+            self.gap.drain(|bytes| self.writer.put(bytes))?;
+        } else {
+            self.close_group()?;
+            self.open_group(record)?;
+        }
+        record.markup.copy(|bytes| self.writer.put(bytes))?;
+        let Some(group) = &mut self.group else { return Ok(()) };
+        group.size += 1;
+        if group.size == self.rules[record.kind.0].most { self.close_group() } else { Ok(()) }
+    }
 
-    fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
+    #[inline]
+    fn between(&mut self, piece: &Between) -> Result<()> {
+        let Between::Event { event, depth } = *piece else { return Ok(()) };
         if self.group.is_some() {
             if event.is_filler() {
                 return self.gap.append(event.raw());
             }
             self.close_group()?;
         }
+        self.depth = depth - usize::from(event.kind() == Kind::End);
         self.writer.put(event.raw())
     }
+}
 
-    fn begin_item(&mut self, ItemStart { path: rule, .. }: ItemStart) -> Result<()> {
-        self.item = Some(rule);
-        self.item_keys.clear();
-        if self.rules[rule].keys.is_empty() { self.place_item(rule) } else { Ok(()) }
-    }
-
-    #[inline]
-    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        if self.item.is_some_and(|rule| self.rules[rule].keys.is_empty()) {
-            self.writer.put(bytes)
-        } else {
-            self.held.append(bytes)
-        }
-    }
-
-    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
-        let Some(rule) = self.item.take() else { return Ok(()) };
-        if !self.rules[rule].keys.is_empty() {
-            for key in self.rules[rule].keys.clone() {
-                push_element(self.key_tag, keys.take(key).unwrap_or_default(), &mut self.item_keys)?;
-            }
-            self.place_item(rule)?;
-            self.held.drain(|bytes| self.writer.put(bytes))?;
-        }
-        if self.group == Some((rule, self.rules[rule].most)) { self.close_group() } else { Ok(()) }
-    }
-
+impl Sequence for Nester<'_, '_> {
     fn idle(&mut self) -> Result<()> {
         self.writer.output.flush()
     }

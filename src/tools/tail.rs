@@ -1,30 +1,26 @@
-//! xtail: the last items of each context.
+//! xtail: the last records.
 
 pub use super::head::{Item, Options};
 
 use crate::base::error::Result;
-use crate::io::{Input, Output, SpillBuffer, SpillReader};
-use crate::records::reshape::{Arranger, Maker};
-use crate::sax::{Settings, Sink, Writer};
-use byteorder::{ByteOrder, LittleEndian};
-use std::ops::Range;
-use std::sync::Arc;
+use crate::io::{Input, Output, SpillBuffer, SpillReader, varint};
+use crate::records::reshape::{Arranger, Dressed, Placer};
+use crate::records::{ContextId, KindId};
+use crate::sax::Settings;
 
-/// A record is its number in document order, its length, and its bytes.
-const HEADER: usize = 16;
-
-/// Writes the inputs with only the last items of each context.
+/// Writes the inputs with only their last records.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (mut layout, quotas) = options.layout(settings)?;
+    let (mut reshaping, quotas) = options.plan(settings)?;
     for context in &options.contexts {
-        layout.query.waits_for(context.path.as_deref(), "xselect follows a live log");
+        let waits_for = context.path.as_deref().unwrap_or("/");
+        reshaping.selection.query.waits_for(Some(waits_for), "xselect follows a live log");
     }
-    // The last lane is for what `--keep` retains.
-    let quotas: Vec<_> = quotas.counts.into_iter().chain([u64::MAX]).collect();
-    layout.run(&mut Tail::new(&quotas, settings), inputs, output, settings)
+    options.reshape(reshaping, &mut Tail::new(&quotas.counts, settings), inputs, output, settings)
 }
 
-/// The recent items of one `-e`. When `newer` has its quota, it replaces `older`, which has had as many.
+/// The recent records of one kind. When `newer` has its quota, it replaces `older`, which has had as many.
+///
+/// Each is stored as its number in document order, its place, its length and its bytes.
 struct Lane {
     quota: u64,
     older: SpillBuffer,
@@ -34,138 +30,125 @@ struct Lane {
 }
 
 struct Tail {
+    /// By kind.
     lanes: Vec<Lane>,
-    /// The lane of the unfinished record, and where that starts.
-    open: Option<(usize, u64)>,
+    /// What is in no record and stays, stored as records are.
+    others: SpillBuffer,
     number: u64,
+}
+
+fn push_header(number: u64, place: &[u8], length: u64, buffer: &mut SpillBuffer) -> Result<()> {
+    buffer.append_with(|bytes| {
+        varint::push(number, bytes);
+        varint::push_bytes(place, bytes);
+        varint::push(length, bytes);
+    })
 }
 
 impl Tail {
     fn new(quotas: &[u64], settings: &Settings) -> Self {
-        let buffer = || SpillBuffer::new(settings.budget().share(2 * quotas.len()).at_most(4 << 20));
+        let buffer = || SpillBuffer::new(settings.budget().share(2 * quotas.len() + 1).at_most(4 << 20));
         let lanes = quotas.iter().map(|&quota| Lane { quota, older: buffer(), newer: buffer(), count: 0 }).collect();
-        Self { lanes, open: None, number: 0 }
+        Self { lanes, others: buffer(), number: 0 }
+    }
+}
+
+/// The records of one buffer, standing at the bytes of the next.
+struct Cursor<'a> {
+    reader: SpillReader<'a>,
+    has_records: bool,
+    /// That of the next record; `None` after the last.
+    number: Option<u64>,
+    place: Vec<u8>,
+    length: u64,
+}
+
+impl<'a> Cursor<'a> {
+    /// It stands after the first `skipped` records.
+    fn new(buffer: &'a SpillBuffer, skipped: u64, has_records: bool) -> Result<Self> {
+        let reader = buffer.reader(0..buffer.len());
+        let mut cursor = Self { reader, has_records, number: None, place: Vec::new(), length: 0 };
+        cursor.read_header()?;
+        for _ in (0..skipped).take_while(|_| !buffer.is_empty()) {
+            cursor.reader.skip(cursor.length);
+            cursor.read_header()?;
+        }
+        Ok(cursor)
     }
 
-    /// Hands over the records that are kept, in document order and each with its lane, and starts empty again.
-    fn drain(&mut self, mut take: impl FnMut(usize, &SpillBuffer, Range<u64>) -> Result<()>) -> Result<()> {
-        self.close_record()?;
-        let mut cursors = Vec::new();
-        for (index, lane) in self.lanes.iter().enumerate() {
-            for (buffer, superseded) in
-                [(&lane.older, lane.count), (&lane.newer, 0)].into_iter().filter(|(buffer, _)| !buffer.is_empty())
-            {
-                let mut cursor = Cursor { lane: index, buffer, reader: buffer.reader(0..buffer.len()), next: None };
-                (0..=superseded).try_for_each(|_| cursor.advance())?;
-                cursors.push(cursor);
-            }
-        }
-        while let Some(cursor) =
-            cursors.iter_mut().filter(|cursor| cursor.next.is_some()).min_by_key(|cursor| cursor.next)
-        {
-            let start = cursor.reader.position();
-            take(cursor.lane, cursor.buffer, start..start + cursor.next.map_or(0, |(_, length)| length))?;
-            cursor.advance()?;
-        }
-        for lane in &mut self.lanes {
-            lane.older.clear();
-            lane.newer.clear();
-            lane.count = 0;
+    fn read_header(&mut self) -> Result<()> {
+        self.number = None;
+        self.length = 0;
+        if !self.reader.is_empty() {
+            self.number = Some(self.reader.number()?);
+            self.reader.bytes()?.clone_into(&mut self.place);
+            self.length = self.reader.number()?;
         }
         Ok(())
     }
 
-    fn open_record(&mut self, index: usize) -> Result<()> {
-        self.close_record()?;
-        let lane = &mut self.lanes[index];
+    fn write_next(&mut self, placer: &mut Placer) -> Result<()> {
+        placer.writer.cut();
+        if self.has_records {
+            placer.begin_record(&self.place)?;
+            self.reader.copy(self.length, |bytes| placer.put(bytes))?;
+        } else {
+            self.reader.copy(self.length, |bytes| placer.put_other(bytes))?;
+        }
+        self.read_header()
+    }
+}
+
+impl Arranger for Tail {
+    const MOVES_RECORDS: bool = false;
+
+    fn begin_group(&mut self, _: Option<ContextId>, _: bool) -> Result<()> {
+        Ok(())
+    }
+
+    #[inline]
+    fn wants(&self, kind: KindId) -> bool {
+        self.lanes[kind.0].quota > 0
+    }
+
+    #[inline]
+    fn record(&mut self, dressed: &Dressed, _: &mut Placer) -> Result<()> {
+        let lane = &mut self.lanes[dressed.record.kind.0];
         if lane.count == lane.quota {
             std::mem::swap(&mut lane.older, &mut lane.newer);
             lane.newer.clear();
             lane.count = 0;
         }
         lane.count += 1;
-        self.open = Some((index, lane.newer.len()));
-        lane.newer.append(&[0; HEADER])
-    }
-
-    fn close_record(&mut self) -> Result<()> {
-        let Some((index, start)) = self.open.take() else { return Ok(()) };
-        let (buffer, mut header) = (&mut self.lanes[index].newer, [0; HEADER]);
         self.number += 1;
-        LittleEndian::write_u64_into(&[self.number, buffer.len() - start - HEADER as u64], &mut header);
-        buffer.write_at(start, &header)
+        let length = dressed.record.markup.len() + (dressed.lead.len() + dressed.declarations.len()) as u64;
+        push_header(self.number, dressed.place, length, &mut lane.newer)?;
+        lane.newer.append(dressed.lead)?;
+        dressed.copy(|bytes| lane.newer.append(bytes))
     }
 
-    fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.open.map_or(Ok(()), |(index, _)| self.lanes[index].newer.append(bytes))
+    fn kept(&mut self, bytes: &[u8], _: &mut Placer) -> Result<()> {
+        self.number += 1;
+        push_header(self.number, &[], bytes.len() as u64, &mut self.others)?;
+        self.others.append(bytes)
     }
-}
 
-/// The records of one buffer, standing at the bytes of the next.
-struct Cursor<'a> {
-    lane: usize,
-    buffer: &'a SpillBuffer,
-    reader: SpillReader<'a>,
-    /// Its number and length.
-    next: Option<(u64, u64)>,
-}
-
-impl Cursor<'_> {
-    fn advance(&mut self) -> Result<()> {
-        self.reader.skip(self.next.take().map_or(0, |(_, length)| length));
-        if !self.reader.is_empty() {
-            let header = self.reader.take(HEADER)?;
-            self.next = Some((LittleEndian::read_u64(header), LittleEndian::read_u64(&header[8..])));
+    fn end_group(&mut self, placer: &mut Placer) -> Result<()> {
+        let mut cursors = vec![Cursor::new(&self.others, 0, false)?];
+        for lane in &self.lanes {
+            // Each newer record has displaced an older one.
+            cursors.push(Cursor::new(&lane.older, lane.count, true)?);
+            cursors.push(Cursor::new(&lane.newer, 0, true)?);
         }
+        while let Some(cursor) = cursors.iter_mut().filter(|own| own.number.is_some()).min_by_key(|own| own.number) {
+            cursor.write_next(placer)?;
+        }
+        for lane in &mut self.lanes {
+            lane.older.clear();
+            lane.newer.clear();
+            lane.count = 0;
+        }
+        self.others.clear();
         Ok(())
-    }
-}
-
-impl Arranger for Tail {
-    const MOVES_ITEMS: bool = false;
-
-    fn begin_context(&mut self, _: usize, _: bool) {}
-
-    fn begin_item(&mut self, item: usize) -> Result<bool> {
-        if self.lanes[item].quota == 0 {
-            self.close_record().map(|()| false)
-        } else {
-            self.open_record(item).map(|()| true)
-        }
-    }
-
-    fn item_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        self.append(bytes)
-    }
-
-    fn end_item(&mut self, _: &mut Writer) -> Result<()> {
-        self.close_record()
-    }
-
-    fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        if self.open.is_none() {
-            self.open_record(self.lanes.len() - 1)?;
-        }
-        self.append(bytes)
-    }
-
-    fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
-        self.drain(|_, buffer, range| {
-            writer.cut();
-            buffer.copy(range, |bytes| writer.put(bytes))
-        })
-    }
-
-    fn fork(&self, _: bool) -> Option<Maker<Self>> {
-        let quotas: Vec<_> = self.lanes.iter().map(|lane| lane.quota).collect();
-        Some(Arc::new(move |settings| Self::new(&quotas, settings)))
-    }
-
-    fn join(&mut self, mut later: Self) -> Result<()> {
-        later.drain(|lane, buffer, range| {
-            self.open_record(lane)?;
-            buffer.copy(range, |bytes| self.append(bytes))?;
-            self.close_record()
-        })
     }
 }

@@ -36,7 +36,7 @@ const REWRITERS: &[&str] = &[
     "xsed -e a --attr \"q:z=$V\" --append '<n>\u{20AC}</n>'",
     "xsed -e b --rename '\u{3042}'",
     "xsort -k @k",
-    "xsort -e a -k . --keep --with-comments",
+    "xsort -c /r -e a -k . --keep",
     "xsort -u -k @k:%i",
 ];
 const OTHERS: &[&str] = &[

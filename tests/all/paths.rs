@@ -174,9 +174,10 @@ fn flattening_undoes_nesting() {
     cases(300, |tree, _, random, settings| {
         let (mut nesting, mut item, mut flattening) =
             (nest::Options::default(), nest::Item::default(), flatten::Options::default());
-        item.path = random.choice(["/*/*", "//b", "/*", "a[@k]"]).unwrap().into();
-        (item.keys, item.count) =
-            random.choice([(vec!["@k".into()], None), (vec![], Some(2)), (vec![], None)]).unwrap();
+        item.path = random.choice(["/*/*", "//b", "/*", "a[@k]"]).map(Into::into);
+        // A key that no record has is an error, and only the last path makes sure of `@k`.
+        let key = if item.path.as_deref() == Some("a[@k]") { "@k" } else { "name()" };
+        (item.keys, item.count) = random.choice([(vec![key.into()], None), (vec![], Some(2)), (vec![], None)]).unwrap();
         nesting.items.push(item);
         flattening.paths.push("group".into());
         let nested = output_of(|output| nest::run(&nesting, vec![input(tree)], output, settings));

@@ -30,7 +30,7 @@ const JOBS: &[&str] = &[
     "xnest -e /r/a -k @k -k b -e /r/b -n 3",
     "xnest -e '/r/*/b' -k @k -e /r/c -n 2",
     "xpair -e '/r/a[number(@k) = 1]' -g /r/b -e c/b -g /r/c",
-    "bash split.sh -e '/r/*' -k b --each --keep",
+    "bash split.sh -e '/r/*' -k b --keep",
     "bash split.sh -e /r/a --size 20K",
     "xhead --sample --seed 1 -e a -n 20 -e b -n 300",
     "xjoin -e /r/a -k @k --with partners -e u",

@@ -76,7 +76,6 @@ impl Query {
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;
-        self.warnings.iter().for_each(|warning| settings.report.warn(warning));
         let items = self.batching.as_ref().map(|batching| batching.items.clone()).unwrap_or_default();
         let reads_only_paths = self.batching.as_ref().is_some_and(|batching| batching.reads_only_paths);
         let ignores_markup = self.batching.as_ref().is_some_and(|batching| batching.ignores_markup);

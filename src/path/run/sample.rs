@@ -19,8 +19,6 @@ pub(crate) struct Sample {
 
 /// Siblings of one name.
 pub(crate) struct DeeperList {
-    /// An absolute path.
-    pub(crate) parent: String,
     pub(crate) name: String,
     /// So far as the sample has come.
     pub(crate) length: u64,
@@ -75,11 +73,7 @@ impl Sample {
         };
         let node = (1..nodes.len()).filter(is_candidate).min_by_key(|&node| std::cmp::Reverse(nodes[node].data))?;
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Some(DeeperList {
-            parent: format!("/{}", text(&self.tree.steps(nodes[node].parent).join(&b'/'))),
-            name: text(&nodes[node].step),
-            length: nodes[node].data.into(),
-        })
+        Some(DeeperList { name: text(&nodes[node].step), length: nodes[node].data.into() })
     }
 
     /// An input was left early.

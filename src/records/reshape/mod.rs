@@ -1,182 +1,141 @@
-//! The frame of xsort, xhead and xtail: copies what lies outside contexts, and hands the items of
-//! each context, with the white space before them, to an `Arranger`.
+//! What xsort, xhead and xtail share: they copy their input, and an `Arranger` decides what becomes of its records.
+//!
+//! Without `-c`, the pieces of the input pass through three stages. `roots` makes one document of all inputs,
+//! `wrappers` does the same for a parent that each of them has once, and `parents` keeps each record under its own
+//! ancestors. With `-c`, the paper's form, `contexts` takes the items out of whatever wraps them, and `merge` joins
+//! the inputs if that is asked for. Both ways end in `body`, which calls the arranger.
 
-mod comments;
-mod reshaper;
+// Each of these imports only from those before it.
+mod placer;
 
-use super::contexts::{Items, add_context, add_item};
-use super::merge::Host;
+mod arranger;
+
+mod margin;
+
+mod body;
+
+mod stage;
+
+mod parents;
+
+mod carried;
+
+mod wrappers;
+
+mod roots;
+
+mod merge;
+
+mod contexts;
+
+pub(crate) use arranger::{Arranger, Destination, Dressed, Grouping};
+pub(crate) use body::Leftovers;
+pub(crate) use placer::Placer;
+
+use super::contexts::Context;
+use super::dropped::Dropped;
+use super::frame::Frame;
+use super::layout::{Host, Surroundings};
+use super::record::{ContextId, KindId};
+use super::selection::Selection;
 use crate::base::error::{Error, Result};
-use crate::path::{Interest, Node, Purpose, Query, Record, Variable};
-use crate::sax::{Event, Prologs, Settings, Writer};
-use std::sync::Arc;
+use crate::io::{Input, Output};
+use crate::path::Variable;
+use crate::sax::Settings;
+use body::Body;
+use contexts::Contexts;
+use parents::Parents;
+use roots::Roots;
+use wrappers::Wrappers;
 
-/// Makes an arranger on a helper's thread.
-pub(crate) type Maker<A> = Arc<dyn Fn(&Settings) -> A + Send + Sync>;
-
-/// Decides what becomes of the items of one context at a time.
-pub(crate) trait Arranger: Send + Sized + 'static {
-    /// Whether items leave their places, even when the rest is kept.
-    const MOVES_ITEMS: bool;
-
-    fn begin_context(&mut self, context: usize, is_stream: bool);
-
-    /// Comes once before the first item, if the context spans all inputs.
-    fn begin_merge(&mut self, _: &Host) -> Result<()> {
-        Ok(())
-    }
-
-    /// `item` counts the `-e` flags of all contexts. Returns whether its bytes are wanted.
-    fn begin_item(&mut self, item: usize) -> Result<bool>;
-    fn item_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
-    fn end_item(&mut self, writer: &mut Writer) -> Result<()>;
-
-    /// Under `--keep`: bytes in the context but in no item.
-    fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()>;
-    fn end_context(&mut self, writer: &mut Writer) -> Result<()>;
-
-    /// How to make an arranger for a helper, if items can be arranged on other threads.
-    /// `is_open` says that the helper's items belong to the current context.
-    fn fork(&self, _is_open: bool) -> Option<Maker<Self>> {
-        None
-    }
-
-    /// Whether what such an arranger has decided holds here too.
-    fn accepts(&self, _: &Self) -> bool {
-        true
-    }
-
-    /// Adds what such an arranger has taken since.
-    fn join(&mut self, _: Self) -> Result<()> {
-        Ok(())
-    }
-
-    /// No further item of this context can be wanted.
-    fn is_full(&self) -> bool {
-        false
-    }
-
-    /// For the variables that the arranger added under items.
-    fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
-        Ok(())
-    }
-
-    fn leave(&mut self, _: Variable) -> Result<()> {
-        Ok(())
-    }
-
-    /// In place of those, for an item that comes in a batch.
-    fn fields(&mut self, _: &Record) -> Result<()> {
-        Ok(())
-    }
-
-    fn interest(&self) -> Interest {
-        Interest::NOTHING
-    }
-
-    fn event(&mut self, _: &Event) -> Result<()> {
-        Ok(())
-    }
+/// A run of xsort, xhead or xtail, while it is being set up.
+pub(crate) struct Reshaping {
+    pub(crate) selection: Selection,
+    pub(crate) leftovers: Leftovers,
+    /// Under `-c`: all contexts count as the first one, whose surroundings alone are copied.
+    pub(crate) merges: bool,
+    /// The inputs continue one that is read elsewhere.
+    pub(crate) destination: Option<Destination>,
+    has_contexts: bool,
+    /// Some context is `/`.
+    spans_inputs: bool,
 }
 
-#[derive(Clone, Copy)]
-enum Role {
-    Context(usize),
-    Item(usize),
-    Arranger,
+/// What is known of a run that has succeeded.
+pub(crate) struct Reshaped {
+    pub(crate) frame: Frame,
+    pub(crate) has_stopped_early: bool,
 }
 
-/// The query of contexts and items.
-pub(crate) struct Layout {
-    pub(crate) query: Query,
-    roles: Vec<Role>,
-    contexts: usize,
-    items: usize,
-    /// The default context with its items, if there is one.
-    default_context: Option<(Variable, Items)>,
-    keep: bool,
-    /// What is in no item is meant to go, and so is not counted.
-    drop: bool,
-    pub(crate) can_merge: bool,
-    /// Comments go with the items that they stand by.
-    pub(crate) with_comments: bool,
-    /// The tool keeps this many of the default items, and is to say so if the records lie deeper.
-    quota: Option<u64>,
-    /// All contexts count as the first one, whose surroundings alone are copied.
-    merge: bool,
-    /// That first context is read elsewhere.
-    host: Option<Host>,
-}
+impl Reshaping {
+    pub(crate) fn new<T>(contexts: &[Context<T>], leftovers: Leftovers, settings: &Settings) -> Self {
+        let mut selection = Selection::new(settings);
+        selection.surroundings = Surroundings::Events;
+        selection.copies_markup = true;
+        let has_contexts = Context::are_given(contexts);
+        Self { selection, leftovers, merges: false, destination: None, has_contexts, spans_inputs: false }
+    }
 
-impl Layout {
-    pub(crate) fn new(settings: &Settings, keep: bool, drop: bool) -> Self {
-        let mut query = Query::new(settings);
-        query.copies_input = true;
-        Self {
-            query,
-            roles: Vec::new(),
-            contexts: 0,
-            items: 0,
-            default_context: None,
-            keep,
-            drop,
-            can_merge: false,
-            with_comments: false,
-            quota: None,
-            merge: false,
-            host: None,
+    /// Adds a `-c`, unless the command has none at all. What comes before the first belongs to the root.
+    pub(crate) fn context(&mut self, path: Option<&str>) -> Result<Option<ContextId>> {
+        if !self.has_contexts {
+            return Ok(None);
         }
+        let path = path.unwrap_or("/*");
+        self.spans_inputs |= self.selection.query.parse(Variable::ROOT, path)?.selects().its_start;
+        self.selection.context(path).map(Some)
     }
 
-    pub(crate) fn hint_at_deeper_records(&mut self, quota: u64) {
-        self.quota = Some(quota);
-        self.query.wants_sample = true;
-    }
-
-    pub(crate) fn merge_inputs(&mut self) {
-        (self.merge, self.query.prologs) = (true, Prologs::FirstOnly);
-    }
-
-    /// Makes the inputs continue `host`. Hints are left to whoever reads that.
-    pub(crate) fn follow(&mut self, host: Host) {
-        self.query.forget_warnings();
-        self.host = Some(host);
-    }
-
-    fn assign(&mut self, variable: Variable, role: Role) -> Variable {
-        self.roles.resize(variable.index(), Role::Arranger);
-        self.roles.push(role);
-        variable
-    }
-
-    pub(crate) fn context(&mut self, path: Option<&str>) -> Result<Variable> {
-        let variable = add_context(&mut self.query, path)?;
-        self.contexts += 1;
-        match path {
-            None => self.default_context = Some((variable, Items::Children)),
-            Some(path) if self.query.parse(Variable::ROOT, path)?.selects().its_start => {
-                self.query.prologs = Prologs::FirstOnly
-            }
-            Some(_) => {}
-        }
-        Ok(self.assign(variable, Role::Context(self.contexts - 1)))
-    }
-
-    pub(crate) fn item(&mut self, context: Variable, text: Option<&str>) -> Result<Variable> {
-        let selects = self.query.parse(context, text.unwrap_or("*"))?.selects();
+    /// Adds an `-e`.
+    pub(crate) fn kind(&mut self, context: Option<ContextId>, path: Option<&str>) -> Result<KindId> {
+        let Some(context) = context else { return self.selection.elements(path) };
+        let kind = self.selection.items(context, path)?;
+        let selects = self.selection.selects(kind)?;
         if selects.attributes || selects.its_start {
-            return Err(Error::usage(format!(
-                "-e {}: an item must lie inside its context, and be no attribute",
-                text.unwrap_or_default()
-            )));
+            let path = path.unwrap_or_default();
+            return Err(Error::usage(format!("-e {path}: an item must lie inside its context, and be no attribute")));
         }
-        let variable = add_item(&mut self.query, context, text, Purpose::Item { can_keep: !self.drop })?;
-        self.items += 1;
-        match (self.default_context.as_mut().filter(|(default, _)| *default == context), text) {
-            (Some((_, Items::Paths(paths))), Some(text)) => paths.push(text.into()),
-            (Some((_, items)), Some(text)) => *items = Items::Paths(vec![text.into()]),
-            _ => {}
+        Ok(kind)
+    }
+
+    pub(crate) fn run<A: Arranger>(
+        mut self,
+        arranger: &mut A,
+        inputs: Vec<Input>,
+        output: &mut Output,
+        settings: &Settings,
+    ) -> Result<Reshaped> {
+        if !self.has_contexts || self.merges || self.spans_inputs {
+            let given = self.destination.as_ref().map(|destination| Host::Other(destination.declared.clone()));
+            self.selection.host = Some(given.unwrap_or(Host::FirstDocument));
         }
-        Ok(self.assign(variable, Role::Item(self.items - 1)))
+        let mut frame = Frame::new(self.selection, settings)?;
+        // The paper's form drops comments like any other content, unless all is kept.
+        let moves_comments = A::MOVES_RECORDS && (!self.has_contexts || self.leftovers == Leftovers::Kept);
+        let mut body = Body::new(arranger, Placer::new(output), self.leftovers, moves_comments);
+        let result = if self.has_contexts {
+            let mut contexts = Contexts::new(&mut body, self.merges, self.destination, settings);
+            let result = frame.run_in_order(&mut contexts, inputs).and_then(|()| contexts.finish());
+            if result.is_ok() && self.leftovers != Leftovers::Dropped {
+                let why = "outside the contexts of later inputs; --drop says that this is meant";
+                contexts.unmerged.report(why, &settings.report);
+            }
+            result
+        } else {
+            frame.engine.tell_logs();
+            let grouping = body.arranger.grouping();
+            let wrappers = Wrappers::new(Parents::new(&mut body), grouping == Grouping::ByParent, settings);
+            let mut roots = Roots::new(wrappers, self.destination, settings)?;
+            roots.is_continued_elsewhere = grouping == Grouping::Topmost;
+            frame.run_in_order(&mut roots, inputs).and_then(|()| roots.finish(&settings.report))
+        };
+        if result.is_ok() && self.has_contexts {
+            body.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
+        } else if result.is_ok() && !body.dropped.is_empty() {
+            // Whole records under their ancestors are what was asked for, but they must not replace the only copy.
+            settings.report.note_loss();
+        }
+        body.placer.writer.conclude(result, body.looks_whole)?;
+        Ok(Reshaped { frame, has_stopped_early: body.stop.is_some() })
     }
 }

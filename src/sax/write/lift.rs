@@ -139,6 +139,11 @@ impl Lift {
         Ok(self.take_declarations(bytes.as_deref(), scope))
     }
 
+    /// What the element at `depth` needs if it loses its ancestors deeper than `kept`. Without its bytes, all of theirs.
+    pub(crate) fn inherited_by(bytes: Option<&[u8]>, scope: &Scope, kept: usize, depth: usize) -> Vec<u8> {
+        Self { owed: Owed::Inherited { kept, depth }, ..Self::default() }.take_declarations(bytes, scope)
+    }
+
     /// Without `bytes`, all that are owed.
     fn take_declarations(&mut self, bytes: Option<&[u8]>, scope: &Scope) -> Vec<u8> {
         match std::mem::take(&mut self.owed) {

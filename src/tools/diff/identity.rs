@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::split_name;
 use crate::base::report::{Examples, Report};
-use crate::records::typed_key::Key;
+use crate::records::key::Key;
 use crate::records::{FieldId, KindId, Record, Selection};
 use crate::sort::key::push_text;
 use crate::value::{Fault, Type};

@@ -1,14 +1,14 @@
-//! xhead: the first items of each context, or a sample of them.
+//! xhead: the first records, or a sample of them.
 
 mod sample;
 
 use super::Context;
-use crate::base::error::Result;
+use crate::base::error::{Result, quoted};
 use crate::io::{Input, Output};
-use crate::records::reshape::{Arranger, Layout, Maker};
-use crate::sax::{Settings, Sink, Writer};
+use crate::records::reshape::{Arranger, Dressed, Leftovers, Placer, Reshaping};
+use crate::records::{ContextId, KindId};
+use crate::sax::Settings;
 use std::ops::Range;
-use std::sync::Arc;
 
 /// An `-e` and its `-n`.
 #[derive(Clone, Debug)]
@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub struct Item {
     /// `None` is the default, `*`.
     pub path: Option<String>,
-    /// How many to keep in each context; 10 by default.
+    /// How many to keep; 10 by default.
     pub count: u64,
 }
 
@@ -30,128 +30,132 @@ impl Default for Item {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// The contexts and their items.
+    /// The kinds of record, under each `-c` or under none.
     pub contexts: Vec<Context<Item>>,
-    /// Keep what is in a context but in no item (`--keep`).
+    /// Keep what is in no record (`--keep`).
     pub keep: bool,
-    /// Leave that out without a warning (`--drop`).
+    /// That is meant to go (`--drop`).
     pub drop: bool,
     /// Read to the end even when nothing more can be kept (`--all`). xtail always does.
     pub all: bool,
-    /// Keep a uniform sample, drawn with this seed, in place of the first items (`--sample`). xtail ignores it.
+    /// Keep a uniform sample, drawn with this seed, in place of the first records (`--sample`). xtail ignores it.
     pub sample: Option<u64>,
 }
 
-/// The count of every item, and which items each context has.
-#[derive(Clone)]
+/// How many records of each kind are wanted.
 pub(super) struct Quotas {
     pub(super) counts: Vec<u64>,
-    pub(super) contexts: Vec<Range<usize>>,
+    /// The kinds of each context.
+    contexts: Vec<Range<usize>>,
 }
 
 impl Options {
-    pub(super) fn layout(&self, settings: &Settings) -> Result<(Layout, Quotas)> {
-        let (mut layout, mut quotas) =
-            (Layout::new(settings, self.keep, self.drop), Quotas { counts: Vec::new(), contexts: Vec::new() });
+    pub(super) fn plan(&self, settings: &Settings) -> Result<(Reshaping, Quotas)> {
+        let leftovers = Leftovers::asked_for(self.keep, self.drop).unwrap_or(Leftovers::Counted);
+        let mut reshaping = Reshaping::new(&self.contexts, leftovers, settings);
+        let mut quotas = Quotas { counts: Vec::new(), contexts: Vec::new() };
         for context in Context::completed(&self.contexts) {
-            let (parent, first) = (layout.context(context.path.as_deref())?, quotas.counts.len());
+            let id = reshaping.context(context.path.as_deref())?;
+            let first = quotas.counts.len();
             for item in &context.items {
-                layout.item(parent, item.path.as_deref())?;
+                reshaping.kind(id, item.path.as_deref())?;
                 quotas.counts.push(item.count);
             }
             quotas.contexts.push(first..quotas.counts.len());
         }
-        if let [Context { path: None, items }] = &Context::completed(&self.contexts)[..]
-            && let [Item { path: None, count }] = items[..]
-        {
-            layout.hint_at_deeper_records(count);
+        reshaping.selection.query.wants_sample = self.usual_quota().is_some();
+        Ok((reshaping, quotas))
+    }
+
+    /// The one count, if nothing names the records.
+    fn usual_quota(&self) -> Option<u64> {
+        let [Context { path: None, items }] = &Context::completed(&self.contexts)[..] else { return None };
+        let [Item { path: None, count }] = items[..] else { return None };
+        Some(count)
+    }
+
+    /// Runs it, and says so if nothing was cut because the long list lies deeper than the usual records.
+    pub(super) fn reshape(
+        &self,
+        reshaping: Reshaping,
+        arranger: &mut impl Arranger,
+        inputs: Vec<Input>,
+        output: &mut Output,
+        settings: &Settings,
+    ) -> Result<()> {
+        /// A record seldom has a list this long.
+        const LONG_LIST: u64 = 500;
+        let reshaped = reshaping.run(arranger, inputs, output, settings)?;
+        let Some(quota) = self.usual_quota() else { return Ok(()) };
+        let Some(list) = reshaped.frame.engine.sample().deeper_list() else { return Ok(()) };
+        let has_cut_nothing =
+            if reshaped.has_stopped_early { list.length >= LONG_LIST } else { reshaped.frame.tally.total() <= quota };
+        if list.length > quota && has_cut_nothing {
+            let flag = format!("-e {}", quoted(&list.name));
+            settings
+                .report
+                .hint(format!("kept every <{}>, for those lie inside the records; {flag} cuts them", list.name));
         }
-        Ok((layout, quotas))
+        Ok(())
     }
 }
 
-/// Writes the inputs with only the first items of each context.
+/// Writes the inputs with only their first records.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
-    let (layout, quotas) = options.layout(settings)?;
+    let (reshaping, quotas) = options.plan(settings)?;
     if let Some(seed) = options.sample {
-        return layout.run(
-            &mut sample::Reservoir::new(quotas.counts, seed, options.keep, settings),
-            inputs,
-            output,
-            settings,
-        );
+        let mut reservoir = sample::Reservoir::new(quotas.counts, seed, settings);
+        return options.reshape(reshaping, &mut reservoir, inputs, output, settings);
     }
-    layout.run(
-        &mut Head { left: quotas.counts.clone(), quotas, items: 0..0, reads_on: options.all, is_continuing: false },
-        inputs,
-        output,
-        settings,
-    )
+    let kinds = 0..quotas.counts.len();
+    let mut head = Head { left: quotas.counts.clone(), quotas, kinds, reads_on: options.all };
+    options.reshape(reshaping, &mut head, inputs, output, settings)
 }
 
-#[derive(Clone)]
 struct Head {
     quotas: Quotas,
+    /// By kind.
     left: Vec<u64>,
-    items: Range<usize>,
+    /// Those of the current group.
+    kinds: Range<usize>,
     reads_on: bool,
-    /// It is a helper's in a context that began before, and counts down from `u64::MAX` what is still wanted.
-    is_continuing: bool,
 }
 
 impl Arranger for Head {
-    const MOVES_ITEMS: bool = false;
+    const MOVES_RECORDS: bool = false;
 
-    fn begin_context(&mut self, context: usize, _: bool) {
-        self.items = self.quotas.contexts[context].clone();
+    fn begin_group(&mut self, context: Option<ContextId>, _: bool) -> Result<()> {
+        if let Some(context) = context {
+            self.kinds = self.quotas.contexts[context.0].clone();
+        }
         self.left.copy_from_slice(&self.quotas.counts);
-    }
-
-    fn begin_item(&mut self, item: usize) -> Result<bool> {
-        let left = self.left[item];
-        self.left[item] = left.saturating_sub(1);
-        Ok(left > 0)
-    }
-
-    fn item_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()> {
-        writer.put(bytes)
-    }
-
-    fn end_item(&mut self, _: &mut Writer) -> Result<()> {
         Ok(())
     }
 
-    fn kept_bytes(&mut self, bytes: &[u8], writer: &mut Writer) -> Result<()> {
-        writer.put(bytes)
+    #[inline]
+    fn wants(&self, kind: KindId) -> bool {
+        self.left[kind.0] > 0
     }
 
-    fn end_context(&mut self, _: &mut Writer) -> Result<()> {
+    #[inline]
+    fn record(&mut self, dressed: &Dressed, placer: &mut Placer) -> Result<()> {
+        self.left[dressed.record.kind.0] -= 1;
+        placer.writer.cut();
+        placer.begin_record(dressed.place)?;
+        placer.put(dressed.lead)?;
+        dressed.copy(|bytes| placer.put(bytes))
+    }
+
+    fn kept(&mut self, bytes: &[u8], placer: &mut Placer) -> Result<()> {
+        placer.put_other(bytes)
+    }
+
+    fn end_group(&mut self, _: &mut Placer) -> Result<()> {
         Ok(())
     }
 
-    fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
-        let mut head = self.clone();
-        if is_open {
-            (head.is_continuing, head.reads_on) = (true, true);
-            head.left.iter_mut().filter(|left| **left > 0).for_each(|left| *left = u64::MAX);
-        }
-        Some(Arc::new(move |_| head.clone()))
-    }
-
-    /// The share in which a quota is met is read here.
-    fn accepts(&self, later: &Self) -> bool {
-        let holds = |(&left, &later): (&u64, &u64)| if later == 0 { left == 0 } else { u64::MAX - later < left };
-        !later.is_continuing || self.left.iter().zip(&later.left).all(holds)
-    }
-
-    fn join(&mut self, later: Self) -> Result<()> {
-        for (left, rest) in self.left.iter_mut().zip(later.left).filter(|(_, rest)| later.is_continuing && *rest > 0) {
-            *left -= u64::MAX - rest;
-        }
-        Ok(())
-    }
-
+    #[inline]
     fn is_full(&self) -> bool {
-        !self.reads_on && self.left[self.items.clone()].iter().all(|&left| left == 0)
+        !self.reads_on && self.left[self.kinds.clone()].iter().all(|&left| left == 0)
     }
 }

@@ -1,110 +1,98 @@
 //! `--sample`: Vitter's algorithm R, with the reservoir in an external sort.
 //!
-//! Of N items, about n ln(N/n) are ever drawn. Each is filed under the slot that it takes, and at the end of the
-//! context the last one of each slot is the sample.
+//! Of N records, about n ln(N/n) are ever drawn. Each is filed under the slot that it takes, and at the end of the
+//! group the last one of each slot is the sample.
 
 use crate::base::error::Result;
-use crate::io::varint;
-use crate::records::reshape::{Arranger, Maker};
-use crate::sax::{Settings, Sink, Writer};
+use crate::records::ContextId;
+use crate::records::reshape::{Arranger, Dressed, Placer};
+use crate::sax::Settings;
 use crate::sort::{Sorter, key};
 use fastrand::Rng;
-use std::sync::Arc;
+
+/// In the key of `Reservoir::kept`, one of these follows the position. The place of a record follows that.
+const RECORD: u8 = 1;
+const OTHER: u8 = 0;
 
 pub(super) struct Reservoir {
-    /// For each `-e`: how many items are wanted, and how many this context has had.
+    /// By kind: how many records are wanted, and how many this group has had.
     sizes: Vec<u64>,
     seen: Vec<u64>,
-    /// `None` in a helper, which lists every item under its `-e` and leaves the drawing to the ordering thread.
-    random: Option<Rng>,
-    keep: bool,
-    /// How many items have been drawn, and other pieces kept.
+    random: Rng,
+    /// How many records have been drawn, and other pieces kept.
     position: u64,
     key: Vec<u8>,
-    /// By `-e` and slot, and then latest first.
+    /// By kind and slot, and then latest first. The record's place ends the key.
     drawn: Sorter,
     /// What is to be written, by position.
     kept: Sorter,
 }
 
 impl Reservoir {
-    pub(super) fn new(sizes: Vec<u64>, seed: u64, keep: bool, settings: &Settings) -> Self {
-        let (seen, sorter) = (vec![0; sizes.len()], || Sorter::new(settings.budget().share(2), 1));
-        let random = Some(Rng::with_seed(seed));
-        Self { sizes, seen, random, keep, position: 0, key: Vec::new(), drawn: sorter(), kept: sorter() }
+    pub(super) fn new(sizes: Vec<u64>, seed: u64, settings: &Settings) -> Self {
+        let sorter = || Sorter::new(settings.budget().share(2), 1);
+        Self {
+            seen: vec![0; sizes.len()],
+            sizes,
+            random: Rng::with_seed(seed),
+            position: 0,
+            key: Vec::new(),
+            drawn: sorter(),
+            kept: sorter(),
+        }
     }
 }
 
 impl Arranger for Reservoir {
-    const MOVES_ITEMS: bool = false;
+    const MOVES_RECORDS: bool = false;
 
-    fn begin_context(&mut self, _: usize, _: bool) {
+    fn begin_group(&mut self, _: Option<ContextId>, _: bool) -> Result<()> {
         self.seen.fill(0);
+        Ok(())
     }
 
-    fn begin_item(&mut self, item: usize) -> Result<bool> {
-        self.key.clear();
-        let Some(random) = &mut self.random else {
-            varint::push(item as u64, &mut self.key);
-            return Ok(true);
-        };
-        let (size, before) = (self.sizes[item], self.seen[item]);
-        let slot = if before < size { before } else { random.u64(..=before) };
-        self.seen[item] += 1;
-        if slot < size {
-            self.position += 1;
-            [item as u64, slot].into_iter().for_each(|number| key::push_number(number, &mut self.key));
-            self.key.extend_from_slice(&(!self.position).to_be_bytes());
+    #[inline]
+    fn record(&mut self, dressed: &Dressed, _: &mut Placer) -> Result<()> {
+        let kind = dressed.record.kind.0;
+        let before = self.seen[kind];
+        self.seen[kind] += 1;
+        let slot = if before < self.sizes[kind] { before } else { self.random.u64(..=before) };
+        if slot >= self.sizes[kind] {
+            return Ok(());
         }
-        Ok(slot < size)
-    }
-
-    fn item_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        self.drawn.append(bytes)
-    }
-
-    fn end_item(&mut self, _: &mut Writer) -> Result<()> {
+        self.position += 1;
+        self.key.clear();
+        key::push_number(kind as u64, &mut self.key);
+        key::push_number(slot, &mut self.key);
+        self.key.extend_from_slice(&(!self.position).to_be_bytes());
+        self.key.extend_from_slice(dressed.place);
+        self.drawn.append(dressed.lead)?;
+        dressed.copy(|bytes| self.drawn.append(bytes))?;
         self.drawn.commit(&self.key)
     }
 
-    fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
+    fn kept(&mut self, bytes: &[u8], _: &mut Placer) -> Result<()> {
         self.position += 1;
-        self.kept.push(&self.position.to_be_bytes(), bytes)
+        self.kept.push(&[&self.position.to_be_bytes()[..], &[OTHER]].concat(), bytes)
     }
 
-    fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
-        self.key.clear();
-        self.drawn.drain(|key, item| {
-            let Some((slot, position)) = key.split_last_chunk().filter(|(slot, _)| **slot != *self.key) else {
-                return Ok(());
+    fn end_group(&mut self, placer: &mut Placer) -> Result<()> {
+        let mut last_slot = None;
+        self.drawn.drain(|mut key, record| {
+            let slot = Some([key::take_number(&mut key), key::take_number(&mut key)]);
+            let is_latest = std::mem::replace(&mut last_slot, slot) != slot;
+            let Some((position, place)) = key.split_first_chunk().filter(|_| is_latest) else { return Ok(()) };
+            let position = !u64::from_be_bytes(*position);
+            record.copy(|bytes| self.kept.append(bytes))?;
+            self.kept.commit(&[&position.to_be_bytes()[..], &[RECORD], place].concat())
+        })?;
+        self.kept.drain(|key, piece| {
+            placer.writer.cut();
+            let [RECORD, place @ ..] = &key[size_of::<u64>()..] else {
+                return piece.copy(|bytes| placer.put_other(bytes));
             };
-            slot.clone_into(&mut self.key);
-            item.copy(|bytes| self.kept.append(bytes))?;
-            self.kept.commit(&(!u64::from_be_bytes(*position)).to_be_bytes())
-        })?;
-        self.kept.drain(|_, piece| {
-            writer.cut();
-            piece.copy(|bytes| writer.put(bytes))
-        })?;
-        writer.cut();
-        Ok(())
-    }
-
-    fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
-        (is_open && !self.keep).then_some(Arc::new(|settings: &Settings| Self {
-            random: None,
-            drawn: Sorter::gathering(settings.budget()),
-            ..Self::new(Vec::new(), 0, false, settings)
-        }))
-    }
-
-    fn join(&mut self, later: Self) -> Result<()> {
-        for (mut key, item) in (0..).map_while(|index| later.drawn.get(index)) {
-            if self.begin_item(varint::take(&mut key).unwrap_or(0) as usize)? {
-                item.copy(|bytes| self.drawn.append(bytes))?;
-                self.drawn.commit(&self.key)?;
-            }
-        }
-        Ok(())
+            placer.begin_record(place)?;
+            piece.copy(|bytes| placer.put(bytes))
+        })
     }
 }

@@ -1,137 +1,90 @@
-//! Finds the partners of each item: by hash if they all fit in memory, and else by two sorts.
-//!
-//! Then the document waits on disk. The first sort brings each key's partners and items together, and the second
-//! puts what each item is to get into the order of the items.
+//! Finds the partners of each record: by hash if they all fit in memory, and else by sorting, while the input waits on disk.
 
-use super::key::{JoinKey, Tag};
+use super::answers::{Answers, HAS_SEVERAL_KEYS};
+use super::partners::{OF_PARTNER, OF_RECORD, Partners, copy_partner};
 use super::weaver::{Shape, Weaver};
 use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
-use crate::records::follower::{ItemStart, ItemTaker};
 use crate::records::foreign_defaults::ForeignDefaults;
-use crate::records::gatherer::KeyMaker;
-use crate::records::keys::Keys;
-use crate::sax::{DocumentType, Event, Settings, Sink};
-use crate::sort::{KeyIndex, Payload, Sorter};
-
-/// Partners that take no more bytes are cheaper to repeat than to fetch.
-const SHORT_GROUP: u64 = 96;
+use crate::records::key::{KeyField, KeySet};
+use crate::records::{Between, Consumer, Record, Sequence};
+use crate::sax::{DocumentType, Event, Kind, Settings, Sink};
+use crate::sort::{KeyIndex, Sorter};
+use crate::value::Unreadable;
 
 pub(super) struct Joiner<'a, 'o> {
     partners: Sorter,
     index: Option<KeyIndex>,
-    key: JoinKey,
+    /// By kind.
+    fields: Vec<Vec<KeyField>>,
+    keys: KeySet,
+    unreadable: Unreadable,
     weaver: Weaver<'a, 'o>,
     settings: &'a Settings,
-    /// What has not been written yet, and without an index the shape of each item in that.
+    /// What has not been written yet, and without an index the shape of each record in that.
     text: SpillBuffer,
     shapes: SpillBuffer,
-    /// That of the item which `text` is leading up to.
+    /// That of the record which `text` is leading up to.
     shape: Shape,
     count: u64,
-    is_in_item: bool,
+    /// How many elements are open outside records.
+    depth: usize,
     /// The current run of text is more than white space.
     is_in_text: bool,
     /// The declarations that the partners were read for, and whether they have entities that need those.
-    pub(super) host: Option<(DocumentType, bool)>,
+    host: Option<(DocumentType, bool)>,
 }
 
 impl<'a, 'o> Joiner<'a, 'o> {
-    pub(super) fn new(mut partners: Sorter, key: JoinKey, weaver: Weaver<'a, 'o>, settings: &'a Settings) -> Self {
-        let (index, buffer) =
-            (KeyIndex::of(&mut partners), || SpillBuffer::new(settings.budget().sequential().share(2)));
-        let key = if index.is_some() { key.tagged(Tag::Partner) } else { key };
-        let (text, shapes, shape) = (buffer(), buffer(), Shape::default());
+    /// `host` is `None` if the partners are not written.
+    pub(super) fn new(
+        mut partners: Partners,
+        host: Option<DocumentType>,
+        fields: Vec<Vec<KeyField>>,
+        weaver: Weaver<'a, 'o>,
+        settings: &'a Settings,
+    ) -> Self {
+        let buffer = || SpillBuffer::new(settings.budget().sequential().share(2));
         Self {
-            partners,
-            index,
-            key,
+            index: KeyIndex::of(&mut partners.sorter),
+            partners: partners.sorter,
+            fields,
+            keys: KeySet::new(settings.value_limit()),
+            unreadable: partners.unreadable,
             weaver,
             settings,
-            text,
-            shapes,
-            shape,
+            text: buffer(),
+            shapes: buffer(),
+            shape: Shape::default(),
             count: 0,
-            is_in_item: false,
+            depth: 0,
             is_in_text: false,
-            host: None,
+            host: host.map(|host| (host, partners.has_unresolved)),
         }
     }
 
-    /// Takes how the reading has ended, with `depth` elements open, and writes what has waited.
-    pub(super) fn finish(mut self, result: Result<()>, depth: usize, keys: &Keys) -> Result<()> {
-        let is_closed = self.index.is_none() || depth <= usize::from(self.is_in_item);
-        let result = result.and_then(|()| match self.index {
-            Some(_) => self.text.drain(|bytes| self.weaver.writer.put(bytes)),
-            None => self.replay(),
-        });
+    /// Takes how the reading has ended, and writes what has waited.
+    pub(super) fn finish(mut self, result: Result<()>) -> Result<()> {
+        let looks_whole = self.index.is_none() || self.depth == 0;
+        let result = result.and_then(|()| self.write_rest());
         if result.is_ok() {
-            self.key.report(keys, &self.settings.report);
-            self.settings.report.add("items", self.weaver.items);
-            self.settings.report.add("matched-items", self.weaver.matched);
+            self.unreadable.report(&self.settings.report);
+            self.settings.report.add("records", self.weaver.records);
+            self.settings.report.add("matched-records", self.weaver.matched);
         }
-        self.weaver.writer.conclude(result, is_closed)
+        self.weaver.writer.conclude(result, looks_whole)
     }
 
-    /// For each item that has partners: its number, and all of them. Those that an earlier item has too are stored
-    /// once in `shared`, and the number is followed by their place there.
-    fn answers(&mut self, shared: &mut SpillBuffer) -> Result<Sorter> {
-        let budget = self.settings.budget();
-        let (mut answers, mut group) = (Sorter::new(budget.share(2), 1), SpillBuffer::new(budget.sequential()));
-        let (mut group_key, mut scratch, mut uses) = (Vec::new(), Vec::new(), 0_u64);
-        self.partners.drain(|key, payload| match key.split_last() {
-            Some((&tag, key)) if tag == Tag::Partner as u8 => {
-                if *key != *group_key {
-                    key.clone_into(&mut group_key);
-                    group.clear();
-                    uses = 0;
-                }
-                payload.copy(|bytes| group.append(bytes))
-            }
-            Some((_, key)) if *key == *group_key => {
-                let number = payload.whole(&mut scratch)?;
-                uses += 1;
-                if uses == 1 || group.len() <= SHORT_GROUP {
-                    group.copy(0..group.len(), |bytes| answers.append(bytes))?;
-                    return answers.commit(number);
-                }
-                if uses == 2 {
-                    group.copy(0..group.len(), |bytes| shared.append(bytes))?;
-                }
-                let place = [shared.len() - group.len(), shared.len()].map(u64::to_be_bytes);
-                answers.commit(&[number, place.as_flattened()].concat())
-            }
-            _ => Ok(()),
-        })?;
-        Ok(answers)
-    }
-
-    fn replay(&mut self) -> Result<()> {
-        let (mut shared, mut scratch) = (SpillBuffer::new(self.settings.budget().sequential()), Vec::new());
-        let mut answers = self.answers(&mut shared)?;
-        let (mut text, mut shapes) = (self.text.reader(0..self.text.len()), self.shapes.reader(0..self.shapes.len()));
-        answers.drain(|key, own| {
-            let numbers = key.as_chunks().0;
-            while numbers[0] != (self.weaver.items + 1).to_be_bytes() {
-                self.weaver.write(Shape::load(&mut shapes)?, &mut text, std::iter::empty())?;
-            }
-            let partners = match *numbers {
-                [_, start, end] => {
-                    Payload::within(&shared, u64::from_be_bytes(start)..u64::from_be_bytes(end), &mut scratch)
-                }
-                _ => own,
-            };
-            self.weaver.write(Shape::load(&mut shapes)?, &mut text, std::iter::once(partners))
-        })?;
-        while !shapes.is_empty() {
-            self.weaver.write(Shape::load(&mut shapes)?, &mut text, std::iter::empty())?;
+    fn write_rest(&mut self) -> Result<()> {
+        let mut written = 0;
+        if self.index.is_none() {
+            let answers = Answers::of(&mut self.partners, self.settings)?;
+            written = answers.weave(&self.text, &self.shapes, &mut self.weaver, self.settings)?;
         }
-        text.copy(self.shape.before + self.shape.blank, |bytes| self.weaver.writer.put(bytes))
+        self.text.copy(written..self.text.len(), |bytes| self.weaver.writer.put(bytes))
     }
-}
 
-impl ItemTaker for Joiner<'_, '_> {
-    fn outside(&mut self, event: &Event, _: usize) -> Result<()> {
+    fn outside(&mut self, event: &Event) -> Result<()> {
         self.shape.blank += event.raw().len() as u64;
         self.text.append(event.raw())?;
         if !self.is_in_text && event.is_blank() {
@@ -146,34 +99,21 @@ impl ItemTaker for Joiner<'_, '_> {
         Ok(())
     }
 
-    fn begin_item(&mut self, start: ItemStart) -> Result<()> {
-        (self.is_in_item, self.is_in_text) = (true, false);
-        self.shape.has_default_namespace = !start.namespace.is_empty();
-        Ok(())
-    }
-
+    /// Adds a record to `text`, and returns its shape.
     #[inline]
-    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        let Shape { head, last_tag, .. } = &mut self.shape;
-        // No attribute holds a `<`, so the item's last one begins its last tag.
-        match memchr::memrchr(b'<', bytes) {
-            Some(at) => (*head, *last_tag) = (*head + *last_tag + at as u64, (bytes.len() - at) as u64),
-            None => *last_tag += bytes.len() as u64,
-        }
-        self.text.append(bytes)
-    }
-
-    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
-        (self.is_in_item, self.count) = (false, self.count + 1);
-        let (shape, key) = (std::mem::take(&mut self.shape), self.key.end_item(keys)?);
-        let Some(index) = &self.index else {
-            self.shapes.append_with(|bytes| shape.save(bytes))?;
-            return key.map_or(Ok(()), |key| self.partners.push(key, &self.count.to_be_bytes()));
-        };
-        let partners = key.into_iter().flat_map(|key| index.find(&self.partners, key));
-        self.weaver.write(shape, &mut self.text.reader(0..self.text.len()), partners)?;
-        self.text.clear();
-        Ok(())
+    fn hold(&mut self, record: &Record) -> Result<Shape> {
+        let mut shape = std::mem::take(&mut self.shape);
+        shape.has_default_namespace = record.scope.has_any_below(0) && !record.scope.uri(b"").is_empty();
+        record.markup.copy(|bytes| {
+            // No attribute holds a `<`, so the record's last one begins its last tag.
+            let tag_start = memchr::memrchr(b'<', bytes);
+            if let Some(start) = tag_start {
+                shape.head += std::mem::take(&mut shape.last_tag) + start as u64;
+            }
+            shape.last_tag += (bytes.len() - tag_start.unwrap_or(0)) as u64;
+            self.text.append(bytes)
+        })?;
+        Ok(shape)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
@@ -193,7 +133,56 @@ impl ItemTaker for Joiner<'_, '_> {
         }
         Ok(())
     }
+}
 
+impl Consumer for Joiner<'_, '_> {
+    fn record(&mut self, record: &Record) -> Result<()> {
+        self.is_in_text = false;
+        self.count += 1;
+        let side = if self.index.is_some() { OF_PARTNER } else { OF_RECORD };
+        self.keys.fill(&self.fields[record.kind.0], record.values, &[side], &mut self.unreadable)?;
+        let shape = self.hold(record)?;
+        let has_several_keys = self.keys.iter().len() > 1;
+        let Some(index) = &self.index else {
+            for key in self.keys.iter() {
+                self.partners.append(&self.count.to_be_bytes())?;
+                self.partners.push(key, if has_several_keys { &[HAS_SEVERAL_KEYS] } else { &[] })?;
+            }
+            return self.shapes.append_with(|bytes| shape.save(bytes));
+        };
+        let mut text = self.text.reader(0..self.text.len());
+        let mut found = self.keys.iter().flat_map(|key| index.find(&self.partners, key)).peekable();
+        self.weaver.write(shape, &mut text, found.peek().is_some(), |put| {
+            if !has_several_keys {
+                return found.try_for_each(|partner| copy_partner(partner, &mut *put).map(drop));
+            }
+            // Each partner comes once, in the order of its own input.
+            let mut numbered = Vec::new();
+            for partner in found {
+                numbered.push((copy_partner(partner, |_| Ok(()))?, partner));
+            }
+            numbered.sort_unstable_by_key(|(number, _)| *number);
+            numbered.dedup_by_key(|(number, _)| *number);
+            numbered.into_iter().try_for_each(|(_, partner)| copy_partner(partner, &mut *put).map(drop))
+        })?;
+        self.text.clear();
+        Ok(())
+    }
+
+    #[inline]
+    fn between(&mut self, piece: &Between) -> Result<()> {
+        match *piece {
+            Between::Event { event, depth } => {
+                self.depth = depth - usize::from(event.kind() == Kind::End);
+                self.outside(event)
+            }
+            Between::Document(declared) => self.document(declared),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Sequence for Joiner<'_, '_> {
     fn idle(&mut self) -> Result<()> {
         self.weaver.writer.output.flush()
     }

@@ -1,34 +1,32 @@
-//! xjoin: appends to each item the items of another input that have the same key.
+//! xjoin: appends to each record the records of another input that have the same key.
 
+mod answers;
 mod joiner;
-mod key;
+mod partners;
 mod weaver;
 
 pub use weaver::Keep;
 
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
-use crate::path::{Gaps, Query, Variable};
 use crate::records::first_look::first_look;
-use crate::records::follower::Follower;
-use crate::records::gatherer::{Copying, Gatherer, Variables};
-use crate::records::keys::{Keys, Later};
-use crate::records::paths::add_elements;
-use crate::records::paths::batch;
-use crate::records::typed_key::{Key, add_columns};
-use crate::sax::{DocumentType, Prologs, Settings};
+use crate::records::key::Key;
+use crate::records::key::KeyField;
+use crate::records::{Frame, Host, Selection, Surroundings};
+use crate::sax::{DocumentType, Settings};
 use crate::sort::Sorter;
+use crate::value::Type;
 use joiner::Joiner;
-use key::{JoinKey, Tag};
+use partners::Partners;
 use weaver::Weaver;
 
-/// The items of one input, and their keys.
+/// An `-e` and its keys.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Side {
-    /// A path to elements (`-e`). `None` is `/*/*`, or for the partners the path of the items.
+    /// A path to elements. `None` is the default, `*`.
     pub path: Option<String>,
-    /// All of them must be equal (`-k`). For the partners, none means those of the items.
+    /// All of them must be equal (`-k`). A kind without keys takes those of the next kind that has some.
     pub keys: Vec<Key>,
 }
 
@@ -37,21 +35,56 @@ pub struct Side {
 #[non_exhaustive]
 pub struct Options {
     /// In the inputs that are copied.
-    pub items: Side,
-    /// In the input of `--with`.
-    pub partners: Side,
-    /// Which items stay.
+    pub records: Vec<Side>,
+    /// In the input of `--with`. What they lack, paths or keys, is as for the records.
+    pub partners: Vec<Side>,
+    /// Which records stay.
     pub keep: Keep,
 }
 
-fn prepare(path: &str, typed: &[Key], tag: Tag, settings: &Settings) -> Result<(Query, Variable, Keys, JoinKey)> {
-    let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-    let item = add_elements(&mut query, path)?;
-    let columns = add_columns(&mut query, item, typed, Later::Noticed, &mut keys)?;
-    Ok((query, item, keys, JoinKey::new(columns, tag)))
+/// The kinds, each with the keys of the next one that has some, or else of the last such, or else with `fallback`.
+fn with_keys(kinds: &[Side], fallback: &[Key]) -> Vec<Side> {
+    let completed = |(index, kind): (usize, &Side)| {
+        let mut nearest_first = kinds[index..].iter().chain(kinds[..index].iter().rev());
+        let keys = nearest_first.find(|other| !other.keys.is_empty()).map_or(fallback, |other| &other.keys);
+        Side { path: kind.path.clone(), keys: keys.to_vec() }
+    };
+    kinds.iter().enumerate().map(completed).collect()
 }
 
-/// Copies the inputs, and gives each item its partners from `with` as its last children.
+fn partner_kinds(given: &[Side], records: &[Side]) -> Vec<Side> {
+    match given {
+        [] => records.to_vec(),
+        [Side { path: None, keys }] => records.iter().map(|kind| Side { keys: keys.clone(), ..kind.clone() }).collect(),
+        _ => with_keys(given, &records[0].keys),
+    }
+}
+
+/// Returns the keys by kind.
+fn select(kinds: &[Side], selection: &mut Selection) -> Result<Vec<Vec<KeyField>>> {
+    let mut fields = Vec::new();
+    for kind in kinds {
+        let id = selection.elements(kind.path.as_deref())?;
+        fields.push(kind.keys.iter().map(|key| KeyField::add(selection, id, key)).collect::<Result<_>>()?);
+    }
+    Ok(fields)
+}
+
+/// Makes the keys of all kinds compare alike. A key without a type takes that of one which is a number by its XPath type.
+fn align_types(kinds: &[&Side], fields: &mut [&mut Vec<KeyField>]) -> Result<()> {
+    let types = |kind: &Side| kind.keys.iter().map(|key| key.order).collect::<Vec<_>>();
+    if kinds.iter().any(|kind| types(kind) != types(kinds[0])) {
+        return Err(Error::usage("each -e on both sides of --with needs as many keys, and of the same types"));
+    }
+    for place in 0..kinds[0].keys.len() {
+        if fields.iter().any(|keys| keys[place].order == Type::Float) {
+            fields.iter_mut().for_each(|keys| keys[place].order = Type::Float);
+        }
+    }
+    Ok(())
+}
+
+/// Copies the inputs, and gives each record its partners from `with` as its last children.
 pub fn run(
     options: &Options,
     with: Input,
@@ -59,41 +92,36 @@ pub fn run(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
-    let Options { items, partners, keep } = options;
-    let (path, partner_keys) =
-        (items.path.as_deref().unwrap_or("/*/*"), if partners.keys.is_empty() { &items.keys } else { &partners.keys });
-    if items.keys.is_empty() {
-        return Err(Error::usage("give the key of the items before --with, such as -k @id"));
+    if options.records.iter().all(|kind| kind.keys.is_empty()) {
+        return Err(Error::usage("give the key of the records before --with, such as -k @id"));
     }
-    if !items.keys.iter().map(|key| key.order).eq(partner_keys.iter().map(|key| key.order)) {
-        return Err(Error::usage("the keys after --with must be as many as those before it, and of the same types"));
-    }
-    let (mut query, item, keys, key) = prepare(path, &items.keys, Tag::Item, settings)?;
-    query.copies_input = true;
-    batch(&mut query, [item], Gaps::Blank);
-    let mut engine = query.compile(settings)?;
+    let record_kinds = with_keys(&options.records, &[]);
+    let mut selection = Selection::new(settings);
+    selection.surroundings = Surroundings::Runs;
+    selection.copies_markup = true;
+    let mut record_fields = select(&record_kinds, &mut selection)?;
+    let mut frame = Frame::new(selection, settings)?;
 
+    let writes_partners = options.keep != Keep::Unmatched;
+    let host = if writes_partners { first_look(&mut inputs, 1, settings)?.declared } else { DocumentType::default() };
     let mut side = settings.for_side_input();
-    let host =
-        if *keep == Keep::Unmatched { DocumentType::default() } else { first_look(&mut inputs, 1, settings)?.declared };
     // Without the DOCTYPE itself, partners have their own defaults written out even under an equal one.
     side.host = Some(DocumentType { doctype: None, ..host.clone() });
-    let (mut query, partner, partner_values, partner_key) =
-        prepare(partners.path.as_deref().unwrap_or(path), partner_keys, Tag::Partner, &side)?;
-    query.prologs = Prologs::FirstOnly;
-    batch(&mut query, [partner], Gaps::Ignored);
+    let partner_kinds = partner_kinds(&options.partners, &record_kinds);
+    let mut selection = Selection::new(&side);
+    selection.copies_markup = writes_partners;
+    selection.host = Some(Host::Other(host.clone()));
+    let mut partner_fields = select(&partner_kinds, &mut selection)?;
+    let kinds: Vec<_> = record_kinds.iter().chain(&partner_kinds).collect();
+    align_types(&kinds, &mut record_fields.iter_mut().chain(&mut partner_fields).collect::<Vec<_>>())?;
+
     // The rest of the budget is for the hash table, or for the document that waits.
     let sorter = Sorter::new(settings.budget().at_most(settings.memory / 4 * 3), settings.threads);
-    let copying = if *keep == Keep::Unmatched { Copying::Nothing } else { Copying::Marked };
-    let variables = Variables { item: partner, keys_end: usize::MAX };
-    let mut gatherer = Gatherer::new(partner_key, partner_values, sorter, variables, copying);
-    gatherer.host = host.clone();
-    query.compile(&side)?.run_parallel(vec![with], &mut gatherer)?;
-    gatherer.maker.report(&gatherer.keys, &settings.report);
+    let mut partners = Partners::new(partner_fields, sorter, settings);
+    Frame::new(selection, &side)?.run_in_order(&mut partners, vec![with])?;
 
-    let mut joiner = Joiner::new(gatherer.sorter, key, Weaver::new(output, *keep), settings);
-    joiner.host = (*keep != Keep::Unmatched).then_some((host, gatherer.has_unresolved));
-    let mut follower = Follower::new(joiner, [item], keys);
-    let result = engine.run_parallel(inputs, &mut follower);
-    follower.taker.finish(result, engine.depth(), &follower.keys)
+    let weaver = Weaver::new(output, options.keep);
+    let mut joiner = Joiner::new(partners, writes_partners.then_some(host), record_fields, weaver, settings);
+    let result = frame.run_in_order(&mut joiner, inputs);
+    joiner.finish(result)
 }

@@ -1,13 +1,12 @@
-//! Writes an item with its partners in it.
+//! Writes a record with its partners in it.
 
+use super::partners::NO_NAMESPACE;
 use crate::base::error::Result;
 use crate::base::lexical::name_length;
 use crate::io::{Output, SpillReader, varint};
-use crate::records::gatherer::NO_NAMESPACE;
 use crate::sax::{Sink, Writer};
-use crate::sort::Payload;
 
-/// Which items stay.
+/// Which records stay.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Keep {
@@ -20,12 +19,12 @@ pub enum Keep {
     Unmatched,
 }
 
-/// The lengths of the stretches of text that end with one item.
+/// The lengths of the stretches of text that end with one record.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Shape {
-    /// Since the last item.
+    /// Since the last record.
     pub(super) before: u64,
-    /// The white space that goes if the item does.
+    /// The white space that goes if the record does.
     pub(super) blank: u64,
     /// Up to its end tag; 0 if it is an empty-element tag.
     pub(super) head: u64,
@@ -54,25 +53,32 @@ impl Shape {
 pub(super) struct Weaver<'a, 'o> {
     pub(super) writer: Writer<'a, 'o>,
     keep: Keep,
-    pub(super) items: u64,
+    pub(super) records: u64,
     pub(super) matched: u64,
 }
 
 impl<'a, 'o> Weaver<'a, 'o> {
     pub(super) fn new(output: &'a mut Output<'o>, keep: Keep) -> Self {
-        Self { writer: Writer::new(output), keep, items: 0, matched: 0 }
+        Self { writer: Writer::new(output), keep, records: 0, matched: 0 }
     }
 
-    /// Takes the stretches of `shape` from `text`.
-    pub(super) fn write<'p>(
+    /// Writes a record that has no partner.
+    pub(super) fn write_alone(&mut self, shape: Shape, text: &mut SpillReader) -> Result<()> {
+        self.write(shape, text, false, |_| Ok(()))
+    }
+
+    /// Takes the stretches of `shape` from `text`. If it `is_matched`, `copy_partners` hands over their markup.
+    pub(super) fn write(
         &mut self,
         shape: Shape,
         text: &mut SpillReader,
-        partners: impl Iterator<Item = Payload<'p>>,
+        is_matched: bool,
+        copy_partners: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
-        let (writer, mut partners) = (&mut self.writer, partners.peekable());
-        let (is_matched, length) = (partners.peek().is_some(), shape.blank + shape.head + shape.last_tag);
-        (self.items, self.matched) = (self.items + 1, self.matched + u64::from(is_matched));
+        let writer = &mut self.writer;
+        let length = shape.blank + shape.head + shape.last_tag;
+        self.records += 1;
+        self.matched += u64::from(is_matched);
         text.copy(shape.before, |bytes| writer.put(bytes))?;
         if self.keep == if is_matched { Keep::Unmatched } else { Keep::Matched } {
             text.skip(length);
@@ -95,7 +101,7 @@ impl<'a, 'o> Weaver<'a, 'o> {
             }
             writer.put(bytes)
         };
-        partners.try_for_each(|partner| partner.copy(&mut put_partner))?;
+        copy_partners(&mut put_partner)?;
         if shape.head == 0 {
             writer.output.write_all(&[b"</", &tag[1..][..name_length(&tag[1..])], b">"])
         } else {

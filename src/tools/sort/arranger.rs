@@ -1,197 +1,168 @@
-//! Passes the items of a context through the external sort, or checks their order and merges them.
+//! Passes the records of each group through the external sort, or checks their order.
 
 use super::emitter::Emitter;
 use super::keys::SortKeys;
-use super::rest::Rest;
-use super::streams::{Block, Later};
+use super::slots::Slots;
 use crate::base::error::{Error, Result};
-use crate::path::{Interest, Node, Record, Variable};
-use crate::records::merge::Host;
-use crate::records::reshape::{Arranger, Maker};
-use crate::sax::{Event, Settings, Sink, Writer};
+use crate::io::{Budget, Output};
+use crate::records::ContextId;
+use crate::records::reshape::{Arranger, Dressed, Grouping, Placer};
+use crate::sax::{Settings, Writer};
 use crate::sort::Sorter;
-use std::sync::Arc;
 
-/// Stands in the output where the items of `Task::Hold` belong. No XML has this byte.
-pub(super) const PLACE_OF_ITEMS: u8 = 0;
+/// Each group is copied once for every group around it, so they cannot nest without bounds.
+const MOST_NESTED_GROUPS: usize = 1000;
 
-/// What becomes of the items.
-pub(super) enum Task {
-    /// They are sorted and written.
-    Sort(Sorter),
-    /// They stay in the sorter for the caller.
-    Hold(Sorter),
-    /// They must be in order.
-    Check,
-    /// The same, and those of later inputs are merged with them.
-    Lead(Block, Box<Later>),
-    /// The same, and they are sent to that merge.
-    Follow(Block),
+/// The records of one parent or context.
+struct Group {
+    sorter: Sorter,
+    slots: Slots,
 }
 
-pub(super) struct Sorting {
-    pub(super) task: Task,
+pub(super) struct Sorting<'a> {
     pub(super) keys: SortKeys,
-    pub(super) emitter: Emitter,
-    item: usize,
-    /// The last key, where the order is checked.
-    previous: Vec<u8>,
-    pub(super) has_disorder: bool,
-    /// Under `--keep`.
-    pub(super) rest: Option<Rest>,
+    /// The outermost first. Those past `open` are kept for use again.
+    groups: Vec<Group>,
+    open: usize,
+    emitter: Emitter,
+    /// In the paper's form, the white space before an item moves with it.
+    moves_lead: bool,
+    budget: Budget,
+    settings: &'a Settings,
 }
 
-impl Sorting {
-    pub(super) fn new(task: Task, keys: SortKeys, keep: bool, settings: &Settings) -> Self {
-        let (emitter, previous, rest) = (Emitter::default(), Vec::new(), keep.then(|| Rest::new(settings)));
-        Self { task, keys, emitter, item: 0, previous, has_disorder: false, rest }
+impl<'a> Sorting<'a> {
+    pub(super) fn new(keys: SortKeys, budget: Budget, settings: &'a Settings) -> Self {
+        Self { keys, groups: Vec::new(), open: 0, emitter: Emitter::default(), moves_lead: false, budget, settings }
     }
 
-    #[inline(always)]
-    fn sorter(&mut self) -> Option<&mut Sorter> {
-        match &mut self.task {
-            Task::Sort(sorter) | Task::Hold(sorter) => Some(sorter),
-            Task::Lead(block, _) | Task::Follow(block) => Some(&mut block.items),
-            Task::Check => None,
-        }
-    }
-
-    fn check_order(&mut self) -> Result<()> {
-        let (key, is_check) = (&self.keys.key, matches!(self.task, Task::Check));
-        self.has_disorder = *key < self.previous || (is_check && self.keys.is_unique && *key == self.previous);
-        self.previous.clone_from(key);
-        if !self.has_disorder {
-            return Ok(());
-        }
-        let error = Error::usage(format!("disorder: item {} is out of order", self.keys.count));
-        Err(if is_check { error } else { error.with_remedy("without --sorted, --merge sorts it") })
-    }
-
-    /// Passes on the items that wait in a block. With `is_last`, the merge ends.
-    fn pass_on(&mut self, is_last: bool, writer: &mut Writer) -> Result<()> {
-        let Self { task, keys, emitter, .. } = self;
-        match task {
-            Task::Lead(block, later) => {
-                let own = block.take();
-                for (key, item) in (0..).map_while(|index| own.get(index)) {
-                    later.take_below(Some(key), |key, item| emitter.write(key, item, keys, writer))?;
-                    emitter.write(key, item, keys, writer)?;
-                }
-                if is_last {
-                    later.take_below(None, |key, item| emitter.write(key, item, keys, writer))
-                } else {
-                    Ok(())
-                }
+    fn write_group(&mut self, writer: &mut Writer) -> Result<()> {
+        let Group { sorter, slots } = &mut self.groups[self.open];
+        let mut weave = slots.weave()?;
+        self.emitter.begin_again();
+        sorter.drain(|key, record| {
+            if !self.emitter.admits(key, &self.keys) {
+                return Ok(());
             }
-            Task::Follow(block) => block.send(),
-            _ => Ok(()),
-        }
-    }
-}
-
-impl Arranger for Sorting {
-    const MOVES_ITEMS: bool = true;
-
-    fn fork(&self, is_open: bool) -> Option<Maker<Self>> {
-        // The item before a share is known only here.
-        matches!(self.task, Task::Sort(_) | Task::Hold(_)).then_some(())?;
-        let (make_keys, keep) = (self.keys.fork()?, self.rest.is_some());
-        Some(Arc::new(move |settings| {
-            let sorter = if is_open { Sorter::gathering(settings.budget()) } else { Sorter::new(settings.budget(), 1) };
-            Self::new(Task::Sort(sorter), make_keys(settings), keep, settings)
-        }))
-    }
-
-    fn join(&mut self, mut later: Self) -> Result<()> {
-        if let Some((rest, later)) = self.rest.as_mut().zip(later.rest.as_ref()) {
-            rest.join(later)?;
-        }
-        self.sorter().zip(later.sorter()).map_or(Ok(()), |(own, later)| own.absorb(later))?;
-        self.keys.join(later.keys);
-        Ok(())
-    }
-
-    fn begin_context(&mut self, _: usize, is_stream: bool) {
-        self.emitter.begin(is_stream);
-        self.previous.clear();
-    }
-
-    fn begin_merge(&mut self, host: &Host) -> Result<()> {
-        if let Task::Lead(_, later) = &mut self.task { later.start(host) } else { Ok(()) }
-    }
-
-    #[inline]
-    fn begin_item(&mut self, item: usize) -> Result<bool> {
-        self.item = item;
-        Ok(true)
-    }
-
-    #[inline(always)]
-    fn item_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        self.sorter().map_or(Ok(()), |sorter| sorter.append(bytes))
-    }
-
-    #[inline]
-    fn end_item(&mut self, writer: &mut Writer) -> Result<()> {
-        self.keys.build(self.item);
-        if let Some(rest) = &mut self.rest {
-            rest.add_place(&self.keys.key)?;
-        }
-        let is_full = match &mut self.task {
-            Task::Sort(sorter) | Task::Hold(sorter) => return sorter.commit(&self.keys.key),
-            Task::Lead(block, _) | Task::Follow(block) => {
-                block.items.commit(&self.keys.key).map(|()| block.is_full())?
-            }
-            Task::Check => false,
-        };
-        self.check_order()?;
-        if is_full { self.pass_on(false, writer) } else { Ok(()) }
-    }
-
-    fn kept_bytes(&mut self, bytes: &[u8], _: &mut Writer) -> Result<()> {
-        self.rest.iter_mut().try_for_each(|rest| rest.append(bytes))
-    }
-
-    fn end_context(&mut self, writer: &mut Writer) -> Result<()> {
-        let sorter = match &mut self.task {
-            Task::Sort(sorter) => sorter,
-            Task::Hold(_) => return writer.put(&[PLACE_OF_ITEMS]),
-            _ => return self.pass_on(true, writer),
-        };
-        let mut weave = self.rest.as_mut().map(Rest::weave);
-        sorter.drain(|key, item| {
-            if let Some(weave) = &mut weave {
-                weave.before_item(key, writer)?;
-            }
-            self.emitter.write(key, item, &mut self.keys, writer)
+            weave.before_record(writer)?;
+            self.emitter.write_admitted(record, writer)
         })?;
-        weave.map_or(Ok(()), |weave| weave.finish(writer))?;
-        self.rest.iter_mut().for_each(Rest::clear);
+        weave.finish(writer)?;
+        slots.clear();
+        Ok(())
+    }
+}
+
+impl Arranger for Sorting<'_> {
+    const MOVES_RECORDS: bool = true;
+
+    fn grouping(&self) -> Grouping {
+        Grouping::ByParent
+    }
+
+    fn begin_group(&mut self, context: Option<ContextId>, is_top_level: bool) -> Result<()> {
+        self.moves_lead = context.is_some();
+        self.emitter.begin(is_top_level && self.moves_lead);
+        if self.open == MOST_NESTED_GROUPS {
+            let cause =
+                format!("more than {MOST_NESTED_GROUPS} elements, one inside the other, have records as children");
+            return Err(Error::limit(cause).with_remedy("name the parents with -c"));
+        }
+        if self.open == self.groups.len() {
+            // The shares of the inner groups add up to half the budget.
+            let share = if self.open == 0 { 1 } else { 2 << self.open.min(20) };
+            let sorter = Sorter::new(self.budget.share(share), self.settings.workers());
+            self.groups.push(Group { sorter, slots: Slots::new(self.settings) });
+        }
+        self.open += 1;
         Ok(())
     }
 
     #[inline]
-    fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        self.keys.values.enter(variable, node)
+    fn record(&mut self, dressed: &Dressed, _: &mut Placer) -> Result<()> {
+        self.keys.build(dressed.record)?;
+        let Group { sorter, slots } = &mut self.groups[self.open - 1];
+        if self.moves_lead {
+            slots.add(&[])?;
+            sorter.append(dressed.lead)?;
+        } else {
+            slots.add(dressed.lead)?;
+        }
+        dressed.copy(|bytes| sorter.append(bytes))
     }
 
     #[inline]
-    fn leave(&mut self, variable: Variable) -> Result<()> {
-        self.keys.values.leave(variable)
+    fn end_record(&mut self, trail: &[u8], _: &mut Placer) -> Result<()> {
+        let sorter = &mut self.groups[self.open - 1].sorter;
+        if !trail.is_empty() {
+            sorter.append(trail)?;
+        }
+        sorter.commit(&self.keys.key)
     }
 
-    #[inline(always)]
-    fn fields(&mut self, record: &Record) -> Result<()> {
-        self.keys.values.take_from(record)
+    fn kept(&mut self, bytes: &[u8], placer: &mut Placer) -> Result<()> {
+        match self.groups[..self.open].last_mut() {
+            Some(group) => group.slots.keep(bytes),
+            None => placer.put_other(bytes),
+        }
     }
 
-    #[inline(always)]
-    fn interest(&self) -> Interest {
-        self.keys.values.interest()
+    fn end_group(&mut self, placer: &mut Placer) -> Result<()> {
+        self.open -= 1;
+        if self.open == 0 {
+            return self.write_group(&mut placer.writer);
+        }
+        // To the group around it, it is content that stays.
+        let mut sorted = Output::spool(&self.budget.sequential());
+        self.write_group(&mut Writer::new(&mut sorted))?;
+        let outer = &mut self.groups[self.open - 1].slots;
+        sorted.into_spooled().copy(|bytes| outer.keep(bytes))
+    }
+}
+
+/// `--check`.
+pub(super) struct Checking {
+    pub(super) keys: SortKeys,
+    /// The last key of each open group.
+    previous: Vec<Vec<u8>>,
+    pub(super) has_disorder: bool,
+}
+
+impl Checking {
+    pub(super) fn new(keys: SortKeys) -> Self {
+        Self { keys, previous: Vec::new(), has_disorder: false }
+    }
+}
+
+impl Arranger for Checking {
+    const MOVES_RECORDS: bool = true;
+
+    fn grouping(&self) -> Grouping {
+        Grouping::ByParent
     }
 
-    #[inline(always)]
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.keys.values.event(event)
+    fn begin_group(&mut self, _: Option<ContextId>, _: bool) -> Result<()> {
+        self.previous.push(Vec::new());
+        Ok(())
+    }
+
+    fn record(&mut self, dressed: &Dressed, _: &mut Placer) -> Result<()> {
+        self.keys.build(dressed.record)?;
+        let Some(previous) = self.previous.last_mut() else { return Ok(()) };
+        self.has_disorder = self.keys.key < *previous || self.keys.is_duplicate(&self.keys.key, previous);
+        if self.has_disorder {
+            return Err(self.keys.disorder());
+        }
+        previous.clone_from(&self.keys.key);
+        Ok(())
+    }
+
+    fn kept(&mut self, _: &[u8], _: &mut Placer) -> Result<()> {
+        Ok(())
+    }
+
+    fn end_group(&mut self, _: &mut Placer) -> Result<()> {
+        self.previous.pop();
+        Ok(())
     }
 }

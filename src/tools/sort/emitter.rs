@@ -1,4 +1,4 @@
-//! Writes the items of a context once they are in order.
+//! Writes the records of a group once they are in order.
 
 use super::keys::SortKeys;
 use crate::base::error::Result;
@@ -8,17 +8,19 @@ use crate::sort::Payload;
 
 #[derive(Default)]
 pub(super) struct Emitter {
+    /// The records are top-level elements, and each has the white space before it.
     is_stream: bool,
-    /// In a stream the first item has no white space before it. It gets that of the item that takes its place.
+    /// In a stream the first record has no white space before it. It gets that of the record that takes its place.
     spare: Option<Vec<u8>>,
     /// Under `-u`: the last key.
     previous: Vec<u8>,
 }
 
 impl Emitter {
-    /// The next item is the first of its document.
+    /// The next record is the first of its group.
     pub(super) fn begin(&mut self, is_stream: bool) {
-        (self.is_stream, self.spare) = (is_stream, None);
+        self.is_stream = is_stream;
+        self.spare = None;
         self.previous.clear();
     }
 
@@ -26,27 +28,38 @@ impl Emitter {
         self.begin(self.is_stream);
     }
 
+    /// Takes the key of the next record, and says whether that is to be written.
     #[inline]
-    pub(super) fn write(&mut self, key: &[u8], item: Payload, keys: &mut SortKeys, writer: &mut Writer) -> Result<()> {
-        if keys.is_unique {
-            if *key == *self.previous {
-                keys.drop_duplicate(key);
-                return Ok(());
-            }
+    pub(super) fn admits(&mut self, key: &[u8], keys: &SortKeys) -> bool {
+        if keys.is_duplicate(key, &self.previous) {
+            return false;
+        }
+        if keys.is_unique() {
             key.clone_into(&mut self.previous);
         }
+        true
+    }
+
+    /// Writes a record, unless it is a duplicate.
+    #[inline]
+    pub(super) fn write(&mut self, key: &[u8], record: Payload, keys: &SortKeys, writer: &mut Writer) -> Result<()> {
+        if self.admits(key, keys) { self.write_admitted(record, writer) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub(super) fn write_admitted(&mut self, record: Payload, writer: &mut Writer) -> Result<()> {
         writer.cut();
         let mut needs_spacing = self.is_stream;
-        item.copy(|piece| {
+        record.copy(|piece| {
             if !std::mem::take(&mut needs_spacing) {
                 return writer.put(piece);
             }
             let (blank, rest) = piece.split_at(skip_space(piece, 0));
             match &self.spare {
-                None => writer.put(rest).map(|()| self.spare = Some(blank.to_vec())),
-                Some(spare) if blank.is_empty() => [spare, rest].iter().try_for_each(|part| writer.put(part)),
-                Some(_) => writer.put(piece),
+                None => self.spare = Some(blank.to_vec()),
+                Some(spare) => writer.put(if blank.is_empty() { spare } else { blank })?,
             }
+            writer.put(rest)
         })
     }
 }

@@ -1,13 +1,15 @@
-//! xsort: sorts the items of each context.
+//! xsort: sorts records among their siblings, or the items of each context.
 
 mod arranger;
 mod emitter;
+mod holder;
 mod keys;
+mod merger;
 mod ranges;
-mod rest;
+mod slots;
 mod streams;
 
-pub use crate::records::typed_key::Key;
+pub use crate::records::key::Key;
 #[doc(hidden)]
 pub use crate::value::Type as Order;
 
@@ -16,16 +18,18 @@ use crate::base::error::{Error, Result};
 use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::path::SharedHints;
-use crate::records::keys::{self as values, Keys};
-use crate::records::reshape::Layout;
-use crate::records::typed_key::add_columns;
+use crate::records::KeyFindings;
+use crate::records::key::KeyField;
+use crate::records::reshape::{Leftovers, Reshaping};
 use crate::sax::{Settings, files_of};
 use crate::sort::Sorter;
-use arranger::{Sorting, Task};
+use arranger::{Checking, Sorting};
+use holder::Holder;
 use keys::SortKeys;
+use merger::Merger;
 use std::collections::VecDeque;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use streams::{Block, Later, ReadLater};
 
 /// An `-e` and its keys.
@@ -34,7 +38,7 @@ use streams::{Block, Later, ReadLater};
 pub struct Item {
     /// `None` is the default, `*`.
     pub path: Option<String>,
-    /// Without keys, the items keep their order.
+    /// Without keys, a record's text is its key, and under a context the items keep their order.
     pub keys: Vec<Key>,
 }
 
@@ -42,70 +46,68 @@ pub struct Item {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Items come out in the order of their `-e`, and within that by key.
+    /// Records come out in the order of their `-e`, and within that by key. A context without a path stands for no `-c`.
     pub contexts: Vec<Context<Item>>,
     /// Reverse every key (`-r`).
     pub reverse: bool,
-    /// Keep only the first of items with equal keys (`-u`).
+    /// Keep only the first of records with equal keys (`-u`).
     pub unique: bool,
-    /// Keep what is in a context but in no item (`--keep`).
+    /// Keep what is in no record under a context too (`--keep`).
     pub keep: bool,
-    /// Leave that out without a warning (`--drop`).
+    /// Leave that out (`--drop`).
     pub drop: bool,
-    /// Put the items of all inputs under the first one's root (`--merge`).
+    /// Put the items of all inputs into the first one's context (`--merge`). Without a context that is always so.
     pub merge: bool,
     /// The same in one pass, for inputs that are each in order (`--sorted`). One that is not is an error.
     pub sorted: bool,
-    /// Move with each item the comments above it, and one after it on its line (`--with-comments`).
-    pub with_comments: bool,
 }
 
 /// More files than this are more likely a slip than a wish.
 const MOST_PARTS: u64 = 100_000;
 
-fn prepare(options: &Options, task: Task, settings: &Settings) -> Result<(Layout, Sorting)> {
-    let is_check = matches!(task, Task::Check);
-    if options.keep && !is_check && !matches!(task, Task::Sort(_)) {
+/// With `is_one_group`, the records of all inputs are wanted apart from what surrounds them.
+fn plan(options: &Options, is_one_group: bool, settings: &Settings) -> Result<(Reshaping, SortKeys)> {
+    let has_contexts = Context::are_given(&options.contexts);
+    if options.keep && has_contexts && is_one_group {
         return Err(Error::usage("--keep needs all items in one place; leave it out, or use --merge alone"));
     }
-    let keep = options.keep && !is_check;
-    let (mut layout, mut keys, mut items) =
-        (Layout::new(settings, keep, options.drop || is_check), Keys::new(settings), Vec::new());
-    layout.can_merge = true;
-    layout.with_comments = options.with_comments && !is_check;
-    if options.merge || !matches!(task, Task::Sort(_) | Task::Check) {
-        layout.merge_inputs();
-    }
+    let usual = if has_contexts { Leftovers::Counted } else { Leftovers::Kept };
+    let leftovers = Leftovers::asked_for(options.keep, options.drop).unwrap_or(usual);
+    let mut reshaping = Reshaping::new(&options.contexts, leftovers, settings);
+    reshaping.merges = options.merge || is_one_group;
+    let mut kinds = Vec::new();
     for context in Context::completed(&options.contexts) {
-        let parent = layout.context(context.path.as_deref())?;
-        if matches!(task, Task::Sort(_)) {
-            layout
-                .query
-                .waits_for(context.path.as_deref(), "a sort needs all items; --sorted --until ends a log early");
-        }
-        for item in context.items {
-            let variable = layout.item(parent, item.path.as_deref())?;
-            items.push(add_columns(&mut layout.query, variable, &item.keys, values::Later::Ignored, &mut keys)?);
+        let id = reshaping.context(context.path.as_deref())?;
+        for mut item in context.items {
+            let kind = reshaping.kind(id, item.path.as_deref())?;
+            if item.keys.is_empty() && !has_contexts {
+                item.keys.push(".".parse()?);
+            }
+            let mut fields = Vec::new();
+            for key in &item.keys {
+                let mut field = KeyField::add(&mut reshaping.selection, kind, key)?;
+                field.is_descending ^= options.reverse;
+                fields.push(field);
+            }
+            kinds.push(fields);
         }
     }
-    Ok((layout, Sorting::new(task, SortKeys::new(options, items, keys), keep, settings)))
+    Ok((reshaping, SortKeys::new(kinds, options.unique, settings.lenient)))
 }
 
-fn sorter(inputs: &[Input], settings: &Settings) -> Sorter {
-    Sorter::new(settings.budget_beside(inputs), settings.workers())
-}
-
-/// Writes the inputs with their items sorted.
+/// Writes the inputs with their records sorted.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if options.sorted {
         return merge_sorted(options, inputs, output, settings);
     }
-    let (layout, mut sorting) = prepare(options, Task::Sort(sorter(&inputs, settings)), settings)?;
-    layout.run(&mut sorting, inputs, output, settings)?;
-    sorting.keys.report(&settings.report);
-    if let Some(rest) = sorting.rest.filter(|_| !options.with_comments) {
-        rest.report(&settings.report);
+    let (mut reshaping, keys) = plan(options, false, settings)?;
+    for context in Context::completed(&options.contexts) {
+        let remedy = "a sort needs all records; --sorted --until ends a log early";
+        reshaping.selection.query.waits_for(Some(context.path.as_deref().unwrap_or("/")), remedy);
     }
+    let mut sorting = Sorting::new(keys, settings.budget_beside(&inputs), settings);
+    reshaping.run(&mut sorting, inputs, output, settings)?;
+    sorting.keys.report(&settings.report);
     Ok(())
 }
 
@@ -114,38 +116,46 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
         return Err(Error::usage("--sorted merges whole inputs; leave out --shard"));
     }
     let hints = SharedHints::default();
-    let (later_options, later_hints) = (options.clone(), hints.clone());
-    let read: ReadLater = Arc::new(move |input, number, host, block, settings| {
-        let (mut layout, mut sorting) = prepare(&later_options, Task::Follow(block), settings)?;
-        layout.follow(host);
-        layout.query.shared_hints = Some(later_hints.clone());
-        sorting.keys.input = number;
-        layout.run(&mut sorting, vec![input], &mut Output::writer(std::io::sink()), settings)?;
-        sorting.keys.report(&settings.report);
-        Ok(())
-    });
+    let findings = KeyFindings::default();
+    let strays = Arc::new(Mutex::new(Sorter::new(settings.budget().sequential(), 1)));
+    let read: ReadLater = {
+        let options = options.clone();
+        let hints = hints.clone();
+        let findings = findings.clone();
+        let strays = strays.clone();
+        Arc::new(move |input, number, destination, block, settings| {
+            let (mut reshaping, keys) = plan(&options, true, settings)?;
+            reshaping.destination = Some(destination);
+            reshaping.selection.shared_findings = Some(findings.clone());
+            reshaping.selection.query.shared_hints = Some(hints.clone());
+            let mut merger = Merger::new(keys, block, None, number, strays.clone());
+            reshaping.run(&mut merger, vec![input], &mut Output::writer(std::io::sink()), settings)?;
+            merger.keys.report(&settings.report);
+            Ok(())
+        })
+    };
     let mut waiting: VecDeque<_> =
         files_of(inputs, settings)?.map(|input| input.map(Input::put_aside)).collect::<Result<_>>()?;
-    // An input without a root starts no merge, and leaves the lead to the next.
-    loop {
-        let first = waiting.pop_front().map(|(input, _)| input);
-        let task = Task::Lead(Block::new(settings, None), Box::new(Later::new(waiting, read.clone(), settings)));
-        let (mut layout, mut sorting) = prepare(options, task, settings)?;
-        layout.query.shared_hints = Some(hints.clone());
-        layout.run(&mut sorting, first.into_iter().collect(), output, settings)?;
-        sorting.keys.report(&settings.report);
-        let Task::Lead(_, later) = sorting.task else { return Ok(()) };
-        later.report(&settings.report);
-        if later.waiting.is_empty() {
-            hints.report(&settings.report);
-            return Ok(());
+    // An input without an element starts no merge, and leaves the lead to the next.
+    while let Some((first, _)) = waiting.pop_front() {
+        let (mut reshaping, keys) = plan(options, true, settings)?;
+        reshaping.selection.query.shared_hints = Some(hints.clone());
+        reshaping.selection.shared_findings = Some(findings.clone());
+        let later = Later::new(std::mem::take(&mut waiting), read.clone(), settings);
+        let mut merger = Merger::new(keys, Block::new(settings, None), Some(later), 0, strays.clone());
+        reshaping.run(&mut merger, vec![first], output, settings)?;
+        merger.keys.report(&settings.report);
+        if let Some(later) = merger.later {
+            later.report(&settings.report);
+            waiting = later.waiting;
         }
-        waiting = later.waiting;
     }
+    hints.report(&settings.report);
+    findings.check()
 }
 
-/// Sorts the items of all inputs into `parts` files in `directory`, each for one range of keys (`--ranges-from`).
-/// The ranges have equal shares of the items of `sample`, and depend on nothing else.
+/// Sorts the records of all inputs into `parts` files in `directory`, each for one range of keys (`--ranges-from`).
+/// The ranges have equal shares of the records of `sample`, and depend on nothing else.
 #[doc(hidden)]
 pub fn partition(
     options: &Options,
@@ -158,34 +168,43 @@ pub fn partition(
     if !(1..=MOST_PARTS).contains(&parts) {
         return Err(Error::usage(format!("--parts {parts}: expected a number from 1 to {MOST_PARTS}")));
     }
-    if Context::completed(&options.contexts).iter().flat_map(|context| &context.items).any(|item| item.keys.is_empty())
-    {
+    let contexts = Context::completed(&options.contexts);
+    let lacks_keys = contexts.iter().flat_map(|context| &context.items).any(|item| item.keys.is_empty());
+    if lacks_keys && Context::are_given(&contexts) {
         return Err(Error::usage("--ranges-from needs a -k for each -e"));
     }
     let mut directory = settings.out_dir(directory, Family::Ranges, inputs.iter().chain([&sample]))?;
-    let (whole, quiet) = (settings.for_side_input(), Options { drop: true, ..options.clone() });
-    let (mut layout, mut sampled) = prepare(&quiet, Task::Hold(sorter(std::slice::from_ref(&sample), &whole)), &whole)?;
-    layout.query.forget_labels();
-    layout.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
+    let holder = |keys, inputs: &[Input], settings: &Settings| {
+        Holder::new(keys, Sorter::new(settings.budget_beside(inputs), settings.workers()), settings)
+    };
+
+    let whole = settings.for_side_input();
+    let (mut reshaping, keys) = plan(&Options { drop: true, keep: false, ..options.clone() }, true, &whole)?;
+    reshaping.selection.query.forget_labels();
+    let mut sampled = holder(keys, std::slice::from_ref(&sample), &whole);
+    reshaping.run(&mut sampled, vec![sample], &mut Output::writer(std::io::sink()), &whole)?;
     let bounds = ranges::bounds(sampled, parts)?;
 
-    let (layout, mut sorting) = prepare(options, Task::Hold(sorter(&inputs, settings)), settings)?;
-    let mut frame = Output::spool(&settings.budget());
-    layout.run(&mut sorting, inputs, &mut frame, settings)?;
-    ranges::write(&mut sorting, &frame.into_spooled(), &bounds, &mut directory, settings)?;
-    sorting.keys.report(&settings.report);
+    let (reshaping, keys) = plan(options, true, settings)?;
+    let mut held = holder(keys, &inputs, settings);
+    let mut surroundings = Output::spool(&settings.budget());
+    reshaping.run(&mut held, inputs, &mut surroundings, settings)?;
+    ranges::write(&mut held, &surroundings.into_spooled(), &bounds, &mut directory, settings)?;
+    held.keys.report(&settings.report);
     directory.commit()
 }
 
-/// Whether the items are in order (`--check`). The first that is not gets a warning.
+/// Whether the records are in order (`--check`). The first that is not gets a warning.
 #[doc(hidden)]
 pub fn check(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<bool> {
-    let (layout, mut sorting) = prepare(options, Task::Check, settings)?;
-    let result = layout.run(&mut sorting, inputs, &mut Output::writer(std::io::sink()), settings);
-    sorting.keys.report(&settings.report);
+    let (mut reshaping, keys) = plan(&Options { drop: true, keep: false, ..options.clone() }, false, settings)?;
+    reshaping.selection.is_verdict = true;
+    let mut checking = Checking::new(keys);
+    let result = reshaping.run(&mut checking, inputs, &mut Output::writer(std::io::sink()), settings);
+    checking.keys.report(&settings.report);
     match result {
-        Err(disorder) if sorting.has_disorder => settings.report.warn(disorder.to_string()),
-        other => other?,
+        Err(disorder) if checking.has_disorder => settings.report.warn(disorder.to_string()),
+        other => drop(other?),
     }
-    Ok(!sorting.has_disorder)
+    Ok(!checking.has_disorder)
 }

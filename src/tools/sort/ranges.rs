@@ -1,19 +1,19 @@
-//! `--ranges-from`: cuts the sorted items into files at keys that a sample has given.
+//! `--ranges-from`: cuts the sorted records into files at keys that a sample has given.
 
-use super::arranger::{PLACE_OF_ITEMS, Sorting, Task};
+use super::holder::{Holder, PLACE_OF_RECORDS};
 use crate::base::error::{Error, Result};
 use crate::io::file_name::numbered;
 use crate::io::gate::OutDir;
 use crate::io::{Output, SpillBuffer, Spooled};
 use crate::sax::{Settings, Sink, Writer};
 
-/// The least key of each part after the first, such that the parts get equal shares of the items in `sample`.
-pub(super) fn bounds(sample: Sorting, parts: u64) -> Result<Vec<Vec<u8>>> {
-    let (Task::Hold(mut sorter), count @ 1..) = (sample.task, sample.keys.count) else {
-        return Err(Error::usage("--ranges-from: the sample has no item; make one with xhead --sample"));
+/// The least key of each part after the first, such that the parts get equal shares of the records in `sample`.
+pub(super) fn bounds(mut sample: Holder, parts: u64) -> Result<Vec<Vec<u8>>> {
+    let count @ 1.. = sample.keys.count else {
+        return Err(Error::usage("--ranges-from: the sample has no record; make one with xhead --sample"));
     };
     let (mut bounds, mut seen) = (Vec::new(), 0);
-    sorter.drain(|key, _| {
+    sample.sorter.drain(|key, _| {
         seen += 1;
         let is_due = |part: u64| part < parts && u128::from(count) * u128::from(part) < seen * u128::from(parts);
         while is_due(bounds.len() as u64 + 1) {
@@ -24,11 +24,11 @@ pub(super) fn bounds(sample: Sorting, parts: u64) -> Result<Vec<Vec<u8>>> {
     Ok(bounds)
 }
 
-/// Writes one file after another, each with a copy of what surrounds the items.
+/// Writes one file after another, each with a copy of what surrounds the records.
 struct Parts<'a> {
     directory: &'a mut OutDir,
     frame: SpillBuffer,
-    /// Where the items belong in it. An input without a root has no such place.
+    /// Where the records belong in it. An input without a root has no such place.
     place: Option<u64>,
     begun: u64,
 }
@@ -47,7 +47,7 @@ impl Parts<'_> {
 }
 
 pub(super) fn write(
-    sorting: &mut Sorting,
+    held: &mut Holder,
     frame: &Spooled,
     bounds: &[Vec<u8>],
     directory: &mut OutDir,
@@ -55,7 +55,7 @@ pub(super) fn write(
 ) -> Result<()> {
     let mut parts = Parts { directory, frame: SpillBuffer::new(settings.budget().sequential()), place: None, begun: 0 };
     frame.copy(|bytes| {
-        parts.place = parts.place.or(memchr::memchr(PLACE_OF_ITEMS, bytes).map(|at| parts.frame.len() + at as u64));
+        parts.place = parts.place.or(memchr::memchr(PLACE_OF_RECORDS, bytes).map(|at| parts.frame.len() + at as u64));
         parts.frame.append(bytes)
     })?;
     let mut output = parts.begin()?;
@@ -68,14 +68,13 @@ pub(super) fn write(
         }
         Result::Ok(parts.begun > first)
     };
-    if let Task::Hold(sorter) = &mut sorting.task {
-        sorter.drain(|key, item| {
-            if advance(Some(key), &mut output)? {
-                sorting.emitter.begin_again();
-            }
-            sorting.emitter.write(key, item, &mut sorting.keys, &mut Writer::new(&mut output))
-        })?;
-    }
+    held.sorter.drain(|key, record| {
+        if advance(Some(key), &mut output)? {
+            held.emitter.begin_again();
+        }
+        held.emitter.write(key, record, &held.keys, &mut Writer::new(&mut output))
+    })?;
     advance(None, &mut output)?;
+    held.strays.drain(|bytes| output.put(bytes))?;
     parts.end(output)
 }

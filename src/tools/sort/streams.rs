@@ -1,11 +1,11 @@
-//! `--merge --sorted`: each input is read on a thread of its own, and its items travel to the merge in blocks.
+//! `--merge --sorted`: each input is read on a thread of its own, and its records travel to the merge in blocks.
 //!
 //! The inputs that the budget has no room for are read one by one into a sort, which takes part as the last source.
 
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::io::{Budget, Input};
-use crate::records::merge::Host;
+use crate::records::reshape::Destination;
 use crate::sax::Settings;
 use crate::sort::{Payload, Sorter};
 use std::cmp::Reverse;
@@ -20,13 +20,13 @@ const READER_MEMORY: usize = 256 << 10;
 /// Well below the usual limit on open files.
 const MOST_OPEN: usize = 200;
 
-/// Some items in order; `None` after the last.
+/// Some records in order; `None` after the last.
 pub(super) type Message = Result<Option<Sorter>>;
 
-/// Reads the input of this number as one that continues the host, and sends its items.
-pub(super) type ReadLater = Arc<dyn Fn(Input, u64, Host, Block, &Settings) -> Result<()> + Send + Sync>;
+/// Reads the input of this number as one that continues the destination, and sends its records.
+pub(super) type ReadLater = Arc<dyn Fn(Input, u64, Destination, Block, &Settings) -> Result<()> + Send + Sync>;
 
-/// The items of one input that have not been passed on.
+/// The records of one input that have not been passed on.
 pub(super) struct Block {
     pub(super) items: Sorter,
     budget: Budget,
@@ -57,13 +57,13 @@ impl Block {
 struct Source {
     receiver: Receiver<Message>,
     block: Option<Sorter>,
-    /// The place in `block` of the current item.
+    /// The place in `block` of the current record.
     at: usize,
     take_warnings: Box<dyn Fn() -> Vec<String> + Send>,
 }
 
 impl Source {
-    /// Copies the key of the current item, for which it may have to wait. False if there are no more.
+    /// Copies the key of the current record, for which it may have to wait. False if there are no more.
     fn load(&mut self, key: &mut Vec<u8>) -> Result<bool> {
         loop {
             if let Some((next, _)) = self.block.as_ref().and_then(|block| block.get(self.at)) {
@@ -95,24 +95,26 @@ impl Later {
         Self { waiting, read, settings: settings.clone(), sources: Vec::new(), heads: BinaryHeap::new() }
     }
 
-    pub(super) fn start(&mut self, host: &Host) -> Result<()> {
+    pub(super) fn start(&mut self, destination: &Destination) -> Result<()> {
         let mut room = self.settings.memory / 4 + FREE_MEMORY;
         let fits = |(_, decoder): &&(Input, usize)| {
             room.checked_sub(decoder + READER_MEMORY).map(|rest| room = rest).is_some()
         };
         let direct = self.waiting.iter().take(MOST_OPEN).take_while(fits).count();
         let mut shared = self.settings.for_one_of(2 * direct + 1);
-        shared.host = Some(host.declared.clone());
+        shared.host = Some(destination.declared.clone());
         let mut inputs = std::mem::take(&mut self.waiting).into_iter().map(|(input, _)| input).zip(1..);
         for (input, number) in inputs.by_ref().take(direct) {
-            let (read, host) = (self.read.clone(), host.clone());
-            self.add_source(&shared, move |block, settings| read(input, number, host, block, settings))?;
+            let (read, destination) = (self.read.clone(), destination.clone());
+            self.add_source(&shared, move |block, settings| read(input, number, destination, block, settings))?;
         }
         let rest: Vec<_> = inputs.collect();
         if !rest.is_empty() {
-            let (read, host, sorter) =
-                (self.read.clone(), host.clone(), Sorter::new(self.settings.budget().share(2), 1));
-            self.add_source(&shared, move |block, settings| sort_all(rest, &read, &host, sorter, block, settings))?;
+            let (read, destination, sorter) =
+                (self.read.clone(), destination.clone(), Sorter::new(self.settings.budget().share(2), 1));
+            self.add_source(&shared, move |block, settings| {
+                sort_all(rest, &read, &destination, sorter, block, settings)
+            })?;
         }
         for (number, source) in self.sources.iter_mut().enumerate() {
             let mut key = Vec::new();
@@ -141,7 +143,7 @@ impl Later {
         Ok(())
     }
 
-    /// Hands over the items whose keys are less than `bound`, or without one all. Equal keys go by input.
+    /// Hands over the records whose keys are less than `bound`, or without one all. Equal keys go by input.
     pub(super) fn take_below(
         &mut self,
         bound: Option<&[u8]>,
@@ -164,11 +166,11 @@ impl Later {
     }
 }
 
-/// Sends the items of all these inputs in order. The sort is stable, so equal keys go by input.
+/// Sends the records of all these inputs in order. The sort is stable, so equal keys go by input.
 fn sort_all(
     inputs: Vec<(Input, u64)>,
     read: &ReadLater,
-    host: &Host,
+    destination: &Destination,
     mut sorter: Sorter,
     mut block: Block,
     settings: &Settings,
@@ -178,7 +180,7 @@ fn sort_all(
         let work = move || {
             for (input, number) in inputs {
                 if let Err(error) =
-                    read(input, number, host.clone(), Block::new(settings, Some(sender.clone())), settings)
+                    read(input, number, destination.clone(), Block::new(settings, Some(sender.clone())), settings)
                 {
                     _ = sender.send(Err(error));
                     return;

@@ -1,6 +1,5 @@
-//! Decides which part gets each item, and what `--keep` retains.
+//! Decides which part gets each record, and what stands between them.
 
-use super::Rule;
 use super::levels::{self, Level};
 use super::parts::Parts;
 use crate::base::error::Result;
@@ -9,6 +8,18 @@ use crate::io::SpillBuffer;
 use crate::io::file_name::file_name;
 use crate::sort::Sorter;
 use std::ops::Range;
+
+/// What decides the part that a record goes to.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rule {
+    /// This many records in each (`-n`).
+    Count(u64),
+    /// No more than this many bytes, unless one record is larger (`--size`).
+    Size(u64),
+    /// One for each value of the key (`-k`).
+    Key,
+}
 
 /// Bytes that stand in the `depth` outermost levels.
 pub(super) struct Piece {
@@ -30,12 +41,12 @@ impl<'a> Dealer<'a> {
         Self { rule, parts, sorter, last_key: Vec::new(), scratch: Vec::new() }
     }
 
-    /// Deals an item, which is the last of `pieces`, with what leads up to it.
-    pub(super) fn item(&mut self, key: &[u8], levels: &[Level], pieces: &[Piece], bytes: &SpillBuffer) -> Result<()> {
+    /// Deals a record, which is the last of `pieces`, with what leads up to it.
+    pub(super) fn record(&mut self, key: &[u8], levels: &[Level], pieces: &[Piece], bytes: &SpillBuffer) -> Result<()> {
         let fits = match *self.rule {
             Rule::Size(size) => self.parts.size_with(levels) + bytes.len() <= size,
-            Rule::Count(count) => self.parts.items < count,
-            Rule::Key(_) => {
+            Rule::Count(count) => self.parts.records < count,
+            Rule::Key => {
                 key.clone_into(&mut self.last_key);
                 return pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes));
             }
@@ -43,13 +54,13 @@ impl<'a> Dealer<'a> {
         if !fits || !self.parts.can_hold(levels) {
             self.parts.begin_numbered()?;
         }
-        self.parts.items += 1;
+        self.parts.records += 1;
         pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes))
     }
 
-    /// Adds what is in no item to the part of the last item.
+    /// Adds what is in no record to the part of the last record.
     pub(super) fn tail(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
-        if !matches!(self.rule, Rule::Key(_)) && !self.parts.is_open() {
+        if !matches!(self.rule, Rule::Key) && !self.parts.is_open() {
             self.parts.begin_numbered()?;
         }
         self.put(levels, piece, bytes)
@@ -57,7 +68,7 @@ impl<'a> Dealer<'a> {
 
     fn put(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
         let levels = &levels[..piece.depth];
-        if !matches!(self.rule, Rule::Key(_)) {
+        if !matches!(self.rule, Rule::Key) {
             self.parts.move_to(levels)?;
             return bytes.copy(piece.bytes.clone(), |bytes| self.parts.write(bytes));
         }

@@ -1,4 +1,4 @@
-//! What stands around an item in a part: a prolog, the start tags of its ancestors, and their headers.
+//! What stands around a record in a part: a prolog, the start tags of its ancestors, and their headers.
 
 use crate::io::varint;
 use std::ops::Range;
@@ -10,7 +10,7 @@ pub(super) struct Level {
     pub(super) serial: u64,
     /// The start tag, or for the top level the prolog.
     pub(super) markup: Vec<u8>,
-    /// Under `--keep`: where the bytes lie that follow it in every part.
+    /// Where the bytes lie that follow it in every part.
     pub(super) header: Range<u64>,
 }
 

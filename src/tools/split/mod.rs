@@ -1,92 +1,85 @@
-//! xsplit: cuts the items of a document into well-formed parts.
+//! xsplit: cuts the records of its input into well-formed parts.
 
 mod dealer;
 mod levels;
 mod parts;
 mod splitter;
 
+pub use dealer::Rule;
+
 use crate::base::error::{Error, Result};
 use crate::io::gate::Family;
 use crate::io::{Input, SpillBuffer};
-use crate::path::{Gaps, Query};
-use crate::records::dropped::Dropped;
-use crate::records::follower::Follower;
-use crate::records::keys::{Keys, Later};
-use crate::records::paths::add_elements;
-use crate::records::paths::batch;
+use crate::records::key::KeyField;
+use crate::records::{Frame, Selection, Surroundings};
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use dealer::Dealer;
 use parts::Parts;
-use splitter::Splitter;
+use splitter::{Rest, Splitter};
 use std::path::PathBuf;
 
-/// What decides the part that an item goes to.
-#[derive(Clone, Debug)]
+/// An `-e` and its `-k`.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub enum Rule {
-    /// This many items in each (`-n`).
-    Count(u64),
-    /// No more than this many bytes, unless one item is larger (`--size`).
-    Size(u64),
-    /// One for each value of this path (`-k`).
-    Key(String),
+pub struct Kind {
+    /// A path to elements. `None` is the default, `*`.
+    pub path: Option<String>,
+    /// For [`Rule::Key`]. A kind without one takes that of the next kind that has one, or else of the last.
+    pub key: Option<String>,
 }
 
 /// What to split, and where to.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// A path to elements (`-e`).
-    pub item: String,
-    /// How items are dealt to parts.
+    /// There must be one at least.
+    pub kinds: Vec<Kind>,
+    /// How records are dealt to parts.
     pub rule: Rule,
     /// It is created if need be.
     pub out_dir: PathBuf,
-    /// An item goes to the part of each distinct value of its key (`--each`).
-    pub each: bool,
-    /// Put what precedes the first item in every part, and the rest beside its neighbours (`--keep`).
+    /// Put what precedes the first record in every part, and not only in the first (`--keep`).
     pub keep: bool,
-    /// Leave what is in no item out without a warning (`--drop`).
+    /// Leave out what is in no record (`--drop`).
     pub drop: bool,
 }
 
 impl Options {
     /// Options with everything that has no default.
-    pub fn new(item: String, rule: Rule, out_dir: PathBuf) -> Self {
-        Self { item, rule, out_dir, each: false, keep: false, drop: false }
+    pub fn new(kinds: Vec<Kind>, rule: Rule, out_dir: PathBuf) -> Self {
+        Self { kinds, rule, out_dir, keep: false, drop: false }
     }
 }
 
 /// Writes the parts. They appear together, when all are whole.
 pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result<()> {
-    let (mut query, mut keys) = (Query::new(settings), Keys::new(settings));
-    query.copies_input = true;
-    let item = add_elements(&mut query, &options.item)?;
-    let key = match &options.rule {
-        Rule::Key(path) => {
-            let later = if options.each { Later::Kept } else { Later::Noticed };
-            Some(keys.add(&mut query, item, [(path.as_str(), later)].into_iter())?.start)
+    if matches!(options.rule, Rule::Count(0) | Rule::Size(0)) {
+        return Err(Error::usage("a part must hold more than nothing"));
+    }
+    let mut selection = Selection::new(settings);
+    selection.surroundings = Surroundings::Events;
+    selection.copies_markup = true;
+    let mut keys = Vec::new();
+    for (index, kind) in options.kinds.iter().enumerate() {
+        let id = selection.elements(kind.path.as_deref())?;
+        let mut nearest_first = options.kinds[index..].iter().chain(options.kinds[..index].iter().rev());
+        if let Some(key) = nearest_first.find_map(|kind| kind.key.as_ref()) {
+            keys.push(KeyField::add(&mut selection, id, &key.parse()?)?);
         }
-        Rule::Count(0) | Rule::Size(0) => return Err(Error::usage("a part must hold more than nothing")),
-        _ if options.each => return Err(Error::usage("--each goes with -k")),
-        _ => None,
-    };
-    batch(&mut query, [item], Gaps::Blank);
-    let mut engine = query.compile(settings)?;
+    }
+    let mut frame = Frame::new(selection, settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
-    let family = if key.is_some() { Family::Keyed } else { Family::Sequence };
+    let family = if options.rule == Rule::Key { Family::Keyed } else { Family::Sequence };
     let parts = Parts::new(settings.out_dir(&options.out_dir, family, &inputs)?, buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
-    let mut follower = Follower::new(Splitter::new(key, options.keep, dealer, buffer()), [item], keys);
-    engine.run_parallel(inputs, &mut follower)?;
-    let Follower { taker: splitter, keys, .. } = &mut follower;
+    let rest = match (options.keep, options.drop) {
+        (true, _) => Rest::HeaderInEveryPart,
+        (_, true) => Rest::Dropped,
+        _ => Rest::Once,
+    };
+    let mut splitter = Splitter::new(keys, rest, dealer, buffer(), settings.lenient);
+    frame.run_in_order(&mut splitter, inputs)?;
     splitter.finish(&settings.report)?;
-    if let (Some(key), Rule::Key(path)) = (key, &options.rule) {
-        keys.report(key, "-k", path, true, &settings.report);
-    }
-    if !options.drop {
-        splitter.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
-    }
     splitter.dealer.parts.directory.commit()
 }

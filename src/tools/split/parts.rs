@@ -1,4 +1,4 @@
-//! Writes parts one after another, opening and closing copies of ancestors as the items need.
+//! Writes parts one after another, opening and closing copies of ancestors as the records need.
 
 use super::levels::Level;
 use crate::base::error::Result;
@@ -13,15 +13,15 @@ use std::ops::Range;
 pub(super) struct Parts {
     pub(super) directory: OutDir,
     output: Option<Output<'static>>,
-    /// What the last item stands in; empty in a new part.
+    /// What the last record stands in; empty in a new part.
     levels: Vec<Level>,
     pub(super) headers: SpillBuffer,
     count: u64,
     size: u64,
-    pub(super) items: u64,
+    pub(super) records: u64,
 }
 
-/// What must be written between an item in `from` and one in `to`: markup, each piece with a header after it.
+/// What must be written between a record in `from` and one in `to`: markup, each piece with a header after it.
 fn transition(from: &[Level], to: &[Level]) -> Vec<(Vec<u8>, Range<u64>)> {
     let is_same_root = from.len() > 1 && from.get(1) == to.get(1);
     let shared = match is_same_root && (from[0] == to[0] || to[0].markup.is_empty()) {
@@ -54,21 +54,21 @@ fn size_of_transition(from: &[Level], to: &[Level]) -> u64 {
 
 impl Parts {
     pub(super) fn new(directory: OutDir, headers: SpillBuffer) -> Self {
-        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, items: 0 }
+        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, records: 0 }
     }
 
     pub(super) fn is_open(&self) -> bool {
         self.output.is_some()
     }
 
-    /// Whether an item in `levels` leaves the open part with one root under its own prolog, or with top-level items only.
+    /// Whether a record in `levels` leaves the open part with one root under its own prolog, or with top-level records only.
     pub(super) fn can_hold(&self, levels: &[Level]) -> bool {
         let has_own_prolog =
             || levels.len() > 1 && !levels[0].markup.is_empty() && self.levels.first() != levels.first();
         self.is_open() && levels.get(1) == self.levels.get(1) && !has_own_prolog()
     }
 
-    /// The size that the part would end with after an empty item in `levels`.
+    /// The size that the part would end with after an empty record in `levels`.
     pub(super) fn size_with(&self, levels: &[Level]) -> u64 {
         self.size + size_of_transition(&self.levels, levels) + size_of_transition(levels, &[])
     }
@@ -76,7 +76,7 @@ impl Parts {
     pub(super) fn begin(&mut self, name: &str) -> Result<()> {
         self.close()?;
         self.output = Some(self.directory.file(name)?);
-        (self.count, self.size, self.items) = (self.count + 1, 0, 0);
+        (self.count, self.size, self.records) = (self.count + 1, 0, 0);
         Ok(())
     }
 
@@ -84,7 +84,7 @@ impl Parts {
         self.begin(&numbered(self.count + 1))
     }
 
-    /// Prepares for an item, or other content, in `levels`.
+    /// Prepares for a record, or other content, in `levels`.
     pub(super) fn move_to(&mut self, levels: &[Level]) -> Result<()> {
         if levels.len() > 1 && levels == self.levels {
             return Ok(());

@@ -1,16 +1,26 @@
-//! Follows the input, and hands each item to the dealer with what stands around it.
+//! Follows the input, and hands each record to the dealer with what stands around it.
 
 use super::dealer::{Dealer, Piece};
 use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
-use crate::records::dropped::Dropped;
-use crate::records::follower::{ItemStart, ItemTaker};
-use crate::records::keys::Keys;
+use crate::records::key::KeyField;
+use crate::records::{Between, Consumer, Record, Sequence};
 use crate::sax::{DocumentType, Event, Kind};
+use crate::value::Unreadable;
 
-/// More white space than this is not worth copying before an item.
+/// What becomes of the content that is in no record.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rest {
+    /// It goes with the record next to it.
+    Once,
+    /// The same, but what precedes the first record is in every part.
+    HeaderInEveryPart,
+    Dropped,
+}
+
+/// More white space than this is not worth copying before a record.
 const LONGEST_INDENT: usize = 64 << 10;
 
 /// What stands before the root of the current document.
@@ -25,19 +35,20 @@ struct Prolog {
 }
 
 pub(super) struct Splitter<'a> {
-    key: Option<usize>,
-    keeps: bool,
-    pub(super) dropped: Dropped,
+    /// By kind, or none.
+    keys: Vec<KeyField>,
+    unreadable: Unreadable,
+    rest: Rest,
     pub(super) dealer: Dealer<'a>,
-    /// The top level and the open elements outside items.
+    /// The top level and the open elements outside records.
     levels: Vec<Level>,
     serial: u64,
     prolog: Prolog,
-    /// The top level and the root of the first item, whose headers an equal root shares.
+    /// The top level and the root of the first record, whose headers an equal root shares.
     first: Option<Vec<Level>>,
-    /// What is kept since the last item, and then the current one.
+    /// What is kept since the last record, and then the current one.
     bytes: SpillBuffer,
-    /// For each open element that holds no item yet: where its start tag and its content start in `bytes`.
+    /// For each open element that holds no record yet: where its start tag and its content start in `bytes`.
     unproven: Vec<(u64, u64)>,
     /// Where `bytes` ends if the white space at its end is left out.
     solid_end: u64,
@@ -47,22 +58,26 @@ pub(super) struct Splitter<'a> {
 }
 
 impl<'a> Splitter<'a> {
-    pub(super) fn new(key: Option<usize>, keeps: bool, dealer: Dealer<'a>, bytes: SpillBuffer) -> Self {
-        let (dropped, prolog, unproven, pieces) = Default::default();
-        let levels = vec![Level::default()];
+    pub(super) fn new(
+        keys: Vec<KeyField>,
+        rest: Rest,
+        dealer: Dealer<'a>,
+        bytes: SpillBuffer,
+        is_lenient: bool,
+    ) -> Self {
         Self {
-            key,
-            keeps,
-            dropped,
+            keys,
+            unreadable: Unreadable::new(is_lenient),
+            rest,
             dealer,
-            levels,
+            levels: vec![Level::default()],
             serial: 0,
-            prolog,
+            prolog: Prolog::default(),
             first: None,
             bytes,
-            unproven,
+            unproven: Vec::new(),
             solid_end: 0,
-            pieces,
+            pieces: Vec::new(),
             blank: None,
         }
     }
@@ -70,7 +85,7 @@ impl<'a> Splitter<'a> {
     fn retain(&mut self, event: &Event) -> Result<()> {
         let is_spacing = event.is_blank() && self.blank.is_some();
         // The parts have line ends of their own between top-level elements.
-        if self.keeps && !(is_spacing && self.levels.len() == 1 && self.bytes.is_empty()) {
+        if self.rest != Rest::Dropped && !(is_spacing && self.levels.len() == 1 && self.bytes.is_empty()) {
             self.bytes.append(event.raw())?;
             self.solid_end = if is_spacing { self.solid_end } else { self.bytes.len() };
         }
@@ -102,7 +117,7 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    /// Hands over what is kept at the end of an element that held items, or of the input.
+    /// Hands over what is kept at the end of an element that held records, or of the input.
     fn hand_over_tail(&mut self) -> Result<()> {
         if self.solid_end > 0 {
             self.dealer.tail(
@@ -116,17 +131,23 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    /// Makes what leads up to the first item a part of its levels.
+    /// Makes what leads up to a record a part of its levels, so far as that is to stand in every part.
     fn make_headers(&mut self) -> Result<()> {
+        let takes_all = self.first.is_none() && self.rest == Rest::HeaderInEveryPart;
+        // The comments before a root belong to its prolog.
+        let is_header = |piece: &mut Piece| takes_all || (piece.depth == 1 && self.levels.len() > 1);
+        let taken: Vec<_> = self.pieces.extract_if(.., is_header).collect();
         let headers = &mut self.dealer.parts.headers;
-        for piece in self.pieces.drain(..) {
+        for piece in taken {
             let start = headers.len();
             self.bytes.copy(piece.bytes, |bytes| headers.append(bytes))?;
             headers.append(if piece.depth == 1 { b"\n" } else { b"" })?;
             self.levels[piece.depth - 1].header = start..headers.len();
         }
-        self.solid_end = 0;
-        self.first = Some(self.levels.iter().take(2).cloned().collect());
+        if self.pieces.is_empty() {
+            self.solid_end = 0;
+        }
+        self.first.get_or_insert_with(|| self.levels.iter().take(2).cloned().collect());
         Ok(())
     }
 
@@ -136,11 +157,12 @@ impl<'a> Splitter<'a> {
             self.levels[0] = Level::default();
         }
         self.hand_over_tail()?;
+        self.unreadable.report(report);
         self.dealer.finish(report)
     }
 }
 
-impl ItemTaker for Splitter<'_> {
+impl Splitter<'_> {
     fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
         self.prolog.is_needed |= event.is_unresolved();
         if event.is_character_data() {
@@ -166,14 +188,10 @@ impl ItemTaker for Splitter<'_> {
             }
             _ => self.retain(event)?,
         }
-        if !self.keeps {
-            self.dropped.event(event, depth);
-        }
         Ok(())
     }
 
-    fn begin_item(&mut self, ItemStart { depth, .. }: ItemStart) -> Result<()> {
-        self.dropped.keep_down_to(depth - 1);
+    fn begin_record(&mut self, depth: usize) -> Result<()> {
         // What was kept falls into one piece for each level that it stands in.
         let (mut level, mut start) = (self.levels.len() - self.unproven.len(), 0);
         for (end, next) in self.unproven.drain(..).chain([(self.solid_end, 0)]) {
@@ -182,7 +200,7 @@ impl ItemTaker for Splitter<'_> {
             }
             (level, start) = (level + 1, next);
         }
-        if self.first.is_none() {
+        if self.first.is_none() || !self.pieces.is_empty() {
             self.make_headers()?;
         }
         self.bytes.truncate(self.solid_end);
@@ -190,36 +208,29 @@ impl ItemTaker for Splitter<'_> {
         self.bytes.append(self.blank.as_deref().filter(|_| depth > 1).unwrap_or_default())
     }
 
-    #[inline]
-    fn item_bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        self.bytes.append(bytes)
-    }
-
-    fn end_item(&mut self, keys: &mut Keys) -> Result<()> {
+    fn end_record(&mut self, record: &Record) -> Result<()> {
         self.blank.get_or_insert_default().clear();
         if let [top] = &mut self.levels[..] {
             self.prolog.fresh.clear();
             top.markup.clear();
             top.markup.extend_from_slice(if self.prolog.is_needed { &self.prolog.doctype } else { b"" });
         }
-        self.pieces.last_mut().into_iter().for_each(|item| item.bytes.end = self.bytes.len());
-        let (levels, pieces, bytes) = (&self.levels, &self.pieces, &self.bytes);
-        match self.key {
-            Some(key) if keys.has_several(key) => {
-                for (index, value) in keys.take_each(key).iter().enumerate() {
-                    self.dealer.item(value, levels, &pieces[if index == 0 { 0 } else { pieces.len() - 1 }..], bytes)?;
+        self.pieces.last_mut().into_iter().for_each(|last| last.bytes.end = self.bytes.len());
+        match self.keys.get(record.kind.0) {
+            None => self.dealer.record(b"", &self.levels, &self.pieces, &self.bytes)?,
+            Some(key) => {
+                let mut pieces = &self.pieces[..];
+                for name in key.distinct_texts(record.values, &mut self.unreadable)? {
+                    self.dealer.record(&name, &self.levels, pieces, &self.bytes)?;
+                    // What leads up to it goes into one part alone.
+                    pieces = &pieces[pieces.len() - 1..];
                 }
             }
-            key => self.dealer.item(key.and_then(|key| keys.take(key)).unwrap_or_default(), levels, pieces, bytes)?,
         }
         self.pieces.clear();
         self.bytes.clear();
         self.solid_end = 0;
         Ok(())
-    }
-
-    fn unresolved(&mut self) {
-        self.prolog.is_needed = true;
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
@@ -229,3 +240,22 @@ impl ItemTaker for Splitter<'_> {
         Ok(())
     }
 }
+
+impl Consumer for Splitter<'_> {
+    fn record(&mut self, record: &Record) -> Result<()> {
+        self.prolog.is_needed |= record.has_unresolved;
+        self.begin_record(record.depth)?;
+        record.markup.copy(|bytes| self.bytes.append(bytes))?;
+        self.end_record(record)
+    }
+
+    fn between(&mut self, piece: &Between) -> Result<()> {
+        match *piece {
+            Between::Event { event, depth } => self.outside(event, depth),
+            Between::Document(declared) => self.document(declared),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Sequence for Splitter<'_> {}
