@@ -23,6 +23,7 @@ mod keyed;
 mod lanes;
 mod logs;
 mod model;
+mod patches;
 mod paths;
 mod records;
 mod routing;

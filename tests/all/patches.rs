@@ -43,7 +43,8 @@ fn children(random: &mut Rng, records: &[&Record], depth: usize) -> String {
         all.push(format!("\n<{name} id='{id}'>{content}</{name}>"));
     }
     for label in (0..3).filter(|_| depth < 2) {
-        let inner: Vec<_> = records.iter().copied().filter(|record| record.parents.get(depth) == Some(&label)).collect();
+        let inner: Vec<_> =
+            records.iter().copied().filter(|record| record.parents.get(depth) == Some(&label)).collect();
         if !inner.is_empty() || random.bool() {
             all.push(format!("\n<g n='{label}'>{}</g>", children(random, &inner, depth + 1)));
         }
