@@ -9,10 +9,10 @@ mod records;
 
 pub use super::diff::Records;
 
-use crate::base::error::{Error, Result};
-use crate::io::{Input, Output};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::io::{Input, Output, SpillBuffer};
 use crate::records::first_look::first_look;
-use crate::sax::Settings;
+use crate::sax::{DocumentType, Settings};
 use records::Plan;
 
 /// What to patch, and how the changes are read.
@@ -56,6 +56,12 @@ impl Patch {
         let mut with = vec![with];
         let names = first_look(&mut with, 3, settings)?.names;
         if names.is_empty() {
+            // The look has kept quiet about a file that cannot be opened.
+            let mut store = SpillBuffer::new(settings.budget());
+            match difference::read(with, &DocumentType::default(), &mut store, settings, &mut |_| Ok(())) {
+                Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+                _ => {}
+            }
             return Err(Error::usage("--with: the changes have no element, so whatever made them may have failed"));
         }
         let is_difference = difference::is_difference(&names);

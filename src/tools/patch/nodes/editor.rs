@@ -228,7 +228,12 @@ impl Editing<'_, '_, '_> {
         for index in indices {
             let edit = self.state.edits.get(index)?;
             if self.state.outer.is_empty() {
-                self.pen.put(if self.pen.is_begun() { b"\n" } else { b"" })?;
+                if self.pen.is_begun() {
+                    self.pen.put(b"\n")?;
+                } else if self.state.blank.is_empty() {
+                    // It takes the first line from what follows.
+                    self.state.blank.push(b'\n');
+                }
                 self.state.has_added_at_top |= self.state.level.children == 0 && !edit.label.contains(&b'(');
             } else if self.state.level.is_exact(edit.is_exact) {
                 self.put_blank()?;
