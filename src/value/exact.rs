@@ -82,6 +82,9 @@ impl Decimal {
     /// The mantissa for a scale that is not below its own.
     #[inline]
     fn mantissa_at(self, scale: u32) -> Option<i128> {
+        if scale == self.scale {
+            return Some(self.mantissa);
+        }
         multiply(self.mantissa, POWERS_OF_TEN[(scale - self.scale) as usize])
     }
 
@@ -91,6 +94,10 @@ impl Decimal {
 
     #[inline]
     fn compare(self, other: Self) -> Ordering {
+        if self.scale == other.scale { { self.mantissa }.cmp(&{ other.mantissa }) } else { self.compare_scaled(other) }
+    }
+
+    fn compare_scaled(self, other: Self) -> Ordering {
         let scale = self.scale.max(other.scale);
         match (self.mantissa_at(scale), other.mantissa_at(scale)) {
             (Some(own), Some(other)) => own.cmp(&other),
