@@ -68,7 +68,8 @@ def test_every_kind_of_source():
 
 def test_keywords_are_flags():
     xml = io.BytesIO(b'<r xmlns="urn:r"><b>-x</b><b>y</b></r>')
-    assert list(xmltk.iter_records(xml, "p:b[. = $v]", namespace={"p": "urn:r"}, arg={"v": "-x"}, threads=1)) == ["-x"]
+    records = xmltk.iter_records(xml, "p:b[. = $v]", namespace={"p": "urn:r"}, arg={"v": "-x"}, threads=1)
+    assert list(records) == [{"@xmlns": "urn:r", "#text": "-x"}]
     with pytest.raises(TypeError, match="output"):
         xmltk.scan("a.xml", "b", output="a.xml")
     with pytest.raises(TypeError, match="rb"):
@@ -273,6 +274,14 @@ def test_a_limit_ends_an_endless_read(limit):
     assert [record["@n"] for record in xmltk.iter_records(Endless(), "i", limit=limit)] == first
     tables = xmltk.read_tables(Endless(), "i", limit=limit)
     assert (tables["i"].num_rows, tables["t"].num_rows) == (limit, 2 * limit)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_limit_does_not_wait_for_a_stream_that_stalls(nested):
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb"), os.fdopen(writing, "wb", buffering=0) as log:
+        log.write(b'<i n="1"/>\n<i n="2"/>\n<i n="3"/>\n')
+        assert xmltk.read_table(f"/dev/fd/{reading}", "i", nested=nested, limit=2)["@n"].to_pylist() == ["1", "2"]
 
 
 def test_a_limit_counts_over_all_files_and_reads_nothing_after_it():

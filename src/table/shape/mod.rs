@@ -17,6 +17,7 @@ mod rules;
 mod source;
 mod space;
 mod surveyor;
+mod tee;
 
 pub(crate) use additions::ORDER;
 pub(crate) use by_kind::ByKind;
@@ -111,8 +112,11 @@ pub(crate) fn find(request: Request, inputs: Vec<Input>, settings: &Settings) ->
         return Ok(Shaped { shapes, inputs, settings: settings.clone(), largest: 0 });
     }
     let count = if is_by_kind { source.names(settings)?.len() } else { 1 };
-    let remedy = "with --shape it takes one pass";
-    let pairs: Result<Vec<_>> = inputs.into_iter().map(|input| input.twice(&settings.budget(), remedy)).collect();
+    let twice = |input: Input| match settings.record_limit {
+        Some(_) => tee::tee(input, &settings.temp_dir),
+        None => input.twice(&settings.budget(), "with --shape it takes one pass"),
+    };
+    let pairs: Result<Vec<_>> = inputs.into_iter().map(twice).collect();
     let (first, second) = pairs?.into_iter().unzip();
     let mut shapes: Vec<_> = (0..count).map(|_| Shape::new()).collect();
     let largest = surveyor::survey(source, inference, first, &mut shapes, settings)?;
