@@ -44,17 +44,23 @@ fn last_word(bytes: &[u8], most: usize) -> &[u8] {
 impl Inherited {
     #[inline]
     pub(crate) fn begin(&mut self, start: &Start) {
+        self.begin_among(start, &|_| true);
+    }
+
+    /// The same for a caller who knows that only some declarations can be needed, by their names.
+    #[inline]
+    pub(super) fn begin_among(&mut self, start: &Start, may_be_needed: &dyn Fn(&[u8]) -> bool) {
         if self.innermost.is_some() || start.scope.has_any_below(0) {
-            self.begin_in_scope(start);
+            self.begin_in_scope(start, may_be_needed);
         }
     }
 
-    fn begin_in_scope(&mut self, start: &Start) {
+    fn begin_in_scope(&mut self, start: &Start, may_be_needed: &dyn Fn(&[u8]) -> bool) {
         let innermost = start.scope.bindings().rev().find(|binding| binding.depth < start.depth);
         let innermost = innermost.map(|binding| &binding.prefix);
         if innermost.map(Arc::as_ptr) != self.innermost.as_ref().map(Arc::as_ptr) {
             *self = Self { innermost: innermost.cloned(), ..Self::default() };
-            self.list_declarations(start);
+            self.list_declarations(start, may_be_needed);
         }
         self.record += 1;
         self.needed.clear();
@@ -67,7 +73,7 @@ impl Inherited {
     }
 
     #[cold]
-    fn list_declarations(&mut self, start: &Start) {
+    fn list_declarations(&mut self, start: &Start, may_be_needed: &dyn Fn(&[u8]) -> bool) {
         for binding in start.scope.bindings().take_while(|binding| binding.depth < start.depth) {
             let prefix = &binding.prefix;
             if let Some(&hidden) = self.by_prefix.get(prefix) {
@@ -75,6 +81,9 @@ impl Inherited {
                 continue;
             }
             let name = if prefix.is_empty() { b"xmlns".to_vec() } else { [&b"xmlns:"[..], prefix].concat() };
+            if !may_be_needed(&name) {
+                continue;
+            }
             self.by_prefix.insert(prefix.clone(), self.declarations.len());
             self.declarations.push(Declaration { name: name.into(), uri: binding.uri.clone(), settled_for: 0 });
             self.last_bytes |= prefix.last().map_or(0, |byte| 1 << (byte % 128));
@@ -156,6 +165,9 @@ impl Inherited {
 
     /// Takes all for needed, where the end of the record cannot be waited for.
     pub(crate) fn need_all(&mut self) {
+        if self.unsettled == 0 {
+            return;
+        }
         let prefixes: Vec<_> = self.by_prefix.keys().cloned().collect();
         for prefix in prefixes {
             self.need(&prefix);

@@ -26,8 +26,18 @@ pub(crate) struct Facts {
     pub(crate) evidence: Evidence,
     /// While surveying: the number of the last element that had one as a child.
     pub(super) last_parent: u64,
-    /// While surveying: no further attribute of this path can tell anything new.
-    pub(super) is_settled: bool,
+    /// While surveying an attribute.
+    pub(super) interest: Interest,
+}
+
+/// What the next attribute of a path can tell.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Interest {
+    /// None has come yet, or it says something of namespaces or white space.
+    #[default]
+    Anything,
+    Type,
+    Nothing,
 }
 
 impl Facts {

@@ -34,10 +34,6 @@ impl Namespaces {
         self.get(name) == Some(&Meaning::Several)
     }
 
-    pub(super) fn any_varies(&self) -> bool {
-        self.0.values().any(|meaning| *meaning == Meaning::Several)
-    }
-
     pub(super) fn add(&mut self, name: &[u8], uri: &[u8]) {
         match self.0.get_mut(name) {
             Some(Meaning::One(known)) if **known == *uri => {}

@@ -1,8 +1,9 @@
 //! `--jsonml`: an element is an array of its name, an object of its attributes if it has any, and its content.
 
 use crate::base::error::{Error, Result};
+use crate::records::content::OnTape;
 use crate::records::{Consumer, Content, Job, Record, Start};
-use crate::sax::Event;
+use crate::sax::{Event, Subtree};
 use crate::table::json::{push_escaped, push_string};
 use crate::table::shape::{Declaration, Inherited, LeftOut};
 
@@ -136,6 +137,16 @@ impl Content for JsonMl {
             self.json.push(b'\n');
         }
         Ok(())
+    }
+
+    /// One search of the whole markup is quicker than one of each piece.
+    fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
+        let extent = tape.extent(0);
+        if extent.len() > LONGEST_WAIT {
+            self.inherited.need_all();
+        }
+        self.inherited.see_whole(&tape.bytes()[extent]);
+        Ok(false)
     }
 }
 

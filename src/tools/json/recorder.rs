@@ -3,8 +3,9 @@
 use super::tokens::{self, HAS_CHILDREN, HAS_TEXT, IS_FIRST, IS_ORDERED, PRESERVES_SPACE, Tag};
 use crate::base::error::Result;
 use crate::io::{Budget, SpillBuffer};
+use crate::records::content::OnTape;
 use crate::records::{Consumer, Content, Job, Record, Start};
-use crate::sax::{Event, Settings};
+use crate::sax::{Event, Settings, Subtree};
 use crate::table::evidence::Inference;
 use crate::table::shape::{Surveyed, Surveyor};
 use crate::table::survey::{PathId, Registry, TOP};
@@ -65,8 +66,7 @@ impl Recorder {
 
 impl Content for Recorder {
     fn start(&mut self, tag: &Event) -> Result<()> {
-        self.surveyor.start(tag)?;
-        let path = self.surveyor.innermost().path;
+        let path = self.surveyor.open(tag)?;
         let is_first = !self.link(path)?;
         self.open.push(Open { start: self.store.len(), is_first });
         tokens::begin_element(&mut self.store, path)?;
@@ -74,7 +74,7 @@ impl Content for Recorder {
             tokens::push(&mut self.store, Tag::Name, TOP, tag.name())?;
         }
         for attribute in tag.attributes() {
-            let path = self.surveyor.attribute(attribute.name)?;
+            let path = self.surveyor.attribute(&attribute)?;
             tokens::push(&mut self.store, Tag::Attribute, path, attribute.value(&mut self.scratch)?)?;
         }
         Ok(())
@@ -105,6 +105,11 @@ impl Content for Recorder {
             self.surveyor.each_inherited(|path, uri| tokens::push(&mut self.store, Tag::Inherited, path, uri))?;
         }
         tokens::end_element(&mut self.store, start, flags)
+    }
+
+    fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
+        self.surveyor.look_ahead(tape);
+        Ok(false)
     }
 }
 

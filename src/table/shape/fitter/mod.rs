@@ -33,8 +33,6 @@ pub(crate) struct Fitter<F> {
     /// That of the innermost member, if its path has any.
     mixed: MixedContent,
     inherited: Inherited,
-    /// False if the survey has shown that no inherited declaration will be a value.
-    needs_inherited: bool,
     /// How many elements are open that are left out.
     skipped: usize,
     /// That of the innermost member, since its last child.
@@ -64,7 +62,6 @@ impl<F: Fitted> Fitter<F> {
             elements: 0,
             mixed: MixedContent::default(),
             inherited: Inherited::default(),
-            needs_inherited: handling.target != Target::Tables || shape.is_saved || shape.namespaces.any_varies(),
             skipped: 0,
             text: Vec::new(),
             scratch: Vec::new(),
@@ -299,9 +296,14 @@ impl<F: Fitted> Content for Fitter<F> {
 impl<F: Fitted> Consumer for Fitter<F> {
     #[inline]
     fn begin_walk(&mut self, start: &Start) -> Result<()> {
-        if self.needs_inherited {
-            self.inherited.begin(start);
-        }
+        let shape = &self.shape;
+        // A survey has shown which declarations are values, so no record need be searched for the others.
+        let may_be_needed = |name: &[u8]| match self.handling.target {
+            _ if shape.is_saved => true,
+            Target::Tables => shape.namespaces.varies(name),
+            Target::Json | Target::Nested => shape.child(TOP, true, Name::new(name)).is_some(),
+        };
+        self.inherited.begin_among(start, &may_be_needed);
         Ok(())
     }
 

@@ -4,7 +4,7 @@ mod tape;
 
 use super::by_kind::ByKind;
 use super::inherited::{Declaration, Inherited};
-use super::model::{Facts, RecordNames, Shape};
+use super::model::{Facts, Interest, RecordNames, Shape};
 use super::namespaces::Namespaces;
 use super::source::Source;
 use super::space::{Space, preserves};
@@ -21,7 +21,7 @@ use crate::table::survey::{Findings, PathId, Registry, Survey, TOP};
 /// What is known of an open element.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Open {
-    pub(crate) path: PathId,
+    path: PathId,
     /// Elements are numbered from 1, on from one record to the next.
     number: u64,
     /// The path of its last child; the top if it has none.
@@ -106,10 +106,40 @@ impl Surveyor {
         &self.innermost
     }
 
-    /// The path of an attribute of the innermost open element.
+    /// Sees at once which declarations a record inherits, so that its calls need not.
+    #[inline]
+    pub(crate) fn look_ahead(&mut self, record: &Subtree) {
+        self.inherited.see_whole(&record.bytes()[record.extent(0)]);
+    }
+
+    /// Takes a start tag but for its attributes, and returns its path.
+    #[inline]
+    pub(crate) fn open(&mut self, tag: &Event) -> Result<PathId> {
+        self.inherited.see_tag(tag);
+        let path = if self.outer.is_empty() {
+            self.records.add(tag.name());
+            TOP
+        } else {
+            self.child(tag.key())?
+        };
+        self.elements += 1;
+        let preserves_space = self.innermost.preserves_space;
+        let open = Open { path, number: self.elements, preserves_space, ..Open::default() };
+        self.outer.push(std::mem::replace(&mut self.innermost, open));
+        self.text.clear();
+        Ok(path)
+    }
+
+    /// Takes one of those, and returns its path.
     #[inline(always)]
-    pub(crate) fn attribute(&mut self, name: Name) -> Result<PathId> {
-        self.survey.child(self.innermost.path, true, name, self.limit)
+    pub(crate) fn attribute(&mut self, attribute: &Attribute) -> Result<PathId> {
+        let path = self.survey.child(self.innermost.path, true, attribute.name, self.limit)?;
+        if self.survey[path].interest != Interest::Nothing {
+            self.survey[self.innermost.path].has_attributes = true;
+            self.add_attribute(path, attribute)?;
+            self.innermost.preserves_space = preserves(attribute).unwrap_or(self.innermost.preserves_space);
+        }
+        Ok(path)
     }
 
     /// Gives the path and the URI of each declaration that the last record has inherited.
@@ -133,6 +163,7 @@ impl Surveyor {
         Ok(())
     }
 
+    #[inline(never)]
     fn add_attribute(&mut self, path: PathId, attribute: &Attribute) -> Result<()> {
         let facts = &mut self.survey[path];
         facts.is_field = true;
@@ -140,8 +171,8 @@ impl Surveyor {
         facts.evidence.add(attribute.quoted, self.inference);
         if attribute.declared_prefix().is_some() {
             self.namespaces.add(attribute.name.bytes, &attribute.decoded()?);
-        } else {
-            facts.is_settled = facts.evidence.is_final() && preserves(attribute).is_none();
+        } else if preserves(attribute).is_none() {
+            facts.interest = if facts.evidence.is_final() { Interest::Nothing } else { Interest::Type };
         }
         Ok(())
     }
@@ -179,25 +210,9 @@ impl Surveyor {
 impl Content for Surveyor {
     #[inline]
     fn start(&mut self, tag: &Event) -> Result<()> {
-        self.inherited.see_tag(tag);
-        let path = if self.outer.is_empty() {
-            self.records.add(tag.name());
-            TOP
-        } else {
-            self.child(tag.key())?
-        };
-        self.elements += 1;
-        let preserves_space = self.innermost.preserves_space;
-        let open = Open { path, number: self.elements, preserves_space, ..Open::default() };
-        self.outer.push(std::mem::replace(&mut self.innermost, open));
-        self.text.clear();
+        self.open(tag)?;
         for attribute in tag.attributes() {
-            self.survey[path].has_attributes = true;
-            let own = self.attribute(attribute.name)?;
-            if !self.survey[own].is_settled {
-                self.add_attribute(own, &attribute)?;
-                self.innermost.preserves_space = preserves(&attribute).unwrap_or(self.innermost.preserves_space);
-            }
+            self.attribute(&attribute)?;
         }
         Ok(())
     }
@@ -245,7 +260,7 @@ impl Content for Surveyor {
         if !self.outer.is_empty() {
             return Ok(false);
         }
-        self.inherited.see_whole(&tape.bytes()[tape.extent(0)]);
+        self.look_ahead(tape);
         let is_done = self.survey_tape(*tape).unwrap_or(false) && self.add_inherited().is_ok();
         self.outer.clear();
         Ok(is_done)

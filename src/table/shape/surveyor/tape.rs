@@ -4,6 +4,7 @@ use super::{Open, Surveyor};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::sax::{Attribute, AttributeSpan, Event, Kind, Subtree, TokenKind};
+use crate::table::shape::model::Interest;
 use crate::table::shape::space::{Space, is_in_line_before, is_layout_around, preserves};
 use crate::table::survey::{PathId, TOP};
 
@@ -94,10 +95,17 @@ impl Surveyor {
         let mut preserves_space = false;
         for &span in spans {
             let path = self.survey.attribute(element, bytes, span, self.limit)?;
-            if !self.survey[path].is_settled {
-                let attribute = Attribute { name: span.name(bytes), quoted: &bytes[span.quoted()], raw: &[] };
-                self.add_attribute(path, &attribute)?;
-                preserves_space |= preserves(&attribute) == Some(true);
+            let facts = &mut self.survey[path];
+            match facts.interest {
+                Interest::Nothing => {}
+                Interest::Type if !facts.evidence.is_final() => {
+                    facts.evidence.add(&bytes[span.quoted()], self.inference);
+                }
+                _ => {
+                    let attribute = Attribute { name: span.name(bytes), quoted: &bytes[span.quoted()], raw: &[] };
+                    self.add_attribute(path, &attribute)?;
+                    preserves_space |= preserves(&attribute) == Some(true);
+                }
             }
         }
         Ok(preserves_space)
