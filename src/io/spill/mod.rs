@@ -68,6 +68,12 @@ impl SpillBuffer {
         offset.checked_sub(self.stored).map(|start| &self.tail[start as usize..])
     }
 
+    /// The same, to be changed.
+    #[inline]
+    pub(crate) fn tail_from_mut(&mut self, offset: u64) -> Option<&mut [u8]> {
+        offset.checked_sub(self.stored).map(|start| &mut self.tail[start as usize..])
+    }
+
     #[inline]
     pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() > LARGE {

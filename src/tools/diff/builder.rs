@@ -129,7 +129,9 @@ impl Builder {
     #[inline]
     pub(super) fn event(&mut self, event: &Event, scope: &Scope) -> Result<()> {
         let markup_start = self.markup_length();
-        self.pass_over(event)?;
+        if let Some(markup) = &mut self.tree.markup {
+            carry(event, markup)?;
+        }
         match event.kind() {
             EventKind::Start => self.start(event, scope, markup_start),
             EventKind::End => self.end(),
@@ -170,7 +172,7 @@ impl Builder {
         }
         self.reduce_form();
         self.forms.push(DIGEST);
-        self.forms.extend_from_slice(&digest.to_le_bytes());
+        self.forms.extend(digest.to_le_bytes());
     }
 
     #[inline]
@@ -204,7 +206,16 @@ impl Builder {
                 push_zeros(header, bytes);
             }
             let from = bytes.len();
-            decoded = push_text(event, bytes);
+            // Half of all texts are indentation, which needs no decoding.
+            match event.raw() {
+                b"\n" if event.kind() == EventKind::Text => bytes.push(b'\n'),
+                raw @ [b'\n', rest @ ..]
+                    if event.kind() == EventKind::Text && rest.iter().all(|&byte| byte == b' ') =>
+                {
+                    bytes.extend_from_slice(raw);
+                }
+                _ => decoded = push_text(event, bytes),
+            }
             let value = &bytes[from..];
             text.is_blank = text.is_blank && is_blank(value);
             if text.is_blank {
@@ -271,10 +282,10 @@ impl Builder {
         let name_length = 3 + meaning.len() + if is_respelt { tag.name().len() + 1 } else { 0 };
         self.tree.store.append_with(|bytes| {
             push_zeros(header, bytes);
-            bytes.extend_from_slice(&(name_length as u32).to_le_bytes());
+            bytes.extend((name_length as u32).to_le_bytes());
             bytes.push(if is_respelt { HAS_WRITTEN_NAME } else { 0 });
             bytes.extend_from_slice(meaning);
-            bytes.extend_from_slice(&[0, 0]);
+            bytes.extend([0, 0]);
             if is_respelt {
                 bytes.extend_from_slice(tag.name());
                 bytes.push(0);
@@ -354,7 +365,7 @@ fn mixed(number: u64) -> u64 {
 #[inline]
 fn push_zeros(count: usize, bytes: &mut Vec<u8>) {
     let length = bytes.len() + count;
-    bytes.extend_from_slice(&[0; 40]);
+    bytes.extend([0; 40]);
     bytes.truncate(length);
 }
 

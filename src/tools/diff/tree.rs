@@ -168,7 +168,8 @@ impl Tree {
     }
 
     /// Fills in the header of a node whose content ends where the store does.
-    #[inline]
+    // Each caller knows the kind, which makes most of this a constant.
+    #[inline(always)]
     pub(super) fn complete(
         &mut self,
         start: u64,
@@ -180,13 +181,27 @@ impl Tree {
         let header = self.header_length(kind) as u64;
         let length = self.store.len() - start - header;
         let word = kind as u64 | u64::from(flags) << 8 | length << 16;
-        self.store.write_at(start, &word.to_le_bytes())?;
         if kind == Kind::Element {
-            self.store.write_at(start + WORD as u64, &digest.to_le_bytes())?;
+            let mut both = [0; WORD + DIGEST];
+            both[..WORD].copy_from_slice(&word.to_le_bytes());
+            both[WORD..].copy_from_slice(&digest.to_le_bytes());
+            self.overwrite(start, both)?;
+        } else {
+            self.overwrite(start, word.to_le_bytes())?;
         }
         if self.markup.is_some() {
             let range = [markup.start.to_le_bytes(), markup.end.to_le_bytes()];
             self.store.write_at(start + header - RANGE as u64, range.as_flattened())?;
+        }
+        Ok(())
+    }
+
+    /// Nearly all nodes are still in memory when they end.
+    #[inline]
+    fn overwrite<const N: usize>(&mut self, start: u64, bytes: [u8; N]) -> Result<()> {
+        match self.store.tail_from_mut(start).and_then(<[u8]>::first_chunk_mut) {
+            Some(place) => *place = bytes,
+            None => self.store.write_at(start, &bytes)?,
         }
         Ok(())
     }
