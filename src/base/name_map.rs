@@ -37,7 +37,7 @@ impl Head {
 
     /// Its two halves in one, for a hash.
     #[inline(always)]
-    pub(super) fn folded(self) -> u64 {
+    pub(crate) fn folded(self) -> u64 {
         self.0 as u64 ^ (self.0 >> 64) as u64
     }
 

@@ -43,6 +43,7 @@ const JOBS: &[&str] = &[
     "xtable --dtd r.dtd -e doc -f @id",
     "xtable --dtd r.dtd -e 'doc[@lang = \"en\"]' -f @lang -f list/au/@role -f list/@n",
     "xselect --dtd r.dtd doc",
+    "xselect --dtd r.dtd 'doc[@lang = \"en\"]/list'",
 ];
 /// The number of each record depends on all before it.
 const SERIAL_JOBS: &[&str] =

@@ -46,12 +46,17 @@ struct Known {
     symbol: Symbol,
     /// The namespace that the name had then.
     uri: Box<[u8]>,
+    /// No test of a namespace could pass it, so it has that symbol in any.
+    is_final: bool,
 }
 
 #[derive(Clone)]
 pub(in crate::path) struct Alphabet {
     plan: Arc<Plan>,
     pub(in crate::path) uses_namespaces: bool,
+    /// Those of the tests whose prefixes `-N` has bound, and whether one of those has none.
+    bound_local_names: NameMap<()>,
+    has_bound_wildcard: bool,
     /// The names of the elements that pass a test.
     pub(in crate::path) element_names: NameFilter,
     /// The tests that each symbol passes, in ascending order.
@@ -66,7 +71,19 @@ impl Alphabet {
         let passed: Vec<Box<[TestId]>> = FIXED.map(Box::from).into();
         let symbols = passed.iter().cloned().zip((0..).map(Symbol)).collect();
         let (uses_namespaces, element_names) = (plan.tests.uses_namespaces, plan.tests.element_names);
-        Self { plan, uses_namespaces, element_names, symbols, passed, known: Default::default() }
+        let mut bound_local_names = NameMap::default();
+        let mut has_bound_wildcard = false;
+        for test in plan.tests.ids.iter().flat_map(HashMap::keys) {
+            match test {
+                Test::Parts(Space::Uri(_), Some(local)) => {
+                    _ = bound_local_names.get_or_insert_with(Name::new(local), || ())
+                }
+                Test::Parts(Space::Uri(_), None) => has_bound_wildcard = true,
+                _ => {}
+            }
+        }
+        let known = Default::default();
+        Self { plan, uses_namespaces, bound_local_names, has_bound_wildcard, element_names, symbols, passed, known }
     }
 
     pub(super) fn passed(&self, symbol: Symbol) -> &[TestId] {
@@ -76,7 +93,7 @@ impl Alphabet {
     #[inline(always)]
     pub(in crate::path) fn of_name(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
         match self.known[usize::from(is_attribute)].get(name) {
-            Some(known) if !self.uses_namespaces => known.symbol,
+            Some(known) if known.is_final => known.symbol,
             _ => self.classify(is_attribute, name, scope),
         }
     }
@@ -151,12 +168,13 @@ impl Alphabet {
         } else {
             Vec::new()
         };
+        let is_final = !self.has_bound_wildcard && self.bound_local_names.get(Name::new(local)).is_none();
         let most_names = MOST_NAMES + ids.len();
         let symbol = self.intern(passed);
         let known = &mut self.known[kind];
         if known.len() < most_names && name.bytes.len().max(uri.len()) <= LONGEST_NAME {
-            *known.get_or_insert_with(name, || Known { symbol, uri: Box::default() }) =
-                Known { symbol, uri: uri.into() };
+            *known.get_or_insert_with(name, || Known { symbol, uri: Box::default(), is_final }) =
+                Known { symbol, uri: uri.into(), is_final };
         }
         symbol
     }

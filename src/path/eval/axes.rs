@@ -189,7 +189,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     fn candidates(&self, step: &'a Step, from: NodeId, take: Take) -> Eval<bool> {
         match step.axis {
-            Axis::Child if from.part == Part::Whole => {
+            Axis::Child if from.part == Part::Whole && step.scan.is_none() => {
                 self.walk(&step.test, &Stretch::of(self.tree.span(from.at)?, Some(from.at)), &mut |node| {
                     if self.admits(step, node)? { take(node) } else { Ok(true) }
                 })
@@ -291,6 +291,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     fn stretch(&self, axis: Axis, from: NodeId) -> Eval<Option<Stretch>> {
         let (is_whole, own, root) = (from.part == Part::Whole, self.tree.span(from.at)?, || self.tree.span(0));
         Ok(match axis {
+            Axis::Child if is_whole => Some(Stretch::of(own, Some(from.at))),
             Axis::Descendant | Axis::DescendantOrSelf if is_whole => Some(Stretch::of(own, None)),
             Axis::FollowingSibling | Axis::PrecedingSibling if is_whole && from != NodeId::ROOT => {
                 let parent = self.tree.parent(from.at)?;

@@ -135,6 +135,8 @@ pub(in crate::path) struct Fields {
     pub(in crate::path) numbered: Option<Variable>,
     /// The indices in `Dfa::has_matched` of the paths of which only events can show that they have matched.
     pub(in crate::path) unwitnessed: Vec<usize>,
+    /// It needs no evaluator, and has neither outer fields nor such paths. So any record will do for a batch.
+    pub(in crate::path) is_plain: bool,
 }
 
 impl Fields {
@@ -179,6 +181,8 @@ pub(in crate::path) enum Part {
 /// The names of the elements inside a record that may be matches, but not of its fields.
 pub(in crate::path) enum Nested {
     Names(Vec<OwnedName>),
+    /// Those that end in one of these, since some may have any prefix.
+    Endings(Vec<OwnedName>),
     AnyName,
 }
 
@@ -356,6 +360,11 @@ impl Plan {
             };
             parts.push(part);
         }
+        for part in &mut parts {
+            if let Part::Item(fields) = part {
+                fields.is_plain = !fields.needs_evaluator && fields.outer.is_empty() && fields.unwitnessed.is_empty();
+            }
+        }
         Some(parts)
     }
 
@@ -426,12 +435,17 @@ impl Plan {
         let has_outermost = others().any(|(binding, _)| binding.is_outermost);
         let is_flat = matches!(open[..], [only] if !has_outermost && only.hops.iter().all(|hop| !hop.descends));
         let mut names = Vec::new();
+        let mut are_whole = true;
         for last in open.iter().filter(|_| !is_flat).filter_map(|route| route.hops.last()) {
             match self.tests.ids[0].iter().find(|(_, id)| **id == last.test) {
                 Some((Test::Name(name), _)) => names.push(OwnedName::new(name)),
+                Some((Test::Parts(_, Some(local)), _)) => {
+                    names.push(OwnedName::new(local));
+                    are_whole = false;
+                }
                 _ => return Some(Nested::AnyName),
             }
         }
-        Some(Nested::Names(names))
+        Some(if are_whole { Nested::Names(names) } else { Nested::Endings(names) })
     }
 }

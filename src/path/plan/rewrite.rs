@@ -172,7 +172,11 @@ impl Slots {
             if let Start::Filter(_, predicates) = start {
                 predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
             }
-            steps.iter_mut().for_each(|step| self.prepare_step(step));
+            let mut before = None;
+            for step in steps {
+                let axis = step.axis;
+                self.prepare_step(step, before.replace(axis));
+            }
         }
         if let Expr::Over(_, _, inner) = expr {
             inner.iter_mut().for_each(|part| self.prepare(part));
@@ -184,13 +188,15 @@ impl Slots {
         }
     }
 
-    fn prepare_step(&mut self, step: &mut Step) {
+    fn prepare_step(&mut self, step: &mut Step, before: Option<Axis>) {
         use Axis::*;
         step.filters = step.predicates.iter().take_while(|predicate| !predicate.is_positional()).count();
         step.predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
         // A scan remembers what has passed the filters, which with `current()` holds for one item only.
         let is_lasting = !step.predicates[..step.filters].iter().any(Expr::needs_anchor);
-        if is_lasting && !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent) {
+        // Many nodes have one ancestor, whose children would be gone through for each.
+        let is_shared = step.axis == Child && before == Some(Ancestor);
+        if is_lasting && (is_shared || !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent)) {
             step.scan = Some(ScanSlot(self.scans));
             self.scans += if step.axis == Preceding { 2 } else { 1 };
         }

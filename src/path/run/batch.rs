@@ -358,7 +358,7 @@ impl<'a, 's> Batch<'a, 's> {
     }
 
     /// Lists the records of the next element. False if it must come as events.
-    #[inline]
+    #[inline(always)]
     fn find(&mut self, sibling: Sibling) -> Result<bool> {
         self.undeclare_before(usize::MAX);
         self.declaring_passed = 0;

@@ -58,6 +58,7 @@ struct Open {
 /// What an element has begun and must end, by the indices of the places.
 #[derive(Clone, Copy, Default)]
 struct Begun {
+    is_record: bool,
     context: Option<usize>,
     outermost: Option<usize>,
 }
@@ -157,9 +158,8 @@ impl Finder {
         let mut may_hold_records = traits.has_any(Traits::ELEMENTS) && !tape.inside(token).is_empty();
         let mut begun = Begun::default();
         if traits.has_any(Traits::BINDS) {
-            let before = self.places.len();
             begun = self.add_places(search, tape, token, state)?;
-            if self.places[before..].last().is_some_and(|last| last.kind != PlaceKind::ContextStart) {
+            if begun.is_record {
                 let has_nested = search.has_nested(tape, token);
                 if has_nested && !search.plan.batching.takes_nested {
                     return Err(Obstacle::Nesting);
@@ -213,6 +213,7 @@ impl Finder {
                 Part::Every(item) if plan.batching.takes_nested => place.item = item,
                 Part::Every(_) => return Err(Obstacle::Nesting),
             }
+            begun.is_record = true;
             place.above = self.prepare_fields(search, tape, token, place.item)?;
             self.places.push(place);
         }
@@ -223,6 +224,9 @@ impl Finder {
     #[inline(always)]
     fn prepare_fields(&mut self, search: &Search, tape: &Subtree, token: usize, item: Variable) -> Found<usize> {
         let Part::Item(fields) = &search.plan.parts[item.index()] else { return Ok(0) };
+        if fields.is_plain {
+            return Ok(0);
+        }
         if fields.needs_evaluator && tape.after(token) - token > LARGEST_LOCAL {
             return Err(Obstacle::Size);
         }

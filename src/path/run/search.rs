@@ -8,7 +8,7 @@ use crate::path::automaton::{NfaState, StateId, Symbol, Traits};
 use crate::path::eval::Walker;
 use crate::path::plan::records::{Nested, RecordPlan, TapeFilter};
 use crate::path::tree::Part;
-use crate::sax::{NameFilter, Subtree};
+use crate::sax::{NameFilter, Subtree, TokenKind};
 use std::ops::Range;
 
 pub(super) type Found<T> = Result<T, Obstacle>;
@@ -65,6 +65,13 @@ impl Trail {
         count.children += 1;
         count.children
     }
+}
+
+/// Whether an element has a descendant whose name ends so.
+#[inline(never)]
+fn has_name_that_ends(tape: &Subtree, element: usize, ending: &[u8]) -> bool {
+    let has_ending = |name: &[u8]| name.last() == ending.last() && name.ends_with(ending);
+    tape.inside(element).any(|index| tape.kind(index) == TokenKind::Start && has_ending(tape.name(index)))
 }
 
 impl Search<'_> {
@@ -230,6 +237,9 @@ impl Search<'_> {
         match &self.plan.nested {
             _ if inside.is_empty() => false,
             Nested::AnyName => tape.find_element(inside, true, None).is_some(),
+            Nested::Endings(endings) => {
+                endings.iter().any(|ending| has_name_that_ends(tape, token, ending.get().bytes))
+            }
             Nested::Names(names) => {
                 names.iter().any(|name| tape.find_element(inside.clone(), true, Some(name.get())).is_some())
             }

@@ -29,6 +29,8 @@ pub(crate) struct Scope {
     /// In document order, each with the index of the binding that it hides.
     bindings: Vec<(Binding, Option<usize>)>,
     visible: HashMap<Arc<[u8]>, usize>,
+    /// Those that have just been removed, the last first. The next record mostly has the same, and then allocates none.
+    removed: Vec<Binding>,
     /// The depth of the last binding.
     deepest: usize,
     bytes: usize,
@@ -65,7 +67,12 @@ impl Scope {
 
     /// Adds one declaration of the element at `depth`.
     pub(crate) fn bind(&mut self, prefix: &[u8], uri: &[u8], depth: usize) -> Result<()> {
-        let binding = Binding { prefix: prefix.into(), uri: uri.into(), depth };
+        let is_same = |old: &mut Binding| old.depth == depth && *old.prefix == *prefix && *old.uri == *uri;
+        let binding = self.removed.pop_if(is_same).unwrap_or_else(|| {
+            // `is_same` takes one binding to stand for all before it.
+            self.removed.clear();
+            Binding { prefix: prefix.into(), uri: uri.into(), depth }
+        });
         let hidden = self.visible.insert(binding.prefix.clone(), self.bindings.len());
         self.bindings.push((binding, hidden));
         self.longest_prefix = self.longest_prefix.max(prefix.len());
@@ -84,9 +91,10 @@ impl Scope {
         let Some((binding, hidden)) = self.bindings.pop() else { return false };
         self.bytes -= binding.prefix.len() + binding.uri.len();
         match hidden {
-            Some(index) => self.visible.insert(binding.prefix, index),
+            Some(index) => self.visible.insert(binding.prefix.clone(), index),
             None => self.visible.remove(&binding.prefix),
         };
+        self.removed.push(binding);
         self.deepest = self.bindings.last().map_or(0, |(binding, _)| binding.depth);
         true
     }

@@ -91,8 +91,9 @@ impl AttributeSpan {
         self.name_length as usize
     }
 
-    pub(super) fn name_end(self) -> usize {
-        (self.name_start + self.name_length) as usize
+    #[inline]
+    pub(super) fn name_start(self) -> usize {
+        self.name_start as usize
     }
 
     /// The same in a copy of the bytes, whose offsets are larger by `shift`, modulo 2^32.

@@ -83,14 +83,12 @@ impl Knowledge {
         self.missed.contains_key(meaning)
     }
 
-    /// Fails if it comes too late.
+    /// Fails if it comes too late, and again each time, since a tool may read an input twice and pass over the first error.
     pub(super) fn learn(&mut self, meaning: Meaning) -> Result<()> {
         if self.knows(&meaning) {
             return Ok(());
         }
-        if let Some(miss) = self.missed.remove(&meaning) {
-            // Whoever goes on after the error, as `--keep-going` does, is to be right from here on.
-            self.known.insert(meaning.clone());
+        if let Some(miss) = self.missed.get(&meaning) {
             return Err(Error::usage(format!(
                 "{} has gone by unmatched, and only now does {} turn out to have the same namespace; {}",
                 shown(&miss.in_input),

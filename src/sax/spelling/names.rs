@@ -1,7 +1,7 @@
 //! The names in paths that may have another spelling.
 
 use crate::base::lexical::split_name;
-use crate::base::name_map::{Name, NameMap};
+use crate::base::name_map::{Head, Name, NameMap};
 
 /// A name as a path writes it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,11 +28,10 @@ impl PathName {
     }
 }
 
-/// Rules out most names that are no other spelling. Each field has a bit for a value, modulo 64.
+/// The lengths that another spelling may have where some declarations are in force, each a bit modulo 64.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Suspects {
     pub(super) element_lengths: u64,
-    pub(super) element_last_bytes: u64,
     pub(super) attribute_lengths: u64,
 }
 
@@ -51,18 +50,16 @@ impl Suspects {
     pub(super) fn union(self, other: Self) -> Self {
         Self {
             element_lengths: self.element_lengths | other.element_lengths,
-            element_last_bytes: self.element_last_bytes | other.element_last_bytes,
             attribute_lengths: self.attribute_lengths | other.attribute_lengths,
         }
     }
 
     fn of_local_name(name: &PathName) -> Self {
         let lengths = name.local.as_ref().map_or(u64::MAX, |local| 1 << (local.len() % 64));
-        let last_bytes = name.local.as_ref().and_then(|local| local.last()).map_or(u64::MAX, |last| 1 << (last % 64));
         if name.is_attribute {
             Self { attribute_lengths: lengths, ..Self::default() }
         } else {
-            Self { element_lengths: lengths, element_last_bytes: last_bytes, attribute_lengths: 0 }
+            Self { element_lengths: lengths, attribute_lengths: 0 }
         }
     }
 
@@ -75,8 +72,31 @@ impl Suspects {
         Self {
             element_lengths: self.element_lengths.rotate_left(longer_by),
             attribute_lengths: self.attribute_lengths.rotate_left(longer_by),
-            ..self
         }
+    }
+}
+
+/// A Bloom filter of the names of elements that some declaration so far could make another spelling.
+#[derive(Clone, Default)]
+pub(super) struct Spelt([u64; 16]);
+
+impl Spelt {
+    pub(super) const ALL: Self = Self([u64::MAX; 16]);
+
+    #[inline]
+    fn place_of(head: Head, length: usize) -> usize {
+        (head.folded().wrapping_add(length as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 54) as usize
+    }
+
+    fn add(&mut self, name: &[u8]) {
+        let place = Self::place_of(Name::new(name).head, name.len());
+        self.0[place / 64] |= 1 << (place % 64);
+    }
+
+    #[inline]
+    pub(super) fn may_hold(&self, head: Head, length: usize) -> bool {
+        let place = Self::place_of(head, length);
+        has_bit(self.0[place / 64], place)
     }
 }
 
@@ -134,6 +154,24 @@ impl PathNames {
     pub(crate) fn may_have_alias(&self, element: &[u8]) -> bool {
         let (own, local) = split_name(element);
         self.prefixes_of(local, false).any(|prefix| prefix != own)
+    }
+
+    /// Adds the names of the elements that need a look if a prefix is declared.
+    pub(super) fn spell_with(&self, declared: &[u8], spelt: &mut Spelt) {
+        /// More would fill the filter anyway.
+        const MOST_NAMES: usize = 512;
+        let Prefixes { by_local_name, of_any_name } = &self.elements;
+        if by_local_name.len() > MOST_NAMES || of_any_name.iter().any(|prefix| **prefix != *declared) {
+            *spelt = Spelt::ALL;
+            return;
+        }
+        for local in by_local_name.names() {
+            if declared.is_empty() {
+                spelt.add(local);
+            } else if self.prefixes_of(local, false).any(|prefix| prefix != declared) {
+                spelt.add(&[declared, b":", local].concat());
+            }
+        }
     }
 
     /// The names that need a look where a prefix is declared. `with_own` adds those that the paths write with it.

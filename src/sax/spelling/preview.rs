@@ -3,17 +3,21 @@
 //! It only reads what is known, so all is learnt in document order whatever the lane. It looks at names only where a
 //! declaration is in force that could make one another spelling.
 
-use super::names::{Suspects, has_bit};
+use super::names::{Spelt, Suspects, has_bit};
 use super::watch::{Sighting, Watch};
 use crate::base::escape::{Position, is_literal};
 use crate::base::lexical::split_name;
-use crate::base::name_map::{Name, NameMap};
+use crate::base::name_map::{Head, Name, NameMap};
 use crate::sax::flag;
 use crate::sax::scan::{Tape, Token, TokenKind};
 use std::ops::Range;
 
 /// A prefix is found among the declarations on the tape one by one, so more than this are left to the watch.
 const MOST_DECLARATIONS: usize = 64;
+/// So many tokens are gone through sooner than they are searched.
+const FEW_TOKENS: usize = 24;
+/// So many siblings are looked through in one go.
+const BLOCK: usize = 32;
 const MOST_REMEMBERED: usize = 256;
 const LONGEST_REMEMBERED: usize = 256;
 
@@ -74,28 +78,44 @@ impl Standpoint<'_> {
 
     /// The first of some tokens that may declare a namespace, or have a suspect name; or else their end.
     #[inline]
-    fn next_suspect(&self, indices: Range<usize>, suspects: Suspects) -> usize {
-        if suspects.is_empty() {
+    fn next_suspect(&self, indices: Range<usize>, suspects: Suspects, spelt: &Spelt) -> usize {
+        if suspects.is_empty() && indices.len() > FEW_TOKENS {
             return self.tape.next_declaring(indices.start).map_or(indices.end, |next| next.min(indices.end));
         }
         let is_suspect = |token: &Token| {
+            let length = usize::from(token.name_length);
             token.flags & flag::XMLNS != 0
-                || (has_bit(suspects.element_lengths, token.name_length.into())
-                    && token.kind == TokenKind::Start
-                    && has_bit(
-                        suspects.element_last_bytes,
-                        self.bytes[token.start as usize + usize::from(token.name_length)].into(),
-                    ))
+                || (has_bit(suspects.element_lengths, length)
+                    && spelt.may_hold(Head::within(self.bytes, token.start + 1, length), length)
+                    && token.kind == TokenKind::Start)
         };
-        let tokens = &self.tape.tokens[indices.clone()];
-        if suspects.attribute_lengths == 0 {
-            return indices.start + tokens.iter().position(is_suspect).unwrap_or(tokens.len());
-        }
         let has_suspect = |index: usize| {
             self.tape.spans(index..index + 1).iter().any(|own| has_bit(suspects.attribute_lengths, own.name_length()))
         };
-        let mut numbered = indices.clone().zip(tokens);
-        numbered.find(|(index, token)| is_suspect(token) || has_suspect(*index)).map_or(indices.end, |(index, _)| index)
+        let tokens = &self.tape.tokens[..indices.end];
+        if suspects.attribute_lengths != 0 {
+            return indices
+                .clone()
+                .find(|&index| is_suspect(&tokens[index]) || has_suspect(index))
+                .unwrap_or(indices.end);
+        }
+        let mut index = indices.start;
+        while let Some(token) = tokens.get(index).filter(|token| !is_suspect(token)) {
+            index += if token.flags & flag::PLAIN_LEAF != 0 { 2 } else { 1 };
+        }
+        index
+    }
+
+    /// The index after some whole siblings, from this one on.
+    fn after_siblings(&self, mut index: usize, most: usize) -> usize {
+        for _ in 0..most {
+            index = match self.tape.tokens[index] {
+                Token { kind: TokenKind::Comment | TokenKind::CData, .. } => index + 1,
+                Token { after: 0, .. } => break,
+                Token { after, .. } => after as usize,
+            };
+        }
+        index
     }
 }
 
@@ -115,7 +135,7 @@ impl Preview {
     }
 
     #[inline(never)]
-    fn look(&mut self, watch: &Watch, at: Standpoint) -> usize {
+    fn look(&mut self, watch: &mut Watch, at: Standpoint) -> usize {
         let tokens = &at.tape.tokens;
         let start = at.offset_of(&tokens[at.index]);
         if self.clear.contains(&start) {
@@ -123,32 +143,34 @@ impl Preview {
         }
         // Past the end of these siblings, other declarations are in force.
         let mut index = at.index;
+        // A top-level element must be known for one.
+        let block = if at.depth == 0 { 1 } else { BLOCK };
         let stop = loop {
-            index = match tokens[index] {
-                Token { kind: TokenKind::Comment | TokenKind::CData, .. } => index + 1,
-                Token { after: 0, .. } => break index,
-                Token { after, .. } => match self.stop_in(index..after as usize, watch, at) {
-                    Some(stop) => break stop,
-                    None => after as usize,
-                },
-            };
+            let after = at.after_siblings(index, block);
+            if after == index {
+                break index;
+            }
+            if let Some(stop) = self.stop_in(index..after, watch, at) {
+                break stop;
+            }
+            index = after;
         };
         self.clear = start..at.offset_of(&tokens[stop]);
         stop
     }
 
-    /// Looks through the tokens of one whole element.
+    /// Looks through the tokens of some whole elements.
     #[inline]
-    fn stop_in(&mut self, element: Range<usize>, watch: &Watch, at: Standpoint) -> Option<usize> {
+    fn stop_in(&mut self, elements: Range<usize>, watch: &mut Watch, at: Standpoint) -> Option<usize> {
         self.declarations.clear();
-        let mut index = element.start;
-        while index < element.end {
+        let mut index = elements.start;
+        while index < elements.end {
             while self.declarations.pop_if(|declaration| declaration.after <= index).is_some() {}
             let (suspects, end) =
-                self.declarations.last().map_or((watch.suspects(), element.end), |last| (last.suspects, last.after));
-            index = at.next_suspect(index..end, suspects);
+                self.declarations.last().map_or((watch.suspects(), elements.end), |last| (last.suspects, last.after));
+            index = at.next_suspect(index..end, suspects, &watch.spelt);
             if index < end {
-                let is_top = at.depth == 0 && index == element.start;
+                let is_top = at.depth == 0 && index == elements.start;
                 if !self.can_pass(index, is_top, suspects, watch, at) {
                     return Some(index);
                 }
@@ -160,10 +182,17 @@ impl Preview {
 
     /// Whether a start tag has no alias and tells nothing new. Its declarations come into force.
     #[inline(never)]
-    fn can_pass(&mut self, index: usize, is_top: bool, mut suspects: Suspects, watch: &Watch, at: Standpoint) -> bool {
+    fn can_pass(
+        &mut self,
+        index: usize,
+        is_top: bool,
+        mut suspects: Suspects,
+        watch: &mut Watch,
+        at: Standpoint,
+    ) -> bool {
         let token = at.tape.tokens[index];
         let spans = at.tape.spans(index..index + 1);
-        for span in spans.iter().filter(|_| token.flags & flag::XMLNS != 0) {
+        for span in spans.iter().filter(|span| token.flags & flag::XMLNS != 0 && at.bytes[span.name_start()] == b'x') {
             let name = span.name(at.bytes);
             let prefix = match name.bytes.strip_prefix(b"xmlns") {
                 Some([b':', prefix @ ..] | prefix @ []) => prefix,
@@ -173,7 +202,7 @@ impl Preview {
                 return false;
             };
             suspects = suspects.union(more);
-            let end = span.name_end();
+            let end = span.name_start() + span.name_length();
             let after = token.after as usize;
             self.declarations.push(Declaration {
                 after,
@@ -181,6 +210,9 @@ impl Preview {
                 uri: span.quoted(),
                 suspects,
             });
+        }
+        if suspects.is_empty() {
+            return self.declarations.len() <= MOST_DECLARATIONS;
         }
         let name = Name::leading(&at.bytes[token.start as usize + 1..], token.name_length.into());
         let mut attributes = spans.iter().filter(|span| has_bit(suspects.attribute_lengths, span.name_length()));
@@ -190,7 +222,14 @@ impl Preview {
     }
 
     /// The suspects that a declaration adds; `None` if it tells something new.
-    fn suspects_of(&mut self, name: Name, prefix: &[u8], uri: &[u8], is_top: bool, watch: &Watch) -> Option<Suspects> {
+    fn suspects_of(
+        &mut self,
+        name: Name,
+        prefix: &[u8],
+        uri: &[u8],
+        is_top: bool,
+        watch: &mut Watch,
+    ) -> Option<Suspects> {
         let settled = if is_top { &mut self.top_declarations } else { &mut self.inner_declarations };
         if let Some(suspects) = settled.get(name, uri) {
             return Some(suspects);
@@ -198,6 +237,7 @@ impl Preview {
         if !is_literal(uri, Position::Attribute) || watch.lesson_of(prefix, uri, is_top).is_some() {
             return None;
         }
+        watch.spell_with(prefix);
         let suspects = watch.suspects_of(prefix, uri, is_top);
         settled.set(name, uri, suspects);
         Some(suspects)

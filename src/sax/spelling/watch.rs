@@ -1,10 +1,11 @@
 //! Follows the namespace declarations of one input, and finds the aliases of each start tag.
 
 use super::knowledge::{Knowledge, Meaning, Miss};
-use super::names::{PathNames, Suspects, has_bit};
+use super::names::{PathNames, Spelt, Suspects, has_bit};
 use super::register::Spellings;
 use crate::base::error::Result;
 use crate::base::lexical::split_name;
+use crate::base::name_map::{Name, NameMap};
 use crate::sax::events::aliases::push_alias;
 use crate::sax::events::event::Event;
 use crate::sax::events::scope::Scope;
@@ -43,6 +44,9 @@ pub(in crate::sax) struct Watch {
     pub(super) names: Arc<PathNames>,
     pub(super) spellings: Spellings,
     pub(super) scope: Scope,
+    pub(super) spelt: Spelt,
+    /// The prefixes that are in that.
+    spelt_with: NameMap<()>,
     /// The open elements that have declarations.
     levels: Vec<Level>,
     /// The depth of the last, or 0.
@@ -51,8 +55,15 @@ pub(in crate::sax) struct Watch {
 
 impl Watch {
     pub(in crate::sax) fn new(spellings: &Spellings) -> Self {
-        let names = spellings.names();
-        Self { names, spellings: spellings.clone(), scope: Scope::default(), levels: Vec::new(), deepest: 0 }
+        Self {
+            names: spellings.names(),
+            spellings: spellings.clone(),
+            scope: Scope::default(),
+            spelt: Spelt::default(),
+            spelt_with: NameMap::default(),
+            levels: Vec::new(),
+            deepest: 0,
+        }
     }
 
     /// One that stands at the same place, and tells `spellings` what it finds.
@@ -111,6 +122,7 @@ impl Watch {
         self.scope.open(tag, depth + 1)?;
         let mut suspects = self.suspects();
         for prefix in tag.attributes().filter_map(|attribute| attribute.declared_prefix()) {
+            self.spell_with(prefix);
             let uri = self.scope.uri(prefix);
             suspects = suspects.union(self.suspects_of(prefix, uri, depth == 0));
             if let Some(meaning) = self.lesson_of(prefix, uri, depth == 0) {
@@ -148,6 +160,20 @@ impl Watch {
             }
         }
         Ok(())
+    }
+
+    /// Takes each prefix that is declared.
+    pub(super) fn spell_with(&mut self, prefix: &[u8]) {
+        const MOST_PREFIXES: usize = 64;
+        if self.spelt_with.get(Name::new(prefix)).is_some() {
+            return;
+        }
+        if self.spelt_with.len() == MOST_PREFIXES {
+            self.spelt = Spelt::ALL;
+            return;
+        }
+        self.spelt_with.get_or_insert_with(Name::new(prefix), || ());
+        self.names.spell_with(prefix, &mut self.spelt);
     }
 
     /// The names that need a look where a declaration is in force. `is_top` says that a top-level element has it.

@@ -22,6 +22,8 @@ struct Unwrapped {
     depth: usize,
     /// The depth of the ancestor that gets its content.
     heir: usize,
+    /// Its children need its declarations, or its text would have no element around it.
+    needs_events: bool,
 }
 
 pub(in crate::tools) struct Remover<'a, 'o> {
@@ -135,7 +137,9 @@ impl Visitor for Remover<'_, '_> {
             Removal::Tags if node.depth() == 0 => {}
             Removal::Tags => {
                 let parent = node.depth() - 1;
-                self.unwrapped.push(Unwrapped { depth: node.depth(), heir: self.heir_of(parent).unwrap_or(parent) });
+                let heir = self.heir_of(parent).unwrap_or(parent);
+                let needs_events = heir == 0 || node.ancestry.scope.has_any_below(heir);
+                self.unwrapped.push(Unwrapped { depth: node.depth(), heir, needs_events });
             }
         }
         Ok(())
@@ -162,8 +166,8 @@ impl Visitor for Remover<'_, '_> {
 
     #[inline]
     fn interest(&self) -> Interest {
-        // The children of an unwrapped element may need its namespaces.
-        let wants_tags = self.prefixes.wants_tags() || self.heir_of(self.depth).is_some();
+        let is_watched = |innermost: &Unwrapped| innermost.needs_events && innermost.depth == self.depth;
+        let wants_tags = self.prefixes.wants_tags() || self.unwrapped.last().is_some_and(is_watched);
         (Interest::MARKUP | Interest::EVENTS.when(wants_tags)).when(!self.is_deleting)
     }
 
