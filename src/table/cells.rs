@@ -1,6 +1,7 @@
 //! How the values that a row has for a column become one cell. Every format reads them so.
 
-use super::row::Column;
+use super::row::{Column, is_gap};
+use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Result, shown};
 use crate::path::{Entry, NIL};
 use crate::value::{Fault, Type, Unreadable, Value};
@@ -53,10 +54,9 @@ impl CellReader {
         if let [(_, only)] = cell {
             return Ok(&bytes[only.clone()]);
         }
-        if cell.iter().all(|(_, range)| bytes[range.clone()] == *NIL) {
+        if cell.iter().all(|(_, range)| is_gap(&bytes[range.clone()])) {
             return Ok(NIL);
         }
-        let values = cell.iter().map(|(_, range)| Some(&bytes[range.clone()]).filter(|&value| value != NIL));
         let is_text = column.column_type.stored() == Type::Text;
         if !is_text && !self.is_lenient {
             let cause = format!("{}: a record has {} values for this typed column", column.name, cell.len());
@@ -65,12 +65,17 @@ impl CellReader {
         // Whatever --join says, several values must not pass for one number.
         let separator = if is_text { &self.separator[..] } else { b"|" };
         joined.clear();
-        for value in values.map(Option::unwrap_or_default) {
+        for (_, range) in cell {
+            let value = &bytes[range.clone()];
+            if is_gap(value) {
+                value.iter().for_each(|_| joined.extend(separator.iter().copied()));
+                continue;
+            }
             if is_text && holds_separator(value, separator) {
                 return Err(cannot_join(&column.name, value, separator));
             }
             joined.extend_from_slice(value);
-            joined.extend_from_slice(separator);
+            joined.extend(separator.iter().copied());
         }
         Ok(&joined[..joined.len() - separator.len()])
     }
@@ -79,12 +84,9 @@ impl CellReader {
 /// Whether a reader would cut a joined value anywhere but at its end.
 #[inline]
 pub(crate) fn holds_separator(value: &[u8], separator: &[u8]) -> bool {
-    match separator {
-        [] => false,
-        &[byte] => memchr::memchr(byte, value).is_some(),
-        // The end of the value and the start of the separator may make one too.
-        _ => memchr::memmem::find(&[value, separator].concat(), separator) != Some(value.len()),
-    }
+    let has_first_byte = separator.first().is_some_and(|&first| ByteSet { below: 0, one_of: [first] }.occurs_in(value));
+    // The end of the value and the start of the separator may make one too.
+    has_first_byte && memchr::memmem::find(&[value, separator].concat(), separator) != Some(value.len())
 }
 
 #[cold]

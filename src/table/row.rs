@@ -2,7 +2,7 @@
 
 use super::types::ColumnType;
 use crate::io::varint;
-use crate::path::Entry;
+use crate::path::{Entry, NIL};
 
 #[derive(Clone)]
 pub(crate) struct Column {
@@ -29,6 +29,21 @@ impl Row {
         self.bytes.clear();
         self.entries.clear();
     }
+}
+
+/// Whether a text stands for nulls. It has a `NIL` for each of them, so that a long gap is one entry.
+#[inline]
+pub(crate) fn is_gap(text: &[u8]) -> bool {
+    text.first() == NIL.first()
+}
+
+/// The values of a cell, with a `NIL` of its own for each null.
+#[inline]
+pub(crate) fn values_of<'a>(bytes: &'a [u8], cell: &'a [Entry]) -> impl Iterator<Item = &'a [u8]> {
+    cell.iter().flat_map(|(_, range)| match &bytes[range.clone()] {
+        gap if is_gap(gap) => std::iter::repeat_n(NIL, gap.len()),
+        value => std::iter::repeat_n(value, 1),
+    })
 }
 
 /// Stands in the `columns` of `take_row` for values that no column wants.
@@ -66,18 +81,32 @@ pub(crate) fn store_values(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>)
 pub(crate) fn take_row<'b>(block: &mut &'b [u8], columns: &[usize], entries: &mut Vec<Entry>) -> Option<&'b [u8]> {
     let mut rest = *block;
     let mut end = 0;
+    let mut last_column = 0;
+    let mut is_sorted = true;
     entries.clear();
-    while let Some(number) = varint::take(&mut rest)?.checked_sub(1) {
-        let start = end;
-        end += varint::take(&mut rest)? as usize;
-        let column = columns[number as usize];
+    loop {
+        let (number, length) = match *rest {
+            [0, ..] => break,
+            [number @ ..0x80, length @ ..0x80, ref later @ ..] => {
+                rest = later;
+                (usize::from(number), usize::from(length))
+            }
+            _ => (varint::take(&mut rest)? as usize, varint::take(&mut rest)? as usize),
+        };
+        let column = columns[number - 1];
         if column != NO_COLUMN {
-            entries.push((column, start..end));
+            entries.push((column, end..end + length));
+            is_sorted &= last_column <= column;
+            last_column = column;
         }
+        end += length;
     }
-    sort(entries);
-    *block = rest.get(end..)?;
-    Some(rest)
+    if !is_sorted {
+        entries.sort_by_key(|(column, _)| *column);
+    }
+    let values = &rest[1..];
+    *block = values.get(end..)?;
+    Some(values)
 }
 
 /// Puts entries in the order of their columns.

@@ -3,12 +3,13 @@
 use super::format::{Delimiter, Format};
 use super::formula::{may_need_guard, needs_guard};
 use super::json;
-use crate::base::block_buffer::{BLOCK, BlockBuffer, Lead};
+use super::row::is_gap;
+use crate::base::block_buffer::{BLOCK, BlockBuffer};
 use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Result};
 use crate::base::report::{Report, counted};
 use crate::io::{LARGE, Output};
-use crate::path::{Entry, NIL};
+use crate::path::Entry;
 use std::ops::Range;
 
 const ESCAPED_IN_TSV: ByteSet<1> = ByteSet { below: b' ', one_of: *b"\\" };
@@ -16,7 +17,8 @@ const ESCAPED_IN_TSV: ByteSet<1> = ByteSet { below: b' ', one_of: *b"\\" };
 /// A cell of CSV with one of these needs quotes.
 pub(crate) const QUOTED: ByteSet<4> = ByteSet { below: 0, one_of: *b",\"\n\r" };
 
-const NO_LEAD: Lead = Lead { block: &[0; BLOCK], length: 0 };
+/// `plain_cells` writes at most so much in one go.
+const ROOM: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Cell<'a> {
@@ -177,62 +179,73 @@ impl Rows {
         self.column += 1;
     }
 
-    /// A member of a JSON object that is none of the columns.
-    pub(crate) fn member(&mut self, name: &[u8], cell: Cell) {
-        push_json(Cell::Text(name), &mut self.text);
+    /// Begins a member of a JSON object that is none of the columns, and lets `write` append its value.
+    #[inline]
+    pub(crate) fn member(&mut self, bytes: &[u8], name: Range<usize>, write: impl FnOnce(&mut BlockBuffer)) {
+        json::push_string_in(bytes, name, &mut self.text);
         self.text.push(b':');
-        push_json(cell, &mut self.text);
+        write(&mut self.text);
         self.text.push(b',');
     }
 
-    /// A cell of text that is a range of `bytes`. False if it takes `cell` to write that.
-    #[inline(always)]
-    pub(crate) fn plain_cell(&mut self, bytes: &[u8], range: Range<usize>) -> bool {
-        let delimiter = self.delimiter;
-        let is_plain = match self.format {
-            // The mark of nil is a control character.
-            Format::Csv if !bytes.get(range.start).copied().is_some_and(may_need_guard) => {
-                let special = ByteSet { below: b' ', one_of: [b'"', delimiter] };
-                self.text.push_if_plain(NO_LEAD, bytes, range, special, [delimiter])
-            }
-            // This is for negative numbers. What needs a guard has a `'`, a `(`, a `!` or an `=`.
-            Format::Csv => {
-                let special = ByteSet { below: b')', one_of: [b'=', delimiter] };
-                self.text.push_if_plain(NO_LEAD, bytes, range, special, [delimiter])
-            }
-            Format::Tsv => self.text.push_if_plain(NO_LEAD, bytes, range, ESCAPED_IN_TSV, [b'\t']),
-            _ if bytes[range.clone()] == *NIL => false,
-            _ => {
-                self.push_key();
-                json::push_string_in(bytes, range, &mut self.text);
-                self.text.push(b',');
-                true
-            }
-        };
-        self.column += usize::from(is_plain);
-        is_plain
+    /// A cell of JSON whose text is a range of `bytes`.
+    #[inline]
+    pub(crate) fn string_cell(&mut self, bytes: &[u8], range: Range<usize>) {
+        self.push_key();
+        json::push_string_in(bytes, range, &mut self.text);
+        self.text.push(b',');
+        self.column += 1;
     }
 
-    /// The same for several values with a separator between them, which none of them holds.
-    pub(crate) fn plain_joined_cell(&mut self, bytes: &[u8], values: &[Entry], separator: u8) -> bool {
+    /// Writes cells of CSV or TSV for as long as they need no care, and returns how many entries those had.
+    ///
+    /// `are_plain` says which columns have text and no list. `cell` is the twin of this, and takes the next cell.
+    #[inline]
+    pub(crate) fn plain_cells(
+        &mut self,
+        bytes: &[u8],
+        entries: &[Entry],
+        are_plain: &[bool],
+        separator: &[u8],
+    ) -> usize {
+        let delimiter = self.delimiter;
         let quote = if self.format == Format::Csv { b'"' } else { b'\\' };
-        let unusual = ByteSet { below: b' ', one_of: [quote, self.delimiter] };
-        let is_guarded = bytes.get(values[0].1.start).copied().is_some_and(may_need_guard) || may_need_guard(separator);
-        if self.format == Format::JsonLines || unusual.contains(separator) || is_guarded {
-            return false;
-        }
-        let special = ByteSet { below: b' ', one_of: [quote, self.delimiter, separator] };
-        let before = self.text.len();
-        for (_, range) in values {
-            if !self.text.push_if_plain(NO_LEAD, bytes, range.clone(), special, [separator]) {
-                self.text.truncate(before);
-                return false;
+        let separator = match *separator {
+            [byte] if byte >= b' ' && byte != quote && byte != delimiter && !may_need_guard(byte) => Some(byte),
+            _ => None,
+        };
+        let special = ByteSet { below: b' ', one_of: [quote, delimiter, separator.unwrap_or(delimiter)] };
+        let mut column = self.column;
+        let mut rest = entries;
+        self.text.push_with::<ROOM>(|room| {
+            let mut length = 0;
+            while let [(own, range), later @ ..] = rest
+                && are_plain[*own]
+            {
+                let mut at = length;
+                if *own != column {
+                    let missing = self.blank_starts[column]..self.blank_starts[*own];
+                    let Some(end) = copy_short(&self.blank_row, missing, room, at) else { break };
+                    at = end;
+                }
+                let mut after = later;
+                let end = if later.first().is_none_or(|next| next.0 != *own) {
+                    copy_if_plain(bytes, range.clone(), special, room, at)
+                } else {
+                    let cell;
+                    (cell, after) = rest.split_at(rest.iter().take_while(|entry| entry.0 == *own).count());
+                    separator.and_then(|separator| join_if_plain(bytes, cell, separator, special, room, at))
+                };
+                let Some(end) = end.filter(|&end| end < ROOM && !may_be_formula(room, at..end)) else { break };
+                room[end] = delimiter;
+                length = end + 1;
+                column = own + 1;
+                rest = after;
             }
-        }
-        self.text.truncate(self.text.len() - 1);
-        self.text.push(self.delimiter);
-        self.column += 1;
-        true
+            length
+        });
+        self.column = column;
+        entries.len() - rest.len()
     }
 
     fn push_csv(&mut self, text: &[u8]) {
@@ -319,6 +332,72 @@ impl Rows {
     }
 }
 
+/// Copies a range of at most one block to a place in the room, and returns where it ends there.
+#[inline(always)]
+fn copy_short(bytes: &[u8], range: Range<usize>, room: &mut [u8; ROOM], at: usize) -> Option<usize> {
+    *room.get_mut(at..)?.first_chunk_mut::<BLOCK>()? = *bytes.get(range.start..)?.first_chunk()?;
+    (range.len() <= BLOCK).then_some(at + range.len())
+}
+
+/// The same for a range of any length, unless it has a special byte or too few bytes follow it.
+#[inline(always)]
+fn copy_if_plain(
+    bytes: &[u8],
+    range: Range<usize>,
+    special: ByteSet<3>,
+    room: &mut [u8; ROOM],
+    at: usize,
+) -> Option<usize> {
+    const WORD: usize = 16;
+    let mut from = range.start;
+    let mut to = at;
+    loop {
+        let word: [u8; WORD] = *bytes.get(from..from + WORD)?.first_chunk()?;
+        room.get_mut(to..to + WORD)?.copy_from_slice(&word);
+        let plain = (special.marks(word) | 1 << WORD).trailing_zeros() as usize;
+        if from + plain >= range.end {
+            return Some(to + range.end - from);
+        }
+        if plain < WORD {
+            return None;
+        }
+        from += WORD;
+        to += WORD;
+    }
+}
+
+/// The same for the values of a cell with a separator between them. A cell of gaps alone is not plain.
+#[inline]
+fn join_if_plain(
+    bytes: &[u8],
+    cell: &[Entry],
+    separator: u8,
+    special: ByteSet<3>,
+    room: &mut [u8; ROOM],
+    mut at: usize,
+) -> Option<usize> {
+    let mut has_value = false;
+    for (_, range) in cell {
+        if is_gap(&bytes[range.clone()]) {
+            room.get_mut(at..at + range.len())?.fill(separator);
+            at += range.len();
+        } else {
+            at = copy_if_plain(bytes, range.clone(), special, room, at)?;
+            *room.get_mut(at)? = separator;
+            at += 1;
+            has_value = true;
+        }
+    }
+    has_value.then(|| at - 1)
+}
+
+/// Whether a cell may need a guard. A negative number has no `'`, `(`, `!` or `=`, as all have that do.
+#[inline(always)]
+fn may_be_formula(room: &[u8; ROOM], cell: Range<usize>) -> bool {
+    const SUSPECT: ByteSet<1> = ByteSet { below: b')', one_of: *b"=" };
+    may_need_guard(room[cell.start]) && SUSPECT.occurs_within(room, cell)
+}
+
 /// Appends a cell of CSV in quotes: `lead`, which has none, and then `text`.
 pub(crate) fn push_quoted(lead: &[u8], text: &[u8], line: &mut BlockBuffer) {
     line.push(b'"');
@@ -350,38 +429,5 @@ fn push_escaped_tsv(text: &[u8], line: &mut Vec<u8>) {
             Some(index) => line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
             None => line.push(byte),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn plain_cells_are_written_as_any_others() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut plain = 0;
-        for _ in 0..20_000 {
-            let format = [Format::Csv, Format::Csv, Format::Tsv, Format::JsonLines][random.usize(..4)];
-            let delimiter = random.choice([";", "|", ","]).filter(|_| format == Format::Csv);
-            let delimiter = delimiter.map(|text| text.parse().unwrap());
-            let mut quick = Rows::with(format, delimiter, &["a".into()], &|_| false, false).unwrap();
-            let mut slow = quick.clone();
-            let letters = b"aaaaaaaa11111--+@='(|!,;\" \\\t\n";
-            let bytes: Vec<_> = (0..120).map(|_| letters[random.usize(..letters.len())]).collect();
-            let values: Vec<Entry> =
-                (0..random.usize(1..3)).map(|at| (0, 9 * at..9 * at + random.usize(..6))).collect();
-            let is_plain = match &values[..] {
-                [(_, only)] => quick.plain_cell(&bytes, only.clone()),
-                _ => quick.plain_joined_cell(&bytes, &values, b'|'),
-            };
-            if is_plain {
-                let texts: Vec<_> = values.iter().map(|(_, range)| &bytes[range.clone()]).collect();
-                slow.cell(Cell::Text(&texts.join(&b'|')));
-                assert_eq!(*quick.text, *slow.text);
-                plain += 1;
-            }
-        }
-        assert!(plain > 5000, "{plain}");
     }
 }

@@ -2,8 +2,10 @@
 
 use super::cells::CellReader;
 use super::format::{Delimiter, Format};
-use super::row::Column;
+use super::json::push_string_in;
+use super::row::{Column, values_of};
 use super::rows::{Cell, Rows, push_json};
+use super::shape::Text;
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::base::report::Report;
@@ -76,19 +78,34 @@ impl TextTable {
     #[inline]
     pub(crate) fn write_cells(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
         let mut rest = entries;
-        while let [(column, range), later @ ..] = rest {
-            self.go_to(*column);
-            let is_alone = later.first().is_none_or(|next| next.0 != *column);
-            if is_alone && self.are_plain[*column] && self.rows.plain_cell(bytes, range.clone()) {
+        while !rest.is_empty() {
+            let plain = if self.rows.format == Format::JsonLines {
+                self.write_strings(bytes, rest)
+            } else {
+                self.rows.plain_cells(bytes, rest, &self.are_plain, &self.reader.separator)
+            };
+            rest = &rest[plain..];
+            if let Some(&(column, _)) = rest.first() {
+                let (cell, later) = rest.split_at(rest.iter().take_while(|entry| entry.0 == column).count());
+                self.write_cell(column, bytes, cell)?;
                 rest = later;
-                continue;
             }
-            let (cell, later) = rest.split_at(rest.iter().take_while(|entry| entry.0 == *column).count());
-            self.write_cell(*column, bytes, cell)?;
-            rest = later;
         }
         self.go_to(self.columns.len());
         Ok(())
+    }
+
+    /// Writes cells of JSON for as long as each is one string, and returns how many.
+    fn write_strings(&mut self, bytes: &[u8], entries: &[Entry]) -> usize {
+        for (index, (column, range)) in entries.iter().enumerate() {
+            let is_alone = entries.get(index + 1).is_none_or(|next| next.0 != *column);
+            if !is_alone || !self.are_plain[*column] || bytes[range.clone()] == *NIL {
+                return index;
+            }
+            self.go_to(*column);
+            self.rows.string_cell(bytes, range.clone());
+        }
+        entries.len()
     }
 
     #[inline(always)]
@@ -105,21 +122,16 @@ impl TextTable {
 
     #[inline(never)]
     fn write_cell(&mut self, index: usize, bytes: &[u8], cell: &[Entry]) -> Result<()> {
+        self.go_to(index);
         let column = &self.columns[index];
-        if let (true, [_, _, ..], &[separator]) = (self.are_plain[index], cell, &self.reader.separator[..])
-            && self.rows.plain_joined_cell(bytes, cell, separator)
-        {
-            return Ok(());
-        }
         let is_declared = self.style.are_declared.get(index) == Some(&true);
         if !column.is_array {
             let text = self.reader.text(column, bytes, cell, &mut self.joined)?;
             return spell(&mut self.reader, column, is_declared, text, |cell| self.rows.cell(cell));
         }
         self.array.truncate(0);
-        for (_, range) in cell {
+        for text in values_of(bytes, cell) {
             self.array.push(if self.array.is_empty() { b'[' } else { b',' });
-            let text = &bytes[range.clone()];
             spell(&mut self.reader, column, is_declared, text, |cell| push_json(cell, &mut self.array))?;
         }
         self.array.push(b']');
@@ -128,18 +140,20 @@ impl TextTable {
     }
 
     /// Gives the open row of JSON a key of its own. Several texts are an array.
-    pub(crate) fn write_member<'t>(&mut self, name: &[u8], mut texts: impl ExactSizeIterator<Item = &'t [u8]>) {
-        let cell_of = |text| if text == NIL { Cell::Missing } else { Cell::Text(text) };
-        if texts.len() == 1 {
-            return self.rows.member(name, texts.next().map_or(Cell::Missing, cell_of));
-        }
-        self.array.truncate(0);
-        for text in texts {
-            self.array.push(if self.array.is_empty() { b'[' } else { b',' });
-            push_json(cell_of(text), &mut self.array);
-        }
-        self.array.push(b']');
-        self.rows.member(name, Cell::Array(&self.array));
+    #[inline]
+    pub(crate) fn write_member<'t>(&mut self, name: Text, texts: impl ExactSizeIterator<Item = Text<'t>>) {
+        self.rows.member(name.bytes, name.range, |json| {
+            let is_array = texts.len() != 1;
+            for (index, text) in texts.enumerate() {
+                if is_array {
+                    json.push(if index == 0 { b'[' } else { b',' });
+                }
+                if text.value() == NIL { json.extend(b"null") } else { push_string_in(text.bytes, text.range, json) }
+            }
+            if is_array {
+                json.push(b']');
+            }
+        });
     }
 
     pub(crate) fn close_row(&mut self) {
@@ -224,6 +238,48 @@ fn is_spelt(column_type: Type, text: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// With no plain column, every cell takes the slow way.
+    #[test]
+    fn plain_cells_are_written_as_any_others() {
+        const LETTERS: &[u8] = b"aaaaaaaaaaaaaaaaaaaaaaaa11111111----+@='(|!,;\" \\\t\n";
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..10_000 {
+            let format = [Format::Csv, Format::Csv, Format::Tsv, Format::JsonLines][random.usize(..4)];
+            let delimiter = random.choice([";", "|", ","]).filter(|_| format == Format::Csv);
+            let style = Style {
+                format,
+                delimiter: delimiter.map(|text| text.parse().unwrap()),
+                is_exact: false,
+                has_header: false,
+                separator: ["|", "|", "-", "~~", ""][random.usize(..5)].into(),
+                first_pivoted: None,
+                are_declared: Vec::new(),
+            };
+            let column =
+                |index: usize| Column { name: index.to_string(), is_array: index == 3, column_type: Type::Text };
+            let mut quick = TextTable::new((0..6).map(column).collect(), style, false).unwrap();
+            let mut slow = quick.clone();
+            slow.are_plain.fill(false);
+            let mut bytes = Vec::new();
+            let mut entries = Vec::new();
+            for column in 0..6 {
+                let count = random.usize(..4);
+                for _ in 0..count {
+                    let start = bytes.len();
+                    match random.u8(..20) {
+                        0..3 => bytes.extend(NIL.repeat(random.usize(1..=count))),
+                        3 => bytes.resize(start + random.usize(..700), b'a'),
+                        _ => bytes.extend((0..random.usize(..5)).map(|_| LETTERS[random.usize(..LETTERS.len())])),
+                    }
+                    entries.push((column, start..bytes.len()));
+                }
+            }
+            bytes.resize(bytes.len() + random.usize(..40), b'=');
+            assert_eq!(quick.write_row(&bytes, &entries).is_ok(), slow.write_row(&bytes, &entries).is_ok());
+            assert_eq!(quick.take().text, slow.take().text);
+        }
+    }
 
     #[test]
     fn what_is_spelt_would_be_written_so() {

@@ -154,7 +154,44 @@ pub(crate) struct PlainNumber {
     pub(super) decimals: usize,
 }
 
+/// How many digits a word starts with, and their value.
+#[inline(always)]
+fn leading_digits(word: [u8; 8]) -> (usize, i64) {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let digits = u64::from_le_bytes(word) ^ (ONES * u64::from(b'0'));
+    // A byte over 9 gets its high bit from the sum, or has it already. A carry spoils only later bytes.
+    let others = (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80);
+    let count = others.trailing_zeros() as usize / 8;
+    // The first digit is the lowest byte, so this puts zeros before the number.
+    let digits = digits.checked_shl(64 - 8 * count as u32).unwrap_or(0);
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00FF_00FF_00FF_00FF;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
+    (count, i64::from((fours.wrapping_mul(10_000) + (fours >> 32)) as u32))
+}
+
 impl PlainNumber {
+    /// As `parse`, for a range of some bytes. If a byte that is no digit follows, it takes eight digits at a time.
+    #[inline(always)]
+    pub(crate) fn parse_within(bytes: &[u8], range: std::ops::Range<usize>) -> Option<Self> {
+        Self::parse_in_words(&bytes[range.start..], range.len()).or_else(|| Self::parse(&bytes[range]))
+    }
+
+    /// `None` proves nothing.
+    #[inline(always)]
+    fn parse_in_words(bytes: &[u8], length: usize) -> Option<Self> {
+        const POWERS: [i64; 9] = [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
+        let bytes: &[u8; 18] = bytes.first_chunk()?;
+        let is_negative = bytes[0] == b'-';
+        let sign = usize::from(is_negative);
+        let (first, high) = leading_digits(*bytes[sign..].first_chunk()?);
+        let has_point = bytes[sign + first] == b'.';
+        let start = sign + first + usize::from(has_point);
+        let (second, low) = leading_digits(*bytes[start..].first_chunk()?);
+        let is_whole = first > 0 && start + second == length && (second > 0 || !has_point);
+        let decimals = if has_point { second } else { 0 };
+        is_whole.then(|| Self { is_negative, digits: high * POWERS[second] + low, decimals })
+    }
+
     #[inline(always)]
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let is_negative = text.first() == Some(&b'-');
@@ -227,6 +264,10 @@ mod tests {
             let bytes = text.as_bytes();
             assert_eq!(parse_float(bytes).map(f64::to_bits), parse_any_float(bytes).map(f64::to_bits), "{text}");
             assert_eq!(Numeral::parse(bytes).map(Numeral::to_float), parse_any_float(bytes), "{text}");
+            let followed = format!("{text}{}", random.choice(["\" ", "1", ".", "é"]).unwrap().repeat(20));
+            let parts = |number: PlainNumber| (number.is_negative, number.digits, number.decimals);
+            let within = PlainNumber::parse_within(followed.as_bytes(), 0..text.len());
+            assert_eq!(within.map(parts), PlainNumber::parse(bytes).map(parts), "{followed}");
             if let Some(number) = PlainNumber::parse(bytes) {
                 assert_eq!(number.to_integer(), text.parse().ok(), "{text}");
                 plain += 1;

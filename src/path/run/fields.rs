@@ -337,10 +337,16 @@ impl Values {
                     continue;
                 };
                 let before = self.entries.len();
-                walker.each(&walk.steps, element, &mut |node| {
-                    self.add_decoded(field.label, node, record);
+                let mut add = |node| {
+                    match walker.plain_value(node) {
+                        Some(value) if !record.is_nil(node, value) => {
+                            self.add_computed(field.label, value, record.tape)
+                        }
+                        _ => self.add_decoded(field.label, node, record),
+                    }
                     Some(true)
-                })?;
+                };
+                if walk.steps.is_empty() { add(node) } else { walker.each(&walk.steps, element, &mut add) }?;
                 note(walk, self.entries.len() > before);
             }
             Some(self.size() <= record.memory.value_limit)
@@ -388,6 +394,7 @@ impl Values {
         values.for_each(|value| self.add_computed(label, value, tape));
     }
 
+    #[inline]
     fn add_computed(&mut self, label: usize, value: &[u8], tape: &Subtree) {
         let start = self.begin_decoded(tape);
         self.decoded.extend_from_slice(value);

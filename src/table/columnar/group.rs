@@ -5,6 +5,7 @@ use super::values::{Slot, Values};
 use crate::base::error::Result;
 use crate::path::{Entry, NIL};
 use crate::table::cells::CellReader;
+use crate::table::row::values_of;
 use crate::table::types::{ColumnType, Value};
 use crate::value::number::PlainNumber;
 use std::ops::Range;
@@ -16,6 +17,8 @@ const ENTRY_SIZE: usize = size_of::<Slot>() + size_of::<i64>();
 /// What all groups of one table share.
 pub(super) struct Plan {
     pub(super) schema: Arc<Schema>,
+    /// The arrays without a parent, each with its kind.
+    pub(super) columns: Vec<(ArrayId, Kind)>,
     /// It has counted nothing.
     pub(super) reader: CellReader,
     /// What the writer will need for the slots of a row, null or not.
@@ -38,11 +41,11 @@ pub(crate) struct Group {
 }
 
 /// The word of a number that is written plainly, as nearly all are.
-#[inline]
-fn plain_word(kind: Kind, text: &[u8]) -> Option<i64> {
+#[inline(always)]
+fn plain_word(kind: Kind, bytes: &[u8], range: Range<usize>) -> Option<i64> {
     match kind {
-        Kind::Value(ColumnType::Integer) => PlainNumber::parse(text)?.to_integer(),
-        Kind::Value(ColumnType::Float) => Some(PlainNumber::parse(text)?.to_float()?.to_bits() as i64),
+        Kind::Value(ColumnType::Integer) => PlainNumber::parse_within(bytes, range)?.to_integer(),
+        Kind::Value(ColumnType::Float) => Some(PlainNumber::parse_within(bytes, range)?.to_float()?.to_bits() as i64),
         _ => None,
     }
 }
@@ -82,12 +85,23 @@ impl Group {
     #[inline]
     pub(crate) fn add_row(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<usize> {
         let row = self.open_row();
-        for cell in entries.chunk_by(|left, right| left.0 == right.0) {
-            let array = self.plan.schema.columns[cell[0].0];
-            match (cell, self.plan.schema[array].kind) {
-                ([(_, only)], Kind::Value(_)) => self.add_value(array, row, &bytes[only.clone()])?,
-                _ => self.add_several(array, bytes, cell)?,
+        let mut rest = entries;
+        while let [(column, range), later @ ..] = rest {
+            let (array, kind) = self.plan.columns[*column];
+            if later.first().is_some_and(|next| next.0 == *column) || !matches!(kind, Kind::Value(_)) {
+                let cell;
+                (cell, rest) = rest.split_at(rest.iter().take_while(|entry| entry.0 == *column).count());
+                self.add_several(array, bytes, cell)?;
+                continue;
             }
+            match plain_word(kind, bytes, range.clone()) {
+                Some(word) => {
+                    self.open_size += ENTRY_SIZE + range.len();
+                    self.values[array.0].push(row, word);
+                }
+                None => self.add_value(array, row, &bytes[range.clone()])?,
+            }
+            rest = later;
         }
         Ok(self.end_row())
     }
@@ -95,9 +109,9 @@ impl Group {
     fn add_several(&mut self, array: ArrayId, bytes: &[u8], cell: &[Entry]) -> Result<()> {
         let row = self.open_row();
         if let Some(&elements) = self.plan.schema[array].children.first() {
-            for (_, range) in cell {
+            for text in values_of(bytes, cell) {
                 let slot = self.add_element(array, row);
-                self.add_value(elements, slot, &bytes[range.clone()])?;
+                self.add_value(elements, slot, text)?;
             }
             return Ok(());
         }
@@ -115,19 +129,18 @@ impl Group {
     }
 
     /// Fills a slot of a leaf. Slots are filled in order, and those that are left out are null.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn add_value(&mut self, leaf: ArrayId, slot: Slot, text: &[u8]) -> Result<()> {
         let array = &self.plan.schema[leaf];
         let values = &mut self.values[leaf.0];
         self.open_size += ENTRY_SIZE + text.len();
-        let word = match plain_word(array.kind, text) {
+        let word = match plain_word(array.kind, text, 0..text.len()) {
             Some(word) => Some(word),
             None if array.kind == Kind::Value(ColumnType::Text) && text != NIL => values.word_of(Value::Text(text)),
             None => self.reader.read(&array.column, text, |value| values.word_of(value))?,
         };
         if let Some(word) = word {
-            values.slots.push(slot);
-            values.words.push(word);
+            values.push(slot, word);
         }
         Ok(())
     }

@@ -68,7 +68,8 @@ fn plan(schema: Arc<Schema>, reader: CellReader, format: Format) -> Plan {
             *array.list.map_or(&mut row_size, |list| &mut element_sizes[list.0]) += SLOT_SIZE;
         }
     }
-    Plan { schema, reader, row_size, element_sizes }
+    let columns = schema.columns.iter().map(|&id| (id, schema[id].kind)).collect();
+    Plan { schema, columns, reader, row_size, element_sizes }
 }
 
 impl ColumnarTable {

@@ -19,6 +19,12 @@ pub(super) struct Values {
 }
 
 impl Values {
+    #[inline]
+    pub(super) fn push(&mut self, slot: Slot, word: i64) {
+        self.slots.push(slot);
+        self.words.push(word);
+    }
+
     /// Where the text or the elements of an entry start.
     pub(super) fn start_of(&self, entry: usize) -> usize {
         entry.checked_sub(1).map_or(0, |before| self.words[before] as usize)

@@ -1,15 +1,15 @@
 //! The job when the columns are known from the start: each record is written at once.
 
 use super::discovery::{Discovery, Paths};
-use super::named::{Named, pairs};
+use super::named::{Named, Pair, pairs};
 use super::plan::Plan;
 use super::target::{Part, Sheet};
 use crate::base::error::Result;
 use crate::records::{Consumer, Content, Job, Record, Start};
 use crate::sax::Settings;
+use crate::table::shape::Text;
 use crate::table::text::TextTable;
 use foldhash::{HashMap, HashMapExt};
-use std::borrow::Cow;
 use std::sync::Arc;
 
 pub(super) struct DirectJob {
@@ -27,26 +27,44 @@ impl DirectJob {
     }
 }
 
-/// Gives the open row of JSON a key for each distinct name, in order of first sight.
-fn write_pairs(mut pairs: Vec<(&[u8], &[u8])>, plan: &Plan, table: &mut TextTable) {
+/// Puts the pairs of each name together, in order of first sight.
+fn gather_namesakes(pairs: &mut [Pair]) {
+    /// So few are sooner compared with each other than hashed.
+    const FEW: usize = 24;
+    let is_new = |(index, pair): (usize, &Pair)| {
+        let name = pair.name.value();
+        pairs[..index].iter().all(|earlier| earlier.name.range.len() != name.len() || earlier.key() != pair.key())
+    };
+    if pairs.len() <= FEW && pairs.iter().enumerate().all(is_new) {
+        return;
+    }
     let mut ranks = HashMap::with_capacity(pairs.len());
-    for (rank, (name, _)) in pairs.iter().enumerate() {
-        ranks.entry(*name).or_insert(rank);
+    for (rank, pair) in pairs.iter().enumerate() {
+        ranks.entry(pair.name.value()).or_insert(rank);
     }
     if ranks.len() < pairs.len() {
-        pairs.sort_by_key(|(name, _)| ranks[name]);
+        pairs.sort_by_cached_key(|pair| ranks[pair.name.value()]);
     }
+}
+
+/// Gives the open row of JSON a key for each distinct name.
+fn write_pairs(mut pairs: Vec<Pair>, plan: &Plan, table: &mut TextTable) {
+    gather_namesakes(&mut pairs);
     let is_field = |name: &[u8]| plan.columns.iter().any(|column| column.name.as_bytes() == name);
     let mut renamed = Vec::new();
-    for namesakes in pairs.chunk_by(|left, right| left.0 == right.0) {
-        let mut name = Cow::Borrowed(namesakes[0].0);
-        if is_field(&name) {
-            while is_field(&name) || ranks.contains_key(&*name) || renamed.contains(&name) {
-                name.to_mut().push(b'_');
-            }
-            renamed.push(name.clone());
+    for namesakes in pairs.chunk_by(|left, right| left.key() == right.key()) {
+        let values = namesakes.iter().map(|pair| pair.value.clone());
+        let own_name = namesakes[0].name.clone();
+        if !is_field(own_name.value()) {
+            table.write_member(own_name, values);
+            continue;
         }
-        table.write_member(&name, namesakes.iter().map(|(_, value)| *value));
+        let mut name = own_name.value().to_vec();
+        while is_field(&name) || renamed.contains(&name) || pairs.iter().any(|pair| pair.name.value() == name) {
+            name.push(b'_');
+        }
+        table.write_member(Text::of(&name), values);
+        renamed.push(name);
     }
 }
 
@@ -73,7 +91,7 @@ impl Consumer for DirectJob {
 
     fn begin_walk(&mut self, start: &Start) -> Result<()> {
         if let Some(discovery) = &mut self.discovery {
-            discovery.begin_record(start.scope);
+            discovery.begin_record(start);
         }
         Ok(())
     }

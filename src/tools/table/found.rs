@@ -45,14 +45,6 @@ pub(super) fn path_text(tree: &PathTree<()>, path: PathId) -> String {
     }
 }
 
-pub(super) fn add_name(names: &mut RecordNames, name: &[u8]) {
-    match names {
-        RecordNames::None if !name.is_empty() => *names = RecordNames::One(name.into()),
-        RecordNames::One(only) if **only != *name => *names = RecordNames::Several,
-        _ => {}
-    }
-}
-
 impl Found {
     pub(super) fn new(plan: &Plan) -> Self {
         let evidence = vec![Evidence::default(); plan.columns.len()];
@@ -65,11 +57,7 @@ impl Found {
             facts.repeats |= later.repeats;
             facts.evidence.join(later.evidence);
         });
-        match &later.record_names {
-            RecordNames::One(name) => add_name(&mut self.record_names, name),
-            RecordNames::Several => self.record_names = RecordNames::Several,
-            RecordNames::None => {}
-        }
+        self.record_names.join(&later.record_names);
         self.evidence.iter_mut().zip(later.evidence).for_each(|(evidence, later)| evidence.join(later));
     }
 

@@ -1,9 +1,11 @@
 //! Deals the values of a record's fields into columns, and those of its pivots into pairs.
 
 use super::plan::{Plan, Source};
+use crate::base::name_map::Name;
 use crate::path::{Entry, NIL};
 use crate::records::{Selection, Values};
 use crate::table::row;
+use crate::table::shape::Text;
 
 pub(super) struct Named {
     /// The fields are the columns, as they are with one `-e` and no pivot.
@@ -34,23 +36,49 @@ impl Named {
     }
 }
 
+/// A value of a pivot with one of its names.
+pub(super) struct Pair<'a> {
+    pub(super) name: Text<'a>,
+    pub(super) value: Text<'a>,
+}
+
+impl<'a> Pair<'a> {
+    #[inline]
+    pub(super) fn key(&self) -> Name<'a> {
+        Name::leading(&self.name.bytes[self.name.range.start..], self.name.range.len())
+    }
+}
+
 /// Each value of the record's pivots, with each name that it has.
-pub(super) fn pairs<'a>(plan: &'a Plan, values: Values<'a>) -> Vec<(&'a [u8], &'a [u8])> {
-    let mut pairs = Vec::with_capacity(values.entries.len() / 4);
-    let mut names = Vec::new();
+pub(super) fn pairs<'a>(plan: &'a Plan, values: Values<'a>) -> Vec<Pair<'a>> {
+    let Values { bytes, entries } = values;
+    let text_of = |(_, range): &Entry| Text { bytes, range: range.clone() };
+    let mut pairs = Vec::with_capacity(entries.len() / 4);
+    // Those of the current node, among the entries.
+    let mut names = 0..0;
     let mut is_name = false;
-    for (field, text) in values.iter() {
-        let Source::Pivot(path) = &plan.sources[field.0] else { continue };
-        match text {
+    for (index, entry) in entries.iter().enumerate() {
+        let Source::Pivot(path) = &plan.sources[entry.0] else { continue };
+        match text_of(entry).value() {
             Selection::NAMES => {
-                names.clear();
+                names.start = index + 1;
                 is_name = true;
             }
-            Selection::VALUES => is_name = false,
-            b"" | NIL if is_name => {}
-            name if is_name => names.push(name),
-            value if names.is_empty() => pairs.push((path.as_bytes(), value)),
-            value => pairs.extend(names.iter().map(|&name| (name, value))),
+            Selection::VALUES => {
+                names.end = index;
+                is_name = false;
+            }
+            _ if is_name => {}
+            _ => {
+                let before = pairs.len();
+                for name in entries[names.clone()].iter().map(text_of).filter(|name| !matches!(name.value(), b"" | NIL))
+                {
+                    pairs.push(Pair { name, value: text_of(entry) });
+                }
+                if pairs.len() == before {
+                    pairs.push(Pair { name: Text::of(path.as_bytes()), value: text_of(entry) });
+                }
+            }
         }
     }
     pairs

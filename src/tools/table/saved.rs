@@ -3,11 +3,11 @@
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::Name;
-use crate::path::{Entry, NIL};
+use crate::path::Entry;
 use crate::table::evidence::fits;
 use crate::table::format::Format;
 use crate::table::names::{MARKUP, RECORD_NAME};
-use crate::table::row::{self, Column};
+use crate::table::row::{self, Column, is_gap};
 use crate::table::shape::{RecordNames, Shape};
 use crate::table::survey::{PathId, TOP};
 use crate::value::Type;
@@ -106,9 +106,9 @@ impl Saved {
     fn check(&self, path: PathId, value: &[u8]) -> Result<()> {
         let Some(column) = self.places[path] else {
             // An element that is empty needs no column.
-            return if is_blank(value) || value == NIL { Ok(()) } else { Err(self.shape.stray_text(path)) };
+            return if is_blank(value) || is_gap(value) { Ok(()) } else { Err(self.shape.stray_text(path)) };
         };
-        let is_none = || value.is_empty() || value == NIL || (self.shape[path].is_structure() && is_blank(value));
+        let is_none = || value.is_empty() || is_gap(value) || (self.shape[path].is_structure() && is_blank(value));
         if fits(self.columns[column].column_type, value) || is_none() {
             return Ok(());
         }

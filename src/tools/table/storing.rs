@@ -3,7 +3,7 @@
 //! The numbers are first those of the plan's columns, and after them those of the paths.
 
 use super::discovery::{Discovery, Paths};
-use super::found::{Shown, add_name, path_text};
+use super::found::{Shown, path_text};
 use super::named::{Named, pairs};
 use super::plan::Plan;
 use crate::base::error::Result;
@@ -12,7 +12,7 @@ use crate::records::{Consumer, Content, Job, Record, Start};
 use crate::sax::Settings;
 use crate::table::cells::{CellReader, cannot_join, holds_separator};
 use crate::table::evidence::{Evidence, Inference};
-use crate::table::row;
+use crate::table::row::{self, is_gap};
 use crate::table::shape::RecordNames;
 use crate::table::survey::{Registry, Survey, TOP};
 use crate::value::Value;
@@ -63,7 +63,7 @@ impl StoringJob {
                 self.reader.text(column, bytes, cell, &mut self.joined)?;
                 self.evidence[index].rule_out_all();
             }
-            for value in values_of(bytes, cell) {
+            for value in present_values(bytes, cell) {
                 if self.plan.style.are_declared[index] {
                     let fits = |value| !matches!(value, Value::Integer(number) if number.to_i64().is_none());
                     let is_text = !self.plan.style.format.is_columnar();
@@ -84,22 +84,24 @@ impl StoringJob {
     /// Notes in the survey what the grid shows.
     fn survey_grid(&mut self) -> Result<()> {
         let Discovery { paths: Paths::Surveyed { survey, .. }, grid, .. } = &mut self.discovery else { return Ok(()) };
-        for (path, range) in &grid.entries {
-            let facts = &mut survey[*path];
-            facts.is_column = true;
-            if self.plan.inference != Inference::NONE && grid.bytes[range.clone()] != *NIL {
-                facts.evidence.add(&grid.bytes[range.clone()], self.plan.inference);
+        for &path in &grid.filled_paths {
+            survey[path].is_column = true;
+        }
+        if self.plan.inference != Inference::NONE {
+            for (path, range) in grid.entries.iter().filter(|(_, range)| !is_gap(&grid.bytes[range.clone()])) {
+                survey[*path].evidence.add(&grid.bytes[range.clone()], self.plan.inference);
             }
         }
         for &path in &grid.repeated {
             survey[path].repeats = true;
         }
         let separator = &self.plan.style.separator[..];
+        let joins = !self.plan.finds_lists && !grid.repeated.is_empty();
         // The first byte of the separator is in hardly any record.
-        let may_clash = separator.first().is_some_and(|&first| {
-            !self.plan.finds_lists && !grid.repeated.is_empty() && memchr::memchr(first, &grid.bytes).is_some()
-        });
-        for (path, range) in grid.entries.iter().filter(|(path, _)| may_clash && grid.has_several(*path)) {
+        if !joins || separator.first().is_none_or(|&first| memchr::memchr(first, &grid.bytes).is_none()) {
+            return Ok(());
+        }
+        for (path, range) in grid.entries.iter().filter(|(path, _)| grid.has_several(*path)) {
             let value = &grid.bytes[range.clone()];
             if holds_separator(value, separator) {
                 return Err(cannot_join(&path_text(&survey.tree(), *path), value, separator));
@@ -110,24 +112,24 @@ impl StoringJob {
 }
 
 /// Those that are not nil.
-fn values_of<'a>(bytes: &'a [u8], cell: &'a [Entry]) -> impl Iterator<Item = &'a [u8]> {
+fn present_values<'a>(bytes: &'a [u8], cell: &'a [Entry]) -> impl Iterator<Item = &'a [u8]> {
     cell.iter().map(|(_, range)| &bytes[range.clone()]).filter(|value| *value != NIL)
 }
 
 impl Consumer for StoringJob {
     fn record(&mut self, record: &Record) -> Result<()> {
         if self.plan.discovers {
-            add_name(&mut self.record_names, record.name);
+            self.record_names.add(record.name);
             self.discovery.end_record(record.name)?;
         } else if self.plan.has_pivots() {
-            self.discovery.take_pairs(pairs(&self.plan, record.values).into_iter())?;
+            self.discovery.take_pairs(&pairs(&self.plan, record.values))?;
         }
         self.survey_grid()?;
         self.store_fields(record)
     }
 
     fn begin_walk(&mut self, start: &Start) -> Result<()> {
-        self.discovery.begin_record(start.scope);
+        self.discovery.begin_record(start);
         Ok(())
     }
 

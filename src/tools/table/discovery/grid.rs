@@ -11,7 +11,7 @@
 //!                                        C      Z
 //! ```
 //!
-//! Each gap gets a `NIL`. So all paths under the outermost repeated element have as many values.
+//! Each gap is filled with `NIL`. So all paths under the outermost repeated element have as many values.
 
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::{Error, Result};
@@ -24,7 +24,6 @@ type ElementNumber = u64;
 
 #[derive(Clone, Copy, Default)]
 struct Track {
-    is_known: bool,
     parent: PathId,
     /// The last element that had a child of this path, and the line after that child.
     last_parent: ElementNumber,
@@ -50,6 +49,8 @@ pub(in crate::tools::table) struct Grid {
     pub(in crate::tools::table) bytes: BlockBuffer,
     /// Each has a path. Those of one path are in order.
     pub(in crate::tools::table) entries: Vec<Entry>,
+    /// The paths that have any value in the record.
+    pub(in crate::tools::table) filled_paths: Vec<PathId>,
     /// The paths that repeat in the record.
     pub(in crate::tools::table) repeated: Vec<PathId>,
     tracks: Vec<Track>,
@@ -63,22 +64,18 @@ impl Grid {
         Self { tracks: vec![Track::default()], limit, ..Self::default() }
     }
 
-    /// Must come before a path is used. It returns whether the path is new.
-    pub(super) fn introduce(&mut self, path: PathId, parent: PathId) -> bool {
+    /// Must come before a path is used.
+    pub(super) fn introduce(&mut self, path: PathId, parent: PathId) {
         if self.tracks.len() <= path {
             self.tracks.resize(path + 1, Track::default());
         }
         self.tracks[path].parent = parent;
-        !std::mem::replace(&mut self.tracks[path].is_known, true)
-    }
-
-    pub(super) fn parent(&self, path: PathId) -> PathId {
-        self.tracks[path].parent
     }
 
     pub(super) fn begin_record(&mut self) -> Place {
         self.bytes.truncate(0);
         self.entries.clear();
+        self.filled_paths.clear();
         self.repeated.clear();
         self.elements += 1;
         self.record = self.elements;
@@ -103,10 +100,6 @@ impl Grid {
         parent.lines.end = parent.lines.end.max(element.lines.end);
     }
 
-    pub(super) fn has_value(&self, path: PathId) -> bool {
-        self.tracks[path].filled_in == self.record
-    }
-
     /// Adds the value that `write` appends, of an element or of one of its attributes.
     #[inline(always)]
     pub(super) fn add(&mut self, path: PathId, element: &Place, write: impl FnOnce(&mut BlockBuffer)) -> Result<()> {
@@ -114,6 +107,9 @@ impl Grid {
         let is_first = std::mem::replace(&mut track.filled_in, self.record) != self.record;
         let filled = if is_first { 0 } else { track.filled };
         track.filled = element.lines.start + 1;
+        if is_first {
+            self.filled_paths.push(path);
+        }
         if filled < element.lines.start {
             self.fill_gap(path, element.lines.start - filled)?;
         }
@@ -124,9 +120,11 @@ impl Grid {
     }
 
     fn fill_gap(&mut self, path: PathId, lines: usize) -> Result<()> {
-        for _ in 0..lines {
-            self.entries.push((path, self.bytes.len()..self.bytes.len() + NIL.len()));
-            self.bytes.extend(NIL);
+        const GAP: [u8; 64] = [NIL[0]; 64];
+        let start = self.bytes.len();
+        self.entries.push((path, start..start + lines));
+        while self.bytes.len() < start + lines {
+            self.bytes.push_block(&GAP, GAP.len().min(start + lines - self.bytes.len()));
         }
         self.check_size(0)
     }
@@ -139,9 +137,13 @@ impl Grid {
     }
 
     /// Fills the gaps after the last values.
+    #[inline]
     pub(super) fn end_record(&mut self) -> Result<()> {
-        for entry in 0..if self.repeated.is_empty() { 0 } else { self.entries.len() } {
-            let path = self.entries[entry].0;
+        if self.repeated.is_empty() {
+            return self.check_size(0);
+        }
+        for index in 0..self.filled_paths.len() {
+            let path = self.filled_paths[index];
             let mut height = 0;
             let mut around = path;
             while around != TOP {

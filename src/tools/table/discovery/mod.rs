@@ -5,12 +5,12 @@
 
 mod grid;
 mod paths;
-mod prefixes;
 mod tape;
 
 pub(super) use grid::Grid;
 pub(super) use paths::Paths;
 
+use super::named::Pair;
 use crate::base::error::Result;
 use crate::base::escape::{Position, escape_checked};
 use crate::base::lexical::is_blank;
@@ -18,11 +18,12 @@ use crate::base::name_cache::NameCache;
 use crate::base::name_map::Name;
 use crate::io::recycle;
 use crate::path::NIL;
+use crate::records::Start;
 use crate::records::content::{Content, OnTape};
 use crate::sax::{Attribute, Event, Scope, Subtree};
+use crate::table::shape::{Declaration, Inherited};
 use crate::table::survey::{PathId, TOP, owner_of};
 use grid::Place;
-use prefixes::Prefixes;
 
 struct Open {
     place: Place,
@@ -46,7 +47,8 @@ pub(super) struct Discovery {
     pub(super) grid: Grid,
     /// Some paths that are not left out, under `owner_of` their parents.
     cache: NameCache,
-    prefixes: Prefixes,
+    name_path: Option<PathId>,
+    inherited: Inherited,
     open: Vec<Open>,
     /// How many more are open that a shape leaves out.
     skipped: usize,
@@ -66,7 +68,8 @@ impl Discovery {
             paths,
             grid: Grid::new(limit),
             cache: NameCache::default(),
-            prefixes: Prefixes::default(),
+            name_path: None,
+            inherited: Inherited::default(),
             open: Vec::new(),
             skipped: 0,
             text: Vec::new(),
@@ -85,10 +88,13 @@ impl Discovery {
     /// A survey that has handed over its findings must see each path anew.
     pub(super) fn forget_paths(&mut self) {
         self.cache.clear();
+        self.name_path = None;
     }
 
     #[inline]
-    pub(super) fn begin_record(&mut self, scope: &Scope) {
+    pub(super) fn begin_record(&mut self, start: &Start) {
+        self.inherited.begin(start);
+        let scope = start.scope;
         if (scope.has_any_below(0) || self.outer_scope.has_any_below(0)) && !self.outer_scope.is_equal(scope) {
             self.outer_scope = scope.clone();
         }
@@ -107,49 +113,45 @@ impl Discovery {
     #[inline]
     pub(super) fn end_record(&mut self, name: &[u8]) -> Result<()> {
         if !name.is_empty() {
-            if self.outer_scope.has_any_below(0) {
-                self.add_inherited_namespaces(name)?;
-            }
-            if let Some(path) = self.paths.record_name(name)? {
-                self.grid.introduce(path, TOP);
+            self.add_inherited_namespaces()?;
+            if let Some(path) = self.name_path(name)? {
                 self.grid.add(path, &Place::default(), |bytes| bytes.extend(name))?;
             }
         }
         self.grid.end_record()
     }
 
+    #[inline]
+    fn name_path(&mut self, name: &[u8]) -> Result<Option<PathId>> {
+        // A shape is asked each time, since it may refuse the name.
+        if self.name_path.is_none() || matches!(self.paths, Paths::Saved(_)) {
+            self.name_path = self.paths.record_name(name)?;
+            if let Some(path) = self.name_path {
+                self.grid.introduce(path, TOP);
+            }
+        }
+        Ok(self.name_path)
+    }
+
     /// Makes the grid of named values in place of a record's content, as a pivot has them.
-    pub(super) fn take_pairs<'v>(&mut self, pairs: impl Iterator<Item = (&'v [u8], &'v [u8])>) -> Result<()> {
+    pub(super) fn take_pairs(&mut self, pairs: &[Pair]) -> Result<()> {
         let mut record = self.grid.begin_record();
-        for (name, value) in pairs {
-            let Some(path) = self.child(TOP, false, Name::new(name))? else { continue };
+        for pair in pairs {
+            let Some(path) = self.child(TOP, false, pair.key())? else { continue };
             let place = self.grid.enter(path, &record);
-            self.grid.add(path, &place, |bytes| bytes.extend(value))?;
+            self.grid.add(path, &place, |bytes| bytes.extend_from(pair.value.bytes, pair.value.range.clone()))?;
             self.grid.leave(&place, &mut record);
             self.grid.check_size(0)?;
         }
         Ok(())
     }
 
-    /// Only those that some name in the record needs.
-    fn add_inherited_namespaces(&mut self, record_name: &[u8]) -> Result<()> {
-        self.prefixes.begin_record(record_name);
-        for &(mut path, _) in &self.grid.entries {
-            while path != TOP {
-                self.prefixes.note(path);
-                path = self.grid.parent(path);
-            }
-        }
-        for (prefix, declaration) in self.prefixes.used() {
-            let uri = self.outer_scope.uri(prefix);
-            if uri.is_empty() {
-                continue;
-            }
-            let Some(path) = self.paths.declaration(Name::new(declaration))? else { continue };
+    #[inline]
+    fn add_inherited_namespaces(&mut self) -> Result<()> {
+        for Declaration { name, uri, .. } in self.inherited.needed() {
+            let Some(path) = self.paths.declaration(Name::new(name))? else { continue };
             self.grid.introduce(path, TOP);
-            if !self.grid.has_value(path) {
-                self.grid.add(path, &Place::default(), |bytes| bytes.extend(uri))?;
-            }
+            self.grid.add(path, &Place::default(), |bytes| bytes.extend(uri))?;
         }
         Ok(())
     }
@@ -166,15 +168,13 @@ impl Discovery {
     #[inline(never)]
     fn look_up(&mut self, parent: PathId, is_attribute: bool, name: Name) -> Result<Option<PathId>> {
         let Some(path) = self.paths.child(parent, is_attribute, name)? else { return Ok(None) };
-        if self.grid.introduce(path, parent) {
-            self.prefixes.introduce(path, is_attribute, name.bytes);
-        }
+        self.grid.introduce(path, parent);
         self.cache.insert(owner_of(parent, is_attribute), name, path);
         Ok(Some(path))
     }
 
     /// The place of an element that starts. `None` if a shape leaves it out.
-    #[inline]
+    #[inline(always)]
     fn enter(&mut self, name: Name) -> Result<Option<Place>> {
         let Some(parent) = self.open.last_mut() else { return Ok(Some(self.grid.begin_record())) };
         parent.has_children = true;
@@ -236,6 +236,7 @@ impl Discovery {
 
 impl Content for Discovery {
     fn start(&mut self, tag: &Event) -> Result<()> {
+        self.inherited.see_tag(tag);
         let place = if self.skipped == 0 { self.enter(tag.key())? } else { None };
         let Some(place) = place else {
             self.skipped += 1;
@@ -253,6 +254,7 @@ impl Content for Discovery {
     }
 
     fn text(&mut self, value: &[u8], raw: &[u8]) -> Result<()> {
+        self.inherited.see(raw);
         // The value of an attribute that is the record has no markup, and counts even if it is blank.
         let is_own_value = raw.is_empty() && self.open.len() == 1;
         if let Some(open) = self.open.last_mut().filter(|_| self.skipped == 0) {
@@ -263,6 +265,7 @@ impl Content for Discovery {
     }
 
     fn remark(&mut self, raw: &[u8]) -> Result<()> {
+        self.inherited.see(raw);
         if self.skipped == 0 {
             self.keep_tag(raw);
         }
@@ -270,6 +273,7 @@ impl Content for Discovery {
     }
 
     fn end(&mut self, raw: &[u8]) -> Result<()> {
+        self.inherited.see(raw);
         if self.skipped > 0 {
             self.skipped -= 1;
             return Ok(());
@@ -289,6 +293,7 @@ impl Content for Discovery {
     }
 
     fn record(&mut self, tape: &Subtree) -> OnTape<bool> {
+        self.inherited.see_whole(&tape.bytes()[tape.extent(0)]);
         self.read_tape(tape)?;
         Ok(true)
     }
