@@ -24,19 +24,6 @@ pub(crate) fn take_number(key: &mut &[u8]) -> Option<u64> {
     Some(key.split_off(..usize::from(length))?.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)))
 }
 
-/// Appends a float that is not NaN.
-pub(crate) fn push_float(number: f64, key: &mut Vec<u8>) {
-    // Adding zero makes -0 equal to 0.
-    let bits = (number + 0.0).to_bits();
-    key.extend_from_slice(&(if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }).to_be_bytes());
-}
-
-/// The number that `push_float` wrote.
-pub(crate) fn float_of(key: &[u8]) -> f64 {
-    let bits = u64::from_be_bytes(key.first_chunk().copied().unwrap_or_default());
-    f64::from_bits(if bits >> 63 == 1 { bits ^ 1 << 63 } else { !bits })
-}
-
 /// Reverses the order of the parts in `bytes`.
 #[inline]
 pub(crate) fn invert(bytes: &mut [u8]) {

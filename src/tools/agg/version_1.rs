@@ -33,12 +33,20 @@ pub(super) fn contexts_of(question: &Value) -> Option<Vec<Context>> {
     })
 }
 
+/// So that the bytes sorted, a negative double had all its bits flipped, and any other its sign.
+fn double_of(bytes: [u8; 8]) -> f64 {
+    let bits = u64::from_be_bytes(bytes);
+    f64::from_bits(if bits >> 63 == 1 { bits ^ 1 << 63 } else { !bits })
+}
+
 /// Floats were doubles, and dates had 16 bytes.
 fn upgraded_value(value: &[u8], aggregate: &Aggregate) -> Option<Vec<u8>> {
     let mut upgraded = Vec::new();
     match aggregate.value_type {
         _ if value.is_empty() => {}
-        Type::Float => Type::Float.push_key(format_float(key::float_of(value)).as_bytes(), &mut upgraded).ok()?,
+        Type::Float => {
+            Type::Float.push_key(format_float(double_of(value.try_into().ok()?)).as_bytes(), &mut upgraded).ok()?
+        }
         Type::Date => {
             let nanoseconds = i128::from_be_bytes(value.try_into().ok()?) ^ i128::MIN;
             key::push_instant(Instant { nanoseconds, has_unknown_zone: false }, &mut upgraded);
