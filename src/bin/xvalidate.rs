@@ -136,7 +136,7 @@ struct Flags {
     /// Check Namespaces in XML 1.0 too
     #[arg(long)]
     namespaces: bool,
-    /// Take many documents in one input
+    /// Take many documents in one input, as -e, -k, --assert and --rejects do too
     #[arg(long)]
     stream: bool,
     /// Leave a file after N errors [default: no limit]

@@ -22,9 +22,9 @@ pub(super) enum Grammar {
 
 impl Grammar {
     pub(super) fn mode(self, options: &Options) -> Mode {
-        // Only in a stream can the usual records be top-level elements.
-        let tells_logs = options.stream && options.knows_records();
-        let shared = Mode { one_document: !options.stream, tells_logs, ..Mode::default() };
+        // Where records are named, a log is ordinary input.
+        let one_document = !options.stream && !options.knows_records();
+        let shared = Mode { one_document, tells_logs: options.may_use_usual_records(), ..Mode::default() };
         if self != Self::Dtd {
             return Mode { needs_root: true, ..shared };
         }

@@ -38,7 +38,7 @@ pub struct Options {
     pub strategy: Strategy,
     /// Check Namespaces in XML 1.0 too.
     pub namespaces: bool,
-    /// An input may hold many documents.
+    /// An input may hold many documents. That is always so if there are clauses.
     pub stream: bool,
     /// The inputs are FCNS encodings of the documents to check.
     pub fcns: bool,
@@ -97,6 +97,11 @@ impl Options {
             }
             all => all.to_vec(),
         }
+    }
+
+    /// Whether it may matter if an input is a log or a document.
+    pub(super) fn may_use_usual_records(&self) -> bool {
+        self.kinds().iter().any(|kind| kind.path().is_none_or(|path| path.contains('*')))
     }
 
     pub(super) fn has_rules(&self) -> bool {
