@@ -14,7 +14,8 @@ struct Member {
     /// From the end of the sibling before it.
     extent: Range<usize>,
     records: u64,
-    breaks_rule: bool,
+    /// It is left to the second reading.
+    must_be_read: bool,
 }
 
 /// The invariant: all before `settled` has become a stretch or is left to the second reading, and `members` are those
@@ -55,7 +56,10 @@ impl Group {
             let result = session.with_batch(siblings, |batch| {
                 while let Some(record) = batch.next_record()? {
                     let breaks_rule = breaches.are_among(Values { bytes: record.bytes, entries: record.entries });
-                    self.add_record(batch.extent_of_sibling(), breaks_rule);
+                    self.broken += u64::from(breaks_rule);
+                    // A stretch counts only records that lie in no other.
+                    let must_be_read = breaks_rule || record.is_nested;
+                    self.add_record(batch.extent_of_sibling(), must_be_read);
                 }
                 Ok(())
             });
@@ -67,14 +71,13 @@ impl Group {
     }
 
     #[inline(always)]
-    fn add_record(&mut self, extent: Range<usize>, breaks_rule: bool) {
-        self.broken += u64::from(breaks_rule);
+    fn add_record(&mut self, extent: Range<usize>, must_be_read: bool) {
         match self.members.back_mut().filter(|last| last.extent.end == extent.end) {
             Some(wrapper) => {
                 wrapper.records += 1;
-                wrapper.breaks_rule |= breaks_rule;
+                wrapper.must_be_read |= must_be_read;
             }
-            None => self.members.push_back(Member { extent, records: 1, breaks_rule }),
+            None => self.members.push_back(Member { extent, records: 1, must_be_read }),
         }
     }
 
@@ -127,7 +130,7 @@ impl Group {
         let mut start = std::mem::replace(&mut self.settled, passed);
         let mut records = 0;
         while let Some(member) = self.members.pop_front_if(|member| member.extent.end <= passed) {
-            if member.breaks_rule {
+            if member.must_be_read {
                 add(start..member.extent.start, std::mem::take(&mut records))?;
                 start = member.extent.end;
             } else {
