@@ -11,20 +11,23 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "keep the first records of XML, or a sample of them",
     usage: "[OPTIONS] ([-e PATH] [-n N])* [FILE...]\n[OPTIONS] (-c PATH (-e PATH [-n N])*)+ [FILE...]",
     description: "\
-xhead keeps the first N records of all its inputs, whole and under their ancestors. The records are those
-of -e, at any depth. Without -e they are the top-level elements of a log, or the children of a root.
-Each -e has its own count, and an -n before any -e is the count for all that have none. The records of
-several documents stand under the first root. What is in no record is left out, unless --keep is given.
+xhead keeps the first N records of all its inputs together. Each record stays whole, under its ancestors.
+The records of several documents stand under the first root. What is in no record is left out, unless you
+give --keep.
 
-Once xhead has all its records, it closes the tags itself and leaves the input unread and unchecked from
-there on, so it answers at once on a huge or endless input. --all and --keep make it read on.
+-e names the records, at any depth. Without -e, the records are the top-level elements of a log, or the
+children of a root. Each -e has its own count. An -n before the first -e is the count for each -e that
+has none.
 
---sample keeps N records drawn from the whole input, each as likely as any other, still in document
-order. With the same --seed the same input gives the same sample.
+Once xhead has all its records, it closes the open tags and stops. So it answers at once on a huge or
+endless input. The rest of the input is neither read nor checked, unless you give --all or --keep.
 
--c is the form of the XMLTK paper. Each context has its own count, and the paths of -e start at it. What
-lies outside every context is copied. What lies in a context but in no item is dropped and counted in a
-warning.",
+--sample draws N records from the whole input. Each record is as likely as any other, and they stay in
+document order. With the same --seed, the same input gives the same sample.
+
+-c is the form of the XMLTK paper. Each match of -c is a context, and has its own count. The paths of -e
+start at the context, and their matches are called items. What lies outside every context is copied. What
+lies in a context but in no item is dropped, and counted in a warning.",
     typical: "-n 2 library.xml",
     examples: "\
 The first two books:
@@ -57,7 +60,7 @@ struct Flags {
     /// Keep a uniform sample in place of the first records
     #[arg(long)]
     sample: bool,
-    /// Draw the sample with this number [default: a new one each run]
+    /// Make --sample repeatable with this seed [default: a new one each run]
     #[arg(long, value_name = "S", requires = "sample")]
     seed: Option<u64>,
     #[command(flatten)]

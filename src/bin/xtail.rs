@@ -11,15 +11,17 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "keep the last records of XML",
     usage: "[OPTIONS] ([-e PATH] [-n N])* [FILE...]\n[OPTIONS] (-c PATH (-e PATH [-n N])*)+ [FILE...]",
     description: "\
-xtail keeps the last N records of all its inputs, whole and under their ancestors. The records are those
-of -e, at any depth. Without -e they are the top-level elements of a log, or the children of a root.
-Each -e has its own count, and an -n before any -e is the count for all that have none. The records of
-several documents stand under the first root. What is in no record is left out, unless --keep is given.
-Records that do not fit -m wait on disk.
+xtail keeps the last N records of all its inputs together. Each record stays whole, under its ancestors.
+The records of several documents stand under the first root. What is in no record is left out, unless you
+give --keep. Records that do not fit -m wait on disk.
 
--c is the form of the XMLTK paper. Each context has its own count, and the paths of -e start at it. What
-lies outside every context is copied. What lies in a context but in no item is dropped and counted in a
-warning.",
+-e names the records, at any depth. Without -e, the records are the top-level elements of a log, or the
+children of a root. Each -e has its own count. An -n before the first -e is the count for each -e that
+has none.
+
+-c is the form of the XMLTK paper. Each match of -c is a context, and has its own count. The paths of -e
+start at the context, and their matches are called items. What lies outside every context is copied. What
+lies in a context but in no item is dropped, and counted in a warning.",
     typical: "-n 2 library.xml",
     examples: "\
 The last two books:
