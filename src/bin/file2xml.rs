@@ -12,18 +12,20 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "describe a directory tree in XML",
     usage: "[OPTIONS] -s DIR",
     description: "\
-Writes a <directory> with its <name> for each directory, and a <file> for everything else, with its
-name, filelink, path, size, permissions, type, userid, groupid, lastAccess and lastModification. Entries
-are sorted by name, times are ISO 8601 in UTC, and symbolic links are not followed.
+file2xml writes a <directory> for each directory, with its <name>. It writes a <file> for everything
+else, with its name, filelink, path, size, permissions, type, userid, groupid, lastAccess and
+lastModification.
 
-A byte of a name that XML cannot hold becomes U+FFFD; the xlink:href keeps it, percent-encoded. What
-cannot be read is named in a warning, and the status is then 2.",
+Entries are sorted by name. Times are ISO 8601, in UTC. Symbolic links are not followed.
+
+If a name has a byte that XML cannot hold, that byte becomes U+FFFD. The xlink:href keeps the byte,
+percent-encoded. An entry that cannot be read is named in a warning, and the status is then 2.",
     typical: "-s tree",
     examples: "\
-The largest file of a tree:
+The largest file of a tree. With -c, xsort lifts the files of all directories into one order:
 
 $ mkdir -p tree/sub && seq 10 > tree/small && seq 1000 > tree/sub/large
-$ file2xml -s tree | xsort -r -e //file -k size:%i | xhead -n 1 | xtable -e file -f name -f size
+$ file2xml -s tree | xsort -r -c /directory -e //file -k size:%i --drop | xhead -n 1 | xtable -e file -f name -f size
 name,size
 large,3893",
     reading: Reading::Nothing,

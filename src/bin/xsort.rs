@@ -14,45 +14,51 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "sort the records of XML of any size",
     usage: "[OPTIONS] ([-e PATH] (-k KEY [--desc])*)* [FILE...]\n[OPTIONS] (-c PATH (-e PATH (-k KEY [--desc])*)*)+ [FILE...]",
     description: "\
-xsort changes the order of records among their siblings, and nothing else. The records are those of -e,
-at any depth. Without -e they are the top-level elements of a log, or the children of a root. Several -e
-come out in their own order, each sorted by the keys after it. Equal keys keep their input order, also
-under -r. What does not fit -m is sorted on disk.
+xsort changes the order of records among their siblings, and nothing else. -e names the records, at any
+depth. Without -e, the records are the top-level elements of a log, or the children of a root. What does
+not fit -m is sorted on disk.
 
-What is in no record stays where it is, unless --drop is given. A comment moves with the record that it
-stands above or beside, unless a blank line sets it apart.
+-k names a key, which may be any expression in the record. Without -k, a record's text is its key. A key
+with several values compares them in turn. Records with equal keys keep their input order, also under -r.
 
-Several documents are sorted together, under the first root. So are the records of a wrapper that each
-document has once, such as the channel of a feed. With -i, each file is sorted by itself.
-
-A key is the value of any expression in the record. Without -k, a record's text is its key. A key with
-several values compares them in turn. A number such as count(a) compares as one. :%T gives a type:
+A key compares as text, unless it is a number by its nature, as count(a) is. :%T after a key gives it a
+type:
 
   s  by code point (default)    i  as an integer      v  naturally: v2 before v10
   l  with case folded           f  as a number        d  as an instant
   b  false before true
 
-An instant is written as in ISO 8601 (week and ordinal dates too), RFC 2822 or XMLTV. Ten digits are
-Unix seconds, unless they spell an hour of the years 1900 to 2099; 13, 16 and 19 digits are milli-,
-micro- and nanoseconds. The zone of an instant is an offset, a common name such as CET, or
-[Europe/Paris]. Without one it is in UTC.
+An instant is written as in ISO 8601, RFC 2822 or XMLTV, or as Unix time; see Times in xmltk-paths(7).
+ISO week dates and ordinal dates are read too. The zone may be an offset, a common name such as CET, or
+[Europe/Paris]. An instant without a zone is in UTC.
 
-A missing key is less than any other, and -u keeps every record whose key is missing or empty. A value
-that cannot be read as its type is an error; --lenient takes it for missing. A key that no record has is
-an error too.
+A missing key is less than any other. -u keeps every record whose key is missing or empty. A value that
+cannot be read as its type is an error; --lenient takes it for missing. A key that no record has is an
+error too.
 
--c is the form of the XMLTK paper. Each context is sorted by itself, and the paths of -e start at it. Its
-items leave whatever wraps them, and without -k they keep their order. What lies in a context but in no
-item is dropped and counted in a warning, unless --keep is given. --merge joins the contexts of all files.
+Each -e is sorted by the keys after it. The records of several -e come out in the order of those flags.
 
---sorted takes inputs that are each in order, and merges them in one pass with no disk. Inputs
-past the first 200, or whose decoders do not fit -m, go through a sort. A record that is out of order ends
-the run with status 2. What stands between the records comes after the last of them.
+What is in no record stays where it is, unless you give --drop. A comment moves with the record that it
+stands above or beside. A comment that a blank line sets apart stays where it is.
+
+Several documents are sorted together, under the first root. If each document has one wrapper around its
+records, such as the channel of a feed, those records are sorted together too. With -i, each file is
+sorted by itself.
+
+--sorted merges inputs that are each in order. It takes one pass, and no disk. Inputs past the first 200
+go through a sort, and so do inputs whose decoders do not fit -m. A record that is out of order ends the
+run with status 2. What stands between the records comes after the last record.
 
 --ranges-from is the first half of a sort on many machines. It cuts the sorted records of all inputs into
-DIR/part-00000001.xml and so on, at keys that divide SAMPLE evenly; equal keys stay together. Runs with
-the same SAMPLE, a file or a directory, cut at the same keys. So merging the first parts of all runs,
-then the second ones and so on, gives files that are in order among themselves.",
+DIR/part-00000001.xml and so on. The cuts are at keys that divide SAMPLE evenly, and equal keys stay
+together. SAMPLE is a file or a directory. All runs with the same SAMPLE cut at the same keys. So merge
+the first parts of all runs, then the second parts, and so on. The merged files are in order among
+themselves.
+
+-c is the form of the XMLTK paper. Each match of -c is a context, and is sorted by itself. The paths of
+-e start at the context, and their matches are called items. Items leave whatever wraps them. Without -k
+they keep their order. What lies in a context but in no item is dropped and counted in a warning, unless
+you give --keep. --merge joins the contexts of all files.",
     typical: "-k year:%i --desc library.xml",
     examples: r#"Sort books by year, newest first:
 
@@ -92,7 +98,7 @@ Nana"#,
 struct Flags {
     #[command(flatten)]
     order: InOrder<Order>,
-    /// Reverse every key
+    /// Sort by every key in the opposite direction
     #[arg(short, long)]
     reverse: bool,
     /// Keep only the first of records with equal keys
@@ -101,20 +107,20 @@ struct Flags {
     /// Write nothing; tell whether the records are in order
     #[arg(long, conflicts_with = "in_place")]
     check: bool,
-    /// With -c: join the items of all files in the first file's context
+    /// With -c, join the items of all files in the first file's context
     #[arg(long)]
     merge: bool,
-    /// Merge files that are each in order, in one pass. With --time and no --merge: the times are in order
+    /// Merge files that are each sorted. With --time and no --merge, say instead that the times are in order
     #[arg(long, conflicts_with = "in_place")]
     sorted: bool,
     /// Cut the result into ranges of keys that divide this sample evenly
     #[arg(long, value_name = "SAMPLE", requires_all = ["parts", "out_dir"])]
     #[arg(conflicts_with_all = ["check", "sorted", "in_place", "output"])]
     ranges_from: Option<PathBuf>,
-    /// How many ranges
+    /// The number of ranges that --ranges-from makes
     #[arg(long, value_name = "N", requires = "ranges_from")]
     parts: Option<u64>,
-    /// Where the parts go
+    /// The directory for the parts of --ranges-from
     #[arg(long, value_name = "DIR", requires = "ranges_from")]
     out_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -141,8 +147,8 @@ impl Ordered for Order {
         vec![
             Flag::context(Self::Context),
             Flag::items(Self::Items),
-            Flag::key("EXPR[:%T]", "A key of the records of the -e before it", Self::Key),
-            Flag::marker("desc", "Reverse the key before it", Self::Descending),
+            Flag::key("EXPR[:%T]", "Sort the records of the -e before it by this key", Self::Key),
+            Flag::marker("desc", "Sort by the -k before it in descending order", Self::Descending),
         ]
     }
 }
