@@ -13,24 +13,30 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "count, sum and group the values in XML of any size",
     usage: "[OPTIONS] ([-e PATH] (-g KEY)* (--count | --sum EXPR | -a FUNC TYPE EXPR)+)+ [FILE...]\n[OPTIONS] (-c PATH [-e PATH] (-g KEY)* (-a FUNC TYPE EXPR)+)+ [FILE...]\n[OPTIONS] --combine [STATE...]",
     description: "\
-Computes aggregates over the records of all inputs, and writes only the results. -e finds the records at any
-depth, and one inside another counts too. Keys and aggregates are relative to each record. A terminal gets
-a table, and a pipe gets XML, unless --format says otherwise.
+xagg computes aggregates over the records of all inputs together, and writes only the results. A terminal
+gets a table and a pipe gets XML, unless you give --format.
 
-Without -e, -g and --count, a path that starts with a name finds its own records, as -e would. So --sum pages
-adds up every <pages>, and --sum . adds up the usual records.
+-e names the records, at any depth. A record inside another counts too. The paths of keys and aggregates
+start at each record. Without -e, the records are the top-level elements of a log, or the children of a
+root.
+
+There is a short form without -e, -g and --count. There, a path that starts with a name finds its own
+records, as -e would. So --sum pages adds up every <pages>, and --sum . adds up the usual records.
 
 -g makes one group for each value of a key. A record with several values counts in each of their groups;
-g[1] asks for the first. A missing key is the empty one. Groups come in the order of their keys. --top N
-keeps the N groups with the largest first aggregate, the largest first and ties in key order.
+g[1] asks for the first value alone. A missing key counts as the empty key. Groups come in the order of
+their keys. --top N keeps the N groups whose first aggregate is largest. They come largest first, and
+ties come in key order.
 
-A key or an aggregate is [NAME=]EXPR[:%T]. NAME names its column. The types are those of xsort: %s text,
-%l without case, %v as versions, %i integers, %f numbers, %d dates and %b booleans. --sum, --avg, --min and
---max read numbers unless they have a type. Numbers are exact decimals. An empty value is left out. Any other
-value that cannot be read is an error; --lenient leaves it out and counts it.
+Write a key or an aggregate as [NAME=]EXPR[:%T]. NAME names its column. The types are %s for text, %l for
+text without case, %v for versions, %i for integers, %f for numbers, %d for dates and %b for booleans.
 
-Several -e in a row are a union. What follows an -e belongs to it, and what comes before the first belongs
-to all. The results make one table, in which keys of the same name share a column.
+--sum, --avg, --min and --max read numbers, unless you give another type. Numbers are exact decimals. An
+empty value is left out. Any other value that cannot be read is an error; --lenient leaves it out and
+counts it.
+
+Several -e in a row are a union. A key or an aggregate belongs to the -e before it. One that comes before
+the first -e belongs to all. The results make one table, in which keys of the same name share a column.
 
 -a takes every match of its expression, in document order. FUNC is one of:
 
@@ -39,21 +45,28 @@ to all. The results make one table, in which keys of the same name share a colum
   avg          the mean                   distinct      how many different values
   min, max     the least or the greatest  median, pNN   by nearest rank, such as p99 or p99.9
 
-TYPE is text, int, float, date (written in UTC), length (in characters), or depth (1 for a root). Without
-values a count, a sum or a choice is 0, joined text is empty, and any other result is missing: empty, or null
-in JSON.
+TYPE is text, int, float, date, length or depth. A date is written in UTC. A length is in characters. The
+depth of a root is 1.
 
--c gives results for each match of a context, as in the XMLTK paper. -e then finds items from the context
-on. Without -e, -g or --count, the aggregates are relative to the context itself.
+If there are no values, then a count, a sum and a choice are 0, and joined text is empty. Any other
+result is then missing. That is an empty cell, or null in JSON.
 
---window adds a first key: the start of each record's window, counted from 1970 in UTC. The records are then
-by default those of --time. A record without a time is an error unless --lenient is given. Over files, each
-window comes once, whatever the order of the records. From a pipe, a window is written once a record is --late
-past its end, or the input has been idle for its length and that long. A later record makes a further row.
+--window adds a first key, which is the start of each record's window. Windows are counted from 1970, in
+UTC. Without -e, the records are those of --time. A record without a time is an error, unless you give
+--lenient.
 
---partial writes a state in place of results, and --combine finishes from several, in order. Under -c, the
-contexts / and a root are joined across states, and deeper ones follow one another. A state that is cut off,
-comes from another query, or lacks a fellow shard is refused. --combine needs no query.",
+Over files, each window comes once, whatever the order of the records. From a pipe, a window is written
+as soon as a record is --late past its end. It is also written if the input has been idle for the
+window's length plus --late. A record that comes after that makes a further row.
+
+--partial writes a state in place of the results. --combine finishes the job from several states, in
+their order, and needs no query. A state is refused if it is cut off, comes from another query, or lacks
+a fellow shard.
+
+-c is the form of the XMLTK paper. Each match of -c is a context, and gets its own results. The paths of
+-e start at the context, and their matches are called items. Without -e, -g and --count, the aggregates
+start at the context itself. --combine joins contexts across states if they are / or a root. Deeper
+contexts follow one another.",
     typical: "-g author --sum pages --top 1 --format csv library.xml",
     examples: r#"Count the books, and average their length:
 
@@ -118,7 +131,7 @@ struct Flags {
     /// Write a state for --combine in place of results
     #[arg(long)]
     partial: bool,
-    /// Read states, not XML
+    /// Read the states of --partial, and write their results
     #[arg(long)]
     combine: bool,
 }
@@ -166,11 +179,17 @@ impl Ordered for Query {
             Flag::records("The records, at any depth; under -c, the items of the context [default: *]", Self::Records),
             Flag::text("group", "KEY", "Group the records by this key: [NAME=]EXPR[:%T]", Self::Group).short('g'),
             Flag::marker("count", "Count the records", Self::Count),
-            shorthand("sum", "Add up the numbers of [NAME=]EXPR[:%T]"),
+            shorthand("sum", "Add up the numbers of an expression"),
             shorthand("avg", "Give the mean of the numbers of an expression"),
             shorthand("min", "Give the least value of an expression"),
             shorthand("max", "Give the greatest value of an expression"),
-            Flag::texts("aggregate", ["FUNC", "TYPE", "EXPR"], "Compute any aggregate", aggregate).short('a'),
+            Flag::texts(
+                "aggregate",
+                ["FUNC", "TYPE", "EXPR"],
+                "Compute an aggregate such as median, p99 or distinct",
+                aggregate,
+            )
+            .short('a'),
             Flag::text("tag", "NAME", renames, Self::Tag).short('t').may_lead(),
             Flag::context(Self::Context).with(|arg| arg.help("Give results for each match of this context")),
         ]

@@ -12,19 +12,26 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "list the paths of unknown XML, with counts and samples",
     usage: "[OPTIONS] [FILE...]",
     description: "\
-Lists every distinct path to an element or an attribute, in tree order, with how often it occurs, how
-many bytes those take, and the start of its first value. The size and depth of the input follow. Tables
-have the columns path, count, sample, bytes and depth. On a terminal the list is cut to its width.
+xstat lists every distinct path to an element or an attribute, in tree order. For each path it gives how
+often that occurs, how many bytes those nodes take, and the start of the first value. The size and the
+depth of the input follow. On a terminal, the list is cut to the terminal's width. As a table, the list
+has the columns path, count, sample, bytes and depth.
 
---infer writes a schema that the input is valid against, with one declaration for each name: the order and
-the counts of its children, its required attributes and mixed content. An XSD has the narrowest of integer,
-decimal, boolean, date and dateTime that all values share. It declares the root's namespace, and lets
-elements of others and the siblings of one with xsi:type pass unchecked. A DTD repeats the input's entities.
+--infer xsd and --infer dtd write a schema that the input is valid against. The schema has one
+declaration for each name. That gives the order and the counts of the children, the required attributes,
+and whether the content is mixed.
 
---infer shape writes the shape of the records that -e names: each path in them, whether it repeats, its type and its
-name. With --shape, xtable, xjson and xshred then take one pass and give every input the same columns. Give it the
-same -e as those, or -e '*' for the default of xtable and xshred. In the file you may change a type or a name, and leave
-a path out by writing skip in place of one or many.",
+An XSD gives values the narrowest type that they all share: integer, decimal, boolean, date or dateTime.
+It declares the root's namespace. Elements of other namespaces pass unchecked, and so do the siblings of
+an element with xsi:type. A DTD repeats the entities of the input.
+
+--infer shape writes the shape of the records that -e names. A shape lists each path in the records,
+whether it repeats, its type and its name. Give that file to xtable, xjson or xshred with --shape. They
+then take one pass, and give every input the same columns.
+
+Give xstat the same -e as the tool that will use the shape. For the default of xtable and xshred, that is
+-e '*'. You may edit a shape. Change a type or a name, or leave a path out by writing skip in place of
+one or many.",
     typical: "--format csv library.xml",
     examples: "\
 A schema:
@@ -67,14 +74,14 @@ struct Flags {
     /// How to write the list [default: as the name after -o says, or text]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
-    /// Write a schema or a shape for the input instead
+    /// Write a schema or a shape for the input, in place of the list of paths
     #[arg(long, value_name = "NAME", conflicts_with = "format", value_parser = one_of([
         ("xsd", SchemaLanguage::Xsd),
         ("dtd", SchemaLanguage::Dtd),
         ("shape", SchemaLanguage::Shape),
     ]))]
     infer: Option<SchemaLanguage>,
-    /// With --infer shape, the records; each -e gets a shape
+    /// The records for --infer shape; each -e gets its own shape
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
     /// With --infer shape, unite the result with this shape
