@@ -10,44 +10,58 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xjson",
     summary: "turn XML into nested JSON, and back",
     usage: "[OPTIONS] [-e PATH] [FILE...]",
-    description: r##"Writes a line of JSON for each record, or without -e for each input. A match inside another travels in the outer
-one. The keys are @name for attributes, then the children in order of first appearance, then #text. Names are as
-written, values are strings, an empty element is null, and what is absent is left out. --format json, or a name in
-.json after -o, puts the lines into one array.
+    description: r#"xjson writes a line of JSON for each record. Without -e, it writes a line for each input. A match inside
+another travels in the outer one. --format json puts the lines into one array, and so does a name in
+.json after -o.
 
-A path has one shape in all records: an array if it repeats anywhere, and an object if it has attributes or children
-anywhere. A path that has text beside elements anywhere is mixed, and gives its whole text in reading order.
+An object has @name for each attribute, then the children in order of first appearance, and then #text.
+Names are as they are written. Values are strings. An empty element is null. What is absent is left out.
 
---to-xml gives back every element, attribute and text. These keys are added for that, and only where they are needed:
+A path has one shape in all records. It is an array if it repeats anywhere. It is an object if it has
+attributes or children anywhere. It is mixed if it has text beside elements anywhere, and then gives its
+whole text in reading order.
 
-  #name     the record's name, if they have several
+--to-xml gives back every element, attribute and text. For that, xjson adds these keys, but only where
+they are needed:
+
+  #name     the record's name, if the records have several names
   #xml      the content of a mixed element as XML, beside its #text
   NAME#xml  the same beside a string; beside an array, an array up to the last that has markup
   #order    the names of the children, if those of one name have others between them
   @xmlns:p  a namespace of the record's ancestors that it uses; @xmlns is the default one
 
---mixed text leaves the markup out, and --mixed xml gives it in place of the text. Under --stream and --shard, a record
-has its #name unless -e says that name. White space among elements is text if it has no line break, and all is
-under xml:space="preserve"; #order lists it among the names. Indentation is dropped. So are comments and processing
-instructions outside mixed content, which a hint counts.
+--mixed text leaves the markup out. --mixed xml gives the markup in place of the text. Under --stream and
+--shard, a record has its #name, unless -e says that name.
 
-To know the shapes, plain files are read twice. The records of other inputs, and a whole document without -e,
-wait on disk. --shape takes them from a file instead, and writes each record at once, as a live log needs; input
-that does not fit is an error. --stream writes at once too, and decides the shapes for each record by itself. Without
--e it writes a line for each top-level element.
+White space among elements is text if it has no line break. Under xml:space="preserve", all white space
+is text. #order lists such text among the names. Indentation is dropped. Comments and processing
+instructions outside mixed content are dropped too, and a hint counts them.
 
---infer-types writes numbers and booleans, by the rules of xshred(1). Parquet and Arrow have structs and lists where
-JSON has objects and arrays, and with --infer-types dates too. Under --shard all these need --shape. With any of them,
-a record may take half of -m.
+To learn the shapes, xjson reads a plain file twice. The records of any other input wait on disk, and so
+does a whole document without -e.
 
---jsonml writes each record, or each top-level element, as an array: its name, an object of its attributes if it has
-any, and its content in order, with all white space. With --to-xml it reads that.
+Two flags write each record at once, as a live log needs. --shape takes the shapes from a file, and input
+that does not fit them is an error. --stream decides the shapes for each record by itself. Without -e,
+--stream writes a line for each top-level element.
 
---to-xml reads JSON Lines or one array. Each top-level value, or each member of a top-level array, becomes the element
-that its #name says, or else -e; with neither, its keys do. A key that is no XML name, an array in an array, a
-character that XML forbids and nesting past 10,000 are errors; --escape-names writes "unit price" as unit_x0020_price.
-Markup whose text is not that beside it is an error too, for one of them has been edited. With --mixed xml the input
-is read twice, and the strings of a path are markup if all are well-formed and one has text beside elements."##,
+--infer-types writes numbers and booleans, by the rules of xshred(1). Parquet and Arrow have structs and
+lists where JSON has objects and arrays. With --infer-types they have dates too. With --infer-types,
+Parquet or Arrow, a record may take half of -m, and --shard needs --shape.
+
+--jsonml writes each record, or each top-level element, as an array. The array has the name, then an
+object of the attributes if there are any, and then the content in order. All white space is kept. With
+--to-xml, --jsonml reads that form.
+
+--to-xml reads JSON Lines, or one array. Each top-level value becomes an element, and so does each member
+of a top-level array. Its #name names the element, or else -e does. With neither, each of its keys names
+an element.
+
+These are errors in --to-xml: a key that is no XML name, an array in an array, a character that XML
+forbids, and nesting past 10,000 levels. --escape-names writes "unit price" as unit_x0020_price. It is
+also an error if markup and the text beside it disagree, since one of them has been edited.
+
+With --to-xml and --mixed xml, the input is read twice. The strings of a path are taken for markup if all
+of them are well-formed, and one has text beside elements."#,
     typical: "-e p --infer-types",
     examples: r##"One shape for all records:
 
@@ -87,7 +101,7 @@ struct Flags {
     /// The records; several are a union. With --to-xml, their name
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
-    /// What to write [default: as the name after -o says, or jsonl]
+    /// The format of the output [default: as the name after -o says, or jsonl]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
     /// Give a path a type if no value loses anything by it
@@ -109,7 +123,7 @@ struct Flags {
     /// Read JSON or JSON Lines, and write XML
     #[arg(long, conflicts_with_all = ["stream", "array", "format", "infer_types", "shape"])]
     to_xml: bool,
-    /// With --to-xml, write a key that is no XML name as SQL/XML does
+    /// With --to-xml, escape keys that are no XML names, as SQL/XML does
     #[arg(long, requires = "to_xml")]
     escape_names: bool,
     /// With --to-xml, put one root around the output

@@ -12,50 +12,73 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xtable",
     summary: "turn XML records into CSV, TSV, JSON Lines, Parquet or Arrow",
     usage: "[OPTIONS] ([-e PATH] (-f [NAME=]EXPR[:%T])* (--pivot PATH NAME VALUE)*)* [FILE...]\n[OPTIONS] --to-xml -e NAME [--wrap NAME] [FILE...]",
-    description: r#"Writes a row for each record, also for one inside another. A cell is the value of its expression in the
-record. A missing field is empty, or null, and so is an element with xsi:nil. A field may reach outside its record, as
-../title and /feed/title do; the row then waits until that is known.
+    description: r#"xtable writes a row for each record. -e names the records, at any depth. A record inside another gets a
+row too. Without -e, the records are the top-level elements of a log, or the children of a root.
 
-Several matches are joined by |, and it is an error if one of them holds that; --join names another separator.
-With NAME[]= they are a list, which CSV and TSV write as a JSON array.
+-f names a column. Its cell is the value of the expression in the record. A missing field is empty, or
+null. So is an element with xsi:nil. A field may reach outside its record, as ../title and /feed/title
+do. The row then waits until that value is known.
 
-Several -e in a row share the -f and --pivot after them. An -e after those starts other records, with fields of
-their own; fields of one name share a column. An -f before the first -e is for all records.
+If a field has several matches, they are joined by |. It is an error if one of them holds that separator;
+--join names another. With NAME[]= the matches are a list, which CSV and TSV write as a JSON array.
 
-Without -f, the columns are every attribute, every element without child elements and every element with text of
-its own, in order of first sight. A path that repeats is a list in JSON, Arrow and Parquet, and is joined in CSV.
-Either way the values under one repeated element line up: the second in au/first and the second in au/last are of one
-au, and a gap is null or empty. Where something would be lost, there are more columns: PATH#xml has the markup of mixed
-content, #name the name of each record if they differ, and @xmlns the namespaces that a record inherits and uses.
-Rows wait on disk until the input ends, unless --shape gives the columns; input that does not fit them is an error.
+Several -e in a row share the -f and --pivot after them. A later -e starts another kind of record, with
+its own fields. Fields of one name share a column. An -f before the first -e is for all records.
 
---pivot makes a column of each distinct NAME that a match of PATH has, and puts its VALUE there. A value without a
-name is called PATH, and a name that a field has already gets a _ after it. In JSON each row is written at once, with
-only its own keys, and with an array for a name that it has twice. In other formats the rows wait on disk.
+Without -f, xtable discovers the columns, in the order in which it first sees them. It makes one for
+every attribute, for every element without child elements, and for every element with text of its own.
+The rows wait on disk until the input ends, unless --shape gives the columns. Input that does not fit a
+shape is an error.
 
-Values stay text unless :%T gives a type: i for an integer, f for a number, b for true, false, 1, 0, yes, no, Y or N, and
-d for an instant, which is written in UTC. An empty value is then null. One that cannot be read is an error, and so are
-several in one cell; --lenient writes null and counts them. --infer-types types a column only if no value loses
-anything, so 007, an ID of 20 digits, and 1.10 beside 1.9 stay text. It finds the same types in every format, with ISO
-dates and times; see xshred(1). With --shape it takes the shape's types. Under --shard, types and the discovered
-columns of Parquet and Arrow need --shape, so that all shards agree.
+A discovered path that repeats is a list in JSON, Arrow and Parquet. In CSV it is joined. Either way, the
+values under one repeated element line up. So the second value in au/first and the second in au/last are
+of the same au. A gap is null, or empty.
 
---format json and a name in .json give one array, and jsonl a line for each row. Parquet is compressed with zstd.
-Arrow is the IPC file under a name in .arrow or .feather, and else the stream. In both, integers have 64 bits and
-instants microseconds. A row group takes a sixteenth of -m; in a wide or long table later ones are larger, and wait on disk.
+Where something would be lost, xtable discovers more columns:
 
-On a terminal, and without --format, the rows are set in columns and cut to its width.
+  PATH#xml  the markup of mixed content
+  #name     the name of each record, if the names differ
+  @xmlns    a namespace that a record inherits and uses; also @xmlns:p
 
-TSV writes tab, LF, CR and backslash as \t, \n, \r and \\. In CSV, a cell that a spreadsheet would run gets a
-leading ', and a warning counts them. Such a cell starts with a single =, or starts with +, - or @ and holds a call or a
-link to a program. One that looks as if it had that guard gets another. The names that --pivot finds are cells too.
+--pivot makes columns out of the data. For each match of PATH, the expression NAME gives the column, and
+VALUE gives the cell. A value without a name goes into a column called PATH. A name that a field has
+already gets a _ after it. In JSON, each row is written at once, with only its own keys. A name that the
+row has twice gets an array. In other formats, the rows wait on disk.
 
---to-xml is the inverse: each row of CSV or TSV becomes the element that -e or its #name names. Column names are paths,
-such as @id, au/n and au[2]/n. An empty cell gives nothing, and an empty row is no record. With --join, cells are split
-into repeated elements. The header says whether commas, semicolons, bars or tabs part the cells, unless --delimiter
-does. A backslash is an escape only under --format tsv. A title that a blank line sets apart from the header is passed
-over. A file that is not UTF-8 needs a byte order mark or --encoding. --escape-names writes "unit price" as
-unit_x0020_price. In a directory or an archive, *.csv and *.tsv are read."#,
+Values stay text, unless :%T gives a type. The type i is for integers, and f is for numbers. The type d
+is for instants, which are written in UTC. The type b reads true, false, 1, 0, yes, no, Y and N. In a
+typed column, an empty value is null. A value that cannot be read is an error, and so are several values
+in one cell. --lenient writes null for those, and counts them.
+
+--infer-types gives a column a type only if no value loses anything by it. So 007 stays text, and so do
+an ID of 20 digits, and 1.10 beside 1.9. The types are the same in every format, and include ISO dates
+and times; see xshred(1). With --shape, the types are those of the shape. Under --shard, all shards must
+agree. So there, inferred types need --shape, and so do the discovered columns of Parquet and Arrow.
+
+--format json gives one array, and so does a name in .json. jsonl gives a line for each row. On a
+terminal, the rows are set in columns and cut to its width, unless you give --format.
+
+Parquet is compressed with zstd. Arrow is the IPC file format under a name in .arrow or .feather, and
+otherwise the stream format. In Parquet and Arrow, integers have 64 bits, and instants have microseconds.
+A row group takes a sixteenth of -m. In a wide or long table, later row groups are larger, and wait on
+disk.
+
+TSV writes tab, LF, CR and backslash as \t, \n, \r and \\.
+
+In CSV, a cell that a spreadsheet would run gets a leading ', and a warning counts such cells. That is a
+cell that starts with a single =. It is also a cell that starts with +, - or @ and holds a call or a link
+to a program. A cell that looks as if it had this guard gets another. The names that --pivot finds are
+guarded too. --exact turns the guard off.
+
+--to-xml is the inverse. Each row of CSV or TSV becomes an element, which -e or the column #name names.
+Column names are paths, such as @id, au/n and au[2]/n. An empty cell gives nothing, and an empty row is
+no record. With --join, cells are split into repeated elements. --escape-names writes "unit price" as
+unit_x0020_price.
+
+--to-xml sees from the header whether commas, semicolons, bars or tabs part the cells, unless you give
+--delimiter. A backslash is an escape only under --format tsv. A title above the header is passed over,
+if a blank line sets it apart. A file that is not UTF-8 needs a byte-order mark or --encoding. In a
+directory or an archive, *.csv and *.tsv are read."#,
     typical: r#"-e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml"#,
     examples: r#"Chosen columns:
 
@@ -127,8 +150,14 @@ impl Ordered for Selector {
     fn flags() -> Vec<Flag<Self>> {
         vec![
             Flag::records("The records; several are a union. With --to-xml, their name [default: *]", Self::Records),
-            Flag::text("field", "[NAME=]EXPR[:%T]", "A column", Self::Field).short('f'),
-            Flag::texts("pivot", ["PATH", "NAME", "VALUE"], "A column for each distinct name", Self::Pivot),
+            Flag::text("field", "[NAME=]EXPR[:%T]", "Add a column with this field of each record", Self::Field)
+                .short('f'),
+            Flag::texts(
+                "pivot",
+                ["PATH", "NAME", "VALUE"],
+                "Add a column for each NAME that PATH has, with its VALUE",
+                Self::Pivot,
+            ),
         ]
     }
 }
@@ -162,7 +191,7 @@ struct Flags {
     /// With --to-xml, put one root around the output
     #[arg(long, value_name = "NAME", requires = "to_xml")]
     wrap: Option<String>,
-    /// With --to-xml, write a name that XML forbids as SQL/XML does
+    /// With --to-xml, escape names that XML forbids, as SQL/XML does
     #[arg(long, requires = "to_xml")]
     escape_names: bool,
 }
