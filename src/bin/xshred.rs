@@ -12,47 +12,59 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xshred",
     summary: "turn XML records into related tables",
     usage: "[OPTIONS] [-e PATH]... (--out-dir DIR | -o FILE.sqlite) [FILE...]",
-    description: r#"Writes a table for the records of each -e, and one for each path in them that repeats anywhere. A match inside
-another travels in the outer one. What does not repeat is a column of the nearest table: pub/year becomes pub_year, and
-@id becomes id. A row's own text is in the column of its element's name. Comments are no values.
+    description: r#"xshred writes a table for the records of each -e. It writes a further table for each path in them that
+repeats anywhere. A match inside another travels in the outer one.
 
-Where those would lose something, more is added:
+What does not repeat is a column of the nearest table. So pub/year becomes pub_year, and @id becomes id.
+A row's own text is in a column with its element's name. Comments are not stored.
+
+Where those tables would lose something, xshred adds more:
 
   _name    a column with the record's name, if one -e finds several; their table is "record"
   t_xml    a column with the markup of t, where that has text beside elements; see --mixed
   d_order  a table with the name of each child of a d whose children of one name have others between them
   xmlns:p  a column with a declaration, if its prefix stands for more than one namespace
 
-What the other prefixes stand for is a comment in the CREATE TABLE of the records.
+A comment in the CREATE TABLE of the records says what the other prefixes stand for.
 
-Every row has an _id, from 1 in document order. Below the records it also has the ids of its _record and its
-_parent, and its _position among the siblings of its name. Under --shard K/N the ids start after (K - 1) * 10^12,
-and --shape is needed.
+Every row has an _id, counted from 1 in document order. A row below a record also has the ids of its
+_record and its _parent. Its _position counts among the siblings of its name. Under --shard K/N, the ids
+start after (K - 1) * 10^12, and --shape is needed.
 
-A table has its element's name. Where two clash, also by case, they take their ancestors' names, and at last a
-number, as columns do. Names are cut to 63 bytes.
+A table has its element's name. If two names clash, even just by case, they take the names of their
+ancestors, and at last a number. Columns do the same. Names are cut to 63 bytes.
 
-A column has a type only if no value loses anything by it, so 007 and 1.10 beside 1.9 stay text. The types are
-integer, float, boolean, and the ISO forms of a date (2024-03-02), a time on it (2024-03-02T09:30:00) and an instant
-(with Z or +01:00, which a database keeps in UTC). What is absent or nil is null. An empty element is empty text, or
-null in a column with a type.
+A column has a type only if no value loses anything by it. So 007 stays text, and so does 1.10 beside
+1.9. Besides integer, float and boolean, there are three types in their ISO forms:
 
-DIR gets a file for each table, load.sql for PostgreSQL and load-duckdb.sql. Run a script in that directory. CSV has the
-values as they were written, with "" for empty text. PostgreSQL reads no Parquet, so there its script only declares
-the tables. SQLite gets keys and an index on each _parent; dates stay text, and booleans become 1 and 0. The database
-is made in the directory of -T and then copied. The files appear together, when all are whole. A table or a row of
-CSV that is too wide for PostgreSQL is named in a hint.
+  date      2024-03-02
+  datetime  2024-03-02T09:30:00
+  instant   the same with Z or +01:00; a database keeps it in UTC
 
---append adds the records to the database of -o in one transaction, and makes it if there is none. Ids go on, new paths
-become new columns or tables, and no stored value changes. A column that gets values of another type, such as 007 after
-7, loses its declared type and keeps each value as it is. A path that begins to repeat gets a table, and its earlier
-values stay in their column.
+What is absent or nil is null. An empty element is empty text, or null in a column with a type.
 
-An existing database is refused, and so is a DIR with files that would pass for tables; --overwrite replaces an
-earlier run's. Shards can share DIR. See "Output directories" in xmltk(7).
+--out-dir gets a file for each table, and two scripts: load.sql for PostgreSQL, and load-duckdb.sql. Run
+a script in that directory. CSV has the values as they were written, with "" for empty text. PostgreSQL
+reads no Parquet, so for Parquet its script only declares the tables. A hint names a table, or a row of
+CSV, that is too wide for PostgreSQL. The files appear together, when all are whole.
 
-The input is read twice, and a stream is copied to disk for that. With --shape it is read once. Use that to give every
-shard and next month's dump the same tables, or to rename or leave out a path; see xstat(1)."#,
+An SQLite database gets keys, and an index on each _parent. Dates stay text there, and booleans become 1
+and 0. The database is made in the directory of -T, and then copied.
+
+--append adds the records to the database of -o, in one transaction. It makes the database if there is
+none. The ids go on, and new paths become new columns or tables. No stored value changes.
+
+Under --append, a column may get values of another type, such as 007 after 7. It then loses its declared
+type, and keeps each value as it is. A path that begins to repeat gets a table, and its earlier values
+stay in their column.
+
+Without --append, an existing database is refused. So is a DIR with files that would pass for tables.
+--overwrite replaces the output of an earlier run. Shards can share DIR. See "Output directories" in
+xmltk(7).
+
+xshred reads its input twice, and copies a stream to disk for that. With --shape it reads the input once.
+Use a shape to give every shard, or next month's dump, the same tables. A shape can also rename a path or
+leave it out; see xstat(1)."#,
     typical: "-e book -o library.sqlite library.xml",
     examples: r#"Files of CSV:
 
@@ -80,10 +92,10 @@ struct Flags {
     /// The records; each -e gets its own table [default: *]
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
-    /// Where the files of the tables go
+    /// The directory for the files of the tables
     #[arg(long, value_name = "DIR", conflicts_with = "output")]
     out_dir: Option<PathBuf>,
-    /// What to write [default: csv with --out-dir, sqlite with -o]
+    /// The format of the tables [default: csv with --out-dir, sqlite with -o]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
     /// Add to the database of -o, in one transaction

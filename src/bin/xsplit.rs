@@ -13,23 +13,29 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xsplit",
     summary: "cut XML into well-formed parts",
     usage: "[OPTIONS] (-e PATH)* (-n N | --size SIZE) --out-dir DIR [FILE...]\n[OPTIONS] ([-e PATH] -k KEY)+ --out-dir DIR [FILE...]",
-    description: "\
-xsplit deals records into files, each under copies of the prolog and of its ancestors' tags. The records
-are those of all -e, at any depth. Without -e they are the top-level elements of a log, or the children
-of a root. The parts of a log are logs, with a DOCTYPE if they need it.
+    description: r#"xsplit deals records into files, called parts. In each part, the records stand under copies of the prolog
+and of their ancestors' tags. The parts of a log are logs, with a DOCTYPE if they need one.
 
-The parts together hold everything: what is in no record goes with the record next to it. With --keep,
-what precedes the first record is in every part, like the header of a dump. --drop leaves it all out.
+-e names the records, at any depth. Without -e, the records are the top-level elements of a log, or the
+children of a root.
 
-With -n and --size the parts are part-00000001.xml, part-00000002.xml and so on; a new one also starts
-where the root changes. With -k they are KEY.xml. In a key, all but letters, digits, _ and an inner . or -
-is percent-encoded, an empty one is %, and a long one is cut and gets a hash, so none leaves DIR.
+The parts together hold everything. What is in no record goes with the record next to it. With --keep,
+what precedes the first record is in every part, like the header of a dump. --drop leaves out all that is
+in no record.
 
-A record with several values goes into the part of each; k[1] asks for the first value alone. Each -e has
-the key that follows it, or else that of the next -e. A key has a type as in xsort.
+With -n and --size, the parts are called part-00000001.xml, part-00000002.xml and so on. A new part also
+starts where the root changes.
 
-The parts appear together, when all are whole. DIR is refused if it has a file that would pass for a part;
---overwrite replaces an earlier run's parts. Shards can share DIR. See \"Output directories\" in xmltk(7).",
+With -k, the parts are called KEY.xml. No key can lead out of DIR. Letters, digits, _ and an inner . or -
+stay as they are, and any other character is percent-encoded. An empty key becomes %. A long key is cut,
+and gets a hash.
+
+A record with several values goes into the part of each; k[1] asks for the first value alone. Each -e
+takes the -k after it. An -e without a -k takes that of the next -e. A key may have a type, as in xsort.
+
+The parts appear together, when all are whole. DIR is refused if it has a file that would pass for a
+part. --overwrite replaces the parts of an earlier run. Shards can share DIR. See "Output directories" in
+xmltk(7)."#,
     typical: "-e book -n 3 --out-dir parts library.xml",
     examples: "\
 By count, and by key:
@@ -56,7 +62,7 @@ struct Flags {
     /// Keep each part within SIZE, such as 64M or 900K, if its records allow; a bare number is MB
     #[arg(long, value_name = "SIZE", value_parser = megabytes, group = "rule")]
     size: Option<u64>,
-    /// Where the parts go
+    /// The directory for the parts
     #[arg(long, value_name = "DIR")]
     out_dir: PathBuf,
     #[command(flatten)]
