@@ -11,8 +11,11 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "remove elements, attributes, text or comments",
     usage: "[OPTIONS] (-e PATH)+ [FILE...]",
     description: "\
-Copies the input without the nodes that the paths select. Every other byte stays as it is, the white
-space around a deleted element too. Deleting the declaration of a prefix that is still used is an error.",
+xdelete copies its input without the nodes that the paths select. All else stays as it is written,
+including the white space around a deleted element. Under -i the file also keeps its encoding and its
+entity references. Any other output is UTF-8, with the entities of a DTD expanded.
+
+It is an error to delete the declaration of a prefix that is still used.",
     typical: "-e 'book[year > 1850]' library.xml",
     examples: r#"Remove two fields and an attribute:
 

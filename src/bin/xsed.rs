@@ -1,4 +1,4 @@
-//! xsed: edit XML of any size, and change no other byte.
+//! xsed: edit values, attributes and elements in XML of any size.
 
 use clap::Args;
 use std::process::ExitCode;
@@ -8,28 +8,39 @@ use xmltk::tools::sed::{self, Action, Rule, Spot};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xsed",
-    summary: "edit XML of any size, and change no other byte",
+    summary: "edit values, attributes and elements in XML of any size",
     usage: "[OPTIONS] (-e PATH ACTION...)+ [FILE...]",
     description: "\
-Applies the actions after each -e to every match of its path, in one pass. All paths and expressions see
-the input as it was. TEXT stays text. XML is a fragment, which is checked before any input is read, and
-gets a line of its own where its neighbours have one. A comment at the end of a line stays on it.
+xsed applies the actions after each -e to every match of its path, in one pass. All paths and expressions
+see the input as it was before any edit.
 
-With --expand, {EXPR} in TEXT and XML is a value for the node, {copy-of(PATH)} is nodes with their markup,
-and {{ and }} are braces; see xmltk-paths(7). Without it, braces are plain text.
+What no action touches stays as it is written. Under -i the file also keeps its encoding and its entity
+references. Any other output is UTF-8, with the entities of a DTD expanded.
 
-Where actions meet on one node, the last value, the last name and the last of --delete and --replace win,
-and fragments come in the order of their flags. --attr overrules an action on the attribute itself.
---delete and --replace leave only --before and --after in force on their node. Nothing is edited inside an
+TEXT stays text: xsed escapes it. XML is a fragment, which is checked before any input is read. A
+fragment gets a line of its own if its neighbours have one. A comment at the end of a line stays on that
+line.
+
+With --expand, TEXT and XML are templates; see xmltk-paths(7). {EXPR} is a value for the node, and
+{copy-of(PATH)} is nodes with their markup. {{ and }} are braces. Without --expand, braces are plain
+text.
+
+Several actions may meet on one node. The last value wins, and so does the last name. Of --delete and
+--replace, the last one wins. Fragments come in the order of their flags. --attr overrules an action on
+the attribute itself.
+
+On a node that is deleted or replaced, only --before and --after still apply. Nothing is edited inside an
 element that is deleted, replaced or set. Other edits nest.
 
-The result is always well-formed. A second attribute of one name, a comment that would hold two hyphens,
-an undeclared prefix, and a document that would not have one root are errors. A prefix that an edit brings is
-declared from -N where it is not yet.
+The result is always well-formed. So these are errors: a second attribute of one name, a comment that
+would hold two hyphens, an undeclared prefix, and a document that would not have one root. If an edit
+brings a prefix that is not declared yet, xsed declares it from -N.
 
-Setting an element drops the tags inside it, and a warning counts that. --set-expr refuses to make text of
-markup unless string() says so; to keep the tags, edit text(). It also fails if it would write NaN, or if no
-edited node has its source. The same holds for --set under --expand.",
+--set on an element drops the tags inside it, and a warning counts such elements. To keep the tags, edit
+text().
+
+--set-expr refuses to turn markup into text, unless string() asks for that. It also fails if it would
+write NaN, or if no edited node has its source. The same holds for --set under --expand.",
     typical: r#"-i -e '/r[not(d = "b")]' --append '<d>b</d>' r.xml"#,
     examples: r#"Set a field, compute another, and add an attribute:
 
@@ -91,20 +102,23 @@ impl Ordered for Step {
         };
         let delete = Self::Action { flag: "delete", action: Action::Delete };
         vec![
-            Flag::records("The nodes for the actions after it", Self::Nodes).with(|arg| arg.required(true)),
+            Flag::records("The nodes that the actions after this flag edit", Self::Nodes)
+                .with(|arg| arg.required(true)),
             action("set", "TEXT", "Set the value of an element, an attribute, a text or a comment", Action::Set),
-            action("set-expr", "EXPR", "The same, computed with the node as context", Action::SetExpression),
+            action("set-expr", "EXPR", "Set a value to an expression that starts at the node", Action::SetExpression),
             Flag::text("attr", "NAME=TEXT", "Set an attribute, or add it after the others", Self::Attribute)
                 .with(any_text),
             action("rename", "NAME", "Rename an element or an attribute", Action::Rename),
             action("append", "XML", "Put a fragment at the end of an element", |xml| Action::Insert(Spot::Last, xml)),
-            action("prepend", "XML", "Put it at the start", |xml| Action::Insert(Spot::First, xml)),
-            action("before", "XML", "Put it before the node", |xml| Action::Insert(Spot::Before, xml)),
-            action("after", "XML", "Put it after the node", |xml| Action::Insert(Spot::After, xml)),
-            action("replace", "XML", "Put it in the node's place", |xml| Action::Insert(Spot::Instead, xml)),
+            action("prepend", "XML", "Put a fragment at the start of an element", |xml| {
+                Action::Insert(Spot::First, xml)
+            }),
+            action("before", "XML", "Put a fragment before the node", |xml| Action::Insert(Spot::Before, xml)),
+            action("after", "XML", "Put a fragment after the node", |xml| Action::Insert(Spot::After, xml)),
+            action("replace", "XML", "Put a fragment in the node's place", |xml| Action::Insert(Spot::Instead, xml)),
             Flag::marker(
                 "delete",
-                "Remove the node, with the line that it stood alone on or an attribute's space",
+                "Remove the node, with a line that it has to itself, or an attribute's space",
                 delete,
             ),
         ]
