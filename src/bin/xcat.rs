@@ -11,18 +11,28 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "check and copy XML, as UTF-8",
     usage: "[OPTIONS] [FILE...]",
     description: "\
-Copies its inputs, checking that they are well-formed. The output is decompressed, in UTF-8, without a
-byte-order mark, and has the entities of a DTD expanded; no other byte changes.
+xcat copies its inputs, and checks that they are well-formed. The output is decompressed, is in UTF-8,
+has no byte-order mark, and has the entities of a DTD expanded. No other byte changes.
 
---wrap puts one root around a stream, and leaves out the DOCTYPEs and all declarations but the first.
-Attribute defaults are then written out. If the first DTD is absent, the output waits until it is known
-whether one of its entities needs a DOCTYPE.
+Like most tools, xcat accepts a log with several roots, and an empty file. To insist on one document, use
+xvalidate --well-formed.
+
+--wrap puts one root around a stream. It leaves out the DOCTYPEs, and all XML declarations but the first.
+Attribute defaults are then written out. If the first DTD is absent, one of its entities may need a
+DOCTYPE. The output then waits until that is known.
+
 --indent puts each element on a line of its own. It leaves an element alone, with all that is inside it,
-if that has text of its own or xml:space, is declared mixed, or is undeclared and has two child elements
-with only spaces between them. As that may show only at its end, each top-level element waits, on disk
-if it is large, until it is complete. --minify drops the white space that --indent would replace.
+in these cases:
 
---strip-ns keeps the prefix xml, and prefixes in values. Two attributes that would get one name are an error.
+  the element has text of its own, or xml:space
+  the element is declared mixed
+  the element is undeclared, and has two child elements with only spaces between them
+
+Such a case may show only at the element's end. So each top-level element waits until it is complete, on
+disk if it is large. --minify drops the white space that --indent would replace.
+
+--strip-ns keeps the prefix xml, and prefixes in values. It is an error if two attributes would get one
+name.
 
 --c14n gives the bytes of xmllint --c14n, with the attribute defaults of any DTD that can be found.",
     typical: "--wrap log app.log",
@@ -59,10 +69,10 @@ $ printf '<r><a>1</a><a>2' | xcat --lenient 2> /dev/null; echo
 
 #[derive(Args)]
 struct Flags {
-    /// Put one root around everything
+    /// Put one root element of this name around the output
     #[arg(long, value_name = "NAME")]
     wrap: Option<String>,
-    /// Indent by N spaces a level
+    /// Put each element on its own line, indented by N spaces a level
     #[arg(long, value_name = "N")]
     indent: Option<u16>,
     /// Drop the white space between elements

@@ -10,22 +10,23 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xselect",
     summary: "print what a path matches, like grep",
     usage: "[OPTIONS] PATH [FILE...]\n[OPTIONS] (-e PATH)+ [FILE...]",
-    description: "\
-Prints each match in document order, nested ones too, with a line end after each. Elements are printed
-as they are written, with the namespace declarations that they need; other nodes as their values. The
-output is flushed whenever the input would block, so it can follow a growing log.
+    description: r#"xselect prints each match in document order, with a line end after each. An element is printed as it is
+written, with the namespace declarations that it needs. Any other node is printed as its value. The
+output is flushed whenever the input would block, so xselect can follow a growing log.
 
---outermost leaves out the matches inside another. Without it, a warning counts those that --wrap has
-written twice.
+PATH is any expression; see xmltk-paths(7). If it gives a string, a number or a boolean, xselect prints
+that. If it gives a sequence, xselect prints each value.
 
-PATH is any expression; see xmltk-paths(7). One that gives a string, a number or a boolean prints that,
-and one that gives a sequence prints each value.
+A match inside another is printed too. --outermost leaves such matches out. Without that flag, --wrap
+writes them twice, and a warning counts them.
 
--A, -B and -C add the sibling elements around each match, each once. Groups are parted by an empty
-comment, or with --text by two hyphens. -B looks back a 64th of -m, and fails if a sibling began earlier.
+-A, -B and -C add the sibling elements around each match. Each sibling is printed once. An empty comment
+parts the groups, or with --text two hyphens do. -B looks back as far as a 64th of -m, and fails if a
+sibling began earlier.
 
---template writes its XML for each match, where {EXPR} is a value, escaped for its place, {copy-of(PATH)}
-is nodes with their markup, and {{ and }} are braces. With --text it is plain text, with \\n and \\t.",
+--template writes its XML for each match. In it, {EXPR} is a value, escaped for its place.
+{copy-of(PATH)} is nodes with their markup. {{ and }} are braces. With --text, the template is plain
+text, in which \n and \t are characters."#,
     typical: "'book[year < 1850]/title' library.xml",
     examples: r#"Elements, values and a count:
 
@@ -71,7 +72,7 @@ found"#,
 
 #[derive(Args)]
 struct Flags {
-    /// A path; a node that several match is printed once
+    /// A path to match; a node that several paths match is printed once
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Vec<String>,
     /// Print the values of elements, not their XML
@@ -97,13 +98,13 @@ struct Flags {
     files_with_matches: bool,
     #[command(flatten)]
     colour: Colour,
-    /// Put the matches in one element
+    /// Put the matches in one element of this name
     #[arg(long, value_name = "NAME")]
     wrap: Option<String>,
-    /// Write this for each match, with {EXPR} for its values
+    /// Write this template for each match, with {EXPR} for its values
     #[arg(long, value_name = "XML", allow_hyphen_values = true)]
     template: Option<String>,
-    /// Put its line and a colon before each match
+    /// Put the line number and a colon before each match
     #[arg(long)]
     line_number: bool,
     /// Print N siblings after each match
@@ -112,7 +113,7 @@ struct Flags {
     /// Print N siblings before each match
     #[arg(short = 'B', long, value_name = "N")]
     before_context: Option<u32>,
-    /// Both
+    /// Print N siblings before and after each match
     #[arg(short = 'C', long, value_name = "N")]
     context: Option<u32>,
     /// Leave out the matches that lie inside another
