@@ -10,33 +10,51 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xdiff",
     summary: "tell how two documents, or their records, differ",
     usage: "[OPTIONS] OLD NEW\n[OPTIONS] ([-e PATH] (-k KEY)+)+ OLD NEW",
-    description: "\
-Without -k it compares two documents, and prints a line for each node that was added (+), removed (-) or changed (~):
-that sign, a tab and its path, in document order. The path is that in NEW, or for what was removed that in OLD, with
-a position where siblings share a name. Children are aligned, so one insertion is one line, and a change is reported
-at its deepest node. Where very many children in a row have changed, it may report more than it must, but never less.
+    description: r#"Without -k, xdiff compares two documents. It prints a line for each node that was added (+), removed (-)
+or changed (~). The line has that sign, a tab and the node's path. The lines are in document order.
 
-With -k it prints a line for each record that was added, removed or changed: that sign, and each key after a tab,
-escaped as in TSV. The lines are in the order of the keys, which may have the types of xsort, as in @id:%i. OLD and NEW
-may be of any size and in any order, and either may be a directory or an archive. What lies outside the records is not
-compared, so a record that only moves to another parent has not changed; a further key such as -k ../@id says that it has.
-If no record has a key, or the name in an -e never occurs, the status is 2.
+The path is that in NEW. For a removed node it is that in OLD. It has a position where siblings share a
+name.
 
-Records of different names never share a key. Each -e takes the -k after it, or without one those of the next. A key
-with several values is all of them in their order, and is printed with | between them. Records that do share a key are
-compared as a multiset. Equal ones cancel; of the rest, as many as both sides have are changed, and the others are
-added or removed.
+Children are aligned, so one insertion is one line. A change is reported at its deepest node. Where very
+many children in a row have changed, xdiff may report more than it must, but never less.
 
-The order of records and of attributes, quotes, prefixes (in xsi:type too), comments, encodings, references and CDATA
-make no difference. Nor does indentation. White space counts in an element that has text, that has only spaces between
-two of its children, that has nothing but spaces, or that lies under xml:space=\"preserve\". An entity of a missing DTD
-equals only itself. The order of children counts, unless --unordered is given. --trim ignores white space at either end
-of each text.
+With -k, xdiff compares records. It prints a line for each record that was added, removed or changed. The
+line has the sign, and then each key after a tab, escaped as in TSV. The lines are in the order of the
+keys. A key may have a type of xsort, as in @id:%i.
 
---format xml and jsonl give each difference with its keys, the paths that differ, and the old and the new record. The
-path . stands for the record's own text, or for nothing but the order of children. Without -k they give each path with
-the old and the new value, or the markup of an element. The XML also says where each new record or node belongs, and
-keeps entity references. xpatch applies it, with keys or without.",
+With -k, OLD and NEW may be of any size and in any order. Either may be a directory or an archive. What
+lies outside the records is not compared. So a record that only moves to another parent has not changed,
+unless you add a key such as -k ../@id. The status is 2 if no record has a key, or if the name in an -e
+never occurs.
+
+Each -e takes the -k after it. An -e without a -k takes those of the next -e. Records of different names
+never share a key. A key with several values is all of them, in their order, and is printed with |
+between them.
+
+Records that do share a key are compared as a multiset. Equal records cancel. Of the rest, as many as
+both sides have count as changed. The others are added or removed.
+
+These make no difference: the order of records, the order of attributes, quotes, prefixes (in xsi:type
+too), comments, encodings, references, CDATA and indentation. An entity of a missing DTD equals only
+itself. The order of children does count, unless you give --unordered.
+
+White space counts in these elements:
+
+  an element that has text
+  an element that has only spaces between two of its children
+  an element that has nothing but spaces
+  an element that lies under xml:space="preserve"
+
+--trim ignores the white space at either end of each text.
+
+With -k, --format xml and jsonl give each difference with its keys, the paths that differ, and the old
+and the new record. The path . stands for the record's own text. It also stands for a change in nothing
+but the order of children. Without -k, these formats give each path with its old and its new value, or
+with the markup of an element.
+
+The XML also says where each new record or node belongs, and keeps entity references. xpatch applies it,
+with keys or without."#,
     typical: "-e book -k @id library.xml today.xml",
     examples: "\
 What has changed since yesterday, by path and by key:
@@ -67,16 +85,16 @@ const FORMATS: &[FileFormat] = &[FileFormat::Tsv, FileFormat::Xml, FileFormat::J
 struct Flags {
     #[command(flatten)]
     records: InOrder<RecordFlag>,
-    /// A field of the records, or a part of the documents, that makes no difference
+    /// Ignore this field of the records, or this part of the documents
     #[arg(long, value_name = "PATH")]
     ignore: Vec<String>,
-    /// The order of children makes no difference
+    /// Ignore the order of children
     #[arg(long)]
     unordered: bool,
-    /// Nor does white space at either end of a text
+    /// Ignore white space at either end of a text
     #[arg(long)]
     trim: bool,
-    /// How to write the differences [default: by -o's name, or tsv]
+    /// How to write the differences [default: as the name after -o says, or tsv]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
 }

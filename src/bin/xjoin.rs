@@ -11,19 +11,25 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "give each record the records of another file that have its key",
     usage: "[OPTIONS] ([-e PATH] (-k KEY)+)+ --with FILE ([-e PATH] (-k KEY)*)* [FILE...]",
     description: "\
-xjoin copies its input in order, and appends to each record, as its last children, its partners: the
-records of the file after --with that have the same key, in their order there. -e and -k after --with
-describe that file, and default to those before. Neither side needs to be sorted. Each -e has the keys
-that follow it, or else those of the next -e.
+xjoin copies its input in order, and gives each record its partners. The partners are the records of the
+file after --with that have the same key. They become the record's last children, in the order that they
+have in that file. Neither side needs to be sorted.
 
-A key is the value of any expression in the record. Keys are equal as text, or with a type of xsort as
-that: @id:%i makes 07 equal to 7, and name:%l ignores case. A record with several values joins by each of
-them, and gets each partner once; k[1] asks for the first value alone. A missing key matches nothing. A
-key that no record has is an error, and so is a value that cannot be read, unless --lenient is given.
+-e and -k after --with describe the partners. They default to the -e and -k before --with. Each -e takes
+the -k after it. An -e without a -k takes those of the next -e.
 
-Partners take along the namespaces and the attribute defaults that they need. One that would gain a
-default of the other file is an error. While the partners fit -m, records are written as they are read.
-Otherwise both sides go through the disk, and the output is the same.",
+A key is the value of any expression in the record. Keys are compared as text, unless they have a type of
+xsort. So @id:%i makes 07 equal to 7, and name:%l ignores case.
+
+A record with several values joins by each of them, and gets each partner once; k[1] asks for the first
+value alone. A missing key matches nothing. A key that no record has is an error. A value that cannot be
+read is an error too, unless you give --lenient.
+
+Partners take along the namespaces and the attribute defaults that they need. It is an error if a partner
+would gain a default of the other file.
+
+While the partners fit -m, records are written as they are read. Otherwise both sides go through the
+disk. The output is the same either way.",
     typical: "-e book -k @id --with loans.xml -e loan -k @of --inner library.xml",
     examples: "\
 Each book with its loans:
