@@ -12,11 +12,13 @@ pub(crate) const TOOL: Tool = Tool {
     usage: "[OPTIONS] ([-e PATH] ((-k KEY)* | -n N))* [FILE...]",
     description: "\
 xnest puts adjacent records of one -e under a <group>, and copies everything else. Records are adjacent
-when only white space, comments and processing instructions lie between them. Without -e, the records
-are the top-level elements of a log, or the children of a root.
+if only white space, comments and processing instructions lie between them. Without -e, the records are
+the top-level elements of a log, or the children of a root.
 
-With -k, a group ends when a key changes, and starts with a <key> for each value; sort first to get each
-key once. A key has a type as in xsort. With -n, a group ends after N records.",
+With -k, a group ends when a key changes. The group starts with a <key> for each value. Sort first if you
+want each key only once. A key may have a type, as in xsort.
+
+With -n, a group ends after N records.",
     typical: "-e book -k @lang",
     examples: "\
 Group books by language:
@@ -34,10 +36,10 @@ fr,Germinal|Nana",
 struct Flags {
     #[command(flatten)]
     groupings: InOrder<Grouping>,
-    /// The name in place of group
+    /// The name of the element around each group [default: group]
     #[arg(long, value_name = "NAME")]
     group_tag: Option<String>,
-    /// The name in place of key
+    /// The name of the element that holds a group's key [default: key]
     #[arg(long, value_name = "NAME")]
     key_tag: Option<String>,
 }
@@ -55,8 +57,8 @@ impl Ordered for Grouping {
     fn flags() -> Vec<Flag<Self>> {
         vec![
             Flag::records("The records to group [default: *]", Self::Records),
-            Flag::key("EXPR[:%T]", "A key of the records of the -e before it", Self::Key),
-            Flag::number("The size of the groups of the -e before it", Self::Size),
+            Flag::key("EXPR[:%T]", "Group the records of the -e before it by this key", Self::Key),
+            Flag::number("Put N records of the -e before it in each group", Self::Size),
         ]
     }
 }

@@ -11,9 +11,11 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "pair elements with the last of another kind before them",
     usage: "[OPTIONS] (-e PATH -g PATH)+ [FILE...]",
     description: "\
-Replaces each outermost match of -g by a <pair> that holds a copy of the last complete match of -e, and
-then the match itself. The matches of -e stay where they are, and so does a match of -g before the first
-of them. Everything else is copied.",
+xpair replaces each outermost match of -g by a <pair>. The pair holds a copy of the last complete match
+of -e, and then the match of -g itself.
+
+The matches of -e stay where they are. A match of -g that comes before the first match of -e stays as it
+is. Everything else is copied.",
     typical: "-e h -g li",
     examples: "\
 Give each line its heading:
@@ -27,10 +29,10 @@ $ echo '<r><h>A</h><li>1</li><li>2</li></r>' | xpair -e h -g li
 
 #[derive(Args)]
 struct Flags {
-    /// The elements to copy
+    /// The elements that are copied into the pairs
     #[arg(short = 'e', long, value_name = "PATH", required = true)]
     records: Vec<String>,
-    /// The elements that get the copy
+    /// The elements that get a copy of the last match of -e
     #[arg(short, long, value_name = "PATH", required = true)]
     gets: Vec<String>,
 }
