@@ -11,10 +11,11 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "drop the tags of elements and keep their content",
     usage: "[OPTIONS] [-r] (-e PATH)+ [FILE...]",
     description: "\
-Removes the start and end tags of the outermost matches, with their attributes, and copies everything
-else. The children get the namespace declarations of the tags that they lose.
+xflatten removes the start and end tags of the outermost matches, with their attributes. It copies
+everything else. The children get the namespace declarations of the tags that they lose.
 
-A file of -o or -i must stay a document. So there a result with several roots, or with text outside its root, is an error.",
+A file that -o or -i writes must stay a document. So it is an error if that file would have several
+roots, or text outside its root.",
     typical: "-e em",
     examples: "\
 Remove the emphasis from a sentence:
@@ -29,10 +30,10 @@ $ echo '<p>a <em>very <em>long</em></em> day</p>' | xflatten -r -e em
 
 #[derive(Args)]
 struct Flags {
-    /// The elements to flatten
+    /// The elements whose tags are dropped
     #[arg(short = 'e', long, value_name = "PATH", required = true)]
     records: Vec<String>,
-    /// Flatten matches inside matches too
+    /// Also drop the tags of matches that lie inside another match
     #[arg(short, long)]
     recursive: bool,
 }

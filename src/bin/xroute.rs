@@ -11,20 +11,29 @@ pub(crate) const TOOL: Tool = Tool {
     name: "xroute",
     summary: "match each packet of a stream against many paths",
     usage: "[OPTIONS] -q FILE [-e PATH] [FILE...]",
-    description: r#"The subscription file has lines of an ID, a tab and a path. Blank lines, and lines that start with # and
-have no tab, are passed over. Lines that share an ID are a union. A packet is each top-level element, or
-each outermost match of -e, and is the root for those paths.
+    description: r#"xroute tells which subscriptions each packet of a stream matches. A packet is each top-level element, or
+each outermost match of -e.
 
-For each packet that matches, xroute prints its number from 1, a tab, and its IDs in the file's order.
---out-dir also appends the packet to ID.xml, where the ID is made safe as xsplit makes a key. DIR is refused
-if it has XML files. With --overwrite, those of an earlier run are removed when the first packet is forwarded.
-Forwarding goes on when standard output closes. After an error or a signal each file ends in an unclosed
-comment, so that no parser takes it for whole; if the inputs are files, it does so until the run ends.
+Each line of the subscription file has an ID, a tab and a path. For those paths, the packet is the root.
+Lines that share an ID are a union. Blank lines are passed over, and so are lines that start with # and
+have no tab.
 
-All paths share one lazy DFA, so a node costs the same for a million paths as for one. Predicates
-that compare with constants, also under "and" and "or", share an index, so a node costs only as much as those that
-it nearly passes. Any other predicate is tried on each node that reaches its step. When the DFA outgrows half of -m it
-is cleared and rebuilt, which is slower but changes no result."#,
+For each packet that matches, xroute prints a line. It has the packet's number from 1, a tab, and the IDs
+in the order of the file.
+
+--out-dir also appends the packet to ID.xml. The ID is made safe for a file name, as a key is in xsplit.
+DIR is refused if it has XML files. With --overwrite, the files of an earlier run are removed when the
+first packet is forwarded. Forwarding goes on if standard output closes.
+
+After an error or a signal, each file ends in an unclosed comment, so that no parser takes it for whole.
+If the inputs are files, each file ends in that way until the run is over.
+
+All paths share one lazy DFA, so a node costs the same for a million paths as for one. When the DFA
+outgrows half of -m, it is cleared and rebuilt. That is slower, but changes no result.
+
+Predicates that compare with constants share an index, also under "and" and "or". So a node costs only as
+much as the predicates that it nearly passes. Any other predicate is tried on each node that reaches its
+step."#,
     typical: "-q subscriptions.tsv app.log",
     examples: r#"Which packets go where, and how many nodes each path matches:
 
@@ -46,13 +55,13 @@ disk full"#,
 
 #[derive(Args)]
 struct Flags {
-    /// The subscriptions
+    /// The file of subscriptions; each line has an ID, a tab and a path
     #[arg(short = 'q', long, value_name = "FILE")]
     subscriptions: PathBuf,
-    /// The packets [default: each top-level element]
+    /// The elements that are packets [default: each top-level element]
     #[arg(short = 'e', long, value_name = "PATH")]
     records: Option<String>,
-    /// Forward each packet to the files of its IDs
+    /// Append each packet to DIR/ID.xml, for each ID that it matches
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
     /// Print every ID with its number of matching nodes, not the packets
