@@ -11,9 +11,11 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "check that tags or brackets balance, at any depth",
     usage: "[OPTIONS] [FILE...]",
     description: "\
-Checks that every end tag matches its start tag, with no limit on depth or on the number of names.
-The rest of well-formedness is checked as always. With --pairs it checks brackets in plain text instead.
-For N tags:
+xdyck checks that every end tag matches its start tag. It has no limit on the depth, or on the number of
+names. The rest of well-formedness is checked as in every tool. With --pairs, xdyck checks brackets in
+plain text instead.
+
+The default algorithm is exact. The others come from papers, and need less space. For N tags:
 
   stack        exact; a stack that spills to disk; names both tags of a mismatch
   one-pass     about sqrt(N log N) fingerprints in memory, and no disk
@@ -21,12 +23,15 @@ For N tags:
   three-stack  about sqrt(N) fingerprints, and no disk
   bloom        262,144 counters, and no disk
 
-The last four never reject balanced input, and say only that a mismatch lies before some place. The
-fingerprints miss one with a probability below (depth + length of a name) / 2^126, which is under 2^-80
-for any real input. The Bloom filter has no such bound: it misses a lone mismatch almost never, but two
-that undo each other at one height pass with a probability of (1 - e^(-7 depth / 262144))^7, which is
-2^-40 at depth 700 and near 1 past depth 200,000.",
-    typical: "--pairs '()[]' --algorithm two-pass",
+The last four never reject balanced input. Of a mismatch they say only that it lies before some place.
+
+Fingerprints miss a mismatch with a probability below (depth + length of a name) / 2^126. That is under
+2^-80 for any real input.
+
+The Bloom filter has no such bound. It almost never misses a lone mismatch. But two mismatches at one
+depth can undo each other. They pass with a probability of (1 - e^(-7 depth / 262144))^7. That is 2^-40
+at depth 700, and near 1 past depth 200,000.",
+    typical: "--pairs '()[]'",
     examples: r#"Tags, and brackets:
 
 $ printf '<a>\n<b>\n</a>' | xdyck 2>&1
@@ -43,8 +48,8 @@ balanced"#,
 
 #[derive(Args)]
 struct Flags {
-    /// How to check [default: stack]
-    #[arg(long, value_name = "NAME", value_parser = one_of([
+    /// The algorithm that checks the balance [default: stack]
+    #[arg(long, value_name = "NAME", help_heading = "Experiments from the papers", value_parser = one_of([
         ("stack", Algorithm::Stack),
         ("one-pass", Algorithm::OnePass),
         ("two-pass", Algorithm::TwoPass),
@@ -52,10 +57,10 @@ struct Flags {
         ("bloom", Algorithm::Bloom),
     ]))]
     algorithm: Option<Algorithm>,
-    /// For the fingerprints [default: random]
-    #[arg(long, value_name = "N")]
+    /// The seed of the fingerprints [default: random]
+    #[arg(long, value_name = "N", help_heading = "Experiments from the papers")]
     seed: Option<u64>,
-    /// Check these in plain text: each opener, then its closer
+    /// Check brackets in plain text; give each opener and then its closer, as in '()[]'
     #[arg(long, value_name = "BRACKETS", allow_hyphen_values = true)]
     pairs: Option<String>,
     #[command(flatten)]

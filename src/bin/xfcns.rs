@@ -11,18 +11,23 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "convert XML to and from its first-child-next-sibling form",
     usage: "encode [OPTIONS] [--form lr|bottom] [FILE...]\ndecode [OPTIONS] [FILE...]",
     description: "\
-The encoding of a tree is a binary tree: an element holds its first child and then its next sibling.
-It is itself well-formed XML, and decoding gives what xcat gives for the original: the same bytes,
-but in UTF-8, without a byte-order mark, and with entities expanded. Both directions take any depth and
-any width in bounded memory, and input that is no encoding is refused.
+xfcns encodes a tree as a binary tree, in which an element holds its first child and then its next
+sibling. The encoding is itself well-formed XML. Both directions take any depth and any width, in bounded
+memory.
+
+Decoding gives what xcat gives for the original. That is the same bytes, but in UTF-8, without a
+byte-order mark, and with entities expanded. Input that is no encoding is refused.
 
 In the form lr, a name ends in _L for a first child or a root, and in _R for a next sibling. In the form
-bottom, names stay, and a node with only one of the two gets the leaf <_/> for the other. An encoding is
-as deep as its document is wide, so other tools may need --max-depth to read it.
+bottom, names stay as they are. There, a node that lacks only its first child or only its next sibling
+gets the leaf <_/> in that place.
 
-All methods write the same bytes. stack is the fastest: one pass, with a stack that spills to disk.
-The others are those of Konrad and Magniez: encode by merge-sort on three streams; decode by blocks, in
-one read and two write passes, or in log-passes. --stats gives their passes, streams and cells.",
+An encoding is as deep as its document is wide. So other tools may need --max-depth to read it.
+
+All methods write the same bytes. stack is the fastest: it takes one pass, with a stack that spills to
+disk. The other methods are those of Konrad and Magniez. merge-sort encodes, on three streams. blocks
+decodes, in one read pass and two write passes. log-passes decodes too. --stats gives their passes,
+streams and cells.",
     typical: "encode",
     examples: r#"Encode, and decode again:
 
@@ -46,13 +51,13 @@ enum Direction {
 
 #[derive(Args)]
 struct Flags {
-    /// What to do
+    /// Whether to encode or to decode
     direction: Direction,
-    /// The form to write [default: lr]
+    /// The form of the encoding to write [default: lr]
     #[arg(long, value_name = "NAME", value_parser = one_of([("lr", Form::LeftRight), ("bottom", Form::Bottom)]))]
     form: Option<Form>,
-    /// How to do it [default: stack]
-    #[arg(long, value_name = "NAME", value_parser = one_of([
+    /// The algorithm that encodes or decodes [default: stack]
+    #[arg(long, value_name = "NAME", help_heading = "Experiments from the papers", value_parser = one_of([
         ("stack", Method::Stack),
         ("merge-sort", Method::MergeSort),
         ("blocks", Method::Blocks),

@@ -16,60 +16,80 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "check XML against its DTD or an XML Schema, at any size",
     usage: "[OPTIONS] [FILE...]",
     description: "\
-Checks a document against all that it names: the DTD of its DOCTYPE, and the XML Schema of its root's
-xsi:schemaLocation or xsi:noNamespaceSchemaLocation. A document with both is read twice. --no-dtd and
---no-xsd leave one of them out. With --dtd or --xsd, only what that names is checked.
+xvalidate checks a document against all that it names. That is the DTD of its DOCTYPE, and the XML Schema
+of its root's xsi:schemaLocation or xsi:noNamespaceSchemaLocation. A document with both is read twice.
+--no-dtd and --no-xsd leave one of them out. With --dtd or --xsd, only the file that you name is checked.
+A document that names nothing is invalid. xstat --infer writes a schema for any input.
 
-A DTD is held to every well-formedness and validity constraint of XML 1.0, fifth edition. Each error gets its place, the path of its element, what was found and what the DTD allows there,
-and checking goes on. Repeated IDs and dangling IDREFs are reported at the end. With several files, a
-DTD is loaded once, and each file gets a line with its verdict.
+Each error has its place, the path of its element, what was found, and what is allowed there. Checking
+then goes on. With several files, each file gets a line with its verdict, and a DTD is loaded only once.
 
-A document that names nothing is invalid. Beside a schema, a DTD that declares no element only gives its
-entities and defaults. Beside a DTD, schemas count only if one is for the namespace of the root. In a
---stream, the first document decides. A DTD or a schema that is missing or broken is trouble, not a verdict,
-except that with --external-entities a document answers for the syntax of every file that it names.
+Under a DTD, every well-formedness and validity constraint of XML 1.0, fifth edition, is checked.
+Repeated IDs and dangling IDREFs are reported at the end.
 
-A schema is XML Schema 1.0, and gives the same kind of messages; repeated keys and dangling
-keyrefs come at the end. Imports are found through a catalog, by their path, or by their base name
-beside the schema, and xml.xsd is built in. The root's locations, which --xsd auto follows too, may lead to
-files below the document's directory; only the schema of the root's own namespace must be there. Of two
-imports that define one name, the first holds. A schema that cannot be used, as one that needs XSD 1.1, is
-trouble; for --check-schema it is the verdict. xstat --infer writes a schema for any input.
+A schema is XML Schema 1.0. Repeated keys and dangling keyrefs are reported at the end. An import is
+found through a catalog, by its path, or by its base name beside the schema. xml.xsd is built in. If two
+imports define one name, the first holds.
 
-With -e, each error names its record by number, and by the value of -k. --assert is a rule that each record must
-meet, also a record inside another. A broken rule shows the values that it compared. Rules need no DTD or schema,
-but those that a document names are checked too. Several -e in a row are a union. -k and --assert belong to the
--e before them, and before the first -e to all. Without -e the records are *: the children of the root, or the
-top-level elements of a log. If no input has the name of some -e, there is no verdict, and the status is 2.
+The locations in the root may lead to files below the document's directory. --xsd auto follows them too.
+Only the schema of the root's own namespace must be there.
 
-Bad records are then read a second time, so a stream waits on disk. The whole input is read twice, at
-half the speed, if many are bad, under --namespaces or --lenient, if a path counts positions or looks
-outside its record, or if the DTD's defaults or types bear on an attribute that a path reads.
+A document may name both a DTD and a schema. If the DTD declares no element, it only gives its entities
+and defaults. If no schema is for the namespace of the root, only the DTD counts. Under --stream, the
+first document decides.
 
---rejects writes the document without its invalid records, and those to FILE under copies of their ancestors. Each
-record is in one of the two as it was written, but in UTF-8. An error in a nested record rejects the outermost one.
-Both are kept if the status is 1. If an error lies outside
-the records, or the input is malformed, nothing is written at all. Of records that share an ID or a key the first
-stays, and a record with a reference to nothing is rejected. One whose target is rejected stays, so the output may be
-invalid, as it may for want of a required record. It is checked again, and its errors are told, if the input has
-references or is under 16 MB. Under --lenient all this is done to the repaired input, whose lines errors then name.
+A DTD or a schema that is missing or broken is trouble, with status 2, and not a verdict. So is a schema
+that cannot be used, such as one that needs XSD 1.1. There are two exceptions. For --check-schema, a bad
+schema is the verdict. With --external-entities, a document answers for the syntax of every file that it
+names.
 
-Other strategies need no stack, so they have no depth limit, and report only the first error. They check
-element structure and where text stands, and leave attributes, IDs and standalone to the default:
+With -e, each error names its record by number, and by the value of -k. Without -e, the records are the
+top-level elements of a log, or the children of a root. If no input has the name of some -e, there is no
+verdict, and the status is 2.
+
+--assert is a rule that each record must meet, also a record inside another. A broken rule shows the
+values that it compared. Rules need no DTD or schema, but those that a document names are checked too.
+
+Several -e in a row are a union. -k and --assert belong to the -e before them. Before the first -e, they
+belong to all.
+
+To name bad records, xvalidate reads them a second time. So a stream waits on disk. In these cases the
+whole input is read twice, at half the speed:
+
+  many records are bad
+  --namespaces or --lenient is given
+  a path counts positions, or looks outside its record
+  the DTD's defaults or types bear on an attribute that a path reads
+
+--rejects FILE sets the invalid records aside. The output is the document without them. FILE gets them,
+under copies of their ancestors. Each record is in one of the two as it was written, but in UTF-8. Both
+files are kept although the status is 1. If an error lies outside the records, or the input is malformed,
+nothing is written at all.
+
+An error in a nested record rejects the outermost record. Of records that share an ID or a key, the first
+stays. A record with a reference to nothing is rejected. A record that refers to a rejected one stays.
+
+So the output of --rejects may be invalid. It may also lack a required record. If the input has
+references or is under 16 MB, the output is checked again, and its errors are reported. Under --lenient,
+all this is done to the repaired input, and errors name the lines of that.
+
+--potential asks whether adding tags alone can make the element structure valid. If not, it names the
+first token that cannot be rescued. --complete writes such a document, with few new tags. It lists the
+required attributes whose values it could not know.
+
+--strategy picks an algorithm from a paper. These need no stack, so they have no depth limit. They report
+only the first error. They check the element structure and where text stands, but not attributes, IDs or
+standalone:
 
   block, one-pass  one pass in sqrt(N log N) cells, for a pipe when there is no room on disk
   two-pass         log N cells, with a copy of the tags on disk
   external         log N cells and log N passes on disk; the only one for any document
 
-The first three take a binary tree, in which each element has no child elements or two. With --fcns, every
-strategy takes the output of xfcns encode. There two-pass may have no room to check a text that follows an
-element more than 64 levels deep; it then says so.
+The first three take a binary tree, in which each element has no child elements or two. With --fcns,
+every strategy takes the output of xfcns encode. There, two-pass may have no room to check a text that
+follows an element more than 64 levels deep. It then says so.
 
---potential asks whether adding tags alone can make the element structure valid, and names the first
-token that cannot be rescued. --complete writes such a document, with few new tags, and lists the
-required attributes that it could not know.
-
---approx is the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document,
+--approx runs the streaming tester of xvpl(1) on the DTD's automaton. It never rejects a valid document,
 and may accept an invalid one.",
     typical: "library.xml",
     examples: r#"A valid file, and two faults:
@@ -130,7 +150,7 @@ struct Flags {
     check_schema: bool,
     #[command(flatten)]
     records: InOrder<RecordFlag>,
-    /// Write the document without its invalid records, and those to FILE
+    /// Write the invalid records to FILE, and the rest to the output
     #[arg(long, value_name = "FILE")]
     rejects: Option<PathBuf>,
     /// Check Namespaces in XML 1.0 too
@@ -139,13 +159,14 @@ struct Flags {
     /// Take many documents in one input, as -e, -k, --assert and --rejects do too
     #[arg(long)]
     stream: bool,
-    /// Leave a file after N errors [default: no limit]
+    /// Stop checking a file after N errors [default: no limit]
     #[arg(long, value_name = "N")]
     max_errors: Option<u64>,
-    /// Errors as messages, or as JSON Lines on standard output [default: text]
+    /// Report errors as messages, or as JSON on standard output [default: text]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
-    /// How to validate [default: stack; with --fcns, two-pass]
+    /// The algorithm that validates [default: stack; with --fcns, two-pass]
+    #[arg(help_heading = "Experiments from the papers")]
     #[arg(long, value_name = "NAME", conflicts_with = "complete", group = "question", value_parser = one_of([
         ("stack", Strategy::Stack),
         ("block", Strategy::Block),
@@ -154,22 +175,23 @@ struct Flags {
         ("external", Strategy::External),
     ]))]
     strategy: Option<Strategy>,
-    /// The input is an FCNS encoding of the document to check
-    #[arg(long)]
+    /// Take the input for the output of xfcns encode, and check the document that it encodes
+    #[arg(long, help_heading = "Experiments from the papers")]
     fcns: bool,
     #[command(flatten)]
     block_size: BlockSize,
-    /// Can adding tags alone make it valid?
+    /// Check whether adding tags alone can make the document valid
     #[arg(long, group = "question")]
     potential: bool,
-    /// Write the document with such tags
+    /// Write the document with the tags that would make it valid
     #[arg(long)]
     complete: bool,
-    /// Test in little memory, aiming to reject input of which this fraction must change
+    /// Test by samples, in little memory; aim to reject input of which the fraction EPS must change
+    #[arg(help_heading = "Experiments from the papers")]
     #[arg(long, value_name = "EPS", conflicts_with = "complete", group = "question")]
     approx: Option<f64>,
-    /// For --approx [default: random]
-    #[arg(long, value_name = "N")]
+    /// The seed of the samples of --approx [default: random]
+    #[arg(long, value_name = "N", help_heading = "Experiments from the papers")]
     seed: Option<u64>,
 }
 

@@ -12,9 +12,9 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "check XML or a call trace against a visibly pushdown automaton",
     usage: "[OPTIONS] -a AUTOMATON [--approx EPS] [FILE...]",
     description: "\
-Decides whether a nondeterministic visibly pushdown automaton accepts each input. The automaton is
-lines of these forms, in which the symbol * matches what no other rule of that kind and state names,
-and a line that starts with # is a comment:
+xvpl decides whether a visibly pushdown automaton accepts each input. Such an automaton has a stack: a
+call pushes a mark, and a return pops one. The automaton may be nondeterministic. Its file has lines of
+these forms:
 
   initial STATE...
   final STATE...
@@ -22,16 +22,25 @@ and a line that starts with # is a comment:
   return STATE SYMBOL pop MARK -> STATE
   internal STATE SYMBOL -> STATE
 
-Input that starts with < is XML: a start tag is a call, an end tag a return, and text that is not blank
-the internal symbol #text. Other input is a trace, with lines call SYMBOL, return SYMBOL and internal
-SYMBOL. Only balanced input is accepted. The exact decision takes 32 bytes of -m for each open call, and
-names the first symbol that no run gets past.
+The symbol * matches whatever no other rule of that kind and state names. A line that starts with # is a
+comment.
 
---approx keeps only a sample of the open calls: 16/EPS runs for every suffix of the input. A run is longer
-for an automaton with more states, and with longer words between them. If -m is too small for that, it keeps
-all that fits, and says so when it then accepts. It never rejects a member, and aims to reject input of which
-more than the fraction EPS must change. The theorem that guarantees this needs more samples than any machine
-holds, so there is NO GUARANTEE; --stats gives both sizes, and docs/algorithms.md measured rates of detection.",
+Input that starts with < is XML. There, a start tag is a call, and an end tag is a return. Text that is
+not blank is the internal symbol #text. Any other input is a trace, whose lines are call SYMBOL, return
+SYMBOL and internal SYMBOL.
+
+Only balanced input is accepted. The exact decision takes 32 bytes of -m for each open call. It names the
+first symbol that no run of the automaton gets past.
+
+--approx keeps only samples of the open calls. It never rejects input that the automaton accepts. It aims
+to reject input of which more than the fraction EPS must change.
+
+--approx keeps 16/EPS stretches of calls for every suffix of the input. A stretch is longer for an
+automaton with more states, and with longer words between them. If -m is too small for that, xvpl keeps
+all that fits, and says so if it then accepts.
+
+There is NO GUARANTEE that --approx rejects. The theorem behind it needs more samples than any machine
+holds. --stats gives both sizes, and docs/algorithms.md has measured rates of detection.",
     typical: "-a sandbox.vpa",
     examples: r#"No write may happen, however deep, under a call of sandbox:
 
@@ -54,14 +63,14 @@ accepted"#,
 
 #[derive(Args)]
 struct Flags {
-    /// The automaton
+    /// The file that defines the automaton
     #[arg(short, long, value_name = "FILE")]
     automaton: PathBuf,
-    /// Test in little memory, aiming to reject input of which this fraction must change
-    #[arg(long, value_name = "EPS")]
+    /// Test by samples, in little memory; aim to reject input of which the fraction EPS must change
+    #[arg(long, value_name = "EPS", help_heading = "Experiments from the papers")]
     approx: Option<f64>,
-    /// For --approx [default: random]
-    #[arg(long, value_name = "N")]
+    /// The seed of the samples of --approx [default: random]
+    #[arg(long, value_name = "N", help_heading = "Experiments from the papers")]
     seed: Option<u64>,
 }
 

@@ -12,10 +12,10 @@ use std::path::PathBuf;
 /// `--keep` and `--drop`.
 #[derive(Args)]
 pub struct Leftovers {
-    /// Keep what is in no record
+    /// Keep the content that lies in no record
     #[arg(long)]
     pub keep: bool,
-    /// Leave out what is in no record
+    /// Leave out the content that lies in no record
     #[arg(long, conflicts_with = "keep")]
     pub drop: bool,
 }
@@ -30,7 +30,7 @@ enum When {
 /// `--color`.
 #[derive(Args)]
 pub struct Colour {
-    /// Colour XML [default: auto, on a terminal unless NO_COLOR is set]
+    /// When to colour XML [default: auto, on a terminal unless NO_COLOR is set]
     #[arg(long, value_name = "NAME", value_parser = one_of([
         ("auto", When::Auto),
         ("always", When::Always),
@@ -62,7 +62,7 @@ impl Colour {
 #[derive(Args)]
 pub struct BlockSize {
     /// Force the size of the algorithm's blocks, in tags [default: it grows with the input]
-    #[arg(id = "block_size", long = "block-size", value_name = "N")]
+    #[arg(id = "block_size", long = "block-size", value_name = "N", help_heading = "Experiments from the papers")]
     pub tags: Option<usize>,
 }
 
@@ -77,7 +77,7 @@ pub struct Exact {
 /// `--shape`.
 #[derive(Args)]
 pub struct Shapes {
-    /// Take one pass, in this shape from xstat --infer shape; several are united
+    /// Use this shape from xstat --infer shape, and read once; several are united
     #[arg(id = "shape", long = "shape", value_name = "FILE")]
     pub files: Vec<PathBuf>,
 }
@@ -85,7 +85,7 @@ pub struct Shapes {
 /// `--mixed`.
 #[derive(Args)]
 pub struct Mixed {
-    /// What mixed content becomes [default: both]
+    /// Write mixed content as its text, its markup, or both [default: both]
     #[arg(long, value_name = "NAME", value_parser = one_of([
         ("both", tools::Mixed::Both),
         ("text", tools::Mixed::Text),

@@ -80,7 +80,7 @@ fn page(tool: &Tool, mut command: Command) -> String {
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     paragraphs(&mut page, tool.description);
     options(page.control("SH", ["OPTIONS"]), &command, None);
-    page.control("SH", ["SHARED OPTIONS"]);
+    page.control("SH", ["FURTHER OPTIONS"]);
     let listed = command.get_arguments().filter(|flag| !flag.is_hide_set());
     let mut headings: Vec<_> = listed.filter_map(clap::Arg::get_help_heading).collect();
     headings.dedup();
