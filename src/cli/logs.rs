@@ -16,13 +16,13 @@ pub struct LogFlags {
     /// Keep the records from this time on; 1h or 2d is that long ago
     #[arg(long, value_name = "TIME", requires = "time")]
     since: Option<String>,
-    /// Keep those before this time
+    /// Keep the records before this time
     #[arg(long, value_name = "TIME", requires = "time")]
     until: Option<String>,
-    /// The times are in order, so that only the wanted part is read
+    /// Trust that the records are in order of --time, and read only the wanted part
     #[arg(long, requires = "time")]
     sorted: bool,
-    /// How far a record may be out of order [default: 10s]
+    /// How far the time of a record may be out of order [default: 10s]
     #[arg(long, value_name = "SPAN", requires = "time")]
     late: Option<String>,
     /// Read only the elements of this name, and take all else for a log's own text

@@ -58,7 +58,7 @@ pub struct OutputFlags {
     /// Write FILE, replacing it only on success; .gz, .bz2, .xz and .zst compress
     #[arg(id = "output", short = 'o', long = "output", value_name = "FILE")]
     pub file: Option<PathBuf>,
-    /// With -o, index the output while writing it
+    /// With -o, also write an index of the output, as xsix would
     #[arg(long, requires = "output")]
     pub write_six: bool,
     /// Replace a database, or the files that an earlier run left in --out-dir
@@ -72,13 +72,13 @@ struct ResourceFlags {
     /// Memory budget, such as 32M or 2G; a bare number is MB [default: 256M]
     #[arg(short, long, value_name = "SIZE", value_parser = megabytes)]
     memory: Option<u64>,
-    /// Where to spill past the budget [default: $TMPDIR, or /tmp]
+    /// The directory for data that exceeds the memory budget [default: $TMPDIR, or /tmp]
     #[arg(short = 'T', long, value_name = "DIR")]
     temp_dir: Option<PathBuf>,
-    /// Threads; the output is the same for every N [default: all]
+    /// Use N threads; the output is the same for every N [default: one for each core]
     #[arg(short = 'j', long, value_name = "N")]
     threads: Option<usize>,
-    /// Refuse deeper nesting [default: 100000]
+    /// Refuse elements that are nested more than N levels deep [default: 100000]
     #[arg(long, value_name = "N")]
     max_depth: Option<usize>,
 }
@@ -104,9 +104,9 @@ impl Ordered for Variable {
         let text = |[name, text]: [String; 2]| Self::Text { name, text };
         let lines = |[name, file]: [String; 2]| Self::Lines { name, file };
         vec![
-            Flag::texts("arg", ["NAME", "VALUE"], "Make $NAME in paths this text", text)
+            Flag::texts("arg", ["NAME", "VALUE"], "Set the variable $NAME in paths to this text", text)
                 .with(|arg| arg.allow_hyphen_values(true)),
-            Flag::texts("arg-lines", ["NAME", "FILE"], "Make $NAME in paths the set of this file's lines", lines),
+            Flag::texts("arg-lines", ["NAME", "FILE"], "Set the variable $NAME in paths to this file's lines", lines),
         ]
     }
 }
@@ -117,10 +117,10 @@ pub struct CorpusFlags {
     /// In directories and archives, read these files in place of *.xml
     #[arg(long, value_name = "GLOB")]
     include: Vec<String>,
-    /// But not these, nor what lies under them
+    /// In directories and archives, skip these files and what lies under them
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
-    /// Read the inputs that FILE names, between line ends or NULs
+    /// Read the inputs that FILE lists, parted by line ends or NULs
     #[arg(long, value_name = "FILE")]
     pub files_from: Option<PathBuf>,
     /// Report and leave out an input that is unreadable or malformed; the status is then 2
@@ -134,7 +134,7 @@ pub struct ParsingFlags {
     /// Read the input in this encoding, whatever it declares
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// Repair ordinary damage, and report each kind with its count
+    /// Repair damaged XML, allow values that cannot be read, and count both in warnings
     #[arg(long)]
     lenient: bool,
     /// Use this external DTD
@@ -143,7 +143,7 @@ pub struct ParsingFlags {
     /// Pass over the DOCTYPE, even a broken one
     #[arg(long, conflicts_with = "dtd")]
     no_dtd: bool,
-    /// Let the document name any local file
+    /// Let a document read any local file as an entity or a DTD
     #[arg(long)]
     external_entities: bool,
 }
@@ -151,10 +151,10 @@ pub struct ParsingFlags {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Reading less")]
 pub struct SkippingFlags {
-    /// Use this stream index, not FILE.six
+    /// Use this index from xsix, in place of the .six file beside the input
     #[arg(long, value_name = "FILE")]
     pub six: Option<PathBuf>,
-    /// Use no stream index
+    /// Use no index from xsix, even if one lies beside the input
     #[arg(long, conflicts_with = "six")]
     no_six: bool,
     /// Skip elements in which, by the DTD, no path can match; trusts the input to be valid
@@ -181,7 +181,7 @@ pub struct ReportFlags {
     /// Read no input; say what the command would hold in memory or on disk
     #[arg(long)]
     pub explain: bool,
-    /// Print name: value lines on standard error at the end
+    /// At the end, print figures about the run on standard error
     #[arg(long)]
     pub stats: bool,
     /// Show a progress bar [default: on long runs, if standard error is a terminal]
