@@ -154,6 +154,10 @@ impl Invocation {
     /// The operands as inputs. In a stream, one that cannot be read is reported before any is.
     pub fn inputs(&self) -> Result<Vec<Input>> {
         if self.settings.explain {
+            // A list on standard input may never end.
+            let has_piped_list = self.shared.corpus.files_from.as_deref() == Some(Path::new("-"));
+            let files = if has_piped_list { &self.files[..] } else { self.operands().unwrap_or_default() };
+            self.settings.explained.get_or_init(|| files.to_vec());
             return Ok(Vec::new());
         }
         self.spare_inputs()?;

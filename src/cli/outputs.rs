@@ -8,6 +8,7 @@ use super::promise;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::watch::{Identity, Purpose, Watch, identity};
 use crate::io::{Compression, Output};
+use crate::sax::IndexChoice;
 use crate::tools::index::{self, Follower};
 use foldhash::HashMap;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -116,6 +117,10 @@ impl Invocation {
         let may_rewrite = (rewrites || self.facts.completes_input) && !self.settings.reads_a_part();
         // What is written to an open descriptor is added to its file, and replaces nothing.
         let is_rewrite = may_rewrite && self.output.is_atomic() && self.is_first_operand(path)?;
+        if is_rewrite {
+            // Only a tool that has seen all can tell the gate whether something is lost.
+            self.settings.index = IndexChoice::Ignored;
+        }
         let role = if is_rewrite { Role::Rewrite } else { Role::Result };
         self.outputs.guard = Some(Guard::before("-o", path, role, writes, &self.settings)?);
         if write_six {

@@ -1,5 +1,6 @@
 //! Input that lies somewhere whole.
 
+use super::decoded::Decoded;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
@@ -13,6 +14,8 @@ pub(crate) enum Store {
     Bytes(Vec<u8>),
     /// Files that follow each other, each with where it ends. They may be too many to keep open.
     Volumes(Vec<(PathBuf, u64)>),
+    /// The text of a compressed or transcoded file that has an index.
+    Decoded(Box<Decoded>),
 }
 
 impl Store {
@@ -21,6 +24,7 @@ impl Store {
         let (file, first_length) = match self {
             Self::File(file, length) => (file, *length),
             Self::Bytes(bytes) => return bytes.get(offset as usize..).unwrap_or_default().read(buffer),
+            Self::Decoded(decoded) => return decoded.read_at(buffer, offset),
             Self::Volumes(volumes) => return read_volumes(volumes, buffer, offset),
         };
         let mut filled = 0;
@@ -48,6 +52,7 @@ impl Store {
         match self {
             Self::File(file, _) => file.metadata().map_or(0, |metadata| metadata.len()),
             Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Decoded(decoded) => decoded.len(),
             Self::Volumes(volumes) => volumes.last().map_or(0, |(_, end)| *end),
         }
     }

@@ -1,6 +1,6 @@
 //! A parsed expression, and what tools need to know of it before they use it.
 
-use super::plan::simplify;
+use super::plan::{look_up, simplify};
 use super::syntax::{Atom, Axis, Comparison, Expr, Function, Path, Start, Step, Test, Traversal, Type, Under, parse};
 use crate::base::error::Result;
 use crate::sax::{PathName, Settings};
@@ -124,6 +124,21 @@ impl<'t> Expression<'t> {
                 _ => return None,
             }
         }
+    }
+
+    /// Whether an index can be made of these records. The error is the cause.
+    pub(crate) fn check_indexed_records(&self) -> std::result::Result<(), &'static str> {
+        look_up::check_indexed_records(&self.expr)
+    }
+
+    /// The same for a key.
+    pub(crate) fn check_indexed_key(&self) -> std::result::Result<(), &'static str> {
+        look_up::check_indexed_key(&self.expr)
+    }
+
+    /// As `./a/@b`, if it is no more than such names.
+    pub(crate) fn plain_path(&self) -> Option<String> {
+        look_up::plain_path(&self.expr)
     }
 
     /// Whether one match may lie inside another.

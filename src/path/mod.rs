@@ -76,6 +76,7 @@ pub(crate) use edit::{Computation, Use};
 pub(crate) use explained::Explanation;
 pub(crate) use expression::{Expression, Selects};
 pub(crate) use hint::Purpose;
+pub(crate) use plan::look_up::Needs;
 pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;
 pub use run::Engine;

@@ -3,6 +3,7 @@
 use super::expression::Expression;
 use super::hint::{Label, Purpose};
 use super::plan::Plan;
+use super::plan::look_up::Needs;
 use super::plan::records::Batching;
 use super::shared_hints::SharedHints;
 use super::syntax::{Expr, Traversal, Under};
@@ -27,6 +28,8 @@ pub struct Query {
     pub(crate) prologs: Prologs,
     /// The visitor wants the bytes outside all matches too, so an index has nothing to skip.
     pub(crate) copies_input: bool,
+    /// What a look-up by an index must leave it.
+    pub(crate) needs: Needs,
     /// Each top-level element is a document of its own.
     pub(crate) has_separate_roots: bool,
     pub(super) has_separate_inputs: bool,
@@ -50,6 +53,7 @@ impl Query {
             labels: Vec::new(),
             prologs: Prologs::default(),
             copies_input: false,
+            needs: Needs::default(),
             has_separate_roots: false,
             has_separate_inputs: false,
             watches_paths: true,

@@ -4,7 +4,7 @@ use super::findings::KeyFindings;
 use super::layout::{Field, Host, Layout, Owner, Reading, Role, Surroundings};
 use super::record::{ContextId, FieldId, KindId};
 use crate::base::error::{Error, Result};
-use crate::path::{Batching, Expression, Gaps, Purpose, Query, Selects, Variable};
+use crate::path::{Batching, Expression, Gaps, Needs, Purpose, Query, Selects, Variable};
 use crate::sax::{Prologs, Settings};
 
 /// The usual records: the top-level elements of a log, or the children of a root.
@@ -89,8 +89,10 @@ impl Selection {
     pub(crate) const VALUES: &[u8] = b"\xFE";
 
     pub(crate) fn new(settings: &Settings) -> Self {
+        let mut query = Query::new(settings);
+        query.needs = Needs::Matches;
         Self {
-            query: Query::new(settings),
+            query,
             surroundings: Surroundings::Ignored,
             copies_markup: false,
             walks: false,

@@ -5,7 +5,6 @@ use super::settings::Settings;
 use crate::base::crew::Crew;
 use crate::base::error::{Error, Result};
 use crate::io::{Compression, Input, Unpacked, Unpacker};
-use crate::six::index_path;
 use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
@@ -27,6 +26,16 @@ pub(crate) trait Documents {
 
     /// Takes an error that concerns one file, directory or archive. Returning it ends the run.
     fn trouble(&mut self, name: &str, error: Error, is_only: bool) -> Result<()>;
+
+    /// Whether an index may spare so much of a file that no other thread should get it.
+    fn may_look_up(&self, _: &Input) -> bool {
+        false
+    }
+
+    /// Takes a file without opening it, if its index says that nothing in it is wanted. Then says whether to go on.
+    fn omit(&mut self, _: &Input) -> Result<Option<bool>> {
+        Ok(None)
+    }
 
     /// The next input may block.
     fn idle(&mut self) -> Result<()> {
@@ -84,9 +93,7 @@ fn worker() -> impl FnMut((FileJob, Vec<Input>)) -> Option<Part> {
     let mut hired: Option<(FileJob, FileWorker)> = None;
     move |(job, inputs)| {
         hired.take_if(|(known, _)| !Arc::ptr_eq(known, &job));
-        // An index may deserve a warning.
-        let is_indexed = inputs.iter().filter_map(Input::path).any(|path| index_path(path).exists());
-        if is_indexed { None } else { hired.get_or_insert_with(|| (job.clone(), job())).1(inputs) }
+        hired.get_or_insert_with(|| (job.clone(), job())).1(inputs)
     }
 }
 
@@ -103,7 +110,8 @@ impl Walk<'_> {
                     next = next.or_else(|| inputs.next());
                     // The first is read here, so that a helper never has to begin the output.
                     let may_share = self.threads > 1 && (self.has_begun || !turns.is_empty());
-                    let Some(length) = next.iter().flatten().find_map(shareable_length).filter(|_| may_share) else {
+                    let shareable = next.iter().flatten().find(|input| may_share && !self.documents.may_look_up(input));
+                    let Some(length) = shareable.and_then(shareable_length) else {
                         break;
                     };
                     job = job.or_else(|| self.documents.fork());
@@ -147,6 +155,13 @@ impl Walk<'_> {
     fn one(&mut self, input: Input, depth: usize) -> Result<bool> {
         if !input.can_repeat() {
             self.documents.idle()?;
+        }
+        // The first document is always opened, since an output may need its prolog.
+        if self.has_begun
+            && let Some(goes_on) = self.documents.omit(&input)?
+        {
+            self.unpacker.budget.report.count_files(1);
+            return Ok(goes_on);
         }
         let name = input.name().to_owned();
         match self.unpacker.unpack(input, depth) {

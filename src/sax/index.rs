@@ -1,7 +1,9 @@
-//! Uses a stream index to skip elements, and distrusts it at every step.
+//! Uses an index: to read an excerpt, to decode from anywhere, or to skip elements, which it checks at every step.
 
-use super::events::handler::{ChildPreview, Handler, Runs};
+use super::events::handler::{ChildPreview, Handler, Opening, Runs, TopLevel};
+use super::freshness::{check_content, check_resemblance, file_of};
 use super::input::window::Window;
+use super::landmarks::Landmarks;
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::settings::{IndexChoice, Settings};
@@ -10,20 +12,35 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::is_space;
 use crate::base::name_map::Name;
 use crate::base::report::Report;
-use crate::io::{Body, Opened, Store};
-use crate::six::{Fingerprint, HEAD_BYTES, Index, index_path};
-use std::io::{self, Cursor, Read};
+use crate::io::{Body, Charset, Compression, Layers, Opened};
+use crate::six::{Index, LINE_BLOCK, Layer, Proposal, Serving, Six, Tables, Unserved, index_path};
+use std::fs::File;
+use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// While workers scan ahead, a shorter jump saves less than throwing their work away costs.
 const WORTH_A_RESTART: u64 = 4096;
 
+/// In a longer text it matters that skipping allows neither batches nor helpers.
+const LONG_TEXT: u64 = 4 << 20;
+/// To skip inside such records gains more than those do.
+const LARGE_RECORD: u64 = 64 << 10;
+
+/// Asks an index what to read; `None` if the command can want no look-up.
+pub(super) type Ask<'a> = Option<&'a dyn Fn(&Tables) -> Serving<Proposal>>;
+
 #[derive(Default)]
 pub(super) struct Guide {
     index: Option<(Index, PathBuf)>,
-    pub(super) may_skip: bool,
+    may_skip: bool,
     /// The file has not been touched since it was indexed, so the index is believed about names too.
     is_untouched: bool,
+    /// The index says that the file is no log.
+    pub(super) has_root: bool,
+    /// If the index is sound and has them.
+    tables: Option<Arc<Tables>>,
     pub(super) course: Course,
     skipped: u64,
     name: Vec<u8>,
@@ -36,10 +53,33 @@ fn stale(path: &Path, why: &str) -> Error {
     )
 }
 
+/// Whether the index has the points for every decoder of an input.
+fn can_seek(opened: &Opened, tables: &Tables, settings: &Settings) -> bool {
+    let lengths = tables.catalog.decoded_lengths;
+    settings.has_encoding_of(&tables.catalog)
+        && opened.decoding.compression.is_some() == (lengths.compression > 0)
+        && (opened.decoding.charset != Charset::Utf8) == (lengths.charset > 0)
+}
+
+/// Makes a store of a text that must be decoded, of which these ranges are going to be read.
+fn seek(
+    opened: &mut Opened,
+    file: File,
+    tables: &Arc<Tables>,
+    ranges: &[Range<u64>],
+    settings: &Settings,
+) -> io::Result<()> {
+    check_content(&tables.catalog, &file)?;
+    tables.check_segments(ranges, opened.decoding.mark.len() as u64)?;
+    let segments =
+        Layers { compression: tables.segments(Layer::Compression), charset: tables.segments(Layer::Charset) };
+    opened.seek_by(file, segments, settings.workers(), &settings.budget())
+}
+
 impl Guide {
-    pub(super) fn find(opened: &mut Opened, settings: &Settings, mode: Mode) -> Result<Self> {
+    pub(super) fn find(opened: &mut Opened, settings: &Settings, mode: Mode, ask: Ask) -> Result<Self> {
         let path = match (&settings.index, &opened.path) {
-            _ if !settings.embedded.is_empty() || (settings.sieved().is_some() && settings.shard.is_none()) => None,
+            _ if !settings.embedded.is_empty() => None,
             (IndexChoice::File(path), _) => Some(path)
                 .map(|path| path.metadata().map(|_| path.clone()).map_err(|error| Error::io(path.display(), &error)))
                 .transpose()?,
@@ -48,18 +88,80 @@ impl Guide {
         };
         let mut guide = Self::default();
         if let Some(path) = path {
-            match Index::open(&path).and_then(|index| belongs_to(index, opened)) {
-                Ok((index, is_untouched)) => (guide.index, guide.is_untouched) = (Some((index, path)), is_untouched),
+            match Self::by_index(&path, opened, settings, mode, ask) {
+                Ok(found) => guide = found,
                 Err(why) if settings.shard.is_some() => return Err(stale(&path, &why.to_string())),
                 Err(why) => {
                     settings.report.warn(format!("ignoring the index {}: {why}; rebuild it with xsix", path.display()))
                 }
             }
         }
-        guide.course = Course::plan(opened, guide.index.as_ref().map(|(index, _)| &index.header), settings, mode)?;
+        if !guide.course.is_excerpt() {
+            guide.course = Course::plan(opened, guide.index.as_ref().map(|(index, _)| &index.header), settings, mode)?;
+        }
         // Skipping must not hide an element that breaks the depth limit.
         guide.index.take_if(|(index, _)| index.header.max_depth > settings.max_depth as u64);
         Ok(guide)
+    }
+
+    /// After an error `opened` reads as it did before.
+    fn by_index(path: &Path, opened: &mut Opened, settings: &Settings, mode: Mode, ask: Ask) -> io::Result<Self> {
+        let mut six = Six::open(path)?;
+        let file = file_of(opened)?;
+        let mut guide = Self {
+            is_untouched: check_resemblance(&six.identity, opened, file.as_ref())?,
+            may_skip: mode.may_skip && !settings.lenient && settings.sieved().is_none(),
+            ..Self::default()
+        };
+        let seekable = six.tables.clone().zip(file).filter(|(tables, _)| can_seek(opened, tables, settings));
+        let Some((tables, file)) = seekable else {
+            guide.index = Some((six.outline()?, path.to_owned()));
+            return Ok(guide);
+        };
+        let catalog = &tables.catalog;
+        guide.has_root = !catalog.is_log;
+        guide.tables = Some(tables.clone());
+        match ask.map(|ask| ask(&tables).and_then(|proposal| proposal.ranges(&tables))) {
+            Some(Ok(ranges)) => {
+                seek(opened, file, &tables, &ranges, settings)?;
+                let read: u64 = ranges.iter().map(|range| range.end - range.start).sum();
+                settings.report.add("skipped-bytes", catalog.identity.text_length - read);
+                let top_level = if catalog.is_log { TopLevel::Records } else { TopLevel::Root };
+                guide.course = Course::of_excerpt(ranges, Opening { top_level, name: catalog.first_name[..].into() });
+                return Ok(guide);
+            }
+            Some(Err(Unserved::Unusable(error))) => return Err(error),
+            Some(Err(Unserved::Because(_))) | None => {}
+        }
+        let outline = six.outline()?;
+        let length = catalog.identity.text_length;
+        let is_stream = matches!(opened.body, Body::Stream(_));
+        let is_gzip = opened.decoding.compression == Some(Compression::Gzip);
+        let bisects = settings.sieved().is_some_and(|range| range.is_sorted && range.since.is_some());
+        let seeks = settings.shard.is_some() || (!settings.lenient && (bisects || (is_gzip && settings.threads > 1)));
+        if is_stream && seeks {
+            seek(opened, file, &tables, std::slice::from_ref(&(0..length)), settings)?;
+        }
+        // An index that was made for keys or for points must not slow down the commands that need all records.
+        let records = catalog.units.max(if catalog.roots == 1 { catalog.children } else { catalog.roots });
+        let has_other_purpose = !catalog.keys.is_empty() || (is_stream && length > LONG_TEXT);
+        if has_other_purpose && length / records.max(1) < LARGE_RECORD {
+            guide.may_skip = false;
+        }
+        guide.index = Some((outline, path.to_owned()));
+        Ok(guide)
+    }
+
+    /// Tells the landmarks how many lines end before each part that is read, so that they need not count the gaps.
+    pub(super) fn mark_lines(&self, landmarks: &mut Landmarks) {
+        let Some(tables) = self.tables.as_ref().filter(|_| self.is_untouched || self.course.is_excerpt()) else {
+            return;
+        };
+        let mut blocks: Vec<_> = self.course.starts().map(|start| start / LINE_BLOCK).collect();
+        blocks.dedup();
+        // Without a mark the lines are counted from an earlier one.
+        let mark = |block| Some((block * LINE_BLOCK, tables.lines_before(block).ok()??));
+        landmarks.know(blocks.into_iter().filter_map(mark));
     }
 
     pub(super) fn is_skipping(&self) -> bool {
@@ -147,46 +249,5 @@ impl Guide {
         if self.index.is_some() {
             report.add("skipped-bytes", self.skipped);
         }
-    }
-}
-
-/// Checks whatever can be known before reading, and says whether it is the very file, untouched.
-fn belongs_to(index: Index, opened: &mut Opened) -> io::Result<(Index, bool)> {
-    let header = &index.header;
-    let mut head = vec![0; header.text_length.min(HEAD_BYTES as u64) as usize];
-    let (count, file) = match &mut opened.body {
-        Body::Seekable { store, start } => {
-            let file = if let Store::File(file, _) = &**store { Some(Fingerprint::of(file)?) } else { None };
-            let is_as_long = store.len().saturating_sub(*start) == header.text_length;
-            (if is_as_long { store.read_at(&mut head, *start)? } else { usize::MAX }, file)
-        }
-        Body::Stream(stream) => {
-            let mut taken = Vec::new();
-            // An error is met again by the reader, which can place it.
-            let failure = stream.take(head.len() as u64).read_to_end(&mut taken).err();
-            head[..taken.len()].copy_from_slice(&taken);
-            let (count, rest) = (taken.len(), std::mem::replace(stream, Box::new(io::empty())));
-            *stream = Box::new(Cursor::new(taken).chain(Failing(failure)).chain(rest));
-            let stored = opened.path.as_ref().filter(|path| path.is_file());
-            (count, stored.map(|path| Fingerprint::of(&crate::io::watch::open(path)?)).transpose()?)
-        }
-    };
-    let is_fresh = count == head.len()
-        && u64::from(crc32fast::hash(&head)) == header.head_checksum
-        && file.is_none_or(|file| file.resembles(header.file));
-    let is_untouched = file == Some(header.file);
-    if is_fresh {
-        Ok((index, is_untouched))
-    } else {
-        Err(io::Error::other("it is stale, or was made for another file"))
-    }
-}
-
-/// Repeats an error that was read too early.
-struct Failing(Option<io::Error>);
-
-impl Read for Failing {
-    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        self.0.take().map_or(Ok(0), Err)
     }
 }

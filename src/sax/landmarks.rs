@@ -34,6 +34,8 @@ pub(crate) struct Landmarks {
     /// With where the text starts in it. Its lines are counted by reading it again.
     store: Option<(Arc<Store>, u64)>,
     shared: Arc<Mutex<Shared>>,
+    /// What an index has told, in order.
+    known: Arc<[Mark]>,
     /// What was asked for last, and the text from `block_start` on.
     own: Mark,
     block: Vec<u8>,
@@ -53,7 +55,19 @@ impl Shared {
 impl Landmarks {
     pub(super) fn of(body: &Body) -> Self {
         let store = if let Body::Seekable { store, start } = body { Some((store.clone(), *start)) } else { None };
-        Self { store, shared: Arc::default(), own: Mark::default(), block: Vec::new(), block_start: 0 }
+        Self {
+            store,
+            shared: Arc::default(),
+            known: Arc::default(),
+            own: Mark::default(),
+            block: Vec::new(),
+            block_start: 0,
+        }
+    }
+
+    /// Takes offsets in order, each with how many lines end before it.
+    pub(super) fn know(&mut self, marks: impl Iterator<Item = (u64, u64)>) {
+        self.known = marks.map(|(offset, lines)| Mark { offset, lines }).collect();
     }
 
     /// Whether any offset may be asked for, and not only those that the reader has come to.
@@ -111,8 +125,12 @@ impl Landmarks {
 
     fn lines_in_store(&mut self, offset: u64) -> Result<u64> {
         let is_near = self.own.offset.abs_diff(offset) < BLOCK;
-        let marks = [self.own, if is_near { self.own } else { lock(&self.shared).mark }];
-        let from = marks[usize::from(marks[1].offset.abs_diff(offset) < marks[0].offset.abs_diff(offset))];
+        let mut from = self.own;
+        if !is_near {
+            let known = self.known[..self.known.partition_point(|mark| mark.offset <= offset)].last().copied();
+            let marks = [self.own, lock(&self.shared).mark].into_iter().chain(known);
+            from = marks.min_by_key(|mark| mark.offset.abs_diff(offset)).unwrap_or(from);
+        }
         let between = self.count(from.offset.min(offset)..from.offset.max(offset))?;
         let lines = if from.offset <= offset { from.lines + between } else { from.lines.saturating_sub(between) };
         if !is_near {

@@ -2,13 +2,15 @@
 
 use super::embedded::{Payloads, hint_for};
 use super::events::event::{Event, Kind};
-use super::events::handler::{Flow, Handler, TopLevel};
+use super::events::handler::{Flow, Handler, Opening, TopLevel};
+use super::excerpt::{Wish, propose};
 use super::host::{AtRecords, Host, Hosted};
-use super::index::Guide;
+use super::index::{Ask, Guide};
 use super::input::feed::Feed;
 use super::input::pool::Plan;
 use super::input::window::{Buffers, Window};
 use super::landmarks::Landmarks;
+use super::look_up::check_dtd;
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::parse::general::{General, Step};
@@ -22,7 +24,9 @@ use super::sieve::Sieve;
 use super::time_range::TimeRange;
 use super::top_level;
 use crate::base::error::{Error, ErrorKind, Place, Result, printable};
-use crate::io::{Body, Input, Opened};
+use crate::io::{Body, Input, Opened, Store};
+use crate::six::Tables;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// What is worth keeping from one reader for the next.
@@ -35,6 +39,12 @@ pub(crate) struct Supplies {
 pub(crate) struct Reader<'a> {
     pub(super) settings: &'a Settings,
     pub(super) mode: Mode,
+    /// What an index may leave out.
+    pub(crate) wish: Option<Arc<dyn Wish>>,
+    /// Some earlier input was not known to have a root.
+    pub(super) may_follow_logs: bool,
+    /// `--time` may have taken out the records that were read only to show their names.
+    pub(crate) may_have_hidden_names: bool,
     library: Library,
     buffers: Buffers,
 }
@@ -50,7 +60,7 @@ impl<'a> Reader<'a> {
         Supplies { mut library, buffers }: Supplies,
     ) -> Self {
         (library.locator.unrestricted, library.locator.memory) = (settings.external_entities, settings.memory);
-        Self { settings, mode, library, buffers }
+        Self { settings, mode, wish: None, may_follow_logs: false, may_have_hidden_names: false, library, buffers }
     }
 
     pub(crate) fn into_supplies(self) -> Supplies {
@@ -93,15 +103,32 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads one input, and returns the length of its text and the checksum of its start.
-    pub(crate) fn read_measured<H: Handler>(&mut self, input: Input, handler: &mut H) -> Result<(u64, u32)> {
-        let mut pass = self.begin(self.open_text(input)?)?;
+    pub(crate) fn read_measured<H: Handler>(&mut self, opened: Opened, handler: &mut H) -> Result<(u64, u32)> {
+        let mut pass = self.begin(opened)?;
+        pass.judge_top_level(handler)?;
         pass.run(handler, &mut |_, _, _| Ok(()))?;
         Ok((pass.window.offset(), crc32fast::hash(&pass.window.feed.head)))
+    }
+
+    /// Whether what it has read may rest on declarations in other files.
+    pub(crate) fn may_have_used_other_files(&self) -> bool {
+        self.library.may_have_used_files
     }
 
     /// Opens an input as UTF-8, in the encoding that the settings force or that it declares.
     pub(crate) fn open_text(&self, input: Input) -> Result<Opened> {
         input.open(self.settings.charset()?.as_ref(), &self.settings.budget())
+    }
+
+    fn find_guide(&self, opened: &mut Opened) -> Result<Guide> {
+        let file = opened.path.clone();
+        let ask = |tables: &Tables| {
+            let proposal = propose(self.wish.as_deref(), tables, self.settings, self.may_follow_logs)?;
+            check_dtd(&tables.catalog, file.as_deref(), self.settings)?;
+            Ok(proposal)
+        };
+        let ask: Ask = if self.wish.is_some() || self.settings.sieved().is_some() { Some(&ask) } else { None };
+        Guide::find(opened, self.settings, self.mode, ask)
     }
 
     fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {
@@ -116,9 +143,9 @@ impl<'a> Reader<'a> {
         }
         self.library.locator.begin_file(opened.path.as_deref(), opened.member.clone());
         self.library.locator.meter.external += settings.omitted_bytes;
-        let mut guide =
-            if mode.strict || mode.stackless { Guide::default() } else { Guide::find(&mut opened, settings, mode)? };
-        guide.may_skip = mode.may_skip && !settings.lenient && settings.sieved().is_none();
+        let mut guide = if mode.strict || mode.stackless { Guide::default() } else { self.find_guide(&mut opened)? };
+        self.may_follow_logs |= !guide.has_root;
+        self.may_have_hidden_names |= guide.course.is_excerpt() && settings.sieved().is_some();
         // Scanning ahead would parse what an index is there to discard.
         let is_discarding = guide.is_skipping() && matches!(opened.body, Body::Stream(_));
         // Without a stack the handler is the slow part, and memory is the point.
@@ -132,8 +159,14 @@ impl<'a> Reader<'a> {
         let (most_ahead, may_pump) = ((settings.memory >> 22).clamp(8, 32.max(2 * workers)), !settings.is_for_helper);
         let reach = (6 * settings.chunk_size).min(settings.memory / 64);
         let plan = Plan { chunk_size: settings.chunk_size, reach, workers, most_ahead, lane: settings.lane, may_pump };
-        let report = if opened.member.is_some() { settings.report.without_progress() } else { settings.report.clone() };
-        let landmarks = mode.counts_lines.then(|| Landmarks::of(&opened.body));
+        // An archive or a decoder counts the stored bytes itself.
+        let is_counted = opened.member.is_some()
+            || matches!(&opened.body, Body::Seekable { store, .. } if matches!(**store, Store::Decoded(_)));
+        let report = if is_counted { settings.report.without_progress() } else { settings.report.clone() };
+        let mut landmarks = mode.counts_lines.then(|| Landmarks::of(&opened.body));
+        if let Some(landmarks) = &mut landmarks {
+            guide.mark_lines(landmarks);
+        }
         let feed = Feed::new(opened.body, opened.pace, &opened.decoding.charset, plan, report)
             .map_err(|error| Error::io(&opened.name, &error))?;
         let mut window = Window::new(opened.name, feed, plan, settings.lenient, std::mem::take(&mut self.buffers));
@@ -176,9 +209,10 @@ struct Pass<'a> {
 impl Pass<'_> {
     fn judge_top_level(&mut self, handler: &mut dyn Handler) -> Result<()> {
         let prolog = &mut self.general.document.prolog;
-        let known = if self.payloads.is_some() { Some(TopLevel::Records) } else { self.guide.course.top_level() };
-        if let Some(top_level) = known {
-            prolog.opening.top_level = top_level;
+        let of_payloads =
+            self.payloads.as_ref().map(|_| Opening { top_level: TopLevel::Records, ..Opening::default() });
+        if let Some(opening) = of_payloads.or_else(|| self.guide.course.opening()) {
+            prolog.opening = opening;
             return Ok(());
         }
         let verdict = top_level::judge(&mut self.window, self.settings.lenient, &mut || handler.idle())?;

@@ -10,6 +10,7 @@ use crate::base::report::Report;
 use crate::io::gate::{Family, OutDir, Terms};
 use crate::io::{Budget, Charset, Input, Selection, Unpacker, Volumes};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 /// Where declarations come from.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -118,6 +119,8 @@ pub struct Settings {
     pub(crate) host: Option<DocumentType>,
     /// The names in the queries that were compiled under them, and the namespaces that the input has given those.
     pub(crate) spellings: Spellings,
+    /// Under `--explain`: the files that the command would read, whose indexes are to be judged.
+    pub(crate) explained: Arc<OnceLock<Vec<PathBuf>>>,
 }
 
 impl Default for Settings {
@@ -148,6 +151,7 @@ impl Default for Settings {
             omitted_bytes: 0,
             host: None,
             spellings: Spellings::default(),
+            explained: Arc::default(),
             report: Report::default(),
             record_limit: None,
             time: None,

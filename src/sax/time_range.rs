@@ -44,6 +44,11 @@ impl TimePath {
         })
     }
 
+    pub(super) fn names(&self) -> Vec<PathName> {
+        let elements = self.elements.iter().map(|name| PathName::new(name.as_bytes(), false));
+        elements.chain(self.attribute.iter().map(|name| PathName::new(name.as_bytes(), true))).collect()
+    }
+
     pub(crate) fn record(&self) -> &str {
         &self.elements[0]
     }

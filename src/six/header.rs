@@ -1,13 +1,13 @@
-//! The front of an index: which file it belongs to, and where that can be split.
+//! The front of an outline: which file it belongs to, and where that can be split.
 
 use crate::io::varint;
 use byteorder::{LittleEndian, ReadBytesExt};
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-const MAGIC: &[u8; 4] = b"XSIX";
+pub(super) const MAGIC: &[u8; 4] = b"XSIX";
 const VERSION: u32 = 1;
 
 /// How much of the text `Header::head_checksum` covers.
@@ -47,12 +47,20 @@ impl Fingerprint {
             file.read_exact_at(&mut block, (length - length.min(4096)) * part / 16)?;
             checksum.update(&block);
         }
+        Ok(Self::with_sample(&metadata, checksum.finalize().into()))
+    }
+
+    fn with_sample(file: &Metadata, sample: u64) -> Self {
         let time = |seconds: i64, nanoseconds: i64| {
             (seconds as u64).wrapping_mul(1_000_000_000).wrapping_add(nanoseconds as u64)
         };
-        let (modified, changed) =
-            (time(metadata.mtime(), metadata.mtime_nsec()), time(metadata.ctime(), metadata.ctime_nsec()));
-        Ok(Self { length, modified, sample: checksum.finalize().into(), changed })
+        let modified = time(file.mtime(), file.mtime_nsec());
+        Self { length: file.len(), modified, sample, changed: time(file.ctime(), file.ctime_nsec()) }
+    }
+
+    /// Whether this is the very file, and nothing has been done to it since.
+    pub(crate) fn is_untouched(self, file: &Metadata) -> bool {
+        self == Self::with_sample(file, self.sample)
     }
 
     /// Whether this looks like the same file or a faithful copy of it.
@@ -122,19 +130,9 @@ impl Header {
         bytes
     }
 
-    /// Reads the magic number and the version, before anything else is trusted.
-    pub(super) fn check_version(source: &mut impl Read) -> io::Result<()> {
-        let mut magic = [0; 4];
-        source.read_exact(&mut magic)?;
-        match source.read_u32::<LittleEndian>()? {
-            _ if magic != *MAGIC => Err(io::Error::other("it is damaged, or no stream index")),
-            VERSION => Ok(()),
-            other => Err(io::Error::other(format!("it is damaged, or in the later format {other}"))),
-        }
-    }
-
     pub(super) fn read(source: &mut impl Read) -> io::Result<Self> {
-        Self::check_version(source)?;
+        // The magic number and the version.
+        source.read_exact(&mut [0; 8])?;
         let mut fields = [0; 13];
         source.read_u64_into::<LittleEndian>(&mut fields)?;
         let [

@@ -1,12 +1,11 @@
-//! Reads an index alongside its document.
+//! Reads an outline alongside its document.
 
 use super::header::Header;
 use crate::io::varint;
-use crate::io::watch;
 use byteorder::{LittleEndian, ReadBytesExt};
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek};
-use std::path::Path;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Entry {
@@ -29,25 +28,25 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    /// Opens an index whose checksum is right.
-    pub(crate) fn open(path: &Path) -> io::Result<Self> {
-        if !path.metadata()?.is_file() {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        let mut source = BufReader::with_capacity(1 << 16, watch::open(path)?);
-        let checked = Self::check(&mut source).and_then(|()| source.rewind()).and_then(|()| Header::read(&mut source));
-        let header = checked.map_err(|error| match error.kind() {
+    /// Opens the outline that lies in a range of a file, if its checksum is right.
+    pub(super) fn open(file: &File, range: Range<u64>) -> io::Result<Self> {
+        let mut source = BufReader::with_capacity(1 << 16, file.try_clone()?);
+        let mut read = || {
+            Self::check(&mut source, &range)?;
+            source.seek(SeekFrom::Start(range.start))?;
+            Header::read(&mut source)
+        };
+        let header = read().map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData => io::Error::other("it is damaged"),
             _ => error,
         })?;
         Ok(Self { unread: header.entries, header, source, current: Entry::default(), enclosing: Vec::new() })
     }
 
-    fn check(source: &mut BufReader<File>) -> io::Result<()> {
-        Header::check_version(source)?;
-        source.rewind()?;
-        let length = source.get_ref().metadata()?.len();
-        let (mut body, mut checksum) = (source.by_ref().take(length.saturating_sub(4)), crc32fast::Hasher::new());
+    fn check(source: &mut BufReader<File>, range: &Range<u64>) -> io::Result<()> {
+        source.seek(SeekFrom::Start(range.start))?;
+        let mut body = source.by_ref().take((range.end - range.start).saturating_sub(4));
+        let mut checksum = crc32fast::Hasher::new();
         while let block @ [_, ..] = body.fill_buf()? {
             checksum.update(block);
             let length = block.len();

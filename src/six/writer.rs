@@ -1,4 +1,4 @@
-//! Builds an index in one pass.
+//! Builds an outline in one pass.
 //!
 //! Entries are ordered by start but known only at the end, so each start tag reserves a slot. If the
 //! element proves small, so were all inside it, and its slot is the last one.
@@ -6,7 +6,7 @@
 use super::header::{Header, LONGEST_NAME, MOST_NAMES};
 use crate::base::error::Result;
 use crate::base::name_map::{Name, NameMap};
-use crate::io::{Budget, Output, SpillBuffer, varint};
+use crate::io::{Budget, SpillBuffer, varint};
 use byteorder::{ByteOrder, LittleEndian};
 use std::ops::Range;
 
@@ -74,16 +74,20 @@ impl IndexWriter {
         self.slots.write_at(slot, &entry)
     }
 
-    /// Writes the index, and returns its number of entries.
-    pub(crate) fn finish(self, mut header: Header, output: &mut Output) -> Result<u64> {
-        (header.entries, header.names) = (self.slots.len() / (8 * FIELDS) as u64, self.names);
+    pub(crate) fn entries(&self) -> u64 {
+        self.slots.len() / (8 * FIELDS) as u64
+    }
+
+    pub(super) fn finish(self, mut header: Header, write: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        header.entries = self.entries();
+        header.names = self.names;
         let (mut bytes, mut checksum, mut last) = (header.to_bytes(), crc32fast::Hasher::new(), 0);
         let mut slots = self.slots.reader(0..self.slots.len());
         loop {
             checksum.update(&bytes);
-            output.write(&bytes)?;
+            write(&bytes)?;
             if slots.is_empty() {
-                return output.write(&checksum.finalize().to_le_bytes()).map(|()| header.entries);
+                return write(&checksum.finalize().to_le_bytes());
             }
             let mut entry = [0; FIELDS];
             LittleEndian::read_u64_into(slots.take(8 * FIELDS)?, &mut entry);

@@ -4,6 +4,7 @@ pub use super::head::{Item, Options};
 
 use crate::base::error::Result;
 use crate::io::{Input, Output, SpillBuffer, SpillReader, varint};
+use crate::path::Needs;
 use crate::records::reshape::{Arranger, Dressed, Placer};
 use crate::records::{ContextId, KindId};
 use crate::sax::Settings;
@@ -14,6 +15,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     for context in &options.contexts {
         let waits_for = context.path.as_deref().unwrap_or("/");
         reshaping.selection.query.waits_for(Some(waits_for), "xselect follows a live log");
+    }
+    if let (Needs::MatchesInRoot, &[count]) = (reshaping.selection.query.needs, &quotas.counts[..]) {
+        reshaping.selection.query.needs = Needs::LastMatches(count);
     }
     options.reshape(reshaping, &mut Tail::new(&quotas.counts, settings), inputs, output, settings)
 }

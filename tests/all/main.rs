@@ -22,6 +22,7 @@ mod json;
 mod keyed;
 mod lanes;
 mod logs;
+mod look_ups;
 mod model;
 mod patches;
 mod paths;

@@ -6,6 +6,7 @@
 use super::bzip2_block::{BLOCK_MARK, Block, BlockDecoder, END_MARK, Fault, bits_at};
 use super::lookahead::{Lookahead, skip_padding};
 use crate::base::crew::Crew;
+use crate::io::points::{Point, Segment, Survey};
 use memchr::memmem::Finder;
 use std::collections::{BTreeSet, VecDeque};
 use std::io::{self, BufRead, Read};
@@ -34,9 +35,12 @@ struct Reader<Worker> {
     crew: Crew<Task, Result<Block, Fault>, Worker>,
     threads: usize,
     block: Block,
+    /// It is told of each block, and `length` is how much text has been read.
+    survey: Option<Survey>,
+    length: u64,
 }
 
-pub(super) fn decoder(source: Lookahead, threads: usize) -> Box<dyn Read + Send> {
+pub(super) fn decoder(source: Lookahead, threads: usize, survey: Option<Survey>) -> Box<dyn Read + Send> {
     let finder =
         |mark: u64, shift: u64| (Finder::new(&(mark << (16 - shift)).to_be_bytes()[1..6]).into_owned(), mark, shift);
     let finders = (0..8).flat_map(|shift| [finder(BLOCK_MARK, shift), finder(END_MARK, shift)]).collect();
@@ -45,7 +49,43 @@ pub(super) fn decoder(source: Lookahead, threads: usize) -> Box<dyn Read + Send>
         move |(bytes, bit): Task| decoder.decode(&bytes, bit)
     });
     let (marks, given, block) = Default::default();
-    Box::new(Reader { source, position: 0, stream: None, finders, searched: 0, marks, given, crew, threads, block })
+    Box::new(Reader {
+        source,
+        position: 0,
+        stream: None,
+        finders,
+        searched: 0,
+        marks,
+        given,
+        crew,
+        threads,
+        block,
+        survey,
+        length: 0,
+    })
+}
+
+/// The text of the one block of a segment. Its state is the bit of the first byte at which that starts.
+pub(super) fn resume(segment: &Segment, source: impl Read) -> io::Result<Box<dyn Read + Send>> {
+    struct Text(Block);
+    impl Read for Text {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            Ok(self.0.text.read(buffer))
+        }
+    }
+    let &[bit @ 0..8] = &segment.state[..] else { return Err(damaged("a bad point in the index")) };
+    // The block may end inside the byte in which the next one starts.
+    let length = (segment.stored.end - segment.stored.start).min(LONGEST_BLOCK as u64) + 1;
+    let mut bytes = Vec::new();
+    source.take(length).read_to_end(&mut bytes)?;
+    Ok(Box::new(Text(BlockDecoder::default().decode(&bytes, bit.into()).map_err(error_of)?)))
+}
+
+fn error_of(fault: Fault) -> io::Error {
+    match fault {
+        Fault::CutOff => io::ErrorKind::UnexpectedEof.into(),
+        Fault::Damaged(why) => damaged(why),
+    }
 }
 
 fn damaged(why: &str) -> io::Error {
@@ -111,10 +151,7 @@ impl<Worker: FnMut(Task) -> Result<Block, Fault> + 'static> Reader<Worker> {
             self.source.reach(LONGEST_BLOCK)?;
             result = BlockDecoder::default().decode(self.source.known(), self.position % 8);
         }
-        result.map_err(|fault| match fault {
-            Fault::CutOff => io::ErrorKind::UnexpectedEof.into(),
-            Fault::Damaged(why) => damaged(why),
-        })
+        result.map_err(error_of)
     }
 
     /// False at the end of the file.
@@ -136,6 +173,9 @@ impl<Worker: FnMut(Task) -> Result<Block, Fault> + 'static> Reader<Worker> {
             self.require((bit + MARK_BITS).div_ceil(8) as usize)?;
             match bits_at(self.source.known(), bit, 48) {
                 BLOCK_MARK => {
+                    if let Some(survey) = &mut self.survey {
+                        survey.note(Point { text: self.length, stored: self.position / 8, state: vec![bit as u8] })?;
+                    }
                     self.block = Some(self.decode_block()?)
                         .filter(|block| block.size <= largest)
                         .ok_or_else(|| damaged("a block is too large"))?;
@@ -157,6 +197,7 @@ impl<Worker: FnMut(Task) -> Result<Block, Fault> + 'static> Read for Reader<Work
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let count = self.block.text.read(buffer);
+            self.length += count as u64;
             if count > 0 || buffer.is_empty() || !self.next_block()? {
                 return Ok(count);
             }

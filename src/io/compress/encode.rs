@@ -11,7 +11,6 @@ pub(in crate::io) enum Encoder {
     Plain(File),
     Pieces(Box<Pieces>),
     Xz(liblzma::write::XzEncoder<File>),
-    Zstd(zstd::Encoder<'static, File>),
 }
 
 impl Encoder {
@@ -21,17 +20,10 @@ impl Encoder {
             Some(Compression::Xz) => {
                 // Level 2 keeps each thread near 25 MB; the usual 6 takes 94 and more.
                 let mut builder = liblzma::stream::MtStreamBuilder::new();
-                builder.threads(threads as u32).preset(2).block_size(2 << 20).check(liblzma::stream::Check::Crc64);
+                builder.threads(threads as u32).preset(2).block_size(XZ_BLOCK).check(liblzma::stream::Check::Crc64);
                 Self::Xz(liblzma::write::XzEncoder::new_stream(file, builder.encoder()?))
             }
-            Some(Compression::Zstd) => {
-                let mut encoder = zstd::Encoder::new(file, 0)?;
-                encoder.include_checksum(true)?;
-                encoder.multithread(threads as u32)?;
-                encoder.set_parameter(zstd::zstd_safe::CParameter::JobSize(2 << 20))?;
-                Self::Zstd(encoder)
-            }
-            Some(other) => Self::Pieces(Box::new(Pieces::new(file, other == Compression::Gzip, threads))),
+            Some(other) => Self::Pieces(Box::new(Pieces::new(file, other, threads))),
         })
     }
 
@@ -40,7 +32,6 @@ impl Encoder {
             Self::Plain(file) => file,
             Self::Pieces(encoder) => encoder,
             Self::Xz(encoder) => encoder,
-            Self::Zstd(encoder) => encoder,
         }
     }
 
@@ -49,23 +40,26 @@ impl Encoder {
             Self::Plain(file) => Ok(file),
             Self::Pieces(encoder) => encoder.finish(),
             Self::Xz(encoder) => encoder.finish(),
-            Self::Zstd(encoder) => encoder.finish(),
         }
     }
 }
 
 /// bzip2's runs make a text at most a quarter longer, so this is always one block.
 const PIECE: usize = 700_000;
+/// An index can resume decoding only where one of these starts.
+pub(super) const XZ_BLOCK: u64 = 2 << 20;
+pub(super) const ZSTD_FRAME: usize = 1 << 20;
 const GZIP_HEADER: &[u8] = b"\x1F\x8B\x08\0\0\0\0\0\0\xFF";
 const EMPTY_LAST_BLOCK: &[u8] = b"\x03\0";
 
 type Packed = io::Result<Vec<u8>>;
 type Packer = fn(Vec<u8>) -> Packed;
 
-/// gzip and bzip2, whose libraries have no threads: pieces are compressed alone, and joined into one stream.
+/// Pieces are compressed alone. In gzip and bzip2 they are joined into one stream, and in zstd each is a frame.
 pub(in crate::io) struct Pieces {
     file: File,
-    is_gzip: bool,
+    compression: Compression,
+    is_empty: bool,
     threads: usize,
     crew: Crew<Vec<u8>, Packed, Packer>,
     piece: Vec<u8>,
@@ -75,7 +69,7 @@ pub(in crate::io) struct Pieces {
 }
 
 /// Deflate blocks of which none is the last, and that end at a whole byte.
-fn deflate(piece: Vec<u8>) -> Packed {
+pub(super) fn deflate(piece: Vec<u8>) -> Packed {
     let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::default());
     encoder.write_all(&piece)?;
     encoder.flush_finish()
@@ -86,22 +80,34 @@ fn bzip2_stream(piece: Vec<u8>) -> Packed {
     ::bzip2::bufread::BzEncoder::new(&piece[..], ::bzip2::Compression::best()).read_to_end(&mut stream).map(|_| stream)
 }
 
+fn zstd_frame(piece: Vec<u8>) -> Packed {
+    let mut compressor = zstd::bulk::Compressor::new(0)?;
+    compressor.include_checksum(true)?;
+    compressor.compress(&piece)
+}
+
 impl Pieces {
-    fn new(file: File, is_gzip: bool, threads: usize) -> Self {
+    fn new(file: File, compression: Compression, threads: usize) -> Self {
         let (mut joined, (piece, gzip_checksum)) = (BitWriter::default(), Default::default());
-        joined.bytes.extend_from_slice(if is_gzip { GZIP_HEADER } else { b"BZh9" });
-        let crew = Crew::new(threads, move || if is_gzip { deflate } else { bzip2_stream });
-        Self { file, is_gzip, threads, crew, piece, joined, gzip_checksum, bzip2_checksum: 0 }
+        let (header, pack): (&[u8], Packer) = match compression {
+            Compression::Gzip => (GZIP_HEADER, deflate),
+            Compression::Bzip2 => (b"BZh9", bzip2_stream),
+            _ => (b"", zstd_frame),
+        };
+        joined.bytes.extend_from_slice(header);
+        let crew = Crew::new(threads, move || pack);
+        Self { file, compression, is_empty: true, threads, crew, piece, joined, gzip_checksum, bzip2_checksum: 0 }
     }
 
     /// Hands over the piece, and writes results until only `pending` are left.
     fn pass_on(&mut self, pending: usize) -> io::Result<()> {
         if !self.piece.is_empty() {
+            self.is_empty = false;
             self.gzip_checksum.update(&self.piece);
             self.crew.push(std::mem::take(&mut self.piece));
         }
         while let Some(packed) = (self.crew.pending() > pending).then(|| self.crew.pop()).flatten().transpose()? {
-            if self.is_gzip {
+            if self.compression != Compression::Bzip2 {
                 self.joined.bytes.extend(packed);
             } else {
                 // The stream's header and its end go, and so do up to seven bits of padding.
@@ -117,11 +123,13 @@ impl Pieces {
 
     fn finish(mut self) -> io::Result<File> {
         self.pass_on(0)?;
-        if self.is_gzip {
+        if self.compression == Compression::Gzip {
             let numbers = [self.gzip_checksum.sum(), self.gzip_checksum.amount()].map(u32::to_le_bytes);
             self.joined.bytes.extend([EMPTY_LAST_BLOCK, numbers.as_flattened()].concat());
-        } else {
+        } else if self.compression == Compression::Bzip2 {
             self.joined.end_stream(self.bzip2_checksum);
+        } else if self.is_empty {
+            self.joined.bytes = zstd_frame(Vec::new())?;
         }
         self.file.write_all(&self.joined.bytes).map(|()| self.file)
     }
@@ -129,9 +137,10 @@ impl Pieces {
 
 impl Write for Pieces {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = bytes.len().min(PIECE - self.piece.len());
+        let full = if self.compression == Compression::Zstd { ZSTD_FRAME } else { PIECE };
+        let count = bytes.len().min(full - self.piece.len());
         self.piece.extend_from_slice(&bytes[..count]);
-        if self.piece.len() == PIECE {
+        if self.piece.len() == full {
             self.pass_on(2 * (self.threads - 1))?;
         }
         Ok(count)

@@ -5,6 +5,7 @@
 
 use super::lookahead::{Lookahead, skip_padding};
 use crate::base::crew::Crew;
+use crate::io::points::Survey;
 use crate::io::spill::Budget;
 use liblzma::stream::{Action, MtStreamBuilder, Status, Stream};
 use std::collections::VecDeque;
@@ -121,14 +122,36 @@ struct Members<Worker> {
     /// The lengths of the pieces that the crew has. They follow each other from the source's offset.
     pieces: VecDeque<usize>,
     text: Cursor<Vec<u8>>,
+    /// It is offered the start of each member, and `length` is how much text has been read.
+    survey: Option<Survey>,
+    length: u64,
 }
 
-pub(super) fn decoder(format: Format, source: Lookahead, budget: &Budget) -> io::Result<Box<dyn Read + Send>> {
+pub(super) fn decoder(
+    format: Format,
+    source: Lookahead,
+    budget: &Budget,
+    mut survey: Option<Survey>,
+) -> io::Result<Box<dyn Read + Send>> {
+    if let Some(survey) = &mut survey {
+        survey.offer(0, 0)?;
+    }
     let setup = Setup { format, memory: budget.bytes, threads: budget.threads };
     let longest = (budget.bytes / (4 * budget.threads + 2)).max(1 << 20);
     let crew = Crew::new(budget.threads, move || move |piece: Vec<u8>| decode_piece(setup, &piece, longest));
     let (member, (pieces, text)) = (Some(Member::begin(setup, source)?), Default::default());
-    Ok(Box::new(Members { setup, member, between: None, last_length: 0, longest, crew, pieces, text }))
+    Ok(Box::new(Members {
+        setup,
+        member,
+        between: None,
+        last_length: 0,
+        longest,
+        crew,
+        pieces,
+        text,
+        survey,
+        length: 0,
+    }))
 }
 
 impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Members<Worker> {
@@ -162,6 +185,9 @@ impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Members<Worker> {
         if self.pieces.is_empty() && !skip_padding(&mut source)? {
             return Ok(());
         }
+        if let Some(survey) = &mut self.survey {
+            survey.offer(self.length, source.offset)?;
+        }
         if self.setup.threads > self.setup.format.threads_fed() && self.last_length < self.longest {
             self.cut_pieces(&mut source);
         }
@@ -184,6 +210,7 @@ impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Read for Members<Worke
                 Some(member) => member.read(buffer).inspect(|count| self.last_length += count)?,
                 None => self.text.read(buffer)?,
             };
+            self.length += count as u64;
             if count > 0 || buffer.is_empty() {
                 return Ok(count);
             }

@@ -3,17 +3,23 @@
 mod bzip2;
 mod bzip2_block;
 mod encode;
+mod gzip_points;
 mod lookahead;
 mod members;
+mod xz_points;
 
 pub(super) use encode::Encoder;
 pub(super) use lookahead::skip_padding;
 
+use super::points::{Segment, Survey, ToTheEnd};
 use super::sniff::Peek;
+use super::source::Metered;
 use super::spill::Budget;
+use super::store::{Store, StoreReader};
 use lookahead::Lookahead;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Compression {
@@ -75,13 +81,76 @@ impl Compression {
         budget: &Budget,
     ) -> io::Result<Box<dyn Read + Send>> {
         let source = Lookahead::new(source, is_live && budget.threads > 1)?;
-        let (format, decoder): (_, Box<dyn Read + Send>) = match self {
-            Self::Bzip2 => ("bzip2", bzip2::decoder(source, budget.threads)),
-            Self::Gzip => ("gzip", members::decoder(members::Format::Gzip, source, budget)?),
-            Self::Xz => ("xz", members::decoder(members::Format::Xz, source, budget)?),
-            Self::Zstd => ("zstd", members::decoder(members::Format::Zstd, source, budget)?),
+        let decoder = match self {
+            Self::Bzip2 => bzip2::decoder(source, budget.threads, None),
+            Self::Gzip => members::decoder(members::Format::Gzip, source, budget, None)?,
+            Self::Xz => members::decoder(members::Format::Xz, source, budget, None)?,
+            Self::Zstd => members::decoder(members::Format::Zstd, source, budget, None)?,
         };
-        Ok(Box::new(Explained { format, decoder }))
+        Ok(Box::new(Explained { format: self.name(), decoder }))
+    }
+
+    /// The same for a whole file, whose points it notes on the way.
+    pub(super) fn surveyor(
+        self,
+        store: Arc<Store>,
+        survey: Survey,
+        budget: &Budget,
+    ) -> io::Result<Box<dyn Read + Send>> {
+        let file = Metered { source: StoreReader { store: store.clone(), offset: 0 }, report: budget.report.clone() };
+        let source = Lookahead::new(Box::new(file), false)?;
+        let decoder: Box<dyn Read + Send> = match self {
+            Self::Bzip2 => bzip2::decoder(source, budget.threads, Some(survey.clone())),
+            Self::Gzip => Box::new(gzip_points::Surveyor::new(source, survey.clone())),
+            Self::Xz => {
+                xz_points::survey(&store, survey.clone())?;
+                members::decoder(members::Format::Xz, source, budget, None)?
+            }
+            Self::Zstd => {
+                // Other threads would hide the frames inside their pieces.
+                let mut alone = budget.clone();
+                alone.threads = 1;
+                members::decoder(members::Format::Zstd, source, &alone, Some(survey.clone()))?
+            }
+        };
+        Ok(Box::new(ToTheEnd::new(Explained { format: self.name(), decoder }, survey)))
+    }
+
+    /// A decoder that gives at least the text of a segment.
+    pub(super) fn resume(
+        self,
+        store: Arc<Store>,
+        segment: &Segment,
+        budget: &Budget,
+    ) -> io::Result<Box<dyn Read + Send>> {
+        let source = StoreReader { store, offset: segment.stored.start };
+        let decoder = match self {
+            Self::Bzip2 => bzip2::resume(segment, source)?,
+            Self::Gzip if !segment.state.is_empty() => gzip_points::resume(&segment.state, source)?,
+            Self::Xz if !segment.state.is_empty() => {
+                return self.decoder(xz_points::stream_of(&segment.state, source)?, false, budget);
+            }
+            _ => return self.decoder(Box::new(source), false, budget),
+        };
+        Ok(Box::new(Explained { format: self.name(), decoder }))
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        }
+    }
+
+    /// How far apart the points are in what we write. `None` if any file of this format has enough of them.
+    pub(crate) fn written_spacing(self) -> Option<u64> {
+        match self {
+            Self::Gzip | Self::Bzip2 => None,
+            Self::Xz => Some(encode::XZ_BLOCK),
+            Self::Zstd => Some(encode::ZSTD_FRAME as u64),
+        }
     }
 }
 
@@ -151,6 +220,39 @@ mod tests {
             bytes[at] ^= 1 << random.u8(..8);
             let is_readable = ::bzip2::read::MultiBzDecoder::new(&bytes[..]).read_to_end(&mut Vec::new()).is_ok();
             assert_eq!(decoded(Compression::Bzip2, &bytes, threads).1.is_none(), is_readable, "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn each_segment_decodes_alone() {
+        use crate::io::points::Point;
+        use Compression::*;
+        let mut random = fastrand::Rng::with_seed(1);
+        let words = std::iter::repeat_with(|| format!("<w>{}</w>", random.u32(..5000)).into_bytes());
+        let text: Vec<u8> = words.flatten().take(2_500_000).collect();
+        for compression in [Gzip, Bzip2, Xz, Zstd] {
+            let members = [&text[..100], &[], &text[100..]].map(|member| encoded(compression, member, 1));
+            let store = Arc::new(Store::Bytes(members.concat()));
+            let (sender, receiver) = std::sync::mpsc::channel();
+            let notes = move |point: Point| sender.send(point).map_err(|_| io::ErrorKind::BrokenPipe.into());
+            let budget = Budget::of(64 << 20);
+            let mut whole = Vec::new();
+            let mut surveyor = compression.surveyor(store.clone(), Survey::new(Arc::new(notes), 50), &budget).unwrap();
+            surveyor.read_to_end(&mut whole).unwrap();
+            assert!(whole == text);
+            let points: Vec<_> = receiver.try_iter().collect();
+            assert!(points.len() > 3, "{} has too few points", compression.name());
+            for pair in points.windows(2) {
+                let [point, next] = pair else { continue };
+                let segment = Segment {
+                    text: point.text..next.text,
+                    stored: point.stored..next.stored,
+                    state: point.state.clone(),
+                };
+                let mut part = vec![0; (next.text - point.text) as usize];
+                compression.resume(store.clone(), &segment, &budget).unwrap().read_exact(&mut part).unwrap();
+                assert!(part == text[point.text as usize..next.text as usize], "{}", compression.name());
+            }
         }
     }
 

@@ -41,6 +41,10 @@ impl Selection {
         if is_apple_double(path) && !self.include.iter().any(|pattern| is_apple_double(pattern.as_str())) {
             return false;
         }
+        // An index lies beside its file, and `--include '*'` does not mean it.
+        if path.ends_with(".six") && !self.include.iter().any(|pattern| pattern.as_str().ends_with(".six")) {
+            return false;
+        }
         let is_included = if self.include.is_empty() {
             plain.rsplit_once('.').is_some_and(|(_, suffix)| suffix.eq_ignore_ascii_case("xml"))
         } else {

@@ -9,6 +9,7 @@ mod attributes;
 mod current;
 mod explain;
 pub(super) mod index;
+pub(super) mod look_up;
 mod lowering;
 mod names;
 mod reach;
@@ -21,10 +22,11 @@ pub(super) use rewrite::{Slots, simplify};
 
 use super::syntax::{Axis, Expr, Function, Path, Space, Start, Step, Test, Type};
 use super::visitor::Variable;
-use crate::sax::{NameFilter, Registration, TopLevel};
+use crate::sax::{NameFilter, Registration, TopLevel, Wish};
 use foldhash::HashMap;
 use reach::{Leaving, leaves_context};
 use std::hash::BuildHasher;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct ProbeId(pub(super) u32);
@@ -186,6 +188,10 @@ pub(super) struct Plan {
     pub(super) branches: Vec<Watched>,
     /// It has the reader watch for other spellings of the names, for as long as the plan lives.
     pub(super) registration: Registration,
+    /// What the variables under the root were made from, unless they are many.
+    top_paths: Vec<Expr>,
+    /// What an index may leave out.
+    pub(super) wish: Option<Arc<dyn Wish>>,
     /// What `--explain` says.
     holdings: Vec<(Level, String)>,
 }
@@ -247,6 +253,8 @@ impl Plan {
             watched: Vec::new(),
             branches: Vec::new(),
             registration: Registration::default(),
+            top_paths: Vec::new(),
+            wish: None,
             holdings,
         }
     }
@@ -296,6 +304,9 @@ impl Plan {
 
     /// Adds a variable for the nodes that `expr` selects within each match of `parent`.
     pub(super) fn add_nodes(&mut self, parent: Variable, mut expr: Expr) -> Variable {
+        if parent == Variable::ROOT && self.top_paths.len() < look_up::MOST_PATHS {
+            self.top_paths.push(expr.clone());
+        }
         current::anchor_predicates(&mut expr);
         let mut routes = Vec::with_capacity(1);
         let branches = rewrite::branches(expr);

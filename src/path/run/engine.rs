@@ -10,13 +10,14 @@ use crate::base::path_tree::PathTree;
 use crate::path::automaton::{Alphabet, Dfa, Nfa, Purpose, StateStack};
 use crate::path::eval::Outcome;
 use crate::path::hint::{Hints, Label, has_unseen_names};
+use crate::path::plan::look_up::Needs;
 use crate::path::plan::records::RecordPlan;
 use crate::path::plan::{Plan, Watched};
 use crate::path::query::{Query, Waiting};
 use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::path::visitor::Variable;
-use crate::sax::{Event, Mode, Registration, Roles, Settings};
+use crate::sax::{Event, Mode, Registration, Roles, Settings, explain_indexes};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -71,8 +72,14 @@ impl Query {
 
     /// `cache` is the size in bytes at which the states of the DFA are thrown away.
     pub(crate) fn compile_with_cache(self, settings: &Settings, cache: usize) -> Result<Engine> {
+        let looks_beyond_matches = self.needs == Needs::Matches && (self.copies_input || self.wants_sample);
+        // What replaces its input must have seen all of that.
+        let needs = if looks_beyond_matches || settings.keeps_spelling { Needs::Everything } else { self.needs };
+        let wish = self.plan.wish(needs, settings);
         if settings.explain {
-            return Err(Error::new(ErrorKind::Explained, self.explain()));
+            let mut lines = vec![self.explain()];
+            lines.extend(explain_indexes(&*wish.unwrap_or_else(|whole| Arc::new(whole)), settings));
+            return Err(Error::new(ErrorKind::Explained, lines.join("\n")));
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;
@@ -96,6 +103,7 @@ impl Query {
         let sees_past_roots = plan.needs_ancestors
             || plan.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some());
         let counts_lines = plan.needs_places;
+        plan.wish = wish.ok();
         plan.forget_routes();
         plan.registration = Registration::new(plan.names());
         settings.spellings.register(&plan.registration);

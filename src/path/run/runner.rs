@@ -74,13 +74,14 @@ impl Engine {
 
     /// Returns whether all of the inputs was read.
     fn read(&mut self, inputs: Vec<Input>, settings: &Settings, visitor: Box<dyn Dispatch + '_>) -> Result<bool> {
-        let mode = self.mode;
+        let mut reader = Reader::new(settings, self.mode);
+        reader.wish.clone_from(&self.plan.wish);
         let mut session = Session::begin(self, visitor)?;
-        Reader::new(settings, mode).read_all_forking(inputs, &mut session)?;
+        reader.read_all_forking(inputs, &mut session)?;
         if !session.engine.has_separate_inputs {
             session.end_root()?;
         }
-        Ok(session.is_whole && session.stop().is_none())
+        Ok(session.is_whole && session.stop().is_none() && !reader.may_have_hidden_names)
     }
 
     /// The first pass for `last()`. It returns the inputs for the second, which gives all warnings.

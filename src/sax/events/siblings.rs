@@ -198,6 +198,12 @@ impl<'a> Siblings<'a> {
         self.tokens[sibling.index].start as usize
     }
 
+    /// Where in the chunk it ends.
+    #[inline]
+    pub(crate) fn end_of(&self, sibling: Sibling) -> usize {
+        self.tokens[sibling.extent.after - 1].end as usize
+    }
+
     /// Moves past it. An error is then put at its last tag.
     #[inline(always)]
     pub(crate) fn take(&mut self, sibling: Sibling) {

@@ -116,6 +116,11 @@ impl Feed {
         self.read_size = FIRST_READ_AFTER_SEEK.min(self.plan.chunk_size);
     }
 
+    /// Says that no seek comes before the limit.
+    pub(super) fn read_whole_chunks(&mut self) {
+        self.read_size = self.plan.chunk_size;
+    }
+
     /// Says that the next seek may come just after `offset`, so that reading far past it would be a waste.
     pub(in crate::sax) fn expect_seek_at(&mut self, offset: u64) {
         self.horizon = offset.saturating_add(FIRST_READ_AFTER_SEEK as u64);

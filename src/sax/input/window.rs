@@ -222,6 +222,15 @@ impl Window {
         Ok(())
     }
 
+    /// At the end of what has been read of a store, goes on with a later range, all of which is wanted.
+    pub(in crate::sax) fn read_range(&mut self, range: Range<u64>) -> Result<()> {
+        self.jump(range.start)?;
+        self.feed.stop_at(range.end);
+        self.feed.read_whole_chunks();
+        self.scan_size = self.largest_chunk;
+        Ok(())
+    }
+
     /// At the end of what has been read, leaves out `gap`, whose offsets are those of the store.
     pub(in crate::sax) fn pass_over(&mut self, gap: Range<u64>) -> Result<()> {
         if self.feed.transcoded_store().is_none() {

@@ -12,6 +12,7 @@ use crate::sax::mode::{Mode, Prologs};
 use crate::sax::reader::Reader;
 use crate::sax::settings::{IndexChoice, Settings};
 use crate::sax::shard::share_of_corpus;
+use crate::six::index_path;
 use std::sync::Arc;
 
 /// Reads `inputs` in order and hands each event to `receive`.
@@ -56,14 +57,19 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
         || reader.settings.host.is_some())
         && (reader.settings.shard.is_none() || reader.mode.shards_by_files);
     let seed = Arc::new(stands_alone.then(|| handler.seed(Fork { depth: 0, for_files: true }))??);
-    let (mut settings, mode) = (reader.settings.for_helper(), reader.mode);
-    // A helper is given no file that has an index beside it.
-    if matches!(settings.index, IndexChoice::Beside) {
-        settings.index = IndexChoice::Ignored;
-    }
+    let (settings, mode) = (reader.settings.for_helper(), reader.mode);
+    let has_indexes_beside = settings.index == IndexChoice::Beside;
+    let is_sharded = settings.shard.is_some();
     Some(Arc::new(move || -> FileWorker {
         let mut work = worker(seed.clone(), settings.clone(), mode);
-        Box::new(move |inputs| work(Share::Files(inputs)).map(|done| Box::new(done) as Part))
+        Box::new(move |inputs: Vec<Input>| {
+            // Only the ordering thread takes its part of a file that every shard has.
+            let is_indexed = |input: &Input| input.path().is_some_and(|path| index_path(path).exists());
+            if is_sharded && has_indexes_beside && inputs.iter().any(is_indexed) {
+                return None;
+            }
+            work(Share::Files(inputs)).map(|done| Box::new(done) as Part)
+        })
     }))
 }
 
@@ -93,6 +99,7 @@ impl Reader<'_> {
             Settings { report: Default::default(), ..self.settings.clone() },
         );
         let (mut reader, mut ignore) = (Reader::new(&settings, self.mode), |_: &Event| Ok(Flow::Ignore));
+        reader.wish.clone_from(&self.wish);
         input.again().map(|again| reader.read(again, &mut Closure(&mut ignore))).transpose().map(|_| input)
     }
 }
@@ -126,6 +133,19 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         self.reader.settings.pass_over(error)
     }
 
+    fn may_look_up(&self, input: &Input) -> bool {
+        self.reader.may_look_up(input)
+    }
+
+    fn omit(&mut self, input: &Input) -> Result<Option<bool>> {
+        if !self.reader.omits(input) {
+            return Ok(None);
+        }
+        self.handler.begin_input(input.name())?;
+        let result = self.handler.end_of_input().map(|()| None);
+        Ok(Some(self.handler.end_input(result)? != Some(Flow::Stop)))
+    }
+
     fn idle(&mut self) -> Result<()> {
         self.handler.idle()
     }
@@ -143,6 +163,7 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         }
         settings.spellings.join(done.news.as_deref())?;
         settings.report.add("bytes", done.bytes);
+        self.reader.may_follow_logs = true;
         Ok(true)
     }
 }

@@ -35,6 +35,8 @@ pub(in crate::sax) struct Library {
     completed: Option<(PathBuf, Arc<Dtd>, Arc<Dtd>)>,
     /// Of the first document: its defaults, and whether its DTD is absent.
     first: Option<(Arc<Defaults>, bool)>,
+    /// Some DTD has needed another file, whether or not that was found; or it has parameter entities, which may.
+    pub(in crate::sax) may_have_used_files: bool,
 }
 
 /// All that a parsed DTD depends on.
@@ -311,6 +313,8 @@ impl<'a> Prolog<'a> {
         };
         let subset = doctype.and_then(|doctype| doctype.internal.clone());
         let internal = subset.as_ref().map(|start| (start.text(), locator.document_directory().to_owned()));
+        self.library.may_have_used_files |=
+            external.is_some() || internal.as_ref().is_some_and(|(text, _)| text.contains(&b'%'));
         let key = DtdKey { internal, external, names_external: id.is_some(), standalone: self.standalone };
         let is_complete = dtd.unread.is_none();
         if let Some((_, dtd, defaults)) = self.library.recent.iter().find(|(known, ..)| is_complete && *known == key) {
@@ -431,6 +435,7 @@ impl<'a> Prolog<'a> {
     fn read_postponed(&mut self) -> Result<()> {
         self.revise()?;
         let (Some(id), Some(dtd)) = (&self.postponed, &mut self.current.dtd) else { return Ok(()) };
+        self.library.may_have_used_files = true;
         let locator = &mut self.library.locator;
         let found = locator.find(id, Purpose::Subset);
         self.postponed = None;

@@ -1,4 +1,4 @@
-//! Leads the reader through the three parts of a file that make a shard, and proves each cut on arriving at it.
+//! Leads the reader through the parts of a file that make a shard or an excerpt, and checks each cut on arriving at it.
 
 use super::bisect::too_old;
 use super::guess::{Cut, guess};
@@ -6,7 +6,7 @@ use super::span::report_span;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::skip_space;
 use crate::io::{Body, Opened, Pace, Store};
-use crate::sax::events::handler::TopLevel;
+use crate::sax::events::handler::{Opening, TopLevel};
 use crate::sax::input::window::Window;
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
@@ -30,6 +30,8 @@ pub(in crate::sax) struct Course {
     starts_unproved: bool,
     /// A DOCTYPE in force at the end of the share would hold for records after it.
     leaves_doctype_open: bool,
+    /// If the parts are what an index has proposed: how the whole text begins.
+    excerpt: Option<Opening>,
 }
 
 fn begins_document(store: &Store, offset: u64) -> bool {
@@ -56,7 +58,7 @@ impl Course {
             (_, Pace::Bytewise(..), _) => return refuse("can use an index only for UTF-8; add --no-six"),
             _ => {
                 return refuse(
-                    "can cut only an uncompressed file in UTF-8 or one byte a character; cut this with xsplit",
+                    "can cut only an uncompressed file in UTF-8 or one byte a character; index this with xsix, or cut it with xsplit",
                 );
             }
         };
@@ -90,7 +92,22 @@ impl Course {
         })
     }
 
-    /// For `--sorted --since` on a plain file.
+    /// `ranges` come in order, and make a well-formed text.
+    pub(in crate::sax) fn of_excerpt(mut ranges: Vec<Range<u64>>, opening: Opening) -> Self {
+        ranges.reverse();
+        Self { ranges, excerpt: Some(opening), ..Self::default() }
+    }
+
+    pub(in crate::sax) fn is_excerpt(&self) -> bool {
+        self.excerpt.is_some()
+    }
+
+    /// Where the parts start that are still to be read, in order.
+    pub(in crate::sax) fn starts(&self) -> impl Iterator<Item = u64> {
+        self.ranges.iter().rev().map(|range| range.start)
+    }
+
+    /// For `--sorted --since` on a file that can be read anywhere.
     fn past_old_records(opened: &Opened, settings: &Settings, mode: Mode) -> Result<Self> {
         let range = settings.sieved().filter(|range| range.is_sorted && settings.embedded.is_empty());
         let Some((range, since)) = range.and_then(|range| Some((range, range.since?))) else {
@@ -113,10 +130,13 @@ impl Course {
         })
     }
 
-    /// What the top level must be, if the reader is led past some of the text.
-    pub(in crate::sax) fn top_level(&self) -> Option<TopLevel> {
+    /// How the text must begin, if the reader is led past some of it.
+    pub(in crate::sax) fn opening(&self) -> Option<Opening> {
+        if self.is_excerpt() {
+            return self.excerpt.clone();
+        }
         let depth = self.depth.filter(|_| !self.ranges.is_empty())?;
-        Some(if depth == 0 { TopLevel::Records } else { TopLevel::Root })
+        Some(Opening { top_level: if depth == 0 { TopLevel::Records } else { TopLevel::Root }, ..Opening::default() })
     }
 
     pub(in crate::sax) fn begin(&mut self, window: &mut Window, document: &mut Document) {
@@ -133,6 +153,14 @@ impl Course {
         in_cdata: bool,
     ) -> Result<bool> {
         let Some(range) = self.ranges.pop() else { return Ok(false) };
+        if self.is_excerpt() {
+            if !window.rest().is_empty() || in_cdata {
+                let cause = "it has changed while it was read, or its index is stale; rebuild that with xsix";
+                return Err(Error::new(ErrorKind::Io, format!("{}: {cause}", window.name())));
+            }
+            self.range_end = range.end;
+            return window.read_range(range).map(|()| true);
+        }
         let declared = document.prolog.declared();
         // Under a root, it must still be the first one, whose start tag the next shard has.
         let is_in_place = Some(document.depth) == self.depth && (document.depth == 0 || declared.begins_input);

@@ -27,6 +27,7 @@ mod summary;
 mod tree;
 
 pub use identity::Records;
+pub(super) use identity::with_shared_keys;
 pub use listing::Format;
 
 use crate::base::error::{Error, Result};
@@ -36,7 +37,7 @@ use crate::records::{Frame, Selection, Surroundings};
 use crate::sax::{Prologs, Settings};
 use crate::sort::Sorter;
 use collector::Collector;
-use identity::{Keys, with_shared_keys};
+use identity::Keys;
 use listing::Listing;
 use pairing::Pairing;
 use summariser::{Recipe, Summariser};

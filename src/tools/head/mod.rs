@@ -5,6 +5,7 @@ mod sample;
 use super::Context;
 use crate::base::error::{Result, quoted};
 use crate::io::{Input, Output};
+use crate::path::Needs;
 use crate::records::reshape::{Arranger, Dressed, Leftovers, Placer, Reshaping};
 use crate::records::{ContextId, KindId};
 use crate::sax::Settings;
@@ -64,6 +65,9 @@ impl Options {
             quotas.contexts.push(first..quotas.counts.len());
         }
         reshaping.selection.query.wants_sample = self.usual_quota().is_some();
+        if !self.keep && !Context::are_given(&self.contexts) {
+            reshaping.selection.query.needs = Needs::MatchesInRoot;
+        }
         Ok((reshaping, quotas))
     }
 

@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
 use crate::markup::tag_name;
-use crate::path::{Expression, Gaps, Query, Variable};
+use crate::path::{Expression, Gaps, Needs, Query, Variable};
 use crate::records::paths::batch;
 use crate::sax::{Preface, Prologs, Settings, Sink};
 use around::Around;
@@ -30,6 +30,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         return Err(Error::usage("--wrap writes XML, so it does not go with -0, -H, -l, --line-number, --count or -q"));
     }
     let (mut query, mut are_elements) = (Query::new(settings), options.show == Show::Nodes);
+    query.needs = Needs::Matches;
     if options.is_by_input() {
         query.separate_inputs();
     }

@@ -17,7 +17,7 @@ use super::Context;
 use crate::base::error::{Error, Result};
 use crate::io::gate::Family;
 use crate::io::{Input, Output};
-use crate::path::SharedHints;
+use crate::path::{Needs, SharedHints};
 use crate::records::KeyFindings;
 use crate::records::key::KeyField;
 use crate::records::reshape::{Leftovers, Reshaping};
@@ -75,6 +75,9 @@ fn plan(options: &Options, is_one_group: bool, settings: &Settings) -> Result<(R
     let leftovers = Leftovers::asked_for(options.keep, options.drop).unwrap_or(usual);
     let mut reshaping = Reshaping::new(&options.contexts, leftovers, settings);
     reshaping.merges = options.merge || is_one_group;
+    if leftovers == Leftovers::Dropped && !has_contexts && !reshaping.merges && !options.sorted {
+        reshaping.selection.query.needs = Needs::MatchesToMove;
+    }
     let mut kinds = Vec::new();
     for context in Context::completed(&options.contexts) {
         let id = reshaping.context(context.path.as_deref())?;

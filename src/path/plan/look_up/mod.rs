@@ -1,0 +1,204 @@
+//! Proves that a query needs only the records that the keys of an index propose.
+//!
+//! Each path from the root must have a *keyed step*, of which all this holds:
+//!
+//! - The steps before it go down, and look at nothing but start tags. Those after it stay inside its element.
+//! - Every element that it may lead to is a record of the index.
+//! - Its predicates compare a key with constants, and nothing that is tested before that can be an error.
+//!
+//! And no other part of the query looks at the content of an ancestor. Then a record that is not proposed is one that
+//! a scan would pass without a word.
+
+mod conditions;
+mod indexable;
+mod levels;
+mod safety;
+mod tail;
+
+pub(in crate::path) use indexable::{check_indexed_key, check_indexed_records, plain_path};
+
+use super::reach::{Leaving, Reach, leaves_context};
+use super::{Plan, rewrite, simplify};
+use crate::base::report::lock;
+use crate::path::syntax::{Expr, Path, Start, Step, Under, parse};
+use crate::path::visitor::Variable;
+use crate::sax::{PathName, Settings, WholeInput, Wish, check_keys, witnesses_of};
+use crate::six::{Catalog, Proposal, Serving, Tables, Unserved, Wanted};
+use conditions::Conditions;
+use std::sync::{Arc, Mutex};
+
+/// A query with more paths from the root is not looked at.
+pub(super) const MOST_PATHS: usize = 64;
+
+const NO_KEY: &str = "its paths do not compare a key with a constant";
+
+/// What a tool needs of its input.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Needs {
+    /// Its visitor may look at anything.
+    #[default]
+    Everything,
+    /// The matches, and the start tags around them.
+    Matches,
+    /// Those, and of each input the prolog, the tags of the root and the epilog.
+    MatchesInRoot,
+    /// The same, with the comments beside the matches, and what tells the parents in two inputs apart.
+    MatchesToMove,
+    /// As `MatchesInRoot`, but only so many of the last matches.
+    LastMatches(u64),
+}
+
+/// The `-e` and `-k` of an index as expressions; `None` for one that cannot be parsed.
+struct Parsed {
+    recipe: String,
+    kinds: Vec<Option<Expr>>,
+    keys: Vec<Option<Expr>>,
+}
+
+struct QueryWish {
+    paths: Vec<Path>,
+    names: Vec<PathName>,
+    needs: Needs,
+    settings: Settings,
+    /// The files of a directory have the same.
+    parsed: Mutex<Option<Arc<Parsed>>>,
+}
+
+/// Makes two spellings of an expression equal.
+fn forget_watches(expr: &mut Expr) {
+    expr.operands_mut().iter_mut().for_each(forget_watches);
+    expr.inner_parts_mut().for_each(forget_watches);
+    if let Expr::Path(path) = expr {
+        path.steps.iter_mut().for_each(|step| step.watch = None);
+    }
+}
+
+/// The conditions of a step in the order in which they are tested, up to the first that depends on position.
+fn conjuncts(step: &Step) -> Vec<&Expr> {
+    let mut parts = Vec::new();
+    for predicate in step.predicates.iter().take_while(|predicate| !predicate.is_positional()) {
+        match predicate {
+            Expr::And(own) => parts.extend(own),
+            other => parts.push(other),
+        }
+    }
+    parts
+}
+
+impl Plan {
+    /// What an index may leave out for this plan, or why it may not. It must still have its routes.
+    pub(in crate::path) fn wish(&self, needs: Needs, settings: &Settings) -> Result<Arc<dyn Wish>, WholeInput> {
+        if needs == Needs::Everything {
+            return Err(WholeInput("this tool needs what lies outside the records too"));
+        }
+        let (top, inner): (Vec<_>, Vec<_>) = self.bindings[1..].iter().partition(|own| own.parent == Variable::ROOT);
+        if top.len() != self.top_paths.len() {
+            return Err(WholeInput("an expression needs the whole input"));
+        }
+        let mut paths = Vec::new();
+        for mut expr in self.top_paths.iter().cloned() {
+            forget_watches(&mut expr);
+            paths.extend(rewrite::branches(expr));
+        }
+        let has_predicate = |path: &Path| path.steps.iter().any(|step| !step.predicates.is_empty());
+        if paths.is_empty() || !(paths.iter().all(has_predicate) || matches!(needs, Needs::LastMatches(_))) {
+            return Err(WholeInput(NO_KEY));
+        }
+        if self.looks_into_ancestors() || inner.iter().flat_map(|own| &own.routes).any(|route| route.is_absolute) {
+            return Err(WholeInput("a path looks at other content than that of its record"));
+        }
+        Ok(Arc::new(QueryWish {
+            paths,
+            names: self.names(),
+            needs,
+            settings: settings.clone(),
+            parsed: Mutex::default(),
+        }))
+    }
+}
+
+impl QueryWish {
+    fn parsed(&self, catalog: &Catalog) -> Arc<Parsed> {
+        let mut known = lock(&self.parsed);
+        if let Some(parsed) = known.as_ref().filter(|parsed| parsed.recipe == catalog.recipe) {
+            return parsed.clone();
+        }
+        let mut settings = self.settings.clone();
+        settings.namespaces.clone_from(&catalog.namespaces);
+        settings.arguments.clear();
+        let parsed = |text: &str, under| {
+            let mut expr = parse(text, under, false, &settings).ok()?;
+            simplify(&mut expr);
+            Some(expr)
+        };
+        let kinds = catalog.kinds.iter().map(|kind| parsed(&kind.path, Under::Records)).collect();
+        let keys = catalog.keys.iter().map(|key| parsed(&key.expression, Under::Item)).collect();
+        known.insert(Arc::new(Parsed { recipe: catalog.recipe.clone(), kinds, keys })).clone()
+    }
+
+    /// Tries each step of a path as its keyed one.
+    fn wanted_by(path: &Path, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
+        let mut reason = Unserved::from(NO_KEY);
+        for (index, step) in path.steps.iter().enumerate().filter(|(_, step)| !step.predicates.is_empty()) {
+            match Self::wanted_at(path, index, tables, parsed) {
+                Err(why @ Unserved::Because(_)) => reason = why,
+                settled => return settled,
+            }
+            let is_by_tag = !step.is_positional() && !Reach::of(&step.predicates, false).needs_content;
+            if !is_by_tag || !safety::cannot_fail_all(&step.predicates, tables)? {
+                break;
+            }
+        }
+        Err(reason)
+    }
+
+    fn wanted_at(path: &Path, index: usize, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
+        if leaves_context(&path.steps[index + 1..]) != Leaving::No {
+            return Err("a path goes on to what lies outside its record".into());
+        }
+        let mut covers = Vec::new();
+        for (kind, indexed) in parsed.kinds.iter().enumerate() {
+            covers.push(levels::leads_only_to_records(path, index, kind, indexed.as_ref(), tables)?);
+        }
+        if !covers.contains(&true) {
+            return Err("a path may lead to elements that are not among its records".into());
+        }
+        let keys = tables.catalog.keys.iter().zip(&parsed.keys);
+        let keys = keys.map(|(facts, expr)| expr.as_ref().filter(|_| covers[facts.kind])).collect();
+        Conditions { tables, keys }.all(&conjuncts(&path.steps[index]))
+    }
+}
+
+impl Wish for QueryWish {
+    fn propose(&self, tables: &Tables, may_follow_logs: bool) -> Serving<Proposal> {
+        let catalog = &tables.catalog;
+        let has_usual_records = self.paths.iter().any(|path| path.start == Start::UsualParent);
+        if !catalog.is_log && catalog.roots > 1 && (has_usual_records || self.needs != Needs::Matches) {
+            return Err("the file begins like a document, but has several top-level elements".into());
+        }
+        if !catalog.is_log && has_usual_records && may_follow_logs {
+            return Err("what * means depends on the inputs before it".into());
+        }
+        if let (Needs::LastMatches(count), [path]) = (self.needs, &self.paths[..])
+            && path.steps.iter().all(|step| step.predicates.is_empty())
+        {
+            if self.settings.time.is_some() {
+                return Err("--time may leave out the last records".into());
+            }
+            witnesses_of(&self.names, tables)?;
+            return tail::last_records(path, count, tables, &self.settings);
+        }
+        check_keys(catalog, &self.settings)?;
+        if self.needs == Needs::MatchesToMove && (catalog.has_loose_comments || catalog.ancestors > 1) {
+            return Err("the tool looks at the comments and the parents around the records".into());
+        }
+        let parsed = self.parsed(catalog);
+        let each = self.paths.iter().map(|path| Self::wanted_by(path, tables, &parsed));
+        let wanted = Wanted::Any(each.collect::<Serving<_>>()?);
+        let mut proposal = Proposal::of(&wanted, witnesses_of(&self.names, tables)?, tables, self.settings.memory)?;
+        if self.needs != Needs::Matches {
+            proposal.keep_the_root();
+        }
+        Ok(proposal)
+    }
+}
