@@ -22,7 +22,8 @@ conflicts are listed, -i and -o replace nothing, and standard output ends in a c
 
 Or CHANGES holds plain records, which -e and -k after --with describe if they differ from the others. Each replaces the
 record of its name and key, or is added. One that meets --delete removes it. A deletion that is named like no record
-and no update, as PubMed's DeleteCitation is, removes the record of each key that it lists. The last change of a record
+and no update, as PubMed's DeleteCitation is, removes the record of each key that it lists. If its keys are its own
+attributes, --delete must name it for that, so that deleting a way never deletes a node. The last change of a record
 wins. A change that fits several records is a conflict. One without a key is an error, and so are CHANGES without any
 element, since the command that made them may have failed.
 

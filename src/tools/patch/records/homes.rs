@@ -229,9 +229,12 @@ impl Homes {
         self.lists > 0
     }
 
-    /// Takes each name that only deletions have for that of a list, and returns their local names.
-    pub(super) fn suppose_lists(&mut self) -> Vec<Vec<u8>> {
-        self.uses.iter_mut().for_each(|own| own.is_list = !own.is_wanted && !own.is_ancestor);
+    /// Takes each name that only deletions have for that of a list, if `may_list` allows it. Returns their local names.
+    pub(super) fn suppose_lists(&mut self, may_list: impl Fn(&[u8]) -> bool) -> Vec<Vec<u8>> {
+        let allowed: Vec<bool> = self.local_names().map(may_list).collect();
+        for (own, is_allowed) in self.uses.iter_mut().zip(allowed) {
+            own.is_list = is_allowed && !own.is_wanted && !own.is_ancestor;
+        }
         let names = self.local_names().zip(&self.uses).filter(|(_, own)| own.is_list);
         let names: Vec<_> = names.map(|(name, _)| name.to_vec()).collect();
         self.lists = names.len();

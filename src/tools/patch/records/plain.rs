@@ -132,6 +132,20 @@ pub(super) struct Plain {
 }
 
 impl Plain {
+    /// Whether a deletion of this local name may list the keys of other records.
+    ///
+    /// `<way id="1"/>` is a record with its own key, even if the input happens to have no way. So one whose keys are all
+    /// its attributes is a list only if `--delete` picks it by its name, or picks every change.
+    pub(super) fn may_list(&self, local_name: &[u8]) -> bool {
+        let mut keys = self.records.iter().flat_map(|own| &own.keys);
+        if !keys.all(|key| key.path.starts_with('@')) {
+            return true;
+        }
+        let condition = self.delete.as_deref().unwrap_or_default().trim();
+        let mut words = condition.split(|letter: char| !letter.is_alphanumeric() && !"_-.".contains(letter));
+        condition == "true()" || words.any(|word| word.as_bytes() == local_name)
+    }
+
     /// Adds the kinds, and returns their keys and conditions. `targets` are the keys of the records to be patched.
     pub(super) fn select(&self, targets: &Keys, selection: &mut Selection) -> Result<(Keys, Vec<FieldId>)> {
         let mut keys = Keys::select(&self.records, selection, targets.is_lenient)?;

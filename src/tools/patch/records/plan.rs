@@ -76,7 +76,8 @@ impl Plan {
         } else {
             let has_content = self.plain.read(with, &host, &self.keys, &mut unsorted, settings)?;
             needs_a_record = unsorted.is_empty() && has_content;
-            surveys::find_lists(&self.records, &mut unsorted.homes, inputs, settings)?;
+            let may_list = |name: &[u8]| self.plain.may_list(name);
+            surveys::find_lists(&self.records, may_list, &mut unsorted.homes, inputs, settings)?;
         }
         let (changes, mut homes) = unsorted.sorted(settings)?;
         homes.open_slots();

@@ -55,11 +55,12 @@ impl Sequence for NameSearch<'_> {
 /// Finds out which deletions are named like no record, and so are lists of keys.
 pub(super) fn find_lists(
     records: &[Records],
+    may_list: impl Fn(&[u8]) -> bool,
     homes: &mut Homes,
     inputs: &mut Vec<Input>,
     settings: &Settings,
 ) -> Result<()> {
-    if !homes.suppose_lists().iter().any(|name| may_select(records, name)) {
+    if !homes.suppose_lists(may_list).iter().any(|name| may_select(records, name)) {
         return Ok(());
     }
     let paths: Vec<_> = records.iter().map(|own| Records { path: own.path.clone(), keys: Vec::new() }).collect();
