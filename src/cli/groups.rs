@@ -133,6 +133,8 @@ pub fn quota_options(quotas: &InOrder<Quota>, leftovers: &Leftovers) -> head::Op
     if !matches!(flags.peek(), Some(Quota::Context(_))) {
         contexts.push(Context::new(None, vec![default.clone()]));
     }
+    // How many `-e` have come since the last `-n`.
+    let mut waiting = 0;
     for flag in flags {
         match (flag, contexts.last_mut()) {
             (Quota::Context(path), _) => contexts.push(Context::new(Some(path), vec![default.clone()])),
@@ -140,11 +142,15 @@ pub fn quota_options(quotas: &InOrder<Quota>, leftovers: &Leftovers) -> head::Op
                 let implied = context.items.pop_if(|item| item.path.is_none());
                 let count = implied.map_or(default.count, |item| item.count);
                 context.items.push(head::Item { path: Some(path), count });
+                waiting += 1;
             }
             (Quota::Number(count), Some(context)) => {
-                if let Some(item) = context.items.last_mut() {
+                // Several `-e` in a row share it, though not in the paper's form.
+                let sharers = if context.path.is_none() { waiting.max(1) } else { 1 };
+                for item in context.items.iter_mut().rev().take(sharers) {
                     item.count = count;
                 }
+                waiting = 0;
             }
             (_, None) => unreachable!("a context is there before the first -e or -n"),
         }

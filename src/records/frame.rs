@@ -116,8 +116,8 @@ impl Frame {
             return Err(Self::no_verdict(&kind.name));
         }
         let findings = self.shared_findings.clone().unwrap_or_default();
-        for (number, (key, kind)) in self.required_fields.iter().enumerate() {
-            findings.add(number, &key.name, self.tally.of(*kind) > 0, self.engine.has_found(key.variable));
+        for (key, kind) in &self.required_fields {
+            findings.add(&key.name, self.tally.of(*kind) > 0, self.engine.has_found(key.variable));
         }
         if self.shared_findings.is_some() { Ok(()) } else { findings.check() }
     }

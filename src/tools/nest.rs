@@ -39,11 +39,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     selection.surroundings = Surroundings::Runs;
     selection.copies_markup = true;
     let mut rules = Vec::new();
-    for item in &options.items {
+    for (index, own) in options.items.iter().enumerate() {
+        // Several `-e` in a row share what follows them.
+        let item =
+            options.items[index..].iter().find(|later| later.count.is_some() || !later.keys.is_empty()).unwrap_or(own);
         if item.count == Some(0) || (item.count.is_some() && !item.keys.is_empty()) {
             return Err(Error::usage("each -e takes either keys with -k, or a count above 0 with -n"));
         }
-        let kind = selection.elements(item.path.as_deref())?;
+        let kind = selection.elements(own.path.as_deref())?;
         let mut keys = Vec::new();
         for key in &item.keys {
             keys.push(KeyField::add(&mut selection, kind, &key.parse()?)?);

@@ -181,7 +181,8 @@ impl Number {
     }
 
     fn apply(self, operator: &str, other: Self) -> Self {
-        let (exact, double): (fn(i128, i128) -> Option<i128>, f64) = match operator {
+        type Checked = fn(i128, i128) -> Option<i128>;
+        let (exact, double): (Checked, f64) = match operator {
             "+" => (i128::checked_add, self.double() + other.double()),
             "-" => (i128::checked_sub, self.double() - other.double()),
             "*" => (i128::checked_mul, self.double() * other.double()),

@@ -54,6 +54,8 @@ pub(crate) struct OutDir {
     /// Those of runs with another number of shards.
     stale_claims: Vec<PathBuf>,
     staging: Arc<Staging>,
+    /// The tool has found no record, perhaps by a slip in `-e`. Then no earlier file may go.
+    pub(crate) is_barren: bool,
     is_committed: bool,
 }
 
@@ -76,6 +78,7 @@ impl OutDir {
             report: terms.report,
             earlier: BTreeMap::new(),
             stale_claims: Vec::new(),
+            is_barren: false,
             is_committed: false,
             staging: Arc::new(Staging::new(path, shard.map_or(0, |shard| shard.number))),
         };
@@ -215,6 +218,11 @@ impl OutDir {
         // A shard of many files may well get none.
         if !doomed.is_empty() && !self.report.has_content() && self.shard.is_none() {
             let cause = format!("the input was empty, so the files in {} are left as they are", self.path.display());
+            return Err(Error::new(ErrorKind::Io, cause));
+        }
+        if !doomed.is_empty() && self.is_barren && self.shard.is_none() {
+            let cause =
+                format!("the input has no record, so the files in {} are left as they are", self.path.display());
             return Err(Error::new(ErrorKind::Io, cause));
         }
         let keeps_old = self.inputs.has_pipe && self.family != Family::Tables && self.report.tally().doubts > 0;

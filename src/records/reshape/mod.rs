@@ -31,6 +31,7 @@ mod contexts;
 pub(crate) use arranger::{Arranger, Destination, Dressed, Grouping};
 pub(crate) use body::Leftovers;
 pub(crate) use placer::Placer;
+pub(crate) use stage::Stage;
 
 use super::contexts::Context;
 use super::dropped::Dropped;
@@ -47,6 +48,21 @@ use contexts::Contexts;
 use parents::Parents;
 use roots::Roots;
 use wrappers::Wrappers;
+
+/// Gives a stage all inputs as one document, under the first root. The selection must be as for [`Reshaping`].
+pub(crate) fn run_as_one(
+    mut selection: Selection,
+    stage: impl Stage,
+    inputs: Vec<Input>,
+    settings: &Settings,
+) -> Result<()> {
+    selection.host = Some(Host::FirstDocument);
+    let mut frame = Frame::new(selection, settings)?;
+    frame.engine.tell_logs();
+    let mut roots = Roots::new(stage, None, settings)?;
+    frame.run_in_order(&mut roots, inputs)?;
+    roots.finish(&settings.report)
+}
 
 /// A run of xsort, xhead or xtail, while it is being set up.
 pub(crate) struct Reshaping {
@@ -133,6 +149,10 @@ impl Reshaping {
             body.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
         } else if result.is_ok() && !body.dropped.is_empty() {
             // Whole records under their ancestors are what was asked for, but they must not replace the only copy.
+            settings.report.note_loss();
+        }
+        if result.is_ok() && self.leftovers == Leftovers::Dropped && frame.tally.total() == 0 && body.stop.is_none() {
+            // `--drop` means the rest to go, and not everything because of a slip in `-e`.
             settings.report.note_loss();
         }
         body.placer.writer.conclude(result, body.looks_whole)?;

@@ -6,7 +6,7 @@ use crate::records::record::{KindId, Record};
 use crate::sax::{Event, Flow};
 
 /// Depths are those of the output, and count the element of a tag too. Of an event, only its kind and its bytes count.
-pub(super) trait Stage {
+pub(crate) trait Stage {
     /// Comes just before the first element. With `is_elsewhere`, the root's own tags will not come.
     fn begin(&mut self, destination: &Destination, is_elsewhere: bool) -> Result<()>;
 

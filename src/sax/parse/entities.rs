@@ -62,14 +62,18 @@ impl General<'_> {
     }
 
     /// Counts a reference to an unknown entity, and says whether it must become text for the output to be readable.
-    pub(in crate::sax) fn must_spell_out(&mut self) -> bool {
+    /// That changes what it says, so only `--lenient` allows it.
+    pub(in crate::sax) fn must_spell_out(&mut self) -> Result<bool> {
         let must = !self.document.prolog.keeps_unknown_entities();
         let is_seen = matches!(self.document.mute, Mute::Off | Mute::Copy);
         // Which of them the handler leaves out depends on how the input was read, and the count must not.
-        if self.repairs.lenient || (must && is_seen) {
+        if self.repairs.lenient {
             self.repairs.count(Damage::UnknownEntity);
+        } else if must && is_seen {
+            let cause = "this entity is of a missing DTD, and the output has no DOCTYPE that could declare it";
+            return Err(Error::dtd(cause).with_remedy("name the DTD with --dtd, or use --lenient"));
         }
-        must
+        Ok(must)
     }
 
     /// A reference in content.
@@ -82,7 +86,7 @@ impl General<'_> {
             }
             Reference::Entity { name, length } => match self.resolve(name, Position::Text)? {
                 Resolved::Text(text) => return self.expand(name, text, handler).map(|()| Step::Took(length)),
-                Resolved::Unknown if self.must_spell_out() => {
+                Resolved::Unknown if self.must_spell_out()? => {
                     respell(Resolved::NoReference, 1, Position::Text, &mut written)
                 }
                 Resolved::Unknown => {

@@ -103,7 +103,7 @@ impl General<'_> {
         // What paths see of the tag, which may differ from what is copied.
         let (mut seen, as_text) =
             (raw, if flags & flag::UNRESOLVED != 0 { with_entities_as_text(raw) } else { Vec::new() });
-        if !as_text.is_empty() && self.must_spell_out() {
+        if !as_text.is_empty() && self.must_spell_out()? {
             (raw, seen, flags) = (&as_text, &as_text, flags & !flag::UNRESOLVED);
         } else if !as_text.is_empty() && self.repairs.lenient {
             seen = &as_text;

@@ -8,6 +8,9 @@ use crate::io::{SpillBuffer, varint};
 use crate::sax::Settings;
 use crate::sort::{Payload, Sorter};
 
+/// Takes the pieces of a partner.
+type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
 /// Partners that take no more bytes are cheaper to repeat than to fetch.
 const SHORT_GROUP: u64 = 96;
 
@@ -90,7 +93,7 @@ impl Answers {
     ) -> Result<u64> {
         let mut text = text.reader(0..text.len());
         let mut shapes = shapes.reader(0..shapes.len());
-        let mut write = |record: Number, copy: &mut dyn FnMut(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>| {
+        let mut write = |record: Number, copy: &mut dyn FnMut(Take) -> Result<()>| {
             while record != (weaver.records + 1).to_be_bytes() {
                 weaver.write_alone(Shape::load(&mut shapes)?, &mut text)?;
             }

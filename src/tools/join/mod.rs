@@ -118,7 +118,12 @@ pub fn run(
     // The rest of the budget is for the hash table, or for the document that waits.
     let sorter = Sorter::new(settings.budget().at_most(settings.memory / 4 * 3), settings.threads);
     let mut partners = Partners::new(partner_fields, sorter, settings);
-    Frame::new(selection, &side)?.run_in_order(&mut partners, vec![with])?;
+    let mut partner_frame = Frame::new(selection, &side)?;
+    partner_frame.run_in_order(&mut partners, vec![with])?;
+    if options.keep == Keep::Matched && partner_frame.tally.total() == 0 {
+        // A slip in `-e`, or a failed command before this one, must not empty a file.
+        settings.report.note_loss();
+    }
 
     let weaver = Weaver::new(output, options.keep);
     let mut joiner = Joiner::new(partners, writes_partners.then_some(host), record_fields, weaver, settings);

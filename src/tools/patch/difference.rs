@@ -68,11 +68,11 @@ pub(super) fn damaged(what: &str) -> Error {
 
 /// Whether an input whose first elements have these names is a difference.
 pub(super) fn is_difference(names: &[Vec<u8>]) -> bool {
-    match names.iter().map(Vec::as_slice).collect::<Vec<_>>()[..] {
-        [b"diff"] | [b"diff", b"diff", ..] => true,
-        [b"diff", b"added" | b"removed" | b"changed", b"key" | b"path", ..] => true,
-        _ => false,
-    }
+    let names: Vec<_> = names.iter().map(Vec::as_slice).collect();
+    matches!(
+        names[..],
+        [b"diff"] | [b"diff", b"diff", ..] | [b"diff", b"added" | b"removed" | b"changed", b"key" | b"path", ..]
+    )
 }
 
 #[derive(Clone, Copy, PartialEq)]

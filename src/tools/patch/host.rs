@@ -173,6 +173,12 @@ fn has_whole_tag(head: &[u8]) -> bool {
 impl Destination for Host<'_> {
     fn accepts_declared(&mut self, name: &[u8], expansion: &[u8]) -> bool {
         let Some(dtd) = &self.declared.dtd else { return false };
+        // `--dtd` gives a document entities that the next reader will not know, unless its DOCTYPE leads to them.
+        let doctype = self.declared.doctype.as_deref().unwrap_or_default();
+        let mentions = |word: &[u8]| memchr::memmem::find(doctype, word).is_some();
+        if !(mentions(b"SYSTEM") || mentions(b"PUBLIC") || mentions(name)) {
+            return false;
+        }
         let mut references = MOST_NESTED_REFERENCES;
         after_entity(dtd, name, expansion, &mut references).is_some_and(<[u8]>::is_empty)
     }

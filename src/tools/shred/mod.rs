@@ -34,13 +34,14 @@ use rows::Shredder;
 use std::sync::Arc;
 
 /// Writes the tables.
-pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
+pub fn run(options: &Options, mut inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if !matches!(options.format, Format::Csv | Format::Parquet) {
         return Err(Error::usage("the files of the tables are CSV or Parquet"));
     }
     if options.shapes.is_empty() {
         refuse_inference_in_shard(settings)?;
     }
+    let options = &with_known_records(options, &mut inputs, settings)?;
     let directory = options.out_dir.as_ref().map(|path| settings.out_dir(path, Family::Tables, &inputs)).transpose()?;
     let mut work = Work::plan(options, inputs, settings)?;
     let Some(directory) = directory else { return write_database(work, output) };
@@ -48,6 +49,26 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let mut files = Files::new(&layout, directory, options.format, settings)?;
     work.fill(&mut files, &layout)?;
     files.finish()
+}
+
+/// A log of one record looks like a document. A database that has such records already tells that it is none.
+#[cfg(feature = "sqlite")]
+fn with_known_records(options: &Options, inputs: &mut Vec<Input>, settings: &Settings) -> Result<Options> {
+    let mut options = options.clone();
+    let Some(path) = options.append_to.as_ref().filter(|path| options.records.is_empty() && path.exists()) else {
+        return Ok(options);
+    };
+    let names = crate::records::first_look::first_look(inputs, 2, settings)?.names;
+    let Some(top) = names.first().filter(|&top| names.get(1) != Some(top)) else { return Ok(options) };
+    if append::has_records_called(path, &String::from_utf8_lossy(top))? {
+        options.records = vec!["/*".into()];
+    }
+    Ok(options)
+}
+
+#[cfg(not(feature = "sqlite"))]
+fn with_known_records(options: &Options, _: &mut [Input], _: &Settings) -> Result<Options> {
+    Ok(options.clone())
 }
 
 #[cfg(feature = "sqlite")]

@@ -37,7 +37,7 @@ pub(super) struct Database {
     pub(super) untyped: Vec<(usize, usize)>,
 }
 
-fn failure(path: Option<&Path>, error: &rusqlite::Error) -> Error {
+pub(super) fn failure(path: Option<&Path>, error: &rusqlite::Error) -> Error {
     match path {
         Some(path) => Error::new(ErrorKind::Io, format!("cannot add to {}: {error}", path.display())),
         None => Error::new(ErrorKind::Io, format!("cannot write the database: {error}"))
@@ -94,7 +94,7 @@ pub fn stored_checkpoint(database: &Path, name: &str) -> Result<Option<String>> 
     read_checkpoint(&connect(database)?, name).map_err(|error| failure(Some(database), &error))
 }
 
-fn connect(path: &Path) -> Result<Connection> {
+pub(super) fn connect(path: &Path) -> Result<Connection> {
     // SQLite has meanings of its own for relative names such as :memory:.
     let absolute = std::path::absolute(path).map_err(|error| Error::io(path.display(), &error))?;
     #[expect(clippy::disallowed_methods, reason = "a transaction only adds to the file, and replaces nothing")]

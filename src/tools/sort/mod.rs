@@ -38,7 +38,8 @@ use streams::{Block, Later, ReadLater};
 pub struct Item {
     /// `None` is the default, `*`.
     pub path: Option<String>,
-    /// Without keys, a record's text is its key, and under a context the items keep their order.
+    /// Without any, they are those of the next `-e` that has some, or else a record's text is its key.
+    /// Under a context, items without keys keep their order.
     pub keys: Vec<Key>,
 }
 
@@ -81,13 +82,16 @@ fn plan(options: &Options, is_one_group: bool, settings: &Settings) -> Result<(R
     let mut kinds = Vec::new();
     for context in Context::completed(&options.contexts) {
         let id = reshaping.context(context.path.as_deref())?;
-        for mut item in context.items {
+        for (index, item) in context.items.iter().enumerate() {
             let kind = reshaping.kind(id, item.path.as_deref())?;
-            if item.keys.is_empty() && !has_contexts {
-                item.keys.push(".".parse()?);
-            }
+            // Several `-e` in a row share the keys that follow them, though not in the paper's form.
+            let keys = match context.items[index..].iter().find(|later| !later.keys.is_empty()) {
+                _ if has_contexts => item.keys.clone(),
+                Some(later) => later.keys.clone(),
+                None => vec![".".parse()?],
+            };
             let mut fields = Vec::new();
-            for key in &item.keys {
+            for key in &keys {
                 let mut field = KeyField::add(&mut reshaping.selection, kind, key)?;
                 field.is_descending ^= options.reverse;
                 fields.push(field);

@@ -58,6 +58,14 @@ impl<'a> Dealer<'a> {
         pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes))
     }
 
+    /// Adds the content of a document that has no record.
+    pub(super) fn document(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
+        if !matches!(self.rule, Rule::Key) && !self.parts.can_hold(levels) {
+            self.parts.begin_numbered()?;
+        }
+        self.put(levels, piece, bytes)
+    }
+
     /// Adds what is in no record to the part of the last record.
     pub(super) fn tail(&mut self, levels: &[Level], piece: &Piece, bytes: &SpillBuffer) -> Result<()> {
         if !matches!(self.rule, Rule::Key) && !self.parts.is_open() {

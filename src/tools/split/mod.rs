@@ -11,6 +11,7 @@ use crate::base::error::{Error, Result};
 use crate::io::gate::Family;
 use crate::io::{Input, SpillBuffer};
 use crate::records::key::KeyField;
+use crate::records::reshape::run_as_one;
 use crate::records::{Frame, Selection, Surroundings};
 use crate::sax::Settings;
 use crate::sort::Sorter;
@@ -68,7 +69,6 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
             keys.push(KeyField::add(&mut selection, id, &key.parse()?)?);
         }
     }
-    let mut frame = Frame::new(selection, settings)?;
     let buffer = || SpillBuffer::new(settings.budget().sequential());
     let family = if options.rule == Rule::Key { Family::Keyed } else { Family::Sequence };
     let parts = Parts::new(settings.out_dir(&options.out_dir, family, &inputs)?, buffer());
@@ -79,7 +79,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
         _ => Rest::Once,
     };
     let mut splitter = Splitter::new(keys, rest, dealer, buffer(), settings.lenient);
-    frame.run_in_order(&mut splitter, inputs)?;
-    splitter.finish(&settings.report)?;
+    if options.rule == Rule::Key {
+        // A key has one part, and so one root, whatever inputs its records come from.
+        run_as_one(selection, &mut splitter, inputs, settings)?;
+    } else {
+        let mut frame = Frame::new(selection, settings)?;
+        frame.engine.tell_logs();
+        frame.run_in_order(&mut splitter, inputs)?;
+    }
+    splitter.conclude(&settings.report)?;
     splitter.dealer.parts.directory.commit()
 }

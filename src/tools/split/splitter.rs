@@ -6,8 +6,9 @@ use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
 use crate::records::key::KeyField;
-use crate::records::{Between, Consumer, Record, Sequence};
-use crate::sax::{DocumentType, Event, Kind};
+use crate::records::reshape::{Destination, Stage};
+use crate::records::{Between, Consumer, KindId, Record, Sequence};
+use crate::sax::{DocumentType, Event, Flow, Kind, TopLevel};
 use crate::value::Unreadable;
 
 /// What becomes of the content that is in no record.
@@ -32,6 +33,8 @@ struct Prolog {
     /// Its elements would mean something else, or nothing, without the DOCTYPE.
     is_needed: bool,
     may_be_needed: bool,
+    /// The input is a document, and no log.
+    has_root: bool,
 }
 
 pub(super) struct Splitter<'a> {
@@ -151,7 +154,20 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
+    /// Gives a document without records a part that it fits in. Before the next root, it would make a second one.
+    fn hand_over_barren_root(&mut self, start: u64, content: u64) -> Result<()> {
+        if let Some(root) = self.levels.last_mut().filter(|root| root.markup.ends_with(b"/>")) {
+            root.markup.remove(root.markup.len() - 2);
+        }
+        let piece = Piece { depth: 2, bytes: content..self.solid_end.max(content) };
+        self.dealer.document(&self.levels, &piece, &self.bytes)?;
+        self.bytes.truncate(start);
+        self.solid_end = start;
+        Ok(())
+    }
+
+    pub(super) fn conclude(&mut self, report: &Report) -> Result<()> {
+        self.dealer.parts.directory.is_barren = self.first.is_none();
         if self.first.is_some() {
             // A prolog that has been written must not come again.
             self.levels[0] = Level::default();
@@ -178,17 +194,28 @@ impl Splitter<'_> {
                 self.prolog.fresh.extend_from_slice(&self.prolog.doctype);
             }
             Kind::Start => self.open(event, depth)?,
-            Kind::End if self.unproven.pop().is_none() => {
-                self.hand_over_tail()?;
-                self.levels.pop();
-            }
-            Kind::End => {
-                self.levels.pop();
-                self.retain(event)?;
-            }
+            Kind::End => self.close(event, depth)?,
             _ => self.retain(event)?,
         }
         Ok(())
+    }
+
+    fn close(&mut self, tag: &Event, depth: usize) -> Result<()> {
+        let is_root = depth == 1 && self.prolog.has_root && self.rest != Rest::Dropped;
+        match self.unproven.pop() {
+            None => self.hand_over_tail()?,
+            Some((start, content)) if is_root => self.hand_over_barren_root(start, content)?,
+            Some(_) => self.retain(tag)?,
+        }
+        self.levels.pop();
+        Ok(())
+    }
+
+    fn take_record(&mut self, record: &Record, depth: usize, declarations: &[u8]) -> Result<()> {
+        self.prolog.is_needed |= record.has_unresolved;
+        self.begin_record(depth)?;
+        record.copy_with(declarations, |bytes| self.bytes.append(bytes))?;
+        self.end_record(record)
     }
 
     fn begin_record(&mut self, depth: usize) -> Result<()> {
@@ -234,6 +261,7 @@ impl Splitter<'_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.prolog.has_root = declared.begins_input && declared.opening.top_level == TopLevel::Root;
         let has_external_markup = declared.dtd.as_ref().is_some_and(|dtd| dtd.has_external_markup);
         self.prolog.may_be_needed = declared.has_defaults || declared.absent.is_some() || has_external_markup;
         self.prolog.is_needed = self.prolog.may_be_needed && (self.prolog.is_needed || declared.has_defaults);
@@ -243,10 +271,7 @@ impl Splitter<'_> {
 
 impl Consumer for Splitter<'_> {
     fn record(&mut self, record: &Record) -> Result<()> {
-        self.prolog.is_needed |= record.has_unresolved;
-        self.begin_record(record.depth)?;
-        record.markup.copy(|bytes| self.bytes.append(bytes))?;
-        self.end_record(record)
+        self.take_record(record, record.depth, &[])
     }
 
     fn between(&mut self, piece: &Between) -> Result<()> {
@@ -259,3 +284,42 @@ impl Consumer for Splitter<'_> {
 }
 
 impl Sequence for Splitter<'_> {}
+
+/// The same, for inputs that have been made one.
+impl Stage for &mut Splitter<'_> {
+    fn begin(&mut self, destination: &Destination, _: bool) -> Result<()> {
+        self.document(&destination.declared)
+    }
+
+    fn next_input(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn forget_blank(&mut self) {
+        self.blank.get_or_insert_default().clear();
+    }
+
+    fn event(&mut self, event: &Event, depth: usize) -> Result<()> {
+        self.outside(event, depth)
+    }
+
+    fn record(&mut self, record: &Record, depth: usize, declarations: &[u8]) -> Result<()> {
+        self.take_record(record, depth, declarations)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn wants(&self, _: KindId) -> bool {
+        true
+    }
+
+    fn idle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn stop(&self) -> Option<Flow> {
+        None
+    }
+}

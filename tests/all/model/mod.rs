@@ -36,7 +36,7 @@ impl Case {
         let shell = Shell::new();
         let layout = LAYOUTS[seed as usize % LAYOUTS.len()];
         let prefix = (random.u8(..3) == 0).then_some("a");
-        let file_count = if seed as usize / LAYOUTS.len() % 2 == 0 { 1 } else { 3 };
+        let file_count = if (seed as usize / LAYOUTS.len()).is_multiple_of(2) { 1 } else { 3 };
         let mut nodes = Vec::new();
         let mut files = Vec::new();
         let mut next_id = 0;

@@ -66,9 +66,9 @@ impl Finder {
             Self::InMemory(keys) => Ok(Found { group: keys.find(wanted).map(u64::from), ..Found::default() }),
             Self::Merging { next, key, last } => {
                 if *wanted < **last {
-                    return Err(Error::usage(
-                        "this record is out of key order; sort the file with xsort, or leave out --sorted",
-                    ));
+                    let remedy =
+                        "sort the file with xsort and one -e for all records, as in -e 'a | b', or leave out --sorted";
+                    return Err(Error::usage("this record is out of key order").with_remedy(remedy));
                 }
                 wanted.clone_into(last);
                 let first = *next;

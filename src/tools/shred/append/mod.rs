@@ -9,7 +9,7 @@ mod schema;
 use super::layout::{Kind, Layout, Origin, Table};
 use super::names::Names;
 use super::sql::{Dialect, create_index, create_table, define_column, identifier, type_name};
-use super::sqlite::{Database, check_width};
+use super::sqlite::{Database, check_width, connect, failure};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::table::shape::{Handling, Shape};
@@ -17,6 +17,7 @@ use crate::table::survey::PathId;
 use crate::table::types::ColumnType;
 use adapt::{adapt, unclear};
 use schema::{Schema, StoredTable};
+use std::path::Path;
 
 /// Changes the database so that it has room for the records, and returns where they go.
 /// `names` has, for each kind, the name that its `-e` says.
@@ -47,6 +48,12 @@ pub(super) fn prepare(
     database.execute(&plan.script)?;
     database.untyped = plan.untyped;
     Ok(plan.layout)
+}
+
+/// Whether the database in a file has a table for records of this name.
+pub(super) fn has_records_called(path: &Path, name: &str) -> Result<bool> {
+    let schema = Schema::read(&connect(path)?).map_err(|error| failure(Some(path), &error))?;
+    Ok(schema.tables.iter().any(|table| table.parent.is_none() && table.mark().unwrap_or(&table.name) == name))
 }
 
 struct Plan<'a> {
