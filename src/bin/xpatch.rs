@@ -12,30 +12,50 @@ pub(crate) const TOOL: Tool = Tool {
     summary: "apply a difference, or a file of updates, to a document",
     usage: "[OPTIONS] --with DIFFERENCE [FILE...]\n[OPTIONS] ([-e PATH] (-k KEY)+)+ --with CHANGES ([-e PATH] (-k KEY)*)* [FILE...]",
     description: "\
-Copies its input, and replaces, deletes and adds records. No other byte changes, and entity references stay as they
-are. It reports how many of each there were, and how many deletions found nothing. A record is known by its name and
-its keys, as in xdiff(1). Either side may be larger than -m.
+xpatch copies its input, and replaces, deletes and adds records. It reports how many of each there were,
+and how many deletions found nothing. A record is known by its name and its keys, as in xdiff(1). Either
+side may be larger than -m.
 
-CHANGES may be what xdiff --format xml wrote with the same -e and -k, or with none. Each old record or node in it must
-then be there as it was, as far as xdiff can tell, and nothing that it adds may be there already. Otherwise the
-conflicts are listed, -i and -o replace nothing, and standard output ends in a comment that is never closed.
+All else stays as it is written, including entity references. Under -i the file also keeps its encoding.
+Any other output is UTF-8.
 
-Or CHANGES holds plain records, which -e and -k after --with describe if they differ from the others. Each replaces the
-record of its name and key, or is added. One that meets --delete removes it. A deletion that is named like no record
-and no update, as PubMed's DeleteCitation is, removes the record of each key that it lists. If its keys are its own
-attributes, --delete must name it for that, so that deleting a way never deletes a node. The last change of a record
-wins. A change that fits several records is a conflict. One without a key is an error, and so are CHANGES without any
-element, since the command that made them may have failed.
+The file after --with may be a difference that xdiff --format xml wrote. Give xpatch the same -e and -k
+as xdiff had, or none if it had none. Each old record or node of the difference must be in the input as
+it was, as far as xdiff can tell. Nothing that the difference adds may be there already.
 
-A new record goes under its own parent, after the last of its name, and is indented as that is. The parent is known by
-its attributes, or without any by its first child, or by the records beside the new one. If the input lacks it, it is
-made, with just those attributes or that child. A plain record in a wrapper that the input does not have goes after the
-last of its name anywhere, or into the element that -e names as its parent, or after the last record, or into the root.
---sorted says that the records are in the order that xsort gives with the same -k. New ones then go to their place, and
-a record that is out of order is an error.
+Anything else is a conflict. xpatch lists the conflicts, and -i and -o replace nothing. Standard output
+ends in a comment that is never closed.
 
--i takes a dump of many files as one. Each change goes to the file that has its key, and new records go to the last.
-All files are replaced together, or none is.",
+The file after --with may instead hold plain records. Each replaces the record with its name and key, or
+is added if there is none. If these records need other paths than those of the input, give -e and -k
+again after --with. The last change of a record wins.
+
+A plain record that meets --delete removes the record with its name and key. A deletion may be named like
+no record and no update, as PubMed's DeleteCitation is. It then removes the record of each key that it
+lists. If its keys are its own attributes, it does so only if --delete names it. So deleting a way never
+deletes a node.
+
+A change that fits several records is a conflict. A change without a key is an error. A file of changes
+without any element is an error too, since the command that made it may have failed.
+
+A new record goes under its own parent, after the last record of its name, and is indented like that
+record. The parent is known by its attributes. A parent without attributes is known by its first child,
+or by the records beside the new one. If the input lacks the parent, xpatch makes it, with just those
+attributes or that child.
+
+A plain record may lie in a wrapper that the input does not have. It then goes to the first of these
+places that exists:
+
+  after the last record of its name, anywhere
+  into the element that -e names as its parent
+  after the last record
+  into the root
+
+--sorted says that the records are in the order that xsort gives with the same -k. New records then go to
+their place in that order. A record that is out of order is an error.
+
+-i takes a dump of many files as one. Each change goes to the file that has its key, and new records go
+to the last file. All files are replaced together, or none is.",
     typical: "-e book -k @id --with changes.xml library.xml",
     examples: r#"Yesterday's file and a difference give today's:
 
@@ -68,10 +88,10 @@ xpatch: 0 added, 1 replaced, 1 deleted
 struct Flags {
     #[command(flatten)]
     sides: InOrder<Side>,
-    /// A plain record of CHANGES that meets this means a deletion
+    /// Take a record of CHANGES for a deletion if this is true of it
     #[arg(long, value_name = "EXPR")]
     delete: Option<String>,
-    /// The records are in key order, and new ones go to their place
+    /// Trust that the records are in key order, and put new ones in their place
     #[arg(long, conflicts_with = "time")]
     sorted: bool,
 }
