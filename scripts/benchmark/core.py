@@ -174,7 +174,7 @@ def building(bench: Bench) -> Table:
         release = bench.time_once(f"cargo build --release {flags}", status=0)
         sizes = [Path(copy, "target/release", tool.stem).stat().st_size / 1e6 for tool in PROJECT.glob("src/bin/*.rs")]
         bench.run(f"cargo test --no-run {flags}")
-        edited = Path(copy, "src/tools/delete.rs")
+        edited = Path(copy, "src/tools/delete/mod.rs")
         edited.write_text(edited.read_text() + "\n/// An edit.\npub fn added() {}\n")
         rebuild = bench.time_once(f"cargo test --no-run {flags}", status=0)
     return [

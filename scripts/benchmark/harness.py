@@ -59,15 +59,19 @@ def processor_seconds_of_children() -> float:
 
 
 class Bench:
-    def __init__(self, megabytes: int, writes_docs: bool) -> None:
-        self.megabytes, self.writes_docs = megabytes, writes_docs
+    def __init__(self, megabytes: int, gigabytes: int, tools: Path | None, writes_docs: bool) -> None:
+        self.megabytes = megabytes
+        self.gigabytes = gigabytes
+        self.writes_docs = writes_docs
         WORK.mkdir(parents=True, exist_ok=True)
-        os.environ["PATH"] = f"{PROJECT}/target/release:{WORK}/bin:{os.environ['PATH']}"
+        binaries = tools.resolve() if tools else PROJECT / "target" / "release"
+        os.environ["PATH"] = f"{binaries}:{WORK}/bin:{os.environ['PATH']}"
         os.environ["LC_ALL"] = "C"
         if missing := [name for file, name in DEBIAN_PEERS.items() if not shutil.which(file, os.F_OK)]:
             sudo = "" if os.geteuid() == 0 else "sudo "
             self.run(f"{sudo}apt-get update -qq && {sudo}apt-get install -y -qq {' '.join(missing)} >&2")
-        subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
+        if not tools:
+            subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
         shutil.copy(HERE / "biblio.dtd", WORK)
 
     def install_rust_peers(self) -> None:
