@@ -13,7 +13,8 @@ pub(crate) const TOOL: Tool = Tool {
     description: "\
 xtail keeps the last N records of all its inputs together. Each record stays whole, under its ancestors.
 The records of several documents stand under the first root. What is in no record is left out, unless you
-give --keep. Records that do not fit -m wait on disk.
+give --keep. Records that do not fit -m wait on disk. With an index from xsix it reads only the end, also of a
+compressed file.
 
 -e names the records, at any depth. Without -e, the records are the top-level elements of a log, or the
 children of a root. Each -e has its own count. An -n before the first -e is the count for each -e that

@@ -27,8 +27,8 @@ pub(crate) trait Documents {
     /// Takes an error that concerns one file, directory or archive. Returning it ends the run.
     fn trouble(&mut self, name: &str, error: Error, is_only: bool) -> Result<()>;
 
-    /// Whether an index may spare so much of a file that no other thread should get it.
-    fn may_look_up(&self, _: &Input) -> bool {
+    /// Whether an index will spare so much of a file that no other thread should get it.
+    fn will_look_up(&mut self, _: &Input) -> bool {
         false
     }
 
@@ -110,7 +110,8 @@ impl Walk<'_> {
                     next = next.or_else(|| inputs.next());
                     // The first is read here, so that a helper never has to begin the output.
                     let may_share = self.threads > 1 && (self.has_begun || !turns.is_empty());
-                    let shareable = next.iter().flatten().find(|input| may_share && !self.documents.may_look_up(input));
+                    let shareable =
+                        next.iter().flatten().find(|input| may_share && !self.documents.will_look_up(input));
                     let Some(length) = shareable.and_then(shareable_length) else {
                         break;
                     };

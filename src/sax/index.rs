@@ -7,7 +7,7 @@ use super::landmarks::Landmarks;
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::settings::{IndexChoice, Settings};
-use super::shard::Course;
+use super::shard::{Course, is_cut_by_index};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::lexical::is_space;
 use crate::base::name_map::Name;
@@ -83,6 +83,7 @@ impl Guide {
             (IndexChoice::File(path), _) => Some(path)
                 .map(|path| path.metadata().map(|_| path.clone()).map_err(|error| Error::io(path.display(), &error)))
                 .transpose()?,
+            (IndexChoice::Beside, Some(file)) if mode.shards_by_files && !is_cut_by_index(file) => None,
             (IndexChoice::Beside, Some(file)) => Some(index_path(file)).filter(|path| path.exists()),
             _ => None,
         };

@@ -67,31 +67,61 @@ pub(super) fn check_dtd(catalog: &Catalog, file: Option<&Path>, settings: &Setti
     Err("the DTD is not the one that it was made with".into())
 }
 
+/// What the index of a file in a corpus has said, before the file is opened.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Forecast {
+    /// What the reader knew of earlier inputs then.
+    may_follow_logs: bool,
+    has_root: bool,
+    is_served: bool,
+    /// If nothing in it is wanted: the length of its text.
+    omitted: Option<u64>,
+}
+
 impl Reader<'_> {
-    /// Whether an index beside the file may spare some of it.
-    pub(super) fn may_look_up(&self, input: &Input) -> bool {
-        (self.wish.is_some() || self.settings.sieved().is_some())
-            && self.settings.index == IndexChoice::Beside
-            && input.path().is_some_and(|path| index_path(path).exists())
+    fn looked_up_path<'i>(&self, input: &'i Input) -> Option<&'i Path> {
+        let may_want_less = self.wish.is_some() || self.settings.sieved().is_some();
+        input.path().filter(|_| may_want_less && self.settings.index == IndexChoice::Beside)
     }
 
-    /// Whether its index says that nothing in a file is wanted. On any doubt the file is opened.
-    pub(super) fn omits(&mut self, input: &Input) -> bool {
-        let Some(path) = input.path().filter(|_| self.wish.is_some() && self.settings.index == IndexChoice::Beside)
-        else {
-            return false;
-        };
-        let Some(tables) = Six::open(&index_path(path)).ok().and_then(|six| six.tables) else { return false };
+    fn forecast(&self, path: &Path) -> Forecast {
+        let mut forecast = Forecast { may_follow_logs: self.may_follow_logs, ..Forecast::default() };
+        let Some(tables) = Six::open(&index_path(path)).ok().and_then(|six| six.tables) else { return forecast };
         let catalog = &tables.catalog;
-        let is_omitted = path.metadata().is_ok_and(|file| catalog.identity.file.is_untouched(&file))
-            && propose(self.wish.as_deref(), &tables, self.settings, self.may_follow_logs)
-                .is_ok_and(|proposal| proposal.omits_file())
-            && check_dtd(catalog, Some(path), self.settings).is_ok();
-        if is_omitted {
-            self.may_follow_logs |= catalog.is_log;
-            self.settings.report.add("skipped-bytes", catalog.identity.text_length);
+        // On any doubt the file is opened, and the reader finds out.
+        let is_untouched = path.metadata().is_ok_and(|file| catalog.identity.file.is_untouched(&file));
+        forecast.has_root = is_untouched && !catalog.is_log;
+        if let Ok(proposal) = propose(self.wish.as_deref(), &tables, self.settings, self.may_follow_logs) {
+            forecast.is_served = true;
+            let is_omitted =
+                is_untouched && proposal.omits_file() && check_dtd(catalog, Some(path), self.settings).is_ok();
+            forecast.omitted = is_omitted.then_some(catalog.identity.text_length);
         }
-        is_omitted
+        forecast
+    }
+
+    /// Whether its index will spare some of a file that is still to come. If not, any thread may scan it.
+    pub(super) fn will_look_up(&mut self, input: &Input) -> bool {
+        let Some(path) = self.looked_up_path(input) else { return false };
+        let forecast = self.forecast(path);
+        if forecast.is_served {
+            self.forecasts.insert(path.to_owned(), forecast);
+        } else {
+            self.may_follow_logs |= !forecast.has_root;
+        }
+        forecast.is_served
+    }
+
+    /// Whether its index says that nothing in the next file is wanted.
+    pub(super) fn omits(&mut self, input: &Input) -> bool {
+        let Some(path) = self.looked_up_path(input) else { return false };
+        let earlier = self.forecasts.remove(path).filter(|earlier| earlier.may_follow_logs == self.may_follow_logs);
+        let forecast = earlier.unwrap_or_else(|| self.forecast(path));
+        if let Some(length) = forecast.omitted {
+            self.may_follow_logs |= !forecast.has_root;
+            self.settings.report.add("skipped-bytes", length);
+        }
+        forecast.omitted.is_some()
     }
 }
 

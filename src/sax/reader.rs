@@ -10,7 +10,7 @@ use super::input::feed::Feed;
 use super::input::pool::Plan;
 use super::input::window::{Buffers, Window};
 use super::landmarks::Landmarks;
-use super::look_up::check_dtd;
+use super::look_up::{Forecast, check_dtd};
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::parse::general::{General, Step};
@@ -26,6 +26,8 @@ use super::top_level;
 use crate::base::error::{Error, ErrorKind, Place, Result, printable};
 use crate::io::{Body, Input, Opened, Store};
 use crate::six::Tables;
+use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -43,6 +45,8 @@ pub(crate) struct Reader<'a> {
     pub(crate) wish: Option<Arc<dyn Wish>>,
     /// Some earlier input was not known to have a root.
     pub(super) may_follow_logs: bool,
+    /// For the next few files of a corpus.
+    pub(super) forecasts: HashMap<PathBuf, Forecast>,
     /// `--time` may have taken out the records that were read only to show their names.
     pub(crate) may_have_hidden_names: bool,
     library: Library,
@@ -60,7 +64,16 @@ impl<'a> Reader<'a> {
         Supplies { mut library, buffers }: Supplies,
     ) -> Self {
         (library.locator.unrestricted, library.locator.memory) = (settings.external_entities, settings.memory);
-        Self { settings, mode, wish: None, may_follow_logs: false, may_have_hidden_names: false, library, buffers }
+        Self {
+            settings,
+            mode,
+            wish: None,
+            may_follow_logs: false,
+            forecasts: HashMap::new(),
+            may_have_hidden_names: false,
+            library,
+            buffers,
+        }
     }
 
     pub(crate) fn into_supplies(self) -> Supplies {

@@ -11,8 +11,7 @@ use crate::sax::input::chunk::Part;
 use crate::sax::mode::{Mode, Prologs};
 use crate::sax::reader::Reader;
 use crate::sax::settings::{IndexChoice, Settings};
-use crate::sax::shard::share_of_corpus;
-use crate::six::index_path;
+use crate::sax::shard::{is_cut_by_index, share_of_corpus};
 use std::sync::Arc;
 
 /// Reads `inputs` in order and hands each event to `receive`.
@@ -64,7 +63,7 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
         let mut work = worker(seed.clone(), settings.clone(), mode);
         Box::new(move |inputs: Vec<Input>| {
             // Only the ordering thread takes its part of a file that every shard has.
-            let is_indexed = |input: &Input| input.path().is_some_and(|path| index_path(path).exists());
+            let is_indexed = |input: &Input| input.path().is_some_and(is_cut_by_index);
             if is_sharded && has_indexes_beside && inputs.iter().any(is_indexed) {
                 return None;
             }
@@ -133,8 +132,8 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         self.reader.settings.pass_over(error)
     }
 
-    fn may_look_up(&self, input: &Input) -> bool {
-        self.reader.may_look_up(input)
+    fn will_look_up(&mut self, input: &Input) -> bool {
+        self.reader.will_look_up(input)
     }
 
     fn omit(&mut self, input: &Input) -> Result<Option<bool>> {
@@ -163,7 +162,6 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         }
         settings.spellings.join(done.news.as_deref())?;
         settings.report.add("bytes", done.bytes);
-        self.reader.may_follow_logs = true;
         Ok(true)
     }
 }

@@ -2,9 +2,9 @@
 
 use super::span::report_span;
 use crate::base::error::{Error, Result};
-use crate::io::{Input, Unpacked, Unpacker};
+use crate::io::{Compression, Input, Unpacked, Unpacker};
 use crate::sax::settings::{IndexChoice, Settings};
-use crate::six::index_path;
+use crate::six::{Six, index_path};
 use std::path::Path;
 
 pub(crate) type Files = Box<dyn Iterator<Item = Result<Input>>>;
@@ -29,6 +29,15 @@ pub(crate) fn files_of(inputs: Vec<Input>, settings: &Settings) -> Result<Files>
     })))
 }
 
+/// Whether every shard of a corpus takes a part of this file. An index with keys or points was made for look-ups, and
+/// must not change which shard a record is in.
+pub(in crate::sax) fn is_cut_by_index(file: &Path) -> bool {
+    let index = index_path(file);
+    let has_keys =
+        || Six::open(&index).is_ok_and(|six| six.tables.is_some_and(|tables| !tables.catalog.keys.is_empty()));
+    Compression::of_name(file).is_none() && index.exists() && !has_keys()
+}
+
 /// The files of this shard; `None` if there is no `--shard`, or only one document.
 pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> Result<Option<Files>> {
     let Some((part, parts)) = settings.shard else { return Ok(None) };
@@ -51,10 +60,10 @@ pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> 
             .map(Some)
         }
     };
-    // A file with an index weighs nothing, since every shard takes its part of that.
+    // A file weighs nothing if every shard takes its part of that.
     let index = settings.index.clone();
     let weight = move |file: &Result<Input>| match file {
-        Ok(input) if index == IndexChoice::Beside && input.path().is_some_and(|path| index_path(path).exists()) => 0,
+        Ok(input) if index == IndexChoice::Beside && input.path().is_some_and(is_cut_by_index) => 0,
         Ok(input) => input.length.unwrap_or(0) + WEIGHT_OF_OPENING,
         // Every shard reports what cannot be listed.
         Err(_) => 0,

@@ -9,5 +9,5 @@ mod span;
 
 pub(super) use course::Course;
 pub(crate) use files::files_of;
-pub(super) use files::share_of_corpus;
+pub(super) use files::{is_cut_by_index, share_of_corpus};
 pub(crate) use span::SPAN;

@@ -13,6 +13,8 @@ pub(super) struct Conditions<'a> {
     pub(super) tables: &'a Tables,
     /// Those of the index, so far as all elements of the step have them.
     pub(super) keys: Vec<Option<&'a Expr>>,
+    /// With more values in an `--arg-lines`, a scan is quicker.
+    pub(super) longest_list: usize,
 }
 
 /// One side of a comparison that is a key.
@@ -99,14 +101,14 @@ impl Subject<'_> {
         }
     }
 
-    fn compared_with(&self, comparison: Comparison, constant: &Expr, records: u64) -> Serving<Vec<Span>> {
+    fn compared_with(&self, comparison: Comparison, constant: &Expr, longest_list: usize) -> Serving<Vec<Span>> {
         let is_equality = comparison == Comparison::Equal;
         match constant {
             _ if comparison == Comparison::NotEqual => Err(self.unfit("is compared with !=, which few records fail")),
             Expr::Literal(text) if is_equality => Ok(vec![self.equal_to(text)?]),
             Expr::Literal(text) => Ok(vec![self.ordered_against(comparison, text)?]),
-            Expr::Lines(lines) if is_equality && lines.len() as u64 > (4 * records).max(1 << 12) => {
-                Err("the list is far longer than the file has records".into())
+            Expr::Lines(lines) if is_equality && lines.len() > longest_list => {
+                Err("the list is so long that a scan is quicker".into())
             }
             Expr::Lines(lines) if is_equality => lines.iter().map(|line| self.equal_to(line)).collect(),
             Expr::List(parts) if is_equality => {
@@ -151,7 +153,7 @@ impl Conditions<'_> {
         {
             return self.comparison(comparison, nodes, constant);
         }
-        self.by_key(subject, |subject| subject.compared_with(comparison, constant, self.tables.catalog.units))
+        self.by_key(subject, |subject| subject.compared_with(comparison, constant, self.longest_list))
     }
 
     fn wanted(&self, condition: &Expr) -> Serving<Wanted> {

@@ -137,10 +137,10 @@ impl QueryWish {
     }
 
     /// Tries each step of a path as its keyed one.
-    fn wanted_by(path: &Path, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
+    fn wanted_by(&self, path: &Path, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
         let mut reason = Unserved::from(NO_KEY);
         for (index, step) in path.steps.iter().enumerate().filter(|(_, step)| !step.predicates.is_empty()) {
-            match Self::wanted_at(path, index, tables, parsed) {
+            match self.wanted_at(path, index, tables, parsed) {
                 Err(why @ Unserved::Because(_)) => reason = why,
                 settled => return settled,
             }
@@ -152,7 +152,7 @@ impl QueryWish {
         Err(reason)
     }
 
-    fn wanted_at(path: &Path, index: usize, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
+    fn wanted_at(&self, path: &Path, index: usize, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
         if leaves_context(&path.steps[index + 1..]) != Leaving::No {
             return Err("a path goes on to what lies outside its record".into());
         }
@@ -165,7 +165,8 @@ impl QueryWish {
         }
         let keys = tables.catalog.keys.iter().zip(&parsed.keys);
         let keys = keys.map(|(facts, expr)| expr.as_ref().filter(|_| covers[facts.kind])).collect();
-        Conditions { tables, keys }.all(&conjuncts(&path.steps[index]))
+        let longest_list = (4 * tables.catalog.units as usize).min(self.settings.memory / 256).max(1 << 12);
+        Conditions { tables, keys, longest_list }.all(&conjuncts(&path.steps[index]))
     }
 }
 
@@ -189,11 +190,15 @@ impl Wish for QueryWish {
             return tail::last_records(path, count, tables, &self.settings);
         }
         check_keys(catalog, &self.settings)?;
+        // What such a tool keeps of the white space around a later prolog depends on the element after it.
+        if self.needs != Needs::Matches && catalog.is_log && catalog.ancestors > u64::from(catalog.first_ancestor > 0) {
+            return Err("the tool looks at what lies between the documents of this log".into());
+        }
         if self.needs == Needs::MatchesToMove && (catalog.has_loose_comments || catalog.ancestors > 1) {
             return Err("the tool looks at the comments and the parents around the records".into());
         }
         let parsed = self.parsed(catalog);
-        let each = self.paths.iter().map(|path| Self::wanted_by(path, tables, &parsed));
+        let each = self.paths.iter().map(|path| self.wanted_by(path, tables, &parsed));
         let wanted = Wanted::Any(each.collect::<Serving<_>>()?);
         let mut proposal = Proposal::of(&wanted, witnesses_of(&self.names, tables)?, tables, self.settings.memory)?;
         if self.needs != Needs::Matches {
