@@ -40,9 +40,12 @@ Where something would be lost, xtable discovers more columns:
   #name     the name of each record, if the names differ
   @xmlns    a namespace that a record inherits and uses; also @xmlns:p
 
+If one element of a path is mixed, all of them give their text and their markup. Where that shows too
+late, the input is read again. So a copy of a pipe waits on disk beside the rows.
+
 --pivot makes columns out of the data. For each match of PATH, the expression NAME gives the column, and
 VALUE gives the cell. A value without a name goes into a column called PATH. A name that a field has
-already gets a _ after it. In JSON, each row is written at once, with only its own keys. A name that the
+already gets a _ after it, and so does that name with any _ after it. In JSON, each row is written at once, with only its own keys. A name that the
 row has twice gets an array. In other formats, the rows wait on disk.
 
 Values stay text, unless :%T gives a type. The type i is for integers, and f is for numbers. The type d
@@ -70,9 +73,11 @@ cell that starts with a single =. It is also a cell that starts with +, - or @ a
 to a program. A cell that looks as if it had this guard gets another. The names that --pivot finds are
 guarded too. --exact turns the guard off.
 
---to-xml is the inverse. Each row of CSV or TSV becomes an element, which -e or the column #name names.
+--to-xml goes the other way. Each row of CSV or TSV becomes an element, which -e or the column #name names.
 Column names are paths, such as @id, au/n and au[2]/n. An empty cell gives nothing, and an empty row is
-no record. With --join, cells are split into repeated elements. --escape-names writes "unit price" as
+no record. With --join, cells are split into repeated elements. It is an error if a gap leaves open which of
+them a value belongs to. So a table does not give back empty elements, the order of children, or repeats
+inside repeats; xjson does. --escape-names writes "unit price" as
 unit_x0020_price.
 
 --to-xml sees from the header whether commas, semicolons, bars or tabs part the cells, unless you give

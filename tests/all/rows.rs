@@ -114,6 +114,7 @@ fn tapes_and_threads_give_what_events_do() {
         "<w xmlns:q='http://www.w3.org/2001/XMLSchema-instance'>\n <t q:nil='true'/> </w>",
         "<w><t>1</t><!-- c --><t>2</t></w>",
         "<w><m>10<sup k='1'>3</sup><br/><?p?></m></w>",
+        "<w><m><sup>3</sup> <br/></m></w>",
         "<a-name-of-more-than-sixteen-bytes>1</a-name-of-more-than-sixteen-bytes>",
         "\n",
         "\n",

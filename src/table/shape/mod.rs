@@ -17,7 +17,7 @@ mod rules;
 mod source;
 mod space;
 mod surveyor;
-mod tee;
+pub(crate) mod tee;
 
 pub(crate) use additions::ORDER;
 pub(crate) use by_kind::ByKind;

@@ -1,4 +1,4 @@
-//! Two readings of a stream that is wanted only in part, and so must not be copied to its end first.
+//! Two readings of a stream that must not be copied to its end first.
 
 use crate::base::error::{Error, Result};
 use crate::base::report::lock;
@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 /// Two inputs with the same content. Of a stream, only what either has read is kept, in `directory`.
-pub(super) fn tee(input: Input, directory: &Path) -> Result<(Input, Input)> {
+pub(crate) fn tee(input: Input, directory: &Path) -> Result<(Input, Input)> {
     if let Some(twin) = input.twin() {
         return Ok((twin, input));
     }

@@ -50,21 +50,13 @@ fn gather_namesakes(pairs: &mut [Pair]) {
 /// Gives the open row of JSON a key for each distinct name.
 fn write_pairs(mut pairs: Vec<Pair>, plan: &Plan, table: &mut TextTable) {
     gather_namesakes(&mut pairs);
-    let is_field = |name: &[u8]| plan.columns.iter().any(|column| column.name.as_bytes() == name);
-    let mut renamed = Vec::new();
     for namesakes in pairs.chunk_by(|left, right| left.key() == right.key()) {
         let values = namesakes.iter().map(|pair| pair.value.clone());
-        let own_name = namesakes[0].name.clone();
-        if !is_field(own_name.value()) {
-            table.write_member(own_name, values);
-            continue;
+        let name = namesakes[0].name.clone();
+        match plan.underscores_after(name.value()) {
+            0 => table.write_member(name, values),
+            count => table.write_member(Text::of(&[name.value(), &b"_".repeat(count)].concat()), values),
         }
-        let mut name = own_name.value().to_vec();
-        while is_field(&name) || renamed.contains(&name) || pairs.iter().any(|pair| pair.name.value() == name) {
-            name.push(b'_');
-        }
-        table.write_member(Text::of(&name), values);
-        renamed.push(name);
     }
 }
 

@@ -3,12 +3,14 @@
 use super::plan::Plan;
 use crate::base::name_map::Name;
 use crate::base::path_tree::PathTree;
+use crate::base::report::lock;
 use crate::table::evidence::Evidence;
 use crate::table::names::{MARKUP, RECORD_NAME};
 use crate::table::row::{Column, NO_COLUMN};
 use crate::table::shape::RecordNames;
 use crate::table::survey::{Findings, PathId, Survey, TOP};
 use crate::value::Type;
+use std::sync::{Arc, Mutex};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Facts {
@@ -16,8 +18,15 @@ pub(super) struct Facts {
     pub(super) is_column: bool,
     /// Some element has it twice.
     pub(super) repeats: bool,
+    /// Some element of it has text beside its children.
+    pub(super) is_mixed: bool,
+    /// Some element of it has only children, and was not known to be of a mixed path. So it gave no text.
+    pub(super) lacks_text: bool,
     pub(super) evidence: Evidence,
 }
+
+/// By path, whether the rows so far have shown it to be mixed. The jobs look it up between their parts.
+pub(super) type MixedPaths = Arc<Mutex<Vec<bool>>>;
 
 /// What some rows have shown.
 pub(super) struct Shown {
@@ -30,6 +39,7 @@ pub(super) struct Shown {
 /// What all rows so far have shown.
 pub(super) struct Found {
     pub(super) survey: Survey<Facts>,
+    pub(super) mixed: MixedPaths,
     record_names: RecordNames,
     evidence: Vec<Evidence>,
 }
@@ -48,15 +58,41 @@ pub(super) fn path_text(tree: &PathTree<()>, path: PathId) -> String {
 impl Found {
     pub(super) fn new(plan: &Plan) -> Self {
         let evidence = vec![Evidence::default(); plan.columns.len()];
-        Self { survey: Survey::new(), record_names: RecordNames::None, evidence }
+        Self { survey: Survey::new(), mixed: MixedPaths::default(), record_names: RecordNames::None, evidence }
+    }
+
+    /// One for a second reading, which knows the mixed paths from the start.
+    pub(super) fn anew(&self, plan: &Plan) -> Self {
+        Self { survey: Survey::fork(&self.survey.registry()), mixed: self.mixed.clone(), ..Self::new(plan) }
+    }
+
+    fn paths(&self) -> impl Iterator<Item = PathId> {
+        [TOP].iter().chain(self.survey.seen()).copied()
+    }
+
+    /// Whether some row lacks a text, because its path turned out to be mixed only later.
+    pub(super) fn lacks_texts(&self) -> bool {
+        self.paths().any(|path| self.survey[path].is_mixed && self.survey[path].lacks_text)
     }
 
     pub(super) fn join(&mut self, later: Shown) {
+        let mut has_new_mixed = false;
         self.survey.join(later.paths, |facts, later| {
             facts.is_column |= later.is_column;
             facts.repeats |= later.repeats;
+            has_new_mixed |= later.is_mixed && !facts.is_mixed;
+            facts.is_mixed |= later.is_mixed;
+            facts.lacks_text |= later.lacks_text;
             facts.evidence.join(later.evidence);
         });
+        if has_new_mixed {
+            let mut mixed = lock(&self.mixed);
+            for path in self.paths().filter(|&path| self.survey[path].is_mixed) {
+                let length = mixed.len().max(path + 1);
+                mixed.resize(length, false);
+                mixed[path] = true;
+            }
+        }
         self.record_names.join(&later.record_names);
         self.evidence.iter_mut().zip(later.evidence).for_each(|(evidence, later)| evidence.join(later));
     }
@@ -71,12 +107,10 @@ impl Found {
         }
         let tree = self.survey.tree();
         let mut places: Vec<_> = (0..columns.len()).chain(tree.nodes.iter().map(|_| NO_COLUMN)).collect();
-        let mut names: foldhash::HashSet<_> = columns.iter().map(|column| column.name.clone()).collect();
         for path in self.paths_in_order(&tree, plan) {
             let mut column = self.column_of(&tree, path, plan);
-            // A pivot may find the name of a field.
-            while !names.insert(column.name.clone()) {
-                column.name.push('_');
+            if plan.has_pivots() {
+                column.name += &"_".repeat(plan.underscores_after(column.name.as_bytes()));
             }
             places[plan.columns.len() + path] = columns.len();
             columns.push(column);
@@ -86,7 +120,7 @@ impl Found {
 
     /// In order of first sight, with markup beside its text. What says only where a record comes from is last.
     fn paths_in_order(&self, tree: &PathTree<()>, plan: &Plan) -> Vec<PathId> {
-        let seen = [TOP].iter().chain(self.survey.seen()).copied().filter(|&path| self.survey[path].is_column);
+        let seen = self.paths().filter(|&path| self.survey[path].is_column);
         if !plan.discovers {
             return seen.collect();
         }
@@ -119,7 +153,7 @@ impl Found {
         let is_array = repeats && plan.finds_lists;
         let step = &*tree.nodes[path].step;
         let is_own = plan.discovers && (step == MARKUP.as_bytes() || step == RECORD_NAME.as_bytes());
-        let is_text = is_own || is_array != repeats || (plan.discovers && self.markup_of(tree, path).is_some());
+        let is_text = is_own || is_array != repeats || self.survey[path].is_mixed;
         let column_type = if is_text { Type::Text } else { self.survey[path].evidence.verdict() };
         Column { name: path_text(tree, path), is_array, column_type }
     }

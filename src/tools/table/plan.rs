@@ -83,6 +83,22 @@ impl Plan {
         self.style.first_pivoted.is_some()
     }
 
+    /// How many `_` a pivoted name gets, so that it is not that of a field.
+    ///
+    /// Beside a field `id`, the names `id` and `id_` both get one. So they stay apart, whichever a row has.
+    pub(super) fn underscores_after(&self, name: &[u8]) -> usize {
+        fn stem(name: &[u8]) -> &[u8] {
+            &name[..name.len() - name.iter().rev().take_while(|&&byte| byte == b'_').count()]
+        }
+        let own = stem(name);
+        let fields = self.columns.iter().map(|column| column.name.as_bytes());
+        let lengths = fields.filter(|field| stem(field) == own).map(<[u8]>::len);
+        match lengths.clone().min().zip(lengths.max()) {
+            Some((shortest, longest)) if name.len() >= shortest => longest - shortest + 1,
+            _ => 0,
+        }
+    }
+
     /// Whether the last record can change the columns or their types, so that the rows must wait.
     pub(super) fn stores_rows(&self) -> bool {
         self.inference != Inference::NONE

@@ -77,6 +77,10 @@ impl Saved {
         Ok((!self.shape[path].is_left_out).then_some(path))
     }
 
+    pub(super) fn is_mixed(&self, path: PathId) -> bool {
+        self.markup_paths[path].is_some()
+    }
+
     pub(super) fn markup_of(&self, path: PathId) -> Result<PathId> {
         self.markup_paths[path].ok_or_else(|| self.shape.stray_text(path))
     }

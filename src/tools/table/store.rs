@@ -52,8 +52,8 @@ fn write_rows(task: Task, sheet: &mut Sheet, places: &[usize]) -> Result<(Part, 
 }
 
 impl Store {
-    pub(super) fn new(plan: &Plan, settings: &Settings) -> Self {
-        Self { found: Found::new(plan), blocks: SpillBuffer::new(settings.budget().at_most(256 << 10)) }
+    pub(super) fn new(found: Found, settings: &Settings) -> Self {
+        Self { found, blocks: SpillBuffer::new(settings.budget().at_most(256 << 10)) }
     }
 
     /// Reads the block at `position`, and moves that on.

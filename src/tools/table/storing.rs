@@ -3,10 +3,11 @@
 //! The numbers are first those of the plan's columns, and after them those of the paths.
 
 use super::discovery::{Discovery, Paths};
-use super::found::{Shown, path_text};
+use super::found::{MixedPaths, Shown, path_text};
 use super::named::{Named, pairs};
 use super::plan::Plan;
 use crate::base::error::Result;
+use crate::base::report::lock;
 use crate::path::{Entry, NIL};
 use crate::records::{Consumer, Content, Job, Record, Start};
 use crate::sax::Settings;
@@ -29,6 +30,7 @@ pub(super) struct StoringJob {
     named: Named,
     /// For the content of the records, or for their pivots.
     discovery: Discovery,
+    mixed: MixedPaths,
     rows: Vec<u8>,
     record_names: RecordNames,
     /// By column of the plan.
@@ -39,11 +41,13 @@ pub(super) struct StoringJob {
 }
 
 impl StoringJob {
-    pub(super) fn new(plan: Arc<Plan>, registry: &Registry, settings: &Settings) -> Self {
+    pub(super) fn new(plan: Arc<Plan>, registry: &Registry, mixed: MixedPaths, settings: &Settings) -> Self {
         let limit = settings.value_limit();
+        let paths = Paths::Surveyed { survey: Survey::fork(registry), mixed: lock(&mixed).clone(), limit };
         Self {
             named: Named::new(&plan),
-            discovery: Discovery::new(Paths::Surveyed { survey: Survey::fork(registry), limit }, limit),
+            discovery: Discovery::new(paths, limit),
+            mixed,
             rows: Vec::new(),
             record_names: RecordNames::None,
             evidence: vec![Evidence::default(); plan.columns.len()],
@@ -83,7 +87,9 @@ impl StoringJob {
 
     /// Notes in the survey what the grid shows.
     fn survey_grid(&mut self) -> Result<()> {
-        let Discovery { paths: Paths::Surveyed { survey, .. }, grid, .. } = &mut self.discovery else { return Ok(()) };
+        let Discovery { paths: Paths::Surveyed { survey, .. }, grid, mixed, textless, .. } = &mut self.discovery else {
+            return Ok(());
+        };
         for &path in &grid.filled_paths {
             survey[path].is_column = true;
         }
@@ -91,6 +97,12 @@ impl StoringJob {
             for (path, range) in grid.entries.iter().filter(|(_, range)| !is_gap(&grid.bytes[range.clone()])) {
                 survey[*path].evidence.add(&grid.bytes[range.clone()], self.plan.inference);
             }
+        }
+        for &path in &*mixed {
+            survey[path].is_mixed = true;
+        }
+        for &path in &*textless {
+            survey[path].lacks_text = true;
         }
         for &path in &grid.repeated {
             survey[path].repeats = true;
@@ -148,8 +160,9 @@ impl Job for StoringJob {
     fn take(&mut self) -> Result<StoredPart> {
         let mut shown = None;
         if !self.discovery.is_in_record()
-            && let Paths::Surveyed { survey, .. } = &mut self.discovery.paths
+            && let Paths::Surveyed { survey, mixed, .. } = &mut self.discovery.paths
         {
+            mixed.clone_from(&lock(&self.mixed));
             let evidence = self.evidence.iter_mut().map(std::mem::take).collect();
             shown =
                 Some(Shown { paths: survey.take(TOP), record_names: std::mem::take(&mut self.record_names), evidence });

@@ -45,6 +45,9 @@ struct Tag {
 pub(super) struct Discovery {
     pub(super) paths: Paths,
     pub(super) grid: Grid,
+    /// The paths of the record's mixed elements, and of those that have children and gave no text.
+    pub(super) mixed: Vec<PathId>,
+    pub(super) textless: Vec<PathId>,
     /// Some paths that are not left out, under `owner_of` their parents.
     cache: NameCache,
     name_path: Option<PathId>,
@@ -67,6 +70,8 @@ impl Discovery {
         Self {
             paths,
             grid: Grid::new(limit),
+            mixed: Vec::new(),
+            textless: Vec::new(),
             cache: NameCache::default(),
             name_path: None,
             inherited: Inherited::default(),
@@ -103,6 +108,8 @@ impl Discovery {
             self.inner_scope = Scope::default();
         }
         self.open.clear();
+        self.mixed.clear();
+        self.textless.clear();
         self.skipped = 0;
         recycle(&mut self.text);
         self.tags.clear();
@@ -280,12 +287,18 @@ impl Content for Discovery {
         }
         self.inner_scope.close(self.open.len());
         let Some(element) = self.open.pop() else { return Ok(()) };
-        if element.has_text || (!element.has_children && element.place.path != TOP) {
-            let value = if element.is_nil && !element.has_text { NIL } else { &self.text[element.text_start..] };
-            self.grid.add(element.place.path, &element.place, |bytes| bytes.extend(value))?;
+        let path = element.place.path;
+        let is_mixed = element.has_children && (element.has_text || self.paths.is_mixed(path));
+        if is_mixed || element.has_text || (!element.has_children && path != TOP) {
+            let is_nil = element.is_nil && !element.has_text && !is_mixed;
+            let value = if is_nil { NIL } else { &self.text[element.text_start..] };
+            self.grid.add(path, &element.place, |bytes| bytes.extend(value))?;
         }
-        if element.has_text && element.has_children {
+        if is_mixed {
             self.add_markup(&element)?;
+            self.mixed.push(path);
+        } else if element.has_children {
+            self.textless.push(path);
         }
         self.leave(&element.place);
         self.keep_tag(raw);

@@ -9,7 +9,12 @@ use crate::tools::table::saved::Saved;
 use std::sync::Arc;
 
 pub(in crate::tools::table) enum Paths {
-    Surveyed { survey: Survey<Facts>, limit: usize },
+    /// `mixed` is what it last learnt of `MixedPaths`.
+    Surveyed {
+        survey: Survey<Facts>,
+        mixed: Vec<bool>,
+        limit: usize,
+    },
     Saved(Arc<Saved>),
 }
 
@@ -18,10 +23,19 @@ impl Paths {
     pub(super) fn child(&mut self, parent: PathId, is_attribute: bool, name: Name) -> Result<Option<PathId>> {
         match self {
             Self::Saved(saved) => saved.child(parent, is_attribute, name),
-            Self::Surveyed { survey, limit } => survey
+            Self::Surveyed { survey, limit, .. } => survey
                 .child_or(parent, is_attribute, name, *limit, || Error::over_budget("the set of columns"))
                 .map(Some)
                 .map_err(|error| error.with_remedy("name the columns with -f")),
+        }
+    }
+
+    /// Whether some element of a path is known to be mixed. Then all of them give their text and their markup.
+    #[inline]
+    pub(super) fn is_mixed(&self, path: PathId) -> bool {
+        match self {
+            Self::Saved(saved) => saved.is_mixed(path),
+            Self::Surveyed { mixed, .. } => mixed.get(path) == Some(&true),
         }
     }
 

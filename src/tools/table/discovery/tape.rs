@@ -34,16 +34,26 @@ impl Discovery {
             index = if !is_start {
                 self.inner_scope.close(self.open.len());
                 if let Some(element) = self.open.pop() {
+                    self.textless.push(element.place.path);
                     self.leave(&element.place);
                 }
                 index + 1
-            } else if is_leaf || holds_only_elements(tape, index) {
+            } else if is_leaf || (holds_only_elements(tape, index) && !self.is_of_mixed_path(tape, index)?) {
                 self.read_start(tape, index, is_leaf).map_err(|error| (error, index))?
             } else {
                 self.call_for_element(tape, index)?
             };
         }
         Ok(())
+    }
+
+    #[inline]
+    fn is_of_mixed_path(&mut self, tape: &Subtree, element: usize) -> OnTape<bool> {
+        let path = match self.open.last().map(|parent| parent.place.path) {
+            Some(parent) => self.child(parent, false, tape.key(element)).map_err(|error| (error, element))?,
+            None => Some(TOP),
+        };
+        Ok(path.is_some_and(|path| self.paths.is_mixed(path)))
     }
 
     /// Takes a start tag, and the rest of a leaf. It returns the next token.

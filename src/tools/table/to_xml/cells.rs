@@ -21,6 +21,8 @@ pub(super) struct Cells {
     ends: Vec<usize>,
     /// Whether one of its cells was in quotes.
     pub(super) has_quotes: bool,
+    /// How many cells between tabs have what `Quoting::Escapes` would take for an escape.
+    pub(super) kept_escapes: u64,
     /// The current cell as it is written.
     raw: Vec<u8>,
 }
@@ -50,6 +52,7 @@ impl Cells {
             values: Vec::new(),
             ends: Vec::new(),
             has_quotes: false,
+            kept_escapes: 0,
             raw: Vec::new(),
         }
     }
@@ -137,6 +140,10 @@ impl Cells {
             self.values.truncate(start);
             push_unescaped(&self.raw, &mut self.values);
             return Ok(());
+        }
+        if self.quoting == Quoting::NeededQuotes {
+            let is_escape = |pair: &[u8]| matches!(pair, [b'\\', b't' | b'n' | b'r' | b'\\']);
+            self.kept_escapes += u64::from(self.raw.windows(2).any(is_escape));
         }
         let Some(inside) = self.raw.strip_prefix(b"\"") else { return Ok(()) };
         let value = &self.values[start..];

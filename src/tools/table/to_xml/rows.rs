@@ -118,6 +118,11 @@ impl Rows {
             }
         };
         warn(self.short_rows, "row", "had fewer cells than the header");
+        warn(
+            self.source.kept_escapes,
+            "cell",
+            "kept a backslash as text; for the escapes of xtable's TSV, give --format tsv",
+        );
         warn(self.padded_lines, "line", "had only control characters, and gave no record");
         warn(self.replaced_cells, "cell", "had what XML cannot hold replaced by U+FFFD");
     }

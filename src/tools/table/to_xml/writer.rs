@@ -49,16 +49,34 @@ impl Writer<'_> {
         if filled.all(|cell| cell.split(join).count() == count) { count } else { 1 }
     }
 
+    /// Whether some values may as well be those of children that repeat in the element before. xtable writes those
+    /// on further lines of the element, with gaps in its other cells.
+    fn may_go_on(&self, element: &Element, before: &[&str], values: &[&str]) -> bool {
+        let attributes = element.attributes.iter().map(|(_, column)| *column);
+        let has_own_value = attributes.chain(element.text).any(|column| !values[column].is_empty());
+        let mut children = element.children.iter().map(|&child| &self.header.elements[child]);
+        let has_new_child = children.any(|child| is_filled(child, values) && !is_filled(child, before));
+        let has_gap = element.columns.iter().any(|&column| values[column].is_empty() && !before[column].is_empty());
+        is_filled(element, values) && has_gap && !has_own_value && !has_new_child
+    }
+
     fn write_element(&mut self, element: &Element, cells: &mut [&str]) -> Result<()> {
         let count = self.count(element, cells);
         let Some(join) = self.join.filter(|_| count > 1) else {
             return self.write_tags(element, &element.name, &[], cells);
         };
         let mut values: Vec<_> = element.columns.iter().map(|&column| cells[column].split(join)).collect();
+        let mut before = Vec::new();
         for _ in 0..count {
             for (&column, values) in element.columns.iter().zip(&mut values) {
                 cells[column] = values.next().unwrap_or_default();
             }
+            if !before.is_empty() && self.may_go_on(element, &before, cells) {
+                let cause =
+                    format!("these cells do not show whether a value is of a new <{}>, or of the last", element.name);
+                return Err(Error::malformed(cause).with_remedy("xjson and xjson --to-xml keep such nesting"));
+            }
+            before = cells.to_vec();
             self.write_tags(element, &element.name, &[], cells)?;
         }
         Ok(())
