@@ -35,6 +35,10 @@ text without case, %v for versions, %i for integers, %f for numbers, %d for date
 empty value is left out. Any other value that cannot be read is an error; --lenient leaves it out and
 counts it.
 
+number(p) takes each value of p, and leaves out those that are no numbers. Arithmetic refuses a path that has
+several values; p/(. * 2) computes with each. A result of NaN is left out, and counted in a hint. Parquet and
+Arrow refuse a result whose whole digits a double would change, unless you give it the type %i or %f.
+
 Several -e in a row are a union. A key or an aggregate belongs to the -e before it. One that comes before
 the first -e belongs to all. The results make one table, in which keys of the same name share a column.
 
@@ -61,7 +65,8 @@ window's length plus --late. A record that comes after that makes a further row.
 
 --partial writes a state in place of the results. --combine finishes the job from several states, in
 their order, and needs no query. A state is refused if it is cut off, comes from another query, or lacks
-a fellow shard.
+a fellow shard. States are refused too if they disagree on what a prefix stands for, or on whether a top-level
+element is a root or a record.
 
 -c is the form of the XMLTK paper. Each match of -c is a context, and gets its own results. The paths of
 -e start at the context, and their matches are called items. Without -e, -g and --count, the aggregates

@@ -24,8 +24,11 @@ impl Fold {
         matches!(self.function, Function::Sum | Function::Average)
     }
 
-    /// `number` is what has been read from `text`.
+    /// `number` is what has been read from `text`. An empty value is null, and so is left out.
     pub(in crate::path) fn add(&mut self, text: &[u8], number: Number) {
+        if number.is_nan() && text.trim_ascii().is_empty() {
+            return;
+        }
         self.count += 1;
         match number {
             Number::Exact(decimal) if self.is_summed() => self.sum.add(&decimal.into()),

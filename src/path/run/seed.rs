@@ -1,4 +1,4 @@
-//! What another thread needs to make an engine that stands where this one does.
+//! What another thread, or a later run, needs to make an engine that stands where this one does.
 
 use super::batch::Buffers;
 use super::engine::{Engine, Knowledge};
@@ -128,5 +128,23 @@ impl EngineSeed {
             has_separate_inputs: self.has_separate_inputs,
             sees_past_roots: self.sees_past_roots,
         })
+    }
+}
+
+impl Engine {
+    /// The names of the top-level elements that `*` has taken for roots.
+    pub(crate) fn root_names(&self) -> &[Arc<[u8]>] {
+        &self.matcher.top_levels.roots
+    }
+
+    /// The names of those that it has taken for the records of a log.
+    pub(crate) fn log_names(&self) -> &[Arc<[u8]>] {
+        &self.matcher.top_levels.records
+    }
+
+    /// Makes it go on from what another engine has found in earlier inputs.
+    pub(crate) fn assume_top_levels(&mut self, root_names: &[Arc<[u8]>], log_names: &[Arc<[u8]>]) {
+        self.matcher.top_levels.roots = root_names.into();
+        self.matcher.top_levels.records = log_names.into();
     }
 }

@@ -13,8 +13,8 @@ pub(super) struct TopLevels {
     /// The one for which the automaton is set.
     pub(super) current: Option<TopLevel>,
     /// The names of the roots, and of the first records of the logs.
-    roots: Vec<Arc<[u8]>>,
-    records: Vec<Arc<[u8]>>,
+    pub(super) roots: Vec<Arc<[u8]>>,
+    pub(super) records: Vec<Arc<[u8]>>,
 }
 
 fn remember(names: &mut Vec<Arc<[u8]>>, name: &Arc<[u8]>) {

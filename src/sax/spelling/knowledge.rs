@@ -34,6 +34,15 @@ impl Meaning {
         Self { sign: Sign::Unprefixed(name.into()), uri: uri.into() }
     }
 
+    fn to_text(&self) -> String {
+        let uri = String::from_utf8_lossy(&self.uri);
+        match &self.sign {
+            Sign::Prefix(prefix) if prefix.is_empty() => format!("xmlns={uri:?}"),
+            Sign::Prefix(prefix) => format!("xmlns:{}={uri:?}", String::from_utf8_lossy(prefix)),
+            Sign::Unprefixed(name) => format!("{} in {uri:?}", String::from_utf8_lossy(name)),
+        }
+    }
+
     fn size(&self) -> usize {
         let (Sign::Prefix(name) | Sign::Unprefixed(name)) = &self.sign;
         BYTES_OF_AN_ENTRY + name.len() + self.uri.len()
@@ -75,6 +84,14 @@ impl Miss {
 }
 
 impl Knowledge {
+    pub(super) fn known_texts(&self) -> Vec<String> {
+        self.known.iter().map(Meaning::to_text).collect()
+    }
+
+    pub(super) fn missed_texts(&self) -> Vec<String> {
+        self.missed.keys().map(Meaning::to_text).collect()
+    }
+
     pub(super) fn knows(&self, meaning: &Meaning) -> bool {
         self.known.contains(meaning)
     }

@@ -82,6 +82,16 @@ impl Spellings {
         names.get_or_insert_with(gather).clone()
     }
 
+    /// What is known, as texts that can be stored.
+    pub(crate) fn known_meanings(&self) -> impl Iterator<Item = String> {
+        self.knowledge().known_texts().into_iter()
+    }
+
+    /// What would have made another spelling match. It must not be known of any other part of the input.
+    pub(crate) fn missed_meanings(&self) -> impl Iterator<Item = String> {
+        self.knowledge().missed_texts().into_iter()
+    }
+
     /// With the same names, and a copy of the knowledge that grows by itself.
     pub(in crate::sax) fn for_helper(&self) -> Self {
         Self { register: self.register.clone(), knowledge: Arc::new(Mutex::new(self.knowledge())) }

@@ -1,14 +1,15 @@
 //! The outlet of xagg: it merges what the threads have counted, and hands on each context when that ends.
 
-use super::counter::{Part, Step};
+use super::counter::{NanCounts, Part, Step};
 use super::destination::Destination;
 use super::function::State;
 use super::groups::Groups;
 use super::options::Context;
 use super::plan::Plan;
+use super::seen::Seen;
 use super::windows::LiveWindows;
 use crate::base::error::Result;
-use crate::base::report::Report;
+use crate::base::report::{Report, counted};
 use crate::records::Outlet;
 use crate::sax::Settings;
 use crate::value::Unreadable;
@@ -25,6 +26,7 @@ pub(super) struct Combiner<'a> {
     windows: Option<LiveWindows<'a>>,
     is_sharded_log: bool,
     unreadable: Unreadable,
+    nans: NanCounts,
 }
 
 impl<'a> Combiner<'a> {
@@ -43,6 +45,7 @@ impl<'a> Combiner<'a> {
             groups: Groups::new(settings),
             windows: live.map(|windowing| LiveWindows::new(windowing, settings)),
             is_sharded_log: false,
+            nans: NanCounts::new(),
             unreadable: Unreadable::new(settings.lenient),
         })
     }
@@ -86,11 +89,16 @@ impl<'a> Combiner<'a> {
     }
 
     /// Comes when all inputs have been read.
-    pub(super) fn finish(mut self, report: &Report) -> Result<()> {
+    pub(super) fn finish(mut self, seen: &Seen, report: &Report) -> Result<()> {
         if self.context.path.is_none() {
             self.end_context()?;
         }
+        self.destination.note(seen);
         self.unreadable.report(report);
+        for (subject, count) in &self.nans {
+            let values = counted(*count, "value");
+            report.warn(format!("{subject}: left out {values} of NaN, which a missing or empty operand gives too"));
+        }
         if let Some(windows) = &self.windows {
             windows.report(report);
         }
@@ -101,6 +109,9 @@ impl<'a> Combiner<'a> {
 impl Outlet<Part> for Combiner<'_> {
     fn take(&mut self, part: Part) -> Result<()> {
         self.unreadable.join(part.unreadable);
+        for (subject, count) in part.nans {
+            *self.nans.entry(subject).or_default() += count;
+        }
         part.steps.into_iter().try_for_each(|step| self.follow(step))
     }
 

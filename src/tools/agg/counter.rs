@@ -5,11 +5,12 @@ use super::group_key;
 use super::groups::Subtotals;
 use super::plan::{KeyField, Kind, Operand, Plan};
 use super::windows::{Stretch, Windowing};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::io::{SpillBuffer, recycle, varint};
 use crate::records::{Between, Consumer, FieldId, Job, Record, Values};
 use crate::sax::Settings;
-use crate::value::Unreadable;
+use crate::value::{Fault, Unreadable};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -33,9 +34,13 @@ pub(super) enum Step {
     EndContext,
 }
 
+/// By aggregate, how many of its values were NaN.
+pub(super) type NanCounts = BTreeMap<String, u64>;
+
 pub(super) struct Part {
     pub(super) steps: Vec<Step>,
     pub(super) unreadable: Unreadable,
+    pub(super) nans: NanCounts,
 }
 
 pub(super) struct Counter {
@@ -51,6 +56,7 @@ struct Sums {
     /// What the last `Step::Document` of this part said.
     is_sharded_log: Option<bool>,
     unreadable: Unreadable,
+    nans: NanCounts,
     subtotals: Subtotals,
     /// In a live input, the records in `subtotals`.
     stretch: Option<Stretch>,
@@ -90,6 +96,7 @@ impl Counter {
             steps_size: 0,
             is_sharded_log: None,
             unreadable: Unreadable::new(settings.lenient),
+            nans: NanCounts::new(),
             subtotals: Subtotals::new(settings),
             stretch: None,
             states: Vec::new(),
@@ -135,9 +142,31 @@ impl Sums {
         }
     }
 
+    #[inline]
+    fn note_nan(&mut self, operand: &Operand, text: &[u8]) {
+        if operand.counts_nan && text == b"NaN" {
+            *self.nans.entry(operand.subject.clone()).or_default() += 1;
+        }
+    }
+
+    /// Takes the value of a field that is no operand.
+    fn check_guard(&mut self, field: FieldId, truth: &[u8], plan: &Plan) -> Result<()> {
+        let Some(guard) = plan.guards.iter().find(|guard| guard.field == field && truth == b"true") else {
+            return Ok(());
+        };
+        let path = &guard.path;
+        if self.settings.lenient {
+            return self.unreadable.refuse(&guard.subject, Fault::SecondValue, path.as_bytes());
+        }
+        let cause = format!("{}: {path} has several values here, and arithmetic takes one", guard.subject);
+        Err(Error::usage(cause)
+            .with_remedy(&format!("{path}/(. * 2) computes with each, and ({path})[1] is the first")))
+    }
+
     /// Adds a value to `states`.
     #[inline]
     fn add_value(&mut self, operand: &Operand, text: &[u8]) -> Result<()> {
+        self.note_nan(operand, text);
         let Operand { index, aggregate, subject, .. } = operand;
         let state = &mut self.states[*index];
         if operand.is_counted {
@@ -165,8 +194,9 @@ impl Sums {
             self.states[index].count += 1;
         }
         for (field, text) in values.iter() {
-            if let Some(operand) = plan.operand(field) {
-                self.add_value(operand, text)?;
+            match plan.operand(field) {
+                Some(operand) => self.add_value(operand, text)?,
+                None => self.check_guard(field, text, plan)?,
             }
         }
         Ok(())
@@ -220,7 +250,12 @@ impl Sums {
             self.subtotals.table.states[first + index].count += 1;
         }
         for (field, text) in values.iter() {
-            let Some(Operand { index, aggregate, subject, is_counted, .. }) = plan.operand(field) else { continue };
+            let Some(operand) = plan.operand(field) else {
+                self.check_guard(field, text, plan)?;
+                continue;
+            };
+            self.note_nan(operand, text);
+            let Operand { index, aggregate, subject, is_counted, .. } = operand;
             let table = &mut self.subtotals.table;
             let state = &mut table.states[first + index];
             if *is_counted {
@@ -311,7 +346,7 @@ impl Consumer for Counter {
 
     #[inline]
     fn early_value(&mut self, field: FieldId, value: &[u8]) -> Result<()> {
-        let Some(operand) = self.plan.operand(field) else { return Ok(()) };
+        let Some(operand) = self.plan.operand(field) else { return self.sums.check_guard(field, value, &self.plan) };
         self.sums.prepare_states(operand.context, &self.plan);
         self.sums.has_waiting_record = self.sums.is_grouped;
         self.sums.add_value(operand, value)
@@ -361,6 +396,10 @@ impl Job for Counter {
         sums.steps_size = 0;
         sums.is_sharded_log = None;
         let fresh = sums.unreadable.fork();
-        Ok(Part { steps: std::mem::take(&mut sums.steps), unreadable: std::mem::replace(&mut sums.unreadable, fresh) })
+        Ok(Part {
+            nans: std::mem::take(&mut sums.nans),
+            steps: std::mem::take(&mut sums.steps),
+            unreadable: std::mem::replace(&mut sums.unreadable, fresh),
+        })
     }
 }

@@ -6,6 +6,7 @@
 use super::function::State;
 use super::group_key;
 use super::options::Context;
+use super::seen::Seen;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::value::key;
 
@@ -27,6 +28,9 @@ pub(super) trait Destination {
     fn end_window(&mut self) -> Result<()> {
         Ok(())
     }
+
+    /// Comes after the last context.
+    fn note(&mut self, _seen: &Seen) {}
 
     fn idle(&mut self) -> Result<()>;
 

@@ -1,10 +1,11 @@
 //! One aggregate, and the state that it keeps for a group.
 
 use super::ordered;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::count_characters;
 use crate::io::{recycle, varint};
 use crate::records::Reading;
+use crate::value::number::{Numeral, format_float};
 use crate::value::sum::Sum;
 use crate::value::{Fault, Field, Type, Unreadable, key};
 
@@ -22,6 +23,8 @@ pub struct Aggregate {
     pub(super) path: String,
     /// The kind of record that it is of, by its index in the context.
     pub(super) kind: usize,
+    /// The user has said `float` or `:%f`, so a double will do in a binary format.
+    pub(super) may_round: bool,
     /// The name of its element or column.
     pub tag: Option<String>,
 }
@@ -96,14 +99,23 @@ impl Aggregate {
         if own_type != type_name && type_name != "text" {
             return Err(Error::usage(format!("{flag} {field}: that is two types; give one of them")));
         }
-        Ok(Self { tag: parsed.own_name().map(Into::into), ..Self::of_words(function, own_type, &parsed.path)? })
+        Ok(Self {
+            tag: parsed.own_name().map(Into::into),
+            may_round: true,
+            ..Self::of_words(function, own_type, &parsed.path)?
+        })
     }
 
     /// `--sum`, `--avg`, `--min` or `--max` of `[NAME=]EXPR[:%T]`, which is a number unless it has a type.
     pub fn of_flag(function: &str, field: &str) -> Result<Self> {
         let parsed = parse_field(&format!("--{function}"), field)?;
         let type_name = name_of_type(parsed.column_type.unwrap_or(Type::Float));
-        Ok(Self { tag: parsed.own_name().map(Into::into), ..Self::of_words(function, type_name, &parsed.path)? })
+        let may_round = parsed.column_type.is_some();
+        Ok(Self {
+            tag: parsed.own_name().map(Into::into),
+            may_round,
+            ..Self::of_words(function, type_name, &parsed.path)?
+        })
     }
 
     /// `--count`: how many records there are.
@@ -116,6 +128,7 @@ impl Aggregate {
             measure: Measure::Value,
             path: ".".into(),
             kind: 0,
+            may_round: false,
             tag: None,
         }
     }
@@ -159,6 +172,7 @@ impl Aggregate {
             measure,
             path: path.into(),
             kind: 0,
+            may_round: false,
             tag: None,
         })
     }
@@ -202,6 +216,20 @@ impl Aggregate {
             Function::Average => Type::Float,
             _ => self.value_type,
         }
+    }
+
+    /// Refuses a result whose whole digits would change in a column of doubles.
+    pub(super) fn check_fits_double(&self, result: &[u8]) -> Result<()> {
+        const MOST_EXACT: f64 = (1u64 << 53) as f64;
+        let is_exact = self.result_type() == Type::Float && self.function != Function::Average && !self.may_round;
+        let Some(number) = Numeral::parse(result).filter(|_| is_exact) else { return Ok(()) };
+        let rounded = format_float(number.to_float());
+        let is_same = Numeral::parse(rounded.as_bytes()).is_some_and(|double| double.to_text() == number.to_text());
+        if is_same || number.to_float().abs() < MOST_EXACT {
+            return Ok(());
+        }
+        let cause = format!("{}: a double would round {} to {rounded}", self.column_name(), shown(result));
+        Err(Error::usage(cause).with_remedy("add :%i for a column of integers, or :%f to accept that"))
     }
 
     /// Adds what `reading` gave for one node. Returns its value if that must be kept too, which may lie in `scratch`.

@@ -5,6 +5,7 @@
 use super::destination::{Destination, EntryKey, damaged};
 use super::function::{Function, State};
 use super::options::Context;
+use super::seen::Seen;
 use crate::base::error::Result;
 
 pub(super) struct Merger<'a, D> {
@@ -64,6 +65,10 @@ impl<D: Destination> Destination for Merger<'_, D> {
     fn end_context(&mut self) -> Result<()> {
         self.pass_states()?;
         self.next.end_context()
+    }
+
+    fn note(&mut self, seen: &Seen) {
+        self.next.note(seen);
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -19,6 +19,7 @@ mod ordered;
 mod partial;
 mod plan;
 mod results;
+mod seen;
 mod table;
 mod top;
 mod version_1;
@@ -38,6 +39,7 @@ use finish::Finisher;
 use merger::Merger;
 use partial::StateWriter;
 use plan::Plan;
+use seen::Seen;
 use std::sync::Arc;
 use windows::Windowing;
 
@@ -84,7 +86,7 @@ fn collect(
         let cause = format!("--time: the input has no record {name}");
         return Err(Error::usage(cause).with_remedy("xstat lists the paths that it has, and --lenient accepts none"));
     }
-    combiner.finish(&settings.report)
+    combiner.finish(&Seen::of(&frame.engine, settings), &settings.report)
 }
 
 /// Finishes from states that [`Options::partial`] wrote, as if their inputs had been one (`--combine`).

@@ -3,6 +3,7 @@
 use super::destination::Destination;
 use super::header::{self, question, tags};
 use super::options::Options;
+use super::seen::Seen;
 use super::version_1;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::Report;
@@ -84,6 +85,12 @@ impl Destination for StateWriter<'_, '_> {
         self.send()
     }
 
+    fn note(&mut self, seen: &Seen) {
+        if *seen != Seen::default() {
+            _ = writeln!(self.line, "seen {}", seen.to_json());
+        }
+    }
+
     fn idle(&mut self) -> Result<()> {
         self.output.flush()
     }
@@ -99,6 +106,7 @@ impl Destination for StateWriter<'_, '_> {
 pub(super) struct States {
     pub(super) options: Options,
     question: Option<Value>,
+    seen: Seen,
     /// Each entry is 0, a key and a payload; or a context's number plus 1, and its depth.
     entries: SpillBuffer,
     /// Some state has several top-level contexts, so those are no copies of one root.
@@ -132,11 +140,13 @@ impl States {
             options: options.clone(),
             question: has_query.then(|| question(&options.contexts, json!(settings.namespaces))),
             entries: SpillBuffer::new(settings.budget().sequential()),
+            seen: Seen::default(),
             has_stream: false,
             shards: BTreeMap::new(),
             seams: BTreeMap::new(),
         };
         inputs.into_iter().try_for_each(|input| states.read_file(input, settings))?;
+        states.seen.check()?;
         for (&(_, parts), count) in states.shards.iter().filter(|_| !options.partial) {
             if let Some(part) =
                 (1..=parts).find(|&part| states.shards.get(&(part, parts)).is_none_or(|other| other < count))
@@ -221,6 +231,7 @@ impl States {
         entry.clear();
         match line.split_once(' ')? {
             (MAGIC, _) if state.context.is_none() => {}
+            ("seen", lists) => self.seen.add(lists)?,
             ("context", numbers) => {
                 let (context, depth) = numbers.split_once(' ')?;
                 let context = context.parse().ok().filter(|&context| context < self.options.contexts.len())?;
@@ -283,6 +294,10 @@ impl States {
             }
             if record.is_empty() { Ok(()) } else { destination.entry(record, payload.whole(&mut key)?) }
         })?;
-        open.map_or(Ok(()), |_| destination.end_context())
+        if open.is_some() {
+            destination.end_context()?;
+        }
+        destination.note(&self.seen);
+        Ok(())
     }
 }

@@ -4,6 +4,7 @@ use super::function::Aggregate;
 use super::options::Context;
 use super::windows::Windowing;
 use crate::base::error::Result;
+use crate::path::Query;
 use crate::records::{FieldId, KindId, Reading, Selection};
 use crate::sax::Settings;
 use crate::value::Type;
@@ -14,10 +15,19 @@ pub(super) struct Plan {
     pub(super) kinds: Vec<Kind>,
     /// By `FieldId`, for the fields of aggregates.
     operands: Vec<Option<Operand>>,
+    /// The fields that are true where arithmetic would pass over some values.
+    pub(super) guards: Vec<Guard>,
     pub(super) windowing: Option<Windowing>,
 }
 
-/// A kind of record. Its fields are its time, its keys and its operands, in that order.
+pub(super) struct Guard {
+    pub(super) field: FieldId,
+    /// The expression, and the path in it.
+    pub(super) subject: String,
+    pub(super) path: String,
+}
+
+/// A kind of record. Its fields are its time, its keys, its operands and its guards, in that order.
 pub(super) struct Kind {
     pub(super) context: usize,
     pub(super) time: Option<FieldId>,
@@ -43,12 +53,19 @@ pub(super) struct Operand {
     pub(super) aggregate: Aggregate,
     /// Its nodes are only counted.
     pub(super) is_counted: bool,
+    /// A NaN is counted for a hint, since no `number()` says that it is expected.
+    pub(super) counts_nan: bool,
     /// How an error names it.
     pub(super) subject: String,
 }
 
-/// Where nothing names records, the path of an aggregate finds its own, as `-e` would. `.`, `@id` and computed
-/// values are of the usual records.
+/// `number(a)` is of each value of `a`, and not only of the first.
+fn of_all_values(expression: &str, query: &Query) -> String {
+    query.nodes_in_number(expression).map_or_else(|| expression.into(), |nodes| format!("({nodes})/number(.)"))
+}
+
+/// Where nothing names records, the path of an aggregate finds its own, as `-e` would, and so does the one
+/// path of `a * 2`. `.`, `@id` and other computed values are of the usual records.
 fn with_own_records(context: &Context, selection: &Selection) -> Result<Context> {
     let mut own = Context { records: Vec::new(), ..context.clone() };
     // `//*` would make the root a record, and hold all others until it ends.
@@ -60,6 +77,11 @@ fn with_own_records(context: &Context, selection: &Selection) -> Result<Context>
         let mut records = None;
         if selection.query.parse_relative(&aggregate.path)?.can_start_anywhere() {
             records = Some(std::mem::replace(&mut aggregate.path, ".".into())).filter(|path| path != "*");
+        } else if let Some(each) = selection.query.as_for_each(&aggregate.path)
+            && selection.query.parse_relative(&each.nodes)?.can_start_anywhere()
+        {
+            aggregate.path = each.value;
+            records = Some(each.nodes).filter(|path| path != "*");
         }
         aggregate.kind = own.records.iter().position(|known| *known == records).unwrap_or(own.records.len());
         if aggregate.kind == own.records.len() {
@@ -75,7 +97,13 @@ impl Plan {
         windowing: Option<Windowing>,
         settings: &Settings,
     ) -> Result<(Self, Selection)> {
-        let mut plan = Self { contexts: contexts.to_vec(), kinds: Vec::new(), operands: Vec::new(), windowing };
+        let mut plan = Self {
+            contexts: contexts.to_vec(),
+            kinds: Vec::new(),
+            operands: Vec::new(),
+            guards: Vec::new(),
+            windowing,
+        };
         let mut selection = Selection::new(settings);
         selection.has_nested_records = true;
         for (index, context) in contexts.iter().enumerate() {
@@ -101,8 +129,15 @@ impl Plan {
         }
         if let Some(id) = id.filter(|_| context.records.is_empty()) {
             for (number, aggregate) in context.aggregates.iter().enumerate() {
-                let field = selection.context_field(id, &aggregate.path, aggregate.reading())?;
+                let field = selection.context_field(
+                    id,
+                    &of_all_values(&aggregate.path, &selection.query),
+                    aggregate.reading(),
+                )?;
                 self.add_operand(field, index, number);
+                self.add_guards(&aggregate.path, selection, |selection, test| {
+                    selection.context_field(id, test, Reading::Text)
+                })?;
             }
         }
         for (own_index, path) in context.records.iter().enumerate() {
@@ -127,7 +162,7 @@ impl Plan {
         let mut kind = Kind { context: index, time: None, keys: Vec::new(), counts: Vec::new() };
         for (number, key) in context.keys.iter().enumerate() {
             let path = key.paths[own_index].as_deref();
-            let field = path.map(|path| selection.field(id, path)).transpose()?;
+            let field = path.map(|path| selection.field(id, &of_all_values(path, &selection.query))).transpose()?;
             if number == 0 && self.windowing.is_some() {
                 kind.time = field;
             } else {
@@ -147,11 +182,31 @@ impl Plan {
                     let depths = format!("({})/count(ancestor-or-self::*)", aggregate.path);
                     selection.streamed_field(id, &depths, Reading::Text)?
                 }
-                reading => selection.streamed_field(id, &aggregate.path, reading)?,
+                reading => selection.streamed_field(id, &of_all_values(&aggregate.path, &selection.query), reading)?,
             };
             self.add_operand(field, index, number);
         }
+        let keys = context.keys.iter().filter_map(|key| key.paths[own_index].as_ref());
+        let aggregates = context.aggregates.iter().filter(|each| each.kind == own_index).map(|each| &each.path);
+        for expression in keys.chain(aggregates) {
+            self.add_guards(expression, selection, |selection, test| selection.field(id, test))?;
+        }
         self.kinds.push(kind);
+        Ok(())
+    }
+
+    fn add_guards(
+        &mut self,
+        expression: &str,
+        selection: &mut Selection,
+        add_field: impl Fn(&mut Selection, &str) -> Result<FieldId>,
+    ) -> Result<()> {
+        let used = of_all_values(expression, &selection.query);
+        let paths = selection.query.parse_relative(&used)?.numeric_paths();
+        for path in paths {
+            let field = add_field(selection, &format!("count({path}) > 1"))?;
+            self.guards.push(Guard { field, subject: expression.into(), path });
+        }
         Ok(())
     }
 
@@ -159,7 +214,8 @@ impl Plan {
         let aggregate = self.contexts[context].aggregates[index].clone();
         let is_counted = aggregate.reading() == Reading::Presence;
         let subject = format!("{}({})", aggregate.name, aggregate.path);
+        let counts_nan = aggregate.value_type.stored() != Type::Text && !aggregate.path.contains("number(");
         self.operands.resize_with(field.0, || None);
-        self.operands.push(Some(Operand { context, index, aggregate, is_counted, subject }));
+        self.operands.push(Some(Operand { context, index, aggregate, is_counted, counts_nan, subject }));
     }
 }

@@ -184,6 +184,10 @@ impl<'a, 'o> Results<'a, 'o> {
             if shape.first_column > 0 {
                 row.push(0, path_of(context).as_bytes());
             }
+            let values: Vec<_> = values.collect();
+            for (aggregate, value) in context.aggregates.iter().zip(&values) {
+                aggregate.check_fits_double(value.as_deref().unwrap_or_default())?;
+            }
             let cells = keys.map(|key| key.map(Vec::from)).chain(values);
             for (column, cell) in (shape.first_column..).zip(cells) {
                 cell.iter().for_each(|cell| row.push(column, cell));

@@ -10,7 +10,6 @@ use super::session::Session;
 use super::stretches::Stretches;
 use crate::base::error::Result;
 use crate::base::report::Report;
-use crate::records::Frame;
 use crate::sax::{Handler, Settings};
 use std::sync::Arc;
 
@@ -67,7 +66,7 @@ pub(super) fn check(session: &mut Session, document: &Document, needs_all: bool)
     let limit = options.max_errors.filter(|&most| most > 0 && !needs_all).unwrap_or(u64::MAX);
     let mut gathered = Gathered::new(settings);
     let bytes_before = bytes_read(&settings.report);
-    let (outcome, screened) = with_watch(options, name, settings, |watch| {
+    let (outcome, screened) = with_watch(options, document, |watch| {
         session.find(document.open()?, limit, &mut |finding| gathered.add(finding, name), None, watch)
     })?;
     let length = (bytes_read(&settings.report) - bytes_before) / outcome.readings;
@@ -84,10 +83,10 @@ pub(super) fn check(session: &mut Session, document: &Document, needs_all: bool)
 /// Lends a reading a watch, if the records can do without each other and come in batches.
 fn with_watch<T>(
     options: &Options,
-    name: &str,
-    settings: &Settings,
+    document: &Document,
     read: impl FnOnce(&mut Option<Box<Watch>>) -> Result<T>,
 ) -> Result<(T, Option<Screened>)> {
+    let settings = document.settings;
     let (report, take_warnings) = settings.report.deferred();
     let mut quiet = settings.clone();
     quiet.report = report;
@@ -99,7 +98,7 @@ fn with_watch<T>(
     let kinds = options.kinds();
     let (selection, breaches) = questions::for_watch(&kinds, &quiet)?;
     let attributes = questions::attributes_read(&kinds, &selection)?;
-    let mut frame = Frame::new(selection, &quiet)?;
+    let mut frame = document.frame(selection, &quiet)?;
     // Without its earlier siblings, a record would have another position.
     if frame.counts_positions || !frame.engine.has_batches() || quiet.report.has_warned() {
         return Ok((read(&mut None)?, None));
@@ -108,13 +107,14 @@ fn with_watch<T>(
     let of_jobs = breaches.clone();
     let make = move |_: &Settings| Auditor::new(of_jobs.clone());
     let (result, watched) = frame.run_fed(make, &mut broken, |mut session| {
-        session.begin_input(name)?;
+        session.begin_input(document.input.name())?;
         let mut watch = Some(Box::new(Watch::new(session, breaches, attributes.as_deref(), settings)));
         let result = read(&mut watch)?;
         Ok((result, watch.and_then(|watch| watch.finish().ok())))
     })?;
     let Some((stretches, broken_in_batches)) = watched else { return Ok((result, None)) };
     frame.engine.conclude(true);
+    document.learn_from(&frame);
     let screened = Screened {
         stretches: Arc::new(stretches),
         broken: broken.0 + broken_in_batches,

@@ -2,8 +2,18 @@
 
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{ForwardText, Input, Store};
+use crate::records::{Frame, Selection};
 use crate::sax::Settings;
+use std::cell::RefCell;
 use std::fs::File;
+use std::sync::Arc;
+
+/// What `*` has made of the inputs so far. A log of one record looks like a document, but the logs before it tell.
+#[derive(Default)]
+pub(super) struct TopLevels {
+    roots: Vec<Arc<[u8]>>,
+    logs: Vec<Arc<[u8]>>,
+}
 
 /// One input that can be read any number of times.
 pub(super) struct Document<'a> {
@@ -11,9 +21,24 @@ pub(super) struct Document<'a> {
     /// Under `--lenient`.
     pub(super) repaired: Option<File>,
     pub(super) settings: &'a Settings,
+    pub(super) top_levels: &'a RefCell<TopLevels>,
 }
 
 impl Document<'_> {
+    /// A frame for one reading, which goes on from the earlier inputs.
+    pub(super) fn frame(&self, selection: Selection, settings: &Settings) -> Result<Frame> {
+        let mut frame = Frame::new(selection, settings)?;
+        let earlier = self.top_levels.borrow();
+        frame.engine.assume_top_levels(&earlier.roots, &earlier.logs);
+        Ok(frame)
+    }
+
+    /// Comes after that reading.
+    pub(super) fn learn_from(&self, frame: &Frame) {
+        self.top_levels
+            .replace(TopLevels { roots: frame.engine.root_names().into(), logs: frame.engine.log_names().into() });
+    }
+
     pub(super) fn with_content(&self, name: &str, file: &File) -> Result<Input> {
         let budget = self.settings.budget();
         let store = file.metadata().and_then(|metadata| Ok(Store::File(file.try_clone()?, metadata.len())));

@@ -29,6 +29,7 @@ use crate::records::Frame;
 use crate::sax::Settings;
 use records::{Judge, Sorting, copy_file};
 use session::{Session, silent_check};
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -111,11 +112,13 @@ fn judge(
     if options.knows_records() {
         // A fault in an expression must show even if no input has an error.
         let kinds = options.kinds();
-        Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
+        // While this frame lives, what one input shows of namespaces holds for the others.
+        let _frame = Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
         let mut judge = Judge {
             session,
             has_names: kinds.iter().map(|kind| kind.paths.is_empty()).collect(),
+            top_levels: RefCell::default(),
             sorting: sorting.take(),
         };
         let result =

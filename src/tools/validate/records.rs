@@ -6,7 +6,7 @@
 use super::abridged::{Abridged, Omissions};
 use super::checked::{Checked, check};
 use super::dealer::Dealer;
-use super::document::Document;
+use super::document::{Document, TopLevels};
 use super::questions;
 use super::session::Session;
 use super::sifter::{Extent, Sifter, Tally};
@@ -15,9 +15,9 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
 use crate::io::{ForwardText, Input, Output};
-use crate::records::Frame;
 use crate::sax::{IndexChoice, Settings};
 use crate::tools::cat;
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{Read, Seek};
 
@@ -33,6 +33,7 @@ pub(super) struct Judge<'s, 'a, 'r> {
     pub(super) session: Session<'s>,
     /// For each kind of record, whether its name has occurred in some input.
     pub(super) has_names: Vec<bool>,
+    pub(super) top_levels: RefCell<TopLevels>,
     pub(super) sorting: Option<Sorting<'a, 'r>>,
 }
 
@@ -59,9 +60,10 @@ pub(super) fn copy_file(mut file: &File, output: &mut Output, settings: &Setting
 impl Judge<'_, '_, '_> {
     /// `is_only` says that no other input follows or came before.
     pub(super) fn judge(&mut self, input: Input, is_only: bool, output: &mut Output) -> Result<bool> {
-        let Self { session, has_names, .. } = self;
+        let Self { session, has_names, top_levels, .. } = self;
         let Session { options, settings, .. } = *session;
-        let mut document = Document { input: input.repeatable(&settings.budget())?, repaired: None, settings };
+        let mut document =
+            Document { input: input.repeatable(&settings.budget())?, repaired: None, settings, top_levels };
         if settings.lenient {
             let repair = |file: &mut Output| cat::run(&cat::Options::default(), vec![document.open()?], file, settings);
             document.repaired = Some(into_file(settings, repair)?.0);
@@ -212,7 +214,7 @@ fn sift<'a>(
             document.input.with_content(Input::reader(name, abridged), &settings.budget())?
         }
     };
-    let mut frame = Frame::new(selection, &settings)?;
+    let mut frame = document.frame(selection, &settings)?;
     frame.engine.defers_hints = stretches.is_some() || extent == Extent::FirstRecords;
     match frame.run_in_order(&mut sifter, vec![input]) {
         // The first reading has made a finding of it.
@@ -222,6 +224,7 @@ fn sift<'a>(
     if stretches.is_some() {
         checked.warn(&settings.report);
     }
+    document.learn_from(&frame);
     sifter.finish(checked.is_well_formed)?;
     // A fault that only the strict reading sees may lie in a record, but that reading has ended there.
     sifter.tally.outside += u64::from(!checked.is_well_formed);
