@@ -19,6 +19,7 @@ DEBIAN_PEERS = {
     "xmlwf": "expat",
     "lbzip2": "lbzip2",
     "pigz": "pigz",
+    "sqlite3": "sqlite3",
     "xz": "xz-utils",
     "zstd": "zstd",
     "xsltproc": "xsltproc",

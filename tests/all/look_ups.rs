@@ -220,7 +220,8 @@ fn the_shards_of_any_indexed_file_make_the_whole() {
         let shell = Shell::new();
         let file = write_input(&shell, &mut Rng::with_seed(seed), "in");
         shell.printed(&format!("XMLTK_CHUNK_SIZE=100 xsix {file}"));
-        let rows = format!("xselect --text --line-number id {file}");
+        // A log with attribute defaults cannot be sharded.
+        let rows = format!("xselect --no-dtd --text --line-number id {file}");
         let sharded = shell.printed(&format!("for k in 1 2 3; do {rows} --shard $k/3 || exit; done"));
         assert_eq!(sharded, shell.printed(&format!("{rows} --no-six")), "seed {seed}");
     }

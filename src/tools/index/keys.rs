@@ -168,7 +168,8 @@ impl Consumer for KeyJob {
             let mut count = 0;
             for value in record.values.of(indexed.field.field) {
                 // A value that is not of its type is an error here too.
-                if indexed.field.order.stored() != Type::Text {
+                let is_integer = indexed.field.order == Type::Integer && value.iter().all(u8::is_ascii_digit);
+                if indexed.field.order.stored() != Type::Text && !is_integer {
                     self.scratch.clear();
                     indexed.field.push_value(value, false, &mut self.unreadable, &mut self.scratch)?;
                 }

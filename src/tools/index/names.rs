@@ -14,6 +14,18 @@ const MOST_DECLARATIONS: usize = 64;
 /// No longer value counts as a number or a date.
 pub(super) const LONGEST_VALUE: usize = 128;
 
+/// Whether a value is a day, or a second in UTC, that every month has. This spares most dumps the parser of dates.
+fn is_plain_date(value: &[u8]) -> bool {
+    const SHAPE: &[u8] = b"0000-00-00T00:00:00Z";
+    let fits = |(byte, shape): (&u8, &u8)| if *shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
+    if !matches!(value.len(), 10 | 20) || !value.iter().zip(SHAPE).all(fits) {
+        return false;
+    }
+    let pair = |at: usize| value.get(at..at + 2).map_or(0, |digits| 10 * (digits[0] - b'0') + (digits[1] - b'0'));
+    let is_day = (10..30).contains(&pair(0)) && (1..=12).contains(&pair(5)) && (1..=28).contains(&pair(8));
+    is_day && pair(11) < 24 && pair(14) < 60 && pair(17) < 60
+}
+
 /// By level.
 #[derive(Clone, Default)]
 struct Counts(Vec<u64>);
@@ -144,6 +156,7 @@ impl Names {
         let own = match value.filter(|value| value.len() <= LONGEST_VALUE) {
             None => ValueClass::Other,
             Some(value) if value.trim_ascii().is_empty() => return,
+            Some(value) if *class == ValueClass::Dates && is_plain_date(value) => return,
             Some(value) if value.iter().all(u8::is_ascii_digit) || !Number::parse(value).is_nan() => {
                 ValueClass::Numbers
             }
@@ -209,5 +222,27 @@ impl Names {
             rows.push(&row.key, &row.value)?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plain_date_is_one_for_the_parser() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut plain = 0;
+        for _ in 0..20_000 {
+            let [century, year, month, day, hour, minute, second] =
+                [40, 100, 14, 33, 26, 62, 62].map(|end| random.u8(..end));
+            let text = format!("{century:02}{year:02}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}Z");
+            let value = &text.as_bytes()[..if random.bool() { 10 } else { 20 }];
+            if is_plain_date(value) {
+                assert!(Instant::parse(value).is_some_and(|instant| !instant.has_unknown_zone), "{text}");
+                plain += 1;
+            }
+        }
+        assert!(plain > 1000);
     }
 }
