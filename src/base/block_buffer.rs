@@ -152,7 +152,7 @@ impl BlockBuffer {
         is_plain
     }
 
-    /// The same for a range alone, and of any length.
+    /// Appends a range of any length, unless it has a special byte or too few bytes follow it.
     #[inline(always)]
     fn push_long_if_plain<const N: usize>(&mut self, bytes: &[u8], range: Range<usize>, special: ByteSet<N>) -> bool {
         let (mut from, mut to) = (range.start, self.length);
@@ -218,7 +218,8 @@ mod tests {
     fn equals_a_vector() {
         let mut random = fastrand::Rng::with_seed(1);
         let source: Vec<u8> = (0..3000).map(|_| random.u8(..)).collect();
-        let (mut buffer, mut plain) = (BlockBuffer::default(), Vec::new());
+        let mut buffer = BlockBuffer::default();
+        let mut plain = Vec::new();
         for _ in 0..5000 {
             let start = random.usize(..source.len());
             let range = start..source.len().min(start + random.usize(..150));

@@ -23,18 +23,18 @@ pub(crate) fn any_word(text: &[u8], has_any: impl Fn(Word) -> bool) -> bool {
         }
         return has_any(*last);
     }
-    let (low, high) = match (text.first_chunk().zip(text.last_chunk()), text.first_chunk().zip(text.last_chunk())) {
-        (Some((first, last)), _) => (u64::from_le_bytes(*first), u64::from_le_bytes(*last)),
-        (_, Some((first, last))) => {
-            let both = u64::from(u32::from_le_bytes(*first)) | u64::from(u32::from_le_bytes(*last)) << 32;
-            (both, both)
-        }
-        _ if text.is_empty() => return false,
-        _ => {
-            let four = u32::from_le_bytes([text[0], text[0], text[text.len() / 2], text[text.len() - 1]]);
-            let eight = u64::from(four) * 0x1_0000_0001;
-            (eight, eight)
-        }
+    // A shorter text fills the word with repeats of its own bytes.
+    let (low, high) = if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
+        (u64::from_le_bytes(*first), u64::from_le_bytes(*last))
+    } else if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
+        let both = u64::from(u32::from_le_bytes(*first)) | u64::from(u32::from_le_bytes(*last)) << 32;
+        (both, both)
+    } else if text.is_empty() {
+        return false;
+    } else {
+        let four = u32::from_le_bytes([text[0], text[0], text[text.len() / 2], text[text.len() - 1]]);
+        let eight = u64::from(four) * 0x1_0000_0001;
+        (eight, eight)
     };
     has_any((u128::from(low) | u128::from(high) << 64).to_le_bytes())
 }
@@ -60,7 +60,8 @@ impl<const N: usize> ByteSet<N> {
         )
     }
 
-    /// The same for a range of some bytes. If more follow it, a short one takes no branch on its length.
+    /// Whether one of its bytes occurs in a range.
+    /// If more bytes follow that, a short one takes no branch on its length.
     #[inline(always)]
     pub(crate) fn occurs_within(self, bytes: &[u8], range: Range<usize>) -> bool {
         let mut at = range.start;
@@ -96,9 +97,10 @@ impl<const N: usize> ByteSet<N> {
             }
             text = &text[16..];
         }
-        let length = match self.occurs_in(text) {
-            true => text.iter().take_while(|&&byte| !self.contains(byte)).count(),
-            false => text.len(),
+        let length = if self.occurs_in(text) {
+            text.iter().take_while(|&&byte| !self.contains(byte)).count()
+        } else {
+            text.len()
         };
         out.extend_from_slice(&text[..length]);
         &text[length..]
@@ -113,7 +115,8 @@ mod tests {
     fn it_sees_every_place_and_nothing_else() {
         let text: Vec<u8> = (0..70).collect();
         for (length, wanted) in (0..=70).flat_map(|length| (0..70).map(move |wanted| (length, wanted))) {
-            let (set, range) = (ByteSet { below: 0, one_of: [wanted] }, length / 8..length);
+            let set = ByteSet { below: 0, one_of: [wanted] };
+            let range = length / 8..length;
             assert_eq!(set.occurs_in(&text[range.clone()]), text[range.clone()].contains(&wanted));
             assert_eq!(set.occurs_within(&text, range.clone()), text[range].contains(&wanted));
             let mut copied = Vec::new();

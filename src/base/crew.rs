@@ -70,10 +70,12 @@ impl<Task: Send + 'static, Done: Send + 'static, Worker: FnMut(Task) -> Done + '
         self.pending += 1;
         if self.unstarted > 0 {
             self.unstarted -= 1;
-            let (shared, hire) = (self.shared.clone(), self.hire.clone());
+            let shared = self.shared.clone();
+            let hire = self.hire.clone();
             // Without this thread the others do its share.
             _ = std::thread::Builder::new().spawn(elsewhere(move || {
-                let (mut worker, mut state) = (hire(), lock(&shared.state));
+                let mut worker = hire();
+                let mut state = lock(&shared.state);
                 while !state.is_closed {
                     state = shared.work_or_sleep(state, &mut worker);
                 }
@@ -107,10 +109,13 @@ mod tests {
     #[test]
     fn results_come_in_order() {
         for threads in 1..5 {
-            let (mut crew, mut results) = (Crew::new(threads, || |number: u32| 2 * number), Vec::new());
+            let mut crew = Crew::new(threads, || |number: u32| 2 * number);
+            let mut results = Vec::new();
             for number in 0..1000 {
                 crew.push(number);
-                results.extend((crew.pending() > 7).then(|| crew.pop()).flatten());
+                if crew.pending() > 7 {
+                    results.extend(crew.pop());
+                }
             }
             results.extend(std::iter::from_fn(|| crew.pop()));
             assert_eq!(results, (0..1000).map(|number| 2 * number).collect::<Vec<_>>());

@@ -33,7 +33,9 @@ pub(crate) fn parse(raw: &[u8]) -> Result<Declaration, &'static str> {
         at = open + length + 2;
         Ok(Some(open + 1..open + 1 + length))
     };
-    let (version, encoding, standalone) = (part("version")?, part("encoding")?, part("standalone")?);
+    let version = part("version")?;
+    let encoding = part("encoding")?;
+    let standalone = part("standalone")?;
     if raw[skip_space(raw, at)..] != *b"?>" {
         return Err("the XML declaration may hold only version, encoding and standalone, in that order");
     }

@@ -32,7 +32,7 @@ pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) -> Res
     Ok(())
 }
 
-/// The same for any part of a value that the reader or `check_text` has checked.
+/// Escapes any part of a value that the reader or `check_text` has checked.
 pub(crate) fn escape_checked(value: &[u8], position: Position, out: &mut Vec<u8>) {
     let in_attribute = position == Position::Attribute;
     for &byte in value {
@@ -53,9 +53,10 @@ pub(crate) fn escape_checked(value: &[u8], position: Position, out: &mut Vec<u8>
 /// Appends text that reads back as `value`, with references for what would steer a terminal.
 pub(crate) fn escape_for_display(value: &str, out: &mut Vec<u8>) {
     for character in value.chars() {
-        match steers_terminal(character) {
-            true => out.extend_from_slice(format!("&#{};", u32::from(character)).as_bytes()),
-            false => escape_checked(character.encode_utf8(&mut [0; 4]).as_bytes(), Position::Text, out),
+        if steers_terminal(character) {
+            out.extend_from_slice(format!("&#{};", u32::from(character)).as_bytes());
+        } else {
+            escape_checked(character.encode_utf8(&mut [0; 4]).as_bytes(), Position::Text, out);
         }
     }
 }

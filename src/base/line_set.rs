@@ -13,7 +13,9 @@ impl LineSet {
     /// Lines may end in LF, CR LF or CR.
     pub fn new(source: &str) -> Self {
         let mut lines = StringSet::default();
-        source.split(['\n', '\r']).filter(|line| !line.is_empty()).for_each(|line| _ = lines.insert(line.as_bytes()));
+        for line in source.split(['\n', '\r']).filter(|line| !line.is_empty()) {
+            lines.insert(line.as_bytes());
+        }
         Self(Arc::new(lines))
     }
 

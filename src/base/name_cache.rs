@@ -39,7 +39,8 @@ impl NameCache {
     #[inline(always)]
     pub(crate) fn get(&self, owner: usize, head: Head) -> Option<usize> {
         let place = place_of(owner, head);
-        let (own, other) = (&self.slots[place], &self.slots[place ^ 1]);
+        let own = &self.slots[place];
+        let other = &self.slots[place ^ 1];
         if own.head == head && own.owner == owner + 1 {
             return Some(own.value);
         }
@@ -72,11 +73,13 @@ mod tests {
 
     #[test]
     fn what_it_gives_is_what_a_map_has() {
-        let (mut random, mut cache, mut map) =
-            (fastrand::Rng::with_seed(1), NameCache::default(), foldhash::HashMap::default());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut cache = NameCache::default();
+        let mut map = foldhash::HashMap::default();
         let mut hits = 0;
         for step in 0..30_000 {
-            let (owner, name) = (random.usize(..5), format!("{}{}", "n".repeat(random.usize(12..18)), random.u8(..99)));
+            let owner = random.usize(..5);
+            let name = format!("{}{}", "n".repeat(random.usize(12..18)), random.u8(..99));
             let value = *map.entry((owner, name.clone())).or_insert(step);
             let name = Name::new(name.as_bytes());
             match cache.get(owner, name.head) {

@@ -28,7 +28,7 @@ impl Head {
         }
     }
 
-    /// The same for a name in scanned bytes, which always have some to spare.
+    /// The head of a name in scanned bytes, which always have some to spare.
     #[inline(always)]
     pub(crate) fn within(bytes: &[u8], start: u32, length: usize) -> Self {
         let word: [u8; 16] = bytes[start as usize..start as usize + 16].try_into().unwrap_or_default();
@@ -52,7 +52,8 @@ impl Head {
 
     #[inline(always)]
     fn hash(self) -> u64 {
-        let (low, high) = (self.0 as u64 ^ 0x9E37_79B9_7F4A_7C15, (self.0 >> 64) as u64 ^ 0xD1B5_4A32_D192_ED03);
+        let low = self.0 as u64 ^ 0x9E37_79B9_7F4A_7C15;
+        let high = (self.0 >> 64) as u64 ^ 0xD1B5_4A32_D192_ED03;
         let product = u128::from(low) * u128::from(high);
         product as u64 ^ (product >> 64) as u64
     }
@@ -161,7 +162,8 @@ impl<V> NameMap<V> {
     /// The value for `name`, made first if it is new.
     pub(crate) fn get_or_insert_with(&mut self, name: Name, make: impl FnOnce() -> V) -> &mut V {
         // A small map is kept emptier still, as a second probe is a mispredicted branch.
-        if self.length * if (2..64).contains(&self.length) { 6 } else { 2 } >= self.slots.len() {
+        let slots_per_name = if (2..64).contains(&self.length) { 6 } else { 2 };
+        if self.length * slots_per_name >= self.slots.len() {
             let larger = std::iter::repeat_with(|| None).take((2 * self.slots.len()).max(2)).collect();
             for entry in std::mem::replace(&mut self.slots, larger).into_iter().flatten() {
                 let slot = self.slot_of(Name { head: entry.head, bytes: &entry.name });

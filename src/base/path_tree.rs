@@ -55,9 +55,11 @@ impl<T: Default> PathTree<T> {
 
     #[cold]
     fn add(&mut self, parent: usize, is_attribute: bool, name: Name) -> usize {
-        let (index, mark): (_, &[u8]) = (self.nodes.len(), if is_attribute { b"@" } else { b"" });
+        let index = self.nodes.len();
+        let mark: &[u8] = if is_attribute { b"@" } else { b"" };
         self.nodes[parent].children[usize::from(is_attribute)].get_or_insert_with(name, || index);
-        let (steps, length) = (self.nodes[parent].steps + 1, self.nodes[parent].length + 1 + name.bytes.len());
+        let steps = self.nodes[parent].steps + 1;
+        let length = self.nodes[parent].length + 1 + name.bytes.len();
         self.nodes.push(PathNode {
             parent,
             steps,

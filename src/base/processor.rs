@@ -25,10 +25,15 @@ impl Processor {
     /// Moves the calling thread away, and then leaves it to the scheduler again.
     fn leave(self) {
         use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
-        if let (Ok(allowed), true) = (sched_getaffinity(None), self.0 < CpuSet::MAX_CPU) {
+        if let Ok(allowed) = sched_getaffinity(None)
+            && self.0 < CpuSet::MAX_CPU
+        {
             let mut others = allowed;
             others.unset(self.0);
-            _ = sched_setaffinity(None, &others).and_then(|()| sched_setaffinity(None, &allowed));
+            // A thread that cannot move still works.
+            if sched_setaffinity(None, &others).is_ok() {
+                _ = sched_setaffinity(None, &allowed);
+            }
         }
     }
 }

@@ -40,7 +40,7 @@ struct Shared {
     warn: WarningSink,
     figures: Mutex<Vec<(&'static str, u64)>>,
     warnings: AtomicU64,
-    /// Those of the warnings that are hints, losses and failures.
+    /// How many of the warnings are hints, losses and failures.
     hints: AtomicU64,
     losses: AtomicU64,
     failures: AtomicU64,
@@ -112,7 +112,7 @@ impl Report {
         self.warn(message);
     }
 
-    /// The same without a word, where the user expects no more of the output.
+    /// Counts a loss without a word, where the user expects no more of the output.
     pub(crate) fn note_loss(&self) {
         self.shared.losses.fetch_add(1, Ordering::Relaxed);
         self.shared.warnings.fetch_add(1, Ordering::Relaxed);
@@ -182,9 +182,9 @@ impl Report {
         let inner = Self { shared, ..self.clone() };
         let (from, to) = (inner.clone(), self.clone());
         let pass_on = move || {
-            std::mem::take(&mut *lock(&from.shared.figures))
-                .into_iter()
-                .for_each(|(name, amount)| to.add(name, amount));
+            for (name, amount) in std::mem::take(&mut *lock(&from.shared.figures)) {
+                to.add(name, amount);
+            }
             to.shared.failures.fetch_add(from.shared.failures.swap(0, Ordering::Relaxed), Ordering::Relaxed);
             to.shared.losses.fetch_add(from.shared.losses.swap(0, Ordering::Relaxed), Ordering::Relaxed);
             std::mem::take(&mut *lock(&warnings))
@@ -263,7 +263,9 @@ impl Examples {
 
     /// Adds those that came after these.
     pub(crate) fn join(&mut self, later: Self) {
-        self.first = if self.count == 0 { later.first } else { std::mem::take(&mut self.first) };
+        if self.count == 0 {
+            self.first = later.first;
+        }
         self.count += later.count;
     }
 

@@ -68,12 +68,16 @@ impl StringSet {
 mod tests {
     #[test]
     fn equals_a_list() {
-        let (mut random, mut set, mut list) = (fastrand::Rng::with_seed(1), super::StringSet::default(), Vec::new());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut set = super::StringSet::default();
+        let mut list = Vec::new();
         for _ in 0..3000 {
             let string: Vec<u8> = (0..random.usize(..6)).map(|_| random.u8(..4)).collect();
             let known = list.iter().position(|other| *other == string).map(|index| index as u32);
             assert_eq!((set.find(&string), set.insert(&string)), (known, known.unwrap_or(list.len() as u32)));
-            list.extend(known.is_none().then_some(string));
+            if known.is_none() {
+                list.push(string);
+            }
         }
         assert!(set.iter().eq(&list));
     }

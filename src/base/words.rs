@@ -143,7 +143,8 @@ mod tests {
                     assert_eq!(outside(word, low, high), portable::outside(word, low, high));
                 }
                 for below in [0, 1, b' '] {
-                    let (own, twin) = (marks(word, below, *b"&\xEF"), portable::marks(word, below, *b"&\xEF"));
+                    let own = marks(word, below, *b"&\xEF");
+                    let twin = portable::marks(word, below, *b"&\xEF");
                     assert_eq!(own.trailing_zeros(), twin.trailing_zeros());
                 }
             }
