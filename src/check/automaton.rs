@@ -36,10 +36,23 @@ pub(super) struct Automaton {
 
 impl Automaton {
     pub(super) fn new(models: Arc<Models>, limit: usize) -> Self {
-        let (starts, (sets, accepted, ids, table)) = (vec![UNKNOWN; models.starts.len()], Default::default());
-        let (width, (by_targets, edges, other_steps)) = (starts.len().min(WIDEST_ROW), Default::default());
-        let mut automaton =
-            Self { models, sets, accepted, ids, by_targets, edges, table, width, other_steps, starts, bytes: 0, limit };
+        let starts = vec![UNKNOWN; models.starts.len()];
+        let width = starts.len().min(WIDEST_ROW);
+        let mut automaton = Self {
+            models,
+            sets: Vec::new(),
+            accepted: Vec::new(),
+            ids: HashMap::default(),
+            by_targets: HashMap::default(),
+            edges: HashMap::default(),
+            table: Vec::new(),
+            width,
+            other_steps: HashMap::default(),
+            starts,
+            bytes: 0,
+            limit,
+        };
+        // The empty set comes first, and so is `DEAD`.
         automaton.intern(&[]);
         automaton
     }
@@ -56,18 +69,24 @@ impl Automaton {
         self.accepted.push(accepted);
         self.table.resize(self.table.len() + self.width, UNKNOWN);
         self.bytes += 4 * (set.len() + self.width) + 100;
-        self.sets.push(set.into());
-        *self.ids.entry(self.sets[self.sets.len() - 1].clone()).or_insert(self.sets.len() as State - 1)
+        let state = self.sets.len() as State;
+        let set: Rc<[NodeId]> = set.into();
+        self.sets.push(set.clone());
+        self.ids.insert(set, state);
+        state
     }
 
     fn state_of(&mut self, mut nodes: Vec<NodeId>) -> State {
-        nodes.iter_mut().for_each(|node| *node = self.models.past_links(*node));
+        for node in nodes.iter_mut() {
+            *node = self.models.past_links(*node);
+        }
         if let Some(&known) = self.by_targets.get(&nodes[..]) {
             return known;
         }
         let state = self.intern(&self.models.closure(nodes.clone()));
         self.bytes += 4 * nodes.len() + 48;
-        *self.by_targets.entry(nodes.into()).or_insert(state)
+        self.by_targets.insert(nodes.into(), state);
+        state
     }
 
     /// Before the first child of `element`.
@@ -91,12 +110,13 @@ impl Automaton {
 
     #[inline(always)]
     pub(super) fn step(&mut self, state: State, symbol: Symbol) -> State {
-        match (symbol as usize) < self.width {
-            true if self.table[state as usize * self.width + symbol as usize] != UNKNOWN => {
-                self.table[state as usize * self.width + symbol as usize]
+        if (symbol as usize) < self.width {
+            let next = self.table[state as usize * self.width + symbol as usize];
+            if next != UNKNOWN {
+                return next;
             }
-            _ => self.step_slowly(state, symbol),
         }
+        self.step_slowly(state, symbol)
     }
 
     #[inline(never)]
@@ -147,7 +167,8 @@ impl Automaton {
 
     /// Where to go on after `symbol` came at a wrong place: as if children had been left out before it.
     pub(super) fn recover(&mut self, state: State, symbol: Symbol) -> State {
-        let (mut pending, mut seen) = (self.sets[state as usize].to_vec(), foldhash::HashSet::default());
+        let mut pending = self.sets[state as usize].to_vec();
+        let mut seen = foldhash::HashSet::default();
         while let Some(node) = pending.pop() {
             match &self.models.nodes[node as usize] {
                 _ if !seen.insert(node) => {}
@@ -156,7 +177,9 @@ impl Automaton {
                 Node::Accept(_) => {}
             }
         }
-        Some(self.read(&seen.into_iter().collect::<Vec<_>>(), symbol)).filter(|&later| later != DEAD).unwrap_or(state)
+        let reachable: Vec<_> = seen.into_iter().collect();
+        let later = self.read(&reachable, symbol);
+        if later == DEAD { state } else { later }
     }
 
     #[inline(always)]
@@ -183,7 +206,9 @@ impl Automaton {
     #[cold]
     pub(super) fn compact(&mut self, live: &mut dyn Iterator<Item = &mut State>) {
         let old = std::mem::replace(self, Self::new(self.models.clone(), self.limit));
-        live.for_each(|state| *state = self.intern(&old.sets[*state as usize]));
+        for state in live {
+            *state = self.intern(&old.sets[*state as usize]);
+        }
         self.limit = self.limit.max(2 * self.bytes);
     }
 }

@@ -47,14 +47,13 @@ pub(super) struct Compiled {
 
 impl ElementType {
     fn named(name: &[u8]) -> Self {
-        let (attributes, attribute_numbers, watched) = Default::default();
         Self {
             name: name.into(),
             content: ContentKind::Undeclared,
             external_markup: false,
-            attributes,
-            attribute_numbers,
-            watched,
+            attributes: Vec::new(),
+            attribute_numbers: NameMap::default(),
+            watched: Vec::new(),
         }
     }
 
@@ -102,8 +101,8 @@ impl Compiled {
         if let Some(reason) = &dtd.unread {
             return Err(Error::dtd(format!("the DTD cannot be read: {reason}")));
         }
-        let (mut symbols, mut elements) =
-            (NameMap::default(), vec![ElementType::named(b"#PCDATA"), ElementType::named(b"ANY")]);
+        let mut symbols = NameMap::default();
+        let mut elements = vec![ElementType::named(b"#PCDATA"), ElementType::named(b"ANY")];
         let mut symbol_of = |name: &[u8]| {
             *symbols.get_or_insert_with(Name::new(name), || {
                 elements.push(ElementType::named(name));
@@ -112,7 +111,10 @@ impl Compiled {
         };
         let declared: Vec<_> = dtd.elements.iter().map(|element| symbol_of(&element.name)).collect();
         let attributed: Vec<_> = dtd.attributes.iter().map(|attribute| symbol_of(&attribute.element)).collect();
-        dtd.elements.iter().flat_map(|element| mentioned(&element.content)).for_each(|name| _ = symbol_of(name));
+        for name in dtd.elements.iter().flat_map(|element| mentioned(&element.content)) {
+            symbol_of(name);
+        }
+        // Backwards, so that the first declaration of an element is the one that stays.
         for (declaration, symbol) in dtd.elements.iter().zip(declared).rev() {
             elements[symbol as usize].external_markup = declaration.external_markup;
             elements[symbol as usize].content = match declaration.content {
@@ -121,10 +123,9 @@ impl Compiled {
                 Content::Any | Content::Mixed(_) => ContentKind::Text,
             };
         }
-        dtd.attributes
-            .iter()
-            .zip(attributed)
-            .for_each(|(attribute, symbol)| elements[symbol as usize].add_attribute(attribute, dtd.standalone));
+        for (attribute, symbol) in dtd.attributes.iter().zip(attributed) {
+            elements[symbol as usize].add_attribute(attribute, dtd.standalone);
+        }
         let mut compiled = Compiled { dtd, symbols, elements, models: Arc::default(), faults: Vec::new() };
         compiled.models = compiled.build_models(false);
         Ok(compiled)

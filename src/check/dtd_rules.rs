@@ -42,25 +42,28 @@ pub(super) fn unmet_type(kind: &AttributeType, value: &[u8]) -> Option<String> {
 }
 
 pub(super) fn faults(schema: &Compiled) -> Vec<Finding> {
-    let (dtd, mut declared) = (&schema.dtd, HashSet::default());
+    let dtd = &schema.dtd;
+    let mut declared = HashSet::default();
     let mut faults: Vec<(&Origin, String)> =
         dtd.problems.iter().map(|(origin, cause)| (origin, cause.clone())).collect();
     for element in &dtd.elements {
         let name = shown(&element.name);
-        faults.extend(
-            (!declared.insert(&element.name)).then(|| (&element.origin, format!("<{name}> is declared twice"))),
-        );
+        if !declared.insert(&element.name) {
+            faults.push((&element.origin, format!("<{name}> is declared twice")));
+        }
         let twice = repeated(mentioned(&element.content)).filter(|_| matches!(element.content, Content::Mixed(_)));
-        faults.extend(
-            twice.map(|twice| (&element.origin, format!("the mixed content of <{name}> names {} twice", shown(twice)))),
-        );
+        if let Some(twice) = twice {
+            faults.push((&element.origin, format!("the mixed content of <{name}> names {} twice", shown(twice))));
+        }
     }
     for element in &schema.elements {
-        let mut kinds_seen = [false; 2];
+        let mut seen = SeenTypes::default();
         for rule in &element.attributes {
-            let subject = || format!("the attribute {} of <{}>", shown(&rule.declaration.name), shown(&element.name));
-            let fault = attribute_fault(schema, element, rule, &mut kinds_seen);
-            faults.extend(fault.map(|fault| (&rule.declaration.origin, format!("{} {fault}", subject()))));
+            if let Some(fault) = attribute_fault(schema, element, rule, &mut seen) {
+                let cause =
+                    format!("the attribute {} of <{}> {fault}", shown(&rule.declaration.name), shown(&element.name));
+                faults.push((&rule.declaration.origin, cause));
+            }
         }
     }
     for (name, notation, origin) in
@@ -75,18 +78,24 @@ pub(super) fn faults(schema: &Compiled) -> Vec<Finding> {
     faults.into_iter().take(MOST_FAULTS).map(finding).collect()
 }
 
-/// `kinds_seen` says whether the element already has an ID, and a NOTATION.
+/// Of the types that only one attribute of an element may have, those that one has had.
+#[derive(Default)]
+struct SeenTypes {
+    id: bool,
+    notation: bool,
+}
+
 fn attribute_fault(
     schema: &Compiled,
     element: &ElementType,
     rule: &AttributeRule,
-    kinds_seen: &mut [bool; 2],
+    seen: &mut SeenTypes,
 ) -> Option<String> {
     let kind = &rule.declaration.kind;
     let fault = match kind {
-        AttributeType::Id if std::mem::replace(&mut kinds_seen[0], true) => Some("is its second ID".into()),
+        AttributeType::Id if std::mem::replace(&mut seen.id, true) => Some("is its second ID".into()),
         AttributeType::Id if rule.declaration.default.is_some() => Some("is an ID, and so may have no default".into()),
-        AttributeType::Notation(_) if std::mem::replace(&mut kinds_seen[1], true) => {
+        AttributeType::Notation(_) if std::mem::replace(&mut seen.notation, true) => {
             Some("is its second NOTATION".into())
         }
         AttributeType::Notation(_) if element.content == ContentKind::Empty => {
@@ -111,18 +120,29 @@ pub(super) fn ambiguities(schema: &Compiled) -> impl Iterator<Item = String> {
     schema.dtd.elements.iter().filter_map(|element| {
         let names = mentioned(&element.content);
         let is_suspect = matches!(element.content, Content::Children(_)) && names.len() <= LARGEST_SEARCHED_MODEL;
-        repeated(names).filter(|_| is_suspect)?;
+        // Only a name that comes twice can make a model ambiguous.
+        if !is_suspect || repeated(names).is_none() {
+            return None;
+        }
         let start = schema.models.starts[schema.symbol(Name::new(&element.name)) as usize]?;
-        let (mut pending, mut visited): (Vec<NodeId>, _) = (vec![start], HashSet::default());
+        let mut pending: Vec<NodeId> = vec![start];
+        let mut visited = HashSet::default();
         while let Some(from) = pending.pop() {
             let mut symbols = HashSet::default();
             for node in schema.models.closure(vec![from]) {
                 let Node::Read(symbol, next) = schema.models.nodes[node as usize] else { continue };
                 if !symbols.insert(symbol) {
-                    let (place, name, child) = (element.origin.place(), shown(&element.name), schema.spell(symbol));
-                    return Some(format!("{place}: warning: the content model of <{name}> is not deterministic at {child}; other validators may refuse it"));
+                    let place = element.origin.place();
+                    let name = shown(&element.name);
+                    let child = schema.spell(symbol);
+                    return Some(format!(
+                        "{place}: warning: the content model of <{name}> is not deterministic at {child}; \
+                         other validators may refuse it"
+                    ));
                 }
-                pending.extend(visited.insert(next).then_some(next));
+                if visited.insert(next) {
+                    pending.push(next);
+                }
             }
         }
         None

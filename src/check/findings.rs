@@ -85,7 +85,9 @@ impl<'a> Findings<'a> {
         for mut finding in self.waiting.drain(..) {
             finding.place = finding.place.or_else(|| place.cloned());
             self.count += 1;
-            self.report.as_mut().map_or(Ok(()), |report| report(&finding))?;
+            if let Some(report) = &mut self.report {
+                report(&finding)?;
+            }
         }
         Ok(if self.is_full() { Flow::Stop } else { Flow::Continue })
     }

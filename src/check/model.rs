@@ -2,7 +2,7 @@
 
 use crate::dtd::{Particle, Term};
 
-/// The number of an element type, or one of the two below.
+/// The number of an element type, or `TEXT` or `ANY`.
 pub(super) type Symbol = u32;
 pub(super) const TEXT: Symbol = 0;
 /// On an edge it matches every symbol; in a document it is a name that the DTD never mentions.
@@ -70,7 +70,9 @@ impl Models {
                 Term::Name(name) => self.add(Node::Read(symbol_of(name), exit)),
                 &Term::Choice(count) => {
                     let parts = pieces.split_off(pieces.len() - count);
-                    parts.iter().for_each(|part| self.link(part.exit, exit));
+                    for part in parts.iter() {
+                        self.link(part.exit, exit);
+                    }
                     self.add(Node::Fork(parts.iter().map(|part| part.entry).collect()))
                 }
                 &Term::Sequence(count) => {
@@ -78,16 +80,20 @@ impl Models {
                     if is_reversed {
                         parts.reverse();
                     }
-                    parts.iter().rev().fold(exit, |next, part| {
+                    let mut next = exit;
+                    for part in parts.iter().rev() {
                         self.link(part.exit, next);
-                        part.entry
-                    })
+                        next = part.entry;
+                    }
+                    next
                 }
             };
             pieces.push(self.repeat(Piece { entry, exit }, particle));
         }
         let accept = self.add(Node::Accept(element));
-        pieces.pop().inspect(|whole| self.link(whole.exit, accept)).map_or(accept, |whole| whole.entry)
+        let Some(whole) = pieces.pop() else { return accept };
+        self.link(whole.exit, accept);
+        whole.entry
     }
 
     fn repeat(&mut self, mut piece: Piece, particle: &Particle) -> Piece {
@@ -116,7 +122,8 @@ impl Models {
 
     /// The reading and accepting nodes that `from` leads to without reading, in order.
     pub(super) fn closure(&self, mut from: Vec<NodeId>) -> Vec<NodeId> {
-        let (mut seen, mut found) = (foldhash::HashSet::default(), Vec::new());
+        let mut seen = foldhash::HashSet::default();
+        let mut found = Vec::new();
         while let Some(node) = from.pop() {
             match &self.nodes[node as usize] {
                 _ if !seen.insert(node) => {}

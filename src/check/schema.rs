@@ -30,8 +30,11 @@ impl Schema {
     }
 
     fn read(input: Input) -> Result<Self> {
-        let (mut dtd, mut locator) = (Dtd::default(), Locator::default());
-        input.path().inspect(|path| locator.begin_file(Some(path), None));
+        let mut dtd = Dtd::default();
+        let mut locator = Locator::default();
+        if let Some(path) = input.path() {
+            locator.begin_file(Some(path), None);
+        }
         DtdReader { dtd: &mut dtd, locator: &mut locator }.external_subset(input)?;
         Self::compile(Arc::new(dtd))
     }
@@ -55,7 +58,9 @@ impl Schemas {
             return Ok(known.clone());
         }
         let schema = Schema::compile(dtd.clone())?;
-        dtd_rules::ambiguities(&schema.0).for_each(|warning| report.warn(warning));
+        for warning in dtd_rules::ambiguities(&schema.0) {
+            report.warn(warning);
+        }
         self.0.truncate(3);
         self.0.insert(0, schema.clone());
         Ok(schema)

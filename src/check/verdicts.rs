@@ -16,11 +16,12 @@ pub(crate) struct Verdicts {
 /// A checker's result, with a fault of the input as a warning and a negative verdict.
 pub(crate) fn verdict_of(result: Result<()>, report: &Report) -> Result<bool> {
     match result {
+        Ok(()) => Ok(true),
         Err(fault) if fault.kind() == ErrorKind::Malformed => {
             report.warn(fault.to_string());
             Ok(false)
         }
-        other => other.map(|()| true),
+        Err(error) => Err(error),
     }
 }
 
@@ -93,9 +94,14 @@ impl Judge<'_, '_> {
 impl Documents for Judge<'_, '_> {
     fn read(&mut self, input: Input, is_only: bool) -> Result<bool> {
         let file = input.name().to_owned();
-        match (self.check)(input, self.output).inspect(|passes| self.all_pass &= passes) {
-            Ok(_) if is_only => {}
-            Ok(passes) => self.tell(&file, self.verdicts.words[usize::from(!passes)])?,
+        match (self.check)(input, self.output) {
+            Ok(passes) => {
+                self.all_pass &= passes;
+                if !is_only {
+                    let [positive, negative] = self.verdicts.words;
+                    self.tell(&file, if passes { positive } else { negative })?;
+                }
+            }
             Err(error) => self.trouble(&file, error, is_only)?,
         }
         Ok(true)
@@ -115,6 +121,10 @@ impl Documents for Judge<'_, '_> {
     }
 
     fn join(&mut self, _: Part, inputs: &[Input]) -> Result<bool> {
-        inputs.iter().try_for_each(|input| self.tell(input.name(), self.verdicts.words[0])).map(|()| true)
+        let [positive, _] = self.verdicts.words;
+        for input in inputs {
+            self.tell(input.name(), positive)?;
+        }
+        Ok(true)
     }
 }

@@ -77,16 +77,21 @@ impl<'a> PotentialChecker<'a> {
             return Ok(());
         };
         if self.open.is_empty() {
-            wrong_root(self.root.as_deref(), tag.name()).into_iter().for_each(|finding| self.fail(finding));
+            if let Some(finding) = wrong_root(self.root.as_deref(), tag.name()) {
+                self.fail(finding);
+            }
         }
-        self.child(symbol).map(|()| self.open.push((symbol, state)))
+        self.child(symbol)?;
+        self.open.push((symbol, state));
+        Ok(())
     }
 
     #[inline(always)]
     fn content(&mut self, event: &Event) -> Result<()> {
         let Some(&(parent, _)) = self.open.last() else { return Ok(()) };
         if event.is_unresolved() {
-            unresolved(&self.schema, event.name()).map(|finding| self.fail(finding))?;
+            let finding = unresolved(&self.schema, event.name())?;
+            self.fail(finding);
         } else if self.schema.0.element(parent).content == ContentKind::Empty {
             self.hopeless("content".into(), "in an EMPTY element");
         } else if !self.is_in_text && event.is_significant_text() {
@@ -115,7 +120,8 @@ impl Handler for PotentialChecker<'_> {
         if !Arc::ptr_eq(&schema.0, &self.schema.0) {
             self.recognizer = Recognizer::new(&schema.0, self.settings.value_limit())?;
         }
-        (self.schema, self.root) = (schema, declared.root.clone());
+        self.schema = schema;
+        self.root = declared.root.clone();
         Ok(())
     }
 
@@ -125,7 +131,8 @@ impl Handler for PotentialChecker<'_> {
     }
 
     fn located(&mut self, place: Place) -> Result<Flow> {
-        self.findings.release(Some(&place)).map(|flow| if self.has_failed { Flow::Stop } else { flow })
+        let flow = self.findings.release(Some(&place))?;
+        Ok(if self.has_failed { Flow::Stop } else { flow })
     }
 }
 

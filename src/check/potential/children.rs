@@ -44,7 +44,8 @@ impl Children {
         let child = |_| {
             let mut fields = [0; 3];
             LittleEndian::read_u64_into(reader.take(RECORD as usize)?, &mut fields);
-            Ok(Child { symbol: fields[0] as Symbol, start: fields[1], end: fields[2] })
+            let [symbol, start, end] = fields;
+            Ok(Child { symbol: symbol as Symbol, start, end })
         };
         (first..self.len()).map(child).collect()
     }

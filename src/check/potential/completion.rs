@@ -46,11 +46,9 @@ pub(crate) struct Completer<'a, 'o> {
 
 impl<'a, 'o> Completer<'a, 'o> {
     pub(crate) fn new(checker: PotentialChecker<'a>, output: &'a mut Output<'o>, settings: &'a Settings) -> Self {
-        let (queue, tags) = (
-            EventQueue::new(settings.budget().sequential()),
-            Sorter::new(settings.budget().share(4), settings.threads),
-        );
-        let (children, (open, lacking)) = (Children::new(settings.budget().sequential()), Default::default());
+        let queue = EventQueue::new(settings.budget().sequential());
+        let tags = Sorter::new(settings.budget().share(4), settings.threads);
+        let children = Children::new(settings.budget().sequential());
         Self {
             checker,
             output,
@@ -58,13 +56,13 @@ impl<'a, 'o> Completer<'a, 'o> {
             automaton: None,
             queue,
             tags,
-            open,
+            open: Vec::new(),
             children,
             text_start: 0,
             events: 0,
             after_last_tag: 0,
             is_in_text: false,
-            lacking,
+            lacking: BTreeMap::default(),
         }
     }
 
@@ -80,12 +78,12 @@ impl<'a, 'o> Completer<'a, 'o> {
 
     fn note_lacking(&mut self, symbol: Symbol, tag: Option<&Event>) {
         let element = self.checker.schema.0.element(symbol);
-        for &number in element
-            .watched
-            .iter()
-            .filter(|&&number| element.attributes[number].declaration.presence == Presence::Required)
-        {
-            let name = &*element.attributes[number].declaration.name;
+        for &number in &element.watched {
+            let declaration = &element.attributes[number].declaration;
+            if declaration.presence != Presence::Required {
+                continue;
+            }
+            let name = &*declaration.name;
             if !tag.is_some_and(|tag| tag.written_attributes().any(|attribute| attribute.name.bytes == name)) {
                 *self.lacking.entry((symbol, number)).or_default() += 1;
             }
@@ -111,7 +109,9 @@ impl<'a, 'o> Completer<'a, 'o> {
             self.text_start = self.after_last_tag;
         }
         self.events += 1;
-        self.after_last_tag = if is_tag { self.events } else { self.after_last_tag };
+        if is_tag {
+            self.after_last_tag = self.events;
+        }
         Ok(())
     }
 
@@ -129,7 +129,9 @@ impl<'a, 'o> Completer<'a, 'o> {
             let before_next = children.get(child).map_or(after_previous, |next| next.start);
             let closing = group.iter().rposition(|(_, edit)| matches!(edit, Edit::Close(_))).map_or(0, |last| last + 1);
             for (edits, event) in [(&group[..closing], after_previous), (&group[closing..], before_next)] {
-                edits.iter().try_for_each(|&(_, edit)| self.spell(edit))?;
+                for &(_, edit) in edits {
+                    self.spell(edit)?;
+                }
                 let mut key = Vec::new();
                 key::push_number(event, &mut key);
                 self.tags.commit(&key)?;
@@ -139,7 +141,8 @@ impl<'a, 'o> Completer<'a, 'o> {
     }
 
     fn spell(&mut self, edit: Edit) -> Result<()> {
-        let (schema, mut pending) = (self.checker.schema.clone(), vec![edit]);
+        let schema = self.checker.schema.clone();
+        let mut pending = vec![edit];
         while let Some(edit) = pending.pop() {
             let (before, symbol, after): (&[u8], _, &[u8]) = match edit {
                 Edit::Open(symbol) => (b"<", symbol, b">"),
@@ -159,26 +162,33 @@ impl<'a, 'o> Completer<'a, 'o> {
                 self.note_lacking(symbol, None);
                 self.settings.report.add("added-elements", 1);
             }
-            [before, &schema.0.element(symbol).name, after].iter().try_for_each(|part| self.tags.append(part))?;
+            self.tags.append(before)?;
+            self.tags.append(&schema.0.element(symbol).name)?;
+            self.tags.append(after)?;
         }
         Ok(())
     }
 
     fn write(&mut self) -> Result<()> {
-        let (mut sorted, mut scratch) = (SpillBuffer::new(self.settings.budget().sequential()), Vec::new());
+        let mut sorted = SpillBuffer::new(self.settings.budget().sequential());
+        let mut scratch = Vec::new();
         self.tags.drain(|mut key, payload| {
-            let (event, tags) = (key::take_number(&mut key).unwrap_or(0), payload.whole(&mut scratch)?);
+            let event = key::take_number(&mut key).unwrap_or(0);
+            let tags = payload.whole(&mut scratch)?;
+            if tags.is_empty() {
+                return Ok(());
+            }
             sorted.append_with(|out| {
-                [event, tags.len() as u64]
-                    .into_iter()
-                    .filter(|_| !tags.is_empty())
-                    .for_each(|number| varint::push(number, out))
+                varint::push(event, out);
+                varint::push(tags.len() as u64, out);
             })?;
             sorted.append(tags)
         })?;
         let mut tags = sorted.reader(0..sorted.len());
         let next_place = |tags: &mut SpillReader| (!tags.is_empty()).then(|| tags.number()).transpose();
-        let (mut due, mut number, mut is_opened) = (next_place(&mut tags)?, 0, false);
+        let mut due = next_place(&mut tags)?;
+        let mut number = 0;
+        let mut is_opened = false;
         self.queue.drain(|event, _| {
             while due == Some(number) {
                 self.output.write(tags.bytes()?)?;
@@ -186,18 +196,20 @@ impl<'a, 'o> Completer<'a, 'o> {
             }
             number += 1;
             // An empty-element tag that gets content must become two tags.
-            match std::mem::replace(
-                &mut is_opened,
-                event.kind() == Kind::Start && event.is_empty_tag() && due == Some(number),
-            ) {
-                true => self.output.write_all(&[b"</", event.name(), b">"]),
-                false if is_opened => self.output.write_all(&[&event.raw()[..event.raw().len() - 2], b">"]),
-                false => self.output.write(event.raw()),
+            let was_opened = is_opened;
+            is_opened = event.kind() == Kind::Start && event.is_empty_tag() && due == Some(number);
+            if was_opened {
+                self.output.write_all(&[b"</", event.name(), b">"])
+            } else if is_opened {
+                self.output.write_all(&[&event.raw()[..event.raw().len() - 2], b">"])
+            } else {
+                self.output.write(event.raw())
             }
         })?;
         self.events = 0;
         for ((symbol, number), count) in std::mem::take(&mut self.lacking) {
-            let (schema, count) = (&self.checker.schema.0, counted(count, "element"));
+            let schema = &self.checker.schema.0;
+            let count = counted(count, "element");
             let name = shown(&schema.element(symbol).attributes[number].declaration.name);
             self.settings.report.warn(format!(
                 "the required attribute {name} of {} is not known, and is missing from {count}",

@@ -39,7 +39,9 @@ impl Letters {
 
     fn add_all(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
-        self.0.iter_mut().zip(&other.0).for_each(|(word, more)| *word |= more);
+        for (word, more) in self.0.iter_mut().zip(&other.0) {
+            *word |= more;
+        }
     }
 }
 
@@ -83,7 +85,8 @@ impl Rule {
 }
 
 fn rules_of(schema: &Compiled) -> Vec<Vec<Rule>> {
-    let (models, nodes) = (&schema.models, schema.models.nodes.len());
+    let models = &schema.models;
+    let nodes = schema.models.nodes.len();
     let of_nodes = models.nodes.iter().map(|node| match node {
         Node::Read(symbol, next) => vec![Rule::Two(nodes + *symbol as usize, *next as usize)],
         Node::Fork(targets) => targets.iter().map(|&target| Rule::One(target as usize)).collect(),
@@ -108,12 +111,16 @@ impl Grammar {
         for (variable, rules) in rules.iter_mut().enumerate() {
             rules.retain(|rule| rule.parts().chain([variable]).all(|part| grammar.costs[part] != UNUSABLE));
         }
-        components(&rules).iter().try_for_each(|component| grammar.add_component(component, &rules))?;
+        for component in &components(&rules) {
+            grammar.add_component(component, &rules)?;
+        }
         Ok(grammar)
     }
 
     fn with_costs(schema: &Compiled, rules: &[Vec<Rule>]) -> Self {
-        let (costs, cheapest, nodes) = (vec![UNUSABLE; rules.len()], vec![0; rules.len()], schema.models.nodes.len());
+        let costs = vec![UNUSABLE; rules.len()];
+        let cheapest = vec![0; rules.len()];
+        let nodes = schema.models.nodes.len();
         let mut grammar =
             Self { expressions: Vec::new(), expression_of: vec![usize::MAX; rules.len()], costs, cheapest, nodes };
         grammar.find_costs(schema, rules);
@@ -124,7 +131,11 @@ impl Grammar {
     fn find_costs(&mut self, schema: &Compiled, rules: &[Vec<Rule>]) {
         let mut users = vec![Vec::new(); rules.len()];
         for (variable, rules) in rules.iter().enumerate() {
-            rules.iter().for_each(|&rule| rule.parts().for_each(|part| users[part].push((variable, rule))));
+            for &rule in rules {
+                for part in rule.parts() {
+                    users[part].push((variable, rule));
+                }
+            }
         }
         let ends = (0..self.nodes).filter(|&node| matches!(schema.models.nodes[node], Node::Accept(_)));
         let mut heap: BinaryHeap<_> =
@@ -133,23 +144,27 @@ impl Grammar {
             if self.costs[variable] != UNUSABLE {
                 continue;
             }
-            (self.costs[variable], self.cheapest[variable]) = (cost, source);
+            self.costs[variable] = cost;
+            self.cheapest[variable] = source;
             for &(user, rule) in
                 users[variable].iter().filter(|(_, rule)| rule.parts().all(|part| self.costs[part] != UNUSABLE))
             {
+                // The variables after ANY are the elements, each of which costs one itself.
                 let own = u64::from(user > self.nodes + ANY as usize);
-                heap.push(Reverse((
-                    rule.parts().fold(own, |sum, part| sum + self.costs[part]).min(1 << 60),
-                    user,
-                    variable,
-                )));
+                // Costs can grow exponentially. The cap keeps their sums from overflowing.
+                let total = rule.parts().fold(own, |sum, part| sum + self.costs[part]).min(1 << 60);
+                heap.push(Reverse((total, user, variable)));
             }
         }
     }
 
     fn add_component(&mut self, component: &[usize], rules: &[Vec<Rule>]) -> Result<()> {
-        let (id, mut expr, mut doubles) = (self.expressions.len(), Expr::default(), false);
-        component.iter().for_each(|&variable| self.expression_of[variable] = id);
+        let id = self.expressions.len();
+        let mut expr = Expr::default();
+        let mut doubles = false;
+        for &variable in component {
+            self.expression_of[variable] = id;
+        }
         for &rule in component.iter().flat_map(|&variable| &rules[variable]) {
             let rule = match rule {
                 Rule::Letter(symbol) => Rule::Letter(symbol),
@@ -175,8 +190,13 @@ impl Grammar {
         }
         expr.middle.sort_unstable();
         expr.middle.dedup();
-        if let ([Rule::One(same)], true) = (&expr.middle[..], expr.left.is_empty() && expr.right.is_empty()) {
-            component.iter().for_each(|&variable| self.expression_of[variable] = *same);
+        if let [Rule::One(same)] = &expr.middle[..]
+            && expr.left.is_empty()
+            && expr.right.is_empty()
+        {
+            for &variable in component {
+                self.expression_of[variable] = *same;
+            }
             return Ok(());
         }
         expr.height = expr
@@ -224,25 +244,45 @@ pub(in crate::check) fn smallest_elements(schema: &Compiled) -> Vec<Option<u64>>
 
 /// The strongly connected components, each after all that it leads to (Tarjan's algorithm).
 fn components(rules: &[Vec<Rule>]) -> Vec<Vec<usize>> {
+    /// A variable on the path of the search.
+    struct Visit {
+        variable: usize,
+        /// Which of its targets comes next.
+        next: usize,
+        /// The height of `stack` once the variable is on it.
+        height: usize,
+    }
     const DONE: usize = usize::MAX;
     let targets: Vec<Vec<usize>> =
         rules.iter().map(|rules| rules.iter().flat_map(|rule| rule.parts()).collect()).collect();
     // A variable's low link is a height of `stack`, from 1.
-    let (mut low, mut stack, mut found) = (vec![0; rules.len()], Vec::new(), Vec::new());
+    let mut low = vec![0; rules.len()];
+    let mut stack = Vec::new();
+    let mut found = Vec::new();
     for root in 0..rules.len() {
-        let mut path = Vec::from_iter((low[root] == 0).then_some((root, 0, 0)));
-        while let Some((variable, next, height)) = path.last_mut() {
+        if low[root] != 0 {
+            continue;
+        }
+        let mut path = vec![Visit { variable: root, next: 0, height: 0 }];
+        while let Some(Visit { variable, next, height }) = path.last_mut() {
             if low[*variable] == 0 {
                 stack.push(*variable);
-                (low[*variable], *height) = (stack.len(), stack.len());
+                low[*variable] = stack.len();
+                *height = stack.len();
             }
             match targets[*variable].get(*next) {
-                Some(&target) if low[target] == 0 => path.push((target, 0, 0)),
-                Some(&target) => (low[*variable], *next) = (low[*variable].min(low[target]), *next + 1),
+                Some(&target) if low[target] == 0 => path.push(Visit { variable: target, next: 0, height: 0 }),
+                Some(&target) => {
+                    low[*variable] = low[*variable].min(low[target]);
+                    *next += 1;
+                }
                 None => {
                     if low[*variable] == *height {
-                        found.push(stack.split_off(*height - 1));
-                        found[found.len() - 1].iter().for_each(|&member| low[member] = DONE);
+                        let component = stack.split_off(*height - 1);
+                        for &member in &component {
+                            low[member] = DONE;
+                        }
+                        found.push(component);
                     }
                     path.pop();
                 }

@@ -51,12 +51,13 @@ impl Potential {
 
     /// Whether adding tags can make `children` valid content for `parent`. Their own contents are not looked at.
     pub fn accepts(&mut self, parent: &str, children: &[Child]) -> Result<bool> {
-        let mut state = self.recognizer.start(self.symbol(parent));
+        let Some(mut state) = self.recognizer.start(self.symbol(parent)) else { return Ok(false) };
         for child in children {
             let symbol = if let Child::Element(name) = child { self.symbol(name) } else { TEXT };
-            state = state.map_or(Ok(None), |state| self.recognizer.step(state, symbol))?;
+            let Some(next) = self.recognizer.step(state, symbol)? else { return Ok(false) };
+            state = next;
         }
-        Ok(state.is_some())
+        Ok(true)
     }
 
     /// Whether `children` can be, with those in `range` replaced by `others`.
@@ -67,7 +68,9 @@ impl Potential {
         range: Range<usize>,
         others: &[Child],
     ) -> Result<bool> {
-        children.get(range.clone()).ok_or_else(|| Error::usage("the edit lies outside the children"))?;
+        if children.get(range.clone()).is_none() {
+            return Err(Error::usage("the edit lies outside the children"));
+        }
         self.accepts(parent, &[&children[..range.start], others, &children[range.end..]].concat())
     }
 

@@ -36,8 +36,15 @@ pub(super) struct Recognizer {
 
 impl Recognizer {
     pub(super) fn new(schema: &Compiled, limit: usize) -> Result<Self> {
-        let (grammar, (starts, situations, ids, steps)) = (Grammar::new(schema)?, Default::default());
-        let mut recognizer = Self { grammar, starts, situations, ids, steps, limit };
+        let grammar = Grammar::new(schema)?;
+        let mut recognizer = Self {
+            grammar,
+            starts: Vec::new(),
+            situations: Vec::new(),
+            ids: HashMap::default(),
+            steps: HashMap::default(),
+            limit,
+        };
         for &start in &schema.models.starts {
             let usable = start.filter(|&start| recognizer.grammar.cost_from(start) != UNUSABLE);
             let state = usable.map(|start| recognizer.intern(Situation::Before(recognizer.grammar.from(start))));
@@ -92,11 +99,15 @@ impl Recognizer {
                 self.then(first, second, symbol)
             }
         };
-        *self.steps.entry((state, symbol)).or_insert(next)
+        self.steps.insert((state, symbol), next);
+        next
     }
 
     fn enter(&mut self, expr: ExprId, symbol: Symbol) -> Option<State> {
-        let fresh = self.grammar.expressions[expr].letters.has(symbol).then(|| self.intern(Situation::Before(expr)))?;
+        if !self.grammar.expressions[expr].letters.has(symbol) {
+            return None;
+        }
+        let fresh = self.intern(Situation::Before(expr));
         self.advance(fresh, symbol)
     }
 
@@ -127,7 +138,8 @@ impl Recognizer {
         branches.dedup();
         let right = &self.grammar.expressions[expr].right;
         match branches[..] {
-            [] => right.has(symbol).then_some(Situation::After(expr)).map(|after| self.intern(after)),
+            [] if right.has(symbol) => Some(self.intern(Situation::After(expr))),
+            [] => None,
             [only] if right.is_empty() => Some(only),
             _ => Some(self.intern(Situation::Within(expr, branches.into()))),
         }

@@ -60,6 +60,22 @@ struct Step {
     edit: Edit,
 }
 
+/// One step of the search.
+struct Move {
+    to: Position,
+    /// How many elements it adds.
+    cost: u64,
+    edit: Option<Edit>,
+    /// It takes the child.
+    has_read: bool,
+}
+
+impl Move {
+    fn editing(to: Position, cost: u64, edit: Edit) -> Self {
+        Self { to, cost, edit: Some(edit), has_read: false }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Visit {
     at: Position,
@@ -91,9 +107,16 @@ impl<'a> Repair<'a> {
         children: &'a [Symbol],
     ) -> Result<Vec<(usize, Edit)>> {
         let bottom = Added { below: 0, resume: start, rest_from: children.len(), cost_to_close: 0 };
-        let (stack_numbers, history, reaches, runs) = Default::default();
-        let mut repair =
-            Self { schema, grammar, children, stacks: vec![bottom], stack_numbers, history, reaches, runs };
+        let mut repair = Self {
+            schema,
+            grammar,
+            children,
+            stacks: vec![bottom],
+            stack_numbers: HashMap::default(),
+            history: Vec::new(),
+            reaches: HashMap::default(),
+            runs: HashMap::default(),
+        };
         let mut candidates = vec![Candidate { at: Position { node: start, stack: 0 }, cost: 0, last_edit: None }];
         for child in 0..children.len() {
             candidates = repair.take_child(&candidates, child);
@@ -109,17 +132,19 @@ impl<'a> Repair<'a> {
         loop {
             edits.extend(finish(schema, grammar, at.node).map(|edit| (children.len(), edit)));
             if at.stack == 0 {
+                // The element that is being repaired has its own end tag.
                 edits.pop();
                 break;
             }
             at = Position { node: repair.stacks[at.stack].resume, stack: repair.stacks[at.stack].below };
         }
-        match edits.iter().any(|(_, edit)| matches!(edit, Edit::Add(symbol) if grammar.cost_of(*symbol) > MOST_ADDED)) {
-            true => Err(Error::limit(format!(
+        let is_too_large = |edit: &Edit| matches!(edit, Edit::Add(symbol) if grammar.cost_of(*symbol) > MOST_ADDED);
+        if edits.iter().any(|(_, edit)| is_too_large(edit)) {
+            return Err(Error::limit(format!(
                 "completing needs more than the limit of {MOST_ADDED} new elements at one place"
-            ))),
-            false => Ok(edits),
+            )));
         }
+        Ok(edits)
     }
 
     /// The least `start` for which the children `start..end` fit an expression.
@@ -143,10 +168,12 @@ impl<'a> Repair<'a> {
         });
         let middle_start = middle.min().unwrap_or(middle_end);
         let start = self.run_start(id, true, middle_start);
-        *self.reaches.entry((id, end)).or_insert(start)
+        self.reaches.insert((id, end), start);
+        start
     }
 
-    /// Where the run of an expression's left or right letters starts that reaches to `end`. No child is looked at twice.
+    /// Where the run of an expression's left or right letters starts that reaches to `end`.
+    /// No child is looked at twice.
     fn run_start(&mut self, id: ExprId, is_left: bool, end: usize) -> usize {
         let expr = &self.grammar.expressions[id];
         let letters = if is_left { &expr.left } else { &expr.right };
@@ -180,7 +207,9 @@ impl<'a> Repair<'a> {
         let mut visits: Vec<_> = candidates.iter().enumerate().map(first).collect();
         let mut heap: BinaryHeap<_> =
             candidates.iter().enumerate().map(|(index, candidate)| Reverse((candidate.cost, 0, index))).collect();
-        let (mut seen, kept_stacks, mut found) = (HashSet::default(), self.stacks.len(), Vec::<(u64, usize)>::new());
+        let mut seen = HashSet::default();
+        let kept_stacks = self.stacks.len();
+        let mut found = Vec::<(u64, usize)>::new();
         let beam = (BEAM * MOST_CHILDREN / self.children.len()).clamp(1, BEAM);
         while let Some(Reverse((cost, _, index))) = heap.pop() {
             if found.len() == beam || found.first().is_some_and(|&(least, _)| cost > least.saturating_add(SLACK)) {
@@ -195,7 +224,7 @@ impl<'a> Repair<'a> {
                 found.push((cost, index));
                 continue;
             }
-            for (next, added, edit, has_read) in self.moves(at, child) {
+            for Move { to: next, cost: added, edit, has_read } in self.moves(at, child) {
                 if self.grammar.cost_from(next.node) != UNUSABLE
                     && self.rest_from(next) <= child + usize::from(has_read)
                 {
@@ -206,7 +235,8 @@ impl<'a> Repair<'a> {
             }
         }
         // Only the stacks that survive get lasting numbers.
-        let (tried, mut next) = (self.stacks.split_off(kept_stacks), Vec::<Candidate>::new());
+        let tried = self.stacks.split_off(kept_stacks);
+        let mut next = Vec::<Candidate>::new();
         for (cost, index) in found {
             let at = Position { stack: self.keep(visits[index].at.stack, kept_stacks, &tried), ..visits[index].at };
             if next.iter().any(|cheaper| cheaper.at == at) {
@@ -225,28 +255,36 @@ impl<'a> Repair<'a> {
         next
     }
 
-    /// Each next position, with the elements that it adds, its edit, and whether it has read the child.
-    fn moves(&mut self, at: Position, child: usize) -> Vec<(Position, u64, Option<Edit>, bool)> {
-        let (models, top, symbol) = (&self.schema.models, self.stacks[at.stack], self.children[child]);
+    fn moves(&mut self, at: Position, child: usize) -> Vec<Move> {
+        let models = &self.schema.models;
+        let top = self.stacks[at.stack];
+        let symbol = self.children[child];
         let (label, next) = match models.nodes[at.node as usize] {
             Node::Fork(ref targets) => {
-                return targets.iter().map(|&node| (Position { node, ..at }, 0, None, false)).collect();
+                let branch =
+                    |&node: &NodeId| Move { to: Position { node, ..at }, cost: 0, edit: None, has_read: false };
+                return targets.iter().map(branch).collect();
             }
             Node::Accept(_) if at.stack == 0 => return Vec::new(),
             Node::Accept(element) => {
-                return vec![(Position { node: top.resume, stack: top.below }, 0, Some(Edit::Close(element)), false)];
+                let after = Position { node: top.resume, stack: top.below };
+                return vec![Move::editing(after, 0, Edit::Close(element))];
             }
             Node::Read(label, node) => (label, Position { node, ..at }),
         };
-        let mut moves = Vec::from_iter((label == symbol || label == ANY).then_some((next, 0, None, true)));
+        let mut moves = Vec::new();
+        if label == symbol || label == ANY {
+            moves.push(Move { to: next, cost: 0, edit: None, has_read: true });
+        }
         let usable = models.starts[label as usize].filter(|_| label != TEXT && self.grammar.cost_of(label) != UNUSABLE);
         let Some(start) = usable.filter(|_| self.grammar.cost_from(next.node) != UNUSABLE) else { return moves };
-        moves.push((next, self.grammar.cost_of(label), Some(Edit::Add(label)), false));
+        moves.push(Move::editing(next, self.grammar.cost_of(label), Edit::Add(label)));
         if self.grammar.expressions[self.grammar.from(start)].letters.has(symbol) {
             let cost_to_close = top.cost_to_close.saturating_add(self.grammar.cost_from(next.node));
             let added = Added { below: at.stack, resume: next.node, rest_from: self.rest_from(next), cost_to_close };
             self.stacks.push(added);
-            moves.push((Position { node: start, stack: self.stacks.len() - 1 }, 1, Some(Edit::Open(label)), false));
+            let inside = Position { node: start, stack: self.stacks.len() - 1 };
+            moves.push(Move::editing(inside, 1, Edit::Open(label)));
         }
         moves
     }

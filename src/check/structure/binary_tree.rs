@@ -49,15 +49,10 @@ fn judge(case: &mut Case, automaton: &mut Automaton, parent: Symbol, children: &
 }
 
 fn meet(case: &mut Case, automaton: &mut Automaton, parent: u64, (left, right): Pair) -> Result<()> {
-    let children = [left.value as Symbol, TEXT, right as Symbol];
-    let elements = [children[0], children[2]];
-    judge(
-        case,
-        automaton,
-        parent as Symbol,
-        if left.value & THEN_TEXT == 0 { &elements } else { &children },
-        left.offset,
-    );
+    let with_text = [left.value as Symbol, TEXT, right as Symbol];
+    let without_text = [left.value as Symbol, right as Symbol];
+    let children: &[Symbol] = if left.value & THEN_TEXT == 0 { &without_text } else { &with_text };
+    judge(case, automaton, parent as Symbol, children, left.offset);
     Ok(())
 }
 
@@ -70,17 +65,18 @@ impl Run {
         } else {
             self.names.close_tag(event.name())?;
         }
-        if let Some(last) = self.last.replace(Tag {
-            opens,
-            label: symbol.into(),
-            note: Note { value: symbol.into(), offset: event.offset() },
-        }) {
+        let tag = Tag { opens, label: symbol.into(), note: Note { value: symbol.into(), offset: event.offset() } };
+        if let Some(last) = self.last.replace(tag) {
             match (last.opens, opens) {
                 (true, false) => judge(&mut self.case, &mut self.automaton, symbol, &[], event.offset()),
                 (false, false) if last.note.value & THEN_TEXT != 0 => self.case.content_of(symbol, true),
                 _ => {}
             }
-            self.is_binary &= last.opens || self.shape.close(if opens { b"L" } else { b"R" })?.is_none();
+            if !last.opens {
+                // A child that a start tag follows was a left one.
+                let fault = self.shape.close(if opens { b"L" } else { b"R" })?;
+                self.is_binary &= fault.is_none();
+            }
             if opens {
                 self.shape.open(if last.opens { b"L" } else { b"R" }, 0)?;
             }
@@ -91,7 +87,9 @@ impl Run {
 
     fn finish(mut self, setup: &mut Setup) -> Result<()> {
         let mut meet = |parent, pair| meet(&mut self.case, &mut self.automaton, parent, pair);
-        self.last.map_or(Ok(()), |last| self.walker.tag(last, &mut meet))?;
+        if let Some(last) = self.last {
+            self.walker.tag(last, &mut meet)?;
+        }
         self.walker.finish(&mut meet)?;
         self.names.finish_tags()?;
         if !self.is_binary || self.shape.finish()?.is_some() {
@@ -110,27 +108,37 @@ impl Handler for BinaryTree<'_> {
         match (&mut self.run, event.kind()) {
             (Some(run), Kind::Start | Kind::End) => run.tag(event)?,
             (None, Kind::End) => return Err(Fault::ExtraCloser.of_tags(event.name())),
-            (Some(Run { case, last: Some(last), .. }), _) => match (last.opens, case.is_text(event)?) {
-                (true, is_text) => case.content_of(last.label as Symbol, is_text),
-                (false, is_text) => last.note.value |= if is_text { THEN_TEXT } else { 0 },
-            },
+            (Some(Run { case, last: Some(last), .. }), _) => {
+                let is_text = case.is_text(event)?;
+                if last.opens {
+                    case.content_of(last.label as Symbol, is_text);
+                } else if is_text {
+                    last.note.value |= THEN_TEXT;
+                }
+            }
             _ => {}
         }
-        self.run
-            .take_if(|run| run.names.height() == 0)
-            .map_or(Ok(()), |run| run.finish(&mut self.setup))
-            .map(|()| Flow::Continue)
+        if let Some(run) = self.run.take_if(|run| run.names.height() == 0) {
+            run.finish(&mut self.setup)?;
+        }
+        Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        let (case, setup) = (self.setup.case(declared)?, &self.setup);
+        let case = self.setup.case(declared)?;
+        let setup = &self.setup;
         let automaton = Automaton::new(case.schema.0.models.clone(), cache_size(setup.settings));
-        let (walker, names, shape) = (setup.walker(self.walk), setup.balance(self.walk), setup.balance(self.walk));
+        let walker = setup.walker(self.walk);
+        let names = setup.balance(self.walk);
+        let shape = setup.balance(self.walk);
         self.run = Some(Run { case, automaton, walker, names, shape, is_binary: true, last: None });
         Ok(())
     }
 
     fn end_of_input(&mut self) -> Result<()> {
-        self.run.take().map_or(Ok(()), |run| run.finish(&mut self.setup))
+        match self.run.take() {
+            Some(run) => run.finish(&mut self.setup),
+            None => Ok(()),
+        }
     }
 }

@@ -22,8 +22,8 @@ pub(crate) struct Decoded<'c, 'a> {
 
 impl<'c, 'a> Decoded<'c, 'a> {
     pub(crate) fn new(inner: &'c mut dyn Checker<'a>, max_depth: usize, budget: &Budget) -> Self {
-        let (matching, open) =
-            (Matching::new(Balance::new(Algorithm::Stack, 0, None, budget)), SpillStack::new(budget.sequential()));
+        let matching = Matching::new(Balance::new(Algorithm::Stack, 0, None, budget));
+        let open = SpillStack::new(budget.sequential());
         Self { inner, parser: Parser::new(), matching, open, depth: 0, max_depth, scratch: Vec::new() }
     }
 }
@@ -54,7 +54,8 @@ impl Handler for Decoded<'_, '_> {
     }
 
     fn end_of_input(&mut self) -> Result<()> {
-        self.parser.end_of_input().and_then(|()| self.inner.end_of_input())
+        self.parser.end_of_input()?;
+        self.inner.end_of_input()
     }
 
     fn wants_place(&self) -> bool {

@@ -79,11 +79,14 @@ impl Handler for Encoded<'_> {
         if let (Some(run), Kind::End) = (&mut self.run, event.kind()) {
             run.siblings.offset = event.offset();
         }
-        self.parser.event(event, &mut |step| self.run.as_mut().map_or(Ok(()), |run| run.step(step)))?;
-        self.run
-            .take_if(|run| run.siblings.depth() == 0)
-            .map_or(Ok(()), |run| run.finish(&mut self.setup))
-            .map(|()| Flow::Continue)
+        self.parser.event(event, &mut |step| match &mut self.run {
+            Some(run) => run.step(step),
+            None => Ok(()),
+        })?;
+        if let Some(run) = self.run.take_if(|run| run.siblings.depth() == 0) {
+            run.finish(&mut self.setup)?;
+        }
+        Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {

@@ -38,14 +38,19 @@ impl<'a> External<'a> {
 
 impl Run {
     fn open(&mut self, name: &[u8], symbol: Symbol) -> Result<()> {
-        (self.opened_last, self.is_in_text) = (Some(symbol), false);
-        self.sort.start_tag(name).and_then(|()| self.tags.append_with(|out| varint::push(u64::from(symbol) + 1, out)))
+        self.opened_last = Some(symbol);
+        self.is_in_text = false;
+        self.sort.start_tag(name)?;
+        self.tags.append_with(|out| varint::push(u64::from(symbol) + 1, out))
     }
 
     fn close(&mut self, name: &[u8], offset: u64) -> Result<()> {
-        (self.opened_last, self.is_in_text) = (None, name == TEXT_NAME);
-        self.sort.end_tag(name).and_then(|()| {
-            self.tags.append_with(|out| [0, offset].into_iter().for_each(|number| varint::push(number, out)))
+        self.opened_last = None;
+        self.is_in_text = name == TEXT_NAME;
+        self.sort.end_tag(name)?;
+        self.tags.append_with(|out| {
+            varint::push(0, out);
+            varint::push(offset, out);
         })
     }
 
@@ -58,19 +63,22 @@ impl Run {
             Kind::End => self.close(event.name(), event.offset()),
             _ => {
                 let is_text = self.case.is_text(event)?;
-                self.opened_last.into_iter().for_each(|parent| self.case.content_of(parent, is_text));
-                if is_text && !self.is_in_text {
-                    self.open(TEXT_NAME, TEXT).and_then(|()| self.close(TEXT_NAME, 0))
-                } else {
-                    Ok(())
+                if let Some(parent) = self.opened_last {
+                    self.case.content_of(parent, is_text);
                 }
+                if is_text && !self.is_in_text {
+                    self.open(TEXT_NAME, TEXT)?;
+                    self.close(TEXT_NAME, 0)?;
+                }
+                Ok(())
             }
         }
     }
 
     fn finish(self, setup: &mut Setup) -> Result<()> {
         self.sort.check_closed()?;
-        let (sorted, schema) = (self.sort.finish()?, self.case.schema.clone());
+        let sorted = self.sort.finish()?;
+        let schema = self.case.schema.clone();
         let mut closers = SortedClosers::new(&sorted)?;
         let mut siblings = Siblings::new(self.case, setup.walker(Walk::TwoPass), setup.settings);
         let mut close_list = |siblings: &mut Siblings| {
@@ -78,20 +86,23 @@ impl Run {
                 siblings.close(if name == TEXT_NAME { TEXT } else { schema.0.symbol(Name::new(name)) }, side, false)
             })
         };
-        let (mut tags, mut after_end_tag) = (self.tags.read(), false);
+        let mut tags = self.tags.read();
+        let mut after_end_tag = false;
         while !tags.is_empty() {
             let symbol = tags.number()?.checked_sub(1);
-            if symbol.is_none() {
+            if let Some(symbol) = symbol {
+                let side = if after_end_tag { Side::Right } else { Side::Left };
+                siblings.open(symbol as Symbol, side)?;
+            } else {
                 siblings.offset = tags.number()?;
-                siblings.leaf_offset = if after_end_tag { siblings.leaf_offset } else { siblings.offset };
-            }
-            match (symbol, std::mem::replace(&mut after_end_tag, symbol.is_none())) {
-                (Some(symbol), is_right) => {
-                    siblings.open(symbol as Symbol, if is_right { Side::Right } else { Side::Left })?
+                // Two end tags in a row end a list of siblings, and a lone one ends a leaf.
+                if after_end_tag {
+                    close_list(&mut siblings)?;
+                } else {
+                    siblings.leaf_offset = siblings.offset;
                 }
-                (None, true) => close_list(&mut siblings)?,
-                (None, false) => {}
             }
+            after_end_tag = symbol.is_none();
         }
         close_list(&mut siblings)?;
         siblings.finish()?;
@@ -106,22 +117,26 @@ impl Handler for External<'_> {
             None if event.kind() == Kind::End => return Err(Fault::ExtraCloser.of_tags(event.name())),
             None => {}
         }
-        self.run
-            .take_if(|run| run.sort.depth() == 0)
-            .map_or(Ok(()), |run| run.finish(&mut self.setup))
-            .map(|()| Flow::Continue)
+        if let Some(run) = self.run.take_if(|run| run.sort.depth() == 0) {
+            run.finish(&mut self.setup)?;
+        }
+        Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         let budget = self.setup.budget.clone();
-        let (case, tags, sort) =
-            (self.setup.case(declared)?, Stream::new(&budget), CloserSort::new(&budget, self.setup.block_size));
+        let case = self.setup.case(declared)?;
+        let tags = Stream::new(&budget);
+        let sort = CloserSort::new(&budget, self.setup.block_size);
         self.run = Some(Run { case, tags, sort, opened_last: None, is_in_text: false });
         Ok(())
     }
 
     fn end_of_input(&mut self) -> Result<()> {
-        self.run.take().map_or(Ok(()), |run| run.finish(&mut self.setup))
+        match self.run.take() {
+            Some(run) => run.finish(&mut self.setup),
+            None => Ok(()),
+        }
     }
 }
 

@@ -41,7 +41,7 @@ pub(crate) struct Setup<'a> {
     pub(crate) schemas: &'a mut Schemas,
     pub(crate) findings: Findings<'a>,
     pub(crate) block_size: Option<usize>,
-    /// It is metered.
+    /// It counts the space and the passes that a strategy takes.
     pub(crate) budget: Budget,
 }
 
@@ -75,6 +75,7 @@ impl Setup<'_> {
 }
 
 impl Case {
+    /// Keeps the first fault of the document. Later ones are not even worded.
     pub(super) fn object(&mut self, finding: impl FnOnce(&Schema) -> Finding) {
         if self.fault.is_none() {
             self.fault = Some(finding(&self.schema));
@@ -130,7 +131,9 @@ impl Case {
 
     /// Reports the fault, now that it is certain.
     pub(super) fn conclude(&mut self, findings: &mut Findings) -> Result<()> {
-        self.fault.take().into_iter().for_each(|fault| findings.push(fault));
+        if let Some(fault) = self.fault.take() {
+            findings.push(fault);
+        }
         findings.release(None).map(drop)
     }
 }

@@ -56,10 +56,12 @@ impl Siblings {
 
     #[inline]
     fn bottoms(&mut self, count: usize) -> Result<()> {
-        (0..count).try_for_each(|_| {
+        for _ in 0..count {
             self.state = self.no_children;
-            self.send(true, TEXT, 0).and_then(|()| self.send(false, TEXT, self.leaf_offset))
-        })
+            self.send(true, TEXT, 0)?;
+            self.send(false, TEXT, self.leaf_offset)?;
+        }
+        Ok(())
     }
 
     pub(super) fn depth(&self) -> u64 {
@@ -68,7 +70,8 @@ impl Siblings {
 
     pub(super) fn open(&mut self, symbol: Symbol, side: Side) -> Result<()> {
         let bottoms = self.filler.before_open(side);
-        self.bottoms(bottoms).and_then(|()| self.send(true, symbol, 0))
+        self.bottoms(bottoms)?;
+        self.send(true, symbol, 0)
     }
 
     /// `with_text` says that the list of siblings has text somewhere, which was not judged where it stands.

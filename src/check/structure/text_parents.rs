@@ -37,14 +37,15 @@ impl TextParents {
 
     /// An element of the original document starts.
     pub(super) fn open(&mut self, symbol: Symbol) {
-        (self.depth, self.elements) = (self.depth + 1, self.elements + 1);
+        self.depth += 1;
+        self.elements += 1;
         if self.open.len() >= LOGARITHM && (self.is_logarithmic || self.open.len() >= block_size(self.elements)) {
             self.open.edit(VecDeque::pop_front);
         }
         self.open.edit(|open| open.push_back(symbol));
     }
 
-    /// It ends.
+    /// An element of the original document ends.
     pub(super) fn close(&mut self) {
         self.depth = self.depth.saturating_sub(1);
         self.open.edit(VecDeque::pop_back);

@@ -1,6 +1,6 @@
 //! The validity constraints on the attributes of a tag.
 
-use super::Validator;
+use super::{Use, Validator};
 use crate::base::error::{Result, shown};
 use crate::base::lexical::collapse;
 use crate::check::compiled::{AttributeRule, Compiled, ElementType};
@@ -16,20 +16,28 @@ impl Validator<'_> {
         let element = self.schema.0.element(symbol);
         self.tags += 1;
         let mut is_plain = !tag.is_unresolved();
-        for attribute in if self.has_defaults { tag.written_attributes() } else { tag.attributes() } {
-            let number = element.attribute_numbers.get(attribute.name);
-            number.inspect(|&&number| self.stamps[number] = self.tags);
-            is_plain &= number.is_some_and(|&number| element.attributes[number].is_free);
+        // Without defaults all attributes are written ones, and `attributes` is the quicker way to them.
+        let attributes = if self.has_defaults { tag.written_attributes() } else { tag.attributes() };
+        for attribute in attributes {
+            match element.attribute_numbers.get(attribute.name) {
+                Some(&number) => {
+                    self.stamps[number] = self.tags;
+                    is_plain &= element.attributes[number].is_free;
+                }
+                None => is_plain = false,
+            }
         }
         if is_plain && element.watched.iter().all(|&number| self.stamps[number] == self.tags) {
             return Ok(());
         }
+        // The rare path gets a copy, so that the usual one can keep the event in registers.
         self.look_closer(symbol, &{ *tag })
     }
 
     #[inline(never)]
     fn look_closer(&mut self, symbol: Symbol, tag: &Event) -> Result<()> {
-        let (schema, mut scratch) = (self.schema.0.clone(), std::mem::take(&mut self.scratch));
+        let schema = self.schema.0.clone();
+        let mut scratch = std::mem::take(&mut self.scratch);
         let element = schema.element(symbol);
         for attribute in tag.written_attributes() {
             match element.attribute_numbers.get(attribute.name).map(|&number| &element.attributes[number]) {
@@ -49,7 +57,9 @@ impl Validator<'_> {
 
     fn undeclared_attribute(&mut self, element: &ElementType, name: &[u8]) {
         let mut expected: Vec<_> = element.attributes.iter().map(|rule| shown(&rule.declaration.name)).collect();
-        expected.extend(expected.is_empty().then(|| "no attribute".into()));
+        if expected.is_empty() {
+            expected.push("no attribute".into());
+        }
         self.report(Finding::unexpected(format!("the undeclared attribute {}", shown(name)), expected));
     }
 
@@ -60,7 +70,8 @@ impl Validator<'_> {
         attribute: Attribute,
         [decoded, collapsed]: &mut [Vec<u8>; 2],
     ) {
-        let (declaration, name) = (&rule.declaration, || shown(attribute.name.bytes));
+        let declaration = &rule.declaration;
+        let name = || shown(attribute.name.bytes);
         let Ok(mut value) = attribute.value(decoded) else {
             return self
                 .report(Finding::new(format!("the attribute {} refers to an entity that is not declared", name())));
@@ -77,9 +88,8 @@ impl Validator<'_> {
             value = collapsed;
         }
         let fixed = rule.default.as_deref().filter(|&fixed| declaration.presence == Presence::Fixed && fixed != value);
-        match (if rule.allowed.contains(value) { None } else { unmet_type(&declaration.kind, value) })
-            .or(fixed.map(|fixed| format!("the fixed value \"{}\"", shown(fixed))))
-        {
+        let unmet = if rule.allowed.contains(value) { None } else { unmet_type(&declaration.kind, value) };
+        match unmet.or(fixed.map(|fixed| format!("the fixed value \"{}\"", shown(fixed)))) {
             Some(wanted) => self.report(Finding::unexpected(format!("{}=\"{}\"", name(), shown(value)), vec![wanted])),
             None => self.references(schema, rule, value),
         }
@@ -105,8 +115,8 @@ impl Validator<'_> {
     fn references(&mut self, schema: &Compiled, rule: &AttributeRule, value: &[u8]) {
         for word in value.split(|&byte| byte == b' ') {
             match rule.declaration.kind {
-                AttributeType::Id => self.ids.note(word, false, self.path()),
-                AttributeType::IdRef | AttributeType::IdRefs => self.ids.note(word, true, self.path()),
+                AttributeType::Id => self.ids.note(word, Use::Definition, self.path()),
+                AttributeType::IdRef | AttributeType::IdRefs => self.ids.note(word, Use::Reference, self.path()),
                 AttributeType::Entity | AttributeType::Entities
                     if schema.dtd.entities.get(word).is_none_or(|entity| entity.notation().is_none()) =>
                 {

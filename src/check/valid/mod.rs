@@ -48,7 +48,12 @@ impl Trail {
         } else {
             (depth, depth)
         };
-        (0..head).map(step).chain((head < tail).then(|| "/...".into())).chain((tail..depth).map(step)).collect()
+        let mut path: String = (0..head).map(step).collect();
+        if head < tail {
+            path.push_str("/...");
+        }
+        path.extend((tail..depth).map(step));
+        path
     }
 }
 
@@ -80,13 +85,13 @@ pub(crate) struct Validator<'a> {
     stamps: Vec<u64>,
     tags: u64,
     scratch: [Vec<u8>; 2],
-    /// Those of the schema that the tape has had.
+    /// The symbols of the names that the tape has had.
     symbols: NameCache,
     /// So many start tags are to come as events before the tape is tried again.
     tags_in_doubt: usize,
     /// In a helper: the children of the outermost open element.
     records: Option<Vec<Symbol>>,
-    /// And where its automaton is kept for the next share.
+    /// In a helper: where its automaton is kept for the next share.
     lender: Option<&'a mut Automaton>,
 }
 
@@ -108,9 +113,8 @@ pub(super) fn unresolved(schema: &Schema, name: &[u8]) -> Result<Finding> {
 /// The fault of a root that is not what the DOCTYPE says.
 pub(super) fn wrong_root(declared: Option<&[u8]>, found: &[u8]) -> Option<Finding> {
     let spell = |name| format!("<{}>", shown(name));
-    let mut finding = declared
-        .filter(|&declared| declared != found)
-        .map(|declared| Finding::unexpected(spell(found), vec![spell(declared)]))?;
+    let declared = declared.filter(|&declared| declared != found)?;
+    let mut finding = Finding::unexpected(spell(found), vec![spell(declared)]);
     finding.message += ", which the DOCTYPE names as the root";
     Some(finding)
 }
@@ -122,8 +126,9 @@ impl<'a> Validator<'a> {
         has_defaults: bool,
         settings: &'a Settings,
     ) -> Result<Self> {
-        let (schema, (open, trail, stamps, scratch)) = (Schema::empty()?, Default::default());
-        let (automaton, ids) = (Automaton::new(schema.0.models.clone(), 0), Ids::new(settings));
+        let schema = Schema::empty()?;
+        let automaton = Automaton::new(schema.0.models.clone(), 0);
+        let ids = Ids::new(settings);
         Ok(Self {
             settings,
             schemas,
@@ -134,12 +139,12 @@ impl<'a> Validator<'a> {
             root: None,
             is_standalone: false,
             has_defaults,
-            open,
-            trail,
+            open: Vec::new(),
+            trail: Trail::default(),
             ids,
-            stamps,
+            stamps: Vec::new(),
             tags: 0,
-            scratch,
+            scratch: Default::default(),
             symbols: NameCache::default(),
             tags_in_doubt: 0,
             records: None,
@@ -169,12 +174,13 @@ impl<'a> Validator<'a> {
     #[cold]
     fn unexpected(&mut self, found: String) {
         let Some(&Frame { symbol, state, .. }) = self.open.last() else { return };
-        let (schema, mut seen) = (&self.schema.0, foldhash::HashSet::default());
+        let schema = &self.schema.0;
+        let mut seen = foldhash::HashSet::default();
         let mut expected: Vec<_> =
             self.automaton.expected(state).filter(|&next| seen.insert(next)).map(|next| schema.spell(next)).collect();
-        expected.extend(
-            self.automaton.accepts(state, symbol).then(|| format!("</{}>", shown(&schema.element(symbol).name))),
-        );
+        if self.automaton.accepts(state, symbol) {
+            expected.push(format!("</{}>", shown(&schema.element(symbol).name)));
+        }
         self.report(Finding::unexpected(found, expected));
     }
 
@@ -184,14 +190,23 @@ impl<'a> Validator<'a> {
         if self.automaton.is_full() {
             self.automaton.compact(&mut self.open.iter_mut().map(|frame| &mut frame.state));
         }
-        let (symbol, mut is_unreported) = (self.schema.0.symbol(tag.key()), true);
+        let symbol = self.schema.0.symbol(tag.key());
+        let mut is_unreported = true;
         match self.open.last_mut() {
             Some(parent) => {
                 let next = self.automaton.step(parent.state, symbol);
                 parent.has_complained = false;
-                if next == DEAD { is_unreported = self.misplaced(symbol, tag.name()) } else { parent.state = next }
+                if next == DEAD {
+                    is_unreported = self.misplaced(symbol, tag.name());
+                } else {
+                    parent.state = next;
+                }
             }
-            None => wrong_root(self.root.as_deref(), tag.name()).into_iter().for_each(|finding| self.report(finding)),
+            None => {
+                if let Some(finding) = wrong_root(self.root.as_deref(), tag.name()) {
+                    self.report(finding);
+                }
+            }
         }
         let element = self.schema.0.element(symbol);
         self.open.push(Frame {
@@ -203,6 +218,7 @@ impl<'a> Validator<'a> {
         if element.content == ContentKind::Undeclared {
             self.undeclared(symbol, tag.name(), is_unreported);
         } else if tag.raw().len() > tag.name().len() + 3 || !element.watched.is_empty() {
+            // A tag that is no longer than `<name/>` has no attributes.
             self.attributes(symbol, tag)?;
         }
         Ok(())
@@ -225,9 +241,11 @@ impl<'a> Validator<'a> {
     }
 
     #[cold]
-    fn undeclared(&mut self, symbol: Symbol, name: &[u8], is_news: bool) {
-        self.trail.strangers.extend((symbol == ANY).then(|| (self.open.len() - 1, shown(name))));
-        if is_news {
+    fn undeclared(&mut self, symbol: Symbol, name: &[u8], is_unreported: bool) {
+        if symbol == ANY {
+            self.trail.strangers.push((self.open.len() - 1, shown(name)));
+        }
+        if is_unreported {
             self.report(Finding {
                 found: Some(format!("<{}>", shown(name))),
                 ..Finding::new(format!("<{}> is not declared", shown(name)))
@@ -256,21 +274,27 @@ impl<'a> Validator<'a> {
             Some(ContentKind::Elements) if event.is_character_data() => event.is_blank() && !self.is_standalone,
             content => content != Some(ContentKind::Empty),
         };
-        if is_allowed && !event.is_unresolved() { Ok(()) } else { self.suspect_content(&{ *event }) }
+        if is_allowed && !event.is_unresolved() {
+            return Ok(());
+        }
+        // The rare path gets a copy, so that the usual one can keep the event in registers.
+        self.suspect_content(&{ *event })
     }
 
     #[cold]
     fn suspect_content(&mut self, event: &Event) -> Result<()> {
         if event.is_unresolved() {
-            return unresolved(&self.schema, event.name()).map(|finding| self.report(finding));
+            let finding = unresolved(&self.schema, event.name())?;
+            self.report(finding);
+            return Ok(());
         }
         let Some(frame) = self.open.last_mut() else { return Ok(()) };
         let is_blank = frame.content == ContentKind::Elements && event.is_blank();
-        if (is_blank && !self.schema.0.element(frame.symbol).external_markup)
-            || std::mem::replace(&mut frame.has_complained, true)
-        {
+        let is_harmless = is_blank && !self.schema.0.element(frame.symbol).external_markup;
+        if is_harmless || frame.has_complained {
             return Ok(());
         }
+        frame.has_complained = true;
         match event.kind() {
             _ if is_blank => self.report(Finding::new(
                 "white space in externally declared element content, but the document says standalone=\"yes\"",
@@ -320,9 +344,13 @@ impl Handler for Validator<'_> {
             self.automaton = Automaton::new(schema.0.models.clone(), cache_size(self.settings));
             self.symbols.clear();
             self.stamps = vec![0; schema.0.elements.iter().map(|element| element.attributes.len()).max().unwrap_or(0)];
-            schema.0.faults.iter().for_each(|fault| self.findings.push(fault.clone()));
+            for fault in &schema.0.faults {
+                self.findings.push(fault.clone());
+            }
         }
-        (self.is_standalone, self.root, self.schema) = (schema.0.dtd.standalone, declared.root.clone(), schema);
+        self.is_standalone = schema.0.dtd.standalone;
+        self.root = declared.root.clone();
+        self.schema = schema;
         Ok(())
     }
 

@@ -71,16 +71,19 @@ impl<'c, 'a> WithNamespaces<'c, 'a> {
 
     fn start(&mut self, tag: &Event) -> Result<()> {
         self.lengths.push(self.path.len());
-        self.path = std::mem::take(&mut self.path) + "/" + &shown(tag.name());
+        self.path.push('/');
+        self.path.push_str(&shown(tag.name()));
         self.scope.open(tag, self.lengths.len())?;
         self.name(tag.name());
-        let (mut expanded, mut scratch) = (HashSet::default(), Vec::new());
+        let mut expanded = HashSet::default();
+        let mut scratch = Vec::new();
         for attribute in tag.attributes() {
-            let (name, (prefix, local)) = (attribute.name.bytes, split_name(attribute.name.bytes));
+            let name = attribute.name.bytes;
+            let (prefix, local) = split_name(attribute.name.bytes);
             if let Some(declared) = attribute.declared_prefix().filter(|_| is_qualified(name)) {
-                declaration_fault(declared, attribute.value(&mut scratch)?)
-                    .into_iter()
-                    .for_each(|fault| self.report(fault.into()));
+                if let Some(fault) = declaration_fault(declared, attribute.value(&mut scratch)?) {
+                    self.report(fault.into());
+                }
                 continue;
             }
             self.name(name);
@@ -100,15 +103,16 @@ impl<'c, 'a> WithNamespaces<'c, 'a> {
     fn declarations(&mut self, dtd: &Dtd) {
         let mut names: Vec<_> = dtd.entities.names().chain(dtd.notations.iter().map(|name| &**name)).collect();
         names.sort_unstable();
-        names.into_iter().for_each(|name| self.colonless("the entity or notation", name));
-        let qualified = dtd
-            .elements
-            .iter()
-            .map(|element| &element.name)
-            .chain(dtd.attributes.iter().map(|attribute| &attribute.name));
-        qualified
-            .filter(|name| !is_qualified(name))
-            .for_each(|name| self.report(format!("{} in the DTD is not a qualified name", shown(name))));
+        for name in names {
+            self.colonless("the entity or notation", name);
+        }
+        let elements = dtd.elements.iter().map(|element| &element.name);
+        let attributes = dtd.attributes.iter().map(|attribute| &attribute.name);
+        for name in elements.chain(attributes) {
+            if !is_qualified(name) {
+                self.report(format!("{} in the DTD is not a qualified name", shown(name)));
+            }
+        }
         let holds_names = |kind: &AttributeType| {
             !matches!(
                 kind,
@@ -131,11 +135,15 @@ impl Handler for WithNamespaces<'_, '_> {
             Kind::Instruction => self.colonless("the target", event.name()),
             _ => {}
         }
-        self.inner.event(event).map(|_| Flow::Continue)
+        // This check needs every event, even those that the inner one would pass over.
+        self.inner.event(event)?;
+        Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        declared.dtd.iter().for_each(|dtd| self.declarations(dtd));
+        if let Some(dtd) = &declared.dtd {
+            self.declarations(dtd);
+        }
         self.inner.document(declared)
     }
 

@@ -73,7 +73,9 @@ impl Validator<'_> {
     /// Fails with the token that raises a doubt. `has_entities` says that the tape hides their references.
     #[inline(never)]
     fn check_element(&mut self, tape: Subtree, has_entities: bool) -> Result<(), usize> {
-        let (depth, mut index, mut symbol) = (self.open.len(), 0, self.symbol_on_tape(&tape, 0));
+        let depth = self.open.len();
+        let mut index = 0;
+        let mut symbol = self.symbol_on_tape(&tape, 0);
         let mut parent = Frame { symbol, state: DEAD, content: ContentKind::Undeclared, has_complained: false };
         loop {
             let element = self.schema.0.element(symbol);
@@ -132,7 +134,8 @@ impl Validator<'_> {
 
     #[inline(never)]
     fn has_right_attributes(&mut self, tape: &Subtree, index: usize, symbol: Symbol) -> bool {
-        let (element, bytes) = (self.schema.0.element(symbol), tape.bytes());
+        let element = self.schema.0.element(symbol);
+        let bytes = tape.bytes();
         self.tags += 1;
         for span in tape.spans(index) {
             let Some(&number) = element.attribute_numbers.get(span.name(bytes)) else { return false };

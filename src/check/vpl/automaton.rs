@@ -43,7 +43,8 @@ fn number(names: &mut NameMap<u32>, name: &str) -> u32 {
 
 impl Vpa {
     pub(crate) fn read(input: Input, settings: &Settings) -> Result<Self> {
-        let (opened, mut vpa) = (input.open(None, &settings.budget())?, Self::default());
+        let opened = input.open(None, &settings.budget())?;
+        let mut vpa = Self::default();
         number(&mut vpa.symbols, "*");
         for (line, index) in BufReader::new(opened.body.into_reader()).lines().zip(1..) {
             let line = line.map_err(|error| Error::io(&opened.name, &error))?;
@@ -62,8 +63,8 @@ impl Vpa {
             [] => return Ok(()),
             [first, ..] if first.starts_with('#') => return Ok(()),
             [kind @ ("initial" | "final"), ref names @ ..] => {
-                if kind == "initial" { &mut self.initial } else { &mut self.accepting }
-                    .extend(names.iter().map(|name| state(name)));
+                let list = if kind == "initial" { &mut self.initial } else { &mut self.accepting };
+                list.extend(names.iter().map(|name| state(name)));
                 return self.check_size();
             }
             ["call", from, symbol, "->", to, "push", mark] => (&mut self.calls, from, symbol, mark, to),
@@ -110,12 +111,12 @@ impl Vpa {
             }
             lengths[from * states + to] = Some(length);
             for other in 0..states {
-                heap.extend(
-                    lengths[to * states + other].map(|more| Reverse((length.saturating_add(more), from, other))),
-                );
-                heap.extend(
-                    lengths[other * states + from].map(|more| Reverse((length.saturating_add(more), other, to))),
-                );
+                if let Some(after) = lengths[to * states + other] {
+                    heap.push(Reverse((length.saturating_add(after), from, other)));
+                }
+                if let Some(before) = lengths[other * states + from] {
+                    heap.push(Reverse((length.saturating_add(before), other, to)));
+                }
             }
             for call in self.calls.iter().filter(|call| call.to == from) {
                 let returns = self.returns.iter().filter(|back| back.from == to && back.mark == call.mark);

@@ -66,11 +66,16 @@ impl Machine for Places {
 fn measure(schema: &Compiled) -> (usize, u64) {
     let sizes = smallest_elements(schema);
     let size_of = |name| sizes[schema.symbol(Name::new(name)) as usize].unwrap_or(0);
-    let models = schema.dtd.elements.iter().map(|element| mentioned(&element.content));
-    let (places, elements) = models.fold((1, 1), |(places, longest), names| {
-        (places + names.len(), names.into_iter().map(size_of).fold(0, u64::saturating_add).max(longest))
-    });
-    (places, elements.saturating_mul(2))
+    let mut places = 1;
+    let mut most_elements: u64 = 1;
+    for element in &schema.dtd.elements {
+        let names = mentioned(&element.content);
+        places += names.len();
+        let elements = names.into_iter().map(size_of).fold(0, u64::saturating_add);
+        most_elements = most_elements.max(elements);
+    }
+    // Each element is a call and a return.
+    (places, most_elements.saturating_mul(2))
 }
 
 pub(crate) struct DtdTester<'a> {
@@ -99,8 +104,10 @@ impl Run {
         match event.kind() {
             Kind::Start => {
                 let symbol = self.case.element(event.key(), self.peaks.height == 0);
-                (self.opened_last, self.is_in_text) = (Some(symbol), false);
-                self.balance.open(name, 0).and_then(|()| self.peaks.call(symbol))?;
+                self.opened_last = Some(symbol);
+                self.is_in_text = false;
+                self.balance.open(name, 0)?;
+                self.peaks.call(symbol)?;
             }
             Kind::End => {
                 self.balance.close_tag(name)?;
@@ -108,7 +115,8 @@ impl Run {
                 // Nothing is above the root to take it as a child.
                 let is_valid_root =
                     self.peaks.height == 1 && self.peaks.machine.automaton.accepts(self.peaks.current, symbol);
-                (self.opened_last, self.is_in_text) = (None, false);
+                self.opened_last = None;
+                self.is_in_text = false;
                 if self.peaks.ret(symbol) && self.peaks.is_dead() && !is_valid_root {
                     self.case.object(|_| {
                         Finding::new(format!("the DTD does not allow this <{}> here, or its children", shown(name)))
@@ -117,7 +125,9 @@ impl Run {
             }
             _ => {
                 let is_text = self.case.is_text(event)?;
-                self.opened_last.into_iter().for_each(|parent| self.case.content_of(parent, is_text));
+                if let Some(parent) = self.opened_last {
+                    self.case.content_of(parent, is_text);
+                }
                 if is_text && !std::mem::replace(&mut self.is_in_text, true) {
                     self.peaks.internal(TEXT);
                     if self.peaks.is_dead() {
@@ -144,14 +154,18 @@ impl Handler for DtdTester<'_> {
         if let Some(run) = self.run.take_if(|run| run.peaks.height == 0 || fault.is_some()) {
             run.peaks.report(fault.is_none(), &self.setup.settings.report);
         }
-        fault.into_iter().for_each(|fault| self.setup.findings.push(fault));
+        if let Some(fault) = fault {
+            self.setup.findings.push(fault);
+        }
         Ok(Flow::Continue)
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        let (case, settings) = (self.setup.case(declared)?, self.setup.settings);
+        let case = self.setup.case(declared)?;
+        let settings = self.setup.settings;
         let mut automaton = Automaton::new(case.schema.0.models.clone(), cache_size(settings));
-        let (anywhere, states) = (automaton.anywhere(), case.schema.0.models.nodes.len());
+        let anywhere = automaton.anywhere();
+        let states = case.schema.0.models.nodes.len();
         let (places, diameter) = measure(&case.schema.0);
         let sampling = self.approximation.sampling(places, diameter, settings.memory);
         let peaks = Peaks::new(Places { automaton, anywhere, states }, anywhere, Some(sampling), &self.setup.budget);

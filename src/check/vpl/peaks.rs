@@ -55,7 +55,8 @@ pub(crate) struct Peaks<M> {
 impl<M: Machine> Peaks<M> {
     pub(crate) fn new(machine: M, start: Summary, sampling: Option<Sampling>, budget: &Budget) -> Self {
         let sampler = sampling.map(|sampling| (sampling, fastrand::Rng::with_seed(sampling.seed)));
-        let (stack, peak) = (Vec::new(), Peak::new(Cells::new(budget)));
+        let stack = Vec::new();
+        let peak = Peak::new(Cells::new(budget));
         let limit = if sampler.is_some() { usize::MAX } else { budget.bytes / LEVEL_BYTES };
         Self {
             machine,
@@ -89,10 +90,8 @@ impl<M: Machine> Peaks<M> {
         if self.peak.levels.is_empty() {
             self.peak.start = self.letters;
         }
-        if let Some((_, random)) = self
-            .sampler
-            .as_mut()
-            .filter(|(sampling, _)| self.height.is_multiple_of(sampling.factor) || self.peak.levels.is_empty())
+        if let Some((sampling, random)) = &mut self.sampler
+            && (self.height.is_multiple_of(sampling.factor) || self.peak.levels.is_empty())
         {
             self.priority = random.f32();
         }
@@ -105,8 +104,10 @@ impl<M: Machine> Peaks<M> {
             position: self.letters,
             weight,
         });
-        (self.current, self.height, self.levels, self.level_start) =
-            (self.machine.enter(self.current, symbol), self.height + 1, self.levels + 1, self.letters + 1);
+        self.current = self.machine.enter(self.current, symbol);
+        self.height += 1;
+        self.levels += 1;
+        self.level_start = self.letters + 1;
 
         if self.levels > self.limit {
             return Err(
@@ -129,11 +130,13 @@ impl<M: Machine> Peaks<M> {
         top.dropped_above = top.dropped_above.saturating_sub(1);
         if let Some(level) = level {
             self.peak.levels.pop();
-            (self.levels, self.level_start) = (self.levels - 1, level.position + 1 - level.weight);
+            self.levels -= 1;
+            self.level_start = level.position + 1 - level.weight;
             self.peak.thinned = self.peak.thinned.min(self.peak.levels.len());
         }
         self.current = self.machine.leave(level.map(|level| (level.before, level.call)), self.current, symbol);
-        (self.height, self.is_falling) = (self.height - 1, true);
+        self.height -= 1;
+        self.is_falling = true;
         if let Some(below) = self.stack.pop_if(|_| self.peak.levels.is_empty()) {
             // Line 17: the peak is one neutral letter of the one below.
             self.peak = below;
@@ -153,14 +156,13 @@ impl<M: Machine> Peaks<M> {
             below.levels.edit(|levels| levels.extend(above));
             self.peak = below;
         }
-        if let Some((sampling, _)) = self
-            .sampler
-            .as_ref()
-            .filter(|(sampling, _)| self.peak.levels.len() > 2 * self.peak.thinned + sampling.factor as usize)
+        if let Some((sampling, _)) = &self.sampler
+            && self.peak.levels.len() > 2 * self.peak.thinned + sampling.factor as usize
             && (self.has_dropped || sampling.kept_whole.is_none_or(|most| self.levels > most))
         {
             let dropped = self.peak.thin(sampling, self.letters);
-            (self.levels, self.has_dropped) = (self.levels - dropped, self.has_dropped || dropped > 0);
+            self.levels -= dropped;
+            self.has_dropped |= dropped > 0;
         }
         if self.machine.is_full() {
             let levels = self.stack.iter_mut().chain([&mut self.peak]).flat_map(|peak| peak.levels.items_mut());
@@ -171,11 +173,12 @@ impl<M: Machine> Peaks<M> {
     pub(crate) fn report(&self, is_accepted: bool, report: &Report) {
         report.add("letters", self.letters);
         report.peak("stack-items", self.most_peaks as u64);
-        self.sampler
-            .iter()
-            .filter(|_| is_accepted && self.has_dropped)
-            .for_each(|(sampling, _)| sampling.warn_if_short(report));
-        self.sampler.iter().for_each(|(sampling, _)| sampling.report(self.machine.states(), self.letters, report));
+        if let Some((sampling, _)) = &self.sampler {
+            if is_accepted && self.has_dropped {
+                sampling.warn_if_short(report);
+            }
+            sampling.report(self.machine.states(), self.letters, report);
+        }
     }
 }
 
@@ -191,7 +194,14 @@ impl Peak {
         let is_dropped = |level: &mut Level, kept: &mut Level| {
             let dropped = kept.dropped_above.checked_add(level.dropped_above).and_then(|sum| sum.checked_add(1));
             let is_sampled = sampling.keeps(level.priority, level.weight, letters - level.position + level.weight);
-            dropped.filter(|_| !is_sampled).map(|dropped| kept.dropped_above = dropped).is_some()
+            match dropped {
+                Some(dropped) if !is_sampled => {
+                    kept.dropped_above = dropped;
+                    true
+                }
+                // A level also stays if the count of dropped ones would overflow.
+                _ => false,
+            }
         };
         self.levels.edit(|levels| levels.dedup_by(is_dropped));
         self.thinned = self.levels.len();

@@ -11,16 +11,27 @@ type Matrix = Rc<[u64]>;
 
 const EMPTY: Summary = 0;
 /// Every pair that some balanced word joins.
+/// Every pair that some balanced word joins.
 const ANY_WORD: Summary = 2;
+/// `EMPTY`, the identity and `ANY_WORD` keep their numbers for good.
+const PERMANENT: Summary = 3;
 const UNKNOWN: u32 = u32::MAX;
+
+/// What a step is remembered by. The parts that it does not have are `UNKNOWN`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Step {
+    before: Summary,
+    call: u32,
+    inner: Summary,
+    symbol: u32,
+}
 
 pub(crate) struct Relations<'a> {
     pub(super) vpa: &'a Vpa,
     words: usize,
     matrices: Vec<Matrix>,
     ids: HashMap<Matrix, Summary>,
-    /// By the summary before, a call, the summary inside and a symbol.
-    steps: HashMap<[u32; 4], Summary>,
+    steps: HashMap<Step, Summary>,
     limit: usize,
 }
 
@@ -50,12 +61,14 @@ impl<'a> Relations<'a> {
             let longer = steps.map(|step| relations.compose(&any, &step));
             let grown: Vec<_> =
                 any.iter().enumerate().map(|(index, word)| word | longer[0][index] | longer[1][index]).collect();
-            if std::mem::replace(&mut any, grown) == any {
+            if grown == any {
                 break;
             }
+            any = grown;
         }
         relations.matrices = [vec![0; identity.len()], identity, any].map(Matrix::from).into();
-        relations.ids = relations.matrices.iter().cloned().zip(0..3).rev().collect();
+        // Backwards, so that of two equal matrices the first keeps its number.
+        relations.ids = relations.matrices.iter().cloned().zip(0..PERMANENT).rev().collect();
         relations
     }
 
@@ -70,7 +83,9 @@ impl<'a> Relations<'a> {
 
     fn of_pairs(&self, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<u64> {
         let mut matrix = vec![0; self.vpa.states() * self.words];
-        pairs.for_each(|(from, to)| matrix[from * self.words + to / 64] |= 1 << (to % 64));
+        for (from, to) in pairs {
+            matrix[from * self.words + to / 64] |= 1 << (to % 64);
+        }
         matrix
     }
 
@@ -78,7 +93,9 @@ impl<'a> Relations<'a> {
         let mut matrix = vec![0; first.len()];
         for (from, row) in matrix.chunks_mut(self.words).enumerate() {
             for middle in (0..self.vpa.states()).filter(|&middle| self.has(first, from, middle)) {
-                row.iter_mut().zip(&second[middle * self.words..]).for_each(|(word, more)| *word |= more);
+                for (word, more) in row.iter_mut().zip(&second[middle * self.words..]) {
+                    *word |= more;
+                }
             }
         }
         matrix
@@ -97,14 +114,16 @@ impl<'a> Relations<'a> {
         }))
     }
 
-    /// `key` starts with the summary that `step`'s relation follows.
+    /// The summary of `key.before`, followed by the relation that `step` makes.
     #[inline]
-    fn after(&mut self, key: [u32; 4], step: impl FnOnce(&Self) -> Vec<u64>) -> Summary {
+    fn after(&mut self, key: Step, step: impl FnOnce(&Self) -> Vec<u64>) -> Summary {
         if let Some(&known) = self.steps.get(&key) {
             return known;
         }
-        let summary = self.intern(self.compose(&self.matrices[key[0] as usize], &step(self)).into());
-        *self.steps.entry(key).or_insert(summary)
+        let matrix = self.compose(&self.matrices[key.before as usize], &step(self));
+        let summary = self.intern(matrix.into());
+        self.steps.insert(key, summary);
+        summary
     }
 
     fn intern(&mut self, matrix: Matrix) -> Summary {
@@ -129,7 +148,7 @@ impl<'a> Relations<'a> {
 impl Machine for Relations<'_> {
     /// Only the states that some run is in are paired with themselves, so a summary is empty as soon as no run is left.
     fn enter(&mut self, before: Summary, call: u32) -> Summary {
-        let key = [before, call, UNKNOWN, UNKNOWN];
+        let key = Step { before, call, inner: UNKNOWN, symbol: UNKNOWN };
         if let Some(&known) = self.steps.get(&key) {
             return known;
         }
@@ -137,16 +156,18 @@ impl Machine for Relations<'_> {
             |state| (0..self.vpa.states()).any(|from| self.has(&self.matrices[before as usize], from, state));
         let entered = reading(&self.vpa.calls, call).filter(|call| is_reached(call.from));
         let summary = self.intern(self.of_pairs(entered.map(|call| (call.to, call.to))).into());
-        *self.steps.entry(key).or_insert(summary)
+        self.steps.insert(key, summary);
+        summary
     }
 
     fn internal(&mut self, before: Summary, symbol: u32) -> Summary {
-        self.after([before, UNKNOWN, UNKNOWN, symbol], |relations| relations.internal_step(symbol))
+        let key = Step { before, call: UNKNOWN, inner: UNKNOWN, symbol };
+        self.after(key, |relations| relations.internal_step(symbol))
     }
 
     fn leave(&mut self, rising: Option<(Summary, u32)>, inner: Summary, symbol: u32) -> Summary {
         let (before, call) = rising.unwrap_or((ANY_WORD, UNKNOWN));
-        self.after([before, call, inner, symbol], |relations| {
+        self.after(Step { before, call, inner, symbol }, |relations| {
             relations.slice(call, &relations.matrices[inner as usize], symbol)
         })
     }
@@ -162,10 +183,12 @@ impl Machine for Relations<'_> {
 
     fn compact(&mut self, live: &mut dyn Iterator<Item = &mut Summary>) {
         let old = self.matrices.clone();
-        self.matrices.truncate(3);
-        self.ids.retain(|_, summary| *summary < 3);
+        self.matrices.truncate(PERMANENT as usize);
+        self.ids.retain(|_, summary| *summary < PERMANENT);
         self.steps.clear();
-        live.for_each(|summary| *summary = self.intern(old[*summary as usize].clone()));
+        for summary in live {
+            *summary = self.intern(old[*summary as usize].clone());
+        }
         self.limit = self.limit.max(2 * self.bytes());
     }
 

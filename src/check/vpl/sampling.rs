@@ -23,9 +23,10 @@ pub struct Approximation {
 impl Approximation {
     /// Input that needs more than the fraction `epsilon` changed should be rejected. No seed means a random one.
     pub fn new(epsilon: f64, seed: Option<u64>) -> Result<Self> {
-        match epsilon > 0.0 && epsilon <= 1.0 {
-            true => Ok(Self { epsilon, seed: seed.unwrap_or_else(|| fastrand::u64(..)) }),
-            false => Err(Error::usage("--approx takes a fraction above 0 and up to 1, such as 0.05")),
+        if epsilon > 0.0 && epsilon <= 1.0 {
+            Ok(Self { epsilon, seed: seed.unwrap_or_else(|| fastrand::u64(..)) })
+        } else {
+            Err(Error::usage("--approx takes a fraction above 0 and up to 1, such as 0.05"))
         }
     }
 
@@ -37,8 +38,8 @@ impl Approximation {
     pub(crate) fn sampling(self, states: usize, diameter: u64, memory: usize) -> Sampling {
         let Self { epsilon, seed } = self;
         // Theorem 16 has 4dm/ε. Its constant is for the worst case of every step of the proof.
-        let (wanted_factor, wanted_samples) =
-            (((diameter as f64 * states as f64 / 4.0).max(2.0) / epsilon).ceil(), (16.0 / epsilon).ceil());
+        let wanted_factor = ((diameter as f64 * states as f64 / 4.0).max(2.0) / epsilon).ceil();
+        let wanted_samples = (16.0 / epsilon).ceil();
         let levels = memory / 2 / LEVEL_BYTES;
         // Between two thinnings the sample may double.
         let room = levels as f64 / 2.0 / LOGARITHM;
@@ -88,7 +89,9 @@ impl Sampling {
 
     /// The sizes in use beside Theorem 20's, as binary logarithms, for an error of 1/3.
     pub(super) fn report(&self, states: usize, letters: u64, report: &Report) {
-        let (m, log_n, log_epsilon) = (states as f64, (letters.max(4) as f64).log2().log2(), self.epsilon.log2());
+        let m = states as f64;
+        let log_n = (letters.max(4) as f64).log2().log2();
+        let log_epsilon = self.epsilon.log2();
         let samples =
             4608f64.log2() + 4.0 * m.log2() + 2.0 * m * m + 2.0 * log_n + 3f64.log2().log2() - 2.0 * log_epsilon;
         let factor = 24f64.log2() + m.log2() + m * m + log_n - log_epsilon;

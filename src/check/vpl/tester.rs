@@ -45,10 +45,12 @@ impl<'a, 'v> XmlReader<'a, 'v> {
 
 impl Handler for XmlReader<'_, '_> {
     fn event(&mut self, event: &Event) -> Result<Flow> {
-        let (vpa, name) = (self.peaks.machine.vpa, event.name());
+        let vpa = self.peaks.machine.vpa;
+        let name = event.name();
         match event.kind() {
             Kind::Start => {
-                self.balance.open(name, 0).and_then(|()| self.peaks.call(vpa.symbol(name)))?;
+                self.balance.open(name, 0)?;
+                self.peaks.call(vpa.symbol(name))?;
                 check_alive(self.peaks, || format!("<{}>", shown(name)))?;
             }
             Kind::End => {
@@ -78,7 +80,8 @@ pub(crate) struct TraceReader<'a, 'v>(pub(crate) &'a mut Peaks<Relations<'v>>);
 
 impl TraceReader<'_, '_> {
     pub(crate) fn read(&mut self, source: &mut dyn BufRead, file: &str) -> Result<()> {
-        let (mut line, mut number) = (Vec::new(), 0);
+        let mut line = Vec::new();
+        let mut number = 0;
         let place = |line| Place { file: file.into(), line, column: 1 };
         while source.take(LONGEST_LINE).read_until(b'\n', &mut line).map_err(|error| Error::io(file, &error))? > 0 {
             number += 1;

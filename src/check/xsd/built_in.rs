@@ -96,8 +96,8 @@ impl Components {
         }
         for (name, base, form) in STRINGS {
             let mut simple = all.simple_called(base);
-            (simple.form, simple.white_space) =
-                (form, if base == "string" { WhiteSpace::Replace } else { WhiteSpace::Collapse });
+            simple.form = form;
+            simple.white_space = if base == "string" { WhiteSpace::Replace } else { WhiteSpace::Collapse };
             all.add(name, base, simple);
         }
         for [name, base, least, most] in INTEGERS {
@@ -119,7 +119,8 @@ impl Components {
             ("schemaLocation", "string"),
             ("noNamespaceSchemaLocation", "anyURI"),
         ] {
-            let (name, simple) = (expanded(XSI, name), all.simple_called(of).into());
+            let name = expanded(XSI, name);
+            let simple = all.simple_called(of).into();
             all.global_attributes.insert(
                 name.clone(),
                 Attribute { name, type_id: ANY_SIMPLE_TYPE, simple, preset: None, is_required: false, origin: 0 },
@@ -135,7 +136,8 @@ impl Components {
 
     fn add(&mut self, name: &str, base: &str, mut simple: Simple) {
         simple.name = name.into();
-        let (id, base) = (self.types.len(), self.global_types[&expanded(XSD, base)]);
+        let id = self.types.len();
+        let base = self.global_types[&expanded(XSD, base)];
         self.types.push(Type {
             name: name.into(),
             base,

@@ -29,7 +29,9 @@ impl Progress {
 
     /// What may come next, in words.
     pub(super) fn expected(&self, type_id: TypeId, schema: &XmlSchema) -> Vec<String> {
-        let (model, mut names, mut seen) = (&schema.models[type_id], Vec::new(), foldhash::HashSet::default());
+        let model = &schema.models[type_id];
+        let mut names = Vec::new();
+        let mut seen = foldhash::HashSet::default();
         for (position, counts) in self.states() {
             for step in
                 model.moves(position).into_iter().filter(|&step| model.apply(position, step, &mut counts.clone()))
@@ -85,10 +87,11 @@ impl Stepper {
                 Some(found)
             }
             [(step, found)] if progress.others.is_empty() => {
-                model.apply(progress.position, step, &mut progress.counts).then(|| {
-                    progress.position = step.target;
-                    found
-                })
+                if !model.apply(progress.position, step, &mut progress.counts) {
+                    return None;
+                }
+                progress.position = step.target;
+                Some(found)
             }
             _ => self.step_all(progress, type_id, symbol, schema),
         }
@@ -102,7 +105,9 @@ impl Stepper {
         symbol: Symbol,
         schema: &XmlSchema,
     ) -> Option<Match> {
-        let (model, mut next, mut result) = (&schema.models[type_id], Vec::<(usize, Counts)>::new(), None);
+        let model = &schema.models[type_id];
+        let mut next = Vec::<(usize, Counts)>::new();
+        let mut result = None;
         for (position, before) in progress.states() {
             for &(step, found) in self.moves(type_id, position, symbol, schema) {
                 let mut counts = before.clone();

@@ -78,7 +78,9 @@ impl Model {
         if let Some(particle) = particle {
             model.add(particle, None, 0)?;
         }
-        (0..model.nodes.len()).for_each(|node| model.index(node, all));
+        for node in 0..model.nodes.len() {
+            model.index(node, all);
+        }
         model.required = model.positions.iter().filter(|&&position| model.nodes[position].least > 0).count() as u64;
         Ok(model)
     }
@@ -94,12 +96,15 @@ impl Model {
     }
 
     fn index_children(&mut self, group: usize) {
-        let (children, is_sequence) = (self.nodes[group].children.clone(), self.is_sequence(group));
+        let children = self.nodes[group].children.clone();
+        let is_sequence = self.is_sequence(group);
         let mut next_required = None;
-        for &child in children.iter().rev().filter(|_| is_sequence) {
-            self.nodes[child].next_required = next_required;
-            if self.nodes[child].least > 0 {
-                next_required = Some(child);
+        if is_sequence {
+            for &child in children.iter().rev() {
+                self.nodes[child].next_required = next_required;
+                if self.nodes[child].least > 0 {
+                    next_required = Some(child);
+                }
             }
         }
         for child in children {
@@ -113,7 +118,8 @@ impl Model {
         if self.nodes.len() > MOST_NODES || depth > DEEPEST {
             return Err("this content model is too large");
         }
-        let (index, is_counted) = (self.nodes.len(), particle.least > 1 || (2..UNBOUNDED).contains(&particle.most));
+        let index = self.nodes.len();
+        let is_counted = particle.least > 1 || (2..UNBOUNDED).contains(&particle.most);
         let counters = parent.map_or(0, |parent| self.nodes[parent].counters) + usize::from(is_counted);
         self.nodes.push(Node {
             particle: particle.clone(),
@@ -132,7 +138,9 @@ impl Model {
             let children: Vec<_> =
                 members.iter().map(|member| self.add(member, Some(index), depth + 1)).collect::<Result<_, _>>()?;
             let optional = children.iter().filter(|&&child| self.nodes[child].least == 0).count();
-            if if *compositor == Compositor::Choice { optional > 0 } else { optional == children.len() } {
+            let can_be_empty =
+                if *compositor == Compositor::Choice { optional > 0 } else { optional == children.len() };
+            if can_be_empty {
                 self.nodes[index].least = 0;
             }
             self.nodes[index].children = children;
@@ -185,7 +193,7 @@ impl Model {
         moves
     }
 
-    /// Those of them that take an element of this name.
+    /// The moves from a position that take an element of this name.
     pub(super) fn moves_by(&self, position: usize, name: &str, all: &Components) -> Vec<(Move, Match)> {
         let mut moves = Vec::new();
         self.each_reach(position, |reach| {
@@ -240,7 +248,8 @@ impl Model {
     #[inline]
     pub(super) fn apply(&self, position: usize, step: Move, counts: &mut Counts) -> bool {
         if self.is_all {
-            let (word, bit) = (1 + step.target / 64, 1 << (step.target % 64));
+            let word = 1 + step.target / 64;
+            let bit = 1 << (step.target % 64);
             counts.resize(counts.len().max(word + 1), 0);
             let is_new = counts[word] & bit == 0;
             counts[word] |= bit;
@@ -266,7 +275,8 @@ impl Model {
     /// Whether all that may follow the counts `other` at a position may follow `own` too.
     pub(super) fn is_as_good(&self, position: usize, own: &Counts, other: &Counts) -> bool {
         self.counted_above(position).all(|node| {
-            let (own, other) = (own[node.counters - 1], other[node.counters - 1]);
+            let own = own[node.counters - 1];
+            let other = other[node.counters - 1];
             (own >= node.least || own >= other) && (node.particle.most == UNBOUNDED || own <= other)
         })
     }
@@ -304,16 +314,22 @@ impl Model {
         {
             return Some(format!("the element {} has two types in one content model", element.name));
         }
-        let (contested, mut seen) = (self.contested(all), HashSet::default());
+        let contested = self.contested(all);
+        if contested.len() < 2 {
+            return None;
+        }
+        let mut seen = HashSet::default();
         let ambiguity = |position| {
             let mut reaches = Vec::new();
             self.each_reach(position, |reach| reaches.push(reach));
             // The members of a choice all have the same turns.
-            seen.insert(reaches.clone()).then_some(())?;
+            if !seen.insert(reaches.clone()) {
+                return None;
+            }
             let moves: Vec<_> = reaches.iter().flat_map(|reach| self.moves_in(reach, &contested)).collect();
             self.ambiguity(&moves, all)
         };
-        let what = [START].into_iter().chain(self.positions()).filter(|_| contested.len() > 1).find_map(ambiguity)?;
+        let what = [START].into_iter().chain(self.positions()).find_map(ambiguity)?;
         Some(format!("the content model is ambiguous: two particles can take {what}"))
     }
 
@@ -324,7 +340,9 @@ impl Model {
             declared.into_iter().flat_map(|id| all.with_substitutes(id)).map(|id| &*all.elements[id].name)
         };
         let mut takers = HashMap::<&str, usize>::default();
-        self.positions().flat_map(names).for_each(|name| *takers.entry(name).or_default() += 1);
+        for name in self.positions().flat_map(names) {
+            *takers.entry(name).or_default() += 1;
+        }
         let is_shared =
             |name: &str| takers[name] > 1 || self.wildcards.iter().any(|&any| self.matches(any, name, all).is_some());
         self.positions()

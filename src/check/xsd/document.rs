@@ -129,7 +129,8 @@ impl Builder<'_> {
         let (declarations, others): (Vec<_>, Vec<_>) =
             tag.attribute_values()?.into_iter().partition(|(name, _)| name == "xmlns" || name.starts_with("xmlns:"));
         for (name, uri) in declarations {
-            Rc::make_mut(&mut prefixes).insert(name.get(6..).unwrap_or_default().into(), uri);
+            let prefix = name.strip_prefix("xmlns:").unwrap_or_default();
+            Rc::make_mut(&mut prefixes).insert(prefix.into(), uri);
         }
         let expand = |name: &str| {
             let name = resolve(name, &|prefix| prefixes.get(prefix).cloned().or(prefix.is_empty().then(String::new)));
@@ -157,7 +158,8 @@ impl Builder<'_> {
         );
         let document = parent.map(|parent| parent.document.clone()).unwrap_or_else(|| {
             let own = attributes.get("targetNamespace").map(String::as_str);
-            let (namespace, is_chameleon) = (own.or(self.includer).unwrap_or_default().into(), own.is_none());
+            let namespace = own.or(self.includer).unwrap_or_default().into();
+            let is_chameleon = own.is_none();
             Rc::new(Document { namespace, is_chameleon, defaults: attributes.clone(), imports: RefCell::default() })
         });
         self.open.push(Node {
@@ -188,7 +190,9 @@ impl Handler for Builder<'_> {
             Kind::End if self.lacks_place && event.raw().is_empty() => self.is_empty = true,
             Kind::End => self.close(),
             _ if event.is_significant_text() && !is_free && self.skipped == 0 => {
-                self.open.last_mut().into_iter().for_each(|open| open.has_text = true)
+                if let Some(open) = self.open.last_mut() {
+                    open.has_text = true;
+                }
             }
             _ => {}
         }
@@ -201,7 +205,9 @@ impl Handler for Builder<'_> {
 
     fn located(&mut self, place: Place) -> Result<Flow> {
         self.lacks_place = false;
-        self.open.last_mut().into_iter().for_each(|open| open.place = Some(place.clone()));
+        if let Some(open) = self.open.last_mut() {
+            open.place = Some(place);
+        }
         self.close_empty();
         Ok(Flow::Continue)
     }
@@ -224,10 +230,9 @@ impl Builder<'_> {
 
 /// Reads a schema document. `includer` is the namespace of the one that includes it, if one does.
 pub(super) fn read(input: Input, includer: Option<&str>, settings: &Settings) -> Result<Rc<Node>> {
-    let (mut builder, name) = (
-        Builder { open: Vec::new(), root: None, includer, skipped: 0, lacks_place: false, is_empty: false },
-        input.name().to_owned(),
-    );
+    let mut builder =
+        Builder { open: Vec::new(), root: None, includer, skipped: 0, lacks_place: false, is_empty: false };
+    let name = input.name().to_owned();
     let result =
         Reader::new(settings, Mode { one_document: true, ..Mode::default() }).read_dynamic(input, &mut builder);
     result

@@ -3,6 +3,7 @@
 use super::components::{Constraint, KeyPath};
 use super::key_path::passes;
 use super::schema::{Symbol, XmlSchema};
+use crate::check::valid::Use;
 
 /// An element that has a constraint.
 struct Scope {
@@ -11,12 +12,24 @@ struct Scope {
     serial: u64,
 }
 
+/// What a field of a selection has found so far.
+#[derive(Clone)]
+enum Found {
+    Nothing,
+    /// A node that is nil, or at fault.
+    NoValue,
+    Value {
+        identity: String,
+        text: String,
+    },
+}
+
 /// An element that a selector has found.
 struct Selection {
     scope: usize,
     depth: usize,
-    /// By field: the identity of its value and its text, or None inside if it is nil.
-    values: Vec<Option<Option<(String, String)>>>,
+    /// By field.
+    values: Vec<Found>,
     is_broken: bool,
 }
 
@@ -39,8 +52,7 @@ pub(super) enum Outcome {
     Key {
         name: String,
         words: String,
-        is_reference: bool,
-        is_unique: bool,
+        role: Use,
     },
 }
 
@@ -75,7 +87,7 @@ impl Identities {
                 self.selections.push(Selection {
                     scope: index,
                     depth,
-                    values: vec![None; fields.len()],
+                    values: vec![Found::Nothing; fields.len()],
                     is_broken: false,
                 });
             }
@@ -105,17 +117,24 @@ impl Identities {
         for (index, field) in self.fields(attribute, schema) {
             let selection = &mut self.selections[index];
             let Constraint { name, is_key, .. } = &schema.all.constraints[self.scopes[selection.scope].constraint];
-            let (given, fault) = match value {
-                _ if selection.values[field].is_some() => (None, Some("finds more than one node")),
-                FieldValue::Complex => (None, Some("finds an element without a simple type")),
+            let fault = match value {
+                _ if !matches!(selection.values[field], Found::Nothing) => Some("finds more than one node"),
+                FieldValue::Complex => Some("finds an element without a simple type"),
                 FieldValue::Nil | FieldValue::Simple { is_nillable: true, .. } if *is_key => {
-                    (None, Some("finds a nillable element"))
+                    Some("finds a nillable element")
                 }
-                FieldValue::Nil => (None, None),
-                FieldValue::Simple { identity, text, .. } => (Some((identity.clone(), text.clone())), None),
+                FieldValue::Nil | FieldValue::Simple { .. } => None,
             };
-            selection.values[field] = Some(given);
-            if let Some(fault) = fault.filter(|_| !std::mem::replace(&mut selection.is_broken, true)) {
+            selection.values[field] = match value {
+                FieldValue::Simple { identity, text, .. } if fault.is_none() => {
+                    Found::Value { identity: identity.clone(), text: text.clone() }
+                }
+                _ => Found::NoValue,
+            };
+            if let Some(fault) = fault
+                && !selection.is_broken
+            {
+                selection.is_broken = true;
                 self.outcomes.push(Outcome::Fault(format!("field {} of {name} {fault}", field + 1)));
             }
         }
@@ -128,29 +147,30 @@ impl Identities {
         {
             let own = &self.scopes[scope];
             let constraint = &schema.all.constraints[own.constraint];
-            let Some((identities, texts)) =
-                values.into_iter().map(Option::flatten).collect::<Option<(Vec<_>, Vec<_>)>>()
-            else {
-                self.outcomes.extend(
-                    (constraint.is_key && !is_broken)
-                        .then(|| Outcome::Fault(format!("a field of the key {} is missing", constraint.name))),
-                );
+            let parts = values.into_iter().map(|found| match found {
+                Found::Value { identity, text } => Some((identity, text)),
+                Found::Nothing | Found::NoValue => None,
+            });
+            let Some((identities, texts)) = parts.collect::<Option<(Vec<_>, Vec<_>)>>() else {
+                if constraint.is_key && !is_broken {
+                    self.outcomes.push(Outcome::Fault(format!("a field of the key {} is missing", constraint.name)));
+                }
                 continue;
             };
-            let (identity, words) =
-                (identities.join("\u{1}"), format!("\"{}\" of {}", texts.join("\", \""), constraint.name));
-            let key = |scope: &Scope, is_reference, is_unique| Outcome::Key {
+            let identity = identities.join("\u{1}");
+            let words = format!("\"{}\" of {}", texts.join("\", \""), constraint.name);
+            let key = |scope: &Scope, role| Outcome::Key {
                 name: format!("{} {} {identity}", scope.constraint, scope.serial),
                 words: words.clone(),
-                is_reference,
-                is_unique,
+                role,
             };
-            self.outcomes.push(key(own, constraint.refers.is_some(), true));
+            let role = if constraint.refers.is_some() { Use::Reference } else { Use::Definition };
+            self.outcomes.push(key(own, role));
             // A keyref sees the keys of its own element and of those inside.
             let referrers = self.scopes.iter().filter(|other| {
                 other.depth <= own.depth && schema.all.constraints[other.constraint].refers == Some(own.constraint)
             });
-            self.outcomes.extend(referrers.map(|other| key(other, false, false)));
+            self.outcomes.extend(referrers.map(|other| key(other, Use::Target)));
         }
         while self.scopes.pop_if(|scope| scope.depth == depth).is_some() {}
         self.open.pop();

@@ -59,10 +59,11 @@ fn self_references<'n>(node: &'n Node, redefinition: &Node, found: &mut Vec<&'n 
     if text.is_some_and(|text| node.reference(text).is_ok_and(|name| name == redefinition.global_name())) {
         found.push(node);
     }
-    node.children
-        .iter()
-        .filter(|child| !child.name.ends_with("Type") && child.name != "element")
-        .for_each(|child| self_references(child, redefinition, found));
+    for child in &node.children {
+        if !child.name.ends_with("Type") && child.name != "element" {
+            self_references(child, redefinition, found);
+        }
+    }
 }
 
 /// The target namespace that the document of an import, an include or a redefine must have.
@@ -74,9 +75,18 @@ impl<'a> Loader<'a> {
     pub(super) fn new(locator: &'a mut Locator, given: &Settings) -> Self {
         // Flags such as --encoding and --dtd describe the documents, not their schema.
         let mut settings = Settings::default();
-        (settings.report, settings.threads) = (given.report.clone(), 1);
-        let (syntax, read, definitions, restrictions) = Default::default();
-        Self { settings, locator, syntax, read, definitions, restrictions, wants_xml: false, repeats: Repeats::Never }
+        settings.report = given.report.clone();
+        settings.threads = 1;
+        Self {
+            settings,
+            locator,
+            syntax: Syntax::default(),
+            read: HashSet::default(),
+            definitions: Definitions::default(),
+            restrictions: Vec::new(),
+            wants_xml: false,
+            repeats: Repeats::Never,
+        }
     }
 
     pub(super) fn add(&mut self, path: &Path) -> Result<()> {
@@ -90,7 +100,10 @@ impl<'a> Loader<'a> {
             return Ok(());
         }
         let root = document::read(Input::bytes(XML_SCHEMA), None, &self.settings)?;
-        root.children.iter().try_for_each(|child| self.define(child))
+        for child in &root.children {
+            self.define(child)?;
+        }
+        Ok(())
     }
 
     fn read(&self, path: &Path, from: Option<&Node>) -> Result<Rc<Node>> {
@@ -157,8 +170,8 @@ impl<'a> Loader<'a> {
             system: location.into(),
             directory: from.parent().unwrap_or(Path::new("")).into(),
         };
-        let (has_location, redefinitions) =
-            (link.get("schemaLocation").is_some(), link.children.iter().filter(|child| child.name != "annotation"));
+        let has_location = link.get("schemaLocation").is_some();
+        let redefinitions = link.children.iter().filter(|child| child.name != "annotation");
         let missing = match self.locator.locate(&id, Purpose::Schema) {
             Ok(Located { path, is_guess })
                 if has_location || path.extension().is_some_and(|suffix| suffix == "xsd") =>
@@ -181,7 +194,10 @@ impl<'a> Loader<'a> {
         if let Some(reason) = missing.filter(|_| has_location && namespace != Some(XML_NAMESPACE)) {
             self.settings.report.warn(link.fault(reason).to_string());
         }
-        redefinitions.into_iter().try_for_each(|child| self.redefine(child))
+        for child in redefinitions {
+            self.redefine(child)?;
+        }
+        Ok(())
     }
 
     fn define(&mut self, node: &Rc<Node>) -> Result<()> {
@@ -201,7 +217,8 @@ impl<'a> Loader<'a> {
     }
 
     fn redefine(&mut self, node: &Rc<Node>) -> Result<()> {
-        let ((kind, name), mut references) = (key_of(node), Vec::new());
+        let (kind, name) = key_of(node);
+        let mut references = Vec::new();
         let original =
             self.definitions.insert(key_of(node), node.clone()).filter(|original| original.name == node.name);
         let original = original.ok_or_else(|| node.fault(format!("there is no {name} to redefine")))?;

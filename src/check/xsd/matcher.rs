@@ -47,7 +47,8 @@ fn sets_of(leaf: &Hir) -> Vec<Ranges> {
 impl Alphabet {
     /// `None` if there are more sorts than bytes.
     fn of(expression: &Hir) -> Option<Self> {
-        let (mut pending, mut sets) = (vec![expression], BTreeSet::new());
+        let mut pending = vec![expression];
+        let mut sets = BTreeSet::new();
         while let Some(part) = pending.pop() {
             sets.extend(sets_of(part));
             pending.extend(part.kind().subs());
@@ -56,9 +57,11 @@ impl Alphabet {
         bounds.extend(sets.iter().flatten().flat_map(|&(first, last)| [first, last + 1]));
         bounds.sort_unstable();
         bounds.dedup();
-        let (mut sorts, mut stretches) = (BTreeMap::new(), Vec::new());
+        let mut sorts = BTreeMap::new();
+        let mut stretches = Vec::new();
         for first in bounds {
-            let (memberships, next): (Vec<_>, _) = (sets.iter().map(|set| holds(set, first)).collect(), sorts.len());
+            let memberships: Vec<_> = sets.iter().map(|set| holds(set, first)).collect();
+            let next = sorts.len();
             stretches.push((first, u8::try_from(*sorts.entry(memberships).or_insert(next)).ok()?));
         }
         Some(Self(stretches))
@@ -151,8 +154,8 @@ mod tests {
             let piece =
                 |_| [random.choice(atoms).unwrap(), random.choice(["", "", "?", "*", "{1,2}", "|"]).unwrap()].concat();
             let expression = format!("^(?:{})$", (0..4).map(piece).collect::<String>());
-            let (plain, sorted) =
-                (Matcher::plain(&expression, LARGEST).unwrap(), Matcher::by_sorts(&expression).unwrap());
+            let plain = Matcher::plain(&expression, LARGEST).unwrap();
+            let sorted = Matcher::by_sorts(&expression).unwrap();
             for _ in 0..100 {
                 let text: String = (0..random.usize(..6))
                     .map(|_| random.choice(['a', 'b', 'é', '1', '٣', '\n', '𝄞']).unwrap())

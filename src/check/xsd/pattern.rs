@@ -74,11 +74,15 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn take(&mut self, prefix: &str) -> bool {
-        self.rest.strip_prefix(prefix).map(|rest| self.rest = rest).is_some()
+        let Some(rest) = self.rest.strip_prefix(prefix) else { return false };
+        self.rest = rest;
+        true
     }
 
     fn next(&mut self) -> Option<char> {
-        self.rest.chars().next().inspect(|first| self.rest = &self.rest[first.len_utf8()..])
+        let first = self.rest.chars().next()?;
+        self.rest = &self.rest[first.len_utf8()..];
+        Some(first)
     }
 
     fn until_brace(&mut self) -> Option<String> {
@@ -95,7 +99,13 @@ impl Parser<'_> {
                     out.push('|');
                     continue;
                 }
-                '(' => out += &format!("(?:{})", self.alternatives(depth + 1).filter(|_| self.take(")"))?),
+                '(' => {
+                    let inside = self.alternatives(depth + 1)?;
+                    if !self.take(")") {
+                        return None;
+                    }
+                    out += &format!("(?:{inside})");
+                }
                 '[' => out += &self.class(depth + 1)?,
                 '.' => out += r"[^\n\r]",
                 '\\' => match self.escape()? {
@@ -112,7 +122,9 @@ impl Parser<'_> {
                     self.until_brace().filter(|text| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b','))?;
                 let (least, most) = counts.split_once(',').unwrap_or((&counts, &counts));
                 let least: u64 = least.parse().ok()?;
-                (most.is_empty() || most.parse::<u64>().ok()? >= least).then_some(())?;
+                if !most.is_empty() && most.parse::<u64>().ok()? < least {
+                    return None;
+                }
                 out += &format!("{{{least},{most}}}");
             }
         }
@@ -123,7 +135,9 @@ impl Parser<'_> {
         let letter = self.next()?;
         let members = match letter.to_ascii_lowercase() {
             _ if r"\|.?*+(){}-[]^".contains(letter) => return Some(Escaped::Character(letter)),
-            _ if "nrt".contains(letter) => return Some(Escaped::Character(['\n', '\r', '\t']["nrt".find(letter)?])),
+            'n' if letter == 'n' => return Some(Escaped::Character('\n')),
+            'r' if letter == 'r' => return Some(Escaped::Character('\r')),
+            't' if letter == 't' => return Some(Escaped::Character('\t')),
             's' => r"\x20\t\n\r".into(),
             'i' => NAME_START.into(),
             'c' => [NAME_START, NAME_REST].concat(),
@@ -132,6 +146,7 @@ impl Parser<'_> {
             'p' if self.take("{") => property(&self.until_brace()?)?,
             _ => return None,
         };
+        // A capital letter stands for the complement.
         Some(Escaped::Class(format!("[{}{members}]", if letter.is_ascii_uppercase() { "^" } else { "" })))
     }
 
@@ -145,13 +160,15 @@ impl Parser<'_> {
 
     /// What follows a `[`.
     fn class(&mut self, depth: usize) -> Option<String> {
-        let (negation, mut members) = (if self.take("^") { "^" } else { "" }, String::new());
+        let negation = if self.take("^") { "^" } else { "" };
+        let mut members = String::new();
         loop {
             if !members.is_empty() && self.take("]") {
                 return Some(format!("[{negation}{members}]"));
             }
             if !members.is_empty() && depth < DEEPEST && self.take("-[") {
-                return Some(format!("[[{negation}{members}]--{}]", self.class(depth + 1).filter(|_| self.take("]"))?));
+                let subtracted = self.class(depth + 1)?;
+                return self.take("]").then(|| format!("[[{negation}{members}]--{subtracted}]"));
             }
             let is_hyphen = self.rest.starts_with('-');
             let member = self.member()?;

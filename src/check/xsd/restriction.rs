@@ -85,18 +85,22 @@ fn restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
             fits(occurs) && maps_in_order(members, bases, *own == Compositor::Choice, all)
         }
         (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::All, bases)) => {
-            let (index, mut is_taken) = (ByName::of(bases, all), vec![false; bases.len()]);
+            let index = ByName::of(bases, all);
+            let mut is_taken = vec![false; bases.len()];
             let take = |member| {
                 let found =
                     index.candidates(member, all).filter(|&at| !is_taken[at] && restricts(member, &bases[at], all));
-                found.min().map(|at| is_taken[at] = true).is_some()
+                let Some(at) = found.min() else { return false };
+                is_taken[at] = true;
+                true
             };
             fits(occurs)
                 && members.iter().all(take)
                 && bases.iter().zip(is_taken).all(|(base, is_taken)| is_taken || base.is_emptiable())
         }
         (Term::Group(Compositor::Sequence, members), Term::Group(Compositor::Choice, bases)) => {
-            let (count, index) = (members.len() as u64, ByName::of(bases, all));
+            let count = members.len() as u64;
+            let index = ByName::of(bases, all);
             let is_restriction = |member| index.candidates(member, all).any(|at| restricts(member, &bases[at], all));
             fits((derived.least.saturating_mul(count), derived.most.saturating_mul(count)))
                 && members.iter().all(is_restriction)
@@ -109,10 +113,15 @@ fn restricts(derived: &Particle, base: &Particle, all: &Components) -> bool {
 fn maps_in_order(members: &[Particle], bases: &[Particle], is_lax: bool, all: &Components) -> bool {
     let mut rest = bases.iter();
     let mut maps = |member| {
-        rest.by_ref()
-            .map(|base| (restricts(member, base, all), base))
-            .find(|(fits, base)| *fits || !(is_lax || base.is_emptiable()))
-            .is_some_and(|(fits, _)| fits)
+        for base in rest.by_ref() {
+            if restricts(member, base, all) {
+                return true;
+            }
+            if !is_lax && !base.is_emptiable() {
+                return false;
+            }
+        }
+        false
     };
     members.iter().all(&mut maps) && rest.all(|base| is_lax || base.is_emptiable())
 }
@@ -128,26 +137,26 @@ fn element_restricts(own: &Element, base: &Element, all: &Components) -> bool {
 
 /// What keeps attributes and their wildcard from restricting those of a base, if anything does.
 pub(super) fn attribute_fault(
-    own: (&[Attribute], &Option<Wildcard>),
-    base: (&[Attribute], &Option<Wildcard>),
+    (own_uses, own_wildcard): (&[Attribute], &Option<Wildcard>),
+    (base_uses, base_wildcard): (&[Attribute], &Option<Wildcard>),
     all: &Components,
 ) -> Option<String> {
-    let inherited: foldhash::HashMap<_, _> = base.0.iter().map(|base| (&base.name, base)).collect();
-    let kept: foldhash::HashSet<_> = own.0.iter().map(|own| &own.name).collect();
+    let inherited: foldhash::HashMap<_, _> = base_uses.iter().map(|base| (&base.name, base)).collect();
+    let kept: foldhash::HashSet<_> = own_uses.iter().map(|own| &own.name).collect();
     let is_allowed = |own: &&Attribute| match inherited.get(&own.name) {
         Some(base) => {
             (own.is_required || !base.is_required)
                 && all.derives(own.type_id, base.type_id, 0)
                 && keeps_fixed(&own.preset, &base.preset)
         }
-        None => base.1.iter().any(|wildcard| wildcard.allows_name(&own.name)),
+        None => base_wildcard.iter().any(|wildcard| wildcard.allows_name(&own.name)),
     };
-    let lost = base.0.iter().find(|base| base.is_required && !kept.contains(&base.name));
-    let wildcard_fits =
-        own.1.iter().all(|own| base.1.iter().any(|base| own.is_within(base) && own.process >= base.process));
-    let attribute =
-        own.0.iter().find(|own| !is_allowed(own)).or(lost).map(|attribute| format!("the attribute {}", attribute.name));
-    attribute
-        .or((!wildcard_fits).then(|| "anyAttribute".into()))
-        .map(|what| format!("{what} does not restrict the base"))
+    let lost = base_uses.iter().find(|base| base.is_required && !kept.contains(&base.name));
+    let wildcard_fits = own_wildcard
+        .iter()
+        .all(|own| base_wildcard.iter().any(|base| own.is_within(base) && own.process >= base.process));
+    if let Some(attribute) = own_uses.iter().find(|own| !is_allowed(own)).or(lost) {
+        return Some(format!("the attribute {} does not restrict the base", attribute.name));
+    }
+    (!wildcard_fits).then(|| "anyAttribute does not restrict the base".into())
 }

@@ -51,6 +51,20 @@ impl AttributeList {
     }
 }
 
+/// The attributes of the `xsi` namespace, which any element may have.
+pub(super) struct InstanceSymbols {
+    pub(super) type_name: Symbol,
+    pub(super) nil: Symbol,
+    schema_location: Symbol,
+    no_namespace_schema_location: Symbol,
+}
+
+impl InstanceSymbols {
+    pub(super) fn contains(&self, symbol: Symbol) -> bool {
+        [self.type_name, self.nil, self.schema_location, self.no_namespace_schema_location].contains(&symbol)
+    }
+}
+
 pub(crate) struct XmlSchema {
     pub(super) all: Components,
     /// By type.
@@ -63,7 +77,9 @@ pub(crate) struct XmlSchema {
 impl XmlSchema {
     pub(crate) fn load(files: &[PathBuf], locator: &mut Locator, settings: &Settings) -> Result<Self> {
         let mut loader = Loader::new(locator, settings);
-        files.iter().try_for_each(|file| loader.add(file))?;
+        for file in files {
+            loader.add(file)?;
+        }
         loader.finish()?;
         let mut builder = Builder::build(&loader.definitions)?;
         add_substitutes(&mut builder.made);
@@ -75,12 +91,16 @@ impl XmlSchema {
                 .map_err(|reason| node.fault(reason))?;
             let fault =
                 models[*id].fault(&builder.made).or_else(|| restriction_fault(&builder.made.types[*id], &builder.made));
-            fault.map_or(Ok(()), |reason| Err(node.fault(reason)))?;
+            if let Some(reason) = fault {
+                return Err(node.fault(reason));
+            }
         }
         for (node, original) in &loader.restrictions {
             check_redefinition(node, &loader.definitions[&(node.name.clone(), original.clone())], &mut builder)?;
         }
-        let (names, symbols) = (vec!["{ }".into()], HashMap::default());
+        // The name of `FOREIGN`.
+        let names = vec!["{ }".into()];
+        let symbols = HashMap::default();
         let mut schema = Self { all: Components::default(), models, attribute_lists: Vec::new(), names, symbols };
         schema.add_symbols(&builder.made);
         Ok(Self { all: builder.made, ..schema })
@@ -119,6 +139,7 @@ impl XmlSchema {
                 self.names.len() as Symbol - 1
             })
         };
+        // Its namespace gets a symbol too, for the names there that the schema lacks.
         add(expanded(namespace_of(name), ""));
         add(name.into())
     }
@@ -135,9 +156,13 @@ impl XmlSchema {
         &self.names[symbol as usize]
     }
 
-    /// The symbols of `type`, `nil`, `schemaLocation` and `noNamespaceSchemaLocation`.
-    pub(super) fn instance_symbols(&self) -> [Symbol; 4] {
-        ["type", "nil", "schemaLocation", "noNamespaceSchemaLocation"].map(|local| self.symbol(XSI, local))
+    pub(super) fn instance_symbols(&self) -> InstanceSymbols {
+        InstanceSymbols {
+            type_name: self.symbol(XSI, "type"),
+            nil: self.symbol(XSI, "nil"),
+            schema_location: self.symbol(XSI, "schemaLocation"),
+            no_namespace_schema_location: self.symbol(XSI, "noNamespaceSchemaLocation"),
+        }
     }
 }
 
@@ -145,7 +170,8 @@ fn add_substitutes(all: &mut Components) {
     for member in 0..all.elements.len() {
         let heads: Vec<_> = std::iter::successors(all.elements[member].head, |&head| all.elements[head].head).collect();
         for head in heads {
-            let (own, base) = (all.elements[member].type_id, all.elements[head].type_id);
+            let own = all.elements[member].type_id;
+            let base = all.elements[head].type_id;
             let between =
                 std::iter::successors(Some(own), |&at| (at != base && at != ANY_TYPE).then(|| all.types[at].base))
                     .skip(1);
@@ -168,19 +194,25 @@ fn restriction_fault(own: &Type, all: &Components) -> Option<String> {
         }
         (Some(derived), None) => base.simple.is_none() && !own.is_mixed && derived.range().1 == 0,
     };
-    let content = (!fits).then(|| format!("this content does not restrict that of {}", base.name));
-    content.or_else(|| attribute_fault((&own.attributes, &own.wildcard), (&base.attributes, &base.wildcard), all))
+    if !fits {
+        return Some(format!("this content does not restrict that of {}", base.name));
+    }
+    attribute_fault((&own.attributes, &own.wildcard), (&base.attributes, &base.wildcard), all)
 }
 
 fn check_redefinition(node: &Rc<Node>, original: &Rc<Node>, builder: &mut Builder) -> Result<()> {
     if node.name == "group" {
-        let (own, base) = (Particle::once(builder.group(node)?), Particle::once(builder.group(original)?));
+        let own = Particle::once(builder.group(node)?);
+        let base = Particle::once(builder.group(original)?);
         return node.require(
             particle_restricts(&own, &base, &builder.made),
             "this group does not restrict the one that it redefines",
         );
     }
-    let (own, base) = (builder.attribute_group(node)?, builder.attribute_group(original)?);
-    attribute_fault((&own.uses, &own.wildcard), (&base.uses, &base.wildcard), &builder.made)
-        .map_or(Ok(()), |reason| Err(node.fault(reason)))
+    let own = builder.attribute_group(node)?;
+    let base = builder.attribute_group(original)?;
+    match attribute_fault((&own.uses, &own.wildcard), (&base.uses, &base.wildcard), &builder.made) {
+        Some(reason) => Err(node.fault(reason)),
+        None => Ok(()),
+    }
 }

@@ -9,14 +9,85 @@ use std::borrow::Cow;
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 use std::sync::Arc;
 
-const COUNTS: [&str; 5] = ["length", "minLength", "maxLength", "totalDigits", "fractionDigits"];
-/// Each with the orders that a value may have to it.
-const BOUNDS: [(&str, &[Ordering]); 4] = [
-    ("minInclusive", &[Greater, Equal]),
-    ("minExclusive", &[Greater]),
-    ("maxInclusive", &[Less, Equal]),
-    ("maxExclusive", &[Less]),
-];
+/// The facets that limit a count: of characters, octets, items or digits.
+#[derive(Clone, Copy, PartialEq)]
+enum Count {
+    Length,
+    MinLength,
+    MaxLength,
+    TotalDigits,
+    FractionDigits,
+}
+
+impl Count {
+    const ALL: [Self; 5] = [Self::Length, Self::MinLength, Self::MaxLength, Self::TotalDigits, Self::FractionDigits];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Length => "length",
+            Self::MinLength => "minLength",
+            Self::MaxLength => "maxLength",
+            Self::TotalDigits => "totalDigits",
+            Self::FractionDigits => "fractionDigits",
+        }
+    }
+
+    /// `length` is both a lower and an upper limit.
+    fn allows(self, count: u64, limit: u64) -> bool {
+        match self {
+            Self::Length => count == limit,
+            Self::MinLength => count >= limit,
+            Self::MaxLength | Self::TotalDigits | Self::FractionDigits => count <= limit,
+        }
+    }
+}
+
+/// The facets that limit a value.
+#[derive(Clone, Copy, PartialEq)]
+enum Bound {
+    MinInclusive,
+    MinExclusive,
+    MaxInclusive,
+    MaxExclusive,
+}
+
+impl Bound {
+    const ALL: [Self; 4] = [Self::MinInclusive, Self::MinExclusive, Self::MaxInclusive, Self::MaxExclusive];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::MinInclusive => "minInclusive",
+            Self::MinExclusive => "minExclusive",
+            Self::MaxInclusive => "maxInclusive",
+            Self::MaxExclusive => "maxExclusive",
+        }
+    }
+
+    fn is_lower(self) -> bool {
+        matches!(self, Self::MinInclusive | Self::MinExclusive)
+    }
+
+    fn is_exclusive(self) -> bool {
+        matches!(self, Self::MinExclusive | Self::MaxExclusive)
+    }
+
+    /// Whether a value may have this order to the limit.
+    fn allows(self, order: Ordering) -> bool {
+        match order {
+            Less => !self.is_lower(),
+            Equal => !self.is_exclusive(),
+            Greater => self.is_lower(),
+        }
+    }
+}
+
+/// The value of a `Bound`.
+#[derive(Clone)]
+struct Limit {
+    value: Value<'static>,
+    /// As the schema spells it, for messages.
+    text: String,
+}
 
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub(super) enum WhiteSpace {
@@ -56,8 +127,11 @@ pub(super) struct Simple {
     pub(super) variety: Variety,
     pub(super) white_space: WhiteSpace,
     pub(super) form: Form,
+    /// By `Count`.
     counts: [Option<u64>; 5],
-    bounds: [Option<(Value<'static>, String)>; 4],
+    /// By `Bound`.
+    bounds: [Option<Limit>; 4],
+    /// Each with its spelling in the schema.
     patterns: Vec<(Matcher, String)>,
     enumeration: Option<Arc<(foldhash::HashSet<Value<'static>>, String)>>,
     fixed: Vec<String>,
@@ -118,8 +192,18 @@ impl Simple {
     pub(super) fn new(name: &str, variety: Variety) -> Self {
         let is_kept = matches!(variety, Variety::Atomic(Primitive::Any | Primitive::String) | Variety::Union(_));
         let white_space = if is_kept { WhiteSpace::Preserve } else { WhiteSpace::Collapse };
-        let (form, counts, bounds, patterns, enumeration, fixed, has_facets) = Default::default();
-        Self { name: name.into(), variety, white_space, form, counts, bounds, patterns, enumeration, fixed, has_facets }
+        Self {
+            name: name.into(),
+            variety,
+            white_space,
+            form: Form::Any,
+            counts: [None; 5],
+            bounds: Default::default(),
+            patterns: Vec::new(),
+            enumeration: None,
+            fixed: Vec::new(),
+            has_facets: false,
+        }
     }
 
     pub(super) fn primitive(&self) -> Primitive {
@@ -159,7 +243,8 @@ impl Simple {
 
     #[inline]
     fn normal_value<'a>(&self, text: &'a str, prefixes: Prefixes, names: &mut Names) -> Result<Value<'a>, String> {
-        let (mut matched, wrong) = (Cow::Borrowed(text), || format!("a value of {}", self.name));
+        let mut matched = Cow::Borrowed(text);
+        let wrong = || format!("a value of {}", self.name);
         let value = match &self.variety {
             Variety::Atomic(primitive) => {
                 primitive.parse(text, prefixes).filter(|_| self.form.allows(text)).ok_or_else(wrong)?
@@ -172,7 +257,10 @@ impl Simple {
                 let known = names.len();
                 let try_member = |member: &Arc<Self>| {
                     names.truncate(known);
-                    member.value(text, prefixes, names).ok().inspect(|_| matched = member.white_space.apply(text))
+                    let value = member.value(text, prefixes, names).ok()?;
+                    // A pattern of the union sees the text as the member that took it does.
+                    matched = member.white_space.apply(text);
+                    Some(value)
                 };
                 members.iter().find_map(try_member).ok_or_else(wrong)?
             }
@@ -195,28 +283,29 @@ impl Simple {
         if let Some((_, listed)) = self.enumeration.as_deref().filter(|(values, _)| !values.contains(value)) {
             return Err(format!("one of {listed}"));
         }
-        for (index, limit) in self.counts.iter().enumerate().filter_map(|(index, limit)| Some((index, (*limit)?))) {
-            let count = match (index, value) {
-                (3, Value::Decimal { whole, fraction, .. }) => (whole.len() + fraction.len()) as u64,
-                (4, Value::Decimal { fraction, .. }) => fraction.len() as u64,
+        for facet in Count::ALL {
+            let Some(limit) = self.counts[facet as usize] else { continue };
+            let count = match (facet, value) {
+                (Count::TotalDigits, Value::Decimal { whole, fraction, .. }) => (whole.len() + fraction.len()) as u64,
+                (Count::FractionDigits, Value::Decimal { fraction, .. }) => fraction.len() as u64,
                 _ => value.length().unwrap_or(limit),
             };
-            if (index < 2 && count < limit) || (index != 1 && count > limit) {
-                return wrong(COUNTS[index], &limit);
+            if !facet.allows(count, limit) {
+                return wrong(facet.name(), &limit);
             }
         }
-        for (bound, (name, orders)) in self.bounds.iter().zip(BOUNDS) {
-            if let Some((_, source)) =
-                bound.as_ref().filter(|(bound, _)| !value.compare(bound).is_some_and(|order| orders.contains(&order)))
-            {
-                return wrong(name, source);
+        for bound in Bound::ALL {
+            let Some(limit) = &self.bounds[bound as usize] else { continue };
+            if !value.compare(&limit.value).is_some_and(|order| bound.allows(order)) {
+                return wrong(bound.name(), &limit.text);
             }
         }
         Ok(())
     }
 
     fn takes(&self, facet: &str) -> bool {
-        let (primitive, is_length) = (self.primitive(), COUNTS[..3].contains(&facet));
+        let primitive = self.primitive();
+        let is_length = matches!(facet, "length" | "minLength" | "maxLength");
         match (facet, &self.variety) {
             _ if self.is_any() => false,
             ("enumeration", _) => primitive != Primitive::Boolean,
@@ -231,8 +320,11 @@ impl Simple {
 
     /// The type that these facets leave of it, or why they may not be applied.
     pub(super) fn restricted(&self, facets: &[Facet]) -> Result<Self, String> {
-        let (mut derived, mut patterns, mut values, mut listed, mut seen) =
-            (self.clone(), Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut derived = self.clone();
+        let mut patterns = Vec::new();
+        let mut values = Vec::new();
+        let mut listed = Vec::new();
+        let mut seen = Vec::new();
         for facet @ &Facet { name, value, prefixes, .. } in facets {
             if !self.takes(name) {
                 return Err(format!("{} has no facet {name}", self.name));
@@ -241,11 +333,9 @@ impl Simple {
                 "pattern" => patterns.push(value),
                 "enumeration" => {
                     let known = self.value(value, prefixes, &mut Vec::new());
-                    values.push(
-                        known
-                            .map_err(|expected| format!("the enumeration has \"{value}\", expected {expected}"))?
-                            .into_owned(),
-                    );
+                    let known =
+                        known.map_err(|expected| format!("the enumeration has \"{value}\", expected {expected}"))?;
+                    values.push(known.into_owned());
                     listed.push(value);
                 }
                 _ if seen.contains(&name) => return Err(format!("{name} is given twice")),
@@ -256,7 +346,9 @@ impl Simple {
                     if !is_same && self.fixed.iter().any(|fixed| fixed == name) {
                         return Err(format!("{name} is fixed in {}", self.name));
                     }
-                    derived.fixed.extend(facet.is_fixed.then(|| name.into()));
+                    if facet.is_fixed {
+                        derived.fixed.push(name.into());
+                    }
                     seen.push(name);
                 }
             }
@@ -279,54 +371,94 @@ impl Simple {
         if let Some([one, other]) = rivals.iter().find(|pair| pair.iter().all(|name| seen.contains(name))) {
             return Err(format!("{one} and {other} may not stand together"));
         }
-        derived.contradiction().map_or(Ok(derived), |[low, high]| Err(format!("{low} contradicts {high}")))
+        match derived.contradiction() {
+            Some([low, high]) => Err(format!("{low} contradicts {high}")),
+            None => Ok(derived),
+        }
     }
 
     /// Sets a facet that has one value, and says whether that stays the same. None if it may not have it.
     fn narrow(&self, facet: &Facet, derived: &mut Self) -> Option<bool> {
         let text = WhiteSpace::Collapse.apply(facet.value);
-        if let Some(index) = COUNTS.iter().position(|&name| name == facet.name) {
-            let (count, old) = (count(&text).filter(|&count| count > 0 || index != 3)?, self.counts[index]);
-            old.is_none_or(|old| (index >= 2 || count >= old) && (index == 1 || count <= old)).then_some(())?;
-            derived.counts[index] = Some(count);
-            return Some(old == Some(count));
+        if let Some(kind) = Count::ALL.into_iter().find(|kind| kind.name() == facet.name) {
+            return self.narrow_count(kind, &text, derived);
         }
-        if let Some(index) = BOUNDS.iter().position(|&(name, _)| name == facet.name) {
-            let unbounded = Self { bounds: Default::default(), ..self.clone() };
-            let value = unbounded.value(&text, facet.prefixes, &mut Vec::new()).ok()?.into_owned();
-            for (other, (old, _)) in
-                self.bounds.iter().enumerate().filter_map(|(other, old)| Some((other, old.as_ref()?)))
-            {
-                let (is_exclusive, is_same_side) = (index % 2 == 1, index / 2 == other / 2);
-                match value.compare(old) {
-                    Some(Equal) if is_exclusive => (is_same_side || (index, other) == (1, 2)).then_some(())?,
-                    order => order.is_none_or(|order| BOUNDS[other].1.contains(&order)).then_some(())?,
-                }
-            }
-            derived.bounds[index] = Some((value, text.into()));
-            return Some(
-                self.bounds[index].as_ref().map(|old| &old.0) == derived.bounds[index].as_ref().map(|new| &new.0),
-            );
+        if let Some(bound) = Bound::ALL.into_iter().find(|bound| bound.name() == facet.name) {
+            return self.narrow_bound(bound, &text, facet.prefixes, derived);
         }
-        let index = ["preserve", "replace", "collapse"].iter().position(|&name| name == text)?;
-        derived.white_space = [WhiteSpace::Preserve, WhiteSpace::Replace, WhiteSpace::Collapse][index];
+        derived.white_space = match &*text {
+            "preserve" => WhiteSpace::Preserve,
+            "replace" => WhiteSpace::Replace,
+            "collapse" => WhiteSpace::Collapse,
+            _ => return None,
+        };
         (derived.white_space >= self.white_space).then_some(derived.white_space == self.white_space)
     }
 
+    fn narrow_count(&self, facet: Count, text: &str, derived: &mut Self) -> Option<bool> {
+        let new = count(text)?;
+        if facet == Count::TotalDigits && new == 0 {
+            return None;
+        }
+        let old = self.counts[facet as usize];
+        if old.is_some_and(|old| !facet.allows(new, old)) {
+            return None;
+        }
+        derived.counts[facet as usize] = Some(new);
+        Some(old == Some(new))
+    }
+
+    fn narrow_bound(&self, bound: Bound, text: &str, prefixes: Prefixes, derived: &mut Self) -> Option<bool> {
+        // An exclusive limit may repeat the old one, though that is no value of the type.
+        let unbounded = Self { bounds: Default::default(), ..self.clone() };
+        let value = unbounded.value(text, prefixes, &mut Vec::new()).ok()?.into_owned();
+        for other in Bound::ALL {
+            let Some(old) = &self.bounds[other as usize] else { continue };
+            let is_allowed = match value.compare(&old.value) {
+                Some(Equal) if bound.is_exclusive() => {
+                    bound.is_lower() == other.is_lower()
+                        || (bound == Bound::MinExclusive && other == Bound::MaxInclusive)
+                }
+                Some(order) => other.allows(order),
+                None => true,
+            };
+            if !is_allowed {
+                return None;
+            }
+        }
+        let is_same = self.bounds[bound as usize].as_ref().is_some_and(|old| old.value == value);
+        derived.bounds[bound as usize] = Some(Limit { value, text: text.into() });
+        Some(is_same)
+    }
+
+    /// Two facets of which the first is a lower limit that lies above the second.
     fn contradiction(&self) -> Option<[&'static str; 2]> {
-        let counts = [(1, 2), (1, 0), (0, 2), (4, 3)]
-            .into_iter()
-            .find(|&(low, high)| self.counts[low].zip(self.counts[high]).is_some_and(|(low, high)| low > high));
-        let bounds = [(0, 2), (0, 3), (1, 2), (1, 3)].into_iter().find(|&(low, high)| {
-            let order = self.bounds[low]
-                .as_ref()
-                .zip(self.bounds[high].as_ref())
-                .and_then(|(low, high)| low.0.compare(&high.0));
-            order == Some(Greater) || (order == Some(Equal) && low + high == 3)
-        });
-        counts
-            .map(|(low, high)| [COUNTS[low], COUNTS[high]])
-            .or(bounds.map(|(low, high)| [BOUNDS[low].0, BOUNDS[high].0]))
+        let counts = [
+            (Count::MinLength, Count::MaxLength),
+            (Count::MinLength, Count::Length),
+            (Count::Length, Count::MaxLength),
+            (Count::FractionDigits, Count::TotalDigits),
+        ];
+        for (low, high) in counts {
+            if let (Some(least), Some(most)) = (self.counts[low as usize], self.counts[high as usize])
+                && least > most
+            {
+                return Some([low.name(), high.name()]);
+            }
+        }
+        for low in [Bound::MinInclusive, Bound::MinExclusive] {
+            for high in [Bound::MaxInclusive, Bound::MaxExclusive] {
+                let (Some(least), Some(most)) = (&self.bounds[low as usize], &self.bounds[high as usize]) else {
+                    continue;
+                };
+                let order = least.value.compare(&most.value);
+                // The standard lets two exclusive limits be equal.
+                if order == Some(Greater) || (order == Some(Equal) && low.is_exclusive() != high.is_exclusive()) {
+                    return Some([low.name(), high.name()]);
+                }
+            }
+        }
+        None
     }
 }
 

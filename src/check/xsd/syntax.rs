@@ -36,7 +36,8 @@ fn rule(node: &Node, parent: &str) -> Option<(&'static str, &'static str)> {
     const COMPLEX: &str = "simpleContent,|complexContent,|MODEL?ATTRIBUTES";
     const SIMPLE: &str = "restriction,|list,|union,";
     const PARTICLES: &str = "(element,|group,|choice,|sequence,|any,)*";
-    let (is_global, is_reference) = (parent == "schema" || parent == "redefine", node.get("ref").is_some());
+    let is_global = parent == "schema" || parent == "redefine";
+    let is_reference = node.get("ref").is_some();
     Some(match (&*node.name, parent) {
         ("schema", "") => (
             "targetNamespace version finalDefault blockDefault attributeFormDefault elementFormDefault",
@@ -187,6 +188,9 @@ impl Syntax {
             name != "notation" || node.get("public").or(node.get("system")).is_some(),
             "a notation needs public or system",
         )?;
-        node.children.iter().try_for_each(|child| self.element(child, name))
+        for child in &node.children {
+            self.element(child, name)?;
+        }
+        Ok(())
     }
 }

@@ -71,8 +71,11 @@ fn decimal(text: &str) -> Option<Value<'_>> {
     let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
     let (whole, rest) = digits.split_at(digits.bytes().take_while(u8::is_ascii_digit).count());
     let fraction = if rest.is_empty() { rest } else { rest.strip_prefix('.')? };
-    (are_digits(fraction) && whole.len() + fraction.len() > 0).then_some(())?;
-    let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+    if !are_digits(fraction) || whole.len() + fraction.len() == 0 {
+        return None;
+    }
+    let whole = whole.trim_start_matches('0');
+    let fraction = fraction.trim_end_matches('0');
     let is_negative = text.starts_with('-') && whole.len() + fraction.len() > 0;
     Some(Value::Decimal { is_negative, whole: whole.into(), fraction: fraction.into() })
 }
@@ -112,7 +115,9 @@ impl Primitive {
             Self::Moment(layout) => return Moment::parse(text, layout).map(|moment| Value::Moment(layout, moment)),
             Self::Float | Self::Double => {
                 let is_plain = text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
-                (is_plain || ["INF", "-INF", "NaN"].contains(&text)).then_some(())?;
+                if !is_plain && !["INF", "-INF", "NaN"].contains(&text) {
+                    return None;
+                }
                 let number =
                     if self == Self::Float { text.parse::<f32>().ok()?.into() } else { text.parse::<f64>().ok()? };
                 // Adding zero makes one value of the two zeros.
@@ -120,13 +125,15 @@ impl Primitive {
             }
             Self::Boolean => match text {
                 "true" | "1" => "true".into(),
-                _ => ["false", "0"].contains(&text).then_some("false")?.into(),
+                "false" | "0" => "false".into(),
+                _ => return None,
             },
-            Self::Hex => (text.len().is_multiple_of(2) && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
-                .then(|| text.to_ascii_uppercase())?
-                .into(),
+            Self::Hex if text.len().is_multiple_of(2) && text.bytes().all(|byte| byte.is_ascii_hexdigit()) => {
+                text.to_ascii_uppercase().into()
+            }
             Self::Base64 => base64(text)?.into(),
-            Self::Uri => is_uri(text).then_some(text)?.into(),
+            Self::Uri if is_uri(text) => text.into(),
+            Self::Hex | Self::Uri => return None,
             Self::QName | Self::Notation => resolve(text, prefixes)?.into(),
         };
         Some(Value::Text(self, spelling))

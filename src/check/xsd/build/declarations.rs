@@ -53,8 +53,8 @@ impl Builder<'_> {
                 ..declared
             });
         }
-        let (name, type_id) =
-            (declared_name(node, is_global), self.given_type(node, "type")?.unwrap_or(ANY_SIMPLE_TYPE));
+        let name = declared_name(node, is_global);
+        let type_id = self.given_type(node, "type")?.unwrap_or(ANY_SIMPLE_TYPE);
         node.require(
             node.get("name") != Some("xmlns") && namespace_of(&name) != XSI,
             "an attribute of this name may not be declared",
@@ -96,12 +96,12 @@ impl Builder<'_> {
                 }
                 continue;
             }
-            let group = self.attribute_group(self.definition(
-                "attributeGroup",
-                child,
-                child.get("ref").unwrap_or_default(),
-            )?)?;
-            group.uses.into_iter().try_for_each(|attribute| set.add(attribute, child))?;
+            let reference = child.get("ref").unwrap_or_default();
+            let definition = self.definition("attributeGroup", child, reference)?;
+            let group = self.attribute_group(definition)?;
+            for attribute in group.uses {
+                set.add(attribute, child)?;
+            }
             set.wildcard = set
                 .wildcard
                 .into_iter()
@@ -118,12 +118,11 @@ impl Builder<'_> {
     /// Its type comes later, as that may contain the element itself.
     pub(in crate::check::xsd) fn element(&mut self, node: &Rc<Node>, is_global: bool) -> ElementId {
         *self.elements.entry(Rc::as_ptr(node)).or_insert_with(|| {
-            let (name, is_nillable, is_abstract) =
-                (declared_name(node, is_global), node.is("nillable"), node.is("abstract"));
-            let (blocks, finals) = (
-                ways_of(node, "block", EXTENSION | RESTRICTION | SUBSTITUTION),
-                ways_of(node, "final", EXTENSION | RESTRICTION),
-            );
+            let name = declared_name(node, is_global);
+            let is_nillable = node.is("nillable");
+            let is_abstract = node.is("abstract");
+            let blocks = ways_of(node, "block", EXTENSION | RESTRICTION | SUBSTITUTION);
+            let finals = ways_of(node, "final", EXTENSION | RESTRICTION);
             self.made.elements.push(Element { name, is_nillable, is_abstract, blocks, finals, ..Element::default() });
             self.element_nodes.push(node.clone());
             self.made.elements.len() - 1
@@ -131,10 +130,12 @@ impl Builder<'_> {
     }
 
     pub(in crate::check::xsd) fn complete_element(&mut self, id: ElementId) -> Result<()> {
-        let (node, mut head) = (self.element_nodes[id].clone(), None);
+        let node = self.element_nodes[id].clone();
+        let mut head = None;
         let mut type_id = self.given_type(&node, "type")?;
         if let Some(text) = node.get("substitutionGroup") {
-            let head_id = *head.insert(self.element(self.definition("element", &node, text)?, true));
+            let head_id = self.element(self.definition("element", &node, text)?, true);
+            head = Some(head_id);
             self.within(&node, |builder| builder.complete_element(head_id))?;
             let Element { type_id: base, finals, .. } = self.made.elements[head_id];
             node.require(
@@ -155,15 +156,19 @@ impl Builder<'_> {
             "NOTATION needs an enumeration",
         )?;
         let element = &mut self.made.elements[id];
-        (element.type_id, element.preset, element.head) = (type_id.unwrap_or(ANY_TYPE), preset, head);
+        element.type_id = type_id.unwrap_or(ANY_TYPE);
+        element.preset = preset;
+        element.head = head;
         Ok(())
     }
 
     pub(in crate::check::xsd) fn add_constraints(&mut self) -> Result<()> {
-        let (mut by_name, mut references) = (HashMap::default(), Vec::new());
+        let mut by_name = HashMap::default();
+        let mut references = Vec::new();
         for (element, declaration) in self.made.elements.iter_mut().zip(&self.element_nodes) {
             for node in declaration.children_called(&["unique", "key", "keyref"]) {
-                let (id, name) = (self.made.constraints.len(), node.get("name").unwrap_or_default());
+                let id = self.made.constraints.len();
+                let name = node.get("name").unwrap_or_default();
                 node.require(
                     by_name.insert(expanded(&node.document.namespace, name), (id, node)).is_none(),
                     &format!("{name} is defined twice"),
@@ -188,7 +193,8 @@ impl Builder<'_> {
             let key = by_name
                 .get(&node.reference(text)?)
                 .filter(|(key, defined)| defined.name != "keyref" && all[*key].fields.len() == all[id].fields.len());
-            all[id].refers = Some(key.ok_or_else(|| node.fault(format!("{text} is no key with as many fields")))?.0);
+            let (key, _) = key.ok_or_else(|| node.fault(format!("{text} is no key with as many fields")))?;
+            all[id].refers = Some(*key);
         }
         Ok(())
     }

@@ -82,31 +82,32 @@ impl AttributeSet {
 
 impl<'a> Builder<'a> {
     pub(super) fn build(definitions: &'a Definitions) -> Result<Self> {
-        let (type_nodes, element_nodes, types, elements, groups, attribute_groups, pending) = Default::default();
         let mut builder = Self {
             definitions,
             made: Components::built_in(),
             extents: HashMap::default(),
-            type_nodes,
-            element_nodes,
-            types,
-            elements,
-            groups,
-            attribute_groups,
-            pending,
+            type_nodes: Vec::new(),
+            element_nodes: Vec::new(),
+            types: HashMap::default(),
+            elements: HashMap::default(),
+            groups: HashMap::default(),
+            attribute_groups: HashMap::default(),
+            pending: Vec::new(),
         };
         for ((kind, name), node) in definitions {
             match &**kind {
                 "type" => {
-                    builder.type_of(node).map(|id| _ = builder.made.global_types.entry(name.clone()).or_insert(id))?
+                    let id = builder.type_of(node)?;
+                    builder.made.global_types.entry(name.clone()).or_insert(id);
                 }
                 "element" => {
                     let id = builder.element(node, true);
                     builder.made.global_elements.insert(name.clone(), id);
                 }
-                "attribute" => builder
-                    .attribute(node, true)
-                    .map(|made| _ = builder.made.global_attributes.insert(name.clone(), made))?,
+                "attribute" => {
+                    let attribute = builder.attribute(node, true)?;
+                    builder.made.global_attributes.insert(name.clone(), attribute);
+                }
                 "group" => builder.group(node).map(drop)?,
                 "attributeGroup" => builder.attribute_group(node).map(drop)?,
                 _ => {}
@@ -118,7 +119,8 @@ impl<'a> Builder<'a> {
             builder.complete_element(next)?;
             next += 1;
         }
-        builder.add_constraints().map(|()| builder)
+        builder.add_constraints()?;
+        Ok(builder)
     }
 
     pub(super) fn definition(&self, kind: &str, node: &Node, text: &str) -> Result<&'a Rc<Node>> {
@@ -135,7 +137,9 @@ impl<'a> Builder<'a> {
         node.require(!self.pending.contains(&Rc::as_ptr(node)), "this definition depends on itself")?;
         node.require(self.pending.len() < DEEPEST, "definitions depend on each other too deeply")?;
         self.pending.push(Rc::as_ptr(node));
-        build(self).inspect(|_| _ = self.pending.pop())
+        let built = build(self)?;
+        self.pending.pop();
+        Ok(built)
     }
 
     pub(super) fn named_type(&mut self, node: &Node, text: &str) -> Result<TypeId> {
@@ -162,13 +166,14 @@ impl<'a> Builder<'a> {
         let mut made = self
             .within(node, |builder| if is_simple { builder.simple_type(node) } else { builder.complex_type(node) })?;
         let id = self.made.types.len();
-        (made.name, made.finals, made.blocks) = (
-            node.get("name").unwrap_or_default().into(),
-            ways_of(node, "final", !SUBSTITUTION),
-            ways_of(node, "block", EXTENSION | RESTRICTION),
-        );
+        made.name = node.get("name").unwrap_or_default().into();
+        made.finals = ways_of(node, "final", !SUBSTITUTION);
+        made.blocks = ways_of(node, "block", EXTENSION | RESTRICTION);
         match &mut made.simple {
-            Some((_, own)) if is_simple => (*own, made.blocks) = (id, 0),
+            Some((_, own)) if is_simple => {
+                *own = id;
+                made.blocks = 0;
+            }
             _ => self.type_nodes.push((id, node.clone())),
         }
         self.made.types.push(made);
@@ -192,7 +197,12 @@ impl<'a> Builder<'a> {
             Term::Group(_, inner) => self.extents.get(&inner.as_ptr()).copied().unwrap_or((1, 1)),
             _ => (1, 1),
         };
-        let (size, depth) = members.iter().map(extent).fold((1, 1), |all, one| (all.0 + one.0, all.1.max(one.1 + 1)));
+        let mut size = 1;
+        let mut depth = 1;
+        for (member_size, member_depth) in members.iter().map(extent) {
+            size += member_size;
+            depth = depth.max(member_depth + 1);
+        }
         node.require(size <= MOST_NODES && depth <= DEEPEST, "this content model is too large")?;
         self.extents.insert(members.as_ptr(), (size, depth));
         Ok(Term::Group(compositor, members))
@@ -208,10 +218,11 @@ impl<'a> Builder<'a> {
             ("any", _) => Term::Any(wildcard(node).into()),
             (_, Some(text)) => self.group(self.definition("group", node, text)?)?,
             (name, None) => {
-                let compositor = [("all", Compositor::All), ("choice", Compositor::Choice)]
-                    .iter()
-                    .find(|known| known.0 == name)
-                    .map_or(Compositor::Sequence, |known| known.1);
+                let compositor = match name {
+                    "all" => Compositor::All,
+                    "choice" => Compositor::Choice,
+                    _ => Compositor::Sequence,
+                };
                 let mut members = Vec::new();
                 for child in node.children.iter().filter(|child| child.name != "annotation") {
                     let member = self.within(child, |builder| builder.particle(child))?;
@@ -223,7 +234,9 @@ impl<'a> Builder<'a> {
                         compositor != Compositor::All || member.most <= 1,
                         "a member of all may occur only once; more needs XSD 1.1",
                     )?;
-                    members.extend((member.most > 0).then_some(member));
+                    if member.most > 0 {
+                        members.push(member);
+                    }
                 }
                 self.measured(compositor, members.into(), node)?
             }

@@ -44,8 +44,8 @@ impl Builder<'_> {
     }
 
     pub(super) fn simple_type(&mut self, node: &Node) -> Result<Type> {
-        let (mut made, name) =
-            (Type { base: ANY_SIMPLE_TYPE, derivation: RESTRICTION, ..Type::default() }, node.get("name"));
+        let mut made = Type { base: ANY_SIMPLE_TYPE, derivation: RESTRICTION, ..Type::default() };
+        let name = node.get("name");
         let way = node
             .child(&["restriction", "list", "union"])
             .ok_or_else(|| node.fault("a simple type needs a derivation"))?;
@@ -74,18 +74,16 @@ impl Builder<'_> {
                 let members: Vec<_> =
                     made.members.iter().map(|&id| self.simple(Some(id), UNION, way)).collect::<Result<_>>()?;
                 way.require(!members.is_empty(), "a union needs members")?;
-                let names: String = members
-                    .iter()
-                    .map(|member| &*member.name)
-                    .collect::<Vec<_>>()
-                    .join(" or ")
-                    .chars()
-                    .take(200)
-                    .collect();
-                Simple::new(&names, Variety::Union(members))
+                let names: Vec<_> = members.iter().map(|member| &*member.name).collect();
+                // Unions of unions could have names of any length.
+                let name: String = names.join(" or ").chars().take(200).collect();
+                Simple::new(&name, Variety::Union(members))
             }
         };
-        simple.name = name.map_or(simple.name, String::from);
+        if let Some(name) = name {
+            simple.name = name.into();
+        }
+        // `type_of` puts in the type's own number, once it has one.
         Ok(Type { simple: Some((simple.into(), 0)), ..made })
     }
 
@@ -93,8 +91,8 @@ impl Builder<'_> {
         let content = node.child(&["simpleContent", "complexContent"]);
         let way = content.and_then(|content| content.child(&["restriction", "extension"])).map_or(node, |way| way);
         let base_id = way.get("base").map_or(Ok(ANY_TYPE), |text| self.named_type(way, text))?;
-        let (base, derivation) =
-            (self.made.types[base_id].clone(), if way.name == "extension" { EXTENSION } else { RESTRICTION });
+        let base = self.made.types[base_id].clone();
+        let derivation = if way.name == "extension" { EXTENSION } else { RESTRICTION };
         way.require(base.finals & derivation == 0, "the final of the base type forbids this derivation")?;
         let mut made =
             Type { base: base_id, derivation, is_complex: true, is_abstract: node.is("abstract"), ..Type::default() };
@@ -159,8 +157,9 @@ impl Builder<'_> {
         }
         match (&base.particle, made.particle.take()) {
             (_, None) => {
-                (made.particle, made.simple, made.is_mixed) =
-                    (base.particle.clone(), base.simple.clone(), base.is_mixed)
+                made.particle = base.particle.clone();
+                made.simple = base.simple.clone();
+                made.is_mixed = base.is_mixed;
             }
             (None, added) => {
                 way.require(base.simple.is_none(), "elements cannot be added to simple content")?;

@@ -1,6 +1,6 @@
 //! Checks the attributes of a start tag, and follows `xsi:type` and `xsi:nil`.
 
-use super::state::{Frame, State, namespace, text_of, unmet_wildcard};
+use super::state::{Frame, NAMESPACE_DECLARATION, State, namespace, text_of, unmet_wildcard};
 use crate::base::error::{Result, shown};
 use crate::check::findings::Finding;
 use crate::check::xsd::components::{Attribute, Process, SUBSTITUTION, TypeId};
@@ -21,7 +21,7 @@ impl State<'_> {
         for (index, attribute) in tag.attributes().enumerate() {
             let value = attribute.decoded()?;
             let text = text_of(&value).trim_ascii();
-            if self.symbols[index] == self.instance_symbols[0] {
+            if self.symbols[index] == self.instance_symbols.type_name {
                 let blocked = (declared.map_or(0, |element| element.blocks) | schema.all.types[frame.type_id].blocks)
                     & !SUBSTITUTION;
                 match resolve(text, &|prefix| namespace(&self.scope, prefix))
@@ -33,7 +33,9 @@ impl State<'_> {
                     }
                     None => self.complain(format!("xsi:type=\"{}\" names no type of the schema", shown(&value))),
                 }
-            } else if let (true, Some(element)) = (self.symbols[index] == self.instance_symbols[1], declared) {
+            } else if self.symbols[index] == self.instance_symbols.nil
+                && let Some(element) = declared
+            {
                 frame.is_nil = element.is_nillable && matches!(text, "true" | "1");
                 if !element.is_nillable || (frame.is_nil && element.preset.iter().any(|preset| preset.is_fixed)) {
                     self.complain("found xsi:nil, but this element is not nillable or has a fixed value");
@@ -44,10 +46,14 @@ impl State<'_> {
     }
 
     pub(super) fn attributes(&mut self, tag: &Event, type_id: TypeId, schema: &XmlSchema) -> Result<()> {
-        let (own, known, mut scratch) =
-            (&schema.all.types[type_id], &schema.attribute_lists[type_id], std::mem::take(&mut self.scratch));
-        let (mut symbols, mut ids) = (std::mem::take(&mut self.symbols), 0);
-        for (attribute, &symbol) in tag.attributes().zip(&symbols).filter(|(_, symbol)| **symbol != Symbol::MAX) {
+        let own = &schema.all.types[type_id];
+        let known = &schema.attribute_lists[type_id];
+        let mut scratch = std::mem::take(&mut self.scratch);
+        let mut symbols = std::mem::take(&mut self.symbols);
+        let mut ids = 0;
+        for (attribute, &symbol) in
+            tag.attributes().zip(&symbols).filter(|(_, symbol)| **symbol != NAMESPACE_DECLARATION)
+        {
             let declared = match known.index_of(symbol) {
                 Some(index) => Some(&own.attributes[index]),
                 None => self.by_wildcard(symbol, attribute.name.bytes, type_id, schema),
@@ -80,7 +86,8 @@ impl State<'_> {
                 None => {}
             }
         }
-        (self.scratch, self.symbols) = (scratch, symbols);
+        self.scratch = scratch;
+        self.symbols = symbols;
         Ok(())
     }
 
@@ -92,10 +99,11 @@ impl State<'_> {
         type_id: TypeId,
         schema: &'s XmlSchema,
     ) -> Option<&'s Attribute> {
-        let (name, own) = (schema.name(symbol), &schema.all.types[type_id]);
+        let name = schema.name(symbol);
+        let own = &schema.all.types[type_id];
         let global = schema.all.global_attributes.get(name);
         match own.wildcard.as_ref().filter(|wildcard| wildcard.allows_name(name)).map(|wildcard| wildcard.process) {
-            _ if self.instance_symbols.contains(&symbol) => return global,
+            _ if self.instance_symbols.contains(symbol) => return global,
             Some(Process::Skip) => {}
             Some(process) if global.is_some() || process == Process::Lax => return global,
             Some(_) => {
@@ -105,7 +113,9 @@ impl State<'_> {
             }
             None => {
                 let mut expected: Vec<_> = own.attributes.iter().map(|attribute| attribute.name.clone()).collect();
-                expected.extend(expected.is_empty().then(|| "none".into()));
+                if expected.is_empty() {
+                    expected.push("none".into());
+                }
                 self.report(Finding::unexpected(format!("the attribute {}", shown(written)), expected));
             }
         }

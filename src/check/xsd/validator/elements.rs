@@ -1,10 +1,9 @@
 //! Checks each element's place in its parent, and its content.
 
-use super::state::{Frame, State, text_of, unmet_wildcard};
+use super::state::{Frame, NAMESPACE_DECLARATION, State, text_of, unmet_wildcard};
 use crate::base::error::{Error, Result};
 use crate::base::lexical::{is_blank, split_name};
 use crate::check::findings::Finding;
-use crate::check::valid::Use;
 use crate::check::xsd::children::{Progress, Stepper};
 use crate::check::xsd::components::{ANY_TYPE, Process};
 use crate::check::xsd::content::Match;
@@ -37,16 +36,24 @@ impl State<'_> {
     fn place_child(&mut self, symbol: Symbol, tag: &Event, schema: &XmlSchema) -> Match {
         let is_record = self.open.len() == 1;
         let Some(parent) = self.open.last_mut() else { return Match::Any(Process::Strict) };
-        (parent.has_content, parent.has_children) = (true, true);
+        parent.has_content = true;
+        parent.has_children = true;
         if parent.is_skipped {
             return Match::Any(Process::Skip);
         }
-        let (type_id, anywhere) = (parent.type_id, &mut self.caches.anywhere);
+        let type_id = parent.type_id;
+        let anywhere = &mut self.caches.anywhere;
         let mut guess =
             || *anywhere.entry((type_id, symbol)).or_insert_with(|| Stepper::anywhere(type_id, symbol, schema));
         let found = match self.records.as_mut().filter(|_| is_record) {
             _ if parent.is_nil => None,
-            Some(records) => guess().inspect(|&found| records.push((symbol, found))),
+            Some(records) => {
+                let guessed = guess();
+                if let Some(found) = guessed {
+                    records.push((symbol, found));
+                }
+                guessed
+            }
             None => self.caches.stepper.step(&mut parent.progress, type_id, symbol, schema),
         };
         if let Some(found) = found {
@@ -56,7 +63,9 @@ impl State<'_> {
         let guessed = guess().unwrap_or(Match::Any(Process::Skip));
         self.unexpected(self.spelt(tag), schema);
         // Children that are out of place in a row are one fault.
-        self.open.last_mut().into_iter().for_each(|parent| parent.has_complained = true);
+        if let Some(parent) = self.open.last_mut() {
+            parent.has_complained = true;
+        }
         guessed
     }
 
@@ -74,22 +83,23 @@ impl State<'_> {
             Match::Any(Process::Skip) => None,
             Match::Any(_) => schema.all.global_elements.get(schema.name(symbol)).copied(),
         };
-        let (declared, is_skipped) = (element.map(|id| &schema.all.elements[id]), found == Match::Any(Process::Skip));
-        let (type_id, path_start) = (declared.map_or(ANY_TYPE, |element| element.type_id), self.path.len());
+        let declared = element.map(|id| &schema.all.elements[id]);
+        let is_skipped = found == Match::Any(Process::Skip);
+        let type_id = declared.map_or(ANY_TYPE, |element| element.type_id);
+        let path_start = self.path.len();
         self.path.push(b'/');
         self.path.extend_from_slice(tag.name());
-        let (is_nil, keeps_text, has_content, has_children, has_complained) = Default::default();
         let mut frame = Frame {
             path_start,
             element,
             type_id,
             progress: Progress::new(),
             is_skipped,
-            is_nil,
-            keeps_text,
-            has_content,
-            has_children,
-            has_complained,
+            is_nil: false,
+            keeps_text: false,
+            has_content: false,
+            has_children: false,
+            has_complained: false,
             declares,
         };
         let constraints = declared.map_or(&[][..], |element| &element.constraints);
@@ -103,14 +113,14 @@ impl State<'_> {
         self.symbols.clear();
         for attribute in tag.attributes() {
             let symbol = if declares && attribute.declared_prefix().is_some() {
-                Symbol::MAX
+                NAMESPACE_DECLARATION
             } else {
                 self.symbol(attribute.name, true, schema)
             };
             self.symbols.push(symbol);
         }
-        let has_type = self.symbols.contains(&self.instance_symbols[0]);
-        if has_type || self.symbols.contains(&self.instance_symbols[1]) {
+        let has_type = self.symbols.contains(&self.instance_symbols.type_name);
+        if has_type || self.symbols.contains(&self.instance_symbols.nil) {
             self.follow_instance_attributes(tag, &mut frame, schema)?;
         }
         let own = &schema.all.types[frame.type_id];
@@ -151,7 +161,9 @@ impl State<'_> {
         }
         let mut expected: Vec<_> = schema.all.global_elements.keys().map(|name| format!("<{name}>")).collect();
         expected.sort();
-        expected.extend(expected.is_empty().then(|| "an element that is declared".into()));
+        if expected.is_empty() {
+            expected.push("an element that is declared".into());
+        }
         self.report(Finding::unexpected(self.spelt(tag), expected));
     }
 
@@ -174,7 +186,9 @@ impl State<'_> {
                 || (own.particle.is_some() && (event.is_blank() || is_blank(event.value(&mut self.scratch)?))));
         if !is_allowed {
             self.unexpected("text".into(), schema);
-            self.open.last_mut().into_iter().for_each(|frame| frame.has_complained = true);
+            if let Some(frame) = self.open.last_mut() {
+                frame.has_complained = true;
+            }
         }
         Ok(())
     }
@@ -193,7 +207,8 @@ impl State<'_> {
             declares,
             ..
         } = *frame;
-        let (own, declared) = (&schema.all.types[type_id], element.map(|id| &schema.all.elements[id]));
+        let own = &schema.all.types[type_id];
+        let declared = element.map(|id| &schema.all.elements[id]);
         if !is_skipped
             && !is_nil
             && own.particle.is_some()
@@ -204,7 +219,8 @@ impl State<'_> {
         let is_field = self.identities.wants(None, schema);
         let mut value = is_field.then_some(if is_nil { FieldValue::Nil } else { FieldValue::Complex });
         if keeps_text && !is_nil {
-            let (preset, bytes) = (declared.map_or(&None, |element| &element.preset), std::mem::take(&mut self.text));
+            let preset = declared.map_or(&None, |element| &element.preset);
+            let bytes = std::mem::take(&mut self.text);
             let text = preset.as_ref().filter(|_| !has_content).map_or(text_of(&bytes), |preset| &preset.text);
             match (&own.simple, preset) {
                 // The prefixes in a default are those of the schema, where it has been checked.
@@ -242,21 +258,14 @@ impl State<'_> {
 
     #[inline(never)]
     fn end_identities(&mut self, value: Option<FieldValue>, schema: &XmlSchema) {
-        value.iter().for_each(|value| self.identities.give(None, value, schema));
+        if let Some(value) = &value {
+            self.identities.give(None, value, schema);
+        }
         self.identities.end(schema);
         for outcome in std::mem::take(&mut self.identities.outcomes) {
             match outcome {
                 Outcome::Fault(message) => self.complain(message),
-                Outcome::Key { name, words, is_reference, is_unique } => {
-                    let role = if is_reference {
-                        Use::Reference
-                    } else if is_unique {
-                        Use::Definition
-                    } else {
-                        Use::Target
-                    };
-                    self.ids.note_key(&name, role, &words, self.shown_path());
-                }
+                Outcome::Key { name, words, role } => self.ids.note_key(&name, role, &words, self.shown_path()),
             }
         }
     }

@@ -6,6 +6,7 @@ use crate::base::lexical::split_name;
 use crate::check::findings::Findings;
 use crate::check::valid::{Checker, Ids};
 use crate::check::xsd::components::XSI;
+use crate::check::xsd::identity::Identities;
 use crate::check::xsd::schema::XmlSchema;
 use crate::check::xsd::source::Hint;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope, Settings};
@@ -29,37 +30,31 @@ impl<'a> SchemaValidator<'a> {
         findings: Findings<'a>,
         settings: &Settings,
     ) -> Self {
-        let (dtd, caches, scope, open, path, text, scratch, symbols, names, identities, records) = Default::default();
-        let (limit, ids, instance_symbols) = (settings.value_limit(), Ids::new(settings), schema.instance_symbols());
-        Self {
-            schema,
-            chooser,
-            lender: None,
-            state: State {
-                findings,
-                limit,
-                dtd,
-                caches,
-                instance_symbols,
-                scope,
-                open,
-                path,
-                text,
-                scratch,
-                symbols,
-                names,
-                ids,
-                identities,
-                records,
-            },
-        }
+        let state = State {
+            findings,
+            limit: settings.value_limit(),
+            dtd: None,
+            caches: Caches::default(),
+            instance_symbols: schema.instance_symbols(),
+            scope: Scope::default(),
+            open: Vec::new(),
+            path: Vec::new(),
+            text: Vec::new(),
+            scratch: Vec::new(),
+            symbols: Vec::new(),
+            names: Vec::new(),
+            ids: Ids::new(settings),
+            identities: Identities::default(),
+            records: None,
+        };
+        Self { schema, chooser, state, lender: None }
     }
 
     #[cold]
     fn choose_schema(&mut self, root: &Event) -> Result<()> {
-        let (Some(chooser), mut scope, mut locations) = (&mut self.chooser, Scope::default(), Vec::new()) else {
-            return Ok(());
-        };
+        let Some(chooser) = &mut self.chooser else { return Ok(()) };
+        let mut scope = Scope::default();
+        let mut locations = Vec::new();
         scope.open(root, 1)?;
         let own = scope.uri(split_name(root.name()).0);
         let hint = |namespace: &str, location: &str| Hint {
@@ -77,7 +72,8 @@ impl<'a> SchemaValidator<'a> {
             }
         }
         self.schema = chooser(locations)?;
-        (self.state.caches, self.state.instance_symbols) = (Caches::default(), self.schema.instance_symbols());
+        self.state.caches = Caches::default();
+        self.state.instance_symbols = self.schema.instance_symbols();
         Ok(())
     }
 }
@@ -93,6 +89,7 @@ impl Handler for SchemaValidator<'_> {
                 self.state.start(event, &self.schema)?;
             }
             Kind::End => self.state.end(&self.schema),
+            // Asking for the text of an unknown entity gives the error that names it.
             _ if event.is_unresolved() => drop(event.text()?),
             Kind::Text | Kind::CData => self.state.characters(event, &self.schema)?,
             _ => {}

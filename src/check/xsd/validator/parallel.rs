@@ -65,7 +65,8 @@ impl Parallel for SchemaValidator<'_> {
 
     fn join(&mut self, records: Vec<(Symbol, Match)>, _: &Joined) -> Result<bool> {
         let Some(parent) = self.state.open.last_mut() else { return Ok(false) };
-        let (mut progress, stepper) = (parent.progress.clone(), &mut self.state.caches.stepper);
+        let mut progress = parent.progress.clone();
+        let stepper = &mut self.state.caches.stepper;
         let fits = records
             .into_iter()
             .all(|(symbol, found)| stepper.step(&mut progress, parent.type_id, symbol, &self.schema) == Some(found));

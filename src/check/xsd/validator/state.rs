@@ -9,11 +9,14 @@ use crate::check::xsd::children::{Progress, Stepper};
 use crate::check::xsd::components::{ElementId, TypeId};
 use crate::check::xsd::content::Match;
 use crate::check::xsd::identity::Identities;
-use crate::check::xsd::schema::{Symbol, XmlSchema};
+use crate::check::xsd::schema::{InstanceSymbols, Symbol, XmlSchema};
 use crate::check::xsd::simple::Names;
 use crate::dtd::Dtd;
 use crate::sax::Scope;
 use std::sync::Arc;
+
+/// Stands among the symbols of a tag's attributes for one that declares a namespace.
+pub(super) const NAMESPACE_DECLARATION: Symbol = Symbol::MAX;
 
 const MOST_NAMES: usize = 10_000;
 /// A path in a message shows this many steps at most.
@@ -41,10 +44,19 @@ pub(super) struct Frame {
 #[derive(Default)]
 pub(super) struct Caches {
     pub(super) stepper: Stepper,
-    /// Elements, then attributes.
-    pub(super) symbols: [NameMap<Symbol>; 2],
-    pub(super) names: usize,
+    element_symbols: NameMap<Symbol>,
+    /// Apart from those of elements, since the default namespace does not apply to them.
+    attribute_symbols: NameMap<Symbol>,
+    /// How many names both have.
+    names: usize,
     pub(super) anywhere: foldhash::HashMap<(TypeId, Symbol), Option<Match>>,
+}
+
+impl Caches {
+    #[inline]
+    fn symbols(&mut self, is_attribute: bool) -> &mut NameMap<Symbol> {
+        if is_attribute { &mut self.attribute_symbols } else { &mut self.element_symbols }
+    }
 }
 
 pub(super) struct State<'a> {
@@ -52,7 +64,7 @@ pub(super) struct State<'a> {
     pub(super) limit: usize,
     pub(super) dtd: Option<Arc<Dtd>>,
     pub(super) caches: Caches,
-    pub(super) instance_symbols: [Symbol; 4],
+    pub(super) instance_symbols: InstanceSymbols,
     pub(super) scope: Scope,
     pub(super) open: Vec<Frame>,
     pub(super) path: Vec<u8>,
@@ -104,12 +116,14 @@ impl State<'_> {
     }
 
     pub(super) fn forget_names(&mut self) {
-        (self.caches.symbols, self.caches.names) = Default::default();
+        self.caches.element_symbols = NameMap::default();
+        self.caches.attribute_symbols = NameMap::default();
+        self.caches.names = 0;
     }
 
     #[inline(always)]
     pub(super) fn symbol(&mut self, name: Name, is_attribute: bool, schema: &XmlSchema) -> Symbol {
-        match self.caches.symbols[usize::from(is_attribute)].get(name) {
+        match self.caches.symbols(is_attribute).get(name) {
             Some(&known) => known,
             None => self.new_symbol(name, is_attribute, schema),
         }
@@ -128,6 +142,6 @@ impl State<'_> {
             self.forget_names();
         }
         self.caches.names += 1;
-        *self.caches.symbols[usize::from(is_attribute)].get_or_insert_with(name, || symbol)
+        *self.caches.symbols(is_attribute).get_or_insert_with(name, || symbol)
     }
 }

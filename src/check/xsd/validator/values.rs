@@ -3,6 +3,7 @@
 use super::state::{State, namespace};
 use crate::base::error::shown;
 use crate::check::findings::Finding;
+use crate::check::valid::Use;
 use crate::check::xsd::components::Preset;
 use crate::check::xsd::identity::FieldValue;
 use crate::check::xsd::schema::{Symbol, XmlSchema};
@@ -20,15 +21,13 @@ impl State<'_> {
         attribute: &[u8],
         is_field: bool,
     ) -> Option<FieldValue> {
-        let value =
-            simple.value(text, &|prefix| namespace(&self.scope, prefix), &mut self.names).and_then(
-                |value| match preset {
-                    Some(preset) if preset.is_fixed && preset.value != value && preset.text != text => {
-                        Err(format!("the fixed value \"{}\"", preset.text))
-                    }
-                    _ => Ok(value),
-                },
-            );
+        let value = simple.value(text, &|prefix| namespace(&self.scope, prefix), &mut self.names);
+        let value = value.and_then(|value| match preset {
+            Some(preset) if preset.is_fixed && preset.value != value && preset.text != text => {
+                Err(format!("the fixed value \"{}\"", preset.text))
+            }
+            _ => Ok(value),
+        });
         let value = value.unwrap_or_else(|expected| {
             let name = if attribute.is_empty() { String::new() } else { shown(attribute) + "=" };
             self.report(Finding::unexpected(format!("{name}\"{}\"", shown(text.as_bytes())), vec![expected]));
@@ -37,14 +36,12 @@ impl State<'_> {
         });
         while let Some((form, name)) = self.names.pop() {
             if form != Form::Entity {
-                self.ids.note(name.as_bytes(), form == Form::IdRef, self.shown_path());
-            } else if self
-                .dtd
-                .as_ref()
-                .and_then(|dtd| dtd.entities.get(name.as_bytes()))
-                .and_then(|entity| entity.notation())
-                .is_none()
-            {
+                let role = if form == Form::IdRef { Use::Reference } else { Use::Definition };
+                self.ids.note(name.as_bytes(), role, self.shown_path());
+                continue;
+            }
+            let entity = self.dtd.as_ref().and_then(|dtd| dtd.entities.get(name.as_bytes()));
+            if entity.and_then(|entity| entity.notation()).is_none() {
                 self.complain(format!("{name} is no unparsed entity"));
             }
         }
@@ -71,7 +68,7 @@ impl State<'_> {
             );
         }
         if simple.form == Form::IdRef {
-            self.ids.note(preset.text.trim().as_bytes(), true, self.shown_path());
+            self.ids.note(preset.text.trim().as_bytes(), Use::Reference, self.shown_path());
         }
     }
 }
