@@ -13,13 +13,21 @@ pub(crate) trait Entities {
     fn meter(&mut self) -> &mut Meter;
 }
 
+/// The text of an entity that is being expanded.
+struct Expansion {
+    text: Arc<[u8]>,
+    /// How far it has been read.
+    at: usize,
+    /// The reference that it stands for.
+    own: Vec<u8>,
+}
+
 /// Appends what `&name;` stands for, as XML that suits either kind of quote.
 pub(crate) fn expand_entity_in_attribute(name: &[u8], entities: &mut dyn Entities, out: &mut Vec<u8>) -> Result<()> {
-    // Each text with how far it has been read, and with the reference that it stands for.
-    let mut stack: Vec<(Arc<[u8]>, usize, Vec<u8>)> = vec![([b"&", name, b";"].concat().into(), 0, Vec::new())];
+    let mut stack = vec![Expansion { text: [b"&", name, b";"].concat().into(), at: 0, own: Vec::new() }];
     let mut open = HashSet::default();
     let refuse = |why: &str| Error::malformed(format!("the entity &{}; in an attribute value {why}", shown(name)));
-    while let Some((text, at, own)) = stack.last_mut() {
+    while let Some(Expansion { text, at, own }) = stack.last_mut() {
         let Some(&byte) = text.get(*at) else {
             open.remove(own);
             stack.pop();
@@ -52,7 +60,7 @@ pub(crate) fn expand_entity_in_attribute(name: &[u8], entities: &mut dyn Entitie
                 if out.len() > LARGEST_TOKEN {
                     return Err(too_large("a tag with its entities expanded"));
                 }
-                stack.push((replacement, 0, inner));
+                stack.push(Expansion { text: replacement, at: 0, own: inner });
             }
             _ => out.push(byte),
         }

@@ -63,7 +63,8 @@ pub(super) fn local_path(reference: &str, directory: &Path) -> Option<PathBuf> {
 }
 
 fn percent_decoded(text: &str) -> OsString {
-    let (mut bytes, mut at) = (Vec::new(), 0);
+    let mut bytes = Vec::new();
+    let mut at = 0;
     while let Some(&byte) = text.as_bytes().get(at) {
         let escaped =
             text.get(at + 1..at + 3).filter(|_| byte == b'%').and_then(|hex| u8::from_str_radix(hex, 16).ok());
@@ -80,7 +81,8 @@ fn normalized_public(identifier: &str) -> String {
 
 /// Section 6.3: what a URI may not hold is escaped, and so compares equal however it was written.
 fn normalized_system(identifier: &str) -> String {
-    let (mut normal, mut hex_digits_left) = (String::new(), 0u8);
+    let mut normal = String::new();
+    let mut hex_digits_left = 0u8;
     for byte in identifier.bytes() {
         if !byte.is_ascii_graphic() || b"\"<>\\^`{|}".contains(&byte) {
             _ = write!(normal, "%{byte:02X}");
@@ -103,8 +105,8 @@ fn unwrapped(identifier: &str) -> Option<String> {
 impl Catalogs {
     /// Section 7.1.
     pub(super) fn resolve(&mut self, public: Option<&str>, system: &str) -> Option<PathBuf> {
-        let (public, system_as_public) =
-            (public.map(|public| unwrapped(public).unwrap_or(public.into())), unwrapped(system));
+        let public = public.map(|public| unwrapped(public).unwrap_or(public.into()));
+        let system_as_public = unwrapped(system);
         self.search(Identifiers {
             is_uri: false,
             system: system_as_public.is_none().then(|| normalized_system(system)),
@@ -130,7 +132,8 @@ impl Catalogs {
             match ask(self.loaded.entry(file).or_insert_with_key(|file| load(file)), &wanted) {
                 Answer::Found(path) => return path,
                 Answer::Delegated(narrowed, catalogs) => {
-                    (wanted, pending) = (narrowed, catalogs.into_iter().rev().collect())
+                    wanted = narrowed;
+                    pending = catalogs.into_iter().rev().collect();
                 }
                 Answer::Next(catalogs) => pending.extend(catalogs.into_iter().rev()),
             }
@@ -183,7 +186,8 @@ fn ask(entries: &[Entry], wanted: &Identifiers) -> Answer {
 
 /// A rewritten identifier must not climb out of the directory that the catalog gave it.
 fn rewritten(entry: &Entry, rest: &str) -> Option<PathBuf> {
-    let (mut path, rest) = (entry.target.clone()?.into_os_string(), percent_decoded(rest));
+    let mut path = entry.target.clone()?.into_os_string();
+    let rest = percent_decoded(rest);
     let climbs = rest.to_string_lossy().split('/').any(|part| part == "..");
     path.push(rest);
     (!climbs).then(|| path.into())
@@ -242,7 +246,8 @@ fn load(file: &Path) -> Vec<Entry> {
     let mut reader = quick_xml::NsReader::from_str(&text);
     reader.config_mut().expand_empty_elements = true;
     let outermost = Inherited { directory: file.parent().map(Path::to_owned), prefers_public: true, is_foreign: false };
-    let (mut open, mut entries) = (Vec::<Inherited>::new(), Vec::new());
+    let mut open = Vec::<Inherited>::new();
+    let mut entries = Vec::new();
     loop {
         match reader.read_resolved_event() {
             Ok((namespace, Event::Start(tag))) => {

@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 impl Lexer<'_> {
     pub(super) fn element_declaration(&mut self) -> Result<()> {
-        let (origin, external_markup) = (self.origin(), self.in_external_markup());
+        let origin = self.origin();
+        let external_markup = self.in_external_markup();
         self.required_space()?;
         let name = self.name()?;
         self.required_space()?;
@@ -27,7 +28,8 @@ impl Lexer<'_> {
         self.required_space()?;
         let element = self.name()?;
         while self.space()? && !self.rest().starts_with(b">") {
-            let (origin, name) = (self.origin(), self.name()?);
+            let origin = self.origin();
+            let name = self.name()?;
             self.required_space()?;
             let kind = self.attribute_type()?;
             self.charge(DECLARATION_BYTES)?;
@@ -79,7 +81,8 @@ impl Lexer<'_> {
             words.push(word(self)?);
             self.space()?;
             if !self.eat("|") {
-                return self.expect(")").map(|()| words);
+                self.expect(")")?;
+                return Ok(words);
             }
         }
     }
@@ -91,8 +94,11 @@ impl Lexer<'_> {
         if self.eat("#IMPLIED") {
             return Ok((Presence::Optional, None));
         }
-        let presence =
-            if self.eat("#FIXED") { self.required_space().map(|()| Presence::Fixed)? } else { Presence::Optional };
+        let mut presence = Presence::Optional;
+        if self.eat("#FIXED") {
+            self.required_space()?;
+            presence = Presence::Fixed;
+        }
         let literal = self.literal()?;
         let value = self.default_value(&literal).map_err(|error| error.at(self.origin().place()))?;
         Ok((presence, Some(value)))
@@ -123,7 +129,8 @@ impl Lexer<'_> {
     }
 
     pub(super) fn entity_declaration(&mut self) -> Result<()> {
-        let (origin, external_markup) = (self.origin(), self.in_external_markup());
+        let origin = self.origin();
+        let external_markup = self.in_external_markup();
         self.required_space()?;
         let is_parameter = self.eat("%");
         if is_parameter {
@@ -131,12 +138,16 @@ impl Lexer<'_> {
         }
         let name = self.name()?;
         self.required_space()?;
-        let (text, id, mut notation);
+        // `body` borrows from these, so they must outlive the branch that fills them.
+        let text;
+        let id;
+        let mut notation;
         let body = if matches!(self.rest(), [b'"' | b'\'', ..]) {
             text = self.entity_value()?;
             EntityBody::Internal(&text)
         } else {
-            (id, notation) = (self.external_id(false)?, None);
+            id = self.external_id(false)?;
+            notation = None;
             if !is_parameter && self.space()? && self.eat("NDATA") {
                 self.required_space()?;
                 notation = Some(self.name()?);

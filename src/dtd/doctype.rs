@@ -31,9 +31,14 @@ impl Doctype {
         lexer.required_space()?;
         let root = lexer.name()?;
         let has_id = lexer.space()? && !matches!(lexer.rest(), [b'[' | b'>', ..]);
-        let external = has_id.then(|| lexer.external_id(false)).transpose()?;
+        let external = if has_id { Some(lexer.external_id(false)?) } else { None };
         lexer.space()?;
-        let internal = if lexer.eat("[") { Some(lexer.origin()) } else { lexer.expect(">").map(|()| None)? };
+        let internal = if lexer.eat("[") {
+            Some(lexer.origin())
+        } else {
+            lexer.expect(">")?;
+            None
+        };
         Ok(Self { root, external, internal })
     }
 }
@@ -42,7 +47,9 @@ impl Doctype {
 ///
 /// Only quotes, comments and brackets are heeded, so that a broken DTD has an end as well.
 pub(crate) fn doctype_length(bytes: &[u8]) -> Option<usize> {
-    let (mut at, mut in_subset, mut in_declaration) = (2, false, true);
+    let mut at = 2;
+    let mut in_subset = false;
+    let mut in_declaration = true;
     let past = |from: usize, end: &[u8]| Some(from + memmem::find(&bytes[from..], end)? + end.len());
     loop {
         at = match bytes.get(at..)? {

@@ -77,7 +77,8 @@ impl EntityTable {
         if self.get(name).is_some() {
             return Ok(());
         }
-        let (index, start) = (self.entries.len() as u32, self.bytes.len() as u32);
+        let index = self.entries.len() as u32;
+        let start = self.bytes.len() as u32;
         self.bytes.extend_from_slice(name);
         let middle = self.bytes.len() as u32;
         match entity.body {

@@ -66,8 +66,17 @@ impl<'a> Lexer<'a> {
             origin: start,
             is_file: true,
         };
-        let (outer, open, modules) = Default::default();
-        Self { dtd, locator, top, outer, open, modules, serials: 0, muted: false, incomplete: false }
+        Self {
+            dtd,
+            locator,
+            top,
+            outer: Vec::new(),
+            open: HashSet::default(),
+            modules: HashMap::default(),
+            serials: 0,
+            muted: false,
+            incomplete: false,
+        }
     }
 
     pub(super) fn rest(&self) -> &[u8] {
@@ -174,7 +183,8 @@ impl<'a> Lexer<'a> {
     /// Goes back to the text that referred to the current entity.
     pub(super) fn leave(&mut self) {
         if let Some(outer) = self.outer.pop() {
-            self.open.remove(&std::mem::replace(&mut self.top, outer).entity);
+            let ended = std::mem::replace(&mut self.top, outer);
+            self.open.remove(&ended.entity);
         }
     }
 
@@ -204,7 +214,8 @@ impl<'a> Lexer<'a> {
         }
         self.locator.meter.charge(text.len())?;
         self.serials += 1;
-        let (is_file, serial) = (file.is_some(), self.serials);
+        let is_file = file.is_some();
+        let serial = self.serials;
         let origin = file.map_or_else(|| self.origin(), |source| Origin { source, offset: 0 });
         let frame =
             Frame { text, at, serial, entity, inclusion, external: self.top.external || is_file, origin, is_file };
@@ -258,7 +269,8 @@ impl<'a> Lexer<'a> {
 
     /// The replacement text that the literal here gives an entity (section 4.5).
     pub(super) fn entity_value(&mut self) -> Result<Vec<u8>> {
-        let (quote, level) = (self.rest().first().copied(), self.outer.len());
+        let quote = self.rest().first().copied();
+        let level = self.outer.len();
         let mut value = Vec::new();
         self.advance(1);
         loop {

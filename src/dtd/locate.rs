@@ -59,8 +59,11 @@ impl Locator {
         // /dev/stdin and the like stand for standard input.
         let document = document.filter(|path| !path.starts_with("/dev/fd") && *path != Path::new("/dev/stdin"));
         let in_archive = member.as_ref().map(|member| member.archive.name().join(&member.path));
-        (self.document_directory, self.member) = (directory_of(in_archive.as_deref().or(document)), member);
-        (self.meter, self.metered, self.trusted) = Default::default();
+        self.document_directory = directory_of(in_archive.as_deref().or(document));
+        self.member = member;
+        self.meter = Meter::default();
+        self.metered = HashSet::default();
+        self.trusted = Vec::new();
     }
 
     /// The content of the file at `path`, if that lies in the document's archive.
@@ -71,10 +74,16 @@ impl Locator {
 
     /// The same path without `..`, if it is that of a file in the document's archive.
     fn in_archive(&self, path: &Path) -> Option<PathBuf> {
-        let (archive, mut inner) = (&self.member.as_ref()?.archive, PathBuf::new());
+        let archive = &self.member.as_ref()?.archive;
+        let mut inner = PathBuf::new();
         for step in path.strip_prefix(archive.name()).ok()?.components() {
             match step {
-                Component::ParentDir => inner.pop().then_some(())?,
+                Component::ParentDir => {
+                    let is_inside = inner.pop();
+                    if !is_inside {
+                        return None;
+                    }
+                }
                 _ => inner.push(step),
             }
         }
@@ -100,7 +109,7 @@ impl Locator {
         self.locate(id, purpose).map(|located| located.path)
     }
 
-    /// The same, with how it was found.
+    /// The file for `id` and how it was found, or the reason why there is none.
     pub(crate) fn locate(&mut self, id: &ExternalId, purpose: Purpose) -> std::result::Result<Located, String> {
         let name = shown(id.system.as_bytes());
         if purpose == Purpose::Content && !self.unrestricted {
@@ -169,8 +178,10 @@ impl Locator {
             .as_ref()
             .and_then(|path| self.companion(path))
             .map(|bytes| Input::stored(input.name(), Store::Bytes(bytes)));
-        let (opened, path) = (companion.unwrap_or(input).open(None, &Budget::of(0))?, path.as_deref());
-        let (mut raw, mut text) = (Vec::new(), Vec::new());
+        let opened = companion.unwrap_or(input).open(None, &Budget::of(0))?;
+        let path = path.as_deref();
+        let mut raw = Vec::new();
+        let mut text = Vec::new();
         let reader = opened.body.into_reader();
         reader.take(LARGEST_TOKEN as u64 + 1).read_to_end(&mut raw).map_err(|error| Error::io(&opened.name, &error))?;
         if raw.len() > LARGEST_TOKEN {

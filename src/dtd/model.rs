@@ -98,11 +98,17 @@ pub(crate) struct AttributeDeclaration {
 impl AttributeDeclaration {
     /// The default as a value, normalised for its type.
     pub(crate) fn default_value(&self) -> Option<Result<Vec<u8>>> {
-        let (mut value, mut collapsed) = (Vec::new(), Vec::new());
-        Some(unescape(self.default.as_ref()?, Position::Attribute, &mut value).map(|()| {
-            collapse(&value, |byte| byte == b' ', &mut collapsed);
-            if self.kind == AttributeType::Cdata { value } else { collapsed }
-        }))
+        let default = self.default.as_ref()?;
+        let mut value = Vec::new();
+        if let Err(error) = unescape(default, Position::Attribute, &mut value) {
+            return Some(Err(error));
+        }
+        if self.kind == AttributeType::Cdata {
+            return Some(Ok(value));
+        }
+        let mut collapsed = Vec::new();
+        collapse(&value, |byte| byte == b' ', &mut collapsed);
+        Some(Ok(collapsed))
     }
 }
 

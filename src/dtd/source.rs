@@ -28,7 +28,8 @@ impl Origin {
     }
 
     pub(crate) fn place(&self) -> Place {
-        let (before, start) = (&self.source.text[..self.offset], &self.source.start);
+        let before = &self.source.text[..self.offset];
+        let start = &self.source.start;
         let column = match memchr::memrchr(b'\n', before) {
             Some(line_end) => count_characters(&before[line_end..]),
             None => start.column + count_characters(before),

@@ -83,7 +83,8 @@ impl Lexer<'_> {
         } else {
             Err(self.expected("a declaration"))
         };
-        match read.and_then(|()| self.space()).and_then(|_| self.expect(">")) {
+        let read = if read.is_ok() { self.end_of_declaration() } else { read };
+        match read {
             Ok(()) => self.check_nesting(serial, "a declaration"),
             // The fault is that of the missing file, which is on record.
             Err(_) if self.incomplete => self.pass_over_declaration(),
@@ -92,12 +93,21 @@ impl Lexer<'_> {
         Ok(())
     }
 
+    fn end_of_declaration(&mut self) -> Result<()> {
+        self.space()?;
+        self.expect(">")
+    }
+
     fn pass_over_declaration(&mut self) {
         while !self.eat(">") {
             match self.rest() {
                 [] if self.inclusion() == Inclusion::BetweenDeclarations => return,
                 [] => self.leave(),
-                [b'"' | b'\'', ..] => self.literal().map_or_else(|_| self.advance(1), drop),
+                [b'"' | b'\'', ..] => {
+                    if self.literal().is_err() {
+                        self.advance(1);
+                    }
+                }
                 _ => self.advance(1),
             }
         }
