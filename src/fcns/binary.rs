@@ -29,7 +29,8 @@ impl Tag {
     pub(super) fn write(self, out: &mut Vec<u8>) {
         varint::push(self.label << 1 | u64::from(self.opens), out);
         if !self.opens {
-            [self.note.value, self.note.offset].into_iter().for_each(|number| varint::push(number, out));
+            varint::push(self.note.value, out);
+            varint::push(self.note.offset, out);
         }
     }
 
@@ -38,8 +39,9 @@ impl Tag {
     pub(super) fn take(bytes: &mut &[u8]) -> Self {
         let mut number = || varint::take(bytes).unwrap_or(0);
         let first = number();
-        let note = if first & 1 == 1 { Note::default() } else { Note { value: number(), offset: number() } };
-        Self { opens: first & 1 == 1, label: first >> 1, note }
+        let opens = first & 1 == 1;
+        let note = if opens { Note::default() } else { Note { value: number(), offset: number() } };
+        Self { opens, label: first >> 1, note }
     }
 }
 
@@ -86,6 +88,7 @@ impl OnePass {
 impl Walker for OnePass {
     #[inline]
     fn tag(&mut self, tag: Tag, meet: Meet) -> Result<()> {
+        // The size takes a square root, so it is worked out for 64 tags at a time.
         if self.tags & 63 == 0 {
             self.size = self.forced_size.unwrap_or_else(|| block_size(self.tags + 64));
         }
@@ -93,8 +96,12 @@ impl Walker for OnePass {
         if !tag.opens {
             self.open.edit(VecDeque::pop_back);
             let waiting = self.waiting.pop_if(|(_, depth)| *depth == self.depth);
-            (self.depth, self.note) = (self.depth.saturating_sub(1), Some(tag.note));
-            return waiting.map_or(Ok(()), |(pair, _)| meet(tag.label, pair));
+            self.depth = self.depth.saturating_sub(1);
+            self.note = Some(tag.note);
+            if let Some((pair, _)) = waiting {
+                meet(tag.label, pair)?;
+            }
+            return Ok(());
         }
         match (self.note.take().filter(|_| self.depth > 0), self.open.back()) {
             (Some(note), Some(&parent)) => meet(parent, (note, tag.label))?,
@@ -138,7 +145,9 @@ impl Blocks {
     }
 
     fn end_block(&mut self, meet: Meet) -> Result<()> {
-        self.block.iter().try_for_each(|&tag| self.within.tag(tag, meet))?;
+        for &tag in self.block.iter() {
+            self.within.tag(tag, meet)?;
+        }
         self.block.edit(Vec::clear);
         self.within.open.edit(VecDeque::clear);
         self.size = self.forced_size.unwrap_or(block_size(self.within.tags));
@@ -184,10 +193,14 @@ impl Pass {
     #[inline]
     pub(super) fn tag(&mut self, tag: Tag, is_backward: bool, meet: Meet) -> Result<()> {
         self.position += 1;
+        // Read backwards, it is an opening tag that ends a subtree.
         if tag.opens == is_backward {
             let waiting = self.waiting.pop_if(|waiting| waiting.depth == self.depth);
-            (self.depth, self.ended) = (self.depth.saturating_sub(1), Some(tag));
-            waiting.map_or(Ok(()), |waiting| meet(tag.label, waiting.pair))?;
+            self.depth = self.depth.saturating_sub(1);
+            self.ended = Some(tag);
+            if let Some(waiting) = waiting {
+                meet(tag.label, waiting.pair)?;
+            }
         } else {
             if let Some(ended) =
                 self.ended.take().filter(|_| self.waiting.last().map_or(0, |top| top.depth) < self.depth)
@@ -211,7 +224,8 @@ impl Pass {
         let is_patient = |waiting: &Waiting| {
             let patience = below.map_or(u64::MAX, |below| 2 * waiting.position - below);
             if self.position <= patience {
-                (below, self.patience) = (Some(waiting.position), self.patience.min(patience));
+                below = Some(waiting.position);
+                self.patience = self.patience.min(patience);
             }
             self.position <= patience
         };
@@ -221,24 +235,25 @@ impl Pass {
 
 /// Algorithm 3: Algorithm 4 forwards, and then backwards over a copy of the tags.
 pub(crate) struct TwoPass {
-    passes: [Pass; 2],
+    forward: Pass,
+    backward: Pass,
     stream: Stream,
 }
 
 impl TwoPass {
     pub(crate) fn new(budget: &Budget) -> Self {
-        Self { passes: [Pass::new(budget), Pass::new(budget)], stream: Stream::new(budget) }
+        Self { forward: Pass::new(budget), backward: Pass::new(budget), stream: Stream::new(budget) }
     }
 }
 
 impl Walker for TwoPass {
     fn tag(&mut self, tag: Tag, meet: Meet) -> Result<()> {
         self.stream.append_record(|bytes| tag.write(bytes))?;
-        self.passes[0].tag(tag, false, meet)
+        self.forward.tag(tag, false, meet)
     }
 
     fn finish(&mut self, meet: Meet) -> Result<()> {
-        self.stream.read_backwards(|mut bytes| self.passes[1].tag(Tag::take(&mut bytes), true, meet))
+        self.stream.read_backwards(|mut bytes| self.backward.tag(Tag::take(&mut bytes), true, meet))
     }
 }
 
@@ -261,12 +276,16 @@ mod tests {
 
     /// Numbers the nodes, and checks that each walker brings together just what a stack does. Returns their cells.
     fn check(shape: &[bool], size: Option<usize>) -> [u64; 3] {
-        let (mut tags, mut open, mut expected) = (Vec::new(), Vec::new(), BTreeSet::new());
+        let mut tags = Vec::new();
+        let mut open = Vec::new();
+        let mut expected = BTreeSet::new();
         for (number, &opens) in shape.iter().enumerate() {
             if let (true, Some(&Tag { opens: false, note, .. })) = (opens, tags.last()) {
                 expected.insert((*open.last().unwrap(), (note, number as u64)));
             }
-            open.extend(opens.then_some(number as u64));
+            if opens {
+                open.push(number as u64);
+            }
             let label = if opens { number as u64 } else { open.pop().unwrap() };
             tags.push(Tag { opens, label, note: Note { value: if opens { 0 } else { label }, offset: 0 } });
         }
@@ -279,7 +298,9 @@ mod tests {
             };
             let mut met = BTreeSet::new();
             let mut meet = |parent, pair| Ok(_ = met.insert((parent, pair)));
-            tags.iter().for_each(|&tag| walker.tag(tag, &mut meet).unwrap());
+            for &tag in tags.iter() {
+                walker.tag(tag, &mut meet).unwrap();
+            }
             walker.finish(&mut meet).unwrap();
             assert!(met == expected);
             drop(walker);
@@ -290,7 +311,9 @@ mod tests {
     #[test]
     fn every_node_of_every_small_tree_meets_its_children() {
         for shape in (0..=8).flat_map(shapes) {
-            [1, 2, 5].into_iter().for_each(|size| _ = check(&shape, Some(size)));
+            _ = check(&shape, Some(1));
+            _ = check(&shape, Some(2));
+            _ = check(&shape, Some(5));
         }
     }
 
@@ -305,7 +328,8 @@ mod tests {
             let down = turns.iter().flat_map(|&right| if right { &[true, true, false][..] } else { &[true] });
             let up = turns.iter().rev().flat_map(|&right| if right { &[false][..] } else { &[true, false, false] });
             let shape: Vec<_> = down.chain(&[true, false]).chain(up).copied().collect();
-            let ([block, one, two], length) = (check(&shape, None), shape.len() as f64);
+            let [block, one, two] = check(&shape, None);
+            let length = shape.len() as f64;
             assert!(block.max(one) as f64 <= 3.0 * (length * length.log2()).sqrt());
             assert!(two as f64 <= length.log2() + 1.0);
         }

@@ -64,13 +64,14 @@ impl ByBlocks {
         let fresh = self.waiting.iter().rev().take_while(|waiting| !waiting.is_critical).count();
         let first = self.waiting.len() - fresh;
         for waiting in &mut self.waiting.items_mut()[first..] {
-            (waiting.slot, waiting.is_critical) = (self.critical.len(), true);
+            waiting.slot = self.critical.len();
+            waiting.is_critical = true;
             self.critical.push(Box::default());
         }
-        self.blanks
-            .edit(std::mem::take)
-            .iter()
-            .try_for_each(|name| self.names.append_with(|out| varint::push_bytes(name, out)))
+        for name in self.blanks.edit(std::mem::take).iter() {
+            self.names.append_with(|out| varint::push_bytes(name, out))?;
+        }
+        Ok(())
     }
 }
 
@@ -85,7 +86,8 @@ impl Parents for ByBlocks {
     fn close(&mut self, name: &[u8], side: Side) -> Result<()> {
         self.count_tag()?;
         if let Some(Waiting { slot, is_critical, .. }) = self.waiting.pop_if(|waiting| waiting.depth == self.depth) {
-            (if is_critical { &mut self.critical } else { &mut self.blanks }).items_mut()[slot] = name.into();
+            let names = if is_critical { &mut self.critical } else { &mut self.blanks };
+            names.items_mut()[slot] = name.into();
         }
         self.depth -= 1;
         self.open.pop();
@@ -108,7 +110,8 @@ impl Parents for ByBlocks {
     fn finish(&mut self, output: &mut Output) -> Result<()> {
         self.matching.finish()?;
         self.end_block()?;
-        let (mut names, mut critical) = (self.names.read(), self.critical.iter());
+        let mut names = self.names.read();
+        let mut critical = self.critical.iter();
         self.draft.finish(output, |output| match names.bytes()? {
             [] => output.write(critical.next().map_or(&[], |name| name)),
             name => output.write(name),

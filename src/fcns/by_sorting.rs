@@ -75,22 +75,30 @@ impl BySorting {
         if let Some(unsent) = self.unsent.take() {
             forward.send(unsent, &self.unsent_name, &mut self.found)?;
         }
-        for opens in [true, false].into_iter().cycle().take(2 * bottoms) {
-            forward.send(plain(opens), &[], &mut self.found)?;
+        for _ in 0..bottoms {
+            forward.send(plain(true), &[], &mut self.found)?;
+            forward.send(plain(false), &[], &mut self.found)?;
         }
-        tag.map_or(Ok(()), |tag| forward.send(tag, name, &mut self.found))
+        match tag {
+            Some(tag) => forward.send(tag, name, &mut self.found),
+            None => Ok(()),
+        }
     }
 }
 
 impl Parents for BySorting {
     fn open(&mut self, name: &[u8], side: Side) -> Result<()> {
-        self.forward.iter_mut().try_for_each(|forward| forward.matching.open(name, side))?;
+        if let Some(forward) = &mut self.forward {
+            forward.matching.open(name, side)?;
+        }
         let bottoms = self.filler.before_open(side);
         self.send(bottoms, Some(plain(true)), name)
     }
 
     fn close(&mut self, name: &[u8], side: Side) -> Result<()> {
-        self.forward.iter_mut().try_for_each(|forward| forward.matching.close(name, side))?;
+        if let Some(forward) = &mut self.forward {
+            forward.matching.close(name, side)?;
+        }
         let bottoms = self.filler.before_close(side);
         let awaits_blank = side == Side::Left && self.filler.depth() > 0;
         self.send(bottoms, (!awaits_blank).then_some(plain(false)), name)?;
@@ -107,7 +115,9 @@ impl Parents for BySorting {
 
     fn write_name(&mut self, _: &mut Output) -> Result<()> {
         self.blanks += 1;
-        self.unsent.iter_mut().for_each(|tag| tag.note.value = self.blanks);
+        if let Some(tag) = &mut self.unsent {
+            tag.note.value = self.blanks;
+        }
         self.draft.leave_blank()
     }
 
@@ -121,12 +131,14 @@ impl Parents for BySorting {
                 meet(&mut backward, tag, varint::take_bytes(&mut bytes).unwrap_or_default(), true, &mut self.found)
             })?;
         }
-        let (mut names, mut blank) = (self.found.sorted()?, 0);
+        let mut names = self.found.sorted()?;
+        let mut blank = 0;
         self.draft.finish(output, |output| {
             blank += 1;
             // Both passes may have found a name.
             loop {
-                let (number, name) = (names.number()?, names.bytes()?);
+                let number = names.number()?;
+                let name = names.bytes()?;
                 if number == blank {
                     return output.write(name);
                 }

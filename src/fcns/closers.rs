@@ -19,9 +19,19 @@ struct Entry {
     bytes: Vec<u8>,
 }
 
+/// What stands before each block.
+#[derive(Clone, Copy, Default)]
+struct Header {
+    entries: u64,
+    /// How many of the entries are separators.
+    separators: u64,
+}
+
 pub(crate) struct CloserSort {
-    /// Blocks, each after its numbers of entries and of separators.
-    streams: [Stream; 3],
+    /// Blocks, each after its header.
+    all: Stream,
+    /// What the blocks are dealt to, before they are merged.
+    halves: [Stream; 2],
     blocks: u64,
     block_size: usize,
     ended: Vec<u8>,
@@ -41,16 +51,15 @@ fn push_entry(depth: u64, bytes: &[u8], out: &mut Vec<u8>) {
 
 impl CloserSort {
     pub(crate) fn new(budget: &Budget, block_size: Option<usize>) -> Self {
-        let (streams, (ended, unended, unended_bytes)) =
-            (std::array::from_fn(|_| Stream::new(budget)), Default::default());
         let block_size = block_size.unwrap_or(FIRST_BLOCK);
         Self {
-            streams,
+            all: Stream::new(budget),
+            halves: [Stream::new(budget), Stream::new(budget)],
             blocks: 0,
             block_size,
-            ended,
-            unended,
-            unended_bytes,
+            ended: Vec::new(),
+            unended: Vec::new(),
+            unended_bytes: Vec::new(),
             entries: Cells::new(budget),
             separators: 0,
             depth: 0,
@@ -104,9 +113,11 @@ impl CloserSort {
 
     fn end_block(&mut self) -> Result<()> {
         self.end_lists(0);
-        write_header((self.entries.edit(std::mem::take), std::mem::take(&mut self.separators)), &mut self.streams[0])?;
+        let header =
+            Header { entries: self.entries.edit(std::mem::take), separators: std::mem::take(&mut self.separators) };
+        write_header(header, &mut self.all)?;
         self.blocks += 1;
-        self.streams[0].append_with(|out| out.append(&mut self.ended))
+        self.all.append_with(|out| out.append(&mut self.ended))
     }
 
     pub(crate) fn depth(&self) -> u64 {
@@ -124,19 +135,21 @@ impl CloserSort {
             self.merge_pairs()?;
             self.blocks = self.blocks.div_ceil(2);
         }
-        let [sorted, ..] = self.streams;
-        Ok(sorted)
+        Ok(self.all)
     }
 
     /// Deals the blocks to two streams, and merges them back in pairs.
     fn merge_pairs(&mut self) -> Result<()> {
-        let [all, halves @ ..] = &mut self.streams;
+        let all = &mut self.all;
+        let halves = &mut self.halves;
         let mut reader = all.read();
         for number in 0..self.blocks {
-            let (header, half) = (read_header(&mut reader)?, &mut halves[number as usize % 2]);
+            let header = read_header(&mut reader)?;
+            let half = &mut halves[number as usize % 2];
             write_header(header, half)?;
-            for _ in 0..header.0 {
-                let (depth, bytes) = (reader.number()?, reader.bytes()?);
+            for _ in 0..header.entries {
+                let depth = reader.number()?;
+                let bytes = reader.bytes()?;
                 half.append_with(|out| push_entry(depth, bytes, out))?;
             }
         }
@@ -148,14 +161,21 @@ impl CloserSort {
             head: Entry { depth: 0, bytes: Vec::new() },
         });
         while !earlier.reader.is_empty() {
-            let (first, second) = (earlier.begin()?, later.begin()?);
-            write_header((first.0 + second.0, first.1 + second.1), all)?;
-            let mut separators = first.1;
+            let first = earlier.begin()?;
+            let second = later.begin()?;
+            let header =
+                Header { entries: first.entries + second.entries, separators: first.separators + second.separators };
+            write_header(header, all)?;
+            // The lists that ended in the earlier block go first.
+            let mut separators = first.separators;
             while earlier.left + later.left > 0 {
                 let is_drawn_in = later.head.bytes.is_empty() && earlier.head.depth >= later.head.depth;
                 let takes_earlier = earlier.left > 0 && (separators > 0 || later.left == 0 || is_drawn_in);
-                separators -= u64::from(takes_earlier && earlier.head.bytes.is_empty());
-                if takes_earlier { &mut earlier } else { &mut later }.move_head(all)?;
+                if takes_earlier && earlier.head.bytes.is_empty() {
+                    separators -= 1;
+                }
+                let block = if takes_earlier { &mut earlier } else { &mut later };
+                block.move_head(all)?;
             }
         }
         drop((earlier, later));
@@ -164,12 +184,19 @@ impl CloserSort {
     }
 }
 
-fn write_header((entries, separators): (u64, u64), stream: &mut Stream) -> Result<()> {
-    stream.append_with(|out| [entries, separators].into_iter().for_each(|number| varint::push(number, out)))
+fn write_header(header: Header, stream: &mut Stream) -> Result<()> {
+    stream.append_with(|out| {
+        varint::push(header.entries, out);
+        varint::push(header.separators, out);
+    })
 }
 
-fn read_header(reader: &mut SpillReader) -> Result<(u64, u64)> {
-    if reader.is_empty() { Ok((0, 0)) } else { Ok((reader.number()?, reader.number()?)) }
+/// After the last block there comes an empty one, for the pair of an odd block.
+fn read_header(reader: &mut SpillReader) -> Result<Header> {
+    if reader.is_empty() {
+        return Ok(Header::default());
+    }
+    Ok(Header { entries: reader.number()?, separators: reader.number()? })
 }
 
 /// A block that is being merged.
@@ -180,10 +207,11 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    fn begin(&mut self) -> Result<(u64, u64)> {
+    fn begin(&mut self) -> Result<Header> {
         let header = read_header(&mut self.reader)?;
-        self.left = header.0;
-        self.read_head().map(|()| header)
+        self.left = header.entries;
+        self.read_head()?;
+        Ok(header)
     }
 
     #[inline]
@@ -211,18 +239,21 @@ pub(crate) struct SortedClosers<'a> {
 impl<'a> SortedClosers<'a> {
     pub(crate) fn new(sorted: &'a Stream) -> Result<Self> {
         let mut reader = sorted.read();
-        read_header(&mut reader).map(|_| Self { reader, end_name: Vec::new() })
+        read_header(&mut reader)?;
+        Ok(Self { reader, end_name: Vec::new() })
     }
 
     /// Hands over the next list of siblings, last first.
     pub(crate) fn next_list(&mut self, mut take: impl FnMut(&[u8], Side) -> Result<()>) -> Result<()> {
         loop {
-            let Some((_, end_name)) = self.reader.number().and_then(|_| self.reader.bytes())?.split_first() else {
+            let _depth = self.reader.number()?;
+            // An entry without bytes is the separator.
+            let Some((_, end_name)) = self.reader.bytes()?.split_first() else {
                 return Ok(());
             };
             end_name.clone_into(&mut self.end_name);
-            let (&side, name) =
-                self.reader.number().and_then(|_| self.reader.bytes())?.split_first().unwrap_or((&0, &[]));
+            let _depth = self.reader.number()?;
+            let (&side, name) = self.reader.bytes()?.split_first().unwrap_or((&0, &[]));
             if *name != self.end_name {
                 return Err(Error::malformed(format!(
                     "an element <{}> ends with </{}>",

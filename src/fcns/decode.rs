@@ -23,9 +23,10 @@ pub(crate) fn decode(
         Method::MergeSort => return Err(Error::usage("decode has the methods stack, blocks and log-passes")),
     };
     let mut decoder = Decoder { parser: Parser::new(), parents, output, leaf: Vec::new(), is_tag_open: false };
-    let result = Reader::new(settings, Mode::STACKLESS)
-        .read_all_dynamic(inputs, &mut decoder)
-        .and_then(|()| decoder.parents.finish(decoder.output));
+    let mut result = Reader::new(settings, Mode::STACKLESS).read_all_dynamic(inputs, &mut decoder);
+    if result.is_ok() {
+        result = decoder.parents.finish(decoder.output);
+    }
     // A fault may show only after the root's end tag has been written.
     Writer::new(decoder.output).conclude(result, true)
 }
@@ -49,14 +50,17 @@ impl Handler for Decoder<'_, '_> {
                 Step::Open { name, side, tag } => {
                     name.clone_into(leaf);
                     *is_tag_open = true;
-                    let rest = &tag.raw()[1 + tag.name().len()..tag.raw().len() - 1 - usize::from(tag.is_empty_tag())];
-                    parents.open(name, side).and_then(|()| parents.write(&[finish, b"<", name, rest], output))
+                    let ending = if tag.is_empty_tag() { "/>" } else { ">" };
+                    let rest = &tag.raw()[1 + tag.name().len()..tag.raw().len() - ending.len()];
+                    parents.open(name, side)?;
+                    parents.write(&[finish, b"<", name, rest], output)
                 }
                 Step::Close { name, side } => parents.close(name, side),
                 Step::Empty => parents.write(&[b"/>"], output),
                 Step::End { is_leaf: true, space } => parents.write(&[finish, b"</", leaf, space, b">"], output),
                 Step::End { is_leaf: false, space } => {
-                    parents.write(&[b"</"], output).and_then(|()| parents.write_name(output))?;
+                    parents.write(&[b"</"], output)?;
+                    parents.write_name(output)?;
                     parents.write(&[space, b">"], output)
                 }
                 Step::Content { event, escape: 0, .. } => parents.write(&[finish, event.raw()], output),

@@ -13,7 +13,9 @@ impl Draft {
 
     pub(super) fn write(&mut self, parts: &[&[u8]]) -> Result<()> {
         self.0.append_with(|out| {
-            parts.iter().filter(|part| !part.is_empty()).for_each(|part| varint::push_bytes(part, out))
+            for part in parts.iter().filter(|part| !part.is_empty()) {
+                varint::push_bytes(part, out);
+            }
         })
     }
 

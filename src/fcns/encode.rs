@@ -5,7 +5,7 @@ use super::format::{BOTTOM, ESCAPE, Form, Side, TARGET};
 use super::parents::Method;
 use crate::base::error::{Error, Result, shown};
 use crate::dyck::Fault;
-use crate::io::{Input, Output, SpillStack};
+use crate::io::{Budget, Input, Output, SpillStack, Stream};
 use crate::sax::{Event, EventQueue, Flow, Handler, Kind, Mode, Reader, Settings, Writer};
 
 pub(crate) fn encode(
@@ -16,8 +16,10 @@ pub(crate) fn encode(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
-    let (mut reader, budget) = (Reader::new(settings, Mode::STACKLESS), settings.budget().metered());
-    let sorted;
+    let mut reader = Reader::new(settings, Mode::STACKLESS);
+    let budget = settings.budget().metered();
+    // The encoder may come to borrow this.
+    let mut sorted = None;
     let mut encoder = Encoder {
         form,
         output,
@@ -30,18 +32,26 @@ pub(crate) fn encode(
 
     let result = match method {
         Method::Stack => reader.read_all(inputs, &mut encoder),
-        Method::MergeSort => {
-            let mut sorting =
-                Sorting { events: EventQueue::new(budget.stream()), sort: CloserSort::new(&budget, block) };
-            sorted = reader.read_all_dynamic(inputs, &mut sorting).and_then(|()| sorting.sort.finish());
-            sorted.as_ref().map_err(Error::clone).and_then(SortedClosers::new).and_then(|closers| {
-                encoder.closers = Closers::Sorted(closers);
-                sorting.events.drain(|event, _| encoder.event(event).map(drop))
-            })
-        }
+        Method::MergeSort => encode_by_sorting(&mut reader, inputs, &budget, block, &mut sorted, &mut encoder),
         _ => Err(Error::usage("encode has the methods stack and merge-sort")),
     };
     Writer::new(encoder.output).conclude(result, encoder.depth == 0)
+}
+
+/// Reads all input to sort its closing tags into `sorted`, and then encodes the events that it has kept.
+fn encode_by_sorting<'a>(
+    reader: &mut Reader,
+    inputs: Vec<Input>,
+    budget: &Budget,
+    block: Option<usize>,
+    sorted: &'a mut Option<Stream>,
+    encoder: &mut Encoder<'a, '_>,
+) -> Result<()> {
+    let mut sorting = Sorting { events: EventQueue::new(budget.stream()), sort: CloserSort::new(budget, block) };
+    reader.read_all_dynamic(inputs, &mut sorting)?;
+    let sorted = sorted.insert(sorting.sort.finish()?);
+    encoder.closers = Closers::Sorted(SortedClosers::new(sorted)?);
+    sorting.events.drain(|event, _| encoder.event(event).map(drop))
 }
 
 /// The first pass of the merge sort method. A pipe cannot be read again, so it keeps the events.
@@ -57,7 +67,8 @@ impl Handler for Sorting {
             Kind::End => self.sort.end_tag(event.name())?,
             _ => {}
         }
-        self.events.push(event, &[]).map(|_| Flow::Continue)
+        self.events.push(event, &[])?;
+        Ok(Flow::Continue)
     }
 
     fn end_of_input(&mut self) -> Result<()> {
@@ -107,9 +118,11 @@ impl Encoder<'_, '_> {
         if let Closers::Stack(stack) = &mut self.closers {
             stack.push(&[tag.name(), &[side as u8]])?;
         }
-        (self.depth, self.last, self.owed) = (self.depth + 1, Last::Start { has_content: false }, None);
-        let (name, rest) =
-            tag.raw()[..tag.raw().len() - 1 - usize::from(tag.is_empty_tag())].split_at(1 + tag.name().len());
+        self.depth += 1;
+        self.last = Last::Start { has_content: false };
+        self.owed = None;
+        let ending = if tag.is_empty_tag() { "/>" } else { ">" };
+        let (name, rest) = tag.raw()[..tag.raw().len() - ending.len()].split_at(1 + tag.name().len());
         self.output.write_all(&[name, self.form.suffix(tag.name(), side), rest, b">"])
     }
 
@@ -136,14 +149,20 @@ impl Encoder<'_, '_> {
         let had_children = match self.last {
             Last::Outside => return Err(Fault::ExtraCloser.of_tags(tag.name())),
             Last::Start { .. } => false,
-            Last::End { .. } => self.close_list().map(|()| true)?,
+            Last::End { .. } => {
+                self.close_list()?;
+                true
+            }
         };
         if let Closers::Stack(stack) = &mut self.closers {
-            stack.pop(&mut self.name).and_then(|_| stack.push(&[&self.name]))?;
-            if self.name[..self.name.len() - 1] != *tag.name() {
+            // The entry stays for `close_list`, and is only looked at here. Its last byte is the side.
+            stack.pop(&mut self.name)?;
+            stack.push(&[&self.name])?;
+            let opened = &self.name[..self.name.len() - 1];
+            if opened != tag.name() {
                 return Err(Error::malformed(format!(
                     "expected </{}> but found </{}>",
-                    shown(&self.name[..self.name.len() - 1]),
+                    shown(opened),
                     shown(tag.name())
                 )));
             }
@@ -154,7 +173,8 @@ impl Encoder<'_, '_> {
         } else if !had_children {
             self.owed = Some(if tag.raw().is_empty() { b"empty" } else { b"end" });
         }
-        (self.depth, self.last) = (self.depth - 1, Last::End { had_children });
+        self.depth -= 1;
+        self.last = Last::End { had_children };
         if self.depth == 0 {
             self.close_list()?;
             self.last = Last::Outside;
@@ -170,13 +190,16 @@ impl Handler for Encoder<'_, '_> {
             Kind::End => self.end(event)?,
             Kind::Reference => {}
             kind => {
-                self.owed.take().map_or(Ok(()), |mark| self.instruction(mark, b""))?;
+                if let Some(mark) = self.owed.take() {
+                    self.instruction(mark, b"")?;
+                }
                 if let Last::Start { has_content } = &mut self.last {
                     *has_content = true;
                 }
-                match kind == Kind::Instruction && event.name().starts_with(TARGET) {
-                    true => self.output.write_all(&[b"<?", ESCAPE, &event.raw()[2..]])?,
-                    false => self.output.write(event.raw())?,
+                if kind == Kind::Instruction && event.name().starts_with(TARGET) {
+                    self.output.write_all(&[b"<?", ESCAPE, &event.raw()[2..]])?;
+                } else {
+                    self.output.write(event.raw())?;
                 }
             }
         }

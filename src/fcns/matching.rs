@@ -26,10 +26,16 @@ impl Matching {
     }
 
     pub(crate) fn close(&mut self, name: &[u8], side: Side) -> Result<()> {
-        self.balance.close(spell(name, side, &mut self.letter))?.map_or(Ok(()), |_| Err(Parser::mismatch()))
+        match self.balance.close(spell(name, side, &mut self.letter))? {
+            Some(_) => Err(Parser::mismatch()),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn finish(&mut self) -> Result<()> {
-        self.balance.finish()?.map_or(Ok(()), |_| Err(Parser::mismatch()))
+        match self.balance.finish()? {
+            Some(_) => Err(Parser::mismatch()),
+            None => Ok(()),
+        }
     }
 }

@@ -58,7 +58,9 @@ impl Parents for Stacked {
     }
 
     fn write_name(&mut self, output: &mut Output) -> Result<()> {
-        self.open.pop(&mut self.top).and_then(|_| self.open.push(&[&self.top]))?;
+        // The stack has no way to look at its top.
+        self.open.pop(&mut self.top)?;
+        self.open.push(&[&self.top])?;
         output.write(&self.top[1..])
     }
 

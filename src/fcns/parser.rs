@@ -149,7 +149,9 @@ impl Parser {
         if !(if side == Side::Left { may_be_left } else { may_be_right }) {
             return Err(refusal("a child is out of place"));
         }
-        (self.state, self.depth, self.has_left_bottom) = (State::Nothing, self.depth + 1, false);
+        self.state = State::Nothing;
+        self.depth += 1;
+        self.has_left_bottom = false;
         take(Step::Open { name, side, tag })
     }
 
@@ -163,7 +165,9 @@ impl Parser {
             Some(side) => self.close(name, side, take),
             None if self.depth == 0 => self.close(name, Side::Left, take),
             None => {
-                name.clone_into(self.unsided.insert(std::mem::take(&mut self.spare)));
+                let mut kept = std::mem::take(&mut self.spare);
+                name.clone_into(&mut kept);
+                self.unsided = Some(kept);
                 Ok(())
             }
         }
@@ -183,8 +187,8 @@ impl Parser {
         let (step, state) = match (self.state, space) {
             (State::Outside, _) => {
                 let form = [Form::LeftRight, Form::Bottom].into_iter().find(|form| form.header() == words);
-                (self.form, self.state) =
-                    (form.ok_or_else(|| refusal("its version or form is not known"))?, State::Header);
+                self.form = form.ok_or_else(|| refusal("its version or form is not known"))?;
+                self.state = State::Header;
                 return Ok(());
             }
             (State::Nothing, _) if words == b"empty" => (Step::Empty, State::LeafEnd),
@@ -231,7 +235,7 @@ impl Filler {
         usize::from(self.closed.take().is_none() && side == Side::Right)
     }
 
-    /// How many come before a node closes.
+    /// How many bottom leaves come before a node closes.
     pub(crate) fn before_close(&mut self, side: Side) -> usize {
         self.depth -= 1;
         self.closed.replace(side).map_or(2, |child| usize::from(child == Side::Left))
