@@ -32,6 +32,7 @@ impl Pass {
                 return false;
             }
         }
+        // Clearing the lowest bit gives the start of the largest part of the partition that ends here.
         let before_last_part = self.position & (self.position - 1);
         while let [.., (below, start), (top, _)] = self.blocks.items_mut()
             && *start > before_last_part

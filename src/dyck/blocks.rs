@@ -22,13 +22,16 @@ impl Block {
     }
 
     pub(super) fn merge(&mut self, above: &Self) {
-        (self.sum, self.open) = (add(self.sum, above.sum), self.open + above.open);
+        self.sum = add(self.sum, above.sum);
+        self.open += above.open;
     }
 
     /// Takes a closer. If that was the last, says whether all matched.
     #[inline]
     pub(super) fn close(&mut self, term: u128) -> Option<bool> {
-        (self.sum, self.open, self.is_untouched) = (subtract(self.sum, term), self.open - 1, false);
+        self.sum = subtract(self.sum, term);
+        self.open -= 1;
+        self.is_untouched = false;
         (self.open == 0).then_some(self.sum == 0)
     }
 }
@@ -46,7 +49,8 @@ pub(super) struct Blocks {
 
 impl Blocks {
     pub(super) fn new(hasher: Hasher, forced_size: Option<usize>, has_groups: bool, budget: &Budget) -> Self {
-        let (groups, size) = (has_groups.then(|| Cells::new(budget)), forced_size.unwrap_or(4));
+        let groups = has_groups.then(|| Cells::new(budget));
+        let size = forced_size.unwrap_or(4);
         Self { hasher, recent: Cells::new(budget), blocks: Cells::new(budget), groups, forced_size, size, letters: 0 }
     }
 
@@ -87,7 +91,13 @@ impl Matcher for Blocks {
         };
         let verdict = match self.recent.pop() {
             Some(opener) => Some(opener == term),
-            None => stack.items_mut().last_mut().and_then(|block| block.close(term)).inspect(|_| _ = stack.pop()),
+            None => {
+                let verdict = stack.items_mut().last_mut().and_then(|block| block.close(term));
+                if verdict.is_some() {
+                    stack.pop();
+                }
+                verdict
+            }
         };
         Ok((verdict == Some(false)).then_some(Fault::Mismatch(None)))
     }

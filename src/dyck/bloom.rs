@@ -28,14 +28,20 @@ impl Bloom {
 
 impl Matcher for Bloom {
     fn open(&mut self, name: &[u8], _: u64) -> Result<()> {
-        indices(self.hasher.open(name)).for_each(|index| self.counters.items_mut()[index] += 1);
+        for index in indices(self.hasher.open(name)) {
+            self.counters.items_mut()[index] += 1;
+        }
         Ok(())
     }
 
     /// No counter goes below zero, so at height 0 all are zero, and the thesis's last check is needless.
     fn close(&mut self, name: &[u8]) -> Result<Option<Fault>> {
-        let take =
-            |index: usize| self.counters[index].checked_sub(1).map(|less| self.counters.items_mut()[index] = less);
-        Ok(indices(self.hasher.close(name)).try_for_each(take).is_none().then_some(Fault::Mismatch(None)))
+        for index in indices(self.hasher.close(name)) {
+            if self.counters[index] == 0 {
+                return Ok(Some(Fault::Mismatch(None)));
+            }
+            self.counters.items_mut()[index] -= 1;
+        }
+        Ok(None)
     }
 }

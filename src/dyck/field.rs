@@ -24,7 +24,8 @@ pub(super) fn subtract(left: u128, right: u128) -> u128 {
 #[inline]
 fn multiply(left: u128, right: u128) -> u128 {
     let halves = |number: u128| (number >> 64, number & u128::from(u64::MAX));
-    let ((left_high, left_low), (right_high, right_low)) = (halves(left), halves(right));
+    let (left_high, left_low) = halves(left);
+    let (right_high, right_low) = halves(right);
     let middle = left_high * right_low + left_low * right_high;
     let (low, carry) = (left_low * right_low).overflowing_add(middle << 64);
     // 2^128 is 2 in this field.
@@ -49,7 +50,8 @@ pub(super) struct Hasher {
 impl Hasher {
     pub(super) fn new(seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (alpha, beta) = (random.u128(1..PRIME), random.u128(1..PRIME));
+        let alpha = random.u128(1..PRIME);
+        let beta = random.u128(1..PRIME);
         Self { alpha, alpha_inverse: inverse(alpha), beta, power: alpha }
     }
 

@@ -101,12 +101,18 @@ impl Balance {
     /// `close`, with a fault as one of XML.
     #[inline]
     pub(crate) fn close_tag(&mut self, name: &[u8]) -> Result<()> {
-        self.close(name)?.map_or(Ok(()), |fault| Err(fault.of_tags(name)))
+        match self.close(name)? {
+            Some(fault) => Err(fault.of_tags(name)),
+            None => Ok(()),
+        }
     }
 
     /// `finish`, with a fault as one of XML.
     pub(crate) fn finish_tags(&mut self) -> Result<()> {
-        self.finish()?.map_or(Ok(()), |fault| Err(fault.of_tags(&[])))
+        match self.finish()? {
+            Some(fault) => Err(fault.of_tags(&[])),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn height(&self) -> u64 {
@@ -216,11 +222,15 @@ mod tests {
     }
 
     fn random_word(random: &mut fastrand::Rng, pairs: usize) -> Vec<u8> {
-        let (mut word, mut open, mut left) = (Vec::new(), Vec::new(), pairs);
+        let mut word = Vec::new();
+        let mut open = Vec::new();
+        let mut left = pairs;
         while left > 0 || !open.is_empty() {
             for _ in 0..random.usize(..40).min(left) {
                 let pair = random.choice([b"()", b"[]"]).unwrap();
-                (left, _, _) = (left - 1, word.push(pair[0]), open.push(pair[1]));
+                left -= 1;
+                word.push(pair[0]);
+                open.push(pair[1]);
             }
             word.extend(open.drain(open.len().saturating_sub(random.usize(..36))..).rev());
         }
@@ -241,7 +251,9 @@ mod tests {
                 .filter(|&at| heights[at] == height && b")]".contains(&word[at]))
                 .take(seed as usize % 3)
                 .collect();
-            closers.into_iter().for_each(|at| word[at] ^= b')' ^ b']');
+            for at in closers {
+                word[at] ^= b')' ^ b']';
+            }
             for algorithm in RANDOMISED {
                 assert_eq!(
                     run(&word, algorithm, seed, random.choice([None, Some(3)]).unwrap()).0,
@@ -255,7 +267,8 @@ mod tests {
     #[test]
     fn space_follows_the_theorems() {
         for pairs in [2_000usize, 20_000, 200_000] {
-            let (peak, length) = ([vec![b'('; pairs], vec![b')'; pairs]].concat(), 2.0 * pairs as f64);
+            let peak = [vec![b'('; pairs], vec![b')'; pairs]].concat();
+            let length = 2.0 * pairs as f64;
             for word in [peak, random_word(&mut fastrand::Rng::with_seed(1), pairs)] {
                 let [one, two, three] = [Algorithm::OnePass, Algorithm::TwoPass, Algorithm::ThreeStack]
                     .map(|algorithm| run(&word, algorithm, 1, None).1);

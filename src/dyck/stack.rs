@@ -27,10 +27,10 @@ impl Matcher for Stack {
 
     fn close(&mut self, name: &[u8]) -> Result<Option<Fault>> {
         self.open.pop(&mut self.top)?;
-        Ok(self
-            .popped()
-            .filter(|(opener, _)| *opener != name)
-            .map(|(opener, line)| Fault::Mismatch(Some((opener.into(), line)))))
+        match self.popped() {
+            Some((opener, line)) if opener != name => Ok(Some(Fault::Mismatch(Some((opener.into(), line))))),
+            _ => Ok(None),
+        }
     }
 
     fn innermost(&mut self) -> Result<Option<(Vec<u8>, u64)>> {
