@@ -8,13 +8,15 @@ use std::sync::mpsc;
 
 /// Hands `take` the records that `produce` makes on another thread. They travel in blocks of `size` bytes.
 pub(super) fn relay(size: usize, produce: impl FnOnce(Take) -> Result<()> + Send, take: Take) -> Result<()> {
-    let ((full, arrived), (emptied, spare)) = (mpsc::sync_channel::<Vec<u8>>(2), mpsc::channel());
+    let (full, arrived) = mpsc::sync_channel::<Vec<u8>>(2);
+    let (emptied, spare) = mpsc::channel();
     let producer = move || {
         // Sending fails only after `take` has, whose error is the one reported.
         let send = |block| full.send(block).map_err(|_| Error::usage("the merge was stopped"));
         let mut block = Vec::new();
         produce(&mut |key, payload| {
-            [key, payload].iter().for_each(|part| varint::push_bytes(part, &mut block));
+            varint::push_bytes(key, &mut block);
+            varint::push_bytes(payload, &mut block);
             if block.len() < size {
                 Ok(())
             } else {

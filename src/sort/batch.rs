@@ -35,8 +35,14 @@ const LARGEST_ON_HEAP: usize = 2 << 20;
 pub(super) struct Batch {
     pub(super) arena: Vec<u8>,
     entries: Vec<Entry>,
-    /// The greatest lengths that these two have had. That much of them is in memory, though they are cleared.
-    touched: (usize, usize),
+    /// The greatest lengths that the arena and the entries have had. That much is in memory, though they are cleared.
+    touched: Lengths,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Lengths {
+    arena: usize,
+    entries: usize,
 }
 
 #[inline]
@@ -68,20 +74,23 @@ impl Batch {
     }
 
     #[inline]
-    fn lengths_touched(&self) -> (usize, usize) {
-        (self.arena.len().max(self.touched.0), self.entries.len().max(self.touched.1))
+    fn lengths_touched(&self) -> Lengths {
+        Lengths {
+            arena: self.arena.len().max(self.touched.arena),
+            entries: self.entries.len().max(self.touched.entries),
+        }
     }
 
     /// Gives back what earlier records used, once it all exceeds `limit` by an eighth. Large records fill the arena,
     /// and small ones the entries, so one sort after the other would hold twice the limit.
     #[inline]
     pub(super) fn keep_near(&mut self, limit: usize) {
-        let (arena, entries) = self.lengths_touched();
+        let Lengths { arena, entries } = self.lengths_touched();
         // Both sides divide, so that no limit can overflow.
         if (arena + entries * size_of::<Entry>()) / 9 > limit / 8 {
             self.arena.shrink_to_fit();
             self.entries.shrink_to_fit();
-            self.touched = (0, 0);
+            self.touched = Lengths::default();
         }
     }
 
@@ -90,7 +99,8 @@ impl Batch {
     pub(super) fn commit(&mut self, payload_start: usize, key: &[u8]) {
         let key_start = self.arena.len();
         self.arena.extend_from_slice(key);
-        let (key_length, payload_length) = (key.len() as u32, (key_start - payload_start) as u32);
+        let key_length = key.len() as u32;
+        let payload_length = (key_start - payload_start) as u32;
         self.entries.push(Entry { prefix: prefix_of(key), key_start, key_length, payload_length });
     }
 
@@ -200,7 +210,9 @@ fn sort_by_prefixes(entries: &mut [Entry], depth: usize, arena: &[u8]) {
             tie.prefix = prefix_of(tie.key_from(known, arena));
         }
         sort_by_prefixes(ties, known, arena);
-        ties.iter_mut().for_each(|tie| tie.prefix = shared);
+        for tie in ties.iter_mut() {
+            tie.prefix = shared;
+        }
     }
 }
 
@@ -224,7 +236,8 @@ fn halve<'e>(entries: &'e mut [Entry], arena: &[u8]) -> (&'e mut [Entry], &'e mu
     const SAMPLE: usize = 255;
     let mut sample: Vec<_> = entries.iter().step_by(entries.len() / SAMPLE).copied().collect();
     sort_by_prefixes(&mut sample, 0, arena);
-    let (pivot, mut low) = (sample[sample.len() / 2], 0);
+    let pivot = sample[sample.len() / 2];
+    let mut low = 0;
     for index in 0..entries.len() {
         let entry = entries[index];
         let rest = || order_of_rest(&entry, &pivot, size_of_val(&pivot.prefix), arena);

@@ -64,9 +64,13 @@ fn merge(runs: &Runs, group: &[Range<u64>], budget: &Budget, take: Take) -> Resu
     let mut heads: Vec<_> = group.iter().map(head).collect();
     let mut heap = Vec::new();
     for (index, head) in heads.iter_mut().enumerate() {
-        heap.extend(head.advance()?.then_some(index));
+        if head.advance()? {
+            heap.push(index);
+        }
     }
-    (0..heap.len() / 2).rev().for_each(|at| sift_down(&mut heap, at, &heads));
+    for at in (0..heap.len() / 2).rev() {
+        sift_down(&mut heap, at, &heads);
+    }
     while let Some(&least) = heap.first() {
         let (key, payload) = heads[least].record();
         take(key, payload)?;
@@ -86,7 +90,11 @@ fn sift_down(heap: &mut [usize], mut at: usize, heads: &[Head]) {
         heads[left].prefix.cmp(&heads[right].prefix).then_with(by_key).then(left.cmp(&right)).is_lt()
     };
     while 2 * at + 1 < heap.len() {
-        let child = 2 * at + 1 + usize::from(2 * at + 2 < heap.len() && precedes(heap[2 * at + 2], heap[2 * at + 1]));
+        let left = 2 * at + 1;
+        let right = left + 1;
+        let takes_right = right < heap.len() && precedes(heap[right], heap[left]);
+        // A sum, since a branch would be guessed wrong half of the time.
+        let child = left + usize::from(takes_right);
         if !precedes(heap[child], heap[at]) {
             return;
         }

@@ -39,9 +39,11 @@ impl Runs {
         batch.sort(threads);
         let mut last = None;
         for (key, payload) in batch.records() {
-            if last.replace(key).is_none() && self.last_key.as_deref().is_none_or(|last| key < last) {
+            let is_first = last.is_none();
+            if is_first && self.last_key.as_deref().is_none_or(|last| key < last) {
                 self.begin_run();
             }
+            last = Some(key);
             self.push(key, payload)?;
         }
         // A large key is not worth its memory here, and without it the next batch just starts a run.

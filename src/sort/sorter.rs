@@ -29,9 +29,11 @@ pub(crate) struct Sorter {
 
 impl Sorter {
     pub(crate) fn new(budget: Budget, threads: usize) -> Self {
-        let (mut batch, large) = (Batch::default(), SpillBuffer::new(budget.sequential().at_most(256 << 10)));
+        let mut batch = Batch::default();
+        let large = SpillBuffer::new(budget.sequential().at_most(256 << 10));
         batch.arena.push(INLINE);
-        let (batch_limit, largest_inline) = (budget.bytes, (budget.bytes / 16).clamp(32, 1 << 20));
+        let batch_limit = budget.bytes;
+        let largest_inline = (budget.bytes / 16).clamp(32, 1 << 20);
         Self {
             budget,
             threads,
@@ -58,7 +60,7 @@ impl Sorter {
         self.batch.bytes() as u64 + self.large.len()
     }
 
-    /// One of those, by its number from 0.
+    /// A record that is in no run yet, by its number from 0.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<(&[u8], Payload<'_>)> {
         self.batch.get(index).map(|(key, stored)| (key, Payload { stored, large: &self.large }))
@@ -119,7 +121,8 @@ impl Sorter {
     pub(crate) fn commit(&mut self, key: &[u8]) -> Result<()> {
         if let Some(start) = self.large_start.take() {
             self.batch.arena.push(LARGE);
-            [start, self.large.len()].into_iter().for_each(|offset| varint::push(offset, &mut self.batch.arena));
+            varint::push(start, &mut self.batch.arena);
+            varint::push(self.large.len(), &mut self.batch.arena);
         }
         if key.len() > u32::MAX as usize {
             return Err(Error::limit("a sort key is longer than the limit of 4 GB"));
@@ -164,13 +167,18 @@ impl Sorter {
             self.runs = Some(runs);
             if self.threads > 1 {
                 // From now on two batches share the budget: one fills while the other is written.
-                (self.batch, self.batch_limit) = (Batch::default(), self.budget.bytes / 2);
+                self.batch = Batch::default();
+                self.batch_limit = self.budget.bytes / 2;
             }
             return Ok(());
         }
-        let (mut full, threads) = (std::mem::replace(&mut self.batch, spare), self.threads - 1);
-        let writer =
-            std::thread::Builder::new().spawn(elsewhere(move || runs.add(&mut full, threads).map(|()| (runs, full))));
+        let mut full = std::mem::replace(&mut self.batch, spare);
+        let threads = self.threads - 1;
+        let write = move || -> Result<(Runs, Batch)> {
+            runs.add(&mut full, threads)?;
+            Ok((runs, full))
+        };
+        let writer = std::thread::Builder::new().spawn(elsewhere(write));
         self.writer = Some(writer.map_err(Error::no_thread)?);
         Ok(())
     }
@@ -196,7 +204,8 @@ impl Sorter {
         let (mut runs, _) = self.take_runs()?;
         runs.add(&mut std::mem::take(&mut self.batch), self.threads)?;
         self.batch_limit = self.budget.bytes;
-        let (budget, longest) = (&self.budget, self.longest);
+        let budget = &self.budget;
+        let longest = self.longest;
         let merge = |take: Take| merge_all(runs, budget, longest, take);
         let take: Take = &mut |key, stored| take(key, Payload { stored, large: &self.large });
         // Handing a record to another thread copies it.
@@ -217,11 +226,14 @@ mod tests {
     /// Sorts twice with one sorter, compares with the standard stable sort, and returns the number of runs.
     fn check(records: &Records, bytes: usize, threads: usize) -> u64 {
         let budget = Budget::of(bytes);
-        let (mut sorter, mut expected) = (Sorter::new(budget.clone(), threads), records.clone());
+        let mut sorter = Sorter::new(budget.clone(), threads);
+        let mut expected = records.clone();
         expected.sort_by(|left, right| left.0.cmp(&right.0));
         for _ in 0..2 {
             for (key, payload) in records {
-                payload.chunks(50).for_each(|piece| sorter.append(piece).unwrap());
+                for piece in payload.chunks(50) {
+                    sorter.append(piece).unwrap();
+                }
                 sorter.commit(key).unwrap();
             }
             let mut sorted = Records::new();
@@ -247,7 +259,8 @@ mod tests {
     fn equals_a_stable_sort_in_memory() {
         for seed in 0..60 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (count, longest) = (random.usize(..400), random.choice([1, 10, 900]).unwrap());
+            let count = random.usize(..400);
+            let longest = random.choice([1, 10, 900]).unwrap();
             check(
                 &random_records(&mut random, count, longest),
                 random.choice([0, 300, 2000, 1 << 20]).unwrap(),

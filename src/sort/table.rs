@@ -15,13 +15,18 @@ pub(crate) struct KeyIndex {
 impl KeyIndex {
     /// `None` if some of the records are on disk. The sorter must take no more while the index is in use.
     pub(crate) fn of(sorter: &mut Sorter) -> Option<Self> {
-        sorter.sort_in_place().then_some(())?;
+        if !sorter.sort_in_place() {
+            return None;
+        }
         let key = |index: usize| sorter.get(index).map(|(key, _)| key);
         let starts =
             (0..).take_while(|&index| key(index).is_some()).filter(|&index| index == 0 || key(index - 1) != key(index));
-        let (mut firsts, hasher) = (HashTable::with_capacity(starts.clone().count()), RandomState::default());
+        let mut firsts = HashTable::with_capacity(starts.clone().count());
+        let hasher = RandomState::default();
         let hash = |index: &usize| hasher.hash_one(key(*index).unwrap_or_default());
-        starts.for_each(|index| _ = firsts.insert_unique(hash(&index), index, hash));
+        for index in starts {
+            firsts.insert_unique(hash(&index), index, hash);
+        }
         Some(Self { firsts, hasher })
     }
 

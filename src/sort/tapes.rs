@@ -33,7 +33,8 @@ struct Run<'a> {
 
 impl Run<'_> {
     fn advance(&mut self) -> Result<()> {
-        self.head = (self.left > 0 && !self.reader.is_empty()).then(|| self.reader.number()).transpose()?;
+        let has_record = self.left > 0 && !self.reader.is_empty();
+        self.head = if has_record { Some(self.reader.number()?) } else { None };
         self.left = self.left.saturating_sub(1);
         Ok(())
     }
@@ -41,7 +42,8 @@ impl Run<'_> {
 
 impl TapeSort {
     pub(crate) fn new(first_run: Option<usize>, budget: &Budget) -> Self {
-        let (all, halves) = (Stream::new(budget), [Stream::new(budget), Stream::new(budget)]);
+        let all = Stream::new(budget);
+        let halves = [Stream::new(budget), Stream::new(budget)];
         Self {
             all,
             halves,
@@ -60,7 +62,10 @@ impl TapeSort {
     fn end_run(&mut self) -> Result<()> {
         let mut run = self.run.edit(std::mem::take);
         run.sort_by_key(|(number, _)| *number);
-        run.iter().try_for_each(|(number, bytes)| write(*number, bytes, &mut self.all))
+        for (number, bytes) in run.iter() {
+            write(*number, bytes, &mut self.all)?;
+        }
+        Ok(())
     }
 
     /// The records in order, each as `number` and `bytes` read it.
