@@ -186,7 +186,9 @@ impl Decimal {
             Err(_) => buffer.format(size),
         };
         let (whole, fraction) = digits.split_at(digits.len().saturating_sub(self.scale as usize));
-        out.extend((self.mantissa < 0).then_some(b'-'));
+        if self.mantissa < 0 {
+            out.push(b'-');
+        }
         out.extend_from_slice(if whole.is_empty() { b"0" } else { whole.as_bytes() });
         if let Some(last) = fraction.bytes().rposition(|digit| digit != b'0') {
             out.push(b'.');

@@ -27,7 +27,9 @@ pub(crate) fn take_number(key: &mut &[u8]) -> Option<u64> {
 /// Reverses the order of the parts in `bytes`.
 #[inline]
 pub(crate) fn invert(bytes: &mut [u8]) {
-    bytes.iter_mut().for_each(|byte| *byte = !*byte);
+    for byte in bytes.iter_mut() {
+        *byte = !*byte;
+    }
 }
 
 #[inline]
@@ -43,7 +45,8 @@ pub(crate) fn push_integer(number: Integer, out: &mut Vec<u8>) {
 
 /// The decimal text of what `push_integer` wrote.
 pub(crate) fn text_of_integer(encoded: &[u8]) -> Vec<u8> {
-    let (is_negative, mut body) = (encoded.first() == Some(&0), encoded.get(1..).unwrap_or_default().to_vec());
+    let is_negative = encoded.first() == Some(&0);
+    let mut body = encoded.get(1..).unwrap_or_default().to_vec();
     if is_negative {
         invert(&mut body);
     }

@@ -199,7 +199,8 @@ impl PlainNumber {
         if !(1..=18).contains(&unsigned.len()) {
             return None;
         }
-        let (mut digits, mut decimals) = (0, 0);
+        let mut digits = 0;
+        let mut decimals = 0;
         for (index, &byte) in unsigned.iter().enumerate() {
             match byte {
                 b'0'..=b'9' => digits = 10 * digits + i64::from(byte - b'0'),

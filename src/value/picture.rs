@@ -32,7 +32,10 @@ impl Digits {
         while self.all.pop_if(|digit| *digit == 9).is_some() {}
         match self.all.last_mut() {
             Some(digit) => *digit += 1,
-            None => (self.all, self.point) = (vec![1], self.point + 1),
+            None => {
+                self.all = vec![1];
+                self.point += 1;
+            }
         }
     }
 
@@ -74,15 +77,19 @@ impl Form {
         let (start, end) = (text.find(is_active)?, text.rfind(is_active)? + 1);
         let (whole, fraction) = text[start..end].split_once('.').unwrap_or((&text[start..end], ""));
         let count = |part: &str, is_wanted: fn(char) -> bool| part.matches(is_wanted).count();
-        let (is_sign, is_digit) = (|sign| sign != ',', |sign: char| sign.is_ascii_digit());
+        let is_sign = |sign| sign != ',';
+        let is_digit = |sign: char| sign.is_ascii_digit();
         let is_sound = text[start..end].chars().all(is_active)
             && count(whole, is_sign) + count(fraction, is_sign) > 0
             && !(fraction.contains('.') || text.contains(",,") || whole.ends_with(',') || fraction.starts_with(','))
             && is_ordered(whole.chars().rev())
             && is_ordered(fraction.chars())
             && text.matches(['%', '‰']).count() < 2;
-        is_sound.then_some(())?;
-        let (whole_groups, most_places) = (groups_of(whole.chars().rev()), count(fraction, is_sign));
+        if !is_sound {
+            return None;
+        }
+        let whole_groups = groups_of(whole.chars().rev());
+        let most_places = count(fraction, is_sign);
         let is_regular = |size: &usize| {
             whole_groups.iter().zip(1..).all(|(&group, times)| group == size * times)
                 && count(whole, is_sign) <= size * (whole_groups.len() + 1)
@@ -113,11 +120,17 @@ impl Form {
             let is_grouped =
                 self.interval.map_or(self.whole_groups.contains(&left), |size| left > 0 && left % size == 0);
             text.push(digit);
-            text.extend(is_grouped.then_some(','));
+            if is_grouped {
+                text.push(',');
+            }
         }
         for (index, digit) in fraction.chars().enumerate() {
-            text.extend((index == 0).then_some('.'));
-            text.extend(self.fraction_groups.contains(&index).then_some(','));
+            if index == 0 {
+                text.push('.');
+            }
+            if self.fraction_groups.contains(&index) {
+                text.push(',');
+            }
             text.push(digit);
         }
         text

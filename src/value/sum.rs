@@ -87,19 +87,15 @@ impl Sum {
             0 => Some(sum.small),
             places => sum.small.checked_mul(10i128.checked_pow(places)?).filter(|_| sum.large.is_none()),
         };
-        let quick = scaled(self)
-            .zip(scaled(other))
-            .filter(|_| other.large.is_none())
-            .and_then(|(left, right)| left.checked_add(right));
-        match quick {
-            Some(small) => (self.small, self.exponent) = (small, exponent),
-            None => {
-                *self = Self {
-                    small: 0,
-                    large: Some(Box::new(self.mantissa_at(exponent) + other.mantissa_at(exponent))),
-                    exponent,
-                }
-            }
+        if other.large.is_none()
+            && let (Some(left), Some(right)) = (scaled(self), scaled(other))
+            && let Some(small) = left.checked_add(right)
+        {
+            self.small = small;
+            self.exponent = exponent;
+        } else {
+            let large = self.mantissa_at(exponent) + other.mantissa_at(exponent);
+            *self = Self { small: 0, large: Some(Box::new(large)), exponent };
         }
     }
 
@@ -136,7 +132,7 @@ impl Sum {
         }
     }
 
-    /// The same as a table writes it, where only a very large or a very small number has an exponent.
+    /// The mean as a table writes it, where only a very large or a very small number has an exponent.
     pub(crate) fn mean_text(&self, count: u64) -> String {
         let Number::Exact(exact) = self.mean(count) else { return self.quotient_text(count) };
         Numeral::parse(&Number::Exact(exact).to_text()).map(Numeral::to_text).unwrap_or_default()
@@ -194,7 +190,9 @@ mod tests {
 
     fn total(values: &[&str]) -> Sum {
         let mut sum = Sum::default();
-        values.iter().for_each(|value| sum.add(&Sum::of(value.as_bytes())));
+        for value in values.iter() {
+            sum.add(&Sum::of(value.as_bytes()));
+        }
         Sum::from_exact_text(sum.to_exact_text().as_bytes()).unwrap()
     }
 

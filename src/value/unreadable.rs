@@ -54,7 +54,9 @@ impl Unreadable {
     /// An error, to which the reader adds the place. Under `--lenient` it counts the value, and the caller goes on.
     #[cold]
     pub(crate) fn refuse(&mut self, subject: &str, fault: Fault, text: &[u8]) -> Result<()> {
-        self.error(subject, fault, &shown(text)).map_or(Ok(()), Err)?;
+        if let Some(error) = self.error(subject, fault, &shown(text)) {
+            return Err(error);
+        }
         self.note(subject, fault, text);
         Ok(())
     }
@@ -70,7 +72,10 @@ impl Unreadable {
             let (_, quoted) = count.values.summary("value")?;
             self.error(&count.subject, count.fault, &quoted[1..quoted.len() - 1])
         };
-        noted.counts.iter().find_map(error_of).map_or(Ok(()), Err)
+        match noted.counts.iter().find_map(error_of) {
+            Some(error) => Err(error),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn admit(&mut self, noted: Self) -> Result<()> {
