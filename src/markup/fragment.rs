@@ -7,12 +7,19 @@ use crate::io::Input;
 use crate::sax::{self, Event, Flow, Kind, Scope, Settings};
 use std::borrow::Cow;
 
+/// Where a declaration can go in a fragment: after the name of a top-level element.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct DeclarationPlace {
+    line: usize,
+    offset: usize,
+}
+
 /// A name in a fragment whose prefix the fragment does not declare.
 #[derive(Clone)]
 pub(crate) struct FreeName {
     pub(crate) name: Vec<u8>,
-    /// Where a declaration can go: the line and the offset after the name of the top-level element around it.
-    pub(crate) place: (usize, usize),
+    /// In the top-level element around it.
+    place: DeclarationPlace,
 }
 
 #[derive(Clone, Default)]
@@ -46,9 +53,12 @@ impl Fragment {
         let mut settings = Settings::default();
         settings.threads = 1;
         settings.use_chunk_size(4096);
-        let (mut fragment, mut depth, mut text, mut is_closed) =
-            (Self { lines: vec![Vec::new()], ..Self::default() }, 0, Vec::new(), false);
-        let (mut scope, mut place) = (Scope::default(), (0, 0));
+        let mut fragment = Self { lines: vec![Vec::new()], ..Self::default() };
+        let mut depth = 0;
+        let mut text = Vec::new();
+        let mut is_closed = false;
+        let mut scope = Scope::default();
+        let mut place = DeclarationPlace::default();
         sax::read(vec![Input::bytes(format!("<fragment>{xml}</fragment>"))], &settings, |event| {
             if is_closed {
                 return Err(Error::usage("the end tag </fragment> closes nothing"));
@@ -62,7 +72,9 @@ impl Fragment {
             }
             let is_blank = text.trim_ascii().is_empty();
             for (index, line) in text.split(|&byte| is_blank && byte == b'\n').enumerate() {
-                fragment.lines.extend((index > 0).then(Vec::new));
+                if index > 0 {
+                    fragment.lines.push(Vec::new());
+                }
                 fragment.add(if is_blank { line.strip_suffix(b"\r").unwrap_or(line) } else { line });
             }
             text.clear();
@@ -73,30 +85,37 @@ impl Fragment {
                 scope.open(event, depth + 1)?;
                 if depth == 1 {
                     let line = fragment.lines.len() - 1;
-                    place = (line, fragment.lines[line].len() + 1 + event.name().len());
+                    place = DeclarationPlace { line, offset: fragment.lines[line].len() + 1 + event.name().len() };
                 }
-                names_of(event).for_each(|name| fragment.note_name(name, &scope, place));
+                for name in names_of(event) {
+                    fragment.note_name(name, &scope, place);
+                }
             }
-            fragment.add(if depth > 0 { event.raw() } else { b"" });
-            depth += usize::from(event.kind() == Kind::Start);
+            // The tags at depth 0 are those of the wrapper.
+            if depth > 0 {
+                fragment.add(event.raw());
+            }
+            if event.kind() == Kind::Start {
+                depth += 1;
+            }
             is_closed = depth == 0;
             Ok(Flow::Continue)
         })?;
         Ok(fragment)
     }
 
-    fn note_name(&mut self, name: &[u8], scope: &Scope, place: (usize, usize)) {
+    fn note_name(&mut self, name: &[u8], scope: &Scope, place: DeclarationPlace) {
         let is_noted = |free: &FreeName| free.place == place && prefix_of(&free.name) == prefix_of(name);
         if prefix_of(name).is_some_and(|prefix| scope.uri(prefix).is_empty()) && !self.free_names.iter().any(is_noted) {
             self.free_names.push(FreeName { name: name.into(), place });
         }
     }
 
-    /// It with the declarations that it needs inside the element at `depth`.
+    /// The fragment with the declarations that it needs inside the element at `depth`.
     pub(crate) fn declared(&self, prefixes: &mut Prefixes, scope: &Scope, depth: usize) -> Cow<'_, Self> {
         let mut fragment = Cow::Borrowed(self);
         // From the end, so that the earlier places stay true.
-        for FreeName { name, place: (line, offset) } in self.free_names.iter().rev() {
+        for FreeName { name, place: DeclarationPlace { line, offset } } in self.free_names.iter().rev() {
             if let Some((uri, prefix)) = prefixes.brought(name, scope, depth).zip(prefix_of(name)) {
                 let mut declaration = Vec::new();
                 push_attribute(&[b"xmlns:", prefix].concat(), &uri, &mut declaration);
@@ -107,6 +126,8 @@ impl Fragment {
     }
 
     fn add(&mut self, bytes: &[u8]) {
-        self.lines.last_mut().into_iter().for_each(|line| line.extend_from_slice(bytes));
+        if let Some(line) = self.lines.last_mut() {
+            line.extend_from_slice(bytes);
+        }
     }
 }

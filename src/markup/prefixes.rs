@@ -41,8 +41,12 @@ pub(crate) fn names_of<'t>(tag: &Event<'t>) -> impl Iterator<Item = &'t [u8]> + 
 
 impl Prefixes {
     pub(crate) fn new(settings: &Settings) -> Self {
-        let (changes, unbound, misbound) = Default::default();
-        Self { given: settings.namespaces[..].into(), changes, unbound, misbound }
+        Self {
+            given: settings.namespaces[..].into(),
+            changes: Vec::new(),
+            unbound: Examples::default(),
+            misbound: Examples::default(),
+        }
     }
 
     /// One for later children of the innermost element.
@@ -96,7 +100,9 @@ impl Prefixes {
 
     /// Takes a start tag that is written as it was.
     pub(crate) fn copied(&mut self, tag: &Event, scope: &Scope, depth: usize) {
-        names_of(tag).for_each(|name| self.kept(name, scope, depth));
+        for name in names_of(tag) {
+            self.kept(name, scope, depth);
+        }
     }
 
     /// Takes a start tag that is written as `new`, to which it adds the declarations that it needs.
@@ -157,7 +163,10 @@ impl Prefixes {
 
     /// Refuses an edit with such a fault.
     pub(crate) fn check(&self) -> Result<()> {
-        self.fault().map_or(Ok(()), |fault| Err(Error::usage(format!("the edit would leave {fault}"))))
+        match self.fault() {
+            Some(fault) => Err(Error::usage(format!("the edit would leave {fault}"))),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn report(&self, report: &Report) {

@@ -77,7 +77,9 @@ impl Template {
         if rest.contains(MARK) {
             return Err(Error::usage("a template cannot hold U+FDD0"));
         }
-        let (mut skeleton, mut holes, mut marks) = (String::new(), Vec::new(), Vec::new());
+        let mut skeleton = String::new();
+        let mut holes = Vec::new();
+        let mut marks = Vec::new();
         while let Some(first) = rest.chars().next() {
             let (text, length) = match rest.as_bytes() {
                 [b'{', b'{', ..] | [b'}', b'}', ..] => (&rest[..1], 2),
@@ -148,9 +150,10 @@ impl Template {
         !self.holes.is_empty()
     }
 
-    /// Adds the variable whose value `fill` takes, for each match of `item`.
-    pub(crate) fn add_to(&self, query: &mut Query, item: Variable, usage: Use) -> Result<Computation> {
-        query.add_holes(item, &self.holes.iter().map(|hole| (hole.place, &*hole.expression)).collect::<Vec<_>>(), usage)
+    /// Adds the variable whose value `fill` takes, for each match of `record`.
+    pub(crate) fn add_to(&self, query: &mut Query, record: Variable, usage: Use) -> Result<Computation> {
+        let holes: Vec<_> = self.holes.iter().map(|hole| (hole.place, &*hole.expression)).collect();
+        query.add_holes(record, &holes, usage)
     }
 
     /// Appends the skeleton with its holes filled.
@@ -159,7 +162,7 @@ impl Template {
         self.fill_marks(self.skeleton.as_bytes(), self.marks.iter().copied(), values, false, out);
     }
 
-    /// The same for a skeleton that has been indented or declared for a place, which may have a default namespace.
+    /// Fills a skeleton that has been indented or declared for a place, which may have a default namespace.
     pub(crate) fn fill_in(&self, skeleton: &[u8], values: &[u8], has_default_namespace: bool, out: &mut Vec<u8>) {
         self.fill_marks(skeleton, memchr::memmem::find_iter(skeleton, MARK), values, has_default_namespace, out);
     }
@@ -173,7 +176,8 @@ impl Template {
         has_default_namespace: bool,
         out: &mut Vec<u8>,
     ) {
-        let (mut values, mut copied) = (values.split(|&byte| byte == HOLE_END), 0);
+        let mut values = values.split(|&byte| byte == HOLE_END);
+        let mut copied = 0;
         for (hole, mark) in self.holes.iter().zip(marks) {
             out.extend_from_slice(&skeleton[copied..mark]);
             copied = mark + MARK.len();
