@@ -68,7 +68,10 @@ impl CellReader {
         for (_, range) in cell {
             let value = &bytes[range.clone()];
             if is_gap(value) {
-                value.iter().for_each(|_| joined.extend(separator.iter().copied()));
+                // A gap has a byte for each null.
+                for _ in 0..value.len() {
+                    joined.extend(separator.iter().copied());
+                }
                 continue;
             }
             if is_text && holds_separator(value, separator) {

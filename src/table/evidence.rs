@@ -192,15 +192,22 @@ impl Evidence {
     }
 
     pub(crate) fn verdict(self) -> ColumnType {
-        match () {
-            () if self.allows(INTEGER) => ColumnType::Integer,
-            // Beside 1.9, 1.10 is a version. Among values with as many decimals, it is a number.
-            () if self.allows(FLOAT) && (!self.has_padding || self.decimals.is_power_of_two()) => ColumnType::Float,
-            () if self.allows(BOOLEAN) => ColumnType::Boolean,
-            () if self.allows(DAY) => ColumnType::Day,
-            () if self.allows(LOCAL_TIME) => ColumnType::LocalTime,
-            () if self.allows(INSTANT) => ColumnType::Date,
-            () => ColumnType::Text,
+        // Beside 1.9, 1.10 is a version. Among values with as many decimals, it is a number.
+        let may_be_version = self.has_padding && !self.decimals.is_power_of_two();
+        if self.allows(INTEGER) {
+            ColumnType::Integer
+        } else if self.allows(FLOAT) && !may_be_version {
+            ColumnType::Float
+        } else if self.allows(BOOLEAN) {
+            ColumnType::Boolean
+        } else if self.allows(DAY) {
+            ColumnType::Day
+        } else if self.allows(LOCAL_TIME) {
+            ColumnType::LocalTime
+        } else if self.allows(INSTANT) {
+            ColumnType::Date
+        } else {
+            ColumnType::Text
         }
     }
 
@@ -241,7 +248,9 @@ mod tests {
 
     fn of(values: &[&str]) -> Evidence {
         let mut evidence = Evidence::default();
-        values.iter().for_each(|value| evidence.add(value.as_bytes(), Inference::LOSSLESS));
+        for value in values.iter() {
+            evidence.add(value.as_bytes(), Inference::LOSSLESS);
+        }
         evidence
     }
 

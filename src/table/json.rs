@@ -13,13 +13,13 @@ pub(crate) fn push_string(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
 }
 
-/// The same for a range of some bytes, which is quicker if more follow it.
+/// Appends a range of some bytes as a string, which is quicker if more bytes follow it.
 #[inline(always)]
 pub(crate) fn push_string_in(bytes: &[u8], range: Range<usize>, out: &mut BlockBuffer) {
     push_string_after(Lead { block: &[b'"'; BLOCK], length: 1 }, bytes, range, out);
 }
 
-/// The same after a lead that ends in the first quote.
+/// Appends a lead that ends in the first quote, and then the rest of the string.
 #[inline(always)]
 pub(crate) fn push_string_after(lead: Lead, bytes: &[u8], range: Range<usize>, out: &mut BlockBuffer) {
     if !out.push_if_plain(lead, bytes, range.clone(), ESCAPED, [b'"']) {
@@ -91,7 +91,8 @@ mod tests {
             let mut written = Vec::new();
             super::push_string(text.as_bytes(), &mut written);
             assert_eq!(written, serde_json::to_vec(&text).unwrap());
-            let (padded, mut blocks) = (text.clone() + &"\"".repeat(random.usize(..40)), Default::default());
+            let padded = text.clone() + &"\"".repeat(random.usize(..40));
+            let mut blocks = Default::default();
             super::push_string_in(padded.as_bytes(), 0..text.len(), &mut blocks);
             assert_eq!(*blocks, written);
         }

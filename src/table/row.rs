@@ -73,7 +73,9 @@ pub(crate) fn store_entries(entries: &[Entry], first_column: usize, block: &mut 
 #[inline]
 pub(crate) fn store_values(bytes: &[u8], entries: &[Entry], block: &mut Vec<u8>) {
     block.push(0);
-    entries.iter().for_each(|(_, range)| block.extend_from_slice(&bytes[range.clone()]));
+    for (_, range) in entries {
+        block.extend_from_slice(&bytes[range.clone()]);
+    }
 }
 
 /// Takes a stored row off the front of a block. It fills `entries`, with `columns` by stored number, and returns

@@ -40,7 +40,7 @@ pub(crate) struct Rows {
     blank_starts: Vec<usize>,
     /// In JSON, where the key of each ends.
     key_ends: Vec<usize>,
-    /// That of the next cell.
+    /// The column of the next cell.
     column: usize,
     /// Whole rows, and from `row_start` on the one that is being written.
     text: BlockBuffer,
@@ -120,7 +120,7 @@ impl Rows {
         })
     }
 
-    /// That of the next cell.
+    /// The column of the next cell.
     #[inline]
     pub(crate) fn column(&self) -> usize {
         self.column
@@ -339,7 +339,7 @@ fn copy_short(bytes: &[u8], range: Range<usize>, room: &mut [u8; ROOM], at: usiz
     (range.len() <= BLOCK).then_some(at + range.len())
 }
 
-/// The same for a range of any length, unless it has a special byte or too few bytes follow it.
+/// Copies a range of any length as `copy_short` does, unless it has a special byte or too few bytes follow it.
 #[inline(always)]
 fn copy_if_plain(
     bytes: &[u8],
@@ -366,7 +366,7 @@ fn copy_if_plain(
     }
 }
 
-/// The same for the values of a cell with a separator between them. A cell of gaps alone is not plain.
+/// Copies the values of a cell with a separator between them, if all are plain. A cell of gaps alone is not plain.
 #[inline]
 fn join_if_plain(
     bytes: &[u8],
@@ -425,9 +425,12 @@ pub(crate) fn push_tsv(text: &[u8], line: &mut Vec<u8>) {
 
 fn push_escaped_tsv(text: &[u8], line: &mut Vec<u8>) {
     for &byte in text {
-        match b"\t\n\r\\".iter().position(|&special| special == byte) {
-            Some(index) => line.extend_from_slice(&[b'\\', b"tnr\\"[index]]),
-            None => line.push(byte),
+        match byte {
+            b'\t' => line.extend_from_slice(b"\\t"),
+            b'\n' => line.extend_from_slice(b"\\n"),
+            b'\r' => line.extend_from_slice(b"\\r"),
+            b'\\' => line.extend_from_slice(b"\\\\"),
+            _ => line.push(byte),
         }
     }
 }

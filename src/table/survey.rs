@@ -52,7 +52,10 @@ pub(crate) struct Survey<T> {
 }
 
 /// What a helper has seen in one share, the top first.
-pub(crate) struct Findings<T>(Registry, Vec<(PathId, T)>);
+pub(crate) struct Findings<T> {
+    registry: Registry,
+    paths: Vec<(PathId, T)>,
+}
 
 impl<T: Default> Survey<T> {
     pub(crate) fn new() -> Self {
@@ -97,7 +100,7 @@ impl<T: Default> Survey<T> {
         }
     }
 
-    /// The same for an attribute in the bytes of a tape.
+    /// As `child`, for an attribute in the bytes of a tape.
     #[inline(always)]
     pub(crate) fn attribute(
         &mut self,
@@ -118,7 +121,7 @@ impl<T: Default> Survey<T> {
         self.child_or(parent, is_attribute, name, limit, too_many_paths)
     }
 
-    /// The same, with the tool's own word for paths that take too much.
+    /// As `child`, with the tool's own word for paths that take too much.
     #[inline(always)]
     pub(crate) fn child_or(
         &mut self,
@@ -195,20 +198,23 @@ impl<T: Default> Survey<T> {
             known.is_seen = false;
             (path, std::mem::take(&mut known.facts))
         };
-        Findings(self.registry.clone(), [top].into_iter().chain(self.seen.drain(..)).map(taken).collect())
+        let paths = [top].into_iter().chain(self.seen.drain(..)).map(taken).collect();
+        Findings { registry: self.registry.clone(), paths }
     }
 
     /// Adds the findings from a later share. False if they are those of another survey.
     pub(crate) fn join(&mut self, later: Findings<T>, mut merge: impl FnMut(&mut T, T)) -> bool {
-        let is_own = Arc::ptr_eq(&later.0.0, &self.registry.0);
-        for (path, facts) in later.1.into_iter().filter(|_| is_own) {
+        if !Arc::ptr_eq(&later.registry.0, &self.registry.0) {
+            return false;
+        }
+        for (path, facts) in later.paths {
             self.make_room(path);
             if path != TOP {
                 self.see(path);
             }
             merge(&mut self.paths[path].facts, facts);
         }
-        is_own
+        true
     }
 }
 

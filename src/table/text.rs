@@ -74,7 +74,7 @@ impl TextTable {
         Ok(())
     }
 
-    /// The same, but the row stays open for `write_member` and `close_row`.
+    /// Writes the cells of a row, which stays open for `write_member` and `close_row`.
     #[inline]
     pub(crate) fn write_cells(&mut self, bytes: &[u8], entries: &[Entry]) -> Result<()> {
         let mut rest = entries;

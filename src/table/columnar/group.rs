@@ -23,7 +23,7 @@ pub(super) struct Plan {
     pub(super) reader: CellReader,
     /// What the writer will need for the slots of a row, null or not.
     pub(super) row_size: usize,
-    /// The same for an element, by the array of its list.
+    /// What the writer will need for the slots of an element, by the array of its list.
     pub(super) element_sizes: Vec<usize>,
 }
 
@@ -35,7 +35,7 @@ pub(crate) struct Group {
     pub(super) reader: CellReader,
     /// What each row takes in memory. A batch ends by these, and so at the same row for any number of threads.
     pub(super) sizes: Vec<u32>,
-    /// The same for the row that is being made.
+    /// What the row that is being made takes so far.
     pub(crate) open_size: usize,
     joined: Vec<u8>,
 }

@@ -6,7 +6,7 @@ use crate::records::{Consumer, Content, Job, Record, Start};
 pub(crate) struct ByKind<J> {
     /// A single one takes all kinds.
     jobs: Vec<J>,
-    /// That of the record that began last.
+    /// The kind of the record that began last.
     current: usize,
     /// How many bytes the others have ready.
     others_ready: usize,

@@ -98,7 +98,9 @@ fn path_of(text: &str, shape: &mut Shape) -> std::result::Result<PathId, String>
 
 /// `records` is what the header of this line's shape has said.
 fn read_path(mut line: &str, records: &str, shape: &mut Shape) -> std::result::Result<(), String> {
-    let (spelt, occurs, kind) = (word(&mut line), word(&mut line), word(&mut line));
+    let spelt = word(&mut line);
+    let occurs = word(&mut line);
+    let kind = word(&mut line);
     let path = path_of(spelt, shape)?;
     let is_element = path != TOP && !shape.is_attribute(path);
     if !(occurs == "one" || (occurs == "many" && is_element) || (occurs == "skip" && path != TOP)) {

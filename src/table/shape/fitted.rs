@@ -54,7 +54,7 @@ pub(crate) trait Fitted: 'static {
         self.attribute(path, value)
     }
 
-    /// The same for one that has no path in a saved shape. Returns whether there is room for it.
+    /// Takes a note that has no path in a saved shape. Returns whether there is room for it.
     fn unforeseen_note(&mut self, _key: &[u8], _value: &[u8]) -> bool {
         false
     }

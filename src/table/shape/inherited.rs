@@ -47,7 +47,7 @@ impl Inherited {
         self.begin_among(start, &|_| true);
     }
 
-    /// The same for a caller who knows that only some declarations can be needed, by their names.
+    /// As `begin`, for a caller who knows that only some declarations can be needed, by their names.
     #[inline]
     pub(super) fn begin_among(&mut self, start: &Start, may_be_needed: &dyn Fn(&[u8]) -> bool) {
         if self.innermost.is_some() || start.scope.has_any_below(0) {
@@ -118,7 +118,7 @@ impl Inherited {
         }
     }
 
-    /// The same for a start tag, to which a DTD may have given attributes that are not in its markup.
+    /// As `see`, for a start tag, to which a DTD may have given attributes that are not in its markup.
     #[inline]
     pub(crate) fn see_tag(&mut self, tag: &Event) {
         if self.unsettled > 0 {

@@ -239,7 +239,8 @@ impl Shape {
 
     /// Fails if the user has given two members of one element the same name.
     pub(crate) fn check_names_differ(&self) -> Result<()> {
-        let (members, mut seen) = (self.members(), foldhash::HashSet::default());
+        let members = self.members();
+        let mut seen = foldhash::HashSet::default();
         let clashes = |&path: &PathId| self.name(path) == "#text" || !seen.insert((self.parent(path), self.name(path)));
         match self.paths().skip(1).filter(|&path| members[path]).find(clashes) {
             Some(path) => {
@@ -252,9 +253,10 @@ impl Shape {
     /// The error for an input in which a path `does` what the shape has no place for.
     #[cold]
     fn misfit(&self, path: &str, does: &str) -> Error {
-        let remedy = match self.is_saved {
-            true => "edit the shape, or unite it with that of this input from xstat --infer shape",
-            false => "the input has changed while it was being read; read a copy",
+        let remedy = if self.is_saved {
+            "edit the shape, or unite it with that of this input from xstat --infer shape"
+        } else {
+            "the input has changed while it was being read; read a copy"
         };
         Error::malformed(format!("{} {does}", printable(path))).with_remedy(remedy)
     }
@@ -270,7 +272,8 @@ impl Shape {
     /// The error for a value that is not of its path's type.
     #[cold]
     pub(crate) fn wrong_type(&self, path: PathId, value: &[u8]) -> Error {
-        let (value, word) = (shown(value), self[path].facts.evidence.to_word());
+        let value = shown(value);
+        let word = self[path].facts.evidence.to_word();
         self.misfit(&self.path_text(path), &format!("has the value \"{value}\", but its type in the shape is {word}"))
     }
 

@@ -77,7 +77,7 @@ impl Rule {
         self.count
     }
 
-    /// The same for a child that is the first of its path, or may follow the last and does. Any other is not counted.
+    /// Counts a child that is the first of its path, or may follow the last and does. Any other is not counted.
     #[inline(always)]
     pub(super) fn count_in_run(&mut self, path: PathId, parent: &mut Open) -> Option<u64> {
         // No branch depends on whether it is the first, for the processor could not guess that.

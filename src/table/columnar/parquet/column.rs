@@ -88,7 +88,10 @@ impl Encoder<'_> {
             }
         };
         let arrays = selection.arrays(None, rows, values_of)?;
-        compute_leaves(&fields[0], &arrays[0])?.iter().try_for_each(|column| writer.write(column))
+        for column in compute_leaves(&fields[0], &arrays[0])? {
+            writer.write(&column)?;
+        }
+        Ok(())
     }
 }
 

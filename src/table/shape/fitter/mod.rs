@@ -30,12 +30,12 @@ pub(crate) struct Fitter<F> {
     rules: Vec<Rule>,
     members: Nest<Open>,
     elements: u64,
-    /// That of the innermost member, if its path has any.
+    /// The mixed content of the innermost member, if its path has any.
     mixed: MixedContent,
     inherited: Inherited,
     /// How many elements are open that are left out.
     skipped: usize,
-    /// That of the innermost member, since its last child.
+    /// The text of the innermost member, since its last child.
     text: Vec<u8>,
     /// Room for the value of an attribute, and for a piece of text on the tape.
     scratch: Vec<u8>,
@@ -72,7 +72,7 @@ impl<F: Fitted> Fitter<F> {
         }
     }
 
-    /// That of the innermost open member.
+    /// The path of the innermost open member.
     #[inline(always)]
     fn path(&self) -> PathId {
         self.members.innermost().path
