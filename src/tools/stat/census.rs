@@ -16,6 +16,8 @@ const SAMPLE_BYTES: usize = 60;
 
 /// Parts the steps of a key. It is below every byte of a name, so paths sort as a tree.
 const SEPARATOR: u8 = 1;
+/// Stands in a key for `@`, which puts attributes before child elements.
+const ATTRIBUTE_MARK: u8 = 2;
 
 /// What is known of one path.
 #[derive(Default)]
@@ -37,18 +39,24 @@ impl Tally {
 
     fn finished_sample(&self) -> Vec<u8> {
         let is_boundary = |&length: &usize| self.sample.get(length).is_none_or(|&byte| !is_continuation(byte));
-        let (length, mut sample) =
-            ((0..=self.sample.len().min(SAMPLE_BYTES)).rev().find(is_boundary).unwrap_or(0), Vec::new());
+        let length = (0..=self.sample.len().min(SAMPLE_BYTES)).rev().find(is_boundary).unwrap_or(0);
+        let mut sample = Vec::new();
         collapse(&self.sample[..length], is_space, &mut sample);
         sample
     }
 }
 
+struct Open {
+    parent: PathId,
+    /// How many bytes came before the element.
+    start: u64,
+}
+
 pub(super) struct Census<'a> {
     survey: Held<'a, Survey<Tally>>,
-    /// The innermost open element, and for each one its parent and how many bytes came before it.
+    /// The path of the innermost open element.
     path: PathId,
-    open: Vec<(PathId, u64)>,
+    open: Vec<Open>,
     pub(super) bytes: u64,
     pub(super) depth: usize,
     limit: usize,
@@ -87,7 +95,8 @@ impl<'a> Census<'a> {
     #[inline(always)]
     fn start(&mut self, name: Name) -> Result<()> {
         let path = self.child(false, name)?;
-        self.open.push((std::mem::replace(&mut self.path, path), self.bytes));
+        self.open.push(Open { parent: self.path, start: self.bytes });
+        self.path = path;
         self.depth = self.depth.max(self.open.len());
         Ok(())
     }
@@ -107,22 +116,23 @@ impl<'a> Census<'a> {
 
     /// Moves all tallies to the sorter, and starts a survey with only the open elements.
     fn empty_survey(&mut self) -> Result<()> {
-        let (old, sorter) =
-            (std::mem::replace(&mut *self.survey, Survey::new()), self.sorter.as_mut().ok_or_else(Error::declined)?);
+        let old = std::mem::replace(&mut *self.survey, Survey::new());
+        let sorter = self.sorter.as_mut().ok_or_else(Error::declined)?;
         let tree = old.tree();
         for &path in old.seen() {
             self.scratch.clear();
-            [old[path].count, old[path].bytes].into_iter().for_each(|number| varint::push(number, &mut self.scratch));
+            varint::push(old[path].count, &mut self.scratch);
+            varint::push(old[path].bytes, &mut self.scratch);
             self.scratch.extend(old[path].finished_sample());
-            // A low byte in place of the @ puts attributes before child elements.
             let steps = tree.steps(path).join(&SEPARATOR);
-            sorter.push(
-                &steps.iter().map(|&byte| if byte == b'@' { SEPARATOR + 1 } else { byte }).collect::<Vec<_>>(),
-                &self.scratch,
-            )?;
+            let key: Vec<_> = steps.iter().map(|&byte| if byte == b'@' { ATTRIBUTE_MARK } else { byte }).collect();
+            sorter.push(&key, &self.scratch)?;
         }
-        for ((parent, _), step) in self.open.iter_mut().zip(tree.steps(std::mem::replace(&mut self.path, TOP))) {
-            (*parent, self.path) = (self.path, self.survey.child(self.path, false, Name::new(step), usize::MAX)?);
+        let steps = tree.steps(self.path);
+        self.path = TOP;
+        for (open, step) in self.open.iter_mut().zip(steps) {
+            open.parent = self.path;
+            self.path = self.survey.child(self.path, false, Name::new(step), usize::MAX)?;
         }
         self.limit = self.limit.max(4 * self.survey.tree().bytes);
         Ok(())
@@ -131,15 +141,25 @@ impl<'a> Census<'a> {
     /// Hands over each path, in tree order, with its depth and its tally.
     pub(super) fn finish(&mut self, mut take: impl FnMut(&[u8], usize, &Tally) -> Result<()>) -> Result<()> {
         self.empty_survey()?;
-        let (mut path, mut total) = (Vec::new(), Tally::default());
+        let mut path = Vec::new();
+        let mut total = Tally::default();
         let mut flush = |key: &[u8], total: Tally| {
-            let spelt = key.iter().map(|&byte| *b"/@".get(usize::from(byte.wrapping_sub(SEPARATOR))).unwrap_or(&byte));
+            if key.is_empty() {
+                return Ok(());
+            }
+            let spelt = key.iter().map(|&byte| match byte {
+                SEPARATOR => b'/',
+                ATTRIBUTE_MARK => b'@',
+                _ => byte,
+            });
             let path: Vec<_> = [b'/'].into_iter().chain(spelt).collect();
-            if key.is_empty() { Ok(()) } else { take(&path, key.split(|&byte| byte == SEPARATOR).count(), &total) }
+            let depth = key.split(|&byte| byte == SEPARATOR).count();
+            take(&path, depth, &total)
         };
         self.sorter.as_mut().ok_or_else(Error::declined)?.drain(|key, payload| {
             if key != path {
-                flush(&std::mem::replace(&mut path, key.to_vec()), std::mem::take(&mut total))?;
+                flush(&path, std::mem::take(&mut total))?;
+                path = key.to_vec();
             }
             let mut rest = payload.whole(&mut self.scratch)?;
             total.count += varint::take(&mut rest).unwrap_or(0);
@@ -157,8 +177,9 @@ impl Census<'_> {
     /// Comes after the bytes of an end tag have been counted.
     #[inline(always)]
     fn end(&mut self) {
-        let Some((parent, start)) = self.open.pop() else { return };
-        let tally = &mut self.survey[std::mem::replace(&mut self.path, parent)];
+        let Some(Open { parent, start }) = self.open.pop() else { return };
+        let tally = &mut self.survey[self.path];
+        self.path = parent;
         tally.count += 1;
         tally.bytes += self.bytes - start;
         tally.is_sampled = !tally.sample.is_empty();
@@ -177,7 +198,8 @@ impl Census<'_> {
     fn element(&mut self, tape: Subtree) -> std::result::Result<(), (Error, usize)> {
         // The count of bytes at offset 0 of the tape's bytes, modulo 2^64.
         let origin = self.bytes.wrapping_sub(tape.range(0).start as u64);
-        let (mut index, size) = (0, tape.size());
+        let mut index = 0;
+        let size = tape.size();
         loop {
             match tape.kind(index) {
                 TokenKind::Start => {
@@ -214,7 +236,8 @@ impl Census<'_> {
     /// Takes the leaves of known paths from `index` on, and returns the token after them.
     #[inline(never)]
     fn leaves(&mut self, tape: &Subtree, first: usize) -> usize {
-        let (parent, mut index) = (self.path, first);
+        let parent = self.path;
+        let mut index = first;
         for leaf in tape.leaves(first) {
             let Some(path) = self.survey.known(parent, false, leaf.head) else { break };
             let tally = &mut self.survey[path];
@@ -224,6 +247,7 @@ impl Census<'_> {
                 tally.extend_sample(&tape.bytes()[leaf.text]);
                 tally.is_sampled = !tally.sample.is_empty();
             }
+            // A leaf is two tokens.
             index += 2;
         }
         self.depth = self.depth.max(self.open.len() + usize::from(index > first));
@@ -233,7 +257,8 @@ impl Census<'_> {
     #[inline(always)]
     fn start_on_tape(&mut self, tape: &Subtree, index: usize) -> Result<()> {
         self.start(tape.key(index))?;
-        let (bytes, may_declare) = (tape.bytes(), tape.may_declare_namespace(index));
+        let bytes = tape.bytes();
+        let may_declare = tape.may_declare_namespace(index);
         let mut start = tape.range(index).start + 1 + tape.name_length(index);
         for span in tape.spans(index) {
             let end = span.quoted().end + 1;
@@ -340,13 +365,16 @@ impl Parallel for Census<'_> {
 
     fn join(&mut self, Counted { findings, bytes, depth }: Counted, _: &Joined) -> Result<bool> {
         let is_joined = self.survey.join(findings, |tally, later| {
-            (tally.count, tally.bytes) = (tally.count + later.count, tally.bytes + later.bytes);
+            tally.count += later.count;
+            tally.bytes += later.bytes;
             if tally.sample.is_empty() {
-                (tally.sample, tally.is_sampled) = (later.sample, later.is_sampled);
+                tally.sample = later.sample;
+                tally.is_sampled = later.is_sampled;
             }
         });
         if is_joined {
-            (self.bytes, self.depth) = (self.bytes + bytes, self.depth.max(self.open.len() + depth));
+            self.bytes += bytes;
+            self.depth = self.depth.max(self.open.len() + depth);
         }
         Ok(is_joined)
     }

@@ -42,7 +42,7 @@ pub struct Options {
     pub infer: Option<SchemaLanguage>,
     /// For a shape: the paths of the records (`-e`). Without any, each input is one, as in xjson.
     pub records: Vec<String>,
-    /// And the files of other shapes, with which it is united (`--shape`).
+    /// For a shape: the files of other shapes, with which it is united (`--shape`).
     pub shapes: Vec<PathBuf>,
 }
 
@@ -81,7 +81,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
                     Cell::Number(&bytes),
                     Cell::Number(&depth),
                 ];
-                cells.into_iter().for_each(|cell| rows.cell(cell));
+                for cell in cells {
+                    rows.cell(cell);
+                }
                 rows.end_row(output)
             })?;
             rows.warn(&settings.report);
@@ -100,19 +102,17 @@ fn write_text(census: &mut Census, is_padded: bool, output: &mut Output) -> Resu
         line.trim_end().to_owned() + "\n"
     };
     output.write(line("path", "count", "bytes", "sample").as_bytes())?;
-    let (mut paths, mut elements) = (0u64, 0);
+    let mut paths = 0u64;
+    let mut elements = 0;
     census.finish(|path, _, tally| {
-        (paths, elements) = (paths + 1, elements + if path.contains(&b'@') { 0 } else { tally.count });
+        paths += 1;
+        if !path.contains(&b'@') {
+            elements += tally.count;
+        }
+        let path = String::from_utf8_lossy(path);
         let sample = String::from_utf8_lossy(&tally.sample).replace(steers_terminal, " ");
-        output.write(
-            line(
-                &printable(&String::from_utf8_lossy(path)),
-                &tally.count.to_string(),
-                &tally.bytes.to_string(),
-                &sample,
-            )
-            .as_bytes(),
-        )
+        let row = line(&printable(&path), &tally.count.to_string(), &tally.bytes.to_string(), &sample);
+        output.write(row.as_bytes())
     })?;
     output.write(
         format!("\nsize: {} bytes\ndepth: {}\nelements: {elements}\npaths: {paths}\n", census.bytes, census.depth)

@@ -31,14 +31,25 @@ pub(super) fn run(
     Reader::new(settings, Mode { whole_dtd: language == SchemaLanguage::Dtd, ..Mode::default() })
         .read_all(inputs, &mut observer)?;
     let lines = if language == SchemaLanguage::Xsd { xsd(&observer) } else { dtd(&observer) };
-    lines.iter().try_for_each(|line| output.write_all(&[line.as_bytes(), b"\n"]))
+    for line in lines.iter() {
+        output.write_all(&[line.as_bytes(), b"\n"])?;
+    }
+    Ok(())
 }
 
 fn dtd(observer: &Observer) -> Vec<String> {
     let names = |ids: &[usize]| ids.iter().map(|&id| &*observer.usages[id].name).collect::<Vec<_>>().join(" | ");
-    let particle = |Group { members, is_optional, repeats }| match members.len() {
-        1 => names(&members) + [["", "+"], ["?", "*"]][usize::from(is_optional)][usize::from(repeats)],
-        _ => format!("({})*", names(&members)),
+    let particle = |Group { members, is_optional, repeats }| {
+        if members.len() != 1 {
+            return format!("({})*", names(&members));
+        }
+        let mark = match (is_optional, repeats) {
+            (false, false) => "",
+            (false, true) => "+",
+            (true, false) => "?",
+            (true, true) => "*",
+        };
+        names(&members) + mark
     };
     let mut lines = Vec::new();
     for usage in &observer.usages {
@@ -52,15 +63,13 @@ fn dtd(observer: &Observer) -> Vec<String> {
         };
         lines.push(format!("<!ELEMENT {} {content}>", usage.name));
         for (name, values) in &usage.attributes {
-            let kind = [("xml:space", "(default | preserve)"), ("xml:id", "ID")]
-                .iter()
-                .find(|known| known.0 == name)
-                .map_or("CDATA", |known| known.1);
-            lines.push(format!(
-                "<!ATTLIST {} {name} {kind} #{}>",
-                usage.name,
-                if values.count == usage.count { "REQUIRED" } else { "IMPLIED" }
-            ));
+            let kind = match name.as_str() {
+                "xml:space" => "(default | preserve)",
+                "xml:id" => "ID",
+                _ => "CDATA",
+            };
+            let presence = if values.count == usage.count { "REQUIRED" } else { "IMPLIED" };
+            lines.push(format!("<!ATTLIST {} {name} {kind} #{presence}>", usage.name));
         }
     }
     // It takes the place of the input's DTD, whose entities the input still needs.
@@ -109,8 +118,8 @@ impl Usage {
             );
         }
         let own = if self.is_simple() { format!("xs:{}", self.evidence.schema_type()) } else { self.type_name(target) };
-        let (form, nillable) =
-            (when(self.namespace != target, " form=\"unqualified\""), when(self.is_nillable, " nillable=\"true\""));
+        let form = when(self.namespace != target, " form=\"unqualified\"");
+        let nillable = when(self.is_nillable, " nillable=\"true\"");
         format!("<xs:element name=\"{}\" type=\"{own}\"{form}{nillable}{occurs}/>", self.name)
     }
 }
@@ -124,9 +133,12 @@ fn xsd(Observer { usages, roots, .. }: &Observer) -> Vec<String> {
         when(!target.is_empty(), &namespaces)
     )];
     let mut add = |depth: usize, line: &str| lines.push("  ".repeat(depth) + line);
-    roots.iter().for_each(|&root| add(1, &usages[root].declaration(target, "")));
+    for &root in roots {
+        add(1, &usages[root].declaration(target, ""));
+    }
     for usage in usages.iter().filter(|usage| !usage.is_simple()) {
-        let (has_children, name) = (!usage.children.is_empty(), usage.type_name(target));
+        let has_children = !usage.children.is_empty();
+        let name = usage.type_name(target);
         add(1, &format!("<xs:complexType name=\"{name}\"{}>", when(has_children && usage.has_text, " mixed=\"true\"")));
         let has_value = !has_children && usage.has_content;
         if has_children {
@@ -141,7 +153,9 @@ fn xsd(Observer { usages, roots, .. }: &Observer) -> Vec<String> {
                     add(3, &usages[only].declaration(target, &occurs));
                 } else {
                     add(3, &format!("<xs:choice{occurs}>"));
-                    members.iter().for_each(|&member| add(4, &usages[member].declaration(target, "")));
+                    for &member in members.iter() {
+                        add(4, &usages[member].declaration(target, ""));
+                    }
                     add(3, "</xs:choice>");
                 }
             }

@@ -48,21 +48,26 @@ pub(super) struct Group {
 }
 
 impl Usage {
-    /// A sequence that all its contents have. Children that have come before each other, even through others, share a group.
+    /// A sequence that all its contents have.
+    /// Children that have come before each other, even through others, share a group.
     pub(super) fn sequence(&self) -> Vec<Group> {
         let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         let mut before: HashMap<usize, Vec<usize>> = HashMap::default();
-        self.neighbours
-            .iter()
-            .filter(|_| self.children.len() <= MOST_ORDERED)
-            .for_each(|&(earlier, later)| before.entry(later).or_default().push(earlier));
+        let is_ordered = self.children.len() <= MOST_ORDERED;
+        if is_ordered {
+            for &(earlier, later) in &self.neighbours {
+                before.entry(later).or_default().push(earlier);
+            }
+        }
         for &child in self.children.keys() {
-            let (mut earlier, mut next) = (BTreeSet::new(), vec![child]);
-            while let Some(at) = next.pop().filter(|_| self.children.len() <= MOST_ORDERED) {
+            let mut earlier = BTreeSet::new();
+            let mut next = vec![child];
+            while is_ordered && let Some(at) = next.pop() {
                 if earlier.insert(at) {
                     next.extend(before.get(&at).into_iter().flatten());
                 }
             }
+            // The children of a cycle have the same ones before them, and those of a later group have more.
             groups.entry((earlier.len(), earlier)).or_default().push(child);
         }
         let group = |members: Vec<usize>| Group {
@@ -97,7 +102,8 @@ pub(super) struct Observer {
 }
 
 fn spend(room: &mut usize, bytes: usize) -> Result<()> {
-    room.checked_sub(bytes).map(|rest| *room = rest).ok_or_else(|| Error::over_budget("the inferred schema"))
+    *room = room.checked_sub(bytes).ok_or_else(|| Error::over_budget("the inferred schema"))?;
+    Ok(())
 }
 
 impl Observer {
@@ -129,7 +135,9 @@ impl Observer {
             name = b"";
         }
         self.scratch.clear();
-        [name, b" ", namespace].iter().for_each(|part| self.scratch.extend_from_slice(part));
+        self.scratch.extend_from_slice(name);
+        self.scratch.push(b' ');
+        self.scratch.extend_from_slice(namespace);
         if let Some(&known) = self.by_name.get(&self.scratch) {
             return Ok(known);
         }
@@ -150,7 +158,8 @@ impl Observer {
         }
         let id = self.usage_of(tag)?;
         if let Some(Open { usage: Some(parent), last_child, .. }) = self.open.last_mut() {
-            let (parent, previous) = (&mut self.usages[*parent], last_child.replace(id));
+            let parent = &mut self.usages[*parent];
+            let previous = last_child.replace(id);
             *parent.children.entry(id).or_default() += u64::from(previous != Some(id));
             if previous.is_some_and(|previous| parent.neighbours.insert((previous, id))) {
                 spend(&mut self.room, 80)?;
@@ -159,14 +168,17 @@ impl Observer {
             self.roots.insert(id);
         }
         if !self.usages[id].name.is_empty() {
-            (open.usage, open.is_nil) = (Some(id), self.note_attributes(tag, id)?);
+            open.usage = Some(id);
+            open.is_nil = self.note_attributes(tag, id)?;
         }
         Ok(open)
     }
 
     /// Returns whether the element is nil.
     fn note_attributes(&mut self, tag: &Event, id: usize) -> Result<bool> {
-        let (written, has_namespaces, mut is_nil) = (tag.written_attributes().count(), self.has_namespaces, false);
+        let written = tag.written_attributes().count();
+        let has_namespaces = self.has_namespaces;
+        let mut is_nil = false;
         for (index, attribute) in
             tag.attributes().enumerate().filter(|(_, own)| !has_namespaces || own.declared_prefix().is_none())
         {
@@ -175,7 +187,8 @@ impl Observer {
             } else {
                 (&b""[..], attribute.name.bytes)
             };
-            let (usage, value) = (&mut self.usages[id], attribute.value(&mut self.scratch).unwrap_or(b"?"));
+            let usage = &mut self.usages[id];
+            let value = attribute.value(&mut self.scratch).unwrap_or(b"?");
             match (name, value.trim_ascii()) {
                 _ if namespace.is_empty() => {
                     let name = String::from_utf8_lossy(name);
@@ -192,7 +205,8 @@ impl Observer {
                 _ if namespace != XSI.as_bytes() => usage.has_foreign_attributes = true,
                 (b"schemaLocation" | b"noNamespaceSchemaLocation", _) => {}
                 (b"nil", value @ (b"true" | b"1" | b"false" | b"0")) => {
-                    (usage.is_nillable, is_nil) = (true, matches!(value, b"true" | b"1"))
+                    usage.is_nillable = true;
+                    is_nil = matches!(value, b"true" | b"1");
                 }
                 _ => self.give_up_on_child()?,
             }
@@ -203,10 +217,11 @@ impl Observer {
     }
 
     fn give_up_on_child(&mut self) -> Result<()> {
-        let parent = self.open.last().and_then(|parent| parent.usage);
-        parent
-            .map(|parent| self.usages[parent].is_opaque = true)
-            .ok_or_else(|| Error::usage("the root's xsi attributes fit only its own schema; try --infer dtd"))
+        let Some(parent) = self.open.last().and_then(|parent| parent.usage) else {
+            return Err(Error::usage("the root's xsi attributes fit only its own schema; try --infer dtd"));
+        };
+        self.usages[parent].is_opaque = true;
+        Ok(())
     }
 
     fn end(&mut self) -> Result<()> {
@@ -229,7 +244,8 @@ impl Handler for Observer {
             (Kind::Start, _) => {
                 self.scope.open(event, self.open.len() + 1)?;
                 self.text.clear();
-                self.start(event).map(|open| self.open.push(open))?;
+                let open = self.start(event)?;
+                self.open.push(open);
             }
             (Kind::End, _) => {
                 self.scope.close(self.open.len());
