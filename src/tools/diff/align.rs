@@ -33,11 +33,16 @@ pub(super) fn in_order(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
         return by_scores(old, new);
     }
     // The pairs that are sure and in order part the lists, and what lies between them goes by names.
-    let (mut pairs, mut from) = (Vec::new(), (0, 0));
-    for anchor in longest_rising(by_features(old, new)).into_iter().chain([(old.len(), new.len())]) {
-        let between = by_names(&old[from.0..anchor.0], &new[from.1..anchor.1]);
-        pairs.extend(between.into_iter().map(|(old, new)| (from.0 + old, from.1 + new)).chain([anchor]));
-        from = (anchor.0 + 1, anchor.1 + 1);
+    let mut pairs = Vec::new();
+    let mut old_start = 0;
+    let mut new_start = 0;
+    // The ends of the lists stand as a last pair, so that what follows the last real one is taken too.
+    for (old_anchor, new_anchor) in longest_rising(by_features(old, new)).into_iter().chain([(old.len(), new.len())]) {
+        let between = by_names(&old[old_start..old_anchor], &new[new_start..new_anchor]);
+        pairs.extend(between.into_iter().map(|(old, new)| (old_start + old, new_start + new)));
+        pairs.push((old_anchor, new_anchor));
+        old_start = old_anchor + 1;
+        new_start = new_anchor + 1;
     }
     pairs.pop();
     pairs
@@ -48,7 +53,8 @@ pub(super) fn in_any_order(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
     let mut partners = vec![None; new.len()];
     let mut is_taken = vec![false; old.len()];
     for (old, new) in by_features(old, new) {
-        (partners[new], is_taken[old]) = (Some(old), true);
+        partners[new] = Some(old);
+        is_taken[old] = true;
     }
     let mut free: HashMap<Digest, Vec<usize>> = HashMap::default();
     for index in (0..old.len()).rev().filter(|&index| !is_taken[index]) {
@@ -64,16 +70,21 @@ pub(super) fn in_any_order(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
 fn by_scores(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
     // For each two places, the best total of what follows them.
     let mut best = vec![vec![0; new.len() + 1]; old.len() + 1];
-    for (left, right) in (0..old.len()).rev().flat_map(|left| (0..new.len()).rev().map(move |right| (left, right))) {
-        let paired = old[left].score(&new[right]) + best[left + 1][right + 1];
-        best[left][right] = paired.max(best[left + 1][right]).max(best[left][right + 1]);
+    for left in (0..old.len()).rev() {
+        for right in (0..new.len()).rev() {
+            let paired = old[left].score(&new[right]) + best[left + 1][right + 1];
+            best[left][right] = paired.max(best[left + 1][right]).max(best[left][right + 1]);
+        }
     }
-    let (mut pairs, mut left, mut right) = (Vec::new(), 0, 0);
+    let mut pairs = Vec::new();
+    let mut left = 0;
+    let mut right = 0;
     while left < old.len() && right < new.len() {
         let score = old[left].score(&new[right]);
         if score > 0 && best[left][right] == score + best[left + 1][right + 1] {
             pairs.push((left, right));
-            (left, right) = (left + 1, right + 1);
+            left += 1;
+            right += 1;
         } else if best[left][right] == best[left + 1][right] {
             left += 1;
         } else {
@@ -84,11 +95,14 @@ fn by_scores(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
 }
 
 fn by_names(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
-    let (mut pairs, mut from) = (Vec::new(), (0, 0));
+    let mut pairs = Vec::new();
+    let mut old_start = 0;
+    let mut new_start = 0;
     let names = [old, new].map(|list| list.iter().map(|own| own.name).collect());
     for [removed, added] in hunks(names).into_iter().chain([[old.len()..old.len(), new.len()..new.len()]]) {
-        pairs.extend((from.0..removed.start).zip(from.1..));
-        from = (removed.end, added.end);
+        pairs.extend((old_start..removed.start).zip(new_start..));
+        old_start = removed.end;
+        new_start = added.end;
     }
     pairs
 }
@@ -117,7 +131,8 @@ fn by_features(old: &[Likeness], new: &[Likeness]) -> Vec<Pair> {
 
 /// The most pairs whose old indices rise too, by patience sorting.
 fn longest_rising(pairs: Vec<Pair>) -> Vec<Pair> {
-    let (mut ends, mut before) = (Vec::<usize>::new(), Vec::new());
+    let mut ends = Vec::<usize>::new();
+    let mut before = Vec::new();
     for (index, &(old, _)) in pairs.iter().enumerate() {
         let length = ends.partition_point(|&end| pairs[end].0 < old);
         before.push(length.checked_sub(1).map(|shorter| ends[shorter]));

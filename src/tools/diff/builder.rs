@@ -118,7 +118,10 @@ impl Builder {
     /// Takes an event that is left out. It is still part of the markup of the elements around it.
     #[inline]
     pub(super) fn pass_over(&mut self, event: &Event) -> Result<()> {
-        self.tree.markup.as_mut().map_or(Ok(()), |markup| carry(event, markup))
+        match self.tree.markup.as_mut() {
+            Some(markup) => carry(event, markup),
+            None => Ok(()),
+        }
     }
 
     #[inline]
@@ -220,7 +223,9 @@ impl Builder {
             text.is_blank = text.is_blank && is_blank(value);
             if text.is_blank {
                 text.blank_hash = fold(text.blank_hash, value);
-                value.iter().for_each(|&byte| spacing.add_blank(byte));
+                for &byte in value {
+                    spacing.add_blank(byte);
+                }
             }
         })?;
         decoded

@@ -87,9 +87,13 @@ impl Canonical {
         self.begin_child();
         self.level.spacing.add_instruction();
         let from = self.form.len();
-        [&[INSTRUCTION], event.name(), &[VALUE]].iter().for_each(|part| self.form.extend_from_slice(part));
+        self.form.push(INSTRUCTION);
+        self.form.extend_from_slice(event.name());
+        self.form.push(VALUE);
         event.append_value(&mut self.form)?;
-        self.outline.iter_mut().for_each(|outline| outline.add(&self.form[from..]));
+        if let Some(outline) = &mut self.outline {
+            outline.add(&self.form[from..]);
+        }
         Ok(())
     }
 
@@ -113,7 +117,9 @@ impl Canonical {
         let from = self.form.len();
         self.form.push(START);
         push_element_name(tag.name(), scope, &mut self.form);
-        self.outline.iter_mut().for_each(|outline| outline.open(tag.name(), &self.form[from..]));
+        if let Some(outline) = &mut self.outline {
+            outline.open(tag.name(), &self.form[from..]);
+        }
         if tag.attributes().next().is_some() { self.attributes(tag, scope) } else { Ok(()) }
     }
 
@@ -140,7 +146,9 @@ impl Canonical {
                 // In its start tag, an element has no other facts yet.
                 self.level.spacing = Spacing::new(self.form.ends_with(b"\x03preserve"));
             }
-            self.outline.iter_mut().for_each(|outline| outline.attribute(name, &self.form[from..]));
+            if let Some(outline) = &mut self.outline {
+                outline.attribute(name, &self.form[from..]);
+            }
             self.attributes.push(from..self.form.len());
         }
         self.ignored_attributes.clear();
@@ -151,14 +159,17 @@ impl Canonical {
     }
 
     fn sort_attributes(&mut self) {
-        let (from, form) = (self.attributes[0].start, &self.form);
+        let from = self.attributes[0].start;
+        let form = &self.form;
         // Most names differ in their first eight bytes, which compare as one number.
         let head = |range: &Range<usize>| form[range.clone()].first_chunk().map(|word| u64::from_be_bytes(*word));
         self.attributes.sort_unstable_by(|left, right| {
             head(left).cmp(&head(right)).then_with(|| form[left.clone()].cmp(&form[right.clone()]))
         });
         self.scratch.clear();
-        self.attributes.iter().for_each(|range| self.scratch.extend_from_slice(&form[range.clone()]));
+        for range in &self.attributes {
+            self.scratch.extend_from_slice(&form[range.clone()]);
+        }
         self.form[from..].copy_from_slice(&self.scratch);
     }
 
@@ -170,13 +181,17 @@ impl Canonical {
             self.form.extend_from_slice(&self.level.blanks.to_le_bytes());
         }
         self.form.push(END);
-        self.outline.iter_mut().for_each(|outline| outline.close(&self.form[from..]));
-        (self.level, self.is_in_text) = (self.outer.pop().unwrap_or_default(), false);
+        if let Some(outline) = &mut self.outline {
+            outline.close(&self.form[from..]);
+        }
+        self.level = self.outer.pop().unwrap_or_default();
+        self.is_in_text = false;
     }
 
     #[inline(always)]
     fn text(&mut self, event: &Event) -> Result<()> {
-        let (raw, from) = (event.raw(), self.form.len());
+        let raw = event.raw();
+        let from = self.form.len();
         if self.is_in_text {
             push_text(event, &mut self.form)?;
         } else if event.kind() == Kind::Text && raw.first().is_some_and(|&first| first > b'&') {
@@ -188,7 +203,9 @@ impl Canonical {
         } else {
             self.text_after_blank(event)?;
         }
-        self.outline.iter_mut().for_each(|outline| outline.add(&self.form[from..]));
+        if let Some(outline) = &mut self.outline {
+            outline.add(&self.form[from..]);
+        }
         Ok(())
     }
 

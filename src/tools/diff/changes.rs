@@ -55,7 +55,9 @@ impl Trail {
             push_position(element, &mut self.path);
         }
         let mut declarations = Vec::new();
-        tag.declarations().for_each(|own| push_attribute(own.name, own.value, &mut declarations));
+        for own in tag.declarations() {
+            push_attribute(own.name, own.value, &mut declarations);
+        }
         self.scope.open(&Event::new(EventKind::Start, b"").respelt(b"", &declarations), self.levels.len())
     }
 
@@ -70,7 +72,7 @@ impl Trail {
         self.levels.last().is_some_and(|level| level.preserves)
     }
 
-    /// That of a step from the innermost element, or with an empty one that of the element itself.
+    /// The path of a step from the innermost element, or with an empty step that of the element itself.
     fn path_to(&self, step: &[u8]) -> Vec<u8> {
         if step.is_empty() && !self.path.is_empty() {
             self.path.clone()

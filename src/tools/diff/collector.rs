@@ -29,7 +29,7 @@ pub(super) struct Collector {
     scope: Scope,
     waiting: Option<Waiting>,
     waiting_markup: SpillBuffer,
-    /// That of the next record that will wait.
+    /// The markup of the next record that will wait.
     next_markup: SpillBuffer,
     summary: Vec<u8>,
 }

@@ -66,8 +66,8 @@ impl<'a, 'o> Comparison<'a, 'o> {
 
     /// Returns the number of differences.
     pub(super) fn run(mut self) -> Result<u64> {
-        let tops = [self.trees[0].top()?, self.trees[1].top()?];
-        if tops[0].digest != tops[1].digest {
+        let tops = [self.trees[OLD].top()?, self.trees[NEW].top()?];
+        if tops[OLD].digest != tops[NEW].digest {
             self.enter(tops)?;
         }
         while let Some(frame) = self.frames.last_mut() {
@@ -157,13 +157,17 @@ impl<'a, 'o> Comparison<'a, 'o> {
         for (side, children) in rests.iter_mut().enumerate() {
             children.each(&self.trees[side], |child, _| {
                 self.sorter.append(&[side as u8])?;
-                self.sorter.push(&child.digest.to_le_bytes(), &child.start.to_le_bytes()).map(|()| true)
+                self.sorter.push(&child.digest.to_le_bytes(), &child.start.to_le_bytes())?;
+                Ok(true)
             })?;
             children.are_unmatched = true;
         }
         // The old children of one digest come first, and wait here until new ones cancel them from the front.
-        let (mut waiting, mut cancelled) = (SpillBuffer::new(self.settings.budget().sequential()), 0);
-        let (mut digest, mut scratch, [old_tree, new_tree]) = (Vec::new(), Vec::new(), &mut self.trees);
+        let mut waiting = SpillBuffer::new(self.settings.budget().sequential());
+        let mut cancelled = 0;
+        let mut digest = Vec::new();
+        let mut scratch = Vec::new();
+        let [old_tree, new_tree] = &mut self.trees;
         let mut end_digest = |waiting: &mut SpillBuffer, cancelled: u64| {
             let mut starts = waiting.reader(cancelled..waiting.len());
             while !starts.is_empty() {
@@ -197,9 +201,10 @@ impl<'a, 'o> Comparison<'a, 'o> {
         let mut ends = lists.map(<[Node]>::len);
         let whole = ends.map(|end| 0..end);
         let is_unordered = trees[OLD].tolerance.order;
-        let mut stretches = match is_unordered {
-            true => vec![whole.clone()],
-            false => hunks(lists.map(|nodes| nodes.iter().map(|node| node.digest).collect())),
+        let mut stretches = if is_unordered {
+            vec![whole.clone()]
+        } else {
+            hunks(lists.map(|nodes| nodes.iter().map(|node| node.digest).collect()))
         };
         if !(windows.iter().all(|window| window.is_all) || is_unordered) {
             if stretches == [whole] {
@@ -238,7 +243,7 @@ impl<'a, 'o> Comparison<'a, 'o> {
 impl Frame {
     /// When two windows have nothing in common: the longer side, if the other's children come later in it.
     fn side_with_long_insertion(&mut self, trees: &[Tree; 2], windows: [&[Node]; 2]) -> Result<Option<usize>> {
-        let side = usize::from(self.rests[1].bytes() > self.rests[0].bytes());
+        let side = if self.rests[NEW].bytes() > self.rests[OLD].bytes() { NEW } else { OLD };
         if self.insertion_ends[side].is_some_and(|rest| self.rests[side].bytes() > rest) {
             return Ok(Some(side));
         }
@@ -329,7 +334,8 @@ fn compare_attributes(
         }
     }
     let old_index = AttributeIndex::new(old);
-    new.attributes()
-        .filter(|after| old_index.find(after.meaning).is_none())
-        .try_for_each(|after| take(None, Some(after)))
+    for after in new.attributes().filter(|after| old_index.find(after.meaning).is_none()) {
+        take(None, Some(after))?;
+    }
+    Ok(())
 }

@@ -10,7 +10,7 @@ use crate::sax::{Event, Scope, Settings};
 
 pub(super) struct Digester {
     canonical: Canonical,
-    /// With a tolerance, this takes the events in place of that.
+    /// With a tolerance, this takes the events in place of `canonical`.
     tolerant: Option<Builder>,
     /// How many matches of `--ignore` are open.
     ignored: usize,
@@ -29,7 +29,10 @@ impl Digester {
     #[inline]
     pub(super) fn begin(&mut self, preserves: bool) -> Result<()> {
         self.canonical.begin(preserves);
-        self.tolerant.as_mut().map_or(Ok(()), |builder| builder.begin(preserves))
+        match self.tolerant.as_mut() {
+            Some(builder) => builder.begin(preserves),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn begin_ignored(&mut self, node: &Node) -> Result<()> {
@@ -65,7 +68,9 @@ impl Digester {
         match &mut self.tolerant {
             Some(builder) => {
                 digest[..16].copy_from_slice(&builder.finish()?.to_le_bytes());
-                self.canonical.outline.as_mut().map_or(Ok(()), |outline| trace(builder, outline))?;
+                if let Some(outline) = self.canonical.outline.as_mut() {
+                    trace(builder, outline)?;
+                }
             }
             None => digest = self.canonical.digest(),
         }

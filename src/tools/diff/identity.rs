@@ -104,7 +104,11 @@ impl Keys {
 
     /// Makes these keys comparable with those of another input. False if some have types that none there has.
     pub(in crate::tools) fn match_with(&mut self, other: &Self) -> bool {
-        self.sets.iter_mut().all(|set| other.group_like(&set.columns).inspect(|group| set.group = *group).is_some())
+        for set in &mut self.sets {
+            let Some(group) = other.group_like(&set.columns) else { return false };
+            set.group = group;
+        }
+        true
     }
 
     pub(in crate::tools) fn kinds(&self) -> impl Iterator<Item = KindId> + use<> {
@@ -136,7 +140,7 @@ impl Keys {
         self.push_with(record.kind, |_, field| record.values.of(field), out)
     }
 
-    /// The same for values from elsewhere, with one list for each key.
+    /// Takes values from elsewhere, with one list for each key.
     pub(in crate::tools) fn push_listed(
         &mut self,
         kind: KindId,
@@ -184,7 +188,9 @@ impl Keys {
     }
 
     pub(super) fn add_unreadable(&mut self, later: Vec<Examples>) {
-        self.columns_mut().zip(later).for_each(|(column, later)| column.unreadable.join(later));
+        for (column, later) in self.columns_mut().zip(later) {
+            column.unreadable.join(later);
+        }
     }
 
     fn columns_mut(&mut self) -> impl Iterator<Item = &mut Column> {

@@ -103,7 +103,7 @@ impl Lineage {
         self.families.last_mut().unwrap_or(&mut self.top).has_child = true;
     }
 
-    /// The same for an event that is no tag of a root.
+    /// Takes an event that is no tag of a root.
     pub(in crate::tools) fn event(&mut self, event: &Event, depth: usize, scope: &Scope) -> Result<()> {
         if event.kind() == Kind::Start {
             self.start(event, depth, scope)?;

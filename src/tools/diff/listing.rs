@@ -21,7 +21,7 @@ pub enum Format {
     JsonLines,
 }
 
-/// That of the XML, as `docs/formats.md` describes it.
+/// The version of the XML, as `docs/formats.md` describes it.
 pub(in crate::tools) const VERSION: u64 = 2;
 
 #[derive(Clone, Copy, PartialEq)]

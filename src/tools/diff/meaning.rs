@@ -21,7 +21,7 @@ pub(in crate::tools) fn push_element_name(name: &[u8], scope: &Scope, out: &mut 
     }
 }
 
-/// The same for an attribute, to which the default namespace does not apply.
+/// Appends the name of an attribute, to which the default namespace does not apply.
 #[inline]
 pub(super) fn push_attribute_name(name: &[u8], scope: &Scope, out: &mut Vec<u8>) {
     if scope.has_any_below(0) && name.contains(&b':') {
@@ -67,7 +67,7 @@ pub(in crate::tools) fn push_text(event: &Event, out: &mut Vec<u8>) -> Result<()
     if event.is_unresolved() { push_with_entities(event.raw(), Position::Text, out) } else { event.append_value(out) }
 }
 
-/// The same for an attribute of `tag`.
+/// Appends the value of an attribute of `tag`.
 #[inline]
 pub(in crate::tools) fn push_value(tag: &Event, attribute: &Attribute, out: &mut Vec<u8>) -> Result<()> {
     if tag.is_unresolved() {
@@ -102,7 +102,7 @@ pub(super) fn push_as_xml(value: &[u8], out: &mut Vec<u8>) -> bool {
     value.contains(&ENTITY)
 }
 
-/// The same as plain text.
+/// A value as plain text.
 pub(super) fn as_plain_text(value: &[u8]) -> Vec<u8> {
     let spelt = |&byte: &u8| match byte {
         ENTITY => b'&',

@@ -45,7 +45,10 @@ impl Outline {
         let parent = self.open.last().copied();
         if let Some(parent) = parent.map(|parent| self.paths.get(parent)) {
             let slash: &[u8] = if parent.is_empty() { b"" } else { b"/" };
-            [parent, slash, axis, name].iter().for_each(|part| self.path.extend_from_slice(part));
+            self.path.extend_from_slice(parent);
+            self.path.extend_from_slice(slash);
+            self.path.extend_from_slice(axis);
+            self.path.extend_from_slice(name);
         }
         let has_room = self.paths.len() < MOST_PATHS && self.path.len() <= LONGEST_PATH;
         let known = if has_room { Some(self.paths.insert(&self.path)) } else { self.paths.find(&self.path) };

@@ -20,8 +20,9 @@ pub(super) struct Pairing<'a, 'o> {
     kept: u64,
     notes: Vec<u8>,
     record: SpillBuffer,
-    /// For each side, the records of this key that nothing cancels: their notes, their length and their bytes.
-    unmatched: [SpillBuffer; 2],
+    /// The records of this key that nothing cancels: their notes, their length and their bytes.
+    unmatched_old: SpillBuffer,
+    unmatched_new: SpillBuffer,
 }
 
 fn next<'r, 'b>(list: &'r mut SpillReader<'b>) -> Result<Option<Version<'r, 'b>>> {
@@ -42,7 +43,8 @@ impl<'a, 'o> Pairing<'a, 'o> {
             kept: 0,
             notes: Vec::new(),
             record: buffer(),
-            unmatched: [buffer(), buffer()],
+            unmatched_old: buffer(),
+            unmatched_new: buffer(),
         }
     }
 
@@ -61,13 +63,17 @@ impl<'a, 'o> Pairing<'a, 'o> {
             self.record.clear();
             record.copy(|bytes| self.record.append(bytes))?;
         }
-        self.kept += u64::from(is_new && self.surplus > 0 || !is_new && self.surplus < 0);
+        let cancels = if is_new { self.surplus > 0 } else { self.surplus < 0 };
+        if cancels {
+            self.kept += 1;
+        }
         self.surplus += if is_new { -1 } else { 1 };
         Ok(())
     }
 
     fn end_digest(&mut self) -> Result<()> {
-        let (list, record) = (&mut self.unmatched[usize::from(self.surplus < 0)], &self.record);
+        let list = if self.surplus < 0 { &mut self.unmatched_new } else { &mut self.unmatched_old };
+        let record = &self.record;
         for _ in 0..std::mem::take(&mut self.surplus).abs() {
             list.append_with(|bytes| {
                 varint::push_bytes(&self.notes, bytes);
@@ -80,12 +86,14 @@ impl<'a, 'o> Pairing<'a, 'o> {
 
     fn end_key(&mut self) -> Result<()> {
         self.end_digest()?;
-        let [mut old, mut new] = self.unmatched.each_ref().map(|list| list.reader(0..list.len()));
+        let mut old = self.unmatched_old.reader(0..self.unmatched_old.len());
+        let mut new = self.unmatched_new.reader(0..self.unmatched_new.len());
         while !old.is_empty() || !new.is_empty() {
             print(next(&mut old)?, next(&mut new)?, self.kept, &mut self.listing)?;
         }
         self.kept = 0;
-        self.unmatched.iter_mut().for_each(SpillBuffer::clear);
+        self.unmatched_old.clear();
+        self.unmatched_new.clear();
         Ok(())
     }
 

@@ -61,8 +61,12 @@ fn heading(keys: &[Vec<&[u8]>], paths: &[&[u8]], format: Format) -> Result<Vec<u
             }
         }
         Format::Xml => {
-            keys.iter().try_for_each(|values| push_xml_key(values, &mut line))?;
-            paths.iter().try_for_each(|path| push_element("path", path, &mut line))?;
+            for values in keys {
+                push_xml_key(values, &mut line)?;
+            }
+            for path in paths {
+                push_element("path", path, &mut line)?;
+            }
         }
         Format::JsonLines => {
             line.extend_from_slice(b",\"key\":");
@@ -83,7 +87,9 @@ fn push_xml_key(values: &[&[u8]], line: &mut Vec<u8>) -> Result<()> {
         return push_element("key", values.first().copied().unwrap_or_default(), line);
     }
     line.extend_from_slice(b"<key>");
-    values.iter().try_for_each(|value| push_element("value", value, line))?;
+    for value in values {
+        push_element("value", value, line)?;
+    }
     line.extend_from_slice(b"</key>");
     Ok(())
 }
@@ -91,7 +97,9 @@ fn push_xml_key(values: &[&[u8]], line: &mut Vec<u8>) -> Result<()> {
 fn push_json_array<T>(elements: &[T], line: &mut Vec<u8>, push: impl Fn(&T, &mut Vec<u8>)) {
     line.push(b'[');
     for (index, element) in elements.iter().enumerate() {
-        line.extend((index > 0).then_some(b','));
+        if index > 0 {
+            line.push(b',');
+        }
         push(element, line);
     }
     line.push(b']');

@@ -18,7 +18,7 @@ const GAP_HAS_LINE_BREAK: u32 = 256;
 pub(super) struct Spacing(u32);
 
 impl Spacing {
-    /// That of an element which has had nothing.
+    /// The spacing of an element which has had nothing.
     pub(super) fn new(preserves: bool) -> Self {
         Self(if preserves { PRESERVES } else { 0 })
     }

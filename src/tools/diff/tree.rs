@@ -244,7 +244,7 @@ impl Tree {
         Self::read_tag(element, &mut self.reader(element.content.clone()))
     }
 
-    /// That of a node which is no element, from its content.
+    /// The digest of a node which is no element, from its content.
     pub(super) fn digest_of_leaf(&self, kind: Kind, content: &mut SpillReader, length: u64) -> Result<Digest> {
         let is_trimmed = self.tolerance.padding && kind != Kind::Instruction;
         let mut hasher = blake3::Hasher::new();
@@ -313,7 +313,7 @@ impl Tree {
         Ok(())
     }
 
-    /// That of any node.
+    /// The digest of any node.
     pub(super) fn digest(&self, node: &Node) -> Result<Digest> {
         if node.kind == Kind::Element {
             return Ok(node.digest);
