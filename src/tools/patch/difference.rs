@@ -36,7 +36,7 @@ impl Properties {
 #[derive(Default)]
 pub(super) struct Version {
     pub(super) properties: Properties,
-    /// That of an element, with its namespace.
+    /// The name of an element, with its namespace.
     pub(super) name: Option<Vec<u8>>,
     pub(super) is_markup: bool,
     /// Only an old one has it: that of `Canonical` for markup, and BLAKE3 of the value for text.
@@ -209,7 +209,9 @@ impl Reading<'_> {
         if event.kind() == Kind::End && self.depth == CONTENT {
             let position = self.node.properties.number("position")?.unwrap_or(1);
             let ancestor = self.lineage.ancestors().last().map(|own| Ancestor { position, ..own.clone() });
-            self.current.iter_mut().for_each(|difference| difference.ancestors.extend(ancestor.clone()));
+            if let Some(difference) = &mut self.current {
+                difference.ancestors.extend(ancestor.clone());
+            }
         }
         self.lineage.event(event, self.depth, &self.scope)
     }

@@ -218,7 +218,7 @@ pub(super) fn last_line(blank: &[u8]) -> &[u8] {
     &blank[start - usize::from(start > 0 && blank[start - 1..].starts_with(b"\r\n"))..]
 }
 
-/// The same, but nothing if there is no line end.
+/// As `last_line`, but nothing if there is no line end.
 pub(super) fn own_line(blank: &[u8]) -> &[u8] {
     let line = last_line(blank);
     if matches!(line.first(), Some(b'\n' | b'\r')) { line } else { &[] }

@@ -203,7 +203,8 @@ impl Editing<'_, '_, '_> {
         Ok(())
     }
 
-    /// The same before a tag. Spaces beside an edit might come to stand between two elements, and so be content.
+    /// Writes the white space before a tag.
+    /// Spaces beside an edit might come to stand between two elements, and so be content.
     fn put_indentation(&mut self) -> Result<()> {
         if std::mem::take(&mut self.state.level.is_touched) && own_line(&self.state.blank).is_empty() {
             self.state.blank.clear();
@@ -462,7 +463,8 @@ impl Editing<'_, '_, '_> {
         self.put_indentation()
     }
 
-    /// Those of version 1 that were to go before a namesake which there is not, in their order in the difference.
+    /// The additions of version 1 that were to go before a namesake which there is not, in their order in the
+    /// difference.
     fn additions_before_missing_children(&self) -> Result<Vec<u64>> {
         let Editor { edits, level, .. } = &*self.state;
         let mut found = Vec::new();

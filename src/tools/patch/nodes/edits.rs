@@ -38,7 +38,7 @@ pub(super) struct Edit {
     /// For an addition: how many children its parent must have. Version 1 does not say.
     pub(super) among: Option<u64>,
     pub(super) attribute: Vec<u8>,
-    /// Those of a new attribute's name and of its value.
+    /// The namespaces of a new attribute's name and of its value.
     pub(super) namespace: Option<Vec<u8>>,
     pub(super) type_namespace: Option<Vec<u8>>,
 }
@@ -135,7 +135,9 @@ impl Unsorted {
 
     pub(super) fn add(&mut self, steps: &[Step], action: Action, edit: &Edit) -> Result<()> {
         let mut key = Vec::new();
-        steps.iter().for_each(|step| push_step(&step.name, step.position, &mut key));
+        for step in steps {
+            push_step(&step.name, step.position, &mut key);
+        }
         key.extend([0, action as u8]);
         key::push_number(self.count, &mut key);
         self.count += 1;

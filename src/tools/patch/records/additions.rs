@@ -85,7 +85,9 @@ impl<'h> Additions<'h> {
             site.put_indent(site.made.len(), &mut held.pen)?;
             site.host(checked).put(store, start..end, &mut held.pen)
         })?;
-        site.map_or(Ok(()), |site| site.close(held))?;
+        if let Some(site) = site {
+            site.close(held)?;
+        }
         Ok(made)
     }
 }
@@ -97,7 +99,7 @@ struct Site<'h> {
     parent: Rc<Parent>,
     /// The ancestors that have been begun here and are still open.
     made: &'h [Ancestor],
-    /// That of the last record.
+    /// The family of the last record.
     family: u64,
     /// With their declarations, once there has been one.
     inner_scope: Option<Scope>,
@@ -130,7 +132,7 @@ impl<'h> Site<'h> {
         }
     }
 
-    /// That of a node inside so many of the ancestors that are made.
+    /// Writes the indentation of a node inside so many of the ancestors that are made.
     fn put_indent(&self, level: usize, pen: &mut Pen) -> Result<()> {
         if !pen.is_begun() {
             return Ok(());
@@ -145,7 +147,9 @@ impl<'h> Site<'h> {
         for level in (kept..self.made.len()).rev() {
             self.put_indent(level, pen)?;
             pen.put(&self.made[level].end_tag())?;
-            self.inner_scope.iter_mut().for_each(|scope| scope.close(self.parent.depth + level + 1));
+            if let Some(scope) = &mut self.inner_scope {
+                scope.close(self.parent.depth + level + 1);
+            }
         }
         self.made = &self.made[..kept];
         Ok(())

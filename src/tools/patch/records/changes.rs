@@ -53,7 +53,7 @@ pub(super) struct Entry {
     /// Where in the file of changes it stood.
     pub(super) number: u64,
     pub(super) role: Role,
-    /// That of the record which it concerns.
+    /// The name of the record which it concerns.
     pub(super) name: NameId,
     pub(super) home: HomeId,
     /// Its new record in the store, if it has one.
@@ -66,7 +66,7 @@ pub(super) struct Entry {
     pub(super) met: u64,
     /// It has found its record, or been added.
     pub(super) is_done: bool,
-    /// That of the old record, if a difference has one.
+    /// The digest of the old record, if a difference has one.
     pub(super) digest: Digest,
 }
 
@@ -180,7 +180,9 @@ impl Unsorted {
             group.entries.end += 1;
             changes.save_entry(&entry)
         })?;
-        open.iter().try_for_each(|group| changes.save_group(group))?;
+        if let Some(group) = &open {
+            changes.save_group(group)?;
+        }
         Ok((changes, self.homes))
     }
 }
@@ -239,7 +241,7 @@ impl Changes {
         })
     }
 
-    /// That of the groups.
+    /// The number of groups.
     pub(super) fn count(&self) -> u64 {
         self.groups.len() / (8 * GROUP_WORDS as u64)
     }

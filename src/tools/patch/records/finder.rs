@@ -31,7 +31,8 @@ impl Finder {
         if changes.key_bytes + 32 * changes.count() > (settings.memory / 2).min(1 << 30) as u64 {
             return Ok(None);
         }
-        let (mut keys, mut key) = (StringSet::default(), Vec::new());
+        let mut keys = StringSet::default();
+        let mut key = Vec::new();
         for number in 0..changes.count() {
             changes.read(changes.group(number)?.key, &mut key)?;
             keys.insert(&key);
@@ -47,13 +48,14 @@ impl Finder {
 
     /// `records` has the key of each record with its number after it.
     pub(super) fn listed(changes: &Changes, mut records: Sorter, settings: &Settings) -> Result<Self> {
-        let (mut merging, mut by_number) = (Self::merging(changes)?, Sorter::new(settings.budget().share(4), 1));
+        let mut merging = Self::merging(changes)?;
+        let mut by_number = Sorter::new(settings.budget().share(4), 1);
         records.drain(|numbered, _| {
             let (key, number) = numbered.split_at(numbered.len() - 8);
-            merging
-                .find(key, changes)?
-                .group
-                .map_or(Ok(()), |group| by_number.commit(&[number, &group.to_be_bytes()].concat()))
+            match merging.find(key, changes)?.group {
+                Some(group) => by_number.commit(&[number, &group.to_be_bytes()].concat()),
+                None => Ok(()),
+            }
         })?;
         let mut pairs = SpillBuffer::new(settings.budget().sequential());
         by_number.drain(|pair, _| pairs.append(pair))?;

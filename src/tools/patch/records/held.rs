@@ -35,7 +35,7 @@ impl<'a, 'o> Held<'a, 'o> {
         Self { pen, bytes, start: 0, released: 0, last_byte: 0, has_cuts: false, budget }
     }
 
-    /// That of the next byte.
+    /// The offset of the next byte.
     #[inline]
     pub(super) fn offset(&self) -> u64 {
         self.start + self.bytes.as_ref().map_or(0, SpillBuffer::len)

@@ -262,7 +262,9 @@ impl Homes {
         let mut ancestors = ancestors.to_vec();
         if !is_stated {
             // A position in a file of updates says nothing of the document.
-            ancestors.iter_mut().for_each(|own| own.position = 0);
+            for own in &mut ancestors {
+                own.position = 0;
+            }
         }
         let next = HomeId(self.homes.len() as u32);
         let id = *self.by_places.entry(Chain::of(&ancestors).places).or_insert(next);
@@ -333,7 +335,8 @@ impl Homes {
         own.labels == other.labels || (!home.is_stated && own.names != other.names)
     }
 
-    /// Takes an element that ends, by the name that it is written with, or the top level. `make` is called if it is kept.
+    /// Takes an element that ends, by the name that it is written with, or the top level.
+    /// `make` is called if it is kept.
     pub(super) fn offer(
         &mut self,
         name: &[u8],
@@ -356,7 +359,9 @@ impl Homes {
         let named =
             self.named_parents.iter().enumerate().filter(|(_, own)| split_name(&own.parent).1 == split_name(name).1);
         keys.extend(named.map(|(index, _)| SlotKey::Named(index)));
-        keys.extend(is_root.then_some(SlotKey::Root));
+        if is_root {
+            keys.push(SlotKey::Root);
+        }
         keys.retain(|key| self.slots.contains_key(key));
         if keys.is_empty() {
             return;
@@ -388,7 +393,7 @@ impl Homes {
         self.slots.get(&key)?.parent.as_ref()
     }
 
-    /// That of a slot which only one element has fitted.
+    /// The parent in a slot which only one element has fitted.
     fn only_parent_in(&self, key: SlotKey) -> Option<&Rc<Parent>> {
         self.slots.get(&key).filter(|slot| slot.count == 1)?.parent.as_ref()
     }

@@ -104,10 +104,17 @@ impl Patcher {
             name: Vec::new(),
         };
         let read = frame.run_in_order(&mut patching, inputs);
-        let result = read.and_then(|()| if is_last { patching.complete(frame.tally.total()) } else { Ok(true) });
+        let result = match read {
+            Ok(()) if is_last => patching.complete(frame.tally.total()),
+            Ok(()) => Ok(true),
+            Err(error) => Err(error),
+        };
         // What has been read before an error is written too.
         let written = patching.page.finish();
-        let result = result.and_then(|has_applied| written.map(|()| has_applied));
+        let result = match written {
+            Err(error) if result.is_ok() => Err(error),
+            _ => result,
+        };
         let result = patching.page.held.pen.conclude(result, frame.engine.depth() == 0);
         self.frame = Some(frame);
         result
