@@ -72,7 +72,9 @@ impl JsonMl {
             push_string(uri, members);
         }
         if !members.is_empty() {
-            members.extend((!has_attributes).then_some(b'}'));
+            if !has_attributes {
+                members.push(b'}');
+            }
             self.json.splice(at..at, members.iter().copied());
         }
     }
@@ -104,7 +106,9 @@ impl Content for JsonMl {
         if self.depth == 1 {
             self.gap = Some(Gap { at: self.json.len(), has_attributes, size: 0 });
         }
-        self.json.extend(has_attributes.then_some(b'}'));
+        if has_attributes {
+            self.json.push(b'}');
+        }
         if self.gap.is_some() {
             self.inherited.see_tag(tag);
             self.wait(tag.raw().len());
@@ -131,7 +135,9 @@ impl Content for JsonMl {
         self.see(raw);
         self.end_string();
         self.depth -= 1;
-        self.json.extend((!std::mem::take(&mut self.is_bare)).then_some(b']'));
+        if !std::mem::take(&mut self.is_bare) {
+            self.json.push(b']');
+        }
         if self.depth == 0 {
             self.fill_gap();
             self.json.push(b'\n');

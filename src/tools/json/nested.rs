@@ -14,7 +14,7 @@ const DEEPEST: usize = 30;
 #[derive(Clone, Copy, Default)]
 struct Place {
     list: Option<ArrayId>,
-    /// That of its attributes and children. The record's own are the columns.
+    /// The struct of its attributes and children. The record's own are the columns.
     structure: Option<ArrayId>,
     text: Option<ArrayId>,
 }
@@ -134,7 +134,9 @@ impl Fitted for NestedRows {
     }
 
     fn text(&mut self, path: PathId, value: Text) -> Result<()> {
-        if let Some(leaf) = self.layout.0[path].text.filter(|_| !value.range.is_empty()) {
+        if let Some(leaf) = self.layout.0[path].text
+            && !value.range.is_empty()
+        {
             self.innermost.has_content = true;
             self.group.add_value(leaf, self.innermost.slot, value.value())?;
         }
@@ -142,7 +144,9 @@ impl Fitted for NestedRows {
     }
 
     fn close(&mut self, path: PathId) -> Result<()> {
-        if let Some(structure) = self.layout.0[path].structure.filter(|_| self.innermost.has_content) {
+        if let Some(structure) = self.layout.0[path].structure
+            && self.innermost.has_content
+        {
             self.group.add_struct(structure, self.innermost.slot);
         }
         self.innermost = self.outer.pop().unwrap_or_default();

@@ -269,7 +269,7 @@ impl Renderer {
         Ok(has_text)
     }
 
-    /// The same for `--mixed xml`.
+    /// As `write_text`, for `--mixed xml`.
     fn write_markup_as_text(
         &mut self,
         window: &mut Window,
@@ -328,7 +328,9 @@ impl Renderer {
         let is_array = self.members[first.path].is_array;
         let mut last_with_markup = None;
         let mut child = first;
-        self.json.extend(is_array.then_some(b'['));
+        if is_array {
+            self.json.push(b'[');
+        }
         loop {
             self.begin_value(window, &child, output)?;
             if child.flags & HAS_CHILDREN != 0 {
@@ -338,7 +340,9 @@ impl Renderer {
             self.json.push(b',');
             child = window.token(next)?;
         }
-        self.json.extend(is_array.then_some(b']'));
+        if is_array {
+            self.json.push(b']');
+        }
         let Some(last) = last_with_markup else { return Ok(()) };
         self.json.push(b',');
         push_string(&[&self.members[first.path].name[..], MARKUP.as_bytes()].concat(), &mut self.json);
@@ -355,7 +359,9 @@ impl Renderer {
             self.json.push(b',');
             child = window.token(next)?;
         }
-        self.json.extend(is_array.then_some(b']'));
+        if is_array {
+            self.json.push(b']');
+        }
         Ok(())
     }
 
@@ -372,7 +378,9 @@ impl Renderer {
             if token.tag == Tag::Text {
                 space = space.with(window.value(&token)?);
             } else if token.tag == Tag::Element {
-                self.json.extend(last_child_end.is_some().then_some(b','));
+                if last_child_end.is_some() {
+                    self.json.push(b',');
+                }
                 if std::mem::take(&mut space).is_text(is_preserved) {
                     self.write_space(window, last_child_end.unwrap_or(element.content)..at, output)?;
                     self.json.push(b',');
@@ -383,7 +391,9 @@ impl Renderer {
             }
             at = token.end;
         }
-        if let Some(start) = last_child_end.filter(|_| space.is_text(is_preserved)) {
+        if let Some(start) = last_child_end
+            && space.is_text(is_preserved)
+        {
             self.json.push(b',');
             self.write_space(window, start..element.end, output)?;
         }

@@ -187,7 +187,8 @@ impl ShapedJson {
     /// Notes a child of the innermost element, and returns its member with what comes before it.
     #[inline(always)]
     fn begin_child(&mut self, path: PathId, position: u64) -> (&Member, Joint, &mut BlockBuffer) {
-        let (frame, member) = (self.frames.innermost_mut(), &self.members[path]);
+        let frame = self.frames.innermost_mut();
+        let member = &self.members[path];
         if frame.last_child == path {
             return (member, Joint::InArray, &mut self.json);
         }

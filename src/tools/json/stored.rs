@@ -63,7 +63,7 @@ struct OneByOne {
     /// Each record is the one member of an object, as a document's root is.
     wraps: bool,
     json: Output<'static>,
-    /// That of the tokens that it was made from.
+    /// The size of the tokens that it was made from.
     size: usize,
     budget: Budget,
 }

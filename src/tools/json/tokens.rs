@@ -14,7 +14,7 @@ pub(super) enum Tag {
     Text,
     /// A comment or a processing instruction, as it was written.
     Remark,
-    /// That of a record. It comes first.
+    /// The name of a record. It comes first.
     Name,
     /// A declaration that a record has from its ancestors. These come last.
     Inherited,
@@ -92,7 +92,8 @@ impl<'a> Window<'a> {
 
     /// A copy of a range that starts with a record, and the offset in it at which its last whole record ends.
     pub(super) fn whole_records(store: &SpillBuffer, range: std::ops::Range<u64>) -> Result<(Self, u64)> {
-        let (length, mut end) = (range.end - range.start, 0);
+        let length = range.end - range.start;
+        let mut end = 0;
         let mut window = Self { store: None, start: 0, piece: vec![0; length as usize] };
         store.read_at(range.start, &mut window.piece)?;
         while end + ELEMENT_HEADER as u64 <= length {
@@ -130,7 +131,9 @@ impl<'a> Window<'a> {
         let bytes = self.bytes(at, HEADER)?;
         let tag =
             [Tag::Element, Tag::Attribute, Tag::Text, Tag::Remark, Tag::Name, Tag::Inherited][usize::from(bytes[0])];
-        let (path, flags, length) = (number(&bytes[1..5]) as PathId, bytes[5], number(&bytes[6..HEADER]));
+        let path = number(&bytes[1..5]) as PathId;
+        let flags = bytes[5];
+        let length = number(&bytes[6..HEADER]);
         let (size, distance) = match tag {
             Tag::Element => (ELEMENT_HEADER, number(self.bytes(at + HEADER as u64, 6)?)),
             _ => (HEADER, 0),

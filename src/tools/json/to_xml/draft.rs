@@ -65,7 +65,9 @@ fn push_piece(parts: &[&[u8]], buffer: &mut SpillBuffer) -> Result<()> {
     buffer.append_with(|bytes| {
         if length > 0 {
             varint::push(length as u64, bytes);
-            parts.iter().for_each(|part| bytes.extend_from_slice(part));
+            for part in parts {
+                bytes.extend_from_slice(part);
+            }
         }
     })
 }
@@ -222,7 +224,7 @@ impl Draft {
         Ok(start_of(index)?..start_of(index + 1)?)
     }
 
-    /// That of a value, unless it has none.
+    /// The first piece of a value, unless it has none.
     fn first_piece(&self, index: u64) -> Result<Option<Vec<u8>>> {
         let mut reader = self.content.reader(self.range_of(index)?);
         if reader.is_empty() { Ok(None) } else { Ok(Some(reader.bytes()?.to_vec())) }

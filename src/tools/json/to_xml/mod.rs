@@ -55,11 +55,16 @@ pub fn to_xml(options: &XmlOptions, mut inputs: Vec<Input>, output: &mut Output,
         }
         mixed.end_survey(&settings.report);
     }
-    options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
+    if let Some(name) = &options.wrap {
+        output.write(format!("<{name}>\n").as_bytes())?;
+    }
     for input in inputs {
         convert(options, input, &mut mixed, output, settings)?;
     }
-    options.wrap.iter().try_for_each(|name| output.write(format!("</{name}>\n").as_bytes()))
+    if let Some(name) = &options.wrap {
+        output.write(format!("</{name}>\n").as_bytes())?;
+    }
+    Ok(())
 }
 
 fn convert(

@@ -23,7 +23,7 @@ struct Object {
     own_key: Option<String>,
     /// It has an order or markup to apply.
     needs_arranging: bool,
-    /// That of the path before it.
+    /// The length of the path before it.
     path_length: usize,
 }
 
