@@ -35,7 +35,8 @@ struct TableFile {
 impl TableFile {
     /// Takes lines of CSV, or stored rows.
     fn write(&mut self, mut rows: &[u8]) -> Result<()> {
-        let (Some(parquet), mut entries) = (&mut self.parquet, Vec::new()) else { return self.output.write(rows) };
+        let Some(parquet) = &mut self.parquet else { return self.output.write(rows) };
+        let mut entries = Vec::new();
         while let Some(bytes) = take_row(&mut rows, &self.columns, &mut entries) {
             parquet.write_row(bytes, &entries, &mut self.output)?;
         }
@@ -54,7 +55,9 @@ impl TableFile {
 
     fn complete(mut self, settings: &Settings) -> Result<Output<'static>> {
         self.write_lines()?;
-        self.parquet.map_or(Ok(()), |parquet| parquet.finish(&mut self.output, &settings.report))?;
+        if let Some(parquet) = self.parquet {
+            parquet.finish(&mut self.output, &settings.report)?;
+        }
         Ok(self.output)
     }
 }
@@ -80,11 +83,8 @@ fn file_name(table: &Table, is_csv: bool) -> String {
 impl<'a> Files<'a> {
     pub(super) fn new(layout: &'a Layout, directory: OutDir, format: Format, settings: &Settings) -> Result<Self> {
         let is_csv = format == Format::Csv;
-        let count = layout.tables.len().min(if is_csv {
-            MOST_OPEN
-        } else {
-            (settings.memory / LEAST_MEMORY).clamp(1, MOST_OPEN)
-        });
+        let most_open = if is_csv { MOST_OPEN } else { (settings.memory / LEAST_MEMORY).clamp(1, MOST_OPEN) };
+        let count = layout.tables.len().min(most_open);
         let written = |table| WrittenFile { name: directory.name(&file_name(table, is_csv)), ..WrittenFile::default() };
         let written = layout.tables.iter().map(written).collect();
         let mut files = Self {
@@ -124,7 +124,8 @@ impl<'a> Files<'a> {
 
     /// Writes the tables that have waited, one after another.
     fn write_waiting(&mut self) -> Result<()> {
-        let (layout, mut scratch) = (self.layout, Vec::new());
+        let layout = self.layout;
+        let mut scratch = Vec::new();
         let mut waiting = std::mem::replace(&mut self.waiting, Sorter::new(self.settings.budget(), 1));
         // So that a table without rows gets its file too.
         for table in self.open.len()..layout.tables.len() {
@@ -139,9 +140,15 @@ impl<'a> Files<'a> {
             if current.is_none() {
                 current = Some((table, self.begin(&layout.tables[table])?));
             }
-            current.as_mut().map_or(Ok(()), |(_, file)| file.write(rows.whole(&mut scratch)?))
+            match current.as_mut() {
+                Some((_, file)) => file.write(rows.whole(&mut scratch)?),
+                None => Ok(()),
+            }
         })?;
-        current.map_or(Ok(()), |(_, last)| last.complete(&self.settings)?.finish())
+        match current {
+            Some((_, last)) => last.complete(&self.settings)?.finish(),
+            None => Ok(()),
+        }
     }
 
     /// The files are right, and DuckDB loads them. But that PostgreSQL will not should not wait for the load.
@@ -181,7 +188,9 @@ impl Tables for Files<'_> {
         let out = &mut self.rows;
         self.written[table].oddities.join(rows.oddities());
         let longest = &mut self.written[table].longest_line;
-        if let Some(file) = self.open.get_mut(table).filter(|_| self.is_csv) {
+        if self.is_csv
+            && let Some(file) = self.open.get_mut(table)
+        {
             *longest = push_lines(rows, &mut file.lines)?.max(*longest);
             return if file.lines.len() < FULL { Ok(()) } else { file.write_lines() };
         }
@@ -189,11 +198,16 @@ impl Tables for Files<'_> {
         if self.is_csv {
             *longest = push_lines(rows, out)?.max(*longest);
         } else {
-            let (mut digits, mut whole) = (itoa::Buffer::new(), Row::default());
+            let mut digits = itoa::Buffer::new();
+            let mut whole = Row::default();
             rows.each(|row| {
                 whole.clear();
-                (0..).zip(row.keys).for_each(|(column, &key)| whole.push(column, digits.format(key).as_bytes()));
-                row.entries.iter().for_each(|(column, range)| whole.push(*column, &row.text.value()[range.clone()]));
+                for (column, &key) in (0..).zip(row.keys) {
+                    whole.push(column, digits.format(key).as_bytes());
+                }
+                for (column, range) in row.entries {
+                    whole.push(*column, &row.text.value()[range.clone()]);
+                }
                 out.edit(|out| store(&whole.bytes, &whole.entries, out));
                 Ok(())
             })?;

@@ -60,14 +60,14 @@ pub(super) struct Place {
     pub(super) table: usize,
     /// Each of its elements is a row of that.
     pub(super) is_row: bool,
-    /// That of its value.
+    /// The column of its value.
     pub(super) column: Option<usize>,
     pub(super) is_text: bool,
 }
 
 /// Where one kind of record goes.
 pub(super) struct Group {
-    /// That of the records comes first.
+    /// The table of the records comes first.
     pub(super) tables: Range<usize>,
     /// By path.
     pub(super) places: Vec<Place>,
@@ -159,7 +159,9 @@ impl Layout {
                     TOP => Some(Origin { path, mark: mark.as_deref().unwrap_or("record").into() }),
                     _ => origin(path),
                 };
-                if let Some(name) = shape.name_path.filter(|_| path == TOP) {
+                if path == TOP
+                    && let Some(name) = shape.name_path
+                {
                     places[name].column = Some(table.add_column(names.column("_name"), ColumnType::Text, origin(name)));
                 }
                 place.table = column_names.len();

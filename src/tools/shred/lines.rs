@@ -9,7 +9,8 @@ const ROOM: usize = 192;
 
 /// `00` to `99`, as they lie in memory.
 const PAIRS: [u16; 100] = {
-    let (mut pairs, mut number) = ([0; 100], 0);
+    let mut pairs = [0; 100];
+    let mut number = 0;
     while number < 100 {
         pairs[number as usize] = u16::from_le_bytes([b'0' + number / 10, b'0' + number % 10]);
         number += 1;
@@ -55,7 +56,8 @@ impl Numeral {
 
 /// Appends the lines, and returns the length of the longest.
 pub(super) fn push_lines(rows: KeyedRows, out: &mut BlockBuffer) -> Result<usize> {
-    let ([mut ids, mut records, mut parents, mut positions], mut longest) = ([Numeral::default(); 4], 0);
+    let [mut ids, mut records, mut parents, mut positions] = [Numeral::default(); 4];
+    let mut longest = 0;
     rows.each(|row| {
         let start = out.len();
         out.push_with(|room| {
@@ -82,7 +84,9 @@ mod tests {
 
     #[test]
     fn a_numeral_writes_what_the_formatter_does() {
-        let (mut random, mut numeral, mut key) = (fastrand::Rng::with_seed(1), Numeral::default(), 1);
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut numeral = Numeral::default();
+        let mut key = 1;
         for _ in 0..20_000 {
             key = if random.u8(..20) == 0 { (random.i64(..) >> random.u8(..63)).saturating_abs() } else { key };
             key = key.saturating_add(random.i64(-9..30)).max(1);

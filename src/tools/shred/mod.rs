@@ -105,7 +105,7 @@ struct Work<'a> {
     handling: Handling,
     is_csv: bool,
     inputs: Vec<Input>,
-    /// Those for reading the inputs.
+    /// The settings for reading the inputs.
     reading: Settings,
 }
 

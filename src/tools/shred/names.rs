@@ -77,6 +77,8 @@ pub(super) fn shortest(tables: &[Vec<String>]) -> Vec<String> {
         if growing.is_empty() {
             return names;
         }
-        growing.into_iter().for_each(|table| lengths[table] += 1);
+        for table in growing {
+            lengths[table] += 1;
+        }
     }
 }

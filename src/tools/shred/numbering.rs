@@ -27,11 +27,18 @@ pub(super) struct KeyedRow<'a> {
     pub(super) entries: &'a [Entry],
 }
 
+/// What to add to the ids in a block, which count from its own start.
+#[derive(Clone, Copy)]
+struct Offsets {
+    own: i64,
+    record: i64,
+    parent: i64,
+}
+
 /// The rows of one block.
 pub(super) struct KeyedRows<'a> {
     block: &'a Block,
-    /// What to add to the ids of the rows, of their records, and of their parents.
-    offsets: [i64; 3],
+    offsets: Offsets,
     keys: usize,
 }
 
@@ -42,7 +49,9 @@ impl KeyedRows<'_> {
 
     #[inline(always)]
     pub(super) fn each(&self, mut take: impl FnMut(KeyedRow) -> Result<()>) -> Result<()> {
-        let ([own, record, parent], mut bytes, mut entries) = (self.offsets, 0, 0);
+        let Offsets { own, record, parent } = self.offsets;
+        let mut bytes = 0;
+        let mut entries = 0;
         for row in &self.block.rows {
             let keys = [own + row.id, record + row.record, parent + row.parent, row.position as i64];
             take(KeyedRow {
@@ -50,7 +59,8 @@ impl KeyedRows<'_> {
                 text: Text { bytes: self.block.bytes.padded(), range: bytes..row.bytes },
                 entries: &self.block.entries[entries..row.entries],
             })?;
-            (bytes, entries) = (row.bytes, row.entries);
+            bytes = row.bytes;
+            entries = row.entries;
         }
         Ok(())
     }
@@ -91,7 +101,11 @@ impl Outlet<Part> for Numbering<'_> {
         let blocks = || part.iter().flat_map(|(blocks, _)| blocks);
         for (index, (block, table)) in blocks().zip(&self.layout.tables).enumerate() {
             if !block.rows.is_empty() {
-                let offsets = [index, table.records, table.parent.unwrap_or(index)].map(|table| self.last_ids[table]);
+                let offsets = Offsets {
+                    own: self.last_ids[index],
+                    record: self.last_ids[table.records],
+                    parent: self.last_ids[table.parent.unwrap_or(index)],
+                };
                 self.tables.write(index, KeyedRows { block, offsets, keys: table.keys() })?;
                 self.rows += block.rows.len() as u64;
             }

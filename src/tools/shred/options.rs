@@ -14,7 +14,7 @@ pub struct Options {
     pub records: Vec<String>,
     /// The directory for a file of each table. Without one, the output is a database of SQLite.
     pub out_dir: Option<PathBuf>,
-    /// That of those files: CSV or Parquet.
+    /// The format of the files: CSV or Parquet.
     pub format: Format,
     /// The union of these files takes the place of a survey (`--shape`).
     pub shapes: Vec<PathBuf>,

@@ -143,7 +143,8 @@ impl Draft {
         if column < self.next_column {
             self.is_in_order = false;
         } else {
-            commas = column + 1 - std::mem::replace(&mut self.next_column, column + 1);
+            commas = column + 1 - self.next_column;
+            self.next_column = column + 1;
         }
         let mut start = self.block.bytes.len() - self.row.bytes;
         if is_csv {
@@ -201,7 +202,8 @@ impl Shredder {
     /// The keys of a table's next row, with where it starts.
     #[inline(always)]
     fn next_row(&mut self, table: usize, position: u64) -> RowEnd {
-        let (record, parent) = (self.drafts[0].row.id, self.drafts[self.drafts[table].parent].row.id);
+        let record = self.drafts[0].row.id;
+        let parent = self.drafts[self.drafts[table].parent].row.id;
         let Draft { block, is_open, .. } = &mut self.drafts[table];
         debug_assert!(!*is_open, "a table has one path");
         block.begun += 1;

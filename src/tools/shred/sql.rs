@@ -145,7 +145,11 @@ pub(super) fn script(name: &str, layout: &Layout, dialect: Dialect, files: &[Wri
                 )
             }
         };
-        script.extend(create_index(layout, index).filter(|_| dialect == Dialect::Postgres));
+        if dialect == Dialect::Postgres
+            && let Some(statement) = create_index(layout, index)
+        {
+            script += &statement;
+        }
     }
     script + "COMMIT;\n"
 }

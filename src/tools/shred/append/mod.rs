@@ -36,7 +36,9 @@ pub(super) fn prepare(
     }
     let layout = Layout::of(kinds);
     let mut table_names = Names::default();
-    schema.names.iter().for_each(|name| table_names.reserve(name));
+    for name in &schema.names {
+        table_names.reserve(name);
+    }
     let mut plan = Plan { layout, schema, table_names, script: String::new(), untyped: Vec::new(), report };
     for (group, (kind, stored)) in kinds.iter().zip(stored_records).enumerate() {
         // Records without a name have never occurred, and get their table when they do.
@@ -127,7 +129,9 @@ impl Plan<'_> {
         table.name.clone_from(&stored.name);
         let wanted: Vec<_> = table.columns.iter().map(|column| column.name.clone()).collect();
         let mut names = Names::default();
-        stored.columns.iter().for_each(|column| names.reserve(&column.name));
+        for column in &stored.columns {
+            names.reserve(&column.name);
+        }
         let mut width = stored.columns.len();
         for column in table.keys()..table.columns.len() {
             let Some(Origin { path, mark }) = &table.origins[column] else { continue };

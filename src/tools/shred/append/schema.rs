@@ -28,7 +28,7 @@ pub(super) struct StoredTable {
 
 pub(super) struct Schema {
     pub(super) tables: Vec<StoredTable>,
-    /// Those of all its tables, views and indexes.
+    /// The names of all its tables, views and indexes.
     pub(super) names: Vec<String>,
 }
 
