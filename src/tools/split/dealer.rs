@@ -48,14 +48,20 @@ impl<'a> Dealer<'a> {
             Rule::Count(count) => self.parts.records < count,
             Rule::Key => {
                 key.clone_into(&mut self.last_key);
-                return pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes));
+                for piece in pieces {
+                    self.put(levels, piece, bytes)?;
+                }
+                return Ok(());
             }
         };
         if !fits || !self.parts.can_hold(levels) {
             self.parts.begin_numbered()?;
         }
         self.parts.records += 1;
-        pieces.iter().try_for_each(|piece| self.put(levels, piece, bytes))
+        for piece in pieces {
+            self.put(levels, piece, bytes)?;
+        }
+        Ok(())
     }
 
     /// Adds the content of a document that has no record.
@@ -87,19 +93,24 @@ impl<'a> Dealer<'a> {
     }
 
     pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
-        let (mut last, mut are_levels, parts) = (None, false, &mut self.parts);
-        let (mut encoded, mut levels) = (Vec::new(), Vec::new());
+        let mut last = None;
+        let mut levels_come_next = true;
+        let parts = &mut self.parts;
+        let mut encoded = Vec::new();
+        let mut levels = Vec::new();
         self.sorter.drain(|key, payload| {
             if last.as_deref() != Some(key) {
                 parts.begin(&file_name(last.insert(key.to_vec())))?;
             }
-            are_levels = !are_levels;
+            let are_levels = levels_come_next;
+            levels_come_next = !are_levels;
             if !are_levels {
                 return payload.copy(|bytes| parts.write(bytes));
             }
             let bytes = payload.whole(&mut self.scratch)?;
             if *bytes != encoded {
-                (encoded, levels) = (bytes.to_vec(), levels::decode(bytes));
+                encoded = bytes.to_vec();
+                levels = levels::decode(bytes);
             }
             parts.move_to(&levels)
         })?;

@@ -18,14 +18,17 @@ pub(super) struct Level {
 pub(super) fn encode(levels: &[Level], out: &mut Vec<u8>) {
     out.clear();
     for level in levels {
-        [level.serial, level.header.start, level.header.end].into_iter().for_each(|number| varint::push(number, out));
+        varint::push(level.serial, out);
+        varint::push(level.header.start, out);
+        varint::push(level.header.end, out);
         varint::push_bytes(&level.markup, out);
     }
 }
 
 pub(super) fn decode(mut bytes: &[u8]) -> Vec<Level> {
     let next = || {
-        let (serial, header) = (varint::take(&mut bytes)?, varint::take(&mut bytes)?..varint::take(&mut bytes)?);
+        let serial = varint::take(&mut bytes)?;
+        let header = varint::take(&mut bytes)?..varint::take(&mut bytes)?;
         Some(Level { serial, header, markup: varint::take_bytes(&mut bytes)?.to_vec() })
     };
     std::iter::from_fn(next).collect()

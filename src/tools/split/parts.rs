@@ -24,9 +24,10 @@ pub(super) struct Parts {
 /// What must be written between a record in `from` and one in `to`: markup, each piece with a header after it.
 fn transition(from: &[Level], to: &[Level]) -> Vec<(Vec<u8>, Range<u64>)> {
     let is_same_root = from.len() > 1 && from.get(1) == to.get(1);
-    let shared = match is_same_root && (from[0] == to[0] || to[0].markup.is_empty()) {
-        true => 1 + from[1..].iter().zip(&to[1..]).take_while(|(old, new)| old == new).count(),
-        false => usize::from(from.len() == 1 && to.len() == 1 && from[0] == to[0]),
+    let shared = if is_same_root && (from[0] == to[0] || to[0].markup.is_empty()) {
+        1 + from[1..].iter().zip(&to[1..]).take_while(|(old, new)| old == new).count()
+    } else {
+        usize::from(from.len() == 1 && to.len() == 1 && from[0] == to[0])
     };
     let mut closing = Vec::new();
     for Level { markup, .. } in from.iter().skip(shared.max(1)).rev() {
@@ -61,7 +62,8 @@ impl Parts {
         self.output.is_some()
     }
 
-    /// Whether a record in `levels` leaves the open part with one root under its own prolog, or with top-level records only.
+    /// Whether a record in `levels` leaves the open part with one root under its own prolog, or with top-level records
+    /// only.
     pub(super) fn can_hold(&self, levels: &[Level]) -> bool {
         let has_own_prolog =
             || levels.len() > 1 && !levels[0].markup.is_empty() && self.levels.first() != levels.first();
@@ -76,7 +78,9 @@ impl Parts {
     pub(super) fn begin(&mut self, name: &str) -> Result<()> {
         self.close()?;
         self.output = Some(self.directory.file(name)?);
-        (self.count, self.size, self.records) = (self.count + 1, 0, 0);
+        self.count += 1;
+        self.size = 0;
+        self.records = 0;
         Ok(())
     }
 
@@ -92,9 +96,9 @@ impl Parts {
         for (markup, header) in transition(&self.levels, levels) {
             self.write(&markup)?;
             self.size += header.end - header.start;
-            self.output
-                .iter_mut()
-                .try_for_each(|output| self.headers.copy(header.clone(), |bytes| output.write(bytes)))?;
+            if let Some(output) = &mut self.output {
+                self.headers.copy(header, |bytes| output.write(bytes))?;
+            }
         }
         // The prolog that the root was written under still holds.
         let kept = usize::from(levels.len() > 1 && levels.get(1) == self.levels.get(1) && levels[0].markup.is_empty());
@@ -105,7 +109,10 @@ impl Parts {
 
     pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.size += bytes.len() as u64;
-        self.output.iter_mut().try_for_each(|output| output.write(bytes))
+        match &mut self.output {
+            Some(output) => output.write(bytes),
+            None => Ok(()),
+        }
     }
 
     fn close(&mut self) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::value::Unreadable;
 pub(super) enum Rest {
     /// It goes with the record next to it.
     Once,
-    /// The same, but what precedes the first record is in every part.
+    /// As `Once`, but what precedes the first record is in every part.
     HeaderInEveryPart,
     Dropped,
 }
@@ -37,6 +37,13 @@ struct Prolog {
     has_root: bool,
 }
 
+/// An open element that holds no record yet, by its offsets in `Splitter::bytes`.
+struct Unproven {
+    /// Of its start tag, with the white space before that.
+    start: u64,
+    content: u64,
+}
+
 pub(super) struct Splitter<'a> {
     /// By kind, or none.
     keys: Vec<KeyField>,
@@ -51,8 +58,7 @@ pub(super) struct Splitter<'a> {
     first: Option<Vec<Level>>,
     /// What is kept since the last record, and then the current one.
     bytes: SpillBuffer,
-    /// For each open element that holds no record yet: where its start tag and its content start in `bytes`.
-    unproven: Vec<(u64, u64)>,
+    unproven: Vec<Unproven>,
     /// Where `bytes` ends if the white space at its end is left out.
     solid_end: u64,
     pieces: Vec<Piece>,
@@ -90,7 +96,9 @@ impl<'a> Splitter<'a> {
         // The parts have line ends of their own between top-level elements.
         if self.rest != Rest::Dropped && !(is_spacing && self.levels.len() == 1 && self.bytes.is_empty()) {
             self.bytes.append(event.raw())?;
-            self.solid_end = if is_spacing { self.solid_end } else { self.bytes.len() };
+            if !is_spacing {
+                self.solid_end = self.bytes.len();
+            }
         }
         Ok(())
     }
@@ -109,13 +117,14 @@ impl<'a> Splitter<'a> {
             {
                 // Only a DOCTYPE can set two prologs apart.
                 if top.markup == self.levels[0].markup || !self.prolog.may_be_needed {
-                    (self.levels[0], level.header) = (top.clone(), root.header.clone());
+                    self.levels[0] = top.clone();
+                    level.header = root.header.clone();
                 }
             }
         }
         let start = self.solid_end;
         self.retain(tag)?;
-        self.unproven.push((start, self.bytes.len()));
+        self.unproven.push(Unproven { start, content: self.bytes.len() });
         self.levels.push(level);
         Ok(())
     }
@@ -183,14 +192,17 @@ impl Splitter<'_> {
         self.prolog.is_needed |= event.is_unresolved();
         if event.is_character_data() {
             self.blank.take_if(|blank| !event.is_blank() || blank.len() + event.raw().len() > LONGEST_INDENT);
-            self.blank.iter_mut().for_each(|blank| blank.extend_from_slice(event.raw()));
+            if let Some(blank) = &mut self.blank {
+                blank.extend_from_slice(event.raw());
+            }
         } else {
             self.blank.get_or_insert_default().clear();
         }
         match event.kind() {
             Kind::Declaration => self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() },
             Kind::Doctype => {
-                (self.prolog.doctype, self.prolog.is_needed) = ([event.raw(), b"\n"].concat(), false);
+                self.prolog.doctype = [event.raw(), b"\n"].concat();
+                self.prolog.is_needed = false;
                 self.prolog.fresh.extend_from_slice(&self.prolog.doctype);
             }
             Kind::Start => self.open(event, depth)?,
@@ -204,7 +216,7 @@ impl Splitter<'_> {
         let is_root = depth == 1 && self.prolog.has_root && self.rest != Rest::Dropped;
         match self.unproven.pop() {
             None => self.hand_over_tail()?,
-            Some((start, content)) if is_root => self.hand_over_barren_root(start, content)?,
+            Some(Unproven { start, content }) if is_root => self.hand_over_barren_root(start, content)?,
             Some(_) => self.retain(tag)?,
         }
         self.levels.pop();
@@ -220,12 +232,15 @@ impl Splitter<'_> {
 
     fn begin_record(&mut self, depth: usize) -> Result<()> {
         // What was kept falls into one piece for each level that it stands in.
-        let (mut level, mut start) = (self.levels.len() - self.unproven.len(), 0);
-        for (end, next) in self.unproven.drain(..).chain([(self.solid_end, 0)]) {
+        let mut level = self.levels.len() - self.unproven.len();
+        let mut start = 0;
+        let record = Unproven { start: self.solid_end, content: 0 };
+        for Unproven { start: end, content: next } in self.unproven.drain(..).chain([record]) {
             if end > start {
                 self.pieces.push(Piece { depth: level, bytes: start..end });
             }
-            (level, start) = (level + 1, next);
+            level += 1;
+            start = next;
         }
         if self.first.is_none() || !self.pieces.is_empty() {
             self.make_headers()?;
@@ -242,7 +257,9 @@ impl Splitter<'_> {
             top.markup.clear();
             top.markup.extend_from_slice(if self.prolog.is_needed { &self.prolog.doctype } else { b"" });
         }
-        self.pieces.last_mut().into_iter().for_each(|last| last.bytes.end = self.bytes.len());
+        if let Some(last) = self.pieces.last_mut() {
+            last.bytes.end = self.bytes.len();
+        }
         match self.keys.get(record.kind.0) {
             None => self.dealer.record(b"", &self.levels, &self.pieces, &self.bytes)?,
             Some(key) => {
@@ -285,7 +302,7 @@ impl Consumer for Splitter<'_> {
 
 impl Sequence for Splitter<'_> {}
 
-/// The same, for inputs that have been made one.
+/// Takes the records of inputs that have been made one.
 impl Stage for &mut Splitter<'_> {
     fn begin(&mut self, destination: &Destination, _: bool) -> Result<()> {
         self.document(&destination.declared)
