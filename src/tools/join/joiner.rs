@@ -1,4 +1,5 @@
-//! Finds the partners of each record: by hash if they all fit in memory, and else by sorting, while the input waits on disk.
+//! Finds the partners of each record: by hash if they all fit in memory, and else by sorting, while the input waits on
+//! disk.
 
 use super::answers::{Answers, HAS_SEVERAL_KEYS};
 use super::partners::{OF_PARTNER, OF_RECORD, Partners, copy_partner};
@@ -24,7 +25,7 @@ pub(super) struct Joiner<'a, 'o> {
     /// What has not been written yet, and without an index the shape of each record in that.
     text: SpillBuffer,
     shapes: SpillBuffer,
-    /// That of the record which `text` is leading up to.
+    /// The shape of the record that `text` is leading up to.
     shape: Shape,
     count: u64,
     /// How many elements are open outside records.
@@ -64,9 +65,11 @@ impl<'a, 'o> Joiner<'a, 'o> {
     }
 
     /// Takes how the reading has ended, and writes what has waited.
-    pub(super) fn finish(mut self, result: Result<()>) -> Result<()> {
+    pub(super) fn finish(mut self, mut result: Result<()>) -> Result<()> {
         let looks_whole = self.index.is_none() || self.depth == 0;
-        let result = result.and_then(|()| self.write_rest());
+        if result.is_ok() {
+            result = self.write_rest();
+        }
         if result.is_ok() {
             self.unreadable.report(&self.settings.report);
             self.settings.report.add("records", self.weaver.records);
@@ -163,7 +166,10 @@ impl Consumer for Joiner<'_, '_> {
             }
             numbered.sort_unstable_by_key(|(number, _)| *number);
             numbered.dedup_by_key(|(number, _)| *number);
-            numbered.into_iter().try_for_each(|(_, partner)| copy_partner(partner, &mut *put).map(drop))
+            for (_, partner) in numbered {
+                copy_partner(partner, &mut *put)?;
+            }
+            Ok(())
         })?;
         self.text.clear();
         Ok(())

@@ -70,7 +70,8 @@ fn select(kinds: &[Side], selection: &mut Selection) -> Result<Vec<Vec<KeyField>
     Ok(fields)
 }
 
-/// Makes the keys of all kinds compare alike. A key without a type takes that of one which is a number by its XPath type.
+/// Makes the keys of all kinds compare alike.
+/// A key without a type takes that of one which is a number by its XPath type.
 fn align_types(kinds: &[&Side], fields: &mut [&mut Vec<KeyField>]) -> Result<()> {
     let types = |kind: &Side| kind.keys.iter().map(|key| key.order).collect::<Vec<_>>();
     if kinds.iter().any(|kind| types(kind) != types(kinds[0])) {
@@ -78,7 +79,9 @@ fn align_types(kinds: &[&Side], fields: &mut [&mut Vec<KeyField>]) -> Result<()>
     }
     for place in 0..kinds[0].keys.len() {
         if fields.iter().any(|keys| keys[place].order == Type::Float) {
-            fields.iter_mut().for_each(|keys| keys[place].order = Type::Float);
+            for keys in fields.iter_mut() {
+                keys[place].order = Type::Float;
+            }
         }
     }
     Ok(())

@@ -35,7 +35,9 @@ pub(super) struct Shape {
 impl Shape {
     pub(super) fn save(self, out: &mut Vec<u8>) {
         let numbers = [self.before, self.blank, self.head, self.last_tag, self.has_default_namespace.into()];
-        numbers.into_iter().for_each(|number| varint::push(number, out));
+        for number in numbers {
+            varint::push(number, out);
+        }
     }
 
     pub(super) fn load(saved: &mut SpillReader) -> Result<Self> {
@@ -80,7 +82,8 @@ impl<'a, 'o> Weaver<'a, 'o> {
         self.records += 1;
         self.matched += u64::from(is_matched);
         text.copy(shape.before, |bytes| writer.put(bytes))?;
-        if self.keep == if is_matched { Keep::Unmatched } else { Keep::Matched } {
+        let is_dropped = if is_matched { self.keep == Keep::Unmatched } else { self.keep == Keep::Matched };
+        if is_dropped {
             text.skip(length);
             writer.cut();
             return Ok(());
@@ -91,7 +94,8 @@ impl<'a, 'o> Weaver<'a, 'o> {
         text.copy(shape.blank + shape.head, |bytes| writer.put(bytes))?;
         let tag = text.take(shape.last_tag as usize)?;
         if shape.head == 0 {
-            [&tag[..tag.len() - 2], b">"].iter().try_for_each(|part| writer.put(part))?;
+            writer.put(&tag[..tag.len() - 2])?;
+            writer.put(b">")?;
         }
         let undeclaration: &[u8] = if shape.has_default_namespace { b" xmlns=\"\"" } else { b"" };
         let mut put_partner = |mut bytes: &[u8]| {
