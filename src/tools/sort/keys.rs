@@ -14,7 +14,7 @@ const HAS_NONE: u8 = 0;
 pub(super) struct SortKeys {
     /// By kind.
     kinds: Vec<Vec<KeyField>>,
-    /// That of the last record.
+    /// The key of the last record.
     pub(super) key: Vec<u8>,
     is_unique: bool,
     pub(super) count: u64,

@@ -60,7 +60,10 @@ impl Arranger for Merger {
     }
 
     fn begin_inputs(&mut self, destination: &Destination) -> Result<()> {
-        self.later.iter_mut().try_for_each(|later| later.start(destination))
+        if let Some(later) = &mut self.later {
+            later.start(destination)?;
+        }
+        Ok(())
     }
 
     fn begin_group(&mut self, _: Option<ContextId>, is_top_level: bool) -> Result<()> {
@@ -76,13 +79,13 @@ impl Arranger for Merger {
             return Err(self.keys.disorder().with_remedy("without --sorted, it is sorted"));
         }
         self.previous.clone_from(&self.keys.key);
-        self.block.items.append(dressed.lead)?;
-        dressed.copy(|bytes| self.block.items.append(bytes))
+        self.block.records.append(dressed.lead)?;
+        dressed.copy(|bytes| self.block.records.append(bytes))
     }
 
     #[inline]
     fn end_record(&mut self, trail: &[u8], placer: &mut Placer) -> Result<()> {
-        self.block.items.push(&self.keys.key, trail)?;
+        self.block.records.push(&self.keys.key, trail)?;
         if self.block.is_full() { self.pass_on(&mut placer.writer) } else { Ok(()) }
     }
 

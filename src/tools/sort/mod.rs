@@ -47,7 +47,8 @@ pub struct Item {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Records come out in the order of their `-e`, and within that by key. A context without a path stands for no `-c`.
+    /// Records come out in the order of their `-e`, and within that by key.
+    /// A context without a path stands for no `-c`.
     pub contexts: Vec<Context<Item>>,
     /// Reverse every key (`-r`).
     pub reverse: bool,
@@ -59,7 +60,7 @@ pub struct Options {
     pub drop: bool,
     /// Put the items of all inputs into the first one's context (`--merge`). Without a context that is always so.
     pub merge: bool,
-    /// The same in one pass, for inputs that are each in order (`--sorted`). One that is not is an error.
+    /// Merge in one pass, for inputs that are each in order (`--sorted`). One that is not is an error.
     pub sorted: bool,
 }
 

@@ -12,7 +12,8 @@ pub(super) fn bounds(mut sample: Holder, parts: u64) -> Result<Vec<Vec<u8>>> {
     let count @ 1.. = sample.keys.count else {
         return Err(Error::usage("--ranges-from: the sample has no record; make one with xhead --sample"));
     };
-    let (mut bounds, mut seen) = (Vec::new(), 0);
+    let mut bounds = Vec::new();
+    let mut seen = 0;
     sample.sorter.drain(|key, _| {
         seen += 1;
         let is_due = |part: u64| part < parts && u128::from(count) * u128::from(part) < seen * u128::from(parts);
@@ -37,7 +38,8 @@ impl Parts<'_> {
     fn begin(&mut self) -> Result<Output<'static>> {
         self.begun += 1;
         let mut output = self.directory.file(&numbered(self.begun))?;
-        self.frame.copy(0..self.place.unwrap_or(0), |bytes| output.put(bytes)).map(|()| output)
+        self.frame.copy(0..self.place.unwrap_or(0), |bytes| output.put(bytes))?;
+        Ok(output)
     }
 
     fn end(&self, mut output: Output) -> Result<()> {

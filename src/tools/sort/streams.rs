@@ -28,7 +28,7 @@ pub(super) type ReadLater = Arc<dyn Fn(Input, u64, Destination, Block, &Settings
 
 /// The records of one input that have not been passed on.
 pub(super) struct Block {
-    pub(super) items: Sorter,
+    pub(super) records: Sorter,
     budget: Budget,
     /// `None` in the first input, whose thread merges.
     sender: Option<SyncSender<Message>>,
@@ -36,21 +36,22 @@ pub(super) struct Block {
 
 impl Block {
     pub(super) fn new(settings: &Settings, sender: Option<SyncSender<Message>>) -> Self {
-        Self { items: Sorter::listing(settings.budget()), budget: settings.budget(), sender }
+        Self { records: Sorter::listing(settings.budget()), budget: settings.budget(), sender }
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.items.bytes() > (self.budget.bytes as u64 / 16).min(256 << 10)
+        self.records.bytes() > (self.budget.bytes as u64 / 16).min(256 << 10)
     }
 
     pub(super) fn take(&mut self) -> Sorter {
-        std::mem::replace(&mut self.items, Sorter::listing(self.budget.clone()))
+        std::mem::replace(&mut self.records, Sorter::listing(self.budget.clone()))
     }
 
     pub(super) fn send(&mut self) -> Result<()> {
-        let items = Ok(Some(self.take()));
+        let records = Ok(Some(self.take()));
+        let Some(sender) = &self.sender else { return Err(Error::declined()) };
         // Sending fails only after the merge has, whose error is the one reported.
-        self.sender.as_ref().and_then(|sender| sender.send(items).ok()).ok_or_else(Error::declined)
+        sender.send(records).map_err(|_| Error::declined())
     }
 }
 
@@ -71,12 +72,20 @@ impl Source {
                 return Ok(true);
             }
             let message = self.receiver.recv().map_err(|_| Error::usage("the reading of an input broke off"))?;
-            (self.block, self.at) = (message?, 0);
+            self.block = message?;
+            self.at = 0;
             if self.block.is_none() {
                 return Ok(false);
             }
         }
     }
+}
+
+/// The current record of a source. The order of the fields makes equal keys go by input.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Head {
+    key: Vec<u8>,
+    source: usize,
 }
 
 /// The inputs after the first.
@@ -86,8 +95,8 @@ pub(super) struct Later {
     read: ReadLater,
     settings: Settings,
     sources: Vec<Source>,
-    /// The current key of each source that has one, with the source's number.
-    heads: BinaryHeap<Reverse<(Vec<u8>, usize)>>,
+    /// One for each source that has a record left.
+    heads: BinaryHeap<Reverse<Head>>,
 }
 
 impl Later {
@@ -97,21 +106,25 @@ impl Later {
 
     pub(super) fn start(&mut self, destination: &Destination) -> Result<()> {
         let mut room = self.settings.memory / 4 + FREE_MEMORY;
-        let fits = |(_, decoder): &&(Input, usize)| {
-            room.checked_sub(decoder + READER_MEMORY).map(|rest| room = rest).is_some()
-        };
-        let direct = self.waiting.iter().take(MOST_OPEN).take_while(fits).count();
+        let mut direct = 0;
+        for (_, decoder) in self.waiting.iter().take(MOST_OPEN) {
+            let Some(rest) = room.checked_sub(decoder + READER_MEMORY) else { break };
+            room = rest;
+            direct += 1;
+        }
         let mut shared = self.settings.for_one_of(2 * direct + 1);
         shared.host = Some(destination.declared.clone());
         let mut inputs = std::mem::take(&mut self.waiting).into_iter().map(|(input, _)| input).zip(1..);
         for (input, number) in inputs.by_ref().take(direct) {
-            let (read, destination) = (self.read.clone(), destination.clone());
+            let read = self.read.clone();
+            let destination = destination.clone();
             self.add_source(&shared, move |block, settings| read(input, number, destination, block, settings))?;
         }
         let rest: Vec<_> = inputs.collect();
         if !rest.is_empty() {
-            let (read, destination, sorter) =
-                (self.read.clone(), destination.clone(), Sorter::new(self.settings.budget().share(2), 1));
+            let read = self.read.clone();
+            let destination = destination.clone();
+            let sorter = Sorter::new(self.settings.budget().share(2), 1);
             self.add_source(&shared, move |block, settings| {
                 sort_all(rest, &read, &destination, sorter, block, settings)
             })?;
@@ -119,7 +132,7 @@ impl Later {
         for (number, source) in self.sources.iter_mut().enumerate() {
             let mut key = Vec::new();
             if source.load(&mut key)? {
-                self.heads.push(Reverse((key, number)));
+                self.heads.push(Reverse(Head { key, source: number }));
             }
         }
         Ok(())
@@ -130,7 +143,8 @@ impl Later {
         shared: &Settings,
         fill: impl FnOnce(Block, &Settings) -> Result<()> + Send + 'static,
     ) -> Result<()> {
-        let ((sender, receiver), (report, take_warnings)) = (sync_channel(1), shared.report.deferred());
+        let (sender, receiver) = sync_channel(1);
+        let (report, take_warnings) = shared.report.deferred();
         let mut settings = shared.clone();
         settings.report = report;
         let work = move || {
@@ -149,12 +163,17 @@ impl Later {
         bound: Option<&[u8]>,
         mut take: impl FnMut(&[u8], Payload) -> Result<()>,
     ) -> Result<()> {
-        while let Some(mut head) = self.heads.peek_mut().filter(|head| bound.is_none_or(|bound| *head.0.0 < *bound)) {
-            let source = &mut self.sources[head.0.1];
-            source.block.iter().filter_map(|block| block.get(source.at)).try_for_each(|(key, item)| take(key, item))?;
+        while let Some(mut least) =
+            self.heads.peek_mut().filter(|least| bound.is_none_or(|bound| *least.0.key < *bound))
+        {
+            let Reverse(head) = &mut *least;
+            let source = &mut self.sources[head.source];
+            if let Some((key, record)) = source.block.as_ref().and_then(|block| block.get(source.at)) {
+                take(key, record)?;
+            }
             source.at += 1;
-            if !source.load(&mut head.0.0)? {
-                PeekMut::pop(head);
+            if !source.load(&mut head.key)? {
+                PeekMut::pop(least);
             }
         }
         Ok(())
@@ -162,7 +181,11 @@ impl Later {
 
     /// Passes on their warnings, in the order of the inputs.
     pub(super) fn report(&self, report: &Report) {
-        self.sources.iter().flat_map(|source| (source.take_warnings)()).for_each(|warning| report.warn(warning));
+        for source in &self.sources {
+            for warning in (source.take_warnings)() {
+                report.warn(warning);
+            }
+        }
     }
 }
 
@@ -188,11 +211,16 @@ fn sort_all(
             }
         };
         std::thread::Builder::new().spawn_scoped(scope, work).map_err(Error::no_thread)?;
-        receiver.into_iter().try_for_each(|items| items?.map_or(Ok(()), |items| sorter.absorb(&items)))
+        for message in receiver {
+            if let Some(records) = message? {
+                sorter.absorb(&records)?;
+            }
+        }
+        Ok(())
     })?;
-    sorter.drain(|key, item| {
-        item.copy(|bytes| block.items.append(bytes))?;
-        block.items.commit(key)?;
+    sorter.drain(|key, record| {
+        record.copy(|bytes| block.records.append(bytes))?;
+        block.records.commit(key)?;
         if block.is_full() { block.send() } else { Ok(()) }
     })?;
     block.send()
