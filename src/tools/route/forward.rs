@@ -86,7 +86,10 @@ impl Forwarder {
 
     pub(super) fn flush(&mut self) -> Result<()> {
         self.bytes = 0;
-        std::mem::take(&mut self.waiting).into_iter().try_for_each(|(id, bytes)| self.append(id, &bytes))
+        for (id, bytes) in std::mem::take(&mut self.waiting) {
+            self.append(id, &bytes)?;
+        }
+        Ok(())
     }
 
     /// Completes the files if `result` is good, and marks them if not.
@@ -94,10 +97,17 @@ impl Forwarder {
         let result = result.and(self.flush());
         let _deferral = interrupt::defer();
         let files = std::mem::take(&mut *lock(&self.files));
-        result.inspect_err(|_| files.values().for_each(Written::mark_incomplete))?;
+        if result.is_err() {
+            for written in files.values() {
+                written.mark_incomplete();
+            }
+            return result;
+        }
         self.directory.commit()?;
-        for written in files.values().filter(|_| self.is_batch) {
-            written.file.truncate(written.length)?;
+        if self.is_batch {
+            for written in files.values() {
+                written.file.truncate(written.length)?;
+            }
         }
         Ok(())
     }

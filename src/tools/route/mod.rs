@@ -38,7 +38,8 @@ pub fn run(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
-    let (mut query, forwards) = (Query::new(settings), options.out_dir.is_some());
+    let mut query = Query::new(settings);
+    let forwards = options.out_dir.is_some();
     let open = |path: &PathBuf| settings.out_dir(path, Family::Keyed, inputs.iter().chain([&subscriptions]));
     let directory = options.out_dir.as_ref().map(open).transpose()?;
     let is_batch = inputs.iter().all(|input| input.metadata().is_none_or(|file| file.is_file()));
@@ -64,8 +65,10 @@ pub fn run(
         Some(forwarder) => forwarder.finish(result)?,
         None => result?,
     }
-    tally
-        .totals()
-        .filter(|_| options.count)
-        .try_for_each(|(id, count)| output.write_all(&[id, b"\t", count.to_string().as_bytes(), b"\n"]))
+    if options.count {
+        for (id, count) in tally.totals() {
+            output.write_all(&[id, b"\t", count.to_string().as_bytes(), b"\n"])?;
+        }
+    }
+    Ok(())
 }

@@ -14,7 +14,8 @@ use crate::sax::{
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
     let mut query = Query::new(settings);
     query.prologs = prologs;
-    add_elements(&mut query, path).map(|_| query)
+    add_elements(&mut query, path)?;
+    Ok(query)
 }
 
 pub(super) fn run(
@@ -87,7 +88,8 @@ impl Parallel for Cutter<'_> {
 impl Visitor for Cutter<'_> {
     fn enter(&mut self, _: Variable, node: &Node) -> Result<()> {
         self.router.document(&self.declared)?;
-        let (tag, scope) = (node.event, &node.ancestry.scope);
+        let tag = node.event;
+        let scope = &node.ancestry.scope;
         if scope.has_any_below(0) {
             let raw = Lift::with_all_declarations(tag, scope, 0);
             let added = &raw[1 + tag.name().len()..][..raw.len() - tag.raw().len()];

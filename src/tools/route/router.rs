@@ -27,7 +27,7 @@ pub(super) struct Router<'a, 'o> {
     doctype: Option<Arc<[u8]>>,
     needs_doctype: bool,
     ids: Vec<u32>,
-    /// Those as they are printed.
+    /// The IDs as they are printed.
     listing: Vec<u8>,
     /// The start of a text node that may equal a constant.
     text: Vec<u8>,
@@ -48,8 +48,7 @@ impl<'a, 'o> Router<'a, 'o> {
         forwards: bool,
         settings: &Settings,
     ) -> Self {
-        let (packet, (ids, listing, text, scratch)) =
-            (SpillBuffer::new(settings.budget().sequential()), Default::default());
+        let packet = SpillBuffer::new(settings.budget().sequential());
         Self {
             output,
             prints,
@@ -63,39 +62,43 @@ impl<'a, 'o> Router<'a, 'o> {
             is_in_packet: false,
             doctype: None,
             needs_doctype: false,
-            ids,
-            listing,
-            text,
+            ids: Vec::new(),
+            listing: Vec::new(),
+            text: Vec::new(),
             is_in_text: false,
-            scratch,
+            scratch: Vec::new(),
         }
     }
 
     fn end_packet(&mut self) -> Result<()> {
         self.is_in_packet = false;
-        let (number, needs_doctype) = (self.tally.end_packet(&mut self.ids), std::mem::take(&mut self.needs_doctype));
+        let number = self.tally.end_packet(&mut self.ids);
+        let needs_doctype = std::mem::take(&mut self.needs_doctype);
         if self.ids.is_empty() {
             self.packet.clear();
             return Ok(());
         }
         self.listing.clear();
-        for (index, &id) in self.ids.iter().enumerate().filter(|_| self.prints) {
-            self.listing.push(if index == 0 { b'\t' } else { b',' });
-            self.listing.extend_from_slice(self.tally.subscriptions.ids.get(id));
+        if self.prints {
+            for (index, &id) in self.ids.iter().enumerate() {
+                self.listing.push(if index == 0 { b'\t' } else { b',' });
+                self.listing.extend_from_slice(self.tally.subscriptions.ids.get(id));
+            }
         }
-        let doctype = self
-            .doctype
-            .as_ref()
-            .filter(|_| needs_doctype)
-            .map(|doctype| [doctype, &b"\n"[..]].concat())
-            .unwrap_or_default();
+        let doctype = match &self.doctype {
+            Some(doctype) if needs_doctype => [&doctype[..], b"\n"].concat(),
+            _ => Vec::new(),
+        };
         let Some(log) = &mut self.log else { return self.deliver(number, &doctype) };
         log.append_with(|bytes| {
             let ids = if self.forwards { &self.ids[..] } else { &[] };
             varint::push(number, bytes);
-            [&self.listing, &doctype].into_iter().for_each(|part| varint::push_bytes(part, bytes));
+            varint::push_bytes(&self.listing, bytes);
+            varint::push_bytes(&doctype, bytes);
             varint::push(ids.len() as u64, bytes);
-            ids.iter().for_each(|&id| varint::push(id.into(), bytes));
+            for &id in ids.iter() {
+                varint::push(id.into(), bytes);
+            }
             varint::push(self.packet.len(), bytes);
         })?;
         self.packet.drain(|bytes| log.append(bytes))
@@ -109,7 +112,9 @@ impl<'a, 'o> Router<'a, 'o> {
         }
         if let Some(forwarder) = &mut self.forwarder {
             self.packet.append(b"\n")?;
-            self.ids.iter().try_for_each(|&id| forwarder.send(id, doctype, &self.packet))?;
+            for &id in &self.ids {
+                forwarder.send(id, doctype, &self.packet)?;
+            }
             self.packet.clear();
         }
         Ok(())
@@ -168,8 +173,8 @@ impl Visitor for Router<'_, '_> {
     #[inline(always)]
     fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
         if self.is_in_text {
-            let (value, room) =
-                (event.value(&mut self.scratch)?, self.tally.subscriptions.longest_constant + 1 - self.text.len());
+            let value = event.value(&mut self.scratch)?;
+            let room = self.tally.subscriptions.longest_constant + 1 - self.text.len();
             self.text.extend_from_slice(&value[..value.len().min(room)]);
         }
         if !self.is_in_packet || !self.forwards {
@@ -180,7 +185,9 @@ impl Visitor for Router<'_, '_> {
     }
 
     fn idle(&mut self) -> Result<()> {
-        self.forwarder.iter_mut().try_for_each(Forwarder::flush)?;
+        if let Some(forwarder) = &mut self.forwarder {
+            forwarder.flush()?;
+        }
         let flushed = if self.is_output_closed { Ok(()) } else { self.output.flush() };
         self.outlive_reader(flushed)
     }
@@ -244,14 +251,16 @@ impl Parallel for Router<'_, '_> {
     }
 
     fn join(&mut self, part: Routed, _: &Joined) -> Result<bool> {
-        let (mut log, first) = (part.log.reader(0..part.log.len()), self.tally.packet());
+        let mut log = part.log.reader(0..part.log.len());
+        let first = self.tally.packet();
         self.tally.join(part.counts, part.numbers.end - part.numbers.start);
         while !log.is_empty() {
             let number = first + log.number()? - part.numbers.start;
             log.bytes()?.clone_into(&mut self.listing);
             let doctype = log.bytes()?.to_vec();
             self.ids = (0..log.number()?).map(|_| Ok(log.number()? as u32)).collect::<Result<_>>()?;
-            let (length, start) = (log.number()?, log.position());
+            let length = log.number()?;
+            let start = log.position();
             part.log.copy(start..start + length, |bytes| self.packet.append(bytes))?;
             log.skip(length);
             self.deliver(number, &doctype)?;

@@ -71,8 +71,10 @@ impl Subscriptions {
         let packet = query.add(Variable::ROOT, query.parse(Variable::ROOT, "/*")?)?;
         query.mark_record(packet);
         let opened = input.open(None, &settings.budget())?;
-        let (mut source, mut subscriptions) = (BufReader::new(opened.body.into_reader()), Self::default());
-        let (mut line, mut stems) = (Vec::new(), Stems::default());
+        let mut source = BufReader::new(opened.body.into_reader());
+        let mut subscriptions = Self::default();
+        let mut line = Vec::new();
+        let mut stems = Stems::default();
         for number in 1.. {
             line.clear();
             if source.read_until(b'\n', &mut line).map_err(|error| Error::io(&opened.name, &error))? == 0 {
@@ -96,7 +98,8 @@ impl Subscriptions {
         if id.is_empty() || id.contains(|character: char| character == ',' || character.is_control()) {
             return Err(Error::usage("an ID must not be empty, nor hold a comma or a control character"));
         }
-        let (id, spelling) = (self.ids.insert(id.as_bytes()), split_at_constant(text));
+        let id = self.ids.insert(id.as_bytes());
+        let spelling = split_at_constant(text);
         // Lines that differ only in their constants need one parse, and one route through the automaton.
         if let Some((stem, constant)) = spelling
             && let Some(known) = stems.texts.find(stem.as_bytes())

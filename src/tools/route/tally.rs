@@ -42,19 +42,18 @@ pub(super) struct Tally {
 
 impl Tally {
     pub(super) fn new(subscriptions: Arc<Subscriptions>, lists_packets: bool, limit: usize) -> Self {
-        let (classes, by_state, by_text, hit, ids) = Default::default();
         let counts = vec![0; subscriptions.ids.len()];
         Self {
             subscriptions,
-            classes,
-            by_state,
-            by_text,
+            classes: Vec::new(),
+            by_state: Vec::new(),
+            by_text: Vec::new(),
             epoch: 0,
             bytes: 0,
             limit,
             packet: 1,
-            hit,
-            ids,
+            hit: Vec::new(),
+            ids: Vec::new(),
             counts,
             lists_packets,
             counted: None,
@@ -79,17 +78,15 @@ impl Tally {
         self.counted.as_mut().map(|(_, counts)| std::mem::take(counts)).unwrap_or_default()
     }
 
-    /// Adds that, and passes over the helper's packets.
+    /// Adds what a helper has counted, and passes over its packets.
     pub(super) fn join(&mut self, counts: Counts, packets: u64) {
         self.packet += packets;
         for (ids, nodes) in counts {
-            self.joined
-                .entry(ids.as_ptr().addr())
-                .or_insert_with(|| {
-                    self.bytes += 96 + 4 * ids.len();
-                    (ids, 0)
-                })
-                .1 += nodes;
+            let (_, total) = self.joined.entry(ids.as_ptr().addr()).or_insert_with(|| {
+                self.bytes += 96 + 4 * ids.len();
+                (ids, 0)
+            });
+            *total += nodes;
         }
         if self.bytes > self.limit {
             self.settle();
@@ -124,14 +121,16 @@ impl Tally {
         if let Some((classes, _)) = self.counted.as_mut().filter(|_| class.nodes == 1 && !class.ids.is_empty()) {
             classes.push(index);
         }
-        if self.lists_packets && std::mem::replace(&mut class.last_packet, self.packet) != self.packet {
+        if self.lists_packets && class.last_packet != self.packet {
+            class.last_packet = self.packet;
             self.hit.push(index);
         }
     }
 
     #[cold]
     fn classify(&mut self, matches: Matches) -> u32 {
-        if std::mem::replace(&mut self.epoch, matches.epoch) != matches.epoch || self.bytes > self.limit {
+        if self.epoch != matches.epoch || self.bytes > self.limit {
+            self.epoch = matches.epoch;
             self.settle();
         }
         let subscriptions = || matches.variables().filter_map(|variable| self.subscriptions.of(variable));
@@ -183,7 +182,9 @@ impl Tally {
     }
 
     fn gather_ids(&mut self) {
-        self.hit.drain(..).for_each(|class| self.ids.extend_from_slice(&self.classes[class as usize].ids));
+        for class in self.hit.drain(..) {
+            self.ids.extend_from_slice(&self.classes[class as usize].ids);
+        }
         self.ids.sort_unstable();
         self.ids.dedup();
     }
@@ -201,7 +202,9 @@ impl Tally {
             .map(|class| (class.ids, class.nodes))
             .chain(self.joined.drain().map(|(_, class)| class));
         for (ids, nodes) in classes.filter(|(_, nodes)| *nodes > 0) {
-            ids.iter().for_each(|&id| self.counts[id as usize] += nodes);
+            for &id in ids.iter() {
+                self.counts[id as usize] += nodes;
+            }
         }
         self.by_state.clear();
         self.bytes = 0;
