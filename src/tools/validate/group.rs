@@ -27,7 +27,7 @@ pub(super) struct Group {
     /// How many elements it has open in the first of those.
     pub(super) depth: usize,
     members: VecDeque<Member>,
-    /// That of the chunk, and where the last sibling ends.
+    /// The origin of the chunk, and where the last sibling ends.
     origin: u64,
     end: usize,
     settled: usize,

@@ -142,39 +142,34 @@ impl Options {
     }
 
     pub(super) fn refusal(&self, settings: &Settings) -> Option<&'static str> {
-        match () {
-            () if self.knows_records()
-                && (self.fcns || !matches!(self.strategy, Strategy::Stack | Strategy::WellFormed)) =>
-            {
-                Some(
-                    "-e, --assert and --rejects need every error, so they go only with --strategy stack and without --fcns",
-                )
-            }
-            () if self.has_schema() && (self.fcns || self.strategy != Strategy::Stack) => {
-                Some("--xsd goes only with --strategy stack and without --fcns")
-            }
-            () if self.fcns
-                && self.walk().is_none()
-                && !matches!(self.strategy, Strategy::Stack | Strategy::External) =>
-            {
-                Some("--fcns goes only with --strategy")
-            }
-            () if self.namespaces && self.is_stackless() => {
-                Some("--namespaces needs a stack, so it goes only with --strategy stack and without --fcns")
-            }
-            () if self.json && self.strategy == Strategy::Complete => {
-                Some("--complete writes the document, so it does not go with --format jsonl")
-            }
-            () if settings.dtd == DtdChoice::Ignored
-                && self.strategy != Strategy::WellFormed
-                && !self.has_schema()
-                && !self.follows_named_schema(settings)
-                && !self.has_rules() =>
-            {
-                Some(Self::NOTHING_TO_CHECK)
-            }
-            () if settings.shard.is_some() => Some("a shard cannot be validated alone; leave out --shard"),
-            () => None,
+        if self.knows_records() && (self.fcns || !matches!(self.strategy, Strategy::Stack | Strategy::WellFormed)) {
+            return Some(
+                "-e, --assert and --rejects need every error, so they go only with --strategy stack and without --fcns",
+            );
         }
+        if self.has_schema() && (self.fcns || self.strategy != Strategy::Stack) {
+            return Some("--xsd goes only with --strategy stack and without --fcns");
+        }
+        if self.fcns && self.walk().is_none() && !matches!(self.strategy, Strategy::Stack | Strategy::External) {
+            return Some("--fcns goes only with --strategy");
+        }
+        if self.namespaces && self.is_stackless() {
+            return Some("--namespaces needs a stack, so it goes only with --strategy stack and without --fcns");
+        }
+        if self.json && self.strategy == Strategy::Complete {
+            return Some("--complete writes the document, so it does not go with --format jsonl");
+        }
+        if settings.dtd == DtdChoice::Ignored
+            && self.strategy != Strategy::WellFormed
+            && !self.has_schema()
+            && !self.follows_named_schema(settings)
+            && !self.has_rules()
+        {
+            return Some(Self::NOTHING_TO_CHECK);
+        }
+        if settings.shard.is_some() {
+            return Some("a shard cannot be validated alone; leave out --shard");
+        }
+        None
     }
 }

@@ -50,7 +50,8 @@ impl Gathered {
     }
 
     pub(super) fn in_order(mut self, settings: &Settings) -> Result<Pending> {
-        let (mut store, mut scratch) = (SpillBuffer::new(settings.budget().sequential()), Vec::new());
+        let mut store = SpillBuffer::new(settings.budget().sequential());
+        let mut scratch = Vec::new();
         self.0.drain(|_, saved| {
             let saved = saved.whole(&mut scratch)?;
             store.append_with(|bytes| varint::push_bytes(saved, bytes))

@@ -11,7 +11,7 @@ struct Ancestor {
 
 pub(super) struct Rejects<'a, 'o> {
     output: &'a mut Output<'o>,
-    /// That of the current document, until it is written.
+    /// The prolog of the current document, until it is written.
     prolog: Vec<u8>,
     ancestors: Vec<Ancestor>,
 }
@@ -45,7 +45,10 @@ impl<'a, 'o> Rejects<'a, 'o> {
 
     /// For an input that is left early.
     pub(super) fn close_all(&mut self) -> Result<()> {
-        (0..self.ancestors.len()).try_for_each(|_| self.close())
+        for _ in 0..self.ancestors.len() {
+            self.close()?;
+        }
+        Ok(())
     }
 
     fn write_ancestors(&mut self) -> Result<()> {

@@ -216,9 +216,10 @@ where
 
 /// For the checks whose speed does not pay for a copy of the reader.
 fn read<'a>(reader: &mut Reader, input: Input, mut checker: impl Checker<'a>, options: &Options) -> Result<()> {
-    let result = match options.namespaces {
-        true => reader.read_dynamic(input, &mut WithNamespaces::new(&mut checker, options.strategy == Strategy::Stack)),
-        false => reader.read_dynamic(input, &mut checker),
+    let result = if options.namespaces {
+        reader.read_dynamic(input, &mut WithNamespaces::new(&mut checker, options.strategy == Strategy::Stack))
+    } else {
+        reader.read_dynamic(input, &mut checker)
     };
     conclude(result, &mut checker)
 }

@@ -15,7 +15,7 @@ use crate::sax::{Event, Flow, Kind, LineCounter};
 
 #[derive(Default)]
 pub(super) struct Tally {
-    /// Those inside others too.
+    /// All records, those inside others too.
     pub(super) records: u64,
     /// The records that lie in no other, and those of them with an error.
     pub(super) outermost: u64,
@@ -245,7 +245,10 @@ impl<'a, 'j> Sifter<'a, 'j, '_, '_> {
         self.held.copy(self.outer.passed..offset, |piece| {
             let written = self.passage.restore(piece, &mut self.restored)?;
             self.passage.lines.advance(written);
-            self.dealer.as_mut().map_or(Ok(()), |dealer| dealer.hold(written))
+            match self.dealer.as_mut() {
+                Some(dealer) => dealer.hold(written),
+                None => Ok(()),
+            }
         })?;
         self.outer.passed = offset;
         while let Some(finding) = self.pending.before(self.position())? {

@@ -57,7 +57,11 @@ impl Stretches {
     /// Comes before `next`.
     pub(super) fn finish(&mut self) -> Result<()> {
         let Some(last) = self.last.take() else { return Ok(()) };
-        self.stored.append_with(|bytes| last.to_numbers().into_iter().for_each(|number| varint::push(number, bytes)))
+        self.stored.append_with(|bytes| {
+            for number in last.to_numbers() {
+                varint::push(number, bytes);
+            }
+        })
     }
 
     /// Adds those of a helper, whose offsets are too small by `shift`.
