@@ -33,12 +33,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget().metered());
         let result = match &brackets {
             Some(brackets) => read_text(reader.open_text(input)?, brackets, &mut balance),
-            None => reader
-                .read(
-                    input,
-                    &mut Tags { balance: &mut balance, line: 1, counts_lines: options.algorithm == Algorithm::Stack },
-                )
-                .map(drop),
+            None => {
+                let counts_lines = options.algorithm == Algorithm::Stack;
+                reader.read(input, &mut Tags { balance: &mut balance, line: 1, counts_lines }).map(drop)
+            }
         };
 
         verdict_of(result, &settings.report)
@@ -70,8 +68,14 @@ impl Handler for Tags<'_> {
     }
 }
 
-/// Openers at even places, each followed by its closer.
-fn brackets(pairs: &str) -> Result<Vec<Vec<u8>>> {
+/// A character of `--pairs`, in UTF-8.
+struct Bracket {
+    character: Vec<u8>,
+    /// For a closer: what it closes.
+    opener: Option<Vec<u8>>,
+}
+
+fn brackets(pairs: &str) -> Result<Vec<Bracket>> {
     let characters: Vec<_> = pairs.chars().map(|character| character.to_string().into_bytes()).collect();
     let are_distinct = characters.iter().collect::<foldhash::HashSet<_>>().len() == characters.len();
     if characters.is_empty() || characters.len() % 2 == 1 || !are_distinct {
@@ -79,13 +83,19 @@ fn brackets(pairs: &str) -> Result<Vec<Vec<u8>>> {
             "--pairs takes different characters, each opener followed by its closer, such as '()[]'",
         ));
     }
-    Ok(characters)
+    let mut brackets = Vec::new();
+    for [opener, closer] in characters.as_chunks::<2>().0 {
+        brackets.push(Bracket { character: opener.clone(), opener: None });
+        brackets.push(Bracket { character: closer.clone(), opener: Some(opener.clone()) });
+    }
+    Ok(brackets)
 }
 
-fn read_text(opened: Opened, brackets: &[Vec<u8>], balance: &mut Balance) -> Result<()> {
-    let (mut place, mut character) = (Place { file: opened.name, line: 1, column: 0 }, Vec::new());
+fn read_text(opened: Opened, brackets: &[Bracket], balance: &mut Balance) -> Result<()> {
+    let mut place = Place { file: opened.name, line: 1, column: 0 };
+    let mut character = Vec::new();
     let is_last_byte: [bool; 256] =
-        std::array::from_fn(|byte| brackets.iter().any(|bracket| bracket.last() == Some(&(byte as u8))));
+        std::array::from_fn(|byte| brackets.iter().any(|bracket| bracket.character.last() == Some(&(byte as u8))));
     let failure = |fault: Fault, closer: &[u8], place: &Place| {
         Error::malformed(fault.describe(closer, |name, _| format!("'{}'", shown(name)))).at(place.clone())
     };
@@ -96,18 +106,27 @@ fn read_text(opened: Opened, brackets: &[Vec<u8>], balance: &mut Balance) -> Res
             place.column += 1;
         }
         character.push(byte);
-        match is_last_byte[usize::from(byte)]
-            .then(|| brackets.iter().position(|bracket| *bracket == character))
-            .flatten()
-        {
-            Some(index) if index % 2 == 0 => balance.open(&character, place.line)?,
-            Some(index) => {
-                balance.close(&brackets[index - 1])?.map_or(Ok(()), |fault| Err(failure(fault, &character, &place)))?
+        // The table spares most bytes the search.
+        let may_be_bracket = is_last_byte[usize::from(byte)];
+        let bracket =
+            if may_be_bracket { brackets.iter().find(|bracket| bracket.character == character) } else { None };
+        match bracket {
+            Some(Bracket { opener: None, .. }) => balance.open(&character, place.line)?,
+            Some(Bracket { opener: Some(opener), .. }) => {
+                if let Some(fault) = balance.close(opener)? {
+                    return Err(failure(fault, &character, &place));
+                }
             }
-            None if byte == b'\n' => (place.line, place.column) = (place.line + 1, 0),
+            None if byte == b'\n' => {
+                place.line += 1;
+                place.column = 0;
+            }
             None => {}
         }
     }
     place.column += 1;
-    balance.finish()?.map_or(Ok(()), |fault| Err(failure(fault, &[], &place)))
+    match balance.finish()? {
+        Some(fault) => Err(failure(fault, &[], &place)),
+        None => Ok(()),
+    }
 }

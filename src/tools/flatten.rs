@@ -31,9 +31,11 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let is_file = output.is_atomic();
     let mut remover = Remover::new(Removal::Tags, output, Prefixes::new(settings));
     let mut engine = query.compile(settings)?;
-    let result = engine.run_parallel(inputs, &mut remover);
+    let mut result = engine.run_parallel(inputs, &mut remover);
     // A stream of what was in the root is of use in a pipe, but a file must stay a document.
-    let result = result.and_then(|()| if is_file { remover.top.check() } else { Ok(()) });
+    if result.is_ok() && is_file {
+        result = remover.top.check();
+    }
     if remover.top.has_stray_text && !is_file {
         settings.report.warn("the output has text outside every element, so it is no longer XML");
     }

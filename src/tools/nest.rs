@@ -41,17 +41,17 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let mut rules = Vec::new();
     for (index, own) in options.items.iter().enumerate() {
         // Several `-e` in a row share what follows them.
-        let item =
+        let grouping =
             options.items[index..].iter().find(|later| later.count.is_some() || !later.keys.is_empty()).unwrap_or(own);
-        if item.count == Some(0) || (item.count.is_some() && !item.keys.is_empty()) {
+        if grouping.count == Some(0) || (grouping.count.is_some() && !grouping.keys.is_empty()) {
             return Err(Error::usage("each -e takes either keys with -k, or a count above 0 with -n"));
         }
         let kind = selection.elements(own.path.as_deref())?;
         let mut keys = Vec::new();
-        for key in &item.keys {
+        for key in &grouping.keys {
             keys.push(KeyField::add(&mut selection, kind, &key.parse()?)?);
         }
-        rules.push(Rule { keys, most: item.count.unwrap_or(u64::MAX) });
+        rules.push(Rule { keys, most: grouping.count.unwrap_or(u64::MAX) });
     }
     let mut nester = Nester {
         writer: Writer::new(output),
@@ -66,7 +66,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         unreadable: Unreadable::new(settings.lenient),
         depth: 0,
     };
-    let result = Frame::new(selection, settings)?.run_in_order(&mut nester, inputs).and_then(|()| nester.close_group());
+    let mut result = Frame::new(selection, settings)?.run_in_order(&mut nester, inputs);
+    if result.is_ok() {
+        result = nester.close_group();
+    }
     nester.unreadable.report(&settings.report);
     nester.writer.conclude(result, nester.depth == 0 && nester.group.is_none())
 }
@@ -123,7 +126,9 @@ impl Nester<'_, '_> {
             let mut values = record.values.of(key.field);
             // A key that is missing keeps its place among the others.
             push_element(self.key_tag, values.next().unwrap_or_default(), &mut start)?;
-            values.try_for_each(|value| push_element(self.key_tag, value, &mut start))?;
+            for value in values {
+                push_element(self.key_tag, value, &mut start)?;
+            }
         }
         self.group = Some(Group { kind: record.kind, size: 0 });
         std::mem::swap(&mut self.group_key, &mut self.record_key);

@@ -132,9 +132,19 @@ impl<S> Pairer<S> {
     }
 }
 
-/// The pair that a variable belongs to, and whether it is the `-e`.
-fn role(variable: Variable) -> (usize, bool) {
-    ((variable.index() - 1) / 2, variable.index() % 2 == 1)
+/// What a variable stands for.
+struct Role {
+    pair: usize,
+    /// It is the pair's `-e`, and not its `-g`.
+    is_source: bool,
+}
+
+impl Role {
+    /// After the root's variable, `run` has added two for each pair: first the `-e`, then the `-g`.
+    fn of(variable: Variable) -> Self {
+        let number = variable.index() - 1;
+        Self { pair: number / 2, is_source: number.is_multiple_of(2) }
+    }
 }
 
 impl<S: Outlet> Visitor for Pairer<S> {
@@ -144,7 +154,7 @@ impl<S: Outlet> Visitor for Pairer<S> {
     }
 
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        let (pair, is_source) = role(variable);
+        let Role { pair, is_source } = Role::of(variable);
         let source = &mut self.sources[pair];
         if is_source {
             source.open += 1;
@@ -155,8 +165,10 @@ impl<S: Outlet> Visitor for Pairer<S> {
         } else if self.is_paired {
             self.open_targets += 1;
         } else if source.has_earlier || !source.last.bytes.is_empty() {
-            (self.is_paired, self.open_targets) = (true, 1);
-            let (scope, depth) = (&node.ancestry.scope, node.depth() - 1);
+            self.is_paired = true;
+            self.open_targets = 1;
+            let scope = &node.ancestry.scope;
+            let depth = node.depth() - 1;
             self.sink.put(b"<pair>")?;
             if !source.last.bytes.is_empty() {
                 return source.last.write(scope, depth, &self.declared, &mut self.sink);
@@ -172,7 +184,7 @@ impl<S: Outlet> Visitor for Pairer<S> {
     }
 
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
-        let (pair, is_source) = role(variable);
+        let Role { pair, is_source } = Role::of(variable);
         let source = &mut self.sources[pair];
         if is_source {
             source.open -= 1;
@@ -197,10 +209,9 @@ impl<S: Outlet> Visitor for Pairer<S> {
 
     #[inline(always)]
     fn event(&mut self, event: &Event, _: &Ancestry) -> Result<()> {
-        self.sources
-            .iter_mut()
-            .filter(|source| source.open > 0)
-            .try_for_each(|source| source.next.bytes.append(event.raw()))?;
+        for source in self.sources.iter_mut().filter(|source| source.open > 0) {
+            source.next.bytes.append(event.raw())?;
+        }
         self.sink.put(event.raw())
     }
 
@@ -260,13 +271,17 @@ impl<S: Outlet> Parallel for Pairer<S> {
         }
         let mut copied = 0;
         for hole in &part.holes {
-            part.sink.copy(std::mem::replace(&mut copied, hole.at)..hole.at, |bytes| self.sink.put(bytes))?;
+            part.sink.copy(copied..hole.at, |bytes| self.sink.put(bytes))?;
+            copied = hole.at;
             self.sources[hole.pair].last.write(&hole.scope, hole.depth, &hole.declared, &mut self.sink)?;
         }
         part.sink.copy(copied..part.sink.len(), |bytes| self.sink.put(bytes))?;
         self.declared = part.declared;
-        let later = self.sources.iter_mut().zip(part.sources).filter(|(_, later)| !later.last.bytes.is_empty());
-        later.for_each(|(source, later)| source.last = later.last);
+        for (source, later) in self.sources.iter_mut().zip(part.sources) {
+            if !later.last.bytes.is_empty() {
+                source.last = later.last;
+            }
+        }
         Ok(true)
     }
 }

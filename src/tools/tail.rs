@@ -61,7 +61,7 @@ impl Tail {
 struct Cursor<'a> {
     reader: SpillReader<'a>,
     has_records: bool,
-    /// That of the next record; `None` after the last.
+    /// The number of the next record; `None` after the last.
     number: Option<u64>,
     place: Vec<u8>,
     length: u64,
@@ -73,7 +73,10 @@ impl<'a> Cursor<'a> {
         let reader = buffer.reader(0..buffer.len());
         let mut cursor = Self { reader, has_records, number: None, place: Vec::new(), length: 0 };
         cursor.read_header()?;
-        for _ in (0..skipped).take_while(|_| !buffer.is_empty()) {
+        if buffer.is_empty() {
+            return Ok(cursor);
+        }
+        for _ in 0..skipped {
             cursor.reader.skip(cursor.length);
             cursor.read_header()?;
         }

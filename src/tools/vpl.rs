@@ -26,26 +26,20 @@ pub fn run(
     output: &mut Output,
     settings: &Settings,
 ) -> Result<bool> {
-    let (vpa, mut reader) = (Vpa::read(automaton, settings)?, Reader::new(settings, Mode::STACKLESS));
+    let vpa = Vpa::read(automaton, settings)?;
+    let mut reader = Reader::new(settings, Mode::STACKLESS);
     let sampling = options
         .approximation
         .map(|approximation| approximation.sampling(vpa.states(), vpa.diameter(), settings.memory));
     Verdicts::plain("accepted", "rejected").each(inputs, output, settings, None, |input, _| {
-        let (mut relations, budget) = (Relations::new(&vpa, cache_size(settings)), settings.budget().metered());
+        let mut relations = Relations::new(&vpa, cache_size(settings));
+        let budget = settings.budget().metered();
         let start = relations.start();
         let mut peaks = Peaks::new(relations, start, sampling, &budget);
         let mut opened = reader.open_text(input)?;
         let result = if opened.starts_with_markup()? {
-            reader
-                .read_opened(
-                    opened,
-                    &mut XmlReader::new(
-                        &mut peaks,
-                        options.approximation.map(|approximation| approximation.seed()),
-                        &budget,
-                    ),
-                )
-                .map(drop)
+            let seed = options.approximation.map(Approximation::seed);
+            reader.read_opened(opened, &mut XmlReader::new(&mut peaks, seed, &budget)).map(drop)
         } else {
             TraceReader(&mut peaks).read(&mut BufReader::new(opened.body.into_reader()), &opened.name)
         };
