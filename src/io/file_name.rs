@@ -18,7 +18,9 @@ pub(crate) fn file_name(text: &[u8]) -> String {
         if character.is_alphanumeric() || character == '_' || (matches!(character, '.' | '-') && !name.is_empty()) {
             name.push(character);
         } else {
-            character.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(name, "%{byte:02X}"));
+            for byte in character.encode_utf8(&mut [0; 4]).bytes() {
+                _ = write!(name, "%{byte:02X}");
+            }
         }
     }
     format!("{}.xml", if name.is_empty() { "%" } else { &name })

@@ -57,7 +57,8 @@ impl ForwardText {
 
     /// Appends a range, or as much of it as there is, and returns how long that is.
     pub(crate) fn copy(&mut self, range: Range<u64>, output: &mut Output) -> Result<u64> {
-        let (mut offset, mut block) = (range.start, std::mem::take(&mut self.block));
+        let mut offset = range.start;
+        let mut block = std::mem::take(&mut self.block);
         block.resize(BLOCK as usize, 0);
         while offset < range.end {
             offset += self.send(offset..range.end, output)?;

@@ -92,7 +92,9 @@ fn watch() {
             HAS_SIGNAL.store(true, Ordering::SeqCst);
             let state = DEFERRAL_ENDED.wait_while(lock(&STATE), |state| state.deferrals > 0);
             let state = state.unwrap_or_else(PoisonError::into_inner);
-            state.actions.values().for_each(|action| action());
+            for action in state.actions.values() {
+                action();
+            }
             _ = signal_hook::low_level::emulate_default_handler(signal);
         }
     });

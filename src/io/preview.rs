@@ -31,16 +31,23 @@ impl Read for Preview {
     }
 }
 
-struct Replay(Arc<Mutex<Shared>>, usize);
+struct Replay {
+    shared: Arc<Mutex<Shared>>,
+    /// How much of `Shared::seen` it has given out.
+    replayed: usize,
+}
 
 impl Read for Replay {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let shared = &mut *lock(&self.0);
+        let shared = &mut *lock(&self.shared);
         shared.is_over = true;
-        match &shared.seen[self.1..] {
-            [] => shared.source.read(buffer),
-            mut rest => rest.read(buffer).inspect(|count| self.1 += count),
+        let mut rest = &shared.seen[self.replayed..];
+        if rest.is_empty() {
+            return shared.source.read(buffer);
         }
+        let count = rest.read(buffer)?;
+        self.replayed += count;
+        Ok(count)
     }
 }
 
@@ -50,9 +57,10 @@ impl Input {
         if let Some(twin) = self.twin() {
             return Ok((twin, self));
         }
-        let (name, member) = (self.name.clone(), self.member.clone());
+        let name = self.name.clone();
+        let member = self.member.clone();
         let shared = Arc::new(Mutex::new(Shared { source: self.open_raw_bytes()?, seen: Vec::new(), is_over: false }));
         let input = |reader: Bytes| Self { member: member.clone(), ..Self::new(&name, Origin::Reader(reader)) };
-        Ok((input(Box::new(Preview(shared.clone()))), input(Box::new(Replay(shared, 0)))))
+        Ok((input(Box::new(Preview(shared.clone()))), input(Box::new(Replay { shared, replayed: 0 }))))
     }
 }

@@ -21,7 +21,7 @@ pub struct Output<'a> {
     name: String,
     buffer: Vec<u8>,
     target: Target<'a>,
-    /// The same as a stream that is a file or a device, and no pipe.
+    /// Another handle of the stream, if that is a file or a device, and no pipe.
     stream_file: Option<File>,
     copy: Option<Box<dyn Write + 'a>>,
     /// The last bytes that left the buffer; zeros at first.
@@ -54,7 +54,9 @@ pub(crate) struct Spooled {
 impl Spooled {
     /// Hands it over piece by piece.
     pub(crate) fn copy(&self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.first.iter().try_for_each(|first| first.copy(0..first.len(), &mut take))?;
+        if let Some(first) = &self.first {
+            first.copy(0..first.len(), &mut take)?;
+        }
         take(&self.last)
     }
 }
@@ -107,7 +109,7 @@ impl<'a> Output<'a> {
         Spooled { first: if let Target::Spool(first) = self.target { Some(first) } else { None }, last: self.buffer }
     }
 
-    /// The same, and it begins anew.
+    /// Takes what a spool has got, and lets it begin anew.
     pub(crate) fn take_spooled(&mut self, budget: &Budget) -> Spooled {
         let has_spilled = matches!(&self.target, Target::Spool(first) if !first.is_empty());
         if has_spilled || !self.buffer.is_empty() || self.has_gap() {
@@ -192,7 +194,10 @@ impl<'a> Output<'a> {
     }
 
     pub(crate) fn write_all(&mut self, parts: &[&[u8]]) -> Result<()> {
-        parts.iter().try_for_each(|part| self.write(part))
+        for part in parts {
+            self.write(part)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -267,7 +272,8 @@ impl<'a> Output<'a> {
     fn close_gap(&mut self, bytes: &[u8]) -> Result<()> {
         match self.gap.take() {
             Some(Gap { mut held, .. }) if !held.is_empty() => {
-                self.transmit(bytes).and_then(|()| held.drain(|piece| self.transmit(piece)))
+                self.transmit(bytes)?;
+                held.drain(|piece| self.transmit(piece))
             }
             Some(Gap { at, .. }) => {
                 self.buffer.splice(at..at, bytes.iter().copied());
@@ -290,7 +296,8 @@ impl<'a> Output<'a> {
 
     fn transmit(&mut self, bytes: &[u8]) -> Result<()> {
         self.opening.push(bytes);
-        let (Some(filter), mut filtered) = (&mut self.filter, Vec::new()) else { return self.transmit_as_is(bytes) };
+        let Some(filter) = &mut self.filter else { return self.transmit_as_is(bytes) };
+        let mut filtered = Vec::new();
         filter.push(bytes, &mut filtered).map_err(|error| failure(&self.name, &error))?;
         self.transmit_as_is(&filtered)
     }
@@ -350,14 +357,21 @@ impl<'a> Output<'a> {
             self.transmit_as_is(&last)?;
         }
         let file = match self.target {
-            Target::Stream(mut writer) => writer.flush().map(|()| None).map_err(|error| failure(&self.name, &error)),
-            Target::Spool(_) => Ok(None),
+            Target::Stream(mut writer) => {
+                writer.flush().map_err(|error| failure(&self.name, &error))?;
+                None
+            }
+            Target::Spool(_) => None,
             Target::File(encoder, replacement) => {
-                let seal = |file| replacement.map_or(Ok(None), |replacement| replacement.seal(file));
-                encoder.finish().and_then(seal).map_err(|error| file_failure(&self.name, &error))
+                let failed = |error| file_failure(&self.name, &error);
+                let file = encoder.finish().map_err(failed)?;
+                match replacement {
+                    Some(replacement) => replacement.seal(file).map_err(failed)?,
+                    None => None,
+                }
             }
         };
-        Ok((file?, self.opening))
+        Ok((file, self.opening))
     }
 }
 

@@ -6,12 +6,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-struct Counting<'a>(&'a mut dyn Read, &'a AtomicU64);
+struct Counting<'a> {
+    source: &'a mut dyn Read,
+    bytes: &'a AtomicU64,
+}
 
 impl Read for Counting<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.fetch_add(count as u64, Ordering::Relaxed);
+        let count = self.source.read(buffer)?;
+        self.bytes.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
     }
 }
@@ -23,9 +26,11 @@ pub(super) fn watched<T>(
     report: &Report,
     consume: impl FnOnce(&mut dyn Read) -> T,
 ) -> T {
-    let (bytes, (running, has_ended)) = (&AtomicU64::new(0), channel::<()>());
+    let bytes = &AtomicU64::new(0);
+    let (running, has_ended) = channel::<()>();
     let watch = move || {
-        let (mut seen, mut seconds) = (0, 0);
+        let mut seen = 0;
+        let mut seconds = 0;
         while has_ended.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout) {
             let before = std::mem::replace(&mut seen, bytes.load(Ordering::Relaxed));
             // A stage before this one that has yet to begin is no live input.
@@ -38,7 +43,7 @@ pub(super) fn watched<T>(
     std::thread::scope(|scope| {
         // Without this thread, only the note is lost.
         _ = std::thread::Builder::new().spawn_scoped(scope, watch);
-        let result = consume(&mut Counting(&mut stream, bytes));
+        let result = consume(&mut Counting { source: &mut stream, bytes });
         drop(running);
         result
     })

@@ -92,7 +92,8 @@ impl Seek for StoreReader {
             SeekFrom::End(distance) => self.store.len().checked_add_signed(distance),
             SeekFrom::Current(distance) => self.offset.checked_add_signed(distance),
         };
-        offset.inspect(|&offset| self.offset = offset).ok_or(io::ErrorKind::UnexpectedEof.into())
+        self.offset = offset.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.offset)
     }
 }
 
@@ -105,6 +106,7 @@ impl Store {
             return Ok(Self::Bytes(head));
         }
         let mut file = tempfile::tempfile_in(directory)?;
-        io::copy(&mut head.chain(source), &mut file).map(|length| Self::File(file, length))
+        let length = io::copy(&mut head.chain(source), &mut file)?;
+        Ok(Self::File(file, length))
     }
 }

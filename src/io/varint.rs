@@ -30,16 +30,24 @@ pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
 #[inline(always)]
 pub(crate) fn take_four(bytes: &mut &[u8]) -> Option<[u64; 4]> {
     let word = u64::from_le_bytes(*bytes.first_chunk()?);
+    // Three rounds squeeze out the high bit of each byte, so that the digits of a number lie side by side.
     let mut digits = word & 0x007F_007F_007F_007F | (word & 0x7F00_7F00_7F00_7F00) >> 1;
     digits = digits & 0x0000_3FFF_0000_3FFF | (digits & 0x3FFF_0000_3FFF_0000) >> 2;
     digits = digits & 0x0FFF_FFFF | (digits >> 32) << 28;
-    let (mut last_bytes, mut start, mut numbers) = (!word & 0x8080_8080_8080_8080, 0, [0; 4]);
+    let mut last_bytes = !word & 0x8080_8080_8080_8080;
+    let mut start = 0;
+    let mut numbers = [0; 4];
     for number in &mut numbers {
         let end = last_bytes.trailing_zeros() / 8 + 1;
         *number = (digits & ((1 << (7 * end)) - 1)) >> (7 * start);
-        (last_bytes, start) = (last_bytes & last_bytes.wrapping_sub(1), end);
+        last_bytes &= last_bytes.wrapping_sub(1);
+        start = end;
     }
-    (start <= 8).then(|| *bytes = &bytes[start as usize..]).map(|()| numbers)
+    if start > 8 {
+        return None;
+    }
+    *bytes = &bytes[start as usize..];
+    Some(numbers)
 }
 
 /// Appends a length and that many bytes.
@@ -76,7 +84,8 @@ mod tests {
     fn taking_four_at_once_equals_taking_each() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..10_000 {
-            let (numbers, mut bytes) = ([(); 4].map(|()| random.u64(..1 << 22) >> random.u8(..22)), Vec::new());
+            let numbers = [(); 4].map(|()| random.u64(..1 << 22) >> random.u8(..22));
+            let mut bytes = Vec::new();
             numbers.iter().for_each(|&number| push(number, &mut bytes));
             let fits = bytes.len() <= 8;
             bytes.extend([random.u8(..); 8]);

@@ -48,18 +48,18 @@ pub(super) fn decoder(source: Lookahead, threads: usize, survey: Option<Survey>)
         let mut decoder = BlockDecoder::default();
         move |(bytes, bit): Task| decoder.decode(&bytes, bit)
     });
-    let (marks, given, block) = Default::default();
+
     Box::new(Reader {
         source,
         position: 0,
         stream: None,
         finders,
         searched: 0,
-        marks,
-        given,
+        marks: BTreeSet::new(),
+        given: VecDeque::new(),
         crew,
         threads,
-        block,
+        block: Block::default(),
         survey,
         length: 0,
     })
@@ -140,12 +140,16 @@ impl<Worker: FnMut(Task) -> Result<Block, Fault> + 'static> Reader<Worker> {
 
     fn decode_block(&mut self) -> io::Result<Block> {
         while self.given.front().is_some_and(|&start| start < self.position) {
-            self.given.pop_front().and(self.crew.pop());
+            // That candidate was a false mark inside an earlier block.
+            self.given.pop_front();
+            self.crew.pop();
         }
         self.look_ahead();
-        let is_given = self.given.front() == Some(&self.position);
-        let mut result =
-            is_given.then(|| self.given.pop_front().and(self.crew.pop())).flatten().unwrap_or(Err(Fault::CutOff));
+        let mut result = Err(Fault::CutOff);
+        if self.given.front() == Some(&self.position) {
+            self.given.pop_front();
+            result = self.crew.pop().unwrap_or(result);
+        }
         if let Err(Fault::CutOff) = result {
             // A false mark lay inside it, or no mark follows it.
             self.source.reach(LONGEST_BLOCK)?;
@@ -176,9 +180,11 @@ impl<Worker: FnMut(Task) -> Result<Block, Fault> + 'static> Reader<Worker> {
                     if let Some(survey) = &mut self.survey {
                         survey.note(Point { text: self.length, stored: self.position / 8, state: vec![bit as u8] })?;
                     }
-                    self.block = Some(self.decode_block()?)
-                        .filter(|block| block.size <= largest)
-                        .ok_or_else(|| damaged("a block is too large"))?;
+                    let block = self.decode_block()?;
+                    if block.size > largest {
+                        return Err(damaged("a block is too large"));
+                    }
+                    self.block = block;
                     self.stream = Some((largest, checksum.rotate_left(1) ^ self.block.checksum));
                     self.move_to(self.position - bit + self.block.end);
                     return Ok(true);

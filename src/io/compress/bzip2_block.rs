@@ -62,7 +62,8 @@ struct Code {
 
 impl Code {
     fn read(bits: &mut Bits, count: usize) -> Result<Self, &'static str> {
-        let (mut length, mut lengths) = (bits.take(5), Vec::with_capacity(count));
+        let mut length = bits.take(5);
+        let mut lengths = Vec::with_capacity(count);
         while lengths.len() < count {
             match (length, bits.take(1)) {
                 (0 | 21.., _) => return Err("a bad code length"),
@@ -70,16 +71,19 @@ impl Code {
                 _ => length = length + 1 - 2 * bits.take(1),
             }
         }
-        let (mut code, mut next) = (Self { table: [0; _], lengths: [(0, 0, 0); _], symbols: Vec::new() }, 0);
+        let mut code = Self { table: [0; _], lengths: [(0, 0, 0); _], symbols: Vec::new() };
+        let mut next = 0;
         for length in 1..=LONGEST_CODE {
-            let (first, start) = (next, code.symbols.len());
+            let first = next;
+            let start = code.symbols.len();
             for symbol in (0..count as u16).filter(|&symbol| lengths[usize::from(symbol)] == length) {
                 let range = TABLE_BITS.checked_sub(length).map(|spare| next << spare..(next + 1) << spare);
                 range.and_then(|range| code.table.get_mut(range)).unwrap_or_default().fill(symbol << 5 | length as u16);
                 code.symbols.push(symbol);
                 next += 1;
             }
-            (code.lengths[length], next) = ((first, start, code.symbols.len()), 2 * next);
+            code.lengths[length] = (first, start, code.symbols.len());
+            next *= 2;
         }
         Ok(code)
     }
@@ -113,12 +117,16 @@ impl BlockDecoder {
     /// Decodes the block whose mark starts at `bit`, and checks it.
     pub(super) fn decode(&mut self, bytes: &[u8], bit: u64) -> Result<Block, Fault> {
         let mut bits = Bits { bytes, position: bit + 48 };
-        let (checksum, is_randomised, first_row) = (bits.take(32) as u32, bits.take(1) == 1, bits.take(24));
+        let checksum = bits.take(32) as u32;
+        let is_randomised = bits.take(1) == 1;
+        let first_row = bits.take(24);
         let counts = self.read_rows(&mut bits);
         if bits.position > 8 * bytes.len() as u64 {
             return Err(Fault::CutOff);
         }
-        let (counts, size, end) = (counts.map_err(Fault::Damaged)?, self.rows.len(), bits.position);
+        let counts = counts.map_err(Fault::Damaged)?;
+        let size = self.rows.len();
+        let end = bits.position;
         if first_row >= size {
             return Err(Fault::Damaged("a bad first row"));
         }
@@ -136,14 +144,18 @@ impl BlockDecoder {
 
     /// Fills `rows`, and returns how often each byte occurs.
     fn read_rows(&mut self, bits: &mut Bits) -> Result<[u32; 256], &'static str> {
-        let (ranges, mut recent, mut used) = (bits.take(16), [0u8; 256], 0);
+        let ranges = bits.take(16);
+        let mut recent = [0u8; 256];
+        let mut used = 0;
         for range in (0..16).filter(|range| ranges << range & 0x8000 != 0) {
             let present = bits.take(16);
             for low in (0..16).filter(|low| present << low & 0x8000 != 0) {
-                (recent[used], used) = (16 * range + low, used + 1);
+                recent[used] = 16 * range + low;
+                used += 1;
             }
         }
-        let (mut order, groups) = ((0..bits.take(3)).collect::<Vec<_>>(), bits.take(15));
+        let mut order = (0..bits.take(3)).collect::<Vec<_>>();
+        let groups = bits.take(15);
         if used == 0 || !(2..=6).contains(&order.len()) {
             return Err("a bad block header");
         }
@@ -154,7 +166,9 @@ impl BlockDecoder {
             selectors.push(order[0]);
         }
         let codes = order.iter().map(|_| Code::read(bits, used + 2)).collect::<Result<Vec<_>, _>>()?;
-        let (mut counts, mut run, mut weight) = ([0u32; 256], 0usize, 1);
+        let mut counts = [0u32; 256];
+        let mut run = 0usize;
+        let mut weight = 1;
         self.rows.clear();
         for code in selectors.into_iter().map(|selector| &codes[selector]) {
             for _ in 0..SYMBOLS_A_GROUP {
@@ -170,17 +184,20 @@ impl BlockDecoder {
                 }
                 // The first two symbols are the digits of a run's length.
                 if symbol < 2 {
-                    (run, weight) = (run + (weight << symbol), 2 * weight);
+                    run += weight << symbol;
+                    weight *= 2;
                     continue;
                 }
-                let (byte, count) = (u32::from(recent[0]), &mut counts[usize::from(recent[0])]);
+                let byte = u32::from(recent[0]);
+                let count = &mut counts[usize::from(recent[0])];
                 self.rows.extend((*count..*count + run as u32).map(|rank| rank << 8 | byte));
                 *count += run as u32;
                 if symbol == used + 1 {
                     return Ok(counts);
                 }
                 move_to_front(&mut recent, symbol - 1);
-                (run, weight) = (1, 1);
+                run = 1;
+                weight = 1;
             }
         }
         Err("a block has no end")
@@ -188,35 +205,45 @@ impl BlockDecoder {
 
     /// Each row leads to the one whose last byte comes just before its own in the text.
     fn untransform(&mut self, counts: [u32; 256], first_row: usize) -> Vec<u8> {
-        let (rows, mut total) = (&self.rows[..], 0);
+        let rows = &self.rows[..];
+        let mut total = 0;
         let starts = counts.map(|count| {
             total += count;
             total - count
         });
-        let (phase, walks) = (first_row % STRIDE, (rows.len() - first_row % STRIDE).div_ceil(STRIDE));
-        // For each walk: its lane, its bytes there, and the walk that goes on from its end.
-        let mut segments = vec![(0, 0..0, 0); walks];
-        let (mut current, mut started): ([_; LANES], _) =
-            (std::array::from_fn(|walk| (walk, walk * STRIDE + phase)), LANES);
+        let phase = first_row % STRIDE;
+        let walks = (rows.len() - first_row % STRIDE).div_ceil(STRIDE);
+        let mut segments = vec![Segment { lane: 0, bytes: 0..0, next: 0 }; walks];
+        // For each lane, its walk and the row that this has come to.
+        let mut current: [_; LANES] = std::array::from_fn(|walk| (walk, walk * STRIDE + phase));
+        let mut started = LANES;
         let mut unfinished = walks;
-        self.lanes.iter_mut().for_each(Vec::clear);
+        for lane in &mut self.lanes {
+            lane.clear();
+        }
         while unfinished > 0 {
             for (lane, ((walk, row), bytes)) in current.iter_mut().zip(&mut self.lanes).enumerate() {
                 let Some(&entry) = rows.get(*row) else { continue };
                 bytes.push(entry as u8);
                 *row = (starts[entry as usize & 255] + (entry >> 8)) as usize;
                 if *row % STRIDE == phase {
-                    segments[*walk] = (lane, segments[*walk].1.start..bytes.len(), *row / STRIDE);
-                    (*walk, *row) = (started, started * STRIDE + phase);
-                    segments.get_mut(started).into_iter().for_each(|segment| segment.1.start = bytes.len());
-                    (started, unfinished) = (started + 1, unfinished - 1);
+                    segments[*walk] =
+                        Segment { lane, bytes: segments[*walk].bytes.start..bytes.len(), next: *row / STRIDE };
+                    *walk = started;
+                    *row = started * STRIDE + phase;
+                    if let Some(segment) = segments.get_mut(started) {
+                        segment.bytes.start = bytes.len();
+                    }
+                    started += 1;
+                    unfinished -= 1;
                 }
             }
         }
         // In a text that repeats itself, the walks come round several times.
-        let (mut text, mut walk) = (Vec::with_capacity(rows.len()), first_row / STRIDE);
+        let mut text = Vec::with_capacity(rows.len());
+        let mut walk = first_row / STRIDE;
         while text.len() < rows.len() {
-            let (lane, range, next) = segments[walk].clone();
+            let Segment { lane, bytes: range, next } = segments[walk].clone();
             text.extend_from_slice(&self.lanes[lane][range.clone()][..range.len().min(rows.len() - text.len())]);
             walk = next;
         }
@@ -225,12 +252,23 @@ impl BlockDecoder {
     }
 }
 
+/// What one walk has given.
+#[derive(Clone)]
+struct Segment {
+    lane: usize,
+    /// Where its bytes lie in that lane.
+    bytes: std::ops::Range<usize>,
+    /// The walk that goes on from its end.
+    next: usize,
+}
+
 #[inline(always)]
 fn move_to_front(recent: &mut [u8; 256], rank: usize) {
     let byte = recent[rank];
     match recent.first_chunk_mut::<16>() {
         Some(front) if rank < 16 => {
-            let (word, moved) = (u128::from_le_bytes(*front), u128::MAX >> (120 - 8 * rank));
+            let word = u128::from_le_bytes(*front);
+            let moved = u128::MAX >> (120 - 8 * rank);
             *front = (word & !moved | word << 8 & moved | u128::from(byte)).to_le_bytes();
         }
         _ => {
@@ -251,7 +289,8 @@ pub(super) struct BitWriter {
 
 impl BitWriter {
     pub(super) fn put(&mut self, bits: u64, count: usize) {
-        (self.pending, self.count) = (self.pending << count | bits, self.count + count);
+        self.pending = self.pending << count | bits;
+        self.count += count;
         while self.count >= 8 {
             self.count -= 8;
             self.bytes.push((self.pending >> self.count) as u8);
@@ -266,14 +305,18 @@ impl BitWriter {
     }
 
     pub(super) fn end_stream(&mut self, checksum: u32) {
-        [(END_MARK, 48), (checksum.into(), 32), (0, 7)].into_iter().for_each(|(bits, count)| self.put(bits, count));
+        self.put(END_MARK, 48);
+        self.put(checksum.into(), 32);
+        // This pushes out the last byte, if it is begun.
+        self.put(0, 7);
     }
 }
 
 /// A block of the kind that bzip2 wrote before 1999 becomes a stream of its own, for the crate.
 #[cold]
 fn by_the_crate(bytes: &[u8], range: std::ops::Range<u64>, checksum: u32) -> Result<Runs, Fault> {
-    let (mut stream, mut spelt) = (BitWriter { bytes: b"BZh9".into(), ..BitWriter::default() }, Vec::new());
+    let mut stream = BitWriter { bytes: b"BZh9".into(), ..BitWriter::default() };
+    let mut spelt = Vec::new();
     stream.copy(bytes, range);
     stream.end_stream(checksum);
     ::bzip2::read::BzDecoder::new(&stream.bytes[..])
@@ -329,21 +372,26 @@ impl Runs {
 
     /// bzip2's CRC is the mirror image of the usual one, which has the faster code.
     fn checksum(&mut self) -> u32 {
-        let (mut hasher, mut mirrored) = (crc32fast::Hasher::new(), [0u8; 4096]);
+        let mut hasher = crc32fast::Hasher::new();
+        let mut mirrored = [0u8; 4096];
         let mut add = |part: &[u8]| {
             for piece in part.chunks(mirrored.len()) {
-                mirrored.iter_mut().zip(piece).for_each(|(image, byte)| *image = byte.reverse_bits());
+                for (image, byte) in mirrored.iter_mut().zip(piece) {
+                    *image = byte.reverse_bits();
+                }
                 hasher.update(&mirrored[..piece.len()]);
             }
         };
         add(&self.spelt);
-        let (mut at, mut part) = (self.unpacked, Vec::new());
+        let mut at = self.unpacked;
+        let mut part = Vec::new();
         while at < self.packed.len() {
             at += spell(&self.packed[at..], &mut part);
             add(&part);
         }
         if self.unpacked == self.packed.len() {
-            (self.packed, self.unpacked) = Default::default();
+            self.packed = Vec::new();
+            self.unpacked = 0;
         }
         hasher.finalize().reverse_bits()
     }

@@ -77,7 +77,8 @@ pub(super) fn deflate(piece: Vec<u8>) -> Packed {
 
 fn bzip2_stream(piece: Vec<u8>) -> Packed {
     let mut stream = Vec::new();
-    ::bzip2::bufread::BzEncoder::new(&piece[..], ::bzip2::Compression::best()).read_to_end(&mut stream).map(|_| stream)
+    ::bzip2::bufread::BzEncoder::new(&piece[..], ::bzip2::Compression::best()).read_to_end(&mut stream)?;
+    Ok(stream)
 }
 
 fn zstd_frame(piece: Vec<u8>) -> Packed {
@@ -88,7 +89,7 @@ fn zstd_frame(piece: Vec<u8>) -> Packed {
 
 impl Pieces {
     fn new(file: File, compression: Compression, threads: usize) -> Self {
-        let (mut joined, (piece, gzip_checksum)) = (BitWriter::default(), Default::default());
+        let mut joined = BitWriter::default();
         let (header, pack): (&[u8], Packer) = match compression {
             Compression::Gzip => (GZIP_HEADER, deflate),
             Compression::Bzip2 => (b"BZh9", bzip2_stream),
@@ -96,7 +97,17 @@ impl Pieces {
         };
         joined.bytes.extend_from_slice(header);
         let crew = Crew::new(threads, move || pack);
-        Self { file, compression, is_empty: true, threads, crew, piece, joined, gzip_checksum, bzip2_checksum: 0 }
+        Self {
+            file,
+            compression,
+            is_empty: true,
+            threads,
+            crew,
+            piece: Vec::new(),
+            joined,
+            gzip_checksum: flate2::Crc::default(),
+            bzip2_checksum: 0,
+        }
     }
 
     /// Hands over the piece, and writes results until only `pending` are left.
@@ -106,7 +117,10 @@ impl Pieces {
             self.gzip_checksum.update(&self.piece);
             self.crew.push(std::mem::take(&mut self.piece));
         }
-        while let Some(packed) = (self.crew.pending() > pending).then(|| self.crew.pop()).flatten().transpose()? {
+        while self.crew.pending() > pending
+            && let Some(packed) = self.crew.pop()
+        {
+            let packed = packed?;
             if self.compression != Compression::Bzip2 {
                 self.joined.bytes.extend(packed);
             } else {
@@ -131,7 +145,8 @@ impl Pieces {
         } else if self.is_empty {
             self.joined.bytes = zstd_frame(Vec::new())?;
         }
-        self.file.write_all(&self.joined.bytes).map(|()| self.file)
+        self.file.write_all(&self.joined.bytes)?;
+        Ok(self.file)
     }
 }
 

@@ -25,7 +25,9 @@ pub(super) struct Lookahead {
 
 fn read_piece(source: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut piece = vec![0; PIECE];
-    read_some(source, &mut piece).map(|count| piece.truncate(count)).map(|()| piece)
+    let count = read_some(source, &mut piece)?;
+    piece.truncate(count);
+    Ok(piece)
 }
 
 impl Lookahead {
@@ -92,17 +94,21 @@ impl Lookahead {
 
 impl Read for Lookahead {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.fill_buf()?.read(buffer).inspect(|&count| self.consume(count))
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
     }
 }
 
 impl BufRead for Lookahead {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        self.reach(1).map(|_| self.known())
+        self.reach(1)?;
+        Ok(self.known())
     }
 
     fn consume(&mut self, count: usize) {
-        (self.start, self.offset) = (self.start + count, self.offset + count as u64);
+        self.start += count;
+        self.offset += count as u64;
     }
 }
 

@@ -85,7 +85,8 @@ impl<R: BufRead> Read for Member<R> {
         };
         let written = stream.total_out();
         while !*has_ended && stream.total_out() == written && !buffer.is_empty() {
-            let (before, input) = (stream.total_in(), source.fill_buf()?);
+            let before = stream.total_in();
+            let input = source.fill_buf()?;
             let status = stream.process(input, buffer, if input.is_empty() { Action::Finish } else { Action::Run })?;
             source.consume((stream.total_in() - before) as usize);
             match status {
@@ -139,7 +140,8 @@ pub(super) fn decoder(
     let setup = Setup { format, memory: budget.bytes, threads: budget.threads };
     let longest = (budget.bytes / (4 * budget.threads + 2)).max(1 << 20);
     let crew = Crew::new(budget.threads, move || move |piece: Vec<u8>| decode_piece(setup, &piece, longest));
-    let (member, (pieces, text)) = (Some(Member::begin(setup, source)?), Default::default());
+    let member = Some(Member::begin(setup, source)?);
+
     Ok(Box::new(Members {
         setup,
         member,
@@ -147,8 +149,8 @@ pub(super) fn decoder(
         last_length: 0,
         longest,
         crew,
-        pieces,
-        text,
+        pieces: VecDeque::new(),
+        text: Cursor::default(),
         survey,
         length: 0,
     }))
@@ -168,7 +170,8 @@ impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Members<Worker> {
                 Some(distance) => {
                     self.crew.push(source.known()[start..searched + distance].to_vec());
                     self.pieces.push_back(searched + distance - start);
-                    (start, searched) = (searched + distance, searched + distance + SHORTEST_PIECE);
+                    start = searched + distance;
+                    searched = start + SHORTEST_PIECE;
                 }
                 None => {
                     searched = searched.max(source.known().len().saturating_sub(mark.len()));
@@ -193,13 +196,15 @@ impl<Worker: FnMut(Vec<u8>) -> Option<Vec<u8>> + 'static> Members<Worker> {
         }
         if let Some((text, length)) = self.crew.pop().flatten().zip(self.pieces.pop_front()) {
             source.consume(length);
-            (self.text, self.between) = (Cursor::new(text), Some(source));
+            self.text = Cursor::new(text);
+            self.between = Some(source);
             return Ok(());
         }
         while self.crew.pop().is_some() {}
         self.pieces.clear();
         self.last_length = 0;
-        Member::begin(self.setup, source).map(|member| self.member = Some(member))
+        self.member = Some(Member::begin(self.setup, source)?);
+        Ok(())
     }
 }
 

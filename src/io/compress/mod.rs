@@ -90,7 +90,7 @@ impl Compression {
         Ok(Box::new(Explained { format: self.name(), decoder }))
     }
 
-    /// The same for a whole file, whose points it notes on the way.
+    /// A decoder for a whole file, whose points it notes on the way.
     pub(super) fn surveyor(
         self,
         store: Arc<Store>,
@@ -181,7 +181,8 @@ mod tests {
     use std::io::{Cursor, Seek};
 
     fn decoded(compression: Compression, bytes: &[u8], threads: usize) -> (Vec<u8>, Option<io::ErrorKind>) {
-        let (mut budget, mut text) = (Budget::of(64 << 20), Vec::new());
+        let mut budget = Budget::of(64 << 20);
+        let mut text = Vec::new();
         budget.threads = threads;
         let mut decoder = compression.decoder(Box::new(Cursor::new(bytes.to_vec())), threads == 3, &budget).unwrap();
         let failure = decoder.read_to_end(&mut text).err().map(|error| error.kind());
@@ -191,14 +192,16 @@ mod tests {
     fn encoded(compression: Compression, text: &[u8], threads: usize) -> Vec<u8> {
         let mut encoder = Encoder::new(tempfile::tempfile().unwrap(), Some(compression), threads).unwrap();
         encoder.writer().write_all(text).unwrap();
-        let (mut file, mut bytes) = (encoder.finish().unwrap(), Vec::new());
+        let mut file = encoder.finish().unwrap();
+        let mut bytes = Vec::new();
         file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
         bytes
     }
 
     /// Runs of all lengths, from an alphabet of any size. It may repeat itself.
     fn random_text(random: &mut fastrand::Rng, length: usize) -> Vec<u8> {
-        let (last, longest) = (random.choice([0, 1, 30, 255]).unwrap(), random.choice([1, 2, 6, 600]).unwrap());
+        let last = random.choice([0, 1, 30, 255]).unwrap();
+        let longest = random.choice([1, 2, 6, 600]).unwrap();
         let period = random.choice([2, 5000, length]).unwrap();
         let runs = std::iter::repeat_with(|| vec![random.u8(..=last); random.usize(1..=longest)]).flatten();
         runs.take(period).collect::<Vec<_>>().into_iter().cycle().take(length).collect()
@@ -208,7 +211,8 @@ mod tests {
     fn bzip2_equals_the_reference_decoder() {
         for seed in 0..40 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (text, mut bytes) = (random_text(&mut random, [0, 1, 3000, 220_000][seed as usize % 4]), Vec::new());
+            let text = random_text(&mut random, [0, 1, 3000, 220_000][seed as usize % 4]);
+            let mut bytes = Vec::new();
             for _ in 0..2 {
                 ::bzip2::read::BzEncoder::new(&text[..], ::bzip2::Compression::fast()).read_to_end(&mut bytes).unwrap();
             }
@@ -261,7 +265,8 @@ mod tests {
         use Compression::*;
         for compression in [Gzip, Bzip2, Xz, Zstd] {
             let mut random = fastrand::Rng::with_seed(1);
-            let (mut text, mut bytes) = (Vec::new(), Vec::new());
+            let mut text = Vec::new();
+            let mut bytes = Vec::new();
             for length in [0, 70_000, 10, 150_000, 200_000, 1_500_000, 90_000] {
                 // What cannot be compressed is stored, so that the members' marks lie inside members too.
                 let mut member: Vec<_> = std::iter::repeat_with(|| random.u8(..)).take(length.min(200_000)).collect();

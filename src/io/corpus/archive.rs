@@ -72,7 +72,8 @@ impl Companions {
     /// Keeps a member if its name is that of a companion. Of two with one name the later counts, as after
     /// unpacking. Returns whether it has taken the place of another.
     fn notice(&self, name: &[u8], number: u64, length: u64, content: Content) -> io::Result<bool> {
-        let (path, mut bytes) = (inner_path(name), Vec::new());
+        let path = inner_path(name);
+        let mut bytes = Vec::new();
         let suffix = path.extension().unwrap_or_default().to_ascii_lowercase();
         if !["dtd", "ent", "mod", "xsd"].iter().any(|known| suffix == *known) {
             return Ok(false);
@@ -120,7 +121,8 @@ impl Archive for Companions {
     fn companion(&self, path: &Path) -> Option<Vec<u8>> {
         // One that has been seen will not do, for a later one may have its name.
         self.search.call_once(|| {
-            let (budget, mut number) = (self.quiet_budget(), 0);
+            let budget = self.quiet_budget();
+            let mut number = 0;
             let mut notice = |name: &[u8], length, content: Content| {
                 number += 1;
                 self.notice(name, number, length, content).map(|_| true)
@@ -151,7 +153,10 @@ impl Read for Relayed {
 fn relay(source: &mut dyn Read, sender: &SyncSender<io::Result<Vec<u8>>>) {
     loop {
         let mut piece = vec![0; 128 << 10];
-        let result = read_some(source, &mut piece).map(|count| piece.truncate(count)).map(|()| piece);
+        let result = read_some(source, &mut piece).map(|count| {
+            piece.truncate(count);
+            piece
+        });
         let is_last = !result.as_ref().is_ok_and(|piece| !piece.is_empty());
         if sender.send(result).is_err() || is_last {
             return;
@@ -186,20 +191,21 @@ pub(super) fn members(
         }
     };
     let source = if format == ArchiveFormat::Tar { Source::Tar(bytes) } else { Source::Stored(format, store.clone()) };
-    let (known, search) = (Mutex::default(), Once::new());
+
     let archive = Arc::new(Companions {
         name: name.clone().into(),
         format,
         store,
         compression,
         budget: budget.clone(),
-        known,
-        search,
+        known: Mutex::default(),
+        search: Once::new(),
     });
     let (sender, receiver) = sync_channel(16);
     std::thread::Builder::new().spawn(move || {
         let warn = |warning: &str| archive.budget.report.warn(format!("{}: {warning}", printable(&name)));
-        let (mut number, mut links) = (0, None);
+        let mut number = 0;
+        let mut links = None;
         let result = each_file(source, &archive.budget, &mut |stored_name, length, content| {
             number += 1;
             let text = String::from_utf8_lossy(stored_name);
@@ -256,14 +262,20 @@ pub(super) fn members(
                 }
                 Content::Passing(source) => {
                     let (pieces_in, pieces) = sync_channel(4);
-                    send(Origin::Reader(Box::new(Relayed { pieces, piece: Cursor::default() })))
-                        .then(|| relay(source, &pieces_in))
-                        .is_some()
+                    let is_wanted = send(Origin::Reader(Box::new(Relayed { pieces, piece: Cursor::default() })));
+                    if is_wanted {
+                        relay(source, &pieces_in);
+                    }
+                    is_wanted
                 }
             })
         });
         match result {
-            Ok(faults) if is_lenient || faults.is_empty() => faults.iter().for_each(|fault| warn(fault)),
+            Ok(faults) if is_lenient || faults.is_empty() => {
+                for fault in &faults {
+                    warn(fault);
+                }
+            }
             Ok(faults) => {
                 let cause = format!("{}; --lenient reads what it can", faults.join("; "));
                 _ = sender.send(Err(Error::io(&name, &io::Error::other(cause))));

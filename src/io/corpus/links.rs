@@ -123,7 +123,8 @@ impl Links {
 
     /// The length and the content of the link with this number, counted from 1 among all files.
     pub(super) fn content<'a>(&self, number: u64) -> (u64, Content<'a>) {
-        let (copies, place) = (self.copies.clone(), self.places.get(&number).cloned());
+        let copies = self.copies.clone();
+        let place = self.places.get(&number).cloned();
         let length = place.as_ref().map_or(0, |place| place.end - place.start);
         let open = move || match &place {
             Some(place) => {

@@ -75,7 +75,9 @@ impl<R: Read> Read for Checked<R> {
         let failed = |why: &str| explained(self.format, io::Error::other(why));
         let count = self.source.read(buffer).map_err(|error| explained(self.format, error))?;
         self.left = self.left.checked_sub(count as u64).ok_or_else(|| failed("a member is longer than it says"))?;
-        self.checksum.iter_mut().for_each(|(hasher, _)| hasher.update(&buffer[..count]));
+        if let Some((hasher, _)) = &mut self.checksum {
+            hasher.update(&buffer[..count]);
+        }
         if self.left > 0 && count == 0 && !buffer.is_empty() {
             return Err(failed("it ends inside a member"));
         }

@@ -10,7 +10,8 @@ use std::sync::Arc;
 
 /// The start header says where the list of files is, and that comes last.
 fn end_of(store: &Store) -> io::Result<u64> {
-    let (mut offset, mut length) = ([0; 8], [0; 8]);
+    let mut offset = [0; 8];
+    let mut length = [0; 8];
     store.read_at(&mut offset, 12)?;
     store.read_at(&mut length, 20)?;
     Ok(u64::from_le_bytes(offset).saturating_add(u64::from_le_bytes(length)).saturating_add(32))

@@ -7,11 +7,16 @@ use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read};
 
 /// Notes whether a stream has come to its end.
-struct Watched<'a, R>(R, &'a Cell<bool>);
+struct Watched<'a, R> {
+    source: R,
+    has_ended: &'a Cell<bool>,
+}
 
 impl<R: Read> Read for Watched<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.set(count == 0 && !buffer.is_empty()))
+        let count = self.source.read(buffer)?;
+        self.has_ended.set(count == 0 && !buffer.is_empty());
+        Ok(count)
     }
 }
 
@@ -63,9 +68,11 @@ fn skip_zeros(source: &mut impl BufRead) -> io::Result<usize> {
 /// Reads up to a block of zeros, and says whether `take` wants more.
 fn each_entry(source: impl Read, take: Take) -> io::Result<bool> {
     let has_ended = Cell::new(false);
-    for entry in tar::Archive::new(Watched(source, &has_ended)).entries()? {
+    for entry in tar::Archive::new(Watched { source, has_ended: &has_ended }).entries()? {
         let entry = entry?;
-        let (name, left, kind) = (entry.path_bytes().into_owned(), entry.size(), entry.header().entry_type());
+        let name = entry.path_bytes().into_owned();
+        let left = entry.size();
+        let kind = entry.header().entry_type();
         let goes_on = if kind.is_hard_link() {
             take(&name, 0, Content::Link(&entry.link_name_bytes().unwrap_or_default()))?
         } else if kind.is_symlink() {

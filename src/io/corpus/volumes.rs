@@ -33,10 +33,12 @@ impl Volumes {
             if lock(&self.0).contains(&archive) {
                 return Ok(Some(Volume::Later));
             }
-            let (name, archive) = (printable(&path.to_string_lossy()), printable(&archive.to_string_lossy()));
+            let name = printable(&path.to_string_lossy());
+            let archive = printable(&archive.to_string_lossy());
             return Err(Error::usage(format!("{name}: this is a later volume of an archive; name {archive}.001")));
         }
-        let (mut volumes, mut end) = (Vec::new(), 0);
+        let mut volumes = Vec::new();
+        let mut end = 0;
         for volume in (1..).map(|number: u32| path.with_extension(format!("{number:03}"))) {
             match volume.metadata() {
                 Ok(metadata) => end += metadata.len(),

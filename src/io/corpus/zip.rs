@@ -48,8 +48,10 @@ pub(super) fn each_file(store: &Arc<Store>, budget: &Budget, take: Take) -> io::
     let mut buffer = vec![0; 4 * rawzip::RECOMMENDED_BUFFER_SIZE];
     let archive = rawzip::ZipArchive::from_seekable(StoreReader { store: store.clone(), offset: 0 }, &mut buffer)
         .map_err(failed)?;
-    let (mut entries, mut count) = (archive.entries(&mut buffer), 0);
-    let (mut first_header, mut misnamed) = (archive.directory_offset(), Examples::default());
+    let mut entries = archive.entries(&mut buffer);
+    let mut count = 0;
+    let mut first_header = archive.directory_offset();
+    let mut misnamed = Examples::default();
     while let Some(entry) = entries.next_entry().map_err(failed)? {
         count += 1;
         first_header = first_header.min(entry.local_header_offset());
@@ -62,9 +64,12 @@ pub(super) fn each_file(store: &Arc<Store>, budget: &Budget, take: Take) -> io::
             continue;
         }
         let (start, end) = archive.get_entry(entry.wayfinder()).map_err(failed)?.compressed_data_range();
-        let (method, is_encrypted) = (entry.compression_method().as_u16(), entry.flags().is_encrypted());
-        let (store, budget, left, stated) =
-            (store.clone(), budget.clone(), entry.uncompressed_size_hint(), entry.crc32());
+        let method = entry.compression_method().as_u16();
+        let is_encrypted = entry.flags().is_encrypted();
+        let store = store.clone();
+        let budget = budget.clone();
+        let left = entry.uncompressed_size_hint();
+        let stated = entry.crc32();
         let open = move || {
             let packed = Box::new(StoreReader { store: store.clone(), offset: start }.take(end - start));
             budget.report.advance(end - start);

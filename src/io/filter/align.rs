@@ -77,7 +77,9 @@ impl Filter for Aligner {
         let is_unsafe = |character| !matches!(character, '\t' | '\n') && steers_terminal(character);
         let lines = String::from_utf8_lossy(&lines).replace(is_unsafe, "\u{FFFD}");
         // A line of one cell, such as a total under a list, is no part of the columns.
-        lines.split('\n').filter(|line| line.contains('\t')).for_each(|line| self.measure(line));
+        for line in lines.split('\n').filter(|line| line.contains('\t')) {
+            self.measure(line);
+        }
         let cap = self.cap();
         for line in lines.split('\n') {
             out.extend_from_slice(self.set(line, cap).as_bytes());
@@ -99,7 +101,8 @@ mod tests {
     use super::*;
 
     fn aligned(width: usize, pieces: &[&str]) -> String {
-        let (mut aligner, mut out) = (Aligner::new(width), Vec::new());
+        let mut aligner = Aligner::new(width);
+        let mut out = Vec::new();
         pieces.iter().for_each(|piece| aligner.push(piece.as_bytes(), &mut out).unwrap());
         aligner.finish(&mut out).unwrap();
         String::from_utf8(out).unwrap()

@@ -8,9 +8,15 @@ use std::io::{self, BufReader, Read};
 
 pub(super) enum Encoding {
     Utf8,
-    /// The bytes of a unit, and whether the highest comes first.
-    Unicode(usize, bool),
-    Table(HashMap<char, u8>, bool),
+    /// UTF-16 or UTF-32, by the bytes of a unit.
+    Unicode {
+        unit: usize,
+        big_endian: bool,
+    },
+    Table {
+        bytes: HashMap<char, u8>,
+        extends_ascii: bool,
+    },
     /// With the characters that the file spells otherwise than the encoder would.
     Legacy(Encoder, HashMap<char, Vec<u8>>),
 }
@@ -19,12 +25,14 @@ impl Encoding {
     pub(super) fn of(charset: &Charset) -> Self {
         match charset {
             Charset::Utf8 => Self::Utf8,
-            Charset::Utf32 { big_endian } => Self::Unicode(4, *big_endian),
-            Charset::Wide(encoding) if charset.unit() == 2 => Self::Unicode(2, *encoding == encoding_rs::UTF_16BE),
+            Charset::Utf32 { big_endian } => Self::Unicode { unit: 4, big_endian: *big_endian },
+            Charset::Wide(encoding) if charset.unit() == 2 => {
+                Self::Unicode { unit: 2, big_endian: *encoding == encoding_rs::UTF_16BE }
+            }
             Charset::Wide(encoding) => Self::Legacy(encoding.new_encoder(), HashMap::default()),
             Charset::Table(table) => {
                 let bytes = table.iter().zip(0..=255).filter_map(|(character, byte)| character.zip(Some(byte)));
-                Self::Table(bytes.collect(), table[usize::from(b'<')] == Some('<'))
+                Self::Table { bytes: bytes.collect(), extends_ascii: table[usize::from(b'<')] == Some('<') }
             }
         }
     }
@@ -34,18 +42,19 @@ impl Encoding {
     pub(super) fn push(&mut self, character: char, out: &mut Vec<u8>) -> bool {
         match self {
             Self::Utf8 => out.extend(character.encode_utf8(&mut [0; 4]).bytes()),
-            Self::Table(_, true) if character.is_ascii() => out.push(character as u8),
-            Self::Table(bytes, _) => return bytes.get(&character).map(|&byte| out.push(byte)).is_some(),
-            Self::Unicode(2, is_big) => {
-                out.extend(
-                    character
-                        .encode_utf16(&mut [0; 2])
-                        .iter()
-                        .flat_map(|unit| if *is_big { unit.to_be_bytes() } else { unit.to_le_bytes() }),
-                );
+            Self::Table { extends_ascii: true, .. } if character.is_ascii() => out.push(character as u8),
+            Self::Table { bytes, .. } => {
+                let Some(&byte) = bytes.get(&character) else { return false };
+                out.push(byte);
             }
-            Self::Unicode(_, is_big) => {
-                out.extend(if *is_big { u32::to_be_bytes } else { u32::to_le_bytes }(character.into()))
+            Self::Unicode { unit: 2, big_endian } => {
+                for unit in character.encode_utf16(&mut [0; 2]) {
+                    out.extend(if *big_endian { unit.to_be_bytes() } else { unit.to_le_bytes() });
+                }
+            }
+            Self::Unicode { big_endian, .. } => {
+                let code = u32::from(character);
+                out.extend(if *big_endian { code.to_be_bytes() } else { code.to_le_bytes() });
             }
             Self::Legacy(_, own) if own.contains_key(&character) => out.extend_from_slice(&own[&character]),
             // The web writes these three as other characters that look alike.
@@ -75,7 +84,8 @@ impl Encoding {
         let mut own = HashMap::default();
         // What a byte of ISO-2022-JP means depends on the last escape.
         if encoding.is_ascii_compatible() {
-            let (mut usual, mut spelt) = (Self::Legacy(encoding.new_encoder(), HashMap::default()), Vec::new());
+            let mut usual = Self::Legacy(encoding.new_encoder(), HashMap::default());
+            let mut spelt = Vec::new();
             each_character(open()?, encoding, |bytes, text| {
                 let mut characters = text.chars();
                 if let (Some(character), None) = (characters.next(), characters.next()) {
@@ -89,7 +99,8 @@ impl Encoding {
         }
         let mut trial = Self::Legacy(encoding.new_encoder(), own.clone());
         *self = Self::Legacy(encoding.new_encoder(), own);
-        let (mut is_faithful, mut spelt) = (true, Vec::new());
+        let mut is_faithful = true;
+        let mut spelt = Vec::new();
         each_character(open()?, encoding, |bytes, text| {
             spelt.clear();
             is_faithful &= text.chars().all(|character| trial.push(character, &mut spelt)) && spelt == bytes;
@@ -104,7 +115,8 @@ fn each_character(
     encoding: &'static encoding_rs::Encoding,
     mut take: impl FnMut(&[u8], &str),
 ) -> io::Result<()> {
-    let (mut decoder, mut bytes) = (encoding.new_decoder_without_bom_handling(), Vec::new());
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let mut bytes = Vec::new();
     let mut text = String::with_capacity(32);
     for byte in BufReader::new(source).bytes() {
         let byte = byte?;

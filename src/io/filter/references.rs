@@ -67,16 +67,19 @@ impl References {
         self.push_where(bytes, out, &mut |_, _| true)
     }
 
-    /// The same, but a reference is put back only if `keeps` accepts its name and its expansion.
+    /// Like `push`, but a reference is put back only if `keeps` accepts its name and its expansion.
     pub(crate) fn push_where(&mut self, mut bytes: &[u8], out: &mut Vec<u8>, keeps: Keeps) -> io::Result<()> {
         while !bytes.is_empty() {
             if self.mark.is_empty() {
-                let plain;
-                (plain, bytes) = bytes.split_at(memchr::memchr2(OPENS, CLOSES, bytes).unwrap_or(bytes.len()));
-                self.open.as_mut().map_or(&mut *out, |(_, expansion)| expansion).extend_from_slice(plain);
+                let (plain, rest) = bytes.split_at(memchr::memchr2(OPENS, CLOSES, bytes).unwrap_or(bytes.len()));
+                bytes = rest;
+                match &mut self.open {
+                    Some((_, expansion)) => expansion.extend_from_slice(plain),
+                    None => out.extend_from_slice(plain),
+                }
             }
-            let part;
-            (part, bytes) = bytes.split_at(memchr::memchr(MARK_END, bytes).map_or(bytes.len(), |end| end + 1));
+            let (part, rest) = bytes.split_at(memchr::memchr(MARK_END, bytes).map_or(bytes.len(), |end| end + 1));
+            bytes = rest;
             if part.contains(&b'<') {
                 return Err(stray_mark());
             }

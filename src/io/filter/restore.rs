@@ -49,11 +49,14 @@ fn illegal() -> io::Error {
 
 /// The line end that a text has throughout, unless that is LF.
 fn only_line_end(text: &mut BufReader<Bytes>) -> io::Result<Option<&'static [u8]>> {
-    let (mut feeds, mut returns, mut pairs, mut last) = (0, 0, 0, 0);
+    let mut feeds = 0;
+    let mut returns = 0;
+    let mut pairs = 0;
+    let mut last = 0;
     while let bytes @ [first, ..] = text.fill_buf()? {
         pairs += memchr::memmem::find_iter(bytes, b"\r\n").count() + usize::from([last, *first] == *b"\r\n");
-        (feeds, returns) =
-            (feeds + memchr::memchr_iter(b'\n', bytes).count(), returns + memchr::memchr_iter(b'\r', bytes).count());
+        feeds += memchr::memchr_iter(b'\n', bytes).count();
+        returns += memchr::memchr_iter(b'\r', bytes).count();
         if feeds > pairs {
             return Ok(None);
         }
@@ -84,7 +87,9 @@ impl Restorer {
             return Ok((restorer, Input::file(path).open(Some(&Charset::Utf8), budget)?.decoding.compression));
         };
         let opened = Input::file(path).open(forced, budget)?;
-        let (decoding, mut text, mut head) = (opened.decoding, opened.body.into_reader(), Vec::new());
+        let decoding = opened.decoding;
+        let mut text = opened.body.into_reader();
+        let mut head = Vec::new();
         text.by_ref().take(1024).read_to_end(&mut head).map_err(failed)?;
         if decoding.charset != Charset::Utf8 && head.starts_with(b"<?xml") {
             restorer.declaration = head[..memchr::memmem::find(&head, b"?>").unwrap_or(0)].to_vec();
@@ -117,14 +122,17 @@ impl Restorer {
         }
         out.append(&mut self.mark);
         self.encode(out)?;
-        let (mut rest, mut is_equal) = (&out[..], true);
+        let mut rest = &out[..];
+        let mut is_equal = true;
         while let Some(original) = self.original.as_mut().filter(|_| is_equal && !rest.is_empty()) {
             let known = original.fill_buf()?;
             let length = known.len().min(rest.len());
             is_equal = length > 0 && rest.split_off(..length) == Some(&known[..length]);
             original.consume(length);
         }
-        self.original.take_if(|_| !is_equal);
+        if !is_equal {
+            self.original = None;
+        }
         Ok(())
     }
 

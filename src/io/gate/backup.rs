@@ -30,7 +30,8 @@ impl Backups {
             let backup = path.with_file_name(numbered);
             match fs::hard_link(path, &backup).or_else(|_| copy_anew(path, &backup)) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                result => return result.map(|()| backup),
+                Err(error) => return Err(error),
+                Ok(()) => return Ok(backup),
             }
         }
     }

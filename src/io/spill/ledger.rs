@@ -40,8 +40,13 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub(super) fn new(report: Report) -> Self {
-        let (streams, cells, open_passes) = Default::default();
-        Self { report, streams, cells, open_passes, passes: AtomicU64::new(1) }
+        Self {
+            report,
+            streams: Gauge::default(),
+            cells: Gauge::default(),
+            open_passes: Mutex::default(),
+            passes: AtomicU64::new(1),
+        }
     }
 
     pub(super) fn current_pass(&self) -> u64 {
@@ -62,7 +67,9 @@ pub(super) struct StreamUse(Arc<Ledger>);
 
 impl StreamUse {
     pub(super) fn begin(budget: &Budget) -> Option<Self> {
-        budget.ledger.clone().inspect(|ledger| ledger.streams.change(0, 1)).map(Self)
+        let ledger = budget.ledger.clone()?;
+        ledger.streams.change(0, 1);
+        Some(Self(ledger))
     }
 }
 
@@ -73,21 +80,24 @@ impl Drop for StreamUse {
 }
 
 /// While this lives, the pass of its number is under way.
-pub(super) struct Pass(Arc<Ledger>, u64);
+pub(super) struct Pass {
+    ledger: Arc<Ledger>,
+    number: u64,
+}
 
 impl Pass {
     pub(super) fn begin(budget: &Budget, number: u64) -> Option<Self> {
         let ledger = budget.ledger.clone()?;
         lock(&ledger.open_passes).push(number);
         ledger.passes.fetch_max(number, Relaxed);
-        Some(Self(ledger, number))
+        Some(Self { ledger, number })
     }
 }
 
 impl Drop for Pass {
     fn drop(&mut self) {
-        let mut open = lock(&self.0.open_passes);
-        if let Some(index) = open.iter().position(|&number| number == self.1) {
+        let mut open = lock(&self.ledger.open_passes);
+        if let Some(index) = open.iter().position(|&number| number == self.number) {
             open.swap_remove(index);
         }
     }
@@ -136,7 +146,8 @@ impl<C: Collection> Cells<C> {
 
     #[inline(always)]
     pub(crate) fn edit<T>(&mut self, change: impl FnOnce(&mut C) -> T) -> T {
-        let (before, result) = (self.items.count(), change(&mut self.items));
+        let before = self.items.count();
+        let result = change(&mut self.items);
         if let Some(ledger) = &self.ledger {
             ledger.cells.change(before, self.items.count());
         }

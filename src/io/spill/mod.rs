@@ -68,7 +68,7 @@ impl SpillBuffer {
         offset.checked_sub(self.stored).map(|start| &self.tail[start as usize..])
     }
 
-    /// The same, to be changed.
+    /// The content from `offset` on, to be changed, if none of that is on disk.
     #[inline]
     pub(crate) fn tail_from_mut(&mut self, offset: u64) -> Option<&mut [u8]> {
         offset.checked_sub(self.stored).map(|start| &mut self.tail[start as usize..])
@@ -85,7 +85,10 @@ impl SpillBuffer {
     /// Piece by piece, so that it is never in memory twice.
     #[cold]
     fn append_large(&mut self, bytes: &[u8]) -> Result<()> {
-        bytes.chunks(LARGE).try_for_each(|piece| self.append_with(|tail| tail.extend_from_slice(piece)))
+        for piece in bytes.chunks(LARGE) {
+            self.append_with(|tail| tail.extend_from_slice(piece))?;
+        }
+        Ok(())
     }
 
     /// Appends what `write` adds to the vector that it is given.
@@ -97,7 +100,9 @@ impl SpillBuffer {
 
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        self.in_use = self.in_use.take().or_else(|| StreamUse::begin(&self.budget));
+        if self.in_use.is_none() {
+            self.in_use = StreamUse::begin(&self.budget);
+        }
         let failed = |error| self.budget.failure(&error);
         let file = match &self.file {
             Some(file) => file,
@@ -134,7 +139,9 @@ impl SpillBuffer {
     #[inline]
     pub(crate) fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let (on_disk, in_tail) = self.split(offset, buffer.len());
-        if let (1.., Some(file)) = (on_disk, &self.file) {
+        if on_disk > 0
+            && let Some(file) = &self.file
+        {
             file.read_exact_at(&mut buffer[..on_disk], offset).map_err(|error| self.budget.failure(&error))?;
         }
         buffer[on_disk..].copy_from_slice(&self.tail[in_tail]);
@@ -145,7 +152,9 @@ impl SpillBuffer {
     #[inline]
     pub(crate) fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         let (on_disk, in_tail) = self.split(offset, bytes.len());
-        if let (1.., Some(file)) = (on_disk, &self.file) {
+        if on_disk > 0
+            && let Some(file) = &self.file
+        {
             file.write_all_at(&bytes[..on_disk], offset).map_err(|error| self.budget.failure(&error))?;
         }
         self.tail[in_tail].copy_from_slice(&bytes[on_disk..]);
@@ -187,7 +196,8 @@ mod tests {
     fn a_spilling_buffer_equals_a_vector() {
         for seed in 0..100 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (mut buffer, mut plain) = (SpillBuffer::new(Budget::of(random.usize(..40))), Vec::new());
+            let mut buffer = SpillBuffer::new(Budget::of(random.usize(..40)));
+            let mut plain = Vec::new();
             for _ in 0..100 {
                 let bytes: Vec<u8> = (0..random.usize(..20)).map(|_| random.u8(..)).collect();
                 let at = random.usize(..=plain.len());

@@ -59,8 +59,9 @@ impl SpillReader<'_> {
         #[cfg(target_os = "linux")]
         if let Some(file) = &self.source.file {
             let next = start + self.block.len() as u64;
-            let length = std::num::NonZero::new((end - next).min(self.block_size as u64));
-            _ = length.map(|length| rustix::fs::fadvise(file, next, Some(length), rustix::fs::Advice::WillNeed));
+            if let Some(length) = std::num::NonZero::new((end - next).min(self.block_size as u64)) {
+                _ = rustix::fs::fadvise(file, next, Some(length), rustix::fs::Advice::WillNeed);
+            }
         }
         self.source.read_at(start, &mut self.block)
     }

@@ -20,7 +20,9 @@ impl SpillStack {
         self.height.edit(|height| *height += 1);
         self.bytes.append_with(|tail| {
             let start = tail.len();
-            parts.iter().for_each(|part| tail.extend_from_slice(part));
+            for part in parts {
+                tail.extend_from_slice(part);
+            }
             let length = (tail.len() - start) as u32;
             tail.extend_from_slice(&length.to_le_bytes());
         })
@@ -57,7 +59,9 @@ mod tests {
     #[test]
     fn a_spilling_stack_equals_a_vector() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut stack, mut plain, mut item) = (SpillStack::new(Budget::of(64)), Vec::new(), Vec::new());
+        let mut stack = SpillStack::new(Budget::of(64));
+        let mut plain = Vec::new();
+        let mut item = Vec::new();
         for step in 0..20_000 {
             if random.u8(..10) < if step < 10_000 { 6 } else { 3 } {
                 plain.push(vec![random.u8(..); random.usize(..100)]);

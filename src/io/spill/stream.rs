@@ -35,7 +35,9 @@ impl Stream {
     #[cold]
     fn begin(&mut self) {
         let SpillBuffer { budget, in_use, .. } = &mut self.bytes;
-        *in_use = in_use.take().or_else(|| StreamUse::begin(budget));
+        if in_use.is_none() {
+            *in_use = StreamUse::begin(budget);
+        }
         self.pass.set(Some(budget.ledger.as_ref().map_or(1, |ledger| ledger.current_pass())));
     }
 
@@ -69,7 +71,9 @@ impl Stream {
 
     /// Hands over what `append_record` wrote, from the last record to the first.
     pub(crate) fn read_backwards(&self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let (_pass, mut unread, mut block) = (self.next_pass(), self.bytes.len(), Vec::new());
+        let _pass = self.next_pass();
+        let mut unread = self.bytes.len();
+        let mut block = Vec::new();
         while unread > 0 {
             // What is left of a block is the end of a record that starts in an earlier one.
             let length = unread.min(BLOCK.max(block.len()) as u64) as usize;
@@ -138,8 +142,8 @@ mod tests {
         let plain = Budget::of(1000);
         {
             let budget = plain.metered();
-            let ([mut first, mut second, _unused], mut cells) =
-                ([(); 3].map(|()| Stream::new(&budget)), Cells::<Vec<u8>>::new(&budget));
+            let [mut first, mut second, _unused] = [(); 3].map(|()| Stream::new(&budget));
+            let mut cells = Cells::<Vec<u8>>::new(&budget);
             first.append_with(|bytes| bytes.push(1)).unwrap();
             let reader = first.read();
             second.append_with(|bytes| bytes.push(2)).unwrap();
