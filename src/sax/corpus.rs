@@ -90,22 +90,28 @@ fn shareable_length(input: &Input) -> Option<u64> {
 }
 
 fn worker() -> impl FnMut((FileJob, Vec<Input>)) -> Option<Part> {
-    let mut hired: Option<(FileJob, FileWorker)> = None;
+    let mut current: Option<(FileJob, FileWorker)> = None;
     move |(job, inputs)| {
-        hired.take_if(|(known, _)| !Arc::ptr_eq(known, &job));
-        hired.get_or_insert_with(|| (job.clone(), job())).1(inputs)
+        // A worker serves only the job that it was made for.
+        current.take_if(|(known, _)| !Arc::ptr_eq(known, &job));
+        let (_, work) = current.get_or_insert_with(|| (job.clone(), job()));
+        work(inputs)
     }
 }
 
 impl Walk<'_> {
     /// Returns whether to go on.
     fn all(&mut self, name: &str, inputs: &mut dyn Iterator<Item = Result<Input>>, depth: usize) -> Result<bool> {
-        let (mut crew, mut job, mut turns, mut next) = (Crew::new(self.threads, worker), None, VecDeque::new(), None);
+        let mut crew = Crew::new(self.threads, worker);
+        let mut job = None;
+        let mut turns = VecDeque::new();
+        let mut next = None;
         loop {
             // What cannot be read twice may be a stream that the next input lies behind.
             let is_barrier = |turn: &Turn| matches!(turn, Turn::Own(Ok(input)) if !input.can_repeat());
             while turns.len() < 2 * self.threads && !turns.back().is_some_and(is_barrier) {
-                let (mut batch, mut bytes) = (Vec::new(), 0);
+                let mut batch = Vec::new();
+                let mut bytes = 0;
                 while bytes < BATCH {
                     next = next.or_else(|| inputs.next());
                     // The first is read here, so that a helper never has to begin the output.
@@ -116,8 +122,14 @@ impl Walk<'_> {
                         break;
                     };
                     job = job.or_else(|| self.documents.fork());
-                    batch.extend(next.take_if(|_| job.is_some()).into_iter().flatten());
-                    bytes += if job.is_some() { length + 1024 } else { BATCH };
+                    if job.is_none() {
+                        break;
+                    }
+                    if let Some(Ok(input)) = next.take() {
+                        batch.push(input);
+                    }
+                    // Opening a file costs something too, however small it is.
+                    bytes += length + 1024;
                 }
                 match job.as_ref().filter(|_| !batch.is_empty()) {
                     Some(job) => {
@@ -131,7 +143,10 @@ impl Walk<'_> {
             let own = match turns.pop_front() {
                 None => return Ok(true),
                 Some(Turn::Own(Ok(input))) => vec![input],
-                Some(Turn::Own(Err(error))) => self.documents.trouble(name, error, false).map(|()| Vec::new())?,
+                Some(Turn::Own(Err(error))) => {
+                    self.documents.trouble(name, error, false)?;
+                    Vec::new()
+                }
                 Some(Turn::Shared(batch)) => {
                     match crew.pop().flatten().map(|part| self.documents.join(part, &batch)).transpose()? {
                         Some(true) => {
@@ -176,7 +191,10 @@ impl Walk<'_> {
                 let depth = files.depth;
                 self.all(&name, &mut files, depth)
             }
-            Err(error) => self.documents.trouble(&name, error, self.is_only).map(|()| true),
+            Err(error) => {
+                self.documents.trouble(&name, error, self.is_only)?;
+                Ok(true)
+            }
         }
     }
 }

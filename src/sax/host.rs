@@ -27,6 +27,7 @@ impl<H: Handler> Host for Hosted<'_, H> {
     }
 
     fn at_records(&mut self, window: &mut Window, general: &mut General) -> Result<()> {
-        (self.1)(window, general, self.0)
+        let Self(handler, at_records) = self;
+        at_records(window, general, handler)
     }
 }

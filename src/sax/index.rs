@@ -222,7 +222,8 @@ impl Guide {
         let after_name = window.rest().strip_prefix(b"</").and_then(|rest| rest.strip_prefix(&self.name[..]));
         if after_name.and_then(<[u8]>::first).is_some_and(|&byte| byte == b'>' || is_space(byte)) {
             self.skipped += end - from;
-            return document.land(Name::new(&self.name)).map(|()| true);
+            document.land(Name::new(&self.name))?;
+            return Ok(true);
         }
         let why = "it is stale: an element does not end where it says";
         if window.feed.store().is_none() || settings.shard.is_some() {
@@ -230,7 +231,8 @@ impl Guide {
         }
         settings.report.warn(format!("ignoring the index {}: {why}; rebuild it with xsix", path.display()));
         self.index = None;
-        window.jump(from).map(|()| false)
+        window.jump(from)?;
+        Ok(false)
     }
 
     /// Checks what is known only at the end, such as the length of a stream.

@@ -53,7 +53,7 @@ impl Roles for RecordFinder {
         Ok(match (binding.is_record, binding.is_outermost && binding.is_unfiltered) {
             (false, _) => Role::None,
             (true, false) => Role::Match,
-            (true, true) => Role::Item,
+            (true, true) => Role::Record,
         })
     }
 

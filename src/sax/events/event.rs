@@ -39,6 +39,12 @@ impl Kind {
         use Kind::*;
         [Start, End, Text, CData, Comment, Instruction, Declaration, Doctype, Reference, Raw]
     };
+
+    /// How many elements are open after an event of this kind, if `depth` were before it.
+    #[inline]
+    pub(crate) fn depth_after(self, depth: usize) -> usize {
+        depth + usize::from(self == Self::Start) - usize::from(self == Self::End)
+    }
 }
 
 /// One piece of a document. Its bytes are checked UTF-8, and written in order they give the document.
@@ -90,7 +96,9 @@ impl<'a> Event<'a> {
         'a: 'b,
     {
         raw.clear();
-        [b"<", name, &self.raw[1 + self.name.bytes.len()..]].iter().for_each(|part| raw.extend_from_slice(part));
+        for part in [b"<", name, &self.raw[1 + self.name.bytes.len()..]] {
+            raw.extend_from_slice(part);
+        }
         Event { name: Name::leading(&raw[1..], name.len()), raw, ..*self }
     }
 
@@ -224,8 +232,8 @@ impl<'a> Event<'a> {
         let (before, after) = match self.kind {
             Kind::Text if self.flags & flag::MARK != 0 => return &[],
             Kind::Text => (0, 0),
-            Kind::CData => (9 * has(flag::OPENS_CDATA), 3 * has(flag::CLOSES_CDATA)),
-            Kind::Comment => (4, 3),
+            Kind::CData => ("<![CDATA[".len() * has(flag::OPENS_CDATA), "]]>".len() * has(flag::CLOSES_CDATA)),
+            Kind::Comment => ("<!--".len(), "-->".len()),
             Kind::Instruction => (skip_space(self.raw, 2 + self.name.bytes.len()), 2),
             _ => return &[],
         };
@@ -303,7 +311,8 @@ impl<'a> Attribute<'a> {
             return Ok(self.quoted.into());
         }
         let mut value = Vec::new();
-        unescape(self.quoted, Position::Attribute, &mut value).map(|()| value.into())
+        unescape(self.quoted, Position::Attribute, &mut value)?;
+        Ok(value.into())
     }
 
     /// Whether this is `xsi:NAME`. `uri` gives the namespace of a prefix; an undeclared `xsi` counts too.
@@ -385,7 +394,8 @@ impl<'a> Iterator for Attributes<'a> {
                 // With a constant, the search need not wait until the quote has been loaded.
                 let close = if quote == b'"' { find(bytes, length + 3, b'"') } else { find(bytes, length + 3, b'\'') }?;
                 self.0 = &bytes[close + 1..];
-                let (name, quoted) = (Name::leading(&bytes[1..], length), &bytes[length + 3..close]);
+                let name = Name::leading(&bytes[1..], length);
+                let quoted = &bytes[length + 3..close];
                 return Some(Attribute { name, quoted, raw: &bytes[..=close] });
             }
         }

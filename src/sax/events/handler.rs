@@ -45,7 +45,7 @@ pub(crate) enum TopLevel {
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Opening {
     pub(crate) top_level: TopLevel,
-    /// That of its first element. It may be empty where the top level is known without a look.
+    /// The name of its first element. It may be empty where the top level is known without a look.
     pub(crate) name: Arc<[u8]>,
 }
 
@@ -96,8 +96,8 @@ pub(crate) enum Role {
     None,
     /// It may be a match, or have text that is one. A root can be that and still wrap the records.
     Match,
-    /// It is an item, and so a record for sure.
-    Item,
+    /// It is a record for sure.
+    Record,
 }
 
 impl Role {
@@ -185,7 +185,7 @@ pub(crate) trait Handler {
         self.event(tag)
     }
 
-    /// In place of that: a start tag from the tape, whose element may be had on request.
+    /// In place of `start_tag`: a start tag from the tape, whose element may be had on request.
     fn unlinked_start_tag(&mut self, tag: &Event, _: &mut dyn Lookahead) -> Result<Flow> {
         self.event(tag)
     }

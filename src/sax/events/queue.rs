@@ -38,21 +38,24 @@ impl EventQueue {
         let attributes = if is_written { &[] } else { event.attributes };
         let parts = [note, event.name.bytes, event.raw, attributes];
         let mut header = [0; HEADER];
-        (header[0], header[1]) = (event.kind as u8, event.flags);
+        header[0] = event.kind as u8;
+        header[1] = event.flags;
         for (field, part) in header[2..].as_chunks_mut().0.iter_mut().zip(parts) {
             *field = (part.len() as u32).to_le_bytes();
         }
         header[18..].copy_from_slice(&event.offset.to_le_bytes());
         if event.raw.len() > LARGE {
-            return [&header[..]]
-                .into_iter()
-                .chain(parts)
-                .try_for_each(|part| self.bytes.append(part))
-                .map(|()| note_at);
+            self.bytes.append(&header)?;
+            for part in parts {
+                self.bytes.append(part)?;
+            }
+            return Ok(note_at);
         }
         self.bytes.append_with(|bytes| {
             bytes.extend_from_slice(&header);
-            parts.iter().filter(|part| !part.is_empty()).for_each(|part| bytes.extend_from_slice(part));
+            for part in parts.iter().filter(|part| !part.is_empty()) {
+                bytes.extend_from_slice(part);
+            }
         })?;
         Ok(note_at)
     }
@@ -74,7 +77,10 @@ impl EventQueue {
     /// Replays and removes every event.
     #[inline]
     pub(crate) fn drain(&mut self, mut take: impl FnMut(&Event, &[u8]) -> Result<()>) -> Result<()> {
-        self.replay_from(0, |event, note| take(event, note).map(|()| true))?;
+        self.replay_from(0, |event, note| {
+            take(event, note)?;
+            Ok(true)
+        })?;
         self.clear();
         Ok(())
     }
@@ -85,7 +91,9 @@ impl EventQueue {
         let mut reader = self.bytes.reader(start..self.bytes.len());
         while !reader.is_empty() {
             let header = reader.take(HEADER)?;
-            let (kind, flags, fields) = (Kind::ALL[usize::from(header[0])], header[1], header[2..].as_chunks().0);
+            let kind = Kind::ALL[usize::from(header[0])];
+            let flags = header[1];
+            let fields = header[2..].as_chunks().0;
             let [note, name, raw, attributes] = std::array::from_fn(|index| u32::from_le_bytes(fields[index]) as usize);
             let offset = u64::from_le_bytes(header.last_chunk().copied().unwrap_or_default());
             let (note, rest) = reader.take(note + name + raw + attributes)?.split_at(note);
@@ -120,7 +128,7 @@ impl Relay {
             None => event,
             Some((flow, open)) => {
                 let flow = *flow;
-                *open = *open + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
+                *open = event.kind.depth_after(*open);
                 match (self.muted.take_if(|(_, open)| *open == 0), flow) {
                     (Some(_), Flow::Copy | Flow::Skip(_)) => event,
                     (None, Flow::Copy) if !event.raw.is_empty() => &raw,

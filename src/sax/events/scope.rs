@@ -24,12 +24,20 @@ impl Binding {
     }
 }
 
+#[derive(Clone)]
+struct Stacked {
+    binding: Binding,
+    /// The index of the earlier binding of the same prefix.
+    hidden: Option<usize>,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Scope {
-    /// In document order, each with the index of the binding that it hides.
-    bindings: Vec<(Binding, Option<usize>)>,
+    /// In document order.
+    bindings: Vec<Stacked>,
+    /// By prefix, the index of the binding that is in force.
     visible: HashMap<Arc<[u8]>, usize>,
-    /// Those that have just been removed, the last first. The next record mostly has the same, and then allocates none.
+    /// The bindings that have just been removed, the last first. The next record mostly has the same, and reuses them.
     removed: Vec<Binding>,
     /// The depth of the last binding.
     deepest: usize,
@@ -74,9 +82,10 @@ impl Scope {
             Binding { prefix: prefix.into(), uri: uri.into(), depth }
         });
         let hidden = self.visible.insert(binding.prefix.clone(), self.bindings.len());
-        self.bindings.push((binding, hidden));
+        self.bindings.push(Stacked { binding, hidden });
         self.longest_prefix = self.longest_prefix.max(prefix.len());
-        (self.deepest, self.bytes) = (depth, self.bytes + prefix.len() + uri.len());
+        self.deepest = depth;
+        self.bytes += prefix.len() + uri.len();
         if self.bytes > LARGEST_TOKEN { Err(too_large("the set of namespace declarations in force")) } else { Ok(()) }
     }
 
@@ -88,36 +97,36 @@ impl Scope {
 
     #[inline(never)]
     fn pop(&mut self) -> bool {
-        let Some((binding, hidden)) = self.bindings.pop() else { return false };
+        let Some(Stacked { binding, hidden }) = self.bindings.pop() else { return false };
         self.bytes -= binding.prefix.len() + binding.uri.len();
         match hidden {
             Some(index) => self.visible.insert(binding.prefix.clone(), index),
             None => self.visible.remove(&binding.prefix),
         };
         self.removed.push(binding);
-        self.deepest = self.bindings.last().map_or(0, |(binding, _)| binding.depth);
+        self.deepest = self.bindings.last().map_or(0, |last| last.binding.depth);
         true
     }
 
     /// Whether one is a copy of the other that has come to no other declarations.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        let last = |scope: &Self| scope.bindings.last().map(|(binding, _)| Arc::as_ptr(&binding.prefix));
+        let last = |scope: &Self| scope.bindings.last().map(|last| Arc::as_ptr(&last.binding.prefix));
         last(self) == last(other)
     }
 
     /// Whether both have the same declarations, at the same depths.
     pub(crate) fn is_equal(&self, other: &Self) -> bool {
-        let is_equal = |((own, _), (other, _)): (&(Binding, _), &(Binding, _))| {
+        let is_equal = |(own, other): (&Binding, &Binding)| {
             own.depth == other.depth && own.prefix == other.prefix && own.uri == other.uri
         };
         // The last ones are the likeliest to differ, and a copy shares them.
         self.bindings.len() == other.bindings.len()
-            && (self.is_same(other) || self.bindings.iter().rev().zip(other.bindings.iter().rev()).all(is_equal))
+            && (self.is_same(other) || self.bindings().rev().zip(other.bindings().rev()).all(is_equal))
     }
 
-    /// All of them in document order, the hidden ones too.
+    /// All bindings in document order, the hidden ones too.
     pub(crate) fn bindings(&self) -> impl DoubleEndedIterator<Item = &Binding> {
-        self.bindings.iter().map(|(binding, _)| binding)
+        self.bindings.iter().map(|stacked| &stacked.binding)
     }
 
     pub(crate) fn declares(&self, prefix: &[u8]) -> bool {
@@ -127,7 +136,7 @@ impl Scope {
     /// The namespace of `prefix`; empty if it has none.
     pub(crate) fn uri(&self, prefix: &[u8]) -> &[u8] {
         match self.visible.get(prefix) {
-            Some(&index) => &self.bindings[index].0.uri,
+            Some(&index) => &self.bindings[index].binding.uri,
             None if prefix == b"xml" => XML_NAMESPACE.as_bytes(),
             None => &[],
         }
@@ -135,13 +144,14 @@ impl Scope {
 
     /// The namespace that `prefix` has in the ancestor at `depth`.
     pub(crate) fn uri_at(&self, prefix: &[u8], depth: usize) -> &[u8] {
-        self.binding_at(prefix, depth).1
+        let (_, uri) = self.binding_at(prefix, depth);
+        uri
     }
 
-    /// The same, after the depth of the element that declares it, which is 0 if none does.
+    /// The depth of the element that binds `prefix` for the ancestor at `depth`, or 0 if none does; and the namespace.
     pub(crate) fn binding_at(&self, prefix: &[u8], depth: usize) -> (usize, &[u8]) {
-        let chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
-        let found = chain.map(|index| &self.bindings[index].0).find(|binding| binding.depth <= depth);
+        let chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].hidden);
+        let found = chain.map(|index| &self.bindings[index].binding).find(|binding| binding.depth <= depth);
         found.map_or((0, &[]), |binding| (binding.depth, &binding.uri))
     }
 
@@ -153,7 +163,7 @@ impl Scope {
     /// Whether the elements between depths `outer` and `inner` change what a name from `outer` means.
     pub(crate) fn is_rebound_between(&self, outer: usize, inner: usize) -> bool {
         let between =
-            self.bindings.iter().rev().map(|(binding, _)| binding).take_while(|binding| binding.depth > outer);
+            self.bindings.iter().rev().map(|stacked| &stacked.binding).take_while(|binding| binding.depth > outer);
         between.filter(|binding| binding.depth < inner).any(|binding| {
             let before = self.uri_at(&binding.prefix, outer);
             *binding.uri != *before && (binding.prefix.is_empty() || !before.is_empty())
@@ -163,9 +173,9 @@ impl Scope {
     /// The binding that `prefix` has in the element at `depth` and in its parent, but not in the ancestor at `kept`.
     /// It comes with its number in document order.
     pub(in crate::sax) fn inherited(&self, prefix: &[u8], kept: usize, depth: usize) -> Option<(usize, &Binding)> {
-        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].1);
-        let index = chain.find(|&index| self.bindings[index].0.depth <= depth)?;
-        let binding = &self.bindings[index].0;
+        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].hidden);
+        let index = chain.find(|&index| self.bindings[index].binding.depth <= depth)?;
+        let binding = &self.bindings[index].binding;
         ((kept + 1..depth).contains(&binding.depth) && *binding.uri != *self.uri_at(prefix, kept))
             .then_some((index, binding))
     }
@@ -178,8 +188,8 @@ impl Scope {
     /// The visible bindings from ancestors deeper than `depth`, in document order.
     pub(crate) fn visible_below(&self, depth: usize) -> impl Iterator<Item = &Binding> {
         let mut indices: Vec<_> =
-            self.visible.values().copied().filter(|&index| self.bindings[index].0.depth > depth).collect();
+            self.visible.values().copied().filter(|&index| self.bindings[index].binding.depth > depth).collect();
         indices.sort_unstable();
-        indices.into_iter().map(|index| &self.bindings[index].0)
+        indices.into_iter().map(|index| &self.bindings[index].binding)
     }
 }

@@ -59,7 +59,7 @@ impl Sibling {
 pub(crate) struct Siblings<'a> {
     pub(in crate::sax) bytes: &'a [u8],
     pub(in crate::sax) tape: &'a Tape,
-    /// Those of the tape.
+    /// The tokens of `tape`, held apart to spare a load at each step.
     pub(in crate::sax) tokens: &'a [Token],
     pub(in crate::sax) at: usize,
     /// The first token from `at` on.
@@ -69,9 +69,9 @@ pub(crate) struct Siblings<'a> {
     /// The token at this index must come as an event, and so must the elements around it.
     pub(in crate::sax) stop: usize,
     pub(in crate::sax) expander: Option<&'a mut dyn Expander>,
-    /// That must be asked of each element, since the DTD may change its tags.
+    /// The expander must be asked of each element, since the DTD may change its tags.
     pub(in crate::sax) has_defaults: bool,
-    /// What that has made last.
+    /// What the expander has made last.
     pub(in crate::sax) copy: &'a mut Expanded,
     /// The element that it is a copy of.
     pub(in crate::sax) copied: Option<Sibling>,
@@ -80,7 +80,7 @@ pub(crate) struct Siblings<'a> {
     /// They must have this name.
     pub(in crate::sax) name: Option<Name<'a>>,
     pub(in crate::sax) taken: u64,
-    /// The run ends when so many have been.
+    /// The run ends when so many have been taken.
     pub(in crate::sax) most: u64,
     /// They will be taken again, and only then do their entities count.
     pub(in crate::sax) is_looking_ahead: bool,
@@ -98,7 +98,8 @@ impl<'a> Siblings<'a> {
 
     /// Lets `take` have no more than some elements, and returns how many it took.
     pub(crate) fn at_most<T>(&mut self, elements: u64, take: impl FnOnce(&mut Self) -> T) -> (u64, T) {
-        let (before, were_bare) = (self.taken, self.are_bare);
+        let before = self.taken;
+        let were_bare = self.are_bare;
         let most = std::mem::replace(&mut self.most, before + elements);
         let result = take(self);
         self.most = most;
@@ -111,7 +112,9 @@ impl<'a> Siblings<'a> {
         let Self { at, index, taken, .. } = *self;
         self.is_looking_ahead = true;
         let result = self.at_most(u64::MAX - taken, take);
-        (self.at, self.index, self.taken) = (at, index, taken);
+        self.at = at;
+        self.index = index;
+        self.taken = taken;
         self.is_looking_ahead = false;
         self.fault.set(at);
         result
@@ -232,7 +235,7 @@ impl<'a> Siblings<'a> {
         }
     }
 
-    /// The same for the last tag of an element inside it, which starts at this token.
+    /// Puts an error at the last tag of an element that starts at this token of the one that was taken last.
     #[inline(always)]
     pub(crate) fn blame_end(&self, sibling: Sibling, token: usize, element: &Subtree) {
         let last = if sibling.is_copy() { sibling.extent.after } else { sibling.index + token + element.size() } - 1;

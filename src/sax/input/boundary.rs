@@ -56,8 +56,10 @@ impl Outermost {
 ///
 /// It visits only the tags without a link, since following each link would mean a wait for memory.
 pub(super) fn outermost_elements(tape: &Tape, cut: Option<Boundary>) -> Option<[Boundary; 2]> {
-    let (tokens, mut outermost) = (&tape.tokens, Outermost::new(cut));
-    let (mut depth, mut next) = (0, 0);
+    let tokens = &tape.tokens;
+    let mut outermost = Outermost::new(cut);
+    let mut depth = 0;
+    let mut next = 0;
     for index in tape.unlinked.iter().map(|&index| index as usize) {
         outermost.add_siblings(next..index, depth, tokens);
         next = index + 1;
@@ -78,7 +80,9 @@ mod tests {
     use crate::sax::scan::{Lane, PADDING, Scanner};
 
     fn by_every_link(tokens: &[Token], cut: Option<Boundary>) -> Option<[Boundary; 2]> {
-        let (mut outermost, mut index, mut depth) = (Outermost::new(cut), 0, 0);
+        let mut outermost = Outermost::new(cut);
+        let mut index = 0;
+        let mut depth = 0;
         while let Some(token) = tokens.get(index) {
             index = (token.after as usize).max(index + 1);
             depth += isize::from(token.kind == TokenKind::Start && token.after == 0);
@@ -93,10 +97,13 @@ mod tests {
     #[test]
     fn the_unlinked_tags_say_what_every_link_does() {
         let pieces = ["<a>", "</a>", "<a>", "</a>", "</b>", "<b/>", "<b>t</b>", "&e;", "<!--c-->", "<?p?>", " "];
-        let (mut random, mut scanner, mut found) = (fastrand::Rng::with_seed(1), Scanner::new(Lane::available()[0]), 0);
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut scanner = Scanner::new(Lane::available()[0]);
+        let mut found = 0;
         for _ in 0..3000 {
             let text: String = (0..random.usize(..25)).map(|_| random.choice(pieces).unwrap()).collect();
-            let (mut bytes, mut tape) = ([text.as_bytes(), &[0; PADDING]].concat(), Tape::default());
+            let mut bytes = [text.as_bytes(), &[0; PADDING]].concat();
+            let mut tape = Tape::default();
             scanner.scan(&mut bytes, 0..text.len(), &mut tape);
             let cut = random.bool().then_some(Boundary { at: 0, token: 0 });
             let expected = by_every_link(&tape.tokens, cut);

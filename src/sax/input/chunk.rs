@@ -91,7 +91,8 @@ impl Chunk {
 
     pub(super) fn forget_tape(&mut self) {
         self.tape.clear();
-        (self.records, self.outcome) = (None, None);
+        self.records = None;
+        self.outcome = None;
     }
 
     /// Turns its bytes into UTF-8 by the character of each.
@@ -114,7 +115,8 @@ impl Chunk {
     }
 
     pub(super) fn runs(&self) -> Option<Vec<Run>> {
-        runs_of(&self.bytes, &self.tape, self.records?.map(|boundary| boundary.token), self.records?[0].at)
+        let [first, last] = self.records?;
+        runs_of(&self.bytes, &self.tape, [first.token, last.token], first.at)
     }
 
     /// Makes the tape stop at a boundary, and returns the token that must be put back there.
@@ -143,9 +145,11 @@ impl Chunk {
 
     /// Loads the outline's lines. No load waits for another, so their delays overlap; a mere prefetch is dropped.
     pub(in crate::sax) fn fetch(&self) {
-        let (tokens, bytes) = (&self.tape.tokens, &self.bytes);
+        let tokens = &self.tape.tokens;
+        let bytes = &self.bytes;
         std::hint::black_box(self.outline.iter().fold(0, |sum, &(index, start)| {
-            let (index, start) = (index as usize, start as usize);
+            let index = index as usize;
+            let start = start as usize;
             let name = bytes[start] ^ bytes[start + 16];
             sum ^ tokens[index.saturating_sub(1)].end ^ tokens[index].start ^ u32::from(name)
         }));

@@ -74,10 +74,13 @@ impl Cutter {
         mut read: impl FnMut(&mut [u8], usize) -> usize,
     ) -> Extension {
         let mut aim = lock(&self.aim);
-        (chunk.begins_at_cut, aim.rest) = (std::mem::take(&mut aim.has_cut), aim.rest.saturating_sub(1));
+        chunk.begins_at_cut = std::mem::take(&mut aim.has_cut);
+        aim.rest = aim.rest.saturating_sub(1);
         let Some(end_tag) = aim.end_tag.clone() else { return Extension::default() };
         drop(aim);
-        let (start, block, mut done) = (HEADROOM + length, self.chunk_size.div_ceil(8), 0);
+        let start = HEADROOM + length;
+        let block = self.chunk_size.div_ceil(8);
+        let mut done = 0;
         while done < self.reach {
             chunk.make_room(length + done + block);
             let count = read(&mut chunk.bytes[start + done..][..block], done);
@@ -116,7 +119,10 @@ impl CutStream {
         match self.surplus.read(buffer) {
             Ok(count @ 1..) => count,
             _ if self.failure.is_some() => 0,
-            _ => self.source.read(buffer).map_err(|error| self.failure = Some(error)).unwrap_or(0),
+            _ => self.source.read(buffer).unwrap_or_else(|error| {
+                self.failure = Some(error);
+                0
+            }),
         }
     }
 
@@ -130,16 +136,24 @@ impl CutStream {
                     break;
                 }
             }
-            self.failure.take_if(|_| filled == 0).map_or(Ok(filled), Err)
+            // An error waits until the bytes before it have been given out.
+            if filled == 0
+                && let Some(error) = self.failure.take()
+            {
+                return Err(error);
+            }
+            Ok(filled)
         })?;
         if let Some(cutter) = self.cutter.clone().filter(|_| chunk.length > 0) {
             let Extension { kept, read } = cutter.extend(chunk, chunk.length, |buffer, _| self.read(buffer));
             if read > kept {
-                let (end, position) = (HEADROOM + chunk.length, self.surplus.position() as usize);
+                let end = HEADROOM + chunk.length;
+                let position = self.surplus.position() as usize;
                 let surplus = [&chunk.bytes[end + kept..end + read], &self.surplus.get_ref()[position..]].concat();
                 self.surplus = io::Cursor::new(surplus);
             }
-            (chunk.length, chunk.stored_length) = (chunk.length + kept, chunk.length + kept);
+            chunk.length += kept;
+            chunk.stored_length = chunk.length;
         }
         Ok(())
     }

@@ -60,7 +60,8 @@ impl Feed {
             }
             (Body::Stream(stream), ..) => (None, Some(CutStream::new(stream, Some(cutter.clone()))), None),
         };
-        let (limit, read_size) = (u64::MAX / 2, plan.chunk_size);
+        let limit = u64::MAX / 2;
+        let read_size = plan.chunk_size;
         Ok(Self {
             store,
             stream,
@@ -85,14 +86,16 @@ impl Feed {
         self.store.as_ref().filter(|stored| stored.table.is_none()).map(|stored| (&*stored.store, stored.start))
     }
 
-    /// The same for a store that is transcoded, whose offsets are not those of the text.
+    /// A store that must be transcoded, and where its text starts. Its offsets are not those of the text.
     pub(super) fn transcoded_store(&self) -> Option<(&Store, u64)> {
         self.store.as_ref().filter(|stored| stored.table.is_some()).map(|stored| (&*stored.store, stored.start))
     }
 
     /// Gives the workers a job for the chunks that they have yet to scan, or takes it away.
     pub(in crate::sax) fn publish(&mut self, job: Option<Job>) {
-        self.pool.iter().for_each(|pool| pool.publish(job.clone()));
+        if let Some(pool) = &self.pool {
+            pool.publish(job.clone());
+        }
         self.job = job;
     }
 
@@ -112,7 +115,10 @@ impl Feed {
     /// Goes on from `offset` of a store.
     pub(in crate::sax) fn seek(&mut self, offset: u64) {
         self.report.advance(offset.saturating_sub(self.next));
-        (self.pool, self.next, self.since_seek, self.ended) = (None, offset, 0, false);
+        self.pool = None;
+        self.next = offset;
+        self.since_seek = 0;
+        self.ended = false;
         self.read_size = FIRST_READ_AFTER_SEEK.min(self.plan.chunk_size);
     }
 
@@ -171,7 +177,9 @@ impl Feed {
         }
         // If a file grows after a short read, the chunks behind it would leave a gap.
         self.ended = chunk.stored_length < if self.store.is_some() { size } else { 1 };
-        self.report.advance(if self.store.is_some() { chunk.stored_length as u64 } else { 0 });
+        if self.store.is_some() {
+            self.report.advance(chunk.stored_length as u64);
+        }
         if self.head.len() < HEAD_BYTES {
             self.head.extend(chunk.bytes.iter().skip(HEADROOM).take(chunk.length.min(HEAD_BYTES - self.head.len())));
         }

@@ -27,7 +27,9 @@ impl LineCounter {
     /// Advances by bytes that `later` has counted alone, and that do not begin inside a CRLF.
     pub(crate) fn append(&mut self, later: &Self) {
         self.column = later.column + if later.line == 0 { self.column } else { 0 };
-        (self.offset, self.line, self.after_cr) = (self.offset + later.offset, self.line + later.line, later.after_cr);
+        self.offset += later.offset;
+        self.line += later.line;
+        self.after_cr = later.after_cr;
     }
 
     pub(crate) fn advance(&mut self, bytes: &[u8]) {

@@ -39,7 +39,7 @@ pub(in crate::sax) struct Job {
     /// It is of use only with the names of the records.
     pub(in crate::sax) needs_runs: bool,
     /// Called on each thread that needs a worker.
-    pub(in crate::sax) hire: Arc<dyn Fn() -> ChunkWorker + Send + Sync>,
+    pub(in crate::sax) make_worker: Arc<dyn Fn() -> ChunkWorker + Send + Sync>,
 }
 
 /// What one thread works with.
@@ -60,13 +60,15 @@ impl Bench {
         chunk.scan(scanner);
         chunk.guess_records();
         let Some((job, [first, last])) = job.zip(chunk.records) else {
-            return if !self.is_reader {
-                chunk.draw_outline()
-            };
+            // The outline only serves to hand a chunk from one thread to another.
+            if !self.is_reader {
+                chunk.draw_outline();
+            }
+            return;
         };
         self.worker.take_if(|(number, _)| *number != job.number);
         let runs = job.needs_runs.then(|| chunk.runs()).flatten();
-        let (_, work) = self.worker.get_or_insert_with(|| (job.number, (job.hire)()));
+        let (_, work) = self.worker.get_or_insert_with(|| (job.number, (job.make_worker)()));
         let part = if job.needs_runs && runs.is_none() { None } else { work(chunk) };
         let lines = (counts_lines && part.is_some()).then(|| LineCounter::of(&chunk.bytes[first.at..last.at]));
         chunk.outcome = Some(Outcome { job: job.number, part, lines, runs });
@@ -168,7 +170,9 @@ impl Pool {
                 Some(Slot::Ready(chunk)) => chunk,
                 None if shared.store.is_some() && state.unclaimed.is_empty() => return Ok(Chunk::default()),
                 busy => {
-                    busy.into_iter().for_each(|slot| state.slots.push_front(slot));
+                    if let Some(slot) = busy {
+                        state.slots.push_front(slot);
+                    }
                     state = shared.work_or_sleep(state, bench);
                     continue;
                 }
@@ -239,19 +243,24 @@ impl Shared {
             .store
             .as_ref()
             .map(|store| (store, store.claim(&mut chunk, self.plan.chunk_size, &mut state.unclaimed)));
-        let (number, job) = (state.taken + index, state.job.clone());
+        // Slots may leave the front while the lock is released, so the index would go stale.
+        let number = state.taken + index;
+        let job = state.job.clone();
         drop(state);
-        let read = claim.map_or(Ok(()), |(store, claim)| {
-            chunk.reclaim();
-            store.fill(&mut chunk, claim)
-        });
+        let read = match claim {
+            Some((store, claim)) => {
+                chunk.reclaim();
+                store.fill(&mut chunk, claim)
+            }
+            None => Ok(()),
+        };
         if read.is_ok() {
             let counts_lines = self.store.is_none() || chunk.is_transcoded;
             bench.prepare(&mut chunk, job, counts_lines);
         }
         let mut state = lock(&self.state);
         let index = number - state.taken;
-        state.slots[index] = Slot::Ready(read.map(|()| chunk));
+        state.slots[index] = Slot::Ready(read.and(Ok(chunk)));
         self.wake(&state);
         state
     }
@@ -268,7 +277,7 @@ impl Shared {
             let read = stream.fill(&mut chunk, self.plan.chunk_size);
             let is_last = read.is_err() || chunk.length == 0;
             state = lock(&self.state);
-            state.slots.push_back(if is_last { Slot::Ready(read.map(|()| chunk)) } else { Slot::Unscanned(chunk) });
+            state.slots.push_back(if is_last { Slot::Ready(read.and(Ok(chunk))) } else { Slot::Unscanned(chunk) });
             self.wake(&state);
             if is_last {
                 return;

@@ -44,7 +44,9 @@ impl Stored {
             Ok(if count == buffer.len() { count + extension } else { count })
         })?;
         chunk.offset = range.start;
-        self.table.iter().for_each(|table| chunk.transcode(table));
+        if let Some(table) = &self.table {
+            chunk.transcode(table);
+        }
         Ok(())
     }
 }

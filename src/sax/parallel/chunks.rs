@@ -69,9 +69,8 @@ impl Delegation<'_> {
         debug_assert!(window.at <= end.at && !general.in_cdata, "the reader stands at the start of the share");
         let meter = &mut general.document.prolog.library.locator.meter;
         meter.document = window.offset();
-        let Some(done) =
-            outcome.part.and_then(|part| part.downcast::<Done>().ok()).filter(|done| meter.has_room_for(done.expanded))
-        else {
+        let done = outcome.part.and_then(|part| part.downcast::<Done>().ok());
+        let Some(done) = done.filter(|done| meter.has_room_for(done.expanded)) else {
             self.declined += 1;
             if self.declined >= MOST_DECLINED {
                 self.withdraw(window);
@@ -89,10 +88,13 @@ impl Delegation<'_> {
         spellings.join(done.news.as_deref())?;
         meter.expanded += done.expanded;
         general.times = done.times;
-        done.repairs.iter().for_each(|repairs| general.repairs.join(repairs));
+        if let Some(repairs) = &done.repairs {
+            general.repairs.join(repairs);
+        }
         self.settings.report.add("shared-bytes", (end.at - window.at) as u64);
         window.pass_to(end, outcome.lines);
-        (self.declined, self.next_pause) = (0, 0);
+        self.declined = 0;
+        self.next_pause = 0;
         Ok(())
     }
 
@@ -107,19 +109,28 @@ impl Delegation<'_> {
         };
         let Document { prolog, depth, watch, .. } = &general.document;
         let situation = Arc::new(Situation { prolog: prolog.freeze(), depth: *depth, watch: watch.clone() });
-        let (settings, mode) = (self.settings.for_helper(), general.mode);
-        let hire = move || -> ChunkWorker {
-            let (mut work, situation) = (worker(seed.clone(), settings.clone(), mode), situation.clone());
+        let settings = self.settings.for_helper();
+        let mode = general.mode;
+        let make_worker = move || -> ChunkWorker {
+            let mut work = worker(seed.clone(), settings.clone(), mode);
+            let situation = situation.clone();
             Box::new(move |chunk: &mut Chunk| work(Share::Chunk(chunk, &situation)).map(|done| Box::new(done) as Part))
         };
-        (self.number, self.published, self.declined) = (self.number + 1, self.previous, 0);
-        window.feed.publish(Some(Job { number: self.number, needs_runs: self.settings.lenient, hire: Arc::new(hire) }));
+        self.number += 1;
+        self.published = self.previous;
+        self.declined = 0;
+        window.feed.publish(Some(Job {
+            number: self.number,
+            needs_runs: self.settings.lenient,
+            make_worker: Arc::new(make_worker),
+        }));
     }
 
     /// Work that is thrown away must not go on for long, nor be tried again at once.
     fn withdraw(&mut self, window: &mut Window) {
         window.feed.publish(None);
-        (self.published, self.pause, self.next_pause) =
-            (None, self.next_pause, (2 * self.next_pause).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
+        self.published = None;
+        self.pause = self.next_pause;
+        self.next_pause = (2 * self.next_pause).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     }
 }

@@ -13,12 +13,19 @@ use std::sync::Arc;
 
 #[derive(Default)]
 struct Rules {
-    /// For each attribute: whether its spaces collapse, and its index in `defaults`.
-    attributes: NameMap<(bool, Option<usize>)>,
+    attributes: NameMap<AttributeRule>,
     /// Each as ` name="value"`.
     defaults: Vec<Vec<u8>>,
     /// One of those declares a namespace.
     declares: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct AttributeRule {
+    /// Its type is not CDATA, so its spaces collapse.
+    collapses: bool,
+    /// Its index in `Rules::defaults`.
+    default: Option<usize>,
 }
 
 /// The rules of the elements that have any.
@@ -30,7 +37,7 @@ pub(crate) struct Defaults {
     pub(super) declares: bool,
     /// A bit for the length of each element's name, modulo 64.
     lengths: u64,
-    /// Those for the attributes that the handler looks at, if it has named them.
+    /// The rules for the attributes that the handler looks at, if it has named them.
     pub(super) of_read_attributes: Option<Arc<Self>>,
 }
 
@@ -52,7 +59,8 @@ impl Defaults {
     }
 
     fn of<'d>(declarations: impl Iterator<Item = &'d AttributeDeclaration>) -> Self {
-        let (mut elements, mut seen) = (NameMap::<Rules>::default(), foldhash::HashSet::default());
+        let mut elements = NameMap::<Rules>::default();
+        let mut seen = foldhash::HashSet::default();
         let mut defaulted = Vec::new();
         let mut declares = false;
         for declaration in declarations.filter(|declaration| seen.insert((&declaration.element, &declaration.name))) {
@@ -73,7 +81,9 @@ impl Defaults {
                 defaulted.push([&declaration.element, &declaration.name].map(|name| name[..].into()));
                 rules.defaults.len() - 1
             });
-            rules.attributes.get_or_insert_with(Name::new(&declaration.name), || (collapses, index));
+            rules
+                .attributes
+                .get_or_insert_with(Name::new(&declaration.name), || AttributeRule { collapses, default: index });
         }
         defaulted.sort_unstable();
         let lengths = elements.names().fold(0, |lengths, name| lengths | 1 << (name.len() % 64));
@@ -107,7 +117,9 @@ impl Defaults {
         let Some(rules) = self.elements.get(tree.key(index)) else { return false };
         let mut given = 0;
         for span in tree.spans(index) {
-            let Some(&(collapses, default)) = rules.attributes.get(span.name(tree.bytes())) else { continue };
+            let Some(&AttributeRule { collapses, default }) = rules.attributes.get(span.name(tree.bytes())) else {
+                continue;
+            };
             if collapses && tree.bytes()[span.quoted()].iter().any(|&byte| byte <= b' ' || byte == b'&') {
                 return true;
             }
@@ -124,21 +136,22 @@ impl Defaults {
     /// Writes the attributes of `tag` as the DTD has them; false if it has no say.
     pub(crate) fn apply(&self, tag: &Event, out: &mut Vec<u8>) -> bool {
         let Some(rules) = self.elements.get(tag.name) else { return false };
-        let (mut given, mut scratch) = (vec![false; rules.defaults.len()], Vec::new());
+        let mut given = vec![false; rules.defaults.len()];
+        let mut scratch = Vec::new();
         for attribute in tag.attributes() {
-            let (collapses, default) = rules.attributes.get(attribute.name).copied().unwrap_or_default();
-            default.into_iter().for_each(|index| given[index] = true);
+            let AttributeRule { collapses, default } =
+                rules.attributes.get(attribute.name).copied().unwrap_or_default();
+            if let Some(index) = default {
+                given[index] = true;
+            }
             match attribute.value(&mut scratch) {
                 Ok(value) if collapses && value.contains(&b' ') => push_collapsed(attribute.name.bytes, value, out),
                 _ => out.extend_from_slice(attribute.raw),
             }
         }
-        rules
-            .defaults
-            .iter()
-            .zip(given)
-            .filter(|(_, given)| !given)
-            .for_each(|(default, _)| out.extend_from_slice(default));
+        for (default, _) in rules.defaults.iter().zip(given).filter(|(_, given)| !given) {
+            out.extend_from_slice(default);
+        }
         true
     }
 }

@@ -48,10 +48,7 @@ impl General<'_> {
             )));
         }
         let locator = &mut self.document.prolog.library.locator;
-        let path = match locator.find(&id, Purpose::Content) {
-            Ok(path) => path,
-            Err(_) => return Ok(Resolved::Unknown),
-        };
+        let Ok(path) = locator.find(&id, Purpose::Content) else { return Ok(Resolved::Unknown) };
         if let Some((_, text)) = self.expansion.last_file.as_ref().filter(|(last, _)| *last == path) {
             return Ok(Resolved::Text(text.clone()));
         }
@@ -85,7 +82,10 @@ impl General<'_> {
                 return Ok(Step::Unfinished("a reference"));
             }
             Reference::Entity { name, length } => match self.resolve(name, Position::Text)? {
-                Resolved::Text(text) => return self.expand(name, text, handler).map(|()| Step::Took(length)),
+                Resolved::Text(text) => {
+                    self.expand(name, text, handler)?;
+                    return Ok(Step::Took(length));
+                }
                 Resolved::Unknown if self.must_spell_out()? => {
                     respell(Resolved::NoReference, 1, Position::Text, &mut written)
                 }
@@ -95,13 +95,15 @@ impl General<'_> {
                         name: Name::new(name),
                         ..Event::new(Kind::Text, &bytes[..length])
                     };
-                    return self.emit(handler, event).map(|()| Step::Took(length));
+                    self.emit(handler, event)?;
+                    return Ok(Step::Took(length));
                 }
                 other => respell(other, length, Position::Text, &mut written),
             },
             other => self.character(other, bytes, &mut written)?,
         };
-        self.emit(handler, Event::new(Kind::Text, &written)).map(|()| Step::Took(length))
+        self.emit(handler, Event::new(Kind::Text, &written))?;
+        Ok(Step::Took(length))
     }
 
     /// Writes what the reference that starts `bytes` becomes in a tag, and returns its length.
@@ -109,7 +111,8 @@ impl General<'_> {
         match reference(bytes) {
             Reference::Entity { name, length } => match self.resolve(name, Position::Attribute)? {
                 Resolved::Text(_) | Resolved::Unknown => {
-                    expand_entity_in_attribute(name, self, written).map(|()| length)
+                    expand_entity_in_attribute(name, self, written)?;
+                    Ok(length)
                 }
                 other => Ok(respell(other, length, Position::Attribute, written)),
             },
@@ -129,7 +132,10 @@ impl General<'_> {
                 written.extend_from_slice(&bytes[..length]);
                 Ok(length)
             }
-            _ => self.repairs.bare_ampersand().map(|()| respell(Resolved::NoReference, 1, Position::Text, written)),
+            _ => {
+                self.repairs.bare_ampersand()?;
+                Ok(respell(Resolved::NoReference, 1, Position::Text, written))
+            }
         }
     }
 
@@ -144,7 +150,8 @@ impl General<'_> {
         self.expansion.checksum = Some(crc32fast::Hasher::new());
         let result = self.expand_unmarked(name, text, handler);
         let checksum = self.expansion.checksum.take().unwrap_or_default().finalize();
-        result.and_then(|()| mark(self, handler, closing_mark(checksum)))
+        result?;
+        mark(self, handler, closing_mark(checksum))
     }
 
     fn expand_unmarked(&mut self, name: &[u8], text: Arc<[u8]>, handler: &mut dyn Handler) -> Result<()> {
@@ -174,7 +181,9 @@ impl General<'_> {
 
     fn read_frames(&mut self, handler: &mut dyn Handler) -> Result<()> {
         while let Some(frame) = self.expansion.frames.last() {
-            let (level, text, at) = (self.expansion.frames.len() - 1, frame.text.clone(), frame.at);
+            let level = self.expansion.frames.len() - 1;
+            let text = frame.text.clone();
+            let at = frame.at;
             if at == text.len() && !self.in_cdata {
                 if frame.depth != self.document.depth {
                     return Err(Error::malformed("it opens an element that it does not close"));

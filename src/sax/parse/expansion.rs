@@ -26,7 +26,9 @@ pub(in crate::sax) struct Expansion {
 
 impl Expansion {
     pub(super) fn note(&mut self, raw: &[u8]) {
-        self.checksum.iter_mut().for_each(|checksum| checksum.update(raw));
+        if let Some(checksum) = &mut self.checksum {
+            checksum.update(raw);
+        }
     }
 
     pub(in crate::sax) fn is_active(&self) -> bool {

@@ -44,8 +44,10 @@ pub(in crate::sax) struct General<'a> {
     pub(in crate::sax) repairs: Repairs,
     pub(in crate::sax) expansion: Expansion,
     pub(in crate::sax) in_cdata: bool,
-    /// The rest of the input is known to have no `?>`, and no `]]>`.
-    pub(in crate::sax) lacks_closers: [bool; 2],
+    /// The rest of the input is known to have no `?>`.
+    lacks_instruction_end: bool,
+    /// The rest of the input is known to have no `]]>`.
+    lacks_cdata_end: bool,
     /// Where the current token starts in the text.
     pub(in crate::sax) offset: u64,
     /// How far into the token an error lies.
@@ -56,14 +58,16 @@ pub(in crate::sax) struct General<'a> {
 
 impl<'a> General<'a> {
     pub(in crate::sax) fn new(document: Document<'a>, mode: Mode, is_lenient: bool) -> Self {
-        let (repairs, expansion) = (Repairs::new(is_lenient), Expansion::default());
+        let repairs = Repairs::new(is_lenient);
+        let expansion = Expansion::default();
         Self {
             document,
             mode,
             repairs,
             expansion,
             in_cdata: false,
-            lacks_closers: [false; 2],
+            lacks_instruction_end: false,
+            lacks_cdata_end: false,
             offset: 0,
             fault: 0,
             times: Tally::default(),
@@ -107,9 +111,11 @@ impl General<'_> {
             return Ok(Step::Unfinished("a character"));
         }
         let blank = skip_space(bytes, 0);
+        // A last CR waits, since it may be the start of a CRLF.
         let blank = blank - usize::from(blank == bytes.len() && !ended && bytes.ends_with(b"\r"));
         if blank > 0 {
-            return self.emit(handler, Event::new(Kind::Text, &bytes[..blank])).map(|()| Step::Took(blank));
+            self.emit(handler, Event::new(Kind::Text, &bytes[..blank]))?;
+            return Ok(Step::Took(blank));
         }
         match decode(bytes) {
             Decoded::Incomplete if !ended => Ok(Step::Unfinished("a character")),
@@ -120,7 +126,8 @@ impl General<'_> {
                     Error::malformed("text outside every element")
                         .with_remedy("is this XML? --lenient passes over such text")
                 };
-                self.repairs.allow(Damage::StrayText, cause).map(|()| Step::Took(1))
+                self.repairs.allow(Damage::StrayText, cause)?;
+                Ok(Step::Took(1))
             }
         }
     }
@@ -195,9 +202,11 @@ impl General<'_> {
         self.in_cdata = !closes;
         let event = Event { flags, ..Event::new(Kind::CData, &raw) };
         if self.expansion.is_active() && raw.contains(&b'\r') {
-            return self.entity_cdata(event, handler).map(|()| Step::Took(length));
+            self.entity_cdata(event, handler)?;
+        } else {
+            self.emit(handler, event)?;
         }
-        self.emit(handler, event).map(|()| Step::Took(length))
+        Ok(Step::Took(length))
     }
 
     /// A CR in an entity came from a reference, and only a reference outside the section can keep it.
@@ -205,8 +214,8 @@ impl General<'_> {
         let parts: Vec<_> = piece.raw.split(|&byte| byte == b'\r').collect();
         for (index, part) in parts.iter().enumerate() {
             let (is_first, is_last) = (index == 0, index + 1 == parts.len());
-            let (opener, closer): (&[u8], &[u8]) =
-                (if is_first { b"" } else { b"<![CDATA[" }, if is_last { b"" } else { b"]]>" });
+            let opener: &[u8] = if is_first { b"" } else { b"<![CDATA[" };
+            let closer: &[u8] = if is_last { b"" } else { b"]]>" };
             let flags = piece.flags
                 | if is_first { 0 } else { flag::OPENS_CDATA }
                 | if is_last { 0 } else { flag::CLOSES_CDATA };
@@ -243,7 +252,8 @@ impl General<'_> {
             // A repair shifts what follows it, so a later fault is placed at the repair.
             self.fault = self.fault.min(first_illegal(&bytes[..length]).unwrap_or(length));
         }
-        result.map(|()| Step::Took(length))
+        result?;
+        Ok(Step::Took(length))
     }
 
     /// Under `--lenient`: whether a comment, an instruction or a CDATA section has lost its end.
@@ -275,10 +285,10 @@ impl General<'_> {
                 {
                     return true;
                 }
-                (&mut self.lacks_closers[0], b"?>")
+                (&mut self.lacks_instruction_end, b"?>")
             }
             _ if bytes.starts_with(b"<![CDATA[") && bytes.len() <= LONGEST_TORN_SECTION => {
-                (&mut self.lacks_closers[1], b"]]>")
+                (&mut self.lacks_cdata_end, b"]]>")
             }
             _ => return false,
         };
@@ -305,7 +315,7 @@ impl General<'_> {
             return if self.repairs.lenient && !ended && may_be_torn() {
                 Ok(Step::Unfinished("a CDATA section"))
             } else if is_inside {
-                self.cdata(bytes, 9, ended, handler)
+                self.cdata(bytes, "<![CDATA[".len(), ended, handler)
             } else {
                 self.fail(0, "CDATA outside every element")
             };

@@ -24,6 +24,13 @@ pub(super) fn is_plain(text: &[u8]) -> bool {
     !text.iter().any(|byte| b"<>&]\r".contains(byte))
 }
 
+/// A start tag that the scanner could not link, by its two indices.
+#[derive(Clone, Copy, Default)]
+struct OpenTag {
+    on_tape: u32,
+    in_copy: u32,
+}
+
 /// A chunk, and the declarations of its entities.
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a> {
@@ -50,8 +57,7 @@ impl<'a> Source<'a> {
         // The last token only marks the end of the tape.
         let (_, tokens) = self.tape.tokens.split_last()?;
         let mut copier = Copier::new(self, first, copy);
-        // The start tags that the scanner could not link, by their indices on the tape and in the copy.
-        let mut open = [[0_u32; 2]; MOST_LEVELS];
+        let mut open = [OpenTag::default(); MOST_LEVELS];
         let mut depth = 0_usize;
         let mut expansion = 0;
         let mut index = first;
@@ -63,12 +69,12 @@ impl<'a> Source<'a> {
             }
             match token.kind {
                 TokenKind::Start => {
-                    *open.get_mut(depth)? = [index as u32, copier.index_of(index) as u32];
+                    *open.get_mut(depth)? = OpenTag { on_tape: index as u32, in_copy: copier.index_of(index) as u32 };
                     depth += 1;
                 }
                 TokenKind::End => {
                     depth = depth.checked_sub(1)?;
-                    let [on_tape, in_copy] = open[depth];
+                    let OpenTag { on_tape, in_copy } = open[depth];
                     copier.link(&tokens[on_tape as usize], in_copy as usize, index)?;
                     if depth == 0 {
                         copier.finish(index)?;

@@ -64,7 +64,7 @@ pub(in crate::sax) struct Prolog<'a> {
     /// An external subset that nothing has needed yet.
     postponed: Option<ExternalId>,
     defaults: Arc<Defaults>,
-    /// Those of them that the handler could notice.
+    /// The defaults that the handler could notice.
     pub(in crate::sax) applied: Arc<Defaults>,
     /// Tags are to be spelt with their defaults, since the output lacks this DOCTYPE.
     pub(in crate::sax) writes_defaults: bool,
@@ -97,18 +97,17 @@ impl<'a> Prolog<'a> {
         charset: Option<Charset>,
     ) -> Self {
         let defaults = Arc::<Defaults>::default();
-        let (phase, postponed) = (Phase::Nothing, None);
         Self {
             settings,
             mode,
             library,
             charset,
-            phase,
+            phase: Phase::Nothing,
             has_had_root: false,
             standalone: false,
             current: DocumentType::default(),
             ignored: false,
-            postponed,
+            postponed: None,
             applied: defaults.clone(),
             defaults,
             writes_defaults: false,
@@ -128,14 +127,12 @@ impl<'a> Prolog<'a> {
     }
 
     pub(in crate::sax) fn freeze(&self) -> Frozen {
-        let (current, defaults, first, postponed) =
-            (self.current.clone(), self.defaults.clone(), self.library.first.clone(), self.postponed.clone());
         Frozen {
-            current,
-            defaults,
+            current: self.current.clone(),
+            defaults: self.defaults.clone(),
             applied: self.applied.clone(),
-            first,
-            postponed,
+            first: self.library.first.clone(),
+            postponed: self.postponed.clone(),
             charset: self.charset.clone(),
             ignored: self.ignored,
             writes_defaults: self.writes_defaults,
@@ -178,8 +175,11 @@ impl<'a> Prolog<'a> {
         if self.current.dtd.is_some() || self.ignored {
             self.revise()?;
         }
-        (self.standalone, self.ignored, self.postponed) = (false, false, None);
-        (self.current, self.defaults) = Default::default();
+        self.standalone = false;
+        self.ignored = false;
+        self.postponed = None;
+        self.current = DocumentType::default();
+        self.defaults = Arc::default();
         Ok(())
     }
 
@@ -239,7 +239,8 @@ impl<'a> Prolog<'a> {
         let version = parts.version.ok_or_else(|| Error::malformed("the XML declaration has no version"))?;
         let is_later = self.phase == Phase::Root;
         self.begin_document()?;
-        (self.phase, self.standalone) = (Phase::Declared, parts.standalone == Some(true));
+        self.phase = Phase::Declared;
+        self.standalone = parts.standalone == Some(true);
         self.library.locator.later_version = raw[version] != *b"1.0";
         let name = parts.encoding.clone().map_or("UTF-8".into(), |range| String::from_utf8_lossy(&raw[range]));
         if let Some(charset) = self.charset.as_ref().filter(|charset| is_later && charset.unit() == 1)
@@ -263,10 +264,12 @@ impl<'a> Prolog<'a> {
             Phase::Root => self.begin_document()?,
             _ => {}
         }
-        (self.phase, self.current.doctype) = (Phase::Typed, Some(raw.into()));
+        self.phase = Phase::Typed;
+        self.current.doctype = Some(raw.into());
         self.revise()?;
         if self.settings.dtd == DtdChoice::Ignored {
-            (self.ignored, self.current.absent) = (true, Some(without_subset(raw)));
+            self.ignored = true;
+            self.current.absent = Some(without_subset(raw));
             return Ok(());
         }
         let is_strict = self.mode.strict;
@@ -302,10 +305,17 @@ impl<'a> Prolog<'a> {
         let id = doctype.and_then(|doctype| doctype.external.as_ref());
         dtd.has_external_markup = id.is_some();
         let external = match (&self.settings.dtd, id) {
-            (DtdChoice::File(path), _) => Some(path.clone()).inspect(|path| locator.trust(path)),
-            (_, Some(id)) if self.mode.whole_dtd => {
-                locator.find(id, Purpose::Subset).map_err(|reason| dtd.unread = Some(reason)).ok()
+            (DtdChoice::File(path), _) => {
+                locator.trust(path);
+                Some(path.clone())
             }
+            (_, Some(id)) if self.mode.whole_dtd => match locator.find(id, Purpose::Subset) {
+                Ok(path) => Some(path),
+                Err(reason) => {
+                    dtd.unread = Some(reason);
+                    None
+                }
+            },
             (_, id) => {
                 self.postponed = id.cloned();
                 None
@@ -318,7 +328,8 @@ impl<'a> Prolog<'a> {
         let key = DtdKey { internal, external, names_external: id.is_some(), standalone: self.standalone };
         let is_complete = dtd.unread.is_none();
         if let Some((_, dtd, defaults)) = self.library.recent.iter().find(|(known, ..)| is_complete && *known == key) {
-            (self.current.dtd, self.defaults) = (Some(dtd.clone()), defaults.clone());
+            self.current.dtd = Some(dtd.clone());
+            self.defaults = defaults.clone();
             return Ok(());
         }
         if let Some(start) = subset {
@@ -356,8 +367,11 @@ impl<'a> Prolog<'a> {
         if self.current.opening != self.opening {
             self.current.opening = self.opening.clone();
         }
-        (self.phase, self.has_had_root, self.current.shard_depth) = (Phase::Root, true, self.shard_depth);
-        (self.current.has_defaults, self.current.is_indexed) = (!self.defaults.is_empty(), self.is_indexed);
+        self.phase = Phase::Root;
+        self.has_had_root = true;
+        self.current.shard_depth = self.shard_depth;
+        self.current.has_defaults = !self.defaults.is_empty();
+        self.current.is_indexed = self.is_indexed;
         self.current.defaulted.clone_from(&self.defaults.defaulted);
         self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
         self.writes_defaults = self.current.has_defaults
@@ -439,7 +453,8 @@ impl<'a> Prolog<'a> {
         let locator = &mut self.library.locator;
         let found = locator.find(id, Purpose::Subset);
         self.postponed = None;
-        let (Ok(path), outer) = (found, dtd.clone()) else { return Ok(()) };
+        let Ok(path) = found else { return Ok(()) };
+        let outer = dtd.clone();
         *dtd = match self.library.completed.take() {
             Some((known, before, after)) if known == path && Arc::ptr_eq(&before, &outer) => after,
             _ => {
@@ -455,11 +470,15 @@ impl<'a> Prolog<'a> {
 
 /// A DOCTYPE that only names its external subset, or all of it if it names none.
 fn without_subset(doctype: &[u8]) -> Arc<[u8]> {
-    let (mut quote, mut has_identifier) = (None, false);
+    let mut quote = None;
+    let mut has_identifier = false;
     for (at, &byte) in doctype.iter().enumerate() {
         match quote {
             Some(open) => quote = (byte != open).then_some(open),
-            None if matches!(byte, b'"' | b'\'') => (quote, has_identifier) = (Some(byte), true),
+            None if matches!(byte, b'"' | b'\'') => {
+                quote = Some(byte);
+                has_identifier = true;
+            }
             None if byte == b'[' && has_identifier => return [doctype[..at].trim_ascii_end(), b">"].concat().into(),
             None if byte == b'[' => break,
             None => {}

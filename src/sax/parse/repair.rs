@@ -70,7 +70,9 @@ impl Repairs {
     }
 
     pub(in crate::sax) fn join(&mut self, later: &Self) {
-        self.counts.iter_mut().zip(later.counts).for_each(|(count, more)| *count += more);
+        for (count, more) in self.counts.iter_mut().zip(later.counts) {
+            *count += more;
+        }
     }
 
     pub(in crate::sax) fn report(&self, file: &str, report: &Report) {

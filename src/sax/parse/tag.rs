@@ -56,8 +56,10 @@ impl General<'_> {
             return self.fail(1, "expected a name after '<'; as text it must be written &lt;");
         }
         self.document.prepare(handler)?;
-        let (mut at, mut flags) = (1 + length, self.expansion.flag());
-        let (mut seen, mut respelling) = (HashSet::default(), Respelling::default());
+        let mut at = 1 + length;
+        let mut flags = self.expansion.flag();
+        let mut seen = HashSet::default();
+        let mut respelling = Respelling::default();
         loop {
             let start = skip_space(raw, at);
             match &raw[start..] {
@@ -83,7 +85,8 @@ impl General<'_> {
             let value = self.quoted_value(raw, start + name.len())?;
             if is_repeated {
                 respelling.written.extend_from_slice(&raw[respelling.copied..at]);
-                (at, respelling.copied) = (value.end + 1, value.end + 1);
+                at = value.end + 1;
+                respelling.copied = at;
                 continue;
             }
             flags |= if name.starts_with(b"xmlns") { flag::XMLNS } else { 0 };
@@ -96,15 +99,21 @@ impl General<'_> {
         if copied > 0 || has_own_cr {
             written.extend_from_slice(&raw[copied..]);
             // In an entity CR LF is two characters, and so two spaces.
-            written.iter_mut().filter(|byte| has_own_cr && **byte == b'\r').for_each(|byte| *byte = b' ');
+            if has_own_cr {
+                for byte in written.iter_mut().filter(|byte| **byte == b'\r') {
+                    *byte = b' ';
+                }
+            }
         }
         let original = raw;
         let mut raw = if written.is_empty() { raw } else { &written };
         // What paths see of the tag, which may differ from what is copied.
-        let (mut seen, as_text) =
-            (raw, if flags & flag::UNRESOLVED != 0 { with_entities_as_text(raw) } else { Vec::new() });
+        let mut seen = raw;
+        let as_text = if flags & flag::UNRESOLVED != 0 { with_entities_as_text(raw) } else { Vec::new() };
         if !as_text.is_empty() && self.must_spell_out()? {
-            (raw, seen, flags) = (&as_text, &as_text, flags & !flag::UNRESOLVED);
+            raw = &as_text;
+            seen = &as_text;
+            flags &= !flag::UNRESOLVED;
         } else if !as_text.is_empty() && self.repairs.lenient {
             seen = &as_text;
         }
@@ -137,7 +146,8 @@ impl General<'_> {
 
     /// Checks the references in a value, and returns the flags that they give the tag.
     fn references_in(&mut self, raw: &[u8], value: Range<usize>, respelling: &mut Respelling) -> Result<u8> {
-        let (mut at, mut replacement) = (value.start, Vec::new());
+        let mut at = value.start;
+        let mut replacement = Vec::new();
         self.expansion.left_unresolved = false;
         while let Some(distance) = memchr::memchr(b'&', &raw[at..value.end]) {
             at += distance;

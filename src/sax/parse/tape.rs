@@ -44,7 +44,7 @@ pub(in crate::sax) fn follow<H: Handler>(
 struct Cursor<'a> {
     bytes: &'a [u8],
     tape: &'a Tape,
-    /// Those of the tape.
+    /// The tokens of `tape`, held apart to spare a load at each step.
     tokens: &'a [Token],
     origin: u64,
     at: usize,
@@ -59,6 +59,7 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     fn can_jump(&self, token: Token, index: usize, document: &Document) -> bool {
         let after = token.after as usize;
+        // Without a link `after` is 0, which wraps to more than any depth.
         after.wrapping_sub(index + 1) < document.max_depth - document.depth && after <= self.stop
     }
 
@@ -96,7 +97,8 @@ impl<'a> Cursor<'a> {
             let token = if is_single { self.tokens[self.index] } else { self.end_of_run(document, handler) };
             let (start, end) = (token.start as usize, token.end as usize);
             if self.at < start && runs != Runs::Ignore {
-                let (from, bytes) = (self.at, &self.bytes[self.at..start]);
+                let from = self.at;
+                let bytes = &self.bytes[self.at..start];
                 let flow = match runs {
                     Runs::Copy => handler.event(&Event::new(Kind::Raw, bytes))?,
                     _ if document.depth == 0 && !is_blank(bytes) => return Ok(Pause::Odd),
@@ -227,17 +229,19 @@ impl<'a> Cursor<'a> {
     /// Returns the place in the bytes and on the tape at which to go on.
     #[inline(always)]
     fn start_tag<H: Handler>(&self, token: Token, document: &mut Document, handler: &mut H) -> Result<(usize, usize)> {
-        let (start, end, name) = (token.start as usize, token.end as usize, self.name_of(token));
-        let (raw, attributes, offset) = (
-            &self.bytes[start..end],
-            &self.bytes[start + 1 + name.bytes.len()..],
-            self.origin.wrapping_add(start as u64),
-        );
+        let start = token.start as usize;
+        let end = token.end as usize;
+        let name = self.name_of(token);
+        let raw = &self.bytes[start..end];
+        let attributes = &self.bytes[start + 1 + name.bytes.len()..];
+        let offset = self.origin.wrapping_add(start as u64);
         let flags = token.flags | if token.after != 0 { flag::WHOLE } else { 0 };
         let tag = Event { kind: Kind::Start, flags, name, raw, attributes, offset };
         document.prepare(handler)?;
+        // `&{ tag }` hands the slow paths a copy, so that the tag of the quick one can stay in registers.
         if self.index >= self.stop || document.prolog.applied.concern(name) {
-            return document.start(handler, &{ tag }).map(|()| (end, self.index + 1));
+            document.start(handler, &{ tag })?;
+            return Ok((end, self.index + 1));
         }
         document.watch.pass(&tag, document.depth)?;
         let subtree = Subtree::new(self.bytes, self.tape, self.index);

@@ -20,7 +20,9 @@ impl Marker {
 
     #[inline]
     pub(super) fn of(event: &Event) -> Option<Self> {
-        (event.kind == Kind::Raw && event.flags == flag::MARK).then_some(())?;
+        if event.kind != Kind::Raw || event.flags != flag::MARK {
+            return None;
+        }
         event.raw.as_chunks().0.try_into().ok().map(Self)
     }
 

@@ -72,7 +72,10 @@ impl<'a> Nesting<'a> {
     }
 
     fn push(&mut self, event: &Event, note: Option<Note>) -> Result<u64> {
-        self.queue.as_mut().map_or(Ok(0), |queue| Note::push(note, event, queue))
+        match self.queue.as_mut() {
+            Some(queue) => Note::push(note, event, queue),
+            None => Ok(0),
+        }
     }
 
     pub(super) fn event(&mut self, event: &Event) -> Result<()> {
@@ -80,7 +83,7 @@ impl<'a> Nesting<'a> {
             Kind::Start if self.depth < self.deepest => self.start(event),
             Kind::End if self.depth <= self.deepest => self.end(Some(event)),
             kind => {
-                self.depth = self.depth + usize::from(kind == Kind::Start) - usize::from(kind == Kind::End);
+                self.depth = kind.depth_after(self.depth);
                 if self.hold.is_some() { self.push(event, None).map(drop) } else { self.records.content(event) }
             }
         }
@@ -93,7 +96,9 @@ impl<'a> Nesting<'a> {
     fn start(&mut self, tag: &Event) -> Result<()> {
         let undecided = self.hold.as_ref().map_or(usize::MAX, |hold| hold.level);
         if let Some(level) = self.records.outline.succeeded_by(tag.name(), |level| level < undecided) {
-            self.hold.get_or_insert(Hold { level, depth: self.depth, notes: Vec::new(), line: Some(0) }).level = level;
+            // The line is 0 until `set_line` has it.
+            let hold = self.hold.get_or_insert(Hold { level, depth: self.depth, notes: Vec::new(), line: Some(0) });
+            hold.level = level;
         }
         self.depth += 1;
         if self.hold.is_none() {
@@ -113,8 +118,13 @@ impl<'a> Nesting<'a> {
             self.records.outline.set_line(line);
             return Ok(());
         };
-        hold.line = hold.line.map(|first| if first == 0 { line } else { first });
-        hold.notes.last().map_or(Ok(()), |&address| Note::start(line).amend(address, queue))
+        if hold.line == Some(0) {
+            hold.line = Some(line);
+        }
+        match hold.notes.last() {
+            Some(&address) => Note::start(line).amend(address, queue),
+            None => Ok(()),
+        }
     }
 
     /// On a live input, says once why nothing comes out.
@@ -135,7 +145,8 @@ impl<'a> Nesting<'a> {
     }
 
     pub(super) fn abandon(&mut self) -> Result<()> {
-        self.check_depth().and_then(|()| self.end(None))
+        self.check_depth()?;
+        self.end(None)
     }
 
     fn check_depth(&self) -> Result<()> {
@@ -160,7 +171,8 @@ impl<'a> Nesting<'a> {
             Some(_) => {}
             None => self.open[self.depth].lacks_end_tag = tag.is_none(),
         }
-        let (is_decided, first_depth) = (self.depth == hold.level, hold.depth);
+        let is_decided = self.depth == hold.level;
+        let first_depth = hold.depth;
         Note::push(tag.is_none().then_some(Note::MISSING_END), tag.unwrap_or(&Note::BEARER), queue)?;
         if is_decided { self.release(first_depth) } else { Ok(()) }
     }
@@ -175,16 +187,21 @@ impl<'a> Nesting<'a> {
                 depth += 1;
                 self.end_predecessor(event)?;
                 self.open.push(Element { written_depth: depth, lacks_end_tag: note.is_torn });
-                self.records.start(event).map(|()| self.records.outline.set_line(note.line))
+                self.records.start(event)?;
+                self.records.outline.set_line(note.line);
+                Ok(())
             }
             (missing, kind) if missing.is_some() || (kind == Kind::End && depth <= self.deepest) => {
                 // An element that a successor has ended is no longer there.
                 let ended = self.open.pop_if(|element| element.written_depth == depth);
                 depth -= 1;
-                ended.map_or(Ok(()), |_| self.records.end(missing.is_none().then_some(event)))
+                if ended.is_some() {
+                    self.records.end(missing.is_none().then_some(event))?;
+                }
+                Ok(())
             }
             (_, kind) => {
-                depth = depth + usize::from(kind == Kind::Start) - usize::from(kind == Kind::End);
+                depth = kind.depth_after(depth);
                 self.records.content(event)
             }
         });
@@ -197,6 +214,9 @@ impl<'a> Nesting<'a> {
         let is_torn_from = |level: usize| self.open[level..].iter().rev().all(|element| element.lacks_end_tag);
         let Some(level) = self.records.outline.succeeded_by(tag.name(), is_torn_from) else { return Ok(()) };
         self.records.outline.note_successor(level);
-        self.open.drain(level..).try_for_each(|_| self.records.end(None))
+        for _ in self.open.drain(level..) {
+            self.records.end(None)?;
+        }
+        Ok(())
     }
 }

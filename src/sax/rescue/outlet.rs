@@ -44,7 +44,8 @@ impl Note {
 
     fn to_bytes(self) -> [u8; 18] {
         let mut bytes = [0; 18];
-        (bytes[0], bytes[1]) = (self.is_torn.into(), self.fate as u8);
+        bytes[0] = self.is_torn.into();
+        bytes[1] = self.fate as u8;
         bytes[2..10].copy_from_slice(&self.line.to_le_bytes());
         bytes[10..].copy_from_slice(&self.size.to_le_bytes());
         bytes
@@ -67,6 +68,7 @@ impl Note {
     }
 
     pub(super) fn mark_torn(address: u64, queue: &mut EventQueue) -> Result<()> {
+        // `is_torn` is the first byte of a note.
         queue.amend(address, &[1])
     }
 }
@@ -95,7 +97,7 @@ pub(super) struct Outlet<'a> {
     has_dropped_leading: bool,
     dropping: Option<Dropping>,
     pub(super) name: String,
-    /// The same for a message.
+    /// The name of the input as a message shows it.
     file: String,
     report: Report,
     drops: u64,
@@ -168,8 +170,7 @@ impl<'a> Outlet<'a> {
         if let Some(dropping) = &mut self.dropping {
             dropping.size +=
                 note.filter(|_| event.kind != Kind::Start).map_or(event.raw.len() as u64, |note| note.size);
-            dropping.depth =
-                dropping.depth + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
+            dropping.depth = event.kind.depth_after(dropping.depth);
             if let Some(Dropping { name, line, size, .. }) = self.dropping.take_if(|dropping| dropping.depth == 0) {
                 self.report_drop(line, size, Some(&name));
             }
@@ -231,7 +232,7 @@ impl<'a> Outlet<'a> {
             self.host.handler_mut().document(&self.declared)?;
             self.has_told = true;
         }
-        self.depth = self.depth + usize::from(event.kind == Kind::Start) - usize::from(event.kind == Kind::End);
+        self.depth = event.kind.depth_after(self.depth);
         Ok(())
     }
 
@@ -244,7 +245,9 @@ impl<'a> Outlet<'a> {
     pub(super) fn locate(&mut self, marker: Marker) -> Result<()> {
         if self.host.handler().wants_place() {
             let flow = self.host.handler_mut().located(marker.place(&self.name))?;
-            self.relay.stop = self.relay.stop.or(matches!(flow, Flow::Stop | Flow::NextInput).then_some(flow));
+            if matches!(flow, Flow::Stop | Flow::NextInput) {
+                self.relay.stop.get_or_insert(flow);
+            }
         }
         Ok(())
     }
@@ -282,7 +285,8 @@ impl<'a> Outlet<'a> {
 
     /// Reports the drop of an element of this name, or else of broken markup.
     pub(super) fn report_drop(&mut self, line: u64, size: u64, name: Option<&str>) {
-        (self.drops, self.dropped_bytes) = (self.drops + 1, self.dropped_bytes + size);
+        self.drops += 1;
+        self.dropped_bytes += size;
         if self.drops <= MOST_LISTED {
             let what = name.map_or("a torn piece".into(), |name| format!("a torn <{name}>"));
             self.report.warn(format!("{}:{line}: dropped {what} of {}", self.file, counted(size, "byte")));
@@ -290,7 +294,8 @@ impl<'a> Outlet<'a> {
     }
 
     pub(super) fn warn_of_wait(&self, line: u64, name: &[u8]) {
-        let (file, name) = (&self.file, shown(name));
+        let file = &self.file;
+        let name = shown(name);
         self.report.warn(format!("{file}:{line}: the <{name}> before this may be torn; what follows waits for its end tag or the end of the input"));
     }
 

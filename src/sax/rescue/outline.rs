@@ -1,6 +1,6 @@
 //! What is known of the open elements and their children, and the rules that tell a record from a wrapper.
 //!
-//! The tool knows best: what it takes for an item or a match is a record, and what holds a whole one is
+//! The tool knows best: what it takes for a match is a record, and what holds a whole one is
 //! kept. Otherwise the shape decides. A record is one of several siblings of its name, and a wrapper is
 //! the only one of its name and holds a list of records.
 
@@ -115,7 +115,8 @@ impl Outline {
 
     /// Counts children of the innermost element that follow each other and have one name, and returns their entry.
     pub(super) fn count_children(&mut self, name: &[u8], number: u64, has_attributes: bool) -> Option<usize> {
-        let (hash, range) = (hash_of(name), self.range_at(self.depth()));
+        let hash = hash_of(name);
+        let range = self.range_at(self.depth());
         let count = self.open.last_mut().map_or(&mut self.top_level_count, |parent| &mut parent.child_count);
         let position = *count + 1;
         *count += number;
@@ -135,7 +136,8 @@ impl Outline {
             });
         }
         let siblings = self.siblings.get_mut(entry)?;
-        (siblings.count, siblings.last) = (siblings.count + number, position + number - 1);
+        siblings.count += number;
+        siblings.last = position + number - 1;
         siblings.has_structure |= has_attributes;
         Some(entry)
     }
@@ -173,7 +175,7 @@ impl Outline {
         if let Some(parent) = self.open.last_mut().filter(shows_wrapper) {
             parent.inner_list = parent.inner_list.max(list);
         }
-        // A torn item that has a successor shows where the items lie, as a whole one does.
+        // A torn match that has a successor shows where the records lie, as a whole one does.
         if element.role.is_record() && (fate.is_none() || element.has_successor) {
             self.hold_a_match = depth;
         }
@@ -202,7 +204,11 @@ impl Outline {
     /// The innermost element has broken markup, or lacks its end tag.
     pub(super) fn note_fault(&mut self) {
         self.hold_damage = self.depth();
-        self.faults.extend(self.depth().checked_sub(1).filter(|level| self.faults.last() != Some(level)));
+        if let Some(level) = self.depth().checked_sub(1)
+            && self.faults.last() != Some(&level)
+        {
+            self.faults.push(level);
+        }
     }
 
     pub(super) fn note_successor(&mut self, level: usize) {
@@ -220,7 +226,8 @@ impl Outline {
 
     /// The level of the open element that one called `name` may be the successor of.
     pub(super) fn succeeded_by(&self, name: &[u8], is_allowed: impl Fn(usize) -> bool) -> Option<usize> {
-        let (hash, outermost) = (hash_of(name), self.depth().saturating_sub(DEEPEST_RECORD));
+        let hash = hash_of(name);
+        let outermost = self.depth().saturating_sub(DEEPEST_RECORD);
         let levels = || (outermost..self.depth()).rev().chain((outermost > 0).then_some(0));
         let is_in_text = self.open.last()?.has_text;
         let is_fellow_record = |level: usize| {
@@ -257,7 +264,8 @@ impl Outline {
 
     /// Whether the element at `level` stays whatever may come, so that it need not be held.
     pub(super) fn is_sure_to_stay(&self, level: usize) -> bool {
-        let (element, namesakes) = (&self.open[level], self.namesakes(level));
+        let element = &self.open[level];
+        let namesakes = self.namesakes(level);
         if level < self.hold_a_match && !element.role.is_record() {
             return true;
         }
@@ -266,11 +274,11 @@ impl Outline {
             let is_long = longest >= LONG_LIST && longest > self.most_at(level);
             return is_long && namesakes.is_none() && !element.role.is_record();
         }
-        let (children, is_first) =
-            (&self.siblings[self.range_at(1)], namesakes.is_none_or(|earlier| earlier.was_wrapper));
+        let children = &self.siblings[self.range_at(1)];
+        let is_first = namesakes.is_none_or(|earlier| earlier.was_wrapper);
         let is_plain_list = matches!(children, [only] if only.count > 1);
         match element.role {
-            Role::Item => false,
+            Role::Record => false,
             Role::Match => is_first && (longest >= LONG_LIST || element.is_declared && is_plain_list),
             Role::None if is_first => element.is_declared || is_plain_list || longest >= LONG_LIST,
             Role::None => is_plain_list && (element.is_declared || children[0].count >= LONG_LIST),
@@ -280,7 +288,8 @@ impl Outline {
     /// The fate of the innermost element, which is damaged and has been held.
     pub(super) fn fate(&self) -> Fate {
         let level = self.depth() - 1;
-        let (element, holds_a_match) = (&self.open[level], level < self.hold_a_match);
+        let element = &self.open[level];
+        let holds_a_match = level < self.hold_a_match;
         let is_alone = !element.has_successor && self.namesakes(level).is_none_or(|earlier| earlier.was_wrapper);
         let holds_records = level < self.hold_a_torn_record || self.list_inside() > self.most_at(level);
         match element.role {

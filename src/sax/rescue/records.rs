@@ -82,7 +82,8 @@ impl<'a> Records<'a> {
             return self.outlet.pass(event);
         }
         if event.is_character_data() {
-            self.last_text.get_or_insert((self.queue.len(), 0)).1 += event.raw.len() as u64;
+            let (_, size) = self.last_text.get_or_insert((self.queue.len(), 0));
+            *size += event.raw.len() as u64;
         } else if event.kind != Kind::Reference {
             self.end_text();
             if self.roles.as_mut().is_some_and(|roles| roles.may_match_inside(event)) {
@@ -110,7 +111,8 @@ impl<'a> Records<'a> {
             Some(_) => self.end_text(),
             None => self.outline.note_fault(),
         }
-        let (level, address) = (self.outline.depth() - 1, self.held.pop());
+        let level = self.outline.depth() - 1;
+        let address = self.held.pop();
         let fate = self.outline.is_damaged().then(|| address.map_or(Fate::Kept, |_| self.outline.fate()));
         if let Some((fate, address)) = fate.zip(address) {
             let line = self.outline.line(level);
@@ -133,7 +135,9 @@ impl<'a> Records<'a> {
         }
         Note::push(tag.is_none().then_some(Note::MISSING_END), &end, &mut self.queue)?;
         self.outline.close(fate);
-        self.roles.iter_mut().try_for_each(|roles| roles.close())?;
+        if let Some(roles) = &mut self.roles {
+            roles.close()?;
+        }
         self.release_if_sure()
     }
 

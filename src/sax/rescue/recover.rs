@@ -30,7 +30,9 @@ fn leading_name(bytes: &[u8]) -> Option<&[u8]> {
 /// The tag that `bytes` start with and its length, if its only fault is a `<` in a value, which is then
 /// escaped. `Some(None)` if it has other faults, and `None` if the bytes end too early to tell.
 fn with_escaped_values(bytes: &[u8]) -> Option<Option<(Vec<u8>, usize)>> {
-    let (mut tag, mut quote, mut has_tag_in_value) = (vec![b'<'], None, false);
+    let mut tag = vec![b'<'];
+    let mut quote = None;
+    let mut has_tag_in_value = false;
     for (at, &byte) in bytes.iter().enumerate().skip(1) {
         match (quote, byte) {
             (None, b'>') => return Some((tag.len() > at).then(|| ([&tag[..], b">"].concat(), at + 1))),
@@ -66,10 +68,14 @@ impl Recovery<'_, '_, '_> {
     pub(in crate::sax) fn run(&mut self) -> Result<bool> {
         self.general.fault = 0;
         if let Some(depth) = self.rescue.take_resumption() {
-            return self.abandon_to(depth).map(|()| true);
+            self.abandon_to(depth)?;
+            return Ok(true);
         }
         match self.window.rest() {
-            [] => return self.end().map(|()| false),
+            [] => {
+                self.end()?;
+                return Ok(false);
+            }
             rest if self.general.in_cdata => self.pass_over(rest.len())?,
             rest if starts_declaration(rest) || rest.starts_with(b"<!DOCTYPE") => self.prolog()?,
             rest if rest.starts_with(b"<![CDATA[") => self.torn_section()?,
@@ -213,7 +219,8 @@ impl Recovery<'_, '_, '_> {
         if !tag.ends_with(b"/>") {
             let bare = [&tag[..=name_length(&tag[1..])], b">"].concat();
             if let Err(error) = self.general.start_tag(&bare, self.rescue) {
-                return self.rescue.take_resumption().map_or(Err(error), |depth| self.abandon_to(depth));
+                let Some(depth) = self.rescue.take_resumption() else { return Err(error) };
+                return self.abandon_to(depth);
             }
             self.window.at += bare.len();
             return self.pass_over(length - bare.len());

@@ -64,7 +64,7 @@ pub(crate) struct AttributeSpan {
 }
 
 impl AttributeSpan {
-    /// That of a name and a value which are parts of `bytes`.
+    /// The span of a name and a value which are parts of `bytes`.
     pub(super) fn within(bytes: &[u8], name: &[u8], quoted: &[u8]) -> Self {
         let offset = |part: &[u8]| (part.as_ptr().addr() - bytes.as_ptr().addr()) as u32;
         Self {
@@ -96,7 +96,7 @@ impl AttributeSpan {
         self.name_start as usize
     }
 
-    /// The same in a copy of the bytes, whose offsets are larger by `shift`, modulo 2^32.
+    /// Where it lies in a copy of the bytes, whose offsets are larger by `shift`, modulo 2^32.
     pub(super) fn shifted(self, shift: u32) -> Self {
         let [name_start, value_start, value_end] =
             [self.name_start, self.value_start, self.value_end].map(|offset| offset.wrapping_add(shift));
@@ -169,7 +169,7 @@ impl Tape {
 pub(super) struct Scanner {
     lane: Lane,
     positions: Vec<u32>,
-    /// The last range was.
+    /// The last range was all ASCII.
     was_ascii: bool,
 }
 

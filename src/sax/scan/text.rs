@@ -124,6 +124,7 @@ impl<'a> Text<'a> {
     #[inline(always)]
     pub(super) fn is_legal(self, at: usize) -> bool {
         match self.byte(at) {
+            // U+FFFE and U+FFFF are EF BF BE and EF BF BF.
             0xEF => self.byte(at + 1) != 0xBF || self.byte(at + 2) < 0xBE,
             byte => byte >= b' ',
         }

@@ -34,10 +34,10 @@ fn note(index: usize, indices: &mut Vec<u32>) {
 impl Tokens<'_> {
     /// Each token that is pushed must have taken a position of its own, the last one excepted.
     #[inline(always)]
-    fn push(&mut self, kind: TokenKind, span: (usize, usize), after: usize, name_length: usize, flags: u8) {
+    fn push(&mut self, kind: TokenKind, (start, end): (usize, usize), after: usize, name_length: usize, flags: u8) {
         let token = Token {
-            start: span.0 as u32,
-            end: span.1 as u32,
+            start: start as u32,
+            end: end as u32,
             after: after as u32,
             first_attribute: self.attributes as u32,
             name_length: name_length as u16,
@@ -100,7 +100,8 @@ pub(super) fn walk(
     name_run: impl NameRun,
 ) {
     let text = Text::new(bytes, end);
-    let (mut positions, mut text_start) = (Positions::new(list, text), tape.start);
+    let mut positions = Positions::new(list, text);
+    let mut text_start = tape.start;
     tape.unlinked.clear();
     tape.declaring.clear();
     tape.tokens.clear();
@@ -108,7 +109,8 @@ pub(super) fn walk(
     tape.attributes.clear();
     tape.attributes.reserve(list.len() / 2);
     let plain_leaf = if has_carriage_return { 0 } else { flag::PLAIN_LEAF };
-    let (first, spans) = (tape.tokens.as_mut_ptr(), tape.attributes.as_mut_ptr());
+    let first = tape.tokens.as_mut_ptr();
+    let spans = tape.attributes.as_mut_ptr();
     let mut tokens = Tokens {
         first,
         count: 0,
@@ -138,10 +140,12 @@ pub(super) fn walk(
                 _ => element(text, &mut ahead, at, &mut tokens, name_run),
             };
             if let Some(token_end) = token_end {
-                (positions, text_start) = (ahead, token_end);
+                positions = ahead;
+                text_start = token_end;
                 continue;
             }
         } else if text.byte(at) == b'>' {
+            // A `>` in text is ordinary, unless it ends `]]>`.
             if at < text_start + 2 || text.byte(at - 1) != b']' || text.byte(at - 2) != b']' {
                 continue;
             }
@@ -172,9 +176,9 @@ pub(in crate::sax) fn unsettled_tail(text: &[u8]) -> usize {
     }
 }
 
-/// Each of these returns where its last token ends, or `None` if the first one is not ordinary.
+/// A shortcut through `element` for the commonest of all: `<name>text</name>`, with a short name.
 ///
-/// This is a shortcut through `element` for the commonest of all: `<name>text</name>`, with a short name.
+/// Like `end_tag` and `element`, it returns where its last token ends, or `None` if the first one is not ordinary.
 #[inline(always)]
 fn bare_leaf(text: Text, positions: &mut Positions, tokens: &mut Tokens, name_run: impl NameRun) -> Option<usize> {
     let mut ahead = *positions;
@@ -196,7 +200,8 @@ fn bare_leaf(text: Text, positions: &mut Positions, tokens: &mut Tokens, name_ru
 
 #[inline(always)]
 fn end_tag(text: Text, positions: &mut Positions, at: usize, tokens: &mut Tokens) -> Option<usize> {
-    let (name, close) = (at + 2, positions.take());
+    let name = at + 2;
+    let close = positions.take();
     let open = tokens.innermost().map(|token| (token.start as usize + 1, usize::from(token.name_length)));
     let length = open.map_or_else(|| text.name(name, words::name_run), |(_, length)| length);
     let is_whole = name + length == close || (name + length < close && text.skip_space(name + length) == close);
@@ -222,7 +227,9 @@ fn element(
     name_run: impl NameRun,
 ) -> Option<usize> {
     let mut next = positions.take();
-    let (mut length, mut flags, mut count) = (next - at - 1, 0, 0);
+    let mut length = next - at - 1;
+    let mut flags = 0;
+    let mut count = 0;
     if text.byte(next) != b'>' || !text.is_short_name(at + 1, length, name_run) {
         length = Some(text.name(at + 1, name_run)).filter(|&length| length > 0)?;
         (flags, count) = attributes(text, positions, &mut next, at + 1 + length, tokens, name_run)?;
@@ -264,16 +271,20 @@ fn attributes(
     tokens: &mut Tokens,
     name_run: impl NameRun,
 ) -> Option<(u8, usize)> {
-    let (mut flags, mut count, mut filter) = (0, 0, 0u64);
+    let mut flags = 0;
+    let mut count = 0;
+    let mut filter = 0u64;
     loop {
-        let (open, quote) = (*next, text.byte(*next));
+        let open = *next;
+        let quote = text.byte(*next);
         if quote == b'>' {
             let mark = if at == open { at } else { text.skip_space(at) };
             let is_empty = mark + 1 == open && text.byte(mark) == b'/';
             flags |= if is_empty { flag::EMPTY_TAG } else { 0 };
             return (is_empty || mark == open).then_some((flags, count));
         }
-        let (mut name, mut length) = (at + 1, open.wrapping_sub(at + 2));
+        let mut name = at + 1;
+        let mut length = open.wrapping_sub(at + 2);
         if text.byte(at) != b' ' || text.byte(open - 1) != b'=' || !text.is_short_name(name, length, name_run) {
             (name, length) = spaced_attribute(text, at, open)?;
         }

@@ -23,9 +23,12 @@ fn unpacked(input: Input, unpacker: &Unpacker) -> Files {
 /// The inputs, with the files of each directory in its place.
 pub(crate) fn files_of(inputs: Vec<Input>, settings: &Settings) -> Result<Files> {
     let unpacker = settings.unpacker()?;
-    Ok(Box::new(inputs.into_iter().flat_map(move |input| match input.path().is_some_and(Path::is_dir) {
-        true => unpacked(input, &unpacker),
-        false => Box::new(std::iter::once(Ok(input))),
+    Ok(Box::new(inputs.into_iter().flat_map(move |input| {
+        if input.path().is_some_and(Path::is_dir) {
+            unpacked(input, &unpacker)
+        } else {
+            Box::new(std::iter::once(Ok(input)))
+        }
     })))
 }
 
@@ -71,7 +74,8 @@ pub(in crate::sax) fn share_of_corpus(inputs: &[Input], settings: &Settings) -> 
     let Some(files) = list(&Settings { report: Default::default(), ..settings.clone() })? else { return Ok(None) };
     let total: u64 = files.map(|file| weight(&file)).sum();
     let share_start = |part: u64| (u128::from(total) * u128::from(part) / u128::from(parts.max(1))) as u64;
-    let (share, mut before) = (share_start(part.saturating_sub(1))..share_start(part), 0);
+    let share = share_start(part.saturating_sub(1))..share_start(part);
+    let mut before = 0;
     report_span(&share, total, &settings.report);
     let is_ours = move |file: &Result<Input>| {
         let weight = weight(file);

@@ -34,7 +34,10 @@ pub(super) struct Layout {
 }
 
 pub(super) fn layout(text: &mut Skimmer) -> io::Result<Layout> {
-    let (mut depths, mut open, mut roots, mut root) = (HashMap::default(), 0_usize, 0, None);
+    let mut depths = HashMap::default();
+    let mut open = 0_usize;
+    let mut roots = 0;
+    let mut root = None;
     while root.as_ref().is_none_or(|(_, start)| text.at < start + EVIDENCE)
         && let Some(tag) = text.next()?
     {
@@ -49,7 +52,8 @@ pub(super) fn layout(text: &mut Skimmer) -> io::Result<Layout> {
     }
     if let Some((name, start)) = root.filter(|_| roots == 1) {
         let from = text.end.saturating_sub(LONGEST_EPILOG).max(start);
-        let (mut last, end_tag) = (None, [b"</", &name[..]].concat());
+        let mut last = None;
+        let end_tag = [b"</", &name[..]].concat();
         while let Some(found) = text.find(last.map_or(from, |last| last + 1)..text.end, &end_tag)? {
             last = Some(found);
         }
@@ -73,11 +77,14 @@ pub(super) fn boundary(text: &mut Skimmer, offset: u64, layout: &Layout) -> io::
             text.at = text.at.max(end);
         }
     }
-    let (mut depth, mut least, mut candidate) = (0_i64, 0, None);
+    let mut depth = 0_i64;
+    let mut least = 0;
+    let mut candidate = None;
     while let Some(tag) = text.next()? {
         depth += i64::from(tag == Tag::Start) - i64::from(tag == Tag::End);
         if depth < least {
-            (least, candidate) = (depth, None);
+            least = depth;
+            candidate = None;
         }
         let may_be_record = || layout.depths.get(&text.name).is_none_or(|&depth| depth <= layout.depth);
         match candidate {
@@ -92,7 +99,8 @@ pub(super) fn boundary(text: &mut Skimmer, offset: u64, layout: &Layout) -> io::
 /// Shard `part` of `parts`, from 1, of the text at `origin` in `store`.
 pub(super) fn guess(store: &Store, origin: u64, (part, parts): (u64, u64)) -> io::Result<Cut> {
     let mut text = Skimmer::new(store, origin);
-    let (length, layout) = (text.end, layout(&mut text)?);
+    let length = text.end;
+    let layout = layout(&mut text)?;
     let Range { start, end } = layout.records;
     text.end = end;
     let mut share_start = |part: u64| {

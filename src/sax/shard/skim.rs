@@ -97,7 +97,8 @@ impl<'a> Skimmer<'a> {
     /// Reads the next tag, and keeps its name.
     pub(super) fn next(&mut self) -> io::Result<Option<Tag>> {
         while let Some(open) = self.find(self.at..self.end, b"<")? {
-            (self.start, self.at) = (open, open + 1);
+            self.start = open;
+            self.at = open + 1;
             let bytes = self.ahead(self.at)?;
             match bytes {
                 [b'!', b'-', b'-', ..] => self.pass(b"-->")?,

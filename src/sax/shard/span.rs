@@ -8,5 +8,7 @@ use std::ops::Range;
 pub(crate) const SPAN: [&str; 3] = ["shard-start", "shard-end", "shard-total"];
 
 pub(super) fn report_span(share: &Range<u64>, total: u64, report: &Report) {
-    SPAN.into_iter().zip([share.start, share.end, total]).for_each(|(name, value)| report.peak(name, value));
+    for (name, value) in SPAN.into_iter().zip([share.start, share.end, total]) {
+        report.peak(name, value);
+    }
 }

@@ -25,7 +25,7 @@ impl Registration {
 #[derive(Default)]
 struct Register {
     entries: Vec<Weak<Vec<PathName>>>,
-    /// Those of all entries; `None` after a change.
+    /// The names of all entries; `None` after a change.
     names: Option<Arc<PathNames>>,
     /// What is known outlives the registrations.
     is_lasting: bool,
@@ -75,7 +75,9 @@ impl Spellings {
         let gather = || {
             let mut all = PathNames::default();
             for entry in entries.iter().filter_map(Weak::upgrade) {
-                entry.iter().for_each(|name| all.add(name));
+                for name in entry.iter() {
+                    all.add(name);
+                }
             }
             Arc::new(all)
         };
@@ -116,6 +118,9 @@ impl Spellings {
     }
 
     pub(in crate::sax) fn join(&self, news: Option<&Knowledge>) -> Result<()> {
-        news.map_or(Ok(()), |news| self.change(|own| own.join(news)))
+        match news {
+            Some(news) => self.change(|own| own.join(news)),
+            None => Ok(()),
+        }
     }
 }

@@ -195,10 +195,8 @@ impl Watch {
     /// The aliases of a name, and what it tells that was not known.
     pub(super) fn findings(&self, seen: Sighting) -> Vec<Finding> {
         let (prefix, local) = split_name(seen.name);
-        let has_one_spelling = match seen.is_attribute {
-            true => matches!(prefix, b"" | b"xmlns"),
-            false => seen.uri == SCHEMA_INSTANCE,
-        };
+        let has_one_spelling =
+            if seen.is_attribute { matches!(prefix, b"" | b"xmlns") } else { seen.uri == SCHEMA_INSTANCE };
         let mut findings = Vec::new();
         if seen.uri.is_empty() || prefix == b"xml" || has_one_spelling {
             return findings;

@@ -23,7 +23,9 @@ impl InheritedNamespaces {
     /// All of them, with the lack of a default namespace as one.
     pub(crate) fn of(tag: &Event, scope: &Scope) -> Self {
         let mut inherited = Self::below(tag, scope, 0);
-        inherited.bindings.extend((!scope.declares(b"")).then(Binding::no_default));
+        if !scope.declares(b"") {
+            inherited.bindings.push(Binding::no_default());
+        }
         inherited
     }
 
@@ -81,7 +83,8 @@ impl Lift {
     #[inline]
     pub(crate) fn begin(&mut self, tag: &Event, scope: &Scope, kept: usize, depth: usize) {
         if scope.has_any_below(kept) && depth > kept + 1 {
-            (self.owed, self.name_end) = (Owed::Inherited { kept, depth }, 1 + tag.name().len());
+            self.owed = Owed::Inherited { kept, depth };
+            self.name_end = 1 + tag.name().len();
         }
     }
 
@@ -89,8 +92,8 @@ impl Lift {
     pub(crate) fn begin_elsewhere(&mut self, inherited: &InheritedNamespaces, scope: &Scope, depth: usize) {
         let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, depth);
         let bindings: Vec<_> = inherited.bindings.iter().filter(differs).cloned().collect();
-        (self.owed, self.name_end) =
-            (if bindings.is_empty() { Owed::Nothing } else { Owed::Listed(bindings) }, inherited.name_end);
+        self.owed = if bindings.is_empty() { Owed::Nothing } else { Owed::Listed(bindings) };
+        self.name_end = inherited.name_end;
     }
 
     pub(crate) fn name_end(&self) -> usize {
@@ -122,8 +125,8 @@ impl Lift {
 
     /// A start tag with every declaration of its ancestors deeper than `kept`, for a caller that cannot wait.
     pub(crate) fn with_all_declarations(tag: &Event, scope: &Scope, kept: usize) -> Vec<u8> {
-        let (inherited, (name, rest)) =
-            (InheritedNamespaces::below(tag, scope, kept), tag.raw().split_at(1 + tag.name().len()));
+        let inherited = InheritedNamespaces::below(tag, scope, kept);
+        let (name, rest) = tag.raw().split_at(1 + tag.name().len());
         let differs = |binding: &&Binding| *binding.uri != *scope.uri_at(&binding.prefix, kept);
         [name, &declarations(inherited.bindings.iter().filter(differs)), rest].concat()
     }
@@ -157,7 +160,8 @@ impl Lift {
                 }))
             }
             Owed::Inherited { kept, depth } => {
-                let ((all, longest), inherited) = (scope.prefixes(), |prefix| scope.inherited(prefix, kept, depth));
+                let (all, longest) = scope.prefixes();
+                let inherited = |prefix| scope.inherited(prefix, kept, depth);
                 // Collecting into a map would compile a sort for each arm.
                 let mut needed = BTreeMap::new();
                 match bytes {
@@ -174,7 +178,9 @@ impl Lift {
         let mut held = std::mem::take(&mut self.held);
         let declarations = self.take_declarations((held.len() <= LONGEST_WAIT).then_some(&held), scope);
         let (name, rest) = held.split_at(self.name_end);
-        [name, &declarations, rest].iter().try_for_each(|part| sink.put(part))?;
+        for part in [name, &declarations, rest] {
+            sink.put(part)?;
+        }
         held.clear();
         self.held = held;
         Ok(())

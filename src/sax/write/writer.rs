@@ -69,7 +69,8 @@ impl<'a, 'o> Writer<'a, 'o> {
             }
             push_attribute(checked_name(name)?, legalized(value.as_bytes()).as_bytes(), &mut tag);
         }
-        self.put(&tag).and_then(|()| self.put(b">"))
+        self.put(&tag)?;
+        self.put(b">")
     }
 
     /// Writes an end tag.
@@ -118,7 +119,7 @@ impl<'a, 'o> Writer<'a, 'o> {
     /// `is_closed` it gets a comment that never ends.
     pub(crate) fn conclude<T>(&mut self, result: Result<T>, is_closed: bool) -> Result<T> {
         let filled = self.output.fill_gap(b"");
-        let result = result.and_then(|value| filled.map(|()| value));
+        let result = result.and_then(|value| filled.and(Ok(value)));
         if is_closed && result.as_ref().is_err_and(|error| error.place().is_some() || self.output.is_begun()) {
             _ = self.output.write(INCOMPLETE);
         }

@@ -119,7 +119,8 @@ fn collect(
     let (blocks, _) = bytes[range.start..range.start + range.len().next_multiple_of(64)].as_chunks::<64>();
     positions.clear();
     positions.reserve(64 * blocks.len() + 1);
-    let (first, mut count) = (positions.as_mut_ptr(), 0);
+    let first = positions.as_mut_ptr();
+    let mut count = 0;
     for (number, block) in blocks.iter().enumerate() {
         // SAFETY: 64 slots are reserved for each block, and none lists more.
         count += list(block, (range.start + 64 * number) as u32, unsafe { &mut *first.add(count).cast() });

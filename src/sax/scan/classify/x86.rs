@@ -22,7 +22,8 @@ pub(super) fn walk_avx2(bytes: &[u8], positions: &[u32], end: usize, has_carriag
 
 /// For each value of a byte's low four bits, the values of its high four that make it a name character.
 const NAME_COLUMNS: [u8; 16] = {
-    let (mut columns, mut byte) = ([0; 16], 0_u8);
+    let mut columns = [0; 16];
+    let mut byte = 0_u8;
     while byte < 0x80 {
         if byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b':' | b'_') {
             columns[byte as usize % 16] |= 1 << (byte / 16);
@@ -63,7 +64,8 @@ pub(super) fn sse2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) 
 pub(super) fn avx2(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>) -> RuledOut {
     // SAFETY: both types are 32 plain bytes.
     let table: __m256i = unsafe { transmute([BY_LOW_NIBBLE; 2]) };
-    let (mut all, mut returns) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+    let mut all = _mm256_setzero_si256();
+    let mut returns = _mm256_setzero_si256();
     let mut half = |vector| {
         all = _mm256_or_si256(all, vector);
         returns = _mm256_or_si256(returns, _mm256_cmpeq_epi8(vector, _mm256_set1_epi8(b'\r' as i8)));
@@ -88,7 +90,8 @@ pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>
     let (table, places) =
         unsafe { (transmute::<[[u8; 16]; 4], __m512i>([BY_LOW_NIBBLE; 4]), transmute::<[u8; 64], __m512i>(places)) };
     // A byte of the second becomes zero where one has been a carriage return.
-    let (mut all, mut nearest) = (_mm512_setzero_si512(), _mm512_set1_epi8(-1));
+    let mut all = _mm512_setzero_si512();
+    let mut nearest = _mm512_set1_epi8(-1);
     collect(bytes, range, positions, |block, base, slots| {
         // SAFETY: both types are 64 plain bytes.
         let vector = unsafe { transmute::<[u8; 64], __m512i>(*block) };
@@ -97,7 +100,8 @@ pub(super) fn avx512(bytes: &[u8], range: Range<usize>, positions: &mut Vec<u32>
         let listed = _mm512_cmpeq_epi8_mask(_mm512_shuffle_epi8(table, vector), vector);
         let control = _mm512_cmplt_epu8_mask(vector, _mm512_set1_epi8(0x20));
         let mask = (listed ^ control) | _mm512_cmpeq_epi8_mask(vector, _mm512_set1_epi8(0xEF_u8 as i8));
-        let (mut gathered, found) = (_mm512_maskz_compress_epi8(mask, places), mask.count_ones() as usize);
+        let mut gathered = _mm512_maskz_compress_epi8(mask, places);
+        let found = mask.count_ones() as usize;
         for (number, sixteen) in slots.as_chunks_mut::<16>().0.iter_mut().enumerate() {
             let offsets = _mm512_add_epi32(
                 _mm512_cvtepu8_epi32(_mm512_castsi512_si128(gathered)),
