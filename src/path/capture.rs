@@ -24,8 +24,14 @@ pub(crate) struct Capture {
 
 impl Capture {
     pub(crate) fn new(settings: &Settings) -> Self {
-        let (text, own, values, open, scratch) = Default::default();
-        Self { text, own, values, open, scratch, limit: settings.value_limit() }
+        Self {
+            text: Vec::new(),
+            own: Vec::new(),
+            values: Vec::new(),
+            open: Vec::new(),
+            scratch: Vec::new(),
+            limit: settings.value_limit(),
+        }
     }
 
     #[inline(always)]
@@ -36,7 +42,8 @@ impl Capture {
     /// Starts the value of `node`. `label` comes back with it.
     #[inline]
     pub(crate) fn begin(&mut self, node: &Node, label: usize) -> Result<()> {
-        let (mut range, is_own) = (self.text.len()..self.text.len(), node.has_own_value());
+        let mut range = self.text.len()..self.text.len();
+        let is_own = node.has_own_value();
         if is_own && let Some(value) = node.own_value(&mut self.scratch)? {
             range = self.own.len()..self.own.len() + value.len();
             self.own.extend_from_slice(value);
@@ -70,7 +77,8 @@ impl Capture {
         }
         if self.open.is_empty() {
             for value in self.values.drain(..) {
-                take(value.label, &(if value.is_own { &self.own } else { &self.text })[value.range])?;
+                let buffer = if value.is_own { &self.own } else { &self.text };
+                take(value.label, &buffer[value.range])?;
             }
             recycle(&mut self.text);
             recycle(&mut self.own);

@@ -18,7 +18,7 @@ pub(crate) enum Use {
 /// A variable with one computed value for each match of its parent.
 pub(crate) struct Computation {
     pub(crate) variable: Variable,
-    /// Those of a value that replaces another.
+    /// The paths that it takes its text from, if it replaces another value.
     pub(super) sources: Vec<Source>,
     /// It calls `string()`, which says that only text is wanted.
     pub(crate) says_string: bool,
@@ -95,21 +95,34 @@ fn has_default(expr: &Expr) -> bool {
 fn add_sources(expr: &Expr, sources: &mut Vec<Source>) {
     match expr {
         Expr::If(parts) => {
+            let [condition, branches @ ..] = &**parts;
             let mut own = Vec::new();
-            parts[1..].iter().for_each(|branch| add_sources(branch, &mut own));
+            for branch in branches {
+                add_sources(branch, &mut own);
+            }
             // `if (a) then a else b` expects that there may be no a.
-            let tested = paths_in(&parts[0]);
+            let tested = paths_in(condition);
             sources.extend(own.into_iter().filter(|source| !source.iter().any(|path| tested.contains(path))));
         }
         // Alternatives: one of them will do.
-        Expr::Path(_) | Expr::Union(_) | Expr::List(_) => sources.extend((!has_default(expr)).then(|| paths_in(expr))),
+        Expr::Path(_) | Expr::Union(_) | Expr::List(_) => {
+            if !has_default(expr) {
+                sources.push(paths_in(expr));
+            }
+        }
         Expr::Call(function, _) if !function.reads_values() => {}
         // A running total starts with no neighbour.
         Expr::Call(Function::Sum, arguments) if paths_in(&arguments[0]).iter().any(|path| path.contains("::")) => {}
         Expr::Over(Traversal::Map, operands, inner) => {
-            operands.iter().chain(inner).for_each(|part| add_sources(part, sources));
+            for part in operands.iter().chain(inner) {
+                add_sources(part, sources);
+            }
         }
         _ if expr.value_type() == Type::Boolean => {}
-        _ => expr.operands().iter().for_each(|part| add_sources(part, sources)),
+        _ => {
+            for part in expr.operands() {
+                add_sources(part, sources);
+            }
+        }
     }
 }

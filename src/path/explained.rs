@@ -40,7 +40,10 @@ fn compared_values(condition: &Expr) -> Expr {
         Expr::Or(parts) => parts.iter().take(MOST_PARTS).rfold(Expr::NOTHING, |later, part| {
             Expr::List(vec![compared_values(part), choice(part, Expr::NOTHING, later)])
         }),
-        Expr::If(parts) => choice(&parts[0], compared_values(&parts[1]), compared_values(&parts[2])),
+        Expr::If(parts) => {
+            let [condition, if_true, if_false] = &**parts;
+            choice(condition, compared_values(if_true), compared_values(if_false))
+        }
         Expr::Call(Function::Not | Function::Boolean, arguments) => compared_values(&arguments[0]),
         Expr::Call(Function::Contains | Function::StartsWith | Function::EndsWith | Function::Matches, arguments) => {
             Expr::List(vec![mark(Explanation::LEFT), arguments[0].clone()])

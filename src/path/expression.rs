@@ -15,7 +15,7 @@ pub(crate) struct Expression<'t> {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Selects {
     pub(crate) elements: bool,
-    /// Or namespaces.
+    /// Attributes or namespaces.
     pub(crate) attributes: bool,
     /// Text, comments or processing instructions.
     pub(crate) leaves: bool,
@@ -35,7 +35,10 @@ impl Selects {
                 steps.iter().fold(first, Self::after)
             }
             Expr::Union(parts) => parts.iter().map(Self::of).fold(Self::default(), Self::union),
-            Expr::If(parts) => Self::of(&parts[1]).union(Self::of(&parts[2])),
+            Expr::If(parts) => {
+                let [_, if_true, if_false] = &**parts;
+                Self::of(if_true).union(Self::of(if_false))
+            }
             Expr::Over(Traversal::Map, _, inner) if expr.value_type() == Type::Nodes => {
                 let last = Self::of(&inner[0]);
                 Self { elements: last.elements || last.its_start, its_start: false, ..last }
@@ -131,7 +134,7 @@ impl<'t> Expression<'t> {
         look_up::check_indexed_records(&self.expr)
     }
 
-    /// The same for a key.
+    /// Whether an index can be made by this key. The error is the cause.
     pub(crate) fn check_indexed_key(&self) -> std::result::Result<(), &'static str> {
         look_up::check_indexed_key(&self.expr)
     }
@@ -157,14 +160,18 @@ impl<'t> Expression<'t> {
         let [Expr::Path(Path { start: Start::Context, steps }), Expr::Literal(constant)] = &mut **operands else {
             return None;
         };
-        let constant = steps.is_empty().then(|| std::mem::take(constant))?;
+        if !steps.is_empty() {
+            return None;
+        }
+        let constant = std::mem::take(constant);
         last.predicates.clear();
         Some(constant)
     }
 
     /// The names of the attributes that it may look at; `None` if those may be any.
     pub(crate) fn attributes_read(&self) -> Option<Vec<Box<[u8]>>> {
-        let (mut names, mut parts) = (Vec::new(), vec![&self.expr]);
+        let mut names = Vec::new();
+        let mut parts = vec![&self.expr];
         while let Some(part) = parts.pop() {
             parts.extend(part.operands().iter().chain(part.inner_parts()));
             match part {

@@ -32,7 +32,8 @@ pub(super) struct Label {
 
 /// Splits a path where `separator` stands outside brackets and quotes.
 fn split_outside(path: &str, separator: char) -> Vec<&str> {
-    let (mut depth, mut quote) = (0, None);
+    let mut depth = 0;
+    let mut quote = None;
     let is_separator = |character: char| {
         match (quote, character) {
             (Some(open), _) => quote = (character != open).then_some(open),
@@ -77,6 +78,14 @@ pub(super) fn has_unseen_names(path: &str, seen: &BTreeSet<String>) -> bool {
     })
 }
 
+fn with_advice(line: String, advice: Option<String>) -> String {
+    match advice {
+        Some(advice) => format!("{line}; {advice}"),
+        None => line,
+    }
+}
+
+/// A slip in the local name counts double, and one in case or prefix only breaks ties.
 fn distance(wanted: &str, seen: &str) -> usize {
     let bare = |name: &str| name.rsplit([':', '@']).next().unwrap_or_default().to_lowercase();
     2 * strsim::damerau_levenshtein(&bare(wanted), &bare(seen)) + usize::from(wanted != seen)
@@ -113,7 +122,8 @@ impl<'a> Hints<'a> {
     }
 
     pub(super) fn never_matched(&self, label: &Label) -> String {
-        let (line, names) = (format!("the path {} never matched", shown(label.text.as_bytes())), names_in(&label.text));
+        let line = format!("the path {} never matched", shown(label.text.as_bytes()));
+        let names = names_in(&label.text);
         let unseen = names.iter().find(|name| !self.names.contains(**name));
         // The sample says nothing of where the other axes lead, nor of the values of variables.
         let is_plain = !label.text.contains("::")
@@ -135,7 +145,7 @@ impl<'a> Hints<'a> {
             None if names.is_empty() => None,
             None => self.elsewhere(label).or_else(|| Some("its names occur in other places, which xstat lists".into())),
         };
-        advice.map_or(line.clone(), |advice| format!("{line}; {advice}"))
+        with_advice(line, advice)
     }
 
     /// The line for a path inside an expression, if it deserves one.
@@ -151,7 +161,7 @@ impl<'a> Hints<'a> {
             None if path.contains('[') => Some("its names occur, but its predicate never held".into()),
             None => Some("its names occur in other places, which xstat lists".into()),
         };
-        Some(advice.map_or(line.clone(), |advice| format!("{line}; {advice}")))
+        Some(with_advice(line, advice))
     }
 
     fn nearest(&self, wanted: &str) -> Option<String> {
@@ -172,7 +182,8 @@ impl<'a> Hints<'a> {
     /// The node from which `steps` lead to `node`, if there is one.
     fn origin(&self, node: usize, steps: &[&str]) -> Option<usize> {
         steps.iter().rev().try_fold(node, |node, step| {
-            let (node, name) = (&self.sample.nodes[node], step.split('[').next()?.trim());
+            let node = &self.sample.nodes[node];
+            let name = step.split('[').next()?.trim();
             let is_element = node.step.first().is_some_and(|&first| first != b'@');
             (*node.step == *name.as_bytes() && !name.is_empty() || name == "*" && is_element).then_some(node.parent)
         })
@@ -195,7 +206,8 @@ impl<'a> Hints<'a> {
                 (!found.is_empty()).then_some((first, found))
             })?;
         found.sort_unstable();
-        let (rest, origins) = (steps[first..].join("/"), found.into_iter().map(|(_, origin)| origin));
+        let rest = steps[first..].join("/");
+        let origins = found.into_iter().map(|(_, origin)| origin);
         if label.purpose == Purpose::Path {
             let paths: Vec<_> = origins
                 .filter_map(|origin| self.way(label.parent, origin))

@@ -92,7 +92,7 @@ impl Query {
         self.plan.explain()
     }
 
-    /// All of them in order, from the root on.
+    /// All variables in order, from the root on.
     pub(crate) fn variables(&self) -> impl Iterator<Item = Variable> + use<> {
         (0..self.plan.bindings.len() as u32).map(Variable)
     }
@@ -101,7 +101,7 @@ impl Query {
         if parent.index() >= self.plan.bindings.len() {
             return Err(Error::usage("the parent variable belongs to another query"));
         }
-        let under = if parent == Variable::ROOT { Under::Stream } else { Under::Item };
+        let under = if parent == Variable::ROOT { Under::Stream } else { Under::Match };
         Expression::parse(text, under, self.watches_paths, &self.settings)
     }
 
@@ -112,7 +112,7 @@ impl Query {
 
     /// Parses an expression that is relative to a record or a context, which need have no variable yet.
     pub(crate) fn parse_relative<'t>(&self, text: &'t str) -> Result<Expression<'t>> {
-        Expression::parse(text, Under::Item, self.watches_paths, &self.settings)
+        Expression::parse(text, Under::Match, self.watches_paths, &self.settings)
     }
 
     /// Adds a variable for every match of the path of `outermost`, nested ones too.
@@ -145,7 +145,9 @@ impl Query {
     }
 
     pub(crate) fn add_outermost(&mut self, parent: Variable, nodes: Expression) -> Result<Variable> {
-        self.add(parent, nodes).inspect(|variable| self.plan.bindings[variable.index()].is_outermost = true)
+        let variable = self.add(parent, nodes)?;
+        self.plan.bindings[variable.index()].is_outermost = true;
+        Ok(variable)
     }
 
     /// Without `reads_values`, only the nodes themselves are wanted.
@@ -159,10 +161,12 @@ impl Query {
     /// Adds variables for the nodes of `a/name()` and for what each gives.
     pub(crate) fn add_mapping(&mut self, [nodes, value]: [Expression; 2]) -> [Variable; 2] {
         let text = if let Expr::Path(path) = &nodes.expr { path.watch().map(|watch| watch.text.clone()) } else { None };
-        let item = self.plan.add_nodes(Variable::ROOT, nodes.expr);
-        self.mark_record(item);
-        text.inspect(|text| _ = self.label(item, text));
-        [item, self.plan.add_values(item, value.expr, true)]
+        let record = self.plan.add_nodes(Variable::ROOT, nodes.expr);
+        self.mark_record(record);
+        if let Some(text) = text {
+            self.label(record, &text);
+        }
+        [record, self.plan.add_values(record, value.expr, true)]
     }
 
     /// Adds a variable for each value that an expression has for the whole stream.
@@ -192,7 +196,8 @@ impl Query {
 
     /// Makes `Node::line` known.
     pub(crate) fn count_lines(&mut self) {
-        (self.plan.needs_places, self.plan.needs_ancestors) = (true, true);
+        self.plan.needs_places = true;
+        self.plan.needs_ancestors = true;
     }
 
     /// Says that nothing is written before the end of this context, which matters if that is the stream or its root.

@@ -34,6 +34,8 @@ impl SharedHints {
     pub(crate) fn report(&self, report: &Report) {
         let gathered = lock(&self.0);
         let unmatched = gathered.lines.iter().filter(|(path, _)| !gathered.matched.contains(path));
-        unmatched.for_each(|(_, line)| report.hint(line));
+        for (_, line) in unmatched {
+            report.hint(line);
+        }
     }
 }

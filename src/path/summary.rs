@@ -25,7 +25,7 @@ enum Need {
     /// `sum`, `avg`, `min` or `max`.
     Fold(Function),
     FirstValue,
-    /// The same where it is sure to be taken for a number, so that an error can have the place of the value.
+    /// The first value where it is sure to be taken for a number, so that an error can have the place of the value.
     FirstNumber,
     /// The value for a function that refuses several, with that function if it is sure to be called.
     OnlyValue(Option<Function>),
@@ -45,7 +45,7 @@ struct Fact {
 
 pub(crate) struct Summary {
     exprs: Vec<Expr>,
-    /// By variable, from 1.
+    /// By `fact_index`.
     facts: Vec<Fact>,
     capture: Capture,
     doubts: Unreadable,
@@ -53,6 +53,12 @@ pub(crate) struct Summary {
     file: String,
     /// Reading ends once no fact can change.
     pub(crate) stops_early: bool,
+}
+
+/// The root is the only variable without a fact.
+#[inline]
+fn fact_index(variable: Variable) -> usize {
+    variable.index() - 1
 }
 
 fn is_constant(expr: &Expr) -> bool {
@@ -76,9 +82,12 @@ fn each_fact(expr: &mut Expr, of_nodes: Need, is_sure: bool, replace: &mut Repla
             (expr.clone(), Need::Whole(expr.value_type()))
         }
         Expr::If(_) => {
-            let parts = expr.operands_mut().iter_mut().enumerate();
-            let need_at = |index| if index == 0 { Need::Exists } else { Need::FirstValue };
-            return parts.for_each(|(index, part)| each_fact(part, need_at(index), false, replace));
+            let [condition, branches @ ..] = expr.operands_mut() else { return };
+            each_fact(condition, Need::Exists, false, replace);
+            for branch in branches {
+                each_fact(branch, Need::FirstValue, false, replace);
+            }
+            return;
         }
         Expr::Call(Function::Count, arguments) if has_nodes(&arguments[0]) => (arguments[0].clone(), Need::Count),
         Expr::Call(function, arguments) if function.is_fold() && has_nodes(&arguments[0]) => {
@@ -130,7 +139,10 @@ fn each_fact(expr: &mut Expr, of_nodes: Need, is_sure: bool, replace: &mut Repla
                 _ => Need::FirstValue,
             };
             let is_sure = is_sure && !matches!(other, Expr::And(_) | Expr::Or(_));
-            return expr.operands_mut().iter_mut().for_each(|part| each_fact(part, need, is_sure, replace));
+            for part in expr.operands_mut() {
+                each_fact(part, need, is_sure, replace);
+            }
+            return;
         }
     };
     if let Some(constant) = replace(source, need, compared) {
@@ -162,8 +174,8 @@ impl Fact {
 impl Summary {
     /// Adds what the expressions need to a query that has no variables yet.
     pub(crate) fn new(expressions: Vec<Expression>, query: &mut Query, settings: &Settings) -> Self {
-        let (mut exprs, mut facts): (Vec<_>, _) =
-            (expressions.into_iter().map(|expression| expression.expr).collect(), Vec::new());
+        let mut exprs: Vec<_> = expressions.into_iter().map(|expression| expression.expr).collect();
+        let mut facts = Vec::new();
         let mut add = |source: Expr, need, is_written| {
             let text = if let Expr::Path(path) = &source { path.watch().map(|watch| watch.text.clone()) } else { None };
             let variable = query.plan.add_values(Variable::ROOT, source, true);
@@ -182,7 +194,9 @@ impl Summary {
             });
         }
         // That a comparison never holds is an answer. Only its path is to get a hint.
-        compared.into_iter().for_each(|nodes| add(nodes, Need::Exists, true));
+        for nodes in compared {
+            add(nodes, Need::Exists, true);
+        }
         Self::of(exprs, facts, settings)
     }
 
@@ -193,20 +207,26 @@ impl Summary {
 
     /// Forgets what it has gathered.
     pub(crate) fn reset(&mut self) {
-        self.facts.iter_mut().for_each(|fact| *fact = Fact::new(fact.need));
+        for fact in &mut self.facts {
+            *fact = Fact::new(fact.need);
+        }
         self.doubts = self.doubts.fork();
     }
 
     /// After the run: each expression as a string and as a boolean.
     pub(crate) fn results(&self, settings: &Settings) -> Result<Vec<(Vec<u8>, bool)>> {
-        let (mut facts, mut slots, mut exprs) = (self.facts.iter(), Slots::default(), self.exprs.clone());
+        let mut facts = self.facts.iter();
+        let mut slots = Slots::default();
+        let mut exprs = self.exprs.clone();
         for expr in &mut exprs {
             each_fact(expr, Need::FirstValue, true, &mut |_, _, _| facts.next().map(Fact::constant));
             slots.prepare(expr);
         }
-        let (spool, mut memory) = (Spool::new(settings.budget())?, Memory::new(slots, 0, settings));
+        let spool = Spool::new(settings.budget())?;
+        let mut memory = Memory::new(slots, 0, settings);
         memory.file = self.file.clone().into();
-        let (evaluator, root) = (Evaluator { tree: &spool, memory: &memory }, Context::of(NodeId::ROOT));
+        let evaluator = Evaluator { tree: &spool, memory: &memory };
+        let root = Context::of(NodeId::ROOT);
         let results = exprs.iter().map(|expr| {
             let truth = evaluator.boolean(expr, root)?;
             memory.observer.roll_back();
@@ -228,7 +248,7 @@ impl Summary {
 impl Visitor for Summary {
     #[inline]
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        let fact = &mut self.facts[variable.index() - 1];
+        let fact = &mut self.facts[fact_index(variable)];
         if let (Need::Fold(_), NodeKind::Element) = (fact.need, node.kind) {
             node.check_is_in_one_shard()?;
         }
@@ -244,14 +264,14 @@ impl Visitor for Summary {
             }
             _ => {
                 fact.open += 1;
-                self.capture.begin(node, variable.index() - 1)
+                self.capture.begin(node, fact_index(variable))
             }
         }
     }
 
     #[inline]
     fn leave(&mut self, variable: Variable, _: &Ancestry) -> Result<()> {
-        let fact = &mut self.facts[variable.index() - 1];
+        let fact = &mut self.facts[fact_index(variable)];
         let is_captured =
             fact.open == 1 || (fact.open > 1 && !matches!(fact.need, Need::FirstValue | Need::FirstNumber));
         fact.open = fact.open.saturating_sub(1);
@@ -354,7 +374,9 @@ impl Parallel for Summary {
             fact.count += later.count;
         }
         self.doubts.join(part.doubts);
-        self.file = if part.file.is_empty() { std::mem::take(&mut self.file) } else { part.file };
+        if !part.file.is_empty() {
+            self.file = part.file;
+        }
         Ok(true)
     }
 }

@@ -20,7 +20,7 @@ impl Variable {
     }
 }
 
-/// Which events a [`Visitor`] wants. `|` joins two wishes. The less it wants, the more the reader can skip.
+/// Which events a [`Visitor`] wants. `|` joins two interests. The less it wants, the more the reader can skip.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Interest(u8);
 
@@ -289,17 +289,23 @@ pub trait Visitor {
     #[inline(always)]
     #[doc(hidden)]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        matches.variables().try_for_each(|variable| self.enter(variable, node))
+        for variable in matches.variables() {
+            self.enter(variable, node)?;
+        }
+        Ok(())
     }
 
-    /// The same for `leave`.
+    /// In place of `leave` for each variable.
     #[inline(always)]
     #[doc(hidden)]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
-        matches.variables().rev().try_for_each(|variable| self.leave(variable, ancestry))
+        for variable in matches.variables().rev() {
+            self.leave(variable, ancestry)?;
+        }
+        Ok(())
     }
 
-    /// In place of those two for a node that has no events, such as an attribute.
+    /// In place of `enter_all` and `leave_all`, for a node that has no events, such as an attribute.
     #[inline(always)]
     #[doc(hidden)]
     fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {

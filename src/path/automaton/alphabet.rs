@@ -28,7 +28,7 @@ impl Symbol {
     }
 }
 
-/// The tests that those symbols pass.
+/// The tests that each of the constant symbols passes, from `Symbol::ELEMENT` on.
 const FIXED: [&[TestId]; 6] = [
     &[TestId::ANY_ELEMENT, TestId::NODE],
     &[TestId::ANY_ATTRIBUTE],
@@ -50,39 +50,58 @@ struct Known {
     is_final: bool,
 }
 
+/// The names that have been classified. An element and an attribute of one name pass different tests.
+#[derive(Clone, Default)]
+struct KnownNames {
+    elements: NameMap<Known>,
+    attributes: NameMap<Known>,
+}
+
+impl KnownNames {
+    #[inline]
+    fn of(&self, is_attribute: bool) -> &NameMap<Known> {
+        if is_attribute { &self.attributes } else { &self.elements }
+    }
+
+    fn of_mut(&mut self, is_attribute: bool) -> &mut NameMap<Known> {
+        if is_attribute { &mut self.attributes } else { &mut self.elements }
+    }
+}
+
 #[derive(Clone)]
 pub(in crate::path) struct Alphabet {
     plan: Arc<Plan>,
     pub(in crate::path) uses_namespaces: bool,
-    /// Those of the tests whose prefixes `-N` has bound, and whether one of those has none.
+    /// The local names in the tests whose prefixes `-N` has bound.
     bound_local_names: NameMap<()>,
+    /// One of those tests is `p:*`, which any local name may pass.
     has_bound_wildcard: bool,
     /// The names of the elements that pass a test.
     pub(in crate::path) element_names: NameFilter,
     /// The tests that each symbol passes, in ascending order.
     passed: Vec<Box<[TestId]>>,
     symbols: HashMap<Box<[TestId]>, Symbol>,
-    /// Elements, then attributes.
-    known: [NameMap<Known>; 2],
+    known: KnownNames,
 }
 
 impl Alphabet {
     pub(in crate::path) fn new(plan: Arc<Plan>) -> Self {
         let passed: Vec<Box<[TestId]>> = FIXED.map(Box::from).into();
         let symbols = passed.iter().cloned().zip((0..).map(Symbol)).collect();
-        let (uses_namespaces, element_names) = (plan.tests.uses_namespaces, plan.tests.element_names);
+        let uses_namespaces = plan.tests.uses_namespaces;
+        let element_names = plan.tests.element_names;
         let mut bound_local_names = NameMap::default();
         let mut has_bound_wildcard = false;
         for test in plan.tests.ids.iter().flat_map(HashMap::keys) {
             match test {
                 Test::Parts(Space::Uri(_), Some(local)) => {
-                    _ = bound_local_names.get_or_insert_with(Name::new(local), || ())
+                    bound_local_names.get_or_insert_with(Name::new(local), || ());
                 }
                 Test::Parts(Space::Uri(_), None) => has_bound_wildcard = true,
                 _ => {}
             }
         }
-        let known = Default::default();
+        let known = KnownNames::default();
         Self { plan, uses_namespaces, bound_local_names, has_bound_wildcard, element_names, symbols, passed, known }
     }
 
@@ -92,7 +111,7 @@ impl Alphabet {
 
     #[inline(always)]
     pub(in crate::path) fn of_name(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
-        match self.known[usize::from(is_attribute)].get(name) {
+        match self.known.of(is_attribute).get(name) {
             Some(known) if known.is_final => known.symbol,
             _ => self.classify(is_attribute, name, scope),
         }
@@ -141,9 +160,8 @@ impl Alphabet {
     fn classify(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
         let (prefix, local) = split_name(name.bytes);
         let uri = if is_attribute && prefix.is_empty() { &[] } else { scope.uri(prefix) };
-        let kind = usize::from(is_attribute);
-        let ids = &self.plan.tests.ids[kind];
-        if let Some(known) = self.known[kind].get(name).filter(|known| *known.uri == *uri) {
+        let ids = &self.plan.tests.ids[usize::from(is_attribute)];
+        if let Some(known) = self.known.of(is_attribute).get(name).filter(|known| *known.uri == *uri) {
             return known.symbol;
         }
         let tests = [
@@ -159,19 +177,16 @@ impl Alphabet {
             FIXED[unnamed.0 as usize].iter().chain(tests.iter().filter_map(|test| ids.get(test))).copied().collect()
         } else if self.plan.tests.sees_declarations {
             // `@xmlns:p` and `@xmlns:*`, but neither `@*` nor `@*:p`.
-            [&tests[0], &tests[2]]
-                .into_iter()
-                .take(1 + usize::from(!prefix.is_empty()))
-                .filter_map(|test| ids.get(test))
-                .copied()
-                .collect()
+            let [as_written, _, by_prefix, ..] = &tests;
+            let by_prefix = (!prefix.is_empty()).then_some(by_prefix);
+            [as_written].into_iter().chain(by_prefix).filter_map(|test| ids.get(test)).copied().collect()
         } else {
             Vec::new()
         };
         let is_final = !self.has_bound_wildcard && self.bound_local_names.get(Name::new(local)).is_none();
         let most_names = MOST_NAMES + ids.len();
         let symbol = self.intern(passed);
-        let known = &mut self.known[kind];
+        let known = self.known.of_mut(is_attribute);
         if known.len() < most_names && name.bytes.len().max(uri.len()) <= LONGEST_NAME {
             *known.get_or_insert_with(name, || Known { symbol, uri: Box::default(), is_final }) =
                 Known { symbol, uri: uri.into(), is_final };
@@ -180,19 +195,21 @@ impl Alphabet {
     }
 
     pub(in crate::path) fn names_known(&self) -> usize {
-        self.known.iter().map(NameMap::len).sum()
+        self.known.elements.len() + self.known.attributes.len()
     }
 
     /// Notes the names that a copy has seen.
     pub(in crate::path) fn learn_from(&mut self, copy: &Self) {
-        for (is_attribute, known) in [false, true].into_iter().zip(&copy.known) {
-            known.names().for_each(|name| _ = self.of_name(is_attribute, Name::new(name), &Scope::default()));
+        for is_attribute in [false, true] {
+            for name in copy.known.of(is_attribute).names() {
+                self.of_name(is_attribute, Name::new(name), &Scope::default());
+            }
         }
     }
 
     /// Names that have occurred, with `@` before an attribute's.
     pub(in crate::path) fn names_seen(&self) -> impl Iterator<Item = String> {
-        let spelt = ["", "@"].into_iter().zip(&self.known);
+        let spelt = [("", &self.known.elements), ("@", &self.known.attributes)].into_iter();
         spelt
             .flat_map(|(mark, known)| known.names().map(move |name| format!("{mark}{}", String::from_utf8_lossy(name))))
     }

@@ -24,6 +24,9 @@ const UNKNOWN: StateId = StateId(u32::MAX);
 /// All that a state is: its traits, how many NFA states it has, those, and then its variables.
 /// It outlives a clearing of the cache.
 pub(super) type Key = Rc<[u32]>;
+/// Where the two numbers at the start of a key lie.
+const KEY_TRAITS: usize = 0;
+const KEY_MEMBER_COUNT: usize = 1;
 const KEY_HEADER: usize = 2;
 
 pub(in crate::path) struct Dfa {
@@ -31,7 +34,7 @@ pub(in crate::path) struct Dfa {
     pub(in crate::path) nfa: Arc<Nfa>,
     keys: Vec<Key>,
     traits: Vec<Traits>,
-    /// For each state, as in the NFA.
+    /// For each state, how many attributes of one tag may have an edge. `u8::MAX` stands for any number.
     attribute_edges: Vec<u8>,
     ids: HashMap<Key, StateId>,
     /// A row of `width` targets for each state: by symbol, or for an undecided state by the set of filters that held.
@@ -55,20 +58,20 @@ pub(in crate::path) struct Dfa {
 impl Dfa {
     /// `limit` is the size in bytes at which its states are thrown away.
     pub(in crate::path) fn new(plan: Arc<Plan>, nfa: Arc<Nfa>, limit: usize) -> Self {
-        let (keys, traits, ids, table, other_edges, edge) = Default::default();
-        let (has_matched, width, unmatched) =
-            (vec![false; plan.bindings.len() + plan.branches.len()], (plan.tests.len() + 5).min(256), nfa.reachable);
+        let has_matched = vec![false; plan.bindings.len() + plan.branches.len()];
+        let width = (plan.tests.len() + 5).min(256);
+        let unmatched = nfa.reachable;
         Self {
             plan,
             nfa,
-            keys,
-            traits,
+            keys: Vec::new(),
+            traits: Vec::new(),
             attribute_edges: Vec::new(),
-            ids,
-            table,
+            ids: HashMap::default(),
+            table: Vec::new(),
             width,
-            other_edges,
-            edge,
+            other_edges: HashMap::default(),
+            edge: Vec::new(),
             bytes: 0,
             limit,
             epoch: 0,
@@ -90,7 +93,10 @@ impl Dfa {
     /// No more attributes of an element in this state can match.
     #[inline(always)]
     pub(in crate::path) fn most_attributes(&self, state: StateId) -> usize {
-        Some(self.attribute_edges[state.0 as usize]).filter(|&edges| edges < u8::MAX).map_or(usize::MAX, usize::from)
+        match self.attribute_edges[state.0 as usize] {
+            u8::MAX => usize::MAX,
+            edges => usize::from(edges),
+        }
     }
 
     pub(super) fn key(&self, state: StateId) -> &Key {
@@ -101,13 +107,17 @@ impl Dfa {
     #[inline]
     pub(in crate::path) fn members(&self, state: StateId) -> impl ExactSizeIterator<Item = NfaState> {
         let key = self.key(state);
-        key[KEY_HEADER..][..key[1] as usize].iter().map(|&number| NfaState::from_number(number))
+        key[KEY_HEADER..][..key[KEY_MEMBER_COUNT] as usize].iter().map(|&number| NfaState::from_number(number))
     }
 
     #[inline(always)]
     pub(in crate::path) fn matches(&self, state: StateId) -> Matches<'_> {
         let key = self.key(state);
-        Matches { variables: &key[KEY_HEADER + key[1] as usize..], slot: state.0 as usize, epoch: self.epoch }
+        Matches {
+            variables: &key[KEY_HEADER + key[KEY_MEMBER_COUNT] as usize..],
+            slot: state.0 as usize,
+            epoch: self.epoch,
+        }
     }
 
     #[inline(always)]
@@ -116,8 +126,15 @@ impl Dfa {
     }
 
     pub(super) fn clear(&mut self) {
-        (self.keys, self.traits, self.attribute_edges, self.ids, self.table, self.other_edges) = Default::default();
-        (self.bytes, self.epoch) = (0, self.epoch + 1);
+        // New ones, since emptied ones would keep their memory.
+        self.keys = Vec::new();
+        self.traits = Vec::new();
+        self.attribute_edges = Vec::new();
+        self.ids = HashMap::default();
+        self.table = Vec::new();
+        self.other_edges = HashMap::default();
+        self.bytes = 0;
+        self.epoch += 1;
     }
 
     /// The state of the root, which a search may have put into the `admitted` states too.
@@ -161,12 +178,11 @@ impl Dfa {
         let target = match filtered.len() as u32 {
             0 => self.successor(from, symbol, &[], true, alphabet),
             // It is not shared, for its row depends on the edge.
-            count => self.add(
-                [Traits::UNDECIDED.0.into(), count]
-                    .into_iter()
-                    .chain(filtered.into_iter().map(|(_, number)| number))
-                    .collect(),
-            ),
+            count => {
+                let header = [Traits::UNDECIDED.0.into(), count];
+                let members = filtered.into_iter().map(|(_, number)| number);
+                self.add(header.into_iter().chain(members).collect())
+            }
         };
         match self.entry(from, symbol.0 as usize) {
             Some(entry) => *entry = target,
@@ -228,9 +244,11 @@ impl Dfa {
         may_bind: bool,
         alphabet: &Alphabet,
     ) -> StateId {
-        let (nfa, tests) = (&self.nfa, alphabet.passed(symbol));
-        let (is_element, mut kept, mut entered) =
-            (tests.first() == Some(&TestId::ANY_ELEMENT), Vec::new(), admitted.to_vec());
+        let nfa = &self.nfa;
+        let tests = alphabet.passed(symbol);
+        let is_element = tests.first() == Some(&TestId::ANY_ELEMENT);
+        let mut kept = Vec::new();
+        let mut entered = admitted.to_vec();
         for member in self.members(from) {
             let stay = nfa.state(member).stay;
             if stay == Stay::Marker || (stay == Stay::Loop && is_element) {
@@ -246,8 +264,12 @@ impl Dfa {
 
     /// Binds the variables that the `entered` states accept, parents first, and starts their children.
     fn close(&mut self, mut members: Vec<NfaState>, mut entered: Vec<NfaState>, may_bind: bool) -> StateId {
-        let (nfa, mut traits, mut searches) = (&*self.nfa, Traits::NONE, Vec::new());
-        let (mut candidates, mut variables, mut taken) = (BinaryHeap::new(), Vec::new(), Vec::new());
+        let nfa = &*self.nfa;
+        let mut traits = Traits::NONE;
+        let mut searches = Vec::new();
+        let mut candidates = BinaryHeap::new();
+        let mut variables = Vec::new();
+        let mut taken = Vec::new();
         loop {
             for id in entered.drain(..) {
                 let state = nfa.state(id);
@@ -259,13 +281,14 @@ impl Dfa {
                 candidates.extend(nfa.accepts(id).map(Reverse));
             }
             let Some(Reverse(accept)) = candidates.pop().filter(|_| may_bind) else { break };
-            let (variable, binding) = (accept.variable, &self.plan.bindings[accept.variable.index()]);
+            let variable = accept.variable;
+            let binding = &self.plan.bindings[accept.variable.index()];
             let siblings = nfa.children.get(&binding.parent).filter(|_| binding.is_outermost || accept.needs_parent);
             let is_outermost = binding.is_outermost && nfa.has_outermost;
             let is_open = |marker: Option<NfaState>| marker.is_some_and(|marker| members.contains(&marker));
             let is_context = binding.parent != Variable::ROOT && variables.contains(&binding.parent.0);
             let is_outside = |siblings: &Children| {
-                // An item must lie strictly inside its context, and inside no other item.
+                // An outermost match must lie strictly inside its context, and inside no other such match.
                 !is_open(siblings.open) || (is_outermost && (is_context || is_open(siblings.taken)))
             };
             let is_bound = variables.last() == Some(&variable.0);
@@ -290,7 +313,7 @@ impl Dfa {
             }
             traits = traits | Traits::BINDS;
             if let Some(children) = nfa.children.get(&variable) {
-                entered.extend(children.starts.into_iter().chain([children.open]).flatten());
+                entered.extend([children.start, children.outermost_start, children.open].into_iter().flatten());
                 let is_needed = |(value, _): &(Variable, _)| !self.plan.is_found_by_routes(*value, &variables);
                 if children.starts_numbers || children.values.iter().any(is_needed) {
                     traits = traits | Traits::PROBES;
@@ -298,7 +321,7 @@ impl Dfa {
             }
         }
         members.retain(|&member| !taken.contains(&nfa.state(member).owner));
-        // A search from an item may find later ones.
+        // A search from an outermost match may find later ones.
         members.append(&mut searches);
         self.state_of(traits, members, &variables)
     }
@@ -307,13 +330,10 @@ impl Dfa {
         members.sort_unstable();
         members.dedup();
         let traits = members.iter().fold(own_traits, |traits, &member| traits | self.nfa.state(member).traits);
-        let header = [traits.0.into(), members.len() as u32].into_iter();
-        self.intern(
-            &header
-                .chain(members.iter().map(|member| member.number()))
-                .chain(variables.iter().copied())
-                .collect::<Vec<_>>(),
-        )
+        let header = [traits.0.into(), members.len() as u32];
+        let numbers = members.iter().map(|member| member.number());
+        let key: Vec<_> = header.into_iter().chain(numbers).chain(variables.iter().copied()).collect();
+        self.intern(&key)
     }
 
     /// The same state, but one from which no variable can be reached.
@@ -333,10 +353,11 @@ impl Dfa {
     }
 
     fn add(&mut self, key: Key) -> StateId {
-        self.traits.push(Traits(key[0] as u16));
+        self.traits.push(Traits(key[KEY_TRAITS] as u16));
         self.table.resize(self.table.len() + self.width, UNKNOWN);
+        // The constant is an estimate for the allocations and the entry in `ids`.
         self.bytes += 4 * (key.len() + self.width) + 128;
-        let edges = key[KEY_HEADER..][..key[1] as usize]
+        let edges = key[KEY_HEADER..][..key[KEY_MEMBER_COUNT] as usize]
             .iter()
             .map(|&member| self.nfa.state(NfaState::from_number(member)).attribute_edges);
         self.attribute_edges.push(edges.fold(0, u8::saturating_add));

@@ -117,7 +117,7 @@ pub(super) struct Accept {
     pub(super) variable: Variable,
     /// Its route did not come through the parent's match, so it counts only if that is open.
     pub(super) needs_parent: bool,
-    /// As in `Route`.
+    /// The index in `Plan::branches` of the branch of a union that its route stands for.
     pub(super) branch: Option<u16>,
     next: Option<NonZeroU32>,
 }
@@ -125,8 +125,10 @@ pub(super) struct Accept {
 /// What happens when a variable that has others under it is bound.
 #[derive(Clone, Default)]
 pub(super) struct Children {
-    /// Where their routes start: the ordinary ones, and the outermost ones.
-    pub(super) starts: [Option<NfaState>; 2],
+    /// Where the routes to the ordinary ones start.
+    pub(super) start: Option<NfaState>,
+    /// Where the routes to the outermost ones start.
+    pub(super) outermost_start: Option<NfaState>,
     /// The marker that says that this variable is open.
     pub(super) open: Option<NfaState>,
     /// The marker that says that an outermost one is open, for those that a search finds.
@@ -151,7 +153,7 @@ pub(in crate::path) struct Nfa {
     indexes: HashMap<NfaState, FilterIndex<NfaState>>,
     accepts: Vec<Accept>,
     search_markers: HashMap<NfaState, NfaState>,
-    /// The searches of each of those, each with the state that its nodes enter.
+    /// The searches that each marker stands for, each with the state that its nodes enter.
     searches: HashMap<NfaState, Vec<(ProbeId, NfaState)>>,
     pub(super) children: HashMap<Variable, Children>,
     pub(super) roots: Vec<NfaState>,
@@ -166,10 +168,11 @@ pub(in crate::path) struct Nfa {
 
 impl Nfa {
     pub(in crate::path) fn new(plan: &Plan, purpose: Purpose) -> Self {
-        let (mut nfa, mut roots) =
-            (Self { has_outermost: purpose == Purpose::Matching, ..Self::default() }, HashMap::default());
+        let mut nfa = Self { has_outermost: purpose == Purpose::Matching, ..Self::default() };
+        let mut roots = HashMap::default();
         let mut is_needed: Vec<_> =
             plan.bindings.iter().map(|binding| binding.is_record || purpose == Purpose::Matching).collect();
+        // Parents come before their children, so one pass backwards reaches every ancestor.
         for (index, binding) in plan.bindings.iter().enumerate().rev() {
             is_needed[binding.parent.index()] |= is_needed[index];
         }
@@ -199,7 +202,7 @@ impl Nfa {
                     Some(top_level) => nfa.usual_start(top_level, owner),
                     None if route.is_absolute => *roots.entry(owner).or_insert_with(|| nfa.add_root(owner)),
                     None => nfa.child_state(parent, owner, Stay::Step, |children| {
-                        &mut children.starts[usize::from(owner != Owner::Variables)]
+                        if owner == Owner::Variables { &mut children.start } else { &mut children.outermost_start }
                     }),
                 };
                 let mut end = route.hops.iter().fold(start, |state, hop| nfa.add_hop(state, hop, &plan.tests));
@@ -240,7 +243,8 @@ impl Nfa {
             .filter(|&head| has_filters && self.state(head).alternative.is_some())
             .collect();
         for head in heads {
-            let (mut targets, mut index) = (chain(self, head), FilterIndex::new());
+            let mut targets = chain(self, head);
+            let mut index = FilterIndex::new();
             if targets.len() < FEWEST_FILTERS {
                 continue;
             }
@@ -250,9 +254,12 @@ impl Nfa {
             });
             let Some(&(_, filter)) = index.members.first() else { continue };
             let state = self.add_state(Owner::Variables, Stay::Step);
-            (self.state_mut(state).filter, self.state_mut(state).is_index) = (Some(filter), true);
+            self.state_mut(state).filter = Some(filter);
+            self.state_mut(state).is_index = true;
             targets.push(state);
-            targets.windows(2).for_each(|pair| self.state_mut(pair[0]).alternative = Some(pair[1]));
+            for pair in targets.windows(2) {
+                self.state_mut(pair[0]).alternative = Some(pair[1]);
+            }
             index.finish();
             self.indexes.insert(state, index);
         }
@@ -340,7 +347,8 @@ impl Nfa {
         let target = self.add_state(owner, Stay::Step);
         // A state without edges stands for the searches, so that it can stay when the routes are dropped.
         let marker = self.search_marker(from).unwrap_or_else(|| self.add_state(Owner::Variables, Stay::Step));
-        (self.state_mut(from).has_searches, self.state_mut(marker).traits) = (true, Traits::PROBES);
+        self.state_mut(from).has_searches = true;
+        self.state_mut(marker).traits = Traits::PROBES;
         self.search_markers.insert(from, marker);
         self.searches.entry(marker).or_default().push((search, target));
         target
@@ -358,8 +366,8 @@ impl Nfa {
         let inside = self.state(state).below.unwrap_or_else(|| self.add_state(Owner::Keeping, Stay::Marker));
         self.state_mut(state).below = Some(inside);
         let inside = self.state_mut(inside);
-        (inside.stay, inside.traits) =
-            (Stay::Marker, inside.traits | Traits::CONTENT | Traits::EVERY_ELEMENT | Traits::KEPT);
+        inside.stay = Stay::Marker;
+        inside.traits = inside.traits | Traits::CONTENT | Traits::EVERY_ELEMENT | Traits::KEPT;
     }
 
     fn add_hop(&mut self, mut from: NfaState, hop: &Hop, tests: &Tests) -> NfaState {
@@ -371,9 +379,11 @@ impl Nfa {
         }
         // A target without a filter always comes first among its alternatives.
         let unfiltered = self.first_target(from, hop.test).filter(|&first| self.state(first).filter.is_none());
-        if let Some(known) =
-            hop.filter.map_or(unfiltered, |filter| self.filtered_edges.get(&(from, hop.test, filter)).copied())
-        {
+        let known = match hop.filter {
+            Some(filter) => self.filtered_edges.get(&(from, hop.test, filter)).copied(),
+            None => unfiltered,
+        };
+        if let Some(known) = known {
             return known;
         }
         let target = self.add_state(owner, Stay::Step);
@@ -382,7 +392,8 @@ impl Nfa {
             None => self.edges.insert((from, hop.test), target),
         };
         let state = self.state_mut(target);
-        (state.alternative, state.filter) = (alternative, hop.filter);
+        state.alternative = alternative;
+        state.filter = hop.filter;
         if let Some(filter) = hop.filter {
             self.filtered_edges.insert((from, hop.test, filter), target);
             self.probes_attributes |= tests.is_for_attributes(hop.test);
@@ -421,7 +432,7 @@ impl Nfa {
         })
     }
 
-    /// Those of them that have no filter.
+    /// Where a node that passes `tests` leads from a state without meeting a filter.
     #[inline]
     pub(super) fn unfiltered_targets(&self, from: NfaState, tests: &[TestId]) -> impl Iterator<Item = NfaState> {
         tests

@@ -46,14 +46,17 @@ impl Pruner {
         alphabet: &mut Alphabet,
     ) -> bool {
         let Some(&element) = self.elements.get(name) else { return true };
-        if std::mem::replace(&mut self.epoch, dfa.epoch) != dfa.epoch {
+        // The numbers of states mean something else once the DFA's cache has been cleared.
+        if self.epoch != dfa.epoch {
+            self.epoch = dfa.epoch;
             self.answers.clear();
         }
         if let Some(&known) = self.answers.get(&(state, element)) {
             return known;
         }
         let answer = self.search(element, state, dfa, alphabet);
-        *self.answers.entry((state, element)).or_insert(answer)
+        self.answers.insert((state, element), answer);
+        answer
     }
 
     /// Searches the product of the NFA and the DTD's graph for a state that accepts or looks at leaves.

@@ -34,8 +34,9 @@ impl StackTop {
     /// Its cache is one of `caches`.
     pub(in crate::path) fn stack(&self, caches: usize, budget: Budget) -> StateStack {
         let mut stack = StateStack::new(Dfa::new(self.plan.clone(), self.nfa.clone(), self.limit / caches), budget);
-        (stack.top, stack.dfa.has_matched, stack.dfa.unmatched) =
-            (stack.dfa.intern(&self.key), self.has_matched.clone(), self.unmatched);
+        stack.top = stack.dfa.intern(&self.key);
+        stack.dfa.has_matched = self.has_matched.clone();
+        stack.dfa.unmatched = self.unmatched;
         stack
     }
 }
@@ -71,7 +72,8 @@ impl StateStack {
         alphabet: &mut Alphabet,
         scope: &Scope,
     ) -> bool {
-        let (traits, name) = (self.traits(), child.name.bytes);
+        let traits = self.traits();
+        let name = child.name.bytes;
         let is_named =
             traits.has_any(Traits::NAMES) && (wants_names || alphabet.element_names.may_hold(name.len(), || name[0]));
         if traits.has_any(Traits::EVERY_ELEMENT) {

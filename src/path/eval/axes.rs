@@ -70,7 +70,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     pub(super) fn collect(&self, source: &mut dyn FnMut(Take) -> Eval<bool>) -> Eval<List<NodeId>> {
         let mut list = List::default();
-        source(&mut |node| Ok(list.push(node, &self.memory.budget).map(|()| true)?))?;
+        source(&mut |node| {
+            list.push(node, &self.memory.budget)?;
+            Ok(true)
+        })?;
         Ok(list)
     }
 
@@ -81,7 +84,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         source: &mut dyn FnMut(Take) -> Eval<bool>,
         take: Take,
     ) -> Eval<bool> {
-        let (mut positions, mut goes_on) = (vec![0; predicates.len()], true);
+        let mut positions = vec![0; predicates.len()];
+        let mut goes_on = true;
         source(&mut |node| {
             let mut is_last = false;
             for (predicate, position) in predicates.iter().zip(&mut positions) {
@@ -102,13 +106,14 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         &self,
         predicates: &'a [Expr],
         list: &List<NodeId>,
-        indices: Range<u64>,
+        mut indices: Range<u64>,
         is_reverse: bool,
         take: Take,
     ) -> Eval<bool> {
-        let (mut passed, mut indices): (Option<List<NodeId>>, _) = (None, indices);
+        let mut passed: Option<List<NodeId>> = None;
         for predicate in predicates {
-            let (nodes, size) = (passed.as_ref().unwrap_or(list), indices.end - indices.start);
+            let nodes = passed.as_ref().unwrap_or(list);
+            let size = indices.end - indices.start;
             let index_at =
                 |position: u64| if is_reverse { indices.end - position } else { indices.start + position - 1 };
             let only = match predicate.wanted_position() {
@@ -116,14 +121,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 Some(Expr::Call(Function::Last, _)) => Some(size),
                 _ => None,
             };
-            let (mut tried, mut next) = (only.map_or(1..=size, |only| only.max(1)..=only.min(size)), List::default());
+            let mut tried = only.map_or(1..=size, |only| only.max(1)..=only.min(size));
+            let mut next = List::default();
             while let Some(position) = if is_reverse { tried.next_back() } else { tried.next() } {
                 let node = nodes.get(index_at(position))?;
                 if self.boolean(predicate, Context { node, position, size })? {
                     next.push(node, &self.memory.budget)?;
                 }
             }
-            (indices, passed) = (0..next.len(), Some(next));
+            indices = 0..next.len();
+            passed = Some(next);
         }
         feed(passed.as_ref().unwrap_or(list), indices, take)
     }
@@ -134,6 +141,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             return Ok(None);
         };
         if matches!(step.axis, Axis::Ancestor | Axis::AncestorOrSelf) {
+            // A taker that always says "stop" turns `offer` into a test: it is false just if the node passes.
             let is_counted =
                 step.axis == Axis::AncestorOrSelf && !self.offer(step, from, NodeKind::Element, &mut |_| Ok(false))?;
             return Ok(Some(self.count_ancestors(step, slot, from, NodeId::ROOT)? + u64::from(is_counted)));
@@ -145,7 +153,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             // The scan has the ancestors too, but for the root, and has counted their doubts.
             let ancestors =
                 || self.count_ancestors(step, slot.second(), NodeId::at(from.at), NodeId::at(stretch.range.start));
-            count -= self.memory.observer.apart(ancestors).0?;
+            count -= self.memory.observer.quietly(ancestors)?;
         }
         Ok(Some(count))
     }
@@ -270,7 +278,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     /// node, so that deep nesting is not climbed again from each level.
     fn climb(&self, scan: &mut Scan, step: &'a Step, innermost: NodeId) -> Eval<()> {
         let known = if innermost.at + 1 >= scan.searched.end { scan.searched.end } else { 0 };
-        let (mut new, mut next) = (Vec::new(), Some(innermost));
+        let mut new = Vec::new();
+        let mut next = Some(innermost);
         while let Some(node) = next.filter(|node| node.at >= known) {
             new.push(node);
             next = self.parent_of(node)?;
@@ -280,7 +289,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         scan.found.truncate(kept);
         for node in new.into_iter().rev() {
             self.offer(step, node, NodeKind::Element, &mut |node| {
-                Ok(scan.found.push(node, &self.memory.budget).map(|()| true)?)
+                scan.found.push(node, &self.memory.budget)?;
+                Ok(true)
             })?;
             scan.searched.end = node.at + 1;
         }
@@ -289,7 +299,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// Where the nodes of an axis lie, if it is one that runs along the tree and has any.
     fn stretch(&self, axis: Axis, from: NodeId) -> Eval<Option<Stretch>> {
-        let (is_whole, own, root) = (from.part == Part::Whole, self.tree.span(from.at)?, || self.tree.span(0));
+        let is_whole = from.part == Part::Whole;
+        let own = self.tree.span(from.at)?;
+        let root = || self.tree.span(0);
         Ok(match axis {
             Axis::Child if is_whole => Some(Stretch::of(own, Some(from.at))),
             Axis::Descendant | Axis::DescendantOrSelf if is_whole => Some(Stretch::of(own, None)),
@@ -332,9 +344,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(super) fn each_text(&self, element: u64, take: Take) -> Eval<bool> {
         let stretch = Stretch::of(self.tree.span(element)?, None);
         // Without much text in them, elements that nest would each pass the tags of the next.
-        match is_worth_remembering::<T>(&stretch) && element != 0 {
-            true => self.scan(&mut self.memory.texts.borrow_mut(), &Test::Text, &stretch, &|_| Ok(true), take),
-            false => self.walk(&Test::Text, &stretch, take),
+        if is_worth_remembering::<T>(&stretch) && element != 0 {
+            self.scan(&mut self.memory.texts.borrow_mut(), &Test::Text, &stretch, &|_| Ok(true), take)
+        } else {
+            self.walk(&Test::Text, &stretch, take)
         }
     }
 
@@ -346,7 +359,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         stretch: &Stretch,
         take: &mut (impl FnMut(NodeId) -> Eval<bool> + ?Sized),
     ) -> Eval<bool> {
-        let (mut at, is_deep) = (stretch.range.start, stretch.parent.is_none());
+        let mut at = stretch.range.start;
+        let is_deep = stretch.parent.is_none();
         while let Some(found) = self.tree.seek(at..stretch.range.end, is_deep, test)? {
             if !take(NodeId::at(found))? {
                 return Ok(false);
@@ -365,7 +379,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         stretch: &Stretch,
         admits: &dyn Fn(NodeId) -> Eval<bool>,
     ) -> Eval<u64> {
-        let (parent, start) = (stretch.parent.unwrap_or(0), stretch.range.start);
+        let parent = stretch.parent.unwrap_or(0);
+        let start = stretch.range.start;
         let needed = if scan.has_gone_back { stretch.origin } else { start };
         let is_near = |at| (scan.searched.start..=scan.searched.end).contains(&at);
         if scan.parent != parent || !(is_near(start) || is_near(needed)) {
@@ -386,10 +401,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         stretch: &Stretch,
         admits: &dyn Fn(NodeId) -> Eval<bool>,
     ) -> Eval<bool> {
-        let (end, is_deep) = (stretch.range.end, stretch.parent.is_none());
+        let end = stretch.range.end;
+        let is_deep = stretch.parent.is_none();
         loop {
             if scan.is_in_last && scan.searched.end < end {
-                (scan.searched.end, scan.is_in_last) = (self.tree.span(scan.searched.end - 1)?.after()?, false);
+                scan.searched.end = self.tree.span(scan.searched.end - 1)?.after()?;
+                scan.is_in_last = false;
             }
             if scan.searched.end >= end {
                 return Ok(false);
@@ -403,10 +420,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             let (is_admitted, raised) = self.memory.observer.apart(|| admits(NodeId::at(found)));
             let is_admitted = is_admitted?;
             self.memory.observer.keep(raised);
-            (scan.searched.end, scan.is_in_last) =
-                (if is_deep { self.tree.span(found)?.start } else { found + 1 }, !is_deep);
+            scan.searched.end = if is_deep { self.tree.span(found)?.start } else { found + 1 };
+            scan.is_in_last = !is_deep;
             if is_admitted {
-                return Ok(scan.found.push(NodeId::at(found), &self.memory.budget).map(|()| true)?);
+                scan.found.push(NodeId::at(found), &self.memory.budget)?;
+                return Ok(true);
             }
         }
     }

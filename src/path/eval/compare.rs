@@ -16,14 +16,24 @@ fn is_set(value_type: Type) -> bool {
 }
 
 /// The higher side goes to the right: there a set is looked up, while on the left it is gone through.
-fn rank(expr: &Expr) -> u8 {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Nodes,
+    Single,
+    CachedNodes,
+    Lines,
+    Sequence,
+    CachedSequence,
+}
+
+fn rank(expr: &Expr) -> Rank {
     match (expr.value_type(), expr) {
-        (Type::Nodes, Expr::Cached(..)) => 2,
-        (Type::Nodes, _) => 0,
-        (Type::Lines, _) => 3,
-        (Type::Sequence(_), Expr::Cached(..)) => 5,
-        (Type::Sequence(_), _) => 4,
-        _ => 1,
+        (Type::Nodes, Expr::Cached(..)) => Rank::CachedNodes,
+        (Type::Nodes, _) => Rank::Nodes,
+        (Type::Lines, _) => Rank::Lines,
+        (Type::Sequence(_), Expr::Cached(..)) => Rank::CachedSequence,
+        (Type::Sequence(_), _) => Rank::Sequence,
+        _ => Rank::Single,
     }
 }
 
@@ -49,6 +59,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     fn any_equals(&self, comparison: Comparison, nodes: &'a Expr, string: &[u8], context: Context) -> Eval<bool> {
         let wanted = comparison == Comparison::Equal;
+        // One byte more than the string is enough to tell a longer value from it.
         self.any(nodes, context, &mut |node| Ok((*self.start_of(node, string.len() + 1)? == *string) == wanted))
     }
 
@@ -58,10 +69,13 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     fn compare_ranked(&self, comparison: Comparison, left: &'a Expr, right: &'a Expr, context: Context) -> Eval<bool> {
-        let (types, is_equality) = ([left.value_type(), right.value_type()], comparison.is_equality());
+        let types = [left.value_type(), right.value_type()];
+        let is_equality = comparison.is_equality();
         match types {
             // What many nodes share has an index already.
-            [Type::Nodes | Type::Lines, Type::Sequence(Atom::Text)] if rank(left) > 0 && rank(right) < 5 => {
+            [Type::Nodes | Type::Lines, Type::Sequence(Atom::Text)]
+                if rank(left) > Rank::Nodes && rank(right) < Rank::CachedSequence =>
+            {
                 return self.compare_with_set(comparison.mirrored(), right, left, context);
             }
             [Type::Boolean, Type::Sequence(Atom::Text | Atom::Number)] => {
@@ -95,7 +109,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 self.any_value(right, context, &mut |value| Ok(comparison.holds(number, observer.number(value))))
             }
             [Type::Number, Type::Nodes | Type::Lines] => {
-                let (number, extremes) = (self.number(left, context)?, self.extremes(right, context)?);
+                let number = self.number(left, context)?;
+                let extremes = self.extremes(right, context)?;
                 let holds = holds_for_any(number, comparison, extremes.numbers);
                 if !holds {
                     observer.doubt(Fault::NoNumber, &extremes.first_date);
@@ -144,14 +159,18 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         take: &mut dyn FnMut(&[u8]),
     ) -> Eval<()> {
         match expr.value_type() {
-            Type::Nodes => self
-                .any(expr, context, &mut |node| self.start_of(node, length).map(|start| take(&start)).map(|()| false))
-                .map(drop),
-            _ => self.text(expr, context).map(|text| take(&text)),
+            Type::Nodes => {
+                self.any(expr, context, &mut |node| {
+                    take(&self.start_of(node, length)?);
+                    Ok(false)
+                })?;
+            }
+            _ => take(&self.text(expr, context)?),
         }
+        Ok(())
     }
 
-    /// The same for their numbers.
+    /// Hands over each number that a comparison would take of nodes or a string.
     pub(in crate::path) fn each_number(
         &self,
         expr: &'a Expr,
@@ -160,10 +179,14 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     ) -> Eval<()> {
         match expr.value_type() {
             Type::Nodes => {
-                self.any(expr, context, &mut |node| self.number_of(node).map(&mut *take).map(|()| false)).map(drop)
+                self.any(expr, context, &mut |node| {
+                    take(self.number_of(node)?);
+                    Ok(false)
+                })?;
             }
-            _ => self.number(expr, context).map(take),
+            _ => take(self.number(expr, context)?),
         }
+        Ok(())
     }
 
     /// `compute`, remembered if the set is one that many nodes share.
@@ -197,7 +220,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         let compute = |set| {
             let mut instants = None;
             self.any_value(set, context, &mut |value| {
-                Instant::parse(value).inspect(|instant| widen(&mut instants, instant.nanoseconds));
+                if let Some(instant) = Instant::parse(value) {
+                    widen(&mut instants, instant.nanoseconds);
+                }
                 Ok(false)
             })?;
             Ok(instants)
@@ -207,7 +232,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// Whether any value of `left` is ordered so with any of a set.
     fn order_with_set(&self, comparison: Comparison, left: &'a Expr, set: &'a Expr, context: Context) -> Eval<bool> {
-        let (extremes, observer) = (self.extremes(set, context)?, &self.memory.observer);
+        let extremes = self.extremes(set, context)?;
+        let observer = &self.memory.observer;
         self.any_value(left, context, &mut |value| {
             let number = Number::parse(value);
             if holds_for_any(number, comparison, extremes.numbers) {
@@ -249,21 +275,18 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 })
             }
             (Comparison::NotEqual, _) => {
-                let distinct = self.of_set(
-                    set,
-                    context,
-                    |cache| &mut cache.distinct,
-                    |set| {
-                        let mut distinct = Vec::new();
-                        self.any_value(set, context, &mut |value| {
-                            if distinct.first().is_none_or(|first| first != value) {
-                                distinct.push(value.to_vec());
-                            }
-                            Ok(distinct.len() == 2)
-                        })
-                        .map(|_| distinct.into())
-                    },
-                )?;
+                // Of two different values, at least one differs from any other.
+                let first_two = |set| {
+                    let mut distinct = Vec::new();
+                    self.any_value(set, context, &mut |value| {
+                        if distinct.first().is_none_or(|first| first != value) {
+                            distinct.push(value.to_vec());
+                        }
+                        Ok(distinct.len() == 2)
+                    })?;
+                    Ok(distinct.into())
+                };
+                let distinct = self.of_set(set, context, |cache| &mut cache.distinct, first_two)?;
                 self.any_value(left, context, &mut |value| Ok(distinct.iter().any(|other| other != value)))
             }
             _ => self.order_with_set(comparison, left, set, context),
@@ -272,9 +295,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// The nodes of `source` by their values.
     pub(super) fn index(&self, source: &mut dyn FnMut(Take) -> Eval<bool>) -> Eval<Rc<Index>> {
-        let (mut index, budget) = (Index::default(), &self.memory.budget);
+        let mut index = Index::default();
+        let budget = &self.memory.budget;
         source(&mut |node| {
-            Ok(index.push((self.memory.hasher.hash_one(&*self.value_of(node)?), node), budget).map(|()| true)?)
+            let hash = self.memory.hasher.hash_one(&*self.value_of(node)?);
+            index.push((hash, node), budget)?;
+            Ok(true)
         })?;
         index.sort(budget)?;
         Ok(Rc::new(index))

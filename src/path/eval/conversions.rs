@@ -122,6 +122,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             Function::Base64Encode => STANDARD.encode(text(0)?),
             _ => return self.decoded(&arguments[0], context, true),
         };
-        self.check_size(converted.as_bytes()).map(|()| converted.into())
+        self.check_size(converted.as_bytes())?;
+        Ok(converted.into())
     }
 }

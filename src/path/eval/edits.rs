@@ -23,11 +23,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             self.text(expr, context)?
         };
         // These checks evaluate parts again, whose doubts have been raised once.
-        if strings::find(&text, b"NaN").is_some() && observer.apart(|| self.has_nan(expr, context)).0? {
+        if strings::find(&text, b"NaN").is_some() && observer.quietly(|| self.has_nan(expr, context))? {
             observer.doubt(Fault::WritesNan, &text);
         }
         if function == Function::Replacement
-            && let Some(element) = observer.apart(|| self.flattened(expr, Taken::First, context, context.node)).0?
+            && let Some(element) = observer.quietly(|| self.flattened(expr, Taken::First, context, context.node))?
         {
             observer.doubt(Fault::Flattened, &self.name_of(element)?);
         }

@@ -27,6 +27,7 @@ fn replace_from(start: usize, text: &[u8], out: &mut Vec<u8>) {
 
 fn is_normalized(text: &[u8]) -> bool {
     let is_plain = |pair: &[u8]| pair[0] > b' ' || (pair[0] == b' ' && pair[1] > b' ');
+    // A fold with `&` has no early exit, and so can be vectorised.
     text.first().is_none_or(|&first| first > b' ')
         && text.last().is_none_or(|&last| last > b' ')
         && text.windows(2).fold(true, |is_so_far, pair| is_so_far & is_plain(pair))
@@ -127,7 +128,11 @@ impl<'t> Walker<'_, 't> {
                     fits(out)
                 })?;
             }
-            Text::Concat(parts) => parts.iter().try_for_each(|part| self.append_text(part, element, out))?,
+            Text::Concat(parts) => {
+                for part in parts {
+                    self.append_text(part, element, out)?;
+                }
+            }
             Text::Changed(inner, change) => {
                 self.append_text(inner, element, out)?;
                 apply(change, start, out)?;
@@ -137,7 +142,9 @@ impl<'t> Walker<'_, 't> {
                 out.extend_from_slice(if self.holds(condition, element)? { b"true" } else { b"false" })
             }
             Text::If(condition, branches) => {
-                self.append_text(&branches[usize::from(!self.holds(condition, element)?)], element, out)?
+                let [if_true, if_false] = &**branches;
+                let branch = if self.holds(condition, element)? { if_true } else { if_false };
+                self.append_text(branch, element, out)?;
             }
             Text::Holes(holes) => {
                 for (place, hole) in holes {

@@ -42,7 +42,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         Ok(first.unwrap_or_default())
     }
 
-    /// The same for a number.
+    /// The number of an argument for which `function` refuses several values.
     pub(super) fn only_number(&self, function: Function, argument: &'a Expr, context: Context) -> Eval<Number> {
         if argument.value_type().is_single() {
             return self.number(argument, context);
@@ -67,12 +67,14 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             Function::Contains | Function::StartsWith if is_node => match (text(1)?, function) {
                 (empty, _) if empty.is_empty() => Ok(true),
-                (part, Function::Contains) => {
-                    self.first(&arguments[0], context)?.map_or(Ok(false), |node| self.value_contains(node, &part))
-                }
-                (part, _) => self
-                    .first(&arguments[0], context)?
-                    .map_or(Ok(false), |node| Ok(self.start_of(node, part.len())?.starts_with(&part))),
+                (part, Function::Contains) => match self.first(&arguments[0], context)? {
+                    Some(node) => self.value_contains(node, &part),
+                    None => Ok(false),
+                },
+                (part, _) => match self.first(&arguments[0], context)? {
+                    Some(node) => Ok(self.start_of(node, part.len())?.starts_with(&part)),
+                    None => Ok(false),
+                },
             },
             Function::Contains => Ok(strings::find(&text(0)?, &text(1)?).is_some()),
             Function::StartsWith => Ok(text(0)?.starts_with(&text(1)?)),
@@ -81,7 +83,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 Ok(self.pattern(function, arguments, context)?.is_match(&strings::as_str(&only_text(0)?)))
             }
             Function::Lang => {
-                let (wanted, language) = (text(0)?, self.inherited(context.node, b"xml:lang")?);
+                let wanted = text(0)?;
+                let language = self.inherited(context.node, b"xml:lang")?;
                 let parts = language.as_deref().and_then(|language| language.split_at_checked(wanted.len()));
                 Ok(parts
                     .is_some_and(|(main, rest)| main.eq_ignore_ascii_case(&wanted) && matches!(rest, [] | [b'-', ..])))
@@ -173,20 +176,21 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     pub(super) fn text_function(&self, function: Function, arguments: &'a [Expr], context: Context) -> Eval<Text<'a>> {
-        let (text, mut result) = (|index: usize| self.text(&arguments[index], context), Vec::new());
+        let text = |index: usize| self.text(&arguments[index], context);
+        let mut result = Vec::new();
         let only_text = |index: usize| self.only_text(function, &arguments[index], context);
         match function {
             Function::Name | Function::LocalName | Function::NamespaceUri => {
                 let Some(node) = self.first(&arguments[0], context)? else { return Ok(Text::default()) };
                 let name =
                     if function == Function::NamespaceUri { self.uri_of(node)?.into() } else { self.name_of(node)? };
-                let (length, kept) =
-                    (name.len(), if function == Function::LocalName { split_name(&name).1.len() } else { name.len() });
+                let length = name.len();
+                let kept = if function == Function::LocalName { split_name(&name).1.len() } else { name.len() };
                 return Ok(part_of(name, length - kept..length));
             }
             Function::Substring => {
-                let (whole, length) =
-                    (text(0)?, arguments.get(2).map(|length| self.number(length, context)).transpose()?);
+                let whole = text(0)?;
+                let length = arguments.get(2).map(|length| self.number(length, context)).transpose()?;
                 let range = strings::substring(
                     &whole,
                     self.number(&arguments[1], context)?.to_f64(),
@@ -195,28 +199,36 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 return Ok(part_of(whole, range));
             }
             Function::SubstringBefore | Function::SubstringAfter => {
-                let (whole, mark) = (text(0)?, text(1)?);
+                let whole = text(0)?;
+                let mark = text(1)?;
                 let side =
                     |at| if function == Function::SubstringBefore { 0..at } else { at + mark.len()..whole.len() };
                 let range = strings::find(&whole, &mark).map_or(0..0, side);
                 return Ok(part_of(whole, range));
             }
             Function::LinePrefix => {
-                result =
-                    self.first(&arguments[0], context)?.map_or(Ok(result), |node| self.tree.line_prefix(node.at))?;
+                if let Some(node) = self.first(&arguments[0], context)? {
+                    result = self.tree.line_prefix(node.at)?;
+                }
             }
             Function::FileName => return Ok(Cow::Borrowed(&self.memory.file)),
-            Function::Concat => (0..arguments.len()).try_for_each(|index| {
-                result.extend_from_slice(&text(index)?);
-                self.check_size(&result)
-            })?,
+            Function::Concat => {
+                for index in 0..arguments.len() {
+                    result.extend_from_slice(&text(index)?);
+                    self.check_size(&result)?;
+                }
+            }
             Function::StringJoin => {
-                let (separator, mut is_first) =
-                    (if arguments.len() > 1 { only_text(1)? } else { Text::default() }, true);
+                let separator = if arguments.len() > 1 { only_text(1)? } else { Text::default() };
+                let mut is_first = true;
                 self.each_value(&arguments[0], context, &mut |value| {
-                    result.extend_from_slice(if std::mem::take(&mut is_first) { &[] } else { &separator });
+                    if !is_first {
+                        result.extend_from_slice(&separator);
+                    }
+                    is_first = false;
                     result.extend_from_slice(value);
-                    self.check_size(&result).map(|()| true)
+                    self.check_size(&result)?;
+                    Ok(true)
                 })?;
             }
             Function::NormalizeSpace => collapse(&text(0)?, is_space, &mut result),
@@ -251,10 +263,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             && let [step] = &steps[..]
             && let Some(count) = self.count_by_scan(step, context.node)?
         {
-            step.watch
-                .iter()
-                .filter_map(|watch| watch.slot)
-                .for_each(|slot| self.memory.observer.note(slot, count > 0));
+            if let Some(slot) = step.watch.as_ref().and_then(|watch| watch.slot) {
+                self.memory.observer.note(slot, count > 0);
+            }
             return Ok(count);
         }
         let mut count = 0;
@@ -269,7 +280,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         Ok(count)
     }
 
-    /// That of a call, which is its second argument.
+    /// The regular expression of a call, which is its second argument.
     pub(super) fn pattern(
         &self,
         function: Function,
@@ -293,13 +304,18 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     /// `id()`: hands over the elements that have the IDs which `names` lists. The first with an ID owns it.
     pub(super) fn with_ids(&self, names: &'a Expr, context: Context, take: Take) -> Eval<bool> {
         let known = self.memory.ids.borrow().clone();
-        let index = known.map_or_else(|| self.index(&mut |take| self.each_id(take)), Ok)?;
+        let index = match known {
+            Some(index) => index,
+            None => self.index(&mut |take| self.each_id(take))?,
+        };
         *self.memory.ids.borrow_mut() = Some(index.clone());
         self.each_value(names, context, &mut |list| {
-            let mut names = list.split(|&byte| is_space(byte)).filter(|name| !name.is_empty());
-            names.try_for_each(|name| {
-                self.look_up(&index, name, &mut |id| take(NodeId::at(id.at)).map(|_| false)).map(drop)
-            })?;
+            for name in list.split(|&byte| is_space(byte)).filter(|name| !name.is_empty()) {
+                self.look_up(&index, name, &mut |id| {
+                    take(NodeId::at(id.at))?;
+                    Ok(false)
+                })?;
+            }
             Ok(true)
         })?;
         Ok(true)

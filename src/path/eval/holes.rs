@@ -55,12 +55,19 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         for (&place, hole) in places.iter().zip(holes) {
             let mut is_first = true;
             if place == HolePlace::Copy {
-                self.each(hole, context, Order::Document, &mut |node| self.copy(node, &mut out).map(|()| true))?;
+                self.each(hole, context, Order::Document, &mut |node| {
+                    self.copy(node, &mut out)?;
+                    Ok(true)
+                })?;
             } else {
                 self.each_value(hole, context, &mut |value| {
-                    out.extend((!std::mem::take(&mut is_first)).then_some(b' '));
+                    if !is_first {
+                        out.push(b' ');
+                    }
+                    is_first = false;
                     push_value(value, place, &mut out)?;
-                    self.check_size(&out).map(|()| true)
+                    self.check_size(&out)?;
+                    Ok(true)
                 })?;
             }
             out.push(HOLE_END);
@@ -76,9 +83,11 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             .into());
         }
         self.await_end(node)?;
-        let (start, end) = (out.len(), self.tree.span(node.at)?.end);
-        // Each with where it ends.
-        let (mut open, mut next) = (Vec::new(), Some(node.at));
+        let start = out.len();
+        let end = self.tree.span(node.at)?.end;
+        // The open elements, each with the position at which it ends.
+        let mut open = Vec::new();
+        let mut next = Some(node.at);
         while let Some(at) = next {
             let span = self.tree.span(at)?;
             next = self.tree.seek(span.start..end, true, &Test::Node)?;
@@ -125,12 +134,13 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             } else {
                 out.extend_from_slice(piece.raw());
             }
-            self.check_size(out).map(|()| true)
+            self.check_size(out)?;
+            Ok(true)
         })?;
         Ok(())
     }
 
-    /// Those that an element has from its ancestors, for each prefix that occurs in its markup.
+    /// The namespace declarations that an element has from its ancestors, for each prefix that occurs in its markup.
     fn declarations(&self, element: u64, markup: &[u8]) -> Eval<Vec<u8>> {
         let mut prefixes = prefixes_in(markup);
         prefixes.insert(b"");

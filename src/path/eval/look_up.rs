@@ -10,12 +10,15 @@ use std::rc::Rc;
 impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     /// Hands over, in any order, the nodes of a `Traversal::LookUp`.
     pub(super) fn by_key(&self, operands: &'a [Expr], inner: &'a [Expr], context: Context, take: Take) -> Eval<bool> {
-        let (key, predicates, budget) = (&inner[0], &inner[1..], &self.memory.budget);
-        let index =
-            self.of_set(&operands[0], context, |cache| &mut cache.index, |set| self.index_by(set, key, context))?;
+        let set = &operands[0];
+        let values = &operands[1];
+        let key = &inner[0];
+        let predicates = &inner[1..];
+        let budget = &self.memory.budget;
+        let index = self.of_set(set, context, |cache| &mut cache.index, |set| self.index_by(set, key, context))?;
         // The predicates include the equation, so a hash that is equal by chance does no harm.
         let mut by_parent = List::<(u64, NodeId)>::default();
-        self.each_value(&operands[1], context, &mut |value| {
+        self.each_value(values, context, &mut |value| {
             let hash = self.memory.hasher.hash_one(value);
             for place in index.first_from((hash, NodeId::ROOT))?..index.len() {
                 let (own, node) = index.get(place)?;
@@ -40,10 +43,12 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     fn index_by(&self, set: &'a Expr, key: &'a Expr, context: Context) -> Eval<Rc<Index>> {
-        let (mut index, budget) = (Index::default(), &self.memory.budget);
+        let mut index = Index::default();
+        let budget = &self.memory.budget;
         self.each(set, context, Order::Any, &mut |node| {
             self.each_value(key, Context::of(node), &mut |value| {
-                Ok(index.push((self.memory.hasher.hash_one(value), node), budget).map(|()| true)?)
+                index.push((self.memory.hasher.hash_one(value), node), budget)?;
+                Ok(true)
             })
         })?;
         index.sort(budget)?;

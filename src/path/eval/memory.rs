@@ -66,7 +66,8 @@ impl Scan {
             if self.values.covered.end > self.found.len() {
                 self.values = ValueIndex::default();
             }
-            (self.searched, self.is_in_last) = (self.searched.start.min(position)..position, false);
+            self.searched = self.searched.start.min(position)..position;
+            self.is_in_last = false;
         }
         if self.parent >= position || self.searched.is_empty() {
             *self = Self::default();
@@ -93,9 +94,10 @@ pub(in crate::path) struct Memory {
     pub(super) sightings: RefCell<Vec<Sighting>>,
     /// The last regular expression that was not literal, with its text and flags.
     pub(super) pattern: RefCell<Option<([Vec<u8>; 2], Pattern)>>,
-    /// What `current()` gives, and `.` in a predicate on a sequence.
+    /// What `current()` gives.
     pub(super) current: Cell<NodeId>,
-    pub(super) item: RefCell<Vec<u8>>,
+    /// What `.` gives in a predicate on a sequence.
+    pub(super) context_value: RefCell<Vec<u8>>,
     pub(super) hasher: RandomState,
     pub(in crate::path) budget: Budget,
     pub(in crate::path) value_limit: usize,
@@ -108,23 +110,22 @@ pub(in crate::path) struct Memory {
 
 impl Memory {
     pub(in crate::path) fn new(slots: Slots, watched_paths: usize, settings: &Settings) -> Self {
-        let (texts, ids, sightings, pattern, hasher, file) = Default::default();
         Self {
             caches: (0..slots.caches).map(|_| RefCell::default()).collect(),
             scans: (0..slots.scans).map(|_| RefCell::default()).collect(),
-            texts,
-            ids,
+            texts: RefCell::default(),
+            ids: RefCell::default(),
             inheritance: RefCell::default(),
-            sightings,
-            pattern,
+            sightings: RefCell::default(),
+            pattern: RefCell::default(),
             current: Cell::new(NodeId::ROOT),
-            item: RefCell::default(),
-            hasher,
+            context_value: RefCell::default(),
+            hasher: RandomState::default(),
             budget: settings.budget().at_most(64 << 20),
             value_limit: settings.value_limit(),
             observer: Observer::new(watched_paths, settings.lenient),
             scope: RefCell::default(),
-            file,
+            file: Vec::new(),
         }
     }
 
@@ -142,18 +143,21 @@ impl Memory {
 
     /// Forgets all that concerns the positions from this one on.
     pub(in crate::path) fn forget_from(&mut self, position: u64) -> Result<()> {
-        for cache in self
-            .caches
-            .iter_mut()
-            .map(RefCell::get_mut)
-            .filter(|cache| cache.base.is_some_and(|base| base.at >= position))
-        {
-            *cache = Cache::default();
+        for cache in &mut self.caches {
+            let cache = cache.get_mut();
+            if cache.base.is_some_and(|base| base.at >= position) {
+                *cache = Cache::default();
+            }
         }
-        self.ids.get_mut().take_if(|_| position == 0);
+        if position == NodeId::ROOT.at {
+            *self.ids.get_mut() = None;
+        }
         self.inheritance.get_mut().forget_from(position);
         self.sightings.get_mut().retain(|sighting| sighting.span.end < position);
-        self.scans.iter_mut().chain([&mut self.texts]).try_for_each(|scan| scan.get_mut().forget_from(position))
+        for scan in &mut self.scans {
+            scan.get_mut().forget_from(position)?;
+        }
+        self.texts.get_mut().forget_from(position)
     }
 }
 

@@ -84,7 +84,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             Expr::Lines(lines) => Ok(lines.len() > 0),
             Expr::If(_) | Expr::Anchored(_) => self.boolean(self.chosen(expr, context)?, context),
-            Expr::Item(atom) => Ok(sequences::is_true(&self.memory.item.borrow(), *atom)),
+            Expr::ContextValue(atom) => Ok(sequences::is_true(&self.memory.context_value.borrow(), *atom)),
             _ => match (expr.value_type(), expr) {
                 (Type::Boolean, Expr::Call(function, arguments)) => {
                     self.boolean_function(*function, arguments, context)
@@ -109,7 +109,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             return self.boolean(only, context);
         }
         let observer = &self.memory.observer;
-        let (mut result, mut of_others, mut of_decider) = (Ok(!decisive), None, None);
+        let mut result = Ok(!decisive);
+        let mut of_others = None;
+        let mut of_decider = None;
         for part in parts {
             match observer.apart(|| self.boolean(part, context)) {
                 (Ok(truth), None) if truth == decisive => return Ok(decisive),
@@ -143,7 +145,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             _ => match (expr.value_type(), expr) {
                 (Type::Number, Expr::Call(function, arguments)) => self.number_function(*function, arguments, context),
                 (Type::Boolean, _) => self.boolean(expr, context).map(|truth| u64::from(truth).into()),
-                (Type::Nodes, _) => self.first(expr, context)?.map_or(Ok(Number::NAN), |node| self.number_of(node)),
+                (Type::Nodes, _) => match self.first(expr, context)? {
+                    Some(node) => self.number_of(node),
+                    None => Ok(Number::NAN),
+                },
                 _ => Ok(self.memory.observer.number(&self.text(expr, context)?)),
             },
         }
@@ -153,7 +158,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         match expr {
             Expr::Literal(text) => Ok(Cow::Borrowed(text)),
             Expr::If(_) | Expr::Anchored(_) => self.text(self.chosen(expr, context)?, context),
-            Expr::Item(_) => Ok(self.memory.item.borrow().clone().into()),
+            Expr::ContextValue(_) => Ok(self.memory.context_value.borrow().clone().into()),
             Expr::Holes(places, holes) => self.holes(places, holes, context).map(Cow::Owned),
             Expr::Lines(lines) => Ok(Cow::Borrowed(lines.iter().next().unwrap_or_default())),
             Expr::Cached(slot, base, inner) => self
@@ -170,7 +175,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 (Type::Sequence(_), _) => self.first_value(expr, context).map(Cow::Owned),
                 (Type::Boolean, _) => Ok(Cow::Borrowed(if self.boolean(expr, context)? { b"true" } else { b"false" })),
                 (Type::Number, _) => Ok(self.number(expr, context)?.to_text().into()),
-                _ => self.first(expr, context)?.map_or(Ok(Cow::Borrowed(&[])), |node| self.value_of(node)),
+                _ => match self.first(expr, context)? {
+                    Some(node) => self.value_of(node),
+                    None => Ok(Cow::Borrowed(&[])),
+                },
             },
         }
     }
@@ -178,7 +186,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     /// The part that an `if` or an anchor stands for.
     fn chosen(&self, expr: &'a Expr, context: Context) -> Eval<&'a Expr> {
         if let Expr::If(parts) = expr {
-            return Ok(&parts[if self.boolean(&parts[0], context)? { 1 } else { 2 }]);
+            let [condition, if_true, if_false] = &**parts;
+            return Ok(if self.boolean(condition, context)? { if_true } else { if_false });
         }
         // No anchor lies inside another, so none needs the earlier node back.
         self.memory.current.set(context.node);
@@ -218,7 +227,10 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     #[inline]
     pub(super) fn first(&self, expr: &'a Expr, context: Context) -> Eval<Option<NodeId>> {
         let mut first = None;
-        self.each(expr, context, Order::Document, &mut |node| Ok(first.replace(node).is_some()))?;
+        self.each(expr, context, Order::Document, &mut |node| {
+            first = Some(node);
+            Ok(false)
+        })?;
         Ok(first)
     }
 }

@@ -94,18 +94,20 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 return Ok(true);
             }
         }
-        stretch.finish().map(|_| false)
+        stretch.finish()?;
+        Ok(false)
     }
 
-    /// Also says whether `wanted` is among them. To add a node again after a wait does no harm.
+    /// Adds the values of a node to the index, and says whether `wanted` is among them.
+    /// To add a node again after a wait does no harm.
     fn add_values(&self, node: NodeId, path: Sideways<'a>, index: &mut ValueIndex, wanted: &[u8]) -> Eval<bool> {
         let mut is_found = false;
-        let walked = self.chain(path.down, node, &mut |end| {
+        self.chain(path.down, node, &mut |end| {
             let value = self.value_of(end)?;
             is_found |= *value == *wanted;
             index.add(self.memory.hasher.hash_one(&*value), node, &self.memory.budget)?;
             Ok(true)
-        });
-        walked.map(|_| is_found)
+        })?;
+        Ok(is_found)
     }
 }

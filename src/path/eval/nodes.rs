@@ -18,6 +18,9 @@ pub(super) const LONGEST_NUMBER: usize = 64 << 10;
 /// What is found in a span of the spool as long as this is worth remembering.
 pub(super) const LARGE_SPAN: u64 = 4 << 10;
 
+/// So many results of `contains()` on large elements are remembered, the latest first.
+const MOST_SIGHTINGS: usize = 8;
+
 /// Takes a piece of a value, with the position of its text node, and says whether to go on.
 type TakePiece<'t> = &'t mut dyn FnMut(&[u8], u64) -> Eval<bool>;
 
@@ -40,7 +43,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(in crate::path) fn depth_of(&self, mut node: NodeId) -> Eval<usize> {
         let mut depth = 0;
         while let Some(parent) = self.parent_of(node)? {
-            (node, depth) = (parent, depth + 1);
+            node = parent;
+            depth += 1;
         }
         Ok(depth)
     }
@@ -80,14 +84,18 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     pub(super) fn inherited(&self, node: NodeId, name: &[u8]) -> Eval<Option<Vec<u8>>> {
         let unshared = Default::default();
         let mut known = if T::IS_LASTING { &self.memory.inheritance } else { &unshared }.borrow_mut();
-        let (mut new, mut next) = (Vec::new(), Some(node.at));
+        let mut new = Vec::new();
+        let mut next = Some(node.at);
         while let Some(at) = next.filter(|&at| !known.is_open(at)) {
-            new.extend((self.tree.kind(at)? == NodeKind::Element).then_some(at));
+            if self.tree.kind(at)? == NodeKind::Element {
+                new.push(at);
+            }
             next = self.tree.parent(at)?;
         }
         known.forget_from(next.map_or(0, |shared| shared + 1));
         for element in new.into_iter().rev() {
-            let (bytes, mut set) = (self.tree.attributes(element)?, Vec::new());
+            let bytes = self.tree.attributes(element)?;
+            let mut set = Vec::new();
             for own in
                 Attributes::new(&bytes).filter(|own| own.name.bytes == b"xml:lang" || own.declared_prefix().is_some())
             {
@@ -100,7 +108,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     /// The namespaces in scope, by prefix.
     pub(super) fn namespaces(&self, element: u64) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
-        let (mut uris, mut current) = (BTreeMap::new(), element);
+        let mut uris = BTreeMap::new();
+        let mut current = element;
         uris.insert(b"xml".to_vec(), XML_NAMESPACE.into());
         while self.tree.kind(current)? == NodeKind::Element {
             for attribute in Attributes::new(&self.tree.attributes(current)?) {
@@ -115,7 +124,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     pub(super) fn uri_of(&self, node: NodeId) -> Eval<Vec<u8>> {
-        let (name, kind) = (self.name_of(node)?, self.kind_of(node)?);
+        let name = self.name_of(node)?;
+        let kind = self.kind_of(node)?;
         let declaration = match (split_name(&name).0, kind) {
             (b"xml", NodeKind::Element | NodeKind::Attribute) => return Ok(XML_NAMESPACE.into()),
             ([], NodeKind::Element) => b"xmlns".to_vec(),
@@ -186,7 +196,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         let mut value = Vec::new();
         self.each_piece(node, &mut |piece, _| {
             value.extend_from_slice(piece);
-            self.check_size(&value).map(|()| value.len() < length)
+            self.check_size(&value)?;
+            Ok(value.len() < length)
         })?;
         Ok(value.into())
     }
@@ -284,16 +295,21 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         // Large elements that nest would each read the text of the next.
         let span = self.tree.span(node.at)?;
         let is_large = T::IS_LASTING && node.part == Part::Whole && span.end - span.start > LARGE_SPAN;
-        let settles = |seen: &&Sighting| match seen.is_found {
-            true => span.start <= seen.span.start && seen.span.end < span.end,
-            false => seen.span.start <= span.start && span.end <= seen.span.end,
+        let settles = |seen: &&Sighting| {
+            if seen.is_found {
+                span.start <= seen.span.start && seen.span.end < span.end
+            } else {
+                seen.span.start <= span.start && span.end <= seen.span.end
+            }
         };
         if let Some(seen) =
             self.memory.sightings.borrow().iter().filter(|seen| is_large && seen.needle == needle).find(settles)
         {
             return Ok(seen.is_found);
         }
-        let (finder, mut recent, mut texts) = (Finder::new(needle), Vec::new(), 0..0);
+        let finder = Finder::new(needle);
+        let mut recent = Vec::new();
+        let mut texts = 0..0;
         let is_found = !self.each_piece(node, &mut |piece, at| {
             if finder.find(piece).is_some() {
                 texts = at..at;
@@ -313,15 +329,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         })?;
         if is_large {
             let mut sightings = self.memory.sightings.borrow_mut();
-            sightings.truncate(7);
-            sightings.insert(
-                0,
-                Sighting {
-                    needle: needle.to_vec(),
-                    span: if is_found { texts } else { span.start..span.end },
-                    is_found,
-                },
-            );
+            let span = if is_found { texts } else { span.start..span.end };
+            sightings.truncate(MOST_SIGHTINGS - 1);
+            sightings.insert(0, Sighting { needle: needle.to_vec(), span, is_found });
         }
         Ok(is_found)
     }

@@ -51,7 +51,9 @@ impl Fold {
     pub(in crate::path) fn join(&mut self, later: &Self) {
         self.count += later.count;
         self.sum.add(&later.sum);
-        later.other.into_iter().for_each(|number| self.add_other(number));
+        if let Some(number) = later.other {
+            self.add_other(number);
+        }
     }
 
     pub(in crate::path) fn result(&self) -> Number {

@@ -31,7 +31,7 @@ pub(in crate::path) struct Observed {
 
 pub(in crate::path) struct Observer {
     pending: Cell<Raised>,
-    /// These are pending too, but outlive a trial.
+    /// Pending doubts that outlive a trial.
     kept: Cell<Raised>,
     doubts: RefCell<Unreadable>,
     outcomes: Vec<Cell<Outcome>>,
@@ -117,6 +117,13 @@ impl Observer {
         (result, self.pending.replace(earlier))
     }
 
+    /// Returns the result of `evaluate`, and drops the doubts that it has raised.
+    #[inline]
+    pub(super) fn quietly<T>(&self, evaluate: impl FnOnce() -> T) -> T {
+        let (result, _doubts) = self.apart(evaluate);
+        result
+    }
+
     /// Makes `raised` pending until the next `commit`, even if the trial is rolled back.
     #[inline]
     pub(super) fn keep(&self, raised: Raised) {
@@ -146,7 +153,10 @@ impl Observer {
 
     #[cold]
     fn admit(&self, raised: [Raised; 2]) -> Result<()> {
-        raised.into_iter().flatten().try_for_each(|noted| self.doubts.borrow_mut().admit(*noted))
+        for noted in raised.into_iter().flatten() {
+            self.doubts.borrow_mut().admit(*noted)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -177,6 +187,8 @@ impl Observer {
     /// Adds what a helper has noted of later records.
     pub(in crate::path) fn join(&self, later: Observed) {
         self.doubts.borrow_mut().join(later.doubts);
-        self.outcomes.iter().zip(later.outcomes).for_each(|(own, later)| own.set(own.get().max(later)));
+        for (own, later) in self.outcomes.iter().zip(later.outcomes) {
+            own.set(own.get().max(later));
+        }
     }
 }

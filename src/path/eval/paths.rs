@@ -85,7 +85,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
 
     #[inline]
     fn follow(&self, path: &'a Path, context: Context, order: Order, take: Take) -> Eval<bool> {
-        let (steps, worst) = (&path.steps[..], if order == Order::Any { Shape::Distinct } else { Shape::Sorted });
+        let steps = &path.steps[..];
+        let worst = if order == Order::Any { Shape::Distinct } else { Shape::Sorted };
         let from = match &path.start {
             Start::Context => context.node,
             Start::Root => NodeId::ROOT,
@@ -133,7 +134,8 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             let mut next = self.collect(&mut |take| self.step_from_all(&steps[0], &mut current, take))?;
             next.sort(&self.memory.budget)?;
-            (gathered, steps) = (Some(next), &steps[1..]);
+            gathered = Some(next);
+            steps = &steps[1..];
         }
     }
 
@@ -170,7 +172,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             if is_covered {
                 return Ok(true);
             }
-            previous = if node.part == Part::Whole || step.axis == Axis::Following { Some(node) } else { previous };
+            if node.part == Part::Whole || step.axis == Axis::Following {
+                previous = Some(node);
+            }
             self.step(step, node, take)
         })
     }

@@ -51,10 +51,14 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
             }
             (Expr::Over(_, operands, predicates), _) => self.filter_values(&operands[0], predicates, context, take),
             (list, _) if list.marked_parts().is_some() => self.each_marked_value(list.operands(), context, take),
-            (list, _) => list
-                .operands()
-                .iter()
-                .try_fold(true, |goes_on, part| Ok(goes_on && self.each_value(part, context, take)?)),
+            (list, _) => {
+                for part in list.operands() {
+                    if !self.each_value(part, context, take)? {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
+            }
         }
     }
 
@@ -76,7 +80,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         Ok(true)
     }
 
-    /// Empty if there is none.
+    /// The first value of a sequence; empty if it has none.
     pub(super) fn first_value(&self, sequence: &'a Expr, context: Context) -> Eval<Vec<u8>> {
         let mut first = Vec::new();
         self.each_value(sequence, context, &mut |value| {
@@ -95,7 +99,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         take: &mut dyn FnMut(Context) -> Eval<bool>,
     ) -> Eval<bool> {
         let size = if function.calls(Function::Last) {
-            self.memory.observer.apart(|| self.count(nodes, context)).0?
+            self.memory.observer.quietly(|| self.count(nodes, context))?
         } else {
             0
         };
@@ -137,7 +141,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                     size += 1;
                     Ok(true)
                 };
-                self.memory.observer.apart(|| self.pass_values(values, predicates, &sizes, context, count)).0?;
+                self.memory.observer.quietly(|| self.pass_values(values, predicates, &sizes, context, count))?;
             }
             sizes.push(size);
         }
@@ -157,9 +161,9 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         self.each_value(values, context, &mut |value| {
             for ((predicate, position), &size) in predicates.iter().zip(&mut positions).zip(sizes) {
                 *position += 1;
-                let outer = self.memory.item.replace(value.to_vec());
+                let outer = self.memory.context_value.replace(value.to_vec());
                 let passes = self.boolean(predicate, Context { position: *position, size, ..context });
-                self.memory.item.replace(outer);
+                self.memory.context_value.replace(outer);
                 if !passes? {
                     return Ok(true);
                 }
@@ -176,12 +180,16 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         sequence: &'a Expr,
         context: Context,
     ) -> Eval<bool> {
-        let (atoms, observer) = ([left, sequence].map(|side| side.value_type().atom()), &self.memory.observer);
+        let atoms = [left, sequence].map(|side| side.value_type().atom());
+        let observer = &self.memory.observer;
         let is_asked_often = !left.value_type().is_single() || matches!(sequence, Expr::Cached(..));
         if comparison == Comparison::Equal && atoms == [Atom::Text; 2] && is_asked_often {
             let gather = |sequence| {
                 let mut values = ValueSet::new(self.memory.value_limit);
-                self.each_value(sequence, context, &mut |value| Ok(values.insert(value).map(|_| true)?))?;
+                self.each_value(sequence, context, &mut |value| {
+                    values.insert(value)?;
+                    Ok(true)
+                })?;
                 Ok(Rc::new(values))
             };
             let values = self.of_set(sequence, context, |cache| &mut cache.values, gather)?;

@@ -29,11 +29,11 @@ pub(in crate::path) struct OpenTag {
     pub(in crate::path) attributes: Vec<u8>,
 }
 
-/// Those of the element from which steps may go up, from the outermost on.
+/// The ancestors of the element from which steps may go up, from the outermost on.
 pub(in crate::path) struct Ancestors<'w, 't> {
-    /// `None` if they are not known.
+    /// The ancestors that start before the tape; `None` if they are not known.
     pub(in crate::path) open: Option<&'t [OpenTag]>,
-    /// The indices of the start tags of the others.
+    /// The indices of the start tags of the ancestors on the tape.
     pub(in crate::path) on_tape: &'w [usize],
     /// The declarations of the open ones are those in this scope, up to this depth.
     pub(in crate::path) scope: Option<(&'w Scope, usize)>,
@@ -68,8 +68,11 @@ impl<'t> Walker<'_, 't> {
             Some(Step::Descendant(name, filter)) => (name.as_ref().map(OwnedName::get), filter, true),
             Some(rare) => return self.each_after_rare_step(rare, &steps[1..], element, take),
         };
-        let (tape, rest) = (self.tape, &steps[1..]);
-        let (mut indices, mut position, mut covered) = (tape.inside(element), 0, 0);
+        let tape = self.tape;
+        let rest = &steps[1..];
+        let mut indices = tape.inside(element);
+        let mut position = 0;
+        let mut covered = 0;
         while let Some(index) = tape.find_element(indices.clone(), is_deep, name) {
             indices.start = if is_deep { index + 1 } else { tape.after(index) };
             position += 1;
@@ -78,6 +81,7 @@ impl<'t> Walker<'_, 't> {
                 Filter::Condition(condition) if !self.holds(condition, index)? => continue,
                 _ => {}
             }
+            // This element lies inside an earlier one, so what the next steps find could come out of order.
             if index < covered && !rest.is_empty() {
                 return None;
             }

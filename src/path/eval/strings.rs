@@ -80,12 +80,14 @@ fn expand(mut replacement: &[u8], text: &str, groups: Groups, group_count: usize
         replacement = match replacement {
             [] => return,
             [b'$', digit @ b'0'..=b'9', rest @ ..] => {
-                let (mut number, mut rest) = (usize::from(digit - b'0'), rest);
+                let mut number = usize::from(digit - b'0');
+                let mut rest = rest;
                 // Further digits belong to the number only while there is such a group.
                 while let [digit @ b'0'..=b'9', after @ ..] = rest
                     && 10 * number + usize::from(digit - b'0') < group_count
                 {
-                    (number, rest) = (10 * number + usize::from(digit - b'0'), after);
+                    number = 10 * number + usize::from(digit - b'0');
+                    rest = after;
                 }
                 out.extend_from_slice(&text.as_bytes()[groups(number).unwrap_or_default()]);
                 rest

@@ -34,9 +34,13 @@ impl ValueIndex {
             return Ok(());
         }
         let mut run = List::default();
-        self.recent.drain(..).try_for_each(|entry| run.push(entry, budget))?;
+        for entry in self.recent.drain(..) {
+            run.push(entry, budget)?;
+        }
         while let Some(earlier) = self.runs.pop_if(|earlier| earlier.len() <= 2 * run.len()) {
-            (0..earlier.len()).try_for_each(|index| run.push(earlier.get(index)?, budget))?;
+            for index in 0..earlier.len() {
+                run.push(earlier.get(index)?, budget)?;
+            }
         }
         run.sort(budget)?;
         self.runs.push(run);

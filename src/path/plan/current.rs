@@ -2,17 +2,19 @@
 
 use crate::path::syntax::{Atom, Axis, Comparison, Expr, Function, Path, Start, Step, Traversal};
 
-/// In a value, it is the item.
+/// In a value, `current()` is the record.
 pub(super) fn anchor(expr: &mut Expr) {
     if expr.needs_anchor() {
         *expr = Expr::Anchored(Box::new(std::mem::replace(expr, Expr::NOTHING)));
     }
 }
 
-/// In a path that selects items, it is the node which an outermost predicate tests.
+/// In a path that selects records, `current()` is the node which an outermost predicate tests.
 pub(super) fn anchor_predicates(expr: &mut Expr) {
     fn inner(expr: &mut Expr) {
-        expr.operands_mut().iter_mut().for_each(inner);
+        for operand in expr.operands_mut() {
+            inner(operand);
+        }
         if !matches!(expr, Expr::Over(Traversal::Filter, ..)) {
             expr.inner_parts_mut().for_each(anchor);
         }
@@ -26,7 +28,7 @@ pub(super) fn anchor_predicates(expr: &mut Expr) {
 /// Whether it has one value for all context nodes, given the current one.
 fn ignores_context(expr: &Expr) -> bool {
     match expr {
-        Expr::Path(Path { start: Start::Context, .. }) | Expr::Item(_) => false,
+        Expr::Path(Path { start: Start::Context, .. }) | Expr::ContextValue(_) => false,
         Expr::Call(Function::Position | Function::Last | Function::Lang, _) => false,
         _ => expr.operands().iter().all(ignores_context),
     }
@@ -45,7 +47,7 @@ fn equation(predicate: &Expr) -> Option<(&Expr, &Expr)> {
     }
 }
 
-/// Rewrites `/r/u[@id = current()/@by]/name`, if `is_shared` says that many items have the same `/r/u`.
+/// Rewrites `/r/u[@id = current()/@by]/name`, if `is_shared` says that many records have the same `/r/u`.
 pub(super) fn use_index(path: &mut Path, is_shared: impl Fn(&Expr) -> bool) {
     let Some(index) = path.steps.iter().position(|step| step.predicates.iter().any(Expr::needs_anchor)) else { return };
     let step = &path.steps[index];

@@ -22,6 +22,13 @@ pub(in crate::path) struct Subject {
     pub(in crate::path) is_numeric: bool,
 }
 
+/// The two subjects that one expression may be.
+#[derive(Default)]
+struct SubjectIds {
+    as_text: Option<SubjectId>,
+    as_number: Option<SubjectId>,
+}
+
 /// What stands for a text of `FilterIndex::texts`, or for a number of `FilterIndex::numbers`.
 pub(in crate::path) type Constant = u64;
 
@@ -49,9 +56,9 @@ pub(in crate::path) struct TrieNode<Member> {
 
 pub(in crate::path) struct FilterIndex<Member> {
     pub(in crate::path) subjects: Vec<Subject>,
-    subject_ids: HashMap<Expr, [Option<SubjectId>; 2]>,
+    subject_ids: HashMap<Expr, SubjectIds>,
     pub(in crate::path) texts: HashMap<Box<[u8]>, Constant>,
-    /// Those of the equalities.
+    /// The numbers that the equalities compare with.
     pub(in crate::path) numbers: HashMap<Identity, Constant>,
     pub(in crate::path) longest_text: usize,
     /// The root comes first.
@@ -67,7 +74,9 @@ fn alternatives(parts: &[Expr]) -> Option<Vec<Vec<&Expr>>> {
             Expr::And(parts) => alternatives(parts)?,
             Expr::Or(parts) => parts.chunks(1).map(alternatives).collect::<Option<Vec<_>>>()?.concat(),
             other => {
-                heads.iter_mut().for_each(|head| head.push(other));
+                for head in heads.iter_mut() {
+                    head.push(other);
+                }
                 return Some(heads);
             }
         };
@@ -96,37 +105,40 @@ fn as_atom(expr: &Expr) -> Option<(&Expr, Comparison, &Expr)> {
 
 impl<Member: Copy> FilterIndex<Member> {
     pub(in crate::path) fn new() -> Self {
-        let (subjects, subject_ids, texts, edges, members) = Default::default();
         Self {
-            subjects,
-            subject_ids,
-            texts,
+            subjects: Vec::new(),
+            subject_ids: HashMap::default(),
+            texts: HashMap::default(),
             numbers: HashMap::default(),
             longest_text: 0,
             nodes: vec![TrieNode { branches: Vec::new(), entries: Vec::new() }],
-            edges,
-            members,
+            edges: HashMap::default(),
+            members: Vec::new(),
         }
     }
 
     fn subject(&mut self, expr: &Expr, is_numeric: bool) -> SubjectId {
-        if let Some(known) = self.subject_ids.get(expr).and_then(|ids| ids[usize::from(is_numeric)]) {
+        let known = self.subject_ids.get(expr).and_then(|ids| if is_numeric { ids.as_number } else { ids.as_text });
+        if let Some(known) = known {
             return known;
         }
-        *self.subject_ids.entry(without_slots(expr)).or_default()[usize::from(is_numeric)].get_or_insert_with(|| {
+        let ids = self.subject_ids.entry(without_slots(expr)).or_default();
+        let id = if is_numeric { &mut ids.as_number } else { &mut ids.as_text };
+        *id.get_or_insert_with(|| {
             self.subjects.push(Subject { expr: expr.clone(), is_numeric });
             SubjectId(self.subjects.len() - 1)
         })
     }
 
-    /// False if the filter cannot be indexed.
+    /// Adds a filter; false if it cannot be indexed.
     pub(in crate::path) fn add(&mut self, member: Member, id: ProbeId, filter: &Probe) -> bool {
         let has_atom = |conjunction: &Vec<&Expr>| conjunction.iter().any(|part| as_atom(part).is_some());
         let alternatives = alternatives(&filter.exprs)
             .filter(|all| filter.reach.is_local() && !filter.is_positional && all.iter().all(has_atom));
         let Some(alternatives) = alternatives else { return false };
         for conjunction in alternatives {
-            let (mut equalities, mut bounds) = (Vec::new(), Vec::new());
+            let mut equalities = Vec::new();
+            let mut bounds = Vec::new();
             for (subject, comparison, constant) in conjunction.iter().filter_map(|part| as_atom(part)) {
                 let subject = self.subject(subject, matches!(constant, Expr::Number(_)));
                 match (constant, comparison) {
@@ -136,9 +148,10 @@ impl<Member: Copy> FilterIndex<Member> {
                     }
                     (Expr::Number(number), _) => bounds.push(Bound { subject, comparison, number: number.0 }),
                     (Expr::Literal(text), _) => {
-                        let (next, known) = (self.texts.len() as Constant, self.texts.get(text).copied());
-                        equalities
-                            .push((subject, known.unwrap_or_else(|| *self.texts.entry(text.clone()).or_insert(next))));
+                        let next = self.texts.len() as Constant;
+                        let known = self.texts.get(text).copied();
+                        let constant = known.unwrap_or_else(|| *self.texts.entry(text.clone()).or_insert(next));
+                        equalities.push((subject, constant));
                         self.longest_text = self.longest_text.max(text.len());
                     }
                     _ => {}

@@ -183,7 +183,8 @@ impl Lowering {
             (_, Expr::Literal(text)) => Text::Literal(text.clone()),
             (Type::Nodes, _) => Text::First(self.values(expr)?),
             (single, Expr::If(parts)) if single.is_single() => {
-                Text::If(self.condition(&parts[0])?.into(), Box::new([self.text(&parts[1])?, self.text(&parts[2])?]))
+                let [condition, if_true, if_false] = &**parts;
+                Text::If(self.condition(condition)?.into(), Box::new([self.text(if_true)?, self.text(if_false)?]))
             }
             (Type::Number, _) => Text::Number(self.number(expr)?.into()),
             (Type::Boolean, _) => Text::Truth(self.condition(expr)?.into()),

@@ -87,7 +87,9 @@ impl Reach {
             past: Vec::new(),
             current: CONTEXT,
         };
-        exprs.into_iter().for_each(|expr| reach.value(expr, CONTEXT, reads_values));
+        for expr in exprs {
+            reach.value(expr, CONTEXT, reads_values);
+        }
         reach
     }
 
@@ -105,8 +107,8 @@ impl Reach {
     }
 
     fn look_ahead(&mut self, region: Region) {
-        (self.needs_content, self.top) =
-            (self.needs_content || !region.are_attributes, self.top.max(region.top).min(Level::Root));
+        self.needs_content = self.needs_content || !region.are_attributes;
+        self.top = self.top.max(region.top).min(Level::Root);
     }
 
     fn value(&mut self, expr: &Expr, context: Region, reads_values: bool) {
@@ -130,11 +132,13 @@ impl Reach {
                 return self.visit(inner, context);
             }
             Expr::If(parts) => {
-                self.value(&parts[0], context, false);
+                let [condition, if_true, if_false] = &**parts;
+                self.value(condition, context, false);
                 if expr.value_type() == Type::Nodes {
-                    return self.visit(&parts[1], context).union(self.visit(&parts[2], context));
+                    return self.visit(if_true, context).union(self.visit(if_false, context));
                 }
-                parts[1..].iter().for_each(|part| self.value(part, context, true));
+                self.value(if_true, context, true);
+                self.value(if_false, context, true);
                 return context;
             }
             Expr::Over(Traversal::Map, operands, inner) => {
@@ -142,7 +146,9 @@ impl Reach {
                 return self.visit(&inner[0], region);
             }
             Expr::Over(_, _, predicates) => {
-                predicates.iter().for_each(|predicate| self.value(predicate, context, false));
+                for predicate in predicates {
+                    self.value(predicate, context, false);
+                }
                 true
             }
             Expr::Holes(places, _) => {
@@ -153,10 +159,13 @@ impl Reach {
             Expr::Call(function, _) => function.reads_values(),
             _ => !matches!(expr, Expr::And(_) | Expr::Or(_)),
         };
-        expr.operands().iter().for_each(|part| self.value(part, context, reads_values));
+        for part in expr.operands() {
+            self.value(part, context, reads_values);
+        }
         self.needs_ancestors |= matches!(expr, Expr::Call(Function::Lang | Function::NamespaceUri | Function::Id, _));
         if matches!(expr, Expr::Call(function, _) if function.needs_places()) {
-            (self.needs_places, self.needs_ancestors) = (true, true);
+            self.needs_places = true;
+            self.needs_ancestors = true;
         }
         if let Expr::Call(Function::Id, _) = expr {
             self.look_into(Region::open(Level::Root), vec![Test::Node]);
@@ -171,14 +180,18 @@ impl Reach {
             Start::Root | Start::UsualParent => Region::open(Level::Root),
             Start::Filter(inner, predicates) => {
                 let region = self.visit(inner, context);
-                predicates.iter().for_each(|predicate| self.value(predicate, region, false));
+                for predicate in predicates {
+                    self.value(predicate, region, false);
+                }
                 region
             }
         };
         for (index, step) in path.steps.iter().enumerate() {
             region = self.step(&path.steps[index..], region);
             self.needs_ancestors |= region.may_be_open || matches!(step.test, Test::Parts(Space::Uri(_), _));
-            step.predicates.iter().for_each(|predicate| self.value(predicate, region, false));
+            for predicate in &step.predicates {
+                self.value(predicate, region, false);
+            }
         }
         self.needs_ancestors |= region.may_be_open;
         region
@@ -186,8 +199,8 @@ impl Reach {
 
     /// Takes the first of `steps`.
     fn step(&mut self, steps: &[Step], from: Region) -> Region {
-        let (step, closed) =
-            (&steps[0], |region: Region| Region { depth: region.depth + 1, may_be_open: false, ..region });
+        let step = &steps[0];
+        let closed = |region: Region| Region { depth: region.depth + 1, may_be_open: false, ..region };
         self.needs_ancestors |= !step.axis.is_downward();
         match step.axis {
             Axis::Itself => from,
@@ -239,7 +252,8 @@ fn leading_tests(steps: &[Step]) -> Vec<Test> {
 
 /// Whether `steps` can select a node that starts before their context, or only one outside it.
 pub(super) fn leaves_context(steps: &[Step]) -> Leaving {
-    let (mut depth, mut leaving) = (0usize, Leaving::No);
+    let mut depth = 0usize;
+    let mut leaving = Leaving::No;
     for step in steps {
         match step.axis {
             Axis::Child | Axis::Attribute | Axis::Namespace | Axis::Descendant => depth += 1,
@@ -247,7 +261,10 @@ pub(super) fn leaves_context(steps: &[Step]) -> Leaving {
             Axis::Parent if depth > 0 => depth -= 1,
             Axis::FollowingSibling | Axis::PrecedingSibling if depth > 0 => {}
             Axis::FollowingSibling => leaving = Leaving::Forwards,
-            Axis::Following => (leaving, depth) = (Leaving::Forwards, 0),
+            Axis::Following => {
+                leaving = Leaving::Forwards;
+                depth = 0;
+            }
             _ => return Leaving::Backwards,
         }
     }

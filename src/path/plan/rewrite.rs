@@ -5,15 +5,19 @@ use crate::path::syntax::{Axis, Base, CacheSlot, Expr, Function, Operator, Path,
 
 /// Calls `visit` with each operand and each inner part.
 fn each_part(expr: &mut Expr, mut visit: impl FnMut(&mut Expr)) {
-    expr.operands_mut().iter_mut().for_each(&mut visit);
+    for operand in expr.operands_mut() {
+        visit(operand);
+    }
     expr.inner_parts_mut().for_each(visit);
 }
 
 /// Calls `visit` with the watch of each path in an expression.
 pub(super) fn each_watch(expr: &mut Expr, visit: &mut dyn FnMut(&mut Watch)) {
     each_part(expr, |part| each_watch(part, visit));
-    if let Expr::Path(path) = expr {
-        path.steps.last_mut().and_then(|last| last.watch.as_deref_mut()).into_iter().for_each(visit);
+    if let Expr::Path(path) = expr
+        && let Some(Step { watch: Some(watch), .. }) = path.steps.last_mut()
+    {
+        visit(watch);
     }
 }
 
@@ -88,7 +92,8 @@ pub(super) fn look_around(steps: &mut Vec<Step>) {
             && index < 8
         {
             // `a[c]/../b` is `b[../a[c]]`. That predicate is the same for all siblings, so it can come last.
-            let (first, up) = (steps.remove(index), steps.remove(index));
+            let first = steps.remove(index);
+            let up = steps.remove(index);
             let descends = first.axis == Axis::Descendant;
             steps[index].predicates.push(Expr::relative(vec![up, Step { axis: Axis::Child, ..first }]));
             if descends {
@@ -108,14 +113,19 @@ fn count_later_siblings(step: &mut Step) {
     fn replace_last(expr: &mut Expr, size: &Expr) {
         match expr {
             Expr::Call(Function::Last, _) => expr.clone_from(size),
-            _ => expr.operands_mut().iter_mut().for_each(|part| replace_last(part, size)),
+            _ => {
+                for part in expr.operands_mut() {
+                    replace_last(part, size);
+                }
+            }
         }
     }
     let first = step.predicates.iter().position(Expr::is_positional);
     let Some(index) = first.filter(|&index| step.predicates[index].calls(Function::Last)) else { return };
     let later =
         Step { predicates: step.predicates[..index].to_vec(), ..Step::new(Axis::FollowingSibling, step.test.clone()) };
-    let (later, predicate) = (vec![Expr::relative(vec![later])], &mut step.predicates[index]);
+    let later = vec![Expr::relative(vec![later])];
+    let predicate = &mut step.predicates[index];
     if matches!(predicate.wanted_position(), Some(Expr::Call(Function::Last, _))) {
         *predicate = Expr::Call(Function::Not, later);
     } else {
@@ -133,7 +143,7 @@ pub(in crate::path) struct Slots {
 
 fn base_of(expr: &Expr) -> Base {
     match expr {
-        Expr::Item(_) | Expr::Anchored(_) => Base::Ancestor(0),
+        Expr::ContextValue(_) | Expr::Anchored(_) => Base::Ancestor(0),
         _ if expr.needs_anchor() => Base::Ancestor(0),
         Expr::Path(Path { start: Start::Root, .. }) => Base::Root,
         Expr::Path(Path { start: Start::Context, steps }) => {
@@ -167,19 +177,25 @@ impl Slots {
             _ => false,
         };
         let is_cached = base > cached && base != Base::Nothing && !is_trivial;
-        expr.operands_mut().iter_mut().for_each(|part| self.mark(part, if is_cached { base } else { cached }));
+        for part in expr.operands_mut() {
+            self.mark(part, if is_cached { base } else { cached });
+        }
         if let Expr::Path(Path { start, steps }) = expr {
             if let Start::Filter(_, predicates) = start {
-                predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
+                for predicate in predicates {
+                    self.prepare(predicate);
+                }
             }
             let mut before = None;
             for step in steps {
-                let axis = step.axis;
-                self.prepare_step(step, before.replace(axis));
+                self.prepare_step(step, before);
+                before = Some(step.axis);
             }
         }
         if let Expr::Over(_, _, inner) = expr {
-            inner.iter_mut().for_each(|part| self.prepare(part));
+            for part in inner {
+                self.prepare(part);
+            }
         }
         if is_cached {
             let inner = std::mem::replace(expr, Expr::Or(Vec::new()));
@@ -191,13 +207,16 @@ impl Slots {
     fn prepare_step(&mut self, step: &mut Step, before: Option<Axis>) {
         use Axis::*;
         step.filters = step.predicates.iter().take_while(|predicate| !predicate.is_positional()).count();
-        step.predicates.iter_mut().for_each(|predicate| self.prepare(predicate));
-        // A scan remembers what has passed the filters, which with `current()` holds for one item only.
+        for predicate in &mut step.predicates {
+            self.prepare(predicate);
+        }
+        // A scan remembers what has passed the filters, which with `current()` holds for one record only.
         let is_lasting = !step.predicates[..step.filters].iter().any(Expr::needs_anchor);
         // Many nodes have one ancestor, whose children would be gone through for each.
         let is_shared = step.axis == Child && before == Some(Ancestor);
         if is_lasting && (is_shared || !matches!(step.axis, Child | Attribute | Namespace | Itself | Parent)) {
             step.scan = Some(ScanSlot(self.scans));
+            // The preceding axis needs `ScanSlot::second` too.
             self.scans += if step.axis == Preceding { 2 } else { 1 };
         }
     }
@@ -211,7 +230,10 @@ pub(super) fn without_slots(expr: &Expr) -> Expr {
         }
         each_part(expr, strip);
         if let Expr::Path(path) = expr {
-            path.steps.iter_mut().for_each(|step| (step.filters, step.scan) = (0, None));
+            for step in &mut path.steps {
+                step.filters = 0;
+                step.scan = None;
+            }
         }
     }
     let mut copy = expr.clone();

@@ -12,9 +12,9 @@ pub(in crate::path) enum Step {
     Child(Option<OwnedName>, Filter),
     Descendant(Option<OwnedName>, Filter),
     Itself(OwnedName),
-    /// Only such steps stand before one, and it is in no predicate of another step.
+    /// Only other steps up stand before it, and it is in no predicate of another step.
     Up(Climb),
-    /// These three come last.
+    /// This, `Text` and `Name` come only as the last step.
     Attribute(OwnedName),
     Text,
     /// It leads to the name of an element, as if that were an attribute.
@@ -37,7 +37,7 @@ pub(in crate::path) enum Filter {
 /// A path in an expression.
 pub(in crate::path) struct Walk {
     pub(in crate::path) steps: Vec<Step>,
-    /// That of the path, if it is watched.
+    /// The observer's slot for the path, if it is watched.
     pub(in crate::path) slot: Option<usize>,
     /// An element with markup in it is left to the evaluator, which for one thing refuses to let an edit flatten it.
     pub(in crate::path) needs_leaves: bool,
@@ -78,9 +78,9 @@ pub(in crate::path) enum Text {
     Literal(Box<[u8]>),
     /// The value of the first node.
     First(Walk),
-    /// The same for a function to which a second node is an error.
+    /// The value of the only node, for a function to which a second node is an error.
     Only(Walk),
-    /// Those of all nodes, with this between them.
+    /// The values of all nodes, with this between them.
     Joined(Walk, Box<[u8]>),
     Concat(Vec<Text>),
     Changed(Box<Text>, Change),

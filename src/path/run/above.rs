@@ -21,7 +21,7 @@ const MOST_WORK: usize = 1 << 22;
 /// The record that was read last.
 #[derive(Clone, Copy)]
 struct Previous {
-    item: Variable,
+    variable: Variable,
     parent: Option<usize>,
     first_field: usize,
 }
@@ -68,7 +68,7 @@ impl<'a> Spot<'a> {
 }
 
 impl Above {
-    /// `positions` are those of the open elements in the spool.
+    /// Copies the start tags of the open elements, which lie at these positions in the spool.
     pub(super) fn copy_open_tags(&mut self, spool: &Spool, positions: &[u64]) {
         self.open.resize_with(positions.len().min(MOST_OPEN), OpenTag::default);
         let copy = |(open, &position): (&mut OpenTag, &u64)| {
@@ -104,16 +104,16 @@ impl Above {
         if self.work > MOST_WORK { Err(Obstacle::Size) } else { Ok(()) }
     }
 
-    /// Reads those of a record, and returns the number by which `values` finds the first.
+    /// Reads the fields of a record that look above it, and returns the number by which `values` finds the first.
     pub(super) fn read(
         &mut self,
-        item: Variable,
+        variable: Variable,
         own: &Fields,
         spot: Spot,
         memory: &Memory,
     ) -> Result<usize, Obstacle> {
         let parent = spot.lineage.last().copied();
-        let sibling = self.previous.filter(|previous| previous.item == item && previous.parent == parent);
+        let sibling = self.previous.filter(|previous| previous.variable == variable && previous.parent == parent);
         if let Some(sibling) = sibling.filter(|_| own.is_same_above_siblings) {
             return Ok(sibling.first_field);
         }
@@ -128,7 +128,7 @@ impl Above {
             };
             self.fields.push(values);
         }
-        self.previous = Some(Previous { item, parent, first_field });
+        self.previous = Some(Previous { variable, parent, first_field });
         Ok(first_field)
     }
 
@@ -156,7 +156,7 @@ impl Above {
         Some(first..values.len())
     }
 
-    /// Those of the field with this number.
+    /// The values of the field with this number.
     #[inline]
     pub(super) fn values(&self, field: usize) -> impl Iterator<Item = &[u8]> {
         self.values[self.fields[field].clone()].iter().map(|range| &self.bytes[range.clone()])

@@ -510,7 +510,8 @@ impl<'a, 's> Batch<'a, 's> {
     /// The one that was entered last. It is inlined, so that a tool pays only for the parts that it looks at.
     #[inline(always)]
     fn record(&self) -> Record<'_> {
-        let (matcher, values) = (&*self.search.matcher, &self.buffers.values);
+        let matcher = &*self.search.matcher;
+        let values = &self.buffers.values;
         let place = self.buffers.finder.places[self.given - 1];
         let tape = self.siblings.tree(self.current).below(place.token);
         Record {

@@ -28,14 +28,14 @@ pub(crate) type Entry = (usize, Range<usize>);
 #[derive(Default)]
 pub(super) struct Values {
     pub(super) entries: Vec<Entry>,
-    /// If so, all values lie in `decoded`. Most records need no decoding, and theirs stay in the chunk.
+    /// All values lie in `decoded`. Most records need no decoding, and theirs stay in the chunk.
     pub(super) is_decoded: bool,
     pub(super) decoded: Vec<u8>,
     /// For each of `Fields::attributes`, what is between its quotes; `ABSENT` if the record lacks it.
     attributes: Vec<Range<usize>>,
     /// The start tags of the children whose names are as long as one in `Source::Children`.
     children: Vec<u32>,
-    /// The names of the first of those.
+    /// The first bytes of the names of the first `MOST_HEADS` in `children`.
     heads: [Head; MOST_HEADS],
 }
 
@@ -144,11 +144,13 @@ impl Values {
     /// Fills the start of `children`, and returns how much of it. No branch depends on a name.
     #[inline(never)]
     fn find_children(&mut self, fields: &Fields, tape: &Subtree) -> usize {
-        let (mut inside, mut count) = (tape.inside(0), 0);
+        let mut inside = tape.inside(0);
+        let mut count = 0;
         if self.children.len() < inside.len() {
             self.children.resize(inside.len(), 0);
         }
-        let (children, lengths) = (&mut self.children[..], fields.child_lengths);
+        let children = &mut self.children[..];
+        let lengths = fields.child_lengths;
         while !inside.is_empty() {
             children[count] = inside.start as u32;
             count += usize::from(lengths & length_bit(tape.name_length(inside.start)) != 0);
@@ -177,6 +179,7 @@ impl Values {
         loop {
             let index = if found != 0 { Some(found.trailing_zeros() as usize) } else { others.next() };
             let Some(index) = index else { break };
+            // This clears the lowest bit that is set.
             found &= found.wrapping_sub(1);
             let child = self.children[index] as usize;
             if (index >= MOST_HEADS || name.bytes.len() >= Head::BYTES) && !record.tape.is_called(child, name) {
@@ -286,11 +289,16 @@ impl Values {
     /// Adds the one value of a template's holes. Returns false to leave it to the evaluator.
     #[inline(never)]
     fn read_holes(&mut self, label: usize, holes: &[Hole], record: Reading) -> bool {
-        let (start, walker, mut scratch) = (self.begin_decoded(record.tape), record.walker(), Vec::new());
+        let start = self.begin_decoded(record.tape);
+        let walker = record.walker();
+        let mut scratch = Vec::new();
         for Hole { place, steps, attribute, slot } in holes {
-            let (out, mut count) = (&mut self.decoded, 0);
+            let out = &mut self.decoded;
+            let mut count = 0;
             let mut add = |node| {
-                out.extend((count > 0).then_some(b' '));
+                if count > 0 {
+                    out.push(b' ');
+                }
                 count += 1;
                 let value = walker.plain_value(node).unwrap_or_else(|| {
                     scratch.clear();
@@ -298,7 +306,8 @@ impl Values {
                     &scratch
                 });
                 // An error comes again with the evaluator.
-                push_value(value, *place, out).ok().map(|()| out.len() <= record.memory.value_limit)
+                push_value(value, *place, out).ok()?;
+                Some(out.len() <= record.memory.value_limit)
             };
             let walked = match attribute.map(|index| self.attributes[index].clone()) {
                 Some(quoted) if quoted == ABSENT => Some(true),
@@ -309,7 +318,9 @@ impl Values {
                 self.decoded.truncate(start);
                 return false;
             }
-            slot.inspect(|&slot| record.memory.observer.note(slot, count > 0));
+            if let Some(slot) = *slot {
+                record.memory.observer.note(slot, count > 0);
+            }
             self.decoded.push(HOLE_END);
         }
         self.entries.push((label, start..self.decoded.len()));
@@ -326,7 +337,11 @@ impl Values {
         record: Reading,
     ) -> Result<bool> {
         let walker = record.walker();
-        let note = |walk: &Walk, has_found| walk.slot.inspect(|&slot| record.memory.observer.note(slot, has_found));
+        let note = |walk: &Walk, has_found| {
+            if let Some(slot) = walk.slot {
+                record.memory.observer.note(slot, has_found);
+            }
+        };
         let first = self.entries.len();
         let walked = walker.each(&nodes.steps, 0, &mut |node| {
             let Reached::Element(element) = node else { return None };
@@ -382,7 +397,7 @@ impl Values {
         is_read
     }
 
-    /// Always true.
+    /// Adds a number as the value of a field. It returns true, as the other ways to read one do when they succeed.
     #[inline(never)]
     fn add_count(&mut self, label: usize, count: u64, tape: &Subtree) -> bool {
         self.add_computed(label, itoa::Buffer::new().format(count).as_bytes(), tape);
@@ -391,7 +406,9 @@ impl Values {
 
     #[inline(never)]
     fn add_all<'v>(&mut self, label: usize, values: impl Iterator<Item = &'v [u8]>, tape: &Subtree) {
-        values.for_each(|value| self.add_computed(label, value, tape));
+        for value in values {
+            self.add_computed(label, value, tape);
+        }
     }
 
     #[inline]

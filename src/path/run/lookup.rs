@@ -49,7 +49,11 @@ impl<'a, T: Tree<'a>> Search<'_, 'a, T> {
         let subject = &index.subjects[id.0];
         let range = if subject.is_numeric {
             let start = numbers.len();
-            let add = &mut |number: Number| numbers.extend((!number.is_nan()).then_some(number));
+            let add = &mut |number: Number| {
+                if !number.is_nan() {
+                    numbers.push(number);
+                }
+            };
             self.evaluator.each_number(&subject.expr, self.context, add)?;
             keep_distinct(numbers, start)
         } else {
@@ -67,11 +71,21 @@ impl<'a, T: Tree<'a>> Search<'_, 'a, T> {
         Ok(self.lookup.numbers[values].iter().any(|&number| bound.comparison.holds(number, bound.number)))
     }
 
+    fn meets_all(&mut self, bounds: &[Bound]) -> Eval<bool> {
+        for bound in bounds {
+            if !self.meets(bound)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Takes the entries that begin like the first off the front, and returns those whose first bound holds.
     fn take_group(&mut self, entries: &mut &'a [Entry<NfaState>]) -> Eval<&'a [Entry<NfaState>]> {
         let kind = |entry: &Entry<_>| entry.bounds.first().map(|bound| (bound.subject, bound.comparison));
-        let group;
-        (group, *entries) = entries.split_at(entries.partition_point(|entry| kind(entry) == kind(&entries[0])));
+        let length = entries.partition_point(|entry| kind(entry) == kind(&entries[0]));
+        let (group, rest) = entries.split_at(length);
+        *entries = rest;
         let Some((subject, comparison)) = kind(&group[0]) else { return Ok(group) };
         let values = self.values(subject)?;
         let holds = |entry: &Entry<_>| {
@@ -94,28 +108,29 @@ impl Lookup {
         node: NodeId,
         admitted: &mut Vec<NfaState>,
     ) -> Eval<()> {
-        self.known.drain(..).for_each(|id| self.ranges[id.0] = None);
+        for id in self.known.drain(..) {
+            self.ranges[id.0] = None;
+        }
         self.ranges.resize(self.ranges.len().max(index.subjects.len()), None);
         self.constants.clear();
         self.numbers.clear();
         self.pending.clear();
         self.pending.push(0);
-        let (mut search, mut passed) =
-            (Search { lookup: self, index, evaluator, context: Context::of(node) }, Vec::new());
+        let mut search = Search { lookup: self, index, evaluator, context: Context::of(node) };
+        let mut passed = Vec::new();
         while let Some(at) = search.lookup.pending.pop() {
             let mut entries = &index.nodes[at].entries[..];
             while !entries.is_empty() {
                 for entry in search.take_group(&mut entries)? {
-                    let in_bounds = entry
-                        .bounds
-                        .iter()
-                        .skip(1)
-                        .try_fold(true, |holds, bound| Eval::Ok(holds && search.meets(bound)?))?;
-                    if in_bounds
-                        && entry
-                            .rest
-                            .map_or(Ok(true), |id| evaluator.connect(&plan.probe(id).exprs, false, search.context))?
-                    {
+                    // `take_group` has checked the first bound.
+                    if !search.meets_all(entry.bounds.get(1..).unwrap_or_default())? {
+                        continue;
+                    }
+                    let holds = match entry.rest {
+                        Some(id) => evaluator.connect(&plan.probe(id).exprs, false, search.context)?,
+                        None => true,
+                    };
+                    if holds {
                         passed.push(entry.member);
                     }
                 }

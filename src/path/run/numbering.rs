@@ -1,4 +1,4 @@
-//! `position()` and `last()` in a value: the number of its item, and how many items its context has.
+//! `position()` and `last()` in a value: the number of its record, and how many records its context has.
 //!
 //! The size is known only at the end, so a plan that calls `last()` reads its inputs twice, first to count.
 
@@ -10,12 +10,12 @@ use crate::sax::Settings;
 
 #[derive(Clone, Copy)]
 struct Tally {
-    item: Variable,
+    record: Variable,
     context: Variable,
     /// How many matches the context has had, and the depth of the last.
     contexts: u64,
     depth: usize,
-    /// The matches of the item since then.
+    /// The matches of the record since then.
     position: u64,
 }
 
@@ -33,7 +33,7 @@ impl Numbering {
     pub(super) fn new(plan: &Plan, settings: &Settings) -> Self {
         let numbered = (0..).map(Variable).zip(&plan.bindings).filter(|(_, binding)| binding.is_numbered);
         let tallies: Vec<_> = numbered
-            .map(|(item, binding)| Tally { item, context: binding.parent, contexts: 0, depth: 0, position: 0 })
+            .map(|(record, binding)| Tally { record, context: binding.parent, contexts: 0, depth: 0, position: 0 })
             .collect();
         let sizes = tallies.iter().map(|_| SpillBuffer::new(settings.budget().sequential())).collect();
         Self { committed: tallies.clone(), tallies, sizes, is_counting: false, is_sharded: settings.shard.is_some() }
@@ -57,20 +57,21 @@ impl Numbering {
             } else if self.is_counting {
                 sizes.append(&tally.position.to_le_bytes())?;
             }
-            (tally.contexts, tally.position) = (0, 0);
+            tally.contexts = 0;
+            tally.position = 0;
         }
         self.is_counting = is_counting;
         self.roll_back();
         Ok(())
     }
 
-    /// Takes a match on trial, parents first. `shard_depth` is as in `Prober`.
+    /// Takes a match on trial, parents first. In a shard, `shard_depth` elements are open between two records.
     pub(super) fn enter(&mut self, variable: Variable, depth: usize, shard_depth: Option<usize>) -> Result<()> {
         for tally in &mut self.tallies {
             if tally.context == variable {
                 *tally = Tally { contexts: tally.contexts + 1, depth, position: 0, ..*tally };
             }
-            if tally.item == variable {
+            if tally.record == variable {
                 // Only a helper can have missed the start of a context.
                 if tally.contexts == 0 {
                     return Err(Error::declined());
@@ -86,12 +87,14 @@ impl Numbering {
         Ok(())
     }
 
-    /// The position and the size for the values under the latest match of `item`.
-    pub(super) fn place(&self, item: Variable) -> Result<(u64, u64)> {
-        let Some((tally, sizes)) = self.tallies.iter().zip(&self.sizes).find(|(tally, _)| tally.item == item) else {
+    /// The position and the size for the values under the latest match of `record`.
+    pub(super) fn place(&self, record: Variable) -> Result<(u64, u64)> {
+        let Some((tally, sizes)) = self.tallies.iter().zip(&self.sizes).find(|(tally, _)| tally.record == record)
+        else {
             return Ok((1, 1));
         };
-        let (mut size, at) = ([0; 8], 8 * tally.contexts.saturating_sub(1));
+        let mut size = [0; 8];
+        let at = 8 * tally.contexts.saturating_sub(1);
         if at < sizes.len() {
             sizes.read_at(at, &mut size)?;
         }

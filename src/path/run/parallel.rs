@@ -9,7 +9,7 @@ use crate::sax::{Joined, Parallel, Part, Seed, Workplace};
 
 /// A visitor that may take whole records in place of their events.
 pub(crate) trait Batches: Visitor + Parallel {
-    /// Offered wherever the items of `Query::batching` may come next. It takes the whole batch with the effect that
+    /// Offered wherever the records of `Query::batching` may come next. It takes the whole batch with the effect that
     /// the events would have, or nothing if it is not between records.
     fn batch(&mut self, _: &mut Batch) -> Result<()> {
         Ok(())

@@ -60,9 +60,9 @@ impl Subject<'_> {
 /// What a value probe gave.
 pub(super) enum Found {
     Text(Vec<u8>),
-    /// Each after its length.
+    /// The values of a sequence, each after its length.
     Sequence(Box<SpillBuffer>),
-    /// They lie in the spool, and are complete.
+    /// Nodes that lie in the spool, and are complete.
     Nodes(Rc<List<NodeId>>),
 }
 
@@ -85,7 +85,7 @@ pub(super) struct Prober {
     ahead: BTreeMap<(NodeId, NfaState), Vec<Rest>>,
     /// When only a shard is read: how many elements are open between two records.
     pub(super) shard_depth: Option<usize>,
-    /// The same for a helper's share.
+    /// When a helper reads a share: how many elements are open between two records.
     pub(super) share_depth: Option<usize>,
     /// Not yet committed: the `counters` that were raised, and the results of searches.
     counted: Vec<usize>,
@@ -110,22 +110,22 @@ fn or_if_torn<T>(result: Eval<T>, nothing: impl FnOnce() -> T) -> Eval<T> {
 
 impl Prober {
     pub(super) fn new(plan: Arc<Plan>, settings: &Settings) -> Self {
-        let (counters, ahead, counted, searched, values, admitted) = Default::default();
         // Before the first document, it is only known that the root is not all there.
-        let (memory, shard_depth) = (Memory::new(plan.slots, plan.watched.len(), settings), settings.shard.map(|_| 0));
+        let memory = Memory::new(plan.slots, plan.watched.len(), settings);
+        let shard_depth = settings.shard.map(|_| 0);
         Self {
             numbering: Numbering::new(&plan, settings),
             asks_for_nil: plan.asks_for_nil(),
             plan,
             memory,
-            counters,
-            ahead,
+            counters: Vec::new(),
+            ahead: BTreeMap::new(),
             shard_depth,
             share_depth: None,
-            counted,
-            searched,
-            values,
-            admitted,
+            counted: Vec::new(),
+            searched: Vec::new(),
+            values: VecDeque::new(),
+            admitted: Vec::new(),
             lookup: Lookup::default(),
         }
     }
@@ -159,7 +159,9 @@ impl Prober {
     /// Drops what an attempt that had to wait has left.
     #[inline]
     pub(super) fn roll_back(&mut self) {
-        self.counted.drain(..).for_each(|index| self.counters[index].count -= 1);
+        for index in self.counted.drain(..) {
+            self.counters[index].count -= 1;
+        }
         self.searched.clear();
         self.values.clear();
         self.memory.observer.roll_back();
@@ -231,8 +233,8 @@ impl Prober {
         dfa: &mut Dfa,
         alphabet: &Alphabet,
     ) -> Eval<StateId> {
-        let (mut state, is_torn) =
-            (stepped, subject.part == Part::Whole && subject.event.kind() == Kind::Start && subject.event.is_torn());
+        let mut state = stepped;
+        let is_torn = subject.part == Part::Whole && subject.event.kind() == Kind::Start && subject.event.is_torn();
         self.admitted.clear();
         if let Some((from, symbol)) = from.filter(|_| dfa.traits(stepped).has_any(Traits::UNDECIDED)) {
             let bits = self.filter_all(stepped, subject, dfa)?;
@@ -247,7 +249,8 @@ impl Prober {
     /// Admits those members of an undecided state whose filters hold. If they are few, returns a bit for each.
     #[inline]
     pub(super) fn filter_all(&mut self, undecided: StateId, subject: &Subject, dfa: &Dfa) -> Eval<Option<usize>> {
-        let (mut bits, mut last) = (Some(0), None);
+        let mut bits = Some(0);
+        let mut last = None;
         for (state, index) in dfa.members(undecided).zip(0..) {
             let Some(id) = dfa.nfa.filter(state) else { continue };
             if let Some(index) = dfa.nfa.index(state) {
@@ -337,7 +340,9 @@ impl Prober {
         dfa: &mut Dfa,
         alphabet: &Alphabet,
     ) -> Eval<StateId> {
-        let (nfa, filtered, mut done) = (dfa.nfa.clone(), self.admitted.len(), Vec::new());
+        let nfa = dfa.nfa.clone();
+        let filtered = self.admitted.len();
+        let mut done = Vec::new();
         // A search may find the node itself, which may then start further searches.
         let state = loop {
             self.admitted.truncate(filtered);
@@ -376,7 +381,8 @@ impl Prober {
     }
 
     fn search(&mut self, id: ProbeId, target: NfaState, subject: &Subject) -> Eval<()> {
-        let (probe, (tree, node)) = (self.plan.probe(id), subject.in_spool()?);
+        let probe = self.plan.probe(id);
+        let (tree, node) = subject.in_spool()?;
         check_shard(self.shard_depth, probe, subject.depth)?;
         if probe.is_once_a_parent {
             let index = counter(&mut self.counters, subject.depth, target, 0);
@@ -397,7 +403,8 @@ impl Prober {
     }
 
     fn compute(&self, id: ProbeId, parent: Variable, subject: &Subject) -> Eval<Found> {
-        let (probe, memory) = (self.plan.probe(id), &self.memory);
+        let probe = self.plan.probe(id);
+        let memory = &self.memory;
         check_shard(self.shard_depth, probe, subject.depth)?;
         let expr = &probe.exprs[0];
         let is_scalar = expr.value_type() != Type::Nodes || probe.marks_nil.is_some();
@@ -406,14 +413,17 @@ impl Prober {
             return text_of(Evaluator { tree, memory }, probe, Context { node, position, size });
         }
         let (tree, node) = subject.in_spool()?;
-        let (evaluator, context) = (Evaluator { tree, memory }, Context { node, position, size });
+        let evaluator = Evaluator { tree, memory };
+        let context = Context { node, position, size };
         if is_scalar {
             return text_of(evaluator, probe, context);
         }
         let nodes = evaluator.nodes(expr, context)?;
         // Their values are read when it is too late to wait.
-        for index in (0..nodes.len()).filter(|_| probe.reads_values) {
-            evaluator.await_end(nodes.get(index)?)?;
+        if probe.reads_values {
+            for index in 0..nodes.len() {
+                evaluator.await_end(nodes.get(index)?)?;
+            }
         }
         Ok(Found::Nodes(nodes))
     }
@@ -430,9 +440,12 @@ fn text_of<'a, T: Tree<'a>>(evaluator: Evaluator<'a, T>, value: &'a Probe, conte
     }
     if value.exprs[0].value_type().is_sequence() {
         let mut values = Box::new(SpillBuffer::new(evaluator.memory.budget.sequential()));
-        let add =
-            &mut |value: &[u8]| Ok(values.append_with(|bytes| varint::push_bytes(value, bytes)).map(|()| true)?);
-        return evaluator.each_value(&value.exprs[0], context, add).map(|_| Found::Sequence(values));
+        let add = &mut |value: &[u8]| {
+            values.append_with(|bytes| varint::push_bytes(value, bytes))?;
+            Ok(true)
+        };
+        evaluator.each_value(&value.exprs[0], context, add)?;
+        return Ok(Found::Sequence(values));
     }
     Ok(Found::Text(evaluator.text(&value.exprs[0], context)?.into_owned()))
 }
@@ -471,10 +484,11 @@ fn counter(counters: &mut Vec<Counter>, depth: usize, state: NfaState, predicate
     let mut siblings = counters.iter().enumerate().rev().take_while(|(_, counter)| counter.depth >= depth);
     let known =
         siblings.find(|(_, counter)| (counter.depth, counter.state, counter.predicate) == (depth, state, predicate));
-    known.map(|(index, _)| index).unwrap_or_else(|| {
-        counters.push(Counter { depth, state, predicate, count: 0 });
-        counters.len() - 1
-    })
+    if let Some((index, _)) = known {
+        return index;
+    }
+    counters.push(Counter { depth, state, predicate, count: 0 });
+    counters.len() - 1
 }
 
 /// Whether a node passes a filter. `position_at` counts it for a predicate, and gives its position there.

@@ -100,7 +100,7 @@ impl Search<'_> {
         siblings.start
     }
 
-    /// Those of an unnamed child, whose step has been taken before.
+    /// The traits of an unnamed child, whose step has been taken before.
     #[inline]
     pub(super) fn traits_of_unnamed(&mut self, parent: StateId) -> Traits {
         let Matcher { stack, alphabet, .. } = self.matcher;
@@ -145,7 +145,7 @@ impl Search<'_> {
         ancestry.scope.open(&tape.tag(token), ancestry.depth + level).map_err(|_| Obstacle::Size)
     }
 
-    /// Takes back those from this level on.
+    /// Takes back the declarations from this level on.
     #[inline]
     pub(super) fn undeclare(&mut self, from: usize, trail: &mut Trail) {
         let ancestry = &mut self.matcher.ancestry;
@@ -212,7 +212,7 @@ impl Search<'_> {
         Some(bits)
     }
 
-    /// The same for any filters. It returns the bits only if they are few.
+    /// Admits the members whose filters hold, of whatever form. It returns a bit for each only if they are few.
     #[inline(never)]
     fn filter_by_evaluator(&mut self, undecided: StateId, tape: &Subtree, may_count: bool) -> Found<Option<usize>> {
         let Matcher { stack, prober, ancestry, .. } = self.matcher;

@@ -45,17 +45,12 @@ impl EngineSeed {
     /// `open` has the positions of the open elements in the spool.
     pub(super) fn of(engine: &Engine, open: &[u64]) -> Option<Self> {
         let tag_at = |&position: &u64| {
-            let (_, tag) = engine
-                .spool
-                .read(position, |logged| {
-                    if let Logged::Event(tag) = logged {
-                        let (shape, body) = tag.taken_apart();
-                        Some((shape, body.concat(), body[0].len()))
-                    } else {
-                        None
-                    }
-                })
-                .ok()?;
+            let read = engine.spool.read(position, |logged| {
+                let Logged::Event(tag) = logged else { return None };
+                let (shape, [written, attributes]) = tag.taken_apart();
+                Some((shape, [written, attributes].concat(), written.len()))
+            });
+            let (_, tag) = read.ok()?;
             tag
         };
         let Engine { matcher, mode, may_prune, has_separate_roots, has_separate_inputs, sees_past_roots, .. } = engine;
@@ -87,15 +82,16 @@ impl EngineSeed {
     /// An engine in which a probe that needs other records is an error, as it is in a shard.
     /// `for_files` says that it gets whole inputs.
     pub(super) fn engine(&self, settings: &Settings, for_files: bool) -> Result<Engine> {
-        let (budget, mut prober) = (settings.budget().sequential(), Prober::new(self.plan.clone(), settings));
+        let budget = settings.budget().sequential();
+        let mut prober = Prober::new(self.plan.clone(), settings);
         let stands_alone = self.depth == 0 && (self.has_separate_roots || (for_files && self.has_separate_inputs));
         prober.share_depth = Some(self.depth).filter(|_| !stands_alone);
-        (prober.shard_depth, prober.memory.file) = (prober.share_depth, self.file.clone());
-        let (mut matcher, mut spool) = (
-            Matcher::new(self.top.stack(self.threads, budget.clone()), self.alphabet.clone(), prober),
-            Spool::new(budget)?,
-        );
-        (matcher.ancestry.depth, matcher.ancestry.scope) = (self.depth, self.scope.clone());
+        prober.shard_depth = prober.share_depth;
+        prober.memory.file = self.file.clone();
+        let mut matcher = Matcher::new(self.top.stack(self.threads, budget.clone()), self.alphabet.clone(), prober);
+        let mut spool = Spool::new(budget)?;
+        matcher.ancestry.depth = self.depth;
+        matcher.ancestry.scope = self.scope.clone();
         matcher.items.clone_from(&self.items);
         matcher.top_levels.clone_from(&self.top_levels);
         matcher.pruner = self.pruned_by.clone().map(Pruner::new);

@@ -72,7 +72,8 @@ pub(crate) struct Session<'e> {
 impl<'e> Session<'e> {
     /// Goes on where the engine stands.
     pub(super) fn resume(engine: &'e mut Engine, visitor: Box<dyn Dispatch + 'e>) -> Self {
-        let (caller, open) = (Caller::new(visitor), engine.spool.open().to_vec());
+        let caller = Caller::new(visitor);
+        let open = engine.spool.open().to_vec();
         let mut session = Self {
             spooled_before: engine.spool.end(),
             engine,
@@ -196,11 +197,14 @@ impl<'e> Session<'e> {
     fn choose_way(&mut self) {
         self.is_direct = self.wait.is_none() && !self.engine.plan.needs_ancestors && !self.engine.is_sampling;
         let engine = &mut *self.engine;
-        engine.matcher.lasting_obstacle = match () {
-            () if engine.records.is_none() => Some(Obstacle::Paths),
-            () if engine.is_indexed => Some(Obstacle::Index),
-            () if engine.is_sampling => Some(Obstacle::Hints),
-            () => None,
+        engine.matcher.lasting_obstacle = if engine.records.is_none() {
+            Some(Obstacle::Paths)
+        } else if engine.is_indexed {
+            Some(Obstacle::Index)
+        } else if engine.is_sampling {
+            Some(Obstacle::Hints)
+        } else {
+            None
         };
         self.may_batch = self.wait.is_none() && engine.matcher.lasting_obstacle.is_none();
     }
@@ -236,10 +240,10 @@ impl<'e> Session<'e> {
     }
 
     fn wait_at(&mut self, position: u64, kind: Kind, reader_depth: usize) {
-        let (end, depth) =
-            (self.engine.spool.end(), self.engine.matcher.ancestry.depth + usize::from(kind == Kind::Start));
-        let (length, is_for_text) =
-            (end + (end - position).max(LEAST_GROWTH), matches!(kind, Kind::Text | Kind::CData));
+        let end = self.engine.spool.end();
+        let depth = self.engine.matcher.ancestry.depth + usize::from(kind == Kind::Start);
+        let length = end + (end - position).max(LEAST_GROWTH);
+        let is_for_text = matches!(kind, Kind::Text | Kind::CData);
         self.wait = Some(Wait { position, depth: depth.min(reader_depth), is_for_text, length, reader_depth });
         self.is_direct = false;
         self.may_batch = false;
@@ -254,11 +258,10 @@ impl<'e> Session<'e> {
         let flow = match event.kind() {
             Kind::Reference => Flow::Continue,
             _ if self.wait.is_some() => return self.while_waiting(event),
-            Kind::Raw => self
-                .engine
-                .matcher
-                .event(event, Trees { tape, spool: None }, &mut self.caller)
-                .map(|_| Flow::Continue)?,
+            Kind::Raw => {
+                self.engine.matcher.event(event, Trees { tape, spool: None }, &mut self.caller)?;
+                Flow::Continue
+            }
             _ if self.engine.plan.needs_ancestors => self.with_ancestors(event, tape)?,
             _ => match self.engine.matcher.event(event, Trees { tape, spool: None }, &mut self.caller)? {
                 Outcome::Passed(flow) => flow,
@@ -276,7 +279,8 @@ impl<'e> Session<'e> {
     /// Passes an event by way of the spool, where it stays if it is an open element's or the plan keeps it.
     fn with_ancestors(&mut self, event: &Event, tape: Option<&Subtree>) -> Result<Flow> {
         let Engine { matcher, spool, .. } = self.engine;
-        let (depth, keeps_element) = (matcher.ancestry.depth, matcher.stack.traits().has_any(Traits::KEPT));
+        let depth = matcher.ancestry.depth;
+        let keeps_element = matcher.stack.traits().has_any(Traits::KEPT);
         let position = spool.push(event, depth)?;
         if let Some(position) = spool.reused_from.take() {
             matcher.prober.memory.forget_from(position)?;
@@ -314,8 +318,7 @@ impl<'e> Session<'e> {
         self.engine.spool.push(event, wait.reader_depth)?;
         let is_news = (event.kind() == Kind::End && wait.reader_depth <= wait.depth)
             || (wait.is_for_text && !event.is_character_data());
-        wait.reader_depth =
-            wait.reader_depth + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
+        wait.reader_depth = event.kind().depth_after(wait.reader_depth);
         if is_news || self.engine.spool.end() >= wait.length {
             self.catch_up()?;
         }
@@ -332,13 +335,13 @@ impl<'e> Session<'e> {
         let mut position = first;
         while (position < self.engine.spool.end() || position == NodeId::ROOT.at) && self.stop() != Some(Flow::Stop) {
             match self.replay(position)? {
-                Ok(next) => position = next,
-                Err(kind) => {
+                Replayed::Passed { next } => position = next,
+                Replayed::Waits(kind) => {
                     self.wait_at(position, kind, reader_depth);
                     // The same node has seen these ends already.
                     if let Some(wait) = self.wait.as_mut().filter(|_| position == first) {
-                        (wait.depth, wait.is_for_text) =
-                            (depth.min(reader_depth), wait.is_for_text && self.engine.spool.is_in_text());
+                        wait.depth = depth.min(reader_depth);
+                        wait.is_for_text = wait.is_for_text && self.engine.spool.is_in_text();
                     }
                     return Ok(());
                 }
@@ -351,19 +354,18 @@ impl<'e> Session<'e> {
         Ok(())
     }
 
-    /// Passes the entry at `position`, and returns the next position; or the kind of its event if that must wait.
-    fn replay(&mut self, position: u64) -> Result<std::result::Result<u64, Kind>> {
+    /// Passes the entry at `position` to the matcher.
+    fn replay(&mut self, position: u64) -> Result<Replayed> {
         let Engine { matcher, spool, plan, .. } = self.engine;
         if position == NodeId::ROOT.at {
-            return Ok(if matcher.enter_root(spool, &mut self.caller)? == Outcome::Waits {
-                Err(Kind::Raw)
-            } else {
-                Ok(FIRST)
+            return Ok(match matcher.enter_root(spool, &mut self.caller)? {
+                Outcome::Waits => Replayed::Waits(Kind::Raw),
+                Outcome::Passed(_) => Replayed::Passed { next: FIRST },
             });
         }
         self.is_leaving_input |= self.caller.wishes.stop == Some(Flow::NextInput);
-        let (trees, keeps_element) =
-            (Trees { tape: None, spool: Some((spool, position)) }, matcher.stack.traits().has_any(Traits::KEPT));
+        let trees = Trees { tape: None, spool: Some((spool, position)) };
+        let keeps_element = matcher.stack.traits().has_any(Traits::KEPT);
         matcher.ancestry.line = spool.places.of(position)?.line;
         let (next, entry) = spool.read(position, |logged| match logged {
             Logged::Input(name) => Ok(Entry::Input(String::from_utf8_lossy(name).into_owned())),
@@ -377,7 +379,7 @@ impl<'e> Session<'e> {
             Entry::Skipped => matcher.prober.pass(next)?,
             Entry::Input(name) => self.enter_input(&name)?,
             Entry::Document(declared) => self.enter_document(&declared)?,
-            Entry::Event(kind, Outcome::Waits) => return Ok(Err(kind)),
+            Entry::Event(kind, Outcome::Waits) => return Ok(Replayed::Waits(kind)),
             Entry::Event(kind, Outcome::Passed(flow)) => {
                 let end = if flow == Flow::Ignore { spool.end_of(position)? } else { None };
                 if let Some(end) = end.filter(|&end| matcher.prober.next_found().is_none_or(|node| node.at >= end)) {
@@ -386,7 +388,7 @@ impl<'e> Session<'e> {
                     if end == spool.end() && !is_kept {
                         spool.truncate(position);
                     }
-                    return Ok(Ok(end));
+                    return Ok(Replayed::Passed { next: end });
                 }
                 if plan.needs_ancestors {
                     let is_last = next == spool.end();
@@ -394,8 +396,16 @@ impl<'e> Session<'e> {
                 }
             }
         }
-        Ok(Ok(next))
+        Ok(Replayed::Passed { next })
     }
+}
+
+/// What became of an entry of the spool.
+enum Replayed {
+    /// The matcher goes on at this position.
+    Passed { next: u64 },
+    /// Its event, which is of this kind, must come again.
+    Waits(Kind),
 }
 
 /// An entry of the spool, once the spool is no longer borrowed.
@@ -424,7 +434,9 @@ impl Handler for Session<'_> {
         // What was decided before an error must not depend on when it was last tried.
         if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Malformed) && self.wait.is_some() {
             self.catch_up()?;
-            result = if self.stop() == Some(Flow::Stop) { Ok(self.stop()) } else { result };
+            if self.stop() == Some(Flow::Stop) {
+                result = Ok(self.stop());
+            }
         }
         let flow = result?;
         if flow.is_some() {
@@ -436,7 +448,8 @@ impl Handler for Session<'_> {
         }
         self.end_root()?;
         let flow = self.stop().or(flow);
-        self.caller.call(|visitor| visitor.end_input()).map(|()| self.stop().or(flow))
+        self.caller.call(|visitor| visitor.end_input())?;
+        Ok(self.stop().or(flow))
     }
 
     #[inline(always)]
@@ -525,7 +538,10 @@ impl Handler for Session<'_> {
         if let Some(waiting) = self.engine.waits.take_if(|waiting| is_live && depth >= waiting.depth) {
             self.engine.settings.report.note_stall(waiting.remedy);
         }
-        self.caller.call(|visitor| visitor.idle().and_then(|()| visitor.stalled()))
+        self.caller.call(|visitor| {
+            visitor.idle()?;
+            visitor.stalled()
+        })
     }
 
     fn has_stopped(&self) -> Option<Flow> {
@@ -541,7 +557,8 @@ impl Handler for Session<'_> {
         if self.engine.has_separate_roots {
             self.engine.matcher.prober.forget_below(0);
             if self.engine.sees_past_roots {
-                self.end_root().and_then(|()| self.begin_root())?;
+                self.end_root()?;
+                self.begin_root()?;
             }
         }
         // A sample would read what the index is there to skip.

@@ -46,11 +46,15 @@ impl RecordCounts {
 
     pub(super) fn join(&mut self, later: Self) {
         self.batched += later.batched;
-        self.slow.iter_mut().zip(later.slow).for_each(|(count, more)| *count += more);
+        for (count, more) in self.slow.iter_mut().zip(later.slow) {
+            *count += more;
+        }
     }
 
     pub(super) fn report(self, report: &Report) {
         let counts = [("batched-records", self.batched)].into_iter().chain(NAMES.into_iter().zip(self.slow));
-        counts.filter(|(_, count)| *count > 0).for_each(|(name, count)| report.add(name, count));
+        for (name, count) in counts.filter(|(_, count)| *count > 0) {
+            report.add(name, count);
+        }
     }
 }

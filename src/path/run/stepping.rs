@@ -39,15 +39,17 @@ impl Matcher {
     }
 
     pub(super) fn enter_root(&mut self, spool: &Spool, caller: &mut Caller) -> Result<Outcome> {
-        let (event, trees) = (Event::new(Kind::Raw, &[]), Trees { tape: None, spool: Some((spool, NodeId::ROOT.at)) });
-        let (subject, start) =
-            (Subject { event: &event, part: Part::Whole, depth: 0, trees }, self.stack.dfa.start(&[]));
+        let event = Event::new(Kind::Raw, &[]);
+        let trees = Trees { tape: None, spool: Some((spool, NodeId::ROOT.at)) };
+        let subject = Subject { event: &event, part: Part::Whole, depth: 0, trees };
+        let start = self.stack.dfa.start(&[]);
         let decided = self.prober.decide(None, start, &subject, &mut self.stack.dfa, &self.alphabet);
         let Some(state) = self.conclude(decided, &subject)? else { return Ok(Outcome::Waits) };
         self.stack.top = state;
         self.top_levels.current = None;
         caller.enter(self.root_matches(), &Node::new(NodeKind::Root, &event, &self.ancestry))?;
-        self.give_values(&subject, caller).map(|()| CONTINUE)
+        self.give_values(&subject, caller)?;
+        Ok(CONTINUE)
     }
 
     pub(super) fn leave_root(&mut self, caller: &mut Caller) -> Result<()> {
@@ -102,9 +104,15 @@ impl Matcher {
     pub(super) fn event(&mut self, event: &Event, trees: Trees, caller: &mut Caller) -> Result<Outcome> {
         match event.kind() {
             Kind::Start => self.start_tag(event, trees, caller),
-            Kind::End => self.end_tag(event, caller).map(|()| CONTINUE),
+            Kind::End => {
+                self.end_tag(event, caller)?;
+                Ok(CONTINUE)
+            }
             Kind::Text | Kind::CData => self.character_data(event, trees, caller),
-            Kind::Raw => self.forward(event, caller).map(|()| CONTINUE),
+            Kind::Raw => {
+                self.forward(event, caller)?;
+                Ok(CONTINUE)
+            }
             _ => self.other(event, trees, caller),
         }
     }
@@ -134,7 +142,10 @@ impl Matcher {
 
     #[inline(always)]
     fn end_text(&mut self, caller: &mut Caller) -> Result<()> {
-        self.text.take().map_or(Ok(()), |state| self.leave(state, caller))
+        match self.text.take() {
+            Some(state) => self.leave(state, caller),
+            None => Ok(()),
+        }
     }
 
     /// Whether a search has found the node of the event.
@@ -164,7 +175,8 @@ impl Matcher {
                 self.ancestry.depth -= 1;
                 return Ok(Outcome::Waits);
             };
-            (state, traits) = (decided, self.stack.dfa.traits(decided));
+            state = decided;
+            traits = self.stack.dfa.traits(decided);
         } else {
             self.enter(state, NodeKind::Element, tag, trees, caller)?;
             if traits.has_any(Traits::ATTRIBUTES) {
@@ -231,7 +243,8 @@ impl Matcher {
     fn conclude(&mut self, decided: Eval<StateId>, subject: &Subject) -> Result<Option<StateId>> {
         let Some(state) = unless_waiting(decided)? else {
             self.prober.roll_back();
-            return self.prober.check_wait(subject.depth).map(|()| None);
+            self.prober.check_wait(subject.depth)?;
+            return Ok(None);
         };
         self.prober.commit()?;
         if let Some((_, at)) = subject.trees.spool {
@@ -257,8 +270,11 @@ impl Matcher {
         let mut decided =
             self.prober.decide(Some((self.stack.top, symbol)), stepped, &subject, &mut self.stack.dfa, &self.alphabet);
         let decides_parts = self.stack.dfa.nfa.probes_attributes || self.prober.has_found_any();
-        if let (&Ok(state), true) = (&decided, decides_parts) {
-            decided = self.decide_parts(state, &subject).map(|()| state);
+        if decides_parts
+            && let Ok(state) = decided
+            && let Err(halt) = self.decide_parts(state, &subject)
+        {
+            decided = Err(halt);
         }
         let Some(state) = self.conclude(decided, &subject)? else { return Ok(None) };
         self.enter(state, NodeKind::Element, tag, trees, caller)?;
@@ -294,10 +310,8 @@ impl Matcher {
             }));
         }
         for (part, symbol) in parts {
-            let (subject, stepped) = (
-                Subject { part, depth: subject.depth + 1, ..*subject },
-                self.stack.dfa.step(element, symbol, &self.alphabet),
-            );
+            let subject = Subject { part, depth: subject.depth + 1, ..*subject };
+            let stepped = self.stack.dfa.step(element, symbol, &self.alphabet);
             let state =
                 self.prober.decide(Some((element, symbol)), stepped, &subject, &mut self.stack.dfa, &self.alphabet)?;
             if self.stack.dfa.traits(state).has_any(Traits::BINDS) {
@@ -309,9 +323,10 @@ impl Matcher {
 
     fn visit_parts(&mut self, element: &Subject, caller: &mut Caller) -> Result<()> {
         for index in 0..self.parts.len() {
-            let ((part, state), tag) = (self.parts[index], element.event);
-            let (subject, matches) =
-                (Subject { part, depth: element.depth + 1, ..*element }, self.stack.dfa.matches(state));
+            let (part, state) = self.parts[index];
+            let tag = element.event;
+            let subject = Subject { part, depth: element.depth + 1, ..*element };
+            let matches = self.stack.dfa.matches(state);
             match (part, element.trees.spool) {
                 (Part::Attribute(offset), _) => {
                     let attribute = tag.attributes().at(offset);
@@ -346,12 +361,9 @@ impl Matcher {
     ) -> Result<()> {
         let evaluator = Evaluator { tree: spool, memory: &self.prober.memory };
         let read = || {
-            Ok((
-                evaluator.name_of(node)?,
-                if has_value { evaluator.value_of(node)? } else { Default::default() },
-                evaluator.depth_of(node)?,
-                evaluator.is_nil(node)?,
-            ))
+            let name = evaluator.name_of(node)?;
+            let value = if has_value { evaluator.value_of(node)? } else { Default::default() };
+            Ok((name, value, evaluator.depth_of(node)?, evaluator.is_nil(node)?))
         };
         let (name, value, depth, is_nil) =
             unless_waiting(read())?.ok_or_else(|| Error::malformed("a value is needed from a torn record"))?;
@@ -383,8 +395,9 @@ impl Matcher {
                 }
                 (Found::Nodes(nodes), Some((spool, _))) if nodes.len() > 0 => {
                     let has_value = self.prober.reads_values(variable);
-                    (0..nodes.len())
-                        .try_for_each(|index| self.with_detached(spool, nodes.get(index)?, has_value, &mut give))?;
+                    for index in 0..nodes.len() {
+                        self.with_detached(spool, nodes.get(index)?, has_value, &mut give)?;
+                    }
                 }
                 _ => continue,
             }
@@ -449,8 +462,8 @@ impl Matcher {
         trees: Trees,
         caller: &mut Caller,
     ) -> Result<Option<StateId>> {
-        let (from, subject) =
-            (self.stack.top, Subject { event, part: Part::Whole, depth: self.ancestry.depth + 1, trees });
+        let from = self.stack.top;
+        let subject = Subject { event, part: Part::Whole, depth: self.ancestry.depth + 1, trees };
         let mut state = self.stack.dfa.step(from, symbol, &self.alphabet);
         if self.stack.dfa.traits(state).has_any(Traits::UNDECIDED | Traits::PROBES) || self.is_found(trees) {
             let decided =
@@ -468,22 +481,31 @@ impl Matcher {
 
     #[inline(never)]
     fn other(&mut self, event: &Event, trees: Trees, caller: &mut Caller) -> Result<Outcome> {
+        // A reference lies inside a text, so only other events end the leaf before them.
         self.keeps_leaf &= event.kind() == Kind::Reference;
         let kind = match event.kind() {
             Kind::Comment => NodeKind::Comment,
             Kind::Instruction => NodeKind::Instruction,
-            Kind::Declaration => return caller.event(event, &self.ancestry).map(|()| CONTINUE),
+            Kind::Declaration => {
+                caller.event(event, &self.ancestry)?;
+                return Ok(CONTINUE);
+            }
             Kind::Reference => return Ok(CONTINUE),
-            _ => return self.forward(event, caller).map(|()| CONTINUE),
+            _ => {
+                self.forward(event, caller)?;
+                return Ok(CONTINUE);
+            }
         };
         self.end_text(caller)?;
         if !self.stack.traits().has_any(Traits::OTHERS) && !self.is_found(trees) {
-            return self.forward(event, caller).map(|()| CONTINUE);
+            self.forward(event, caller)?;
+            return Ok(CONTINUE);
         }
         let Some(state) = self.enter_leaf(kind, Symbol::of_leaf(event), event, trees, caller)? else {
             return Ok(Outcome::Waits);
         };
         self.forward(event, caller)?;
-        self.leave(state, caller).map(|()| CONTINUE)
+        self.leave(state, caller)?;
+        Ok(CONTINUE)
     }
 }

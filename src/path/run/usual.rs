@@ -58,7 +58,11 @@ impl TopLevels {
     }
 
     pub(super) fn join(&mut self, later: &Self) {
-        later.roots.iter().for_each(|name| remember(&mut self.roots, name));
-        later.records.iter().for_each(|name| remember(&mut self.records, name));
+        for name in &later.roots {
+            remember(&mut self.roots, name);
+        }
+        for name in &later.records {
+            remember(&mut self.records, name);
+        }
     }
 }

@@ -15,6 +15,7 @@ pub(super) fn check(function: Function, arguments: &mut [Expr]) -> Result<(), Fa
     let literal = |index| if let Some(Expr::Literal(text)) = arguments.get(index) { Some(&**text) } else { None };
     match function {
         Function::Matches | Function::Tokenize | Function::Replace => {
+            // In each of these the pattern is argument 1, from 0, and in `replace()` the replacement is argument 2.
             let flags_at = if function == Function::Replace { 3 } else { 2 };
             let Some(flags) = literal(flags_at).or((arguments.len() <= flags_at).then_some(b"")) else { return Ok(()) };
             let pattern =
@@ -29,18 +30,17 @@ pub(super) fn check(function: Function, arguments: &mut [Expr]) -> Result<(), Fa
             arguments[1] = Expr::Pattern(pattern);
         }
         Function::FormatNumber => {
-            literal(1)
-                .map(|picture| format_by_picture(Number::from(0), &String::from_utf8_lossy(picture)))
-                .transpose()
-                .map_err(|cause| (1, cause))?;
+            if let Some(picture) = literal(1) {
+                format_by_picture(Number::from(0), &String::from_utf8_lossy(picture)).map_err(|cause| (1, cause))?;
+            }
         }
         Function::Instant | Function::FormatInstant => {
-            literal(2).map(zone_named).transpose().map_err(|cause| (2, cause))?;
-            let (Some(pattern @ [_, ..]), Some(sample)) =
-                (literal(1), Instant::of_seconds(Number::from(1_000_000_000)))
-            else {
-                return Ok(());
-            };
+            if let Some(zone) = literal(2) {
+                zone_named(zone).map_err(|cause| (2, cause))?;
+            }
+            let Some(pattern @ [_, ..]) = literal(1) else { return Ok(()) };
+            // A pattern is sound if it can write some time, and for `instant()` read that back.
+            let Some(sample) = Instant::of_seconds(Number::from(1_000_000_000)) else { return Ok(()) };
             let written = sample.format(pattern, &jiff::tz::TimeZone::UTC).map_err(|cause| (1, cause))?;
             if function == Function::Instant
                 && Instant::parse_by(written.unwrap_or_default().as_bytes(), pattern, None).is_none()

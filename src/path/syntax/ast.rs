@@ -27,7 +27,7 @@ pub(in crate::path) enum Expr {
     /// `(a, b)`: the values of its parts.
     List(Vec<Expr>),
     /// `.` in a predicate on a sequence.
-    Item(Atom),
+    ContextValue(Atom),
     /// The operands, and the parts that are evaluated for each member of the first.
     Over(Traversal, Vec<Expr>, Vec<Expr>),
     /// The planner's mark on a part whose context node is what `current()` gives in it.
@@ -323,22 +323,27 @@ impl Expr {
             Self::Literal(_) | Self::Pattern(_) => Type::Text,
             Self::Lines(_) => Type::Lines,
             Self::Cached(_, _, inner) | Self::Anchored(inner) => inner.value_type(),
-            Self::Item(atom) => atom.single(),
+            Self::ContextValue(atom) => atom.single(),
             Self::Holes(..) => Type::Text,
             Self::List(parts) => Type::Sequence(common_atom(parts)),
-            Self::If(parts) => match [parts[1].value_type(), parts[2].value_type()] {
-                [Type::Nodes, Type::Nodes] => Type::Nodes,
-                [one, other] if one.is_single() && other.is_single() => {
-                    if one == other {
-                        one
-                    } else {
-                        Type::Text
+            Self::If(parts) => {
+                let [_, if_true, if_false] = &**parts;
+                match [if_true.value_type(), if_false.value_type()] {
+                    [Type::Nodes, Type::Nodes] => Type::Nodes,
+                    [one, other] if one.is_single() && other.is_single() => {
+                        if one == other {
+                            one
+                        } else {
+                            Type::Text
+                        }
                     }
+                    [one, _] if *if_false == Self::NOTHING => Type::Sequence(one.atom()),
+                    [one, other] if *if_true == Self::NOTHING || one.atom() == other.atom() => {
+                        Type::Sequence(other.atom())
+                    }
+                    _ => Type::Sequence(Atom::Text),
                 }
-                [one, _] if parts[2] == Self::NOTHING => Type::Sequence(one.atom()),
-                [one, other] if parts[1] == Self::NOTHING || one.atom() == other.atom() => Type::Sequence(other.atom()),
-                _ => Type::Sequence(Atom::Text),
-            },
+            }
             Self::Over(Traversal::LookUp, ..) => Type::Nodes,
             Self::Over(Traversal::Filter, operands, _) => Type::Sequence(operands[0].value_type().atom()),
             Self::Over(Traversal::Map, _, inner) => match inner[0].value_type() {

@@ -23,7 +23,7 @@ pub(in crate::path) enum Atom {
 }
 
 impl Type {
-    /// That of its values.
+    /// The type of each of its values.
     pub(in crate::path) fn atom(self) -> Atom {
         match self {
             Self::Boolean => Atom::Boolean,
@@ -118,82 +118,95 @@ pub(in crate::path) enum Function {
     Replacement,
 }
 
+struct Signature {
+    function: Function,
+    /// Empty if it cannot be called by name.
+    name: &'static str,
+    result: Type,
+    /// How many arguments it takes.
+    arity: RangeInclusive<usize>,
+}
+
+const fn signature(function: Function, name: &'static str, result: Type, arity: RangeInclusive<usize>) -> Signature {
+    Signature { function, name, result, arity }
+}
+
 /// In the order of `Function`.
-const SIGNATURES: [(Function, &str, Type, RangeInclusive<usize>); 59] = [
-    (Function::Last, "last", Type::Number, 0..=0),
-    (Function::Position, "position", Type::Number, 0..=0),
-    (Function::Count, "count", Type::Number, 1..=1),
-    (Function::Id, "id", Type::Nodes, 1..=1),
-    (Function::LocalName, "local-name", Type::Text, 0..=1),
-    (Function::NamespaceUri, "namespace-uri", Type::Text, 0..=1),
-    (Function::Name, "name", Type::Text, 0..=1),
-    (Function::String, "string", Type::Text, 0..=1),
-    (Function::Concat, "concat", Type::Text, 2..=usize::MAX),
-    (Function::StartsWith, "starts-with", Type::Boolean, 2..=2),
-    (Function::Contains, "contains", Type::Boolean, 2..=2),
-    (Function::SubstringBefore, "substring-before", Type::Text, 2..=2),
-    (Function::SubstringAfter, "substring-after", Type::Text, 2..=2),
-    (Function::Substring, "substring", Type::Text, 2..=3),
-    (Function::StringLength, "string-length", Type::Number, 0..=1),
-    (Function::NormalizeSpace, "normalize-space", Type::Text, 0..=1),
-    (Function::Translate, "translate", Type::Text, 3..=3),
-    (Function::Boolean, "boolean", Type::Boolean, 1..=1),
-    (Function::Not, "not", Type::Boolean, 1..=1),
-    (Function::True, "true", Type::Boolean, 0..=0),
-    (Function::False, "false", Type::Boolean, 0..=0),
-    (Function::Lang, "lang", Type::Boolean, 1..=1),
-    (Function::Number, "number", Type::Number, 0..=1),
-    (Function::Sum, "sum", Type::Number, 1..=1),
-    (Function::Floor, "floor", Type::Number, 1..=1),
-    (Function::Ceiling, "ceiling", Type::Number, 1..=1),
-    (Function::Round, "round", Type::Number, 1..=2),
-    (Function::EndsWith, "ends-with", Type::Boolean, 2..=2),
-    (Function::Matches, "matches", Type::Boolean, 2..=3),
-    (Function::LowerCase, "lower-case", Type::Text, 1..=1),
-    (Function::UpperCase, "upper-case", Type::Text, 1..=1),
-    (Function::Replace, "replace", Type::Text, 3..=4),
-    (Function::StringJoin, "string-join", Type::Text, 1..=2),
-    (Function::Min, "min", Type::Number, 1..=1),
-    (Function::Max, "max", Type::Number, 1..=1),
-    (Function::FileName, "filename", Type::Text, 0..=0),
-    (Function::Tokenize, "tokenize", Type::Sequence(Atom::Text), 1..=3),
-    (Function::DistinctValues, "distinct-values", Type::Sequence(Atom::Text), 1..=1),
-    (Function::Exists, "exists", Type::Boolean, 1..=1),
-    (Function::Empty, "empty", Type::Boolean, 1..=1),
-    (Function::Abs, "abs", Type::Number, 1..=1),
-    (Function::FormatNumber, "format-number", Type::Text, 2..=2),
-    (Function::EncodeForUri, "encode-for-uri", Type::Text, 1..=1),
-    (Function::Current, "current", Type::Nodes, 0..=0),
-    (Function::Instant, "instant", Type::Number, 1..=3),
-    (Function::FormatInstant, "format-instant", Type::Text, 2..=3),
-    (Function::Now, "now", Type::Number, 0..=0),
-    (Function::Sha256, "sha256", Type::Text, 1..=1),
-    (Function::Base64Encode, "base64-encode", Type::Text, 1..=1),
-    (Function::Base64Decode, "base64-decode", Type::Text, 1..=1),
-    (Function::Line, "line", Type::Number, 0..=1),
-    (Function::Offset, "offset", Type::Number, 0..=1),
-    (Function::LinePrefix, "line-prefix", Type::Text, 0..=1),
-    (Function::Average, "avg", Type::Number, 1..=1),
-    (Function::DecodeFromUri, "decode-from-uri", Type::Text, 1..=1),
-    (Function::MinOfStrings, "", Type::Text, 1..=1),
-    (Function::MaxOfStrings, "", Type::Text, 1..=1),
-    (Function::Insertion, "", Type::Text, 1..=1),
-    (Function::Replacement, "", Type::Text, 1..=1),
+const SIGNATURES: [Signature; 59] = [
+    signature(Function::Last, "last", Type::Number, 0..=0),
+    signature(Function::Position, "position", Type::Number, 0..=0),
+    signature(Function::Count, "count", Type::Number, 1..=1),
+    signature(Function::Id, "id", Type::Nodes, 1..=1),
+    signature(Function::LocalName, "local-name", Type::Text, 0..=1),
+    signature(Function::NamespaceUri, "namespace-uri", Type::Text, 0..=1),
+    signature(Function::Name, "name", Type::Text, 0..=1),
+    signature(Function::String, "string", Type::Text, 0..=1),
+    signature(Function::Concat, "concat", Type::Text, 2..=usize::MAX),
+    signature(Function::StartsWith, "starts-with", Type::Boolean, 2..=2),
+    signature(Function::Contains, "contains", Type::Boolean, 2..=2),
+    signature(Function::SubstringBefore, "substring-before", Type::Text, 2..=2),
+    signature(Function::SubstringAfter, "substring-after", Type::Text, 2..=2),
+    signature(Function::Substring, "substring", Type::Text, 2..=3),
+    signature(Function::StringLength, "string-length", Type::Number, 0..=1),
+    signature(Function::NormalizeSpace, "normalize-space", Type::Text, 0..=1),
+    signature(Function::Translate, "translate", Type::Text, 3..=3),
+    signature(Function::Boolean, "boolean", Type::Boolean, 1..=1),
+    signature(Function::Not, "not", Type::Boolean, 1..=1),
+    signature(Function::True, "true", Type::Boolean, 0..=0),
+    signature(Function::False, "false", Type::Boolean, 0..=0),
+    signature(Function::Lang, "lang", Type::Boolean, 1..=1),
+    signature(Function::Number, "number", Type::Number, 0..=1),
+    signature(Function::Sum, "sum", Type::Number, 1..=1),
+    signature(Function::Floor, "floor", Type::Number, 1..=1),
+    signature(Function::Ceiling, "ceiling", Type::Number, 1..=1),
+    signature(Function::Round, "round", Type::Number, 1..=2),
+    signature(Function::EndsWith, "ends-with", Type::Boolean, 2..=2),
+    signature(Function::Matches, "matches", Type::Boolean, 2..=3),
+    signature(Function::LowerCase, "lower-case", Type::Text, 1..=1),
+    signature(Function::UpperCase, "upper-case", Type::Text, 1..=1),
+    signature(Function::Replace, "replace", Type::Text, 3..=4),
+    signature(Function::StringJoin, "string-join", Type::Text, 1..=2),
+    signature(Function::Min, "min", Type::Number, 1..=1),
+    signature(Function::Max, "max", Type::Number, 1..=1),
+    signature(Function::FileName, "filename", Type::Text, 0..=0),
+    signature(Function::Tokenize, "tokenize", Type::Sequence(Atom::Text), 1..=3),
+    signature(Function::DistinctValues, "distinct-values", Type::Sequence(Atom::Text), 1..=1),
+    signature(Function::Exists, "exists", Type::Boolean, 1..=1),
+    signature(Function::Empty, "empty", Type::Boolean, 1..=1),
+    signature(Function::Abs, "abs", Type::Number, 1..=1),
+    signature(Function::FormatNumber, "format-number", Type::Text, 2..=2),
+    signature(Function::EncodeForUri, "encode-for-uri", Type::Text, 1..=1),
+    signature(Function::Current, "current", Type::Nodes, 0..=0),
+    signature(Function::Instant, "instant", Type::Number, 1..=3),
+    signature(Function::FormatInstant, "format-instant", Type::Text, 2..=3),
+    signature(Function::Now, "now", Type::Number, 0..=0),
+    signature(Function::Sha256, "sha256", Type::Text, 1..=1),
+    signature(Function::Base64Encode, "base64-encode", Type::Text, 1..=1),
+    signature(Function::Base64Decode, "base64-decode", Type::Text, 1..=1),
+    signature(Function::Line, "line", Type::Number, 0..=1),
+    signature(Function::Offset, "offset", Type::Number, 0..=1),
+    signature(Function::LinePrefix, "line-prefix", Type::Text, 0..=1),
+    signature(Function::Average, "avg", Type::Number, 1..=1),
+    signature(Function::DecodeFromUri, "decode-from-uri", Type::Text, 1..=1),
+    signature(Function::MinOfStrings, "", Type::Text, 1..=1),
+    signature(Function::MaxOfStrings, "", Type::Text, 1..=1),
+    signature(Function::Insertion, "", Type::Text, 1..=1),
+    signature(Function::Replacement, "", Type::Text, 1..=1),
 ];
 
 impl Function {
-    /// With the numbers of arguments that it takes.
+    /// The function of this name, with the numbers of arguments that it takes.
     pub(super) fn named(name: &str) -> Option<(Self, RangeInclusive<usize>)> {
         SIGNATURES
             .iter()
-            .find(|signature| signature.1 == name && !name.is_empty())
-            .map(|signature| (signature.0, signature.3.clone()))
+            .find(|signature| signature.name == name && !name.is_empty())
+            .map(|signature| (signature.function, signature.arity.clone()))
     }
 
     /// `None` if none is near enough to be a slip.
     pub(super) fn nearest_name(name: &str) -> Option<&'static str> {
         let distances =
-            SIGNATURES.iter().map(|signature| (strsim::damerau_levenshtein(signature.1, name), signature.1));
+            SIGNATURES.iter().map(|signature| (strsim::damerau_levenshtein(signature.name, name), signature.name));
         distances
             .filter(|(distance, known)| *distance <= name.len().div_ceil(3) && !known.is_empty())
             .min_by_key(|(distance, _)| *distance)
@@ -202,7 +215,7 @@ impl Function {
 
     #[inline]
     pub(super) fn value_type(self) -> Type {
-        SIGNATURES[self as usize].2
+        SIGNATURES[self as usize].result
     }
 
     /// Whether its first argument must be nodes, or for some a sequence or the lines of a variable.
@@ -211,7 +224,7 @@ impl Function {
     }
 
     pub(in crate::path) fn name(self) -> &'static str {
-        SIGNATURES[self as usize].1
+        SIGNATURES[self as usize].name
     }
 
     /// Whether it makes one number of many.

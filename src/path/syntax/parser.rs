@@ -58,15 +58,16 @@ const OPERATORS: [(&str, u8, Binary); 13] = [
 pub(in crate::path) enum Under {
     /// Nothing, so `a` means `//a`.
     Stream,
-    /// The same, but a path that starts with `*` starts at the usual records.
+    /// The stream too, but a path that starts with `*` starts at the usual records.
     Records,
-    /// A context or an item, so `//a` means `.//a`.
-    Item,
+    /// A context or a record, so `//a` means `.//a`.
+    Match,
 }
 
 /// With `watches`, each path that names a node keeps its text for a warning.
 pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Expr> {
-    let mut parser = Parser { text, at: 0, depth: 0, under: Some(under), item: None, watches, descent: None, settings };
+    let mut parser =
+        Parser { text, at: 0, depth: 0, under: Some(under), value_context: None, watches, descent: None, settings };
     let expr = parser.expression()?;
     if !parser.rest().is_empty() {
         return Err(parser.error("expected an operator, or the end"));
@@ -94,7 +95,7 @@ struct Parser<'a> {
     /// `None` inside a predicate, where paths start as the standard says.
     under: Option<Under>,
     /// In a predicate on a sequence, the type of `.`
-    item: Option<Atom>,
+    value_context: Option<Atom>,
     watches: bool,
     /// The first path that starts with `//`, and yet stays under its record.
     descent: Option<&'a str>,
@@ -111,13 +112,18 @@ fn any_descendant() -> Step {
 }
 
 impl<'a> Parser<'a> {
-    fn rest(&mut self) -> &'a str {
+    fn skip_space(&mut self) {
         self.at = skip_space(self.text.as_bytes(), self.at);
+    }
+
+    /// The text that has not been read, from the next token on.
+    fn rest(&mut self) -> &'a str {
+        self.skip_space();
         &self.text[self.at..]
     }
 
     fn error(&mut self, cause: &str) -> Error {
-        self.rest();
+        self.skip_space();
         let line = self.text.replace(char::is_control, " ");
         let indent = " ".repeat(self.text[..self.at].chars().count());
         Error::usage(format!("bad path: {cause}; see xmltk-paths(7)\n  {line}\n  {indent}^"))
@@ -130,7 +136,9 @@ impl<'a> Parser<'a> {
 
     fn eat(&mut self, token: &str) -> bool {
         let found = self.rest().starts_with(token);
-        self.at += if found { token.len() } else { 0 };
+        if found {
+            self.at += token.len();
+        }
         found
     }
 
@@ -161,7 +169,7 @@ impl<'a> Parser<'a> {
 
     fn expression(&mut self) -> Result<Expr> {
         self.deeper()?;
-        self.rest();
+        self.skip_space();
         let expr = if self.word() == "if" && self.follows_word("(") { self.conditional() } else { self.binary(1) };
         self.depth -= 1;
         expr
@@ -179,13 +187,14 @@ impl<'a> Parser<'a> {
     }
 
     fn keyword(&mut self, word: &str) -> Result<()> {
-        self.rest();
+        self.skip_space();
         if self.word() == word { self.expect(word) } else { Err(self.error(&format!("expected '{word}'"))) }
     }
 
     /// Operands joined by operators of at least this precedence, from left to right.
     fn binary(&mut self, least: u8) -> Result<Expr> {
-        let (mut left, depth) = (self.unary()?, self.depth);
+        let mut left = self.unary()?;
+        let depth = self.depth;
         while let Some((sign, precedence, operator)) = self.operator().filter(|&(_, precedence, _)| precedence >= least)
         {
             self.at += sign.len();
@@ -230,7 +239,8 @@ impl<'a> Parser<'a> {
     }
 
     fn union(&mut self) -> Result<Expr> {
-        let (mut branches, mut start) = (Vec::new(), self.at);
+        let mut branches = Vec::new();
+        let mut start = self.at;
         loop {
             let branch = self.path()?;
             if branches.is_empty() && !self.rest().starts_with('|') {
@@ -248,12 +258,13 @@ impl<'a> Parser<'a> {
     }
 
     fn is_at_call(&mut self) -> bool {
-        self.rest();
+        self.skip_space();
         !self.word().is_empty() && self.follows_word("(") && !NODE_TYPES.contains(&self.word())
     }
 
     fn path(&mut self) -> Result<Expr> {
-        let (rest, depth) = (self.rest(), self.depth);
+        let rest = self.rest();
+        let depth = self.depth;
         let is_number = rest.strip_prefix('.').unwrap_or(rest).starts_with(|digit: char| digit.is_ascii_digit());
         let mut expr = if rest.starts_with(['(', '"', '\'', '$']) || is_number || self.is_at_call() {
             let start = self.at;
@@ -270,10 +281,12 @@ impl<'a> Parser<'a> {
             if expr.value_type() != Type::Nodes {
                 return Err(self.error_at(start, "a step needs nodes before it, and this gives none"));
             }
-            let outer = (self.under.take(), self.item.take());
+            let outer_under = self.under.take();
+            let outer_value_context = self.value_context.take();
             let function = self.primary()?;
             let function = self.after_primary(function, start)?;
-            (self.under, self.item) = outer;
+            self.under = outer_under;
+            self.value_context = outer_value_context;
             expr = Expr::Over(Traversal::Map, vec![expr], vec![function]);
         }
         self.depth = depth;
@@ -285,7 +298,8 @@ impl<'a> Parser<'a> {
         match primary.value_type() {
             _ if !self.rest().starts_with(['[', '/']) => Ok(primary),
             Type::Nodes => {
-                let (start, mut steps) = (Start::Filter(Box::new(primary), self.predicates(None)?), Vec::new());
+                let start = Start::Filter(Box::new(primary), self.predicates(None)?);
+                let mut steps = Vec::new();
                 self.more_steps(&mut steps)?;
                 Ok(Expr::Path(Path { start, steps }))
             }
@@ -298,20 +312,21 @@ impl<'a> Parser<'a> {
 
     /// `.`
     fn context(&self) -> Expr {
-        self.item.map_or(Expr::relative(Vec::new()), Expr::Item)
+        self.value_context.map_or(Expr::relative(Vec::new()), Expr::ContextValue)
     }
 
     fn location_path(&mut self) -> Result<Expr> {
-        let (mut start, mut steps) = (Start::Context, Vec::new());
+        let mut start = Start::Context;
+        let mut steps = Vec::new();
         let from = self.at;
-        if self.item.is_some() && !self.rest().starts_with('/') {
+        if self.value_context.is_some() && !self.rest().starts_with('/') {
             if self.rest().starts_with("..") || !self.eat(".") || self.rest().starts_with(['/', '[']) {
                 return Err(self.error_at(from, "here . is a value, and no node; start the path with current() or /"));
             }
             return Ok(self.context());
         }
         if self.eat("//") {
-            start = if self.under == Some(Under::Item) { Start::Context } else { Start::Root };
+            start = if self.under == Some(Under::Match) { Start::Context } else { Start::Root };
             steps.extend([any_descendant(), self.step()?]);
         } else if self.eat("/") {
             start = Start::Root;
@@ -344,6 +359,7 @@ impl<'a> Parser<'a> {
     fn more_steps(&mut self, steps: &mut Vec<Step>) -> Result<()> {
         loop {
             if self.rest().starts_with("//") {
+                // The second slash is then read like any other.
                 steps.push(any_descendant());
                 self.at += 1;
             }
@@ -386,7 +402,10 @@ impl<'a> Parser<'a> {
         let mut axis = if self.eat("@") { Axis::Attribute } else { Axis::Child };
         if axis == Axis::Child && self.follows_word("::") {
             let name = self.word();
-            axis = AXES.iter().find(|(known, _)| *known == name).ok_or_else(|| self.error("there is no such axis"))?.1;
+            let Some(&(_, named)) = AXES.iter().find(|(known, _)| *known == name) else {
+                return Err(self.error("there is no such axis"));
+            };
+            axis = named;
             self.at += name.len();
             self.expect("::")?;
         }
@@ -394,22 +413,26 @@ impl<'a> Parser<'a> {
         Ok(Step { predicates: self.predicates(None)?, ..Step::new(axis, test) })
     }
 
-    /// `item` is the type of `.` in them, unless that is a node.
-    fn predicates(&mut self, item: Option<Atom>) -> Result<Vec<Expr>> {
-        let (mut predicates, outer) = (Vec::new(), (self.under.take(), std::mem::replace(&mut self.item, item)));
+    /// `value_context` is the type of `.` in them, unless that is a node.
+    fn predicates(&mut self, value_context: Option<Atom>) -> Result<Vec<Expr>> {
+        let mut predicates = Vec::new();
+        let outer_under = self.under.take();
+        let outer_value_context = std::mem::replace(&mut self.value_context, value_context);
         while self.eat("[") {
             let predicate = self.expression()?;
             let is_position = predicate.value_type().atom() == Atom::Number;
             predicates.push(if is_position { Expr::at_position(predicate) } else { predicate });
             self.expect("]")?;
         }
-        (self.under, self.item) = outer;
+        self.under = outer_under;
+        self.value_context = outer_value_context;
         Ok(predicates)
     }
 
     /// A name without a colon, or `None` for `*`.
     fn name_part(&mut self) -> Result<Option<&'a str>> {
-        let (word, is_star) = (self.word(), self.text[self.at..].starts_with('*'));
+        let word = self.word();
+        let is_star = self.text[self.at..].starts_with('*');
         if word.is_empty() && !is_star {
             return Err(self.error("expected a name, *, @name, text(), comment(), node() or ."));
         }
@@ -418,13 +441,14 @@ impl<'a> Parser<'a> {
     }
 
     fn test(&mut self) -> Result<Test> {
-        self.rest();
-        let (start, first) = (self.at, self.name_part()?);
+        self.skip_space();
+        let start = self.at;
+        let first = self.name_part()?;
         let bytes = |text: &str| Box::from(text.as_bytes());
         if self.text[self.at..].starts_with(':') {
             self.at += 1;
-            let (local, bound) =
-                (self.name_part()?, self.settings.namespaces.iter().rfind(|(prefix, _)| Some(&**prefix) == first));
+            let local = self.name_part()?;
+            let bound = self.settings.namespaces.iter().rfind(|(prefix, _)| Some(&**prefix) == first);
             return Ok(match (bound, first, local) {
                 (Some((_, uri)), ..) => Test::Parts(Space::Uri(bytes(uri)), local.map(bytes)),
                 (None, Some(_), Some(_)) => Test::Name(bytes(&self.text[start..self.at])),
@@ -447,7 +471,8 @@ impl<'a> Parser<'a> {
                 return Err(self.error_at(start, "a function cannot stand here; put it after a path, as in a/name()"));
             }
         };
-        self.expect(")").map(|()| test)
+        self.expect(")")?;
+        Ok(test)
     }
 
     fn literal(&mut self) -> Result<Box<[u8]>> {
@@ -483,7 +508,8 @@ impl<'a> Parser<'a> {
     }
 
     fn number(&mut self) -> Result<Expr> {
-        let (rest, is_digit) = (self.rest(), |character: char| character.is_ascii_digit());
+        let rest = self.rest();
+        let is_digit = |character: char| character.is_ascii_digit();
         let mut after = rest.trim_start_matches(|character| is_digit(character) || character == '.');
         if let Some(exponent) = after.strip_prefix(['e', 'E']) {
             after = exponent.strip_prefix(['+', '-']).unwrap_or(exponent).trim_start_matches(is_digit);
@@ -510,13 +536,16 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self) -> Result<Expr> {
-        let (start, name) = (self.at, self.word());
+        let start = self.at;
+        let name = self.word();
         let Some((function, arity)) = Function::named(name) else {
             let nearest = Function::nearest_name(name).map(|known| format!(", and the nearest is {known}()"));
             return Err(self.error(&format!("there is no such function{}", nearest.unwrap_or_default())));
         };
-        self.expect(name).and_then(|()| self.expect("("))?;
-        let (mut arguments, mut starts) = (Vec::new(), Vec::new());
+        self.expect(name)?;
+        self.expect("(")?;
+        let mut arguments = Vec::new();
+        let mut starts = Vec::new();
         while !self.eat(")") {
             if !arguments.is_empty() && !self.eat(",") {
                 return Err(self.error("expected ',' or ')'"));

@@ -150,7 +150,8 @@ fn translated(pattern: &str, dot_matches_all: bool, start_of_line: &str) -> Stri
 
 /// A regular expression without the white space that stands outside its character classes.
 fn without_white_space(pattern: &str) -> String {
-    let (mut classes, mut is_escaped) = (0_usize, false);
+    let mut classes = 0_usize;
+    let mut is_escaped = false;
     let is_kept = |character: &char| {
         match character {
             ' ' | '\t' | '\n' | '\r' if classes == 0 => return false,

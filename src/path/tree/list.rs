@@ -1,4 +1,4 @@
-//! A list of small records, such as a set of nodes, that moves to disk when it grows long.
+//! A list of small entries, such as a set of nodes, that moves to disk when it grows long.
 
 use super::pages::Pages;
 use super::{NodeId, Part};
@@ -7,7 +7,7 @@ use crate::io::Budget;
 use crate::sort::Sorter;
 
 /// A value with a fixed size, whose bytes sort as it does.
-pub(in crate::path) trait Record: Copy + Ord {
+pub(in crate::path) trait Entry: Copy + Ord {
     const SIZE: usize;
 
     fn write(self, out: &mut Vec<u8>);
@@ -18,7 +18,7 @@ fn number_at(bytes: &[u8], at: usize) -> u64 {
     u64::from_be_bytes(bytes[at..].first_chunk().copied().unwrap_or_default())
 }
 
-impl Record for NodeId {
+impl Entry for NodeId {
     const SIZE: usize = 16;
 
     fn write(self, out: &mut Vec<u8>) {
@@ -27,7 +27,8 @@ impl Record for NodeId {
             Part::Namespace(number) => 1 << 32 | u64::from(number),
             Part::Attribute(offset) => 2 << 32 | u64::from(offset),
         };
-        [self.at, part].iter().for_each(|number| out.extend_from_slice(&number.to_be_bytes()));
+        out.extend_from_slice(&self.at.to_be_bytes());
+        out.extend_from_slice(&part.to_be_bytes());
     }
 
     fn read(bytes: &[u8]) -> Self {
@@ -41,12 +42,13 @@ impl Record for NodeId {
 }
 
 /// A node under the hash of its value.
-impl Record for (u64, NodeId) {
+impl Entry for (u64, NodeId) {
     const SIZE: usize = 24;
 
     fn write(self, out: &mut Vec<u8>) {
-        out.extend_from_slice(&self.0.to_be_bytes());
-        self.1.write(out);
+        let (hash, node) = self;
+        out.extend_from_slice(&hash.to_be_bytes());
+        node.write(out);
     }
 
     fn read(bytes: &[u8]) -> Self {
@@ -54,11 +56,13 @@ impl Record for (u64, NodeId) {
     }
 }
 
-impl Record for [u64; 3] {
+impl Entry for [u64; 3] {
     const SIZE: usize = 24;
 
     fn write(self, out: &mut Vec<u8>) {
-        self.iter().for_each(|number| out.extend_from_slice(&number.to_be_bytes()));
+        for number in self {
+            out.extend_from_slice(&number.to_be_bytes());
+        }
     }
 
     fn read(bytes: &[u8]) -> Self {
@@ -67,17 +71,17 @@ impl Record for [u64; 3] {
 }
 
 pub(in crate::path) struct List<T> {
-    /// All records, until they are too many.
+    /// All entries, until they are too many.
     few: Vec<T>,
     many: Option<Box<Pages>>,
-    /// After a sort on disk: some records, evenly spaced and with their indices, so that a search reads few pages.
+    /// After a sort on disk: some entries, evenly spaced and with their indices, so that a search reads few pages.
     fences: Vec<(T, u64)>,
 }
 
-/// It is small, since a search reads one for a single record.
+/// It is small, since a search reads one for a single entry.
 const PAGE: u64 = 2 << 10;
 const MOST_FENCES: u64 = 8192;
-/// About a page of records, within which a fence would spare no read.
+/// About a page of entries, within which a fence would spare no read.
 const LEAST_STRIDE: u64 = 64;
 
 impl<T> Default for List<T> {
@@ -86,7 +90,7 @@ impl<T> Default for List<T> {
     }
 }
 
-impl<T: Record> List<T> {
+impl<T: Entry> List<T> {
     #[inline]
     pub(in crate::path) fn len(&self) -> u64 {
         self.many.as_ref().map_or(self.few.len() as u64, |pages| pages.buffer.len() / T::SIZE as u64)
@@ -102,34 +106,40 @@ impl<T: Record> List<T> {
 
     /// The list takes a sixteenth of `budget`.
     #[inline]
-    pub(in crate::path) fn push(&mut self, record: T, budget: &Budget) -> Result<()> {
+    pub(in crate::path) fn push(&mut self, entry: T, budget: &Budget) -> Result<()> {
         if let Some(pages) = &mut self.many {
-            return pages.buffer.append_with(|out| record.write(out));
+            return pages.buffer.append_with(|out| entry.write(out));
         }
-        self.few.push(record);
+        self.few.push(entry);
         if self.few.len() * T::SIZE > budget.bytes / 16 { self.spill(budget) } else { Ok(()) }
     }
 
     #[cold]
     fn spill(&mut self, budget: &Budget) -> Result<()> {
         self.many = Some(Box::new(Pages::new(budget.share(32).at_most(1 << 20), PAGE)));
-        std::mem::take(&mut self.few).into_iter().try_for_each(|record| self.push(record, budget))
+        for entry in std::mem::take(&mut self.few) {
+            self.push(entry, budget)?;
+        }
+        Ok(())
     }
 
     pub(in crate::path) fn truncate(&mut self, length: u64) {
         self.few.truncate(length as usize);
         self.fences.clear();
-        self.many.iter_mut().for_each(|pages| pages.truncate(length * T::SIZE as u64));
+        if let Some(pages) = &mut self.many {
+            pages.truncate(length * T::SIZE as u64);
+        }
     }
 
-    /// Sorts it, and keeps one of equal records.
+    /// Sorts it, and keeps one of equal entries.
     pub(in crate::path) fn sort(&mut self, budget: &Budget) -> Result<()> {
         if self.many.is_none() {
             self.few.sort_unstable();
             self.few.dedup();
             return Ok(());
         }
-        let (mut sorter, mut key) = (Sorter::new(budget.share(4), 1), Vec::new());
+        let mut sorter = Sorter::new(budget.share(4), 1);
+        let mut key = Vec::new();
         for index in 0..self.len() {
             key.clear();
             self.get(index)?.write(&mut key);
@@ -138,8 +148,8 @@ impl<T: Record> List<T> {
         self.truncate(0);
         let mut last = None;
         sorter.drain(|key, _| match T::read(key) {
-            record if last.replace(record) == Some(record) => Ok(()),
-            record => self.push(record, budget),
+            entry if last.replace(entry) == Some(entry) => Ok(()),
+            entry => self.push(entry, budget),
         })?;
         let stride = self.len().div_ceil(MOST_FENCES).max(LEAST_STRIDE) as usize;
         let fences = (0..self.len()).step_by(stride).map(|index| Ok((self.get(index)?, index)));
@@ -147,14 +157,14 @@ impl<T: Record> List<T> {
         Ok(())
     }
 
-    /// In a sorted list, the index of the first record that is not less than `bound`.
+    /// In a sorted list, the index of the first entry that is not less than `bound`.
     pub(in crate::path) fn first_from(&self, bound: T) -> Result<u64> {
         // Most questions are about the end.
         let (mut low, mut high) = (0, self.len());
         if high > 0 && self.get(high - 1)? < bound {
             return Ok(high);
         }
-        let (below, above) = self.fences.split_at(self.fences.partition_point(|(record, _)| *record < bound));
+        let (below, above) = self.fences.split_at(self.fences.partition_point(|(entry, _)| *entry < bound));
         low = below.last().map_or(low, |(_, index)| index + 1);
         high = above.first().map_or(high, |(_, index)| *index);
         while low < high {
@@ -171,16 +181,17 @@ mod tests {
 
     #[test]
     fn a_search_on_disk_equals_one_in_memory() {
-        let (mut random, budget) = (fastrand::Rng::with_seed(1), Budget::of(64 << 10));
-        let mut records: Vec<_> = (0..5000).map(|_| [random.u64(..4000), 0, 0]).collect();
+        let mut random = fastrand::Rng::with_seed(1);
+        let budget = Budget::of(64 << 10);
+        let mut entries: Vec<_> = (0..5000).map(|_| [random.u64(..4000), 0, 0]).collect();
         let mut list = List::default();
-        records.iter().for_each(|&record| list.push(record, &budget).unwrap());
+        entries.iter().for_each(|&entry| list.push(entry, &budget).unwrap());
         list.sort(&budget).unwrap();
-        records.sort();
-        records.dedup();
+        entries.sort();
+        entries.dedup();
         assert!(list.fences.len() > 1);
         for bound in (0..4001).map(|number| [number, 0, 0]) {
-            assert_eq!(list.first_from(bound).unwrap(), records.partition_point(|record| *record < bound) as u64);
+            assert_eq!(list.first_from(bound).unwrap(), entries.partition_point(|entry| *entry < bound) as u64);
         }
     }
 }

@@ -26,13 +26,35 @@ impl<'a> Local<'a> {
 
     /// The index on the tape of the element at a position.
     pub(in crate::path) fn token_of(element: u64) -> usize {
-        element as usize / 2
+        token_at(element)
     }
 
     #[inline(always)]
     fn tape(self) -> Eval<&'a Subtree<'a>> {
         self.tape.ok_or(Halt::Incomplete)
     }
+}
+
+/// The index of the token at a position, or for a text of the token after it.
+#[inline]
+fn token_at(position: u64) -> usize {
+    position as usize / 2
+}
+
+#[inline]
+fn is_text(position: u64) -> bool {
+    position.is_multiple_of(2)
+}
+
+#[inline]
+fn position_of_token(index: usize) -> u64 {
+    2 * index as u64 + 1
+}
+
+/// The position of the text before a token.
+#[inline]
+fn position_of_text(index: usize) -> u64 {
+    2 * index as u64
 }
 
 /// The token after the text node that starts before token `index`, and whether that node is empty, and so none.
@@ -58,8 +80,8 @@ impl<'a> Tree<'a> for Local<'a> {
     fn kind(self, node: u64) -> Eval<NodeKind> {
         Ok(match node {
             Self::ELEMENT => NodeKind::Element,
-            _ if node.is_multiple_of(2) => NodeKind::Text,
-            _ if self.tape()?.kind(node as usize / 2) == TokenKind::Comment => NodeKind::Comment,
+            _ if is_text(node) => NodeKind::Text,
+            _ if self.tape()?.kind(token_at(node)) == TokenKind::Comment => NodeKind::Comment,
             _ => NodeKind::Element,
         })
     }
@@ -68,8 +90,8 @@ impl<'a> Tree<'a> for Local<'a> {
     fn name(self, node: u64) -> Eval<&'a [u8]> {
         Ok(match node {
             Self::ELEMENT => self.tag.name(),
-            _ if node.is_multiple_of(2) => &[],
-            _ => self.tape()?.name(node as usize / 2),
+            _ if is_text(node) => &[],
+            _ => self.tape()?.name(token_at(node)),
         })
     }
 
@@ -78,7 +100,7 @@ impl<'a> Tree<'a> for Local<'a> {
         Ok(if element == Self::ELEMENT {
             self.tag.attributes().bytes()
         } else {
-            self.tape()?.attributes(element as usize / 2)
+            self.tape()?.attributes(token_at(element))
         })
     }
 
@@ -90,15 +112,16 @@ impl<'a> Tree<'a> for Local<'a> {
 
     #[inline(always)]
     fn span(self, node: u64) -> Eval<Span> {
-        let index = node as usize / 2;
+        let index = token_at(node);
         let (start, end) = match self.tape {
             None if self.tag.is_empty_tag() => (2, 2),
             None => (2, Span::OPEN),
-            Some(tape) if node.is_multiple_of(2) => {
-                let end = 2 * end_of_text(tape, index).0 as u64 + 1;
+            Some(tape) if is_text(node) => {
+                let (after, _) = end_of_text(tape, index);
+                let end = position_of_token(after);
                 (end, end)
             }
-            Some(tape) => (node + 1, 2 * tape.after(index) as u64),
+            Some(tape) => (node + 1, position_of_text(tape.after(index))),
         };
         Ok(Span { start, end, is_torn: false })
     }
@@ -110,10 +133,10 @@ impl<'a> Tree<'a> for Local<'a> {
         }
         let tape = self.tape()?;
         // A text lies in the element that holds, or is ended by, the token after it.
-        let token = node as usize / 2;
+        let token = token_at(node);
         let mut before = (0..token).rev();
         let parent = before.find(|&index| tape.kind(index) == TokenKind::Start && tape.after(index) > token);
-        Ok(parent.map(|index| 2 * index as u64 + 1))
+        Ok(parent.map(position_of_token))
     }
 
     #[inline(always)]
@@ -121,16 +144,19 @@ impl<'a> Tree<'a> for Local<'a> {
         if range.is_empty() {
             return Ok(None);
         }
-        let (tape, mut index, end) = (self.tape()?, range.start as usize / 2, range.end as usize / 2);
+        let tape = self.tape()?;
+        let mut index = token_at(range.start);
+        let end = token_at(range.end);
         if let Test::Name(name) = test {
-            return Ok(tape.find(index..end, is_deep, name).map(|index| 2 * index as u64 + 1));
+            return Ok(tape.find(index..end, is_deep, name).map(position_of_token));
         }
-        let (wants_text, mut is_at_text) = (matches!(test, Test::Text | Test::Node), range.start.is_multiple_of(2));
+        let wants_text = matches!(test, Test::Text | Test::Node);
+        let mut is_at_text = is_text(range.start);
         while index < end {
             if wants_text && is_at_text {
                 let (after, is_empty) = end_of_text(tape, index);
                 if !is_empty {
-                    return Ok(Some(2 * index as u64));
+                    return Ok(Some(position_of_text(index)));
                 }
                 index = after;
             }
@@ -140,16 +166,18 @@ impl<'a> Tree<'a> for Local<'a> {
                 _ => false,
             };
             if passes {
-                return Ok(Some(2 * index as u64 + 1));
+                return Ok(Some(position_of_token(index)));
             }
-            (index, is_at_text) = (if is_deep { index + 1 } else { tape.after(index) }, true);
+            index = if is_deep { index + 1 } else { tape.after(index) };
+            is_at_text = true;
         }
         Ok(None)
     }
 
     fn pieces(self, leaf: u64, take: &mut dyn FnMut(&Event) -> Eval<bool>) -> Eval<bool> {
-        let (tape, mut index) = (self.tape()?, leaf as usize / 2);
-        if leaf % 2 == 1 {
+        let tape = self.tape()?;
+        let mut index = token_at(leaf);
+        if !is_text(leaf) {
             return take(&tape.section(index));
         }
         while take(&Event::new(Kind::Text, tape.text_before(index)))? {
@@ -170,10 +198,12 @@ impl<'a> Tree<'a> for Local<'a> {
 
     #[inline(always)]
     fn plain_value(self, node: u64) -> Option<&'a [u8]> {
-        let (tape, index) = (self.tape?, node as usize / 2);
-        let text = match node % 2 {
-            1 if tape.after(index) == index + 2 => tape.text_before(index + 1),
-            0 if tape.kind(index) != TokenKind::CData => tape.text_before(index),
+        let tape = self.tape?;
+        let index = token_at(node);
+        let text = match is_text(node) {
+            // Only its end tag follows the start tag.
+            false if tape.after(index) == index + 2 => tape.text_before(index + 1),
+            true if tape.kind(index) != TokenKind::CData => tape.text_before(index),
             _ => return None,
         };
         is_literal(text, Position::Text).then_some(text)

@@ -1,6 +1,6 @@
 //! The part of a document that probes are evaluated on.
 //!
-//! A tree is a sequence of *items* at increasing positions. There are two: `local`, one element as it lies on
+//! A tree is a sequence of *entries* at increasing positions. There are two: `local`, one element as it lies on
 //! the scanner's tape, which costs nothing to make; and `spool`, a copy of events that can grow to any size.
 //! Either may end before the document does. Asking for what lies past that end is no error, but a sign to wait.
 
@@ -42,7 +42,7 @@ pub(super) type Eval<T> = Result<T, Halt>;
 /// A node. Their order is document order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct NodeId {
-    /// The position of its item; for an attribute or a namespace, of its element's.
+    /// The position of its entry; for an attribute or a namespace, of its element's.
     pub(super) at: u64,
     pub(super) part: Part,
 }
@@ -57,7 +57,7 @@ pub(super) enum Part {
 }
 
 impl NodeId {
-    /// No item has position 0.
+    /// No entry has position 0.
     pub(super) const ROOT: Self = Self::at(0);
 
     pub(super) const fn at(at: u64) -> Self {
@@ -101,10 +101,10 @@ pub(super) trait Tree<'a>: Copy {
     /// What `Attributes` reads.
     fn attributes(self, element: u64) -> Eval<Self::Bytes>;
 
-    /// Whether those end with `Aliases`.
+    /// Whether the attributes of an element end with `Aliases`.
     fn has_aliases(self, element: u64) -> Eval<bool>;
 
-    /// That of a node without content is empty.
+    /// Where the content of a node lies. Without content it is empty.
     fn span(self, node: u64) -> Eval<Span>;
 
     /// `None` for the root.

@@ -64,10 +64,12 @@ impl Pages {
 
     #[cold]
     fn get_from_disk(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
-        let (number, start) = (offset / self.page_size, (offset % self.page_size) as usize);
-        let read = |offset, length| {
+        let number = offset / self.page_size;
+        let start = (offset % self.page_size) as usize;
+        let read = |offset, length| -> Result<Rc<[u8]>> {
             let mut bytes = vec![0; length];
-            self.buffer.read_at(offset, &mut bytes).map(|()| Rc::from(bytes))
+            self.buffer.read_at(offset, &mut bytes)?;
+            Ok(Rc::from(bytes))
         };
         if start + length > self.page_size as usize {
             return Ok(Bytes::Paged(read(offset, length)?, 0..length));
@@ -103,9 +105,9 @@ impl Pages {
     fn forget(&mut self, range: Range<u64>) {
         let cache = self.cache.get_mut();
         if !cache.is_empty() {
-            (range.start / self.page_size..=range.end / self.page_size)
-                .take(self.places)
-                .for_each(|number| cache[number as usize % self.places] = None);
+            for number in (range.start / self.page_size..=range.end / self.page_size).take(self.places) {
+                cache[number as usize % self.places] = None;
+            }
         }
     }
 }

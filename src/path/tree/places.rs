@@ -24,7 +24,10 @@ pub(in crate::path) struct Places {
 
 /// The last entry at or before a position.
 fn entry_at(list: &List<[u64; 3]>, position: u64) -> Result<[u64; 3]> {
-    list.first_from([position + 1, 0, 0])?.checked_sub(1).map_or(Ok([0; 3]), |index| list.get(index))
+    match list.first_from([position + 1, 0, 0])?.checked_sub(1) {
+        Some(index) => list.get(index),
+        None => Ok([0; 3]),
+    }
 }
 
 impl Places {
@@ -42,7 +45,8 @@ impl Places {
     #[inline(always)]
     pub(super) fn add(&mut self, position: u64, offset: u64, is_top: bool) -> Result<()> {
         let Some(landmarks) = &mut self.landmarks else { return Ok(()) };
-        let (line, prefix) = (landmarks.line(offset)?, is_top.then(|| landmarks.take_prefix(offset)));
+        let line = landmarks.line(offset)?;
+        let prefix = is_top.then(|| landmarks.take_prefix(offset));
         self.forget_from(position)?;
         if let Some(prefix) = prefix {
             let start = self.text.len();
@@ -61,13 +65,15 @@ impl Places {
         if self.landmarks.is_none() {
             return Ok(Place::default());
         }
-        entry_at(&self.nodes, position).map(|[_, offset, line]| Place { offset, line })
+        let [_, offset, line] = entry_at(&self.nodes, position)?;
+        Ok(Place { offset, line })
     }
 
     pub(super) fn prefix_of(&self, position: u64) -> Result<Vec<u8>> {
         let [_, start, end] = entry_at(&self.prefixes, position)?;
         let mut prefix = vec![0; (end - start) as usize];
-        self.text.read_at(start, &mut prefix).map(|()| prefix)
+        self.text.read_at(start, &mut prefix)?;
+        Ok(prefix)
     }
 
     /// The spool has been cut back if it gives a position again.
@@ -75,7 +81,8 @@ impl Places {
         for list in [&mut self.nodes, &mut self.prefixes] {
             list.truncate(list.first_from([position, 0, 0])?);
         }
-        self.text.truncate(entry_at(&self.prefixes, position)?[2]);
+        let [_, _, end] = entry_at(&self.prefixes, position)?;
+        self.text.truncate(end);
         Ok(())
     }
 }

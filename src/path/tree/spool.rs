@@ -18,7 +18,7 @@ use std::ops::Range;
 
 const PAGE: u64 = 16 << 10;
 
-/// An entry starts with an `EventShape`, its `Role`, and the length of its body. That of a node goes on with
+/// An entry starts with an `EventShape`, its `EntryKind`, and the length of its body. That of a node goes on with
 /// its parent's position, and that of an element with its end and the length of its written tag.
 const HEADER: usize = EventShape::SIZE + 1 + 4;
 const NODE_HEADER: usize = HEADER + 8;
@@ -29,7 +29,7 @@ const TORN: u64 = 1 << 63;
 pub(in crate::path) const FIRST: u64 = 1;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum EntryKind {
     Element,
     /// A comment, an instruction, or the first piece of a text.
     Leaf,
@@ -39,7 +39,8 @@ enum Role {
     Document,
 }
 
-const ROLES: [Role; 5] = [Role::Element, Role::Leaf, Role::Other, Role::Input, Role::Document];
+const ENTRY_KINDS: [EntryKind; 5] =
+    [EntryKind::Element, EntryKind::Leaf, EntryKind::Other, EntryKind::Input, EntryKind::Document];
 
 /// What an entry holds.
 pub(in crate::path) enum Logged<'a> {
@@ -52,7 +53,7 @@ pub(in crate::path) enum Logged<'a> {
 #[derive(Clone, Copy)]
 struct Header {
     shape: EventShape,
-    role: Role,
+    entry_kind: EntryKind,
     body: u64,
     next: u64,
 }
@@ -82,15 +83,14 @@ impl Spool {
     pub(in crate::path) fn new(budget: Budget) -> Result<Self> {
         let mut pages = Pages::new(budget.clone(), PAGE);
         pages.buffer.append(&[0; FIRST as usize])?;
-        let (open, documents, ids) = Default::default();
         Ok(Self {
             pages,
             places: Places::new(budget),
-            open,
+            open: Vec::new(),
             is_in_text: false,
             is_sealed: false,
-            documents,
-            ids,
+            documents: Vec::new(),
+            ids: HashSet::default(),
             reused_from: None,
         })
     }
@@ -107,44 +107,50 @@ impl Spool {
     }
 
     #[inline]
-    fn append(&mut self, shape: EventShape, role: Role, body: [&[u8]; 2]) -> Result<u64> {
-        let (at, parent) = (self.end(), self.open.last().copied().unwrap_or(0));
+    fn append(&mut self, shape: EventShape, entry_kind: EntryKind, [own, attributes]: [&[u8]; 2]) -> Result<u64> {
+        let at = self.end();
+        let parent = self.open.last().copied().unwrap_or(0);
         let mut header = [0; ELEMENT_HEADER];
         header[..EventShape::SIZE].copy_from_slice(&shape.to_bytes());
-        header[EventShape::SIZE] = role as u8;
-        header[HEADER - 4..HEADER].copy_from_slice(&((body[0].len() + body[1].len()) as u32).to_le_bytes());
+        header[EventShape::SIZE] = entry_kind as u8;
+        header[HEADER - 4..HEADER].copy_from_slice(&((own.len() + attributes.len()) as u32).to_le_bytes());
         header[HEADER..NODE_HEADER].copy_from_slice(&parent.to_le_bytes());
-        header[ELEMENT_HEADER - 4..].copy_from_slice(&(body[0].len() as u32).to_le_bytes());
-        if body[0].len() + body[1].len() > 4096 {
-            let parts = [&header[..header_size(role)], body[0], body[1]];
-            return parts.iter().try_for_each(|part| self.pages.buffer.append(part)).map(|()| at);
+        header[ELEMENT_HEADER - 4..].copy_from_slice(&(own.len() as u32).to_le_bytes());
+        if own.len() + attributes.len() > 4096 {
+            for part in [&header[..header_size(entry_kind)], own, attributes] {
+                self.pages.buffer.append(part)?;
+            }
+            return Ok(at);
         }
         let append = |bytes: &mut Vec<u8>| {
             // Copying too much costs less than copying a length that varies.
             bytes.extend_from_slice(&header);
-            bytes.truncate(bytes.len() - ELEMENT_HEADER + header_size(role));
-            body.iter().filter(|part| !part.is_empty()).for_each(|part| bytes.extend_from_slice(part));
+            bytes.truncate(bytes.len() - ELEMENT_HEADER + header_size(entry_kind));
+            for part in [own, attributes].iter().filter(|part| !part.is_empty()) {
+                bytes.extend_from_slice(part);
+            }
         };
-        self.pages.buffer.append_with(append).map(|()| at)
+        self.pages.buffer.append_with(append)?;
+        Ok(at)
     }
 
     /// Adds an event that lies in `depth` elements, and returns its position.
     #[inline]
     pub(in crate::path) fn push(&mut self, event: &Event, depth: usize) -> Result<u64> {
         let was_in_text = std::mem::take(&mut self.is_in_text);
-        let role = match event.kind() {
-            Kind::Start => Role::Element,
-            Kind::Comment | Kind::Instruction => Role::Leaf,
+        let entry_kind = match event.kind() {
+            Kind::Start => EntryKind::Element,
+            Kind::Comment | Kind::Instruction => EntryKind::Leaf,
             Kind::Text | Kind::CData if depth > 0 => {
                 self.is_in_text = was_in_text || !event.content().is_empty();
-                if self.is_in_text && !was_in_text { Role::Leaf } else { Role::Other }
+                if self.is_in_text && !was_in_text { EntryKind::Leaf } else { EntryKind::Other }
             }
-            _ => Role::Other,
+            _ => EntryKind::Other,
         };
         let (shape, body) = event.taken_apart();
-        let at = self.append(shape, role, body)?;
-        self.places.add(at, event.offset, role == Role::Element && depth == 0)?;
-        if role == Role::Element {
+        let at = self.append(shape, entry_kind, body)?;
+        self.places.add(at, event.offset, entry_kind == EntryKind::Element && depth == 0)?;
+        if entry_kind == EntryKind::Element {
             self.open.push(at);
         } else if let Some(start) = self.open.pop_if(|_| event.kind() == Kind::End) {
             let end = self.end() | if event.is_torn() { TORN } else { 0 };
@@ -154,7 +160,7 @@ impl Spool {
     }
 
     pub(in crate::path) fn push_input(&mut self, name: &str) -> Result<()> {
-        self.append(EventShape::default(), Role::Input, [name.as_bytes(), &[]]).map(drop)
+        self.append(EventShape::default(), EntryKind::Input, [name.as_bytes(), &[]]).map(drop)
     }
 
     pub(in crate::path) fn push_document(&mut self, declared: &DocumentType) -> Result<()> {
@@ -164,7 +170,7 @@ impl Spool {
         if index == self.documents.len() {
             self.documents.push((self.end(), declared.clone()));
         }
-        self.append(EventShape::default(), Role::Document, [&(index as u64).to_le_bytes(), &[]]).map(drop)
+        self.append(EventShape::default(), EntryKind::Document, [&(index as u64).to_le_bytes(), &[]]).map(drop)
     }
 
     pub(in crate::path) fn note_ids(&mut self, declared: &DocumentType) {
@@ -190,16 +196,17 @@ impl Spool {
     /// Forgets all, also what was worked out for the root.
     pub(in crate::path) fn restart(&mut self) {
         self.clear();
-        (self.is_sealed, self.reused_from) = (false, Some(0));
+        self.is_sealed = false;
+        self.reused_from = Some(0);
     }
 
     #[inline(always)]
     fn header(&self, at: u64) -> Result<Header> {
         let bytes = self.pages.array::<HEADER>(at)?;
-        let role = ROLES[usize::from(bytes[EventShape::SIZE])];
-        let body = at + header_size(role) as u64;
+        let entry_kind = ENTRY_KINDS[usize::from(bytes[EventShape::SIZE])];
+        let body = at + header_size(entry_kind) as u64;
         let next = body + u64::from(u32::from_le_bytes(number(&bytes[HEADER - 4..])));
-        Ok(Header { shape: EventShape::from_bytes(number(&bytes)), role, body, next })
+        Ok(Header { shape: EventShape::from_bytes(number(&bytes)), entry_kind, body, next })
     }
 
     #[inline(always)]
@@ -210,8 +217,8 @@ impl Spool {
     /// How many bytes of an entry's body are the event's own.
     #[inline(always)]
     fn raw_length(&self, header: Header) -> Result<usize> {
-        match header.role {
-            Role::Element => Ok(u32::from_le_bytes(self.pages.array(header.body - 4)?) as usize),
+        match header.entry_kind {
+            EntryKind::Element => Ok(u32::from_le_bytes(self.pages.array(header.body - 4)?) as usize),
             _ => Ok((header.next - header.body) as usize),
         }
     }
@@ -220,14 +227,15 @@ impl Spool {
     #[inline]
     pub(in crate::path) fn read<T>(&self, at: u64, take: impl FnOnce(Logged) -> T) -> Result<(u64, T)> {
         let header = self.header(at)?;
-        let (length, paged) = ((header.next - header.body) as usize, &mut None);
+        let length = (header.next - header.body) as usize;
+        let paged = &mut None;
         let body: &[u8] = match self.pages.buffer.tail_from(header.body) {
             Some(tail) => &tail[..length],
             None => paged.insert(self.pages.get(header.body, length)?),
         };
-        let result = match header.role {
-            Role::Input => take(Logged::Input(body)),
-            Role::Document => take(Logged::Document(&self.documents[u64::from_le_bytes(number(body)) as usize].1)),
+        let result = match header.entry_kind {
+            EntryKind::Input => take(Logged::Input(body)),
+            EntryKind::Document => take(Logged::Document(&self.documents[u64::from_le_bytes(number(body)) as usize].1)),
             _ => take(Logged::Event(&header.shape.event(body, self.raw_length(header)?))),
         };
         Ok((header.next, result))
@@ -239,6 +247,7 @@ impl Spool {
 
     /// The position after the element at `at`, if it is complete.
     pub(in crate::path) fn end_of(&self, at: u64) -> Result<Option<u64>> {
+        // The end is 0 until the end tag has come.
         Ok(Some(self.field(at, NODE_HEADER)? & !TORN).filter(|&end| end > 0))
     }
 
@@ -257,10 +266,10 @@ impl Spool {
 }
 
 #[inline(always)]
-fn header_size(role: Role) -> usize {
-    match role {
-        Role::Element => ELEMENT_HEADER,
-        Role::Leaf => NODE_HEADER,
+fn header_size(entry_kind: EntryKind) -> usize {
+    match entry_kind {
+        EntryKind::Element => ELEMENT_HEADER,
+        EntryKind::Leaf => NODE_HEADER,
         _ => HEADER,
     }
 }
@@ -299,7 +308,8 @@ impl<'a> Tree<'a> for &'a Spool {
 
     fn attributes(self, element: u64) -> Eval<Bytes<'a>> {
         let header = self.header(element)?;
-        let (name, written) = (self.name_of(header)?.len() as u64, self.raw_length(header)? as u64);
+        let name = self.name_of(header)?.len() as u64;
+        let written = self.raw_length(header)? as u64;
         let start = header.body + if header.body + written < header.next { written } else { 1 + name };
         Ok(self.pages.get(start, (header.next - start) as usize)?)
     }
@@ -318,7 +328,7 @@ impl<'a> Tree<'a> for &'a Spool {
         }
         let header = self.header(node)?;
         // The later pieces of a text are no nodes, so the next node is found just as well from its first.
-        let end = if header.role == Role::Element { self.field(node, NODE_HEADER)? } else { header.next };
+        let end = if header.entry_kind == EntryKind::Element { self.field(node, NODE_HEADER)? } else { header.next };
         Ok(Span { start: header.next, end: if end == 0 { Span::OPEN } else { end & !TORN }, is_torn: end & TORN != 0 })
     }
 
@@ -329,7 +339,7 @@ impl<'a> Tree<'a> for &'a Spool {
     fn seek(self, Range { start: mut at, end }: Range<u64>, is_deep: bool, test: &Test) -> Eval<Option<u64>> {
         while at < end.min(self.end()) {
             let header = self.header(at)?;
-            if matches!(header.role, Role::Element | Role::Leaf) {
+            if matches!(header.entry_kind, EntryKind::Element | EntryKind::Leaf) {
                 let mut failure = None;
                 let is_called = |wanted: &[u8]| {
                     header.shape.name().is_none_or(|name| name.len() == wanted.len())
@@ -341,22 +351,29 @@ impl<'a> Tree<'a> for &'a Spool {
                 if may_pass(test, kind_of(header), is_called) {
                     return Ok(Some(at));
                 }
-                failure.map_or(Ok(()), Err)?;
+                if let Some(error) = failure {
+                    return Err(error.into());
+                }
                 if let Test::Name(wanted) = test
-                    && header.role == Role::Element
+                    && header.entry_kind == EntryKind::Element
                     && header.shape.has_aliases()
                     && Aliases::after(&self.attributes(at)?).of(None).any(|alias| *alias == **wanted)
                 {
                     return Ok(Some(at));
                 }
             }
-            at = if header.role == Role::Element && !is_deep { self.span(at)?.after()? } else { header.next };
+            at =
+                if header.entry_kind == EntryKind::Element && !is_deep { self.span(at)?.after()? } else { header.next };
         }
-        if end == Span::OPEN { self.check_end().map(|()| None) } else { Ok(None) }
+        if end == Span::OPEN {
+            self.check_end()?;
+        }
+        Ok(None)
     }
 
     fn pieces(self, leaf: u64, take: &mut dyn FnMut(&Event) -> Eval<bool>) -> Eval<bool> {
-        let (is_text, mut at) = (self.kind(leaf)? == NodeKind::Text, leaf);
+        let is_text = self.kind(leaf)? == NodeKind::Text;
+        let mut at = leaf;
         loop {
             let (next, goes_on) =
                 self.read(at, |logged| if let Logged::Event(event) = logged { take(event) } else { Ok(true) })?;
@@ -367,10 +384,13 @@ impl<'a> Tree<'a> for &'a Spool {
                 return Ok(true);
             }
             if next == self.end() {
-                return if self.is_in_text { self.check_end().map(|()| true) } else { Ok(true) };
+                if self.is_in_text {
+                    self.check_end()?;
+                }
+                return Ok(true);
             }
             let header = self.header(next)?;
-            if header.role != Role::Other || !matches!(header.shape.kind, Kind::Text | Kind::CData) {
+            if header.entry_kind != EntryKind::Other || !matches!(header.shape.kind, Kind::Text | Kind::CData) {
                 return Ok(true);
             }
             at = next;

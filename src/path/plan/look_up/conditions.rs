@@ -11,7 +11,7 @@ use crate::value::exact::Number;
 
 pub(super) struct Conditions<'a> {
     pub(super) tables: &'a Tables,
-    /// Those of the index, so far as all elements of the step have them.
+    /// The keys of the index, so far as all elements of the step have them.
     pub(super) keys: Vec<Option<&'a Expr>>,
     /// With more values in an `--arg-lines`, a scan is quicker.
     pub(super) longest_list: usize,

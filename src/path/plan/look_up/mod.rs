@@ -40,9 +40,9 @@ pub(crate) enum Needs {
     Everything,
     /// The matches, and the start tags around them.
     Matches,
-    /// Those, and of each input the prolog, the tags of the root and the epilog.
+    /// The matches, and of each input the prolog, the tags of the root and the epilog.
     MatchesInRoot,
-    /// The same, with the comments beside the matches, and what tells the parents in two inputs apart.
+    /// As `MatchesInRoot`, with the comments beside the matches, and what tells the parents in two inputs apart.
     MatchesToMove,
     /// As `MatchesInRoot`, but only so many of the last matches.
     LastMatches(u64),
@@ -66,10 +66,14 @@ struct QueryWish {
 
 /// Makes two spellings of an expression equal.
 fn forget_watches(expr: &mut Expr) {
-    expr.operands_mut().iter_mut().for_each(forget_watches);
+    for operand in expr.operands_mut() {
+        forget_watches(operand);
+    }
     expr.inner_parts_mut().for_each(forget_watches);
     if let Expr::Path(path) = expr {
-        path.steps.iter_mut().for_each(|step| step.watch = None);
+        for step in &mut path.steps {
+            step.watch = None;
+        }
     }
 }
 
@@ -132,7 +136,7 @@ impl QueryWish {
             Some(expr)
         };
         let kinds = catalog.kinds.iter().map(|kind| parsed(&kind.path, Under::Records)).collect();
-        let keys = catalog.keys.iter().map(|key| parsed(&key.expression, Under::Item)).collect();
+        let keys = catalog.keys.iter().map(|key| parsed(&key.expression, Under::Match)).collect();
         known.insert(Arc::new(Parsed { recipe: catalog.recipe.clone(), kinds, keys })).clone()
     }
 
