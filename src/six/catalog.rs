@@ -95,16 +95,22 @@ pub(crate) struct Catalog {
 }
 
 fn push_numbers<const N: usize>(numbers: [u64; N], out: &mut Vec<u8>) {
-    numbers.into_iter().for_each(|number| varint::push(number, out));
+    for number in numbers {
+        varint::push(number, out);
+    }
 }
 
 fn push_texts<const N: usize>(texts: [&str; N], out: &mut Vec<u8>) {
-    texts.into_iter().for_each(|text| varint::push_bytes(text.as_bytes(), out));
+    for text in texts {
+        varint::push_bytes(text.as_bytes(), out);
+    }
 }
 
 fn push_list<T>(items: &[T], out: &mut Vec<u8>, push: impl Fn(&T, &mut Vec<u8>)) {
     varint::push(items.len() as u64, out);
-    items.iter().for_each(|item| push(item, out));
+    for item in items {
+        push(item, out);
+    }
 }
 
 impl Catalog {

@@ -107,7 +107,10 @@ impl Six {
 
     /// Checks all of the outline, which a look-up has no need of.
     pub(crate) fn outline(&mut self) -> io::Result<Index> {
-        self.opened_outline.take().map_or_else(|| Index::open(&self.file, self.outline.clone()), Ok)
+        match self.opened_outline.take() {
+            Some(outline) => Ok(outline),
+            None => Index::open(&self.file, self.outline.clone()),
+        }
     }
 }
 

@@ -42,7 +42,8 @@ impl Fingerprint {
     pub(crate) fn of(file: &File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         let length = metadata.len();
-        let (mut block, mut checksum) = (vec![0; length.min(4096) as usize], crc32fast::Hasher::new());
+        let mut block = vec![0; length.min(4096) as usize];
+        let mut checksum = crc32fast::Hasher::new();
         for part in 0..=16 {
             file.read_exact_at(&mut block, (length - length.min(4096)) * part / 16)?;
             checksum.update(&block);
@@ -89,7 +90,13 @@ impl Records {
         }
         if self.splits.len() > MOST_SPLITS / 4 {
             let mut last = 0;
-            self.splits.retain(|&split| (split - last >= spacing).then(|| last = split).is_some());
+            self.splits.retain(|&split| {
+                let is_far_enough = split - last >= spacing;
+                if is_far_enough {
+                    last = split;
+                }
+                is_far_enough
+            });
         }
     }
 
@@ -124,9 +131,12 @@ impl Header {
         bytes.extend(fixed.iter().chain(&layout).flat_map(|field| field.to_le_bytes()));
         let mut last = 0;
         for &split in &records.splits {
-            varint::push(split - std::mem::replace(&mut last, split), &mut bytes);
+            varint::push(split - last, &mut bytes);
+            last = split;
         }
-        names.iter().for_each(|name| varint::push_bytes(name, &mut bytes));
+        for name in names {
+            varint::push_bytes(name, &mut bytes);
+        }
         bytes
     }
 
@@ -167,8 +177,8 @@ impl Header {
         {
             return Err(io::Error::other("it is damaged"));
         }
-        let (file, records) =
-            (Fingerprint { length, modified, sample, changed }, Records { depth, start, end, splits });
+        let file = Fingerprint { length, modified, sample, changed };
+        let records = Records { depth, start, end, splits };
         Ok(Self { file, text_length, head_checksum, max_depth, entries, records, names })
     }
 }

@@ -73,15 +73,20 @@ impl Index {
 
     /// Passes over entries that end before `offset`, as far as that is quick, and never over the last.
     fn hurry_to(&mut self, offset: u64) {
-        let (mut rest, mut start, mut unread) = (self.source.buffer(), self.current.start, self.unread);
+        let mut rest = self.source.buffer();
+        let mut start = self.current.start;
+        let mut unread = self.unread;
         let mut ahead = rest;
         while let (2.., Some([advance, length, ..])) = (unread, varint::take_four(&mut ahead))
             && start.saturating_add(advance + length) < offset
         {
-            (rest, start, unread) = (ahead, start + advance, unread - 1);
+            rest = ahead;
+            start += advance;
+            unread -= 1;
         }
         self.source.consume(self.source.buffer().len() - rest.len());
-        (self.current.start, self.unread) = (start, unread);
+        self.current.start = start;
+        self.unread = unread;
     }
 
     /// Moves to the first entry that starts at or after `offset`, or to the last one.
@@ -105,7 +110,8 @@ impl Index {
 
     /// The end tag of the first entry after `offset`.
     pub(crate) fn end_of_next(&mut self, offset: u64) -> io::Result<u64> {
-        self.advance_to(offset).map(|()| self.current.end)
+        self.advance_to(offset)?;
+        Ok(self.current.end)
     }
 
     /// The name and the end tag of the sibling that follows the end tag at `end` after only white space.

@@ -74,7 +74,9 @@ impl Proposal {
         proposal.keep_the_rest(tables, memory)?;
         if let Some(gaps) = &mut proposal.gaps {
             gaps.retain(|gap| gap.start < end);
-            gaps.iter_mut().for_each(|gap| gap.end = gap.end.min(end));
+            for gap in gaps.iter_mut() {
+                gap.end = gap.end.min(end);
+            }
         }
         Ok(proposal)
     }

@@ -143,7 +143,9 @@ impl Row {
         let mut row = Self::of_number([&name_key(is_attribute, local), &facts.prefix[..]].concat(), facts.count);
         varint::push(facts.levels, &mut row.value);
         varint::push(facts.strangers.len() as u64, &mut row.value);
-        facts.strangers.iter().for_each(|&levels| varint::push(levels, &mut row.value));
+        for &levels in &facts.strangers {
+            varint::push(levels, &mut row.value);
+        }
         varint::push(facts.values as u64, &mut row.value);
         facts.witness.push(&mut row.value);
         row

@@ -60,22 +60,28 @@ impl Span {
 
     /// It is a little wider, since two spellings of one number may be rounded to different doubles.
     pub(crate) fn of_numbers(key: usize, low: Option<f64>, high: Option<f64>) -> Self {
-        let mut bounds = [Vec::new(), PAST_ALL.to_vec()];
+        let mut low_key = Vec::new();
+        let mut high_key = PAST_ALL.to_vec();
         if let Some(low) = low {
-            number_key(low.next_down().next_down().next_down().next_down(), &mut bounds[0]);
+            number_key(low.next_down().next_down().next_down().next_down(), &mut low_key);
         }
         if let Some(high) = high {
-            number_key(high.next_up().next_up().next_up().next_up(), &mut bounds[1]);
+            number_key(high.next_up().next_up().next_up().next_up(), &mut high_key);
         }
-        Self::new(key, Lane::Number, &bounds[0], &bounds[1])
+        Self::new(key, Lane::Number, &low_key, &high_key)
     }
 
     pub(crate) fn of_instants(key: usize, low: Option<i128>, high: Option<i128>) -> Self {
-        let mut bounds = [vec![0], PAST_ALL.to_vec()];
-        for (bound, instant) in bounds.iter_mut().zip([low, high]) {
-            instant.inspect(|&instant| instant_key(instant, bound));
+        // The empty key is for the records without a time, so the least time lies above it.
+        let mut low_key = vec![0];
+        let mut high_key = PAST_ALL.to_vec();
+        if let Some(low) = low {
+            instant_key(low, &mut low_key);
         }
-        Self::new(key, Lane::Date, &bounds[0], &bounds[1])
+        if let Some(high) = high {
+            instant_key(high, &mut high_key);
+        }
+        Self::new(key, Lane::Date, &low_key, &high_key)
     }
 
     /// The records that lack a time.

@@ -81,7 +81,9 @@ impl IndexWriter {
     pub(super) fn finish(self, mut header: Header, write: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         header.entries = self.entries();
         header.names = self.names;
-        let (mut bytes, mut checksum, mut last) = (header.to_bytes(), crc32fast::Hasher::new(), 0);
+        let mut bytes = header.to_bytes();
+        let mut checksum = crc32fast::Hasher::new();
+        let mut last = 0;
         let mut slots = self.slots.reader(0..self.slots.len());
         loop {
             checksum.update(&bytes);
@@ -91,9 +93,15 @@ impl IndexWriter {
             }
             let mut entry = [0; FIELDS];
             LittleEndian::read_u64_into(slots.take(8 * FIELDS)?, &mut entry);
-            (entry[0], last) = (entry[0] - last, entry[0]);
+            // A start is stored as its distance from the last, which takes fewer bytes.
+            let [start, ..] = &mut entry;
+            let distance = *start - last;
+            last = *start;
+            *start = distance;
             bytes.clear();
-            entry.into_iter().for_each(|field| varint::push(field, &mut bytes));
+            for field in entry {
+                varint::push(field, &mut bytes);
+            }
         }
     }
 }
