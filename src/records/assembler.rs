@@ -119,7 +119,7 @@ impl Assembler {
         Ok(())
     }
 
-    /// If so, that record has taken it.
+    /// Gives a value to the nested record that it belongs to, and says whether there is one.
     fn is_of_nested_record(&mut self, field: FieldId, node: &Node) -> Result<bool> {
         let Owner::Kind(kind) = self.layout.fields[field.0].owner else { return Ok(false) };
         if self.nested.count() == 0 {
@@ -173,7 +173,9 @@ impl Assembler {
             if self.input_size.is_none() {
                 self.input_size = Some(0);
                 consumer.begin_walk(&Start { kind, depth: 0, scope: &Scope::default() })?;
-                consumer.content().map_or(Ok(()), |content| content.start(&NAMELESS))?;
+                if let Some(content) = consumer.content() {
+                    content.start(&NAMELESS)?;
+                }
             }
             return Ok(());
         }
@@ -201,8 +203,11 @@ impl Assembler {
             *size += open.size;
             return Ok(());
         }
-        if self.layout.walks && open.node != NodeKind::Element {
-            consumer.content().map_or(Ok(()), |content| content.end(&[]))?;
+        if self.layout.walks
+            && open.node != NodeKind::Element
+            && let Some(content) = consumer.content()
+        {
+            content.end(&[])?;
         }
         consumer.record(&Record {
             values: self.values.finish(),
@@ -224,7 +229,9 @@ impl Assembler {
     /// Ends the record that a whole input is, if one has begun.
     pub(super) fn end_input(&mut self, consumer: &mut impl Consumer) -> Result<()> {
         let Some(size) = self.input_size.take() else { return Ok(()) };
-        consumer.content().map_or(Ok(()), |content| content.end(&[]))?;
+        if let Some(content) = consumer.content() {
+            content.end(&[])?;
+        }
         let scope = Scope::default();
         consumer.record(&Record { size, values: Values::default(), ..Record::bare(KindId(0), &[], 0, &scope) })?;
         self.tally.add(KindId(0), size);

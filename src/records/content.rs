@@ -131,11 +131,16 @@ pub(super) fn each_event(
             _ => return take(&tape.section(index), depth, inner.as_ref().unwrap_or(scope)),
         };
         take(&end, depth, inner.as_ref().unwrap_or(scope))?;
-        inner.iter_mut().for_each(|inner| inner.close(depth));
+        if let Some(inner) = &mut inner {
+            inner.close(depth);
+        }
         depth -= 1;
         Ok(())
     };
-    (0..tape.size()).try_for_each(|index| step(index).map_err(|error| (error, index)))
+    for index in 0..tape.size() {
+        step(index).map_err(|error| (error, index))?;
+    }
+    Ok(())
 }
 
 #[cold]

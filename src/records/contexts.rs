@@ -26,10 +26,9 @@ impl<Item: Clone + Default> Context<Item> {
     /// `contexts` with the default context and item put where there are none.
     pub(crate) fn completed(contexts: &[Self]) -> Vec<Self> {
         let mut contexts = if contexts.is_empty() { vec![Self::default()] } else { contexts.to_vec() };
-        contexts
-            .iter_mut()
-            .filter(|context| context.items.is_empty())
-            .for_each(|context| context.items.push(Item::default()));
+        for context in contexts.iter_mut().filter(|context| context.items.is_empty()) {
+            context.items.push(Item::default());
+        }
         contexts
     }
 }

@@ -1,4 +1,4 @@
-//! Counts what a tool leaves out because it is in no item.
+//! Counts what a tool leaves out because it is in no record.
 
 use crate::base::error::shown;
 use crate::base::report::{Report, counted};
@@ -23,10 +23,10 @@ struct Count {
     count: u64,
 }
 
-/// Of a subtree without items, only its top counts.
+/// Of a subtree without records, only its top counts.
 #[derive(Default)]
 pub(crate) struct Dropped {
-    /// Those whose parent holds an item or is kept, and then those of each open element that may not.
+    /// Those whose parent holds a record or is kept, and then those of each open element that may not.
     counts: Vec<Count>,
     /// How many of `counts` are final.
     settled: usize,
@@ -39,7 +39,8 @@ impl Dropped {
     /// The `depth` outermost of the open elements hold something that is kept, and are kept themselves.
     #[inline]
     pub(crate) fn keep_down_to(&mut self, depth: usize) {
-        (self.kept_depth, self.is_in_text) = (depth, false);
+        self.kept_depth = depth;
+        self.is_in_text = false;
         if self.counts.len() > self.settled {
             self.settle();
         }
@@ -69,7 +70,7 @@ impl Dropped {
         }
     }
 
-    /// Takes an event in no item. `depth` counts the element of a tag too.
+    /// Takes an event in no record. `depth` counts the element of a tag too.
     pub(crate) fn event(&mut self, event: &Event, mut depth: usize) {
         let was_in_text = self.is_in_text;
         self.is_in_text = event.is_significant_text() || (was_in_text && event.is_character_data());

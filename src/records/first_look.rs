@@ -9,7 +9,7 @@ use crate::sax::{DocumentType, Event, Flow, Handler, IndexChoice, Kind, Mode, Pr
 pub(crate) struct FirstLook {
     /// The declarations of the first document.
     pub(crate) declared: DocumentType,
-    /// Those of its first elements.
+    /// The names of its first elements.
     pub(crate) names: Vec<Vec<u8>>,
     wanted: usize,
 }
@@ -37,7 +37,9 @@ pub(crate) fn first_look(inputs: &mut Vec<Input>, tags: usize, settings: &Settin
         let (preview, whole) = inputs.remove(0).preview()?;
         inputs.insert(0, whole);
         let mut quiet = settings.for_side_input().for_one_of(1);
-        (quiet.report, quiet.keep_going, quiet.index) = (Report::default(), false, IndexChoice::Ignored);
+        quiet.report = Report::default();
+        quiet.keep_going = false;
+        quiet.index = IndexChoice::Ignored;
         _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
             .read_all_dynamic(vec![preview], &mut first);
     }

@@ -1,4 +1,4 @@
-//! Keeps an item that moves under another file's DOCTYPE from gaining the attribute defaults of that.
+//! Keeps a record that moves under another file's DOCTYPE from gaining the attribute defaults of that.
 
 use crate::base::error::{Error, Result, shown};
 use crate::sax::{DocumentType, Event, Kind};
@@ -13,13 +13,13 @@ impl ForeignDefaults {
         Self(host.defaulted.as_deref().unwrap_or_default().iter().filter(|pair| !is_own(pair)).cloned().collect())
     }
 
-    /// If so, no event needs a check.
+    /// Without any, no event needs a check.
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// Takes each event of an item. XML has no way to say that an element lacks an attribute with a default.
+    /// Takes each event of a record. XML has no way to say that an element lacks an attribute with a default.
     #[inline(always)]
     pub(crate) fn check(&self, event: &Event) -> Result<()> {
         if self.is_empty() || event.kind() != Kind::Start { Ok(()) } else { self.check_tag(event) }
@@ -29,7 +29,8 @@ impl ForeignDefaults {
         let rest = &self.0[self.0.partition_point(|[element, _]| **element < *tag.name())..];
         for [element, name] in rest.iter().take_while(|[element, _]| **element == *tag.name()) {
             if !tag.attributes().any(|attribute| *attribute.name.bytes == **name) {
-                let (element, name) = (shown(element), shown(name));
+                let element = shown(element);
+                let name = shown(name);
                 return Err(Error::usage(format!(
                     "this <{element}> would get the default for {name} from the DOCTYPE of the first file; \
                      pass that file through xcat --c14n, which writes its defaults out"

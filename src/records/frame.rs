@@ -64,7 +64,8 @@ impl Frame {
 
     /// Gives every record to one consumer on this thread.
     pub(crate) fn run_in_order(&mut self, sequence: &mut impl Sequence, inputs: Vec<Input>) -> Result<()> {
-        self.drive(InOrder(sequence), inputs).1
+        let (_, result) = self.drive(InOrder(sequence), inputs);
+        result
     }
 
     /// As `run`, but for a tool with a reader of its own: `feed` gives the events to the session, and ends it.

@@ -139,7 +139,7 @@ impl KeySet {
         Self { bytes: Vec::new(), keys: Vec::new(), limit }
     }
 
-    /// Makes those of a record, each with `suffix` after it. There is none if some field has no value.
+    /// Makes the keys of a record, each with `suffix` after it. There is none if some field has no value.
     #[inline]
     pub(crate) fn fill(
         &mut self,
@@ -159,7 +159,9 @@ impl KeySet {
             is_whole &= key.push_value(value, true, unreadable, &mut self.bytes)?;
         }
         self.bytes.extend_from_slice(suffix);
-        self.keys.extend(is_whole.then_some(0..self.bytes.len()));
+        if is_whole {
+            self.keys.push(0..self.bytes.len());
+        }
         Ok(())
     }
 

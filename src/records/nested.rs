@@ -159,7 +159,9 @@ impl Nested {
             after(kind);
         }
         self.records.clear();
-        self.events.iter_mut().for_each(EventQueue::clear);
+        if let Some(events) = &mut self.events {
+            events.clear();
+        }
         self.count = 0;
         Ok(())
     }

@@ -115,7 +115,7 @@ impl Selection {
         self.add_kind(Kind { context: None, path: path.map(Into::into) })
     }
 
-    /// The same for a tool whose records must be elements.
+    /// Like `records`, for a tool whose records must be elements.
     pub(crate) fn elements(&mut self, path: Option<&str>) -> Result<KindId> {
         let kind = self.records(path)?;
         let selects = self.selects(kind)?;
@@ -162,7 +162,7 @@ impl Selection {
         self.add_field(Field { owner: Owner::Kind(kind), reading: Reading::Text, is_streamed: false }, expression)
     }
 
-    /// The same for a key. It is an error if there are records and none has it; `flag` names it then.
+    /// Adds a key. It is an error if there are records and none has it; `flag` names it then.
     pub(crate) fn key(&mut self, kind: KindId, flag: &str, expression: &str) -> Result<FieldId> {
         let field = self.field(kind, expression)?;
         self.fields[field.0].required_as = Some(format!("{flag} {expression}"));
@@ -311,7 +311,10 @@ impl Selection {
     ) -> Result<Vec<Option<Variable>>> {
         let mut followed = vec![None; self.fields.len()];
         for (index, Wanted { field, expression, pair, is_rule, .. }) in self.fields.iter().enumerate() {
-            let (Owner::Kind(kind), None, false) = (field.owner, pair, is_rule) else { continue };
+            let Owner::Kind(kind) = field.owner else { continue };
+            if pair.is_some() || *is_rule {
+                continue;
+            }
             let KindVariables { outermost, every } = kinds[kind.0];
             // The evaluator gives strings without their depths.
             if every.is_some() && field.reading != Reading::Depth && self.query.can_follow(outermost, expression)? {

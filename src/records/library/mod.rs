@@ -48,7 +48,7 @@ impl Records {
             let read = |mut frame: Frame| frame.run(move |_| Draft::new(field_count), &mut Sender(&sender), inputs);
             let result = Frame::new(selection, &settings).and_then(read);
             // If nobody listens any more, nobody wants to know.
-            _ = sender.send(result.map(|()| None));
+            _ = sender.send(result.and(Ok(None)));
         };
         std::thread::Builder::new().spawn(work).map_err(Error::no_thread)?;
         Ok(Self { receiver: Some(receiver), batch: Batch::default(), given: 0 })

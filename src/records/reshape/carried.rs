@@ -58,7 +58,10 @@ impl Carried {
 
     #[inline]
     pub(super) fn for_record(&self, record: &Record) -> Vec<u8> {
-        self.declarations(|prefix| record.scope.binding_at(prefix, record.depth).0 == record.depth)
+        self.declarations(|prefix| {
+            let (declaring_depth, _) = record.scope.binding_at(prefix, record.depth);
+            declaring_depth == record.depth
+        })
     }
 
     /// Hands over an event of a child, with the declarations if it is a start tag.

@@ -84,7 +84,9 @@ impl<'b, 'a, 'o, A: Arranger> Contexts<'b, 'a, 'o, A> {
         self.body.dropped.keep_down_to(depth);
         self.unmerged.keep_down_to(depth);
         // The context `/` spans all inputs anyway.
-        self.merge.take_if(|_| depth == 0);
+        if depth == 0 {
+            self.merge = None;
+        }
     }
 
     fn open_context(&mut self, context: ContextId, tag: &Event) -> Result<()> {
@@ -93,7 +95,9 @@ impl<'b, 'a, 'o, A: Arranger> Contexts<'b, 'a, 'o, A> {
             None => self.body.arranger.begin_group(Some(context), false)?,
             Some(merge) => {
                 if merge.begin_context(context, tag, self.context_depth)? || self.is_elsewhere {
-                    merge.first.iter().try_for_each(|first| self.body.arranger.begin_inputs(first))?;
+                    if let Some(first) = &merge.first {
+                        self.body.arranger.begin_inputs(first)?;
+                    }
                     self.body.arranger.begin_group(Some(context), false)?;
                 }
             }

@@ -9,13 +9,13 @@ use crate::sax::{DocumentType, Event, Kind, Scope, Sink, Writer};
 
 pub(super) struct Merge {
     pub(super) first: Option<Destination>,
-    /// Those of the current root.
+    /// The declarations of the current root.
     declared: DocumentType,
     /// The declarations of the open elements down to the context.
     pub(super) scope: Scope,
     /// What follows the items in the first input.
     ending: SpillBuffer,
-    /// That is complete: anything further is the prolog of the next input.
+    /// The ending is complete: anything further is the prolog of the next input.
     has_ending: bool,
     /// The first context, if it is an empty-element tag that the items must open.
     empty_tag: Option<Vec<u8>>,
@@ -112,7 +112,7 @@ impl Merge {
         }
     }
 
-    /// Comes after them.
+    /// Comes after the items have been written.
     pub(super) fn close(&mut self, writer: &mut Writer) -> Result<()> {
         self.ending.drain(|bytes| writer.put(bytes))
     }

@@ -128,7 +128,9 @@ impl<S: Stage> Roots<S> {
                 return Err(Error::usage(cause).with_remedy("use -c / and name the records with -e"));
             }
             self.write_ending()?;
-            self.destination.iter_mut().for_each(|destination| destination.depth = 0);
+            if let Some(destination) = &mut self.destination {
+                destination.depth = 0;
+            }
         }
         self.current.declared.clone_from(declared);
         Ok(())
