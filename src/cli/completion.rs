@@ -13,12 +13,11 @@ pub(super) fn script(shell: Shell, name: &str, mut command: Command) -> Vec<u8> 
         // zsh takes a colon in a value's name for the end of that name.
         let names =
             flag.get_value_names().unwrap_or_default().iter().map(|name| name.replace([':', '[', ']', '%', '='], " "));
-        match names
-            .map(|name| {
-                name.split_whitespace().last().filter(|_| !name.starts_with("PATH")).unwrap_or("PATH").to_owned()
-            })
-            .collect::<Vec<_>>()
-        {
+        let last_word = |name: String| {
+            name.split_whitespace().last().filter(|_| !name.starts_with("PATH")).unwrap_or("PATH").to_owned()
+        };
+        let names: Vec<_> = names.map(last_word).collect();
+        match names {
             _ if flag.is_positional() && matches!(flag.get_action(), ArgAction::Append) => flag.num_args(1..),
             names if names.is_empty() => flag,
             names => flag.value_names(names),

@@ -22,11 +22,11 @@ use std::path::{Path, PathBuf};
 pub(super) enum Role {
     /// It is made from them.
     Result,
-    /// The same, but it is sure to lack some of them, as the file of `--rejects` does.
+    /// It is made from them, but is sure to lack some of them, as the file of `--rejects` does.
     Part,
     /// It is the file that it replaces, changed as the command says.
     Rewrite,
-    /// The same under `-i`, where the file is still an ordinary member of a directory after `--with`.
+    /// A rewrite under `-i`, where the file is still an ordinary member of a directory after `--with`.
     InPlace,
     /// xmltk's own file about them, such as an index. The run may read the old one.
     Companion,
@@ -182,7 +182,7 @@ impl Guard {
         })
     }
 
-    /// The same for a file that the run has not read.
+    /// The reason to keep an old file that the run has not read, if there is one.
     fn judge_unread(&self, run: Run, tally: Tally, is_xml: bool) -> Option<&'static str> {
         if self.watch.was_passed_over() {
             return Some("the output replaced a file of an input directory that was not read");
@@ -245,11 +245,15 @@ impl Waiting {
         for passed in self.0 {
             messages.extend(passed.install(&mut transaction)?);
         }
-        if let Some(passed) = last.map(|last| last()).transpose()?.flatten() {
+        if let Some(last) = last
+            && let Some(passed) = last()?
+        {
             messages.extend(passed.install(&mut transaction)?);
         }
         transaction.commit();
-        messages.iter().for_each(|message| report.warn(message));
+        for message in &messages {
+            report.warn(message);
+        }
         Ok(())
     }
 }

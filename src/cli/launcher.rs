@@ -56,8 +56,11 @@ fn short(name: &str) -> &str {
 
 /// Starts this program again under the tool's name, which is then also what `ps` shows.
 fn become_tool(name: &str, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> ExitCode {
-    let error = std::env::current_exe()
-        .map_or_else(|error| error, |program| Command::new(program).arg0(name).args(words).exec());
+    // `exec` returns only if it fails.
+    let error = match std::env::current_exe() {
+        Ok(program) => Command::new(program).arg0(name).args(words).exec(),
+        Err(error) => error,
+    };
     progress::say(&format!("xmltk: cannot start {name}: {error}"));
     ExitCode::from(2)
 }
@@ -75,7 +78,9 @@ fn list(purposes: &[Purpose]) -> String {
     text += "Usage:   xmltk TOOL [OPTIONS] [FILE...]\nExample: xmltk sort -k title library.xml, which is xsort\n";
     for purpose in purposes {
         _ = writeln!(text, "\n{}:", purpose.title);
-        purpose.tools.iter().for_each(|(tool, _)| _ = writeln!(text, "  {:<10} {}", tool.name, tool.summary));
+        for (tool, _) in purpose.tools {
+            _ = writeln!(text, "  {:<10} {}", tool.name, tool.summary);
+        }
     }
     text + "\nEach has -h, --help and a man page. What they share is in man xmltk.\n"
 }
@@ -97,7 +102,9 @@ fn roff(purposes: &[Purpose]) -> String {
     let mut text = String::new();
     for purpose in purposes {
         _ = writeln!(text, ".SS {}", purpose.title);
-        purpose.tools.iter().for_each(|(tool, _)| _ = writeln!(text, ".TP\n.BR {} (1)\n{}", tool.name, tool.summary));
+        for (tool, _) in purpose.tools {
+            _ = writeln!(text, ".TP\n.BR {} (1)\n{}", tool.name, tool.summary);
+        }
     }
     text
 }

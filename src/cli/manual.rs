@@ -25,7 +25,9 @@ fn paragraphs(page: &mut Roff, text: &str) {
         let is_verbatim = paragraph.starts_with("  ") || paragraph.starts_with("$ ");
         if is_verbatim {
             page.control("nf", []);
-            paragraph.lines().for_each(|line| _ = page.text([roman(line)]));
+            for line in paragraph.lines() {
+                page.text([roman(line)]);
+            }
             page.control("fi", []);
         } else {
             filled(page, paragraph);
@@ -39,7 +41,9 @@ fn filled(page: &mut Roff, text: &str) {
         if line.len() + word.len() > 60 {
             page.text([roman(std::mem::take(&mut line))]);
         }
-        line += if line.is_empty() { "" } else { " " };
+        if !line.is_empty() {
+            line.push(' ');
+        }
         line += word;
     }
     page.text([roman(line)]);
@@ -76,7 +80,9 @@ fn page(tool: &Tool, mut command: Command) -> String {
     );
     page.control("SH", ["NAME"]).text([roman(format!("{} - {}", tool.name, tool.summary))]);
     page.control("SH", ["SYNOPSIS"]).control("nf", []);
-    tool.usage.lines().for_each(|line| _ = page.text([bold(tool.name), roman(format!(" {line}"))]));
+    for line in tool.usage.lines() {
+        page.text([bold(tool.name), roman(format!(" {line}"))]);
+    }
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     paragraphs(&mut page, tool.description);
     options(page.control("SH", ["OPTIONS"]), &command, None);

@@ -17,14 +17,14 @@ pub trait Ordered: Clone + 'static {
 
 /// The part that a flag plays in the groups of a command line.
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum Membership {
     /// `-c`.
     Context,
     /// `-e`.
     Records,
     /// It belongs to the `-c` or `-e` before it.
     Member,
-    /// The same, but at the very start it speaks for the whole command.
+    /// It belongs to the `-c` or `-e` before it, but at the very start it speaks for the whole command.
     MemberOrLeader,
 }
 
@@ -34,14 +34,14 @@ type Reader<T> = Box<dyn Fn(&ArgMatches, &str) -> Vec<T>>;
 /// The declaration of one such flag.
 pub struct Flag<T> {
     arg: Arg,
-    role: Role,
+    membership: Membership,
     read: Reader<T>,
 }
 
 impl<T: Clone + 'static> Flag<T> {
     fn new(long: &'static str, help: &'static str, read: Reader<T>) -> Self {
         let arg = Arg::new(long).long(long).help(help).action(ArgAction::Append);
-        Self { arg, role: Role::Member, read }
+        Self { arg, membership: Membership::Member, read }
     }
 
     fn parsed<V: Clone + Send + Sync + 'static>(
@@ -96,12 +96,12 @@ impl<T: Clone + 'static> Flag<T> {
     /// `-c`.
     pub fn context(make: fn(String) -> T) -> Self {
         let help = "Work on each match by itself, as in the XMLTK paper; / is the whole stream";
-        Self { role: Role::Context, ..Self::text("context", "PATH", help, make).short('c') }
+        Self { membership: Membership::Context, ..Self::text("context", "PATH", help, make).short('c') }
     }
 
     /// `-e`.
     pub fn records(help: &'static str, make: fn(String) -> T) -> Self {
-        Self { role: Role::Records, ..Self::text("records", "PATH", help, make).short('e') }
+        Self { membership: Membership::Records, ..Self::text("records", "PATH", help, make).short('e') }
     }
 
     /// `-e` in a tool that has `-c`.
@@ -127,7 +127,7 @@ impl<T: Clone + 'static> Flag<T> {
 
     /// Says that at the very start it speaks for the whole command, and so stays in front of a lone `-c`.
     pub fn may_lead(self) -> Self {
-        Self { role: Role::MemberOrLeader, ..self }
+        Self { membership: Membership::MemberOrLeader, ..self }
     }
 
     /// Sets anything else that clap offers.
@@ -141,7 +141,7 @@ impl<T: Clone + 'static> Flag<T> {
 struct Use<T> {
     /// Its place on the command line.
     place: usize,
-    role: Role,
+    membership: Membership,
     meaning: T,
 }
 
@@ -160,14 +160,14 @@ impl<T: Ordered> InOrder<T> {
         self.lone_context_moved().into_iter().map(|used| used.meaning).collect()
     }
 
-    /// The same, and the keys and counts that come before the first `-e` of their context move to just after it.
+    /// Like `with_lone_context_first`, and the keys and counts before a context's first `-e` move to just after it.
     pub fn with_records_first(&self) -> Vec<T> {
         let mut ordered = Vec::new();
         let mut early = Vec::new();
         let mut has_records = false;
-        for Use { role, meaning, .. } in self.lone_context_moved() {
-            match role {
-                Role::Context => {
+        for Use { membership, meaning, .. } in self.lone_context_moved() {
+            match membership {
+                Membership::Context => {
                     // Before any `-c` or `-e`, they wait for the first context too.
                     if !ordered.is_empty() {
                         ordered.append(&mut early);
@@ -175,7 +175,7 @@ impl<T: Ordered> InOrder<T> {
                     has_records = false;
                     ordered.push(meaning);
                 }
-                Role::Records => {
+                Membership::Records => {
                     has_records = true;
                     ordered.push(meaning);
                     ordered.append(&mut early);
@@ -190,9 +190,9 @@ impl<T: Ordered> InOrder<T> {
 
     fn lone_context_moved(&self) -> Vec<Use<T>> {
         let mut uses = self.0.clone();
-        let first_context = uses.iter().position(|used| used.role == Role::Context);
+        let first_context = uses.iter().position(|used| used.membership == Membership::Context);
         if first_context.is_some_and(|first| first + 1 == uses.len()) {
-            let leaders = uses.iter().take_while(|used| used.role == Role::MemberOrLeader).count();
+            let leaders = uses.iter().take_while(|used| used.membership == Membership::MemberOrLeader).count();
             uses[leaders..].rotate_right(1);
         }
         uses
@@ -202,7 +202,7 @@ impl<T: Ordered> InOrder<T> {
 impl<T: Ordered> Args for InOrder<T> {
     fn augment_args(command: Command) -> Command {
         let flags = T::flags();
-        let has_contexts = flags.iter().any(|flag| flag.role == Role::Context);
+        let has_contexts = flags.iter().any(|flag| flag.membership == Membership::Context);
         // The command lines of the XMLTK paper have a -b, which does nothing here.
         let ignored = has_contexts.then(|| Arg::new("b").short('b').action(ArgAction::SetTrue).hide(true));
         command.args(flags.into_iter().map(|flag| flag.arg)).args(ignored)
@@ -216,11 +216,11 @@ impl<T: Ordered> Args for InOrder<T> {
 impl<T: Ordered> FromArgMatches for InOrder<T> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut uses = Vec::new();
-        for Flag { arg, role, read } in T::flags() {
+        for Flag { arg, membership, read } in T::flags() {
             let id = arg.get_id().as_str();
             let values_per_use = arg.get_num_args().map_or(1, |count| count.min_values().max(1));
             let places = matches.indices_of(id).into_iter().flatten().step_by(values_per_use);
-            uses.extend(places.zip(read(matches, id)).map(|(place, meaning)| Use { place, role, meaning }));
+            uses.extend(places.zip(read(matches, id)).map(|(place, meaning)| Use { place, membership, meaning }));
         }
         uses.sort_by_key(|used| used.place);
         Ok(Self(uses))
