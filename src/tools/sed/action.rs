@@ -12,7 +12,7 @@ use crate::markup::template::Template;
 pub enum Action {
     /// Makes this text its value.
     Set(String),
-    /// The same with an expression, for which the node is the context.
+    /// Makes its value that of an expression, for which the node is the context.
     SetExpression(String),
     /// Sets the attribute of this name to this text.
     Attribute(String, String),
@@ -47,7 +47,11 @@ impl Action {
             Self::SetExpression(_) => "--set-expr",
             Self::Attribute(..) => "--attr",
             Self::Rename(_) => "--rename",
-            Self::Insert(spot, _) => ["--before", "--prepend", "--append", "--after", "--replace"][*spot as usize],
+            Self::Insert(Spot::Before, _) => "--before",
+            Self::Insert(Spot::First, _) => "--prepend",
+            Self::Insert(Spot::Last, _) => "--append",
+            Self::Insert(Spot::After, _) => "--after",
+            Self::Insert(Spot::Instead, _) => "--replace",
             Self::Delete => "--delete",
         }
     }

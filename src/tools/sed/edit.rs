@@ -136,24 +136,29 @@ pub(super) fn rewrite_tag(
 ) -> Result<()> {
     out.push(b'<');
     out.extend_from_slice(element.and_then(Edit::name).unwrap_or(tag.name()));
-    let (mut rest, mut settings) =
-        (&tag.raw()[1 + tag.name().len()..], element.into_iter().flat_map(Edit::attributes).collect::<Vec<_>>());
+    let mut rest = &tag.raw()[1 + tag.name().len()..];
+    let mut settings = element.into_iter().flat_map(Edit::attributes).collect::<Vec<_>>();
     if edits.is_empty() && settings.is_empty() {
         out.extend_from_slice(rest);
         return Ok(());
     }
-    let (mut names, mut edits, mut written, mut quote) =
-        (Vec::new(), edits.iter().peekable(), tag.written_attributes(), b'"');
+    let mut names = Vec::new();
+    let mut edits = edits.iter().peekable();
+    let mut written = tag.written_attributes();
+    let mut quote = b'"';
     // Paths see the written attributes, and after them the defaults of the DTD.
     for seen in tag.attributes() {
-        let (edit, own) = (edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit), written.next());
+        let edit = edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit);
+        let own = written.next();
         rest = &rest[own.map_or(0, |own| own.raw.len())..];
         if edit.map_or(own.is_none(), |edit| edit.remover().is_some()) {
             continue;
         }
-        let (own, name) = (own.unwrap_or(seen), edit.and_then(Edit::name).unwrap_or(seen.name.bytes));
+        let own = own.unwrap_or(seen);
+        let name = edit.and_then(Edit::name).unwrap_or(seen.name.bytes);
         let setting = settings.extract_if(.., |(wanted, _)| *wanted == name).last().map(|(_, value)| value);
-        let (start, opened) = (skip_space(own.raw, 0), own.raw.len() - own.quoted.len() - 1);
+        let start = skip_space(own.raw, 0);
+        let opened = own.raw.len() - own.quoted.len() - 1;
         quote = own.raw[opened - 1];
         out.extend([&own.raw[..start], name, &own.raw[start + own.name.bytes.len()..opened]].into_iter().flatten());
         match setting.or(edit.and_then(Edit::value)).filter(|value| !seen.decoded().is_ok_and(|old| *old == **value)) {
@@ -164,20 +169,20 @@ pub(super) fn rewrite_tag(
     }
     while let Some(&(name, _)) = settings.first() {
         out.extend([b" ", name, b"=", &[quote]].into_iter().flatten());
-        settings
-            .extract_if(.., |(other, _)| *other == name)
-            .last()
-            .into_iter()
-            .for_each(|(_, value)| push_quoted(value, quote, out));
+        // Of several settings of one attribute, the last counts.
+        if let Some((_, value)) = settings.extract_if(.., |(other, _)| *other == name).last() {
+            push_quoted(value, quote, out);
+        }
     }
     out.extend_from_slice(rest);
     names.sort_unstable();
     let twice = names.windows(2).find(|pair| pair[0] == pair[1]);
-    twice.map_or(Ok(()), |pair| {
-        Err(Error::usage(format!(
+    match twice {
+        Some(pair) => Err(Error::usage(format!(
             "<{}> would have two attributes called {}; delete the other one too",
             shown(tag.name()),
             shown(pair[0])
-        )))
-    })
+        ))),
+        None => Ok(()),
+    }
 }

@@ -30,14 +30,15 @@ impl Owed {
 /// How many bytes of spaces and comments come before the line end, or 0 if there is anything else.
 /// `None` if more must be known.
 fn trailing_comments(bytes: &[u8]) -> Option<usize> {
-    let (mut at, mut has_comment) = (0, false);
+    let mut at = 0;
+    let mut has_comment = false;
     while at < LONGEST_INDENT {
         match &bytes[at..] {
             [b' ' | b'\t', ..] => at += 1,
             [b'\r' | b'\n', ..] if has_comment => return Some(at),
             [b'<', b'!', b'-', b'-', rest @ ..] => {
-                at += 7 + memchr::memmem::find(rest, b"-->")
-                    .or((rest.len() > LONGEST_INDENT).then_some(LONGEST_INDENT))?;
+                at += "<!---->".len()
+                    + memchr::memmem::find(rest, b"-->").or((rest.len() > LONGEST_INDENT).then_some(LONGEST_INDENT))?;
                 has_comment = true;
             }
             rest if b"<!--".starts_with(rest) => return None,
@@ -84,13 +85,17 @@ impl<'a, 'o> Page<'a, 'o> {
             self.indent.clear();
         }
         self.is_at_start = false;
-        self.after_deleted.take().map_or(Ok(()), |spaces| self.writer.put(&spaces))
+        match self.after_deleted.take() {
+            Some(spaces) => self.writer.put(&spaces),
+            None => Ok(()),
+        }
     }
 
     /// Writes bytes that end in no line's start.
     #[inline]
     pub(super) fn markup(&mut self, bytes: &[u8]) -> Result<()> {
-        self.flush().and_then(|()| self.writer.put(bytes))
+        self.flush()?;
+        self.writer.put(bytes)
     }
 
     #[inline]
@@ -113,13 +118,18 @@ impl<'a, 'o> Page<'a, 'o> {
             _ => return self.markup(bytes),
         };
         let (text, indent) = bytes.split_at(start.len() - line_end);
-        self.markup(text).map(|()| self.indent.extend_from_slice(indent))
+        self.markup(text)?;
+        self.indent.extend_from_slice(indent);
+        Ok(())
     }
 
     #[inline(never)]
     fn copy_while_owing(&mut self, bytes: &[u8]) -> Result<()> {
         self.owed.passed.extend_from_slice(bytes);
-        trailing_comments(&self.owed.passed).map_or(Ok(()), |length| self.pay(length))
+        match trailing_comments(&self.owed.passed) {
+            Some(length) => self.pay(length),
+            None => Ok(()),
+        }
     }
 
     /// Writes the lines that are owed, after this much of what has passed.
@@ -173,7 +183,7 @@ impl<'a, 'o> Page<'a, 'o> {
         Ok(())
     }
 
-    /// The same on a line of its own if there is an `indent`, and then after any comment that ends this line.
+    /// Writes new markup: on a line of its own if there is an `indent`, after any comment that ends this line.
     pub(super) fn owe(&mut self, indent: &[u8], markup: &[u8]) -> Result<()> {
         if indent.is_empty() || !self.owed.passed.is_empty() {
             return self.insert(&[indent, markup]);

@@ -57,7 +57,8 @@ impl Parallel for Editor<'_, '_> {
         }
         self.page.flush()?;
         self.page.writer.output.append(&share.written)?;
-        (self.page.indent, self.page.owed) = (indent, owed);
+        self.page.indent = indent;
+        self.page.owed = owed;
         self.counts.join(counts);
         self.prefixes.join(prefixes);
         Ok(true)
