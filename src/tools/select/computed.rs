@@ -22,15 +22,15 @@ impl Computed {
     pub(super) fn of_template(text: &str, options: &Options, query: &mut Query, settings: &Settings) -> Result<Self> {
         let path = options.paths.join(" | ");
         let add = if options.outermost { Query::add_outermost } else { Query::add };
-        let item = add(query, Variable::ROOT, query.parse(Variable::ROOT, &path)?)?;
-        query.label(item, &path);
-        query.mark_record(item);
-        batch(query, [item], Gaps::Ignored);
+        let record = add(query, Variable::ROOT, query.parse(Variable::ROOT, &path)?)?;
+        query.label(record, &path);
+        query.mark_record(record);
+        batch(query, [record], Gaps::Ignored);
         let template =
             if options.show == Show::Values { Template::of_text(text, true) } else { declared(text, settings) };
         let template = template.map_err(|error| Error::usage(format!("--template: {}", error.message())))?;
         Ok(Self {
-            variable: template.add_to(query, item, Use::Printed)?.variable,
+            variable: template.add_to(query, record, Use::Printed)?.variable,
             template: Some(template),
             is_distinct: false,
         })
@@ -42,15 +42,16 @@ impl Computed {
         let Some(mapping) = inner.as_ref().unwrap_or(&sequence).as_mapping() else {
             return Self { variable: query.add_sequence(sequence), template: None, is_distinct: false };
         };
-        let [item, variable] = query.add_mapping(mapping);
-        batch(query, [item], Gaps::Ignored);
+        let [record, variable] = query.add_mapping(mapping);
+        batch(query, [record], Gaps::Ignored);
         Self { variable, template: None, is_distinct: inner.is_some() }
     }
 }
 
 /// A template of XML, with the declarations from `-N` for the prefixes that it uses.
 fn declared(xml: &str, settings: &Settings) -> Result<Template> {
-    let (mut template, mut prefixes) = (Template::of_xml(xml)?, Prefixes::new(settings));
+    let mut template = Template::of_xml(xml)?;
+    let mut prefixes = Prefixes::new(settings);
     let fragment = Fragment::parse(&template.skeleton)?;
     let lines = &fragment.declared(&mut prefixes, &Scope::default(), 0).lines;
     template.respell(String::from_utf8_lossy(&lines.join(&b'\n')).into_owned());

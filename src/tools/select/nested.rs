@@ -52,10 +52,12 @@ impl Nested {
     }
 
     pub(super) fn begin(&mut self, node: &Node, is_markup: bool) -> Result<()> {
-        let log = match () {
-            () if is_markup => MARKUP,
-            () if node.has_own_value() => EXTRAS,
-            () => TEXT,
+        let log = if is_markup {
+            MARKUP
+        } else if node.has_own_value() {
+            EXTRAS
+        } else {
+            TEXT
         };
         let mut open = Open { slot: self.slots.len(), log, start: self.logs[log].len(), lift: Lift::default() };
         if is_markup {
@@ -79,12 +81,14 @@ impl Nested {
 
     pub(super) fn end(&mut self, scope: &Scope) -> Result<()> {
         let Some(Open { slot, log, start, mut lift }) = self.open.pop() else { return Ok(()) };
-        let (end, extras_start) = (self.logs[log].len(), self.logs[EXTRAS].len());
+        let end = self.logs[log].len();
+        let extras_start = self.logs[EXTRAS].len();
         self.users[log] -= 1;
         if lift.owes() {
             let declarations = lift.needed_by(end - start, scope, || {
                 let mut bytes = vec![0; (end - start) as usize];
-                self.logs[log].read_at(start, &mut bytes).map(|()| bytes)
+                self.logs[log].read_at(start, &mut bytes)?;
+                Ok(bytes)
             })?;
             self.logs[EXTRAS].append(&declarations)?;
         }
@@ -116,7 +120,9 @@ impl Nested {
             printer.end_match()?;
         }
         self.slots.clear();
-        self.logs.iter_mut().for_each(SpillBuffer::clear);
+        for log in &mut self.logs {
+            log.clear();
+        }
         Ok(())
     }
 }

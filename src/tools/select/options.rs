@@ -43,7 +43,7 @@ pub struct Options {
     pub with_lines: bool,
     /// How many siblings are printed before each match (`-B`).
     pub before: u32,
-    /// And after it (`-A`).
+    /// How many siblings are printed after each match (`-A`).
     pub after: u32,
 }
 
