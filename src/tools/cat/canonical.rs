@@ -29,12 +29,14 @@ fn escape<const N: usize>(mut value: &[u8], specials: [u8; N], out: &mut Vec<u8>
 
 impl Canonicaliser {
     fn start(&mut self, tag: &Event) -> Result<()> {
-        (self.depth, self.has_root) = (self.depth + 1, true);
+        self.depth += 1;
+        self.has_root = true;
         self.scope.open(tag, self.depth)?;
         let mut attributes = Vec::new();
         for attribute in tag.attributes() {
-            let (name, value, (prefix, local)) =
-                (attribute.name.bytes, attribute.decoded()?, split_name(attribute.name.bytes));
+            let name = attribute.name.bytes;
+            let value = attribute.decoded()?;
+            let (prefix, local) = split_name(attribute.name.bytes);
             let uri = if prefix.is_empty() { &[] } else { self.scope.uri(prefix) };
             // Declarations come first, and only those that change anything.
             let order = match attribute.declared_prefix() {
@@ -57,9 +59,13 @@ impl Canonicaliser {
 
     pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
         let mut scratch = Vec::new();
-        let (value, name) = (event.value(&mut scratch)?, event.name());
+        let value = event.value(&mut scratch)?;
+        let name = event.name();
         let parts: &[&[u8]] = match event.kind() {
-            Kind::Start => self.start(event).map(|()| &[])?,
+            Kind::Start => {
+                self.start(event)?;
+                &[]
+            }
             Kind::End => {
                 self.scope.close(self.depth);
                 self.depth -= 1;
@@ -77,6 +83,7 @@ impl Canonicaliser {
             |is_after_root: bool| if self.depth == 0 && self.has_root == is_after_root { &b"\n"[..] } else { b"" };
         output.write_all(&[&self.written, line_end(true)])?;
         self.written.clear();
-        output.write_all(parts).and_then(|()| output.write(line_end(false)))
+        output.write_all(parts)?;
+        output.write(line_end(false))
     }
 }

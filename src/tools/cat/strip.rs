@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{is_name, skip_space, split_name};
-use crate::sax::{Event, Kind};
+use crate::sax::{Attributes, Event, Kind};
 use foldhash::HashSet;
 
 /// The prefix xml needs no declaration, and its attributes mean something to every parser.
@@ -21,12 +21,15 @@ pub(super) fn strip<'a>(event: &Event<'a>, raw: &'a mut Vec<u8>) -> Result<Event
         Kind::End => return Ok(Event::end(crate::base::name_map::Name::new(stripped(event.name())), &[])),
         _ => return Ok(*event),
     };
-    let (name, mut rest, mut seen) =
-        (stripped(event.name()), &event.raw()[opener.len() + event.name().len()..], HashSet::default());
+    let name = stripped(event.name());
+    let mut rest = &event.raw()[opener.len() + event.name().len()..];
+    let mut seen = HashSet::default();
     raw.clear();
     raw.extend([opener, name].into_iter().flatten());
-    for attribute in (opener == b"<").then(|| event.written_attributes()).into_iter().flatten() {
-        let (own, start) = (stripped(attribute.name.bytes), skip_space(attribute.raw, 0));
+    let attributes = if event.kind() == Kind::Start { event.written_attributes() } else { Attributes::new(&[]) };
+    for attribute in attributes {
+        let own = stripped(attribute.name.bytes);
+        let start = skip_space(attribute.raw, 0);
         rest = &rest[attribute.raw.len()..];
         if attribute.declared_prefix().is_some() {
             continue;
