@@ -29,6 +29,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     batch(&mut query, doomed, Gaps::Copied);
     let mut engine = query.compile(settings)?;
     let mut remover = Remover::new(Removal::Nodes, output, Prefixes::new(settings));
-    let result = engine.run_parallel(inputs, &mut remover).and_then(|()| remover.prefixes.check());
+    let run = || {
+        engine.run_parallel(inputs, &mut remover)?;
+        remover.prefixes.check()
+    };
+    let result = run();
     remover.writer.conclude(result, engine.depth() == 0)
 }

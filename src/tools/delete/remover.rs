@@ -37,7 +37,7 @@ pub(in crate::tools) struct Remover<'a, 'o> {
     attributes: Vec<u8>,
     tag: Vec<u8>,
     unwrapped: Vec<Unwrapped>,
-    /// That of the innermost open element, kept only while some element is unwrapped.
+    /// The depth of the innermost open element, kept only while some element is unwrapped.
     depth: usize,
 }
 
@@ -92,7 +92,8 @@ impl<'a, 'o> Remover<'a, 'o> {
 
     #[inline(never)]
     fn write_without_attributes(&mut self, tag: &Event, ancestry: &Ancestry) -> Result<()> {
-        let (mut names, mut written) = (&self.attributes[..], 1 + tag.name().len());
+        let mut names = &self.attributes[..];
+        let mut written = 1 + tag.name().len();
         let mut doomed = varint::take_bytes(&mut names);
         tag.raw()[..written].clone_into(&mut self.tag);
         for attribute in tag.written_attributes() {
@@ -132,7 +133,9 @@ impl Visitor for Remover<'_, '_> {
         match self.removal {
             Removal::Nodes => {
                 self.is_deleting = true;
-                node.attribute.inspect(|attribute| varint::push_bytes(attribute.name.bytes, &mut self.attributes));
+                if let Some(attribute) = node.attribute {
+                    varint::push_bytes(attribute.name.bytes, &mut self.attributes);
+                }
             }
             Removal::Tags if node.depth() == 0 => {}
             Removal::Tags => {
@@ -156,12 +159,18 @@ impl Visitor for Remover<'_, '_> {
     /// Two paths to one node remove it once.
     #[inline]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |first| self.enter(first, node))
+        match matches.variables().next() {
+            Some(first) => self.enter(first, node),
+            None => Ok(()),
+        }
     }
 
     #[inline]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |first| self.leave(first, ancestry))
+        match matches.variables().next() {
+            Some(first) => self.leave(first, ancestry),
+            None => Ok(()),
+        }
     }
 
     #[inline]
