@@ -19,7 +19,7 @@ pub(super) struct Combiner<'a> {
     /// The one that began last.
     context: &'a Context,
     destination: &'a mut dyn Destination,
-    /// Those of a context without keys. There are none until some have come.
+    /// The states of a context without keys. There are none until some have come.
     states: Vec<State>,
     groups: Groups,
     /// In place of `groups`.
@@ -112,7 +112,10 @@ impl Outlet<Part> for Combiner<'_> {
         for (subject, count) in part.nans {
             *self.nans.entry(subject).or_default() += count;
         }
-        part.steps.into_iter().try_for_each(|step| self.follow(step))
+        for step in part.steps {
+            self.follow(step)?;
+        }
+        Ok(())
     }
 
     fn idle(&mut self) -> Result<()> {
@@ -120,6 +123,9 @@ impl Outlet<Part> for Combiner<'_> {
     }
 
     fn stalled(&mut self) -> Result<()> {
-        self.windows.as_mut().map_or(Ok(()), |windows| windows.stall(self.destination))
+        match self.windows.as_mut() {
+            Some(windows) => windows.stall(self.destination),
+            None => Ok(()),
+        }
     }
 }

@@ -279,7 +279,9 @@ impl Sums {
         self.choices.fill(keys, &mut values, &mut self.unreadable)?;
         self.add_to_states(kind, values, plan)?;
         self.add_to_combinations(0..keys.len(), kind, plan)?;
-        self.states.iter_mut().for_each(State::clear);
+        for state in &mut self.states {
+            state.clear();
+        }
         self.waiting.clear();
         self.has_waiting_record = false;
         Ok(())

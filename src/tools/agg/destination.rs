@@ -20,7 +20,9 @@ pub(super) trait Destination {
     /// A shortcut for a context whose only entry would be these states.
     fn only_states(&mut self, states: &[State]) -> Result<()> {
         let mut payload = Vec::new();
-        states.iter().for_each(|state| state.write(&mut payload));
+        for state in states {
+            state.write(&mut payload);
+        }
         self.entry(&[0], &payload)
     }
 

@@ -143,7 +143,10 @@ impl Destination for Finisher<'_, '_> {
 
     fn end_window(&mut self) -> Result<()> {
         self.end_group()?;
-        self.top.iter_mut().try_for_each(|top| top.write(&mut self.results))
+        if let Some(top) = &mut self.top {
+            top.write(&mut self.results)?;
+        }
+        Ok(())
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -12,7 +12,7 @@ pub(super) struct Merger<'a, D> {
     next: D,
     contexts: &'a [Context],
     context: usize,
-    /// That of the last entry.
+    /// The key of the last entry.
     key: Vec<u8>,
     /// The states under that key, which have yet to be passed on.
     states: Option<Vec<State>>,
@@ -26,7 +26,9 @@ impl<'a, D: Destination> Merger<'a, D> {
     fn pass_states(&mut self) -> Result<()> {
         let Some(states) = self.states.take() else { return Ok(()) };
         let mut payload = Vec::new();
-        states.iter().for_each(|state| state.write(&mut payload));
+        for state in &states {
+            state.write(&mut payload);
+        }
         self.next.entry(&self.key, &payload)
     }
 }

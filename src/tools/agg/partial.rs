@@ -145,7 +145,9 @@ impl States {
             shards: BTreeMap::new(),
             seams: BTreeMap::new(),
         };
-        inputs.into_iter().try_for_each(|input| states.read_file(input, settings))?;
+        for input in inputs {
+            states.read_file(input, settings)?;
+        }
         states.seen.check()?;
         for (&(_, parts), count) in states.shards.iter().filter(|_| !options.partial) {
             if let Some(part) =
@@ -184,9 +186,13 @@ impl States {
             if let Some(checksum) = text.strip_prefix("end ") {
                 let is_intact =
                     reading.take().is_some_and(|state| format!("{:08x}", state.checksum.finalize()) == checksum);
-                whole_states += is_intact.then_some(1).ok_or_else(|| refuse(DAMAGED))?;
+                if !is_intact {
+                    return Err(refuse(DAMAGED));
+                }
+                whole_states += 1;
             } else {
-                [text, "\n"].iter().for_each(|part| state.checksum.update(part.as_bytes()));
+                state.checksum.update(text.as_bytes());
+                state.checksum.update(b"\n");
                 self.entry(text, state, &mut entry).ok_or_else(|| refuse(DAMAGED))?;
                 self.entries.append(&entry)?;
             }
@@ -276,7 +282,9 @@ impl States {
                 let is_copy = depth == 0 || is_root;
                 let order = if is_copy { *joined.entry((context, depth)).or_insert(count) } else { count };
                 key.clear();
-                [order, context, depth].into_iter().for_each(|number| key::push_number(number, &mut key));
+                for number in [order, context, depth] {
+                    key::push_number(number, &mut key);
+                }
                 prefix = key.len();
             } else {
                 key.truncate(prefix);
@@ -289,7 +297,10 @@ impl States {
         sorter.drain(|mut record, payload| {
             let [order, context, depth] = [(); 3].map(|()| key::take_number(&mut record).unwrap_or(0));
             if open != Some(order) {
-                open.replace(order).map_or(Ok(()), |_| destination.end_context())?;
+                if open.is_some() {
+                    destination.end_context()?;
+                }
+                open = Some(order);
                 destination.begin_context(context as usize, depth as usize)?;
             }
             if record.is_empty() { Ok(()) } else { destination.entry(record, payload.whole(&mut key)?) }

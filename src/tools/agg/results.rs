@@ -95,7 +95,9 @@ impl<'a, 'o> Results<'a, 'o> {
             |tag: &'a Option<String>, default| tag_name(tag.as_deref().filter(|_| options.format.is_none()), default);
         let mut shapes = Vec::new();
         let mut columns = Vec::new();
-        columns.extend((options.contexts.len() > 1).then(|| "context".to_owned()));
+        if options.contexts.len() > 1 {
+            columns.push("context".to_owned());
+        }
         for context in &options.contexts {
             let first_column = columns.len();
             let mut aggregates = Vec::new();
@@ -103,7 +105,9 @@ impl<'a, 'o> Results<'a, 'o> {
                 let repeats = (2..).map(|number| format!("{name}#{number}"));
                 columns.extend([name.clone()].into_iter().chain(repeats).find(|name| !columns.contains(name)));
             };
-            context.keys.iter().for_each(|key| add_column(key.column_name().into()));
+            for key in &context.keys {
+                add_column(key.column_name().into());
+            }
             for aggregate in &context.aggregates {
                 add_column(aggregate.column_name());
                 aggregates.push(tags(
@@ -190,22 +194,25 @@ impl<'a, 'o> Results<'a, 'o> {
             }
             let cells = keys.map(|key| key.map(Vec::from)).chain(values);
             for (column, cell) in (shape.first_column..).zip(cells) {
-                cell.iter().for_each(|cell| row.push(column, cell));
+                if let Some(cell) = &cell {
+                    row.push(column, cell);
+                }
             }
             return table.write_row(&row.bytes, &row.entries, self.output);
         }
         if let Some((rows, columns)) = &mut self.table {
-            (0..shape.first_column).for_each(|column| {
-                rows.cell(if column == 0 { Cell::Text(path_of(context).as_bytes()) } else { Cell::Missing })
-            });
+            for column in 0..shape.first_column {
+                rows.cell(if column == 0 { Cell::Text(path_of(context).as_bytes()) } else { Cell::Missing });
+            }
             for (key, text) in context.keys.iter().zip(keys) {
                 rows.cell(cell(text.as_deref(), key.column_type()));
             }
             for (aggregate, value) in context.aggregates.iter().zip(values) {
                 rows.cell(cell(value.as_deref(), aggregate.result_type()));
             }
-            (shape.first_column + context.keys.len() + context.aggregates.len()..columns.len())
-                .for_each(|_| rows.cell(Cell::Missing));
+            for _ in shape.first_column + context.keys.len() + context.aggregates.len()..columns.len() {
+                rows.cell(Cell::Missing);
+            }
             return rows.end_row(self.output);
         }
         self.xml.clear();

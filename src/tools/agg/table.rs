@@ -87,7 +87,9 @@ impl Table {
         let mut payload = Vec::new();
         for group in self.keys.iter() {
             payload.clear();
-            states.by_ref().take(width).for_each(|state| state.write(&mut payload));
+            for state in states.by_ref().take(width) {
+                state.write(&mut payload);
+            }
             group.clone_into(&mut entry_key);
             key::push_number(0, &mut entry_key);
             take(&entry_key, &payload)?;
