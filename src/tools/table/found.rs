@@ -94,7 +94,9 @@ impl Found {
             }
         }
         self.record_names.join(&later.record_names);
-        self.evidence.iter_mut().zip(later.evidence).for_each(|(evidence, later)| evidence.join(later));
+        for (evidence, later) in self.evidence.iter_mut().zip(later.evidence) {
+            evidence.join(later);
+        }
     }
 
     /// All columns, and the column for each number in a stored row: first those of the plan, and then the paths.

@@ -17,14 +17,14 @@ use std::sync::Arc;
 /// What the values of a field of the selection are.
 #[derive(Clone, PartialEq)]
 pub(super) enum Source {
-    /// Those of this column.
+    /// The values of this column.
     Column(usize),
     /// Pairs of names and values. A value without a name is called by the pivot's path, which this has.
     Pivot(String),
 }
 
 pub(super) struct Plan {
-    /// Those of `-f`, or of a shape.
+    /// The columns of `-f`, or of a shape.
     pub(super) columns: Vec<Column>,
     /// By field.
     pub(super) sources: Vec<Source>,

@@ -38,11 +38,15 @@ impl Saved {
         };
         let is_declaration = |&path: &PathId| saved.shape.is_declaration(path) && saved.shape.parent(path) == TOP;
         let (declarations, others): (Vec<_>, Vec<_>) = saved.shape.paths().filter(is_kept).partition(is_declaration);
-        others.into_iter().for_each(|path| saved.add(path, is_typed, format));
+        for path in others {
+            saved.add(path, is_typed, format);
+        }
         if saved.shape.records == RecordNames::Several {
             saved.name_path = Some(saved.add_own_path(RECORD_NAME.into(), false));
         }
-        declarations.into_iter().for_each(|path| saved.add(path, is_typed, format));
+        for path in declarations {
+            saved.add(path, is_typed, format);
+        }
         saved
     }
 

@@ -60,8 +60,8 @@ impl StoringJob {
     fn store_fields(&mut self, record: &Record) -> Result<()> {
         let bytes = record.values.bytes;
         let cells = self.named.cells(&self.plan, record.values);
-        for cell in cells.chunk_by(|left, right| left.0 == right.0) {
-            let index = cell[0].0;
+        for cell in cells.chunk_by(|(left, _), (right, _)| left == right) {
+            let (index, _) = cell[0];
             let column = &self.plan.columns[index];
             if cell.len() > 1 && !column.is_array {
                 self.reader.text(column, bytes, cell, &mut self.joined)?;
@@ -123,7 +123,7 @@ impl StoringJob {
     }
 }
 
-/// Those that are not nil.
+/// The values of a cell that are not nil.
 fn present_values<'a>(bytes: &'a [u8], cell: &'a [Entry]) -> impl Iterator<Item = &'a [u8]> {
     cell.iter().map(|(_, range)| &bytes[range.clone()]).filter(|value| *value != NIL)
 }

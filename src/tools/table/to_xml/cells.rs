@@ -57,7 +57,7 @@ impl Cells {
         }
     }
 
-    /// Those of the current row. An empty line has one, which is empty.
+    /// The values of the current row. An empty line has one, which is empty.
     pub(super) fn values(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         (0..self.ends.len()).map(|cell| {
             let start = cell.checked_sub(1).map_or(0, |before| self.ends[before]);

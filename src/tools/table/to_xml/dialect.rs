@@ -18,7 +18,7 @@ const LONGEST_TITLE: usize = 8;
 pub(super) enum Quoting {
     /// In quotes, as RFC 4180 says.
     Quotes,
-    /// The same, but nothing shows that the writer knew of quotes. Those that a cell does not need are its own.
+    /// In quotes, but nothing shows that the writer knew of quotes. Those that a cell does not need are its own.
     NeededQuotes,
     /// After a backslash, as in xtable's TSV.
     Escapes,

@@ -38,7 +38,7 @@ pub(super) struct Element {
 pub(super) struct Header {
     /// The row's own comes first.
     pub(super) elements: Vec<Element>,
-    /// Those of `-N` that the names need.
+    /// The declarations of `-N` that the names need.
     pub(super) declarations: Vec<u8>,
     /// The columns without a name, which must be empty.
     pub(super) nameless: Vec<usize>,
@@ -69,7 +69,9 @@ impl Header {
                 path => header.add(path, column)?,
             }
         }
-        (0..header.elements.len()).for_each(|parent| header.order_children(parent));
+        for parent in 0..header.elements.len() {
+            header.order_children(parent);
+        }
         header.declare(settings);
         Ok(header)
     }

@@ -25,7 +25,7 @@ pub struct XmlOptions {
     pub wrap: Option<String>,
     /// CSV, or TSV with its escapes. Without it the header decides, and a backslash is text.
     pub format: Option<Format>,
-    /// That of CSV. Without it the header decides.
+    /// The delimiter of CSV. Without it the header decides.
     pub delimiter: Option<Delimiter>,
     /// What stands between the values of repeated elements in one cell.
     pub join: Option<String>,
@@ -51,13 +51,18 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
     if of_tables.include.is_empty() {
         of_tables.include = vec!["*.csv".into(), "*.tsv".into()];
     }
-    options.wrap.iter().try_for_each(|name| output.write(format!("<{name}>\n").as_bytes()))?;
+    if let Some(name) = &options.wrap {
+        output.write(format!("<{name}>\n").as_bytes())?;
+    }
     for input in files_of(inputs, &of_tables)? {
         if let Some(rows) = Rows::open(input?, options, settings)? {
             convert(options, rows, output, settings)?;
         }
     }
-    options.wrap.iter().try_for_each(|name| output.write(format!("</{name}>\n").as_bytes()))
+    if let Some(name) = &options.wrap {
+        output.write(format!("</{name}>\n").as_bytes())?;
+    }
+    Ok(())
 }
 
 fn convert(options: &XmlOptions, mut rows: Rows, output: &mut Output, settings: &Settings) -> Result<()> {
