@@ -214,6 +214,14 @@ impl<'a> Subtree<'a> {
         index + 1..self.after(index) - 1
     }
 
+    /// The first tokens of the elements, comments and CDATA sections that an element has as children.
+    #[inline]
+    pub(crate) fn children(&self, index: usize) -> impl Iterator<Item = usize> {
+        let end = self.inside(index).end;
+        let within = move |child: usize| (child < end).then_some(child);
+        std::iter::successors(within(index + 1), move |&child| within(self.after(child)))
+    }
+
     /// The name of a start tag, ready for look-up.
     #[inline(always)]
     pub(crate) fn key(&self, index: usize) -> Name<'a> {
@@ -276,8 +284,7 @@ impl<'a> Subtree<'a> {
 
     /// How many elements its element has as children.
     pub(crate) fn count_children(&self) -> u64 {
-        let children = std::iter::successors(Some(1), |&index| (index < self.size()).then(|| self.after(index)));
-        children.filter(|&index| index < self.size() && self.kind(index) == TokenKind::Start).count() as u64
+        self.children(0).filter(|&child| self.kind(child) == TokenKind::Start).count() as u64
     }
 
     /// The event of a comment or a CDATA section.

@@ -55,12 +55,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         let values = steps.iter().filter(|step| step.variable > 0).map(|_| Vec::new()).collect::<Vec<_>>();
         script.extend([steps].into_iter().chain(values));
     }
-    // A batch gives the content of a record in one piece, with the value of only its first rule.
-    let fills = |action: &Action| matches!(action, Action::Insert(Spot::First | Spot::Last, _));
+    // A batch gives the value of only the first rule of a record.
     let computes_later =
         script.iter().filter(|steps| !steps.is_empty()).skip(1).flatten().any(|step| step.variable > 0);
-    let is_simple = |rule: &Rule| !rule.actions.iter().any(fills);
-    if options.rules.iter().all(is_simple) && !computes_later {
+    if !computes_later {
         let items = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
         query.batching = Some(Batching { items, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
     }

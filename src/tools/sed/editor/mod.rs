@@ -11,7 +11,7 @@ use crate::base::escape::{Position, check_text, escape_checked};
 use crate::io::{Output, SpillBuffer};
 use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Record, Variable, Visitor};
-use crate::sax::{Event, Kind, Scope, Settings, Sink, TokenKind};
+use crate::sax::{Event, Kind, Scope, Settings, Sink, Subtree, TokenKind};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -330,7 +330,9 @@ impl<'a, 'o> Editor<'a, 'o> {
         record.with_node(|node| self.enter_all(record.matches, node))?;
         record.values().try_for_each(|(variable, value)| self.take_computed(variable, value))?;
         self.edit(&tape.tag(0), ancestry)?;
-        if !self.is_muted() {
+        if self.watches_children() {
+            self.copy_children(tape, ancestry)?;
+        } else if !self.is_muted() {
             self.page.copy(&tape.bytes()[tape.content(0)])?;
         } else if self.open.last().is_some_and(|open| open.may_drop_tags)
             && let Some(child) = tape.inside(0).find(|&index| tape.kind(index) == TokenKind::Start)
@@ -339,6 +341,34 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         self.edit(&tape.end_tag(0), ancestry)?;
         self.leave_all(record.matches, ancestry)
+    }
+
+    /// Copies the content of a record that gets children. Only the first and the last of its own show how to indent
+    /// those, so the child elements before the last are taken as one.
+    fn copy_children(&mut self, tape: &Subtree, ancestry: &Ancestry) -> Result<()> {
+        let mut ends_of_last_two = [0, 0];
+        for child in tape.children(0).filter(|&child| tape.kind(child) == TokenKind::Start) {
+            ends_of_last_two = [ends_of_last_two[1], tape.after(child)];
+        }
+        let mut token = 1;
+        while token < tape.size() {
+            let text = tape.text_before(token);
+            if !text.is_empty() {
+                self.edit(&Event::new(Kind::Text, text), ancestry)?;
+            }
+            let mut after = token + 1;
+            match tape.kind(token) {
+                TokenKind::Start => {
+                    after = tape.after(token).max(ends_of_last_two[0]);
+                    self.watch_child(&tape.tag(token), false, &ancestry.scope)?;
+                    self.page.copy(&tape.bytes()[tape.range(token).start..tape.range(after - 1).end])?;
+                }
+                TokenKind::Comment | TokenKind::CData => self.edit(&tape.section(token), ancestry)?,
+                TokenKind::End | TokenKind::Odd => {}
+            }
+            token = after;
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -460,7 +490,7 @@ impl Visitor for Editor<'_, '_> {
 
 impl Batches for Editor<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
-        if self.is_muted() {
+        if self.is_muted() || self.watches_children() {
             return Ok(());
         }
         while let Some(piece) = batch.next()? {
