@@ -6,11 +6,10 @@ mod strip;
 
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
-use crate::markup::DECLARATION;
-use crate::markup::tag_name;
+use crate::markup::{DECLARATION, declaration_for, tag_name};
 use crate::sax::{
     ChildPreview, DocumentType, Event, Flow, Fork, Handler, Joined, Kind, Mode, Parallel, Preface, Prologs, Reader,
-    Runs, Seed, Settings, Sink, Workplace, Writer,
+    Runs, Seed, Settings, Siblings, Sink, Subtree, TokenKind, Workplace, Writer,
 };
 use canonical::Canonicaliser;
 use indent::Indenter;
@@ -39,6 +38,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if options.canonical && (wrap.is_some() || options.indent.is_some() || options.minify) {
         return Err(Error::usage("--c14n fixes every byte, so pipe into it what --wrap, --indent or --minify give"));
     }
+    let wrapper_declaration = declaration_for(wrap.unwrap_or_default(), |_| false, settings)?;
     if options.colour {
         output.colour();
     }
@@ -62,6 +62,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         canonicaliser,
         stripped,
         wrap,
+        wrapper_declaration,
         preface,
         is_wrapping: false,
         depth: 0,
@@ -78,6 +79,8 @@ struct Copier<'a, 'o> {
     /// Under `--strip-ns`: room for a tag.
     stripped: Option<Vec<u8>>,
     wrap: Option<&'a str>,
+    /// That of the prefix of its name.
+    wrapper_declaration: Vec<u8>,
     preface: Preface,
     is_wrapping: bool,
     depth: usize,
@@ -100,11 +103,26 @@ impl Copier<'_, '_> {
         }
     }
 
+    /// Under `--strip-ns`: copies the elements that come next, while there is nothing to strip in them.
+    fn copy_unqualified(&mut self, siblings: &mut Siblings) -> Result<()> {
+        let start = siblings.offset();
+        while let Some(sibling) = siblings.peek()
+            && !sibling.is_copy()
+            && !may_use_namespaces(&siblings.tree(sibling))
+        {
+            siblings.take(sibling);
+        }
+        self.writer.put(&siblings.bytes()[start..siblings.offset()])
+    }
+
     fn write_wrapper(&mut self, name: &str, kind: Kind) -> Result<()> {
-        let tag = format!("<{}{name}>", if kind == Kind::End { "/" } else { "" });
+        let tag = match kind {
+            Kind::End => [b"</", name.as_bytes(), b">"].concat(),
+            _ => [b"<", name.as_bytes(), &self.wrapper_declaration, b">"].concat(),
+        };
         match &mut self.indenter {
-            Some(indenter) => indenter.wrapper(kind, tag.as_bytes(), self.writer.output),
-            None => self.writer.output.write_all(&[tag.as_bytes(), if kind == Kind::End { b"\n" } else { b"" }]),
+            Some(indenter) => indenter.wrapper(kind, &tag, self.writer.output),
+            None => self.writer.output.write_all(&[&tag, if kind == Kind::End { b"\n" } else { b"" }]),
         }
     }
 
@@ -123,6 +141,15 @@ impl Copier<'_, '_> {
         self.open_wrapper()?;
         self.wrap.map_or(Ok(()), |name| self.write_wrapper(name, Kind::End))
     }
+}
+
+fn may_use_namespaces(tape: &Subtree) -> bool {
+    let has_prefix = |name: &[u8]| name.contains(&b':');
+    (0..tape.size()).filter(|&token| tape.kind(token) == TokenKind::Start).any(|token| {
+        tape.may_declare_namespace(token)
+            || has_prefix(tape.name(token))
+            || tape.tag(token).written_attributes().any(|attribute| has_prefix(attribute.name.bytes))
+    })
 }
 
 impl Handler for Copier<'_, '_> {
@@ -145,6 +172,19 @@ impl Handler for Copier<'_, '_> {
         }
         // A copied root would leave no place between records at which helpers could take over.
         Ok(if self.is_verbatim() && self.depth > 1 { Flow::Copy } else { Flow::Continue })
+    }
+
+    #[inline]
+    fn takes_siblings(&self) -> bool {
+        self.depth > 0 && self.canonicaliser.is_none() && self.indenter.is_some() != self.stripped.is_some()
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        match &mut self.indenter {
+            Some(indenter) => indenter.siblings(siblings)?,
+            None => self.copy_unqualified(siblings)?,
+        }
+        Ok(Flow::Continue)
     }
 
     #[inline]
@@ -189,6 +229,7 @@ impl Seed for CopierSeed {
             canonicaliser: None,
             stripped: self.strips.then(Vec::new),
             wrap: self.wrap.as_deref(),
+            wrapper_declaration: Vec::new(),
             preface: self.preface.clone(),
             is_wrapping: self.wrap.is_some(),
             depth: 0,
