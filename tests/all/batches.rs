@@ -25,6 +25,9 @@ const JOBS: &[&str] = &[
     "xselect --count '/r/*[self::doc][count(list/au) > 1][lower-case(title) != \"x\"][not(ends-with(@id, \"7\"))]'",
     "xsed -e year --set-expr '. + 1'",
     "xsed -e name --set-expr 'upper-case(.)'",
+    // New children, which are indented like the old.
+    "xsed -e doc --append '<new/>'",
+    "xsed -e list --prepend '<first/>' --append '<last/>' --after '<next/>' -e title --append x",
     // Positions, places and contexts.
     "xselect --text 'au[2]/name'",
     "xselect --line-number --text year",
@@ -45,9 +48,14 @@ const JOBS: &[&str] = &[
     "xselect --dtd r.dtd doc",
     "xselect --dtd r.dtd 'doc[@lang = \"en\"]/list'",
 ];
-/// The number of each record depends on all before it.
-const SERIAL_JOBS: &[&str] =
-    &["xtable -e doc -f 'n=position()' -f title", "xtable -e au -f 'n=position() * 2' -f 'of=last()'"];
+/// What a record gives depends on those before it.
+const SERIAL_JOBS: &[&str] = &[
+    "xtable -e doc -f 'n=position()' -f title",
+    "xtable -e au -f 'n=position() * 2' -f 'of=last()'",
+    "xselect -B 2 'doc[year = 2003]'",
+    "xselect -C 1 --text --line-number '/r/*[year = 2003]'",
+    "xselect -A 1 -B 3 '/r/doc/list/au[@role]'",
+];
 
 const DTD: &str = "<!ATTLIST doc id ID #REQUIRED lang CDATA 'en'>
     <!ATTLIST au role CDATA 'a &amp; b'> <!ATTLIST list n NMTOKENS #IMPLIED>";
@@ -61,7 +69,8 @@ fn section(random: &mut Rng, depth: u8) -> String {
 fn record(random: &mut Rng, number: usize) -> String {
     let author = |random: &mut Rng| {
         let role = pick(random, &["", " role='r'"]);
-        format!("<au n='{}'{role}><name>{}</name></au>", random.u8(..9), pick(random, &["Ann", "Éa &amp; b", ""]))
+        let lead = pick(random, &["", "", " ", "\n  ", " <!-- c -->\n\t", "\n <!-- c -->"]);
+        format!("{lead}<au n='{}'{role}><name>{}</name></au>", random.u8(..9), pick(random, &["Ann", "Éa &amp; b", ""]))
     };
     let authors: String = (0..random.u8(..4)).map(|_| author(random)).collect();
     let titles = ["a b c", " x\n y ", "éß &lt; é", "X", "", "12", "a<i>b</i>c", "<![CDATA[a&]]> b"];
@@ -114,6 +123,19 @@ fn each_kind_of_command_stays_in_batches() {
     for (seed, job) in (0..).zip(JOBS.iter().chain(SERIAL_JOBS)) {
         write_document(&shell, seed, 1000, "");
         check(&shell, job, JOBS.contains(job));
+    }
+}
+
+#[test]
+fn xcat_writes_from_the_tape_what_it_writes_from_events() {
+    let shell = Shell::new();
+    for (seed, last) in (0..).zip(["", "text", "<p xml:space='preserve'> <a><b/></a></p>"]) {
+        write_document(&shell, seed, 300, last);
+        for job in ["xcat --indent 3", "xcat --minify", "xcat --indent 1 --wrap w", "xcat --strip-ns"] {
+            let run = |lane: &str| shell.command(&format!("{lane} {job} r.xml")).output().unwrap();
+            let events = run("XMLTK_SCANNER=general");
+            assert!(events.status.success() && events == run("XMLTK_CHUNK_SIZE=8000"), "{job} with {last}");
+        }
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) struct Batching {
     pub(crate) items: Vec<Variable>,
     /// Under `Gaps::Ignored`: the variables whose matches it takes from `Batch::next_turn`, with the records in them.
     pub(crate) contexts: Vec<Variable>,
+    /// Under `Gaps::Blank`: the last variable, which every element binds. One that holds no record comes like one.
+    pub(crate) bystander: Option<Variable>,
     pub(crate) gaps: Gaps,
     /// Under `Gaps::Ignored`: the records inside a record may follow it in a batch.
     pub(crate) takes_nested: bool,
@@ -174,6 +176,8 @@ pub(in crate::path) enum Part {
     Every(Variable),
     /// One of `Batching::contexts`, which has no fields of its own.
     Context,
+    /// `Batching::bystander`.
+    Bystander,
     /// A batch ends before its match.
     Other,
 }
@@ -350,6 +354,7 @@ impl Plan {
                 }
                 Some(Part::Field) => return None,
                 _ if batching.items.contains(&variable) => Part::Item(Fields::default()),
+                _ if batching.bystander == Some(variable) => Part::Bystander,
                 _ if batching.contexts.contains(&variable) => Part::Context,
                 // Only events give the fields of a context.
                 Some(context @ Part::Context) => {
@@ -425,7 +430,8 @@ impl Plan {
     }
 
     fn nested(&self, parts: &[Part]) -> Option<Nested> {
-        let others = || self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field));
+        let others =
+            || self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field | Part::Bystander));
         let lasts = others().flat_map(|(binding, _)| &binding.routes).filter_map(|route| route.hops.last());
         let is_of_elements = |test| test == TestId::ANY_ELEMENT || self.tests.named(test) == Some(false);
         lasts.clone().all(|last| is_of_elements(last.test)).then_some(())?;

@@ -140,15 +140,24 @@ impl Finder {
         }
         if self.visit(search, tape, 0, state)? {
             self.descend(search, tape)?;
+            if self.places.len() > 1 && self.is_bystander(search) {
+                return Err(Obstacle::Nesting);
+            }
             return if search.passes_others && !self.places.is_empty() { Err(Obstacle::Surroundings) } else { Ok(()) };
         }
         let is_unfiltered = state == stepped.1;
-        let is_record = self.places.first().is_some_and(|first| first.kind == PlaceKind::Outermost);
+        let is_record =
+            self.places.first().is_some_and(|first| first.kind == PlaceKind::Outermost) && !self.is_bystander(search);
         let can_repeat = is_record && search.plan.has_like_siblings && !may_rebind_name(search, tape);
         if is_unfiltered && can_repeat && tape.name_length(0) < Head::BYTES {
             self.precedent = Some(if is_named { Precedent::Named(tape.head(0)) } else { Precedent::Unnamed });
         }
         Ok(())
+    }
+
+    /// Whether the element itself is listed only as one.
+    fn is_bystander(&self, search: &Search) -> bool {
+        self.places.first().is_some_and(|first| search.plan.batching.bystander == Some(first.item))
     }
 
     /// Lists what an element is. Returns whether records may lie in it, and then it has been opened.
@@ -195,6 +204,12 @@ impl Finder {
             match plan.parts[variable.index()] {
                 Part::Other => return Err(Obstacle::Surroundings),
                 Part::Field => continue,
+                Part::Bystander => {
+                    if level == 1 && first_item.is_none() {
+                        self.places.push(Place { kind: PlaceKind::Outermost, ..place });
+                    }
+                    continue;
+                }
                 Part::Context => {
                     begun.context = Some(self.places.len());
                     self.places.push(Place { kind: PlaceKind::ContextStart, ..place });

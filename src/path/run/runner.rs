@@ -1,11 +1,13 @@
 //! Runs an engine over inputs, with helpers if its visitor can have them.
 
-use super::caller::{Dispatch, Visiting};
+use super::batch::Batch;
+use super::caller::{Dispatch, Hooks, Visiting};
 use super::engine::Engine;
 use super::parallel::{ParallelVisitor, dispatch};
 use super::session::Session;
 use super::slow::RecordCounts;
 use crate::base::error::{Error, Result, shown};
+use crate::base::held::Held;
 use crate::base::report::Report;
 use crate::io::Input;
 use crate::path::edit::Computation;
@@ -22,6 +24,17 @@ impl Engine {
     /// The same, with the visitor's work on every core.
     pub(crate) fn run_parallel(&mut self, inputs: Vec<Input>, visitor: &mut impl ParallelVisitor) -> Result<()> {
         self.run_any(inputs, dispatch(visitor))
+    }
+
+    /// Reads `inputs` as one stream on one thread. `batch` does what `Batches::batch` would.
+    pub(crate) fn run_in_batches<V: Visitor>(
+        &mut self,
+        inputs: Vec<Input>,
+        visitor: &mut V,
+        batch: fn(&mut V, &mut Batch) -> Result<()>,
+    ) -> Result<()> {
+        let hooks = Hooks { batch, ..Hooks::none() };
+        self.run_any(inputs, Box::new(Visiting { visitor: Held::Lent(visitor), hooks, end: None }))
     }
 
     /// Begins a run to which the caller feeds events itself.

@@ -5,7 +5,7 @@
 use super::options::{Options, Show};
 use super::selector::Selector;
 use crate::base::error::{Error, Result};
-use crate::path::{Ancestry, Interest, Matches, Node, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Interest, Matches, Node, Piece, Variable, Visitor};
 use crate::sax::{DocumentType, Event, Flow, Kind, Lift, Settings, Sink};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -24,6 +24,8 @@ struct Sibling {
 struct Level {
     /// The last ones since any was printed.
     before: VecDeque<Sibling>,
+    /// Earlier ones were wanted too, but there was no memory for them.
+    is_cut_short: bool,
     after_left: u32,
     /// The last thing printed is the child just before those.
     is_joined: bool,
@@ -50,6 +52,8 @@ pub(super) struct Around<'s, 'a, 'o> {
     /// How many bytes have left the log, and how many it keeps at least.
     dropped: u64,
     room: usize,
+    /// How many siblings a level may remember.
+    most_siblings: usize,
     matches: u64,
     printed: u64,
     /// The log has an entity that only the DOCTYPE explains.
@@ -67,11 +71,45 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
         selector.limit = u64::MAX;
         let (top, open, log) = Default::default();
         let room = (settings.memory / 64).max(1 << 20);
-        Self { selector, any, options, top, open, log, dropped: 0, room, matches: 0, printed: 0, has_unresolved: false }
+        let most_siblings = 8 * room / size_of::<Sibling>();
+        Self {
+            selector,
+            any,
+            options,
+            top,
+            open,
+            log,
+            dropped: 0,
+            room,
+            most_siblings,
+            matches: 0,
+            printed: 0,
+            has_unresolved: false,
+        }
     }
 
     pub(super) fn finish(self) {
         self.selector.count = self.matches;
+    }
+
+    /// Takes siblings that hold no match, whether or not they are matches themselves.
+    pub(super) fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        while self.selector.open == 0
+            && self.stop().is_none()
+            && let Some(Piece::Record(record)) = batch.next()?
+        {
+            self.event(&Event::new(Kind::Text, record.lead), record.ancestry)?;
+            record.with_node(|node| self.enter_all(record.matches, node))?;
+            if self.selector.open > 0 {
+                self.selector.print_record(&record)?;
+            } else if self.options.show == Show::Nodes {
+                self.event(&record.markup(), record.ancestry)?;
+            } else if self.options.before > 0 {
+                record.tape.append_value(0, &mut self.log)?;
+            }
+            self.leave_all(record.matches, record.ancestry)?;
+        }
+        Ok(())
     }
 
     fn level(&mut self) -> &mut Level {
@@ -89,6 +127,9 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
     /// Prints what comes before a match.
     fn begin_group(&mut self) -> Result<()> {
         let level = self.level();
+        if level.is_cut_short {
+            return Err(Error::over_budget("the context of -B"));
+        }
         let (before, is_joined) = (std::mem::take(&mut level.before), level.is_joined);
         let (printer, is_text) = (&mut self.selector.printer, self.options.show == Show::Values);
         printer.open_wrapper()?;
@@ -120,12 +161,18 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
             true => open.lift.needed_by(range.end - range.start, &ancestry.scope, || Ok(bytes.to_vec()))?,
             false => Vec::new(),
         };
+        let most_siblings = self.most_siblings;
         let level = self.level();
         level.before.push_back(Sibling { range, line: open.line, declarations, name_end: open.lift.name_end() });
         // What holds a match would print that again.
         let surplus = level.before.len().saturating_sub(if holds_printed { 0 } else { wanted });
         level.before.drain(..surplus);
         level.is_joined &= surplus == 0;
+        level.is_cut_short &= !holds_printed;
+        if level.before.len() > most_siblings {
+            level.before.clear();
+            level.is_cut_short = true;
+        }
         Ok(())
     }
 }

@@ -13,7 +13,7 @@ pub use options::{Options, Show};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
-use crate::markup::tag_name;
+use crate::markup::{declaration_for, tag_name};
 use crate::path::{Expression, Gaps, Needs, Query, Variable};
 use crate::records::paths::batch;
 use crate::sax::{Preface, Prologs, Settings, Sink};
@@ -84,12 +84,15 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         return Err(Error::usage("-A, -B and -C add the siblings of elements; select elements, and use no --template"));
     }
     let any = has_context.then(|| query.add(Variable::ROOT, query.parse(Variable::ROOT, "//*")?)).transpose()?;
-    query.batching.take_if(|_| has_context);
     if let Some(batching) = &mut query.batching {
         batching.reads_only_paths = true;
         batching.ignores_markup = options.show != Show::Nodes;
         // A wrapper counts the elements that it gets twice.
-        batching.takes_nested = wrap.is_none();
+        batching.takes_nested = wrap.is_none() && !has_context;
+        if has_context {
+            batching.bystander = any;
+            batching.gaps = Gaps::Blank;
+        }
     }
     if options.show == Show::Nothing {
         query.forget_labels();
@@ -104,11 +107,14 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let preface = (query.prologs != Prologs::Kept).then(|| Preface::new(wrap, settings.budget().sequential()));
     let mut selector = Selector::new(options, computed, preface, output, settings);
+    selector.printer.wrapper_declaration = declaration_for(wrap.unwrap_or_default(), |_| false, settings)?;
     let mut engine = query.compile(settings)?;
     let result = match any {
         Some(any) => {
             let mut around = Around::new(&mut selector, any, options, settings);
-            engine.run(inputs, &mut around).map(|()| around.finish())
+            let result = engine.run_in_batches(inputs, &mut around, Around::batch);
+            around.finish();
+            result
         }
         None => engine.run_parallel(inputs, &mut selector),
     };

@@ -9,6 +9,8 @@ pub(super) struct Printer<'a, 'o> {
     pub(super) writer: Writer<'a, 'o>,
     pub(super) separator: u8,
     pub(super) wrap: Option<&'a str>,
+    /// That of the prefix of its name.
+    pub(super) wrapper_declaration: Vec<u8>,
     pub(super) is_opened: bool,
     /// For markup that leaves its DOCTYPE behind.
     pub(super) preface: Option<Preface>,
@@ -24,7 +26,7 @@ impl Printer<'_, '_> {
         match self.wrap.filter(|_| !std::mem::replace(&mut self.is_opened, true)) {
             Some(name) => {
                 self.preface.iter_mut().for_each(|preface| preface.begin(self.writer.output));
-                self.writer.output.write_all(&[b"<", name.as_bytes(), b">\n"])
+                self.writer.output.write_all(&[b"<", name.as_bytes(), &self.wrapper_declaration, b">\n"])
             }
             None => Ok(()),
         }
@@ -53,7 +55,8 @@ impl Printer<'_, '_> {
             lines.clear();
             *at = 0;
         }
-        self.writer.put(format!("{}:", u64::from_le_bytes(line)).as_bytes())
+        self.writer.put(itoa::Buffer::new().format(u64::from_le_bytes(line)).as_bytes())?;
+        self.writer.put(b":")
     }
 
     /// Comes once for each `begin_match`, in the same order.

@@ -9,7 +9,7 @@ use crate::base::escape::check_text;
 use crate::base::value_set::ValueSet;
 use crate::io::{Output, SpillBuffer};
 use crate::markup::DECLARATION;
-use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Record, Variable, Visitor};
 use crate::sax::{
     DocumentType, Event, Flow, Fork, Joined, Kind, Lift, Parallel, Preface, Seed, Settings, Sink, Workplace, Writer,
 };
@@ -52,7 +52,17 @@ impl<'a, 'o> Selector<'a, 'o> {
         let lines = options.with_lines.then(|| (SpillBuffer::new(settings.budget().sequential()), 0));
         Self {
             options,
-            printer: Printer { writer, separator, wrap, is_opened: false, preface, escaped, prefix, lines },
+            printer: Printer {
+                writer,
+                separator,
+                wrap,
+                wrapper_declaration: Vec::new(),
+                is_opened: false,
+                preface,
+                escaped,
+                prefix,
+                lines,
+            },
             show: options.show,
             limit: if options.show == Show::Nothing { 1 } else { options.limit.unwrap_or(u64::MAX) },
             count: 0,
@@ -69,6 +79,17 @@ impl<'a, 'o> Selector<'a, 'o> {
             value_limit: settings.value_limit(),
             gathered: None,
         }
+    }
+
+    /// Stands for the events of a record that has been entered.
+    #[inline]
+    pub(super) fn print_record(&mut self, record: &Record) -> Result<()> {
+        if self.outermost != Interest::VALUES {
+            return self.event(&record.markup(), record.ancestry);
+        }
+        self.scratch.clear();
+        record.tape.append_value(0, &mut self.scratch)?;
+        self.printer.value(&self.scratch)
     }
 
     /// Takes a value of `computed`.
@@ -259,13 +280,7 @@ impl Batches for Selector<'_, '_> {
                 continue;
             }
             record.with_node(|node| self.enter(record.item, node))?;
-            if self.outermost == Interest::VALUES {
-                self.scratch.clear();
-                record.tape.append_value(0, &mut self.scratch)?;
-                self.printer.value(&self.scratch)?;
-            } else {
-                self.event(&record.markup(), record.ancestry)?;
-            }
+            self.print_record(&record)?;
             self.leave(record.item, record.ancestry)?;
         }
         Ok(())

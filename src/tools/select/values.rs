@@ -4,6 +4,7 @@ use super::options::{Options, Show};
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, escape};
 use crate::io::{Input, Output};
+use crate::markup::declaration_for;
 use crate::path::{Ancestry, Expression, Interest, Node, Query, Summary, Variable, Visitor};
 use crate::sax::{Event, Flow, Settings};
 
@@ -37,12 +38,22 @@ pub(super) fn run(
     }
     summary.stops_early = options.show == Show::Nothing;
     engine.run_parallel(inputs, &mut summary)?;
-    print(&summary.results(settings)?, "", options, output)
+    print(&summary.results(settings)?, "", options, output, settings)
 }
 
 /// Returns how many of the results are true.
-fn print(results: &[(Vec<u8>, bool)], name: &str, options: &Options, output: &mut Output) -> Result<u64> {
-    let mut text = options.wrap.as_ref().map(|name| format!("<{name}>\n").into_bytes()).unwrap_or_default();
+fn print(
+    results: &[(Vec<u8>, bool)],
+    name: &str,
+    options: &Options,
+    output: &mut Output,
+    settings: &Settings,
+) -> Result<u64> {
+    let mut text = Vec::new();
+    if let Some(name) = &options.wrap {
+        let declaration = declaration_for(name, |_| false, settings)?;
+        text = [b"<", name.as_bytes(), &declaration, b">\n"].concat();
+    }
     for (value, _) in results.iter().take(options.limit.map_or(usize::MAX, |limit| limit as usize)) {
         text.extend(name.bytes().chain(options.with_names.then_some(b':')));
         if options.wrap.is_some() {
@@ -98,7 +109,8 @@ impl Visitor for ByInput<'_, '_> {
     }
 
     fn end_input(&mut self) -> Result<()> {
-        self.truths += print(&self.summary.results(self.settings)?, &self.name, self.options, self.output)?;
+        self.truths +=
+            print(&self.summary.results(self.settings)?, &self.name, self.options, self.output, self.settings)?;
         self.summary.reset();
         Ok(())
     }
