@@ -180,7 +180,8 @@ impl Report {
         let heard = warnings.clone();
         let shared = Self::new(move |warning| lock(&heard).push(warning.into())).shared;
         let inner = Self { shared, ..self.clone() };
-        let (from, to) = (inner.clone(), self.clone());
+        let from = inner.clone();
+        let to = self.clone();
         let pass_on = move || {
             for (name, amount) in std::mem::take(&mut *lock(&from.shared.figures)) {
                 to.add(name, amount);
