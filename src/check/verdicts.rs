@@ -7,7 +7,8 @@ use crate::sax::{Documents, FileJob, Part, Settings, each_document};
 
 /// How verdicts are worded, and written when there are several inputs.
 pub(crate) struct Verdicts {
-    pub(crate) words: [&'static str; 2],
+    pub(crate) positive: &'static str,
+    pub(crate) negative: &'static str,
     pub(crate) as_json: bool,
     /// The output is taken by something else.
     pub(crate) as_warnings: bool,
@@ -35,7 +36,7 @@ pub(crate) fn write_line(line: &str, output: &mut Output) -> Result<()> {
 
 impl Verdicts {
     pub(crate) fn plain(positive: &'static str, negative: &'static str) -> Self {
-        Self { words: [positive, negative], as_json: false, as_warnings: false }
+        Self { positive, negative, as_json: false, as_warnings: false }
     }
 
     /// Whether all pass. Trouble with one input does not keep the others from their verdicts.
@@ -98,8 +99,8 @@ impl Documents for Judge<'_, '_> {
             Ok(passes) => {
                 self.all_pass &= passes;
                 if !is_only {
-                    let [positive, negative] = self.verdicts.words;
-                    self.tell(&file, if passes { positive } else { negative })?;
+                    let verdict = if passes { self.verdicts.positive } else { self.verdicts.negative };
+                    self.tell(&file, verdict)?;
                 }
             }
             Err(error) => self.trouble(&file, error, is_only)?,
@@ -121,9 +122,8 @@ impl Documents for Judge<'_, '_> {
     }
 
     fn join(&mut self, _: Part, inputs: &[Input]) -> Result<bool> {
-        let [positive, _] = self.verdicts.words;
         for input in inputs {
-            self.tell(input.name(), positive)?;
+            self.tell(input.name(), self.verdicts.positive)?;
         }
         Ok(true)
     }
