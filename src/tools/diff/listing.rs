@@ -17,7 +17,7 @@ pub enum Format {
     Tsv,
     /// An element with the keys, the paths that differ, and the records.
     Xml,
-    /// The same as a line of JSON.
+    /// What `Xml` has, as a line of JSON.
     JsonLines,
 }
 
@@ -35,11 +35,19 @@ impl Change {
     pub(in crate::tools) const ALL: [Self; 3] = [Self::Added, Self::Removed, Self::Changed];
 
     pub(in crate::tools) fn name(self) -> &'static str {
-        ["added", "removed", "changed"][self as usize]
+        match self {
+            Self::Added => "added",
+            Self::Removed => "removed",
+            Self::Changed => "changed",
+        }
     }
 
     fn sign(self) -> u8 {
-        b"+-~"[self as usize]
+        match self {
+            Self::Added => b'+',
+            Self::Removed => b'-',
+            Self::Changed => b'~',
+        }
     }
 }
 
