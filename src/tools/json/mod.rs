@@ -50,7 +50,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let (records, left_out) = if options.is_jsonml {
         let mut lines = Lines { output, left_out: LeftOut::default() };
         let source = Source::or(&options.records, Source::TopLevelElements);
-        (source.run(|_| JsonMl::default(), &mut lines, None, inputs, settings)?.records, lines.left_out)
+        let counts = source.run(|_| JsonMl::default(), &mut lines, None, inputs, settings)?;
+        (counts.records, lines.left_out)
     } else if needs_shape(options) || can_survey() {
         write_in_shape(options, inputs, output, settings)?
     } else {

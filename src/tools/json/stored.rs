@@ -174,7 +174,8 @@ fn write_stored(
             // A record that is larger than a block is read where it lies.
             let mut window = Window::on(store);
             let end = window.token(at)?.end;
-            renderer.write_records(&mut window, std::mem::replace(&mut at, end)..end, output)?;
+            renderer.write_records(&mut window, at..end, output)?;
+            at = end;
         } else {
             left_out.join(renderer.left_out);
             return Ok(left_out);
