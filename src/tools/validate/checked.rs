@@ -35,7 +35,7 @@ pub(super) struct Checked {
     pub(super) is_well_formed: bool,
     /// Whether the rest is to be checked again once records are set aside.
     pub(super) deserves_second_check: bool,
-    /// That of the text.
+    /// The length of the text.
     pub(super) length: u64,
     pub(super) screened: Option<Screened>,
     pub(super) has_rules: bool,
@@ -56,7 +56,10 @@ impl Checked {
 
     /// In place of the warnings of a second reading that was left out, or has not seen all.
     pub(super) fn warn(&self, report: &Report) {
-        self.screened.iter().flat_map(|screened| &screened.warnings).for_each(|warning| report.warn(warning));
+        let Some(screened) = &self.screened else { return };
+        for warning in &screened.warnings {
+            report.warn(warning);
+        }
     }
 }
 

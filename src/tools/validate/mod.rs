@@ -96,19 +96,24 @@ fn judge(
     sorting: &mut Option<Sorting>,
     settings: &Settings,
 ) -> Result<bool> {
-    options.refusal(settings).map_or(Ok(()), |refusal| Err(Error::usage(refusal)))?;
+    if let Some(refusal) = options.refusal(settings) {
+        return Err(Error::usage(refusal));
+    }
     let follows_hints = options.follows_hints || options.follows_named_schema(settings);
     let may_need_schema = options.has_schema() || follows_hints;
-    let xsd = may_need_schema.then(|| SchemaSource::new(&options.schemas, follows_hints, settings));
-    let xsd = xsd.transpose()?.map(Arc::new);
+    let xsd = if may_need_schema {
+        Some(Arc::new(SchemaSource::new(&options.schemas, follows_hints, settings)?))
+    } else {
+        None
+    };
     let mut session = Session::new(options, xsd.clone(), settings);
-    let words = match options.strategy {
-        Strategy::WellFormed => ["well-formed", "not well-formed"],
-        Strategy::Potential | Strategy::Complete => ["potentially valid", "not potentially valid"],
-        _ => ["valid", "invalid"],
+    let (positive, negative) = match options.strategy {
+        Strategy::WellFormed => ("well-formed", "not well-formed"),
+        Strategy::Potential | Strategy::Complete => ("potentially valid", "not potentially valid"),
+        _ => ("valid", "invalid"),
     };
     let as_warnings = options.strategy == Strategy::Complete || sorting.is_some();
-    let verdicts = Verdicts { words, as_json: options.json, as_warnings };
+    let verdicts = Verdicts { positive, negative, as_json: options.json, as_warnings };
     if options.knows_records() {
         // A fault in an expression must show even if no input has an error.
         let kinds = options.kinds();

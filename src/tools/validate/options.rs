@@ -24,7 +24,7 @@ pub enum Strategy {
     External,
     /// Whether adding tags can make the structure valid (`--potential`).
     Potential,
-    /// The same, and the output is the document with such tags (`--complete`).
+    /// As `Potential`, and the output is the document with such tags (`--complete`).
     Complete,
     /// Whether the structure is valid, or far from it (`--approx`).
     Approximate(Approximation),
@@ -50,7 +50,7 @@ pub struct Options {
     pub block_size: Option<usize>,
     /// Validate against these files of XML Schema 1.0, not against a DTD.
     pub schemas: Vec<PathBuf>,
-    /// And against those that the root's `xsi:schemaLocation` names (`--xsd auto`).
+    /// Also validate against those that the root's `xsi:schemaLocation` names (`--xsd auto`).
     pub follows_hints: bool,
     /// Pass over the schema that a document names (`--no-xsd`).
     pub ignores_named_schema: bool,
@@ -119,7 +119,6 @@ impl Options {
             Strategy::Block => Some(Walk::Block),
             Strategy::OnePass => Some(Walk::OnePass),
             Strategy::TwoPass => Some(Walk::TwoPass),
-
             _ => None,
         }
     }
