@@ -78,8 +78,14 @@ impl Walk<'_> {
     }
 
     fn readable<T>(&mut self, path: &Path, result: std::io::Result<T>) -> Option<T> {
-        self.unreadable += u64::from(result.is_err());
-        result.map_err(|error| self.report.warn(Error::io(path.display(), &error).to_string())).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.unreadable += 1;
+                self.report.warn(Error::io(path.display(), &error).to_string());
+                None
+            }
+        }
     }
 
     /// Writes a file, or opens a directory and returns the names in it.
@@ -110,14 +116,15 @@ impl Walk<'_> {
 
 /// Unlike the name, this keeps every byte.
 fn uri_path(path: &Path) -> String {
-    path.as_os_str().as_bytes().iter().fold(String::new(), |mut uri, &byte| {
-        _ = if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
-            uri.write_char(byte as char)
+    let mut uri = String::new();
+    for &byte in path.as_os_str().as_bytes() {
+        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
+            uri.push(char::from(byte));
         } else {
-            write!(uri, "%{byte:02X}")
-        };
-        uri
-    })
+            _ = write!(uri, "%{byte:02X}");
+        }
+    }
+    uri
 }
 
 fn kind_of(metadata: &Metadata) -> (u8, &'static str) {
