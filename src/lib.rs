@@ -37,6 +37,7 @@ mod dtd;
 mod dyck;
 mod fcns;
 mod io;
+mod logs;
 mod markup;
 pub mod path;
 mod records;

@@ -37,6 +37,11 @@ def nightly(bench: Bench) -> Table:
     own, other = bench.time(f"{last} --sorted", last, rounds=5)
     what = f"The last thousandth of a {size:,} MB log, with `--sorted`"
     table.append([what, str(own), own.memory, "the same without", f"{other.seconds / own.seconds:.2f}"])
+    resumed = f"xselect --resume nightly.state --count event {log}"
+    bench.run(f"rm -f nightly.state; {resumed} > /dev/null")
+    own, other = bench.time(resumed, f"xselect --count event {log}", rounds=5)
+    what = "`--resume` with nothing new in that log"
+    table.append([what, str(own), own.memory, "the same without", f"{other.seconds / own.seconds:.2f}"])
     for kind, file, status in [("valid", feed, 0), ("one bad record in 1,000", dirty, 1)]:
         flags = ["", "--assert 'year > 1900'", "--rejects rejects.xml"]
         plain = f"xvalidate {file} 2> /dev/null"

@@ -4,7 +4,8 @@ use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Exact, Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, Writes, formats, last_or_default,
+    Exact, Facts, FileFormat, Flag, InOrder, Invocation, OnLogs, Ordered, OwnFlags, Tool, Writes, formats,
+    last_or_default,
 };
 use xmltk::tools::{Delimiter, Format, agg};
 
@@ -149,6 +150,7 @@ impl OwnFlags for Flags {
             format: self.format,
             reads_no_xml_under: self.combine.then_some("--combine"),
             uses_time: self.window.is_some(),
+            on_logs: OnLogs::Holds,
             ..Facts::default()
         }
     }

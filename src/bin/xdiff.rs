@@ -2,7 +2,7 @@
 
 use clap::Args;
 use std::process::ExitCode;
-use xmltk::cli::{Facts, FileFormat, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, formats, usage};
+use xmltk::cli::{Facts, FileFormat, Flag, InOrder, Invocation, OnLogs, Ordered, OwnFlags, Tool, formats, usage};
 use xmltk::tools::diff::{self, Format};
 use xmltk::{ErrorKind, Result};
 
@@ -116,7 +116,7 @@ impl Ordered for RecordFlag {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { formats: FORMATS, format: self.format, ..Facts::default() }
+        Facts { formats: FORMATS, format: self.format, on_logs: OnLogs::NeedsAll, ..Facts::default() }
     }
 }
 

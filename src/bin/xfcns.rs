@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{BlockSize, Invocation, OwnFlags, Tool, one_of};
+use xmltk::cli::{BlockSize, Facts, Invocation, OnLogs, OwnFlags, Tool, one_of};
 use xmltk::tools::fcns::{self, Form, Method};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -68,7 +68,11 @@ struct Flags {
     block_size: BlockSize,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { on_logs: OnLogs::NeedsAll, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)

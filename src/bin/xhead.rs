@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{InOrder, Invocation, Leftovers, OwnFlags, Quota, Tool, quota_options};
+use xmltk::cli::{Facts, InOrder, Invocation, Leftovers, OnLogs, OwnFlags, Quota, Tool, quota_options};
 use xmltk::tools::head;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -67,7 +67,11 @@ struct Flags {
     leftovers: Leftovers,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { on_logs: if self.sample { OnLogs::NeedsEnd } else { OnLogs::StopsEarly }, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)

@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, last_or_default};
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, OnLogs, Ordered, OwnFlags, Tool, last_or_default};
 use xmltk::tools::nest;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -44,7 +44,11 @@ struct Flags {
     key_tag: Option<String>,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { on_logs: OnLogs::Holds, ..Facts::default() }
+    }
+}
 
 #[derive(Clone)]
 enum Grouping {

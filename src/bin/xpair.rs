@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Invocation, OwnFlags, Tool, usage};
+use xmltk::cli::{Facts, Invocation, OnLogs, OwnFlags, Tool, usage};
 use xmltk::tools::pair;
 
 pub(crate) const TOOL: Tool = Tool {
@@ -37,7 +37,11 @@ struct Flags {
     gets: Vec<String>,
 }
 
-impl OwnFlags for Flags {}
+impl OwnFlags for Flags {
+    fn facts(&self) -> Facts {
+        Facts { on_logs: OnLogs::Holds, ..Facts::default() }
+    }
+}
 
 pub(crate) fn main() -> ExitCode {
     TOOL.run(run)

@@ -3,7 +3,7 @@
 use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, usage};
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, OnLogs, Ordered, OwnFlags, Tool, usage};
 use xmltk::tools::patch::{self, Patch, Records};
 use xmltk::{Input, Result};
 
@@ -98,7 +98,7 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { edits_together: true, outlives_reader: true, ..Facts::default() }
+        Facts { edits_together: true, outlives_reader: true, on_logs: OnLogs::NeedsAll, ..Facts::default() }
     }
 }
 

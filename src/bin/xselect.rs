@@ -3,7 +3,7 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Colour, Facts, Invocation, OwnFlags, Tool, Writes, usage};
+use xmltk::cli::{Colour, Facts, Invocation, OnLogs, OwnFlags, Tool, Writes, usage};
 use xmltk::tools::select::{self, Show};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -128,7 +128,11 @@ impl OwnFlags for Flags {
             Self { text: true, .. } => Writes::AnyText,
             _ => Writes::XmlOrText,
         };
-        Facts { writes, ..Facts::default() }
+        Facts {
+            writes,
+            on_logs: if self.number.is_some() { OnLogs::StopsEarly } else { OnLogs::Streams },
+            ..Facts::default()
+        }
     }
 }
 

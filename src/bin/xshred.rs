@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OwnFlags, Shapes, Tool, Writes, formats, usage};
+use xmltk::cli::{Facts, FileFormat, Invocation, Mixed, OnLogs, OwnFlags, Shapes, Tool, Writes, formats, usage};
 use xmltk::tools::{Format, shred};
 
 pub(crate) const TOOL: Tool = Tool {
@@ -53,6 +53,7 @@ and 0. The database is made in the directory of -T, and then copied.
 
 --append adds the records to the database of -o, in one transaction. It makes the database if there is
 none. The ids go on, and new paths become new columns or tables. No stored value changes.
+With --resume, each record is added exactly once, wherever a run is killed.
 
 Under --append, a column may get values of another type, such as 007 after 7. It then loses its declared
 type, and keeps each value as it is. A path that begins to repeat gets a table, and its earlier values
@@ -110,7 +111,14 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         let writes = if self.format.is_none() { Writes::Only(FileFormat::Sqlite) } else { Writes::ByFormat };
-        Facts { writes, formats: FORMATS, format: self.format, adds_to_output: self.append, ..Facts::default() }
+        Facts {
+            writes,
+            formats: FORMATS,
+            format: self.format,
+            adds_to_output: self.append,
+            on_logs: OnLogs::NeedsEnd,
+            ..Facts::default()
+        }
     }
 }
 
@@ -140,6 +148,8 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         (Some(FileFormat::Parquet), Some(_)) => options.format = Format::Parquet,
         _ => {}
     }
-    invocation.call(shred::run, &options)?;
+    let inputs = invocation.inputs()?;
+    options.checkpoint = invocation.checkpoint();
+    shred::run(&options, inputs, &mut invocation.output, &invocation.settings)?;
     Ok(true)
 }

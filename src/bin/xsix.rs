@@ -3,7 +3,7 @@
 use clap::Args;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use xmltk::cli::{Facts, Flag, InOrder, Invocation, Ordered, OwnFlags, Tool, Writes, bytes, usage};
+use xmltk::cli::{Facts, Flag, InOrder, Invocation, OnLogs, Ordered, OwnFlags, Tool, Writes, bytes, usage};
 use xmltk::tools::index::{self, Records};
 use xmltk::{Output, Result};
 
@@ -91,7 +91,11 @@ impl Ordered for RecordFlag {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { writes: if self.dump { Writes::AnyText } else { Writes::Own }, ..Facts::default() }
+        Facts {
+            writes: if self.dump { Writes::AnyText } else { Writes::Own },
+            on_logs: OnLogs::NeedsAll,
+            ..Facts::default()
+        }
     }
 }
 

@@ -4,7 +4,8 @@ use clap::Args;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::cli::{
-    Facts, Flag, InOrder, Invocation, Leftovers, Ordered, OwnFlags, Tool, Writes, last_or_default, misplaced, usage,
+    Facts, Flag, InOrder, Invocation, Leftovers, OnLogs, Ordered, OwnFlags, Tool, Writes, last_or_default, misplaced,
+    usage,
 };
 use xmltk::tools::{Context, sort};
 use xmltk::{Input, Result};
@@ -130,7 +131,7 @@ struct Flags {
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
         let writes = if self.check { Writes::Nothing("with --check, xsort writes nothing") } else { Writes::ByFormat };
-        Facts { writes, sorted_is_of_keys: self.merge, ..Facts::default() }
+        Facts { writes, sorted_is_of_keys: self.merge, on_logs: OnLogs::NeedsEnd, ..Facts::default() }
     }
 }
 
@@ -160,7 +161,7 @@ pub(crate) fn main() -> ExitCode {
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
     let mut options = options(flags)?;
     // With --time, it may say only that the times of one log are in order.
-    options.sorted = flags.sorted && (flags.merge || invocation.shared.logs.time.is_none());
+    options.sorted = flags.sorted && (flags.merge || invocation.shared.logs.time.is_empty());
     if options.sorted && flags.check {
         return Err(usage("--sorted does not go with --check"));
     }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use xmltk::Result;
 use xmltk::cli::{
-    Facts, Flag, InOrder, Invocation, Leftovers, Ordered, OwnFlags, Tool, Writes, last_or_default, megabytes, usage,
+    Facts, Flag, InOrder, Invocation, Leftovers, OnLogs, Ordered, OwnFlags, Tool, Writes, last_or_default, megabytes,
+    usage,
 };
 use xmltk::tools::split::{self, Rule};
 
@@ -86,7 +87,11 @@ impl Ordered for Part {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { writes: Writes::Nothing("xsplit writes only to --out-dir"), ..Facts::default() }
+        Facts {
+            writes: Writes::Nothing("xsplit writes only to --out-dir"),
+            on_logs: OnLogs::NeedsEnd,
+            ..Facts::default()
+        }
     }
 }
 

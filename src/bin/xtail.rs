@@ -3,8 +3,8 @@
 use clap::Args;
 use std::process::ExitCode;
 use xmltk::Result;
-use xmltk::cli::{InOrder, Invocation, Leftovers, OwnFlags, Quota, Tool, quota_options};
-use xmltk::tools::tail;
+use xmltk::cli::{InOrder, Invocation, Leftovers, OwnFlags, Quota, Tool, quota_options, usage};
+use xmltk::tools::{head, tail};
 
 pub(crate) const TOOL: Tool = Tool {
     name: "xtail",
@@ -19,6 +19,9 @@ compressed file.
 -e names the records, at any depth. Without -e, the records are the top-level elements of a log, or the
 children of a root. Each -e has its own count. An -n before the first -e is the count for each -e that
 has none.
+
+-f then prints each new record as soon as it is whole, also after a rotation. If the log has a root, the
+new records come as a second document under it. See \"Logs\" in xmltk(7).
 
 -c is the form of the XMLTK paper. Each match of -c is a context, and has its own count. The paths of -e
 start at the context, and their matches are called items. What lies outside every context is copied. What
@@ -39,6 +42,9 @@ Nana",
 struct Flags {
     #[command(flatten)]
     quotas: InOrder<Quota>,
+    /// Then print each new record, as the files grow and rotate
+    #[arg(short, long)]
+    follow: bool,
     #[command(flatten)]
     leftovers: Leftovers,
 }
@@ -50,7 +56,18 @@ pub(crate) fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
-    let options = quota_options(&flags.quotas, &flags.leftovers);
-    invocation.call(tail::run, &options)?;
+    let mut options = quota_options(&flags.quotas, &flags.leftovers);
+    if !flags.follow {
+        invocation.call(tail::run, &options)?;
+        return Ok(true);
+    }
+    if options.contexts.iter().any(|context| context.path.is_some()) {
+        return Err(usage("-f does not go with -c; name the records with -e"));
+    }
+    invocation.catch_up(|invocation| invocation.call(tail::run, &options))?;
+    for item in options.contexts.iter_mut().flat_map(|context| &mut context.items) {
+        item.count = u64::MAX;
+    }
+    invocation.call(head::run, &options)?;
     Ok(true)
 }

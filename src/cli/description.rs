@@ -46,6 +46,24 @@ pub struct Facts {
     pub adds_to_output: bool,
     /// The verdict is known only at the end, so the run goes on if the reader of standard output goes away.
     pub outlives_reader: bool,
+    /// Whether it takes `--resume` and `--follow`.
+    pub on_logs: OnLogs,
+}
+
+/// What a tool can do with a log that grows. Its query may still refuse `--follow`.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum OnLogs {
+    /// It writes each record as it comes.
+    #[default]
+    Streams,
+    /// It holds records back, so under `--follow` no STATE could say how far its output has come.
+    Holds,
+    /// It must see the end of its input.
+    NeedsEnd,
+    /// It stops after some records, and STATE would pass over the rest.
+    StopsEarly,
+    /// It needs whole documents.
+    NeedsAll,
 }
 
 /// What a tool writes to its output. The name after `-o` must promise nothing else.

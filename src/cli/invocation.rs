@@ -4,12 +4,13 @@ use super::description::{Facts, Reading};
 use super::format::{self, FileFormat};
 use super::outputs::{Outputs, identity_of_operand};
 use super::progress;
+use super::resume::Resumption;
 use super::shared::Shared;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::sax::Settings;
 use crate::tools::Format;
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ffi::OsStr;
 use std::io::{IsTerminal, Read};
 use std::os::unix::ffi::OsStrExt;
@@ -33,6 +34,7 @@ pub struct Invocation {
     pub(super) reading: Reading,
     pub(super) operands: OnceCell<Result<Vec<PathBuf>>>,
     pub(super) outputs: Outputs,
+    pub(super) resumption: RefCell<Resumption>,
     /// It is the run for one file of `-i`.
     is_one_of_many: bool,
     /// Whether the tool has asked for its inputs, and if so, whether all of them are files.
@@ -56,6 +58,7 @@ impl Invocation {
             reading,
             operands: OnceCell::new(),
             outputs: Outputs::default(),
+            resumption: RefCell::default(),
             reads_files: Cell::default(),
             is_one_of_many: false,
         }
@@ -161,6 +164,9 @@ impl Invocation {
             return Ok(Vec::new());
         }
         self.spare_inputs()?;
+        if self.settings.record_names.is_some() {
+            return self.log_inputs();
+        }
         let (mut inputs, mut reads_files) = (Vec::new(), true);
         for file in self.operands()? {
             let is_stdin = file == Path::new("-");

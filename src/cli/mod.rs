@@ -21,11 +21,12 @@ mod ordered;
 mod outputs;
 mod progress;
 mod promise;
+mod resume;
 mod shared;
 mod tool;
 mod values;
 
-pub use description::{Facts, OwnFlags, Reading, Tool, Writes};
+pub use description::{Facts, OnLogs, OwnFlags, Reading, Tool, Writes};
 pub use format::{FileFormat, formats};
 pub use groups::{BlockSize, Colour, Exact, Leftovers, Mixed, Quota, Shapes, SideFlag, TwoSides, quota_options};
 pub use invocation::Invocation;

@@ -1,6 +1,6 @@
 //! Opens the outputs of a run, each behind the gate, and completes them together.
 
-use super::description::{Reading, Writes};
+use super::description::{OnLogs, Reading, Writes};
 use super::format::FileFormat;
 use super::gate::{Guard, Role, Run, Waiting, replaces_input};
 use super::invocation::Invocation;
@@ -91,9 +91,19 @@ impl Invocation {
             self.expect_json_lines();
         }
         if self.facts.outlives_reader || self.reading == Reading::EachFile {
-            self.output.outlive_reader();
+            self.outlive_reader();
+        }
+        if self.shared.logs.follow && self.output.is_atomic() && self.facts.on_logs != OnLogs::StopsEarly {
+            return Err(Error::usage("--follow has no end, and the file of -o appears only at the end; use > FILE"));
         }
         Ok(())
+    }
+
+    /// Under `--resume`, records that nobody has read must come again.
+    fn outlive_reader(&mut self) {
+        if self.shared.logs.resume.is_none() {
+            self.output.outlive_reader();
+        }
     }
 
     fn open_file(&mut self, path: &Path, rewrites: bool) -> Result<()> {
@@ -180,7 +190,7 @@ impl Invocation {
     pub fn second_output(&mut self, flag: &'static str, path: &Path) -> Result<SecondOutput> {
         promise::check_xml(flag, path)?;
         // The file is to be written whether or not anybody reads the rest.
-        self.output.outlive_reader();
+        self.outlive_reader();
         self.open_second(flag, path, Role::Part, Writes::Only(FileFormat::Xml))
     }
 
@@ -231,6 +241,7 @@ impl Invocation {
 
     /// Completes the output, and then puts all files of the run in their places.
     pub(super) fn finish(mut self) -> Result<()> {
+        let _lock = self.finish_state()?;
         let output = std::mem::replace(&mut self.output, Output::writer(io::sink()));
         let run = self.run();
         let report = &self.settings.report;

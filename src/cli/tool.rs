@@ -105,6 +105,7 @@ impl Tool {
         let mut settings = shared.settings(&facts)?;
         settings.report = report.clone();
         let mut invocation = Invocation::new(shared, facts, self.reading, settings);
+        invocation.forget_state_among_operands();
         invocation.open_output(self.rewrites)?;
         if invocation.settings.explain && !self.has_paths {
             return Err(Error::new(ErrorKind::Explained, ""));

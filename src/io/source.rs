@@ -3,6 +3,7 @@
 use super::charset::Charset;
 use super::compress::Compression;
 use super::foreign::{self, ArchiveFormat};
+use super::log_part::{LogPart, Provenance};
 use super::sniff::{Peek, read_some, sniff};
 use super::spill::Budget;
 use super::stall::watched;
@@ -35,6 +36,10 @@ pub(super) enum Origin {
     Reader(Bytes),
     /// What can be opened any number of times, and never blocks.
     Opener(Arc<dyn Fn() -> io::Result<Bytes> + Send + Sync>),
+    /// The new records of a log.
+    LogPart(Arc<dyn LogPart>),
+    /// Such parts without end.
+    Followed(Box<dyn Iterator<Item = Result<Input>> + Send>),
     /// Opened already, with the path that it had.
     Peeked(Box<Peeked>, Option<PathBuf>),
 }
@@ -124,6 +129,8 @@ pub(crate) struct Opened {
     pub(crate) body: Body,
     pub(crate) pace: Pace,
     pub(crate) decoding: Decoding,
+    /// If it is the new records of a log.
+    pub(crate) log: Option<(Arc<dyn LogPart>, Provenance)>,
 }
 
 impl Input {
@@ -182,10 +189,13 @@ impl Input {
     /// Whether it is a pipe or the like, which need never end.
     pub(crate) fn may_grow(&self) -> bool {
         let is_stream = |found: Metadata| !found.is_file() && !found.is_dir();
-        matches!(self.origin, Origin::Reader(_)) || self.metadata().is_some_and(is_stream)
+        matches!(self.origin, Origin::Reader(_) | Origin::Followed(_)) || self.metadata().is_some_and(is_stream)
     }
 
     pub(crate) fn can_repeat(&self) -> bool {
+        if let Origin::LogPart(part) = &self.origin {
+            return !part.is_live();
+        }
         matches!((&self.origin, self.length), (Origin::Path(_), Some(_)) | (Origin::Store(_) | Origin::Opener(_), _))
     }
 
@@ -195,6 +205,7 @@ impl Input {
             Origin::Path(path) if self.length.is_some() => Origin::Path(path.clone()),
             Origin::Store(store) => Origin::Store(store.clone()),
             Origin::Opener(open) => Origin::Opener(open.clone()),
+            Origin::LogPart(part) if !part.is_live() => Origin::LogPart(part.clone()),
             _ => return None,
         };
         Some(Self { name: self.name.clone(), origin, length: self.length, member: self.member.clone() })
@@ -237,6 +248,9 @@ impl Input {
 
     /// The same, if it is one document that is stored as it is, so that a second reading costs little.
     pub(crate) fn plain_twin(&self) -> Option<Self> {
+        if matches!(self.origin, Origin::LogPart(_)) {
+            return None;
+        }
         let peeked = self.twin()?.origin.peek(&Budget::of(0)).ok()?;
         (peeked.stored.is_some() && peeked.compression.is_none() && peeked.archive.is_none()).then(|| self.twin())?
     }
@@ -271,7 +285,14 @@ impl Input {
     }
 
     pub(crate) fn open(self, forced: Option<&Charset>, budget: &Budget) -> Result<Opened> {
-        let (path, Self { name, origin, member, .. }) = (self.path().map(Path::to_owned), self);
+        let mut path = self.path().map(Path::to_owned);
+        let Self { name, origin, member, .. } = self;
+        let mut log = None;
+        if let Origin::LogPart(part) = &origin {
+            let provenance = part.provenance().map_err(|error| Error::io(&name, &error))?;
+            path = Some(provenance.path.clone());
+            log = Some((part.clone(), provenance));
+        }
         let Peeked { mut peek, stored, compression, is_live, .. } =
             origin.document(budget).map_err(|error| Error::io(&name, &error))?;
         let sniffed = sniff(&mut peek, &name, forced)?;
@@ -294,6 +315,7 @@ impl Input {
             member,
             body,
             pace,
+            log,
             decoding: Decoding { compression, charset: sniffed.charset, mark, conflict: sniffed.conflict },
         })
     }
@@ -306,6 +328,12 @@ impl Origin {
             Self::Store(store) => return Ok(Body::Seekable { store, start: 0 }),
             Self::Reader(reader) => return Ok(Body::Stream(reader)),
             Self::Opener(open) => return open().map(Body::Stream),
+            Self::LogPart(part) => return part.open().map(Body::Stream),
+            Self::Followed(_) => {
+                return Err(io::Error::other(
+                    "this command reads its input twice, so it cannot --follow; use --resume",
+                ));
+            }
             Self::Peeked(peeked, _) => return Ok(Body::Stream(peeked.peek.into_reader(0))),
             Self::Path(path) => (watch::open(&path)?, path.starts_with("/dev")),
             Self::Stdin => (File::from(io::stdin().as_fd().try_clone_to_owned()?), true),
@@ -328,7 +356,11 @@ impl Origin {
         if let Self::Peeked(peeked, _) = self {
             return Ok(*peeked);
         }
-        let (never_blocks, body) = (matches!(self, Self::Opener(_)), self.open_raw()?);
+        let never_blocks = match &self {
+            Self::LogPart(part) => !part.is_live(),
+            other => matches!(other, Self::Opener(_)),
+        };
+        let body = self.open_raw()?;
         let stored = if let Body::Seekable { store, start } = &body { Some((store.clone(), *start)) } else { None };
         let mut peek = Peek::new(Box::new(Metered { source: body.into_reader(), report: budget.report.clone() }));
         let (compression, is_live) = (Compression::of_content(&mut peek)?, stored.is_none() && !never_blocks);
@@ -338,7 +370,7 @@ impl Origin {
         Ok(Peeked { archive: foreign::recognise(&mut peek)?, peek, stored, compression, is_live })
     }
 
-    fn document(self, budget: &Budget) -> io::Result<Peeked> {
+    pub(super) fn document(self, budget: &Budget) -> io::Result<Peeked> {
         Some(self.peek(budget)?)
             .filter(|peeked| peeked.archive.is_none())
             .ok_or_else(|| io::Error::other("this is an archive, and one file is needed here"))

@@ -81,7 +81,7 @@ pub(crate) use plan::records::{Batching, Gaps};
 pub use query::Query;
 pub use run::Engine;
 pub(crate) use run::{
-    Batch, Batches, Entry, NIL, ParallelVisitor, Piece, Record, Session, SessionPart, SessionSeed, Turn,
+    Batch, Batches, Entry, NIL, ParallelVisitor, Piece, Record, Session, SessionPart, SessionSeed, Turn, prepare_time,
 };
 pub(crate) use shared_hints::SharedHints;
 pub(crate) use summary::Summary;

@@ -15,12 +15,19 @@ use memchr::memmem;
 const LONGEST_PREFIX: usize = 4096;
 const MOST_LISTED: u64 = 5;
 
+/// What has become of a payload. Each has the length that the verdict covers, which is never 0.
 #[derive(Debug, PartialEq)]
-enum Fate {
-    Whole,
-    /// Nothing before this offset can start another.
+pub(crate) enum Fate {
+    Whole(usize),
     Torn(usize),
-    Unfinished,
+    /// It is torn if no more input comes.
+    Unfinished(usize),
+}
+
+/// A payload inside another. It counts only if the outer one is torn.
+pub(crate) struct Inner {
+    offset: u64,
+    is_whole: bool,
 }
 
 /// Whether a start tag of this name begins here; `None` if the bytes end too soon to tell.
@@ -61,24 +68,51 @@ fn tag_length(bytes: &[u8]) -> std::result::Result<usize, Option<usize>> {
     Err(None)
 }
 
+/// Where the next start tag of one of these names begins, or with more input may begin.
+pub(crate) fn next_payload(bytes: &[u8], names: &[String], has_ended: bool) -> Option<usize> {
+    let may_start =
+        |&at: &usize| names.iter().any(|name| starts_tag(&bytes[at..], name.as_bytes()).unwrap_or(!has_ended));
+    memchr::memchr_iter(b'<', bytes).find(may_start)
+}
+
+/// Skims the comment, CDATA or instruction at `start` of a payload that is called `own`.
+///
+/// Tags in it are text. But if a namesake on a later line opens a section again, the end that follows is that one's.
+fn fate_of_section(bytes: &[u8], start: usize, opener: &[u8], closer: &[u8], own: &[u8]) -> Fate {
+    let content = start + opener.len();
+    let mut has_line_end = false;
+    let mut namesake = None;
+    for at in memchr::memchr3_iter(b'<', b'>', b'\n', &bytes[content..]).map(|distance| content + distance) {
+        match (bytes[at], namesake) {
+            (b'\n', _) => has_line_end = true,
+            (b'>', _) if bytes[content..=at].ends_with(closer) => return Fate::Whole(at + 1),
+            (b'<', Some(next)) if bytes[at..].starts_with(opener) => return Fate::Torn(next),
+            (b'<', None) if has_line_end && starts_tag(&bytes[at..], own) == Some(true) => namesake = Some(at),
+            _ => {}
+        }
+    }
+    Fate::Unfinished(content)
+}
+
 /// Skims the element that `bytes` start with. With `mends`, a `<` that starts no tag is text, as it is to the reader.
-fn fate_of(bytes: &[u8], mends: bool) -> Fate {
+///
+/// `inner` gets the elements in it that have one of `names`, so that nothing need be skimmed again if it is torn.
+pub(crate) fn fate_of(bytes: &[u8], mends: bool, names: &[String], inner: &mut Vec<Inner>) -> Fate {
+    const SECTIONS: [(&[u8], &[u8]); 3] = [(b"<!--", b"-->"), (b"<![CDATA[", b"]]>"), (b"<?", b"?>")];
     let name_at = |at: usize| &bytes[at..][..name_length(&bytes[at..])];
-    let (own, mut open, mut at) = (name_at(1), Vec::new(), 0);
+    let own = name_at(1);
+    // Each has its name, and its index in `inner` if it is there.
+    let mut open: Vec<(&[u8], Option<usize>)> = Vec::new();
+    let mut at = 0;
     while let Some(start) = memchr::memchr(b'<', &bytes[at..]).map(|distance| at + distance) {
         let rest = &bytes[start..];
         if start > 0 && begins_next_entry(bytes, start, own) {
             return Fate::Torn(start);
         }
-        let sections = [(&b"<!--"[..], &b"-->"[..]), (b"<![CDATA[", b"]]>"), (b"<?", b"?>")];
-        if let Some((_, closer)) = sections.iter().find(|(opener, _)| rest.starts_with(opener)) {
-            let end = memmem::find(rest, closer).map(|length| start + length + closer.len());
-            let mut inner =
-                memchr::memchr_iter(b'<', &bytes[start..end.unwrap_or(bytes.len())]).map(|distance| start + distance);
-            match (inner.find(|&inner| begins_next_entry(bytes, inner, own)), end) {
-                (Some(next), _) => return Fate::Torn(next),
-                (None, Some(end)) => at = end,
-                (None, None) => return Fate::Unfinished,
+        if let Some((opener, closer)) = SECTIONS.iter().find(|(opener, _)| rest.starts_with(opener)) {
+            match fate_of_section(bytes, start, opener, closer, own) {
+                Fate::Whole(end) => at = end,
+                other => return other,
             }
             continue;
         }
@@ -88,22 +122,36 @@ fn fate_of(bytes: &[u8], mends: bool) -> Fate {
             at = start + 1;
             continue;
         }
+        let is_inner = start > 0 && !is_end && names.iter().any(|wanted| wanted.as_bytes() == name);
+        if is_inner {
+            inner.push(Inner { offset: start as u64, is_whole: false });
+        }
         at = match tag_length(rest) {
             Ok(length) => start + length,
             Err(Some(next)) => return Fate::Torn(start + next),
-            Err(None) => return Fate::Unfinished,
+            Err(None) => return Fate::Unfinished(start + 1),
         };
-        if name.is_empty() || (is_end && open.pop() != Some(name)) {
-            return Fate::Torn(1);
+        if name.is_empty() {
+            return Fate::Torn(at);
         }
-        if !is_end && !bytes[..at].ends_with(b"/>") {
-            open.push(name);
+        if !is_end {
+            open.push((name, is_inner.then(|| inner.len() - 1)));
+        }
+        if is_end || bytes[..at].ends_with(b"/>") {
+            match open.pop() {
+                Some((ended, _)) if ended != name => return Fate::Torn(at),
+                Some((_, Some(index))) => {
+                    inner.truncate(index + 1);
+                    inner[index].is_whole = true;
+                }
+                _ => {}
+            }
         }
         if open.is_empty() {
-            return Fate::Whole;
+            return Fate::Whole(at);
         }
     }
-    Fate::Unfinished
+    Fate::Unfinished(bytes.len())
 }
 
 /// A remedy, if the bytes have a whole element after the text of its line.
@@ -114,7 +162,9 @@ pub(super) fn hint_for(bytes: &[u8]) -> Option<String> {
         let is_after_text = before.last().is_some_and(|last| !b"<>".contains(last))
             && bytes[at - 1].is_ascii()
             && !bytes[at - 1].is_ascii_alphanumeric();
-        is_after_text && name_length(&bytes[at + 1..]) > 0 && fate_of(&bytes[at..], false) == Fate::Whole
+        is_after_text
+            && name_length(&bytes[at + 1..]) > 0
+            && matches!(fate_of(&bytes[at..], false, &[], &mut Vec::new()), Fate::Whole(_))
     };
     let at = memchr::memchr_iter(b'<', bytes).take(200).find(is_payload)? + 1;
     Some(format!(
@@ -128,13 +178,16 @@ pub(super) struct Payloads<'a> {
     /// The log's own text on the current line so far.
     prefix: Vec<u8>,
     is_in_payload: bool,
+    /// How far the last torn payload has been skimmed, and the payloads in it that are still to come, last first.
+    torn_until: u64,
+    inner: Vec<Inner>,
     found: u64,
     torn: u64,
 }
 
 impl<'a> Payloads<'a> {
     pub(super) fn new(settings: &'a Settings) -> Self {
-        Self { settings, prefix: Vec::new(), is_in_payload: false, found: 0, torn: 0 }
+        Self { settings, prefix: Vec::new(), is_in_payload: false, torn_until: 0, inner: Vec::new(), found: 0, torn: 0 }
     }
 
     /// Whether a payload has just ended.
@@ -155,25 +208,39 @@ impl<'a> Payloads<'a> {
     /// Moves to the next whole payload. False if that takes more input than the window has.
     pub(super) fn find(&mut self, window: &mut Window) -> Result<bool> {
         loop {
-            let (rest, names) = (window.rest(), &self.settings.embedded);
-            let may_start = |&at: &usize| {
-                names.iter().any(|name| starts_tag(&rest[at..], name.as_bytes()).unwrap_or(!window.ended))
-            };
-            let start = memchr::memchr_iter(b'<', rest).find(may_start);
-            self.pass_text(start.unwrap_or(rest.len()), window);
-            let rest = window.rest();
-            match start.map(|_| fate_of(rest, self.settings.lenient)) {
-                Some(Fate::Whole) => break,
-                Some(Fate::Torn(length)) => self.drop_torn(length, window)?,
-                Some(Fate::Unfinished) if rest.len() > LARGEST_TOKEN && !self.settings.lenient => {
-                    return Err(too_large("a payload"));
-                }
-                Some(Fate::Unfinished) if window.ended || rest.len() > LARGEST_TOKEN => self.drop_torn(1, window)?,
-                _ => return Ok(false),
+            let start = next_payload(window.rest(), &self.settings.embedded, window.ended);
+            self.pass_text(start.unwrap_or(window.rest().len()), window);
+            if start.is_none() {
+                return Ok(false);
             }
+            let offset = window.offset();
+            if offset < self.torn_until {
+                while self.inner.pop_if(|inner| inner.offset < offset).is_some() {}
+                match self.inner.pop_if(|inner| inner.offset == offset) {
+                    Some(Inner { is_whole: true, .. }) => break,
+                    Some(_) => self.drop_torn(window)?,
+                    // It lies in CDATA or in a comment.
+                    None => self.pass_text(1, window),
+                }
+                continue;
+            }
+            let is_too_large = window.rest().len() > LARGEST_TOKEN;
+            self.inner.clear();
+            let length = match fate_of(window.rest(), self.settings.lenient, &self.settings.embedded, &mut self.inner) {
+                Fate::Whole(_) => break,
+                Fate::Torn(length) => length,
+                Fate::Unfinished(_) if is_too_large && !self.settings.lenient => return Err(too_large("a payload")),
+                Fate::Unfinished(length) if window.ended || is_too_large => length,
+                Fate::Unfinished(_) => return Ok(false),
+            };
+            self.torn_until = offset + length as u64;
+            self.inner.iter_mut().for_each(|inner| inner.offset += offset);
+            self.inner.reverse();
+            self.drop_torn(window)?;
         }
         window.landmarks.iter().for_each(|landmarks| landmarks.add_prefix(window.offset(), self.line_prefix()));
-        (self.is_in_payload, self.found) = (true, self.found + 1);
+        self.is_in_payload = true;
+        self.found += 1;
         Ok(true)
     }
 
@@ -184,7 +251,7 @@ impl<'a> Payloads<'a> {
         legalized(&self.prefix[..declaration.unwrap_or(self.prefix.len())])
     }
 
-    fn drop_torn(&mut self, length: usize, window: &mut Window) -> Result<()> {
+    fn drop_torn(&mut self, window: &mut Window) -> Result<()> {
         let name = shown(&window.rest()[1..][..name_length(&window.rest()[1..])]);
         if !self.settings.lenient {
             return Err(Error::malformed(format!("this <{name}> is torn"))
@@ -195,7 +262,7 @@ impl<'a> Payloads<'a> {
             let line = window.place(window.offset()).line;
             self.settings.report.warn(format!("{}:{line}: dropped a torn <{name}>", printable(window.name())));
         }
-        self.pass_text(length, window);
+        self.pass_text(1, window);
         Ok(())
     }
 
@@ -204,7 +271,9 @@ impl<'a> Payloads<'a> {
         if self.torn > MOST_LISTED {
             warn(format!("dropped {} in all", counted(self.torn, "torn payload")));
         }
-        if has_succeeded && self.found + self.torn == 0 && window.offset() > 0 {
+        // The new lines of a log need have none.
+        let is_whole_log = self.settings.record_names.is_none();
+        if has_succeeded && is_whole_log && self.found + self.torn == 0 && window.offset() > 0 {
             warn(format!("--embedded found no <{}>", self.settings.embedded.join("> or <")));
         }
     }

@@ -97,14 +97,15 @@ fn check_prefix(name: &PathName, catalog: &Catalog) -> Serving<()> {
 fn propose_by_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> Serving<Proposal> {
     let catalog = &tables.catalog;
     check_keys(catalog, settings)?;
-    let path = range.path.in_record();
+    let Some(time) = range.only_plain_path() else { return Err("--time is more than one path of names".into()) };
+    let path = time.in_record();
     let Some(key) = catalog.keys.iter().position(|key| key.plain_path == path) else {
         return Err("the time of --time is none of its keys".into());
     };
     if !catalog.keys[key].has_only_dates {
         return Err("it does not have the time of --time as dates; give that key :%d".into());
     }
-    let record = PathName::new(range.path.record().as_bytes(), false);
+    let record = PathName::new(time.record().as_bytes(), false);
     let kind = catalog.keys[key].kind;
     let is_each_unit_one = match &tables.names(false, record.local.as_deref().unwrap_or_default())?[..] {
         [only] => *only.prefix == *record.prefix && only.strangers.get(kind) == Some(&0) && only.count == catalog.units,
@@ -113,21 +114,26 @@ fn propose_by_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> S
     if !is_each_unit_one || catalog.kinds[kind].records != catalog.units || catalog.has_loose_units {
         return Err("its records are not just the elements that --time names".into());
     }
-    let names = range.path.names();
+    let names = time.names();
     if names.iter().any(|name| settings.namespaces.iter().any(|(prefix, _)| *prefix.as_bytes() == *name.prefix)) {
         return Err("-N binds a prefix of --time".into());
     }
-    let wanted = Wanted::Spans(vec![Span::untimed(key), Span::of_instants(key, range.since, range.until)]);
+    let [since, until] = range.bounds_in_any_zone();
+    let wanted = Wanted::Spans(vec![Span::untimed(key), Span::of_instants(key, since, until)]);
     let mut proposal = Proposal::of(&wanted, witnesses_of(&names, tables)?, tables, settings.memory)?;
     proposal.keep_the_rest(tables, settings.memory)?;
+    range.sightings.note(Some(0));
     Ok(proposal)
 }
 
 /// The time of an element is known only if all of it is read, or none.
 fn check_timed_records(range: &TimeRange, tables: &Tables) -> Serving<()> {
-    let record = PathName::new(range.path.record().as_bytes(), false);
+    let Some(time) = range.only_plain_path() else { return Err("--time is more than one path of names".into()) };
+    let record = PathName::new(time.record().as_bytes(), false);
     let spellings = tables.names(false, record.local.as_deref().unwrap_or_default())?;
-    if spellings.iter().all(|facts| facts.strangers.contains(&0)) {
+    if !spellings.is_empty() && spellings.iter().all(|facts| facts.strangers.contains(&0)) {
+        // The look-up may pass over all of them.
+        range.sightings.note(Some(0));
         return Ok(());
     }
     Err("not all elements that --time names are its records".into())

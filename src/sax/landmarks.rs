@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::report::lock;
-use crate::io::{Body, Store};
+use crate::io::{Body, LinesLeftOut, Store};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -36,6 +36,7 @@ pub(crate) struct Landmarks {
     shared: Arc<Mutex<Shared>>,
     /// What an index has told, in order.
     known: Arc<[Mark]>,
+    pub(super) left_out: LinesLeftOut,
     /// What was asked for last, and the text from `block_start` on.
     own: Mark,
     block: Vec<u8>,
@@ -59,6 +60,7 @@ impl Landmarks {
             store,
             shared: Arc::default(),
             known: Arc::default(),
+            left_out: LinesLeftOut::default(),
             own: Mark::default(),
             block: Vec::new(),
             block_start: 0,
@@ -102,11 +104,11 @@ impl Landmarks {
         // What a repair has added has no offset. Going back to the start for each would take quadratic time, and in
         // a stream it stands where the last event did.
         if offset == 0 {
-            return Ok(if self.is_stored() { 1 } else { self.own.lines + 1 });
+            return Ok(if self.is_stored() { 1 } else { self.own.lines + 1 + self.left_out.before(self.own.offset) });
         }
         let lines = if self.is_stored() { self.lines_in_store(offset)? } else { self.lines_in_stream(offset)? };
         self.own = Mark { offset, lines };
-        Ok(lines + 1)
+        Ok(lines + 1 + self.left_out.before(offset))
     }
 
     fn lines_in_stream(&self, offset: u64) -> Result<u64> {

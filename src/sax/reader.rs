@@ -24,7 +24,8 @@ use super::sieve::Sieve;
 use super::time_range::TimeRange;
 use super::top_level;
 use crate::base::error::{Error, ErrorKind, Place, Result, printable};
-use crate::io::{Body, Input, Opened, Store};
+use crate::base::lexical::is_blank;
+use crate::io::{Body, Input, LogPart, Opened, Provenance, Store};
 use crate::six::Tables;
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -146,6 +147,9 @@ impl<'a> Reader<'a> {
 
     fn begin(&mut self, mut opened: Opened) -> Result<Pass<'_>> {
         let (settings, mode) = (self.settings, self.mode);
+        if let Some(remedy) = mode.waits {
+            settings.refuse_follow(remedy)?;
+        }
         if let Some(conflict) = &opened.decoding.conflict {
             if mode.strict {
                 let place = Place { file: opened.name, line: 1, column: 1 };
@@ -184,6 +188,10 @@ impl<'a> Reader<'a> {
             .map_err(|error| Error::io(&opened.name, &error))?;
         let mut window = Window::new(opened.name, feed, plan, settings.lenient, std::mem::take(&mut self.buffers));
         window.landmarks = landmarks;
+        if let Some((_, provenance)) = &opened.log {
+            window.left_out = provenance.left_out.clone();
+            window.landmarks.iter_mut().for_each(|landmarks| landmarks.left_out = provenance.left_out.clone());
+        }
         let prolog = Prolog::new(
             settings,
             mode,
@@ -199,6 +207,7 @@ impl<'a> Reader<'a> {
             general: General::new(document, mode, settings.lenient),
             guide,
             payloads,
+            log: opened.log,
             next_look: 0,
             supposes_a_tear: false,
         })
@@ -213,6 +222,8 @@ struct Pass<'a> {
     guide: Guide,
     /// Under `--embedded`.
     payloads: Option<Payloads<'a>>,
+    /// Under `--resume` and `--follow`.
+    log: Option<(Arc<dyn LogPart>, Provenance)>,
     /// From this offset on, text between elements is looked at for the signs of a log.
     next_look: u64,
     /// The input was taken for a log, since its first element looked like a torn record.
@@ -224,7 +235,11 @@ impl Pass<'_> {
         let prolog = &mut self.general.document.prolog;
         let of_payloads =
             self.payloads.as_ref().map(|_| Opening { top_level: TopLevel::Records, ..Opening::default() });
-        if let Some(opening) = of_payloads.or_else(|| self.guide.course.opening()) {
+        let of_log = self.log.as_ref().map(|(_, provenance)| Opening {
+            top_level: if provenance.is_rootless { TopLevel::Records } else { TopLevel::Root },
+            name: provenance.first_name.as_bytes().into(),
+        });
+        if let Some(opening) = of_payloads.or(of_log).or_else(|| self.guide.course.opening()) {
             prolog.opening = opening;
             return Ok(());
         }
@@ -248,8 +263,10 @@ impl Pass<'_> {
             false => self.run(&mut sieve, at_records)?,
         };
         let flow = sieve.finish(flow)?;
-        let is_whole = flow.is_none() && self.settings.shard.is_none() && self.window.offset() > 0;
-        sieve.tally.report(self.window.name(), is_whole.then(|| range.path.record()), &self.settings.report);
+        if flow.is_some() {
+            range.sightings.note_early_end();
+        }
+        sieve.tally.report(self.window.name(), &self.settings.report);
         Ok(flow)
     }
 
@@ -415,10 +432,18 @@ impl Pass<'_> {
     fn read_on(&mut self, handler: &mut dyn Handler) -> Result<()> {
         let (window, general) = (&mut self.window, &mut self.general);
         if window.feed.would_block() {
+            let log = self.log.as_ref().filter(|_| is_blank(window.rest()));
+            let end = window.offset() + window.rest().len() as u64;
+            let acknowledge = || log.map_or(Ok(()), |(part, _)| part.acknowledge(end));
             handler.idle()?;
+            // A rescue may hold the last record back until the input stalls.
+            if !self.settings.lenient {
+                acknowledge()?;
+            }
             let mut seconds = 0;
             while handler.has_stopped().is_none() && window.feed.stalls() {
                 handler.stalled()?;
+                acknowledge()?;
                 seconds += 1;
                 // A stage before this one that has yet to begin is no live input.
                 if let Some(remedy) = general.mode.waits.take_if(|_| seconds > 1 && window.offset() > 0) {

@@ -1,6 +1,7 @@
 //! The options that every tool shares.
 
 use super::events::handler::DocumentType;
+use super::record_names::RecordNames;
 use super::scan::Lane;
 use super::spelling::Spellings;
 use super::time_range::TimeRange;
@@ -98,6 +99,10 @@ pub struct Settings {
     pub(crate) time: Option<TimeRange>,
     /// `--embedded`: the names of the elements that lie in a log of text.
     pub(crate) embedded: Vec<String>,
+    /// Under `--resume` and `--follow`: the first query that is compiled says here what its records are.
+    pub(crate) record_names: Option<Arc<OnceLock<RecordNames>>>,
+    /// `--follow`: the input has no end.
+    pub(crate) is_followed: bool,
     /// What `now()` gives.
     pub(crate) started: jiff::Timestamp,
     /// The vector lane; `None` leaves everything to the general one.
@@ -156,6 +161,8 @@ impl Default for Settings {
             record_limit: None,
             time: None,
             embedded: Vec::new(),
+            record_names: None,
+            is_followed: false,
             started: jiff::Timestamp::now(),
             lane: Some(Lane::fastest()),
             chunk_size: 128 << 10,
@@ -221,7 +228,15 @@ impl Settings {
 
     /// Whether a tool may see only a part of each input.
     pub(crate) fn reads_a_part(&self) -> bool {
-        self.shard.is_some() || self.sieved().is_some() || !self.embedded.is_empty()
+        self.shard.is_some() || self.sieved().is_some() || !self.embedded.is_empty() || self.record_names.is_some()
+    }
+
+    /// For a command that writes nothing before the end of its input. `remedy` says what does.
+    pub(crate) fn refuse_follow(&self, remedy: &str) -> Result<()> {
+        if !self.is_followed {
+            return Ok(());
+        }
+        Err(Error::usage("--follow has no end, and this command writes nothing before the end").with_remedy(remedy))
     }
 
     /// The one that `--encoding` forces.
@@ -260,6 +275,8 @@ impl Settings {
             shard: None,
             time: None,
             embedded: Vec::new(),
+            record_names: None,
+            is_followed: false,
             index,
             keeps_spelling: false,
             marks_references: false,
@@ -286,7 +303,7 @@ impl Settings {
         OutDir::open(path, family, inputs, terms)
     }
 
-    pub(super) fn unpacker(&self) -> Result<Unpacker> {
+    pub(crate) fn unpacker(&self) -> Result<Unpacker> {
         let selection = Selection::new(&self.include, &self.exclude)?;
         Ok(Unpacker { selection, is_lenient: self.lenient, budget: self.budget(), volumes: Volumes::default() })
     }

@@ -1,11 +1,11 @@
 //! Stands before a handler, and takes out the records whose time is not wanted.
 //!
 //! Most records have their time in their start tag or lie whole on the tape, and are decided at once. The events of
-//! any other wait until its time has come, or its end.
+//! any other wait until its time has come, or its end. A time that is an expression is worked out from those events.
 
 use super::host::Host;
 use super::tally::Tally;
-use super::time_range::TimeRange;
+use super::time_range::{TimeFinder, TimePath, TimeRange};
 use crate::base::error::{Error, Place, Result};
 use crate::base::name_map::Name;
 use crate::sax::events::event::{Event, Kind};
@@ -31,11 +31,19 @@ enum State {
 pub(super) struct Sieve<'a> {
     host: &'a mut dyn Host,
     range: &'a TimeRange,
+    settings: &'a Settings,
+    /// The index of the current record's path in the range.
+    kind: usize,
+    /// By that index, for the paths that are expressions.
+    finders: Vec<Option<Box<dyn TimeFinder>>>,
     state: State,
     /// How many elements are open in the record, with itself.
     depth: usize,
     /// The end tags of those around it.
     ancestors: Vec<Vec<u8>>,
+    /// Their start tags, if an expression may look at them, and where each begins in that queue.
+    start_tags: EventQueue,
+    tag_places: Vec<u64>,
     /// White space, which goes if the record after it does.
     blank: Vec<u8>,
     blank_offset: u64,
@@ -49,13 +57,18 @@ pub(super) struct Sieve<'a> {
 }
 
 impl<'a> Sieve<'a> {
-    pub(super) fn new(host: &'a mut dyn Host, range: &'a TimeRange, settings: &Settings) -> Self {
+    pub(super) fn new(host: &'a mut dyn Host, range: &'a TimeRange, settings: &'a Settings) -> Self {
         Self {
             host,
             range,
+            settings,
+            kind: 0,
+            finders: range.paths.iter().map(|_| None).collect(),
             state: State::Outside,
             depth: 0,
             ancestors: Vec::new(),
+            start_tags: EventQueue::new(settings.budget().sequential()),
+            tag_places: Vec::new(),
             blank: Vec::new(),
             blank_offset: 0,
             waiting: EventQueue::new(settings.budget().sequential()),
@@ -71,9 +84,9 @@ impl<'a> Sieve<'a> {
         self.state == State::Outside && self.blank.is_empty() && !self.relay.is_muted()
     }
 
-    /// The order of records is checked by one thread.
+    /// One thread checks the order of records, and only that knows the ancestors for an expression.
     pub(super) fn at_records(&mut self, window: &mut Window, general: &mut General) -> Result<()> {
-        if self.is_between() && !self.range.is_sorted {
+        if self.is_between() && !self.range.is_sorted && !self.range.has_expression() {
             self.host.at_records(window, general)?;
             self.tally.join(std::mem::take(&mut general.times));
         }
@@ -125,9 +138,35 @@ impl<'a> Sieve<'a> {
         Ok(flow)
     }
 
+    fn path(&self) -> &'a TimePath {
+        &self.range.paths[self.kind]
+    }
+
+    /// Works out the time of the record that waits, which is whole.
+    fn evaluate(&mut self) -> Result<()> {
+        let path = self.path();
+        let Some(expression) = path.expression else { return Ok(()) };
+        let finder = match &mut self.finders[self.kind] {
+            Some(finder) => finder,
+            empty => empty.insert((expression.new_finder)(path, self.settings)?),
+        };
+        let replay = |handler: &mut dyn Handler| -> Result<()> {
+            handler.document(&DocumentType::default())?;
+            let mut relay = Relay::default();
+            for queue in [&self.start_tags, &self.waiting] {
+                queue.replay_from(0, |event, _| relay.pass(event, |event| handler.event(event)).map(|()| true))?;
+            }
+            for tag in self.ancestors.iter().rev() {
+                relay.pass(&Event::end(Name::new(&tag[2..tag.len() - 1]), tag), |event| handler.event(event))?;
+            }
+            Ok(())
+        };
+        finder.find(&replay, &mut self.text)
+    }
+
     /// Gives the record its fate by `text`.
     fn decide(&mut self) -> Result<()> {
-        let time = self.tally.read(&self.text);
+        let time = self.tally.read(&self.text, &self.range.paths[self.kind], self.settings.lenient)?;
         self.text.clear();
         if let Some(time) = time.filter(|_| self.range.is_sorted) {
             let latest = *self.latest.insert(self.latest.map_or(time, |latest| latest.max(time)));
@@ -152,7 +191,7 @@ impl<'a> Sieve<'a> {
 
     /// Reads the time from an element that has matched so many steps. False if that takes its events.
     fn find_time(&mut self, tag: &Event, subtree: Option<&Subtree>, matched: usize) -> Result<bool> {
-        let path = &self.range.path;
+        let path = self.path();
         let mut tag = *tag;
         if matched < path.elements.len() || path.attribute.is_none() {
             let Some(tape) = subtree else { return Ok(false) };
@@ -167,17 +206,35 @@ impl<'a> Sieve<'a> {
         let found = tag.attributes().find(|own| {
             own.name.bytes == wanted || tag.aliases().of(Some(own.name.bytes)).any(|alias| alias == wanted)
         });
-        found.map_or(Ok(()), |time| time.append_value(&mut self.text)).map(|()| true)
+        match found {
+            Some(time) => time.append_value(&mut self.text).map(|()| true),
+            // A later element of the same name may have it.
+            None => Ok(path.elements.len() == 1),
+        }
+    }
+
+    fn start_ancestor(&mut self, tag: &Event) -> Result<Flow> {
+        self.ancestors.push([b"</", tag.name(), b">"].concat());
+        if self.range.has_expression() {
+            self.tag_places.push(self.start_tags.len());
+            self.start_tags.push(tag, &[])?;
+        }
+        self.pass_blank()?;
+        self.pass(tag)?;
+        Ok(Flow::Continue)
     }
 
     fn start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
-        let is_step =
-            |step: usize| self.range.path.elements.get(step).is_some_and(|name| tag.is_called(name.as_bytes()));
+        if self.state == State::Outside {
+            let kind = self.range.paths.iter().position(|path| tag.is_called(path.record().as_bytes()));
+            self.range.sightings.note(kind);
+            let Some(kind) = kind else { return self.start_ancestor(tag) };
+            self.kind = kind;
+        }
+        let path = self.path();
+        let is_step = |step: usize| path.elements.get(step).is_some_and(|name| tag.is_called(name.as_bytes()));
         match self.state {
-            State::Outside if !is_step(0) => {
-                self.ancestors.push([b"</", tag.name(), b">"].concat());
-                return self.pass_blank().and_then(|()| self.pass(tag)).map(|()| Flow::Continue);
-            }
+            State::Outside if !path.is_plain() => self.state = State::Undecided(1),
             State::Outside | State::Undecided(_) => {
                 let matched = if let State::Undecided(matched) = self.state { matched } else { 0 };
                 if matched == self.depth && is_step(matched) {
@@ -199,7 +256,7 @@ impl<'a> Sieve<'a> {
     }
 
     fn other(&mut self, event: &Event) -> Result<()> {
-        let (is_end, steps) = (event.kind == Kind::End, self.range.path.elements.len());
+        let is_end = event.kind == Kind::End;
         match self.state {
             State::Outside if event.kind == Kind::Text && event.is_blank() && self.blank.len() < LONGEST_TEXT => {
                 if self.blank.is_empty() {
@@ -209,16 +266,22 @@ impl<'a> Sieve<'a> {
             }
             State::Outside => {
                 self.ancestors.pop_if(|_| is_end);
+                if let Some(place) = self.tag_places.pop_if(|_| is_end) {
+                    self.start_tags.truncate(place);
+                }
                 self.pass_blank().and_then(|()| self.pass(event))?;
             }
             State::Undecided(matched) => {
                 self.waiting.push(event, &[])?;
-                if matched == steps && event.is_character_data() && self.text.len() < LONGEST_TEXT {
+                let path = self.path();
+                let is_in_time = path.is_plain() && path.attribute.is_none() && matched == path.elements.len();
+                if is_in_time && event.is_character_data() && self.text.len() < LONGEST_TEXT {
                     event.append_value(&mut self.text)?;
                 }
                 if is_end && self.depth == matched {
                     self.state = State::Undecided(matched - 1);
-                    if matched == steps || matched == 1 {
+                    if is_in_time || matched == 1 {
+                        self.evaluate()?;
                         self.decide()?;
                     }
                 }

@@ -1,44 +1,49 @@
 //! What `--time` has found in the records of one input.
 
-use crate::base::error::printable;
+use super::time_range::TimePath;
+use crate::base::error::{Error, Result, printable, shown};
 use crate::base::report::{Examples, Report, counted};
 use crate::value::date::Instant;
 
 #[derive(Default)]
 pub(super) struct Tally {
-    records: u64,
     untimed: u64,
     unreadable: Examples,
     unknown_zones: Examples,
 }
 
 impl Tally {
-    /// Counts a record, and returns its time if the text is one.
-    pub(super) fn read(&mut self, text: &[u8]) -> Option<i128> {
-        self.records += 1;
-        let instant = Instant::parse(text);
-        self.untimed += u64::from(instant.is_none());
-        match instant {
-            None if !text.trim_ascii().is_empty() => self.unreadable.add(text),
-            Some(instant) if instant.has_unknown_zone => self.unknown_zones.add(text),
-            _ => {}
+    /// The time of a record. Only `--lenient` lets one pass without, and counts it.
+    pub(super) fn read(&mut self, text: &[u8], path: &TimePath, is_lenient: bool) -> Result<Option<i128>> {
+        let instant = Instant::parse_local(text);
+        let (cause, remedy) = match instant {
+            Some(instant) if !instant.has_unknown_zone => return Ok(Some(instant.nanoseconds)),
+            Some(_) => {
+                self.unknown_zones.add(text);
+                (format!("\"{}\" has an unknown or ambiguous time zone", shown(text)), "--lenient takes it for UTC")
+            }
+            None if text.trim_ascii().is_empty() => ("this record has no time".into(), "--lenient keeps such records"),
+            None => {
+                self.unreadable.add(text);
+                let remedy = "give its pattern, as in e/instant(@t, \"%m/%d/%Y\"), or --lenient keeps such records";
+                (format!("\"{}\" is not a time", shown(text)), remedy)
+            }
+        };
+        if !is_lenient {
+            return Err(Error::usage(format!("--time {}: {cause}", path.written)).with_remedy(remedy));
         }
-        instant.map(|instant| instant.nanoseconds)
+        self.untimed += u64::from(instant.is_none());
+        Ok(instant.map(|instant| instant.nanoseconds))
     }
 
     pub(super) fn join(&mut self, later: Self) {
-        self.records += later.records;
         self.untimed += later.untimed;
         self.unreadable.join(later.unreadable);
         self.unknown_zones.join(later.unknown_zones);
     }
 
-    /// `record` is the name of the records, if the input should have some.
-    pub(super) fn report(&self, file: &str, record: Option<&str>, report: &Report) {
+    pub(super) fn report(&self, file: &str, report: &Report) {
         let warn = |what: String| report.warn(format!("{}: {what}", printable(file)));
-        if let Some(name) = record.filter(|_| self.records == 0) {
-            warn(format!("--time found no <{name}>, so nothing was left out"));
-        }
         if self.untimed > 0 {
             let example = self.unreadable.summary("time").map(|(_, example)| format!(", such as {example}"));
             warn(format!(

@@ -9,7 +9,7 @@ use crate::base::lexical::is_blank;
 use quick_xml::events::Event as Token;
 
 /// A first element that is still open after so many bytes is taken for a root.
-const LONGEST_RECORD: usize = 1 << 20;
+pub(crate) const LONGEST_RECORD: usize = 1 << 20;
 
 /// The look ends after so many bytes, whatever they hold.
 const LONGEST_LOOK: usize = 32 << 20;

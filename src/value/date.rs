@@ -3,6 +3,7 @@
 use super::exact::Number;
 use jiff::civil::{Date, DateTime, ISOWeekDate, Time, Weekday};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use std::sync::LazyLock;
 
 /// A point in time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,6 +57,11 @@ impl Instant {
         Self::parse_in(text, None)
     }
 
+    /// The same, but without a zone it is local time.
+    pub(crate) fn parse_local(text: &[u8]) -> Option<Self> {
+        Self::parse_in(text, Some(local_zone()))
+    }
+
     /// The same with the zone for a text that has none.
     pub(crate) fn parse_in(text: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
         let text = str::from_utf8(text.trim_ascii()).ok()?;
@@ -81,8 +87,29 @@ impl Instant {
     }
 }
 
-/// A region such as Europe/Paris, an offset, or a name that means one offset.
+/// The name of the zone that `TZ` or the system gives.
+pub(crate) const LOCAL_ZONE: &str = "local";
+
+/// It is UTC if it cannot be told, as in the C library.
+pub(crate) fn local_zone() -> &'static TimeZone {
+    static ZONE: LazyLock<TimeZone> = LazyLock::new(|| {
+        let in_file = |path: &str| TimeZone::tzif(LOCAL_ZONE, &std::fs::read(path).ok()?).ok();
+        let name = std::env::var("TZ").unwrap_or_else(|_| "/etc/localtime".into());
+        let name = name.trim_start_matches(':');
+        let zone = match name.starts_with('/') {
+            true => in_file(name),
+            false => TimeZone::get(name).or_else(|_| TimeZone::posix(name)).ok(),
+        };
+        zone.unwrap_or(TimeZone::UTC)
+    });
+    &ZONE
+}
+
+/// A region such as Europe/Paris, an offset, a name that means one offset, or `local`.
 pub(crate) fn zone_named(name: &[u8]) -> Result<TimeZone, String> {
+    if name == LOCAL_ZONE.as_bytes() {
+        return Ok(local_zone().clone());
+    }
     let name = String::from_utf8_lossy(name);
     let mut cursor = Cursor(&name);
     let seconds = match ZONES.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {

@@ -57,7 +57,7 @@ impl Unpacker {
     /// Opens an input that lies in `depth` archives, to see what it is.
     pub(crate) fn unpack(&self, input: Input, depth: usize) -> Result<Unpacked> {
         let (path, Input { name, origin, length, member }) = (input.path().map(Path::to_owned), input);
-        let collection = |files, depth| {
+        let collection = |files: Box<dyn Iterator<Item = Result<Found>>>, depth| {
             Unpacked::Collection(Collection {
                 name: name.clone(),
                 files,
@@ -66,6 +66,13 @@ impl Unpacker {
                 has_any: false,
                 passed_over: 0,
             })
+        };
+        let origin = match origin {
+            Origin::LogPart(_) => return Ok(Unpacked::Document(Input { name, origin, length, member })),
+            Origin::Followed(parts) => {
+                return Ok(collection(Box::new(parts.map(|part| part.map(Found::Taken))), depth));
+            }
+            other => other,
         };
         if let Some(directory) = path.as_ref().filter(|path| length.is_none() && path.is_dir()) {
             return Ok(collection(Box::new(self.walk(directory)), depth));
@@ -165,6 +172,13 @@ impl Walk {
             return Ok(Some(Found::PassedOver));
         }
         Ok(Some(Found::Taken(Input { length: Some(file.len()), ..Input::file(entry.into_path()) })))
+    }
+}
+
+impl Collection {
+    /// The same, with no complaint if it has no files.
+    pub(crate) fn may_be_empty(self) -> Self {
+        Self { has_any: true, ..self }
     }
 }
 

@@ -13,6 +13,7 @@ pub(super) mod look_up;
 mod lowering;
 mod names;
 mod reach;
+mod record_names;
 pub(super) mod records;
 mod rewrite;
 pub(super) mod steps;

@@ -17,7 +17,7 @@ use crate::path::query::{Query, Waiting};
 use crate::path::shared_hints::{PathKey, SharedHints};
 use crate::path::tree::Spool;
 use crate::path::visitor::Variable;
-use crate::sax::{Event, Mode, Registration, Roles, Settings, explain_indexes};
+use crate::sax::{Event, Mode, Prologs, Registration, Roles, Settings, explain_indexes};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -80,6 +80,13 @@ impl Query {
             let mut lines = vec![self.explain()];
             lines.extend(explain_indexes(&*wish.unwrap_or_else(|whole| Arc::new(whole)), settings));
             return Err(Error::new(ErrorKind::Explained, lines.join("\n")));
+        }
+        if let Some(waiting) = self.waits {
+            settings.refuse_follow(waiting.remedy)?;
+        }
+        if let Some(names) = &settings.record_names {
+            // Records that leave their document get copies of their ancestors wherever the input is cut.
+            names.get_or_init(|| self.plan.record_names(self.copies_input && self.prologs != Prologs::FirstOnly));
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;
@@ -229,6 +236,10 @@ impl Engine {
 
     /// Warns of each path that has never matched, though its parent has.
     pub(super) fn hint(&mut self) {
+        // That a log has nothing new says nothing of the paths.
+        if self.settings.record_names.is_some() && self.sample.tree.nodes.len() <= 1 {
+            return;
+        }
         let dfa = &self.matcher.stack.dfa;
         let has_failed =
             |label: &&Label| !dfa.has_matched[label.variable.index()] && dfa.has_matched[label.parent.index()];

@@ -24,6 +24,7 @@ mod seed;
 mod session;
 mod slow;
 mod stepping;
+mod timing;
 mod usual;
 
 pub(crate) use super::syntax::NIL;
@@ -33,3 +34,4 @@ pub(crate) use fields::Entry;
 pub(crate) use helping::{SessionPart, SessionSeed};
 pub(crate) use parallel::{Batches, ParallelVisitor};
 pub(crate) use session::Session;
+pub(crate) use timing::prepare_time;

@@ -40,6 +40,10 @@ pub(super) struct Body<'a, 'o, A> {
     pub(super) stop: Option<Flow>,
     /// If the run failed now, its output could pass for a whole one.
     pub(super) looks_whole: bool,
+    /// `--follow`: the next record may be long in coming.
+    pub(super) is_followed: bool,
+    /// The first line end of the margin has been written.
+    has_ended_line: bool,
 }
 
 impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
@@ -54,6 +58,8 @@ impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
             is_in_text: false,
             stop: None,
             looks_whole: true,
+            is_followed: false,
+            has_ended_line: false,
         }
     }
 
@@ -84,6 +90,18 @@ impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
         self.pass_on_margin(None, keeps, depth)?;
         self.margin.forget_comments();
         self.margin.before = Before::Other;
+        Ok(())
+    }
+
+    /// Writes the line end after the last record, which otherwise waits for the next. A reader of lines needs it.
+    pub(super) fn end_line(&mut self) -> Result<()> {
+        let is_after_record = matches!(self.margin.before, Before::Record { .. });
+        if !self.is_followed || A::MOVES_RECORDS || !is_after_record || self.has_ended_line {
+            return Ok(());
+        }
+        let Some(last) = memchr::memchr(b'\n', &self.margin.bytes) else { return Ok(()) };
+        self.placer.put(&self.margin.bytes[..=last])?;
+        self.has_ended_line = true;
         Ok(())
     }
 
@@ -124,6 +142,11 @@ impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
             self.placer.writer.cut();
             self.margin.clear(Before::Other);
             return Ok(());
+        }
+        if std::mem::take(&mut self.has_ended_line)
+            && let Some(last) = memchr::memchr(b'\n', &self.margin.bytes)
+        {
+            self.margin.bytes.drain(..=last);
         }
         let is_led = self.pass_on_margin(Some(found), keeps, depth)?;
         self.margin.clear(Before::Record { is_led });

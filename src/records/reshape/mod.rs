@@ -129,6 +129,7 @@ impl Reshaping {
         // The paper's form drops comments like any other content, unless all is kept.
         let moves_comments = A::MOVES_RECORDS && (!self.has_contexts || self.leftovers == Leftovers::Kept);
         let mut body = Body::new(arranger, Placer::new(output), self.leftovers, moves_comments);
+        body.is_followed = settings.is_followed;
         let result = if self.has_contexts {
             let mut contexts = Contexts::new(&mut body, self.merges, self.destination, settings);
             let result = frame.run_in_order(&mut contexts, inputs).and_then(|()| contexts.finish());

@@ -205,6 +205,7 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
     }
 
     fn idle(&mut self) -> Result<()> {
+        self.body.end_line()?;
         self.body.placer.writer.output.flush()
     }
 

@@ -6,7 +6,7 @@ use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::LineCounter;
 use super::pool::{Bench, Plan};
 use crate::base::error::{Error, Place, Result};
-use crate::io::Store;
+use crate::io::{LinesLeftOut, Store};
 use crate::sax::landmarks::Landmarks;
 use crate::sax::scan::{PADDING, Scanner, Token};
 use std::ops::Range;
@@ -50,6 +50,7 @@ pub(in crate::sax) struct Window {
     is_lenient: bool,
     pub(in crate::sax) is_cut_off: bool,
     pub(in crate::sax) landmarks: Option<Landmarks>,
+    pub(in crate::sax) left_out: LinesLeftOut,
 }
 
 impl Window {
@@ -77,6 +78,7 @@ impl Window {
             is_lenient,
             is_cut_off: false,
             landmarks: None,
+            left_out: LinesLeftOut::default(),
         }
     }
 
@@ -291,6 +293,7 @@ impl Window {
     pub(in crate::sax) fn place(&mut self, offset: u64) -> Place {
         self.count_lines_to(offset);
         self.count_gaps();
-        Place { file: self.name.clone(), line: self.lines.line + 1, column: self.lines.column + 1 }
+        let line = self.lines.line + 1 + self.left_out.before(offset);
+        Place { file: self.name.clone(), line, column: self.lines.column + 1 }
     }
 }

@@ -109,9 +109,22 @@ impl<H: Handler> Stream<'_, '_, H> {
         let share = share_of_corpus(&inputs, settings)?;
         self.reader.mode.shards_by_files = share.is_some();
         match share {
-            Some(mut files) => each_of(&mut files, false, settings, &mut self),
-            None => each_document(inputs, settings, &mut self),
+            Some(mut files) => each_of(&mut files, false, settings, &mut self)?,
+            None => each_document(inputs, settings, &mut self)?,
         }
+        // The other shards may have the records.
+        let Some(range) = settings.sieved().filter(|_| settings.shard.is_none()) else { return Ok(()) };
+        match range.unseen_name(settings.record_names.is_none()) {
+            Some(name) if settings.lenient => settings.report.warn(format!("--time found no <{name}>")),
+            Some(name) => {
+                let cause = format!("--time: the input has no record {name}, so nothing was left out for its time");
+                return Err(
+                    Error::usage(cause).with_remedy("xstat lists the paths that it has, and --lenient accepts none")
+                );
+            }
+            None => {}
+        }
+        Ok(())
     }
 }
 

@@ -138,7 +138,8 @@ impl Hand {
         host: &mut dyn Host,
         range: &TimeRange,
     ) -> Result<()> {
-        let mut sieve = Sieve::new(host, range, &self.settings);
+        let settings = self.settings.clone();
+        let mut sieve = Sieve::new(host, range, &settings);
         self.read_chunk(chunk, situation, &mut sieve)?;
         self.times = std::mem::take(&mut sieve.tally);
         if sieve.is_between() { Ok(()) } else { Err(Error::declined()) }

@@ -58,7 +58,9 @@ pub(in crate::sax) struct Document<'a> {
 /// One for the names of the queries, and those of `--time`.
 fn new_watch(settings: &Settings) -> Watch {
     let Some(range) = settings.sieved() else { return Watch::new(&settings.spellings) };
-    settings.spellings.register(&range.path.names);
+    for names in range.paths.iter().flat_map(|path| &path.names) {
+        settings.spellings.register(names);
+    }
     let watch = Watch::new(&settings.spellings);
     // A query has resolved these prefixes itself.
     for (prefix, uri) in &settings.namespaces {

@@ -115,13 +115,13 @@ impl Search<'_> {
                 let rest = self.text.ahead(self.text.start + 1 + self.text.name.len() as u64)?;
                 Attributes::new(rest)
                     .find(|own| own.name.bytes == name.as_bytes())
-                    .and_then(|own| Instant::parse(own.quoted))
+                    .and_then(|own| Instant::parse_local(own.quoted))
             }
             None => {
                 let rest = self.text.ahead(self.text.at)?;
                 let length =
                     memchr::memchr(b'<', rest).filter(|&at| tag == Tag::Start && rest[at..].starts_with(b"</"));
-                length.and_then(|length| Instant::parse(&rest[..length]))
+                length.and_then(|length| Instant::parse_local(&rest[..length]))
             }
         };
         Ok(instant.map(|instant| instant.nanoseconds))

@@ -113,14 +113,15 @@ impl Course {
         let Some((range, since)) = range.and_then(|range| Some((range, range.since?))) else {
             return Ok(Self::default());
         };
+        let Some(path) = range.only_plain_path() else { return Ok(Self::default()) };
         let (store, origin) = match (&opened.body, &opened.pace) {
             (Body::Seekable { store, start }, _) => (store, *start),
             (_, Pace::Bytewise(store, start)) if !mode.counts_lines => (store, *start),
             _ => return Ok(Self::default()),
         };
-        let old =
-            too_old(store, origin, &range.path, since - range.late).map_err(|error| Error::io(&opened.name, &error))?;
+        let old = too_old(store, origin, path, since - range.late).map_err(|error| Error::io(&opened.name, &error))?;
         let Some((depth, gap)) = old else { return Ok(Self::default()) };
+        range.sightings.note(Some(0));
         settings.report.add("skipped-bytes", gap.end - gap.start);
         Ok(Self {
             depth: Some(depth),

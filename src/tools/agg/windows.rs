@@ -40,12 +40,20 @@ pub(super) struct Stretch {
 }
 
 /// The expression for the time of the records of a path.
-fn time_in(records: &str, time: &TimePath, query: &Query) -> Result<String> {
-    let name = time.record();
-    if query.parse_relative(records)?.selects_only_what_is_named(&query.parse_relative(name)?) {
-        return Ok(time.in_record().trim_start_matches("./").into());
+fn time_in(records: &str, times: &[TimePath], query: &Query) -> Result<String> {
+    let records = query.parse_relative(records)?;
+    for time in times {
+        if records.selects_only_what_is_named(&query.parse_relative(time.record())?) {
+            return Ok(time.in_record().trim_start_matches("./").into());
+        }
     }
-    Ok(format!("ancestor-or-self::{name}[1]/{}", time.in_record()))
+    if let [time] = times
+        && time.is_plain()
+    {
+        return Ok(format!("ancestor-or-self::{}[1]/{}", time.record(), time.in_record()));
+    }
+    let of_kind = |time: &TimePath| format!("ancestor-or-self::{}[1]/string({})", time.record(), time.in_record());
+    Ok(format!("({})", times.iter().map(of_kind).collect::<Vec<_>>().join(", ")))
 }
 
 impl Windowing {
@@ -66,16 +74,18 @@ impl Windowing {
         if is_live && range.late / length > MOST_OPEN {
             return Err(Error::usage(format!("--late may be at most {MOST_OPEN} times as long as --window")));
         }
-        let name = range.path.record();
+        let names: Vec<_> = range.paths.iter().map(TimePath::record).collect();
+        let written: Vec<_> = range.paths.iter().map(|path| path.written.as_str()).collect();
         context.records.resize(context.records.len().max(1), None);
-        // A range of time or a shard may rightly hold no record.
-        let needs_records =
-            context.records == [None] && !settings.lenient && !range.is_active() && settings.shard.is_none();
-        let default_path = if context.path.is_none() { name.to_owned() } else { format!(".//{name}") };
+        // A range of time, a shard or the new part of a log may rightly hold no record.
+        let is_whole = !range.is_active() && settings.shard.is_none() && settings.record_names.is_none();
+        let needs_records = context.records == [None] && !settings.lenient && is_whole;
+        let start = if context.path.is_none() { "" } else { ".//" };
+        let default_path = names.iter().map(|name| format!("{start}{name}")).collect::<Vec<_>>().join(" | ");
         let query = Query::new(settings);
         let mut paths = Vec::new();
         for records in &mut context.records {
-            paths.push(Some(time_in(records.get_or_insert_with(|| default_path.clone()), &range.path, &query)?));
+            paths.push(Some(time_in(records.get_or_insert_with(|| default_path.clone()), &range.paths, &query)?));
         }
         context.keys.insert(0, Key { paths, order: Type::Date, is_typed: true, tag: Some("window".into()) });
         Ok(Some(Self {
@@ -83,8 +93,8 @@ impl Windowing {
             late: range.late,
             is_live,
             is_lenient: settings.lenient,
-            subject: format!("--time {name}{}", range.path.in_record().trim_start_matches('.')),
-            required_name: needs_records.then(|| name.to_owned()),
+            subject: format!("--time {}", written.join(" or ")),
+            required_name: needs_records.then(|| names.join(" or ")),
         }))
     }
 

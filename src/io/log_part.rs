@@ -1,0 +1,95 @@
+//! Inputs that are the new records of a log. `logs` makes them, and the reader takes them like any other.
+
+use super::charset::Charset;
+use super::compress::Compression;
+use super::sniff::Peek;
+use super::source::{Input, Origin};
+use super::spill::Budget;
+use super::store::Store;
+use super::transcode::Transcoder;
+use crate::base::error::Result;
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// Some whole records of a file, under its prolog and the tags of their ancestors.
+pub(crate) trait LogPart: Send + Sync {
+    /// Its bytes, in the encoding of the file.
+    fn open(&self) -> io::Result<Box<dyn Read + Send>>;
+
+    /// It grows with its file, and can be opened only once.
+    fn is_live(&self) -> bool;
+
+    fn provenance(&self) -> io::Result<Provenance>;
+
+    /// Says that the output has all that comes of the text before this offset.
+    fn acknowledge(&self, _offset: u64) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// What the reader cannot tell from the text of a part.
+#[derive(Clone)]
+pub(crate) struct Provenance {
+    /// The file, beside which its DTD may lie.
+    pub(crate) path: PathBuf,
+    /// The records are its top-level elements.
+    pub(crate) is_rootless: bool,
+    pub(crate) first_name: String,
+    pub(crate) left_out: LinesLeftOut,
+}
+
+/// How many lines of a file a part lacks.
+#[derive(Clone, Default)]
+pub(crate) struct LinesLeftOut {
+    /// Offsets of the text in order, each with the lines that are missing before it.
+    seams: Vec<(u64, u64)>,
+}
+
+impl LinesLeftOut {
+    pub(crate) fn push(&mut self, offset: u64, lines: u64) {
+        self.seams.push((offset, lines));
+    }
+
+    pub(crate) fn before(&self, offset: u64) -> u64 {
+        let passed = self.seams.partition_point(|&(seam, _)| seam <= offset);
+        self.seams[..passed].last().map_or(0, |&(_, lines)| lines)
+    }
+}
+
+impl Input {
+    pub(crate) fn log_part(name: impl Into<String>, part: Arc<dyn LogPart>) -> Self {
+        Self::new(name, Origin::LogPart(part))
+    }
+
+    /// Parts that follow each other without end.
+    pub(crate) fn followed(
+        name: impl Into<String>,
+        parts: impl Iterator<Item = Result<Self>> + Send + 'static,
+    ) -> Self {
+        Self::new(name, Origin::Followed(Box::new(parts)))
+    }
+
+    /// Its decompressed bytes, in a file without a name unless they are few.
+    pub(crate) fn into_store(self, budget: &Budget) -> io::Result<Store> {
+        Store::copy_of(self.origin.document(budget)?.peek.into_reader(0), &budget.directory)
+    }
+
+    /// The first of those bytes.
+    pub(crate) fn into_head(self, length: usize, budget: &Budget) -> io::Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.origin.document(budget)?.peek.into_reader(0).take(length as u64).read_to_end(&mut head)?;
+        Ok(head)
+    }
+}
+
+/// Whether a file that starts with these bytes is compressed.
+pub(crate) fn is_compressed(head: &[u8]) -> bool {
+    let mut peek = Peek::new(Box::new(Cursor::new(head.to_vec())));
+    Compression::of_content(&mut peek).is_ok_and(|compression| compression.is_some())
+}
+
+/// Turns a stream into UTF-8.
+pub(crate) fn transcoded(source: impl Read, charset: &Charset) -> impl Read {
+    Transcoder::new(source, charset.clone())
+}

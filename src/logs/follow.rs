@@ -1,0 +1,308 @@
+//! `--follow`: looks at the files of a log again and again, and hands on their new records as live inputs.
+//!
+//! One input goes on for as long as the records come from one file. It ends when another file has some.
+
+use super::listing::{Lister, LogFile};
+use super::matching::match_files;
+use super::part::{Bytes, Log, News, place_is_gone};
+use super::state::{Mark, Stamp, State};
+use crate::base::error::{Error, Result, printable};
+use crate::base::report::lock;
+use crate::io::watch::Identity;
+use crate::io::{Input, LogPart, Provenance};
+use crate::sax::Settings;
+use std::collections::VecDeque;
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+/// The pause between two looks doubles from the first to the second while nothing happens.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(20);
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+/// A pause is at least so many times as long as it takes to list the files.
+const PAUSES_A_LISTING: u32 = 20;
+/// A look that meets a rotation half way fails. So many in a row are a real fault.
+const MOST_FAILURES: u32 = 5;
+
+/// Stores a state.
+pub(crate) type Save = Box<dyn Fn(&State) -> Result<()> + Send + Sync>;
+
+/// The endless input for some operands. `save` gets each state whose records are in the output.
+pub(crate) fn follow(state: State, operands: &[PathBuf], save: Option<Save>, settings: &Settings) -> Result<Input> {
+    let last_read = state.marks.iter().map(|mark| mark.stamp.modified.saturating_add(1)).max();
+    let watcher = Watcher {
+        since: last_read.unwrap_or(settings.started.as_nanosecond() as i64),
+        lister: Lister::new(operands, settings)?,
+        log: Log::new(&state, settings),
+        marks: state.marks.clone(),
+        seen: None,
+        queue: VecDeque::new(),
+    };
+    let keeper = Arc::new(Mutex::new(Keeper { saved: state, save, pending: VecDeque::new() }));
+    let watcher = Arc::new(Mutex::new(watcher));
+    let name = operands.first().map(|first| first.to_string_lossy().into_owned()).unwrap_or_default();
+    Ok(Input::followed(name, std::iter::repeat_with(move || next_input(&watcher, &keeper))))
+}
+
+struct Watcher {
+    lister: Lister,
+    log: Log,
+    /// What was written after this time is new, in nanoseconds since 1970.
+    since: i64,
+    /// How far the files have been handed on.
+    marks: Vec<Mark>,
+    /// What the last look has found. `None` before the first.
+    seen: Option<Vec<(PathBuf, Stamp)>>,
+    queue: VecDeque<Ready>,
+}
+
+/// New records of one file.
+struct Ready {
+    news: News,
+    /// Where its mark is in `Watcher::marks`.
+    index: usize,
+}
+
+impl Watcher {
+    /// Waits until some file has new records.
+    fn wait(&mut self) -> Result<()> {
+        let mut pause = SHORTEST_PAUSE;
+        let mut failures = 0;
+        while self.queue.is_empty() {
+            let started = Instant::now();
+            let files = self.lister.list();
+            let least = started.elapsed() * PAUSES_A_LISTING;
+            match files.and_then(|files| self.look(files)) {
+                Ok(()) => failures = 0,
+                Err(error) if failures == MOST_FAILURES => return Err(error),
+                Err(_) => failures += 1,
+            }
+            if self.queue.is_empty() {
+                std::thread::sleep(pause.max(least));
+                pause = LONGEST_PAUSE.min(2 * pause);
+            }
+        }
+        Ok(())
+    }
+
+    /// It changes nothing if it fails.
+    fn look(&mut self, files: Vec<LogFile>) -> Result<()> {
+        let stamps: Vec<_> = files.iter().map(|file| (file.path.clone(), file.stamp)).collect();
+        if self.seen.as_ref() == Some(&stamps) {
+            return Ok(());
+        }
+        let settings = &self.log.settings;
+        let matched = match_files(files, &self.marks, self.since, &settings.report)?;
+        if let Some(name) = matched.lost.first().filter(|_| self.seen.is_none()) {
+            return Err(place_is_gone(name));
+        }
+        let mut marks = Vec::new();
+        let mut queue = VecDeque::new();
+        for (file, mut mark) in matched.files {
+            let file = Arc::new(file);
+            match News::of(&file, &mark, &self.log).map_err(|error| file.failure(&error))? {
+                Some(news) if news.has_records() => queue.push_back(Ready { news, index: marks.len() }),
+                Some(news) => mark = news.mark,
+                None => {}
+            }
+            marks.push(mark);
+        }
+        for name in &matched.lost {
+            let cause = "it was cut or replaced, and no rotated file has its last records";
+            settings.report.warn(format!("{}: {cause}; it is read from its start", printable(name)));
+        }
+        marks.extend(matched.others);
+        if queue.is_empty() {
+            marks.retain(|mark| mark.position.offset > 0);
+        }
+        self.marks = marks;
+        self.queue = queue;
+        self.seen = Some(stamps);
+        Ok(())
+    }
+
+    /// Takes the first of the queue, and returns the marks after it.
+    fn hand_on(&mut self) -> Vec<Mark> {
+        if let Some(ready) = self.queue.pop_front() {
+            self.marks[ready.index] = ready.news.mark;
+        }
+        if self.queue.is_empty() {
+            self.marks.retain(|mark| mark.position.offset > 0);
+        }
+        self.marks.clone()
+    }
+
+    /// Forgets what it has found, since a file has changed meanwhile.
+    fn look_again(&mut self) {
+        self.queue.clear();
+        self.marks.retain(|mark| mark.position.offset > 0);
+        self.seen = Some(Vec::new());
+    }
+}
+
+/// Saves the marks when the reader says that their records are in the output.
+struct Keeper {
+    saved: State,
+    save: Option<Save>,
+    /// Offsets in the text of the current input, each with the marks that hold there.
+    pending: VecDeque<(u64, Vec<Mark>)>,
+}
+
+impl Keeper {
+    fn expect(&mut self, offset: u64, marks: Vec<Mark>) {
+        if self.save.is_some() {
+            self.pending.push_back((offset, marks));
+        }
+    }
+
+    fn acknowledge(&mut self, offset: u64) -> Result<()> {
+        let reached = self.pending.partition_point(|(end, _)| *end <= offset);
+        let last = self.pending.drain(..reached).next_back();
+        let (Some((_, marks)), Some(save)) = (last, &self.save) else { return Ok(()) };
+        self.saved = self.saved.followed_by(marks);
+        save(&self.saved)
+    }
+}
+
+fn next_input(watcher: &Arc<Mutex<Watcher>>, keeper: &Arc<Mutex<Keeper>>) -> Result<Input> {
+    // The marks of the input before are part of those that come now.
+    lock(keeper).pending.clear();
+    let mut failures = 0;
+    loop {
+        lock(watcher).wait()?;
+        match Growing::begin(watcher, keeper) {
+            Ok((name, part)) => return Ok(Input::log_part(name, Arc::new(part))),
+            Err(error) if failures == MOST_FAILURES => return Err(error),
+            Err(_) => failures += 1,
+        }
+        lock(watcher).look_again();
+    }
+}
+
+struct LivePart {
+    /// Until it is opened.
+    stream: Mutex<Option<Growing>>,
+    provenance: Provenance,
+    keeper: Arc<Mutex<Keeper>>,
+}
+
+impl LogPart for LivePart {
+    fn open(&self) -> io::Result<Bytes> {
+        let stream = lock(&self.stream).take().ok_or_else(|| io::Error::other("--follow cannot read it twice"))?;
+        Ok(Box::new(stream))
+    }
+
+    fn is_live(&self) -> bool {
+        true
+    }
+
+    fn provenance(&self) -> io::Result<Provenance> {
+        Ok(self.provenance.clone())
+    }
+
+    fn acknowledge(&self, offset: u64) -> Result<()> {
+        lock(&self.keeper).acknowledge(offset)
+    }
+}
+
+/// The text of one file, as its records become whole.
+struct Growing {
+    watcher: Arc<Mutex<Watcher>>,
+    keeper: Arc<Mutex<Keeper>>,
+    current: Bytes,
+    /// `None` once the end tags are being read.
+    last: Option<Handed>,
+    /// How long the text is with `current`, as UTF-8.
+    text_length: u64,
+}
+
+/// The records that were handed on last.
+struct Handed {
+    file: Identity,
+    mark: Mark,
+    has_line_end: bool,
+    /// The text must end here, so that the reader reports or repairs a torn record.
+    has_torn: bool,
+    ending: Vec<u8>,
+}
+
+impl Growing {
+    /// Begins with the first records of the queue. Also returns the name of their file.
+    fn begin(watcher: &Arc<Mutex<Watcher>>, keeper: &Arc<Mutex<Keeper>>) -> Result<(String, LivePart)> {
+        let mut stream = Self {
+            watcher: watcher.clone(),
+            keeper: keeper.clone(),
+            current: Box::new(io::empty()),
+            last: None,
+            text_length: 0,
+        };
+        let mut watcher = lock(watcher);
+        let news = &watcher.queue[0].news;
+        let name = news.file().name();
+        let failed = |error: io::Error| Error::io(&name, &error);
+        let beginning = news.file().content().and_then(|content| news.beginning(&content)).map_err(failed)?;
+        stream.text_length = beginning.text_length;
+        let records = stream.take_records(&mut watcher, beginning.records.start).map_err(failed)?;
+        stream.current = Box::new(Cursor::new(beginning.before).chain(records));
+        let stream = Mutex::new(Some(stream));
+        Ok((name, LivePart { stream, provenance: beginning.provenance, keeper: keeper.clone() }))
+    }
+
+    /// Takes the first of the queue, from an offset of its file on. It changes nothing if it fails.
+    fn take_records(&mut self, watcher: &mut Watcher, start: u64) -> io::Result<Bytes> {
+        let news = &watcher.queue[0].news;
+        let content = news.file().content()?;
+        let range = news.range_from(&content, start)?;
+        let text_length = news.encoding.text_length(&content, range.clone())?;
+        let handed = Handed {
+            file: news.file().identity,
+            mark: news.mark.clone(),
+            has_line_end: range.end > news.cut.end.offset,
+            has_torn: news.cut.has_torn,
+            ending: news.ending(&content)?,
+        };
+        let records = news.records(&content, range)?;
+        self.last = Some(handed);
+        self.text_length += text_length;
+        lock(&self.keeper).expect(self.text_length, watcher.hand_on());
+        Ok(records)
+    }
+
+    /// Waits for the next records. `None` if those belong to another input.
+    fn next_records(&mut self, last: &Handed) -> io::Result<Option<Bytes>> {
+        let shared = self.watcher.clone();
+        let mut watcher = lock(&shared);
+        watcher.wait().map_err(|error| io::Error::other(error.to_string()))?;
+        let ready = &watcher.queue[0];
+        let goes_on = ready.news.file().identity == last.file && watcher.marks[ready.index].read == last.mark.read;
+        if !goes_on || last.has_torn {
+            return Ok(None);
+        }
+        // What follows the end of a root begins an input of its own.
+        let offset = last.mark.position.offset;
+        if ready.news.cut.start.offset != offset && ready.news.cut.start.ancestors.is_empty() {
+            return Ok(None);
+        }
+        let line_end = ready.news.file().content().and_then(|content| ready.news.line_end_at(&content, offset));
+        let Ok(line_end) = line_end else { return Ok(None) };
+        // After a failure the next input tries again, and reports it if it stays.
+        Ok(self.take_records(&mut watcher, offset + if last.has_line_end { line_end } else { 0 }).ok())
+    }
+}
+
+impl Read for Growing {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.current.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let Some(last) = self.last.take() else { return Ok(0) };
+            self.current = match self.next_records(&last)? {
+                Some(records) => records,
+                None => Box::new(Cursor::new(last.ending)),
+            };
+        }
+    }
+}

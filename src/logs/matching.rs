@@ -1,0 +1,201 @@
+//! Gives each file of a log the mark that its content starts with.
+//!
+//! A mark goes to one file only. Where two files start with its bytes, it does not matter which gets it: the other
+//! is read from its start, and so those records come once for each. Only a mere copy of a file is left out.
+
+use super::content::{HEAD, hash};
+use super::listing::{LogFile, Source, is_rotation_of, rotation_number};
+use super::state::Mark;
+use crate::base::error::{Result, printable};
+use crate::base::report::Report;
+use foldhash::{HashMap, HashSet};
+use std::cmp::Reverse;
+use std::io;
+use std::path::Path;
+
+/// A file that was read no further is compared in full whenever it has changed.
+const SHORT: u64 = 256 << 10;
+/// The marks of so many files that are gone are remembered.
+const MOST_ABSENT: usize = 100;
+/// A new file is compared with so many of the newest, of which it may be a copy that is not whole.
+const MOST_ORIGINALS: usize = 8;
+
+pub(super) struct Matched {
+    /// In the order in which they were written. A new file has a mark at its start.
+    pub(super) files: Vec<(LogFile, Mark)>,
+    /// The marks of the files that are not among them.
+    pub(super) others: Vec<Mark>,
+    /// The paths of the files that are gone, and may have had records after their marks.
+    pub(super) lost: Vec<String>,
+}
+
+struct Candidate {
+    file: LogFile,
+    mark: Option<Mark>,
+    /// It is not to be read.
+    is_left_out: bool,
+    /// The hash of so many of its first bytes, as it was asked for last.
+    hashed_head: Option<(u64, u64)>,
+}
+
+/// Under `--follow`, the rotated files that were last written before `since` are not read, unless they have a mark.
+pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, report: &Report) -> Result<Matched> {
+    let new = |file| Candidate { file, mark: None, is_left_out: false, hashed_head: None };
+    let mut candidates: Vec<_> = files.into_iter().map(new).collect();
+    // Of several files that fit a mark, the shortest is likeliest to be the one that was rotated.
+    candidates.sort_by_key(|candidate| candidate.file.stamp.size);
+    let unmatched = assign(marks, &mut candidates, report)?;
+    for candidate in candidates.iter_mut().filter(|candidate| candidate.is_free()) {
+        let is_history = candidate.file.source == Source::Rotation && candidate.file.stamp.modified < since;
+        let is_empty = candidate.file.stamp.size == 0;
+        candidate.is_left_out = is_history || is_empty || candidate.attempt(report, LogFile::is_state)? != Some(false);
+    }
+    leave_out_copies(&mut candidates, report)?;
+    let mut matched = Matched { files: Vec::new(), others: Vec::new(), lost: Vec::new() };
+    matched.judge_unmatched(unmatched, &candidates);
+    let logs: Vec<_> = candidates.iter().filter(|log| log.file.source == Source::Operand).collect();
+    let logs: HashSet<_> = logs.iter().map(|log| log.file.path.clone()).collect();
+    candidates.retain(|candidate| !candidate.is_left_out);
+    candidates.sort_by_cached_key(|Candidate { file, mark, .. }| {
+        (mark.is_none(), file.stamp.modified, Reverse(rotation_number(&file.path)), file.path.clone())
+    });
+    for Candidate { file, mark, .. } in candidates {
+        let path = file.absolute_name();
+        let mut mark = mark.unwrap_or_else(|| Mark { path: path.clone(), ..Mark::default() });
+        let is_renamed = Path::new(&mark.path).file_name() != Path::new(&path).file_name();
+        let is_named_as_rotated = || logs.iter().any(|log| is_rotation_of(&file.path, log));
+        mark.is_rotated |= is_renamed
+            || file.source == Source::Rotation
+            || (mark.position.offset == 0 && file.source == Source::Operand && is_named_as_rotated());
+        mark.is_absent = false;
+        mark.path = path;
+        matched.files.push((file, mark));
+    }
+    Ok(matched)
+}
+
+impl Candidate {
+    fn is_free(&self) -> bool {
+        self.mark.is_none() && !self.is_left_out
+    }
+
+    /// Looks at the file. `None` if it is still being compressed, and so must wait.
+    fn attempt<T>(&mut self, report: &Report, look: impl FnOnce(&LogFile) -> io::Result<T>) -> Result<Option<T>> {
+        match look(&self.file) {
+            Ok(value) => Ok(Some(value)),
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                report.warn(format!("{}: {error}, so it waits until it is whole", printable(&self.file.name())));
+                self.is_left_out = true;
+                Ok(None)
+            }
+            Err(error) => Err(self.file.failure(&error)),
+        }
+    }
+
+    fn fits(&mut self, mark: &Mark, report: &Report) -> Result<bool> {
+        if !self.is_free() {
+            return Ok(false);
+        }
+        let stamp = self.file.stamp;
+        if mark.is_done && mark.stamp == stamp {
+            return Ok(true);
+        }
+        let length = mark.read.length.min(HEAD);
+        if self.hashed_head.is_none_or(|(known, _)| known != length) {
+            let hash_head = |file: &LogFile| Ok(file.head()?.bytes.get(..length as usize).map_or(0, hash));
+            self.hashed_head = self.attempt(report, hash_head)?.map(|hash| (length, hash));
+        }
+        if self.hashed_head != Some((length, mark.read.head)) {
+            return Ok(false);
+        }
+        // A new file may begin as a short one that is gone did, and must not lose those records.
+        if mark.is_absent && mark.read.length <= HEAD && mark.stamp.size != stamp.size {
+            return Ok(false);
+        }
+        let has_grown = mark.stamp == stamp || (mark.stamp.inode == stamp.inode && mark.stamp.size < stamp.size);
+        let compare = |file: &LogFile| match has_grown && mark.read.length > SHORT {
+            true => file.content()?.resembles(mark.read),
+            false => file.content()?.starts_with(mark.read),
+        };
+        Ok(self.attempt(report, compare)? == Some(true))
+    }
+}
+
+/// Returns the marks that fit no file.
+fn assign(marks: &[Mark], candidates: &mut [Candidate], report: &Report) -> Result<Vec<Mark>> {
+    let by_inode: HashMap<_, _> =
+        candidates.iter().enumerate().map(|(index, candidate)| (candidate.file.stamp.inode, index)).collect();
+    // A file that fits two marks is the one that was read further.
+    let mut order: Vec<_> = (0..marks.len()).collect();
+    order.sort_by_key(|&number| (Reverse(marks[number].read.length), marks[number].is_absent));
+    let mut is_matched = vec![false; marks.len()];
+    for number in order {
+        let mark = &marks[number];
+        for index in by_inode.get(&mark.stamp.inode).copied().into_iter().chain(0..candidates.len()) {
+            if candidates[index].fits(mark, report)? {
+                candidates[index].mark = Some(mark.clone());
+                is_matched[number] = true;
+                break;
+            }
+        }
+    }
+    Ok(marks.iter().zip(is_matched).filter(|(_, is_matched)| !is_matched).map(|(mark, _)| mark.clone()).collect())
+}
+
+/// A rotation copies or compresses a file first, so for a moment its records are there twice.
+fn leave_out_copies(candidates: &mut [Candidate], report: &Report) -> Result<()> {
+    let mut newest: Vec<_> = (0..candidates.len()).filter(|&index| !candidates[index].is_left_out).collect();
+    newest.sort_by_key(|&index| Reverse(candidates[index].file.stamp.modified));
+    newest.truncate(MOST_ORIGINALS);
+    for index in 0..candidates.len() {
+        if !candidates[index].is_free() {
+            continue;
+        }
+        let Some(copy) = candidates[index].attempt(report, LogFile::content)? else { continue };
+        let Some(head) = candidates[index].attempt(report, |file| Ok(file.head()?.bytes.clone()))? else { continue };
+        let compare = |file: &LogFile| -> io::Result<bool> {
+            Ok(file.head()?.bytes.starts_with(&head) && copy.is_start_of(&file.content()?)?)
+        };
+        for &original in &newest {
+            let is_other = original != index && !candidates[original].is_left_out;
+            if is_other && candidates[original].attempt(report, compare)? == Some(true) {
+                candidates[index].is_left_out = true;
+                break;
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Matched {
+    fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate]) {
+        if marks.is_empty() {
+            return;
+        }
+        let by_path: HashMap<_, _> = candidates.iter().map(|own| (own.file.absolute_name(), own)).collect();
+        let mut absent = Vec::new();
+        for mut mark in marks {
+            match by_path.get(&mark.path) {
+                _ if mark.is_absent => {}
+                // This run has other operands.
+                None if Path::new(&mark.path).exists() => {
+                    self.others.push(mark);
+                    continue;
+                }
+                // Its name has gone to a file that is new, and not to the next in a chain of rotated ones.
+                Some(successor) if successor.mark.is_none() && !mark.is_rotated => {
+                    let was_delivered_whole = mark.is_closed && successor.file.source == Source::Directory;
+                    if !was_delivered_whole {
+                        self.lost.push(successor.file.name());
+                    }
+                }
+                _ => {}
+            }
+            mark.is_absent = true;
+            absent.push(mark);
+        }
+        absent.sort_by_key(|mark| Reverse(mark.stamp.modified));
+        absent.truncate(MOST_ABSENT);
+        self.others.extend(absent);
+    }
+}

@@ -1,0 +1,306 @@
+//! The new records of one file as a text of their own, and a run of `--resume` over all files.
+
+use super::content::{Content, HEAD, changed};
+use super::cut::{self, Cut, Rules};
+use super::listing::{Lister, LogFile};
+use super::matching::match_files;
+use super::state::{Mark, Piece, State};
+use super::text::{Encoding, Text, name_at};
+use crate::base::error::{Error, Result, printable};
+use crate::base::report::lock;
+use crate::io::{Input, LinesLeftOut, LogPart, Provenance};
+use crate::sax::{RecordNames, Settings};
+use std::io::{self, Cursor, Read};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+pub(super) type Bytes = Box<dyn Read + Send>;
+
+/// So many new bytes are read at once, so that a rotation cannot come between them.
+const READ_AT_ONCE: u64 = 4 << 20;
+/// A record is seldom this long, so to wait for its end deserves a warning.
+const LONG_WAIT: u64 = 1 << 20;
+/// A file that was changed within so many nanoseconds may change again, and keep its time.
+const CLOCK_TICK: i128 = 2_000_000_000;
+
+/// What the files of one log share.
+pub(super) struct Log {
+    pub(super) settings: Settings,
+    /// The names with which its files begin that have no root.
+    rootless: Mutex<Vec<String>>,
+}
+
+impl Log {
+    pub(super) fn new(state: &State, settings: &Settings) -> Self {
+        let mut rootless: Vec<_> = state.marks.iter().filter_map(|mark| mark.rootless.clone()).collect();
+        rootless.sort();
+        rootless.dedup();
+        Self { settings: settings.clone(), rootless: Mutex::new(rootless) }
+    }
+
+    fn record_names(&self) -> Option<&RecordNames> {
+        self.settings.record_names.as_ref()?.get()
+    }
+}
+
+/// What a file has after its mark.
+pub(super) struct News {
+    file: Arc<LogFile>,
+    pub(super) encoding: Encoding,
+    pub(super) cut: Cut,
+    /// The mark after it.
+    pub(super) mark: Mark,
+}
+
+impl News {
+    /// `None` if the file has not changed since it was read to its end.
+    pub(super) fn of(file: &Arc<LogFile>, old: &Mark, log: &Log) -> io::Result<Option<Self>> {
+        if old.is_done && old.stamp == file.stamp {
+            return Ok(None);
+        }
+        let head = file.head()?;
+        let encoding = Encoding::of(&head.bytes, &log.settings)?;
+        let content = file.content()?;
+        let mut rootless = lock(&log.rootless);
+        let usual = RecordNames::default();
+        let rules = Rules { settings: &log.settings, names: log.record_names().unwrap_or(&usual), rootless: &rootless };
+        let cut = cut::find(&content, &encoding, old, &rules)?;
+        if let Some(name) = cut.rootless.as_ref().filter(|name| !rootless.contains(name)) {
+            rootless.push(name.clone());
+        }
+        let read = content.fingerprint(old.read, cut.end.offset)?;
+        // The file may have been cut, and have grown again, since its mark was found in it.
+        let head_read = content.bytes(0..read.length.min(HEAD))?;
+        if !head.bytes.starts_with(&head_read) || !content.resembles(old.read)? {
+            return Err(changed());
+        }
+        let waiting = content.length - cut.end.offset;
+        let waited = old.stamp.size.saturating_sub(old.position.offset);
+        let is_news = !log.settings.is_followed || waited <= LONG_WAIT;
+        if cut.has_unfinished && (head.is_compressed || (waiting > LONG_WAIT && is_news)) {
+            let place = format!("{}:{}", printable(&file.name()), cut.end.line + 1);
+            let what = if head.is_compressed { "is cut off, and left out" } else { "waits for its end" };
+            log.settings.report.warn(format!("{place}: the record after this place has {waiting} bytes and {what}"));
+        }
+        let is_at_rest = jiff::Timestamp::now().as_nanosecond() - i128::from(file.stamp.modified) > CLOCK_TICK;
+        let mark = Mark {
+            stamp: file.stamp,
+            read,
+            position: cut.end.clone(),
+            rootless: cut.rootless.clone(),
+            is_done: head.is_compressed || (is_at_rest && !cut.has_unfinished),
+            is_rotated: old.is_rotated || head.is_compressed,
+            is_closed: cut.is_closed,
+            ..old.clone()
+        };
+        Ok(Some(Self { file: file.clone(), encoding, cut, mark }))
+    }
+
+    pub(super) fn has_records(&self) -> bool {
+        self.cut.end.offset > self.cut.start.offset
+    }
+
+    pub(super) fn file(&self) -> &LogFile {
+        &self.file
+    }
+
+    /// How many bytes a line end at this offset has. That of a record is written with it, but lies after the mark.
+    pub(super) fn line_end_at(&self, content: &Content, offset: u64) -> io::Result<u64> {
+        let end = content.length.min(offset + self.encoding.bytes_in(2));
+        Ok(match self.encoding.narrow(content.bytes(offset..end)?)[..] {
+            [b'\n', ..] => self.encoding.bytes_in(1),
+            [b'\r', b'\n'] => self.encoding.bytes_in(2),
+            _ => 0,
+        })
+    }
+
+    /// The bytes from an offset to the end of the last record's line.
+    pub(super) fn range_from(&self, content: &Content, start: u64) -> io::Result<Range<u64>> {
+        Ok(start..self.cut.end.offset + self.line_end_at(content, self.cut.end.offset)?)
+    }
+
+    /// Reads a range, and fails unless the file still has what the new mark says.
+    pub(super) fn records(&self, content: &Content, range: Range<u64>) -> io::Result<Bytes> {
+        let mut check = Check { content: content.clone(), mark: self.mark.clone() };
+        if range.end - range.start > READ_AT_ONCE {
+            return Ok(Box::new(content.reader(range).chain(check)));
+        }
+        let bytes = content.bytes(range)?;
+        check.read_to_end(&mut Vec::new())?;
+        Ok(Box::new(Cursor::new(bytes)))
+    }
+
+    /// The prolog and the start tags of the ancestors, and then the records.
+    pub(super) fn beginning(&self, content: &Content) -> io::Result<Beginning> {
+        let start = &self.cut.start;
+        let mut before = content.bytes(0..self.encoding.mark)?;
+        let mut left_out = LinesLeftOut::default();
+        let mut text_length = 0;
+        let mut lines = 0;
+        for piece in start.declaration.iter().chain(&start.doctype).chain(&start.ancestors) {
+            left_out.push(text_length, piece.line.saturating_sub(lines));
+            let bytes = content.bytes(piece.range.clone())?;
+            before.extend_from_slice(&bytes);
+            text_length += self.encoding.text_length(content, piece.range.clone())?;
+            lines += memchr::memchr_iter(b'\n', &self.encoding.narrow(bytes)).count() as u64;
+        }
+        // The run before has written the line end of its last record. A tag that is read again needs one too.
+        let skipped = if start.offset > 0 && text_length == 0 { self.line_end_at(content, start.offset)? } else { 0 };
+        left_out.push(text_length, (start.line + u64::from(skipped > 0)).saturating_sub(lines));
+        let provenance = Provenance {
+            path: self.file.path.clone(),
+            is_rootless: self.cut.rootless.is_some(),
+            first_name: self.cut.first_name.clone(),
+            left_out,
+        };
+        let records = self.range_from(content, start.offset.max(self.encoding.mark) + skipped)?;
+        Ok(Beginning { before, text_length, records, provenance })
+    }
+
+    /// The end tags of the ancestors of the last record.
+    pub(super) fn ending(&self, content: &Content) -> io::Result<Vec<u8>> {
+        let mut tags = Vec::new();
+        for Piece { range, .. } in self.cut.end.ancestors.iter().rev() {
+            let mut text = Text::new(content, &self.encoding, range.start, 0);
+            if !text.read_more()? {
+                return Err(changed());
+            }
+            let name = text.offset_after(1)..text.offset_after(1 + name_at(&text.rest()[1..]).len());
+            tags.extend(self.encoding.spell(b"</"));
+            tags.extend(content.bytes(name)?);
+            tags.extend(self.encoding.spell(b">\n"));
+        }
+        Ok(tags)
+    }
+}
+
+pub(super) struct Beginning {
+    /// What is read again before the records.
+    pub(super) before: Vec<u8>,
+    /// Its length as UTF-8, without a byte-order mark.
+    pub(super) text_length: u64,
+    pub(super) records: Range<u64>,
+    pub(super) provenance: Provenance,
+}
+
+/// A reader of nothing, which fails if a file has been replaced.
+struct Check {
+    content: Content,
+    mark: Mark,
+}
+
+impl Read for Check {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        if self.content.resembles(self.mark.read)? { Ok(0) } else { Err(changed()) }
+    }
+}
+
+/// One file in a run of `--resume`. It is cut when it is first read, for only then is the tool's query known.
+struct Part {
+    file: Arc<LogFile>,
+    mark: Mark,
+    log: Arc<Log>,
+    skimmed: Mutex<Option<Skimmed>>,
+}
+
+struct Skimmed {
+    news: Option<Arc<News>>,
+    /// If not, it may have served a mere look at the start of the input.
+    knew_query: bool,
+}
+
+impl Part {
+    fn news(&self) -> io::Result<Option<Arc<News>>> {
+        let knew_query = self.log.record_names().is_some();
+        let mut skimmed = lock(&self.skimmed);
+        if let Some(skimmed) = skimmed.as_ref().filter(|skimmed| skimmed.knew_query == knew_query) {
+            return Ok(skimmed.news.clone());
+        }
+        let news = News::of(&self.file, &self.mark, &self.log)?.map(Arc::new);
+        Ok(skimmed.insert(Skimmed { news, knew_query }).news.clone())
+    }
+
+    fn next_mark(&self) -> io::Result<Mark> {
+        // What the tool has been given counts, whatever has become known since.
+        let given = lock(&self.skimmed).as_ref().map(|skimmed| skimmed.news.clone());
+        let news = given.map_or_else(|| self.news(), Ok)?;
+        Ok(news.map_or_else(|| self.mark.clone(), |news| news.mark.clone()))
+    }
+}
+
+impl LogPart for Part {
+    fn open(&self) -> io::Result<Bytes> {
+        let Some(news) = self.news()?.filter(|news| news.has_records()) else { return Ok(Box::new(io::empty())) };
+        let content = self.file.content()?;
+        let beginning = news.beginning(&content)?;
+        let ending = news.ending(&content)?;
+        let records = news.records(&content, beginning.records)?;
+        Ok(Box::new(Cursor::new(beginning.before).chain(records).chain(Cursor::new(ending))))
+    }
+
+    fn is_live(&self) -> bool {
+        false
+    }
+
+    fn provenance(&self) -> io::Result<Provenance> {
+        match self.news()?.filter(|news| news.has_records()) {
+            Some(news) => Ok(news.beginning(&self.file.content()?)?.provenance),
+            None => Ok(Provenance {
+                path: self.file.path.clone(),
+                is_rootless: true,
+                first_name: String::new(),
+                left_out: LinesLeftOut::default(),
+            }),
+        }
+    }
+}
+
+pub(super) fn place_is_gone(name: &str) -> Error {
+    let cause = format!("{}: the place where the last run stopped is gone, and records may be lost", printable(name));
+    Error::usage(cause)
+        .with_remedy("name its rotated file too, or remove its line from STATE to read the new file from its start")
+}
+
+/// What one run of `--resume` reads.
+pub(crate) struct Batch {
+    state: State,
+    parts: Vec<Arc<Part>>,
+    others: Vec<Mark>,
+}
+
+impl Batch {
+    pub(crate) fn after(state: State, operands: &[PathBuf], settings: &Settings) -> Result<Self> {
+        let files = Lister::new(operands, settings)?.list()?;
+        let matched = match_files(files, &state.marks, i64::MAX, &settings.report)?;
+        if let Some(name) = matched.lost.first() {
+            return Err(place_is_gone(name));
+        }
+        let log = Arc::new(Log::new(&state, settings));
+        let mut parts = Vec::new();
+        for (file, mark) in matched.files {
+            parts.push(Arc::new(Part { file: Arc::new(file), mark, log: log.clone(), skimmed: Mutex::default() }));
+        }
+        Ok(Self { state, parts, others: matched.others })
+    }
+
+    pub(crate) fn inputs(&self) -> Vec<Input> {
+        let has_changed = |part: &&Arc<Part>| !part.mark.is_done || part.mark.stamp != part.file.stamp;
+        let parts = self.parts.iter().filter(has_changed);
+        let mut inputs: Vec<_> = parts.map(|part| Input::log_part(part.file.name(), part.clone())).collect();
+        if inputs.is_empty() {
+            inputs.push(Input::bytes(""));
+        }
+        inputs
+    }
+
+    /// The state once the inputs have been read.
+    pub(crate) fn next_state(&self) -> Result<State> {
+        let mut marks = Vec::new();
+        for part in &self.parts {
+            marks.push(part.next_mark().map_err(|error| part.file.failure(&error))?);
+        }
+        marks.extend_from_slice(&self.others);
+        Ok(self.state.followed_by(marks))
+    }
+}
