@@ -2,6 +2,7 @@
 
 use super::input::chunk::Part;
 use super::settings::Settings;
+use super::spelling::Spellings;
 use crate::base::crew::Crew;
 use crate::base::error::{Error, Result};
 use crate::io::{Compression, Input, Unpacked, Unpacker};
@@ -64,8 +65,17 @@ pub(super) fn each_of(
     settings: &Settings,
     documents: &mut dyn Documents,
 ) -> Result<()> {
-    let mut walk =
-        Walk { documents, unpacker: settings.unpacker()?, threads: settings.workers(), is_only, has_begun: false };
+    if !is_only {
+        settings.spellings.note_several_inputs();
+    }
+    let mut walk = Walk {
+        documents,
+        unpacker: settings.unpacker()?,
+        spellings: &settings.spellings,
+        threads: settings.workers(),
+        is_only,
+        has_begun: false,
+    };
     walk.all("", inputs, 0).map(drop)
 }
 
@@ -78,6 +88,7 @@ enum Turn {
 struct Walk<'a> {
     documents: &'a mut dyn Documents,
     unpacker: Unpacker,
+    spellings: &'a Spellings,
     threads: usize,
     is_only: bool,
     has_begun: bool,
@@ -188,6 +199,7 @@ impl Walk<'_> {
             }
             Ok(Unpacked::Collection(mut files)) => {
                 self.is_only = false;
+                self.spellings.note_several_inputs();
                 let depth = files.depth;
                 self.all(&name, &mut files, depth)
             }

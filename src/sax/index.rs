@@ -4,6 +4,7 @@ use super::events::handler::{ChildPreview, Handler, Opening, Runs, TopLevel};
 use super::freshness::{check_content, check_resemblance, file_of};
 use super::input::window::Window;
 use super::landmarks::Landmarks;
+use super::look_up::check_spellings;
 use super::mode::Mode;
 use super::parse::document::{Document, Mute};
 use super::settings::{IndexChoice, Settings};
@@ -37,6 +38,8 @@ pub(super) struct Guide {
     may_skip: bool,
     /// The file has not been touched since it was indexed, so the index is believed about names too.
     is_untouched: bool,
+    /// The index has shown that what is skipped changes the meaning of no name. One of version 1 cannot.
+    knows_spellings: bool,
     /// The index says that the file is no log.
     pub(super) has_root: bool,
     /// If the index is sound and has them.
@@ -114,6 +117,16 @@ impl Guide {
             may_skip: mode.may_skip && !settings.lenient && settings.sieved().is_none(),
             ..Self::default()
         };
+        let mut ask = ask;
+        match six.tables.as_ref().map(|tables| check_spellings(tables, settings)) {
+            Some(Err(Unserved::Unusable(error))) => return Err(error),
+            Some(Err(Unserved::Because(_))) => {
+                guide.may_skip = false;
+                ask = None;
+            }
+            Some(Ok(())) => guide.knows_spellings = true,
+            None => {}
+        }
         let seekable = six.tables.clone().zip(file).filter(|(tables, _)| can_seek(opened, tables, settings));
         let Some((tables, file)) = seekable else {
             guide.index = Some((six.outline()?, path.to_owned()));
@@ -243,7 +256,7 @@ impl Guide {
             {
                 Err(stale(path, "it is stale: it was made for input of another length"))
             }
-            _ if self.skipped > 0 => document.watch.check_after_skipping(),
+            _ if self.skipped > 0 && !self.knows_spellings => document.watch.check_after_skipping(),
             _ => Ok(()),
         }
     }

@@ -2,17 +2,17 @@
 
 use super::events::event::{Event, Kind};
 use super::events::handler::{DocumentType, Flow, Handler};
-use super::excerpt::{Wish, propose};
+use super::excerpt::{Wish, propose, witnesses_of};
 use super::freshness::{check_content, stale};
 use super::mode::Mode;
 use super::reader::Reader;
 use super::settings::{IndexChoice, Settings};
 use super::shard::files_of;
-use crate::base::error::{Result, printable};
+use crate::base::error::{Result, printable, shown};
 use crate::base::report::{Report, counted};
 use crate::dtd::{AttributeType, EntityBody};
 use crate::io::{Input, varint, watch};
-use crate::six::{Catalog, Fingerprint, Serving, Six, Unserved, index_path};
+use crate::six::{Catalog, Fingerprint, Serving, Six, Tables, Unserved, index_path};
 use std::path::{Path, PathBuf};
 
 /// `--explain` gives no more reasons than these for a corpus.
@@ -67,6 +67,48 @@ pub(super) fn check_dtd(catalog: &Catalog, file: Option<&Path>, settings: &Setti
     Err("the DTD is not the one that it was made with".into())
 }
 
+/// Fails if a part of the file that is not read could change what some name in a path matches, there or in another input.
+///
+/// A prefix stands for each namespace that any input declares for it. So among several inputs, a file may be read in part
+/// only if its first tag has all those declarations, and it has no other spelling that might turn out to match.
+pub(super) fn check_spellings(tables: &Tables, settings: &Settings) -> Serving<()> {
+    let catalog = &tables.catalog;
+    if catalog.declarations.is_empty() && !catalog.has_more_declarations {
+        return Ok(());
+    }
+    if !catalog.obstacle.is_empty() {
+        return Err(catalog.obstacle.as_str().into());
+    }
+    let names = settings.spellings.path_names();
+    witnesses_of(&names, tables)?;
+    if !settings.spellings.has_several_inputs() && !settings.is_side_input {
+        return Ok(());
+    }
+    for name in &names {
+        let is_other =
+            |prefix: &[u8]| *prefix != *name.prefix && prefix != b"xml" && !(name.is_attribute && prefix.is_empty());
+        let has_other_spelling = match &name.local {
+            Some(local) => tables.names(name.is_attribute, local)?.iter().any(|facts| is_other(&facts.prefix)),
+            None => catalog.declarations.iter().any(|declaration| is_other(&declaration.prefix)),
+        };
+        let is_declared_later = catalog.declarations.iter().any(|own| *own.prefix == *name.prefix && !own.is_first);
+        if has_other_spelling || is_declared_later || catalog.has_more_declarations {
+            let local = shown(name.local.as_deref().unwrap_or(b"*"));
+            return Err(Unserved::Because(format!(
+                "its namespaces may decide what {local} matches in other inputs; name that by a prefix of -N"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether the declarations of a file would tell nothing new of the names in the paths.
+fn has_only_known_prefixes(catalog: &Catalog, settings: &Settings) -> bool {
+    let spellings = &settings.spellings;
+    let mut unknown = catalog.declarations.iter().filter(|own| !spellings.knows_prefix(&own.prefix, &own.uri));
+    unknown.all(|own| !spellings.path_names().iter().any(|name| *name.prefix == *own.prefix))
+}
+
 /// What the index of a file in a corpus has said, before the file is opened.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Forecast {
@@ -91,10 +133,14 @@ impl Reader<'_> {
         // On any doubt the file is opened, and the reader finds out.
         let is_untouched = path.metadata().is_ok_and(|file| catalog.identity.file.is_untouched(&file));
         forecast.has_root = is_untouched && !catalog.is_log;
-        if let Ok(proposal) = propose(self.wish.as_deref(), &tables, self.settings, self.may_follow_logs) {
+        if let Ok(proposal) = propose(self.wish.as_deref(), &tables, self.settings, self.may_follow_logs)
+            && check_spellings(&tables, self.settings).is_ok()
+        {
             forecast.is_served = true;
-            let is_omitted =
-                is_untouched && proposal.omits_file() && check_dtd(catalog, Some(path), self.settings).is_ok();
+            let is_omitted = is_untouched
+                && proposal.omits_file()
+                && has_only_known_prefixes(catalog, self.settings)
+                && check_dtd(catalog, Some(path), self.settings).is_ok();
             forecast.omitted = is_omitted.then_some(catalog.identity.text_length);
         }
         forecast
@@ -148,6 +194,7 @@ fn judge(file: &Path, index: &Path, wish: &dyn Wish, settings: &Settings) -> Ser
     let tables = six.tables.ok_or("it is of version 1, which has no keys; xsix takes them with -e and -k")?;
     let proposal = propose(Some(wish), &tables, settings, false)?;
     let ranges = proposal.ranges(&tables)?;
+    check_spellings(&tables, settings)?;
     check_dtd(&tables.catalog, Some(file), settings)?;
     check_content(&tables.catalog, &opened)?;
     Ok(Served {
@@ -174,6 +221,9 @@ pub(crate) fn explain_indexes(wish: &dyn Wish, settings: &Settings) -> Vec<Strin
     };
     if !files.iter().any(|file| index_of(file).exists()) {
         return Vec::new();
+    }
+    if files.len() > 1 {
+        settings.spellings.note_several_inputs();
     }
     let mut total = Served::default();
     let mut served = 0_u64;

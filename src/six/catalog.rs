@@ -28,6 +28,8 @@ pub(crate) struct KindFacts {
 pub(crate) struct KeyFacts {
     pub(crate) kind: usize,
     pub(crate) expression: String,
+    /// What follows its `:%`, if it has a type.
+    pub(crate) type_letter: String,
     /// As `./a/@b`, if it is no more than such names; or else empty.
     pub(crate) plain_path: String,
     pub(crate) values: u64,
@@ -142,7 +144,7 @@ impl Catalog {
         });
         push_list(&self.keys, out, |key, out| {
             varint::push(key.kind as u64, out);
-            push_texts([&key.expression, &key.plain_path], out);
+            push_texts([&key.expression, &key.type_letter, &key.plain_path], out);
             varint::push(key.values, out);
             push_numbers(
                 [key.has_several, key.is_numeric, key.has_only_numbers, key.has_only_dates].map(u64::from),
@@ -199,6 +201,7 @@ impl Catalog {
                 Ok(KeyFacts {
                     kind: fields.number()? as usize,
                     expression: fields.text()?,
+                    type_letter: fields.text()?,
                     plain_path: fields.text()?,
                     values: fields.number()?,
                     has_several: fields.flag()?,

@@ -81,6 +81,8 @@ pub(crate) struct NameFacts {
     /// For each kind of record: the levels at which one of them is none.
     pub(crate) strangers: Vec<u64>,
     pub(crate) values: ValueClass,
+    /// Some such element holds more than text.
+    pub(crate) has_markup: bool,
     /// The first unit that ends after the first of them has begun. It is empty if there is none.
     pub(crate) witness: Unit,
 }
@@ -147,6 +149,7 @@ impl Row {
             varint::push(levels, &mut row.value);
         }
         varint::push(facts.values as u64, &mut row.value);
+        varint::push(facts.has_markup.into(), &mut row.value);
         facts.witness.push(&mut row.value);
         row
     }
@@ -235,6 +238,7 @@ impl Tables {
                 levels: value.number()?,
                 strangers: value.list(Fields::number)?,
                 values: *[Blank, Numbers, Dates, Other].get(value.number()? as usize).ok_or_else(damaged)?,
+                has_markup: value.flag()?,
                 witness: Unit::read(&mut value)?,
             });
             Ok(ControlFlow::Continue(()))

@@ -81,6 +81,11 @@ impl Type {
         LETTERS.into_iter().find(|(known, _)| *known == letter).map(|(_, found)| found)
     }
 
+    /// Empty for a type that only inference gives.
+    pub(crate) fn letter(self) -> &'static str {
+        LETTERS.into_iter().find(|(_, known)| *known == self).map_or("", |(letter, _)| letter)
+    }
+
     /// The type that a table stores its values in. There it does not matter how a text compares.
     pub(crate) fn stored(self) -> Self {
         if matches!(self, Self::Folded | Self::Natural) { Self::Text } else { self }

@@ -19,6 +19,8 @@ const COMMANDS: &[&str] = &[
     "xselect --line-number 'p[{c}]/t | q[{c}]'",
     "xselect --wrap w 'g[@g = \"1\"]/p[{c}][1]'",
     "xselect 'count(/r/*[{c}])'",
+    "xselect '*[{c}]/a[last()] | p[{c}]/../@g'",
+    "xtable -e 'p[{c}][last()]' -f t -f 'a[last()]'",
     "xselect --count -H 'p[2][{c}]'",
     "xtable -e 'p[{c}]' -f t -f id -f g=../@g -f l='line()' -f o='offset()' -f n='position()' -f @dflt",
     "xtable -e '*[{c}]' -f t -f u='namespace-uri()'",
@@ -67,6 +69,13 @@ const CONDITIONS: &[&str] = &[
     "../@g = \"2\"",
     "size > 5",
     "not(a)",
+    "t/text() = \"t7\"",
+    "id/text() = 7",
+    "a[. = 3]",
+    "a[. > 3 and . < 6]",
+    "t[starts-with(., \"t2\")]",
+    "a[2] = 3",
+    "*:id = 9",
 ];
 
 fn record(random: &mut Rng, has_entities: bool, is_untidy: bool, may_nest: bool) -> String {
@@ -102,8 +111,8 @@ fn record(random: &mut Rng, has_entities: bool, is_untidy: bool, may_nest: bool)
 }
 
 /// `{e}` in it stands for the name of its encoding.
-fn document(random: &mut Rng) -> String {
-    let has_entities = random.bool();
+fn document(random: &mut Rng, may_have_dtd: bool) -> String {
+    let has_entities = random.bool() && may_have_dtd;
     let is_untidy = random.u8(..3) == 0;
     let may_nest = random.u8(..4) == 0;
     let shape = random.u8(..5);
@@ -147,8 +156,8 @@ fn command(random: &mut Rng) -> String {
 }
 
 /// Writes a file of several members, and returns its name.
-fn write_input(shell: &Shell, random: &mut Rng, stem: &str) -> String {
-    let document = document(random);
+fn write_input(shell: &Shell, random: &mut Rng, stem: &str, may_have_dtd: bool) -> String {
+    let document = document(random, may_have_dtd);
     let bytes = encoded(random, &document);
     let suffix = pick(random, &["", "", ".gz", ".bz2", ".xz", ".zst"]);
     let compressed = |mut part: &[u8]| {
@@ -186,7 +195,8 @@ fn an_index_never_changes_an_answer() {
         shell.write("lines", "t4\n007\n13\nt40\n");
         shell.printed("mkdir d");
         let files = if seed % 4 == 0 { 3 } else { 1 };
-        let names: Vec<_> = (0..files).map(|number| write_input(&shell, &mut random, &format!("d/{number}"))).collect();
+        let names: Vec<_> =
+            (0..files).map(|number| write_input(&shell, &mut random, &format!("d/{number}"), true)).collect();
         let input = if files > 1 { "d" } else { &names[0] };
         let chunk = pick(&mut random, &["64", "700", "131072"]);
         let keys = INDEXES[seed as usize % INDEXES.len()];
@@ -218,10 +228,10 @@ fn an_index_never_changes_an_answer() {
 fn the_shards_of_any_indexed_file_make_the_whole() {
     for seed in 0..16 {
         let shell = Shell::new();
-        let file = write_input(&shell, &mut Rng::with_seed(seed), "in");
+        // A log with a DOCTYPE cannot be sharded.
+        let file = write_input(&shell, &mut Rng::with_seed(seed), "in", false);
         shell.printed(&format!("XMLTK_CHUNK_SIZE=100 xsix {file}"));
-        // A log with attribute defaults cannot be sharded.
-        let rows = format!("xselect --no-dtd --text --line-number id {file}");
+        let rows = format!("xselect --text --line-number id {file}");
         let sharded = shell.printed(&format!("for k in 1 2 3; do {rows} --shard $k/3 || exit; done"));
         assert_eq!(sharded, shell.printed(&format!("{rows} --no-six")), "seed {seed}");
     }

@@ -2,7 +2,7 @@
 //!
 //! A tool may read its inputs with several readers and several queries, and they are still one input to its user.
 
-use super::knowledge::Knowledge;
+use super::knowledge::{Knowledge, Meaning};
 use super::names::{PathName, PathNames};
 use crate::base::error::Result;
 use crate::base::report::lock;
@@ -29,6 +29,8 @@ struct Register {
     names: Option<Arc<PathNames>>,
     /// What is known outlives the registrations.
     is_lasting: bool,
+    /// What one input tells may matter for another.
+    has_several_inputs: bool,
 }
 
 impl Register {
@@ -66,6 +68,25 @@ impl Spellings {
             register.entries.push(entry);
             register.names = None;
         }
+    }
+
+    pub(in crate::sax) fn note_several_inputs(&self) {
+        lock(&self.register).has_several_inputs = true;
+    }
+
+    pub(in crate::sax) fn has_several_inputs(&self) -> bool {
+        lock(&self.register).has_several_inputs
+    }
+
+    /// The names of all queries, as they are written.
+    pub(in crate::sax) fn path_names(&self) -> Vec<PathName> {
+        let register = lock(&self.register);
+        register.entries.iter().filter_map(Weak::upgrade).flat_map(|entry| entry.to_vec()).collect()
+    }
+
+    /// Whether the input has declared this prefix so.
+    pub(in crate::sax) fn knows_prefix(&self, prefix: &[u8], uri: &[u8]) -> bool {
+        self.knowledge().knows(&Meaning::of_prefix(prefix, uri))
     }
 
     pub(crate) fn names(&self) -> Arc<PathNames> {

@@ -68,6 +68,7 @@ impl Keys {
                 facts.keys.push(KeyFacts {
                     kind: kind.0,
                     expression: key.path.clone(),
+                    type_letter: if key.has_type { key.order.letter().into() } else { String::new() },
                     plain_path: expression.plain_path().unwrap_or_default(),
                     is_numeric,
                     has_only_numbers: true,
@@ -171,7 +172,10 @@ impl Consumer for KeyJob {
                 let is_integer = indexed.field.order == Type::Integer && value.iter().all(u8::is_ascii_digit);
                 if indexed.field.order.stored() != Type::Text && !is_integer {
                     self.scratch.clear();
-                    indexed.field.push_value(value, false, &mut self.unreadable, &mut self.scratch)?;
+                    let pushed = indexed.field.push_value(value, false, &mut self.unreadable, &mut self.scratch);
+                    pushed.map_err(|error| {
+                        Error::usage(error.cause()).with_remedy("a key without a type takes any value")
+                    })?;
                 }
                 found.add_value(key, indexed, value);
                 count += 1;

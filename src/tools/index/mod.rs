@@ -19,9 +19,12 @@ mod structure;
 pub use super::diff::Records;
 
 use crate::base::error::{Error, Result, printable};
-use crate::io::{Input, Output};
+use crate::base::report::Report;
+use crate::io::{Compression, Input, Output};
+use crate::records::key::Key;
 use crate::sax::{DtdChoice, Settings, dtd_digest, files_of};
 use crate::six::{Catalog, Entry, Six, index_path};
+use crate::value::Type;
 use build::{Built, build};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -50,7 +53,7 @@ impl Options {
         words.extend(settings.namespaces.iter().map(|(prefix, uri)| format!("-N {prefix}={uri}")));
         for records in &self.records {
             words.push(format!("-e {}", records.path.as_deref().unwrap_or("*")));
-            words.extend(records.keys.iter().map(|key| format!("-k {} as {}", key.path, key.order.noun())));
+            words.extend(records.keys.iter().map(|key| format!("-k {} as {}", key.path, key.order.letter())));
         }
         words.join("\n")
     }
@@ -100,12 +103,60 @@ pub fn run(options: &Options, input: Input, output: &mut Output, settings: &Sett
 /// Opens the index at a path, has it written, and completes it.
 pub type Destination<'a> = dyn FnMut(&Path, &mut dyn FnMut(&mut Output) -> Result<()>) -> Result<()> + 'a;
 
+/// Fails for a name under which an index would be compressed, and so could not be read by pages.
+pub fn check_name(index: &Path) -> Result<()> {
+    match Compression::of_name(index) {
+        Some(_) => {
+            Err(Error::usage(format!("-o {}: an index cannot be compressed; end its name in .six", index.display())))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The keys of an index that is there, and the `-N` that they were written for.
+#[derive(Clone)]
+struct KeptKeys {
+    records: Vec<Records>,
+    namespaces: Vec<(String, String)>,
+}
+
+impl KeptKeys {
+    fn beside(file: &Path) -> Option<Self> {
+        let tables = Six::open(&index_path(file)).ok()?.tables.filter(|tables| !tables.catalog.keys.is_empty())?;
+        let catalog = &tables.catalog;
+        let mut records: Vec<_> =
+            catalog.kinds.iter().map(|kind| Records { path: Some(kind.path.clone()), keys: Vec::new() }).collect();
+        for key in &catalog.keys {
+            let order = Type::of_letter(&key.type_letter);
+            records[key.kind].keys.push(Key {
+                path: key.expression.clone(),
+                order: order.unwrap_or(Type::Text),
+                descending: false,
+                has_type: order.is_some(),
+            });
+        }
+        Some(Self { records, namespaces: catalog.namespaces.clone() })
+    }
+
+    /// Those of the first file that has any, for the new files of a directory.
+    fn in_directory(directory: &Path, settings: &Settings) -> Option<Self> {
+        let mut quiet = settings.clone();
+        quiet.report = Report::default();
+        let files = files_of(vec![Input::file(directory)], &quiet).ok()?;
+        files.flatten().find_map(|input| Self::beside(input.path()?))
+    }
+}
+
 /// Indexes files, and those of directories, each beside itself. Of several, one whose index is up to date is not read.
+///
+/// Without records in `options`, a file keeps the keys that its index has, and a new one gets those of its directory.
 pub fn run_each(options: &Options, inputs: Vec<Input>, open: &mut Destination, settings: &Settings) -> Result<()> {
-    let are_several = inputs.len() > 1 || inputs.iter().any(|input| input.path().is_some_and(Path::is_dir));
+    let is_directory = |input: &Input| input.path().is_some_and(Path::is_dir);
+    let are_several = inputs.len() > 1 || inputs.iter().any(is_directory);
+    let keeps_keys = options.records.is_empty();
     let mut seen = HashSet::new();
     let mut findings = Findings::default();
-    let mut index = |input: Input| {
+    let mut index = |input: Input, of_directory: &Option<KeptKeys>| {
         let Some(file) = input.path().map(Path::to_owned) else {
             return Err(Error::usage("give files to index, or one input and -o"));
         };
@@ -113,25 +164,52 @@ pub fn run_each(options: &Options, inputs: Vec<Input>, open: &mut Destination, s
         if !seen.insert(std::path::absolute(&file).ok()) {
             return Ok(());
         }
-        settings.report.count_files(1);
-        if let Some(catalog) = are_several.then(|| current_catalog(options, &file, settings)).flatten() {
-            settings.report.add("unchanged-files", 1);
-            settings.report.advance(catalog.identity.file.length);
-            findings.add(&catalog);
-            return Ok(());
+        let mut options = options.clone();
+        let mut settings = settings.clone();
+        if let Some(kept) = keeps_keys.then(|| KeptKeys::beside(&file).or_else(|| of_directory.clone())).flatten() {
+            options.records = kept.records;
+            settings.namespaces = kept.namespaces;
         }
-        let mut input = Some(input);
-        open(&index_path(&file), &mut |output| {
-            let Some(input) = input.take() else { return Ok(()) };
-            let built = build(options, input, settings)?;
-            findings.add(&built.catalog);
-            built.write(output, settings)
-        })
+        let catalog = index_one(&options, &file, input, are_several, open, &settings)?;
+        if !keeps_keys {
+            findings.add(&catalog);
+        }
+        Ok(())
     };
-    for input in files_of(inputs, settings)? {
-        input.and_then(&mut index).or_else(|error| settings.pass_over(error))?;
+    for operand in inputs {
+        let directory = operand.path().filter(|_| keeps_keys && is_directory(&operand));
+        let of_directory = directory.and_then(|directory| KeptKeys::in_directory(directory, settings));
+        for input in files_of(vec![operand], settings)? {
+            input.and_then(|input| index(input, &of_directory)).or_else(|error| settings.pass_over(error))?;
+        }
     }
     findings.check(settings)
+}
+
+/// With `may_pass`, an index that is up to date stays.
+fn index_one(
+    options: &Options,
+    file: &Path,
+    input: Input,
+    may_pass: bool,
+    open: &mut Destination,
+    settings: &Settings,
+) -> Result<Catalog> {
+    settings.report.count_files(1);
+    if let Some(catalog) = may_pass.then(|| current_catalog(options, file, settings)).flatten() {
+        settings.report.add("unchanged-files", 1);
+        settings.report.advance(catalog.identity.file.length);
+        return Ok(catalog);
+    }
+    let mut input = Some(input);
+    let mut catalog = Catalog::default();
+    open(&index_path(file), &mut |output| {
+        let Some(input) = input.take() else { return Ok(()) };
+        let built = build(options, input, settings)?;
+        catalog = built.catalog.clone();
+        built.write(output, settings)
+    })?;
+    Ok(catalog)
 }
 
 /// That of the index beside a file, if it is sound, and a new one would be the same.

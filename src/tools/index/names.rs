@@ -60,6 +60,7 @@ struct Usage {
     /// The levels at which such an element has been the ancestor of a record.
     ancestors: u64,
     values: ValueClass,
+    has_markup: bool,
     witness: Unit,
 }
 
@@ -76,13 +77,16 @@ pub(super) struct Names {
     /// So many of those have their witness.
     witnessed: usize,
     is_full: bool,
+    /// Only a look-up asks what the values of attributes are.
+    reads_values: bool,
     declarations: Vec<Declaration>,
     has_more_declarations: bool,
 }
 
 impl Names {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(reads_values: bool) -> Self {
         Self {
+            reads_values,
             ids: Default::default(),
             usages: vec![Usage::default()],
             witnessed: 0,
@@ -125,7 +129,8 @@ impl Names {
             return self.declaration(prefix, quoted, is_first);
         }
         let id = self.id(true, name);
-        self.value(id, Some(quoted));
+        self.usages[id.0].all.add(0);
+        self.value(id, self.reads_values.then_some(quoted));
     }
 
     fn declaration(&mut self, prefix: &[u8], uri: &[u8], is_first: bool) {
@@ -138,6 +143,17 @@ impl Names {
         } else {
             self.declarations.push(Declaration { prefix: prefix.into(), uri: uri.into(), is_first });
         }
+    }
+
+    #[inline]
+    pub(super) fn has_declarations(&self) -> bool {
+        !self.declarations.is_empty() || self.has_more_declarations
+    }
+
+    /// Such an element has a child, a comment or an instruction.
+    #[inline]
+    pub(super) fn note_markup(&mut self, id: NameId) {
+        self.usages[id.0].has_markup = true;
     }
 
     /// Whether a value can still tell anything of this name.
@@ -203,7 +219,7 @@ impl Names {
         let none = Counts::default();
         for usage in &self.usages {
             let mut strangers = Vec::new();
-            for (kind, facts) in catalog.kinds.iter_mut().enumerate() {
+            for (kind, facts) in catalog.kinds.iter_mut().enumerate().filter(|_| !usage.is_attribute) {
                 let records = usage.records.get(kind).unwrap_or(&none);
                 facts.records += records.0.iter().sum::<u64>();
                 facts.strangers |= usage.all.levels_beyond(records);
@@ -216,6 +232,7 @@ impl Names {
                 levels: usage.all.levels_beyond(&none),
                 strangers,
                 values: usage.values,
+                has_markup: usage.has_markup,
                 witness: usage.witness,
             };
             let row = Row::name(usage.is_attribute, local, &facts);

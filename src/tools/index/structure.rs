@@ -69,7 +69,7 @@ fn push_row(row: &Row, rows: &mut Sorter) -> Result<()> {
 impl Structure {
     pub(super) fn new(min_size: u64, rows: Sorter, has_keys: bool, settings: &Settings) -> Self {
         Self {
-            names: Names::new(),
+            names: Names::new(has_keys),
             has_keys,
             reads_external_entities: settings.external_entities,
             catalog: Catalog::default(),
@@ -130,6 +130,7 @@ impl Structure {
     fn begin_element(&mut self, start: u64) {
         if let Some(parent) = self.open.last() {
             self.names.value(parent.name, None);
+            self.names.note_markup(parent.name);
             return;
         }
         self.catalog.roots += 1;
@@ -168,6 +169,13 @@ impl Structure {
         Ok(())
     }
 
+    /// Without keys only the attributes with a prefix matter, and none has one before some declaration has come.
+    /// A DTD may give that as a default.
+    #[inline]
+    fn has_declarations(&self, tag: &Event) -> bool {
+        self.names.has_declarations() || tag.may_declare_namespace() || self.first_doctype.is_some()
+    }
+
     pub(super) fn start_tag(&mut self, tag: &Event) -> Result<()> {
         self.begin_element(tag.offset());
         let end = tag.offset() + tag.raw().len() as u64;
@@ -175,7 +183,7 @@ impl Structure {
             self.records[1] = Records { depth: 1, start: end, ..Records::default() };
         }
         let name = self.names.element(tag.key(), self.depth() + 1);
-        if self.has_keys {
+        if self.has_keys || self.has_declarations(tag) {
             let is_first = self.open.is_empty() && self.catalog.roots == 1;
             tag.attributes().for_each(|attribute| self.names.attribute(attribute.name, attribute.quoted, is_first));
         }
@@ -244,6 +252,9 @@ impl Structure {
             self.outline.separate();
         }
         self.catalog.has_loose_comments |= event.kind() == Kind::Comment && self.catalog.roots > 0;
+        if let (Some(parent), Kind::Comment | Kind::Instruction) = (self.open.last(), event.kind()) {
+            self.names.note_markup(parent.name);
+        }
         self.has_prolog |= matches!(event.kind(), Kind::Declaration | Kind::Doctype);
         self.blank = match event.kind() {
             _ if event.is_from_entity() => None,
@@ -305,17 +316,20 @@ impl Structure {
             let level = above + self.ends.len() + 1;
             deepest = deepest.max(level);
             let name = self.names.element(tree.key(index), level);
-            if self.has_keys {
+            if self.has_keys || self.names.has_declarations() || tree.may_declare_namespace(index) {
                 for span in tree.spans(index) {
                     self.names.attribute(span.name(bytes), &bytes[span.quoted()], false);
                 }
-                if self.names.wants_value(name) {
-                    self.add_value(tree, index, name)?;
-                }
+            }
+            if self.has_keys && self.names.wants_value(name) {
+                self.add_value(tree, index, name)?;
             }
             if tree.is_plain_leaf(index) {
                 index += 2;
             } else {
+                if tree.inside(index).any(|inner| tree.kind(inner) != TokenKind::CData) {
+                    self.names.note_markup(name);
+                }
                 self.ends.push(tree.after(index));
                 index += 1;
             }

@@ -3,16 +3,20 @@
 //! What is wanted must hold every record for which a condition is true, or an error. The evaluator decides by the
 //! constant how a value is compared, whatever type its key was given. So this does too.
 
+use super::levels::local_name;
 use super::safety::{self, Bound};
 use crate::base::error::shown;
-use crate::path::syntax::{Atom, Comparison, Expr, Function, Type};
+use crate::path::syntax::{Atom, Axis, Comparison, Expr, Function, Path, Start, Step, Test, Type};
 use crate::six::{KeyFacts, Serving, Span, Tables, Unserved, Wanted};
 use crate::value::exact::Number;
+use std::io;
 
 pub(super) struct Conditions<'a> {
     pub(super) tables: &'a Tables,
     /// The keys of the index, so far as all elements of the step have them.
-    pub(super) keys: Vec<Option<&'a Expr>>,
+    pub(super) keys: &'a [Option<&'a Expr>],
+    /// From the record to the node that the conditions are about, as `nd` in `way[nd[@ref = 1]]`.
+    pub(super) way: Vec<Step>,
     /// With more values in an `--arg-lines`, a scan is quicker.
     pub(super) longest_list: usize,
 }
@@ -126,17 +130,60 @@ impl Subject<'_> {
 }
 
 impl Conditions<'_> {
-    fn subjects(&self, expr: &Expr) -> Vec<Subject<'_>> {
+    /// Steps that give at least the nodes of these, or nodes with the same values: without predicates, by the one
+    /// spelling that the file has for a name, and without a `text()` that is all of its element.
+    fn widened(&self, steps: &[Step]) -> io::Result<Option<Vec<Step>>> {
+        let mut wider: Vec<Step> = Vec::new();
+        for (index, step) in steps.iter().enumerate() {
+            if !safety::cannot_fail_all(&step.predicates, self.tables)? {
+                return Ok(None);
+            }
+            let mut test = step.test.clone();
+            if let Test::Parts(_, Some(local)) = &step.test
+                && let [only] = &self.tables.names(step.axis == Axis::Attribute, local)?[..]
+            {
+                let colon: &[u8] = if only.prefix.is_empty() { b"" } else { b":" };
+                test = Test::Name([&only.prefix[..], colon, &local[..]].concat().into());
+            }
+            let element = wider.last().filter(|last| last.axis == Axis::Child).and_then(|last| local_name(&last.test));
+            if let (Some(local), Axis::Child, Test::Text) = (element, step.axis, &test)
+                && index + 1 == steps.len()
+                && self.tables.names(false, local)?.iter().all(|facts| !facts.has_markup)
+            {
+                break;
+            }
+            wider.push(Step::new(step.axis, test));
+        }
+        Ok(Some(wider))
+    }
+
+    /// The keys that have all values of an expression.
+    fn subjects(&self, expr: &Expr) -> Serving<Vec<Subject<'_>>> {
+        let mut spellings = Vec::new();
+        if self.way.is_empty() {
+            spellings.push(expr.clone());
+        }
+        if let Expr::Path(Path { start: Start::Context, steps }) = expr {
+            spellings.extend(self.widened(&[&self.way[..], steps].concat())?.map(Expr::relative));
+        }
         let value_type = expr.value_type();
+        let is_own = |known: &Option<&Expr>| known.is_some_and(|known| spellings.contains(known));
         let keys = self.keys.iter().zip(&self.tables.catalog.keys).enumerate();
-        let own = keys.filter(|(_, (known, _))| **known == Some(expr) && value_type.atom() != Atom::Boolean);
-        own.map(|(key, (_, facts))| Subject { key, facts, value_type }).collect()
+        let own = keys.filter(|(_, (known, _))| is_own(known) && value_type.atom() != Atom::Boolean);
+        Ok(own.map(|(key, (_, facts))| Subject { key, facts, value_type }).collect())
+    }
+
+    /// For a path whose last step has the conditions.
+    fn further_down(&self, steps: &[Step]) -> Serving<Wanted> {
+        let (last, before) = steps.split_last().ok_or_else(no_key)?;
+        let way = [&self.way[..], before, &[Step::new(last.axis, last.test.clone())]].concat();
+        Conditions { way, ..*self }.all(&super::conjuncts(last))
     }
 
     /// The spans of the first key that is this expression, and is fit.
     fn by_key(&self, expr: &Expr, spans: impl Fn(&Subject) -> Serving<Vec<Span>>) -> Serving<Wanted> {
         let mut reason = no_key();
-        for subject in self.subjects(expr) {
+        for subject in self.subjects(expr)? {
             match spans(&subject) {
                 Ok(spans) => return Ok(Wanted::Spans(spans)),
                 Err(why) => reason = why,
@@ -149,7 +196,7 @@ impl Conditions<'_> {
         // Where all values are numbers, `number()` only picks the first.
         if let (Expr::Call(Function::Number, arguments), Some(_)) = (subject, constant_number(constant))
             && let [nodes @ Expr::Path(_)] = &arguments[..]
-            && self.subjects(subject).is_empty()
+            && self.subjects(subject)?.is_empty()
         {
             return self.comparison(comparison, nodes, constant);
         }
@@ -161,9 +208,10 @@ impl Conditions<'_> {
             Expr::And(parts) => self.all(&parts.iter().collect::<Vec<_>>()),
             Expr::Or(parts) => Ok(Wanted::Any(parts.iter().map(|part| self.wanted(part)).collect::<Serving<_>>()?)),
             Expr::Compare(comparison, operands) => match &**operands {
-                [left, right] if self.subjects(right).is_empty() => self.comparison(*comparison, left, right),
+                [left, right] if self.subjects(right)?.is_empty() => self.comparison(*comparison, left, right),
                 [left, right] => self.comparison(comparison.mirrored(), right, left),
             },
+            Expr::Path(Path { start: Start::Context, steps }) => self.further_down(steps),
             Expr::Call(Function::StartsWith, arguments) => match &arguments[..] {
                 [text, Expr::Literal(prefix)] if !prefix.is_empty() && !text.value_type().is_sequence() => {
                     self.by_key(text, |subject| {
@@ -187,7 +235,8 @@ impl Conditions<'_> {
             }
             return Ok(true);
         }
-        Ok(safety::cannot_fail(condition, self.tables)? || self.wanted(condition).is_ok())
+        let is_comparison = !matches!(condition, Expr::Path(_));
+        Ok(safety::cannot_fail(condition, self.tables)? || (is_comparison && self.wanted(condition).is_ok()))
     }
 
     /// For conditions that are tested in this order, until one is false.

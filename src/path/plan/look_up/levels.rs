@@ -4,7 +4,7 @@ use super::super::rewrite::branches;
 use super::{conjuncts, safety};
 use crate::base::lexical::split_name;
 use crate::path::syntax::{Axis, Expr, Path, Start, Step, Test};
-use crate::six::{Catalog, DEEPEST_LEVEL, Tables, level_bit};
+use crate::six::{Catalog, DEEPEST_LEVEL, KeyFacts, Tables, level_bit};
 use std::io;
 
 /// The local name of all that passes a test, if there is one.
@@ -35,6 +35,15 @@ pub(super) fn levels_of(start: &Start, steps: &[Step], catalog: &Catalog) -> Opt
         };
     }
     Some(levels)
+}
+
+/// Whether a key is a plain way down whose last name occurs only there. Then any other element has no value for it.
+pub(super) fn only_records_have(facts: &KeyFacts, key: Option<&Expr>, tables: &Tables) -> io::Result<bool> {
+    let Some(Expr::Path(path)) = key.filter(|_| !facts.plain_path.is_empty()) else { return Ok(false) };
+    let Some(last) = path.steps.last() else { return Ok(false) };
+    let Some(local) = local_name(&last.test) else { return Ok(false) };
+    let spellings = tables.names(last.axis == Axis::Attribute, local)?;
+    Ok(facts.values > 0 && spellings.iter().map(|spelling| spelling.count).sum::<u64>() == facts.values)
 }
 
 /// `indexed` is the `-e` of the kind.

@@ -2,8 +2,9 @@
 //!
 //! Each path from the root must have a *keyed step*, of which all this holds:
 //!
-//! - The steps before it go down, and look at nothing but start tags. Those after it stay inside its element.
-//! - Every element that it may lead to is a record of the index.
+//! - The steps before it go down, and look at nothing but start tags. Those after it stay inside its element, or
+//!   lead to attributes around it.
+//! - Every element that it may lead to is a record of the index, or lacks the key.
 //! - Its predicates compare a key with constants, and nothing that is tested before that can be an error.
 //!
 //! And no other part of the query looks at the content of an ancestor. Then a record that is not proposed is one that
@@ -17,12 +18,13 @@ mod tail;
 
 pub(in crate::path) use indexable::{check_indexed_key, check_indexed_records, plain_path};
 
-use super::reach::{Leaving, Reach, leaves_context};
-use super::{Plan, rewrite, simplify};
+use super::reach::{ITSELF, Level, Reach};
+use super::{Binding, Plan, ProbeId, rewrite, simplify};
+use crate::base::error::shown;
 use crate::base::report::lock;
 use crate::path::syntax::{Expr, Path, Start, Step, Under, parse};
 use crate::path::visitor::Variable;
-use crate::sax::{PathName, Settings, WholeInput, Wish, check_keys, witnesses_of};
+use crate::sax::{PathName, Registration, Settings, WholeInput, Wish, check_keys, witnesses_of};
 use crate::six::{Catalog, Proposal, Serving, Tables, Unserved, Wanted};
 use conditions::Conditions;
 use std::sync::{Arc, Mutex};
@@ -31,6 +33,7 @@ use std::sync::{Arc, Mutex};
 pub(super) const MOST_PATHS: usize = 64;
 
 const NO_KEY: &str = "its paths do not compare a key with a constant";
+const LOOKS_OUTSIDE: &str = "a path looks at other content than that of its record";
 
 /// What a tool needs of its input.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -58,6 +61,8 @@ struct Parsed {
 struct QueryWish {
     paths: Vec<Path>,
     names: Vec<PathName>,
+    /// Under `--explain` no engine has the reader know those names.
+    _registration: Option<Registration>,
     needs: Needs,
     settings: Settings,
     /// The files of a directory have the same.
@@ -89,15 +94,35 @@ fn conjuncts(step: &Step) -> Vec<&Expr> {
     parts
 }
 
+/// Whether some expressions look at no content but that of their node.
+fn stay_inside<'e>(exprs: impl IntoIterator<Item = &'e Expr>) -> bool {
+    Reach::of(exprs, true).top == ITSELF
+}
+
 impl Plan {
+    /// Whether a variable looks at no content outside the match of its parent.
+    fn stays_in_parent(&self, binding: &Binding) -> bool {
+        let is_within = |probe: Option<ProbeId>, depth: usize| {
+            probe.is_none_or(|probe| matches!(self.probe(probe).reach.top, Level::Up(levels) if levels <= depth))
+        };
+        is_within(binding.value, 0)
+            && binding.routes.iter().all(|route| {
+                let are_filters_within = route.hops.iter().zip(1..).all(|(hop, depth)| is_within(hop.filter, depth));
+                !route.is_absolute && are_filters_within && is_within(route.search, route.hops.len())
+            })
+    }
+
     /// What an index may leave out for this plan, or why it may not. It must still have its routes.
     pub(in crate::path) fn wish(&self, needs: Needs, settings: &Settings) -> Result<Arc<dyn Wish>, WholeInput> {
         if needs == Needs::Everything {
-            return Err(WholeInput("this tool needs what lies outside the records too"));
+            return Err(WholeInput("the command needs what lies outside the records too"));
         }
         let (top, inner): (Vec<_>, Vec<_>) = self.bindings[1..].iter().partition(|own| own.parent == Variable::ROOT);
         if top.len() != self.top_paths.len() {
             return Err(WholeInput("an expression needs the whole input"));
+        }
+        if inner.iter().any(|own| own.is_record) {
+            return Err(WholeInput("it finds no records under -c"));
         }
         let mut paths = Vec::new();
         for mut expr in self.top_paths.iter().cloned() {
@@ -105,15 +130,23 @@ impl Plan {
             paths.extend(rewrite::branches(expr));
         }
         let has_predicate = |path: &Path| path.steps.iter().any(|step| !step.predicates.is_empty());
+        if paths.iter().any(has_predicate) && !paths.iter().all(has_predicate) {
+            return Err(WholeInput("it needs more than a condition chooses, by another path or by -A, -B or -C"));
+        }
         if paths.is_empty() || !(paths.iter().all(has_predicate) || matches!(needs, Needs::LastMatches(_))) {
             return Err(WholeInput(NO_KEY));
         }
-        if self.looks_into_ancestors() || inner.iter().flat_map(|own| &own.routes).any(|route| route.is_absolute) {
-            return Err(WholeInput("a path looks at other content than that of its record"));
+        if !inner.iter().all(|own| self.stays_in_parent(own)) {
+            return Err(WholeInput(LOOKS_OUTSIDE));
+        }
+        let registration = settings.explain.then(|| Registration::new(self.names()));
+        if let Some(registration) = &registration {
+            settings.spellings.register(registration);
         }
         Ok(Arc::new(QueryWish {
             paths,
             names: self.names(),
+            _registration: registration,
             needs,
             settings: settings.clone(),
             parsed: Mutex::default(),
@@ -157,20 +190,37 @@ impl QueryWish {
     }
 
     fn wanted_at(&self, path: &Path, index: usize, tables: &Tables, parsed: &Parsed) -> Serving<Wanted> {
-        if leaves_context(&path.steps[index + 1..]) != Leaving::No {
-            return Err("a path goes on to what lies outside its record".into());
+        let step = &path.steps[index];
+        let rest = &path.steps[index + 1..];
+        if !stay_inside(&step.predicates) || !stay_inside([&Expr::relative(rest.to_vec())]) {
+            return Err(LOOKS_OUTSIDE.into());
+        }
+        if levels::levels_of(&path.start, &path.steps[..=index], &tables.catalog).is_none() {
+            return Err("a path comes to its condition by other steps than / and //".into());
         }
         let mut covers = Vec::new();
         for (kind, indexed) in parsed.kinds.iter().enumerate() {
             covers.push(levels::leads_only_to_records(path, index, kind, indexed.as_ref(), tables)?);
         }
-        if !covers.contains(&true) {
-            return Err("a path may lead to elements that are not among its records".into());
+        let mut keys = Vec::new();
+        for (facts, expr) in tables.catalog.keys.iter().zip(&parsed.keys) {
+            let mut key = expr.as_ref();
+            if !covers[facts.kind] && !levels::only_records_have(facts, key, tables)? {
+                key = None;
+            }
+            keys.push(key);
         }
-        let keys = tables.catalog.keys.iter().zip(&parsed.keys);
-        let keys = keys.map(|(facts, expr)| expr.as_ref().filter(|_| covers[facts.kind])).collect();
         let longest_list = (4 * tables.catalog.units as usize).min(self.settings.memory / 256).max(1 << 12);
-        Conditions { tables, keys, longest_list }.all(&conjuncts(&path.steps[index]))
+        match (Conditions { tables, keys: &keys, way: Vec::new(), longest_list }).all(&conjuncts(step)) {
+            Err(Unserved::Because(why)) if why == NO_KEY && !covers.contains(&true) => {
+                let indexed: Vec<_> = tables.catalog.kinds.iter().map(|kind| shown(kind.path.as_bytes())).collect();
+                let indexed = indexed.join(" and ");
+                Err(Unserved::Because(format!(
+                    "a path may lead to other elements than its records, which are {indexed}"
+                )))
+            }
+            settled => settled,
+        }
     }
 }
 
