@@ -30,3 +30,9 @@ pub(crate) fn file_name(text: &[u8]) -> String {
 pub(crate) fn numbered(part: u64) -> String {
     format!("part-{part:08}.xml")
 }
+
+/// Whether a file is named like a numbered part.
+pub(crate) fn is_numbered(path: &std::path::Path) -> bool {
+    let stem = path.file_stem().and_then(|stem| stem.to_str()).unwrap_or_default();
+    stem.starts_with("part-") && stem.ends_with(|last: char| last.is_ascii_digit())
+}

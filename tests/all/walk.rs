@@ -114,8 +114,11 @@ impl Tree {
 }
 
 fn call(function: &str, arguments: &[Value]) -> Value {
-    let numbers =
-        |nodes: &[(&str, String)]| nodes.iter().map(|node| Value::Text(node.1.clone()).number()).collect::<Vec<_>>();
+    // An empty value is null, and counts in no total.
+    let numbers = |nodes: &[(&str, String)]| {
+        let filled = nodes.iter().filter(|node| !node.1.trim().is_empty());
+        filled.map(|node| Value::Text(node.1.clone()).number()).collect::<Vec<_>>()
+    };
     match (function, arguments) {
         ("not", [value]) => Value::Boolean(!value.truth()),
         ("count", [Value::Nodes(nodes)]) => Value::Number(Number::count(nodes.len())),

@@ -15,6 +15,7 @@ pub use crate::value::Type as Order;
 
 use super::Context;
 use crate::base::error::{Error, Result};
+use crate::io::file_name::is_numbered;
 use crate::io::gate::Family;
 use crate::io::{Input, Output};
 use crate::path::{Needs, SharedHints};
@@ -144,6 +145,8 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
     };
     let mut waiting: VecDeque<_> =
         files_of(inputs, settings)?.map(|input| input.map(Input::put_aside)).collect::<Result<_>>()?;
+    // Like a shard, a range of keys may hold only records that lack the key.
+    let are_ranges = waiting.iter().all(|(input, _)| input.path().is_some_and(is_numbered));
     // An input without an element starts no merge, and leaves the lead to the next.
     while let Some((first, _)) = waiting.pop_front() {
         let (mut reshaping, keys) = plan(options, true, settings)?;
@@ -159,7 +162,7 @@ fn merge_sorted(options: &Options, inputs: Vec<Input>, output: &mut Output, sett
         }
     }
     hints.report(&settings.report);
-    findings.check()
+    if are_ranges { Ok(()) } else { findings.check() }
 }
 
 /// Sorts the records of all inputs into `parts` files in `directory`, each for one range of keys (`--ranges-from`).
