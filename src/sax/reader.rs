@@ -243,7 +243,7 @@ impl Pass<'_> {
             prolog.opening = opening;
             return Ok(());
         }
-        let verdict = top_level::judge(&mut self.window, self.settings.lenient, &mut || handler.idle())?;
+        let verdict = top_level::judge(&mut self.window, self.settings, &mut || handler.idle())?;
         prolog.opening = verdict.opening;
         self.supposes_a_tear = verdict.supposes_a_tear;
         Ok(())

@@ -4,12 +4,16 @@
 
 use super::events::handler::{Opening, TopLevel};
 use super::input::window::Window;
+use super::settings::Settings;
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use quick_xml::events::Event as Token;
 
 /// A first element that is still open after so many bytes is taken for a root.
 pub(crate) const LONGEST_RECORD: usize = 1 << 20;
+
+/// With smaller chunks the limit is lower, down to this, since the look holds all that it reads.
+const LEAST_LONGEST_RECORD: usize = 32 << 10;
 
 /// The look ends after so many bytes, whatever they hold.
 const LONGEST_LOOK: usize = 32 << 20;
@@ -40,7 +44,7 @@ pub(super) struct Verdict {
     pub(super) supposes_a_tear: bool,
 }
 
-fn look_at(text: &[u8], is_lenient: bool) -> Look {
+fn look_at(text: &[u8], longest: usize, is_lenient: bool) -> Look {
     let mut reader = quick_xml::Reader::from_reader(text);
     reader.config_mut().check_end_names = false;
     reader.config_mut().allow_unmatched_ends = true;
@@ -50,7 +54,7 @@ fn look_at(text: &[u8], is_lenient: bool) -> Look {
     let mut start = 0;
     while let Ok(token) = reader.read_event() {
         let position = reader.buffer_position() as usize;
-        if depth > 0 && position > start + LONGEST_RECORD {
+        if depth > 0 && position > start + longest {
             break;
         }
         match &token {
@@ -62,7 +66,7 @@ fn look_at(text: &[u8], is_lenient: bool) -> Look {
                     look.sighting = Sighting::Closed;
                     continue;
                 }
-                if let Some(sighting) = by_end_tag(&text[start..], &look.name) {
+                if let Some(sighting) = by_end_tag(&text[start..], &look.name, longest) {
                     return Look { sighting, ..look };
                 }
                 look.sighting = Sighting::Open;
@@ -86,19 +90,19 @@ fn look_at(text: &[u8], is_lenient: bool) -> Look {
             _ => {}
         }
     }
-    if look.sighting == Sighting::Open && text.len() > start + LONGEST_RECORD {
+    if look.sighting == Sighting::Open && text.len() > start + longest {
         look.sighting = Sighting::Long;
     }
     look
 }
 
 /// Spares most documents the walk through their tags. `content` is what follows the first start tag.
-fn by_end_tag(content: &[u8], name: &[u8]) -> Option<Sighting> {
+fn by_end_tag(content: &[u8], name: &[u8], longest: usize) -> Option<Sighting> {
     let end_tag = [b"</", name].concat();
-    let near = &content[..content.len().min(LONGEST_RECORD)];
+    let near = &content[..content.len().min(longest)];
     let ends_name = |&at: &usize| near.get(at + end_tag.len()).is_none_or(|&next| next == b'>' || next <= b' ');
     match memchr::memmem::find_iter(near, &end_tag).find(ends_name) {
-        None if content.len() > LONGEST_RECORD => Some(Sighting::Long),
+        None if content.len() > longest => Some(Sighting::Long),
         None => Some(Sighting::Open),
         Some(at) => {
             let rest = content[at + end_tag.len()..].strip_prefix(b">")?;
@@ -108,7 +112,12 @@ fn by_end_tag(content: &[u8], name: &[u8]) -> Option<Sighting> {
 }
 
 /// Reads ahead as far as is needed, and leaves all of it unread in the window. `on_idle` comes before any wait.
-pub(super) fn judge(window: &mut Window, is_lenient: bool, on_idle: &mut dyn FnMut() -> Result<()>) -> Result<Verdict> {
+pub(super) fn judge(
+    window: &mut Window,
+    settings: &Settings,
+    on_idle: &mut dyn FnMut() -> Result<()>,
+) -> Result<Verdict> {
+    let longest = (8 * settings.chunk_size).clamp(LEAST_LONGEST_RECORD, LONGEST_RECORD);
     let mut looked_at = 0;
     loop {
         let length = window.rest().len();
@@ -117,7 +126,7 @@ pub(super) fn judge(window: &mut Window, is_lenient: bool, on_idle: &mut dyn FnM
         // To look again only when the text has grown by half keeps this linear.
         if is_last_look || would_block || 2 * length >= 3 * looked_at {
             looked_at = length;
-            let Look { name, sighting } = look_at(window.rest(), is_lenient);
+            let Look { name, sighting } = look_at(window.rest(), longest, settings.lenient);
             if would_block {
                 on_idle()?;
             }
@@ -127,7 +136,7 @@ pub(super) fn judge(window: &mut Window, is_lenient: bool, on_idle: &mut dyn FnM
                 Sighting::NotBegun | Sighting::Closed => is_last_look,
                 // A writer that pauses inside an element has written a root, and waits for its next record.
                 Sighting::Open | Sighting::OpenAroundNamesake => {
-                    is_last_look || length > 2 * LONGEST_RECORD || (would_block && window.feed.stalls())
+                    is_last_look || length > 2 * longest || (would_block && window.feed.stalls())
                 }
             };
             if is_final {
@@ -159,8 +168,8 @@ mod tests {
             ("ge>half</message></e><e/>", Sighting::OneOfSeveral),
         ];
         for (text, sighting) in cases {
-            assert_eq!(look_at(text.as_bytes(), false).sighting, sighting, "{text}");
+            assert_eq!(look_at(text.as_bytes(), LONGEST_RECORD, false).sighting, sighting, "{text}");
         }
-        assert_eq!(look_at(b"<e>1<e>2</e><e>3</e>", true).sighting, Sighting::OpenAroundNamesake);
+        assert_eq!(look_at(b"<e>1<e>2</e><e>3</e>", LONGEST_RECORD, true).sighting, Sighting::OpenAroundNamesake);
     }
 }

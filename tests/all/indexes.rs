@@ -27,7 +27,9 @@ fn shortcuts_equal_the_plain_way() {
         let mut random = Rng::with_seed(seed);
         let record = |_| Tree::random(&mut random, 1).0[0].xml.replace("k='1'", &format!("k='{}'", random.u8(..60)));
         shell.write("r.xml", format!("<r xmlns:p='u'>{}</r>", (0..120).map(record).collect::<String>()));
-        let run = |value: String| shell.printed(&format!("xselect --lenient --text --template \"{{{value}}}\" '/r//*' r.xml"));
+        let run = |value: String| {
+            shell.printed(&format!("xselect --lenient --text --template \"{{{value}}}\" '/r//*' r.xml"))
+        };
         let quick = run(value.replace(['<', '>', '~'], ""));
         assert!(quick == run(value.replace('<', "(").replace('>', " | ())").replace('~', " or false()")), "{value}");
         assert!(quick.lines().any(|line| Some(line) != quick.lines().next()), "{value} is the same everywhere");
