@@ -76,10 +76,10 @@ impl<'a> PotentialChecker<'a> {
             );
             return Ok(());
         };
-        if self.open.is_empty() {
-            if let Some(finding) = wrong_root(self.root.as_deref(), tag.name()) {
-                self.fail(finding);
-            }
+        if self.open.is_empty()
+            && let Some(finding) = wrong_root(self.root.as_deref(), tag.name())
+        {
+            self.fail(finding);
         }
         self.child(symbol)?;
         self.open.push((symbol, state));

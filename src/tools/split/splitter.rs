@@ -232,14 +232,15 @@ impl Splitter<'_> {
 
     fn begin_record(&mut self, depth: usize) -> Result<()> {
         // What was kept falls into one piece for each level that it stands in.
-        let mut level = self.levels.len() - self.unproven.len();
+        let first_level = self.levels.len() - self.unproven.len();
         let mut start = 0;
         let record = Unproven { start: self.solid_end, content: 0 };
-        for Unproven { start: end, content: next } in self.unproven.drain(..).chain([record]) {
+        for (level, Unproven { start: end, content: next }) in
+            (first_level..).zip(self.unproven.drain(..).chain([record]))
+        {
             if end > start {
                 self.pieces.push(Piece { depth: level, bytes: start..end });
             }
-            level += 1;
             start = next;
         }
         if self.first.is_none() || !self.pieces.is_empty() {
