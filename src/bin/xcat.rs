@@ -90,7 +90,7 @@ struct Flags {
 
 impl OwnFlags for Flags {
     fn facts(&self) -> Facts {
-        Facts { is_canonical: self.canonical, ..Facts::default() }
+        Facts { is_canonical: self.canonical, looks_up_times: true, ..Facts::default() }
     }
 }
 

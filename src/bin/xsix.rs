@@ -21,13 +21,16 @@ reads only those: by = with a constant, an --arg or an --arg-lines, by <, <=, > 
 alone or under and and or, and by --since and --until. A path must spell the key as -k does. --explain says
 whether the index serves a command, and if not, why.
 
+Without -k, a file keeps the keys of the index that it has, and a new file of a directory gets those of the
+others. To drop the keys, remove FILE.six first.
+
 A path compares as it does without an index, so a key needs no type. :%i and :%f make the index smaller,
 but serve no starts-with(). :%d is needed for times that are numbers. A value that is not of its type is an
 error.
 
 These commands scan: those that want most records; those that copy what lies between records, but for
---since and --until; those with a path to other records; and those in which a condition before the key
-may be an error in some record.
+--since and --until; those with a path to other records, with -c or with --lenient; those with --since or
+--until whose time is no key; and those in which a condition before the key may be an error in some record.
 
 A compressed file is indexed as it is. The index holds places to resume decoding: anywhere in gzip, the
 blocks of bzip2 and xz, the frames of zstd. With them --shard can cut the file, gzip is decoded on every
@@ -58,7 +61,7 @@ $ xsix --min-size 100 library.xml && xsix --dump library.xml | wc -l
 5"#,
     holds: "xsix holds the entries and the keys of the index, on disk past -m.",
     has_paths: false,
-    idle: &["arg", "arg-lines", "prune", "write-six"],
+    idle: &["arg", "arg-lines", "prune", "write-six", "lenient", "embedded"],
     ..Tool::FILTER
 };
 
@@ -141,6 +144,9 @@ fn build(flags: &Flags, invocation: &mut Invocation) -> Result<()> {
             RecordFlag::Path(path) => Records::push_path(&mut options.records, path),
             RecordFlag::Key(key) => Records::push_key(&mut options.records, &key)?,
         }
+    }
+    if let Some(file) = &invocation.shared.output.file {
+        index::check_name(file)?;
     }
     let mut inputs = invocation.inputs()?;
     let has_output = invocation.shared.output.file.is_some();

@@ -98,7 +98,7 @@ impl OwnFlags for Flags {
             Some(_) => Writes::Only(FileFormat::Text),
             None => Writes::ByFormat,
         };
-        Facts { writes, formats: FORMATS, format: self.format, ..Facts::default() }
+        Facts { writes, formats: FORMATS, format: self.format, looks_up_times: true, ..Facts::default() }
     }
 }
 

@@ -32,6 +32,8 @@ pub struct Facts {
     pub format: Option<FileFormat>,
     /// A flag that was given and makes the tool read something other than XML, such as `--to-xml`.
     pub reads_no_xml_under: Option<&'static str>,
+    /// It runs no query, but an index may spare it the records that `--since` and `--until` leave out.
+    pub looks_up_times: bool,
     /// The tool has a use of its own for `--time`.
     pub uses_time: bool,
     /// `--sorted` speaks of the keys, not of `--time`.

@@ -7,6 +7,7 @@ use super::{help, in_place, manual, progress, values};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::io::{Output, interrupt, watch};
+use crate::sax::{WholeInput, explain_indexes};
 use clap::{Arg, ArgAction, ArgMatches, Command};
 use std::process::ExitCode;
 use std::time::Instant;
@@ -108,7 +109,13 @@ impl Tool {
         invocation.forget_state_among_operands();
         invocation.open_output(self.rewrites)?;
         if invocation.settings.explain && !self.has_paths {
-            return Err(Error::new(ErrorKind::Explained, ""));
+            let mut lines = Vec::new();
+            if invocation.facts.looks_up_times {
+                // This notes the files whose indexes are to be judged.
+                invocation.inputs()?;
+                lines = explain_indexes(&WholeInput("this tool reads all records"), &invocation.settings);
+            }
+            return Err(Error::new(ErrorKind::Explained, lines.join("\n")));
         }
         if invocation.shared.in_place && !invocation.settings.explain && !invocation.facts.edits_together {
             let verdict = in_place::edit_each(&invocation, main)?;

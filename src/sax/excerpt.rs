@@ -93,8 +93,8 @@ fn check_prefix(name: &PathName, catalog: &Catalog) -> Serving<()> {
     )))
 }
 
-/// What `--since` and `--until` leave: all but the records whose time is known to lie outside.
-fn propose_by_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> Serving<Proposal> {
+/// The key that has the time of each record that `--time` names, and the witnesses of the names on the way to it.
+fn key_of_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> Serving<(usize, Vec<Unit>)> {
     let catalog = &tables.catalog;
     check_keys(catalog, settings)?;
     let Some(time) = range.only_plain_path() else { return Err("--time is more than one path of names".into()) };
@@ -118,25 +118,29 @@ fn propose_by_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> S
     if names.iter().any(|name| settings.namespaces.iter().any(|(prefix, _)| *prefix.as_bytes() == *name.prefix)) {
         return Err("-N binds a prefix of --time".into());
     }
+    Ok((key, witnesses_of(&names, tables)?))
+}
+
+/// What `--since` and `--until` leave: all but the records whose time is known to lie outside.
+fn propose_by_time(range: &TimeRange, tables: &Tables, settings: &Settings) -> Serving<Proposal> {
+    let (key, witnesses) = key_of_time(range, tables, settings)?;
     let [since, until] = range.bounds_in_any_zone();
     let wanted = Wanted::Spans(vec![Span::untimed(key), Span::of_instants(key, since, until)]);
-    let mut proposal = Proposal::of(&wanted, witnesses_of(&names, tables)?, tables, settings.memory)?;
+    let mut proposal = Proposal::of(&wanted, witnesses, tables, settings.memory)?;
     proposal.keep_the_rest(tables, settings.memory)?;
     range.sightings.note(Some(0));
     Ok(proposal)
 }
 
-/// The time of an element is known only if all of it is read, or none.
-fn check_timed_records(range: &TimeRange, tables: &Tables) -> Serving<()> {
-    let Some(time) = range.only_plain_path() else { return Err("--time is more than one path of names".into()) };
-    let record = PathName::new(time.record().as_bytes(), false);
-    let spellings = tables.names(false, record.local.as_deref().unwrap_or_default())?;
-    if !spellings.is_empty() && spellings.iter().all(|facts| facts.strangers.contains(&0)) {
-        // The look-up may pass over all of them.
-        range.sightings.note(Some(0));
-        return Ok(());
+/// A record without a readable time is an error, so other keys may pass over records only if the index has all times.
+fn check_all_are_timed(range: &TimeRange, tables: &Tables, settings: &Settings) -> Serving<()> {
+    let (key, _) = key_of_time(range, tables, settings)?;
+    if Proposal::of(&Wanted::Spans(vec![Span::untimed(key)]), Vec::new(), tables, settings.memory)?.records() > 0 {
+        return Err("some record has no time".into());
     }
-    Err("not all elements that --time names are its records".into())
+    // The look-up may pass over all of them.
+    range.sightings.note(Some(0));
+    Ok(())
 }
 
 /// What the index of a file proposes for a command.
@@ -160,7 +164,7 @@ pub(super) fn propose(
     let wish = wish.unwrap_or(&WholeInput("its paths do not choose records by a key"));
     let by_keys = wish.propose(tables, may_follow_logs);
     let Some(range) = settings.sieved() else { return by_keys };
-    match by_keys.and_then(|proposal| check_timed_records(range, tables).map(|()| proposal)) {
+    match by_keys.and_then(|proposal| check_all_are_timed(range, tables, settings).map(|()| proposal)) {
         Err(Unserved::Because(_)) => propose_by_time(range, tables, settings),
         settled => settled,
     }

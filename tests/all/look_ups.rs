@@ -97,7 +97,8 @@ fn record(random: &mut Rng, has_entities: bool, is_untidy: bool, may_nest: bool)
         2 if is_untidy => format!("<id>+{id}</id>"),
         _ => format!("<id>{id}</id>"),
     };
-    let date = if random.u8(..30) == 0 { String::new() } else { format!(" d='2020-03-{:02}'", random.u8(1..29)) };
+    let date =
+        if is_untidy && random.u8(..30) == 0 { String::new() } else { format!(" d='2020-03-{:02}'", random.u8(1..29)) };
     let others: String = (0..random.u8(..4)).map(|_| format!("<a>{}</a>", random.u8(..30))).collect();
     let size = if is_untidy && random.u8(..40) == 0 { "many".into() } else { random.u8(..9).to_string() };
     let inner =
