@@ -56,6 +56,7 @@ impl LogFlags {
         if self.resume.is_some() || self.follow {
             self.check_growing(facts, other, settings)?;
             settings.record_names = Some(Arc::default());
+            settings.is_resumed = self.resume.is_some();
             settings.is_followed = self.follow;
             settings.index = IndexChoice::Ignored;
         }
@@ -74,6 +75,15 @@ impl LogFlags {
         ];
         if let Some(other) = others.into_iter().flatten().next() {
             return Err(Error::usage(format!("{flag} does not go with {other}")));
+        }
+        if self.resume.is_some() && settings.overwrite {
+            return Err(Error::usage("--resume: --overwrite would destroy the records of earlier runs")
+                .with_remedy("name a new output for each run, or use xshred --append"));
+        }
+        if self.resume.is_some() && self.until.is_some() {
+            return Err(
+                Error::usage("--resume: no run would read the records after --until").with_remedy("leave it out")
+            );
         }
         let (cause, remedy) = match facts.on_logs {
             OnLogs::NeedsAll => ("this tool needs whole documents", "leave it out"),

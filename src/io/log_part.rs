@@ -36,6 +36,8 @@ pub(crate) struct Provenance {
     /// The records are its top-level elements.
     pub(crate) is_rootless: bool,
     pub(crate) first_name: String,
+    /// How many elements are open where it was cut. `None` if it is a whole document.
+    pub(crate) cut_depth: Option<usize>,
     pub(crate) left_out: LinesLeftOut,
 }
 

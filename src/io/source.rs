@@ -373,7 +373,7 @@ impl Origin {
     pub(super) fn document(self, budget: &Budget) -> io::Result<Peeked> {
         Some(self.peek(budget)?)
             .filter(|peeked| peeked.archive.is_none())
-            .ok_or_else(|| io::Error::other("this is an archive, and one file is needed here"))
+            .ok_or_else(|| io::Error::other("this is an archive, and one file is needed here; unpack it first"))
     }
 }
 

@@ -3,9 +3,9 @@
 //! A mark goes to one file only. Where two files start with its bytes, it does not matter which gets it: the other
 //! is read from its start, and so those records come once for each. Only a mere copy of a file is left out.
 
-use super::content::{HEAD, hash};
+use super::content::{Content, Fingerprint, HEAD, hash};
 use super::listing::{LogFile, Source, is_rotation_of, rotation_number};
-use super::state::Mark;
+use super::state::{Mark, Position};
 use crate::base::error::{Result, printable};
 use crate::base::report::Report;
 use foldhash::{HashMap, HashSet};
@@ -52,7 +52,13 @@ pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, repor
     }
     leave_out_copies(&mut candidates, report)?;
     let mut matched = Matched { files: Vec::new(), others: Vec::new(), lost: Vec::new() };
-    matched.judge_unmatched(unmatched, &candidates);
+    for candidate in &mut candidates {
+        if let Some(copy) = candidate.mark.take_if(|mark| mark.copy_of.is_some()) {
+            matched.others.push(Mark { path: candidate.file.absolute_name(), stamp: candidate.file.stamp, ..copy });
+            candidate.is_left_out = true;
+        }
+    }
+    matched.judge_unmatched(unmatched, &candidates, report);
     let logs: Vec<_> = candidates.iter().filter(|log| log.file.source == Source::Operand).collect();
     let logs: HashSet<_> = logs.iter().map(|log| log.file.path.clone()).collect();
     candidates.retain(|candidate| !candidate.is_left_out);
@@ -112,6 +118,13 @@ impl Candidate {
         if mark.is_absent && mark.read.length <= HEAD && mark.stamp.size != stamp.size {
             return Ok(false);
         }
+        if mark.copy_of.is_some() {
+            let is_same = |file: &LogFile| -> io::Result<bool> {
+                let content = file.content()?;
+                Ok(content.length == mark.read.length && content.starts_with(mark.read)?)
+            };
+            return Ok(self.attempt(report, is_same)? == Some(true));
+        }
         let has_grown = mark.stamp == stamp || (mark.stamp.inode == stamp.inode && mark.stamp.size < stamp.size);
         let compare = |file: &LogFile| match has_grown && mark.read.length > SHORT {
             true => file.content()?.resembles(mark.read),
@@ -127,7 +140,11 @@ fn assign(marks: &[Mark], candidates: &mut [Candidate], report: &Report) -> Resu
         candidates.iter().enumerate().map(|(index, candidate)| (candidate.file.stamp.inode, index)).collect();
     // A file that fits two marks is the one that was read further.
     let mut order: Vec<_> = (0..marks.len()).collect();
-    order.sort_by_key(|&number| (Reverse(marks[number].read.length), marks[number].is_absent));
+    order.sort_by_key(|&number| {
+        let mark = &marks[number];
+        // A copy must take over the mark of its original, if it reaches that far.
+        (mark.copy_of.is_some(), Reverse(mark.read.length), mark.is_absent)
+    });
     let mut is_matched = vec![false; marks.len()];
     for number in order {
         let mark = &marks[number];
@@ -140,6 +157,25 @@ fn assign(marks: &[Mark], candidates: &mut [Candidate], report: &Report) -> Resu
         }
     }
     Ok(marks.iter().zip(is_matched).filter(|(_, is_matched)| !is_matched).map(|(mark, _)| mark.clone()).collect())
+}
+
+/// Files that are dropped into a directory under unrelated names are each their own, whatever they hold.
+fn may_be_copy(file: &LogFile, other: &LogFile) -> bool {
+    let is_named_after = |file: &LogFile, log: &LogFile| {
+        is_rotation_of(&file.path, &log.path) || file.path.with_extension("") == log.path
+    };
+    file.source != Source::Directory || is_named_after(file, other) || is_named_after(other, file)
+}
+
+/// By it a copy is still known after its original has been read further, and then emptied.
+fn mark_of_copy(copy: &Content, original: &LogFile) -> io::Result<Mark> {
+    Ok(Mark {
+        read: copy.fingerprint(Fingerprint::default(), copy.length)?,
+        position: Position { offset: copy.length, ..Position::default() },
+        is_done: true,
+        copy_of: Some(original.absolute_name()),
+        ..Mark::default()
+    })
 }
 
 /// A rotation copies or compresses a file first, so for a moment its records are there twice.
@@ -158,7 +194,14 @@ fn leave_out_copies(candidates: &mut [Candidate], report: &Report) -> Result<()>
         };
         for &original in &newest {
             let is_other = original != index && !candidates[original].is_left_out;
-            if is_other && candidates[original].attempt(report, compare)? == Some(true) {
+            let may_be_copy = is_other && may_be_copy(&candidates[index].file, &candidates[original].file);
+            if may_be_copy && candidates[original].attempt(report, compare)? == Some(true) {
+                let original = &candidates[original];
+                let is_read = original.mark.as_ref().is_some_and(|mark| mark.copy_of.is_none());
+                if is_read && is_rotation_of(&candidates[index].file.path, &original.file.path) {
+                    let mark = mark_of_copy(&copy, &original.file).map_err(|error| original.file.failure(&error))?;
+                    candidates[index].mark = Some(mark);
+                }
                 candidates[index].is_left_out = true;
                 break;
             }
@@ -168,13 +211,13 @@ fn leave_out_copies(candidates: &mut [Candidate], report: &Report) -> Result<()>
 }
 
 impl Matched {
-    fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate]) {
+    fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate], report: &Report) {
         if marks.is_empty() {
             return;
         }
         let by_path: HashMap<_, _> = candidates.iter().map(|own| (own.file.absolute_name(), own)).collect();
         let mut absent = Vec::new();
-        for mut mark in marks {
+        for mut mark in marks.into_iter().filter(|mark| mark.copy_of.is_none()) {
             match by_path.get(&mark.path) {
                 _ if mark.is_absent => {}
                 // This run has other operands.
@@ -185,7 +228,14 @@ impl Matched {
                 // Its name has gone to a file that is new, and not to the next in a chain of rotated ones.
                 Some(successor) if successor.mark.is_none() && !mark.is_rotated => {
                     let was_delivered_whole = mark.is_closed && successor.file.source == Source::Directory;
-                    if !was_delivered_whole {
+                    let copy = self.others.iter_mut().find(|other| other.copy_of.as_ref() == Some(&mark.path));
+                    if let Some(copy) = copy {
+                        // It accounts for one rotation only.
+                        copy.copy_of = Some(String::new());
+                        let cause =
+                            "it was emptied after it was copied, so what it got since the last run is in no file";
+                        report.warn(format!("{}: {cause}", printable(&successor.file.name())));
+                    } else if !was_delivered_whole {
                         self.lost.push(successor.file.name());
                     }
                 }

@@ -78,9 +78,11 @@ impl News {
         let waiting = content.length - cut.end.offset;
         let waited = old.stamp.size.saturating_sub(old.position.offset);
         let is_news = !log.settings.is_followed || waited <= LONG_WAIT;
-        if cut.has_unfinished && (head.is_compressed || (waiting > LONG_WAIT && is_news)) {
+        // Under `--follow`, a writer is often seen to finish its record in a file that has just been renamed.
+        let is_left = head.is_compressed || (old.is_rotated && !log.settings.is_followed);
+        if cut.has_unfinished && (is_left || (waiting > LONG_WAIT && is_news)) {
             let place = format!("{}:{}", printable(&file.name()), cut.end.line + 1);
-            let what = if head.is_compressed { "is cut off, and left out" } else { "waits for its end" };
+            let what = if is_left { "is cut off in a rotated file" } else { "waits for its end" };
             log.settings.report.warn(format!("{place}: the record after this place has {waiting} bytes and {what}"));
         }
         let is_at_rest = jiff::Timestamp::now().as_nanosecond() - i128::from(file.stamp.modified) > CLOCK_TICK;
@@ -89,7 +91,7 @@ impl News {
             read,
             position: cut.end.clone(),
             rootless: cut.rootless.clone(),
-            is_done: head.is_compressed || (is_at_rest && !cut.has_unfinished),
+            is_done: head.is_compressed || (is_at_rest && (is_left || !cut.has_unfinished)),
             is_rotated: old.is_rotated || head.is_compressed,
             is_closed: cut.is_closed,
             ..old.clone()
@@ -148,7 +150,9 @@ impl News {
         // The run before has written the line end of its last record. A tag that is read again needs one too.
         let skipped = if start.offset > 0 && text_length == 0 { self.line_end_at(content, start.offset)? } else { 0 };
         left_out.push(text_length, (start.line + u64::from(skipped > 0)).saturating_sub(lines));
+        let is_whole = start.offset == 0 && self.cut.is_closed && self.cut.rootless.is_none();
         let provenance = Provenance {
+            cut_depth: (!is_whole).then_some(start.ancestors.len().max(self.cut.end.ancestors.len())),
             path: self.file.path.clone(),
             is_rootless: self.cut.rootless.is_some(),
             first_name: self.cut.first_name.clone(),
@@ -250,6 +254,7 @@ impl LogPart for Part {
                 path: self.file.path.clone(),
                 is_rootless: true,
                 first_name: String::new(),
+                cut_depth: None,
                 left_out: LinesLeftOut::default(),
             }),
         }

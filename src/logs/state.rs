@@ -32,7 +32,7 @@ pub(super) struct Position {
     pub(super) line: u64,
     pub(super) declaration: Option<Piece>,
     pub(super) doctype: Option<Piece>,
-    /// The start tags of the open elements. That of the root may go on through its header.
+    /// The start tags of the open elements.
     pub(super) ancestors: Vec<Piece>,
 }
 
@@ -71,6 +71,8 @@ pub(super) struct Mark {
     pub(super) is_closed: bool,
     /// It was not found any more. It is remembered for a while, in case it comes back.
     pub(super) is_absent: bool,
+    /// It was not read, as a mere copy of the file with this path. Empty once that file has been emptied.
+    pub(super) copy_of: Option<String>,
 }
 
 impl Piece {
@@ -110,6 +112,7 @@ impl Mark {
             "rotated": self.is_rotated,
             "closed": self.is_closed,
             "absent": self.is_absent,
+            "copy-of": self.copy_of,
         })
     }
 
@@ -143,6 +146,7 @@ impl Mark {
             is_rotated: value["rotated"].as_bool()?,
             is_closed: value["closed"].as_bool()?,
             is_absent: value["absent"].as_bool()?,
+            copy_of: value["copy-of"].as_str().map(String::from),
         })
     }
 }

@@ -200,6 +200,10 @@ impl<'a> Reader<'a> {
         );
         let mut document = Document::new(prolog, settings, mode);
         guide.begin(&mut window, &mut document);
+        if let Some((_, provenance)) = opened.log.as_ref().filter(|_| settings.is_resumed) {
+            // Like a shard, it lacks the siblings of its records.
+            document.prolog.shard_depth = provenance.cut_depth;
+        }
         let payloads = (!settings.embedded.is_empty()).then(|| Payloads::new(settings));
         Ok(Pass {
             settings,

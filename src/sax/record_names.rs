@@ -13,8 +13,6 @@ pub(crate) struct RecordNames {
     pub(crate) has_usual: bool,
     /// An open element below the root is an ancestor once it holds so many records. `None` if it never is.
     pub(crate) records_in_ancestor: Option<u64>,
-    /// It may look from a record at what the root holds before the first one.
-    pub(crate) reads_header: bool,
 }
 
 impl RecordNames {

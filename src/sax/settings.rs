@@ -101,6 +101,8 @@ pub struct Settings {
     pub(crate) embedded: Vec<String>,
     /// Under `--resume` and `--follow`: the first query that is compiled says here what its records are.
     pub(crate) record_names: Option<Arc<OnceLock<RecordNames>>>,
+    /// `--resume`: other runs read the other records.
+    pub(crate) is_resumed: bool,
     /// `--follow`: the input has no end.
     pub(crate) is_followed: bool,
     /// What `now()` gives.
@@ -162,6 +164,7 @@ impl Default for Settings {
             time: None,
             embedded: Vec::new(),
             record_names: None,
+            is_resumed: false,
             is_followed: false,
             started: jiff::Timestamp::now(),
             lane: Some(Lane::fastest()),
@@ -239,6 +242,11 @@ impl Settings {
         Err(Error::usage("--follow has no end, and this command writes nothing before the end").with_remedy(remedy))
     }
 
+    /// Whether the siblings of a record may be read by another run, so that no path can count or see them.
+    pub(crate) fn lacks_records(&self) -> bool {
+        self.shard.is_some() || self.is_resumed
+    }
+
     /// The one that `--encoding` forces.
     pub(crate) fn charset(&self) -> Result<Option<Charset>> {
         let known = |name: &String| {
@@ -276,6 +284,7 @@ impl Settings {
             time: None,
             embedded: Vec::new(),
             record_names: None,
+            is_resumed: false,
             is_followed: false,
             index,
             keeps_spelling: false,

@@ -111,13 +111,12 @@ impl Skimmer<'_> {
         if self.cut.first_name.is_empty() {
             self.cut.first_name = String::from_utf8_lossy(&text.decoded_name()?).into();
         }
-        let is_in_header = tag.range.end == self.resumed_at;
         self.open.push(Element {
             name: self.names.len(),
             tag: tag.clone(),
             is_root: self.open.is_empty() && self.cut.rootless.is_none(),
             is_ancestor: true,
-            records: if is_in_header { 0 } else { u64::from(u32::MAX) },
+            records: u64::from(u32::MAX),
             ..Element::default()
         });
         self.names.extend_from_slice(name_at(&text.rest()[1..]));
@@ -292,7 +291,9 @@ impl Skimmer<'_> {
             if first.was_root && self.rules.names.has_usual {
                 let name = &self.cut.first_name;
                 let cause = format!("its first <{name}> was taken for a root, but the log has none");
-                return Err(io::Error::other(format!("{cause}; name the records, as in -e {name}")));
+                return Err(io::Error::other(format!(
+                    "{cause}; name the records, as in -e {name}, and remove the file's line from STATE"
+                )));
             }
             self.know_rootless();
             if let Some(end) = first.end {
@@ -345,9 +346,6 @@ impl Skimmer<'_> {
         parent.records += element.records + u64::from(element.is_record);
         if element.is_ancestor {
             return self.move_start();
-        }
-        if parent.is_root && parent.records == 0 && self.rules.names.reads_header {
-            parent.tag.range.end = self.text.offset();
         }
         let is_among_records = self.rules.names.records_in_ancestor.is_some_and(|least| parent.records >= least);
         if parent.is_root || (element.is_record && is_among_records) {

@@ -3,7 +3,7 @@
 use super::Cut;
 use crate::dtd::LARGEST_TOKEN;
 use crate::logs::content::Content;
-use crate::logs::state::{Mark, Position};
+use crate::logs::state::{Mark, Piece, Position};
 use crate::logs::text::{Encoding, Text};
 use crate::sax::{Fate, Settings, fate_of, next_payload};
 use std::io;
@@ -15,6 +15,9 @@ fn here(text: &mut Text) -> Position {
 pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, settings: &Settings) -> io::Result<Cut> {
     let mut text = Text::new(content, encoding, mark.position.offset.max(encoding.mark), mark.position.line);
     let mut cut = Cut { start: mark.position.clone(), end: mark.position.clone(), ..Cut::default() };
+    // Where the log's own text on this line begins, until the first payload on it.
+    let mut line_start = mark.position.declaration.is_none().then(|| text.offset());
+    let mut prefix = mark.position.declaration.clone();
     loop {
         let start = next_payload(text.rest(), &settings.embedded, false);
         let mut length = start.unwrap_or(text.rest().len());
@@ -22,15 +25,27 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, settings
             text.advance(line_end + 1);
             length -= line_end + 1;
             cut.end = here(&mut text);
+            line_start = Some(text.offset());
+            prefix = None;
         }
         text.advance(length);
         match start.map(|_| fate_of(text.rest(), settings.lenient, &[], &mut Vec::new())) {
             Some(Fate::Whole(length)) => {
+                if let Some(start) = line_start.take().filter(|&start| start < text.offset()) {
+                    prefix = Some(Piece { range: start..text.offset(), line: text.line() });
+                }
                 text.advance(length);
-                cut.end = here(&mut text);
+                // Like a declaration, it is read again before the next payload on its line.
+                cut.end = Position { declaration: prefix.clone(), ..here(&mut text) };
             }
-            Some(Fate::Torn(length)) => text.advance(length),
-            Some(Fate::Unfinished(length)) if text.rest().len() > LARGEST_TOKEN => text.advance(length),
+            Some(Fate::Torn(length)) => {
+                line_start = None;
+                text.advance(length);
+            }
+            Some(Fate::Unfinished(length)) if text.rest().len() > LARGEST_TOKEN => {
+                line_start = None;
+                text.advance(length);
+            }
             Some(Fate::Unfinished(_)) | None => {
                 if !text.read_more()? {
                     cut.has_unfinished = start.is_some();

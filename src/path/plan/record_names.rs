@@ -31,9 +31,8 @@ impl Plan {
             }
         }
         let knows_records = !has_wildcard && !rewrites && !names.whole.is_empty();
-        if knows_records && self.looks_into_ancestors() {
-            names.reads_header = true;
-        } else if knows_records {
+        let may_count_fields = !are_outermost && self.probes.iter().any(|probe| probe.is_positional);
+        if knows_records && !may_count_fields && !self.looks_into_ancestors() {
             // What xselect matches may as well be a field, of which a record seldom has two.
             names.records_in_ancestor = Some(if are_outermost { 1 } else { 2 });
         }

@@ -94,8 +94,8 @@ impl Query {
         let reads_only_paths = self.batching.as_ref().is_some_and(|batching| batching.reads_only_paths);
         let ignores_markup = self.batching.as_ref().is_some_and(|batching| batching.ignores_markup);
         let only_attributes = if reads_only_paths { plan.attributes_read() } else { None };
-        // Under `--shard` it is the events that refuse a look at what other shards hold.
-        let looks_past_shard = settings.shard.is_some() && plan.looks_into_ancestors();
+        // Under `--shard` and `--resume` it is the events that refuse a look at what other runs read.
+        let looks_past_shard = settings.lacks_records() && plan.looks_into_ancestors();
         // Pruning trusts the input to be valid, and a batch would find what that passes over.
         let batching = self.batching.filter(|_| !has_separate_roots && !settings.prune && !looks_past_shard);
         let records = batching.and_then(|batching| plan.for_records(batching)).map(Arc::new);

@@ -36,7 +36,7 @@ impl Numbering {
             .map(|(record, binding)| Tally { record, context: binding.parent, contexts: 0, depth: 0, position: 0 })
             .collect();
         let sizes = tallies.iter().map(|_| SpillBuffer::new(settings.budget().sequential())).collect();
-        Self { committed: tallies.clone(), tallies, sizes, is_counting: false, is_sharded: settings.shard.is_some() }
+        Self { committed: tallies.clone(), tallies, sizes, is_counting: false, is_sharded: settings.lacks_records() }
     }
 
     #[inline(always)]
@@ -78,7 +78,7 @@ impl Numbering {
                 }
                 if self.is_sharded && tally.depth <= shard_depth.unwrap_or(0) {
                     return Err(Error::usage(
-                        "position() and last() need the items of other shards; leave out --shard",
+                        "position() and last() need records that this run does not read; leave out --shard or --resume",
                     ));
                 }
                 tally.position += 1;

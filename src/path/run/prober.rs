@@ -100,7 +100,7 @@ pub(super) struct Prober {
 }
 
 fn needs_other_records() -> Error {
-    Error::usage("a predicate needs records outside this shard; leave out --shard")
+    Error::usage("a path needs records that this run does not read; leave out --shard or --resume")
 }
 
 /// A result that rests on a torn record is taken for `nothing`.
