@@ -80,9 +80,13 @@ impl<'a, 'o> Finisher<'a, 'o> {
         let Some(group) = self.group.take() else { return Ok(()) };
         let values = self.context.aggregates.iter().zip(&self.states).zip(&self.scans);
         let mut results = values.map(|((aggregate, state), scan)| result(aggregate, state, scan));
-        match self.top.as_mut().zip(self.context.aggregates.first()).filter(|_| !self.context.keys.is_empty()) {
-            Some((top, first)) => top.add(&group, first, &results.collect::<Vec<_>>()),
-            None => self.results.row(&group, &mut results),
+        if let Some(top) = &mut self.top
+            && let Some(first) = self.context.aggregates.first()
+            && !self.context.keys.is_empty()
+        {
+            top.add(&group, first, &results.collect::<Vec<_>>())
+        } else {
+            self.results.row(&group, &mut results)
         }
     }
 

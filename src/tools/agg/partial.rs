@@ -113,8 +113,19 @@ pub(super) struct States {
     has_stream: bool,
     /// How often each shard came.
     shards: BTreeMap<(u64, u64), u64>,
-    /// By shard, offset and total: how many more shards end there than next ones start.
-    seams: BTreeMap<((u64, u64), u64, u64), i64>,
+    /// By seam, how many more shards end there than next ones start.
+    seams: BTreeMap<Seam, i64>,
+}
+
+/// Where one shard ends and the next is to start.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Seam {
+    /// The earlier shard, as in `--shard PART/PARTS`.
+    part: u64,
+    parts: u64,
+    offset: u64,
+    /// The size of the input, as the shard has found it.
+    total: u64,
 }
 
 /// The state that is being read.
@@ -158,7 +169,9 @@ impl States {
                 )));
             }
         }
-        if let Some((((part, parts), ..), _)) = states.seams.iter().find(|(_, open)| **open != 0 && !options.partial) {
+        if let Some((Seam { part, parts, .. }, _)) =
+            states.seams.iter().find(|(_, open)| **open != 0 && !options.partial)
+        {
             return Err(Error::usage(format!(
                 "shard {part}/{parts} does not end where the next starts: the input or its index changed between them; run all again"
             )));
@@ -226,8 +239,10 @@ impl States {
             if let ((part @ 1.., parts), [Some(start), Some(end), Some(total)]) =
                 (shard, [0, 1, 2].map(|at| header["span"][at].as_u64()))
             {
-                *self.seams.entry(((part - 1, parts), start, total)).or_default() -= i64::from(part > 1);
-                *self.seams.entry((shard, end, total)).or_default() += i64::from(part < parts);
+                let before = Seam { part: part - 1, parts, offset: start, total };
+                let after = Seam { part, parts, offset: end, total };
+                *self.seams.entry(before).or_default() -= i64::from(part > 1);
+                *self.seams.entry(after).or_default() += i64::from(part < parts);
             }
         }
         Ok(Reading { checksum: crc32fast::Hasher::new(), is_version_1, context: None, roots: 0 })
@@ -294,8 +309,10 @@ impl States {
             sorter.commit(&key)?;
         }
         let mut open = None;
-        sorter.drain(|mut record, payload| {
-            let [order, context, depth] = [(); 3].map(|()| key::take_number(&mut record).unwrap_or(0));
+        sorter.drain(|mut entry_key, payload| {
+            let order = key::take_number(&mut entry_key).unwrap_or(0);
+            let context = key::take_number(&mut entry_key).unwrap_or(0);
+            let depth = key::take_number(&mut entry_key).unwrap_or(0);
             if open != Some(order) {
                 if open.is_some() {
                     destination.end_context()?;
@@ -303,7 +320,7 @@ impl States {
                 open = Some(order);
                 destination.begin_context(context as usize, depth as usize)?;
             }
-            if record.is_empty() { Ok(()) } else { destination.entry(record, payload.whole(&mut key)?) }
+            if entry_key.is_empty() { Ok(()) } else { destination.entry(entry_key, payload.whole(&mut key)?) }
         })?;
         if open.is_some() {
             destination.end_context()?;

@@ -140,28 +140,28 @@ impl Plan {
                 })?;
             }
         }
-        for (own_index, path) in context.records.iter().enumerate() {
+        for (kind_index, path) in context.records.iter().enumerate() {
             let kind = match id {
                 Some(id) => selection.items(id, path.as_deref())?,
                 None => selection.records(path.as_deref())?,
             };
-            self.add_kind(kind, own_index, index, context, selection)?;
+            self.add_kind(kind, kind_index, index, context, selection)?;
         }
         Ok(())
     }
 
-    /// `own_index` is that of the kind among those of its context.
+    /// `kind_index` is that of the kind among those of its context.
     fn add_kind(
         &mut self,
         id: KindId,
-        own_index: usize,
+        kind_index: usize,
         index: usize,
         context: &Context,
         selection: &mut Selection,
     ) -> Result<()> {
         let mut kind = Kind { context: index, time: None, keys: Vec::new(), counts: Vec::new() };
         for (number, key) in context.keys.iter().enumerate() {
-            let path = key.paths[own_index].as_deref();
+            let path = key.paths[kind_index].as_deref();
             let field = path.map(|path| selection.field(id, &of_all_values(path, &selection.query))).transpose()?;
             if number == 0 && self.windowing.is_some() {
                 kind.time = field;
@@ -170,8 +170,8 @@ impl Plan {
                 kind.keys.push(KeyField { field, order: key.order, subject });
             }
         }
-        let may_nest = context.path.is_none() && context.records[own_index].is_some();
-        for (number, aggregate) in context.aggregates.iter().enumerate().filter(|(_, each)| each.kind == own_index) {
+        let may_nest = context.path.is_none() && context.records[kind_index].is_some();
+        for (number, aggregate) in context.aggregates.iter().enumerate().filter(|(_, each)| each.kind == kind_index) {
             let field = match aggregate.reading() {
                 Reading::Presence if aggregate.path == "." => {
                     kind.counts.push(number);
@@ -186,8 +186,8 @@ impl Plan {
             };
             self.add_operand(field, index, number);
         }
-        let keys = context.keys.iter().filter_map(|key| key.paths[own_index].as_ref());
-        let aggregates = context.aggregates.iter().filter(|each| each.kind == own_index).map(|each| &each.path);
+        let keys = context.keys.iter().filter_map(|key| key.paths[kind_index].as_ref());
+        let aggregates = context.aggregates.iter().filter(|each| each.kind == kind_index).map(|each| &each.path);
         for expression in keys.chain(aggregates) {
             self.add_guards(expression, selection, |selection, test| selection.field(id, test))?;
         }

@@ -13,8 +13,10 @@ use crate::table::row::{Column, Row};
 use crate::table::rows::{Cell, Rows};
 use crate::value::Type;
 
-/// A start tag and an end tag.
-type Tags = (Vec<u8>, Vec<u8>);
+struct Tags {
+    start: Vec<u8>,
+    end: Vec<u8>,
+}
 
 /// How one context's results are written.
 struct Shape {
@@ -33,7 +35,7 @@ pub(super) struct Results<'a, 'o> {
     root: Tags,
     /// With the names of its columns.
     table: Option<(Rows, Vec<String>)>,
-    /// In place of that, with its next row.
+    /// In place of `table`, with its next row.
     columnar: Option<(ColumnarTable, Row)>,
     context: usize,
     is_begun: bool,
@@ -47,7 +49,7 @@ fn tags(name: &str, attributes: &[(&str, &str)], line_end: &str) -> Tags {
         push_attribute(name.as_bytes(), legalized(value.as_bytes()).as_bytes(), &mut start);
     }
     start.extend_from_slice(format!(">{line_end}").as_bytes());
-    (start, format!("</{name}>\n").into_bytes())
+    Tags { start, end: format!("</{name}>\n").into_bytes() }
 }
 
 /// Appends text to `xml`, which moves on to `output` if it grows large.
@@ -156,7 +158,7 @@ impl<'a, 'o> Results<'a, 'o> {
             _ if self.columnar.is_some() => Ok(()),
             _ if std::mem::replace(&mut self.is_begun, true) => Ok(()),
             Some((rows, columns)) => rows.header(columns, 0, self.output),
-            None => self.output.write(&self.root.0),
+            None => self.output.write(&self.root.start),
         }
     }
 
@@ -173,7 +175,7 @@ impl<'a, 'o> Results<'a, 'o> {
         if std::mem::replace(&mut self.is_in_context, true) || !self.is_xml() {
             return Ok(());
         }
-        self.output.write(&self.shapes[self.context].context.0)
+        self.output.write(&self.shapes[self.context].context.start)
     }
 
     /// `group` has a zero after each key.
@@ -216,24 +218,24 @@ impl<'a, 'o> Results<'a, 'o> {
             return rows.end_row(self.output);
         }
         self.xml.clear();
-        self.xml.extend_from_slice(if context.keys.is_empty() { b"" } else { &shape.group.0 });
+        self.xml.extend_from_slice(if context.keys.is_empty() { b"" } else { &shape.group.start });
         for key in keys {
             self.xml.extend_from_slice(b"<key>");
             push_text(&key.unwrap_or_default(), &mut self.xml, self.output)?;
             self.xml.extend_from_slice(b"</key>\n");
         }
-        for ((start, end), value) in shape.aggregates.iter().zip(values) {
+        for (Tags { start, end }, value) in shape.aggregates.iter().zip(values) {
             self.xml.extend_from_slice(start);
             push_text(&value.unwrap_or_default(), &mut self.xml, self.output)?;
             self.xml.extend_from_slice(end);
         }
-        self.output.write_all(&[&self.xml, if context.keys.is_empty() { b"" } else { &shape.group.1 }])
+        self.output.write_all(&[&self.xml, if context.keys.is_empty() { b"" } else { &shape.group.end }])
     }
 
     pub(super) fn end_context(&mut self) -> Result<()> {
         self.open_context()?;
         self.is_in_context = false;
-        if !self.is_xml() { Ok(()) } else { self.output.write(&self.shapes[self.context].context.1) }
+        if !self.is_xml() { Ok(()) } else { self.output.write(&self.shapes[self.context].context.end) }
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
@@ -252,7 +254,7 @@ impl<'a, 'o> Results<'a, 'o> {
         }
         match &self.table {
             Some((rows, _)) => rows.warn(self.report),
-            None => self.output.write(&self.root.1)?,
+            None => self.output.write(&self.root.end)?,
         }
         Ok(())
     }
