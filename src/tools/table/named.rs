@@ -58,7 +58,8 @@ pub(super) fn pairs<'a>(plan: &'a Plan, values: Values<'a>) -> Vec<Pair<'a>> {
     let mut names = 0..0;
     let mut is_name = false;
     for (index, entry) in entries.iter().enumerate() {
-        let Source::Pivot(path) = &plan.sources[entry.0] else { continue };
+        let (field, _) = entry;
+        let Source::Pivot(path) = &plan.sources[*field] else { continue };
         match text_of(entry).value() {
             Selection::NAMES => {
                 names.start = index + 1;

@@ -69,14 +69,15 @@ impl Store {
     pub(super) fn write(&self, plan: &Plan, output: &mut Output, settings: &Settings) -> Result<()> {
         let (columns, places) = self.found.columns(plan);
         let mut table = Table::new(columns, &plan.style, output, settings)?;
-        let shared = Arc::new((table.empty_sheet(), places));
-        let hire = move || {
-            let shared = shared.clone();
-            let mut sheet = shared.0.clone();
-            move |task| write_rows(task, &mut sheet, &shared.1)
+        let empty_sheet = Arc::new(table.empty_sheet());
+        let places = Arc::new(places);
+        let make_worker = move || {
+            let places = places.clone();
+            let mut sheet = Sheet::clone(&empty_sheet);
+            move |task| write_rows(task, &mut sheet, &places)
         };
-        let mut write_rest = hire();
-        let mut crew = Crew::new(settings.workers(), hire);
+        let mut write_rest = make_worker();
+        let mut crew = Crew::new(settings.workers(), make_worker);
         let mut position = 0;
         loop {
             while position < self.blocks.len() && crew.pending() < 2 * settings.workers().max(1) {

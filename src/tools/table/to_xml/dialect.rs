@@ -145,7 +145,9 @@ fn look_for_title(first: Line, lines: &mut Lines<impl BufRead>) -> io::Result<St
     }
     let is_column_name = first.has_only_paths();
     let mut seen = vec![first];
-    while let Some(line) = (seen.len() <= LONGEST_TITLE).then(|| lines.next()).transpose()?.flatten() {
+    while seen.len() <= LONGEST_TITLE
+        && let Some(line) = lines.next()?
+    {
         if line.is_blank() || (line.has_only_first_cell() && !is_column_name) {
             seen.push(line);
             continue;

@@ -46,8 +46,15 @@ pub(super) struct Header {
     pub(super) record_name: Option<usize>,
     escapes_names: bool,
     highest_position: usize,
-    /// Each element by its parent, its name and its position.
-    known: HashMap<(usize, String, usize), usize>,
+    /// The index of each element but the row's own.
+    known: HashMap<ChildKey, usize>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct ChildKey {
+    parent: usize,
+    name: String,
+    position: usize,
 }
 
 impl Header {
@@ -125,15 +132,17 @@ impl Header {
     /// The element that a step names, which is made if it is new.
     fn child(&mut self, parent: usize, step: &str, is_for_text: bool, path: &str) -> Result<usize> {
         let (name, stated) = self.split_step(step);
-        let mut key = (parent, self.name(name, path)?, stated.unwrap_or(1));
+        let mut key = ChildKey { parent, name: self.name(name, path)?, position: stated.unwrap_or(1) };
         if stated.is_none() {
             // A second column for the text of an element is a second element, and later columns belong to that.
-            let next = |key: &(usize, String, usize)| self.known.get(&(parent, key.1.clone(), key.2 + 1));
+            let next = |key: &ChildKey| {
+                self.known.get(&ChildKey { parent, name: key.name.clone(), position: key.position + 1 })
+            };
             while next(&key).is_some_and(|&later| !self.elements[later].has_stated_position) {
-                key.2 += 1;
+                key.position += 1;
             }
             while is_for_text && self.known.get(&key).is_some_and(|&child| self.elements[child].text.is_some()) {
-                key.2 += 1;
+                key.position += 1;
             }
         }
         if let Some(&child) = self.known.get(&key) {
@@ -141,7 +150,12 @@ impl Header {
         }
         let child = self.elements.len();
         let has_stated_position = stated.is_some();
-        self.elements.push(Element { name: key.1.clone(), position: key.2, has_stated_position, ..Element::default() });
+        self.elements.push(Element {
+            name: key.name.clone(),
+            position: key.position,
+            has_stated_position,
+            ..Element::default()
+        });
         self.elements[parent].children.push(child);
         self.known.insert(key, child);
         Ok(child)
