@@ -230,7 +230,8 @@ impl Input {
         if self.can_repeat() {
             return Ok(self);
         }
-        let (name, member) = (self.name.clone(), self.member.clone());
+        let name = self.name.clone();
+        let member = self.member.clone();
         let store =
             Store::copy_of(self.open_bytes(budget)?, &budget.directory).map_err(|error| Error::io(&name, &error))?;
         Ok(Self { member, ..Self::stored(name, store) })
@@ -246,7 +247,7 @@ impl Input {
         })
     }
 
-    /// The same, if it is one document that is stored as it is, so that a second reading costs little.
+    /// A `twin`, if it is one document that is stored as it is, so that a second reading costs little.
     pub(crate) fn plain_twin(&self) -> Option<Self> {
         if matches!(self.origin, Origin::LogPart(_)) {
             return None;
@@ -260,7 +261,8 @@ impl Input {
         if let Some(twin) = self.twin() {
             return Ok((twin, self));
         }
-        let (name, member) = (self.name.clone(), self.member.clone());
+        let name = self.name.clone();
+        let member = self.member.clone();
         let copy = |stream: &mut dyn Read| Store::copy_of(stream, &budget.directory);
         let store =
             watched(self.open_raw_bytes()?, remedy, &budget.report, copy).map_err(|error| Error::io(&name, &error))?;
@@ -338,7 +340,8 @@ impl Origin {
             Self::Path(path) => (watch::open(&path)?, path.starts_with("/dev")),
             Self::Stdin => (File::from(io::stdin().as_fd().try_clone_to_owned()?), true),
         };
-        let (metadata, mut start) = (file.metadata()?, 0);
+        let metadata = file.metadata()?;
+        let mut start = 0;
         if !metadata.is_file() {
             widen_pipe(&file);
             return Ok(Body::Stream(Box::new(file)));
@@ -363,7 +366,8 @@ impl Origin {
         let body = self.open_raw()?;
         let stored = if let Body::Seekable { store, start } = &body { Some((store.clone(), *start)) } else { None };
         let mut peek = Peek::new(Box::new(Metered { source: body.into_reader(), report: budget.report.clone() }));
-        let (compression, is_live) = (Compression::of_content(&mut peek)?, stored.is_none() && !never_blocks);
+        let compression = Compression::of_content(&mut peek)?;
+        let is_live = stored.is_none() && !never_blocks;
         if let Some(compression) = compression {
             peek = Peek::new(compression.decoder(peek.into_reader(0), is_live, budget)?);
         }
@@ -371,9 +375,11 @@ impl Origin {
     }
 
     pub(super) fn document(self, budget: &Budget) -> io::Result<Peeked> {
-        Some(self.peek(budget)?)
-            .filter(|peeked| peeked.archive.is_none())
-            .ok_or_else(|| io::Error::other("this is an archive, and one file is needed here; unpack it first"))
+        let peeked = self.peek(budget)?;
+        if peeked.archive.is_some() {
+            return Err(io::Error::other("this is an archive, and one file is needed here; unpack it first"));
+        }
+        Ok(peeked)
     }
 }
 

@@ -56,7 +56,8 @@ pub(crate) struct Unpacker {
 impl Unpacker {
     /// Opens an input that lies in `depth` archives, to see what it is.
     pub(crate) fn unpack(&self, input: Input, depth: usize) -> Result<Unpacked> {
-        let (path, Input { name, origin, length, member }) = (input.path().map(Path::to_owned), input);
+        let path = input.path().map(Path::to_owned);
+        let Input { name, origin, length, member } = input;
         let collection = |files: Box<dyn Iterator<Item = Result<Found>>>, depth| {
             Unpacked::Collection(Collection {
                 name: name.clone(),
@@ -94,7 +95,9 @@ impl Unpacker {
         };
         // The progress of a member is that of its archive.
         let mut budget = self.budget.clone();
-        budget.report = if member.is_some() { budget.report.without_progress() } else { budget.report };
+        if member.is_some() {
+            budget.report = budget.report.without_progress();
+        }
         let peeked = origin.peek(&budget).map_err(|error| Error::io(&name, &error))?;
         let Some(format) = peeked.archive else {
             return Ok(Unpacked::Document(Input {
