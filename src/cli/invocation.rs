@@ -127,7 +127,7 @@ impl Invocation {
         self.named_format().map(|format| if format == FileFormat::Json { FileFormat::Jsonl } else { format })
     }
 
-    /// The same, if it is a format of tables. Parquet and Arrow are refused on a terminal.
+    /// The `format`, if it is one of tables. Parquet and Arrow are refused on a terminal.
     pub fn table_format(&mut self) -> Result<Option<Format>> {
         self.expect_json_lines();
         let format = self.format().and_then(FileFormat::of_tables);
@@ -167,7 +167,8 @@ impl Invocation {
         if self.settings.record_names.is_some() {
             return self.log_inputs();
         }
-        let (mut inputs, mut reads_files) = (Vec::new(), true);
+        let mut inputs = Vec::new();
+        let mut reads_files = true;
         for file in self.operands()? {
             let is_stdin = file == Path::new("-");
             let mut input = if is_stdin { Input::stdin() } else { Input::file(file) };

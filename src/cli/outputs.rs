@@ -51,7 +51,8 @@ pub(super) fn identity_of_operand(operand: &Path) -> Option<Identity> {
 
 /// Whether a path is another name for standard output, and that is a pipe or a device.
 fn is_piped_stdout(path: &Path) -> bool {
-    let (Ok(named), Ok(stdout)) = (path.metadata(), metadata_of(io::stdout())) else { return false };
+    let Ok(named) = path.metadata() else { return false };
+    let Ok(stdout) = metadata_of(io::stdout()) else { return false };
     !named.is_file() && named.dev() == stdout.dev() && named.ino() == stdout.ino()
 }
 
