@@ -14,7 +14,7 @@ use super::syntax::{Expr, Function, Path, Start, Type};
 use super::tree::{Halt, NodeId, Spool};
 use super::visitor::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
 use crate::base::error::{Error, Result};
-use crate::sax::{Event, Flow, Fork, Joined, Parallel, Seed, Settings, Workplace};
+use crate::sax::{Event, Flow, Fork, HelperResources, Joined, Parallel, Seed, Settings};
 use crate::value::exact::Number;
 use crate::value::{Fault, Unreadable};
 
@@ -332,8 +332,8 @@ impl Seed for SummarySeed {
     type Helper<'a> = Summary;
     type Part = Summary;
 
-    fn begin(&self, place: Workplace) -> Result<Summary> {
-        Ok(Summary::of(Vec::new(), self.0.clone(), place.settings))
+    fn begin(&self, resources: HelperResources) -> Result<Summary> {
+        Ok(Summary::of(Vec::new(), self.0.clone(), resources.settings))
     }
 
     fn end(&self, helper: Summary) -> Result<Summary> {

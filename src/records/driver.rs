@@ -11,7 +11,7 @@ use super::tally::Tally;
 use super::values::Measurer;
 use crate::base::error::{Error, Result};
 use crate::path::{self, Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Turn, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Flow, Fork, Joined, Kind, Parallel, Seed, Settings, Workplace};
+use crate::sax::{DocumentType, Event, Flow, Fork, HelperResources, Joined, Kind, Parallel, Seed, Settings};
 use std::sync::Arc;
 
 pub(super) struct Driver<L> {
@@ -44,7 +44,7 @@ impl<L: Lead> Driver<L> {
     #[inline(always)]
     fn take_from_batch(&mut self, found: &path::Record) -> std::result::Result<(), Blamed> {
         let layout = &*self.assembler.layout;
-        let Role::Outermost(kind) = layout.role(found.item) else { return Ok(()) };
+        let Role::Outermost(kind) = layout.role(found.variable) else { return Ok(()) };
         let scope = &found.ancestry.scope;
         let consumer = self.lead.consumer();
         if layout.walks {
@@ -246,12 +246,12 @@ impl<J: Job> Seed for DriverSeed<J> {
     type Helper<'a> = Driver<Helping<'a, J>>;
     type Part = (J::Part, Tally);
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         /// Even the smallest budget must allow for the part of one chunk.
         const SMALLEST_LIMIT: usize = 2 << 20;
-        let job = place.scratch.get_or_make(|| Ok((self.make)(place.settings)))?;
-        let lead = Helping { job, largest_part: place.settings.memory.max(SMALLEST_LIMIT) };
-        let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), place.settings);
+        let job = resources.scratch.get_or_make(|| Ok((self.make)(resources.settings)))?;
+        let lead = Helping { job, largest_part: resources.settings.memory.max(SMALLEST_LIMIT) };
+        let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), resources.settings);
         driver.assembler.foreign = self.foreign.clone();
         Ok(driver)
     }

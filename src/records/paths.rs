@@ -20,7 +20,7 @@ pub(crate) fn add_elements(query: &mut Query, text: &str) -> Result<Variable> {
     Ok(query.label(variable, text))
 }
 
-/// Lets the matches of `items` come in batches.
-pub(crate) fn batch(query: &mut Query, items: impl Into<Vec<Variable>>, gaps: Gaps) {
-    query.batching = Some(Batching { items: items.into(), gaps, ..Batching::default() });
+/// Lets the matches of `records` come in batches.
+pub(crate) fn batch(query: &mut Query, records: impl Into<Vec<Variable>>, gaps: Gaps) {
+    query.batching = Some(Batching { records: records.into(), gaps, ..Batching::default() });
 }

@@ -339,7 +339,7 @@ impl Selection {
             takes_nested: !has_gaps && !self.walks_by_events,
             reads_only_paths: !sees_tags,
             ignores_markup: !sees_tags && !has_gaps && !self.copies_markup,
-            items: kinds.iter().map(|kind| kind.outermost).collect(),
+            records: kinds.iter().map(|kind| kind.outermost).collect(),
             gaps: if has_gaps { Gaps::Blank } else { Gaps::Ignored },
             first_label,
             marks_nil: self.marks_nil,

@@ -234,11 +234,15 @@ impl<'a> Payloads<'a> {
                 Fate::Unfinished(_) => return Ok(false),
             };
             self.torn_until = offset + length as u64;
-            self.inner.iter_mut().for_each(|inner| inner.offset += offset);
+            for inner in &mut self.inner {
+                inner.offset += offset;
+            }
             self.inner.reverse();
             self.drop_torn(window)?;
         }
-        window.landmarks.iter().for_each(|landmarks| landmarks.add_prefix(window.offset(), self.line_prefix()));
+        if let Some(landmarks) = &window.landmarks {
+            landmarks.add_prefix(window.offset(), self.line_prefix());
+        }
         self.is_in_payload = true;
         self.found += 1;
         Ok(true)

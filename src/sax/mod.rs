@@ -56,7 +56,7 @@ pub(crate) use landmarks::Landmarks;
 pub(crate) use look_up::{dtd_digest, explain_indexes};
 pub(crate) use mode::{AttributeFilter, Mode, Prologs};
 pub use parallel::read;
-pub(crate) use parallel::{Fork, Forking, Joined, Parallel, Scratch, Seed, Workplace};
+pub(crate) use parallel::{Fork, Forking, HelperResources, Joined, Parallel, Scratch, Seed};
 pub(crate) use parse::defaults::Defaults;
 pub(crate) use reader::{Reader, Supplies};
 pub(crate) use record_names::RecordNames;

@@ -421,11 +421,11 @@ impl Pass<'_> {
                 window.at += length;
             }
             Step::Unfinished(what) if window.ended => {
-                return if self.guide.course.next_range(window, &general.document, general.in_cdata)? {
-                    Ok(true)
-                } else {
-                    self.end(what).map(|()| false)
-                };
+                if self.guide.course.next_range(window, &general.document, general.in_cdata)? {
+                    return Ok(true);
+                }
+                self.end(what)?;
+                return Ok(false);
             }
             Step::Unfinished(_) => self.read_on(handler)?,
         }

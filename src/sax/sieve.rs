@@ -126,7 +126,8 @@ impl<'a> Sieve<'a> {
     /// Passes a start tag in a record, and leaves it to the reader to copy or ignore its element, which is quicker.
     fn pass_start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
         if self.relay.is_muted() {
-            return self.pass(tag).map(|()| Flow::Continue);
+            self.pass(tag)?;
+            return Ok(Flow::Continue);
         }
         let mut flow = Flow::Continue;
         self.relay.pass(tag, |tag| {
@@ -154,7 +155,10 @@ impl<'a> Sieve<'a> {
             handler.document(&DocumentType::default())?;
             let mut relay = Relay::default();
             for queue in [&self.start_tags, &self.waiting] {
-                queue.replay_from(0, |event, _| relay.pass(event, |event| handler.event(event)).map(|()| true))?;
+                queue.replay_from(0, |event, _| {
+                    relay.pass(event, |event| handler.event(event))?;
+                    Ok(true)
+                })?;
             }
             for tag in self.ancestors.iter().rev() {
                 relay.pass(&Event::end(Name::new(&tag[2..tag.len() - 1]), tag), |event| handler.event(event))?;
@@ -198,7 +202,8 @@ impl<'a> Sieve<'a> {
             let child = |parent, name: &String| tape.find(tape.inside(parent), false, name.as_bytes());
             let Some(last) = path.elements[matched..].iter().try_fold(0, child) else { return Ok(false) };
             if path.attribute.is_none() {
-                return tape.append_value(last, &mut self.text).map(|()| true);
+                tape.append_value(last, &mut self.text)?;
+                return Ok(true);
             }
             tag = tape.tag(last);
         }
@@ -207,7 +212,10 @@ impl<'a> Sieve<'a> {
             own.name.bytes == wanted || tag.aliases().of(Some(own.name.bytes)).any(|alias| alias == wanted)
         });
         match found {
-            Some(time) => time.append_value(&mut self.text).map(|()| true),
+            Some(time) => {
+                time.append_value(&mut self.text)?;
+                Ok(true)
+            }
             // A later element of the same name may have it.
             None => Ok(path.elements.len() == 1),
         }
@@ -269,7 +277,8 @@ impl<'a> Sieve<'a> {
                 if let Some(place) = self.tag_places.pop_if(|_| is_end) {
                     self.start_tags.truncate(place);
                 }
-                self.pass_blank().and_then(|()| self.pass(event))?;
+                self.pass_blank()?;
+                self.pass(event)?;
             }
             State::Undecided(matched) => {
                 self.waiting.push(event, &[])?;
@@ -307,7 +316,8 @@ impl Handler for Sieve<'_> {
         if event.kind == Kind::Start {
             return self.start_tag(event, None);
         }
-        self.other(event).map(|()| self.flow(Flow::Continue))
+        self.other(event)?;
+        Ok(self.flow(Flow::Continue))
     }
 
     fn start_tag(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {

@@ -210,7 +210,8 @@ pub(crate) fn parse_duration(flag: &str, text: &str) -> Result<i128> {
     const UNITS: [(&str, f64); 7] =
         [("ms", 1.0), ("s", 1e3), ("m", 6e4), ("min", 6e4), ("h", 3.6e6), ("d", 8.64e7), ("w", 6.048e8)];
     let refusal = || Error::usage(format!("{flag} {text}: expected a duration such as 10s, 5m, 1h or 2d"));
-    let (mut rest, mut milliseconds) = (if text == "0" { "0s" } else { text }, 0.0);
+    let mut rest = if text == "0" { "0s" } else { text };
+    let mut milliseconds = 0.0;
     loop {
         let (number, after) = rest.split_at(rest.find(char::is_alphabetic).ok_or_else(refusal)?);
         let unit;

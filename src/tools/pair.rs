@@ -6,8 +6,8 @@ use crate::path::{Ancestry, Batches, Interest, Node, Query, Variable, Visitor};
 use crate::records::foreign_defaults::ForeignDefaults;
 use crate::records::paths::element_path;
 use crate::sax::{
-    DocumentType, Event, Fork, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings, Sink, Workplace,
-    Writer,
+    DocumentType, Event, Fork, HelperResources, InheritedNamespaces, Joined, Lift, Parallel, Scope, Seed, Settings,
+    Sink, Writer,
 };
 use std::sync::Arc;
 
@@ -239,7 +239,7 @@ impl Seed for PairerSeed {
     type Helper<'a> = Pairer<SpillBuffer>;
     type Part = Pairer<SpillBuffer>;
 
-    fn begin(&self, Workplace { settings, .. }: Workplace) -> Result<Self::Part> {
+    fn begin(&self, HelperResources { settings, .. }: HelperResources) -> Result<Self::Part> {
         let mut pairer =
             Pairer::new(SpillBuffer::new(settings.budget().sequential()), self.have_matched.len(), settings);
         pairer.declared = self.declared.clone();

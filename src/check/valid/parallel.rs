@@ -8,7 +8,7 @@ use crate::check::automaton::{Automaton, DEAD};
 use crate::check::findings::Findings;
 use crate::check::model::Symbol;
 use crate::check::schema::{Schema, Schemas};
-use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
+use crate::sax::{Fork, HelperResources, Joined, Parallel, Seed};
 
 pub(crate) struct ValidatorSeed {
     schema: Schema,
@@ -21,7 +21,7 @@ impl Seed for ValidatorSeed {
     type Helper<'a> = Validator<'a>;
     type Part = Vec<Symbol>;
 
-    fn begin<'a>(&'a self, Workplace { settings, scratch, .. }: Workplace<'a>) -> Result<Validator<'a>> {
+    fn begin<'a>(&'a self, HelperResources { settings, scratch, .. }: HelperResources<'a>) -> Result<Validator<'a>> {
         let fresh = || Ok((Schemas::default(), Automaton::new(self.schema.0.models.clone(), cache_size(settings))));
         let (schemas, automaton) = scratch.get_or_make(fresh)?;
         let mut validator = Validator::new(Findings::of_helper(), schemas, false, settings)?;

@@ -92,7 +92,7 @@ impl Alphabet {
         let element_names = plan.tests.element_names;
         let mut bound_local_names = NameMap::default();
         let mut has_bound_wildcard = false;
-        for test in plan.tests.ids.iter().flat_map(HashMap::keys) {
+        for test in plan.tests.of_elements.keys().chain(plan.tests.of_attributes.keys()) {
             match test {
                 Test::Parts(Space::Uri(_), Some(local)) => {
                     bound_local_names.get_or_insert_with(Name::new(local), || ());
@@ -139,7 +139,7 @@ impl Alphabet {
     fn with_aliases(&mut self, is_attribute: bool, name: Name, aliases: Aliases, scope: &Scope) -> Symbol {
         let own = self.of_name(is_attribute, name, scope);
         let mut passed = self.passed(own).to_vec();
-        let ids = &self.plan.tests.ids[usize::from(is_attribute)];
+        let ids = self.plan.tests.ids(is_attribute);
         for alias in aliases.of(is_attribute.then_some(name.bytes)) {
             let tests = [Test::Name(alias.into()), Test::Parts(Space::Prefix(split_name(alias).0.into()), None)];
             passed.extend(tests.iter().filter_map(|test| ids.get(test)));
@@ -160,7 +160,7 @@ impl Alphabet {
     fn classify(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
         let (prefix, local) = split_name(name.bytes);
         let uri = if is_attribute && prefix.is_empty() { &[] } else { scope.uri(prefix) };
-        let ids = &self.plan.tests.ids[usize::from(is_attribute)];
+        let ids = self.plan.tests.ids(is_attribute);
         if let Some(known) = self.known.of(is_attribute).get(name).filter(|known| *known.uri == *uri) {
             return known.symbol;
         }

@@ -19,8 +19,7 @@ impl Plan {
             return None;
         }
         let mut filter = AttributeFilter::default();
-        let [_, of_attributes] = &self.tests.ids;
-        for test in of_attributes.keys() {
+        for test in self.tests.of_attributes.keys() {
             add(test, &mut filter)?;
         }
         for part in self.probes.iter().flat_map(|probe| &probe.exprs).flat_map(Expr::all_parts) {

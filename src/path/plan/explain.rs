@@ -7,7 +7,7 @@ use crate::path::syntax::Test;
 impl Plan {
     /// `<name>`, or what else the last hop of a route leads to.
     fn noun(&self, hop: &Hop) -> String {
-        match self.tests.ids[0].iter().find(|(_, id)| **id == hop.test) {
+        match self.tests.of_elements.iter().find(|(_, id)| **id == hop.test) {
             Some((Test::Name(name), _)) => format!("<{}>", shown(name)),
             _ if hop.test == TestId::TEXT => "text".into(),
             _ if hop.test == TestId::NODE || hop.test == TestId::COMMENT => "node".into(),

@@ -48,8 +48,9 @@ impl TestId {
 /// The name tests of a query.
 #[derive(Clone, Default)]
 pub(super) struct Tests {
-    /// For elements, then for attributes.
-    pub(super) ids: [HashMap<Test, TestId>; 2],
+    pub(super) of_elements: HashMap<Test, TestId>,
+    pub(super) of_attributes: HashMap<Test, TestId>,
+    /// By test, from `TestId::FIRST_NAMED` on.
     is_attribute: Vec<bool>,
     /// A test may pass several attributes of one tag, and is not `@*`.
     pub(super) has_wide_attribute_test: bool,
@@ -61,6 +62,10 @@ pub(super) struct Tests {
 }
 
 impl Tests {
+    pub(super) fn ids(&self, is_attribute: bool) -> &HashMap<Test, TestId> {
+        if is_attribute { &self.of_attributes } else { &self.of_elements }
+    }
+
     fn intern(&mut self, test: &Test, is_attribute: bool) -> TestId {
         match test {
             Test::Any | Test::Node if is_attribute => return TestId::ANY_ATTRIBUTE,
@@ -70,7 +75,7 @@ impl Tests {
             Test::Node | Test::Instruction(_) => return TestId::NODE,
             Test::Name(_) | Test::Parts(..) => {}
         }
-        if let Some(&known) = self.ids[usize::from(is_attribute)].get(test) {
+        if let Some(&known) = self.ids(is_attribute).get(test) {
             return known;
         }
         self.uses_namespaces |= matches!(test, Test::Parts(Space::Uri(_), _));
@@ -81,7 +86,8 @@ impl Tests {
         }
         let id = TestId(self.len() as u32);
         self.is_attribute.push(is_attribute);
-        self.ids[usize::from(is_attribute)].insert(test.clone(), id);
+        let ids = if is_attribute { &mut self.of_attributes } else { &mut self.of_elements };
+        ids.insert(test.clone(), id);
         id
     }
 
@@ -181,7 +187,7 @@ pub(super) struct Plan {
     pub(super) needs_ids: bool,
     pub(super) has_usual_records: bool,
     pub(super) needs_places: bool,
-    /// A value calls `last()`, so a pass must count the items first.
+    /// A value calls `last()`, so a pass must count the records first.
     pub(super) needs_counts: bool,
     /// The paths in probes, by their slots.
     pub(super) watched: Vec<Watched>,
@@ -238,14 +244,13 @@ impl Plan {
             is_batched_field: false,
             field: None,
         };
-        let (tests, probes, filters, keeps, slots, holdings) = Default::default();
         Self {
             bindings: vec![root],
-            tests,
-            probes,
-            filters,
-            keeps,
-            slots,
+            tests: Tests::default(),
+            probes: Vec::new(),
+            filters: HashMap::default(),
+            keeps: Vec::new(),
+            slots: Slots::default(),
             needs_ancestors: false,
             needs_ids: false,
             has_usual_records: false,
@@ -256,7 +261,7 @@ impl Plan {
             registration: Registration::default(),
             top_paths: Vec::new(),
             wish: None,
-            holdings,
+            holdings: Vec::new(),
         }
     }
 
@@ -280,22 +285,23 @@ impl Plan {
 
     /// Frees what only making an automaton needs.
     pub(super) fn forget_routes(&mut self) {
-        self.bindings.iter_mut().for_each(|binding| binding.routes = Vec::new());
+        for binding in &mut self.bindings {
+            binding.routes = Vec::new();
+        }
         self.filters = HashMap::default();
     }
 
     fn bind(&mut self, parent: Variable, routes: Vec<Route>, value: Option<ProbeId>) -> Variable {
         let is_unfiltered =
             routes.iter().all(|route| route.search.is_none() && route.hops.iter().all(|hop| hop.filter.is_none()));
-        let (is_outermost, is_record, is_numbered) = (false, false, false);
         self.bindings.push(Binding {
             parent,
             routes,
             value,
-            is_outermost,
-            is_record,
+            is_outermost: false,
+            is_record: false,
             is_unfiltered,
-            is_numbered,
+            is_numbered: false,
             repeats: None,
             is_batched_field: false,
             field: None,
@@ -313,11 +319,14 @@ impl Plan {
         let branches = rewrite::branches(expr);
         let is_union = branches.len() > 1;
         for path in branches {
-            let (text, first) = (path.watch().filter(|_| is_union).map(|watch| watch.text.clone()), routes.len());
+            let text = path.watch().filter(|_| is_union).map(|watch| watch.text.clone());
+            let first = routes.len();
             self.add_routes(parent, path, &mut routes);
             if let (Some(text), Ok(branch)) = (text, u16::try_from(self.branches.len())) {
                 self.branches.push(Watched { owner: self.next_variable(), text });
-                routes[first..].iter_mut().for_each(|route| route.branch = Some(branch));
+                for route in &mut routes[first..] {
+                    route.branch = Some(branch);
+                }
             }
         }
         self.bind(parent, routes, None)
@@ -403,7 +412,7 @@ impl Plan {
             ([Hop { descends: false, test, .. }], Some(first)) => {
                 *test == TestId::ANY_ELEMENT
                     || first.test == Test::Any
-                    || self.tests.ids[0].get(&first.test) == Some(test)
+                    || self.tests.of_elements.get(&first.test) == Some(test)
             }
             _ => false,
         })
@@ -423,17 +432,20 @@ impl Plan {
         }
         rewrite::look_around(&mut path.steps);
         let rest = path.steps.split_off(streamed_length(&path.steps));
-        let (mut hops, mut descends) = (Vec::with_capacity(path.steps.len()), false);
+        let mut hops = Vec::with_capacity(path.steps.len());
+        let mut descends = false;
         for step in path.steps {
             if step.is_bare(Axis::DescendantOrSelf) {
                 descends = true;
                 continue;
             }
-            let (test, is_descendant) =
-                (self.tests.intern(&step.test, step.axis == Axis::Attribute), step.axis == Axis::Descendant);
+            let test = self.tests.intern(&step.test, step.axis == Axis::Attribute);
+            let is_descendant = step.axis == Axis::Descendant;
             let filter = self.add_filter(step);
             hops.push(Hop { descends: std::mem::take(&mut descends) || is_descendant, test, filter });
-            filter.inspect(|&filter| self.hold(filter, parent, is_absolute, &hops));
+            if let Some(filter) = filter {
+                self.hold(filter, parent, is_absolute, &hops);
+            }
         }
         // A route that ends in `//` is that node, and those below it.
         let below = Hop { test: if rest.is_empty() { TestId::NODE } else { TestId::ANY_ELEMENT }, ..ANY_DESCENDANT };
@@ -453,7 +465,9 @@ impl Plan {
             let first = routes.len();
             let holdings = self.holdings.len();
             self.add_routes(parent, Path { start: Start::Root, steps }, routes);
-            routes[first..].iter_mut().for_each(|route| route.only_under = Some(top_level));
+            for route in &mut routes[first..] {
+                route.only_under = Some(top_level);
+            }
             if top_level == TopLevel::Records {
                 // A record of a log is not "the whole input", which `--explain` would say of a top-level element.
                 self.holdings.truncate(holdings);
@@ -505,13 +519,17 @@ impl Plan {
             let watched = Watched { owner, text: watch.text.clone() };
             let known = self.watched.iter().rposition(|known| *known == watched);
             watch.slot = known.or(Some(self.watched.len()));
-            self.watched.extend(known.is_none().then_some(watched));
+            if known.is_none() {
+                self.watched.push(watched);
+            }
         });
     }
 
     fn add_probe(&mut self, mut exprs: Vec<Expr>, reach: Reach) -> ProbeId {
         let is_positional = exprs.iter().any(Expr::is_positional);
-        exprs.iter_mut().for_each(|expr| self.prepare(self.next_variable(), expr));
+        for expr in &mut exprs {
+            self.prepare(self.next_variable(), expr);
+        }
         self.needs_ancestors |= !reach.is_local();
         self.needs_places |= reach.needs_places;
         self.needs_ids |= reach.past.contains(&(Level::Root, vec![Test::Node]));
@@ -529,8 +547,8 @@ impl Plan {
     /// Routes from the root, without filters, to at least the matches of a variable.
     fn places(&self, variable: Variable) -> Vec<Vec<Hop>> {
         const MOST_PLACES: usize = 64;
-        let (binding, anywhere) =
-            (&self.bindings[variable.index()], vec![Hop { test: TestId::NODE, ..ANY_DESCENDANT }]);
+        let binding = &self.bindings[variable.index()];
+        let anywhere = vec![Hop { test: TestId::NODE, ..ANY_DESCENDANT }];
         if variable == Variable::ROOT {
             return vec![Vec::new()];
         }
@@ -544,7 +562,9 @@ impl Plan {
 
     fn places_under(&self, parent: Variable, is_absolute: bool, hops: &[Hop]) -> Vec<Vec<Hop>> {
         let mut places = self.places(if is_absolute { Variable::ROOT } else { parent });
-        places.iter_mut().for_each(|place| place.extend(hops.iter().map(|hop| Hop { filter: None, ..*hop })));
+        for place in &mut places {
+            place.extend(hops.iter().map(|hop| Hop { filter: None, ..*hop }));
+        }
         places
     }
 
@@ -573,9 +593,13 @@ impl Plan {
 
 /// The automaton tells whether the paths of a field have matched, so only those in its predicates are watched.
 fn forget_own_watches(expr: &mut Expr) {
-    expr.operands_mut().iter_mut().for_each(forget_own_watches);
+    for operand in expr.operands_mut() {
+        forget_own_watches(operand);
+    }
     if let Expr::Path(path) = expr {
-        path.steps.iter_mut().for_each(|step| step.watch = None);
+        for step in &mut path.steps {
+            step.watch = None;
+        }
     }
 }
 

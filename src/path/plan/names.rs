@@ -18,8 +18,8 @@ impl Plan {
     pub(in crate::path) fn names(&self) -> Vec<PathName> {
         // A million filters have few names between them.
         let mut tests = foldhash::HashSet::default();
-        for (ids, is_attribute) in self.tests.ids.iter().zip([false, true]) {
-            tests.extend(ids.keys().map(|test| (test, is_attribute)));
+        for is_attribute in [false, true] {
+            tests.extend(self.tests.ids(is_attribute).keys().map(|test| (test, is_attribute)));
         }
         for part in self.probes.iter().flat_map(|probe| &probe.exprs).flat_map(Expr::all_parts) {
             let Expr::Path(path) = part else { continue };

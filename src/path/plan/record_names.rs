@@ -54,7 +54,7 @@ impl Plan {
     }
 
     fn local_name(&self, test: TestId) -> Option<&[u8]> {
-        match self.tests.ids[0].iter().find(|(_, id)| **id == test)? {
+        match self.tests.of_elements.iter().find(|(_, id)| **id == test)? {
             (Test::Name(name) | Test::Parts(_, Some(name)), _) => Some(split_name(name).1),
             _ => None,
         }

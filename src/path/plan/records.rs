@@ -1,6 +1,6 @@
 //! How the records of a query and their fields are read from the tape, without events.
 //!
-//! A *record* is an element that binds one of the variables which a tool has named as its items. Its *fields* are
+//! A *record* is an element that binds one of the variables in `Batching::records`. Its *fields* are
 //! the variables under that. The automaton finds the records, and takes no step inside them.
 
 use super::lowering::{Lowering, position_in};
@@ -24,7 +24,7 @@ pub(crate) enum Gaps {
 /// What a tool asks of its batches.
 #[derive(Clone, Default)]
 pub(crate) struct Batching {
-    pub(crate) items: Vec<Variable>,
+    pub(crate) records: Vec<Variable>,
     /// Under `Gaps::Ignored`: the variables whose matches it takes from `Batch::next_turn`, with the records in them.
     pub(crate) contexts: Vec<Variable>,
     /// Under `Gaps::Blank`: the last variable, which every element binds. One that holds no record comes like one.
@@ -53,11 +53,11 @@ pub(in crate::path) enum Source {
     /// The record's children of a name, and the steps from each.
     Children(OwnedName, Vec<Step>),
     Steps(Vec<Step>),
-    /// Those of a template, if all are steps.
+    /// The holes of a template, if all are steps.
     Holes(Vec<Hole>),
     /// The way to some elements, and the parts of each with their marks, if all are simple.
     Parts(Walk, Vec<(Box<[u8]>, PartSource)>),
-    /// The truth of one, as a word.
+    /// The truth of a condition, as a word.
     Condition(Condition),
     Text(Text),
     /// `position()` and `line()`, each by itself.
@@ -110,7 +110,7 @@ pub(in crate::path) struct Hole {
     pub(in crate::path) steps: Vec<Step>,
     /// Its index in `Fields::attributes`, if that is where the steps lead.
     pub(in crate::path) attribute: Option<usize>,
-    /// That of its path, if it is watched.
+    /// The observer's slot for its path, if it is watched.
     pub(in crate::path) slot: Option<usize>,
 }
 
@@ -170,9 +170,9 @@ pub(in crate::path) fn length_bit(length: usize) -> u64 {
 
 /// What a variable is to a batch.
 pub(in crate::path) enum Part {
-    Item(Fields),
+    Record(Fields),
     Field,
-    /// Every match of the path of this item, nested ones too. The item has its fields.
+    /// Every match of the path of this variable, nested ones too. That variable has the fields.
     Every(Variable),
     /// One of `Batching::contexts`, which has no fields of its own.
     Context,
@@ -218,7 +218,7 @@ pub(in crate::path) enum TapeFilter {
 pub(in crate::path) struct Witness {
     /// Its index in `Dfa::has_matched`.
     pub(in crate::path) path: usize,
-    pub(in crate::path) item: Variable,
+    pub(in crate::path) record: Variable,
     pub(in crate::path) proof: Proof,
 }
 
@@ -253,7 +253,9 @@ fn is_local(expr: &Expr, reads_values: bool) -> bool {
         if asks_own_place(expr) {
             *expr = Expr::number(0_u64.into());
         }
-        expr.operands_mut().iter_mut().for_each(forget_own_place);
+        for operand in expr.operands_mut() {
+            forget_own_place(operand);
+        }
     }
     let mut copy = expr.clone();
     forget_own_place(&mut copy);
@@ -314,11 +316,12 @@ impl Plan {
         for (binding, part) in self.bindings.iter_mut().zip(&parts) {
             binding.is_batched_field = matches!(part, Part::Field);
         }
-        let items = || parts.iter().filter_map(|part| if let Part::Item(fields) = part { Some(fields) } else { None });
+        let records =
+            || parts.iter().filter_map(|part| if let Part::Record(fields) = part { Some(fields) } else { None });
         Some(RecordPlan {
             has_climbing_filter: !climbing.is_empty(),
-            climbs: !climbing.is_empty() || items().any(|fields| !fields.outer.is_empty()),
-            has_like_siblings: items().flat_map(|fields| &fields.outer).all(|field| field.is_same_for_siblings),
+            climbs: !climbing.is_empty() || records().any(|fields| !fields.outer.is_empty()),
+            has_like_siblings: records().flat_map(|fields| &fields.outer).all(|field| field.is_same_for_siblings),
             is_numbered: self.bindings.iter().any(|binding| binding.is_numbered),
             needs_places: self.needs_places,
             batching,
@@ -341,19 +344,19 @@ impl Plan {
         let mut parts = Vec::new();
         for variable in (0..self.bindings.len() as u32).map(Variable) {
             let parent = self.bindings[variable.index()].parent;
-            let owner = if let Some(Part::Every(item)) = parts.get(parent.index()) { *item } else { parent };
+            let owner = if let Some(Part::Every(record)) = parts.get(parent.index()) { *record } else { parent };
             let part = match parts.get_mut(owner.index()) {
-                Some(Part::Item(fields)) => {
+                Some(Part::Record(fields)) => {
                     self.add_branches(variable, owner, fields, witnesses);
                     // The variable that repeats a field will stand for both.
                     if !repeated.contains(&variable) {
                         let proof = self.add_field(variable, batching, fields)?;
-                        witnesses.extend(proof.map(|proof| Witness { path: variable.index(), item: owner, proof }));
+                        witnesses.extend(proof.map(|proof| Witness { path: variable.index(), record: owner, proof }));
                     }
                     Part::Field
                 }
                 Some(Part::Field) => return None,
-                _ if batching.items.contains(&variable) => Part::Item(Fields::default()),
+                _ if batching.records.contains(&variable) => Part::Record(Fields::default()),
                 _ if batching.bystander == Some(variable) => Part::Bystander,
                 _ if batching.contexts.contains(&variable) => Part::Context,
                 // Only events give the fields of a context.
@@ -366,7 +369,7 @@ impl Plan {
             parts.push(part);
         }
         for part in &mut parts {
-            if let Part::Item(fields) = part {
+            if let Part::Record(fields) = part {
                 fields.is_plain = !fields.needs_evaluator && fields.outer.is_empty() && fields.unwitnessed.is_empty();
             }
         }
@@ -374,7 +377,7 @@ impl Plan {
     }
 
     /// Sees to it that each branch of a field that is a union gets its hint only if it deserves one.
-    fn add_branches(&self, field: Variable, item: Variable, fields: &mut Fields, witnesses: &mut Vec<Witness>) {
+    fn add_branches(&self, field: Variable, record: Variable, fields: &mut Fields, witnesses: &mut Vec<Witness>) {
         let Some((expr, _)) = self.bindings[field.index()].field.as_deref() else { return };
         let paths = rewrite::branches(expr.clone());
         for (branch, index) in self.branches.iter().zip(self.bindings.len()..).filter(|(own, _)| own.owner == field) {
@@ -384,7 +387,7 @@ impl Plan {
                 _ => None,
             };
             match condition {
-                Some(condition) => witnesses.push(Witness { path: index, item, proof: Proof::Branch(condition) }),
+                Some(condition) => witnesses.push(Witness { path: index, record, proof: Proof::Branch(condition) }),
                 None => fields.unwitnessed.push(index),
             }
         }
@@ -434,7 +437,9 @@ impl Plan {
             || self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field | Part::Bystander));
         let lasts = others().flat_map(|(binding, _)| &binding.routes).filter_map(|route| route.hops.last());
         let is_of_elements = |test| test == TestId::ANY_ELEMENT || self.tests.named(test) == Some(false);
-        lasts.clone().all(|last| is_of_elements(last.test)).then_some(())?;
+        if !lasts.clone().all(|last| is_of_elements(last.test)) {
+            return None;
+        }
         // An outermost match ends the routes of its kind, and one route of children cannot match at two depths.
         let open = others().filter(|(binding, _)| !binding.is_outermost).flat_map(|(binding, _)| &binding.routes);
         let open: Vec<_> = open.collect();
@@ -443,7 +448,7 @@ impl Plan {
         let mut names = Vec::new();
         let mut are_whole = true;
         for last in open.iter().filter(|_| !is_flat).filter_map(|route| route.hops.last()) {
-            match self.tests.ids[0].iter().find(|(_, id)| **id == last.test) {
+            match self.tests.of_elements.iter().find(|(_, id)| **id == last.test) {
                 Some((Test::Name(name), _)) => names.push(OwnedName::new(name)),
                 Some((Test::Parts(_, Some(local)), _)) => {
                     names.push(OwnedName::new(local));

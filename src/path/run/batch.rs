@@ -4,7 +4,7 @@
 //!
 //! | Element | Finder | `next` gives |
 //! |---|---|---|
-//! | `<book>` | steps the DFA once, and it binds the item | the record, with `title` as a range of the chunk |
+//! | `<book>` | steps the DFA once, and it binds a variable | the record, with `title` as a range of the chunk |
 //! | `<note/>` | steps, and finds nothing inside | nothing, or a gap if the tool copies |
 //! | `<book>…` | is not asked: the chunk ends inside it | the end; the reader goes on with events |
 //!
@@ -49,8 +49,8 @@ pub(crate) enum Piece<'b> {
 }
 
 pub(crate) struct Record<'b> {
-    /// The first item that it binds, whose fields it has.
-    pub(crate) item: Variable,
+    /// The first variable for records that it binds, whose fields it has.
+    pub(crate) variable: Variable,
     pub(crate) matches: Matches<'b>,
     /// Under `Gaps::Blank`: the white space before it.
     pub(crate) lead: &'b [u8],
@@ -177,13 +177,13 @@ impl<'a, 's> Batch<'a, 's> {
         })
     }
 
-    /// The same for a tool that gets no gaps.
+    /// As `next`, for a tool that gets no gaps.
     #[inline(always)]
     pub(crate) fn next_record(&mut self) -> Result<Option<Record<'_>>> {
         Ok(if self.read_record()? { Some(self.record()) } else { None })
     }
 
-    /// The same for one that has named its contexts.
+    /// As `next`, for a tool that has named its contexts.
     #[inline(always)]
     pub(crate) fn next_turn(&mut self) -> Result<Option<Turn<'_>>> {
         if !self.read_record()? {
@@ -191,7 +191,7 @@ impl<'a, 's> Batch<'a, 's> {
         }
         let place = &self.buffers.finder.places[self.given - 1];
         Ok(Some(match place.kind {
-            PlaceKind::ContextStart => Turn::ContextStart { context: place.item, depth: self.depth + place.level },
+            PlaceKind::ContextStart => Turn::ContextStart { context: place.variable, depth: self.depth + place.level },
             PlaceKind::ContextEnd => Turn::ContextEnd,
             PlaceKind::Outermost | PlaceKind::Nested => Turn::Record(self.record()),
         }))
@@ -384,7 +384,7 @@ impl<'a, 's> Batch<'a, 's> {
         Ok(found.is_ok())
     }
 
-    /// Always false.
+    /// Ends the batch. It returns false, for `take_sibling` to pass on.
     fn end(&mut self) -> bool {
         self.buffers.finder.begin();
         self.current = Sibling::NONE;
@@ -428,7 +428,7 @@ impl<'a, 's> Batch<'a, 's> {
         }
         let Buffers { finder, values, standing, .. } = &mut *self.buffers;
         values.clear();
-        if let Part::Item(fields) = &plan.parts[place.item.index()]
+        if let Part::Record(fields) = &plan.parts[place.variable.index()]
             && !fields.all.is_empty()
         {
             let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
@@ -467,7 +467,7 @@ impl<'a, 's> Batch<'a, 's> {
             }
             prober.numbering.commit()?;
         }
-        if let Part::Item(fields) = &plan.parts[place.item.index()]
+        if let Part::Record(fields) = &plan.parts[place.variable.index()]
             && let Some(numbered) = fields.numbered
         {
             (standing.position, standing.size) = prober.numbering.place(numbered)?;
@@ -492,7 +492,7 @@ impl<'a, 's> Batch<'a, 's> {
         unmatched.retain(|&index| {
             let witness = &plan.witnesses[index];
             match &witness.proof {
-                _ if witness.item != place.item => return true,
+                _ if witness.record != place.variable => return true,
                 Proof::Value(variable, label) if values.entries.iter().any(|(own, _)| own == label) => {
                     stack.dfa.note_match(*variable);
                 }
@@ -515,7 +515,7 @@ impl<'a, 's> Batch<'a, 's> {
         let place = self.buffers.finder.places[self.given - 1];
         let tape = self.siblings.tree(self.current).below(place.token);
         Record {
-            item: place.item,
+            variable: place.variable,
             matches: matcher.stack.dfa.matches(place.state),
             lead: self.siblings.bytes().get(self.lead.clone()).unwrap_or_default(),
             tape,

@@ -90,7 +90,7 @@ impl Query {
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;
-        let items = self.batching.as_ref().map(|batching| batching.items.clone()).unwrap_or_default();
+        let record_variables = self.batching.as_ref().map(|batching| batching.records.clone()).unwrap_or_default();
         let reads_only_paths = self.batching.as_ref().is_some_and(|batching| batching.reads_only_paths);
         let ignores_markup = self.batching.as_ref().is_some_and(|batching| batching.ignores_markup);
         let only_attributes = if reads_only_paths { plan.attributes_read() } else { None };
@@ -117,7 +117,7 @@ impl Query {
         let (may_prune, plan) = (settings.prune && !plan.tests.uses_namespaces, Arc::new(plan));
         let stack = StateStack::new(Dfa::new(plan.clone(), Arc::new(nfa), cache), budget.clone());
         let mut matcher = Matcher::new(stack, Alphabet::new(plan.clone()), Prober::new(plan.clone(), settings));
-        matcher.items = items;
+        matcher.record_variables = record_variables;
         Ok(Engine {
             matcher,
             records,
@@ -265,7 +265,11 @@ impl Engine {
         let parts = parts.iter().filter_map(|part| Some(((None, part.to_string()), hints.part_never_matched(part)?)));
         match &self.shared_hints {
             Some(shared) => shared.add(matched, whole.chain(parts).collect()),
-            None => whole.chain(parts).for_each(|(_, line)| self.settings.report.hint(line)),
+            None => {
+                for (_, line) in whole.chain(parts) {
+                    self.settings.report.hint(line);
+                }
+            }
         }
     }
 

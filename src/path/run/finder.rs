@@ -29,8 +29,8 @@ pub(super) struct Place {
     /// 1 for the element itself.
     pub(super) level: usize,
     pub(super) state: StateId,
-    /// The first of the items that it binds, or its context.
-    pub(super) item: Variable,
+    /// The first variable for records that it binds, or its context.
+    pub(super) variable: Variable,
     /// Of an outermost record: how many nested ones follow it.
     pub(super) nested_count: usize,
     /// The number of its first field in `Above`.
@@ -67,7 +67,7 @@ struct Begun {
 pub(super) struct Finder {
     /// In the order of their tags.
     pub(super) places: Vec<Place>,
-    /// Likewise.
+    /// In the order of their tags too.
     pub(super) declaring: Vec<Declaring>,
     pub(super) trail: Trail,
     open: Vec<Open>,
@@ -83,7 +83,7 @@ pub(super) struct Finder {
 #[derive(Clone, Copy, PartialEq)]
 enum Precedent {
     Unnamed,
-    /// It is that of a short name.
+    /// The head of their name, which is short.
     Named(Head),
 }
 
@@ -145,7 +145,8 @@ impl Finder {
             }
             return if search.passes_others && !self.places.is_empty() { Err(Obstacle::Surroundings) } else { Ok(()) };
         }
-        let is_unfiltered = state == stepped.1;
+        let (_, before_filters) = stepped;
+        let is_unfiltered = state == before_filters;
         let is_record =
             self.places.first().is_some_and(|first| first.kind == PlaceKind::Outermost) && !self.is_bystander(search);
         let can_repeat = is_record && search.plan.has_like_siblings && !may_rebind_name(search, tape);
@@ -157,7 +158,7 @@ impl Finder {
 
     /// Whether the element itself is listed only as one.
     fn is_bystander(&self, search: &Search) -> bool {
-        self.places.first().is_some_and(|first| search.plan.batching.bystander == Some(first.item))
+        self.places.first().is_some_and(|first| search.plan.batching.bystander == Some(first.variable))
     }
 
     /// Lists what an element is. Returns whether records may lie in it, and then it has been opened.
@@ -197,15 +198,14 @@ impl Finder {
         let plan = search.plan;
         let level = self.open.len() + 1;
         let mut begun = Begun::default();
-        let mut first_item = None;
+        let mut first_record = None;
         for variable in search.matcher.stack.dfa.matches(state).variables() {
-            let mut place =
-                Place { kind: PlaceKind::Nested, token, level, state, item: variable, nested_count: 0, above: 0 };
+            let mut place = Place { kind: PlaceKind::Nested, token, level, state, variable, nested_count: 0, above: 0 };
             match plan.parts[variable.index()] {
                 Part::Other => return Err(Obstacle::Surroundings),
                 Part::Field => continue,
                 Part::Bystander => {
-                    if level == 1 && first_item.is_none() {
+                    if level == 1 && first_record.is_none() {
                         self.places.push(Place { kind: PlaceKind::Outermost, ..place });
                     }
                     continue;
@@ -215,21 +215,21 @@ impl Finder {
                     self.places.push(Place { kind: PlaceKind::ContextStart, ..place });
                     continue;
                 }
-                Part::Item(_) if first_item.is_some() => continue,
-                Part::Item(_) => {
-                    first_item = Some(variable);
+                Part::Record(_) if first_record.is_some() => continue,
+                Part::Record(_) => {
+                    first_record = Some(variable);
                     if !self.trail.is_in_record {
                         self.trail.is_in_record = true;
                         begun.outermost = Some(self.places.len());
                         place.kind = PlaceKind::Outermost;
                     }
                 }
-                Part::Every(item) if first_item == Some(item) => continue,
-                Part::Every(item) if plan.batching.takes_nested => place.item = item,
+                Part::Every(record) if first_record == Some(record) => continue,
+                Part::Every(record) if plan.batching.takes_nested => place.variable = record,
                 Part::Every(_) => return Err(Obstacle::Nesting),
             }
             begun.is_record = true;
-            place.above = self.prepare_fields(search, tape, token, place.item)?;
+            place.above = self.prepare_fields(search, tape, token, place.variable)?;
             self.places.push(place);
         }
         Ok(begun)
@@ -237,8 +237,8 @@ impl Finder {
 
     /// Makes sure that a batch can give the fields of a record. Returns `Place::above`.
     #[inline(always)]
-    fn prepare_fields(&mut self, search: &Search, tape: &Subtree, token: usize, item: Variable) -> Found<usize> {
-        let Part::Item(fields) = &search.plan.parts[item.index()] else { return Ok(0) };
+    fn prepare_fields(&mut self, search: &Search, tape: &Subtree, token: usize, record: Variable) -> Found<usize> {
+        let Part::Record(fields) = &search.plan.parts[record.index()] else { return Ok(0) };
         if fields.is_plain {
             return Ok(0);
         }
@@ -252,7 +252,7 @@ impl Finder {
             return Ok(0);
         }
         let spot = Spot::new(tape, token, &self.trail.lineage, &search.matcher.ancestry);
-        self.trail.above.read(item, fields, spot, &search.matcher.prober.memory)
+        self.trail.above.read(record, fields, spot, &search.matcher.prober.memory)
     }
 
     #[inline(always)]
@@ -269,7 +269,9 @@ impl Finder {
     /// Goes through all that lies in the element that has been opened.
     #[inline(never)]
     fn descend(&mut self, search: &mut Search, tape: &Subtree) -> Found<()> {
-        if std::mem::replace(&mut self.epoch, search.matcher.stack.dfa.epoch) != self.epoch {
+        let epoch = search.matcher.stack.dfa.epoch;
+        if self.epoch != epoch {
+            self.epoch = epoch;
             self.barren = None;
         }
         let mut token = 1;

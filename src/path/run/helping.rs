@@ -8,7 +8,7 @@ use super::usual::TopLevels;
 use crate::base::error::{Error, Result};
 use crate::path::automaton::Alphabet;
 use crate::path::eval::Observed;
-use crate::sax::{Fork, Joined, Parallel, Part, Scratch, Seed, Workplace};
+use crate::sax::{Fork, HelperResources, Joined, Parallel, Part, Scratch, Seed};
 
 pub(crate) struct SessionSeed {
     engine: EngineSeed,
@@ -32,13 +32,13 @@ impl Seed for SessionSeed {
     type Helper<'a> = Session<'a>;
     type Part = SessionPart;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Session<'a>> {
-        let (engine, scratch) = place.scratch.get_or_make(|| {
-            let mut engine = self.engine.engine(place.settings, self.for_files)?;
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Session<'a>> {
+        let (engine, scratch) = resources.scratch.get_or_make(|| {
+            let mut engine = self.engine.engine(resources.settings, self.for_files)?;
             engine.shared_knowledge = engine.knowledge();
             Ok((engine, Scratch::default()))
         })?;
-        let visitor = self.visitor.begin_any(Workplace { scratch, ..place })?;
+        let visitor = self.visitor.begin_any(HelperResources { scratch, ..resources })?;
         Ok(Session::resume(engine, visitor))
     }
 
@@ -109,7 +109,7 @@ impl Parallel for Session<'_> {
         self.engine.matcher.counts.join(part.counts);
         self.engine.matcher.top_levels.join(&part.top_levels);
         self.is_whole &= part.is_whole;
-        self.caller.renew_wishes();
+        self.caller.renew_status();
         Ok(true)
     }
 }

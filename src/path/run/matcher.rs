@@ -20,7 +20,7 @@ pub(super) struct Matcher {
     /// The states of the current element's namespaces and attributes, if probes have decided them.
     pub(super) parts: Vec<(Part, StateId)>,
     /// The variables whose matches could have come in batches.
-    pub(super) items: Vec<Variable>,
+    pub(super) record_variables: Vec<Variable>,
     pub(super) counts: RecordCounts,
     /// What has ended the last batch, and what keeps any from beginning.
     pub(super) obstacle: Obstacle,
@@ -39,7 +39,7 @@ impl Matcher {
             text: None,
             keeps_leaf: false,
             parts: Vec::new(),
-            items: Vec::new(),
+            record_variables: Vec::new(),
             counts: RecordCounts::default(),
             obstacle: Obstacle::default(),
             lasting_obstacle: None,

@@ -5,7 +5,7 @@ use super::caller::{AnySeed, Dispatch, Hooks, Visiting};
 use crate::base::error::Result;
 use crate::base::held::Held;
 use crate::path::visitor::Visitor;
-use crate::sax::{Joined, Parallel, Part, Seed, Workplace};
+use crate::sax::{HelperResources, Joined, Parallel, Part, Seed};
 
 /// A visitor that may take whole records in place of their events.
 pub(crate) trait Batches: Visitor + Parallel {
@@ -38,8 +38,8 @@ fn hooks_of_helper<V: Batches>() -> Hooks<V> {
 }
 
 impl<S: for<'a> Seed<Helper<'a>: Batches>> AnySeed for S {
-    fn begin_any<'a>(&'a self, place: Workplace<'a>) -> Result<Box<dyn Dispatch + 'a>> {
-        let helper = Held::owned(self.begin(place)?);
+    fn begin_any<'a>(&'a self, resources: HelperResources<'a>) -> Result<Box<dyn Dispatch + 'a>> {
+        let helper = Held::owned(self.begin(resources)?);
         let end = Box::new(|helper| Ok(Box::new(self.end(helper)?) as Part));
         Ok(Box::new(Visiting { visitor: helper, hooks: hooks_of_helper(), end: Some(end) }))
     }

@@ -21,7 +21,7 @@ impl Engine {
         self.run_any(inputs, Visiting::alone(visitor))
     }
 
-    /// The same, with the visitor's work on every core.
+    /// Like `run`, with the visitor's work on every core.
     pub(crate) fn run_parallel(&mut self, inputs: Vec<Input>, visitor: &mut impl ParallelVisitor) -> Result<()> {
         self.run_any(inputs, dispatch(visitor))
     }
@@ -44,7 +44,7 @@ impl Engine {
 
     fn run_any(&mut self, mut inputs: Vec<Input>, visitor: Box<dyn Dispatch + '_>) -> Result<()> {
         if self.plan.needs_counts {
-            inputs = self.count_items(inputs)?;
+            inputs = self.count_records(inputs)?;
         }
         self.matcher.prober.numbering.begin_pass(false)?;
         let is_whole = self.read(inputs, &self.settings.clone(), visitor)?;
@@ -98,7 +98,7 @@ impl Engine {
     }
 
     /// The first pass for `last()`. It returns the inputs for the second, which gives all warnings.
-    fn count_items(&mut self, inputs: Vec<Input>) -> Result<Vec<Input>> {
+    fn count_records(&mut self, inputs: Vec<Input>) -> Result<Vec<Input>> {
         struct Idle;
         impl Visitor for Idle {
             fn enter(&mut self, _: Variable, _: &Node) -> Result<()> {
@@ -115,6 +115,7 @@ impl Engine {
         let observed = self.matcher.prober.memory.observer.take();
         self.matcher.prober.numbering.begin_pass(true)?;
         self.read(first, &quiet, Visiting::alone(&mut Idle))?;
+        // What the first pass has observed is dropped, for the second will observe it again.
         self.matcher.prober.memory.observer.take();
         self.matcher.prober.memory.observer.join(observed);
         self.matcher.counts = RecordCounts::default();

@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub(super) struct EngineSeed {
     plan: Arc<Plan>,
     records: Option<Arc<RecordPlan>>,
-    items: Vec<Variable>,
+    record_variables: Vec<Variable>,
     is_indexed: bool,
     top: StackTop,
     top_levels: TopLevels,
@@ -57,7 +57,7 @@ impl EngineSeed {
         Some(Self {
             plan: engine.plan.clone(),
             records: engine.records.clone(),
-            items: matcher.items.clone(),
+            record_variables: matcher.record_variables.clone(),
             is_indexed: engine.is_indexed,
             top: matcher.stack.top(),
             top_levels: matcher.top_levels.clone(),
@@ -92,7 +92,7 @@ impl EngineSeed {
         let mut spool = Spool::new(budget)?;
         matcher.ancestry.depth = self.depth;
         matcher.ancestry.scope = self.scope.clone();
-        matcher.items.clone_from(&self.items);
+        matcher.record_variables.clone_from(&self.record_variables);
         matcher.top_levels.clone_from(&self.top_levels);
         matcher.pruner = self.pruned_by.clone().map(Pruner::new);
         for (depth, (shape, body, length)) in self.ancestors.iter().enumerate() {

@@ -160,7 +160,7 @@ impl<'e> Session<'e> {
 
     /// The flow with which the visitor has ended the reading, if it has.
     pub(super) fn stop(&self) -> Option<Flow> {
-        self.caller.wishes.stop
+        self.caller.status.stop
     }
 
     fn enter_input(&mut self, name: &str) -> Result<()> {
@@ -215,7 +215,7 @@ impl<'e> Session<'e> {
         if flow == Flow::Ignore {
             self.engine.matcher.leave_element(&mut self.caller)?;
         }
-        Ok(self.caller.wishes.stop.unwrap_or(flow))
+        Ok(self.caller.status.stop.unwrap_or(flow))
     }
 
     #[inline(always)]
@@ -363,7 +363,7 @@ impl<'e> Session<'e> {
                 Outcome::Passed(_) => Replayed::Passed { next: FIRST },
             });
         }
-        self.is_leaving_input |= self.caller.wishes.stop == Some(Flow::NextInput);
+        self.is_leaving_input |= self.caller.status.stop == Some(Flow::NextInput);
         let trees = Trees { tape: None, spool: Some((spool, position)) };
         let keeps_element = matcher.stack.traits().has_any(Traits::KEPT);
         matcher.ancestry.line = spool.places.of(position)?.line;
@@ -491,7 +491,7 @@ impl Handler for Session<'_> {
 
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
         self.offer_batch(siblings, |batch, caller| caller.visitor.batch(batch))?;
-        self.caller.renew_wishes();
+        self.caller.renew_status();
         Ok(self.stop().unwrap_or(Flow::Continue))
     }
 

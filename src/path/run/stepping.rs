@@ -77,10 +77,10 @@ impl Matcher {
     /// What the visitor needs of a run of children here that no route leads to.
     #[inline(always)]
     pub(super) fn runs(&self, caller: &Caller) -> Runs {
-        match caller.wishes.interest {
+        match caller.status.interest {
             _ if self.stack.traits().has_any(Traits::TEXT | Traits::OTHERS) => Runs::Never,
             Interest::NOTHING => Runs::Ignore,
-            Interest::MARKUP if caller.wishes.takes_runs => Runs::Copy,
+            Interest::MARKUP if caller.status.takes_runs => Runs::Copy,
             _ => Runs::Never,
         }
     }
@@ -119,7 +119,7 @@ impl Matcher {
 
     #[inline(always)]
     fn forward(&self, event: &Event, caller: &mut Caller) -> Result<()> {
-        if caller.wishes.interest.has_markup() { caller.event(event, &self.ancestry) } else { Ok(()) }
+        if caller.status.interest.has_markup() { caller.event(event, &self.ancestry) } else { Ok(()) }
     }
 
     #[inline(always)]
@@ -183,7 +183,7 @@ impl Matcher {
                 self.visit_attributes(state, tag, caller)?;
             }
         }
-        if traits.has_any(Traits::BINDS) && !self.items.is_empty() {
+        if traits.has_any(Traits::BINDS) && !self.record_variables.is_empty() {
             self.count_slow_record(state);
         }
         if self.ancestry.skips_content.get() {
@@ -197,7 +197,7 @@ impl Matcher {
                 .as_mut()
                 .is_none_or(|pruner| pruner.may_match(tag.key(), state, &self.stack.dfa, &mut self.alphabet));
         self.stack.push(state);
-        Ok(Outcome::Passed(match caller.wishes.interest {
+        Ok(Outcome::Passed(match caller.status.interest {
             Interest::NOTHING if !is_alive => Flow::Ignore,
             Interest::MARKUP if !is_alive => Flow::Copy,
             _ => Flow::Continue,
@@ -205,7 +205,8 @@ impl Matcher {
     }
 
     fn count_slow_record(&mut self, state: StateId) {
-        if self.stack.dfa.matches(state).variables().next().is_some_and(|first| self.items.contains(&first)) {
+        if self.stack.dfa.matches(state).variables().next().is_some_and(|first| self.record_variables.contains(&first))
+        {
             self.counts.add_slow(self.lasting_obstacle.unwrap_or(std::mem::take(&mut self.obstacle)));
         }
     }
@@ -440,7 +441,7 @@ impl Matcher {
             }
         }
         // White space between top-level elements is markup, but no part of any value.
-        let interest = caller.wishes.interest;
+        let interest = caller.status.interest;
         if interest.has_markup() || (interest == Interest::VALUES && self.ancestry.depth > 0) {
             caller.event(piece, &self.ancestry)?;
         }

@@ -33,7 +33,7 @@ impl Records {
         Self::with_settings(vec![input], records, fields, &Settings::default())
     }
 
-    /// The same for inputs that make one stream. Warnings go to [`Settings::report`].
+    /// Starts to read inputs that make one stream. Warnings go to [`Settings::report`].
     pub fn with_settings(inputs: Vec<Input>, records: &str, fields: &[&str], settings: &Settings) -> Result<Self> {
         let mut selection = Selection::new(settings);
         selection.has_nested_records = true;

@@ -132,7 +132,10 @@ impl Reshaping {
         body.is_followed = settings.is_followed;
         let result = if self.has_contexts {
             let mut contexts = Contexts::new(&mut body, self.merges, self.destination, settings);
-            let result = frame.run_in_order(&mut contexts, inputs).and_then(|()| contexts.finish());
+            let mut result = frame.run_in_order(&mut contexts, inputs);
+            if result.is_ok() {
+                result = contexts.finish();
+            }
             if result.is_ok() && self.leftovers != Leftovers::Dropped {
                 let why = "outside the contexts of later inputs; --drop says that this is meant";
                 contexts.unmerged.report(why, &settings.report);
@@ -144,7 +147,10 @@ impl Reshaping {
             let wrappers = Wrappers::new(Parents::new(&mut body), grouping == Grouping::ByParent, settings);
             let mut roots = Roots::new(wrappers, self.destination, settings)?;
             roots.is_continued_elsewhere = grouping == Grouping::Topmost;
-            frame.run_in_order(&mut roots, inputs).and_then(|()| roots.finish(&settings.report))
+            match frame.run_in_order(&mut roots, inputs) {
+                Ok(()) => roots.finish(&settings.report),
+                failure => failure,
+            }
         };
         if result.is_ok() && self.has_contexts {
             body.dropped.report(Dropped::IN_NO_ITEM, &settings.report);

@@ -146,7 +146,8 @@ impl<'a> Subtree<'a> {
     /// Where the attributes of a start tag lie.
     #[inline(always)]
     pub(crate) fn spans(&self, index: usize) -> &'a [AttributeSpan] {
-        let (own, next) = (self.tokens[index], self.tokens[index + 1]);
+        let own = self.tokens[index];
+        let next = self.tokens[index + 1];
         &self.tape.attributes[own.first_attribute as usize..next.first_attribute as usize]
     }
 
@@ -229,7 +230,7 @@ impl<'a> Subtree<'a> {
         Name::leading(&self.bytes[token.start as usize + 1..], usize::from(token.name_length))
     }
 
-    /// The head of that alone.
+    /// The head of a start tag's name.
     #[inline(always)]
     pub(crate) fn head(&self, index: usize) -> Head {
         let token = self.tokens[index];
@@ -261,7 +262,8 @@ impl<'a> Subtree<'a> {
     /// The event of a start tag.
     #[inline(always)]
     pub(crate) fn tag(&self, index: usize) -> Event<'a> {
-        let (flags, raw) = (self.tokens[index].flags | flag::WHOLE, &self.bytes[self.range(index)]);
+        let flags = self.tokens[index].flags | flag::WHOLE;
+        let raw = &self.bytes[self.range(index)];
         Event { kind: Kind::Start, flags, name: self.key(index), raw, attributes: self.attributes(index), offset: 0 }
     }
 
@@ -301,7 +303,8 @@ impl<'a> Subtree<'a> {
     #[inline(always)]
     pub(crate) fn find_element(&self, indices: Range<usize>, is_deep: bool, name: Option<Name>) -> Option<usize> {
         let Some(name) = name else { return indices.into_iter().find(|&index| self.kind(index) == TokenKind::Start) };
-        let (tokens, mut index) = (&self.tokens[..indices.end], indices.start);
+        let tokens = &self.tokens[..indices.end];
+        let mut index = indices.start;
         while let Some(token) = tokens.get(index) {
             if usize::from(token.name_length) == name.bytes.len() && self.is_called(index, name) {
                 return Some(index);

@@ -2,7 +2,7 @@
 
 use super::chunk::{Chunk, HEADROOM};
 use super::cutter::{CutStream, Cutter};
-use super::pool::{Bench, Job, Plan, Pool};
+use super::pool::{Job, Plan, Pool, Preparer};
 use super::stored::Stored;
 use crate::base::report::Report;
 use crate::io::{Body, Charset, Pace, Store};
@@ -148,7 +148,7 @@ impl Feed {
     }
 
     /// Swaps a used chunk for the next one.
-    pub(super) fn next(&mut self, mut chunk: Chunk, bench: &mut Bench) -> io::Result<Chunk> {
+    pub(super) fn next(&mut self, mut chunk: Chunk, preparer: &mut Preparer) -> io::Result<Chunk> {
         let to_horizon = self.horizon.saturating_sub(self.next);
         let meets_horizon = self.pool.is_none() && (1..self.read_size as u64).contains(&to_horizon);
         if meets_horizon {
@@ -165,7 +165,7 @@ impl Feed {
         match (&self.pool, &self.store, &mut self.stream) {
             (Some(pool), ..) => {
                 let started = Instant::now();
-                chunk = pool.next(chunk, bench)?;
+                chunk = pool.next(chunk, preparer)?;
                 self.time_in_pool += started.elapsed();
             }
             (_, Some(store), _) => {

@@ -42,15 +42,15 @@ pub(in crate::sax) struct Job {
     pub(in crate::sax) make_worker: Arc<dyn Fn() -> ChunkWorker + Send + Sync>,
 }
 
-/// What one thread works with.
-pub(super) struct Bench {
+/// What one thread needs to scan a chunk, and to run the job on it.
+pub(super) struct Preparer {
     pub(super) scanner: Option<Scanner>,
     /// With the number of its job.
     worker: Option<(u64, ChunkWorker)>,
     is_reader: bool,
 }
 
-impl Bench {
+impl Preparer {
     pub(super) fn of_reader(scanner: Option<Scanner>) -> Self {
         Self { scanner, worker: None, is_reader: true }
     }
@@ -160,7 +160,7 @@ impl Pool {
     }
 
     /// Swaps a used chunk for the next one.
-    pub(super) fn next(&self, used: Chunk, bench: &mut Bench) -> io::Result<Chunk> {
+    pub(super) fn next(&self, used: Chunk, preparer: &mut Preparer) -> io::Result<Chunk> {
         let shared = &*self.0;
         let mut state = lock(&shared.state);
         state.spare.push(used);
@@ -173,7 +173,7 @@ impl Pool {
                     if let Some(slot) = busy {
                         state.slots.push_front(slot);
                     }
-                    state = shared.work_or_sleep(state, bench);
+                    state = shared.work_or_sleep(state, preparer);
                     continue;
                 }
             };
@@ -218,14 +218,14 @@ impl Shared {
     }
 
     fn work(&self) {
-        let mut bench = Bench { is_reader: false, ..Bench::of_reader(self.plan.lane.map(Scanner::new)) };
+        let mut preparer = Preparer { is_reader: false, ..Preparer::of_reader(self.plan.lane.map(Scanner::new)) };
         let mut state = lock(&self.state);
         while !state.closed {
-            state = self.work_or_sleep(state, &mut bench);
+            state = self.work_or_sleep(state, &mut preparer);
         }
     }
 
-    fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, bench: &mut Bench) -> Guard<'a> {
+    fn work_or_sleep<'a>(&'a self, mut state: Guard<'a>, preparer: &mut Preparer) -> Guard<'a> {
         let unscanned = state.slots.iter().position(|slot| matches!(slot, Slot::Unscanned(_)));
         let index = match unscanned {
             Some(index) => index,
@@ -256,7 +256,7 @@ impl Shared {
         };
         if read.is_ok() {
             let counts_lines = self.store.is_none() || chunk.is_transcoded;
-            bench.prepare(&mut chunk, job, counts_lines);
+            preparer.prepare(&mut chunk, job, counts_lines);
         }
         let mut state = lock(&self.state);
         let index = number - state.taken;

@@ -4,7 +4,7 @@ use super::boundary::Boundary;
 use super::chunk::{Chunk, HEADROOM};
 use super::feed::{FIRST_READ_AFTER_SEEK, Feed};
 use super::lines::LineCounter;
-use super::pool::{Bench, Plan};
+use super::pool::{Plan, Preparer};
 use crate::base::error::{Error, Place, Result};
 use crate::io::{LinesLeftOut, Store};
 use crate::sax::landmarks::Landmarks;
@@ -34,7 +34,7 @@ pub(in crate::sax) struct Window {
     pub(in crate::sax) ended: bool,
     /// No token before this one starts at or after `at`.
     pub(in crate::sax) token: usize,
-    bench: Bench,
+    preparer: Preparer,
     /// The token that a fence has displaced where the chunk's records begin.
     fenced: Option<Token>,
     scan_size: usize,
@@ -67,7 +67,7 @@ impl Window {
             origin: 0,
             ended: false,
             token: 0,
-            bench: Bench::of_reader(scanner.or_else(|| plan.lane.map(Scanner::new))),
+            preparer: Preparer::of_reader(scanner.or_else(|| plan.lane.map(Scanner::new))),
             fenced: None,
             scan_size: plan.chunk_size,
             largest_chunk: plan.chunk_size + plan.reach,
@@ -86,7 +86,7 @@ impl Window {
         let unless_large = |chunk: Chunk| {
             if chunk.bytes.len() > 2 * (HEADROOM + self.largest_chunk) { Chunk::default() } else { chunk }
         };
-        Buffers([self.chunk, self.spare].map(unless_large), self.bench.scanner)
+        Buffers([self.chunk, self.spare].map(unless_large), self.preparer.scanner)
     }
 
     /// Makes the tape stop where the chunk's records begin. True once, if the reader has arrived just there.
@@ -97,7 +97,9 @@ impl Window {
             self.fenced = self.fenced.or_else(|| Some(self.chunk.fence(first)));
             return false;
         }
-        self.fenced.take().into_iter().for_each(|token| self.chunk.tape.tokens[first.token] = token);
+        if let Some(token) = self.fenced.take() {
+            self.chunk.tape.tokens[first.token] = token;
+        }
         self.chunk.records.take_if(|_| self.at > first.at).is_none()
     }
 
@@ -128,11 +130,13 @@ impl Window {
 
     /// Whether the tape knows what starts at `at`. It is made here unless a worker made it.
     pub(in crate::sax) fn find_on_tape(&mut self) -> bool {
-        let Some(scanner) = &mut self.bench.scanner else { return false };
+        let Some(scanner) = &mut self.preparer.scanner else { return false };
         if self.at >= self.chunk.tape.covered && self.at < self.end {
             scanner.scan(&mut self.chunk.bytes, self.at..self.end.min(self.at + self.scan_size), &mut self.chunk.tape);
             self.scan_size = (4 * self.scan_size).min(self.largest_chunk + HEADROOM);
-            (self.token, self.chunk.records, self.fenced) = (0, None, None);
+            self.token = 0;
+            self.chunk.records = None;
+            self.fenced = None;
         }
         self.chunk.tape.knows(self.at, &mut self.token)
     }
@@ -150,7 +154,7 @@ impl Window {
 
     fn add_chunk(&mut self) -> Result<()> {
         let spare = std::mem::take(&mut self.spare);
-        let mut chunk = match self.feed.next(spare, &mut self.bench) {
+        let mut chunk = match self.feed.next(spare, &mut self.preparer) {
             Err(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
                 if !self.is_lenient {
                     return Err(Error::io(&self.name, &error).with_remedy("--lenient keeps what is complete"));
@@ -161,7 +165,8 @@ impl Window {
             chunk => chunk.map_err(|error| Error::io(&self.name, &error))?,
         };
         if chunk.length == 0 {
-            (self.ended, self.spare) = (true, chunk);
+            self.ended = true;
+            self.spare = chunk;
             return Ok(());
         }
         if self.stored_text().is_none() || chunk.is_transcoded || self.is_lenient {
@@ -169,7 +174,8 @@ impl Window {
             self.count_lines_to(self.offset());
         }
         self.is_as_stored &= !chunk.is_transcoded;
-        let (offset, unread) = (self.offset(), self.rest().len());
+        let offset = self.offset();
+        let unread = self.rest().len();
         if let Some(landmarks) = self.landmarks.as_ref().filter(|landmarks| !landmarks.is_stored()) {
             landmarks.add_text(offset + unread as u64, &chunk.bytes[HEADROOM..HEADROOM + chunk.length]);
         }
@@ -193,7 +199,10 @@ impl Window {
             // The general lane has to look for the token's end anyway, and the scanner starts after it.
             self.chunk.tape.covered = self.chunk.tape.covered.max(self.at + 1);
         }
-        (self.start, self.origin, self.token, self.spare) = (self.at, offset.wrapping_sub(self.at as u64), 0, chunk);
+        self.start = self.at;
+        self.origin = offset.wrapping_sub(self.at as u64);
+        self.token = 0;
+        self.spare = chunk;
         Ok(())
     }
 
@@ -206,11 +215,16 @@ impl Window {
         self.scan_size = FIRST_READ_AFTER_SEEK.min(self.largest_chunk);
         if offset < self.offset() || !self.holds(offset) {
             self.chunk.forget_tape();
-            (self.token, self.fenced) = (0, None);
+            self.token = 0;
+            self.fenced = None;
         }
         if self.feed.store().is_some() && !self.holds(offset) {
             self.feed.seek(offset);
-            (self.start, self.at, self.end, self.origin, self.ended) = (0, 0, 0, offset, false);
+            self.start = 0;
+            self.at = 0;
+            self.end = 0;
+            self.origin = offset;
+            self.ended = false;
             return Ok(());
         }
         while !self.holds(offset) {
@@ -245,7 +259,8 @@ impl Window {
         self.is_as_stored = false;
         self.feed.seek(gap.end);
         let mut after = LineCounter::default();
-        (after.offset, self.ended) = (self.lines.offset, false);
+        after.offset = self.lines.offset;
+        self.ended = false;
         self.gaps.push((std::mem::replace(&mut self.lines, after), gap));
         Ok(())
     }
@@ -258,7 +273,9 @@ impl Window {
                 block.truncate((gap.end - from).min(1 << 17) as usize);
                 _ = store.read_at(&mut block, start + from);
                 // Each byte is a character.
-                block.iter_mut().for_each(|byte| *byte = (*byte).min(0x7F));
+                for byte in block.iter_mut() {
+                    *byte = (*byte).min(0x7F);
+                }
                 lines.advance(&block);
             }
             lines.append(&self.lines);

@@ -56,7 +56,8 @@ fn fork<H: Forking>(reader: &Reader, handler: &mut H) -> Option<FileJob> {
         || reader.settings.host.is_some())
         && (reader.settings.shard.is_none() || reader.mode.shards_by_files);
     let seed = Arc::new(stands_alone.then(|| handler.seed(Fork { depth: 0, for_files: true }))??);
-    let (settings, mode) = (reader.settings.for_helper(), reader.mode);
+    let settings = reader.settings.for_helper();
+    let mode = reader.mode;
     let has_indexes_beside = settings.index == IndexChoice::Beside;
     let is_sharded = settings.shard.is_some();
     Some(Arc::new(move || -> FileWorker {
@@ -77,7 +78,7 @@ impl Reader<'_> {
         Stream { reader: self, handler, read: Self::read, fork: |_, _| None, join: |_, _, _| Ok(false) }.run(inputs)
     }
 
-    /// The same for a handler whose speed does not pay for a copy of the reader.
+    /// As `read_all`, for a handler whose speed does not pay for a copy of the reader.
     pub(crate) fn read_all_dynamic(&mut self, inputs: Vec<Input>, mut handler: &mut dyn Handler) -> Result<()> {
         self.read_all(inputs, &mut handler)
     }
@@ -93,13 +94,15 @@ impl Reader<'_> {
 
     /// For `--keep-going`: reads an input through without a word, and returns it to be read again.
     fn rehearse(&self, input: Input) -> Result<Input> {
-        let (input, settings) = (
-            input.repeatable(&self.settings.budget())?,
-            Settings { report: Default::default(), ..self.settings.clone() },
-        );
-        let (mut reader, mut ignore) = (Reader::new(&settings, self.mode), |_: &Event| Ok(Flow::Ignore));
+        let input = input.repeatable(&self.settings.budget())?;
+        let settings = Settings { report: Default::default(), ..self.settings.clone() };
+        let mut reader = Reader::new(&settings, self.mode);
+        let mut ignore = |_: &Event| Ok(Flow::Ignore);
         reader.wish.clone_from(&self.wish);
-        input.again().map(|again| reader.read(again, &mut Closure(&mut ignore))).transpose().map(|_| input)
+        if let Some(again) = input.again() {
+            reader.read(again, &mut Closure(&mut ignore))?;
+        }
+        Ok(input)
     }
 }
 
@@ -133,7 +136,10 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         if self.reader.settings.keep_going {
             match self.reader.rehearse(input) {
                 Ok(again) => input = again,
-                Err(error) => return self.trouble("", error, is_only).map(|()| true),
+                Err(error) => {
+                    self.trouble("", error, is_only)?;
+                    return Ok(true);
+                }
             }
         }
         self.handler.begin_input(input.name())?;
@@ -154,7 +160,7 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
             return Ok(None);
         }
         self.handler.begin_input(input.name())?;
-        let result = self.handler.end_of_input().map(|()| None);
+        let result = self.handler.end_of_input().and(Ok(None));
         Ok(Some(self.handler.end_input(result)? != Some(Flow::Stop)))
     }
 

@@ -12,4 +12,4 @@ mod protocol;
 mod records;
 
 pub use files::read;
-pub(crate) use protocol::{Fork, Forking, Joined, Parallel, Scratch, Seed, Workplace};
+pub(crate) use protocol::{Fork, Forking, HelperResources, Joined, Parallel, Scratch, Seed};

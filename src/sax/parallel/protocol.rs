@@ -31,7 +31,7 @@ pub(crate) trait Seed: Send + Sync + 'static {
     type Helper<'a>: Parallel<Seed = Self> + 'a;
     type Part: Send + 'static;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>>;
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>>;
     fn end(&self, helper: Self::Helper<'_>) -> Result<Self::Part>;
 }
 
@@ -52,7 +52,7 @@ pub(crate) struct Fork {
 }
 
 /// What a helper is lent for one share.
-pub(crate) struct Workplace<'a> {
+pub(crate) struct HelperResources<'a> {
     /// With its share of the memory.
     pub(crate) settings: &'a Settings,
     /// It is empty. What goes there comes to `join` as `Joined::written`.

@@ -1,6 +1,6 @@
 //! A helper's side: the share that it is given, and how that is read.
 
-use super::protocol::{Parallel, Scratch, Seed, Workplace};
+use super::protocol::{HelperResources, Parallel, Scratch, Seed};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output, Spooled};
 use crate::sax::events::handler::{Flow, Handler};
@@ -40,13 +40,13 @@ pub(super) struct Done {
     pub(super) times: Tally,
     /// What it knows of spellings, if that is more than it began with.
     pub(super) news: Option<Arc<Knowledge>>,
-    /// By entities.
+    /// What its entities count towards the limit on expansion.
     pub(super) expanded: u64,
     pub(super) bytes: u64,
 }
 
 /// What reads the shares of one thread.
-struct Hand {
+struct ShareReader {
     settings: Arc<Settings>,
     mode: Mode,
     supplies: Supplies,
@@ -55,8 +55,8 @@ struct Hand {
 }
 
 /// All that a thread keeps from one share to the next.
-struct Desk {
-    hand: Hand,
+struct Worker {
+    reader: ShareReader,
     /// What each share begins with. One may be a wrong guess, and must teach the next nothing.
     knowledge: Arc<Knowledge>,
     output: Output<'static>,
@@ -70,40 +70,41 @@ where
 {
     let mut kept = None;
     move |share| {
-        let mut desk = kept.take().unwrap_or_else(|| Desk::new(&settings, mode));
-        let part = desk.work(&*seed, share).ok().filter(|_| !desk.hand.settings.report.has_warned())?;
-        let done = desk.hand_in(Box::new(part));
-        kept = Some(desk);
+        let mut worker = kept.take().unwrap_or_else(|| Worker::new(&settings, mode));
+        let part = worker.work(&*seed, share).ok().filter(|_| !worker.reader.settings.report.has_warned())?;
+        let done = worker.finish_share(Box::new(part));
+        kept = Some(worker);
         Some(done)
     }
 }
 
-impl Desk {
+impl Worker {
     fn new(settings: &Settings, mode: Mode) -> Self {
         let spellings = settings.spellings.for_helper();
         let knowledge = spellings.knowledge();
         let settings = Arc::new(Settings { report: settings.report.only_progress(), spellings, ..settings.clone() });
         let output = Output::spool(&settings.budget());
-        let hand = Hand { settings, mode, supplies: Supplies::default(), repairs: None, times: Tally::default() };
-        Self { hand, knowledge, output, scratch: Scratch::default() }
+        let reader =
+            ShareReader { settings, mode, supplies: Supplies::default(), repairs: None, times: Tally::default() };
+        Self { reader, knowledge, output, scratch: Scratch::default() }
     }
 
     fn work<S: for<'a> Seed<Helper<'a>: Handler>>(&mut self, seed: &S, share: Share) -> Result<S::Part> {
-        let settings = self.hand.settings.clone();
-        let place = Workplace { settings: &settings, output: &mut self.output, scratch: &mut self.scratch };
-        let mut helper = seed.begin(place)?;
+        let settings = self.reader.settings.clone();
+        let resources = HelperResources { settings: &settings, output: &mut self.output, scratch: &mut self.scratch };
+        let mut helper = seed.begin(resources)?;
         match (share, settings.sieved()) {
             (Share::Chunk(chunk, situation), Some(range)) => {
-                self.hand.sieve_chunk(chunk, situation, &mut Hosted(&mut helper, &mut |_, _, _| Ok(())), range)?
+                self.reader.sieve_chunk(chunk, situation, &mut Hosted(&mut helper, &mut |_, _, _| Ok(())), range)?
             }
-            (Share::Chunk(chunk, situation), None) => self.hand.read_chunk(chunk, situation, &mut helper)?,
-            (Share::Files(inputs), _) => self.hand.read_files(inputs, &mut helper)?,
+            (Share::Chunk(chunk, situation), None) => self.reader.read_chunk(chunk, situation, &mut helper)?,
+            (Share::Files(inputs), _) => self.reader.read_files(inputs, &mut helper)?,
         }
         if helper.is_between() { seed.end(helper) } else { Err(Error::declined()) }
     }
 
-    fn hand_in(&mut self, part: Part) -> Done {
-        let Hand { settings, supplies, repairs, times, .. } = &mut self.hand;
+    fn finish_share(&mut self, part: Part) -> Done {
+        let ShareReader { settings, supplies, repairs, times, .. } = &mut self.reader;
         let knowledge = settings.spellings.restore(self.knowledge.clone());
         Done {
             part,
@@ -117,7 +118,7 @@ impl Desk {
     }
 }
 
-impl Hand {
+impl ShareReader {
     fn read_files<H: Handler>(&mut self, inputs: Vec<Input>, handler: &mut H) -> Result<()> {
         let mut reader = Reader::with_supplies(&self.settings, self.mode, std::mem::take(&mut self.supplies));
         for input in inputs {
@@ -152,7 +153,9 @@ impl Hand {
         let mut general = General::new(Document::new(prolog, &self.settings, self.mode), self.mode, false);
         general.document.depth = situation.depth;
         general.document.watch = situation.watch.for_helper(&self.settings.spellings);
-        let (displaced, mut at, mut token) = (chunk.fence(last), first.at, first.token);
+        let displaced = chunk.fence(last);
+        let mut at = first.at;
+        let mut token = first.token;
         let origin = chunk.supposed_origin();
         let mut read = || {
             while at < last.at && general.document.stop.is_none() && !handler.wants_place() {
@@ -166,14 +169,16 @@ impl Hand {
                     continue;
                 }
                 general.offset = origin.wrapping_add(at as u64);
-                match (at < last.at).then(|| general.step(&chunk.bytes[at..last.at], true, handler)).transpose()? {
-                    Some(Step::Took(length)) => at += length,
-                    Some(_) => return Err(Error::declined()),
-                    None => {}
+                if at < last.at {
+                    let Step::Took(length) = general.step(&chunk.bytes[at..last.at], true, handler)? else {
+                        return Err(Error::declined());
+                    };
+                    at += length;
                 }
             }
             Ok(())
         };
+        // The fence must go again even after an error, for the ordering thread then reads this tape itself.
         let result = read();
         chunk.tape.tokens[last.token] = displaced;
         let is_back = general.document.depth == situation.depth && general.document.situation().is_some();

@@ -111,18 +111,23 @@ impl<'a> Document<'a> {
     /// end are tried, so that many stray end tags stay cheap.
     pub(in crate::sax) fn depth_of_outer(&self, name: &[u8]) -> Option<usize> {
         const TRIED: usize = 64;
-        let (names, name, inner) = (self.names.as_ref()?, Name::new(name), self.depth.saturating_sub(TRIED).max(1));
+        let names = self.names.as_ref()?;
+        let name = Name::new(name);
+        let inner = self.depth.saturating_sub(TRIED).max(1);
         (inner..self.depth).rev().chain((1..inner.min(TRIED)).rev()).find(|&depth| names.is_at(depth, name))
     }
 
     pub(in crate::sax) fn name_at(&self, depth: usize, name: &mut Vec<u8>) {
-        self.names.iter().for_each(|names| names.name_at(depth, name));
+        if let Some(names) = &self.names {
+            names.name_at(depth, name);
+        }
     }
 
     /// The name of the outermost open element of which one of these lengths has been read by `offset`.
     pub(in crate::sax) fn outermost_of_length(&self, offset: u64, lengths: RangeInclusive<u64>) -> Option<Vec<u8>> {
         let is_wanted = |start| offset.checked_sub(start).is_some_and(|length| lengths.contains(&length));
-        let (depth, mut name) = (self.names.as_ref()?.outermost_from(is_wanted)?, Vec::new());
+        let depth = self.names.as_ref()?.outermost_from(is_wanted)?;
+        let mut name = Vec::new();
         self.name_at(depth, &mut name);
         Some(name)
     }
@@ -144,8 +149,15 @@ impl<'a> Document<'a> {
 
     #[inline(never)]
     fn push(&mut self, name: Name, offset: u64) -> Result<()> {
-        self.starts.iter_mut().for_each(|starts| starts.push(offset));
-        self.names.iter_mut().filter(|_| self.depth <= self.deepest_name).try_for_each(|names| names.push(name, offset))
+        if let Some(starts) = &mut self.starts {
+            starts.push(offset);
+        }
+        if let Some(names) = &mut self.names
+            && self.depth <= self.deepest_name
+        {
+            names.push(name, offset)?;
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -162,7 +174,8 @@ impl<'a> Document<'a> {
         if self.unnamed == 0 {
             return self.pop();
         }
-        (self.unnamed, self.depth) = (self.unnamed - 1, self.depth - 1);
+        self.unnamed -= 1;
+        self.depth -= 1;
     }
 
     fn pop(&mut self) {
@@ -201,14 +214,17 @@ impl<'a> Document<'a> {
                 self.silence(Mute::Skip, self.depth.saturating_sub(levels as usize).max(1))
             }
             Flow::NextInput | Flow::Stop => {
-                (self.mute, self.stop, self.interrupted) = (Mute::Stopped, Some(flow), true)
+                self.mute = Mute::Stopped;
+                self.stop = Some(flow);
+                self.interrupted = true;
             }
             _ => {}
         }
     }
 
     fn silence(&mut self, mute: Mute, depth: usize) {
-        (self.mute, self.mute_depth) = (mute, depth);
+        self.mute = mute;
+        self.mute_depth = depth;
         self.interrupted |= mute != Mute::Copy && self.starts.is_some();
     }
 
@@ -252,7 +268,8 @@ impl<'a> Document<'a> {
             self.mute = Mute::Off;
         }
         if self.unnamed > 0 {
-            (self.unnamed, self.depth) = (self.unnamed - 1, self.depth - 1);
+            self.unnamed -= 1;
+            self.depth -= 1;
         } else {
             self.pop_matching(tag.name())?;
             self.interrupted |= self.pauses_at_top && self.depth == 0;
@@ -276,7 +293,9 @@ impl<'a> Document<'a> {
 
     /// The obvious way through a start tag, which the tape takes shortcuts from.
     pub(in crate::sax) fn start(&mut self, handler: &mut dyn Handler, tag: &Event) -> Result<()> {
-        let (mut attributes, mut tag, raw) = (Vec::new(), *tag, &mut Vec::new());
+        let mut attributes = Vec::new();
+        let mut tag = *tag;
+        let raw = &mut Vec::new();
         let is_written = self.prolog.writes_defaults && matches!(self.mute, Mute::Off | Mute::Copy);
         let is_watched = self.watch.is_on() && self.prolog.applied.declare_in(tag.name);
         if (is_written || is_watched || self.mute == Mute::Off) && self.prolog.applied.apply(&tag, &mut attributes) {

@@ -35,7 +35,8 @@ pub(super) fn too_old(
 ) -> io::Result<Option<(usize, Range<u64>)>> {
     let mut text = Skimmer::new(store, origin);
     let mut layout = layout(&mut text)?;
-    (text.at, layout.depth) = (0, 0);
+    text.at = 0;
+    layout.depth = 0;
     loop {
         match text.next()?.filter(|_| text.at < NEAR) {
             None => return Ok(None),
@@ -48,7 +49,8 @@ pub(super) fn too_old(
     if layout.depth > usize::from(layout.roots == 1) {
         return Ok(None);
     }
-    let (first, mut search) = (text.start, Search { text, path, layout, bound });
+    let first = text.start;
+    let mut search = Search { text, path, layout, bound };
     let guess = search.bisect(first, Search::quick_probe)?;
     let checked =
         if guess > first { search.careful_probe(guess.saturating_sub(SHORT).max(first))? } else { Some(first) };
@@ -82,10 +84,12 @@ impl Search<'_> {
 
     /// Goes on to the first record with a readable time: with `is_between`, one of the siblings that follow.
     fn next_if_too_old(&mut self, is_between: bool) -> io::Result<Option<u64>> {
-        let (end, mut depth) = (self.text.at + NEAR, 0_i64);
+        let end = self.text.at + NEAR;
+        let mut depth = 0_i64;
         while let Some(tag) = self.text.next()?.filter(|_| self.text.at < end && (depth >= 0 || !is_between)) {
             if tag != Tag::End && self.text.name == self.path.record().as_bytes() && (depth == 0 || !is_between) {
-                let (start, after) = (self.text.start, self.text.at);
+                let start = self.text.start;
+                let after = self.text.at;
                 if let Some(time) = self.time(tag)? {
                     return Ok((time < self.bound).then_some(start));
                 }

@@ -160,7 +160,8 @@ impl Course {
                 return Err(Error::new(ErrorKind::Io, format!("{}: {cause}", window.name())));
             }
             self.range_end = range.end;
-            return window.read_range(range).map(|()| true);
+            window.read_range(range)?;
+            return Ok(true);
         }
         let declared = document.prolog.declared();
         // Under a root, it must still be the first one, whose start tag the next shard has.
@@ -169,15 +170,16 @@ impl Course {
             return Err(Error::usage("--sorted guessed wrong where the first record starts; leave it out"));
         }
         if !window.rest().is_empty() || in_cdata || !is_in_place {
-            return Err(match self.is_guessed {
-                true => Error::usage(format!("--shard guessed wrong that a record ends here; {BY_INDEX}")),
-                false => Error::new(
+            return Err(if self.is_guessed {
+                Error::usage(format!("--shard guessed wrong that a record ends here; {BY_INDEX}"))
+            } else {
+                Error::new(
                     ErrorKind::Io,
                     format!(
                         "{}: its index is stale, for a shard does not end between two records; rebuild it with xsix",
                         window.name()
                     ),
-                ),
+                )
             });
         }
         if self.leaves_doctype_open && declared.has_defaults {
@@ -187,7 +189,8 @@ impl Course {
         }
         let gap = std::mem::replace(&mut self.range_end, range.end)..range.start;
         window.feed.stop_at(range.end);
-        window.pass_over(gap).map(|()| true)
+        window.pass_over(gap)?;
+        Ok(true)
     }
 
     /// Adds to an error in the text that the fault may be the guess's.

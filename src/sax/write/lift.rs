@@ -44,7 +44,7 @@ impl InheritedNamespaces {
 enum Owed {
     #[default]
     Nothing,
-    /// Those of its ancestors deeper than `kept`. They are looked up at its end, since there may be very many.
+    /// The declarations of its ancestors deeper than `kept`. They are looked up at its end, for they may be many.
     Inherited {
         kept: usize,
         depth: usize,

@@ -83,10 +83,10 @@ pub(super) struct Indenter {
     dtd: Option<Arc<Dtd>>,
     /// The elements that it declares, and whether each has mixed content.
     is_mixed: NameMap<bool>,
-    layout: Layout,
+    formatter: Formatter,
 }
 
-struct Layout {
+struct Formatter {
     /// `None` puts each top-level element on one line.
     width: Option<usize>,
     depth: usize,
@@ -102,7 +102,7 @@ impl Indenter {
             open: Vec::new(),
             dtd: None,
             is_mixed: NameMap::default(),
-            layout: Layout { width, depth: 0, verbatim: None },
+            formatter: Formatter { width, depth: 0, verbatim: None },
         }
     }
 
@@ -110,7 +110,8 @@ impl Indenter {
         if declared.dtd.as_ref().map(Arc::as_ptr) == self.dtd.as_ref().map(Arc::as_ptr) {
             return;
         }
-        (self.dtd, self.is_mixed) = (declared.dtd.clone(), NameMap::default());
+        self.dtd = declared.dtd.clone();
+        self.is_mixed = NameMap::default();
         for element in
             self.dtd.iter().flat_map(|dtd| &dtd.elements).filter(|element| !matches!(element.content, Content::Any))
         {
@@ -120,7 +121,7 @@ impl Indenter {
 
     /// A tag of the new root, which is known to hold no text.
     pub(super) fn wrapper(&mut self, kind: Kind, tag: &[u8], output: &mut Output) -> Result<()> {
-        self.layout.write(&Event::new(kind, tag), false, output)
+        self.formatter.write(&Event::new(kind, tag), false, output)
     }
 
     pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
@@ -139,16 +140,16 @@ impl Indenter {
             return Ok(());
         }
         self.queue.drain(|event, note| match note {
-            [] | [_] => self.layout.write(event, note == [LEAVE_ALONE], output),
-            _ if self.layout.verbatim.is_some() => output.write(event.raw()),
+            [] | [_] => self.formatter.write(event, note == [LEAVE_ALONE], output),
+            _ if self.formatter.verbatim.is_some() => output.write(event.raw()),
             lines => output.write(lines),
         })
     }
 
     /// Takes children of the innermost open element, with the effect that their events would have.
     pub(super) fn siblings(&mut self, siblings: &mut Siblings) -> Result<()> {
-        let depth = self.layout.depth + self.open.len();
-        let width = self.layout.width.unwrap_or(0);
+        let depth = self.formatter.depth + self.open.len();
+        let width = self.formatter.width.unwrap_or(0);
         let start = siblings.offset();
         siblings.allow_only_white_space();
         self.lines.clear();
@@ -197,9 +198,9 @@ impl Indenter {
     }
 
     fn add_line(&mut self, depth: usize, markup: &[u8]) {
-        self.lines.resize(self.lines.len() + depth * self.layout.width.unwrap_or(0), b' ');
+        self.lines.resize(self.lines.len() + depth * self.formatter.width.unwrap_or(0), b' ');
         self.lines.extend_from_slice(markup);
-        if self.layout.width.is_some() {
+        if self.formatter.width.is_some() {
             self.lines.push(b'\n');
         }
     }
@@ -222,14 +223,16 @@ impl Indenter {
     }
 }
 
-impl Layout {
+impl Formatter {
     fn write(&mut self, event: &Event, is_left_alone: bool, output: &mut Output) -> Result<()> {
         self.depth -= usize::from(event.kind() == Kind::End);
         if self.verbatim.is_none() {
             if event.is_character_data() || event.raw().is_empty() {
                 return Ok(());
             }
-            (0..self.depth * self.width.unwrap_or(0)).try_for_each(|_| output.write(b" "))?;
+            for _ in 0..self.depth * self.width.unwrap_or(0) {
+                output.write(b" ")?;
+            }
             self.verbatim = is_left_alone.then_some(self.depth);
         }
         output.write(event.raw())?;

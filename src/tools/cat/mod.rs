@@ -8,8 +8,8 @@ use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::markup::{DECLARATION, declaration_for, tag_name};
 use crate::sax::{
-    ChildPreview, DocumentType, Event, Flow, Fork, Handler, Joined, Kind, Mode, Parallel, Preface, Prologs, Reader,
-    Runs, Seed, Settings, Siblings, Sink, Subtree, TokenKind, Workplace, Writer,
+    ChildPreview, DocumentType, Event, Flow, Fork, Handler, HelperResources, Joined, Kind, Mode, Parallel, Preface,
+    Prologs, Reader, Runs, Seed, Settings, Siblings, Sink, Subtree, TokenKind, Writer,
 };
 use canonical::Canonicaliser;
 use indent::Indenter;
@@ -54,8 +54,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         whole_dtd: options.canonical,
         ..Mode::default()
     };
-    let (canonicaliser, stripped) =
-        (options.canonical.then(Canonicaliser::default), options.strip_namespaces.then(Vec::new));
+    let canonicaliser = options.canonical.then(Canonicaliser::default);
+    let stripped = options.strip_namespaces.then(Vec::new);
     let mut copier = Copier {
         writer: Writer::new(output),
         indenter,
@@ -67,7 +67,10 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         is_wrapping: false,
         depth: 0,
     };
-    let result = Reader::new(settings, mode).read_all_forking(inputs, &mut copier).and_then(|()| copier.finish());
+    let mut result = Reader::new(settings, mode).read_all_forking(inputs, &mut copier);
+    if result.is_ok() {
+        result = copier.finish();
+    }
     let is_closed = copier.indenter.is_some() || (copier.depth == 0 && !copier.is_wrapping);
     copier.writer.conclude(result, is_closed)
 }
@@ -139,7 +142,10 @@ impl Copier<'_, '_> {
 
     fn finish(&mut self) -> Result<()> {
         self.open_wrapper()?;
-        self.wrap.map_or(Ok(()), |name| self.write_wrapper(name, Kind::End))
+        match self.wrap {
+            Some(name) => self.write_wrapper(name, Kind::End),
+            None => Ok(()),
+        }
     }
 }
 
@@ -155,7 +161,7 @@ fn may_use_namespaces(tape: &Subtree) -> bool {
 impl Handler for Copier<'_, '_> {
     #[inline]
     fn event(&mut self, event: &Event) -> Result<Flow> {
-        self.depth = self.depth + usize::from(event.kind() == Kind::Start) - usize::from(event.kind() == Kind::End);
+        self.depth = event.kind().depth_after(self.depth);
         match event.kind() {
             _ if self.wrap.is_none() => self.write(event)?,
             // A prolog cannot stand inside the new root.
@@ -202,11 +208,14 @@ impl Handler for Copier<'_, '_> {
     }
 
     fn stalled(&mut self) -> Result<()> {
-        self.preface.write(self.writer.output).and_then(|()| self.idle())
+        self.preface.write(self.writer.output)?;
+        self.idle()
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        self.indenter.iter_mut().for_each(|indenter| indenter.document(declared));
+        if let Some(indenter) = &mut self.indenter {
+            indenter.document(declared);
+        }
         self.preface.document(declared, self.writer.output)
     }
 }
@@ -222,9 +231,9 @@ impl Seed for CopierSeed {
     /// The one that was assumed.
     type Part = Preface;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         Ok(Copier {
-            writer: Writer::new(place.output),
+            writer: Writer::new(resources.output),
             indenter: None,
             canonicaliser: None,
             stripped: self.strips.then(Vec::new),

@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::io::{Output, varint};
 use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, Piece, Variable, Visitor};
-use crate::sax::{Event, Fork, Joined, Kind, Lift, Parallel, Seed, Sink, Workplace, Writer};
+use crate::sax::{Event, Fork, HelperResources, Joined, Kind, Lift, Parallel, Seed, Sink, Writer};
 
 /// What goes of a match.
 #[derive(Clone, Copy, PartialEq)]
@@ -233,8 +233,8 @@ impl Seed for RemoverSeed {
     type Helper<'a> = Remover<'a, 'static>;
     type Part = RemoverPart;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
-        let fresh = Remover::new(self.removal, place.output, self.prefixes.clone());
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
+        let fresh = Remover::new(self.removal, resources.output, self.prefixes.clone());
         Ok(Remover { unwrapped: Vec::from_iter(self.innermost), depth: self.depth, ..fresh })
     }
 

@@ -8,7 +8,7 @@ use crate::path::{
 };
 use crate::records::paths::add_elements;
 use crate::sax::{
-    DocumentType, Event, Fork, Handler, Joined, Lift, Parallel, Prologs, Relay, Seed, Settings, Workplace,
+    DocumentType, Event, Fork, Handler, HelperResources, Joined, Lift, Parallel, Prologs, Relay, Seed, Settings,
 };
 
 pub(super) fn query(path: &str, prologs: Prologs, settings: &Settings) -> Result<Query> {
@@ -59,8 +59,8 @@ impl Seed for CutterSeed {
     type Helper<'a> = Cutter<'a>;
     type Part = SessionPart;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Cutter<'a>> {
-        Ok(Cutter::new(self.router.begin(place)?, self.declared.clone()))
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Cutter<'a>> {
+        Ok(Cutter::new(self.router.begin(resources)?, self.declared.clone()))
     }
 
     fn end(&self, helper: Cutter) -> Result<SessionPart> {

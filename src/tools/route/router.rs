@@ -7,7 +7,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::name_map::Name;
 use crate::io::{Output, SpillBuffer, varint};
 use crate::path::{Ancestry, Batches, Interest, Matches, Node, Variable, Visitor};
-use crate::sax::{DocumentType, Event, Fork, Joined, Parallel, Seed, Settings, Workplace};
+use crate::sax::{DocumentType, Event, Fork, HelperResources, Joined, Parallel, Seed, Settings};
 use std::sync::Arc;
 
 pub(super) struct Router<'a, 'o> {
@@ -219,7 +219,10 @@ impl Seed for RouterSeed {
     type Helper<'a> = Router<'a, 'static>;
     type Part = Routed;
 
-    fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+    fn begin<'a>(
+        &'a self,
+        HelperResources { settings, output, scratch }: HelperResources<'a>,
+    ) -> Result<Self::Helper<'a>> {
         let tally = || Ok(Tally::for_helper(self.subscriptions.clone(), self.lists_packets, settings.memory / 2));
         let mut router = Router::new(output, scratch.get_or_make(tally)?, self.prints, self.forwards, settings);
         router.log = Some(SpillBuffer::new(settings.budget().at_most(1 << 20)));

@@ -6,8 +6,10 @@ use crate::base::report::{Examples, Report};
 pub(super) struct Counts {
     /// By variable.
     pub(super) matches: Vec<u64>,
-    /// Top-level elements in the input, and in the output.
-    pub(super) roots: [u64; 2],
+    /// The top-level elements in the input.
+    pub(super) roots_read: u64,
+    /// The top-level elements in the output.
+    pub(super) roots_written: u64,
     /// A top-level node was removed, or got a neighbour.
     pub(super) touches_top: bool,
     /// The elements whose new value has taken the place of child elements, by the name of the first child.
@@ -16,8 +18,11 @@ pub(super) struct Counts {
 
 impl Counts {
     pub(super) fn join(&mut self, later: Self) {
-        let own = self.matches.iter_mut().chain(&mut self.roots);
-        own.zip(later.matches.into_iter().chain(later.roots)).for_each(|(count, more)| *count += more);
+        for (count, more) in self.matches.iter_mut().zip(later.matches) {
+            *count += more;
+        }
+        self.roots_read += later.roots_read;
+        self.roots_written += later.roots_written;
         self.flattened.join(later.flattened);
     }
 

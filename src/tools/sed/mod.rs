@@ -46,7 +46,8 @@ pub struct Options {
 
 /// Writes the edited inputs, and says whether every path has matched.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
-    let (mut query, mut script) = (Query::new(settings), vec![Vec::new()]);
+    let mut query = Query::new(settings);
+    let mut script = vec![Vec::new()];
     query.copies_input = true;
     query.see_declarations();
     let mut computations = Vec::new();
@@ -59,22 +60,27 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let computes_later =
         script.iter().filter(|steps| !steps.is_empty()).skip(1).flatten().any(|step| step.variable > 0);
     if !computes_later {
-        let items = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
-        query.batching = Some(Batching { items, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
+        let records = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
+        query.batching = Some(Batching { records, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
     }
-    let (script, mut engine): (Script, _) = (script.into(), query.compile(settings)?);
+    let script: Script = script.into();
+    let mut engine = query.compile(settings)?;
     let mut editor = Editor::new(&script, output, Prefixes::new(settings), settings);
-    let result =
-        engine.run_parallel(inputs, &mut editor).and_then(|()| editor.page.flush()).and_then(|()| {
-            match editor.counts.roots {
-                [1, roots] if roots != 1 => {
-                    Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root")))
-                }
-                _ => editor.prefixes.check(),
-            }
-        });
+    let run = || {
+        engine.run_parallel(inputs, &mut editor)?;
+        editor.page.flush()?;
+        // A document must stay one. A log may have any number of top-level elements.
+        let roots = editor.counts.roots_written;
+        if editor.counts.roots_read == 1 && roots != 1 {
+            return Err(Error::usage(format!("the document would have {roots} root elements; edit inside its root")));
+        }
+        editor.prefixes.check()
+    };
+    let result = run();
     editor.page.writer.conclude(result, engine.depth() == 0)?;
-    computations.iter().try_for_each(|computation| engine.check_sources(computation))?;
+    for computation in &computations {
+        engine.check_sources(computation)?;
+    }
     editor.counts.report(&settings.report);
     Ok(script.iter().zip(editor.counts.matches).all(|(steps, count)| steps.is_empty() || count > 0))
 }
@@ -88,7 +94,8 @@ fn add(
     if actions.is_empty() {
         return Err(Error::usage(format!("-e {path}: an action must follow, such as --set TEXT or --delete")));
     }
-    let (selects, node) = (query.parse(Variable::ROOT, path)?.selects(), query.variable(Variable::ROOT, path)?);
+    let selects = query.parse(Variable::ROOT, path)?.selects();
+    let node = query.variable(Variable::ROOT, path)?;
     let kinds = [
         (selects.elements, NodeKind::Element),
         (selects.attributes, NodeKind::Attribute),

@@ -69,16 +69,15 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
     ) -> Self {
         // Only matches count towards -n.
         selector.limit = u64::MAX;
-        let (top, open, log) = Default::default();
         let room = (settings.memory / 64).max(1 << 20);
         let most_siblings = 8 * room / size_of::<Sibling>();
         Self {
             selector,
             any,
             options,
-            top,
-            open,
-            log,
+            top: Level::default(),
+            open: Vec::new(),
+            log: Vec::new(),
             dropped: 0,
             room,
             most_siblings,
@@ -130,8 +129,10 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
         if level.is_cut_short {
             return Err(Error::over_budget("the context of -B"));
         }
-        let (before, is_joined) = (std::mem::take(&mut level.before), level.is_joined);
-        let (printer, is_text) = (&mut self.selector.printer, self.options.show == Show::Values);
+        let before = std::mem::take(&mut level.before);
+        let is_joined = level.is_joined;
+        let printer = &mut self.selector.printer;
+        let is_text = self.options.show == Show::Values;
         printer.open_wrapper()?;
         if self.printed > 0 && !is_joined {
             printer.writer.put(if is_text { b"--" } else { b"<!---->" })?;
@@ -154,12 +155,14 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
 
     /// Takes the end of an element that was not printed.
     fn remember(&mut self, mut open: Open, ancestry: &Ancestry) -> Result<()> {
-        let (range, wanted, holds_printed) =
-            (open.start..self.end(), self.options.before as usize, self.printed > open.printed_before);
+        let range = open.start..self.end();
+        let wanted = self.options.before as usize;
+        let holds_printed = self.printed > open.printed_before;
         let bytes = range.start.checked_sub(self.dropped).map_or(&[][..], |start| &self.log[start as usize..]);
-        let declarations = match open.lift.owes() {
-            true => open.lift.needed_by(range.end - range.start, &ancestry.scope, || Ok(bytes.to_vec()))?,
-            false => Vec::new(),
+        let declarations = if open.lift.owes() {
+            open.lift.needed_by(range.end - range.start, &ancestry.scope, || Ok(bytes.to_vec()))?
+        } else {
+            Vec::new()
         };
         let most_siblings = self.most_siblings;
         let level = self.level();
@@ -184,7 +187,8 @@ impl Visitor for Around<'_, '_, '_> {
 
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         let is_match = matches.variables().any(|variable| variable != self.any) && !self.is_full();
-        let (is_inside, after) = (self.selector.open > 0, self.options.after);
+        let is_inside = self.selector.open > 0;
+        let after = self.options.after;
         if is_match && !is_inside {
             self.begin_group()?;
         }

@@ -29,7 +29,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if wrap.is_some() && (options.null || !prints || options.with_names || options.with_lines) {
         return Err(Error::usage("--wrap writes XML, so it does not go with -0, -H, -l, --line-number, --count or -q"));
     }
-    let (mut query, mut are_elements) = (Query::new(settings), options.show == Show::Nodes);
+    let mut query = Query::new(settings);
+    let mut are_elements = options.show == Show::Nodes;
     query.needs = Needs::Matches;
     if options.is_by_input() {
         query.separate_inputs();
@@ -57,7 +58,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         are_elements &= options.template.is_some();
         paths.clear();
     }
-    let (mut lifts, mut prints_all, mut are_only_elements) = (false, false, true);
+    let mut lifts = false;
+    let mut prints_all = false;
+    let mut are_only_elements = true;
     for (path, text) in paths.into_iter().zip(&options.paths) {
         let selects = path.selects();
         let add = if options.outermost { Query::add_outermost } else { Query::add };
@@ -70,8 +73,8 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         prints_all |= options.show == Show::Nodes && selects.its_start;
     }
     if computed.is_none() {
-        let items: Vec<_> = query.variables().skip(1).collect();
-        batch(&mut query, items, Gaps::Ignored);
+        let records: Vec<_> = query.variables().skip(1).collect();
+        batch(&mut query, records, Gaps::Ignored);
     }
     if options.show == Show::Count {
         query.waits_for(Some("/"), "xagg --time PATH --window 1m --count counts as a log grows");
@@ -119,17 +122,16 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         None => engine.run_parallel(inputs, &mut selector),
     };
     let Selector { printer, count, open, doubled, .. } = &mut selector;
-    printer.writer.conclude(
-        result,
-        if wrap.is_some() {
-            !printer.is_opened
-        } else {
-            are_elements && !options.with_names && !options.with_lines && *open == 0
-        },
-    )?;
+    let is_closed = if wrap.is_some() {
+        !printer.is_opened
+    } else {
+        are_elements && !options.with_names && !options.with_lines && *open == 0
+    };
+    printer.writer.conclude(result, is_closed)?;
     match wrap {
         Some(name) => {
-            printer.open_wrapper().and_then(|()| printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"]))?;
+            printer.open_wrapper()?;
+            printer.writer.output.write_all(&[b"</", name.as_bytes(), b">\n"])?;
             printer.writer.output.fill_gap(b"")?;
             if *doubled > 0 {
                 let elements = counted(*doubled, "element");

@@ -9,7 +9,7 @@ pub(super) struct Printer<'a, 'o> {
     pub(super) writer: Writer<'a, 'o>,
     pub(super) separator: u8,
     pub(super) wrap: Option<&'a str>,
-    /// That of the prefix of its name.
+    /// The declaration for the prefix of the wrapper's name.
     pub(super) wrapper_declaration: Vec<u8>,
     pub(super) is_opened: bool,
     /// For markup that leaves its DOCTYPE behind.
@@ -25,7 +25,9 @@ impl Printer<'_, '_> {
     pub(super) fn open_wrapper(&mut self) -> Result<()> {
         match self.wrap.filter(|_| !std::mem::replace(&mut self.is_opened, true)) {
             Some(name) => {
-                self.preface.iter_mut().for_each(|preface| preface.begin(self.writer.output));
+                if let Some(preface) = &mut self.preface {
+                    preface.begin(self.writer.output);
+                }
                 self.writer.output.write_all(&[b"<", name.as_bytes(), &self.wrapper_declaration, b">\n"])
             }
             None => Ok(()),
@@ -62,24 +64,37 @@ impl Printer<'_, '_> {
     /// Comes once for each `begin_match`, in the same order.
     #[inline]
     pub(super) fn note_line(&mut self, line: impl FnOnce() -> u64) -> Result<()> {
-        self.lines.as_mut().map_or(Ok(()), |(lines, _)| lines.append(&line().to_le_bytes()))
+        match self.lines.as_mut() {
+            Some((lines, _)) => lines.append(&line().to_le_bytes()),
+            None => Ok(()),
+        }
     }
 
     /// Writes all of an element that has begun as a match.
     pub(super) fn element(&mut self, parts: &[&[u8]], needs_preface: bool) -> Result<()> {
         let is_alone = self.wrap.is_none();
-        self.preface.iter_mut().filter(|_| is_alone).for_each(|preface| preface.begin(self.writer.output));
+        if is_alone && let Some(preface) = &mut self.preface {
+            preface.begin(self.writer.output);
+        }
         if needs_preface {
             self.write_preface()?;
         }
-        parts.iter().try_for_each(|part| self.writer.put(part))?;
+        for part in parts {
+            self.writer.put(part)?;
+        }
         self.end_match()?;
-        self.preface.iter_mut().filter(|_| is_alone).try_for_each(|preface| preface.end(self.writer.output))
+        if is_alone && let Some(preface) = &mut self.preface {
+            preface.end(self.writer.output)?;
+        }
+        Ok(())
     }
 
     #[cold]
     pub(super) fn write_preface(&mut self) -> Result<()> {
-        self.preface.iter_mut().try_for_each(|preface| preface.write(self.writer.output))
+        if let Some(preface) = &mut self.preface {
+            preface.write(self.writer.output)?;
+        }
+        Ok(())
     }
 
     #[inline]

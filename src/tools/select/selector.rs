@@ -11,7 +11,8 @@ use crate::io::{Output, SpillBuffer};
 use crate::markup::DECLARATION;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Record, Variable, Visitor};
 use crate::sax::{
-    DocumentType, Event, Flow, Fork, Joined, Kind, Lift, Parallel, Preface, Seed, Settings, Sink, Workplace, Writer,
+    DocumentType, Event, Flow, Fork, HelperResources, Joined, Kind, Lift, Parallel, Preface, Seed, Settings, Sink,
+    Writer,
 };
 
 /// Prints the outermost match as it comes, and those inside it when it ends.
@@ -47,8 +48,9 @@ impl<'a, 'o> Selector<'a, 'o> {
         output: &'a mut Output<'o>,
         settings: &Settings,
     ) -> Self {
-        let (writer, separator, wrap, (escaped, prefix, lift, scratch)) =
-            (Writer::new(output), options.separator(), options.wrap.as_deref(), Default::default());
+        let writer = Writer::new(output);
+        let separator = options.separator();
+        let wrap = options.wrap.as_deref();
         let lines = options.with_lines.then(|| (SpillBuffer::new(settings.budget().sequential()), 0));
         Self {
             options,
@@ -59,8 +61,8 @@ impl<'a, 'o> Selector<'a, 'o> {
                 wrapper_declaration: Vec::new(),
                 is_opened: false,
                 preface,
-                escaped,
-                prefix,
+                escaped: Vec::new(),
+                prefix: Vec::new(),
                 lines,
             },
             show: options.show,
@@ -72,8 +74,8 @@ impl<'a, 'o> Selector<'a, 'o> {
             surplus: 0,
             outermost: Interest::NOTHING,
             nested: Nested::new(settings.budget()),
-            lift,
-            scratch,
+            lift: Lift::default(),
+            scratch: Vec::new(),
             computed,
             seen: ValueSet::new(settings.value_limit()),
             value_limit: settings.value_limit(),
@@ -102,7 +104,8 @@ impl<'a, 'o> Selector<'a, 'o> {
             gathered.push(value.to_vec());
             return Ok(());
         }
-        (self.count, self.count_in_input) = (self.count + 1, self.count_in_input + 1);
+        self.count += 1;
+        self.count_in_input += 1;
         if !matches!(self.show, Show::Nodes | Show::Values) {
             return Ok(());
         }
@@ -144,7 +147,8 @@ impl Visitor for Selector<'_, '_> {
             self.surplus += 1;
             return Ok(());
         }
-        (self.count, self.count_in_input) = (self.count + 1, self.count_in_input + 1);
+        self.count += 1;
+        self.count_in_input += 1;
         if !prints {
             return Ok(());
         }
@@ -191,12 +195,18 @@ impl Visitor for Selector<'_, '_> {
 
     #[inline(always)]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |variable| self.enter(variable, node))
+        match matches.variables().next() {
+            Some(variable) => self.enter(variable, node),
+            None => Ok(()),
+        }
     }
 
     #[inline(always)]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
-        matches.variables().next().map_or(Ok(()), |variable| self.leave(variable, ancestry))
+        match matches.variables().next() {
+            Some(variable) => self.leave(variable, ancestry),
+            None => Ok(()),
+        }
     }
 
     #[inline(always)]
@@ -257,14 +267,18 @@ impl Visitor for Selector<'_, '_> {
 
     fn stalled(&mut self) -> Result<()> {
         // All of a wrapper's output waits for the DOCTYPE, which a live input cannot afford.
-        if self.printer.wrap.is_some() { self.printer.write_preface().and_then(|()| self.idle()) } else { Ok(()) }
+        if self.printer.wrap.is_some() {
+            self.printer.write_preface()?;
+            self.idle()
+        } else {
+            Ok(())
+        }
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
-        self.printer
-            .preface
-            .iter_mut()
-            .try_for_each(|preface| preface.document(declared, self.printer.writer.output))?;
+        if let Some(preface) = &mut self.printer.preface {
+            preface.document(declared, self.printer.writer.output)?;
+        }
         self.printer.open_wrapper()
     }
 }
@@ -276,12 +290,14 @@ impl Batches for Selector<'_, '_> {
             && let Some(record) = batch.next_record()?
         {
             if self.computed.is_some() {
-                record.values().try_for_each(|(_, value)| self.print_computed(value, record.line()))?;
+                for (_, value) in record.values() {
+                    self.print_computed(value, record.line())?;
+                }
                 continue;
             }
-            record.with_node(|node| self.enter(record.item, node))?;
+            record.with_node(|node| self.enter(record.variable, node))?;
             self.print_record(&record)?;
-            self.leave(record.item, record.ancestry)?;
+            self.leave(record.variable, record.ancestry)?;
         }
         Ok(())
     }
@@ -309,7 +325,7 @@ impl Seed for SelectorSeed {
     type Helper<'a> = Selector<'a, 'static>;
     type Part = Selected;
 
-    fn begin<'a>(&'a self, Workplace { settings, output, .. }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+    fn begin<'a>(&'a self, HelperResources { settings, output, .. }: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         let mut selector = Selector::new(&self.options, self.computed.clone(), self.preface.clone(), output, settings);
         selector.gathered = self.is_distinct.then(Vec::new);
         selector.printer.prefix.clone_from(&self.prefix);
@@ -351,9 +367,13 @@ impl Parallel for Selector<'_, '_> {
         if !is_admitted || part.count + part.gathered.len() as u64 >= self.limit - self.count {
             return Ok(false);
         }
-        (self.count, self.count_in_input) = (self.count + part.count, self.count_in_input + part.count_in_input);
+        self.count += part.count;
+        self.count_in_input += part.count_in_input;
         self.doubled += part.doubled;
-        part.gathered.iter().try_for_each(|value| self.print_computed(value, 0))?;
-        self.printer.writer.output.append(&share.written).map(|()| true)
+        for value in part.gathered.iter() {
+            self.print_computed(value, 0)?;
+        }
+        self.printer.writer.output.append(&share.written)?;
+        Ok(true)
     }
 }

@@ -34,7 +34,8 @@ pub(super) fn run(
     let mut engine = query.compile(settings)?;
     if options.is_by_input() {
         let mut each = ByInput { options, summary, settings, output, name: String::new(), truths: 0 };
-        return engine.run(inputs, &mut each).map(|()| each.truths);
+        engine.run(inputs, &mut each)?;
+        return Ok(each.truths);
     }
     summary.stops_early = options.show == Show::Nothing;
     engine.run_parallel(inputs, &mut summary)?;

@@ -6,8 +6,8 @@ use crate::base::lexical::{collapse, is_continuation, is_space};
 use crate::base::name_map::Name;
 use crate::io::varint;
 use crate::sax::{
-    Attribute, Event, Flow, Fork, Handler, Joined, Kind, Parallel, Seed, Settings, Siblings, Subtree, TokenKind,
-    Workplace,
+    Attribute, Event, Flow, Fork, Handler, HelperResources, Joined, Kind, Parallel, Seed, Settings, Siblings, Subtree,
+    TokenKind,
 };
 use crate::sort::Sorter;
 use crate::table::survey::{Findings, PathId, Registry, Survey, TOP};
@@ -331,8 +331,8 @@ impl Seed for CensusSeed {
     type Helper<'a> = Census<'a>;
     type Part = Counted;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Census<'a>> {
-        let survey = place.scratch.get_or_make(|| Ok(Survey::<Tally>::fork(&self.registry)))?;
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Census<'a>> {
+        let survey = resources.scratch.get_or_make(|| Ok(Survey::<Tally>::fork(&self.registry)))?;
         survey.make_room(self.top);
         for &path in &self.sampled {
             survey.make_room(path);

@@ -20,8 +20,8 @@ use crate::dtd::{AttributeDeclaration, AttributeType, Dtd};
 use crate::io::Output;
 use crate::path::{Session, SessionPart, SessionSeed};
 use crate::sax::{
-    DocumentType, Event, Flow, Fork, Handler, Joined, Lookahead, Parallel, Relay, Scratch, Seed, Settings, Siblings,
-    Subtree, Workplace,
+    DocumentType, Event, Flow, Fork, Handler, HelperResources, Joined, Lookahead, Parallel, Relay, Scratch, Seed,
+    Settings, Siblings, Subtree,
 };
 use std::sync::Arc;
 
@@ -232,12 +232,15 @@ impl<S: for<'a> Seed<Helper<'a>: Checker<'a>>> Seed for ScreenSeed<S> {
     type Helper<'a> = Screen<'a, S::Helper<'a>>;
     type Part = (S::Part, Option<Watched>);
 
-    fn begin<'a>(&'a self, Workplace { settings, output, scratch }: Workplace<'a>) -> Result<Self::Helper<'a>> {
+    fn begin<'a>(
+        &'a self,
+        HelperResources { settings, output, scratch }: HelperResources<'a>,
+    ) -> Result<Self::Helper<'a>> {
         let fresh = || Ok((Scratch::default(), Scratch::default(), Output::spool(&settings.budget())));
         let (of_checker, of_watch, unused) = scratch.get_or_make(fresh)?;
-        let checker = self.checker.begin(Workplace { settings, output, scratch: of_checker })?;
+        let checker = self.checker.begin(HelperResources { settings, output, scratch: of_checker })?;
         let Some((session, breaches)) = &self.watch else { return Ok(Screen { checker, watch: None }) };
-        let session = session.begin(Workplace { settings, output: unused, scratch: of_watch })?;
+        let session = session.begin(HelperResources { settings, output: unused, scratch: of_watch })?;
         // The ordering thread has held the declarations to the paths.
         Ok(Screen { checker, watch: Some(Box::new(Watch::new(session, breaches.clone(), Some(&[]), settings))) })
     }

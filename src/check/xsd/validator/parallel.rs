@@ -7,7 +7,7 @@ use crate::check::findings::Findings;
 use crate::check::xsd::content::Match;
 use crate::check::xsd::schema::{Symbol, XmlSchema};
 use crate::dtd::Dtd;
-use crate::sax::{Fork, Joined, Parallel, Scope, Seed, Workplace};
+use crate::sax::{Fork, HelperResources, Joined, Parallel, Scope, Seed};
 use std::sync::Arc;
 
 pub(crate) struct ValidatorSeed {
@@ -23,9 +23,9 @@ impl Seed for ValidatorSeed {
     type Helper<'a> = SchemaValidator<'a>;
     type Part = Vec<(Symbol, Match)>;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<SchemaValidator<'a>> {
-        let caches = place.scratch.get_or_make(|| Ok(Caches::default()))?;
-        let mut helper = SchemaValidator::new(self.schema.clone(), None, Findings::of_helper(), place.settings);
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<SchemaValidator<'a>> {
+        let caches = resources.scratch.get_or_make(|| Ok(Caches::default()))?;
+        let mut helper = SchemaValidator::new(self.schema.clone(), None, Findings::of_helper(), resources.settings);
         let state = &mut helper.state;
         state.scope = self.scope.clone();
         state.dtd = self.dtd.clone();

@@ -33,10 +33,10 @@ struct Open<'a> {
 }
 
 /// Where a fragment starts, with how its lines are indented.
-enum Layout<'i> {
+enum Placement<'i> {
     Here(&'i [u8]),
     OwnLine(&'i [u8]),
-    /// The same, but after a comment that ends the current line.
+    /// On its own line, after a comment that ends the current line.
     NextLine(&'i [u8]),
 }
 
@@ -99,23 +99,26 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     /// Writes a fragment into the element at `depth`, or for 0 beside the top-level ones.
-    fn insert(&mut self, insertion: Insertion, layout: Layout, scope: &Scope, depth: usize) -> Result<()> {
+    fn insert(&mut self, insertion: Insertion, placement: Placement, scope: &Scope, depth: usize) -> Result<()> {
         let Step { fragment, template, .. } = insertion.step;
         if depth == 0 && fragment.has_text {
             return Err(Error::usage("the fragment has text, which cannot stand outside every element"));
         }
-        self.counts.roots[1] += if depth == 0 { fragment.elements } else { 0 };
+        if depth == 0 {
+            self.counts.roots_written += fragment.elements;
+        }
         let fragment = fragment.declared(&mut self.prefixes, scope, depth);
-        let (Layout::Here(indent) | Layout::OwnLine(indent) | Layout::NextLine(indent)) = layout;
+        let (Placement::Here(indent) | Placement::OwnLine(indent) | Placement::NextLine(indent)) = placement;
         let mut bytes = fragment.lines.join(if indent.is_empty() { &b"\n"[..] } else { indent });
         if let Some(template) = template {
-            let (skeleton, values) = (std::mem::take(&mut bytes), insertion.values.unwrap_or_default());
+            let skeleton = std::mem::take(&mut bytes);
+            let values = insertion.values.unwrap_or_default();
             template.fill_in(&skeleton, &values, !scope.uri_at(b"", depth).is_empty(), &mut bytes);
         }
-        match layout {
-            Layout::Here(_) => self.page.insert(&[&bytes]),
-            Layout::OwnLine(_) => self.page.insert(&[indent, &bytes]),
-            Layout::NextLine(_) => self.page.owe(indent, &bytes),
+        match placement {
+            Placement::Here(_) => self.page.insert(&[&bytes]),
+            Placement::OwnLine(_) => self.page.insert(&[indent, &bytes]),
+            Placement::NextLine(_) => self.page.owe(indent, &bytes),
         }
     }
 
@@ -124,9 +127,10 @@ impl<'a, 'o> Editor<'a, 'o> {
         let Some(open) = self.open.last_mut() else { return Ok(()) };
         open.child_indent.clone_from(&self.page.indent);
         if std::mem::take(&mut open.owes_first) {
-            let (indent, depth) = (open.child_indent.clone(), open.depth);
+            let indent = open.child_indent.clone();
+            let depth = open.depth;
             for fragment in open.edit.fragments(Spot::First).collect::<Vec<_>>() {
-                self.insert(fragment, Layout::OwnLine(&indent), scope, depth)?;
+                self.insert(fragment, Placement::OwnLine(&indent), scope, depth)?;
             }
         }
         Ok(())
@@ -156,7 +160,8 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         if is_comment && self.page.indent.is_empty() {
             self.trailing = Trailing::Comment;
-            return self.blank.append(event.raw()).map(|()| true);
+            self.blank.append(event.raw())?;
+            return Ok(true);
         }
         if !is_text && !is_own_end {
             self.before_child(scope)?;
@@ -165,25 +170,29 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     fn begin(&mut self, edit: Edit<'a>, event: &Event, scope: &Scope) -> Result<()> {
-        let (outer, is_element) =
-            (self.depth - usize::from(event.kind() == Kind::Start), edit.kind == NodeKind::Element);
+        let outer = self.depth - usize::from(event.kind() == Kind::Start);
+        let is_element = edit.kind == NodeKind::Element;
         let is_placed = edit.steps.iter().any(|step| matches!(step.action, Action::Insert(..)));
         self.counts.touches_top |= outer == 0 && (is_placed || edit.remover().is_some());
         let indent = if is_placed { self.page.indent.clone() } else { Vec::new() };
         for fragment in edit.fragments(Spot::Before) {
-            self.insert(fragment, Layout::OwnLine(&indent), scope, outer)?;
+            self.insert(fragment, Placement::OwnLine(&indent), scope, outer)?;
         }
         match (edit.remover(), edit.value()) {
             (Some(Step { action: Action::Delete, .. }), _) => self.page.delete()?,
             (Some(step), _) => {
                 self.page.flush()?;
-                self.insert(edit.insertion(step), Layout::Here(&indent), scope, outer)?;
+                self.insert(edit.insertion(step), Placement::Here(&indent), scope, outer)?;
             }
             (None, _) if is_element => self.start_element(&edit, event, &indent, scope)?,
             (None, Some(value)) => self.set_leaf(event, value)?,
             (None, None) => self.page.copy(event.raw())?,
         }
-        self.counts.roots[1] -= u64::from(is_element && outer == 0 && edit.remover().is_some());
+        // `event` has counted it as written, before it was known to go.
+        let is_root = is_element && outer == 0;
+        if is_root && edit.remover().is_some() {
+            self.counts.roots_written -= 1;
+        }
         let is_muted = edit.remover().is_some() || edit.setter().is_some();
         self.open.push(Open {
             depth: outer + 1,
@@ -213,7 +222,7 @@ impl<'a, 'o> Editor<'a, 'o> {
         self.write_tag(Some(edit), tag, edit.fills(), scope)?;
         let Some(value) = edit.value() else { return Ok(()) };
         for fragment in edit.fragments(Spot::First) {
-            self.insert(fragment, Layout::Here(indent), scope, self.depth)?;
+            self.insert(fragment, Placement::Here(indent), scope, self.depth)?;
         }
         self.scratch.clear();
         escape_checked(value, Position::Text, &mut self.scratch);
@@ -240,7 +249,8 @@ impl<'a, 'o> Editor<'a, 'o> {
     fn end_element(&mut self, open: &Open, tag: &Event, scope: &Scope) -> Result<()> {
         let edit = &open.edit;
         if edit.has_fragments_inside() {
-            let (closing, first) = (&self.page.indent, edit.fragments(Spot::First).filter(|_| open.owes_first));
+            let closing = &self.page.indent;
+            let first = edit.fragments(Spot::First).filter(|_| open.owes_first);
             // An element that has only a line end for content shows no more than that it is indented.
             let deeper = if open.owes_first && !closing.is_empty() {
                 [&closing[..], if closing.ends_with(b"\t") { &b"\t"[..] } else { b"  " }].concat()
@@ -249,27 +259,34 @@ impl<'a, 'o> Editor<'a, 'o> {
             };
             let indent = if open.owes_first { &deeper } else { &open.child_indent };
             for fragment in first.chain(edit.fragments(Spot::Last)) {
-                self.insert(fragment, Layout::OwnLine(indent), scope, open.depth)?;
+                self.insert(fragment, Placement::OwnLine(indent), scope, open.depth)?;
             }
         }
         let rest = tag.raw().get(2 + tag.name().len()..).or(edit.fills().then_some(b">"));
-        rest.iter()
-            .flat_map(|&rest| [b"</", edit.name().unwrap_or(tag.name()), rest])
-            .try_for_each(|part| self.page.markup(part))
+        // An empty-element tag that stays empty has no end tag.
+        let Some(rest) = rest else { return Ok(()) };
+        for part in [b"</", edit.name().unwrap_or(tag.name()), rest] {
+            self.page.markup(part)?;
+        }
+        Ok(())
     }
 
     /// Ends the innermost edit. An element's comes with its end tag.
     fn end(&mut self, tag: Option<&Event>, scope: &Scope) -> Result<()> {
         let Some(open) = self.open.pop() else { return Ok(()) };
-        tag.filter(|_| open.edit.remover().is_none()).map_or(Ok(()), |tag| self.end_element(&open, tag, scope))?;
+        if let Some(tag) = tag
+            && open.edit.remover().is_none()
+        {
+            self.end_element(&open, tag, scope)?;
+        }
         for fragment in open.edit.fragments(Spot::After) {
             // After a deleted node it takes that one's place.
             let is_in_place = !self.page.indent.is_empty() || !self.page.is_settled();
             if is_in_place {
                 self.page.flush()?;
             }
-            let layout = if is_in_place { Layout::Here(&open.indent) } else { Layout::NextLine(&open.indent) };
-            self.insert(fragment, layout, scope, open.depth - 1)?;
+            let placement = if is_in_place { Placement::Here(&open.indent) } else { Placement::NextLine(&open.indent) };
+            self.insert(fragment, placement, scope, open.depth - 1)?;
         }
         Ok(())
     }
@@ -303,7 +320,8 @@ impl<'a, 'o> Editor<'a, 'o> {
     /// A shortcut for the commonest edit: only `--set`, on an element with only text. False if it is another.
     #[inline(always)]
     fn set_plain_leaf(&mut self, record: &Record) -> Result<bool> {
-        let (tape, mut variables) = (&record.tape, record.matches.variables());
+        let tape = &record.tape;
+        let mut variables = record.matches.variables();
         let (Some(variable), None) = (variables.next(), variables.next()) else { return Ok(false) };
         let is_idle = self.open.is_empty() && !self.prefixes.has_changes() && !self.prefixes.wants_tags();
         let [Step { action: Action::Set(text), variable: 0, .. }] = &self.script[variable.index()][..] else {
@@ -326,9 +344,12 @@ impl<'a, 'o> Editor<'a, 'o> {
         if self.set_plain_leaf(record)? {
             return Ok(());
         }
-        let (tape, ancestry) = (&record.tape, record.ancestry);
+        let tape = &record.tape;
+        let ancestry = record.ancestry;
         record.with_node(|node| self.enter_all(record.matches, node))?;
-        record.values().try_for_each(|(variable, value)| self.take_computed(variable, value))?;
+        for (variable, value) in record.values() {
+            self.take_computed(variable, value)?;
+        }
         self.edit(&tape.tag(0), ancestry)?;
         if self.watches_children() {
             self.copy_children(tape, ancestry)?;
@@ -373,7 +394,8 @@ impl<'a, 'o> Editor<'a, 'o> {
 
     #[inline(never)]
     fn edit(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
-        let (scope, is_start) = (&ancestry.scope, event.kind() == Kind::Start);
+        let scope = &ancestry.scope;
+        let is_start = event.kind() == Kind::Start;
         let is_own_end = event.kind() == Kind::End && self.open.last().is_some_and(|open| open.depth == ancestry.depth);
         if self.watches_children() && self.watch_child(event, is_own_end, scope)? {
             return Ok(());
@@ -412,18 +434,23 @@ impl Visitor for Editor<'_, '_> {
         if node.kind == NodeKind::Value {
             return matches.variables().try_for_each(|variable| self.enter(variable, node));
         }
-        self.enter_all(matches, node).and_then(|()| self.leave_all(matches, node.ancestry))
+        self.enter_all(matches, node)?;
+        self.leave_all(matches, node.ancestry)
     }
 
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        matches.variables().for_each(|variable| self.counts.matches[variable.index()] += 1);
+        for variable in matches.variables() {
+            self.counts.matches[variable.index()] += 1;
+        }
         // What lies in content that is left out counts as no kind of node.
         self.entered.push(if self.is_muted() { NodeKind::Value } else { node.kind });
         if self.is_muted() {
             return Ok(());
         }
         let mut steps = Vec::new();
-        matches.variables().for_each(|variable| steps.extend(&self.script[variable.index()]));
+        for variable in matches.variables() {
+            steps.extend(&self.script[variable.index()]);
+        }
         if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
             return Err(Error::usage(format!(
                 "{} cannot be applied to this kind of node; narrow its path",
@@ -465,7 +492,8 @@ impl Visitor for Editor<'_, '_> {
     #[inline]
     fn event(&mut self, event: &Event, ancestry: &Ancestry) -> Result<()> {
         if ancestry.depth == 1 && event.kind() == Kind::Start {
-            self.counts.roots = self.counts.roots.map(|count| count + 1);
+            self.counts.roots_read += 1;
+            self.counts.roots_written += 1;
         }
         if self.open.is_empty() && self.coming.is_none() && self.attributes.is_empty() && !self.prefixes.has_changes() {
             self.page.copy(event.raw())
@@ -481,7 +509,8 @@ impl Visitor for Editor<'_, '_> {
     fn stalled(&mut self) -> Result<()> {
         // The line of a log's last record is whole, and its reader must see that.
         if self.entered.is_empty() && self.page.is_settled() {
-            self.page.flush().and_then(|()| self.idle())
+            self.page.flush()?;
+            self.idle()
         } else {
             Ok(())
         }

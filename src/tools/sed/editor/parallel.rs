@@ -3,7 +3,7 @@
 use super::{Editor, Script};
 use crate::base::error::Result;
 use crate::markup::prefixes::Prefixes;
-use crate::sax::{Fork, Joined, Parallel, Seed, Workplace};
+use crate::sax::{Fork, HelperResources, Joined, Parallel, Seed};
 use crate::tools::sed::counts::Counts;
 use crate::tools::sed::page::{Owed, Page};
 
@@ -24,8 +24,8 @@ impl Seed for EditorSeed {
     type Helper<'a> = Editor<'a, 'static>;
     type Part = Edited;
 
-    fn begin<'a>(&'a self, place: Workplace<'a>) -> Result<Self::Helper<'a>> {
-        let mut editor = Editor::new(&self.script, place.output, self.prefixes.clone(), place.settings);
+    fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
+        let mut editor = Editor::new(&self.script, resources.output, self.prefixes.clone(), resources.settings);
         editor.page.is_at_start = false;
         Ok(editor)
     }
