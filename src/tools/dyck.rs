@@ -27,7 +27,12 @@ pub struct Options {
 /// Whether every input balances.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
     let brackets = options.pairs.as_deref().map(brackets).transpose()?;
-    let mut reader = Reader::new(settings, Mode::STACKLESS);
+    // The randomised algorithms are chosen for their memory, and the tapes of a second thread can take 10 MB.
+    let mut for_reader = settings.clone();
+    if options.algorithm != Algorithm::Stack {
+        for_reader.threads = 1;
+    }
+    let mut reader = Reader::new(&for_reader, Mode::STACKLESS);
     Verdicts::plain("balanced", "unbalanced").each(inputs, output, settings, None, |input, _| {
         let seed = options.seed.unwrap_or_else(|| fastrand::u64(..));
         let mut balance = Balance::new(options.algorithm, seed, options.block_size, &settings.budget().metered());

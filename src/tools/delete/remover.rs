@@ -100,6 +100,9 @@ impl<'a, 'o> Remover<'a, 'o> {
             written += attribute.raw.len();
             if doomed == Some(attribute.name.bytes) {
                 doomed = varint::take_bytes(&mut names);
+                if doomed.is_none() {
+                    break;
+                }
             } else {
                 self.tag.extend_from_slice(attribute.raw);
             }

@@ -10,6 +10,9 @@ use crate::path::NodeKind;
 use crate::sax::Event;
 use std::rc::Rc;
 
+/// Room for this many names spares most tags a second allocation.
+const USUAL_ATTRIBUTES: usize = 16;
+
 /// An action that has been checked.
 pub(super) struct Step {
     pub(super) action: Action,
@@ -83,6 +86,14 @@ impl<'a> Edit<'a> {
             .find_map(|step| if let Action::Rename(name) = &step.action { Some(name.as_bytes()) } else { None })
     }
 
+    /// Whether it writes a name with a prefix into a start tag.
+    pub(super) fn brings_prefix(&self) -> bool {
+        self.steps.iter().any(|step| match &step.action {
+            Action::Rename(name) | Action::Attribute(name, _) => name.contains(':'),
+            _ => false,
+        })
+    }
+
     /// The last `--delete` or `--replace`.
     pub(super) fn remover(&self) -> Option<&'a Step> {
         self.last(|action| matches!(action, Action::Delete | Action::Insert(Spot::Instead, _)))
@@ -117,12 +128,12 @@ impl<'a> Edit<'a> {
 
 /// Appends a value and its closing quote, with no more references than that quote needs.
 fn push_quoted(value: &[u8], quote: u8, tag: &mut Vec<u8>) {
-    for &byte in value {
-        if matches!(byte, b'"' | b'\'') && byte != quote {
-            tag.push(byte)
-        } else {
-            escape_checked(&[byte], Position::Attribute, tag)
+    let other_quote = if quote == b'"' { b'\'' } else { b'"' };
+    for (index, part) in value.split(|&byte| byte == other_quote).enumerate() {
+        if index > 0 {
+            tag.push(other_quote);
         }
+        escape_checked(part, Position::Attribute, tag);
     }
     tag.push(quote);
 }
@@ -142,30 +153,45 @@ pub(super) fn rewrite_tag(
         out.extend_from_slice(rest);
         return Ok(());
     }
-    let mut names = Vec::new();
+    // Only a new name can clash with another.
+    let renames = edits.iter().any(|(_, edit)| edit.name().is_some());
+    let mut names = Vec::with_capacity(if renames { USUAL_ATTRIBUTES } else { 0 });
+    // Unless a DTD has changed the tag, paths see the very bytes that are written.
+    let is_seen_as_written = std::ptr::eq(tag.attributes().bytes().as_ptr(), rest.as_ptr());
     let mut edits = edits.iter().peekable();
     let mut written = tag.written_attributes();
     let mut quote = b'"';
     // Paths see the written attributes, and after them the defaults of the DTD.
     for seen in tag.attributes() {
         let edit = edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit);
-        let own = written.next();
+        if edit.is_none() && edits.peek().is_none() && settings.is_empty() && !renames {
+            break;
+        }
+        let own = if is_seen_as_written { Some(seen) } else { written.next() };
         rest = &rest[own.map_or(0, |own| own.raw.len())..];
         if edit.map_or(own.is_none(), |edit| edit.remover().is_some()) {
             continue;
         }
         let own = own.unwrap_or(seen);
         let name = edit.and_then(Edit::name).unwrap_or(seen.name.bytes);
-        let setting = settings.extract_if(.., |(wanted, _)| *wanted == name).last().map(|(_, value)| value);
-        let start = skip_space(own.raw, 0);
+        if renames {
+            names.push(name);
+        }
         let opened = own.raw.len() - own.quoted.len() - 1;
         quote = own.raw[opened - 1];
-        out.extend([&own.raw[..start], name, &own.raw[start + own.name.bytes.len()..opened]].into_iter().flatten());
+        if edit.is_none() && settings.iter().all(|(wanted, _)| *wanted != name) {
+            out.extend_from_slice(own.raw);
+            continue;
+        }
+        let setting = settings.extract_if(.., |(wanted, _)| *wanted == name).last().map(|(_, value)| value);
+        let start = skip_space(own.raw, 0);
+        out.extend_from_slice(&own.raw[..start]);
+        out.extend_from_slice(name);
+        out.extend_from_slice(&own.raw[start + own.name.bytes.len()..opened]);
         match setting.or(edit.and_then(Edit::value)).filter(|value| !seen.decoded().is_ok_and(|old| *old == **value)) {
             Some(value) => push_quoted(value, quote, out),
             None => out.extend_from_slice(&own.raw[opened..]),
         }
-        names.push(name);
     }
     while let Some(&(name, _)) = settings.first() {
         out.extend([b" ", name, b"=", &[quote]].into_iter().flatten());

@@ -206,10 +206,16 @@ impl<'a, 'o> Editor<'a, 'o> {
         Ok(())
     }
 
+    /// False spares `Prefixes` a reading of the new tag.
+    fn may_affect_prefixes(&self, edit: Option<&Edit>, tag: &Event) -> bool {
+        let has_prefix = |(name, edit): &(Vec<u8>, Edit)| name.contains(&b':') || edit.brings_prefix();
+        tag.may_declare_namespace() || edit.is_some_and(Edit::brings_prefix) || self.attributes.iter().any(has_prefix)
+    }
+
     fn write_tag(&mut self, edit: Option<&Edit>, tag: &Event, opens: bool, scope: &Scope) -> Result<()> {
         self.scratch.clear();
         rewrite_tag(tag, edit, &self.attributes, &mut self.scratch)?;
-        if self.scratch != tag.raw() || self.prefixes.has_changes() {
+        if self.prefixes.has_changes() || (self.may_affect_prefixes(edit, tag) && self.scratch != tag.raw()) {
             self.prefixes.rewritten(tag, &mut self.scratch, scope, self.depth);
         }
         if opens && tag.is_empty_tag() {
