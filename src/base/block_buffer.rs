@@ -22,7 +22,7 @@ pub(crate) struct Lead<'a> {
 }
 
 /// How many bytes of a block come before its first special one.
-#[inline(always)]
+#[inline]
 fn plain_run<const N: usize>(block: &[u8; BLOCK], special: ByteSet<N>) -> usize {
     let ([low, high], []) = block.as_chunks() else { unreachable!("a block is two words") };
     let marks = u64::from(special.marks(*low) | special.marks(*high) << 16);
@@ -39,7 +39,7 @@ pub(crate) struct BlockBuffer {
 impl Deref for BlockBuffer {
     type Target = [u8];
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &[u8] {
         &self.bytes[..self.length]
     }
@@ -50,18 +50,18 @@ impl BlockBuffer {
         Self { bytes: Vec::with_capacity(capacity + capacity.clamp(LEAST_ROOM, MOST_ROOM)), length: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.length
     }
 
     /// The text with the room after it, from which a range of the text can be copied in blocks.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn padded(&self) -> &[u8] {
         &self.bytes
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn truncate(&mut self, length: usize) {
         debug_assert!(length <= self.length, "the room is no text");
         self.length = length;
@@ -72,7 +72,7 @@ impl BlockBuffer {
         self.bytes
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push(&mut self, byte: u8) {
         match self.bytes.get_mut(self.length) {
             Some(room) => *room = byte,
@@ -82,14 +82,14 @@ impl BlockBuffer {
     }
 
     /// Appends the first `used` bytes of a block.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_block<const N: usize>(&mut self, block: &[u8; N], used: usize) {
         debug_assert!(used <= N);
         self.write_block(self.length, block);
         self.length += used;
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn extend(&mut self, text: &[u8]) {
         match self.bytes.get_mut(self.length..self.length + text.len()) {
             Some(room) => room.copy_from_slice(text),
@@ -109,7 +109,7 @@ impl BlockBuffer {
 
     /// Appends a lead, a range of `bytes` and a tail, and returns true. If the range has a special byte, or too few
     /// bytes follow it, it appends nothing.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_if_plain<const N: usize, const T: usize>(
         &mut self,
         lead: Lead,
@@ -153,7 +153,7 @@ impl BlockBuffer {
     }
 
     /// Appends a range of any length, unless it has a special byte or too few bytes follow it.
-    #[inline(always)]
+    #[inline]
     fn push_long_if_plain<const N: usize>(&mut self, bytes: &[u8], range: Range<usize>, special: ByteSet<N>) -> bool {
         let (mut from, mut to) = (range.start, self.length);
         while let Some(block) = bytes.get(from..from + BLOCK).and_then(<[u8]>::first_chunk) {
@@ -173,7 +173,7 @@ impl BlockBuffer {
     }
 
     /// Lets `write` fill the start of a block, and appends as many bytes of it as that returns.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_with<const N: usize>(&mut self, write: impl FnOnce(&mut [u8; N]) -> usize) {
         if self.bytes.len() - self.length < N {
             self.write_past_room(self.length, &[0; N]);
@@ -191,7 +191,7 @@ impl BlockBuffer {
         result
     }
 
-    #[inline(always)]
+    #[inline]
     fn write_block<const N: usize>(&mut self, at: usize, block: &[u8; N]) {
         match self.bytes.get_mut(at..at + N).and_then(<[u8]>::first_chunk_mut) {
             Some(room) => *room = *block,

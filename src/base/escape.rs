@@ -95,7 +95,7 @@ pub(crate) fn normalize_line_ends(mut raw: &[u8], out: &mut Vec<u8>) {
 }
 
 /// Whether `raw` is its own value.
-#[inline(always)]
+#[inline]
 pub(crate) fn is_literal(raw: &[u8], position: Position) -> bool {
     match position {
         Position::Text if raw.len() > 128 => memchr::memchr2(b'&', b'\r', raw).is_none(),

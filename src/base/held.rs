@@ -24,7 +24,7 @@ impl<T> Held<'_, T> {
 impl<T> Deref for Held<'_, T> {
     type Target = T;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &T {
         match self {
             Self::Lent(value) => value,
@@ -34,7 +34,7 @@ impl<T> Deref for Held<'_, T> {
 }
 
 impl<T> DerefMut for Held<'_, T> {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut T {
         match self {
             Self::Lent(value) => value,

@@ -28,7 +28,7 @@ impl Default for NameCache {
 }
 
 /// A name lies in this slot, or in the other one of its pair.
-#[inline(always)]
+#[inline]
 fn place_of(owner: usize, head: Head) -> usize {
     let hash = head.folded().wrapping_add(owner as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     (hash >> (u64::BITS - SLOTS.ilog2())) as usize
@@ -36,7 +36,7 @@ fn place_of(owner: usize, head: Head) -> usize {
 
 impl NameCache {
     /// `None` proves nothing.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn get(&self, owner: usize, head: Head) -> Option<usize> {
         let place = place_of(owner, head);
         let own = &self.slots[place];

@@ -16,28 +16,28 @@ impl<T: Default> Default for Nest<T> {
 
 impl<T> Nest<T> {
     /// How many elements are open.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn depth(&self) -> usize {
         self.frames.len() - 1
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn innermost(&self) -> &T {
         &self.frames[self.depth()]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn innermost_mut(&mut self) -> &mut T {
         let depth = self.depth();
         &mut self.frames[depth]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn open(&mut self, frame: T) {
         self.frames.push(frame);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn close(&mut self) {
         debug_assert!(self.depth() > 0, "only an open element is closed");
         self.frames.truncate(self.depth());

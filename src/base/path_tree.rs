@@ -48,7 +48,7 @@ impl<T: Default> PathTree<T> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn find(&self, parent: usize, is_attribute: bool, name: Name) -> Option<usize> {
         self.nodes[parent].children[usize::from(is_attribute)].get(name).copied()
     }

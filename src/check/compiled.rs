@@ -131,12 +131,12 @@ impl Compiled {
         Ok(compiled)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn symbol(&self, name: Name) -> Symbol {
         self.symbols.get(name).copied().unwrap_or(ANY)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn element(&self, symbol: Symbol) -> &ElementType {
         &self.elements[symbol as usize]
     }

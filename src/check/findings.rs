@@ -71,7 +71,7 @@ impl<'a> Findings<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_waiting(&self) -> bool {
         !self.waiting.is_empty()
     }

@@ -27,7 +27,7 @@ pub(crate) fn take(bytes: &mut &[u8]) -> Option<u64> {
 }
 
 /// Takes four numbers without a branch on their lengths, if they lie within the next eight bytes.
-#[inline(always)]
+#[inline]
 pub(crate) fn take_four(bytes: &mut &[u8]) -> Option<[u64; 4]> {
     let word = u64::from_le_bytes(*bytes.first_chunk()?);
     // Three rounds squeeze out the high bit of each byte, so that the digits of a number lie side by side.

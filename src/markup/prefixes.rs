@@ -60,13 +60,13 @@ impl Prefixes {
     }
 
     /// Whether `end` must be told of end tags.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn has_changes(&self) -> bool {
         !self.changes.is_empty()
     }
 
     /// Whether `copied` must be shown every start tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn wants_tags(&self) -> bool {
         self.changes.iter().any(|change| change.uri.is_empty())
     }

@@ -34,7 +34,7 @@ impl Capture {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn interest(&self) -> Interest {
         Interest::VALUES.when(!self.open.is_empty())
     }

@@ -35,12 +35,12 @@ impl Interest {
     pub const EVENTS: Self = Self(3);
 
     /// This if `condition` holds, and else nothing.
-    #[inline(always)]
+    #[inline]
     pub fn when(self, condition: bool) -> Self {
         if condition { self } else { Self::NOTHING }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn has_markup(self) -> bool {
         self.0 & Self::MARKUP.0 != 0
     }
@@ -49,7 +49,7 @@ impl Interest {
 impl BitOr for Interest {
     type Output = Self;
 
-    #[inline(always)]
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
@@ -119,7 +119,7 @@ pub struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(kind: NodeKind, event: &'a Event<'a>, ancestry: &'a Ancestry) -> Self {
         Self { kind, event, attribute: None, detached: None, ancestry, tape: None }
     }
@@ -236,7 +236,7 @@ impl Matches<'_> {
     }
 
     /// In the order in which they were added, and so parents first.
-    #[inline(always)]
+    #[inline]
     pub fn variables(&self) -> impl DoubleEndedIterator<Item = Variable> {
         self.variables.iter().map(|&index| Variable(index))
     }
@@ -274,19 +274,19 @@ pub trait Visitor {
     }
 
     /// Whether one raw event may hold several whole children that match nothing, which copies fastest.
-    #[inline(always)]
+    #[inline]
     fn takes_runs(&self) -> bool {
         false
     }
 
     /// [`Flow::Stop`] or [`Flow::NextInput`], to end the reading early.
-    #[inline(always)]
+    #[inline]
     fn stop(&self) -> Option<Flow> {
         None
     }
 
     /// In place of `enter` for each variable, if a node matters once however many it binds.
-    #[inline(always)]
+    #[inline]
     #[doc(hidden)]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         for variable in matches.variables() {
@@ -296,7 +296,7 @@ pub trait Visitor {
     }
 
     /// In place of `leave` for each variable.
-    #[inline(always)]
+    #[inline]
     #[doc(hidden)]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
         for variable in matches.variables().rev() {
@@ -306,7 +306,7 @@ pub trait Visitor {
     }
 
     /// In place of `enter_all` and `leave_all`, for a node that has no events, such as an attribute.
-    #[inline(always)]
+    #[inline]
     #[doc(hidden)]
     fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         self.enter_all(matches, node)?;

@@ -77,7 +77,7 @@ fn walk_tokens(tape: &Subtree, content: &mut impl Content, scratch: &mut Vec<u8>
 }
 
 /// Passes on a token with the text before it.
-#[inline(always)]
+#[inline]
 pub(crate) fn step(tape: &Subtree, index: usize, content: &mut impl Content, scratch: &mut Vec<u8>) -> Result<()> {
     if index > 0 && !tape.text_before(index).is_empty() {
         let text = tape.text_before(index);

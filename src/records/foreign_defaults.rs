@@ -14,13 +14,13 @@ impl ForeignDefaults {
     }
 
     /// Without any, no event needs a check.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
     /// Takes each event of a record. XML has no way to say that an element lacks an attribute with a default.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn check(&self, event: &Event) -> Result<()> {
         if self.is_empty() || event.kind() != Kind::Start { Ok(()) } else { self.check_tag(event) }
     }

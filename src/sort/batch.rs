@@ -181,7 +181,7 @@ impl Entry {
 
 /// Equal keys go by their place in the arena, which makes the sort stable. The first `known` bytes of the two keys,
 /// padded with zeros, must be equal.
-#[inline(always)]
+#[inline]
 fn order_of_rest(left: &Entry, right: &Entry, known: usize, arena: &[u8]) -> Ordering {
     let by_key = if left.key_length.max(right.key_length) as usize <= known {
         left.key_length.cmp(&right.key_length)

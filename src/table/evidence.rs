@@ -64,7 +64,7 @@ fn number_classes(text: &[u8]) -> (Classes, &[u8]) {
 }
 
 /// The number that some digits spell, if it is at most `most`.
-#[inline(always)]
+#[inline]
 fn digits(text: &[u8], most: i16) -> Option<i16> {
     let number =
         text.iter().try_fold(0, |sum, digit| digit.is_ascii_digit().then(|| 10 * sum + i16::from(digit - b'0')));
@@ -134,7 +134,7 @@ const WORDS: [(&str, Classes); 8] = [
 
 impl Evidence {
     /// An empty value is none, except to XML Schema.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn add(&mut self, text: &[u8], inference: Inference) {
         if text.is_empty() && inference != Inference::SCHEMA {
             return;
@@ -171,7 +171,7 @@ impl Evidence {
     }
 
     /// Whether no further value can change it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_final(self) -> bool {
         self.ruled_out == Classes::MAX && self.has_value
     }

@@ -14,7 +14,7 @@ pub(crate) fn push_string(text: &[u8], out: &mut Vec<u8>) {
 }
 
 /// Appends a range of some bytes as a string, which is quicker if more bytes follow it.
-#[inline(always)]
+#[inline]
 pub(crate) fn push_string_in(bytes: &[u8], range: Range<usize>, out: &mut BlockBuffer) {
     push_string_after(Lead { block: &[b'"'; BLOCK], length: 1 }, bytes, range, out);
 }
@@ -51,7 +51,7 @@ fn push_escaped_blocks(bytes: &[u8], mut range: Range<usize>, out: &mut BlockBuf
 }
 
 /// The bytes that stand for one of `ESCAPED`, and how many of them do.
-#[inline(always)]
+#[inline]
 fn escape_of(byte: u8) -> ([u8; 6], usize) {
     let letter = match byte {
         b'\n' => b'n',

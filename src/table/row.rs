@@ -18,7 +18,7 @@ pub(crate) struct Row {
 }
 
 impl Row {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push(&mut self, column: usize, value: &[u8]) {
         self.entries.push((column, self.bytes.len()..self.bytes.len() + value.len()));
         self.bytes.extend_from_slice(value);

@@ -333,14 +333,14 @@ impl Rows {
 }
 
 /// Copies a range of at most one block to a place in the room, and returns where it ends there.
-#[inline(always)]
+#[inline]
 fn copy_short(bytes: &[u8], range: Range<usize>, room: &mut [u8; ROOM], at: usize) -> Option<usize> {
     *room.get_mut(at..)?.first_chunk_mut::<BLOCK>()? = *bytes.get(range.start..)?.first_chunk()?;
     (range.len() <= BLOCK).then_some(at + range.len())
 }
 
 /// Copies a range of any length as `copy_short` does, unless it has a special byte or too few bytes follow it.
-#[inline(always)]
+#[inline]
 fn copy_if_plain(
     bytes: &[u8],
     range: Range<usize>,
@@ -392,7 +392,7 @@ fn join_if_plain(
 }
 
 /// Whether a cell may need a guard. A negative number has no `'`, `(`, `!` or `=`, as all have that do.
-#[inline(always)]
+#[inline]
 fn may_be_formula(room: &[u8; ROOM], cell: Range<usize>) -> bool {
     const SUSPECT: ByteSet<1> = ByteSet { below: b')', one_of: *b"=" };
     may_need_guard(room[cell.start]) && SUSPECT.occurs_within(room, cell)

@@ -16,7 +16,7 @@ pub(crate) type PathId = usize;
 pub(crate) const TOP: PathId = 0;
 
 /// Keeps the names of one element's children and attributes apart from all others in a `NameCache`.
-#[inline(always)]
+#[inline]
 pub(crate) fn owner_of(parent: PathId, is_attribute: bool) -> usize {
     2 * parent + usize::from(is_attribute)
 }
@@ -86,13 +86,13 @@ impl<T: Default> Survey<T> {
     }
 
     /// A path that it has seen. `None` proves nothing.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn known(&self, parent: PathId, is_attribute: bool, head: Head) -> Option<PathId> {
         self.cache.get(owner_of(parent, is_attribute), head)
     }
 
     /// As `child`, for a start tag on a tape.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn element(&mut self, parent: PathId, tape: &Subtree, index: usize, limit: usize) -> Result<PathId> {
         match self.known(parent, false, tape.head(index)) {
             Some(path) => Ok(path),
@@ -101,7 +101,7 @@ impl<T: Default> Survey<T> {
     }
 
     /// As `child`, for an attribute in the bytes of a tape.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn attribute(
         &mut self,
         parent: PathId,
@@ -116,13 +116,13 @@ impl<T: Default> Survey<T> {
     }
 
     /// It fails for a path that is too long, and for a new one once they all take `limit` bytes.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn child(&mut self, parent: PathId, is_attribute: bool, name: Name, limit: usize) -> Result<PathId> {
         self.child_or(parent, is_attribute, name, limit, too_many_paths)
     }
 
     /// As `child`, with the tool's own word for paths that take too much.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn child_or(
         &mut self,
         parent: PathId,
@@ -155,7 +155,7 @@ impl<T: Default> Survey<T> {
         Ok(path)
     }
 
-    #[inline(always)]
+    #[inline]
     fn see(&mut self, path: PathId) {
         if !self.paths[path].is_seen {
             self.paths[path].is_seen = true;
@@ -221,14 +221,14 @@ impl<T: Default> Survey<T> {
 impl<T> Index<PathId> for Survey<T> {
     type Output = T;
 
-    #[inline(always)]
+    #[inline]
     fn index(&self, path: PathId) -> &T {
         &self.paths[path].facts
     }
 }
 
 impl<T> IndexMut<PathId> for Survey<T> {
-    #[inline(always)]
+    #[inline]
     fn index_mut(&mut self, path: PathId) -> &mut T {
         &mut self.paths[path].facts
     }

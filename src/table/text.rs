@@ -108,7 +108,7 @@ impl TextTable {
         entries.len()
     }
 
-    #[inline(always)]
+    #[inline]
     fn go_to(&mut self, column: usize) {
         if self.rows.column() != column {
             self.write_missing_to(column);

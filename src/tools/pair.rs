@@ -148,7 +148,7 @@ impl Role {
 }
 
 impl<S: Outlet> Visitor for Pairer<S> {
-    #[inline(always)]
+    #[inline]
     fn takes_runs(&self) -> bool {
         true
     }
@@ -202,7 +202,7 @@ impl<S: Outlet> Visitor for Pairer<S> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn interest(&self) -> Interest {
         Interest::MARKUP
     }

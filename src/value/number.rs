@@ -155,7 +155,7 @@ pub(crate) struct PlainNumber {
 }
 
 /// How many digits a word starts with, and their value.
-#[inline(always)]
+#[inline]
 fn leading_digits(word: [u8; 8]) -> (usize, i64) {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
     let digits = u64::from_le_bytes(word) ^ (ONES * u64::from(b'0'));
@@ -177,7 +177,7 @@ impl PlainNumber {
     }
 
     /// `None` proves nothing.
-    #[inline(always)]
+    #[inline]
     fn parse_in_words(bytes: &[u8], length: usize) -> Option<Self> {
         const POWERS: [i64; 9] = [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
         let bytes: &[u8; 18] = bytes.first_chunk()?;
@@ -213,13 +213,13 @@ impl PlainNumber {
         Some(Self { is_negative, digits, decimals })
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn to_integer(self) -> Option<i64> {
         (self.decimals == 0).then_some(if self.is_negative { -self.digits } else { self.digits })
     }
 
     /// A double holds these digits and that power of ten exactly, so their quotient is rounded as the text would be.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn to_float(self) -> Option<f64> {
         const POWERS: [f64; 16] =
             [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];

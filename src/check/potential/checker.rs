@@ -55,7 +55,7 @@ impl<'a> PotentialChecker<'a> {
         });
     }
 
-    #[inline(always)]
+    #[inline]
     fn child(&mut self, symbol: Symbol) -> Result<()> {
         let Some((_, state)) = self.open.last_mut() else { return Ok(()) };
         match self.recognizer.step(*state, symbol)? {
@@ -86,7 +86,7 @@ impl<'a> PotentialChecker<'a> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn content(&mut self, event: &Event) -> Result<()> {
         let Some(&(parent, _)) = self.open.last() else { return Ok(()) };
         if event.is_unresolved() {
@@ -125,7 +125,7 @@ impl Handler for PotentialChecker<'_> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn wants_place(&self) -> bool {
         self.findings.is_waiting()
     }

@@ -29,7 +29,7 @@ pub(super) struct Block {
 }
 
 /// Up to 56 bits from `bit` on, the first one highest. Zeros follow the bytes.
-#[inline(always)]
+#[inline]
 pub(super) fn bits_at(bytes: &[u8], bit: u64, count: usize) -> u64 {
     let rest = bytes.get((bit / 8) as usize..).unwrap_or_default();
     let word = rest
@@ -262,7 +262,7 @@ struct Segment {
     next: usize,
 }
 
-#[inline(always)]
+#[inline]
 fn move_to_front(recent: &mut [u8; 256], rank: usize) {
     let byte = recent[rank];
     match recent.first_chunk_mut::<16>() {

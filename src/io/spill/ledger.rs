@@ -18,7 +18,7 @@ struct Gauge {
 }
 
 impl Gauge {
-    #[inline(always)]
+    #[inline]
     fn change(&self, old: u64, new: u64) {
         let now = self.now.load(Relaxed) + new - old;
         self.now.store(now, Relaxed);
@@ -144,7 +144,7 @@ impl<C: Collection> Cells<C> {
         Self { items: C::default(), ledger: self.ledger.clone() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn edit<T>(&mut self, change: impl FnOnce(&mut C) -> T) -> T {
         let before = self.items.count();
         let result = change(&mut self.items);
@@ -156,23 +156,23 @@ impl<C: Collection> Cells<C> {
 }
 
 impl<T> Cells<Vec<T>> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push(&mut self, item: T) {
         self.edit(|items| items.push(item));
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pop(&mut self) -> Option<T> {
         self.edit(Vec::pop)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pop_if(&mut self, condition: impl FnOnce(&mut T) -> bool) -> Option<T> {
         self.edit(|items| items.pop_if(condition))
     }
 
     /// The items, whose number cannot change this way.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn items_mut(&mut self) -> &mut [T] {
         &mut self.items
     }
@@ -181,7 +181,7 @@ impl<T> Cells<Vec<T>> {
 impl<C: Collection> Deref for Cells<C> {
     type Target = C;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &C {
         &self.items
     }

@@ -24,7 +24,7 @@ const BLOCK: usize = 64 << 10;
 pub(crate) const LARGE: usize = 1 << 20;
 
 /// Empties a buffer that is used again and again, and frees it if one large value has blown it up.
-#[inline(always)]
+#[inline]
 pub(crate) fn recycle(buffer: &mut Vec<u8>) {
     buffer.clear();
     if buffer.capacity() > LARGE {
@@ -63,7 +63,7 @@ impl SpillBuffer {
     }
 
     /// The content from `offset` on, if none of that is on disk.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tail_from(&self, offset: u64) -> Option<&[u8]> {
         offset.checked_sub(self.stored).map(|start| &self.tail[start as usize..])
     }

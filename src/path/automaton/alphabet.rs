@@ -109,7 +109,7 @@ impl Alphabet {
         &self.passed[symbol.0 as usize]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn of_name(&mut self, is_attribute: bool, name: Name, scope: &Scope) -> Symbol {
         match self.known.of(is_attribute).get(name) {
             Some(known) if known.is_final => known.symbol,
@@ -118,7 +118,7 @@ impl Alphabet {
     }
 
     /// The symbol of a start tag's element.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn of_element(&mut self, tag: &Event, scope: &Scope) -> Symbol {
         if tag.has_aliases() {
             return self.with_aliases(false, tag.key(), tag.aliases(), scope);
@@ -126,7 +126,7 @@ impl Alphabet {
         self.of_name(false, tag.key(), scope)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn of_attribute(&mut self, tag: &Event, name: Name, scope: &Scope) -> Symbol {
         if tag.has_aliases() {
             return self.with_aliases(true, name, tag.aliases(), scope);

@@ -85,13 +85,13 @@ impl Dfa {
         Self::new(self.plan.clone(), self.nfa.clone(), self.limit)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn traits(&self, state: StateId) -> Traits {
         self.traits[state.0 as usize]
     }
 
     /// No more attributes of an element in this state can match.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn most_attributes(&self, state: StateId) -> usize {
         match self.attribute_edges[state.0 as usize] {
             u8::MAX => usize::MAX,
@@ -110,7 +110,7 @@ impl Dfa {
         key[KEY_HEADER..][..key[KEY_MEMBER_COUNT] as usize].iter().map(|&number| NfaState::from_number(number))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn matches(&self, state: StateId) -> Matches<'_> {
         let key = self.key(state);
         Matches {
@@ -120,7 +120,7 @@ impl Dfa {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_full(&self) -> bool {
         self.bytes > self.limit
     }
@@ -153,7 +153,7 @@ impl Dfa {
     }
 
     /// The state of a child with `symbol`, which may be undecided.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn step(&mut self, from: StateId, symbol: Symbol, alphabet: &Alphabet) -> StateId {
         match self.entry(from, symbol.0 as usize) {
             Some(&mut target) if target != UNKNOWN => target,
@@ -161,7 +161,7 @@ impl Dfa {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn entry(&mut self, from: StateId, column: usize) -> Option<&mut StateId> {
         (column < self.width).then(|| &mut self.table[from.0 as usize * self.width + column])
     }

@@ -13,12 +13,12 @@ use std::ops::BitOr;
 pub(in crate::path) struct NfaState(NonZeroU32);
 
 impl NfaState {
-    #[inline(always)]
+    #[inline]
     pub(super) fn from_number(number: u32) -> Self {
         Self(NonZeroU32::new(number).unwrap_or(NonZeroU32::MIN))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn number(self) -> u32 {
         self.0.get()
     }
@@ -49,12 +49,12 @@ impl Traits {
     /// The node must stay in the spool when it has passed.
     pub(in crate::path) const KEPT: Self = Self(512);
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn has_any(self, others: Self) -> bool {
         self.0 & others.0 != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn without(self, others: Self) -> Self {
         Self(self.0 & !others.0)
     }
@@ -63,7 +63,7 @@ impl Traits {
 impl BitOr for Traits {
     type Output = Self;
 
-    #[inline(always)]
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }

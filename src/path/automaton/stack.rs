@@ -58,13 +58,13 @@ impl StateStack {
         Self { top: dfa.start(&[]), dfa, outer: Vec::new(), evicted: SpillStack::new(budget) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn traits(&self) -> Traits {
         self.dfa.traits(self.top)
     }
 
     /// Whether no route leads to this child or to anything in it. `wants_names` has its name noted as seen.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn is_dead_end(
         &mut self,
         child: ChildPreview,
@@ -95,7 +95,7 @@ impl StateStack {
     }
 
     /// Keeps the cache within its limit. Call it only while no other `StateId` is held.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn make_room(&mut self) -> Result<()> {
         if self.dfa.is_full() { self.evict() } else { Ok(()) }
     }
@@ -112,12 +112,12 @@ impl StateStack {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn push(&mut self, state: StateId) {
         self.outer.push(std::mem::replace(&mut self.top, state));
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn pop(&mut self) -> Result<()> {
         match self.outer.pop() {
             Some(state) => self.top = state,

@@ -167,7 +167,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// Whether a node that `seek` found passes the rest of the test, and the predicates that need no position.
-    #[inline(always)]
+    #[inline]
     pub(super) fn admits(&self, step: &'a Step, node: NodeId) -> Eval<bool> {
         if matches!(step.test, Test::Parts(..)) && !self.passes(node, &step.test, NodeKind::Element)? {
             return Ok(false);
@@ -175,7 +175,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
         self.passes_filters(step, node)
     }
 
-    #[inline(always)]
+    #[inline]
     fn passes_filters(&self, step: &'a Step, node: NodeId) -> Eval<bool> {
         if step.filters == 0 {
             Ok(true)
@@ -352,7 +352,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
     }
 
     /// Hands over the nodes of a stretch that `seek` finds.
-    #[inline(always)]
+    #[inline]
     fn walk(
         &self,
         test: &Test,

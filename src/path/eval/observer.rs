@@ -94,13 +94,13 @@ impl Observer {
         Some(instant.nanoseconds)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn take_pending(&self) -> Raised {
         self.pending.take()
     }
 
     /// Makes `raised` pending, after what is so already.
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn raise(&self, raised: Raised) {
         if raised.is_some() {
             let mut pending = self.pending.take();
@@ -110,7 +110,7 @@ impl Observer {
     }
 
     /// Returns the result of `evaluate` with the doubts that it alone has raised, which are not left pending.
-    #[inline(always)]
+    #[inline]
     pub(super) fn apart<T>(&self, evaluate: impl FnOnce() -> T) -> (T, Raised) {
         let earlier = self.pending.take();
         let result = evaluate();
@@ -159,12 +159,12 @@ impl Observer {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn roll_back(&self) {
         self.take_pending();
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn outcome(&self, slot: usize) -> Outcome {
         self.outcomes[slot].get()
     }

@@ -154,7 +154,7 @@ impl<'t> Walker<'_, 't> {
         debug_assert!(result.is_ok(), "the tape has no reference that cannot be decoded");
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn value(self, node: Reached<'t>) -> Cow<'t, [u8]> {
         self.plain_value(node).map(Cow::Borrowed).unwrap_or_else(|| {
             let mut value = Vec::new();
@@ -163,7 +163,7 @@ impl<'t> Walker<'_, 't> {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn meets(self, node: Reached<'t>, demand: &Demand) -> Option<bool> {
         match demand {
             Demand::Anything => Some(true),

@@ -163,7 +163,7 @@ impl Fields {
 }
 
 /// Most names differ in their length, which the tape has without a look at the text.
-#[inline(always)]
+#[inline]
 pub(in crate::path) fn length_bit(length: usize) -> u64 {
     1 << (length % 64)
 }

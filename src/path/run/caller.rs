@@ -66,7 +66,7 @@ impl<'v, V: Visitor> Visiting<'v, V> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn status_of(visitor: &impl Visitor) -> VisitorStatus {
     VisitorStatus { interest: visitor.interest(), takes_runs: visitor.takes_runs(), stop: visitor.stop() }
 }
@@ -152,7 +152,7 @@ impl<'v> Caller<'v> {
         self.visitor.on_leave(matches, ancestry, &mut self.status)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn visit(&mut self, matches: Matches, node: &Node) -> Result<()> {
         self.visitor.on_visit(matches, node, &mut self.status)
     }

@@ -48,7 +48,7 @@ impl Matcher {
     }
 
     /// Until every path has matched, the names are wanted for a hint.
-    #[inline(always)]
+    #[inline]
     pub(super) fn wants_names(&self) -> bool {
         self.stack.dfa.unmatched > 0
     }

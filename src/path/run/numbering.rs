@@ -39,7 +39,7 @@ impl Numbering {
         Self { committed: tallies.clone(), tallies, sizes, is_counting: false, is_sharded: settings.lacks_records() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_used(&self) -> bool {
         !self.tallies.is_empty()
     }

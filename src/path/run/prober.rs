@@ -47,7 +47,7 @@ impl Subject<'_> {
     }
 
     /// The element as a tree by itself, unless the spool is the better place for this probe.
-    #[inline(always)]
+    #[inline]
     fn local(&self, probe: &Probe) -> Option<(Local<'_>, NodeId)> {
         let tape = self.trees.tape.filter(|tape| tape.size() <= LARGEST_LOCAL);
         let suits =
@@ -131,12 +131,12 @@ impl Prober {
     }
 
     /// The next node that a search has found.
-    #[inline(always)]
+    #[inline]
     pub(super) fn next_found(&self) -> Option<NodeId> {
         if self.ahead.is_empty() { None } else { self.ahead.first_key_value().map(|((node, _), _)| *node) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn has_found_any(&self) -> bool {
         !self.ahead.is_empty() || !self.searched.is_empty()
     }
@@ -151,7 +151,7 @@ impl Prober {
     }
 
     /// Forgets the positions of the nodes deeper than `depth`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn forget_below(&mut self, depth: usize) {
         while self.counters.pop_if(|counter| counter.depth > depth).is_some() {}
     }

@@ -210,7 +210,7 @@ impl<'e> Session<'e> {
     }
 
     /// Lets the reader act on the matcher's advice.
-    #[inline(always)]
+    #[inline]
     fn follow(&mut self, flow: Flow) -> Result<Flow> {
         if flow == Flow::Ignore {
             self.engine.matcher.leave_element(&mut self.caller)?;
@@ -218,7 +218,7 @@ impl<'e> Session<'e> {
         Ok(self.caller.status.stop.unwrap_or(flow))
     }
 
-    #[inline(always)]
+    #[inline]
     fn directly(&mut self, outcome: Outcome, event: &Event) -> Result<Flow> {
         match outcome {
             Outcome::Passed(flow) => self.follow(flow),
@@ -461,7 +461,7 @@ impl Handler for Session<'_> {
         self.directly(outcome, event)
     }
 
-    #[inline(always)]
+    #[inline]
     fn start_tag(&mut self, tag: &Event, tape: Option<&Subtree>) -> Result<Flow> {
         if !self.is_direct {
             return self.indirectly(&{ *tag }, tape);
@@ -483,7 +483,7 @@ impl Handler for Session<'_> {
         self.directly(outcome, tag)
     }
 
-    #[inline(always)]
+    #[inline]
     fn takes_siblings(&self) -> bool {
         let traits = self.engine.matcher.stack.traits();
         self.may_batch && traits.has_any(Traits::ELEMENTS) && !traits.has_any(Traits::TEXT | Traits::OTHERS)
@@ -495,7 +495,7 @@ impl Handler for Session<'_> {
         Ok(self.stop().unwrap_or(Flow::Continue))
     }
 
-    #[inline(always)]
+    #[inline]
     fn runs(&self) -> Runs {
         if self.is_direct || (self.wait.is_none() && !self.engine.is_sampling) {
             self.engine.matcher.runs(&self.caller)
@@ -504,12 +504,12 @@ impl Handler for Session<'_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn passes_over(&mut self, child: ChildPreview) -> bool {
         self.engine.matcher.passes_over(child)
     }
 
-    #[inline(always)]
+    #[inline]
     fn wanted(&self) -> NameFilter {
         self.engine.matcher.wanted()
     }

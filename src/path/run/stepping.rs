@@ -22,7 +22,7 @@ pub(super) enum Outcome {
 const CONTINUE: Outcome = Outcome::Passed(Flow::Continue);
 
 /// `None` if the node must wait.
-#[inline(always)]
+#[inline]
 fn unless_waiting<T>(result: Eval<T>) -> Result<Option<T>> {
     match result {
         Ok(value) => Ok(Some(value)),
@@ -75,7 +75,7 @@ impl Matcher {
     }
 
     /// What the visitor needs of a run of children here that no route leads to.
-    #[inline(always)]
+    #[inline]
     pub(super) fn runs(&self, caller: &Caller) -> Runs {
         match caller.status.interest {
             _ if self.stack.traits().has_any(Traits::TEXT | Traits::OTHERS) => Runs::Never,
@@ -85,13 +85,13 @@ impl Matcher {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn passes_over(&mut self, child: ChildPreview) -> bool {
         self.stack.is_dead_end(child, self.wants_names(), &mut self.alphabet, &self.ancestry.scope)
     }
 
     /// The names of the children that a route may lead to.
-    #[inline(always)]
+    #[inline]
     pub(super) fn wanted(&self) -> NameFilter {
         match self.stack.traits() {
             traits if !traits.has_any(Traits::EVERY_ELEMENT | Traits::NAMES) => NameFilter::default(),
@@ -117,7 +117,7 @@ impl Matcher {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn forward(&self, event: &Event, caller: &mut Caller) -> Result<()> {
         if caller.status.interest.has_markup() { caller.event(event, &self.ancestry) } else { Ok(()) }
     }
@@ -140,7 +140,7 @@ impl Matcher {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn end_text(&mut self, caller: &mut Caller) -> Result<()> {
         match self.text.take() {
             Some(state) => self.leave(state, caller),
@@ -149,7 +149,7 @@ impl Matcher {
     }
 
     /// Whether a search has found the node of the event.
-    #[inline(always)]
+    #[inline]
     fn is_found(&self, trees: Trees) -> bool {
         trees.spool.is_some_and(|(_, at)| self.prober.next_found().is_some_and(|node| node.at == at))
     }
@@ -408,7 +408,7 @@ impl Matcher {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn pop(&mut self) -> Result<()> {
         debug_assert!(self.ancestry.depth > 0, "only an open element ends");
         self.prober.forget_below(self.ancestry.depth);
@@ -424,14 +424,14 @@ impl Matcher {
         self.pop()
     }
 
-    #[inline(always)]
+    #[inline]
     fn end_tag(&mut self, tag: &Event, caller: &mut Caller) -> Result<()> {
         self.end_text(caller)?;
         self.forward(tag, caller)?;
         self.leave_element(caller)
     }
 
-    #[inline(always)]
+    #[inline]
     fn character_data(&mut self, piece: &Event, trees: Trees, caller: &mut Caller) -> Result<Outcome> {
         let may_match = self.stack.traits().has_any(Traits::TEXT) || self.is_found(trees);
         if may_match && self.text.is_none() && self.ancestry.depth > 0 && !piece.content().is_empty() {

@@ -29,7 +29,7 @@ impl<'a> Local<'a> {
         token_at(element)
     }
 
-    #[inline(always)]
+    #[inline]
     fn tape(self) -> Eval<&'a Subtree<'a>> {
         self.tape.ok_or(Halt::Incomplete)
     }
@@ -71,12 +71,12 @@ impl<'a> Tree<'a> for Local<'a> {
     const IS_LASTING: bool = false;
     type Bytes = &'a [u8];
 
-    #[inline(always)]
+    #[inline]
     fn keep(bytes: &&'a [u8], range: Range<usize>) -> Cow<'a, [u8]> {
         Cow::Borrowed(&bytes[range])
     }
 
-    #[inline(always)]
+    #[inline]
     fn kind(self, node: u64) -> Eval<NodeKind> {
         Ok(match node {
             Self::ELEMENT => NodeKind::Element,
@@ -86,7 +86,7 @@ impl<'a> Tree<'a> for Local<'a> {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn name(self, node: u64) -> Eval<&'a [u8]> {
         Ok(match node {
             Self::ELEMENT => self.tag.name(),
@@ -95,7 +95,7 @@ impl<'a> Tree<'a> for Local<'a> {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn attributes(self, element: u64) -> Eval<&'a [u8]> {
         Ok(if element == Self::ELEMENT {
             self.tag.attributes().bytes()
@@ -105,12 +105,12 @@ impl<'a> Tree<'a> for Local<'a> {
     }
 
     /// The reader offers no tape that has any.
-    #[inline(always)]
+    #[inline]
     fn has_aliases(self, element: u64) -> Eval<bool> {
         Ok(element == Self::ELEMENT && self.tag.has_aliases())
     }
 
-    #[inline(always)]
+    #[inline]
     fn span(self, node: u64) -> Eval<Span> {
         let index = token_at(node);
         let (start, end) = match self.tape {
@@ -139,7 +139,7 @@ impl<'a> Tree<'a> for Local<'a> {
         Ok(parent.map(position_of_token))
     }
 
-    #[inline(always)]
+    #[inline]
     fn seek(self, range: Range<u64>, is_deep: bool, test: &Test) -> Eval<Option<u64>> {
         if range.is_empty() {
             return Ok(None);
@@ -196,7 +196,7 @@ impl<'a> Tree<'a> for Local<'a> {
         self.place.copied().filter(|_| node == NodeId::at(Self::ELEMENT)).ok_or(Halt::Incomplete)
     }
 
-    #[inline(always)]
+    #[inline]
     fn plain_value(self, node: u64) -> Option<&'a [u8]> {
         let tape = self.tape?;
         let index = token_at(node);

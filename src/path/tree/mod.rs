@@ -139,7 +139,7 @@ pub(super) trait Tree<'a>: Copy {
 }
 
 /// Whether a node of this kind and name may pass `test`, on any axis but those of attributes and namespaces.
-#[inline(always)]
+#[inline]
 pub(super) fn may_pass(test: &Test, kind: NodeKind, is_called: impl FnOnce(&[u8]) -> bool) -> bool {
     match test {
         Test::Name(name) => kind == NodeKind::Element && is_called(name),

@@ -45,7 +45,7 @@ impl Pages {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn get(&self, offset: u64, length: usize) -> Result<Bytes<'_>> {
         match self.buffer.tail_from(offset) {
             Some(tail) => Ok(Bytes::InMemory(&tail[..length])),
@@ -54,7 +54,7 @@ impl Pages {
     }
 
     /// Like `get`, but cheaper, as nothing has to be dropped.
-    #[inline(always)]
+    #[inline]
     pub(super) fn array<const N: usize>(&self, offset: u64) -> Result<[u8; N]> {
         match self.buffer.tail_from(offset).and_then(<[u8]>::first_chunk) {
             Some(bytes) => Ok(*bytes),

@@ -42,7 +42,7 @@ impl Places {
     }
 
     /// Takes every event of the spool.
-    #[inline(always)]
+    #[inline]
     pub(super) fn add(&mut self, position: u64, offset: u64, is_top: bool) -> Result<()> {
         let Some(landmarks) = &mut self.landmarks else { return Ok(()) };
         let line = landmarks.line(offset)?;
@@ -60,7 +60,7 @@ impl Places {
         self.nodes.push([position, place.offset, place.line], &self.budget)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::path) fn of(&self, position: u64) -> Result<Place> {
         if self.landmarks.is_none() {
             return Ok(Place::default());

@@ -209,13 +209,13 @@ impl Spool {
         Ok(Header { shape: EventShape::from_bytes(number(&bytes)), entry_kind, body, next })
     }
 
-    #[inline(always)]
+    #[inline]
     fn field(&self, at: u64, offset: usize) -> Result<u64> {
         Ok(u64::from_le_bytes(self.pages.array(at + offset as u64)?))
     }
 
     /// How many bytes of an entry's body are the event's own.
-    #[inline(always)]
+    #[inline]
     fn raw_length(&self, header: Header) -> Result<usize> {
         match header.entry_kind {
             EntryKind::Element => Ok(u32::from_le_bytes(self.pages.array(header.body - 4)?) as usize),
@@ -265,7 +265,7 @@ impl Spool {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn header_size(entry_kind: EntryKind) -> usize {
     match entry_kind {
         EntryKind::Element => ELEMENT_HEADER,
@@ -274,7 +274,7 @@ fn header_size(entry_kind: EntryKind) -> usize {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn kind_of(header: Header) -> NodeKind {
     match header.shape.kind {
         Kind::Start => NodeKind::Element,

@@ -66,7 +66,7 @@ impl<'a> Event<'a> {
         Event { name: Name::leading(&raw[start..], name_length), raw, attributes: &raw[start + name_length..], ..*self }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn new(kind: Kind, raw: &'a [u8]) -> Self {
         Self { kind, flags: 0, name: Name::EMPTY, raw, attributes: &[], offset: 0 }
     }
@@ -77,7 +77,7 @@ impl<'a> Event<'a> {
     }
 
     /// Its bytes as a piece of copied content.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn to_raw(self) -> Self {
         Self { flags: self.flags & flag::UNRESOLVED, ..Self::new(Kind::Raw, self.raw) }
     }
@@ -103,7 +103,7 @@ impl<'a> Event<'a> {
     }
 
     /// The same start tag, for one that is known to have none.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn without_attributes(self) -> Self {
         Self { attributes: &[], ..self }
     }
@@ -119,19 +119,19 @@ impl<'a> Event<'a> {
     }
 
     /// What sort of event this is.
-    #[inline(always)]
+    #[inline]
     pub fn kind(&self) -> Kind {
         self.kind
     }
 
     /// The bytes as they were written, except that entities from a DTD are expanded.
-    #[inline(always)]
+    #[inline]
     pub fn raw(&self) -> &'a [u8] {
         self.raw
     }
 
     /// The name of a tag or an entity, or the target of a processing instruction.
-    #[inline(always)]
+    #[inline]
     pub fn name(&self) -> &'a [u8] {
         self.name.bytes
     }
@@ -155,7 +155,7 @@ impl<'a> Event<'a> {
         found.map(|attribute| Ok(String::from_utf8_lossy(&attribute.decoded()?).into_owned())).transpose()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn key(&self) -> Name<'a> {
         self.name
     }
@@ -165,18 +165,18 @@ impl<'a> Event<'a> {
         self.offset
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_empty_tag(&self) -> bool {
         self.flags & flag::EMPTY_TAG != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn may_declare_namespace(&self) -> bool {
         self.flags & flag::XMLNS != 0
     }
 
     /// Of a start tag: its element is torn and must match nothing. Of an end tag: a torn record ends here.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_torn(&self) -> bool {
         self.flags & flag::TORN != 0
     }
@@ -185,48 +185,48 @@ impl<'a> Event<'a> {
         self.flags & flag::FROM_ENTITY != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_unresolved(&self) -> bool {
         self.flags & flag::UNRESOLVED != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_character_data(&self) -> bool {
         matches!(self.kind, Kind::Text | Kind::CData)
     }
 
     /// Whether this is plain white space.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_blank(&self) -> bool {
         self.kind == Kind::Text && (is_blank(self.raw) || self.flags & flag::BLANK != 0)
     }
 
     /// Whether this is plain white space, a comment or a processing instruction.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_filler(&self) -> bool {
         self.is_blank() || matches!(self.kind, Kind::Comment | Kind::Instruction)
     }
 
     /// Whether this is character data other than plain white space.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_significant_text(&self) -> bool {
         self.is_character_data() && !self.is_blank()
     }
 
     /// The attributes that paths see.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn attributes(&self) -> Attributes<'a> {
         Attributes(self.attributes)
     }
 
     /// The attributes that are in the tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn written_attributes(&self) -> Attributes<'a> {
         Attributes(&self.raw[1 + self.name.bytes.len()..])
     }
 
     /// The bytes without their delimiters.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn content(&self) -> &'a [u8] {
         let has = |flag| usize::from(self.flags & flag != 0);
         let (before, after) = match self.kind {
@@ -346,30 +346,30 @@ impl<'a> Attribute<'a> {
 pub(crate) struct Attributes<'a>(&'a [u8]);
 
 impl<'a> Attributes<'a> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn new(bytes: &'a [u8]) -> Self {
         Self(bytes)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn bytes(&self) -> &'a [u8] {
         self.0
     }
 
     /// Each with the offset at which `at` finds it again.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn with_offsets(self) -> impl Iterator<Item = (u32, Attribute<'a>)> {
         self.scan(0, |next, attribute| Some((std::mem::replace(next, *next + attribute.raw.len() as u32), attribute)))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn at(self, offset: u32) -> Option<Attribute<'a>> {
         Self(&self.0[offset as usize..]).next()
     }
 }
 
 /// Where `byte` first is, from `at` on.
-#[inline(always)]
+#[inline]
 fn find(bytes: &[u8], mut at: usize, byte: u8) -> Option<usize> {
     while let Some(word) = bytes.get(at..)?.first_chunk() {
         let distance = words::find(*word, byte);

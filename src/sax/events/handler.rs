@@ -159,13 +159,13 @@ impl NameFilter {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn may_hold(self, length: usize, initial: impl FnOnce() -> u8) -> bool {
         self.lengths >> (length % 64) & 1 != 0 && self.initials >> (initial() % 64) & 1 != 0
     }
 
     /// Whether a name that it may hold is likely to be in the set.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn is_selective(self) -> bool {
         self.initials != u64::MAX
     }
@@ -180,7 +180,7 @@ pub(crate) trait Handler {
     fn event(&mut self, event: &Event) -> Result<Flow>;
 
     /// In place of `event`: a start tag from the tape, with all of its element if that lies there too.
-    #[inline(always)]
+    #[inline]
     fn start_tag(&mut self, tag: &Event, _: Option<&Subtree>) -> Result<Flow> {
         self.event(tag)
     }
@@ -191,7 +191,7 @@ pub(crate) trait Handler {
     }
 
     /// Whether `siblings` is worth calling at this point.
-    #[inline(always)]
+    #[inline]
     fn takes_siblings(&self) -> bool {
         false
     }
@@ -203,19 +203,19 @@ pub(crate) trait Handler {
     }
 
     /// What to do with a run of text, comments and elements that `passes_over` allows, at this point.
-    #[inline(always)]
+    #[inline]
     fn runs(&self) -> Runs {
         Runs::Never
     }
 
     /// Whether this child may be part of a run.
-    #[inline(always)]
+    #[inline]
     fn passes_over(&mut self, _: ChildPreview) -> bool {
         false
     }
 
     /// The names of the children for which `passes_over` may be false.
-    #[inline(always)]
+    #[inline]
     fn wanted(&self) -> NameFilter {
         NameFilter::ALL
     }

@@ -120,7 +120,7 @@ pub(crate) struct Relay {
 
 impl Relay {
     /// Passes on an event as far as it is wanted.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pass(&mut self, event: &Event, mut receive: impl FnMut(&Event) -> Result<Flow>) -> Result<()> {
         let raw = event.to_raw();
         let passed = match &mut self.muted {

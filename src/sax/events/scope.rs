@@ -57,7 +57,7 @@ impl Event<'_> {
 
 impl Scope {
     /// Adds the declarations of a start tag at `depth`, from 1.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn open(&mut self, tag: &Event, depth: usize) -> Result<()> {
         if tag.may_declare_namespace() { self.declare(tag, depth) } else { Ok(()) }
     }
@@ -90,7 +90,7 @@ impl Scope {
     }
 
     /// Removes the declarations of the element at `depth`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn close(&mut self, depth: usize) {
         while self.deepest == depth && self.pop() {}
     }

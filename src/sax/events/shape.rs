@@ -41,19 +41,19 @@ impl<'a> Event<'a> {
 impl EventShape {
     pub(crate) const SIZE: usize = 5;
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn to_bytes(self) -> [u8; Self::SIZE] {
         let [low, high] = self.name_length.to_le_bytes();
         [self.kind as u8, self.flags, self.name_start, low, high]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn from_bytes([kind, flags, name_start, low, high]: [u8; Self::SIZE]) -> Self {
         Self { kind: Kind::ALL[usize::from(kind)], flags, name_start, name_length: u16::from_le_bytes([low, high]) }
     }
 
     /// Where the name lies in the body, unless only `long_name` can tell.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn name(self) -> Option<Range<usize>> {
         let start = usize::from(self.name_start);
         (self.name_length < u16::MAX).then(|| start..start + usize::from(self.name_length))

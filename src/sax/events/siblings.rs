@@ -46,7 +46,7 @@ impl Sibling {
     pub(crate) const NONE: Self = Self { index: 0, extent: Extent { after: 0, expansion: 0 } };
 
     /// Whether its tree is a copy, and so lies in other bytes than its neighbours.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_copy(self) -> bool {
         self.extent.expansion > 0
     }
@@ -120,25 +120,25 @@ impl<'a> Siblings<'a> {
         result
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn origin(&self) -> u64 {
         self.origin
     }
 
     /// Where the element that was taken last lies, from the end of the tag before it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn extent_with_lead(&self, sibling: Sibling) -> Range<usize> {
         let is_tag = |token: &&Token| !matches!(token.kind, TokenKind::Comment | TokenKind::CData);
         self.tokens[..sibling.index].iter().rfind(is_tag).map_or(0, |token| token.end as usize)..self.at
     }
 
     /// The bytes of the chunk, of which those before `offset` have been taken.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn bytes(&self) -> &'a [u8] {
         self.bytes
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn offset(&self) -> usize {
         self.at
     }
@@ -184,19 +184,19 @@ impl<'a> Siblings<'a> {
         self.copied.map(|copied| copied.extent)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn on_tape(&self, index: usize) -> Subtree<'a> {
         Subtree::new(self.bytes, self.tape, index)
     }
 
     /// The tree of the element that was peeked at last.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tree(&self, sibling: Sibling) -> Subtree<'_> {
         if sibling.is_copy() { Subtree::new(&self.copy.bytes, &self.copy.tape, 0) } else { self.on_tape(sibling.index) }
     }
 
     /// Where in the chunk it starts.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn start_of(&self, sibling: Sibling) -> usize {
         self.tokens[sibling.index].start as usize
     }
@@ -208,7 +208,7 @@ impl<'a> Siblings<'a> {
     }
 
     /// Moves past it. An error is then put at its last tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take(&mut self, sibling: Sibling) {
         debug_assert!(sibling.index >= self.index, "an element is taken once");
         let last = self.tokens[sibling.extent.after - 1];
@@ -228,7 +228,7 @@ impl<'a> Siblings<'a> {
     }
 
     /// Puts an error at this token of the element that was taken last, if that lies in the chunk.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn blame(&self, sibling: Sibling, token: usize) {
         if token == 0 || !sibling.is_copy() {
             self.fault.set(self.tokens[sibling.index + token].start as usize);
@@ -236,7 +236,7 @@ impl<'a> Siblings<'a> {
     }
 
     /// Puts an error at the last tag of an element that starts at this token of the one that was taken last.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn blame_end(&self, sibling: Sibling, token: usize, element: &Subtree) {
         let last = if sibling.is_copy() { sibling.extent.after } else { sibling.index + token + element.size() } - 1;
         self.fault.set(self.tokens[last].start as usize);

@@ -41,7 +41,7 @@ fn is_blank_after_word(bytes: &[u8], text: Range<usize>) -> bool {
 }
 
 /// For text on a tape.
-#[inline(always)]
+#[inline]
 fn is_blank_text(bytes: &[u8], text: Range<usize>) -> bool {
     let word = bytes[text.start..text.start + 16].try_into().unwrap_or_default();
     // The tape has no other controls.
@@ -80,42 +80,42 @@ impl Iterator for Leaves<'_> {
 
 impl<'a> Subtree<'a> {
     /// The element whose start tag is token `first` of the tape of some bytes.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn new(bytes: &'a [u8], tape: &'a Tape, first: usize) -> Self {
         Self { bytes, tape, tokens: &tape.tokens[first..], first }
     }
 
     /// How many tokens it has.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn size(&self) -> usize {
         self.after(0)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn kind(&self, index: usize) -> TokenKind {
         self.tokens[index].kind
     }
 
     /// The index after a token, or after the whole element of a start tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn after(&self, index: usize) -> usize {
         (self.tokens[index].after as usize).saturating_sub(self.first).max(index + 1)
     }
 
     /// Whether it is an element with only text, which needs no decoding. False proves nothing.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_plain_leaf(&self, index: usize) -> bool {
         self.tokens[index].flags & flag::PLAIN_LEAF != 0
     }
 
     /// Where the text of such an element lies.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn leaf_text(&self, index: usize) -> Range<usize> {
         self.tokens[index].end as usize..self.tokens[index + 1].start as usize
     }
 
     /// As `after`, for a loop over siblings. The processor guesses a branch, but would wait for each link.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn next_sibling(&self, index: usize) -> usize {
         if self.is_plain_leaf(index) {
             return index + 2;
@@ -125,92 +125,92 @@ impl<'a> Subtree<'a> {
     }
 
     /// The name of a start tag; empty for a comment.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn name(&self, index: usize) -> &'a [u8] {
         let token = self.tokens[index];
         &self.bytes[token.start as usize + 1..][..usize::from(token.name_length)]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn name_length(&self, index: usize) -> usize {
         usize::from(self.tokens[index].name_length)
     }
 
     /// What follows the name of a start tag, and more.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn attributes(&self, index: usize) -> &'a [u8] {
         let token = self.tokens[index];
         &self.bytes[token.start as usize + 1 + usize::from(token.name_length)..]
     }
 
     /// Where the attributes of a start tag lie.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn spans(&self, index: usize) -> &'a [AttributeSpan] {
         let own = self.tokens[index];
         let next = self.tokens[index + 1];
         &self.tape.attributes[own.first_attribute as usize..next.first_attribute as usize]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn has_attributes(&self, index: usize) -> bool {
         self.tokens[index].first_attribute != self.tokens[index + 1].first_attribute
     }
 
     /// Whether a range of its text is only white space.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_blank(&self, text: Range<usize>) -> bool {
         is_blank_text(self.bytes, text)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_blank_before(&self, index: usize) -> bool {
         self.is_blank(self.tokens[index - 1].end as usize..self.tokens[index].start as usize)
     }
 
     /// Whether the text before a token starts with a space or a tab, as no indentation does.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_spaced_before(&self, index: usize) -> bool {
         matches!(self.bytes[self.tokens[index - 1].end as usize], b' ' | b'\t')
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn text_before(&self, index: usize) -> &'a [u8] {
         &self.bytes[self.tokens[index - 1].end as usize..self.tokens[index].start as usize]
     }
 
     /// What the ranges of its tokens are ranges of.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn bytes(&self) -> &'a [u8] {
         self.bytes
     }
 
     /// The element of a start tag, as a tree of its own.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn below(&self, index: usize) -> Self {
         Self { tokens: &self.tokens[index..], first: self.first + index, ..*self }
     }
 
     /// Where a token lies.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn range(&self, index: usize) -> Range<usize> {
         self.tokens[index].start as usize..self.tokens[index].end as usize
     }
 
     /// Where the whole element of a start tag lies.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn extent(&self, index: usize) -> Range<usize> {
         self.tokens[index].start as usize..self.tokens[self.after(index) - 1].end as usize
     }
 
     /// Where its content lies.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn content(&self, index: usize) -> Range<usize> {
         let start = self.tokens[index].end as usize;
         start..start.max(self.tokens[self.after(index) - 1].start as usize)
     }
 
     /// The tokens between a start tag and its end tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn inside(&self, index: usize) -> Range<usize> {
         index + 1..self.after(index) - 1
     }
@@ -224,14 +224,14 @@ impl<'a> Subtree<'a> {
     }
 
     /// The name of a start tag, ready for look-up.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn key(&self, index: usize) -> Name<'a> {
         let token = self.tokens[index];
         Name::leading(&self.bytes[token.start as usize + 1..], usize::from(token.name_length))
     }
 
     /// The head of a start tag's name.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn head(&self, index: usize) -> Head {
         let token = self.tokens[index];
         Head::within(self.bytes, token.start + 1, usize::from(token.name_length))
@@ -239,7 +239,7 @@ impl<'a> Subtree<'a> {
 
     /// The leaves that follow each other from a token after the first, with only white space before each.
     /// Most elements are such.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn leaves(&self, index: usize) -> Leaves<'a> {
         Leaves { bytes: self.bytes, text_start: self.tokens[index - 1].end, tokens: &self.tokens[index..] }
     }
@@ -254,7 +254,7 @@ impl<'a> Subtree<'a> {
             && (name.bytes.len() <= Head::BYTES || self.name(index) == name.bytes)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn may_declare_namespace(&self, index: usize) -> bool {
         self.tokens[index].flags & flag::XMLNS != 0
     }
@@ -268,7 +268,7 @@ impl<'a> Subtree<'a> {
     }
 
     /// The event that ends the element of a start tag.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn end_tag(&self, index: usize) -> Event<'a> {
         Event::end(self.key(index), &self.bytes[self.content(index).end..self.extent(index).end])
     }
@@ -319,7 +319,7 @@ impl<'a> Subtree<'a> {
     }
 
     /// The first start tag called `name` among these tokens: among all if `is_deep`, else among the siblings.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn find(&self, indices: Range<usize>, is_deep: bool, name: &[u8]) -> Option<usize> {
         let mut index = indices.start;
         while index < indices.end {

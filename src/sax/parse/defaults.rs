@@ -96,7 +96,7 @@ impl Defaults {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn is_empty(&self) -> bool {
         self.elements.is_empty()
     }

@@ -189,7 +189,7 @@ impl<'a> Document<'a> {
     }
 
     /// Hands over an event unless it is muted. Only the flow of a start tag is left to the caller.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn emit<H: Handler + ?Sized>(&mut self, handler: &mut H, event: &Event) -> Result<()> {
         let flow =
             if self.mute == Mute::Off { handler.event(event)? } else { self.emit_muted(handler, event.to_raw())? };
@@ -229,7 +229,7 @@ impl<'a> Document<'a> {
     }
 
     /// Hands over a start tag. The element is then either opened or jumped over.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn announce<H: Handler + ?Sized>(
         &mut self,
         handler: &mut H,
@@ -243,7 +243,7 @@ impl<'a> Document<'a> {
     }
 
     /// `is_linked` says that the tape holds the whole element.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn open(&mut self, tag: &Event, flow: Flow, is_linked: bool) -> Result<()> {
         self.depth += 1;
         if self.unnamed > 0 || (is_linked && self.starts.is_none()) {
@@ -286,7 +286,7 @@ impl<'a> Document<'a> {
     }
 
     /// Comes before each start tag.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn prepare<H: Handler + ?Sized>(&mut self, handler: &mut H) -> Result<()> {
         if self.depth == 0 { handler.document(self.prolog.begin_root()?) } else { Ok(()) }
     }

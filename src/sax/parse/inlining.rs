@@ -112,7 +112,7 @@ impl<'a> Copier<'a> {
     }
 
     /// The index that a token of the current stretch will have in the copy.
-    #[inline(always)]
+    #[inline]
     fn index_of(&self, index: usize) -> usize {
         self.copy.tape.tokens.len() + index - self.next_token
     }
@@ -153,7 +153,7 @@ impl<'a> Copier<'a> {
     }
 
     /// Links a start tag, which is token `in_copy` of the copy, to the end tag at `index`, unless their names differ.
-    #[inline(always)]
+    #[inline]
     fn link(&mut self, start_tag: &Token, in_copy: usize, index: usize) -> Option<()> {
         let Source { bytes, tape, .. } = self.source;
         let end_tag = &tape.tokens[index];

@@ -27,7 +27,7 @@ impl NameStack {
         self.open.last().map_or(0, |open| open.serial)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn push(&mut self, name: Name, offset: u64) -> Result<()> {
         self.pushed += 1;
         self.open.push(Open {
@@ -46,13 +46,13 @@ impl NameStack {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn top_is(&self, name: Name) -> bool {
         self.is_at(self.open.len(), name)
     }
 
     /// Whether the open element at `depth`, from 1, has this name.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn is_at(&self, depth: usize, name: Name) -> bool {
         self.open.get(depth.wrapping_sub(1)).is_some_and(|open| {
             (open.head, open.length) == (name.head, name.bytes.len())
@@ -60,7 +60,7 @@ impl NameStack {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn pop(&mut self) {
         if let Some(open) = self.open.pop() {
             self.tails.truncate(open.tail);

@@ -56,7 +56,7 @@ struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     /// Whether the token at `index` is a start tag that is linked to its end, and too few tokens lie
     /// between to hide a breach of the depth limit, and none of them is the stop.
-    #[inline(always)]
+    #[inline]
     fn can_jump(&self, token: Token, index: usize, document: &Document) -> bool {
         let after = token.after as usize;
         // Without a link `after` is 0, which wraps to more than any depth.
@@ -72,7 +72,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn run<H: Handler>(&mut self, document: &mut Document, handler: &mut H) -> Result<Pause> {
         loop {
             if self.index > self.stop {
@@ -182,7 +182,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves `index` past the children that are of no interest, and returns the token there.
-    #[inline(always)]
+    #[inline]
     fn end_of_run<H: Handler>(&mut self, document: &Document, handler: &mut H) -> Token {
         if document.mute != Mute::Off {
             return self.pass_while(document, |_, _, _| true);
@@ -205,7 +205,7 @@ impl<'a> Cursor<'a> {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn pass_while(&mut self, document: &Document, mut is_dull: impl FnMut(&Self, Token, usize) -> bool) -> Token {
         let mut index = self.index;
         loop {
@@ -221,13 +221,13 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn name_of(&self, start_tag: Token) -> Name<'a> {
         Name::leading(&self.bytes[start_tag.start as usize + 1..], usize::from(start_tag.name_length))
     }
 
     /// Returns the place in the bytes and on the tape at which to go on.
-    #[inline(always)]
+    #[inline]
     fn start_tag<H: Handler>(&self, token: Token, document: &mut Document, handler: &mut H) -> Result<(usize, usize)> {
         let start = token.start as usize;
         let end = token.end as usize;

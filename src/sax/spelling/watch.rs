@@ -108,7 +108,7 @@ impl Watch {
     }
 
     /// Takes a start tag that lies in `depth` elements, and of which the preview has nothing to say.
-    #[inline(always)]
+    #[inline]
     pub(in crate::sax) fn pass(&mut self, tag: &Event, depth: usize) -> Result<()> {
         if self.deepest > depth || tag.may_declare_namespace() { self.enter(&{ *tag }, depth) } else { Ok(()) }
     }

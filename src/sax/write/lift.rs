@@ -100,13 +100,13 @@ impl Lift {
         self.name_end
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn owes(&self) -> bool {
         !matches!(self.owed, Owed::Nothing)
     }
 
     /// Takes the next bytes of the element, from its start tag on. `scope` is that of those bytes.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn write(&mut self, bytes: &[u8], scope: &Scope, sink: &mut impl Sink) -> Result<()> {
         if self.owes() { self.hold(bytes, scope, sink) } else { sink.put(bytes) }
     }

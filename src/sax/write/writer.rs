@@ -128,7 +128,7 @@ impl<'a, 'o> Writer<'a, 'o> {
 }
 
 impl Sink for Writer<'_, '_> {
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
         match self.seam {
             None => self.output.write(bytes),

@@ -41,7 +41,7 @@ pub(crate) struct Group {
 }
 
 /// The word of a number that is written plainly, as nearly all are.
-#[inline(always)]
+#[inline]
 fn plain_word(kind: Kind, bytes: &[u8], range: Range<usize>) -> Option<i64> {
     match kind {
         Kind::Value(ColumnType::Integer) => PlainNumber::parse_within(bytes, range)?.to_integer(),

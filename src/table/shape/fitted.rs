@@ -14,12 +14,12 @@ pub(crate) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn of(value: &'a [u8]) -> Self {
         Self { bytes: value, range: 0..value.len() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn value(&self) -> &'a [u8] {
         &self.bytes[self.range.clone()]
     }

@@ -42,7 +42,7 @@ pub(super) enum Interest {
 
 impl Facts {
     /// Adds an element of this path that has no children. `has_text` says that its text is more than layout.
-    #[inline(always)]
+    #[inline]
     pub(super) fn add_text_alone(&mut self, text: &[u8], has_text: bool, path: PathId, inference: Inference) {
         self.has_text |= has_text;
         self.is_field |= has_text | (path != TOP);
@@ -167,7 +167,7 @@ impl Shape {
         TOP..self.tree.nodes.len()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn child(&self, parent: PathId, is_attribute: bool, name: Name) -> Option<PathId> {
         self.tree.find(parent, is_attribute, name)
     }

@@ -70,7 +70,7 @@ impl Rule {
     }
 
     /// Counts one more, and returns its position.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count(&mut self, parent: &Open) -> u64 {
         self.count = u64::from(self.last_parent == parent.number) * self.count + 1;
         self.last_parent = parent.number;
@@ -78,7 +78,7 @@ impl Rule {
     }
 
     /// Counts a child that is the first of its path, or may follow the last and does. Any other is not counted.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count_in_run(&mut self, path: PathId, parent: &mut Open) -> Option<u64> {
         // No branch depends on whether it is the first, for the processor could not guess that.
         let has_come = self.last_parent == parent.number;
@@ -91,7 +91,7 @@ impl Rule {
     }
 
     /// Whether a value without references can be passed on with no more ado.
-    #[inline(always)]
+    #[inline]
     pub(super) fn takes_as_it_is(&self, text: &Text) -> bool {
         self.is_plain && (self.column_type == ColumnType::Text || self.allows(text.value()))
     }

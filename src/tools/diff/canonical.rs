@@ -209,7 +209,7 @@ impl Canonical {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn begin_text(&mut self) {
         self.is_in_text = true;
         self.level.spacing.add_text();

@@ -39,7 +39,7 @@ impl Recorder {
     }
 
     /// Links a new child to its last sibling of that path, and returns whether there is one.
-    #[inline(always)]
+    #[inline]
     fn link(&mut self, path: PathId) -> Result<bool> {
         let Some(parent) = self.open.last() else { return Ok(false) };
         if self.last.len() <= path {

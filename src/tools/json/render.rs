@@ -99,7 +99,7 @@ impl Renderer {
         self.flush_past(0, output)
     }
 
-    #[inline(always)]
+    #[inline]
     fn flush_past(&mut self, size: usize, output: &mut Output) -> Result<()> {
         if self.json.len() > size {
             output.write(&self.json)?;
@@ -124,7 +124,7 @@ impl Renderer {
     }
 
     /// Writes what stands before the next child of the innermost object, or else closes that.
-    #[inline(always)]
+    #[inline]
     fn next_child(&mut self, window: &mut Window, output: &mut Output) -> Result<Option<Token>> {
         let Some(frame) = self.frames.last_mut() else { return Ok(None) };
         if let Some(at) = frame.next_in_array {

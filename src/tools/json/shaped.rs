@@ -64,7 +64,7 @@ impl Member {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn push_lead(&self, joint: Joint, json: &mut BlockBuffer) {
         if self.has_short_key {
             json.push_block(&self.leads[joint as usize], self.lead_lengths[joint as usize]);
@@ -74,7 +74,7 @@ impl Member {
     }
 
     /// Writes all of an attribute, or of an element that has only text.
-    #[inline(always)]
+    #[inline]
     fn push_whole(&self, joint: Joint, value: Text, json: &mut BlockBuffer) {
         if !self.is_string {
             return self.push_other(joint, value, json);
@@ -103,7 +103,7 @@ impl Member {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn push_value(&self, value: Text, json: &mut BlockBuffer) {
         match self.column_type {
             ColumnType::Text => push_string_in(value.bytes, value.range, json),
@@ -185,7 +185,7 @@ impl ShapedJson {
     }
 
     /// Notes a child of the innermost element, and returns its member with what comes before it.
-    #[inline(always)]
+    #[inline]
     fn begin_child(&mut self, path: PathId, position: u64) -> (&Member, Joint, &mut BlockBuffer) {
         let frame = self.frames.innermost_mut();
         let member = &self.members[path];
@@ -199,7 +199,7 @@ impl ShapedJson {
         (member, joint, &mut self.json)
     }
 
-    #[inline(always)]
+    #[inline]
     fn end_children(&mut self) {
         let Frame { joint, alternates, .. } = *self.frames.innermost();
         self.json.push_block(b"]", (joint == Joint::AfterArray).into());
@@ -256,7 +256,7 @@ impl ShapedJson {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn check_size(&self) -> Result<()> {
         if self.json.len() - self.line_start > self.limit { Err(Error::over_budget("a record")) } else { Ok(()) }
     }
@@ -265,7 +265,7 @@ impl ShapedJson {
 impl Fitted for ShapedJson {
     type Part = Vec<u8>;
 
-    #[inline(always)]
+    #[inline]
     fn open(&mut self, path: PathId, position: u64) -> Result<()> {
         if path != TOP {
             let (member, joint, json) = self.begin_child(path, position);
@@ -275,7 +275,7 @@ impl Fitted for ShapedJson {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
         let joint = std::mem::replace(&mut self.frames.innermost_mut().joint, Joint::AfterValue);
         self.members[path].push_whole(joint, value, &mut self.json);
@@ -342,7 +342,7 @@ impl Fitted for ShapedJson {
         true
     }
 
-    #[inline(always)]
+    #[inline]
     fn ready(&self) -> usize {
         if self.frames.depth() == 0 { self.json.len() } else { 0 }
     }

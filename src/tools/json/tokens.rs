@@ -45,12 +45,12 @@ pub(super) struct Token {
     pub(super) next_of_name: Option<u64>,
 }
 
-#[inline(always)]
+#[inline]
 fn header(tag: Tag, path: PathId, length: u64) -> [u8; 16] {
     (tag as u128 | (path as u128) << 8 | u128::from(length) << 48).to_le_bytes()
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn push(store: &mut SpillBuffer, tag: Tag, path: PathId, value: &[u8]) -> Result<()> {
     store.append_with(|bytes| {
         bytes.extend_from_slice(&header(tag, path, value.len() as u64)[..HEADER]);
@@ -58,7 +58,7 @@ pub(super) fn push(store: &mut SpillBuffer, tag: Tag, path: PathId, value: &[u8]
     })
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn begin_element(store: &mut SpillBuffer, path: PathId) -> Result<()> {
     store.append_with(|bytes| {
         bytes.extend_from_slice(&header(Tag::Element, path, 0));
@@ -66,13 +66,13 @@ pub(super) fn begin_element(store: &mut SpillBuffer, path: PathId) -> Result<()>
     })
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn end_element(store: &mut SpillBuffer, start: u64, flags: u8) -> Result<()> {
     let length = store.len() - start - ELEMENT_HEADER as u64;
     store.write_at(start + 5, &(u64::from(flags) | length << 8).to_le_bytes()[..7])
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn link(store: &mut SpillBuffer, earlier: u64, later: u64) -> Result<()> {
     store.write_at(earlier + HEADER as u64, &(later - earlier).to_le_bytes()[..6])
 }
@@ -105,7 +105,7 @@ impl<'a> Window<'a> {
         Ok((window, end))
     }
 
-    #[inline(always)]
+    #[inline]
     fn bytes(&mut self, at: u64, length: usize) -> Result<&[u8]> {
         if at < self.start || at + length as u64 > self.start + self.piece.len() as u64 {
             self.load(at, length)?;
@@ -121,7 +121,7 @@ impl<'a> Window<'a> {
         store.read_at(at, &mut self.piece)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn token(&mut self, at: u64) -> Result<Token> {
         let number = |bytes: &[u8]| {
             let mut word = [0; 8];
@@ -150,7 +150,7 @@ impl<'a> Window<'a> {
     }
 
     /// The content of a token that is no element.
-    #[inline(always)]
+    #[inline]
     pub(super) fn value(&mut self, token: &Token) -> Result<&[u8]> {
         self.bytes(token.content, (token.end - token.content) as usize)
     }

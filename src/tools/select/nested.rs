@@ -45,7 +45,7 @@ impl Nested {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn interest(&self) -> Interest {
         // Markup is wanted for the match around them anyway.
         Interest::VALUES.when(self.users[TEXT] > 0)

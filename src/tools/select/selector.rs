@@ -127,7 +127,7 @@ impl<'a, 'o> Selector<'a, 'o> {
 }
 
 impl Visitor for Selector<'_, '_> {
-    #[inline(always)]
+    #[inline]
     fn takes_runs(&self) -> bool {
         true
     }
@@ -193,7 +193,7 @@ impl Visitor for Selector<'_, '_> {
         self.nested.print(&mut self.printer)
     }
 
-    #[inline(always)]
+    #[inline]
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
         match matches.variables().next() {
             Some(variable) => self.enter(variable, node),
@@ -201,7 +201,7 @@ impl Visitor for Selector<'_, '_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn leave_all(&mut self, matches: Matches, ancestry: &Ancestry) -> Result<()> {
         match matches.variables().next() {
             Some(variable) => self.leave(variable, ancestry),
@@ -209,7 +209,7 @@ impl Visitor for Selector<'_, '_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn interest(&self) -> Interest {
         self.outermost | self.nested.interest()
     }
@@ -236,7 +236,7 @@ impl Visitor for Selector<'_, '_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn stop(&self) -> Option<Flow> {
         if self.count == self.limit && self.open == 0 {
             return Some(Flow::Stop);

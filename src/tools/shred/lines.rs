@@ -29,7 +29,7 @@ struct Numeral {
 
 impl Numeral {
     /// Writes a key and a comma at an offset, and returns that after them.
-    #[inline(always)]
+    #[inline]
     fn write(&mut self, key: i64, room: &mut [u8; ROOM], at: usize) -> usize {
         debug_assert!(key > 0, "keys count from 1");
         if !(0..100).contains(&(key - self.base)) {

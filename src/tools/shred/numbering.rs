@@ -47,7 +47,7 @@ impl KeyedRows<'_> {
         self.block.oddities
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn each(&self, mut take: impl FnMut(KeyedRow) -> Result<()>) -> Result<()> {
         let Offsets { own, record, parent } = self.offsets;
         let mut bytes = 0;

@@ -95,7 +95,7 @@ pub(super) struct Shredder {
     scratch: Vec<u8>,
 }
 
-#[inline(always)]
+#[inline]
 fn push_commas(mut count: usize, out: &mut BlockBuffer) {
     while count > 16 {
         out.push_block(&[b','; 16], 16);
@@ -130,7 +130,7 @@ impl Draft {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn commas_up_to(&mut self, end: usize) {
         push_commas(end - self.next_column, &mut self.block.bytes);
         self.next_column = end;
@@ -159,7 +159,7 @@ impl Draft {
     }
 
     /// Adds the keys of a row whose bytes and entries have been added, and returns its size.
-    #[inline(always)]
+    #[inline]
     fn end_row(&mut self, row: RowEnd) -> usize {
         let Block { bytes, entries, rows, .. } = &mut self.block;
         rows.push(RowEnd { bytes: bytes.len(), entries: entries.len(), ..row });
@@ -200,7 +200,7 @@ impl Shredder {
     }
 
     /// The keys of a table's next row, with where it starts.
-    #[inline(always)]
+    #[inline]
     fn next_row(&mut self, table: usize, position: u64) -> RowEnd {
         let record = self.drafts[0].row.id;
         let parent = self.drafts[self.drafts[table].parent].row.id;
@@ -210,7 +210,7 @@ impl Shredder {
         RowEnd { id: block.begun, record, parent, position, bytes: block.bytes.len(), entries: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     fn begin_row(&mut self, table: usize, position: u64) {
         let row = self.next_row(table, position);
         let draft = &mut self.drafts[table];
@@ -220,7 +220,7 @@ impl Shredder {
         draft.next_column = draft.keys;
     }
 
-    #[inline(always)]
+    #[inline]
     fn end_row(&mut self, table: usize) {
         let draft = &mut self.drafts[table];
         if !draft.is_in_order {
@@ -244,7 +244,7 @@ impl Shredder {
         self.size += draft.end_row(draft.row);
     }
 
-    #[inline(always)]
+    #[inline]
     fn check_size(&self, of_row: usize) -> Result<()> {
         if of_row > self.limit { Err(Error::over_budget("a row")) } else { Ok(()) }
     }
@@ -259,7 +259,7 @@ impl Shredder {
     }
 
     /// Writes a whole row of CSV that has one value.
-    #[inline(always)]
+    #[inline]
     fn add_row_of_one(&mut self, table: usize, position: u64, column: usize, value: Text) -> Result<()> {
         let row = self.next_row(table, position);
         let draft = &mut self.drafts[table];
@@ -283,7 +283,7 @@ impl Fitted for Shredder {
     /// By table of its kind of record.
     type Part = Vec<Block>;
 
-    #[inline(always)]
+    #[inline]
     fn open(&mut self, path: PathId, position: u64) -> Result<()> {
         let place = self.places[path];
         if place.is_row {
@@ -292,7 +292,7 @@ impl Fitted for Shredder {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn attribute(&mut self, path: PathId, value: Text) -> Result<()> {
         self.add(path, value)
     }
@@ -322,7 +322,7 @@ impl Fitted for Shredder {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn ready(&self) -> usize {
         self.size
     }

@@ -79,7 +79,7 @@ impl<'a> Census<'a> {
         Self { survey, path, open: Vec::new(), bytes: 0, depth: 0, limit, sorter: None, scratch: Vec::new() }
     }
 
-    #[inline(always)]
+    #[inline]
     fn child(&mut self, is_attribute: bool, name: Name) -> Result<PathId> {
         self.survey.child(self.path, is_attribute, name, self.limit).or_else(|_| self.child_anew(is_attribute, name))
     }
@@ -254,7 +254,7 @@ impl Census<'_> {
         index
     }
 
-    #[inline(always)]
+    #[inline]
     fn start_on_tape(&mut self, tape: &Subtree, index: usize) -> Result<()> {
         self.start(tape.key(index))?;
         let bytes = tape.bytes();
@@ -291,7 +291,7 @@ impl Handler for Census<'_> {
         Ok(Flow::Continue)
     }
 
-    #[inline(always)]
+    #[inline]
     fn takes_siblings(&self) -> bool {
         true
     }

@@ -70,7 +70,7 @@ impl Group {
         result.map(drop)
     }
 
-    #[inline(always)]
+    #[inline]
     fn add_record(&mut self, extent: Range<usize>, must_be_read: bool) {
         match self.members.back_mut().filter(|last| last.extent.end == extent.end) {
             Some(wrapper) => {
@@ -82,7 +82,7 @@ impl Group {
     }
 
     /// Notes an event that the checker has taken, and returns whether that lies in the group.
-    #[inline(always)]
+    #[inline]
     pub(super) fn pass(&mut self, event: &Event, has_finding: bool) -> bool {
         self.is_after_element = false;
         if self.elements == 0 {
@@ -107,7 +107,7 @@ impl Group {
     }
 
     /// Whether it is worth a look at the chunk to `settle`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn may_settle(&self) -> bool {
         self.is_after_element
     }

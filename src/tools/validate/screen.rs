@@ -84,13 +84,13 @@ impl<'a> Watch<'a> {
     }
 
     /// Whether it has no use for the elements that come next, be they in its group or not.
-    #[inline(always)]
+    #[inline]
     fn is_absent(&self) -> bool {
         self.group.elements > 0 || self.relay.is_ignoring()
     }
 
     /// Takes an event by `hand_over`, unless it lies in the group. `is_suspect` says that it has a finding.
-    #[inline(always)]
+    #[inline]
     fn pass(
         &mut self,
         event: &Event,
@@ -134,7 +134,7 @@ pub(super) struct Screen<'w, C> {
 
 impl<C> Screen<'_, C> {
     /// Drops the watch if it fails.
-    #[inline(always)]
+    #[inline]
     fn tell<T>(watch: &mut Option<Box<Watch>>, tell: impl FnOnce(&mut Watch) -> Result<T>) -> Option<T> {
         let result = tell(watch.as_mut()?).ok();
         watch.take_if(|_| result.is_none());
@@ -155,7 +155,7 @@ impl<C> Screen<'_, C> {
 }
 
 impl<'c, C: Checker<'c>> Screen<'_, C> {
-    #[inline(always)]
+    #[inline]
     fn pass(&mut self, event: &Event, hand_over: impl FnMut(&mut Session, &Event) -> Result<Flow>) -> Result<Flow> {
         let flow = self.checker.event(event)?;
         if self.watch.is_none() {
@@ -172,7 +172,7 @@ impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
         self.pass(event, |session, event| session.event(event))
     }
 
-    #[inline(always)]
+    #[inline]
     fn start_tag(&mut self, tag: &Event, tape: Option<&Subtree>) -> Result<Flow> {
         self.pass(tag, |session, tag| session.start_tag(tag, tape))
     }
@@ -181,7 +181,7 @@ impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
         self.pass(tag, |session, tag| session.unlinked_start_tag(tag, element))
     }
 
-    #[inline(always)]
+    #[inline]
     fn takes_siblings(&self) -> bool {
         match &self.watch {
             Some(watch) if watch.group.may_settle() => true,
@@ -206,7 +206,7 @@ impl<'c, C: Checker<'c>> Handler for Screen<'_, C> {
         self.checker.end_of_input()
     }
 
-    #[inline(always)]
+    #[inline]
     fn wants_place(&self) -> bool {
         self.checker.wants_place()
     }

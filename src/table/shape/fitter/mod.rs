@@ -73,13 +73,13 @@ impl<F: Fitted> Fitter<F> {
     }
 
     /// The path of the innermost open member.
-    #[inline(always)]
+    #[inline]
     fn path(&self) -> PathId {
         self.members.innermost().path
     }
 
     /// Whether that member has had a child.
-    #[inline(always)]
+    #[inline]
     fn has_children(&self) -> bool {
         self.members.innermost().last_child != TOP
     }
@@ -108,7 +108,7 @@ impl<F: Fitted> Fitter<F> {
     }
 
     /// Counts a child of the innermost member, and returns its position.
-    #[inline(always)]
+    #[inline]
     fn count_child(&mut self, path: PathId) -> Result<u64> {
         let parent = self.members.innermost_mut();
         if !parent.lists_order
@@ -159,7 +159,7 @@ impl<F: Fitted> Fitter<F> {
         self.check_size(self.text.len())
     }
 
-    #[inline(always)]
+    #[inline]
     fn close(&mut self) -> Result<()> {
         let path = self.path();
         if path == TOP {
@@ -320,7 +320,7 @@ impl<F: Fitted> Consumer for Fitter<F> {
 impl<F: Fitted> Job for Fitter<F> {
     type Part = (F::Part, LeftOut);
 
-    #[inline(always)]
+    #[inline]
     fn ready(&self) -> usize {
         self.fitted.ready()
     }

@@ -13,7 +13,7 @@ use crate::table::shape::space::{is_in_line_before, is_layout_around};
 use crate::table::survey::{PathId, TOP, owner_of};
 
 /// Blames an error on a token.
-#[inline(always)]
+#[inline]
 fn at(token: usize) -> impl Fn(Error) -> (Error, usize) {
     move |error| (error, token)
 }
@@ -68,7 +68,7 @@ impl<F: Fitted> Fitter<F> {
     }
 
     /// Takes the attributes of a member that has been opened, and the rest of it too unless it holds others.
-    #[inline(always)]
+    #[inline]
     fn fit_start(&mut self, tape: &Subtree, index: usize, path: PathId) -> OnTape<usize> {
         if tape.has_attributes(index) {
             self.fit_attributes(tape, index).map_err(at(index))?;

@@ -51,7 +51,7 @@ impl Open {
 }
 
 impl Open {
-    #[inline(always)]
+    #[inline]
     fn add_child(&mut self, path: PathId, facts: &mut Facts) {
         let has_come = std::mem::replace(&mut facts.last_parent, self.number) == self.number;
         facts.repeats |= has_come;
@@ -131,7 +131,7 @@ impl Surveyor {
     }
 
     /// Takes one of those, and returns its path.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn attribute(&mut self, attribute: &Attribute) -> Result<PathId> {
         let path = self.survey.child(self.innermost.path, true, attribute.name, self.limit)?;
         if self.survey[path].interest != Interest::Nothing {
@@ -177,7 +177,7 @@ impl Surveyor {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn child(&mut self, name: Name) -> Result<PathId> {
         let parent = &mut self.innermost;
         let path = self.survey.child(parent.path, false, name, self.limit)?;

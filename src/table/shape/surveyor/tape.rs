@@ -9,7 +9,7 @@ use crate::table::shape::space::{Space, is_in_line_before, is_layout_around, pre
 use crate::table::survey::{PathId, TOP};
 
 /// Whether all that an element holds is more than layout.
-#[inline(always)]
+#[inline]
 fn is_text(content: &[u8], is_blank: bool, preserves_space: bool) -> bool {
     !is_blank || Space::of(content).is_text(preserves_space)
 }

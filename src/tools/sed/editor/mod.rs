@@ -324,7 +324,7 @@ impl<'a, 'o> Editor<'a, 'o> {
     }
 
     /// A shortcut for the commonest edit: only `--set`, on an element with only text. False if it is another.
-    #[inline(always)]
+    #[inline]
     fn set_plain_leaf(&mut self, record: &Record) -> Result<bool> {
         let tape = &record.tape;
         let mut variables = record.matches.variables();
@@ -484,13 +484,13 @@ impl Visitor for Editor<'_, '_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn interest(&self) -> Interest {
         let wants_tags = self.prefixes.wants_tags() || self.open.last().is_some_and(|open| open.may_drop_tags);
         if wants_tags || self.watches_children() { Interest::EVENTS } else { Interest::MARKUP }
     }
 
-    #[inline(always)]
+    #[inline]
     fn takes_runs(&self) -> bool {
         true
     }

@@ -101,7 +101,7 @@ impl Grid {
     }
 
     /// Adds the value that `write` appends, of an element or of one of its attributes.
-    #[inline(always)]
+    #[inline]
     pub(super) fn add(&mut self, path: PathId, element: &Place, write: impl FnOnce(&mut BlockBuffer)) -> Result<()> {
         let track = &mut self.tracks[path];
         let is_first = std::mem::replace(&mut track.filled_in, self.record) != self.record;

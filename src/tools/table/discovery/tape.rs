@@ -57,7 +57,7 @@ impl Discovery {
     }
 
     /// Takes a start tag, and the rest of a leaf. It returns the next token.
-    #[inline(always)]
+    #[inline]
     fn read_start(&mut self, tape: &Subtree, index: usize, is_leaf: bool) -> Result<usize> {
         let Some(place) = self.enter(tape.key(index))? else { return Ok(tape.after(index)) };
         let is_nil = tape.has_attributes(index) && self.read_attributes(tape, index, &place)?;
