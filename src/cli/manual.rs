@@ -7,7 +7,7 @@ use clap::Command;
 use clap_mangen::roff::{Inline, Roff, bold, italic, roman};
 
 /// The date that the pages bear, which must not depend on when they are built.
-const DATE: &str = "2026-12-24";
+const DATE: &str = "2026-12-31";
 
 pub(super) fn generate(what: Generated, tool: &Tool, command: Command) -> Vec<u8> {
     match what {

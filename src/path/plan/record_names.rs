@@ -19,7 +19,8 @@ impl Plan {
                 let last = route.hops.iter().rposition(|hop| self.is_for_elements(hop.test));
                 has_wildcard |= is_record && last.is_none();
                 for (place, hop) in route.hops.iter().enumerate() {
-                    if !(is_record && Some(place) == last) && !self.looks_inside(hop) {
+                    let names_record = is_record && Some(place) == last;
+                    if !names_record && !self.looks_inside(hop) {
                         continue;
                     }
                     match self.local_name(hop.test) {
