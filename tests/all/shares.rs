@@ -39,7 +39,7 @@ fn guessed_shards_hold_every_record_once_or_one_of_them_fails() {
 fn sorted_merges_and_ranges_equal_one_sort() {
     let shell = Shell::new();
     for (seed, keys) in
-        (0..).zip(["-k @k", "-k @k:%i --desc -k b", "-r -k .", "-u -k @k -k c", "-e a -k . -e '*' -k @k"])
+        (0..).zip(["-k @k", "-k 'number(@k):%i' --desc -k b", "-r -k .", "-u -k @k -k c", "-e a -k . -e '*' -k @k"])
     {
         let records: String =
             (0..600).map(|at| Tree::random(&mut Rng::with_seed(seed * 600 + at), 1).0[0].xml.clone()).collect();
