@@ -73,7 +73,7 @@ def jobs(bench: Bench) -> Table:
         expat, *timings = bench.time(*runs, rounds=11, before=CLEAR)
         for index, job in enumerate(commands):
             two, one, pair = timings[3 * index : 3 * index + 3]
-            ordering = f"{job} -j2 --stats '{file}' 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
+            ordering = f"{CLEAR}; {job} -j2 --stats '{file}' 2>&1 > /dev/null | sed -n 's/^ordering-microseconds: //p'"
             ordering_seconds = median(int(bench.run(ordering)) for _ in range(3)) / 1e6
             figures = [
                 two.against(expat),

@@ -15,8 +15,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 /// What the inputs that are open together may take besides their share of the budget, and what each takes.
-const FREE_MEMORY: usize = 8 << 20;
-const READER_MEMORY: usize = 256 << 10;
+const FREE_MEMORY: usize = 2 << 20;
+const READER_MEMORY: usize = 320 << 10;
 /// Well below the usual limit on open files.
 const MOST_OPEN: usize = 200;
 
