@@ -25,8 +25,8 @@ keys. A key may have a type of xsort, as in @id:%i.
 
 With -k, OLD and NEW may be of any size and in any order. Either may be a directory or an archive. What
 lies outside the records is not compared. So a record that only moves to another parent has not changed,
-unless you add a key such as -k ../@id. The status is 2 if no record has a key, or if the name in an -e
-never occurs.
+except in XML, or with a key such as -k ../@id. The status is 2 if no record has a key, or if the name in
+an -e never occurs.
 
 Each -e takes the -k after it. An -e without a -k takes those of the next -e. Records of different names
 never share a key. A key with several values is all of them, in their order, and is printed with |
@@ -54,7 +54,14 @@ but the order of children. Without -k, these formats give each path with its old
 with the markup of an element.
 
 The XML also says where each new record or node belongs, and keeps entity references. xpatch applies it,
-with keys or without."#,
+with keys or without. So the XML can have more differences than the other formats, and then status 1:
+
+  a record that moves to another parent is removed there and added here
+  under --unordered, an element that has text and has changed gets the order of NEW
+
+A parent is known by its attributes, or else by its first child, or else by most of its records. One whose
+attributes have changed is still the same if it keeps a record, and has something that no other has: its
+name, an attribute, or the value of one."#,
     typical: "-e book -k @id library.xml today.xml",
     examples: "\
 What has changed since yesterday, by path and by key:

@@ -41,7 +41,7 @@ without any element is an error too, since the command that made it may have fai
 A new record goes under its own parent, after the last record of its name, and is indented like that
 record. The parent is known by its attributes. A parent without attributes is known by its first child,
 or by the records beside the new one. If the input lacks the parent, xpatch makes it, with just those
-attributes or that child.
+attributes or that child. A parent that has lost all its records stays.
 
 A plain record may lie in a wrapper that the input does not have. It then goes to the first of these
 places that exists:

@@ -20,13 +20,15 @@ fn content(random: &mut Rng) -> &'static str {
     pick(random, &["", "x", "M&e;ller", "<t k='&e;'/>", "<b>a</b> <i>b</i>", "<b>a</b><i>b</i>", "&amp;e;"])
 }
 
-/// Names share their keys, and a name with a key has the same parents in every document.
+/// Names share their keys. Most records have the same parents in every document, and some occur twice.
 fn records(random: &mut Rng, seed: u64, ids: u32) -> Vec<Record> {
     let mut all = Vec::new();
     for (number, name) in [(0, "node"), (1, "way")] {
-        for id in 0..ids {
+        for id in (0..ids).chain(0..seed as u32 % 3) {
             let mut fixed = Rng::with_seed(seed << 32 | u64::from(2 * id + number));
-            let parents = (0..fixed.usize(..3)).map(|_| fixed.u8(..3)).collect();
+            let mut own = random.fork();
+            let place = if random.u8(..3) == 0 { &mut own } else { &mut fixed };
+            let parents = (0..place.usize(..3)).map(|_| place.u8(..3)).collect();
             let content = if random.bool() { content(&mut fixed) } else { content(random) };
             all.push(Record { parents, name, id, content });
         }
@@ -48,6 +50,10 @@ fn children(random: &mut Rng, records: &[&Record], depth: usize) -> String {
         if !inner.is_empty() || random.bool() {
             all.push(format!("\n<g n='{label}'>{}</g>", children(random, &inner, depth + 1)));
         }
+    }
+    if depth < 2 {
+        // The only <g> of two documents would be one element whose attribute has changed.
+        all.push("\n<g n='empty'></g>".into());
     }
     random.shuffle(&mut all);
     all.concat()
@@ -93,6 +99,41 @@ fn records_keep_their_names_their_parents_and_their_entities() {
     }
 }
 
+/// The records of each `<g>` that has any. They are sorted.
+fn groups(document: &str) -> Vec<Vec<&str>> {
+    let mut all = Vec::new();
+    for group in document.split("<g") {
+        let mut records: Vec<_> = group.split('<').filter(|tag| tag.starts_with("b ")).map(str::trim).collect();
+        records.sort_unstable();
+        all.extend((!records.is_empty()).then_some(records));
+    }
+    all.sort();
+    all
+}
+
+#[test]
+fn records_stay_together_under_parents_that_look_alike() {
+    let shell = Shell::new();
+    for seed in 0..60 {
+        let mut random = Rng::with_seed(seed);
+        let [old, new] = [(); 2].map(|()| {
+            let mut contents = vec![String::new(); random.usize(1..5)];
+            for id in 0..8 {
+                let group = random.usize(..contents.len() + 1);
+                if let Some(content) = contents.get_mut(group) {
+                    *content += &format!("<b id='{}' v='{}'/>", id % (3 + seed % 8), random.u8(..4) / 3);
+                }
+            }
+            let group = |content: &String| format!("<g{}>{content}</g>", pick(&mut random, &["", "", " n='1'"]));
+            format!("<r>{}</r>\n", contents.iter().map(group).collect::<String>())
+        });
+        shell.write("old.xml", &old);
+        shell.write("new.xml", &new);
+        let script = "xdiff -e b -k @id -o d.xml old.xml new.xml; xpatch -e b -k @id --with d.xml old.xml";
+        assert_eq!(groups(&shell.printed(script)), groups(&new), "seed {seed}");
+    }
+}
+
 /// Content in which `edits` changes a few choices.
 fn nodes(random: &mut Rng, edits: &mut Option<Rng>, depth: usize) -> String {
     let mut out = String::new();
@@ -130,18 +171,19 @@ fn nodes(random: &mut Rng, edits: &mut Option<Rng>, depth: usize) -> String {
 fn a_difference_without_keys_gives_the_other_document() {
     let shell = Shell::new();
     let mut different = 0;
-    for seed in 0..80 {
+    for seed in 0..120 {
         for (name, mut edits) in [("old.xml", None), ("new.xml", Some(Rng::with_seed(seed + 1000)))] {
             let content = nodes(&mut Rng::with_seed(seed), &mut edits, 4);
             shell.write(name, format!("{}<r xmlns:p='urn:p'>{content}</r>\n", DOCTYPES[seed as usize % 2]));
         }
         let flags = if seed % 3 == 0 { "-m 64K" } else { "" };
+        let order = if seed < 80 { "" } else { "--unordered" };
         let script = format!(
-            "xdiff {flags} --format xml old.xml new.xml > d.xml; echo $?; xpatch -i {flags} --with d.xml old.xml && xdiff old.xml new.xml"
+            "xdiff {flags} {order} --format xml old.xml new.xml > d.xml; echo $?; xpatch -i {flags} --with d.xml old.xml && xdiff {order} old.xml new.xml"
         );
         let ran = shell.command(&script).output().unwrap();
         assert!(ran.status.success(), "seed {seed}: {ran:?}");
         different += usize::from(ran.stdout == b"1\n");
     }
-    assert!(different > 40, "{different}");
+    assert!(different > 60, "{different}");
 }

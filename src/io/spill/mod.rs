@@ -161,6 +161,20 @@ impl SpillBuffer {
         Ok(())
     }
 
+    /// A row of a buffer that is a table with `N` numbers in each.
+    pub(crate) fn read_words<const N: usize>(&self, row: u64) -> Result<[u64; N]> {
+        let mut words = [[0; 8]; N];
+        self.read_at(row * 8 * N as u64, words.as_flattened_mut())?;
+        Ok(words.map(u64::from_le_bytes))
+    }
+
+    /// Replaces such a row, or adds the next.
+    pub(crate) fn write_words<const N: usize>(&mut self, row: u64, words: [u64; N]) -> Result<()> {
+        let at = row * 8 * N as u64;
+        let words = words.map(u64::to_le_bytes);
+        if at == self.len() { self.append(words.as_flattened()) } else { self.write_at(at, words.as_flattened()) }
+    }
+
     /// Hands over a range piece by piece.
     #[inline]
     pub(crate) fn copy(&self, range: Range<u64>, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {

@@ -42,6 +42,8 @@ struct Frame {
     last_old: Option<Node>,
     /// White space is content in either version.
     is_exact: bool,
+    /// The children are paired whatever their order.
+    is_unordered: bool,
     failed_searches: u32,
     /// How many of its bytes follow the long insertion that was found last.
     insertion_ends: [Option<u64>; 2],
@@ -94,7 +96,7 @@ impl<'a, 'o> Comparison<'a, 'o> {
             Fate::Removed(old) => self.changes.removed(&trees[OLD], &old, frame.is_exact),
             Fate::Added { new, after } => {
                 let anchor = match &after {
-                    _ if trees[OLD].tolerance.order => Anchor::Last,
+                    _ if frame.is_unordered => Anchor::Last,
                     Some(sibling) => Anchor::After(sibling),
                     None => Anchor::First,
                 };
@@ -118,10 +120,13 @@ impl<'a, 'o> Comparison<'a, 'o> {
             Children::new(tags[OLD].children.clone(), old_blanks),
             Children::new(tags[NEW].children.clone(), new_blanks),
         ];
+        let is_exact = (old.flags | new.flags) & IS_EXACT != 0;
+        // Two texts become one where xpatch leaves nothing between them, so for it the order among texts counts.
+        let is_unordered = trees[OLD].tolerance.order && !(is_exact && self.changes.says_where());
         if !has_markup {
             self.compare_values(&rests, &elements, &tags)?;
             rests.iter_mut().for_each(Children::clear);
-        } else if trees[OLD].tolerance.order {
+        } else if is_unordered {
             self.mark_unmatched(&mut rests)?;
         }
         let most_names = self.settings.value_limit() / 256;
@@ -130,7 +135,8 @@ impl<'a, 'o> Comparison<'a, 'o> {
             numberings: tags.map(|tag| Numbering::new(tag.children, most_names)),
             pending: VecDeque::new(),
             last_old: None,
-            is_exact: (old.flags | new.flags) & IS_EXACT != 0,
+            is_exact,
+            is_unordered,
             failed_searches: 0,
             insertion_ends: [None; 2],
         });
@@ -200,7 +206,7 @@ impl<'a, 'o> Comparison<'a, 'o> {
         let lists = windows.each_ref().map(|window| &window.nodes[..]);
         let mut ends = lists.map(<[Node]>::len);
         let whole = ends.map(|end| 0..end);
-        let is_unordered = trees[OLD].tolerance.order;
+        let is_unordered = frame.is_unordered;
         let mut stretches = if is_unordered {
             vec![whole.clone()]
         } else {
@@ -275,7 +281,7 @@ impl Frame {
         let likenesses = |side: usize, nodes: &[Node]| {
             nodes.iter().map(|node| Likeness::of(node, &trees[side])).collect::<Result<Vec<_>>>()
         };
-        let pair = if trees[OLD].tolerance.order { in_any_order } else { in_order };
+        let pair = if self.is_unordered { in_any_order } else { in_order };
         let pairs: Vec<Pair> = if old.is_empty() || new.is_empty() {
             Vec::new()
         } else {

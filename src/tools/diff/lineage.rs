@@ -32,12 +32,42 @@ pub(in crate::tools) struct Ancestor {
     /// Its start tag, and the child that is its label, as they are carried.
     pub(in crate::tools) tag: Vec<u8>,
     pub(in crate::tools) field: Vec<u8>,
+    /// A difference says that no old element with records is this one, however alike they look.
+    pub(in crate::tools) is_new: bool,
 }
 
 impl Ancestor {
+    /// What follows the name in its start tag.
+    pub(in crate::tools) fn attributes(&self) -> &[u8] {
+        &self.tag[1 + name_length(&self.tag[1..])..]
+    }
+
     pub(in crate::tools) fn end_tag(&self) -> Vec<u8> {
         let name = &self.tag[1..];
         [b"</", &name[..name_length(name)], b">"].concat()
+    }
+}
+
+/// Fingerprints of an element together with its ancestors.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::tools) struct Chain {
+    pub(in crate::tools) names: Fingerprint,
+    pub(in crate::tools) labels: Fingerprint,
+    pub(in crate::tools) places: Fingerprint,
+}
+
+impl Chain {
+    pub(in crate::tools) fn of(ancestors: &[Ancestor]) -> Self {
+        ancestors.iter().fold(Self::default(), Self::below)
+    }
+
+    pub(in crate::tools) fn below(self, own: &Ancestor) -> Self {
+        let label = own.label.unwrap_or(0).to_le_bytes();
+        Self {
+            names: fingerprint(&[b"n", &self.names.to_le_bytes(), &own.name]),
+            labels: fingerprint(&[b"l", &self.labels.to_le_bytes(), &label, &own.name]),
+            places: fingerprint(&[b"p", &self.places.to_le_bytes(), &label, &own.position.to_le_bytes(), &own.name]),
+        }
     }
 }
 

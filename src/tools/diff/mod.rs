@@ -1,7 +1,8 @@
 //! xdiff: which records were added, removed or changed.
 //!
 //! Each record is reduced to its identity and a digest of its meaning. One external sort brings equal identities
-//! together, and within them equal digests. `documents` does without keys.
+//! together, and within them equal digests. For xpatch a record must also have the same parent, which `parents` decides.
+//! `documents` does without keys.
 
 mod align;
 mod builder;
@@ -17,9 +18,11 @@ pub(super) mod identity;
 pub(super) mod lineage;
 pub(super) mod listing;
 pub(super) mod meaning;
+mod nested;
 pub(super) mod numbering;
 mod outline;
 mod pairing;
+mod parents;
 mod printer;
 mod spacing;
 mod summariser;
@@ -113,10 +116,13 @@ fn select(options: &Options, settings: &Settings) -> Result<(Frame, Keys)> {
 fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, settings: &Settings) -> Result<u64> {
     let (mut frame, keys) = select(options, settings)?;
     let sorter = Sorter::new(settings.budget_beside(&inputs), settings.threads);
-    let mut collector = Collector::new(sorter, keys.clone(), settings.budget().sequential());
+    let mut collector = Collector::new(sorter, keys.clone(), &settings.budget());
     for (input, is_new) in inputs.into_iter().zip([false, true]) {
         let recipe = Recipe { keys: keys.clone(), format: options.format, tolerance: options.tolerance(), is_new };
         frame.engine.defers_hints = !is_new;
+        if is_new {
+            collector.begin_new();
+        }
         frame.run(move |settings| Summariser::new(recipe.clone(), settings), &mut collector, vec![input])?;
     }
     let has_named_records =
@@ -124,13 +130,14 @@ fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, s
     if frame.tally.total() == 0 && !has_named_records && !frame.engine.sample().is_bare_roots(2) {
         return Err(Error::usage("neither input has a record, so nothing was compared; -e names the records"));
     }
-    let Collector { mut sorter, doctype, keys, keyless, .. } = collector;
+    let Collector { mut sorter, doctype, keys, keyless, mut parents, nested, .. } = collector;
+    nested.sort(&mut parents, &mut sorter)?;
     keys.report(&settings.report);
     if keyless > 0 {
         let records = counted(keyless, "record");
         settings.report.warn(format!("{records} had no key; they count as records that share the empty one"));
     }
-    let mut pairing = Pairing::new(Listing::begin(options.format, doctype, output, settings)?, settings);
+    let mut pairing = Pairing::new(Listing::begin(options.format, doctype, output, settings)?, parents, settings);
     sorter.drain(|summary, record| pairing.take(summary, record))?;
     pairing.finish(&settings.report)
 }

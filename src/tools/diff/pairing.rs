@@ -1,8 +1,9 @@
 //! Compares the records of one name and key at a time as multisets. Equal ones cancel; of the rest, each old one that
-//! finds a new one has changed.
+//! finds a new one has changed. Records under different parents do neither, so one that has moved is removed and added.
 
 use super::listing::Listing;
-use super::printer::{Version, print};
+use super::parents::{ParentId, Parents};
+use super::printer::{Setting, Version, print};
 use super::summary::Summary;
 use crate::base::error::Result;
 use crate::base::report::Report;
@@ -12,35 +13,51 @@ use crate::sort::Payload;
 
 pub(super) struct Pairing<'a, 'o> {
     listing: Listing<'a, 'o>,
+    parents: Parents,
     key: Vec<u8>,
+    parent: ParentId,
     digest: Vec<u8>,
     /// How many more old records than new ones have this digest, and one of the side that has more.
     surplus: i64,
     /// How many old records of this key a new one has cancelled.
     kept: u64,
+    /// The parent of the first old record of this key, and whether a later one has another.
+    old_parent: Option<ParentId>,
+    is_shared: bool,
     notes: Vec<u8>,
     record: SpillBuffer,
-    /// The records of this key that nothing cancels: their notes, their length and their bytes.
+    /// The records of this key that nothing cancels: a `Head` and the bytes of each.
     unmatched_old: SpillBuffer,
     unmatched_new: SpillBuffer,
 }
 
-fn next<'r, 'b>(list: &'r mut SpillReader<'b>) -> Result<Option<Version<'r, 'b>>> {
+/// What stands before the bytes of an unmatched record.
+struct Head {
+    parent: ParentId,
+    notes: Vec<u8>,
+    length: u64,
+}
+
+fn next(list: &mut SpillReader) -> Result<Option<Head>> {
     if list.is_empty() {
         return Ok(None);
     }
-    Ok(Some(Version { notes: list.bytes()?.to_vec(), length: list.number()?, bytes: list }))
+    Ok(Some(Head { parent: ParentId(list.number()?), notes: list.bytes()?.to_vec(), length: list.number()? }))
 }
 
 impl<'a, 'o> Pairing<'a, 'o> {
-    pub(super) fn new(listing: Listing<'a, 'o>, settings: &Settings) -> Self {
+    pub(super) fn new(listing: Listing<'a, 'o>, parents: Parents, settings: &Settings) -> Self {
         let buffer = || SpillBuffer::new(settings.budget().sequential().share(4));
         Self {
             listing,
+            parents,
             key: Vec::new(),
+            parent: ParentId::TOP,
             digest: Vec::new(),
             surplus: 0,
             kept: 0,
+            old_parent: None,
+            is_shared: false,
             notes: Vec::new(),
             record: buffer(),
             unmatched_old: buffer(),
@@ -50,12 +67,18 @@ impl<'a, 'o> Pairing<'a, 'o> {
 
     /// Takes the records in the order of their summaries.
     pub(super) fn take(&mut self, summary: &[u8], record: Payload) -> Result<()> {
-        let Some(Summary { identity: key, digest, is_new, notes }) = Summary::read(summary) else { return Ok(()) };
+        let Some(Summary { identity: key, parent, digest, is_new, notes }) = Summary::read(summary) else {
+            return Ok(());
+        };
         if *key != *self.key {
             self.end_key()?;
             key.clone_into(&mut self.key);
-        } else if *digest != *self.digest {
+        } else if *digest != *self.digest || parent != self.parent {
             self.end_digest()?;
+        }
+        self.parent = parent;
+        if !is_new {
+            self.is_shared |= *self.old_parent.get_or_insert(parent) != parent;
         }
         digest.clone_into(&mut self.digest);
         if self.surplus == 0 {
@@ -76,6 +99,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
         let record = &self.record;
         for _ in 0..std::mem::take(&mut self.surplus).abs() {
             list.append_with(|bytes| {
+                varint::push(self.parent.0, bytes);
                 varint::push_bytes(&self.notes, bytes);
                 varint::push(record.len(), bytes);
             })?;
@@ -88,9 +112,28 @@ impl<'a, 'o> Pairing<'a, 'o> {
         self.end_digest()?;
         let mut old = self.unmatched_old.reader(0..self.unmatched_old.len());
         let mut new = self.unmatched_new.reader(0..self.unmatched_new.len());
-        while !old.is_empty() || !new.is_empty() {
-            print(next(&mut old)?, next(&mut new)?, self.kept, &mut self.listing)?;
+        let mut old_head = next(&mut old)?;
+        let mut new_head = next(&mut new)?;
+        while let Some(parent) = old_head.iter().chain(&new_head).map(|head| head.parent).min() {
+            let before = old_head.take_if(|head| head.parent == parent);
+            let after = new_head.take_if(|head| head.parent == parent);
+            let says_where = before.is_none() || self.is_shared;
+            let whereabouts = if says_where { self.parents.whereabouts(parent)? } else { Vec::new() };
+            print(
+                before.map(|Head { notes, length, .. }| Version { notes, length, bytes: &mut old }),
+                after.map(|Head { notes, length, .. }| Version { notes, length, bytes: &mut new }),
+                &Setting { kept: self.kept, is_shared: self.is_shared, whereabouts },
+                &mut self.listing,
+            )?;
+            if old_head.is_none() {
+                old_head = next(&mut old)?;
+            }
+            if new_head.is_none() {
+                new_head = next(&mut new)?;
+            }
         }
+        self.old_parent = None;
+        self.is_shared = false;
         self.kept = 0;
         self.unmatched_old.clear();
         self.unmatched_new.clear();

@@ -16,8 +16,22 @@ pub(super) struct Version<'r, 'b> {
     pub(super) bytes: &'r mut SpillReader<'b>,
 }
 
-/// `kept` counts the records of the same name and key that have not changed.
-pub(super) fn print(old: Option<Version>, new: Option<Version>, kept: u64, listing: &mut Listing) -> Result<()> {
+/// What xpatch must know of a difference besides its records.
+pub(super) struct Setting {
+    /// How many records of the same name and key have not changed.
+    pub(super) kept: u64,
+    /// The old records of that name and key have several parents.
+    pub(super) is_shared: bool,
+    /// The `<in>` elements, as carried markup.
+    pub(super) whereabouts: Vec<u8>,
+}
+
+pub(super) fn print(
+    old: Option<Version>,
+    new: Option<Version>,
+    setting: &Setting,
+    listing: &mut Listing,
+) -> Result<()> {
     let old_notes = old.as_ref().and_then(|old| Notes::read(&old.notes));
     let new_notes = new.as_ref().and_then(|new| Notes::read(&new.notes));
     let old_preserves = old_notes.as_ref().is_some_and(|notes| notes.preserves);
@@ -32,13 +46,17 @@ pub(super) fn print(old: Option<Version>, new: Option<Version>, kept: u64, listi
         attributes += &format!(" keys=\"{}\"", notes.group + 1);
     }
     // Without this, xpatch could not tell a further record of a key from one that is there already.
-    if change == Change::Added && kept > 0 {
-        attributes += &format!(" kept=\"{kept}\"");
+    if change == Change::Added && setting.kept > 0 {
+        attributes += &format!(" kept=\"{}\"", setting.kept);
+    }
+    if change != Change::Added && setting.is_shared {
+        attributes += " shared=\"true\"";
     }
     listing.open(change, attributes.as_bytes())?;
     listing.write(&heading(&notes.keys, &paths, listing.format)?)?;
+    listing.markup(&setting.whereabouts)?;
     if change == Change::Added {
-        listing.markup(notes.whereabouts)?;
+        listing.markup(notes.neighbours)?;
     }
     print_record("old", if old_preserves { b" xml:space=\"preserve\"" } else { b"" }, old, listing)?;
     print_record("new", b"", new, listing)?;

@@ -6,7 +6,7 @@ use super::identity::Keys;
 use super::lineage::SpaceStack;
 use super::listing::Format;
 use super::meaning::push_element_name;
-use super::summary::Notes;
+use super::summary::{Notes, Summary};
 use super::tree::Tolerance;
 use crate::base::error::Result;
 use crate::base::report::Examples;
@@ -25,9 +25,9 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    /// Only XML says where a record belongs, and only of a new one.
+    /// Only XML says where a record belongs.
     fn says_where(&self) -> bool {
-        self.is_new && self.format == Format::Xml
+        self.format == Format::Xml
     }
 }
 
@@ -127,12 +127,13 @@ impl Consumer for Summariser {
         push_element_name(record.name, record.scope, bytes);
         bytes.push(0);
         let identity_length = bytes.len() - start;
+        bytes.push(Summary::AT_TOP);
         bytes.extend_from_slice(&digest);
         bytes.push(self.recipe.is_new.into());
         Notes::push_head(keys.group(record.kind).0, keys.values(record), self.spaces.preserves(), bytes);
         varint::push_bytes(&self.outline, bytes);
         let summary_length = bytes.len() - start;
-        if self.recipe.says_where() {
+        if self.recipe.is_new && self.recipe.says_where() {
             self.recipe.keys.push_mention(record, bytes);
         }
         self.part.pieces.push(Piece::Record { length: bytes.len() - start, summary_length, identity_length });
@@ -152,7 +153,7 @@ impl Consumer for Summariser {
                     self.part.pieces.push(Piece::Event { length, shape, raw_length: raw.len(), depth });
                 }
             }
-            Between::Document(declared) if self.recipe.format == Format::Xml => {
+            Between::Document(declared) if self.recipe.says_where() => {
                 self.part.pieces.push(Piece::Document(Box::new(declared.clone())));
             }
             _ => {}

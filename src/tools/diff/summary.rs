@@ -1,21 +1,42 @@
-//! What stands for a record in the sort: its identity, its digest, its side, and what is to be printed of it.
+//! What stands for a record in the sort: its identity, its parent, its digest, its side, and what is to be printed of it.
 
+use super::parents::ParentId;
 use crate::io::varint;
 
 /// The parts of a sort key, in their order there. The length of the first comes last.
 pub(super) struct Summary<'a> {
     /// Its keys, and then its name.
     pub(super) identity: &'a [u8],
+    /// Only a difference in XML tells parents apart.
+    pub(super) parent: ParentId,
     pub(super) digest: &'a [u8],
     pub(super) is_new: bool,
     pub(super) notes: &'a [u8],
 }
 
 impl<'a> Summary<'a> {
+    /// The byte after the identity: the parent is the top, or its number follows.
+    pub(super) const AT_TOP: u8 = 0;
+    const NESTED: u8 = 1;
+
+    /// Takes one that says `AT_TOP`.
+    pub(super) fn set_parent(parent: ParentId, identity_length: usize, bytes: &mut Vec<u8>) {
+        bytes.splice(identity_length..=identity_length, [Self::NESTED].into_iter().chain(parent.0.to_be_bytes()));
+    }
+
+    #[inline]
+    pub(super) fn end(identity_length: usize, bytes: &mut Vec<u8>) {
+        bytes.extend_from_slice(&(identity_length as u32).to_le_bytes());
+    }
+
     pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
         let (mut rest, length) = bytes.split_last_chunk()?;
         Some(Self {
             identity: rest.split_off(..u32::from_le_bytes(*length) as usize)?,
+            parent: match *rest.split_off_first()? {
+                Self::AT_TOP => ParentId::TOP,
+                _ => ParentId(u64::from_be_bytes(rest.split_off(..size_of::<u64>())?.try_into().ok()?)),
+            },
             digest: rest.split_off(..blake3::OUT_LEN)?,
             is_new: *rest.split_off_first()? == 1,
             notes: rest,
@@ -33,8 +54,8 @@ pub(super) struct Notes<'a> {
     /// It inherits `xml:space="preserve"`.
     pub(super) preserves: bool,
     pub(super) outline: &'a [u8],
-    /// For a new record that is no child of the root: its `<in>` and `<beside>`, as carried markup.
-    pub(super) whereabouts: &'a [u8],
+    /// For a new record that is no child of the root: its `<beside>` elements.
+    pub(super) neighbours: &'a [u8],
 }
 
 impl<'a> Notes<'a> {
@@ -71,6 +92,6 @@ impl<'a> Notes<'a> {
             }
         };
         let outline = varint::take_bytes(&mut saved)?;
-        Some(Self { group, keys, preserves, outline, whereabouts: saved })
+        Some(Self { group, keys, preserves, outline, neighbours: saved })
     }
 }

@@ -208,7 +208,8 @@ impl Reading<'_> {
         self.foreign.check(event)?;
         if event.kind() == Kind::End && self.depth == CONTENT {
             let position = self.node.properties.number("position")?.unwrap_or(1);
-            let ancestor = self.lineage.ancestors().last().map(|own| Ancestor { position, ..own.clone() });
+            let is_new = self.node.properties.get("new").is_some();
+            let ancestor = self.lineage.ancestors().last().map(|own| Ancestor { position, is_new, ..own.clone() });
             if let Some(difference) = &mut self.current {
                 difference.ancestors.extend(ancestor.clone());
             }

@@ -2,13 +2,12 @@
 
 use super::changes::Entry;
 use super::held::Held;
-use super::homes::{Chain, HomeId, Homes, NameId, Parent, Placement};
+use super::homes::{HomeId, Homes, NameId, Parent, Placement};
 use crate::base::error::Result;
-use crate::base::lexical::name_length;
 use crate::io::{SpillBuffer, varint};
 use crate::sax::{DocumentType, Event, Kind, Scope, Settings, Sink};
 use crate::sort::Sorter;
-use crate::tools::diff::lineage::Ancestor;
+use crate::tools::diff::lineage::{Ancestor, Chain};
 use crate::tools::patch::host::{Host, Pen};
 use std::rc::Rc;
 
@@ -165,10 +164,9 @@ impl<'h> Site<'h> {
         for (level, own) in missing.iter().enumerate().skip(shared) {
             self.put_indent(level, pen)?;
             self.host(checked).put_bytes(&own.tag, pen)?;
-            let attributes = &own.tag[1 + name_length(&own.tag[1..])..];
             let scope = self.inner_scope.get_or_insert_with(|| Scope::clone(&self.parent.scope));
             // It is in no default namespace unless it declares one.
-            for declarations in [b" xmlns=\"\"", attributes] {
+            for declarations in [b" xmlns=\"\"", own.attributes()] {
                 scope.open(&Event::new(Kind::Start, b"").respelt(b"", declarations), self.parent.depth + level + 1)?;
             }
             if !own.field.is_empty() {

@@ -9,6 +9,7 @@ use crate::io::SpillBuffer;
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use crate::tools::diff::canonical::Digest;
+use crate::tools::diff::lineage::{Ancestor, Chain};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -68,6 +69,11 @@ pub(super) struct Entry {
     pub(super) is_done: bool,
     /// The digest of the old record, if a difference has one.
     pub(super) digest: Digest,
+}
+
+/// The digest of an old record whose name and key occur under several parents.
+pub(super) fn digest_under(ancestors: &[Ancestor], digest: &Digest) -> Digest {
+    blake3::keyed_hash(digest, &Chain::of(ancestors).places.to_le_bytes()).into()
 }
 
 const GROUP_WORDS: usize = 6;
@@ -212,18 +218,6 @@ pub(super) struct Changes {
     pub(super) key_bytes: u64,
 }
 
-fn read_words<const N: usize>(table: &SpillBuffer, index: u64) -> Result<[u64; N]> {
-    let mut words = [[0; 8]; N];
-    table.read_at(index * 8 * N as u64, words.as_flattened_mut())?;
-    Ok(words.map(u64::from_le_bytes))
-}
-
-fn write_words<const N: usize>(table: &mut SpillBuffer, index: u64, words: [u64; N]) -> Result<()> {
-    let at = index * 8 * N as u64;
-    let words = words.map(u64::to_le_bytes);
-    if at == table.len() { table.append(words.as_flattened()) } else { table.write_at(at, words.as_flattened()) }
-}
-
 impl Changes {
     fn begin_group(&mut self, key: &[u8], label: &[u8]) -> Result<Group> {
         let start = self.keys.len();
@@ -247,20 +241,20 @@ impl Changes {
     }
 
     pub(super) fn group(&self, number: u64) -> Result<Group> {
-        let [start, middle, end, first, last, others] = read_words::<GROUP_WORDS>(&self.groups, number)?;
+        let [start, middle, end, first, last, others] = self.groups.read_words::<GROUP_WORDS>(number)?;
         Ok(Group { number, key: start..middle, label: middle..end, entries: first..last, others })
     }
 
     pub(super) fn save_group(&mut self, Group { number, key, label, entries, others }: &Group) -> Result<()> {
-        write_words(&mut self.groups, *number, [key.start, key.end, label.end, entries.start, entries.end, *others])
+        self.groups.write_words(*number, [key.start, key.end, label.end, entries.start, entries.end, *others])
     }
 
     pub(super) fn entry(&self, index: u64) -> Result<Entry> {
-        Ok(Entry::from_words(index, read_words(&self.entries, index)?))
+        Ok(Entry::from_words(index, self.entries.read_words(index)?))
     }
 
     pub(super) fn save_entry(&mut self, entry: &Entry) -> Result<()> {
-        write_words(&mut self.entries, entry.index, entry.words())
+        self.entries.write_words(entry.index, entry.words())
     }
 
     /// The first entry of a group of which `is_before` is false. It must be true of all before that one.

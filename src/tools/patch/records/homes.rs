@@ -8,7 +8,7 @@ use crate::base::lexical::{is_name, split_name};
 use crate::base::string_set::StringSet;
 use crate::sax::{DocumentType, Scope, Settings};
 use crate::tools::diff::identity::Records;
-use crate::tools::diff::lineage::{Ancestor, Fingerprint, fingerprint};
+use crate::tools::diff::lineage::{Ancestor, Chain, Fingerprint, fingerprint};
 use crate::tools::diff::meaning::local_name_of;
 use foldhash::HashMap;
 use std::collections::VecDeque;
@@ -40,7 +40,7 @@ pub(super) struct Children {
     pub(super) last_record: Option<Spot>,
     /// A record in it has stayed.
     pub(super) has_survivor: bool,
-    /// The numbers of the neighbours among them.
+    /// The numbers of the neighbours among them. In a `Parent` they are sorted.
     pub(super) neighbours: Vec<u32>,
 }
 
@@ -61,29 +61,6 @@ pub(super) struct Parent {
     pub(super) depth: usize,
     pub(super) declared: Rc<DocumentType>,
     pub(super) chain: Chain,
-}
-
-/// Fingerprints of an element together with its ancestors.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Chain {
-    names: Fingerprint,
-    labels: Fingerprint,
-    pub(super) places: Fingerprint,
-}
-
-impl Chain {
-    pub(super) fn of(ancestors: &[Ancestor]) -> Self {
-        ancestors.iter().fold(Self::default(), Self::below)
-    }
-
-    fn below(self, own: &Ancestor) -> Self {
-        let label = own.label.unwrap_or(0).to_le_bytes();
-        Self {
-            names: fingerprint(&[b"n", &self.names.to_le_bytes(), &own.name]),
-            labels: fingerprint(&[b"l", &self.labels.to_le_bytes(), &label, &own.name]),
-            places: fingerprint(&[b"p", &self.places.to_le_bytes(), &label, &own.position.to_le_bytes(), &own.name]),
-        }
-    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -154,8 +131,10 @@ pub(super) struct Homes {
     named_parents: Vec<NamedParent>,
     /// A path of `-e` is of one step from the top.
     are_top_level: bool,
-    /// The most ancestors that a home has.
+    /// The most ancestors that a home has, or a record that is found by them.
     pub(super) deepest: usize,
+    /// Some old records are found by their ancestors too.
+    pub(super) has_shared_keys: bool,
     /// How many more bytes it may take.
     room: usize,
 }
@@ -184,6 +163,7 @@ impl Homes {
             named_parents: steps_of(records).filter_map(named_parent).collect(),
             are_top_level: steps_of(records).any(|steps| matches!(steps[..], ["", _])),
             deepest: 0,
+            has_shared_keys: false,
             room: settings.value_limit(),
         }
     }
@@ -267,7 +247,9 @@ impl Homes {
             }
         }
         let next = HomeId(self.homes.len() as u32);
-        let id = *self.by_places.entry(Chain::of(&ancestors).places).or_insert(next);
+        let are_new: Vec<u8> = ancestors.iter().map(|own| own.is_new.into()).collect();
+        let places = fingerprint(&[&Chain::of(&ancestors).places.to_le_bytes(), &are_new]);
+        let id = *self.by_places.entry(places).or_insert(next);
         if id == next {
             for own in &ancestors {
                 let name = self.name(&own.name)?;
@@ -288,6 +270,13 @@ impl Homes {
             }
         }
         Ok(id)
+    }
+
+    /// Notes that an old record is known by so many ancestors too.
+    pub(super) fn add_shared_key(&mut self, ancestors: usize) {
+        self.has_shared_keys = true;
+        // That a record has none must be seen as well.
+        self.deepest = self.deepest.max(ancestors).max(1);
     }
 
     /// Comes when all homes are known.
@@ -332,7 +321,12 @@ impl Homes {
         let home = &self.homes[home.0 as usize];
         let own = Chain::of(&home.ancestors);
         let other = Chain::of(ancestors);
-        own.labels == other.labels || (!home.is_stated && own.names != other.names)
+        if !home.is_stated {
+            return own.labels == other.labels || own.names != other.names;
+        }
+        let has_labels = home.ancestors.iter().all(|own| own.label.is_some());
+        let is_same = if has_labels { own.labels == other.labels } else { own.places == other.places };
+        is_same && !home.ancestors.iter().any(|own| own.is_new)
     }
 
     /// Takes an element that ends, by the name that it is written with, or the top level.
@@ -342,7 +336,7 @@ impl Homes {
         name: &[u8],
         chain: Option<Chain>,
         is_root: bool,
-        children: Children,
+        mut children: Children,
         make: impl FnOnce(Children) -> Parent,
     ) {
         let mut keys = Vec::new();
@@ -366,6 +360,7 @@ impl Homes {
         if keys.is_empty() {
             return;
         }
+        children.neighbours.sort_unstable();
         let parent = Rc::new(make(children));
         for key in keys {
             let slot = self.slots.entry(key).or_default();
@@ -410,20 +405,29 @@ impl Homes {
             // The attributes of the only such wrapper may differ from file to file, as a count or a date does.
             return labelled.or(self.only_parent_in(SlotKey::Chain(chain.names)));
         }
+        if own.is_new {
+            return self.vacated(ancestors);
+        }
         let neighbours = home.neighbours.iter().filter(|_| ancestors.len() == home.ancestors.len());
-        let holders =
-            neighbours.filter_map(|own| self.parent_in(SlotKey::Beside(chain.names, self.neighbours.find(own)?)));
-        if let Some(holder) = holders.clone().find(|holder| holder.chain.labels == chain.labels) {
-            return Some(holder);
-        }
+        let neighbours = neighbours.filter_map(|own| self.neighbours.find(own));
         let in_place = self.parent_in(SlotKey::Chain(chain.places));
-        if own.label.is_some() {
-            return in_place.or(labelled).or(holders.clone().next());
-        }
-        // An element with a record that has stayed would have been found by that, if it were the one.
-        let vacated = in_place.filter(|parent| !parent.children.has_survivor);
-        let only = self.only_parent_in(SlotKey::Chain(chain.labels)).filter(|_| own.position == 1);
-        holders.clone().next().or(vacated).or(only)
+        let has_neighbour = |parent: &&Rc<Parent>| {
+            neighbours.clone().any(|number| parent.children.neighbours.binary_search(&number).is_ok())
+        };
+        // In the old document itself it is the one in place. The others serve a document that has changed since.
+        let holders = || neighbours.clone().filter_map(|number| self.parent_in(SlotKey::Beside(chain.names, number)));
+        let labelled = if own.label.is_some() { labelled } else { self.only_parent_in(SlotKey::Chain(chain.labels)) };
+        in_place
+            .filter(has_neighbour)
+            .or_else(|| holders().find(|holder| holder.chain.labels == chain.labels))
+            .or(in_place)
+            .or(labelled)
+            .or_else(|| holders().next())
+    }
+
+    /// The element with the labels and the positions of these ancestors, if no record has stayed in it.
+    fn vacated(&self, ancestors: &[Ancestor]) -> Option<&Rc<Parent>> {
+        self.parent_in(SlotKey::Chain(Chain::of(ancestors).places)).filter(|parent| !parent.children.has_survivor)
     }
 
     /// Asked when the whole document has been offered.
@@ -434,7 +438,10 @@ impl Homes {
         if !home.is_stated && !has_such_parents {
             return Ok(placement(self.parent_by_name(name)?, name, &[]));
         }
-        let found = (1..=ancestors.len()).rev().find_map(|level| Some((level, self.find(&ancestors[..level], home)?)));
+        // Whatever lies in an element that is made must be made too.
+        let is_made = |&level: &usize| ancestors[level].is_new && self.vacated(&ancestors[..=level]).is_none();
+        let reach = (0..ancestors.len()).find(is_made).unwrap_or(ancestors.len());
+        let found = (1..=reach).rev().find_map(|level| Some((level, self.find(&ancestors[..level], home)?)));
         let (level, parent) = found.map_or_else(|| self.root().map(|root| (0, root)), Ok)?;
         let missing = &ancestors[level..];
         let outermost = missing.first().and_then(|own| self.find_name(&own.name));

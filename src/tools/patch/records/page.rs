@@ -1,12 +1,12 @@
 //! Copies what lies between the records, and notes the places where new ones may go.
 
 use super::held::Held;
-use super::homes::{Chain, Children, Homes, NameId, Parent, Spot};
+use super::homes::{Children, Homes, NameId, Parent, Spot};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::io::SpillBuffer;
 use crate::sax::{DocumentType, Event, Kind, Scope, Sink, TopLevel};
-use crate::tools::diff::lineage::{Ancestor, Lineage, SpaceStack};
+use crate::tools::diff::lineage::{Ancestor, Chain, Lineage, SpaceStack};
 use crate::tools::diff::meaning::push_element_name;
 use crate::tools::patch::host::{Host, last_line, own_line};
 use std::ops::Range;

@@ -1,7 +1,7 @@
 //! Gives each record its fate, and at the end accounts for every change.
 
 use super::additions::Additions;
-use super::changes::{Changes, Entry, Group, Role};
+use super::changes::{Changes, Entry, Group, Role, digest_under};
 use super::finder::Finder;
 use super::held::Held;
 use super::homes::{Homes, NameId};
@@ -62,6 +62,8 @@ struct Patching<'p, 'a, 'o> {
     settings: &'p Settings,
     key: Vec<u8>,
     name: Vec<u8>,
+    /// The difference adds a record with the name and the key of the current one.
+    is_also_added: bool,
 }
 
 impl Patcher {
@@ -76,7 +78,7 @@ impl Patcher {
         selection.surroundings =
             if self.homes.needs_all_elements() { Surroundings::Everything } else { Surroundings::Runs };
         let mut frame = Frame::new(selection, settings)?;
-        if !self.homes.is_empty() {
+        if !self.homes.is_empty() || self.homes.has_shared_keys {
             frame.engine.tell_logs();
         }
         Ok(frame)
@@ -102,6 +104,7 @@ impl Patcher {
             settings,
             key: Vec::new(),
             name: Vec::new(),
+            is_also_added: false,
         };
         let read = frame.run_in_order(&mut patching, inputs);
         let result = match read {
@@ -125,6 +128,7 @@ impl Consumer for Patching<'_, '_, '_> {
     #[inline]
     fn record(&mut self, record: &Record) -> Result<()> {
         self.page.begin_record();
+        self.is_also_added = false;
         self.key.clear();
         self.account.keys.push(record, &mut self.key)?;
         let found = self.account.finder.find(&self.key, &self.account.changes)?;
@@ -142,7 +146,8 @@ impl Consumer for Patching<'_, '_, '_> {
             }
         }
         let mut neighbour = None;
-        if self.page.homes.has_neighbours() {
+        // The neighbour that a new record names may be that other one, under another parent.
+        if self.page.homes.has_neighbours() && !self.is_also_added {
             self.name.clear();
             self.account.keys.push_mention(record, &mut self.name);
             neighbour = self.page.homes.find_neighbour(&self.name);
@@ -185,7 +190,11 @@ impl Patching<'_, '_, '_> {
         let preserves = sources.is_stated && self.page.spaces.preserves();
         let depth = self.page.depth();
         let digest = self.rereader.digest(record.markup, &mut self.page.scope, depth, preserves)?;
-        let entry = changes.waiting_for(&group, first.name, &digest)?;
+        self.is_also_added = first.role == Role::Added;
+        let mut entry = changes.waiting_for(&group, first.name, &digest)?;
+        if entry.is_none() && self.page.homes.has_shared_keys {
+            entry = changes.waiting_for(&group, first.name, &digest_under(self.page.ancestors(), &digest))?;
+        }
         if entry.is_none() {
             group.others += 1;
             changes.save_group(&group)?;

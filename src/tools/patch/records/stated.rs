@@ -1,6 +1,6 @@
 //! Reads a difference with keys into the changes.
 
-use super::changes::{Entry, Role, Unsorted};
+use super::changes::{Entry, Role, Unsorted, digest_under};
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, SpillBuffer};
@@ -59,6 +59,10 @@ fn add(difference: Difference, keys: &mut Keys, changes: &mut Unsorted) -> Resul
     }
     entry.record = difference.new.map(|new| new.carried).unwrap_or_default();
     entry.digest = difference.old.map(|old| old.digest).unwrap_or_default();
+    if difference.properties.get("shared").is_some() && difference.change != Change::Added {
+        entry.digest = digest_under(&difference.ancestors, &entry.digest);
+        changes.homes.add_shared_key(difference.ancestors.len());
+    }
     match difference.change {
         Change::Removed => entry.role = Role::Removed,
         Change::Changed => entry.role = Role::Changed,
