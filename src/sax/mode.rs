@@ -48,6 +48,8 @@ pub(crate) struct Mode {
     /// Read the external subset for its element declarations, if it can be read.
     pub(crate) wants_declarations: bool,
     pub(crate) prologs: Prologs,
+    /// The inputs are copied into one stream, each with the prolog that it has.
+    pub(crate) concatenates: bool,
     /// `--shard` has chosen whole files, so that one without an index is not to be cut again.
     pub(crate) shards_by_files: bool,
     /// The handler gets the landmarks of each input.
@@ -71,6 +73,7 @@ impl Mode {
         may_skip: false,
         wants_declarations: false,
         prologs: Prologs::Kept,
+        concatenates: false,
         shards_by_files: false,
         counts_lines: false,
         tells_logs: false,

@@ -50,7 +50,7 @@ pub(crate) struct Reader<'a> {
     pub(super) forecasts: HashMap<PathBuf, Forecast>,
     /// `--time` may have taken out the records that were read only to show their names.
     pub(crate) may_have_hidden_names: bool,
-    library: Library,
+    pub(super) library: Library,
     buffers: Buffers,
 }
 

@@ -135,6 +135,7 @@ impl Query {
                 whole_dtd: may_prune,
                 wants_declarations: plan.needs_ids,
                 prologs,
+                concatenates: copies_input && prologs == Prologs::Kept,
                 tells_logs: plan.has_usual_records,
                 ..Mode::default()
             },

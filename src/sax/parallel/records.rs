@@ -9,6 +9,7 @@ use crate::sax::input::chunk::{Chunk, Part};
 use crate::sax::mode::Mode;
 use crate::sax::parse::document::Document;
 use crate::sax::parse::general::{General, Step};
+use crate::sax::parse::inheritance::Inheritance;
 use crate::sax::parse::prolog::{Frozen, Prolog};
 use crate::sax::parse::repair::Repairs;
 use crate::sax::parse::tape::{self, Pause};
@@ -42,6 +43,7 @@ pub(super) struct Done {
     pub(super) news: Option<Arc<Knowledge>>,
     /// What its entities count towards the limit on expansion.
     pub(super) expanded: u64,
+    pub(super) inheritance: Inheritance,
     pub(super) bytes: u64,
 }
 
@@ -113,6 +115,7 @@ impl Worker {
             repairs: repairs.take(),
             times: std::mem::take(times),
             expanded: std::mem::take(&mut supplies.library.locator.meter.expanded),
+            inheritance: std::mem::take(&mut supplies.library.inheritance),
             bytes: settings.report.take("bytes"),
         }
     }

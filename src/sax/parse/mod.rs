@@ -6,6 +6,7 @@ pub(super) mod document;
 mod entities;
 pub(super) mod expansion;
 pub(super) mod general;
+pub(super) mod inheritance;
 mod inlining;
 pub(super) mod prolog;
 pub(super) mod repair;

@@ -1,6 +1,7 @@
 //! What may stand where at the top level of an input, and the DTD that each document gets.
 
 use super::defaults::Defaults;
+use super::inheritance::Inheritance;
 use super::inlining::{ChunkExpander, Source};
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
@@ -35,6 +36,7 @@ pub(in crate::sax) struct Library {
     completed: Option<(PathBuf, Arc<Dtd>, Arc<Dtd>)>,
     /// Of the first document: its defaults, and whether its DTD is absent.
     first: Option<(Arc<Defaults>, bool)>,
+    pub(in crate::sax) inheritance: Inheritance,
     /// Some DTD has needed another file, whether or not that was found; or it has parameter entities, which may.
     pub(in crate::sax) may_have_used_files: bool,
 }
@@ -363,6 +365,9 @@ impl<'a> Prolog<'a> {
         } else if self.current.dtd.is_none() && matches!(self.settings.dtd, DtdChoice::File(_)) {
             self.load(None)?;
         }
+        if self.mode.concatenates {
+            self.check_inheritance()?;
+        }
         self.current.begins_input = !self.has_had_root;
         if self.current.opening != self.opening {
             self.current.opening = self.opening.clone();
@@ -386,6 +391,21 @@ impl<'a> Prolog<'a> {
             self.applied = applied.clone();
         }
         Ok(&self.current)
+    }
+
+    fn check_inheritance(&mut self) -> Result<()> {
+        match self.phase {
+            Phase::Root => {}
+            Phase::Nothing | Phase::Miscellany => self.library.inheritance.bare_root()?,
+            Phase::Declared | Phase::Typed => {
+                // Those of `--dtd` are not in the output, and every file gets them anyway.
+                let has_list = |doctype: &[u8]| memchr::memmem::find(doctype, b"<!ATTLIST").is_some();
+                let are_own =
+                    self.settings.dtd == DtdChoice::Declared || self.current.doctype.as_deref().is_some_and(has_list);
+                self.library.inheritance.prolog(are_own && self.defaults.defaulted.is_some());
+            }
+        }
+        Ok(())
     }
 
     /// What makes copies of elements that have entities or need defaults; `None` without a DTD.

@@ -49,6 +49,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     // The canonical form has the attribute defaults of the whole DTD.
     let mode = Mode {
         prologs,
+        concatenates: wrap.is_none() && !options.canonical,
         wants_declarations: indenter.is_some(),
         strict: options.canonical,
         whole_dtd: options.canonical,

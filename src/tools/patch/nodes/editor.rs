@@ -124,7 +124,8 @@ impl Editor {
         settings: &Settings,
     ) -> Result<bool> {
         let mut editing = Editing { state: self, pen: Pen::new(output) };
-        let read = Reader::new(settings, Mode::default()).read_all_dynamic(inputs, &mut editing);
+        let mode = Mode { concatenates: true, ..Mode::default() };
+        let read = Reader::new(settings, mode).read_all_dynamic(inputs, &mut editing);
         let result = read.and_then(|_| editing.end_inputs(is_last, settings));
         editing.pen.conclude(result, editing.state.depth == 0)
     }
