@@ -73,6 +73,13 @@ So the output of --rejects may be invalid. It may also lack a required record. I
 references or is under 16 MB, the output is checked again, and its errors are reported. Under --lenient,
 all this is done to the repaired input, and errors name the lines of that.
 
+--resume checks only the new records of a log, or the new files of a directory; see \"Logs\" in xmltk(7).
+STATE moves on after status 1 too, since every new record has then been checked, and each bad one told or
+set aside. It stays after status 2, which malformed input gives here, and if --rejects writes nothing.
+
+A DTD or a schema speaks of a whole document. So under --resume it serves whole files, and logs without a
+root. For some of the records under one root it is refused; --well-formed with --assert checks those.
+
 --potential asks whether adding tags alone can make the element structure valid. If not, it names the
 first token that cannot be rescued. --complete writes such a document, with few new tags. It lists the
 required attributes whose values it could not know.
@@ -165,6 +172,9 @@ struct Flags {
     /// Report errors as messages, or as JSON on standard output [default: text]
     #[arg(long, value_name = "NAME", value_parser = formats(FORMATS))]
     format: Option<FileFormat>,
+    /// Check only the records that earlier runs with this STATE have not, also after a rotation
+    #[arg(long, value_name = "STATE", conflicts_with_all = ["max_errors", "check_schema"])]
+    resume: Option<PathBuf>,
     /// The algorithm that validates [default: stack; with --fcns, two-pass]
     #[arg(help_heading = "Experiments from the papers")]
     #[arg(long, value_name = "NAME", conflicts_with = "complete", group = "question", value_parser = one_of([

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::lexical::is_name;
 use crate::path::prepare_time;
 use crate::sax::{IndexChoice, Settings, TimePath, TimeRange, parse_duration};
-use clap::Args;
+use clap::{ArgMatches, Args};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -40,6 +40,11 @@ pub struct LogFlags {
 }
 
 impl LogFlags {
+    /// For a tool that reads no stream. It may still have a `--resume` among its own flags.
+    pub(super) fn of_own(matches: &ArgMatches) -> Self {
+        Self { resume: matches.try_get_one("resume").ok().flatten().cloned(), ..Self::default() }
+    }
+
     pub(super) fn apply(&self, facts: &Facts, in_place: bool, settings: &mut Settings) -> Result<()> {
         if let Some(name) = self.embedded.iter().find(|name| !is_name(name.as_bytes())) {
             return Err(Error::usage(format!("--embedded {name}: expected the name of an element")));

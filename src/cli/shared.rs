@@ -272,7 +272,10 @@ impl Shared {
             corpus: CorpusFlags::from_arg_matches(matches)?,
             parsing: ParsingFlags::from_arg_matches(matches)?,
             skipping: SkippingFlags::from_arg_matches(matches)?,
-            logs: if_present(tool.reading == Reading::Stream, matches)?,
+            logs: match tool.reading {
+                Reading::Stream => LogFlags::from_arg_matches(matches)?,
+                _ => LogFlags::of_own(matches),
+            },
             reports: ReportFlags::from_arg_matches(matches)?,
         })
     }

@@ -7,10 +7,11 @@ use super::source::{Input, Origin};
 use super::spill::Budget;
 use super::store::Store;
 use super::transcode::Transcoder;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::report::lock;
 use std::io::{self, Cursor, Read};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// Some whole records of a file, under its prolog and the tags of their ancestors.
 pub(crate) trait LogPart: Send + Sync {
@@ -33,6 +34,7 @@ pub(crate) trait LogPart: Send + Sync {
 pub(crate) struct Provenance {
     /// The file, beside which its DTD may lie.
     pub(crate) path: PathBuf,
+    pub(crate) has_records: bool,
     /// The records are its top-level elements.
     pub(crate) is_rootless: bool,
     pub(crate) first_name: String,
@@ -59,9 +61,41 @@ impl LinesLeftOut {
     }
 }
 
+struct Rewritten {
+    text: Mutex<Input>,
+    provenance: Provenance,
+}
+
+impl LogPart for Rewritten {
+    fn open(&self) -> io::Result<Box<dyn Read + Send>> {
+        let text = lock(&self.text).again().ok_or_else(|| io::Error::other("the input cannot be read again"))?;
+        text.open_raw_bytes().map_err(|error| io::Error::other(error.to_string()))
+    }
+
+    fn is_live(&self) -> bool {
+        false
+    }
+
+    fn provenance(&self) -> io::Result<Provenance> {
+        Ok(self.provenance.clone())
+    }
+}
+
 impl Input {
     pub(crate) fn log_part(name: impl Into<String>, part: Arc<dyn LogPart>) -> Self {
         Self::new(name, Origin::LogPart(part))
+    }
+
+    /// `None` unless it is a part of a log.
+    pub(crate) fn provenance(&self) -> Result<Option<Provenance>> {
+        let Origin::LogPart(part) = &self.origin else { return Ok(None) };
+        part.provenance().map(Some).map_err(|error| Error::io(self.name(), &error))
+    }
+
+    /// Another text for a part of a log, such as a repaired one. Its lines are its own.
+    pub(crate) fn rewritten_part(name: &str, text: Store, provenance: Provenance) -> Self {
+        let provenance = Provenance { left_out: LinesLeftOut::default(), ..provenance };
+        Self::log_part(name, Arc::new(Rewritten { text: Self::stored(name, text).into(), provenance }))
     }
 
     /// Parts that follow each other without end.

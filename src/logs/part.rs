@@ -154,6 +154,7 @@ impl News {
         let provenance = Provenance {
             cut_depth: (!is_whole).then_some(start.ancestors.len().max(self.cut.end.ancestors.len())),
             path: self.file.path.clone(),
+            has_records: self.has_records(),
             is_rootless: self.cut.rootless.is_some(),
             first_name: self.cut.first_name.clone(),
             left_out,
@@ -252,6 +253,7 @@ impl LogPart for Part {
             Some(news) => Ok(news.beginning(&self.file.content()?)?.provenance),
             None => Ok(Provenance {
                 path: self.file.path.clone(),
+                has_records: false,
                 is_rootless: true,
                 first_name: String::new(),
                 cut_depth: None,

@@ -95,7 +95,8 @@ fn with_watch<T>(
     quiet.report = report;
     let is_read_plainly =
         !settings.lenient && settings.time.is_none() && settings.embedded.is_empty() && !settings.explain;
-    if !options.can_be_watched() || !is_read_plainly {
+    // A text that a watch has abridged would not know the lines of a log.
+    if !options.can_be_watched() || !is_read_plainly || settings.is_resumed {
         return Ok((read(&mut None)?, None));
     }
     let kinds = options.kinds();

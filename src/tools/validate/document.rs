@@ -42,7 +42,11 @@ impl Document<'_> {
     pub(super) fn with_content(&self, name: &str, file: &File) -> Result<Input> {
         let budget = self.settings.budget();
         let store = file.metadata().and_then(|metadata| Ok(Store::File(file.try_clone()?, metadata.len())));
-        self.input.with_content(Input::stored(name, store.map_err(|error| budget.failure(&error))?), &budget)
+        let store = store.map_err(|error| budget.failure(&error))?;
+        match self.input.provenance()? {
+            Some(provenance) => Ok(Input::rewritten_part(name, store, provenance)),
+            None => self.input.with_content(Input::stored(name, store), &budget),
+        }
     }
 
     /// `length` is what the first reading has found.

@@ -46,7 +46,8 @@ pub fn check_schema(files: &[PathBuf], settings: &Settings) -> Result<bool> {
 
 /// Whether every input passes. With several, each also gets a line with its verdict.
 pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<bool> {
-    judge(options, inputs, output, &mut None, settings)
+    let options = if settings.is_resumed { options.with_records() } else { options.clone() };
+    judge(&options, inputs, output, &mut None, settings)
 }
 
 /// What has become of the records under `--rejects`.
@@ -72,10 +73,7 @@ pub fn sift(
     if options.json {
         return Err(Error::usage("--rejects writes the document, so it does not go with --format jsonl"));
     }
-    let mut options = options.clone();
-    if options.clauses.is_empty() {
-        options.clauses.push(Clause::default());
-    }
+    let options = options.with_records();
     let mut sorting = Some(Sorting { rejects, held: None, has_fault_outside: false });
     let is_valid = judge(&options, inputs, output, &mut sorting, settings)?;
     match sorting {
@@ -87,6 +85,17 @@ pub fn sift(
         _ => {}
     }
     Ok(if is_valid { Sifted::Valid } else { Sifted::SomeRejected })
+}
+
+/// The parts of a log that have a new record. The others would be documents without a root.
+fn with_news(parts: Vec<Input>) -> Result<Vec<Input>> {
+    let mut kept = Vec::new();
+    for part in parts {
+        if part.provenance()?.is_some_and(|provenance| provenance.has_records) {
+            kept.push(part);
+        }
+    }
+    Ok(kept)
 }
 
 fn judge(
@@ -119,10 +128,12 @@ fn judge(
         let kinds = options.kinds();
         // While this frame lives, what one input shows of namespaces holds for the others.
         let _frame = Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
+        let inputs = if settings.is_resumed { with_news(inputs)? } else { inputs };
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
         let mut judge = Judge {
             session,
-            has_names: kinds.iter().map(|kind| kind.paths.is_empty()).collect(),
+            // What is new in a log need not have every kind of record.
+            has_names: kinds.iter().map(|kind| kind.paths.is_empty() || settings.is_resumed).collect(),
             top_levels: RefCell::default(),
             sorting: sorting.take(),
         };

@@ -84,6 +84,15 @@ impl Clause {
 impl Options {
     pub(super) const NOTHING_TO_CHECK: &str = "--no-dtd leaves nothing to validate against; add --well-formed";
 
+    /// The same with the usual records, unless it names others.
+    pub(super) fn with_records(&self) -> Self {
+        let mut options = self.clone();
+        if options.clauses.is_empty() {
+            options.clauses.push(Clause::default());
+        }
+        options
+    }
+
     /// One clause for each kind of record.
     pub(super) fn kinds(&self) -> Vec<Clause> {
         match &self.clauses[..] {
@@ -141,7 +150,11 @@ impl Options {
     }
 
     pub(super) fn refusal(&self, settings: &Settings) -> Option<&'static str> {
-        if self.knows_records() && (self.fcns || !matches!(self.strategy, Strategy::Stack | Strategy::WellFormed)) {
+        let finds_all = !self.fcns && matches!(self.strategy, Strategy::Stack | Strategy::WellFormed);
+        if settings.is_resumed && !finds_all {
+            return Some("--resume needs every error, so it goes only with --strategy stack and without --fcns");
+        }
+        if self.knows_records() && !finds_all {
             return Some(
                 "-e, --assert and --rejects need every error, so they go only with --strategy stack and without --fcns",
             );

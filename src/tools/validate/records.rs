@@ -69,6 +69,12 @@ impl Judge<'_, '_, '_> {
             document.repaired = Some(into_file(settings, repair)?.0);
         }
         let checked = check(session, &document, self.sorting.is_some())?;
+        if settings.is_resumed && !checked.is_well_formed {
+            let teller = Teller::new(document.input.name(), None, None, &settings.report);
+            sift(session, &document, checked, teller, None, Extent::Whole)?;
+            return Err(Error::usage("--resume: the records after a malformed one were not checked, so STATE stays")
+                .with_remedy("--lenient repairs it"));
+        }
         if let Some(screened) = &checked.screened {
             note_names(&screened.has_names, has_names);
         } else if checked.is_valid() && has_names.contains(&false) {
@@ -214,6 +220,9 @@ fn sift<'a>(
             document.input.with_content(Input::reader(name, abridged), &settings.budget())?
         }
     };
+    if let Some(provenance) = input.provenance()? {
+        sifter.lack_lines(provenance.left_out);
+    }
     let mut frame = document.frame(selection, &settings)?;
     frame.engine.defers_hints = stretches.is_some() || extent == Extent::FirstRecords;
     match frame.run_in_order(&mut sifter, vec![input]) {

@@ -4,7 +4,7 @@ use super::grammar::{Grammar, Scout};
 use super::options::{Options, Strategy};
 use super::screen::{Screen, Watch};
 use super::telling::Teller;
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::check::potential::{Completer, PotentialChecker};
 use crate::check::structure::{BinaryTree, Decoded, Encoded, External, Setup};
 use crate::check::valid::{Checker, Validator, WithNamespaces};
@@ -84,6 +84,13 @@ impl<'s> Session<'s> {
         watch: &mut Option<Box<Watch>>,
     ) -> Result<Outcome> {
         let (input, grammars) = self.caches.scout.grammars(input, self.options, self.settings)?;
+        let has_grammar = self.options.strategy != Strategy::WellFormed && grammars != [Grammar::None];
+        if has_grammar && input.provenance()?.and_then(|part| part.cut_depth).is_some_and(|depth| depth > 0) {
+            let name = printable(input.name());
+            let cause =
+                format!("--resume: a DTD or a schema needs all that is in the root of {name}, not only what is new");
+            return Err(Error::usage(cause).with_remedy("check its records with --well-formed and --assert"));
+        }
         let [first, second] = *grammars else { return self.find_by(grammars[0], input, limit, take, document, watch) };
         let input = input.repeatable(&self.settings.budget())?;
         let again = input.again().ok_or_else(|| Error::new(ErrorKind::Io, "the input cannot be read again"))?;

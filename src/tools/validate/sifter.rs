@@ -9,7 +9,7 @@ use super::pending::{Pending, Position, position_of};
 use super::questions::Questions;
 use super::telling::{RecordName, Teller};
 use crate::base::error::{Error, Place, Result, shown};
-use crate::io::{Budget, References, SpillBuffer};
+use crate::io::{Budget, LinesLeftOut, References, SpillBuffer};
 use crate::records::{Between, Consumer, Markup, Record, Sequence};
 use crate::sax::{Event, Flow, Kind, LineCounter};
 
@@ -53,6 +53,8 @@ struct Outer {
 struct Passage {
     references: References,
     lines: LineCounter,
+    /// Under `--resume`.
+    left_out: LinesLeftOut,
 }
 
 pub(super) struct Sifter<'a, 'j, 'o, 'r> {
@@ -78,6 +80,13 @@ pub(super) struct Sifter<'a, 'j, 'o, 'r> {
 }
 
 impl Passage {
+    /// Where in the file a count of this text has come to.
+    #[inline]
+    fn position_of(&self, lines: &LineCounter) -> Position {
+        let [line, column] = position_of(lines);
+        [line + self.left_out.before(lines.offset), column]
+    }
+
     /// Some bytes as they were written, which may then lie in `scratch`. They are not counted yet.
     #[inline]
     fn restore<'b>(&mut self, bytes: &'b [u8], scratch: &'b mut Vec<u8>) -> Result<&'b [u8]> {
@@ -117,9 +126,14 @@ impl<'a, 'j> Sifter<'a, 'j, '_, '_> {
         }
     }
 
+    /// Says that the text is a part of a log.
+    pub(super) fn lack_lines(&mut self, left_out: LinesLeftOut) {
+        self.passage.left_out = left_out;
+    }
+
     #[inline]
     fn position(&self) -> Position {
-        position_of(&self.passage.lines)
+        self.passage.position_of(&self.passage.lines)
     }
 
     fn place(&self) -> Place {
@@ -211,7 +225,7 @@ impl<'a, 'j> Sifter<'a, 'j, '_, '_> {
         }
         let mut after = self.passage.lines;
         after.advance(markup);
-        if self.pending.has_one_before(position_of(&after)) {
+        if self.pending.has_one_before(self.passage.position_of(&after)) {
             return Ok(false);
         }
         self.passage.lines = after;
