@@ -63,6 +63,7 @@ terminal, the rows are set in columns and cut to its width, unless you give --fo
 
 Parquet is compressed with zstd. Arrow is the IPC file format under a name in .arrow or .feather, and
 otherwise the stream format. In Parquet and Arrow, integers have 64 bits, and instants have microseconds.
+A column with finer times is inferred as text. Under :%d such a time is an error, unless --lenient cuts it.
 A row group takes a sixteenth of -m. In a wide or long table, later row groups are larger, and wait on
 disk.
 

@@ -50,6 +50,8 @@ pub(crate) enum Fault {
     UnknownZone,
     /// It is a value of its type, but the output has no room for it.
     OutOfRange,
+    /// It is a time with digits past the microseconds, which the output does not have.
+    TooFine,
     /// An expression took it for a number. The others too arise only in expressions.
     NoNumber,
     /// It was ordered against a date.

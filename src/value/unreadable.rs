@@ -136,6 +136,7 @@ fn cause(fault: Fault, value: &str) -> String {
         Fault::NotA(wanted) => format!("\"{value}\" cannot be read as {}", wanted.noun()),
         Fault::UnknownZone => format!("\"{value}\" has an unknown or ambiguous time zone"),
         Fault::OutOfRange => format!("\"{value}\" is out of the range of its type in this format"),
+        Fault::TooFine => format!("\"{value}\" is finer than the microseconds of this format"),
         Fault::NoNumber => format!("\"{value}\" cannot be read as a number"),
         Fault::NoDate => format!("\"{value}\" is ordered against a date, and cannot be read as one"),
         Fault::NoInstant => format!("\"{value}\" cannot be read as a time"),
@@ -155,6 +156,7 @@ fn remedy(fault: Fault, value: &str) -> &'static str {
         Fault::NotA(_) => "use --lenient to take such values for null",
         Fault::UnknownZone => "give instant() the zone, or use --lenient to take it for UTC",
         Fault::OutOfRange => "leave it text, or use --lenient to take such values for null",
+        Fault::TooFine => "leave it text, or use --lenient to cut such values to microseconds",
         Fault::NoNumber if Instant::parse(value.as_bytes()).is_some() => {
             "a date compares with a date in quotes, and instant() gives its seconds; --lenient counts such values"
         }
@@ -174,6 +176,7 @@ fn fate(fault: Fault) -> String {
         Fault::NotA(wanted) => return format!("could not be read as {} and counted as null", wanted.noun()),
         Fault::UnknownZone => "had an unknown or ambiguous time zone and counted as UTC",
         Fault::OutOfRange => "did not fit this format and counted as null",
+        Fault::TooFine => "had finer digits than this format and lost them",
         Fault::NoNumber => "could not be read as a number and counted as NaN",
         Fault::NoDate => "could not be read as a date and compared as text",
         Fault::NoInstant => "could not be read as a time",

@@ -7,6 +7,7 @@ use crate::path::{Entry, NIL};
 use crate::table::cells::CellReader;
 use crate::table::row::values_of;
 use crate::table::types::{ColumnType, Value};
+use crate::value::Fault;
 use crate::value::number::PlainNumber;
 use std::ops::Range;
 use std::sync::Arc;
@@ -137,7 +138,17 @@ impl Group {
         let word = match plain_word(array.kind, text, 0..text.len()) {
             Some(word) => Some(word),
             None if array.kind == Kind::Value(ColumnType::Text) && text != NIL => values.word_of(Value::Text(text)),
-            None => self.reader.read(&array.column, text, |value| values.word_of(value))?,
+            None => {
+                let mut is_too_fine = false;
+                let word = self.reader.read(&array.column, text, |value| {
+                    is_too_fine = Values::would_cut(&value);
+                    values.word_of(value)
+                })?;
+                if is_too_fine && word.is_some() {
+                    self.reader.unreadable.refuse(&array.column.name, Fault::TooFine, text)?;
+                }
+                word
+            }
         };
         if let Some(word) = word {
             values.push(slot, word);

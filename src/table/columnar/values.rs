@@ -59,6 +59,12 @@ impl Values {
         }
     }
 
+    /// Times have microseconds, since Spark reads no finer ones.
+    #[inline]
+    pub(super) fn would_cut(value: &Value) -> bool {
+        matches!(value, Value::Date(instant) | Value::LocalTime(instant) if instant.nanoseconds % 1000 != 0)
+    }
+
     /// `None` if 64 bits do not hold it.
     #[inline]
     pub(super) fn word_of(&mut self, value: Value) -> Option<i64> {
