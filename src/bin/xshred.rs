@@ -55,9 +55,9 @@ and 0. The database is made in the directory of -T, and then copied.
 none. The ids go on, and new paths become new columns or tables. No stored value changes.
 With --resume, each record is added exactly once, wherever a run is killed.
 
-Under --append, a column may get values of another type, such as 007 after 7. It then loses its declared
-type, and keeps each value as it is. A path that begins to repeat gets a table, and its earlier values
-stay in their column.
+Under --append, a column may get values of another type, such as 007 after 7, or 3.10 after 3.9. It then
+loses its declared type, and keeps each new value as it is. A path that begins to repeat gets a table, and
+its earlier values stay in their column.
 
 Without --append, an existing database is refused. So is a DIR with files that would pass for tables.
 --overwrite replaces the output of an earlier run. Shards can share DIR. See "Output directories" in

@@ -229,6 +229,11 @@ impl Evidence {
         }
     }
 
+    /// For numbers that are all written with the same number of decimals, the word that says so.
+    pub(crate) fn word_of_decimals(self) -> Option<String> {
+        (self.verdict() == ColumnType::Float && self.decimals.is_power_of_two()).then(|| self.to_word())
+    }
+
     pub(crate) fn from_word(word: &str) -> Option<Self> {
         let (word, decimals) = match word.split_once('.') {
             _ if word == "empty" => return Some(Self::default()),

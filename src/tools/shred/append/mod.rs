@@ -12,6 +12,7 @@ use super::sql::{Dialect, create_index, create_table, define_column, identifier,
 use super::sqlite::{Database, check_width, connect, failure};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
+use crate::table::evidence::Evidence;
 use crate::table::shape::{Handling, Shape};
 use crate::table::survey::PathId;
 use crate::table::types::ColumnType;
@@ -134,7 +135,7 @@ impl Plan<'_> {
         }
         let mut width = stored.columns.len();
         for column in table.keys()..table.columns.len() {
-            let Some(Origin { path, mark }) = &table.origins[column] else { continue };
+            let Some(Origin { path, mark, .. }) = &table.origins[column] else { continue };
             let Some(own) = find_column(stored, mark, &wanted[column], &wanted)? else {
                 table.columns[column].name = names.column(&wanted[column]);
                 let definition = define_column(table, column, Dialect::Sqlite);
@@ -143,10 +144,11 @@ impl Plan<'_> {
                 continue;
             };
             table.columns[column].name.clone_from(&stored.columns[own].name);
-            match type_within(&stored.columns[own].type_name, shape, *path) {
+            match type_within(stored, own, shape, *path) {
                 Some(column_type) => table.columns[column].column_type = column_type,
                 None => {
                     self.script += &remove_type(stored, own)?;
+                    table.columns[column].column_type = ColumnType::Text;
                     self.untyped.push((index, column));
                 }
             }
@@ -172,19 +174,24 @@ fn find_column(table: &mut StoredTable, mark: &str, name: &str, wanted: &[String
     Ok(Some(index))
 }
 
-/// How the values of a path can go into a column of a stored type. `None` if SQLite would change some.
-fn type_within(stored: &str, shape: &Shape, path: PathId) -> Option<ColumnType> {
+/// How the values of a path can go into a stored column. `None` if SQLite would change some.
+fn type_within(table: &mut StoredTable, column: usize, shape: &Shape, path: PathId) -> Option<ColumnType> {
     let own = shape[path].column_type();
     let evidence = shape[path].facts.evidence;
-    match stored {
-        _ if stored == type_name(own, Dialect::Sqlite) => Some(own),
-        "TEXT" => Some(ColumnType::Text),
+    match table.columns[column].type_name.as_str() {
         // All are empty, and so null.
         "INTEGER" | "REAL" | "BOOLEAN" if !evidence.has_value && !shape[path].facts.is_mixed => {
             Some(ColumnType::Integer)
         }
-        // Unlike a "bigint", it fits a float.
-        "REAL" if own == ColumnType::Integer && evidence.to_word() == "integer" => Some(ColumnType::Float),
+        "REAL" if matches!(own, ColumnType::Integer | ColumnType::Float) => {
+            // The verdict is that of one run over all values: 3.10 is a number after 2.50, and a version after 3.9.
+            let mut all = Evidence::from_word(table.decimals(column).unwrap_or("float"))?;
+            all.join(evidence);
+            table.set_decimals(column, all.word_of_decimals().as_deref());
+            Some(all.verdict()).filter(|&verdict| verdict == ColumnType::Float)
+        }
+        stored if stored == type_name(own, Dialect::Sqlite) => Some(own),
+        "TEXT" => Some(ColumnType::Text),
         _ => None,
     }
 }

@@ -4,8 +4,9 @@
 //! get them as their names are matched.
 
 use crate::tools::shred::layout::KEYS;
-use crate::tools::shred::sql::{identifier, mark_comment};
+use crate::tools::shred::sql::{decimals_comment, identifier, mark_comment};
 use rusqlite::Connection;
+use std::ops::Range;
 
 pub(super) struct StoredColumn {
     pub(super) name: String,
@@ -92,15 +93,34 @@ impl StoredTable {
         }
     }
 
+    /// Where the type of a column stands, if the statement is in xshred's form.
+    fn place_of_type(&self, column: usize) -> Option<Range<usize>> {
+        let column = &self.columns[column];
+        let mark_length = column.mark.as_deref().map_or(0, |mark| mark_comment(mark).len());
+        let start = after_name(&self.statement, &column.name)? + mark_length;
+        self.statement.get(start..)?.starts_with(&column.type_name).then(|| start..start + column.type_name.len())
+    }
+
+    /// The word after the type of a column, which says how all its numbers were written.
+    pub(super) fn decimals(&self, column: usize) -> Option<&str> {
+        let comment = self.statement[self.place_of_type(column)?.end..].strip_prefix(" /* ")?;
+        Some(comment.split_once(" */")?.0)
+    }
+
+    pub(super) fn set_decimals(&mut self, column: usize, word: Option<&str>) {
+        let old = self.decimals(column);
+        let Some(Range { end, .. }) = self.place_of_type(column).filter(|_| old != word) else { return };
+        let old_length = old.map_or(0, |old| decimals_comment(old).len());
+        self.statement.replace_range(end..end + old_length, &word.map(decimals_comment).unwrap_or_default());
+        self.is_edited = true;
+    }
+
     /// Lets a column keep any value as it is given. Returns false if the statement is not in xshred's form.
     pub(super) fn remove_type(&mut self, column: usize) -> bool {
-        let column = &mut self.columns[column];
-        let Some(mut at) = after_name(&self.statement, &column.name) else { return false };
-        at += column.mark.as_deref().map_or(0, |mark| mark_comment(mark).len());
-        if !self.statement.get(at..).is_some_and(|rest| rest.starts_with(&column.type_name)) {
-            return false;
-        }
-        self.statement.replace_range(at..at + std::mem::take(&mut column.type_name).len(), "");
+        self.set_decimals(column, None);
+        let Some(place) = self.place_of_type(column) else { return false };
+        self.statement.replace_range(place, "");
+        self.columns[column].type_name.clear();
         self.is_edited = true;
         true
     }
