@@ -109,7 +109,7 @@ impl BlockBuffer {
 
     /// Appends a lead, a range of `bytes` and a tail, and returns true. If the range has a special byte, or too few
     /// bytes follow it, it appends nothing.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_if_plain<const N: usize, const T: usize>(
         &mut self,
         lead: Lead,
@@ -153,7 +153,7 @@ impl BlockBuffer {
     }
 
     /// Appends a range of any length, unless it has a special byte or too few bytes follow it.
-    #[inline]
+    #[inline(always)]
     fn push_long_if_plain<const N: usize>(&mut self, bytes: &[u8], range: Range<usize>, special: ByteSet<N>) -> bool {
         let (mut from, mut to) = (range.start, self.length);
         while let Some(block) = bytes.get(from..from + BLOCK).and_then(<[u8]>::first_chunk) {

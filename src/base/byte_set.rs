@@ -51,6 +51,12 @@ impl<const N: usize> ByteSet<N> {
         words::marks(word, self.below, self.one_of)
     }
 
+    /// A bit for each of its bytes in a word.
+    #[inline]
+    pub(crate) fn all_marks(self, word: Word) -> u32 {
+        words::all_marks(word, self.below, self.one_of)
+    }
+
     #[inline(always)]
     pub(crate) fn occurs_in(self, text: &[u8]) -> bool {
         any_word(

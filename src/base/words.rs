@@ -55,6 +55,12 @@ mod portable {
         }
         (1 << (found.trailing_zeros() / 8)) & 0xFFFF
     }
+
+    /// As `marks`, but with a bit for each such byte.
+    #[inline]
+    pub(crate) fn all_marks<const N: usize>(word: Word, below: u8, one_of: [u8; N]) -> u32 {
+        word.iter().rev().fold(0, |bits, byte| bits << 1 | u32::from(*byte < below || one_of.contains(byte)))
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -123,6 +129,9 @@ mod sse2 {
         }
         bits(found)
     }
+
+    // A comparison of vectors marks them all in any case.
+    pub(crate) use marks as all_marks;
 }
 
 #[cfg(test)]
@@ -146,6 +155,7 @@ mod tests {
                     let own = marks(word, below, *b"&\xEF");
                     let twin = portable::marks(word, below, *b"&\xEF");
                     assert_eq!(own.trailing_zeros(), twin.trailing_zeros());
+                    assert_eq!(all_marks(word, below, *b"a&"), portable::all_marks(word, below, *b"a&"));
                 }
             }
         }

@@ -31,6 +31,7 @@ pub(crate) fn push_string_after(lead: Lead, bytes: &[u8], range: Range<usize>, o
 
 #[inline(never)]
 fn push_escaped_blocks(bytes: &[u8], mut range: Range<usize>, out: &mut BlockBuffer) {
+    range.start += push_whole_strides(&bytes[range.clone()], out);
     while let Some(word) = bytes.get(range.start..).and_then(<[u8]>::first_chunk) {
         let plain = range.len().min((ESCAPED.marks(*word) | 1 << 16).trailing_zeros() as usize);
         out.push_block(word, plain);
@@ -48,6 +49,40 @@ fn push_escaped_blocks(bytes: &[u8], mut range: Range<usize>, out: &mut BlockBuf
         let (sequence, length) = if ESCAPED.contains(byte) { escape_of(byte) } else { ([byte; 6], 1) };
         out.push_block(&sequence, length);
     }
+}
+
+/// Appends most of a long text, and returns how much. Where a stride starts does not depend on what the last one held,
+/// so the processor can look at several at once.
+fn push_whole_strides(text: &[u8], out: &mut BlockBuffer) -> usize {
+    const STRIDE: usize = 64;
+    /// For a stride of the longest escapes, and a stride that is copied after the last.
+    const ROOM: usize = 8 * STRIDE;
+    let mut done = 0;
+    // A copy may start anywhere in the stride, and is always as long as one.
+    while let Some(source) = text[done..].first_chunk::<{ 2 * STRIDE }>() {
+        let (words, _) = source[..STRIDE].as_chunks();
+        let mut marks = words.iter().rev().fold(0, |marks, word| marks << 16 | u64::from(ESCAPED.all_marks(*word)));
+        out.push_with::<ROOM>(|room| {
+            let mut from = 0;
+            let mut to = 0;
+            loop {
+                room[to..][..STRIDE].copy_from_slice(&source[from..][..STRIDE]);
+                if marks == 0 {
+                    return to + STRIDE - from;
+                }
+                let special = marks.trailing_zeros() as usize;
+                // This clears the lowest bit that is set.
+                marks &= marks - 1;
+                to += special - from;
+                let (sequence, length) = escape_of(source[special]);
+                room[to..][..sequence.len()].copy_from_slice(&sequence);
+                to += length;
+                from = special + 1;
+            }
+        });
+        done += STRIDE;
+    }
+    done
 }
 
 /// The bytes that stand for one of `ESCAPED`, and how many of them do.
@@ -85,8 +120,9 @@ mod tests {
     fn equals_serde_json() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
-            let text: String = (0..random.usize(..150))
-                .map(|_| if random.u8(..20) == 0 { random.char(..'\u{100}') } else { 'a' })
+            let rarity = random.u8(1..20);
+            let text: String = (0..random.usize(..400))
+                .map(|_| if random.u8(..rarity) == 0 { random.char(..'\u{100}') } else { 'a' })
                 .collect();
             let mut written = Vec::new();
             super::push_string(text.as_bytes(), &mut written);

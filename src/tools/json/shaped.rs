@@ -74,7 +74,7 @@ impl Member {
     }
 
     /// Writes all of an attribute, or of an element that has only text.
-    #[inline]
+    #[inline(always)]
     fn push_whole(&self, joint: Joint, value: Text, json: &mut BlockBuffer) {
         if !self.is_string {
             return self.push_other(joint, value, json);
