@@ -103,7 +103,7 @@ impl<L: Lead> Driver<L> {
 
     fn batch_with_surroundings(&mut self, batch: &mut Batch) -> Result<()> {
         let depth = batch.depth();
-        if self.assembler.layout.surroundings == Surroundings::Runs {
+        if self.assembler.layout.surroundings == Surroundings::Runs || self.lead.takes_runs() {
             batch.pass_other_elements();
         }
         while !self.has_stopped()
@@ -240,24 +240,35 @@ pub(super) struct DriverSeed<J> {
     layout: Arc<Layout>,
     host: Option<Host>,
     foreign: ForeignDefaults,
+    /// `None` for whole inputs, of which nobody knows yet whether runs will do.
+    takes_runs: Option<bool>,
+}
+
+/// What a helper has made of its share.
+pub(super) struct DriverPart<P> {
+    of_job: P,
+    tally: Tally,
+    /// As in its seed.
+    takes_runs: Option<bool>,
 }
 
 impl<J: Job> Seed for DriverSeed<J> {
     type Helper<'a> = Driver<Helping<'a, J>>;
-    type Part = (J::Part, Tally);
+    type Part = DriverPart<J::Part>;
 
     fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         /// Even the smallest budget must allow for the part of one chunk.
         const SMALLEST_LIMIT: usize = 2 << 20;
         let job = resources.scratch.get_or_make(|| Ok((self.make)(resources.settings)))?;
-        let lead = Helping { job, largest_part: resources.settings.memory.max(SMALLEST_LIMIT) };
+        let largest_part = resources.settings.memory.max(SMALLEST_LIMIT);
+        let lead = Helping { job, largest_part, takes_runs: self.takes_runs == Some(true) };
         let mut driver = Driver::new(lead, self.layout.clone(), self.host.clone(), resources.settings);
         driver.assembler.foreign = self.foreign.clone();
         Ok(driver)
     }
 
     fn end(&self, helper: Self::Helper<'_>) -> Result<Self::Part> {
-        Ok((helper.lead.job.take()?, helper.assembler.tally))
+        Ok(DriverPart { of_job: helper.lead.job.take()?, tally: helper.assembler.tally, takes_runs: self.takes_runs })
     }
 }
 
@@ -268,7 +279,7 @@ impl<L: Lead> Parallel for Driver<L> {
         self.assembler.is_between()
     }
 
-    fn seed(&self, _: Fork) -> Option<Self::Seed> {
+    fn seed(&self, at: Fork) -> Option<Self::Seed> {
         // Only the first document can say what the declarations of the output are.
         if let Some(Host::FirstDocument) = self.host {
             return None;
@@ -285,16 +296,21 @@ impl<L: Lead> Parallel for Driver<L> {
             layout: self.assembler.layout.clone(),
             host: self.host.clone(),
             foreign: self.assembler.foreign.clone(),
+            takes_runs: (!at.for_files).then(|| self.lead.takes_runs()),
         })
     }
 
-    fn join(&mut self, (part, tally): <Self::Seed as Seed>::Part, _: &Joined) -> Result<bool> {
+    fn join(&mut self, part: <Self::Seed as Seed>::Part, _: &Joined) -> Result<bool> {
         // The reader notices a stop only when it reads for itself.
         if self.lead.stop() == Some(Flow::Stop) || !self.lead.can_be_helped(&self.assembler.layout) {
             return Ok(false);
         }
-        self.assembler.tally.join(&tally);
-        self.lead.join(part)?;
+        // A refusal brings a new seed, so that the helpers pass runs too.
+        if part.takes_runs.is_some_and(|takes_runs| takes_runs != self.lead.takes_runs()) {
+            return Ok(false);
+        }
+        self.assembler.tally.join(&part.tally);
+        self.lead.join(part.of_job)?;
         Ok(true)
     }
 }

@@ -121,6 +121,11 @@ pub(crate) trait Sequence: Consumer {
         Ok(())
     }
 
+    /// Under `Surroundings::Events`: whether `Surroundings::Runs` will do, from here to the end of this input.
+    fn takes_runs(&self) -> bool {
+        false
+    }
+
     /// `Flow::Stop` if it wants no more, or `Flow::NextInput` if nothing before the next `Between::Input`.
     #[inline]
     fn stop(&self) -> Option<Flow> {

@@ -24,7 +24,7 @@ pub(crate) enum Reading {
 pub(crate) enum Surroundings {
     #[default]
     Ignored,
-    /// Every tag as an event.
+    /// Every tag as an event, until `Sequence::takes_runs`.
     Events,
     /// Every event by itself, also where no record can lie.
     Everything,

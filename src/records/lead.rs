@@ -28,6 +28,11 @@ pub(super) trait Lead {
         true
     }
 
+    /// As `Sequence::takes_runs`.
+    fn takes_runs(&self) -> bool {
+        false
+    }
+
     fn maker(&self) -> Option<Maker<Self::Helper>> {
         None
     }
@@ -124,6 +129,10 @@ impl<S: Sequence> Lead for InOrder<'_, S> {
         !layout.walks
     }
 
+    fn takes_runs(&self) -> bool {
+        self.0.takes_runs()
+    }
+
     fn maker(&self) -> Option<Maker<Listing>> {
         Some(Arc::new(|_| Listing::default()))
     }
@@ -150,6 +159,7 @@ impl<S: Sequence> Lead for InOrder<'_, S> {
 pub(super) struct Helping<'a, J> {
     pub(super) job: &'a mut J,
     pub(super) largest_part: usize,
+    pub(super) takes_runs: bool,
 }
 
 impl<J: Job> Lead for Helping<'_, J> {
@@ -164,5 +174,9 @@ impl<J: Job> Lead for Helping<'_, J> {
     #[inline]
     fn hand_on_if_full(&mut self) -> Result<()> {
         if self.job.ready() > self.largest_part { Err(Error::declined()) } else { Ok(()) }
+    }
+
+    fn takes_runs(&self) -> bool {
+        self.takes_runs
     }
 }

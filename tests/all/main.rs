@@ -29,6 +29,7 @@ mod paths;
 mod records;
 mod routing;
 mod rows;
+mod runs;
 mod screening;
 mod shapes;
 mod shares;

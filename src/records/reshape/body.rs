@@ -8,9 +8,6 @@ use crate::records::dropped::Dropped;
 use crate::records::record::Record;
 use crate::sax::{Event, Flow, Kind};
 
-/// A longer margin belongs to no record.
-const LONGEST_MARGIN: usize = 1 << 20;
-
 /// What becomes of the content that is in no record.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Leftovers {
@@ -71,13 +68,12 @@ impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
     /// Takes an event if it is part of a margin. Otherwise the caller must keep it or leave it out.
     #[inline]
     pub(super) fn hold(&mut self, event: &Event) -> bool {
-        let has_room = self.margin.bytes.len() < LONGEST_MARGIN;
-        if has_room && !self.is_in_text && event.is_blank() {
+        if self.margin.has_room_for_blank() && !self.is_in_text && event.is_blank() {
             self.margin.add_blank(event.raw());
             return true;
         }
         self.is_in_text = event.is_character_data() && (self.is_in_text || !event.is_blank());
-        let is_held = has_room && self.moves_comments && event.kind() == Kind::Comment;
+        let is_held = self.margin.has_room_for_comment() && self.moves_comments && event.kind() == Kind::Comment;
         if is_held {
             self.margin.add_comment(event.raw());
         }

@@ -6,6 +6,9 @@
 
 use std::ops::Range;
 
+/// Longer comments belong to no record, and longer white space neither.
+const LONGEST: usize = 1 << 20;
+
 /// What stands before a margin.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Before {
@@ -47,6 +50,20 @@ fn count_line_ends(blank: &[u8]) -> usize {
 
 impl Margin {
     #[inline]
+    fn end_of_comments(&self) -> usize {
+        self.comments.last().map_or(0, |last| last.end)
+    }
+
+    #[inline]
+    pub(super) fn has_room_for_blank(&self) -> bool {
+        self.bytes.len() - self.end_of_comments() < LONGEST
+    }
+
+    pub(super) fn has_room_for_comment(&self) -> bool {
+        self.bytes.len() < LONGEST
+    }
+
+    #[inline]
     pub(super) fn add_blank(&mut self, blank: &[u8]) {
         self.bytes.extend_from_slice(blank);
     }
@@ -59,12 +76,12 @@ impl Margin {
 
     /// Drops the white space at its end.
     pub(super) fn forget_blank(&mut self) {
-        self.bytes.truncate(self.comments.last().map_or(0, |last| last.end));
+        self.bytes.truncate(self.end_of_comments());
     }
 
     /// Leaves only the white space at its end.
     pub(super) fn forget_comments(&mut self) {
-        self.bytes.drain(..self.comments.last().map_or(0, |last| last.end));
+        self.bytes.drain(..self.end_of_comments());
         self.comments.clear();
     }
 
@@ -94,7 +111,7 @@ impl Margin {
                 is_led: false,
             };
         }
-        self.divide_comments(is_before_record)
+        self.divide_comments(is_before_record && self.end_of_comments() < LONGEST)
     }
 
     fn divide_comments(&self, is_before_record: bool) -> Division<'_> {

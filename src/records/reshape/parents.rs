@@ -164,6 +164,8 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
         match event.kind() {
             Kind::Start => self.open_ancestor(event, depth),
             Kind::End => self.close_ancestor(event, depth),
+            // It holds whole elements. Here it matters only that some are lost, and not which.
+            Kind::Raw => self.body.leave_out(&Event::new(Kind::End, &[]), depth + 1),
             _ => self.body.leave_out(event, depth),
         }
     }
@@ -202,6 +204,10 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
     #[inline]
     fn wants(&self, kind: KindId) -> bool {
         self.body.arranger.wants(kind)
+    }
+
+    fn takes_runs(&self) -> bool {
+        true
     }
 
     fn idle(&mut self) -> Result<()> {

@@ -22,6 +22,8 @@ struct Current {
     has_element: bool,
     /// Its root's tags are left out.
     loses_root: bool,
+    /// The children of that root must declare what the first root does not.
+    moves_declarations: bool,
     declared: DocumentType,
     /// The declarations of the open elements outside records.
     scope: Scope,
@@ -156,6 +158,8 @@ impl<S: Stage> Roots<S> {
             let opening = &destination.declared.opening;
             let follows_other_log = opening.top_level == TopLevel::Records && *opening.name != *root.name();
             self.current.loses_root = destination.depth > 0 || follows_other_log;
+            self.current.moves_declarations =
+                !declarations_elsewhere(None, &self.current.scope, 2, &destination.scope).is_empty();
             let is_like_first = destination.depth > 0 && is_alike(&destination.first_tag, root);
             let has_attributes = root.written_attributes().any(|attribute| attribute.declared_prefix().is_none());
             let is_loss = self.current.loses_root && !is_like_first && (destination.depth > 0 || has_attributes);
@@ -326,6 +330,10 @@ impl<S: Stage> Consumer for Roots<S> {
 }
 
 impl<S: Stage> Sequence for Roots<S> {
+    fn takes_runs(&self) -> bool {
+        self.current.has_element && !self.current.moves_declarations && self.next.takes_runs()
+    }
+
     fn idle(&mut self) -> Result<()> {
         self.next.idle()
     }

@@ -21,6 +21,8 @@ pub(crate) trait Stage {
     fn finish(&mut self) -> Result<()>;
 
     fn wants(&self, kind: KindId) -> bool;
+    /// As `Sequence::takes_runs`.
+    fn takes_runs(&self) -> bool;
     fn idle(&mut self) -> Result<()>;
     fn stop(&self) -> Option<Flow>;
 }

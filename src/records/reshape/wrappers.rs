@@ -1,7 +1,8 @@
 //! Makes one parent of those that several documents each have around their records, as feeds have `<channel>`.
 //!
 //! Two parents are one if the start tags down to them are the same, and nothing shows that they are two things:
-//! in both documents no other element stands beside those tags, or else all before the first record is the same.
+//! in both documents no other element stands beside those tags, or else all before the first record is the same,
+//! and is short enough for a header.
 
 use super::arranger::Destination;
 use super::carried::{Carried, substance_of};
@@ -9,6 +10,9 @@ use super::stage::Stage;
 use crate::base::error::{Error, Result};
 use crate::records::record::{KindId, Record};
 use crate::sax::{Event, EventQueue, Flow, Kind, Settings};
+
+/// What precedes the first record is compared only up to this size. More is content, and no header.
+const LONGEST_HEADER: usize = 1 << 20;
 
 /// The way from the root down to the first record of a document.
 #[derive(Default)]
@@ -19,6 +23,8 @@ struct Way {
     ended_at: Option<usize>,
     /// Of all before the record but white space.
     header: blake3::Hasher,
+    /// Of the same, with the white space.
+    length: usize,
 }
 
 impl Way {
@@ -27,18 +33,32 @@ impl Way {
             Kind::Start if depth > 1 => self.tags.push(event.raw().to_vec()),
             Kind::End if depth > 1 => {
                 self.tags.pop();
-                self.ended_at = Some(self.ended_at.map_or(depth, |least| least.min(depth)));
+                self.note_end(depth);
             }
+            // It holds whole elements, or else lies in an element that has no record.
+            Kind::Raw => self.note_end(depth + 1),
             _ => {}
         }
         let is_below_root = depth > 1 || (depth == 1 && event.kind() != Kind::Start);
         if !is_below_root {
             return;
         }
+        self.length += event.raw().len();
+        if !self.has_header() {
+            return;
+        }
         let pieces = if event.kind() == Kind::Start { substance_of(event.raw()) } else { vec![event.raw()] };
         for word in pieces.into_iter().flat_map(|piece| piece.split(u8::is_ascii_whitespace)) {
             self.header.update(word);
         }
+    }
+
+    fn note_end(&mut self, depth: usize) {
+        self.ended_at = Some(self.ended_at.map_or(depth, |least| least.min(depth)));
+    }
+
+    fn has_header(&self) -> bool {
+        self.length <= LONGEST_HEADER
     }
 
     /// How many elements are open around the record.
@@ -54,9 +74,9 @@ impl Way {
         let are_bare = self.has_only_wrappers() && other.has_only_wrappers();
         let are_alike =
             self.tags.iter().map(|tag| substance_of(tag)).eq(other.tags.iter().map(|tag| substance_of(tag)));
-        are_alike
-            && !Carried::has_more(&other.tags, &self.tags)
-            && (are_bare || self.header.finalize() == other.header.finalize())
+        let have_one_header =
+            self.has_header() && other.has_header() && self.header.finalize() == other.header.finalize();
+        are_alike && !Carried::has_more(&other.tags, &self.tags) && (are_bare || have_one_header)
     }
 }
 
@@ -268,6 +288,18 @@ impl<S: Stage> Stage for Wrappers<S> {
     #[inline]
     fn wants(&self, kind: KindId) -> bool {
         self.next.wants(kind)
+    }
+
+    fn takes_runs(&self) -> bool {
+        let needs_tags = match self.state {
+            State::Off => false,
+            // A header's hash goes by its tags.
+            State::BeforeRecords => self.first.has_header(),
+            // What a later input has may need declarations.
+            State::InParent | State::AfterParent => self.is_joined,
+            State::Opening => true,
+        };
+        !needs_tags && self.next.takes_runs()
     }
 
     fn idle(&mut self) -> Result<()> {

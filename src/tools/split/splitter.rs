@@ -301,7 +301,11 @@ impl Consumer for Splitter<'_> {
     }
 }
 
-impl Sequence for Splitter<'_> {}
+impl Sequence for Splitter<'_> {
+    fn takes_runs(&self) -> bool {
+        true
+    }
+}
 
 /// Takes the records of inputs that have been made one.
 impl Stage for &mut Splitter<'_> {
@@ -330,6 +334,10 @@ impl Stage for &mut Splitter<'_> {
     }
 
     fn wants(&self, _: KindId) -> bool {
+        true
+    }
+
+    fn takes_runs(&self) -> bool {
         true
     }
 
