@@ -6,6 +6,8 @@ use crate::base::lexical::split_name;
 use crate::io::Output;
 use crate::sax::{Event, Kind, Scope};
 
+const CHANGED_IN_TEXT: ByteSet<4> = ByteSet { below: 0, one_of: *b"&<>\r" };
+
 #[derive(Default)]
 pub(super) struct Canonicaliser {
     scope: Scope,
@@ -47,9 +49,12 @@ impl Canonicaliser {
             attributes.push((order, name, value));
         }
         attributes.sort_unstable();
-        self.written.extend([b"<", tag.name()].into_iter().flatten());
+        self.written.push(b'<');
+        self.written.extend_from_slice(tag.name());
         for (_, name, value) in attributes {
-            self.written.extend([b" ", name, b"=\""].into_iter().flatten());
+            self.written.push(b' ');
+            self.written.extend_from_slice(name);
+            self.written.extend_from_slice(b"=\"");
             escape(&value, *b"&<\"\t\n\r", &mut self.written);
             self.written.push(b'"');
         }
@@ -58,21 +63,28 @@ impl Canonicaliser {
     }
 
     pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
+        if event.kind() == Kind::Text && self.depth > 0 && !CHANGED_IN_TEXT.occurs_in(event.content()) {
+            return output.write(event.content());
+        }
         let mut scratch = Vec::new();
         let value = event.value(&mut scratch)?;
         let name = event.name();
         let parts: &[&[u8]] = match event.kind() {
             Kind::Start => {
                 self.start(event)?;
-                &[]
+                output.write(&self.written)?;
+                self.written.clear();
+                return Ok(());
             }
             Kind::End => {
                 self.scope.close(self.depth);
                 self.depth -= 1;
-                return output.write_all(&[b"</", name, b">"]);
+                output.write(b"</")?;
+                output.write(name)?;
+                return output.write(b">");
             }
             Kind::Text | Kind::CData if self.depth > 0 => {
-                escape(value, *b"&<>\r", &mut self.written);
+                escape(value, CHANGED_IN_TEXT.one_of, &mut self.written);
                 &[]
             }
             Kind::Comment => &[b"<!--", value, b"-->"],

@@ -2,8 +2,9 @@
 //!
 //! An element with any text of its own must be left alone, and that may show only at its end. So
 //! each top-level element is queued whole, with a note on each start tag, before it is written.
-//! A run of whole elements on the tape is queued as one event, with its new layout as the note.
+//! A run of whole elements on the tape is queued as one event, in its new layout.
 
+use super::lines::{Run, write_original};
 use crate::base::error::Result;
 use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{Content, Dtd};
@@ -35,10 +36,12 @@ enum SinceChild {
     LineEnd,
 }
 
+fn preserves_space(tag: &Event) -> bool {
+    tag.attributes().any(|attribute| attribute.name.bytes == b"xml:space" && attribute.quoted != b"default")
+}
+
 impl Open {
-    fn new(tag: &Event, note: u64) -> Self {
-        let is_left_alone =
-            tag.attributes().any(|attribute| attribute.name.bytes == b"xml:space" && attribute.quoted != b"default");
+    fn new(is_left_alone: bool, note: u64) -> Self {
         Self { note, has_markup: false, is_left_alone, since_child: SinceChild::NoChild, has_words: false }
     }
 
@@ -48,9 +51,11 @@ impl Open {
         self.since_child = SinceChild::Nothing;
     }
 
+    #[inline]
     fn add_text(&mut self, text: &[u8]) {
-        if !text.is_empty() {
-            self.add(&Event::new(Kind::Text, text));
+        if !text.is_empty() && matches!(self.since_child, SinceChild::Nothing | SinceChild::Spaces) {
+            let ends_line = text.iter().any(|byte| matches!(byte, b'\n' | b'\r'));
+            self.since_child = if ends_line { SinceChild::LineEnd } else { SinceChild::Spaces };
         }
     }
 
@@ -61,10 +66,7 @@ impl Open {
         match event.kind() {
             Kind::Start => self.add_element(),
             Kind::Comment | Kind::Instruction => self.has_markup = true,
-            Kind::Text if matches!(self.since_child, SinceChild::Nothing | SinceChild::Spaces) => {
-                let ends_line = event.raw().iter().any(|byte| matches!(byte, b'\n' | b'\r'));
-                self.since_child = if ends_line { SinceChild::LineEnd } else { SinceChild::Spaces };
-            }
+            Kind::Text => self.add_text(event.raw()),
             _ => {}
         }
     }
@@ -77,8 +79,7 @@ impl Open {
 
 pub(super) struct Indenter {
     queue: EventQueue,
-    /// Room for the layout of a run.
-    lines: Vec<u8>,
+    run: Run,
     open: Vec<Open>,
     dtd: Option<Arc<Dtd>>,
     /// The elements that it declares, and whether each has mixed content.
@@ -98,7 +99,7 @@ impl Indenter {
     pub(super) fn new(width: Option<usize>, budget: Budget) -> Self {
         Self {
             queue: EventQueue::new(budget),
-            lines: Vec::new(),
+            run: Run::default(),
             open: Vec::new(),
             dtd: None,
             is_mixed: NameMap::default(),
@@ -130,7 +131,7 @@ impl Indenter {
             parent.add(event);
         }
         if event.kind() == Kind::Start {
-            self.open.push(Open::new(event, note));
+            self.open.push(Open::new(preserves_space(event), note));
         } else if let Some(element) = self.open.pop_if(|_| event.kind() == Kind::End)
             && element.must_stay(event.key(), &self.is_mixed)
         {
@@ -139,10 +140,11 @@ impl Indenter {
         if !self.open.is_empty() {
             return Ok(());
         }
-        self.queue.drain(|event, note| match note {
-            [] | [_] => self.formatter.write(event, note == [LEAVE_ALONE], output),
-            _ if self.formatter.verbatim.is_some() => output.write(event.raw()),
-            lines => output.write(lines),
+        let width = self.formatter.width;
+        self.queue.drain(|event, note| match event.kind() {
+            Kind::Raw if self.formatter.verbatim.is_some() => write_original(event.raw(), note, width, output),
+            Kind::Raw => output.write(event.raw()),
+            _ => self.formatter.write(event, note == [LEAVE_ALONE], output),
         })
     }
 
@@ -150,76 +152,74 @@ impl Indenter {
     pub(super) fn siblings(&mut self, siblings: &mut Siblings) -> Result<()> {
         let depth = self.formatter.depth + self.open.len();
         let width = self.formatter.width.unwrap_or(0);
-        let start = siblings.offset();
         siblings.allow_only_white_space();
-        self.lines.clear();
-        while self.lines.len() < LONGEST_RUN
+        self.run.clear();
+        while self.run.lines.len() < LONGEST_RUN
             && let Some(parent) = self.open.last_mut()
-            && let Some(sibling) = siblings.peek().filter(|sibling| !sibling.is_copy())
+            && let Some(sibling) = siblings.peek()
         {
             let tape = siblings.tree(sibling);
             if width.saturating_mul(depth + tape.size() / 4).saturating_mul(tape.size()) > LONGEST_RUN {
                 break;
             }
-            parent.add_text(&siblings.bytes()[siblings.offset()..siblings.start_of(sibling)]);
+            let lead = &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)];
+            parent.add_text(lead);
             parent.add_element();
-            self.lay_out(&tape, depth);
+            self.lay_out(lead, &tape, depth);
             siblings.take(sibling);
         }
-        if !self.lines.is_empty() {
-            self.queue.push(&Event::new(Kind::Raw, &siblings.bytes()[start..siblings.offset()]), &self.lines)?;
+        if !self.run.lines.is_empty() {
+            self.queue.push(&Event::new(Kind::Raw, &self.run.lines), &self.run.undoing)?;
         }
         Ok(())
     }
 
-    /// Appends the lines of a whole element.
-    fn lay_out(&mut self, tape: &Subtree, mut depth: usize) {
+    /// Appends the lines of a whole element, which has had the white space `lead` before it.
+    fn lay_out(&mut self, lead: &[u8], tape: &Subtree, mut depth: usize) {
+        let size = tape.size();
         let mut token = 0;
-        while token < tape.size() {
+        while token < size {
+            let mut after = token + 1;
+            let mut line_depth = depth;
             match tape.kind(token) {
-                TokenKind::Start if self.must_stay(tape, token) => {
-                    self.add_line(depth, &tape.bytes()[tape.extent(token)]);
-                    token = tape.after(token);
-                    continue;
-                }
-                TokenKind::Start => {
-                    self.add_line(depth, &tape.bytes()[tape.range(token)]);
-                    depth += 1;
-                }
+                TokenKind::Start if tape.is_plain_leaf(token) => after = token + 2,
+                TokenKind::Start if self.must_stay(tape, token) => after = tape.after(token),
+                TokenKind::Start => depth += 1,
                 TokenKind::End => {
                     depth -= 1;
-                    self.add_line(depth, &tape.bytes()[tape.range(token)]);
+                    line_depth = depth;
                 }
-                TokenKind::Comment => self.add_line(depth, &tape.bytes()[tape.range(token)]),
-                TokenKind::CData | TokenKind::Odd => {}
+                _ => {}
             }
-            token += 1;
+            let space = if token == 0 { lead } else { tape.text_before(token) };
+            let markup = &tape.bytes()[tape.range(token).start..tape.range(after - 1).end];
+            self.run.add_line(space, markup, line_depth, self.formatter.width);
+            token = after;
         }
     }
 
-    fn add_line(&mut self, depth: usize, markup: &[u8]) {
-        self.lines.resize(self.lines.len() + depth * self.formatter.width.unwrap_or(0), b' ');
-        self.lines.extend_from_slice(markup);
-        if self.formatter.width.is_some() {
-            self.lines.push(b'\n');
-        }
-    }
-
+    #[inline]
     fn must_stay(&self, tape: &Subtree, token: usize) -> bool {
-        let inside = tape.inside(token);
-        if inside.is_empty() {
-            return true;
-        }
-        let mut element = Open::new(&tape.tag(token), 0);
-        for child in tape.children(token) {
+        tape.inside(token).is_empty() || self.must_stay_with_children(tape, token)
+    }
+
+    fn must_stay_with_children(&self, tape: &Subtree, token: usize) -> bool {
+        let may_preserve = tape.spans(token).iter().any(|span| span.name_length() == "xml:space".len());
+        let mut element = Open::new(may_preserve && preserves_space(&tape.tag(token)), 0);
+        let mut children = tape.inside(token);
+        while !children.is_empty() {
+            let child = children.start;
+            if !tape.is_blank_before(child) {
+                return true;
+            }
             element.add_text(tape.text_before(child));
             match tape.kind(child) {
                 TokenKind::Start => element.add_element(),
                 _ => element.add(&tape.section(child)),
             }
+            children.start = tape.next_sibling(child);
         }
-        element.add_text(tape.text_before(inside.end));
-        element.must_stay(tape.key(token), &self.is_mixed)
+        !tape.is_blank_before(children.end) || element.must_stay(tape.key(token), &self.is_mixed)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod canonical;
 mod indent;
+mod lines;
 mod strip;
 
 use crate::base::error::{Error, Result};
@@ -109,12 +110,17 @@ impl Copier<'_, '_> {
 
     /// Under `--strip-ns`: copies the elements that come next, while there is nothing to strip in them.
     fn copy_unqualified(&mut self, siblings: &mut Siblings) -> Result<()> {
-        let start = siblings.offset();
+        let mut start = siblings.offset();
         while let Some(sibling) = siblings.peek()
-            && !sibling.is_copy()
             && !may_use_namespaces(&siblings.tree(sibling))
         {
             siblings.take(sibling);
+            if sibling.is_copy() {
+                let copy = siblings.tree(sibling);
+                self.writer.put(&siblings.bytes()[start..siblings.start_of(sibling)])?;
+                self.writer.put(&copy.bytes()[copy.extent(0)])?;
+                start = siblings.offset();
+            }
         }
         self.writer.put(&siblings.bytes()[start..siblings.offset()])
     }
