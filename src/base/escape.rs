@@ -1,12 +1,14 @@
 //! Between values and the XML that spells them.
 
-use super::byte_set::ByteSet;
+use super::byte_set::{ByteSet, any_word};
 use super::error::{Error, Result, shown, steers_terminal};
 use super::lexical::{Reference, first_illegal, is_char, legal_char, push_char, reference};
+use super::words;
 
 /// What makes text, or the quoted part of an attribute, differ from its value.
 pub(crate) const CODED_IN_TEXT: ByteSet<2> = ByteSet { below: 0, one_of: *b"&\r" };
 pub(crate) const CODED_IN_ATTRIBUTE: ByteSet<1> = ByteSet { below: b' ', one_of: *b"&" };
+const MAY_NEED_ESCAPE: ByteSet<5> = ByteSet { below: b' ', one_of: *b"&<>\"'" };
 
 /// Where a value is written, which decides how its white space is read back.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,6 +19,9 @@ pub(crate) enum Position {
 
 /// Fails unless XML can hold this text. All text that a tool computes passes here on its way into XML.
 pub(crate) fn check_text(value: &[u8]) -> Result<()> {
+    if !any_word(value, |word| words::outside(word, b' ', b'~') != 0) {
+        return Ok(());
+    }
     let Some(at) = first_illegal(value) else { return Ok(()) };
     let what = match value[at..].utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next()) {
         Some(character) => format!("U+{:04X}, which XML forbids; translate() can remove it", u32::from(character)),
@@ -33,9 +38,10 @@ pub(crate) fn escape(value: &[u8], position: Position, out: &mut Vec<u8>) -> Res
 }
 
 /// Escapes any part of a value that the reader or `check_text` has checked.
-pub(crate) fn escape_checked(value: &[u8], position: Position, out: &mut Vec<u8>) {
+pub(crate) fn escape_checked(mut value: &[u8], position: Position, out: &mut Vec<u8>) {
     let in_attribute = position == Position::Attribute;
-    for &byte in value {
+    while let [byte, rest @ ..] = MAY_NEED_ESCAPE.copy_until(value, out) {
+        value = rest;
         match byte {
             b'&' => out.extend_from_slice(b"&amp;"),
             b'<' => out.extend_from_slice(b"&lt;"),
@@ -45,7 +51,7 @@ pub(crate) fn escape_checked(value: &[u8], position: Position, out: &mut Vec<u8>
             b'\'' if in_attribute => out.extend_from_slice(b"&apos;"),
             b'\n' if in_attribute => out.extend_from_slice(b"&#10;"),
             b'\t' if in_attribute => out.extend_from_slice(b"&#9;"),
-            _ => out.push(byte),
+            _ => out.push(*byte),
         }
     }
 }

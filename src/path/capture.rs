@@ -3,7 +3,7 @@
 use super::visitor::{Interest, Node};
 use crate::base::error::{Error, Result};
 use crate::io::recycle;
-use crate::sax::{Event, Settings};
+use crate::sax::{Event, Settings, Subtree};
 use std::ops::Range;
 
 struct Captured {
@@ -66,6 +66,16 @@ impl Capture {
             return Ok(());
         }
         event.append_value(&mut self.text)?;
+        self.check_size()
+    }
+
+    /// Stands for the events of an element.
+    #[inline]
+    pub(crate) fn element(&mut self, tape: &Subtree) -> Result<()> {
+        if self.open.is_empty() {
+            return Ok(());
+        }
+        tape.append_value(0, &mut self.text)?;
         self.check_size()
     }
 

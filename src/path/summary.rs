@@ -7,9 +7,10 @@
 use super::capture::Capture;
 use super::eval::{Context, Evaluator, Fold, Memory};
 use super::expression::Expression;
+use super::plan::records::Batching;
 use super::plan::{Slots, simplify};
 use super::query::Query;
-use super::run::Batches;
+use super::run::{Batch, Batches, Record};
 use super::syntax::{Expr, Function, Path, Start, Type};
 use super::tree::{Halt, NodeId, Spool};
 use super::visitor::{Ancestry, Interest, Node, NodeKind, Variable, Visitor};
@@ -197,12 +198,40 @@ impl Summary {
         for nodes in compared {
             add(nodes, Need::Exists, true);
         }
+        if query.plan.bindings.iter().all(|binding| binding.value.is_none()) {
+            let records = query.variables().skip(1).collect();
+            // The value of a nested match is known only with that of the outermost.
+            let takes_nested = facts.iter().all(|fact| matches!(fact.need, Need::Count | Need::Exists));
+            query.batching = Some(Batching { records, takes_nested, takes_leaves: true, ..Batching::default() });
+        }
         Self::of(exprs, facts, settings)
     }
 
     fn of(exprs: Vec<Expr>, facts: Vec<Fact>, settings: &Settings) -> Self {
         let doubts = Unreadable::new(settings.lenient);
         Self { exprs, facts, capture: Capture::new(settings), doubts, stops_early: false, file: String::new() }
+    }
+
+    /// Stands for the calls that the events of a record would bring.
+    #[inline]
+    fn take_record(&mut self, record: &Record) -> Result<()> {
+        let mut needs_value = false;
+        for variable in record.matches.variables() {
+            let fact = &mut self.facts[fact_index(variable)];
+            if matches!(fact.need, Need::Count | Need::Exists) {
+                fact.count += 1;
+            } else {
+                needs_value = true;
+                record.with_any_node(|node| self.enter(variable, node))?;
+            }
+        }
+        if !needs_value {
+            return Ok(());
+        }
+        if record.kind() != NodeKind::Attribute {
+            self.capture.element(&record.tape)?;
+        }
+        self.leave_all(record.matches, record.ancestry)
     }
 
     /// Forgets what it has gathered.
@@ -323,7 +352,19 @@ impl Visitor for Summary {
     }
 }
 
-impl Batches for Summary {}
+impl Batches for Summary {
+    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
+        if !self.is_between() {
+            return Ok(());
+        }
+        while self.stop().is_none()
+            && let Some(record) = batch.next_record()?
+        {
+            self.take_record(&record).inspect_err(|_| batch.blame_leaving())?;
+        }
+        Ok(())
+    }
+}
 
 /// Facts of which nothing is known yet.
 pub(crate) struct SummarySeed(Vec<Fact>);

@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::report::lock;
+use crate::base::words;
 use crate::io::{Body, LinesLeftOut, Store};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -47,9 +48,19 @@ fn count_lines(text: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', text).count() as u64
 }
 
+/// A bit for each.
+#[inline]
+fn line_ends_in(block: &[u8; 64]) -> u64 {
+    let words = block.as_chunks().0.iter().rev();
+    !words.fold(0, |others, word| others << 16 | u64::from(words::outside(*word, b'\n', b'\n')))
+}
+
 impl Shared {
-    fn drop_line_end(&mut self) {
-        self.line_ends.pop_front().inspect(|end| self.mark = Mark { offset: end + 1, lines: self.mark.lines + 1 });
+    #[inline]
+    fn drop_line_ends(&mut self, count: usize) {
+        if let Some(last) = self.line_ends.drain(..count).next_back() {
+            self.mark = Mark { offset: last + 1, lines: self.mark.lines + count as u64 };
+        }
     }
 }
 
@@ -80,10 +91,20 @@ impl Landmarks {
     /// Takes the next text of a stream.
     pub(super) fn add_text(&self, offset: u64, text: &[u8]) {
         let shared = &mut *lock(&self.shared);
-        shared.line_ends.extend(memchr::memchr_iter(b'\n', text).map(|at| offset + at as u64));
-        while shared.line_ends.len() > MOST_LINE_ENDS {
-            shared.drop_line_end();
+        // Lines may be short, and then a search for each would cost more than a look at every word.
+        let (blocks, rest) = text.as_chunks::<64>();
+        let mut start = offset;
+        for block in blocks {
+            let mut line_ends = line_ends_in(block);
+            while line_ends != 0 {
+                shared.line_ends.push_back(start + u64::from(line_ends.trailing_zeros()));
+                // This clears the lowest bit that is set.
+                line_ends &= line_ends - 1;
+            }
+            start += 64;
         }
+        shared.line_ends.extend(memchr::memchr_iter(b'\n', rest).map(|at| start + at as u64));
+        shared.drop_line_ends(shared.line_ends.len().saturating_sub(MOST_LINE_ENDS));
     }
 
     pub(super) fn add_prefix(&self, offset: u64, prefix: String) {
@@ -119,9 +140,7 @@ impl Landmarks {
         if offset < shared.mark.offset {
             return Err(Error::limit("the line of a node that was held back so long is not known; read a plain file"));
         }
-        while shared.line_ends.front().is_some_and(|&end| end < offset) {
-            shared.drop_line_end();
-        }
+        shared.drop_line_ends(shared.line_ends.iter().take_while(|&&end| end < offset).count());
         Ok(shared.mark.lines)
     }
 

@@ -28,6 +28,23 @@ const JOBS: &[&str] = &[
     // New children, which are indented like the old.
     "xsed -e doc --append '<new/>'",
     "xsed -e list --prepend '<first/>' --append '<last/>' --after '<next/>' -e title --append x",
+    // Edits that are written at once.
+    "xsed -e name --rename n -e year --delete -e price --set '<' -e m --attr n=2 -e h --attr k=1 --attr k=2 -e title --set t",
+    // Attributes and texts.
+    "xselect --text 'doc[year > 2002]/@id | au/@role'",
+    "xselect --wrap w '@*'",
+    "xselect --dtd r.dtd --text @lang",
+    "xselect 'name/text() | year'",
+    "xselect --text --template '{.}: {. * 2}' au/@n",
+    "xselect 'distinct-values(//list/@n)'",
+    "xdelete -e au/@n -e @role -e 'name/text()' -e price",
+    "xsed -e au/@n --delete -e @role --set \"a'<\" -e @id --rename key -e year --rename y",
+    "xsed -e au/@n --rename role -e @role --rename n",
+    "xsed -e au/@n --set-expr '. + 1'",
+    "xsed -e 'name/text()' --set-expr 'upper-case(.)' -e 'year/text()' --before '<b/>' -e 'h/text()' --delete",
+    // Facts of the whole input.
+    "xselect 'count(//au) + count(//sec) + count(//doc[year > 2004])'",
+    "xselect 'concat(sum(//year), max(//au/@n), count(//@id), avg(//h/text()), //name)'",
     // Positions, places and contexts.
     "xselect --text 'au[2]/name'",
     "xselect --line-number --text year",
@@ -135,6 +152,39 @@ fn xcat_writes_from_the_tape_what_it_writes_from_events() {
             let run = |lane: &str| shell.command(&format!("{lane} {job} r.xml")).output().unwrap();
             let events = run("XMLTK_SCANNER=general");
             assert!(events.status.success() && events == run("XMLTK_CHUNK_SIZE=8000"), "{job} with {last}");
+        }
+    }
+}
+
+/// Such a record comes as a copy, whose offsets are not those of the input.
+#[test]
+fn records_with_entities_keep_their_places_and_their_errors() {
+    let shell = Shell::new();
+    let plain =
+        "<doc>&e;\n<t>a&e;b</t>\n<au n='1' k='2'>3</au>\n</doc>\n<doc> <t>&e;</t> <p> <q/>\n</p></doc>".repeat(200);
+    let faulty = "<doc>&e;\n<t>&e;</t>\n<au n='x' role='r'>y</au>\n<t/></doc>";
+    for last in ["", "text"] {
+        shell.write("r.xml", format!("<!DOCTYPE r [<!ENTITY e 'é\n'>]><r>{plain}{faulty}{plain}{last}</r>"));
+        for (job, succeeds) in [
+            ("xselect --line-number --text au", true),
+            ("xtable -e au -f 'o=offset()'", true),
+            ("xcat --indent 2", true),
+            ("xcat --minify", true),
+            ("xcat --strip-ns", true),
+            ("xselect 'sum(//au)'", false),
+            ("xselect 'sum(//au/@n)'", false),
+            ("xselect 'sum(//au/text())'", false),
+            ("xtable -e au -f 'line()' -f .:%i", false),
+            ("xtable -e au -f @n:%i", false),
+            ("xsed -e @n --rename role", false),
+            ("xsed -e @n --set-expr '. + 1'", false),
+            ("xsed -e 'au/text()' --set-expr '. + 1'", false),
+        ] {
+            let run = |lane: &str| shell.command(&format!("{lane} {job} r.xml")).output().unwrap();
+            let events = run("XMLTK_SCANNER=general");
+            let batches = run("XMLTK_CHUNK_SIZE=8000");
+            assert_eq!(events.status.success(), succeeds, "{job}");
+            assert!(events == batches, "{job}: {}", String::from_utf8_lossy(&batches.stderr));
         }
     }
 }

@@ -43,6 +43,14 @@ const JOBS: &[&str] = &[
     "xsed --expand -e /r/b --attr 'n={@k}' --after '<n>{c}</n>'",
     "bash split.sh -e '/r/*' -k @k",
     "xtable --lenient -e '/r/*' -f @k -f b",
+    "xselect '@k | c/text()'",
+    "xselect --line-number --text b",
+    "xselect -B 1 'c[@k = \"1\"]'",
+    "xselect --lenient 'concat(count(//b), \" \", sum(//@k), \" \", max(//c), \" \", //a/text())'",
+    "xdelete -e b/@k -e @p:m -e 'a/text()'",
+    "xsed -e @k --set-expr 'concat(., \"<\")' -e 'b/text()' --set '' -e c --rename d",
+    "xsed -e 'b/text()' --set-expr 'upper-case(.)' --after '<n/>' -e '@*' --delete",
+    "xsed -e '/r/*' --prepend '<first/>' --append '<last/>'",
 ];
 
 fn document(random: &mut Rng) -> String {

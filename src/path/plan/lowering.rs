@@ -246,8 +246,15 @@ impl Lowering {
                 };
                 (self.text(subject)?, Change::Substring { start: constant(&arguments[1])?, length })
             }
-            Function::Insertion => (self.text(subject)?, Change::ForEdit),
-            Function::Replacement => (Self { needs_leaves: true, ..self }.text(subject)?, Change::ForEdit),
+            Function::Insertion | Function::Replacement => {
+                let needs_leaves = self.needs_leaves || function == Function::Replacement;
+                let text = Self { needs_leaves, ..self }.text(subject)?;
+                // Only a number can be NaN.
+                if subject.all_parts().all(|part| part.value_type() != Type::Number) {
+                    return Some(text);
+                }
+                (text, Change::ForEdit)
+            }
             _ => return None,
         };
         Some(Text::Changed(text.into(), change))

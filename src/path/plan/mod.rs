@@ -9,6 +9,7 @@ mod attributes;
 mod current;
 mod explain;
 pub(super) mod index;
+mod leaves;
 pub(super) mod look_up;
 mod lowering;
 mod names;

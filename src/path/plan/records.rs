@@ -2,13 +2,15 @@
 //!
 //! A *record* is an element that binds one of the variables in `Batching::records`. Its *fields* are
 //! the variables under that. The automaton finds the records, and takes no step inside them.
+//! For a tool that asks, a record may also be an attribute or a text; see `leaves`.
 
 use super::lowering::{Lowering, position_in};
 use super::steps::{Condition, Filter, Step, Text, Walk};
-use super::{Plan, ProbeId, Reach, TestId, forget_own_watches, rewrite};
+use super::{Hop, Plan, ProbeId, Reach, Route, TestId, forget_own_watches, rewrite};
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{Axis, Expr, Function, HolePlace, Test, Traversal, Type};
 use crate::path::visitor::Variable;
+use crate::sax::NameFilter;
 
 /// What a tool needs of the bytes between records.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -32,6 +34,8 @@ pub(crate) struct Batching {
     pub(crate) gaps: Gaps,
     /// Under `Gaps::Ignored`: the records inside a record may follow it in a batch.
     pub(crate) takes_nested: bool,
+    /// Unless the gaps are `Gaps::Blank`: records may be attributes and texts.
+    pub(crate) takes_leaves: bool,
     /// It looks at attributes only by way of its paths, in batches and in events.
     pub(crate) reads_only_paths: bool,
     /// It looks only at names and values, and not at how they are written.
@@ -190,11 +194,22 @@ pub(in crate::path) enum Nested {
     AnyName,
 }
 
+/// Every element leads on to a bystander, so only this tells that one holds no record.
+pub(in crate::path) struct Whereabouts {
+    /// No record lies deeper.
+    pub(in crate::path) deepest: usize,
+    pub(in crate::path) names: Nested,
+}
+
 pub(in crate::path) struct RecordPlan {
     pub(in crate::path) batching: Batching,
     /// By variable.
     pub(in crate::path) parts: Vec<Part>,
     pub(in crate::path) nested: Nested,
+    /// If there is a bystander.
+    pub(in crate::path) whereabouts: Option<Whereabouts>,
+    /// If records may be attributes or texts: the names that such attributes may have.
+    pub(in crate::path) leaves: Option<NameFilter>,
     /// By probe.
     pub(in crate::path) filters: Vec<Option<TapeFilter>>,
     pub(in crate::path) witnesses: Vec<Witness>,
@@ -297,14 +312,17 @@ impl Fields {
 }
 
 impl Plan {
-    /// `None` if a path needs more than the tape and the open tags, or a match may be something other than an element.
+    /// `None` if a path needs more than the tape and the open tags, or a match may be no record for this tool.
     pub(in crate::path) fn for_records(&mut self, batching: Batching) -> Option<RecordPlan> {
         if self.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some()) {
             return None;
         }
         let mut witnesses = Vec::new();
         let parts = self.parts(&batching, &mut witnesses)?;
-        let nested = self.nested(&parts)?;
+        let is_numbered = self.bindings.iter().any(|binding| binding.is_numbered);
+        let may_have_leaves = batching.takes_leaves && !is_numbered && !self.needs_places;
+        let leaves = self.leaves(&batching.records).filter(|_| may_have_leaves);
+        let nested = self.nested(&parts, leaves.is_some())?;
         let lower = |exprs: &[Expr]| {
             position_in(exprs).map(TapeFilter::Position).or_else(|| Lowering::TOP.all(exprs).map(TapeFilter::Condition))
         };
@@ -322,11 +340,13 @@ impl Plan {
             has_climbing_filter: !climbing.is_empty(),
             climbs: !climbing.is_empty() || records().any(|fields| !fields.outer.is_empty()),
             has_like_siblings: records().flat_map(|fields| &fields.outer).all(|field| field.is_same_for_siblings),
-            is_numbered: self.bindings.iter().any(|binding| binding.is_numbered),
+            is_numbered,
             needs_places: self.needs_places,
+            whereabouts: batching.bystander.map(|_| self.whereabouts(&batching.records)),
             batching,
             parts,
             nested,
+            leaves,
             filters,
             witnesses,
         })
@@ -398,7 +418,7 @@ impl Plan {
         let label = variable.index().checked_sub(batching.first_label)?;
         let binding = &mut self.bindings[variable.index()];
         let parent = binding.parent;
-        let (expr, reads_values) = match (binding.value, binding.field.take()) {
+        let (mut expr, reads_values) = match (binding.value, binding.field.take()) {
             (Some(id), _) => {
                 let probe = self.probe(id);
                 (probe.exprs[0].clone(), probe.reads_values || probe.exprs[0].value_type() != Type::Nodes)
@@ -420,43 +440,73 @@ impl Plan {
             return Some(None);
         }
         let is_path = expr.value_type() == Type::Nodes;
+        let is_of_leaf = self.may_be_leaf(parent);
+        if is_of_leaf {
+            self.move_to_element(parent, &mut expr)?;
+        }
         let source = if is_local(&expr, reads_values) {
             let parts = parts_of(&expr).filter(|_| batching.marks_nil);
             parts.unwrap_or_else(|| fields.local_source(&expr))
         } else {
             fields.outer_source(&expr, reads_values)?
         };
+        // In any other form, `.` might have stood for something else than the leaf.
+        if is_of_leaf && !matches!(source, Source::Text(_) | Source::Holes(_) | Source::Condition(_)) {
+            return None;
+        }
         fields.needs_evaluator |= matches!(source, Source::Evaluator);
         let reads_values = reads_values && !(batching.wants_only_truths && matches!(source, Source::Condition(_)));
         fields.all.push(Field { label, source, expr, reads_values });
         Some(is_path.then_some(Proof::Value(variable, label)))
     }
 
-    fn nested(&self, parts: &[Part]) -> Option<Nested> {
+    fn nested(&self, parts: &[Part], has_leaves: bool) -> Option<Nested> {
         let others =
             || self.bindings.iter().zip(parts).filter(|(_, part)| !matches!(part, Part::Field | Part::Bystander));
         let lasts = others().flat_map(|(binding, _)| &binding.routes).filter_map(|route| route.hops.last());
         let is_of_elements = |test| test == TestId::ANY_ELEMENT || self.tests.named(test) == Some(false);
-        if !lasts.clone().all(|last| is_of_elements(last.test)) {
+        let is_of_leaves = |last: &Hop| has_leaves && self.leads_to_leaf(last) && last.filter.is_none();
+        if !lasts.clone().all(|last| is_of_elements(last.test) || is_of_leaves(last)) {
             return None;
+        }
+        // Names do not tell where leaves lie, so the finder goes by the state of each record.
+        if has_leaves {
+            return Some(Nested::Names(Vec::new()));
         }
         // An outermost match ends the routes of its kind, and one route of children cannot match at two depths.
         let open = others().filter(|(binding, _)| !binding.is_outermost).flat_map(|(binding, _)| &binding.routes);
         let open: Vec<_> = open.collect();
         let has_outermost = others().any(|(binding, _)| binding.is_outermost);
         let is_flat = matches!(open[..], [only] if !has_outermost && only.hops.iter().all(|hop| !hop.descends));
+        Some(self.last_names(if is_flat { &[] } else { &open }))
+    }
+
+    /// Where the records lie, for a batch with a bystander.
+    fn whereabouts(&self, records: &[Variable]) -> Whereabouts {
+        let routes: Vec<_> = records.iter().flat_map(|record| &self.bindings[record.index()].routes).collect();
+        let depth =
+            |route: &&Route| if route.hops.iter().any(|hop| hop.descends) { usize::MAX } else { route.hops.len() };
+        // Such a filter may fail for an element of any name.
+        let has_early_filter = |route: &&Route| route.hops.iter().rev().skip(1).any(|hop| hop.filter.is_some());
+        Whereabouts {
+            deepest: routes.iter().map(depth).max().unwrap_or(0),
+            names: if routes.iter().any(has_early_filter) { Nested::AnyName } else { self.last_names(&routes) },
+        }
+    }
+
+    fn last_names(&self, routes: &[&Route]) -> Nested {
         let mut names = Vec::new();
         let mut are_whole = true;
-        for last in open.iter().filter(|_| !is_flat).filter_map(|route| route.hops.last()) {
+        for last in routes.iter().filter_map(|route| route.hops.last()) {
             match self.tests.of_elements.iter().find(|(_, id)| **id == last.test) {
                 Some((Test::Name(name), _)) => names.push(OwnedName::new(name)),
                 Some((Test::Parts(_, Some(local)), _)) => {
                     names.push(OwnedName::new(local));
                     are_whole = false;
                 }
-                _ => return Some(Nested::AnyName),
+                _ => return Nested::AnyName,
             }
         }
-        Some(if are_whole { Nested::Names(names) } else { Nested::Endings(names) })
+        if are_whole { Nested::Names(names) } else { Nested::Endings(names) }
     }
 }

@@ -20,7 +20,7 @@ use crate::path::eval::{Ancestors, Walker};
 use crate::path::plan::records::{Gaps, Part, Proof, RecordPlan};
 use crate::path::tree::Spool;
 use crate::path::visitor::{Ancestry, Matches, Node, NodeKind, Variable};
-use crate::sax::{Event, Kind, Sibling, Siblings, Subtree};
+use crate::sax::{Attribute, Event, Kind, Sibling, Siblings, Subtree};
 use std::ops::Range;
 
 /// The buffers of an engine's batches.
@@ -54,6 +54,7 @@ pub(crate) struct Record<'b> {
     pub(crate) matches: Matches<'b>,
     /// Under `Gaps::Blank`: the white space before it.
     pub(crate) lead: &'b [u8],
+    /// The element that it is, or whose attribute or only text it is.
     pub(crate) tape: Subtree<'b>,
     /// With the record as the innermost open element.
     pub(crate) ancestry: &'b Ancestry,
@@ -64,6 +65,18 @@ pub(crate) struct Record<'b> {
     pub(crate) is_nested: bool,
     /// How many such follow it.
     pub(crate) nested_count: usize,
+    /// Its index among these.
+    index: usize,
+    places: &'b [Place],
+}
+
+/// An attribute that is a record. Under `Gaps::Copied` no gap has any part of its tag.
+pub(crate) struct AttributeInTag<'b> {
+    pub(crate) attribute: Attribute<'b>,
+    /// The part of the tag since the last record in it, or since its start.
+    pub(crate) before: &'b [u8],
+    /// The rest of the tag, unless another record lies in that.
+    pub(crate) rest: Option<&'b [u8]>,
 }
 
 impl<'b> Record<'b> {
@@ -85,11 +98,55 @@ impl<'b> Record<'b> {
         Event::new(Kind::Raw, &self.tape.bytes()[self.tape.extent(0)])
     }
 
-    /// Hands it over as a visitor's `enter` would get it.
+    #[inline]
+    pub(crate) fn kind(&self) -> NodeKind {
+        match self.places[self.index].kind {
+            PlaceKind::Attribute => NodeKind::Attribute,
+            PlaceKind::Text => NodeKind::Text,
+            _ => NodeKind::Element,
+        }
+    }
+
+    /// For an attribute.
+    #[inline]
+    pub(crate) fn in_tag(&self) -> AttributeInTag<'b> {
+        let Place { token, attribute: number, .. } = self.places[self.index];
+        let is_in_tag = |other: &&Place| other.token == token && other.kind == PlaceKind::Attribute;
+        let end_of = |count: u32| self.tape.end_of_attributes(0, count as usize);
+        let tag = self.tape.range(0);
+        let earlier = self.places[..self.index].last().filter(is_in_tag);
+        let start = earlier.map_or(tag.start, |earlier| end_of(earlier.attribute + 1));
+        let is_last = self.places.get(self.index + 1).filter(is_in_tag).is_none();
+        let bytes = self.tape.bytes();
+        AttributeInTag {
+            attribute: self.tape.attribute(0, number as usize),
+            before: &bytes[start..end_of(number)],
+            rest: is_last.then(|| &bytes[end_of(number + 1)..tag.end]),
+        }
+    }
+
+    /// For a text: all of it, as one event.
+    #[inline]
+    pub(crate) fn text(&self) -> Event<'b> {
+        Event::new(Kind::Text, self.tape.text_before(1))
+    }
+
+    /// Hands an element over as a visitor's `enter` would get it.
     #[inline(always)]
     pub(crate) fn with_node<T>(&self, take: impl FnOnce(&Node) -> T) -> T {
         let tag = self.tape.tag(0);
         take(&Node { tape: Some(&self.tape), ..Node::new(NodeKind::Element, &tag, self.ancestry) })
+    }
+
+    /// As `with_node`, for a tool that takes attributes and texts too.
+    #[inline]
+    pub(crate) fn with_any_node<T>(&self, take: impl FnOnce(&Node) -> T) -> T {
+        let kind = self.kind();
+        let event = if kind == NodeKind::Text { self.text() } else { self.tape.tag(0) };
+        let number = self.places[self.index].attribute as usize;
+        let attribute = (kind == NodeKind::Attribute).then(|| self.tape.attribute(0, number));
+        let tape = (kind == NodeKind::Element).then_some(&self.tape);
+        take(&Node { attribute: attribute.as_ref(), tape, ..Node::new(kind, &event, self.ancestry) })
     }
 }
 
@@ -193,7 +250,7 @@ impl<'a, 's> Batch<'a, 's> {
         Ok(Some(match place.kind {
             PlaceKind::ContextStart => Turn::ContextStart { context: place.variable, depth: self.depth + place.level },
             PlaceKind::ContextEnd => Turn::ContextEnd,
-            PlaceKind::Outermost | PlaceKind::Nested => Turn::Record(self.record()),
+            _ => Turn::Record(self.record()),
         }))
     }
 
@@ -207,6 +264,16 @@ impl<'a, 's> Batch<'a, 's> {
     pub(crate) fn blame(&mut self, token: usize) {
         if let Some(place) = self.buffers.finder.places[..self.given].last() {
             self.siblings.blame(self.current, place.token + token);
+        }
+    }
+
+    /// Puts an error that has come about at the tag with which events would leave the record that was given last.
+    #[cold]
+    pub(crate) fn blame_leaving(&self) {
+        if let Some(place) = self.buffers.finder.places[..self.given].last() {
+            let after = self.siblings.tree(self.current).after(place.token);
+            let token = if place.kind == PlaceKind::Attribute { place.token } else { after - 1 };
+            self.siblings.blame(self.current, token);
         }
     }
 
@@ -315,7 +382,12 @@ impl<'a, 's> Batch<'a, 's> {
         loop {
             let copy = Some(self.current).filter(|sibling| sibling.is_copy());
             if let Some(place) = self.buffers.finder.places.get(self.given) {
-                let extent = self.siblings.tree(self.current).extent(place.token);
+                let tape = self.siblings.tree(self.current);
+                let extent = match place.kind {
+                    PlaceKind::Attribute => tape.range(place.token),
+                    PlaceKind::Text => tape.leaf_text(place.token),
+                    _ => tape.extent(place.token),
+                };
                 if let Some(gap) = self.gap(copy, extent.start) {
                     return Ok(gap);
                 }
@@ -369,13 +441,9 @@ impl<'a, 's> Batch<'a, 's> {
             finder.trail.above.copy_open_tags(self.spool, open);
         }
         let mut found = finder.find(&mut self.search, &self.siblings.tree(sibling));
-        if sibling.is_copy() {
-            // A gap has the bytes of the chunk, and a copy has no offsets in the text.
-            let is_gap = self.search.passes_others && finder.places.is_empty();
-            let lacks_places = self.search.plan.needs_places && finder.places.iter().any(|place| place.token > 0);
-            if is_gap || lacks_places {
-                found = found.and(Err(Obstacle::Surroundings));
-            }
+        // A gap has the bytes of the chunk.
+        if sibling.is_copy() && self.search.passes_others && finder.places.is_empty() {
+            found = found.and(Err(Obstacle::Surroundings));
         }
         if let Err(obstacle) = found {
             self.search.matcher.prober.roll_back();
@@ -403,12 +471,9 @@ impl<'a, 's> Batch<'a, 's> {
         if plan.is_numbered || plan.needs_places {
             self.locate(place)?;
         }
-        match place.kind {
-            PlaceKind::Outermost | PlaceKind::Nested => {}
-            PlaceKind::ContextStart | PlaceKind::ContextEnd => {
-                self.blame_context(place);
-                return Ok(());
-            }
+        if matches!(place.kind, PlaceKind::ContextStart | PlaceKind::ContextEnd) {
+            self.blame_context(place);
+            return Ok(());
         }
         if !self.buffers.finder.declaring.is_empty() {
             self.declare_around(place.token)?;
@@ -423,6 +488,9 @@ impl<'a, 's> Batch<'a, 's> {
         let tape = self.siblings.tree(sibling).below(place.token);
         // As with events, a value is computed at the start tag, and the tool does its work at the end tag.
         let at_start_tag = |_: &Error| self.siblings.blame(sibling, place.token);
+        // Events wait for the end of a text.
+        let at_value =
+            |_: &Error| self.siblings.blame(sibling, place.token + usize::from(place.kind == PlaceKind::Text));
         if tape.may_declare_namespace(0) {
             matcher.ancestry.scope.open(&tape.tag(0), matcher.ancestry.depth).inspect_err(at_start_tag)?;
         }
@@ -433,7 +501,7 @@ impl<'a, 's> Batch<'a, 's> {
         {
             let scope = plan.batching.marks_nil.then_some(&matcher.ancestry.scope);
             let reading = Reading { tape: &{ tape }, memory: &matcher.prober.memory, scope, standing };
-            values.read(fields, reading, &finder.trail.above, place.above).inspect_err(at_start_tag)?;
+            values.read(fields, reading, &finder.trail.above, place.above).inspect_err(at_value)?;
         }
         // For the element itself, taking it has done that. A nested record comes at the end of the outermost.
         if place.token > 0 && place.kind == PlaceKind::Outermost {
@@ -473,8 +541,7 @@ impl<'a, 's> Batch<'a, 's> {
             (standing.position, standing.size) = prober.numbering.place(numbered)?;
         }
         if let Some(landmarks) = self.spool.places.landmarks.as_mut().filter(|_| is_new) {
-            let tape = self.siblings.tree(self.current);
-            let start = self.siblings.start_of(self.current) + (tape.range(place.token).start - tape.range(0).start);
+            let start = self.siblings.start_of_token(self.current, place.token);
             standing.place.offset = self.siblings.origin().wrapping_add(start as u64);
             standing.place.line = landmarks.line(standing.place.offset)?;
             ancestry.line = standing.place.line;
@@ -524,6 +591,8 @@ impl<'a, 's> Batch<'a, 's> {
             entries: &values.entries,
             is_nested: place.kind == PlaceKind::Nested,
             nested_count: place.nested_count,
+            index: self.given - 1,
+            places: &self.buffers.finder.places,
         }
     }
 }

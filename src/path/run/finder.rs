@@ -3,20 +3,25 @@
 //! It changes nothing that the matcher would not, so an element that it gives up on can come again as events.
 
 use super::above::Spot;
+use super::matcher::Matcher;
 use super::prober::LARGEST_LOCAL;
 use super::search::{Found, Search, Trail};
 use super::slow::Obstacle;
 use crate::base::name_map::Head;
-use crate::path::automaton::{StateId, Traits};
+use crate::path::automaton::{StateId, Symbol, Traits};
 use crate::path::plan::records::{Gaps, Part};
 use crate::path::visitor::Variable;
-use crate::sax::{Subtree, TokenKind};
+use crate::sax::{NameFilter, Subtree, TokenKind};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum PlaceKind {
     Outermost,
     /// It lies in another record, or is the same element again as a record of another path.
     Nested,
+    /// An attribute of the element.
+    Attribute,
+    /// The text that is all of the element's content.
+    Text,
     ContextStart,
     ContextEnd,
 }
@@ -35,6 +40,8 @@ pub(super) struct Place {
     pub(super) nested_count: usize,
     /// The number of its first field in `Above`.
     pub(super) above: usize,
+    /// Of an attribute: how many others its tag has before it.
+    pub(super) attribute: u32,
 }
 
 /// An element that may have records in it, and has namespace declarations.
@@ -73,9 +80,9 @@ pub(super) struct Finder {
     open: Vec<Open>,
     /// The last element was itself a record, and would have been with any content.
     precedent: Option<Precedent>,
-    /// The state under which an element that the query does not name was last seen to be no record, with whether it
-    /// can hold none either. It holds for one epoch of the automaton.
-    barren: Option<(StateId, bool)>,
+    /// The state under which an element that the query does not name was last seen to be no record, with the
+    /// traits of that element. It holds for one epoch of the automaton.
+    barren: Option<(StateId, Traits)>,
     epoch: u64,
 }
 
@@ -149,7 +156,8 @@ impl Finder {
         let is_unfiltered = state == before_filters;
         let is_record =
             self.places.first().is_some_and(|first| first.kind == PlaceKind::Outermost) && !self.is_bystander(search);
-        let can_repeat = is_record && search.plan.has_like_siblings && !may_rebind_name(search, tape);
+        let has_like_siblings = search.plan.has_like_siblings && search.plan.leaves.is_none();
+        let can_repeat = is_record && has_like_siblings && !may_rebind_name(search, tape);
         if is_unfiltered && can_repeat && tape.name_length(0) < Head::BYTES {
             self.precedent = Some(if is_named { Precedent::Named(tape.head(0)) } else { Precedent::Unnamed });
         }
@@ -163,10 +171,17 @@ impl Finder {
 
     /// Lists what an element is. Returns whether records may lie in it, and then it has been opened.
     #[inline(always)]
-    fn visit(&mut self, search: &Search, tape: &Subtree, token: usize, state: StateId) -> Found<bool> {
+    fn visit(&mut self, search: &mut Search, tape: &Subtree, token: usize, state: StateId) -> Found<bool> {
         let traits = search.matcher.stack.dfa.traits(state);
         let mut may_hold_records = traits.has_any(Traits::ELEMENTS) && !tape.inside(token).is_empty();
         let mut begun = Begun::default();
+        if let Some(names) = search.plan.leaves {
+            let known = self.places.len();
+            self.add_leaves(search, tape, token, state, names)?;
+            if traits.has_any(Traits::BINDS) && (may_hold_records || self.places.len() > known) {
+                return Err(Obstacle::Nesting);
+            }
+        }
         if traits.has_any(Traits::BINDS) {
             begun = self.add_places(search, tape, token, state)?;
             if begun.is_record {
@@ -175,6 +190,8 @@ impl Finder {
                     return Err(Obstacle::Nesting);
                 }
                 may_hold_records &= has_nested;
+            } else if may_hold_records {
+                may_hold_records = search.may_hold_records(tape, token, self.open.len() + 1);
             }
         } else if search.plan.batching.gaps == Gaps::Blank && !search.passes_others {
             return Err(Obstacle::Surroundings);
@@ -192,6 +209,86 @@ impl Finder {
         Ok(true)
     }
 
+    /// Lists the attributes of an element that are records, and its text if that is one.
+    #[inline(always)]
+    fn add_leaves(
+        &mut self,
+        search: &mut Search,
+        tape: &Subtree,
+        token: usize,
+        element: StateId,
+        names: NameFilter,
+    ) -> Found<()> {
+        let traits = search.matcher.stack.dfa.traits(element);
+        if traits.has_any(Traits::ATTRIBUTES) {
+            self.add_attributes(search, tape, token, element, names)?;
+        }
+        if !traits.has_any(Traits::TEXT) || tape.content(token).is_empty() {
+            return Ok(());
+        }
+        if !tape.inside(token).is_empty() {
+            return Err(Obstacle::Surroundings);
+        }
+        let Matcher { stack, alphabet, .. } = search.matcher;
+        let state = stack.dfa.step(element, Symbol::TEXT, alphabet);
+        self.add_leaf(search, PlaceKind::Text, token, 0, state).map(drop)
+    }
+
+    #[inline(never)]
+    fn add_attributes(
+        &mut self,
+        search: &mut Search,
+        tape: &Subtree,
+        token: usize,
+        element: StateId,
+        names: NameFilter,
+    ) -> Found<()> {
+        let wants_names = search.matcher.wants_names();
+        let names = if wants_names { NameFilter::ALL } else { names };
+        let mut left = search.matcher.stack.dfa.most_attributes(element);
+        for (span, number) in tape.spans(token).iter().zip(0..) {
+            if !names.may_hold(span.name_length(), || span.name(tape.bytes()).bytes[0]) {
+                continue;
+            }
+            let Matcher { stack, alphabet, ancestry, .. } = search.matcher;
+            let symbol = alphabet.of_name(true, span.name(tape.bytes()), &ancestry.scope);
+            let state = stack.dfa.step(element, symbol, alphabet);
+            if !self.add_leaf(search, PlaceKind::Attribute, token, number, state)? {
+                continue;
+            }
+            // An edit of such a tag may concern the prefixes in all of its element.
+            if search.plan.batching.gaps == Gaps::Copied && tape.may_declare_namespace(token) {
+                return Err(Obstacle::Surroundings);
+            }
+            left -= 1;
+            if left == 0 && !wants_names {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lists an attribute or a text if it is a record, and returns whether it is.
+    #[inline(always)]
+    fn add_leaf(
+        &mut self,
+        search: &Search,
+        kind: PlaceKind,
+        token: usize,
+        attribute: u32,
+        state: StateId,
+    ) -> Found<bool> {
+        let dfa = &search.matcher.stack.dfa;
+        if dfa.traits(state).has_any(Traits::UNDECIDED) {
+            return Err(Obstacle::Paths);
+        }
+        let Some(variable) = dfa.matches(state).variables().next() else { return Ok(false) };
+        let Part::Record(_) = search.plan.parts[variable.index()] else { return Err(Obstacle::Surroundings) };
+        let level = self.open.len() + 1;
+        self.places.push(Place { kind, token, level, state, variable, nested_count: 0, above: 0, attribute });
+        Ok(true)
+    }
+
     /// Lists an element once for each context and record that it is.
     #[inline(always)]
     fn add_places(&mut self, search: &Search, tape: &Subtree, token: usize, state: StateId) -> Found<Begun> {
@@ -200,7 +297,8 @@ impl Finder {
         let mut begun = Begun::default();
         let mut first_record = None;
         for variable in search.matcher.stack.dfa.matches(state).variables() {
-            let mut place = Place { kind: PlaceKind::Nested, token, level, state, variable, nested_count: 0, above: 0 };
+            let kind = PlaceKind::Nested;
+            let mut place = Place { kind, token, level, state, variable, nested_count: 0, above: 0, attribute: 0 };
             match plan.parts[variable.index()] {
                 Part::Other => return Err(Obstacle::Surroundings),
                 Part::Field => continue,
@@ -276,8 +374,8 @@ impl Finder {
         }
         let mut token = 1;
         while let Some(&Open { state: parent, last, .. }) = self.open.last() {
-            if let Some((_, is_dead_end)) = self.barren.filter(|(state, _)| *state == parent) {
-                token = search.next_to_step(tape, token..last, is_dead_end);
+            if let Some((_, unnamed)) = self.barren.filter(|(state, _)| *state == parent) {
+                token = search.next_to_step(tape, token..last, unnamed);
             }
             if token == last {
                 let begun = self.open.pop().map(|ended| ended.begun).unwrap_or_default();
@@ -290,8 +388,9 @@ impl Finder {
                 if !self.visit(search, tape, token, state)? {
                     if !search.may_be_named(tape, token) {
                         let traits = search.traits_of_unnamed(parent);
-                        let is_no_record = !traits.has_any(Traits::BINDS | Traits::UNDECIDED);
-                        self.barren = is_no_record.then_some((parent, !traits.has_any(Traits::ELEMENTS)));
+                        let may_match = traits.has_any(Traits::BINDS | Traits::UNDECIDED)
+                            || (traits.has_any(Traits::TEXT) && search.plan.leaves.is_some());
+                        self.barren = (!may_match).then_some((parent, traits));
                     }
                     token = tape.after(token);
                     continue;

@@ -83,15 +83,18 @@ impl Search<'_> {
     }
 
     /// The first of some siblings for whose name the query may have a use, or else their end.
-    /// Unless an unnamed one `is_dead_end`, it also stops at one that may have children.
+    /// It also stops at one with children or attributes, if the traits of an `unnamed` one say that those matter.
     #[inline(always)]
-    pub(super) fn next_to_step(&self, tape: &Subtree, mut siblings: Range<usize>, is_dead_end: bool) -> usize {
+    pub(super) fn next_to_step(&self, tape: &Subtree, mut siblings: Range<usize>, unnamed: Traits) -> usize {
+        let is_dead_end = !unnamed.has_any(Traits::ELEMENTS);
+        let wants_attributes = unnamed.has_any(Traits::ATTRIBUTES) && self.plan.leaves.is_some();
         let names = if self.matcher.wants_names() { NameFilter::ALL } else { self.matcher.alphabet.element_names };
         while !siblings.is_empty() {
             let token = siblings.start;
             let after = tape.next_sibling(token);
             if names.may_hold(tape.name_length(token), || tape.bytes()[tape.range(token).start + 1])
                 || (!is_dead_end && after > token + 2)
+                || (wants_attributes && tape.has_attributes(token))
             {
                 break;
             }
@@ -233,8 +236,21 @@ impl Search<'_> {
     /// Whether an element may hold another match.
     #[inline(always)]
     pub(super) fn has_nested(&self, tape: &Subtree, token: usize) -> bool {
+        Self::has_any(&self.plan.nested, tape, token)
+    }
+
+    /// Whether a bystander that is no record may hold one. It has this level on the tape.
+    pub(super) fn may_hold_records(&self, tape: &Subtree, token: usize, level: usize) -> bool {
+        self.plan.whereabouts.as_ref().is_none_or(|whereabouts| {
+            self.matcher.ancestry.depth + level < whereabouts.deepest
+                && (self.matcher.wants_names() || Self::has_any(&whereabouts.names, tape, token))
+        })
+    }
+
+    #[inline(always)]
+    fn has_any(names: &Nested, tape: &Subtree, token: usize) -> bool {
         let inside = tape.inside(token);
-        match &self.plan.nested {
+        match names {
             _ if inside.is_empty() => false,
             Nested::AnyName => tape.find_element(inside, true, None).is_some(),
             Nested::Endings(endings) => {

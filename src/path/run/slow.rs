@@ -10,7 +10,7 @@ pub(super) enum Obstacle {
     Tape,
     /// A hint may need its names: it lies in the sample.
     Hints,
-    /// A path needs more than the tape and the open tags, or selects what is no element.
+    /// A path needs more than the tape and the open tags, or selects nodes that the tool takes only as events.
     Paths,
     /// An index is in use.
     Index,

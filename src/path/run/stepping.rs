@@ -230,6 +230,7 @@ impl Matcher {
             if self.stack.dfa.traits(state).has_any(Traits::BINDS) {
                 let node = Node { attribute: Some(&attribute), ..Node::new(NodeKind::Attribute, tag, &self.ancestry) };
                 caller.visit(self.stack.dfa.matches(state), &node)?;
+                self.count_slow_record(state);
                 left -= 1;
                 if left == 0 && !self.wants_names() {
                     break;
@@ -348,6 +349,7 @@ impl Matcher {
             }
             self.give_values(&subject, caller)?;
             self.leave(state, caller)?;
+            self.count_slow_record(state);
         }
         Ok(())
     }
@@ -474,6 +476,7 @@ impl Matcher {
         }
         self.keeps_leaf = self.stack.dfa.traits(state).has_any(Traits::KEPT);
         self.enter(state, kind, event, trees, caller)?;
+        self.count_slow_record(state);
         if !self.prober.values.is_empty() {
             self.give_values(&subject, caller)?;
         }

@@ -23,6 +23,8 @@ pub(crate) struct Extent {
 pub(in crate::sax) struct Expanded {
     pub(in crate::sax) bytes: Vec<u8>,
     pub(in crate::sax) tape: Tape,
+    /// The references have no tokens here. For each, in order, the index of the token that follows it.
+    pub(in crate::sax) references: Vec<usize>,
 }
 
 /// Makes such copies. The contract: the tree of a copy has the names and values that the element's events would.
@@ -227,18 +229,22 @@ impl<'a> Siblings<'a> {
         }
     }
 
-    /// Puts an error at this token of the element that was taken last, if that lies in the chunk.
+    /// Puts an error at this token of the element that was taken last.
     #[inline]
     pub(crate) fn blame(&self, sibling: Sibling, token: usize) {
-        if token == 0 || !sibling.is_copy() {
-            self.fault.set(self.tokens[sibling.index + token].start as usize);
-        }
+        self.fault.set(self.start_of_token(sibling, token));
+    }
+
+    /// Where in the chunk a token starts of the element that was taken last.
+    #[inline]
+    pub(crate) fn start_of_token(&self, sibling: Sibling, token: usize) -> usize {
+        let left_out = if sibling.is_copy() { self.copy.references.partition_point(|&next| next <= token) } else { 0 };
+        self.tokens[sibling.index + token + left_out].start as usize
     }
 
     /// Puts an error at the last tag of an element that starts at this token of the one that was taken last.
     #[inline]
     pub(crate) fn blame_end(&self, sibling: Sibling, token: usize, element: &Subtree) {
-        let last = if sibling.is_copy() { sibling.extent.after } else { sibling.index + token + element.size() } - 1;
-        self.fault.set(self.tokens[last].start as usize);
+        self.blame(sibling, token + element.size() - 1);
     }
 }

@@ -1,6 +1,6 @@
 //! A whole element on the tape. With its links from start to end, that is a tree already.
 
-use super::event::{Event, Kind};
+use super::event::{Attribute, Event, Kind};
 use crate::base::error::Result;
 use crate::base::lexical::is_blank;
 use crate::base::name_map::{Head, Name};
@@ -149,6 +149,23 @@ impl<'a> Subtree<'a> {
         let own = self.tokens[index];
         let next = self.tokens[index + 1];
         &self.tape.attributes[own.first_attribute as usize..next.first_attribute as usize]
+    }
+
+    /// Where a start tag's first `count` attributes end, or for none, its name.
+    #[inline]
+    pub(crate) fn end_of_attributes(&self, index: usize, count: usize) -> usize {
+        match count.checked_sub(1) {
+            Some(last) => self.spans(index)[last].quoted().end + 1,
+            None => self.range(index).start + 1 + self.name_length(index),
+        }
+    }
+
+    /// The attribute of a start tag that has `number` others before it.
+    #[inline]
+    pub(crate) fn attribute(&self, index: usize, number: usize) -> Attribute<'a> {
+        let span = self.spans(index)[number];
+        let raw = &self.bytes[self.end_of_attributes(index, number)..=span.quoted().end];
+        Attribute { name: span.name(self.bytes), quoted: &self.bytes[span.quoted()], raw }
     }
 
     #[inline]

@@ -108,6 +108,7 @@ impl<'a> Copier<'a> {
         copy.bytes.clear();
         copy.tape.tokens.clear();
         copy.tape.attributes.clear();
+        copy.references.clear();
         Self { source, copy, next_token: first, next_byte: source.tape.tokens[first].start as usize }
     }
 
@@ -120,7 +121,7 @@ impl<'a> Copier<'a> {
     /// Ends the stretch before a token and an offset.
     fn copy_up_to(&mut self, token: usize, offset: usize) -> Option<()> {
         let Source { bytes, tape, .. } = self.source;
-        let Expanded { bytes: own_bytes, tape: own_tape } = self.copy;
+        let Expanded { bytes: own_bytes, tape: own_tape, .. } = self.copy;
         let stretch = self.next_token..token;
         // What moves offsets, links and the numbers of attributes, each modulo 2^32.
         let shift = (own_bytes.len() as u32).wrapping_sub(self.next_byte as u32);
@@ -147,6 +148,7 @@ impl<'a> Copier<'a> {
             return None;
         }
         self.copy.bytes.extend_from_slice(text);
+        self.copy.references.push(self.copy.tape.tokens.len());
         self.next_token = index + 1;
         self.next_byte = at + length;
         Some(())
@@ -177,7 +179,7 @@ impl<'a> Copier<'a> {
     /// Copies the rest, up to the element's end tag.
     fn finish(&mut self, end_tag: usize) -> Option<()> {
         self.copy_up_to(end_tag + 1, self.source.tape.tokens[end_tag].end as usize)?;
-        let Expanded { bytes, tape } = self.copy;
+        let Expanded { bytes, tape, .. } = self.copy;
         tape.tokens.push(Token::last(bytes.len() as u32, tape.attributes.len() as u32));
         bytes.extend_from_slice(&[0; PADDING]);
         Some(())
@@ -229,6 +231,10 @@ impl Expander for ChunkExpander<'_> {
             }
             let before = Subtree::new(element.bytes, element.tape, element.first).extent(0).len();
             element.copy_with(defaults, self.spare)?;
+            self.spare.references.clear();
+            if extent.expansion > 0 {
+                self.spare.references.append(&mut copy.references);
+            }
             std::mem::swap(copy, self.spare);
             // An expansion is what marks a copy.
             extent.expansion += (copy.bytes.len() - PADDING).saturating_sub(before).max(1) as u64;

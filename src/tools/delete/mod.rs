@@ -8,8 +8,7 @@ pub(super) use remover::{Removal, Remover};
 use crate::base::error::Result;
 use crate::io::{Input, Output};
 use crate::markup::prefixes::Prefixes;
-use crate::path::{Gaps, Query, Variable};
-use crate::records::paths::batch;
+use crate::path::{Batching, Gaps, Query, Variable};
 use crate::sax::Settings;
 
 /// What to delete.
@@ -26,7 +25,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     query.copies_input = true;
     query.see_declarations();
     let doomed = options.paths.iter().map(|path| query.outermost(Variable::ROOT, path)).collect::<Result<Vec<_>>>()?;
-    batch(&mut query, doomed, Gaps::Copied);
+    query.batching = Some(Batching { records: doomed, gaps: Gaps::Copied, takes_leaves: true, ..Batching::default() });
     let mut engine = query.compile(settings)?;
     let mut remover = Remover::new(Removal::Nodes, output, Prefixes::new(settings));
     let run = || {

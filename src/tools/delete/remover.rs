@@ -4,7 +4,7 @@ use super::top::Top;
 use crate::base::error::Result;
 use crate::io::{Output, varint};
 use crate::markup::prefixes::Prefixes;
-use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, Piece, Variable, Visitor};
+use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Variable, Visitor};
 use crate::sax::{Event, Fork, HelperResources, Joined, Kind, Lift, Parallel, Seed, Sink, Writer};
 
 /// What goes of a match.
@@ -208,11 +208,17 @@ impl Visitor for Remover<'_, '_> {
 
 impl Batches for Remover<'_, '_> {
     fn batch(&mut self, batch: &mut Batch) -> Result<()> {
-        while !self.is_deleting
-            && let Some(piece) = batch.next()?
-        {
+        if self.is_deleting || self.prefixes.wants_tags() {
+            return Ok(());
+        }
+        while let Some(piece) = batch.next()? {
             match piece {
                 Piece::Gap(markup) => self.writer.put(markup)?,
+                Piece::Record(record) if record.kind() == NodeKind::Attribute => {
+                    let in_tag = record.in_tag();
+                    self.writer.put(in_tag.before)?;
+                    self.writer.put(in_tag.rest.unwrap_or_default())?;
+                }
                 Piece::Record(_) => self.writer.cut(),
             }
         }

@@ -1,10 +1,11 @@
-//! xsed: edits the nodes that paths select, and changes no other byte.
+//! xsed: edits the nodes that paths select, and copies all else. Only `-i` also keeps the encoding and the entities.
 
 mod action;
 mod counts;
 mod edit;
 mod editor;
 mod page;
+mod tag;
 
 pub use action::{Action, Spot};
 
@@ -61,7 +62,11 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         script.iter().filter(|steps| !steps.is_empty()).skip(1).flatten().any(|step| step.variable > 0);
     if !computes_later {
         let records = query.variables().filter(|variable| !script[variable.index()].is_empty()).collect();
-        query.batching = Some(Batching { records, gaps: Gaps::Copied, stays_below_top: true, ..Batching::default() });
+        // A new prefix may need a declaration, which holds until an end tag that a batch does not show.
+        // And only events give the place of a text that an action does not suit.
+        let takes_leaves = script.iter().flatten().all(|step| !step.brings_prefix() && step.suits_all);
+        let gaps = Gaps::Copied;
+        query.batching = Some(Batching { records, gaps, takes_leaves, stays_below_top: true, ..Batching::default() });
     }
     let script: Script = script.into();
     let mut engine = query.compile(settings)?;
@@ -121,7 +126,8 @@ fn add(
         let variable = computation.as_ref().map_or(0, |computation| computation.variable.index());
         let says_string = computation.as_ref().is_some_and(|computation| computation.says_string);
         computations.extend(computation);
-        Ok(Step { fragment: action.check()?, action, template, variable, says_string })
+        let suits_all = kinds.iter().all(|&(is_selected, kind)| !is_selected || action.suits(kind));
+        Ok(Step { fragment: action.check()?, action, template, variable, says_string, suits_all })
     };
     actions.iter().map(step).collect()
 }

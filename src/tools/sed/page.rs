@@ -79,12 +79,18 @@ impl<'a, 'o> Page<'a, 'o> {
 
     #[inline]
     pub(super) fn flush(&mut self) -> Result<()> {
+        self.is_at_start = false;
+        let holds_nothing = self.indent.is_empty() && self.owed.lines.is_empty() && self.after_deleted.is_none();
+        if holds_nothing { Ok(()) } else { self.write_held() }
+    }
+
+    #[inline(never)]
+    fn write_held(&mut self) -> Result<()> {
         self.pay(0)?;
         if !self.indent.is_empty() {
             self.writer.put(&self.indent)?;
             self.indent.clear();
         }
-        self.is_at_start = false;
         match self.after_deleted.take() {
             Some(spaces) => self.writer.put(&spaces),
             None => Ok(()),
@@ -125,6 +131,10 @@ impl<'a, 'o> Page<'a, 'o> {
 
     #[inline(never)]
     fn copy_while_owing(&mut self, bytes: &[u8]) -> Result<()> {
+        if self.owed.passed.is_empty() && trailing_comments(bytes) == Some(0) {
+            self.pay(0)?;
+            return self.copy(bytes);
+        }
         self.owed.passed.extend_from_slice(bytes);
         match trailing_comments(&self.owed.passed) {
             Some(length) => self.pay(length),
@@ -135,12 +145,17 @@ impl<'a, 'o> Page<'a, 'o> {
     /// Writes the lines that are owed, after this much of what has passed.
     #[inline]
     fn pay(&mut self, length: usize) -> Result<()> {
-        if self.owed.lines.is_empty() {
-            return Ok(());
-        }
-        let Owed { lines, passed } = std::mem::take(&mut self.owed);
+        if self.owed.lines.is_empty() { Ok(()) } else { self.write_owed(length) }
+    }
+
+    #[inline(never)]
+    fn write_owed(&mut self, length: usize) -> Result<()> {
+        let Owed { mut lines, passed } = std::mem::take(&mut self.owed);
         self.writer.put(&passed[..length])?;
         self.insert(&[&lines])?;
+        // Its memory serves the next lines.
+        lines.clear();
+        self.owed.lines = lines;
         self.copy(&passed[length..])
     }
 
@@ -188,7 +203,8 @@ impl<'a, 'o> Page<'a, 'o> {
         if indent.is_empty() || !self.owed.passed.is_empty() {
             return self.insert(&[indent, markup]);
         }
-        self.owed.lines.extend([indent, markup].into_iter().flatten());
+        self.owed.lines.extend_from_slice(indent);
+        self.owed.lines.extend_from_slice(markup);
         Ok(())
     }
 }

@@ -169,7 +169,9 @@ impl<'s, 'a, 'o> Around<'s, 'a, 'o> {
         level.before.push_back(Sibling { range, line: open.line, declarations, name_end: open.lift.name_end() });
         // What holds a match would print that again.
         let surplus = level.before.len().saturating_sub(if holds_printed { 0 } else { wanted });
-        level.before.drain(..surplus);
+        for _ in 0..surplus {
+            level.before.pop_front();
+        }
         level.is_joined &= surplus == 0;
         level.is_cut_short &= !holds_printed;
         if level.before.len() > most_siblings {

@@ -89,6 +89,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let any = has_context.then(|| query.add(Variable::ROOT, query.parse(Variable::ROOT, "//*")?)).transpose()?;
     if let Some(batching) = &mut query.batching {
         batching.reads_only_paths = true;
+        batching.takes_leaves = true;
         batching.ignores_markup = options.show != Show::Nodes;
         // A wrapper counts the elements that it gets twice.
         batching.takes_nested = wrap.is_none() && !has_context;

@@ -89,6 +89,9 @@ impl<'a, 'o> Selector<'a, 'o> {
         if self.outermost != Interest::VALUES {
             return self.event(&record.markup(), record.ancestry);
         }
+        if record.tape.is_plain_leaf(0) {
+            return self.printer.value(record.tape.text_before(1));
+        }
         self.scratch.clear();
         record.tape.append_value(0, &mut self.scratch)?;
         self.printer.value(&self.scratch)
@@ -295,7 +298,12 @@ impl Batches for Selector<'_, '_> {
                 }
                 continue;
             }
-            record.with_node(|node| self.enter(record.variable, node))?;
+            if !matches!(self.show, Show::Nodes | Show::Values) {
+                self.count += 1;
+                self.count_in_input += 1;
+                continue;
+            }
+            record.with_any_node(|node| self.enter(record.variable, node))?;
             self.print_record(&record)?;
             self.leave(record.variable, record.ancestry)?;
         }

@@ -1,17 +1,20 @@
 //! Copies the input, and applies the edit of each node as that goes by.
 
+mod batch;
 mod parallel;
 
 use super::action::{Action, Spot};
 use super::counts::Counts;
-use super::edit::{Edit, Insertion, Step, rewrite_tag};
+use super::edit::{Actions, Edit, Insertion, Step};
 use super::page::Page;
+use super::tag::rewrite_tag;
 use crate::base::error::{Error, Result};
-use crate::base::escape::{Position, check_text, escape_checked};
+use crate::base::escape::{Position, escape_checked};
 use crate::io::{Output, SpillBuffer};
 use crate::markup::prefixes::Prefixes;
-use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Record, Variable, Visitor};
-use crate::sax::{Event, Kind, Scope, Settings, Sink, Subtree, TokenKind};
+use crate::path::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};
+use crate::sax::{Event, Kind, Scope, Settings};
+use std::borrow::Cow;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -42,6 +45,8 @@ enum Placement<'i> {
 
 pub(super) struct Editor<'a, 'o> {
     script: &'a Script,
+    /// By variable, for a node that binds no other.
+    actions: Vec<Rc<Actions<'a>>>,
     pub(super) page: Page<'a, 'o>,
     pub(super) counts: Counts,
     /// The node whose first event comes next, and its attributes by name.
@@ -72,6 +77,7 @@ impl<'a, 'o> Editor<'a, 'o> {
     pub(super) fn new(script: &'a Script, output: &'a mut Output<'o>, prefixes: Prefixes, settings: &Settings) -> Self {
         Self {
             script,
+            actions: script.iter().map(|steps| Actions::new(steps.iter().collect()).into()).collect(),
             page: Page::new(output),
             counts: Counts { matches: vec![0; script.len()], ..Counts::default() },
             coming: None,
@@ -95,7 +101,7 @@ impl<'a, 'o> Editor<'a, 'o> {
     fn watches_children(&self) -> bool {
         self.open
             .last()
-            .is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.has_fragments_inside())
+            .is_some_and(|open| open.depth == self.depth && !open.is_muted && open.edit.actions.has_fragments_inside)
     }
 
     /// Writes a fragment into the element at `depth`, or for 0 beside the top-level ones.
@@ -109,11 +115,14 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         let fragment = fragment.declared(&mut self.prefixes, scope, depth);
         let (Placement::Here(indent) | Placement::OwnLine(indent) | Placement::NextLine(indent)) = placement;
-        let mut bytes = fragment.lines.join(if indent.is_empty() { &b"\n"[..] } else { indent });
+        let mut bytes = match &fragment.lines[..] {
+            [only] => Cow::Borrowed(&only[..]),
+            lines => lines.join(if indent.is_empty() { &b"\n"[..] } else { indent }).into(),
+        };
         if let Some(template) = template {
             let skeleton = std::mem::take(&mut bytes);
             let values = insertion.values.unwrap_or_default();
-            template.fill_in(&skeleton, &values, !scope.uri_at(b"", depth).is_empty(), &mut bytes);
+            template.fill_in(&skeleton, &values, !scope.uri_at(b"", depth).is_empty(), bytes.to_mut());
         }
         match placement {
             Placement::Here(_) => self.page.insert(&[&bytes]),
@@ -127,9 +136,10 @@ impl<'a, 'o> Editor<'a, 'o> {
         let Some(open) = self.open.last_mut() else { return Ok(()) };
         open.child_indent.clone_from(&self.page.indent);
         if std::mem::take(&mut open.owes_first) {
-            let indent = open.child_indent.clone();
             let depth = open.depth;
-            for fragment in open.edit.fragments(Spot::First).collect::<Vec<_>>() {
+            let fragments: Vec<_> = open.edit.fragments(Spot::First).collect();
+            let indent = if fragments.is_empty() { Vec::new() } else { open.child_indent.clone() };
+            for fragment in fragments {
                 self.insert(fragment, Placement::OwnLine(&indent), scope, depth)?;
             }
         }
@@ -172,13 +182,13 @@ impl<'a, 'o> Editor<'a, 'o> {
     fn begin(&mut self, edit: Edit<'a>, event: &Event, scope: &Scope) -> Result<()> {
         let outer = self.depth - usize::from(event.kind() == Kind::Start);
         let is_element = edit.kind == NodeKind::Element;
-        let is_placed = edit.steps.iter().any(|step| matches!(step.action, Action::Insert(..)));
-        self.counts.touches_top |= outer == 0 && (is_placed || edit.remover().is_some());
+        let is_placed = edit.actions.has_fragments;
+        self.counts.touches_top |= outer == 0 && (is_placed || edit.actions.remover.is_some());
         let indent = if is_placed { self.page.indent.clone() } else { Vec::new() };
         for fragment in edit.fragments(Spot::Before) {
             self.insert(fragment, Placement::OwnLine(&indent), scope, outer)?;
         }
-        match (edit.remover(), edit.value()) {
+        match (edit.actions.remover, edit.value()) {
             (Some(Step { action: Action::Delete, .. }), _) => self.page.delete()?,
             (Some(step), _) => {
                 self.page.flush()?;
@@ -190,17 +200,17 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         // `event` has counted it as written, before it was known to go.
         let is_root = is_element && outer == 0;
-        if is_root && edit.remover().is_some() {
+        if is_root && edit.actions.remover.is_some() {
             self.counts.roots_written -= 1;
         }
-        let is_muted = edit.remover().is_some() || edit.setter().is_some();
+        let is_muted = edit.actions.remover.is_some() || edit.actions.setter.is_some();
         self.open.push(Open {
             depth: outer + 1,
             indent,
             child_indent: Vec::new(),
             owes_first: !is_muted,
             is_muted,
-            may_drop_tags: edit.remover().is_none() && edit.setter().is_some_and(|setter| !setter.says_string),
+            may_drop_tags: edit.may_drop_tags(),
             edit,
         });
         Ok(())
@@ -208,11 +218,19 @@ impl<'a, 'o> Editor<'a, 'o> {
 
     /// False spares `Prefixes` a reading of the new tag.
     fn may_affect_prefixes(&self, edit: Option<&Edit>, tag: &Event) -> bool {
-        let has_prefix = |(name, edit): &(Vec<u8>, Edit)| name.contains(&b':') || edit.brings_prefix();
-        tag.may_declare_namespace() || edit.is_some_and(Edit::brings_prefix) || self.attributes.iter().any(has_prefix)
+        let has_prefix = |(name, edit): &(Vec<u8>, Edit)| name.contains(&b':') || edit.actions.brings_prefix;
+        tag.may_declare_namespace()
+            || edit.is_some_and(|edit| edit.actions.brings_prefix)
+            || self.attributes.iter().any(has_prefix)
     }
 
     fn write_tag(&mut self, edit: Option<&Edit>, tag: &Event, opens: bool, scope: &Scope) -> Result<()> {
+        let is_changed = edit.is_some_and(|edit| edit.actions.changes_tag)
+            || !self.attributes.is_empty()
+            || (opens && tag.is_empty_tag());
+        if !is_changed && !self.prefixes.has_changes() {
+            return self.page.markup(tag.raw());
+        }
         self.scratch.clear();
         rewrite_tag(tag, edit, &self.attributes, &mut self.scratch)?;
         if self.prefixes.has_changes() || (self.may_affect_prefixes(edit, tag) && self.scratch != tag.raw()) {
@@ -230,6 +248,11 @@ impl<'a, 'o> Editor<'a, 'o> {
         for fragment in edit.fragments(Spot::First) {
             self.insert(fragment, Placement::Here(indent), scope, self.depth)?;
         }
+        self.write_text(value)
+    }
+
+    #[inline]
+    fn write_text(&mut self, value: &[u8]) -> Result<()> {
         self.scratch.clear();
         escape_checked(value, Position::Text, &mut self.scratch);
         self.page.markup(&self.scratch)
@@ -237,6 +260,9 @@ impl<'a, 'o> Editor<'a, 'o> {
 
     fn set_leaf(&mut self, event: &Event, value: &[u8]) -> Result<()> {
         let holds = |part: &[u8]| memchr::memmem::find(value, part).is_some();
+        if event.is_character_data() {
+            return self.write_text(value);
+        }
         self.scratch = match event.kind() {
             Kind::Comment if holds(b"--") || value.ends_with(b"-") => {
                 return Err(Error::usage("a comment can neither hold '--' nor end in '-'"));
@@ -246,15 +272,12 @@ impl<'a, 'o> Editor<'a, 'o> {
             Kind::Instruction => [b"<?", event.name(), b" ", value, b"?>"].concat(),
             _ => Vec::new(),
         };
-        if event.is_character_data() {
-            escape_checked(value, Position::Text, &mut self.scratch);
-        }
         self.page.markup(&self.scratch)
     }
 
     fn end_element(&mut self, open: &Open, tag: &Event, scope: &Scope) -> Result<()> {
         let edit = &open.edit;
-        if edit.has_fragments_inside() {
+        if edit.actions.has_fragments_inside {
             let closing = &self.page.indent;
             let first = edit.fragments(Spot::First).filter(|_| open.owes_first);
             // An element that has only a line end for content shows no more than that it is indented.
@@ -268,20 +291,25 @@ impl<'a, 'o> Editor<'a, 'o> {
                 self.insert(fragment, Placement::OwnLine(indent), scope, open.depth)?;
             }
         }
+        self.write_end_tag(edit, tag)
+    }
+
+    fn write_end_tag(&mut self, edit: &Edit, tag: &Event) -> Result<()> {
+        if edit.actions.name.is_none() && !tag.raw().is_empty() {
+            return self.page.markup(tag.raw());
+        }
         let rest = tag.raw().get(2 + tag.name().len()..).or(edit.fills().then_some(b">"));
         // An empty-element tag that stays empty has no end tag.
         let Some(rest) = rest else { return Ok(()) };
-        for part in [b"</", edit.name().unwrap_or(tag.name()), rest] {
-            self.page.markup(part)?;
-        }
-        Ok(())
+        self.page.markup(b"</")?;
+        self.page.writer.output.write_all(&[edit.actions.name.unwrap_or(tag.name()), rest])
     }
 
     /// Ends the innermost edit. An element's comes with its end tag.
     fn end(&mut self, tag: Option<&Event>, scope: &Scope) -> Result<()> {
         let Some(open) = self.open.pop() else { return Ok(()) };
         if let Some(tag) = tag
-            && open.edit.remover().is_none()
+            && open.edit.actions.remover.is_none()
         {
             self.end_element(&open, tag, scope)?;
         }
@@ -297,105 +325,20 @@ impl<'a, 'o> Editor<'a, 'o> {
         Ok(())
     }
 
-    /// Takes the value of a `--set-expr` or a template for the node that was entered last.
-    fn take_computed(&mut self, variable: usize, value: &[u8]) -> Result<()> {
-        let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
-            self.attributes.last_mut().map(|(_, edit)| edit)
-        } else {
-            self.coming.as_mut()
-        };
-        let Some(edit) = edit else { return Ok(()) };
-        let Some(&step) = edit.steps.iter().find(|step| step.variable == variable) else { return Ok(()) };
-        let is_overruled = || edit.setter().is_some_and(|last| last.variable != variable);
-        let value: Rc<[u8]> = match (&step.action, &step.template) {
-            (Action::Set(_) | Action::SetExpression(_), _) if is_overruled() => return Ok(()),
-            (Action::Set(_) | Action::Attribute(..), Some(template)) => {
-                self.scratch.clear();
-                template.fill(value, &mut self.scratch);
-                self.scratch[..].into()
-            }
-            _ => value.into(),
-        };
-        if !matches!(step.action, Action::Insert(..)) {
-            check_text(&value)?;
-        }
-        edit.computed.push((variable, value));
-        Ok(())
-    }
-
-    /// A shortcut for the commonest edit: only `--set`, on an element with only text. False if it is another.
+    /// Counts the matches of a node, and returns what is to be done to it.
     #[inline]
-    fn set_plain_leaf(&mut self, record: &Record) -> Result<bool> {
-        let tape = &record.tape;
-        let mut variables = record.matches.variables();
-        let (Some(variable), None) = (variables.next(), variables.next()) else { return Ok(false) };
-        let is_idle = self.open.is_empty() && !self.prefixes.has_changes() && !self.prefixes.wants_tags();
-        let [Step { action: Action::Set(text), variable: 0, .. }] = &self.script[variable.index()][..] else {
-            return Ok(false);
-        };
-        if !is_idle || !tape.is_plain_leaf(0) {
-            return Ok(false);
+    fn count(&mut self, matches: Matches) -> Rc<Actions<'a>> {
+        for variable in matches.variables() {
+            self.counts.matches[variable.index()] += 1;
         }
-        self.counts.matches[variable.index()] += 1;
-        self.depth = record.ancestry.depth - 1;
-        self.scratch.clear();
-        escape_checked(text.as_bytes(), Position::Text, &mut self.scratch);
-        self.page.markup(&tape.bytes()[tape.range(0)])?;
-        self.page.writer.put(&self.scratch)?;
-        self.page.writer.put(&tape.bytes()[tape.range(1)])?;
-        Ok(true)
-    }
-
-    fn edit_record(&mut self, record: &Record) -> Result<()> {
-        if self.set_plain_leaf(record)? {
-            return Ok(());
-        }
-        let tape = &record.tape;
-        let ancestry = record.ancestry;
-        record.with_node(|node| self.enter_all(record.matches, node))?;
-        for (variable, value) in record.values() {
-            self.take_computed(variable, value)?;
-        }
-        self.edit(&tape.tag(0), ancestry)?;
-        if self.watches_children() {
-            self.copy_children(tape, ancestry)?;
-        } else if !self.is_muted() {
-            self.page.copy(&tape.bytes()[tape.content(0)])?;
-        } else if self.open.last().is_some_and(|open| open.may_drop_tags)
-            && let Some(child) = tape.inside(0).find(|&index| tape.kind(index) == TokenKind::Start)
-        {
-            self.counts.flattened.add(tape.name(child));
-        }
-        self.edit(&tape.end_tag(0), ancestry)?;
-        self.leave_all(record.matches, ancestry)
-    }
-
-    /// Copies the content of a record that gets children. Only the first and the last of its own show how to indent
-    /// those, so the child elements before the last are taken as one.
-    fn copy_children(&mut self, tape: &Subtree, ancestry: &Ancestry) -> Result<()> {
-        let mut ends_of_last_two = [0, 0];
-        for child in tape.children(0).filter(|&child| tape.kind(child) == TokenKind::Start) {
-            ends_of_last_two = [ends_of_last_two[1], tape.after(child)];
-        }
-        let mut token = 1;
-        while token < tape.size() {
-            let text = tape.text_before(token);
-            if !text.is_empty() {
-                self.edit(&Event::new(Kind::Text, text), ancestry)?;
+        let mut variables = matches.variables();
+        match (variables.next(), variables.next()) {
+            (Some(only), None) => self.actions[only.index()].clone(),
+            _ => {
+                let script = self.script;
+                Actions::new(matches.variables().flat_map(|variable| &script[variable.index()]).collect()).into()
             }
-            let mut after = token + 1;
-            match tape.kind(token) {
-                TokenKind::Start => {
-                    after = tape.after(token).max(ends_of_last_two[0]);
-                    self.watch_child(&tape.tag(token), false, &ancestry.scope)?;
-                    self.page.copy(&tape.bytes()[tape.range(token).start..tape.range(after - 1).end])?;
-                }
-                TokenKind::Comment | TokenKind::CData => self.edit(&tape.section(token), ancestry)?,
-                TokenKind::End | TokenKind::Odd => {}
-            }
-            token = after;
         }
-        Ok(())
     }
 
     #[inline(never)]
@@ -433,7 +376,14 @@ impl<'a, 'o> Editor<'a, 'o> {
 
 impl Visitor for Editor<'_, '_> {
     fn enter(&mut self, variable: Variable, node: &Node) -> Result<()> {
-        self.take_computed(variable.index(), node.own_value(&mut Vec::new())?.unwrap_or_default())
+        // It is a value for the node that was entered last.
+        let edit = if self.entered.last() == Some(&NodeKind::Attribute) {
+            self.attributes.last_mut().map(|(_, edit)| edit)
+        } else {
+            self.coming.as_mut()
+        };
+        let Some(edit) = edit else { return Ok(()) };
+        edit.take_computed(variable.index(), node.own_value(&mut self.scratch)?.unwrap_or_default())
     }
 
     fn visit_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
@@ -445,29 +395,14 @@ impl Visitor for Editor<'_, '_> {
     }
 
     fn enter_all(&mut self, matches: Matches, node: &Node) -> Result<()> {
-        for variable in matches.variables() {
-            self.counts.matches[variable.index()] += 1;
-        }
+        let actions = self.count(matches);
         // What lies in content that is left out counts as no kind of node.
         self.entered.push(if self.is_muted() { NodeKind::Value } else { node.kind });
-        if self.is_muted() {
-            return Ok(());
-        }
-        let mut steps = Vec::new();
-        for variable in matches.variables() {
-            steps.extend(&self.script[variable.index()]);
-        }
-        if let Some(step) = steps.iter().find(|step| !step.action.suits(node.kind)) {
-            return Err(Error::usage(format!(
-                "{} cannot be applied to this kind of node; narrow its path",
-                step.action.flag()
-            )));
-        }
         // The root node is entered also when no path selects it.
-        if steps.is_empty() {
+        if self.is_muted() || actions.steps.is_empty() {
             return Ok(());
         }
-        let edit = Edit { kind: node.kind, steps, computed: Vec::new() };
+        let edit = Edit::new(node.kind, actions)?;
         if node.kind == NodeKind::Attribute {
             self.attributes.push((node.name().into(), edit))
         } else {
@@ -520,20 +455,5 @@ impl Visitor for Editor<'_, '_> {
         } else {
             Ok(())
         }
-    }
-}
-
-impl Batches for Editor<'_, '_> {
-    fn batch(&mut self, batch: &mut Batch) -> Result<()> {
-        if self.is_muted() || self.watches_children() {
-            return Ok(());
-        }
-        while let Some(piece) = batch.next()? {
-            match piece {
-                Piece::Gap(markup) => self.page.copy(markup)?,
-                Piece::Record(record) => self.edit_record(&record)?,
-            }
-        }
-        Ok(())
     }
 }
