@@ -27,18 +27,25 @@ pub(super) struct Piece {
     pub(super) bytes: Range<u64>,
 }
 
+/// The bytes of a piece follow.
+const PIECE: u8 = 0;
+/// The levels of the next piece follow, which are not the usual ones.
+const LEVELS: u8 = 1;
+
 pub(super) struct Dealer<'a> {
     rule: &'a Rule,
     pub(super) parts: Parts,
-    /// Under `-k`, each piece is two records: its levels, and its bytes.
+    /// Under `-k`, the pieces. Each payload starts with `PIECE` or `LEVELS`.
     sorter: Sorter,
+    /// Those of the first record. Nearly all pieces have the same, and so need not say it.
+    usual_levels: Option<Vec<Level>>,
     last_key: Vec<u8>,
     scratch: Vec<u8>,
 }
 
 impl<'a> Dealer<'a> {
     pub(super) fn new(rule: &'a Rule, parts: Parts, sorter: Sorter) -> Self {
-        Self { rule, parts, sorter, last_key: Vec::new(), scratch: Vec::new() }
+        Self { rule, parts, sorter, usual_levels: None, last_key: Vec::new(), scratch: Vec::new() }
     }
 
     /// Deals a record, which is the last of `pieces`, with what leads up to it.
@@ -48,6 +55,7 @@ impl<'a> Dealer<'a> {
             Rule::Count(count) => self.parts.records < count,
             Rule::Key => {
                 key.clone_into(&mut self.last_key);
+                self.usual_levels.get_or_insert_with(|| levels.to_vec());
                 for piece in pieces {
                     self.put(levels, piece, bytes)?;
                 }
@@ -86,33 +94,44 @@ impl<'a> Dealer<'a> {
             self.parts.move_to(levels)?;
             return bytes.copy(piece.bytes.clone(), |bytes| self.parts.write(bytes));
         }
-        levels::encode(levels, &mut self.scratch);
-        self.sorter.push(&self.last_key, &self.scratch)?;
+        if self.usual_levels.as_deref() != Some(levels) {
+            levels::encode(levels, &mut self.scratch);
+            self.sorter.append(&[LEVELS])?;
+            self.sorter.push(&self.last_key, &self.scratch)?;
+        }
+        self.sorter.append(&[PIECE])?;
         bytes.copy(piece.bytes.clone(), |bytes| self.sorter.append(bytes))?;
         self.sorter.commit(&self.last_key)
     }
 
     pub(super) fn finish(&mut self, report: &Report) -> Result<()> {
         let mut last = None;
-        let mut levels_come_next = true;
         let parts = &mut self.parts;
-        let mut encoded = Vec::new();
-        let mut levels = Vec::new();
+        let usual_levels = self.usual_levels.take().unwrap_or_default();
+        let mut next_levels = None::<Vec<Level>>;
         self.sorter.drain(|key, payload| {
             if last.as_deref() != Some(key) {
                 parts.begin(&file_name(last.insert(key.to_vec())))?;
             }
-            let are_levels = levels_come_next;
-            levels_come_next = !are_levels;
-            if !are_levels {
-                return payload.copy(|bytes| parts.write(bytes));
+            let mut tag = None;
+            self.scratch.clear();
+            payload.copy(|mut bytes| {
+                if tag.is_none() {
+                    tag = bytes.split_off_first().copied();
+                    if tag == Some(PIECE) {
+                        parts.move_to(next_levels.take().as_deref().unwrap_or(&usual_levels))?;
+                    }
+                }
+                if tag == Some(PIECE) {
+                    return parts.write(bytes);
+                }
+                self.scratch.extend_from_slice(bytes);
+                Ok(())
+            })?;
+            if tag == Some(LEVELS) {
+                next_levels = Some(levels::decode(&self.scratch));
             }
-            let bytes = payload.whole(&mut self.scratch)?;
-            if *bytes != encoded {
-                encoded = bytes.to_vec();
-                levels = levels::decode(bytes);
-            }
-            parts.move_to(&levels)
+            Ok(())
         })?;
         parts.finish(report)
     }

@@ -18,6 +18,8 @@ pub(super) struct Parts {
     pub(super) headers: SpillBuffer,
     count: u64,
     size: u64,
+    /// Of what closes `levels`.
+    closing_size: u64,
     pub(super) records: u64,
 }
 
@@ -55,7 +57,7 @@ fn size_of_transition(from: &[Level], to: &[Level]) -> u64 {
 
 impl Parts {
     pub(super) fn new(directory: OutDir, headers: SpillBuffer) -> Self {
-        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, records: 0 }
+        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, closing_size: 0, records: 0 }
     }
 
     pub(super) fn is_open(&self) -> bool {
@@ -70,8 +72,16 @@ impl Parts {
         self.is_open() && levels.get(1) == self.levels.get(1) && !has_own_prolog()
     }
 
+    /// Whether nothing need be written before a record in `levels`. Top-level records have a line end between them.
+    fn stands_in(&self, levels: &[Level]) -> bool {
+        levels.len() > 1 && levels == self.levels
+    }
+
     /// The size that the part would end with after an empty record in `levels`.
     pub(super) fn size_with(&self, levels: &[Level]) -> u64 {
+        if self.stands_in(levels) {
+            return self.size + self.closing_size;
+        }
         self.size + size_of_transition(&self.levels, levels) + size_of_transition(levels, &[])
     }
 
@@ -90,7 +100,7 @@ impl Parts {
 
     /// Prepares for a record, or other content, in `levels`.
     pub(super) fn move_to(&mut self, levels: &[Level]) -> Result<()> {
-        if levels.len() > 1 && levels == self.levels {
+        if self.stands_in(levels) {
             return Ok(());
         }
         for (markup, header) in transition(&self.levels, levels) {
@@ -104,6 +114,9 @@ impl Parts {
         let kept = usize::from(levels.len() > 1 && levels.get(1) == self.levels.get(1) && levels[0].markup.is_empty());
         self.levels.truncate(kept);
         self.levels.extend_from_slice(&levels[kept..]);
+        if levels.len() > 1 {
+            self.closing_size = size_of_transition(levels, &[]);
+        }
         Ok(())
     }
 
