@@ -15,6 +15,10 @@ const JOBS: &[&str] = &[
     "xselect --text 'au[../../year > 2005]/name'",
     "xselect --text --template '{ancestor::doc[@id]/@id} {name}' au",
     "xagg -e au -g ../../year --count --format csv",
+    // Siblings, inside a record and beside it.
+    "xtable -e doc -f 'year[. > 2003]/following-sibling::*[1]' -f 'sec/preceding-sibling::*[2]' -f 'list/au[1]/following-sibling::au/name'",
+    "xtable -e au -f 'preceding-sibling::au[1]/@n' -f 'n=count(following-sibling::*[@role])' -f ../following-sibling::year",
+    "xselect 'list/au[last()]'",
     // Formulas.
     "xtable -e doc -f 'a=year * 2 + count(list/au)' -f 'b=round(price div 3, 2)' -f 'c=sum(list/au/@n)' -f 'd=floor(price)'",
     "xtable -e doc -f 'a=upper-case(title)' -f 'b=normalize-space(title)' -f 'c=substring(title, 2, 3)' -f 'd=string-length(title)'",

@@ -22,6 +22,7 @@ mod observer;
 mod order;
 mod paths;
 mod sequences;
+mod siblings;
 mod steps;
 mod strings;
 mod value_index;

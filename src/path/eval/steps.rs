@@ -85,6 +85,10 @@ impl<'t> Walker<'_, 't> {
             if index < covered && !rest.is_empty() {
                 return None;
             }
+            // Two elements may have the same siblings.
+            if covered > 0 && matches!(rest, [Step::Aside(_), ..]) {
+                return None;
+            }
             covered = tape.after(index);
             let goes_on = if rest.is_empty() { take(Reached::Element(index))? } else { self.each(rest, index, take)? };
             if !goes_on {
@@ -106,6 +110,7 @@ impl<'t> Walker<'_, 't> {
         let tape = self.tape;
         match step {
             Step::Up(climb) => self.climb(climb, rest, 0, take),
+            Step::Aside(sidestep) => self.sidestep(sidestep, rest, element, take),
             Step::Name => take(Reached::Attribute(tape.name(element))),
             Step::Itself(name) if tape.is_called(element, name.get()) => self.each(rest, element, &mut take),
             Step::Itself(_) => Some(true),

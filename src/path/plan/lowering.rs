@@ -1,6 +1,6 @@
 //! Turns an expression into the form of `steps`. Each method gives `None` for one that has no such form.
 
-use super::steps::{Change, Climb, Condition, Demand, Filter, Hole, Numeric, Step, Text, TextTest, Walk};
+use super::steps::{Change, Climb, Condition, Demand, Filter, Hole, Numeric, Sidestep, Step, Text, TextTest, Walk};
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{self, Axis, Comparison, Expr, Function, HolePlace, Path, Space, Start, Test, Type};
 use memchr::memmem::Finder;
@@ -15,6 +15,8 @@ pub(super) struct Lowering {
     may_descend: bool,
     /// The context is the record, or the element that a filter tests. Only their ancestors are known.
     may_climb: bool,
+    /// A path may step to siblings. If a predicate of each node did, a record could cost the square of its size.
+    may_step_aside: bool,
     /// The value will take the place of markup.
     needs_leaves: bool,
 }
@@ -36,9 +38,10 @@ pub(super) fn position_in(predicates: &[Expr]) -> Option<u64> {
 }
 
 impl Lowering {
-    pub(super) const TOP: Self = Self { may_descend: true, may_climb: true, needs_leaves: false };
+    pub(super) const TOP: Self = Self { may_descend: true, may_climb: true, may_step_aside: true, needs_leaves: false };
     /// For what starts at each node of another path.
-    pub(super) const BELOW: Self = Self { may_descend: false, may_climb: false, needs_leaves: false };
+    pub(super) const BELOW: Self =
+        Self { may_descend: false, may_climb: false, may_step_aside: false, needs_leaves: false };
 
     pub(super) fn steps(mut self, path: &Path) -> Option<Vec<Step>> {
         if path.start != Start::Context || path.steps.len() > MOST_STEPS {
@@ -52,6 +55,12 @@ impl Lowering {
             if step.axis == Axis::Descendant && !std::mem::take(&mut self.may_descend) {
                 return None;
             }
+            let is_aside = matches!(step.axis, Axis::FollowingSibling | Axis::PrecedingSibling);
+            if is_aside && !std::mem::take(&mut self.may_step_aside) {
+                return None;
+            }
+            // Only the step just before it sees to it that it starts from one node.
+            self.may_step_aside &= step.axis != Axis::Itself;
             self.may_climb &= matches!(step.axis, Axis::Parent | Axis::Ancestor);
             steps.push(self.step(step)?);
         }
@@ -69,7 +78,7 @@ impl Lowering {
         let filter = match position_in(predicates) {
             Some(position) => Filter::Position(position),
             None if predicates.is_empty() => Filter::None,
-            None => Filter::Condition(Self { may_climb: false, ..self }.all(predicates)?.into()),
+            None => Filter::Condition(Self { may_climb: false, may_step_aside: false, ..self }.all(predicates)?.into()),
         };
         let filter = match test {
             Test::Parts(Space::Uri(uri), local) => {
@@ -88,6 +97,9 @@ impl Lowering {
             (Axis::Itself, Filter::None) => Step::Itself(name?),
             (Axis::Parent | Axis::Ancestor, filter) if self.may_climb => {
                 Step::Up(Climb { is_to_parent: *axis == Axis::Parent, name, filter })
+            }
+            (Axis::FollowingSibling | Axis::PrecedingSibling, filter) => {
+                Step::Aside(Sidestep { is_forward: *axis == Axis::FollowingSibling, name, filter })
             }
             (Axis::Attribute, Filter::None) => {
                 Step::Attribute(name.filter(|name| !name.get().bytes.starts_with(b"xmlns"))?)

@@ -6,7 +6,7 @@
 
 use super::lowering::{Lowering, position_in};
 use super::steps::{Condition, Filter, Step, Text, Walk};
-use super::{Hop, Plan, ProbeId, Reach, Route, TestId, forget_own_watches, rewrite};
+use super::{Binding, Hop, Plan, ProbeId, Reach, Route, TestId, forget_own_watches, rewrite};
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{Axis, Expr, Function, HolePlace, Test, Traversal, Type};
 use crate::path::visitor::Variable;
@@ -314,7 +314,10 @@ impl Fields {
 impl Plan {
     /// `None` if a path needs more than the tape and the open tags, or a match may be no record for this tool.
     pub(in crate::path) fn for_records(&mut self, batching: Batching) -> Option<RecordPlan> {
-        if self.bindings.iter().flat_map(|binding| &binding.routes).any(|route| route.search.is_some()) {
+        // Steps take the place of a field's routes, and so of their searches.
+        let has_search = |binding: &Binding| binding.routes.iter().any(|route| route.search.is_some());
+        let is_field = |binding: &Binding| binding.field.is_some() && batching.records.contains(&binding.parent);
+        if self.bindings.iter().any(|binding| has_search(binding) && !is_field(binding)) {
             return None;
         }
         let mut witnesses = Vec::new();

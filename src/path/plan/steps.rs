@@ -14,6 +14,8 @@ pub(in crate::path) enum Step {
     Itself(OwnedName),
     /// Only other steps up stand before it, and it is in no predicate of another step.
     Up(Climb),
+    /// A path has at most one, which is in no predicate of another step.
+    Aside(Sidestep),
     /// This, `Text` and `Name` come only as the last step.
     Attribute(OwnedName),
     Text,
@@ -24,6 +26,13 @@ pub(in crate::path) enum Step {
 /// A step to the parent, or to ancestors.
 pub(in crate::path) struct Climb {
     pub(in crate::path) is_to_parent: bool,
+    pub(in crate::path) name: Option<OwnedName>,
+    pub(in crate::path) filter: Filter,
+}
+
+/// A step to the following siblings, or to the preceding ones.
+pub(in crate::path) struct Sidestep {
+    pub(in crate::path) is_forward: bool,
     pub(in crate::path) name: Option<OwnedName>,
     pub(in crate::path) filter: Filter,
 }
