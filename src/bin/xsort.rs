@@ -43,8 +43,8 @@ What is in no record stays where it is, unless you give --drop. A comment moves 
 stands above or beside. A comment that a blank line sets apart stays where it is.
 
 Several documents are sorted together, under the first root. If each document has one wrapper around its
-records, such as the channel of a feed, those records are sorted together too. With -i, each file is
-sorted by itself.
+records, such as the channel of a feed, those records are sorted together too. What stands beside the
+wrappers must then be the same, and at most 1 MB. With -i, each file is sorted by itself.
 
 --sorted merges inputs that are each in order. It takes one pass, and no disk. Inputs past the first 200
 go through a sort, and so do inputs whose decoders do not fit -m. A record that is out of order ends the
@@ -54,7 +54,8 @@ run with status 2. What stands between the records comes after the last record.
 DIR/part-00000001.xml and so on. The cuts are at keys that divide SAMPLE evenly, and equal keys stay
 together. SAMPLE is a file or a directory. All runs with the same SAMPLE cut at the same keys. So merge
 the first parts of all runs, then the second parts, and so on. The merged files are in order among
-themselves.
+themselves. Every part has the ancestors of the records. What stands before the first record is in the
+first part, and all else that is in no record is in the last.
 
 -c is the form of the XMLTK paper. Each match of -c is a context, and is sorted by itself. The paths of
 -e start at the context, and their matches are called items. Items leave whatever wraps them. Without -k

@@ -3,7 +3,7 @@
 use super::placer::Placer;
 use crate::base::error::Result;
 use crate::records::record::{ContextId, KindId, Record};
-use crate::sax::{DocumentType, Scope};
+use crate::sax::{DocumentType, Event, Scope};
 
 /// Which records an arranger takes together, if there is no `-c`.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,6 +84,11 @@ pub(crate) trait Arranger {
 
     /// Bytes that are in no record, and stay.
     fn kept(&mut self, bytes: &[u8], placer: &mut Placer) -> Result<()>;
+
+    /// Comes after `kept` for a tag, if all is kept and there is no `-c`. `depth` counts its element too.
+    fn kept_tag(&mut self, _: &Event, _depth: usize, _is_root: bool, _: &mut Placer) -> Result<()> {
+        Ok(())
+    }
 
     fn end_group(&mut self, placer: &mut Placer) -> Result<()>;
 

@@ -75,14 +75,22 @@ impl<'b, 'a, 'o, A: Arranger> Parents<'b, 'a, 'o, A> {
         self.body.break_off(end_tag.as_deref(), Flow::Stop)
     }
 
+    fn keep_tag(&mut self, tag: &Event, depth: usize, is_root: bool) -> Result<()> {
+        self.body.keep(tag.raw())?;
+        if !self.body.keeps_all() {
+            return Ok(());
+        }
+        self.body.arranger.kept_tag(tag, depth, is_root, &mut self.body.placer)
+    }
+
     fn root_tag(&mut self, tag: &Event) -> Result<()> {
         if tag.kind() == Kind::End {
             self.is_past_root = true;
             self.end_group_at(1)?;
             self.body.settle_comments(self.body.keeps_all(), 1)?;
-            return self.body.keep(tag.raw());
+            return self.keep_tag(tag, 1, true);
         }
-        self.body.keep(tag.raw())?;
+        self.keep_tag(tag, 1, true)?;
         self.body.dropped.keep_down_to(1);
         // An arranger that takes places may hold everything back.
         self.body.looks_whole = self.grouping == Grouping::Whole;
@@ -159,7 +167,7 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
                 // The arranger has no group yet, and the prolog waits for nothing.
                 return self.body.copy(event.raw());
             }
-            return self.body.keep(event.raw());
+            return if is_tag { self.keep_tag(event, depth, false) } else { self.body.keep(event.raw()) };
         }
         match event.kind() {
             Kind::Start => self.open_ancestor(event, depth),

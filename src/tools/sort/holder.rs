@@ -2,15 +2,18 @@
 
 use super::emitter::Emitter;
 use super::keys::SortKeys;
+use super::outline::Outline;
 use crate::base::error::{Error, Result};
 use crate::io::SpillBuffer;
 use crate::records::ContextId;
 use crate::records::reshape::{Arranger, Dressed, Grouping, Placer};
-use crate::sax::{Settings, Sink};
+use crate::sax::{Event, Settings, Sink};
 use crate::sort::Sorter;
 
 /// Stands in the output where the records belong. No XML has this byte.
 pub(super) const PLACE_OF_RECORDS: u8 = 0;
+/// Stands after the first start tag, and so shows where the prolog ends.
+pub(super) const AFTER_FIRST_TAG: u8 = 1;
 
 pub(super) struct Holder {
     pub(super) keys: SortKeys,
@@ -18,6 +21,9 @@ pub(super) struct Holder {
     pub(super) emitter: Emitter,
     /// What stands between the records. It goes into the last part.
     pub(super) strays: SpillBuffer,
+    pub(super) outline: Outline,
+    /// If it precedes the records, and all is kept.
+    pub(super) first_tag_length: Option<usize>,
     has_group: bool,
     is_in_group: bool,
 }
@@ -25,7 +31,16 @@ pub(super) struct Holder {
 impl Holder {
     pub(super) fn new(keys: SortKeys, sorter: Sorter, settings: &Settings) -> Self {
         let strays = SpillBuffer::new(settings.budget().sequential());
-        Self { keys, sorter, emitter: Emitter::default(), strays, has_group: false, is_in_group: false }
+        Self {
+            keys,
+            sorter,
+            emitter: Emitter::default(),
+            strays,
+            outline: Outline::default(),
+            first_tag_length: None,
+            has_group: false,
+            is_in_group: false,
+        }
     }
 }
 
@@ -42,6 +57,7 @@ impl Arranger for Holder {
                 .with_remedy("name a context around all of them with -c"));
         }
         self.is_in_group = true;
+        self.outline.settle();
         self.emitter.begin(is_top_level);
         Ok(())
     }
@@ -59,7 +75,20 @@ impl Arranger for Holder {
     }
 
     fn kept(&mut self, bytes: &[u8], placer: &mut Placer) -> Result<()> {
-        if self.is_in_group { self.strays.append(bytes) } else { placer.put_other(bytes) }
+        if self.is_in_group {
+            return self.strays.append(bytes);
+        }
+        self.outline.keep(bytes);
+        placer.put_other(bytes)
+    }
+
+    fn kept_tag(&mut self, tag: &Event, depth: usize, is_root: bool, placer: &mut Placer) -> Result<()> {
+        self.outline.tag(tag, depth, is_root);
+        if self.has_group || self.first_tag_length.is_some() {
+            return Ok(());
+        }
+        self.first_tag_length = Some(tag.raw().len());
+        placer.writer.put(&[AFTER_FIRST_TAG])
     }
 
     fn end_group(&mut self, placer: &mut Placer) -> Result<()> {

@@ -5,6 +5,7 @@ mod emitter;
 mod holder;
 mod keys;
 mod merger;
+mod outline;
 mod ranges;
 mod slots;
 mod streams;

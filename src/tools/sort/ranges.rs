@@ -1,6 +1,6 @@
 //! `--ranges-from`: cuts the sorted records into files at keys that a sample has given.
 
-use super::holder::{Holder, PLACE_OF_RECORDS};
+use super::holder::{AFTER_FIRST_TAG, Holder, PLACE_OF_RECORDS};
 use crate::base::error::{Error, Result};
 use crate::io::file_name::numbered;
 use crate::io::gate::OutDir;
@@ -25,12 +25,50 @@ pub(super) fn bounds(mut sample: Holder, parts: u64) -> Result<Vec<Vec<u8>>> {
     Ok(bounds)
 }
 
-/// Writes one file after another, each with a copy of what surrounds the records.
+/// What surrounds the records.
+struct Frame {
+    bytes: SpillBuffer,
+    /// Where the records belong in it. Without any, that is its end.
+    place: u64,
+    /// If more than ancestors surrounds them: what a part has that is not the first, or not the last.
+    bare: Option<Bare>,
+}
+
+struct Bare {
+    prolog_length: u64,
+    start_tags: Vec<u8>,
+    end_tags: Vec<u8>,
+}
+
+impl Frame {
+    fn new(marked: &Spooled, held: &Holder, settings: &Settings) -> Result<Self> {
+        let mut bytes = SpillBuffer::new(settings.budget().sequential());
+        let mut place = None;
+        let mut first_tag_end = 0;
+        marked.copy(|mut rest| {
+            while let Some(at) = memchr::memchr2(PLACE_OF_RECORDS, AFTER_FIRST_TAG, rest) {
+                bytes.append(&rest[..at])?;
+                match rest[at] {
+                    PLACE_OF_RECORDS => place = Some(bytes.len()),
+                    _ => first_tag_end = bytes.len(),
+                }
+                rest = &rest[at + 1..];
+            }
+            bytes.append(rest)
+        })?;
+        let bare = held.first_tag_length.filter(|_| held.outline.has_more()).map(|length| Bare {
+            prolog_length: first_tag_end - length as u64,
+            start_tags: held.outline.start_tags(),
+            end_tags: held.outline.end_tags(),
+        });
+        Ok(Self { place: place.unwrap_or(bytes.len()), bytes, bare })
+    }
+}
+
+/// Writes one file after another. Each has the ancestors of the records, and the first and the last have the rest.
 struct Parts<'a> {
     directory: &'a mut OutDir,
-    frame: SpillBuffer,
-    /// Where the records belong in it. An input without a root has no such place.
-    place: Option<u64>,
+    frame: Frame,
     begun: u64,
 }
 
@@ -38,12 +76,25 @@ impl Parts<'_> {
     fn begin(&mut self) -> Result<Output<'static>> {
         self.begun += 1;
         let mut output = self.directory.file(&numbered(self.begun))?;
-        self.frame.copy(0..self.place.unwrap_or(0), |bytes| output.put(bytes))?;
+        let Frame { bytes, place, bare } = &self.frame;
+        match bare.as_ref().filter(|_| self.begun > 1) {
+            Some(bare) => {
+                bytes.copy(0..bare.prolog_length, |piece| output.put(piece))?;
+                output.put(&bare.start_tags)?;
+            }
+            None => bytes.copy(0..*place, |piece| output.put(piece))?,
+        }
         Ok(output)
     }
 
-    fn end(&self, mut output: Output) -> Result<()> {
-        self.frame.copy(self.place.map_or(0, |place| place + 1)..self.frame.len(), |bytes| output.put(bytes))?;
+    fn end(&self, mut output: Output, part: u64, is_last: bool) -> Result<()> {
+        let Frame { bytes, place, bare } = &self.frame;
+        // Without records, the first part has the whole frame.
+        let has_own_end = if *place == bytes.len() { part == 1 } else { is_last };
+        match bare.as_ref().filter(|_| !has_own_end) {
+            Some(bare) => output.put(&bare.end_tags)?,
+            None => bytes.copy(*place..bytes.len(), |piece| output.put(piece))?,
+        }
         output.finish()
     }
 }
@@ -55,18 +106,16 @@ pub(super) fn write(
     directory: &mut OutDir,
     settings: &Settings,
 ) -> Result<()> {
-    let mut parts = Parts { directory, frame: SpillBuffer::new(settings.budget().sequential()), place: None, begun: 0 };
-    frame.copy(|bytes| {
-        parts.place = parts.place.or(memchr::memchr(PLACE_OF_RECORDS, bytes).map(|at| parts.frame.len() + at as u64));
-        parts.frame.append(bytes)
-    })?;
+    held.outline.settle();
+    let frame = Frame::new(frame, held, settings)?;
+    let mut parts = Parts { directory, frame, begun: 0 };
     let mut output = parts.begin()?;
     // Ends the parts that lie below `key`, or without one all but the last.
     let mut advance = |key: Option<&[u8]>, output: &mut Output<'static>| {
         let first = parts.begun;
         while bounds.get(parts.begun as usize - 1).is_some_and(|bound| key.is_none_or(|key| **bound <= *key)) {
             let next = parts.begin()?;
-            parts.end(std::mem::replace(output, next))?;
+            parts.end(std::mem::replace(output, next), parts.begun - 1, false)?;
         }
         Result::Ok(parts.begun > first)
     };
@@ -78,5 +127,5 @@ pub(super) fn write(
     })?;
     advance(None, &mut output)?;
     held.strays.drain(|bytes| output.put(bytes))?;
-    parts.end(output)
+    parts.end(output, parts.begun, true)
 }
