@@ -96,7 +96,7 @@ DIMENSIONS: list[tuple[str, int, Callable[[int], str], str]] = [
     ("Bytes of one comment", 60 * 10**6, lambda size: f"<r><!--{'x' * size}--></r>", "xcat --indent 1"),
     ("Small records", 10**6, records, "xsort -j8 --keep -k k:%i"),
     ("Small records", 10**6, records, "xagg -j8 -g k -a median int k"),
-    ("Small records", 10**6, records, "xtable --time i/k --since 1970 -e i -f 'line()' 2> /dev/null"),
+    ("Small records", 10**6, records, """xtable --time 'i/instant(k, "%s")' --since 1970 -e i -f 'line()'"""),
     ("Nested records", 900, lambda size: "<a><b>1</b>" * size + "</a>" * size, "xtable -e /a"),
     ("Distinct names", 10**6, lambda size: f"<r>{each('<n{}/>', size)}</r>", "xstat"),
     ("Attributes of one tag", 10**6, wide_tag, "xdelete -e @a1"),

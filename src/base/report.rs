@@ -43,6 +43,7 @@ struct Shared {
     /// How many of the warnings are hints, losses and failures.
     hints: AtomicU64,
     losses: AtomicU64,
+    empty_selections: AtomicU64,
     failures: AtomicU64,
 }
 
@@ -53,6 +54,8 @@ pub(crate) struct Tally {
     /// The warnings that are no hints.
     pub(crate) doubts: u64,
     pub(crate) losses: u64,
+    /// The losses of everything, for want of a record.
+    pub(crate) empty_selections: u64,
     pub(crate) failures: u64,
 }
 
@@ -62,6 +65,7 @@ impl Tally {
             warnings: self.warnings - earlier.warnings,
             doubts: self.doubts.saturating_sub(earlier.doubts),
             losses: self.losses - earlier.losses,
+            empty_selections: self.empty_selections - earlier.empty_selections,
             failures: self.failures.saturating_sub(earlier.failures),
         }
     }
@@ -83,6 +87,7 @@ impl Report {
             warnings: AtomicU64::new(0),
             hints: AtomicU64::new(0),
             losses: AtomicU64::new(0),
+            empty_selections: AtomicU64::new(0),
             failures: AtomicU64::new(0),
         });
         Self { shared, progress: Arc::default(), has_content: Arc::default() }
@@ -118,11 +123,18 @@ impl Report {
         self.shared.warnings.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// As `note_loss`, for a run that drops all but its records, and has found none.
+    pub(crate) fn note_empty_selection(&self) {
+        self.shared.empty_selections.fetch_add(1, Ordering::Relaxed);
+        self.note_loss();
+    }
+
     pub(crate) fn tally(&self) -> Tally {
         let hints = self.shared.hints.load(Ordering::Relaxed);
         let warnings = self.warnings();
         let losses = self.shared.losses.load(Ordering::Relaxed);
-        Tally { warnings, doubts: warnings.saturating_sub(hints), losses, failures: self.failures() }
+        let empty_selections = self.shared.empty_selections.load(Ordering::Relaxed);
+        Tally { warnings, doubts: warnings.saturating_sub(hints), losses, empty_selections, failures: self.failures() }
     }
 
     /// Says what casts no doubt on a result, and so counts as no warning.

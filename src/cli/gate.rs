@@ -163,6 +163,10 @@ impl Guard {
 
     /// The reason to keep the old file, if there is one.
     fn judge_rewrite(&self, tally: Tally, is_xml: bool) -> Result<Option<String>> {
+        if tally.empty_selections > 0 {
+            let cause = "it has no record, so --drop would empty it; check -e, or pass it over with --keep-going";
+            return Err(refusal(&self.path, cause));
+        }
         if tally.losses > 0 {
             let cause =
                 "it would lose what the command did not name; --keep keeps that, and --drop says that it may go";

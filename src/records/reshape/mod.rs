@@ -160,7 +160,7 @@ impl Reshaping {
         }
         if result.is_ok() && self.leftovers == Leftovers::Dropped && frame.tally.total() == 0 && body.stop.is_none() {
             // `--drop` means the rest to go, and not everything because of a slip in `-e`.
-            settings.report.note_loss();
+            settings.report.note_empty_selection();
         }
         body.placer.writer.conclude(result, body.looks_whole)?;
         Ok(Reshaped { frame, has_stopped_early: body.stop.is_some() })

@@ -24,7 +24,7 @@ impl Inheritance {
             return Ok(());
         }
         let cause = "this file has no prolog, so in one stream it would get the attribute defaults of the file before";
-        Err(Error::usage(cause).with_remedy("name it first, or pass that file through xcat --c14n"))
+        Err(Error::usage(cause).with_remedy("name it first, or pass the file before through xcat --c14n"))
     }
 
     /// Whether the files that a helper has read may come next.
