@@ -61,7 +61,12 @@ with keys or without. So the XML can have more differences than the other format
 
 A parent is known by its attributes, or else by its first child, or else by most of its records. One whose
 attributes have changed is still the same if it keeps a record, and has something that no other has: its
-name, an attribute, or the value of one."#,
+name, an attribute, or the value of one. So a new date on a feed makes no record a change.
+
+With -k, the XML has only records, and the parents that new ones need. If OLD is empty, it has the root
+too. xdiff warns if the patched OLD would still differ from NEW in an element, an attribute or a text
+outside the records. To carry those over, leave out -e and -k. To move the records of a parent whose
+attribute has changed, add a key such as -k ../@id."#,
     typical: "-e book -k @id library.xml today.xml",
     examples: "\
 What has changed since yesterday, by path and by key:

@@ -41,7 +41,8 @@ without any element is an error too, since the command that made it may have fai
 A new record goes under its own parent, after the last record of its name, and is indented like that
 record. The parent is known by its attributes. A parent without attributes is known by its first child,
 or by the records beside the new one. If the input lacks the parent, xpatch makes it, with just those
-attributes or that child. A parent that has lost all its records stays.
+attributes or that child. A parent that has lost all its records stays. A parent that is there keeps its
+attributes and its other children. An empty input gets the root of NEW, if xdiff's OLD was empty too.
 
 A plain record may lie in a wrapper that the input does not have. It then goes to the first of these
 places that exists:
@@ -55,7 +56,8 @@ places that exists:
 their place in that order. A record that is out of order is an error.
 
 -i takes a dump of many files as one. Each change goes to the file that has its key, and new records go
-to the last file. All files are replaced together, or none is.",
+to the last file. If that lacks their parent, xpatch makes it there, even if an earlier file has it. All
+files are replaced together, or none is.",
     typical: "-e book -k @id --with changes.xml library.xml",
     examples: r#"Yesterday's file and a difference give today's:
 

@@ -55,6 +55,9 @@ and 0. The database is made in the directory of -T, and then copied.
 none. The ids go on, and new paths become new columns or tables. No stored value changes.
 With --resume, each record is added exactly once, wherever a run is killed.
 
+--append cannot know the later values, so it keeps a number with a needless last zero, such as 3.10, as
+text. For prices, give a --shape that has them as float or fixed.2.
+
 Under --append, a column may get values of another type, such as 007 after 7, or 3.10 after 3.9. It then
 loses its declared type, and keeps each new value as it is. A path that begins to repeat gets a table, and
 its earlier values stay in their column.

@@ -45,7 +45,7 @@ names.
 
 With -e, each error names its record by number, and by the value of -k. Without -e, the records are the
 top-level elements of a log, or the children of a root. If no input has the name of some -e, there is no
-verdict, and the status is 2.
+verdict, and the status is 2. So it is for --assert without -e, if no input has more than one element.
 
 --assert is a rule that each record must meet, also a record inside another. A broken rule shows the
 values that it compared. Rules need no DTD or schema, but those that a document names are checked too.
@@ -76,6 +76,8 @@ all this is done to the repaired input, and errors name the lines of that.
 --resume checks only the new records of a log, or the new files of a directory; see \"Logs\" in xmltk(7).
 STATE moves on after status 1 too, since every new record has then been checked, and each bad one told or
 set aside. It stays after status 2, which malformed input gives here, and if --rejects writes nothing.
+Without -e, a file whose only element has attributes or text, and no child, is status 2 too: that element
+may be a record or a root. -e says which.
 
 A DTD or a schema speaks of a whole document. So under --resume it serves whole files, and logs without a
 root. For some of the records under one root it is refused; --well-formed with --assert checks those.

@@ -38,6 +38,8 @@ pub(crate) struct Provenance {
     /// The records are its top-level elements.
     pub(crate) is_rootless: bool,
     pub(crate) first_name: String,
+    /// The name of its only element, if that is held back because it may be a root or a record.
+    pub(crate) lone_element: Option<String>,
     /// How many elements are open where it was cut. `None` if it is a whole document.
     pub(crate) cut_depth: Option<usize>,
     pub(crate) left_out: LinesLeftOut,

@@ -157,6 +157,7 @@ impl News {
             has_records: self.has_records(),
             is_rootless: self.cut.rootless.is_some(),
             first_name: self.cut.first_name.clone(),
+            lone_element: None,
             left_out,
         };
         let records = self.range_from(content, start.offset.max(self.encoding.mark) + skipped)?;
@@ -249,9 +250,10 @@ impl LogPart for Part {
     }
 
     fn provenance(&self) -> io::Result<Provenance> {
-        match self.news()?.filter(|news| news.has_records()) {
-            Some(news) => Ok(news.beginning(&self.file.content()?)?.provenance),
-            None => Ok(Provenance {
+        match self.news()? {
+            Some(news) if news.has_records() => Ok(news.beginning(&self.file.content()?)?.provenance),
+            news => Ok(Provenance {
+                lone_element: news.filter(|news| news.cut.has_lone_element).map(|news| news.cut.first_name.clone()),
                 path: self.file.path.clone(),
                 has_records: false,
                 is_rootless: true,

@@ -229,9 +229,15 @@ impl Evidence {
         }
     }
 
-    /// For numbers that are all written with the same number of decimals, the word that says so.
-    pub(crate) fn word_of_decimals(self) -> Option<String> {
-        (self.verdict() == ColumnType::Float && self.decimals.is_power_of_two()).then(|| self.to_word())
+    /// Whether they are numbers, of which one ends in a needless zero, as 3.10 does.
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn has_padded_number(self) -> bool {
+        self.has_padding && self.fits_float()
+    }
+
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn fits_float(self) -> bool {
+        self.allows(FLOAT)
     }
 
     pub(crate) fn from_word(word: &str) -> Option<Self> {

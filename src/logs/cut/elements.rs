@@ -45,10 +45,13 @@ struct First {
     was_root: bool,
     /// The place after it, if it waits for a second one to show that it is a record.
     end: Option<Position>,
+    /// It has neither attributes nor content, so there is nothing in it to miss.
+    is_bare: bool,
 }
 
 struct Skimmer<'a> {
     text: Text<'a>,
+    encoding: &'a Encoding,
     rules: &'a Rules<'a>,
     /// Where the earlier runs have stopped.
     resumed_at: u64,
@@ -75,6 +78,7 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &
     let position = &mark.position;
     let mut skimmer = Skimmer {
         text: Text::new(content, encoding, position.offset.max(encoding.mark), position.line),
+        encoding,
         rules,
         resumed_at: position.offset,
         open: Vec::new(),
@@ -336,13 +340,17 @@ impl Skimmer<'_> {
         }
         self.text.advance(length);
         let Some(element) = self.open.pop() else { return };
+        // The longest tag without an attribute is `<e />`, and that has no end tag.
+        let is_bare = element.tag.range.end - element.tag.range.start
+            <= self.encoding.bytes_in((self.names.len() - element.name + "< />".len()) as _)
+            && (length == 0 || !self.has_content);
         self.names.truncate(element.name);
         let depth = self.open.len();
         self.has_nested_records |= self.after_tear.take_if(|(_, unit)| *unit == depth).is_some();
         if let Some(unit) = element.unit.filter(|_| element.follows_tear) {
             self.after_tear = Some((self.position(unit), unit));
         }
-        let Some(parent) = self.open.last_mut() else { return self.end_top_level(&element) };
+        let Some(parent) = self.open.last_mut() else { return self.end_top_level(&element, is_bare) };
         parent.records += element.records + u64::from(element.is_record);
         if element.is_ancestor {
             return self.move_start();
@@ -355,7 +363,7 @@ impl Skimmer<'_> {
         }
     }
 
-    fn end_top_level(&mut self, element: &Element) {
+    fn end_top_level(&mut self, element: &Element, is_bare: bool) {
         // A root without records may get them yet, and so may what a query for the usual records takes for one.
         let waits = element.is_root && !element.is_ancestor && (!self.has_content || self.rules.names.has_usual);
         self.has_content = false;
@@ -368,6 +376,7 @@ impl Skimmer<'_> {
                 length: self.text.offset() - element.tag.range.start,
                 was_root: element.tag.range.start < self.resumed_at,
                 end: waits.then(|| self.position(0)),
+                is_bare,
             });
         }
         self.move_start();
@@ -377,6 +386,7 @@ impl Skimmer<'_> {
         self.cut.is_closed = ends_between_tokens && self.open.is_empty();
         let has_open_record = self.open.iter().any(|element| !element.is_ancestor && !element.is_root);
         self.cut.has_unfinished = !ends_between_tokens || has_open_record || self.has_content;
+        self.cut.has_lone_element = self.first.is_some_and(|first| first.end.is_some() && !first.is_bare);
         if let Some((position, _)) = self.after_tear {
             self.cut.end = position;
             self.cut.has_torn = true;

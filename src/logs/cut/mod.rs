@@ -22,6 +22,8 @@ pub(super) struct Cut {
     /// As in a `Mark`.
     pub(super) rootless: Option<String>,
     pub(super) first_name: String,
+    /// Its only element has no child, and waits for a second to show whether it is a root or a record.
+    pub(super) has_lone_element: bool,
     /// Something after `end` is not whole yet.
     pub(super) has_unfinished: bool,
     pub(super) is_closed: bool,

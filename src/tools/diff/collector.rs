@@ -3,7 +3,9 @@
 use super::carried::Doctype;
 use super::identity::Keys;
 use super::lineage::Lineage;
+use super::listing::Format;
 use super::nested::{NestedRecord, NestedRecords};
+use super::outside::Outside;
 use super::parents::{ParentId, Parents};
 use super::summariser::{Part, Piece};
 use super::summary::Summary;
@@ -20,6 +22,11 @@ pub(super) struct Collector {
     pub(super) keyless: u64,
     pub(super) parents: Parents,
     pub(super) nested: NestedRecords,
+    pub(super) outside: Outside,
+    /// Only the XML for xpatch is told all that lies outside the records.
+    sees_all_outside: bool,
+    has_document: bool,
+    is_old_empty: bool,
     lineage: Lineage,
     /// One for each ancestor of the lineage.
     open: Vec<ParentId>,
@@ -28,7 +35,7 @@ pub(super) struct Collector {
 }
 
 impl Collector {
-    pub(super) fn new(sorter: Sorter, keys: Keys, budget: &Budget) -> Self {
+    pub(super) fn new(sorter: Sorter, keys: Keys, format: Format, budget: &Budget) -> Self {
         Self {
             sorter,
             doctype: Doctype::default(),
@@ -36,6 +43,10 @@ impl Collector {
             keyless: 0,
             parents: Parents::new(budget),
             nested: NestedRecords::new(budget.sequential()),
+            outside: Outside::default(),
+            sees_all_outside: format == Format::Xml,
+            has_document: false,
+            is_old_empty: false,
             lineage: Lineage::default(),
             open: Vec::new(),
             scope: Scope::default(),
@@ -47,6 +58,8 @@ impl Collector {
     pub(super) fn begin_new(&mut self) {
         self.lineage = Lineage::default();
         self.parents.begin_new();
+        self.outside.begin_new();
+        self.is_old_empty = !self.has_document;
     }
 
     #[inline]
@@ -63,20 +76,32 @@ impl Collector {
     }
 
     fn outside(&mut self, event: &Event, depth: usize) -> Result<()> {
+        if !self.sees_all_outside {
+            return Ok(());
+        }
         if event.kind() == Kind::Start {
             self.scope.open(event, depth)?;
+            self.outside.start(event, &self.scope)?;
+        } else if event.is_character_data() {
+            self.outside.text(event)?;
         }
         if event.kind() == Kind::End
             && let Some((id, own)) = self.open.pop().zip(self.lineage.ancestors().last())
         {
-            self.parents.end(id, own)?;
+            self.parents.end(id, own, self.outside.as_made(!own.field.is_empty()))?;
         }
         self.lineage.outside(event, depth, &self.scope)?;
         if self.lineage.ancestors().len() > self.open.len() {
             let id = self.parents.begin(self.open.last().copied().unwrap_or(ParentId::TOP))?;
             self.open.push(id);
+        } else if event.kind() == Kind::Start && self.is_old_empty {
+            // Only a root is no ancestor.
+            let mut alone = Lineage::default();
+            alone.event(event, depth, &self.scope)?;
+            self.parents.add_root(alone.ancestors()[0].clone(), self.outside.as_made(false));
         }
         if event.kind() == Kind::End {
+            self.outside.end();
             self.scope.close(depth);
         }
         Ok(())
@@ -101,6 +126,7 @@ impl Outlet<Part> for Collector {
                     self.outside(&shape.event(next(length), raw_length), depth)?;
                 }
                 Piece::Document(declared) => {
+                    self.has_document = true;
                     self.doctype.document(&declared);
                     self.lineage.document(&declared);
                 }

@@ -34,6 +34,8 @@ pub(in crate::tools) struct Ancestor {
     pub(in crate::tools) field: Vec<u8>,
     /// A difference says that no old element with records is this one, however alike they look.
     pub(in crate::tools) is_new: bool,
+    /// It is the root of the new document, which a difference has only if the old one was empty.
+    pub(in crate::tools) is_root: bool,
 }
 
 impl Ancestor {
@@ -184,7 +186,7 @@ impl Lineage {
 }
 
 /// Their order makes no difference.
-fn label_of_attributes(tag: &Event, scope: &Scope) -> Result<Option<Fingerprint>> {
+pub(super) fn label_of_attributes(tag: &Event, scope: &Scope) -> Result<Option<Fingerprint>> {
     let mut label = None;
     let mut form = Vec::new();
     for attribute in tag.attributes().filter(|attribute| attribute.declared_prefix().is_none()) {

@@ -21,6 +21,7 @@ pub(super) mod meaning;
 mod nested;
 pub(super) mod numbering;
 mod outline;
+mod outside;
 mod pairing;
 mod parents;
 mod printer;
@@ -116,7 +117,7 @@ fn select(options: &Options, settings: &Settings) -> Result<(Frame, Keys)> {
 fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, settings: &Settings) -> Result<u64> {
     let (mut frame, keys) = select(options, settings)?;
     let sorter = Sorter::new(settings.budget_beside(&inputs), settings.threads);
-    let mut collector = Collector::new(sorter, keys.clone(), &settings.budget());
+    let mut collector = Collector::new(sorter, keys.clone(), options.format, &settings.budget());
     for (input, is_new) in inputs.into_iter().zip([false, true]) {
         let recipe = Recipe { keys: keys.clone(), format: options.format, tolerance: options.tolerance(), is_new };
         frame.engine.defers_hints = !is_new;
@@ -130,7 +131,7 @@ fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, s
     if frame.tally.total() == 0 && !has_named_records && !frame.engine.sample().is_bare_roots(2) {
         return Err(Error::usage("neither input has a record, so nothing was compared; -e names the records"));
     }
-    let Collector { mut sorter, doctype, keys, keyless, mut parents, nested, .. } = collector;
+    let Collector { mut sorter, doctype, keys, keyless, mut parents, nested, outside, .. } = collector;
     nested.sort(&mut parents, &mut sorter)?;
     keys.report(&settings.report);
     if keyless > 0 {
@@ -139,5 +140,5 @@ fn compare_records(options: &Options, inputs: [Input; 2], output: &mut Output, s
     }
     let mut pairing = Pairing::new(Listing::begin(options.format, doctype, output, settings)?, parents, settings);
     sorter.drain(|summary, record| pairing.take(summary, record))?;
-    pairing.finish(&settings.report)
+    pairing.finish(&outside, &settings.report)
 }

@@ -2,6 +2,7 @@
 //! finds a new one has changed. Records under different parents do neither, so one that has moved is removed and added.
 
 use super::listing::Listing;
+use super::outside::Outside;
 use super::parents::{ParentId, Parents};
 use super::printer::{Setting, Version, print};
 use super::summary::Summary;
@@ -117,6 +118,9 @@ impl<'a, 'o> Pairing<'a, 'o> {
         while let Some(parent) = old_head.iter().chain(&new_head).map(|head| head.parent).min() {
             let before = old_head.take_if(|head| head.parent == parent);
             let after = new_head.take_if(|head| head.parent == parent);
+            if before.is_none() {
+                self.parents.note_addition(parent)?;
+            }
             let says_where = before.is_none() || self.is_shared;
             let whereabouts = if says_where { self.parents.whereabouts(parent)? } else { Vec::new() };
             print(
@@ -141,8 +145,13 @@ impl<'a, 'o> Pairing<'a, 'o> {
     }
 
     /// Returns the number of differences.
-    pub(super) fn finish(mut self, report: &Report) -> Result<u64> {
+    pub(super) fn finish(mut self, outside: &Outside, report: &Report) -> Result<u64> {
         self.end_key()?;
+        if outside.differs(self.parents.made) {
+            report.warn(
+                "the inputs differ outside their records, where xpatch will leave OLD as it is; xdiff without -e and -k has those differences too",
+            );
+        }
         self.listing.finish(report)
     }
 }

@@ -51,9 +51,11 @@ struct Row {
     lead: u64,
     /// An old one has here the new one with the best claim to it.
     partner: Option<ParentId>,
+    /// Its digest if xpatch makes it, until that has been counted.
+    as_made: u64,
 }
 
-const ROW_WORDS: usize = 11;
+const ROW_WORDS: usize = 12;
 
 impl Row {
     fn words(&self) -> [u64; ROW_WORDS] {
@@ -70,11 +72,12 @@ impl Row {
             word(self.in_place),
             self.lead,
             word(self.partner),
+            self.as_made,
         ]
     }
 
     fn from_words(words: [u64; ROW_WORDS]) -> Self {
-        let [outer, description, first, names, label, flags, twin, favourite, in_place, lead, partner] = words;
+        let [outer, description, first, names, label, flags, twin, favourite, in_place, lead, partner, as_made] = words;
         Self {
             outer: ParentId(outer),
             description,
@@ -88,6 +91,7 @@ impl Row {
             in_place: ParentId::from_word(in_place),
             lead,
             partner: ParentId::from_word(partner),
+            as_made,
         }
     }
 }
@@ -132,6 +136,10 @@ pub(super) struct Parents {
     /// The last id that has been given out, and the last of the old document.
     last: ParentId,
     last_old: ParentId,
+    /// If the old document is empty: the root of the new, with its digest.
+    new_root: Option<(Ancestor, u64)>,
+    /// The sum of the digests of the elements that xpatch makes.
+    pub(super) made: u64,
     budget: Budget,
 }
 
@@ -155,6 +163,8 @@ impl Parents {
             descriptions: SpillBuffer::new(budget.sequential()),
             last: ParentId::TOP,
             last_old: ParentId::TOP,
+            new_root: None,
+            made: 0,
             budget: budget.clone(),
         }
     }
@@ -177,7 +187,7 @@ impl Parents {
     }
 
     /// Takes its end. Only then is its label sure to be known.
-    pub(super) fn end(&mut self, id: ParentId, own: &Ancestor) -> Result<()> {
+    pub(super) fn end(&mut self, id: ParentId, own: &Ancestor, as_made: u64) -> Result<()> {
         let description = self.descriptions.len();
         self.descriptions.append_with(|bytes| {
             varint::push(own.position, bytes);
@@ -186,7 +196,15 @@ impl Parents {
                 varint::push_bytes(part, bytes);
             }
         })?;
-        self.edit(id, |row| row.description = description)
+        self.edit(id, |row| {
+            row.description = description;
+            row.as_made = as_made;
+        })
+    }
+
+    /// Takes a root that the old document lacks. The first stands for all.
+    pub(super) fn add_root(&mut self, root: Ancestor, as_made: u64) {
+        self.new_root.get_or_insert((root, as_made));
     }
 
     fn ancestor(&self, row: &Row) -> Result<Ancestor> {
@@ -198,6 +216,7 @@ impl Parents {
             tag: saved.bytes()?.into(),
             field: saved.bytes()?.into(),
             is_new: false,
+            is_root: false,
         })
     }
 
@@ -350,6 +369,23 @@ impl Parents {
         if self.is_new(id) { Ok(self.row(id)?.partner.unwrap_or(id)) } else { Ok(id) }
     }
 
+    /// A record is added to this element, which `in_old` has given. Counts those around it that xpatch must make.
+    pub(super) fn note_addition(&mut self, mut id: ParentId) -> Result<()> {
+        if let Some((_, as_made)) = &mut self.new_root {
+            self.made = self.made.wrapping_add(std::mem::take(as_made));
+        }
+        while self.is_new(id) {
+            let row = self.row(id)?;
+            if row.as_made == 0 {
+                break;
+            }
+            self.made = self.made.wrapping_add(row.as_made);
+            self.edit(id, |row| row.as_made = 0)?;
+            id = self.in_old(row.outer)?;
+        }
+        Ok(())
+    }
+
     /// An `<in>` for each element down to one that `in_old` has given, as carried markup.
     pub(super) fn whereabouts(&self, mut id: ParentId) -> Result<Vec<u8>> {
         let mut levels = Vec::new();
@@ -361,6 +397,9 @@ impl Parents {
             let start = format!("<in position=\"{}\"{}>", own.position, if needs_mark { " new=\"true\"" } else { "" });
             levels.push([start.as_bytes(), &own.tag, &own.field, &own.end_tag(), b"</in>"].concat());
             id = self.in_old(row.outer)?;
+        }
+        if let Some((root, _)) = &self.new_root {
+            levels.push([&b"<in root=\"true\">"[..], &root.tag, &root.end_tag(), b"</in>"].concat());
         }
         levels.reverse();
         Ok(levels.concat())

@@ -209,7 +209,9 @@ impl Reading<'_> {
         if event.kind() == Kind::End && self.depth == CONTENT {
             let position = self.node.properties.number("position")?.unwrap_or(1);
             let is_new = self.node.properties.get("new").is_some();
-            let ancestor = self.lineage.ancestors().last().map(|own| Ancestor { position, is_new, ..own.clone() });
+            let is_root = self.node.properties.get("root").is_some();
+            let ancestor =
+                self.lineage.ancestors().last().map(|own| Ancestor { position, is_new, is_root, ..own.clone() });
             if let Some(difference) = &mut self.current {
                 difference.ancestors.extend(ancestor.clone());
             }

@@ -26,8 +26,6 @@ pub(super) struct Origin {
     pub(super) path: PathId,
     /// The path as text, by which a later run knows the column. That of `_id` stands for the table.
     pub(super) mark: String,
-    /// How all its numbers are written, such as `fixed.2`. By this a later run tells 3.10 from a version.
-    pub(super) decimals: Option<String>,
 }
 
 pub(super) struct Table {
@@ -140,10 +138,7 @@ impl Layout {
         let records = self.tables.len();
         let mut places = vec![Place::default(); shape.paths().len()];
         let mut column_names: Vec<Names> = Vec::new();
-        let origin = |path| {
-            let decimals = shape[path].facts.evidence.word_of_decimals();
-            Some(Origin { path, mark: shape.path_text(path), decimals })
-        };
+        let origin = |path| Some(Origin { path, mark: shape.path_text(path) });
         for path in stored_paths(shape) {
             let outer = places[shape.parent(path)].table;
             let mut place = Place { table: outer, is_row: is_row(shape, path), ..Place::default() };
@@ -161,7 +156,7 @@ impl Layout {
                     table.add_column(names.column(key), ColumnType::Integer, None);
                 }
                 table.origins[0] = match path {
-                    TOP => Some(Origin { path, mark: mark.as_deref().unwrap_or("record").into(), decimals: None }),
+                    TOP => Some(Origin { path, mark: mark.as_deref().unwrap_or("record").into() }),
                     _ => origin(path),
                 };
                 if path == TOP

@@ -45,10 +45,6 @@ pub(super) fn mark_comment(mark: &str) -> String {
     format!("/* {mark} */ ")
 }
 
-pub(super) fn decimals_comment(word: &str) -> String {
-    format!(" /* {word} */")
-}
-
 pub(super) fn namespace_comment(declaration: &str) -> String {
     format!("  -- {declaration}\n")
 }
@@ -57,10 +53,7 @@ pub(super) fn define_column(table: &Table, column: usize, dialect: Dialect) -> S
     let origin = table.origins[column].as_ref().filter(|_| dialect == Dialect::Sqlite);
     let comment = origin.map(|origin| mark_comment(&origin.mark)).unwrap_or_default();
     let column = &table.columns[column];
-    let decimals = origin.and_then(|origin| origin.decimals.as_deref());
-    let decimals =
-        decimals.filter(|_| column.column_type == ColumnType::Float).map(decimals_comment).unwrap_or_default();
-    format!("{} {comment}{}{decimals}", identifier(&column.name), type_name(column.column_type, dialect))
+    format!("{} {comment}{}", identifier(&column.name), type_name(column.column_type, dialect))
 }
 
 /// A name for an index or a constraint. No table has a space in its name, so none has this one.

@@ -21,7 +21,7 @@ mod telling;
 
 pub use options::{Clause, Options, Strategy};
 
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result, printable};
 use crate::check::verdicts::Verdicts;
 use crate::check::xsd::SchemaSource;
 use crate::io::{Input, Output};
@@ -88,10 +88,17 @@ pub fn sift(
 }
 
 /// The parts of a log that have a new record. The others would be documents without a root.
-fn with_news(parts: Vec<Input>) -> Result<Vec<Input>> {
+fn with_news(parts: Vec<Input>, has_usual_records: bool) -> Result<Vec<Input>> {
     let mut kept = Vec::new();
     for part in parts {
-        if part.provenance()?.is_some_and(|provenance| provenance.has_records) {
+        let Some(provenance) = part.provenance()? else { continue };
+        if let Some(name) = provenance.lone_element.filter(|_| has_usual_records) {
+            let file = printable(part.name());
+            let name = printable(&name);
+            let cause = format!("{file}: its only <{name}> may be a record or a root, so there is no verdict");
+            return Err(Error::usage(cause).with_remedy(&format!("name the records, as in -e {name}")));
+        }
+        if provenance.has_records {
             kept.push(part);
         }
     }
@@ -128,12 +135,13 @@ fn judge(
         let kinds = options.kinds();
         // While this frame lives, what one input shows of namespaces holds for the others.
         let _frame = Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
-        let inputs = if settings.is_resumed { with_news(inputs)? } else { inputs };
+        let inputs = if settings.is_resumed { with_news(inputs, options.may_use_usual_records())? } else { inputs };
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
         let mut judge = Judge {
             session,
             // What is new in a log need not have every kind of record.
             has_names: kinds.iter().map(|kind| kind.paths.is_empty() || settings.is_resumed).collect(),
+            lacks_usual_records: options.has_rules() && kinds[0].paths.is_empty() && !settings.is_resumed,
             top_levels: RefCell::default(),
             sorting: sorting.take(),
         };
@@ -144,6 +152,10 @@ fn judge(
         let absent = kinds.iter().zip(judge.has_names).find(|(_, has_name)| !has_name);
         return match (result, absent) {
             (Ok(true), Some((kind, _))) => Err(Frame::no_verdict(&kind.paths.join(" | "))),
+            (Ok(true), None) if judge.lacks_usual_records => Err(Error::usage(
+                "no input has more than one element, and that was taken for a root, so there is no verdict",
+            )
+            .with_remedy("if it is a record, name it with -e")),
             (result, _) => result,
         };
     }

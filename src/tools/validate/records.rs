@@ -15,6 +15,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
 use crate::io::{ForwardText, Input, Output};
+use crate::records::first_look::first_look;
 use crate::sax::{IndexChoice, Settings};
 use crate::tools::cat;
 use std::cell::RefCell;
@@ -33,6 +34,8 @@ pub(super) struct Judge<'s, 'a, 'r> {
     pub(super) session: Session<'s>,
     /// For each kind of record, whether its name has occurred in some input.
     pub(super) has_names: Vec<bool>,
+    /// Rules speak of the usual records, and no input has had more than one element.
+    pub(super) lacks_usual_records: bool,
     pub(super) top_levels: RefCell<TopLevels>,
     pub(super) sorting: Option<Sorting<'a, 'r>>,
 }
@@ -67,6 +70,9 @@ impl Judge<'_, '_, '_> {
         if settings.lenient {
             let repair = |file: &mut Output| cat::run(&cat::Options::default(), vec![document.open()?], file, settings);
             document.repaired = Some(into_file(settings, repair)?.0);
+        }
+        if self.lacks_usual_records {
+            self.lacks_usual_records = first_look(&mut vec![document.open()?], 2, settings)?.names.len() < 2;
         }
         let checked = check(session, &document, self.sorting.is_some())?;
         if settings.is_resumed && !checked.is_well_formed {

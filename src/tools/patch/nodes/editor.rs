@@ -34,6 +34,27 @@ struct Text {
     has_line_break: bool,
 }
 
+/// The white space that has been written since the last child element.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Gap {
+    Empty,
+    /// Before another element they would be content, as between words.
+    Spaces,
+    /// It has a line break, or no element has come yet.
+    #[default]
+    Harmless,
+}
+
+impl Gap {
+    fn add(&mut self, blank: &[u8]) {
+        if blank.iter().any(|byte| matches!(byte, b'\n' | b'\r')) {
+            *self = Self::Harmless;
+        } else if *self == Self::Empty && !blank.is_empty() {
+            *self = Self::Spaces;
+        }
+    }
+}
+
 /// An open element that has edits, or the top.
 #[derive(Default)]
 struct Level {
@@ -54,6 +75,9 @@ struct Level {
     indent: Option<Vec<u8>>,
     /// A child has just been added or removed where white space is only indentation.
     is_touched: bool,
+    gap: Gap,
+    /// It has been touched since the last old element that stays.
+    is_gap_edited: bool,
     /// Its empty-element tag has become a start tag.
     needs_end_tag: bool,
 }
@@ -200,6 +224,7 @@ impl Handler for Editing<'_, '_, '_> {
 impl Editing<'_, '_, '_> {
     fn put_blank(&mut self) -> Result<()> {
         self.pen.put(&self.state.blank)?;
+        self.state.level.gap.add(&self.state.blank);
         self.state.blank.clear();
         Ok(())
     }
@@ -211,6 +236,17 @@ impl Editing<'_, '_, '_> {
             self.state.blank.clear();
         }
         self.put_blank()
+    }
+
+    /// Comes before an element. Spaces before a comment or an instruction have been written by the time that an edit
+    /// puts them between two elements. A line break keeps them indentation.
+    fn end_gap(&mut self) -> Result<()> {
+        let level = &mut self.state.level;
+        let gap = std::mem::replace(&mut level.gap, Gap::Empty);
+        if gap == Gap::Spaces && level.is_gap_edited && !level.has_text && !self.state.outer.is_empty() {
+            self.pen.put(b"\n")?;
+        }
+        Ok(())
     }
 
     fn close_scope(&mut self) {
@@ -241,7 +277,10 @@ impl Editing<'_, '_, '_> {
                 self.put_blank()?;
             } else {
                 self.pen.put(indent)?;
+                self.state.level.gap.add(indent);
                 self.state.level.is_touched = true;
+                self.state.level.is_gap_edited = true;
+                self.end_gap()?;
             }
             self.put_node(edit.new.unwrap_or_default())?;
             self.state.edits.settle(index, Outcome::Applied)?;
@@ -291,6 +330,7 @@ impl Editing<'_, '_, '_> {
         } else {
             self.state.blank.clear();
             self.state.level.is_touched = true;
+            self.state.level.is_gap_edited = true;
         }
         self.put_node(edit.new.unwrap_or_default())?;
         Ok(Some(index))
@@ -319,6 +359,10 @@ impl Editing<'_, '_, '_> {
         self.state.scope.close(self.state.depth);
         let edits = self.begin_child(tag.name())?;
         let removal = self.replace_child(&edits)?;
+        if removal.is_none() {
+            self.end_gap()?;
+            self.state.level.is_gap_edited = false;
+        }
         self.state.has_added_at_top = false;
         self.state.scope.open(tag, self.state.depth)?;
         if removal.is_some() || edits.is_empty() {
@@ -399,6 +443,7 @@ impl Editing<'_, '_, '_> {
             return Ok(());
         }
         self.put_blank()?;
+        self.state.level.gap.add(&self.state.scratch);
         self.pen.put(event.raw())
     }
 

@@ -87,6 +87,8 @@ struct Slot {
 
 struct Home {
     ancestors: Vec<Ancestor>,
+    /// The same after their root, for an empty document. It is empty unless the difference has that root.
+    with_root: Vec<Ancestor>,
     neighbours: VecDeque<Vec<u8>>,
     /// A difference has said that this is the place. Plain records may lie in any wrapper.
     is_stated: bool,
@@ -135,6 +137,8 @@ pub(super) struct Homes {
     pub(super) deepest: usize,
     /// Some old records are found by their ancestors too.
     pub(super) has_shared_keys: bool,
+    /// The file that takes the new records has an element.
+    pub(super) has_element: bool,
     /// How many more bytes it may take.
     room: usize,
 }
@@ -164,6 +168,7 @@ impl Homes {
             are_top_level: steps_of(records).any(|steps| matches!(steps[..], ["", _])),
             deepest: 0,
             has_shared_keys: false,
+            has_element: false,
             room: settings.value_limit(),
         }
     }
@@ -239,7 +244,10 @@ impl Homes {
         /// About what an ancestor takes beside its markup, with its slots.
         const ANCESTOR_SIZE: usize = 320;
         self.uses[name.0 as usize].is_wanted = true;
-        let mut ancestors = ancestors.to_vec();
+        let (with_root, mut ancestors) = match ancestors {
+            [root, below @ ..] if root.is_root => (ancestors, below.to_vec()),
+            _ => (&[][..], ancestors.to_vec()),
+        };
         if !is_stated {
             // A position in a file of updates says nothing of the document.
             for own in &mut ancestors {
@@ -256,8 +264,11 @@ impl Homes {
                 self.uses[name.0 as usize].is_ancestor = true;
                 self.charge(ANCESTOR_SIZE + own.tag.len() + own.field.len())?;
             }
+            for own in with_root {
+                self.charge(ANCESTOR_SIZE + own.tag.len() + own.field.len())?;
+            }
             self.deepest = self.deepest.max(ancestors.len());
-            self.homes.push(Home { ancestors, neighbours: VecDeque::new(), is_stated });
+            self.homes.push(Home { ancestors, with_root: with_root.to_vec(), neighbours: VecDeque::new(), is_stated });
         }
         for neighbour in neighbours {
             let known = &mut self.homes[id.0 as usize].neighbours;
@@ -433,6 +444,9 @@ impl Homes {
     /// Asked when the whole document has been offered.
     pub(super) fn place(&self, home: HomeId, name: NameId) -> Result<Placement<'_>> {
         let home = &self.homes[home.0 as usize];
+        if !self.has_element && !home.with_root.is_empty() {
+            return Ok(placement(self.root()?, name, &home.with_root));
+        }
         let ancestors = &home.ancestors[..];
         let has_such_parents = self.parent_in(SlotKey::Chain(Chain::of(ancestors).names)).is_some();
         if !home.is_stated && !has_such_parents {

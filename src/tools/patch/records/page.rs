@@ -82,6 +82,7 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
             self.declared = Rc::new(declared.clone());
         }
         self.held.pen.may_have_marks |= declared.dtd.is_some();
+        self.homes.has_element |= self.takes_new_records;
         self.lineage.document(declared);
     }
 
@@ -271,6 +272,13 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
     pub(super) fn end_inputs(&mut self) {
         let is_root = self.level.children.last_record.is_some() || self.homes.prefers_top_level();
         self.offer(b"", None, is_root);
+    }
+
+    /// A file that was empty has no line end of its own for what was added.
+    pub(super) fn end_line_if_new(&mut self) {
+        if !self.homes.has_element && self.blank.is_empty() {
+            self.blank.push(b'\n');
+        }
     }
 
     /// Writes all that is left.

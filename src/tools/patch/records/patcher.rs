@@ -258,6 +258,9 @@ impl Patching<'_, '_, '_> {
         self.page.end_inputs();
         let additions = account.additions(self.page.homes, self.settings)?;
         let parents = additions.write(&account.changes.store, &account.sources.checked, &mut self.page.held)?;
+        if account.counts.added > 0 {
+            self.page.end_line_if_new();
+        }
         if self.settings.lenient {
             account.keys.report(report);
         }

@@ -12,7 +12,6 @@ use super::sql::{Dialect, create_index, create_table, define_column, identifier,
 use super::sqlite::{Database, check_width, connect, failure};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
-use crate::table::evidence::Evidence;
 use crate::table::shape::{Handling, Shape};
 use crate::table::survey::PathId;
 use crate::table::types::ColumnType;
@@ -32,6 +31,7 @@ pub(super) fn prepare(
     let mut schema = Schema::read(&database.connection).map_err(|error| database.failed(&error))?;
     let mut stored_records = Vec::new();
     for (kind, name) in kinds.iter_mut().zip(names) {
+        keep_padded_numbers_as_text(&mut kind.shape);
         stored_records.push(adapt(kind, name.is_none(), &mut schema, &stored_records)?);
         kind.shape.add_what_would_be_lost(handling);
     }
@@ -51,6 +51,20 @@ pub(super) fn prepare(
     database.execute(&plan.script)?;
     database.untyped = plan.untyped;
     Ok(plan.layout)
+}
+
+/// A later run may bring 3.9 or 3.1, and a 3.10 that was stored as a number could not be told from those.
+/// A saved shape speaks for all runs, so its types hold.
+fn keep_padded_numbers_as_text(shape: &mut Shape) {
+    if shape.is_saved {
+        return;
+    }
+    for path in shape.paths().collect::<Vec<_>>() {
+        let evidence = &mut shape[path].facts.evidence;
+        if evidence.has_padded_number() {
+            evidence.rule_out_all();
+        }
+    }
 }
 
 /// Whether the database in a file has a table for records of this name.
@@ -175,7 +189,7 @@ fn find_column(table: &mut StoredTable, mark: &str, name: &str, wanted: &[String
 }
 
 /// How the values of a path can go into a stored column. `None` if SQLite would change some.
-fn type_within(table: &mut StoredTable, column: usize, shape: &Shape, path: PathId) -> Option<ColumnType> {
+fn type_within(table: &StoredTable, column: usize, shape: &Shape, path: PathId) -> Option<ColumnType> {
     let own = shape[path].column_type();
     let evidence = shape[path].facts.evidence;
     match table.columns[column].type_name.as_str() {
@@ -183,13 +197,7 @@ fn type_within(table: &mut StoredTable, column: usize, shape: &Shape, path: Path
         "INTEGER" | "REAL" | "BOOLEAN" if !evidence.has_value && !shape[path].facts.is_mixed => {
             Some(ColumnType::Integer)
         }
-        "REAL" if matches!(own, ColumnType::Integer | ColumnType::Float) => {
-            // The verdict is that of one run over all values: 3.10 is a number after 2.50, and a version after 3.9.
-            let mut all = Evidence::from_word(table.decimals(column).unwrap_or("float"))?;
-            all.join(evidence);
-            table.set_decimals(column, all.word_of_decimals().as_deref());
-            Some(all.verdict()).filter(|&verdict| verdict == ColumnType::Float)
-        }
+        "REAL" if own == ColumnType::Integer && evidence.fits_float() => Some(ColumnType::Float),
         stored if stored == type_name(own, Dialect::Sqlite) => Some(own),
         "TEXT" => Some(ColumnType::Text),
         _ => None,

@@ -4,7 +4,7 @@
 //! get them as their names are matched.
 
 use crate::tools::shred::layout::KEYS;
-use crate::tools::shred::sql::{decimals_comment, identifier, mark_comment};
+use crate::tools::shred::sql::{identifier, mark_comment};
 use rusqlite::Connection;
 use std::ops::Range;
 
@@ -101,23 +101,8 @@ impl StoredTable {
         self.statement.get(start..)?.starts_with(&column.type_name).then(|| start..start + column.type_name.len())
     }
 
-    /// The word after the type of a column, which says how all its numbers were written.
-    pub(super) fn decimals(&self, column: usize) -> Option<&str> {
-        let comment = self.statement[self.place_of_type(column)?.end..].strip_prefix(" /* ")?;
-        Some(comment.split_once(" */")?.0)
-    }
-
-    pub(super) fn set_decimals(&mut self, column: usize, word: Option<&str>) {
-        let old = self.decimals(column);
-        let Some(Range { end, .. }) = self.place_of_type(column).filter(|_| old != word) else { return };
-        let old_length = old.map_or(0, |old| decimals_comment(old).len());
-        self.statement.replace_range(end..end + old_length, &word.map(decimals_comment).unwrap_or_default());
-        self.is_edited = true;
-    }
-
     /// Lets a column keep any value as it is given. Returns false if the statement is not in xshred's form.
     pub(super) fn remove_type(&mut self, column: usize) -> bool {
-        self.set_decimals(column, None);
         let Some(place) = self.place_of_type(column) else { return false };
         self.statement.replace_range(place, "");
         self.columns[column].type_name.clear();
