@@ -85,7 +85,7 @@ def wide(bench: Bench) -> Table:
         file = real(bench, name)
         variants = ["xmlwf -r", *(f"{command} -j1" for command in commands)]
         runs = [f"{PINNED} {variant} {file} 2> /dev/null" for variant in variants]
-        expat, *timings = bench.time(*runs, rounds=3, before=CLEAR)
+        expat, *timings = bench.time(*runs, rounds=7, before=CLEAR)
         for command, timing in zip(commands, timings, strict=True):
             rows.append((expat.processor_seconds / timing.processor_seconds, name, command, timing.memory))
     bench.run(CLEAR)
