@@ -324,7 +324,7 @@ impl Settings {
         self.budget().at_most(if are_plain {
             self.memory
         } else {
-            self.memory - (self.memory / 4).max(12 << 20).min(self.memory / 2)
+            self.memory - (self.memory / 4).max(16 << 20).min(self.memory / 2)
         })
     }
 
