@@ -257,7 +257,7 @@ impl Settings {
 
     /// How many threads can run a tool, each with room for its chunks and for what the allocator keeps of them.
     pub(crate) fn workers(&self) -> usize {
-        const WORKER_MEMORY: usize = 8 << 20;
+        const WORKER_MEMORY: usize = 10 << 20;
         self.threads.min(1 + self.memory.saturating_add(WORKER_MEMORY / 2) / WORKER_MEMORY)
     }
 
