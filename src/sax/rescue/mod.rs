@@ -29,11 +29,13 @@ use crate::base::error::{Error, Place, Result};
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Runs, TopLevel};
 use crate::sax::events::siblings::Siblings;
+use crate::sax::events::subtree::Lookahead;
 use crate::sax::scan::TokenKind;
 use marker::Marker;
 use nesting::Nesting;
 use outlet::Outlet;
 use records::Records;
+use std::ops::Range;
 
 /// Stands between the reader and the handler of one input.
 pub(super) struct Rescue<'a> {
@@ -130,9 +132,10 @@ impl<'a> Rescue<'a> {
     }
 }
 
-impl Handler for Rescue<'_> {
+impl Rescue<'_> {
+    /// `is_whole` says of a start tag that its element is known to be so.
     #[inline]
-    fn event(&mut self, event: &Event) -> Result<Flow> {
+    fn take(&mut self, event: &Event, is_whole: bool) -> Result<Flow> {
         self.wants_line = false;
         if self.whole_depth == 0 {
             let is_start = event.kind == Kind::Start;
@@ -140,7 +143,7 @@ impl Handler for Rescue<'_> {
                 self.resumption = Some(depth);
                 return Err(Error::damage("a record starts inside a torn one"));
             }
-            if !(is_start && event.flags & flag::WHOLE != 0 && self.nesting.lets_pass(event)) {
+            if !(is_start && is_whole && self.nesting.lets_pass(event)) {
                 self.wants_line = is_start;
                 self.nesting.event(event)?;
                 self.wants_marker = self.nesting.holds_events();
@@ -152,6 +155,35 @@ impl Handler for Rescue<'_> {
         debug_assert!(self.whole_depth > 0 || event.kind != Kind::End, "only a whole element passes straight through");
         self.whole_depth -= usize::from(event.kind == Kind::End);
         Ok(flow)
+    }
+}
+
+/// Whether any of the siblings whose tokens lie in a range has attributes.
+fn has_attributes(siblings: &Siblings, mut tokens: Range<usize>) -> bool {
+    // The tape does not link an element with entities.
+    let mut depth = 0_usize;
+    while !tokens.is_empty() {
+        let token = siblings.tokens[tokens.start];
+        match token.kind {
+            TokenKind::Start if depth == 0 && siblings.on_tape(tokens.start).has_attributes(0) => return true,
+            TokenKind::Start if token.after == 0 => depth += 1,
+            TokenKind::End => depth -= 1,
+            _ => {}
+        }
+        tokens.start = (tokens.start + 1).max(token.after as usize);
+    }
+    false
+}
+
+impl Handler for Rescue<'_> {
+    #[inline]
+    fn event(&mut self, event: &Event) -> Result<Flow> {
+        self.take(event, event.flags & flag::WHOLE != 0)
+    }
+
+    fn unlinked_start_tag(&mut self, tag: &Event, element: &mut dyn Lookahead) -> Result<Flow> {
+        let is_whole = self.whole_depth == 0 && element.subtree().is_some();
+        self.take(tag, is_whole)
     }
 
     #[inline]
@@ -167,14 +199,13 @@ impl Handler for Rescue<'_> {
         if first.kind(0) != TokenKind::Start || self.resumes_at(first.name(0)) {
             return Ok(Flow::Continue);
         }
-        // The outline counts children by name, and wants to know of text and of whatever the tape has not linked.
+        // The outline counts children by name, and wants to know of text.
         siblings.name = Some(first.key(0));
-        siblings.expander = None;
+        let start = siblings.index;
         siblings.allow_only_white_space();
         let flow = self.outlet().siblings(siblings)?;
-        let mut tags = std::iter::successors(Some(0), |&index| Some(first.after(index))).take(siblings.taken as usize);
-        let has_attributes = tags.any(|index| first.tag(index).written_attributes().next().is_some());
         if siblings.taken > 0 {
+            let has_attributes = has_attributes(siblings, start..siblings.index);
             self.nesting.records.outline.count_children(first.name(0), siblings.taken, has_attributes);
         }
         Ok(flow)
