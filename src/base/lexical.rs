@@ -36,7 +36,19 @@ pub(crate) fn is_continuation(byte: u8) -> bool {
 }
 
 pub(crate) fn count_characters(bytes: &[u8]) -> u64 {
-    bytes.iter().filter(|&&byte| !is_continuation(byte)).count() as u64
+    // A count that fits a byte is made for many bytes at once.
+    let count = |piece: &[u8]| piece.iter().fold(0_u8, |count, &byte| count + u8::from(!is_continuation(byte)));
+    bytes.chunks(192).map(|piece| u64::from(count(piece))).sum()
+}
+
+/// No bytes, at a real address. `&[]` and an empty vector point nowhere, and on a processor with AVX-512 the C library
+/// then takes 100 ns to compare none of their bytes.
+pub(crate) const EMPTY: &[u8] = b" ".split_at(0).0;
+
+/// `==`, for a loop in which both are often empty; `EMPTY` says why.
+#[inline]
+pub(crate) fn are_equal(left: &[u8], right: &[u8]) -> bool {
+    left.len() == right.len() && (left.is_empty() || left == right)
 }
 
 #[inline]
@@ -116,7 +128,7 @@ pub(crate) fn is_name(bytes: &[u8]) -> bool {
 pub(crate) fn split_name(name: &[u8]) -> (&[u8], &[u8]) {
     match name.iter().position(|&byte| byte == b':') {
         Some(colon) if colon > 0 => (&name[..colon], &name[colon + 1..]),
-        _ => (&[], name),
+        _ => (EMPTY, name),
     }
 }
 

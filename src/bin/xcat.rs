@@ -29,7 +29,8 @@ in these cases:
   the element is undeclared, and has two child elements with only spaces between them
 
 Such a case may show only at the element's end. So each top-level element waits until it is complete, on
-disk if it is large. --minify drops the white space that --indent would replace.
+disk if it is large. One large, uncompressed file is read twice instead, if its root has no text of its
+own. --minify drops the white space that --indent would replace.
 
 --strip-ns keeps the prefix xml, and prefixes in values. It is an error if two attributes would get one
 name.

@@ -22,8 +22,8 @@ A key is the value of any expression in the record. Keys are compared as text, u
 xsort. So @id:%i makes 07 equal to 7, and name:%l ignores case.
 
 A record with several values joins by each of them, and gets each partner once; k[1] asks for the first
-value alone. A missing key matches nothing. A key that no record has is an error. A value that cannot be
-read is an error too, unless you give --lenient.
+value alone. A missing or empty key matches nothing. A key that no record has is an error. A value that
+cannot be read is an error too, unless you give --lenient.
 
 Partners take along the namespaces and the attribute defaults that they need. It is an error if a partner
 would gain a default of the other file.

@@ -33,9 +33,9 @@ they are needed:
 --mixed text leaves the markup out. --mixed xml gives the markup in place of the text. Under --stream and
 --shard, a record has its #name, unless -e says that name.
 
-White space among elements is text if it has no line break. Under xml:space="preserve", all white space
-is text. #order lists such text among the names. Indentation is dropped. Comments and processing
-instructions outside mixed content are dropped too, and a hint counts them.
+White space among elements is text if it has no line break. Under an xml:space="preserve" in the
+record, all white space is text. #order lists such text among the names. Indentation is dropped. Comments
+and processing instructions outside mixed content are dropped too, and a hint counts them.
 
 To learn the shapes, xjson reads a plain file twice. The records of any other input wait on disk, and so
 does a whole document without -e.

@@ -19,6 +19,9 @@ row too. Without -e, the records are the top-level elements of a log, or the chi
 null. So is an element with xsi:nil. A field may reach outside its record, as ../title and /feed/title
 do. The row then waits until that value is known.
 
+NAME= has no space before its =. So source="dblp" is a constant column, and year = 1871 is a comparison.
+@lang="en" is a comparison too. Put any other comparison in parentheses.
+
 If a field has several matches, they are joined by |. It is an error if one of them holds that separator;
 --join names another. With NAME[]= the matches are a list, which CSV and TSV write as a JSON array.
 

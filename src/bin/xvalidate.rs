@@ -49,6 +49,7 @@ verdict, and the status is 2. So it is for --assert without -e, if no input has 
 
 --assert is a rule that each record must meet, also a record inside another. A broken rule shows the
 values that it compared. Rules need no DTD or schema, but those that a document names are checked too.
+A DTD that declares no element then only gives its entities and defaults.
 
 Several -e in a row are a union. -k and --assert belong to the -e before them. Before the first -e, they
 belong to all.

@@ -116,7 +116,14 @@ impl<T: Clone + 'static> Flag<T> {
 
     /// `-n`.
     pub fn number(help: &'static str, make: fn(u64) -> T) -> Self {
-        let flag = Self::parsed("number", clap::value_parser!(u64), help, make);
+        let parse = |text: &str| {
+            // To tail it means "from the Nth on", and Rust would read it as N.
+            if text.starts_with('+') {
+                return Err("N has no sign; to start at record N, use xdelete -e '/*/*[position() < N]'".to_string());
+            }
+            text.parse::<u64>().map_err(|error| error.to_string())
+        };
+        let flag = Self::parsed("number", parse, help, make);
         flag.with(|arg| arg.value_name("N")).short('n').may_lead()
     }
 

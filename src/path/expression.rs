@@ -1,9 +1,13 @@
 //! A parsed expression, and what tools need to know of it before they use it.
 
 use super::plan::{look_up, simplify};
+use super::syntax::split_outside;
 use super::syntax::{Atom, Axis, Comparison, Expr, Function, Path, Start, Step, Test, Traversal, Type, Under, parse};
 use crate::base::error::Result;
 use crate::sax::{PathName, Settings};
+
+/// It writes all of an instant.
+pub(super) const ISO_PATTERN: &str = "%FT%T%.fZ";
 
 #[derive(Clone)]
 pub(crate) struct Expression<'t> {
@@ -86,6 +90,28 @@ impl<'t> Expression<'t> {
     /// Whether its values are numbers by their XPath type.
     pub(crate) fn gives_numbers(&self) -> bool {
         self.expr.value_type().atom() == Atom::Number
+    }
+
+    /// Whether its values are seconds since 1970: numbers that `instant()` has a part in.
+    pub(crate) fn gives_seconds(&self) -> bool {
+        fn has_time(expr: &Expr) -> bool {
+            match expr {
+                Expr::Call(Function::Instant, _) => true,
+                Expr::Over(Traversal::Map, _, inner) => has_time(&inner[0]),
+                _ => expr.value_type().atom() == Atom::Number && expr.operands().iter().any(has_time),
+            }
+        }
+        self.gives_numbers() && has_time(&self.expr)
+    }
+
+    /// The text of an expression that writes these numbers of seconds as in ISO 8601.
+    pub(crate) fn seconds_as_dates(&self) -> String {
+        let dates = |seconds: &str| format!("format-instant({seconds}, \"{ISO_PATTERN}\")");
+        let steps = split_outside(self.text, '/');
+        match steps.split_last() {
+            Some((last, nodes @ [_, ..])) if self.gives_sequence() => format!("{}/{}", nodes.join("/"), dates(last)),
+            _ => dates(self.text),
+        }
     }
 
     pub(crate) fn gives_sequence(&self) -> bool {

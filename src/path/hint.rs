@@ -1,6 +1,7 @@
 //! The line that a path gets when it never matched.
 
 use super::automaton::{Alphabet, Dfa, StateId};
+use super::syntax::split_outside;
 use super::visitor::Variable;
 use crate::base::error::{quoted, shown};
 use crate::base::lexical::is_name_char;
@@ -28,23 +29,6 @@ pub(super) struct Label {
     pub(super) parent: Variable,
     pub(super) text: Box<str>,
     pub(super) purpose: Purpose,
-}
-
-/// Splits a path where `separator` stands outside brackets and quotes.
-fn split_outside(path: &str, separator: char) -> Vec<&str> {
-    let mut depth = 0;
-    let mut quote = None;
-    let is_separator = |character: char| {
-        match (quote, character) {
-            (Some(open), _) => quote = (character != open).then_some(open),
-            (None, '"' | '\'') => quote = Some(character),
-            (None, '[' | '(') => depth += 1,
-            (None, ']' | ')') => depth -= 1,
-            _ => return depth == 0 && character == separator,
-        }
-        false
-    };
-    path.split(is_separator).map(str::trim).collect()
 }
 
 /// The parts of a union.

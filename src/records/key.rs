@@ -47,8 +47,10 @@ impl KeyField {
     pub(crate) fn add(selection: &mut Selection, kind: KindId, key: &Key) -> Result<Self> {
         let is_untyped = !key.has_type && key.order == Type::Text;
         let is_number = is_untyped && selection.query.parse_relative(&key.path)?.gives_numbers();
+        let field = selection.key(kind, "-k", &key.path)?;
+        selection.read_as(field, key.order)?;
         Ok(Self {
-            field: selection.key(kind, "-k", &key.path)?,
+            field,
             order: if is_number { Type::Float } else { key.order },
             is_descending: key.descending,
             subject: format!("-k {}", key.path),
@@ -56,18 +58,11 @@ impl KeyField {
     }
 
     /// Appends bytes for one value. False, with nothing appended, if that is null.
-    ///
-    /// With `is_strict`, the bytes of `v07` and `v7` differ, though neither comes first by `%v`.
     #[inline]
-    pub(crate) fn push_value(
-        &self,
-        value: &[u8],
-        is_strict: bool,
-        unreadable: &mut Unreadable,
-        out: &mut Vec<u8>,
-    ) -> Result<bool> {
+    pub(crate) fn push_value(&self, value: &[u8], unreadable: &mut Unreadable, out: &mut Vec<u8>) -> Result<bool> {
         let is_value = unreadable.push_key(&self.subject, self.order, value, out)?;
-        if is_strict && self.order == Type::Natural {
+        // `v07` and `v7` have one rank, but are two keys.
+        if self.order == Type::Natural {
             key::push_text(value, out);
         }
         Ok(is_value)
@@ -84,7 +79,7 @@ impl KeyField {
             let mut bytes = Vec::new();
             if matches!(self.order, Type::Text | Type::Natural) {
                 texts.push(Cow::Borrowed(value));
-            } else if self.push_value(value, false, unreadable, &mut bytes)? {
+            } else if self.push_value(value, unreadable, &mut bytes)? {
                 texts.push(self.order.text_of_key(&bytes).map_or(Cow::Borrowed(value), Cow::Owned));
             }
         }
@@ -99,20 +94,14 @@ impl KeyField {
     /// Appends bytes that compare as all values of a record do, in turn. None at all is the least.
     /// Returns whether some value was neither null nor empty.
     #[inline]
-    pub(crate) fn push_all(
-        &self,
-        values: Values,
-        is_strict: bool,
-        unreadable: &mut Unreadable,
-        out: &mut Vec<u8>,
-    ) -> Result<bool> {
+    pub(crate) fn push_all(&self, values: Values, unreadable: &mut Unreadable, out: &mut Vec<u8>) -> Result<bool> {
         const ANOTHER_VALUE: u8 = 1;
         const NO_MORE_VALUES: u8 = 0;
         let start = out.len();
         let mut has_value = false;
         for value in values.of(self.field) {
             out.push(ANOTHER_VALUE);
-            if self.push_value(value, is_strict, unreadable, out)? {
+            if self.push_value(value, unreadable, out)? {
                 has_value |= !value.is_empty();
             } else {
                 out.pop();
@@ -139,7 +128,7 @@ impl KeySet {
         Self { bytes: Vec::new(), keys: Vec::new(), limit }
     }
 
-    /// Makes the keys of a record, each with `suffix` after it. There is none if some field has no value.
+    /// Makes the keys of a record, each with `suffix` after it. There is none if some field is missing or empty.
     #[inline]
     pub(crate) fn fill(
         &mut self,
@@ -156,7 +145,7 @@ impl KeySet {
         }
         let mut is_whole = true;
         for (key, (_, value)) in fields.iter().zip(values.iter()) {
-            is_whole &= key.push_value(value, true, unreadable, &mut self.bytes)?;
+            is_whole &= !value.is_empty() && key.push_value(value, unreadable, &mut self.bytes)?;
         }
         self.bytes.extend_from_slice(suffix);
         if is_whole {
@@ -177,7 +166,7 @@ impl KeySet {
             let mut own = Vec::new();
             for value in values.of(key.field) {
                 let mut bytes = Vec::new();
-                if key.push_value(value, true, unreadable, &mut bytes)? {
+                if !value.is_empty() && key.push_value(value, unreadable, &mut bytes)? {
                     own.push(bytes);
                 }
             }

@@ -6,6 +6,7 @@ use super::record::{ContextId, FieldId, KindId};
 use crate::base::error::{Error, Result};
 use crate::path::{Batching, Expression, Gaps, Needs, Purpose, Query, Selects, Variable};
 use crate::sax::{Prologs, Settings};
+use crate::value::Type;
 
 /// The usual records: the top-level elements of a log, or the children of a root.
 const USUAL_RECORDS: &str = "*";
@@ -167,6 +168,17 @@ impl Selection {
         let field = self.field(kind, expression)?;
         self.fields[field.0].required_as = Some(format!("{flag} {expression}"));
         Ok(field)
+    }
+
+    /// Says that the values of a field will be read as this type.
+    pub(crate) fn read_as(&mut self, field: FieldId, wanted: Type) -> Result<()> {
+        let text = &mut self.fields[field.0].expression;
+        let expression = self.query.parse_relative(text)?;
+        // As text, a count of seconds could pass for a date, or for a count of milliseconds.
+        if wanted == Type::Date && expression.gives_seconds() {
+            *text = expression.seconds_as_dates();
+        }
+        Ok(())
     }
 
     /// A field that gives, for each node of `path`, `NAMES` and the values of `name`, and `VALUES` and those of `value`.

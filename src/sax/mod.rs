@@ -25,6 +25,7 @@ mod parse;
 mod reader;
 mod record_names;
 mod rescue;
+mod root_survey;
 mod scan;
 mod settings;
 mod shard;
@@ -60,6 +61,7 @@ pub(crate) use parallel::{Fork, Forking, HelperResources, Joined, Parallel, Scra
 pub(crate) use parse::defaults::Defaults;
 pub(crate) use reader::{Reader, Supplies};
 pub(crate) use record_names::RecordNames;
+pub(crate) use root_survey::{is_worth_a_survey, survey_root};
 pub(crate) use scan::{AttributeSpan, TokenKind};
 pub use settings::{Argument, DtdChoice, IndexChoice, Settings};
 pub(crate) use shard::{SPAN, files_of};

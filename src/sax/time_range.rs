@@ -3,6 +3,7 @@
 //! A time without a zone is local time, in a record and in a bound alike.
 
 use super::events::handler::Handler;
+use super::events::subtree::Subtree;
 use super::settings::Settings;
 use super::spelling::{PathName, Registration};
 use crate::base::error::{Error, Result};
@@ -36,6 +37,9 @@ pub(crate) struct TimeExpression {
 pub(crate) trait TimeFinder {
     /// Appends the time of a record to `text`. `replay` gives a handler the record's events, inside its ancestors.
     fn find(&mut self, replay: &dyn Fn(&mut dyn Handler) -> Result<()>, text: &mut Vec<u8>) -> Result<()>;
+
+    /// The time of a whole record in nanoseconds, which is quicker. `None` leaves it to `find`.
+    fn find_on_tape(&mut self, record: &Subtree) -> Option<i128>;
 }
 
 #[derive(Clone, Debug)]

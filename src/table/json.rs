@@ -31,6 +31,10 @@ pub(crate) fn push_string_after(lead: Lead, bytes: &[u8], range: Range<usize>, o
 
 #[inline(never)]
 fn push_escaped_blocks(bytes: &[u8], mut range: Range<usize>, out: &mut BlockBuffer) {
+    // A short value mostly comes here only because too few bytes follow it.
+    if range.len() < 64 && !ESCAPED.occurs_in(&bytes[range.clone()]) {
+        return out.extend(&bytes[range]);
+    }
     range.start += push_whole_strides(&bytes[range.clone()], out);
     while let Some(word) = bytes.get(range.start..).and_then(<[u8]>::first_chunk) {
         let plain = range.len().min((ESCAPED.marks(*word) | 1 << 16).trailing_zeros() as usize);

@@ -2,6 +2,7 @@
 
 pub use crate::dyck::Algorithm;
 
+use crate::base::byte_set::ByteSet;
 use crate::base::error::{Error, Place, Result, shown};
 use crate::base::lexical::is_continuation;
 use crate::check::verdicts::{Verdicts, verdict_of};
@@ -54,6 +55,18 @@ struct Tags<'a> {
     counts_lines: bool,
 }
 
+/// Most events have no line end, or are little more than one.
+#[inline]
+fn count_lines(raw: &[u8]) -> u64 {
+    const LINE_END: ByteSet<1> = ByteSet { below: 0, one_of: *b"\n" };
+    let count = match raw.len() {
+        ..4 => raw.iter().filter(|&&byte| byte == b'\n').count(),
+        ..128 if !LINE_END.occurs_in(raw) => 0,
+        _ => memchr::memchr_iter(b'\n', raw).count(),
+    };
+    count as u64
+}
+
 impl Handler for Tags<'_> {
     #[inline]
     fn event(&mut self, event: &Event) -> Result<Flow> {
@@ -63,7 +76,7 @@ impl Handler for Tags<'_> {
             _ => {}
         }
         if self.counts_lines && !event.is_from_entity() {
-            self.line += memchr::memchr_iter(b'\n', event.raw()).count() as u64;
+            self.line += count_lines(event.raw());
         }
         Ok(Flow::Continue)
     }

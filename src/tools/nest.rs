@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::escape::push_element;
+use crate::base::lexical::are_equal;
 use crate::io::{Input, Output, SpillBuffer};
 use crate::markup::{declaration_for, tag_name};
 use crate::records::key::KeyField;
@@ -117,7 +118,7 @@ impl Nester<'_, '_> {
         let mut start = [b"<", self.group_tag.as_bytes(), &for_group].concat();
         if !keys.is_empty() {
             let for_keys = declaration_for(self.key_tag, is_declared, self.settings)?;
-            if for_keys != for_group {
+            if !are_equal(&for_keys, &for_group) {
                 start.extend(for_keys);
             }
         }
@@ -143,13 +144,13 @@ impl Consumer for Nester<'_, '_> {
         for key in &self.rules[record.kind.0].keys {
             let start = self.record_key.len();
             // An empty key and a missing one are written alike, and so they share a group.
-            if !key.push_all(record.values, true, &mut self.unreadable, &mut self.record_key)? {
+            if !key.push_all(record.values, &mut self.unreadable, &mut self.record_key)? {
                 self.record_key.truncate(start);
                 self.record_key.push(0);
             }
         }
         let belongs = self.group.as_ref().is_some_and(|group| group.kind == record.kind);
-        if belongs && self.group_key == self.record_key {
+        if belongs && are_equal(&self.group_key, &self.record_key) {
             self.gap.drain(|bytes| self.writer.put(bytes))?;
         } else {
             self.close_group()?;

@@ -64,6 +64,32 @@ impl Instant {
 
     /// The same with the zone for a text that has none.
     pub(crate) fn parse_in(text: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
+        Self::parse_usual(text, zone).or_else(|| Self::parse_any(text, zone))
+    }
+
+    /// Reads `2024-03-02` or `2024-03-02T10:00:00.5Z`, whose fraction and zone may be missing. `None` proves nothing.
+    #[inline]
+    fn parse_usual(text: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
+        let pair = |high: u8, low: u8| {
+            (high.is_ascii_digit() && low.is_ascii_digit()).then(|| (10 * (high - b'0') + (low - b'0')) as i8)
+        };
+        let &[c1, c2, y1, y2, b'-', m1, m2, b'-', d1, d2, ref rest @ ..] = text else { return None };
+        let year = 100 * i16::from(pair(c1, c2)?) + i16::from(pair(y1, y2)?);
+        let date = Date::new(year, pair(m1, m2)?, pair(d1, d2)?).ok()?;
+        let is_utc = rest.len() > 1 && rest.ends_with(b"Z");
+        let time = match rest[..rest.len() - usize::from(is_utc)] {
+            [] => Time::midnight(),
+            [b'T' | b' ', h1, h2, b':', m1, m2, b':', s1, s2, ref fraction @ ..] => {
+                Time::new(pair(h1, h2)?, pair(m1, m2)?, pair(s1, s2)?, billionths(fraction)?).ok()?
+            }
+            _ => return None,
+        };
+        let clock = date.to_datetime(time);
+        let offset = zone.filter(|_| !is_utc).map_or(0, |zone| offset_at(zone, clock));
+        Some(Self { nanoseconds: clock.duration_since(EPOCH).as_nanos() - offset * SECOND, has_unknown_zone: false })
+    }
+
+    fn parse_any(text: &[u8], zone: Option<&TimeZone>) -> Option<Self> {
         let text = str::from_utf8(text.trim_ascii()).ok()?;
         let (unix, iso) = (|| Cursor(text).unix(), || Cursor(text).iso(zone));
         match Cursor(text).digits_ahead() {
@@ -83,7 +109,23 @@ impl Instant {
     }
 
     pub(crate) fn seconds(self) -> Number {
-        Number::scaled(self.nanoseconds, 9)
+        // Without its nine zeros, a whole number is written and computed with in 64 bits.
+        match i64::try_from(self.nanoseconds) {
+            Ok(count) if count % SECOND as i64 == 0 => Number::scaled((count / SECOND as i64).into(), 0),
+            _ => Number::scaled(self.nanoseconds, 9),
+        }
+    }
+}
+
+/// Reads nothing, or a point with one to nine digits.
+fn billionths(fraction: &[u8]) -> Option<i32> {
+    match fraction {
+        [] => Some(0),
+        [b'.', digits @ ..] if (1..=9).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit) => {
+            let value = digits.iter().fold(0, |value, digit| 10 * value + i32::from(digit - b'0'));
+            Some(value * 10_i32.pow(9 - digits.len() as u32))
+        }
+        _ => None,
     }
 }
 
@@ -373,6 +415,29 @@ mod tests {
         ] {
             assert_eq!(instant(text), None, "{text}");
         }
+    }
+
+    #[test]
+    fn the_usual_spellings_are_read_as_any_others() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let paris = TimeZone::get("Europe/Paris").unwrap();
+        let mut usual = 0;
+        for _ in 0..20_000 {
+            let whole = random.choice(["2024-03-31T02:10:50.1234567891", "0000-02-29 23:59:59.5"]).unwrap();
+            let length = random.choice([10, 19, 21, 29, 30, random.clone().usize(..30)]).unwrap();
+            let mut text = whole.as_bytes()[..length.min(whole.len())].to_vec();
+            text.extend(random.bool().then_some(b'Z'));
+            let place = random.usize(..40);
+            if let Some(byte) = text.get_mut(place) {
+                *byte = random.choice(*b"01234567890123456789-:TZ. ").unwrap();
+            }
+            let zone = random.bool().then_some(&paris);
+            if let Some(instant) = Instant::parse_usual(&text, zone) {
+                assert_eq!(Some(instant), Instant::parse_any(&text, zone), "{}", text.escape_ascii());
+                usual += 1;
+            }
+        }
+        assert!(usual > 5000, "{usual}");
     }
 
     #[test]

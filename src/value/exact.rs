@@ -266,7 +266,7 @@ impl Number {
             .map_or_else(|| Self::parse(format!("{mantissa}e-{scale}").as_bytes()), Self::Exact)
     }
 
-    /// XPath's `number()`: a decimal with no plus sign, or else NaN. An exponent is allowed, as data has them.
+    /// XPath's `number()`: a decimal, or else NaN. A plus sign and an exponent are allowed, as data has them.
     #[inline]
     pub(crate) fn parse(text: &[u8]) -> Self {
         match PlainNumber::parse(text) {
@@ -282,10 +282,8 @@ impl Number {
         let text = text.trim_ascii();
         match Numeral::parse(text) {
             Some(numeral) if numeral.is_zero() && text[0] == b'-' => Self::Double(-0.0),
-            Some(numeral) if text[0] != b'+' => {
-                Decimal::of_numeral(numeral).map_or_else(|| Self::Double(numeral.to_float()), Self::Exact)
-            }
-            _ => Self::NAN,
+            Some(numeral) => Decimal::of_numeral(numeral).map_or_else(|| Self::Double(numeral.to_float()), Self::Exact),
+            None => Self::NAN,
         }
     }
 

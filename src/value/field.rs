@@ -37,7 +37,8 @@ impl Field {
             }
             _ => (text, None),
         };
-        let (name, path) = untyped.split_once('=').filter(|(name, _)| is_name(name)).unwrap_or((untyped, untyped));
+        let named = untyped.split_once('=').filter(|(name, path)| is_name(name) && !is_comparison(name, path));
+        let (name, path) = named.unwrap_or((untyped, untyped));
         let array = name.strip_suffix("[]");
         Ok(Self { name: array.unwrap_or(name).into(), path: path.into(), is_array: array.is_some(), column_type })
     }
@@ -66,6 +67,12 @@ fn is_name(name: &str) -> bool {
     let is_in_call = name.matches('(').count() != name.matches(')').count();
     let is_compared = name.ends_with(['<', '>', '!']) || name.trim_end().ends_with("text()");
     !(is_in_predicate_or_string || is_in_call || is_compared)
+}
+
+/// Whether `LEFT=RIGHT` compares, as `year = 1871`, `@a = @b` and `@lang="en"` do. `source="dblp"` is a constant column.
+fn is_comparison(left: &str, right: &str) -> bool {
+    let signs = [left.ends_with(' '), left.contains(['@', '(']), is_constant(right)];
+    signs.into_iter().filter(|&sign| sign).count() >= 2
 }
 
 /// Whether an expression starts with a string, a number or a variable.

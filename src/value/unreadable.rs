@@ -1,6 +1,7 @@
 //! What becomes of a value that cannot be read: an error, or under `--lenient` a count for the whole run.
 
 use super::date::Instant;
+use super::exact::Number;
 use super::types::{Fault, Type, Value};
 use crate::base::error::{Error, Result, shown};
 use crate::base::report::{Examples, Report};
@@ -148,8 +149,15 @@ fn cause(fault: Fault, value: &str) -> String {
     }
 }
 
+fn is_date(value: &str) -> bool {
+    Instant::parse(value.as_bytes()).is_some()
+}
+
 fn remedy(fault: Fault, value: &str) -> &'static str {
     match fault {
+        Fault::NotA(Type::Integer | Type::Float) if Number::parse(value.as_bytes()).is_nan() && is_date(value) => {
+            "write :%d after it for a date, or use --lenient to take such values for null"
+        }
         Fault::NotA(Type::Integer) => "use :%f for a fraction, or --lenient to take such values for null",
         Fault::NotA(Type::Float) => "use number() or --lenient to take such values for null",
         Fault::NotA(Type::Date) => "give instant() a pattern, or use --lenient to take such values for null",
@@ -157,7 +165,7 @@ fn remedy(fault: Fault, value: &str) -> &'static str {
         Fault::UnknownZone => "give instant() the zone, or use --lenient to take it for UTC",
         Fault::OutOfRange => "leave it text, or use --lenient to take such values for null",
         Fault::TooFine => "leave it text, or use --lenient to cut such values to microseconds",
-        Fault::NoNumber if Instant::parse(value.as_bytes()).is_some() => {
+        Fault::NoNumber if is_date(value) => {
             "a date compares with a date in quotes, and instant() gives its seconds; --lenient counts such values"
         }
         Fault::NoNumber => "number() says that such values are expected, and --lenient counts them",

@@ -10,6 +10,7 @@ const JOBS: &[&str] = &[
     // Ancestors, on the tape and open.
     "xtable -e au -f ../../@id -f name",
     "xtable -e au -f ancestor::doc/year -f 'n=name(..)' -f 'v=ancestor::*/@v' -f 'p=parent::list/@n'",
+    "xtable -e h -f ancestor::doc/year -f ancestor::sec/@n -f 'ancestor::sec[2]/h' -f ../@n",
     "xtable -e doc -f ../@v -f 'r=name(..)'",
     "xtable -e au -f 'k=concat(../../@id, \":\", name)' -f 'c=count(../au)' -f 'a=ancestor::*[2]/@id'",
     "xselect --text 'au[../../year > 2005]/name'",
@@ -19,6 +20,11 @@ const JOBS: &[&str] = &[
     "xtable -e doc -f 'year[. > 2003]/following-sibling::*[1]' -f 'sec/preceding-sibling::*[2]' -f 'list/au[1]/following-sibling::au/name'",
     "xtable -e au -f 'preceding-sibling::au[1]/@n' -f 'n=count(following-sibling::*[@role])' -f ../following-sibling::year",
     "xselect 'list/au[last()]'",
+    // Steps back, which become predicates.
+    "xselect --text 'doc/year[. > 2004]/..'",
+    "xselect --text 'au[@role]/parent::list/@n'",
+    "xselect --count 'au[@n = 1]/ancestor::doc'",
+    "xselect 'year[. > 2004]/preceding-sibling::title'",
     // Formulas.
     "xtable -e doc -f 'a=year * 2 + count(list/au)' -f 'b=round(price div 3, 2)' -f 'c=sum(list/au/@n)' -f 'd=floor(price)'",
     "xtable -e doc -f 'a=upper-case(title)' -f 'b=normalize-space(title)' -f 'c=substring(title, 2, 3)' -f 'd=string-length(title)'",
@@ -27,6 +33,11 @@ const JOBS: &[&str] = &[
     "xtable -e doc -f 'a=title/text()' -f 'b=number(title)' -f 'c=(title | year)[1]' -f 'd=filename()'",
     "xselect 'doc[contains(title, \"a\") or starts-with(@id, \"d1\") or matches(title, \"é.\")]'",
     "xselect --count '/r/*[self::doc][count(list/au) > 1][lower-case(title) != \"x\"][not(ends-with(@id, \"7\"))]'",
+    "xtable -e doc -f 'a=translate(title, \"aé\", \"É\")' -f 'b=replace(title, \"(a|é)\", \"<$1>\")' -f 'c=sha256(title)'",
+    "xtable -e doc -f 'a=encode-for-uri(title)' -f 'b=abs(price)' -f 'c=instant(year)' -f 'd=instant(year, \"%Y\")'",
+    "xtable -e doc -f 'a=format-instant(year, \"%a %F\")' -f 'b=format-instant(year * 1000.5, \"%FT%T%.f\")'",
+    "xselect 'doc[year > \"2004-06-01\" and year <= \"2007-01-01T01:00:00+01:00\"]'",
+    "xsed -e au/@n --set-expr 'substring(sha256(concat(\"salt\", .)), 1, 12)'",
     "xsed -e year --set-expr '. + 1'",
     "xsed -e name --set-expr 'upper-case(.)'",
     // New children, which are indented like the old.
@@ -150,12 +161,21 @@ fn each_kind_of_command_stays_in_batches() {
 #[test]
 fn xcat_writes_from_the_tape_what_it_writes_from_events() {
     let shell = Shell::new();
-    for (seed, last) in (0..).zip(["", "text", "<p xml:space='preserve'> <a><b/></a></p>"]) {
+    for (seed, last) in (0..).zip([
+        "",
+        "text",
+        "<p xml:space='preserve'> <a><b/></a></p>",
+        "<a/> <b/>",
+        "<!-- c --><?p i?>\r\n<a b='&#9;\"\n' xmlns:z='a' xmlns:y='b' y:c='' z:d='' a = '1' ><b >></b ><![CDATA[<]]></a>",
+    ]) {
         write_document(&shell, seed, 300, last);
-        for job in ["xcat --indent 3", "xcat --minify", "xcat --indent 1 --wrap w", "xcat --strip-ns"] {
+        for job in ["xcat --indent 3", "xcat --minify", "xcat --indent 1 --wrap w", "xcat --strip-ns", "xcat --c14n"] {
             let run = |lane: &str| shell.command(&format!("{lane} {job} r.xml")).output().unwrap();
             let events = run("XMLTK_SCANNER=general");
-            assert!(events.status.success() && events == run("XMLTK_CHUNK_SIZE=8000"), "{job} with {last}");
+            // Only in the smaller chunks is the file large enough for a survey of its root.
+            for lane in ["XMLTK_CHUNK_SIZE=20000", "XMLTK_CHUNK_SIZE=4000"] {
+                assert!(events.status.success() && events == run(lane), "{job} with {last}, {lane}");
+            }
         }
     }
 }
@@ -175,6 +195,9 @@ fn records_with_entities_keep_their_places_and_their_errors() {
             ("xcat --indent 2", true),
             ("xcat --minify", true),
             ("xcat --strip-ns", true),
+            ("xcat --c14n", true),
+            ("xcat --lenient", true),
+            ("xtable --lenient -e doc -f t -f 'line()'", true),
             ("xselect 'sum(//au)'", false),
             ("xselect 'sum(//au/@n)'", false),
             ("xselect 'sum(//au/text())'", false),
@@ -200,4 +223,56 @@ fn a_field_that_has_not_matched_leaves_records_in_batches() {
     write_document(&shell, 1, 8000, "<doc><late/><later/><up k='1'><au/></up></doc>");
     check(&shell, "xtable -e doc -f titel -f late -f 'u=year | later | never'", true);
     check(&shell, "xtable -e au -f ../@k -f ../@none -f ../../../../@v", true);
+}
+
+/// Such a path tests the root too. A pipe cannot be surveyed, and so waits for the end of that.
+#[test]
+fn a_survey_of_the_root_changes_no_answer() {
+    let shell = Shell::new();
+    let jobs = [
+        "xselect '*[year > 2007]'",
+        "xselect --count '*[not(year) and not(@n)]'",
+        "xselect --text '*[@v or price > 1]/@*'",
+        "xselect --text 'year[. = 2003]/..'",
+        "xselect --count '/r//au/..'",
+        "xselect --count 'r/..'",
+        "xdelete -e '*[list/au/@n = 3]'",
+        "xtable -e '//*[count(year) = 1]' -f @id",
+    ];
+    for (seed, last) in (0..).zip(["", "<year>2003</year><au/>", "<year>2009</year><list><au n='4'/></list>"]) {
+        write_document(&shell, seed, 400, last);
+        for job in jobs {
+            let run = |command: &str| shell.command(command).output().unwrap();
+            let waiting = run(&format!("cat r.xml | {job}"));
+            let surveyed = run(&format!("XMLTK_CHUNK_SIZE=4000 {job} r.xml"));
+            assert!(waiting.status.success() && waiting == surveyed, "{job} with {last}");
+        }
+    }
+    write_document(&shell, 0, 1000, "");
+    for job in [jobs[0], jobs[3]] {
+        let counted = shell.command(&format!("XMLTK_CHUNK_SIZE=16000 {job} -j1 --stats r.xml")).output().unwrap();
+        assert!(figure(&counted, "batched-records") > figure(&counted, "slow-records"), "{job}");
+    }
+}
+
+#[test]
+fn a_range_of_time_leaves_records_in_batches() {
+    let shell = Shell::new();
+    write_document(&shell, 2, 1000, "<other><doc><year>2005</year></doc></other><other/>");
+    for time in ["doc/year", "'doc/instant(year, \"%Y\")'", "'doc/concat(year, \"-02-01\")'"] {
+        let range = format!("--time {time} --since 2001 --until 2009");
+        for job in ["xtable -e doc -f @id -f 'line()'", "xselect au", "xsed -e year --set 0", "xsort -e doc -k title"] {
+            check(&shell, &format!("{job} {range}"), false);
+        }
+    }
+    let log: String = (0..3000).map(|number| format!("<e t='{}'/>\n", 1_700_000_000 + (number ^ 1))).collect();
+    shell.write("r.xml", &log);
+    check(&shell, "xselect e --time e/@t --sorted --late 1s --since 1700000010 --until 1700002900", false);
+    let run = |lane: &str| {
+        let job = "xselect e --time e/@t --sorted --late 1s < r.xml";
+        shell.command(&format!("{lane} {job}")).output().unwrap()
+    };
+    shell.write("r.xml", format!("{log}<e t='1700002997'/>{log}"));
+    let events = run("XMLTK_SCANNER=general");
+    assert!(!events.status.success() && events == run("XMLTK_CHUNK_SIZE=8000"));
 }

@@ -12,10 +12,7 @@ use crate::value::picture::format_by_picture;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 use jiff::tz::TimeZone;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
-use sha2::{Digest, Sha256};
-
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+use percent_encoding::percent_decode;
 
 /// It may be wrapped in lines, lack its padding, or use the alphabet for URLs.
 fn from_base64(text: &[u8]) -> Option<Vec<u8>> {
@@ -104,7 +101,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 format_by_picture(self.only_number(function, &arguments[0], context)?, &strings::as_str(&text(1)?))
                     .map_err(Error::usage)?
             }
-            Function::EncodeForUri => percent_encode(&text(0)?, RESERVED).to_string(),
+            Function::EncodeForUri => strings::encode_for_uri(&text(0)?),
             Function::DecodeFromUri => {
                 let encoded = text(0)?;
                 let decoded = percent_decode(&encoded).decode_utf8().ok().filter(|text| !text.contains('\0'));
@@ -113,12 +110,7 @@ impl<'a, T: Tree<'a>> Evaluator<'a, T> {
                 }
                 decoded.unwrap_or_default().into_owned()
             }
-            Function::Sha256 => {
-                let digits = Sha256::digest(self.digested(&arguments[0], context)?)
-                    .into_iter()
-                    .flat_map(|byte| [byte >> 4, byte & 15]);
-                digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
-            }
+            Function::Sha256 => return Ok(strings::sha256(&self.digested(&arguments[0], context)?).into()),
             Function::Base64Encode => STANDARD.encode(text(0)?),
             _ => return self.decoded(&arguments[0], context, true),
         };

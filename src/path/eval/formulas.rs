@@ -10,7 +10,9 @@ use super::strings;
 use crate::base::lexical::{collapse, count_characters, is_space, split_name};
 use crate::path::plan::steps::{Change, Hole, Numeric, Text, TextTest, Walk};
 use crate::path::syntax::{HOLE_END, HolePlace};
+use crate::value::date::Instant;
 use crate::value::exact::Number;
+use jiff::tz::TimeZone;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -33,8 +35,15 @@ fn is_normalized(text: &[u8]) -> bool {
         && text.windows(2).fold(true, |is_so_far, pair| is_so_far & is_plain(pair))
 }
 
-/// Changes the text that starts at `start`.
-fn apply(change: &Change, start: usize, out: &mut Vec<u8>) -> Option<()> {
+/// `None` for all that would raise a doubt.
+fn instant_of(text: &[u8], pattern: &[u8], zone: Option<&TimeZone>) -> Option<Instant> {
+    let instant =
+        if pattern.is_empty() { Instant::parse_in(text, zone) } else { Instant::parse_by(text, pattern, zone) };
+    instant.filter(|instant| !instant.has_unknown_zone)
+}
+
+/// Changes the text that starts at `start`. It may stop once that is longer than `limit`.
+fn apply(change: &Change, start: usize, limit: usize, out: &mut Vec<u8>) -> Option<()> {
     let text = &mut out[start..];
     match change {
         Change::UpperCase if text.is_ascii() => text.make_ascii_uppercase(),
@@ -52,6 +61,20 @@ fn apply(change: &Change, start: usize, out: &mut Vec<u8>) -> Option<()> {
         Change::Before(mark) => keep(0..strings::find(text, mark).unwrap_or(0), start, out),
         Change::After(mark) => {
             keep(strings::find(text, mark).map_or(0..0, |at| at + mark.len()..text.len()), start, out)
+        }
+        Change::Translate(from, to) => replace_from(start, &strings::translate(text, from, to), out),
+        Change::Replace(pattern, replacement) => {
+            let replaced =
+                strings::replace(&strings::as_str(text), pattern, replacement, |so_far| so_far.len() > limit);
+            replace_from(start, &replaced, out);
+        }
+        Change::Sha256 => replace_from(start, &strings::sha256(text), out),
+        Change::EncodeForUri => replace_from(start, strings::encode_for_uri(text).as_bytes(), out),
+        Change::FormatInstant { pattern, is_of_seconds } => {
+            let instant =
+                if *is_of_seconds { Instant::of_seconds(Number::parse(text)) } else { instant_of(text, b"", None) };
+            let written = instant?.format(pattern, &TimeZone::UTC).ok()??;
+            replace_from(start, written.as_bytes(), out);
         }
         Change::ForEdit if memchr::memchr_iter(b'N', text).any(|at| text[at..].starts_with(b"NaN")) => return None,
         Change::ForEdit => {}
@@ -135,7 +158,7 @@ impl<'t> Walker<'_, 't> {
             }
             Text::Changed(inner, change) => {
                 self.append_text(inner, element, out)?;
-                apply(change, start, out)?;
+                apply(change, start, self.memory.value_limit, out)?;
             }
             Text::Number(number) => self.number(number, element)?.push_text(out),
             Text::Truth(condition) => {
@@ -173,7 +196,7 @@ impl<'t> Walker<'_, 't> {
         }
     }
 
-    pub(super) fn number(self, number: &Numeric, element: usize) -> Option<Number> {
+    pub(in crate::path) fn number(self, number: &Numeric, element: usize) -> Option<Number> {
         Some(match number {
             Numeric::Constant(number) => *number,
             Numeric::Strict(text) => strictly(&self.string(text, element)?)?,
@@ -200,6 +223,10 @@ impl<'t> Walker<'_, 't> {
                 let left = self.number(&operands[0], element)?;
                 left.apply(*operator, self.number(&operands[1], element)?)
             }
+            Numeric::Instant(text, pattern, zone) => {
+                instant_of(&self.string(text, element)?, pattern, zone.as_ref())?.seconds()
+            }
+            Numeric::Abs(inner) => self.number(inner, element)?.abs(),
             Numeric::Floor(inner) => self.number(inner, element)?.floor(),
             Numeric::Ceiling(inner) => self.number(inner, element)?.ceiling(),
             Numeric::Round(inner, places) => self.number(inner, element)?.round(*places),

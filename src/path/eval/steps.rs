@@ -9,6 +9,7 @@ use crate::base::lexical::{is_blank, split_name};
 use crate::base::name_map::{Name, OwnedName};
 use crate::path::plan::steps::{Condition, Demand, Filter, Step};
 use crate::sax::{Scope, Subtree};
+use crate::value::date::Instant;
 use crate::value::exact::Number;
 use std::borrow::Cow;
 
@@ -177,6 +178,10 @@ impl<'t> Walker<'_, 't> {
                 let value = self.value(node);
                 let number = Number::parse(&value);
                 (value.is_empty() || !number.is_nan()).then(|| comparison.holds(number, *bound))
+            }
+            Demand::Instant(comparison, bound) => {
+                let instant = Instant::parse(&self.value(node)).filter(|instant| !instant.has_unknown_zone)?;
+                Some(comparison.holds(instant.nanoseconds, *bound))
             }
         }
     }

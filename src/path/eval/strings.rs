@@ -2,6 +2,8 @@
 
 use crate::base::lexical::is_continuation;
 use crate::path::syntax::{Groups, Pattern};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use sha2::{Digest, Sha256};
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -40,6 +42,21 @@ pub(super) fn substring(text: &[u8], start: f64, length: Option<f64>) -> Range<u
         return offset(first)..offset(end);
     }
     0..0
+}
+
+/// In hexadecimal.
+pub(super) fn sha256(bytes: &[u8]) -> [u8; 64] {
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+    let mut written = [0; 64];
+    for (pair, byte) in written.as_chunks_mut().0.iter_mut().zip(Sha256::digest(bytes)) {
+        *pair = [DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)]];
+    }
+    written
+}
+
+pub(super) fn encode_for_uri(text: &[u8]) -> String {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+    percent_encode(text, RESERVED).collect()
 }
 
 pub(super) fn translate(text: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {

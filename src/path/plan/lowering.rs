@@ -2,7 +2,11 @@
 
 use super::steps::{Change, Climb, Condition, Demand, Filter, Hole, Numeric, Sidestep, Step, Text, TextTest, Walk};
 use crate::base::name_map::OwnedName;
-use crate::path::syntax::{self, Axis, Comparison, Expr, Function, HolePlace, Path, Space, Start, Test, Type};
+use crate::path::syntax::{
+    self, Atom, Axis, Comparison, Expr, Function, HolePlace, Path, Space, Start, Test, Type, check_replacement,
+};
+use crate::value::date::{Instant, zone_named};
+use crate::value::exact::Number;
 use memchr::memmem::Finder;
 
 /// More steps than this are left to the evaluator, which bounds the recursion.
@@ -27,6 +31,11 @@ fn literal(expr: &Expr) -> Option<Box<[u8]>> {
 
 fn constant(expr: &Expr) -> Option<f64> {
     if let Expr::Number(number) = expr { Some(number.value()) } else { None }
+}
+
+/// The formula for a string that a record gives, for a caller that has no plan.
+pub(in crate::path) fn formula_of(expr: &Expr) -> Option<Text> {
+    Lowering { may_climb: false, ..Lowering::TOP }.text(expr)
 }
 
 /// The position that some predicates ask for, if that is all that they do.
@@ -157,6 +166,10 @@ impl Lowering {
             (Type::Nodes, Expr::Literal(text)) if comparison.is_equality() => {
                 Condition::Any(self.values(left)?, Demand::Text(text.clone(), is_equal))
             }
+            (Type::Nodes, Expr::Literal(text)) if Number::parse(text).is_nan() => {
+                let bound = Instant::parse(text).filter(|bound| !bound.has_unknown_zone)?;
+                Condition::Any(self.values(left)?, Demand::Instant(comparison, bound.nanoseconds))
+            }
             (Type::Text, Expr::Literal(text)) if comparison.is_equality() => {
                 let equals = Condition::Text(self.text(left)?, TextTest::Equals(text.clone()));
                 if is_equal { equals } else { Condition::Not(equals.into()) }
@@ -251,6 +264,21 @@ impl Lowering {
             Function::NormalizeSpace => (self.text(subject)?, Change::NormalizeSpace),
             Function::SubstringBefore => (self.text(subject)?, Change::Before(literal(&arguments[1])?)),
             Function::SubstringAfter => (self.text(subject)?, Change::After(literal(&arguments[1])?)),
+            Function::Translate => {
+                (self.text(subject)?, Change::Translate(literal(&arguments[1])?, literal(&arguments[2])?))
+            }
+            Function::Replace => {
+                let Expr::Pattern(pattern) = &arguments[1] else { return None };
+                let is_sound = |replacement: &[u8]| pattern.is_quoted || check_replacement(replacement).is_ok();
+                let replacement = literal(&arguments[2]).filter(|replacement| is_sound(replacement))?;
+                (self.only_text(subject)?, Change::Replace(pattern.clone(), replacement))
+            }
+            Function::Sha256 => (self.only_text(subject)?, Change::Sha256),
+            Function::EncodeForUri => (self.only_text(subject)?, Change::EncodeForUri),
+            Function::FormatInstant if arguments.len() == 2 => {
+                let is_of_seconds = subject.value_type().atom() == Atom::Number;
+                (self.only_text(subject)?, Change::FormatInstant { pattern: literal(&arguments[1])?, is_of_seconds })
+            }
             Function::Substring => {
                 let length = match arguments.get(2) {
                     Some(length) => Some(constant(length)?),
@@ -285,6 +313,10 @@ impl Lowering {
         })
     }
 
+    fn only_number(self, expr: &Expr) -> Option<Numeric> {
+        if expr.value_type() == Type::Nodes { self.only_text(expr).map(Numeric::Strict) } else { self.number(expr) }
+    }
+
     fn number_function(self, function: Function, arguments: &[Expr]) -> Option<Numeric> {
         let subject = arguments.first()?;
         Some(match (function, arguments.get(1)) {
@@ -293,14 +325,19 @@ impl Lowering {
             (Function::Sum | Function::Average | Function::Min | Function::Max, None) => {
                 Numeric::Fold(function, self.values(subject)?)
             }
+            (Function::Instant, pattern) => {
+                let zone = match arguments.get(2) {
+                    Some(name) => Some(zone_named(&literal(name)?).ok()?),
+                    None => None,
+                };
+                Numeric::Instant(self.only_text(subject)?, pattern.map_or(Some(Box::default()), literal)?, zone)
+            }
+            (Function::Abs, _) => Numeric::Abs(self.only_number(subject)?.into()),
             (Function::Floor, _) => Numeric::Floor(self.number(subject)?.into()),
             (Function::Ceiling, _) => Numeric::Ceiling(self.number(subject)?.into()),
             (Function::Round, None) => Numeric::Round(self.number(subject)?.into(), 0),
             (Function::Round, Some(places)) => {
-                let number = match subject.value_type() {
-                    Type::Nodes => Numeric::Strict(self.only_text(subject)?),
-                    _ => self.number(subject)?,
-                };
+                let number = self.only_number(subject)?;
                 Numeric::Round(number.into(), constant(places).filter(|places| !places.is_nan())? as i32)
             }
             (Function::Number, _) if subject.value_type() == Type::Number => self.number(subject)?,

@@ -6,6 +6,8 @@
 //! `count(author)` is the third kind of probe, a *value*.
 
 mod attributes;
+mod bare_root;
+mod climbs;
 mod current;
 mod explain;
 pub(super) mod index;
@@ -19,6 +21,7 @@ pub(super) mod records;
 mod rewrite;
 pub(super) mod steps;
 
+pub(super) use lowering::formula_of;
 pub(super) use reach::{ITSELF, Level, Reach};
 pub(super) use rewrite::{Slots, simplify};
 
@@ -147,6 +150,8 @@ pub(super) struct Probe {
     pub(super) reads_values: bool,
     /// Of a value that repeats a field: it gives the strings of its nodes, and whether it marks nil among them.
     pub(super) marks_nil: Option<bool>,
+    /// What it comes to at a bare root; see `bare_root`.
+    pub(super) bare_form: Option<ProbeId>,
 }
 
 /// How a variable is bound.
@@ -190,6 +195,8 @@ pub(super) struct Plan {
     pub(super) needs_places: bool,
     /// A value calls `last()`, so a pass must count the records first.
     pub(super) needs_counts: bool,
+    /// The local names that neither a bare root nor its children have.
+    pub(super) absent_from_bare_root: Vec<Box<[u8]>>,
     /// The paths in probes, by their slots.
     pub(super) watched: Vec<Watched>,
     /// The paths of unions that the automaton follows.
@@ -257,6 +264,7 @@ impl Plan {
             has_usual_records: false,
             needs_places: false,
             needs_counts: false,
+            absent_from_bare_root: Vec::new(),
             watched: Vec::new(),
             branches: Vec::new(),
             registration: Registration::default(),
@@ -420,6 +428,14 @@ impl Plan {
     }
 
     fn add_routes(&mut self, parent: Variable, mut path: Path, routes: &mut Vec<Route>) {
+        if parent == Variable::ROOT
+            && let Some(paths) = climbs::without_first_climb(&path)
+        {
+            for path in paths {
+                self.add_routes(parent, path, routes);
+            }
+            return;
+        }
         let is_absolute = path.start == Start::Root && parent != Variable::ROOT;
         if path.start == Start::UsualParent {
             rewrite::look_around(&mut path.steps);
@@ -442,7 +458,12 @@ impl Plan {
             }
             let test = self.tests.intern(&step.test, step.axis == Axis::Attribute);
             let is_descendant = step.axis == Axis::Descendant;
+            let may_test_root = parent == Variable::ROOT && hops.is_empty() && self.has_room_for_bare_forms();
+            let at_root = may_test_root.then(|| step.predicates.clone());
             let filter = self.add_filter(step);
+            if let Some((filter, predicates)) = filter.zip(at_root) {
+                self.add_bare_form(filter, predicates);
+            }
             hops.push(Hop { descends: std::mem::take(&mut descends) || is_descendant, test, filter });
             if let Some(filter) = filter {
                 self.hold(filter, parent, is_absolute, &hops);
@@ -507,7 +528,15 @@ impl Plan {
             if steps[0].axis == Axis::FollowingSibling && !steps[0].is_positional())
             && hops.last().is_some_and(|last| !self.tests.is_for_attributes(last.test));
         let reach = Reach::of([&expr], false);
+        // Only the end of the input shows that no further top-level element has the name.
+        let takes_all_of_a_name =
+            matches!(&expr, Expr::Path(Path { start: Start::Context, steps }) if !steps[0].is_positional());
+        let is_from_top = parent == Variable::ROOT && hops.is_empty() && takes_all_of_a_name;
+        let at_root = (is_from_top && self.has_room_for_bare_forms()).then(|| expr.clone());
         let id = self.add_probe(vec![expr], reach);
+        if let Some(expr) = at_root {
+            self.add_bare_form(id, vec![expr]);
+        }
         self.probes[id.0 as usize].is_once_a_parent = is_once_a_parent;
         self.hold(id, parent, is_absolute, hops);
         id
@@ -541,6 +570,7 @@ impl Plan {
             is_once_a_parent: false,
             reads_values: false,
             marks_nil: None,
+            bare_form: None,
         });
         ProbeId(self.probes.len() as u32 - 1)
     }

@@ -315,7 +315,9 @@ impl Plan {
     /// `None` if a path needs more than the tape and the open tags, or a match may be no record for this tool.
     pub(in crate::path) fn for_records(&mut self, batching: Batching) -> Option<RecordPlan> {
         // Steps take the place of a field's routes, and so of their searches.
-        let has_search = |binding: &Binding| binding.routes.iter().any(|route| route.search.is_some());
+        // One with a bare form is over before the first batch, or else has all of the input wait.
+        let lasts = |search: ProbeId| self.probe(search).bare_form.is_none();
+        let has_search = |binding: &Binding| binding.routes.iter().any(|route| route.search.is_some_and(lasts));
         let is_field = |binding: &Binding| binding.field.is_some() && batching.records.contains(&binding.parent);
         if self.bindings.iter().any(|binding| has_search(binding) && !is_field(binding)) {
             return None;

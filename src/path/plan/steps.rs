@@ -6,6 +6,7 @@
 use crate::base::name_map::OwnedName;
 use crate::path::syntax::{Comparison, Function, HolePlace, Pattern};
 use crate::value::exact::{Number, Operator};
+use jiff::tz::TimeZone;
 
 /// A name of `None` is any element.
 pub(in crate::path) enum Step {
@@ -58,6 +59,8 @@ pub(in crate::path) enum Demand {
     /// Equal to this, or with false, different.
     Text(Box<[u8]>, bool),
     Number(Comparison, Number),
+    /// Before or after a date that is no number, in nanoseconds.
+    Instant(Comparison, i128),
 }
 
 pub(in crate::path) enum Condition {
@@ -119,6 +122,16 @@ pub(in crate::path) enum Change {
     },
     Before(Box<[u8]>),
     After(Box<[u8]>),
+    /// The characters, and those that take their places.
+    Translate(Box<[u8]>, Box<[u8]>),
+    Replace(Pattern, Box<[u8]>),
+    Sha256,
+    EncodeForUri,
+    /// In UTC.
+    FormatInstant {
+        pattern: Box<[u8]>,
+        is_of_seconds: bool,
+    },
     /// It changes nothing, but leaves to the evaluator a NaN that an edit would write.
     ForEdit,
 }
@@ -135,6 +148,9 @@ pub(in crate::path) enum Numeric {
     /// `sum()` or its like.
     Fold(Function, Walk),
     Arithmetic(Operator, Box<[Numeric; 2]>),
+    /// `instant()` with its pattern, which may be empty, and its zone.
+    Instant(Text, Box<[u8]>, Option<TimeZone>),
+    Abs(Box<Numeric>),
     Floor(Box<Numeric>),
     Ceiling(Box<Numeric>),
     /// To so many places.

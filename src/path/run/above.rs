@@ -7,6 +7,7 @@ use super::slow::Obstacle;
 use crate::base::lexical::is_blank;
 use crate::path::eval::{Ancestors, Memory, OpenTag, Reached, Walker};
 use crate::path::plan::records::{Fields, Outer, OuterField};
+use crate::path::plan::steps::{Climb, Step};
 use crate::path::tree::{Logged, Spool};
 use crate::path::visitor::{Ancestry, Variable};
 use crate::sax::{Scope, Subtree};
@@ -36,6 +37,8 @@ pub(super) struct Above {
     /// For each such field of each record, a range of `values`.
     fields: Vec<Range<usize>>,
     previous: Option<Previous>,
+    /// For each field of that record which starts at ancestors of some name: the innermost of them on the tape.
+    anchors: Vec<Option<usize>>,
     work: usize,
 }
 
@@ -59,6 +62,15 @@ impl<'a> Spot<'a> {
 
     fn ancestors(self, open: Option<&'a [OpenTag]>) -> Ancestors<'a, 'a> {
         Ancestors { open, on_tape: self.lineage, scope: Some((self.scope, self.depth)) }
+    }
+
+    /// If a field is a path that starts at the ancestors of some name: the innermost on the tape, which decides it.
+    fn anchor_of(self, field: &OuterField) -> Option<usize> {
+        let Outer::Nodes(walk) = &field.source else { return None };
+        let Some(Step::Up(Climb { is_to_parent: false, name: Some(name), .. })) = walk.steps.first() else {
+            return None;
+        };
+        self.lineage.iter().copied().rfind(|&token| self.tape.is_called(token, name.get()))
     }
 
     fn may_say_nil(self, node: Reached) -> bool {
@@ -113,14 +125,19 @@ impl Above {
         memory: &Memory,
     ) -> Result<usize, Obstacle> {
         let parent = spot.lineage.last().copied();
-        let sibling = self.previous.filter(|previous| previous.variable == variable && previous.parent == parent);
+        let earlier = self.previous.filter(|previous| previous.variable == variable);
+        let sibling = earlier.filter(|earlier| earlier.parent == parent);
         if let Some(sibling) = sibling.filter(|_| own.is_same_above_siblings) {
             return Ok(sibling.first_field);
         }
         let first_field = self.fields.len();
+        self.anchors.resize(own.outer.len(), None);
         for (index, field) in own.outer.iter().enumerate() {
-            let values = match sibling.filter(|_| field.is_same_for_siblings) {
-                Some(sibling) => self.fields[sibling.first_field + index].clone(),
+            let anchor = spot.anchor_of(field);
+            let has_same_anchor = std::mem::replace(&mut self.anchors[index], anchor) == anchor && anchor.is_some();
+            let alike = if has_same_anchor { earlier } else { sibling.filter(|_| field.is_same_for_siblings) };
+            let values = match alike {
+                Some(alike) => self.fields[alike.first_field + index].clone(),
                 None => {
                     self.charge(spot.tape)?;
                     self.read_field(field, spot, memory).ok_or(Obstacle::Paths)?

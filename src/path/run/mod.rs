@@ -5,6 +5,7 @@
 //! at that node while the session spools what follows, and it catches up from the spool once it can.
 
 mod above;
+mod bare_roots;
 mod batch;
 mod caller;
 mod engine;

@@ -3,6 +3,7 @@
 //! Any probe may turn out to need more input. So all those of a node, and of its attributes, are evaluated
 //! on trial, and then `commit` makes their effects final or `roll_back` undoes them.
 
+use super::bare_roots::BareRoots;
 use super::lookup::Lookup;
 use super::numbering::Numbering;
 use crate::base::error::{Error, Result};
@@ -97,6 +98,7 @@ pub(super) struct Prober {
     pub(super) numbering: Numbering,
     /// Some value marks the elements that are nil, for which it needs the declarations in force.
     pub(super) asks_for_nil: bool,
+    pub(super) roots: BareRoots,
 }
 
 fn needs_other_records() -> Error {
@@ -127,6 +129,7 @@ impl Prober {
             values: VecDeque::new(),
             admitted: Vec::new(),
             lookup: Lookup::default(),
+            roots: BareRoots::No,
         }
     }
 
@@ -314,6 +317,23 @@ impl Prober {
 
     #[inline]
     fn filter(&mut self, id: ProbeId, state: NfaState, subject: &Subject) -> Eval<bool> {
+        match self.evaluate_filter(id, state, subject) {
+            Err(Halt::Incomplete) if subject.depth == 1 => self.filter_root(id, state, subject),
+            result => result,
+        }
+    }
+
+    /// For a top-level node whose filter needs more of it.
+    #[inline(never)]
+    fn filter_root(&mut self, id: ProbeId, state: NfaState, subject: &Subject) -> Eval<bool> {
+        match self.plan.probe(id).bare_form {
+            Some(bare_form) if self.roots.are_bare(&self.plan) => self.evaluate_filter(bare_form, state, subject),
+            _ => Err(Halt::Incomplete),
+        }
+    }
+
+    #[inline]
+    fn evaluate_filter(&mut self, id: ProbeId, state: NfaState, subject: &Subject) -> Eval<bool> {
         let Self { plan, memory, counters, counted, shard_depth, .. } = self;
         let probe = plan.probe(id);
         check_shard(*shard_depth, probe, subject.depth)?;
@@ -382,6 +402,10 @@ impl Prober {
 
     fn search(&mut self, id: ProbeId, target: NfaState, subject: &Subject) -> Eval<()> {
         let probe = self.plan.probe(id);
+        // Such a search starts with a top-level element of a name that none has.
+        if probe.bare_form.is_some() && self.roots.are_bare(&self.plan) {
+            return Ok(());
+        }
         let (tree, node) = subject.in_spool()?;
         check_shard(self.shard_depth, probe, subject.depth)?;
         if probe.is_once_a_parent {

@@ -1,5 +1,6 @@
 //! Runs an engine over inputs, with helpers if its visitor can have them.
 
+use super::bare_roots::BareRoots;
 use super::batch::Batch;
 use super::caller::{Dispatch, Hooks, Visiting};
 use super::engine::Engine;
@@ -39,10 +40,12 @@ impl Engine {
 
     /// Begins a run to which the caller feeds events itself.
     pub(crate) fn begin<'e>(&'e mut self, visitor: &'e mut impl ParallelVisitor) -> Result<Session<'e>> {
+        self.matcher.prober.roots = BareRoots::No;
         Session::begin(self, dispatch(visitor))
     }
 
     fn run_any(&mut self, mut inputs: Vec<Input>, visitor: Box<dyn Dispatch + '_>) -> Result<()> {
+        self.matcher.prober.roots = BareRoots::of(&inputs, &self.plan, &self.settings);
         if self.plan.needs_counts {
             inputs = self.count_records(inputs)?;
         }

@@ -5,20 +5,26 @@ use super::engine::Engine;
 use super::session::Session;
 use crate::base::error::Result;
 use crate::base::report::Report;
+use crate::path::eval::{Ancestors, Walker};
+use crate::path::expression::ISO_PATTERN;
+use crate::path::plan::formula_of;
+use crate::path::plan::steps::{Change, Numeric, Text};
 use crate::path::query::Query;
 use crate::path::syntax::{Expr, Function};
 use crate::path::visitor::{Node, Variable, Visitor};
-use crate::sax::{Handler, Settings, TimeExpression, TimeFinder, TimePath};
-use crate::value::date::LOCAL_ZONE;
+use crate::sax::{Handler, Settings, Subtree, TimeExpression, TimeFinder, TimePath};
+use crate::value::date::{Instant, LOCAL_ZONE};
 
 /// Makes a path of `--time` usable, if it is an expression.
 pub(crate) fn prepare_time(path: &mut TimePath, settings: &Settings) -> Result<()> {
     if path.is_plain() {
         return Ok(());
     }
-    if Query::new(settings).parse_relative(&path.in_record())?.gives_numbers() {
+    let text = path.in_record();
+    let expression = Query::new(settings).parse_relative(&text)?;
+    if expression.gives_numbers() {
         // A count of seconds could pass for a date.
-        path.rewrite(format!("format-instant({}, \"%FT%T%.fZ\")", path.in_record()));
+        path.rewrite(expression.seconds_as_dates());
     }
     let names = Timer::new(path, settings)?.engine.plan.registration.clone();
     path.evaluate_by(TimeExpression { new_finder }, names);
@@ -32,6 +38,27 @@ fn new_finder(path: &TimePath, settings: &Settings) -> Result<Box<dyn TimeFinder
 struct Timer {
     engine: Engine,
     time: Variable,
+    on_tape: Option<Formula>,
+    scratch: Vec<u8>,
+}
+
+/// A time that can be worked out on the tape of its record.
+enum Formula {
+    Text(Text),
+    Seconds(Numeric),
+}
+
+impl Formula {
+    fn of(expr: &Expr) -> Option<Self> {
+        Some(match formula_of(expr)? {
+            // To write the seconds as a date and read that back would change nothing.
+            Text::Changed(inner, Change::FormatInstant { pattern, .. }) if *pattern == *ISO_PATTERN.as_bytes() => {
+                let Text::Number(seconds) = *inner else { return None };
+                Self::Seconds(*seconds)
+            }
+            text => Self::Text(text),
+        })
+    }
 }
 
 /// Gives the local zone to each `instant()` that names none.
@@ -60,9 +87,10 @@ impl Timer {
         let record = query.outermost(Variable::ROOT, &format!("//{}", path.record()))?;
         let mut expr = query.parse_relative(&format!("string({})", path.in_record()))?.expr;
         assume_local_zone(&mut expr);
+        let on_tape = Formula::of(&expr);
         let time = query.plan.add_values(record, expr, true);
         query.forget_labels();
-        Ok(Self { engine: query.compile(&settings)?, time })
+        Ok(Self { engine: query.compile(&settings)?, time, on_tape, scratch: Vec::new() })
     }
 }
 
@@ -73,6 +101,21 @@ impl TimeFinder for Timer {
         let mut session = Session::begin(&mut self.engine, Visiting::alone(&mut gatherer))?;
         replay(&mut session)?;
         session.end_root()
+    }
+
+    fn find_on_tape(&mut self, tape: &Subtree) -> Option<i128> {
+        let walker = Walker { tape, memory: &self.engine.matcher.prober.memory, ancestors: &Ancestors::UNKNOWN };
+        let instant = match self.on_tape.as_ref()? {
+            Formula::Text(text) => {
+                self.scratch.clear();
+                walker.append_text(text, 0, &mut self.scratch)?;
+                Instant::parse_local(&self.scratch)?
+            }
+            // Far from today, a time may lie outside the calendar.
+            Formula::Seconds(seconds) => Instant::of_seconds(walker.number(seconds, 0)?)
+                .filter(|instant| i64::try_from(instant.nanoseconds).is_ok())?,
+        };
+        (!instant.has_unknown_zone).then_some(instant.nanoseconds)
     }
 }
 

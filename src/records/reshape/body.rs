@@ -3,6 +3,7 @@
 use super::arranger::{Arranger, Dressed};
 use super::margin::{Before, Margin};
 use super::placer::Placer;
+use super::spread::Spread;
 use crate::base::error::Result;
 use crate::records::dropped::Dropped;
 use crate::records::record::Record;
@@ -31,6 +32,7 @@ pub(super) struct Body<'a, 'o, A> {
     leftovers: Leftovers,
     pub(super) dropped: Dropped,
     pub(super) margin: Margin,
+    pub(super) spread: Spread,
     moves_comments: bool,
     /// The current run of text is more than white space.
     is_in_text: bool,
@@ -51,6 +53,7 @@ impl<'a, 'o, A: Arranger> Body<'a, 'o, A> {
             leftovers,
             dropped: Dropped::default(),
             margin: Margin::default(),
+            spread: Spread::default(),
             moves_comments,
             is_in_text: false,
             stop: None,

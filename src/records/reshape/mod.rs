@@ -12,6 +12,8 @@ mod arranger;
 
 mod margin;
 
+mod spread;
+
 mod body;
 
 mod stage;
@@ -152,6 +154,9 @@ impl Reshaping {
                 failure => failure,
             }
         };
+        if result.is_ok() {
+            body.spread.hint(&settings.report);
+        }
         if result.is_ok() && self.has_contexts {
             body.dropped.report(Dropped::IN_NO_ITEM, &settings.report);
         } else if result.is_ok() && !body.dropped.is_empty() {

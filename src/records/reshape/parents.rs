@@ -47,6 +47,7 @@ impl<'b, 'a, 'o, A: Arranger> Parents<'b, 'a, 'o, A> {
 
     fn begin_group(&mut self, depth: usize) -> Result<()> {
         self.groups.push(depth);
+        self.body.spread.begin_group();
         self.body.arranger.begin_group(None, depth == 0)
     }
 
@@ -143,6 +144,7 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
     }
 
     fn next_input(&mut self) -> Result<()> {
+        self.body.spread.next_document();
         Ok(())
     }
 
@@ -158,6 +160,9 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
         let is_tag = matches!(event.kind(), Kind::Start | Kind::End);
         if is_tag && depth == 1 && self.is_in_root() {
             return self.root_tag(event);
+        }
+        if is_tag && depth == 1 {
+            self.body.spread.next_document();
         }
         if self.body.keeps_all() || self.is_outside(depth) {
             if event.kind() == Kind::End {
@@ -192,6 +197,7 @@ impl<A: Arranger> Stage for Parents<'_, '_, '_, A> {
             self.write_ancestors()?;
             self.begin_group(parent)?;
         }
+        self.body.spread.records += 1;
         self.body.dropped.keep_down_to(parent);
         self.body.record(Found { record, place, declarations }, self.body.keeps_all(), parent)?;
         self.stop_if_full()

@@ -1,7 +1,7 @@
 //! Writes records that have lost their neighbours, each under copies of its ancestors' tags.
 
 use crate::base::error::Result;
-use crate::base::lexical::{name_length, skip_space};
+use crate::base::lexical::{are_equal, name_length, skip_space};
 use crate::io::{Output, varint};
 use crate::sax::{Sink, Writer};
 
@@ -58,7 +58,7 @@ impl<'a, 'o> Placer<'a, 'o> {
     #[inline]
     pub(crate) fn begin_record(&mut self, place: &[u8]) -> Result<()> {
         self.is_at_record = true;
-        if place == self.place { Ok(()) } else { self.move_to(place) }
+        if are_equal(place, &self.place) { Ok(()) } else { self.move_to(place) }
     }
 
     /// Writes the next bytes of that record, from the white space before it on.

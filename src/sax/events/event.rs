@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::escape::{Position, is_literal, normalize_line_ends, unescape};
-use crate::base::lexical::{is_blank, skip_space};
+use crate::base::lexical::{EMPTY, is_blank, skip_space};
 use crate::base::name_map::Name;
 use crate::base::words;
 use crate::sax::flag;
@@ -335,7 +335,7 @@ impl<'a> Attribute<'a> {
     #[inline]
     pub(crate) fn declared_prefix(&self) -> Option<&'a [u8]> {
         match self.name.bytes.strip_prefix(b"xmlns")? {
-            [] => Some(&[]),
+            [] => Some(EMPTY),
             rest => rest.strip_prefix(b":"),
         }
     }

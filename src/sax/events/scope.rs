@@ -2,6 +2,7 @@
 
 use super::event::Event;
 use crate::base::error::Result;
+use crate::base::lexical::EMPTY;
 use crate::dtd::{LARGEST_TOKEN, too_large};
 use foldhash::HashMap;
 use std::sync::Arc;
@@ -130,15 +131,21 @@ impl Scope {
     }
 
     pub(crate) fn declares(&self, prefix: &[u8]) -> bool {
-        self.visible.contains_key(prefix)
+        self.index_of(prefix).is_some()
+    }
+
+    /// That of the binding which is in force.
+    #[inline]
+    fn index_of(&self, prefix: &[u8]) -> Option<usize> {
+        self.visible.get(if prefix.is_empty() { EMPTY } else { prefix }).copied()
     }
 
     /// The namespace of `prefix`; empty if it has none.
     pub(crate) fn uri(&self, prefix: &[u8]) -> &[u8] {
-        match self.visible.get(prefix) {
-            Some(&index) => &self.bindings[index].binding.uri,
+        match self.index_of(prefix) {
+            Some(index) => &self.bindings[index].binding.uri,
             None if prefix == b"xml" => XML_NAMESPACE.as_bytes(),
-            None => &[],
+            None => EMPTY,
         }
     }
 
@@ -150,9 +157,9 @@ impl Scope {
 
     /// The depth of the element that binds `prefix` for the ancestor at `depth`, or 0 if none does; and the namespace.
     pub(crate) fn binding_at(&self, prefix: &[u8], depth: usize) -> (usize, &[u8]) {
-        let chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].hidden);
+        let chain = std::iter::successors(self.index_of(prefix), |&index| self.bindings[index].hidden);
         let found = chain.map(|index| &self.bindings[index].binding).find(|binding| binding.depth <= depth);
-        found.map_or((0, &[]), |binding| (binding.depth, &binding.uri))
+        found.map_or((0, EMPTY), |binding| (binding.depth, &binding.uri))
     }
 
     #[inline]
@@ -173,7 +180,7 @@ impl Scope {
     /// The binding that `prefix` has in the element at `depth` and in its parent, but not in the ancestor at `kept`.
     /// It comes with its number in document order.
     pub(in crate::sax) fn inherited(&self, prefix: &[u8], kept: usize, depth: usize) -> Option<(usize, &Binding)> {
-        let mut chain = std::iter::successors(self.visible.get(prefix).copied(), |&index| self.bindings[index].hidden);
+        let mut chain = std::iter::successors(self.index_of(prefix), |&index| self.bindings[index].hidden);
         let index = chain.find(|&index| self.bindings[index].binding.depth <= depth)?;
         let binding = &self.bindings[index].binding;
         ((kept + 1..depth).contains(&binding.depth) && *binding.uri != *self.uri_at(prefix, kept))

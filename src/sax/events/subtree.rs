@@ -293,7 +293,12 @@ impl<'a> Subtree<'a> {
     /// Appends the string value of an element.
     pub(crate) fn append_value(&self, element: usize, out: &mut Vec<u8>) -> Result<()> {
         for index in element + 1..self.after(element) {
-            Event::new(Kind::Text, self.text_before(index)).append_value(out)?;
+            match self.text_before(index) {
+                [] => {}
+                [b'\n'] => out.push(b'\n'),
+                text if self.is_plain_leaf(index - 1) => out.extend_from_slice(text),
+                text => Event::new(Kind::Text, text).append_value(out)?,
+            }
             if self.kind(index) == TokenKind::CData {
                 self.section(index).append_value(out)?;
             }

@@ -6,7 +6,7 @@
 use super::names::{Spelt, Suspects, has_bit};
 use super::watch::{Sighting, Watch};
 use crate::base::escape::{Position, is_literal};
-use crate::base::lexical::split_name;
+use crate::base::lexical::{EMPTY, are_equal, split_name};
 use crate::base::name_map::{Head, Name, NameMap};
 use crate::sax::flag;
 use crate::sax::scan::{Tape, Token, TokenKind};
@@ -38,7 +38,7 @@ struct Settled<V>(NameMap<(Vec<u8>, V)>);
 impl<V: Copy> Settled<V> {
     #[inline]
     fn get(&self, name: Name, uri: &[u8]) -> Option<V> {
-        self.0.get(name).filter(|(known, _)| known == uri).map(|(_, value)| *value)
+        self.0.get(name).filter(|(known, _)| are_equal(known, uri)).map(|(_, value)| *value)
     }
 
     fn set(&mut self, name: Name, uri: &[u8], value: V) {
@@ -246,7 +246,7 @@ impl Preview {
     fn is_settled(&mut self, name: Name, is_attribute: bool, watch: &Watch, bytes: &[u8]) -> bool {
         let (prefix, local) = split_name(name.bytes);
         // Only a name without a prefix can tell something as it is written.
-        let may_matter = |in_path: &[u8]| in_path != prefix || prefix.is_empty();
+        let may_matter = |in_path: &[u8]| prefix.is_empty() || in_path != prefix;
         if !watch.names.prefixes_of(local, is_attribute).any(may_matter) {
             return true;
         }
@@ -255,7 +255,7 @@ impl Preview {
             on_tape.map_or_else(|| watch.scope.uri(prefix), |declaration| &bytes[declaration.uri.clone()])
         };
         let uri = uri_of(prefix);
-        let default_uri = if prefix.is_empty() { uri } else { uri_of(b"") };
+        let default_uri = if prefix.is_empty() { uri } else { uri_of(EMPTY) };
         let settled = if is_attribute { &mut self.attributes } else { &mut self.elements };
         // Under this default it may be an alias, though it was none elsewhere.
         let is_of_default = !prefix.is_empty() && uri == default_uri;

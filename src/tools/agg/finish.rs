@@ -7,6 +7,7 @@ use super::options::{Context, Options};
 use super::results::Results;
 use super::top::Top;
 use crate::base::error::{Error, Result};
+use crate::base::lexical::are_equal;
 use crate::io::Output;
 use crate::sax::Settings;
 use crate::value::Type;
@@ -114,7 +115,7 @@ impl Destination for Finisher<'_, '_> {
 
     fn entry(&mut self, key: &[u8], mut payload: &[u8]) -> Result<()> {
         let EntryKey { group, aggregate, value } = EntryKey::split(key, self.context)?;
-        if self.group.as_deref() != Some(group) {
+        if !self.group.as_deref().is_some_and(|own| are_equal(own, group)) {
             let window = &group[..group_key::length(group, usize::from(self.has_windows))];
             if self.group.as_ref().is_some_and(|last| !last.starts_with(window)) {
                 self.end_window()?;

@@ -25,6 +25,8 @@ pub struct Aggregate {
     pub(super) kind: usize,
     /// The user has said `float` or `:%f`, so a double will do in a binary format.
     pub(super) may_round: bool,
+    /// An empty text is null too. For the paper's `-a` it is a value.
+    pub(super) skips_empty: bool,
     /// The name of its element or column.
     pub tag: Option<String>,
 }
@@ -114,6 +116,7 @@ impl Aggregate {
         Ok(Self {
             tag: parsed.own_name().map(Into::into),
             may_round,
+            skips_empty: true,
             ..Self::of_words(function, type_name, &parsed.path)?
         })
     }
@@ -129,6 +132,7 @@ impl Aggregate {
             path: ".".into(),
             kind: 0,
             may_round: false,
+            skips_empty: false,
             tag: None,
         }
     }
@@ -173,6 +177,7 @@ impl Aggregate {
             path: path.into(),
             kind: 0,
             may_round: false,
+            skips_empty: false,
             tag: None,
         })
     }
@@ -243,6 +248,7 @@ impl Aggregate {
         scratch: &'v mut Vec<u8>,
     ) -> Result<Option<&'v [u8]>> {
         let value = match self.measure {
+            Measure::Value if self.skips_empty && text.is_empty() => return Ok(None),
             Measure::Value if self.value_type == Type::Text => text,
             Measure::Value if matches!(self.function, Function::Sum | Function::Average) => {
                 if let Some(term) = unreadable.read(subject, self.value_type, text)?.as_ref().and_then(Sum::of_value) {

@@ -134,6 +134,7 @@ impl Plan {
                     &of_all_values(&aggregate.path, &selection.query),
                     aggregate.reading(),
                 )?;
+                selection.read_as(field, aggregate.value_type)?;
                 self.add_operand(field, index, number);
                 self.add_guards(&aggregate.path, selection, |selection, test| {
                     selection.context_field(id, test, Reading::Text)
@@ -163,6 +164,9 @@ impl Plan {
         for (number, key) in context.keys.iter().enumerate() {
             let path = key.paths[kind_index].as_deref();
             let field = path.map(|path| selection.field(id, &of_all_values(path, &selection.query))).transpose()?;
+            if let Some(field) = field {
+                selection.read_as(field, key.order)?;
+            }
             if number == 0 && self.windowing.is_some() {
                 kind.time = field;
             } else {
@@ -184,6 +188,7 @@ impl Plan {
                 }
                 reading => selection.streamed_field(id, &of_all_values(&aggregate.path, &selection.query), reading)?,
             };
+            selection.read_as(field, aggregate.value_type)?;
             self.add_operand(field, index, number);
         }
         let keys = context.keys.iter().filter_map(|key| key.paths[kind_index].as_ref());

@@ -2,14 +2,17 @@
 //!
 //! An element with any text of its own must be left alone, and that may show only at its end. So
 //! each top-level element is queued whole, with a note on each start tag, before it is written.
+//! Only the root of a large file is spared that, if a survey shows that it has no text.
 //! A run of whole elements on the tape is queued as one event, in its new layout.
 
 use super::lines::{Run, write_original};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{Content, Dtd};
-use crate::io::{Budget, Output};
-use crate::sax::{DocumentType, Event, EventQueue, Kind, Siblings, Subtree, TokenKind};
+use crate::io::{Budget, Input, Output};
+use crate::sax::{
+    DocumentType, Event, EventQueue, Kind, Mode, Settings, Siblings, Subtree, TokenKind, is_worth_a_survey, survey_root,
+};
 use std::sync::Arc;
 
 const LEAVE_ALONE: u8 = 1;
@@ -85,6 +88,8 @@ pub(super) struct Indenter {
     /// The elements that it declares, and whether each has mixed content.
     is_mixed: NameMap<bool>,
     formatter: Formatter,
+    /// The next start tag is that of a root which holds only markup and its layout.
+    awaits_surveyed_root: bool,
 }
 
 struct Formatter {
@@ -104,7 +109,22 @@ impl Indenter {
             dtd: None,
             is_mixed: NameMap::default(),
             formatter: Formatter { width, depth: 0, verbatim: None },
+            awaits_surveyed_root: false,
         }
+    }
+
+    /// Looks at the only input beforehand, if that pays.
+    pub(super) fn survey(&mut self, input: &Input, mode: Mode, settings: &Settings) {
+        let Some(twin) = is_worth_a_survey(input, settings).then(|| input.plain_twin()).flatten() else { return };
+        let mut root = Open::new(false, 0);
+        let admits = |event: &Event, depth: usize| {
+            if depth == 1 {
+                return !preserves_space(event);
+            }
+            root.add(event);
+            !root.is_left_alone && !root.has_words
+        };
+        self.awaits_surveyed_root = survey_root(twin, mode, settings, admits) && root.has_markup;
     }
 
     pub(super) fn document(&mut self, declared: &DocumentType) {
@@ -126,6 +146,15 @@ impl Indenter {
     }
 
     pub(super) fn event(&mut self, event: &Event, output: &mut Output) -> Result<()> {
+        if event.kind() == Kind::Start
+            && std::mem::take(&mut self.awaits_surveyed_root)
+            && self.is_mixed.get(event.key()) != Some(&true)
+        {
+            return self.formatter.write(event, false, output);
+        }
+        if self.open.is_empty() && self.formatter.depth > 0 && event.is_significant_text() {
+            return Err(Error::usage("the file has changed while it was read"));
+        }
         let note = self.queue.push(event, if event.kind() == Kind::Start { &[0] } else { &[] })?;
         if let Some(parent) = self.open.last_mut() {
             parent.add(event);
@@ -149,13 +178,12 @@ impl Indenter {
     }
 
     /// Takes children of the innermost open element, with the effect that their events would have.
-    pub(super) fn siblings(&mut self, siblings: &mut Siblings) -> Result<()> {
+    pub(super) fn siblings(&mut self, siblings: &mut Siblings, output: &mut Output) -> Result<()> {
         let depth = self.formatter.depth + self.open.len();
         let width = self.formatter.width.unwrap_or(0);
         siblings.allow_only_white_space();
         self.run.clear();
         while self.run.lines.len() < LONGEST_RUN
-            && let Some(parent) = self.open.last_mut()
             && let Some(sibling) = siblings.peek()
         {
             let tape = siblings.tree(sibling);
@@ -163,12 +191,16 @@ impl Indenter {
                 break;
             }
             let lead = &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)];
-            parent.add_text(lead);
-            parent.add_element();
+            if let Some(parent) = self.open.last_mut() {
+                parent.add_text(lead);
+                parent.add_element();
+            }
             self.lay_out(lead, &tape, depth);
             siblings.take(sibling);
         }
-        if !self.run.lines.is_empty() {
+        if self.open.is_empty() {
+            output.write(&self.run.lines)?;
+        } else if !self.run.lines.is_empty() {
             self.queue.push(&Event::new(Kind::Raw, &self.run.lines), &self.run.undoing)?;
         }
         Ok(())

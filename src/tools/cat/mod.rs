@@ -43,7 +43,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     if options.colour {
         output.colour();
     }
-    let indenter = (options.indent.is_some() || options.minify)
+    let mut indenter = (options.indent.is_some() || options.minify)
         .then(|| Indenter::new(options.indent, settings.budget().sequential()));
     let preface = Preface::new(wrap, settings.budget().sequential());
     let prologs = if wrap.is_some() { Prologs::Wrapped } else { Prologs::Kept };
@@ -56,6 +56,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         whole_dtd: options.canonical,
         ..Mode::default()
     };
+    if let (Some(indenter), [only]) = (&mut indenter, &inputs[..]) {
+        indenter.survey(only, mode, settings);
+    }
     let canonicaliser = options.canonical.then(Canonicaliser::default);
     let stripped = options.strip_namespaces.then(Vec::new);
     let mut copier = Copier {
@@ -189,13 +192,15 @@ impl Handler for Copier<'_, '_> {
 
     #[inline]
     fn takes_siblings(&self) -> bool {
-        self.depth > 0 && self.canonicaliser.is_none() && self.indenter.is_some() != self.stripped.is_some()
+        let changes = [self.indenter.is_some(), self.canonicaliser.is_some(), self.stripped.is_some()];
+        self.depth > 0 && changes.into_iter().filter(|&is_asked_for| is_asked_for).count() == 1
     }
 
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
-        match &mut self.indenter {
-            Some(indenter) => indenter.siblings(siblings)?,
-            None => self.copy_unqualified(siblings)?,
+        match (&mut self.indenter, &mut self.canonicaliser) {
+            (Some(indenter), _) => indenter.siblings(siblings, self.writer.output)?,
+            (_, Some(canonicaliser)) => canonicaliser.siblings(siblings, self.writer.output)?,
+            _ => self.copy_unqualified(siblings)?,
         }
         Ok(Flow::Continue)
     }

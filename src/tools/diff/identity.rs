@@ -85,6 +85,7 @@ impl Keys {
             let mut columns = Vec::new();
             for key in &records.keys {
                 let field = selection.key(kind, "-k", &key.path)?;
+                selection.read_as(field, key.order)?;
                 let is_number = !key.has_type && selection.query.parse_relative(&key.path)?.gives_numbers();
                 let order = if is_number { Type::Float } else { key.order };
                 columns.push(Column { field, order, path: key.path.clone(), unreadable: Examples::default() });

@@ -4,7 +4,7 @@ use super::Records;
 use crate::base::error::{Error, Result};
 use crate::base::report::lock;
 use crate::io::varint;
-use crate::records::key::KeyField;
+use crate::records::key::{Key, KeyField};
 use crate::records::{Consumer, Frame, Job, KindId, Outlet, Record, Selection};
 use crate::sax::Settings;
 use crate::six::{KeyFacts, Lane, instant_key, number_key, push_key};
@@ -61,8 +61,10 @@ impl Keys {
                 .check_indexed_records()
                 .map_err(|cause| refusal("-e", &path, cause))?;
             for key in &keys {
-                let field = KeyField::add(&mut selection, kind, key)?;
                 let expression = selection.query.parse_relative(&key.path)?;
+                // A path compares such a key as the number that it is.
+                let order = if key.order == Type::Date && expression.gives_seconds() { Type::Float } else { key.order };
+                let field = KeyField::add(&mut selection, kind, &Key { order, ..key.clone() })?;
                 expression.check_indexed_key().map_err(|cause| refusal("-k", &key.path, cause))?;
                 let is_numeric = matches!(field.order, Type::Integer | Type::Float);
                 facts.keys.push(KeyFacts {
@@ -172,7 +174,7 @@ impl Consumer for KeyJob {
                 let is_integer = indexed.field.order == Type::Integer && value.iter().all(u8::is_ascii_digit);
                 if indexed.field.order.stored() != Type::Text && !is_integer {
                     self.scratch.clear();
-                    let pushed = indexed.field.push_value(value, false, &mut self.unreadable, &mut self.scratch);
+                    let pushed = indexed.field.push_value(value, &mut self.unreadable, &mut self.scratch);
                     pushed.map_err(|error| {
                         Error::usage(error.cause()).with_remedy("a key without a type takes any value")
                     })?;

@@ -36,7 +36,7 @@ impl SortKeys {
         }
         let mut has_value = false;
         for field in &self.kinds[record.kind.0] {
-            has_value |= field.push_all(record.values, self.is_unique, &mut self.unreadable, &mut self.key)?;
+            has_value |= field.push_all(record.values, &mut self.unreadable, &mut self.key)?;
         }
         if self.is_unique {
             self.key.push(if has_value { HAS_VALUE } else { HAS_NONE });

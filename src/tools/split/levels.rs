@@ -1,10 +1,11 @@
 //! What stands around a record in a part: a prolog, the start tags of its ancestors, and their headers.
 
+use crate::base::lexical::are_equal;
 use crate::io::varint;
 use std::ops::Range;
 
 /// The top level, or one ancestor.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub(super) struct Level {
     /// Tells equal tags of different elements apart.
     pub(super) serial: u64,
@@ -12,6 +13,12 @@ pub(super) struct Level {
     pub(super) markup: Vec<u8>,
     /// Where the bytes lie that follow it in every part.
     pub(super) header: Range<u64>,
+}
+
+impl PartialEq for Level {
+    fn eq(&self, other: &Self) -> bool {
+        self.serial == other.serial && self.header == other.header && are_equal(&self.markup, &other.markup)
+    }
 }
 
 /// The top level, then each ancestor.

@@ -262,12 +262,19 @@ impl Census<'_> {
         let mut start = tape.range(index).start + 1 + tape.name_length(index);
         for span in tape.spans(index) {
             let end = span.quoted().end + 1;
-            let attribute =
-                Attribute { name: span.name(bytes), quoted: &bytes[span.quoted()], raw: &bytes[start..end] };
+            let raw = std::mem::replace(&mut start, end)..end;
+            if let Some(path) = self.survey.known(self.path, true, span.head(bytes)) {
+                let tally = &mut self.survey[path];
+                if tally.is_sampled || !tally.sample.is_empty() {
+                    tally.count += 1;
+                    tally.bytes += raw.len() as u64;
+                    continue;
+                }
+            }
+            let attribute = Attribute { name: span.name(bytes), quoted: &bytes[span.quoted()], raw: &bytes[raw] };
             if !may_declare || attribute.declared_prefix().is_none() {
                 self.attribute(attribute)?;
             }
-            start = end;
         }
         Ok(())
     }

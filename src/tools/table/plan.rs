@@ -124,7 +124,8 @@ fn select(options: &Options, selection: &mut Selection) -> Result<(Vec<Field>, V
         // The columns of earlier kinds that this one has not filled yet.
         let mut free: Vec<_> = (0..columns.len()).collect();
         for field in kind.fields {
-            selection.field(id, &field.path)?;
+            let selected = selection.field(id, &field.path)?;
+            selection.read_as(selected, field.column_type.unwrap_or(Type::Text))?;
             let Some(at) = free.iter().position(|&column| columns[column].name == field.name) else {
                 sources.push(Source::Column(columns.len()));
                 columns.push(field);

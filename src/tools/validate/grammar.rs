@@ -16,7 +16,7 @@ pub(super) enum Grammar {
     /// By the strategy that was asked for.
     Dtd,
     Schema,
-    /// Only well-formedness, for a document that has rules to meet and names nothing.
+    /// Only well-formedness, for a document that has rules to meet and names no grammar.
     None,
 }
 
@@ -26,7 +26,8 @@ impl Grammar {
         let one_document = !options.stream && !options.knows_records();
         let shared = Mode { one_document, tells_logs: options.may_use_usual_records(), ..Mode::default() };
         if self != Self::Dtd {
-            return Mode { needs_root: true, ..shared };
+            // Rules are for records, and a log may have none yet.
+            return Mode { needs_root: self == Self::Schema, ..shared };
         }
         let stackless = options.is_stackless();
         Mode { strict: true, without_defaults: !options.namespaces, whole_dtd: true, stackless, ..shared }
@@ -121,6 +122,11 @@ impl Scout {
                 let with_dtd;
                 (input, with_dtd) = self.look(input, true, settings)?;
                 if with_dtd.declares_no_elements { &[Grammar::Schema] } else { &[Grammar::Dtd, Grammar::Schema] }
+            }
+            (true, false) if options.has_rules() && options.strategy == Strategy::Stack => {
+                let with_dtd;
+                (input, with_dtd) = self.look(input, true, settings)?;
+                if with_dtd.declares_no_elements { &[Grammar::None] } else { &[Grammar::Dtd] }
             }
             (false, true) => &[Grammar::Schema],
             (false, false) if options.has_rules() => &[Grammar::None],

@@ -62,7 +62,7 @@ fn dtd(observer: &Observer) -> Vec<String> {
             }
         };
         lines.push(format!("<!ELEMENT {} {content}>", usage.name));
-        for (name, values) in &usage.attributes {
+        for (name, values) in usage.attributes() {
             let kind = match name.as_str() {
                 "xml:space" => "(default | preserve)",
                 "xml:id" => "ID",
@@ -102,7 +102,7 @@ fn when(condition: bool, text: &str) -> &str {
 
 impl Usage {
     fn is_simple(&self) -> bool {
-        self.children.is_empty() && self.attributes.is_empty() && !self.has_foreign_attributes
+        self.children.is_empty() && self.attributes().next().is_none() && !self.has_foreign_attributes
     }
 
     /// One name may be both in the target namespace and in none.
@@ -163,7 +163,7 @@ fn xsd(Observer { usages, roots, .. }: &Observer) -> Vec<String> {
         } else if has_value {
             add(2, &format!("<xs:simpleContent><xs:extension base=\"xs:{}\">", usage.evidence.schema_type()));
         }
-        for (name, values) in &usage.attributes {
+        for (name, values) in usage.attributes() {
             let required = when(values.count == usage.count, " use=\"required\"");
             add(
                 2 + usize::from(has_value),

@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::split_name;
+use crate::base::name_cache::NameCache;
 use crate::check::xsd::XSI;
 use crate::dtd::Dtd;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Scope};
@@ -19,6 +20,13 @@ pub(super) struct Values {
     pub(super) evidence: Evidence,
 }
 
+impl Values {
+    fn add(&mut self, value: &[u8], is_written: bool) {
+        self.count += u64::from(is_written);
+        self.evidence.add(value, Inference::SCHEMA);
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Usage {
     pub(super) namespace: String,
@@ -26,7 +34,9 @@ pub(super) struct Usage {
     pub(super) name: String,
     pub(super) count: u64,
     nils: u64,
-    pub(super) attributes: BTreeMap<String, Values>,
+    /// By name, an index into `values`.
+    attributes: BTreeMap<String, usize>,
+    values: Vec<Values>,
     pub(super) has_foreign_attributes: bool,
     pub(super) evidence: Evidence,
     pub(super) has_content: bool,
@@ -48,6 +58,11 @@ pub(super) struct Group {
 }
 
 impl Usage {
+    /// By name.
+    pub(super) fn attributes(&self) -> impl Iterator<Item = (&String, &Values)> {
+        self.attributes.iter().map(|(name, &index)| (name, &self.values[index]))
+    }
+
     /// A sequence that all its contents have.
     /// Children that have come before each other, even through others, share a group.
     pub(super) fn sequence(&self) -> Vec<Group> {
@@ -95,6 +110,10 @@ pub(super) struct Observer {
     pub(super) roots: BTreeSet<usize>,
     pub(super) dtd: Option<Arc<Dtd>>,
     by_name: HashMap<Vec<u8>, usize>,
+    /// The usages of the names as they are written, while the same declarations are in force.
+    known_elements: NameCache,
+    /// Under the index of a usage, those of the values of its attributes without a namespace.
+    known_attributes: NameCache,
     scope: Scope,
     open: Vec<Open>,
     text: Vec<u8>,
@@ -123,6 +142,16 @@ impl Observer {
     }
 
     fn usage_of(&mut self, tag: &Event) -> Result<usize> {
+        // A top-level element is checked each time.
+        if let Some(known) = self.known_elements.get(0, tag.key().head).filter(|_| !self.open.is_empty()) {
+            return Ok(known);
+        }
+        let id = self.look_up_usage(tag)?;
+        self.known_elements.insert(0, tag.key(), id);
+        Ok(id)
+    }
+
+    fn look_up_usage(&mut self, tag: &Event) -> Result<usize> {
         let (namespace, mut name) =
             if self.has_namespaces { Self::expand(&self.scope, tag.name(), false)? } else { (&b""[..], tag.name()) };
         let is_target = self.usages.first().is_none_or(|root| root.namespace.as_bytes() == namespace);
@@ -176,12 +205,19 @@ impl Observer {
 
     /// Returns whether the element is nil.
     fn note_attributes(&mut self, tag: &Event, id: usize) -> Result<bool> {
-        let written = tag.written_attributes().count();
+        // Only a DTD gives attributes that are not written.
+        let written = if self.dtd.is_some() { tag.written_attributes().count() } else { usize::MAX };
         let has_namespaces = self.has_namespaces;
         let mut is_nil = false;
         for (index, attribute) in
             tag.attributes().enumerate().filter(|(_, own)| !has_namespaces || own.declared_prefix().is_none())
         {
+            // Another DTD will not give the defaults of this one.
+            let is_written = index < written;
+            if let Some(known) = self.known_attributes.get(id, attribute.name.head) {
+                self.usages[id].values[known].add(attribute.value(&mut self.scratch).unwrap_or(b"?"), is_written);
+                continue;
+            }
             let (namespace, name) = if self.has_namespaces {
                 Self::expand(&self.scope, attribute.name.bytes, true)?
             } else {
@@ -194,13 +230,12 @@ impl Observer {
                     let name = String::from_utf8_lossy(name);
                     if !usage.attributes.contains_key(&*name) {
                         spend(&mut self.room, 100 + name.len())?;
-                        usage.attributes.insert(name.to_string(), Values::default());
+                        usage.attributes.insert(name.to_string(), usage.values.len());
+                        usage.values.push(Values::default());
                     }
-                    if let Some(values) = usage.attributes.get_mut(&*name) {
-                        // Another DTD will not give the defaults of this one.
-                        values.count += u64::from(index < written);
-                        values.evidence.add(value, Inference::SCHEMA);
-                    }
+                    let known = usage.attributes[&*name];
+                    usage.values[known].add(value, is_written);
+                    self.known_attributes.insert(id, attribute.name, known);
                 }
                 _ if namespace != XSI.as_bytes() => usage.has_foreign_attributes = true,
                 (b"schemaLocation" | b"noNamespaceSchemaLocation", _) => {}
@@ -243,11 +278,17 @@ impl Handler for Observer {
         match (event.kind(), self.open.last().and_then(|open| open.usage)) {
             (Kind::Start, _) => {
                 self.scope.open(event, self.open.len() + 1)?;
+                if event.may_declare_namespace() {
+                    self.known_elements.clear();
+                }
                 self.text.clear();
                 let open = self.start(event)?;
                 self.open.push(open);
             }
             (Kind::End, _) => {
+                if self.scope.has_any_below(self.open.len() - 1) {
+                    self.known_elements.clear();
+                }
                 self.scope.close(self.open.len());
                 self.end()?;
             }

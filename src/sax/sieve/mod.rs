@@ -3,6 +3,8 @@
 //! Most records have their time in their start tag or lie whole on the tape, and are decided at once. The events of
 //! any other wait until its time has come, or its end. A time that is an expression is worked out from those events.
 
+mod runs;
+
 use super::host::Host;
 use super::tally::Tally;
 use super::time_range::{TimeFinder, TimePath, TimeRange};
@@ -11,6 +13,7 @@ use crate::base::name_map::Name;
 use crate::sax::events::event::{Event, Kind};
 use crate::sax::events::handler::{ChildPreview, DocumentType, Flow, Handler, NameFilter, Roles, Runs};
 use crate::sax::events::queue::{EventQueue, Relay};
+use crate::sax::events::siblings::Siblings;
 use crate::sax::events::subtree::Subtree;
 use crate::sax::input::window::Window;
 use crate::sax::parse::general::General;
@@ -54,6 +57,10 @@ pub(super) struct Sieve<'a> {
     /// No later record of a sorted input can be wanted.
     is_past_end: bool,
     pub(super) tally: Tally,
+    /// How many siblings the next run may have.
+    longest_run: u64,
+    /// For each sibling of a run: the latest time up to it.
+    latest_in_run: Vec<Option<i128>>,
 }
 
 impl<'a> Sieve<'a> {
@@ -77,6 +84,8 @@ impl<'a> Sieve<'a> {
             latest: None,
             is_past_end: false,
             tally: Tally::default(),
+            longest_run: 1,
+            latest_in_run: Vec::new(),
         }
     }
 
@@ -143,14 +152,19 @@ impl<'a> Sieve<'a> {
         &self.range.paths[self.kind]
     }
 
+    /// Makes the finder for the current kind of record, if it needs one and has none yet.
+    fn make_finder(&mut self) -> Result<()> {
+        let path = self.path();
+        if let (Some(expression), empty @ None) = (path.expression, &mut self.finders[self.kind]) {
+            *empty = Some((expression.new_finder)(path, self.settings)?);
+        }
+        Ok(())
+    }
+
     /// Works out the time of the record that waits, which is whole.
     fn evaluate(&mut self) -> Result<()> {
-        let path = self.path();
-        let Some(expression) = path.expression else { return Ok(()) };
-        let finder = match &mut self.finders[self.kind] {
-            Some(finder) => finder,
-            empty => empty.insert((expression.new_finder)(path, self.settings)?),
-        };
+        self.make_finder()?;
+        let Some(finder) = &mut self.finders[self.kind] else { return Ok(()) };
         let replay = |handler: &mut dyn Handler| -> Result<()> {
             handler.document(&DocumentType::default())?;
             let mut relay = Relay::default();
@@ -172,6 +186,10 @@ impl<'a> Sieve<'a> {
     fn decide(&mut self) -> Result<()> {
         let time = self.tally.read(&self.text, &self.range.paths[self.kind], self.settings.lenient)?;
         self.text.clear();
+        self.decide_by(time)
+    }
+
+    fn decide_by(&mut self, time: Option<i128>) -> Result<()> {
         if let Some(time) = time.filter(|_| self.range.is_sorted) {
             let latest = *self.latest.insert(self.latest.map_or(time, |latest| latest.max(time)));
             if time < latest - self.range.late {
@@ -242,7 +260,10 @@ impl<'a> Sieve<'a> {
         let path = self.path();
         let is_step = |step: usize| path.elements.get(step).is_some_and(|name| tag.is_called(name.as_bytes()));
         match self.state {
-            State::Outside if !path.is_plain() => self.state = State::Undecided(1),
+            State::Outside if !path.is_plain() => match subtree.and_then(|record| self.time_on_tape(record)) {
+                Some(time) => self.decide_by(Some(time))?,
+                None => self.state = State::Undecided(1),
+            },
             State::Outside | State::Undecided(_) => {
                 let matched = if let State::Undecided(matched) = self.state { matched } else { 0 };
                 if matched == self.depth && is_step(matched) {
@@ -322,6 +343,14 @@ impl Handler for Sieve<'_> {
 
     fn start_tag(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
         self.start(tag, subtree).map(|flow| self.flow(flow))
+    }
+
+    fn takes_siblings(&self) -> bool {
+        self.is_between() && self.host.handler().takes_siblings()
+    }
+
+    fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
+        self.sift_siblings(siblings)
     }
 
     fn runs(&self) -> Runs {
