@@ -39,7 +39,7 @@ A column has a type only if no value loses anything by it. So 007 stays text, an
 
   date      2024-03-02
   datetime  2024-03-02T09:30:00
-  instant   the same with Z or +01:00; a database keeps it in UTC
+  instant   the same with Z or +01:00; Parquet, PostgreSQL and DuckDB keep it in UTC
 
 What is absent or nil is null. An empty element is empty text, or null in a column with a type.
 
@@ -48,8 +48,8 @@ a script in that directory. CSV has the values as they were written, with "" for
 reads no Parquet, so for Parquet its script only declares the tables. A hint names a table, or a row of
 CSV, that is too wide for PostgreSQL. The files appear together, when all are whole.
 
-An SQLite database gets keys, and an index on each _parent. Dates stay text there, and booleans become 1
-and 0. The database is made in the directory of -T, and then copied.
+An SQLite database gets keys, and an index on each _parent. Dates and instants stay text there, as they
+were written. Booleans become 1 and 0. The database is made in the directory of -T, and then copied.
 
 --append adds the records to the database of -o, in one transaction. It makes the database if there is
 none. The ids go on, and new paths become new columns or tables. No stored value changes.
@@ -59,12 +59,17 @@ With --resume, each record is added exactly once, wherever a run is killed.
 text. For prices, give a --shape that has them as float or fixed.2.
 
 Under --append, a column may get values of another type, such as 007 after 7, or 3.10 after 3.9. It then
-loses its declared type, and keeps each new value as it is. A path that begins to repeat gets a table, and
-its earlier values stay in their column.
+loses its declared type, and keeps each new value as it is. Where true and false were 1 and 0, they stay so.
+
+Under --append, a path that begins to repeat gets a table, and its earlier values stay in their column. A
+table below that path is continued in a new one, since its rows have other parents. A message says both.
+
+Under --append, the records of one -e stay in one table. If records of another name come, the table keeps
+its own name, and gets the column _name.
 
 Without --append, an existing database is refused. So is a DIR with files that would pass for tables.
---overwrite replaces the output of an earlier run. Shards can share DIR. See "Output directories" in
-xmltk(7).
+--overwrite replaces the output of an earlier run, unless the input has no record. Shards can share DIR.
+See "Output directories" in xmltk(7).
 
 xshred reads its input twice, and copies a stream to disk for that. With --shape it reads the input once.
 Use a shape to give every shard, or next month's dump, the same tables. A shape can also rename a path or

@@ -147,6 +147,9 @@ impl Guard {
         }
         let journals = self.journals()?;
         let tally = report.tally().since(self.earlier);
+        if tally.empty_selections > 0 && !run.has_empty_input && is_database(&self.path) {
+            return Err(refusal(&self.path, "the input has no record, so the database is left as it is"));
+        }
         let reason_to_keep = match self.role {
             _ if !self.path.metadata().is_ok_and(|old| old.len() > 0) => None,
             Role::Companion => {

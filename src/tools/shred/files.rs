@@ -166,7 +166,8 @@ impl<'a> Files<'a> {
         }
     }
 
-    pub(super) fn finish(mut self) -> Result<()> {
+    pub(super) fn finish(mut self, records: u64) -> Result<()> {
+        self.directory.is_barren = records == 0;
         self.write_waiting()?;
         self.say_what_is_too_wide();
         for file in self.open {

@@ -13,11 +13,16 @@ pub(super) const KEYS: [&str; 4] = ["_id", "_record", "_parent", "_position"];
 /// The mark of a table whose records may have any names.
 pub(super) const ANY_NAME: &str = "*";
 
+/// The column that says which of those names a record has.
+pub(super) const NAME_COLUMN: &str = "_name";
+
 /// The records of one `-e`.
 pub(super) struct Kind {
     pub(super) shape: Shape,
     /// Their name, or `ANY_NAME`. It is `None` if nothing tells it, as there have been none.
     pub(super) mark: Option<String>,
+    /// Their `-e`, if that says no name. A later run finds their table by it, whatever names it meets.
+    pub(super) path: Option<String>,
 }
 
 /// Where the values of a column come from.
@@ -40,6 +45,8 @@ pub(super) struct Table {
     pub(super) origins: Vec<Option<Origin>>,
     /// For a table of records: the declarations that are the same wherever they occur, and so are no columns.
     pub(super) namespaces: Vec<String>,
+    /// For a table of records: the `path` of their kind.
+    pub(super) records_path: Option<String>,
 }
 
 impl Table {
@@ -134,7 +141,7 @@ impl Layout {
         layout
     }
 
-    fn add(&mut self, Kind { shape, mark }: &Kind, table_names: &mut dyn Iterator<Item = String>) {
+    fn add(&mut self, Kind { shape, mark, path: records_path }: &Kind, table_names: &mut dyn Iterator<Item = String>) {
         let records = self.tables.len();
         let mut places = vec![Place::default(); shape.paths().len()];
         let mut column_names: Vec<Names> = Vec::new();
@@ -150,6 +157,7 @@ impl Layout {
                     columns: Vec::new(),
                     origins: Vec::new(),
                     namespaces: shape.namespaces.constant_lines().filter(|_| path == TOP).collect(),
+                    records_path: records_path.clone().filter(|_| path == TOP),
                 };
                 let mut names = Names::default();
                 for key in &KEYS[..table.keys()] {
@@ -162,7 +170,8 @@ impl Layout {
                 if path == TOP
                     && let Some(name) = shape.name_path
                 {
-                    places[name].column = Some(table.add_column(names.column("_name"), ColumnType::Text, origin(name)));
+                    places[name].column =
+                        Some(table.add_column(names.column(NAME_COLUMN), ColumnType::Text, origin(name)));
                 }
                 place.table = column_names.len();
                 column_names.push(names);

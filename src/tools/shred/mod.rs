@@ -33,6 +33,8 @@ use numbering::{Numbering, Tables};
 use rows::Shredder;
 use std::sync::Arc;
 
+const TOP_LEVEL: &str = "/*";
+
 /// Writes the tables.
 pub fn run(options: &Options, mut inputs: Vec<Input>, output: &mut Output, settings: &Settings) -> Result<()> {
     if !matches!(options.format, Format::Csv | Format::Parquet) {
@@ -47,8 +49,8 @@ pub fn run(options: &Options, mut inputs: Vec<Input>, output: &mut Output, setti
     let Some(directory) = directory else { return write_database(work, output) };
     let layout = work.lay_out();
     let mut files = Files::new(&layout, directory, options.format, settings)?;
-    work.fill(&mut files, &layout)?;
-    files.finish()
+    let records = work.fill(&mut files, &layout)?;
+    files.finish(records)
 }
 
 /// A log of one record looks like a document. A database that has such records already tells that it is none.
@@ -61,7 +63,7 @@ fn with_known_records(options: &Options, inputs: &mut Vec<Input>, settings: &Set
     let names = crate::records::first_look::first_look(inputs, 2, settings)?.names;
     let Some(top) = names.first().filter(|&top| names.get(1) != Some(top)) else { return Ok(options) };
     if append::has_records_called(path, &String::from_utf8_lossy(top))? {
-        options.records = vec!["/*".into()];
+        options.records = vec![TOP_LEVEL.into()];
     }
     Ok(options)
 }
@@ -78,13 +80,16 @@ fn write_database(mut work: Work, output: &mut Output) -> Result<()> {
     let Some(path) = &options.append_to else {
         let layout = work.lay_out();
         let (database, draft) = Database::draft(&layout, settings)?;
-        work.fill(&mut database.tables(&layout), &layout)?;
+        let records = work.fill(&mut database.tables(&layout), &layout)?;
+        // A shard may well get none.
+        if records == 0 && settings.shard.is_none() {
+            settings.report.note_empty_selection();
+        }
         database.commit()?;
         return sqlite::copy(draft, output);
     };
-    let names = Source::Records(&options.records).names(settings)?;
     let mut database = Database::open(path, settings)?;
-    let layout = Arc::new(append::prepare(&mut database, &mut work.kinds, &names, work.handling, &settings.report)?);
+    let layout = Arc::new(append::prepare(&mut database, &mut work.kinds, work.handling, &settings.report)?);
     work.fill(&mut database.tables(&layout), &layout)?;
     if let Some(checkpoint) = &options.checkpoint {
         database.store_checkpoint(&**checkpoint)?;
@@ -110,7 +115,7 @@ struct Work<'a> {
 }
 
 /// Decides what the table of some records is called. `asked_for` is the name that their `-e` says.
-fn kind_of(mut shape: Shape, asked_for: Option<String>, options: &Options) -> Kind {
+fn kind_of(mut shape: Shape, path: Option<&str>, asked_for: Option<String>, options: &Options) -> Kind {
     // It must not share the name "record" with the tables of other kinds, or of other runs.
     let has_company = options.records.len() > 1 || options.append_to.is_some();
     let mark = match &shape.records {
@@ -127,7 +132,9 @@ fn kind_of(mut shape: Shape, asked_for: Option<String>, options: &Options) -> Ki
     if !is_named && (has_company || (!shape.is_saved && shape.records == RecordNames::Several)) {
         shape[TOP].name.clone_from(&asked_for);
     }
-    Kind { shape, mark: asked_for.or(mark) }
+    // The records of a log are the usual ones, also when it has only one and so must be read by `/*`.
+    let path = path.filter(|&path| path != TOP_LEVEL).unwrap_or("*");
+    Kind { shape, path: asked_for.is_none().then(|| path.into()), mark: asked_for.or(mark) }
 }
 
 impl<'a> Work<'a> {
@@ -135,14 +142,15 @@ impl<'a> Work<'a> {
         let source = Source::Records(&options.records);
         let request = Request { source, files: &options.shapes, inference: Inference::LOSSLESS, is_by_kind: true };
         let shaped = shape::find(request, inputs, settings)?;
-        let named = shaped.shapes.into_iter().zip(source.names(settings)?);
+        let named = shaped.shapes.into_iter().zip(source.names(settings)?).enumerate();
+        let path = |index: usize| options.records.get(index).map(String::as_str);
         let is_csv = options.out_dir.is_some() && options.format == Format::Csv;
         // A survey of the same input has checked each value, and CSV does not depend on that.
         let is_typed = !is_csv || !options.shapes.is_empty();
         Ok(Self {
             options,
             settings,
-            kinds: named.map(|(shape, name)| kind_of(shape, name, options)).collect(),
+            kinds: named.map(|(index, (shape, name))| kind_of(shape, path(index), name, options)).collect(),
             handling: Handling {
                 target: Target::Tables,
                 is_typed,
@@ -163,7 +171,8 @@ impl<'a> Work<'a> {
         Arc::new(Layout::of(&self.kinds))
     }
 
-    fn fill(self, tables: &mut dyn Tables, layout: &Arc<Layout>) -> Result<()> {
+    /// Returns the number of records.
+    fn fill(self, tables: &mut dyn Tables, layout: &Arc<Layout>) -> Result<u64> {
         let Self { options, settings, kinds, handling, is_csv, inputs, reading } = self;
         let mut numbering = Numbering::new(layout, tables, &numbering::ids_of(settings.shard)?)?;
         let shapes: Vec<_> = kinds.into_iter().map(|kind| Arc::new(kind.shape)).collect();
@@ -180,6 +189,6 @@ impl<'a> Work<'a> {
         settings.report.add("tables", layout.tables.len() as u64);
         settings.report.add("rows", numbering.rows);
         numbering.left_out.report("a table", &settings.report);
-        Ok(())
+        Ok(counts.records)
     }
 }

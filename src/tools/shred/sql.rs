@@ -49,6 +49,10 @@ pub(super) fn namespace_comment(declaration: &str) -> String {
     format!("  -- {declaration}\n")
 }
 
+pub(super) fn records_comment(path: &str) -> String {
+    format!("  -- -e {}\n", path.trim().replace(char::is_control, " "))
+}
+
 pub(super) fn define_column(table: &Table, column: usize, dialect: Dialect) -> String {
     let origin = table.origins[column].as_ref().filter(|_| dialect == Dialect::Sqlite);
     let comment = origin.map(|origin| mark_comment(&origin.mark)).unwrap_or_default();
@@ -77,10 +81,11 @@ pub(super) fn create_table(layout: &Layout, index: usize, dialect: Dialect) -> S
     constraints.resize(table.columns.len(), String::new());
     let define = |(column, constraint)| format!("  {}{constraint}", define_column(table, column, dialect));
     let columns: Vec<_> = constraints.into_iter().enumerate().map(define).collect();
-    let namespaces: String = table.namespaces.iter().map(|declaration| namespace_comment(declaration)).collect();
+    let mut comments: String = table.namespaces.iter().map(|declaration| namespace_comment(declaration)).collect();
+    comments.extend(table.records_path.as_deref().filter(|_| dialect == Dialect::Sqlite).map(records_comment));
     // Shards are loaded into the same tables.
     let condition = if dialect == Dialect::Sqlite { "" } else { " IF NOT EXISTS" };
-    format!("CREATE TABLE{condition} {} (\n{namespaces}{}\n);\n", identifier(&table.name), columns.join(",\n"))
+    format!("CREATE TABLE{condition} {} (\n{comments}{}\n);\n", identifier(&table.name), columns.join(",\n"))
 }
 
 pub(super) fn create_index(layout: &Layout, table: usize) -> Option<String> {

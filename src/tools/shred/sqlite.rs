@@ -33,8 +33,14 @@ pub(super) struct Database {
     pub(super) connection: Connection,
     /// `None` for a draft.
     path: Option<PathBuf>,
-    /// The columns that have no type, each after its table.
-    pub(super) untyped: Vec<(usize, usize)>,
+    pub(super) untyped: Vec<Untyped>,
+}
+
+/// A column of the layout that has lost its type.
+pub(super) struct Untyped {
+    pub(super) table: usize,
+    pub(super) column: usize,
+    pub(super) had_booleans: bool,
 }
 
 pub(super) fn failure(path: Option<&Path>, error: &rusqlite::Error) -> Error {
@@ -69,7 +75,10 @@ fn stored(column_type: ColumnType, text: &[u8]) -> ValueRef<'_> {
 
 /// Text for a column without a type. A number that reads back as it is written stays comparable with the earlier ones.
 #[cold]
-fn stored_untyped(text: &[u8]) -> ValueRef<'_> {
+fn stored_untyped(text: &[u8], had_booleans: bool) -> ValueRef<'_> {
+    if had_booleans && matches!(text, b"true" | b"false") {
+        return ValueRef::Integer((text == b"true").into());
+    }
     let spelt = str::from_utf8(text).unwrap_or_default();
     if let Some(number) = spelt.parse::<i64>().ok().filter(|number| number.to_string() == spelt) {
         return ValueRef::Integer(number);
@@ -206,9 +215,10 @@ impl Tables for Inserter<'_> {
                 insert.raw_bind_parameter(column + 1, key).map_err(failed)?;
             }
             for (column, range) in row.entries {
-                let value = match stored(columns[*column].column_type, &row.text.value()[range.clone()]) {
-                    ValueRef::Text(text) if self.database.untyped.contains(&(table, *column)) => stored_untyped(text),
-                    value => value,
+                let text = &row.text.value()[range.clone()];
+                let value = match self.database.untyped.iter().find(|own| own.table == table && own.column == *column) {
+                    Some(untyped) => stored_untyped(text, untyped.had_booleans),
+                    None => stored(columns[*column].column_type, text),
                 };
                 insert.raw_bind_parameter(column + 1, value).map_err(failed)?;
             }

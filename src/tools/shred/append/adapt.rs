@@ -4,9 +4,9 @@ use super::schema::{Schema, StoredTable};
 use crate::base::error::{Error, Result};
 use crate::table::shape::{RecordNames, Shape};
 use crate::table::survey::{PathId, TOP};
-use crate::tools::shred::layout::{ANY_NAME, Kind, column_name, lineage};
+use crate::tools::shred::layout::{ANY_NAME, Kind, NAME_COLUMN, column_name, lineage};
 use crate::tools::shred::names::Names;
-use crate::tools::shred::sql::namespace_comment;
+use crate::tools::shred::sql::{namespace_comment, records_comment};
 
 /// The error for a database without marks whose names do not tell.
 pub(super) fn unclear(what: &str) -> Error {
@@ -28,22 +28,30 @@ fn find_records(schema: &mut Schema, mark: &str, name: &str, taken: &[Option<usi
         return Some(index);
     }
     let name = table_name(name);
-    let is_alike = |table: &StoredTable| table.name == name && (mark != ANY_NAME || table.has_column("_name"));
+    let is_alike = |table: &StoredTable| table.name == name && (mark != ANY_NAME || table.has_column(NAME_COLUMN));
     let (index, _) = free().find(|(_, table)| table.mark().is_none() && is_alike(table))?;
     schema.tables[index].set_mark(0, mark);
     Some(index)
 }
 
-/// Returns the stored table of the records, if there is one. `has_any_name` says that their `-e` says no name.
-pub(super) fn adapt(
-    kind: &mut Kind,
-    has_any_name: bool,
-    schema: &mut Schema,
-    taken: &[Option<usize>],
-) -> Result<Option<usize>> {
+/// For an `-e` that says no name: the table that its records share with those of other names, or must from now on.
+fn find_shared(kind: &Kind, schema: &mut Schema, taken: &[Option<usize>]) -> Option<usize> {
+    let comment = records_comment(kind.path.as_deref()?);
+    let is_ours = |&index: &usize| !taken.contains(&Some(index)) && schema.tables[index].statement.contains(&comment);
+    let ours = (0..schema.tables.len()).find(is_ours);
+    // That this run has seen just one name is no reason to leave a table of all names.
+    let shared = ours.filter(|&index| schema.tables[index].has_column(NAME_COLUMN));
+    if let Some(index) = shared.or_else(|| find_records(schema, ANY_NAME, "record", taken)) {
+        return Some(index);
+    }
+    let has_own = find_records(schema, kind.mark.as_deref()?, kind.shape.name(TOP), taken).is_some();
+    ours.filter(|_| !has_own)
+}
+
+/// Returns the stored table of the records, if there is one.
+pub(super) fn adapt(kind: &mut Kind, schema: &mut Schema, taken: &[Option<usize>]) -> Result<Option<usize>> {
+    let shared = find_shared(kind, schema, taken);
     let shape = &mut kind.shape;
-    // That this run has seen just one name is no reason to leave the table of all names.
-    let shared = has_any_name.then(|| find_records(schema, ANY_NAME, "record", taken)).flatten();
     if shared.is_some() {
         shape.records = RecordNames::Several;
         kind.mark = Some(ANY_NAME.into());

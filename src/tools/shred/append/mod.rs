@@ -6,10 +6,10 @@
 mod adapt;
 mod schema;
 
-use super::layout::{Kind, Layout, Origin, Table};
+use super::layout::{Kind, Layout, NAME_COLUMN, Origin, Table};
 use super::names::Names;
 use super::sql::{Dialect, create_index, create_table, define_column, identifier, type_name};
-use super::sqlite::{Database, check_width, connect, failure};
+use super::sqlite::{Database, Untyped, check_width, connect, failure};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::table::shape::{Handling, Shape};
@@ -20,19 +20,17 @@ use schema::{Schema, StoredTable};
 use std::path::Path;
 
 /// Changes the database so that it has room for the records, and returns where they go.
-/// `names` has, for each kind, the name that its `-e` says.
 pub(super) fn prepare(
     database: &mut Database,
     kinds: &mut [Kind],
-    names: &[Option<String>],
     handling: Handling,
     report: &Report,
 ) -> Result<Layout> {
     let mut schema = Schema::read(&database.connection).map_err(|error| database.failed(&error))?;
     let mut stored_records = Vec::new();
-    for (kind, name) in kinds.iter_mut().zip(names) {
+    for kind in kinds.iter_mut() {
         keep_padded_numbers_as_text(&mut kind.shape);
-        stored_records.push(adapt(kind, name.is_none(), &mut schema, &stored_records)?);
+        stored_records.push(adapt(kind, &mut schema, &stored_records)?);
         kind.shape.add_what_would_be_lost(handling);
     }
     let layout = Layout::of(kinds);
@@ -69,8 +67,24 @@ fn keep_padded_numbers_as_text(shape: &mut Shape) {
 
 /// Whether the database in a file has a table for records of this name.
 pub(super) fn has_records_called(path: &Path, name: &str) -> Result<bool> {
-    let schema = Schema::read(&connect(path)?).map_err(|error| failure(Some(path), &error))?;
-    Ok(schema.tables.iter().any(|table| table.parent.is_none() && table.mark().unwrap_or(&table.name) == name))
+    /// In a table of several names, only so many of the last rows are looked at, since a run should cost what is new.
+    const RECENT_ROWS: usize = 100_000;
+    let failed = |error| failure(Some(path), &error);
+    let connection = connect(path)?;
+    for table in Schema::read(&connection).map_err(failed)?.tables.iter().filter(|table| table.parent.is_none()) {
+        if table.mark().unwrap_or(&table.name) == name {
+            return Ok(true);
+        }
+        if table.has_column(NAME_COLUMN) {
+            let table = identifier(&table.name);
+            let query =
+                format!("SELECT ? IN (SELECT {NAME_COLUMN} FROM {table} ORDER BY _id DESC LIMIT {RECENT_ROWS})");
+            if connection.query_row(&query, [name], |row| row.get(0)) == Ok(true) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
 }
 
 struct Plan<'a> {
@@ -79,8 +93,7 @@ struct Plan<'a> {
     schema: Schema,
     table_names: Names,
     script: String,
-    /// Each is a table of the layout, and a column of that.
-    untyped: Vec<(usize, usize)>,
+    untyped: Vec<Untyped>,
     report: &'a Report,
 }
 
@@ -119,11 +132,20 @@ impl Plan<'_> {
         Ok(())
     }
 
-    /// A path that begins to repeat has its earlier values in columns of the parent.
+    /// A path that begins to repeat has its earlier values in columns of the parent. One below it may have them in a
+    /// table, whose `_parent` cannot refer to the new rows.
     fn say_where_it_was(&self, table: &Table) {
         let Some(parent) = table.parent.map(|parent| &self.layout.tables[parent].name) else { return };
-        let Some(stored) = self.schema.tables.iter().find(|stored| stored.name == *parent) else { return };
         let path = mark_of(table);
+        let records = Some(&self.layout.tables[table.records].name);
+        let has_path = |stored: &&StoredTable| stored.records.as_ref() == records && stored.mark() == Some(path);
+        if let Some(earlier) = self.schema.tables.iter().rfind(has_path) {
+            return self.report.warn(format!(
+                "{path} lies in the rows of {parent}, and so has the table {} from now on; earlier rows stay in {}",
+                table.name, earlier.name
+            ));
+        }
+        let Some(stored) = self.schema.tables.iter().find(|stored| stored.name == *parent) else { return };
         let is_below =
             |mark: &str| mark.strip_prefix(path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
         let was_column = stored.columns[1..].iter().any(|column| match &column.mark {
@@ -152,7 +174,15 @@ impl Plan<'_> {
             let Some(Origin { path, mark, .. }) = &table.origins[column] else { continue };
             let Some(own) = find_column(stored, mark, &wanted[column], &wanted)? else {
                 table.columns[column].name = names.column(&wanted[column]);
-                let definition = define_column(table, column, Dialect::Sqlite);
+                let mut definition = define_column(table, column, Dialect::Sqlite);
+                if let Some(earlier) = stored.mark().filter(|_| shape.name_path == Some(*path)) {
+                    // The default gives the earlier rows their name, and no row is written for it.
+                    definition += &format!(" DEFAULT '{earlier}'");
+                    self.report.warn(format!(
+                        "the table {} has records of several names from now on; its column {} tells them apart",
+                        table.name, table.columns[column].name
+                    ));
+                }
                 self.script += &format!("ALTER TABLE {} ADD COLUMN {definition};\n", identifier(&table.name));
                 width += 1;
                 continue;
@@ -163,7 +193,7 @@ impl Plan<'_> {
                 None => {
                     self.script += &remove_type(stored, own)?;
                     table.columns[column].column_type = ColumnType::Text;
-                    self.untyped.push((index, column));
+                    self.untyped.push(Untyped { table: index, column, had_booleans: stored.had_booleans(own) });
                 }
             }
         }

@@ -8,6 +8,9 @@ use crate::tools::shred::sql::{identifier, mark_comment};
 use rusqlite::Connection;
 use std::ops::Range;
 
+/// It stands in the place of the type BOOLEAN, when a column has lost that.
+const HAD_BOOLEANS: &str = "/* true is 1, and false is 0 */";
+
 pub(super) struct StoredColumn {
     pub(super) name: String,
     /// It is empty if the column takes values of any type.
@@ -101,10 +104,16 @@ impl StoredTable {
         self.statement.get(start..)?.starts_with(&column.type_name).then(|| start..start + column.type_name.len())
     }
 
+    /// Whether a column without a type has 1 and 0 for true and false.
+    pub(super) fn had_booleans(&self, column: usize) -> bool {
+        self.place_of_type(column).is_some_and(|place| self.statement[place.start..].starts_with(HAD_BOOLEANS))
+    }
+
     /// Lets a column keep any value as it is given. Returns false if the statement is not in xshred's form.
     pub(super) fn remove_type(&mut self, column: usize) -> bool {
         let Some(place) = self.place_of_type(column) else { return false };
-        self.statement.replace_range(place, "");
+        let trace = if self.columns[column].type_name == "BOOLEAN" { HAD_BOOLEANS } else { "" };
+        self.statement.replace_range(place, trace);
         self.columns[column].type_name.clear();
         self.is_edited = true;
         true
