@@ -15,7 +15,8 @@ xdelete copies its input without the nodes that the paths select. All else stays
 including the white space around a deleted element. Under -i the file also keeps its encoding and its
 entity references. Any other output is UTF-8, with the entities of a DTD expanded.
 
-It is an error to delete the declaration of a prefix that is still used.",
+It is an error to delete the declaration of a prefix that is still used. So it is to delete an
+attribute for which the DOCTYPE has a default.",
     typical: "-e 'book[year > 1850]' library.xml",
     examples: r#"Remove two fields and an attribute:
 

@@ -65,8 +65,9 @@ name, an attribute, or the value of one. So a new date on a feed makes no record
 
 With -k, the XML has only records, and the parents that new ones need. If OLD is empty, it has the root
 too. xdiff warns if the patched OLD would still differ from NEW in an element, an attribute or a text
-outside the records. To carry those over, leave out -e and -k. To move the records of a parent whose
-attribute has changed, add a key such as -k ../@id."#,
+outside the records. It warns too if a record would stand elsewhere among those. To carry all that over,
+leave out -e and -k. To move the records of a parent whose attribute has changed, add a key such as
+-k ../@id."#,
     typical: "-e book -k @id library.xml today.xml",
     examples: "\
 What has changed since yesterday, by path and by key:

@@ -38,6 +38,15 @@ deletes a node.
 A change that fits several records is a conflict. A change without a key is an error. A file of changes
 without any element is an error too, since the command that made it may have failed.
 
+These are errors as well, since deletions would be lost or taken for updates:
+
+  an element that --delete names, as in self::DeleteCitation, and that no -e takes for a change
+  a wrapper that --delete names, as in parent::deleted, if the changes have only one that is a letter off
+  old records of a difference whose root is no longer <diff>
+
+Without -e, a file of one change looks like a document. Its top element is a change if it has a key, and
+is named like a record of the input. If it has a key and nothing tells what it is, the status is 2.
+
 A new record goes under its own parent, after the last record of its name, and is indented like that
 record. The parent is known by its attributes. A parent without attributes is known by its first child,
 or by the records beside the new one. If the input lacks the parent, xpatch makes it, with just those
@@ -52,12 +61,16 @@ places that exists:
   after the last record
   into the root
 
---sorted says that the records are in the order that xsort gives with the same -k. New records then go to
-their place in that order. A record that is out of order is an error.
+--sorted says that the records are in the order that xsort gives with the same -e and -k. New records then
+go to their place in that order. A record that is out of order is an error. Several -e must each end in
+names of their own for that; otherwise all records must be in one order of keys.
 
 -i takes a dump of many files as one. Each change goes to the file that has its key, and new records go
 to the last file. If that lacks their parent, xpatch makes it there, even if an earlier file has it. All
-files are replaced together, or none is.",
+files are replaced together, or none is. That holds under --keep-going too, since a bad file may have some
+of the keys. It is an error if a file would get a second root.
+
+A difference without keys that was made of one document applies under -i to each file that is named.",
     typical: "-e book -k @id --with changes.xml library.xml",
     examples: r#"Yesterday's file and a difference give today's:
 
@@ -85,6 +98,8 @@ xpatch: 0 added, 1 replaced, 1 deleted
     rewrites: true,
     ..Tool::FILTER
 };
+
+const ALL_OR_NONE: &str = "no file was replaced, in spite of --keep-going, since some changes may belong to this one";
 
 #[derive(Args)]
 struct Flags {
@@ -147,13 +162,17 @@ fn run(flags: &Flags, invocation: &mut Invocation) -> Result<bool> {
         return patch::run(&options, with, invocation.inputs()?, &mut invocation.output, &invocation.settings);
     }
     let files = invocation.files_to_edit()?;
-    let mut patch = Patch::new(&options, with, &mut files.iter().map(Input::file).collect(), &invocation.settings)?;
-    let mut has_applied = true;
+    let mut patch = Patch::for_files(&options, with, files.iter().map(Input::file).collect(), &invocation.settings)?;
     for (index, file) in files.iter().enumerate() {
-        invocation.rewrite(file, |input, output, settings| {
-            has_applied = patch.apply(vec![input], index + 1 == files.len(), output, settings)?;
-            Ok(has_applied)
-        })?;
+        let is_last = index + 1 == files.len();
+        let mut result =
+            invocation.rewrite(file, |input, output, settings| patch.apply(vec![input], is_last, output, settings));
+        if result.is_err() && invocation.settings.keep_going {
+            result = result.map_err(|error| usage(format!("{error}; {ALL_OR_NONE}")));
+        }
+        if !result? {
+            return Ok(false);
+        }
     }
-    Ok(has_applied)
+    Ok(true)
 }

@@ -36,6 +36,9 @@ The result is always well-formed. So these are errors: a second attribute of one
 would hold two hyphens, an undeclared prefix, and a document that would not have one root. If an edit
 brings a prefix that is not declared yet, xsed declares it from -N.
 
+An element that is renamed keeps its attribute defaults, which are written into its tag. It is an error if
+it would gain a default of its new name. So it is to delete or rename an attribute that has a default.
+
 --set on an element drops the tags inside it, and a warning counts such elements. To keep the tags, edit
 text().
 

@@ -74,6 +74,14 @@ impl ForwardText {
         Ok(offset - range.start)
     }
 
+    /// As `copy`, for a range of whole elements.
+    pub(crate) fn copy_elements(&mut self, range: Range<u64>, output: &mut Output) -> Result<u64> {
+        if range.end - range.start < LEAST_SENT {
+            return self.copy(range, output);
+        }
+        output.unpruned(|output| self.copy(range, output))
+    }
+
     /// Lets the kernel copy all but the end of a range, and returns how much it has.
     fn send(&self, range: Range<u64>, output: &mut Output) -> Result<u64> {
         let Body::Seekable { store, start } = &self.body else { return Ok(0) };

@@ -1,7 +1,7 @@
 //! Buffered output to a stream, or to a file that appears only when it is whole.
 
 use super::compress::{Compression, Encoder};
-use super::filter::{Aligner, Colours, Filter, JsonArray, Restorer, Spelling};
+use super::filter::{Aligner, Colours, Filter, JsonArray, Pruner, Restorer, Spelling};
 use super::gate::{Replacement, Sealed, Transaction};
 use super::opening::Opening;
 use super::source::widen_pipe;
@@ -27,6 +27,8 @@ pub struct Output<'a> {
     /// The last bytes that left the buffer; zeros at first.
     sent_last: [u8; 2],
     gap: Option<Gap>,
+    /// It gets the bytes before the filter does.
+    pruner: Option<Box<Pruner>>,
     filter: Option<Box<dyn Filter>>,
     opening: Opening,
 }
@@ -73,6 +75,7 @@ impl<'a> Output<'a> {
             copy: None,
             sent_last: [0; 2],
             gap: None,
+            pruner: None,
             filter: None,
             opening: Opening::default(),
         }
@@ -170,6 +173,41 @@ impl<'a> Output<'a> {
         self.filter.get_or_insert_with(|| Box::new(JsonArray::default()));
     }
 
+    /// For a tool that may leave out a root: from now on a prolog is written only if an element follows it.
+    pub(crate) fn prune_prologs(&mut self, budget: &Budget) -> Result<()> {
+        // A spool is pruned with the output that takes it over.
+        if self.pruner.is_none() && !matches!(self.target, Target::Spool(_)) {
+            self.write_out()?;
+            self.pruner = Some(Box::new(Pruner::new(budget)));
+        }
+        Ok(())
+    }
+
+    /// Ends that, and writes any prolog that waits. What a run has written before it failed must show.
+    pub(crate) fn stop_pruning(&mut self) -> Result<()> {
+        self.take_pruner().map(drop)
+    }
+
+    /// Has `write` append whole elements, which need no pruning, so that the kernel may copy them.
+    pub(super) fn unpruned<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let Some(pruner) = self.take_pruner()? else { return write(self) };
+        let result = write(self)?;
+        self.write_out()?;
+        self.pruner = Some(pruner);
+        Ok(result)
+    }
+
+    fn take_pruner(&mut self) -> Result<Option<Box<Pruner>>> {
+        if self.pruner.is_some() {
+            self.write_out()?;
+        }
+        let mut pruner = self.pruner.take();
+        if let Some(pruner) = &mut pruner {
+            pruner.release(&mut |bytes| self.transmit(bytes))?;
+        }
+        Ok(pruner)
+    }
+
     /// From now on, what is written after the reader of a pipe has gone away is dropped without an error.
     pub(crate) fn outlive_reader(&mut self) {
         if let Target::Stream(writer) = &mut self.target {
@@ -231,7 +269,9 @@ impl<'a> Output<'a> {
     /// A pipe gets none, since it would keep the pages of the file, and so show a later change to them.
     pub(super) fn append_from_file(&mut self, source: &File, range: Range<u64>) -> Result<u64> {
         let has_descriptor = self.descriptor().is_some();
-        if !has_descriptor || self.gap.is_some() || self.filter.is_some() || self.copy.is_some() {
+        let must_see_bytes =
+            self.gap.is_some() || self.pruner.is_some() || self.filter.is_some() || self.copy.is_some();
+        if !has_descriptor || must_see_bytes {
             return Ok(0);
         }
         self.write_out()?;
@@ -295,6 +335,11 @@ impl<'a> Output<'a> {
     }
 
     fn transmit(&mut self, bytes: &[u8]) -> Result<()> {
+        if let Some(mut pruner) = self.pruner.take() {
+            let result = pruner.push(bytes, &mut |kept| self.transmit(kept));
+            self.pruner = Some(pruner);
+            return result;
+        }
         self.opening.push(bytes);
         let Some(filter) = &mut self.filter else { return self.transmit_as_is(bytes) };
         let mut filtered = Vec::new();
@@ -348,6 +393,9 @@ impl<'a> Output<'a> {
     pub(crate) fn complete(mut self) -> Result<(Option<Sealed>, Opening)> {
         self.fill_gap(b"")?;
         self.write_out()?;
+        if let Some(pruner) = self.pruner.take() {
+            pruner.finish(&mut |bytes| self.transmit(bytes))?;
+        }
         if let Some(mut filter) = self.filter.take() {
             let mut last = Vec::new();
             let differs = filter.finish(&mut last).map_err(|error| failure(&self.name, &error))?;

@@ -1,5 +1,6 @@
 //! Markup that users write on a command line: fragments, templates, and the prefixes that those bring.
 
+pub(crate) mod defaults;
 pub(crate) mod fragment;
 pub(crate) mod prefixes;
 pub(crate) mod template;

@@ -32,6 +32,15 @@ impl Handler for FirstLook {
 
 /// Reads up to so many start tags. Any faults are left for the real reading to report.
 pub(crate) fn first_look(inputs: &mut Vec<Input>, tags: usize, settings: &Settings) -> Result<FirstLook> {
+    look(inputs, tags, Mode::default(), settings)
+}
+
+/// Reads the first start tag, and so far as it takes to tell a log from a document.
+pub(crate) fn look_at_top(inputs: &mut Vec<Input>, settings: &Settings) -> Result<FirstLook> {
+    look(inputs, 1, Mode { tells_logs: true, ..Mode::default() }, settings)
+}
+
+fn look(inputs: &mut Vec<Input>, tags: usize, mode: Mode, settings: &Settings) -> Result<FirstLook> {
     let mut first = FirstLook { wanted: tags, ..FirstLook::default() };
     if !inputs.is_empty() {
         let (preview, whole) = inputs.remove(0).preview()?;
@@ -40,7 +49,7 @@ pub(crate) fn first_look(inputs: &mut Vec<Input>, tags: usize, settings: &Settin
         quiet.report = Report::default();
         quiet.keep_going = false;
         quiet.index = IndexChoice::Ignored;
-        _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..Mode::default() })
+        _ = Reader::new(&quiet, Mode { prologs: Prologs::FirstOnly, ..mode })
             .read_all_dynamic(vec![preview], &mut first);
     }
     Ok(first)

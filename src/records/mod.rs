@@ -50,6 +50,7 @@ pub(crate) mod contexts;
 pub(crate) mod dropped;
 pub(crate) mod first_look;
 pub(crate) mod foreign_defaults;
+pub(crate) mod lone;
 pub(crate) mod paths;
 pub(crate) mod reshape;
 

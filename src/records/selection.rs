@@ -10,6 +10,9 @@ use crate::sax::{Prologs, Settings};
 /// The usual records: the top-level elements of a log, or the children of a root.
 const USUAL_RECORDS: &str = "*";
 
+/// How the path to a record starts that stands alone in a file; see `lone`. No user has written it, so it gets no hint.
+pub(super) const LONE_RECORD: &str = "/*[local-name() = ";
+
 struct Kind {
     context: Option<ContextId>,
     /// `None` is the default, which gets no hint if it never matches.
@@ -286,7 +289,8 @@ impl Selection {
             let parent = kind.context.map_or(Variable::ROOT, |context| contexts[context.0]);
             let outermost = self.query.add_outermost(parent, parse_kind(&self.query, kind)?)?;
             self.query.mark_record(outermost);
-            if let Some(text) = kind.path.as_deref().filter(|_| !self.spans_inputs) {
+            if let Some(text) = kind.path.as_deref().filter(|text| !self.spans_inputs && !text.starts_with(LONE_RECORD))
+            {
                 let purpose = if kind.context.is_some() { Purpose::Item { can_keep: false } } else { Purpose::Path };
                 self.query.label_as(outermost, text, purpose);
             }

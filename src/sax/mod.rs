@@ -43,7 +43,7 @@ pub(crate) use events::event::{Attribute, Attributes};
 pub use events::event::{Event, Kind};
 pub use events::handler::DocumentType;
 pub use events::handler::Flow;
-pub(crate) use events::handler::{ChildPreview, Handler, NameFilter, Role, Roles, Runs, TopLevel};
+pub(crate) use events::handler::{ChildPreview, Defaulted, Handler, NameFilter, Role, Roles, Runs, TopLevel};
 pub(crate) use events::queue::{EventQueue, Relay};
 pub(crate) use events::scope::{Scope, XML_NAMESPACE};
 pub(crate) use events::shape::EventShape;

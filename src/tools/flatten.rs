@@ -29,6 +29,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         query.label(variable, text);
     }
     let is_file = output.is_atomic();
+    output.prune_prologs(&settings.budget())?;
     let mut remover = Remover::new(Removal::Tags, output, Prefixes::new(settings));
     let mut engine = query.compile(settings)?;
     let mut result = engine.run_parallel(inputs, &mut remover);

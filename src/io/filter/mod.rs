@@ -5,12 +5,14 @@ mod colour;
 mod encoding;
 mod json_array;
 mod markup;
+mod prologs;
 mod references;
 mod restore;
 
 pub(super) use align::Aligner;
 pub(super) use colour::Colours;
 pub(super) use json_array::JsonArray;
+pub(super) use prologs::Pruner;
 pub(crate) use references::{References, closing_mark, opening_mark, without_marks};
 pub(super) use restore::Restorer;
 pub(crate) use restore::Spelling;

@@ -128,6 +128,7 @@ impl Reshaping {
         let mut frame = Frame::new(self.selection, settings)?;
         // The paper's form drops comments like any other content, unless all is kept.
         let moves_comments = A::MOVES_RECORDS && (!self.has_contexts || self.leftovers == Leftovers::Kept);
+        output.prune_prologs(&settings.budget())?;
         let mut body = Body::new(arranger, Placer::new(output), self.leftovers, moves_comments);
         body.is_followed = settings.is_followed;
         let result = if self.has_contexts {

@@ -123,6 +123,9 @@ impl<'a, 'o> Writer<'a, 'o> {
         if is_closed && result.as_ref().is_err_and(|error| error.place().is_some() || self.output.is_begun()) {
             _ = self.output.write(INCOMPLETE);
         }
+        if result.is_err() {
+            _ = self.output.stop_pruning();
+        }
         result
     }
 }

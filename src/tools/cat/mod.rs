@@ -66,6 +66,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         wrap,
         wrapper_declaration,
         preface,
+        keeps_spelling: settings.keeps_spelling,
         is_wrapping: false,
         depth: 0,
     };
@@ -87,6 +88,8 @@ struct Copier<'a, 'o> {
     /// That of the prefix of its name.
     wrapper_declaration: Vec<u8>,
     preface: Preface,
+    /// `-i`: the file keeps its encoding, and so its declaration.
+    keeps_spelling: bool,
     is_wrapping: bool,
     depth: usize,
 }
@@ -172,7 +175,10 @@ impl Handler for Copier<'_, '_> {
         match event.kind() {
             _ if self.wrap.is_none() => self.write(event)?,
             // A prolog cannot stand inside the new root.
-            Kind::Declaration if !self.writer.output.is_begun() && !self.is_wrapping => self.writer.put(DECLARATION)?,
+            Kind::Declaration if !self.writer.output.is_begun() && !self.is_wrapping => match self.keeps_spelling {
+                true => self.writer.output.write_all(&[event.raw(), b"\n"])?,
+                false => self.writer.put(DECLARATION)?,
+            },
             Kind::Declaration | Kind::Doctype => {}
             Kind::Text if !self.is_wrapping => {}
             _ => {
@@ -247,6 +253,7 @@ impl Seed for CopierSeed {
             wrap: self.wrap.as_deref(),
             wrapper_declaration: Vec::new(),
             preface: self.preface.clone(),
+            keeps_spelling: resources.settings.keeps_spelling,
             is_wrapping: self.wrap.is_some(),
             depth: 0,
         })

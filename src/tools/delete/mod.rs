@@ -27,6 +27,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     let doomed = options.paths.iter().map(|path| query.outermost(Variable::ROOT, path)).collect::<Result<Vec<_>>>()?;
     query.batching = Some(Batching { records: doomed, gaps: Gaps::Copied, takes_leaves: true, ..Batching::default() });
     let mut engine = query.compile(settings)?;
+    output.prune_prologs(&settings.budget())?;
     let mut remover = Remover::new(Removal::Nodes, output, Prefixes::new(settings));
     let run = || {
         engine.run_parallel(inputs, &mut remover)?;

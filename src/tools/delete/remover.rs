@@ -3,9 +3,10 @@
 use super::top::Top;
 use crate::base::error::Result;
 use crate::io::{Output, varint};
+use crate::markup::defaults::OutputDefaults;
 use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Batch, Batches, Interest, Matches, Node, NodeKind, Piece, Variable, Visitor};
-use crate::sax::{Event, Fork, HelperResources, Joined, Kind, Lift, Parallel, Seed, Sink, Writer};
+use crate::sax::{DocumentType, Event, Fork, HelperResources, Joined, Kind, Lift, Parallel, Seed, Sink, Writer};
 
 /// What goes of a match.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,6 +32,7 @@ pub(in crate::tools) struct Remover<'a, 'o> {
     pub(in crate::tools) prefixes: Prefixes,
     /// It is kept only for `Removal::Tags`.
     pub(in crate::tools) top: Top,
+    defaults: OutputDefaults,
     removal: Removal,
     is_deleting: bool,
     /// The names to take out of the coming start tag, in its order.
@@ -47,6 +49,7 @@ impl<'a, 'o> Remover<'a, 'o> {
             writer: Writer::new(output),
             prefixes,
             top: Top::default(),
+            defaults: OutputDefaults::default(),
             removal,
             is_deleting: false,
             attributes: Vec::new(),
@@ -137,6 +140,7 @@ impl Visitor for Remover<'_, '_> {
             Removal::Nodes => {
                 self.is_deleting = true;
                 if let Some(attribute) = node.attribute {
+                    self.defaults.check_removal(node.event.name(), attribute.name.bytes)?;
                     varint::push_bytes(attribute.name.bytes, &mut self.attributes);
                 }
             }
@@ -201,6 +205,11 @@ impl Visitor for Remover<'_, '_> {
         self.writer.put(event.raw())
     }
 
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.defaults = OutputDefaults::of(declared);
+        Ok(())
+    }
+
     fn idle(&mut self) -> Result<()> {
         self.writer.output.flush()
     }
@@ -216,6 +225,11 @@ impl Batches for Remover<'_, '_> {
                 Piece::Gap(markup) => self.writer.put(markup)?,
                 Piece::Record(record) if record.kind() == NodeKind::Attribute => {
                     let in_tag = record.in_tag();
+                    let checked = self.defaults.check_removal(record.tape.name(0), in_tag.attribute.name.bytes);
+                    if checked.is_err() {
+                        batch.blame_leaving();
+                        return checked;
+                    }
                     self.writer.put(in_tag.before)?;
                     self.writer.put(in_tag.rest.unwrap_or_default())?;
                 }
@@ -229,6 +243,7 @@ impl Batches for Remover<'_, '_> {
 pub(in crate::tools) struct RemoverSeed {
     removal: Removal,
     prefixes: Prefixes,
+    defaults: OutputDefaults,
     innermost: Option<Unwrapped>,
     depth: usize,
 }
@@ -244,7 +259,12 @@ impl Seed for RemoverSeed {
 
     fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         let fresh = Remover::new(self.removal, resources.output, self.prefixes.clone());
-        Ok(Remover { unwrapped: Vec::from_iter(self.innermost), depth: self.depth, ..fresh })
+        Ok(Remover {
+            unwrapped: Vec::from_iter(self.innermost),
+            depth: self.depth,
+            defaults: self.defaults.clone(),
+            ..fresh
+        })
     }
 
     fn end(&self, helper: Self::Helper<'_>) -> Result<RemoverPart> {
@@ -261,7 +281,13 @@ impl Parallel for Remover<'_, '_> {
 
     fn seed(&self, at: Fork) -> Option<RemoverSeed> {
         let innermost = self.unwrapped.last().copied();
-        Some(RemoverSeed { removal: self.removal, prefixes: self.prefixes.fork(), innermost, depth: at.depth })
+        Some(RemoverSeed {
+            removal: self.removal,
+            prefixes: self.prefixes.fork(),
+            defaults: self.defaults.clone(),
+            innermost,
+            depth: at.depth,
+        })
     }
 
     fn join(&mut self, part: RemoverPart, share: &Joined) -> Result<bool> {

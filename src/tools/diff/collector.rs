@@ -7,6 +7,7 @@ use super::listing::Format;
 use super::nested::{NestedRecord, NestedRecords};
 use super::outside::Outside;
 use super::parents::{ParentId, Parents};
+use super::sections::Sections;
 use super::summariser::{Part, Piece};
 use super::summary::Summary;
 use crate::base::error::Result;
@@ -27,6 +28,7 @@ pub(super) struct Collector {
     sees_all_outside: bool,
     has_document: bool,
     is_old_empty: bool,
+    sections: Sections,
     lineage: Lineage,
     /// One for each ancestor of the lineage.
     open: Vec<ParentId>,
@@ -47,6 +49,7 @@ impl Collector {
             sees_all_outside: format == Format::Xml,
             has_document: false,
             is_old_empty: false,
+            sections: Sections::default(),
             lineage: Lineage::default(),
             open: Vec::new(),
             scope: Scope::default(),
@@ -57,6 +60,10 @@ impl Collector {
     /// Comes between the two documents.
     pub(super) fn begin_new(&mut self) {
         self.lineage = Lineage::default();
+        let top = std::mem::take(&mut self.sections);
+        if top.has_record() {
+            self.parents.end_top(top.landings());
+        }
         self.parents.begin_new();
         self.outside.begin_new();
         self.is_old_empty = !self.has_document;
@@ -65,12 +72,16 @@ impl Collector {
     #[inline]
     fn record(&mut self, summary: &[u8], identity_length: usize, mention: &[u8]) -> Result<()> {
         self.lineage.record();
-        if let Some(&parent) = self.open.last() {
-            let record = NestedRecord { parent, summary: summary.into(), identity_length, mention: mention.into() };
-            return self.nested.add(&record);
-        }
         self.summary.clear();
         self.summary.extend_from_slice(summary);
+        if self.sees_all_outside {
+            Summary::set_section(self.sections.record(&summary[..identity_length]), identity_length, &mut self.summary);
+        }
+        if let Some(&parent) = self.open.last() {
+            let record =
+                NestedRecord { parent, summary: self.summary.clone(), identity_length, mention: mention.into() };
+            return self.nested.add(&record);
+        }
         Summary::end(identity_length, &mut self.summary);
         self.sorter.commit(&self.summary)
     }
@@ -82,13 +93,17 @@ impl Collector {
         if event.kind() == Kind::Start {
             self.scope.open(event, depth)?;
             self.outside.start(event, &self.scope)?;
+            self.sections.start();
         } else if event.is_character_data() {
-            self.outside.text(event)?;
+            self.sections.text(self.outside.text(event)?);
         }
-        if event.kind() == Kind::End
-            && let Some((id, own)) = self.open.pop().zip(self.lineage.ancestors().last())
-        {
-            self.parents.end(id, own, self.outside.as_made(!own.field.is_empty()))?;
+        if event.kind() == Kind::End {
+            let landings = self.sections.landings();
+            match self.open.pop().zip(self.lineage.ancestors().last()) {
+                Some((id, own)) => self.parents.end(id, own, self.outside.as_made(!own.field.is_empty()), &landings)?,
+                None => self.parents.end_top(landings),
+            }
+            self.sections.end();
         }
         self.lineage.outside(event, depth, &self.scope)?;
         if self.lineage.ancestors().len() > self.open.len() {

@@ -3,8 +3,11 @@
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::split_name;
 use crate::base::report::{Examples, Report};
+use crate::io::Input;
 use crate::records::key::Key;
+use crate::records::lone::{Relation, lone_records};
 use crate::records::{FieldId, KindId, Record, Selection};
+use crate::sax::Settings;
 use crate::sort::key::push_text;
 use crate::value::{Fault, Type};
 
@@ -32,6 +35,19 @@ impl Records {
         list.push(last);
         Ok(())
     }
+}
+
+/// Adds to the usual records of a side those that stand alone in a file, if the other side shows that they are records.
+pub(in crate::tools) fn add_lone_records(
+    list: &mut Vec<Records>,
+    [side, other]: [&mut Vec<Input>; 2],
+    relation: Relation,
+    settings: &Settings,
+) -> Result<()> {
+    let [Records { path: None, keys }, ..] = &list.clone()[..] else { return Ok(()) };
+    let paths = lone_records(side, keys, other, relation, settings)?;
+    list.extend(paths.into_iter().map(|path| Records { path: Some(path), keys: keys.clone() }));
+    Ok(())
 }
 
 /// The same list, in which each has keys if any has.

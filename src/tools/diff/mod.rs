@@ -25,6 +25,7 @@ mod outside;
 mod pairing;
 mod parents;
 mod printer;
+mod sections;
 mod spacing;
 mod summariser;
 mod summary;
@@ -37,11 +38,12 @@ pub use listing::Format;
 use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
+use crate::records::lone::Relation;
 use crate::records::{Frame, Selection, Surroundings};
 use crate::sax::{Prologs, Settings};
 use crate::sort::Sorter;
 use collector::Collector;
-use identity::Keys;
+use identity::{Keys, add_lone_records};
 use listing::Listing;
 use pairing::Pairing;
 use summariser::{Recipe, Summariser};
@@ -88,7 +90,13 @@ pub fn run(options: &Options, old: Input, new: Input, output: &mut Output, setti
             "give what identifies a record, such as -k @id; or leave out -e to compare whole documents",
         ));
     }
-    compare_records(options, [old, new], output, &sides)
+    let mut options = options.clone();
+    let [mut old, mut new] = [vec![old], vec![new]];
+    if !settings.explain {
+        add_lone_records(&mut options.records, [&mut old, &mut new], Relation::Any, &sides)?;
+        add_lone_records(&mut options.records, [&mut new, &mut old], Relation::Any, &sides)?;
+    }
+    compare_records(&options, [old.remove(0), new.remove(0)], output, &sides)
 }
 
 fn select(options: &Options, settings: &Settings) -> Result<(Frame, Keys)> {

@@ -45,14 +45,17 @@ impl Outside {
         Ok(())
     }
 
-    pub(super) fn text(&mut self, event: &Event) -> Result<()> {
-        let Some(element) = self.open.last_mut() else { return Ok(()) };
+    /// Returns how many of its bytes count.
+    pub(super) fn text(&mut self, event: &Event) -> Result<u64> {
+        let Some(element) = self.open.last_mut() else { return Ok(0) };
+        let mut length = 0;
         self.scratch.clear();
         push_text(event, &mut self.scratch)?;
         for &byte in self.scratch.iter().filter(|byte| !byte.is_ascii_whitespace()) {
             element.text = (element.text ^ u64::from(byte)).wrapping_mul(MULTIPLIER).rotate_left(23);
+            length += 1;
         }
-        Ok(())
+        Ok(length)
     }
 
     /// The digest of the innermost element as xpatch would make it: its tags, and perhaps its first child.

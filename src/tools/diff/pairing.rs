@@ -25,6 +25,10 @@ pub(super) struct Pairing<'a, 'o> {
     /// The parent of the first old record of this key, and whether a later one has another.
     old_parent: Option<ParentId>,
     is_shared: bool,
+    /// The sections of the patched records of this key, less those of the new.
+    shift: i64,
+    has_shifted: bool,
+    section: u64,
     notes: Vec<u8>,
     record: SpillBuffer,
     /// The records of this key that nothing cancels: a `Head` and the bytes of each.
@@ -35,6 +39,7 @@ pub(super) struct Pairing<'a, 'o> {
 /// What stands before the bytes of an unmatched record.
 struct Head {
     parent: ParentId,
+    section: u64,
     notes: Vec<u8>,
     length: u64,
 }
@@ -43,7 +48,12 @@ fn next(list: &mut SpillReader) -> Result<Option<Head>> {
     if list.is_empty() {
         return Ok(None);
     }
-    Ok(Some(Head { parent: ParentId(list.number()?), notes: list.bytes()?.to_vec(), length: list.number()? }))
+    Ok(Some(Head {
+        parent: ParentId(list.number()?),
+        section: list.number()?,
+        notes: list.bytes()?.to_vec(),
+        length: list.number()?,
+    }))
 }
 
 impl<'a, 'o> Pairing<'a, 'o> {
@@ -59,6 +69,9 @@ impl<'a, 'o> Pairing<'a, 'o> {
             kept: 0,
             old_parent: None,
             is_shared: false,
+            shift: 0,
+            has_shifted: false,
+            section: 0,
             notes: Vec::new(),
             record: buffer(),
             unmatched_old: buffer(),
@@ -68,7 +81,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
 
     /// Takes the records in the order of their summaries.
     pub(super) fn take(&mut self, summary: &[u8], record: Payload) -> Result<()> {
-        let Some(Summary { identity: key, parent, digest, is_new, notes }) = Summary::read(summary) else {
+        let Some(Summary { identity: key, parent, digest, is_new, section, notes }) = Summary::read(summary) else {
             return Ok(());
         };
         if *key != *self.key {
@@ -82,7 +95,9 @@ impl<'a, 'o> Pairing<'a, 'o> {
             self.is_shared |= *self.old_parent.get_or_insert(parent) != parent;
         }
         digest.clone_into(&mut self.digest);
+        self.shift += if is_new { -(section as i64) } else { section as i64 };
         if self.surplus == 0 {
+            self.section = section;
             notes.clone_into(&mut self.notes);
             self.record.clear();
             record.copy(|bytes| self.record.append(bytes))?;
@@ -101,6 +116,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
         for _ in 0..std::mem::take(&mut self.surplus).abs() {
             list.append_with(|bytes| {
                 varint::push(self.parent.0, bytes);
+                varint::push(self.section, bytes);
                 varint::push_bytes(&self.notes, bytes);
                 varint::push(record.len(), bytes);
             })?;
@@ -118,8 +134,13 @@ impl<'a, 'o> Pairing<'a, 'o> {
         while let Some(parent) = old_head.iter().chain(&new_head).map(|head| head.parent).min() {
             let before = old_head.take_if(|head| head.parent == parent);
             let after = new_head.take_if(|head| head.parent == parent);
-            if before.is_none() {
-                self.parents.note_addition(parent)?;
+            match (&before, &after) {
+                (None, Some(added)) => {
+                    self.parents.note_addition(parent)?;
+                    self.shift += self.parents.landing(parent, &self.key)?.unwrap_or(added.section) as i64;
+                }
+                (Some(removed), None) => self.shift -= removed.section as i64,
+                _ => {}
             }
             let says_where = before.is_none() || self.is_shared;
             let whereabouts = if says_where { self.parents.whereabouts(parent)? } else { Vec::new() };
@@ -136,6 +157,7 @@ impl<'a, 'o> Pairing<'a, 'o> {
                 new_head = next(&mut new)?;
             }
         }
+        self.has_shifted |= std::mem::take(&mut self.shift) != 0;
         self.old_parent = None;
         self.is_shared = false;
         self.kept = 0;
@@ -150,6 +172,10 @@ impl<'a, 'o> Pairing<'a, 'o> {
         if outside.differs(self.parents.made) {
             report.warn(
                 "the inputs differ outside their records, where xpatch will leave OLD as it is; xdiff without -e and -k has those differences too",
+            );
+        } else if self.has_shifted {
+            report.warn(
+                "xpatch will not put each record where NEW has it among the text and the other elements; xdiff without -e and -k has that order too",
             );
         }
         self.listing.finish(report)

@@ -10,8 +10,9 @@
 //! There may be as many elements as records, so each is a row of a table on disk, and a sort brings equal ones together.
 
 use super::lineage::{Ancestor, Chain, Fingerprint, fingerprint};
+use super::sections::landing;
 use crate::base::error::Result;
-use crate::io::{Budget, SpillBuffer, varint};
+use crate::io::{Budget, SpillBuffer, SpillReader, varint};
 use crate::sax::Attributes;
 use crate::sort::Sorter;
 
@@ -138,6 +139,9 @@ pub(super) struct Parents {
     last_old: ParentId,
     /// If the old document is empty: the root of the new, with its digest.
     new_root: Option<(Ancestor, u64)>,
+    /// Those of the last old root, or of the top level. Another element has its own in its description.
+    top_landings: Vec<u8>,
+    has_begun_new: bool,
     /// The sum of the digests of the elements that xpatch makes.
     pub(super) made: u64,
     budget: Budget,
@@ -164,6 +168,8 @@ impl Parents {
             last: ParentId::TOP,
             last_old: ParentId::TOP,
             new_root: None,
+            top_landings: Vec::new(),
+            has_begun_new: false,
             made: 0,
             budget: budget.clone(),
         }
@@ -187,9 +193,10 @@ impl Parents {
     }
 
     /// Takes its end. Only then is its label sure to be known.
-    pub(super) fn end(&mut self, id: ParentId, own: &Ancestor, as_made: u64) -> Result<()> {
+    pub(super) fn end(&mut self, id: ParentId, own: &Ancestor, as_made: u64, landings: &[u8]) -> Result<()> {
         let description = self.descriptions.len();
         self.descriptions.append_with(|bytes| {
+            varint::push_bytes(landings, bytes);
             varint::push(own.position, bytes);
             let label = own.label.map(Fingerprint::to_le_bytes);
             for part in [label.as_slice().as_flattened(), &own.name, &own.tag, &own.field] {
@@ -202,13 +209,34 @@ impl Parents {
         })
     }
 
+    /// Takes the end of a root, or of a log.
+    pub(super) fn end_top(&mut self, landings: Vec<u8>) {
+        if !self.has_begun_new {
+            self.top_landings = landings;
+        }
+    }
+
+    /// The section in which xpatch puts a new record of an element that `in_old` has given, unless it makes that.
+    pub(super) fn landing(&self, id: ParentId, identity: &[u8]) -> Result<Option<u64>> {
+        Ok(match id {
+            ParentId::TOP => landing(&self.top_landings, identity),
+            _ if self.is_new(id) => None,
+            _ => landing(self.description(&self.row(id)?).bytes()?, identity),
+        })
+    }
+
+    fn description(&self, row: &Row) -> SpillReader<'_> {
+        self.descriptions.reader(row.description..self.descriptions.len()).with_block_size(512)
+    }
+
     /// Takes a root that the old document lacks. The first stands for all.
     pub(super) fn add_root(&mut self, root: Ancestor, as_made: u64) {
         self.new_root.get_or_insert((root, as_made));
     }
 
     fn ancestor(&self, row: &Row) -> Result<Ancestor> {
-        let mut saved = self.descriptions.reader(row.description..self.descriptions.len()).with_block_size(512);
+        let mut saved = self.description(row);
+        let _landings = saved.bytes()?;
         Ok(Ancestor {
             position: saved.number()?,
             label: saved.bytes()?.try_into().ok().map(Fingerprint::from_le_bytes),
@@ -223,6 +251,7 @@ impl Parents {
     /// The elements that follow are of the new document.
     pub(super) fn begin_new(&mut self) {
         self.last_old = self.last;
+        self.has_begun_new = true;
     }
 
     fn is_new(&self, id: ParentId) -> bool {

@@ -130,6 +130,8 @@ impl Consumer for Summariser {
         bytes.push(Summary::AT_TOP);
         bytes.extend_from_slice(&digest);
         bytes.push(self.recipe.is_new.into());
+        // The collector knows its section.
+        varint::push(0, bytes);
         Notes::push_head(keys.group(record.kind).0, keys.values(record), self.spaces.preserves(), bytes);
         varint::push_bytes(&self.outline, bytes);
         let summary_length = bytes.len() - start;

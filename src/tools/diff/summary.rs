@@ -11,6 +11,8 @@ pub(super) struct Summary<'a> {
     pub(super) parent: ParentId,
     pub(super) digest: &'a [u8],
     pub(super) is_new: bool,
+    /// See `sections`. Only a difference in XML has any but 0.
+    pub(super) section: u64,
     pub(super) notes: &'a [u8],
 }
 
@@ -18,6 +20,17 @@ impl<'a> Summary<'a> {
     /// The byte after the identity: the parent is the top, or its number follows.
     pub(super) const AT_TOP: u8 = 0;
     const NESTED: u8 = 1;
+
+    /// Takes one that says `AT_TOP`, and section 0.
+    #[inline]
+    pub(super) fn set_section(section: u64, identity_length: usize, bytes: &mut Vec<u8>) {
+        if section > 0 {
+            let at = identity_length + 1 + blake3::OUT_LEN + 1;
+            let mut spelt = Vec::new();
+            varint::push(section, &mut spelt);
+            bytes.splice(at..=at, spelt);
+        }
+    }
 
     /// Takes one that says `AT_TOP`.
     pub(super) fn set_parent(parent: ParentId, identity_length: usize, bytes: &mut Vec<u8>) {
@@ -39,6 +52,7 @@ impl<'a> Summary<'a> {
             },
             digest: rest.split_off(..blake3::OUT_LEN)?,
             is_new: *rest.split_off_first()? == 1,
+            section: varint::take(&mut rest)?,
             notes: rest,
         })
     }

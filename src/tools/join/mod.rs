@@ -12,6 +12,7 @@ use crate::io::{Input, Output};
 use crate::records::first_look::first_look;
 use crate::records::key::Key;
 use crate::records::key::KeyField;
+use crate::records::lone::{Relation, lone_records};
 use crate::records::{Frame, Host, Selection, Surroundings};
 use crate::sax::{DocumentType, Settings};
 use crate::sort::Sorter;
@@ -110,7 +111,12 @@ pub fn run(
     let mut side = settings.for_side_input();
     // Without the DOCTYPE itself, partners have their own defaults written out even under an equal one.
     side.host = Some(DocumentType { doctype: None, ..host.clone() });
-    let partner_kinds = partner_kinds(&options.partners, &record_kinds);
+    let mut partner_kinds = partner_kinds(&options.partners, &record_kinds);
+    let mut with = vec![with];
+    if let [Side { path: None, keys }] = &partner_kinds.clone()[..] {
+        let lone = lone_records(&mut with, keys, &mut inputs, Relation::Any, settings)?;
+        partner_kinds.extend(lone.into_iter().map(|path| Side { path: Some(path), keys: keys.clone() }));
+    }
     let mut selection = Selection::new(&side);
     selection.copies_markup = writes_partners;
     selection.host = Some(Host::Other(host.clone()));
@@ -122,12 +128,15 @@ pub fn run(
     let sorter = Sorter::new(settings.budget().at_most(settings.memory / 4 * 3), settings.threads);
     let mut partners = Partners::new(partner_fields, sorter, settings);
     let mut partner_frame = Frame::new(selection, &side)?;
-    partner_frame.run_in_order(&mut partners, vec![with])?;
+    partner_frame.run_in_order(&mut partners, with)?;
     if options.keep == Keep::Matched && partner_frame.tally.total() == 0 {
         // A slip in `-e`, or a failed command before this one, must not empty a file.
         settings.report.note_loss();
     }
 
+    if options.keep != Keep::All {
+        output.prune_prologs(&settings.budget())?;
+    }
     let weaver = Weaver::new(output, options.keep);
     let mut joiner = Joiner::new(partners, writes_partners.then_some(host), record_fields, weaver, settings);
     let result = frame.run_in_order(&mut joiner, inputs);

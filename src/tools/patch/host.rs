@@ -70,6 +70,7 @@ impl<'a, 'o> Pen<'a, 'o> {
             self.leave_entity()?;
             if !has_applied && self.is_begun() {
                 self.writer.put(INCOMPLETE)?;
+                self.writer.output.stop_pruning()?;
             }
             Ok(has_applied)
         });

@@ -76,6 +76,16 @@ impl Patch {
         }))
     }
 
+    /// As `new`, for files that are each to be replaced by their own result.
+    #[doc(hidden)]
+    pub fn for_files(options: &Options, with: Input, mut files: Vec<Input>, settings: &Settings) -> Result<Self> {
+        let mut patch = Self::new(options, with, &mut files, settings)?;
+        if let Way::ByPaths(editor) = &mut patch.0 {
+            editor.look_at_files(&files, settings)?;
+        }
+        Ok(patch)
+    }
+
     /// Copies the next of the inputs with their changes applied, and the last with the new records too.
     ///
     /// After the last it returns false if there were conflicts, which the report lists. No output is then of any use.
@@ -88,6 +98,7 @@ impl Patch {
     ) -> Result<bool> {
         let mut settings = settings.clone();
         settings.marks_references = true;
+        output.prune_prologs(&settings.budget())?;
         match &mut self.0 {
             Way::ByKeys(patcher) => patcher.apply(inputs, is_last, output, &settings),
             Way::ByPaths(editor) => editor.apply(inputs, is_last, output, &settings),

@@ -70,6 +70,9 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
     }
     let script: Script = script.into();
     let mut engine = query.compile(settings)?;
+    if script.iter().flatten().any(|step| matches!(step.action, Action::Delete | Action::Insert(Spot::Instead, _))) {
+        output.prune_prologs(&settings.budget())?;
+    }
     let mut editor = Editor::new(&script, output, Prefixes::new(settings), settings);
     let run = || {
         engine.run_parallel(inputs, &mut editor)?;

@@ -91,6 +91,10 @@ pub(super) fn extend_tag(tape: &Subtree, edit: &Edit, out: &mut Vec<u8>) {
     out.extend_from_slice(&bytes[end..tape.range(0).end]);
 }
 
+pub(super) fn is_renamed(tag: &Event, element: Option<&Edit>) -> bool {
+    element.and_then(|edit| edit.actions.name).is_some_and(|name| name != tag.name())
+}
+
 /// Appends a start tag with the edits of its element and of the attributes of these names.
 pub(super) fn rewrite_tag(
     tag: &Event,
@@ -105,15 +109,17 @@ pub(super) fn rewrite_tag(
     if let Some(edit) = element {
         settings.extend(edit.attributes());
     }
-    if edits.is_empty() && settings.is_empty() {
+    // Unless a DTD has changed the tag, paths see the very bytes that are written.
+    let is_seen_as_written = std::ptr::eq(tag.attributes().bytes().as_ptr(), rest.as_ptr());
+    // What the DTD says of the old name does not hold for the new one.
+    let spells_out = !is_seen_as_written && is_renamed(tag, element);
+    if edits.is_empty() && settings.is_empty() && !spells_out {
         out.extend_from_slice(rest);
         return Ok(());
     }
     // Only a new name can clash with another.
     let renames = edits.iter().any(|(_, edit)| edit.actions.name.is_some());
     let mut names = Vec::with_capacity(if renames { USUAL_ATTRIBUTES } else { 0 });
-    // Unless a DTD has changed the tag, paths see the very bytes that are written.
-    let is_seen_as_written = std::ptr::eq(tag.attributes().bytes().as_ptr(), rest.as_ptr());
     let mut edits = edits.iter().peekable();
     let mut written = tag.written_attributes();
     let mut quote = b'"';
@@ -122,13 +128,14 @@ pub(super) fn rewrite_tag(
     // Paths see the written attributes, and after them the defaults of the DTD.
     for seen in tag.attributes() {
         let edit = edits.next_if(|(name, _)| name == seen.name.bytes).map(|(_, edit)| edit);
-        if edit.is_none() && edits.peek().is_none() && settings.is_empty() && !renames {
+        if edit.is_none() && edits.peek().is_none() && settings.is_empty() && !renames && !spells_out {
             break;
         }
         let own = if is_seen_as_written { Some(seen) } else { written.next() };
         let length = own.map_or(0, |own| own.raw.len());
-        let is_left_out = edit.map_or(own.is_none(), |edit| edit.actions.remover.is_some());
-        let own = own.unwrap_or(seen);
+        let is_spelt_out = spells_out && own.is_none_or(|own| own.decoded().ok() != seen.decoded().ok());
+        let is_left_out = edit.map_or(own.is_none() && !is_spelt_out, |edit| edit.actions.remover.is_some());
+        let own = own.filter(|_| !is_spelt_out).unwrap_or(seen);
         let new_name = edit.and_then(|edit| edit.actions.name);
         let name = new_name.unwrap_or(seen.name.bytes);
         if !is_left_out {
@@ -137,7 +144,7 @@ pub(super) fn rewrite_tag(
                 names.push(name);
             }
         }
-        if edit.is_none() && settings.iter().all(|(wanted, _)| *wanted != name) {
+        if edit.is_none() && !is_spelt_out && settings.iter().all(|(wanted, _)| *wanted != name) {
             kept += length;
             continue;
         }

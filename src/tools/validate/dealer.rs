@@ -64,10 +64,10 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
         self.keep_blank()?;
         match event.kind() {
             Kind::Declaration => {
-                self.rejects.declaration(&in_utf8(written));
+                self.rejects.prolog(&in_utf8(written))?;
                 return self.accepted.put(&in_utf8(written));
             }
-            Kind::Doctype => self.rejects.doctype(written),
+            Kind::Doctype => self.rejects.prolog(written)?,
             // No record lies in an entity.
             Kind::Start if !is_in_entity => self.rejects.open(written, &String::from_utf8_lossy(event.name()))?,
             Kind::End if !is_in_entity => self.rejects.close()?,
@@ -86,7 +86,7 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
         let count = original.read_at(&mut first, stretch.start).map_err(|error| Error::io("the input", &error))?;
         self.accepted.put(&first[..count])?;
         let rest = stretch.start + count as u64..stretch.end();
-        if original.copy(rest.clone(), self.accepted.output)? < rest.end - rest.start {
+        if original.copy_elements(rest.clone(), self.accepted.output)? < rest.end - rest.start {
             return Err(readings_differ());
         }
         Ok(())

@@ -14,7 +14,7 @@ use super::telling::Teller;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
-use crate::io::{ForwardText, Input, Output};
+use crate::io::{ForwardText, Input, Output, Store};
 use crate::records::first_look::first_look;
 use crate::sax::{IndexChoice, Settings};
 use crate::tools::cat;
@@ -110,6 +110,9 @@ impl Judge<'_, '_, '_> {
             return Ok(sifted.is_valid);
         };
         let needs_check = checked.deserves_second_check && !checked.is_valid();
+        if !checked.is_valid() {
+            output.prune_prologs(&settings.budget())?;
+        }
         // Nothing may be seen before it is known that no fault lies outside the records.
         let is_direct =
             !needs_check && (output.is_atomic() || (is_only && is_sound_outside(session, &document, &checked)?));
@@ -168,6 +171,10 @@ fn deal(
 ) -> Result<SecondReading> {
     let Session { options, settings, .. } = *session;
     let teller = Teller::new(document.input.name(), None, options.max_errors, &settings.report);
+    rejects.prune_prologs(&settings.budget())?;
+    if !checked.is_valid() {
+        accepted.prune_prologs(&settings.budget())?;
+    }
     // If all records are valid, a text that is UTF-8 already is only copied.
     let is_valid = checked.is_valid() && settings.encoding.is_none();
     let text = is_valid.then(|| document.open()?.open(None, &settings.budget())).transpose()?;
@@ -246,6 +253,15 @@ fn sift<'a>(
     Ok(SecondReading { tally: sifter.tally, is_valid: sifter.teller.finish(), has_names: frame.has_names() })
 }
 
+fn has_element(file: &File, settings: &Settings) -> Result<bool> {
+    let store = file.metadata().and_then(|metadata| Ok(Store::File(file.try_clone()?, metadata.len())));
+    let input = Input::stored("the output", store.map_err(|error| settings.budget().failure(&error))?);
+    let mut settings = settings.clone();
+    // The output is UTF-8, whatever the input was.
+    settings.encoding = None;
+    Ok(!first_look(&mut vec![input], 1, &settings)?.names.is_empty())
+}
+
 /// Says how many records were set aside, and checks what is left if that is at hand.
 fn report_rest(session: &mut Session, document: &Document, tally: &Tally, rest: Option<&File>) -> Result<()> {
     const MOST_TOLD: u64 = 20;
@@ -253,9 +269,13 @@ fn report_rest(session: &mut Session, document: &Document, tally: &Tally, rest: 
     let name = document.input.name();
     let set_aside = format!("{name}: set {} of {} aside", tally.rejected, counted(tally.outermost, "record"));
     report.add("rejected", tally.rejected);
-    let Some(rest) = rest else {
-        report.warn(set_aside);
-        return Ok(());
+    let rest = match rest {
+        // A document that is set aside whole leaves nothing that could be invalid.
+        Some(rest) if has_element(rest, session.settings)? => rest,
+        _ => {
+            report.warn(set_aside);
+            return Ok(());
+        }
     };
     let mut findings: Vec<Finding> = Vec::new();
     let keep = &mut |finding: &Finding| {

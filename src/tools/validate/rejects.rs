@@ -11,22 +11,17 @@ struct Ancestor {
 
 pub(super) struct Rejects<'a, 'o> {
     output: &'a mut Output<'o>,
-    /// The prolog of the current document, until it is written.
-    prolog: Vec<u8>,
     ancestors: Vec<Ancestor>,
 }
 
 impl<'a, 'o> Rejects<'a, 'o> {
     pub(super) fn new(output: &'a mut Output<'o>) -> Self {
-        Self { output, prolog: Vec::new(), ancestors: Vec::new() }
+        Self { output, ancestors: Vec::new() }
     }
 
-    pub(super) fn declaration(&mut self, raw: &[u8]) {
-        self.prolog = [raw, b"\n"].concat();
-    }
-
-    pub(super) fn doctype(&mut self, raw: &[u8]) {
-        self.prolog.extend([raw, b"\n"].concat());
+    /// Takes a declaration or a DOCTYPE. The output drops one that gets no element.
+    pub(super) fn prolog(&mut self, raw: &[u8]) -> Result<()> {
+        self.output.write_all(&[raw, b"\n"])
     }
 
     pub(super) fn open(&mut self, tag: &[u8], name: &str) -> Result<()> {
@@ -52,7 +47,6 @@ impl<'a, 'o> Rejects<'a, 'o> {
     }
 
     fn write_ancestors(&mut self) -> Result<()> {
-        self.output.write(&std::mem::take(&mut self.prolog))?;
         let written = self.ancestors.partition_point(|ancestor| ancestor.is_written);
         for ancestor in &mut self.ancestors[written..] {
             ancestor.is_written = true;

@@ -3,16 +3,17 @@
 use super::attributes::TagEditor;
 use super::edits::{Action, Branch, Edits, Outcome};
 use super::reading;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, printable};
 use crate::base::lexical::is_blank;
 use crate::base::report::counted;
 use crate::io::{Input, Output, SpillBuffer};
+use crate::records::first_look::first_look;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Mode, Reader, Scope, Settings, Sink};
 use crate::tools::diff::canonical::{Canonical, Digest};
 use crate::tools::diff::meaning::{preserves_space, push_text};
 use crate::tools::diff::numbering::{INSTRUCTION_STEP, TEXT_STEP};
 use crate::tools::patch::host::{Host, Pen, own_line};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use std::ops::Range;
 
 /// No more white space waits to see whether it goes with a node.
@@ -92,6 +93,10 @@ struct Passing {
 
 pub(in crate::tools::patch) struct Editor {
     edits: Edits,
+    /// The difference tells several roots of one name apart, so it is that of a dump or a log.
+    is_of_several: bool,
+    /// It is that of one document, and applies to each file by itself.
+    is_for_each: bool,
     store: SpillBuffer,
     checked: DocumentType,
     declared: DocumentType,
@@ -119,10 +124,12 @@ impl Editor {
     /// `host` has the declarations of the first input.
     pub(in crate::tools::patch) fn new(with: Vec<Input>, host: DocumentType, settings: &Settings) -> Result<Self> {
         let mut store = SpillBuffer::new(settings.budget().share(4));
-        let edits = reading::read(with, &host, &mut store, settings)?;
+        let (edits, is_of_several) = reading::read(with, &host, &mut store, settings)?;
         let top = Level::new(edits.all(), &edits)?;
         Ok(Self {
             edits,
+            is_of_several,
+            is_for_each: false,
             store,
             checked: host,
             declared: DocumentType::default(),
@@ -139,6 +146,21 @@ impl Editor {
         })
     }
 
+    /// Under `-i`: a difference of one document is for each file, if several have its root.
+    pub(in crate::tools::patch) fn look_at_files(&mut self, files: &[Input], settings: &Settings) -> Result<()> {
+        let mut roots = HashSet::default();
+        for file in files.iter().filter(|_| !self.is_of_several) {
+            let Some(root) = first_look(&mut Vec::from_iter(file.twin()), 1, settings)?.names.pop() else { continue };
+            // A difference that only adds an instruction before the root names none.
+            let is_edited = self.level.namesakes.contains_key(&root) || !self.level.first.is_empty();
+            if is_edited && !roots.insert(root) {
+                self.is_for_each = true;
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// Copies the next inputs. After the last, it returns whether all edits have applied.
     pub(in crate::tools::patch) fn apply(
         &mut self,
@@ -147,10 +169,21 @@ impl Editor {
         output: &mut Output,
         settings: &Settings,
     ) -> Result<bool> {
+        let is_last = is_last || self.is_for_each;
+        if self.is_for_each {
+            self.edits.unsettle()?;
+            self.level = Level::new(self.edits.all(), &self.edits)?;
+            self.has_added_at_top = false;
+            self.guessed = 0;
+        }
+        let file = inputs.first().filter(|_| self.is_for_each).map(|input| printable(input.name()));
         let mut editing = Editing { state: self, pen: Pen::new(output) };
         let mode = Mode { concatenates: true, ..Mode::default() };
         let read = Reader::new(settings, mode).read_all_dynamic(inputs, &mut editing);
         let result = read.and_then(|_| editing.end_inputs(is_last, settings));
+        if let (Ok(false), Some(file)) = (&result, file) {
+            settings.report.warn(format!("{file} is the first file that the difference does not fit"));
+        }
         editing.pen.conclude(result, editing.state.depth == 0)
     }
 }
@@ -355,6 +388,12 @@ impl Editing<'_, '_, '_> {
     }
 
     fn start(&mut self, tag: &Event) -> Result<Flow> {
+        let Editor { depth, declared, level, is_of_several, .. } = &*self.state;
+        let has_had_namesake = || level.namesakes.get(tag.name()).is_some_and(|own| own.count > 0);
+        if *depth == 1 && declared.begins_input && !is_of_several && has_had_namesake() {
+            let cause = "this difference is of one document, and an earlier file has had its root";
+            return Err(Error::usage(cause).with_remedy("patch each file by itself, as -i does"));
+        }
         // What is added before the element does not have its declarations.
         self.state.scope.close(self.state.depth);
         let edits = self.begin_child(tag.name())?;

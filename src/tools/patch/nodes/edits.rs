@@ -248,6 +248,11 @@ impl Edits {
         self.outcomes.write_at(index, &[outcome as u8])
     }
 
+    /// Makes them ready for another document.
+    pub(super) fn unsettle(&mut self) -> Result<()> {
+        (0..self.outcomes.len()).try_for_each(|index| self.settle(index, Outcome::NotFound))
+    }
+
     /// Lists the conflicts, or else counts what was done. Returns whether all have applied.
     pub(super) fn report(&self, report: &Report) -> Result<bool> {
         let mut conflicts = 0;

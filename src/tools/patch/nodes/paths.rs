@@ -48,6 +48,12 @@ impl Path {
     }
 }
 
+/// Whether the first step of a path is that of an element, and has a position.
+pub(super) fn has_numbered_root(path: &[u8]) -> bool {
+    let first = path.split(|&byte| byte == b'/').nth(1).unwrap_or_default();
+    first.ends_with(b"]") && Step::parse(first).is_some_and(|step| step.is_element())
+}
+
 /// An element in which changes have been met.
 #[derive(Default)]
 struct Level {

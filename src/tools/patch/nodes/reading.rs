@@ -1,7 +1,7 @@
 //! Turns the differences into edits of the old document.
 
 use super::edits::{Action, Edit, Edits, Unsorted};
-use super::paths::{Path, Renumbering, Step};
+use super::paths::{Path, Renumbering, Step, has_numbered_root};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
 use crate::sax::{DocumentType, Settings};
@@ -20,6 +20,7 @@ struct Translator {
     edits: Unsorted,
     /// The `<diff>` that the changes so far lie in.
     document: Option<u64>,
+    is_of_several: bool,
     renumbering: Renumbering,
     /// In version 1: the parent of the child that was added or removed last, and the place just after that child.
     last_place: Option<(Vec<Step>, Target)>,
@@ -37,6 +38,8 @@ impl Translator {
         }
         let label = difference.path.clone().ok_or_else(|| damaged("a change without a path"))?;
         let properties = &difference.properties;
+        let others = ["at", "after"].into_iter().filter_map(|name| properties.get(name)).map(str::as_bytes);
+        self.is_of_several |= others.chain([&label[..]]).any(has_numbered_root);
         let mut path = Path::parse(properties.get("at").map_or(&label, str::as_bytes))?;
         if difference.version == 1 {
             self.renumbering.follow(&mut path.steps, difference.change != Change::Removed);
@@ -111,19 +114,21 @@ fn stated_place(difference: &Difference) -> Result<Target> {
     Err(damaged("an addition without a place"))
 }
 
-/// Reads all edits, and carries their new nodes into `store`.
+/// Reads all edits, and carries their new nodes into `store`. With them, whether a path says which of several roots
+/// of one name it means.
 pub(super) fn read(
     with: Vec<Input>,
     host: &DocumentType,
     store: &mut SpillBuffer,
     settings: &Settings,
-) -> Result<Edits> {
+) -> Result<(Edits, bool)> {
     let mut translator = Translator {
         edits: Unsorted::new(settings),
         document: None,
+        is_of_several: false,
         renumbering: Renumbering::default(),
         last_place: None,
     };
     difference::read(with, host, store, settings, &mut |difference| translator.take(difference))?;
-    translator.edits.sorted(settings)
+    Ok((translator.edits.sorted(settings)?, translator.is_of_several))
 }

@@ -18,6 +18,14 @@ pub(super) struct Additions<'h> {
     last: Option<(HomeId, NameId, Placement<'h>)>,
 }
 
+#[derive(Default)]
+pub(super) struct Written {
+    /// The ancestors that were made.
+    pub(super) parents: u64,
+    /// The records and ancestors that are top-level elements.
+    pub(super) at_top: i64,
+}
+
 /// The placement of the last record serves the next, if that has the same home and name.
 fn place<'l, 'h>(
     last: &'l mut Option<(HomeId, NameId, Placement<'h>)>,
@@ -38,7 +46,7 @@ impl<'h> Additions<'h> {
         Self { homes, sorter: Sorter::new(settings.budget().share(4), 1), last: None }
     }
 
-    /// Of those with one place and one name, the lowest `order` comes first.
+    /// Of those with one place and one name, or under `--sorted` one rank, the lowest `order` comes first.
     pub(super) fn add(&mut self, entry: &Entry, order: u64) -> Result<()> {
         let placement = place(&mut self.last, self.homes, entry.home, entry.name)?;
         let mut key = placement.spot.offset.to_be_bytes().to_vec();
@@ -51,7 +59,8 @@ impl<'h> Additions<'h> {
         key.push(0);
         let family = if placement.missing.iter().any(|own| own.label.is_none()) { entry.family } else { 0 };
         key.extend(family.to_be_bytes());
-        key.extend(entry.name.0.to_be_bytes());
+        let rank = if self.homes.is_sorted { self.homes.rank(entry.name) as u32 } else { entry.name.0 };
+        key.extend(rank.to_be_bytes());
         key.extend(order.to_be_bytes());
         let mut payload = Vec::new();
         for number in [entry.home.0.into(), entry.name.0.into(), entry.record.start, entry.record.end, family] {
@@ -60,10 +69,10 @@ impl<'h> Additions<'h> {
         self.sorter.push(&key, &payload)
     }
 
-    /// Writes the held output up to the last of them. Returns how many ancestors it has made.
-    pub(super) fn write(mut self, store: &SpillBuffer, checked: &DocumentType, held: &mut Held) -> Result<u64> {
+    /// Writes the held output up to the last of them.
+    pub(super) fn write(mut self, store: &SpillBuffer, checked: &DocumentType, held: &mut Held) -> Result<Written> {
         let mut site = None::<Site>;
-        let mut made = 0;
+        let mut written = Written::default();
         let mut scratch = Vec::new();
         self.sorter.drain(|_, payload| {
             let mut numbers = payload.whole(&mut scratch)?;
@@ -80,14 +89,16 @@ impl<'h> Additions<'h> {
             if std::mem::replace(&mut site.family, family) != family {
                 site.leave(site.made.iter().take_while(|own| own.label.is_some()).count(), &mut held.pen)?;
             }
-            made += site.enter(placement.missing, checked, &mut held.pen)?;
+            let made = site.enter(placement.missing, checked, &mut held.pen)?;
+            written.parents += made;
+            written.at_top += i64::from(site.parent.depth == 0 && made == placement.missing.len() as u64);
             site.put_indent(site.made.len(), &mut held.pen)?;
             site.host(checked).put(store, start..end, &mut held.pen)
         })?;
         if let Some(site) = site {
             site.close(held)?;
         }
-        Ok(made)
+        Ok(written)
     }
 }
 

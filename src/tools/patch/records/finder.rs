@@ -46,6 +46,13 @@ impl Finder {
         Ok(Self::Merging { next: 0, key, last: Vec::new() })
     }
 
+    /// For a merge: the keys of the records begin anew. Returns the first group that the earlier ones have not passed.
+    pub(super) fn rewind(&mut self, changes: &Changes) -> Result<u64> {
+        let Self::Merging { next, .. } = *self else { return Ok(0) };
+        *self = Self::merging(changes)?;
+        Ok(next)
+    }
+
     /// `records` has the key of each record with its number after it.
     pub(super) fn listed(changes: &Changes, mut records: Sorter, settings: &Settings) -> Result<Self> {
         let mut merging = Self::merging(changes)?;
@@ -68,9 +75,7 @@ impl Finder {
             Self::InMemory(keys) => Ok(Found { group: keys.find(wanted).map(u64::from), ..Found::default() }),
             Self::Merging { next, key, last } => {
                 if *wanted < **last {
-                    let remedy =
-                        "sort the file with xsort and one -e for all records, as in -e 'a | b', or leave out --sorted";
-                    return Err(Error::usage("this record is out of key order").with_remedy(remedy));
+                    return Err(disorder());
                 }
                 wanted.clone_into(last);
                 let first = *next;
@@ -94,6 +99,11 @@ impl Finder {
             }
         }
     }
+}
+
+pub(super) fn disorder() -> Error {
+    let remedy = "sort the file with xsort and the same -e and -k, or leave out --sorted";
+    Error::usage("this record is out of key order").with_remedy(remedy)
 }
 
 fn load_key(changes: &Changes, group: u64, key: &mut Vec<u8>) -> Result<()> {

@@ -113,6 +113,8 @@ struct Use {
     is_ancestor: bool,
     /// Only deletions have it, and no record.
     is_list: bool,
+    /// Under `--sorted`, its records come after all of a lower rank.
+    rank: usize,
 }
 
 /// The last two steps of an alternative of `-e`, if the first is a name.
@@ -139,6 +141,10 @@ pub(super) struct Homes {
     pub(super) has_shared_keys: bool,
     /// The file that takes the new records has an element.
     pub(super) has_element: bool,
+    /// `--sorted`.
+    pub(super) is_sorted: bool,
+    /// The records are in the order of their `-e`, and only within that in key order.
+    pub(super) has_ranks: bool,
     /// How many more bytes it may take.
     room: usize,
 }
@@ -169,6 +175,8 @@ impl Homes {
             deepest: 0,
             has_shared_keys: false,
             has_element: false,
+            is_sorted: false,
+            has_ranks: false,
             room: settings.value_limit(),
         }
     }
@@ -196,6 +204,31 @@ impl Homes {
 
     pub(super) fn local_names(&self) -> impl Iterator<Item = &[u8]> {
         self.names.iter().map(local_name_of)
+    }
+
+    pub(super) fn has_record_called(&self, local_name: &[u8]) -> bool {
+        self.local_names().zip(&self.uses).any(|(name, own)| name == local_name && !own.is_ancestor)
+    }
+
+    /// Under `--sorted`: gives each name the number of its `-e`, if the names tell several of those apart.
+    pub(super) fn rank_names(&mut self, records: &[Records]) {
+        let mut ranks = HashMap::default();
+        for (rank, own) in records.iter().enumerate() {
+            for steps in steps_of(std::slice::from_ref(own)) {
+                let last = steps.last().copied().unwrap_or_default().trim().as_bytes();
+                if !is_name(last) || *ranks.entry(split_name(last).1).or_insert(rank) != rank {
+                    return;
+                }
+            }
+        }
+        self.has_ranks = records.len() > 1;
+        for (name, own) in self.names.iter().zip(&mut self.uses) {
+            own.rank = ranks.get(local_name_of(name)).copied().unwrap_or(0);
+        }
+    }
+
+    pub(super) fn rank(&self, name: NameId) -> usize {
+        self.uses[name.0 as usize].rank
     }
 
     pub(super) fn is_wanted(&self, name: NameId) -> bool {
@@ -445,12 +478,12 @@ impl Homes {
     pub(super) fn place(&self, home: HomeId, name: NameId) -> Result<Placement<'_>> {
         let home = &self.homes[home.0 as usize];
         if !self.has_element && !home.with_root.is_empty() {
-            return Ok(placement(self.root()?, name, &home.with_root));
+            return Ok(self.placement(self.root()?, name, &home.with_root));
         }
         let ancestors = &home.ancestors[..];
         let has_such_parents = self.parent_in(SlotKey::Chain(Chain::of(ancestors).names)).is_some();
         if !home.is_stated && !has_such_parents {
-            return Ok(placement(self.parent_by_name(name)?, name, &[]));
+            return Ok(self.placement(self.parent_by_name(name)?, name, &[]));
         }
         // Whatever lies in an element that is made must be made too.
         let is_made = |&level: &usize| ancestors[level].is_new && self.vacated(&ancestors[..=level]).is_none();
@@ -459,7 +492,15 @@ impl Homes {
         let (level, parent) = found.map_or_else(|| self.root().map(|root| (0, root)), Ok)?;
         let missing = &ancestors[level..];
         let outermost = missing.first().and_then(|own| self.find_name(&own.name));
-        Ok(placement(parent, outermost.unwrap_or(name), missing))
+        Ok(self.placement(parent, outermost.unwrap_or(name), missing))
+    }
+
+    fn placement<'h>(&self, parent: &Rc<Parent>, name: NameId, missing: &'h [Ancestor]) -> Placement<'h> {
+        // A record that the sorted ones have not passed comes after them all.
+        let goes_last = self.is_sorted && missing.is_empty();
+        let after_namesake = parent.children.last_named.get(&name).filter(|_| !goes_last);
+        let spot = after_namesake.or(parent.children.last_record.as_ref()).unwrap_or(&parent.end).clone();
+        Placement { parent: parent.clone(), spot, is_after_namesake: after_namesake.is_some(), missing }
     }
 
     fn root(&self) -> Result<&Rc<Parent>> {
@@ -490,10 +531,4 @@ fn spot_in(parent: &Parent, key: SlotKey) -> Option<&Spot> {
         SlotKey::LastNamed(name) => parent.children.last_named.get(&name),
         _ => parent.children.last_record.as_ref(),
     }
-}
-
-fn placement<'h>(parent: &Rc<Parent>, name: NameId, missing: &'h [Ancestor]) -> Placement<'h> {
-    let after_namesake = parent.children.last_named.get(&name);
-    let spot = after_namesake.or(parent.children.last_record.as_ref()).unwrap_or(&parent.end).clone();
-    Placement { parent: parent.clone(), spot, is_after_namesake: after_namesake.is_some(), missing }
 }

@@ -43,6 +43,10 @@ pub(super) struct Page<'h, 'a, 'o> {
     lineage: Lineage,
     level: Level,
     outer: Vec<Level>,
+    /// The top-level elements of the inputs, which are counted at least up to two.
+    pub(super) roots_read: u64,
+    /// How many more the output has.
+    pub(super) roots_gained: i64,
     next_release: u64,
     name: Vec<u8>,
 }
@@ -62,6 +66,8 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
             lineage: Lineage::default(),
             level: Level::default(),
             outer: Vec::new(),
+            roots_read: 0,
+            roots_gained: 0,
             next_release: RELEASE_STEP,
             name: Vec::new(),
         }
@@ -81,6 +87,7 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
         if !self.declared.is_same(declared) {
             self.declared = Rc::new(declared.clone());
         }
+        self.roots_read += 1;
         self.held.pen.may_have_marks |= declared.dtd.is_some();
         self.homes.has_element |= self.takes_new_records;
         self.lineage.document(declared);
@@ -213,6 +220,7 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
     }
 
     pub(super) fn drop_record(&mut self) -> Result<()> {
+        self.roots_gained -= i64::from(self.outer.is_empty());
         self.blank.clear();
         self.held.cut()
     }
@@ -236,6 +244,7 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
 
     /// Writes a new record before the one that has begun, on a line of its own if that has one.
     pub(super) fn add_before_record(&mut self, put: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.roots_gained += i64::from(self.outer.is_empty());
         let indent = self.level.indent.clone().unwrap_or_default();
         if self.held.is_begun() {
             self.held.put(&indent)?;

@@ -2,7 +2,7 @@
 
 use super::additions::Additions;
 use super::changes::{Changes, Entry, Group, Role, digest_under};
-use super::finder::Finder;
+use super::finder::{Finder, disorder};
 use super::held::Held;
 use super::homes::{Homes, NameId};
 use super::page::Page;
@@ -44,6 +44,8 @@ struct Account {
     keys: Keys,
     changes: Changes,
     finder: Finder,
+    /// That of the last record; see `Homes::has_ranks`.
+    rank: usize,
     counts: Counts,
 }
 
@@ -64,11 +66,17 @@ struct Patching<'p, 'a, 'o> {
     name: Vec<u8>,
     /// The difference adds a record with the name and the key of the current one.
     is_also_added: bool,
+    /// The output is a file, and must not get a second root.
+    must_stay_document: bool,
 }
 
 impl Patcher {
     pub(super) fn new(sources: Sources, keys: Keys, changes: Changes, finder: Finder, homes: Homes) -> Self {
-        Self { account: Account { sources, keys, changes, finder, counts: Counts::default() }, homes, frame: None }
+        Self {
+            account: Account { sources, keys, changes, finder, rank: 0, counts: Counts::default() },
+            homes,
+            frame: None,
+        }
     }
 
     fn new_frame(&self, settings: &Settings) -> Result<Frame> {
@@ -94,6 +102,9 @@ impl Patcher {
     ) -> Result<bool> {
         let mut frame = self.frame.take().map_or_else(|| self.new_frame(settings), Ok)?;
         frame.engine.defers_hints = !is_last;
+        // A difference says what NEW had. But under `-i` it may be that of a dump, whose files each had one root.
+        let is_meant = self.account.sources.is_difference && !settings.keeps_spelling;
+        let must_stay_document = output.is_atomic() && !is_meant;
         let takes_new_records = is_last && !self.homes.is_empty();
         let held = Held::new(Pen::new(output), takes_new_records, settings.budget().sequential());
         let for_rereading = settings_for_rereading(settings);
@@ -105,11 +116,12 @@ impl Patcher {
             key: Vec::new(),
             name: Vec::new(),
             is_also_added: false,
+            must_stay_document,
         };
         let read = frame.run_in_order(&mut patching, inputs);
         let result = match read {
             Ok(()) if is_last => patching.complete(frame.tally.total()),
-            Ok(()) => Ok(true),
+            Ok(()) => patching.check_roots().map(|()| true),
             Err(error) => Err(error),
         };
         // What has been read before an error is written too.
@@ -131,6 +143,9 @@ impl Consumer for Patching<'_, '_, '_> {
         self.is_also_added = false;
         self.key.clear();
         self.account.keys.push(record, &mut self.key)?;
+        if self.page.homes.has_ranks && record.kind.0 != self.account.rank {
+            self.rise_to(record.kind.0)?;
+        }
         let found = self.account.finder.find(&self.key, &self.account.changes)?;
         if !found.passed.is_empty() {
             self.add_passed(found.passed)?;
@@ -219,15 +234,31 @@ impl Patching<'_, '_, '_> {
         changes.save_entry(&entry)
     }
 
+    /// Under `--sorted`: the first record of another `-e` has come, so the new ones of all before that are due.
+    fn rise_to(&mut self, rank: usize) -> Result<()> {
+        if rank < self.account.rank {
+            return Err(disorder());
+        }
+        while self.account.rank < rank {
+            let first = self.account.finder.rewind(&self.account.changes)?;
+            self.add_passed(first..self.account.changes.count())?;
+            self.account.rank += 1;
+        }
+        Ok(())
+    }
+
     /// Under `--sorted`: adds the new records of some groups before the current one, if they may stand there.
     fn add_passed(&mut self, groups: Range<u64>) -> Result<()> {
-        let Account { sources, changes, counts, .. } = &mut *self.account;
+        let Account { sources, changes, counts, rank, .. } = &mut *self.account;
         for group in groups {
             let group = changes.group(group)?;
             for index in group.entries.clone() {
                 let mut entry = changes.entry(index)?;
                 let homes = &*self.page.homes;
-                if is_due(changes, &group, &entry, homes)? && homes.may_go_under(entry.home, self.page.ancestors()) {
+                if homes.rank(entry.name) == *rank
+                    && is_due(changes, &group, &entry, homes)?
+                    && homes.may_go_under(entry.home, self.page.ancestors())
+                {
                     self.page
                         .add_before_record(|page| page.put(&changes.store, entry.record.clone(), &sources.checked))?;
                     counts.added += 1;
@@ -235,6 +266,17 @@ impl Patching<'_, '_, '_> {
                     changes.save_entry(&entry)?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    fn check_roots(&self) -> Result<()> {
+        let roots = 1 + self.page.roots_gained;
+        if self.must_stay_document && self.page.roots_read == 1 && roots > 1 {
+            let cause = format!("the document would have {roots} root elements");
+            return Err(
+                Error::usage(cause).with_remedy("give a new record a file of its own, or write to standard output")
+            );
         }
         Ok(())
     }
@@ -257,7 +299,11 @@ impl Patching<'_, '_, '_> {
         }
         self.page.end_inputs();
         let additions = account.additions(self.page.homes, self.settings)?;
-        let parents = additions.write(&account.changes.store, &account.sources.checked, &mut self.page.held)?;
+        let written = additions.write(&account.changes.store, &account.sources.checked, &mut self.page.held)?;
+        let parents = written.parents;
+        self.page.roots_gained += written.at_top;
+        self.check_roots()?;
+        let account = &*self.account;
         if account.counts.added > 0 {
             self.page.end_line_if_new();
         }
@@ -316,13 +362,12 @@ impl Account {
     /// The records that are still to be added.
     fn additions<'h>(&mut self, homes: &'h Homes, settings: &Settings) -> Result<Additions<'h>> {
         let mut additions = Additions::new(homes, settings);
-        let is_sorted = matches!(self.finder, Finder::Merging { .. });
         for number in 0..self.changes.count() {
             let group = self.changes.group(number)?;
             for index in group.entries.clone() {
                 let entry = self.changes.entry(index)?;
                 if is_due(&self.changes, &group, &entry, homes)? {
-                    additions.add(&entry, if is_sorted { index } else { entry.number })?;
+                    additions.add(&entry, if homes.is_sorted { index } else { entry.number })?;
                     self.counts.added += 1;
                 }
             }

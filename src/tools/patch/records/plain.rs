@@ -1,6 +1,7 @@
 //! Reads plain records, which update and delete others, into the changes.
 
 use super::changes::{Entry, Role, Unsorted};
+use super::slips::Slips;
 use crate::base::error::{Error, Result, shown};
 use crate::io::Input;
 use crate::records::foreign_defaults::ForeignDefaults;
@@ -20,6 +21,7 @@ struct Reading<'a> {
     foreign: ForeignDefaults,
     /// The current record would gain a default, which matters unless it is a deletion.
     refusal: Result<()>,
+    slips: Slips,
     lineage: Lineage,
     scope: Scope,
     carrier: Carrier,
@@ -87,6 +89,7 @@ impl Consumer for Reading<'_> {
             self.add_deletion(record.kind, &values, Entry::new(Role::Deletion, name))?
         } else {
             refusal?;
+            self.slips.update()?;
             let mut entry = Entry::new(Role::Update, name);
             entry.family = self.family;
             entry.record = self.start..self.changes.store.len();
@@ -111,6 +114,7 @@ impl Consumer for Reading<'_> {
                 if event.kind() == Kind::Start {
                     self.scope.open(event, depth)?;
                 }
+                self.slips.outside(event)?;
                 self.lineage.outside(event, depth, &self.scope)?;
                 if event.kind() == Kind::End {
                     self.scope.close(depth);
@@ -184,6 +188,7 @@ impl Plain {
             host,
             foreign: ForeignDefaults::default(),
             refusal: Ok(()),
+            slips: Slips::new(self.delete.as_deref().unwrap_or_default()),
             lineage: Lineage::default(),
             scope: Scope::default(),
             carrier: Carrier::default(),
@@ -194,6 +199,7 @@ impl Plain {
         let mut frame = Frame::new(selection, settings)?;
         frame.engine.tell_logs();
         frame.run_in_order(&mut reading, with)?;
+        reading.slips.finish()?;
         reading.keys.report(&settings.report);
         Ok(!frame.engine.sample().is_bare_roots(1))
     }

@@ -8,9 +8,10 @@ use super::plain::Plain;
 use super::{stated, surveys};
 use crate::base::error::Result;
 use crate::io::Input;
+use crate::records::lone::Relation;
 use crate::records::{Frame, Selection};
 use crate::sax::{DocumentType, Settings};
-use crate::tools::diff::identity::{Keys, Records, with_shared_keys};
+use crate::tools::diff::identity::{Keys, Records, add_lone_records, with_shared_keys};
 use crate::tools::patch::Options;
 
 pub(in crate::tools::patch) struct Plan {
@@ -52,7 +53,7 @@ impl Plan {
     /// `host` has the declarations of the first input.
     pub(in crate::tools::patch) fn prepare(
         mut self,
-        with: Vec<Input>,
+        mut with: Vec<Input>,
         is_difference: bool,
         host: DocumentType,
         inputs: &mut Vec<Input>,
@@ -74,12 +75,18 @@ impl Plan {
             let may_be_found = unsorted.homes.local_names().any(|name| surveys::may_select(&self.records, name));
             needs_a_record = !unsorted.is_empty() && !may_be_found;
         } else {
+            add_lone_records(&mut self.plain.records, [&mut with, &mut *inputs], Relation::Updates, settings)?;
             let has_content = self.plain.read(with, &host, &self.keys, &mut unsorted, settings)?;
             needs_a_record = unsorted.is_empty() && has_content;
             let may_list = |name: &[u8]| self.plain.may_list(name);
             surveys::find_lists(&self.records, may_list, &mut unsorted.homes, inputs, settings)?;
         }
+        surveys::check_root(&self.records, &unsorted.homes, inputs, settings)?;
         let (changes, mut homes) = unsorted.sorted(settings)?;
+        homes.is_sorted = self.is_sorted;
+        if self.is_sorted {
+            homes.rank_names(&self.records);
+        }
         homes.open_slots();
         let finder =
             if self.is_sorted { Some(Finder::merging(&changes)?) } else { Finder::in_memory(&changes, settings)? };

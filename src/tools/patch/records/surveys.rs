@@ -4,7 +4,7 @@ use super::homes::Homes;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::Input;
-use crate::records::{Consumer, Frame, Record, Selection, Sequence};
+use crate::records::{Consumer, Frame, Record, Selection, Sequence, lone};
 use crate::sax::{Flow, Settings};
 use crate::sort::Sorter;
 use crate::tools::diff::identity::{Keys, Records};
@@ -65,6 +65,21 @@ pub(super) fn find_lists(
     }
     let paths: Vec<_> = records.iter().map(|own| Records { path: own.path.clone(), keys: Vec::new() }).collect();
     survey(&paths, &mut NameSearch { homes, name: Vec::new() }, inputs, "name the records with -e", settings)
+}
+
+/// Refuses an input whose root may be its only record, since the changes have records of that name and it has none.
+pub(super) fn check_root(
+    records: &[Records],
+    homes: &Homes,
+    inputs: &mut Vec<Input>,
+    settings: &Settings,
+) -> Result<()> {
+    let [Records { path: None, keys }] = records else { return Ok(()) };
+    let Some(root) = lone::root_of(inputs, settings)? else { return Ok(()) };
+    let is_unclear = homes.has_record_called(&root)
+        && lone::keyed_roots(keys, inputs, settings)?.contains(&root)
+        && !lone::usual_names(inputs, settings)?.contains(&root);
+    if is_unclear { Err(lone::unclear(&root, inputs[0].name())) } else { Ok(()) }
 }
 
 /// False only if no record can have this local name.

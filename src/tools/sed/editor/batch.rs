@@ -16,6 +16,8 @@ struct Draft {
     renamed: usize,
     /// A new name is one that the tag has had.
     reuses_name: bool,
+    /// The edited attributes for which the DOCTYPE has a default.
+    defaulted: Vec<Vec<u8>>,
 }
 
 impl Batches for Editor<'_, '_> {
@@ -75,8 +77,15 @@ impl<'a> Editor<'a, '_> {
                 draft.reuses_name |= has_attribute(tape, name);
             }
         }
+        if self.defaults.has(tape.name(0), in_tag.attribute.name.bytes) {
+            draft.defaulted.push(in_tag.attribute.name.bytes.into());
+        }
         let Some(rest) = in_tag.rest else { return Ok(()) };
         draft.bytes.extend_from_slice(rest);
+        if !draft.defaulted.is_empty() {
+            self.defaults.check(&draft.bytes, |name| draft.defaulted.iter().any(|edited| edited == name))?;
+            draft.defaulted.clear();
+        }
         if draft.reuses_name || draft.renamed > 1 {
             let attributes = Attributes::new(&draft.bytes[1 + tape.name_length(0)..]);
             check_names(tape.name(0), attributes.map(|attribute| attribute.name.bytes).collect())?;
@@ -143,6 +152,7 @@ impl<'a> Editor<'a, '_> {
     fn only_extends_tag(&self, edit: &Edit, tape: &Subtree) -> bool {
         edit.actions.setter.is_none()
             && !edit.actions.brings_prefix
+            && (edit.actions.name.is_none() || self.defaults.is_empty())
             && !tape.may_declare_namespace(0)
             && !edit.attributes().any(|(name, _)| has_attribute(tape, name))
     }

@@ -7,13 +7,14 @@ use super::action::{Action, Spot};
 use super::counts::Counts;
 use super::edit::{Actions, Edit, Insertion, Step};
 use super::page::Page;
-use super::tag::rewrite_tag;
+use super::tag::{is_renamed, rewrite_tag};
 use crate::base::error::{Error, Result};
 use crate::base::escape::{Position, escape_checked};
 use crate::io::{Output, SpillBuffer};
+use crate::markup::defaults::OutputDefaults;
 use crate::markup::prefixes::Prefixes;
 use crate::path::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};
-use crate::sax::{Event, Kind, Scope, Settings};
+use crate::sax::{DocumentType, Event, Kind, Scope, Settings};
 use std::borrow::Cow;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -58,6 +59,7 @@ pub(super) struct Editor<'a, 'o> {
     depth: usize,
     scratch: Vec<u8>,
     pub(super) prefixes: Prefixes,
+    defaults: OutputDefaults,
     /// In an element that gets children, a text is taken as a whole, however it is cut: the white space
     /// that it starts with waits here, and once more has come, the rest is in the same child.
     blank: SpillBuffer,
@@ -87,6 +89,7 @@ impl<'a, 'o> Editor<'a, 'o> {
             depth: 0,
             scratch: Vec::new(),
             prefixes,
+            defaults: OutputDefaults::default(),
             blank: SpillBuffer::new(settings.budget().sequential()),
             is_in_text: false,
             trailing: Trailing::None,
@@ -233,6 +236,10 @@ impl<'a, 'o> Editor<'a, 'o> {
         }
         self.scratch.clear();
         rewrite_tag(tag, edit, &self.attributes, &mut self.scratch)?;
+        if !self.defaults.is_empty() {
+            let is_edited = |name: &[u8]| self.attributes.iter().any(|(edited, _)| edited == name);
+            self.defaults.check(&self.scratch, |name| is_renamed(tag, edit) || is_edited(name))?;
+        }
         if self.prefixes.has_changes() || (self.may_affect_prefixes(edit, tag) && self.scratch != tag.raw()) {
             self.prefixes.rewritten(tag, &mut self.scratch, scope, self.depth);
         }
@@ -441,6 +448,11 @@ impl Visitor for Editor<'_, '_> {
         } else {
             self.edit(event, ancestry)
         }
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.defaults = OutputDefaults::of(declared);
+        Ok(())
     }
 
     fn idle(&mut self) -> Result<()> {

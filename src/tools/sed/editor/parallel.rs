@@ -2,6 +2,7 @@
 
 use super::{Editor, Script};
 use crate::base::error::Result;
+use crate::markup::defaults::OutputDefaults;
 use crate::markup::prefixes::Prefixes;
 use crate::sax::{Fork, HelperResources, Joined, Parallel, Seed};
 use crate::tools::sed::counts::Counts;
@@ -10,6 +11,7 @@ use crate::tools::sed::page::{Owed, Page};
 pub(in crate::tools::sed) struct EditorSeed {
     script: Script,
     prefixes: Prefixes,
+    defaults: OutputDefaults,
 }
 
 pub(in crate::tools::sed) struct Edited {
@@ -27,6 +29,7 @@ impl Seed for EditorSeed {
     fn begin<'a>(&'a self, resources: HelperResources<'a>) -> Result<Self::Helper<'a>> {
         let mut editor = Editor::new(&self.script, resources.output, self.prefixes.clone(), resources.settings);
         editor.page.is_at_start = false;
+        editor.defaults = self.defaults.clone();
         Ok(editor)
     }
 
@@ -44,7 +47,11 @@ impl Parallel for Editor<'_, '_> {
     }
 
     fn seed(&self, _: Fork) -> Option<EditorSeed> {
-        Some(EditorSeed { script: self.script.clone(), prefixes: self.prefixes.fork() })
+        Some(EditorSeed {
+            script: self.script.clone(),
+            prefixes: self.prefixes.fork(),
+            defaults: self.defaults.clone(),
+        })
     }
 
     fn join(&mut self, Edited { counts, prefixes, indent, owed }: Edited, share: &Joined) -> Result<bool> {
