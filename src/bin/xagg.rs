@@ -57,8 +57,8 @@ If there are no values, then a count, a sum and a choice are 0, and joined text 
 result is then missing. That is an empty cell, or null in JSON.
 
 --window adds a first key, which is the start of each record's window. Windows are counted from 1970, in
-UTC. Without -e, the records are those of --time. A record without a time is an error, unless you give
---lenient.
+UTC. A time without a zone is local time, as for --since. Without -e, the records are those of --time.
+A record without a time is an error, unless you give --lenient.
 
 Over files, each window comes once, whatever the order of the records. From a pipe, a window is written
 as soon as a record is --late past its end. It is also written if the input has been idle for the

@@ -26,7 +26,7 @@ others. To drop the keys, remove FILE.six first.
 
 A path compares as it does without an index, so a key needs no type. :%i and :%f make the index smaller,
 but serve no starts-with(). :%d is needed for times that are numbers. A value that is not of its type is an
-error.
+error. A key may not depend on now() or on the local zone.
 
 These commands scan: those that want most records; those that copy what lies between records, but for
 --since and --until; those with a path to other records, with -c or with --lenient; those with --since or

@@ -139,7 +139,7 @@ impl Invocation {
                 return Err(Error::usage("--write-six needs a plain file after -o"));
             }
             let file = self.companion("--write-six", &index::path_beside(path))?;
-            self.outputs.index = Some((Follower::start(&mut self.output, &self.settings)?, file));
+            self.outputs.index = Some((Follower::start(&mut self.output, path, &self.settings)?, file));
         }
         Ok(())
     }

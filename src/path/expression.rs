@@ -130,12 +130,14 @@ impl<'t> Expression<'t> {
     }
 
     /// Whether an index can be made of these records. The error is the cause.
-    pub(crate) fn check_indexed_records(&self) -> std::result::Result<(), &'static str> {
+    pub(crate) fn check_indexed_records(&self, settings: &Settings) -> std::result::Result<(), &'static str> {
+        look_up::check_is_timeless(self.text, settings)?;
         look_up::check_indexed_records(&self.expr)
     }
 
     /// Whether an index can be made by this key. The error is the cause.
-    pub(crate) fn check_indexed_key(&self) -> std::result::Result<(), &'static str> {
+    pub(crate) fn check_indexed_key(&self, settings: &Settings) -> std::result::Result<(), &'static str> {
+        look_up::check_is_timeless(self.text, settings)?;
         look_up::check_indexed_key(&self.expr)
     }
 

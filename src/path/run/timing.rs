@@ -6,7 +6,7 @@ use super::session::Session;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::path::query::Query;
-use crate::path::syntax::{Expr, Function};
+use crate::path::syntax::time_calls;
 use crate::path::visitor::{Node, Variable, Visitor};
 use crate::sax::{Handler, Settings, TimeExpression, TimeFinder, TimePath};
 use crate::value::date::LOCAL_ZONE;
@@ -16,7 +16,9 @@ pub(crate) fn prepare_time(path: &mut TimePath, settings: &Settings) -> Result<(
     if path.is_plain() {
         return Ok(());
     }
-    if Query::new(settings).parse_relative(&path.in_record())?.gives_numbers() {
+    let gives_numbers = Query::new(settings).parse_relative(&path.in_record())?.gives_numbers();
+    path.rewrite(with_local_zone(path.in_record(), settings)?);
+    if gives_numbers {
         // A count of seconds could pass for a date.
         path.rewrite(format!("format-instant({}, \"%FT%T%.fZ\")", path.in_record()));
     }
@@ -35,16 +37,12 @@ struct Timer {
 }
 
 /// Gives the local zone to each `instant()` that names none.
-fn assume_local_zone(expr: &mut Expr) {
-    expr.operands_mut().iter_mut().for_each(assume_local_zone);
-    expr.inner_parts_mut().for_each(assume_local_zone);
-    let Expr::Call(Function::Instant, arguments) = expr else { return };
-    if arguments.len() == 1 {
-        arguments.push(Expr::Literal(Box::default()));
+fn with_local_zone(mut text: String, settings: &Settings) -> Result<String> {
+    for (end, arguments) in time_calls(&text, settings)?.without_zone.into_iter().rev() {
+        let pattern = if arguments == 1 { ", ''" } else { "" };
+        text.insert_str(end, &format!("{pattern}, '{LOCAL_ZONE}'"));
     }
-    if arguments.len() == 2 {
-        arguments.push(Expr::Literal(LOCAL_ZONE.as_bytes().into()));
-    }
+    Ok(text)
 }
 
 impl Timer {
@@ -58,8 +56,7 @@ impl Timer {
         let mut query = Query::new(&settings);
         query.forget_labels();
         let record = query.outermost(Variable::ROOT, &format!("//{}", path.record()))?;
-        let mut expr = query.parse_relative(&format!("string({})", path.in_record()))?.expr;
-        assume_local_zone(&mut expr);
+        let expr = query.parse_relative(&format!("string({})", path.in_record()))?.expr;
         let time = query.plan.add_values(record, expr, true);
         query.forget_labels();
         Ok(Self { engine: query.compile(&settings)?, time })

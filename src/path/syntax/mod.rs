@@ -12,5 +12,5 @@ pub(super) use ast::{
 };
 pub(crate) use ast::{HOLE_END, HolePlace, NIL, NO_DEFAULT_NAMESPACE};
 pub(super) use functions::{Atom, Function, Type};
-pub(super) use parser::{Under, parse};
+pub(super) use parser::{Under, parse, time_calls};
 pub(super) use pattern::{Groups, Pattern, check_replacement};

@@ -6,7 +6,9 @@ use super::functions::{Atom, Function, Type};
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{name_length, skip_space};
 use crate::sax::{Argument, Settings};
+use crate::value::date::LOCAL_ZONE;
 use crate::value::exact::{Number, Operator};
+use std::collections::BTreeMap;
 
 /// Parentheses, calls, predicates and chained operators may nest this deep, which bounds all recursion.
 const DEEPEST: usize = 64;
@@ -66,8 +68,7 @@ pub(in crate::path) enum Under {
 
 /// With `watches`, each path that names a node keeps its text for a warning.
 pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: &Settings) -> Result<Expr> {
-    let mut parser =
-        Parser { text, at: 0, depth: 0, under: Some(under), value_context: None, watches, descent: None, settings };
+    let mut parser = Parser::new(text, under, watches, settings);
     let expr = parser.expression()?;
     if !parser.rest().is_empty() {
         return Err(parser.error("expected an operator, or the end"));
@@ -81,6 +82,22 @@ pub(in crate::path) fn parse(text: &str, under: Under, watches: bool, settings: 
         }
         _ => Ok(expr),
     }
+}
+
+/// What an expression has to do with the clock and the zone of a run.
+#[derive(Default)]
+pub(in crate::path) struct TimeCalls {
+    /// It calls `now()`, or has a zone that may be `local`.
+    pub(in crate::path) depend_on_run: bool,
+    /// For each `instant()` that names no zone: the offset of its `)`, and how many arguments it has.
+    pub(in crate::path) without_zone: BTreeMap<usize, usize>,
+}
+
+/// Only the text has them all, since `now()` becomes a constant.
+pub(in crate::path) fn time_calls(text: &str, settings: &Settings) -> Result<TimeCalls> {
+    let mut parser = Parser::new(text, Under::Match, false, settings);
+    parser.expression()?;
+    Ok(parser.time_calls)
 }
 
 /// Whether it is paths alone, perhaps with a function as the last step.
@@ -99,6 +116,7 @@ struct Parser<'a> {
     watches: bool,
     /// The first path that starts with `//`, and yet stays under its record.
     descent: Option<&'a str>,
+    time_calls: TimeCalls,
     settings: &'a Settings,
 }
 
@@ -112,6 +130,34 @@ fn any_descendant() -> Step {
 }
 
 impl<'a> Parser<'a> {
+    fn new(text: &'a str, under: Under, watches: bool, settings: &'a Settings) -> Self {
+        let time_calls = TimeCalls::default();
+        Self {
+            text,
+            at: 0,
+            depth: 0,
+            under: Some(under),
+            value_context: None,
+            watches,
+            descent: None,
+            time_calls,
+            settings,
+        }
+    }
+
+    /// Comes right after the `)` of a call.
+    fn note_time_call(&mut self, function: Function, arguments: &[Expr]) {
+        let is_fixed = |zone: &Expr| matches!(zone, Expr::Literal(name) if **name != *LOCAL_ZONE.as_bytes());
+        match (function, arguments.get(2)) {
+            (Function::Now, _) => self.time_calls.depend_on_run = true,
+            (Function::Instant | Function::FormatInstant, Some(zone)) => {
+                self.time_calls.depend_on_run |= !is_fixed(zone)
+            }
+            (Function::Instant, None) => _ = self.time_calls.without_zone.insert(self.at - 1, arguments.len()),
+            _ => {}
+        }
+    }
+
     fn skip_space(&mut self) {
         self.at = skip_space(self.text.as_bytes(), self.at);
     }
@@ -556,6 +602,7 @@ impl<'a> Parser<'a> {
         if !arity.contains(&arguments.len()) {
             return Err(self.error_at(start, &format!("{name}() has the wrong number of arguments")));
         }
+        self.note_time_call(function, &arguments);
         if arguments.is_empty() && arity.contains(&1) {
             arguments.push(self.context());
             starts.push(start);

@@ -101,6 +101,10 @@ impl Windowing {
     /// `text` is empty if the record has no time. Only `--lenient` gives `None`.
     #[inline]
     pub(super) fn read_time(&self, text: &[u8], unreadable: &mut Unreadable) -> Result<Option<i128>> {
+        // As `--since` reads it.
+        if let Some(instant) = Instant::parse_local(text).filter(|instant| !instant.has_unknown_zone) {
+            return Ok(Some(instant.nanoseconds));
+        }
         if let Some(Value::Date(instant)) = unreadable.read(&self.subject, Type::Date, text)? {
             return Ok(Some(instant.nanoseconds));
         }

@@ -58,12 +58,12 @@ impl Keys {
             selection
                 .query
                 .parse_records(&path)?
-                .check_indexed_records()
+                .check_indexed_records(settings)
                 .map_err(|cause| refusal("-e", &path, cause))?;
             for key in &keys {
                 let field = KeyField::add(&mut selection, kind, key)?;
                 let expression = selection.query.parse_relative(&key.path)?;
-                expression.check_indexed_key().map_err(|cause| refusal("-k", &key.path, cause))?;
+                expression.check_indexed_key(settings).map_err(|cause| refusal("-k", &key.path, cause))?;
                 let is_numeric = matches!(field.order, Type::Integer | Type::Float);
                 facts.keys.push(KeyFacts {
                     kind: kind.0,

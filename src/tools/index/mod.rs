@@ -243,16 +243,25 @@ pub fn dump(index: &Path, output: &mut Output) -> Result<()> {
 pub(crate) struct Follower(JoinHandle<Result<Followed>>);
 
 impl Follower {
-    pub(crate) fn start(output: &mut Output, settings: &Settings) -> Result<Self> {
+    /// The output is to become `file`.
+    pub(crate) fn start(output: &mut Output, file: &Path, settings: &Settings) -> Result<Self> {
         let failed = |error| Error::io("cannot start the indexer", &error);
         let (source, copy) = std::io::pipe().map_err(failed)?;
         output.tee(copy);
         let mut own = Settings::default();
         (own.temp_dir, own.memory, own.max_depth) = (settings.temp_dir.clone(), settings.memory, usize::MAX / 2);
+        let keyed = KeptKeys::beside(file).map(|kept| {
+            let mut reading = own.clone();
+            reading.namespaces = kept.namespaces;
+            reading.threads = settings.threads;
+            reading.dtd = settings.dtd.clone();
+            reading.external_entities = settings.external_entities;
+            (Options { records: kept.records, ..Options::default() }, reading)
+        });
         (own.threads, own.dtd) = (1, DtdChoice::Ignored);
         let work = move || {
             let built = build(&Options::default(), Input::reader("the output", source), &own)?;
-            Ok(Followed { built, settings: own })
+            Ok(Followed { built, settings: own, keyed })
         };
         std::thread::Builder::new().spawn(work).map(Self).map_err(failed)
     }
@@ -268,11 +277,16 @@ impl Follower {
 pub(crate) struct Followed {
     built: Built,
     settings: Settings,
+    /// How to index the file if its old index has keys. Those need its DTD, and so a reading of the file in its place.
+    keyed: Option<(Options, Settings)>,
 }
 
 impl Followed {
     /// Writes the index of `file`, which the output is in by now.
     pub(crate) fn write(mut self, file: &Path, output: &mut Output) -> Result<()> {
+        if let Some((options, settings)) = &self.keyed {
+            return build(options, Input::file(file), settings)?.write(output, settings);
+        }
         self.built.describe(file, &self.settings)?;
         self.built.write(output, &self.settings)
     }

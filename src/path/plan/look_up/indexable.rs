@@ -2,13 +2,22 @@
 
 use super::super::reach::{ITSELF, Reach};
 use super::super::rewrite::branches;
-use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step, Test};
+use crate::path::syntax::{Axis, Expr, Function, Path, Start, Step, Test, time_calls};
+use crate::sax::Settings;
 
 /// Whether an expression has the same value wherever and whenever its node is read.
 fn is_by_content<'e>(exprs: impl IntoIterator<Item = &'e Expr> + Clone) -> bool {
     let reach = Reach::of(exprs.clone(), true);
     let is_of_run = |part: &Expr| matches!(part, Expr::Call(Function::FileName | Function::Current, _));
     reach.top == ITSELF && !reach.needs_places && !exprs.into_iter().flat_map(Expr::all_parts).any(is_of_run)
+}
+
+/// For the text of an `-e` or a `-k`. The error is the cause.
+pub(in crate::path) fn check_is_timeless(text: &str, settings: &Settings) -> Result<(), &'static str> {
+    if time_calls(text, settings).is_ok_and(|calls| !calls.depend_on_run) {
+        return Ok(());
+    }
+    Err("an index may depend neither on now() nor on TZ; leave out now(), and write a zone as in \"Europe/Paris\"")
 }
 
 /// The error is the cause.

@@ -16,7 +16,7 @@ mod levels;
 mod safety;
 mod tail;
 
-pub(in crate::path) use indexable::{check_indexed_key, check_indexed_records, plain_path};
+pub(in crate::path) use indexable::{check_indexed_key, check_indexed_records, check_is_timeless, plain_path};
 
 use super::reach::{ITSELF, Level, Reach};
 use super::{Binding, Plan, ProbeId, rewrite, simplify};
@@ -164,6 +164,8 @@ impl QueryWish {
         settings.namespaces.clone_from(&catalog.namespaces);
         settings.arguments.clear();
         let parsed = |text: &str, under| {
+            // A file may have an index that was made without this check.
+            check_is_timeless(text, &settings).ok()?;
             let mut expr = parse(text, under, false, &settings).ok()?;
             simplify(&mut expr);
             Some(expr)
@@ -211,16 +213,22 @@ impl QueryWish {
             keys.push(key);
         }
         let longest_list = (4 * tables.catalog.units as usize).min(self.settings.memory / 256).max(1 << 12);
-        match (Conditions { tables, keys: &keys, way: Vec::new(), longest_list }).all(&conjuncts(step)) {
-            Err(Unserved::Because(why)) if why == NO_KEY && !covers.contains(&true) => {
-                let indexed: Vec<_> = tables.catalog.kinds.iter().map(|kind| shown(kind.path.as_bytes())).collect();
-                let indexed = indexed.join(" and ");
-                Err(Unserved::Because(format!(
-                    "a path may lead to other elements than its records, which are {indexed}"
-                )))
-            }
-            settled => settled,
+        let by_keys =
+            |keys: &[Option<&Expr>]| Conditions { tables, keys, way: Vec::new(), longest_list }.all(&conjuncts(step));
+        let has_no_key = |wanted: &Serving<Wanted>| matches!(wanted, Err(Unserved::Because(why)) if why == NO_KEY);
+        let wanted = by_keys(&keys);
+        let all_keys = || parsed.keys.iter().map(Option::as_ref).collect::<Vec<_>>();
+        if !has_no_key(&wanted) || covers.contains(&true) || has_no_key(&by_keys(&all_keys())) {
+            return wanted;
         }
+        let mut indexed = Vec::new();
+        for path in tables.catalog.kinds.iter().map(|kind| shown(kind.path.as_bytes())) {
+            if !indexed.contains(&path) {
+                indexed.push(path);
+            }
+        }
+        let indexed = indexed.join(" and ");
+        Err(Unserved::Because(format!("a path may lead to other elements than its records, which are {indexed}")))
     }
 }
 
