@@ -12,6 +12,7 @@ use std::fmt;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 /// No state is longer, and a log that is named by mistake should not be loaded.
 const LARGEST_STATE: u64 = 1 << 30;
@@ -133,6 +134,7 @@ impl Invocation {
         if let Some(path) = path.filter(|_| resumption.lock.is_none()) {
             *resumption = self.open_state(path)?;
         }
+        self.settings.has_earlier_records.store(resumption.stored.has_read_any(), Ordering::Relaxed);
         self.reads_files.set(Some(true));
         // That nothing is new is no reason to keep the output of the run before.
         self.settings.report.note_content();
@@ -143,12 +145,13 @@ impl Invocation {
         // From here on STATE is saved as the records come.
         resumption.draft = None;
         let mut state = resumption.stored.clone();
+        let has_caught_up = resumption.batch.is_some();
         if let Some(batch) = resumption.batch.take() {
             state = batch.next_state()?;
             path.map(|path| save(path, &state)).transpose()?;
         }
         let saver = |path: PathBuf| -> Save { Box::new(move |state: &State| save(&path, state)) };
-        Ok(vec![follow(state, operands, path.map(PathBuf::from).map(saver), &self.settings)?])
+        Ok(vec![follow(state, has_caught_up, operands, path.map(PathBuf::from).map(saver), &self.settings)?])
     }
 
     /// Under `--follow`, has `first` read what the log holds so far. The inputs after that are what it gets from then on.

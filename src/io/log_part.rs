@@ -23,6 +23,11 @@ pub(crate) trait LogPart: Send + Sync {
 
     fn provenance(&self) -> io::Result<Provenance>;
 
+    /// If the writer has started again in it: a part for each document, to be read in its place.
+    fn documents(&self) -> io::Result<Option<Vec<Arc<dyn LogPart>>>> {
+        Ok(None)
+    }
+
     /// Says that the output has all that comes of the text before this offset.
     fn acknowledge(&self, _offset: u64) -> Result<()> {
         Ok(())

@@ -4,7 +4,7 @@
 
 use super::listing::{Lister, LogFile};
 use super::matching::match_files;
-use super::part::{Bytes, Log, News, place_is_gone};
+use super::part::{Bytes, Log, News, new_since, place_is_gone};
 use super::state::{Mark, Stamp, State};
 use crate::base::error::{Error, Result, printable};
 use crate::base::report::lock;
@@ -29,17 +29,26 @@ const MOST_FAILURES: u32 = 5;
 pub(crate) type Save = Box<dyn Fn(&State) -> Result<()> + Send + Sync>;
 
 /// The endless input for some operands. `save` gets each state whose records are in the output.
-pub(crate) fn follow(state: State, operands: &[PathBuf], save: Option<Save>, settings: &Settings) -> Result<Input> {
-    let last_read = state.marks.iter().map(|mark| mark.stamp.modified.saturating_add(1)).max();
-    let watcher = Watcher {
-        since: last_read.unwrap_or(settings.started.as_nanosecond() as i64),
+///
+/// `has_caught_up` says that the state is that after the last records of `xtail -f`.
+pub(crate) fn follow(
+    state: State,
+    has_caught_up: bool,
+    operands: &[PathBuf],
+    save: Option<Save>,
+    settings: &Settings,
+) -> Result<Input> {
+    let mut watcher = Watcher {
+        since: new_since(&state, settings),
         lister: Lister::new(operands, settings)?,
         log: Log::new(&state, settings),
         marks: state.marks.clone(),
         seen: None,
         queue: VecDeque::new(),
+        failure: None,
     };
-    let keeper = Arc::new(Mutex::new(Keeper { saved: state, save, pending: VecDeque::new() }));
+    watcher.log.has_only_caught_up = has_caught_up;
+    let keeper = Arc::new(Mutex::new(Keeper { saved: state, save, pending: VecDeque::new(), is_behind: false }));
     let watcher = Arc::new(Mutex::new(watcher));
     let name = operands.first().map(|first| first.to_string_lossy().into_owned()).unwrap_or_default();
     Ok(Input::followed(name, std::iter::repeat_with(move || next_input(&watcher, &keeper))))
@@ -55,6 +64,8 @@ struct Watcher {
     /// What the last look has found. `None` before the first.
     seen: Option<Vec<(PathBuf, Stamp)>>,
     queue: VecDeque<Ready>,
+    /// It has ended an input, and comes in place of the next.
+    failure: Option<Error>,
 }
 
 /// New records of one file.
@@ -66,15 +77,21 @@ struct Ready {
 
 impl Watcher {
     /// Waits until some file has new records.
-    fn wait(&mut self) -> Result<()> {
+    fn wait(&mut self, keeper: &Mutex<Keeper>) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)?;
         let mut pause = SHORTEST_PAUSE;
         let mut failures = 0;
         while self.queue.is_empty() {
             let started = Instant::now();
-            let files = self.lister.list();
+            let files = self.lister.list(&self.marks);
             let least = started.elapsed() * PAUSES_A_LISTING;
             match files.and_then(|files| self.look(files)) {
-                Ok(()) => failures = 0,
+                Ok(has_changed) => {
+                    failures = 0;
+                    if has_changed {
+                        lock(keeper).note(&self.marks, self.queue.is_empty())?;
+                    }
+                }
                 Err(error) if failures == MOST_FAILURES => return Err(error),
                 Err(_) => failures += 1,
             }
@@ -86,14 +103,14 @@ impl Watcher {
         Ok(())
     }
 
-    /// It changes nothing if it fails.
-    fn look(&mut self, files: Vec<LogFile>) -> Result<()> {
+    /// Says whether any file has changed. It changes nothing if it fails.
+    fn look(&mut self, files: Vec<LogFile>) -> Result<bool> {
         let stamps: Vec<_> = files.iter().map(|file| (file.path.clone(), file.stamp)).collect();
         if self.seen.as_ref() == Some(&stamps) {
-            return Ok(());
+            return Ok(false);
         }
         let settings = &self.log.settings;
-        let matched = match_files(files, &self.marks, self.since, &settings.report)?;
+        let matched = match_files(files, &self.marks, self.since, &self.lister)?;
         if let Some(name) = matched.lost.first().filter(|_| self.seen.is_none()) {
             return Err(place_is_gone(name));
         }
@@ -113,30 +130,27 @@ impl Watcher {
             settings.report.warn(format!("{}: {cause}; it is read from its start", printable(name)));
         }
         marks.extend(matched.others);
-        if queue.is_empty() {
-            marks.retain(|mark| mark.position.offset > 0);
-        }
         self.marks = marks;
         self.queue = queue;
         self.seen = Some(stamps);
-        Ok(())
+        Ok(true)
     }
 
     /// Takes the first of the queue, and returns the marks after it.
     fn hand_on(&mut self) -> Vec<Mark> {
         if let Some(ready) = self.queue.pop_front() {
             self.marks[ready.index] = ready.news.mark;
-        }
-        if self.queue.is_empty() {
-            self.marks.retain(|mark| mark.position.offset > 0);
+            self.log.has_only_caught_up = false;
+            if ready.news.cut.has_sequel {
+                self.look_again();
+            }
         }
         self.marks.clone()
     }
 
-    /// Forgets what it has found, since a file has changed meanwhile.
+    /// Forgets what it has found, since a file has changed meanwhile, or has more that must come first.
     fn look_again(&mut self) {
         self.queue.clear();
-        self.marks.retain(|mark| mark.position.offset > 0);
         self.seen = Some(Vec::new());
     }
 }
@@ -147,21 +161,39 @@ struct Keeper {
     save: Option<Save>,
     /// Offsets in the text of the current input, each with the marks that hold there.
     pending: VecDeque<(u64, Vec<Mark>)>,
+    /// Some records that were handed on are not known to be in the output.
+    is_behind: bool,
 }
 
 impl Keeper {
     fn expect(&mut self, offset: u64, marks: Vec<Mark>) {
         if self.save.is_some() {
             self.pending.push_back((offset, marks));
+            self.is_behind = true;
         }
+    }
+
+    /// Takes the marks after a look. They pass no new record, but say which files there are, and since when.
+    fn note(&mut self, marks: &[Mark], is_idle: bool) -> Result<()> {
+        if let Some((_, last)) = self.pending.back_mut().filter(|_| is_idle) {
+            marks.clone_into(last);
+        }
+        let is_due = is_idle || self.saved.marks.is_empty();
+        if is_due && !self.is_behind { self.store(marks.to_vec()) } else { Ok(()) }
+    }
+
+    fn store(&mut self, marks: Vec<Mark>) -> Result<()> {
+        let Some(save) = self.save.as_ref().filter(|_| marks != self.saved.marks) else { return Ok(()) };
+        self.saved = self.saved.followed_by(marks);
+        save(&self.saved)
     }
 
     fn acknowledge(&mut self, offset: u64) -> Result<()> {
         let reached = self.pending.partition_point(|(end, _)| *end <= offset);
         let last = self.pending.drain(..reached).next_back();
-        let (Some((_, marks)), Some(save)) = (last, &self.save) else { return Ok(()) };
-        self.saved = self.saved.followed_by(marks);
-        save(&self.saved)
+        let Some((_, marks)) = last else { return Ok(()) };
+        self.is_behind = !self.pending.is_empty();
+        self.store(marks)
     }
 }
 
@@ -170,7 +202,7 @@ fn next_input(watcher: &Arc<Mutex<Watcher>>, keeper: &Arc<Mutex<Keeper>>) -> Res
     lock(keeper).pending.clear();
     let mut failures = 0;
     loop {
-        lock(watcher).wait()?;
+        lock(watcher).wait(keeper)?;
         match Growing::begin(watcher, keeper) {
             Ok((name, part)) => return Ok(Input::log_part(name, Arc::new(part))),
             Err(error) if failures == MOST_FAILURES => return Err(error),
@@ -270,24 +302,27 @@ impl Growing {
     }
 
     /// Waits for the next records. `None` if those belong to another input.
-    fn next_records(&mut self, last: &Handed) -> io::Result<Option<Bytes>> {
+    fn next_records(&mut self, last: &Handed) -> Option<Bytes> {
         let shared = self.watcher.clone();
         let mut watcher = lock(&shared);
-        watcher.wait().map_err(|error| io::Error::other(error.to_string()))?;
+        if let Err(error) = watcher.wait(&self.keeper) {
+            watcher.failure = Some(error);
+            return None;
+        }
         let ready = &watcher.queue[0];
         let goes_on = ready.news.file().identity == last.file && watcher.marks[ready.index].read == last.mark.read;
         if !goes_on || last.has_torn {
-            return Ok(None);
+            return None;
         }
         // What follows the end of a root begins an input of its own.
         let offset = last.mark.position.offset;
-        if ready.news.cut.start.offset != offset && ready.news.cut.start.ancestors.is_empty() {
-            return Ok(None);
+        if ready.news.cut.start != last.mark.position && ready.news.cut.start.ancestors.is_empty() {
+            return None;
         }
         let line_end = ready.news.file().content().and_then(|content| ready.news.line_end_at(&content, offset));
-        let Ok(line_end) = line_end else { return Ok(None) };
+        let line_end = line_end.ok()?;
         // After a failure the next input tries again, and reports it if it stays.
-        Ok(self.take_records(&mut watcher, offset + if last.has_line_end { line_end } else { 0 }).ok())
+        self.take_records(&mut watcher, offset + if last.has_line_end { line_end } else { 0 }).ok()
     }
 }
 
@@ -299,7 +334,7 @@ impl Read for Growing {
                 return Ok(count);
             }
             let Some(last) = self.last.take() else { return Ok(0) };
-            self.current = match self.next_records(&last)? {
+            self.current = match self.next_records(&last) {
                 Some(records) => records,
                 None => Box::new(Cursor::new(last.ending)),
             };

@@ -1,14 +1,17 @@
 //! Finds the files of a log, and opens them.
 
 use super::content::{Content, HEAD, changed};
-use super::state::{MAGIC, Stamp};
+use super::state::{MAGIC, Mark, Stamp};
 use crate::base::error::{Error, Result, printable};
 use crate::base::report::lock;
 use crate::io::watch::{self, Identity, identity};
 use crate::io::{Budget, Input, Store, Unpacked, is_compressed};
 use crate::sax::Settings;
+use foldhash::HashSet;
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -38,6 +41,14 @@ pub(super) enum Source {
     Directory,
     /// Under `--follow`: it is named like a rotated file of an operand, or was an operand when it was opened.
     Rotation,
+    /// It is named like a rotated file of one in a directory, but the directory's patterns do not take it.
+    Beside,
+}
+
+impl Source {
+    pub(super) fn is_rotated(self) -> bool {
+        matches!(self, Self::Rotation | Self::Beside)
+    }
 }
 
 pub(super) struct Head {
@@ -53,7 +64,11 @@ impl LogFile {
 
     /// As a mark has it.
     pub(super) fn absolute_name(&self) -> String {
-        std::path::absolute(&self.path).map_or_else(|_| self.name(), |path| path.to_string_lossy().into())
+        absolute(&self.path).to_string_lossy().into()
+    }
+
+    pub(super) fn is_renamed_since(&self, mark: &Mark) -> bool {
+        Path::new(&mark.path).file_name() != self.path.file_name()
     }
 
     pub(super) fn failure(&self, error: &io::Error) -> Error {
@@ -109,6 +124,10 @@ impl LogFile {
     }
 }
 
+fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.into())
+}
+
 /// The number in a name such as `app.log.2.gz`.
 pub(super) fn rotation_number(path: &Path) -> Option<u64> {
     let name = path.file_name()?.to_str()?;
@@ -120,6 +139,14 @@ pub(super) fn rotation_number(path: &Path) -> Option<u64> {
 pub(super) fn is_rotation_of(file: &Path, log: &Path) -> bool {
     let suffix = file.as_os_str().as_encoded_bytes().strip_prefix(log.as_os_str().as_encoded_bytes());
     matches!(suffix, Some([b'.' | b'-' | b'_', b'0'..=b'9', ..]))
+}
+
+/// The logs for which that holds.
+pub(super) fn possible_logs(file: &Path) -> impl Iterator<Item = &Path> {
+    let bytes = file.as_os_str().as_bytes();
+    let name_start = bytes.len().saturating_sub(file.file_name().map_or(0, OsStr::len));
+    let starts = (name_start + 1..bytes.len()).map(|length| Path::new(OsStr::from_bytes(&bytes[..length])));
+    starts.filter(move |log| is_rotation_of(file, log))
 }
 
 /// Lists the files that some operands stand for, again and again.
@@ -151,8 +178,13 @@ impl Lister {
         Ok(Self { operands: operands.to_vec(), settings: settings.clone(), held: Vec::new() })
     }
 
+    /// Whether the path of a mark lies in an operand.
+    pub(super) fn covers(&self, path: &Path) -> bool {
+        self.operands.iter().any(|operand| path.starts_with(absolute(operand)))
+    }
+
     /// Each file comes once. While a log is followed, an operand may be missing.
-    pub(super) fn list(&mut self) -> Result<Vec<LogFile>> {
+    pub(super) fn list(&mut self, marks: &[Mark]) -> Result<Vec<LogFile>> {
         let mut found = Vec::new();
         for operand in &self.operands {
             if operand.is_dir() {
@@ -161,10 +193,13 @@ impl Lister {
                 add(operand, Source::Operand, &mut found)?;
             }
         }
+        for directory in self.operands.iter().filter(|operand| operand.is_dir()) {
+            add_beside(directory, marks, &mut found)?;
+        }
         if self.settings.is_followed {
             self.add_rotated(&mut found)?;
         }
-        let mut seen = foldhash::HashSet::default();
+        let mut seen = HashSet::default();
         found.retain(|file| seen.insert(identity(Ok(file.metadata.clone()))));
         self.hold_newest(&mut found)?;
         let last_copy = LastCopy::default();
@@ -239,6 +274,30 @@ impl Lister {
         }
         Ok(())
     }
+}
+
+/// A log in a directory is rotated to a name that `*.xml` does not take.
+fn add_beside(directory: &Path, marks: &[Mark], found: &mut Vec<Found>) -> Result<()> {
+    let root = absolute(directory);
+    let mut logs = HashSet::default();
+    for mark in marks {
+        let Ok(within) = Path::new(&mark.path).strip_prefix(&root) else { continue };
+        let path = directory.join(within);
+        logs.extend(possible_logs(&path).filter(|_| mark.is_rotated).map(Path::to_owned));
+        logs.insert(path);
+    }
+    let mut parents: Vec<_> = logs.iter().filter_map(|log| log.parent()).collect();
+    parents.sort();
+    parents.dedup();
+    for parent in parents {
+        for entry in parent.read_dir().into_iter().flatten().flatten() {
+            let sibling = entry.path();
+            if possible_logs(&sibling).any(|log| logs.contains(log)) && sibling.extension() != Some("six".as_ref()) {
+                add(&sibling, Source::Beside, found)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn add(path: &Path, source: Source, found: &mut Vec<Found>) -> Result<()> {

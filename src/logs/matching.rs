@@ -2,10 +2,13 @@
 //!
 //! A mark goes to one file only. Where two files start with its bytes, it does not matter which gets it: the other
 //! is read from its start, and so those records come once for each. Only a mere copy of a file is left out.
+//! A file that has nothing but those bytes in common with the one that was read is a new one.
 
+use super::blanks::{Blanks, has_waited};
 use super::content::{Content, Fingerprint, HEAD, hash};
-use super::listing::{LogFile, Source, is_rotation_of, rotation_number};
-use super::state::{Mark, Position};
+use super::kinship::{Kinship, is_named_after};
+use super::listing::{Lister, LogFile, Source, is_rotation_of, possible_logs, rotation_number};
+use super::state::{Mark, Position, unread_since};
 use crate::base::error::{Result, printable};
 use crate::base::report::Report;
 use foldhash::{HashMap, HashSet};
@@ -21,7 +24,7 @@ const MOST_ABSENT: usize = 100;
 const MOST_ORIGINALS: usize = 8;
 
 pub(super) struct Matched {
-    /// In the order in which they were written. A new file has a mark at its start.
+    /// In the order in which they were written. A new file has a blank mark.
     pub(super) files: Vec<(LogFile, Mark)>,
     /// The marks of the files that are not among them.
     pub(super) others: Vec<Mark>,
@@ -38,20 +41,21 @@ struct Candidate {
     hashed_head: Option<(u64, u64)>,
 }
 
-/// Under `--follow`, the rotated files that were last written before `since` are not read, unless they have a mark.
-pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, report: &Report) -> Result<Matched> {
+/// `since` is from when on a rotated file is new, unless the marks say otherwise.
+pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, lister: &Lister) -> Result<Matched> {
+    let report = &lister.settings.report;
+    let kinship = Kinship::new(&files, lister);
     let new = |file| Candidate { file, mark: None, is_left_out: false, hashed_head: None };
     let mut candidates: Vec<_> = files.into_iter().map(new).collect();
     // Of several files that fit a mark, the shortest is likeliest to be the one that was rotated.
     candidates.sort_by_key(|candidate| candidate.file.stamp.size);
-    let unmatched = assign(marks, &mut candidates, report)?;
-    for candidate in candidates.iter_mut().filter(|candidate| candidate.is_free()) {
-        let is_history = candidate.file.source == Source::Rotation && candidate.file.stamp.modified < since;
-        let is_empty = candidate.file.stamp.size == 0;
-        candidate.is_left_out = is_history || is_empty || candidate.attempt(report, LogFile::is_state)? != Some(false);
-    }
-    leave_out_copies(&mut candidates, report)?;
+    let unmatched = assign(marks, &mut candidates, &kinship, report)?;
+    let blanks = Blanks::among(marks, since);
     let mut matched = Matched { files: Vec::new(), others: Vec::new(), lost: Vec::new() };
+    let is_empty_log = |own: &&Candidate| own.file.stamp.size == 0 && !own.file.source.is_rotated();
+    matched.others.extend(candidates.iter().filter(is_empty_log).map(|own| blanks.mark_for(&own.file)));
+    leave_out_history(&mut candidates, marks, &blanks, report)?;
+    leave_out_copies(&mut candidates, report)?;
     for candidate in &mut candidates {
         if let Some(copy) = candidate.mark.take_if(|mark| mark.copy_of.is_some()) {
             matched.others.push(Mark { path: candidate.file.absolute_name(), stamp: candidate.file.stamp, ..copy });
@@ -59,6 +63,7 @@ pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, repor
         }
     }
     matched.judge_unmatched(unmatched, &candidates, report);
+    matched.judge_blank(&blanks, &candidates, report);
     let logs: Vec<_> = candidates.iter().filter(|log| log.file.source == Source::Operand).collect();
     let logs: HashSet<_> = logs.iter().map(|log| log.file.path.clone()).collect();
     candidates.retain(|candidate| !candidate.is_left_out);
@@ -67,17 +72,60 @@ pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, repor
     });
     for Candidate { file, mark, .. } in candidates {
         let path = file.absolute_name();
-        let mut mark = mark.unwrap_or_else(|| Mark { path: path.clone(), ..Mark::default() });
-        let is_renamed = Path::new(&mark.path).file_name() != Path::new(&path).file_name();
+        let mut mark = mark.unwrap_or_else(|| blanks.mark_for(&file));
+        let is_renamed = file.is_renamed_since(&mark);
         let is_named_as_rotated = || logs.iter().any(|log| is_rotation_of(&file.path, log));
         mark.is_rotated |= is_renamed
-            || file.source == Source::Rotation
-            || (mark.position.offset == 0 && file.source == Source::Operand && is_named_as_rotated());
+            || file.source.is_rotated()
+            || (mark.is_blank() && file.source == Source::Operand && is_named_as_rotated());
+        // A log may be rotated with its root open. A record that is cut off is found again.
+        mark.is_cut_off &= !is_renamed;
         mark.is_absent = false;
         mark.path = path;
         matched.files.push((file, mark));
     }
     Ok(matched)
+}
+
+/// Leaves out the files that are empty, a state, or were rotated before the first run.
+fn leave_out_history(candidates: &mut [Candidate], marks: &[Mark], blanks: &Blanks, report: &Report) -> Result<()> {
+    let kept_name =
+        |own: &Candidate| Some(own.mark.as_ref()?.path.clone()).filter(|old| *old == own.file.absolute_name());
+    let in_place: HashSet<_> = candidates.iter().filter_map(kept_name).collect();
+    for candidate in candidates.iter_mut().filter(|candidate| candidate.is_free()) {
+        let file = &candidate.file;
+        let since = match file.source {
+            Source::Operand | Source::Directory => i64::MIN,
+            Source::Rotation => blanks.since,
+            Source::Beside => rotated_since(file, marks, &in_place).unwrap_or(i64::MAX),
+        };
+        let is_history = file.stamp.modified < since && !blanks.marks.iter().any(|blank| has_waited(file, blank));
+        let is_empty = file.stamp.size == 0;
+        candidate.is_left_out = is_history || is_empty || candidate.attempt(report, LogFile::is_state)? != Some(false);
+    }
+    Ok(())
+}
+
+/// From when on the rotated files of this file's log are new. `None` unless the marks show that the log rotates.
+///
+/// `in_place` has the paths of the marks whose files have kept their names.
+fn rotated_since(file: &LogFile, marks: &[Mark], in_place: &HashSet<String>) -> Option<i64> {
+    let path = file.absolute_name();
+    let since_of = |log: &Path| {
+        let is_live = |mark: &Mark| Path::new(&mark.path) == log;
+        let is_rotated = |mark: &Mark| mark.is_rotated && is_rotation_of(Path::new(&mark.path), log);
+        let own = marks.iter().filter(|mark| is_live(mark) || is_rotated(mark));
+        let rotates = own.clone().any(|mark| is_rotated(mark) || !in_place.contains(&mark.path));
+        unread_since(own).filter(|_| rotates)
+    };
+    possible_logs(Path::new(&path)).filter_map(since_of).last()
+}
+
+fn report_cut_off(mark: &Mark, report: &Report) {
+    let name = Path::new(&mark.path);
+    let relative = std::env::current_dir().ok().and_then(|here| name.strip_prefix(here).ok());
+    let place = format!("{}:{}", printable(&relative.unwrap_or(name).to_string_lossy()), mark.position.line + 1);
+    report.warn(format!("{place}: the file was cut off after this place, and is gone"));
 }
 
 impl Candidate {
@@ -98,7 +146,7 @@ impl Candidate {
         }
     }
 
-    fn fits(&mut self, mark: &Mark, report: &Report) -> Result<bool> {
+    fn fits(&mut self, mark: &Mark, kinship: &Kinship, report: &Report) -> Result<bool> {
         if !self.is_free() {
             return Ok(false);
         }
@@ -118,6 +166,9 @@ impl Candidate {
         if mark.is_absent && mark.read.length <= HEAD && mark.stamp.size != stamp.size {
             return Ok(false);
         }
+        if self.attempt(report, |file| kinship.may_come_from(file, mark))? != Some(true) {
+            return Ok(false);
+        }
         if mark.copy_of.is_some() {
             let is_same = |file: &LogFile| -> io::Result<bool> {
                 let content = file.content()?;
@@ -134,22 +185,22 @@ impl Candidate {
     }
 }
 
-/// Returns the marks that fit no file.
-fn assign(marks: &[Mark], candidates: &mut [Candidate], report: &Report) -> Result<Vec<Mark>> {
+/// Returns the marks that fit no file, but for the blank ones.
+fn assign(marks: &[Mark], candidates: &mut [Candidate], kinship: &Kinship, report: &Report) -> Result<Vec<Mark>> {
     let by_inode: HashMap<_, _> =
         candidates.iter().enumerate().map(|(index, candidate)| (candidate.file.stamp.inode, index)).collect();
     // A file that fits two marks is the one that was read further.
-    let mut order: Vec<_> = (0..marks.len()).collect();
+    let mut order: Vec<_> = (0..marks.len()).filter(|&number| !marks[number].is_blank()).collect();
     order.sort_by_key(|&number| {
         let mark = &marks[number];
         // A copy must take over the mark of its original, if it reaches that far.
         (mark.copy_of.is_some(), Reverse(mark.read.length), mark.is_absent)
     });
-    let mut is_matched = vec![false; marks.len()];
+    let mut is_matched = marks.iter().map(Mark::is_blank).collect::<Vec<_>>();
     for number in order {
         let mark = &marks[number];
         for index in by_inode.get(&mark.stamp.inode).copied().into_iter().chain(0..candidates.len()) {
-            if candidates[index].fits(mark, report)? {
+            if candidates[index].fits(mark, kinship, report)? {
                 candidates[index].mark = Some(mark.clone());
                 is_matched[number] = true;
                 break;
@@ -161,10 +212,9 @@ fn assign(marks: &[Mark], candidates: &mut [Candidate], report: &Report) -> Resu
 
 /// Files that are dropped into a directory under unrelated names are each their own, whatever they hold.
 fn may_be_copy(file: &LogFile, other: &LogFile) -> bool {
-    let is_named_after = |file: &LogFile, log: &LogFile| {
-        is_rotation_of(&file.path, &log.path) || file.path.with_extension("") == log.path
-    };
-    file.source != Source::Directory || is_named_after(file, other) || is_named_after(other, file)
+    file.source != Source::Directory
+        || is_named_after(&file.path, &other.path)
+        || is_named_after(&other.path, &file.path)
 }
 
 /// By it a copy is still known after its original has been read further, and then emptied.
@@ -211,6 +261,26 @@ fn leave_out_copies(candidates: &mut [Candidate], report: &Report) -> Result<()>
 }
 
 impl Matched {
+    /// A file that is still listed has got a new mark, so only the others matter.
+    fn judge_blank(&mut self, blanks: &Blanks, candidates: &[Candidate], report: &Report) {
+        if blanks.marks.is_empty() {
+            return;
+        }
+        let listed: HashSet<_> = candidates.iter().map(|own| own.file.absolute_name()).collect();
+        for &blank in blanks.marks.iter().filter(|blank| !listed.contains(&blank.path)) {
+            let path = Path::new(&blank.path);
+            let is_heir = |own: &Candidate| {
+                has_waited(&own.file, blank) || is_named_after(Path::new(&own.file.absolute_name()), path)
+            };
+            if path.exists() {
+                // This run has other operands.
+                self.others.push(blank.clone());
+            } else if blank.is_cut_off && !candidates.iter().any(is_heir) {
+                report_cut_off(blank, report);
+            }
+        }
+    }
+
     fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate], report: &Report) {
         if marks.is_empty() {
             return;
@@ -239,6 +309,7 @@ impl Matched {
                         self.lost.push(successor.file.name());
                     }
                 }
+                _ if mark.is_cut_off => report_cut_off(&mark, report),
                 _ => {}
             }
             mark.is_absent = true;

@@ -1,15 +1,16 @@
 //! The new records of one file as a text of their own, and a run of `--resume` over all files.
 
 use super::content::{Content, HEAD, changed};
-use super::cut::{self, Cut, Rules};
-use super::listing::{Lister, LogFile};
+use super::cut::{self, Cut, HoldUp, Rules};
+use super::listing::{Lister, LogFile, Source};
 use super::matching::match_files;
-use super::state::{Mark, Piece, State};
+use super::state::{Mark, Piece, State, unread_since};
 use super::text::{Encoding, Text, name_at};
 use crate::base::error::{Error, Result, printable};
 use crate::base::report::lock;
 use crate::io::{Input, LinesLeftOut, LogPart, Provenance};
 use crate::sax::{RecordNames, Settings};
+use foldhash::HashSet;
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
 use std::path::PathBuf;
@@ -29,6 +30,10 @@ pub(super) struct Log {
     pub(super) settings: Settings,
     /// The names with which its files begin that have no root.
     rootless: Mutex<Vec<String>>,
+    /// `xtail -f` has printed the last records under their ancestors, and nothing since.
+    pub(super) has_only_caught_up: bool,
+    /// A file is skimmed again and again, and each of these is said once.
+    warnings: Mutex<HashSet<String>>,
 }
 
 impl Log {
@@ -36,7 +41,42 @@ impl Log {
         let mut rootless: Vec<_> = state.marks.iter().filter_map(|mark| mark.rootless.clone()).collect();
         rootless.sort();
         rootless.dedup();
-        Self { settings: settings.clone(), rootless: Mutex::new(rootless) }
+        Self {
+            settings: settings.clone(),
+            rootless: Mutex::new(rootless),
+            has_only_caught_up: false,
+            warnings: Mutex::default(),
+        }
+    }
+
+    fn warn(&self, message: String) {
+        if lock(&self.warnings).insert(message.clone()) {
+            self.settings.report.warn(message);
+        }
+    }
+
+    /// Says why whole elements of a file wait. It is an error if they would never come.
+    fn report_hold_up(&self, file: &LogFile, cut: &Cut, rules: &Rules) -> io::Result<()> {
+        let file = printable(&file.name());
+        if cut.has_lone_element && rules.may_tell_more && rules.names.has_usual {
+            let name = printable(&cut.first_name);
+            self.warn(format!(
+                "{file}: its only <{name}> may be a record or a root, so it waits; -e names the records"
+            ));
+        }
+        let Some(HoldUp { name, line, is_second_root }) = &cut.hold_up else { return Ok(()) };
+        let name = printable(name);
+        let cause = match is_second_root {
+            true => format!("a second <{name}> is open inside the first"),
+            false => format!("<{name}> is taken for one record, and is open"),
+        };
+        let remedy = "name the records with -e, by their name alone";
+        if !rules.has_ended {
+            self.warn(format!("{file}:{}: {cause}, so what it holds waits; {remedy}", line + 1));
+        } else if (rules.names.has_top_level || rules.names.has_usual) && !self.settings.lenient {
+            return Err(io::Error::other(format!("{cause}, so what it holds would be lost; {remedy}")));
+        }
+        Ok(())
     }
 
     fn record_names(&self) -> Option<&RecordNames> {
@@ -64,8 +104,17 @@ impl News {
         let content = file.content()?;
         let mut rootless = lock(&log.rootless);
         let usual = RecordNames::default();
-        let rules = Rules { settings: &log.settings, names: log.record_names().unwrap_or(&usual), rootless: &rootless };
+        let has_ended = old.is_rotated || head.is_compressed;
+        let rules = Rules {
+            settings: &log.settings,
+            names: log.record_names().unwrap_or(&usual),
+            rootless: &rootless,
+            has_ended,
+            may_tell_more: log.settings.is_followed && file.source == Source::Operand && !has_ended,
+            may_revise: log.has_only_caught_up && old.is_closed,
+        };
         let cut = cut::find(&content, &encoding, old, &rules)?;
+        log.report_hold_up(file, &cut, &rules)?;
         if let Some(name) = cut.rootless.as_ref().filter(|name| !rootless.contains(name)) {
             rootless.push(name.clone());
         }
@@ -83,16 +132,23 @@ impl News {
         if cut.has_unfinished && (is_left || (waiting > LONG_WAIT && is_news)) {
             let place = format!("{}:{}", printable(&file.name()), cut.end.line + 1);
             let what = if is_left { "is cut off in a rotated file" } else { "waits for its end" };
-            log.settings.report.warn(format!("{place}: the record after this place has {waiting} bytes and {what}"));
+            log.warn(format!("{place}: the record after this place has {waiting} bytes and {what}"));
         }
         let is_at_rest = jiff::Timestamp::now().as_nanosecond() - i128::from(file.stamp.modified) > CLOCK_TICK;
+        let is_done = head.is_compressed || (is_at_rest && (is_left || !cut.has_unfinished));
+        // A log's root may stay open, but that of a dropped file should not.
+        let is_dropped = if has_ended { old.is_cut_off } else { file.source == Source::Directory };
+        let lacks_end_tag = is_dropped && cut.depth > 0;
         let mark = Mark {
             stamp: file.stamp,
             read,
             position: cut.end.clone(),
             rootless: cut.rootless.clone(),
-            is_done: head.is_compressed || (is_at_rest && (is_left || !cut.has_unfinished)),
-            is_rotated: old.is_rotated || head.is_compressed,
+            has_root: cut.has_root,
+            since: old.since.filter(|_| cut.end.offset == 0),
+            is_cut_off: !is_left && (cut.has_unfinished || lacks_end_tag),
+            is_done: is_done && !cut.has_sequel && cut.end.offset > 0,
+            is_rotated: has_ended,
             is_closed: cut.is_closed,
             ..old.clone()
         };
@@ -152,7 +208,7 @@ impl News {
         left_out.push(text_length, (start.line + u64::from(skipped > 0)).saturating_sub(lines));
         let is_whole = start.offset == 0 && self.cut.is_closed && self.cut.rootless.is_none();
         let provenance = Provenance {
-            cut_depth: (!is_whole).then_some(start.ancestors.len().max(self.cut.end.ancestors.len())),
+            cut_depth: (!is_whole).then_some(start.ancestors.len().max(self.cut.depth)),
             path: self.file.path.clone(),
             has_records: self.has_records(),
             is_rootless: self.cut.rootless.is_some(),
@@ -168,10 +224,7 @@ impl News {
     pub(super) fn ending(&self, content: &Content) -> io::Result<Vec<u8>> {
         let mut tags = Vec::new();
         for Piece { range, .. } in self.cut.end.ancestors.iter().rev() {
-            let mut text = Text::new(content, &self.encoding, range.start, 0);
-            if !text.read_more()? {
-                return Err(changed());
-            }
+            let text = Text::at_tag(content, &self.encoding, range.start)?;
             let name = text.offset_after(1)..text.offset_after(1 + name_at(&text.rest()[1..]).len());
             tags.extend(self.encoding.spell(b"</"));
             tags.extend(content.bytes(name)?);
@@ -210,38 +263,68 @@ struct Part {
     skimmed: Mutex<Option<Skimmed>>,
 }
 
+#[derive(Clone)]
 struct Skimmed {
-    news: Option<Arc<News>>,
+    /// One for each time that the writer has started again, and one more. None if the file has not changed.
+    documents: Vec<Arc<News>>,
     /// If not, it may have served a mere look at the start of the input.
     knew_query: bool,
+    /// The reader has asked for all of them. Otherwise it gets only the first.
+    is_split: bool,
 }
 
 impl Part {
-    fn news(&self) -> io::Result<Option<Arc<News>>> {
+    /// Calls `look` with what is new.
+    fn skimmed<T>(&self, look: impl FnOnce(&mut Skimmed) -> T) -> io::Result<T> {
         let knew_query = self.log.record_names().is_some();
         let mut skimmed = lock(&self.skimmed);
-        if let Some(skimmed) = skimmed.as_ref().filter(|skimmed| skimmed.knew_query == knew_query) {
-            return Ok(skimmed.news.clone());
+        if let Some(skimmed) = skimmed.as_mut().filter(|skimmed| skimmed.knew_query == knew_query) {
+            return Ok(look(skimmed));
         }
-        let news = News::of(&self.file, &self.mark, &self.log)?.map(Arc::new);
-        Ok(skimmed.insert(Skimmed { news, knew_query }).news.clone())
+        let mut documents = Vec::new();
+        let mut mark = Some(self.mark.clone());
+        while let Some(news) = mark.take().map(|mark| News::of(&self.file, &mark, &self.log)).transpose()?.flatten() {
+            mark = news.cut.has_sequel.then(|| news.mark.clone());
+            documents.push(Arc::new(news));
+        }
+        Ok(look(skimmed.insert(Skimmed { documents, knew_query, is_split: false })))
+    }
+
+    fn first(&self) -> io::Result<Option<Arc<News>>> {
+        self.skimmed(|skimmed| skimmed.documents.first().cloned())
     }
 
     fn next_mark(&self) -> io::Result<Mark> {
         // What the tool has been given counts, whatever has become known since.
-        let given = lock(&self.skimmed).as_ref().map(|skimmed| skimmed.news.clone());
-        let news = given.map_or_else(|| self.news(), Ok)?;
-        Ok(news.map_or_else(|| self.mark.clone(), |news| news.mark.clone()))
+        let given = lock(&self.skimmed).clone();
+        let given = given.map_or_else(|| self.skimmed(|skimmed| skimmed.clone()), Ok)?;
+        let last = if given.is_split { given.documents.last() } else { given.documents.first() };
+        Ok(last.map_or(&self.mark, |news| &news.mark).clone())
     }
 }
 
-impl LogPart for Part {
+/// That of a part without a record.
+fn empty_provenance(file: &LogFile, lone_element: Option<String>) -> Provenance {
+    Provenance {
+        lone_element,
+        path: file.path.clone(),
+        has_records: false,
+        is_rootless: true,
+        first_name: String::new(),
+        cut_depth: None,
+        left_out: LinesLeftOut::default(),
+    }
+}
+
+impl LogPart for News {
     fn open(&self) -> io::Result<Bytes> {
-        let Some(news) = self.news()?.filter(|news| news.has_records()) else { return Ok(Box::new(io::empty())) };
+        if !self.has_records() {
+            return Ok(Box::new(io::empty()));
+        }
         let content = self.file.content()?;
-        let beginning = news.beginning(&content)?;
-        let ending = news.ending(&content)?;
-        let records = news.records(&content, beginning.records)?;
+        let beginning = self.beginning(&content)?;
+        let ending = self.ending(&content)?;
+        let records = self.records(&content, beginning.records)?;
         Ok(Box::new(Cursor::new(beginning.before).chain(records).chain(Cursor::new(ending))))
     }
 
@@ -250,19 +333,39 @@ impl LogPart for Part {
     }
 
     fn provenance(&self) -> io::Result<Provenance> {
-        match self.news()? {
-            Some(news) if news.has_records() => Ok(news.beginning(&self.file.content()?)?.provenance),
-            news => Ok(Provenance {
-                lone_element: news.filter(|news| news.cut.has_lone_element).map(|news| news.cut.first_name.clone()),
-                path: self.file.path.clone(),
-                has_records: false,
-                is_rootless: true,
-                first_name: String::new(),
-                cut_depth: None,
-                left_out: LinesLeftOut::default(),
-            }),
+        if self.has_records() {
+            return Ok(self.beginning(&self.file.content()?)?.provenance);
         }
+        Ok(empty_provenance(&self.file, self.cut.has_lone_element.then(|| self.cut.first_name.clone())))
     }
+}
+
+impl LogPart for Part {
+    fn open(&self) -> io::Result<Bytes> {
+        self.first()?.map_or_else(|| Ok(Box::new(io::empty()) as Bytes), |news| news.open())
+    }
+
+    fn is_live(&self) -> bool {
+        false
+    }
+
+    fn provenance(&self) -> io::Result<Provenance> {
+        self.first()?.map_or_else(|| Ok(empty_provenance(&self.file, None)), |news| news.provenance())
+    }
+
+    fn documents(&self) -> io::Result<Option<Vec<Arc<dyn LogPart>>>> {
+        self.skimmed(|skimmed| {
+            skimmed.is_split = skimmed.documents.len() > 1;
+            let with_records = skimmed.documents.iter().filter(|news| news.has_records());
+            skimmed.is_split.then(|| with_records.map(|news| news.clone() as Arc<dyn LogPart>).collect())
+        })
+    }
+}
+
+/// From when on a rotated file without a mark is new.
+pub(super) fn new_since(state: &State, settings: &Settings) -> i64 {
+    let started = settings.started.as_nanosecond() as i64;
+    unread_since(state.marks.iter()).map_or(started, |since| since.min(started))
 }
 
 pub(super) fn place_is_gone(name: &str) -> Error {
@@ -280,8 +383,9 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub(crate) fn after(state: State, operands: &[PathBuf], settings: &Settings) -> Result<Self> {
-        let files = Lister::new(operands, settings)?.list()?;
-        let matched = match_files(files, &state.marks, i64::MAX, &settings.report)?;
+        let mut lister = Lister::new(operands, settings)?;
+        let files = lister.list(&state.marks)?;
+        let matched = match_files(files, &state.marks, new_since(&state, settings), &lister)?;
         if let Some(name) = matched.lost.first() {
             return Err(place_is_gone(name));
         }

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use std::fs::Metadata;
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
+use std::time::UNIX_EPOCH;
 
 pub(super) const MAGIC: &str = "xmltk-resume";
 const VERSION: &str = "1";
@@ -36,19 +37,31 @@ pub(super) struct Position {
     pub(super) ancestors: Vec<Piece>,
 }
 
-/// What the file system says of a file. It saves looks at the content, and never decides against that.
+/// What the file system says of a file. It saves looks at the content, and tells apart files that have the same.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Stamp {
     pub(super) inode: u64,
     pub(super) size: u64,
     /// In nanoseconds since 1970.
     pub(super) modified: i64,
+    /// When the inode was given to it, if the file system knows.
+    pub(super) born: Option<i64>,
 }
 
 impl Stamp {
     pub(super) fn of(file: &Metadata) -> Self {
         let modified = file.mtime().saturating_mul(1_000_000_000).saturating_add(file.mtime_nsec());
-        Self { inode: file.ino(), size: file.len(), modified }
+        let born = file.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        Self { inode: file.ino(), size: file.len(), modified, born: born.map(|age| age.as_nanos() as i64) }
+    }
+
+    /// Whether a later stamp is of the same file, under whatever name. A deleted file leaves its inode to the next.
+    pub(super) fn is_same_file(self, later: Self) -> bool {
+        let is_same_life = match self.born.zip(later.born) {
+            Some((born, later)) => born == later,
+            None => self.modified == later.modified || self.size < later.size,
+        };
+        self.inode == later.inode && is_same_life
     }
 }
 
@@ -63,6 +76,12 @@ pub(super) struct Mark {
     pub(super) position: Position,
     /// The name of the first record, if the file is known to have no root.
     pub(super) rootless: Option<String>,
+    /// The file is known to have a root, so each further top-level element is one too.
+    pub(super) has_root: bool,
+    /// While nothing has been read: from when on its rotated files are new, in nanoseconds since 1970.
+    pub(super) since: Option<i64>,
+    /// It ends too soon, which must be said if it goes away like that.
+    pub(super) is_cut_off: bool,
     /// While the stamp stays, there is nothing more to read.
     pub(super) is_done: bool,
     /// It is compressed or has been renamed, so it may be deleted.
@@ -93,7 +112,19 @@ fn count(value: &Value) -> Option<u64> {
     value.as_u64().filter(|&count| count < 1 << 62)
 }
 
+/// From when on a rotated file that has none of these marks is new, and no part of the log's past.
+pub(super) fn unread_since<'m>(marks: impl Iterator<Item = &'m Mark> + Clone) -> Option<i64> {
+    let read = marks.clone().filter(|mark| !mark.is_blank());
+    let after_last_read = read.map(|mark| mark.stamp.modified.saturating_add(1)).max();
+    marks.filter_map(|mark| mark.since).chain(after_last_read).min()
+}
+
 impl Mark {
+    /// Nothing of its file has been read, so no content tells which that is.
+    pub(super) fn is_blank(&self) -> bool {
+        self.position.offset == 0
+    }
+
     fn to_json(&self) -> Value {
         let ancestors: Vec<_> = self.position.ancestors.iter().map(Piece::to_json).collect();
         json!({
@@ -107,7 +138,10 @@ impl Mark {
             "doctype": self.position.doctype.as_ref().map(Piece::to_json),
             "ancestors": ancestors,
             "rootless": self.rootless,
-            "stamp": [self.stamp.inode, self.stamp.size, self.stamp.modified],
+            "root": self.has_root,
+            "stamp": [self.stamp.inode, self.stamp.size, self.stamp.modified, self.stamp.born],
+            "since": self.since,
+            "cut-off": self.is_cut_off,
             "done": self.is_done,
             "rotated": self.is_rotated,
             "closed": self.is_closed,
@@ -127,7 +161,12 @@ impl Mark {
         let stamp = &value["stamp"];
         Some(Self {
             path: value["path"].as_str()?.into(),
-            stamp: Stamp { inode: stamp[0].as_u64()?, size: stamp[1].as_u64()?, modified: stamp[2].as_i64()? },
+            stamp: Stamp {
+                inode: stamp[0].as_u64()?,
+                size: stamp[1].as_u64()?,
+                modified: stamp[2].as_i64()?,
+                born: stamp[3].as_i64(),
+            },
             read: Fingerprint {
                 length: offset,
                 head: hexadecimal("head")?,
@@ -142,6 +181,9 @@ impl Mark {
                 ancestors: ancestors.collect::<Option<_>>()?,
             },
             rootless: value["rootless"].as_str().map(String::from),
+            has_root: value["root"] == true,
+            since: value["since"].as_i64(),
+            is_cut_off: value["cut-off"] == true,
             is_done: value["done"].as_bool()?,
             is_rotated: value["rotated"].as_bool()?,
             is_closed: value["closed"].as_bool()?,
@@ -178,9 +220,12 @@ impl State {
         Ok(Self { generation, marks })
     }
 
-    /// The state after this one. A file of which nothing has been read needs no mark.
-    pub(super) fn followed_by(&self, mut marks: Vec<Mark>) -> Self {
-        marks.retain(|mark| mark.position.offset > 0);
+    pub(crate) fn has_read_any(&self) -> bool {
+        !self.marks.iter().all(Mark::is_blank)
+    }
+
+    /// The state after this one.
+    pub(super) fn followed_by(&self, marks: Vec<Mark>) -> Self {
         let generation = self.generation.wrapping_add(u64::from(marks != self.marks));
         Self { generation, marks }
     }

@@ -1,6 +1,6 @@
 //! Reads a file in any encoding as one byte for each code unit, which is enough to find its markup.
 
-use super::content::Content;
+use super::content::{Content, changed};
 use crate::io::{Charset, Input, transcoded};
 use crate::sax::Settings;
 use std::io::{self, Read};
@@ -63,6 +63,11 @@ impl Encoding {
         raw.chunks_exact(self.unit).map(|unit| narrowed(code_of(unit))).collect()
     }
 
+    /// Whether some narrowed text is a byte-order mark, as a writer puts before each prolog.
+    pub(super) fn is_mark(&self, text: &[u8]) -> bool {
+        if self.unit == 1 { text == "\u{feff}".as_bytes() } else { text == [narrowed(0xFEFF)] }
+    }
+
     /// The bytes for some ASCII.
     pub(super) fn spell(&self, ascii: &[u8]) -> Vec<u8> {
         let mut raw = Vec::new();
@@ -112,6 +117,23 @@ pub(super) struct Text<'a> {
 impl<'a> Text<'a> {
     pub(super) fn new(content: &'a Content, encoding: &'a Encoding, offset: u64, line: u64) -> Self {
         Self { content, encoding, buffer: Vec::new(), base: offset, at: 0, line, counted: 0 }
+    }
+
+    /// At a start tag that has been skimmed before, with its name and its indentation in memory.
+    pub(super) fn at_tag(content: &'a Content, encoding: &'a Encoding, offset: u64) -> io::Result<Self> {
+        let start = offset.saturating_sub(encoding.bytes_in(LOOK_BACK)).max(encoding.mark);
+        let mut text = Self::new(content, encoding, start, 0);
+        let distance = offset.saturating_sub(start) as usize / encoding.unit;
+        if !text.read_more()? || text.rest().len() <= distance {
+            return Err(changed());
+        }
+        text.advance(distance);
+        Ok(text)
+    }
+
+    /// Whether `rest` reaches the end of the file.
+    pub(super) fn has_all(&self) -> bool {
+        self.offset_after(self.rest().len() + 1) > self.content.length
     }
 
     /// What is in memory of the text from here on.

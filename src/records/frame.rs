@@ -109,8 +109,8 @@ impl Frame {
 
     /// Nothing is judged, ordered or joined by a name that never occurs.
     fn check_names(&self) -> Result<()> {
-        // The other shards may have it.
-        if self.settings.shard.is_some() {
+        // The other shards may have it, or the earlier runs.
+        if self.settings.shard.is_some() || self.settings.continues_a_log() {
             return Ok(());
         }
         if let Some(kind) = self.required_kinds.iter().find(|kind| self.engine.lacks_names_of(kind.variable)) {

@@ -11,6 +11,7 @@ use crate::base::report::Report;
 use crate::io::gate::{Family, OutDir, Terms};
 use crate::io::{Budget, Charset, Input, Selection, Unpacker, Volumes};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// Where declarations come from.
@@ -103,6 +104,8 @@ pub struct Settings {
     pub(crate) record_names: Option<Arc<OnceLock<RecordNames>>>,
     /// `--resume`: other runs read the other records.
     pub(crate) is_resumed: bool,
+    /// STATE has been read, and says that earlier runs have had records.
+    pub(crate) has_earlier_records: Arc<AtomicBool>,
     /// `--follow`: the input has no end.
     pub(crate) is_followed: bool,
     /// What `now()` gives.
@@ -165,6 +168,7 @@ impl Default for Settings {
             embedded: Vec::new(),
             record_names: None,
             is_resumed: false,
+            has_earlier_records: Arc::default(),
             is_followed: false,
             started: jiff::Timestamp::now(),
             lane: Some(Lane::fastest()),
@@ -225,7 +229,7 @@ impl Settings {
     }
 
     /// The time range, if the reader has anything to do for it.
-    pub(super) fn sieved(&self) -> Option<&TimeRange> {
+    pub(crate) fn sieved(&self) -> Option<&TimeRange> {
         self.time.as_ref().filter(|range| range.is_active())
     }
 
@@ -245,6 +249,11 @@ impl Settings {
     /// Whether the siblings of a record may be read by another run, so that no path can count or see them.
     pub(crate) fn lacks_records(&self) -> bool {
         self.shard.is_some() || self.is_resumed
+    }
+
+    /// Whether a name that this run never meets may have occurred in an earlier one, and so need be no mistake.
+    pub(crate) fn continues_a_log(&self) -> bool {
+        self.has_earlier_records.load(Ordering::Relaxed)
     }
 
     /// The one that `--encoding` forces.
@@ -285,6 +294,7 @@ impl Settings {
             embedded: Vec::new(),
             record_names: None,
             is_resumed: false,
+            has_earlier_records: Arc::default(),
             is_followed: false,
             index,
             keeps_spelling: false,

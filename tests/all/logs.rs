@@ -40,12 +40,22 @@ fn a_range_has_its_events_and_their_lines_however_it_is_found() {
     }
 }
 
+const LOG: &str = "d/a.xml";
+
+#[derive(Clone, Copy)]
+struct Layout {
+    header: &'static str,
+    /// What closes a file.
+    footer: &'static str,
+    /// What ends a group of records, and begins the next.
+    next_group: &'static str,
+}
+
 /// Writes a log in random pieces, and rotates it as logrotate and the logging libraries do.
 struct Writer<'a> {
     shell: &'a Shell,
-    header: &'static str,
-    /// What closes a file. It stands after each record, until the next overwrites it, if `overwrites`.
-    footer: &'static str,
+    layout: Layout,
+    /// The footer stands after each record, until the next overwrites it.
     overwrites: bool,
     is_utf16: bool,
     /// What the live file is to have next.
@@ -62,30 +72,38 @@ impl Writer<'_> {
     }
 
     fn put(&self, bytes: &[u8]) {
-        let path = self.shell.0.path().join("a.log");
+        let path = self.shell.0.path().join(LOG);
         let file = OpenOptions::new().write(true).create(true).truncate(false).open(path).unwrap();
         file.write_all_at(bytes, self.length).unwrap();
+        file.set_len(self.length + bytes.len() as u64).unwrap();
     }
 
     fn write(&mut self, count: usize) {
         let piece: Vec<_> = self.unwritten.drain(..count).collect();
         self.put(&piece);
         self.length += count as u64;
-        if self.overwrites && self.unwritten.is_empty() {
-            self.put(&self.encoded(self.footer));
+        if self.overwrites && self.unwritten.is_empty() && self.length > 0 {
+            self.put(&self.encoded(self.layout.footer));
         }
     }
 
     fn write_piece(&mut self, random: &mut Rng) {
+        let Layout { header, footer, next_group } = self.layout;
+        let mark = if self.is_utf16 { "\u{feff}" } else { "" };
+        let mut text = String::new();
         if self.length == 0 && self.unwritten.is_empty() {
-            self.unwritten = self.encoded(self.header);
+            text = format!("{mark}{header}");
+        } else if header.starts_with("<?xml") && random.u8(..5) == 0 {
+            // The program starts again, and may have been killed.
+            text = format!("{}{mark}{header}", pick(random, &["", "", footer]));
         }
         for _ in 0..random.u8(..3) {
             self.records += 1;
             let bodies = ["", "<m>caf\u{e9} ></m>", "<![CDATA[</e>\n<e n='0'/>]]>", "<!-- <e n='0'> --><m a='>'/>"];
-            let record = format!("<e n='{}'>{}</e>\n", self.records, pick(random, &bodies));
-            self.unwritten.extend(self.encoded(&record));
+            text += pick(random, &["", next_group]);
+            text += &format!("<e n='{}'>{}</e>\n", self.records, pick(random, &bodies));
         }
+        self.unwritten.extend(self.encoded(&text));
         self.write(if random.bool() { self.unwritten.len() } else { random.usize(..=self.unwritten.len()) });
     }
 
@@ -94,65 +112,132 @@ impl Writer<'_> {
         if self.length == 0 {
             return;
         }
-        self.put(&self.encoded(self.footer));
+        self.put(&self.encoded(pick(random, &["", self.layout.footer])));
         self.rotations += 1;
         let ways = [
-            "mv a.log $old; : > a.log",
-            "cp a.log $old; : > a.log",
-            "mv a.log $old; gzip $old; : > a.log",
-            "cp a.log $old; : > a.log; gzip $old",
+            "mv $log $old; : > $log",
+            "cp $log $old; : > $log",
+            "mv $log $old; gzip $old; : > $log",
+            "cp $log $old; : > $log; gzip $old",
         ];
-        self.shell.printed(&format!("old=a.log.{}; {}", self.rotations, pick(random, &ways)));
+        self.shell.printed(&format!("log={LOG}; old={LOG}.{}; {}", self.rotations, pick(random, &ways)));
         self.length = 0;
     }
 }
 
+fn sorted_numbers(text: &str) -> Vec<u64> {
+    let mut numbers: Vec<u64> = text.lines().map(|line| line.parse().unwrap()).collect();
+    numbers.sort_unstable();
+    numbers
+}
+
 #[test]
 fn each_record_of_a_growing_log_comes_once_whatever_is_killed() {
-    const PRINT: &str = "xselect --resume printed.state e/@n a.log*";
-    const KILLED: &str = "xselect --resume killed.state e/@n a.log* >> killed.txt";
-    const LOAD: &str = "xshred --resume loaded.state --append -e e -o d.sqlite a.log*";
+    const PRINTS: [&str; 4] = [
+        "xselect --resume named.state e/@n d/a.xml*",
+        "xselect --resume directory.state e/@n d",
+        "xtable --resume table.state -e e -f @n --no-header d/a.xml*",
+        // It gives the records of a group only when that has ended.
+        "xtable --resume late.state -e e -f '@n[not(../m[2])]' --no-header d/a.xml*",
+    ];
+    const KILLED: &str = "xselect --resume killed.state e/@n d/a.xml* >> killed.txt";
+    const FOLLOW: &str = "xselect --follow --resume followed.state e/@n d/a.xml >> followed.txt";
+    const LOAD: &str = "xshred --resume loaded.state --append -e e -o d.sqlite d/a.xml*";
     const DOCUMENT: &str = "<?xml version='1.0'?>\n<!DOCTYPE log [<!ENTITY a ']>'>]>\n<log>\n<about>the same</about>\n";
-    let layouts = [("", ""), (DOCUMENT, "</log>\n"), ("<log><day>\n", "</day></log>\n")];
-    for seed in 0..9 {
+    let days = Layout { header: "<log><day>\n", footer: "</day></log>\n", next_group: "</day>\n<day>\n" };
+    let layouts = [
+        Layout { header: "", footer: "", next_group: "" },
+        Layout { header: DOCUMENT, footer: "</log>\n", next_group: "" },
+        days,
+        Layout { header: "<?xml version='1.0'?><log><day>\n", ..days },
+    ];
+    let follow_until = |condition: &str| {
+        format!("{FOLLOW} & until {condition} || ((SECONDS > 60)); do sleep 0.02; done; kill -9 $!; wait; true")
+    };
+    for seed in 0..12 {
         let mut random = Rng::with_seed(seed);
         let shell = Shell::new();
-        let (header, footer) = layouts[seed as usize % 3];
         let mut writer = Writer {
             shell: &shell,
-            header,
-            footer,
-            overwrites: seed == 4,
-            is_utf16: seed >= 6,
+            layout: layouts[seed as usize % 4],
+            overwrites: (4..8).contains(&seed),
+            is_utf16: seed >= 8,
             unwritten: Vec::new(),
             length: 0,
             records: 0,
             rotations: 0,
         };
-        let mut printed = String::new();
-        for _ in 0..40 {
+        // A group that is taken whole cannot grow.
+        let has_growing_groups = writer.overwrites && !writer.layout.next_group.is_empty();
+        let prints = &PRINTS[..PRINTS.len() - usize::from(has_growing_groups)];
+        let mut printed = vec![String::new(); prints.len()];
+        let mut print = |job: usize| printed[job] += &shell.printed(prints[job]);
+        shell.printed(&format!("mkdir d; : > {LOG}; {}", follow_until("test -s followed.state")));
+        (0..prints.len()).for_each(&mut print);
+        for _ in 0..50 {
             writer.write_piece(&mut random);
             let kill = format!("timeout -s KILL 0.{:03}", random.u8(1..40));
-            match random.u8(..6) {
+            match random.u8(..10) {
                 0 => writer.rotate(&mut random),
-                1 | 2 => printed += &shell.printed(PRINT),
-                3 => _ = shell.printed(&format!("{kill} {KILLED}; true")),
+                1..=5 => print(random.usize(..prints.len())),
+                6 => _ = shell.printed(&format!("{kill} {KILLED}; true")),
+                7 => _ = shell.printed(&format!("{kill} {FOLLOW}; true")),
                 _ => _ = shell.printed(&format!("{kill} {LOAD}; true")),
             }
         }
         writer.rotate(&mut random);
-        printed += &shell.printed(PRINT);
-        let sorted = |text: &str| {
-            let mut numbers: Vec<u64> = text.lines().map(|line| line.parse().unwrap()).collect();
-            numbers.sort_unstable();
-            numbers
-        };
+        (0..prints.len()).for_each(&mut print);
         let all: Vec<_> = (1..=writer.records).collect();
-        assert_eq!(sorted(&printed), all, "seed {seed}");
-        let mut repeated = sorted(&shell.printed(&format!("{KILLED}; cat killed.txt")));
-        repeated.dedup();
-        assert_eq!(repeated, all, "seed {seed}");
+        for (job, printed) in prints.iter().zip(&printed) {
+            assert_eq!(sorted_numbers(printed), all, "seed {seed}: {job}");
+        }
+        let has_all = format!("[ $(sort -u followed.txt | wc -l) = {} ]", all.len());
+        for job in [format!("{KILLED}; cat killed.txt"), format!("{}; cat followed.txt", follow_until(&has_all))] {
+            let mut repeated = sorted_numbers(&shell.printed(&job));
+            repeated.dedup();
+            assert_eq!(repeated, all, "seed {seed}: {job}");
+        }
         let select = "import sqlite3; [print(n) for n, in sqlite3.connect('d.sqlite').execute('select n from e')]";
-        assert_eq!(sorted(&shell.printed(&format!("{LOAD} && python3 -c \"{select}\""))), all, "seed {seed}");
+        assert_eq!(sorted_numbers(&shell.printed(&format!("{LOAD} && python3 -c \"{select}\""))), all, "seed {seed}");
+    }
+}
+
+#[test]
+fn each_dropped_file_is_read_once_whatever_the_others_have_held() {
+    for seed in 0..4 {
+        let mut random = Rng::with_seed(seed);
+        let shell = Shell::new();
+        shell.printed("mkdir in out");
+        // Without times of birth, a longer file that gets the inode of a deleted one looks like that one.
+        let knows_births = shell.0.path().metadata().unwrap().created().is_ok();
+        let mut present: Vec<u32> = Vec::new();
+        let mut free = Vec::new();
+        for round in 0..25 {
+            let mut expected = Vec::new();
+            let mut gone = Vec::new();
+            while !present.is_empty() && random.bool() {
+                let name = present.swap_remove(random.usize(..present.len()));
+                if random.u8(..3) == 0 {
+                    let new_name = 100 + round;
+                    shell.printed(&format!("mv in/{name}.xml in/{new_name}.xml"));
+                    present.push(new_name);
+                    break;
+                }
+                shell.printed(&format!("{} in/{name}.xml", if knows_births { "rm" } else { "mv -t out --backup=t" }));
+                gone.push(name);
+            }
+            for number in 0..random.u32(..3) {
+                let name = free.pop().unwrap_or(2 * round + number);
+                let count = random.u64(1..=2);
+                let records: String = (1..=count).map(|n| format!("<e n='{n}'/>")).collect();
+                shell.write(&format!("in/{name}.xml"), if seed < 2 { format!("<r>{records}</r>") } else { records });
+                expected.extend(1..=count);
+                present.push(name);
+            }
+            expected.sort_unstable();
+            let printed = shell.printed("xselect --resume state e/@n in");
+            assert_eq!(sorted_numbers(&printed), expected, "seed {seed}, round {round}");
+            free.extend(gone);
+        }
     }
 }

@@ -69,7 +69,14 @@ impl Unpacker {
             })
         };
         let origin = match origin {
-            Origin::LogPart(_) => return Ok(Unpacked::Document(Input { name, origin, length, member })),
+            Origin::LogPart(part) => {
+                let Some(documents) = part.documents().map_err(|error| Error::io(&name, &error))? else {
+                    return Ok(Unpacked::Document(Input { name, origin: Origin::LogPart(part), length, member }));
+                };
+                let name = name.clone();
+                let inputs = documents.into_iter().map(move |part| Ok(Found::Taken(Input::log_part(&name, part))));
+                return Ok(collection(Box::new(inputs), depth));
+            }
             Origin::Followed(parts) => {
                 return Ok(collection(Box::new(parts.map(|part| part.map(Found::Taken))), depth));
             }

@@ -2,9 +2,10 @@
 //!
 //! A log may be cut after a top-level record, after a child of its root, and after a deeper record that the query
 //! names. It is never cut after the end tag of an ancestor, since some writers overwrite that with their next record.
+//! Skimming stops where the writer has started again.
 
 use super::tokens::{LONGEST_OPENER, Token, token_at};
-use super::{Cut, Rules};
+use super::{Cut, HoldUp, Rules};
 use crate::base::lexical::is_blank;
 use crate::dtd::LARGEST_TOKEN;
 use crate::logs::content::Content;
@@ -15,6 +16,8 @@ use std::io;
 
 /// An end tag is compared with so many open elements, so that many stray ones stay cheap.
 const MOST_COMPARED: usize = 64;
+/// The end tags that close a file are no longer than this.
+const LONGEST_FOOTER: usize = 1 << 10;
 
 /// An open element.
 #[derive(Default)]
@@ -29,13 +32,24 @@ struct Element {
     is_in_record: bool,
     /// The log has been cut inside it.
     is_ancestor: bool,
-    /// How many whole records it holds.
-    records: u64,
     /// The depth of the element that would be torn if it never ended: itself, or one around it.
     unit: Option<usize>,
     indentation: Option<usize>,
-    /// It looks like the next record after a torn one.
-    follows_tear: bool,
+    /// The depth of the open element that seems torn, since this one looks like its next sibling.
+    follows_tear: Option<usize>,
+    /// It has the name of the root, and may be that of a writer that has started again.
+    is_second_root: bool,
+    /// It is in doubt at which depth it lies, and that matters. So the log is not cut inside it.
+    is_in_doubt: bool,
+}
+
+/// The children of the latest top-level element. A root repeats their names, and a record seldom does.
+#[derive(Default)]
+struct Children {
+    /// That element is the first, or has a prolog. The children of any other are not looked at.
+    may_have_root: bool,
+    last_name: Vec<u8>,
+    are_repeated: bool,
 }
 
 /// The first top-level element, once it has ended.
@@ -55,6 +69,8 @@ struct Skimmer<'a> {
     rules: &'a Rules<'a>,
     /// Where the earlier runs have stopped.
     resumed_at: u64,
+    /// The offsets of the start tags with which the writer is known to have started again.
+    restarts: &'a [u64],
     open: Vec<Element>,
     /// Those of the open elements, one after another.
     names: Vec<u8>,
@@ -63,10 +79,17 @@ struct Skimmer<'a> {
     /// A prolog has come since the last top-level element.
     begins_document: bool,
     first: Option<First>,
+    children: Children,
     /// Only end tags and a prolog have come since the mark.
     is_at_start: bool,
     /// The open elements have got content since the last cut.
     has_content: bool,
+    /// A `<` that begins no whole tag has come since then.
+    has_stray: bool,
+    /// Where the latest element has ended.
+    last_end: u64,
+    /// The place after the last whole record, if that waits for the end of an ancestor.
+    after_waiting: Option<Position>,
     /// Where to cut if a record that seems torn does not end, and the depth of that record.
     after_tear: Option<(Position, usize)>,
     /// A record that seemed torn has ended, so records of this log hold their namesakes.
@@ -75,41 +98,63 @@ struct Skimmer<'a> {
 }
 
 pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &Rules) -> io::Result<Cut> {
-    let position = &mark.position;
-    let mut skimmer = Skimmer {
-        text: Text::new(content, encoding, position.offset.max(encoding.mark), position.line),
-        encoding,
-        rules,
-        resumed_at: position.offset,
-        open: Vec::new(),
-        names: Vec::new(),
-        declaration: position.declaration.clone(),
-        doctype: position.doctype.clone(),
-        begins_document: false,
-        first: None,
-        is_at_start: position.offset > 0,
-        has_content: false,
-        after_tear: None,
-        has_nested_records: false,
-        cut: Cut {
-            start: position.clone(),
-            end: position.clone(),
-            rootless: mark.rootless.clone(),
-            first_name: mark.rootless.clone().unwrap_or_default(),
-            ..Cut::default()
-        },
-    };
-    for tag in &position.ancestors {
-        let mut text = Text::new(content, encoding, tag.range.start, 0);
-        if text.read_more()? {
-            skimmer.reopen(tag, &text)?;
-        }
-    }
+    let mut skimmer = Skimmer::at(mark, &[], content, encoding, rules)?;
     let ends_between_tokens = skimmer.skim()?;
-    Ok(skimmer.conclude(ends_between_tokens))
+    // A second root that will never end was no child of the first.
+    let second_roots = skimmer.open.iter().filter(|element| element.is_second_root);
+    let restarts: Vec<_> = second_roots.map(|element| element.tag.range.start).collect();
+    if restarts.is_empty() || !(rules.has_ended || skimmer.cut.has_sequel) {
+        return skimmer.conclude(ends_between_tokens, content);
+    }
+    let mut skimmer = Skimmer::at(mark, &restarts, content, encoding, rules)?;
+    let ends_between_tokens = skimmer.skim()?;
+    skimmer.conclude(ends_between_tokens, content)
 }
 
-impl Skimmer<'_> {
+impl<'a> Skimmer<'a> {
+    fn at(
+        mark: &Mark,
+        restarts: &'a [u64],
+        content: &'a Content,
+        encoding: &'a Encoding,
+        rules: &'a Rules,
+    ) -> io::Result<Self> {
+        let position = &mark.position;
+        let mut skimmer = Skimmer {
+            text: Text::new(content, encoding, position.offset.max(encoding.mark), position.line),
+            encoding,
+            rules,
+            resumed_at: position.offset,
+            restarts,
+            open: Vec::new(),
+            names: Vec::new(),
+            declaration: position.declaration.clone(),
+            doctype: position.doctype.clone(),
+            begins_document: false,
+            first: None,
+            children: Children::default(),
+            is_at_start: position.offset > 0,
+            has_content: false,
+            has_stray: false,
+            last_end: 0,
+            after_waiting: None,
+            after_tear: None,
+            has_nested_records: false,
+            cut: Cut {
+                start: position.clone(),
+                end: position.clone(),
+                rootless: mark.rootless.clone(),
+                has_root: mark.has_root,
+                first_name: mark.rootless.clone().unwrap_or_default(),
+                ..Cut::default()
+            },
+        };
+        for tag in &position.ancestors {
+            skimmer.reopen(tag, &Text::at_tag(content, encoding, tag.range.start)?)?;
+        }
+        Ok(skimmer)
+    }
+
     /// Takes an ancestor of the mark. `text` is at its start tag.
     fn reopen(&mut self, tag: &Piece, text: &Text) -> io::Result<()> {
         if self.cut.first_name.is_empty() {
@@ -120,20 +165,21 @@ impl Skimmer<'_> {
             tag: tag.clone(),
             is_root: self.open.is_empty() && self.cut.rootless.is_none(),
             is_ancestor: true,
-            records: u64::from(u32::MAX),
+            indentation: text.indentation(),
             ..Element::default()
         });
         self.names.extend_from_slice(name_at(&text.rest()[1..]));
         Ok(())
     }
 
-    /// Goes to the end of the file; false if that lies inside some markup.
+    /// Goes to the end of the file, or to a sequel; false if that lies inside some markup.
     fn skim(&mut self) -> io::Result<bool> {
         loop {
             let rest = self.text.rest();
             let distance = memchr::memchr(b'<', rest);
             let length = distance.unwrap_or(rest.len());
-            if !self.has_content && !is_blank(&rest[..length]) {
+            let is_mark = || self.open.is_empty() && self.encoding.is_mark(rest[..length].trim_ascii());
+            if !self.has_content && !is_blank(&rest[..length]) && !is_mark() {
                 self.note_content();
             }
             self.text.advance(length);
@@ -144,6 +190,7 @@ impl Skimmer<'_> {
                 return Ok(true);
             }
             let is_whole = match token_at(self.text.rest()) {
+                Some(token) if self.is_restart(&token) && !self.restart() => return Ok(true),
                 Some(token) => self.take(token)?,
                 None if self.text.rest().len() > LARGEST_TOKEN => {
                     return Err(io::Error::other(format!("a tag on line {} has no end", self.text.line() + 1)));
@@ -189,18 +236,56 @@ impl Skimmer<'_> {
             }
             Token::Stray => {
                 self.note_content();
+                self.has_stray = true;
                 self.text.advance(1);
             }
         }
         Ok(true)
     }
 
-    /// Moves past a declaration or a DOCTYPE. A writer that starts anew may have left its old root open.
-    fn prolog_piece(&mut self, length: usize) -> Piece {
+    /// Whether the token here begins another document, after one that has a root and no torn record.
+    fn is_restart(&self, token: &Token) -> bool {
+        let begins_document = match token {
+            Token::Declaration(_) | Token::Doctype(_) => true,
+            Token::Start(_) | Token::Empty(_) => self.open.is_empty() || self.restarts.contains(&self.text.offset()),
+            _ => false,
+        };
+        if !begins_document || self.begins_document || self.has_stray {
+            return false;
+        }
+        let is_around_records = |element: &Element| {
+            let is_group = element.is_ancestor || element.is_second_root || self.rules.names.are_named;
+            element.is_root || (is_group && !element.is_in_record)
+        };
+        if self.open.is_empty() { self.cut.has_root } else { self.open.iter().all(is_around_records) }
+    }
+
+    /// Leaves the document before this place behind. False if it has new records, which must be read first.
+    fn restart(&mut self) -> bool {
+        self.cut.has_root |= self.cut.rootless.is_none();
+        let has_records = self.cut.end.offset > self.cut.start.offset;
+        let has_second_root = self.restarts.is_empty() && self.open.iter().any(|element| element.is_second_root);
+        if has_records || has_second_root || self.after_waiting.is_some() || self.after_tear.is_some() {
+            self.cut.has_sequel = true;
+            return false;
+        }
+        self.forget_open_elements();
+        self.first = None;
+        self.is_at_start = true;
+        self.move_start();
+        true
+    }
+
+    fn forget_open_elements(&mut self) {
         self.open.clear();
         self.names.clear();
         self.after_tear = None;
         self.has_content = false;
+    }
+
+    /// Moves past a declaration or a DOCTYPE. Whatever is still open is torn, and the reader reports or repairs that.
+    fn prolog_piece(&mut self, length: usize) -> Piece {
+        self.forget_open_elements();
         self.begins_document = true;
         let piece = Piece { range: self.text.offset()..self.text.offset_after(length), line: self.text.line() };
         self.text.advance(length);
@@ -228,6 +313,8 @@ impl Skimmer<'_> {
     fn cut_here(&mut self) {
         self.cut.end = self.position(self.open.len());
         self.has_content = false;
+        self.has_stray = false;
+        self.after_waiting = None;
         self.open.iter_mut().for_each(|element| element.is_ancestor = true);
     }
 
@@ -258,7 +345,7 @@ impl Skimmer<'_> {
         match outer_unit.filter(|_| !element.is_record) {
             Some(unit) => {
                 element.unit = Some(unit);
-                element.follows_tear = self.looks_like_sibling_of(unit);
+                element.follows_tear = self.looks_like_sibling_of(unit).then_some(unit);
             }
             None if element.is_root => {}
             None => {
@@ -266,10 +353,33 @@ impl Skimmer<'_> {
                 element.indentation = self.text.indentation();
             }
         }
+        if depth > 0 && !element.is_in_record {
+            self.doubt_depth(&mut element);
+        }
         self.open.push(element);
         self.names.extend_from_slice(name_at(&self.text.rest()[1..]));
         self.text.advance(length);
         Ok(())
+    }
+
+    /// Notes if the element that starts here, outside all records, may be no child of the innermost open one.
+    fn doubt_depth(&self, element: &mut Element) {
+        let names = self.rules.names;
+        if names.come_at_once && !names.minds_depth {
+            return;
+        }
+        let Some(parent) = self.open.last() else { return };
+        element.is_second_root = self.open[0].is_root
+            && (names.are_named || parent.is_root || parent.is_second_root)
+            && self.name_of(0) == name_at(&self.text.rest()[1..])
+            && self.text.indentation().unwrap_or(0) == 0;
+        if names.come_at_once && element.follows_tear.is_none() {
+            let is_torn = |&depth: &usize| {
+                self.open[depth].is_ancestor && !self.open[depth].is_root && self.looks_like_sibling_of(depth)
+            };
+            element.follows_tear = (0..self.open.len()).rev().take(MOST_COMPARED).find(is_torn);
+        }
+        element.is_in_doubt = parent.is_in_doubt || element.is_second_root || element.follows_tear.is_some();
     }
 
     /// Whether the start tag here has the name of the open element at a depth, and stands where the next one would.
@@ -292,20 +402,29 @@ impl Skimmer<'_> {
             }
         }
         if let Some(first) = self.first.take().filter(|first| first.length <= LONGEST_RECORD as u64) {
-            if first.was_root && self.rules.names.has_usual {
-                let name = &self.cut.first_name;
-                let cause = format!("its first <{name}> was taken for a root, but the log has none");
-                return Err(io::Error::other(format!(
-                    "{cause}; name the records, as in -e {name}, and remove the file's line from STATE"
-                )));
+            if first.was_root && self.rules.names.has_usual && (has_prolog || !self.rules.may_revise) {
+                return Err(self.was_no_root(has_prolog));
             }
             self.know_rootless();
             if let Some(end) = first.end {
                 self.cut.end = end;
             }
         }
+        self.children.may_have_root = has_prolog || self.cut.rootless.is_none();
+        self.children.last_name.clear();
+        self.children.are_repeated = false;
         // A writer that was started again begins a second document in the same file.
-        Ok(self.cut.rootless.is_none() || (has_prolog && self.rules.names.records_in_ancestor.is_some()))
+        Ok(self.cut.rootless.is_none() || (has_prolog && self.rules.names.come_at_once))
+    }
+
+    fn was_no_root(&self, has_prolog: bool) -> io::Error {
+        let name = &self.cut.first_name;
+        let cause = format!("its first <{name}> was taken for a root");
+        if has_prolog {
+            return io::Error::other(format!("{cause}, but another document follows; name the records with -e"));
+        }
+        let in_state = if self.rules.settings.is_resumed { ", and remove the file's line from STATE" } else { "" };
+        io::Error::other(format!("{cause}, but the log has none; name the records, as in -e {name}{in_state}"))
     }
 
     fn know_rootless(&mut self) {
@@ -330,7 +449,23 @@ impl Skimmer<'_> {
             self.after_tear.take_if(|(_, unit)| *unit > depth);
             self.note_content();
         }
+        if self.is_at_footer() {
+            self.cut_here();
+        }
         self.end_element(length);
+    }
+
+    /// Whether only end tags follow, and begin with that of a new group, which may get its first record in their place.
+    fn is_at_footer(&self) -> bool {
+        let [outermost, .., innermost] = &self.open[..] else { return false };
+        let is_new_group = !innermost.is_ancestor && !innermost.is_in_record && !innermost.is_in_doubt;
+        let rest = self.text.rest();
+        if rest.len() > LONGEST_FOOTER || !self.rules.names.come_at_once || !is_new_group || !self.text.has_all() {
+            return false;
+        }
+        let mut tags = rest[1..].split(|&byte| byte == b'<');
+        let closes_groups = tags.clone().count() + usize::from(outermost.is_root) >= self.open.len();
+        closes_groups && self.after_tear.is_none() && tags.all(|tag| tag.starts_with(b"/"))
     }
 
     /// Ends the innermost element, and moves past its end tag.
@@ -344,22 +479,28 @@ impl Skimmer<'_> {
         let is_bare = element.tag.range.end - element.tag.range.start
             <= self.encoding.bytes_in((self.names.len() - element.name + "< />".len()) as _)
             && (length == 0 || !self.has_content);
-        self.names.truncate(element.name);
         let depth = self.open.len();
+        if depth == 1 && self.children.may_have_root && !self.children.are_repeated {
+            self.children.are_repeated = self.children.last_name == self.names[element.name..];
+            self.names[element.name..].clone_into(&mut self.children.last_name);
+        }
+        self.names.truncate(element.name);
+        self.last_end = self.text.offset();
         self.has_nested_records |= self.after_tear.take_if(|(_, unit)| *unit == depth).is_some();
-        if let Some(unit) = element.unit.filter(|_| element.follows_tear) {
+        if let Some(unit) = element.follows_tear {
             self.after_tear = Some((self.position(unit), unit));
         }
-        let Some(parent) = self.open.last_mut() else { return self.end_top_level(&element, is_bare) };
-        parent.records += element.records + u64::from(element.is_record);
+        let Some(parent) = self.open.last() else { return self.end_top_level(&element, is_bare) };
         if element.is_ancestor {
             return self.move_start();
         }
-        let is_among_records = self.rules.names.records_in_ancestor.is_some_and(|least| parent.records >= least);
-        if parent.is_root || (element.is_record && is_among_records) {
-            self.cut_here();
-        } else {
-            self.has_content = true;
+        let names = self.rules.names;
+        if parent.is_root || (element.is_record && names.come_at_once && !parent.is_in_doubt) {
+            return self.cut_here();
+        }
+        self.has_content = true;
+        if element.is_record && names.are_named && !parent.is_in_doubt {
+            self.after_waiting = Some(self.position(depth));
         }
     }
 
@@ -368,10 +509,12 @@ impl Skimmer<'_> {
         let waits = element.is_root && !element.is_ancestor && (!self.has_content || self.rules.names.has_usual);
         self.has_content = false;
         if !element.is_ancestor && !waits {
-            self.know_rootless();
+            if !self.cut.has_root {
+                self.know_rootless();
+            }
             return self.cut_here();
         }
-        if self.cut.rootless.is_none() {
+        if self.cut.rootless.is_none() && !self.cut.has_root {
             self.first = Some(First {
                 length: self.text.offset() - element.tag.range.start,
                 was_root: element.tag.range.start < self.resumed_at,
@@ -382,15 +525,58 @@ impl Skimmer<'_> {
         self.move_start();
     }
 
-    fn conclude(mut self, ends_between_tokens: bool) -> Cut {
+    fn has_prolog(&self) -> bool {
+        self.declaration.is_some() || self.doctype.is_some()
+    }
+
+    /// Holds back the children of an only element that may as well be the first record of a log without a root.
+    fn judge_only_element(&mut self) {
+        let Some(first) = self.first.take() else { return };
+        let is_like_record = !self.has_prolog() && !self.children.are_repeated && first.length <= LONGEST_RECORD as u64;
+        let waits = self.rules.may_tell_more && self.rules.names.has_usual && self.resumed_at == 0 && is_like_record;
+        self.cut.has_lone_element = if first.end.is_some() { !first.is_bare } else { waits };
+        if waits {
+            self.cut.end = self.cut.start.clone();
+        }
+    }
+
+    fn hold_up(&self, content: &Content) -> io::Result<Option<HoldUp>> {
+        let is_like_root = |top: &&Element| {
+            let is_suspect = self.children.are_repeated || self.rules.names.has_top_level;
+            !top.is_root && !top.is_ancestor && self.children.may_have_root && is_suspect
+        };
+        let second_root = || self.open.iter().find(|element| element.is_second_root);
+        let element = self.open.first().filter(is_like_root).or_else(second_root);
+        let Some(element) = element.filter(|element| element.tag.range.start < self.last_end) else { return Ok(None) };
+        let name = Text::at_tag(content, self.encoding, element.tag.range.start)?.decoded_name()?;
+        let name = String::from_utf8_lossy(&name).into();
+        Ok(Some(HoldUp { name, line: element.tag.line, is_second_root: element.is_second_root }))
+    }
+
+    fn conclude(mut self, ends_between_tokens: bool, content: &Content) -> io::Result<Cut> {
         self.cut.is_closed = ends_between_tokens && self.open.is_empty();
+        self.cut.depth = self.open.iter().take_while(|element| element.is_ancestor || element.is_root).count();
+        let has_ended = self.rules.has_ended || self.cut.has_sequel;
+        if let Some(position) = self.after_waiting.take().filter(|_| has_ended) {
+            self.open.retain(|element| element.tag.range.start >= position.offset || element.is_in_record);
+            self.has_content = self.has_stray;
+            self.cut.end = position;
+        } else if !self.cut.has_sequel && self.after_tear.is_none() {
+            self.cut.hold_up = self.hold_up(content)?;
+        }
         let has_open_record = self.open.iter().any(|element| !element.is_ancestor && !element.is_root);
-        self.cut.has_unfinished = !ends_between_tokens || has_open_record || self.has_content;
-        self.cut.has_lone_element = self.first.is_some_and(|first| first.end.is_some() && !first.is_bare);
+        let has_rest = !ends_between_tokens || has_open_record || self.has_content;
+        self.cut.has_unfinished = has_rest && !self.cut.has_sequel;
+        self.judge_only_element();
+        // No record is seen to grow, and yet to stay open, in two runs.
+        let has_stayed_open = self.open.first().is_some_and(|top| top.is_root && top.tag.range.start < self.resumed_at);
+        let has_grown = self.cut.end.offset > self.resumed_at;
+        self.cut.has_root |= has_stayed_open && has_grown && self.has_prolog() && self.cut.rootless.is_none();
         if let Some((position, _)) = self.after_tear {
             self.cut.end = position;
             self.cut.has_torn = true;
         }
-        self.cut
+        self.cut.depth = self.cut.depth.min(self.cut.end.ancestors.len());
+        Ok(self.cut)
     }
 }

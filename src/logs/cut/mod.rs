@@ -19,10 +19,16 @@ pub(super) struct Cut {
     pub(super) start: Position,
     /// After the last whole record. It is the mark if there is no new one.
     pub(super) end: Position,
-    /// As in a `Mark`.
+    /// This and `has_root` are as in a `Mark`.
     pub(super) rootless: Option<String>,
     pub(super) first_name: String,
-    /// Its only element has no child, and waits for a second to show whether it is a root or a record.
+    pub(super) has_root: bool,
+    /// How many elements around `end` may have children that lie after it.
+    pub(super) depth: usize,
+    /// The writer has started again after `end`. What follows is a document of its own, and has not been skimmed.
+    pub(super) has_sequel: bool,
+    pub(super) hold_up: Option<HoldUp>,
+    /// Its only element waits for more to show whether it is a root or a record.
     pub(super) has_lone_element: bool,
     /// Something after `end` is not whole yet.
     pub(super) has_unfinished: bool,
@@ -31,12 +37,27 @@ pub(super) struct Cut {
     pub(super) has_torn: bool,
 }
 
+/// An open element that is taken for an unfinished record, but looks like a root. Whole elements wait in it.
+pub(super) struct HoldUp {
+    pub(super) name: String,
+    /// How many lines end before it.
+    pub(super) line: u64,
+    /// It lies in a root of the same name.
+    pub(super) is_second_root: bool,
+}
+
 /// What decides where a file may be cut.
 pub(super) struct Rules<'a> {
     pub(super) settings: &'a Settings,
     pub(super) names: &'a RecordNames,
     /// The names with which other files of the log begin, that have no root.
     pub(super) rootless: &'a [String],
+    /// The file has been rotated, so no open element will be closed.
+    pub(super) has_ended: bool,
+    /// It is a log under `--follow`, whose next change will soon show what its only element is.
+    pub(super) may_tell_more: bool,
+    /// What has been taken for a root has only been printed as it is, and so may still turn out to be a record.
+    pub(super) may_revise: bool,
 }
 
 pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &Rules) -> io::Result<Cut> {

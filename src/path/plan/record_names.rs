@@ -12,12 +12,18 @@ impl Plan {
         let mut names = RecordNames { has_usual: self.has_usual_records, ..RecordNames::default() };
         let mut has_wildcard = self.has_usual_records;
         let mut are_outermost = true;
+        let mut counts_records = false;
         for (index, binding) in self.bindings.iter().enumerate().skip(1) {
             let is_record = self.is_worked_on(Variable(index as u32), binding);
             are_outermost &= !is_record || binding.is_outermost;
             for route in &binding.routes {
                 let last = route.hops.iter().rposition(|hop| self.is_for_elements(hop.test));
                 has_wildcard |= is_record && last.is_none();
+                if let Some(last) = last.filter(|_| is_record) {
+                    let mut filters = route.hops.iter().filter_map(|hop| hop.filter);
+                    counts_records |= filters.any(|filter| self.probe(filter).is_positional);
+                    names.minds_depth |= binding.parent != Variable::ROOT || minds_depth(&route.hops[..=last]);
+                }
                 for (place, hop) in route.hops.iter().enumerate() {
                     let names_record = is_record && Some(place) == last;
                     if !names_record && !self.looks_inside(hop) {
@@ -31,12 +37,10 @@ impl Plan {
                 }
             }
         }
-        let knows_records = !has_wildcard && !rewrites && !names.whole.is_empty();
-        let may_count_fields = !are_outermost && self.probes.iter().any(|probe| probe.is_positional);
-        if knows_records && !may_count_fields && !self.looks_into_ancestors() {
-            // What xselect matches may as well be a field, of which a record seldom has two.
-            names.records_in_ancestor = Some(if are_outermost { 1 } else { 2 });
-        }
+        names.are_named = !has_wildcard && !names.whole.is_empty();
+        // What xselect matches may as well be a field, whose siblings a path may count.
+        let may_count = counts_records || (!are_outermost && self.probes.iter().any(|probe| probe.is_positional));
+        names.come_at_once = names.are_named && !rewrites && !may_count && !self.looks_into_ancestors();
         names
     }
 
@@ -64,4 +68,9 @@ impl Plan {
 
 fn starts_at_top_level(binding: &Binding, route: &Route) -> bool {
     binding.parent == Variable::ROOT && route.only_under.is_none() && !route.hops[0].descends
+}
+
+/// Only `//e` and `//g/e` do not.
+fn minds_depth(hops: &[Hop]) -> bool {
+    !matches!(hops, [Hop { descends: true, .. }] | [Hop { descends: true, .. }, Hop { descends: false, .. }])
 }

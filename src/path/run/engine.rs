@@ -86,7 +86,9 @@ impl Query {
         }
         if let Some(names) = &settings.record_names {
             // Records that leave their document get copies of their ancestors wherever the input is cut.
-            names.get_or_init(|| self.plan.record_names(self.copies_input && self.prologs != Prologs::FirstOnly));
+            let mut own = self.plan.record_names(self.copies_input && self.prologs != Prologs::FirstOnly);
+            own.add_timed(settings.sieved().map_or(&[], |range| &range.paths));
+            names.get_or_init(|| own);
         }
         let Self { mut plan, labels, prologs, copies_input, has_separate_roots, has_separate_inputs, .. } = self;
         let Self { watches_paths, wants_sample, .. } = self;

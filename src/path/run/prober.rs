@@ -12,7 +12,7 @@ use crate::path::automaton::{Alphabet, Dfa, NfaState, StateId, Symbol, Traits};
 use crate::path::eval::{Context, Evaluator, Memory, Order};
 use crate::path::plan::index::FilterIndex;
 use crate::path::plan::{ITSELF, Level, Plan, Probe, ProbeId};
-use crate::path::syntax::{Expr, NIL, Type};
+use crate::path::syntax::{Axis, Expr, NIL, Path, Start, Traversal, Type};
 use crate::path::tree::{Eval, Halt, List, Local, NodeId, Part, Spool, Tree};
 use crate::path::visitor::Variable;
 use crate::sax::{Event, Kind, Settings, Subtree};
@@ -85,6 +85,8 @@ pub(super) struct Prober {
     ahead: BTreeMap<(NodeId, NfaState), Vec<Rest>>,
     /// When only a shard is read: how many elements are open between two records.
     pub(super) shard_depth: Option<usize>,
+    /// Other runs read some of the records.
+    lacks_records: bool,
     /// When a helper reads a share: how many elements are open between two records.
     pub(super) share_depth: Option<usize>,
     /// Not yet committed: the `counters` that were raised, and the results of searches.
@@ -121,6 +123,7 @@ impl Prober {
             counters: Vec::new(),
             ahead: BTreeMap::new(),
             shard_depth,
+            lacks_records: settings.lacks_records(),
             share_depth: None,
             counted: Vec::new(),
             searched: Vec::new(),
@@ -383,7 +386,7 @@ impl Prober {
     fn search(&mut self, id: ProbeId, target: NfaState, subject: &Subject) -> Eval<()> {
         let probe = self.plan.probe(id);
         let (tree, node) = subject.in_spool()?;
-        check_shard(self.shard_depth, probe, subject.depth)?;
+        self.check_reach(probe, subject.depth)?;
         if probe.is_once_a_parent {
             let index = counter(&mut self.counters, subject.depth, target, 0);
             self.counted.push(index);
@@ -405,7 +408,7 @@ impl Prober {
     fn compute(&self, id: ProbeId, parent: Variable, subject: &Subject) -> Eval<Found> {
         let probe = self.plan.probe(id);
         let memory = &self.memory;
-        check_shard(self.shard_depth, probe, subject.depth)?;
+        self.check_reach(probe, subject.depth)?;
         let expr = &probe.exprs[0];
         let is_scalar = expr.value_type() != Type::Nodes || probe.marks_nil.is_some();
         let (position, size) = self.numbering.place(parent)?;
@@ -426,6 +429,15 @@ impl Prober {
             }
         }
         Ok(Found::Nodes(nodes))
+    }
+
+    /// For a search or a value. One at the root begins before any input has said what it lacks.
+    #[inline]
+    fn check_reach(&self, probe: &Probe, depth: usize) -> Result<()> {
+        if depth == 0 && self.lacks_records && probe.exprs.iter().any(counts_across_input) {
+            return Err(needs_other_records());
+        }
+        check_shard(self.shard_depth, probe, depth)
     }
 
     /// A node that must wait in a shard waits for what the shard may lack.
@@ -465,6 +477,21 @@ fn strings_of<'a, T: Tree<'a>>(
         Ok(true)
     })?;
     Ok(Found::Sequence(values))
+}
+
+/// Whether an expression at the root picks by the position among nodes of all the input, as `(//e)[1]` does.
+fn counts_across_input(expr: &Expr) -> bool {
+    let counts = match expr {
+        Expr::Path(Path { start: Start::Filter(inner, predicates), .. }) => {
+            predicates.iter().any(Expr::is_positional) || counts_across_input(inner)
+        }
+        Expr::Path(Path { steps, .. }) => {
+            steps.first().is_some_and(|step| step.axis != Axis::Child && step.is_positional())
+        }
+        Expr::Over(Traversal::Filter, _, predicates) => predicates.iter().any(Expr::is_positional),
+        _ => false,
+    };
+    counts || expr.operands().iter().any(counts_across_input)
 }
 
 /// A shard cannot know a record's position, nor what else the root holds.

@@ -118,7 +118,9 @@ impl<H: Handler> Stream<'_, '_, H> {
         // The other shards may have the records.
         let Some(range) = settings.sieved().filter(|_| settings.shard.is_none()) else { return Ok(()) };
         match range.unseen_name(settings.record_names.is_none()) {
-            Some(name) if settings.lenient => settings.report.warn(format!("--time found no <{name}>")),
+            Some(name) if settings.lenient || settings.continues_a_log() => {
+                settings.report.warn(format!("--time found no <{name}>"))
+            }
             Some(name) => {
                 let cause = format!("--time: the input has no record {name}, so nothing was left out for its time");
                 return Err(
