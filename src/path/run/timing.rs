@@ -10,7 +10,7 @@ use crate::path::expression::ISO_PATTERN;
 use crate::path::plan::formula_of;
 use crate::path::plan::steps::{Change, Numeric, Text};
 use crate::path::query::Query;
-use crate::path::syntax::{Expr, Function};
+use crate::path::syntax::{Expr, time_calls};
 use crate::path::visitor::{Node, Variable, Visitor};
 use crate::sax::{Handler, Settings, Subtree, TimeExpression, TimeFinder, TimePath};
 use crate::value::date::{Instant, LOCAL_ZONE};
@@ -20,7 +20,8 @@ pub(crate) fn prepare_time(path: &mut TimePath, settings: &Settings) -> Result<(
     if path.is_plain() {
         return Ok(());
     }
-    let text = path.in_record();
+    let text = with_local_zone(path.in_record(), settings)?;
+    path.rewrite(text.clone());
     let expression = Query::new(settings).parse_relative(&text)?;
     if expression.gives_numbers() {
         // A count of seconds could pass for a date.
@@ -62,16 +63,12 @@ impl Formula {
 }
 
 /// Gives the local zone to each `instant()` that names none.
-fn assume_local_zone(expr: &mut Expr) {
-    expr.operands_mut().iter_mut().for_each(assume_local_zone);
-    expr.inner_parts_mut().for_each(assume_local_zone);
-    let Expr::Call(Function::Instant, arguments) = expr else { return };
-    if arguments.len() == 1 {
-        arguments.push(Expr::Literal(Box::default()));
+fn with_local_zone(mut text: String, settings: &Settings) -> Result<String> {
+    for (end, arguments) in time_calls(&text, settings)?.without_zone.into_iter().rev() {
+        let pattern = if arguments == 1 { ", ''" } else { "" };
+        text.insert_str(end, &format!("{pattern}, '{LOCAL_ZONE}'"));
     }
-    if arguments.len() == 2 {
-        arguments.push(Expr::Literal(LOCAL_ZONE.as_bytes().into()));
-    }
+    Ok(text)
 }
 
 impl Timer {
@@ -85,8 +82,7 @@ impl Timer {
         let mut query = Query::new(&settings);
         query.forget_labels();
         let record = query.outermost(Variable::ROOT, &format!("//{}", path.record()))?;
-        let mut expr = query.parse_relative(&format!("string({})", path.in_record()))?.expr;
-        assume_local_zone(&mut expr);
+        let expr = query.parse_relative(&format!("string({})", path.in_record()))?.expr;
         let on_tape = Formula::of(&expr);
         let time = query.plan.add_values(record, expr, true);
         query.forget_labels();

@@ -58,14 +58,14 @@ impl Keys {
             selection
                 .query
                 .parse_records(&path)?
-                .check_indexed_records()
+                .check_indexed_records(settings)
                 .map_err(|cause| refusal("-e", &path, cause))?;
             for key in &keys {
                 let expression = selection.query.parse_relative(&key.path)?;
                 // A path compares such a key as the number that it is.
                 let order = if key.order == Type::Date && expression.gives_seconds() { Type::Float } else { key.order };
                 let field = KeyField::add(&mut selection, kind, &Key { order, ..key.clone() })?;
-                expression.check_indexed_key().map_err(|cause| refusal("-k", &key.path, cause))?;
+                expression.check_indexed_key(settings).map_err(|cause| refusal("-k", &key.path, cause))?;
                 let is_numeric = matches!(field.order, Type::Integer | Type::Float);
                 facts.keys.push(KeyFacts {
                     kind: kind.0,
