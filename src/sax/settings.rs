@@ -341,7 +341,7 @@ impl Settings {
     pub(crate) fn budget(&self) -> Budget {
         let mut budget = Budget::new(self.memory, &self.temp_dir, self.report.clone());
         // Each thread that decodes needs some megabytes.
-        budget.threads = self.threads.min(1 + (self.memory >> 24));
+        budget.threads = self.threads.min((self.memory >> 24).max(1));
         budget
     }
 }

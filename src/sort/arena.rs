@@ -8,6 +8,9 @@ use std::ops::Deref;
 /// The size of a huge page. A smaller arena stays on the heap.
 pub(super) const LARGEST_ON_HEAP: usize = 2 << 20;
 
+/// Under a smaller limit, the unused end of a huge page would count.
+const SMALLEST_MAPPED_LIMIT: usize = 32 * LARGEST_ON_HEAP;
+
 #[derive(Default)]
 pub(super) struct Arena {
     heap: Vec<u8>,
@@ -75,7 +78,7 @@ impl Arena {
     /// Moves it into huge pages, if it has become large and may grow to `limit`.
     #[inline]
     pub(super) fn map_if_large(&mut self, limit: usize) {
-        if self.heap.len() > LARGEST_ON_HEAP && limit > 4 * LARGEST_ON_HEAP && !self.must_stay {
+        if self.heap.len() > LARGEST_ON_HEAP && limit >= SMALLEST_MAPPED_LIMIT && !self.must_stay {
             self.map(limit);
         }
     }
@@ -134,8 +137,10 @@ mod tests {
             let length = plain.len().saturating_sub(random.usize(..1000));
             arena.truncate(length);
             plain.truncate(length);
-            arena.map_if_large(9 << 20);
-            was_mapped |= arena.is_mapped();
+            if !was_mapped && plain.len() > LARGEST_ON_HEAP {
+                arena.map(9 << 20);
+                was_mapped = arena.is_mapped();
+            }
         }
         assert!(was_mapped && !arena.is_mapped());
         assert!(*arena == *plain);
