@@ -16,6 +16,8 @@ COMMANDS = {
         "xsed -e node/@user --delete",
         "xsort -e node -k @lat:%f",
         "xdelete -e tag",
+        """xselect 'node[@timestamp > "2013-01-01"]'""",
+        "xtable -e node -f @id --time node/@timestamp --since 2013-01-01",
         "xtail -e way -n 5",
     ],
     "Stack Exchange": [
@@ -37,6 +39,8 @@ COMMANDS = {
         "xjson -e '/dblp/*'",
         "xshred -e '/dblp/*' --out-dir tables",
         """xselect '/dblp/*[contains(title, "Data")]'""",
+        "xselect '*[year > 2010]'",
+        "xtable --lenient -f @key -f year",
         "xselect --line-number --text title",
         "xselect -B 1 '/dblp/*[year = 1999]'",
         "xselect 'count(//author)'",
@@ -60,6 +64,8 @@ COMMANDS = {
         "xdelete -e reference",
         "xcat --minify",
         "xcat --strip-ns",
+        "xcat --c14n",
+        """xselect 'dbReference[@type="GO"]/ancestor::entry/name'""",
     ],
     "MediaWiki": [
         "xtable -e page -f title -f revision/text --format jsonl",
