@@ -32,8 +32,9 @@ Such a case may show only at the element's end. So each top-level element waits 
 disk if it is large. One large, uncompressed file is read twice instead, if its root has no text of its
 own. --minify drops the white space that --indent would replace.
 
---strip-ns keeps the prefix xml, and prefixes in values. It is an error if two attributes would get one
-name.
+--strip-ns keeps the prefix xml, and prefixes in values. A tag that it changes has its attribute defaults
+written out. It is an error if two attributes would get one name, or if the DOCTYPE would give such a tag
+another attribute.
 
 --c14n gives the bytes of xmllint --c14n, with the attribute defaults of any DTD that can be found.",
     typical: "--wrap log app.log",

@@ -3,14 +3,14 @@
 use super::caller::Visiting;
 use super::engine::Engine;
 use super::session::Session;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::report::Report;
 use crate::path::eval::{Ancestors, Walker};
 use crate::path::expression::ISO_PATTERN;
 use crate::path::plan::formula_of;
 use crate::path::plan::steps::{Change, Numeric, Text};
 use crate::path::query::Query;
-use crate::path::syntax::{Expr, time_calls};
+use crate::path::syntax::{Expr, split_outside, time_calls};
 use crate::path::visitor::{Node, Variable, Visitor};
 use crate::sax::{Handler, Settings, Subtree, TimeExpression, TimeFinder, TimePath};
 use crate::value::date::{Instant, LOCAL_ZONE};
@@ -19,6 +19,10 @@ use crate::value::date::{Instant, LOCAL_ZONE};
 pub(crate) fn prepare_time(path: &mut TimePath, settings: &Settings) -> Result<()> {
     if path.is_plain() {
         return Ok(());
+    }
+    if split_outside(&path.written, '|').len() > 1 {
+        let cause = format!("--time {}: this names one kind of record", path.written);
+        return Err(Error::usage(cause).with_remedy("give --time for each kind, or write e/(@a | @b)"));
     }
     let text = with_local_zone(path.in_record(), settings)?;
     path.rewrite(text.clone());

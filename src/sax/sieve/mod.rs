@@ -57,6 +57,10 @@ pub(super) struct Sieve<'a> {
     /// No later record of a sorted input can be wanted.
     is_past_end: bool,
     pub(super) tally: Tally,
+    /// The next start tag is the first of the input.
+    is_at_first_element: bool,
+    /// If that is a record whose time lies in a child: how many children of that name it has had.
+    time_holders: Option<u64>,
     /// How many siblings the next run may have.
     longest_run: u64,
     /// For each sibling of a run: the latest time up to it.
@@ -84,6 +88,8 @@ impl<'a> Sieve<'a> {
             latest: None,
             is_past_end: false,
             tally: Tally::default(),
+            is_at_first_element: false,
+            time_holders: None,
             longest_run: 1,
             latest_in_run: Vec::new(),
         }
@@ -250,12 +256,31 @@ impl<'a> Sieve<'a> {
         Ok(Flow::Continue)
     }
 
+    /// Fails at the second `e` under `--time log/e/@t`, where the first time would decide for the whole log.
+    fn check_is_no_root(&mut self, child: &Event) -> Result<()> {
+        let path = self.path();
+        let Some(count) = self.time_holders.as_mut().filter(|_| self.depth == 1) else { return Ok(()) };
+        let [root, holder, ..] = &path.elements[..] else { return Ok(()) };
+        *count += u64::from(child.is_called(holder.as_bytes()));
+        if *count < 2 {
+            return Ok(());
+        }
+        let cause = format!(
+            "--time {}: its first step names the record, and this <{root}> has several <{holder}>",
+            path.written
+        );
+        Err(Error::usage(cause).with_remedy(&format!("start the path at {holder}, or write {holder}[1] for the first")))
+    }
+
     fn start(&mut self, tag: &Event, subtree: Option<&Subtree>) -> Result<Flow> {
+        let is_first_element = std::mem::take(&mut self.is_at_first_element);
+        self.check_is_no_root(tag)?;
         if self.state == State::Outside {
             let kind = self.range.paths.iter().position(|path| tag.is_called(path.record().as_bytes()));
             self.range.sightings.note(kind);
             let Some(kind) = kind else { return self.start_ancestor(tag) };
             self.kind = kind;
+            self.time_holders = (is_first_element && self.path().elements.len() > 1).then_some(0);
         }
         let path = self.path();
         let is_step = |step: usize| path.elements.get(step).is_some_and(|name| tag.is_called(name.as_bytes()));
@@ -275,7 +300,10 @@ impl<'a> Sieve<'a> {
             }
             State::Kept | State::Dropped => {}
         }
+        let counts_children = self.depth == 0 && self.time_holders.is_some();
         let flow = match self.state {
+            State::Kept if counts_children => self.pass(tag).map(|_| Flow::Continue)?,
+            State::Dropped if counts_children => Flow::Continue,
             State::Kept => self.pass_start(tag, subtree)?,
             State::Dropped => Flow::Ignore,
             _ => self.waiting.push(tag, &[]).map(|_| Flow::Continue)?,
@@ -327,6 +355,7 @@ impl<'a> Sieve<'a> {
     fn flow(&mut self, flow: Flow) -> Flow {
         if self.depth == 0 {
             self.state = State::Outside;
+            self.time_holders = None;
         }
         self.has_stopped().unwrap_or(flow)
     }
@@ -354,7 +383,12 @@ impl Handler for Sieve<'_> {
     }
 
     fn runs(&self) -> Runs {
-        if self.state == State::Kept && !self.relay.is_muted() { self.host.handler().runs() } else { Runs::Never }
+        let counts_children = self.depth == 1 && self.time_holders.is_some();
+        if self.state == State::Kept && !self.relay.is_muted() && !counts_children {
+            self.host.handler().runs()
+        } else {
+            Runs::Never
+        }
     }
 
     fn passes_over(&mut self, child: ChildPreview) -> bool {
@@ -389,6 +423,7 @@ impl Handler for Sieve<'_> {
     }
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.is_at_first_element = declared.begins_input;
         self.host.handler_mut().document(declared)
     }
 

@@ -6,6 +6,7 @@
 //! A run of whole elements on the tape is queued as one event, in its new layout.
 
 use super::lines::{Run, write_original};
+use super::strip::stripped;
 use crate::base::error::{Error, Result};
 use crate::base::name_map::{Name, NameMap};
 use crate::dtd::{Content, Dtd};
@@ -85,7 +86,7 @@ pub(super) struct Indenter {
     run: Run,
     open: Vec<Open>,
     dtd: Option<Arc<Dtd>>,
-    /// The elements that it declares, and whether each has mixed content.
+    /// The elements that it declares, and whether each has mixed content or preserves its white space.
     is_mixed: NameMap<bool>,
     formatter: Formatter,
     /// The next start tag is that of a root which holds only markup and its layout.
@@ -127,16 +128,26 @@ impl Indenter {
         self.awaits_surveyed_root = survey_root(twin, mode, settings, admits) && root.has_markup;
     }
 
-    pub(super) fn document(&mut self, declared: &DocumentType) {
+    /// With `is_stripped`, the tags will come without their prefixes.
+    pub(super) fn document(&mut self, declared: &DocumentType, is_stripped: bool) {
         if declared.dtd.as_ref().map(Arc::as_ptr) == self.dtd.as_ref().map(Arc::as_ptr) {
             return;
         }
         self.dtd = declared.dtd.clone();
         self.is_mixed = NameMap::default();
-        for element in
-            self.dtd.iter().flat_map(|dtd| &dtd.elements).filter(|element| !matches!(element.content, Content::Any))
-        {
-            self.is_mixed.get_or_insert_with(Name::new(&element.name), || matches!(element.content, Content::Mixed(_)));
+        let Some(dtd) = &self.dtd else { return };
+        let mut note = |name: &[u8], is_mixed: bool| {
+            let name = if is_stripped { stripped(name) } else { name };
+            *self.is_mixed.get_or_insert_with(Name::new(name), || false) |= is_mixed;
+        };
+        for element in dtd.elements.iter().filter(|element| !matches!(element.content, Content::Any)) {
+            note(&element.name, matches!(element.content, Content::Mixed(_)));
+        }
+        // A tag has no default from an external subset.
+        for attribute in dtd.attributes.iter().filter(|attribute| *attribute.name == *b"xml:space") {
+            if attribute.default.as_deref().is_some_and(|value| value.trim_ascii() == b"preserve") {
+                note(&attribute.element, true);
+            }
         }
     }
 

@@ -14,6 +14,7 @@ use crate::sax::{
 };
 use canonical::Canonicaliser;
 use indent::Indenter;
+use strip::{Doctype, Stripper};
 
 /// What to change while copying.
 #[derive(Clone, Debug, Default)]
@@ -60,12 +61,17 @@ pub fn run(options: &Options, inputs: Vec<Input>, output: &mut Output, settings:
         indenter.survey(only, mode, settings);
     }
     let canonicaliser = options.canonical.then(Canonicaliser::default);
-    let stripped = options.strip_namespaces.then(Vec::new);
+    let doctype = match wrap {
+        _ if options.canonical => Doctype::Applied,
+        Some(_) => Doctype::Dropped,
+        None => Doctype::Kept,
+    };
+    let stripper = options.strip_namespaces.then(|| Stripper::new(doctype));
     let mut copier = Copier {
         writer: Writer::new(output),
         indenter,
         canonicaliser,
-        stripped,
+        stripper,
         wrap,
         wrapper_declaration,
         preface,
@@ -85,8 +91,7 @@ struct Copier<'a, 'o> {
     writer: Writer<'a, 'o>,
     indenter: Option<Indenter>,
     canonicaliser: Option<Canonicaliser>,
-    /// Under `--strip-ns`: room for a tag.
-    stripped: Option<Vec<u8>>,
+    stripper: Option<Stripper>,
     wrap: Option<&'a str>,
     /// That of the prefix of its name.
     wrapper_declaration: Vec<u8>,
@@ -100,12 +105,12 @@ struct Copier<'a, 'o> {
 impl Copier<'_, '_> {
     #[inline]
     fn is_verbatim(&self) -> bool {
-        self.indenter.is_none() && self.canonicaliser.is_none() && self.stripped.is_none()
+        self.indenter.is_none() && self.canonicaliser.is_none() && self.stripper.is_none()
     }
 
     #[inline]
     fn write(&mut self, event: &Event) -> Result<()> {
-        let stripped = self.stripped.as_mut().map(|raw| strip::strip(event, raw)).transpose()?;
+        let stripped = self.stripper.as_mut().map(|stripper| stripper.strip(event)).transpose()?;
         let event = stripped.as_ref().unwrap_or(event);
         match (&mut self.indenter, &mut self.canonicaliser) {
             (Some(indenter), _) => indenter.event(event, self.writer.output),
@@ -198,7 +203,7 @@ impl Handler for Copier<'_, '_> {
 
     #[inline]
     fn takes_siblings(&self) -> bool {
-        let changes = [self.indenter.is_some(), self.canonicaliser.is_some(), self.stripped.is_some()];
+        let changes = [self.indenter.is_some(), self.canonicaliser.is_some(), self.stripper.is_some()];
         self.depth > 0 && changes.into_iter().filter(|&is_asked_for| is_asked_for).count() == 1
     }
 
@@ -232,7 +237,10 @@ impl Handler for Copier<'_, '_> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         if let Some(indenter) = &mut self.indenter {
-            indenter.document(declared);
+            indenter.document(declared, self.stripper.is_some());
+        }
+        if let Some(stripper) = &mut self.stripper {
+            stripper.document(declared);
         }
         self.preface.document(declared, self.writer.output)
     }
@@ -241,7 +249,7 @@ impl Handler for Copier<'_, '_> {
 struct CopierSeed {
     wrap: Option<String>,
     preface: Preface,
-    strips: bool,
+    stripper: Option<Stripper>,
 }
 
 impl Seed for CopierSeed {
@@ -254,7 +262,7 @@ impl Seed for CopierSeed {
             writer: Writer::new(resources.output),
             indenter: None,
             canonicaliser: None,
-            stripped: self.strips.then(Vec::new),
+            stripper: self.stripper.clone(),
             wrap: self.wrap.as_deref(),
             wrapper_declaration: Vec::new(),
             preface: self.preface.clone(),
@@ -281,7 +289,7 @@ impl Parallel for Copier<'_, '_> {
         Some(CopierSeed {
             wrap: self.wrap.map(String::from),
             preface: self.preface.fork(),
-            strips: self.stripped.is_some(),
+            stripper: self.stripper.clone(),
         })
     }
 
