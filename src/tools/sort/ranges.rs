@@ -26,7 +26,7 @@ pub(super) fn bounds(mut sample: Holder, parts: u64) -> Result<Vec<Vec<u8>>> {
 }
 
 /// What surrounds the records.
-struct Frame {
+struct Envelope {
     bytes: SpillBuffer,
     /// Where the records belong in it. Without any, that is its end.
     place: u64,
@@ -40,7 +40,7 @@ struct Bare {
     end_tags: Vec<u8>,
 }
 
-impl Frame {
+impl Envelope {
     fn new(marked: &Spooled, held: &Holder, settings: &Settings) -> Result<Self> {
         let mut bytes = SpillBuffer::new(settings.budget().sequential());
         let mut place = None;
@@ -68,7 +68,7 @@ impl Frame {
 /// Writes one file after another. Each has the ancestors of the records, and the first and the last have the rest.
 struct Parts<'a> {
     directory: &'a mut OutDir,
-    frame: Frame,
+    envelope: Envelope,
     begun: u64,
 }
 
@@ -76,7 +76,7 @@ impl Parts<'_> {
     fn begin(&mut self) -> Result<Output<'static>> {
         self.begun += 1;
         let mut output = self.directory.file(&numbered(self.begun))?;
-        let Frame { bytes, place, bare } = &self.frame;
+        let Envelope { bytes, place, bare } = &self.envelope;
         match bare.as_ref().filter(|_| self.begun > 1) {
             Some(bare) => {
                 bytes.copy(0..bare.prolog_length, |piece| output.put(piece))?;
@@ -88,8 +88,8 @@ impl Parts<'_> {
     }
 
     fn end(&self, mut output: Output, part: u64, is_last: bool) -> Result<()> {
-        let Frame { bytes, place, bare } = &self.frame;
-        // Without records, the first part has the whole frame.
+        let Envelope { bytes, place, bare } = &self.envelope;
+        // Without records, the first part has the whole envelope.
         let has_own_end = if *place == bytes.len() { part == 1 } else { is_last };
         match bare.as_ref().filter(|_| !has_own_end) {
             Some(bare) => output.put(&bare.end_tags)?,
@@ -101,14 +101,14 @@ impl Parts<'_> {
 
 pub(super) fn write(
     held: &mut Holder,
-    frame: &Spooled,
+    envelope: &Spooled,
     bounds: &[Vec<u8>],
     directory: &mut OutDir,
     settings: &Settings,
 ) -> Result<()> {
     held.outline.settle();
-    let frame = Frame::new(frame, held, settings)?;
-    let mut parts = Parts { directory, frame, begun: 0 };
+    let envelope = Envelope::new(envelope, held, settings)?;
+    let mut parts = Parts { directory, envelope, begun: 0 };
     let mut output = parts.begin()?;
     // Ends the parts that lie below `key`, or without one all but the last.
     let mut advance = |key: Option<&[u8]>, output: &mut Output<'static>| {
