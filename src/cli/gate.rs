@@ -48,6 +48,8 @@ pub(super) struct Guard {
     role: Role,
     writes: Writes,
     overwrite: bool,
+    /// `--resume`, which refuses `--overwrite`.
+    is_resumed: bool,
     watch: Watch,
     earlier: Tally,
 }
@@ -85,6 +87,7 @@ impl Guard {
             role,
             writes,
             overwrite: settings.overwrite,
+            is_resumed: settings.is_resumed,
             watch: Watch::on(path.metadata(), purpose),
             earlier: settings.report.tally(),
         };
@@ -113,6 +116,12 @@ impl Guard {
         }
         let journals = journals_of(&self.path);
         if !self.overwrite {
+            if has_database && self.is_resumed {
+                return Err(refusal(
+                    &self.path,
+                    "it is a database; name a new output for each run, or use xshred --append",
+                ));
+            }
             if has_database {
                 return Err(refusal(
                     &self.path,

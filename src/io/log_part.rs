@@ -45,6 +45,8 @@ pub(crate) struct Provenance {
     pub(crate) first_name: String,
     /// The name of its only element, if that is held back because it may be a root or a record.
     pub(crate) lone_element: Option<String>,
+    /// Its file was rotated in the middle of a record, which is left out.
+    pub(crate) is_cut_off: bool,
     /// How many elements are open where it was cut. `None` if it is a whole document.
     pub(crate) cut_depth: Option<usize>,
     pub(crate) left_out: LinesLeftOut,

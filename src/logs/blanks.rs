@@ -3,6 +3,7 @@
 use super::listing::LogFile;
 use super::state::Mark;
 use foldhash::HashMap;
+use std::path::Path;
 
 pub(super) struct Blanks<'m> {
     pub(super) marks: Vec<&'m Mark>,
@@ -18,6 +19,12 @@ impl<'m> Blanks<'m> {
         let by_path = marks.iter().map(|&mark| (mark.path.as_str(), mark)).collect();
         let by_inode = marks.iter().map(|&mark| (mark.stamp.inode, mark)).collect();
         Self { marks, since, by_path, by_inode }
+    }
+
+    /// It says since when a directory is watched, for the logs that begin and rotate between two runs. `None` if it has one.
+    pub(super) fn mark_for_directory(&self, directory: &Path) -> Option<Mark> {
+        let path = directory.to_string_lossy().into_owned();
+        (!self.by_path.contains_key(path.as_str())).then(|| Mark { path, since: Some(self.since), ..Mark::default() })
     }
 
     pub(super) fn mark_for(&self, file: &LogFile) -> Mark {

@@ -4,9 +4,9 @@
 
 use super::listing::{Lister, LogFile};
 use super::matching::match_files;
-use super::part::{Bytes, Log, News, new_since, place_is_gone};
+use super::part::{Bytes, Log, News, new_since};
 use super::state::{Mark, Stamp, State};
-use crate::base::error::{Error, Result, printable};
+use crate::base::error::{Error, Result};
 use crate::base::report::lock;
 use crate::io::watch::Identity;
 use crate::io::{Input, LogPart, Provenance};
@@ -111,8 +111,8 @@ impl Watcher {
         }
         let settings = &self.log.settings;
         let matched = match_files(files, &self.marks, self.since, &self.lister)?;
-        if let Some(name) = matched.lost.first().filter(|_| self.seen.is_none()) {
-            return Err(place_is_gone(name));
+        if let Some(lost) = matched.lost.first().filter(|_| self.seen.is_none()) {
+            return Err(lost.error());
         }
         let mut marks = Vec::new();
         let mut queue = VecDeque::new();
@@ -125,9 +125,8 @@ impl Watcher {
             }
             marks.push(mark);
         }
-        for name in &matched.lost {
-            let cause = "it was cut or replaced, and no rotated file has its last records";
-            settings.report.warn(format!("{}: {cause}; it is read from its start", printable(name)));
+        for lost in &matched.lost {
+            settings.report.warn(lost.warning());
         }
         marks.extend(matched.others);
         self.marks = marks;

@@ -13,6 +13,25 @@ pub(super) fn is_named_after(file: &Path, log: &Path) -> bool {
     is_rotation_of(file, log) || file.with_extension("") == log
 }
 
+/// Whether two names begin alike up to a number, as `app.1.xml` and `app.2.xml.gz` do.
+pub(super) fn are_numbered_alike(file: &Path, other: &Path) -> bool {
+    possible_logs(file).any(|stem| is_rotation_of(other, stem))
+}
+
+/// Dropped files are numbered too, so it takes more than the names to show a step in a chain of rotated files.
+fn has_moved_up(file: &LogFile, mark: &Mark) -> io::Result<bool> {
+    const SECOND: i64 = 1_000_000_000;
+    let old = Path::new(&mark.path);
+    // Compressors and mirrors keep the time, but some only its seconds.
+    let has_same_time = [mark.stamp.modified, mark.stamp.modified / SECOND * SECOND].contains(&file.stamp.modified);
+    let has_been_compressed = file.head()?.is_compressed && file.path.extension() != old.extension();
+    // The next in the chain has taken the old name.
+    if old.exists() {
+        return Ok(mark.is_rotated || has_been_compressed || has_same_time);
+    }
+    Ok(has_been_compressed && has_same_time)
+}
+
 pub(super) struct Kinship<'a> {
     lister: &'a Lister,
     listed: HashSet<PathBuf>,
@@ -46,6 +65,9 @@ impl<'a> Kinship<'a> {
         // The files may have been copied to another place, together with STATE.
         let has_same_name = new.file_name() == old.file_name() && !self.lister.covers(old);
         if has_same_name || (mark.stamp.born.is_none() && !is_dropped) {
+            return Ok(true);
+        }
+        if is_dropped && are_numbered_alike(new, old) && has_moved_up(file, mark)? {
             return Ok(true);
         }
         if is_dropped {

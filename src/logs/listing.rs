@@ -183,6 +183,11 @@ impl Lister {
         self.operands.iter().any(|operand| path.starts_with(absolute(operand)))
     }
 
+    /// The absolute paths of the operands that are directories.
+    pub(super) fn directories(&self) -> impl Iterator<Item = PathBuf> {
+        self.operands.iter().filter(|operand| operand.is_dir()).map(|directory| absolute(directory))
+    }
+
     /// Each file comes once. While a log is followed, an operand may be missing.
     pub(super) fn list(&mut self, marks: &[Mark]) -> Result<Vec<LogFile>> {
         let mut found = Vec::new();
@@ -279,8 +284,9 @@ impl Lister {
 /// A log in a directory is rotated to a name that `*.xml` does not take.
 fn add_beside(directory: &Path, marks: &[Mark], found: &mut Vec<Found>) -> Result<()> {
     let root = absolute(directory);
-    let mut logs = HashSet::default();
-    for mark in marks {
+    let is_its_own = |file: &&Found| file.source == Source::Directory && file.path.starts_with(directory);
+    let mut logs: HashSet<_> = found.iter().filter(is_its_own).map(|file| file.path.clone()).collect();
+    for mark in marks.iter().filter(|mark| Path::new(&mark.path) != root) {
         let Ok(within) = Path::new(&mark.path).strip_prefix(&root) else { continue };
         let path = directory.join(within);
         logs.extend(possible_logs(&path).filter(|_| mark.is_rotated).map(Path::to_owned));

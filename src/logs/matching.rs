@@ -6,11 +6,13 @@
 
 use super::blanks::{Blanks, has_waited};
 use super::content::{Content, Fingerprint, HEAD, hash};
-use super::kinship::{Kinship, is_named_after};
+use super::kinship::{Kinship, are_numbered_alike, is_named_after};
 use super::listing::{Lister, LogFile, Source, is_rotation_of, possible_logs, rotation_number};
+use super::lost::Lost;
 use super::state::{Mark, Position, unread_since};
 use crate::base::error::{Result, printable};
 use crate::base::report::Report;
+use crate::sax::Settings;
 use foldhash::{HashMap, HashSet};
 use std::cmp::Reverse;
 use std::io;
@@ -28,8 +30,8 @@ pub(super) struct Matched {
     pub(super) files: Vec<(LogFile, Mark)>,
     /// The marks of the files that are not among them.
     pub(super) others: Vec<Mark>,
-    /// The paths of the files that are gone, and may have had records after their marks.
-    pub(super) lost: Vec<String>,
+    /// The files that are gone, and may have had records after their marks.
+    pub(super) lost: Vec<Lost>,
 }
 
 struct Candidate {
@@ -62,8 +64,9 @@ pub(super) fn match_files(files: Vec<LogFile>, marks: &[Mark], since: i64, liste
             candidate.is_left_out = true;
         }
     }
-    matched.judge_unmatched(unmatched, &candidates, report);
+    matched.judge_unmatched(unmatched, &candidates, &lister.settings);
     matched.judge_blank(&blanks, &candidates, report);
+    matched.others.extend(lister.directories().filter_map(|directory| blanks.mark_for_directory(&directory)));
     let logs: Vec<_> = candidates.iter().filter(|log| log.file.source == Source::Operand).collect();
     let logs: HashSet<_> = logs.iter().map(|log| log.file.path.clone()).collect();
     candidates.retain(|candidate| !candidate.is_left_out);
@@ -97,7 +100,7 @@ fn leave_out_history(candidates: &mut [Candidate], marks: &[Mark], blanks: &Blan
         let since = match file.source {
             Source::Operand | Source::Directory => i64::MIN,
             Source::Rotation => blanks.since,
-            Source::Beside => rotated_since(file, marks, &in_place).unwrap_or(i64::MAX),
+            Source::Beside => rotated_since(file, marks, &in_place, blanks.since).unwrap_or(i64::MAX),
         };
         let is_history = file.stamp.modified < since && !blanks.marks.iter().any(|blank| has_waited(file, blank));
         let is_empty = file.stamp.size == 0;
@@ -106,19 +109,22 @@ fn leave_out_history(candidates: &mut [Candidate], marks: &[Mark], blanks: &Blan
     Ok(())
 }
 
-/// From when on the rotated files of this file's log are new. `None` unless the marks show that the log rotates.
+/// From when on the rotated files of this file's log are new. `None` if the marks show that the log does not rotate.
 ///
-/// `in_place` has the paths of the marks whose files have kept their names.
-fn rotated_since(file: &LogFile, marks: &[Mark], in_place: &HashSet<String>) -> Option<i64> {
+/// `in_place` has the paths of the marks whose files have kept their names. `since` is for a log that no run has seen.
+fn rotated_since(file: &LogFile, marks: &[Mark], in_place: &HashSet<String>, since: i64) -> Option<i64> {
     let path = file.absolute_name();
+    let mut is_known = false;
     let since_of = |log: &Path| {
         let is_live = |mark: &Mark| Path::new(&mark.path) == log;
         let is_rotated = |mark: &Mark| mark.is_rotated && is_rotation_of(Path::new(&mark.path), log);
         let own = marks.iter().filter(|mark| is_live(mark) || is_rotated(mark));
+        is_known |= own.clone().next().is_some();
         let rotates = own.clone().any(|mark| is_rotated(mark) || !in_place.contains(&mark.path));
         unread_since(own).filter(|_| rotates)
     };
-    possible_logs(Path::new(&path)).filter_map(since_of).last()
+    let own = possible_logs(Path::new(&path)).filter_map(since_of).last();
+    if is_known { own } else { Some(since) }
 }
 
 fn report_cut_off(mark: &Mark, report: &Report) {
@@ -212,9 +218,23 @@ fn assign(marks: &[Mark], candidates: &mut [Candidate], kinship: &Kinship, repor
 
 /// Files that are dropped into a directory under unrelated names are each their own, whatever they hold.
 fn may_be_copy(file: &LogFile, other: &LogFile) -> bool {
+    // Under `--follow`, a file that has been renamed, compressed and deleted is still open under its old name.
+    let is_compressed_from_it = other.source == Source::Rotation
+        && file.head().is_ok_and(|head| head.is_compressed)
+        && (are_numbered_alike(&file.path, &other.path) || is_rotation_of(&file.path, &other.path.with_extension("")));
     file.source != Source::Directory
+        || is_compressed_from_it
         || is_named_after(&file.path, &other.path)
         || is_named_after(&other.path, &file.path)
+}
+
+/// Whether a file of a directory was complete, so that it is ordinary for another to take its name.
+fn was_delivered_whole(mark: &Mark, successor: &LogFile) -> bool {
+    let is_sent_again = || {
+        let is_equal = successor.content().and_then(|content| content.starts_with(mark.read));
+        mark.stamp.size == successor.stamp.size && is_equal.unwrap_or(false)
+    };
+    successor.source == Source::Directory && mark.is_closed && (!mark.has_several || is_sent_again())
 }
 
 /// By it a copy is still known after its original has been read further, and then emptied.
@@ -281,7 +301,8 @@ impl Matched {
         }
     }
 
-    fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate], report: &Report) {
+    fn judge_unmatched(&mut self, marks: Vec<Mark>, candidates: &[Candidate], settings: &Settings) {
+        let report = &settings.report;
         if marks.is_empty() {
             return;
         }
@@ -297,7 +318,6 @@ impl Matched {
                 }
                 // Its name has gone to a file that is new, and not to the next in a chain of rotated ones.
                 Some(successor) if successor.mark.is_none() && !mark.is_rotated => {
-                    let was_delivered_whole = mark.is_closed && successor.file.source == Source::Directory;
                     let copy = self.others.iter_mut().find(|other| other.copy_of.as_ref() == Some(&mark.path));
                     if let Some(copy) = copy {
                         // It accounts for one rotation only.
@@ -305,8 +325,8 @@ impl Matched {
                         let cause =
                             "it was emptied after it was copied, so what it got since the last run is in no file";
                         report.warn(format!("{}: {cause}", printable(&successor.file.name())));
-                    } else if !was_delivered_whole {
-                        self.lost.push(successor.file.name());
+                    } else if !was_delivered_whole(&mark, &successor.file) {
+                        self.lost.push(Lost::new(&successor.file, &mark, settings));
                     }
                 }
                 _ if mark.is_cut_off => report_cut_off(&mark, report),

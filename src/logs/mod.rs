@@ -19,6 +19,8 @@ mod blanks;
 
 mod kinship;
 
+mod lost;
+
 mod matching;
 
 mod part;

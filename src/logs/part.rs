@@ -6,7 +6,7 @@ use super::listing::{Lister, LogFile, Source};
 use super::matching::match_files;
 use super::state::{Mark, Piece, State, unread_since};
 use super::text::{Encoding, Text, name_at};
-use crate::base::error::{Error, Result, printable};
+use crate::base::error::{Result, printable};
 use crate::base::report::lock;
 use crate::io::{Input, LinesLeftOut, LogPart, Provenance};
 use crate::sax::{RecordNames, Settings};
@@ -91,6 +91,8 @@ pub(super) struct News {
     pub(super) cut: Cut,
     /// The mark after it.
     pub(super) mark: Mark,
+    /// It is the first to find that the file was rotated with its last record cut off.
+    is_cut_off: bool,
 }
 
 impl News {
@@ -110,6 +112,8 @@ impl News {
             names: log.record_names().unwrap_or(&usual),
             rootless: &rootless,
             has_ended,
+            // A file that merely has the name of a rotated one may be anything, such as a checksum.
+            refuses_text: !log.settings.lenient && !(file.source.is_rotated() && old.is_blank()),
             may_tell_more: log.settings.is_followed && file.source == Source::Operand && !has_ended,
             may_revise: log.has_only_caught_up && old.is_closed,
         };
@@ -145,6 +149,8 @@ impl News {
             position: cut.end.clone(),
             rootless: cut.rootless.clone(),
             has_root: cut.has_root,
+            has_several: cut.has_several,
+            is_given_up: is_left && cut.has_unfinished,
             since: old.since.filter(|_| cut.end.offset == 0),
             is_cut_off: !is_left && (cut.has_unfinished || lacks_end_tag),
             is_done: is_done && !cut.has_sequel && cut.end.offset > 0,
@@ -152,7 +158,8 @@ impl News {
             is_closed: cut.is_closed,
             ..old.clone()
         };
-        Ok(Some(Self { file: file.clone(), encoding, cut, mark }))
+        let is_cut_off = mark.is_given_up && !(old.is_given_up && old.read == read);
+        Ok(Some(Self { file: file.clone(), encoding, cut, mark, is_cut_off }))
     }
 
     pub(super) fn has_records(&self) -> bool {
@@ -214,6 +221,7 @@ impl News {
             is_rootless: self.cut.rootless.is_some(),
             first_name: self.cut.first_name.clone(),
             lone_element: None,
+            is_cut_off: self.is_cut_off,
             left_out,
         };
         let records = self.range_from(content, start.offset.max(self.encoding.mark) + skipped)?;
@@ -304,9 +312,10 @@ impl Part {
 }
 
 /// That of a part without a record.
-fn empty_provenance(file: &LogFile, lone_element: Option<String>) -> Provenance {
+fn empty_provenance(file: &LogFile) -> Provenance {
     Provenance {
-        lone_element,
+        lone_element: None,
+        is_cut_off: false,
         path: file.path.clone(),
         has_records: false,
         is_rootless: true,
@@ -336,7 +345,8 @@ impl LogPart for News {
         if self.has_records() {
             return Ok(self.beginning(&self.file.content()?)?.provenance);
         }
-        Ok(empty_provenance(&self.file, self.cut.has_lone_element.then(|| self.cut.first_name.clone())))
+        let lone_element = self.cut.has_lone_element.then(|| self.cut.first_name.clone());
+        Ok(Provenance { lone_element, is_cut_off: self.is_cut_off, ..empty_provenance(&self.file) })
     }
 }
 
@@ -350,13 +360,13 @@ impl LogPart for Part {
     }
 
     fn provenance(&self) -> io::Result<Provenance> {
-        self.first()?.map_or_else(|| Ok(empty_provenance(&self.file, None)), |news| news.provenance())
+        self.first()?.map_or_else(|| Ok(empty_provenance(&self.file)), |news| news.provenance())
     }
 
     fn documents(&self) -> io::Result<Option<Vec<Arc<dyn LogPart>>>> {
         self.skimmed(|skimmed| {
             skimmed.is_split = skimmed.documents.len() > 1;
-            let with_records = skimmed.documents.iter().filter(|news| news.has_records());
+            let with_records = skimmed.documents.iter().filter(|news| news.has_records() || news.is_cut_off);
             skimmed.is_split.then(|| with_records.map(|news| news.clone() as Arc<dyn LogPart>).collect())
         })
     }
@@ -366,12 +376,6 @@ impl LogPart for Part {
 pub(super) fn new_since(state: &State, settings: &Settings) -> i64 {
     let started = settings.started.as_nanosecond() as i64;
     unread_since(state.marks.iter()).map_or(started, |since| since.min(started))
-}
-
-pub(super) fn place_is_gone(name: &str) -> Error {
-    let cause = format!("{}: the place where the last run stopped is gone, and records may be lost", printable(name));
-    Error::usage(cause)
-        .with_remedy("name its rotated file too, or remove its line from STATE to read the new file from its start")
 }
 
 /// What one run of `--resume` reads.
@@ -386,8 +390,8 @@ impl Batch {
         let mut lister = Lister::new(operands, settings)?;
         let files = lister.list(&state.marks)?;
         let matched = match_files(files, &state.marks, new_since(&state, settings), &lister)?;
-        if let Some(name) = matched.lost.first() {
-            return Err(place_is_gone(name));
+        if let Some(lost) = matched.lost.first() {
+            return Err(lost.error());
         }
         let log = Arc::new(Log::new(&state, settings));
         let mut parts = Vec::new();

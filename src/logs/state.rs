@@ -78,10 +78,14 @@ pub(super) struct Mark {
     pub(super) rootless: Option<String>,
     /// The file is known to have a root, so each further top-level element is one too.
     pub(super) has_root: bool,
+    /// It has more than one top-level element, so it is a log and no document.
+    pub(super) has_several: bool,
     /// While nothing has been read: from when on its rotated files are new, in nanoseconds since 1970.
     pub(super) since: Option<i64>,
     /// It ends too soon, which must be said if it goes away like that.
     pub(super) is_cut_off: bool,
+    /// It was rotated with a record cut off after this place, and a run has passed over that.
+    pub(super) is_given_up: bool,
     /// While the stamp stays, there is nothing more to read.
     pub(super) is_done: bool,
     /// It is compressed or has been renamed, so it may be deleted.
@@ -139,9 +143,11 @@ impl Mark {
             "ancestors": ancestors,
             "rootless": self.rootless,
             "root": self.has_root,
+            "several": self.has_several,
             "stamp": [self.stamp.inode, self.stamp.size, self.stamp.modified, self.stamp.born],
             "since": self.since,
             "cut-off": self.is_cut_off,
+            "given-up": self.is_given_up,
             "done": self.is_done,
             "rotated": self.is_rotated,
             "closed": self.is_closed,
@@ -182,8 +188,10 @@ impl Mark {
             },
             rootless: value["rootless"].as_str().map(String::from),
             has_root: value["root"] == true,
+            has_several: value["several"] == true,
             since: value["since"].as_i64(),
             is_cut_off: value["cut-off"] == true,
+            is_given_up: value["given-up"] == true,
             is_done: value["done"].as_bool()?,
             is_rotated: value["rotated"].as_bool()?,
             is_closed: value["closed"].as_bool()?,

@@ -314,6 +314,7 @@ impl Settings {
     ) -> Result<OutDir> {
         let terms = Terms {
             overwrite: self.overwrite,
+            is_resumed: self.is_resumed,
             is_dry: self.explain,
             shard: self.shard,
             selection: Selection::new(&self.include, &self.exclude)?,

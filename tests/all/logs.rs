@@ -203,6 +203,82 @@ fn each_record_of_a_growing_log_comes_once_whatever_is_killed() {
 }
 
 #[test]
+fn no_whole_record_after_a_crash_is_passed_over() {
+    const QUERIES: [&str; 5] = [
+        "xselect --text e/m",
+        "xselect --text m",
+        "xtable --no-header -f . -e e/m",
+        "xtable --no-header -f m -e e",
+        "xselect --text /e/m\\|/log/e/m",
+    ];
+    for seed in 0..16 {
+        let mut random = Rng::with_seed(seed);
+        let shell = Shell::new();
+        let header = ["", "<log>\n"][seed as usize % 2];
+        let append = |text: &str| shell.printed(&format!("printf '{text}' >> a.log"));
+        // Each query has a strict job, and then a lenient one.
+        let mut printed = vec![String::new(); 2 * QUERIES.len()];
+        let mut run = |job: usize| {
+            let (lenient, on_failure) = [("", "[ $? = 2 ] && echo 0"), ("--lenient", "false")][job % 2];
+            let command = format!("{} {lenient} --resume {job}.state a.log*", QUERIES[job / 2]);
+            printed[job] += &shell.printed(&format!("if {command} > out; then cat out; else {on_failure}; fi"));
+        };
+        let mut records = 0;
+        let tear = ["<e><m>ha", "<e><m><![CDATA[ha", "<e><m><!-- ha", "<e><x>ha"][seed as usize / 2 % 4];
+        for file in 1..=2 {
+            append(header);
+            let count = random.u8(2..6);
+            let crash = random.u8(..count);
+            for place in 0..count {
+                records += 1;
+                append(&format!("{}<e><m>{records}</m></e>\n", if place == crash { tear } else { "" }));
+                if random.bool() {
+                    run(random.usize(..2 * QUERIES.len()));
+                }
+            }
+            shell.printed(&format!(
+                "mv a.log a.log.{file}; : > a.log; {} a.log.{file}",
+                pick(&mut random, &[":", "gzip"])
+            ));
+        }
+        (0..2 * QUERIES.len()).for_each(&mut run);
+        let all: Vec<_> = (1..=records).collect();
+        for (job, printed) in printed.iter().enumerate() {
+            let is_refused = printed.lines().last() == Some("0");
+            assert!(is_refused || sorted_numbers(printed) == all, "seed {seed}, job {job}: {printed}");
+        }
+    }
+}
+
+#[test]
+fn each_record_of_the_logs_in_a_directory_comes_once_however_they_are_numbered() {
+    for seed in 0..9 {
+        let mut random = Rng::with_seed(seed);
+        let shell = Shell::new();
+        let name = ["d/$log.xml.$1", "d/$log.$1.xml", "d/$log-$1.xml"][seed as usize % 3];
+        // As logrotate does with `delaycompress`.
+        let rotate = format!(
+            "n() {{ echo {name}; }}; for i in $(seq 30 -1 2); do [ ! -e $(n $i).gz ] || mv $(n $i).gz $(n $((i + 1))).gz; done
+            if [ -e $(n 1) ]; then mv $(n 1) $(n 2); gzip $(n 2); fi; mv d/$log.xml $(n 1); : > d/$log.xml"
+        );
+        let job = match seed < 6 {
+            true => "xselect --resume state e/@n d",
+            false => "rm -rf mirror; cp -rp d mirror; xselect --resume state e/@n mirror",
+        };
+        let mut printed = shell.printed(&format!("mkdir d; {job}"));
+        for record in 1..=25 {
+            let log = pick(&mut random, &["a", "b", "c"][..1 + record / 10]);
+            let then = if random.bool() { &rotate } else { "" };
+            shell.printed(&format!("log={log}; echo '<e n=\"{record}\"/>' >> d/$log.xml; {then}"));
+            if random.bool() || record == 25 {
+                printed += &shell.printed(job);
+            }
+        }
+        assert_eq!(sorted_numbers(&printed), (1..=25).collect::<Vec<_>>(), "seed {seed}");
+    }
+}
+
+#[test]
 fn each_dropped_file_is_read_once_whatever_the_others_have_held() {
     for seed in 0..4 {
         let mut random = Rng::with_seed(seed);

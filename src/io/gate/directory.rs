@@ -19,6 +19,8 @@ use std::sync::Arc;
 /// What the settings of a run say about its directory.
 pub(crate) struct Terms {
     pub(crate) overwrite: bool,
+    /// `--resume`, which refuses `--overwrite`.
+    pub(crate) is_resumed: bool,
     /// `--explain`: the run ends before it writes anything, so the directory is not touched.
     pub(crate) is_dry: bool,
     pub(crate) shard: Option<(u64, u64)>,
@@ -48,6 +50,7 @@ pub(crate) struct OutDir {
     shard: Option<Shard>,
     claim: Option<Claim>,
     overwrite: bool,
+    is_resumed: bool,
     inputs: InputFiles,
     report: Report,
     earlier: BTreeMap<String, Earlier>,
@@ -74,6 +77,7 @@ impl OutDir {
             shard,
             claim: None,
             overwrite: terms.overwrite,
+            is_resumed: terms.is_resumed,
             inputs: InputFiles::of(inputs, terms.selection),
             report: terms.report,
             earlier: BTreeMap::new(),
@@ -137,6 +141,7 @@ impl OutDir {
         let remedy = match names.iter().find(|name| self.is_read(name)) {
             _ if names.is_empty() => return Ok(()),
             Some(input) => return Err(self.refusal(input, "is an input")),
+            None if self.is_resumed => "name a new --out-dir for each run of --resume",
             None => "give --overwrite to replace an earlier run's files, or name another --out-dir",
         };
         let message =

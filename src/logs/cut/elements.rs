@@ -2,11 +2,12 @@
 //!
 //! A log may be cut after a top-level record, after a child of its root, and after a deeper record that the query
 //! names. It is never cut after the end tag of an ancestor, since some writers overwrite that with their next record.
-//! Skimming stops where the writer has started again.
+//! Skimming stops where the writer has started again. A rest that can never become whole, and must not be passed
+//! over, goes to the reader as it is.
 
-use super::tokens::{LONGEST_OPENER, Token, token_at};
+use super::tokens::{LONGEST_OPENER, Token, may_start_name, token_at};
 use super::{Cut, HoldUp, Rules};
-use crate::base::lexical::is_blank;
+use crate::base::lexical::{is_blank, is_space};
 use crate::dtd::LARGEST_TOKEN;
 use crate::logs::content::Content;
 use crate::logs::state::{Mark, Piece, Position};
@@ -18,6 +19,17 @@ use std::io;
 const MOST_COMPARED: usize = 64;
 /// The end tags that close a file are no longer than this.
 const LONGEST_FOOTER: usize = 1 << 10;
+/// A shorter file may not show its encoding or its compression yet.
+const LONGEST_SIGNATURE: u64 = 10;
+
+/// What an element shows that looks like the next sibling of an open one.
+#[derive(Clone, Copy)]
+struct Tear {
+    /// The depth of that open one.
+    sibling: usize,
+    /// The depth of the element whose end would show that nothing is torn.
+    unit: usize,
+}
 
 /// An open element.
 #[derive(Default)]
@@ -35,8 +47,9 @@ struct Element {
     /// The depth of the element that would be torn if it never ended: itself, or one around it.
     unit: Option<usize>,
     indentation: Option<usize>,
-    /// The depth of the open element that seems torn, since this one looks like its next sibling.
-    follows_tear: Option<usize>,
+    follows_tear: Option<Tear>,
+    /// In a file that has ended: it would be a record if an element around it were torn.
+    may_be_record: bool,
     /// It has the name of the root, and may be that of a writer that has started again.
     is_second_root: bool,
     /// It is in doubt at which depth it lies, and that matters. So the log is not cut inside it.
@@ -86,6 +99,12 @@ struct Skimmer<'a> {
     has_content: bool,
     /// A `<` that begins no whole tag has come since then.
     has_stray: bool,
+    /// Text outside every element has come since then, which is an error.
+    has_junk: bool,
+    /// In a file that has ended: what may be a whole record has come since then.
+    has_buried: bool,
+    /// The offset and the line of a comment, an instruction or CDATA that has no end.
+    open_section: Option<(u64, u64)>,
     /// Where the latest element has ended.
     last_end: u64,
     /// The place after the last whole record, if that waits for the end of an ancestor.
@@ -109,6 +128,11 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &
     let mut skimmer = Skimmer::at(mark, &restarts, content, encoding, rules)?;
     let ends_between_tokens = skimmer.skim()?;
     skimmer.conclude(ends_between_tokens, content)
+}
+
+/// A part of a byte-order mark is none, nor are the zeros of a file that is made longer before it is written.
+fn is_junk(text: &[u8]) -> bool {
+    text.iter().any(|&byte| !is_space(byte) && !matches!(byte, 0 | 0xEF | 0xBB | 0xBF | 0xFF))
 }
 
 impl<'a> Skimmer<'a> {
@@ -136,6 +160,9 @@ impl<'a> Skimmer<'a> {
             is_at_start: position.offset > 0,
             has_content: false,
             has_stray: false,
+            has_junk: false,
+            has_buried: false,
+            open_section: None,
             last_end: 0,
             after_waiting: None,
             after_tear: None,
@@ -145,6 +172,7 @@ impl<'a> Skimmer<'a> {
                 end: position.clone(),
                 rootless: mark.rootless.clone(),
                 has_root: mark.has_root,
+                has_several: mark.has_several,
                 first_name: mark.rootless.clone().unwrap_or_default(),
                 ..Cut::default()
             },
@@ -180,6 +208,7 @@ impl<'a> Skimmer<'a> {
             let length = distance.unwrap_or(rest.len());
             let is_mark = || self.open.is_empty() && self.encoding.is_mark(rest[..length].trim_ascii());
             if !self.has_content && !is_blank(&rest[..length]) && !is_mark() {
+                self.has_junk |= self.rules.refuses_text && self.open.is_empty() && is_junk(&rest[..length]);
                 self.note_content();
             }
             self.text.advance(length);
@@ -231,8 +260,12 @@ impl<'a> Skimmer<'a> {
                 if !self.open.is_empty() {
                     self.note_content();
                 }
+                self.has_junk |= self.rules.refuses_text && self.open.is_empty() && closer == b"]]>";
+                let start = (self.text.offset(), self.text.line());
                 self.text.advance(opener);
-                return self.text.skip_past(closer);
+                let is_whole = self.text.skip_past(closer)?;
+                self.open_section = (!is_whole).then_some(start);
+                return Ok(is_whole);
             }
             Token::Stray => {
                 self.note_content();
@@ -250,7 +283,7 @@ impl<'a> Skimmer<'a> {
             Token::Start(_) | Token::Empty(_) => self.open.is_empty() || self.restarts.contains(&self.text.offset()),
             _ => false,
         };
-        if !begins_document || self.begins_document || self.has_stray {
+        if !begins_document || self.begins_document || self.has_stray || self.has_junk {
             return false;
         }
         let is_around_records = |element: &Element| {
@@ -314,6 +347,8 @@ impl<'a> Skimmer<'a> {
         self.cut.end = self.position(self.open.len());
         self.has_content = false;
         self.has_stray = false;
+        self.has_junk = false;
+        self.has_buried = false;
         self.after_waiting = None;
         self.open.iter_mut().for_each(|element| element.is_ancestor = true);
     }
@@ -345,17 +380,17 @@ impl<'a> Skimmer<'a> {
         match outer_unit.filter(|_| !element.is_record) {
             Some(unit) => {
                 element.unit = Some(unit);
-                element.follows_tear = self.looks_like_sibling_of(unit).then_some(unit);
+                element.follows_tear = self.tear_of(unit, is_in_record);
             }
-            None if element.is_root => {}
             None => {
-                element.unit = Some(depth);
+                element.unit = (!element.is_root).then_some(depth);
                 element.indentation = self.text.indentation();
             }
         }
         if depth > 0 && !element.is_in_record {
             self.doubt_depth(&mut element);
         }
+        element.may_be_record = self.rules.has_ended && depth > 0 && !self.has_buried && self.may_be_record()?;
         self.open.push(element);
         self.names.extend_from_slice(name_at(&self.text.rest()[1..]));
         self.text.advance(length);
@@ -377,9 +412,75 @@ impl<'a> Skimmer<'a> {
             let is_torn = |&depth: &usize| {
                 self.open[depth].is_ancestor && !self.open[depth].is_root && self.looks_like_sibling_of(depth)
             };
-            element.follows_tear = (0..self.open.len()).rev().take(MOST_COMPARED).find(is_torn);
+            let torn = (0..self.open.len()).rev().take(MOST_COMPARED).find(is_torn);
+            element.follows_tear = torn.map(|depth| Tear { sibling: depth, unit: depth });
         }
-        element.is_in_doubt = parent.is_in_doubt || element.is_second_root || element.follows_tear.is_some();
+        // The first record after a crash goes on in the line of the torn one.
+        let may_be_torn = |depth: usize| !self.open[depth].is_root && self.open[depth].indentation.is_some();
+        let may_follow_tear =
+            names.come_at_once && self.namesakes(self.open.len()).any(may_be_torn) && self.text.indentation().is_none();
+        element.is_in_doubt =
+            parent.is_in_doubt || element.is_second_root || element.follows_tear.is_some() || may_follow_tear;
+    }
+
+    /// The depths, less than `depth`, of the open elements that have the name of the start tag here.
+    fn namesakes(&self, depth: usize) -> impl Iterator<Item = usize> {
+        let name = name_at(&self.text.rest()[1..]);
+        (0..depth).rev().take(MOST_COMPARED).filter(move |&depth| self.name_of(depth) == name)
+    }
+
+    /// Whether the start tag here shows that the open element at the depth `unit` is torn.
+    fn tear_of(&self, unit: usize, is_record: bool) -> Option<Tear> {
+        if self.has_nested_records {
+            return None;
+        }
+        // What a path selects may be a mere field of what the writer has torn.
+        let is_sibling = |&depth: &usize| match depth == unit {
+            true => self.looks_like_sibling_of(unit),
+            false => is_record && self.is_aligned_with(depth),
+        };
+        self.namesakes(unit + 1).find(is_sibling).map(|sibling| Tear { sibling, unit })
+    }
+
+    fn is_aligned_with(&self, depth: usize) -> bool {
+        self.text.indentation().is_some_and(|own| Some(own) == self.open[depth].indentation)
+    }
+
+    /// Whether the start tag here would be that of a record, if the open elements were torn.
+    fn may_be_record(&self) -> io::Result<bool> {
+        let names = self.rules.names;
+        let name = name_at(&self.text.rest()[1..]);
+        if names.are_named && !names.has_top_level {
+            return Ok(if name.is_ascii() {
+                names.needs_whole(name)
+            } else {
+                names.needs_whole(&self.text.decoded_name()?)
+            });
+        }
+        let Some(unit) = self.open.last().and_then(|parent| parent.unit) else { return Ok(true) };
+        let is_no_deeper = self.text.indentation().is_some_and(|own| Some(own) <= self.open[unit].indentation);
+        Ok(is_no_deeper || self.namesakes(unit + 1).next().is_some())
+    }
+
+    /// Goes to the end of a file that has ended inside some markup, which may have swallowed the records after it.
+    fn search_unclosed(&mut self, content: &'a Content) -> io::Result<()> {
+        if let Some((offset, line)) = self.open_section {
+            self.text = Text::new(content, self.encoding, offset, line);
+        }
+        self.text.skip_past(b"<")?;
+        loop {
+            let distance = memchr::memchr(b'<', self.text.rest());
+            self.text.advance(distance.unwrap_or(self.text.rest().len()));
+            if self.text.rest().len() < LONGEST_FOOTER && self.text.read_more()? {
+                continue;
+            }
+            if distance.is_none() {
+                return Ok(());
+            }
+            let is_start_tag = self.text.rest().get(1).is_some_and(|&byte| may_start_name(byte));
+            self.has_buried |= is_start_tag && self.may_be_record()?;
+            self.text.advance(1);
+        }
     }
 
     /// Whether the start tag here has the name of the open element at a depth, and stands where the next one would.
@@ -387,13 +488,13 @@ impl<'a> Skimmer<'a> {
         if self.has_nested_records || self.name_of(depth) != name_at(&self.text.rest()[1..]) {
             return false;
         }
-        let indentation = self.text.indentation();
-        self.rules.settings.lenient || (indentation.is_some() && indentation == self.open[depth].indentation)
+        self.rules.settings.lenient || self.is_aligned_with(depth)
     }
 
     /// Comes at the start tag of a top-level element, and says whether that may be a root.
     fn begin_top_level(&mut self) -> io::Result<bool> {
         let has_prolog = std::mem::take(&mut self.begins_document);
+        self.cut.has_several |= !self.cut.first_name.is_empty() || self.resumed_at > 0;
         if self.cut.first_name.is_empty() {
             self.cut.first_name = String::from_utf8_lossy(&self.text.decoded_name()?).into();
             // A file with one record so far looks like a document, but the files before it tell.
@@ -487,9 +588,10 @@ impl<'a> Skimmer<'a> {
         self.names.truncate(element.name);
         self.last_end = self.text.offset();
         self.has_nested_records |= self.after_tear.take_if(|(_, unit)| *unit == depth).is_some();
-        if let Some(unit) = element.follows_tear {
-            self.after_tear = Some((self.position(unit), unit));
+        if let Some(Tear { sibling, unit }) = element.follows_tear {
+            self.after_tear = Some((self.position(sibling), unit));
         }
+        self.has_buried |= element.may_be_record;
         let Some(parent) = self.open.last() else { return self.end_top_level(&element, is_bare) };
         if element.is_ancestor {
             return self.move_start();
@@ -501,6 +603,7 @@ impl<'a> Skimmer<'a> {
         self.has_content = true;
         if element.is_record && names.are_named && !parent.is_in_doubt {
             self.after_waiting = Some(self.position(depth));
+            self.has_buried = false;
         }
     }
 
@@ -553,7 +656,10 @@ impl<'a> Skimmer<'a> {
         Ok(Some(HoldUp { name, line: element.tag.line, is_second_root: element.is_second_root }))
     }
 
-    fn conclude(mut self, ends_between_tokens: bool, content: &Content) -> io::Result<Cut> {
+    fn conclude(mut self, ends_between_tokens: bool, content: &'a Content) -> io::Result<Cut> {
+        if self.rules.has_ended && !ends_between_tokens {
+            self.search_unclosed(content)?;
+        }
         self.cut.is_closed = ends_between_tokens && self.open.is_empty();
         self.cut.depth = self.open.iter().take_while(|element| element.is_ancestor || element.is_root).count();
         let has_ended = self.rules.has_ended || self.cut.has_sequel;
@@ -572,7 +678,14 @@ impl<'a> Skimmer<'a> {
         let has_stayed_open = self.open.first().is_some_and(|top| top.is_root && top.tag.range.start < self.resumed_at);
         let has_grown = self.cut.end.offset > self.resumed_at;
         self.cut.has_root |= has_stayed_open && has_grown && self.has_prolog() && self.cut.rootless.is_none();
-        if let Some((position, _)) = self.after_tear {
+        let is_junk = self.has_junk && (content.length >= LONGEST_SIGNATURE || self.text.line() > 0 || has_ended);
+        let hides_records = self.rules.has_ended && (self.has_buried || self.after_tear.is_some());
+        if (is_junk || hides_records) && !self.cut.has_sequel {
+            self.cut.end = self.position(0);
+            self.cut.has_torn = true;
+            self.cut.has_unfinished = false;
+            self.cut.has_lone_element = false;
+        } else if let Some((position, _)) = self.after_tear {
             self.cut.end = position;
             self.cut.has_torn = true;
         }

@@ -19,10 +19,11 @@ pub(super) struct Cut {
     pub(super) start: Position,
     /// After the last whole record. It is the mark if there is no new one.
     pub(super) end: Position,
-    /// This and `has_root` are as in a `Mark`.
+    /// This, `has_root` and `has_several` are as in a `Mark`.
     pub(super) rootless: Option<String>,
     pub(super) first_name: String,
     pub(super) has_root: bool,
+    pub(super) has_several: bool,
     /// How many elements around `end` may have children that lie after it.
     pub(super) depth: usize,
     /// The writer has started again after `end`. What follows is a document of its own, and has not been skimmed.
@@ -54,6 +55,8 @@ pub(super) struct Rules<'a> {
     pub(super) rootless: &'a [String],
     /// The file has been rotated, so no open element will be closed.
     pub(super) has_ended: bool,
+    /// Text outside every element is an error, and so need not wait for the next record.
+    pub(super) refuses_text: bool,
     /// It is a log under `--follow`, whose next change will soon show what its only element is.
     pub(super) may_tell_more: bool,
     /// What has been taken for a root has only been printed as it is, and so may still turn out to be a record.
@@ -64,6 +67,6 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &
     if rules.settings.embedded.is_empty() {
         elements::find(content, encoding, mark, rules)
     } else {
-        payloads::find(content, encoding, mark, rules.settings)
+        payloads::find(content, encoding, mark, rules)
     }
 }

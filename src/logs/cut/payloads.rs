@@ -1,18 +1,19 @@
 //! Under `--embedded`, a log may be cut after a payload, or at the end of a line outside all payloads.
 
-use super::Cut;
+use super::{Cut, Rules};
 use crate::dtd::LARGEST_TOKEN;
 use crate::logs::content::Content;
 use crate::logs::state::{Mark, Piece, Position};
 use crate::logs::text::{Encoding, Text};
-use crate::sax::{Fate, Settings, fate_of, next_payload};
+use crate::sax::{Fate, fate_of, next_payload};
 use std::io;
 
 fn here(text: &mut Text) -> Position {
     Position { offset: text.offset(), line: text.line(), ..Position::default() }
 }
 
-pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, settings: &Settings) -> io::Result<Cut> {
+pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &Rules) -> io::Result<Cut> {
+    let settings = rules.settings;
     let mut text = Text::new(content, encoding, mark.position.offset.max(encoding.mark), mark.position.line);
     let mut cut = Cut { start: mark.position.clone(), end: mark.position.clone(), ..Cut::default() };
     // Where the log's own text on this line begins, until the first payload on it.
@@ -47,10 +48,17 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, settings
                 text.advance(length);
             }
             Some(Fate::Unfinished(_)) | None => {
-                if !text.read_more()? {
-                    cut.has_unfinished = start.is_some();
-                    return Ok(cut);
+                if text.read_more()? {
+                    continue;
                 }
+                cut.has_unfinished = start.is_some();
+                let hides_payloads = || next_payload(&text.rest()[1..], &settings.embedded, false).is_some();
+                // No more will come, so the reader must tell the torn payload from those after it.
+                if cut.has_unfinished && rules.has_ended && hides_payloads() {
+                    text.advance(text.rest().len());
+                    return Ok(Cut { end: here(&mut text), has_unfinished: false, has_torn: true, ..cut });
+                }
+                return Ok(cut);
             }
         }
     }

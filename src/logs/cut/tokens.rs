@@ -22,7 +22,7 @@ pub(super) enum Token {
     Stray,
 }
 
-fn may_start_name(byte: u8) -> bool {
+pub(super) fn may_start_name(byte: u8) -> bool {
     byte.is_ascii_alphabetic() || matches!(byte, b'_' | b':' | 0x80..)
 }
 

@@ -129,7 +129,7 @@ fn kind_of(mut shape: Shape, path: Option<&str>, asked_for: Option<String>, opti
         shape[TOP].facts.has_attributes = true;
     }
     let is_named = matches!(shape.records, RecordNames::One(_)) || shape[TOP].name.is_some();
-    if !is_named && (has_company || (!shape.is_saved && shape.records == RecordNames::Several)) {
+    if !is_named && (has_company || !shape.is_saved) {
         shape[TOP].name.clone_from(&asked_for);
     }
     // The records of a log are the usual ones, also when it has only one and so must be read by `/*`.

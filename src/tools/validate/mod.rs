@@ -88,7 +88,7 @@ pub fn sift(
 }
 
 /// The parts of a log that have a new record. The others would be documents without a root.
-fn with_news(parts: Vec<Input>, has_usual_records: bool) -> Result<Vec<Input>> {
+fn with_news(parts: Vec<Input>, has_usual_records: bool, is_lenient: bool) -> Result<Vec<Input>> {
     let mut kept = Vec::new();
     for part in parts {
         let Some(provenance) = part.provenance()? else { continue };
@@ -97,6 +97,10 @@ fn with_news(parts: Vec<Input>, has_usual_records: bool) -> Result<Vec<Input>> {
             let name = printable(&name);
             let cause = format!("{file}: its only <{name}> may be a record or a root, so there is no verdict");
             return Err(Error::usage(cause).with_remedy(&format!("name the records, as in -e {name}")));
+        }
+        if provenance.is_cut_off && !is_lenient {
+            let cause = format!("{}: not well-formed: it ends inside a record, so STATE stays", printable(part.name()));
+            return Err(Error::usage(cause).with_remedy("--lenient drops that record"));
         }
         if provenance.has_records {
             kept.push(part);
@@ -135,7 +139,11 @@ fn judge(
         let kinds = options.kinds();
         // While this frame lives, what one input shows of namespaces holds for the others.
         let _frame = Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
-        let inputs = if settings.is_resumed { with_news(inputs, options.may_use_usual_records())? } else { inputs };
+        let inputs = if settings.is_resumed {
+            with_news(inputs, options.may_use_usual_records(), settings.lenient)?
+        } else {
+            inputs
+        };
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
         let mut judge = Judge {
             session,
