@@ -42,6 +42,8 @@ pub(crate) struct Provenance {
     pub(crate) has_records: bool,
     /// The records are its top-level elements.
     pub(crate) is_rootless: bool,
+    /// It is all of a damaged file, whose first element may be a root or a torn record. The reader tells which.
+    pub(crate) is_like_plain_file: bool,
     pub(crate) first_name: String,
     /// The name of its only element, if that is held back because it may be a root or a record.
     pub(crate) lone_element: Option<String>,

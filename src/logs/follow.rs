@@ -296,12 +296,17 @@ impl Growing {
         let records = news.records(&content, range)?;
         self.last = Some(handed);
         self.text_length += text_length;
-        lock(&self.keeper).expect(self.text_length, watcher.hand_on());
+        // The reader finds a tear only at the end of the text, so to have reached that proves nothing.
+        let proof = if news.cut.has_torn { u64::MAX } else { self.text_length };
+        lock(&self.keeper).expect(proof, watcher.hand_on());
         Ok(records)
     }
 
     /// Waits for the next records. `None` if those belong to another input.
     fn next_records(&mut self, last: &Handed) -> Option<Bytes> {
+        if last.has_torn {
+            return None;
+        }
         let shared = self.watcher.clone();
         let mut watcher = lock(&shared);
         if let Err(error) = watcher.wait(&self.keeper) {
@@ -310,7 +315,7 @@ impl Growing {
         }
         let ready = &watcher.queue[0];
         let goes_on = ready.news.file().identity == last.file && watcher.marks[ready.index].read == last.mark.read;
-        if !goes_on || last.has_torn {
+        if !goes_on {
             return None;
         }
         // What follows the end of a root begins an input of its own.

@@ -239,7 +239,8 @@ impl Pass<'_> {
         let prolog = &mut self.general.document.prolog;
         let of_payloads =
             self.payloads.as_ref().map(|_| Opening { top_level: TopLevel::Records, ..Opening::default() });
-        let of_log = self.log.as_ref().map(|(_, provenance)| Opening {
+        let log = self.log.as_ref().filter(|(_, provenance)| !provenance.is_like_plain_file);
+        let of_log = log.map(|(_, provenance)| Opening {
             top_level: if provenance.is_rootless { TopLevel::Records } else { TopLevel::Root },
             name: provenance.first_name.as_bytes().into(),
         });

@@ -19,7 +19,7 @@ use std::io;
 const MOST_COMPARED: usize = 64;
 /// The end tags that close a file are no longer than this.
 const LONGEST_FOOTER: usize = 1 << 10;
-/// A shorter file may not show its encoding or its compression yet.
+/// So many bytes show the encoding or the compression of a file.
 const LONGEST_SIGNATURE: u64 = 10;
 
 /// What an element shows that looks like the next sibling of an open one.
@@ -133,6 +133,17 @@ pub(super) fn find(content: &Content, encoding: &Encoding, mark: &Mark, rules: &
 /// A part of a byte-order mark is none, nor are the zeros of a file that is made longer before it is written.
 fn is_junk(text: &[u8]) -> bool {
     text.iter().any(|&byte| !is_space(byte) && !matches!(byte, 0 | 0xEF | 0xBB | 0xBF | 0xFF))
+}
+
+/// Whether a file may be the first few bytes of a compressed one, or of one in a wide or foreign encoding.
+fn may_be_signature(content: &Content) -> io::Result<bool> {
+    if content.length >= LONGEST_SIGNATURE {
+        return Ok(false);
+    }
+    let bytes = content.bytes(0..content.length)?;
+    let is_text = bytes.iter().all(|&byte| byte.is_ascii_graphic() || is_space(byte));
+    // bzip2 and EBCDIC begin with letters.
+    Ok(!is_text || bytes.len() < 2 || bytes.starts_with(b"BZ") || bytes == b"Lo")
 }
 
 impl<'a> Skimmer<'a> {
@@ -459,7 +470,7 @@ impl<'a> Skimmer<'a> {
         }
         let Some(unit) = self.open.last().and_then(|parent| parent.unit) else { return Ok(true) };
         let is_no_deeper = self.text.indentation().is_some_and(|own| Some(own) <= self.open[unit].indentation);
-        Ok(is_no_deeper || self.namesakes(unit + 1).next().is_some())
+        Ok(is_no_deeper || self.namesakes(self.open.len()).next().is_some())
     }
 
     /// Goes to the end of a file that has ended inside some markup, which may have swallowed the records after it.
@@ -678,11 +689,12 @@ impl<'a> Skimmer<'a> {
         let has_stayed_open = self.open.first().is_some_and(|top| top.is_root && top.tag.range.start < self.resumed_at);
         let has_grown = self.cut.end.offset > self.resumed_at;
         self.cut.has_root |= has_stayed_open && has_grown && self.has_prolog() && self.cut.rootless.is_none();
-        let is_junk = self.has_junk && (content.length >= LONGEST_SIGNATURE || self.text.line() > 0 || has_ended);
+        let is_junk = self.has_junk && (has_ended || !may_be_signature(content)?);
         let hides_records = self.rules.has_ended && (self.has_buried || self.after_tear.is_some());
         if (is_junk || hides_records) && !self.cut.has_sequel {
             self.cut.end = self.position(0);
             self.cut.has_torn = true;
+            self.cut.has_all = true;
             self.cut.has_unfinished = false;
             self.cut.has_lone_element = false;
         } else if let Some((position, _)) = self.after_tear {

@@ -36,6 +36,8 @@ pub(super) struct Cut {
     pub(super) is_closed: bool,
     /// A record before `end` will never be whole.
     pub(super) has_torn: bool,
+    /// It is damaged, so `end` is the end of the file, whatever is open there.
+    pub(super) has_all: bool,
 }
 
 /// An open element that is taken for an unfinished record, but looks like a root. Whole elements wait in it.
