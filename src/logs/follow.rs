@@ -4,9 +4,9 @@
 
 use super::listing::{Lister, LogFile};
 use super::matching::match_files;
-use super::part::{Bytes, Log, News, new_since, place_is_gone};
+use super::part::{Bytes, Log, News, new_since};
 use super::state::{Mark, Stamp, State};
-use crate::base::error::{Error, Result, printable};
+use crate::base::error::{Error, Result};
 use crate::base::report::lock;
 use crate::io::watch::Identity;
 use crate::io::{Input, LogPart, Provenance};
@@ -111,8 +111,8 @@ impl Watcher {
         }
         let settings = &self.log.settings;
         let matched = match_files(files, &self.marks, self.since, &self.lister)?;
-        if let Some(name) = matched.lost.first().filter(|_| self.seen.is_none()) {
-            return Err(place_is_gone(name));
+        if let Some(lost) = matched.lost.first().filter(|_| self.seen.is_none()) {
+            return Err(lost.error());
         }
         let mut marks = Vec::new();
         let mut queue = VecDeque::new();
@@ -125,9 +125,8 @@ impl Watcher {
             }
             marks.push(mark);
         }
-        for name in &matched.lost {
-            let cause = "it was cut or replaced, and no rotated file has its last records";
-            settings.report.warn(format!("{}: {cause}; it is read from its start", printable(name)));
+        for lost in &matched.lost {
+            settings.report.warn(lost.warning());
         }
         marks.extend(matched.others);
         self.marks = marks;
@@ -297,12 +296,17 @@ impl Growing {
         let records = news.records(&content, range)?;
         self.last = Some(handed);
         self.text_length += text_length;
-        lock(&self.keeper).expect(self.text_length, watcher.hand_on());
+        // The reader finds a tear only at the end of the text, so to have reached that proves nothing.
+        let proof = if news.cut.has_torn { u64::MAX } else { self.text_length };
+        lock(&self.keeper).expect(proof, watcher.hand_on());
         Ok(records)
     }
 
     /// Waits for the next records. `None` if those belong to another input.
     fn next_records(&mut self, last: &Handed) -> Option<Bytes> {
+        if last.has_torn {
+            return None;
+        }
         let shared = self.watcher.clone();
         let mut watcher = lock(&shared);
         if let Err(error) = watcher.wait(&self.keeper) {
@@ -311,7 +315,7 @@ impl Growing {
         }
         let ready = &watcher.queue[0];
         let goes_on = ready.news.file().identity == last.file && watcher.marks[ready.index].read == last.mark.read;
-        if !goes_on || last.has_torn {
+        if !goes_on {
             return None;
         }
         // What follows the end of a root begins an input of its own.
