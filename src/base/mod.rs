@@ -15,6 +15,7 @@ pub(crate) mod nest;
 pub(crate) mod path_tree;
 pub(crate) mod processor;
 pub(crate) mod report;
+pub(crate) mod shared_hints;
 pub(crate) mod string_set;
 pub(crate) mod value_set;
 pub(crate) mod words;

@@ -1,6 +1,7 @@
 //! Where warnings, counters and progress go while a tool runs.
 
 use super::error::shown;
+use super::shared_hints::SharedHints;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -28,6 +29,8 @@ pub struct Report {
     progress: Arc<Progress>,
     /// Whether any thread has met an element, or a value of JSON, in the tool's main input.
     has_content: Arc<AtomicBool>,
+    /// Where the paths that never matched wait, while a tool reads each of its files by itself.
+    pub(crate) shared_hints: Option<SharedHints>,
 }
 
 #[derive(Default)]
@@ -90,7 +93,7 @@ impl Report {
             empty_selections: AtomicU64::new(0),
             failures: AtomicU64::new(0),
         });
-        Self { shared, progress: Arc::default(), has_content: Arc::default() }
+        Self { shared, progress: Arc::default(), has_content: Arc::default(), shared_hints: None }
     }
 
     /// The statistics so far, as `--stats` prints them.
@@ -183,7 +186,7 @@ impl Report {
 
     /// A report that drops all but the progress.
     pub(crate) fn only_progress(&self) -> Self {
-        Self { shared: Self::default().shared, ..self.clone() }
+        Self { shared: Self::default().shared, shared_hints: None, ..self.clone() }
     }
 
     /// A report for work on another thread, and a function that adds its figures to these and returns its warnings.

@@ -18,8 +18,9 @@ Like most tools, xcat accepts a log with several roots, and an empty file. To in
 xvalidate --well-formed.
 
 --wrap puts one root around a stream. It leaves out the DOCTYPEs, and all XML declarations but the first.
-Attribute defaults are then written out. If the first DTD is absent, one of its entities may need a
-DOCTYPE. The output then waits until that is known.
+The attribute defaults of an internal subset and of --dtd are then written out. For those of another DTD,
+pass the files through --c14n first. If the first DTD is absent, one of its entities may need a DOCTYPE.
+The output then waits until that is known. An entity of another absent DTD is an error.
 
 --indent puts each element on a line of its own. It leaves an element alone, with all that is inside it,
 in these cases:

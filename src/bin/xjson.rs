@@ -54,7 +54,8 @@ object of the attributes if there are any, and then the content in order. All wh
 
 --to-xml reads JSON Lines, or one array. Each top-level value becomes an element, and so does each member
 of a top-level array. Its #name names the element, or else -e does. With neither, each of its keys names
-an element.
+an element. A file that is not UTF-8 needs a byte-order mark or --encoding. In a directory or an archive,
+*.json, *.jsonl and *.ndjson are read. --shard, --keep-going, --lenient and -N are refused.
 
 These are errors in --to-xml: a key that is no XML name, an array in an array, a character that XML
 forbids, and nesting past 10,000 levels. --escape-names writes "unit price" as unit_x0020_price. It is

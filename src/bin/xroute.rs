@@ -23,7 +23,8 @@ in the order of the file.
 
 --out-dir also appends the packet to ID.xml. The ID is made safe for a file name, as a key is in xsplit.
 DIR is refused if it has XML files. With --overwrite, the files of an earlier run are removed when the
-first packet is forwarded. Forwarding goes on if standard output closes.
+first packet is forwarded. If none is, they stay, and that is an error.
+Forwarding goes on if standard output closes.
 
 After an error or a signal, each file ends in an unclosed comment, so that no parser takes it for whole.
 If the inputs are files, each file ends in that way until the run is over.

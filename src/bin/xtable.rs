@@ -85,9 +85,10 @@ inside repeats; xjson does. --escape-names writes "unit price" as
 unit_x0020_price.
 
 --to-xml sees from the header whether commas, semicolons, bars or tabs part the cells, unless you give
---delimiter. A backslash is an escape only under --format tsv. A title above the header is passed over,
-if a blank line sets it apart. A file that is not UTF-8 needs a byte-order mark or --encoding. In a
-directory or an archive, *.csv and *.tsv are read."#,
+--delimiter. If the header has several of those, the first rows decide, and a tie is an error. A backslash
+is an escape only under --format tsv. A title above the header is passed over, if a blank row sets it
+apart. A file that is not UTF-8 needs a byte-order mark or --encoding. In a directory or an archive, *.csv
+and *.tsv are read. --shard and --keep-going are refused."#,
     typical: r#"-e 'book[@lang="fr"]' -f id=@id -f title -f year library.xml"#,
     examples: r#"Chosen columns:
 

@@ -65,7 +65,10 @@ whole input is read twice, at half the speed:
 --rejects FILE sets the invalid records aside. The output is the document without them. FILE gets them,
 under copies of their ancestors. Each record is in one of the two as it was written, but in UTF-8. Both
 files are kept although the status is 1. If an error lies outside the records, or the input is malformed,
-nothing is written at all.
+nothing is written at all. --keep-going leaves out only a malformed file.
+
+If all top-level elements of a document are rejected, the comments and instructions around them go along.
+A file without a prolog gets an XML declaration if an earlier one had a DOCTYPE, which thus ends.
 
 An error in a nested record rejects the outermost record. Of records that share an ID or a key, the first
 stays. A record with a reference to nothing is rejected. A record that refers to a rejected one stays.

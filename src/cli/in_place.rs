@@ -4,6 +4,7 @@ use super::description::Writes;
 use super::gate::{Guard, Role};
 use super::invocation::{Invocation, Main};
 use crate::base::error::{Error, ErrorKind, Result, printable};
+use crate::base::shared_hints::SharedHints;
 use crate::io::{Input, Output, Spelling};
 use crate::sax::{Documents, Settings, each_document};
 use foldhash::HashSet;
@@ -14,9 +15,12 @@ use std::path::{Path, PathBuf};
 /// A file whose verdict is not stays as it was.
 pub(super) fn edit_each(whole: &Invocation, main: Main) -> Result<bool> {
     let mut verdict = true;
-    for path in whole.files_to_edit()? {
+    let files = whole.files_to_edit()?;
+    let hints = (files.len() > 1).then(SharedHints::default);
+    for path in files {
         let edited = whole.rewrite(&path, |_, output, settings| {
             let mut invocation = whole.for_one_file(path.clone(), settings.clone());
+            invocation.settings.report.shared_hints.clone_from(&hints);
             std::mem::swap(&mut invocation.output, output);
             let result = main(&mut invocation);
             std::mem::swap(&mut invocation.output, output);
@@ -26,6 +30,9 @@ pub(super) fn edit_each(whole: &Invocation, main: Main) -> Result<bool> {
             Ok(is_positive) => verdict &= is_positive,
             Err(error) => whole.settings.pass_over(error)?,
         }
+    }
+    if let Some(hints) = hints {
+        hints.report(&whole.settings.report);
     }
     Ok(verdict)
 }

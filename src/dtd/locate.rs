@@ -66,6 +66,18 @@ impl Locator {
         self.trusted = Vec::new();
     }
 
+    /// One that finds the same files, and has read nothing yet.
+    pub(super) fn for_same_document(&self) -> Self {
+        Self {
+            unrestricted: self.unrestricted,
+            later_version: self.later_version,
+            memory: self.memory,
+            document_directory: self.document_directory.clone(),
+            member: self.member.clone(),
+            ..Self::default()
+        }
+    }
+
     /// The content of the file at `path`, if that lies in the document's archive.
     pub(crate) fn companion(&self, path: &Path) -> Option<Vec<u8>> {
         let archive = &self.member.as_ref()?.archive;

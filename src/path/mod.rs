@@ -67,7 +67,6 @@ mod expression;
 mod hint;
 mod named;
 mod query;
-mod shared_hints;
 mod summary;
 mod visitor;
 
@@ -83,7 +82,6 @@ pub use run::Engine;
 pub(crate) use run::{
     Batch, Batches, Entry, NIL, ParallelVisitor, Piece, Record, Session, SessionPart, SessionSeed, Turn, prepare_time,
 };
-pub(crate) use shared_hints::SharedHints;
 pub(crate) use summary::Summary;
 pub(crate) use syntax::{HOLE_END, HolePlace, NO_DEFAULT_NAMESPACE};
 pub use visitor::{Ancestry, Interest, Matches, Node, NodeKind, Variable, Visitor};

@@ -5,10 +5,10 @@ use super::hint::{Label, Purpose};
 use super::plan::Plan;
 use super::plan::look_up::Needs;
 use super::plan::records::Batching;
-use super::shared_hints::SharedHints;
 use super::syntax::{Expr, Traversal, Under};
 use super::visitor::Variable;
 use crate::base::error::{Error, Result, shown};
+use crate::base::shared_hints::SharedHints;
 use crate::sax::{Prologs, Settings};
 
 /// A tool writes nothing while at least so many elements are open, and says so if its input stalls.
@@ -59,7 +59,7 @@ impl Query {
             watches_paths: true,
             wants_sample: false,
             batching: None,
-            shared_hints: None,
+            shared_hints: settings.report.shared_hints.clone(),
             waits: None,
         }
     }

@@ -204,10 +204,12 @@ impl<L: Lead> Visitor for Driver<L> {
             return Ok(());
         }
         if let Some(Host::FirstDocument) = self.host {
-            self.host = Some(Host::Other(declared.clone()));
+            self.host = Some(Host::Merged(declared.clone()));
         }
-        if let Some(Host::Other(host)) = &self.host {
-            self.assembler.foreign = ForeignDefaults::between(host, declared);
+        match &self.host {
+            Some(Host::Merged(host)) => self.assembler.foreign = ForeignDefaults::in_merge(host, declared),
+            Some(Host::Other(host)) => self.assembler.foreign = ForeignDefaults::between(host, declared),
+            _ => {}
         }
         self.lead.consumer().between(&Between::Document(declared))
     }

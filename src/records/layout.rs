@@ -36,6 +36,9 @@ pub(crate) enum Surroundings {
 #[derive(Clone)]
 pub(crate) enum Host {
     FirstDocument,
+    /// That of the first of some documents that become one.
+    Merged(DocumentType),
+    /// That of a document which takes in elements from a second input.
     Other(DocumentType),
 }
 

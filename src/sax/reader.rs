@@ -484,3 +484,10 @@ impl Pass<'_> {
         Err(Error::damage(cause).with_remedy("if it was cut off, --lenient keeps what is complete"))
     }
 }
+
+impl Supplies {
+    /// Whether any input that was read with them had a DOCTYPE.
+    pub(crate) fn has_met_doctype(&self) -> bool {
+        self.library.has_met_doctype
+    }
+}

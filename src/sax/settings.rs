@@ -94,6 +94,8 @@ pub struct Settings {
     pub keep_going: bool,
     /// Where warnings and statistics go.
     pub report: Report,
+    /// What the names of the files end in that are read without `include`.
+    pub(crate) suffixes: &'static [&'static str],
     /// The frame of records stops after so many.
     pub(crate) record_limit: Option<u64>,
     /// `--time` and its companions.
@@ -152,6 +154,7 @@ impl Default for Settings {
             shard: None,
             include: Vec::new(),
             exclude: Vec::new(),
+            suffixes: &["xml"],
             keep_going: false,
             overwrite: false,
             is_for_helper: false,
@@ -316,14 +319,14 @@ impl Settings {
             overwrite: self.overwrite,
             is_dry: self.explain,
             shard: self.shard,
-            selection: Selection::new(&self.include, &self.exclude)?,
+            selection: Selection::new(self.suffixes, &self.include, &self.exclude)?,
             report: self.report.clone(),
         };
         OutDir::open(path, family, inputs, terms)
     }
 
     pub(crate) fn unpacker(&self) -> Result<Unpacker> {
-        let selection = Selection::new(&self.include, &self.exclude)?;
+        let selection = Selection::new(self.suffixes, &self.include, &self.exclude)?;
         Ok(Unpacker { selection, is_lenient: self.lenient, budget: self.budget(), volumes: Volumes::default() })
     }
 

@@ -65,6 +65,7 @@ pub mod stat;
 pub mod table;
 #[doc(hidden)]
 pub mod tail;
+mod texts;
 #[doc(hidden)]
 pub mod validate;
 #[doc(hidden)]

@@ -37,6 +37,7 @@ pub(crate) struct Collection {
     budget: Budget,
     has_any: bool,
     passed_over: u64,
+    selection: Selection,
 }
 
 pub(crate) enum Unpacked {
@@ -66,6 +67,7 @@ impl Unpacker {
                 budget: self.budget.clone(),
                 has_any: false,
                 passed_over: 0,
+                selection: self.selection.clone(),
             })
         };
         let origin = match origin {
@@ -97,6 +99,7 @@ impl Unpacker {
                     budget: self.budget.clone(),
                     has_any: true,
                     passed_over: 0,
+                    selection: self.selection.clone(),
                 }));
             }
         };
@@ -218,8 +221,10 @@ impl Iterator for Collection {
             return None;
         }
         let files = counted(self.passed_over, "file");
-        let message =
-            format!("{name}: read nothing, and passed over {files}; --include names what to read in place of '*.xml'");
+        let message = format!(
+            "{name}: read nothing, and passed over {files}; --include names what to read in place of {}",
+            self.selection.usual_files()
+        );
         Some(Err(Error::new(ErrorKind::Io, message)))
     }
 }

@@ -7,6 +7,8 @@ use std::path::Path;
 
 #[derive(Clone)]
 pub(crate) struct Selection {
+    /// What is read without `--include`, in any case.
+    suffixes: &'static [&'static str],
     include: Vec<Pattern>,
     exclude: Vec<Pattern>,
 }
@@ -23,7 +25,7 @@ fn is_apple_double(path: &str) -> bool {
 }
 
 impl Selection {
-    pub(crate) fn new(include: &[String], exclude: &[String]) -> Result<Self> {
+    pub(crate) fn new(suffixes: &'static [&'static str], include: &[String], exclude: &[String]) -> Result<Self> {
         let compile = |flag: &str, globs: &[String]| {
             let one = |glob: &String| {
                 Pattern::new(glob.trim_start_matches("./").trim_end_matches('/'))
@@ -31,7 +33,12 @@ impl Selection {
             };
             globs.iter().map(one).collect::<Result<_>>()
         };
-        Ok(Self { include: compile("--include", include)?, exclude: compile("--exclude", exclude)? })
+        Ok(Self { suffixes, include: compile("--include", include)?, exclude: compile("--exclude", exclude)? })
+    }
+
+    /// What is read without `--include`, for a message.
+    pub(super) fn usual_files(&self) -> String {
+        self.suffixes.iter().map(|suffix| format!("'*.{suffix}'")).collect::<Vec<_>>().join(", ")
     }
 
     /// `path` is relative to the directory or the archive.
@@ -46,7 +53,9 @@ impl Selection {
             return false;
         }
         let is_included = if self.include.is_empty() {
-            plain.rsplit_once('.').is_some_and(|(_, suffix)| suffix.eq_ignore_ascii_case("xml"))
+            plain
+                .rsplit_once('.')
+                .is_some_and(|(_, suffix)| self.suffixes.iter().any(|own| suffix.eq_ignore_ascii_case(own)))
         } else {
             matches_end(&self.include, path) || matches_end(&self.include, plain)
         };

@@ -16,6 +16,9 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+/// The usual `OutDir::lack`.
+pub(crate) const NO_RECORD: &str = "the input has no record";
+
 /// What the settings of a run say about its directory.
 pub(crate) struct Terms {
     pub(crate) overwrite: bool,
@@ -54,8 +57,8 @@ pub(crate) struct OutDir {
     /// Those of runs with another number of shards.
     stale_claims: Vec<PathBuf>,
     staging: Arc<Staging>,
-    /// The tool has found no record, perhaps by a slip in `-e`. Then no earlier file may go.
-    pub(crate) is_barren: bool,
+    /// Why the tool has nothing to write, perhaps by a slip in a path. Then no earlier file may go.
+    pub(crate) lack: Option<&'static str>,
     is_committed: bool,
 }
 
@@ -78,7 +81,7 @@ impl OutDir {
             report: terms.report,
             earlier: BTreeMap::new(),
             stale_claims: Vec::new(),
-            is_barren: false,
+            lack: None,
             is_committed: false,
             staging: Arc::new(Staging::new(path, shard.map_or(0, |shard| shard.number))),
         };
@@ -220,9 +223,8 @@ impl OutDir {
             let cause = format!("the input was empty, so the files in {} are left as they are", self.path.display());
             return Err(Error::new(ErrorKind::Io, cause));
         }
-        if !doomed.is_empty() && self.is_barren && self.shard.is_none() {
-            let cause =
-                format!("the input has no record, so the files in {} are left as they are", self.path.display());
+        if let Some(lack) = self.lack.filter(|_| !doomed.is_empty() && self.shard.is_none()) {
+            let cause = format!("{lack}, so the files in {} are left as they are", self.path.display());
             return Err(Error::new(ErrorKind::Io, cause));
         }
         let keeps_old = self.inputs.has_pipe && self.family != Family::Tables && self.report.tally().doubts > 0;

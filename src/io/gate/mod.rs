@@ -22,7 +22,7 @@ mod staging;
 mod transaction;
 pub(crate) mod writers;
 
-pub(crate) use directory::{OutDir, Terms};
+pub(crate) use directory::{NO_RECORD, OutDir, Terms};
 pub(super) use draft::is_draft;
 pub(crate) use family::Family;
 pub(crate) use live::LiveFile;

@@ -124,7 +124,7 @@ impl Reshaping {
         settings: &Settings,
     ) -> Result<Reshaped> {
         if !self.has_contexts || self.merges || self.spans_inputs {
-            let given = self.destination.as_ref().map(|destination| Host::Other(destination.declared.clone()));
+            let given = self.destination.as_ref().map(|destination| Host::Merged(destination.declared.clone()));
             self.selection.host = Some(given.unwrap_or(Host::FirstDocument));
         }
         let mut frame = Frame::new(self.selection, settings)?;

@@ -121,7 +121,7 @@ impl<S: Stage> Roots<S> {
 
     fn document(&mut self, declared: &DocumentType) -> Result<()> {
         if let Some(destination) = &self.destination {
-            self.current.foreign = ForeignDefaults::between(&destination.declared, declared);
+            self.current.foreign = ForeignDefaults::in_merge(&destination.declared, declared);
         }
         let was_taken_for_root = self.current.loses_root || (!self.current.is_later && self.has_root());
         if !declared.begins_input && was_taken_for_root {

@@ -5,7 +5,7 @@ use super::siblings::Siblings;
 use super::subtree::{Lookahead, Subtree};
 use crate::base::error::{Place, Result};
 use crate::base::name_map::Name;
-use crate::dtd::Dtd;
+use crate::dtd::{Dtd, ExternalSubset};
 use crate::sax::landmarks::Landmarks;
 use std::sync::Arc;
 
@@ -62,6 +62,8 @@ pub struct DocumentType {
     pub(crate) shard_depth: Option<usize>,
     /// If entities may stay unexpanded, because their DTD is absent: a DOCTYPE under which they can be read.
     pub(crate) absent: Option<Arc<[u8]>>,
+    /// The external subset, if paths do not see its defaults. Known only if markup may come under another DOCTYPE.
+    pub(crate) external: Option<Arc<ExternalSubset>>,
     /// The DTD gives some attributes a default, or normalises them.
     pub(crate) has_defaults: bool,
     pub(crate) defaulted: Defaulted,
@@ -86,6 +88,7 @@ impl DocumentType {
         facts(self) == facts(other)
             && self.root == other.root
             && self.absent == other.absent
+            && self.external.as_ref().map(Arc::as_ptr) == other.external.as_ref().map(Arc::as_ptr)
             && self.opening == other.opening
     }
 }

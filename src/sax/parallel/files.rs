@@ -179,11 +179,11 @@ impl<H: Handler> Documents for Stream<'_, '_, H> {
         let settings = self.reader.settings;
         let share = Joined { written: done.written, shift: 0 };
         let inheritance = &mut self.reader.library.inheritance;
-        let is_admitted = settings.spellings.admits(done.news.as_deref()) && inheritance.admits(done.inheritance);
+        let is_admitted = settings.spellings.admits(done.news.as_deref()) && inheritance.admits(&done.inheritance);
         if !is_admitted || !(self.join)(self.handler, done.part, &share)? {
             return Ok(false);
         }
-        inheritance.join(done.inheritance);
+        inheritance.join(&done.inheritance);
         settings.spellings.join(done.news.as_deref())?;
         settings.report.add("bytes", done.bytes);
         Ok(true)

@@ -59,15 +59,19 @@ impl General<'_> {
     }
 
     /// Counts a reference to an unknown entity, and says whether it must become text for the output to be readable.
-    /// That changes what it says, so only `--lenient` allows it.
-    pub(in crate::sax) fn must_spell_out(&mut self) -> Result<bool> {
-        let must = !self.document.prolog.keeps_unknown_entities();
+    /// That changes what it says, so only `--lenient` allows it. `markup` is the reference, or the tag that has it.
+    pub(in crate::sax) fn must_spell_out(&mut self, markup: &[u8]) -> Result<bool> {
+        let must = !self.document.prolog.keeps_unknown_entities(markup);
         let is_seen = matches!(self.document.mute, Mute::Off | Mute::Copy);
         // Which of them the handler leaves out depends on how the input was read, and the count must not.
         if self.repairs.lenient {
             self.repairs.count(Damage::UnknownEntity);
         } else if must && is_seen {
-            let cause = "this entity is of a missing DTD, and the output has no DOCTYPE that could declare it";
+            let cause = if self.document.prolog.has_other_doctype() {
+                "this entity is of a missing DTD, and would stand under the DOCTYPE of another file"
+            } else {
+                "this entity is of a missing DTD, and the output has no DOCTYPE that could declare it"
+            };
             return Err(Error::dtd(cause).with_remedy("name the DTD with --dtd, or use --lenient"));
         }
         Ok(must)
@@ -86,7 +90,7 @@ impl General<'_> {
                     self.expand(name, text, handler)?;
                     return Ok(Step::Took(length));
                 }
-                Resolved::Unknown if self.must_spell_out()? => {
+                Resolved::Unknown if self.must_spell_out(&bytes[..length])? => {
                     respell(Resolved::NoReference, 1, Position::Text, &mut written)
                 }
                 Resolved::Unknown => {

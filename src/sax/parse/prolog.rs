@@ -5,7 +5,8 @@ use super::inheritance::Inheritance;
 use super::inlining::{ChunkExpander, Source};
 use crate::base::declaration;
 use crate::base::error::{Error, ErrorKind, Place, Result, shown};
-use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, Locator, Purpose};
+use crate::base::lexical::{Reference, reference};
+use crate::dtd::{Doctype, Dtd, DtdReader, Entity, ExternalId, ExternalSubsets, Locator, Purpose, name_same_dtd};
 use crate::io::{Charset, Input};
 use crate::sax::events::handler::{DocumentType, Opening};
 use crate::sax::events::siblings::Expanded;
@@ -34,9 +35,11 @@ pub(in crate::sax) struct Library {
     recent: Vec<(DtdKey, Arc<Dtd>, Arc<Defaults>)>,
     /// The last postponed subset that was read, with the DTD before and after it.
     completed: Option<(PathBuf, Arc<Dtd>, Arc<Dtd>)>,
-    /// Of the first document: its defaults, and whether its DTD is absent.
-    first: Option<(Arc<Defaults>, bool)>,
+    /// Of the first document: its defaults, and its declarations.
+    first: Option<(Arc<Defaults>, DocumentType)>,
+    subsets: ExternalSubsets,
     pub(in crate::sax) inheritance: Inheritance,
+    pub(in crate::sax) has_met_doctype: bool,
     /// Some DTD has needed another file, whether or not that was found; or it has parameter entities, which may.
     pub(in crate::sax) may_have_used_files: bool,
 }
@@ -84,7 +87,7 @@ pub(in crate::sax) struct Frozen {
     current: DocumentType,
     defaults: Arc<Defaults>,
     applied: Arc<Defaults>,
-    first: Option<(Arc<Defaults>, bool)>,
+    first: Option<(Arc<Defaults>, DocumentType)>,
     postponed: Option<ExternalId>,
     charset: Option<Charset>,
     ignored: bool,
@@ -194,18 +197,37 @@ impl<'a> Prolog<'a> {
         is_begun
     }
 
-    /// Whether a reference to an unknown entity can be read in the output.
-    pub(in crate::sax) fn keeps_unknown_entities(&self) -> bool {
-        let is_first_absent = match &self.settings.host {
-            Some(host) => host.absent.is_some(),
-            None => self.library.first.as_ref().is_some_and(|&(_, is_absent)| is_absent),
-        };
+    /// The document whose DOCTYPE the output has, where it has only one.
+    fn host(&self) -> Option<&DocumentType> {
+        self.settings.host.as_ref().or(self.library.first.as_ref().map(|(_, first)| first))
+    }
+
+    /// Whether the references to unknown entities in some markup mean the same in the output.
+    pub(in crate::sax) fn keeps_unknown_entities(&self, markup: &[u8]) -> bool {
+        let own = self.current.doctype.as_deref().unwrap_or_default();
+        // An empty one stands for any.
+        let is_own = |absent: &[u8]| absent.is_empty() || name_same_dtd(absent, own);
+        let lacks_same_dtd = || self.host().and_then(|host| host.absent.as_deref()).is_some_and(is_own);
         match self.mode.prologs {
             Prologs::Kept => true,
-            Prologs::FirstOnly => is_first_absent || !self.is_foreign(),
-            Prologs::Wrapped => is_first_absent,
+            Prologs::FirstOnly if !self.is_foreign() => true,
+            Prologs::FirstOnly => lacks_same_dtd() && !self.host_declares_one_in(markup),
+            Prologs::Wrapped => lacks_same_dtd(),
             Prologs::Lifted => self.current.absent.is_some(),
         }
+    }
+
+    /// Whether the output has the DOCTYPE of a file that lacks a DTD too.
+    pub(super) fn has_other_doctype(&self) -> bool {
+        self.mode.prologs != Prologs::Lifted && self.host().is_some_and(|host| host.absent.is_some())
+    }
+
+    fn host_declares_one_in(&self, markup: &[u8]) -> bool {
+        let Some(dtd) = self.host().and_then(|host| host.dtd.as_ref()) else { return false };
+        memchr::memchr_iter(b'&', markup).any(|at| match reference(&markup[at..]) {
+            Reference::Entity { name, .. } => dtd.entities.get(name).is_some(),
+            _ => false,
+        })
     }
 
     /// Whether the output will get the references back that are expanded, which it can only under their DOCTYPE.
@@ -219,8 +241,19 @@ impl<'a> Prolog<'a> {
     fn is_foreign(&self) -> bool {
         match &self.settings.host {
             Some(host) => host.doctype != self.current.doctype,
-            None => self.library.first.as_ref().is_some_and(|(defaults, _)| !Arc::ptr_eq(defaults, &self.defaults)),
+            None => self.library.first.as_ref().is_some_and(|(defaults, first)| {
+                !Arc::ptr_eq(defaults, &self.defaults) || self.names_other_dtd_than(first)
+            }),
         }
+    }
+
+    /// Under `--dtd`, it does not matter which one a DOCTYPE names.
+    fn names_other_dtd_than(&self, other: &DocumentType) -> bool {
+        let is_other = match (&other.doctype, &self.current.doctype) {
+            (Some(other), Some(own)) => other != own && !name_same_dtd(other, own),
+            _ => false,
+        };
+        is_other && !matches!(self.settings.dtd, DtdChoice::File(_))
     }
 
     pub(in crate::sax) fn miscellany(&mut self) {
@@ -268,6 +301,7 @@ impl<'a> Prolog<'a> {
         }
         self.phase = Phase::Typed;
         self.current.doctype = Some(raw.into());
+        self.library.has_met_doctype = true;
         self.revise()?;
         if self.settings.dtd == DtdChoice::Ignored {
             self.ignored = true;
@@ -284,10 +318,12 @@ impl<'a> Prolog<'a> {
         self.current.root = Some(doctype.root);
         let is_unread =
             |dtd: &Arc<Dtd>| dtd.unread.is_some() || (dtd.has_external_entities && !self.settings.external_entities);
-        let locator = &mut self.library.locator;
+        let loses_prologs = self.mode.prologs != Prologs::Kept;
+        if let Some(id) = self.postponed.as_ref().filter(|_| loses_prologs || self.mode.concatenates) {
+            self.current.external = self.library.subsets.find(id, &mut self.library.locator);
+        }
         if self.current.dtd.as_ref().is_some_and(is_unread)
-            || (self.mode.prologs != Prologs::Kept
-                && self.postponed.as_ref().is_some_and(|id| locator.find(id, Purpose::Subset).is_err()))
+            || (loses_prologs && self.postponed.is_some() && self.current.external.is_none())
         {
             self.current.absent = Some(without_subset(raw));
         }
@@ -378,7 +414,7 @@ impl<'a> Prolog<'a> {
         self.current.has_defaults = !self.defaults.is_empty();
         self.current.is_indexed = self.is_indexed;
         self.current.defaulted.clone_from(&self.defaults.defaulted);
-        self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.absent.is_some()));
+        self.library.first.get_or_insert_with(|| (self.defaults.clone(), self.current.clone()));
         self.writes_defaults = self.current.has_defaults
             && match self.mode.prologs {
                 Prologs::Kept => false,
@@ -402,7 +438,8 @@ impl<'a> Prolog<'a> {
                 let has_list = |doctype: &[u8]| memchr::memmem::find(doctype, b"<!ATTLIST").is_some();
                 let are_own =
                     self.settings.dtd == DtdChoice::Declared || self.current.doctype.as_deref().is_some_and(has_list);
-                self.library.inheritance.prolog(are_own && self.defaults.defaulted.is_some());
+                let has_defaults = are_own && self.defaults.defaulted.is_some();
+                self.library.inheritance.prolog(has_defaults, self.current.external.clone());
             }
         }
         Ok(())

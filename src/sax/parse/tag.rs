@@ -110,7 +110,7 @@ impl General<'_> {
         // What paths see of the tag, which may differ from what is copied.
         let mut seen = raw;
         let as_text = if flags & flag::UNRESOLVED != 0 { with_entities_as_text(raw) } else { Vec::new() };
-        if !as_text.is_empty() && self.must_spell_out()? {
+        if !as_text.is_empty() && self.must_spell_out(raw)? {
             raw = &as_text;
             seen = &as_text;
             flags &= !flag::UNRESOLVED;

@@ -67,6 +67,16 @@ impl Namespaces {
         constant.map(|(name, meaning)| line_of(name, meaning))
     }
 
+    /// Whether some records may be in no namespace. A saved shape says nothing of those.
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn may_lack_default(&self, is_saved: bool) -> bool {
+        match self.get(b"xmlns") {
+            Some(Meaning::One(uri)) => uri.is_empty(),
+            Some(Meaning::Several) => true,
+            None => is_saved,
+        }
+    }
+
     /// Takes each to vary whose line other records have not had.
     #[cfg(feature = "sqlite")]
     pub(crate) fn vary_unless(&mut self, is_known: impl Fn(&str) -> bool) {

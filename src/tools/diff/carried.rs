@@ -201,6 +201,9 @@ impl Destination for Expanding {
     }
 }
 
+/// What a difference calls a missing DTD that its documents do not name.
+pub(in crate::tools) const UNNAMED_DTD: &[u8] = b"absent.dtd";
+
 /// No more bytes of entities are declared in a difference. Further ones are expanded.
 const MOST_DECLARED: usize = 1 << 20;
 
@@ -242,7 +245,7 @@ impl Doctype {
         if self.has_unknown {
             let identifier = self.absent.as_deref().and_then(external_identifier);
             out.push(b' ');
-            out.extend_from_slice(identifier.unwrap_or(b"SYSTEM \"absent.dtd\""));
+            out.extend_from_slice(identifier.unwrap_or(&[b"SYSTEM \"", UNNAMED_DTD, b"\""].concat()));
         }
         let mut subset = Vec::new();
         for (name, expansion) in &self.entities {

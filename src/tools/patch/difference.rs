@@ -1,8 +1,8 @@
 //! Reads what `xdiff --format xml` wrote, in any version, as one `Difference` after another.
 
+use super::source::Source;
 use crate::base::error::{Error, Result, shown};
 use crate::io::{Input, SpillBuffer};
-use crate::records::foreign_defaults::ForeignDefaults;
 use crate::sax::{DocumentType, Event, Flow, Handler, Kind, Mode, Prologs, Reader, Scope, Settings};
 use crate::tools::diff::canonical::{Canonical, Digest};
 use crate::tools::diff::carried::{Carrier, carry, settings_for_carrying};
@@ -88,7 +88,7 @@ enum Part {
 struct Reading<'a> {
     store: &'a mut SpillBuffer,
     take: &'a mut dyn FnMut(Difference) -> Result<()>,
-    foreign: ForeignDefaults,
+    source: Source,
     value_limit: usize,
     depth: usize,
     scope: Scope,
@@ -126,6 +126,11 @@ impl Handler for Reading<'_> {
             self.depth -= 1;
         }
         Ok(Flow::Continue)
+    }
+
+    fn document(&mut self, declared: &DocumentType) -> Result<()> {
+        self.source.document(declared);
+        Ok(())
     }
 }
 
@@ -205,7 +210,7 @@ impl Reading<'_> {
     }
 
     fn content_of_ancestor(&mut self, event: &Event) -> Result<()> {
-        self.foreign.check(event)?;
+        self.source.event(event);
         if event.kind() == Kind::End && self.depth == CONTENT {
             let position = self.node.properties.number("position")?.unwrap_or(1);
             let is_new = self.node.properties.get("new").is_some();
@@ -243,10 +248,13 @@ impl Reading<'_> {
                 Ok(())
             }
             Part::New if is_markup => {
-                self.foreign.check(event)?;
+                self.source.event(event);
                 self.carrier.event(event, self.depth, &self.scope, self.store)
             }
-            Part::New if is_text => carry(event, self.store),
+            Part::New if is_text => {
+                self.source.event(event);
+                carry(event, self.store)
+            }
             _ => Ok(()),
         }
     }
@@ -278,14 +286,13 @@ fn unexpected(tag: &Event) -> Error {
     damaged(&format!("a <{}>", shown(tag.name())))
 }
 
-/// Hands over each difference, whose new node it has carried into `store`. That will stand under the DOCTYPE of `host`.
+/// Hands over each difference, whose new node it has carried into `store`.
 pub(super) fn read(
     with: Vec<Input>,
-    host: &DocumentType,
     store: &mut SpillBuffer,
     settings: &Settings,
     take: &mut dyn FnMut(Difference) -> Result<()>,
-) -> Result<()> {
+) -> Result<Source> {
     let mut own = settings_for_carrying(settings);
     // Half of a difference is no difference, and a record lies deeper here than at home.
     own.lenient = false;
@@ -295,7 +302,7 @@ pub(super) fn read(
     let mut reading = Reading {
         store,
         take,
-        foreign: ForeignDefaults::between(host, &DocumentType::default()),
+        source: Source::default(),
         value_limit: settings.value_limit(),
         depth: 0,
         scope: Scope::default(),
@@ -312,5 +319,7 @@ pub(super) fn read(
         lineage: Lineage::default(),
     };
     let mode = Mode { prologs: Prologs::FirstOnly, needs_root: true, ..Mode::default() };
-    Reader::new(&own, mode).read_all_dynamic(with, &mut reading).map(drop)
+    Reader::new(&own, mode).read_all_dynamic(with, &mut reading)?;
+    reading.source.is_difference = true;
+    Ok(reading.source)
 }

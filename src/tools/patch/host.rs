@@ -1,5 +1,6 @@
 //! Writes the patched document: its own bytes as they were, and carried markup as it must be spelt there.
 
+use super::source::Source;
 use crate::base::error::{Error, Result, shown};
 use crate::base::lexical::{Reference, name_length, reference, skip_space};
 use crate::dtd::{Dtd, EntityBody};
@@ -82,8 +83,7 @@ impl<'a, 'o> Pen<'a, 'o> {
 #[derive(Clone, Copy)]
 pub(super) struct Host<'a> {
     pub(super) declared: &'a DocumentType,
-    /// Those that the changes have been checked against, for attributes that they would gain.
-    pub(super) checked: &'a DocumentType,
+    pub(super) source: &'a Source,
     pub(super) scope: &'a Scope,
 }
 
@@ -92,13 +92,19 @@ impl Host<'_> {
     pub(super) fn put(self, store: &SpillBuffer, node: Range<u64>, sink: &mut impl Sink) -> Result<()> {
         let head = head_of(store, node.clone())?;
         let rest = node.start + head.len() as u64..node.end;
+        let mut guard = self.source.guard(self.declared);
+        guard.push(&head)?;
         let mut unloader = self.begin(&head, sink)?;
-        store.copy(rest, |piece| sink.put(unloader.push(piece, &mut { self })?))?;
+        store.copy(rest, |piece| {
+            guard.push(piece)?;
+            sink.put(unloader.push(piece, &mut { self })?)
+        })?;
         sink.put(unloader.finish()?)
     }
 
     /// Writes one that lies in memory, or only its start tag.
     pub(super) fn put_bytes(self, node: &[u8], sink: &mut impl Sink) -> Result<()> {
+        self.source.guard(self.declared).push(node)?;
         let mut unloader = self.begin(node, sink)?;
         sink.put(unloader.finish()?)
     }
@@ -107,7 +113,6 @@ impl Host<'_> {
     fn begin(mut self, head: &[u8], sink: &mut impl Sink) -> Result<Unloader> {
         let mut unloader = Unloader::default();
         if is_element(head) {
-            self.check_defaults()?;
             let respelt = self.with_own_declarations(head);
             sink.put(unloader.push(&respelt, &mut self)?)?;
         } else {
@@ -133,18 +138,6 @@ impl Host<'_> {
         }
         out.extend_from_slice(&head[read..]);
         out
-    }
-
-    fn check_defaults(self) -> Result<()> {
-        let checked = self.checked.defaulted.as_deref().unwrap_or_default();
-        let own = self.declared.defaulted.as_deref().unwrap_or_default();
-        if own == checked || own.iter().all(|pair| checked.binary_search(pair).is_ok()) {
-            return Ok(());
-        }
-        Err(Error::usage(
-            "the DOCTYPE of this file has other attribute defaults than that of the first, which a new element might \
-             get; pass the files through xcat --c14n, which writes their defaults out",
-        ))
     }
 }
 
@@ -189,13 +182,14 @@ impl Destination for Host<'_> {
             Some(dtd) => dtd.entity(name).is_ok(),
             None => self.declared.absent.is_some(),
         };
-        if may_exist {
+        let fault = if !may_exist {
+            ", which this document cannot declare; name the DTD that does with --dtd"
+        } else if self.source.would_rebind(name, self.declared) {
+            " of a missing DTD, and this document has other declarations; name the DTD of the change with --dtd"
+        } else {
             return Ok(());
-        }
-        Err(Error::dtd(format!(
-            "a change has &{};, which this document cannot declare; name the DTD that does with --dtd",
-            shown(name)
-        )))
+        };
+        Err(Error::dtd(format!("a change has &{};{fault}", shown(name))))
     }
 }
 

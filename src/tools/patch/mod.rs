@@ -6,13 +6,14 @@ mod difference;
 mod host;
 mod nodes;
 mod records;
+mod source;
 
 pub use super::diff::Records;
 
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{Input, Output, SpillBuffer};
 use crate::records::first_look::first_look;
-use crate::sax::{DocumentType, Settings};
+use crate::sax::Settings;
 use records::Plan;
 
 /// What to patch, and how the changes are read.
@@ -58,7 +59,7 @@ impl Patch {
         if names.is_empty() {
             // The look has kept quiet about a file that cannot be opened.
             let mut store = SpillBuffer::new(settings.budget());
-            match difference::read(with, &DocumentType::default(), &mut store, settings, &mut |_| Ok(())) {
+            match difference::read(with, &mut store, settings, &mut |_| Ok(())) {
                 Err(error) if error.kind() == ErrorKind::Io => return Err(error),
                 _ => {}
             }
@@ -68,10 +69,9 @@ impl Patch {
         if is_difference && is_plain && names.len() > 1 {
             return Err(Error::usage("--with: a difference from xdiff takes no --delete, -e or -k of its own"));
         }
-        let host = first_look(inputs, 1, settings)?.declared;
         Ok(Self(match plan {
-            Some(plan) => Way::ByKeys(Box::new(plan.prepare(with, is_difference, host, inputs, settings)?)),
-            None if is_difference => Way::ByPaths(Box::new(nodes::Editor::new(with, host, settings)?)),
+            Some(plan) => Way::ByKeys(Box::new(plan.prepare(with, is_difference, inputs, settings)?)),
+            None if is_difference => Way::ByPaths(Box::new(nodes::Editor::new(with, settings)?)),
             None => return Err(lacks_keys()),
         }))
     }

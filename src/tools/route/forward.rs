@@ -103,6 +103,7 @@ impl Forwarder {
             }
             return result;
         }
+        self.directory.lack = files.is_empty().then_some("no packet was forwarded");
         self.directory.commit()?;
         if self.is_batch {
             for written in files.values() {

@@ -9,7 +9,7 @@ use super::sql::{Dialect, WrittenFile, script};
 use crate::base::block_buffer::BlockBuffer;
 use crate::base::error::Result;
 use crate::io::Output;
-use crate::io::gate::OutDir;
+use crate::io::gate::{NO_RECORD, OutDir};
 use crate::sax::Settings;
 use crate::sort::Sorter;
 use crate::table::columnar::ColumnarTable;
@@ -167,7 +167,7 @@ impl<'a> Files<'a> {
     }
 
     pub(super) fn finish(mut self, records: u64) -> Result<()> {
-        self.directory.is_barren = records == 0;
+        self.directory.lack = (records == 0).then_some(NO_RECORD);
         self.write_waiting()?;
         self.say_what_is_too_wide();
         for file in self.open {

@@ -16,10 +16,11 @@ pub use crate::value::Type as Order;
 
 use super::Context;
 use crate::base::error::{Error, Result};
+use crate::base::shared_hints::SharedHints;
 use crate::io::file_name::is_numbered;
 use crate::io::gate::Family;
 use crate::io::{Input, Output};
-use crate::path::{Needs, SharedHints};
+use crate::path::Needs;
 use crate::records::KeyFindings;
 use crate::records::key::KeyField;
 use crate::records::reshape::{Leftovers, Reshaping};

@@ -71,7 +71,7 @@ pub fn run(options: &Options, inputs: Vec<Input>, settings: &Settings) -> Result
     }
     let buffer = || SpillBuffer::new(settings.budget().sequential());
     let family = if options.rule == Rule::Key { Family::Keyed } else { Family::Sequence };
-    let parts = Parts::new(settings.out_dir(&options.out_dir, family, &inputs)?, buffer());
+    let parts = Parts::new(settings.out_dir(&options.out_dir, family, &inputs)?, buffer(), buffer());
     let dealer = Dealer::new(&options.rule, parts, Sorter::new(settings.budget().share(2), settings.threads));
     let rest = match (options.keep, options.drop) {
         (true, _) => Rest::HeaderInEveryPart,

@@ -16,6 +16,8 @@ pub(super) struct Parts {
     /// What the last record stands in; empty in a new part.
     levels: Vec<Level>,
     pub(super) headers: SpillBuffer,
+    /// The comments and instructions that are to follow the root of the open part.
+    epilog: SpillBuffer,
     count: u64,
     size: u64,
     /// Of what closes `levels`.
@@ -56,8 +58,18 @@ fn size_of_transition(from: &[Level], to: &[Level]) -> u64 {
 }
 
 impl Parts {
-    pub(super) fn new(directory: OutDir, headers: SpillBuffer) -> Self {
-        Self { directory, output: None, levels: Vec::new(), headers, count: 0, size: 0, closing_size: 0, records: 0 }
+    pub(super) fn new(directory: OutDir, headers: SpillBuffer, epilog: SpillBuffer) -> Self {
+        Self {
+            directory,
+            output: None,
+            levels: Vec::new(),
+            headers,
+            epilog,
+            count: 0,
+            size: 0,
+            closing_size: 0,
+            records: 0,
+        }
     }
 
     pub(super) fn is_open(&self) -> bool {
@@ -128,8 +140,18 @@ impl Parts {
         }
     }
 
+    /// Adds what followed a root. The root stays open, since the records of a later input may join it.
+    pub(super) fn add_epilog(&mut self, bytes: &SpillBuffer, range: Range<u64>) -> Result<()> {
+        self.size += range.end - range.start + 1;
+        bytes.copy(range, |bytes| self.epilog.append(bytes))?;
+        self.epilog.append(b"\n")
+    }
+
     fn close(&mut self) -> Result<()> {
         self.move_to(&[])?;
+        if let Some(output) = &mut self.output {
+            self.epilog.drain(|bytes| output.write(bytes))?;
+        }
         self.output.take().map_or(Ok(()), Output::finish)
     }
 

@@ -5,6 +5,7 @@ use super::levels::Level;
 use crate::base::error::Result;
 use crate::base::report::Report;
 use crate::io::SpillBuffer;
+use crate::io::gate::NO_RECORD;
 use crate::records::key::KeyField;
 use crate::records::reshape::{Destination, Stage};
 use crate::records::{Between, Consumer, KindId, Record, Sequence};
@@ -44,6 +45,13 @@ struct Unproven {
     content: u64,
 }
 
+/// A top-level element that has gone into a part.
+#[derive(Clone, Copy)]
+enum Dealt {
+    Record,
+    Root,
+}
+
 pub(super) struct Splitter<'a> {
     /// By kind, or none.
     keys: Vec<KeyField>,
@@ -64,6 +72,8 @@ pub(super) struct Splitter<'a> {
     pieces: Vec<Piece>,
     /// The white space just read, unless other text came with it.
     blank: Option<Vec<u8>>,
+    /// The last element of the current document, if no tag has come since.
+    last: Option<Dealt>,
 }
 
 impl<'a> Splitter<'a> {
@@ -88,6 +98,7 @@ impl<'a> Splitter<'a> {
             solid_end: 0,
             pieces: Vec::new(),
             blank: None,
+            last: None,
         }
     }
 
@@ -104,6 +115,7 @@ impl<'a> Splitter<'a> {
     }
 
     fn open(&mut self, tag: &Event, depth: usize) -> Result<()> {
+        self.last = None;
         self.serial += 1;
         // Equal roots of several inputs count as one.
         let mut level =
@@ -143,6 +155,21 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
+    /// Keeps the comments at the end of a document from leading up to the first record of the next.
+    fn end_document(&mut self) -> Result<()> {
+        match self.last.take().filter(|_| self.solid_end > 0) {
+            Some(Dealt::Record) => self.hand_over_tail(),
+            // Under -k no part is open yet, and all inputs have one root, which the tail follows.
+            Some(Dealt::Root) if self.dealer.parts.is_open() => {
+                self.dealer.parts.add_epilog(&self.bytes, 0..self.solid_end)?;
+                self.bytes.clear();
+                self.solid_end = 0;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Makes what leads up to a record a part of its levels, so far as that is to stand in every part.
     fn make_headers(&mut self) -> Result<()> {
         let takes_all = self.first.is_none() && self.rest == Rest::HeaderInEveryPart;
@@ -176,7 +203,8 @@ impl<'a> Splitter<'a> {
     }
 
     pub(super) fn conclude(&mut self, report: &Report) -> Result<()> {
-        self.dealer.parts.directory.is_barren = self.first.is_none();
+        self.end_document()?;
+        self.dealer.parts.directory.lack = self.first.is_none().then_some(NO_RECORD);
         if self.first.is_some() {
             // A prolog that has been written must not come again.
             self.levels[0] = Level::default();
@@ -199,7 +227,10 @@ impl Splitter<'_> {
             self.blank.get_or_insert_default().clear();
         }
         match event.kind() {
-            Kind::Declaration => self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() },
+            Kind::Declaration => {
+                self.end_document()?;
+                self.prolog = Prolog { fresh: [event.raw(), b"\n"].concat(), ..Prolog::default() };
+            }
             Kind::Doctype => {
                 self.prolog.doctype = [event.raw(), b"\n"].concat();
                 self.prolog.is_needed = false;
@@ -215,7 +246,10 @@ impl Splitter<'_> {
     fn close(&mut self, tag: &Event, depth: usize) -> Result<()> {
         let is_root = depth == 1 && self.prolog.has_root && self.rest != Rest::Dropped;
         match self.unproven.pop() {
-            None => self.hand_over_tail()?,
+            None => {
+                self.hand_over_tail()?;
+                self.last = (depth == 1).then_some(Dealt::Root);
+            }
             Some(Unproven { start, content }) if is_root => self.hand_over_barren_root(start, content)?,
             Some(_) => self.retain(tag)?,
         }
@@ -254,6 +288,7 @@ impl Splitter<'_> {
     fn end_record(&mut self, record: &Record) -> Result<()> {
         self.blank.get_or_insert_default().clear();
         if let [top] = &mut self.levels[..] {
+            self.last = Some(Dealt::Record);
             self.prolog.fresh.clear();
             top.markup.clear();
             top.markup.extend_from_slice(if self.prolog.is_needed { &self.prolog.doctype } else { b"" });
@@ -296,6 +331,7 @@ impl Consumer for Splitter<'_> {
         match *piece {
             Between::Event { event, depth } => self.outside(event, depth),
             Between::Document(declared) => self.document(declared),
+            Between::Input(_) => self.end_document(),
             _ => Ok(()),
         }
     }
@@ -314,7 +350,7 @@ impl Stage for &mut Splitter<'_> {
     }
 
     fn next_input(&mut self) -> Result<()> {
-        Ok(())
+        self.end_document()
     }
 
     fn forget_blank(&mut self) {

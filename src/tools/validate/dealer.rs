@@ -20,6 +20,19 @@ pub(super) struct Dealer<'a, 'o, 'r> {
     is_in_text: bool,
     /// A record whose fate is not known yet.
     held: SpillBuffer,
+    top: Top,
+    /// Unless `top` is `Accepted`: all that the output would have got of this document.
+    waiting: SpillBuffer,
+    /// The comments and instructions among that, as far as the rejects have not got them.
+    remarks: SpillBuffer,
+}
+
+/// What has become of the top-level elements of a document. If all are rejected, what stands around them goes along.
+#[derive(Clone, Copy, PartialEq)]
+enum Top {
+    Unseen,
+    Rejected,
+    Accepted,
 }
 
 /// The declaration for the same text in UTF-8.
@@ -44,14 +57,61 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
             blank: Vec::new(),
             is_in_text: false,
             held: SpillBuffer::new(budget.sequential()),
+            top: Top::Unseen,
+            waiting: SpillBuffer::new(budget.sequential()),
+            remarks: SpillBuffer::new(budget.sequential()),
         }
     }
 
     #[inline]
     fn keep_blank(&mut self) -> Result<()> {
-        self.accepted.put(&self.blank)?;
+        if self.top == Top::Accepted {
+            self.accepted.put(&self.blank)?;
+        } else {
+            self.waiting.append(&self.blank)?;
+        }
         self.blank.clear();
         Ok(())
+    }
+
+    fn keep(&mut self, written: &[u8]) -> Result<()> {
+        if self.top == Top::Accepted { self.accepted.put(written) } else { self.waiting.append(written) }
+    }
+
+    /// Comes before each element that the output gets.
+    #[inline]
+    fn begin_accepted(&mut self) -> Result<()> {
+        self.is_in_text = false;
+        if self.top != Top::Accepted {
+            self.release()?;
+        }
+        self.keep_blank()
+    }
+
+    #[cold]
+    fn release(&mut self) -> Result<()> {
+        self.top = Top::Accepted;
+        self.remarks.clear();
+        self.waiting.drain(|bytes| self.accepted.put(bytes))
+    }
+
+    fn end_document(&mut self) -> Result<()> {
+        if self.top == Top::Rejected {
+            self.waiting.clear();
+            self.rejects.add_remarks(&mut self.remarks)?;
+        }
+        self.release()?;
+        self.top = Top::Unseen;
+        Ok(())
+    }
+
+    /// `end` is how a comment or an instruction ends, of which this may be only a piece.
+    fn note_remark(&mut self, written: &[u8], end: &[u8]) -> Result<()> {
+        if self.top == Top::Accepted {
+            return Ok(());
+        }
+        self.remarks.append(written)?;
+        self.remarks.append(if written.ends_with(end) { b"\n" } else { b"" })
     }
 
     /// Takes an event outside the records. `written` is its text as it was written, or a piece of that.
@@ -62,10 +122,20 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
         }
         self.is_in_text = event.is_character_data();
         self.keep_blank()?;
+        if matches!(event.kind(), Kind::Declaration | Kind::Doctype) && self.top != Top::Unseen {
+            self.end_document()?;
+        }
+        match event.kind() {
+            Kind::Comment => self.note_remark(written, b"-->")?,
+            Kind::Instruction => self.note_remark(written, b"?>")?,
+            Kind::Declaration | Kind::Doctype => {}
+            _ if self.top != Top::Accepted && !event.is_blank() => self.release()?,
+            _ => {}
+        }
         match event.kind() {
             Kind::Declaration => {
                 self.rejects.prolog(&in_utf8(written))?;
-                return self.accepted.put(&in_utf8(written));
+                return self.keep(&in_utf8(written));
             }
             Kind::Doctype => self.rejects.prolog(written)?,
             // No record lies in an entity.
@@ -73,13 +143,12 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
             Kind::End if !is_in_entity => self.rejects.close()?,
             _ => {}
         }
-        self.accepted.put(written)
+        self.keep(written)
     }
 
     /// Accepts a stretch that the reading has left out.
     pub(super) fn copy(&mut self, stretch: Stretch) -> Result<()> {
-        self.is_in_text = false;
-        self.keep_blank()?;
+        self.begin_accepted()?;
         let original = self.original.as_mut().ok_or_else(readings_differ)?;
         // After a rejected record, the writer may have to mend the first byte.
         let mut first = [0];
@@ -94,8 +163,7 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
 
     #[inline]
     pub(super) fn accept_whole(&mut self, record: &[u8]) -> Result<()> {
-        self.is_in_text = false;
-        self.keep_blank()?;
+        self.begin_accepted()?;
         self.accepted.put(record)
     }
 
@@ -109,14 +177,19 @@ impl<'a, 'o, 'r> Dealer<'a, 'o, 'r> {
         if is_rejected {
             self.blank.clear();
             self.accepted.cut();
+            if self.top != Top::Accepted {
+                self.top = Top::Rejected;
+                self.rejects.add_remarks(&mut self.remarks)?;
+            }
             return self.rejects.add(&mut self.held);
         }
-        self.keep_blank()?;
+        self.begin_accepted()?;
         self.held.drain(|bytes| self.accepted.put(bytes))
     }
 
     pub(super) fn finish(&mut self) -> Result<()> {
         self.keep_blank()?;
+        self.end_document()?;
         self.rejects.close_all()
     }
 }

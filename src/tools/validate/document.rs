@@ -1,11 +1,13 @@
 //! An input of xvalidate that is read more than once.
 
+use crate::base::declaration::starts_declaration;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::io::{ForwardText, Input, Store};
 use crate::records::{Frame, Selection};
 use crate::sax::Settings;
 use std::cell::RefCell;
 use std::fs::File;
+use std::io::Read;
 use std::sync::Arc;
 
 /// What `*` has made of the inputs so far. A log of one record looks like a document, but the logs before it tell.
@@ -53,6 +55,15 @@ impl Document<'_> {
     pub(super) fn text(&self, length: u64) -> Result<ForwardText> {
         let opened = self.open()?.open(self.settings.charset()?.as_ref(), &self.settings.budget())?;
         Ok(ForwardText::new(opened, length))
+    }
+
+    pub(super) fn begins_with_prolog(&self) -> Result<bool> {
+        const DOCTYPE: &[u8] = b"<!DOCTYPE";
+        let opened = self.open()?.open(self.settings.charset()?.as_ref(), &self.settings.budget())?;
+        let mut start = Vec::new();
+        let read = opened.body.into_reader().take(DOCTYPE.len() as u64).read_to_end(&mut start);
+        read.map_err(|error| Error::io(self.input.name(), &error))?;
+        Ok(starts_declaration(&start) || start == DOCTYPE)
     }
 
     pub(super) fn open(&self) -> Result<Input> {

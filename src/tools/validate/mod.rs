@@ -22,6 +22,7 @@ mod telling;
 pub use options::{Clause, Options, Strategy};
 
 use crate::base::error::{Error, ErrorKind, Result, printable};
+use crate::base::shared_hints::SharedHints;
 use crate::check::verdicts::Verdicts;
 use crate::check::xsd::SchemaSource;
 use crate::io::{Input, Output};
@@ -122,7 +123,6 @@ fn judge(
     } else {
         None
     };
-    let mut session = Session::new(options, xsd.clone(), settings);
     let (positive, negative) = match options.strategy {
         Strategy::WellFormed => ("well-formed", "not well-formed"),
         Strategy::Potential | Strategy::Complete => ("potentially valid", "not potentially valid"),
@@ -137,8 +137,11 @@ fn judge(
         let _frame = Frame::new(questions::for_sifter(&kinds, settings)?.0, settings)?;
         let inputs = if settings.is_resumed { with_news(inputs, options.may_use_usual_records())? } else { inputs };
         let is_one_file = matches!(&inputs[..], [only] if only.plain_twin().is_some());
+        let hints = (!is_one_file).then(SharedHints::default);
+        let mut of_each_file = settings.clone();
+        of_each_file.report.shared_hints.clone_from(&hints);
         let mut judge = Judge {
-            session,
+            session: Session::new(options, xsd, &of_each_file),
             // What is new in a log need not have every kind of record.
             has_names: kinds.iter().map(|kind| kind.paths.is_empty() || settings.is_resumed).collect(),
             lacks_usual_records: options.has_rules() && kinds[0].paths.is_empty() && !settings.is_resumed,
@@ -148,6 +151,10 @@ fn judge(
         let result =
             verdicts.each(inputs, output, settings, None, |input, output| judge.judge(input, is_one_file, output));
         *sorting = judge.sorting;
+        // Without rules, only an error makes the records matter.
+        if let Some(hints) = hints.filter(|_| options.has_rules() || !matches!(result, Ok(true))) {
+            hints.report(&settings.report);
+        }
         // One input may well have no record. An error is a verdict even without any.
         let absent = kinds.iter().zip(judge.has_names).find(|(_, has_name)| !has_name);
         return match (result, absent) {
@@ -159,6 +166,7 @@ fn judge(
             (result, _) => result,
         };
     }
+    let mut session = Session::new(options, xsd.clone(), settings);
     let passes = matches!(options.strategy, Strategy::Stack | Strategy::WellFormed)
         .then(|| silent_check(options.clone(), settings.for_helper(), xsd));
     verdicts.each(inputs, output, settings, passes, |input, output| session.judge(input, output))

@@ -15,6 +15,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::report::{Report, counted};
 use crate::check::Finding;
 use crate::io::{ForwardText, Input, Output, Store};
+use crate::markup::DECLARATION;
 use crate::records::first_look::first_look;
 use crate::sax::{IndexChoice, Settings};
 use crate::tools::cat;
@@ -74,7 +75,13 @@ impl Judge<'_, '_, '_> {
         if self.lacks_usual_records {
             self.lacks_usual_records = first_look(&mut vec![document.open()?], 2, settings)?.names.len() < 2;
         }
+        let follows_doctype = session.has_met_doctype();
         let checked = check(session, &document, self.sorting.is_some())?;
+        if settings.keep_going && self.sorting.is_some() && !checked.is_well_formed {
+            let name = document.input.name();
+            sift(session, &document, checked, Teller::new(name, None, None, &settings.report), None, Extent::Whole)?;
+            return Err(Error::malformed(format!("{name}: it is malformed, so neither output has any of its records")));
+        }
         if settings.is_resumed && !checked.is_well_formed {
             let teller = Teller::new(document.input.name(), None, None, &settings.report);
             sift(session, &document, checked, teller, None, Extent::Whole)?;
@@ -116,11 +123,16 @@ impl Judge<'_, '_, '_> {
         // Nothing may be seen before it is known that no fault lies outside the records.
         let is_direct =
             !needs_check && (output.is_atomic() || (is_only && is_sound_outside(session, &document, &checked)?));
-        let deal = |accepted: &mut Output| deal(session, &document, checked, accepted, sorting.rejects);
-        let (held, sifted) = match is_direct {
-            true => (None, deal(output)?),
-            false => into_file(settings, deal).map(|(file, sifted)| (Some(file), sifted))?,
+        // In each output a DOCTYPE holds until the next prolog, so this input must have one.
+        let needs_prolog = follows_doctype && !document.begins_with_prolog()?;
+        let deal = |accepted: &mut Output| deal(session, &document, checked, needs_prolog, accepted, sorting.rejects);
+        let dealt = match is_direct {
+            true => deal(output).map(|sifted| (None, sifted)),
+            false => into_file(settings, deal).map(|(file, sifted)| (Some(file), sifted)),
         };
+        // --keep-going must not pass on half of an input.
+        sorting.has_fault_outside |= dealt.is_err();
+        let (held, sifted) = dealt?;
         note_names(&sifted.has_names, has_names);
         let tally = sifted.tally;
         sorting.has_fault_outside |= tally.outside > 0;
@@ -166,6 +178,7 @@ fn deal(
     session: &Session,
     document: &Document,
     checked: Checked,
+    needs_prolog: bool,
     accepted: &mut Output,
     rejects: &mut Output,
 ) -> Result<SecondReading> {
@@ -174,6 +187,10 @@ fn deal(
     rejects.prune_prologs(&settings.budget())?;
     if !checked.is_valid() {
         accepted.prune_prologs(&settings.budget())?;
+    }
+    if needs_prolog {
+        accepted.write(DECLARATION)?;
+        rejects.write(DECLARATION)?;
     }
     // If all records are valid, a text that is UTF-8 already is only copied.
     let is_valid = checked.is_valid() && settings.encoding.is_none();

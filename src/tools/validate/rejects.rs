@@ -24,6 +24,11 @@ impl<'a, 'o> Rejects<'a, 'o> {
         self.output.write_all(&[raw, b"\n"])
     }
 
+    /// Takes the comments and instructions around a top-level record.
+    pub(super) fn add_remarks(&mut self, remarks: &mut SpillBuffer) -> Result<()> {
+        remarks.drain(|bytes| self.output.write(bytes))
+    }
+
     pub(super) fn open(&mut self, tag: &[u8], name: &str) -> Result<()> {
         let tag = tag.strip_suffix(b"/>").map_or(tag.to_vec(), |start| [start, b">"].concat());
         self.ancestors.push(Ancestor { tag, name: name.into(), is_written: false });

@@ -107,7 +107,12 @@ impl<'s> Session<'s> {
         Ok(Outcome { has_references: earlier.has_references || later.has_references, readings: 2, ..later })
     }
 
-    /// The same for one reading.
+    /// Whether any input so far had a DOCTYPE.
+    pub(super) fn has_met_doctype(&self) -> bool {
+        self.caches.supplies.iter().any(Supplies::has_met_doctype)
+    }
+
+    /// As `find`, for one reading.
     fn find_by(
         &mut self,
         grammar: Grammar,

@@ -10,9 +10,10 @@ mod syntax;
 
 use crate::base::error::{Error, Place, Result};
 use crate::base::lexical::is_name;
-use crate::io::{Input, Output};
+use crate::io::{Input, Opened, Output, Pace};
 use crate::sax::Settings;
 use crate::table::shape::Mixed;
+use crate::tools::texts::{check_flags, each_text};
 use draft::Draft;
 use fault::Fault;
 use json::Json;
@@ -21,6 +22,8 @@ use objects::Converter;
 use std::io::{BufRead, BufReader};
 use struson::reader::{JsonReader, JsonStreamReader, ReaderError, ReaderSettings};
 use syntax::in_words;
+
+const SUFFIXES: &[&str] = &["json", "jsonl", "ndjson"];
 
 /// Which elements to add to those that the keys name.
 #[derive(Clone, Debug, Default)]
@@ -46,21 +49,27 @@ pub fn to_xml(options: &XmlOptions, mut inputs: Vec<Input>, output: &mut Output,
     if options.is_jsonml && options.record.is_some() {
         return Err(Error::usage("JsonML names its own elements; leave out -e"));
     }
+    if settings.lenient {
+        return Err(Error::usage("--to-xml repairs no JSON; leave out --lenient"));
+    }
+    if !settings.namespaces.is_empty() {
+        return Err(Error::usage("--to-xml takes namespaces from keys such as @xmlns:p; leave out -N"));
+    }
+    check_flags(settings)?;
     let mut mixed = MixedPaths::new(settings);
     if options.mixed == Mixed::Xml {
-        inputs = inputs.into_iter().map(|input| input.repeatable(&settings.budget())).collect::<Result<_>>()?;
+        let twice = |input: Input| input.twice(&settings.budget(), "leave out --mixed xml");
+        let surveyed;
+        (surveyed, inputs) = inputs.into_iter().map(twice).collect::<Result<(Vec<_>, Vec<_>)>>()?;
         mixed.is_surveying = true;
-        for input in inputs.iter().filter_map(Input::again) {
-            convert(options, input, &mut mixed, &mut Output::writer(std::io::sink()), settings)?;
-        }
+        let nowhere = &mut Output::writer(std::io::sink());
+        each_text(surveyed, SUFFIXES, settings, &mut |text| convert(options, text, &mut mixed, nowhere, settings))?;
         mixed.end_survey(&settings.report);
     }
     if let Some(name) = &options.wrap {
         output.write(format!("<{name}>\n").as_bytes())?;
     }
-    for input in inputs {
-        convert(options, input, &mut mixed, output, settings)?;
-    }
+    each_text(inputs, SUFFIXES, settings, &mut |text| convert(options, text, &mut mixed, output, settings))?;
     if let Some(name) = &options.wrap {
         output.write(format!("</{name}>\n").as_bytes())?;
     }
@@ -69,19 +78,16 @@ pub fn to_xml(options: &XmlOptions, mut inputs: Vec<Input>, output: &mut Output,
 
 fn convert(
     options: &XmlOptions,
-    input: Input,
+    text: Opened,
     mixed: &mut MixedPaths,
     output: &mut Output,
     settings: &Settings,
 ) -> Result<()> {
-    let name = input.name().to_owned();
-    let is_live = !input.can_repeat();
+    let name = text.name;
+    let is_live = matches!(text.pace, Pace::Live);
     let budget = settings.budget().at_most(1 << 20);
     let unreadable = |error| Error::io(&name, &error);
-    let mut bytes = BufReader::new(input.open_bytes(&budget)?);
-    if bytes.fill_buf().map_err(unreadable)?.starts_with("\u{feff}".as_bytes()) {
-        bytes.consume(3);
-    }
+    let mut bytes = BufReader::new(text.body.into_reader());
     if bytes.fill_buf().map_err(unreadable)?.is_empty() {
         return Ok(());
     }

@@ -11,12 +11,14 @@ use crate::tools::diff::carried::Unloader;
 use crate::tools::diff::meaning::push_value;
 use crate::tools::patch::difference::damaged;
 use crate::tools::patch::host::Host;
+use crate::tools::patch::source::Source;
 use foldhash::HashMap;
 use std::ops::Range;
 
 pub(super) struct TagEditor<'a> {
     pub(super) store: &'a SpillBuffer,
     pub(super) declared: &'a DocumentType,
+    pub(super) source: &'a Source,
     /// It has the declarations of the tag, at `depth`, and gets those that are added.
     pub(super) scope: &'a mut Scope,
     pub(super) depth: usize,
@@ -118,7 +120,7 @@ impl TagEditor<'_> {
             }
             Ok(())
         })?;
-        let mut host = Host { declared: self.declared, checked: self.declared, scope: self.scope };
+        let mut host = Host { declared: self.declared, source: self.source, scope: self.scope };
         let mut unloader = Unloader::default();
         let mut quoted = unloader.push(&carried, &mut host)?.to_vec();
         quoted.extend_from_slice(unloader.finish()?);

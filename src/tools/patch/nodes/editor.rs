@@ -13,6 +13,7 @@ use crate::tools::diff::canonical::{Canonical, Digest};
 use crate::tools::diff::meaning::{preserves_space, push_text};
 use crate::tools::diff::numbering::{INSTRUCTION_STEP, TEXT_STEP};
 use crate::tools::patch::host::{Host, Pen, own_line};
+use crate::tools::patch::source::Source;
 use foldhash::{HashMap, HashSet};
 use std::ops::Range;
 
@@ -98,7 +99,7 @@ pub(in crate::tools::patch) struct Editor {
     /// It is that of one document, and applies to each file by itself.
     is_for_each: bool,
     store: SpillBuffer,
-    checked: DocumentType,
+    source: Source,
     declared: DocumentType,
     scope: Scope,
     depth: usize,
@@ -121,17 +122,16 @@ struct Editing<'e, 'a, 'o> {
 }
 
 impl Editor {
-    /// `host` has the declarations of the first input.
-    pub(in crate::tools::patch) fn new(with: Vec<Input>, host: DocumentType, settings: &Settings) -> Result<Self> {
+    pub(in crate::tools::patch) fn new(with: Vec<Input>, settings: &Settings) -> Result<Self> {
         let mut store = SpillBuffer::new(settings.budget().share(4));
-        let (edits, is_of_several) = reading::read(with, &host, &mut store, settings)?;
+        let (edits, is_of_several, source) = reading::read(with, &mut store, settings)?;
         let top = Level::new(edits.all(), &edits)?;
         Ok(Self {
             edits,
             is_of_several,
             is_for_each: false,
             store,
-            checked: host,
+            source,
             declared: DocumentType::default(),
             scope: Scope::default(),
             depth: 0,
@@ -288,9 +288,9 @@ impl Editing<'_, '_, '_> {
     }
 
     fn put_node(&mut self, node: Range<u64>) -> Result<()> {
-        let Editor { declared, checked, scope, store, .. } = &*self.state;
+        let Editor { declared, source, scope, store, .. } = &*self.state;
         self.pen.cut()?;
-        Host { declared, checked, scope }.put(store, node, &mut self.pen)?;
+        Host { declared, source, scope }.put(store, node, &mut self.pen)?;
         self.pen.cut()
     }
 
@@ -413,8 +413,8 @@ impl Editing<'_, '_, '_> {
         let mut level = Level::new(edits, &state.edits)?;
         level.preserves = preserves_space(tag).unwrap_or(state.level.preserves);
         let attributes = state.edits.with_action(&level.edits, Action::Attribute)?;
-        let Editor { store, declared, scope, depth, .. } = state;
-        let editor = TagEditor { store, declared, scope, depth: *depth, new_declarations: Vec::new() };
+        let Editor { store, declared, source, scope, depth, .. } = state;
+        let editor = TagEditor { store, declared, source, scope, depth: *depth, new_declarations: Vec::new() };
         let mut written = editor.edit(tag, &mut state.edits, attributes)?;
         let has_last = !state.edits.with_action(&level.edits, Action::AddLast)?.is_empty();
         let gains_content = has_last || level.value.is_some() || !level.first.is_empty() || !level.namesakes.is_empty();

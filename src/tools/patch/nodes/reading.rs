@@ -4,10 +4,11 @@ use super::edits::{Action, Edit, Edits, Unsorted};
 use super::paths::{Path, Renumbering, Step, has_numbered_root};
 use crate::base::error::{Error, Result};
 use crate::io::{Input, SpillBuffer};
-use crate::sax::{DocumentType, Settings};
+use crate::sax::Settings;
 use crate::tools::diff::listing::Change;
 use crate::tools::diff::numbering::TEXT_STEP;
 use crate::tools::patch::difference::{self, Difference, damaged};
+use crate::tools::patch::source::Source;
 
 /// What an edit does, and to which node.
 #[derive(Clone)]
@@ -116,12 +117,7 @@ fn stated_place(difference: &Difference) -> Result<Target> {
 
 /// Reads all edits, and carries their new nodes into `store`. With them, whether a path says which of several roots
 /// of one name it means.
-pub(super) fn read(
-    with: Vec<Input>,
-    host: &DocumentType,
-    store: &mut SpillBuffer,
-    settings: &Settings,
-) -> Result<(Edits, bool)> {
+pub(super) fn read(with: Vec<Input>, store: &mut SpillBuffer, settings: &Settings) -> Result<(Edits, bool, Source)> {
     let mut translator = Translator {
         edits: Unsorted::new(settings),
         document: None,
@@ -129,6 +125,6 @@ pub(super) fn read(
         renumbering: Renumbering::default(),
         last_place: None,
     };
-    difference::read(with, host, store, settings, &mut |difference| translator.take(difference))?;
-    Ok((translator.edits.sorted(settings)?, translator.is_of_several))
+    let source = difference::read(with, store, settings, &mut |difference| translator.take(difference))?;
+    Ok((translator.edits.sorted(settings)?, translator.is_of_several, source))
 }

@@ -5,10 +5,11 @@ use super::held::Held;
 use super::homes::{HomeId, Homes, NameId, Parent, Placement};
 use crate::base::error::Result;
 use crate::io::{SpillBuffer, varint};
-use crate::sax::{DocumentType, Event, Kind, Scope, Settings, Sink};
+use crate::sax::{Event, Kind, Scope, Settings, Sink};
 use crate::sort::Sorter;
 use crate::tools::diff::lineage::{Ancestor, Chain};
 use crate::tools::patch::host::{Host, Pen};
+use crate::tools::patch::source::Source;
 use std::rc::Rc;
 
 pub(super) struct Additions<'h> {
@@ -70,7 +71,7 @@ impl<'h> Additions<'h> {
     }
 
     /// Writes the held output up to the last of them.
-    pub(super) fn write(mut self, store: &SpillBuffer, checked: &DocumentType, held: &mut Held) -> Result<Written> {
+    pub(super) fn write(mut self, store: &SpillBuffer, source: &Source, held: &mut Held) -> Result<Written> {
         let mut site = None::<Site>;
         let mut written = Written::default();
         let mut scratch = Vec::new();
@@ -89,11 +90,11 @@ impl<'h> Additions<'h> {
             if std::mem::replace(&mut site.family, family) != family {
                 site.leave(site.made.iter().take_while(|own| own.label.is_some()).count(), &mut held.pen)?;
             }
-            let made = site.enter(placement.missing, checked, &mut held.pen)?;
+            let made = site.enter(placement.missing, source, &mut held.pen)?;
             written.parents += made;
             written.at_top += i64::from(site.parent.depth == 0 && made == placement.missing.len() as u64);
             site.put_indent(site.made.len(), &mut held.pen)?;
-            site.host(checked).put(store, start..end, &mut held.pen)
+            site.host(source).put(store, start..end, &mut held.pen)
         })?;
         if let Some(site) = site {
             site.close(held)?;
@@ -134,12 +135,8 @@ impl<'h> Site<'h> {
         })
     }
 
-    fn host<'s>(&'s self, checked: &'s DocumentType) -> Host<'s> {
-        Host {
-            declared: &self.parent.declared,
-            checked,
-            scope: self.inner_scope.as_ref().unwrap_or(&self.parent.scope),
-        }
+    fn host<'s>(&'s self, source: &'s Source) -> Host<'s> {
+        Host { declared: &self.parent.declared, source, scope: self.inner_scope.as_ref().unwrap_or(&self.parent.scope) }
     }
 
     /// Writes the indentation of a node inside so many of the ancestors that are made.
@@ -166,7 +163,7 @@ impl<'h> Site<'h> {
     }
 
     /// Makes these the open ancestors, and returns how many it has begun.
-    fn enter(&mut self, missing: &'h [Ancestor], checked: &DocumentType, pen: &mut Pen) -> Result<u64> {
+    fn enter(&mut self, missing: &'h [Ancestor], source: &Source, pen: &mut Pen) -> Result<u64> {
         let is_same = |(own, other): &(&Ancestor, &Ancestor)| {
             own.name == other.name && own.label == other.label && own.position == other.position
         };
@@ -174,7 +171,7 @@ impl<'h> Site<'h> {
         self.leave(shared, pen)?;
         for (level, own) in missing.iter().enumerate().skip(shared) {
             self.put_indent(level, pen)?;
-            self.host(checked).put_bytes(&own.tag, pen)?;
+            self.host(source).put_bytes(&own.tag, pen)?;
             let scope = self.inner_scope.get_or_insert_with(|| Scope::clone(&self.parent.scope));
             // It is in no default namespace unless it declares one.
             for declarations in [b" xmlns=\"\"", own.attributes()] {
@@ -182,7 +179,7 @@ impl<'h> Site<'h> {
             }
             if !own.field.is_empty() {
                 self.put_indent(level + 1, pen)?;
-                self.host(checked).put_bytes(&own.field, pen)?;
+                self.host(source).put_bytes(&own.field, pen)?;
             }
         }
         self.made = missing;

@@ -9,6 +9,7 @@ use crate::sax::{DocumentType, Event, Kind, Scope, Sink, TopLevel};
 use crate::tools::diff::lineage::{Ancestor, Chain, Lineage, SpaceStack};
 use crate::tools::diff::meaning::push_element_name;
 use crate::tools::patch::host::{Host, last_line, own_line};
+use crate::tools::patch::source::Source;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -256,8 +257,8 @@ impl<'h, 'a, 'o> Page<'h, 'a, 'o> {
     }
 
     /// Writes a carried record here.
-    pub(super) fn put(&mut self, store: &SpillBuffer, record: Range<u64>, checked: &DocumentType) -> Result<()> {
-        Host { declared: &self.declared, checked, scope: &self.scope }.put(store, record, &mut self.held)
+    pub(super) fn put(&mut self, store: &SpillBuffer, record: Range<u64>, source: &Source) -> Result<()> {
+        Host { declared: &self.declared, source, scope: &self.scope }.put(store, record, &mut self.held)
     }
 
     #[inline]

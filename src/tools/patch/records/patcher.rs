@@ -11,10 +11,11 @@ use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, Output};
 use crate::records::{Between, Consumer, Frame, Record, Selection, Sequence, Surroundings};
-use crate::sax::{DocumentType, Settings, Sink};
+use crate::sax::{Settings, Sink};
 use crate::tools::diff::identity::{Keys, Records};
 use crate::tools::diff::meaning::push_element_name;
 use crate::tools::patch::host::Pen;
+use crate::tools::patch::source::Source;
 use std::ops::Range;
 
 /// What is known of the records and the changes before the inputs are read.
@@ -25,8 +26,7 @@ pub(super) struct Sources {
     pub(super) is_stated: bool,
     /// No change is one of the records that `-e` names, so it is an error if the inputs have none either.
     pub(super) needs_a_record: bool,
-    /// The declarations that the changes have been checked against.
-    pub(super) checked: DocumentType,
+    pub(super) source: Source,
 }
 
 #[derive(Default)]
@@ -227,7 +227,7 @@ impl Patching<'_, '_, '_> {
         } else {
             counts.replaced += 1;
             self.page.keep_record()?;
-            self.page.put(&changes.store, entry.record.clone(), &sources.checked)?;
+            self.page.put(&changes.store, entry.record.clone(), &sources.source)?;
         }
         entry.is_done = true;
         entry.met += 1;
@@ -260,7 +260,7 @@ impl Patching<'_, '_, '_> {
                     && homes.may_go_under(entry.home, self.page.ancestors())
                 {
                     self.page
-                        .add_before_record(|page| page.put(&changes.store, entry.record.clone(), &sources.checked))?;
+                        .add_before_record(|page| page.put(&changes.store, entry.record.clone(), &sources.source))?;
                     counts.added += 1;
                     entry.is_done = true;
                     changes.save_entry(&entry)?;
@@ -299,7 +299,7 @@ impl Patching<'_, '_, '_> {
         }
         self.page.end_inputs();
         let additions = account.additions(self.page.homes, self.settings)?;
-        let written = additions.write(&account.changes.store, &account.sources.checked, &mut self.page.held)?;
+        let written = additions.write(&account.changes.store, &account.sources.source, &mut self.page.held)?;
         let parents = written.parents;
         self.page.roots_gained += written.at_top;
         self.check_roots()?;

@@ -4,23 +4,20 @@ use super::changes::{Entry, Role, Unsorted};
 use super::slips::Slips;
 use crate::base::error::{Error, Result, shown};
 use crate::io::Input;
-use crate::records::foreign_defaults::ForeignDefaults;
 use crate::records::{Between, Consumer, FieldId, Frame, KindId, Record, Selection, Sequence, Start, Surroundings};
-use crate::sax::{DocumentType, Event, Kind, Prologs, Scope, Settings};
+use crate::sax::{Event, Kind, Prologs, Scope, Settings};
 use crate::tools::diff::carried::{Carrier, settings_for_carrying};
 use crate::tools::diff::identity::{Keys, Records};
 use crate::tools::diff::lineage::Lineage;
 use crate::tools::diff::meaning::push_element_name;
+use crate::tools::patch::source::Source;
 
 struct Reading<'a> {
     changes: &'a mut Unsorted,
     keys: Keys,
     /// By kind: the field that says whether a record is a deletion.
     conditions: Vec<FieldId>,
-    host: &'a DocumentType,
-    foreign: ForeignDefaults,
-    /// The current record would gain a default, which matters unless it is a deletion.
-    refusal: Result<()>,
+    source: Source,
     slips: Slips,
     lineage: Lineage,
     scope: Scope,
@@ -69,16 +66,13 @@ impl Consumer for Reading<'_> {
     }
 
     fn event(&mut self, event: &Event, depth: usize, scope: &Scope) -> Result<()> {
-        if self.refusal.is_ok() {
-            self.refusal = self.foreign.check(event);
-        }
+        self.source.event(event);
         self.carrier.event(event, depth, scope, &mut self.changes.store)
     }
 
     fn record(&mut self, record: &Record) -> Result<()> {
         self.lineage.record();
         self.depth = record.depth;
-        let refusal = std::mem::replace(&mut self.refusal, Ok(()));
         let mut name = Vec::new();
         push_element_name(record.name, record.scope, &mut name);
         let name = self.changes.homes.name(&name)?;
@@ -88,7 +82,6 @@ impl Consumer for Reading<'_> {
             self.changes.store.truncate(self.start);
             self.add_deletion(record.kind, &values, Entry::new(Role::Deletion, name))?
         } else {
-            refusal?;
             self.slips.update()?;
             let mut entry = Entry::new(Role::Update, name);
             entry.family = self.family;
@@ -107,7 +100,7 @@ impl Consumer for Reading<'_> {
     fn between(&mut self, piece: &Between) -> Result<()> {
         match *piece {
             Between::Document(declared) => {
-                self.foreign = ForeignDefaults::between(self.host, declared);
+                self.source.document(declared);
                 self.lineage.document(declared);
             }
             Between::Event { event, depth } => {
@@ -165,15 +158,14 @@ impl Plain {
         Ok((keys.clone(), conditions.collect::<Result<_>>()?))
     }
 
-    /// Returns whether the file holds more than a root. `host` is the document that the records will stand in.
+    /// Returns whether the file holds more than a root.
     pub(super) fn read(
         &self,
         with: Vec<Input>,
-        host: &DocumentType,
         targets: &Keys,
         changes: &mut Unsorted,
         settings: &Settings,
-    ) -> Result<bool> {
+    ) -> Result<(bool, Source)> {
         let settings = &settings_for_carrying(settings);
         let mut selection = Selection::new(settings);
         selection.query.prologs = Prologs::FirstOnly;
@@ -185,9 +177,7 @@ impl Plain {
             changes,
             keys,
             conditions,
-            host,
-            foreign: ForeignDefaults::default(),
-            refusal: Ok(()),
+            source: Source::default(),
             slips: Slips::new(self.delete.as_deref().unwrap_or_default()),
             lineage: Lineage::default(),
             scope: Scope::default(),
@@ -201,6 +191,6 @@ impl Plain {
         frame.run_in_order(&mut reading, with)?;
         reading.slips.finish()?;
         reading.keys.report(&settings.report);
-        Ok(!frame.engine.sample().is_bare_roots(1))
+        Ok((!frame.engine.sample().is_bare_roots(1), reading.source))
     }
 }

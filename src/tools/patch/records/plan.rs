@@ -10,7 +10,7 @@ use crate::base::error::Result;
 use crate::io::Input;
 use crate::records::lone::Relation;
 use crate::records::{Frame, Selection};
-use crate::sax::{DocumentType, Settings};
+use crate::sax::Settings;
 use crate::tools::diff::identity::{Keys, Records, add_lone_records, with_shared_keys};
 use crate::tools::patch::Options;
 
@@ -50,12 +50,10 @@ impl Plan {
         Ok(Self { records, keys, plain, is_sorted: options.sorted })
     }
 
-    /// `host` has the declarations of the first input.
     pub(in crate::tools::patch) fn prepare(
         mut self,
         mut with: Vec<Input>,
         is_difference: bool,
-        host: DocumentType,
         inputs: &mut Vec<Input>,
         settings: &Settings,
     ) -> Result<Patcher> {
@@ -63,8 +61,10 @@ impl Plan {
         let mut is_stated = false;
         // If the input has no record either, -e has a name that never occurs.
         let needs_a_record;
+        let source;
         if is_difference {
-            let version = stated::read(with, &host, &mut self.keys, &mut unsorted, settings)?;
+            let version;
+            (version, source) = stated::read(with, &mut self.keys, &mut unsorted, settings)?;
             is_stated = version.is_some_and(|version| version > 1);
             if version == Some(1) {
                 // That was the default when the difference was made.
@@ -76,7 +76,8 @@ impl Plan {
             needs_a_record = !unsorted.is_empty() && !may_be_found;
         } else {
             add_lone_records(&mut self.plain.records, [&mut with, &mut *inputs], Relation::Updates, settings)?;
-            let has_content = self.plain.read(with, &host, &self.keys, &mut unsorted, settings)?;
+            let has_content;
+            (has_content, source) = self.plain.read(with, &self.keys, &mut unsorted, settings)?;
             needs_a_record = unsorted.is_empty() && has_content;
             let may_list = |name: &[u8]| self.plain.may_list(name);
             surveys::find_lists(&self.records, may_list, &mut unsorted.homes, inputs, settings)?;
@@ -98,7 +99,7 @@ impl Plan {
                 settings,
             )?,
         };
-        let sources = Sources { records: self.records, is_difference, is_stated, needs_a_record, checked: host };
+        let sources = Sources { records: self.records, is_difference, is_stated, needs_a_record, source };
         Ok(Patcher::new(sources, self.keys, changes, finder, homes))
     }
 }

@@ -5,22 +5,22 @@ use crate::base::error::{Error, Result};
 use crate::base::report::counted;
 use crate::io::{Input, SpillBuffer};
 use crate::records::KindId;
-use crate::sax::{DocumentType, Settings};
+use crate::sax::Settings;
 use crate::tools::diff::identity::Keys;
 use crate::tools::diff::listing::Change;
 use crate::tools::patch::difference::{self, Difference, Version, damaged};
+use crate::tools::patch::source::Source;
 
 /// Returns the version of the changes, if there are any. `keys` are those of the records.
 pub(super) fn read(
     with: Vec<Input>,
-    host: &DocumentType,
     keys: &mut Keys,
     changes: &mut Unsorted,
     settings: &Settings,
-) -> Result<Option<u64>> {
+) -> Result<(Option<u64>, Source)> {
     let mut store = std::mem::replace(&mut changes.store, SpillBuffer::new(settings.budget()));
     let mut version = None;
-    difference::read(with, host, &mut store, settings, &mut |difference| {
+    let source = difference::read(with, &mut store, settings, &mut |difference| {
         if *version.get_or_insert(difference.version) != difference.version {
             return Err(Error::usage("these differences are of several versions; apply them one by one"));
         }
@@ -31,7 +31,7 @@ pub(super) fn read(
         add(difference, keys, changes)
     })?;
     changes.store = store;
-    Ok(version)
+    Ok((version, source))
 }
 
 fn name_of(version: &Version) -> Result<&[u8]> {

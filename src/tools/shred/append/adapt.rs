@@ -58,6 +58,9 @@ pub(super) fn adapt(kind: &mut Kind, schema: &mut Schema, taken: &[Option<usize>
     }
     let own = || find_records(schema, kind.mark.as_deref()?, shape.name(TOP), taken);
     let Some(records) = shared.or_else(own) else { return Ok(None) };
+    if shape.namespaces.may_lack_default(shape.is_saved) {
+        schema.tables[records].drop_namespace_comment();
+    }
     let statement = &schema.tables[records].statement;
     shape.namespaces.vary_unless(|declaration| statement.contains(&namespace_comment(declaration)));
     let name = schema.tables[records].name.clone();

@@ -8,7 +8,7 @@ mod schema;
 
 use super::layout::{Kind, Layout, NAME_COLUMN, Origin, Table};
 use super::names::Names;
-use super::sql::{Dialect, create_index, create_table, define_column, identifier, type_name};
+use super::sql::{Dialect, create_index, create_table, define_column, identifier, mark_comment, type_name};
 use super::sqlite::{Database, Untyped, check_width, connect, failure};
 use crate::base::error::{Error, Result};
 use crate::base::report::Report;
@@ -18,6 +18,9 @@ use crate::table::types::ColumnType;
 use adapt::{adapt, unclear};
 use schema::{Schema, StoredTable};
 use std::path::Path;
+
+/// That of the column with the default namespace of the records.
+const XMLNS_MARK: &str = "@xmlns";
 
 /// Changes the database so that it has room for the records, and returns where they go.
 pub(super) fn prepare(
@@ -196,6 +199,21 @@ impl Plan<'_> {
                     self.untyped.push(Untyped { table: index, column, had_booleans: stored.had_booleans(own) });
                 }
             }
+        }
+        if let Some(uri) = &stored.unsaid_namespace {
+            let quoted_table = identifier(&table.name);
+            let is_marked = |origin: &Option<Origin>| origin.as_ref().is_some_and(|origin| origin.mark == XMLNS_MARK);
+            let of_run = table.origins.iter().position(is_marked).map(|column| &table.columns[column].name);
+            let earlier = stored.columns.iter().find(|column| column.mark.as_deref() == Some(XMLNS_MARK));
+            let known = of_run.or(earlier.map(|column| &column.name));
+            let column = identifier(&known.cloned().unwrap_or_else(|| names.column("xmlns")));
+            if known.is_none() {
+                let mark = mark_comment(XMLNS_MARK);
+                self.script += &format!("ALTER TABLE {quoted_table} ADD COLUMN {column} {mark}TEXT;\n");
+                width += 1;
+            }
+            let uri = uri.replace('\'', "''");
+            self.script += &format!("UPDATE {quoted_table} SET {column} = '{uri}' WHERE {column} IS NULL;\n");
         }
         check_width(&table.name, width)
     }

@@ -3,8 +3,9 @@
 //! The comment after a column's name is its mark: the path that it holds. Databases of version 0.1 have none, and
 //! get them as their names are matched.
 
+use crate::base::escape::{Position, unescape};
 use crate::tools::shred::layout::KEYS;
-use crate::tools::shred::sql::{identifier, mark_comment};
+use crate::tools::shred::sql::{identifier, mark_comment, namespace_comment};
 use rusqlite::Connection;
 use std::ops::Range;
 
@@ -27,6 +28,8 @@ pub(super) struct StoredTable {
     pub(super) columns: Vec<StoredColumn>,
     /// Its `CREATE TABLE`.
     pub(super) statement: String,
+    /// The namespace of its rows, if the comment that said so is gone and a column must say it.
+    pub(super) unsaid_namespace: Option<String>,
     is_edited: bool,
 }
 
@@ -73,6 +76,7 @@ impl StoredTable {
             parent: target("_parent"),
             columns: columns.into_iter().map(column).collect(),
             statement,
+            unsaid_namespace: None,
             is_edited: false,
         }))
     }
@@ -92,6 +96,21 @@ impl StoredTable {
         column.mark = Some(mark.into());
         if let Some(at) = after_name(&self.statement, &column.name) {
             self.statement.insert_str(at, &mark_comment(mark));
+            self.is_edited = true;
+        }
+    }
+
+    /// Removes the comment by which a row without an `xmlns` of its own is in a namespace.
+    pub(super) fn drop_namespace_comment(&mut self) {
+        let Some(quoted) =
+            self.statement.lines().find_map(|line| line.strip_prefix("  -- xmlns=\"")?.strip_suffix('"'))
+        else {
+            return;
+        };
+        let mut uri = Vec::new();
+        if unescape(quoted.as_bytes(), Position::Attribute, &mut uri).is_ok() {
+            self.unsaid_namespace = Some(String::from_utf8_lossy(&uri).into());
+            self.statement = self.statement.replace(&namespace_comment(&format!("xmlns=\"{quoted}\"")), "");
             self.is_edited = true;
         }
     }

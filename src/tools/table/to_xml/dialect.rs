@@ -13,6 +13,9 @@ const LONGEST_LOOK: usize = 1 << 20;
 /// More lines of one cell are a table of one column.
 const LONGEST_TITLE: usize = 8;
 
+/// So many lines choose between the delimiters that a header has.
+const MOST_WITNESSES: usize = 20;
+
 /// How a cell holds a delimiter or a line end.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Quoting {
@@ -44,12 +47,21 @@ struct Line {
 }
 
 impl Line {
-    /// The one that occurs most often outside quotes.
-    fn delimiter(&self) -> Option<u8> {
-        let count = |delimiter: u8| self.breaks.iter().filter(|&&at| self.bytes[at] == delimiter).count();
+    fn count(&self, delimiter: u8) -> usize {
+        self.breaks.iter().filter(|&&at| self.bytes[at] == delimiter).count()
+    }
+
+    /// Those that it has outside quotes, with the most frequent last.
+    fn delimiters(&self) -> Vec<u8> {
         let distinct: std::collections::BTreeSet<_> = self.breaks.iter().map(|&at| self.bytes[at]).collect();
         let rank = |delimiter: u8| DELIMITERS.iter().position(|&known| known == delimiter);
-        distinct.into_iter().max_by_key(|&delimiter| (count(delimiter), rank(delimiter)))
+        let mut delimiters = Vec::from_iter(distinct);
+        delimiters.sort_by_key(|&delimiter| (self.count(delimiter), rank(delimiter)));
+        delimiters
+    }
+
+    fn delimiter(&self) -> Option<u8> {
+        self.delimiters().pop()
     }
 
     /// Without the quotes and the spaces around them.
@@ -143,7 +155,9 @@ fn look_for_title(first: Line, lines: &mut Lines<impl BufRead>) -> io::Result<St
     if !first.has_only_first_cell() {
         return Ok(Start::Header(vec![first]));
     }
-    let is_column_name = first.has_only_paths();
+    // Under a header with such padding, no row could have a second cell.
+    let padding = first.delimiter();
+    let is_column_name = first.has_only_paths() && padding.is_none();
     let mut seen = vec![first];
     while seen.len() <= LONGEST_TITLE
         && let Some(line) = lines.next()?
@@ -156,7 +170,8 @@ fn look_for_title(first: Line, lines: &mut Lines<impl BufRead>) -> io::Result<St
         let may_be_value =
             line.has_only_first_cell() || (is_column_name && matches!(line.delimiter(), Some(b'|' | b';')));
         let is_set_apart = seen.last().is_some_and(Line::is_blank);
-        if is_set_apart && line.has_only_paths() && !line.has_only_first_cell() && !is_column_name {
+        let may_be_header = line.has_only_paths() || padding.is_some_and(|padding| line.count(padding) > 0);
+        if is_set_apart && may_be_header && !line.has_only_first_cell() && !is_column_name {
             return Ok(Start::AfterTitle(line));
         }
         if !may_be_value || (is_set_apart && line.has_only_paths() && line.delimiter() == Some(b';')) {
@@ -166,6 +181,32 @@ fn look_for_title(first: Line, lines: &mut Lines<impl BufRead>) -> io::Result<St
         break;
     }
     Ok(Start::Header(seen))
+}
+
+/// The delimiters of a header that fit the rows best. Several are a tie. It adds the lines that it reads to `seen`.
+fn best_delimiters(seen: &mut Vec<Line>, lines: &mut Lines<impl BufRead>) -> io::Result<Vec<u8>> {
+    let mut best = seen[0].delimiters();
+    let mut has_rows = false;
+    for index in 1..=MOST_WITNESSES {
+        if best.len() > 1 && index == seen.len() && seen[index - 1].bytes.len() < LONGEST_LOOK {
+            seen.extend(lines.next()?);
+        }
+        let Some(row) = seen.get(index) else { break };
+        if row.is_blank() {
+            continue;
+        }
+        has_rows = true;
+        let fits = |&delimiter: &u8| row.count(delimiter) == seen[0].count(delimiter);
+        // A short row may fit none.
+        if best.iter().any(fits) {
+            best.retain(fits);
+        }
+    }
+    let Some(&last) = best.last() else { return Ok(best) };
+    // Names and values seldom hold a tab.
+    let ties = has_rows && last != b'\t';
+    best.retain(|&other| other == last || (ties && seen[0].count(other) == seen[0].count(last)));
+    Ok(best)
 }
 
 impl Dialect {
@@ -190,7 +231,7 @@ impl Dialect {
         }
         let Some(first) = first else { return Ok(None) };
         let first_number = first.number;
-        let seen = match look_for_title(first, &mut lines).map_err(failed)? {
+        let mut seen = match look_for_title(first, &mut lines).map_err(failed)? {
             Start::Header(seen) => seen,
             Start::AfterTitle(header) => vec![header],
             Start::Unclear(Line { number, .. }) => {
@@ -202,8 +243,15 @@ impl Dialect {
                 return Err(Error::malformed(cause).with_remedy(&remedy).at(place));
             }
         };
+        let best =
+            if stated.is_some() { Vec::new() } else { best_delimiters(&mut seen, &mut lines).map_err(failed)? };
         let header = &seen[0];
-        let delimiter = stated.or(header.delimiter()).unwrap_or(if name.contains(".tsv") { b'\t' } else { b',' });
+        if let [.., first, second] = best[..] {
+            let cause = format!("both '{}' and '{}' may part the cells", char::from(first), char::from(second));
+            let place = Place { file: name.into(), line: header.number, column: 1 };
+            return Err(Error::malformed(cause).with_remedy("name the --delimiter").at(place));
+        }
+        let delimiter = stated.or(best.last().copied()).unwrap_or(if name.contains(".tsv") { b'\t' } else { b',' });
         // A spreadsheet quotes between tabs too, and is known by its mark, its line ends or its quotes.
         let is_of_spreadsheet = has_mark || header.bytes.ends_with(b"\r") || header.bytes.starts_with(b"\"");
         let quoting = if has_escapes {

@@ -9,7 +9,8 @@ mod writer;
 use crate::base::error::{Error, Result};
 use crate::io::{Input, Output};
 use crate::markup::tag_name;
-use crate::sax::{Settings, files_of};
+use crate::sax::Settings;
+use crate::tools::texts::{check_flags, each_text};
 use crate::tools::{Delimiter, Format};
 use header::Header;
 use rows::Rows;
@@ -44,21 +45,14 @@ pub fn to_xml(options: &XmlOptions, inputs: Vec<Input>, output: &mut Output, set
         return Err(Error::usage("--to-xml reads CSV and TSV; xjson --to-xml reads JSON"));
     }
     Delimiter::check_format(options.delimiter, options.format.unwrap_or_default())?;
-    if settings.shard.is_some() || settings.keep_going {
-        return Err(Error::usage("--to-xml writes each row as it comes; leave out --shard and --keep-going"));
-    }
-    let mut of_tables = settings.clone();
-    if of_tables.include.is_empty() {
-        of_tables.include = vec!["*.csv".into(), "*.tsv".into()];
-    }
+    check_flags(settings)?;
     if let Some(name) = &options.wrap {
         output.write(format!("<{name}>\n").as_bytes())?;
     }
-    for input in files_of(inputs, &of_tables)? {
-        if let Some(rows) = Rows::open(input?, options, settings)? {
-            convert(options, rows, output, settings)?;
-        }
-    }
+    each_text(inputs, &["csv", "tsv"], settings, &mut |text| match Rows::open(text, options, settings)? {
+        Some(rows) => convert(options, rows, output, settings),
+        None => Ok(()),
+    })?;
     if let Some(name) = &options.wrap {
         output.write(format!("</{name}>\n").as_bytes())?;
     }

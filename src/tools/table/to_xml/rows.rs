@@ -6,7 +6,7 @@ use super::dialect::{Dialect, Quoting};
 use crate::base::error::{Error, Place, Result, printable};
 use crate::base::escape::{check_text, legalized};
 use crate::base::report::{Report, counted};
-use crate::io::Input;
+use crate::io::Opened;
 use crate::sax::Settings;
 use crate::table::formula::without_guard;
 use crate::tools::Format;
@@ -26,8 +26,7 @@ pub(super) struct Rows {
 
 impl Rows {
     /// `None` if the input has not even a header.
-    pub(super) fn open(input: Input, options: &XmlOptions, settings: &Settings) -> Result<Option<Self>> {
-        let opened = input.open(settings.charset()?.as_ref(), &settings.budget())?;
+    pub(super) fn open(opened: Opened, options: &XmlOptions, settings: &Settings) -> Result<Option<Self>> {
         let name = opened.name;
         let has_mark = !opened.decoding.mark.is_empty();
         let mut source = BufReader::new(opened.body.into_reader());

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 /// A path of a query: the index of its variable if it is a whole one, and its text.
-pub(super) type PathKey = (Option<usize>, String);
+pub(crate) type PathKey = (Option<usize>, String);
 
 /// Clones share it.
 #[derive(Clone, Default)]
@@ -18,7 +18,7 @@ struct Gathered {
 }
 
 impl SharedHints {
-    pub(super) fn add(&self, matched: Vec<PathKey>, lines: Vec<(PathKey, String)>) {
+    pub(crate) fn add(&self, matched: Vec<PathKey>, lines: Vec<(PathKey, String)>) {
         let mut gathered = lock(&self.0);
         gathered.matched.extend(matched);
         for (path, line) in lines {
