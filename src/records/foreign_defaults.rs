@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result, shown};
 use crate::dtd::name_same_dtd;
-use crate::sax::{DocumentType, Event, Kind};
+use crate::sax::{Attributes, DocumentType, Event, Kind};
 
 /// The defaults of the output's DOCTYPE that the current document lacks, in sorted order.
 #[derive(Clone, Default)]
@@ -51,14 +51,17 @@ impl ForeignDefaults {
     /// Takes each event of a record. XML has no way to say that an element lacks an attribute with a default.
     #[inline]
     pub(crate) fn check(&self, event: &Event) -> Result<()> {
-        if self.is_empty() || event.kind() != Kind::Start { Ok(()) } else { self.check_tag(event, "the first file") }
+        if self.is_empty() || event.kind() != Kind::Start {
+            return Ok(());
+        }
+        self.check_tag(event.name(), event.attributes(), "the first file")
     }
 
-    /// `host` is what a message calls the file with the defaults.
-    pub(crate) fn check_tag(&self, tag: &Event, host: &str) -> Result<()> {
-        let rest = &self.0[self.0.partition_point(|[element, _]| **element < *tag.name())..];
-        for [element, name] in rest.iter().take_while(|[element, _]| **element == *tag.name()) {
-            if !tag.attributes().any(|attribute| *attribute.name.bytes == **name) {
+    /// `tag` is the name in a start tag. `host` is what a message calls the file with the defaults.
+    pub(crate) fn check_tag(&self, tag: &[u8], attributes: Attributes, host: &str) -> Result<()> {
+        let rest = &self.0[self.0.partition_point(|[element, _]| **element < *tag)..];
+        for [element, name] in rest.iter().take_while(|[element, _]| **element == *tag) {
+            if !attributes.clone().any(|attribute| *attribute.name.bytes == **name) {
                 let element = shown(element);
                 let name = shown(name);
                 return Err(Error::usage(format!(

@@ -1,9 +1,10 @@
 //! What the DOCTYPEs of the changes mean for the document that a change goes to.
 
 use crate::base::error::Result;
+use crate::base::lexical::name_length;
 use crate::dtd::{identifiers, name_same_dtd};
 use crate::records::foreign_defaults::ForeignDefaults;
-use crate::sax::{DocumentType, Event, Kind};
+use crate::sax::{Attributes, DocumentType, Event};
 use crate::tools::diff::carried::UNNAMED_DTD;
 use std::sync::Arc;
 
@@ -100,7 +101,8 @@ impl Guard {
             [b'<', b'/', ..] => (2, None),
             [b'<', ..] => {
                 let Some(length) = tag_length(bytes) else { return Ok(None) };
-                self.foreign.check_tag(&Event::new(Kind::Start, &bytes[..length]), "the file that it goes to")?;
+                let (name, attributes) = bytes[1..length].split_at(name_length(&bytes[1..]));
+                self.foreign.check_tag(name, Attributes::new(attributes), "the file that it goes to")?;
                 (length, None)
             }
             _ => (memchr::memchr(b'<', bytes).unwrap_or(bytes.len()), None),
