@@ -107,13 +107,14 @@ impl News {
         let mut rootless = lock(&log.rootless);
         let usual = RecordNames::default();
         let has_ended = old.is_rotated || head.is_compressed;
+        // A file that merely has the name of a rotated one may be a checksum, say.
+        let may_be_anything = file.source.is_rotated() && old.is_blank();
         let rules = Rules {
             settings: &log.settings,
             names: log.record_names().unwrap_or(&usual),
             rootless: &rootless,
             has_ended,
-            // A file that merely has the name of a rotated one may be anything, such as a checksum.
-            refuses_text: !log.settings.lenient && !(file.source.is_rotated() && old.is_blank()),
+            refuses_text: !log.settings.lenient && !may_be_anything,
             may_tell_more: log.settings.is_followed && file.source == Source::Operand && !has_ended,
             may_revise: log.has_only_caught_up && old.is_closed,
         };
