@@ -1,6 +1,5 @@
 //! Records in memory.
 
-use super::arena::{Arena, LARGEST_ON_HEAP};
 use crate::base::error::Result;
 use crate::base::processor::elsewhere;
 use std::cmp::Ordering;
@@ -29,9 +28,12 @@ const PIECES: usize = 8;
 const FEW_TIES: usize = 8;
 const DEEPEST_PREFIX: usize = 256;
 
+/// A larger batch shrinks before it is freed; its `Drop` says why.
+const LARGEST_ON_HEAP: usize = 2 << 20;
+
 #[derive(Default)]
 pub(super) struct Batch {
-    pub(super) arena: Arena,
+    pub(super) arena: Vec<u8>,
     entries: Vec<Entry>,
     /// The greatest lengths that the arena and the entries have had. That much is in memory, though they are cleared.
     touched: Lengths,
@@ -67,12 +69,7 @@ impl Batch {
     #[inline]
     pub(super) fn clear(&mut self) {
         self.touched = self.lengths_touched();
-        // Pages cannot be given back one by one, so those go whole that the last records have not filled.
-        if self.arena.is_mapped() && self.arena.len() < self.touched.arena / 8 * 7 {
-            self.arena.release();
-            self.touched.arena = 0;
-        }
-        self.arena.truncate(0);
+        self.arena.clear();
         self.entries.clear();
     }
 
@@ -84,13 +81,6 @@ impl Batch {
         }
     }
 
-    /// Whether it must be written out: its records exceed `limit`, or do so by an eighth with the pages of earlier ones.
-    #[inline]
-    pub(super) fn is_full(&self, limit: usize) -> bool {
-        let with_pages = self.touched.arena + self.entries.len() * size_of::<Entry>();
-        self.bytes() > limit || (self.arena.is_mapped() && with_pages / 9 > limit / 8)
-    }
-
     /// Gives back what earlier records used, once it all exceeds `limit` by an eighth. Large records fill the arena,
     /// and small ones the entries, so one sort after the other would hold twice the limit.
     #[inline]
@@ -100,9 +90,8 @@ impl Batch {
         if (arena + entries * size_of::<Entry>()) / 9 > limit / 8 {
             self.arena.shrink_to_fit();
             self.entries.shrink_to_fit();
-            self.touched = Lengths { arena: if self.arena.is_mapped() { arena } else { 0 }, entries: 0 };
+            self.touched = Lengths::default();
         }
-        self.arena.map_if_large(limit);
     }
 
     /// Makes a record of the arena from `payload_start` on.
@@ -161,12 +150,13 @@ fn records_of<'a>(entries: &'a [Entry], arena: &'a [u8]) -> impl Iterator<Item =
     })
 }
 
-/// A large batch shrinks before it is freed; `Arena::release` says why.
+/// Once glibc has freed a large block, it takes all blocks up to that size from its heap, where they stay in memory
+/// long after their use. A block that has shrunk first does not have that effect.
 impl Drop for Batch {
     fn drop(&mut self) {
-        if self.arena.capacity_on_heap() + self.entries.capacity() * size_of::<Entry>() > LARGEST_ON_HEAP {
-            self.arena.release();
-            self.entries.clear();
+        if self.arena.capacity() + self.entries.capacity() * size_of::<Entry>() > LARGEST_ON_HEAP {
+            self.clear();
+            self.arena.shrink_to(1);
             self.entries.shrink_to(1);
         }
     }

@@ -5,7 +5,6 @@
 //! buffers for. However many runs there are, at most three files are open. This module knows no XML.
 
 mod ahead;
-mod arena;
 mod batch;
 mod merge;
 mod record;

@@ -79,7 +79,6 @@ impl Sorter {
     pub(crate) fn absorb(&mut self, later: &Self) -> Result<()> {
         if later.large.is_empty()
             && later.longest <= self.largest_inline
-            && !self.batch.is_full(self.batch_limit)
             && self.batch.bytes() + later.batch.bytes() <= self.batch_limit
         {
             // Each arena ends in the tag of a record that has not begun.
@@ -121,17 +120,16 @@ impl Sorter {
     #[inline]
     pub(crate) fn commit(&mut self, key: &[u8]) -> Result<()> {
         if let Some(start) = self.large_start.take() {
-            let mut reference = vec![LARGE];
-            varint::push(start, &mut reference);
-            varint::push(self.large.len(), &mut reference);
-            self.batch.arena.extend_from_slice(&reference);
+            self.batch.arena.push(LARGE);
+            varint::push(start, &mut self.batch.arena);
+            varint::push(self.large.len(), &mut self.batch.arena);
         }
         if key.len() > u32::MAX as usize {
             return Err(Error::limit("a sort key is longer than the limit of 4 GB"));
         }
         self.batch.commit(self.payload_start, key);
         self.longest = self.longest.max(self.batch.arena.len() - self.payload_start);
-        if self.batch.is_full(self.batch_limit) {
+        if self.batch.bytes() > self.batch_limit {
             self.spill()?;
         } else {
             self.batch.keep_near(self.batch_limit);
