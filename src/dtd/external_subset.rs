@@ -76,7 +76,8 @@ impl ExternalSubsets {
     }
 }
 
-fn after_name(doctype: &[u8]) -> &[u8] {
+/// What follows the name in a DOCTYPE.
+pub(crate) fn after_name(doctype: &[u8]) -> &[u8] {
     let rest = doctype.get(b"<!DOCTYPE".len()..).unwrap_or_default();
     let rest = &rest[skip_space(rest, 0)..];
     rest[name_length(rest)..].trim_ascii_start()

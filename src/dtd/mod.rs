@@ -17,7 +17,7 @@ mod subset;
 pub(crate) use attribute_value::{Entities, expand_entity_in_attribute};
 pub(crate) use doctype::{Doctype, doctype_length};
 pub(crate) use entity_table::{Entity, EntityBody};
-pub(crate) use external_subset::{ExternalSubset, ExternalSubsets, identifiers, name_same_dtd};
+pub(crate) use external_subset::{ExternalSubset, ExternalSubsets, after_name, identifiers, name_same_dtd};
 pub(crate) use locate::{Located, Locator, Purpose};
 pub(crate) use meter::{LARGEST_TOKEN, Meter, too_large};
 pub(crate) use model::*;

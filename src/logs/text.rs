@@ -64,7 +64,7 @@ impl Encoding {
     }
 
     /// Whether some narrowed text is a byte-order mark, as a writer puts before each prolog.
-    pub(super) fn is_mark(&self, text: &[u8]) -> bool {
+    pub(super) fn is_byte_order_mark(&self, text: &[u8]) -> bool {
         if self.unit == 1 { text == "\u{feff}".as_bytes() } else { text == [narrowed(0xFEFF)] }
     }
 

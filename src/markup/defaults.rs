@@ -13,8 +13,7 @@ pub(crate) struct OutputDefaults(Defaulted);
 impl OutputDefaults {
     pub(crate) fn of(declared: &DocumentType) -> Self {
         // Those of `--dtd` are not in the output.
-        let has_list = |doctype: &[u8]| memchr::memmem::find(doctype, b"<!ATTLIST").is_some();
-        Self(declared.defaulted.clone().filter(|_| declared.doctype.as_deref().is_some_and(has_list)))
+        Self(declared.defaulted.clone().filter(|_| declared.has_attribute_list()))
     }
 
     #[inline]

@@ -76,7 +76,7 @@ impl<F: FnMut(&Event, usize) -> bool> Handler for Surveyor<F> {
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
         siblings.allow_only_white_space();
         while let Some(sibling) = siblings.peek() {
-            let lead = Event::new(Kind::Text, &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)]);
+            let lead = Event::new(Kind::Text, siblings.text_before(sibling));
             if !(self.admits)(&lead, 2) || !(self.admits)(&siblings.tree(sibling).tag(0), 2) {
                 return Ok(Flow::Stop);
             }

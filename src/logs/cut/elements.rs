@@ -217,8 +217,9 @@ impl<'a> Skimmer<'a> {
             let rest = self.text.rest();
             let distance = memchr::memchr(b'<', rest);
             let length = distance.unwrap_or(rest.len());
-            let is_mark = || self.open.is_empty() && self.encoding.is_mark(rest[..length].trim_ascii());
-            if !self.has_content && !is_blank(&rest[..length]) && !is_mark() {
+            let is_byte_order_mark =
+                || self.open.is_empty() && self.encoding.is_byte_order_mark(rest[..length].trim_ascii());
+            if !self.has_content && !is_blank(&rest[..length]) && !is_byte_order_mark() {
                 self.has_junk |= self.rules.refuses_text && self.open.is_empty() && is_junk(&rest[..length]);
                 self.note_content();
             }

@@ -81,6 +81,11 @@ impl DocumentType {
         self.root.as_deref()
     }
 
+    /// Whether the DOCTYPE itself has an `<!ATTLIST`, which goes wherever that is copied.
+    pub(crate) fn has_attribute_list(&self) -> bool {
+        self.doctype.as_deref().is_some_and(|doctype| memchr::memmem::find(doctype, b"<!ATTLIST").is_some())
+    }
+
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         let facts = |of: &Self| {
             (of.dtd.as_ref().map(Arc::as_ptr), of.shard_depth, of.has_defaults, of.begins_input, of.is_indexed)

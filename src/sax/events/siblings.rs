@@ -203,6 +203,12 @@ impl<'a> Siblings<'a> {
         self.tokens[sibling.index].start as usize
     }
 
+    /// What lies between the bytes that have been taken and this sibling.
+    #[inline]
+    pub(crate) fn text_before(&self, sibling: Sibling) -> &'a [u8] {
+        &self.bytes[self.at..self.start_of(sibling)]
+    }
+
     /// Where in the chunk it ends.
     #[inline]
     pub(crate) fn end_of(&self, sibling: Sibling) -> usize {

@@ -435,9 +435,7 @@ impl<'a> Prolog<'a> {
             Phase::Nothing | Phase::Miscellany => self.library.inheritance.bare_root()?,
             Phase::Declared | Phase::Typed => {
                 // Those of `--dtd` are not in the output, and every file gets them anyway.
-                let has_list = |doctype: &[u8]| memchr::memmem::find(doctype, b"<!ATTLIST").is_some();
-                let are_own =
-                    self.settings.dtd == DtdChoice::Declared || self.current.doctype.as_deref().is_some_and(has_list);
+                let are_own = self.settings.dtd == DtdChoice::Declared || self.current.has_attribute_list();
                 let has_defaults = are_own && self.defaults.defaulted.is_some();
                 self.library.inheritance.prolog(has_defaults, self.current.external.clone());
             }

@@ -118,7 +118,7 @@ impl Canonicaliser {
         while self.written.len() < LONGEST_RUN
             && let Some(sibling) = siblings.peek()
         {
-            self.text(&Event::new(Kind::Text, &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)]))?;
+            self.text(&Event::new(Kind::Text, siblings.text_before(sibling)))?;
             self.element(&siblings.tree(sibling))?;
             siblings.take(sibling);
         }

@@ -201,7 +201,7 @@ impl Indenter {
             if width.saturating_mul(depth + tape.size() / 4).saturating_mul(tape.size()) > LONGEST_RUN {
                 break;
             }
-            let lead = &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)];
+            let lead = siblings.text_before(sibling);
             if let Some(parent) = self.open.last_mut() {
                 parent.add_text(lead);
                 parent.add_element();

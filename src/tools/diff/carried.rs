@@ -5,7 +5,7 @@
 
 use super::meaning::entity_references;
 use crate::base::error::{Error, Result, shown};
-use crate::base::lexical::{name_length, skip_space};
+use crate::dtd::after_name;
 use crate::io::{References, closing_mark, opening_mark};
 use crate::sax::{DocumentType, Event, Kind, Lift, Scope, Settings, Sink};
 use std::collections::BTreeMap;
@@ -269,8 +269,7 @@ impl Doctype {
 
 /// What follows the name in a DOCTYPE that has no internal subset.
 fn external_identifier(doctype: &[u8]) -> Option<&[u8]> {
-    let name = skip_space(doctype, b"<!DOCTYPE".len());
-    let rest = doctype[name + name_length(&doctype[name..])..].strip_suffix(b">")?.trim_ascii();
+    let rest = after_name(doctype).strip_suffix(b">")?.trim_ascii();
     matches!(rest.last(), Some(b'"' | b'\'')).then_some(rest)
 }
 

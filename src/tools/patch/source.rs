@@ -6,6 +6,7 @@ use crate::dtd::{identifiers, name_same_dtd};
 use crate::records::foreign_defaults::ForeignDefaults;
 use crate::sax::{Attributes, DocumentType, Event};
 use crate::tools::diff::carried::UNNAMED_DTD;
+use quick_xml::parser::{ElementParser, Parser};
 use std::sync::Arc;
 
 #[derive(Default)]
@@ -100,7 +101,8 @@ impl Guard {
             [b'<', b'?', ..] => (2, Some(b"?>")),
             [b'<', b'/', ..] => (2, None),
             [b'<', ..] => {
-                let Some(length) = tag_length(bytes) else { return Ok(None) };
+                let Some(closer) = ElementParser::default().feed(bytes) else { return Ok(None) };
+                let length = closer + 1;
                 let (name, attributes) = bytes[1..length].split_at(name_length(&bytes[1..]));
                 self.foreign.check_tag(name, Attributes::new(attributes), "the file that it goes to")?;
                 (length, None)
@@ -109,16 +111,5 @@ impl Guard {
         };
         self.section_end = end;
         Ok(Some(length))
-    }
-}
-
-fn tag_length(bytes: &[u8]) -> Option<usize> {
-    let mut at = 0;
-    loop {
-        at += memchr::memchr3(b'>', b'"', b'\'', &bytes[at..])? + 1;
-        match bytes[at - 1] {
-            b'>' => return Some(at),
-            quote => at += memchr::memchr(quote, &bytes[at..])? + 1,
-        }
     }
 }

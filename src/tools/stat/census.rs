@@ -306,7 +306,7 @@ impl Handler for Census<'_> {
     fn siblings(&mut self, siblings: &mut Siblings) -> Result<Flow> {
         siblings.allow_only_white_space();
         while let Some(sibling) = siblings.peek() {
-            let blank = &siblings.bytes()[siblings.offset()..siblings.start_of(sibling)];
+            let blank = siblings.text_before(sibling);
             self.bytes += blank.len() as u64;
             self.text(&Event::new(Kind::Text, blank));
             siblings.take(sibling);
